@@ -1,0 +1,1 @@
+//! Primitive options, their library and their composition.

@@ -1,0 +1,1 @@
+//! From a task and a world to a policy and its guarantee.

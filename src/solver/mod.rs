@@ -1,0 +1,1 @@
+//! Bellman backups over the grid.

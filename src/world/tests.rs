@@ -1,0 +1,226 @@
+use std::fs;
+use std::path::Path;
+
+use image::{ImageBuffer, Luma, Rgba};
+use proptest::prelude::*;
+
+use super::*;
+use crate::testing::{seeded, world};
+
+const MAP: &str = "image: m.pgm\nresolution: 0.05\norigin: [1, 2, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n";
+/// Black and white above grey and white.
+const PGM: &[u8] = b"P5 2 2 255\n\x00\xfe\xcd\xfe";
+const VALUES: [i8; 4] = [-1, 0, 100, 0];
+
+fn load(files: &[(&str, &[u8])]) -> Result<WorldFile, String> {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, bytes) in files {
+        fs::create_dir_all(folder.path().join(name).parent().unwrap()).unwrap();
+        fs::write(folder.path().join(name), bytes).unwrap();
+    }
+    WorldFile::load(&folder.path().join(files[0].0)).map_err(|error| error.to_string())
+}
+
+fn values(yaml: impl AsRef<[u8]>, image: &[u8]) -> Vec<i8> {
+    load(&[("m.yaml", yaml.as_ref()), ("m.pgm", image)]).unwrap().map.unwrap().data().to_vec()
+}
+
+fn refusal(text: &str) -> String {
+    WorldFile::parse(text, Path::new("w.yaml")).unwrap_err().to_string()
+}
+
+fn encoded(image: image::DynamicImage, format: image::ImageFormat) -> Vec<u8> {
+    let mut bytes = std::io::Cursor::new(Vec::new());
+    image.write_to(&mut bytes, format).unwrap();
+    bytes.into_inner()
+}
+
+#[test]
+fn text_is_read_however_it_was_saved() {
+    let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<u8>>();
+    for yaml in [
+        MAP.replace('\n', "\r\n").into_bytes(),
+        MAP.replace('\n', "\r").into_bytes(),
+        format!("\u{feff}{MAP}").into_bytes(),
+        utf16(&format!("\u{feff}{MAP}"), u16::to_le_bytes),
+        utf16(&format!("\u{feff}{MAP}"), u16::to_be_bytes),
+        utf16(MAP, u16::to_le_bytes),
+        [b"# B\xfcro\n", MAP.as_bytes()].concat(),
+        MAP.replace("negate: 0", "negate: false\nmode: Trinary\nsaved_by: {tool: x}").into_bytes(),
+        MAP.replace("0.05", "5e-2").replace("0.65", "\"0.65\"").replace("[1, 2", "['1', +2.").into_bytes(),
+        MAP.replace("m.pgm", ".\\m.pgm").into_bytes(),
+    ] {
+        let file = load(&[("m.yaml", &yaml), ("m.pgm", PGM)]).unwrap();
+        assert_eq!(file.map, load(&[("m.yaml", MAP.as_bytes()), ("m.pgm", PGM)]).unwrap().map);
+        assert_eq!(file.map.unwrap().data(), VALUES);
+    }
+    assert!(load(&[("w.yaml", b"regions:\n  B\xfcro: {circle: [0, 0, 1]}")]).unwrap_err().contains("line 2 is not UTF-8"));
+}
+
+#[test]
+fn images_are_read_in_every_common_form() {
+    let greys = [0_u8, 254, 205, 254];
+    let at = |x: u32, y: u32| greys[(2 * y + x) as usize];
+    let rgba = |alpha| ImageBuffer::from_fn(2, 2, |x, y| Rgba([at(x, y), at(x, y), at(x, y), if x == 0 { 255 } else { alpha }]));
+    let deep = ImageBuffer::from_fn(2, 2, |x, y| Luma([u16::from(at(x, y)) * 257]));
+    for image in [
+        b"P2\r\n# CREATOR: x\r\n2 2\r\n# more\r\n255\r\n0 254\r\n205 254\r\n".to_vec(),
+        b"P5\n# CREATOR: x\n2 2\n65535\n\x00\x00\xfe\xfe\xcd\xcd\xfe\xfe".to_vec(),
+        b"P2 2 2 100 0 100 80 100".to_vec(),
+        encoded(rgba(255).into(), image::ImageFormat::Png),
+        encoded(rgba(255).into(), image::ImageFormat::Bmp),
+        encoded(deep.into(), image::ImageFormat::Png),
+        include_bytes!("../../tests/cases/palette.png").to_vec(),
+    ] {
+        assert_eq!(values(MAP, &image), VALUES);
+    }
+    assert_eq!(values(MAP, &encoded(rgba(254).into(), image::ImageFormat::Png)), [-1, -1, 100, -1]);
+}
+
+#[test]
+fn modes_and_thresholds_follow_nav2() {
+    let ramp = b"P2 6 1 255 0 50 100 101 153 255";
+    assert_eq!(values(format!("{MAP}mode: raw"), ramp), [0, 50, 100, -1, -1, -1]);
+    assert_eq!(values(format!("{MAP}mode: scale"), ramp), [100, 100, 91, 90, 45, 0]);
+    assert_eq!(values(MAP.replace("negate: 0", "negate: 1"), ramp), [0, -1, -1, -1, -1, 100]);
+    // In single precision 1 − 204/255 is just below 0.2.
+    assert_eq!(values(MAP.replace("0.196", "0.2"), b"P2 2 1 255 204 203"), [0, -1]);
+}
+
+#[test]
+fn doubtful_maps_load_with_a_warning() {
+    for (from, to, warning, first) in [
+        ("[1, 2, 0]", "[1, 2, -nan]", "yaw is NaN", -1),
+        ("m.pgm", "/home/gone/maps/m.pgm", "does not exist", -1),
+        ("m.pgm", "C:\\maps\\m.pgm", "does not exist", -1),
+        ("0.196", "0.25", "unexplored space (25% of the image) has become free", 0),
+    ] {
+        let file = load(&[("m.yaml", MAP.replace(from, to).as_bytes()), ("m.pgm", PGM)]).unwrap();
+        assert!(matches!(&file.warnings[..], [only] if only.contains(warning)), "{:?}", file.warnings);
+        let map = file.map.unwrap();
+        assert_eq!((map.data()[0], map.geometry().origin.rotation.angle()), (first, 0.0));
+    }
+}
+
+#[test]
+fn accents_match_in_either_form() {
+    let text = "map: maps\\cafe\u{301}.yaml\nregions: {cafe\u{301}: {mask: maps/caf\u{e9}.yaml}}";
+    let file = load(&[("w.yaml", text.as_bytes()), ("maps/caf\u{e9}.yaml", MAP.as_bytes()), ("maps/m.pgm", PGM)]).unwrap();
+    assert_eq!(file.spec.regions[0].name, "caf\u{e9}");
+}
+
+#[test]
+fn bad_images_are_refused_before_allocating() {
+    for (image, cause) in [
+        (&b"P5 60000 60000 255\n"[..], "limits are"),
+        (b"P5 10000 10000 255\nabc", "cut short"),
+        (b"P5 2 2 255\nabc", "cut short"),
+        (b"<html>", "not a PGM"),
+    ] {
+        let error = load(&[("m.yaml", MAP.as_bytes()), ("m.pgm", image)]).unwrap_err();
+        assert!(error.contains(cause) && error.contains("m.pgm"), "{error}");
+    }
+}
+
+#[test]
+fn mistakes_name_their_cause_and_place() {
+    assert_eq!(refusal("cell_size: 1\nrobot_raduis: 1"), "w.yaml: line 2: unknown key `robot_raduis`; did you mean `robot_radius`?");
+    for (text, cause) in [
+        ("regions: {a: {cirlce: [0, 0, 1]}}", "regions.a: unknown key `cirlce`; did you mean `circle`?"),
+        ("motion: {slipp: 0}", "did you mean `slip`?"),
+        ("motion: {moves: 6}", "motion.moves: expected one of `4`, `8`, not `6` at line 1"),
+        ("motion: {slip: 1}", "`motion.slip`"),
+        ("cell_size: 0,1", "expected a number such as 0.05, not `0,1`"),
+        ("cell_size: .nan", "`cell_size`"),
+        ("regions: {a: {circle: [0, 0, -1]}}", "regions.a: a circle's radius"),
+        ("regions: {a: {rect: [0, 0, 1, .inf]}}", "finite"),
+        ("regions: {a: {}}", "exactly one"),
+        ("regions:\n  a: {circle: [0, 0, 1]}\n  a: {circle: [1, 1, 1]}", "defined twice"),
+        ("regions: {a: {circle: [0, 0, 1]}}\nsignals: [a]", "defined twice"),
+        ("regions:\n\ta: 1", "not tabs"),
+        ("grid: \"..\\n.\"", "row 2 has 1 cells"),
+        ("grid: .x", "`x` in row 1, column 2"),
+        ("start: [1]", "`start`"),
+        ("map: gone.yaml", "gone.yaml: cannot be read"),
+        ("", "empty"),
+        (&"[".repeat(100_000), "nested"),
+    ] {
+        assert!(refusal(text).contains(cause), "{}", refusal(text));
+    }
+}
+
+#[test]
+fn regions_label_the_cells_whose_centres_they_hold() {
+    let world = world(
+        "grid: [......, ......, ......, ......]\nregions:
+  rect: {rect: [2.5, 2, 0, 0.5]}
+  disc: {circle: [4.5, 1.5, 1]}
+  wedge: {polygon: [[0, 4], [3, 4], [0, 1]]}
+  speck: {circle: [5.1, 3.1, 0.01]}
+  away: {rect: [50, 50, 51, 51]}",
+    );
+    let count = |name| world.geometry().cells().filter(|&cell| world.labels(cell).any(|label| label == name)).count();
+    assert_eq!(["rect", "disc", "wedge", "speck", "away"].map(count), [6, 5, 6, 1, 0]);
+    assert_eq!(world.labels(Cell { x: 0, y: 1 }).collect::<Vec<_>>(), ["rect", "wedge"]);
+    assert_eq!(world.labels(Cell { x: 5, y: 3 }).collect::<Vec<_>>(), ["speck"]);
+}
+
+#[test]
+fn a_turned_origin_turns_the_map_and_its_masks() {
+    let map = MAP.replace("[1, 2, 0]", "[1, 2, 1.5707963267948966]").replace("0.05", "1");
+    let text = b"map: m.yaml\nrobot_radius: 0\nregions: {wall: {mask: m.yaml}}";
+    let file = load(&[("w.yaml", text), ("m.yaml", map.as_bytes()), ("m.pgm", PGM)]).unwrap();
+    let world = file.world(Path::new("")).unwrap();
+    let black = world.geometry().cell_at(Point::new(-0.5, 2.5)).unwrap();
+    assert_eq!((black, world.is_free(black)), (Cell { x: 0, y: 1 }, false));
+    assert_eq!(world.geometry().cells().filter(|&cell| world.label_set(cell) != 0).collect::<Vec<_>>(), [black]);
+}
+
+#[test]
+fn grids_from_messages_are_checked() {
+    let grid = |size, resolution, data| Occupancy::from_message(size, resolution, [0.0; 2], [0.0, 0.0, 0.0, 1.0], data);
+    assert_eq!(grid([1, 1], 0.05, vec![0]).unwrap().geometry().size, 0.05);
+    assert!(grid([65_536, 65_536], 0.05, vec![]).unwrap_err().0.contains("65536 × 65536"));
+    assert!(grid([2, 2], 0.05, vec![0]).unwrap_err().0.contains("holds 1 values"));
+    for resolution in [0.0, -0.05, 1e-10, f32::NAN] {
+        assert!(grid([1, 1], resolution, vec![0]).unwrap_err().0.contains("resolution"));
+    }
+    let map = grid([3, 2], 1.0, vec![0; 6]).unwrap();
+    assert_eq!(map.patched(Cell { x: 1, y: 1 }, [2, 1], &[7, 8]).unwrap().data(), [0, 0, 0, 0, 7, 8]);
+    assert!(map.patched(Cell { x: 2, y: 1 }, [2, 1], &[7, 8]).is_err());
+}
+
+#[test]
+fn only_a_costmap_raises_the_threshold() {
+    let threshold = |row: [i8; 5]| {
+        Occupancy::from_message([5, 30], 0.05, [0.0; 2], [0.0, 0.0, 0.0, 1.0], row.repeat(30)).unwrap().default_threshold()
+    };
+    assert_eq!(threshold([40, 99, 100, 99, 80]), 100);
+    assert_eq!(threshold([0, 0, 100, 0, -1]), 65);
+    assert_eq!(threshold([2, 99, 100, 71, 20]), 65);
+}
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    #[test]
+    fn inflation_agrees_with_measured_clearance(
+        (width, data) in (1..14_u32, 1..14_usize).prop_flat_map(|(width, height)| {
+            (Just(width), prop::collection::vec(prop_oneof![30 => Just(0), 1 => Just(100), 1 => Just(-1)], width as usize * height))
+        }),
+        robot_radius in 0.01..3.5,
+        scale in 1..4,
+        unknown_is_free: bool,
+    ) {
+        let size = [width, data.len() as u32 / width];
+        let map = Arc::new(Occupancy::from_message(size, 1.0, [0.0; 2], [0.0, 0.0, 0.0, 1.0], data).unwrap());
+        let spec = WorldSpec { cell_size: f64::from(scale), robot_radius, unknown_is_free, ..WorldSpec::default() };
+        let world = World::new(Arc::new(spec), map.clone()).unwrap();
+        for cell in world.geometry().cells() {
+            let pixels = (0..scale * scale).map(|i| Cell { x: cell.x * scale + i % scale, y: cell.y * scale + i / scale });
+            let fits = |pixel| map.clearance(map.geometry().centre(pixel), 9.0, world.spec().obstacle_test(&map)) >= robot_radius;
+            let expected = pixels.filter(|&pixel| !unknown_is_free || map.geometry().index(pixel).is_some()).all(fits);
+            prop_assert_eq!(world.is_free(cell), expected, "{:?}", cell);
+        }
+    }
+}
