@@ -34,7 +34,11 @@ pub struct Manager {
 impl Manager {
     pub fn new() -> Self {
         let constant = |value| Branch { var: u32::MAX, low: value, high: value };
-        Self { branches: vec![constant(FALSE), constant(TRUE)], unique: FxHashMap::default(), computed: FxHashMap::default() }
+        Self {
+            branches: vec![constant(FALSE), constant(TRUE)],
+            unique: FxHashMap::default(),
+            computed: FxHashMap::default(),
+        }
     }
 
     /// The top of `f`. Constants come after every variable.

@@ -165,7 +165,8 @@ impl Dfa {
         // Reversed edges as linked lists: edge 2t or 2t + 1 leaves test t, and edge 2·tests + q leaves state q.
         let mut first = vec![usize::MAX; tests + states + 2];
         let links = self.tests.iter().flat_map(|test| [test.low, test.high]).chain(self.roots.iter().copied());
-        let next: Vec<usize> = links.enumerate().map(|(edge, to)| std::mem::replace(&mut first[vertex(to)], edge)).collect();
+        let next: Vec<usize> =
+            links.enumerate().map(|(edge, to)| std::mem::replace(&mut first[vertex(to)], edge)).collect();
 
         let (mut found, mut arrived) = (Vec::new(), vec![0; tests]);
         let mut queue = VecDeque::from([(0, tests + states)]);

@@ -64,7 +64,9 @@ impl Formula {
         let Some(prop) = self.names.iter().position(|name| !is_known(name)) else { return Ok(()) };
         let name = &self.names[prop];
         let advice = match name.split_at_checked(1) {
-            Some((operator @ ("F" | "G" | "X"), rest)) if is_known(rest) => format!("did you mean `{operator} {rest}`?"),
+            Some((operator @ ("F" | "G" | "X"), rest)) if is_known(rest) => {
+                format!("did you mean `{operator} {rest}`?")
+            }
             _ => suggestion(name, known.clone()),
         };
         Err(TaskError::at(&self.text, self.first_use[prop].clone(), format!("unknown region `{name}`; {advice}")))

@@ -17,7 +17,8 @@ impl Guard {
     /// The guard with `literal` for its propositions and `constants` for false and true.
     pub fn spell(&self, literal: impl Fn(Prop) -> String, constants: [&str; 2]) -> String {
         let spell_term = |term: &Term| {
-            let literals = term.iter().rev().map(|&(prop, positive)| ["!", ""][usize::from(positive)].to_owned() + &literal(prop));
+            let literals =
+                term.iter().rev().map(|&(prop, positive)| ["!", ""][usize::from(positive)].to_owned() + &literal(prop));
             literals.reduce(|all, one| all + " & " + &one).unwrap_or_else(|| constants[1].to_owned())
         };
         self.0.iter().map(spell_term).reduce(|all, one| all + " | " + &one).unwrap_or_else(|| constants[0].to_owned())
@@ -34,13 +35,17 @@ impl Dfa {
     pub fn guard(&self, state: DfaState, wanted: impl Fn(DfaState) -> bool) -> Result<Guard, TaskError> {
         let mut cover = Cover { bdds: Manager::new(), terms: Vec::new() };
         let letters = self.letters(self.root(state), &wanted, &mut cover.bdds, &mut Memo::new());
-        cover.between(letters, letters).map_err(|_| TaskError::too_large("terms in one guard to write out", MAX_TERMS))?;
+        cover
+            .between(letters, letters)
+            .map_err(|_| TaskError::too_large("terms in one guard to write out", MAX_TERMS))?;
         Ok(Guard(cover.terms))
     }
 
     /// The letters that lower the rank of `state`, given [`Dfa::ranks`].
     pub fn progressing(&self, state: DfaState, ranks: &[u32]) -> Result<Guard, TaskError> {
-        self.guard(state, |next| next == DfaState::SATISFIED || next.is_open() && ranks[next.index()] < ranks[state.index()])
+        self.guard(state, |next| {
+            next == DfaState::SATISFIED || next.is_open() && ranks[next.index()] < ranks[state.index()]
+        })
     }
 
     /// The letters that violate the task in `state`.
@@ -78,7 +83,8 @@ impl Cover {
             return if self.terms.len() > MAX_TERMS { Err(Exhausted) } else { Ok(TRUE) };
         }
         let var = self.bdds.top(lower).var.min(self.bdds.top(upper).var);
-        let ((lower_0, lower_1), (upper_0, upper_1)) = (self.bdds.cofactors(lower, var), self.bdds.cofactors(upper, var));
+        let ((lower_0, lower_1), (upper_0, upper_1)) =
+            (self.bdds.cofactors(lower, var), self.bdds.cofactors(upper, var));
         let mut needing = |value: bool, lower, upper, other_upper| {
             let (first, only_here) = (self.terms.len(), self.bdds.and_not(lower, other_upper)?);
             let covered = self.between(only_here, upper)?;

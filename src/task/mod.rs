@@ -72,7 +72,11 @@ impl Task {
         let tested = self.dfa.tested(self.names().len());
         for prop in (0..self.names().len()).filter(|&prop| !tested[prop]) {
             let advice = self.formula.avoidance_meant(prop).map(|form| format!("; to avoid it, write `{form}`"));
-            warnings.push(format!("`{}` cannot affect the task{}", quote(&self.names()[prop]), advice.unwrap_or_default()));
+            warnings.push(format!(
+                "`{}` cannot affect the task{}",
+                quote(&self.names()[prop]),
+                advice.unwrap_or_default()
+            ));
         }
         if self.formula.has_no_goal() {
             warnings.push("the task has no goal, so it ends at once; add one, as in `F dock & G !hazard`".to_owned());

@@ -183,7 +183,8 @@ fn errors_point_at_their_place() {
     ] {
         assert!(error(text).contains(cause), "{text}: {}", error(text));
     }
-    let unknown = |text| Formula::parse(text).unwrap().check_names(["dock", "shelf"].into_iter()).unwrap_err().to_string();
+    let unknown =
+        |text| Formula::parse(text).unwrap().check_names(["dock", "shelf"].into_iter()).unwrap_err().to_string();
     assert_eq!(unknown("F shelf & F dokc"), "column 13 of the task: unknown region `dokc`; did you mean `dock`?");
     assert!(unknown("Fdock").contains("`F dock`"));
 }
@@ -199,7 +200,8 @@ fn warns_of_names_without_effect() {
 
 #[test]
 fn large_tasks_work_and_larger_ones_are_refused() {
-    let joined = |count: usize, prefix: &str, by: &str| (0..count).map(|i| format!("{prefix}r{i}")).collect::<Vec<_>>().join(by);
+    let joined =
+        |count: usize, prefix: &str, by: &str| (0..count).map(|i| format!("{prefix}r{i}")).collect::<Vec<_>>().join(by);
     assert_eq!(Task::parse(&joined(10, "F ", " & ")).unwrap().dfa().open_states(), 1023);
     assert_eq!(Task::parse(&format!("F a & G !({})", joined(400, "", " | "))).unwrap().dfa().open_states(), 1);
     assert_eq!(Task::parse(&(joined(60, "F(", " & ") + &")".repeat(60))).unwrap().dfa().open_states(), 60);

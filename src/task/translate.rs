@@ -63,7 +63,8 @@ impl<'a> Progression<'a> {
         each: fn(&mut Self, NodeId) -> Result<Bdd, TaskError>,
     ) -> Result<Bdd, TaskError> {
         let parts = parts.iter().map(|&part| each(self, part)).collect::<Result<Vec<_>, _>>()?;
-        let (unit, operator): (_, fn(&mut Manager, _, _) -> _) = if all { (TRUE, Manager::and) } else { (FALSE, Manager::or) };
+        let (unit, operator): (_, fn(&mut Manager, _, _) -> _) =
+            if all { (TRUE, Manager::and) } else { (FALSE, Manager::or) };
         Ok(parts.into_iter().rev().try_fold(unit, |rest, part| operator(&mut self.bdds, part, rest))?)
     }
 

@@ -100,13 +100,20 @@ impl WorldYaml {
     fn spec(&mut self) -> Result<WorldSpec, Invalid> {
         let (default, motion) = (WorldSpec::default(), self.motion.take().unwrap_or_default());
         let number = |written: Option<Number>, default| written.map_or(default, |number| number.0);
-        let (cell_size, robot_radius) = (number(self.cell_size, default.cell_size), number(self.robot_radius, default.robot_radius));
+        let (cell_size, robot_radius) =
+            (number(self.cell_size, default.cell_size), number(self.robot_radius, default.robot_radius));
         let slip = number(motion.slip, default.motion.slip);
         require!((1e-4..=1e3).contains(&cell_size), "`cell_size` must be from 0.0001 to 1000 metres, not {cell_size}");
-        require!((0.0..=1e3).contains(&robot_radius), "`robot_radius` must be from 0 to 1000 metres, not {robot_radius}");
+        require!(
+            (0.0..=1e3).contains(&robot_radius),
+            "`robot_radius` must be from 0 to 1000 metres, not {robot_radius}"
+        );
         require!((0.0..1.0).contains(&slip), "`motion.slip` must be at least 0 and below 1, not {slip}");
         if let Some(Number(value)) = self.occupied_at {
-            require!((1.0..=100.0).contains(&value) && value.fract() == 0.0, "`occupied_at` must be a whole number from 1 to 100, not {value}");
+            require!(
+                (1.0..=100.0).contains(&value) && value.fract() == 0.0,
+                "`occupied_at` must be a whole number from 1 to 100, not {value}"
+            );
         }
         require!(self.map.is_none() || self.grid.is_none(), "give `map` or `grid`, not both");
         require!(self.legend.is_none() || self.grid.is_some(), "`legend` needs a `grid`");
@@ -142,7 +149,9 @@ impl ShapeYaml {
         match (self.rect, self.circle, self.polygon, self.mask) {
             (Some([x0, y0, x1, y1]), None, None, None) => Shape::rect(point(x0, y0), point(x1, y1)),
             (None, Some([x, y, radius]), None, None) => Shape::circle(point(x, y), radius.0),
-            (None, None, Some(corners), None) => Shape::polygon(corners.into_iter().map(|[x, y]| point(x, y)).collect()),
+            (None, None, Some(corners), None) => {
+                Shape::polygon(corners.into_iter().map(|[x, y]| point(x, y)).collect())
+            }
             (None, None, None, Some(mask)) => match map_file::load(&read::locate(path, &mask), warnings) {
                 Ok(mask) => Ok(Shape::Mask(Arc::new(mask))),
                 Err(error) => Err(Invalid(error.to_string())),
@@ -178,11 +187,13 @@ impl WorldFile {
         if let Some(rows) = world.grid {
             let entries = world.legend.into_iter().flat_map(|legend| legend.0);
             let legend: Vec<_> = entries.map(|(mark, names)| (mark, names.into_list())).collect();
-            let (drawn, regions) = text_grid::parse(&rows.into_list().join("\n"), &legend, spec.cell_size).map_err(here)?;
+            let (drawn, regions) =
+                text_grid::parse(&rows.into_list().join("\n"), &legend, spec.cell_size).map_err(here)?;
             (map, spec.regions) = (Some(drawn), regions);
         }
         for (name, shape) in world.regions.into_iter().flat_map(|regions| regions.0) {
-            let shape = shape.shape(path, &mut warnings).map_err(|cause| here(Invalid(format!("regions.{name}: {cause}"))))?;
+            let shape =
+                shape.shape(path, &mut warnings).map_err(|cause| here(Invalid(format!("regions.{name}: {cause}"))))?;
             spec.regions.push(Region { name, shape });
         }
         spec.check_names().map_err(here)?;
@@ -191,7 +202,8 @@ impl WorldFile {
 
     /// The world on the file's own map. `path` is for errors.
     pub fn world(&self, path: &Path) -> Result<World, WorldError> {
-        let missing = || Invalid("there is no `map` or `grid`, and only the node can wait for one on a topic".to_owned());
+        let missing =
+            || Invalid("there is no `map` or `grid`, and only the node can wait for one on a topic".to_owned());
         let map = self.map.clone().ok_or_else(missing);
         map.and_then(|map| World::new(self.spec.clone(), map)).map_err(|cause| cause.in_file(path))
     }

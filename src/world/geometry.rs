@@ -77,6 +77,11 @@ impl Geometry {
         (x < self.width && y < self.height).then(|| y * self.width + x)
     }
 
+    /// [`Geometry::index`] of a cell that is known to be on the map.
+    pub fn offset(&self, cell: Cell) -> usize {
+        cell.y as usize * self.width + cell.x as usize
+    }
+
     /// The inverse of [`Geometry::index`].
     pub fn cell(&self, index: usize) -> Cell {
         Cell { x: (index % self.width) as i32, y: (index / self.width) as i32 }
@@ -103,6 +108,7 @@ impl Geometry {
             (low.x, low.y, high.x, high.y) = (low.x.min(x), low.y.min(y), high.x.max(x), high.y.max(y));
         }
         let columns = low.x.max(0)..=high.x.min(self.width as i32 - 1);
-        (low.y.max(0)..=high.y.min(self.height as i32 - 1)).flat_map(move |y| columns.clone().map(move |x| Cell { x, y }))
+        (low.y.max(0)..=high.y.min(self.height as i32 - 1))
+            .flat_map(move |y| columns.clone().map(move |x| Cell { x, y }))
     }
 }

@@ -62,7 +62,7 @@ impl Labeling {
     fn add(&mut self, index: usize, region: &Region, grid: &Geometry) {
         let (first_new, mut extended) = (self.sets.len(), FxHashMap::default());
         region.shape.cover(grid, |cell| {
-            let set = &mut self.cells[cell.y as usize * grid.width + cell.x as usize];
+            let set = &mut self.cells[grid.offset(cell)];
             if usize::from(*set) < first_new {
                 *set = *extended.entry(*set).or_insert_with(|| {
                     let regions = [self.sets[usize::from(*set)].regions.as_slice(), &[index]].concat();

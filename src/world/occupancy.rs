@@ -42,7 +42,10 @@ impl Occupancy {
     pub fn new(geometry: Geometry, data: Vec<i8>) -> Result<Self, Invalid> {
         let Geometry { width, height, size, origin } = geometry;
         check_size(width, height)?;
-        require!((1e-4..=1e3).contains(&size), "the map's resolution is {size:?}; it must be from 0.0001 to 1000 metres");
+        require!(
+            (1e-4..=1e3).contains(&size),
+            "the map's resolution is {size:?}; it must be from 0.0001 to 1000 metres"
+        );
         require!(
             origin.translation.vector.norm() <= MAX_COORDINATE && origin.rotation.angle().is_finite(),
             "the map's origin must be finite, and within {MAX_COORDINATE:e} metres"
@@ -69,7 +72,8 @@ impl Occupancy {
 
     /// This map with the block of `width` × `height` pixels at `corner` replaced.
     pub fn patched(&self, corner: Cell, [width, height]: [u32; 2], patch: &[i8]) -> Result<Self, Invalid> {
-        let fits = |start: i32, length: u32, room: usize| start >= 0 && i64::from(start) + i64::from(length) <= room as i64;
+        let fits =
+            |start: i32, length: u32, room: usize| start >= 0 && i64::from(start) + i64::from(length) <= room as i64;
         let (Cell { x, y }, map) = (corner, &self.geometry);
         require!(
             fits(x, width, map.width) && fits(y, height, map.height),
@@ -78,7 +82,11 @@ impl Occupancy {
             map.height
         );
         let (width, height) = (width as usize, height as usize);
-        require!(patch.len() == width * height, "the update is {width} × {height} pixels but holds {} values", patch.len());
+        require!(
+            patch.len() == width * height,
+            "the update is {width} × {height} pixels but holds {} values",
+            patch.len()
+        );
         let mut data = self.data.clone();
         for (row, values) in patch.chunks(width.max(1)).enumerate() {
             data[(y as usize + row) * map.width + x as usize..][..width].copy_from_slice(values);
@@ -123,7 +131,9 @@ impl Occupancy {
         let (at, size) = (self.geometry.to_grid(point), self.geometry.size);
         let gap = |from: f64, pixel: i32| ((from - f64::from(pixel) - 0.5).abs() - 0.5).max(0.0);
         let near = self.geometry.locate(point).around((limit / size).ceil().min(256.0) as i32);
-        let squares = near.filter(|&pixel| is_obstacle(self.value(pixel))).map(|p| gap(at.x, p.x).powi(2) + gap(at.y, p.y).powi(2));
+        let squares = near
+            .filter(|&pixel| is_obstacle(self.value(pixel)))
+            .map(|p| gap(at.x, p.x).powi(2) + gap(at.y, p.y).powi(2));
         (squares.fold(f64::INFINITY, f64::min).sqrt() * size).min(limit)
     }
 }

@@ -50,7 +50,11 @@ pub fn convert(image: &DynamicImage, convert: impl Fn(u8, bool) -> i8) -> Vec<i8
     for row in rows {
         values.extend(row.chunks(channels * sample_bytes).map(|pixel| {
             let channel = |index: usize| sample(&pixel[index * sample_bytes..][..sample_bytes]);
-            let grey = if channels < 3 { channel(0) } else { (299 * channel(0) + 587 * channel(1) + 114 * channel(2) + 500) / 1000 };
+            let grey = if channels < 3 {
+                channel(0)
+            } else {
+                (299 * channel(0) + 587 * channel(1) + 114 * channel(2) + 500) / 1000
+            };
             convert(grey as u8, channels % 2 == 1 || channel(channels - 1) == 255)
         }));
     }

@@ -18,7 +18,10 @@ pub fn open(path: &Path) -> Result<File, Invalid> {
 
 pub fn text(path: &Path) -> Result<String, Invalid> {
     let mut bytes = Vec::new();
-    open(path)?.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes).map_err(|error| Invalid(format!("cannot be read: {error}")))?;
+    open(path)?
+        .take(MAX_TEXT_BYTES + 1)
+        .read_to_end(&mut bytes)
+        .map_err(|error| Invalid(format!("cannot be read: {error}")))?;
     require!(bytes.len() as u64 <= MAX_TEXT_BYTES, "is larger than the limit of {} MiB", MAX_TEXT_BYTES >> 20);
     decode(&bytes)
 }
@@ -35,11 +38,19 @@ pub fn decode(bytes: &[u8]) -> Result<String, Invalid> {
         [0xff, 0xfe, ..] | [_, 0, ..] => utf16(u16::from_le_bytes).map(|c| c.unwrap_or(lost)).collect(),
         _ => String::from_utf8_lossy(bytes).into_owned(),
     };
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\0', '\u{1a}']).replace("\r\n", "\n").replace('\r', "\n");
+    let text = text
+        .trim_start_matches('\u{feff}')
+        .trim_end_matches(['\0', '\u{1a}'])
+        .replace("\r\n", "\n")
+        .replace('\r', "\n");
     for (number, line) in text.lines().enumerate().filter(|(_, line)| line.contains(lost)) {
         // A legacy code page cannot be guessed, but it does no harm in a comment.
         let before_comment = if line.starts_with('#') { "" } else { line.split(" #").next().unwrap_or(line) };
-        require!(!before_comment.contains(lost), "line {} is not UTF-8 or UTF-16 text; save the file as UTF-8", number + 1);
+        require!(
+            !before_comment.contains(lost),
+            "line {} is not UTF-8 or UTF-16 text; save the file as UTF-8",
+            number + 1
+        );
     }
     Ok(text)
 }

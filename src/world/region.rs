@@ -44,7 +44,10 @@ impl Shape {
 
     pub fn circle(centre: Point, radius: f64) -> Result<Self, Invalid> {
         check_points(&[centre])?;
-        require!((0.0..=MAX_COORDINATE).contains(&radius), "a circle's radius must be 0 or more and finite, not {radius}");
+        require!(
+            (0.0..=MAX_COORDINATE).contains(&radius),
+            "a circle's radius must be 0 or more and finite, not {radius}"
+        );
         Ok(Self::Circle(centre, radius))
     }
 
@@ -77,8 +80,11 @@ impl Shape {
             Self::Marks(pixels, marks) => {
                 for pixel in marks.iter().map(|&index| pixels.cell(index as usize)) {
                     let (x, y) = (f64::from(pixel.x), f64::from(pixel.y));
-                    let corners = [(0.0, 0.0), (1.0, 0.0), (0.0, 1.0), (1.0, 1.0)].map(|(dx, dy)| pixels.to_metres(x + dx, y + dy));
-                    grid.cells_spanning(&corners).filter(|&cell| pixels.locate(grid.centre(cell)) == pixel).for_each(&mut inside);
+                    let corners = [(0.0, 0.0), (1.0, 0.0), (0.0, 1.0), (1.0, 1.0)]
+                        .map(|(dx, dy)| pixels.to_metres(x + dx, y + dy));
+                    grid.cells_spanning(&corners)
+                        .filter(|&cell| pixels.locate(grid.centre(cell)) == pixel)
+                        .for_each(&mut inside);
                 }
             }
         }
@@ -98,7 +104,9 @@ impl Shape {
                 let marked = mask.geometry().cells().filter(|&pixel| mask.value(pixel) >= mask.default_threshold());
                 marked.for_each(|pixel| visit(mask.geometry().centre(pixel)));
             }
-            Self::Marks(pixels, marks) => marks.iter().for_each(|&index| visit(pixels.centre(pixels.cell(index as usize)))),
+            Self::Marks(pixels, marks) => {
+                marks.iter().for_each(|&index| visit(pixels.centre(pixels.cell(index as usize))))
+            }
         }
     }
 }
@@ -109,14 +117,17 @@ fn fill_polygon(corners: &[Point], grid: &Geometry, mut visit: impl FnMut(Cell))
     let centres_between = |low: f64, high: f64, count: usize| {
         ((low - 0.5 - 1e-6).ceil().max(0.0) as i32)..=((high - 0.5 + 1e-6).floor().min(count as f64 - 1.0) as i32)
     };
-    let (bottom, top) = corners.iter().fold((f64::MAX, f64::MIN), |(low, high), corner| (low.min(corner.y), high.max(corner.y)));
+    let (bottom, top) =
+        corners.iter().fold((f64::MAX, f64::MIN), |(low, high), corner| (low.min(corner.y), high.max(corner.y)));
     let mut crossings = Vec::new();
     for y in centres_between(bottom, top, grid.height) {
         for line in [f64::from(y) + 0.5 - SLACK, f64::from(y) + 0.5 + SLACK] {
             let edges = corners.iter().zip(corners.iter().cycle().skip(1));
             crossings.clear();
             crossings.extend(
-                edges.filter(|(a, b)| (a.y < line) != (b.y < line)).map(|(a, b)| a.x + (line - a.y) / (b.y - a.y) * (b.x - a.x)),
+                edges
+                    .filter(|(a, b)| (a.y < line) != (b.y < line))
+                    .map(|(a, b)| a.x + (line - a.y) / (b.y - a.y) * (b.x - a.x)),
             );
             crossings.sort_by(f64::total_cmp);
             for pair in crossings.chunks_exact(2) {

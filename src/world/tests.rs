@@ -7,7 +7,8 @@ use proptest::prelude::*;
 use super::*;
 use crate::testing::{seeded, world};
 
-const MAP: &str = "image: m.pgm\nresolution: 0.05\norigin: [1, 2, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n";
+const MAP: &str =
+    "image: m.pgm\nresolution: 0.05\norigin: [1, 2, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n";
 /// Black and white above grey and white.
 const PGM: &[u8] = b"P5 2 2 255\n\x00\xfe\xcd\xfe";
 const VALUES: [i8; 4] = [-1, 0, 100, 0];
@@ -54,14 +55,18 @@ fn text_is_read_however_it_was_saved() {
         assert_eq!(file.map, load(&[("m.yaml", MAP.as_bytes()), ("m.pgm", PGM)]).unwrap().map);
         assert_eq!(file.map.unwrap().data(), VALUES);
     }
-    assert!(load(&[("w.yaml", b"regions:\n  B\xfcro: {circle: [0, 0, 1]}")]).unwrap_err().contains("line 2 is not UTF-8"));
+    assert!(
+        load(&[("w.yaml", b"regions:\n  B\xfcro: {circle: [0, 0, 1]}")]).unwrap_err().contains("line 2 is not UTF-8")
+    );
 }
 
 #[test]
 fn images_are_read_in_every_common_form() {
     let greys = [0_u8, 254, 205, 254];
     let at = |x: u32, y: u32| greys[(2 * y + x) as usize];
-    let rgba = |alpha| ImageBuffer::from_fn(2, 2, |x, y| Rgba([at(x, y), at(x, y), at(x, y), if x == 0 { 255 } else { alpha }]));
+    let rgba = |alpha| {
+        ImageBuffer::from_fn(2, 2, |x, y| Rgba([at(x, y), at(x, y), at(x, y), if x == 0 { 255 } else { alpha }]))
+    };
     let deep = ImageBuffer::from_fn(2, 2, |x, y| Luma([u16::from(at(x, y)) * 257]));
     for image in [
         b"P2\r\n# CREATOR: x\r\n2 2\r\n# more\r\n255\r\n0 254\r\n205 254\r\n".to_vec(),
@@ -105,7 +110,8 @@ fn doubtful_maps_load_with_a_warning() {
 #[test]
 fn accents_match_in_either_form() {
     let text = "map: maps\\cafe\u{301}.yaml\nregions: {cafe\u{301}: {mask: maps/caf\u{e9}.yaml}}";
-    let file = load(&[("w.yaml", text.as_bytes()), ("maps/caf\u{e9}.yaml", MAP.as_bytes()), ("maps/m.pgm", PGM)]).unwrap();
+    let file =
+        load(&[("w.yaml", text.as_bytes()), ("maps/caf\u{e9}.yaml", MAP.as_bytes()), ("maps/m.pgm", PGM)]).unwrap();
     assert_eq!(file.spec.regions[0].name, "caf\u{e9}");
 }
 
@@ -124,7 +130,10 @@ fn bad_images_are_refused_before_allocating() {
 
 #[test]
 fn mistakes_name_their_cause_and_place() {
-    assert_eq!(refusal("cell_size: 1\nrobot_raduis: 1"), "w.yaml: line 2: unknown key `robot_raduis`; did you mean `robot_radius`?");
+    assert_eq!(
+        refusal("cell_size: 1\nrobot_raduis: 1"),
+        "w.yaml: line 2: unknown key `robot_raduis`; did you mean `robot_radius`?"
+    );
     for (text, cause) in [
         ("regions: {a: {cirlce: [0, 0, 1]}}", "regions.a: unknown key `cirlce`; did you mean `circle`?"),
         ("motion: {slipp: 0}", "did you mean `slip`?"),
@@ -193,7 +202,9 @@ fn grids_from_messages_are_checked() {
 #[test]
 fn only_a_costmap_raises_the_threshold() {
     let threshold = |row: [i8; 5]| {
-        Occupancy::from_message([5, 30], 0.05, [0.0; 2], [0.0, 0.0, 0.0, 1.0], row.repeat(30)).unwrap().default_threshold()
+        Occupancy::from_message([5, 30], 0.05, [0.0; 2], [0.0, 0.0, 0.0, 1.0], row.repeat(30))
+            .unwrap()
+            .default_threshold()
     };
     assert_eq!(threshold([40, 99, 100, 99, 80]), 100);
     assert_eq!(threshold([0, 0, 100, 0, -1]), 65);

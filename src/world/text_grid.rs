@@ -9,7 +9,11 @@ use super::region::{Region, Shape};
 use crate::text::normalise;
 
 /// The map and the regions that `text` shows, top row first.
-pub fn parse(text: &str, legend: &[(String, Vec<String>)], cell_size: f64) -> Result<(Occupancy, Vec<Region>), Invalid> {
+pub fn parse(
+    text: &str,
+    legend: &[(String, Vec<String>)],
+    cell_size: f64,
+) -> Result<(Occupancy, Vec<Region>), Invalid> {
     let mut marks: Vec<(String, Vec<u32>)> = Vec::new();
     let mut meanings: FxHashMap<char, Vec<usize>> = FxHashMap::default();
     for (key, names) in legend {
@@ -30,7 +34,8 @@ pub fn parse(text: &str, legend: &[(String, Vec<String>)], cell_size: f64) -> Re
     }
 
     let text = normalise(text);
-    let rows: Vec<&str> = text.split(|c: char| c.is_whitespace() && !meanings.contains_key(&c)).filter(|row| !row.is_empty()).collect();
+    let rows: Vec<&str> =
+        text.split(|c: char| c.is_whitespace() && !meanings.contains_key(&c)).filter(|row| !row.is_empty()).collect();
     let width = rows.first().map_or(0, |row| row.chars().count());
     let (mut data, mut labels) = (Vec::new(), 0);
     for (number, row) in rows.iter().enumerate().rev().map(|(index, row)| (index + 1, row)) {

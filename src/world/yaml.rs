@@ -82,8 +82,16 @@ pub trait Keyword: Copy + 'static {
 }
 
 impl Keyword for bool {
-    const WORDS: &[(&str, Self)] =
-        &[("0", false), ("1", true), ("false", false), ("true", true), ("no", false), ("yes", true), ("off", false), ("on", true)];
+    const WORDS: &[(&str, Self)] = &[
+        ("0", false),
+        ("1", true),
+        ("false", false),
+        ("true", true),
+        ("no", false),
+        ("yes", true),
+        ("off", false),
+        ("on", true),
+    ];
 }
 
 #[derive(Clone, Copy, Debug)]

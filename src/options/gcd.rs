@@ -1,0 +1,87 @@
+//! Generalised conjunction and disjunction (Dujmović and Larsen), as Liu and Fu apply it to action values.
+
+use crate::solver::{ActionValues, soft_max, soft_policy};
+
+/// λ(x) = (1/η) log Σ Wᵢ exp(η xᵢ): a disjunction for η > 0 and a conjunction for η < 0.
+#[derive(Clone, Copy, Debug)]
+pub struct Gcd {
+    /// Not zero. At ±∞, λ is the maximum or the minimum.
+    pub eta: f64,
+}
+
+impl Gcd {
+    /// The limits that compose options of temperature 0.
+    pub const OR: Self = Self { eta: f64::INFINITY };
+    pub const AND: Self = Self { eta: f64::NEG_INFINITY };
+
+    /// λ of pairs of a weight and a value. A part of weight 0 is left out.
+    pub fn of(self, parts: impl Iterator<Item = (f64, f64)> + Clone) -> f64 {
+        let (sign, temperature) = (self.eta.signum(), self.eta.abs().recip());
+        let bias = |weight: f64| if weight == 1.0 { 0.0 } else { temperature * weight.ln() };
+        let terms = parts.filter(|(weight, _)| *weight > 0.0).map(|(weight, value)| sign * value + bias(weight));
+        sign * soft_max(terms, temperature)
+    }
+
+    /// The action values of the composed option, from pairs of a weight and a part's action values.
+    pub fn compose(self, parts: &[(f64, ActionValues)]) -> ActionValues {
+        std::array::from_fn(|command| self.of(parts.iter().map(|(weight, values)| (*weight, values[command]))))
+    }
+
+    /// Lemma 1: the chance of following each option, where `worth[j][i]` is what option j earns towards goal i.
+    pub fn option_policy(self, weights: &[f64], worth: &[Vec<f64>]) -> Vec<f64> {
+        let truth =
+            |earned: &Vec<f64>| self.eta.signum() * self.of(weights.iter().copied().zip(earned.iter().copied()));
+        let mut chances: Vec<f64> = worth.iter().map(truth).collect();
+        soft_policy(&mut chances, self.eta.abs().recip());
+        chances
+    }
+}
+
+/// The action values of `goal \ excluded`: (1/η) log(exp(η Q_goal) − exp(η Q_both)), for η > 0, where `both` is the
+/// conjunction of the two. Where the difference is not positive nothing of the goal is left, and the value is −∞.
+pub fn exclusion(eta: f64, goal: &ActionValues, both: &ActionValues) -> ActionValues {
+    std::array::from_fn(|command| {
+        let gap = eta * (both[command] - goal[command]);
+        if gap < 0.0 { goal[command] + (-gap.exp_m1()).ln() / eta } else { f64::NEG_INFINITY }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PARTS: [(f64, f64); 3] = [(1.0, 0.2), (2.0, 0.9), (0.5, 0.4)];
+
+    #[test]
+    fn follows_the_definition_and_its_limits() {
+        for eta in [3.0, -3.0, 0.5] {
+            let direct = PARTS.iter().map(|(weight, x)| weight * f64::exp(eta * x)).sum::<f64>().ln() / eta;
+            assert!((Gcd { eta }.of(PARTS.into_iter()) - direct).abs() < 1e-14);
+        }
+        assert_eq!((Gcd::OR.of(PARTS.into_iter()), Gcd::AND.of(PARTS.into_iter())), (0.9, 0.2));
+        assert_eq!(Gcd::OR.of([(0.0, 5.0), (1.0, 1.0)].into_iter()), 1.0);
+        assert_eq!(Gcd { eta: 1e3 }.of([(1.0, 1e3), (1.0, 0.0)].into_iter()), 1e3);
+    }
+
+    #[test]
+    fn exclusion_inverts_disjunction_and_is_never_nan() {
+        let (both, rest) = ([0.3; 8], [0.7; 8]);
+        let goal = Gcd { eta: 2.0 }.compose(&[(1.0, both), (1.0, rest)]);
+        assert!((exclusion(2.0, &goal, &both)[0] - 0.7).abs() < 1e-14);
+        let none = [f64::NEG_INFINITY; 8];
+        for (goal, both) in [(both, both), (both, rest), (none, none)] {
+            assert_eq!(exclusion(2.0, &goal, &both), none);
+        }
+        assert_eq!(Gcd { eta: -1.0 }.compose(&[(1.0, none), (1.0, none)]), none);
+    }
+
+    #[test]
+    fn the_option_policy_is_that_of_lemma_1() {
+        let worth = [vec![0.9, 0.1], vec![0.3, 0.6]];
+        for eta in [2.0, -2.0] {
+            let sums = worth.each_ref().map(|earned| earned.iter().map(|q| f64::exp(eta * q)).sum::<f64>());
+            let chances = Gcd { eta }.option_policy(&[1.0, 1.0], &worth);
+            assert!((chances[0] - sums[0] / (sums[0] + sums[1])).abs() < 1e-14);
+        }
+    }
+}

@@ -1,0 +1,337 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::testing::{cases, seeded, sketches, world, world_file};
+
+const LEGEND: &str = "legend: {a: a, b: b, c: c, d: [a, b], h: h}";
+const METHODS: [Method; 4] = [Method::Optimal, Method::Action, Method::Option, Method::Mixed];
+
+fn request(world: &Arc<World>, task: &str, x: i32, y: i32) -> Request {
+    Request::new(world.clone(), Arc::new(Task::parse(task).unwrap()), Cell { x, y }, Signals::new())
+}
+
+fn plan_with(planner: &mut Planner, request: &Request) -> Result<Plan, PlanError> {
+    planner.plan(request, &Watch::default(), &mut |_| {})
+}
+
+fn plan(settings: Settings, request: &Request) -> Result<Plan, PlanError> {
+    plan_with(&mut Planner::new(settings), request)
+}
+
+fn guarantee(settings: Settings, request: &Request) -> Guarantee {
+    match plan(settings, request) {
+        Ok(plan) => plan.evaluate(&Watch::default()).unwrap(),
+        Err(PlanError::Impossible(_)) => Guarantee::default(),
+        Err(error) => panic!("{error}"),
+    }
+}
+
+fn discounted(discount: f64) -> Settings {
+    Settings { discount: Some(discount), ..Settings::default() }
+}
+
+fn using(method: Method) -> Settings {
+    Settings { method, ..Settings::default() }
+}
+
+fn case_request(case: &serde_json::Value) -> Request {
+    let file = world_file(&case["world"].to_string());
+    let world = Arc::new(file.world("".as_ref()).unwrap());
+    let Cell { x, y } = world.geometry().locate(file.start.unwrap().translation.vector.into());
+    request(&world, case["task"].as_str().unwrap(), x, y)
+}
+
+fn grid(rows: &str, settings: &str) -> Arc<World> {
+    world(&format!("grid: {rows:?}\n{LEGEND}\n{settings}"))
+}
+
+fn room(regions: &str) -> Arc<World> {
+    world(&format!("grid: {:?}\n{regions}", vec![".".repeat(40); 30]))
+}
+
+#[test]
+fn agrees_with_storm() {
+    let cases = cases("planning.jsonl");
+    assert_eq!(cases.len(), 200);
+    for case in cases {
+        let request = case_request(&case);
+        for method in [Method::Mixed, Method::Optimal] {
+            let (sure, quick) =
+                [1.0, 0.95].map(|discount| guarantee(Settings { method, ..discounted(discount) }, &request)).into();
+            assert!((sure.probability - case["max_probability"].as_f64().unwrap()).abs() < 1e-6, "{sure:?} for {case}");
+            assert!(
+                (quick.value - case["value_at_discount_0.95"].as_f64().unwrap()).abs() < 1e-6,
+                "{quick:?} for {case}"
+            );
+        }
+    }
+}
+
+#[test]
+fn settles_worlds_on_which_iteration_stalls() {
+    // The answers are from policy iteration in exact rational arithmetic: tests/python/test_exact.py.
+    let found = cases("slow.jsonl").into_iter().map(|case| plan(discounted(1.0), &case_request(&case)).unwrap());
+    for plan in found {
+        assert_eq!(plan.stage, Stage::Optimal);
+        println!("{:?}", plan.evaluate(&Watch::default()));
+    }
+}
+
+#[test]
+fn sampled_runs_agree_with_the_evaluation_for_every_planner() {
+    let risky = cases("planning.jsonl")
+        .into_iter()
+        .filter(|case| (0.3..0.85).contains(&case["max_probability"].as_f64().unwrap()));
+    let mut checked = 0;
+    for request in risky.take(5).map(|case| case_request(&case)) {
+        let soft = |method| Settings { method, temperature: Some(0.2), ..discounted(0.97) };
+        for settings in
+            METHODS.map(using).into_iter().chain([soft(Method::Action), soft(Method::Option), soft(Method::Mixed)])
+        {
+            let plan = plan(settings.clone(), &request).unwrap();
+            let (exact, tally) =
+                (plan.evaluate(&Watch::default()).unwrap(), plan.simulate(10_000, 7, &Watch::default()));
+            let (p, rate) = (exact.probability, tally.successes as f64 / 1e4);
+            assert!((rate - p).abs() <= 3.29 * (p * (1.0 - p) / 1e4).sqrt(), "{rate} is not {p} for {settings:?}");
+            if (0.2..0.9).contains(&p) {
+                assert!(
+                    (tally.steps as f64 / tally.successes as f64 / exact.steps - 1.0).abs() < 0.06,
+                    "{tally:?} {exact:?}"
+                );
+                checked += 1;
+            }
+        }
+    }
+    assert!(checked >= 28, "only {checked} plans had a probability between 0.2 and 0.9");
+}
+
+#[test]
+fn a_corridor_solved_by_hand() {
+    // Each move east succeeds with 0.8 and otherwise leaves the robot in place, so four cells take five moves.
+    let request = request(&grid("....a", "motion: {moves: 4, slip: 0.2}"), "F a", 0, 0);
+    for method in METHODS {
+        let found = guarantee(Settings { method, ..discounted(0.9) }, &request);
+        assert!((found.probability - 1.0).abs() < 1e-12 && (found.steps - 5.0).abs() < 1e-6, "{found:?}");
+        assert!((found.value - (0.72_f64 / 0.82).powi(4)).abs() < 1e-7);
+    }
+    let sure = plan(discounted(1.0), &request).unwrap();
+    assert_eq!(sure.length(request.cell, &sure.route()), 4.0);
+}
+
+#[test]
+fn defaults_cross_hundreds_of_cells_with_every_planner() {
+    let world = world(&format!("grid: {:?}\nregions: {{a: {{rect: [599, 0, 600, 5]}}}}", vec![".".repeat(600); 5]));
+    for method in METHODS {
+        let found = guarantee(using(method), &request(&world, "F a", 0, 2));
+        assert!(found.probability > 0.999_999 && found.steps < 610.0, "{method:?}: {found:?}");
+    }
+}
+
+const THREE: &str =
+    "regions: {a: {circle: [5, 5, 2]}, b: {circle: [35, 5, 2]}, c: {circle: [20, 25, 2]}, h: {circle: [20, 8, 3]}}";
+
+#[test]
+fn the_library_knows_options_by_their_cells() {
+    let (world, mut planner) = (room(THREE), Planner::new(Settings::default()));
+    let mut work = |world: &Arc<World>, task| {
+        let report = plan_with(&mut planner, &request(world, task, 10, 15)).unwrap().report;
+        (report.options_solved, report.options_reused)
+    };
+    assert_eq!(work(&world, "F(a & F b & F c) & G !h"), (3, 0));
+    assert_eq!(work(&world, "F((c | b) & F a) & G !h"), (0, 3));
+    assert_eq!(work(&world, "F a"), (1, 0), "another unsafe set is another option");
+    assert_eq!(work(&room(&THREE.replace("a:", "dock:")), "F dock"), (0, 1), "a name is not part of the key");
+    assert_eq!(
+        work(&room(&THREE.replace("35, 5", "35, 9")), "F a & F b & G !h"),
+        (1, 1),
+        "only the moved region is solved"
+    );
+}
+
+#[test]
+fn warming_solves_each_region_with_and_without_what_the_last_task_avoided() {
+    let (world, mut planner) = (room(THREE), Planner::new(Settings::default()));
+    planner.warm(&world, Some(&Task::parse("F a & G !h").unwrap()), &Watch::default()).unwrap();
+    for task in ["F(b & F c) & G !h", "F a & F h"] {
+        assert_eq!(plan_with(&mut planner, &request(&world, task, 10, 15)).unwrap().report.options_solved, 0);
+    }
+}
+
+#[test]
+fn a_new_obstacle_is_repaired_to_the_same_values() {
+    let wall = |row: usize| if row < 22 { ".".repeat(14) + "#" + &".".repeat(25) } else { ".".repeat(40) };
+    let walled = world(&format!("grid: {:?}\n{THREE}", (0..30).map(wall).collect::<Vec<_>>()));
+    let (task, mut planner) = ("F(a & F b & F c)", Planner::new(Settings::default()));
+    plan_with(&mut planner, &request(&room(THREE), task, 10, 15)).unwrap();
+    let repaired = plan_with(&mut planner, &request(&walled, task, 10, 15)).unwrap();
+    assert!(repaired.report.explain().iter().all(|line| ["repaired", "composed"].contains(&line.how)));
+    let (fresh, state) = (plan(Settings::default(), &request(&walled, task, 10, 15)).unwrap(), DfaState::open(0));
+    assert!(walled.free_cells().all(|cell| (repaired.value(state, cell) - fresh.value(state, cell)).abs() < 1e-7));
+}
+
+#[test]
+fn a_product_over_the_budget_runs_on_options_and_the_library_keeps_to_it() {
+    let (world, field) = (room(THREE), 21 * 512);
+    let mut planner = Planner::new(Settings { memory_budget: 4 * field, ..Settings::default() });
+    let plan = plan_with(&mut planner, &request(&world, "F a & F b & F c", 10, 15)).unwrap();
+    assert_eq!(plan.stage, Stage::Options);
+    assert_eq!(plan.route().last().unwrap().state, DfaState::SATISFIED);
+    let mut solved = |task| plan_with(&mut planner, &request(&world, task, 10, 15)).unwrap().report.options_solved;
+    assert_eq!(
+        ["F a", "F h", "F a & G !h", "F a", "F b & F c"].map(&mut solved).iter().sum::<usize>(),
+        3,
+        "the least recently used went"
+    );
+    assert!(planner.library_bytes() <= 4 * field);
+    let refused =
+        self::plan(Settings { memory_budget: field, ..Settings::default() }, &request(&world, "F a & F b", 10, 15));
+    assert!(matches!(refused, Err(PlanError::Invalid(message)) if message.contains("memory budget")));
+}
+
+#[test]
+fn the_first_plan_comes_before_the_optimal_one_and_estimates_it() {
+    let (request, mut first) = (request(&room(THREE), "F(a & F b & F c) & G !h", 10, 15), None);
+    let last = Planner::new(Settings::default())
+        .plan(&request, &Watch::default(), &mut |plan| first = Some(plan.clone()))
+        .unwrap();
+    let (first, exact) = (first.unwrap(), last.evaluate(&Watch::default()).unwrap());
+    assert_eq!((first.stage, last.stage), (Stage::Options, Stage::Optimal));
+    assert_eq!(first.describe(request.state, request.cell), "reach a, avoiding h");
+    let estimate = first.estimate_from(request.state, request.cell);
+    assert!(
+        (estimate.probability - exact.probability).abs() < 0.005 && (estimate.steps / exact.steps - 1.0).abs() < 0.1
+    );
+    assert!((exact.value - last.value(request.state, request.cell)).abs() < 1e-8);
+}
+
+#[test]
+fn what_the_paper_leaves_open_gets_a_right_plan() {
+    let lens = "regions: {a: {circle: [20, 20, 4]}, b: {circle: [25, 20, 4]}, c: {circle: [5, 5, 1]}}";
+    let shell = "regions: {a: {rect: [20, 10, 30, 20]}, b: {rect: [18, 8, 28, 22]}}";
+    let touching = "regions: {a: {polygon: [[8, 14], [38, 14], [38, 17], [8, 17]]}, b: {polygon: [[8, 20], [35, 20], [35, 14], [38, 14], [38, 23], [8, 23]]}}";
+    for (regions, task, how) in [
+        (lens, "F(a & b)", "composed"),
+        (lens, "F(a \\ b)", "composed"),
+        (shell, "F(a \\ b)", "solved"),
+        (touching, "F(a & b)", "solved"),
+        (THREE, "F(a & b) | F c", "solved"),
+        (THREE, "F(a & F b & F c)", "solved"),
+        (THREE, "(!h U b) & (!b U a) & F c", "solved"),
+        (THREE, "F(a & (!h U b))", "solved"),
+        (THREE, "F(a & X X X !a)", "solved"),
+    ] {
+        let request = request(&room(regions), task, 2, 18);
+        let (options, best) =
+            (plan(using(Method::Option), &request).unwrap(), guarantee(Settings::default(), &request));
+        assert_eq!((options.stage, options.report.explain()[0].how), (Stage::Options, how), "{task}");
+        let soft =
+            guarantee(Settings { temperature: Some(0.01), discount: Some(0.995), ..using(Method::Option) }, &request);
+        for found in [options.evaluate(&Watch::default()).unwrap(), soft] {
+            assert!(
+                found.probability > best.probability - 0.01 && found.steps < 1.2 * best.steps,
+                "{task}: {found:?} against {best:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn an_impossible_task_says_why() {
+    let world = grid(
+        "a.#.b\n..#..\n.####\n.h.c.",
+        "motion: {slip: 0}\nregions: {far: {circle: [90, 0, 1]}, wall: {circle: [2.5, 2.5, 0.1]}}",
+    );
+    for (task, x, reason) in [
+        ("F b", 0, "region `b` is unreachable: no way"),
+        ("F far", 0, "region `far` is off the map"),
+        ("F a & F wall", 0, "region `wall` is blocked"),
+        ("F c & G !h", 0, "region `c` is unreachable without entering"),
+        ("F a & G !a", 0, "contradicts itself"),
+        ("F a & G !h", 1, "violated where the robot stands, in `h`"),
+        ("F(a & c)", 0, "needs a cell where `a & c` holds"),
+        ("F(h & F(a \\ a | a & c))", 0, "`a & c`"),
+        ("F(a & X c)", 0, "in the order"),
+    ] {
+        for settings in [Settings::default(), using(Method::Option), using(Method::Action), discounted(1.0)] {
+            let error = plan(settings, &request(&world, task, x, 0)).err().unwrap();
+            assert!(matches!(&error, PlanError::Impossible(why) if why.contains(reason)), "{task}: {error}");
+        }
+    }
+    for (x, y, reason) in [(2, 2, "is blocked"), (-1, 0, "is off the map")] {
+        assert!(
+            matches!(plan(Settings::default(), &request(&world, "F a", x, y)), Err(PlanError::Invalid(why)) if why.contains(reason))
+        );
+    }
+}
+
+#[test]
+fn a_signal_is_assumed_only_where_the_task_needs_it() {
+    let world = grid("a...b...c", "motion: {slip: 0}\nsignals: [loaded]");
+    let waits = plan(Settings::default(), &request(&world, "F(a & loaded & F c)", 2, 0)).unwrap();
+    assert_eq!(waits.route().len(), 10);
+    assert_eq!(waits.product.awaited(DfaState::open(0), Cell { x: 0, y: 0 }), [("loaded", true)]);
+    assert!(waits.product.awaited(DfaState::open(0), Cell { x: 1, y: 0 }).is_empty());
+    let goes = plan(Settings::default(), &request(&world, "F loaded | F c", 2, 0)).unwrap();
+    assert!(!goes.product.assumes_signals() && goes.route().len() == 6);
+}
+
+#[test]
+fn cancelling_ends_planning() {
+    let watch = Watch::default();
+    let planned =
+        Planner::new(Settings::default())
+            .plan(&request(&room(THREE), "F(a & F b)", 0, 0), &watch, &mut |_| watch.cancel());
+    assert!(matches!(planned, Err(PlanError::Cancelled)));
+}
+
+const MISSIONS: &[&str] = &[
+    "F a",
+    "F(a & F b & F c) & G !h",
+    "F a & F b & F c",
+    "F((a | b) & F c)",
+    "F(a & b) & G !h",
+    "F(a \\ b)",
+    "(!b U a) & F b",
+    "F(a & (!b U c))",
+    "F(a & X a)",
+    "F(c & X(!c & X c)) & G !h",
+    "F(a & F b) | F(c & X(!c U b))",
+    "X X F a",
+    "F !a",
+];
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    #[test]
+    fn every_planner_does_what_is_possible_and_none_beats_the_optimum(
+        sketch in sketches(10),
+        task in prop::sample::select(MISSIONS),
+        start: prop::sample::Index,
+    ) {
+        let world = sketch.world();
+        let Cell { x, y } = world.free_cells().nth(start.index(world.free_count())).unwrap();
+        let request = request(&world, task, x, y);
+        let (best, surest) = (guarantee(discounted(0.98), &request), guarantee(discounted(1.0), &request));
+        for (method, temperature) in METHODS.into_iter().flat_map(|method| [(method, None), (method, Some(0.02))]) {
+            let found = guarantee(Settings { method, temperature, ..discounted(0.98) }, &request);
+            prop_assert!(found.value <= best.value + 1e-7 && found.probability <= surest.probability + 1e-7, "{method:?}: {found:?}");
+            prop_assert_eq!(found.probability > 0.0, best.probability > 0.0, "{:?} at {:?}", method, temperature);
+        }
+    }
+
+    #[test]
+    fn no_option_policy_commands_a_forbidden_move(sketch in sketches(12), task in prop::sample::select(MISSIONS)) {
+        // With no slips, a safe move can replace any forbidden one.
+        let world = crate::testing::Sketch { settings: "motion: {slip: 0}".to_owned(), ..sketch }.world();
+        let Cell { x, y } = world.free_cells().next().unwrap();
+        if let Ok(plan) = plan(using(Method::Option), &request(&world, task, x, y)) {
+            for (state, cell) in plan.product.components().concat().into_iter().flat_map(|state| world.free_cells().map(move |cell| (state, cell))) {
+                let at = policy::Situation { state, cell, memory: 0 };
+                for choice in plan.policy.choices(at) {
+                    prop_assert!(at.after(&plan.product, choice).all(|(to, _)| to.state != DfaState::VIOLATED));
+                }
+            }
+        }
+    }
+}

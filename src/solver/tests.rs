@@ -1,0 +1,149 @@
+use std::sync::Arc;
+
+use fearless_simd::Level;
+use proptest::prelude::*;
+
+use super::wavefront::solve_with;
+use super::*;
+use crate::testing::{Sketch, seeded, sketches};
+use crate::world::World;
+
+/// Two layers that lead into each other, where a letter is the first region of a cell.
+fn problem<'a>(letter_of: &'a [u16], choices: &[u8]) -> Problem<'a> {
+    let entry =
+        |choice: &u8| [Entry::Layer(0), Entry::Layer(1), Entry::Success, Entry::Failure][usize::from(*choice)].clone();
+    Problem { letter_of, layers: choices.chunks(5).map(|layer| layer.iter().map(entry).collect()).collect() }
+}
+
+fn letters(world: &World) -> Vec<u16> {
+    world.labeling().sets().iter().map(|set| set.regions.first().map_or(0, |&region| region as u16 + 1)).collect()
+}
+
+fn choices() -> impl Strategy<Value = Vec<u8>> {
+    (prop::collection::vec(0..4_u8, 10), any::<bool>()).prop_map(|(mut choices, stay_on_empty_cells)| {
+        if stay_on_empty_cells {
+            (choices[0], choices[5]) = (0, 1);
+        }
+        choices
+    })
+}
+
+/// Value iteration straight from the definition of the model.
+fn plain(world: &World, discount: Discount, problem: &Problem) -> Vec<Vec<f64>> {
+    let index = |cell| world.geometry().index(cell).unwrap();
+    let mut values = vec![vec![0.0; world.geometry().area()]; problem.layers.len()];
+    loop {
+        let mut change = 0.0_f64;
+        for (layer, cell) in (0..values.len()).flat_map(|layer| world.free_cells().map(move |cell| (layer, cell))) {
+            let arrival =
+                |to| match &problem.layers[layer][usize::from(problem.letter_of[usize::from(world.label_set(to))])] {
+                    Entry::Success => 1.0,
+                    Entry::Layer(next) => values[*next][index(to)],
+                    _ => 0.0,
+                };
+            let worth = |command| {
+                discount.of(command)
+                    * world.outcomes(cell, command).map(|(to, p)| p * to.map_or(0.0, arrival)).sum::<f64>()
+            };
+            let best = world.spec().motion.commands().map(worth).fold(0.0, f64::max);
+            change = change.max(best - values[layer][index(cell)]);
+            values[layer][index(cell)] = best;
+        }
+        if change < 1e-12 {
+            return values;
+        }
+    }
+}
+
+fn levels() -> Vec<Level> {
+    let mut levels = vec![Level::new(), Level::baseline(), Level::fallback()];
+    #[cfg(target_arch = "x86_64")]
+    levels.extend(Level::new().as_avx2().map(Level::Avx2));
+    levels.shrink_to_fit();
+    levels
+}
+
+proptest! {
+    #![proptest_config(seeded(120))]
+
+    #[test]
+    fn the_tuned_solver_agrees_with_a_plain_one_on_every_instruction_set(
+        sketch in sketches(26),
+        choices in choices(),
+        discount in prop::sample::select(&[0.6, 0.95, 0.99][..]),
+    ) {
+        let model = Model::new(sketch.world(), Discount::new(discount), None);
+        let letters = letters(&model.world);
+        let problem = problem(&letters, &choices);
+        let expected = plain(&model.world, model.discount, &problem);
+        for level in levels() {
+            let fields = solve_with(level, &model, &problem, &Watch::default()).unwrap();
+            for (field, expected) in fields.iter().zip(&expected) {
+                for (cell, expected) in model.world.geometry().cells().zip(expected) {
+                    prop_assert!((field.get(cell) - expected).abs() < 1e-8, "{level:?} {cell:?}: {} is not {expected}", field.get(cell));
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_repair_gives_what_solving_afresh_gives(
+        sketch in sketches(40),
+        choices in choices(),
+        flips in prop::collection::vec(any::<prop::sample::Index>(), 1..6),
+    ) {
+        let mut changed: Sketch = sketch.clone();
+        for flip in flips {
+            let cell = &mut changed.cells[flip.index(sketch.cells.len())];
+            *cell = match *cell { '.' => '#', '#' => '.', mark => mark };
+        }
+        let (discount, watch) = (Discount::new(0.999), Watch::default());
+        let before = Model::new(sketch.world(), discount, None);
+        let after = Model::new(changed.world(), discount, Some(&before));
+        let letters = letters(&before.world);
+        let problem = problem(&letters, &choices);
+        let old: Vec<_> = solve(&before, &problem, &watch).unwrap().into_iter().map(Arc::new).collect();
+        let (repaired, fresh) = (repair(&after, &problem, &old, &watch).unwrap(), solve(&after, &problem, &watch).unwrap());
+        for (repaired, fresh) in repaired.iter().zip(&fresh) {
+            for cell in after.world.geometry().cells() {
+                let (repaired, fresh) = (repaired.get(cell), fresh.get(cell));
+                prop_assert!((repaired - fresh).abs() <= 1e-6 * fresh, "{cell:?}: {repaired} is not {fresh}");
+            }
+        }
+    }
+}
+
+#[test]
+fn cancelled_work_stops() {
+    let model = Model::new(crate::testing::world("grid: ..a\nlegend: {a: a}"), Discount::new(0.9), None);
+    let watch = Watch::default();
+    watch.cancel();
+    assert!(solve(&model, &problem(&[0, 1], &[0, 2, 0, 0, 0]), &watch).is_err());
+}
+
+#[test]
+fn elimination_solves_a_chain_that_iteration_never_would() {
+    // A walk that is pushed back a thousand times as often as it advances, and a trap beside it.
+    let row = |next: &[(u32, f64)], absorbed: f64| Row {
+        next: next.iter().map(|&(to, p)| (to, p.into())).collect(),
+        absorbed: absorbed.into(),
+    };
+    let mut rows: Vec<Row> = (0..8).map(|i: u32| row(&[(i.saturating_sub(1), 0.999), (i + 1, 0.001)], 0.0)).collect();
+    rows.extend([row(&[(7, 0.5), (9, 0.125)], 0.375), row(&[(10, 1.0)], 0.0), row(&[(9, 1.0)], 0.0)]);
+    let mut rewards = vec![Precise::from(0.0); 11];
+    rewards[8] = 0.375.into();
+    let watch = Watch::default();
+    let values = Chain::eliminate(rows.clone(), &mut Effort(1000), &watch).unwrap().expected(rewards);
+    assert!((values[0] - 0.75).hi().abs() < 1e-28, "{:?}", values[0]);
+    assert_eq!(values[9], 0.0);
+    assert_eq!(Chain::eliminate(rows, &mut Effort(10), &watch).err(), Some(Unsolved::TooHard));
+}
+
+#[test]
+fn soft_operators_survive_extreme_values() {
+    assert_eq!(soft_max([1e6, 0.0, f64::NEG_INFINITY].into_iter(), 1e-9), 1e6);
+    assert!((soft_max([2.0, 2.0].into_iter(), 0.5) - (2.0 + 0.5 * 2_f64.ln())).abs() < 1e-15);
+    let mut values = [1e6, f64::NEG_INFINITY, 1e6];
+    soft_policy(&mut values, 1e-9);
+    assert_eq!(values, [0.5, 0.0, 0.5]);
+}
