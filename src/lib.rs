@@ -1,5 +1,21 @@
-//! Robot navigation from tasks in co-safe LTL.
+//! Robot navigation from tasks in co-safe LTL, with the probability of success.
+//!
+//! This crate is mainly the `ltl_nav` command and a ROS 2 node. As a library, it plans tasks on a world file:
+//!
+//! ```
+//! let mut planner = ltl_nav::Planner::load("config/office.yaml")?;
+//! let plan = planner.plan("F(mail & F lab) & G !wet_floor", [2.0, 2.0])?;
+//! assert!(plan.probability() > 0.99);
+//! println!("{:.0} steps, ending at {:?}", plan.expected_steps(), plan.path().last());
+//!
+//! let refused = planner.plan("F lab & G !lab", [2.0, 2.0]);
+//! assert!(matches!(refused, Err(ltl_nav::Error::Impossible(_))));
+//! # Ok::<(), ltl_nav::Error>(())
+//! ```
 
+#![forbid(unsafe_code)]
+
+mod api;
 mod cli;
 #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "the node is its main user"))]
 mod executor;
@@ -16,6 +32,8 @@ mod task;
 mod testing;
 mod text;
 mod world;
+
+pub use api::{Error, Plan, Planner};
 
 /// The entry points of this package's own programs. Not part of the library's API.
 #[doc(hidden)]

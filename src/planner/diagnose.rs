@@ -98,7 +98,11 @@ pub fn failure(product: &Product, settings: &Settings) -> PlanError {
     })
 }
 
-fn has_path(product: &Product) -> bool {
+/// Whether any moves lead from the start to success.
+pub fn has_path(product: &Product) -> bool {
+    if !product.request.state.is_open() {
+        return product.request.state == DfaState::SATISFIED;
+    }
     let mut found = false;
     search(product, (product.open_states(), product.request.state.index()), |layer, cell| {
         let next = product.enter(DfaState::open(layer), cell);

@@ -192,6 +192,20 @@ impl Plan {
         route
     }
 
+    /// What the plan takes for granted along `steps` from a state and a cell, such as "`loaded` becomes true".
+    pub fn assumptions(&self, state: DfaState, cell: Cell, steps: &[Step]) -> Vec<String> {
+        let states = [state, state].into_iter().chain(steps.iter().map(|step| step.state));
+        let cells = std::iter::once(cell).chain(steps.iter().map(|step| step.cell));
+        let mut assumed = Vec::new();
+        for (name, value) in states.zip(cells).flat_map(|(state, cell)| self.product.awaited(state, cell)) {
+            let assumption = format!("`{name}` becomes {value}");
+            if !assumed.contains(&assumption) {
+                assumed.push(assumption);
+            }
+        }
+        assumed
+    }
+
     /// The length of `steps` from `start`, in metres.
     pub fn length(&self, start: Cell, steps: &[Step]) -> f64 {
         let cells = std::iter::once(start).chain(steps.iter().map(|step| step.cell));

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use petgraph::graph::DiGraph;
 
-use super::{PlanError, Request};
+use super::{PlanError, Request, diagnose};
 use crate::options::{Alphabet, LetterId};
 use crate::task::{DfaState, Prop};
 use crate::world::{Cell, World};
@@ -75,6 +75,13 @@ impl Product {
             .collect();
         product.ranks = product.ranks_over(|letter| product.alphabet.letters[letter].free_cells > 0);
         Ok(product)
+    }
+
+    /// The product whose optimum a plan for `request` has: signals are assumed only if there is no path without.
+    pub fn to_solve(request: &Request, memory_budget: usize) -> Result<Self, PlanError> {
+        diagnose::check_start(request)?;
+        let product = Self::new(request, memory_budget)?;
+        Ok(product.with_signals_assumed().filter(|_| !diagnose::has_path(&product)).unwrap_or(product))
     }
 
     /// The product in which signals take the values that help most, and change only if that helps.

@@ -88,7 +88,7 @@ impl Settings {
         if 1.0 - discount.straight < nearest { Discount::for_map(world.geometry()) } else { discount }
     }
 
-    /// `None` where the temperature is 0.
+    /// `None` where the temperature is 0 and no schedule is asked for, so that the tuned solver does it all.
     pub fn softness(&self, world: &World) -> Option<Softness> {
         let discount = self.discount(world);
         // Entropy earns τ ln 8 a step for ever, so τ must be small beside what a step costs.
@@ -101,6 +101,11 @@ impl Settings {
         let schedule = self.schedule.unwrap_or(Schedule::InPlace {
             tolerance: (1e-4 * step).max(1e-12 * temperature / (1.0 - discount.straight)),
         });
-        (temperature > 0.0).then_some(Softness { discount, temperature, reward: self.reward, schedule })
+        (temperature > 0.0 || self.schedule.is_some()).then_some(Softness {
+            discount,
+            temperature,
+            reward: self.reward,
+            schedule,
+        })
     }
 }

@@ -57,7 +57,7 @@ impl Geometry {
     /// The cell that would hold `point` if the grid had no edge.
     pub fn locate(&self, point: Point) -> Cell {
         // 0.3 / 0.1 falls just short of 3; the bound leaves room to step without overflow.
-        let whole = |value: f64| (value + 1e-9).floor().clamp(-1e9, 1e9) as i32;
+        let whole = |value: f64| if value.is_nan() { -1 } else { (value + 1e-9).floor().clamp(-1e9, 1e9) as i32 };
         let grid = self.to_grid(point);
         Cell { x: whole(grid.x), y: whole(grid.y) }
     }

@@ -3,7 +3,8 @@
 use super::geometry::Geometry;
 use super::occupancy::{Occupancy, UNKNOWN};
 
-/// Whether each cell is free: a robot on the centre of any of its pixels overlaps no obstacle pixel.
+/// Whether each cell is free. As in Nav2, a pixel is blocked when its centre is within `radius` of an obstacle
+/// pixel's centre; a cell is blocked when any of its pixels is.
 ///
 /// Time is linear in the pixels at any radius. Each pixel knows how many rows away its column's nearest obstacle
 /// is, that gives the stretch of its own row which the obstacle covers, and two scans merge the stretches.
@@ -56,9 +57,8 @@ pub fn free_cells(
 
 /// For an obstacle so many rows away, how many pixels of a row it covers to one side, counting its own column.
 fn spans(radius: f64, most: usize) -> Vec<i32> {
-    // The margin keeps a robot that exactly touches an obstacle free, however the radius was rounded.
-    let radius = radius - 1e-9;
-    let gaps = (0..=most).map(|rows| (rows as f64 - 0.5).max(0.0)).take_while(|&gap| gap < radius);
-    let spans: Vec<i32> = gaps.map(|gap| ((radius * radius - gap * gap).sqrt() + 0.5).ceil().min(1e6) as i32).collect();
-    if spans.is_empty() { vec![1] } else { spans }
+    // The margin blocks a pixel at exactly the radius, however that was rounded.
+    let radius = radius + 1e-9;
+    let rows = (0..=most).map(|rows| rows as f64).take_while(|&rows| rows <= radius);
+    rows.map(|rows| (radius * radius - rows * rows).sqrt().min(1e6) as i32 + 1).collect()
 }

@@ -24,6 +24,7 @@ pub use geometry::{Cell, Geometry, Point, Pose};
 pub use labels::{LabelSet, LabelSetId, Labeling};
 pub use motion::{Motion, Move, Obstacles, SlipTo};
 pub use occupancy::Occupancy;
+pub use read::text as read_text;
 pub use region::{Region, Shape};
 
 use error::require;

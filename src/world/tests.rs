@@ -215,7 +215,7 @@ proptest! {
     #![proptest_config(seeded(300))]
 
     #[test]
-    fn inflation_agrees_with_measured_clearance(
+    fn inflation_agrees_with_its_definition(
         (width, data) in (1..14_u32, 1..14_usize).prop_flat_map(|(width, height)| {
             (Just(width), prop::collection::vec(prop_oneof![30 => Just(0), 1 => Just(100), 1 => Just(-1)], width as usize * height))
         }),
@@ -229,7 +229,8 @@ proptest! {
         let world = World::new(Arc::new(spec), map.clone()).unwrap();
         for cell in world.geometry().cells() {
             let pixels = (0..scale * scale).map(|i| Cell { x: cell.x * scale + i % scale, y: cell.y * scale + i / scale });
-            let fits = |pixel| map.clearance(map.geometry().centre(pixel), 9.0, world.spec().obstacle_test(&map)) >= robot_radius;
+            let is_obstacle = world.spec().obstacle_test(&map);
+            let fits = |at: Cell| at.around(4).all(|to| !is_obstacle(map.value(to)) || f64::from(to.x - at.x).hypot(f64::from(to.y - at.y)) > robot_radius);
             let expected = pixels.filter(|&pixel| !unknown_is_free || map.geometry().index(pixel).is_some()).all(fits);
             prop_assert_eq!(world.is_free(cell), expected, "{:?}", cell);
         }

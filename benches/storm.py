@@ -1,0 +1,67 @@
+"""Times Storm on an exported product MDP, and prints one line of JSON: storm.py MODEL.drn
+
+It runs as a process of its own, so that its peak memory is Storm's alone.
+"""
+
+import json
+import multiprocessing
+import resource
+import sys
+import time
+from multiprocessing.connection import Connection
+from typing import Any
+
+import stormpy
+
+OTHER_METHODS = [
+    "VALUE_ITERATION",
+    "POLICY_ITERATION",
+    "OPTIMISTIC_VALUE_ITERATION",
+    "INTERVAL_ITERATION",
+    "SOUND_VALUE_ITERATION",
+]
+
+
+def check(model: Any, method: str | None, sender: Connection) -> None:
+    """Sends the milliseconds, the value and the peak memory in MiB. Building the model is not timed."""
+    environment = stormpy.Environment()
+    if method:
+        environment.solver().min_max().method = getattr(stormpy.environments.MinMaxMethod, method)
+    (goal,) = stormpy.parse_properties('Pmax=? [F "done"]')
+    began = time.perf_counter()
+    result = stormpy.model_checking(model, goal, environment=environment)
+    milliseconds = (time.perf_counter() - began) * 1e3
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    sender.send({"method": method, "ms": milliseconds, "value": result[model.initial_states[0]], "peak_mib": peak})
+
+
+def within(seconds: float | None, model: Any, method: str | None) -> dict[str, Any] | None:
+    """Storm cannot be interrupted, so each method runs in a child that can be ended."""
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    child = multiprocessing.get_context("fork").Process(target=check, args=(model, method, sender))
+    child.start()
+    sender.close()
+    try:
+        return dict(receiver.recv()) if receiver.poll(seconds) else None
+    except EOFError:
+        return None
+    finally:
+        child.kill()
+        child.join()
+
+
+def main() -> None:
+    model = stormpy.build_model_from_drn[float](sys.argv[1])
+    default = within(None, model, None)
+    if default is None:
+        sys.exit("Storm's default method failed")
+    fastest, limit = None, 3 * default["ms"]
+    for method in OTHER_METHODS:
+        found = within(limit / 1e3 + 0.1, model, method)
+        if found and found["ms"] < limit and abs(found["value"] - default["value"]) <= 1e-5:
+            fastest, limit = found, found["ms"]
+    print(json.dumps({"states": model.nr_states, "default": default, "other": fastest}))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,111 @@
+//! The public Rust API: load a world, plan tasks on it, and follow the plans.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::planner::{self, Guarantee, PlanError, Request, Settings, Signals};
+use crate::solver::Watch;
+use crate::task::Task;
+use crate::world::{Point, World, WorldFile};
+
+/// Why there is no plan. The text names the cause and, in a file or a task, the place.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A file, the task or the start cannot be used.
+    #[error("{0}")]
+    BadInput(String),
+    /// No policy has any chance of doing the task.
+    #[error("the task is impossible: {0}")]
+    Impossible(String),
+}
+
+fn bad_input(cause: impl ToString) -> Error {
+    Error::BadInput(cause.to_string())
+}
+
+/// Plans tasks in one world. Options solved for one task are reused by the next.
+pub struct Planner {
+    world: Arc<World>,
+    start: Option<[f64; 2]>,
+    warnings: Vec<String>,
+    planner: planner::Planner,
+}
+
+impl Planner {
+    /// Loads a world file, and the map that it names.
+    ///
+    /// # Errors
+    /// [`Error::BadInput`] if a file cannot be read or makes no world.
+    pub fn load(world_file: impl AsRef<Path>) -> Result<Self, Error> {
+        let file = WorldFile::load(world_file.as_ref()).map_err(bad_input)?;
+        Ok(Self {
+            world: Arc::new(file.world(world_file.as_ref()).map_err(bad_input)?),
+            start: file.start.map(|pose| pose.translation.vector.into()),
+            warnings: file.warnings,
+            planner: planner::Planner::new(Settings::default()),
+        })
+    }
+
+    /// The world file's `start`, as x and y in metres.
+    pub fn start(&self) -> Option<[f64; 2]> {
+        self.start
+    }
+
+    /// What was doubtful in the files, though they loaded.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Plans a task in co-safe LTL from `start`, which is x and y in metres. Signals start false, and are assumed
+    /// to come where the task needs them.
+    ///
+    /// # Errors
+    /// [`Error::BadInput`] for a malformed task, an unknown region or a start that is not free, and
+    /// [`Error::Impossible`] for a task that cannot be done.
+    pub fn plan(&mut self, task: &str, start: [f64; 2]) -> Result<Plan, Error> {
+        let (task, start, watch) =
+            (Arc::new(Task::parse(task).map_err(bad_input)?), Point::from(start), Watch::default());
+        let cell = self.world.geometry().locate(start);
+        let planned =
+            self.planner.plan(&Request::new(self.world.clone(), task, cell, Signals::new()), &watch, &mut |_| {});
+        let evaluated = planned.and_then(|plan| Ok(Plan { guarantee: plan.evaluate(&watch)?, plan }));
+        evaluated.map_err(|error| match error {
+            PlanError::Impossible(reason) => Error::Impossible(reason),
+            other => bad_input(other),
+        })
+    }
+}
+
+/// A policy for one task, and what it achieves.
+#[derive(Clone)]
+pub struct Plan {
+    plan: planner::Plan,
+    guarantee: Guarantee,
+}
+
+impl Plan {
+    /// The chance that the policy completes the task, by exact evaluation.
+    pub fn probability(&self) -> f64 {
+        self.guarantee.probability
+    }
+
+    /// The expected number of moves in a run that succeeds.
+    pub fn expected_steps(&self) -> f64 {
+        self.guarantee.steps
+    }
+
+    /// The centres of the cells on the route without slips, the start's first, as x and y in metres.
+    pub fn path(&self) -> Vec<[f64; 2]> {
+        let request = &self.plan.product.request;
+        let cells = std::iter::once(request.cell).chain(self.plan.route().into_iter().map(|step| step.cell));
+        cells.map(|cell| request.world.geometry().centre(cell).into()).collect()
+    }
+}
+
+impl std::fmt::Debug for Plan {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let task = self.plan.product.request.task.text();
+        f.debug_struct("Plan").field("task", &task).field("probability", &self.probability()).finish_non_exhaustive()
+    }
+}
