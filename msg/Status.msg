@@ -30,6 +30,6 @@ uint32 laps_done
 # The options that this task had to solve, and those it found in the library.
 uint32 options_solved
 uint32 options_reused
-# The last task that was refused, and why. Cleared when a later task is accepted.
+# The last task that was refused, and why. Cleared by the next well-formed task.
 string refused_task
 string refusal

@@ -25,7 +25,10 @@ pub fn convergence_chart(path: &Path, title: &str, curves: &[(&str, &[f64])]) ->
             .x_label_formatter(&|x| format!("{x:.0}"))
             .max_light_lines(0)
             .draw()?;
-        for (index, (name, values)) in curves.iter().enumerate() {
+        // The shortest curves are drawn last, so that none is hidden.
+        let mut curves: Vec<_> = curves.iter().enumerate().collect();
+        curves.sort_by_key(|(_, (_, values))| std::cmp::Reverse(values.len()));
+        for (index, (name, values)) in curves {
             let series =
                 LineSeries::new((0..).map(f64::from).zip(values.iter().copied()), hue(index).stroke_width(2).filled())
                     .point_size(3);

@@ -88,7 +88,7 @@ impl<'a> MapPicture<'a> {
 
     fn draw_map(&self, area: &Area, view: &View, range: Option<(f64, f64)>) -> Drawn {
         let mut builder = ChartBuilder::on(area);
-        builder.x_label_area_size(BOTTOM).y_label_area_size(LEFT);
+        builder.x_label_area_size(BOTTOM - 8).y_label_area_size(LEFT - 10).margin_left(10).margin_bottom(8);
         let mut chart = builder.build_cartesian_2d(view.low.x..view.high.x, view.low.y..view.high.y)?;
         let floor = |cell| {
             let (value, (low, high)) = (self.values.as_ref()?(cell), range?);

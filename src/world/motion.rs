@@ -21,6 +21,12 @@ impl Move {
         self.0 % 2 == 1
     }
 
+    /// The move of `motion` that is nearest to `direction`, which is along the grid's axes.
+    pub fn nearest(direction: nalgebra::Vector2<f64>, motion: Motion) -> Self {
+        let turns = (direction.y.atan2(direction.x) / std::f64::consts::TAU * motion.moves as f64).round() as i32;
+        Self::ALL[turns.rem_euclid(motion.moves as i32) as usize * (8 / motion.moves)]
+    }
+
     /// In cells.
     pub fn length(self) -> f64 {
         if self.is_diagonal() { SQRT_2 } else { 1.0 }

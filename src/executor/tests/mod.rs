@@ -1,0 +1,4 @@
+mod driving;
+mod faults;
+mod rig;
+mod tasks;

@@ -1,0 +1,197 @@
+//! The executor, a worker and the simulator, in virtual time.
+
+use std::collections::VecDeque;
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::executor::*;
+use crate::planner::Settings;
+use crate::sim::{Noise, Simulator};
+use crate::world::{Cell, Occupancy, Point, Pose, World, WorldFile};
+
+pub const TOUR: &str = "F(mail & F kitchen) & G !wet_floor";
+
+pub struct Rig {
+    pub executor: Executor,
+    pub simulator: Simulator,
+    pub worker: Worker,
+    /// The world as loaded, to judge by.
+    pub world: World,
+    pub clock: Clock,
+    pub sends_pose: bool,
+    pub clock_runs: bool,
+    /// For how many periods the worker is busy with each job before it reports.
+    pub delay: usize,
+    pub jobs: VecDeque<(usize, Job)>,
+    pub status: Status,
+    pub statuses: Vec<Status>,
+    pub actions: Vec<Action>,
+    pub endings: Vec<(Ticket, Ending, String, u32)>,
+    pub evaluations: Vec<Result<Forecast, String>>,
+    pub saved: Option<SavedMission>,
+    pub commands: Vec<Option<Velocity>>,
+    pub path: Vec<Point>,
+}
+
+pub fn office() -> WorldFile {
+    WorldFile::load(&Path::new(env!("CARGO_MANIFEST_DIR")).join("config/office.yaml")).unwrap()
+}
+
+impl Rig {
+    /// With no map or pose handed in yet.
+    pub fn bare(file: &WorldFile, config: Config, seed: u64) -> Self {
+        let noise = Noise { velocity: 0.05, pose: 0.005 };
+        Self {
+            executor: Executor::new(config, file.spec.clone()),
+            simulator: Simulator::new(file.spec.clone(), file.map.clone().unwrap(), file.start.unwrap(), noise, seed),
+            worker: Worker::new(Settings::default()),
+            world: file.world(Path::new("")).unwrap(),
+            clock: Clock { ros: 100.0, steady: 0.0 },
+            sends_pose: true,
+            clock_runs: true,
+            delay: 0,
+            jobs: VecDeque::new(),
+            status: Status::default(),
+            statuses: Vec::new(),
+            actions: Vec::new(),
+            endings: Vec::new(),
+            evaluations: Vec::new(),
+            saved: None,
+            commands: Vec::new(),
+            path: Vec::new(),
+        }
+    }
+
+    pub fn new(file: &WorldFile, config: Config, seed: u64) -> Self {
+        let mut rig = Self::bare(file, config, seed);
+        rig.set_map(file.map.clone().unwrap());
+        rig.run(0.1);
+        rig
+    }
+
+    /// In the office, two seconds into `task`.
+    pub fn driving(task: &str) -> Self {
+        let mut rig = Self::new(&office(), Config::default(), 1);
+        rig.task(task);
+        rig.run(2.0);
+        assert!(rig.status.phase == Phase::Executing && rig.speed() > 0.2, "{:?}", rig.status);
+        rig
+    }
+
+    pub fn task(&mut self, text: &str) -> Ticket {
+        self.executor.handle_task(text, Some(1))
+    }
+
+    /// Changes the map for both the executor and the simulator.
+    pub fn set_map(&mut self, map: Arc<Occupancy>) {
+        self.simulator.map = map.clone();
+        self.executor.handle_map(Ok(map));
+    }
+
+    /// Fills a rectangle of the map, given in metres.
+    pub fn paint(&mut self, [left, bottom, right, top]: [f64; 4], value: i8) {
+        let pixels = self.simulator.map.geometry();
+        let (low, high): (Cell, Cell) =
+            (pixels.locate(Point::new(left, bottom)), pixels.locate(Point::new(right, top)));
+        let size = [(high.x - low.x) as u32, (high.y - low.y) as u32];
+        self.set_map(Arc::new(
+            self.simulator.map.patched(low, size, &vec![value; (size[0] * size[1]) as usize]).unwrap(),
+        ));
+    }
+
+    pub fn position(&self) -> Point {
+        self.simulator.pose.translation.vector.into()
+    }
+
+    pub fn carry_to(&mut self, x: f64, y: f64) {
+        self.simulator.pose = Pose::translation(x, y);
+    }
+
+    pub fn speed(&self) -> f64 {
+        self.commands.last().copied().flatten().map_or(0.0, |velocity| velocity.x.hypot(velocity.y))
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.commands.iter().flatten().last() == Some(&Velocity::default())
+    }
+
+    /// One control period.
+    pub fn step(&mut self) {
+        let period = self.executor.config.period();
+        self.clock.steady += period;
+        if self.clock_runs {
+            self.clock.ros += period;
+            self.simulator.advance(period);
+        }
+        self.executor.handle_clock(self.clock);
+        if self.sends_pose {
+            self.executor.handle_pose(self.simulator.observe(), self.clock.ros);
+        }
+        self.work();
+        let command = self.executor.tick();
+        command.inspect(|&velocity| self.simulator.command(velocity));
+        self.commands.push(command);
+        self.path.push(self.position());
+        while let Some(event) = self.executor.poll_event() {
+            match event {
+                Event::Status(status) => {
+                    self.statuses.push(status.clone());
+                    self.status = status;
+                }
+                Event::Action(action) => self.actions.push(action),
+                Event::Ended { ticket, ending, reason, laps_done } => {
+                    self.endings.push((ticket, ending, reason, laps_done))
+                }
+                Event::Evaluated(_, answer) => self.evaluations.push(answer),
+                Event::Save(saved) => self.saved = saved,
+                Event::World(_) | Event::Route(_) => {}
+            }
+        }
+    }
+
+    fn work(&mut self) {
+        for _ in 0..20 {
+            self.jobs.extend(self.executor.poll_job().map(|job| (self.delay, job)));
+            let Some((left, job)) = self.jobs.pop_front() else { return };
+            if left > 0 && job.watch.check().is_ok() {
+                return self.jobs.push_front((left - 1, job));
+            }
+            self.worker.run(&job, &mut |report| self.executor.handle_report(report));
+        }
+        panic!("the executor never runs out of jobs");
+    }
+
+    pub fn run(&mut self, seconds: f64) {
+        (0..(seconds * self.executor.config.control_rate).round() as usize).for_each(|_| self.step());
+    }
+
+    #[track_caller]
+    pub fn run_until(&mut self, seconds: f64, done: impl Fn(&Self) -> bool) {
+        let deadline = self.clock.steady + seconds;
+        self.step();
+        while !done(self) {
+            assert!(self.clock.steady < deadline, "still not there at {}: {:?}", self.position(), self.status);
+            self.step();
+        }
+    }
+
+    /// Runs the task to its end, which must be a success with no collision and a stopped robot.
+    #[track_caller]
+    pub fn succeed(&mut self) {
+        self.run_until(400.0, |rig| matches!(rig.status.phase, Phase::Succeeded | Phase::Failed));
+        assert_eq!((self.status.phase, self.simulator.collisions), (Phase::Succeeded, 0), "{:?}", self.status);
+        assert!(self.is_stopped());
+    }
+
+    /// The regions that the robot truly passed through, in order.
+    pub fn visited(&self) -> Vec<&str> {
+        let mut visited: Vec<&str> =
+            self.path.iter().flat_map(|&point| self.world.labels(self.world.geometry().locate(point))).collect();
+        visited.dedup();
+        visited
+    }
+
+    pub fn distance(&self) -> f64 {
+        self.path.windows(2).map(|pair| (pair[1] - pair[0]).norm()).sum()
+    }
+}
