@@ -5,6 +5,7 @@ It runs as a process of its own, so that its peak memory is Storm's alone.
 
 import json
 import multiprocessing
+import os
 import resource
 import sys
 import time
@@ -24,6 +25,7 @@ OTHER_METHODS = [
 
 def check(model: Any, method: str | None, sender: Connection) -> None:
     """Sends the milliseconds, the value and the peak memory in MiB. Building the model is not timed."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Some methods warn on every iteration.
     environment = stormpy.Environment()
     if method:
         environment.solver().min_max().method = getattr(stormpy.environments.MinMaxMethod, method)

@@ -132,7 +132,7 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
         let trails = args.track.as_deref().map(trails).transpose()?.unwrap_or_default();
         let start = trails.first().map(|trail| trail.points[0]).or(start);
         let title = args.world.file_name().unwrap_or_default().display().to_string();
-        MapPicture { world: &world, title, start, trails, values: None }.save(path)?;
+        MapPicture { world: &world, title, start, trails, plan: None }.save(path)?;
     }
     Ok(())
 }

@@ -27,24 +27,26 @@ pub struct Config {
 
 impl Default for Config {
     fn default() -> Self {
-        Self {
-            drive: Drive::Differential,
-            control_rate: 20.0,
-            max_linear_speed: 0.5,
-            max_angular_speed: 1.5,
-            max_linear_acceleration: 1.0,
-            max_angular_acceleration: 3.0,
-            lookahead: 1.0,
-            pose_timeout: 0.5,
-            jump_distance: 0.5,
-            blocked_timeout: 30.0,
-            leave_inflation: true,
-            escape_speed: 0.1,
-        }
+        Self::DEFAULT
     }
 }
 
 impl Config {
+    pub const DEFAULT: Self = Self {
+        drive: Drive::Differential,
+        control_rate: 20.0,
+        max_linear_speed: 0.5,
+        max_angular_speed: 1.5,
+        max_linear_acceleration: 1.0,
+        max_angular_acceleration: 3.0,
+        lookahead: 1.0,
+        pose_timeout: 0.5,
+        jump_distance: 0.5,
+        blocked_timeout: 30.0,
+        leave_inflation: true,
+        escape_speed: 0.1,
+    };
+
     pub fn period(&self) -> f64 {
         self.control_rate.recip()
     }

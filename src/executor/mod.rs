@@ -136,6 +136,10 @@ impl Executor {
         self.map.as_ref()
     }
 
+    pub fn spec(&self) -> &WorldSpec {
+        &self.spec
+    }
+
     pub fn handle_config(&mut self, config: Config) {
         self.config = config;
     }
@@ -198,18 +202,25 @@ impl Executor {
 
     /// Hands in a task. The mission goes on until the new task has a plan, and goes on if it is refused.
     pub fn handle_task(&mut self, text: &str, laps: Laps) -> Ticket {
-        let ticket = self.new_ticket();
-        match self.formula(text) {
-            Ok(formula) => {
-                if self.candidates.len() == MAX_WAITING {
-                    let oldest = self.candidates.remove(0);
-                    self.end_candidate(&oldest, Ending::Preempted);
-                }
-                self.clear_refusal();
-                self.candidates.push(Candidate { ticket, formula, laps });
-            }
-            Err(reason) => self.refuse(ticket, text, reason),
+        let formula = match self.formula(text) {
+            Ok(formula) => formula,
+            Err(reason) => return self.handle_bad_task(text, reason),
+        };
+        if self.candidates.len() == MAX_WAITING {
+            let oldest = self.candidates.remove(0);
+            self.end_candidate(&oldest, Ending::Preempted);
         }
+        let ticket = self.new_ticket();
+        self.candidates.push(Candidate { ticket, formula, laps });
+        self.clear_refusal();
+        self.refresh();
+        ticket
+    }
+
+    /// Refuses a task in the way that all others are refused.
+    pub fn handle_bad_task(&mut self, text: &str, reason: String) -> Ticket {
+        let ticket = self.new_ticket();
+        self.refuse(ticket, text, reason);
         self.refresh();
         ticket
     }
@@ -248,6 +259,11 @@ impl Executor {
     pub fn handle_pause(&mut self, paused: bool) {
         self.pause = if paused { Pause::Asked } else { Pause::No };
         self.refresh();
+    }
+
+    /// The node is ending. A robot that follows actions is told to stop, and the saved mission is left as it is.
+    pub fn handle_shutdown(&mut self) {
+        self.announce_stop();
     }
 
     /// Takes up a saved mission, paused.

@@ -15,7 +15,7 @@ pub struct Letter {
     pub free_cells: usize,
     /// A few of the free cells.
     pub samples: Vec<Cell>,
-    /// Identifies the cells, as for [`crate::world::LabelSet`].
+    /// Identifies the cells, as a label set's fingerprint does.
     pub fingerprint: u128,
 }
 

@@ -120,6 +120,21 @@ impl Plan {
         if state.is_open() { self.policy.value(state, cell) } else { f64::from(state == DfaState::SATISFIED) }
     }
 
+    /// The values of `state` that a heat map should span. A few risky cells would squeeze all others into one
+    /// colour, so the lowest twentieth is left out.
+    pub fn value_range(&self, state: DfaState) -> Option<(f64, f64)> {
+        let values = self.product.world().free_cells().map(|cell| self.value(state, cell));
+        let mut values: Vec<f64> = values.filter(|&value| value > 0.0).collect();
+        let (greatest, twentieth) = (values.iter().copied().reduce(f64::max)?, values.len() / 20);
+        Some((*values.select_nth_unstable_by(twentieth, f64::total_cmp).1, greatest))
+    }
+
+    /// Whether the two are clones of one plan.
+    #[cfg(feature = "ros")]
+    pub fn is_same(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.policy, &other.policy)
+    }
+
     /// The name of the option that is in charge.
     pub fn describe(&self, state: DfaState, cell: Cell) -> String {
         self.policy.describe(state, cell)

@@ -126,10 +126,6 @@ impl Product {
         &self.request.world
     }
 
-    pub fn assumes_signals(&self) -> bool {
-        self.assumes_signals
-    }
-
     /// The signals that must change, and to what, for arriving in `cell` to do what this product says.
     pub fn awaited(&self, state: DfaState, cell: Cell) -> Vec<(&str, bool)> {
         if !self.assumes_signals {

@@ -272,7 +272,9 @@ fn a_signal_is_assumed_only_where_the_task_needs_it() {
     assert_eq!(waits.product.awaited(DfaState::open(0), Cell { x: 0, y: 0 }), [("loaded", true)]);
     assert!(waits.product.awaited(DfaState::open(0), Cell { x: 1, y: 0 }).is_empty());
     let goes = plan(Settings::default(), &request(&world, "F loaded | F c", 2, 0)).unwrap();
-    assert!(!goes.product.assumes_signals() && goes.route().len() == 6);
+    assert!(
+        goes.assumptions(DfaState::open(0), Cell { x: 2, y: 0 }, &goes.route()).is_empty() && goes.route().len() == 6
+    );
 }
 
 #[test]

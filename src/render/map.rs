@@ -9,7 +9,7 @@ use super::canvas::{Area, Drawn, INK, RenderError, font, heat, hue, save};
 use super::raster::{INFLATED, OBSTACLE, UNKNOWN, View, name_places, paint};
 use crate::planner::Plan;
 use crate::text::{printable, shortened};
-use crate::world::{Cell, Point, World};
+use crate::world::{Point, World};
 
 const LEFT: u32 = 70;
 const BOTTOM: u32 = 50;
@@ -29,8 +29,8 @@ pub struct MapPicture<'a> {
     pub title: String,
     pub start: Option<Point>,
     pub trails: Vec<Trail>,
-    /// A value for each cell, to draw as a heat map.
-    pub values: Option<Box<dyn Fn(Cell) -> f64 + 'a>>,
+    /// A plan whose value in its first DFA state is drawn as a heat map.
+    pub plan: Option<&'a Plan>,
 }
 
 impl<'a> MapPicture<'a> {
@@ -57,13 +57,7 @@ impl<'a> MapPicture<'a> {
             }
         }
         let title = format!("{}    probability {probability:.4}", shortened(request.task.text(), 80));
-        Self {
-            world: &request.world,
-            title,
-            start: Some(start),
-            trails,
-            values: Some(Box::new(|cell| plan.value(request.state, cell))),
-        }
+        Self { world: &request.world, title, start: Some(start), trails, plan: Some(plan) }
     }
 
     pub fn save(&self, path: &Path) -> Result<(), RenderError> {
@@ -72,18 +66,10 @@ impl<'a> MapPicture<'a> {
         let size = ((LEFT + view.size.0 + LEGEND).max(900), TOP + view.size.1.max(legend_height) + BOTTOM);
         save(path, size, |area| {
             area.draw_text(&printable(&self.title), &font(22), (LEFT as i32, 14))?;
-            let range = self.value_range();
+            let range = self.plan.and_then(|plan| plan.value_range(plan.product.request.state));
             self.draw_map(&area.clone().shrink((0, TOP), (LEFT + view.size.0, view.size.1 + BOTTOM)), &view, range)?;
             self.draw_legend(&area.clone().shrink((LEFT + view.size.0 + 24, TOP), (LEGEND, size.1)), range)
         })
-    }
-
-    /// A few risky cells would squeeze all others into one colour, so the lowest twentieth is left out.
-    fn value_range(&self) -> Option<(f64, f64)> {
-        let mut values: Vec<f64> =
-            self.world.free_cells().map(self.values.as_ref()?).filter(|&value| value > 0.0).collect();
-        values.sort_by(f64::total_cmp);
-        Some((*values.get(values.len() / 20)?, *values.last()?))
     }
 
     fn draw_map(&self, area: &Area, view: &View, range: Option<(f64, f64)>) -> Drawn {
@@ -91,7 +77,7 @@ impl<'a> MapPicture<'a> {
         builder.x_label_area_size(BOTTOM - 8).y_label_area_size(LEFT - 10).margin_left(10).margin_bottom(8);
         let mut chart = builder.build_cartesian_2d(view.low.x..view.high.x, view.low.y..view.high.y)?;
         let floor = |cell| {
-            let (value, (low, high)) = (self.values.as_ref()?(cell), range?);
+            let (value, (low, high)) = (self.plan?.value(self.plan?.product.request.state, cell), range?);
             (value > 0.0).then(|| heat((value - low) / (high - low)))
         };
         let pixels = paint(self.world, view, floor).into_raw();

@@ -10,3 +10,5 @@ pub use canvas::RenderError;
 pub use charts::{convergence_chart, value_tables};
 pub use map::{MapPicture, Trail};
 pub use report::report;
+#[cfg(feature = "ros")]
+pub use {canvas::hue, raster::name_places};

@@ -1,9 +1,28 @@
-//! Messages to and from the executor.
-/// x
-pub fn node_main() -> std::process::ExitCode {
-    std::process::ExitCode::SUCCESS
+//! Messages to and from the executor and the simulator, and nothing else.
+
+mod action_server;
+mod convert;
+mod diagnostics;
+mod display;
+mod inputs;
+mod logging;
+mod node;
+mod node_parameters;
+mod outputs;
+mod parameters;
+mod poses;
+mod process;
+mod simulator;
+mod threads;
+
+use std::process::ExitCode;
+
+/// Runs `ltl_nav_node`.
+pub fn node_main() -> ExitCode {
+    process::run::<node::Navigator>()
 }
-/// x
-pub fn sim_main() -> std::process::ExitCode {
-    node_main()
+
+/// Runs `ltl_nav_sim`.
+pub fn sim_main() -> ExitCode {
+    process::run::<simulator::SimulatorNode>()
 }

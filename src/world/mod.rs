@@ -21,7 +21,7 @@ use std::sync::Arc;
 pub use error::{Invalid, WorldError};
 pub use file::WorldFile;
 pub use geometry::{Cell, Geometry, Point, Pose};
-pub use labels::{LabelSet, LabelSetId, Labeling};
+pub use labels::{LabelSetId, Labeling};
 pub use motion::{Motion, Move, Obstacles, SlipTo};
 pub use occupancy::Occupancy;
 pub use read::text as read_text;

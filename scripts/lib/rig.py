@@ -1,0 +1,119 @@
+"""Starts our nodes in a namespace of their own and listens to them, for the demo, the tests and the benchmarks."""
+
+import itertools
+import json
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+import rclpy
+from ltl_nav.msg import Status
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import String
+
+ROOT = Path(__file__).resolve().parents[2]
+OFFICE = ROOT / "config" / "office.yaml"
+LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+STATES = ["IDLE", "WAITING", "PLANNING", "EXECUTING", "PAUSED", "SUCCEEDED", "FAILED"]
+NUMBERS = itertools.count()
+
+
+class Rig:
+    """One robot's namespace. Leaving the `with` block ends the processes that it started."""
+
+    def __init__(self) -> None:
+        if os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") != "LOCALHOST":
+            raise SystemExit("set ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST, so that this cannot drive a real robot")
+        if not rclpy.ok():
+            rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        self.namespace = f"/robot_{os.getpid()}_{next(NUMBERS)}"
+        self.ros_args = ["--ros-args", "-r", f"__ns:={self.namespace}"]
+        for topic in ("tf", "tf_static", "clock", "diagnostics"):
+            self.ros_args += ["-r", f"/{topic}:={self.namespace}/{topic}"]
+        self.node = rclpy.create_node("rig", cli_args=self.ros_args, start_parameter_services=False)
+        self.executor = SingleThreadedExecutor()
+        self.executor.add_node(self.node)
+        self.processes: list[subprocess.Popen[bytes]] = []
+        self.folder = tempfile.TemporaryDirectory()
+        self.log = Path(self.folder.name, "log")
+        self.log.touch()
+        self.statuses = self.record(Status, "ltl_nav/status", LATCHED)
+        self.tasks = self.node.create_publisher(String, "ltl_nav/task", 100)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for process in self.processes:
+            process.terminate()
+        for process in self.processes:
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+        self.executor.shutdown()
+        self.node.destroy_node()
+        self.folder.cleanup()
+
+    def start(self, program: str | Path, *arguments: str | Path, **parameters: object) -> subprocess.Popen[bytes]:
+        command = [program, *arguments, *self.ros_args]
+        for name, value in parameters.items():
+            command += ["-p", f"{name}:={json.dumps(value, default=str, ensure_ascii=False)}"]
+        with self.log.open("a") as log:
+            self.processes.append(subprocess.Popen(command, stdout=log, stderr=log))
+        return self.processes[-1]
+
+    def start_node(self, program: str | Path = "ltl_nav_node", **parameters: object) -> subprocess.Popen[bytes]:
+        """Starts the navigation node, and waits until it can be sent a task."""
+        self.statuses.clear()
+        process = self.start(program, **parameters)
+        self.until(lambda: self.statuses and self.tasks.get_subscription_count(), "the node starts")
+        return process
+
+    def record(self, kind: type, topic: str, qos: QoSProfile | int = 1000) -> list[Any]:
+        """A list that grows by each message on the topic."""
+        messages: list[Any] = []
+        self.node.create_subscription(kind, topic, messages.append, qos)
+        return messages
+
+    @property
+    def status(self) -> Status:
+        return self.statuses[-1] if self.statuses else Status()
+
+    def send(self, task: str) -> None:
+        self.tasks.publish(String(data=task))
+
+    def spin(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while (left := deadline - time.monotonic()) > 0:
+            self.executor.spin_once(timeout_sec=left)
+
+    def until(self, happened: Callable[[], object], what: str, seconds: float = 60) -> None:
+        deadline = time.monotonic() + seconds
+        while not happened():
+            has_crashed = any(process.poll() not in (None, 0) for process in self.processes)
+            if has_crashed or time.monotonic() > deadline:
+                raise RuntimeError(f"gave up waiting until {what}\n{self.status}\n{self.log.read_text()[-3000:]}")
+            self.executor.spin_once(timeout_sec=0.02)
+
+    def until_state(self, *states: int, seconds: float = 60) -> Status:
+        self.until(lambda: self.status.state in states, " or ".join(STATES[state] for state in states), seconds)
+        return self.status
+
+    def result(self, future: Any) -> Any:
+        self.until(future.done, "the answer comes")
+        return future.result()
+
+    def call(self, kind: Any, service: str, **fields: object) -> Any:
+        client = self.node.create_client(kind, service)
+        self.until(client.service_is_ready, f"{service} is ready")
+        answer = self.result(client.call_async(kind.Request(**fields)))
+        self.node.destroy_client(client)
+        return answer

@@ -1,0 +1,182 @@
+"""Faults in which the transport or the process matters. The rest are tested in virtual time, in Rust."""
+
+import array
+import math
+import signal
+import time
+
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Twist
+from ltl_nav.msg import Status
+from map_msgs.msg import OccupancyGridUpdate
+from rclpy.serialization import serialize_message
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+from support import Robot, grid, link, room
+from tf2_msgs.msg import TFMessage
+
+TASK = "F(a & F b) & G !hazard"
+
+
+def driving(rig, **parameters):
+    robot = Robot(rig)
+    process = robot.start_node(**parameters)
+    rig.send(TASK)
+    rig.until(lambda: robot.speed > 0.1, "the robot moves")
+    return robot, process
+
+
+def test_a_task_waits_for_a_volatile_map_and_a_simulator_that_needs_commands(rig):
+    robot = Robot(rig, latched_map=False)
+    robot.is_reporting, robot.needs_commands = False, True
+    robot.start_node()
+    rig.send("F a")
+    assert rig.until_state(Status.WAITING).message.startswith("waiting for the map and the robot's pose")
+    rig.until(robot.map.get_subscription_count, "the map is subscribed to")
+    robot.map.publish(grid(room()))
+    rig.until(lambda: rig.status.message.startswith("waiting for the robot's pose"), "the map is received")
+    robot.is_reporting = True
+    rig.until_state(Status.SUCCEEDED)
+
+
+def test_bad_tasks_name_their_cause_and_leave_the_running_one(rig):
+    robot, process = driving(rig, max_angular_speed=1.0)
+    for task, cause in [("F(a &", "column 6"), ("F hazrad", "did you mean `hazard`"), ("F(a & b)", "impossible")]:
+        rig.send(task)
+        rig.until(lambda task=task: rig.status.refused_task == task, "the task is refused")
+        assert cause in rig.status.message
+        assert (rig.status.task, rig.status.state) == (TASK, Status.EXECUTING)
+    rig.until_state(Status.SUCCEEDED)
+    assert (robot.visits(), process.poll()) == (["a", "b"], None)
+
+
+def test_the_last_good_one_of_a_hundred_tasks_a_second_wins(rig):
+    robot, _ = driving(rig)
+    for count in range(200):
+        rig.send(["F b", "F (", "F(b & F a)", "F(a & b)"][count % 4])
+        rig.spin(0.01)
+    rig.send("F a")
+    # rclpy would cut a string at its NUL, so one is put into the serialised message.
+    rig.tasks.publish(serialize_message(String(data="F(b?)")).replace(b"?", b"\0"))
+    rig.send("F nowhere")
+    assert rig.until_state(Status.SUCCEEDED).task == "F a"
+    assert robot.visits() == ["a"]
+
+
+def test_a_pose_that_stops_or_is_nan_stops_the_robot_until_it_returns(rig):
+    robot, _ = driving(rig)
+    robot.is_reporting, before = False, len(robot.commands)
+    rig.until(lambda: robot.is_stopped, "it stops")
+    assert len(robot.commands) - before <= 11, "0.5 s are ten commands, and one may have been on its way"
+    assert "pose" in rig.until_state(Status.WAITING).message
+    robot.is_reporting = True
+    rig.until(lambda: robot.speed > 0.1, "it goes on")
+    robot.is_reporting = False
+    robot.tf.publish(TFMessage(transforms=[link("odom", "footprint", rig.node.get_clock().now().to_msg(), math.nan)]))
+    rig.until(lambda: "not finite" in rig.status.message and robot.is_stopped, "it stops")
+    robot.is_reporting = True
+    rig.until_state(Status.SUCCEEDED)
+
+
+def test_a_clock_that_pauses_or_jumps_back_leaves_no_stale_transform(rig):
+    robot, clock = Robot(rig), rig.node.create_publisher(Clock, "/clock", 10)
+    robot.is_reporting = False
+    robot.start_node(use_sim_time=True)
+    rig.send(TASK)
+
+    def run(start, steps, with_pose):
+        for step in range(steps):
+            stamp = Time(seconds=start + 0.05 * step).to_msg()
+            if with_pose:
+                robot.tf.publish(TFMessage(transforms=[link("map", "footprint", stamp, 0.6, 0.6, 1.5)]))
+            clock.publish(Clock(clock=stamp))
+            rig.spin(0.03)
+
+    run(100, 50, with_pose=True)
+    assert robot.speed > 0.1
+    rig.until(lambda: robot.is_stopped and "clock" in rig.status.message, "the pause stops it")
+    run(102.5, 20, with_pose=True)
+    assert robot.speed > 0.1
+    run(1, 3, with_pose=False)
+    stopped_at = len(robot.commands)
+    run(103.3, 5, with_pose=False)
+    assert rig.status.state == Status.WAITING
+    assert set(map(str, robot.commands[stopped_at:])) == {str(Twist())}
+    run(1, 20, with_pose=True)
+    assert robot.speed > 0.1
+
+
+def test_absurd_maps_are_refused_and_the_old_one_kept(rig):
+    robot, _ = driving(rig)
+    huge, elsewhere = grid(room()), grid(room())
+    huge.info.width, huge.info.height, huge.data = 65536, 65536, array.array("b")
+    elsewhere.header.frame_id = "world"
+    bad = [(huge, "65536"), (elsewhere, "`world`")]
+    for message, cause in bad + [(grid(room(), size), f"is {size}") for size in (0.0, -0.05, 1e-10)]:
+        robot.map.publish(message)
+        rig.until(lambda cause=cause: cause in rig.status.message, f"{cause} is refused")
+    rig.until_state(Status.SUCCEEDED)
+
+
+def test_an_update_blocks_the_route_and_the_same_map_again_is_not_planned(rig):
+    updates = rig.node.create_publisher(OccupancyGridUpdate, "map_updates", 10)
+    diagnostics = rig.record(DiagnosticArray, "/diagnostics")
+    robot, _ = driving(rig, blocked_timeout=4)
+
+    def plans():
+        count = len(diagnostics)
+        rig.until(lambda: len(diagnostics) > count, "diagnostics come")
+        return next(entry.value for entry in diagnostics[-1].status[0].values if entry.key == "plans")
+
+    again = grid(room())
+    again.header.stamp.sec = 7
+    robot.map.publish(again)
+    rig.spin(0.2)
+    assert plans() == "1"
+    updates.publish(OccupancyGridUpdate(x=39, y=38, width=2, height=22, data=[100] * 44))
+    assert "`b` is unreachable" in rig.until_state(Status.WAITING).message
+    assert "`b` is unreachable" in rig.until_state(Status.FAILED).message
+    assert robot.is_stopped
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_sends_zero_velocity_first(rig, how):
+    robot, process = driving(rig)
+    process.send_signal(how)
+    rig.until(lambda: process.poll() is not None, "the node ends")
+    rig.spin(0.2)
+    assert (process.returncode, robot.is_stopped) == (0, True)
+
+
+def test_after_a_kill_the_node_comes_back_paused_with_its_progress(rig, tmp_path):
+    state = tmp_path / "state.json"
+    robot, process = driving(rig, state_file=state)
+    rig.until(lambda: rig.status.dfa_state == 1 and robot.position.real > 1.4, "it has left `a`")
+    process.kill()
+    process.wait()
+    rig.processes.remove(process)
+    rig.spin(0.1)
+    robot.commands.append(Twist())
+    robot.path.clear()
+    robot.start_node(state_file=state)
+    assert (rig.until_state(Status.PAUSED).task, rig.status.dfa_state) == (TASK, 1)
+    heard_at = time.monotonic()
+    rig.spin(0.5)
+    assert robot.commanded_at < heard_at
+    assert rig.call(Trigger, "ltl_nav/resume").success
+    rig.until_state(Status.SUCCEEDED)
+    assert robot.visits() == ["b"]
+
+
+def test_a_damaged_state_file_is_reported_and_kept(rig, tmp_path):
+    state = tmp_path / "state.json"
+    state.write_text('{"version": 1, "miss')
+    Robot(rig).start_node(state_file=state)
+    assert "damaged" in rig.status.message
+    assert state.read_text() == '{"version": 1, "miss'
+    rig.send("F a")
+    rig.until_state(Status.SUCCEEDED)
+    assert (tmp_path / "state.json.damaged-1").read_text() == '{"version": 1, "miss'
