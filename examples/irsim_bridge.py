@@ -20,6 +20,7 @@ from geometry_msgs.msg import Quaternion, TransformStamped, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from PIL import Image
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
@@ -57,7 +58,7 @@ def turn(yaw: float) -> Quaternion:
 class Bridge:
     """ir-sim's frame is the map's grid, and is published as `odom`."""
 
-    def __init__(self, node: rclpy.node.Node, world: World, seed: int = 0, display: bool = False) -> None:
+    def __init__(self, node: Node, world: World, seed: int = 0, display: bool = False) -> None:
         self.node, self.world, self.rng = node, world, np.random.default_rng(seed)
         self.env = self.make_environment(seed, display)
         self.steps, self.command = 0, TwistStamped()

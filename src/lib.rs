@@ -19,6 +19,9 @@ mod api;
 mod cli;
 #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "the node is its main user"))]
 mod executor;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzz;
 mod options;
 mod planner;
 mod render;

@@ -24,6 +24,8 @@ pub use geometry::{Cell, Geometry, Point, Pose};
 pub use labels::{LabelSetId, Labeling};
 pub use motion::{Motion, Move, Obstacles, SlipTo};
 pub use occupancy::Occupancy;
+#[cfg(any(test, fuzzing))]
+pub use read::decode as decode_text;
 pub use read::text as read_text;
 pub use region::{Region, Shape};
 

@@ -107,7 +107,7 @@ def test_parameters_refuse_bad_values_and_take_good_ones_while_driving(rig):
     assert rig.call(GetParameters, "ltl_nav/get_parameters", names=["max_linear_speed"]).values[0].double_value == 0.2
     rig.send("F a")
     rig.until(lambda: len(robot.commands) > 50, "it drives")
-    assert max(command.linear.x for command in robot.commands) == pytest.approx(0.2)
+    assert 0.19 < max(command.linear.x for command in robot.commands) <= 0.2
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,12 @@ fn milliseconds<T>(work: impl FnOnce() -> T) -> (f64, T) {
     (began.elapsed().as_secs_f64() * 1e3, result)
 }
 
+/// The most memory that this process has held so far, where the system says.
+fn peak_mib() -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
+}
+
 /// The median time to the first action with the options in the library. A task comes once, so the processor's
 /// caches are emptied each time. Refinement is cancelled, as it comes after the first action.
 fn first_action_ms(planner: &mut Planner, scene: &Scene, task: &str) -> Result<f64, Failure> {
@@ -75,6 +81,8 @@ fn measure(args: &Args, scene: &Scene, progress: &Watch) -> Result<serde_json::V
         (Planner::new(settings.clone()), Vec::new(), Vec::new(), Watch::default());
     let plan = timed(&mut planner, scene, &args.task, &idle)?.plan?;
     let (layers, cells) = (plan.product.components().concat().len(), scene.world.free_count());
+    let value = plan.evaluate(&idle).map_err(PlanError::from)?.value;
+    let peak_mib = peak_mib();
     progress.expect(REPEATS);
     for _ in 0..REPEATS {
         optimal.push(timed(&mut Planner::new(settings.clone()), scene, &args.task, &idle)?.optimal_ms);
@@ -87,7 +95,8 @@ fn measure(args: &Args, scene: &Scene, progress: &Watch) -> Result<serde_json::V
         "cells": cells,
         "dfa_states": layers,
         "discount": plan.discount.straight,
-        "value": plan.evaluate(&idle).map_err(PlanError::from)?.value,
+        "value": value,
+        "peak_mib": peak_mib,
         "optimal_ms": median(optimal),
         "floor_ms": median(floor),
         "first_action_ms": first_action_ms(&mut planner, scene, &args.task)?,

@@ -1,0 +1,141 @@
+"""The command line's contract: its JSON, its exit status, its limits and its pictures."""
+
+import json
+import os
+import pty
+import resource
+import subprocess
+
+import numpy as np
+import pytest
+import worlds
+from PIL import Image
+from rig import OFFICE, ROOT
+from support import answer, ltl_nav
+
+PLAN_KEYS = "probability value expected_steps path_length cells options_solved options_reused first_action_ms optimal_ms"
+
+
+def test_plan_prints_a_line_for_each_task_and_shares_the_library():
+    tasks = ["F(mail & F lab) & G !wet_floor", "F(lab & mail)", "F(lab & F mail) & G !wet_floor"]
+    for arguments in (["--task", *tasks], [part for task in tasks for part in ("--task", task)]):
+        done = ltl_nav("plan", OFFICE, *arguments, "--json", status=3)
+        first, impossible, second = map(json.loads, done.stdout.splitlines())
+        assert all(set(PLAN_KEYS.split()) <= line.keys() for line in (first, impossible, second))
+        assert [(line["options_solved"], line["options_reused"]) for line in (first, second)] == [(2, 0), (0, 2)]
+        assert (impossible["probability"], "`lab & mail`" in impossible["reason"]) == (0, True)
+
+
+def test_simulate_follows_its_seed():
+    world = ROOT / "config/case_study.yaml"
+    rates = [answer("simulate", world, "--task", "F s1", "--seed", seed)["success_rate"] for seed in (1, 1, 2)]
+    assert rates[0] == rates[1] != rates[2]
+    assert answer("simulate", world, "--task", "F(s1 & s2)", status=3)["success_rate"] == 0
+
+
+@pytest.mark.parametrize(
+    ("trace", "verdict", "steps"),
+    [("a;;b;c", "satisfied", 3), ("a, c", "violated", 1), ("b;a", "open", 2), ("", "open", 1)],
+)
+def test_check_runs_a_trace(trace, verdict, steps):
+    found = answer("check", "--task", "F(a & F b) & G !c", "--trace", trace)
+    assert (found["open_states"], found["verdict"], found["steps"]) == (2, verdict, steps)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--task", "F lba"], "did you mean `lab`?\n  F lba\n    ^^^"),
+        (["--task", "G F lab"], "`repeat`"),
+        (["--task", "F lab", "--start", "-1,-1"], "off the map"),
+        (["--task", "F lab", "--start", "nan,1"], "X,Y"),
+        (["--task", "F lab", "--discount", "1.5"], "discount"),
+        (["--task", "F lab", "--discount", "nan"], "discount"),
+        (["--task", "F lab", "--temperature", "-1"], "temperature"),
+        (["--task", "F lab", "--temperature", "1", "--discount", "1"], "entropy"),
+        (["--task", "F lab", "--discount", "0.001"], "too small to compute"),
+        (["--task", "F lab", "--signal", "laoded"], "did you mean `loaded`?"),
+        (["--task", "F lab", "--plot", "/no/such/folder.png"], "cannot write /no/such/folder.png"),
+    ],
+)
+def test_bad_input_has_status_2_and_a_cause(arguments, cause):
+    assert cause in ltl_nav("plan", OFFICE, *arguments, status=2).stderr
+
+
+def capped():
+    resource.setrlimit(resource.RLIMIT_AS, (400 << 20, 400 << 20))
+    resource.setrlimit(resource.RLIMIT_CPU, (10, 10))
+
+
+@pytest.mark.parametrize(
+    ("task", "limit"),
+    [
+        ("a & " * 5000 + "a", "16384"),
+        ("!" * 10000 + "a", "128 deep"),
+        (" & ".join(f"F r{i}" for i in range(60)), "too large"),
+        ("F(a & " + "X " * 100 + "b)", "20000 DFA states"),
+        (" | ".join(f"r{i}" for i in range(600)), "512 names"),
+        (" & ".join(f"(F a{i} | F b{i})" for i in range(200)), "too large"),
+    ],
+    ids=["length", "depth", "any order", "window", "names", "choices"],
+)
+def test_a_task_past_a_limit_is_refused_under_a_cap_on_memory_and_time(task, limit):
+    assert limit in ltl_nav("check", "--task", task, status=2, preexec_fn=capped).stderr
+
+
+def test_a_world_past_a_limit_is_refused_under_a_cap_on_memory_and_time(tmp_path):
+    info = "resolution: 0.05\norigin: [0, 0, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.2\n"
+    (tmp_path / "huge.pgm").write_bytes(b"P5 65536 65536 255\n")
+    Image.new("1", (6000, 6000), 1).save(tmp_path / "large.png")
+    (tmp_path / "large.yaml").write_text(f"image: large.png\n{info}")
+    bomb = "".join(f"k{i}: &k{i} [{', '.join([f'*k{i - 1}' if i else 'x'] * 9)}]\n" for i in range(12))
+    for text, limit in [
+        (f"image: huge.pgm\n{info}", "32768 a side"),
+        ("map: large.yaml\ncell_size: 0.05", "raise `cell_size`"),
+        ("regions:\n" + "".join(f"  r{i}: {{circle: [0, 0, 1]}}\n" for i in range(2000)), "more than 1024"),
+        ("map: /dev/zero", "16 MiB"),
+        (f"image: gone.pgm\n{info}{bomb}", "gone.pgm"),
+        ("signals:\n" + "".join(f"  - {line.split(': ')[1]}\n" for line in bomb.splitlines()), "world.yaml"),
+    ]:
+        (tmp_path / "world.yaml").write_text(text)
+        assert limit in ltl_nav("inspect", tmp_path / "world.yaml", status=2, preexec_fn=capped).stderr
+
+
+def test_pictures_show_the_zones_the_values_and_each_stage(tmp_path):
+    def colours(name):
+        return {tuple(pixel) for pixel in np.asarray(Image.open(tmp_path / name)).reshape(-1, 3).tolist()}
+
+    ltl_nav("inspect", OFFICE, "--plot", tmp_path / "map.png")
+    ltl_nav("plan", OFFICE, "--task", "F(mail & F lab)", "--task", "F dock", "--plot", tmp_path / "plan.png")
+    inflated, first_stage, second_stage = (244, 222, 190), (228, 26, 28), (0, 110, 230)
+    assert colours("map.png") & {inflated, first_stage} == {inflated}
+    assert colours("plan.png") >= {inflated, first_stage, second_stage}
+    assert colours("plan-2.png") & {first_stage, second_stage} == {first_stage}
+    assert len(colours("plan.png")) > len(colours("map.png")) + 200
+
+
+def test_long_work_shows_a_progress_bar_only_on_a_terminal(tmp_path):
+    command = ["ltl_nav", "simulate", worlds.generate(tmp_path, "hall_130k"), "--task", "F a & F b", "--runs", "30000"]
+    ours, theirs = pty.openpty()
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as run:
+        os.close(theirs)
+        shown = b""
+        while b"/30000" not in shown:
+            shown += os.read(ours, 4096)
+        run.terminate()
+    assert b"simulating" in shown
+    assert ltl_nav(*command[1:-1], 1000).stderr == ""
+
+
+def test_help_has_examples_and_completions_know_the_flags():
+    for command in ["", "plan", "simulate", "check", "inspect", "export", "case-study", "benchmark", "completions"]:
+        assert "Example" in ltl_nav(*command.split(), "--help").stdout
+    script = ltl_nav("completions", "bash").stdout
+    complete = 'COMP_WORDS=(ltl_nav plan --disc); COMP_CWORD=2; _ltl_nav ltl_nav --disc plan; echo "${COMPREPLY[@]}"'
+    assert subprocess.check_output(["bash"], input=f"{script}\n{complete}", text=True) == "--discount\n"
+
+
+def test_a_closed_pipe_ends_an_export_quietly():
+    export = f"ltl_nav export '{OFFICE}' --task 'F lab' --format drn | head -1"
+    done = subprocess.run(["bash", "-o", "pipefail", "-c", export], capture_output=True, check=False)
+    assert (done.returncode, done.stderr) == (0, b"")

@@ -1,0 +1,27 @@
+"""Short runs of the soak and of the missions in ir-sim. `scripts/benchmark` runs them in full."""
+
+import sys
+
+import missions
+import soak
+import worlds
+from ltl_nav.msg import Status
+from rig import OFFICE, ROOT
+
+
+def test_memory_stays_flat():
+    sizes = soak.soak(tasks=2000, maps=200, budget_mib=4)
+    assert max(sizes[5:]) < max(sizes[:5]) + 3, sizes
+
+
+def test_missions_in_ir_sim_on_a_generated_world(tmp_path):
+    (mission,) = missions.run(worlds.generate(tmp_path, "hall_40k"), count=1, seed=1)
+    assert (mission.succeeded, mission.collided, mission.trespassed) == (True, False, False)
+    assert 0.98 < mission.stretch < 1.15
+
+
+def test_the_bridge_runs_as_a_program(rig):
+    rig.start(sys.executable, ROOT / "examples/irsim_bridge.py", OFFICE, "--lock-step")
+    rig.start_node(world=OFFICE, use_sim_time=True, cmd_vel_stamped=True)
+    rig.send("F mail")
+    assert rig.until_state(Status.SUCCEEDED, Status.FAILED).state == Status.SUCCEEDED

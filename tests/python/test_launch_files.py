@@ -1,0 +1,62 @@
+"""Launch and configuration files name real programs, parameters and topics. `launch` is not on PyPI, so they are read."""
+
+import ast
+import re
+import shutil
+import subprocess
+
+import pytest
+import yaml
+from rig import OFFICE, ROOT
+
+
+def parameters(program):
+    """By name, the default that `--help` gives."""
+    return dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", subprocess.check_output([program, "--help"], text=True), re.M))
+
+
+def read(name):
+    return ast.parse((ROOT / "launch" / name).read_text())
+
+
+def declared(tree):
+    (table,) = (node.value for node in ast.walk(tree) if isinstance(node, ast.Assign) and "arguments" in ast.dump(node.targets[0]))
+    return {row.elts[0].value for row in table.elts}
+
+
+def nodes(tree):
+    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Node"]
+    return [{keyword.arg: keyword.value for keyword in call.keywords} for call in calls]
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "launch").glob("*.launch.py")))
+def test_a_launch_file_names_real_things(name, rig):
+    tree, base = read(name), declared(read("node.launch.py"))
+    text = ast.unparse(tree)
+    assert base >= {"namespace", "world", "params_file", "use_sim_time"}
+    assert name == "node.launch.py" or "HERE / 'node.launch.py'" in text
+    assert set(re.findall(r"(?:given\[|LaunchConfiguration\()'(\w+)'", text)) <= base | declared(tree)
+    assert all((ROOT / "config" / file).exists() for file in re.findall(r"'(\w+\.yaml)'", text))
+    if not nodes(tree):
+        assert declared(tree) <= base
+    for node in nodes(tree):
+        program = node["executable"].value
+        assert node["package"].value == "ltl_nav"
+        assert shutil.which(program)
+        passed = set(re.findall(r"'(\w+)': given", text)) if name == "node.launch.py" else declared(tree)
+        assert {"world", "use_sim_time"} <= passed <= parameters(program).keys()
+        remapped = {f"{rig.namespace}/{pair.elts[0].value.lstrip('/')}" for pair in node["remappings"].elts}
+        rig.start(program, world=OFFICE)
+        rig.until(lambda remapped=remapped: remapped <= dict(rig.node.get_topic_names_and_types()).keys(), "topics exist")
+
+
+def test_the_parameter_file_holds_every_default_and_rviz_shows_real_topics(rig):
+    path = ROOT / "config/params.yaml"
+    written = yaml.safe_load(path.read_text())["ltl_nav"]["ros__parameters"]
+    assert {name: str(value).lower() for name, value in written.items()} == parameters("ltl_nav_node")
+    rig.start("ltl_nav_node", "--ros-args", "--params-file", path)
+    rig.start("ltl_nav_sim", world=OFFICE)
+    displays = yaml.safe_load((ROOT / "config/ltl_nav.rviz").read_text())["Visualization Manager"]["Displays"]
+    topics = [display["Topic"]["Value"] for display in displays if "Topic" in display]
+    rig.until(lambda: all(rig.node.count_publishers(f"{rig.namespace}/{topic}") for topic in topics), "topics exist")
+    assert len(topics) == 4

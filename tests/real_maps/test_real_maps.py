@@ -1,0 +1,85 @@
+"""Checks on other people's maps, which are not part of this repository."""
+
+import csv
+import json
+import math
+
+import missions
+import pytest
+import yaml
+from geometry_msgs.msg import PoseStamped
+from ltl_nav.msg import Status
+from rig import LATCHED
+from std_msgs.msg import UInt32
+from storm_check import storm_value
+from support import answer, data
+
+TASK = "F(a & F b & F c) & G !hazard"
+
+
+def test_maps_load_with_the_pixel_counts_of_nav2():
+    rows = list(csv.DictReader(data("maps/pixels.tsv").read_text().splitlines(), delimiter="\t"))
+    assert rows
+    for row in rows:
+        found = answer("inspect", data("maps") / row.pop("map"))["pixels"]
+        assert found == {kind: int(count) for kind, count in row.items()} | {"scaled": 0}
+
+
+def test_every_world_plans_and_simulates():
+    worlds = sorted(data("maps").glob("*/world.yaml"))
+    assert worlds
+    for world in worlds:
+        found = answer("simulate", world, "--task", TASK, "--runs", 500)
+        p = found["probability"]
+        assert p > 0.95, world
+        assert abs(found["success_rate"] - p) <= 3.29 * math.sqrt(p * (1 - p) / 500), world
+        assert found["mean_steps"] == pytest.approx(found["expected_steps"], rel=0.01), world
+
+
+@pytest.mark.parametrize(("form", "name"), [("drn", "nav2_depot"), ("drn", "tb3_world"), ("prism", "tb3_world")])
+def test_storm_agrees_on_a_real_map(form, name, tmp_path):
+    world = data("maps") / name / "world.yaml"
+    ours = answer("plan", world, "--task", TASK, "--discount", 0.999)["value"]
+    assert storm_value(tmp_path, form, world, TASK, "--discount", 0.999) == pytest.approx(ours, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["maze512-32-9.map.scen", "warehouse-10-20-10-2-1-random-1.scen"])
+def test_paths_without_slip_are_optimal(name, tmp_path):
+    rows = [line.split("\t") for line in data(f"movingai/{name}").read_text().splitlines()[1:]]
+    rows.sort(key=lambda row: float(row[8]))
+    chosen = [rows[round(index * (len(rows) - 1) / 199)] for index in range(200)]
+    lines = data(f"movingai/{rows[0][1]}").read_text().splitlines()[4:]
+    grid = ["".join("." if mark == "." else "#" for mark in line) for line in lines]
+
+    def point(x, y):
+        return [int(x) + 0.5, len(grid) - int(y) - 0.5]
+
+    regions = {f"goal{index}": {"circle": [*point(*row[6:8]), 0.1]} for index, row in enumerate(chosen)}
+    world = {"grid": grid, "cell_size": 1, "robot_radius": 0, "motion": {"slip": 0}, "regions": regions}
+    (tmp_path / "world.yaml").write_text(json.dumps(world))
+    for index, row in enumerate(chosen):
+        start = ",".join(map(str, point(*row[4:6])))
+        found = answer("plan", tmp_path / "world.yaml", "--task", f"F goal{index}", "--start", start)
+        assert found["path_length"] == pytest.approx(float(row[8]), abs=1e-5), row
+
+
+def test_the_node_drives_the_simulator_through_the_depot(rig):
+    world = data("maps/nav2_depot/world.yaml")
+    poses, collisions = rig.record(PoseStamped, "ltl_nav_sim/true_pose"), rig.record(UInt32, "ltl_nav_sim/collisions", LATCHED)
+    rig.start("ltl_nav_sim", world=world, use_sim_time=True, speed=6)
+    rig.start_node(world=world, use_sim_time=True)
+    rig.send(TASK)
+    assert rig.until_state(Status.SUCCEEDED, Status.FAILED, seconds=300).state == Status.SUCCEEDED
+    rig.spin(0.2)
+    circles = {name: shape["circle"] for name, shape in yaml.safe_load(world.read_text())["regions"].items()}
+    points = [(pose.pose.position.x, pose.pose.position.y) for pose in poses]
+    visited = [name for at in points for name, (x, y, radius) in circles.items() if math.dist(at, (x, y)) <= radius]
+    assert [name for name in dict.fromkeys(visited) if name in ("a", "b", "c", "hazard")] in (list("abc"), list("acb"))
+    assert collisions[-1].data == 0
+
+
+@pytest.mark.parametrize(("name", "count"), [("tb3_world", 3), ("nav2_depot", 1), ("aws_hospital", 1)])
+def test_missions_in_ir_sim(name, count):
+    for mission in missions.run(data("maps") / name / "world.yaml", count, seed=2):
+        assert (mission.succeeded, mission.collided, mission.trespassed) == (True, False, False), mission
+        assert mission.stretch < 1.15, mission
