@@ -118,8 +118,8 @@ pub fn solve(planner: &mut Planner, scene: &Scene, text: &str) -> Result<(Summar
             Stage::Unproven => Some(1.0),
             Stage::Options | Stage::Soft => None,
         },
-        expected_steps: Some(guarantee.steps),
-        path_length: Some(plan.length(scene.start, &route)),
+        expected_steps: (guarantee.probability > 0.0).then_some(guarantee.steps),
+        path_length: (!route.is_empty() || !plan.product.request.state.is_open()).then(|| plan.length(scene.start, &route)),
         discount: Some(plan.discount.straight),
         policy: Some(plan.stage),
         options_solved: plan.report.options_solved,
@@ -139,13 +139,16 @@ impl Summary {
             String::new()
         };
         writeln!(out, "probability     {:.6}{error}", self.probability)?;
-        let (Some(steps), Some(metres), Some(discount)) = (self.expected_steps, self.path_length, self.discount) else {
+        let Some(discount) = self.discount else {
             return Ok(writeln!(out, "impossible      {}", self.reason.as_deref().unwrap_or_default())?);
         };
         if !self.assumes.is_empty() {
             writeln!(out, "assuming        {}", self.assumes.join(", then "))?;
         }
-        writeln!(out, "route           {metres:.2} m without slips, {steps:.1} steps expected")?;
+        match (self.path_length, self.expected_steps) {
+            (Some(metres), Some(steps)) => writeln!(out, "route           {metres:.2} m without slips, {steps:.1} steps expected")?,
+            _ => writeln!(out, "route           none: the policy wanders; lower the temperature or raise the discount")?,
+        }
         writeln!(out, "value           {:.6} at discount {discount:.7}, over {} cells", self.value, self.cells)?;
         writeln!(out, "options         {} solved, {} reused", self.options_solved, self.options_reused)?;
         let last = match self.policy {

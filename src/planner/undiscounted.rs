@@ -22,7 +22,7 @@ const SLACK: f64 = 1e-9;
 /// The least gains that are taken, in turn. A gain counts on every visit, and a policy that waits for a run of rare
 /// slips makes very many, so the last is far below [`SLACK`].
 const GAINS: [f64; 7] = [1e-4, 1e-7, 1e-10, 1e-13, 1e-17, 1e-21, 1e-26];
-const EFFORT: usize = 400_000_000;
+const EFFORT: usize = 100_000_000;
 const MAX_STATES: usize = 2_000_000;
 
 /// The discounted policy, with some of its moves replaced.
