@@ -21,7 +21,9 @@ pub fn formula(bytes: &[u8]) {
 /// The bytes as a world file, which is then driven in. It may name no file outside an empty folder.
 pub fn world(bytes: &[u8]) {
     let text = decode_text(bytes).ok().filter(|text| !text.contains(['/', '\\']));
-    if let Some(WorldFile { spec, map: Some(map), start, .. }) = text.and_then(|text| WorldFile::parse(&text, Path::new("/nonexistent/w")).ok()) {
+    if let Some(WorldFile { spec, map: Some(map), start, .. }) =
+        text.and_then(|text| WorldFile::parse(&text, Path::new("/nonexistent/w")).ok())
+    {
         let task = spec.names().next().map_or("true".to_owned(), |name| format!("F {}", crate::task::quote(name)));
         let mut executor = Executor::new(Config::default(), spec);
         executor.handle_map(Ok(map));
@@ -33,16 +35,32 @@ pub fn world(bytes: &[u8]) {
 pub fn grid(bytes: &[u8]) {
     let Some((header, data)) = bytes.split_at_checked(16) else { return };
     // Most bytes stand for small numbers, and the rest for those that break things.
-    let odd = [0.0, -1.0, 1e-10, 1e-4, 1e3, 1e9, 65_536.0, f64::from(u32::MAX), f64::MAX, f64::INFINITY, f64::NAN, 0.05];
-    let number = |index: usize, unit: f64| odd.get(usize::from(255 - header[index])).copied().unwrap_or(f64::from(header[index] % 32) * unit);
-    let values = |count: u64| data.iter().map(|byte| byte.cast_signed()).cycle().take(count.min(1024) as usize).collect::<Vec<_>>();
+    let odd =
+        [0.0, -1.0, 1e-10, 1e-4, 1e3, 1e9, 65_536.0, f64::from(u32::MAX), f64::MAX, f64::INFINITY, f64::NAN, 0.05];
+    let number = |index: usize, unit: f64| {
+        odd.get(usize::from(255 - header[index])).copied().unwrap_or(f64::from(header[index] % 32) * unit)
+    };
+    let values = |count: u64| {
+        data.iter().map(|byte| byte.cast_signed()).cycle().take(count.min(1024) as usize).collect::<Vec<_>>()
+    };
     let (size, patch) = ([0, 1].map(|index| number(index, 1.0) as u32), [8, 9].map(|index| number(index, 0.25) as u32));
-    let (origin, turn) = ([number(3, -0.01), number(4, -0.01)], [if header[5] > 200 { number(5, 0.1) } else { 0.0 }, 0.0, number(6, 0.01), number(7, 1.0)]);
-    let map = Occupancy::from_message(size, number(2, 0.02) as f32, origin, turn, values(u64::from(size[0]) * u64::from(size[1])));
+    let (origin, turn) = (
+        [number(3, -0.01), number(4, -0.01)],
+        [if header[5] > 200 { number(5, 0.1) } else { 0.0 }, 0.0, number(6, 0.01), number(7, 1.0)],
+    );
+    let map = Occupancy::from_message(
+        size,
+        number(2, 0.02) as f32,
+        origin,
+        turn,
+        values(u64::from(size[0]) * u64::from(size[1])),
+    );
     let corner = Cell { x: number(10, 0.5) as i32, y: number(11, 0.5) as i32 };
-    let patched = map.as_ref().ok().map(|map| map.patched(corner, patch, &values(u64::from(patch[0]) * u64::from(patch[1]))));
+    let patched =
+        map.as_ref().ok().map(|map| map.patched(corner, patch, &values(u64::from(patch[0]) * u64::from(patch[1]))));
     let regions = "regions: {a: {circle: [1, 1, 0.5]}, b: {rect: [2, 0, 3, 1]}}";
-    let mut executor = Executor::new(Config::default(), WorldFile::parse(regions, Path::new("")).unwrap_or_default().spec);
+    let mut executor =
+        Executor::new(Config::default(), WorldFile::parse(regions, Path::new("")).unwrap_or_default().spec);
     for map in [Some(map), patched].into_iter().flatten() {
         executor.handle_map(map.map(Arc::new));
         drive(&mut executor, Pose::new([number(12, 0.1), number(13, 0.1)].into(), number(14, 0.2)), "F a & G !b");
@@ -72,8 +90,9 @@ mod tests {
     const WORLD: &str = "grid: [a..., .#.., ...b]\nlegend: {a: a, b: [b, a]}\ncell_size: 0.5\nrobot_radius: 0.2\nstart: [1.2, 0.7, 1]
 motion: {moves: 8, slip: 0.1}\nregions: {c: {circle: [1, 1, 0.5]}, p: {polygon: [[0, 0], [2, 0], [1, 1]]}}\nsignals: [s]";
     const PIECES: &[&str] = &[
-        "F", "G", "X", " U ", "&", "|", "!", "(", ")", "->", "\"", "'", "\\", " a ", " b ", "◇", "é", "\u{301}", "\0", "\n", ": ", "[", "]",
-        "{", "}", ",", "-", ".", "0", "9", "e9", "e-3", ".nan", "*x", "&x ", "~", "#", "\u{feff}",
+        "F", "G", "X", " U ", "&", "|", "!", "(", ")", "->", "\"", "'", "\\", " a ", " b ", "◇", "é", "\u{301}", "\0",
+        "\n", ": ", "[", "]", "{", "}", ",", "-", ".", "0", "9", "e9", "e-3", ".nan", "*x", "&x ", "~", "#",
+        "\u{feff}",
     ];
 
     /// `sample` with pieces put in and bytes taken out.

@@ -119,7 +119,8 @@ pub fn solve(planner: &mut Planner, scene: &Scene, text: &str) -> Result<(Summar
             Stage::Options | Stage::Soft => None,
         },
         expected_steps: (guarantee.probability > 0.0).then_some(guarantee.steps),
-        path_length: (!route.is_empty() || !plan.product.request.state.is_open()).then(|| plan.length(scene.start, &route)),
+        path_length: (!route.is_empty() || !plan.product.request.state.is_open())
+            .then(|| plan.length(scene.start, &route)),
         discount: Some(plan.discount.straight),
         policy: Some(plan.stage),
         options_solved: plan.report.options_solved,
@@ -146,8 +147,12 @@ impl Summary {
             writeln!(out, "assuming        {}", self.assumes.join(", then "))?;
         }
         match (self.path_length, self.expected_steps) {
-            (Some(metres), Some(steps)) => writeln!(out, "route           {metres:.2} m without slips, {steps:.1} steps expected")?,
-            _ => writeln!(out, "route           none: the policy wanders; lower the temperature or raise the discount")?,
+            (Some(metres), Some(steps)) => {
+                writeln!(out, "route           {metres:.2} m without slips, {steps:.1} steps expected")?
+            }
+            _ => {
+                writeln!(out, "route           none: the policy wanders; lower the temperature or raise the discount")?
+            }
         }
         writeln!(out, "value           {:.6} at discount {discount:.7}, over {} cells", self.value, self.cells)?;
         writeln!(out, "options         {} solved, {} reused", self.options_solved, self.options_reused)?;

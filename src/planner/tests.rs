@@ -70,7 +70,8 @@ fn agrees_with_storm() {
 #[test]
 fn settles_worlds_on_which_iteration_stalls() {
     // The answers are from policy iteration in rational arithmetic, in tests/python/test_exports.py.
-    let found = cases("slow.jsonl").into_iter().map(|case| guarantee(discounted(1.0), &case_request(&case)).probability);
+    let found =
+        cases("slow.jsonl").into_iter().map(|case| guarantee(discounted(1.0), &case_request(&case)).probability);
     for (found, exact) in found.zip([0.999_229_387_385, 0.999_948_043_840]) {
         assert!((found - exact).abs() < 1e-9);
     }

@@ -183,7 +183,9 @@ impl Parameters {
                 }
                 // A misspelt speed limit must not pass. Other names may be meant for other nodes, under `/**`.
                 (_, Some(near)) => {
-                    return Err(format!("unknown parameter `{}`; did you mean `{}`?", printable(name), near.name).into());
+                    return Err(
+                        format!("unknown parameter `{}`; did you mean `{}`?", printable(name), near.name).into()
+                    );
                 }
                 (_, None) => log::warn!("the unknown parameter `{name}` is ignored"),
             }

@@ -70,10 +70,10 @@ pub fn repair(model: &Model, problem: &Problem, old: &[Arc<Field>], watch: &Watc
     for (slot, tile) in model.tiling.tiles.iter().enumerate().skip(1) {
         let was = &before.tiles[before.slot(Cell { x: tile.x, y: tile.y }) as usize];
         if (was.free, was.open) != (tile.free, tile.open) {
-            (0..old.len()).for_each(|layer| front.wake(layer, slot as Slot, 1.0));
+            (0..old.len()).for_each(|layer| front.clear_summits(layer, slot as Slot));
         }
     }
-    // Values that must fall a long way prop each other up and sink a step at a time. Starting over is then quicker.
+    // Where values must still fall a long way, as behind a door that has become risky, starting over is quicker.
     if front.run(old[0].effort / 2, watch)?.is_none() {
         front.fields.iter_mut().for_each(|field| field.blocks.fill(Block::default()));
         front.restart(watch)?;
@@ -124,6 +124,50 @@ impl<'a> Front<'a> {
             let everywhere = matches!(entries[0], Entry::Success | Entry::Solved(_));
             for slot in (1..self.model.labeled.len()).filter(|&slot| everywhere || self.model.labeled[slot]) {
                 self.wake(layer, slot as Slot, 1.0);
+            }
+        }
+    }
+
+    /// Queues a tile whose obstacles have changed, and zeroes the cells, from there on, that have lost their way up.
+    ///
+    /// Every true value has a greater one beside it. Cells that are cut off from theirs would prop each other up and
+    /// sink a step at a time, while from zero they rise to their new values in one wave.
+    fn clear_summits(&mut self, layer: usize, first: Slot) {
+        let (mut patch, mut stack) = (Patch::default(), vec![first]);
+        while let Some(slot) = stack.pop() {
+            let (tile, own) = (&self.model.tiling.tiles[slot as usize], self.gather(layer, slot, &mut patch));
+            let block = &mut self.fields[layer].blocks[slot as usize];
+            let (priority, mut cleared) = (greatest(block, tile.free), 0);
+            loop {
+                let before = cleared;
+                for (bit, x, y) in
+                    (0..SIDE * SIDE).filter(|bit| own >> bit & 1 == 1).map(|bit| (bit, bit % SIDE, bit / SIDE))
+                {
+                    let mut onward = Move::ALL
+                        .into_iter()
+                        .filter(|heading| tile.open[heading.index()] >> bit & 1 == 1)
+                        .map(Move::offset);
+                    let beside = |from: usize, by: i32| (from as i32 + 1 + by) as usize;
+                    if block[y][x] > 0.0
+                        && !onward.any(|(dx, dy)| *patch.at(beside(x, dx), beside(y, dy)) > block[y][x])
+                    {
+                        (block[y][x], *patch.at(x + 1, y + 1), cleared) = (0.0, 0.0, cleared | 1 << bit);
+                    }
+                }
+                if cleared == before {
+                    break;
+                }
+            }
+            self.wake(layer, slot, priority);
+            stack.extend(
+                EDGES
+                    .into_iter()
+                    .zip(tile.around)
+                    .filter(|&(edge, near)| near != 0 && cleared & edge != 0)
+                    .map(|(_, near)| near),
+            );
+            if cleared != 0 {
+                self.spread(layer, slot, cleared, own, true);
             }
         }
     }
