@@ -17,7 +17,7 @@
 
 mod api;
 mod cli;
-#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "the node is its main user"))]
+#[cfg_attr(not(feature = "ros"), allow(dead_code, unused_imports, reason = "only the node runs it"))]
 mod executor;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
@@ -27,7 +27,7 @@ mod planner;
 mod render;
 #[cfg(feature = "ros")]
 mod ros;
-#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "the simulator node is its main user"))]
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the simulator node runs it"))]
 mod sim;
 mod solver;
 mod task;

@@ -83,6 +83,7 @@ pub struct Executor {
     tickets: Ticket,
     /// The newest is tried first, and if it is refused, the one before it.
     candidates: Vec<Candidate>,
+    saved_candidate: Option<Ticket>,
     evaluations: VecDeque<(Ticket, Formula)>,
     mission: Option<Mission>,
     last_task: Option<Arc<Task>>,
@@ -112,6 +113,7 @@ impl Executor {
             tracker: None,
             tickets: 0,
             candidates: Vec::new(),
+            saved_candidate: None,
             evaluations: VecDeque::new(),
             mission: None,
             last_task: None,

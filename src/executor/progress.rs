@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::event::{Ending, Event};
 use super::terrain::inner_point;
 use super::tracker::Tracker;
-use super::{Drive, Executor, Pause};
+use super::{Candidate, Drive, Executor, Pause, SavedMission};
 use crate::task::DfaState;
 use crate::world::{Cell, Point, Pose, World};
 
@@ -122,9 +122,20 @@ impl Executor {
         self.read_again();
     }
 
+    /// Where there is no mission to save, a task that waits for the map or the pose is saved in its place.
+    fn save_waiting_task(&mut self) {
+        let waiting = self.candidates.last().filter(|_| self.saved_candidate.is_some() || self.missing_input().is_some());
+        let ticket = waiting.map(|candidate| candidate.ticket);
+        if std::mem::replace(&mut self.saved_candidate, ticket) != ticket {
+            let saved = |it: &Candidate| SavedMission { task: it.formula.text().to_owned(), laps: it.laps, laps_done: 0, trace: Vec::new() };
+            self.events.push_back(Event::Save(waiting.map(saved)));
+        }
+    }
+
     /// Ends a lap that is done, and saves what has changed.
     pub(super) fn conclude(&mut self) {
-        let Some(mission) = &mut self.mission else { return };
+        let Some(mission) = &mut self.mission else { return self.save_waiting_task() };
+        self.saved_candidate = None;
         if mission.state == DfaState::SATISFIED && mission.settling.is_none() && mission.letter.is_some() {
             // Where the task holds on the spot, all laps of a count are done at once, and a patrol for ever waits.
             let holds_here = mission.fresh_state() == DfaState::SATISFIED;

@@ -157,10 +157,10 @@ pub fn way_out(world: &World, from: Point, is_allowed: impl Fn(Cell) -> bool) ->
 }
 
 /// A point that is truly inside the regions of `cell`, which has their labels by its centre alone: the centre of the
-/// nearest cell that has only the same labels around it, or failing that its own.
+/// nearest cell, within a quarter of a metre, that has only the same labels around it, or failing that its own.
 pub fn inner_point(world: &World, cell: Cell) -> Point {
     let is_alike = |other: Cell| world.is_free(other) && world.label_set(other) == world.label_set(cell);
-    let inner = cell.around(2).filter(|near| near.around(1).all(is_alike));
+    let inner = cell.around((0.25 / world.geometry().size).min(2.0) as i32).filter(|near| near.around(1).all(is_alike));
     world
         .geometry()
         .centre(inner.min_by_key(|near| (near.x - cell.x).pow(2) + (near.y - cell.y).pow(2)).unwrap_or(cell))

@@ -42,6 +42,7 @@ fn text_is_read_however_it_was_saved() {
     for yaml in [
         MAP.replace('\n', "\r\n").into_bytes(),
         MAP.replace('\n', "\r").into_bytes(),
+        MAP.replace(' ', "\u{a0}").into_bytes(),
         format!("\u{feff}{MAP}").into_bytes(),
         utf16(&format!("\u{feff}{MAP}"), u16::to_le_bytes),
         utf16(&format!("\u{feff}{MAP}"), u16::to_be_bytes),
@@ -149,6 +150,8 @@ fn mistakes_name_their_cause_and_place() {
         ("regions:\n\ta: 1", "not tabs"),
         ("grid: \"..\\n.\"", "row 2 has 1 cells"),
         ("grid: .x", "`x` in row 1, column 2"),
+        ("grid: . . .", "` ` in row 1, column 2"),
+        ("```yaml\ngrid: .\n```", "at line 1; remove the lines of backticks"),
         ("start: [1]", "`start`"),
         ("map: gone.yaml", "gone.yaml: cannot be read"),
         ("", "empty"),

@@ -34,8 +34,8 @@ pub fn parse(
     }
 
     let text = normalise(text);
-    let rows: Vec<&str> =
-        text.split(|c: char| c.is_whitespace() && !meanings.contains_key(&c)).filter(|row| !row.is_empty()).collect();
+    let is_padding = |c: char| c.is_whitespace() && !meanings.contains_key(&c);
+    let rows: Vec<&str> = text.lines().map(|row| row.trim_matches(is_padding)).filter(|row| !row.is_empty()).collect();
     let width = rows.first().map_or(0, |row| row.chars().count());
     let (mut data, mut labels) = (Vec::new(), 0);
     for (number, row) in rows.iter().enumerate().rev().map(|(index, row)| (index + 1, row)) {

@@ -20,7 +20,9 @@ pub fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Invalid> {
         }
     }
     require!(!text.trim().is_empty(), "the file is empty");
-    serde_yaml::from_str(text).map_err(|error| Invalid(explain(&error, text)))
+    // Text copied from a web page has no-break spaces where it shows spaces.
+    let text = text.replace('\u{a0}', " ");
+    serde_yaml::from_str(&text).map_err(|error| Invalid(explain(&error, &text)))
 }
 
 /// The parser's message, with a suggestion for a misspelt key and advice on characters that cannot be seen.
@@ -36,11 +38,13 @@ fn explain(error: &serde_yaml::Error, text: &str) -> String {
     }
     let advice = match () {
         () if line.starts_with('\t') => "; indent with spaces, not tabs",
-        () if line.contains('\u{a0}') => "; the line holds a no-break space",
+        () if text.lines().any(|line| line.starts_with("```")) => "; remove the lines of backticks around the YAML",
         () if message.contains("escape") => "; write paths with / or in single quotes",
         () => "",
     };
-    shortened(&message, 400) + advice
+    // The parser leaves out the place when it is the very start.
+    let place = if error.location().is_some() && !message.contains(" line ") { " at line 1" } else { "" };
+    shortened(&message, 400) + place + advice
 }
 
 /// Any scalar, as its text.

@@ -14,6 +14,7 @@ fn a_task_waits_for_the_map_and_the_pose_and_says_so() {
         (rig.status.phase, rig.status.message.as_str()),
         (Phase::Waiting, "waiting for the map and the robot's pose")
     );
+    assert_eq!(rig.saved.as_ref().map(|saved| saved.task.as_str()), Some("F dock"));
     rig.set_map(office().map.unwrap());
     rig.run(1.0);
     assert_eq!(rig.status.message, "waiting for the robot's pose");
