@@ -9,8 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import control_loop
 import matplotlib.pyplot as plt
+
+import control_loop
 import worlds
 
 Figures = dict[str, Any]
@@ -83,7 +84,12 @@ def table(results: list[Figures]) -> str:
 
 def plot(results: list[Figures], path: Path) -> None:
     figure, axes = plt.subplots(figsize=(8, 4.8), layout="constrained")
-    series = {"storm_ms": "Storm", "optimal_ms": "optimal policy", "floor_ms": "floor", "first_action_ms": "first action"}
+    series = {
+        "storm_ms": "Storm",
+        "optimal_ms": "optimal policy",
+        "floor_ms": "floor",
+        "first_action_ms": "first action",
+    }
     for (key, label), marker in zip(series.items(), "so^D", strict=True):
         points = sorted((figures["cells"], figures[key]) for figures in results if key in figures)
         axes.loglog([x for x, _ in points], [y for _, y in points], marker=marker, linestyle=":", label=label)

@@ -6,6 +6,7 @@ from pathlib import Path
 import yaml
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from rclpy.time import Time
+
 from rig import Rig
 
 PERIOD = 0.05

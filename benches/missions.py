@@ -13,11 +13,12 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from irsim_bridge import STEP, Bridge, World
 from ltl_nav.msg import Status
 from numpy.typing import NDArray
-from rig import Rig
 from scipy import ndimage, sparse
+
+from irsim_bridge import STEP, Bridge, World
+from rig import Rig
 
 # Lines in these directions and their opposites are at most 1.4% longer than straight ones.
 STEPS = [(x, y) for x in range(4) for y in range(-3, 4) if math.gcd(x, y) == 1 and (x, y) > (0, 0)]
@@ -40,7 +41,7 @@ class Judge:
         circles = {name: shape["circle"] for name, shape in world.settings["regions"].items()}
         self.circles = {name: (complex(*world.to_grid(x, y)), radius) for name, (x, y, radius) in circles.items()}
         rows, columns = np.indices(world.values.shape)
-        self.points = ((columns + 0.5 + 1j * (rows + 0.5)) * self.size).ravel()
+        self.points = (((columns + 0.5 + 1j * (rows + 0.5)) * self.size).ravel()).astype(np.complex128)
         is_free = np.pad(world.values[3:-3, 3:-3] == 0, 3)  # No step leaves the map, or wraps round it.
         clear = ndimage.distance_transform_edt(is_free) * self.size > world.radius
         is_open = clear.ravel() & ~self.holds("hazard", self.points)

@@ -4,9 +4,10 @@ import random
 from pathlib import Path
 
 from geometry_msgs.msg import PoseStamped
-from irsim_bridge import World
 from ltl_nav.msg import Status
 from nav_msgs.msg import OccupancyGrid
+
+from irsim_bridge import World
 from rig import OFFICE, Rig
 
 REGIONS = ["dock", "mail", "printer", "meeting", "kitchen", "lab"]

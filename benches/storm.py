@@ -34,7 +34,9 @@ def check(model: Any, method: str | None, sender: Connection) -> None:
     result = stormpy.model_checking(model, goal, environment=environment)
     milliseconds = (time.perf_counter() - began) * 1e3
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    sender.send({"method": method, "ms": milliseconds, "value": float(result[model.initial_states[0]]), "peak_mib": peak})
+    sender.send(
+        {"method": method, "ms": milliseconds, "value": float(result[model.initial_states[0]]), "peak_mib": peak}
+    )
 
 
 def within(seconds: float | None, model: Any, method: str | None) -> dict[str, Any] | None:

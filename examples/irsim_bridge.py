@@ -82,7 +82,11 @@ class Bridge:
             image, settings = Path(folder, "map.png"), Path(folder, "world.yaml")
             Image.fromarray(np.where(world.values[::-1] == 100, 0, 255).astype(np.uint8)).save(image)
             robot = {
-                "kinematics": {"name": "diff", "noise": True, "alpha": [VELOCITY_NOISE**2, 0, 0.003, VELOCITY_NOISE**2]},
+                "kinematics": {
+                    "name": "diff",
+                    "noise": True,
+                    "alpha": [VELOCITY_NOISE**2, 0, 0.003, VELOCITY_NOISE**2],
+                },
                 "shape": {"name": "circle", "radius": world.radius},
                 "state": [*world.to_grid(*start[:2]), start[2] - world.origin[2]],
                 "vel_min": [-5, -10],
@@ -90,7 +94,9 @@ class Bridge:
             }
             area = {"height": height, "width": width, "step_time": STEP, "obstacle_map": str(image)}
             settings.write_text(yaml.safe_dump({"world": area, "robot": [robot]}))
-            return irsim.make(str(settings), display=display, disable_all_plot=not display, seed=seed, log_level="ERROR")
+            return irsim.make(
+                str(settings), display=display, disable_all_plot=not display, seed=seed, log_level="ERROR"
+            )
 
     @property
     def now(self) -> Time:

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from geometry_msgs.msg import PoseStamped
 from ltl_nav.msg import Status
-from rig import LATCHED, OFFICE, STATES, Rig
 from std_msgs.msg import UInt32
+
+from rig import LATCHED, OFFICE, STATES, Rig
 
 FIRST = "F(mail & F lab & F kitchen) & G !wet_floor"
 SECOND = "F(kitchen & F lab) & G !wet_floor"

@@ -124,10 +124,16 @@ impl Executor {
 
     /// Where there is no mission to save, a task that waits for the map or the pose is saved in its place.
     fn save_waiting_task(&mut self) {
-        let waiting = self.candidates.last().filter(|_| self.saved_candidate.is_some() || self.missing_input().is_some());
+        let waiting =
+            self.candidates.last().filter(|_| self.saved_candidate.is_some() || self.missing_input().is_some());
         let ticket = waiting.map(|candidate| candidate.ticket);
         if std::mem::replace(&mut self.saved_candidate, ticket) != ticket {
-            let saved = |it: &Candidate| SavedMission { task: it.formula.text().to_owned(), laps: it.laps, laps_done: 0, trace: Vec::new() };
+            let saved = |it: &Candidate| SavedMission {
+                task: it.formula.text().to_owned(),
+                laps: it.laps,
+                laps_done: 0,
+                trace: Vec::new(),
+            };
             self.events.push_back(Event::Save(waiting.map(saved)));
         }
     }

@@ -162,13 +162,20 @@ impl RosParams for Values {
 /// A parameter file that does not reach the node would leave it at its default speeds without a word.
 /// r2r matches sections by the node's name, its full name and `/**`, but by no other wildcard.
 fn check_sections(node: &Node) -> Result<(), Failure> {
-    let (name, full_name, arguments) = (node.name()?, node.fully_qualified_name()?, std::env::args().collect::<Vec<_>>());
+    let (name, full_name, arguments) =
+        (node.name()?, node.fully_qualified_name()?, std::env::args().collect::<Vec<_>>());
     for path in arguments.windows(2).filter(|pair| pair[0] == "--params-file").map(|pair| &pair[1]) {
         let Ok(text) = crate::world::read_text(path.as_ref()) else { continue };
-        let keys: Vec<&str> = text.lines().filter_map(|line| Some(line.split_once(':')?.0.trim_matches([' ', '"', '\'', '{']))).collect();
-        let is_wildcard = |key: &&&str| key.starts_with(['/', '*']) && (key.contains('*') && key.ends_with(&format!("/{name}")) || key.ends_with("/*"));
+        let keys: Vec<&str> =
+            text.lines().filter_map(|line| Some(line.split_once(':')?.0.trim_matches([' ', '"', '\'', '{']))).collect();
+        let is_wildcard = |key: &&&str| {
+            key.starts_with(['/', '*'])
+                && (key.contains('*') && key.ends_with(&format!("/{name}")) || key.ends_with("/*"))
+        };
         if let Some(key) = keys.iter().find(is_wildcard) {
-            return Err(printable(&format!("{path}: the section `{key}` cannot be read; name it `{name}` or `/**`")).into());
+            return Err(
+                printable(&format!("{path}: the section `{key}` cannot be read; name it `{name}` or `/**`")).into()
+            );
         }
         if !keys.iter().any(|key| ["/**", "**", &name, &full_name].contains(key)) {
             log::warn!("{path} has no section `{name}`, `{full_name}` or `/**`, so it sets nothing");

@@ -96,7 +96,11 @@ async fn until_signal<P: Program>() -> Result<ExitCode, Failure> {
         _ = hangup.recv() => {}
     }
     stopping.store(true, Ordering::Relaxed);
-    spinning.await?
+    // The stop goes out first. If the middleware then hangs as it closes, the process must still end.
+    tokio::time::timeout(Duration::from_secs(3), spinning).await.unwrap_or_else(|_| {
+        eprintln!("error: the node did not close within 3 s");
+        std::process::exit(1)
+    })?
 }
 
 /// r2r panics on arguments or a parameter file that rcl refuses, which is bad input and no bug.

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
-from rig import LATCHED
 from tf2_msgs.msg import TFMessage
+
+from rig import LATCHED
 
 
 def ltl_nav(*arguments, status=0, **options):
@@ -117,7 +118,9 @@ class Robot:
         in_odom, yaw = (self.position - (1 + 2j)) * np.exp(-0.5j), self.yaw - 0.5
         footprint = in_odom - 0.1 * np.exp(1j * yaw)
         moving = link("odom", "footprint", stamp, footprint.real, footprint.imag, yaw)
-        self.tf.publish(TFMessage(transforms=[link("map", "odom", future, 1.0, 2.0, 0.5), moving][: 1 if self.topic else 2]))
+        self.tf.publish(
+            TFMessage(transforms=[link("map", "odom", future, 1.0, 2.0, 0.5), moving][: 1 if self.topic else 2])
+        )
         if self.topic:
             message = self.topic.msg_type()
             message.header.frame_id, message.header.stamp = "odom", stamp

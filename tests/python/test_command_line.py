@@ -8,12 +8,15 @@ import subprocess
 
 import numpy as np
 import pytest
-import worlds
 from PIL import Image
+
+import worlds
 from rig import OFFICE, ROOT
 from support import answer, ltl_nav
 
-PLAN_KEYS = "probability value expected_steps path_length cells options_solved options_reused first_action_ms optimal_ms"
+PLAN_KEYS = (
+    "probability value expected_steps path_length cells options_solved options_reused first_action_ms optimal_ms"
+)
 
 
 def test_plan_prints_a_line_for_each_task_and_shares_the_library():

@@ -2,10 +2,11 @@
 
 import sys
 
+from ltl_nav.msg import Status
+
 import missions
 import soak
 import worlds
-from ltl_nav.msg import Status
 from rig import OFFICE, ROOT
 
 

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import pytest
 import spot
+
 from rig import OFFICE, ROOT
 from storm_check import storm_value
 from support import answer, ltl_nav

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from ltl_nav.msg import Status
+
 from rig import ROOT
 
 pytestmark = pytest.mark.builds
@@ -77,10 +78,14 @@ def bare_ros():
     return {name: value for name, value in os.environ.items() if name != "IDL_PACKAGE_FILTER"} | kept
 
 
-def test_colcon_builds_the_messages_alone_and_then_a_node_that_runs_outside_the_checkout(clone, cargo_target, tmp_path, rig):
+def test_colcon_builds_the_messages_alone_and_then_a_node_that_runs_outside_the_checkout(
+    clone, cargo_target, tmp_path, rig
+):
     programs, share = tmp_path / "install/ltl_nav/lib/ltl_nav", tmp_path / "install/ltl_nav/share/ltl_nav"
     sourced = ["bash", "-c", f'source {tmp_path}/install/setup.bash && exec "$0" "$@"']
-    without_rust = bare_ros() | {"PATH": ":".join(part for part in bare_ros()["PATH"].split(":") if "cargo" not in part)}
+    without_rust = bare_ros() | {
+        "PATH": ":".join(part for part in bare_ros()["PATH"].split(":") if "cargo" not in part)
+    }
     run("colcon", "build", "--cmake-args", "-DLTL_NAV_MESSAGES_ONLY=ON", cwd=tmp_path, env=without_rust)
     assert not programs.exists()
     where = run(*sourced, "python3", "-c", "import ltl_nav.action as it; print(it.__file__)", env=without_rust)

@@ -1,4 +1,4 @@
-"""Launch and configuration files name real programs, parameters and topics. `launch` is not on PyPI, so they are read."""
+"""Launch and configuration files name real things. `launch` is not on PyPI, so they are read, not run."""
 
 import ast
 import re
@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 import yaml
+
 from rig import OFFICE, ROOT
 
 
@@ -20,7 +21,11 @@ def read(name):
 
 
 def declared(tree):
-    (table,) = (node.value for node in ast.walk(tree) if isinstance(node, ast.Assign) and "arguments" in ast.dump(node.targets[0]))
+    (table,) = (
+        node.value
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Assign) and "arguments" in ast.dump(node.targets[0])
+    )
     return {row.elts[0].value for row in table.elts}
 
 
@@ -47,7 +52,9 @@ def test_a_launch_file_names_real_things(name, rig):
         assert {"world", "use_sim_time"} <= passed <= parameters(program).keys()
         remapped = {f"{rig.namespace}/{pair.elts[0].value.lstrip('/')}" for pair in node["remappings"].elts}
         rig.start(program, world=OFFICE)
-        rig.until(lambda remapped=remapped: remapped <= dict(rig.node.get_topic_names_and_types()).keys(), "topics exist")
+        rig.until(
+            lambda remapped=remapped: remapped <= dict(rig.node.get_topic_names_and_types()).keys(), "topics exist"
+        )
 
 
 def test_the_parameter_file_holds_every_default_and_rviz_shows_real_topics(rig):

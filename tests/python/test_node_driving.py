@@ -10,9 +10,10 @@ from ltl_nav.msg import Action, Labels, Region, Regions, Status
 from nav_msgs.msg import OccupancyGrid, Path
 from PIL import Image
 from rcl_interfaces.msg import Log
+from visualization_msgs.msg import MarkerArray
+
 from rig import LATCHED, ROOT, Rig
 from support import Robot
-from visualization_msgs.msg import MarkerArray
 
 TASK = "F(a & F b) & G !hazard"
 

@@ -15,8 +15,9 @@ from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
-from support import Robot, grid, link, room
 from tf2_msgs.msg import TFMessage
+
+from support import Robot, grid, link, room
 
 TASK = "F(a & F b) & G !hazard"
 

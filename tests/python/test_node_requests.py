@@ -12,8 +12,9 @@ from ltl_nav.srv import EvaluateTask
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.action import ActionClient
 from rclpy.parameter import Parameter
-from rig import LATCHED, OFFICE, ROOT
 from std_srvs.srv import Trigger
+
+from rig import LATCHED, OFFICE, ROOT
 from support import Robot
 
 

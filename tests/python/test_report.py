@@ -9,6 +9,7 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
+
 from support import ltl_nav
 
 NAMES = ['<b>x</b>"', "</script><!--<script>"]
@@ -19,7 +20,9 @@ QUIET = "disable-gpu disable-quic no-first-run disable-background-networking dis
 def browser(tmp_path):
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
-    for flag in ["headless", *QUIET.split(), f"user-data-dir={tmp_path}/profile"] + ["no-sandbox"] * (os.geteuid() == 0):
+    for flag in ["headless", *QUIET.split(), f"user-data-dir={tmp_path}/profile"] + ["no-sandbox"] * (
+        os.geteuid() == 0
+    ):
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
@@ -29,7 +32,9 @@ def browser(tmp_path):
 def test_runs_replay_beside_the_automaton_and_names_stay_text(browser, tmp_path):
     world, page, task = tmp_path / "world.yaml", tmp_path / "runs.html", f"F('{NAMES[0]}' & F '{NAMES[1]}')"
     grid = {"grid": ["a....", "..#..", "....b"], "legend": {"a": NAMES[0], "b": NAMES[1]}, "start": [4.5, 2.5]}
-    world.write_text(json.dumps(grid | {"cell_size": 1, "robot_radius": 0, "motion": {"slip": 0.3, "slip_to": "others"}}))
+    world.write_text(
+        json.dumps(grid | {"cell_size": 1, "robot_radius": 0, "motion": {"slip": 0.3, "slip_to": "others"}})
+    )
     ltl_nav("simulate", world, "--task", task, "--report", page, "--runs", 20)
     browser.get(page.as_uri())
 

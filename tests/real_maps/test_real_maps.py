@@ -4,13 +4,14 @@ import csv
 import json
 import math
 
-import missions
 import pytest
 import yaml
 from geometry_msgs.msg import PoseStamped
 from ltl_nav.msg import Status
-from rig import LATCHED
 from std_msgs.msg import UInt32
+
+import missions
+from rig import LATCHED
 from storm_check import storm_value
 from support import answer, data
 
@@ -65,7 +66,10 @@ def test_paths_without_slip_are_optimal(name, tmp_path):
 
 def test_the_node_drives_the_simulator_through_the_depot(rig):
     world = data("maps/nav2_depot/world.yaml")
-    poses, collisions = rig.record(PoseStamped, "ltl_nav_sim/true_pose"), rig.record(UInt32, "ltl_nav_sim/collisions", LATCHED)
+    poses, collisions = (
+        rig.record(PoseStamped, "ltl_nav_sim/true_pose"),
+        rig.record(UInt32, "ltl_nav_sim/collisions", LATCHED),
+    )
     rig.start("ltl_nav_sim", world=world, use_sim_time=True, speed=6)
     rig.start_node(world=world, use_sim_time=True)
     rig.send(TASK)
