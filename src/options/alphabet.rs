@@ -54,6 +54,12 @@ impl Alphabet {
         usize::from(self.of_set[usize::from(world.label_set(cell))])
     }
 
+    /// For example "a & b", where `names` are those of the propositions.
+    pub fn describe(&self, letter: LetterId, names: &[String]) -> String {
+        let held = self.letters[letter].props.iter().map(|&prop| names[prop].clone());
+        held.reduce(|all, name| all + " & " + &name).unwrap_or_else(|| "open floor".to_owned())
+    }
+
     /// The letters that some free cell has.
     pub fn occurring(&self) -> impl Iterator<Item = LetterId> + Clone {
         (0..self.letters.len()).filter(|&id| self.letters[id].free_cells > 0)

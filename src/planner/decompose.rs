@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::product::Product;
 use crate::options::{LetterId, Objective, Role};
-use crate::task::{DfaState, Prop, quote};
+use crate::task::{DfaState, Prop};
 
 /// How a subtask's option is made.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -47,9 +47,8 @@ impl Subtask {
     pub fn describe(&self, names: &[String]) -> String {
         let Objective { alphabet, roles } = &self.objective;
         let list =
-            |props: &[Prop], by: &str| props.iter().map(|&prop| quote(&names[prop])).collect::<Vec<_>>().join(by);
-        let letter =
-            |id: LetterId| if id == 0 { "open floor".to_owned() } else { list(&alphabet.letters[id].props, " & ") };
+            |props: &[Prop], by: &str| props.iter().map(|&prop| names[prop].as_str()).collect::<Vec<_>>().join(by);
+        let letter = |id: LetterId| alphabet.describe(id, names);
         let goal = match &self.recipe {
             Recipe::Primitive(prop) => list(&[*prop], ""),
             Recipe::Composed { all, without } if without.is_empty() => list(all, " & "),

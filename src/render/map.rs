@@ -42,12 +42,7 @@ impl<'a> MapPicture<'a> {
         for step in plan.route() {
             points.push(grid.centre(step.cell));
             if step.state != state {
-                let labels: Vec<&str> = request
-                    .world
-                    .labels(step.cell)
-                    .filter(|label| request.task.names().iter().any(|name| name == label))
-                    .collect();
-                let goal = if labels.is_empty() { "open floor".to_owned() } else { labels.join(" & ") };
+                let goal = plan.product.alphabet.describe(plan.product.letter_at(step.cell), request.task.names());
                 points.insert(0, trails.last().and_then(|last: &Trail| last.points.last().copied()).unwrap_or(start));
                 trails.push(Trail {
                     name: format!("{}. to {goal} ({state})", trails.len() + 1),
@@ -96,10 +91,11 @@ impl<'a> MapPicture<'a> {
             .draw()?;
 
         for (index, trail) in self.trails.iter().enumerate() {
-            let points: Vec<(f64, f64)> = trail.points.iter().map(|point| (point.x, point.y)).collect();
+            let pixel = (view.high.x - view.low.x) / f64::from(view.size.0);
+            // A planned route keeps a little to its right, so that the way back does not hide the way there.
+            let points = keep_right(&trail.points, if self.plan.is_some() { 3.0 * pixel } else { 0.0 });
             // Dots along the line, as the library's thick lines have gaps at sharp corners.
-            let step = (view.high.x - view.low.x) / f64::from(view.size.0);
-            let dots: Vec<(f64, f64)> = points.windows(2).flat_map(|ends| dotted(ends[0], ends[1], step)).collect();
+            let dots: Vec<(f64, f64)> = points.windows(2).flat_map(|ends| dotted(ends[0], ends[1], pixel)).collect();
             for (radius, colour) in [(3, WHITE), (2, hue(index))] {
                 chart.draw_series(dots.iter().map(|&dot| Circle::new(dot, radius, colour.filled())))?;
             }
@@ -154,6 +150,16 @@ impl<'a> MapPicture<'a> {
         area.draw_text(&format!("≤ {low:.4}"), &font(15), (0, y + 3 * LINE))?;
         Ok(area.draw_text(&format!("{high:.4}"), &font(15), (194, y + 3 * LINE))?)
     }
+}
+
+fn keep_right(points: &[Point], by: f64) -> Vec<(f64, f64)> {
+    let shifted = |(index, point): (usize, &Point)| {
+        let along = (points[(index + 2).min(points.len() - 1)] - points[index.saturating_sub(2)])
+            .try_normalize(1e-12)
+            .unwrap_or_default();
+        (point.x + by * along.y, point.y - by * along.x)
+    };
+    points.iter().enumerate().map(shifted).collect()
 }
 
 /// Points `step` apart from `from` to `to`, and not absurdly many.

@@ -46,7 +46,7 @@ pub fn report(path: &Path, plan: &Plan, runs: &[Run], summary: &str) -> Result<(
     std::fs::write(path, page).map_err(|error| RenderError::new(path, error))
 }
 
-/// The states, and the transitions that letters of this map can take, each with its guard.
+/// The states, and the transitions that can be taken on this map, each with the places that do so and its full guard.
 fn automaton(plan: &Plan, runs: &[Run]) -> Value {
     let (product, task) = (&plan.product, &plan.product.request.task);
     let mut states: BTreeSet<DfaState> = runs.iter().flatten().map(|(state, _)| *state).collect();
@@ -59,7 +59,10 @@ fn automaton(plan: &Plan, runs: &[Run]) -> Value {
         for &to in targets.iter().filter(|&to| *to != from && states.contains(to)) {
             let guard =
                 task.dfa().guard(from, |next| next == to).map_or("…".to_owned(), |guard| guard.text(task.names()));
-            edges.push(json!({"from": from.code(), "to": to.code(), "guard": guard}));
+            let letters = product.alphabet.occurring().filter(|&letter| product.next(from, letter) == to);
+            let label =
+                letters.map(|letter| product.alphabet.describe(letter, task.names())).collect::<Vec<_>>().join(", ");
+            edges.push(json!({"from": from.code(), "to": to.code(), "label": label, "guard": guard}));
         }
     }
     let state = |state: &DfaState| json!({"id": state.code(), "name": state.to_string()});

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 use std::sync::mpsc::{Receiver, Sender};
-use std::thread::JoinHandle;
+
 use std::time::{Duration, Instant};
 
 use r2r::Node;
@@ -18,6 +18,7 @@ use super::outputs::Outputs;
 use super::parameters::{Declaration, Parameters};
 use super::poses::Poses;
 use super::process::{Failure, Program, send};
+use super::threads::Helper;
 use super::{convert, threads};
 use crate::executor::{Clock, Ending, Event, Executor, Job, Report, SavedMission, StateFile, Status, Velocity};
 use crate::planner::Settings;
@@ -38,8 +39,8 @@ pub struct Navigator {
     outputs: Outputs,
     jobs: Sender<Job>,
     reports: Receiver<Report>,
-    display: (Sender<(Header, Scene)>, JoinHandle<()>),
-    saver: Option<(Sender<Option<SavedMission>>, JoinHandle<()>)>,
+    display: Helper<(Header, Scene)>,
+    saver: Option<Helper<Option<SavedMission>>>,
 
     began: Instant,
     clock: Clock,
@@ -138,11 +139,8 @@ impl Program for Navigator {
         }
         self.actions.end(None, Ending::Failed, (reason, self.status.laps_done), self.clock);
         log::info!("{reason}");
-        let Self { display: (scenes, display), saver, .. } = self;
-        drop(scenes);
-        for thread in saver.map(|(_, thread)| thread).into_iter().chain([display]) {
-            let _ = thread.join();
-        }
+        self.saver.into_iter().for_each(Helper::finish);
+        self.display.finish();
     }
 }
 
@@ -179,7 +177,7 @@ impl Navigator {
 
     fn publish(&mut self, event: Event) {
         let header = convert::header(&self.map_frame, self.clock.ros);
-        // A helper thread that has ended has said why; the robot goes on without it.
+
         match event {
             Event::Status(status) => {
                 let message = convert::status(header, &status);
@@ -192,9 +190,9 @@ impl Navigator {
                 self.actions.end(Some(ticket), ending, (&reason, laps_done), self.clock)
             }
             Event::Evaluated(ticket, answer) => self.inputs.answer(ticket, answer),
-            Event::World(world) => drop(self.display.0.send((header, Scene::World(world)))),
-            Event::Route(route) => drop(self.display.0.send((header, Scene::Route(route)))),
-            Event::Save(mission) => drop(self.saver.as_ref().map(|(saver, _)| saver.send(mission))),
+            Event::World(world) => self.display.send((header, Scene::World(world))),
+            Event::Route(route) => self.display.send((header, Scene::Route(route))),
+            Event::Save(mission) => self.saver.iter().for_each(|saver| saver.send(mission.clone())),
         }
     }
 }

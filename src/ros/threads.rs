@@ -10,6 +10,30 @@ use super::display::{Display, Scene};
 use crate::executor::{Job, Report, SavedMission, StateFile, Worker};
 use crate::planner::Settings;
 
+/// A thread that is sent work and answers nothing.
+pub struct Helper<T> {
+    sender: Sender<T>,
+    thread: JoinHandle<()>,
+}
+
+impl<T: Send + 'static> Helper<T> {
+    fn spawn(name: &str, work: impl FnOnce(Receiver<T>) + Send + 'static) -> io::Result<Self> {
+        let (sender, queue) = channel();
+        Ok(Self { sender, thread: Builder::new().name(name.to_owned()).spawn(|| work(queue))? })
+    }
+
+    /// A helper that has panicked has said why, and the robot goes on without it.
+    pub fn send(&self, work: T) {
+        let _ = self.sender.send(work);
+    }
+
+    /// Waits for the work that has been sent.
+    pub fn finish(self) {
+        drop(self.sender);
+        let _ = self.thread.join();
+    }
+}
+
 pub fn planner(settings: Settings) -> io::Result<(Sender<Job>, Receiver<Report>)> {
     let ((jobs, queue), (reporter, reports)) = (channel::<Job>(), channel());
     let mut worker = Worker::new(settings);
@@ -19,20 +43,17 @@ pub fn planner(settings: Settings) -> io::Result<(Sender<Job>, Receiver<Report>)
     Ok((jobs, reports))
 }
 
-pub fn display(display: Display) -> io::Result<(Sender<(Header, Scene)>, JoinHandle<()>)> {
-    let (scenes, queue) = channel();
-    Ok((scenes, Builder::new().name("display".to_owned()).spawn(move || display.run(&queue))?))
+pub fn display(display: Display) -> io::Result<Helper<(Header, Scene)>> {
+    Helper::spawn("display", move |queue| display.run(&queue))
 }
 
 /// Of the missions that wait to be saved, only the newest is.
-pub fn saver(mut file: StateFile, name: String) -> io::Result<(Sender<Option<SavedMission>>, JoinHandle<()>)> {
-    let (missions, queue) = channel();
-    let save = move || {
+pub fn saver(mut file: StateFile, name: String) -> io::Result<Helper<Option<SavedMission>>> {
+    Helper::spawn("saver", move |queue| {
         while let Ok(mission) = queue.recv() {
             if let Err(error) = file.save(queue.try_iter().last().unwrap_or(mission)) {
                 log::error!("the mission cannot be saved in {name}: {error}");
             }
         }
-    };
-    Ok((missions, Builder::new().name("saver".to_owned()).spawn(save)?))
+    })
 }

@@ -46,7 +46,7 @@ pub fn free_cells(
             *covered |= left > 0;
         }
         for (free, pixels) in free[y / scale * cells.width..].iter_mut().zip(covered.chunks(scale)) {
-            *free &= !pixels.contains(&true) && !(edge_blocks && pixels.len() < scale);
+            *free &= !(pixels.contains(&true) || edge_blocks && pixels.len() < scale);
         }
     }
     if edge_blocks && height % scale != 0 {

@@ -91,7 +91,7 @@ fn the_same_map_again_is_not_planned_and_a_new_one_cancels_stale_work() {
     rig.run(1.0);
     assert_eq!(rig.executor.statistics().plans, plans);
     rig.delay = 100;
-    for change in [|rig: &mut Rig| rig.paint([8.0, 8.0, 8.2, 8.2], 100), |rig: &mut Rig| drop(rig.task("F lab"))] {
+    for change in [|rig: &mut Rig| rig.paint([8.0, 8.0, 8.2, 8.2], 100), |rig: &mut Rig| _ = rig.task("F lab")] {
         rig.paint([9.0, 3.0, 9.2, 3.2], if rig.jobs.is_empty() { 100 } else { 0 });
         rig.step();
         let watch = rig.jobs[0].1.watch.clone();

@@ -180,7 +180,9 @@ fn regions_change_while_the_robot_drives() {
 #[test]
 fn evaluating_neither_moves_the_robot_nor_disturbs_the_task() {
     let mut rig = Rig::driving("F mail");
-    ["F(dock & loaded)", "F(lab & mail)", "F ("].map(|task| rig.executor.handle_evaluation(task));
+    for task in ["F(dock & loaded)", "F(lab & mail)", "F ("] {
+        rig.executor.handle_evaluation(task);
+    }
     rig.succeed();
     let [Err(malformed), Ok(forecast), Err(impossible)] = &rig.evaluations[..] else { panic!("{:?}", rig.evaluations) };
     assert!(
