@@ -4,6 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::problem::Where;
+use super::progress::watched;
 use super::{Outcome, warn};
 use crate::planner::export::{write_drn, write_prism};
 use crate::planner::{Product, Settings};
@@ -43,13 +44,17 @@ enum Format {
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let request = args.place.load(&args.world)?.request(&args.task)?;
     warn(&request.task.warnings());
-    let write = match args.format {
-        Format::Dot => return Ok(write!(out, "{}", request.task.to_dot()?)?),
-        Format::Hoa => return Ok(write!(out, "{}", request.task.to_hoa()?)?),
-        Format::Drn => write_drn,
-        Format::Prism => write_prism,
-    };
     let settings = Settings { discount: args.place.discount, ..Settings::default() };
     settings.check()?;
-    Ok(write(out, &Product::to_solve(&request, settings.memory_budget)?, settings.discount(&request.world))?)
+    let (product, discount) =
+        (|| Product::to_solve(&request, settings.memory_budget), settings.discount(&request.world));
+    match args.format {
+        Format::Dot => write!(out, "{}", request.task.to_dot()?)?,
+        Format::Hoa => write!(out, "{}", request.task.to_hoa()?)?,
+        Format::Prism => write_prism(out, &product()?, discount)?,
+        Format::Drn => {
+            product().map(|product| watched("exporting", |watch| write_drn(out, &product, discount, watch)))??
+        }
+    }
+    Ok(())
 }

@@ -14,6 +14,8 @@ use crate::world::{Cell, Point, Pose, World};
 
 /// For how many seconds zeros are sent once there is nothing to do. After that the robot is left to others.
 const QUIET_AFTER: f64 = 1.0;
+/// Getting under way takes a moment, so a robot counts as stalled only after this many seconds, whatever the timeout.
+const LEAST_STALL: f64 = 5.0;
 
 /// What the mission calls for at this moment.
 pub enum Activity {
@@ -171,13 +173,11 @@ impl Executor {
         }
         let is_driving =
             matches!(activity, Activity::Following(..) | Activity::Escaping(_)) && self.config.drive != Drive::None;
-        let is_stalled =
-            is_driving && self.motion.velocity.x.hypot(self.motion.velocity.y) < 0.01 * self.config.max_linear_speed;
-        self.motion.stalled = if is_stalled { self.motion.stalled + dt } else { 0.0 };
-        // A robot that turns on the spot is not stalled, so it gets the time for a whole turn besides.
-        if self.motion.stalled
-            > self.config.blocked_timeout + std::f64::consts::TAU / self.config.max_angular_speed + 1.0
-        {
+        let Velocity { x, y, yaw } = self.motion.velocity;
+        let is_still =
+            x.hypot(y) < 0.02 * self.config.max_linear_speed && yaw.abs() < 0.5 * self.config.max_angular_speed;
+        self.motion.stalled = if is_driving && is_still { self.motion.stalled + dt } else { 0.0 };
+        if self.motion.stalled > self.config.blocked_timeout.max(LEAST_STALL) {
             let (at, stalled) = (tracker.position, std::mem::take(&mut self.motion.stalled));
             return self.end_mission(
                 Ending::Failed,
@@ -295,7 +295,7 @@ impl Executor {
     }
 
     /// A new mission's first action is sent even if it is the same as the last one's.
-    pub(super) fn forget_action(&mut self) {
-        self.motion.last_action = None;
+    pub(super) fn begin_driving(&mut self) {
+        (self.motion.last_action, self.motion.stalled) = (None, 0.0);
     }
 }

@@ -202,6 +202,12 @@ impl Executor {
         self.refresh();
     }
 
+    /// Whether `text` is the newest task in hand.
+    pub fn has_task(&self, text: &str) -> bool {
+        let waiting = self.candidates.last().map(|candidate| candidate.formula.text());
+        waiting.or(self.mission.as_ref().map(|mission| mission.task.text())) == Some(text)
+    }
+
     /// Hands in a task. The mission goes on until the new task has a plan, and goes on if it is refused.
     pub fn handle_task(&mut self, text: &str, laps: Laps) -> Ticket {
         let formula = match self.formula(text) {

@@ -165,7 +165,7 @@ impl Executor {
             report.options_reused
         );
         self.board.conclusion = None;
-        self.forget_action();
+        self.begin_driving();
         task.warnings().into_iter().for_each(|warning| self.notice(warning));
 
         let options = (report.options_solved, report.options_reused);

@@ -1,4 +1,4 @@
-//! Generalised conjunction and disjunction (Dujmović and Larsen), as Liu and Fu apply it to action values.
+//! Generalised conjunction and disjunction (GCD), as Liu and Fu apply it to action values.
 
 use crate::solver::{ActionValues, soft_max, soft_policy};
 

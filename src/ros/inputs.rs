@@ -159,7 +159,8 @@ impl Inputs {
             has_news = true;
             if task.data.trim().is_empty() {
                 executor.handle_cancel(None);
-            } else {
+            } else if !executor.has_task(&task.data) {
+                // A publisher that repeats its task, as `ros2 topic pub` does, must not keep starting it over.
                 executor.handle_task(&task.data, Some(1));
             }
         }

@@ -67,6 +67,13 @@ def test_the_last_good_one_of_a_hundred_tasks_a_second_wins(rig):
     assert robot.visits() == ["a"]
 
 
+def test_a_task_that_is_published_again_and_again_is_not_started_over(rig):
+    robot, _ = driving(rig)
+    rig.node.create_timer(0.2, lambda: rig.send(TASK))
+    rig.until_state(Status.SUCCEEDED)
+    assert robot.visits() == ["a", "b"]
+
+
 def test_a_pose_that_stops_or_is_nan_stops_the_robot_until_it_returns(rig):
     robot, _ = driving(rig)
     robot.is_reporting, before = False, len(robot.commands)

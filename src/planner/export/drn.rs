@@ -5,12 +5,12 @@ use std::io::{self, Write};
 
 use super::{Layers, write_header};
 use crate::planner::Product;
-use crate::solver::Discount;
+use crate::solver::{Discount, Watch};
 use crate::task::DfaState;
 use crate::world::Cell;
 
 /// States are numbered by layer and then by free cell, row by row from the bottom. Done and failed come last.
-pub fn write_drn(out: &mut dyn Write, product: &Product, discount: Discount) -> io::Result<()> {
+pub fn write_drn(out: &mut dyn Write, product: &Product, discount: Discount, watch: &Watch) -> io::Result<()> {
     let (world, layers) = (product.world(), Layers::new(product));
     let (cells, commands) = (world.free_count(), world.spec().motion.commands());
     let mut places = vec![0; world.geometry().area()];
@@ -23,10 +23,12 @@ pub fn write_drn(out: &mut dyn Write, product: &Product, discount: Discount) -> 
     let start = number(product.request.state, product.request.cell);
     let initial = |number: usize| if number == start { " init" } else { "" };
 
+    watch.expect(done);
     write_header(out, product, discount)?;
     writeln!(out, "@type: MDP\n@parameters\n\n@reward_models\n\n@nr_states\n{}", failed + 1)?;
     writeln!(out, "@nr_choices\n{}\n@model", done * commands.clone().count() + 2)?;
     for (state, cell) in layers.states.iter().flat_map(|&state| world.free_cells().map(move |cell| (state, cell))) {
+        watch.advance();
         writeln!(out, "state {}{}", number(state, cell), initial(number(state, cell)))?;
         for command in commands.clone() {
             let mut targets = BTreeMap::from([(failed, 1.0 - discount.of(command))]);
