@@ -15,6 +15,7 @@ from pathlib import Path
 import irsim
 import numpy as np
 import rclpy
+import shapely
 import yaml
 from geometry_msgs.msg import Quaternion, TransformStamped, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
@@ -61,6 +62,7 @@ class Bridge:
     def __init__(self, node: Node, world: World, seed: int = 0, display: bool = False) -> None:
         self.node, self.world, self.rng = node, world, np.random.default_rng(seed)
         self.env = self.make_environment(seed, display)
+        shapely.prepare([part.geometry for part in self.env.objects if part.shape == "map"])  # Many times quicker.
         self.steps, self.command = 0, TwistStamped()
         self.tf = node.create_publisher(TFMessage, "/tf", 10)
         self.odometry = node.create_publisher(Odometry, "odom", 10)

@@ -2,6 +2,7 @@
 
 import sys
 
+from irsim_bridge import Bridge, World
 from ltl_nav.msg import Status
 
 import missions
@@ -19,6 +20,15 @@ def test_missions_in_ir_sim_on_a_generated_world(tmp_path):
     (mission,) = missions.run(worlds.generate(tmp_path, "hall_40k"), count=1, seed=1)
     assert (mission.succeeded, mission.collided, mission.trespassed) == (True, False, False)
     assert 0.98 < mission.stretch < 1.15
+
+
+def test_ir_sim_sees_the_wall_where_the_map_has_it(rig):
+    bridge = Bridge(rig.node, World(OFFICE))
+    for _ in range(200):
+        bridge.command.twist.linear.x, bridge.command.header.stamp = 0.5, bridge.now.to_msg()
+        bridge.step()
+    assert bridge.env.robot.collision
+    assert abs(bridge.pose[0] - (5.0 - 0.22)) < 0.04
 
 
 def test_the_bridge_runs_as_a_program(rig):
