@@ -12,7 +12,7 @@ pub const FALSE: Bdd = 0;
 pub const TRUE: Bdd = 1;
 
 /// How many operations a manager performs. It bounds time and memory for any input.
-pub const MAX_OPERATIONS: usize = 1_500_000;
+pub const MAX_OPERATIONS: usize = 600_000;
 
 /// The manager passed [`MAX_OPERATIONS`].
 #[derive(Debug)]

@@ -205,6 +205,8 @@ fn large_tasks_work_and_larger_ones_are_refused() {
     assert_eq!(Task::parse(&joined(10, "F ", " & ")).unwrap().dfa().open_states(), 1023);
     assert_eq!(Task::parse(&format!("F a & G !({})", joined(400, "", " | "))).unwrap().dfa().open_states(), 1);
     assert_eq!(Task::parse(&(joined(60, "F(", " & ") + &")".repeat(60))).unwrap().dfa().open_states(), 60);
+    assert!(Task::parse(&joined(11, "F ", " & ")).unwrap().to_dot().unwrap_err().to_string().contains("transitions"));
+    assert_eq!(Task::parse(&(joined(14, "F ", " & ") + " & G !h")).unwrap().dfa().open_states(), 16_383);
     assert!(error(&joined(40, "F ", " & ")).contains("too large"));
     assert!(error(&format!("F(a & {} b)", "X ".repeat(40))).contains("DFA states"));
     assert!(error(&joined(MAX_NAMES + 1, "", " | ")).contains("names"));

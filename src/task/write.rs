@@ -3,6 +3,8 @@
 use super::{DfaState, Guard, Task, TaskError};
 use crate::text::printable;
 
+const MAX_TRANSITIONS: usize = 100_000;
+
 /// A string literal, as both formats write them.
 fn string(text: &str) -> String {
     format!("\"{}\"", printable(text).replace('\\', "\\\\").replace('"', "\\\""))
@@ -15,7 +17,18 @@ impl Task {
         self.dfa().successors(state).into_iter().map(guarded).collect()
     }
 
+    fn check_writable(&self) -> Result<(), TaskError> {
+        let add =
+            |sum: usize, state| Some(sum + self.dfa().successors(state).len()).filter(|&sum| sum <= MAX_TRANSITIONS);
+        self.dfa()
+            .states()
+            .try_fold(0, add)
+            .map(drop)
+            .ok_or_else(|| TaskError::too_large("transitions to write out", MAX_TRANSITIONS))
+    }
+
     pub fn to_dot(&self) -> Result<String, TaskError> {
+        self.check_writable()?;
         // Graphviz reads HTML entities even in plain strings.
         let label = |text: &str| string(&text.replace('&', "&amp;"));
         let mut lines = vec![
@@ -34,6 +47,7 @@ impl Task {
 
     /// A complete Büchi automaton whose one accepting state is the sink `satisfied`.
     pub fn to_hoa(&self) -> Result<String, TaskError> {
+        self.check_writable()?;
         let open = self.dfa().open_states();
         let number = |state: DfaState| match state {
             DfaState::SATISFIED => open,

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use super::error::{Invalid, WorldError, require};
-use super::occupancy::MAX_COORDINATE;
+use super::occupancy::{MAX_COORDINATE, MAX_PIXELS};
 use super::yaml::{self, Keyword, Named, Number, Word};
 use super::{Motion, Obstacles, Occupancy, Point, Pose, Region, Shape, SlipTo, World, WorldSpec};
 use super::{map_file, read, text_grid};
@@ -191,9 +191,16 @@ impl WorldFile {
                 text_grid::parse(&rows.into_list().join("\n"), &legend, spec.cell_size).map_err(here)?;
             (map, spec.regions) = (Some(drawn), regions);
         }
+        let mut mask_pixels = 0;
         for (name, shape) in world.regions.into_iter().flat_map(|regions| regions.0) {
             let shape =
                 shape.shape(path, &mut warnings).map_err(|cause| here(Invalid(format!("regions.{name}: {cause}"))))?;
+            mask_pixels += if let Shape::Mask(mask) = &shape { mask.data().len() } else { 0 };
+            if mask_pixels > MAX_PIXELS {
+                return Err(here(Invalid(format!(
+                    "regions.{name}: the masks have more than {MAX_PIXELS} pixels in all"
+                ))));
+            }
             spec.regions.push(Region { name, shape });
         }
         spec.check_names().map_err(here)?;

@@ -96,6 +96,7 @@ def test_a_world_past_a_limit_is_refused_under_a_cap_on_memory_and_time(tmp_path
         (f"image: huge.pgm\n{info}", "32768 a side"),
         ("map: large.yaml\ncell_size: 0.05", "raise `cell_size`"),
         ("regions:\n" + "".join(f"  r{i}: {{circle: [0, 0, 1]}}\n" for i in range(2000)), "more than 1024"),
+        ("regions:\n" + "".join(f"  r{i}: {{mask: large.yaml}}\n" for i in range(99)), "regions.r3: the masks"),
         ("map: /dev/zero", "16 MiB"),
         (f"image: gone.pgm\n{info}{bomb}", "gone.pgm"),
         ("signals:\n" + "".join(f"  - {line.split(': ')[1]}\n" for line in bomb.splitlines()), "world.yaml"),
