@@ -8,7 +8,7 @@ from ltl_nav.msg import Status
 from nav_msgs.msg import OccupancyGrid
 
 from irsim_bridge import World
-from rig import OFFICE, Rig
+from rig import LATCHED, OFFICE, Rig
 
 REGIONS = ["dock", "mail", "printer", "meeting", "kitchen", "lab"]
 SHAPES = ["F({} & F {}) & G !{}", "F {} & F {} & F {}", "F(({} | {}) & F {})", "(!{} U {}) & F {}"]
@@ -18,7 +18,7 @@ def resident_mib(pid: int) -> float:
     return int(Path(f"/proc/{pid}/status").read_text().split("VmRSS:")[1].split()[0]) / 1024
 
 
-def soak(tasks: int, maps: int, budget_mib: int = 16) -> list[float]:
+def soak(tasks: int, maps: int) -> list[float]:
     """Resident MiB after each tenth of the run. Every task is planned before the next is sent.
 
     Each map has an obstacle in a new place, and every tenth has a new origin, which empties the library.
@@ -28,8 +28,8 @@ def soak(tasks: int, maps: int, budget_mib: int = 16) -> list[float]:
         pose, poses = PoseStamped(), rig.node.create_publisher(PoseStamped, "pose", 10)
         pose.pose.position.x, pose.pose.position.y = 2.0, 5.4
         rig.node.create_timer(0.05, lambda: poses.publish(pose))
-        publisher = rig.node.create_publisher(OccupancyGrid, "map", 1)
-        node = rig.start_node(world=OFFICE, pose_source="pose", pose_timeout=10, memory_budget=budget_mib)
+        publisher = rig.node.create_publisher(OccupancyGrid, "map", LATCHED)
+        node = rig.start_node(world=OFFICE, pose_source="pose", pose_timeout=10)
         for count in range(tasks):
             if count % (tasks // maps) == 0:
                 changed, row, column = values.copy(), rng.randrange(90, 120), rng.randrange(80, 340)

@@ -4,7 +4,7 @@
 //! goal cells and its unsafe cells. Layers of a refined plan are keyed the same way, so a layer that is just an
 //! option is found here, and a plan is repaired after a change of obstacles as its options are.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rustc_hash::FxHashMap;
@@ -66,6 +66,8 @@ struct Stored {
 struct Shelf {
     stored: FxHashMap<Key, Stored>,
     uses: u64,
+    /// The count of uses when each of the last few plans began.
+    plans: VecDeque<u64>,
 }
 
 pub struct OptionLibrary {
@@ -96,6 +98,18 @@ impl OptionLibrary {
         self.model = Model::new(world.clone(), discount, Some(&self.model));
     }
 
+    /// Drops the layers that none of the last few plans has used. They are kept for repairs, and as there is no end to
+    /// the different ones that tasks can ask for, they would otherwise fill the whole budget.
+    pub fn begin_plan(&self) {
+        const REMEMBERED_PLANS: usize = 8;
+        let Shelf { stored, uses, plans } = &mut *self.shelf();
+        plans.push_back(*uses);
+        if plans.len() > REMEMBERED_PLANS {
+            let oldest = plans.pop_front().unwrap_or(0);
+            stored.retain(|key, stored| stored.last_used > oldest || key.is_option());
+        }
+    }
+
     fn shelf(&self) -> MutexGuard<'_, Shelf> {
         self.shelf.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -109,7 +123,7 @@ impl OptionLibrary {
     }
 
     fn find(&self, key: &Key) -> Option<Vec<Arc<Field>>> {
-        let Shelf { stored, uses } = &mut *self.shelf();
+        let Shelf { stored, uses, .. } = &mut *self.shelf();
         *uses += 1;
         let found = stored.get_mut(key)?;
         found.last_used = *uses;

@@ -204,6 +204,7 @@ impl Planner {
                 false => Err(diagnose::over_budget(layers * library.model().field_bytes(), settings)),
             };
         }
+        library.begin_plan();
         let optimal = Arc::new(OptimalPolicy::solve(product, &components, library, watch)?);
         if request.state.is_open() && optimal.field(request.state).is_none_or(|field| field.get(request.cell) == 0.0) {
             return Ok(None);

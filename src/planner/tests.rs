@@ -149,6 +149,24 @@ fn the_library_knows_options_by_their_cells() {
 }
 
 #[test]
+fn ever_new_tasks_do_not_grow_the_library() {
+    let (world, mut planner) = (room(THREE), Planner::new(Settings::default()));
+    let mut bytes_after = |numbers: std::ops::Range<usize>| {
+        for number in numbers {
+            let stops = [number % 4, number / 4 % 4, number / 16 % 4].map(|digit| ["a", "b", "c", "h"][digit]);
+            plan_with(
+                &mut planner,
+                &request(&world, &format!("F({} & F({} & F {}))", stops[0], stops[1], stops[2]), 10, 15),
+            )
+            .unwrap();
+        }
+        planner.library_bytes()
+    };
+    // Four options, and two more layers for each of nine plans.
+    assert!(bytes_after(0..32).max(bytes_after(32..64)) <= (4 + 2 * 9) * 21 * 512);
+}
+
+#[test]
 fn warming_solves_each_region_with_and_without_what_the_last_task_avoided() {
     let (world, mut planner) = (room(THREE), Planner::new(Settings::default()));
     planner.warm(&world, Some(&Task::parse("F a & G !h").unwrap()), &Watch::default()).unwrap();

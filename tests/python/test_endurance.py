@@ -2,17 +2,17 @@
 
 import sys
 
-from irsim_bridge import Bridge, World
 from ltl_nav.msg import Status
 
 import missions
 import soak
 import worlds
+from irsim_bridge import Bridge, World
 from rig import OFFICE, ROOT
 
 
 def test_memory_stays_flat():
-    sizes = soak.soak(tasks=2000, maps=200, budget_mib=4)
+    sizes = soak.soak(tasks=2000, maps=200)
     assert max(sizes[5:]) < max(sizes[:5]) + 3, sizes
 
 
