@@ -1,4 +1,4 @@
-//! Fuzz targets: whatever the bytes, each must return, and soon. `tests/fuzz` runs them under libFuzzer, and the
+//! Fuzz targets: whatever the bytes, each must return, and soon. `.ci/fuzz` runs them under libFuzzer, and the
 //! tests below on seeded mutations.
 
 use std::path::Path;

@@ -61,7 +61,7 @@ def test_cargo_install_gives_a_planner_with_no_ros(source, clone, cargo_target, 
         run("tar", "xf", crate, cwd=tmp_path)
         origin = ["--path", tmp_path / crate.stem]
     else:
-        origin = ["--git", clone.as_uri(), "ltl_nav"]
+        origin = ["--git", clone.as_uri()]
     config = ["--config", tmp_path / ".cargo/config.toml"]
     run("cargo", "install", "--locked", *config, *origin, "--root", tmp_path / "tool", cwd=tmp_path, env=environment)
     shutil.copy(clone / "config/case_study.yaml", tmp_path)
