@@ -1,7 +1,7 @@
 //! A checked occupancy grid, from a file or a message.
 
 use super::error::{Invalid, require};
-use super::geometry::{Cell, Geometry, Point, Pose};
+use super::geometry::{Cell, Geometry, Point};
 
 pub const MAX_SIDE: usize = 32_768;
 pub const MAX_PIXELS: usize = 1 << 27;
@@ -55,6 +55,7 @@ impl Occupancy {
     }
 
     /// A grid as a message gives it: `origin` is x and y, and `orientation` a quaternion's x, y, z and w.
+    #[cfg(any(feature = "ros", test, fuzzing))]
     pub fn from_message(
         [width, height]: [u32; 2],
         resolution: f32,
@@ -66,7 +67,7 @@ impl Occupancy {
         let size = resolution.to_string().parse().unwrap_or(f64::NAN);
         let [x, y, z, w] = orientation;
         require!(x.hypot(y) <= 0.01 * z.hypot(w), "the map's origin must be a turn about the vertical axis");
-        let origin = Pose::new(origin.into(), 2.0 * z.atan2(w));
+        let origin = super::Pose::new(origin.into(), 2.0 * z.atan2(w));
         Self::new(Geometry { width: width as usize, height: height as usize, size, origin }, data)
     }
 
