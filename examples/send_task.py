@@ -1,7 +1,9 @@
 #!/usr/bin/env python3
 """Sends a task to ltl_nav and follows it to its end: send_task.py TASK [LAPS]. Ctrl-C cancels it."""
 
+import signal
 import sys
+import threading
 
 import rclpy
 from ltl_nav.action import ExecuteTask
@@ -24,14 +26,15 @@ def main() -> int:
     if not client.wait_for_server(timeout_sec=20):
         sys.exit("ltl_nav is not running")
 
+    interrupted = threading.Event()
+    signal.signal(signal.SIGINT, lambda *_: interrupted.set())
     goal = ExecuteTask.Goal(task=arguments[0], repeat=int(arguments[1]) if arguments[1:] else 1)
     accepted = client.send_goal_async(goal, feedback_callback=show)
     rclpy.spin_until_future_complete(node, accepted)
     ended = accepted.result().get_result_async()
-    try:
-        while not ended.done():
-            rclpy.spin_once(node, timeout_sec=0.1)
-    except KeyboardInterrupt:
+    while not ended.done() and not interrupted.is_set():
+        rclpy.spin_once(node, timeout_sec=0.1)
+    if not ended.done():
         accepted.result().cancel_goal_async()
         rclpy.spin_until_future_complete(node, ended, timeout_sec=5)
     if not ended.done():

@@ -118,10 +118,10 @@ impl Program for SimulatorNode {
             }
         }
         if Instant::now() >= self.next_step {
-            let (dt, speed) = (
-                parameters.number("rate").recip(),
-                if self.clock.is_some() { parameters.number("speed") } else { 1.0 },
-            );
+            // A controller that falls behind a fast simulation gets the time that it would have on a robot.
+            let may_hurry = self.clock.is_some() && !self.simulator.is_overdue();
+            let speed = if may_hurry { parameters.number("speed") } else { 1.0 };
+            let dt = parameters.number("rate").recip();
             // After a hitch the simulation falls behind, and does not race to catch up with commands it never heard.
             self.next_step = (self.next_step + Duration::from_secs_f64(dt / speed)).max(Instant::now());
             self.step(dt);

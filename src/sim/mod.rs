@@ -47,6 +47,11 @@ impl Simulator {
         self.since_command = 0.0;
     }
 
+    /// Whether the robot is moving on a command that its controller should have replaced by now.
+    pub fn is_overdue(&self) -> bool {
+        self.command != Velocity::default() && (0.08..COMMAND_TIMEOUT).contains(&self.since_command)
+    }
+
     fn normal(&mut self, deviation: f64) -> f64 {
         deviation * self.rng.sample::<f64, _>(StandardNormal)
     }

@@ -93,6 +93,8 @@ class Robot:
 
     def hear(self, message):
         self.commands.append(getattr(message, "twist", message))
+        if hasattr(message, "header") and not self.is_stopped:
+            self.moving_stamp = message.header.stamp
         self.commanded_at = time.monotonic()
 
     @property
@@ -115,6 +117,7 @@ class Robot:
     def report(self):
         stamp, future = (self.rig.node.get_clock().now().to_msg() for _ in range(2))
         future.sec += 1
+        self.reported_stamp = stamp
         in_odom, yaw = (self.position - (1 + 2j)) * np.exp(-0.5j), self.yaw - 0.5
         footprint = in_odom - 0.1 * np.exp(1j * yaw)
         moving = link("odom", "footprint", stamp, footprint.real, footprint.imag, yaw)

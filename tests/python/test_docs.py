@@ -43,7 +43,9 @@ def test_a_page_works(page, tmp_path):
         assert answer("check", "--task", task)["open_states"] > 0
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)\)", text):
         assert (page.parent / path).exists(), path
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in (page.parent / path).read_text().lower()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in (page.parent / path).read_text().lower().replace(
+            "'", ""
+        )
 
 
 def test_every_recipe_of_the_cookbook_plans_in_the_office():

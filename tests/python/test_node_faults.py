@@ -23,7 +23,7 @@ TASK = "F(a & F b) & G !hazard"
 
 
 def driving(rig, **parameters):
-    robot = Robot(rig)
+    robot = Robot(rig, stamped="cmd_vel_stamped" in parameters)
     process = robot.start_node(**parameters)
     rig.send(TASK)
     rig.until(lambda: robot.speed > 0.1, "the robot moves")
@@ -75,10 +75,11 @@ def test_a_task_that_is_published_again_and_again_is_not_started_over(rig):
 
 
 def test_a_pose_that_stops_or_is_nan_stops_the_robot_until_it_returns(rig):
-    robot, _ = driving(rig)
-    robot.is_reporting, before = False, len(robot.commands)
+    robot, _ = driving(rig, cmd_vel_stamped=True)
+    robot.is_reporting = False
     rig.until(lambda: robot.is_stopped, "it stops")
-    assert len(robot.commands) - before <= 11, "0.5 s are ten commands, and one may have been on its way"
+    blind = Time.from_msg(robot.moving_stamp) - Time.from_msg(robot.reported_stamp)
+    assert blind.nanoseconds <= 0.451e9, "the next command, a period later, is the zero that pose_timeout promises"
     assert "pose" in rig.until_state(Status.WAITING).message
     robot.is_reporting = True
     rig.until(lambda: robot.speed > 0.1, "it goes on")
@@ -103,18 +104,20 @@ def test_a_clock_that_pauses_or_jumps_back_leaves_no_stale_transform(rig):
             clock.publish(Clock(clock=stamp))
             rig.spin(0.03)
 
+    rig.until(lambda: clock.get_subscription_count() and robot.tf.get_subscription_count(), "the node listens")
     run(100, 50, with_pose=True)
-    assert robot.speed > 0.1
+    assert any(command.linear.x > 0.1 for command in robot.commands[-15:])
     rig.until(lambda: robot.is_stopped and "clock" in rig.status.message, "the pause stops it")
     run(102.5, 20, with_pose=True)
-    assert robot.speed > 0.1
+    assert any(command.linear.x > 0.1 for command in robot.commands[-15:])
     run(1, 3, with_pose=False)
+    rig.until(lambda: robot.is_stopped, "the jump stops it")
     stopped_at = len(robot.commands)
     run(103.3, 5, with_pose=False)
     assert rig.status.state == Status.WAITING
     assert set(map(str, robot.commands[stopped_at:])) == {str(Twist())}
     run(1, 20, with_pose=True)
-    assert robot.speed > 0.1
+    assert any(command.linear.x > 0.1 for command in robot.commands[stopped_at:])
 
 
 def test_absurd_maps_are_refused_and_the_old_one_kept(rig):

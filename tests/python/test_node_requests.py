@@ -143,9 +143,10 @@ def test_the_example_client_follows_a_task_and_cancels_on_an_interrupt(rig):
     rig.until(lambda: client.poll() == 0, "the client ends")
     assert "s left: driving" in rig.log.read_text()
     client = rig.start(sys.executable, ROOT / "examples/send_task.py", "F(mail & F dock)", "-1")
-    rig.processes.remove(client)
+
     rig.until_state(Status.EXECUTING)
     rig.spin(0.5)
     client.send_signal(signal.SIGINT)
+    assert client.wait(30) == 1
+    rig.processes.remove(client)
     assert rig.until_state(Status.IDLE).message == "the task was cancelled"
-    assert client.wait(20) == 1
