@@ -3,7 +3,7 @@
 use unicode_normalization::char::is_combining_mark;
 
 use super::error::{Span, TaskError};
-use crate::text::{normalise, printable};
+use crate::text::normalise;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Token {
@@ -77,7 +77,7 @@ pub fn quote(name: &str) -> String {
     if !name.is_empty() && word_length(name) == name.len() && keyword(name).is_none() {
         name.to_owned()
     } else {
-        format!("\"{}\"", printable(&name.replace('\\', "\\\\").replace('"', "\\\"")))
+        format!("\"{}\"", name.replace('\\', "\\\\").replace('"', "\\\""))
     }
 }
 

@@ -112,7 +112,7 @@ proptest! {
     }
 
     #[test]
-    fn any_name_can_be_quoted(name in "\\PC{1,8}") {
+    fn any_name_can_be_quoted(name in "(\\PC|[\u{2028}\"\\\\ ]){1,8}") {
         let task = Task::parse(&format!("F {}", quote(&name))).unwrap();
         prop_assert_eq!(task.names(), [crate::text::normalise(&name)]);
     }
