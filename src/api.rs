@@ -64,12 +64,23 @@ impl Planner {
     /// [`Error::BadInput`] for a malformed task, an unknown region or a start that is not free, and
     /// [`Error::Impossible`] for a task that cannot be done.
     pub fn plan(&mut self, task: &str, start: [f64; 2]) -> Result<Plan, Error> {
-        let (task, start, watch) =
-            (Arc::new(Task::parse(task).map_err(bad_input)?), Point::from(start), Watch::default());
+        let (task, start, watch) = (
+            Arc::new(Task::parse(task).map_err(bad_input)?),
+            Point::from(start),
+            Watch::default(),
+        );
         let cell = self.world.geometry().locate(start);
-        let planned =
-            self.planner.plan(&Request::new(self.world.clone(), task, cell, Signals::new()), &watch, &mut |_| {});
-        let evaluated = planned.and_then(|plan| Ok(Plan { guarantee: plan.evaluate(&watch)?, plan }));
+        let planned = self.planner.plan(
+            &Request::new(self.world.clone(), task, cell, Signals::new()),
+            &watch,
+            &mut |_| {},
+        );
+        let evaluated = planned.and_then(|plan| {
+            Ok(Plan {
+                guarantee: plan.evaluate(&watch)?,
+                plan,
+            })
+        });
         evaluated.map_err(|error| match error {
             PlanError::Impossible(reason) => Error::Impossible(reason),
             other => bad_input(other),
@@ -106,6 +117,9 @@ impl Plan {
 impl std::fmt::Debug for Plan {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let task = self.plan.product.request.task.text();
-        f.debug_struct("Plan").field("task", &task).field("probability", &self.probability()).finish_non_exhaustive()
+        f.debug_struct("Plan")
+            .field("task", &task)
+            .field("probability", &self.probability())
+            .finish_non_exhaustive()
     }
 }

@@ -21,10 +21,17 @@ pub fn formula(bytes: &[u8]) {
 /// The bytes as a world file, which is then driven in. It may name no file outside an empty folder.
 pub fn world(bytes: &[u8]) {
     let text = decode_text(bytes).ok().filter(|text| !text.contains(['/', '\\']));
-    if let Some(WorldFile { spec, map: Some(map), start, .. }) =
-        text.and_then(|text| WorldFile::parse(&text, Path::new("/nonexistent/w")).ok())
+    if let Some(WorldFile {
+        spec,
+        map: Some(map),
+        start,
+        ..
+    }) = text.and_then(|text| WorldFile::parse(&text, Path::new("/nonexistent/w")).ok())
     {
-        let task = spec.names().next().map_or("true".to_owned(), |name| format!("F {}", crate::task::quote(name)));
+        let task = spec
+            .names()
+            .next()
+            .map_or("true".to_owned(), |name| format!("F {}", crate::task::quote(name)));
         let mut executor = Executor::new(Config::default(), spec);
         executor.handle_map(Ok(map));
         drive(&mut executor, start.unwrap_or_default(), &task);
@@ -33,20 +40,48 @@ pub fn world(bytes: &[u8]) {
 
 /// The bytes as a grid message, an update of it, and a pose on it.
 pub fn grid(bytes: &[u8]) {
-    let Some((header, data)) = bytes.split_at_checked(16) else { return };
+    let Some((header, data)) = bytes.split_at_checked(16) else {
+        return;
+    };
     // Most bytes stand for small numbers, and the rest for those that break things.
-    let odd =
-        [0.0, -1.0, 1e-10, 1e-4, 1e3, 1e9, 65_536.0, f64::from(u32::MAX), f64::MAX, f64::INFINITY, f64::NAN, 0.05];
+    let odd = [
+        0.0,
+        -1.0,
+        1e-10,
+        1e-4,
+        1e3,
+        1e9,
+        65_536.0,
+        f64::from(u32::MAX),
+        f64::MAX,
+        f64::INFINITY,
+        f64::NAN,
+        0.05,
+    ];
     let number = |index: usize, unit: f64| {
-        odd.get(usize::from(255 - header[index])).copied().unwrap_or(f64::from(header[index] % 32) * unit)
+        odd.get(usize::from(255 - header[index]))
+            .copied()
+            .unwrap_or(f64::from(header[index] % 32) * unit)
     };
     let values = |count: u64| {
-        data.iter().map(|byte| byte.cast_signed()).cycle().take(count.min(1024) as usize).collect::<Vec<_>>()
+        data.iter()
+            .map(|byte| byte.cast_signed())
+            .cycle()
+            .take(count.min(1024) as usize)
+            .collect::<Vec<_>>()
     };
-    let (size, patch) = ([0, 1].map(|index| number(index, 1.0) as u32), [8, 9].map(|index| number(index, 0.25) as u32));
+    let (size, patch) = (
+        [0, 1].map(|index| number(index, 1.0) as u32),
+        [8, 9].map(|index| number(index, 0.25) as u32),
+    );
     let (origin, turn) = (
         [number(3, -0.01), number(4, -0.01)],
-        [if header[5] > 200 { number(5, 0.1) } else { 0.0 }, 0.0, number(6, 0.01), number(7, 1.0)],
+        [
+            if header[5] > 200 { number(5, 0.1) } else { 0.0 },
+            0.0,
+            number(6, 0.01),
+            number(7, 1.0),
+        ],
     );
     let map = Occupancy::from_message(
         size,
@@ -55,15 +90,26 @@ pub fn grid(bytes: &[u8]) {
         turn,
         values(u64::from(size[0]) * u64::from(size[1])),
     );
-    let corner = Cell { x: number(10, 0.5) as i32, y: number(11, 0.5) as i32 };
-    let patched =
-        map.as_ref().ok().map(|map| map.patched(corner, patch, &values(u64::from(patch[0]) * u64::from(patch[1]))));
+    let corner = Cell {
+        x: number(10, 0.5) as i32,
+        y: number(11, 0.5) as i32,
+    };
+    let patched = map
+        .as_ref()
+        .ok()
+        .map(|map| map.patched(corner, patch, &values(u64::from(patch[0]) * u64::from(patch[1]))));
     let regions = "regions: {a: {circle: [1, 1, 0.5]}, b: {rect: [2, 0, 3, 1]}}";
-    let mut executor =
-        Executor::new(Config::default(), WorldFile::parse(regions, Path::new("")).unwrap_or_default().spec);
+    let mut executor = Executor::new(
+        Config::default(),
+        WorldFile::parse(regions, Path::new("")).unwrap_or_default().spec,
+    );
     for map in [Some(map), patched].into_iter().flatten() {
         executor.handle_map(map.map(Arc::new));
-        drive(&mut executor, Pose::new([number(12, 0.1), number(13, 0.1)].into(), number(14, 0.2)), "F a & G !b");
+        drive(
+            &mut executor,
+            Pose::new([number(12, 0.1), number(13, 0.1)].into(), number(14, 0.2)),
+            "F a & G !b",
+        );
     }
 }
 

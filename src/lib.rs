@@ -17,7 +17,10 @@
 
 mod api;
 mod cli;
-#[cfg_attr(not(feature = "ros"), allow(dead_code, unused_imports, reason = "only the node runs it"))]
+#[cfg_attr(
+    not(feature = "ros"),
+    allow(dead_code, unused_imports, reason = "only the node runs it")
+)]
 mod executor;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]

@@ -12,8 +12,17 @@ use crate::world::{World, WorldFile};
 pub fn seeded(cases: u32) -> Config {
     let factor = std::env::var("LTL_NAV_CASES").map_or(1, |factor| factor.parse().unwrap());
     let config = Config::default();
-    let rng_seed = if config.rng_seed == RngSeed::Random { RngSeed::Fixed(1) } else { config.rng_seed };
-    Config { cases: cases * factor, rng_seed, failure_persistence: None, ..config }
+    let rng_seed = if config.rng_seed == RngSeed::Random {
+        RngSeed::Fixed(1)
+    } else {
+        config.rng_seed
+    };
+    Config {
+        cases: cases * factor,
+        rng_seed,
+        failure_persistence: None,
+        ..config
+    }
 }
 
 /// The lines of a file of reference answers.
@@ -28,7 +37,11 @@ pub fn world_file(text: &str) -> WorldFile {
 
 /// A world with cells of a metre and a robot of no size.
 pub fn world(text: &str) -> Arc<World> {
-    Arc::new(world_file(&format!("cell_size: 1\nrobot_radius: 0\n{text}")).world(Path::new("")).unwrap())
+    Arc::new(
+        world_file(&format!("cell_size: 1\nrobot_radius: 0\n{text}"))
+            .world(Path::new(""))
+            .unwrap(),
+    )
 }
 
 /// A random small world, with the regions `a`, `b`, `c` and `h`, of which `a` and `b` may overlap.
@@ -42,7 +55,10 @@ pub struct Sketch {
 impl Sketch {
     pub fn world(&self) -> Arc<World> {
         let rows: Vec<String> = self.cells.chunks(self.width).map(String::from_iter).collect();
-        world(&format!("grid: {rows:?}\nlegend: {{a: a, b: b, c: c, d: [a, b], h: h}}\n{}", self.settings))
+        world(&format!(
+            "grid: {rows:?}\nlegend: {{a: a, b: b, c: c, d: [a, b], h: h}}\n{}",
+            self.settings
+        ))
     }
 }
 
@@ -50,7 +66,11 @@ impl Sketch {
 pub fn sketches(side: usize) -> impl Strategy<Value = Sketch> {
     use prop::sample::{Index, select};
     let grid = (2..=side, 2..=side, select(&[0.002, 0.05, 0.2][..])).prop_flat_map(|(width, height, density)| {
-        (Just(width), prop::collection::vec(prop::bool::weighted(density), width * height), any::<[Index; 8]>())
+        (
+            Just(width),
+            prop::collection::vec(prop::bool::weighted(density), width * height),
+            any::<[Index; 8]>(),
+        )
     });
     let settings = (
         select(&[4, 8, 8][..]),

@@ -12,9 +12,15 @@ pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     let word: String = word.chars().take(256).flat_map(char::to_lowercase).collect();
     let scored = candidates.into_iter().map(|candidate| {
         let lower = candidate.to_lowercase();
-        (strsim::jaro_winkler(&word, &lower).max(strsim::normalized_damerau_levenshtein(&word, &lower)), candidate)
+        (
+            strsim::jaro_winkler(&word, &lower).max(strsim::normalized_damerau_levenshtein(&word, &lower)),
+            candidate,
+        )
     });
-    scored.filter(|(score, _)| *score >= 0.6).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, candidate)| candidate)
+    scored
+        .filter(|(score, _)| *score >= 0.6)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, candidate)| candidate)
 }
 
 /// "did you mean `x`?" where a candidate is near `word`, and otherwise a list of the candidates.
@@ -24,7 +30,11 @@ pub fn suggestion<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>)
     if let Some(near) = nearest(word, candidates.iter().copied()) {
         return format!("did you mean `{}`?", printable(near));
     }
-    let shown: Vec<String> = candidates.iter().take(SHOWN).map(|name| format!("`{}`", printable(name))).collect();
+    let shown: Vec<String> = candidates
+        .iter()
+        .take(SHOWN)
+        .map(|name| format!("`{}`", printable(name)))
+        .collect();
     match candidates.len() {
         0 => "none is defined".to_owned(),
         1..=SHOWN => format!("expected one of {}", shown.join(", ")),

@@ -45,8 +45,11 @@ fn follow(task: &Task, trace: &str) -> Vec<DfaState> {
     let (mut state, mut states) = (task.dfa().initial(), Vec::new());
     for step in trace.split(';') {
         let labels: Vec<String> = step.split(',').map(|label| normalise(label.trim())).collect();
-        state = task
-            .read(state, |name| labels.iter().any(|label| label == name || label.trim_matches(['"', '\'']) == name));
+        state = task.read(state, |name| {
+            labels
+                .iter()
+                .any(|label| label == name || label.trim_matches(['"', '\'']) == name)
+        });
         states.push(state);
         if !state.is_open() {
             break;
@@ -57,13 +60,25 @@ fn follow(task: &Task, trace: &str) -> Vec<DfaState> {
 
 fn show(task: &Task, out: &mut dyn Write) -> Outcome {
     let (dfa, names, ranks) = (task.dfa(), task.names(), task.dfa().ranks());
-    writeln!(out, "open states: {}; the first is {}", dfa.open_states(), dfa.initial())?;
+    writeln!(
+        out,
+        "open states: {}; the first is {}",
+        dfa.open_states(),
+        dfa.initial()
+    )?;
     if dfa.open_states() > MAX_SHOWN {
         return Ok(writeln!(out, "to see them all, use --format dot or --format hoa")?);
     }
     for state in dfa.states() {
-        let (progressing, violating) = (dfa.progressing(state, &ranks)?.text(names), dfa.violating(state)?.text(names));
-        writeln!(out, "{state}: rank {}; progressing: {progressing}; unsafe: {violating}", ranks[state.index()])?;
+        let (progressing, violating) = (
+            dfa.progressing(state, &ranks)?.text(names),
+            dfa.violating(state)?.text(names),
+        );
+        writeln!(
+            out,
+            "{state}: rank {}; progressing: {progressing}; unsafe: {violating}",
+            ranks[state.index()]
+        )?;
         for (next, guard) in task.transitions(state)? {
             writeln!(out, "  -> {next:<10} on {}", guard.text(names))?;
         }
@@ -74,9 +89,17 @@ fn show(task: &Task, out: &mut dyn Write) -> Outcome {
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let task = Task::parse(&args.task)?;
     warn(&task.warnings());
-    let states = args.trace.as_deref().map(|trace| follow(&task, trace)).unwrap_or_default();
+    let states = args
+        .trace
+        .as_deref()
+        .map(|trace| follow(&task, trace))
+        .unwrap_or_default();
     let end = states.last().copied().unwrap_or(task.dfa().initial());
-    let verdict = if end.is_open() { "open".to_owned() } else { end.to_string() };
+    let verdict = if end.is_open() {
+        "open".to_owned()
+    } else {
+        end.to_string()
+    };
     match args.format {
         Some(Format::Dot) => write!(out, "{}", task.to_dot()?)?,
         Some(Format::Hoa) => write!(out, "{}", task.to_hoa()?)?,

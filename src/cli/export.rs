@@ -11,11 +11,13 @@ use crate::planner::{Product, Settings};
 
 /// Writes the product MDP, or the task's DFA, to standard output
 #[derive(clap::Args)]
-#[command(after_help = "In the MDP, Pmax=? [F \"done\"] is the value that `plan` reports for the same discount.
+#[command(
+    after_help = "In the MDP, Pmax=? [F \"done\"] is the value that `plan` reports for the same discount.
 
 Examples:
   ltl_nav export world.yaml --task 'F dock' --format drn > model.drn
-  ltl_nav export world.yaml --task 'F dock' --format prism --discount 1 > model.prism")]
+  ltl_nav export world.yaml --task 'F dock' --format prism --discount 1 > model.prism"
+)]
 pub struct Args {
     /// A world file
     world: PathBuf,
@@ -44,10 +46,15 @@ enum Format {
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let request = args.place.load(&args.world)?.request(&args.task)?;
     warn(&request.task.warnings());
-    let settings = Settings { discount: args.place.discount, ..Settings::default() };
+    let settings = Settings {
+        discount: args.place.discount,
+        ..Settings::default()
+    };
     settings.check()?;
-    let (product, discount) =
-        (|| Product::to_solve(&request, settings.memory_budget), settings.discount(&request.world));
+    let (product, discount) = (
+        || Product::to_solve(&request, settings.memory_budget),
+        settings.discount(&request.world),
+    );
     match args.format {
         Format::Dot => write!(out, "{}", request.task.to_dot()?)?,
         Format::Hoa => write!(out, "{}", request.task.to_hoa()?)?,

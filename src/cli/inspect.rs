@@ -34,9 +34,20 @@ pub struct Args {
 fn trails(path: &Path) -> Result<Vec<Trail>, Failure> {
     let invalid = |cause: String| Failure::Usage(printable(&format!("{}: {cause}", path.display())));
     let mut trails: Vec<Trail> = Vec::new();
-    for (index, line) in crate::world::read_text(path).map_err(|cause| invalid(cause.0))?.lines().enumerate() {
+    for (index, line) in crate::world::read_text(path)
+        .map_err(|cause| invalid(cause.0))?
+        .lines()
+        .enumerate()
+    {
         let mut fields = line.splitn(3, ',');
-        let mut number = || fields.next()?.trim().parse().ok().filter(|number: &f64| number.is_finite());
+        let mut number = || {
+            fields
+                .next()?
+                .trim()
+                .parse()
+                .ok()
+                .filter(|number: &f64| number.is_finite())
+        };
         let point = match (number(), number()) {
             (Some(x), Some(y)) => Point::new(x, y),
             _ if index == 0 || line.trim().is_empty() => continue,
@@ -46,8 +57,15 @@ fn trails(path: &Path) -> Result<Vec<Trail>, Failure> {
         match trails.last_mut() {
             Some(trail) if trail.name == name => trail.points.push(point),
             last => {
-                let points = last.and_then(|trail| trail.points.last().copied()).into_iter().chain([point]).collect();
-                trails.push(Trail { name: name.to_owned(), points });
+                let points = last
+                    .and_then(|trail| trail.points.last().copied())
+                    .into_iter()
+                    .chain([point])
+                    .collect();
+                trails.push(Trail {
+                    name: name.to_owned(),
+                    points,
+                });
             }
         }
     }
@@ -56,7 +74,12 @@ fn trails(path: &Path) -> Result<Vec<Trail>, Failure> {
 
 /// For each region: its name, its cells, and those of them that are free.
 fn regions(world: &World) -> Vec<(&str, usize, usize)> {
-    let mut regions: Vec<_> = world.spec().regions.iter().map(|region| (region.name.as_str(), 0, 0)).collect();
+    let mut regions: Vec<_> = world
+        .spec()
+        .regions
+        .iter()
+        .map(|region| (region.name.as_str(), 0, 0))
+        .collect();
     for set in world.labeling().sets() {
         for &region in &set.regions {
             regions[region].1 += set.cells;
@@ -91,7 +114,11 @@ fn describe(world: &World, out: &mut dyn Write) -> Outcome {
     for (name, cells, free) in regions(world) {
         writeln!(out, "region   {name}: {free} free of {cells} cells")?;
     }
-    Ok(world.spec().signals.iter().try_for_each(|name| writeln!(out, "signal   {name}"))?)
+    Ok(world
+        .spec()
+        .signals
+        .iter()
+        .try_for_each(|name| writeln!(out, "signal   {name}"))?)
 }
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
@@ -99,7 +126,14 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let (world, mut warnings) = (file.world(&args.world)?, file.warnings);
     let start: Option<Point> = file.start.map(|pose| pose.translation.vector.into());
     for (name, cells, _) in regions(&world).into_iter().filter(|&(_, _, free)| free == 0) {
-        warnings.push(format!("region `{name}` {}", if cells == 0 { "is off the map" } else { "has no free cell" }));
+        warnings.push(format!(
+            "region `{name}` {}",
+            if cells == 0 {
+                "is off the map"
+            } else {
+                "has no free cell"
+            }
+        ));
     }
     if start.is_some_and(|start| !world.is_free(world.geometry().locate(start))) {
         warnings.push("the start is not in a free cell".to_owned());
@@ -132,7 +166,14 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
         let trails = args.track.as_deref().map(trails).transpose()?.unwrap_or_default();
         let start = trails.first().map(|trail| trail.points[0]).or(start);
         let title = args.world.file_name().unwrap_or_default().display().to_string();
-        MapPicture { world: &world, title, start, trails, plan: None }.save(path)?;
+        MapPicture {
+            world: &world,
+            title,
+            start,
+            trails,
+            plan: None,
+        }
+        .save(path)?;
     }
     Ok(())
 }

@@ -100,7 +100,11 @@ pub fn main() -> ExitCode {
         Err(Failure::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
         Err(failure) => {
             eprintln!("error: {failure}");
-            ExitCode::from(if matches!(failure, Failure::Plan(PlanError::Impossible(_))) { 3 } else { 2 })
+            ExitCode::from(if matches!(failure, Failure::Plan(PlanError::Impossible(_))) {
+                3
+            } else {
+                2
+            })
         }
     }
 }

@@ -60,8 +60,14 @@ pub fn timed(planner: &mut Planner, scene: &Scene, text: &str, watch: &Watch) ->
     };
     let mut first_action_ms = None;
     let plan = planner.plan(&request, watch, &mut |plan| first_action_ms = Some(until_action(plan)));
-    let optimal_ms = plan.as_ref().map_or_else(|_| began.elapsed().as_secs_f64() * 1e3, until_action);
-    Ok(Timed { plan, first_action_ms: first_action_ms.unwrap_or(optimal_ms), optimal_ms })
+    let optimal_ms = plan
+        .as_ref()
+        .map_or_else(|_| began.elapsed().as_secs_f64() * 1e3, until_action);
+    Ok(Timed {
+        plan,
+        first_action_ms: first_action_ms.unwrap_or(optimal_ms),
+        optimal_ms,
+    })
 }
 
 /// What `plan` prints, and `simulate` adds to. An impossible task has a `reason`.
@@ -91,7 +97,11 @@ pub struct Summary {
 
 /// Plans and evaluates one task. Only an impossible task has no plan.
 pub fn solve(planner: &mut Planner, scene: &Scene, text: &str) -> Result<(Summary, Result<Plan, PlanError>), Failure> {
-    let Timed { plan, first_action_ms, optimal_ms } = watched("planning", |watch| timed(planner, scene, text, watch))?;
+    let Timed {
+        plan,
+        first_action_ms,
+        optimal_ms,
+    } = watched("planning", |watch| timed(planner, scene, text, watch))?;
     let summary = Summary {
         task: text.to_owned(),
         cells: scene.world.free_count(),
@@ -102,7 +112,13 @@ pub fn solve(planner: &mut Planner, scene: &Scene, text: &str) -> Result<(Summar
     let plan = match plan {
         Ok(plan) => plan,
         Err(PlanError::Impossible(reason)) => {
-            return Ok((Summary { reason: Some(reason.clone()), ..summary }, Err(PlanError::Impossible(reason))));
+            return Ok((
+                Summary {
+                    reason: Some(reason.clone()),
+                    ..summary
+                },
+                Err(PlanError::Impossible(reason)),
+            ));
         }
         Err(error) => return Err(error.into()),
     };
@@ -141,21 +157,35 @@ impl Summary {
         };
         writeln!(out, "probability     {:.6}{error}", self.probability)?;
         let Some(discount) = self.discount else {
-            return Ok(writeln!(out, "impossible      {}", self.reason.as_deref().unwrap_or_default())?);
+            return Ok(writeln!(
+                out,
+                "impossible      {}",
+                self.reason.as_deref().unwrap_or_default()
+            )?);
         };
         if !self.assumes.is_empty() {
             writeln!(out, "assuming        {}", self.assumes.join(", then "))?;
         }
         match (self.path_length, self.expected_steps) {
-            (Some(metres), Some(steps)) => {
-                writeln!(out, "route           {metres:.2} m without slips, {steps:.1} steps expected")?
-            }
-            _ => {
-                writeln!(out, "route           none: the policy wanders; lower the temperature or raise the discount")?
-            }
+            (Some(metres), Some(steps)) => writeln!(
+                out,
+                "route           {metres:.2} m without slips, {steps:.1} steps expected"
+            )?,
+            _ => writeln!(
+                out,
+                "route           none: the policy wanders; lower the temperature or raise the discount"
+            )?,
         }
-        writeln!(out, "value           {:.6} at discount {discount:.7}, over {} cells", self.value, self.cells)?;
-        writeln!(out, "options         {} solved, {} reused", self.options_solved, self.options_reused)?;
+        writeln!(
+            out,
+            "value           {:.6} at discount {discount:.7}, over {} cells",
+            self.value, self.cells
+        )?;
+        writeln!(
+            out,
+            "options         {} solved, {} reused",
+            self.options_solved, self.options_reused
+        )?;
         let last = match self.policy {
             Some(Stage::Optimal) => "optimal policy",
             Some(Stage::Unproven) => "best policy found (the optimum is between its value and 1)",
@@ -168,7 +198,11 @@ impl Summary {
             self.first_action_ms, self.optimal_ms
         )?;
         for line in self.options.iter().flatten() {
-            writeln!(out, "  q{:<3} rank {}  {:<9}{}", line.state, line.rank, line.how, line.option)?;
+            writeln!(
+                out,
+                "  q{:<3} rank {}  {:<9}{}",
+                line.state, line.rank, line.how, line.option
+            )?;
         }
         Ok(())
     }
@@ -176,7 +210,10 @@ impl Summary {
 
 /// `path` for the first task, and `NAME-2.png` and so on for the others.
 fn numbered(path: &Path, index: usize) -> PathBuf {
-    let (stem, extension) = (path.file_stem().unwrap_or_default(), path.extension().unwrap_or_default());
+    let (stem, extension) = (
+        path.file_stem().unwrap_or_default(),
+        path.extension().unwrap_or_default(),
+    );
     if index == 0 {
         path.to_owned()
     } else {
@@ -190,7 +227,11 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let (mut planner, mut outcome) = (Planner::new(args.how.settings(&args.place)), Ok(()));
     for (index, text) in tasks.enumerate() {
         let (mut summary, plan) = solve(&mut planner, &scene, text)?;
-        summary.options = plan.as_ref().ok().filter(|_| args.explain).map(|plan| plan.report.explain());
+        summary.options = plan
+            .as_ref()
+            .ok()
+            .filter(|_| args.explain)
+            .map(|plan| plan.report.explain());
         if args.json {
             writeln!(out, "{}", serde_json::json!(summary))?;
         } else {

@@ -61,8 +61,10 @@ impl How {
 }
 
 fn parse_point(text: &str) -> Result<Point, String> {
-    let numbers: Option<Vec<f64>> =
-        text.split(',').map(|part| part.trim().parse().ok().filter(|number: &f64| number.is_finite())).collect();
+    let numbers: Option<Vec<f64>> = text
+        .split(',')
+        .map(|part| part.trim().parse().ok().filter(|number: &f64| number.is_finite()))
+        .collect();
     match numbers.as_deref() {
         Some(&[x, y] | &[x, y, _]) => Ok(Point::new(x, y)),
         _ => Err("expected X,Y in metres, such as 2.0,-3.5".to_owned()),
@@ -84,15 +86,27 @@ impl Where {
         let world = Arc::new(file.world(path)?);
         let start = self.start.or(file.start.map(|pose| pose.translation.vector.into()));
         let start = start.ok_or_else(|| {
-            Failure::Usage(format!("{} has no `start`; add one, or pass --start X,Y", path.display()))
+            Failure::Usage(format!(
+                "{} has no `start`; add one, or pass --start X,Y",
+                path.display()
+            ))
         })?;
-        let (signals, declared): (Signals, _) =
-            (self.signal.iter().map(|name| normalise(name)).collect(), &world.spec().signals);
+        let (signals, declared): (Signals, _) = (
+            self.signal.iter().map(|name| normalise(name)).collect(),
+            &world.spec().signals,
+        );
         if let Some(unknown) = signals.iter().find(|name| !declared.contains(name)) {
             let advice = suggestion(unknown, declared.iter().map(String::as_str));
-            return Err(Failure::Usage(format!("unknown signal `{}`; {advice}", printable(unknown))));
+            return Err(Failure::Usage(format!(
+                "unknown signal `{}`; {advice}",
+                printable(unknown)
+            )));
         }
-        Ok(Scene { start: world.geometry().locate(start), world, signals })
+        Ok(Scene {
+            start: world.geometry().locate(start),
+            world,
+            signals,
+        })
     }
 }
 

@@ -45,13 +45,17 @@ pub struct Args {
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let scene = args.place.load(&args.world)?;
     let (summary, plan) = plan::solve(&mut Planner::new(args.how.settings(&args.place)), &scene, &args.task)?;
-    let tally = plan
-        .as_ref()
-        .map_or(Tally::default(), |plan| watched("simulating", |watch| plan.simulate(args.runs, args.seed, watch)));
-    let (rate, mean_steps) =
-        (tally.successes as f64 / args.runs as f64, tally.steps as f64 / tally.successes.max(1) as f64);
-    let mut result =
-        format!("{} of {} runs succeeded ({rate:.4}), in {mean_steps:.1} steps on average", tally.successes, args.runs);
+    let tally = plan.as_ref().map_or(Tally::default(), |plan| {
+        watched("simulating", |watch| plan.simulate(args.runs, args.seed, watch))
+    });
+    let (rate, mean_steps) = (
+        tally.successes as f64 / args.runs as f64,
+        tally.steps as f64 / tally.successes.max(1) as f64,
+    );
+    let mut result = format!(
+        "{} of {} runs succeeded ({rate:.4}), in {mean_steps:.1} steps on average",
+        tally.successes, args.runs
+    );
     if tally.unfinished > 0 {
         result += &format!("; {} were stopped unfinished", tally.unfinished);
     }
@@ -72,12 +76,17 @@ pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     }
     let plan = plan?;
     if let Some(path) = &args.report {
-        let runs: Vec<_> = (0..args.runs.min(REPORTED_RUNS)).map(|number| plan.sample(args.seed, number)).collect();
+        let runs: Vec<_> = (0..args.runs.min(REPORTED_RUNS))
+            .map(|number| plan.sample(args.seed, number))
+            .collect();
         report(
             path,
             &plan,
             &runs,
-            &format!("Probability {:.4}. With seed {}, {result}.", summary.probability, args.seed),
+            &format!(
+                "Probability {:.4}. With seed {}, {result}.",
+                summary.probability, args.seed
+            ),
         )?;
     }
     Ok(())

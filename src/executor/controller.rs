@@ -22,20 +22,39 @@ pub struct Goal {
 
 /// The velocity that would take the robot to `goal` and stop it there.
 fn desired(config: &Config, pose: &Pose, goal: Goal) -> Velocity {
-    let (offset, gain) = (pose.inverse_transform_point(&goal.point).coords, GAIN.min(config.control_rate / 3.0));
+    let (offset, gain) = (
+        pose.inverse_transform_point(&goal.point).coords,
+        GAIN.min(config.control_rate / 3.0),
+    );
     let (distance, error) = (offset.norm(), offset.y.atan2(offset.x));
-    let top = if goal.is_escape { config.escape_speed.min(config.max_linear_speed) } else { config.max_linear_speed };
+    let top = if goal.is_escape {
+        config.escape_speed.min(config.max_linear_speed)
+    } else {
+        config.max_linear_speed
+    };
     // Half the acceleration limit is kept in reserve.
-    let speed = top.min((config.max_linear_acceleration * distance).sqrt()).min(gain * distance);
+    let speed = top
+        .min((config.max_linear_acceleration * distance).sqrt())
+        .min(gain * distance);
     if config.drive == Drive::Holonomic {
-        return Velocity { x: speed * error.cos(), y: speed * error.sin(), yaw: 0.0 };
+        return Velocity {
+            x: speed * error.cos(),
+            y: speed * error.sin(),
+            yaw: 0.0,
+        };
     }
-    let turn =
-        config.max_angular_speed.min((config.max_angular_acceleration * error.abs()).sqrt()).min(gain * error.abs());
+    let turn = config
+        .max_angular_speed
+        .min((config.max_angular_acceleration * error.abs()).sqrt())
+        .min(gain * error.abs());
     let alignment = (1.0 - (error / TURN_ON_SPOT[usize::from(goal.is_escape)]).powi(2)).max(0.0);
     // Faster than this, the arc to the goal is tighter than the robot can turn, and it would circle it.
     let on_arc = config.max_angular_speed * distance / (2.0 * error.sin().abs()).max(1e-9);
-    Velocity { x: (speed * alignment).min(on_arc), y: 0.0, yaw: turn.copysign(error) }
+    Velocity {
+        x: (speed * alignment).min(on_arc),
+        y: 0.0,
+        yaw: turn.copysign(error),
+    }
 }
 
 /// The velocity to send `dt` seconds after `last`. With no goal the robot brakes. `room` says how far it may go in a
@@ -63,7 +82,14 @@ pub fn steer(
     }
     let linear = linear.cap_magnitude(config.max_linear_speed);
     let yaw = last.yaw + (wanted.yaw - last.yaw).clamp(-most_turn, most_turn);
-    let velocity =
-        Velocity { x: linear.x, y: linear.y, yaw: yaw.clamp(-config.max_angular_speed, config.max_angular_speed) };
-    if (velocity.x + velocity.y + velocity.yaw).is_finite() { velocity } else { Velocity::default() }
+    let velocity = Velocity {
+        x: linear.x,
+        y: linear.y,
+        yaw: yaw.clamp(-config.max_angular_speed, config.max_angular_speed),
+    };
+    if (velocity.x + velocity.y + velocity.yaw).is_finite() {
+        velocity
+    } else {
+        Velocity::default()
+    }
 }

@@ -17,9 +17,16 @@ fn waypoints(plan: &Plan, (state, cell): (DfaState, Cell), terrain: &mut Terrain
     let count = (lookahead / planned.size).ceil().clamp(2.0, 200.0) as usize;
     let mut points = Vec::new();
     for step in plan.steps(state, cell).take(count + STAND_OFF) {
-        let (point, awaits_signal) = (planned.centre(step.cell), !plan.product.awaited(state, step.cell).is_empty());
+        let (point, awaits_signal) = (
+            planned.centre(step.cell),
+            !plan.product.awaited(state, step.cell).is_empty(),
+        );
         let cell = newest.locate(point);
-        terrain.expected = if awaits_signal || terrain.enter(cell) != step.state { state } else { step.state };
+        terrain.expected = if awaits_signal || terrain.enter(cell) != step.state {
+            state
+        } else {
+            step.state
+        };
         if !terrain.allows(cell) {
             points.truncate(points.len().saturating_sub(STAND_OFF));
             break;
@@ -40,7 +47,9 @@ pub fn aim(plan: &Plan, at: (DfaState, Cell), position: Point, terrain: &mut Ter
     let points = waypoints(plan, at, terrain, lookahead);
     let first = *points.first()?;
     let furthest = |(margin, reach): (f64, usize)| {
-        points[..points.len().min(reach)].iter().rposition(|&to| terrain.is_in_sight(position, to, margin))
+        points[..points.len().min(reach)]
+            .iter()
+            .rposition(|&to| terrain.is_in_sight(position, to, margin))
     };
     // A wide margin is not worth creeping for, so it must see a few cells ahead or a narrower one is tried.
     let mut best = None;

@@ -57,7 +57,11 @@ impl Executor {
     /// The robot's cell in the world of `plan`, whose grid may be older than the tracker's.
     pub(super) fn cell_in(&self, plan: &Plan) -> Option<Cell> {
         let (grid, tracker) = (plan.product.world().geometry(), self.tracker?);
-        Some(if self.world.as_ref()?.geometry() == grid { tracker.cell } else { grid.locate(tracker.position) })
+        Some(if self.world.as_ref()?.geometry() == grid {
+            tracker.cell
+        } else {
+            grid.locate(tracker.position)
+        })
     }
 
     /// What is missing before any task can run.
@@ -70,7 +74,13 @@ impl Executor {
             None if self.fix.is_some() => "the robot's pose (the last one is too old)".to_owned(),
             None => "the robot's pose".to_owned(),
         });
-        let missing: Vec<String> = self.map.is_none().then(|| "the map".to_owned()).into_iter().chain(pose).collect();
+        let missing: Vec<String> = self
+            .map
+            .is_none()
+            .then(|| "the map".to_owned())
+            .into_iter()
+            .chain(pose)
+            .collect();
         (!missing.is_empty()).then(|| format!("waiting for {}", missing.join(" and ")))
     }
 
@@ -81,7 +91,9 @@ impl Executor {
         if let Some(missing) = self.missing_input() {
             return Activity::Halted(missing);
         }
-        let (Some(world), Some(tracker)) = (&self.world, self.tracker) else { return Activity::Planning };
+        let (Some(world), Some(tracker)) = (&self.world, self.tracker) else {
+            return Activity::Planning;
+        };
         if let Some((point, _)) = mission.settling {
             return Activity::Settling(point);
         }
@@ -102,22 +114,30 @@ impl Executor {
         if !world.is_free(tracker.cell) {
             return self.escape(world, mission, tracker.position);
         }
-        let Some((cell, step)) = self.cell_in(plan).and_then(|cell| Some((cell, plan.step(mission.state, cell)?)))
+        let Some((cell, step)) = self
+            .cell_in(plan)
+            .and_then(|cell| Some((cell, plan.step(mission.state, cell)?)))
         else {
             return Activity::Planning;
         };
         // The robot waits for a signal where the plan needs it, or just short of a place that is barred without it.
         let is_barred =
             |cell| read(&mission.task, mission.state, plan.product.world(), cell, &self.signals) != mission.state;
-        let ahead = plan.steps(mission.state, cell).take(3).map(|step| step.cell).filter(|&cell| is_barred(cell));
+        let ahead = plan
+            .steps(mission.state, cell)
+            .take(3)
+            .map(|step| step.cell)
+            .filter(|&cell| is_barred(cell));
         let awaited = std::iter::once(cell)
             .chain(ahead.take(1))
             .map(|cell| plan.product.awaited(mission.state, cell))
             .find(|awaited| !awaited.is_empty());
         match awaited {
             Some(awaited) => {
-                let signals: Vec<String> =
-                    awaited.iter().map(|(name, value)| format!("`{name}` to become {value}")).collect();
+                let signals: Vec<String> = awaited
+                    .iter()
+                    .map(|(name, value)| format!("`{name}` to become {value}"))
+                    .collect();
                 Activity::Waiting(format!("waiting for {}", signals.join(" and ")))
             }
             None => Activity::Following(cell, step),
@@ -148,7 +168,10 @@ impl Executor {
             .clamp(0.0, 2.0 * self.config.period());
         self.pass_time(dt);
         self.refresh();
-        self.motion.velocity = self.mission.as_ref().map_or(Velocity::default(), |mission| self.velocity(mission, dt));
+        self.motion.velocity = self
+            .mission
+            .as_ref()
+            .map_or(Velocity::default(), |mission| self.velocity(mission, dt));
         if self.pause == Pause::No && (self.mission.is_some() || !self.candidates.is_empty()) {
             self.motion.active_at = Some(self.clock.steady);
         }
@@ -176,7 +199,11 @@ impl Executor {
         let Velocity { x, y, yaw } = self.motion.velocity;
         let is_still =
             x.hypot(y) < 0.02 * self.config.max_linear_speed && yaw.abs() < 0.5 * self.config.max_angular_speed;
-        self.motion.stalled = if is_driving && is_still { self.motion.stalled + dt } else { 0.0 };
+        self.motion.stalled = if is_driving && is_still {
+            self.motion.stalled + dt
+        } else {
+            0.0
+        };
         if self.motion.stalled > self.config.blocked_timeout.max(LEAST_STALL) {
             let (at, stalled) = (tracker.position, std::mem::take(&mut self.motion.stalled));
             return self.end_mission(
@@ -216,12 +243,22 @@ impl Executor {
         let goal = match (self.activity(mission), &mission.plan) {
             (Activity::Paused | Activity::Halted(_), _) => return Velocity::default(),
             (Activity::Escaping(point), _) => Some(Goal { point, is_escape: true }),
-            (Activity::Settling(point), _) => {
-                mission.settling.filter(|(_, left)| *left >= 0.0).map(|_| Goal { point, is_escape: false })
-            }
+            (Activity::Settling(point), _) => mission.settling.filter(|(_, left)| *left >= 0.0).map(|_| Goal {
+                point,
+                is_escape: false,
+            }),
             (Activity::Following(cell, _), Some(plan)) => {
-                let point = aim(plan, (mission.state, cell), tracker.position, &mut terrain, self.config.lookahead);
-                point.map(|point| Goal { point, is_escape: false })
+                let point = aim(
+                    plan,
+                    (mission.state, cell),
+                    tracker.position,
+                    &mut terrain,
+                    self.config.lookahead,
+                );
+                point.map(|point| Goal {
+                    point,
+                    is_escape: false,
+                })
             }
             _ => None,
         };
@@ -232,7 +269,11 @@ impl Executor {
                 terrain.room_to_escape(tracker.position, point)
             }
             Some(Goal { is_escape: true, .. }) => 0.0,
-            _ => terrain.room((tracker.position, goal.map_or(tracker.position, |goal| goal.point)), direction, reach),
+            _ => terrain.room(
+                (tracker.position, goal.map_or(tracker.position, |goal| goal.point)),
+                direction,
+                reach,
+            ),
         })
     }
 
@@ -251,17 +292,26 @@ impl Executor {
             )
         };
         let (command, target, option) = match *activity {
-            Activity::Following(cell, step) => {
-                (step.command, facing(grid.centre(cell), grid.centre(step.cell)), plan.describe(mission.state, cell))
-            }
-            Activity::Escaping(point) => {
-                (towards(point), facing(position, point), "leave the inflated zone".to_owned())
-            }
+            Activity::Following(cell, step) => (
+                step.command,
+                facing(grid.centre(cell), grid.centre(step.cell)),
+                plan.describe(mission.state, cell),
+            ),
+            Activity::Escaping(point) => (
+                towards(point),
+                facing(position, point),
+                "leave the inflated zone".to_owned(),
+            ),
             Activity::Settling(point) => (towards(point), facing(position, point), "enter the region".to_owned()),
             _ => return self.announce_stop(),
         };
-        let action =
-            Action { command: Some(command), target, option, dfa_state: mission.state.code(), step: mission.steps };
+        let action = Action {
+            command: Some(command),
+            target,
+            option,
+            dfa_state: mission.state.code(),
+            step: mission.steps,
+        };
         if self.send(action) && matches!(activity, Activity::Following(..)) {
             self.motion.target = Some(target.translation.vector.into());
         }
@@ -270,7 +320,10 @@ impl Executor {
     pub(super) fn announce_stop(&mut self) {
         let Some(mission) = &self.mission else { return };
         let target = self.fix.map_or_else(
-            || self.tracker.map_or(Pose::identity(), |at| Pose::new(at.position.coords, 0.0)),
+            || {
+                self.tracker
+                    .map_or(Pose::identity(), |at| Pose::new(at.position.coords, 0.0))
+            },
             |(pose, _)| pose,
         );
         self.motion.target = None;

@@ -47,15 +47,29 @@ pub fn planar(transform: &Isometry3<f64>) -> Pose {
 impl Frames {
     /// `stamp` is `None` for a static transform.
     pub fn insert(&mut self, (parent, child): (&str, &str), transform: Isometry3<f64>, stamp: Option<f64>, now: f64) {
-        let (child, times) = (frame_name(child), stamp.map(|stamp| (if stamp == 0.0 { now } else { stamp }, now)));
+        let (child, times) = (
+            frame_name(child),
+            stamp.map(|stamp| (if stamp == 0.0 { now } else { stamp }, now)),
+        );
         let is_superseded = match (self.links.get(child), times) {
-            (Some(&Link { times: Some((known, known_at)), .. }), Some((stamp, _))) => {
-                stamp < known && known - stamp < MAX_DISORDER && now - known_at < MAX_DISORDER
-            }
+            (
+                Some(&Link {
+                    times: Some((known, known_at)),
+                    ..
+                }),
+                Some((stamp, _)),
+            ) => stamp < known && known - stamp < MAX_DISORDER && now - known_at < MAX_DISORDER,
             (known, _) => known.is_none() && self.links.len() == MAX_FRAMES,
         };
         if !is_superseded {
-            self.links.insert(child.to_owned(), Link { parent: frame_name(parent).to_owned(), transform, times });
+            self.links.insert(
+                child.to_owned(),
+                Link {
+                    parent: frame_name(parent).to_owned(),
+                    transform,
+                    times,
+                },
+            );
         }
     }
 
@@ -66,8 +80,9 @@ impl Frames {
 
     /// `frame` and its ancestors, each with the link to its parent.
     fn ancestry<'a>(&'a self, frame: &'a str) -> Vec<(&'a str, Option<&'a Link>)> {
-        let frames =
-            std::iter::successors(Some(frame_name(frame)), |frame| Some(self.links.get(*frame)?.parent.as_str()));
+        let frames = std::iter::successors(Some(frame_name(frame)), |frame| {
+            Some(self.links.get(*frame)?.parent.as_str())
+        });
         frames.take(64).map(|frame| (frame, self.links.get(frame))).collect()
     }
 
@@ -83,13 +98,22 @@ impl Frames {
         let (up_to, down_to) = up.iter().enumerate().find_map(meet)?;
         let (mut time, mut must_arrive) = (now, moving_source);
         let mut compose = |chain: &[(&str, Option<&Link>)]| {
-            chain.iter().filter_map(|(_, link)| *link).fold(Isometry3::identity(), |below, link| {
-                if let Some((stamp, arrived)) = link.times {
-                    time = time
-                        .min(stamp.min(arrived + if std::mem::take(&mut must_arrive) { 0.0 } else { MAX_POSTDATING }));
-                }
-                link.transform * below
-            })
+            chain
+                .iter()
+                .filter_map(|(_, link)| *link)
+                .fold(Isometry3::identity(), |below, link| {
+                    if let Some((stamp, arrived)) = link.times {
+                        time = time.min(stamp.min(
+                            arrived
+                                + if std::mem::take(&mut must_arrive) {
+                                    0.0
+                                } else {
+                                    MAX_POSTDATING
+                                },
+                        ));
+                    }
+                    link.transform * below
+                })
         };
         let (source, target) = (compose(&up[..up_to]), compose(&down[..down_to]));
         Some((target.inverse() * source, time))
@@ -106,7 +130,12 @@ mod tests {
 
     fn robot() -> Frames {
         let mut frames = Frames::default();
-        frames.insert(("/map", "odom"), link(1.0, std::f64::consts::FRAC_PI_2), Some(11.0), 10.0);
+        frames.insert(
+            ("/map", "odom"),
+            link(1.0, std::f64::consts::FRAC_PI_2),
+            Some(11.0),
+            10.0,
+        );
         frames.insert(("odom", "footprint"), link(2.0, 0.0), Some(10.4), 10.4);
         frames.insert(("footprint", "base"), link(0.5, 0.0), None, 0.0);
         frames
@@ -117,7 +146,13 @@ mod tests {
         let (found, time) = robot().lookup("map", "base", true, 10.5).unwrap();
         assert!((planar(&found).translation.vector - nalgebra::Vector2::new(1.0, 2.5)).norm() < 1e-12);
         assert_eq!(time, 10.4);
-        assert!((robot().lookup("base", "map", true, 10.5).unwrap().0 * found).translation.vector.norm() < 1e-12);
+        assert!(
+            (robot().lookup("base", "map", true, 10.5).unwrap().0 * found)
+                .translation
+                .vector
+                .norm()
+                < 1e-12
+        );
         assert!(robot().lookup("map", "elsewhere", true, 10.5).is_none());
     }
 
@@ -125,7 +160,11 @@ mod tests {
     fn a_pose_is_as_old_as_its_oldest_link() {
         let mut frames = robot();
         frames.insert(("odom", "footprint"), link(3.0, 0.0), Some(25.0), 20.0);
-        assert_eq!(frames.lookup("map", "base", true, 21.0).unwrap().1, 11.0, "the localiser has stopped");
+        assert_eq!(
+            frames.lookup("map", "base", true, 21.0).unwrap().1,
+            11.0,
+            "the localiser has stopped"
+        );
         frames.insert(("map", "odom"), link(0.0, 0.0), Some(22.0), 21.0);
         assert_eq!(
             frames.lookup("map", "base", true, 21.0).unwrap().1,
@@ -138,7 +177,10 @@ mod tests {
     fn late_messages_loops_and_a_clock_reset_give_no_stale_pose() {
         let mut frames = robot();
         frames.insert(("odom", "footprint"), link(9.0, 0.0), Some(10.3), 10.5);
-        assert_eq!(frames.lookup("odom", "footprint", true, 10.5).unwrap().0, link(2.0, 0.0));
+        assert_eq!(
+            frames.lookup("odom", "footprint", true, 10.5).unwrap().0,
+            link(2.0, 0.0)
+        );
         frames.forget_moving_links();
         assert!(
             frames.lookup("map", "base", true, 1.0).is_none()

@@ -69,14 +69,26 @@ impl Mission {
     /// Progress is saved as letters, not as a state's number, so it does not depend on how states are numbered.
     pub fn saved(&self) -> SavedMission {
         let trace = self.trace.iter().map(|(_, letter)| letter.clone()).collect();
-        SavedMission { task: self.task.text().to_owned(), laps: self.laps, laps_done: self.laps_done, trace }
+        SavedMission {
+            task: self.task.text().to_owned(),
+            laps: self.laps,
+            laps_done: self.laps_done,
+            trace,
+        }
     }
 
     pub fn restored(ticket: Ticket, saved: SavedMission) -> Result<Self, String> {
         let task = Task::parse(&saved.task).map_err(|error| error.to_string())?;
-        let mut mission = Self { laps_done: saved.laps_done, ..Self::new(ticket, Arc::new(task), saved.laps) };
+        let mut mission = Self {
+            laps_done: saved.laps_done,
+            ..Self::new(ticket, Arc::new(task), saved.laps)
+        };
         saved.trace.into_iter().for_each(|letter| mission.read(letter));
-        Ok(Self { letter: None, is_saved: true, ..mission })
+        Ok(Self {
+            letter: None,
+            is_saved: true,
+            ..mission
+        })
     }
 
     pub fn letter_at(&self, world: &World, cell: Cell, signals: &Signals) -> Letter {
@@ -86,7 +98,9 @@ impl Mission {
 
     /// Takes one step of the automaton.
     pub fn read(&mut self, letter: Letter) {
-        let next = self.task.read(self.state, |name| letter.iter().any(|held| held == name));
+        let next = self
+            .task
+            .read(self.state, |name| letter.iter().any(|held| held == name));
         if next != self.state {
             match self.trace.iter().position(|(state, _)| *state == next) {
                 Some(loop_start) => self.trace.truncate(loop_start),
@@ -105,7 +119,8 @@ impl Mission {
     /// The state that a new lap would be in here.
     pub fn fresh_state(&self) -> DfaState {
         let letter = self.letter.as_deref().unwrap_or_default();
-        self.task.read(self.task.dfa().initial(), |name| letter.iter().any(|held| held == name))
+        self.task
+            .read(self.task.dfa().initial(), |name| letter.iter().any(|held| held == name))
     }
 
     /// Counts the lap just finished, and begins the next with the same letter.

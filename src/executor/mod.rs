@@ -252,9 +252,13 @@ impl Executor {
     /// Cancels one task, or all of them.
     pub fn handle_cancel(&mut self, ticket: Option<Ticket>) {
         let is_meant = |other: Ticket| ticket.is_none_or(|ticket| ticket == other);
-        let cancelled: Vec<Candidate> =
-            self.candidates.extract_if(.., |candidate| is_meant(candidate.ticket)).collect();
-        cancelled.iter().for_each(|candidate| self.end_candidate(candidate, Ending::Cancelled));
+        let cancelled: Vec<Candidate> = self
+            .candidates
+            .extract_if(.., |candidate| is_meant(candidate.ticket))
+            .collect();
+        cancelled
+            .iter()
+            .for_each(|candidate| self.end_candidate(candidate, Ending::Cancelled));
         if self.mission.as_ref().is_some_and(|mission| is_meant(mission.ticket)) {
             self.end_mission(Ending::Cancelled, "the task was cancelled".to_owned());
         } else if ticket.is_none() {
@@ -291,13 +295,19 @@ impl Executor {
     fn formula(&self, text: &str) -> Result<Formula, String> {
         let formula = Formula::parse(text).map_err(|error| error.to_string())?;
         if !self.spec.regions.is_empty() {
-            formula.check_names(self.spec.names()).map_err(|error| error.to_string())?;
+            formula
+                .check_names(self.spec.names())
+                .map_err(|error| error.to_string())?;
         }
         Ok(formula)
     }
 
     fn end_candidate(&mut self, candidate: &Candidate, ending: Ending) {
-        let reason = if ending == Ending::Cancelled { "the task was cancelled" } else { "a newer task took its place" };
+        let reason = if ending == Ending::Cancelled {
+            "the task was cancelled"
+        } else {
+            "a newer task took its place"
+        };
         log::debug!("{reason}: {}", printable(candidate.formula.text()));
         self.events.push_back(Event::Ended {
             ticket: candidate.ticket,

@@ -27,7 +27,9 @@ impl Executor {
             }
             return;
         }
-        let elapsed = self.fix.map(|(_, before)| (time - before).clamp(0.0, self.config.pose_timeout));
+        let elapsed = self
+            .fix
+            .map(|(_, before)| (time - before).clamp(0.0, self.config.pose_timeout));
         (self.fix, self.pose_problem) = (Some((pose, time)), None);
         if let Some(world) = self.world.clone() {
             self.track(&world, position, elapsed.unwrap_or(0.0));
@@ -43,7 +45,10 @@ impl Executor {
     fn track(&mut self, world: &World, position: Point, elapsed: f64) {
         let (grid, config) = (world.geometry(), &self.config);
         let drivable = (config.jump_distance + config.max_linear_speed * elapsed).max(1.5 * grid.size);
-        let Some(tracker) = self.tracker.as_mut().filter(|tracker| (position - tracker.position).norm() <= drivable)
+        let Some(tracker) = self
+            .tracker
+            .as_mut()
+            .filter(|tracker| (position - tracker.position).norm() <= drivable)
         else {
             let landing = Tracker::at(grid, position);
             self.tracker = Some(landing);
@@ -82,13 +87,17 @@ impl Executor {
                 format!("by `{}`", letter.join("` and `"))
             };
             let at = world.geometry().centre(cell);
-            return self
-                .end_mission(Ending::Failed, format!("the task was violated {place}, at ({:.2}, {:.2})", at.x, at.y));
+            return self.end_mission(
+                Ending::Failed,
+                format!("the task was violated {place}, at ({:.2}, {:.2})", at.x, at.y),
+            );
         }
         if mission.state != before || !was_driven_to {
             // Going further in must not be a step that the task would notice.
-            let is_harmless =
-                mission.task.read(mission.state, |name| letter.iter().any(|held| held == name)) == mission.state;
+            let is_harmless = mission
+                .task
+                .read(mission.state, |name| letter.iter().any(|held| held == name))
+                == mission.state;
             let settles =
                 was_driven_to && is_harmless && world.label_set(cell) != 0 && self.config.drive != Drive::None;
             mission.settling = settles.then(|| (inner_point(world, cell), SETTLING_TIME));
@@ -124,8 +133,10 @@ impl Executor {
 
     /// Where there is no mission to save, a task that waits for the map or the pose is saved in its place.
     fn save_waiting_task(&mut self) {
-        let waiting =
-            self.candidates.last().filter(|_| self.saved_candidate.is_some() || self.missing_input().is_some());
+        let waiting = self
+            .candidates
+            .last()
+            .filter(|_| self.saved_candidate.is_some() || self.missing_input().is_some());
         let ticket = waiting.map(|candidate| candidate.ticket);
         if std::mem::replace(&mut self.saved_candidate, ticket) != ticket {
             let saved = |it: &Candidate| SavedMission {
@@ -140,7 +151,9 @@ impl Executor {
 
     /// Ends a lap that is done, and saves what has changed.
     pub(super) fn conclude(&mut self) {
-        let Some(mission) = &mut self.mission else { return self.save_waiting_task() };
+        let Some(mission) = &mut self.mission else {
+            return self.save_waiting_task();
+        };
         self.saved_candidate = None;
         if mission.state == DfaState::SATISFIED && mission.settling.is_none() && mission.letter.is_some() {
             // Where the task holds on the spot, all laps of a count are done at once, and a patrol for ever waits.
@@ -155,7 +168,10 @@ impl Executor {
             }
         }
         if mission.state == DfaState::VIOLATED {
-            return self.end_mission(Ending::Failed, "the next lap is violated where the last one ended".to_owned());
+            return self.end_mission(
+                Ending::Failed,
+                "the next lap is violated where the last one ended".to_owned(),
+            );
         }
         if !std::mem::replace(&mut mission.is_saved, true) {
             self.events.push_back(Event::Save(Some(mission.saved())));
@@ -174,6 +190,11 @@ impl Executor {
         if ending != Ending::Preempted {
             self.events.extend([Event::Save(None), Event::Route(None)]);
         }
-        self.events.push_back(Event::Ended { ticket: mission.ticket, ending, reason, laps_done: mission.laps_done });
+        self.events.push_back(Event::Ended {
+            ticket: mission.ticket,
+            ending,
+            reason,
+            laps_done: mission.laps_done,
+        });
     }
 }

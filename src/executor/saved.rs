@@ -42,10 +42,16 @@ fn parse(path: &Path) -> Result<Option<SavedMission>, String> {
     let text = crate::world::read_text(path).map_err(|cause| cause.0)?;
     let Header { version } = serde_json::from_str(&text).map_err(|error| error.to_string())?;
     if version != VERSION {
-        return Err(format!("it has format version {version}, and this release reads version {VERSION}"));
+        return Err(format!(
+            "it has format version {version}, and this release reads version {VERSION}"
+        ));
     }
     let Document { mission, .. } = serde_json::from_str(&text).map_err(|error| error.to_string())?;
-    mission.as_ref().map(|mission| Formula::parse(&mission.task)).transpose().map_err(|error| error.to_string())?;
+    mission
+        .as_ref()
+        .map(|mission| Formula::parse(&mission.task))
+        .transpose()
+        .map_err(|error| error.to_string())?;
     Ok(mission)
 }
 
@@ -53,9 +59,19 @@ impl StateFile {
     /// The file, and the mission in it or why it cannot be read. No file is no mission.
     pub fn open(path: PathBuf) -> (Self, Result<Option<SavedMission>, String>) {
         let saved = if path.exists() { parse(&path) } else { Ok(None) };
-        let saved = saved
-            .map_err(|cause| printable(&format!("the state file {} is damaged, and is kept: {cause}", path.display())));
-        (Self { path, is_damaged: saved.is_err() }, saved)
+        let saved = saved.map_err(|cause| {
+            printable(&format!(
+                "the state file {} is damaged, and is kept: {cause}",
+                path.display()
+            ))
+        });
+        (
+            Self {
+                path,
+                is_damaged: saved.is_err(),
+            },
+            saved,
+        )
     }
 
     /// `NAME.SUFFIX`, beside the file.
@@ -76,10 +92,21 @@ impl StateFile {
             std::fs::rename(&self.path, names.find(|name| !name.exists()).unwrap_or_default())?;
         }
         self.is_damaged = false;
-        let folder = self.path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+        let folder = self
+            .path
+            .parent()
+            .filter(|folder| *folder != Path::new(""))
+            .unwrap_or(Path::new("."));
         std::fs::create_dir_all(folder)?;
         let mut file = std::fs::File::create(self.beside("new"))?;
-        writeln!(file, "{}", serde_json::to_string(&Document { version: VERSION, mission })?)?;
+        writeln!(
+            file,
+            "{}",
+            serde_json::to_string(&Document {
+                version: VERSION,
+                mission
+            })?
+        )?;
         file.sync_all()?;
         std::fs::rename(self.beside("new"), &self.path)?;
         std::fs::File::open(folder)?.sync_all()
@@ -97,8 +124,12 @@ mod tests {
     fn version_1_is_read_and_written() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("new/state.json");
-        let mission =
-            SavedMission { task: "F(a & F b)".into(), laps: Some(3), laps_done: 1, trace: vec![vec!["a".into()]] };
+        let mission = SavedMission {
+            task: "F(a & F b)".into(),
+            laps: Some(3),
+            laps_done: 1,
+            trace: vec![vec!["a".into()]],
+        };
         let (mut file, nothing) = StateFile::open(path.clone());
         assert_eq!(nothing, Ok(None));
         file.save(Some(mission.clone())).unwrap();

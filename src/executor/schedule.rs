@@ -62,11 +62,27 @@ impl Executor {
         }
         let (work, watch) = (wanted?, Watch::default());
         self.statistics.plans += u64::from(matches!(work, Work::Start(..) | Work::Continue(..)));
-        let origin = self.mission.as_ref().zip(self.tracker).map(|(mission, tracker)| (mission.state, tracker.cell));
-        self.schedule.running =
-            Some(Running { work: work.clone(), revision: self.revision, origin, watch: watch.clone() });
+        let origin = self
+            .mission
+            .as_ref()
+            .zip(self.tracker)
+            .map(|(mission, tracker)| (mission.state, tracker.cell));
+        self.schedule.running = Some(Running {
+            work: work.clone(),
+            revision: self.revision,
+            origin,
+            watch: watch.clone(),
+        });
         let (spec, signals, speed) = (self.spec.clone(), self.signals.clone(), self.config.max_linear_speed);
-        Some(Job { spec, map: self.map.clone()?, signals, position: self.planning_position(), speed, work, watch })
+        Some(Job {
+            spec,
+            map: self.map.clone()?,
+            signals,
+            position: self.planning_position(),
+            speed,
+            work,
+            watch,
+        })
     }
 
     /// On a cell's edge the position may be in another cell than the tracker says, whose labels have not been read.
@@ -74,7 +90,9 @@ impl Executor {
         match (&self.world, self.tracker) {
             (Some(world), Some(tracker)) if world.is_free(tracker.cell) => world.geometry().centre(tracker.cell),
             (_, Some(tracker)) => tracker.position,
-            _ => self.fix.map_or(Point::origin(), |(pose, _)| pose.translation.vector.into()),
+            _ => self
+                .fix
+                .map_or(Point::origin(), |(pose, _)| pose.translation.vector.into()),
         }
     }
 
@@ -83,7 +101,10 @@ impl Executor {
         if let Some(candidate) = self.candidates.last().filter(|_| self.pose().is_some()) {
             return Some(Work::Start(candidate.ticket, candidate.formula.clone()));
         }
-        let evaluate = self.evaluations.front().map(|(ticket, formula)| Work::Evaluate(*ticket, formula.clone()));
+        let evaluate = self
+            .evaluations
+            .front()
+            .map(|(ticket, formula)| Work::Evaluate(*ticket, formula.clone()));
         let replan = self
             .mission
             .as_ref()
@@ -94,16 +115,25 @@ impl Executor {
         } else {
             (replan, evaluate)
         };
-        let is_built = self.world.as_ref().is_some_and(|world| is_built_from(world, &self.spec, map));
+        let is_built = self
+            .world
+            .as_ref()
+            .is_some_and(|world| is_built_from(world, &self.spec, map));
         let can_build = self.schedule.unbuildable != Some(self.revision);
         let build = (!is_built && can_build).then_some(Work::Build);
         let warm =
             (is_built && self.schedule.warmed != Some(self.revision)).then(|| Work::Warm(self.last_task.clone()));
-        first.or(second).or(build).or_else(|| self.due_forecast().filter(|_| can_build)).or(warm)
+        first
+            .or(second)
+            .or(build)
+            .or_else(|| self.due_forecast().filter(|_| can_build))
+            .or(warm)
     }
 
     fn needs_plan(&self, mission: &Mission) -> bool {
-        let Some(tracker) = self.tracker.filter(|_| mission.state.is_open()) else { return false };
+        let Some(tracker) = self.tracker.filter(|_| mission.state.is_open()) else {
+            return false;
+        };
         let has_no_step = || {
             let is_free = self.world.as_ref().is_some_and(|world| world.is_free(tracker.cell));
             let step = |plan| self.cell_in(plan).and_then(|cell| plan.step(mission.state, cell));
@@ -117,14 +147,18 @@ impl Executor {
     fn due_forecast(&self) -> Option<Work> {
         let mission = self.mission.as_ref().filter(|mission| mission.state.is_open())?;
         let plan = mission.plan.as_ref()?;
-        let cell = self.cell_in(plan).filter(|&cell| plan.value(mission.state, cell) > 0.0)?;
+        let cell = self
+            .cell_in(plan)
+            .filter(|&cell| plan.value(mission.state, cell) > 0.0)?;
         let is_recent =
             |(state, at, time)| state == mission.state && (at == cell || self.clock.steady - time < FORECAST_PERIOD);
         (!mission.forecast_at.is_some_and(is_recent)).then(|| Work::Forecast(plan.clone(), mission.state, cell))
     }
 
     pub fn handle_report(&mut self, Report(finding): Report) {
-        let Some(work) = self.schedule.running.as_ref().map(|running| running.work.clone()) else { return };
+        let Some(work) = self.schedule.running.as_ref().map(|running| running.work.clone()) else {
+            return;
+        };
         match (finding, work) {
             (Finding::World(world), _) => self.adopt_world(world),
             (Finding::Plan(outlook), Work::Start(ticket, _)) => self.start(ticket, outlook),
@@ -152,11 +186,18 @@ impl Executor {
 
     /// The candidate has a plan, so it takes the place of the mission and of all older candidates.
     fn start(&mut self, ticket: u64, outlook: Outlook) {
-        let Some(place) = self.candidates.iter().position(|candidate| candidate.ticket == ticket) else { return };
+        let Some(place) = self.candidates.iter().position(|candidate| candidate.ticket == ticket) else {
+            return;
+        };
         let mut superseded: Vec<_> = self.candidates.drain(..=place).collect();
-        let (laps, task, report) =
-            (superseded.remove(place).laps, outlook.plan.product.request.task.clone(), &outlook.plan.report);
-        superseded.iter().for_each(|candidate| self.end_candidate(candidate, Ending::Preempted));
+        let (laps, task, report) = (
+            superseded.remove(place).laps,
+            outlook.plan.product.request.task.clone(),
+            &outlook.plan.report,
+        );
+        superseded
+            .iter()
+            .for_each(|candidate| self.end_candidate(candidate, Ending::Preempted));
         self.end_mission(Ending::Preempted, "a newer task took its place".to_owned());
         log::info!(
             "task: {} ({} options solved, {} reused)",
@@ -173,8 +214,10 @@ impl Executor {
         (self.last_task, self.schedule.warmed) = (Some(task.clone()), None);
         self.read_again();
         if let Some(running) = &mut self.schedule.running {
-            (running.work, running.origin) =
-                (Work::Continue(task, outlook.state), self.tracker.map(|tracker| (outlook.state, tracker.cell)));
+            (running.work, running.origin) = (
+                Work::Continue(task, outlook.state),
+                self.tracker.map(|tracker| (outlook.state, tracker.cell)),
+            );
         }
         self.take_plan(outlook);
     }
@@ -193,11 +236,18 @@ impl Executor {
             .as_mut()
             .filter(|mission| std::sync::Arc::ptr_eq(&mission.task, &outlook.plan.product.request.task))?;
         (mission.forecast, mission.driven) = (outlook.forecast, 0.0);
-        self.events.push_back(Event::Route(Some((outlook.plan, outlook.state, outlook.route))));
+        self.events
+            .push_back(Event::Route(Some((outlook.plan, outlook.state, outlook.route))));
         Some(mission)
     }
 
-    fn finish(&mut self, Running { work, revision, origin, .. }: Running, outcome: Result<(), Failure>) {
+    fn finish(
+        &mut self,
+        Running {
+            work, revision, origin, ..
+        }: Running,
+        outcome: Result<(), Failure>,
+    ) {
         let is_cancelled = matches!(outcome, Err(Failure::Cancelled));
         if matches!(work, Work::Start(..) | Work::Continue(..)) {
             self.schedule.was_overtaken = is_cancelled && revision != self.revision;
@@ -214,8 +264,10 @@ impl Executor {
         };
         match (work, problem) {
             (Work::Continue(task, _), problem) => {
-                let Some(mission) =
-                    self.mission.as_mut().filter(|mission| std::sync::Arc::ptr_eq(&mission.task, &task))
+                let Some(mission) = self
+                    .mission
+                    .as_mut()
+                    .filter(|mission| std::sync::Arc::ptr_eq(&mission.task, &task))
                 else {
                     return;
                 };
@@ -228,7 +280,12 @@ impl Executor {
                 }
             }
             (Work::Start(ticket, formula), Some(reason)) => {
-                if self.candidates.extract_if(.., |candidate| candidate.ticket == ticket).count() > 0 {
+                if self
+                    .candidates
+                    .extract_if(.., |candidate| candidate.ticket == ticket)
+                    .count()
+                    > 0
+                {
                     self.refuse(ticket, formula.text(), reason);
                 }
             }

@@ -34,12 +34,20 @@ impl Executor {
     }
 
     fn publish(&mut self, mut status: Status) {
-        if let Some((notice, _)) = self.board.notice.as_ref().filter(|(_, time)| self.clock.steady - time < NOTICE_TIME)
+        if let Some((notice, _)) = self
+            .board
+            .notice
+            .as_ref()
+            .filter(|(_, time)| self.clock.steady - time < NOTICE_TIME)
         {
             status.message = format!("{}; {notice}", status.message);
         }
         (status.refused_task, status.refusal) = self.board.refused.clone();
-        let regions = self.world.iter().zip(self.tracker).flat_map(|(world, tracker)| world.labels(tracker.cell));
+        let regions = self
+            .world
+            .iter()
+            .zip(self.tracker)
+            .flat_map(|(world, tracker)| world.labels(tracker.cell));
         status.labels = regions.map(str::to_owned).chain(self.signals.iter().cloned()).collect();
         let before = self.board.published.as_ref();
         if before != Some(&status) {
@@ -55,7 +63,12 @@ impl Executor {
     pub fn notice(&mut self, text: String) {
         let text = printable(&shortened(&text, 1000));
         // A publisher that repeats a bad message must not flood the log.
-        if self.board.notice.as_ref().is_none_or(|(old, time)| *old != text || self.clock.steady - time > NOTICE_TIME) {
+        if self
+            .board
+            .notice
+            .as_ref()
+            .is_none_or(|(old, time)| *old != text || self.clock.steady - time > NOTICE_TIME)
+        {
             log::warn!("{text}");
             self.board.notice = Some((text, self.clock.steady));
         }
@@ -75,7 +88,12 @@ impl Executor {
             };
             (self.board.conclusion, self.board.notice) = (Some(failed), None);
         }
-        self.events.push_back(Event::Ended { ticket, ending: Ending::Failed, reason, laps_done: 0 });
+        self.events.push_back(Event::Ended {
+            ticket,
+            ending: Ending::Failed,
+            reason,
+            laps_done: 0,
+        });
     }
 
     /// A task has been handed in, so the refusal of an earlier one is no longer news.
@@ -88,14 +106,35 @@ impl Executor {
     /// Keeps the status that the mission ends with, and publishes it even if another task is waiting.
     pub(super) fn conclude_status(&mut self, ending: Ending, reason: &str) {
         let Some(mission) = &self.mission else { return };
-        log::log!(if ending == Ending::Failed { log::Level::Error } else { log::Level::Info }, "{reason}");
+        log::log!(
+            if ending == Ending::Failed {
+                log::Level::Error
+            } else {
+                log::Level::Info
+            },
+            "{reason}"
+        );
         let (message, probability) = (reason.to_owned(), f64::from(ending == Ending::Succeeded));
-        let ended =
-            Status { message, probability, probability_is_exact: true, time_left: 0.0, ..self.of_mission(mission) };
+        let ended = Status {
+            message,
+            probability,
+            probability_is_exact: true,
+            time_left: 0.0,
+            ..self.of_mission(mission)
+        };
         let status = match ending {
-            Ending::Succeeded => Status { phase: Phase::Succeeded, ..ended },
-            Ending::Failed => Status { phase: Phase::Failed, ..ended },
-            _ => Status { message: ended.message, ..Status::default() },
+            Ending::Succeeded => Status {
+                phase: Phase::Succeeded,
+                ..ended
+            },
+            Ending::Failed => Status {
+                phase: Phase::Failed,
+                ..ended
+            },
+            _ => Status {
+                message: ended.message,
+                ..Status::default()
+            },
         };
         self.board.conclusion = Some(status.clone());
         self.publish(status);
@@ -120,9 +159,10 @@ impl Executor {
 
     fn of_activity(&self, mission: &Mission, activity: &Activity) -> Status {
         let (phase, mut message) = match activity {
-            Activity::Paused if self.pause == Pause::AfterRestart => {
-                (Phase::Paused, "paused after a restart; call `resume` to go on".to_owned())
-            }
+            Activity::Paused if self.pause == Pause::AfterRestart => (
+                Phase::Paused,
+                "paused after a restart; call `resume` to go on".to_owned(),
+            ),
             Activity::Paused => (Phase::Paused, "paused".to_owned()),
             Activity::Halted(why) | Activity::Waiting(why) => (Phase::Waiting, why.clone()),
             Activity::Planning => (Phase::Planning, "planning".to_owned()),
@@ -130,25 +170,38 @@ impl Executor {
             Activity::Settling(_) | Activity::Following(..) => (Phase::Executing, "driving".to_owned()),
         };
         if !mission.forecast.assumes.is_empty() {
-            message += &format!("; the probability assumes that {}", mission.forecast.assumes.join(" and "));
+            message += &format!(
+                "; the probability assumes that {}",
+                mission.forecast.assumes.join(" and ")
+            );
         }
         if mission.plan.is_some() && !mission.forecast.is_exact {
             message += "; the probability is an estimate";
         }
-        Status { phase, message, ..self.of_mission(mission) }
+        Status {
+            phase,
+            message,
+            ..self.of_mission(mission)
+        }
     }
 
     fn without_mission(&self) -> Status {
         let Some(candidate) = self.candidates.last() else {
-            let message = if self.pause == Pause::No { "no task" } else { "no task; the next will wait for `resume`" };
-            return self
-                .board
-                .conclusion
-                .clone()
-                .unwrap_or_else(|| Status { message: message.to_owned(), ..Status::default() });
+            let message = if self.pause == Pause::No {
+                "no task"
+            } else {
+                "no task; the next will wait for `resume`"
+            };
+            return self.board.conclusion.clone().unwrap_or_else(|| Status {
+                message: message.to_owned(),
+                ..Status::default()
+            });
         };
-        let (phase, message) =
-            self.missing_input().map_or((Phase::Planning, "planning".to_owned()), |missing| (Phase::Waiting, missing));
+        let (phase, message) = self
+            .missing_input()
+            .map_or((Phase::Planning, "planning".to_owned()), |missing| {
+                (Phase::Waiting, missing)
+            });
         Status {
             ticket: Some(candidate.ticket),
             task: candidate.formula.text().to_owned(),

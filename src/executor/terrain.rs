@@ -43,13 +43,26 @@ impl<'a> Terrain<'a> {
         own: [Cell; 2],
     ) -> Self {
         let newer_map = (!std::ptr::eq(&**world.map(), map)).then_some(map);
-        Self { world, newer_map, task, signals, state, expected: state, own, successors: RefCell::default() }
+        Self {
+            world,
+            newer_map,
+            task,
+            signals,
+            state,
+            expected: state,
+            own,
+            successors: RefCell::default(),
+        }
     }
 
     /// The state after entering `cell`.
     pub fn enter(&self, cell: Cell) -> DfaState {
         let next = || read(self.task, self.state, self.world, cell, self.signals);
-        *self.successors.borrow_mut().entry(self.world.label_set(cell)).or_insert_with(next)
+        *self
+            .successors
+            .borrow_mut()
+            .entry(self.world.label_set(cell))
+            .or_insert_with(next)
     }
 
     /// Whether `cell` is free, and has no label that the plan did not expect.
@@ -62,7 +75,11 @@ impl<'a> Terrain<'a> {
         let at = self.world.geometry().to_grid(point);
         let span = |middle: f64| (middle - margin.abs()).floor() as i32..=(middle + margin.abs()).floor() as i32;
         let mut near = span(at.y).flat_map(|y| span(at.x).map(move |x| self.allows(Cell { x, y })));
-        if margin < 0.0 { near.any(|allowed| allowed) } else { near.all(|allowed| allowed) }
+        if margin < 0.0 {
+            near.any(|allowed| allowed)
+        } else {
+            near.all(|allowed| allowed)
+        }
     }
 
     /// The distance from `point` to the nearest obstacle, up to the distance that the robot likes to keep.
@@ -87,10 +104,16 @@ impl<'a> Terrain<'a> {
                 .filter(|&near| self.allows_around(near, GRAZE))
                 .map(|near| (self.clearance(near), near));
             allowed
-                .fold((self.clearance(point), point), |best, other| if other.0 > best.0 + 1e-9 { other } else { best })
+                .fold((self.clearance(point), point), |best, other| {
+                    if other.0 > best.0 + 1e-9 { other } else { best }
+                })
                 .1
         };
-        if self.allows_around(point, 1.0) { point } else { ease(ease(ease(point))) }
+        if self.allows_around(point, 1.0) {
+            point
+        } else {
+            ease(ease(ease(point)))
+        }
     }
 
     /// Whether a straight drive keeps `margin` cells from all that is not allowed, and passes no closer to an obstacle
@@ -99,7 +122,9 @@ impl<'a> Terrain<'a> {
         let size = self.world.geometry().size;
         let keeps_margin =
             |point: Point| self.allows_around(point, margin.min((point - from).norm() / size / 3.0 - GRAZE));
-        let mut tight = along(from, to, size / 3.0).filter(|&point| !self.allows_around(point, 1.0)).peekable();
+        let mut tight = along(from, to, size / 3.0)
+            .filter(|&point| !self.allows_around(point, 1.0))
+            .peekable();
         along(from, to, size / 8.0).all(keeps_margin)
             && (tight.peek().is_none() || {
                 let least = 0.97 * self.clearance(from).min(self.clearance(to));
@@ -118,7 +143,9 @@ impl<'a> Terrain<'a> {
         let ray = along(from, from + direction * reach, spacing).enumerate();
         let mut barred =
             ray.filter(|&(index, point)| !self.allows_around(point, -GRAZE) || index % 2 == 1 && is_too_close(point));
-        barred.next().map_or(f64::INFINITY, |(_, point)| ((point - from).norm() - 2.0 * spacing).max(0.0))
+        barred.next().map_or(f64::INFINITY, |(_, point)| {
+            ((point - from).norm() - 2.0 * spacing).max(0.0)
+        })
     }
 
     /// The room on the way out of the inflated zone, which only a newer map can take away.
@@ -135,7 +162,11 @@ impl<'a> Terrain<'a> {
         let Some(map) = self.newer_map else { return false };
         let (spec, pixel) = (self.world.spec(), map.geometry().size);
         let clearance = |map: &Occupancy| {
-            map.clearance(point, spec.robot_radius + self.world.geometry().size + pixel, spec.obstacle_test(map))
+            map.clearance(
+                point,
+                spec.robot_radius + self.world.geometry().size + pixel,
+                spec.obstacle_test(map),
+            )
         };
         clearance(map) < clearance(self.world.map()) - pixel
     }
@@ -146,22 +177,34 @@ impl<'a> Terrain<'a> {
 pub fn way_out(world: &World, from: Point, is_allowed: impl Fn(Cell) -> bool) -> Option<Cell> {
     let (grid, map, radius) = (world.geometry(), world.map(), world.spec().robot_radius);
     let clearance = |point| map.clearance(point, radius.max(map.geometry().size), world.spec().obstacle_test(map));
-    let least = clearance(from).min(radius - map.geometry().size).max(clearance(from) / 2.0);
+    let least = clearance(from)
+        .min(radius - map.geometry().size)
+        .max(clearance(from) / 2.0);
     let distance = |cell: &Cell| (grid.centre(*cell) - from).norm();
     let reach = (2.0 * radius / grid.size).ceil().min(64.0) as i32 + 2;
-    let mut exits: Vec<Cell> =
-        grid.locate(from).around(reach).filter(|&cell| least > 0.0 && world.is_free(cell)).collect();
+    let mut exits: Vec<Cell> = grid
+        .locate(from)
+        .around(reach)
+        .filter(|&cell| least > 0.0 && world.is_free(cell))
+        .collect();
     exits.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
     let is_safe = |point| clearance(point) >= least - 1e-9 && is_allowed(grid.locate(point));
-    exits.into_iter().take(64).find(|&exit| along(from, grid.centre(exit), map.geometry().size / 2.0).all(is_safe))
+    exits
+        .into_iter()
+        .take(64)
+        .find(|&exit| along(from, grid.centre(exit), map.geometry().size / 2.0).all(is_safe))
 }
 
 /// A point that is truly inside the regions of `cell`, which has their labels by its centre alone: the centre of the
 /// nearest cell, within a quarter of a metre, that has only the same labels around it, or failing that its own.
 pub fn inner_point(world: &World, cell: Cell) -> Point {
     let is_alike = |other: Cell| world.is_free(other) && world.label_set(other) == world.label_set(cell);
-    let inner = cell.around((0.25 / world.geometry().size).min(2.0) as i32).filter(|near| near.around(1).all(is_alike));
-    world
-        .geometry()
-        .centre(inner.min_by_key(|near| (near.x - cell.x).pow(2) + (near.y - cell.y).pow(2)).unwrap_or(cell))
+    let inner = cell
+        .around((0.25 / world.geometry().size).min(2.0) as i32)
+        .filter(|near| near.around(1).all(is_alike));
+    world.geometry().centre(
+        inner
+            .min_by_key(|near| (near.x - cell.x).pow(2) + (near.y - cell.y).pow(2))
+            .unwrap_or(cell),
+    )
 }

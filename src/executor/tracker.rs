@@ -12,7 +12,10 @@ pub struct Tracker {
 
 impl Tracker {
     pub fn at(grid: &Geometry, position: Point) -> Self {
-        Self { cell: grid.locate(position), position }
+        Self {
+            cell: grid.locate(position),
+            position,
+        }
     }
 
     /// Moves in a straight line to `to`, and returns the cells entered, in order.
@@ -23,8 +26,11 @@ impl Tracker {
         for sample in 1..=samples as u32 {
             let point = from + (to - from) * (f64::from(sample) / samples);
             let (at, cell) = (grid.to_grid(point), grid.locate(point));
-            let off_centre =
-                |cell: Cell| (at.x - f64::from(cell.x) - 0.5).abs().max((at.y - f64::from(cell.y) - 0.5).abs());
+            let off_centre = |cell: Cell| {
+                (at.x - f64::from(cell.x) - 0.5)
+                    .abs()
+                    .max((at.y - f64::from(cell.y) - 0.5).abs())
+            };
             // A robot that runs along an edge is never far into any cell, but it does leave the old one behind.
             if cell != self.cell && (off_centre(cell) <= 0.5 - margin || off_centre(self.cell) >= 0.5 + 2.0 * margin) {
                 self.cell = cell;
@@ -41,9 +47,17 @@ mod tests {
     use crate::world::Pose;
 
     fn entered(path: &[(f64, f64)]) -> Vec<(i32, i32)> {
-        let grid = Geometry { width: 10, height: 10, size: 0.1, origin: Pose::identity() };
+        let grid = Geometry {
+            width: 10,
+            height: 10,
+            size: 0.1,
+            origin: Pose::identity(),
+        };
         let mut tracker = Tracker::at(&grid, Point::new(path[0].0, path[0].1));
-        path.iter().flat_map(|&(x, y)| tracker.advance(&grid, Point::new(x, y))).map(|cell| (cell.x, cell.y)).collect()
+        path.iter()
+            .flat_map(|&(x, y)| tracker.advance(&grid, Point::new(x, y)))
+            .map(|cell| (cell.x, cell.y))
+            .collect()
     }
 
     #[test]

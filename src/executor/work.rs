@@ -44,7 +44,10 @@ pub(super) enum Finding {
     World(Arc<World>),
     Plan(Outlook),
     Forecast(Outlook),
-    Done { outcome: Result<(), Failure>, library_bytes: usize },
+    Done {
+        outcome: Result<(), Failure>,
+        library_bytes: usize,
+    },
 }
 
 pub(super) enum Failure {
@@ -55,7 +58,11 @@ pub(super) enum Failure {
 
 impl From<PlanError> for Failure {
     fn from(error: PlanError) -> Self {
-        if error == PlanError::Cancelled { Self::Cancelled } else { Self::Refused(error.to_string()) }
+        if error == PlanError::Cancelled {
+            Self::Cancelled
+        } else {
+            Self::Refused(error.to_string())
+        }
     }
 }
 
@@ -69,7 +76,10 @@ pub(super) struct Outlook {
 
 impl Outlook {
     fn new(plan: &Plan, (state, cell): (DfaState, Cell), exact: Option<Guarantee>, speed: f64) -> Self {
-        let (grid, steps) = (plan.product.world().geometry(), plan.steps(state, cell).collect::<Vec<_>>());
+        let (grid, steps) = (
+            plan.product.world().geometry(),
+            plan.steps(state, cell).collect::<Vec<_>>(),
+        );
         let guarantee = exact.unwrap_or_else(|| plan.estimate_from(state, cell));
         let forecast = Forecast {
             probability: guarantee.probability,
@@ -78,9 +88,16 @@ impl Outlook {
             path_length: plan.length(cell, &steps),
             assumes: plan.assumptions(state, cell, &steps),
         };
-        let route =
-            std::iter::once(cell).chain(steps.iter().map(|step| step.cell)).map(|cell| grid.centre(cell)).collect();
-        Self { plan: plan.clone(), state, route, forecast }
+        let route = std::iter::once(cell)
+            .chain(steps.iter().map(|step| step.cell))
+            .map(|cell| grid.centre(cell))
+            .collect();
+        Self {
+            plan: plan.clone(),
+            state,
+            route,
+            forecast,
+        }
     }
 }
 
@@ -93,22 +110,41 @@ pub struct Worker {
 
 impl Worker {
     pub fn new(settings: Settings) -> Self {
-        Self { planner: Planner::new(settings.clone()), settings, world: None }
+        Self {
+            planner: Planner::new(settings.clone()),
+            settings,
+            world: None,
+        }
     }
 
     /// A panic is caught and reported, and the worker starts afresh.
     pub fn run(&mut self, job: &Job, report: &mut dyn FnMut(Report)) {
-        let outcome = catch_unwind(AssertUnwindSafe(|| self.work(job, &mut |finding| report(Report(finding)))))
-            .unwrap_or_else(|panic| {
-                *self = Self::new(self.settings.clone());
-                let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-                Err(Failure::Panicked(format!("the planner failed, which is a bug: {}", text.unwrap_or("no message"))))
-            });
-        report(Report(Finding::Done { outcome, library_bytes: self.planner.library_bytes() }));
+        let outcome = catch_unwind(AssertUnwindSafe(|| {
+            self.work(job, &mut |finding| report(Report(finding)))
+        }))
+        .unwrap_or_else(|panic| {
+            *self = Self::new(self.settings.clone());
+            let text = panic
+                .downcast_ref::<String>()
+                .map(String::as_str)
+                .or(panic.downcast_ref::<&str>().copied());
+            Err(Failure::Panicked(format!(
+                "the planner failed, which is a bug: {}",
+                text.unwrap_or("no message")
+            )))
+        });
+        report(Report(Finding::Done {
+            outcome,
+            library_bytes: self.planner.library_bytes(),
+        }));
     }
 
     fn work(&mut self, job: &Job, report: &mut dyn FnMut(Finding)) -> Result<(), Failure> {
-        let world = match self.world.take().filter(|world| is_built_from(world, &job.spec, &job.map)) {
+        let world = match self
+            .world
+            .take()
+            .filter(|world| is_built_from(world, &job.spec, &job.map))
+        {
             Some(world) => world,
             None => Arc::new(
                 World::new(job.spec.clone(), job.map.clone()).map_err(|cause| Failure::Refused(cause.to_string()))?,
@@ -118,7 +154,9 @@ impl Worker {
         report(Finding::World(world.clone()));
 
         let compile = |formula: &Formula| {
-            Task::compile(formula.clone()).map(Arc::new).map_err(|error| Failure::Refused(error.to_string()))
+            Task::compile(formula.clone())
+                .map(Arc::new)
+                .map_err(|error| Failure::Refused(error.to_string()))
         };
         let outlook = |plan: &Plan, at: (DfaState, Cell), evaluate: bool| -> Result<Outlook, PlanError> {
             let exact = (evaluate && plan.stage != Stage::Options)
@@ -129,7 +167,10 @@ impl Worker {
         let (task, state) = match &job.work {
             Work::Build => return Ok(()),
             Work::Warm(last_task) => {
-                return Ok(self.planner.warm(&world, last_task.as_deref(), &job.watch).map_err(PlanError::from)?);
+                return Ok(self
+                    .planner
+                    .warm(&world, last_task.as_deref(), &job.watch)
+                    .map_err(PlanError::from)?);
             }
             Work::Forecast(plan, state, cell) => {
                 report(Finding::Forecast(outlook(plan, (*state, *cell), true)?));
@@ -141,7 +182,11 @@ impl Worker {
         let request = request(job, world, task, state)?;
         let start = (request.state, request.cell);
         if matches!(job.work, Work::Evaluate(..)) {
-            report(Finding::Forecast(outlook(&self.planner.plan(&request, &job.watch, &mut |_| {})?, start, true)?));
+            report(Finding::Forecast(outlook(
+                &self.planner.plan(&request, &job.watch, &mut |_| {})?,
+                start,
+                true,
+            )?));
             return Ok(());
         }
         let mut hand_over = |plan: &Plan| report(Finding::Plan(Outlook::new(plan, start, None, job.speed)));
@@ -162,13 +207,25 @@ fn request(job: &Job, world: Arc<World>, task: Arc<Task>, state: Option<DfaState
     let (here, at) = (world.geometry().locate(job.position), job.position);
     let state = state.unwrap_or_else(|| read(&task, task.dfa().initial(), &world, here, &job.signals));
     let is_allowed = |cell| !state.is_open() || read(&task, state, &world, cell, &job.signals) != DfaState::VIOLATED;
-    let Some(cell) = Some(here).filter(|&here| world.is_free(here)).or_else(|| way_out(&world, at, is_allowed)) else {
+    let Some(cell) = Some(here)
+        .filter(|&here| world.is_free(here))
+        .or_else(|| way_out(&world, at, is_allowed))
+    else {
         let place = if world.geometry().index(here).is_none() {
             "off the map"
         } else {
             "in an obstacle or unknown space, with no safe way out"
         };
-        return Err(Failure::Refused(format!("the robot, at ({:.2}, {:.2}), is {place}", at.x, at.y)));
+        return Err(Failure::Refused(format!(
+            "the robot, at ({:.2}, {:.2}), is {place}",
+            at.x, at.y
+        )));
     };
-    Ok(Request { world, task, signals: job.signals.clone(), cell, state })
+    Ok(Request {
+        world,
+        task,
+        signals: job.signals.clone(),
+        cell,
+        state,
+    })
 }

@@ -38,16 +38,24 @@ impl Alphabet {
                 return 0;
             }
             let id = *ids.entry(props).or_insert_with_key(|props| {
-                letters.push(Letter { props: props.clone(), ..Letter::default() });
+                letters.push(Letter {
+                    props: props.clone(),
+                    ..Letter::default()
+                });
                 letters.len() - 1
             });
             let letter = &mut letters[id];
             letter.free_cells += set.free_cells;
             letter.fingerprint = letter.fingerprint.wrapping_add(set.fingerprint);
-            letter.samples.extend(set.samples.iter().take(SAMPLES - letter.samples.len()));
+            letter
+                .samples
+                .extend(set.samples.iter().take(SAMPLES - letter.samples.len()));
             id as u16
         });
-        Self { of_set: of_set.collect(), letters }
+        Self {
+            of_set: of_set.collect(),
+            letters,
+        }
     }
 
     pub fn letter_at(&self, world: &World, cell: Cell) -> LetterId {
@@ -57,7 +65,8 @@ impl Alphabet {
     /// For example "a & b", where `names` are those of the propositions.
     pub fn describe(&self, letter: LetterId, names: &[String]) -> String {
         let held = self.letters[letter].props.iter().map(|&prop| names[prop].clone());
-        held.reduce(|all, name| all + " & " + &name).unwrap_or_else(|| "open floor".to_owned())
+        held.reduce(|all, name| all + " & " + &name)
+            .unwrap_or_else(|| "open floor".to_owned())
     }
 
     /// The letters that some free cell has.

@@ -18,7 +18,9 @@ impl Gcd {
     pub fn of(self, parts: impl Iterator<Item = (f64, f64)> + Clone) -> f64 {
         let (sign, temperature) = (self.eta.signum(), self.eta.abs().recip());
         let bias = |weight: f64| if weight == 1.0 { 0.0 } else { temperature * weight.ln() };
-        let terms = parts.filter(|(weight, _)| *weight > 0.0).map(|(weight, value)| sign * value + bias(weight));
+        let terms = parts
+            .filter(|(weight, _)| *weight > 0.0)
+            .map(|(weight, value)| sign * value + bias(weight));
         sign * soft_max(terms, temperature)
     }
 
@@ -42,7 +44,11 @@ impl Gcd {
 pub fn exclusion(eta: f64, goal: &ActionValues, both: &ActionValues) -> ActionValues {
     std::array::from_fn(|command| {
         let gap = eta * (both[command] - goal[command]);
-        if gap < 0.0 { goal[command] + (-gap.exp_m1()).ln() / eta } else { f64::NEG_INFINITY }
+        if gap < 0.0 {
+            goal[command] + (-gap.exp_m1()).ln() / eta
+        } else {
+            f64::NEG_INFINITY
+        }
     })
 }
 
@@ -55,10 +61,18 @@ mod tests {
     #[test]
     fn follows_the_definition_and_its_limits() {
         for eta in [3.0, -3.0, 0.5] {
-            let direct = PARTS.iter().map(|(weight, x)| weight * f64::exp(eta * x)).sum::<f64>().ln() / eta;
+            let direct = PARTS
+                .iter()
+                .map(|(weight, x)| weight * f64::exp(eta * x))
+                .sum::<f64>()
+                .ln()
+                / eta;
             assert!((Gcd { eta }.of(PARTS.into_iter()) - direct).abs() < 1e-14);
         }
-        assert_eq!((Gcd::OR.of(PARTS.into_iter()), Gcd::AND.of(PARTS.into_iter())), (0.9, 0.2));
+        assert_eq!(
+            (Gcd::OR.of(PARTS.into_iter()), Gcd::AND.of(PARTS.into_iter())),
+            (0.9, 0.2)
+        );
         assert_eq!(Gcd::OR.of([(0.0, 5.0), (1.0, 1.0)].into_iter()), 1.0);
         assert_eq!(Gcd { eta: 1e3 }.of([(1.0, 1e3), (1.0, 0.0)].into_iter()), 1e3);
     }
@@ -79,7 +93,9 @@ mod tests {
     fn the_option_policy_is_that_of_lemma_1() {
         let worth = [vec![0.9, 0.1], vec![0.3, 0.6]];
         for eta in [2.0, -2.0] {
-            let sums = worth.each_ref().map(|earned| earned.iter().map(|q| f64::exp(eta * q)).sum::<f64>());
+            let sums = worth
+                .each_ref()
+                .map(|earned| earned.iter().map(|q| f64::exp(eta * q)).sum::<f64>());
             let chances = Gcd { eta }.option_policy(&[1.0, 1.0], &worth);
             assert!((chances[0] - sums[0] / (sums[0] + sums[1])).abs() < 1e-14);
         }

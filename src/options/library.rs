@@ -37,7 +37,11 @@ impl Key {
     pub fn new(alphabet: &Alphabet, layers: &[Vec<Entry>]) -> Self {
         let layer_key = |entries: &Vec<Entry>| {
             let mut cells = BTreeMap::<Outcome, u128>::new();
-            for (entry, letter) in entries.iter().zip(&alphabet.letters).filter(|(_, letter)| letter.fingerprint != 0) {
+            for (entry, letter) in entries
+                .iter()
+                .zip(&alphabet.letters)
+                .filter(|(_, letter)| letter.fingerprint != 0)
+            {
                 let outcome = match entry {
                     Entry::Success => Outcome::Success,
                     Entry::Failure => Outcome::Failure,
@@ -79,7 +83,11 @@ pub struct OptionLibrary {
 impl OptionLibrary {
     /// An empty library that keeps at most `budget` bytes.
     pub fn new(world: Arc<World>, discount: Discount, budget: usize) -> Self {
-        Self { model: Model::new(world, discount, None), budget, shelf: Mutex::default() }
+        Self {
+            model: Model::new(world, discount, None),
+            budget,
+            shelf: Mutex::default(),
+        }
     }
 
     pub fn model(&self) -> &Model {
@@ -132,7 +140,8 @@ impl OptionLibrary {
 
     /// The solution of a problem, if it is here and needs no repair.
     pub fn get(&self, alphabet: &Alphabet, layers: &[Vec<Entry>]) -> Option<Vec<Arc<Field>>> {
-        self.find(&Key::new(alphabet, layers)).filter(|fields| fields[0].is_current(&self.model))
+        self.find(&Key::new(alphabet, layers))
+            .filter(|fields| fields[0].is_current(&self.model))
     }
 
     /// The solution of a problem, by the least work that gives it. Threads may call this side by side.
@@ -142,7 +151,13 @@ impl OptionLibrary {
         layers: Vec<Vec<Entry>>,
         watch: &Watch,
     ) -> Result<(Vec<Arc<Field>>, Source), Cancelled> {
-        let (key, problem) = (Key::new(alphabet, &layers), Problem { letter_of: &alphabet.of_set, layers });
+        let (key, problem) = (
+            Key::new(alphabet, &layers),
+            Problem {
+                letter_of: &alphabet.of_set,
+                layers,
+            },
+        );
         let (fields, source) = match self.find(&key) {
             Some(fields) if fields[0].is_current(&self.model) => return Ok((fields, Source::Reused)),
             Some(old) => (repair(&self.model, &problem, &old, watch)?, Source::Repaired),
@@ -151,7 +166,10 @@ impl OptionLibrary {
         let fields: Vec<_> = fields.into_iter().map(Arc::new).collect();
         let mut shelf = self.shelf();
         shelf.uses += 1;
-        let stored = Stored { fields: fields.clone(), last_used: shelf.uses };
+        let stored = Stored {
+            fields: fields.clone(),
+            last_used: shelf.uses,
+        };
         shelf.stored.insert(key, stored);
         self.evict(&mut shelf);
         Ok((fields, source))
@@ -163,8 +181,14 @@ impl OptionLibrary {
         const MAX_ENTRIES: usize = 4096;
         let mut bytes: usize = shelf.stored.values().map(|stored| self.size(stored)).sum();
         while bytes > self.budget || shelf.stored.len() > MAX_ENTRIES {
-            let oldest = shelf.stored.iter().min_by_key(|(key, stored)| (key.is_option(), stored.last_used));
-            let Some(dropped) = oldest.map(|(key, _)| key.clone()).and_then(|key| shelf.stored.remove(&key)) else {
+            let oldest = shelf
+                .stored
+                .iter()
+                .min_by_key(|(key, stored)| (key.is_option(), stored.last_used));
+            let Some(dropped) = oldest
+                .map(|(key, _)| key.clone())
+                .and_then(|key| shelf.stored.remove(&key))
+            else {
                 break;
             };
             bytes -= self.size(&dropped);

@@ -61,7 +61,11 @@ impl ReachOption {
         };
         // Waking other threads would take longer than all the rest of a first action.
         let ready = |objective: &Objective| {
-            Some(option(objective, library.get(&objective.alphabet, &objective.layers())?, Source::Reused))
+            Some(option(
+                objective,
+                library.get(&objective.alphabet, &objective.layers())?,
+                Source::Reused,
+            ))
         };
         let ready: Vec<Option<Self>> = objectives.iter().map(ready).collect();
         if ready.iter().all(Option::is_some) {

@@ -29,7 +29,9 @@ impl Softness {
     /// For the linear systems that evaluate a fixed policy, whose sweeps nobody counts.
     pub fn evaluation(&self) -> Schedule {
         match self.schedule {
-            Schedule::Synchronous { tolerance } => Schedule::InPlace { tolerance: 1e-4 * tolerance },
+            Schedule::Synchronous { tolerance } => Schedule::InPlace {
+                tolerance: 1e-4 * tolerance,
+            },
             in_place => in_place,
         }
     }
@@ -51,15 +53,29 @@ impl SoftOption {
     /// Solves the softmax Bellman equation for the objective of `hard`, whose values give the order and a start.
     pub fn solve(world: &World, hard: &ReachOption, softness: &Softness, watch: &Watch) -> Result<Self, Cancelled> {
         let (grid, order) = (world.geometry(), Self::order(world, hard));
-        let mut values = [grid.cells().map(|cell| softness.success() * hard.value(cell)).collect::<Vec<_>>()];
+        let mut values = [grid
+            .cells()
+            .map(|cell| softness.success() * hard.value(cell))
+            .collect::<Vec<_>>()];
         let worth = |values: &[f64], cell| {
             let ending = Self::ending(&hard.objective, world, softness);
-            action_values(world, softness.discount, cell, |to| ending(to).unwrap_or_else(|| values[grid.offset(to)]))
+            action_values(world, softness.discount, cell, |to| {
+                ending(to).unwrap_or_else(|| values[grid.offset(to)])
+            })
         };
         let backup =
             |values: &[Vec<f64>], _: &(), _, cell| soft_max(worth(&values[0], cell).into_iter(), softness.temperature);
-        iterate(grid, (&mut values, &mut ()), &order, (softness.evaluation(), watch), |_, _| Ok(()), backup)?;
-        Ok(Self::from_action_values(world, hard, softness, |cell| worth(&values[0], cell)))
+        iterate(
+            grid,
+            (&mut values, &mut ()),
+            &order,
+            (softness.evaluation(), watch),
+            |_, _| Ok(()),
+            backup,
+        )?;
+        Ok(Self::from_action_values(world, hard, softness, |cell| {
+            worth(&values[0], cell)
+        }))
     }
 
     /// The softmax policy of any action values, as an option for the objective of `hard`.
@@ -69,11 +85,24 @@ impl SoftOption {
         softness: &Softness,
         values_at: impl Fn(Cell) -> ActionValues,
     ) -> Self {
-        let live = |cell| if hard.value(cell) > 0.0 { values_at(cell) } else { [f64::NEG_INFINITY; 8] };
+        let live = |cell| {
+            if hard.value(cell) > 0.0 {
+                values_at(cell)
+            } else {
+                [f64::NEG_INFINITY; 8]
+            }
+        };
         let action_values: Vec<ActionValues> = world.geometry().cells().map(live).collect();
         let mut policy = action_values.clone();
-        policy.iter_mut().for_each(|chances| soft_policy(chances, softness.temperature));
-        Self { objective: hard.objective.clone(), order: Arc::new(Self::order(world, hard)), policy, action_values }
+        policy
+            .iter_mut()
+            .for_each(|chances| soft_policy(chances, softness.temperature));
+        Self {
+            objective: hard.objective.clone(),
+            order: Arc::new(Self::order(world, hard)),
+            policy,
+            action_values,
+        }
     }
 
     /// Lemma 1: at each step, follow one of `parts`, chosen by what each earns towards all their goals.
@@ -85,19 +114,35 @@ impl SoftOption {
         watch: &Watch,
     ) -> Result<Self, Cancelled> {
         let earned = |option: &Self| {
-            parts.iter().map(|(_, goal)| option.earned(world, &goal.objective, softness, watch)).collect()
+            parts
+                .iter()
+                .map(|(_, goal)| option.earned(world, &goal.objective, softness, watch))
+                .collect()
         };
-        let earned: Vec<Vec<Vec<f64>>> = parts.iter().map(|(_, option)| earned(option)).collect::<Result<_, _>>()?;
+        let earned: Vec<Vec<Vec<f64>>> = parts
+            .iter()
+            .map(|(_, option)| earned(option))
+            .collect::<Result<_, _>>()?;
         let weights: Vec<f64> = parts.iter().map(|(weight, _)| *weight).collect();
         let mix = |(index, cell): (usize, Cell)| {
             let at = |(values, (_, goal)): (&Vec<f64>, &(f64, &Self))| {
-                if goal.objective.role_at(world, cell) == Role::Goal { softness.reward } else { values[index] }
+                if goal.objective.role_at(world, cell) == Role::Goal {
+                    softness.reward
+                } else {
+                    values[index]
+                }
             };
-            let worth: Vec<Vec<f64>> =
-                earned.iter().map(|by_goal| by_goal.iter().zip(parts).map(at).collect()).collect();
+            let worth: Vec<Vec<f64>> = earned
+                .iter()
+                .map(|by_goal| by_goal.iter().zip(parts).map(at).collect())
+                .collect();
             let chances = gcd.option_policy(&weights, &worth);
             std::array::from_fn(|command| {
-                chances.iter().zip(parts).map(|(chance, (_, part))| chance * part.policy[index][command]).sum()
+                chances
+                    .iter()
+                    .zip(parts)
+                    .map(|(chance, (_, part))| chance * part.policy[index][command])
+                    .sum()
             })
         };
         let policy = world.geometry().cells().enumerate().map(mix).collect();
@@ -110,8 +155,11 @@ impl SoftOption {
     }
 
     fn order(world: &World, hard: &ReachOption) -> Vec<(usize, Cell)> {
-        let mut order: Vec<_> =
-            world.free_cells().filter(|&cell| hard.value(cell) > 0.0).map(|cell| (0, cell)).collect();
+        let mut order: Vec<_> = world
+            .free_cells()
+            .filter(|&cell| hard.value(cell) > 0.0)
+            .map(|cell| (0, cell))
+            .collect();
         order.sort_by(|a, b| hard.value(b.1).total_cmp(&hard.value(a.1)));
         order
     }
@@ -150,8 +198,9 @@ impl SoftOption {
                     Role::Pass => leads[grid.offset(to)],
                     role => role == Role::Goal,
                 };
-                leads[grid.offset(cell)] =
-                    likely.flat_map(|command| world.outcomes(cell, command)).any(|(to, _)| to.is_some_and(is_on));
+                leads[grid.offset(cell)] = likely
+                    .flat_map(|command| world.outcomes(cell, command))
+                    .any(|(to, _)| to.is_some_and(is_on));
                 !leads[grid.offset(cell)]
             });
             if unproven.len() == before {
@@ -173,7 +222,13 @@ impl SoftOption {
         watch: &Watch,
     ) -> Result<Vec<f64>, Cancelled> {
         let mut values = vec![0.0; world.geometry().area()];
-        self.evaluate(world, softness, &mut values, Self::ending(objective, world, softness), watch)?;
+        self.evaluate(
+            world,
+            softness,
+            &mut values,
+            Self::ending(objective, world, softness),
+            watch,
+        )?;
         Ok(values)
     }
 
@@ -190,13 +245,30 @@ impl SoftOption {
         let backup = |values: &[Vec<f64>], _: &(), _, cell| {
             let arrival = |to| ending(to).unwrap_or_else(|| values[0][grid.offset(to)]);
             let chances = &self.policy[grid.offset(cell)];
-            let taken = world.spec().motion.commands().filter(|command| chances[command.index()] > 0.0);
+            let taken = world
+                .spec()
+                .motion
+                .commands()
+                .filter(|command| chances[command.index()] > 0.0);
             let worth = |command| {
-                world.outcomes(cell, command).map(|(to, chance)| chance * to.map_or(0.0, arrival)).sum::<f64>()
+                world
+                    .outcomes(cell, command)
+                    .map(|(to, chance)| chance * to.map_or(0.0, arrival))
+                    .sum::<f64>()
             };
-            taken.map(|command| chances[command.index()] * softness.discount.of(command) * worth(command)).sum()
+            taken
+                .map(|command| chances[command.index()] * softness.discount.of(command) * worth(command))
+                .sum()
         };
         let layers = (std::slice::from_mut(values), &mut ());
-        iterate(grid, layers, &self.order, (softness.evaluation(), watch), |_, _| Ok(()), backup).map(drop)
+        iterate(
+            grid,
+            layers,
+            &self.order,
+            (softness.evaluation(), watch),
+            |_, _| Ok(()),
+            backup,
+        )
+        .map(drop)
     }
 }

@@ -40,14 +40,22 @@ impl Subtask {
             _ if alphabet.letters[letter].props.contains(&prop) => Role::Goal,
             _ => Role::Pass,
         };
-        Objective { alphabet: alphabet.clone(), roles: (0..roles.len()).map(role).collect() }
+        Objective {
+            alphabet: alphabet.clone(),
+            roles: (0..roles.len()).map(role).collect(),
+        }
     }
 
     /// For example "reach a & b, avoiding h".
     pub fn describe(&self, names: &[String]) -> String {
         let Objective { alphabet, roles } = &self.objective;
-        let list =
-            |props: &[Prop], by: &str| props.iter().map(|&prop| names[prop].as_str()).collect::<Vec<_>>().join(by);
+        let list = |props: &[Prop], by: &str| {
+            props
+                .iter()
+                .map(|&prop| names[prop].as_str())
+                .collect::<Vec<_>>()
+                .join(by)
+        };
         let letter = |id: LetterId| alphabet.describe(id, names);
         let goal = match &self.recipe {
             Recipe::Primitive(prop) => list(&[*prop], ""),
@@ -55,7 +63,11 @@ impl Subtask {
             Recipe::Composed { all, without } => format!("{} \\ {}", list(all, " & "), list(without, " \\ ")),
             Recipe::Direct => letter(0),
         };
-        let avoided: Vec<String> = alphabet.occurring().filter(|&id| roles[id] == Role::Unsafe).map(letter).collect();
+        let avoided: Vec<String> = alphabet
+            .occurring()
+            .filter(|&id| roles[id] == Role::Unsafe)
+            .map(letter)
+            .collect();
         if avoided.is_empty() {
             format!("reach {goal}")
         } else {
@@ -82,24 +94,57 @@ impl Decomposition {
     pub fn new(product: &Product, states: impl Iterator<Item = DfaState>) -> Self {
         let (alphabet, props) = (&product.alphabet, product.request.task.names().len());
         let mut holding = vec![Vec::new(); props];
-        alphabet.occurring().for_each(|id| alphabet.letters[id].props.iter().for_each(|&prop| holding[prop].push(id)));
-        let mut decomposition = Self { subtasks: Vec::new(), offers: vec![Vec::new(); product.open_states()] };
+        alphabet.occurring().for_each(|id| {
+            alphabet.letters[id]
+                .props
+                .iter()
+                .for_each(|&prop| holding[prop].push(id))
+        });
+        let mut decomposition = Self {
+            subtasks: Vec::new(),
+            offers: vec![Vec::new(); product.open_states()],
+        };
         let mut shared: FxHashMap<Vec<Role>, Avoidance> = FxHashMap::default();
         let (mut roles, mut covered) = (Vec::new(), Vec::new());
         for state in states {
             let (next, rank) = (product.successors(state), product.rank(state));
             let is_unsafe = |&next: &DfaState| product.rank(next).is_none_or(|after| Some(after) > rank);
             roles.clear();
-            roles.extend(next.iter().map(|next| if is_unsafe(next) { Role::Unsafe } else { Role::Pass }));
+            roles.extend(
+                next.iter()
+                    .map(|next| if is_unsafe(next) { Role::Unsafe } else { Role::Pass }),
+            );
             if !shared.contains_key(&roles) {
-                shared.insert(roles.clone(), Avoidance { primitives: vec![None; props], others: FxHashMap::default() });
+                shared.insert(
+                    roles.clone(),
+                    Avoidance {
+                        primitives: vec![None; props],
+                        others: FxHashMap::default(),
+                    },
+                );
             }
             let Some(known) = shared.get_mut(&roles) else { continue };
             let mut add = |recipe: Recipe, is_goal: &dyn Fn(LetterId) -> bool| {
-                let role = |id: LetterId| if roles[id] == Role::Pass && is_goal(id) { Role::Goal } else { roles[id] };
-                let objective = Objective { alphabet: alphabet.clone(), roles: (0..roles.len()).map(role).collect() };
-                let goals = alphabet.occurring().filter(|&id| objective.roles[id] == Role::Goal).collect();
-                decomposition.subtasks.push(Subtask { objective, recipe, goals });
+                let role = |id: LetterId| {
+                    if roles[id] == Role::Pass && is_goal(id) {
+                        Role::Goal
+                    } else {
+                        roles[id]
+                    }
+                };
+                let objective = Objective {
+                    alphabet: alphabet.clone(),
+                    roles: (0..roles.len()).map(role).collect(),
+                };
+                let goals = alphabet
+                    .occurring()
+                    .filter(|&id| objective.roles[id] == Role::Goal)
+                    .collect();
+                decomposition.subtasks.push(Subtask {
+                    objective,
+                    recipe,
+                    goals,
+                });
                 decomposition.subtasks.len() - 1
             };
 
@@ -117,8 +162,16 @@ impl Decomposition {
                 let is_uniform = safe.clone().all(|id| next[id] == next[first]);
                 safe.for_each(|id| covered[id] |= is_uniform || alphabet.letters[id].props.len() == 1);
             }
-            for id in alphabet.occurring().filter(|&id| roles[id] == Role::Pass && next[id] != state && !covered[id]) {
-                offers.push(*known.others.entry(id).or_insert_with(|| add(recipe(product, id), &|other| other == id)));
+            for id in alphabet
+                .occurring()
+                .filter(|&id| roles[id] == Role::Pass && next[id] != state && !covered[id])
+            {
+                offers.push(
+                    *known
+                        .others
+                        .entry(id)
+                        .or_insert_with(|| add(recipe(product, id), &|other| other == id)),
+                );
             }
         }
         decomposition
@@ -137,5 +190,9 @@ fn recipe(product: &Product, id: LetterId) -> Recipe {
     let mut without: Vec<Prop> = wider.flatten().copied().filter(|prop| !all.contains(prop)).collect();
     without.sort_unstable();
     without.dedup();
-    if all.is_empty() { Recipe::Direct } else { Recipe::Composed { all, without } }
+    if all.is_empty() {
+        Recipe::Direct
+    } else {
+        Recipe::Composed { all, without }
+    }
 }

@@ -15,7 +15,10 @@ pub fn check_start(request: &Request) -> Result<(), PlanError> {
         }
         Some(_) => return Ok(()),
     };
-    Err(PlanError::Invalid(format!("the start ({:.2}, {:.2}) {problem}", at.x, at.y)))
+    Err(PlanError::Invalid(format!(
+        "the start ({:.2}, {:.2}) {problem}",
+        at.x, at.y
+    )))
 }
 
 pub fn over_budget(bytes: usize, settings: &Settings) -> PlanError {
@@ -32,7 +35,12 @@ fn search(product: &Product, (layers, first): (usize, usize), mut enter: impl Fn
     let (world, grid) = (product.world(), product.world().geometry());
     let (mut seen, mut stack) = (vec![Vec::new(); layers], vec![(first, product.request.cell)]);
     while let Some((layer, cell)) = stack.pop() {
-        for to in world.spec().motion.commands().filter_map(|command: Move| world.land(cell, Some(command))) {
+        for to in world
+            .spec()
+            .motion
+            .commands()
+            .filter_map(|command: Move| world.land(cell, Some(command)))
+        {
             let Some(next) = enter(layer, to) else { continue };
             seen[next].resize(grid.area(), false);
             if !std::mem::replace(&mut seen[next][grid.offset(to)], true) {
@@ -85,12 +93,16 @@ pub fn failure(product: &Product, settings: &Settings) -> PlanError {
             "success is possible, but its value at discount {discount} is too small to compute"
         ));
     }
-    let (allowed, anywhere) = (allowed(product), reachable(product, &vec![true; product.alphabet.letters.len()]));
+    let (allowed, anywhere) = (
+        allowed(product),
+        reachable(product, &vec![true; product.alphabet.letters.len()]),
+    );
     let safely = reachable(product, &allowed);
     let sought = (0..task.names().len())
         .filter(|&prop| task.formula().seeks(prop) && !world.spec().signals.contains(&task.names()[prop]));
-    let reasons: Vec<String> =
-        sought.filter_map(|prop| region_problem(product, prop, [&allowed, &anywhere, &safely])).collect();
+    let reasons: Vec<String> = sought
+        .filter_map(|prop| region_problem(product, prop, [&allowed, &anywhere, &safely]))
+        .collect();
     PlanError::Impossible(match () {
         () if !reasons.is_empty() => reasons.join("; "),
         () if is_cut_off => missing_letters(product, &safely),
@@ -104,19 +116,30 @@ pub fn has_path(product: &Product) -> bool {
         return product.request.state == DfaState::SATISFIED;
     }
     let mut found = false;
-    search(product, (product.open_states(), product.request.state.index()), |layer, cell| {
-        let next = product.enter(DfaState::open(layer), cell);
-        found |= next == DfaState::SATISFIED;
-        (next.is_open() && !found).then(|| next.index())
-    });
+    search(
+        product,
+        (product.open_states(), product.request.state.index()),
+        |layer, cell| {
+            let next = product.enter(DfaState::open(layer), cell);
+            found |= next == DfaState::SATISFIED;
+            (next.is_open() && !found).then(|| next.index())
+        },
+    );
     found
 }
 
 fn describe(product: &Product, letter: LetterId) -> String {
     let names = product.request.task.names();
-    let regions: Vec<String> =
-        product.alphabet.letters[letter].props.iter().map(|&prop| format!("`{}`", quote(&names[prop]))).collect();
-    if regions.is_empty() { "outside all its regions".to_owned() } else { format!("in {}", regions.join(" and ")) }
+    let regions: Vec<String> = product.alphabet.letters[letter]
+        .props
+        .iter()
+        .map(|&prop| format!("`{}`", quote(&names[prop])))
+        .collect();
+    if regions.is_empty() {
+        "outside all its regions".to_owned()
+    } else {
+        format!("in {}", regions.join(" and "))
+    }
 }
 
 fn region_problem(product: &Product, prop: Prop, [allowed, anywhere, safely]: [&[bool]; 3]) -> Option<String> {
@@ -133,7 +156,10 @@ fn region_problem(product: &Product, prop: Prop, [allowed, anywhere, safely]: [&
         () if !any(&|id| safely[id] && allowed[id]) => "is unreachable without entering a region that the task forbids",
         () => return None,
     };
-    Some(format!("region `{}` {problem}", quote(&product.request.task.names()[prop])))
+    Some(format!(
+        "region `{}` {problem}",
+        quote(&product.request.task.names()[prop])
+    ))
 }
 
 /// Names the labels that the furthest state within reach would need.
@@ -142,13 +168,22 @@ fn missing_letters(product: &Product, usable: &[bool]) -> String {
     let (mut seen, mut stack) = (std::collections::BTreeSet::new(), vec![product.request.state]);
     while let Some(state) = stack.pop() {
         if state.is_open() && seen.insert(state) {
-            stack.extend((0..usable.len()).filter(|&letter| usable[letter]).map(|letter| product.next(state, letter)));
+            stack.extend(
+                (0..usable.len())
+                    .filter(|&letter| usable[letter])
+                    .map(|letter| product.next(state, letter)),
+            );
         }
     }
-    let furthest = seen.into_iter().min_by_key(|state| (ranks[state.index()], std::cmp::Reverse(*state)));
+    let furthest = seen
+        .into_iter()
+        .min_by_key(|state| (ranks[state.index()], std::cmp::Reverse(*state)));
     match furthest.map(|state| task.dfa().progressing(state, &ranks)) {
         Some(Ok(guard)) => {
-            format!("it needs a cell where `{}` holds, and the robot can reach none", guard.text(task.names()))
+            format!(
+                "it needs a cell where `{}` holds, and the robot can reach none",
+                guard.text(task.names())
+            )
         }
         _ => "it needs labels that no cell within reach has".to_owned(),
     }

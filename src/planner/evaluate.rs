@@ -73,7 +73,11 @@ impl Evaluation<'_> {
     pub fn from(&self, start: Situation) -> Result<Guarantee, Cancelled> {
         if !start.state.is_open() {
             let probability = f64::from(start.state == DfaState::SATISFIED);
-            return Ok(Guarantee { probability, value: probability, ..Guarantee::default() });
+            return Ok(Guarantee {
+                probability,
+                value: probability,
+                ..Guarantee::default()
+            });
         }
         let pushed = self.push(start)?;
         if pushed.error <= 1e-7 * pushed.probability {
@@ -88,14 +92,25 @@ impl Evaluation<'_> {
 
     fn push(&self, start: Situation) -> Result<Guarantee, Cancelled> {
         let mut wave = Wave::default();
-        wave.masses.insert(start, Mass { chance: 1.0, discounted: 1.0, ..Mass::default() });
+        wave.masses.insert(
+            start,
+            Mass {
+                chance: 1.0,
+                discounted: 1.0,
+                ..Mass::default()
+            },
+        );
         wave.behind.push(Reverse((0, start)));
         let (mut furthest, mut entered, mut visits, mut revisits) = (0, 0, 0, 0);
         while !wave.masses.is_empty() && visits < 200_000 + 200 * entered {
             self.watch.check()?;
             wave.ahead.extend(wave.behind.drain(..));
             // While much is still going round behind the wave, running ahead would only have to be done again.
-            let mut stride = if std::mem::take(&mut revisits) > 16 * STRIDE { 0 } else { STRIDE };
+            let mut stride = if std::mem::take(&mut revisits) > 16 * STRIDE {
+                0
+            } else {
+                STRIDE
+            };
             while let Some(&Reverse((order, at))) = wave.ahead.peek() {
                 if order <= furthest {
                     revisits += 1;
@@ -109,10 +124,26 @@ impl Evaluation<'_> {
                 self.spread(&mut wave, (order, at));
             }
         }
-        let Wave { succeeded, violated, abandoned, dropped, .. } = wave;
+        let Wave {
+            succeeded,
+            violated,
+            abandoned,
+            dropped,
+            ..
+        } = wave;
         let error = dropped + wave.masses.values().map(|mass| mass.chance).sum::<f64>();
-        let decided = if error < 1e-6 { succeeded.chance + violated + abandoned } else { 1.0 };
-        let per_success = |sum: f64| if succeeded.chance > 0.0 { sum / succeeded.chance } else { 0.0 };
+        let decided = if error < 1e-6 {
+            succeeded.chance + violated + abandoned
+        } else {
+            1.0
+        };
+        let per_success = |sum: f64| {
+            if succeeded.chance > 0.0 {
+                sum / succeeded.chance
+            } else {
+                0.0
+            }
+        };
         Ok(Guarantee {
             probability: succeeded.chance / decided,
             error,
@@ -140,7 +171,10 @@ impl Evaluation<'_> {
                 length: mass.length + mass.chance * choice.command.length(),
                 ..mass
             };
-            for (to, chance) in at.after(self.product, choice).map(|(to, chance)| (to, chance * choice.chance)) {
+            for (to, chance) in at
+                .after(self.product, choice)
+                .map(|(to, chance)| (to, chance * choice.chance))
+            {
                 match (to.state, wave.masses.entry(to)) {
                     (DfaState::SATISFIED, _) => wave.succeeded.add(moved, chance),
                     (DfaState::VIOLATED, _) => wave.violated += moved.chance * chance,
@@ -182,7 +216,11 @@ impl Evaluation<'_> {
                             states.len() as u32 - 1
                         })
                     };
-                    let target = if to.state.is_open() && !self.is_hopeless(to) { Ok(number()) } else { Err(to.state) };
+                    let target = if to.state.is_open() && !self.is_hopeless(to) {
+                        Ok(number())
+                    } else {
+                        Err(to.state)
+                    };
                     from_here.push((target, Precise::from(chance) * choice.chance, choice.command));
                 }
             }
@@ -192,8 +230,12 @@ impl Evaluation<'_> {
 
         let mut chain = |discount: Discount| {
             let row = |ways: &Vec<(Result<u32, DfaState>, Precise, _)>| {
-                let mut row = Row { absorbed: f64::from(ways.is_empty()).into(), ..Row::default() };
-                ways.iter().for_each(|&(target, chance, command)| row.add(target.ok(), chance, discount.of(command)));
+                let mut row = Row {
+                    absorbed: f64::from(ways.is_empty()).into(),
+                    ..Row::default()
+                };
+                ways.iter()
+                    .for_each(|&(target, chance, command)| row.add(target.ok(), chance, discount.of(command)));
                 row
             };
             Chain::eliminate(ways.iter().map(row).collect(), &mut effort, self.watch)
@@ -202,7 +244,9 @@ impl Evaluation<'_> {
         let zero = Precise::from(0.0);
         let from_start = |chain: &Chain, reward: &dyn Fn(Result<u32, DfaState>, crate::world::Move) -> Precise| {
             let earned = |ways: &Vec<_>| {
-                ways.iter().fold(zero, |sum, &(target, chance, command)| sum + chance * reward(target, command))
+                ways.iter().fold(zero, |sum, &(target, chance, command)| {
+                    sum + chance * reward(target, command)
+                })
             };
             chain.expected(ways.iter().map(earned).collect())
         };
@@ -210,15 +254,25 @@ impl Evaluation<'_> {
         let chances = from_start(&plain, &|target, _| succeeds(target));
         let prospect = |target: Result<u32, _>| target.map_or(succeeds(target), |state| chances[state as usize]);
         let probability = chances[0].hi();
-        let per_success = |sums: Vec<Precise>| if probability > 0.0 { sums[0].hi() / probability } else { 0.0 };
+        let per_success = |sums: Vec<Precise>| {
+            if probability > 0.0 {
+                sums[0].hi() / probability
+            } else {
+                0.0
+            }
+        };
         Ok(Guarantee {
             probability: probability.min(1.0),
             error: 0.0,
-            value: from_start(&discounted, &|target, command| succeeds(target) * self.discount.of(command))[0]
+            value: from_start(&discounted, &|target, command| {
+                succeeds(target) * self.discount.of(command)
+            })[0]
                 .hi()
                 .min(1.0),
             steps: per_success(from_start(&plain, &|target, _| prospect(target))),
-            length: per_success(from_start(&plain, &|target, command| prospect(target) * command.length())),
+            length: per_success(from_start(&plain, &|target, command| {
+                prospect(target) * command.length()
+            })),
             abandoned: (1.0 - from_start(&plain, &|target, _| f64::from(target.is_err()).into())[0].hi()).max(0.0),
         })
     }

@@ -71,13 +71,21 @@ impl Request {
     /// A task that begins in `cell`, whose labels are its first letter.
     pub fn new(world: Arc<World>, task: Arc<Task>, cell: Cell, signals: Signals) -> Self {
         let state = read(&task, task.dfa().initial(), &world, cell, &signals);
-        Self { world, task, signals, cell, state }
+        Self {
+            world,
+            task,
+            signals,
+            cell,
+            state,
+        }
     }
 }
 
 /// The state of `task` after the robot has been seen in `cell`.
 pub fn read(task: &Task, state: DfaState, world: &World, cell: Cell, signals: &Signals) -> DfaState {
-    task.read(state, |name| signals.contains(name) || world.labels(cell).any(|label| label == name))
+    task.read(state, |name| {
+        signals.contains(name) || world.labels(cell).any(|label| label == name)
+    })
 }
 
 /// Plans tasks on one library of options.
@@ -89,7 +97,11 @@ pub struct Planner {
 
 impl Planner {
     pub fn new(settings: Settings) -> Self {
-        Self { settings, library: None, soft_options: soft::Cache::default() }
+        Self {
+            settings,
+            library: None,
+            soft_options: soft::Cache::default(),
+        }
     }
 
     /// The memory that the library holds.
@@ -112,11 +124,15 @@ impl Planner {
     /// Solves an option for each region, ahead of any task, in at most a quarter of the memory budget. The next task
     /// probably avoids what `last_task` did, so each region also gets an option that does.
     pub fn warm(&mut self, world: &Arc<World>, last_task: Option<&Task>, watch: &Watch) -> Result<(), Cancelled> {
-        let (library, regions) = (Self::library(&mut self.library, &self.settings, world), &world.spec().regions);
+        let (library, regions) = (
+            Self::library(&mut self.library, &self.settings, world),
+            &world.spec().regions,
+        );
         let alphabet = Arc::new(Alphabet::new(world, Some));
         let is_forbidden = |task: &Task, held: &[usize]| {
-            task.read(task.dfa().initial(), |name| held.iter().any(|&region| regions[region].name == name))
-                == DfaState::VIOLATED
+            task.read(task.dfa().initial(), |name| {
+                held.iter().any(|&region| regions[region].name == name)
+            }) == DfaState::VIOLATED
         };
         let objective = |avoiding: Option<&Task>, region: usize| {
             let role = |held: &Vec<usize>| match () {
@@ -131,8 +147,9 @@ impl Planner {
         };
         let mut room = self.settings.memory_budget / 4 / library.model().field_bytes();
         for avoiding in last_task.map(Some).into_iter().chain([None]) {
-            let useful =
-                (0..regions.len()).map(|region| objective(avoiding, region)).filter(|o| o.roles.contains(&Role::Goal));
+            let useful = (0..regions.len())
+                .map(|region| objective(avoiding, region))
+                .filter(|o| o.roles.contains(&Role::Goal));
             room -= ReachOption::fetch_all(library, &useful.take(room).collect::<Vec<_>>(), watch)?.len();
         }
         Ok(())
@@ -153,8 +170,12 @@ impl Planner {
             return Ok(plan);
         }
         let hopeful = product.with_signals_assumed().map(Arc::new);
-        let plan = hopeful.as_ref().map(|hopeful| self.plan_on(hopeful, watch, on_first)).transpose()?;
-        plan.flatten().ok_or_else(|| diagnose::failure(hopeful.as_ref().unwrap_or(&product), &self.settings))
+        let plan = hopeful
+            .as_ref()
+            .map(|hopeful| self.plan_on(hopeful, watch, on_first))
+            .transpose()?;
+        plan.flatten()
+            .ok_or_else(|| diagnose::failure(hopeful.as_ref().unwrap_or(&product), &self.settings))
     }
 
     /// `None` if the task cannot be done.
@@ -206,7 +227,11 @@ impl Planner {
         }
         library.begin_plan();
         let optimal = Arc::new(OptimalPolicy::solve(product, &components, library, watch)?);
-        if request.state.is_open() && optimal.field(request.state).is_none_or(|field| field.get(request.cell) == 0.0) {
+        if request.state.is_open()
+            && optimal
+                .field(request.state)
+                .is_none_or(|field| field.get(request.cell) == 0.0)
+        {
             return Ok(None);
         }
         Ok(Some(match softness {

@@ -39,7 +39,12 @@ pub struct Explanation {
 
 impl Explanation {
     pub(super) fn new(product: &Product, state: DfaState, option: String, how: &'static str) -> Self {
-        Self { state: state.index(), rank: product.rank(state).unwrap_or(0), option, how }
+        Self {
+            state: state.index(),
+            rank: product.rank(state).unwrap_or(0),
+            option,
+            how,
+        }
     }
 
     pub(super) fn word(source: Source) -> &'static str {
@@ -82,7 +87,9 @@ impl Report {
     }
 
     pub fn explain(&self) -> Vec<Explanation> {
-        self.options.as_ref().map_or_else(|| self.soft_options.clone(), |policy| policy.explain())
+        self.options
+            .as_ref()
+            .map_or_else(|| self.soft_options.clone(), |policy| policy.explain())
     }
 }
 
@@ -112,12 +119,22 @@ impl Plan {
         discount: Discount,
         report: Report,
     ) -> Self {
-        Self { product: product.clone(), stage, discount, report, policy }
+        Self {
+            product: product.clone(),
+            stage,
+            discount,
+            report,
+            policy,
+        }
     }
 
     /// The planner's own value: the discounted chance of success, or the options' estimate of it.
     pub fn value(&self, state: DfaState, cell: Cell) -> f64 {
-        if state.is_open() { self.policy.value(state, cell) } else { f64::from(state == DfaState::SATISFIED) }
+        if state.is_open() {
+            self.policy.value(state, cell)
+        } else {
+            f64::from(state == DfaState::SATISFIED)
+        }
     }
 
     /// The values of `state` that a heat map should span. A few risky cells would squeeze all others into one
@@ -144,9 +161,14 @@ impl Plan {
     /// the intended one if it raises the value, and then by value. (A policy may push against a wall in order to
     /// slip sideways; such a robot must simply go sideways.) Each says whether it raises the value.
     fn outcomes(&self, at: Situation) -> Vec<(Choice, Situation, bool)> {
-        let choices = if at.state.is_open() { self.policy.choices(at) } else { Default::default() };
-        let Some(choice) =
-            choices.into_iter().reduce(|best, other| if other.chance > best.chance { other } else { best })
+        let choices = if at.state.is_open() {
+            self.policy.choices(at)
+        } else {
+            Default::default()
+        };
+        let Some(choice) = choices
+            .into_iter()
+            .reduce(|best, other| if other.chance > best.chance { other } else { best })
         else {
             return Vec::new();
         };
@@ -154,36 +176,60 @@ impl Plan {
             true => self.policy.arrival(&self.product, at.state, at.cell),
             false => self.policy.value(at.state, at.cell),
         };
-        let alive = at.after(&self.product, choice).enumerate().filter(|(_, (to, _))| to.state != DfaState::VIOLATED);
+        let alive = at
+            .after(&self.product, choice)
+            .enumerate()
+            .filter(|(_, (to, _))| to.state != DfaState::VIOLATED);
         let mut ranked: Vec<(f64, Situation)> = Vec::new();
         for (index, (to, _)) in alive {
             let worth = self.policy.arrival(&self.product, at.state, to.cell);
-            ranked.push((if index == 0 && worth > here { f64::INFINITY } else { worth }, to));
+            ranked.push((
+                if index == 0 && worth > here {
+                    f64::INFINITY
+                } else {
+                    worth
+                },
+                to,
+            ));
         }
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-        ranked.into_iter().map(|(worth, to)| (choice, to, worth > here)).collect()
+        ranked
+            .into_iter()
+            .map(|(worth, to)| (choice, to, worth > here))
+            .collect()
     }
 
     /// The next step without slips. Each raises the value, so steps within a DFA state never go round in a circle.
     pub fn step(&self, state: DfaState, cell: Cell) -> Option<Step> {
         let (choice, to, rises) = self.outcomes(Situation { state, cell, memory: 0 }).into_iter().next()?;
-        rises.then_some(Step { command: choice.command, cell: to.cell, state: to.state })
+        rises.then_some(Step {
+            command: choice.command,
+            cell: to.cell,
+            state: to.state,
+        })
     }
 
     /// Repeated [`Plan::step`]s, ending early if they come back to where they have been.
     pub fn steps(&self, state: DfaState, cell: Cell) -> impl Iterator<Item = Step> {
         let mut turning_points = FxHashSet::default();
-        std::iter::successors(self.step(state, cell).map(|step| (state, step)), move |&(before, last)| {
-            let is_new = before == last.state || turning_points.insert((last.state, last.cell));
-            self.step(last.state, last.cell).filter(|_| is_new).map(|step| (last.state, step))
-        })
+        std::iter::successors(
+            self.step(state, cell).map(|step| (state, step)),
+            move |&(before, last)| {
+                let is_new = before == last.state || turning_points.insert((last.state, last.cell));
+                self.step(last.state, last.cell)
+                    .filter(|_| is_new)
+                    .map(|step| (last.state, step))
+            },
+        )
         .map(|(_, step)| step)
     }
 
     /// Whether [`Plan::steps`] lead from the start to success.
     pub(super) fn arrives(&self) -> bool {
         let request = &self.product.request;
-        self.steps(request.state, request.cell).last().is_some_and(|step| step.state == DfaState::SATISFIED)
+        self.steps(request.state, request.cell)
+            .last()
+            .is_some_and(|step| step.state == DfaState::SATISFIED)
     }
 
     /// The route from the start without slips. It is [`Plan::steps`] where those arrive; for a soft or undiscounted
@@ -198,7 +244,11 @@ impl Plan {
                 route.pop();
                 continue;
             };
-            route.push(Step { command: choice.command, cell: to.cell, state: to.state });
+            route.push(Step {
+                command: choice.command,
+                cell: to.cell,
+                state: to.state,
+            });
             if to.state == DfaState::SATISFIED {
                 break;
             }
@@ -212,7 +262,10 @@ impl Plan {
         let states = [state, state].into_iter().chain(steps.iter().map(|step| step.state));
         let cells = std::iter::once(cell).chain(steps.iter().map(|step| step.cell));
         let mut assumed = Vec::new();
-        for (name, value) in states.zip(cells).flat_map(|(state, cell)| self.product.awaited(state, cell)) {
+        for (name, value) in states
+            .zip(cells)
+            .flat_map(|(state, cell)| self.product.awaited(state, cell))
+        {
             let assumption = format!("`{name}` becomes {value}");
             if !assumed.contains(&assumption) {
                 assumed.push(assumption);
@@ -224,8 +277,10 @@ impl Plan {
     /// The length of `steps` from `start`, in metres.
     pub fn length(&self, start: Cell, steps: &[Step]) -> f64 {
         let cells = std::iter::once(start).chain(steps.iter().map(|step| step.cell));
-        let cells: f64 =
-            cells.zip(steps).map(|(from, to)| f64::from(to.cell.x - from.x).hypot(f64::from(to.cell.y - from.y))).sum();
+        let cells: f64 = cells
+            .zip(steps)
+            .map(|(from, to)| f64::from(to.cell.x - from.x).hypot(f64::from(to.cell.y - from.y)))
+            .sum();
         cells * self.product.world().geometry().size + 0.0
     }
 
@@ -235,7 +290,12 @@ impl Plan {
     }
 
     pub fn evaluate_from(&self, state: DfaState, cell: Cell, watch: &Watch) -> Result<Guarantee, Cancelled> {
-        let evaluation = Evaluation { product: &self.product, policy: &*self.policy, discount: self.discount, watch };
+        let evaluation = Evaluation {
+            product: &self.product,
+            policy: &*self.policy,
+            discount: self.discount,
+            watch,
+        };
         evaluation.from(Situation { state, cell, memory: 0 })
     }
 
@@ -245,10 +305,15 @@ impl Plan {
         let progress = |(heading, chance): (Option<Move>, f64)| {
             heading.map_or(0.0, |heading| chance * f64::from(heading.offset().0))
         };
-        let drag = motion.outcomes(Move::ALL[0]).map(progress).sum::<f64>().max(0.1).recip();
-        let (steps, length) = self
-            .steps(state, cell)
-            .fold((0.0, 0.0), |(steps, length), step| (steps + drag, length + drag * step.command.length()));
+        let drag = motion
+            .outcomes(Move::ALL[0])
+            .map(progress)
+            .sum::<f64>()
+            .max(0.1)
+            .recip();
+        let (steps, length) = self.steps(state, cell).fold((0.0, 0.0), |(steps, length), step| {
+            (steps + drag, length + drag * step.command.length())
+        });
         let value = self.value(state, cell);
         Guarantee {
             probability: (value / self.discount.straight.powf(length)).min(1.0),

@@ -26,7 +26,14 @@ pub struct Choice {
 pub type Choices = SmallVec<[Choice; 8]>;
 
 pub fn certain(command: Option<Move>) -> Choices {
-    command.into_iter().map(|command| Choice { command, chance: 1.0, memory: 0 }).collect()
+    command
+        .into_iter()
+        .map(|command| Choice {
+            command,
+            chance: 1.0,
+            memory: 0,
+        })
+        .collect()
 }
 
 pub fn greedy(values: &ActionValues) -> Choices {
@@ -57,15 +64,29 @@ pub trait Policy: Send + Sync {
 
 impl Situation {
     pub fn start(product: &Product) -> Self {
-        Self { state: product.request.state, cell: product.request.cell, memory: 0 }
+        Self {
+            state: product.request.state,
+            cell: product.request.cell,
+            memory: 0,
+        }
     }
 
     /// Where `choice` can lead, with the chance of each given that choice. A fatal collision is `VIOLATED`.
     pub fn after(self, product: &Product, choice: Choice) -> impl Iterator<Item = (Self, f64)> {
-        product.world().outcomes(self.cell, choice.command).map(move |(landed, chance)| {
-            let state = landed.map_or(DfaState::VIOLATED, |cell| product.enter(self.state, cell));
-            let memory = if state == self.state { choice.memory } else { 0 };
-            (Self { state, cell: landed.unwrap_or(self.cell), memory }, chance)
-        })
+        product
+            .world()
+            .outcomes(self.cell, choice.command)
+            .map(move |(landed, chance)| {
+                let state = landed.map_or(DfaState::VIOLATED, |cell| product.enter(self.state, cell));
+                let memory = if state == self.state { choice.memory } else { 0 };
+                (
+                    Self {
+                        state,
+                        cell: landed.unwrap_or(self.cell),
+                        memory,
+                    },
+                    chance,
+                )
+            })
     }
 }

@@ -47,9 +47,16 @@ impl Product {
     /// The product in which every signal keeps its present value.
     pub fn new(request: &Request, memory_budget: usize) -> Result<Self, PlanError> {
         let (spec, names, dfa) = (request.world.spec(), request.task.names(), request.task.dfa());
-        request.task.formula().check_names(spec.names()).map_err(|error| PlanError::Invalid(error.to_string()))?;
-        let prop_of: Vec<Option<Prop>> =
-            spec.regions.iter().map(|region| names.iter().position(|name| *name == region.name)).collect();
+        request
+            .task
+            .formula()
+            .check_names(spec.names())
+            .map_err(|error| PlanError::Invalid(error.to_string()))?;
+        let prop_of: Vec<Option<Prop>> = spec
+            .regions
+            .iter()
+            .map(|region| names.iter().position(|name| *name == region.name))
+            .collect();
         let alphabet = Arc::new(Alphabet::new(&request.world, |region| prop_of[region]));
         let (states, letters) = (dfa.open_states(), alphabet.letters.len());
         if states * letters * 32 > memory_budget.max(64 << 20) {
@@ -57,8 +64,10 @@ impl Product {
                 "the task's {states} states and {letters} label sets pass the memory budget"
             )));
         }
-        let signals =
-            names.iter().map(|name| spec.signals.contains(name).then(|| request.signals.contains(name))).collect();
+        let signals = names
+            .iter()
+            .map(|name| spec.signals.contains(name).then(|| request.signals.contains(name)))
+            .collect();
         let mut product = Self {
             request: request.clone(),
             alphabet,
@@ -67,8 +76,9 @@ impl Product {
             signals,
             assumes_signals: false,
         };
-        let truths: Vec<Vec<bool>> =
-            (0..letters).map(|letter| (0..names.len()).map(|prop| product.holds(letter, prop)).collect()).collect();
+        let truths: Vec<Vec<bool>> = (0..letters)
+            .map(|letter| (0..names.len()).map(|prop| product.holds(letter, prop)).collect())
+            .collect();
         product.next = dfa
             .states()
             .flat_map(|state| truths.iter().map(move |truth| dfa.step(state, |prop| truth[prop])))
@@ -81,7 +91,10 @@ impl Product {
     pub fn to_solve(request: &Request, memory_budget: usize) -> Result<Self, PlanError> {
         diagnose::check_start(request)?;
         let product = Self::new(request, memory_budget)?;
-        Ok(product.with_signals_assumed().filter(|_| !diagnose::has_path(&product)).unwrap_or(product))
+        Ok(product
+            .with_signals_assumed()
+            .filter(|_| !diagnose::has_path(&product))
+            .unwrap_or(product))
     }
 
     /// The product in which signals take the values that help most, and change only if that helps.
@@ -102,16 +115,27 @@ impl Product {
         };
         let best = |state, letter| {
             let successors = self.variations(state, letter).into_iter().map(|(next, _)| next);
-            successors.min_by_key(|&next| hoped.rank(next).unwrap_or(u32::MAX)).unwrap_or(state)
+            successors
+                .min_by_key(|&next| hoped.rank(next).unwrap_or(u32::MAX))
+                .unwrap_or(state)
         };
-        let next: Vec<DfaState> =
-            dfa.states().flat_map(|state| (0..letters).map(move |letter| best(state, letter))).collect();
+        let next: Vec<DfaState> = dfa
+            .states()
+            .flat_map(|state| (0..letters).map(move |letter| best(state, letter)))
+            .collect();
         (next != self.next).then_some(Self { next, ..hoped })
     }
 
     fn with_table(&self, next: Vec<DfaState>) -> Self {
         let (request, alphabet, signals) = (self.request.clone(), self.alphabet.clone(), self.signals.clone());
-        Self { request, alphabet, next, ranks: Vec::new(), signals, assumes_signals: false }
+        Self {
+            request,
+            alphabet,
+            next,
+            ranks: Vec::new(),
+            signals,
+            assumes_signals: false,
+        }
     }
 
     fn holds(&self, letter: LetterId, prop: Prop) -> bool {
@@ -119,7 +143,11 @@ impl Product {
     }
 
     fn variations(&self, state: DfaState, letter: LetterId) -> Vec<(DfaState, Vec<Prop>)> {
-        self.request.task.dfa().variations(state, |prop| self.holds(letter, prop), |prop| self.signals[prop].is_some())
+        self.request.task.dfa().variations(
+            state,
+            |prop| self.holds(letter, prop),
+            |prop| self.signals[prop].is_some(),
+        )
     }
 
     pub fn world(&self) -> &World {
@@ -132,7 +160,10 @@ impl Product {
             return Vec::new();
         }
         let (letter, names) = (self.letter_at(cell), self.request.task.names());
-        let needed = self.variations(state, letter).into_iter().find(|(next, _)| *next == self.next(state, letter));
+        let needed = self
+            .variations(state, letter)
+            .into_iter()
+            .find(|(next, _)| *next == self.next(state, letter));
         needed
             .into_iter()
             .flat_map(|(_, flipped)| flipped)
@@ -151,7 +182,11 @@ impl Product {
     }
 
     pub fn next(&self, state: DfaState, letter: LetterId) -> DfaState {
-        if state.is_open() { self.successors(state)[letter] } else { state }
+        if state.is_open() {
+            self.successors(state)[letter]
+        } else {
+            state
+        }
     }
 
     /// The state after arriving in `cell`.
@@ -165,12 +200,18 @@ impl Product {
 
     /// `None` if no letters on this map satisfy the task from `state`.
     pub fn rank(&self, state: DfaState) -> Option<u32> {
-        if state.is_open() { self.ranks[state.index()] } else { (state == DfaState::SATISFIED).then_some(0) }
+        if state.is_open() {
+            self.ranks[state.index()]
+        } else {
+            (state == DfaState::SATISFIED).then_some(0)
+        }
     }
 
     /// The ranks that the open states would have if only the `usable` letters occurred.
     pub fn ranks_over(&self, usable: impl Fn(LetterId) -> bool) -> Vec<Option<u32>> {
-        let letters: Vec<LetterId> = (0..self.alphabet.letters.len()).filter(|&letter| usable(letter)).collect();
+        let letters: Vec<LetterId> = (0..self.alphabet.letters.len())
+            .filter(|&letter| usable(letter))
+            .collect();
         let from = |state| letters.iter().map(move |&letter| (state, self.next(state, letter)));
         ranks(self.open_states(), self.request.task.dfa().states().flat_map(from))
     }
@@ -188,8 +229,10 @@ impl Product {
         while explored < graph.node_count() {
             let from = petgraph::graph::NodeIndex::new(explored);
             let state = graph[from];
-            for next in
-                letters.iter().map(|&letter| self.next(state, letter)).filter(|&next| next != state && is_live(next))
+            for next in letters
+                .iter()
+                .map(|&letter| self.next(state, letter))
+                .filter(|&next| next != state && is_live(next))
             {
                 let to = *nodes[next.index()].get_or_insert_with(|| graph.add_node(next));
                 graph.add_edge(from, to, ());

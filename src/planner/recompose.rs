@@ -75,8 +75,15 @@ impl OptionPolicy {
             product: product.clone(),
             discount: library.model().discount,
             options: ReachOption::fetch_all(library, &objectives, watch)?,
-            prospects: decomposition.offers.iter().map(|offers| vec![0.0; offers.len()]).collect(),
-            is_plain: decomposition.subtasks.iter().all(|subtask| matches!(subtask.recipe, Recipe::Primitive(_))),
+            prospects: decomposition
+                .offers
+                .iter()
+                .map(|offers| vec![0.0; offers.len()])
+                .collect(),
+            is_plain: decomposition
+                .subtasks
+                .iter()
+                .all(|subtask| matches!(subtask.recipe, Recipe::Primitive(_))),
             decomposition,
             composition,
             parts,
@@ -98,7 +105,10 @@ impl OptionPolicy {
                 component.iter().map(|state| self.prospects[state.index()].len()).sum()
             };
             for _ in 0..rounds {
-                if !component.iter().fold(false, |changed, &state| self.update(state, &mut onward) | changed) {
+                if !component
+                    .iter()
+                    .fold(false, |changed, &state| self.update(state, &mut onward) | changed)
+                {
                     break;
                 }
             }
@@ -116,9 +126,15 @@ impl OptionPolicy {
                 let next = self.product.next(state, letter);
                 self.is_plain &= next == self.product.next(state, goals[0]);
                 if onward[letter].is_empty() {
-                    onward[letter] = (0..self.parts.len()).map(|subtask| self.typical_value(subtask, letter)).collect();
+                    onward[letter] = (0..self.parts.len())
+                        .map(|subtask| self.typical_value(subtask, letter))
+                        .collect();
                 }
-                let worth = if next.is_open() { self.best(next, |subtask| onward[letter][subtask]) } else { 1.0 };
+                let worth = if next.is_open() {
+                    self.best(next, |subtask| onward[letter][subtask])
+                } else {
+                    1.0
+                };
                 let weight = self.product.alphabet.letters[letter].free_cells as f64;
                 (sum, cells) = (sum + weight * worth, cells + weight);
             }
@@ -131,28 +147,41 @@ impl OptionPolicy {
     /// outweigh any difference in distance.
     fn typical_value(&self, subtask: usize, letter: LetterId) -> f64 {
         let samples = self.product.alphabet.letters[letter].samples.iter();
-        let mut values: SmallVec<[f64; 32]> =
-            samples.map(|&cell| self.conjoin(subtask, |option| option.value(cell))).collect();
+        let mut values: SmallVec<[f64; 32]> = samples
+            .map(|&cell| self.conjoin(subtask, |option| option.value(cell)))
+            .collect();
         values.retain(|value| *value > 0.0);
         values.sort_unstable_by(f64::total_cmp);
         values.get(values.len() / 2).copied().unwrap_or(0.0)
     }
 
     fn conjoin(&self, subtask: usize, value: impl Fn(&ReachOption) -> f64) -> f64 {
-        Gcd::AND.of(self.parts[subtask].iter().map(|&part| (1.0, value(&self.options[part]))))
+        Gcd::AND.of(self.parts[subtask]
+            .iter()
+            .map(|&part| (1.0, value(&self.options[part]))))
     }
 
     /// The subtasks of `state`, each with its prospect.
     fn offers(&self, state: DfaState) -> impl Iterator<Item = (usize, f64)> + Clone {
-        self.decomposition.offers[state.index()].iter().copied().zip(self.prospects[state.index()].iter().copied())
+        self.decomposition.offers[state.index()]
+            .iter()
+            .copied()
+            .zip(self.prospects[state.index()].iter().copied())
     }
 
     fn best(&self, state: DfaState, value: impl Fn(usize) -> f64) -> f64 {
-        self.offers(state).map(|(subtask, prospect)| prospect * value(subtask)).fold(0.0, f64::max)
+        self.offers(state)
+            .map(|(subtask, prospect)| prospect * value(subtask))
+            .fold(0.0, f64::max)
     }
 
     fn action_values(&self, subtask: usize, cell: Cell) -> ActionValues {
-        let of = |&part: &usize| (1.0, self.options[part].action_values(self.product.world(), self.discount, cell));
+        let of = |&part: &usize| {
+            (
+                1.0,
+                self.options[part].action_values(self.product.world(), self.discount, cell),
+            )
+        };
         Gcd::AND.compose(&self.parts[subtask].iter().map(of).collect::<SmallVec<[_; 2]>>())
     }
 
@@ -164,7 +193,11 @@ impl OptionPolicy {
     pub fn has_doubtful_compositions(&self) -> bool {
         let is_composed = |recipe: &Recipe| matches!(recipe, Recipe::Composed { .. });
         self.composition == Composition::Gcd
-            && self.decomposition.subtasks.iter().any(|subtask| is_composed(&subtask.recipe))
+            && self
+                .decomposition
+                .subtasks
+                .iter()
+                .any(|subtask| is_composed(&subtask.recipe))
     }
 
     /// Whether `plan`, made of this policy, can be trusted. A plain policy can. Any other must have a route that
@@ -198,7 +231,11 @@ impl OptionPolicy {
                     matches!(subtask.recipe, Recipe::Composed { .. }) && self.composition == Composition::Gcd;
                 line(
                     subtask.describe(names),
-                    if is_composed { "composed" } else { Explanation::word(self.options[self.parts[index][0]].source) },
+                    if is_composed {
+                        "composed"
+                    } else {
+                        Explanation::word(self.options[self.parts[index][0]].source)
+                    },
                 );
             }
             if self.offers(state).count() > 1 {
@@ -219,8 +256,14 @@ impl Policy for OptionPolicy {
         // A subtask's best action value is at most its value, so only the leaders need their moves worked out.
         let promise =
             |(subtask, prospect): (usize, f64)| prospect * self.conjoin(subtask, |option| option.value(at.cell));
-        let floor = if self.has_doubtful_compositions() { 0.0 } else { self.value(at.state, at.cell) };
-        let leaders = self.offers(at.state).filter(|&offer| offer.1 > 0.0 && promise(offer) >= floor);
+        let floor = if self.has_doubtful_compositions() {
+            0.0
+        } else {
+            self.value(at.state, at.cell)
+        };
+        let leaders = self
+            .offers(at.state)
+            .filter(|&offer| offer.1 > 0.0 && promise(offer) >= floor);
         let scaled = |(subtask, prospect)| (1.0, self.action_values(subtask, at.cell).map(|value| prospect * value));
         greedy(&Gcd::OR.compose(&leaders.map(scaled).collect::<SmallVec<[_; 2]>>()))
     }
@@ -230,7 +273,9 @@ impl Policy for OptionPolicy {
     }
 
     fn arrival(&self, product: &Product, state: DfaState, cell: Cell) -> f64 {
-        self.best(state, |subtask| self.conjoin(subtask, |option| option.arrival(product.world(), cell)))
+        self.best(state, |subtask| {
+            self.conjoin(subtask, |option| option.arrival(product.world(), cell))
+        })
     }
 
     fn describe(&self, state: DfaState, cell: Cell) -> String {

@@ -25,10 +25,17 @@ pub struct OptimalPolicy {
 fn batches<'a>(product: &Product, components: &'a [Vec<DfaState>]) -> Vec<Vec<&'a [DfaState]>> {
     let (mut batches, mut depths) = (Vec::new(), vec![0; product.open_states()]);
     for component in components {
-        let successors = component
-            .iter()
-            .flat_map(|&state| product.alphabet.occurring().map(move |letter| product.next(state, letter)));
-        let batch = successors.filter(|next| next.is_open()).map(|next| depths[next.index()]).max().unwrap_or(0);
+        let successors = component.iter().flat_map(|&state| {
+            product
+                .alphabet
+                .occurring()
+                .map(move |letter| product.next(state, letter))
+        });
+        let batch = successors
+            .filter(|next| next.is_open())
+            .map(|next| depths[next.index()])
+            .max()
+            .unwrap_or(0);
         component.iter().for_each(|state| depths[state.index()] = batch + 1);
         batches.resize_with(batches.len().max(batch + 1), Vec::new);
         batches[batch].push(component.as_slice());
@@ -71,7 +78,10 @@ impl OptimalPolicy {
             (None, Some(field)) => Entry::Solved(field.clone()),
             (None, None) => Entry::Failure,
         };
-        component.iter().map(|&state| self.product.successors(state).iter().map(entry).collect()).collect()
+        component
+            .iter()
+            .map(|&state| self.product.successors(state).iter().map(entry).collect())
+            .collect()
     }
 
     pub fn field(&self, state: DfaState) -> Option<&Arc<Field>> {
@@ -80,7 +90,13 @@ impl OptimalPolicy {
 
     /// The states of the product from which success is possible, greatest value first.
     pub fn live_states(&self) -> Vec<(DfaState, Cell)> {
-        let solved = self.product.request.task.dfa().states().filter(|&state| self.field(state).is_some());
+        let solved = self
+            .product
+            .request
+            .task
+            .dfa()
+            .states()
+            .filter(|&state| self.field(state).is_some());
         let all = solved.flat_map(|state| self.product.world().free_cells().map(move |cell| (state, cell)));
         let mut live: Vec<_> = all
             .map(|(state, cell)| (self.value(state, cell), state, cell))

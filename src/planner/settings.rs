@@ -55,9 +55,9 @@ impl Default for Settings {
 impl Settings {
     pub fn check(&self) -> Result<(), PlanError> {
         let within = |name: &str, value: Option<f64>, low: f64, high: f64| match value {
-            Some(value) if !(low..=high).contains(&value) => {
-                Err(PlanError::Invalid(format!("the {name} must be from {low:?} to {high:?}, not {value:?}")))
-            }
+            Some(value) if !(low..=high).contains(&value) => Err(PlanError::Invalid(format!(
+                "the {name} must be from {low:?} to {high:?}, not {value:?}"
+            ))),
             _ => Ok(()),
         };
         within("discount", self.discount, 0.001, 1.0)?;
@@ -78,14 +78,22 @@ impl Settings {
     }
 
     pub fn discount(&self, world: &World) -> Discount {
-        self.discount.map_or_else(|| Discount::for_map(world.geometry()), Discount::new)
+        self.discount
+            .map_or_else(|| Discount::for_map(world.geometry()), Discount::new)
     }
 
     /// The discount for value iteration. That can take 1 / (1 − γ) sweeps, so nearer to 1 it runs at the default
     /// discount, and policy iteration goes on from there. Small worlds can afford policy iteration sooner.
     pub(super) fn iterated_discount(&self, world: &World) -> Discount {
-        let (discount, nearest) = (self.discount(world), if world.geometry().area() <= 4096 { 1e-5 } else { 1e-7 });
-        if 1.0 - discount.straight < nearest { Discount::for_map(world.geometry()) } else { discount }
+        let (discount, nearest) = (
+            self.discount(world),
+            if world.geometry().area() <= 4096 { 1e-5 } else { 1e-7 },
+        );
+        if 1.0 - discount.straight < nearest {
+            Discount::for_map(world.geometry())
+        } else {
+            discount
+        }
     }
 
     /// `None` where the temperature is 0 and no schedule is asked for, so that the tuned solver does it all.

@@ -54,7 +54,12 @@ impl Maker<'_> {
         let (option, how) = match self.cache.options.get(&key) {
             Some(option) => (option.clone(), "reused"),
             None => (
-                Arc::new(SoftOption::solve(self.product.world(), &self.hard(objective)?, &self.softness, self.watch)?),
+                Arc::new(SoftOption::solve(
+                    self.product.world(),
+                    &self.hard(objective)?,
+                    &self.softness,
+                    self.watch,
+                )?),
                 "solved",
             ),
         };
@@ -70,15 +75,26 @@ impl Maker<'_> {
         let option = SoftOption::from_action_values(world, &hard, &self.softness, |cell| values(grid.offset(cell)));
         let is_sound = option.leads_to_goal(world) && {
             let earned = option.earned(world, objective, &self.softness, self.watch)?;
-            world.free_cells().all(|cell| earned[grid.offset(cell)] >= 0.5 * self.softness.success() * hard.value(cell))
+            world
+                .free_cells()
+                .all(|cell| earned[grid.offset(cell)] >= 0.5 * self.softness.success() * hard.value(cell))
         };
-        if is_sound { Ok((Arc::new(option), "composed")) } else { self.solved(objective) }
+        if is_sound {
+            Ok((Arc::new(option), "composed"))
+        } else {
+            self.solved(objective)
+        }
     }
 
     fn subtask(&mut self, subtask: &Subtask) -> Result<Made, Cancelled> {
-        let Recipe::Composed { all, without } = &subtask.recipe else { return self.solved(&subtask.objective) };
+        let Recipe::Composed { all, without } = &subtask.recipe else {
+            return self.solved(&subtask.objective);
+        };
         let mut parts = |props: &[usize]| {
-            props.iter().map(|&prop| Ok(self.solved(&subtask.part(prop))?.0)).collect::<Result<Vec<_>, _>>()
+            props
+                .iter()
+                .map(|&prop| Ok(self.solved(&subtask.part(prop))?.0))
+                .collect::<Result<Vec<_>, _>>()
         };
         let (all, without, eta) = (parts(all)?, parts(without)?, self.eta);
         self.composed(&subtask.objective, |offset| {
@@ -94,7 +110,10 @@ impl Maker<'_> {
     fn disjunction(&mut self, subtasks: &[&Subtask], parts: &[Arc<SoftOption>]) -> Result<Made, Cancelled> {
         let mut objective = subtasks[0].objective.clone();
         for (letter, role) in objective.roles.iter_mut().enumerate() {
-            *role = if subtasks.iter().any(|subtask| subtask.objective.roles[letter] == Role::Goal) {
+            *role = if subtasks
+                .iter()
+                .any(|subtask| subtask.objective.roles[letter] == Role::Goal)
+            {
                 Role::Goal
             } else {
                 *role
@@ -110,7 +129,11 @@ impl Maker<'_> {
         decomposition: &Decomposition,
         report: &mut Report,
     ) -> Result<Vec<Vec<Arc<SoftOption>>>, Cancelled> {
-        let made = decomposition.subtasks.iter().map(|subtask| self.subtask(subtask)).collect::<Result<Vec<_>, _>>()?;
+        let made = decomposition
+            .subtasks
+            .iter()
+            .map(|subtask| self.subtask(subtask))
+            .collect::<Result<Vec<_>, _>>()?;
         let (product, mut offers) = (self.product, Vec::new());
         for (state, indices) in product.request.task.dfa().states().zip(&decomposition.offers) {
             let subtasks: Vec<&Subtask> = indices.iter().map(|&index| &decomposition.subtasks[index]).collect();
@@ -135,7 +158,10 @@ impl Maker<'_> {
 
 /// The options' action values at one cell, with unit weights.
 fn at(options: &[Arc<SoftOption>], offset: usize) -> SmallVec<[(f64, ActionValues); 4]> {
-    options.iter().map(|option| (1.0, option.action_values(offset))).collect()
+    options
+        .iter()
+        .map(|option| (1.0, option.action_values(offset)))
+        .collect()
 }
 
 /// The product MDP with macro- and micro-actions.
@@ -156,7 +182,11 @@ impl Mdp {
     fn worth(&self, values: &[Vec<f64>], state: DfaState, cell: Cell) -> f64 {
         let offset = self.optimal.product.world().geometry().offset(cell);
         let open = values.get(state.index()).and_then(|layer| layer.get(offset));
-        open.copied().unwrap_or(if state == DfaState::SATISFIED { self.softness.success() } else { 0.0 })
+        open.copied().unwrap_or(if state == DfaState::SATISFIED {
+            self.softness.success()
+        } else {
+            0.0
+        })
     }
 
     /// The worth of the eight moves, and then of each option. What is not available has −∞.
@@ -168,8 +198,10 @@ impl Mdp {
         cell: Cell,
     ) -> SmallVec<[f64; 16]> {
         let (product, none) = (&self.optimal.product, f64::NEG_INFINITY);
-        let (arrival, offset) =
-            (|to| self.worth(values, product.enter(state, to), to), product.world().geometry().offset(cell));
+        let (arrival, offset) = (
+            |to| self.worth(values, product.enter(state, to), to),
+            product.world().geometry().offset(cell),
+        );
         let moves = if self.has_moves {
             action_values(product.world(), self.softness.discount, cell, arrival)
         } else {
@@ -218,9 +250,17 @@ impl Mdp {
                 .collect()
         };
         let mut values: Values = product.request.task.dfa().states().map(layer).collect();
-        let mut options: OptionValues =
-            self.offers.iter().map(|offers| vec![vec![0.0; grid.area()]; offers.len()]).collect();
-        let order: Vec<_> = self.optimal.live_states().into_iter().map(|(state, cell)| (state.index(), cell)).collect();
+        let mut options: OptionValues = self
+            .offers
+            .iter()
+            .map(|offers| vec![vec![0.0; grid.area()]; offers.len()])
+            .collect();
+        let order: Vec<_> = self
+            .optimal
+            .live_states()
+            .into_iter()
+            .map(|(state, cell)| (state.index(), cell))
+            .collect();
         let before_sweep = |values: &[Vec<f64>], options: &mut OptionValues| {
             convergence.push(self.worth(values, product.request.state, product.request.cell));
             watch.expect(1);
@@ -228,13 +268,27 @@ impl Mdp {
         };
         let backup = |values: &[Vec<f64>], options: &OptionValues, layer, cell| {
             soft_max(
-                self.alternatives(values, options, DfaState::open(layer), cell).iter().copied(),
+                self.alternatives(values, options, DfaState::open(layer), cell)
+                    .iter()
+                    .copied(),
                 softness.temperature,
             )
             .max(0.0)
         };
-        iterate(grid, (&mut values, &mut options), &order, (softness.schedule, watch), before_sweep, backup)?;
-        Ok(SoftPolicy { temperature: if best_move { 0.0 } else { softness.temperature }, mdp: self, values, options })
+        iterate(
+            grid,
+            (&mut values, &mut options),
+            &order,
+            (softness.schedule, watch),
+            before_sweep,
+            backup,
+        )?;
+        Ok(SoftPolicy {
+            temperature: if best_move { 0.0 } else { softness.temperature },
+            mdp: self,
+            values,
+            options,
+        })
     }
 }
 
@@ -265,15 +319,25 @@ impl SoftPolicy {
 impl Policy for SoftPolicy {
     fn choices(&self, at: Situation) -> Choices {
         if let Some(option) = at.memory.checked_sub(1) {
-            return self.follow(at, option.into(), 1.0).filter(|choice| choice.chance > 0.0).collect();
+            return self
+                .follow(at, option.into(), 1.0)
+                .filter(|choice| choice.chance > 0.0)
+                .collect();
         }
         if self.value(at.state, at.cell) == 0.0 {
             return Choices::new();
         }
         let mut chances = self.mdp.alternatives(&self.values, &self.options, at.state, at.cell);
         soft_policy(&mut chances, self.temperature);
-        let moves = Move::ALL.into_iter().zip(&chances).map(|(command, &chance)| Choice { command, chance, memory: 0 });
-        let options = chances[8..].iter().enumerate().flat_map(|(option, &chance)| self.follow(at, option, chance));
+        let moves = Move::ALL.into_iter().zip(&chances).map(|(command, &chance)| Choice {
+            command,
+            chance,
+            memory: 0,
+        });
+        let options = chances[8..]
+            .iter()
+            .enumerate()
+            .flat_map(|(option, &chance)| self.follow(at, option, chance));
         moves.chain(options).filter(|choice| choice.chance > 0.0).collect()
     }
 
@@ -303,8 +367,12 @@ pub fn plan(
         .filter(|&state| optimal.field(state).is_some() && settings.method != Method::Action);
     let decomposition = Decomposition::new(product, states);
     let area = product.world().geometry().area();
-    let options =
-        decomposition.offers.iter().filter(|offers| !offers.is_empty()).map(|offers| offers.len() + 1).sum::<usize>();
+    let options = decomposition
+        .offers
+        .iter()
+        .filter(|offers| !offers.is_empty())
+        .map(|offers| offers.len() + 1)
+        .sum::<usize>();
     let bytes = options * OPTION_BYTES * area + optimal.size() * 64;
     if bytes > settings.memory_budget {
         return Err(diagnose::over_budget(bytes, settings));
@@ -312,24 +380,48 @@ pub fn plan(
     if !cache.world.ptr_eq(&Arc::downgrade(&product.request.world))
         || bytes + cache.options.len() * OPTION_BYTES * area > settings.memory_budget
     {
-        *cache = Cache { world: Arc::downgrade(&product.request.world), ..Cache::default() };
+        *cache = Cache {
+            world: Arc::downgrade(&product.request.world),
+            ..Cache::default()
+        };
     }
     let eta = settings.eta.unwrap_or(softness.temperature.recip());
-    let offers = Maker { product, library, cache, softness, eta, watch, used: FxHashMap::default() }
-        .offers(&decomposition, &mut report)?;
+    let offers = Maker {
+        product,
+        library,
+        cache,
+        softness,
+        eta,
+        watch,
+        used: FxHashMap::default(),
+    }
+    .offers(&decomposition, &mut report)?;
 
     let mut solve = |has_moves| {
         report.convergence.clear();
-        Mdp { optimal: optimal.clone(), softness, has_moves, offers: offers.clone() }.solve(
-            settings.best_move,
-            &mut report.convergence,
-            watch,
-        )
+        Mdp {
+            optimal: optimal.clone(),
+            softness,
+            has_moves,
+            offers: offers.clone(),
+        }
+        .solve(settings.best_move, &mut report.convergence, watch)
     };
     let mut policy = solve(settings.method != Method::Option)?;
     // Options alone cannot do a task that must raise the rank on its way. Moves always can.
-    if !policy.mdp.has_moves && policy.mdp.worth(&policy.values, product.request.state, product.request.cell) == 0.0 {
+    if !policy.mdp.has_moves
+        && policy
+            .mdp
+            .worth(&policy.values, product.request.state, product.request.cell)
+            == 0.0
+    {
         policy = solve(true)?;
     }
-    Ok(Plan::new(product, Arc::new(policy), Stage::Soft, softness.discount, report))
+    Ok(Plan::new(
+        product,
+        Arc::new(policy),
+        Stage::Soft,
+        softness.discount,
+        report,
+    ))
 }

@@ -7,7 +7,12 @@ const LEGEND: &str = "legend: {a: a, b: b, c: c, d: [a, b], h: h}";
 const METHODS: [Method; 4] = [Method::Optimal, Method::Action, Method::Option, Method::Mixed];
 
 fn request(world: &Arc<World>, task: &str, x: i32, y: i32) -> Request {
-    Request::new(world.clone(), Arc::new(Task::parse(task).unwrap()), Cell { x, y }, Signals::new())
+    Request::new(
+        world.clone(),
+        Arc::new(Task::parse(task).unwrap()),
+        Cell { x, y },
+        Signals::new(),
+    )
 }
 
 fn plan_with(planner: &mut Planner, request: &Request) -> Result<Plan, PlanError> {
@@ -27,11 +32,17 @@ fn guarantee(settings: Settings, request: &Request) -> Guarantee {
 }
 
 fn discounted(discount: f64) -> Settings {
-    Settings { discount: Some(discount), ..Settings::default() }
+    Settings {
+        discount: Some(discount),
+        ..Settings::default()
+    }
 }
 
 fn using(method: Method) -> Settings {
-    Settings { method, ..Settings::default() }
+    Settings {
+        method,
+        ..Settings::default()
+    }
 }
 
 fn case_request(case: &serde_json::Value) -> Request {
@@ -56,9 +67,21 @@ fn agrees_with_storm() {
     for case in cases {
         let request = case_request(&case);
         for method in [Method::Mixed, Method::Optimal] {
-            let (sure, quick) =
-                [1.0, 0.95].map(|discount| guarantee(Settings { method, ..discounted(discount) }, &request)).into();
-            assert!((sure.probability - case["max_probability"].as_f64().unwrap()).abs() < 1e-6, "{sure:?} for {case}");
+            let (sure, quick) = [1.0, 0.95]
+                .map(|discount| {
+                    guarantee(
+                        Settings {
+                            method,
+                            ..discounted(discount)
+                        },
+                        &request,
+                    )
+                })
+                .into();
+            assert!(
+                (sure.probability - case["max_probability"].as_f64().unwrap()).abs() < 1e-6,
+                "{sure:?} for {case}"
+            );
             assert!(
                 (quick.value - case["value_at_discount_0.95"].as_f64().unwrap()).abs() < 1e-6,
                 "{quick:?} for {case}"
@@ -70,8 +93,9 @@ fn agrees_with_storm() {
 #[test]
 fn settles_worlds_on_which_iteration_stalls() {
     // The answers are from policy iteration in rational arithmetic, in tests/python/test_exports.py.
-    let found =
-        cases("slow.jsonl").into_iter().map(|case| guarantee(discounted(1.0), &case_request(&case)).probability);
+    let found = cases("slow.jsonl")
+        .into_iter()
+        .map(|case| guarantee(discounted(1.0), &case_request(&case)).probability);
     for (found, exact) in found.zip([0.999_229_387_385, 0.999_948_043_840]) {
         assert!((found - exact).abs() < 1e-9);
     }
@@ -84,15 +108,27 @@ fn sampled_runs_agree_with_the_evaluation_for_every_planner() {
         .filter(|case| (0.3..0.85).contains(&case["max_probability"].as_f64().unwrap()));
     let mut checked = 0;
     for request in risky.take(5).map(|case| case_request(&case)) {
-        let soft = |method| Settings { method, temperature: Some(0.2), ..discounted(0.97) };
+        let soft = |method| Settings {
+            method,
+            temperature: Some(0.2),
+            ..discounted(0.97)
+        };
         for settings in
-            METHODS.map(using).into_iter().chain([soft(Method::Action), soft(Method::Option), soft(Method::Mixed)])
+            METHODS
+                .map(using)
+                .into_iter()
+                .chain([soft(Method::Action), soft(Method::Option), soft(Method::Mixed)])
         {
             let plan = plan(settings.clone(), &request).unwrap();
-            let (exact, tally) =
-                (plan.evaluate(&Watch::default()).unwrap(), plan.simulate(10_000, 7, &Watch::default()));
+            let (exact, tally) = (
+                plan.evaluate(&Watch::default()).unwrap(),
+                plan.simulate(10_000, 7, &Watch::default()),
+            );
             let (p, rate) = (exact.probability, tally.successes as f64 / 1e4);
-            assert!((rate - p).abs() <= 3.29 * (p * (1.0 - p) / 1e4).sqrt(), "{rate} is not {p} for {settings:?}");
+            assert!(
+                (rate - p).abs() <= 3.29 * (p * (1.0 - p) / 1e4).sqrt(),
+                "{rate} is not {p} for {settings:?}"
+            );
             if (0.2..0.9).contains(&p) {
                 assert!(
                     (tally.steps as f64 / tally.successes as f64 / exact.steps - 1.0).abs() < 0.06,
@@ -102,7 +138,10 @@ fn sampled_runs_agree_with_the_evaluation_for_every_planner() {
             }
         }
     }
-    assert!(checked >= 28, "only {checked} plans had a probability between 0.2 and 0.9");
+    assert!(
+        checked >= 28,
+        "only {checked} plans had a probability between 0.2 and 0.9"
+    );
 }
 
 #[test]
@@ -110,8 +149,17 @@ fn a_corridor_solved_by_hand() {
     // Each move east succeeds with 0.8 and otherwise leaves the robot in place, so four cells take five moves.
     let request = request(&grid("....a", "motion: {moves: 4, slip: 0.2}"), "F a", 0, 0);
     for method in METHODS {
-        let found = guarantee(Settings { method, ..discounted(0.9) }, &request);
-        assert!((found.probability - 1.0).abs() < 1e-12 && (found.steps - 5.0).abs() < 1e-6, "{found:?}");
+        let found = guarantee(
+            Settings {
+                method,
+                ..discounted(0.9)
+            },
+            &request,
+        );
+        assert!(
+            (found.probability - 1.0).abs() < 1e-12 && (found.steps - 5.0).abs() < 1e-6,
+            "{found:?}"
+        );
         assert!((found.value - (0.72_f64 / 0.82).powi(4)).abs() < 1e-7);
     }
     let sure = plan(discounted(1.0), &request).unwrap();
@@ -120,10 +168,16 @@ fn a_corridor_solved_by_hand() {
 
 #[test]
 fn defaults_cross_hundreds_of_cells_with_every_planner() {
-    let world = world(&format!("grid: {:?}\nregions: {{a: {{rect: [599, 0, 600, 5]}}}}", vec![".".repeat(600); 5]));
+    let world = world(&format!(
+        "grid: {:?}\nregions: {{a: {{rect: [599, 0, 600, 5]}}}}",
+        vec![".".repeat(600); 5]
+    ));
     for method in METHODS {
         let found = guarantee(using(method), &request(&world, "F a", 0, 2));
-        assert!(found.probability > 0.999_999 && found.steps < 610.0, "{method:?}: {found:?}");
+        assert!(
+            found.probability > 0.999_999 && found.steps < 610.0,
+            "{method:?}: {found:?}"
+        );
     }
 }
 
@@ -140,7 +194,11 @@ fn the_library_knows_options_by_their_cells() {
     assert_eq!(work(&world, "F(a & F b & F c) & G !h"), (3, 0));
     assert_eq!(work(&world, "F((c | b) & F a) & G !h"), (0, 3));
     assert_eq!(work(&world, "F a"), (1, 0), "another unsafe set is another option");
-    assert_eq!(work(&room(&THREE.replace("a:", "dock:")), "F dock"), (0, 1), "a name is not part of the key");
+    assert_eq!(
+        work(&room(&THREE.replace("a:", "dock:")), "F dock"),
+        (0, 1),
+        "a name is not part of the key"
+    );
     assert_eq!(
         work(&room(&THREE.replace("35, 5", "35, 9")), "F a & F b & G !h"),
         (1, 1),
@@ -156,7 +214,12 @@ fn ever_new_tasks_do_not_grow_the_library() {
             let stops = [number % 4, number / 4 % 4, number / 16 % 4].map(|digit| ["a", "b", "c", "h"][digit]);
             plan_with(
                 &mut planner,
-                &request(&world, &format!("F({} & F({} & F {}))", stops[0], stops[1], stops[2]), 10, 15),
+                &request(
+                    &world,
+                    &format!("F({} & F({} & F {}))", stops[0], stops[1], stops[2]),
+                    10,
+                    15,
+                ),
             )
             .unwrap();
         }
@@ -169,40 +232,83 @@ fn ever_new_tasks_do_not_grow_the_library() {
 #[test]
 fn warming_solves_each_region_with_and_without_what_the_last_task_avoided() {
     let (world, mut planner) = (room(THREE), Planner::new(Settings::default()));
-    planner.warm(&world, Some(&Task::parse("F a & G !h").unwrap()), &Watch::default()).unwrap();
+    planner
+        .warm(&world, Some(&Task::parse("F a & G !h").unwrap()), &Watch::default())
+        .unwrap();
     for task in ["F(b & F c) & G !h", "F a & F h"] {
-        assert_eq!(plan_with(&mut planner, &request(&world, task, 10, 15)).unwrap().report.options_solved, 0);
+        assert_eq!(
+            plan_with(&mut planner, &request(&world, task, 10, 15))
+                .unwrap()
+                .report
+                .options_solved,
+            0
+        );
     }
 }
 
 #[test]
 fn a_new_obstacle_is_repaired_to_the_same_values() {
-    let wall = |row: usize| if row < 22 { ".".repeat(14) + "#" + &".".repeat(25) } else { ".".repeat(40) };
+    let wall = |row: usize| {
+        if row < 22 {
+            ".".repeat(14) + "#" + &".".repeat(25)
+        } else {
+            ".".repeat(40)
+        }
+    };
     let walled = world(&format!("grid: {:?}\n{THREE}", (0..30).map(wall).collect::<Vec<_>>()));
     let (task, mut planner) = ("F(a & F b & F c)", Planner::new(Settings::default()));
     plan_with(&mut planner, &request(&room(THREE), task, 10, 15)).unwrap();
     let repaired = plan_with(&mut planner, &request(&walled, task, 10, 15)).unwrap();
-    assert!(repaired.report.explain().iter().all(|line| ["repaired", "composed"].contains(&line.how)));
-    let (fresh, state) = (plan(Settings::default(), &request(&walled, task, 10, 15)).unwrap(), DfaState::open(0));
-    assert!(walled.free_cells().all(|cell| (repaired.value(state, cell) - fresh.value(state, cell)).abs() < 1e-7));
+    assert!(
+        repaired
+            .report
+            .explain()
+            .iter()
+            .all(|line| ["repaired", "composed"].contains(&line.how))
+    );
+    let (fresh, state) = (
+        plan(Settings::default(), &request(&walled, task, 10, 15)).unwrap(),
+        DfaState::open(0),
+    );
+    assert!(
+        walled
+            .free_cells()
+            .all(|cell| (repaired.value(state, cell) - fresh.value(state, cell)).abs() < 1e-7)
+    );
 }
 
 #[test]
 fn a_product_over_the_budget_runs_on_options_and_the_library_keeps_to_it() {
     let (world, field) = (room(THREE), 21 * 512);
-    let mut planner = Planner::new(Settings { memory_budget: 4 * field, ..Settings::default() });
+    let mut planner = Planner::new(Settings {
+        memory_budget: 4 * field,
+        ..Settings::default()
+    });
     let plan = plan_with(&mut planner, &request(&world, "F a & F b & F c", 10, 15)).unwrap();
     assert_eq!(plan.stage, Stage::Options);
     assert_eq!(plan.route().last().unwrap().state, DfaState::SATISFIED);
-    let mut solved = |task| plan_with(&mut planner, &request(&world, task, 10, 15)).unwrap().report.options_solved;
+    let mut solved = |task| {
+        plan_with(&mut planner, &request(&world, task, 10, 15))
+            .unwrap()
+            .report
+            .options_solved
+    };
     assert_eq!(
-        ["F a", "F h", "F a & G !h", "F a", "F b & F c"].map(&mut solved).iter().sum::<usize>(),
+        ["F a", "F h", "F a & G !h", "F a", "F b & F c"]
+            .map(&mut solved)
+            .iter()
+            .sum::<usize>(),
         3,
         "the least recently used went"
     );
     assert!(planner.library_bytes() <= 4 * field);
-    let refused =
-        self::plan(Settings { memory_budget: field, ..Settings::default() }, &request(&world, "F a & F b", 10, 15));
+    let refused = self::plan(
+        Settings {
+            memory_budget: field,
+            ..Settings::default()
+        },
+        &request(&world, "F a & F b", 10, 15),
+    );
     assert!(matches!(refused, Err(PlanError::Invalid(message)) if message.contains("memory budget")));
 }
 
@@ -239,11 +345,23 @@ fn what_the_paper_leaves_open_gets_a_right_plan() {
         (THREE, "F(a & X X X !a)", "solved"),
     ] {
         let request = request(&room(regions), task, 2, 18);
-        let (options, best) =
-            (plan(using(Method::Option), &request).unwrap(), guarantee(Settings::default(), &request));
-        assert_eq!((options.stage, options.report.explain()[0].how), (Stage::Options, how), "{task}");
-        let soft =
-            guarantee(Settings { temperature: Some(0.01), discount: Some(0.995), ..using(Method::Option) }, &request);
+        let (options, best) = (
+            plan(using(Method::Option), &request).unwrap(),
+            guarantee(Settings::default(), &request),
+        );
+        assert_eq!(
+            (options.stage, options.report.explain()[0].how),
+            (Stage::Options, how),
+            "{task}"
+        );
+        let soft = guarantee(
+            Settings {
+                temperature: Some(0.01),
+                discount: Some(0.995),
+                ..using(Method::Option)
+            },
+            &request,
+        );
         for found in [options.evaluate(&Watch::default()).unwrap(), soft] {
             assert!(
                 found.probability > best.probability - 0.01 && found.steps < 1.2 * best.steps,
@@ -270,9 +388,17 @@ fn an_impossible_task_says_why() {
         ("F(h & F(a \\ a | a & c))", 0, "`a & c`"),
         ("F(a & X c)", 0, "in the order"),
     ] {
-        for settings in [Settings::default(), using(Method::Option), using(Method::Action), discounted(1.0)] {
+        for settings in [
+            Settings::default(),
+            using(Method::Option),
+            using(Method::Action),
+            discounted(1.0),
+        ] {
             let error = plan(settings, &request(&world, task, x, 0)).err().unwrap();
-            assert!(matches!(&error, PlanError::Impossible(why) if why.contains(reason)), "{task}: {error}");
+            assert!(
+                matches!(&error, PlanError::Impossible(why) if why.contains(reason)),
+                "{task}: {error}"
+            );
         }
     }
     for (x, y, reason) in [(2, 2, "is blocked"), (-1, 0, "is off the map")] {
@@ -287,11 +413,16 @@ fn a_signal_is_assumed_only_where_the_task_needs_it() {
     let world = grid("a...b...c", "motion: {slip: 0}\nsignals: [loaded]");
     let waits = plan(Settings::default(), &request(&world, "F(a & loaded & F c)", 2, 0)).unwrap();
     assert_eq!(waits.route().len(), 10);
-    assert_eq!(waits.product.awaited(DfaState::open(0), Cell { x: 0, y: 0 }), [("loaded", true)]);
+    assert_eq!(
+        waits.product.awaited(DfaState::open(0), Cell { x: 0, y: 0 }),
+        [("loaded", true)]
+    );
     assert!(waits.product.awaited(DfaState::open(0), Cell { x: 1, y: 0 }).is_empty());
     let goes = plan(Settings::default(), &request(&world, "F loaded | F c", 2, 0)).unwrap();
     assert!(
-        goes.assumptions(DfaState::open(0), Cell { x: 2, y: 0 }, &goes.route()).is_empty() && goes.route().len() == 6
+        goes.assumptions(DfaState::open(0), Cell { x: 2, y: 0 }, &goes.route())
+            .is_empty()
+            && goes.route().len() == 6
     );
 }
 
@@ -299,8 +430,9 @@ fn a_signal_is_assumed_only_where_the_task_needs_it() {
 fn cancelling_ends_planning() {
     let watch = Watch::default();
     let planned =
-        Planner::new(Settings::default())
-            .plan(&request(&room(THREE), "F(a & F b)", 0, 0), &watch, &mut |_| watch.cancel());
+        Planner::new(Settings::default()).plan(&request(&room(THREE), "F(a & F b)", 0, 0), &watch, &mut |_| {
+            watch.cancel()
+        });
     assert!(matches!(planned, Err(PlanError::Cancelled)));
 }
 

@@ -33,7 +33,9 @@ struct Improved {
 
 impl Policy for Improved {
     fn choices(&self, at: Situation) -> Choices {
-        self.moves.get(&(at.state, at.cell)).map_or_else(|| self.base.choices(at), |&command| certain(Some(command)))
+        self.moves
+            .get(&(at.state, at.cell))
+            .map_or_else(|| self.base.choices(at), |&command| certain(Some(command)))
     }
 
     fn value(&self, state: DfaState, cell: Cell) -> f64 {
@@ -48,7 +50,10 @@ pub fn plan(base: &Arc<OptimalPolicy>, discount: Discount, report: Report, watch
     if first.evaluate(watch)?.value >= 1.0 - SLACK {
         return Ok(first);
     }
-    let mut best = Improved { base: base.clone(), moves: FxHashMap::default() };
+    let mut best = Improved {
+        base: base.clone(),
+        moves: FxHashMap::default(),
+    };
     let searched = if base.size() > MAX_STATES {
         Err(Unsolved::TooHard)
     } else {
@@ -74,7 +79,9 @@ impl<'a> Iteration<'a> {
     fn new(base: &'a OptimalPolicy, discount: Discount) -> Self {
         let states = base.live_states();
         let first_move = |&(state, cell)| {
-            base.choices(Situation { state, cell, memory: 0 }).first().map_or(Move::ALL[0], |choice| choice.command)
+            base.choices(Situation { state, cell, memory: 0 })
+                .first()
+                .map_or(Move::ALL[0], |choice| choice.command)
         };
         Self {
             base,
@@ -87,15 +94,32 @@ impl<'a> Iteration<'a> {
 
     /// Where `command` leads from a state: to a numbered state, or to an end that is worth 0 or 1.
     fn ways(&self, number: usize, command: Move) -> impl Iterator<Item = (Result<u32, f64>, f64)> {
-        let ((state, cell), choice) = (self.states[number], Choice { command, chance: 1.0, memory: 0 });
-        Situation { state, cell, memory: 0 }.after(&self.base.product, choice).map(|(to, chance)| {
-            (self.numbers.get(&(to.state, to.cell)).copied().ok_or(f64::from(to.state == DfaState::SATISFIED)), chance)
-        })
+        let ((state, cell), choice) = (
+            self.states[number],
+            Choice {
+                command,
+                chance: 1.0,
+                memory: 0,
+            },
+        );
+        Situation { state, cell, memory: 0 }
+            .after(&self.base.product, choice)
+            .map(|(to, chance)| {
+                (
+                    self.numbers
+                        .get(&(to.state, to.cell))
+                        .copied()
+                        .ok_or(f64::from(to.state == DfaState::SATISFIED)),
+                    chance,
+                )
+            })
     }
 
     fn evaluate(&self, effort: &mut Effort, watch: &Watch) -> Result<Vec<Precise>, Unsolved> {
-        let (mut rows, mut rewards) =
-            (vec![Row::default(); self.states.len()], vec![Precise::from(0.0); self.states.len()]);
+        let (mut rows, mut rewards) = (
+            vec![Row::default(); self.states.len()],
+            vec![Precise::from(0.0); self.states.len()],
+        );
         for (number, &command) in self.moves.iter().enumerate() {
             for (to, chance) in self.ways(number, command) {
                 rows[number].add(to.ok(), chance.into(), self.discount.of(command));
@@ -111,11 +135,18 @@ impl<'a> Iteration<'a> {
             let worth = |to: Result<u32, f64>| {
                 to.map_or_else(Precise::from, |to| values[to as usize]) * self.discount.of(command)
             };
-            let gains = self.ways(number, command).map(|(to, chance)| (worth(to) - values[number]) * chance);
+            let gains = self
+                .ways(number, command)
+                .map(|(to, chance)| (worth(to) - values[number]) * chance);
             (command, gains.fold(Precise::from(0.0), |sum, gain| sum + gain).hi())
         };
         let commands = self.base.product.world().spec().motion.commands();
-        let best = |number| commands.clone().map(|command| gain(number, command)).max_by(|a, b| a.1.total_cmp(&b.1));
+        let best = |number| {
+            commands
+                .clone()
+                .map(|command| gain(number, command))
+                .max_by(|a, b| a.1.total_cmp(&b.1))
+        };
         (0..self.states.len()).filter_map(best).collect()
     }
 
@@ -133,7 +164,9 @@ impl<'a> Iteration<'a> {
             let improvements = self.improvements(&values);
             let greatest = improvements.iter().map(|&(_, gain)| gain).fold(0.0, f64::max);
             least_gains = &least_gains[least_gains.partition_point(|&least| least >= greatest)..];
-            let Some(&least) = least_gains.first().filter(|_| kept < 1.0 - SLACK) else { return Ok(()) };
+            let Some(&least) = least_gains.first().filter(|_| kept < 1.0 - SLACK) else {
+                return Ok(());
+            };
             for (command, (better, gain)) in self.moves.iter_mut().zip(improvements) {
                 *command = if gain > least { better } else { *command };
             }

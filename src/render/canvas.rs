@@ -15,7 +15,10 @@ pub struct RenderError {
 
 impl RenderError {
     pub fn new(path: &Path, cause: impl ToString) -> Self {
-        Self { path: path.display().to_string(), cause: cause.to_string() }
+        Self {
+            path: path.display().to_string(),
+            cause: cause.to_string(),
+        }
     }
 }
 
@@ -50,14 +53,27 @@ pub fn heat(level: f64) -> RGBColor {
 }
 
 pub fn save(path: &Path, (width, height): (u32, u32), draw: impl FnOnce(&Area) -> Drawn) -> Result<(), RenderError> {
-    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")) {
-        return Err(RenderError::new(path, "pictures are PNG files, so the name must end in .png"));
+    if !path
+        .extension()
+        .is_some_and(|extension| extension.eq_ignore_ascii_case("png"))
+    {
+        return Err(RenderError::new(
+            path,
+            "pictures are PNG files, so the name must end in .png",
+        ));
     }
     plotters::style::register_font("sans-serif", FontStyle::Normal, dejavu::sans::regular())
         .map_err(|_| RenderError::new(path, "no font"))?;
     let mut pixels = vec![255; (width * height * 3) as usize];
     let drawn = draw(&BitMapBackend::with_buffer(&mut pixels, (width, height)).into_drawing_area());
     drawn.map_err(|error| RenderError::new(path, error))?;
-    image::save_buffer_with_format(path, &pixels, width, height, image::ColorType::Rgb8, image::ImageFormat::Png)
-        .map_err(|error| RenderError::new(path, error))
+    image::save_buffer_with_format(
+        path,
+        &pixels,
+        width,
+        height,
+        image::ColorType::Rgb8,
+        image::ImageFormat::Png,
+    )
+    .map_err(|error| RenderError::new(path, error))
 }

@@ -42,8 +42,17 @@ impl<'a> MapPicture<'a> {
         for step in plan.route() {
             points.push(grid.centre(step.cell));
             if step.state != state {
-                let goal = plan.product.alphabet.describe(plan.product.letter_at(step.cell), request.task.names());
-                points.insert(0, trails.last().and_then(|last: &Trail| last.points.last().copied()).unwrap_or(start));
+                let goal = plan
+                    .product
+                    .alphabet
+                    .describe(plan.product.letter_at(step.cell), request.task.names());
+                points.insert(
+                    0,
+                    trails
+                        .last()
+                        .and_then(|last: &Trail| last.points.last().copied())
+                        .unwrap_or(start),
+                );
                 trails.push(Trail {
                     name: format!("{}. to {goal} ({state})", trails.len() + 1),
                     points: std::mem::take(&mut points),
@@ -52,31 +61,57 @@ impl<'a> MapPicture<'a> {
             }
         }
         let title = format!("{}    probability {probability:.4}", shortened(request.task.text(), 80));
-        Self { world: &request.world, title, start: Some(start), trails, plan: Some(plan) }
+        Self {
+            world: &request.world,
+            title,
+            start: Some(start),
+            trails,
+            plan: Some(plan),
+        }
     }
 
     pub fn save(&self, path: &Path) -> Result<(), RenderError> {
         let view = View::of(self.world, 1000);
         let legend_height = (self.trails.len().min(MAX_LEGEND_TRAILS) as u32 + 11) * LINE as u32;
-        let size = ((LEFT + view.size.0 + LEGEND).max(900), TOP + view.size.1.max(legend_height) + BOTTOM);
+        let size = (
+            (LEFT + view.size.0 + LEGEND).max(900),
+            TOP + view.size.1.max(legend_height) + BOTTOM,
+        );
         save(path, size, |area| {
             area.draw_text(&printable(&self.title), &font(22), (LEFT as i32, 14))?;
             let range = self.plan.and_then(|plan| plan.value_range(plan.product.request.state));
-            self.draw_map(&area.clone().shrink((0, TOP), (LEFT + view.size.0, view.size.1 + BOTTOM)), &view, range)?;
-            self.draw_legend(&area.clone().shrink((LEFT + view.size.0 + 24, TOP), (LEGEND, size.1)), range)
+            self.draw_map(
+                &area
+                    .clone()
+                    .shrink((0, TOP), (LEFT + view.size.0, view.size.1 + BOTTOM)),
+                &view,
+                range,
+            )?;
+            self.draw_legend(
+                &area.clone().shrink((LEFT + view.size.0 + 24, TOP), (LEGEND, size.1)),
+                range,
+            )
         })
     }
 
     fn draw_map(&self, area: &Area, view: &View, range: Option<(f64, f64)>) -> Drawn {
         let mut builder = ChartBuilder::on(area);
-        builder.x_label_area_size(BOTTOM - 8).y_label_area_size(LEFT - 10).margin_left(10).margin_bottom(8);
+        builder
+            .x_label_area_size(BOTTOM - 8)
+            .y_label_area_size(LEFT - 10)
+            .margin_left(10)
+            .margin_bottom(8);
         let mut chart = builder.build_cartesian_2d(view.low.x..view.high.x, view.low.y..view.high.y)?;
         let floor = |cell| {
             let (value, (low, high)) = (self.plan?.value(self.plan?.product.request.state, cell), range?);
             (value > 0.0).then(|| heat((value - low) / (high - low)))
         };
         let pixels = paint(self.world, view, floor).into_raw();
-        chart.draw_series(BitMapElement::with_owned_buffer((view.low.x, view.high.y), view.size, pixels))?;
+        chart.draw_series(BitMapElement::with_owned_buffer(
+            (view.low.x, view.high.y),
+            view.size,
+            pixels,
+        ))?;
         let metres = |value: &f64| format!("{}", (value * 1e4).round() / 1e4 + 0.0);
         let mut mesh = chart.configure_mesh();
         mesh.x_labels(view.size.0 as usize / 50)
@@ -95,7 +130,10 @@ impl<'a> MapPicture<'a> {
             // A planned route keeps a little to its right, so that the way back does not hide the way there.
             let points = keep_right(&trail.points, if self.plan.is_some() { 3.0 * pixel } else { 0.0 });
             // Dots along the line, as the library's thick lines have gaps at sharp corners.
-            let dots: Vec<(f64, f64)> = points.windows(2).flat_map(|ends| dotted(ends[0], ends[1], pixel)).collect();
+            let dots: Vec<(f64, f64)> = points
+                .windows(2)
+                .flat_map(|ends| dotted(ends[0], ends[1], pixel))
+                .collect();
             for (radius, colour) in [(3, WHITE), (2, hue(index))] {
                 chart.draw_series(dots.iter().map(|&dot| Circle::new(dot, radius, colour.filled())))?;
             }
@@ -106,13 +144,18 @@ impl<'a> MapPicture<'a> {
         let origin = area.get_base_pixel();
         for (region, place) in name_places(self.world) {
             let name = shortened(&self.world.spec().regions[region].name, 32);
-            let ((x, y), (width, _)) =
-                (chart.backend_coord(&(place.x, place.y)), area.estimate_text_size(&name, &font(16))?);
+            let ((x, y), (width, _)) = (
+                chart.backend_coord(&(place.x, place.y)),
+                area.estimate_text_size(&name, &font(16))?,
+            );
             let x = (x - origin.0 - width as i32 / 2)
                 .min((LEFT + view.size.0) as i32 - width as i32 - 4)
                 .max(LEFT as i32 + 4);
             let y = (y - origin.1 - 21).max(2);
-            area.draw(&Rectangle::new([(x - 3, y - 1), (x + width as i32 + 3, y + 18)], WHITE.mix(0.85).filled()))?;
+            area.draw(&Rectangle::new(
+                [(x - 3, y - 1), (x + width as i32 + 3, y + 18)],
+                WHITE.mix(0.85).filled(),
+            ))?;
             area.draw_text(&name, &font(16), (x, y))?;
         }
         Ok(())
@@ -120,8 +163,12 @@ impl<'a> MapPicture<'a> {
 
     fn draw_legend(&self, area: &Area, range: Option<(f64, f64)>) -> Drawn {
         // Each entry's mark is a bar of some height, or a dot for height 0.
-        let kinds = [("obstacle", OBSTACLE), ("inflated zone", INFLATED), ("unknown", UNKNOWN)]
-            .map(|(name, colour)| (name, colour, 16));
+        let kinds = [
+            ("obstacle", OBSTACLE),
+            ("inflated zone", INFLATED),
+            ("unknown", UNKNOWN),
+        ]
+        .map(|(name, colour)| (name, colour, 16));
         let trails = self
             .trails
             .iter()
@@ -129,12 +176,17 @@ impl<'a> MapPicture<'a> {
             .take(MAX_LEGEND_TRAILS)
             .map(|(index, trail)| (trail.name.as_str(), hue(index), 4));
         let mut y = 0;
-        for (name, colour, height) in kinds.into_iter().chain(self.start.map(|_| ("start", INK, 0))).chain(trails) {
+        for (name, colour, height) in kinds
+            .into_iter()
+            .chain(self.start.map(|_| ("start", INK, 0)))
+            .chain(trails)
+        {
             match height {
                 0 => area.draw(&Circle::new((11, y + 8), 6, colour.filled()))?,
-                _ => {
-                    area.draw(&Rectangle::new([(0, y + 8 - height / 2), (22, y + 8 + height / 2)], colour.filled()))?
-                }
+                _ => area.draw(&Rectangle::new(
+                    [(0, y + 8 - height / 2), (22, y + 8 + height / 2)],
+                    colour.filled(),
+                ))?,
             }
             area.draw_text(&shortened(&printable(name), 32), &font(16), (32, y))?;
             y += LINE;

@@ -28,10 +28,16 @@ impl View {
         };
         let is_shown = |value: &i8| *value >= 0 || world.spec().unknown_is_free;
         for (y, row) in map.data().chunks(map.geometry().width).enumerate() {
-            for x in
-                [row.iter().position(is_shown), row.iter().rposition(is_shown).map(|x| x + 1)].into_iter().flatten()
+            for x in [
+                row.iter().position(is_shown),
+                row.iter().rposition(is_shown).map(|x| x + 1),
+            ]
+            .into_iter()
+            .flatten()
             {
-                [y, y + 1].into_iter().for_each(|y| include(map.geometry().to_metres(x as f64, y as f64)));
+                [y, y + 1]
+                    .into_iter()
+                    .for_each(|y| include(map.geometry().to_metres(x as f64, y as f64)));
             }
         }
         let corners = map.geometry().corners();
@@ -40,12 +46,19 @@ impl View {
         let margin: Vector2<f64> = (high - low).map(|side| (longer / 5.0 - side).max(longer / 25.0) / 2.0);
         let (low, high) = (low - margin, high + margin);
         let size = (high - low) / (high - low).max() * f64::from(longest);
-        Self { low, high, size: (size.x.round() as u32, size.y.round() as u32) }
+        Self {
+            low,
+            high,
+            size: (size.x.round() as u32, size.y.round() as u32),
+        }
     }
 
     fn point(&self, x: f64, y: f64) -> Point {
         let (across, down) = (x / f64::from(self.size.0), y / f64::from(self.size.1));
-        Point::new(self.low.x + across * (self.high.x - self.low.x), self.high.y - down * (self.high.y - self.low.y))
+        Point::new(
+            self.low.x + across * (self.high.x - self.low.x),
+            self.high.y - down * (self.high.y - self.low.y),
+        )
     }
 }
 
@@ -97,7 +110,14 @@ pub fn name_places(world: &World) -> Vec<(usize, Point)> {
     let place = |points: &[Point]| {
         let middle = points.iter().map(|point| point.x).sum::<f64>() / points.len() as f64;
         let score = |point: &&Point| point.y - 0.5 * (point.x - middle).abs();
-        points.iter().max_by(|a, b| score(a).total_cmp(&score(b))).map(|top| top + Vector2::new(0.0, grid.size / 2.0))
+        points
+            .iter()
+            .max_by(|a, b| score(a).total_cmp(&score(b)))
+            .map(|top| top + Vector2::new(0.0, grid.size / 2.0))
     };
-    points.iter().enumerate().filter_map(|(region, points)| Some((region, place(points)?))).collect()
+    points
+        .iter()
+        .enumerate()
+        .filter_map(|(region, points)| Some((region, place(points)?)))
+        .collect()
 }

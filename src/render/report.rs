@@ -27,7 +27,12 @@ pub fn report(path: &Path, plan: &Plan, runs: &[Run], summary: &str) -> Result<(
 
     let step = |&(state, cell): &(DfaState, _)| {
         let at = world.geometry().centre(cell);
-        json!([(at.x * 1e4).round() / 1e4, (at.y * 1e4).round() / 1e4, state.code(), world.label_set(cell)])
+        json!([
+            (at.x * 1e4).round() / 1e4,
+            (at.y * 1e4).round() / 1e4,
+            state.code(),
+            world.label_set(cell)
+        ])
     };
     let run = |run: &Run| json!({"steps": run.iter().take(MAX_STEPS).map(step).collect::<Vec<_>>(), "end": run.last().map(|end| end.0.code())});
     let region = |index: &usize| &world.spec().regions[*index].name;
@@ -51,17 +56,31 @@ fn automaton(plan: &Plan, runs: &[Run]) -> Value {
     let (product, task) = (&plan.product, &plan.product.request.task);
     let mut states: BTreeSet<DfaState> = runs.iter().flatten().map(|(state, _)| *state).collect();
     let live = product.components().concat();
-    states.extend(live.iter().filter(|_| live.len() <= MAX_STATES).chain(&[DfaState::SATISFIED, DfaState::VIOLATED]));
+    states.extend(
+        live.iter()
+            .filter(|_| live.len() <= MAX_STATES)
+            .chain(&[DfaState::SATISFIED, DfaState::VIOLATED]),
+    );
     let mut edges = Vec::new();
     for &from in states.iter().filter(|state| state.is_open()) {
-        let targets: BTreeSet<DfaState> =
-            product.alphabet.occurring().map(|letter| product.next(from, letter)).collect();
+        let targets: BTreeSet<DfaState> = product
+            .alphabet
+            .occurring()
+            .map(|letter| product.next(from, letter))
+            .collect();
         for &to in targets.iter().filter(|&to| *to != from && states.contains(to)) {
-            let guard =
-                task.dfa().guard(from, |next| next == to).map_or("…".to_owned(), |guard| guard.text(task.names()));
-            let letters = product.alphabet.occurring().filter(|&letter| product.next(from, letter) == to);
-            let label =
-                letters.map(|letter| product.alphabet.describe(letter, task.names())).collect::<Vec<_>>().join(", ");
+            let guard = task
+                .dfa()
+                .guard(from, |next| next == to)
+                .map_or("…".to_owned(), |guard| guard.text(task.names()));
+            let letters = product
+                .alphabet
+                .occurring()
+                .filter(|&letter| product.next(from, letter) == to);
+            let label = letters
+                .map(|letter| product.alphabet.describe(letter, task.names()))
+                .collect::<Vec<_>>()
+                .join(", ");
             edges.push(json!({"from": from.code(), "to": to.code(), "label": label, "guard": guard}));
         }
     }

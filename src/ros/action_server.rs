@@ -31,7 +31,13 @@ impl Goal {
     fn answer_waiting(&mut self) {
         let Some((result, _)) = &self.result else { return };
         for request in self.waiting.drain(..) {
-            respond(request, GetResult::Response { status: self.status.status, result: result.clone() });
+            respond(
+                request,
+                GetResult::Response {
+                    status: self.status.status,
+                    result: result.clone(),
+                },
+            );
         }
     }
 }
@@ -61,7 +67,9 @@ impl ActionServer {
     fn publish_statuses(&self) {
         send(
             &self.statuses,
-            &GoalStatusArray { status_list: self.goals.iter().map(|goal| goal.status.clone()).collect() },
+            &GoalStatusArray {
+                status_list: self.goals.iter().map(|goal| goal.status.clone()).collect(),
+            },
         );
     }
 
@@ -70,8 +78,10 @@ impl ActionServer {
         let (mut has_news, known) = (false, self.goals.len());
         let mut surplus = known.saturating_sub(MAX_RESULTS);
         self.goals.retain(|goal| {
-            let is_expired =
-                goal.result.as_ref().is_some_and(|(_, ended)| surplus > 0 || clock.steady - ended > RESULT_LIFETIME);
+            let is_expired = goal
+                .result
+                .as_ref()
+                .is_some_and(|(_, ended)| surplus > 0 || clock.steady - ended > RESULT_LIFETIME);
             surplus -= usize::from(is_expired && surplus > 0);
             !is_expired
         });
@@ -85,14 +95,21 @@ impl ActionServer {
             self.cancel(request, executor);
         }
         while let Some(request) = self.result_requests.take() {
-            match self.goals.iter_mut().find(|goal| goal.status.goal_info.goal_id == request.message.goal_id) {
+            match self
+                .goals
+                .iter_mut()
+                .find(|goal| goal.status.goal_info.goal_id == request.message.goal_id)
+            {
                 Some(goal) => {
                     goal.waiting.push(request);
                     goal.answer_waiting();
                 }
                 None => respond(
                     request,
-                    GetResult::Response { status: GoalStatus::STATUS_UNKNOWN as i8, ..Default::default() },
+                    GetResult::Response {
+                        status: GoalStatus::STATUS_UNKNOWN as i8,
+                        ..Default::default()
+                    },
                 ),
             }
         }
@@ -106,21 +123,37 @@ impl ActionServer {
     fn accept(&mut self, request: ServiceRequest<SendGoal::Service>, executor: &mut Executor, clock: Clock) {
         let SendGoal::Request { goal_id, goal } = request.message.clone();
         let accepted = self.goals.iter().all(|known| known.status.goal_info.goal_id != goal_id);
-        respond(request, SendGoal::Response { accepted, stamp: stamp(clock.ros) });
+        respond(
+            request,
+            SendGoal::Response {
+                accepted,
+                stamp: stamp(clock.ros),
+            },
+        );
         if !accepted {
             return;
         }
         let ticket = match u32::try_from(goal.repeat) {
             Ok(laps) => executor.handle_task(&goal.task, Some(laps.max(1))),
             Err(_) if goal.repeat == ExecuteTask::Goal::FOREVER as i32 => executor.handle_task(&goal.task, None),
-            Err(_) => executor
-                .handle_bad_task(&goal.task, format!("`repeat` must be a count, or -1 for ever, not {}", goal.repeat)),
+            Err(_) => executor.handle_bad_task(
+                &goal.task,
+                format!("`repeat` must be a count, or -1 for ever, not {}", goal.repeat),
+            ),
         };
         let status = GoalStatus {
-            goal_info: GoalInfo { goal_id, stamp: stamp(clock.ros) },
+            goal_info: GoalInfo {
+                goal_id,
+                stamp: stamp(clock.ros),
+            },
             status: GoalStatus::STATUS_EXECUTING as i8,
         };
-        self.goals.push_back(Goal { ticket, status, waiting: Vec::new(), result: None });
+        self.goals.push_back(Goal {
+            ticket,
+            status,
+            waiting: Vec::new(),
+            result: None,
+        });
     }
 
     /// A request names a goal, or a time up to which goals were accepted, or both; with neither it means all.
@@ -128,10 +161,19 @@ impl ActionServer {
         let GoalInfo { goal_id, stamp } = &request.message.goal_info;
         let (has_id, until) = (goal_id.uuid.iter().any(|&byte| byte != 0), seconds(stamp));
         let is_meant = |info: &GoalInfo| {
-            info.goal_id == *goal_id || if until == 0.0 { !has_id } else { seconds(&info.stamp) <= until }
+            info.goal_id == *goal_id
+                || if until == 0.0 {
+                    !has_id
+                } else {
+                    seconds(&info.stamp) <= until
+                }
         };
         let mut goals_canceling = Vec::new();
-        for goal in self.goals.iter_mut().filter(|goal| goal.result.is_none() && is_meant(&goal.status.goal_info)) {
+        for goal in self
+            .goals
+            .iter_mut()
+            .filter(|goal| goal.result.is_none() && is_meant(&goal.status.goal_info))
+        {
             goal.status.status = GoalStatus::STATUS_CANCELING as i8;
             goals_canceling.push(goal.status.goal_info.clone());
             executor.handle_cancel(Some(goal.ticket));
@@ -141,13 +183,29 @@ impl ActionServer {
             true => CancelGoal::Response::ERROR_GOAL_TERMINATED as i8,
             false => CancelGoal::Response::ERROR_UNKNOWN_GOAL_ID as i8,
         };
-        respond(request, CancelGoal::Response { return_code, goals_canceling });
+        respond(
+            request,
+            CancelGoal::Response {
+                return_code,
+                goals_canceling,
+            },
+        );
     }
 
     pub fn send_feedback(&self, ticket: Option<Ticket>, status: &Status) {
-        for goal in self.goals.iter().filter(|goal| Some(goal.ticket) == ticket && goal.result.is_none()) {
+        for goal in self
+            .goals
+            .iter()
+            .filter(|goal| Some(goal.ticket) == ticket && goal.result.is_none())
+        {
             let feedback = ExecuteTask::Feedback { status: status.clone() };
-            send(&self.feedback, &FeedbackMessage { goal_id: goal.status.goal_info.goal_id.clone(), feedback });
+            send(
+                &self.feedback,
+                &FeedbackMessage {
+                    goal_id: goal.status.goal_info.goal_id.clone(),
+                    feedback,
+                },
+            );
         }
     }
 
@@ -166,7 +224,11 @@ impl ActionServer {
                 }
                 _ => GoalStatus::STATUS_ABORTED as i8,
             };
-            let result = ExecuteTask::Result { success: ending == Ending::Succeeded, reason: text(reason), laps_done };
+            let result = ExecuteTask::Result {
+                success: ending == Ending::Succeeded,
+                reason: text(reason),
+                laps_done,
+            };
             (goal.status.status, goal.result, has_ended) = (status, Some((result, clock.steady)), true);
             goal.answer_waiting();
         }

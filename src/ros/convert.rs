@@ -14,7 +14,10 @@ use crate::world::{Geometry, Invalid, Occupancy, Point, Pose, Region, Shape};
 
 pub fn stamp(seconds: f64) -> Time {
     let nanoseconds = (seconds * 1e9).round() as i64;
-    Time { sec: (nanoseconds / 1_000_000_000) as i32, nanosec: (nanoseconds % 1_000_000_000) as u32 }
+    Time {
+        sec: (nanoseconds / 1_000_000_000) as i32,
+        nanosec: (nanoseconds % 1_000_000_000) as u32,
+    }
 }
 
 pub fn seconds(stamp: &Time) -> f64 {
@@ -22,7 +25,10 @@ pub fn seconds(stamp: &Time) -> f64 {
 }
 
 pub fn header(frame: &str, now: f64) -> Header {
-    Header { stamp: stamp(now), frame_id: frame.to_owned() }
+    Header {
+        stamp: stamp(now),
+        frame_id: frame.to_owned(),
+    }
 }
 
 /// r2r panics on a string that holds NUL.
@@ -41,7 +47,11 @@ pub fn from_pose(pose: &geometry::Pose) -> Isometry3<f64> {
 }
 
 pub fn point(point: Point) -> geometry::Point {
-    geometry::Point { x: point.x, y: point.y, z: 0.0 }
+    geometry::Point {
+        x: point.x,
+        y: point.y,
+        z: 0.0,
+    }
 }
 
 pub fn pose(pose: &Pose) -> geometry::Pose {
@@ -60,11 +70,21 @@ pub fn twist(Velocity { x, y, yaw }: Velocity) -> geometry::Twist {
 }
 
 pub fn from_twist(twist: &geometry::Twist) -> Velocity {
-    Velocity { x: twist.linear.x, y: twist.linear.y, yaw: twist.angular.z }
+    Velocity {
+        x: twist.linear.x,
+        y: twist.linear.y,
+        yaw: twist.angular.z,
+    }
 }
 
 pub fn from_grid(OccupancyGrid { header, info, data }: OccupancyGrid, map_frame: &str) -> Result<Occupancy, Invalid> {
-    let (frame, geometry::Pose { position, orientation: turn }) = (frame_name(&header.frame_id), info.origin);
+    let (
+        frame,
+        geometry::Pose {
+            position,
+            orientation: turn,
+        },
+    ) = (frame_name(&header.frame_id), info.origin);
     let map = Occupancy::from_message(
         [info.width, info.height],
         info.resolution,
@@ -75,14 +95,22 @@ pub fn from_grid(OccupancyGrid { header, info, data }: OccupancyGrid, map_frame:
     if frame.is_empty() || frame == frame_name(map_frame) {
         Ok(map)
     } else {
-        Err(Invalid(format!("it is in the frame `{frame}`, but `map_frame` is `{map_frame}`")))
+        Err(Invalid(format!(
+            "it is in the frame `{frame}`, but `map_frame` is `{map_frame}`"
+        )))
     }
 }
 
 pub fn grid(header: Header, grid: &Geometry, data: Vec<i8>) -> OccupancyGrid {
     let (width, height, origin) = (grid.width as u32, grid.height as u32, pose(&grid.origin));
     OccupancyGrid {
-        info: MapMetaData { map_load_time: header.stamp.clone(), resolution: grid.size as f32, width, height, origin },
+        info: MapMetaData {
+            map_load_time: header.stamp.clone(),
+            resolution: grid.size as f32,
+            width,
+            height,
+            origin,
+        },
         header,
         data,
     }
@@ -94,7 +122,9 @@ pub fn from_region(region: &msg::Region) -> Result<Region, Invalid> {
         _ if region.shape == msg::Region::POLYGON as u8 => Shape::polygon(points),
         [a, b] if region.shape == msg::Region::RECT as u8 => Shape::rect(a, b),
         [centre] if region.shape == msg::Region::CIRCLE as u8 => Shape::circle(centre, region.radius),
-        _ => Err(Invalid("it must be a POLYGON, a RECT with two points, or a CIRCLE with one".to_owned())),
+        _ => Err(Invalid(
+            "it must be a POLYGON, a RECT with two points, or a CIRCLE with one".to_owned(),
+        )),
     };
     Ok(Region {
         name: normalise(&region.name),
@@ -105,7 +135,9 @@ pub fn from_region(region: &msg::Region) -> Result<Region, Invalid> {
 pub fn action(header: Header, action: &Action) -> msg::Action {
     msg::Action {
         header,
-        move_: action.command.map_or(msg::Action::STOP as u8, |command| command.index() as u8),
+        move_: action
+            .command
+            .map_or(msg::Action::STOP as u8, |command| command.index() as u8),
         target: pose(&action.target),
         option: text(&action.option),
         dfa_state: action.dfa_state,

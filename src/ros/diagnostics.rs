@@ -17,10 +17,16 @@ pub fn diagnostics(node: &str, executor: &Executor, status: &Status, longest_per
         ("task", text(&status.task)),
         ("probability", format!("{:.6}", status.probability)),
         ("model_slip", executor.spec().motion.slip.to_string()),
-        ("observed_slip", format!("{:.3}", statistics.slips as f64 / statistics.steps.max(1) as f64)),
+        (
+            "observed_slip",
+            format!("{:.3}", statistics.slips as f64 / statistics.steps.max(1) as f64),
+        ),
         ("observed_steps", statistics.steps.to_string()),
         ("plans", statistics.plans.to_string()),
-        ("library_mib", format!("{:.1}", statistics.library_bytes as f64 / f64::from(1 << 20))),
+        (
+            "library_mib",
+            format!("{:.1}", statistics.library_bytes as f64 / f64::from(1 << 20)),
+        ),
         ("longest_control_period_ms", format!("{:.1}", longest_period * 1e3)),
     ];
     DiagnosticStatus {
@@ -28,6 +34,12 @@ pub fn diagnostics(node: &str, executor: &Executor, status: &Status, longest_per
         name: format!("{}: navigation", node.trim_start_matches('/')),
         message: text(&status.message),
         hardware_id: node.to_owned(),
-        values: values.into_iter().map(|(key, value)| KeyValue { key: key.to_owned(), value }).collect(),
+        values: values
+            .into_iter()
+            .map(|(key, value)| KeyValue {
+                key: key.to_owned(),
+                value,
+            })
+            .collect(),
     }
 }

@@ -55,7 +55,10 @@ impl Display {
                 }
             }
             if let Some((header, route)) = route {
-                send(&self.path, &path(&header, route.as_ref().map_or(&[], |(_, _, points)| points)));
+                send(
+                    &self.path,
+                    &path(&header, route.as_ref().map_or(&[], |(_, _, points)| points)),
+                );
                 let shown = route.map(|(plan, state, _)| (plan, state));
                 let is_same = |((new, state), (old, old_state)): (&(Plan, DfaState), &(Plan, DfaState))| {
                     new.is_same(old) && state == old_state
@@ -64,15 +67,21 @@ impl Display {
                     (value, drawn) = (Some(header), shown);
                 }
             }
-            if let Some((header, world)) =
-                world.take_if(|_| self.markers.get_inter_process_subscription_count().is_ok_and(|count| count > 0))
-            {
+            if let Some((header, world)) = world.take_if(|_| {
+                self.markers
+                    .get_inter_process_subscription_count()
+                    .is_ok_and(|count| count > 0)
+            }) {
                 send(&self.markers, &markers(&header, &world));
             }
-            if let Some(header) =
-                value.take_if(|_| self.value.get_inter_process_subscription_count().is_ok_and(|count| count > 0))
-            {
-                drawn.iter().for_each(|(plan, state)| send(&self.value, &value_grid(header.clone(), plan, *state)));
+            if let Some(header) = value.take_if(|_| {
+                self.value
+                    .get_inter_process_subscription_count()
+                    .is_ok_and(|count| count > 0)
+            }) {
+                drawn
+                    .iter()
+                    .for_each(|(plan, state)| send(&self.value, &value_grid(header.clone(), plan, *state)));
             }
         }
     }
@@ -87,7 +96,10 @@ fn path(header: &Header, points: &[Point]) -> Path {
             pose: convert::pose(&Pose::new(points[index].coords, along.y.atan2(along.x))),
         }
     };
-    Path { header: header.clone(), poses: (0..points.len()).map(pose).collect() }
+    Path {
+        header: header.clone(),
+        poses: (0..points.len()).map(pose).collect(),
+    }
 }
 
 /// From 1 for the least value to 98 for the greatest, which RViz's costmap colours show as blue to red.
@@ -110,14 +122,24 @@ fn markers(header: &Header, world: &World) -> MarkerArray {
         for side in Move::ALL.into_iter().step_by(2) {
             let (dx, dy) = (f64::from(side.offset().0) / 2.0, f64::from(side.offset().1) / 2.0);
             let ends = [1.0, -1.0].map(|end| {
-                grid.to_metres(f64::from(cell.x) + 0.5 + dx + end * dy, f64::from(cell.y) + 0.5 + dy + end * dx)
+                grid.to_metres(
+                    f64::from(cell.x) + 0.5 + dx + end * dy,
+                    f64::from(cell.y) + 0.5 + dy + end * dx,
+                )
             });
             let beyond = &sets[usize::from(world.label_set(cell + side))].regions;
-            let ending = sets[usize::from(set)].regions.iter().filter(|region| !beyond.contains(region));
+            let ending = sets[usize::from(set)]
+                .regions
+                .iter()
+                .filter(|region| !beyond.contains(region));
             ending.for_each(|&region| outlines[region].extend(ends.map(convert::point)));
         }
     }
-    let mut markers = vec![Marker { header: header.clone(), action: Marker::DELETEALL as i32, ..Default::default() }];
+    let mut markers = vec![Marker {
+        header: header.clone(),
+        action: Marker::DELETEALL as i32,
+        ..Default::default()
+    }];
     for (region, place) in name_places(world) {
         let [r, g, b] = [hue(region).0, hue(region).1, hue(region).2].map(|channel| f32::from(channel) / 255.0);
         let marker = |ns: &str, type_, pose, size| Marker {
@@ -130,16 +152,34 @@ fn markers(header: &Header, world: &World) -> MarkerArray {
             color: ColorRGBA { r, g, b, a: 1.0 },
             ..Default::default()
         };
-        let outline =
-            marker("regions", Marker::LINE_LIST as i32, Pose::identity(), Vector3 { x: 0.04, y: 0.0, z: 0.0 });
+        let outline = marker(
+            "regions",
+            Marker::LINE_LIST as i32,
+            Pose::identity(),
+            Vector3 {
+                x: 0.04,
+                y: 0.0,
+                z: 0.0,
+            },
+        );
         let name = marker(
             "names",
             Marker::TEXT_VIEW_FACING as i32,
             Pose::translation(place.x, place.y + 0.2),
-            Vector3 { x: 0.0, y: 0.0, z: 0.35 },
+            Vector3 {
+                x: 0.0,
+                y: 0.0,
+                z: 0.35,
+            },
         );
-        markers.push(Marker { points: std::mem::take(&mut outlines[region]), ..outline });
-        markers.push(Marker { text: world.spec().regions[region].name.clone(), ..name });
+        markers.push(Marker {
+            points: std::mem::take(&mut outlines[region]),
+            ..outline
+        });
+        markers.push(Marker {
+            text: world.spec().regions[region].name.clone(),
+            ..name
+        });
     }
     MarkerArray { markers }
 }

@@ -20,7 +20,9 @@ pub fn serve<T: WrappedServiceTypeSupport + 'static>(
     node: &mut Node,
     name: &str,
 ) -> r2r::Result<Inbox<ServiceRequest<T>>> {
-    Ok(Inbox::new(node.create_service(name, QosProfile::services_default().keep_last(100))?))
+    Ok(Inbox::new(
+        node.create_service(name, QosProfile::services_default().keep_last(100))?,
+    ))
 }
 
 pub fn respond<T: WrappedServiceTypeSupport + 'static>(request: ServiceRequest<T>, response: T::Response) {
@@ -93,7 +95,10 @@ impl Inputs {
         let mut has_news = false;
         while let Some(grid) = self.maps.take() {
             has_news = true;
-            let (stamp, map) = (grid.header.stamp.clone(), from_grid(grid, &self.map_frame).map(Arc::new));
+            let (stamp, map) = (
+                grid.header.stamp.clone(),
+                from_grid(grid, &self.map_frame).map(Arc::new),
+            );
             let whole = map.as_ref().ok().map(|map| (stamp, map.clone()));
             if whole.is_none() || whole != self.last_map {
                 self.last_map = whole.or(self.last_map.take());
@@ -102,10 +107,16 @@ impl Inputs {
         }
         while let Some(update) = self.updates.take() {
             has_news = true;
-            let map = executor.map().ok_or_else(|| Invalid("an update came before any map".to_owned()));
-            let corner = Cell { x: update.x, y: update.y };
+            let map = executor
+                .map()
+                .ok_or_else(|| Invalid("an update came before any map".to_owned()));
+            let corner = Cell {
+                x: update.x,
+                y: update.y,
+            };
             executor.handle_map(
-                map.and_then(|map| map.patched(corner, [update.width, update.height], &update.data)).map(Arc::new),
+                map.and_then(|map| map.patched(corner, [update.width, update.height], &update.data))
+                    .map(Arc::new),
             );
         }
         has_news
@@ -134,8 +145,11 @@ impl Inputs {
                     .zip(values)
                     .filter(|(name, _)| is_live || !self.live_signals.contains(*name));
                 executor.handle_signals(news);
-                self.live_signals
-                    .extend(names.into_iter().filter(|name| is_live && executor.spec().signals.contains(name)));
+                self.live_signals.extend(
+                    names
+                        .into_iter()
+                        .filter(|name| is_live && executor.spec().signals.contains(name)),
+                );
             }
         }
         has_news
@@ -148,12 +162,19 @@ impl Inputs {
                 has_news = true;
                 executor.handle_pause(paused);
                 log::info!("{message}");
-                respond(request, Trigger::Response { success: true, message: message.to_owned() });
+                respond(
+                    request,
+                    Trigger::Response {
+                        success: true,
+                        message: message.to_owned(),
+                    },
+                );
             }
         }
         while let Some(request) = self.evaluate.take() {
             has_news = true;
-            self.evaluating.insert(executor.handle_evaluation(&request.message.task), request);
+            self.evaluating
+                .insert(executor.handle_evaluation(&request.message.task), request);
         }
         while let Some(task) = self.tasks.take() {
             has_news = true;
@@ -169,7 +190,13 @@ impl Inputs {
 
     pub fn answer(&mut self, ticket: Ticket, answer: Result<Forecast, String>) {
         let response = match answer {
-            Ok(Forecast { probability, is_exact, time, path_length, assumes }) => EvaluateTask::Response {
+            Ok(Forecast {
+                probability,
+                is_exact,
+                time,
+                path_length,
+                assumes,
+            }) => EvaluateTask::Response {
                 feasible: true,
                 probability,
                 probability_is_exact: is_exact,
@@ -181,8 +208,14 @@ impl Inputs {
                     format!("the probability assumes that {}", assumes.join(" and "))
                 },
             },
-            Err(reason) => EvaluateTask::Response { message: text(&reason), ..Default::default() },
+            Err(reason) => EvaluateTask::Response {
+                message: text(&reason),
+                ..Default::default()
+            },
         };
-        self.evaluating.remove(&ticket).into_iter().for_each(|request| respond(request, response.clone()));
+        self.evaluating
+            .remove(&ticket)
+            .into_iter()
+            .for_each(|request| respond(request, response.clone()));
     }
 }

@@ -27,10 +27,18 @@ impl log::Log for Logger {
         if !self.enabled(record.metadata()) {
             return;
         }
-        let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs_f64();
+        let now = SystemTime::now()
+            .duration_since(SystemTime::UNIX_EPOCH)
+            .unwrap_or_default()
+            .as_secs_f64();
         let msg = printable(&record.args().to_string());
         // There is nowhere to report that a report failed.
-        let _ = writeln!(std::io::stderr(), "[{}] [{now:.3}] [{}]: {msg}", record.level(), self.name);
+        let _ = writeln!(
+            std::io::stderr(),
+            "[{}] [{now:.3}] [{}]: {msg}",
+            record.level(),
+            self.name
+        );
         let level = match record.level() {
             Level::Error => Log::ERROR as u8,
             Level::Warn => Log::WARN as u8,
@@ -38,7 +46,15 @@ impl log::Log for Logger {
             Level::Debug | Level::Trace => Log::DEBUG as u8,
         };
         let (file, line) = (record.file().unwrap_or_default().to_owned(), record.line().unwrap_or(0));
-        let entry = Log { stamp: stamp(now), level, name: self.name.clone(), msg, file, function: String::new(), line };
+        let entry = Log {
+            stamp: stamp(now),
+            level,
+            name: self.name.clone(),
+            msg,
+            file,
+            function: String::new(),
+            line,
+        };
         let _ = self.publisher.lock().map(|publisher| publisher.publish(&entry));
     }
 

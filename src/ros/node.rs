@@ -54,7 +54,11 @@ pub struct Navigator {
 /// Loads the world file, if the parameter names one.
 pub fn load_world(parameters: &Parameters) -> Result<WorldFile, Failure> {
     let path = parameters.text("world");
-    let file = if path.is_empty() { WorldFile::default() } else { WorldFile::load(Path::new(&path))? };
+    let file = if path.is_empty() {
+        WorldFile::default()
+    } else {
+        WorldFile::load(Path::new(&path))?
+    };
     file.warnings.iter().for_each(|warning| log::warn!("{warning}"));
     Ok(file)
 }
@@ -65,7 +69,11 @@ impl Program for Navigator {
     const PARAMETERS: &[Declaration] = PARAMETERS;
 
     fn new(node: &mut Node, parameters: &Parameters) -> Result<Self, Failure> {
-        let (file, config, state_file) = (load_world(parameters)?, config(parameters), parameters.text("state_file"));
+        let (file, config, state_file) = (
+            load_world(parameters)?,
+            config(parameters),
+            parameters.text("state_file"),
+        );
         let (period, mut executor) = (config.period(), Executor::new(config, file.spec));
         file.map.into_iter().for_each(|map| executor.handle_map(Ok(map)));
         let open_saver = || {
@@ -78,7 +86,10 @@ impl Program for Navigator {
         };
         let saver = (!state_file.is_empty()).then(open_saver).transpose()?;
         let memory_budget = (parameters.number("memory_budget") * f64::from(1 << 20)) as usize;
-        let (jobs, reports) = threads::planner(Settings { memory_budget, ..Settings::default() })?;
+        let (jobs, reports) = threads::planner(Settings {
+            memory_budget,
+            ..Settings::default()
+        })?;
         let navigator = Self {
             name: node.fully_qualified_name()?,
             map_frame: parameters.text("map_frame"),
@@ -109,7 +120,14 @@ impl Program for Navigator {
         for _ in 0..MAX_SPINS {
             node.spin_once(std::mem::take(&mut wait));
             self.read_clock(node);
-            let Self { executor, inputs, poses, actions, clock, .. } = self;
+            let Self {
+                executor,
+                inputs,
+                poses,
+                actions,
+                clock,
+                ..
+            } = self;
             let has_news = poses.drain(executor, clock.ros) | inputs.drain(executor) | actions.drain(executor, *clock);
             if !has_news || self.began.elapsed().as_secs_f64() > self.ticked.steady + self.period {
                 break;
@@ -120,7 +138,9 @@ impl Program for Navigator {
             self.period = config.period();
             self.executor.handle_config(config);
         }
-        self.reports.try_iter().for_each(|report| self.executor.handle_report(report));
+        self.reports
+            .try_iter()
+            .for_each(|report| self.executor.handle_report(report));
         self.tick();
         if let Some(job) = self.executor.poll_job() {
             assert!(self.jobs.send(job).is_ok(), "the planner's thread has ended");
@@ -137,7 +157,8 @@ impl Program for Navigator {
         while let Some(event) = self.executor.poll_event() {
             self.publish(event);
         }
-        self.actions.end(None, Ending::Failed, (reason, self.status.laps_done), self.clock);
+        self.actions
+            .end(None, Ending::Failed, (reason, self.status.laps_done), self.clock);
         log::info!("{reason}");
         self.saver.into_iter().for_each(Helper::finish);
         self.display.finish();
@@ -146,7 +167,11 @@ impl Program for Navigator {
 
 impl Navigator {
     fn read_clock(&mut self, node: &Node) {
-        let ros = node.get_ros_clock().lock().ok().and_then(|mut clock| clock.get_now().ok());
+        let ros = node
+            .get_ros_clock()
+            .lock()
+            .ok()
+            .and_then(|mut clock| clock.get_now().ok());
         self.clock = Clock {
             ros: ros.map_or(self.clock.ros, |now| now.as_secs_f64()),
             steady: self.began.elapsed().as_secs_f64(),
@@ -169,9 +194,19 @@ impl Navigator {
         }
         if self.clock.steady - self.diagnosed_at >= 1.0 {
             self.diagnosed_at = self.clock.steady;
-            let status =
-                vec![diagnostics(&self.name, &self.executor, &self.status, std::mem::take(&mut self.longest_period))];
-            send(&self.outputs.diagnostics, &DiagnosticArray { header: convert::header("", self.clock.ros), status });
+            let status = vec![diagnostics(
+                &self.name,
+                &self.executor,
+                &self.status,
+                std::mem::take(&mut self.longest_period),
+            )];
+            send(
+                &self.outputs.diagnostics,
+                &DiagnosticArray {
+                    header: convert::header("", self.clock.ros),
+                    status,
+                },
+            );
         }
     }
 
@@ -186,9 +221,12 @@ impl Navigator {
                 self.status = status;
             }
             Event::Action(action) => send(&self.outputs.action, &convert::action(header, &action)),
-            Event::Ended { ticket, ending, reason, laps_done } => {
-                self.actions.end(Some(ticket), ending, (&reason, laps_done), self.clock)
-            }
+            Event::Ended {
+                ticket,
+                ending,
+                reason,
+                laps_done,
+            } => self.actions.end(Some(ticket), ending, (&reason, laps_done), self.clock),
             Event::Evaluated(ticket, answer) => self.inputs.answer(ticket, answer),
             Event::World(world) => self.display.send((header, Scene::World(world))),
             Event::Route(route) => self.display.send((header, Scene::Route(route))),

@@ -28,7 +28,10 @@ impl Outputs {
     pub fn new(node: &mut Node, parameters: &Parameters) -> r2r::Result<Self> {
         let commands = match parameters.flag("cmd_vel_stamped") {
             _ if parameters.text("drive") == "none" => Commands::None,
-            true => Commands::Stamped(node.create_publisher("cmd_vel", RELIABLE)?, parameters.text("base_frame")),
+            true => Commands::Stamped(
+                node.create_publisher("cmd_vel", RELIABLE)?,
+                parameters.text("base_frame"),
+            ),
             false => Commands::Plain(node.create_publisher("cmd_vel", RELIABLE)?),
         };
         Ok(Self {
@@ -42,9 +45,13 @@ impl Outputs {
     pub fn command(&self, velocity: Velocity, now: f64) {
         match &self.commands {
             Commands::Plain(publisher) => send(publisher, &twist(velocity)),
-            Commands::Stamped(publisher, frame) => {
-                send(publisher, &TwistStamped { header: header(frame, now), twist: twist(velocity) })
-            }
+            Commands::Stamped(publisher, frame) => send(
+                publisher,
+                &TwistStamped {
+                    header: header(frame, now),
+                    twist: twist(velocity),
+                },
+            ),
             Commands::None => {}
         }
     }

@@ -29,11 +29,21 @@ pub struct Declaration {
 }
 
 pub const fn fixed(name: &'static str, kind: Kind, meaning: &'static str) -> Declaration {
-    Declaration { name, kind, is_live: false, meaning }
+    Declaration {
+        name,
+        kind,
+        is_live: false,
+        meaning,
+    }
 }
 
 pub const fn live(name: &'static str, kind: Kind, meaning: &'static str) -> Declaration {
-    Declaration { name, kind, is_live: true, meaning }
+    Declaration {
+        name,
+        kind,
+        is_live: true,
+        meaning,
+    }
 }
 
 impl Declaration {
@@ -64,16 +74,16 @@ impl Declaration {
         let accepted = match (&self.kind, value) {
             (Kind::Flag(_), _) => word.parse().ok().map(ParameterValue::Bool),
             (&Kind::Number(_, low, high), _) => number(low, high).map(ParameterValue::Double),
-            (&Kind::Count(_, low, high), _) => {
-                number(low as f64, high as f64).filter(|n| n.fract() == 0.0).map(|n| ParameterValue::Integer(n as i64))
-            }
+            (&Kind::Count(_, low, high), _) => number(low as f64, high as f64)
+                .filter(|n| n.fract() == 0.0)
+                .map(|n| ParameterValue::Integer(n as i64)),
             (Kind::Text(default), ParameterValue::String(text)) => {
                 (!text.is_empty() || default.is_empty()).then(|| value.clone())
             }
             (Kind::Text(_), _) => None,
-            (Kind::Choice(choices), _) => {
-                choices.contains(&word.as_str()).then(|| ParameterValue::String(word.clone()))
-            }
+            (Kind::Choice(choices), _) => choices
+                .contains(&word.as_str())
+                .then(|| ParameterValue::String(word.clone())),
         };
         let found = || spelt(value).map_or(value.type_name().to_owned(), |text| format!("`{}`", printable(&text)));
         accepted.ok_or_else(|| format!("`{}` must be {}, not {}", self.name, self.expected(), found()))
@@ -82,8 +92,10 @@ impl Declaration {
     /// A Markdown table, for `--help` and the manual.
     pub fn table(declarations: &[Self]) -> String {
         let row = |it: &Self| {
-            let (default, live) =
-                (spelt(&it.default()).filter(|text| !text.is_empty()), if it.is_live { "yes" } else { "" });
+            let (default, live) = (
+                spelt(&it.default()).filter(|text| !text.is_empty()),
+                if it.is_live { "yes" } else { "" },
+            );
             format!(
                 "\n| `{}` | {} | {} | {live} | {} |",
                 it.name,
@@ -115,12 +127,18 @@ struct Values {
 
 impl Values {
     fn place(&self, name: &str) -> r2r::Result<usize> {
-        let place = self.declarations.iter().position(|declaration| declaration.name == name);
+        let place = self
+            .declarations
+            .iter()
+            .position(|declaration| declaration.name == name);
         place.ok_or_else(|| r2r::Error::InvalidParameterName { name: name.to_owned() })
     }
 
     fn checked(&self, name: &str, value: &ParameterValue) -> r2r::Result<(usize, ParameterValue)> {
-        let (place, refuse) = (self.place(name)?, |msg| r2r::Error::ParameterValueConv { name: name.to_owned(), msg });
+        let (place, refuse) = (self.place(name)?, |msg| r2r::Error::ParameterValueConv {
+            name: name.to_owned(),
+            msg,
+        });
         let value = self.declarations[place].accept(value).map_err(refuse)?;
         if self.declarations[place].is_live || value == self.values[place] {
             Ok((place, value))
@@ -138,7 +156,13 @@ impl RosParams for Values {
         listed: &mut IndexMap<String, Parameter>,
     ) -> r2r::Result<()> {
         let entry = |(it, value): (&Declaration, &ParameterValue)| {
-            (it.name.to_owned(), Parameter { value: value.clone(), description: it.meaning })
+            (
+                it.name.to_owned(),
+                Parameter {
+                    value: value.clone(),
+                    description: it.meaning,
+                },
+            )
         };
         *listed = self.declarations.iter().zip(&self.values).map(entry).collect();
         Ok(())
@@ -162,20 +186,32 @@ impl RosParams for Values {
 /// A parameter file that does not reach the node would leave it at its default speeds without a word.
 /// r2r matches sections by the node's name, its full name and `/**`, but by no other wildcard.
 fn check_sections(node: &Node) -> Result<(), Failure> {
-    let (name, full_name, arguments) =
-        (node.name()?, node.fully_qualified_name()?, std::env::args().collect::<Vec<_>>());
-    for path in arguments.windows(2).filter(|pair| pair[0] == "--params-file").map(|pair| &pair[1]) {
-        let Ok(text) = crate::world::read_text(path.as_ref()) else { continue };
-        let keys: Vec<&str> =
-            text.lines().filter_map(|line| Some(line.split_once(':')?.0.trim_matches([' ', '"', '\'', '{']))).collect();
+    let (name, full_name, arguments) = (
+        node.name()?,
+        node.fully_qualified_name()?,
+        std::env::args().collect::<Vec<_>>(),
+    );
+    for path in arguments
+        .windows(2)
+        .filter(|pair| pair[0] == "--params-file")
+        .map(|pair| &pair[1])
+    {
+        let Ok(text) = crate::world::read_text(path.as_ref()) else {
+            continue;
+        };
+        let keys: Vec<&str> = text
+            .lines()
+            .filter_map(|line| Some(line.split_once(':')?.0.trim_matches([' ', '"', '\'', '{'])))
+            .collect();
         let is_wildcard = |key: &&&str| {
             key.starts_with(['/', '*'])
                 && (key.contains('*') && key.ends_with(&format!("/{name}")) || key.ends_with("/*"))
         };
         if let Some(key) = keys.iter().find(is_wildcard) {
-            return Err(
-                printable(&format!("{path}: the section `{key}` cannot be read; name it `{name}` or `/**`")).into()
-            );
+            return Err(printable(&format!(
+                "{path}: the section `{key}` cannot be read; name it `{name}` or `/**`"
+            ))
+            .into());
         }
         if !keys.iter().any(|key| ["/**", "**", &name, &full_name].contains(key)) {
             log::warn!("{path} has no section `{name}`, `{full_name}` or `/**`, so it sets nothing");
@@ -204,13 +240,14 @@ impl Parameters {
             };
             match (values.place(name), declarations.iter().find(is_near)) {
                 (Ok(place), _) => {
-                    values.values[place] =
-                        declarations[place].accept(&given.value).map_err(|why| format!("the parameter {why}"))?
+                    values.values[place] = declarations[place]
+                        .accept(&given.value)
+                        .map_err(|why| format!("the parameter {why}"))?
                 }
                 // A misspelt speed limit must not pass. Other names may be meant for other nodes, under `/**`.
                 (_, Some(near)) => {
                     return Err(
-                        format!("unknown parameter `{}`; did you mean `{}`?", printable(name), near.name).into()
+                        format!("unknown parameter `{}`; did you mean `{}`?", printable(name), near.name).into(),
                     );
                 }
                 (_, None) => log::warn!("the unknown parameter `{name}` is ignored"),
@@ -245,6 +282,8 @@ impl Parameters {
     }
 
     pub fn number(&self, name: &str) -> f64 {
-        self.text(name).parse().unwrap_or_else(|_| unreachable!("`{name}` is not a number"))
+        self.text(name)
+            .parse()
+            .unwrap_or_else(|_| unreachable!("`{name}` is not a number"))
     }
 }

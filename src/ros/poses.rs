@@ -35,10 +35,12 @@ impl Poses {
         let qos = QosProfile::sensor_data();
         let topic = match parameters.text("pose_source").as_str() {
             "odom" => Some(Inbox::new(
-                node.subscribe("odom", qos)?.map(|odom: Odometry| (odom.header, from_pose(&odom.pose.pose))),
+                node.subscribe("odom", qos)?
+                    .map(|odom: Odometry| (odom.header, from_pose(&odom.pose.pose))),
             )),
             "pose" => Some(Inbox::new(
-                node.subscribe("pose", qos)?.map(|pose: PoseStamped| (pose.header, from_pose(&pose.pose))),
+                node.subscribe("pose", qos)?
+                    .map(|pose: PoseStamped| (pose.header, from_pose(&pose.pose))),
             )),
             "pose_with_covariance" => Some(Inbox::new(
                 node.subscribe("pose", qos)?
@@ -69,9 +71,13 @@ impl Poses {
             while let Some(message) = inbox.take() {
                 has_news = true;
                 for link in message.transforms {
-                    let (shift, stamp) = (&link.transform.translation, is_moving.then(|| seconds(&link.header.stamp)));
+                    let (shift, stamp) = (
+                        &link.transform.translation,
+                        is_moving.then(|| seconds(&link.header.stamp)),
+                    );
                     let transform = isometry([shift.x, shift.y, shift.z], &link.transform.rotation);
-                    self.frames.insert((&link.header.frame_id, &link.child_frame_id), transform, stamp, now);
+                    self.frames
+                        .insert((&link.header.frame_id, &link.child_frame_id), transform, stamp, now);
                 }
             }
         }
@@ -93,8 +99,10 @@ impl Poses {
         if self.last.replace(found) != Some(found) {
             match found {
                 Some((pose, time)) => executor.handle_pose(pose, time),
-                None => executor
-                    .handle_no_pose(format!("TF does not connect `{}` to `{}`", self.map_frame, self.base_frame)),
+                None => executor.handle_no_pose(format!(
+                    "TF does not connect `{}` to `{}`",
+                    self.map_frame, self.base_frame
+                )),
             }
         }
     }
@@ -102,7 +110,11 @@ impl Poses {
     /// A frame that TF has never connected to the map is taken to be the map's, as it is in simple simulators.
     fn place(&mut self, executor: &mut Executor, (header, pose): (&Header, Isometry3<f64>), now: f64) {
         let (frame, time) = (
-            if header.frame_id.is_empty() { &self.map_frame } else { &header.frame_id },
+            if header.frame_id.is_empty() {
+                &self.map_frame
+            } else {
+                &header.frame_id
+            },
             observed_at(seconds(&header.stamp), now),
         );
         match self.frames.lookup(&self.map_frame, frame, false, now) {

@@ -72,7 +72,10 @@ pub fn run<P: Program>() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    match runtime.map_err(Failure::from).and_then(|runtime| runtime.block_on(until_signal::<P>())) {
+    match runtime
+        .map_err(Failure::from)
+        .and_then(|runtime| runtime.block_on(until_signal::<P>()))
+    {
         Ok(status) => status,
         Err(error) => {
             eprintln!("error: {error}");
@@ -82,8 +85,11 @@ pub fn run<P: Program>() -> ExitCode {
 }
 
 async fn until_signal<P: Program>() -> Result<ExitCode, Failure> {
-    let [mut interrupt, mut terminate, mut hangup] =
-        [signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?, signal(SignalKind::hangup())?];
+    let [mut interrupt, mut terminate, mut hangup] = [
+        signal(SignalKind::interrupt())?,
+        signal(SignalKind::terminate())?,
+        signal(SignalKind::hangup())?,
+    ];
     let stopping = Arc::new(AtomicBool::new(false));
     let mut spinning = tokio::task::spawn_blocking({
         let stopping = stopping.clone();
@@ -97,10 +103,12 @@ async fn until_signal<P: Program>() -> Result<ExitCode, Failure> {
     }
     stopping.store(true, Ordering::Relaxed);
     // The stop goes out first. If the middleware then hangs as it closes, the process must still end.
-    tokio::time::timeout(Duration::from_secs(3), spinning).await.unwrap_or_else(|_| {
-        eprintln!("error: the node did not close within 3 s");
-        std::process::exit(1)
-    })?
+    tokio::time::timeout(Duration::from_secs(3), spinning)
+        .await
+        .unwrap_or_else(|_| {
+            eprintln!("error: the node did not close within 3 s");
+            std::process::exit(1)
+        })?
 }
 
 /// r2r panics on arguments or a parameter file that rcl refuses, which is bad input and no bug.
@@ -110,7 +118,10 @@ fn create_node(name: &str) -> Result<Node, Failure> {
     let context = catch_unwind(r2r::Context::create);
     std::panic::set_hook(hook);
     let context = context.map_err(|panic| {
-        format!("ROS refused the arguments: {}", panic.downcast_ref::<String>().map_or("", String::as_str))
+        format!(
+            "ROS refused the arguments: {}",
+            panic.downcast_ref::<String>().map_or("", String::as_str)
+        )
     })?;
     Ok(Node::create(context?, name, "")?)
 }
@@ -133,5 +144,9 @@ fn spin<P: Program>(stopping: &AtomicBool) -> Result<ExitCode, Failure> {
     program.stop();
     // The middleware sends from its own threads, and has no call that waits for them.
     std::thread::sleep(Duration::from_millis(150));
-    Ok(if ended.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if ended.is_ok() {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
 }

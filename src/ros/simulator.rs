@@ -39,8 +39,15 @@ pub struct SimulatorNode {
 }
 
 fn transform((parent, child): (&str, &str), pose: &Pose, now: f64) -> TFMessage {
-    let translation = Vector3 { x: pose.translation.x, y: pose.translation.y, z: 0.0 };
-    let transform = Transform { translation, rotation: convert::pose(pose).orientation };
+    let translation = Vector3 {
+        x: pose.translation.x,
+        y: pose.translation.y,
+        z: 0.0,
+    };
+    let transform = Transform {
+        translation,
+        rotation: convert::pose(pose).orientation,
+    };
     TFMessage {
         transforms: vec![TransformStamped {
             header: convert::header(parent, now),
@@ -70,8 +77,10 @@ impl Program for SimulatorNode {
 
     fn new(node: &mut Node, parameters: &Parameters) -> Result<Self, Failure> {
         let file = load_world(parameters)?;
-        let (map, start) =
-            file.map.zip(file.start).ok_or("the parameter `world` must name a world file with a map and a `start`")?;
+        let (map, start) = file
+            .map
+            .zip(file.start)
+            .ok_or("the parameter `world` must name a world file with a map and a `start`")?;
         let frames = ["map_frame", "odom_frame", "base_frame"].map(|name| parameters.text(name));
         let grid = convert::grid(convert::header(&frames[0], 0.0), map.geometry(), map.data().to_vec());
         // The node owns its publishers, so these stay latched.
@@ -85,12 +94,19 @@ impl Program for SimulatorNode {
         collisions.publish(&UInt32 { data: 0 })?;
         let commands = if parameters.flag("cmd_vel_stamped") {
             Inbox::new(
-                node.subscribe("cmd_vel", RELIABLE)?.map(|stamped: TwistStamped| convert::from_twist(&stamped.twist)),
+                node.subscribe("cmd_vel", RELIABLE)?
+                    .map(|stamped: TwistStamped| convert::from_twist(&stamped.twist)),
             )
         } else {
-            Inbox::new(node.subscribe("cmd_vel", RELIABLE)?.map(|twist: Twist| convert::from_twist(&twist)))
+            Inbox::new(
+                node.subscribe("cmd_vel", RELIABLE)?
+                    .map(|twist: Twist| convert::from_twist(&twist)),
+            )
         };
-        let noise = Noise { velocity: parameters.number("velocity_noise"), pose: parameters.number("pose_noise") };
+        let noise = Noise {
+            velocity: parameters.number("velocity_noise"),
+            pose: parameters.number("pose_noise"),
+        };
         Ok(Self {
             simulator: Simulator::new(file.spec, map, start, noise, parameters.number("seed") as u64),
             frames,
@@ -100,14 +116,21 @@ impl Program for SimulatorNode {
             odometry: node.create_publisher("odom", RELIABLE)?,
             true_pose: node.create_publisher("~/true_pose", RELIABLE.keep_last(100))?,
             collisions,
-            clock: parameters.flag("use_sim_time").then(|| node.create_publisher("/clock", RELIABLE)).transpose()?,
+            clock: parameters
+                .flag("use_sim_time")
+                .then(|| node.create_publisher("/clock", RELIABLE))
+                .transpose()?,
             steps: 0,
             next_step: Instant::now(),
         })
     }
 
     fn turn(&mut self, node: &mut Node, parameters: &Parameters) {
-        node.spin_once(self.next_step.saturating_duration_since(Instant::now()).min(Duration::from_millis(50)));
+        node.spin_once(
+            self.next_step
+                .saturating_duration_since(Instant::now())
+                .min(Duration::from_millis(50)),
+        );
         while let Some(velocity) = self.commands.take() {
             self.simulator.command(velocity);
         }
@@ -138,26 +161,53 @@ impl SimulatorNode {
         let collisions = self.simulator.collisions;
         let (velocity, seen) = (self.simulator.advance(dt), self.simulator.observe());
         self.steps += 1;
-        let wall_time = || SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs_f64();
-        let now = if self.clock.is_some() { self.steps as f64 * dt } else { wall_time() };
+        let wall_time = || {
+            SystemTime::now()
+                .duration_since(SystemTime::UNIX_EPOCH)
+                .unwrap_or_default()
+                .as_secs_f64()
+        };
+        let now = if self.clock.is_some() {
+            self.steps as f64 * dt
+        } else {
+            wall_time()
+        };
         let [map, odom, base] = &self.frames;
         send(&self.tf, &transform((odom, base), &seen, now));
-        let mut odometry =
-            Odometry { header: convert::header(odom, now), child_frame_id: base.clone(), ..Default::default() };
+        let mut odometry = Odometry {
+            header: convert::header(odom, now),
+            child_frame_id: base.clone(),
+            ..Default::default()
+        };
         (odometry.pose.pose, odometry.twist.twist) = (convert::pose(&seen), convert::twist(velocity));
         send(&self.odometry, &odometry);
         send(
             &self.true_pose,
-            &PoseStamped { header: convert::header(map, now), pose: convert::pose(&self.simulator.pose) },
+            &PoseStamped {
+                header: convert::header(map, now),
+                pose: convert::pose(&self.simulator.pose),
+            },
         );
-        self.clock.iter().for_each(|clock| send(clock, &Clock { clock: convert::stamp(now) }));
+        self.clock.iter().for_each(|clock| {
+            send(
+                clock,
+                &Clock {
+                    clock: convert::stamp(now),
+                },
+            )
+        });
         if self.simulator.collisions > collisions {
             log::warn!(
                 "collision at ({:.2}, {:.2})",
                 self.simulator.pose.translation.x,
                 self.simulator.pose.translation.y
             );
-            send(&self.collisions, &UInt32 { data: self.simulator.collisions });
+            send(
+                &self.collisions,
+                &UInt32 {
+                    data: self.simulator.collisions,
+                },
+            );
         }
     }
 }

@@ -19,7 +19,10 @@ pub struct Helper<T> {
 impl<T: Send + 'static> Helper<T> {
     fn spawn(name: &str, work: impl FnOnce(Receiver<T>) + Send + 'static) -> io::Result<Self> {
         let (sender, queue) = channel();
-        Ok(Self { sender, thread: Builder::new().name(name.to_owned()).spawn(|| work(queue))? })
+        Ok(Self {
+            sender,
+            thread: Builder::new().name(name.to_owned()).spawn(|| work(queue))?,
+        })
     }
 
     /// A helper that has panicked has said why, and the robot goes on without it.
@@ -38,7 +41,11 @@ pub fn planner(settings: Settings) -> io::Result<(Sender<Job>, Receiver<Report>)
     let ((jobs, queue), (reporter, reports)) = (channel::<Job>(), channel());
     let mut worker = Worker::new(settings);
     // A report cannot be sent only when the node is ending.
-    let work = move || queue.iter().for_each(|job| worker.run(&job, &mut |report| drop(reporter.send(report))));
+    let work = move || {
+        queue
+            .iter()
+            .for_each(|job| worker.run(&job, &mut |report| drop(reporter.send(report))))
+    };
     Builder::new().name("planner".to_owned()).spawn(work)?;
     Ok((jobs, reports))
 }

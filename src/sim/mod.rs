@@ -37,13 +37,26 @@ pub struct Simulator {
 impl Simulator {
     pub fn new(spec: Arc<WorldSpec>, map: Arc<Occupancy>, pose: Pose, noise: Noise, seed: u64) -> Self {
         let (rng, command) = (Pcg64::seed_from_u64(seed), Velocity::default());
-        Self { map, pose, collisions: 0, spec, noise, rng, command, since_command: 0.0, is_touching: false }
+        Self {
+            map,
+            pose,
+            collisions: 0,
+            spec,
+            noise,
+            rng,
+            command,
+            since_command: 0.0,
+            is_touching: false,
+        }
     }
 
     /// A command that is not finite is a stop.
     pub fn command(&mut self, velocity: Velocity) {
-        self.command =
-            if (velocity.x + velocity.y + velocity.yaw).is_finite() { velocity } else { Velocity::default() };
+        self.command = if (velocity.x + velocity.y + velocity.yaw).is_finite() {
+            velocity
+        } else {
+            Velocity::default()
+        };
         self.since_command = 0.0;
     }
 
@@ -59,7 +72,10 @@ impl Simulator {
     /// The distance from the robot's centre to the nearest obstacle, as far as that matters.
     pub fn clearance(&self, pose: &Pose) -> f64 {
         let is_solid = self.spec.obstacle_test(&self.map);
-        self.map.clearance(pose.translation.vector.into(), 2.0 * self.radius(), |value| value >= 0 && is_solid(value))
+        self.map
+            .clearance(pose.translation.vector.into(), 2.0 * self.radius(), |value| {
+                value >= 0 && is_solid(value)
+            })
     }
 
     /// Even a robot of no size must not pass through walls.
@@ -69,8 +85,11 @@ impl Simulator {
 
     /// Moves on by `dt` seconds, and returns the true velocity. A robot that would press into an obstacle only turns.
     pub fn advance(&mut self, dt: f64) -> Velocity {
-        let Velocity { x, y, yaw } =
-            if self.since_command < COMMAND_TIMEOUT { self.command } else { Velocity::default() };
+        let Velocity { x, y, yaw } = if self.since_command < COMMAND_TIMEOUT {
+            self.command
+        } else {
+            Velocity::default()
+        };
         self.since_command += dt;
         let [forward, sideways, turning, veering] = [(); 4].map(|()| self.normal(self.noise.velocity));
         let mut velocity = Velocity {
@@ -78,7 +97,9 @@ impl Simulator {
             y: y * (1.0 + sideways),
             yaw: yaw * (1.0 + turning) + x.hypot(y) * veering,
         };
-        let parts = (velocity.x.hypot(velocity.y) * dt / self.radius()).ceil().clamp(1.0, 1000.0);
+        let parts = (velocity.x.hypot(velocity.y) * dt / self.radius())
+            .ceil()
+            .clamp(1.0, 1000.0);
         for _ in 0..parts as u32 {
             let half_turn = Pose::rotation(velocity.yaw * dt / parts / 2.0);
             let moved =
@@ -114,14 +135,20 @@ mod tests {
             file.spec,
             file.map.unwrap(),
             Pose::translation(0.5, 0.5),
-            Noise { velocity: noise, pose: noise },
+            Noise {
+                velocity: noise,
+                pose: noise,
+            },
             seed,
         )
     }
 
     fn drive(simulator: &mut Simulator, x: f64, steps: usize) -> f64 {
         for _ in 0..steps {
-            simulator.command(Velocity { x, ..Velocity::default() });
+            simulator.command(Velocity {
+                x,
+                ..Velocity::default()
+            });
             simulator.advance(0.1);
         }
         simulator.pose.translation.x

@@ -82,7 +82,10 @@ impl Agenda {
             }
             self.queue.pop();
             if is_due {
-                self.items[item] = Item { priority: 0, taken_in: self.sweep };
+                self.items[item] = Item {
+                    priority: 0,
+                    taken_in: self.sweep,
+                };
                 return Some(item);
             }
         }
@@ -93,7 +96,8 @@ impl Agenda {
         self.quota = if is_crowded { 0 } else { self.front / 4 + 1 };
         self.sweep += 1;
         for item in self.deferred.drain(..) {
-            self.queue.push(u64::from(self.items[item as usize].priority) << 32 | u64::from(item));
+            self.queue
+                .push(u64::from(self.items[item as usize].priority) << 32 | u64::from(item));
         }
     }
 }

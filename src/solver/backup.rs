@@ -11,7 +11,10 @@ pub struct Discount {
 
 impl Discount {
     pub fn new(straight: f64) -> Self {
-        Self { straight, diagonal: straight.powf(std::f64::consts::SQRT_2) }
+        Self {
+            straight,
+            diagonal: straight.powf(std::f64::consts::SQRT_2),
+        }
     }
 
     /// Safety first and time second: a detour of the map's width plus height weighs as much as a risk of about 1%.
@@ -21,7 +24,11 @@ impl Discount {
     }
 
     pub fn of(self, command: Move) -> f64 {
-        if command.is_diagonal() { self.diagonal } else { self.straight }
+        if command.is_diagonal() {
+            self.diagonal
+        } else {
+            self.straight
+        }
     }
 
     /// The relative Bellman residual ε at which iteration stops.
@@ -46,7 +53,10 @@ pub fn action_values(world: &World, discount: Discount, cell: Cell, arrival: imp
     let mut values = [f64::NEG_INFINITY; 8];
     for command in motion.commands() {
         let worth = |heading: Option<Move>| heading.map_or_else(|| arrival(cell), |heading| landed[heading.index()]);
-        let expected: f64 = motion.outcomes(command).map(|(heading, chance)| chance * worth(heading)).sum();
+        let expected: f64 = motion
+            .outcomes(command)
+            .map(|(heading, chance)| chance * worth(heading))
+            .sum();
         values[command.index()] = discount.of(command) * expected;
     }
     values
@@ -54,8 +64,12 @@ pub fn action_values(world: &World, discount: Discount, cell: Cell, arrival: imp
 
 /// The first move of the greatest value, unless no move is worth anything.
 pub fn best_move(values: &ActionValues) -> Option<Move> {
-    let best = Move::ALL
-        .into_iter()
-        .reduce(|best, other| if values[other.index()] > values[best.index()] { other } else { best });
+    let best = Move::ALL.into_iter().reduce(|best, other| {
+        if values[other.index()] > values[best.index()] {
+            other
+        } else {
+            best
+        }
+    });
     best.filter(|best| values[best.index()] > 0.0)
 }

@@ -98,8 +98,9 @@ impl Chain {
         let fill = |rows: &[Row], sources: &[Vec<u32>], state: u32| {
             rows[state as usize].next.len() * sources[state as usize].len()
         };
-        let mut queue: BinaryHeap<_> =
-            (0..rows.len() as u32).map(|state| Reverse((fill(&rows, &sources, state), state))).collect();
+        let mut queue: BinaryHeap<_> = (0..rows.len() as u32)
+            .map(|state| Reverse((fill(&rows, &sources, state), state)))
+            .collect();
         let (mut gone, mut steps) = (vec![false; rows.len()], Vec::with_capacity(rows.len()));
         while let Some(Reverse((cost, state))) = queue.pop() {
             if gone[state as usize] || cost != fill(&rows, &sources, state) {
@@ -110,7 +111,10 @@ impl Chain {
             effort.spend(cost + 8)?;
             let step = Self::bypass(state, &mut rows, &mut sources);
             queue.extend(
-                step.from.iter().chain(&step.to).map(|&(near, _)| Reverse((fill(&rows, &sources, near), near))),
+                step.from
+                    .iter()
+                    .chain(&step.to)
+                    .map(|&(near, _)| Reverse((fill(&rows, &sources, near), near))),
             );
             steps.push(step);
         }
@@ -122,18 +126,28 @@ impl Chain {
         let Row { next: to, absorbed } = std::mem::take(&mut rows[state as usize]);
         let leaving = to.iter().fold(absorbed, |sum, &(_, chance)| sum + chance);
         let is_trap = leaving.hi() < 1e-280;
-        let visits = if is_trap { Precise::from(0.0) } else { reciprocal(leaving) };
-        to.iter().for_each(|&(next, _)| sources[next as usize].retain(|&source| source != state));
+        let visits = if is_trap {
+            Precise::from(0.0)
+        } else {
+            reciprocal(leaving)
+        };
+        to.iter()
+            .for_each(|&(next, _)| sources[next as usize].retain(|&source| source != state));
         let mut from = Vec::new();
         for source in std::mem::take(&mut sources[state as usize]) {
             let row = &mut rows[source as usize];
-            let Ok(place) = row.next.binary_search_by_key(&state, |&(next, _)| next) else { continue };
+            let Ok(place) = row.next.binary_search_by_key(&state, |&(next, _)| next) else {
+                continue;
+            };
             let (_, chance) = row.next.remove(place);
             let (share, known) = (chance * visits, row.next.len());
             row.absorbed += if is_trap { chance } else { share * absorbed };
             let mut place = 0;
             for &(next, onward) in to.iter().filter(|(next, _)| *next != source) {
-                place += row.next[place..known].iter().take_while(|(other, _)| *other < next).count();
+                place += row.next[place..known]
+                    .iter()
+                    .take_while(|(other, _)| *other < next)
+                    .count();
                 if place < known && row.next[place].0 == next {
                     row.next[place].1 += share * onward;
                 } else {
@@ -146,14 +160,21 @@ impl Chain {
             }
             from.push((source, chance));
         }
-        Eliminated { state, visits, from, to }
+        Eliminated {
+            state,
+            visits,
+            from,
+            to,
+        }
     }
 
     /// From each state, the expected sum of `rewards` until the chain is left. States that never leave it get 0.
     pub fn expected(&self, mut rewards: Vec<Precise>) -> Vec<Precise> {
         for step in &self.0 {
             let earned = rewards[step.state as usize] * step.visits;
-            step.from.iter().for_each(|&(source, chance)| rewards[source as usize] += chance * earned);
+            step.from
+                .iter()
+                .for_each(|&(source, chance)| rewards[source as usize] += chance * earned);
         }
         for step in self.0.iter().rev() {
             let onward = step.to.iter().map(|&(next, chance)| chance * rewards[next as usize]);

@@ -23,21 +23,36 @@ impl Field {
     pub(super) fn zero(model: &Model) -> Self {
         static LINEAGES: AtomicU64 = AtomicU64::new(0);
         let blocks = vec![[[0.0; SIDE]; SIDE]; model.tiling.tiles.len()];
-        Self { tiling: model.tiling.clone(), blocks, effort: 0, lineage: LINEAGES.fetch_add(1, Ordering::Relaxed) }
+        Self {
+            tiling: model.tiling.clone(),
+            blocks,
+            effort: 0,
+            lineage: LINEAGES.fetch_add(1, Ordering::Relaxed),
+        }
     }
 
     /// This field's values, on the cells that are free in `model`.
     pub(super) fn carried_to(&self, model: &Model) -> Self {
         let blocks = model.tiling.tiles.iter().map(|tile| {
-            let slot = if tile.free == 0 { 0 } else { self.tiling.slot(Cell { x: tile.x, y: tile.y }) as usize };
+            let slot = if tile.free == 0 {
+                0
+            } else {
+                self.tiling.slot(Cell { x: tile.x, y: tile.y }) as usize
+            };
             let mut block = self.blocks[slot];
             if self.tiling.tiles[slot].free & !tile.free != 0 {
                 let cells = block.as_flattened_mut().iter_mut().enumerate();
-                cells.filter(|(bit, _)| tile.free >> bit & 1 == 0).for_each(|(_, value)| *value = 0.0);
+                cells
+                    .filter(|(bit, _)| tile.free >> bit & 1 == 0)
+                    .for_each(|(_, value)| *value = 0.0);
             }
             block
         });
-        Self { tiling: model.tiling.clone(), blocks: blocks.collect(), ..*self }
+        Self {
+            tiling: model.tiling.clone(),
+            blocks: blocks.collect(),
+            ..*self
+        }
     }
 
     pub fn get(&self, cell: Cell) -> f64 {

@@ -2,7 +2,10 @@
 //!
 //! Everything here is inlined into one function for each instruction set, which is chosen at run time.
 
-#![allow(clippy::needless_range_loop, reason = "plain loops over headings unroll inside vector code; closures may not")]
+#![allow(
+    clippy::needless_range_loop,
+    reason = "plain loops over headings unroll inside vector code; closures may not"
+)]
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, mask64x8};
@@ -121,7 +124,12 @@ struct Work<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: boo
 impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool> Work<'a, S, USUAL, MASKED, STAYS> {
     #[inline(always)]
     fn new(simd: S, stencil: &'a Stencil, masks: &'a Masks<'a>, patch: &'a mut Patch) -> Self {
-        Self { simd, stencil: *stencil, masks, patch }
+        Self {
+            simd,
+            stencil: *stencil,
+            masks,
+            patch,
+        }
     }
 
     #[inline(always)]
@@ -148,13 +156,19 @@ impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool> Work
     #[inline(always)]
     fn spread(&self, y: usize, here: f64x8<S>) -> Row<S> {
         let west = self.simd.slide_f64x8::<7>(self.splat(self.patch.west[y]), here);
-        Row { west, here, east: self.simd.slide_f64x8::<1>(here, self.splat(self.patch.east[y])) }
+        Row {
+            west,
+            here,
+            east: self.simd.slide_f64x8::<1>(here, self.splat(self.patch.east[y])),
+        }
     }
 
     #[inline(always)]
     fn backup(&self, y: usize, south: Row<S>, row: Row<S>, north: Row<S>) -> f64x8<S> {
         let stencil = &self.stencil;
-        let mut to = [row.east, north.east, north.here, north.west, row.west, south.west, south.here, south.east];
+        let mut to = [
+            row.east, north.east, north.here, north.west, row.west, south.west, south.here, south.east,
+        ];
         if MASKED {
             for heading in 0..8 {
                 let mut otherwise = self.splat(0.0);
@@ -182,7 +196,11 @@ impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool> Work
             }
         }
         let scale = if USUAL { stencil.intended } else { 1.0 };
-        let diagonal_scale = if USUAL || stencil.has_diagonals { scale * stencil.diagonal } else { 0.0 };
+        let diagonal_scale = if USUAL || stencil.has_diagonals {
+            scale * stencil.diagonal
+        } else {
+            0.0
+        };
         let straight = worth[0].max(worth[4]).max(worth[2].max(worth[6])) * (scale * stencil.straight);
         let diagonal = worth[1].max(worth[3]).max(worth[5].max(worth[7])) * diagonal_scale;
         straight.max(diagonal)
@@ -198,11 +216,19 @@ impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool> Work
     #[inline(always)]
     fn pass<const UP: bool>(&mut self) -> bool {
         let mut excess = self.splat(0.0);
-        let (mut behind, mut row) = if UP { (self.row(0), self.row(1)) } else { (self.row(SIDE + 1), self.row(SIDE)) };
+        let (mut behind, mut row) = if UP {
+            (self.row(0), self.row(1))
+        } else {
+            (self.row(SIDE + 1), self.row(SIDE))
+        };
         for step in 0..SIDE {
             let y = if UP { 1 + step } else { SIDE - step };
             let ahead = self.row(if UP { y + 1 } else { y - 1 });
-            let mut new = if UP { self.backup(y, behind, row, ahead) } else { self.backup(y, ahead, row, behind) };
+            let mut new = if UP {
+                self.backup(y, behind, row, ahead)
+            } else {
+                self.backup(y, ahead, row, behind)
+            };
             if MASKED {
                 new = self.lanes(self.masks.own, y).select(new, row.here);
             }
@@ -242,6 +268,10 @@ impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool> Work
                 new.store_slice(&mut block[y - 1]);
             }
         }
-        Relaxed { changed, passes, settled: !moving }
+        Relaxed {
+            changed,
+            passes,
+            settled: !moving,
+        }
     }
 }

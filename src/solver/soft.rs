@@ -9,12 +9,21 @@ pub fn soft_max(values: impl Iterator<Item = f64> + Clone, temperature: f64) -> 
     if temperature == 0.0 || !greatest.is_finite() {
         return greatest;
     }
-    greatest + temperature * values.map(|value| weight(value - greatest, temperature)).sum::<f64>().ln()
+    greatest
+        + temperature
+            * values
+                .map(|value| weight(value - greatest, temperature))
+                .sum::<f64>()
+                .ln()
 }
 
 /// exp(gap / τ), or 0 where that is lost in the rounding of a sum with 1.
 fn weight(gap: f64, temperature: f64) -> f64 {
-    if gap < -37.0 * temperature { 0.0 } else { (gap / temperature).exp() }
+    if gap < -37.0 * temperature {
+        0.0
+    } else {
+        (gap / temperature).exp()
+    }
 }
 
 /// Turns `values` into the probabilities of the softmax policy. At temperature 0 the first best one takes all.

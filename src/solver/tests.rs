@@ -12,11 +12,22 @@ use crate::world::World;
 fn problem<'a>(letter_of: &'a [u16], choices: &[u8]) -> Problem<'a> {
     let entry =
         |choice: &u8| [Entry::Layer(0), Entry::Layer(1), Entry::Success, Entry::Failure][usize::from(*choice)].clone();
-    Problem { letter_of, layers: choices.chunks(5).map(|layer| layer.iter().map(entry).collect()).collect() }
+    Problem {
+        letter_of,
+        layers: choices
+            .chunks(5)
+            .map(|layer| layer.iter().map(entry).collect())
+            .collect(),
+    }
 }
 
 fn letters(world: &World) -> Vec<u16> {
-    world.labeling().sets().iter().map(|set| set.regions.first().map_or(0, |&region| region as u16 + 1)).collect()
+    world
+        .labeling()
+        .sets()
+        .iter()
+        .map(|set| set.regions.first().map_or(0, |&region| region as u16 + 1))
+        .collect()
 }
 
 fn choices() -> impl Strategy<Value = Vec<u8>> {
@@ -43,7 +54,10 @@ fn plain(world: &World, discount: Discount, problem: &Problem) -> Vec<Vec<f64>> 
                 };
             let worth = |command| {
                 discount.of(command)
-                    * world.outcomes(cell, command).map(|(to, p)| p * to.map_or(0.0, arrival)).sum::<f64>()
+                    * world
+                        .outcomes(cell, command)
+                        .map(|(to, p)| p * to.map_or(0.0, arrival))
+                        .sum::<f64>()
             };
             let best = world.spec().motion.commands().map(worth).fold(0.0, f64::max);
             change = change.max(best - values[layer][index(cell)]);
@@ -115,7 +129,11 @@ proptest! {
 
 #[test]
 fn cancelled_work_stops() {
-    let model = Model::new(crate::testing::world("grid: ..a\nlegend: {a: a}"), Discount::new(0.9), None);
+    let model = Model::new(
+        crate::testing::world("grid: ..a\nlegend: {a: a}"),
+        Discount::new(0.9),
+        None,
+    );
     let watch = Watch::default();
     watch.cancel();
     assert!(solve(&model, &problem(&[0, 1], &[0, 2, 0, 0, 0]), &watch).is_err());
@@ -128,15 +146,26 @@ fn elimination_solves_a_chain_that_iteration_never_would() {
         next: next.iter().map(|&(to, p)| (to, p.into())).collect(),
         absorbed: absorbed.into(),
     };
-    let mut rows: Vec<Row> = (0..8).map(|i: u32| row(&[(i.saturating_sub(1), 0.999), (i + 1, 0.001)], 0.0)).collect();
-    rows.extend([row(&[(7, 0.5), (9, 0.125)], 0.375), row(&[(10, 1.0)], 0.0), row(&[(9, 1.0)], 0.0)]);
+    let mut rows: Vec<Row> = (0..8)
+        .map(|i: u32| row(&[(i.saturating_sub(1), 0.999), (i + 1, 0.001)], 0.0))
+        .collect();
+    rows.extend([
+        row(&[(7, 0.5), (9, 0.125)], 0.375),
+        row(&[(10, 1.0)], 0.0),
+        row(&[(9, 1.0)], 0.0),
+    ]);
     let mut rewards = vec![Precise::from(0.0); 11];
     rewards[8] = 0.375.into();
     let watch = Watch::default();
-    let values = Chain::eliminate(rows.clone(), &mut Effort(1000), &watch).unwrap().expected(rewards);
+    let values = Chain::eliminate(rows.clone(), &mut Effort(1000), &watch)
+        .unwrap()
+        .expected(rewards);
     assert!((values[0] - 0.75).hi().abs() < 1e-28, "{:?}", values[0]);
     assert_eq!(values[9], 0.0);
-    assert_eq!(Chain::eliminate(rows, &mut Effort(10), &watch).err(), Some(Unsolved::TooHard));
+    assert_eq!(
+        Chain::eliminate(rows, &mut Effort(10), &watch).err(),
+        Some(Unsolved::TooHard)
+    );
 }
 
 #[test]

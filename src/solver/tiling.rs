@@ -44,15 +44,27 @@ impl Tiling {
         let mut masks = vec![0; columns * height.div_ceil(SIDE)];
         for (y, row) in world.free().chunks(width).enumerate() {
             for (mask, cells) in masks[y / SIDE * columns..].iter_mut().zip(row.chunks(SIDE)) {
-                let bits = cells.iter().rev().fold(0, |bits: Mask, &free| bits << 1 | Mask::from(free));
+                let bits = cells
+                    .iter()
+                    .rev()
+                    .fold(0, |bits: Mask, &free| bits << 1 | Mask::from(free));
                 *mask |= bits << (y % SIDE * SIDE);
             }
         }
-        let mut tiling = Self { tiles: vec![Tile::default()], slots: vec![0; masks.len()], columns };
+        let mut tiling = Self {
+            tiles: vec![Tile::default()],
+            slots: vec![0; masks.len()],
+            columns,
+        };
         for (index, &free) in masks.iter().enumerate().filter(|(_, free)| **free != 0) {
             tiling.slots[index] = tiling.tiles.len() as Slot;
             let (x, y) = ((index % columns * SIDE) as i32, (index / columns * SIDE) as i32);
-            tiling.tiles.push(Tile { x, y, free, ..Tile::default() });
+            tiling.tiles.push(Tile {
+                x,
+                y,
+                free,
+                ..Tile::default()
+            });
         }
         (1..tiling.tiles.len()).for_each(|slot| tiling.connect(slot));
         tiling.tiles.shrink_to_fit();
@@ -61,11 +73,19 @@ impl Tiling {
 
     fn connect(&mut self, slot: usize) {
         let Tile { x, y, free, .. } = self.tiles[slot];
-        let beside = |dx: i32, dy: i32| self.slot(Cell { x: x + dx * SIDE as i32, y: y + dy * SIDE as i32 });
+        let beside = |dx: i32, dy: i32| {
+            self.slot(Cell {
+                x: x + dx * SIDE as i32,
+                y: y + dy * SIDE as i32,
+            })
+        };
         // The cells whose neighbour at (dx, dy) is free.
         let free_at = |dx: i32, dy: i32| {
             let across = |dy: i32| {
-                let (here, next) = (self.tiles[beside(0, dy) as usize].free, self.tiles[beside(dx, dy) as usize].free);
+                let (here, next) = (
+                    self.tiles[beside(0, dy) as usize].free,
+                    self.tiles[beside(dx, dy) as usize].free,
+                );
                 match dx {
                     1 => (here >> 1 & !EAST_EDGE) | (next << 7 & EAST_EDGE),
                     -1 => (here << 1 & !WEST_EDGE) | (next >> 7 & WEST_EDGE),
@@ -81,12 +101,22 @@ impl Tiling {
         let offsets = Move::ALL.map(Move::offset);
         let open = offsets.map(|(dx, dy)| free & free_at(dx, dy) & free_at(dx, 0) & free_at(0, dy));
         let around = offsets.map(|(dx, dy)| beside(dx, dy));
-        self.tiles[slot] = Tile { x, y, free, open, around };
+        self.tiles[slot] = Tile {
+            x,
+            y,
+            free,
+            open,
+            around,
+        };
     }
 
     pub fn slot(&self, cell: Cell) -> Slot {
         let (column, row) = (cell.x as u32 as usize / SIDE, cell.y as u32 as usize / SIDE);
-        if column < self.columns { self.slots.get(row * self.columns + column).copied().unwrap_or(0) } else { 0 }
+        if column < self.columns {
+            self.slots.get(row * self.columns + column).copied().unwrap_or(0)
+        } else {
+            0
+        }
     }
 
     pub fn bytes(&self) -> usize {
@@ -111,10 +141,15 @@ impl Model {
         let tiling = unchanged.map_or_else(|| Arc::new(Tiling::new(&world)), |old| old.tiling.clone());
         let mut labeled = vec![false; tiling.tiles.len()];
         for (y, row) in world.labeling().cells().chunks(world.geometry().width).enumerate() {
-            let marked =
-                row.chunks(SIDE).enumerate().filter(|(_, sets)| sets.iter().fold(0, |any, set| any | set) != 0);
+            let marked = row
+                .chunks(SIDE)
+                .enumerate()
+                .filter(|(_, sets)| sets.iter().fold(0, |any, set| any | set) != 0);
             for (column, _) in marked {
-                let slot = tiling.slot(Cell { x: (column * SIDE) as i32, y: y as i32 });
+                let slot = tiling.slot(Cell {
+                    x: (column * SIDE) as i32,
+                    y: y as i32,
+                });
                 tiling.tiles[slot as usize]
                     .around
                     .iter()
@@ -122,7 +157,12 @@ impl Model {
                     .for_each(|&near| labeled[near as usize] = true);
             }
         }
-        Self { world, discount, tiling, labeled }
+        Self {
+            world,
+            discount,
+            tiling,
+            labeled,
+        }
     }
 
     /// Whether fields solved on this model can be repaired for `world`: at most its obstacles and regions differ.

@@ -57,14 +57,24 @@ pub(super) fn solve_with(
     problem: &Problem,
     watch: &Watch,
 ) -> Result<Vec<Field>, Cancelled> {
-    let mut front = Front::new(level, model, problem, problem.layers.iter().map(|_| Field::zero(model)).collect());
+    let mut front = Front::new(
+        level,
+        model,
+        problem,
+        problem.layers.iter().map(|_| Field::zero(model)).collect(),
+    );
     front.restart(watch)?;
     Ok(front.fields)
 }
 
 /// What [`solve`] gives, found from the solution `old` that the problem had with other obstacles.
 pub fn repair(model: &Model, problem: &Problem, old: &[Arc<Field>], watch: &Watch) -> Result<Vec<Field>, Cancelled> {
-    let mut front = Front::new(Level::new(), model, problem, old.iter().map(|field| field.carried_to(model)).collect());
+    let mut front = Front::new(
+        Level::new(),
+        model,
+        problem,
+        old.iter().map(|field| field.carried_to(model)).collect(),
+    );
     front.wake_entries();
     let before = &old[0].tiling;
     for (slot, tile) in model.tiling.tiles.iter().enumerate().skip(1) {
@@ -75,7 +85,10 @@ pub fn repair(model: &Model, problem: &Problem, old: &[Arc<Field>], watch: &Watc
     }
     // Where values must still fall a long way, as behind a door that has become risky, starting over is quicker.
     if front.run(old[0].effort / 2, watch)?.is_none() {
-        front.fields.iter_mut().for_each(|field| field.blocks.fill(Block::default()));
+        front
+            .fields
+            .iter_mut()
+            .for_each(|field| field.blocks.fill(Block::default()));
         front.restart(watch)?;
     }
     Ok(front.fields)
@@ -106,7 +119,15 @@ impl<'a> Front<'a> {
             }
         }
         let agenda = Agenda::new(fields.len() * model.tiling.tiles.len());
-        Self { level, model, problem, stencil: Stencil::new(model), fields, readers, agenda }
+        Self {
+            level,
+            model,
+            problem,
+            stencil: Stencil::new(model),
+            fields,
+            readers,
+            agenda,
+        }
     }
 
     /// Solves from fields of zeros.
@@ -135,13 +156,17 @@ impl<'a> Front<'a> {
     fn clear_summits(&mut self, layer: usize, first: Slot) {
         let (mut patch, mut stack) = (Patch::default(), vec![first]);
         while let Some(slot) = stack.pop() {
-            let (tile, own) = (&self.model.tiling.tiles[slot as usize], self.gather(layer, slot, &mut patch));
+            let (tile, own) = (
+                &self.model.tiling.tiles[slot as usize],
+                self.gather(layer, slot, &mut patch),
+            );
             let block = &mut self.fields[layer].blocks[slot as usize];
             let (priority, mut cleared) = (greatest(block, tile.free), 0);
             loop {
                 let before = cleared;
-                for (bit, x, y) in
-                    (0..SIDE * SIDE).filter(|bit| own >> bit & 1 == 1).map(|bit| (bit, bit % SIDE, bit / SIDE))
+                for (bit, x, y) in (0..SIDE * SIDE)
+                    .filter(|bit| own >> bit & 1 == 1)
+                    .map(|bit| (bit, bit % SIDE, bit / SIDE))
                 {
                     let mut onward = Move::ALL
                         .into_iter()
@@ -196,8 +221,19 @@ impl<'a> Front<'a> {
                 return Ok(None);
             }
             let own = self.gather(layer, slot, &mut patch);
-            let masks = Masks { free: tile.free, own, moves: &tile.open, stays: &stays(model, tile) };
-            let relaxed = relax(simd, &self.stencil, &masks, &mut patch, &mut self.fields[layer].blocks[slot as usize]);
+            let masks = Masks {
+                free: tile.free,
+                own,
+                moves: &tile.open,
+                stays: &stays(model, tile),
+            };
+            let relaxed = relax(
+                simd,
+                &self.stencil,
+                &masks,
+                &mut patch,
+                &mut self.fields[layer].blocks[slot as usize],
+            );
             passes += relaxed.passes;
             if relaxed.changed != 0 {
                 self.spread(layer, slot, relaxed.changed, own, relaxed.settled);
@@ -215,7 +251,11 @@ impl<'a> Front<'a> {
             let read = if reader == layer { changed & own } else { changed };
             for (edge, neighbour) in EDGES.into_iter().zip(tile.around) {
                 if read & edge != 0 {
-                    self.wake(reader, neighbour, greatest(&self.fields[layer].blocks[slot as usize], read & edge));
+                    self.wake(
+                        reader,
+                        neighbour,
+                        greatest(&self.fields[layer].blocks[slot as usize], read & edge),
+                    );
                 }
             }
             if reader != layer || !settled {
@@ -242,19 +282,29 @@ impl<'a> Front<'a> {
         match self.source(&entries[0]) {
             Ok(blocks) => copy_patch(blocks, slot, tile, patch),
             Err(worth) => {
-                *patch = Patch { rows: [[worth; SIDE]; SIDE + 2], west: [worth; SIDE + 2], east: [worth; SIDE + 2] }
+                *patch = Patch {
+                    rows: [[worth; SIDE]; SIDE + 2],
+                    west: [worth; SIDE + 2],
+                    east: [worth; SIDE + 2],
+                }
             }
         }
         let mut own = if stays(&entries[0]) { Mask::MAX } else { 0 };
         if self.model.labeled[slot as usize] {
             for (x, y) in (0..SIDE + 2).flat_map(|y| (0..SIDE + 2).map(move |x| (x, y))) {
-                let cell = Cell { x: tile.x + x as i32 - 1, y: tile.y + y as i32 - 1 };
+                let cell = Cell {
+                    x: tile.x + x as i32 - 1,
+                    y: tile.y + y as i32 - 1,
+                };
                 let letter = self.problem.letter_of[usize::from(self.model.world.label_set(cell))];
                 if letter == 0 {
                     continue;
                 }
-                let (entry, column, row) =
-                    (&entries[usize::from(letter)], cell.x as usize % SIDE, cell.y as usize % SIDE);
+                let (entry, column, row) = (
+                    &entries[usize::from(letter)],
+                    cell.x as usize % SIDE,
+                    cell.y as usize % SIDE,
+                );
                 *patch.at(x, y) = match self.source(entry) {
                     Ok(blocks) => blocks[self.model.tiling.slot(cell) as usize][row][column],
                     Err(worth) => worth,

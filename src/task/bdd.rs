@@ -33,7 +33,11 @@ pub struct Manager {
 
 impl Manager {
     pub fn new() -> Self {
-        let constant = |value| Branch { var: u32::MAX, low: value, high: value };
+        let constant = |value| Branch {
+            var: u32::MAX,
+            low: value,
+            high: value,
+        };
         Self {
             branches: vec![constant(FALSE), constant(TRUE)],
             unique: FxHashMap::default(),
@@ -52,14 +56,21 @@ impl Manager {
             return low;
         }
         let branches = &mut self.branches;
-        *self.unique.entry(Branch { var, low, high }).or_insert_with_key(|&branch| {
-            branches.push(branch);
-            (branches.len() - 1) as Bdd
-        })
+        *self
+            .unique
+            .entry(Branch { var, low, high })
+            .or_insert_with_key(|&branch| {
+                branches.push(branch);
+                (branches.len() - 1) as Bdd
+            })
     }
 
     pub fn literal(&mut self, var: u32, positive: bool) -> Bdd {
-        if positive { self.branch(var, FALSE, TRUE) } else { self.branch(var, TRUE, FALSE) }
+        if positive {
+            self.branch(var, FALSE, TRUE)
+        } else {
+            self.branch(var, TRUE, FALSE)
+        }
     }
 
     /// `f` with `var` false and with `var` true, where no variable of `f` comes before `var`.

@@ -85,7 +85,11 @@ impl Dfa {
     }
 
     pub(super) fn root(&self, state: DfaState) -> Link {
-        if state.is_open() { self.roots[state.index()] } else { Link::State(state) }
+        if state.is_open() {
+            self.roots[state.index()]
+        } else {
+            Link::State(state)
+        }
     }
 
     /// The state after the letter in which exactly the propositions that `holds` are true.
@@ -164,9 +168,15 @@ impl Dfa {
         };
         // Reversed edges as linked lists: edge 2t or 2t + 1 leaves test t, and edge 2·tests + q leaves state q.
         let mut first = vec![usize::MAX; tests + states + 2];
-        let links = self.tests.iter().flat_map(|test| [test.low, test.high]).chain(self.roots.iter().copied());
-        let next: Vec<usize> =
-            links.enumerate().map(|(edge, to)| std::mem::replace(&mut first[vertex(to)], edge)).collect();
+        let links = self
+            .tests
+            .iter()
+            .flat_map(|test| [test.low, test.high])
+            .chain(self.roots.iter().copied());
+        let next: Vec<usize> = links
+            .enumerate()
+            .map(|(edge, to)| std::mem::replace(&mut first[vertex(to)], edge))
+            .collect();
 
         let (mut found, mut arrived) = (Vec::new(), vec![0; tests]);
         let mut queue = VecDeque::from([(0, tests + states)]);

@@ -39,21 +39,32 @@ impl TaskError {
             marks: " ".repeat(before.width()) + &"^".repeat(marked.width().max(1)),
             excerpt: before + &marked + &show(&shortened(&text[span.end..], CONTEXT)),
         };
-        Self { message: printable(&message.into()), place: Some(place) }
+        Self {
+            message: printable(&message.into()),
+            place: Some(place),
+        }
     }
 
     pub(super) fn too_large(what: &str, limit: usize) -> Self {
-        Self { message: format!("the task is too large: it has more than {limit} {what}"), place: None }
+        Self {
+            message: format!("the task is too large: it has more than {limit} {what}"),
+            place: None,
+        }
     }
 
     pub(super) fn too_long(bytes: usize, limit: usize) -> Self {
-        Self { message: format!("the task is {bytes} bytes long, and the limit is {limit}"), place: None }
+        Self {
+            message: format!("the task is {bytes} bytes long, and the limit is {limit}"),
+            place: None,
+        }
     }
 }
 
 impl fmt::Display for TaskError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Some(place) = &self.place else { return f.write_str(&self.message) };
+        let Some(place) = &self.place else {
+            return f.write_str(&self.message);
+        };
         write!(f, "column {} of the task: {}", place.column, self.message)?;
         if f.alternate() {
             write!(f, "\n  {}\n  {}", place.excerpt, place.marks)?;

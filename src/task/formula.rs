@@ -61,7 +61,9 @@ impl Formula {
     /// Refuses the first name that is not among `known`, and suggests the nearest that is.
     pub fn check_names<'a>(&self, known: impl Iterator<Item = &'a str> + Clone) -> Result<(), TaskError> {
         let is_known = |name: &str| known.clone().any(|other| other == name);
-        let Some(prop) = self.names.iter().position(|name| !is_known(name)) else { return Ok(()) };
+        let Some(prop) = self.names.iter().position(|name| !is_known(name)) else {
+            return Ok(());
+        };
         let name = &self.names[prop];
         let advice = match name.split_at_checked(1) {
             Some((operator @ ("F" | "G" | "X"), rest)) if is_known(rest) => {
@@ -69,7 +71,11 @@ impl Formula {
             }
             _ => suggestion(name, known.clone()),
         };
-        Err(TaskError::at(&self.text, self.first_use[prop].clone(), format!("unknown region `{name}`; {advice}")))
+        Err(TaskError::at(
+            &self.text,
+            self.first_use[prop].clone(),
+            format!("unknown region `{name}`; {advice}"),
+        ))
     }
 
     /// Whether the goal ever asks for `prop` to be true.
@@ -84,7 +90,11 @@ impl Formula {
     /// What was probably meant by `!prop U F φ`.
     pub(super) fn avoidance_meant(&self, prop: Prop) -> Option<String> {
         let (_, goal) = self.idle_guards.iter().find(|(guard, _)| *guard == prop)?;
-        Some(format!("{} & G !{}", &self.text[goal.clone()], quote(&self.names[prop])))
+        Some(format!(
+            "{} & G !{}",
+            &self.text[goal.clone()],
+            quote(&self.names[prop])
+        ))
     }
 }
 
@@ -136,7 +146,9 @@ impl Builder {
         match (&syntax.form, positive) {
             (Form::Not(inner), _) => self.conjuncts(inner, !positive, goals, invariants)?,
             (Form::And(parts), true) | (Form::Or(parts), false) => {
-                parts.iter().try_for_each(|part| self.conjuncts(part, positive, goals, invariants))?;
+                parts
+                    .iter()
+                    .try_for_each(|part| self.conjuncts(part, positive, goals, invariants))?;
             }
             (Form::Always(inner), true) | (Form::Eventually(inner), false) if !is_temporal(inner) => {
                 invariants.push(self.normal(inner, positive)?);
@@ -185,6 +197,10 @@ impl Builder {
     }
 
     fn refuse(&self, syntax: &Syntax, reason: &str) -> TaskError {
-        TaskError::at(&self.formula.text, syntax.span.clone(), format!("not co-safe: {reason}"))
+        TaskError::at(
+            &self.formula.text,
+            syntax.span.clone(),
+            format!("not co-safe: {reason}"),
+        )
     }
 }

@@ -17,11 +17,19 @@ impl Guard {
     /// The guard with `literal` for its propositions and `constants` for false and true.
     pub fn spell(&self, literal: impl Fn(Prop) -> String, constants: [&str; 2]) -> String {
         let spell_term = |term: &Term| {
-            let literals =
-                term.iter().rev().map(|&(prop, positive)| ["!", ""][usize::from(positive)].to_owned() + &literal(prop));
-            literals.reduce(|all, one| all + " & " + &one).unwrap_or_else(|| constants[1].to_owned())
+            let literals = term
+                .iter()
+                .rev()
+                .map(|&(prop, positive)| ["!", ""][usize::from(positive)].to_owned() + &literal(prop));
+            literals
+                .reduce(|all, one| all + " & " + &one)
+                .unwrap_or_else(|| constants[1].to_owned())
         };
-        self.0.iter().map(spell_term).reduce(|all, one| all + " | " + &one).unwrap_or_else(|| constants[0].to_owned())
+        self.0
+            .iter()
+            .map(spell_term)
+            .reduce(|all, one| all + " | " + &one)
+            .unwrap_or_else(|| constants[0].to_owned())
     }
 
     /// The guard in the syntax of tasks.
@@ -33,7 +41,10 @@ impl Guard {
 impl Dfa {
     /// The letters that lead from `state` to a `wanted` state.
     pub fn guard(&self, state: DfaState, wanted: impl Fn(DfaState) -> bool) -> Result<Guard, TaskError> {
-        let mut cover = Cover { bdds: Manager::new(), terms: Vec::new() };
+        let mut cover = Cover {
+            bdds: Manager::new(),
+            terms: Vec::new(),
+        };
         let letters = self.letters(self.root(state), &wanted, &mut cover.bdds, &mut Memo::new());
         cover
             .between(letters, letters)
@@ -60,7 +71,10 @@ impl Dfa {
         };
         memo.get(index).unwrap_or_else(|| {
             let test = self.tests[index as usize];
-            let (low, high) = (self.letters(test.low, wanted, bdds, memo), self.letters(test.high, wanted, bdds, memo));
+            let (low, high) = (
+                self.letters(test.low, wanted, bdds, memo),
+                self.letters(test.high, wanted, bdds, memo),
+            );
             memo.set(index, bdds.branch(test.prop, low, high))
         })
     }
@@ -80,7 +94,11 @@ impl Cover {
         }
         if upper == TRUE {
             self.terms.push(Term::new());
-            return if self.terms.len() > MAX_TERMS { Err(Exhausted) } else { Ok(TRUE) };
+            return if self.terms.len() > MAX_TERMS {
+                Err(Exhausted)
+            } else {
+                Ok(TRUE)
+            };
         }
         let var = self.bdds.top(lower).var.min(self.bdds.top(upper).var);
         let ((lower_0, lower_1), (upper_0, upper_1)) =
@@ -88,7 +106,9 @@ impl Cover {
         let mut needing = |value: bool, lower, upper, other_upper| {
             let (first, only_here) = (self.terms.len(), self.bdds.and_not(lower, other_upper)?);
             let covered = self.between(only_here, upper)?;
-            self.terms[first..].iter_mut().for_each(|term| term.push((var as Prop, value)));
+            self.terms[first..]
+                .iter_mut()
+                .for_each(|term| term.push((var as Prop, value)));
             Ok((covered, self.bdds.and_not(lower, covered)?))
         };
         let (covered_1, left_1) = needing(true, lower_1, upper_1, upper_0)?;

@@ -69,7 +69,9 @@ fn keyword(word: &str) -> Option<Token> {
 fn word_length(text: &str) -> usize {
     let in_word = |c: char| c.is_alphanumeric() || c == '_' || is_combining_mark(c);
     let joins = |at: usize, c: char| at > 0 && matches!(c, '-' | '.') && text[at + 1..].starts_with(in_word);
-    text.char_indices().find(|&(at, c)| !in_word(c) && !joins(at, c)).map_or(text.len(), |(at, _)| at)
+    text.char_indices()
+        .find(|&(at, c)| !in_word(c) && !joins(at, c))
+        .map_or(text.len(), |(at, _)| at)
 }
 
 /// `name` as it must be written in a task.
@@ -84,14 +86,22 @@ pub fn quote(name: &str) -> String {
 /// The name in quotes at `start`, and where it ends.
 fn quoted(text: &str, start: usize, close: char) -> Result<(String, usize), TaskError> {
     let mut name = String::new();
-    let mut chars = text[start..].char_indices().skip(1).map(|(at, c)| (start + at, c)).peekable();
+    let mut chars = text[start..]
+        .char_indices()
+        .skip(1)
+        .map(|(at, c)| (start + at, c))
+        .peekable();
     while let Some((at, c)) = chars.next() {
         let end = at + c.len_utf8();
         match c {
             _ if c == close && name.is_empty() => return Err(TaskError::at(text, start..end, "the name is empty")),
             _ if c == close => return Ok((normalise(&name), end)),
             _ if c.is_control() => return Err(TaskError::at(text, at..end, "a name cannot hold a control character")),
-            '\\' => name.push(chars.next_if(|&(_, next)| next == close || next == '\\').map_or(c, |(_, next)| next)),
+            '\\' => name.push(
+                chars
+                    .next_if(|&(_, next)| next == close || next == '\\')
+                    .map_or(c, |(_, next)| next),
+            ),
             _ => name.push(c),
         }
     }
@@ -108,14 +118,21 @@ pub fn tokens(text: &str) -> Result<Vec<(Token, Span)>, TaskError> {
             at += c.len_utf8();
             continue;
         } else if !word.is_empty() {
-            (keyword(word).unwrap_or_else(|| Token::Name(normalise(word))), at + word.len())
+            (
+                keyword(word).unwrap_or_else(|| Token::Name(normalise(word))),
+                at + word.len(),
+            )
         } else if let Some((symbol, token)) = SYMBOLS.iter().find(|(symbol, _)| rest.starts_with(symbol)) {
             (token.clone(), at + symbol.len())
         } else if let Some(&(_, close)) = QUOTES.iter().find(|(open, _)| *open == c) {
             let (name, end) = quoted(text, at, close)?;
             (Token::Name(name), end)
         } else {
-            return Err(TaskError::at(text, at..at + c.len_utf8(), format!("`{c}` has no meaning in a task")));
+            return Err(TaskError::at(
+                text,
+                at..at + c.len_utf8(),
+                format!("`{c}` has no meaning in a task"),
+            ));
         };
         tokens.push((token, at..end));
         at = end;
@@ -131,8 +148,10 @@ fn reinterpret_words(text: &str, tokens: Vec<(Token, Span)>) -> Vec<(Token, Span
     while let Some((token, span)) = tokens.next() {
         let word = &text[span.clone()];
         let after_operand = matches!(read.last(), Some((Name(_) | Constant(_) | Close, _)));
-        let before_operand =
-            matches!(tokens.peek(), Some((Name(_) | Constant(_) | Open | Not | Next | Eventually | Always, _)));
+        let before_operand = matches!(
+            tokens.peek(),
+            Some((Name(_) | Constant(_) | Open | Not | Next | Eventually | Always, _))
+        );
         if !matches!(token, Name(_)) || !before_operand {
             read.push((token, span));
         } else if !after_operand && word.bytes().all(|letter| b"FGX".contains(&letter)) {

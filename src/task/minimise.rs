@@ -14,14 +14,21 @@ pub fn minimise(dfa: &Dfa) -> Dfa {
     let (mut blocks, mut count) = number(ranks.iter().map(|&rank| (rank != u32::MAX).then_some(rank)));
     loop {
         let (roots, tests) = relabel(dfa, &blocks);
-        let signatures = blocks.iter().zip(&roots).map(|(&block, &root)| block.is_open().then_some((block, root)));
+        let signatures = blocks
+            .iter()
+            .zip(&roots)
+            .map(|(&block, &root)| block.is_open().then_some((block, root)));
         let (finer, finer_count) = number(signatures);
         if finer_count == count {
             let mut merged = vec![Link::State(DfaState::VIOLATED); count];
             for (block, root) in blocks.iter().zip(roots).filter(|(block, _)| block.is_open()) {
                 merged[block.index()] = root;
             }
-            return Dfa { initial: block_of(dfa.initial, &blocks), roots: merged, tests };
+            return Dfa {
+                initial: block_of(dfa.initial, &blocks),
+                roots: merged,
+                tests,
+            };
         }
         (blocks, count) = (finer, finer_count);
     }
@@ -38,7 +45,10 @@ fn number<K: std::hash::Hash + Eq>(keys: impl Iterator<Item = Option<K>>) -> (Ve
         let next = DfaState::open(numbers.len());
         *numbers.entry(key).or_insert(next)
     };
-    (keys.map(|key| key.map_or(DfaState::VIOLATED, &mut block)).collect(), numbers.len())
+    (
+        keys.map(|key| key.map_or(DfaState::VIOLATED, &mut block)).collect(),
+        numbers.len(),
+    )
 }
 
 /// The roots and tests of `dfa`, reduced after replacing each state by its block.
@@ -50,7 +60,11 @@ fn relabel(dfa: &Dfa, blocks: &[DfaState]) -> (Vec<Link>, Vec<Test>) {
     let mut unique = FxHashMap::with_capacity_and_hasher(dfa.tests.len(), FxBuildHasher);
     let (mut tests, mut done) = (Vec::with_capacity(dfa.tests.len()), Vec::with_capacity(dfa.tests.len()));
     for old in &dfa.tests {
-        let test = Test { prop: old.prop, low: follow(old.low, &done), high: follow(old.high, &done) };
+        let test = Test {
+            prop: old.prop,
+            low: follow(old.low, &done),
+            high: follow(old.high, &done),
+        };
         done.push(if test.low == test.high {
             test.low
         } else {

@@ -71,7 +71,10 @@ impl Task {
         let mut warnings = Vec::new();
         let tested = self.dfa.tested(self.names().len());
         for prop in (0..self.names().len()).filter(|&prop| !tested[prop]) {
-            let advice = self.formula.avoidance_meant(prop).map(|form| format!("; to avoid it, write `{form}`"));
+            let advice = self
+                .formula
+                .avoidance_meant(prop)
+                .map(|form| format!("; to avoid it, write `{form}`"));
             warnings.push(format!(
                 "`{}` cannot affect the task{}",
                 quote(&self.names()[prop]),

@@ -33,14 +33,20 @@ pub enum Form {
 
 impl Syntax {
     fn negated(self) -> Self {
-        Self { span: self.span.clone(), form: Form::Not(Box::new(self)) }
+        Self {
+            span: self.span.clone(),
+            form: Form::Not(Box::new(self)),
+        }
     }
 
     fn chain(mut parts: Vec<Self>, form: fn(Vec<Self>) -> Form) -> Self {
         if parts.len() == 1 {
             return parts.remove(0);
         }
-        Self { span: parts[0].span.start..parts[parts.len() - 1].span.end, form: form(parts) }
+        Self {
+            span: parts[0].span.start..parts[parts.len() - 1].span.end,
+            form: form(parts),
+        }
     }
 }
 
@@ -48,7 +54,12 @@ pub fn parse(text: &str) -> Result<Syntax, TaskError> {
     if text.len() > MAX_BYTES {
         return Err(TaskError::too_long(text.len(), MAX_BYTES));
     }
-    let mut parser = Parser { text, tokens: tokens(text)?.into_iter().peekable(), depth: 0, last: 0..0 };
+    let mut parser = Parser {
+        text,
+        tokens: tokens(text)?.into_iter().peekable(),
+        depth: 0,
+        last: 0..0,
+    };
     let syntax = parser.implication()?;
     match parser.tokens.next() {
         None => Ok(syntax),
@@ -69,7 +80,10 @@ struct Parser<'a> {
 
 impl Parser<'_> {
     fn take(&mut self, wanted: &Token) -> bool {
-        self.tokens.next_if(|(token, _)| token == wanted).map(|(_, span)| self.last = span).is_some()
+        self.tokens
+            .next_if(|(token, _)| token == wanted)
+            .map(|(_, span)| self.last = span)
+            .is_some()
     }
 
     fn nested(&mut self, rule: fn(&mut Self) -> Parsed) -> Parsed {
@@ -88,7 +102,10 @@ impl Parser<'_> {
         if !self.take(&Token::Implies) {
             return Ok(left);
         }
-        Ok(Syntax::chain(vec![left.negated(), self.nested(Self::implication)?], Form::Or))
+        Ok(Syntax::chain(
+            vec![left.negated(), self.nested(Self::implication)?],
+            Form::Or,
+        ))
     }
 
     fn disjunction(&mut self) -> Parsed {
@@ -118,7 +135,10 @@ impl Parser<'_> {
             return Ok(left);
         }
         let right = self.nested(Self::until)?;
-        Ok(Syntax { span: left.span.start..right.span.end, form: Form::Until(Box::new(left), Box::new(right)) })
+        Ok(Syntax {
+            span: left.span.start..right.span.end,
+            form: Form::Until(Box::new(left), Box::new(right)),
+        })
     }
 
     fn operand(&mut self) -> Parsed {
@@ -127,8 +147,18 @@ impl Parser<'_> {
         };
         let previous = std::mem::replace(&mut self.last, span.clone());
         let unary = match token {
-            Token::Name(name) => return Ok(Syntax { form: Form::Name(name), span }),
-            Token::Constant(value) => return Ok(Syntax { form: Form::Constant(value), span }),
+            Token::Name(name) => {
+                return Ok(Syntax {
+                    form: Form::Name(name),
+                    span,
+                });
+            }
+            Token::Constant(value) => {
+                return Ok(Syntax {
+                    form: Form::Constant(value),
+                    span,
+                });
+            }
             Token::Open => return self.group(span),
             Token::Not => Form::Not,
             Token::Next => Form::Next,
@@ -140,13 +170,19 @@ impl Parser<'_> {
             }
         };
         let inner = self.nested(Self::operand)?;
-        Ok(Syntax { span: span.start..inner.span.end, form: unary(Box::new(inner)) })
+        Ok(Syntax {
+            span: span.start..inner.span.end,
+            form: unary(Box::new(inner)),
+        })
     }
 
     fn group(&mut self, open: Span) -> Parsed {
         let inner = self.nested(Self::implication)?;
         if self.take(&Token::Close) {
-            return Ok(Syntax { form: inner.form, span: open.start..self.last.end });
+            return Ok(Syntax {
+                form: inner.form,
+                span: open.start..self.last.end,
+            });
         }
         Err(match self.tokens.next() {
             Some((_, span)) => self.missing_operator(span),

@@ -6,7 +6,9 @@ use super::*;
 use crate::testing::{cases, seeded};
 
 fn run(task: &Task, trace: &[Vec<&str>]) -> DfaState {
-    trace.iter().fold(task.dfa().initial(), |state, letter| task.read(state, |name| letter.contains(&name)))
+    trace.iter().fold(task.dfa().initial(), |state, letter| {
+        task.read(state, |name| letter.contains(&name))
+    })
 }
 
 fn error(text: &str) -> String {
@@ -29,8 +31,19 @@ fn agrees_with_spot() {
             let owned: Vec<Vec<String>> = serde_json::from_value(trace["labels"].clone()).unwrap();
             let letters: Vec<Vec<&str>> = owned.iter().map(|l| l.iter().map(String::as_str).collect()).collect();
             let end = run(&task, &letters);
-            assert_eq!(if end.is_open() { "open".to_owned() } else { end.to_string() }, trace["verdict"]);
-            assert!(letters.len() == 1 || run(&task, &letters[..letters.len() - 1]).is_open(), "{}", task.text());
+            assert_eq!(
+                if end.is_open() {
+                    "open".to_owned()
+                } else {
+                    end.to_string()
+                },
+                trace["verdict"]
+            );
+            assert!(
+                letters.len() == 1 || run(&task, &letters[..letters.len() - 1]).is_open(),
+                "{}",
+                task.text()
+            );
         }
     }
 }
@@ -71,14 +84,16 @@ impl Ltl {
 }
 
 fn formulas() -> impl Strategy<Value = Ltl> {
-    (0..3u8, any::<bool>()).prop_map(|(prop, positive)| Ltl::Atom(prop, positive)).prop_recursive(5, 24, 2, |inner| {
-        prop_oneof![
-            1 => inner.clone().prop_map(|f| Ltl::Next(f.into())),
-            1 => inner.clone().prop_map(|f| Ltl::Eventually(f.into())),
-            3 => (prop::sample::select(&["&", "|", "U"][..]), inner.clone(), inner)
-                .prop_map(|(operator, f, g)| Ltl::Binary(operator, f.into(), g.into())),
-        ]
-    })
+    (0..3u8, any::<bool>())
+        .prop_map(|(prop, positive)| Ltl::Atom(prop, positive))
+        .prop_recursive(5, 24, 2, |inner| {
+            prop_oneof![
+                1 => inner.clone().prop_map(|f| Ltl::Next(f.into())),
+                1 => inner.clone().prop_map(|f| Ltl::Eventually(f.into())),
+                3 => (prop::sample::select(&["&", "|", "U"][..]), inner.clone(), inner)
+                    .prop_map(|(operator, f, g)| Ltl::Binary(operator, f.into(), g.into())),
+            ]
+        })
 }
 
 proptest! {
@@ -157,14 +172,20 @@ fn ranks_and_labels_of_the_papers_example() {
     let (dfa, names) = (task.dfa(), task.names());
     assert_eq!(dfa.ranks(), [1, 1, 1, 1]);
     let after_s1 = run(&task, &[vec!["s1"]]);
-    assert_eq!(dfa.progressing(after_s1, &dfa.ranks()).unwrap().text(names), "s2 & s3 & !C");
+    assert_eq!(
+        dfa.progressing(after_s1, &dfa.ranks()).unwrap().text(names),
+        "s2 & s3 & !C"
+    );
     assert_eq!(dfa.violating(after_s1).unwrap().text(names), "C");
     assert_eq!(Task::parse("F(a & X F(b & X F c))").unwrap().dfa().ranks(), [3, 2, 1]);
 }
 
 #[test]
 fn errors_point_at_their_place() {
-    assert_eq!(error("F(a & )"), "column 7 of the task: expected a name or a formula after `&`\n  F(a & )\n        ^");
+    assert_eq!(
+        error("F(a & )"),
+        "column 7 of the task: expected a name or a formula after `&`\n  F(a & )\n        ^"
+    );
     assert!(error("F(倉庫 $)").ends_with("\n  F(倉庫 $)\n         ^"));
     for (text, cause) in [
         ("", "empty"),
@@ -183,16 +204,27 @@ fn errors_point_at_their_place() {
     ] {
         assert!(error(text).contains(cause), "{text}: {}", error(text));
     }
-    let unknown =
-        |text| Formula::parse(text).unwrap().check_names(["dock", "shelf"].into_iter()).unwrap_err().to_string();
-    assert_eq!(unknown("F shelf & F dokc"), "column 13 of the task: unknown region `dokc`; did you mean `dock`?");
+    let unknown = |text| {
+        Formula::parse(text)
+            .unwrap()
+            .check_names(["dock", "shelf"].into_iter())
+            .unwrap_err()
+            .to_string()
+    };
+    assert_eq!(
+        unknown("F shelf & F dokc"),
+        "column 13 of the task: unknown region `dokc`; did you mean `dock`?"
+    );
     assert!(unknown("Fdock").contains("`F dock`"));
 }
 
 #[test]
 fn warns_of_names_without_effect() {
     let warnings = |text| Task::parse(text).unwrap().warnings();
-    assert_eq!(warnings("!C U F a"), ["`C` cannot affect the task; to avoid it, write `F a & G !C`"]);
+    assert_eq!(
+        warnings("!C U F a"),
+        ["`C` cannot affect the task; to avoid it, write `F a & G !C`"]
+    );
     assert_eq!(warnings("F(a & (b | !b))"), ["`b` cannot affect the task"]);
     assert!(warnings("G !a")[0].contains("no goal"));
     assert!(warnings("!C U a").is_empty());
@@ -203,10 +235,35 @@ fn large_tasks_work_and_larger_ones_are_refused() {
     let joined =
         |count: usize, prefix: &str, by: &str| (0..count).map(|i| format!("{prefix}r{i}")).collect::<Vec<_>>().join(by);
     assert_eq!(Task::parse(&joined(10, "F ", " & ")).unwrap().dfa().open_states(), 1023);
-    assert_eq!(Task::parse(&format!("F a & G !({})", joined(400, "", " | "))).unwrap().dfa().open_states(), 1);
-    assert_eq!(Task::parse(&(joined(60, "F(", " & ") + &")".repeat(60))).unwrap().dfa().open_states(), 60);
-    assert!(Task::parse(&joined(11, "F ", " & ")).unwrap().to_dot().unwrap_err().to_string().contains("transitions"));
-    assert_eq!(Task::parse(&(joined(14, "F ", " & ") + " & G !h")).unwrap().dfa().open_states(), 16_383);
+    assert_eq!(
+        Task::parse(&format!("F a & G !({})", joined(400, "", " | ")))
+            .unwrap()
+            .dfa()
+            .open_states(),
+        1
+    );
+    assert_eq!(
+        Task::parse(&(joined(60, "F(", " & ") + &")".repeat(60)))
+            .unwrap()
+            .dfa()
+            .open_states(),
+        60
+    );
+    assert!(
+        Task::parse(&joined(11, "F ", " & "))
+            .unwrap()
+            .to_dot()
+            .unwrap_err()
+            .to_string()
+            .contains("transitions")
+    );
+    assert_eq!(
+        Task::parse(&(joined(14, "F ", " & ") + " & G !h"))
+            .unwrap()
+            .dfa()
+            .open_states(),
+        16_383
+    );
     assert!(error(&joined(40, "F ", " & ")).contains("too large"));
     assert!(error(&format!("F(a & {} b)", "X ".repeat(40))).contains("DFA states"));
     assert!(error(&joined(MAX_NAMES + 1, "", " | ")).contains("names"));
@@ -218,5 +275,8 @@ fn large_tasks_work_and_larger_ones_are_refused() {
 #[test]
 fn names_stay_text_in_dot() {
     let dot = Task::parse(r#"F '<b>x</b>"&lt;'"#).unwrap().to_dot().unwrap();
-    assert!(dot.contains(r#"q0 -> satisfied [label="\"<b>x</b>\\\"&amp;lt;\""];"#), "{dot}");
+    assert!(
+        dot.contains(r#"q0 -> satisfied [label="\"<b>x</b>\\\"&amp;lt;\""];"#),
+        "{dot}"
+    );
 }

@@ -28,7 +28,11 @@ pub fn translate(formula: &Formula) -> Result<Dfa, TaskError> {
     // States from which every word satisfies the goal are already satisfied, whatever the invariant does next.
     let mut explorer = Explorer::new(&mut progression, TRUE, &[]);
     let dfa = explorer.explore(goal)?;
-    let valid: Vec<Bdd> = dfa.reaching_satisfied(2).iter().map(|(_, state)| explorer.states[state.index()]).collect();
+    let valid: Vec<Bdd> = dfa
+        .reaching_satisfied(2)
+        .iter()
+        .map(|(_, state)| explorer.states[state.index()])
+        .collect();
     if valid.is_empty() && invariant == TRUE {
         return Ok(dfa);
     }
@@ -48,7 +52,14 @@ struct Progression<'a> {
 impl<'a> Progression<'a> {
     fn new(formula: &'a Formula) -> Self {
         let (obligations, expansions, advanced) = (Memo::new(), Memo::new(), Memo::new());
-        Self { formula, bdds: Manager::new(), subjects: Vec::new(), obligations, expansions, advanced }
+        Self {
+            formula,
+            bdds: Manager::new(),
+            subjects: Vec::new(),
+            obligations,
+            expansions,
+            advanced,
+        }
     }
 
     fn props(&self) -> u32 {
@@ -62,10 +73,19 @@ impl<'a> Progression<'a> {
         all: bool,
         each: fn(&mut Self, NodeId) -> Result<Bdd, TaskError>,
     ) -> Result<Bdd, TaskError> {
-        let parts = parts.iter().map(|&part| each(self, part)).collect::<Result<Vec<_>, _>>()?;
-        let (unit, operator): (_, fn(&mut Manager, _, _) -> _) =
-            if all { (TRUE, Manager::and) } else { (FALSE, Manager::or) };
-        Ok(parts.into_iter().rev().try_fold(unit, |rest, part| operator(&mut self.bdds, part, rest))?)
+        let parts = parts
+            .iter()
+            .map(|&part| each(self, part))
+            .collect::<Result<Vec<_>, _>>()?;
+        let (unit, operator): (_, fn(&mut Manager, _, _) -> _) = if all {
+            (TRUE, Manager::and)
+        } else {
+            (FALSE, Manager::or)
+        };
+        Ok(parts
+            .into_iter()
+            .rev()
+            .try_fold(unit, |rest, part| operator(&mut self.bdds, part, rest))?)
     }
 
     /// The state in which `node` remains to be shown.
@@ -140,7 +160,13 @@ impl<'a, 'f> Explorer<'a, 'f> {
         for &state in valid.iter().chain(&[TRUE]) {
             links.set(state, Link::State(DfaState::SATISFIED));
         }
-        Self { progression, invariant, states: Vec::new(), tests: Vec::new(), links }
+        Self {
+            progression,
+            invariant,
+            states: Vec::new(),
+            tests: Vec::new(),
+            links,
+        }
     }
 
     fn explore(&mut self, goal: Bdd) -> Result<Dfa, TaskError> {
@@ -159,7 +185,11 @@ impl<'a, 'f> Explorer<'a, 'f> {
             let guarded = self.progression.bdds.and(self.invariant, advanced)?;
             roots.push(self.link(guarded)?);
         }
-        Ok(Dfa { initial, roots, tests: std::mem::take(&mut self.tests) })
+        Ok(Dfa {
+            initial,
+            roots,
+            tests: std::mem::take(&mut self.tests),
+        })
     }
 
     fn link(&mut self, bdd: Bdd) -> Result<Link, TaskError> {
@@ -168,7 +198,11 @@ impl<'a, 'f> Explorer<'a, 'f> {
         }
         let top = self.progression.bdds.top(bdd);
         let link = if top.var < self.progression.props() {
-            let test = Test { prop: top.var, low: self.link(top.low)?, high: self.link(top.high)? };
+            let test = Test {
+                prop: top.var,
+                low: self.link(top.low)?,
+                high: self.link(top.high)?,
+            };
             self.tests.push(test);
             Link::Test(self.tests.len() as u32 - 1)
         } else if self.states.len() == MAX_STATES {

@@ -38,8 +38,15 @@ impl Task {
         ];
         for state in self.dfa().states() {
             for (next, guard) in self.transitions(state)? {
-                let style = if next == DfaState::VIOLATED { ", style=dashed" } else { "" };
-                lines.push(format!("  {state} -> {next} [label={}{style}];", label(&guard.text(self.names()))));
+                let style = if next == DfaState::VIOLATED {
+                    ", style=dashed"
+                } else {
+                    ""
+                };
+                lines.push(format!(
+                    "  {state} -> {next} [label={}{style}];",
+                    label(&guard.text(self.names()))
+                ));
             }
         }
         Ok(lines.join("\n") + "\n}\n")
@@ -57,7 +64,11 @@ impl Task {
         let names: String = self.names().iter().map(|name| format!(" {}", string(name))).collect();
         let mut lines = vec![
             format!("HOA: v1\nname: {}\nStates: {}", string(self.text()), open + 2),
-            format!("Start: {}\nAP: {}{names}", number(self.dfa().initial()), self.names().len()),
+            format!(
+                "Start: {}\nAP: {}{names}",
+                number(self.dfa().initial()),
+                self.names().len()
+            ),
             "acc-name: Buchi\nAcceptance: 1 Inf(0)".to_owned(),
             "properties: trans-labels explicit-labels state-acc deterministic complete\n--BODY--".to_owned(),
         ];
@@ -65,7 +76,11 @@ impl Task {
             let accepting = if state == DfaState::SATISFIED { " {0}" } else { "" };
             lines.push(format!("State: {} \"{state}\"{accepting}", number(state)));
             for (next, guard) in self.transitions(state)? {
-                lines.push(format!("[{}] {}", guard.spell(|prop| prop.to_string(), ["f", "t"]), number(next)));
+                lines.push(format!(
+                    "[{}] {}",
+                    guard.spell(|prop| prop.to_string(), ["f", "t"]),
+                    number(next)
+                ));
             }
         }
         Ok(lines.join("\n") + "\n--END--\n")

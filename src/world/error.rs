@@ -11,7 +11,10 @@ pub struct Invalid(pub String);
 
 impl Invalid {
     pub(super) fn in_file(self, path: &Path) -> WorldError {
-        WorldError { path: path.to_owned(), cause: self }
+        WorldError {
+            path: path.to_owned(),
+            cause: self,
+        }
     }
 }
 

@@ -56,7 +56,10 @@ impl Texts {
 }
 
 #[derive(Default, Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a mapping such as {moves: 8, slip: 0.1, slip_to: sides}")]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a mapping such as {moves: 8, slip: 0.1, slip_to: sides}"
+)]
 struct MotionYaml {
     moves: Option<Word<usize>>,
     slip: Option<Number>,
@@ -87,7 +90,11 @@ impl Keyword for Obstacles {
 }
 
 impl Keyword for SlipTo {
-    const WORDS: &[(&str, Self)] = &[("sides", Self::Sides), ("others", Self::Others), ("adjacent", Self::Adjacent)];
+    const WORDS: &[(&str, Self)] = &[
+        ("sides", Self::Sides),
+        ("others", Self::Others),
+        ("adjacent", Self::Adjacent),
+    ];
 }
 
 /// The number of moves.
@@ -100,22 +107,33 @@ impl WorldYaml {
     fn spec(&mut self) -> Result<WorldSpec, Invalid> {
         let (default, motion) = (WorldSpec::default(), self.motion.take().unwrap_or_default());
         let number = |written: Option<Number>, default| written.map_or(default, |number| number.0);
-        let (cell_size, robot_radius) =
-            (number(self.cell_size, default.cell_size), number(self.robot_radius, default.robot_radius));
+        let (cell_size, robot_radius) = (
+            number(self.cell_size, default.cell_size),
+            number(self.robot_radius, default.robot_radius),
+        );
         let slip = number(motion.slip, default.motion.slip);
-        require!((1e-4..=1e3).contains(&cell_size), "`cell_size` must be from 0.0001 to 1000 metres, not {cell_size}");
+        require!(
+            (1e-4..=1e3).contains(&cell_size),
+            "`cell_size` must be from 0.0001 to 1000 metres, not {cell_size}"
+        );
         require!(
             (0.0..=1e3).contains(&robot_radius),
             "`robot_radius` must be from 0 to 1000 metres, not {robot_radius}"
         );
-        require!((0.0..1.0).contains(&slip), "`motion.slip` must be at least 0 and below 1, not {slip}");
+        require!(
+            (0.0..1.0).contains(&slip),
+            "`motion.slip` must be at least 0 and below 1, not {slip}"
+        );
         if let Some(Number(value)) = self.occupied_at {
             require!(
                 (1.0..=100.0).contains(&value) && value.fract() == 0.0,
                 "`occupied_at` must be a whole number from 1 to 100, not {value}"
             );
         }
-        require!(self.map.is_none() || self.grid.is_none(), "give `map` or `grid`, not both");
+        require!(
+            self.map.is_none() || self.grid.is_none(),
+            "give `map` or `grid`, not both"
+        );
         require!(self.legend.is_none() || self.grid.is_some(), "`legend` needs a `grid`");
         Ok(WorldSpec {
             cell_size,
@@ -129,7 +147,13 @@ impl WorldYaml {
                 slip_to: motion.slip_to.map_or(default.motion.slip_to, |word| word.0),
             },
             regions: Vec::new(),
-            signals: self.signals.take().into_iter().flat_map(Texts::into_list).map(|name| normalise(&name)).collect(),
+            signals: self
+                .signals
+                .take()
+                .into_iter()
+                .flat_map(Texts::into_list)
+                .map(|name| normalise(&name))
+                .collect(),
         })
     }
 
@@ -139,7 +163,10 @@ impl WorldYaml {
             matches!(numbers.len(), 2 | 3) && numbers.iter().all(|number| number.0.abs() <= MAX_COORDINATE),
             "`start` must be [x, y] or [x, y, yaw], in finite numbers"
         );
-        Ok(Some(Pose::new([numbers[0].0, numbers[1].0].into(), numbers.get(2).map_or(0.0, |yaw| yaw.0))))
+        Ok(Some(Pose::new(
+            [numbers[0].0, numbers[1].0].into(),
+            numbers.get(2).map_or(0.0, |yaw| yaw.0),
+        )))
     }
 }
 
@@ -156,7 +183,9 @@ impl ShapeYaml {
                 Ok(mask) => Ok(Shape::Mask(Arc::new(mask))),
                 Err(error) => Err(Invalid(error.to_string())),
             },
-            _ => Err(Invalid("give exactly one of `rect`, `circle`, `polygon` and `mask`".to_owned())),
+            _ => Err(Invalid(
+                "give exactly one of `rect`, `circle`, `polygon` and `mask`".to_owned(),
+            )),
         }
     }
 }
@@ -178,12 +207,19 @@ impl WorldFile {
         let mut warnings = Vec::new();
         if text.contains("image") && yaml::parse::<MapKeys>(text).is_ok() {
             let map = Some(Arc::new(map_file::parse(text, path, &mut warnings)?));
-            return Ok(Self { map, warnings, ..Self::default() });
+            return Ok(Self {
+                map,
+                warnings,
+                ..Self::default()
+            });
         }
 
         let mut world: WorldYaml = yaml::parse(text).map_err(here)?;
         let (mut spec, start) = (world.spec().map_err(here)?, world.start().map_err(here)?);
-        let mut map = world.map.map(|name| map_file::load(&read::locate(path, &name), &mut warnings)).transpose()?;
+        let mut map = world
+            .map
+            .map(|name| map_file::load(&read::locate(path, &name), &mut warnings))
+            .transpose()?;
         if let Some(rows) = world.grid {
             let entries = world.legend.into_iter().flat_map(|legend| legend.0);
             let legend: Vec<_> = entries.map(|(mark, names)| (mark, names.into_list())).collect();
@@ -193,9 +229,14 @@ impl WorldFile {
         }
         let mut mask_pixels = 0;
         for (name, shape) in world.regions.into_iter().flat_map(|regions| regions.0) {
-            let shape =
-                shape.shape(path, &mut warnings).map_err(|cause| here(Invalid(format!("regions.{name}: {cause}"))))?;
-            mask_pixels += if let Shape::Mask(mask) = &shape { mask.data().len() } else { 0 };
+            let shape = shape
+                .shape(path, &mut warnings)
+                .map_err(|cause| here(Invalid(format!("regions.{name}: {cause}"))))?;
+            mask_pixels += if let Shape::Mask(mask) = &shape {
+                mask.data().len()
+            } else {
+                0
+            };
             if mask_pixels > MAX_PIXELS {
                 return Err(here(Invalid(format!(
                     "regions.{name}: the masks have more than {MAX_PIXELS} pixels in all"
@@ -204,7 +245,12 @@ impl WorldFile {
             spec.regions.push(Region { name, shape });
         }
         spec.check_names().map_err(here)?;
-        Ok(Self { spec: Arc::new(spec), map: map.map(Arc::new), start, warnings })
+        Ok(Self {
+            spec: Arc::new(spec),
+            map: map.map(Arc::new),
+            start,
+            warnings,
+        })
     }
 
     /// The world on the file's own map. `path` is for errors.
@@ -212,6 +258,7 @@ impl WorldFile {
         let missing =
             || Invalid("there is no `map` or `grid`, and only the node can wait for one on a topic".to_owned());
         let map = self.map.clone().ok_or_else(missing);
-        map.and_then(|map| World::new(self.spec.clone(), map)).map_err(|cause| cause.in_file(path))
+        map.and_then(|map| World::new(self.spec.clone(), map))
+            .map_err(|cause| cause.in_file(path))
     }
 }

@@ -19,7 +19,12 @@ pub struct Cell {
 impl Cell {
     /// The cells at most `reach` columns and rows away, this one included.
     pub fn around(self, reach: i32) -> impl Iterator<Item = Self> {
-        (-reach..=reach).flat_map(move |dy| (-reach..=reach).map(move |dx| Self { x: self.x + dx, y: self.y + dy }))
+        (-reach..=reach).flat_map(move |dy| {
+            (-reach..=reach).map(move |dx| Self {
+                x: self.x + dx,
+                y: self.y + dy,
+            })
+        })
     }
 }
 
@@ -28,7 +33,10 @@ impl Add<Move> for Cell {
 
     fn add(self, heading: Move) -> Self {
         let (dx, dy) = heading.offset();
-        Self { x: self.x + dx, y: self.y + dy }
+        Self {
+            x: self.x + dx,
+            y: self.y + dy,
+        }
     }
 }
 
@@ -57,9 +65,18 @@ impl Geometry {
     /// The cell that would hold `point` if the grid had no edge.
     pub fn locate(&self, point: Point) -> Cell {
         // 0.3 / 0.1 falls just short of 3; the bound leaves room to step without overflow.
-        let whole = |value: f64| if value.is_nan() { -1 } else { (value + 1e-9).floor().clamp(-1e9, 1e9) as i32 };
+        let whole = |value: f64| {
+            if value.is_nan() {
+                -1
+            } else {
+                (value + 1e-9).floor().clamp(-1e9, 1e9) as i32
+            }
+        };
         let grid = self.to_grid(point);
-        Cell { x: whole(grid.x), y: whole(grid.y) }
+        Cell {
+            x: whole(grid.x),
+            y: whole(grid.y),
+        }
     }
 
     /// The cell that holds `point`, unless that is off the map.
@@ -84,7 +101,10 @@ impl Geometry {
 
     /// The inverse of [`Geometry::index`].
     pub fn cell(&self, index: usize) -> Cell {
-        Cell { x: (index % self.width) as i32, y: (index / self.width) as i32 }
+        Cell {
+            x: (index % self.width) as i32,
+            y: (index / self.width) as i32,
+        }
     }
 
     pub fn area(&self) -> usize {
@@ -103,7 +123,13 @@ impl Geometry {
 
     /// The cells of the smallest block that holds all of `points`, as far as they are on the map.
     pub fn cells_spanning(&self, points: &[Point]) -> impl Iterator<Item = Cell> + use<> {
-        let (mut low, mut high) = (Cell { x: i32::MAX, y: i32::MAX }, Cell { x: -1, y: -1 });
+        let (mut low, mut high) = (
+            Cell {
+                x: i32::MAX,
+                y: i32::MAX,
+            },
+            Cell { x: -1, y: -1 },
+        );
         for Cell { x, y } in points.iter().map(|&point| self.locate(point)) {
             (low.x, low.y, high.x, high.y) = (low.x.min(x), low.y.min(y), high.x.max(x), high.y.max(y));
         }

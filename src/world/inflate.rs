@@ -15,7 +15,9 @@ pub fn free_cells(
     scale: usize,
     cells: &Geometry,
 ) -> Vec<bool> {
-    let Geometry { width, height, size, .. } = *map.geometry();
+    let Geometry {
+        width, height, size, ..
+    } = *map.geometry();
     let edge_blocks = is_obstacle(UNKNOWN);
     let spans = spans(radius / size, width.max(height) + 1);
     let span = |rows: u16| spans.get(usize::from(rows)).copied().unwrap_or(0);
@@ -34,7 +36,10 @@ pub fn free_cells(
     let (mut above, mut covered) = (beyond_edge.clone(), vec![false; width]);
     let from_edge = if edge_blocks { span(0) } else { 0 };
     for (y, row) in rows_away.chunks(width).enumerate().rev() {
-        above.iter_mut().zip(row).for_each(|(above, &below)| *above = below.min(above.saturating_add(1)));
+        above
+            .iter_mut()
+            .zip(row)
+            .for_each(|(above, &below)| *above = below.min(above.saturating_add(1)));
         let mut left = from_edge;
         for (covered, &rows) in covered.iter_mut().zip(&above) {
             left = (left - 1).max(span(rows));
@@ -60,5 +65,6 @@ fn spans(radius: f64, most: usize) -> Vec<i32> {
     // The margin blocks a pixel at exactly the radius, however that was rounded.
     let radius = radius + 1e-9;
     let rows = (0..=most).map(|rows| rows as f64).take_while(|&rows| rows <= radius);
-    rows.map(|rows| (radius * radius - rows * rows).sqrt().min(1e6) as i32 + 1).collect()
+    rows.map(|rows| (radius * radius - rows * rows).sqrt().min(1e6) as i32 + 1)
+        .collect()
 }

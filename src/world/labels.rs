@@ -46,7 +46,10 @@ fn hash(index: usize) -> u128 {
 
 impl Labeling {
     pub(super) fn new(regions: &[Region], grid: &Geometry, free: &[bool]) -> Result<Self, Invalid> {
-        let mut labeling = Self { cells: vec![0; grid.area()], sets: vec![LabelSet::default()] };
+        let mut labeling = Self {
+            cells: vec![0; grid.area()],
+            sets: vec![LabelSet::default()],
+        };
         for (index, region) in regions.iter().enumerate() {
             labeling.add(index, region, grid);
             require!(
@@ -66,7 +69,10 @@ impl Labeling {
             if usize::from(*set) < first_new {
                 *set = *extended.entry(*set).or_insert_with(|| {
                     let regions = [self.sets[usize::from(*set)].regions.as_slice(), &[index]].concat();
-                    self.sets.push(LabelSet { regions, ..LabelSet::default() });
+                    self.sets.push(LabelSet {
+                        regions,
+                        ..LabelSet::default()
+                    });
                     (self.sets.len() - 1) as LabelSetId
                 });
             }

@@ -46,7 +46,10 @@ impl MapYaml {
 
     fn check(&self) -> Result<(), Invalid> {
         require!(!self.image.trim().is_empty(), "`image` is empty");
-        for (key, Number(value)) in [("occupied_thresh", self.occupied_thresh), ("free_thresh", self.free_thresh)] {
+        for (key, Number(value)) in [
+            ("occupied_thresh", self.occupied_thresh),
+            ("free_thresh", self.free_thresh),
+        ] {
             require!((0.0..=1.0).contains(&value), "`{key}` must be from 0 to 1, not {value}");
         }
         Ok(())
@@ -58,7 +61,10 @@ impl MapYaml {
         let shade = f32::from(grey) / 255.0;
         let p = if self.negate.0 { shade } else { 1.0 - shade };
         match self.mode() {
-            Mode::Raw => i8::try_from(grey).ok().filter(|&value| value <= OCCUPIED).unwrap_or(UNKNOWN),
+            Mode::Raw => i8::try_from(grey)
+                .ok()
+                .filter(|&value| value <= OCCUPIED)
+                .unwrap_or(UNKNOWN),
             _ if p <= free => FREE,
             _ if p >= occupied => OCCUPIED,
             Mode::Scale => ((p - free) / (self.occupied_thresh.0 - self.free_thresh.0) as f32 * 100.0).round() as i8,
@@ -72,7 +78,11 @@ impl MapYaml {
         let is_absolute = self.image.starts_with(['/', '\\', '~']) || self.image.get(1..2) == Some(":");
         let beside = read::locate(path, self.image.rsplit(['/', '\\']).next().unwrap_or_default());
         if !named.exists() && is_absolute && beside.is_file() {
-            warn(format!("the image {} does not exist, so {} is used", self.image, beside.display()));
+            warn(format!(
+                "the image {} does not exist, so {} is used",
+                self.image,
+                beside.display()
+            ));
             return beside;
         }
         named
@@ -101,7 +111,11 @@ pub fn parse(text: &str, path: &Path, warnings: &mut Vec<String>) -> Result<Occu
     let (table, unexplored): ([i8; 256], _) = (std::array::from_fn(|grey| map.occupancy(grey as u8)), Cell::new(0));
     let data = pixels::convert(&image, |grey, is_opaque| {
         unexplored.set(unexplored.get() + usize::from(grey == UNEXPLORED && is_opaque));
-        if is_opaque || map.mode() == Mode::Raw { table[usize::from(grey)] } else { UNKNOWN }
+        if is_opaque || map.mode() == Mode::Raw {
+            table[usize::from(grey)]
+        } else {
+            UNKNOWN
+        }
     });
     if table[usize::from(UNEXPLORED)] == FREE && unexplored.get() * 100 >= data.len() {
         warn(format!(
@@ -112,6 +126,11 @@ pub fn parse(text: &str, path: &Path, warnings: &mut Vec<String>) -> Result<Occu
         ));
     }
     let (width, height) = (image.width() as usize, image.height() as usize);
-    let geometry = Geometry { width, height, size: map.resolution.0, origin: Pose::new([x, y].into(), yaw) };
+    let geometry = Geometry {
+        width,
+        height,
+        size: map.resolution.0,
+        origin: Pose::new([x, y].into(), yaw),
+    };
     Occupancy::new(geometry, data).map_err(|cause| cause.in_file(path))
 }

@@ -66,13 +66,18 @@ impl Default for WorldSpec {
 impl WorldSpec {
     /// The names that a task may use.
     pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
-        self.regions.iter().map(|region| &region.name).chain(&self.signals).map(String::as_str)
+        self.regions
+            .iter()
+            .map(|region| &region.name)
+            .chain(&self.signals)
+            .map(String::as_str)
     }
 
     /// This world with `regions` added, each taking the place of any region of its name.
     pub fn with_regions(&self, regions: Vec<Region>) -> Result<Self, Invalid> {
         let mut spec = self.clone();
-        spec.regions.retain(|old| regions.iter().take(MAX_REGIONS).all(|new| new.name != old.name));
+        spec.regions
+            .retain(|old| regions.iter().take(MAX_REGIONS).all(|new| new.name != old.name));
         spec.regions.extend(regions);
         spec.check_names()?;
         Ok(spec)
@@ -80,12 +85,22 @@ impl WorldSpec {
 
     fn check_names(&self) -> Result<(), Invalid> {
         let count = self.names().count();
-        require!(count <= MAX_REGIONS, "there are {count} regions and signals, and the limit is {MAX_REGIONS}");
+        require!(
+            count <= MAX_REGIONS,
+            "there are {count} regions and signals, and the limit is {MAX_REGIONS}"
+        );
         let mut seen = std::collections::HashSet::new();
         for name in self.names() {
             require!(!name.trim().is_empty(), "a region or signal has an empty name");
-            require!(name.len() <= 256, "the name `{}` is over 256 bytes long", crate::text::shortened(name, 40));
-            require!(!name.contains(char::is_control), "the name `{name}` holds a control character");
+            require!(
+                name.len() <= 256,
+                "the name `{}` is over 256 bytes long",
+                crate::text::shortened(name, 40)
+            );
+            require!(
+                !name.contains(char::is_control),
+                "the name `{name}` holds a control character"
+            );
             require!(seen.insert(name), "the name `{name}` is defined twice");
         }
         Ok(())
@@ -93,8 +108,17 @@ impl WorldSpec {
 
     /// Tells the occupancy values of `map` that the robot must keep its radius from.
     pub fn obstacle_test(&self, map: &Occupancy) -> impl Fn(i8) -> bool + Copy + use<> {
-        let (threshold, unknown_is_free) = (self.occupied_at.unwrap_or(map.default_threshold()), self.unknown_is_free);
-        move |value| if value < 0 { !unknown_is_free } else { value >= threshold }
+        let (threshold, unknown_is_free) = (
+            self.occupied_at.unwrap_or(map.default_threshold()),
+            self.unknown_is_free,
+        );
+        move |value| {
+            if value < 0 {
+                !unknown_is_free
+            } else {
+                value >= threshold
+            }
+        }
     }
 
     /// How many pixels make the side of a cell, and the cells that then cover `map`.
@@ -106,7 +130,15 @@ impl WorldSpec {
             width * height <= MAX_CELLS,
             "the map has {width} × {height} cells, and the limit is {MAX_CELLS}; raise `cell_size`"
         );
-        Ok((scale, Geometry { width, height, size: pixels.size * scale as f64, origin: pixels.origin }))
+        Ok((
+            scale,
+            Geometry {
+                width,
+                height,
+                size: pixels.size * scale as f64,
+                origin: pixels.origin,
+            },
+        ))
     }
 }
 
@@ -125,7 +157,13 @@ impl World {
         let (scale, geometry) = spec.cells_of(&map)?;
         let free = inflate::free_cells(&map, spec.obstacle_test(&map), spec.robot_radius, scale, &geometry);
         let labeling = Labeling::new(&spec.regions, &geometry, &free)?;
-        Ok(Self { spec, map, geometry, free, labeling })
+        Ok(Self {
+            spec,
+            map,
+            geometry,
+            free,
+            labeling,
+        })
     }
 
     pub fn spec(&self) -> &Arc<WorldSpec> {
@@ -163,18 +201,25 @@ impl World {
 
     /// The labels of `cell`. Blocked cells have labels too, and cells off the map have none.
     pub fn label_set(&self, cell: Cell) -> LabelSetId {
-        self.geometry.index(cell).map_or(0, |index| self.labeling.cells()[index])
+        self.geometry
+            .index(cell)
+            .map_or(0, |index| self.labeling.cells()[index])
     }
 
     /// The names of the regions that hold `cell`.
     pub fn labels(&self, cell: Cell) -> impl Iterator<Item = &str> + Clone {
         let set = &self.labeling.sets()[usize::from(self.label_set(cell))];
-        set.regions.iter().map(|&region| self.spec.regions[region].name.as_str())
+        set.regions
+            .iter()
+            .map(|&region| self.spec.regions[region].name.as_str())
     }
 
     /// Where a robot in `cell` is after going one step along `heading`; `None` if that is a fatal collision.
     pub fn land(&self, cell: Cell, heading: Option<Move>) -> Option<Cell> {
-        let Some(to) = heading.map(|heading| cell + heading).filter(|&to| self.geometry.index(to).is_some()) else {
+        let Some(to) = heading
+            .map(|heading| cell + heading)
+            .filter(|&to| self.geometry.index(to).is_some())
+        else {
             return Some(cell);
         };
         if self.is_free(to) && self.is_free(Cell { x: cell.x, y: to.y }) && self.is_free(Cell { x: to.x, y: cell.y }) {
@@ -186,6 +231,9 @@ impl World {
 
     /// Each place where `command` can leave the robot, with its probability; the intended one is first.
     pub fn outcomes(&self, cell: Cell, command: Move) -> impl Iterator<Item = (Option<Cell>, f64)> {
-        self.spec.motion.outcomes(command).map(move |(heading, chance)| (self.land(cell, heading), chance))
+        self.spec
+            .motion
+            .outcomes(command)
+            .map(move |(heading, chance)| (self.land(cell, heading), chance))
     }
 }

@@ -33,7 +33,16 @@ impl Move {
     }
 
     pub fn name(self) -> &'static str {
-        ["east", "north_east", "north", "north_west", "west", "south_west", "south", "south_east"][self.index()]
+        [
+            "east",
+            "north_east",
+            "north",
+            "north_west",
+            "west",
+            "south_west",
+            "south",
+            "south_east",
+        ][self.index()]
     }
 }
 
@@ -68,7 +77,11 @@ pub struct Motion {
 
 impl Default for Motion {
     fn default() -> Self {
-        Self { moves: 8, slip: 0.1, slip_to: SlipTo::Sides }
+        Self {
+            moves: 8,
+            slip: 0.1,
+            slip_to: SlipTo::Sides,
+        }
     }
 }
 
@@ -94,7 +107,11 @@ impl Motion {
     pub fn outcomes(self, command: Move) -> impl Iterator<Item = (Option<Move>, f64)> {
         let stride = if self.moves == 8 { 1 } else { 2 };
         let turned = move |turns: usize| Some(Move::ALL[(command.index() + turns * stride) % 8]);
-        let (slips, each) = if self.slip > 0.0 { (self.slips(), self.slip_each()) } else { (0, 0.0) };
+        let (slips, each) = if self.slip > 0.0 {
+            (self.slips(), self.slip_each())
+        } else {
+            (0, 0.0)
+        };
         (0..slips + 1).map(move |way| match (way, self.slip_to) {
             (0, _) => (Some(command), 1.0 - self.slip),
             (2, SlipTo::Sides) => (turned(self.moves - 1), each),

@@ -40,7 +40,12 @@ pub(super) fn check_size(width: usize, height: usize) -> Result<(), Invalid> {
 
 impl Occupancy {
     pub fn new(geometry: Geometry, data: Vec<i8>) -> Result<Self, Invalid> {
-        let Geometry { width, height, size, origin } = geometry;
+        let Geometry {
+            width,
+            height,
+            size,
+            origin,
+        } = geometry;
         check_size(width, height)?;
         require!(
             (1e-4..=1e3).contains(&size),
@@ -50,8 +55,16 @@ impl Occupancy {
             origin.translation.vector.norm() <= MAX_COORDINATE && origin.rotation.angle().is_finite(),
             "the map's origin must be finite, and within {MAX_COORDINATE:e} metres"
         );
-        require!(data.len() == width * height, "the map is {width} × {height} pixels but holds {} values", data.len());
-        Ok(Self { is_costmap: looks_like_costmap(&data, width), geometry, data })
+        require!(
+            data.len() == width * height,
+            "the map is {width} × {height} pixels but holds {} values",
+            data.len()
+        );
+        Ok(Self {
+            is_costmap: looks_like_costmap(&data, width),
+            geometry,
+            data,
+        })
     }
 
     /// A grid as a message gives it: `origin` is x and y, and `orientation` a quaternion's x, y, z and w.
@@ -66,9 +79,20 @@ impl Occupancy {
         // Through decimals, 0.05 in single precision becomes the 0.05 that a map's file gives.
         let size = resolution.to_string().parse().unwrap_or(f64::NAN);
         let [x, y, z, w] = orientation;
-        require!(x.hypot(y) <= 0.01 * z.hypot(w), "the map's origin must be a turn about the vertical axis");
+        require!(
+            x.hypot(y) <= 0.01 * z.hypot(w),
+            "the map's origin must be a turn about the vertical axis"
+        );
         let origin = super::Pose::new(origin.into(), 2.0 * z.atan2(w));
-        Self::new(Geometry { width: width as usize, height: height as usize, size, origin }, data)
+        Self::new(
+            Geometry {
+                width: width as usize,
+                height: height as usize,
+                size,
+                origin,
+            },
+            data,
+        )
     }
 
     /// This map with the block of `width` × `height` pixels at `corner` replaced.
@@ -131,7 +155,10 @@ impl Occupancy {
     pub fn clearance(&self, point: Point, limit: f64, is_obstacle: impl Fn(i8) -> bool) -> f64 {
         let (at, size) = (self.geometry.to_grid(point), self.geometry.size);
         let gap = |from: f64, pixel: i32| ((from - f64::from(pixel) - 0.5).abs() - 0.5).max(0.0);
-        let near = self.geometry.locate(point).around((limit / size).ceil().min(256.0) as i32);
+        let near = self
+            .geometry
+            .locate(point)
+            .around((limit / size).ceil().min(256.0) as i32);
         let squares = near
             .filter(|&pixel| is_obstacle(self.value(pixel)))
             .map(|p| gap(at.x, p.x).powi(2) + gap(at.y, p.y).powi(2));

@@ -18,9 +18,15 @@ pub fn decode(path: &Path) -> Result<DynamicImage, Invalid> {
     };
     let file = read::open(path)?;
     let file_bytes = file.metadata().map_or(0, |metadata| metadata.len());
-    let reader = ImageReader::new(BufReader::new(file)).with_guessed_format().map_err(|error| invalid(error.into()))?;
+    let reader = ImageReader::new(BufReader::new(file))
+        .with_guessed_format()
+        .map_err(|error| invalid(error.into()))?;
     // PNM needs a bit for each pixel, and nothing that we read packs more than 1,032 to one beyond that.
-    let densest = if reader.format() == Some(ImageFormat::Pnm) { 8 } else { 8 * 1032 };
+    let densest = if reader.format() == Some(ImageFormat::Pnm) {
+        8
+    } else {
+        8 * 1032
+    };
     let decoder = reader.into_decoder().map_err(invalid)?;
     let (width, height) = decoder.dimensions();
     occupancy::check_size(width as usize, height as usize)?;

@@ -12,7 +12,10 @@ pub const MAX_TEXT_BYTES: u64 = 16 << 20;
 
 pub fn open(path: &Path) -> Result<File, Invalid> {
     let cannot_read = |error| Invalid(format!("cannot be read: {error}"));
-    require!(!path.metadata().map_err(cannot_read)?.is_dir(), "is a folder, not a file");
+    require!(
+        !path.metadata().map_err(cannot_read)?.is_dir(),
+        "is a folder, not a file"
+    );
     File::open(path).map_err(cannot_read)
 }
 
@@ -22,7 +25,11 @@ pub fn text(path: &Path) -> Result<String, Invalid> {
         .take(MAX_TEXT_BYTES + 1)
         .read_to_end(&mut bytes)
         .map_err(|error| Invalid(format!("cannot be read: {error}")))?;
-    require!(bytes.len() as u64 <= MAX_TEXT_BYTES, "is larger than the limit of {} MiB", MAX_TEXT_BYTES >> 20);
+    require!(
+        bytes.len() as u64 <= MAX_TEXT_BYTES,
+        "is larger than the limit of {} MiB",
+        MAX_TEXT_BYTES >> 20
+    );
     decode(&bytes)
 }
 
@@ -45,7 +52,11 @@ pub fn decode(bytes: &[u8]) -> Result<String, Invalid> {
         .replace('\r', "\n");
     for (number, line) in text.lines().enumerate().filter(|(_, line)| line.contains(lost)) {
         // A legacy code page cannot be guessed, but it does no harm in a comment.
-        let before_comment = if line.starts_with('#') { "" } else { line.split(" #").next().unwrap_or(line) };
+        let before_comment = if line.starts_with('#') {
+            ""
+        } else {
+            line.split(" #").next().unwrap_or(line)
+        };
         require!(
             !before_comment.contains(lost),
             "line {} is not UTF-8 or UTF-16 text; save the file as UTF-8",
@@ -59,8 +70,17 @@ pub fn decode(bytes: &[u8]) -> Result<String, Invalid> {
 pub fn locate(from: &Path, written: &str) -> PathBuf {
     let folder = from.parent().unwrap_or(Path::new(""));
     let slashed = written.trim().replace('\\', "/");
-    let home = slashed.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest)));
-    let spellings = [written.to_owned(), slashed.clone(), slashed.nfc().collect(), slashed.nfd().collect()];
+    let home = slashed
+        .strip_prefix("~/")
+        .and_then(|rest| Some(std::env::home_dir()?.join(rest)));
+    let spellings = [
+        written.to_owned(),
+        slashed.clone(),
+        slashed.nfc().collect(),
+        slashed.nfd().collect(),
+    ];
     let mut candidates = spellings.into_iter().map(|spelling| folder.join(spelling)).chain(home);
-    candidates.find(|path| path.exists()).unwrap_or_else(|| folder.join(slashed))
+    candidates
+        .find(|path| path.exists())
+        .unwrap_or_else(|| folder.join(slashed))
 }

@@ -53,7 +53,10 @@ impl Shape {
 
     pub fn polygon(corners: Vec<Point>) -> Result<Self, Invalid> {
         let count = corners.len();
-        require!((3..=MAX_CORNERS).contains(&count), "a polygon needs from 3 to {MAX_CORNERS} corners, not {count}");
+        require!(
+            (3..=MAX_CORNERS).contains(&count),
+            "a polygon needs from 3 to {MAX_CORNERS} corners, not {count}"
+        );
         check_points(&corners)?;
         Ok(Self::Polygon(corners))
     }
@@ -70,12 +73,15 @@ impl Shape {
             Self::Circle(centre, radius) => {
                 let square = [(-1.0, -1.0), (-1.0, 1.0), (1.0, -1.0), (1.0, 1.0)];
                 let near = grid.cells_spanning(&square.map(|(x, y)| centre + nalgebra::Vector2::new(x, y) * *radius));
-                near.filter(|&cell| (grid.centre(cell) - centre).norm() <= radius + SLACK).for_each(inside);
+                near.filter(|&cell| (grid.centre(cell) - centre).norm() <= radius + SLACK)
+                    .for_each(inside);
             }
             Self::Polygon(corners) => fill_polygon(corners, grid, inside),
             Self::Mask(mask) => {
                 let marked = |cell| mask.value(mask.geometry().locate(grid.centre(cell))) >= mask.default_threshold();
-                grid.cells_spanning(&mask.geometry().corners()).filter(|&cell| marked(cell)).for_each(inside);
+                grid.cells_spanning(&mask.geometry().corners())
+                    .filter(|&cell| marked(cell))
+                    .for_each(inside);
             }
             Self::Marks(pixels, marks) => {
                 for pixel in marks.iter().map(|&index| pixels.cell(index as usize)) {
@@ -101,12 +107,15 @@ impl Shape {
                 visit(corners.iter().fold(Point::origin(), |sum, corner| sum + corner.coords) / corners.len() as f64);
             }
             Self::Mask(mask) => {
-                let marked = mask.geometry().cells().filter(|&pixel| mask.value(pixel) >= mask.default_threshold());
+                let marked = mask
+                    .geometry()
+                    .cells()
+                    .filter(|&pixel| mask.value(pixel) >= mask.default_threshold());
                 marked.for_each(|pixel| visit(mask.geometry().centre(pixel)));
             }
-            Self::Marks(pixels, marks) => {
-                marks.iter().for_each(|&index| visit(pixels.centre(pixels.cell(index as usize))))
-            }
+            Self::Marks(pixels, marks) => marks
+                .iter()
+                .for_each(|&index| visit(pixels.centre(pixels.cell(index as usize)))),
         }
     }
 }
@@ -117,8 +126,9 @@ fn fill_polygon(corners: &[Point], grid: &Geometry, mut visit: impl FnMut(Cell))
     let centres_between = |low: f64, high: f64, count: usize| {
         ((low - 0.5 - 1e-6).ceil().max(0.0) as i32)..=((high - 0.5 + 1e-6).floor().min(count as f64 - 1.0) as i32)
     };
-    let (bottom, top) =
-        corners.iter().fold((f64::MAX, f64::MIN), |(low, high), corner| (low.min(corner.y), high.max(corner.y)));
+    let (bottom, top) = corners.iter().fold((f64::MAX, f64::MIN), |(low, high), corner| {
+        (low.min(corner.y), high.max(corner.y))
+    });
     let mut crossings = Vec::new();
     for y in centres_between(bottom, top, grid.height) {
         for line in [f64::from(y) + 0.5 - SLACK, f64::from(y) + 0.5 + SLACK] {

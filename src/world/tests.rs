@@ -23,7 +23,12 @@ fn load(files: &[(&str, &[u8])]) -> Result<WorldFile, String> {
 }
 
 fn values(yaml: impl AsRef<[u8]>, image: &[u8]) -> Vec<i8> {
-    load(&[("m.yaml", yaml.as_ref()), ("m.pgm", image)]).unwrap().map.unwrap().data().to_vec()
+    load(&[("m.yaml", yaml.as_ref()), ("m.pgm", image)])
+        .unwrap()
+        .map
+        .unwrap()
+        .data()
+        .to_vec()
 }
 
 fn refusal(text: &str) -> String {
@@ -48,16 +53,25 @@ fn text_is_read_however_it_was_saved() {
         utf16(&format!("\u{feff}{MAP}"), u16::to_be_bytes),
         utf16(MAP, u16::to_le_bytes),
         [b"# B\xfcro\n", MAP.as_bytes()].concat(),
-        MAP.replace("negate: 0", "negate: false\nmode: Trinary\nsaved_by: {tool: x}").into_bytes(),
-        MAP.replace("0.05", "5e-2").replace("0.65", "\"0.65\"").replace("[1, 2", "['1', +2.").into_bytes(),
+        MAP.replace("negate: 0", "negate: false\nmode: Trinary\nsaved_by: {tool: x}")
+            .into_bytes(),
+        MAP.replace("0.05", "5e-2")
+            .replace("0.65", "\"0.65\"")
+            .replace("[1, 2", "['1', +2.")
+            .into_bytes(),
         MAP.replace("m.pgm", ".\\m.pgm").into_bytes(),
     ] {
         let file = load(&[("m.yaml", &yaml), ("m.pgm", PGM)]).unwrap();
-        assert_eq!(file.map, load(&[("m.yaml", MAP.as_bytes()), ("m.pgm", PGM)]).unwrap().map);
+        assert_eq!(
+            file.map,
+            load(&[("m.yaml", MAP.as_bytes()), ("m.pgm", PGM)]).unwrap().map
+        );
         assert_eq!(file.map.unwrap().data(), VALUES);
     }
     assert!(
-        load(&[("w.yaml", b"regions:\n  B\xfcro: {circle: [0, 0, 1]}")]).unwrap_err().contains("line 2 is not UTF-8")
+        load(&[("w.yaml", b"regions:\n  B\xfcro: {circle: [0, 0, 1]}")])
+            .unwrap_err()
+            .contains("line 2 is not UTF-8")
     );
 }
 
@@ -66,7 +80,9 @@ fn images_are_read_in_every_common_form() {
     let greys = [0_u8, 254, 205, 254];
     let at = |x: u32, y: u32| greys[(2 * y + x) as usize];
     let rgba = |alpha| {
-        ImageBuffer::from_fn(2, 2, |x, y| Rgba([at(x, y), at(x, y), at(x, y), if x == 0 { 255 } else { alpha }]))
+        ImageBuffer::from_fn(2, 2, |x, y| {
+            Rgba([at(x, y), at(x, y), at(x, y), if x == 0 { 255 } else { alpha }])
+        })
     };
     let deep = ImageBuffer::from_fn(2, 2, |x, y| Luma([u16::from(at(x, y)) * 257]));
     for image in [
@@ -80,7 +96,10 @@ fn images_are_read_in_every_common_form() {
     ] {
         assert_eq!(values(MAP, &image), VALUES);
     }
-    assert_eq!(values(MAP, &encoded(rgba(254).into(), image::ImageFormat::Png)), [-1, -1, 100, -1]);
+    assert_eq!(
+        values(MAP, &encoded(rgba(254).into(), image::ImageFormat::Png)),
+        [-1, -1, 100, -1]
+    );
 }
 
 #[test]
@@ -88,7 +107,10 @@ fn modes_and_thresholds_follow_nav2() {
     let ramp = b"P2 6 1 255 0 50 100 101 153 255";
     assert_eq!(values(format!("{MAP}mode: raw"), ramp), [0, 50, 100, -1, -1, -1]);
     assert_eq!(values(format!("{MAP}mode: scale"), ramp), [100, 100, 91, 90, 45, 0]);
-    assert_eq!(values(MAP.replace("negate: 0", "negate: 1"), ramp), [0, -1, -1, -1, -1, 100]);
+    assert_eq!(
+        values(MAP.replace("negate: 0", "negate: 1"), ramp),
+        [0, -1, -1, -1, -1, 100]
+    );
     // In single precision 1 − 204/255 is just below 0.2.
     assert_eq!(values(MAP.replace("0.196", "0.2"), b"P2 2 1 255 204 203"), [0, -1]);
 }
@@ -99,10 +121,19 @@ fn doubtful_maps_load_with_a_warning() {
         ("[1, 2, 0]", "[1, 2, -nan]", "yaw is NaN", -1),
         ("m.pgm", "/home/gone/maps/m.pgm", "does not exist", -1),
         ("m.pgm", "C:\\maps\\m.pgm", "does not exist", -1),
-        ("0.196", "0.25", "unexplored space (25% of the image) has become free", 0),
+        (
+            "0.196",
+            "0.25",
+            "unexplored space (25% of the image) has become free",
+            0,
+        ),
     ] {
         let file = load(&[("m.yaml", MAP.replace(from, to).as_bytes()), ("m.pgm", PGM)]).unwrap();
-        assert!(matches!(&file.warnings[..], [only] if only.contains(warning)), "{:?}", file.warnings);
+        assert!(
+            matches!(&file.warnings[..], [only] if only.contains(warning)),
+            "{:?}",
+            file.warnings
+        );
         let map = file.map.unwrap();
         assert_eq!((map.data()[0], map.geometry().origin.rotation.angle()), (first, 0.0));
     }
@@ -111,8 +142,12 @@ fn doubtful_maps_load_with_a_warning() {
 #[test]
 fn accents_match_in_either_form() {
     let text = "map: maps\\cafe\u{301}.yaml\nregions: {cafe\u{301}: {mask: maps/caf\u{e9}.yaml}}";
-    let file =
-        load(&[("w.yaml", text.as_bytes()), ("maps/caf\u{e9}.yaml", MAP.as_bytes()), ("maps/m.pgm", PGM)]).unwrap();
+    let file = load(&[
+        ("w.yaml", text.as_bytes()),
+        ("maps/caf\u{e9}.yaml", MAP.as_bytes()),
+        ("maps/m.pgm", PGM),
+    ])
+    .unwrap();
     assert_eq!(file.spec.regions[0].name, "caf\u{e9}");
 }
 
@@ -136,16 +171,25 @@ fn mistakes_name_their_cause_and_place() {
         "w.yaml: line 2: unknown key `robot_raduis`; did you mean `robot_radius`?"
     );
     for (text, cause) in [
-        ("regions: {a: {cirlce: [0, 0, 1]}}", "regions.a: unknown key `cirlce`; did you mean `circle`?"),
+        (
+            "regions: {a: {cirlce: [0, 0, 1]}}",
+            "regions.a: unknown key `cirlce`; did you mean `circle`?",
+        ),
         ("motion: {slipp: 0}", "did you mean `slip`?"),
-        ("motion: {moves: 6}", "motion.moves: expected one of `4`, `8`, not `6` at line 1"),
+        (
+            "motion: {moves: 6}",
+            "motion.moves: expected one of `4`, `8`, not `6` at line 1",
+        ),
         ("motion: {slip: 1}", "`motion.slip`"),
         ("cell_size: 0,1", "expected a number such as 0.05, not `0,1`"),
         ("cell_size: .nan", "`cell_size`"),
         ("regions: {a: {circle: [0, 0, -1]}}", "regions.a: a circle's radius"),
         ("regions: {a: {rect: [0, 0, 1, .inf]}}", "finite"),
         ("regions: {a: {}}", "exactly one"),
-        ("regions:\n  a: {circle: [0, 0, 1]}\n  a: {circle: [1, 1, 1]}", "defined twice"),
+        (
+            "regions:\n  a: {circle: [0, 0, 1]}\n  a: {circle: [1, 1, 1]}",
+            "defined twice",
+        ),
         ("regions: {a: {circle: [0, 0, 1]}}\nsignals: [a]", "defined twice"),
         ("regions:\n\ta: 1", "not tabs"),
         ("grid: \"..\\n.\"", "row 2 has 1 cells"),
@@ -171,7 +215,13 @@ fn regions_label_the_cells_whose_centres_they_hold() {
   speck: {circle: [5.1, 3.1, 0.01]}
   away: {rect: [50, 50, 51, 51]}",
     );
-    let count = |name| world.geometry().cells().filter(|&cell| world.labels(cell).any(|label| label == name)).count();
+    let count = |name| {
+        world
+            .geometry()
+            .cells()
+            .filter(|&cell| world.labels(cell).any(|label| label == name))
+            .count()
+    };
     assert_eq!(["rect", "disc", "wedge", "speck", "away"].map(count), [6, 5, 6, 1, 0]);
     assert_eq!(world.labels(Cell { x: 0, y: 1 }).collect::<Vec<_>>(), ["rect", "wedge"]);
     assert_eq!(world.labels(Cell { x: 5, y: 3 }).collect::<Vec<_>>(), ["speck"]);
@@ -179,26 +229,43 @@ fn regions_label_the_cells_whose_centres_they_hold() {
 
 #[test]
 fn a_turned_origin_turns_the_map_and_its_masks() {
-    let map = MAP.replace("[1, 2, 0]", "[1, 2, 1.5707963267948966]").replace("0.05", "1");
+    let map = MAP
+        .replace("[1, 2, 0]", "[1, 2, 1.5707963267948966]")
+        .replace("0.05", "1");
     let text = b"map: m.yaml\nrobot_radius: 0\nregions: {wall: {mask: m.yaml}}";
     let file = load(&[("w.yaml", text), ("m.yaml", map.as_bytes()), ("m.pgm", PGM)]).unwrap();
     let world = file.world(Path::new("")).unwrap();
     let black = world.geometry().cell_at(Point::new(-0.5, 2.5)).unwrap();
     assert_eq!((black, world.is_free(black)), (Cell { x: 0, y: 1 }, false));
-    assert_eq!(world.geometry().cells().filter(|&cell| world.label_set(cell) != 0).collect::<Vec<_>>(), [black]);
+    assert_eq!(
+        world
+            .geometry()
+            .cells()
+            .filter(|&cell| world.label_set(cell) != 0)
+            .collect::<Vec<_>>(),
+        [black]
+    );
 }
 
 #[test]
 fn grids_from_messages_are_checked() {
     let grid = |size, resolution, data| Occupancy::from_message(size, resolution, [0.0; 2], [0.0, 0.0, 0.0, 1.0], data);
     assert_eq!(grid([1, 1], 0.05, vec![0]).unwrap().geometry().size, 0.05);
-    assert!(grid([65_536, 65_536], 0.05, vec![]).unwrap_err().0.contains("65536 × 65536"));
+    assert!(
+        grid([65_536, 65_536], 0.05, vec![])
+            .unwrap_err()
+            .0
+            .contains("65536 × 65536")
+    );
     assert!(grid([2, 2], 0.05, vec![0]).unwrap_err().0.contains("holds 1 values"));
     for resolution in [0.0, -0.05, 1e-10, f32::NAN] {
         assert!(grid([1, 1], resolution, vec![0]).unwrap_err().0.contains("resolution"));
     }
     let map = grid([3, 2], 1.0, vec![0; 6]).unwrap();
-    assert_eq!(map.patched(Cell { x: 1, y: 1 }, [2, 1], &[7, 8]).unwrap().data(), [0, 0, 0, 0, 7, 8]);
+    assert_eq!(
+        map.patched(Cell { x: 1, y: 1 }, [2, 1], &[7, 8]).unwrap().data(),
+        [0, 0, 0, 0, 7, 8]
+    );
     assert!(map.patched(Cell { x: 2, y: 1 }, [2, 1], &[7, 8]).is_err());
 }
 

@@ -21,11 +21,18 @@ pub fn parse(
         let (Some(mark), None) = (chars.next(), chars.next()) else {
             return Err(Invalid(format!("legend: `{key}` must be one character")));
         };
-        require!(mark != '#' && mark != '.', "legend: `{mark}` has a fixed meaning: `#` is blocked and `.` is free");
+        require!(
+            mark != '#' && mark != '.',
+            "legend: `{mark}` has a fixed meaning: `#` is blocked and `.` is free"
+        );
         require!(!meanings.contains_key(&mark), "legend: `{mark}` is defined twice");
         let meaning = meanings.entry(mark).or_default();
         for name in names.iter().map(|name| normalise(name)) {
-            require!(marks.len() <= super::MAX_REGIONS, "legend: there are more than {} labels", super::MAX_REGIONS);
+            require!(
+                marks.len() <= super::MAX_REGIONS,
+                "legend: there are more than {} labels",
+                super::MAX_REGIONS
+            );
             meaning.push(marks.iter().position(|(known, _)| *known == name).unwrap_or_else(|| {
                 marks.push((name, Vec::new()));
                 marks.len() - 1
@@ -35,12 +42,19 @@ pub fn parse(
 
     let text = normalise(text);
     let is_padding = |c: char| c.is_whitespace() && !meanings.contains_key(&c);
-    let rows: Vec<&str> = text.lines().map(|row| row.trim_matches(is_padding)).filter(|row| !row.is_empty()).collect();
+    let rows: Vec<&str> = text
+        .lines()
+        .map(|row| row.trim_matches(is_padding))
+        .filter(|row| !row.is_empty())
+        .collect();
     let width = rows.first().map_or(0, |row| row.chars().count());
     let (mut data, mut labels) = (Vec::new(), 0);
     for (number, row) in rows.iter().enumerate().rev().map(|(index, row)| (index + 1, row)) {
         let length = row.chars().count();
-        require!(length == width, "grid: row {number} has {length} cells, but the first has {width}");
+        require!(
+            length == width,
+            "grid: row {number} has {length} cells, but the first has {width}"
+        );
         for (column, mark) in row.chars().enumerate() {
             let meaning = meanings.get(&mark).map_or(&[][..], Vec::as_slice);
             require!(
@@ -49,13 +63,27 @@ pub fn parse(
                 column + 1
             );
             labels += meaning.len();
-            require!(labels <= super::MAX_CELLS, "grid: its cells carry more than {} labels in all", super::MAX_CELLS);
-            meaning.iter().for_each(|&region| marks[region].1.push(data.len() as u32));
+            require!(
+                labels <= super::MAX_CELLS,
+                "grid: its cells carry more than {} labels in all",
+                super::MAX_CELLS
+            );
+            meaning
+                .iter()
+                .for_each(|&region| marks[region].1.push(data.len() as u32));
             data.push(if mark == '#' { OCCUPIED } else { FREE });
         }
     }
-    let geometry = Geometry { width, height: rows.len(), size: cell_size, origin: Pose::identity() };
-    let regions = marks.into_iter().map(|(name, marks)| Region { name, shape: Shape::Marks(geometry.clone(), marks) });
+    let geometry = Geometry {
+        width,
+        height: rows.len(),
+        size: cell_size,
+        origin: Pose::identity(),
+    };
+    let regions = marks.into_iter().map(|(name, marks)| Region {
+        name,
+        shape: Shape::Marks(geometry.clone(), marks),
+    });
     let regions = regions.collect();
     Ok((Occupancy::new(geometry, data)?, regions))
 }

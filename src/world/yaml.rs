@@ -16,7 +16,11 @@ pub fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Invalid> {
     for (number, line) in text.lines().enumerate() {
         for byte in line.bytes() {
             depth = (depth + usize::from(b"[{".contains(&byte))).saturating_sub(usize::from(b"]}".contains(&byte)));
-            require!(depth <= MAX_BRACKETS, "line {}: brackets are nested more than {MAX_BRACKETS} deep", number + 1);
+            require!(
+                depth <= MAX_BRACKETS,
+                "line {}: brackets are nested more than {MAX_BRACKETS} deep",
+                number + 1
+            );
         }
     }
     require!(!text.trim().is_empty(), "the file is empty");
@@ -28,11 +32,17 @@ pub fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Invalid> {
 /// The parser's message, with a suggestion for a misspelt key and advice on characters that cannot be seen.
 fn explain(error: &serde_yaml::Error, text: &str) -> String {
     let message = error.to_string();
-    let line = error.location().and_then(|place| text.lines().nth(place.line().checked_sub(1)?)).unwrap_or("");
+    let line = error
+        .location()
+        .and_then(|place| text.lines().nth(place.line().checked_sub(1)?))
+        .unwrap_or("");
     if let Some((path, rest)) = message.split_once("unknown field `")
         && let Some((key, expected)) = rest.split_once("`, expected")
     {
-        let place = error.location().map(|place| format!("line {}: ", place.line())).unwrap_or_default();
+        let place = error
+            .location()
+            .map(|place| format!("line {}: ", place.line()))
+            .unwrap_or_default();
         let advice = suggestion(key, expected.split('`').skip(1).step_by(2));
         return format!("{place}{path}unknown key `{}`; {advice}", shortened(key, 60));
     }
@@ -43,7 +53,11 @@ fn explain(error: &serde_yaml::Error, text: &str) -> String {
         () => "",
     };
     // The parser leaves out the place when it is the very start.
-    let place = if error.location().is_some() && !message.contains(" line ") { " at line 1" } else { "" };
+    let place = if error.location().is_some() && !message.contains(" line ") {
+        " at line 1"
+    } else {
+        ""
+    };
     shortened(&message, 400) + place + advice
 }
 
@@ -73,7 +87,11 @@ pub struct Number(pub f64);
 impl<'de> Deserialize<'de> for Number {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let read = |text: &str| {
-            let text = text.to_lowercase().replace('−', "-").replace(".nan", "nan").replace(".inf", "inf");
+            let text = text
+                .to_lowercase()
+                .replace('−', "-")
+                .replace(".nan", "nan")
+                .replace(".inf", "inf");
             text.replace("nan(ind)", "nan").parse().ok().map(Self)
         };
         scalar(deserializer, "a number such as 0.05", read)
@@ -106,8 +124,13 @@ impl<'de, T: Keyword> Deserialize<'de> for Word<T> {
         let words: Vec<String> = T::WORDS.iter().map(|(word, _)| format!("`{word}`")).collect();
         let read = |text: &str| {
             // A whole number may come as 1.0.
-            let text = text.parse().map_or(text.to_lowercase(), |number: f64| number.to_string());
-            T::WORDS.iter().find(|(word, _)| *word == text).map(|&(_, value)| Self(value))
+            let text = text
+                .parse()
+                .map_or(text.to_lowercase(), |number: f64| number.to_string());
+            T::WORDS
+                .iter()
+                .find(|(word, _)| *word == text)
+                .map(|&(_, value)| Self(value))
         };
         scalar(deserializer, &format!("one of {}", words.join(", ")), read)
     }
@@ -129,7 +152,10 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Named<T> {
                 let mut entries = Vec::new();
                 while let Some((name, value)) = map.next_entry::<String, T>()? {
                     if entries.len() == super::MAX_REGIONS {
-                        return Err(de::Error::custom(format!("there are more than {} entries", super::MAX_REGIONS)));
+                        return Err(de::Error::custom(format!(
+                            "there are more than {} entries",
+                            super::MAX_REGIONS
+                        )));
                     }
                     entries.push((normalise(&name), value));
                 }

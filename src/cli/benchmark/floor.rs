@@ -15,16 +15,25 @@ pub fn dijkstra_ms(world: &World, start: Cell) -> f64 {
     let steps: Vec<(isize, u32)> = commands
         .clone()
         .map(|step| {
-            (step.offset().1 as isize * stride + step.offset().0 as isize, (70.0 * step.length()).round() as u32)
+            (
+                step.offset().1 as isize * stride + step.offset().0 as isize,
+                (70.0 * step.length()).round() as u32,
+            )
         })
         .collect();
     let mut open = vec![0_u8; stride as usize * (world.geometry().height + 2)];
     for cell in world.free_cells() {
-        let goes = commands.clone().enumerate().filter(|&(_, step)| world.land(cell, Some(step)) == Some(cell + step));
+        let goes = commands
+            .clone()
+            .enumerate()
+            .filter(|&(_, step)| world.land(cell, Some(step)) == Some(cell + step));
         open[place(cell)] = goes.fold(0, |bits, (bit, _)| bits | 1 << bit);
     }
     let search = || {
-        let (mut distances, mut queue) = (vec![u32::MAX; open.len()], BinaryHeap::from([Reverse(place(start) as u64)]));
+        let (mut distances, mut queue) = (
+            vec![u32::MAX; open.len()],
+            BinaryHeap::from([Reverse(place(start) as u64)]),
+        );
         distances[place(start)] = 0;
         while let Some(Reverse(entry)) = queue.pop() {
             let (distance, here) = ((entry >> 32) as u32, entry as u32 as usize);

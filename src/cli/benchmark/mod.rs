@@ -49,7 +49,16 @@ fn milliseconds<T>(work: impl FnOnce() -> T) -> (f64, T) {
 /// The most memory that this process has held so far, where the system says.
 fn peak_mib() -> Option<f64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    Some(status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
+    Some(
+        status
+            .split_once("VmHWM:")?
+            .1
+            .split_whitespace()
+            .next()?
+            .parse::<f64>()
+            .ok()?
+            / 1024.0,
+    )
 }
 
 /// The median time to the first action with the options in the library. A task comes once, so the processor's
@@ -76,7 +85,10 @@ fn first_action_ms(planner: &mut Planner, scene: &Scene, task: &str) -> Result<f
 }
 
 fn measure(args: &Args, scene: &Scene, progress: &Watch) -> Result<serde_json::Value, Failure> {
-    let settings = Settings { discount: args.place.discount, ..Settings::default() };
+    let settings = Settings {
+        discount: args.place.discount,
+        ..Settings::default()
+    };
     let (mut planner, mut optimal, mut floor, idle) =
         (Planner::new(settings.clone()), Vec::new(), Vec::new(), Watch::default());
     let plan = timed(&mut planner, scene, &args.task, &idle)?.plan?;
@@ -114,5 +126,9 @@ fn measure(args: &Args, scene: &Scene, progress: &Watch) -> Result<serde_json::V
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
     let scene = args.place.load(&args.world)?;
-    Ok(writeln!(out, "{}", watched("measuring", |progress| measure(args, &scene, progress))?)?)
+    Ok(writeln!(
+        out,
+        "{}",
+        watched("measuring", |progress| measure(args, &scene, progress))?
+    )?)
 }

@@ -22,8 +22,14 @@ fn obstructed(scene: &Scene, cell: Cell) -> Option<Scene> {
     let (world, pixels) = (&scene.world, scene.world.map().geometry());
     let side = (1.0 / pixels.size).round().max(1.0) as u32;
     let Cell { x, y } = pixels.locate(world.geometry().centre(cell));
-    let corner = Cell { x: x - side as i32 / 2, y: y - side as i32 / 2 };
-    let map = world.map().patched(corner, [side; 2], &vec![100; (side * side) as usize]).ok()?;
+    let corner = Cell {
+        x: x - side as i32 / 2,
+        y: y - side as i32 / 2,
+    };
+    let map = world
+        .map()
+        .patched(corner, [side; 2], &vec![100; (side * side) as usize])
+        .ok()?;
     let world = Arc::new(World::new(world.spec().clone(), Arc::new(map)).ok()?);
     world.is_free(scene.start).then(|| Scene { world, ..scene.clone() })
 }
@@ -31,20 +37,29 @@ fn obstructed(scene: &Scene, cell: Cell) -> Option<Scene> {
 fn greatest_difference(one: &Plan, other: &Plan) -> f64 {
     let states = one.product.components().concat().into_iter();
     let all = states.flat_map(|state| {
-        one.product.world().free_cells().map(move |cell| (one.value(state, cell) - other.value(state, cell)).abs())
+        one.product
+            .world()
+            .free_cells()
+            .map(move |cell| (one.value(state, cell) - other.value(state, cell)).abs())
     });
     all.fold(0.0, f64::max)
 }
 
 /// Obstacles appear at seeded free cells and go again. Each time, repair and planning afresh are timed side by side.
 pub fn measure(scene: &Scene, settings: &Settings, task: &str, progress: &Watch) -> Result<serde_json::Value, Failure> {
-    let (cells, mut rng, idle) =
-        (scene.world.free_cells().collect::<Vec<_>>(), Pcg64::seed_from_u64(1), Watch::default());
+    let (cells, mut rng, idle) = (
+        scene.world.free_cells().collect::<Vec<_>>(),
+        Pcg64::seed_from_u64(1),
+        Watch::default(),
+    );
     let mut planner = Planner::new(settings.clone());
     timed(&mut planner, scene, task, &idle)?;
     let (mut ratios, mut difference) = ([Vec::new(), Vec::new()], 0.0_f64);
     progress.expect(OBSTACLES);
-    for changed in (0..100 * OBSTACLES).filter_map(|_| obstructed(scene, *cells.choose(&mut rng)?)).take(OBSTACLES) {
+    for changed in (0..100 * OBSTACLES)
+        .filter_map(|_| obstructed(scene, *cells.choose(&mut rng)?))
+        .take(OBSTACLES)
+    {
         for (ratios, scene) in ratios.iter_mut().zip([&changed, scene]) {
             let (repaired, fresh) = (
                 timed(&mut planner, scene, task, &idle)?,

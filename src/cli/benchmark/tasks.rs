@@ -33,7 +33,15 @@ const SHAPES: [&str; 10] = [
 
 /// The median time to solve the option for the first region of `plan`'s task, and its size in bytes.
 pub fn one_option(scene: &Scene, settings: &Settings, plan: &Plan) -> Result<(f64, usize), Failure> {
-    let task = format!("F {}", plan.product.request.task.names().first().map_or("true".to_owned(), |name| quote(name)));
+    let task = format!(
+        "F {}",
+        plan.product
+            .request
+            .task
+            .names()
+            .first()
+            .map_or("true".to_owned(), |name| quote(name))
+    );
     let (mut times, mut bytes) = (Vec::new(), 0);
     for _ in 0..REPEATS {
         let mut planner = Planner::new(settings.clone());
@@ -46,15 +54,33 @@ pub fn one_option(scene: &Scene, settings: &Settings, plan: &Plan) -> Result<(f6
 /// The worst that the option policy does against the optimum, over seeded tasks on the world's regions.
 pub fn option_policy(scene: &Scene, settings: &Settings, progress: &Watch) -> Result<serde_json::Value, Failure> {
     let (mut rng, idle) = (Pcg64::seed_from_u64(1), Watch::default());
-    let mut names: Vec<String> = scene.world.spec().regions.iter().map(|region| quote(&region.name)).collect();
-    let mut planners =
-        [Method::Option, Method::Optimal].map(|method| Planner::new(Settings { method, ..settings.clone() }));
+    let mut names: Vec<String> = scene
+        .world
+        .spec()
+        .regions
+        .iter()
+        .map(|region| quote(&region.name))
+        .collect();
+    let mut planners = [Method::Option, Method::Optimal].map(|method| {
+        Planner::new(Settings {
+            method,
+            ..settings.clone()
+        })
+    });
     let (mut compared, mut extra_steps, mut lost_probability) = (0, 0.0_f64, 0.0_f64);
     progress.expect(TASKS);
     for shape in SHAPES.iter().cycle().take(TASKS) {
         names.shuffle(&mut rng);
-        let name = |digit: u32| names.get(digit as usize % names.len().max(1)).cloned().unwrap_or("true".to_owned());
-        let task: String = shape.chars().map(|c| c.to_digit(10).map_or(c.to_string(), name)).collect();
+        let name = |digit: u32| {
+            names
+                .get(digit as usize % names.len().max(1))
+                .cloned()
+                .unwrap_or("true".to_owned())
+        };
+        let task: String = shape
+            .chars()
+            .map(|c| c.to_digit(10).map_or(c.to_string(), name))
+            .collect();
         let mut found = Vec::new();
         for planner in &mut planners {
             found.extend(
@@ -80,21 +106,35 @@ pub fn option_policy(scene: &Scene, settings: &Settings, progress: &Watch) -> Re
 pub fn ten_regions(scene: &Scene, settings: &Settings) -> Result<f64, Failure> {
     let (world, mut rng) = (&scene.world, Pcg64::seed_from_u64(1));
     let disc = |name: String, cell| {
-        Ok(Region { name, shape: Shape::circle(world.geometry().centre(cell), 4.0 * world.geometry().size)? })
+        Ok(Region {
+            name,
+            shape: Shape::circle(world.geometry().centre(cell), 4.0 * world.geometry().size)?,
+        })
     };
     let with = |regions: Vec<Region>| -> Result<Scene, Failure> {
-        let world = Arc::new(World::new(Arc::new(world.spec().with_regions(regions)?), world.map().clone())?);
+        let world = Arc::new(World::new(
+            Arc::new(world.spec().with_regions(regions)?),
+            world.map().clone(),
+        )?);
         Ok(Scene { world, ..scene.clone() })
     };
     // The cells that can reach the start's surroundings are those that the robot can reach.
     let mut planner = Planner::new(settings.clone());
     let home = with(vec![disc("home".to_owned(), scene.start)?])?;
     let home = timed(&mut planner, &home, "X F home", &Watch::default())?.plan?;
-    let within_reach: Vec<_> =
-        world.free_cells().filter(|&cell| home.value(home.product.request.state, cell) > 0.0).collect();
-    let regions =
-        within_reach.sample(&mut rng, 10).enumerate().map(|(index, &cell)| disc(format!("stop{index}"), cell));
+    let within_reach: Vec<_> = world
+        .free_cells()
+        .filter(|&cell| home.value(home.product.request.state, cell) > 0.0)
+        .collect();
+    let regions = within_reach
+        .sample(&mut rng, 10)
+        .enumerate()
+        .map(|(index, &cell)| disc(format!("stop{index}"), cell));
     let regions = regions.collect::<Result<Vec<_>, crate::world::Invalid>>()?;
-    let task = regions.iter().map(|region| format!("F {}", region.name)).collect::<Vec<_>>().join(" & ");
+    let task = regions
+        .iter()
+        .map(|region| format!("F {}", region.name))
+        .collect::<Vec<_>>()
+        .join(" & ");
     first_action_ms(&mut planner, &with(regions)?, &task)
 }

@@ -12,15 +12,26 @@ use crate::world::{Motion, Point, WorldFile, WorldSpec};
 #[test]
 fn a_tour_is_smooth_short_and_within_the_limits() {
     for drive in [Drive::Differential, Drive::Holonomic] {
-        let config = Config { drive, ..Config::default() };
+        let config = Config {
+            drive,
+            ..Config::default()
+        };
         let mut rig = Rig::new(&office(), config.clone(), 1);
         rig.executor.handle_evaluation(TOUR);
         rig.task(TOUR);
         rig.succeed();
         assert_eq!(rig.visited(), ["mail", "kitchen"]);
         let forecast = rig.evaluations[0].clone().unwrap();
-        assert!(rig.distance() < 1.03 * forecast.path_length, "{} for {forecast:?}", rig.distance());
-        assert!(rig.clock.steady < 1.2 * forecast.time, "{} s for {forecast:?}", rig.clock.steady);
+        assert!(
+            rig.distance() < 1.03 * forecast.path_length,
+            "{} for {forecast:?}",
+            rig.distance()
+        );
+        assert!(
+            rig.clock.steady < 1.2 * forecast.time,
+            "{} s for {forecast:?}",
+            rig.clock.steady
+        );
 
         let commands: Vec<Velocity> = rig.commands.iter().flatten().copied().collect();
         let stops = commands
@@ -40,9 +51,16 @@ fn a_tour_is_smooth_short_and_within_the_limits() {
                 "{pair:?}"
             );
         }
-        assert_eq!(commands.iter().any(|command| command.y != 0.0), drive == Drive::Holonomic);
+        assert_eq!(
+            commands.iter().any(|command| command.y != 0.0),
+            drive == Drive::Holonomic
+        );
         rig.run(2.0);
-        assert_eq!(rig.commands.last(), Some(&None), "an idle node leaves the robot to others");
+        assert_eq!(
+            rig.commands.last(),
+            Some(&None),
+            "an idle node leaves the robot to others"
+        );
     }
 }
 
@@ -52,10 +70,23 @@ fn every_step_has_an_action_and_the_estimate_becomes_exact() {
     rig.succeed();
     let mut steps: Vec<u64> = rig.actions.iter().map(|action| action.step).collect();
     steps.dedup();
-    assert!(steps.len() > 60 && steps.iter().copied().eq(0..steps.len() as u64), "{steps:?}");
-    assert_eq!((rig.actions[0].option.as_str(), rig.actions[5].option.as_str()), ("reach mail", "optimal"));
-    assert_eq!(rig.actions.last().map(|action| (action.command, action.dfa_state)), Some((None, -1)));
-    let executing: Vec<&Status> = rig.statuses.iter().filter(|status| status.phase == Phase::Executing).collect();
+    assert!(
+        steps.len() > 60 && steps.iter().copied().eq(0..steps.len() as u64),
+        "{steps:?}"
+    );
+    assert_eq!(
+        (rig.actions[0].option.as_str(), rig.actions[5].option.as_str()),
+        ("reach mail", "optimal")
+    );
+    assert_eq!(
+        rig.actions.last().map(|action| (action.command, action.dfa_state)),
+        Some((None, -1))
+    );
+    let executing: Vec<&Status> = rig
+        .statuses
+        .iter()
+        .filter(|status| status.phase == Phase::Executing)
+        .collect();
     assert!(
         !executing[0].probability_is_exact
             && executing[0].message.contains("estimate")
@@ -66,14 +97,24 @@ fn every_step_has_an_action_and_the_estimate_becomes_exact() {
             && executing.last().unwrap().time_left < 2.0
             && executing[0].time_left > 14.0
     );
-    assert!((rig.position() - Point::new(4.8, 9.2)).norm() < 0.5, "it ends truly inside the circle");
+    assert!(
+        (rig.position() - Point::new(4.8, 9.2)).norm() < 0.5,
+        "it ends truly inside the circle"
+    );
     let Statistics { steps, slips, .. } = rig.executor.statistics();
     assert!(steps > 60 && slips > 0 && slips < steps);
 }
 
 #[test]
 fn a_robot_that_follows_actions_itself_gets_no_velocity() {
-    let mut rig = Rig::new(&office(), Config { drive: Drive::None, ..Config::default() }, 1);
+    let mut rig = Rig::new(
+        &office(),
+        Config {
+            drive: Drive::None,
+            ..Config::default()
+        },
+        1,
+    );
     rig.carry_to(2.05, 2.05);
     rig.step();
     rig.task(TOUR);
@@ -81,7 +122,10 @@ fn a_robot_that_follows_actions_itself_gets_no_velocity() {
         rig.step();
         rig.simulator.pose = rig.actions.last().unwrap().target;
     }
-    assert_eq!((rig.status.phase, rig.visited()), (Phase::Succeeded, vec!["mail", "kitchen"]));
+    assert_eq!(
+        (rig.status.phase, rig.visited()),
+        (Phase::Succeeded, vec!["mail", "kitchen"])
+    );
     assert!(rig.commands.iter().all(Option::is_none));
     assert_eq!(rig.executor.statistics().slips, 0);
 }
@@ -89,7 +133,10 @@ fn a_robot_that_follows_actions_itself_gets_no_velocity() {
 #[test]
 fn a_product_over_the_budget_is_driven_on_options() {
     let mut rig = Rig::new(&office(), Config::default(), 1);
-    rig.worker = Worker::new(crate::planner::Settings { memory_budget: 1 << 20, ..Default::default() });
+    rig.worker = Worker::new(crate::planner::Settings {
+        memory_budget: 1 << 20,
+        ..Default::default()
+    });
     rig.task("F mail & F printer & F dock & F meeting");
     rig.succeed();
     let mut executing = rig.statuses.iter().filter(|status| status.phase == Phase::Executing);
@@ -101,8 +148,11 @@ fn coarse_grids_and_tasks_that_count_steps_are_driven_too() {
     let grid = "grid: ['a#..b', '.#h#.', '.h.#.', '.....']\nlegend: {a: a, b: b, h: h}\ncell_size: 1\nrobot_radius: 0.2\nstart: [2.5, 1.5]";
     for motion in ["{slip: 0}", "{moves: 4, slip: 0.1}", "{slip: 0.2, slip_to: others}"] {
         for task in ["F(a & F b) & G !h", "F(b & X !b & X X b)", "F(a & X a)"] {
-            let mut rig =
-                Rig::new(&world_file(&format!("{grid}\nmotion: {motion}\nobstacles: blocking")), Config::default(), 1);
+            let mut rig = Rig::new(
+                &world_file(&format!("{grid}\nmotion: {motion}\nobstacles: blocking")),
+                Config::default(),
+                1,
+            );
             rig.task(task);
             rig.succeed();
         }

@@ -15,12 +15,17 @@ fn a_lost_pose_stops_the_robot_in_time_and_it_goes_on_when_the_pose_returns() {
     rig.sends_pose = true;
     rig.run(2.0);
     rig.sends_pose = false;
-    for bad in [Pose::translation(f64::NAN, 0.0), Pose::rotation(f64::NAN), Pose::translation(0.0, f64::INFINITY)] {
+    for bad in [
+        Pose::translation(f64::NAN, 0.0),
+        Pose::rotation(f64::NAN),
+        Pose::translation(0.0, f64::INFINITY),
+    ] {
         rig.executor.handle_pose(bad, rig.clock.ros);
         rig.step();
         assert!(rig.is_stopped() && rig.status.message.contains("not finite"));
     }
-    rig.executor.handle_pose(Pose::translation(9.0, 5.0), rig.clock.ros - 60.0);
+    rig.executor
+        .handle_pose(Pose::translation(9.0, 5.0), rig.clock.ros - 60.0);
     rig.step();
     assert!(
         rig.status.phase == Phase::Waiting && rig.status.message.contains("use_sim_time"),
@@ -59,7 +64,10 @@ fn redrawn(round: usize) -> Arc<Occupancy> {
         size: old.size,
         origin: Pose::translation(-shift, -shift),
     };
-    let data = grid.cells().map(|pixel| map.value(old.locate(grid.centre(pixel)))).collect();
+    let data = grid
+        .cells()
+        .map(|pixel| map.value(old.locate(grid.centre(pixel))))
+        .collect();
     Arc::new(Occupancy::new(grid, data).unwrap())
 }
 
@@ -79,7 +87,10 @@ fn a_map_that_grows_and_shifts_every_second_keeps_progress_and_starves_nothing()
             (Phase::Succeeded, 0, vec!["mail", "kitchen"])
         );
         let states: Vec<i32> = rig.statuses.iter().map(|status| status.dfa_state).collect();
-        assert!(states.windows(2).all(|pair| pair[1] >= pair[0] || pair[1] == -1), "{states:?}");
+        assert!(
+            states.windows(2).all(|pair| pair[1] >= pair[0] || pair[1] == -1),
+            "{states:?}"
+        );
     }
 }
 
@@ -91,7 +102,10 @@ fn the_same_map_again_is_not_planned_and_a_new_one_cancels_stale_work() {
     rig.run(1.0);
     assert_eq!(rig.executor.statistics().plans, plans);
     rig.delay = 100;
-    for change in [|rig: &mut Rig| rig.paint([8.0, 8.0, 8.2, 8.2], 100), |rig: &mut Rig| _ = rig.task("F lab")] {
+    for change in [
+        |rig: &mut Rig| rig.paint([8.0, 8.0, 8.2, 8.2], 100),
+        |rig: &mut Rig| _ = rig.task("F lab"),
+    ] {
         rig.paint([9.0, 3.0, 9.2, 3.2], if rig.jobs.is_empty() { 100 } else { 0 });
         rig.step();
         let watch = rig.jobs[0].1.watch.clone();
@@ -109,7 +123,11 @@ fn a_new_obstacle_is_never_driven_into_even_before_the_repair() {
         rig.delay = 200;
         rig.paint([at.x + gap, at.y - 0.5, at.x + gap + 0.3, at.y + 0.5], 100);
         rig.run(9.0);
-        assert!(rig.simulator.collisions == 0 && rig.position().x < at.x + gap, "{gap}: {}", rig.position());
+        assert!(
+            rig.simulator.collisions == 0 && rig.position().x < at.x + gap,
+            "{gap}: {}",
+            rig.position()
+        );
         rig.delay = 0;
         rig.succeed();
     }
@@ -153,8 +171,19 @@ fn a_blocked_route_is_waited_out_and_then_fails_with_the_reason() {
 
 #[test]
 fn the_robot_leaves_the_inflated_zone_slowly_and_away_from_the_wall() {
-    for (drive, heading) in [(Drive::Differential, 0.0), (Drive::Differential, 2.0), (Drive::Holonomic, 0.0)] {
-        let mut rig = Rig::new(&office(), Config { drive, ..Config::default() }, 1);
+    for (drive, heading) in [
+        (Drive::Differential, 0.0),
+        (Drive::Differential, 2.0),
+        (Drive::Holonomic, 0.0),
+    ] {
+        let mut rig = Rig::new(
+            &office(),
+            Config {
+                drive,
+                ..Config::default()
+            },
+            1,
+        );
         rig.simulator.pose = Pose::new([4.88, 2.0].into(), heading);
         rig.step();
         rig.task("F mail");
@@ -167,7 +196,10 @@ fn the_robot_leaves_the_inflated_zone_slowly_and_away_from_the_wall() {
         rig.succeed();
     }
     let mut rig = Rig::driving("F mail");
-    rig.executor.handle_config(Config { leave_inflation: false, ..Config::default() });
+    rig.executor.handle_config(Config {
+        leave_inflation: false,
+        ..Config::default()
+    });
     rig.carry_to(4.88, 2.0);
     rig.run(1.0);
     assert!(rig.status.phase == Phase::Waiting && rig.status.message.contains("leave_inflation") && rig.is_stopped());
@@ -194,9 +226,12 @@ fn a_robot_that_is_carried_reads_only_where_it_lands() {
 #[test]
 fn an_absurd_map_is_refused_and_the_old_one_kept() {
     let mut rig = Rig::driving(TOUR);
-    for (size, resolution, data) in
-        [([65_536; 2], 0.05, vec![]), ([1; 2], 0.0, vec![0]), ([1; 2], -1.0, vec![0]), ([1; 2], 1e-10, vec![0])]
-    {
+    for (size, resolution, data) in [
+        ([65_536; 2], 0.05, vec![]),
+        ([1; 2], 0.0, vec![0]),
+        ([1; 2], -1.0, vec![0]),
+        ([1; 2], 1e-10, vec![0]),
+    ] {
         rig.executor
             .handle_map(Occupancy::from_message(size, resolution, [0.0; 2], [0.0, 0.0, 0.0, 1.0], data).map(Arc::new));
         rig.step();

@@ -40,13 +40,25 @@ pub fn office() -> WorldFile {
 impl Rig {
     /// With no map or pose handed in yet.
     pub fn bare(file: &WorldFile, config: Config, seed: u64) -> Self {
-        let noise = Noise { velocity: 0.05, pose: 0.005 };
+        let noise = Noise {
+            velocity: 0.05,
+            pose: 0.005,
+        };
         Self {
             executor: Executor::new(config, file.spec.clone()),
-            simulator: Simulator::new(file.spec.clone(), file.map.clone().unwrap(), file.start.unwrap(), noise, seed),
+            simulator: Simulator::new(
+                file.spec.clone(),
+                file.map.clone().unwrap(),
+                file.start.unwrap(),
+                noise,
+                seed,
+            ),
             worker: Worker::new(Settings::default()),
             world: file.world(Path::new("")).unwrap(),
-            clock: Clock { ros: 100.0, steady: 0.0 },
+            clock: Clock {
+                ros: 100.0,
+                steady: 0.0,
+            },
             sends_pose: true,
             clock_runs: true,
             delay: 0,
@@ -74,7 +86,11 @@ impl Rig {
         let mut rig = Self::new(&office(), Config::default(), 1);
         rig.task(task);
         rig.run(2.0);
-        assert!(rig.status.phase == Phase::Executing && rig.speed() > 0.2, "{:?}", rig.status);
+        assert!(
+            rig.status.phase == Phase::Executing && rig.speed() > 0.2,
+            "{:?}",
+            rig.status
+        );
         rig
     }
 
@@ -91,11 +107,16 @@ impl Rig {
     /// Fills a rectangle of the map, given in metres.
     pub fn paint(&mut self, [left, bottom, right, top]: [f64; 4], value: i8) {
         let pixels = self.simulator.map.geometry();
-        let (low, high): (Cell, Cell) =
-            (pixels.locate(Point::new(left, bottom)), pixels.locate(Point::new(right, top)));
+        let (low, high): (Cell, Cell) = (
+            pixels.locate(Point::new(left, bottom)),
+            pixels.locate(Point::new(right, top)),
+        );
         let size = [(high.x - low.x) as u32, (high.y - low.y) as u32];
         self.set_map(Arc::new(
-            self.simulator.map.patched(low, size, &vec![value; (size[0] * size[1]) as usize]).unwrap(),
+            self.simulator
+                .map
+                .patched(low, size, &vec![value; (size[0] * size[1]) as usize])
+                .unwrap(),
         ));
     }
 
@@ -108,7 +129,11 @@ impl Rig {
     }
 
     pub fn speed(&self) -> f64 {
-        self.commands.last().copied().flatten().map_or(0.0, |velocity| velocity.x.hypot(velocity.y))
+        self.commands
+            .last()
+            .copied()
+            .flatten()
+            .map_or(0.0, |velocity| velocity.x.hypot(velocity.y))
     }
 
     pub fn is_stopped(&self) -> bool {
@@ -139,9 +164,12 @@ impl Rig {
                     self.status = status;
                 }
                 Event::Action(action) => self.actions.push(action),
-                Event::Ended { ticket, ending, reason, laps_done } => {
-                    self.endings.push((ticket, ending, reason, laps_done))
-                }
+                Event::Ended {
+                    ticket,
+                    ending,
+                    reason,
+                    laps_done,
+                } => self.endings.push((ticket, ending, reason, laps_done)),
                 Event::Evaluated(_, answer) => self.evaluations.push(answer),
                 Event::Save(saved) => self.saved = saved,
                 Event::World(_) | Event::Route(_) => {}
@@ -152,7 +180,9 @@ impl Rig {
     fn work(&mut self) {
         for _ in 0..20 {
             self.jobs.extend(self.executor.poll_job().map(|job| (self.delay, job)));
-            let Some((left, job)) = self.jobs.pop_front() else { return };
+            let Some((left, job)) = self.jobs.pop_front() else {
+                return;
+            };
             if left > 0 && job.watch.check().is_ok() {
                 return self.jobs.push_front((left - 1, job));
             }
@@ -170,7 +200,12 @@ impl Rig {
         let deadline = self.clock.steady + seconds;
         self.step();
         while !done(self) {
-            assert!(self.clock.steady < deadline, "still not there at {}: {:?}", self.position(), self.status);
+            assert!(
+                self.clock.steady < deadline,
+                "still not there at {}: {:?}",
+                self.position(),
+                self.status
+            );
             self.step();
         }
     }
@@ -178,15 +213,25 @@ impl Rig {
     /// Runs the task to its end, which must be a success with no collision and a stopped robot.
     #[track_caller]
     pub fn succeed(&mut self) {
-        self.run_until(400.0, |rig| matches!(rig.status.phase, Phase::Succeeded | Phase::Failed));
-        assert_eq!((self.status.phase, self.simulator.collisions), (Phase::Succeeded, 0), "{:?}", self.status);
+        self.run_until(400.0, |rig| {
+            matches!(rig.status.phase, Phase::Succeeded | Phase::Failed)
+        });
+        assert_eq!(
+            (self.status.phase, self.simulator.collisions),
+            (Phase::Succeeded, 0),
+            "{:?}",
+            self.status
+        );
         assert!(self.is_stopped());
     }
 
     /// The regions that the robot truly passed through, in order.
     pub fn visited(&self) -> Vec<&str> {
-        let mut visited: Vec<&str> =
-            self.path.iter().flat_map(|&point| self.world.labels(self.world.geometry().locate(point))).collect();
+        let mut visited: Vec<&str> = self
+            .path
+            .iter()
+            .flat_map(|&point| self.world.labels(self.world.geometry().locate(point)))
+            .collect();
         visited.dedup();
         visited
     }

@@ -41,7 +41,11 @@ fn a_refused_task_names_its_cause_and_leaves_the_running_one() {
         for rig in [&mut busy, &mut idle] {
             rig.task(task);
             rig.run(0.2);
-            assert!(rig.status.message.contains(cause) && rig.status.refusal.contains(cause), "{:?}", rig.status);
+            assert!(
+                rig.status.message.contains(cause) && rig.status.refusal.contains(cause),
+                "{:?}",
+                rig.status
+            );
             assert!(!rig.status.refused_task.contains('\0') && !rig.status.task.contains('\0'));
         }
         assert_eq!(
@@ -78,7 +82,10 @@ fn a_new_task_reuses_the_options_and_preempts_the_old() {
     rig.task("F(printer & F dock) & G !wet_floor");
     rig.succeed();
     assert_eq!((rig.status.options_solved, rig.status.options_reused), (0, 2));
-    assert_eq!(rig.endings.iter().map(|ending| ending.1).collect::<Vec<_>>(), [Ending::Preempted, Ending::Succeeded]);
+    assert_eq!(
+        rig.endings.iter().map(|ending| ending.1).collect::<Vec<_>>(),
+        [Ending::Preempted, Ending::Succeeded]
+    );
 }
 
 #[test]
@@ -89,7 +96,11 @@ fn cancel_pause_and_resume() {
     assert!(rig.status.phase == Phase::Paused && rig.is_stopped() && rig.actions.last().unwrap().command.is_none());
     rig.carry_to(4.8, 9.2);
     rig.run(2.0);
-    assert_eq!((rig.status.dfa_state, rig.commands.last()), (1, Some(&None)), "the DFA follows a robot driven by hand");
+    assert_eq!(
+        (rig.status.dfa_state, rig.commands.last()),
+        (1, Some(&None)),
+        "the DFA follows a robot driven by hand"
+    );
     rig.executor.handle_pause(false);
     rig.run(3.0);
     assert!(rig.speed() > 0.2);
@@ -122,7 +133,9 @@ fn a_patrol_runs_its_laps() {
         "a task that already holds does not spin"
     );
     rig.carry_to(3.0, 3.0);
-    rig.run_until(20.0, |rig| rig.status.phase == Phase::Waiting && rig.status.laps_done == 1);
+    rig.run_until(20.0, |rig| {
+        rig.status.phase == Phase::Waiting && rig.status.laps_done == 1
+    });
 }
 
 #[test]
@@ -135,7 +148,11 @@ fn the_robot_waits_at_the_dock_for_a_signal() {
         "waiting for `loaded` to become true; the probability assumes that `loaded` becomes true"
     );
     assert!(rig.status.phase == Phase::Waiting && rig.is_stopped() && rig.status.labels == ["dock"]);
-    assert!(rig.position().x < 1.66 && rig.position().y < 1.46, "it waits well inside, at {}", rig.position());
+    assert!(
+        rig.position().x < 1.66 && rig.position().y < 1.46,
+        "it waits well inside, at {}",
+        rig.position()
+    );
     rig.executor.handle_signals([("laoded", true)]);
     rig.step();
     assert!(rig.status.message.contains("did you mean `loaded`?"));
@@ -167,13 +184,23 @@ fn the_robot_waits_outside_a_place_that_a_signal_bars() {
 #[test]
 fn regions_change_while_the_robot_drives() {
     let mut rig = Rig::driving(TOUR);
-    let moved = |name: &str, x, y| Region { name: name.into(), shape: Shape::circle(Point::new(x, y), 0.4).unwrap() };
-    rig.executor.handle_regions(Ok(vec![moved("mail", 1.0, 5.5), moved("mail", 1.0, 5.5)]));
+    let moved = |name: &str, x, y| Region {
+        name: name.into(),
+        shape: Shape::circle(Point::new(x, y), 0.4).unwrap(),
+    };
+    rig.executor
+        .handle_regions(Ok(vec![moved("mail", 1.0, 5.5), moved("mail", 1.0, 5.5)]));
     rig.step();
     assert!(rig.status.message.contains("defined twice") && rig.status.phase == Phase::Executing);
-    rig.executor.handle_regions(Ok(vec![moved("mail", 1.0, 5.5), moved("wet_floor", 3.0, 5.0)]));
+    rig.executor
+        .handle_regions(Ok(vec![moved("mail", 1.0, 5.5), moved("wet_floor", 3.0, 5.0)]));
     rig.succeed();
-    let nearest = |x, y| rig.path.iter().map(|point| (point - Point::new(x, y)).norm()).fold(f64::MAX, f64::min);
+    let nearest = |x, y| {
+        rig.path
+            .iter()
+            .map(|point| (point - Point::new(x, y)).norm())
+            .fold(f64::MAX, f64::min)
+    };
     assert!(nearest(1.0, 5.5) < 0.4 && nearest(3.0, 5.0) > 0.4 && !rig.visited().contains(&"mail"));
 }
 
@@ -184,7 +211,9 @@ fn evaluating_neither_moves_the_robot_nor_disturbs_the_task() {
         rig.executor.handle_evaluation(task);
     }
     rig.succeed();
-    let [Err(malformed), Ok(forecast), Err(impossible)] = &rig.evaluations[..] else { panic!("{:?}", rig.evaluations) };
+    let [Err(malformed), Ok(forecast), Err(impossible)] = &rig.evaluations[..] else {
+        panic!("{:?}", rig.evaluations)
+    };
     assert!(
         malformed.contains("column")
             && impossible.contains("impossible")
@@ -203,7 +232,10 @@ fn a_restored_mission_is_paused_and_keeps_its_progress() {
     after.executor.handle_restore(before.saved.unwrap());
     after.set_map(office().map.unwrap());
     after.run(2.0);
-    assert_eq!((after.status.phase, after.status.dfa_state, after.status.task.as_str()), (Phase::Paused, 1, TOUR));
+    assert_eq!(
+        (after.status.phase, after.status.dfa_state, after.status.task.as_str()),
+        (Phase::Paused, 1, TOUR)
+    );
     assert!(after.commands.iter().all(Option::is_none));
     after.executor.handle_pause(false);
     after.succeed();

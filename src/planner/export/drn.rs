@@ -14,7 +14,10 @@ pub fn write_drn(out: &mut dyn Write, product: &Product, discount: Discount, wat
     let (world, layers) = (product.world(), Layers::new(product));
     let (cells, commands) = (world.free_count(), world.spec().motion.commands());
     let mut places = vec![0; world.geometry().area()];
-    world.free_cells().enumerate().for_each(|(place, cell)| places[world.geometry().offset(cell)] = place);
+    world
+        .free_cells()
+        .enumerate()
+        .for_each(|(place, cell)| places[world.geometry().offset(cell)] = place);
     let (done, failed) = (layers.states.len() * cells, layers.states.len() * cells + 1);
     let number = |state: DfaState, cell: Cell| match layers.number(state).checked_sub(layers.states.len()) {
         Some(end) => done + end,
@@ -25,9 +28,17 @@ pub fn write_drn(out: &mut dyn Write, product: &Product, discount: Discount, wat
 
     watch.expect(done);
     write_header(out, product, discount)?;
-    writeln!(out, "@type: MDP\n@parameters\n\n@reward_models\n\n@nr_states\n{}", failed + 1)?;
+    writeln!(
+        out,
+        "@type: MDP\n@parameters\n\n@reward_models\n\n@nr_states\n{}",
+        failed + 1
+    )?;
     writeln!(out, "@nr_choices\n{}\n@model", done * commands.clone().count() + 2)?;
-    for (state, cell) in layers.states.iter().flat_map(|&state| world.free_cells().map(move |cell| (state, cell))) {
+    for (state, cell) in layers
+        .states
+        .iter()
+        .flat_map(|&state| world.free_cells().map(move |cell| (state, cell)))
+    {
         watch.advance();
         writeln!(out, "state {}{}", number(state, cell), initial(number(state, cell)))?;
         for command in commands.clone() {

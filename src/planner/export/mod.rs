@@ -27,7 +27,10 @@ impl Layers {
         let mut states = product.components().concat();
         states.sort();
         let mut numbers = vec![None; product.open_states()];
-        states.iter().enumerate().for_each(|(number, state)| numbers[state.index()] = Some(number));
+        states
+            .iter()
+            .enumerate()
+            .for_each(|(number, state)| numbers[state.index()] = Some(number));
         Self { states, numbers }
     }
 
@@ -40,6 +43,14 @@ impl Layers {
 
 /// The task can hold any text, so it appears only here, on one line of a comment.
 fn write_header(out: &mut dyn Write, product: &Product, discount: Discount) -> io::Result<()> {
-    writeln!(out, "// The product MDP of the task: {}", printable(product.request.task.text()))?;
-    writeln!(out, "// Pmax=? [F \"done\"] is its value at discount {}.", discount.straight)
+    writeln!(
+        out,
+        "// The product MDP of the task: {}",
+        printable(product.request.task.text())
+    )?;
+    writeln!(
+        out,
+        "// Pmax=? [F \"done\"] is its value at discount {}.",
+        discount.straight
+    )
 }

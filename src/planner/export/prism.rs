@@ -15,10 +15,18 @@ fn search(variable: &str, cases: impl Iterator<Item = Option<String>>) -> Option
     fn halve(variable: &str, runs: &[(usize, String)]) -> String {
         match runs.split_at(runs.len() / 2) {
             ([], only) => only[0].1.clone(),
-            (low, high) => format!("({variable}<{} ? {} : {})", high[0].0, halve(variable, low), halve(variable, high)),
+            (low, high) => format!(
+                "({variable}<{} ? {} : {})",
+                high[0].0,
+                halve(variable, low),
+                halve(variable, high)
+            ),
         }
     }
-    let mut runs: Vec<(usize, String)> = cases.enumerate().filter_map(|(from, case)| Some((from, case?))).collect();
+    let mut runs: Vec<(usize, String)> = cases
+        .enumerate()
+        .filter_map(|(from, case)| Some((from, case?)))
+        .collect();
     runs.dedup_by(|later, kept| later.1 == kept.1);
     (!runs.is_empty()).then(|| halve(variable, &runs))
 }
@@ -35,10 +43,21 @@ pub fn write_prism(out: &mut dyn Write, product: &Product, discount: Discount) -
     write_header(out, product, discount)?;
     writeln!(out, "mdp\n\n// The layer after reading each label set.")?;
     for letter in product.alphabet.occurring() {
-        let next = layers.states.iter().map(|&state| Some(layers.number(product.next(state, letter)).to_string()));
-        writeln!(out, "formula after_{letter} = {};", search("q", next).unwrap_or_else(|| "q".to_owned()))?;
+        let next = layers
+            .states
+            .iter()
+            .map(|&state| Some(layers.number(product.next(state, letter)).to_string()));
+        writeln!(
+            out,
+            "formula after_{letter} = {};",
+            search("q", next).unwrap_or_else(|| "q".to_owned())
+        )?;
     }
-    let after = |cell: Cell| world.is_free(cell).then(|| format!("after_{}", product.letter_at(cell)));
+    let after = |cell: Cell| {
+        world
+            .is_free(cell)
+            .then(|| format!("after_{}", product.letter_at(cell)))
+    };
     writeln!(out, "formula stayed = {};", by_cell(grid, after, "q"))?;
 
     writeln!(
@@ -46,10 +65,16 @@ pub fn write_prism(out: &mut dyn Write, product: &Product, discount: Discount) -
         "\n// For each heading: 1 if the robot can go that way, the layer if it does, and the layer if it cannot."
     )?;
     for heading in motion.commands() {
-        let (name, goes) = (heading.name(), |cell: Cell| world.land(cell, Some(heading)) == Some(cell + heading));
+        let (name, goes) = (heading.name(), |cell: Cell| {
+            world.land(cell, Some(heading)) == Some(cell + heading)
+        });
         let open = |cell| world.is_free(cell).then(|| u8::from(goes(cell)).to_string());
         writeln!(out, "formula open_{name} = {};", by_cell(grid, open, "0"))?;
-        writeln!(out, "formula moved_{name} = {};", by_cell(grid, |cell| after(cell + heading), "q"))?;
+        writeln!(
+            out,
+            "formula moved_{name} = {};",
+            by_cell(grid, |cell| after(cell + heading), "q")
+        )?;
         let (dx, dy) = heading.offset();
         let stopped = match world.spec().obstacles {
             Obstacles::Blocking => "stayed".to_owned(),
@@ -67,7 +92,11 @@ pub fn write_prism(out: &mut dyn Write, product: &Product, discount: Discount) -
         "\nmodule robot\n  x : [0..{}] init {};\n  y : [0..{}] init {};",
         grid.width, start.x, grid.height, start.y
     )?;
-    writeln!(out, "  q : [0..{failed}] init {};", layers.number(product.request.state))?;
+    writeln!(
+        out,
+        "  q : [0..{failed}] init {};",
+        layers.number(product.request.state)
+    )?;
     for command in motion.commands() {
         let survival = discount.of(command);
         let outcome = |(heading, chance): (Option<Move>, f64)| {
@@ -81,7 +110,12 @@ pub fn write_prism(out: &mut dyn Write, product: &Product, discount: Discount) -
         };
         let discounted = (survival < 1.0).then(|| format!("{} : (q'={failed})", 1.0 - survival));
         let updates: Vec<String> = motion.outcomes(command).map(outcome).chain(discounted).collect();
-        writeln!(out, "  [{}] q<{done} ->\n    {};", command.name(), updates.join("\n    + "))?;
+        writeln!(
+            out,
+            "  [{}] q<{done} ->\n    {};",
+            command.name(),
+            updates.join("\n    + ")
+        )?;
     }
     writeln!(
         out,
