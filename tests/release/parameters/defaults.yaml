@@ -1,0 +1,23 @@
+# The node's parameters, at their defaults. `ltl_nav_node --help` describes them.
+ltl_nav:
+  ros__parameters:
+    world: ""
+    state_file: ""
+    pose_source: tf
+    map_frame: map
+    base_frame: base_link
+    drive: differential
+    cmd_vel_stamped: false
+    use_sim_time: false
+    memory_budget: 1024
+    control_rate: 20.0
+    max_linear_speed: 0.5
+    max_angular_speed: 1.5
+    max_linear_acceleration: 1.0
+    max_angular_acceleration: 3.0
+    lookahead: 1.0
+    pose_timeout: 0.5
+    jump_distance: 0.5
+    blocked_timeout: 30.0
+    leave_inflation: true
+    escape_speed: 0.1
