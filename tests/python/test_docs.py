@@ -4,10 +4,13 @@ import re
 import shlex
 import subprocess
 
+import numpy as np
 import pytest
+from matplotlib.image import imread
 
 from rig import OFFICE, ROOT
 from support import answer, ltl_nav
+from worked_example import DISCOUNT, FREE, MARKS, MOVES, START, TASK, WORLD, Example, draw
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(.*)\n((?s:.*?))^```", re.M)
@@ -21,7 +24,8 @@ def tasks(text):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_works(page, tmp_path):
-    (tmp_path / "config").symlink_to(ROOT / "config")
+    for folder in ("config", "docs"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
     text = page.read_text()
     for kind, body in BLOCK.findall(text):
         if kind.startswith("yaml"):
@@ -74,3 +78,51 @@ def test_the_case_study_is_current_and_meets_the_papers_claims():
     either, _, both, _ = map(float, rows["GCD of action values"])
     assert either <= 2e-4
     assert both <= 2e-3
+
+
+@pytest.fixture(scope="module")
+def example():
+    return Example()
+
+
+def table_row(*cells):
+    return "| " + " | ".join(f"{cell:.3f}" if isinstance(cell, float) else cell for cell in cells) + " |"
+
+
+def test_the_worked_examples_numbers_are_the_programs(example):
+    page = (ROOT / "docs/method.md").read_text()
+    plan = ["plan", WORLD, "--task", TASK, "--discount", DISCOUNT]
+    explained = [line for line in ltl_nav(*plan, "--explain").stdout.splitlines() if line.startswith("  q")]
+    assert "```text\n" + "\n".join(explained) + "\n```" in page
+    assert answer("check", "--task", TASK)["ranks"] == [1, 1]
+    assert f"2 × {answer(*plan)['cells']} states" in page
+
+    option = example.options["a"]
+    x, y = START
+    north, west, here = (option.values[cell] for cell in [(x, y + 1), (x - 1, y), START])
+    backup = option.action_values[START]["north"]
+    assert f"Q = {DISCOUNT} × (0.8 × {north:.3f} + 0.1 × {west:.3f} + 0.1 × {here:.3f}) = {backup:.3f}" in page
+    assert backup == pytest.approx(0.9 * (0.8 * north + 0.1 * west + 0.1 * here))
+
+    assert "{a:.3f} in `a`, and {b:.3f} in `b`".format(**example.continuation) in page
+    assert "| {a:.3f} Qa | {b:.3f} Qb |".format(**example.continuation) in page
+    for move in MOVES:
+        plain = [example.options[region].action_values[START][move] for region in "ab"]
+        scaled = [example.scaled(region, START, move) for region in "ab"]
+        assert table_row(move, *plain, *scaled, example.composed.action_values[START][move]) in page
+    assert answer(*plan, "--planner", "option")["value"] == pytest.approx(example.composed.values[START])
+
+    for start in ("1.5,1.5", "0.5,2.5"):
+        for planner in ("option", "optimal"):
+            found = answer(*plan, "--start", start, "--planner", planner)
+            assert (
+                table_row(start, f"`{planner}`", found["value"], found["probability"], found["expected_steps"]) in page
+            )
+    in_q0 = [cell for cell in FREE if MARKS[cell] not in "abh"]
+    assert [cell for cell in in_q0 if example.composed.greedy(cell) != example.optimal.greedy(cell)] == [(0, 2)]
+
+
+def test_the_worked_examples_picture_is_current(example, tmp_path):
+    draw(example, tmp_path / "drawn.png")
+    difference = imread(tmp_path / "drawn.png") - imread(ROOT / "docs/images/worked-example.png")
+    assert np.abs(difference).max() < 0.02
