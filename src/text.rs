@@ -2,6 +2,11 @@
 
 use unicode_normalization::UnicodeNormalization;
 
+/// The bytes in a mebibyte, the unit in which messages give sizes.
+pub const MIB: u64 = 1 << 20;
+/// How much of a user's word an error message repeats.
+pub const EXCERPT_CHARS: usize = 40;
+
 /// The form in which names are compared, so that composed and decomposed accents are one name.
 pub fn normalise(name: &str) -> String {
     name.nfc().collect()

@@ -35,7 +35,7 @@ fn trails(path: &Path) -> Result<Vec<Trail>, Failure> {
     let invalid = |cause: String| Failure::Usage(printable(&format!("{}: {cause}", path.display())));
     let mut trails: Vec<Trail> = Vec::new();
     for (index, line) in crate::world::read_text(path)
-        .map_err(|cause| invalid(cause.0))?
+        .map_err(|cause| invalid(cause.to_string()))?
         .lines()
         .enumerate()
     {

@@ -39,7 +39,7 @@ fn parse(path: &Path) -> Result<Option<SavedMission>, String> {
     struct Header {
         version: u32,
     }
-    let text = crate::world::read_text(path).map_err(|cause| cause.0)?;
+    let text = crate::world::read_text(path).map_err(|cause| cause.to_string())?;
     let Header { version } = serde_json::from_str(&text).map_err(|error| error.to_string())?;
     if version != VERSION {
         return Err(format!(

@@ -9,7 +9,7 @@ use super::canvas::{Area, Drawn, INK, RenderError, font, heat, hue, save};
 use super::raster::{INFLATED, OBSTACLE, UNKNOWN, View, name_places, paint};
 use crate::planner::Plan;
 use crate::text::{printable, shortened};
-use crate::world::{Point, World};
+use crate::world::{Point, World, along};
 
 const LEFT: u32 = 70;
 const BOTTOM: u32 = 50;
@@ -132,7 +132,14 @@ impl<'a> MapPicture<'a> {
             // Dots along the line, as the library's thick lines have gaps at sharp corners.
             let dots: Vec<(f64, f64)> = points
                 .windows(2)
-                .flat_map(|ends| dotted(ends[0], ends[1], pixel))
+                .flat_map(|ends| {
+                    along(
+                        Point::new(ends[0].0, ends[0].1),
+                        Point::new(ends[1].0, ends[1].1),
+                        pixel,
+                    )
+                })
+                .map(|dot| (dot.x, dot.y))
                 .collect();
             for (radius, colour) in [(3, WHITE), (2, hue(index))] {
                 chart.draw_series(dots.iter().map(|&dot| Circle::new(dot, radius, colour.filled())))?;
@@ -212,12 +219,4 @@ fn keep_right(points: &[Point], by: f64) -> Vec<(f64, f64)> {
         (point.x + by * along.y, point.y - by * along.x)
     };
     points.iter().enumerate().map(shifted).collect()
-}
-
-/// Points `step` apart from `from` to `to`, and not absurdly many.
-fn dotted(from: (f64, f64), to: (f64, f64), step: f64) -> impl Iterator<Item = (f64, f64)> {
-    let count = ((to.0 - from.0).hypot(to.1 - from.1) / step).ceil().clamp(1.0, 2000.0);
-    (0..=count as u32)
-        .map(move |index| f64::from(index) / count)
-        .map(move |t| (from.0 + t * (to.0 - from.0), from.1 + t * (to.1 - from.1)))
 }

@@ -10,7 +10,7 @@ use r2r::std_msgs::msg::Header;
 use crate::executor::frames::frame_name;
 use crate::executor::{Action, Phase, Status, Velocity};
 use crate::text::normalise;
-use crate::world::{Geometry, Invalid, Occupancy, Point, Pose, Region, Shape};
+use crate::world::{Geometry, Invalid, MessageError, Occupancy, Point, Pose, Region, Shape};
 
 pub fn stamp(seconds: f64) -> Time {
     let nanoseconds = (seconds * 1e9).round() as i64;
@@ -95,9 +95,10 @@ pub fn from_grid(OccupancyGrid { header, info, data }: OccupancyGrid, map_frame:
     if frame.is_empty() || frame == frame_name(map_frame) {
         Ok(map)
     } else {
-        Err(Invalid(format!(
-            "it is in the frame `{frame}`, but `map_frame` is `{map_frame}`"
-        )))
+        Err(Invalid::Message(MessageError::WrongFrame {
+            frame: frame.to_owned(),
+            map_frame: map_frame.to_owned(),
+        }))
     }
 }
 
@@ -122,13 +123,11 @@ pub fn from_region(region: &msg::Region) -> Result<Region, Invalid> {
         _ if region.shape == msg::Region::POLYGON as u8 => Shape::polygon(points),
         [a, b] if region.shape == msg::Region::RECT as u8 => Shape::rect(a, b),
         [centre] if region.shape == msg::Region::CIRCLE as u8 => Shape::circle(centre, region.radius),
-        _ => Err(Invalid(
-            "it must be a POLYGON, a RECT with two points, or a CIRCLE with one".to_owned(),
-        )),
+        _ => Err(Invalid::Message(MessageError::MalformedShape)),
     };
     Ok(Region {
         name: normalise(&region.name),
-        shape: shape.map_err(|cause| Invalid(format!("`{}`: {}", region.name, cause.0)))?,
+        shape: shape.map_err(|cause| cause.in_region_message(&region.name))?,
     })
 }
 

@@ -14,7 +14,7 @@ use r2r::{Node, QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTy
 use super::convert::{from_grid, from_region, text};
 use super::process::{Inbox, LATCHED, RELIABLE, subscribe};
 use crate::executor::{Executor, Forecast, Ticket};
-use crate::world::{Cell, Invalid, Occupancy};
+use crate::world::{Cell, Invalid, MessageError, Occupancy};
 
 pub fn serve<T: WrappedServiceTypeSupport + 'static>(
     node: &mut Node,
@@ -107,9 +107,7 @@ impl Inputs {
         }
         while let Some(update) = self.updates.take() {
             has_news = true;
-            let map = executor
-                .map()
-                .ok_or_else(|| Invalid("an update came before any map".to_owned()));
+            let map = executor.map().ok_or(Invalid::Message(MessageError::UpdateBeforeMap));
             let corner = Cell {
                 x: update.x,
                 y: update.y,

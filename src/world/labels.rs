@@ -2,15 +2,22 @@
 
 use rustc_hash::FxHashMap;
 
-use super::error::{Invalid, require};
+use super::error::RegionError;
 use super::geometry::{Cell, Geometry};
+use super::limits::MAX_LABEL_SETS;
 use super::region::Region;
 
-pub const MAX_LABEL_SETS: usize = 16_384;
+/// The most cells in [`LabelSet::samples`].
 const SAMPLES: usize = 9;
 
 /// An index into [`Labeling::sets`]. The empty set is 0.
 pub type LabelSetId = u16;
+
+/// The set of the cells that lie in no region.
+pub const NO_LABELS: LabelSetId = 0;
+
+// A region at most doubles the sets, and the limit is checked after each, so an id never overflows.
+const _: () = assert!(2 * MAX_LABEL_SETS <= LabelSetId::MAX as usize);
 
 /// The cells that lie in exactly the same regions.
 #[derive(Clone, Debug, Default)]
@@ -27,68 +34,97 @@ pub struct LabelSet {
     pub fingerprint: u128,
 }
 
+/// The label set of every cell of a grid.
 #[derive(Debug)]
 pub struct Labeling {
     cells: Vec<LabelSetId>,
     sets: Vec<LabelSet>,
 }
 
-/// Two outputs of the SplitMix64 generator, seeded by the cell.
+/// The `count`-th output of the SplitMix64 generator, with its published constants.
+fn split_mix(count: u64) -> u64 {
+    let mut z = count.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    z ^ (z >> 31)
+}
+
+/// The hash of the cell at `index`: two outputs of the generator that no other cell uses.
 fn hash(index: usize) -> u128 {
-    let mix = |count: u64| {
-        let mut z = count.wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-        u128::from(z ^ (z >> 31))
-    };
-    mix(2 * index as u64 + 1) << 64 | mix(2 * index as u64 + 2)
+    let high = split_mix(2 * index as u64 + 1);
+    let low = split_mix(2 * index as u64 + 2);
+    u128::from(high) << u64::BITS | u128::from(low)
 }
 
 impl Labeling {
-    pub(super) fn new(regions: &[Region], grid: &Geometry, free: &[bool]) -> Result<Self, Invalid> {
+    pub(super) fn new(regions: &[Region], grid: &Geometry, free: &[bool]) -> Result<Self, RegionError> {
         let mut labeling = Self {
-            cells: vec![0; grid.area()],
+            cells: vec![NO_LABELS; grid.area()],
             sets: vec![LabelSet::default()],
         };
         for (index, region) in regions.iter().enumerate() {
             labeling.add(index, region, grid);
-            require!(
-                labeling.sets.len() < MAX_LABEL_SETS,
-                "with `{}`, the regions overlap in more than {MAX_LABEL_SETS} different ways",
-                region.name
-            );
+            if labeling.sets.len() >= MAX_LABEL_SETS {
+                return Err(RegionError::TooManyOverlaps {
+                    name: region.name.clone(),
+                    limit: MAX_LABEL_SETS,
+                });
+            }
         }
-        labeling.measure(grid, free);
+        labeling.measure(free);
+        labeling.take_samples(grid, free);
         Ok(labeling)
     }
 
+    /// Moves each cell of `region` from its set to a new one, which has the region's `index` as well.
     fn add(&mut self, index: usize, region: &Region, grid: &Geometry) {
-        let (first_new, mut extended) = (self.sets.len(), FxHashMap::default());
+        let first_new = self.sets.len();
+        let mut new_set_of: FxHashMap<LabelSetId, LabelSetId> = FxHashMap::default();
         region.shape.cover(grid, |cell| {
-            let set = &mut self.cells[grid.offset(cell)];
-            if usize::from(*set) < first_new {
-                *set = *extended.entry(*set).or_insert_with(|| {
-                    let regions = [self.sets[usize::from(*set)].regions.as_slice(), &[index]].concat();
-                    self.sets.push(LabelSet {
-                        regions,
-                        ..LabelSet::default()
-                    });
-                    (self.sets.len() - 1) as LabelSetId
-                });
+            let offset = grid.offset(cell);
+            let old = self.cells[offset];
+            // A cell that is visited twice has already moved.
+            if usize::from(old) >= first_new {
+                return;
             }
+            let new = *new_set_of.entry(old).or_insert_with(|| self.push_set(old, index));
+            self.cells[offset] = new;
         });
     }
 
-    fn measure(&mut self, grid: &Geometry, free: &[bool]) {
-        for (index, (&id, &free)) in self.cells.iter().zip(free).enumerate() {
+    /// Makes the set that has the regions of `base`, and then `region`.
+    fn push_set(&mut self, base: LabelSetId, region: usize) -> LabelSetId {
+        let mut regions = self.sets[usize::from(base)].regions.clone();
+        regions.push(region);
+        debug_assert!(regions.is_sorted());
+        let id = self.sets.len() as LabelSetId;
+        self.sets.push(LabelSet {
+            regions,
+            ..LabelSet::default()
+        });
+        id
+    }
+
+    /// Fills in each set's counts and fingerprint.
+    fn measure(&mut self, free: &[bool]) {
+        for (index, (&id, &is_free)) in self.cells.iter().zip(free).enumerate() {
             let set = &mut self.sets[usize::from(id)];
             set.cells += 1;
-            set.free_cells += usize::from(free);
+            set.free_cells += usize::from(is_free);
             set.fingerprint = set.fingerprint.wrapping_add(hash(index));
         }
-        let mut until_next: Vec<usize> = self.sets.iter().map(|set| set.free_cells / (2 * SAMPLES)).collect();
-        for (index, (&id, _)) in self.cells.iter().zip(free).enumerate().filter(|(_, (_, free))| **free) {
-            let (set, wait) = (&mut self.sets[usize::from(id)], &mut until_next[usize::from(id)]);
+    }
+
+    /// Cuts each set's free cells into [`SAMPLES`] runs, and takes the middle of each. Needs the counts.
+    fn take_samples(&mut self, grid: &Geometry, free: &[bool]) {
+        let half_a_run = |set: &LabelSet| set.free_cells / (2 * SAMPLES);
+        let mut until_next: Vec<usize> = self.sets.iter().map(half_a_run).collect();
+        for (index, (&id, &is_free)) in self.cells.iter().zip(free).enumerate() {
+            if !is_free {
+                continue;
+            }
+            let set = &mut self.sets[usize::from(id)];
+            let wait = &mut until_next[usize::from(id)];
             if *wait == 0 {
                 set.samples.push(grid.cell(index));
                 *wait = set.free_cells.div_ceil(SAMPLES);

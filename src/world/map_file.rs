@@ -1,24 +1,69 @@
 //! map_server's YAML and image, loaded as Nav2 Jazzy loads them.
 
-use std::cell::Cell;
 use std::path::{Path, PathBuf};
 
+use image::DynamicImage;
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 
-use super::error::{Invalid, WorldError, require};
+use super::error::{InFile, SettingError, WorldError};
 use super::geometry::{Geometry, Pose};
 use super::occupancy::{FREE, OCCUPIED, Occupancy, UNKNOWN};
-use super::yaml::{self, Keyword, Number, Word};
-use super::{pixels, read};
+use super::values::{Keyword, Number, Word};
+use super::{pixels, read, yaml};
 use crate::text::printable;
 
 /// The grey that map savers write for unexplored space.
 const UNEXPLORED: u8 = 205;
+/// How many greys there are.
+const GREYS: usize = 256;
 
+/// Whether `text` is a map_server YAML, which is told from a world file by its key `image`.
+pub fn recognises(text: &str) -> bool {
+    #[derive(Deserialize)]
+    struct MapKeys {
+        #[serde(rename = "image")]
+        _image: IgnoredAny,
+    }
+    // The search spares most world files a second parse.
+    text.contains("image") && yaml::parse::<MapKeys>(text).is_ok()
+}
+
+pub fn load(path: &Path, warnings: &mut Vec<String>) -> Result<Occupancy, WorldError> {
+    let text = read::text(path).in_file(path)?;
+    parse(&text, path, warnings)
+}
+
+/// Reads `text` as the content of the file at `path`, and loads the image that it names.
+pub fn parse(text: &str, path: &Path, warnings: &mut Vec<String>) -> Result<Occupancy, WorldError> {
+    let mut warn = |warning: String| warnings.push(printable(&format!("{}: {warning}", path.display())));
+    let map: MapYaml = yaml::parse(text).in_file(path)?;
+    map.check().in_file(path)?;
+    let origin = map.origin(&mut warn);
+    if map.mode() != Mode::Raw && map.free_thresh.0 > map.occupied_thresh.0 {
+        warn("`free_thresh` is above `occupied_thresh`, so some obstacles may have become free".to_owned());
+    }
+
+    let image_path = map.image_path(path, &mut warn);
+    let image = pixels::decode(&image_path).in_file(&image_path)?;
+    let values = map.values(&image, &mut warn);
+    let geometry = Geometry {
+        width: image.width() as usize,
+        height: image.height() as usize,
+        size: map.resolution.0,
+        origin,
+    };
+    Occupancy::new(geometry, values).in_file(path)
+}
+
+/// How a grey becomes an occupancy.
 #[derive(Clone, Copy, PartialEq)]
 enum Mode {
+    /// Greys between the thresholds are unknown.
     Trinary,
+    /// Greys between the thresholds are spread from free to occupied.
     Scale,
+    /// The grey is the occupancy itself.
     Raw,
 }
 
@@ -44,39 +89,30 @@ impl MapYaml {
         self.mode.map_or(Mode::Trinary, |mode| mode.0)
     }
 
-    fn check(&self) -> Result<(), Invalid> {
-        require!(!self.image.trim().is_empty(), "`image` is empty");
-        for (key, Number(value)) in [
-            ("occupied_thresh", self.occupied_thresh),
-            ("free_thresh", self.free_thresh),
-        ] {
-            require!((0.0..=1.0).contains(&value), "`{key}` must be from 0 to 1, not {value}");
+    fn check(&self) -> Result<(), SettingError> {
+        if self.image.trim().is_empty() {
+            return Err(SettingError::NoImage);
         }
-        Ok(())
+        check_threshold("occupied_thresh", self.occupied_thresh)?;
+        check_threshold("free_thresh", self.free_thresh)
     }
 
-    /// In single precision, as greys that fall exactly on a threshold depend on it.
-    fn occupancy(&self, grey: u8) -> i8 {
-        let (free, occupied) = (self.free_thresh.0 as f32, self.occupied_thresh.0 as f32);
-        let shade = f32::from(grey) / 255.0;
-        let p = if self.negate.0 { shade } else { 1.0 - shade };
-        match self.mode() {
-            Mode::Raw => i8::try_from(grey)
-                .ok()
-                .filter(|&value| value <= OCCUPIED)
-                .unwrap_or(UNKNOWN),
-            _ if p <= free => FREE,
-            _ if p >= occupied => OCCUPIED,
-            Mode::Scale => ((p - free) / (self.occupied_thresh.0 - self.free_thresh.0) as f32 * 100.0).round() as i8,
-            Mode::Trinary => UNKNOWN,
+    fn origin(&self, warn: &mut impl FnMut(String)) -> Pose {
+        let [Number(x), Number(y), Number(mut yaw)] = self.origin;
+        if yaw.is_nan() {
+            warn("the origin's yaw is NaN, and is taken as 0".to_owned());
+            yaw = 0.0;
         }
+        Pose::new([x, y].into(), yaw)
     }
 
     /// Maps are often saved with an absolute path and then moved.
     fn image_path(&self, path: &Path, warn: &mut impl FnMut(String)) -> PathBuf {
         let named = read::locate(path, &self.image);
-        let is_absolute = self.image.starts_with(['/', '\\', '~']) || self.image.get(1..2) == Some(":");
-        let beside = read::locate(path, self.image.rsplit(['/', '\\']).next().unwrap_or_default());
+        let has_drive_letter = self.image.get(1..2) == Some(":");
+        let is_absolute = self.image.starts_with(['/', '\\', '~']) || has_drive_letter;
+        let file_name = self.image.rsplit(['/', '\\']).next().unwrap_or_default();
+        let beside = read::locate(path, file_name);
         if !named.exists() && is_absolute && beside.is_file() {
             warn(format!(
                 "the image {} does not exist, so {} is used",
@@ -87,50 +123,60 @@ impl MapYaml {
         }
         named
     }
-}
 
-pub fn load(path: &Path, warnings: &mut Vec<String>) -> Result<Occupancy, WorldError> {
-    parse(&read::text(path).map_err(|cause| cause.in_file(path))?, path, warnings)
-}
+    /// The occupancy of each pixel of `image`, row by row from the bottom.
+    fn values(&self, image: &DynamicImage, warn: &mut impl FnMut(String)) -> Vec<i8> {
+        let of_grey: [i8; GREYS] = std::array::from_fn(|grey| self.occupancy(grey as u8));
+        let ignores_opacity = self.mode() == Mode::Raw;
+        let mut values = Vec::with_capacity(image.width() as usize * image.height() as usize);
+        let mut unexplored = 0;
+        pixels::visit_shades(image, |shade| {
+            unexplored += usize::from(shade.grey == UNEXPLORED && shade.is_opaque);
+            if shade.is_opaque || ignores_opacity {
+                values.push(of_grey[usize::from(shade.grey)]);
+            } else {
+                values.push(UNKNOWN);
+            }
+        });
 
-pub fn parse(text: &str, path: &Path, warnings: &mut Vec<String>) -> Result<Occupancy, WorldError> {
-    let mut warn = |warning: String| warnings.push(printable(&format!("{}: {warning}", path.display())));
-    let map: MapYaml = yaml::parse(text).map_err(|cause| cause.in_file(path))?;
-    map.check().map_err(|cause| cause.in_file(path))?;
-    let [x, y, mut yaw] = map.origin.map(|number| number.0);
-    if yaw.is_nan() {
-        warn("the origin's yaw is NaN, and is taken as 0".to_owned());
-        yaw = 0.0;
-    }
-    if map.mode() != Mode::Raw && map.free_thresh.0 > map.occupied_thresh.0 {
-        warn("`free_thresh` is above `occupied_thresh`, so some obstacles may have become free".to_owned());
-    }
-
-    let image_path = map.image_path(path, &mut warn);
-    let image = pixels::decode(&image_path).map_err(|cause| cause.in_file(&image_path))?;
-    let (table, unexplored): ([i8; 256], _) = (std::array::from_fn(|grey| map.occupancy(grey as u8)), Cell::new(0));
-    let data = pixels::convert(&image, |grey, is_opaque| {
-        unexplored.set(unexplored.get() + usize::from(grey == UNEXPLORED && is_opaque));
-        if is_opaque || map.mode() == Mode::Raw {
-            table[usize::from(grey)]
-        } else {
-            UNKNOWN
+        // Under one per cent, the grey is more likely part of a drawing than unexplored space.
+        let unexplored_percent = unexplored * 100 / values.len();
+        if of_grey[usize::from(UNEXPLORED)] == FREE && unexplored_percent > 0 {
+            warn(format!(
+                "`free_thresh: {}` makes grey {UNEXPLORED} free, so unexplored space ({unexplored_percent}% of the \
+                 image) has become free; 0.196 keeps it unknown",
+                self.free_thresh.0,
+            ));
         }
-    });
-    if table[usize::from(UNEXPLORED)] == FREE && unexplored.get() * 100 >= data.len() {
-        warn(format!(
-            "`free_thresh: {}` makes grey {UNEXPLORED} free, so unexplored space ({}% of the image) has become free; \
-             0.196 keeps it unknown",
-            map.free_thresh.0,
-            unexplored.get() * 100 / data.len()
-        ));
+        values
     }
-    let (width, height) = (image.width() as usize, image.height() as usize);
-    let geometry = Geometry {
-        width,
-        height,
-        size: map.resolution.0,
-        origin: Pose::new([x, y].into(), yaw),
-    };
-    Occupancy::new(geometry, data).map_err(|cause| cause.in_file(path))
+
+    /// In single precision, as greys that fall exactly on a threshold depend on it.
+    fn occupancy(&self, grey: u8) -> i8 {
+        let Number(free) = self.free_thresh;
+        let Number(occupied) = self.occupied_thresh;
+        let Word(negate) = self.negate;
+        let brightness = f32::from(grey) / f32::from(u8::MAX);
+        let probability = if negate { brightness } else { 1.0 - brightness };
+        match self.mode() {
+            Mode::Raw => match i8::try_from(grey) {
+                Ok(value @ FREE..=OCCUPIED) => value,
+                _ => UNKNOWN,
+            },
+            Mode::Trinary | Mode::Scale if probability <= free as f32 => FREE,
+            Mode::Trinary | Mode::Scale if probability >= occupied as f32 => OCCUPIED,
+            Mode::Trinary => UNKNOWN,
+            Mode::Scale => {
+                let share = (probability - free as f32) / (occupied - free) as f32;
+                (share * f32::from(OCCUPIED)).round() as i8
+            }
+        }
+    }
+}
+
+fn check_threshold(key: &'static str, Number(value): Number) -> Result<(), SettingError> {
+    if !(0.0..=1.0).contains(&value) {
+        return Err(SettingError::Threshold { key, value });
+    }
+    Ok(())
 }

@@ -1,18 +1,24 @@
 //! Moves, and how they slip.
 
-use std::f64::consts::SQRT_2;
+use std::f64::consts::{SQRT_2, TAU};
+
+/// How many headings a grid has: four along its axes and four diagonals.
+const HEADINGS: usize = 8;
 
 /// One of eight headings on the grid, anticlockwise from its +x axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Move(u8);
 
 impl Move {
-    pub const ALL: [Self; 8] = [Self(0), Self(1), Self(2), Self(3), Self(4), Self(5), Self(6), Self(7)];
+    pub const ALL: [Self; HEADINGS] = [Self(0), Self(1), Self(2), Self(3), Self(4), Self(5), Self(6), Self(7)];
 
+    /// The place of this move in [`Move::ALL`].
     pub const fn index(self) -> usize {
-        (self.0 % 8) as usize
+        // The remainder changes nothing, but lets the compiler drop the bounds check where this indexes a table.
+        self.0 as usize % HEADINGS
     }
 
+    /// The columns and the rows that this move goes.
     pub const fn offset(self) -> (i32, i32) {
         [(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)][self.index()]
     }
@@ -23,8 +29,10 @@ impl Move {
 
     /// The move of `motion` that is nearest to `direction`, which is along the grid's axes.
     pub fn nearest(direction: nalgebra::Vector2<f64>, motion: Motion) -> Self {
-        let turns = (direction.y.atan2(direction.x) / std::f64::consts::TAU * motion.moves as f64).round() as i32;
-        Self::ALL[turns.rem_euclid(motion.moves as i32) as usize * (8 / motion.moves)]
+        let share_of_circle = direction.y.atan2(direction.x) / TAU;
+        let turns = (share_of_circle * motion.moves as f64).round() as i32;
+        let turns_from_east = turns.rem_euclid(motion.moves as i32) as usize;
+        Self::ALL[turns_from_east * motion.stride()]
     }
 
     /// In cells.
@@ -66,6 +74,7 @@ pub enum Obstacles {
     Blocking,
 }
 
+/// The motion model: which moves there are, and how they go wrong.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Motion {
     /// 4 or 8.
@@ -86,10 +95,23 @@ impl Default for Motion {
 }
 
 impl Motion {
+    /// The moves that can be commanded, anticlockwise from east.
     pub fn commands(self) -> impl Iterator<Item = Move> + Clone {
-        Move::ALL.into_iter().step_by(8 / self.moves)
+        Move::ALL.into_iter().step_by(self.stride())
     }
 
+    /// How many headings lie from one command to the next.
+    fn stride(self) -> usize {
+        debug_assert!(matches!(self.moves, 4 | HEADINGS));
+        if self.moves == HEADINGS { 1 } else { 2 }
+    }
+
+    /// The command that is `turns` commands anticlockwise from `command`.
+    fn turned(self, command: Move, turns: usize) -> Move {
+        Move::ALL[(command.index() + turns * self.stride()) % HEADINGS]
+    }
+
+    /// How many ways there are to slip.
     fn slips(self) -> usize {
         match self.slip_to {
             SlipTo::Sides => 2,
@@ -105,18 +127,26 @@ impl Motion {
 
     /// The headings that `command` can take, `None` for staying put, with their probabilities. The intended is first.
     pub fn outcomes(self, command: Move) -> impl Iterator<Item = (Option<Move>, f64)> {
-        let stride = if self.moves == 8 { 1 } else { 2 };
-        let turned = move |turns: usize| Some(Move::ALL[(command.index() + turns * stride) % 8]);
-        let (slips, each) = if self.slip > 0.0 {
-            (self.slips(), self.slip_each())
-        } else {
-            (0, 0.0)
-        };
-        (0..slips + 1).map(move |way| match (way, self.slip_to) {
-            (0, _) => (Some(command), 1.0 - self.slip),
-            (2, SlipTo::Sides) => (turned(self.moves - 1), each),
-            _ if way == self.moves => (None, each),
-            _ => (turned(way), each),
+        let slips = if self.slip > 0.0 { self.slips() } else { 0 };
+        let slip_each = self.slip_each();
+        (0..slips + 1).map(move |way| {
+            if way == 0 {
+                (Some(command), 1.0 - self.slip)
+            } else {
+                (self.slipped(command, way), slip_each)
+            }
         })
+    }
+
+    /// The heading that `command` takes when it slips in the `way`-th way, counted from 1; `None` for staying put.
+    fn slipped(self, command: Move, way: usize) -> Option<Move> {
+        debug_assert!((1..=self.slips()).contains(&way));
+        match self.slip_to {
+            // The second side is the one to the right, which is all but a full circle anticlockwise.
+            SlipTo::Sides if way == 2 => Some(self.turned(command, self.moves - 1)),
+            // Staying put comes after all the other headings.
+            SlipTo::Adjacent if way == self.moves => None,
+            _ => Some(self.turned(command, way)),
+        }
     }
 }

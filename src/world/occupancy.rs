@@ -1,21 +1,27 @@
 //! A checked occupancy grid, from a file or a message.
 
-use super::error::{Invalid, require};
+use super::error::{Invalid, MapError};
 use super::geometry::{Cell, Geometry, Point};
-
-pub const MAX_SIDE: usize = 32_768;
-pub const MAX_PIXELS: usize = 1 << 27;
-/// Coordinates beyond this many metres lose the precision that cells need.
-pub const MAX_COORDINATE: f64 = 1e8;
+use super::limits::{MAX_COORDINATE, MAX_PIXELS, MAX_SIDE, SQUARE_SIDES};
 
 pub const FREE: i8 = 0;
 pub const OCCUPIED: i8 = 100;
 pub const UNKNOWN: i8 = -1;
+/// In a Nav2 costmap, a pixel from which the robot would touch a lethal one.
+const INSCRIBED: i8 = 99;
+/// map_server's usual `occupied_thresh`, in per cent.
+const USUAL_THRESHOLD: i8 = 65;
+
+/// In a costmap, lethal pixels border on inscribed ones at least this many times as often as on cheaper ones.
+const RINGED_PER_BARE: u32 = 20;
+/// How many pixels away [`Occupancy::clearance`] looks at most, which bounds its work on a very fine map.
+const MAX_CLEARANCE_PIXELS: f64 = 256.0;
 
 /// Values from 0 (free) to 100 (occupied), negative for unknown, row by row from the bottom.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Occupancy {
     geometry: Geometry,
+    /// One value for each pixel of `geometry`, of which there is at least one.
     data: Vec<i8>,
     is_costmap: bool,
 }
@@ -29,39 +35,50 @@ pub struct PixelCounts {
     pub scaled: usize,
 }
 
-pub(super) fn check_size(width: usize, height: usize) -> Result<(), Invalid> {
-    require!(width > 0 && height > 0, "the map is empty: {width} × {height} pixels");
-    require!(
-        width <= MAX_SIDE && height <= MAX_SIDE && width * height <= MAX_PIXELS,
-        "the map is {width} × {height} pixels, and the limits are {MAX_SIDE} a side and {MAX_PIXELS} in all"
-    );
+pub(super) fn check_size(width: usize, height: usize) -> Result<(), MapError> {
+    if width == 0 || height == 0 {
+        return Err(MapError::Empty { width, height });
+    }
+    // The sides are tested first, so that their product cannot overflow.
+    if width > MAX_SIDE || height > MAX_SIDE || width * height > MAX_PIXELS {
+        return Err(MapError::TooManyPixels {
+            width,
+            height,
+            side_limit: MAX_SIDE,
+            area_limit: MAX_PIXELS,
+        });
+    }
+    Ok(())
+}
+
+fn check_geometry(geometry: &Geometry) -> Result<(), MapError> {
+    check_size(geometry.width, geometry.height)?;
+    if !SQUARE_SIDES.contains(&geometry.size) {
+        return Err(MapError::Resolution {
+            value: geometry.size,
+            range: SQUARE_SIDES,
+        });
+    }
+    // NaN fails the comparison too.
+    let is_near = geometry.origin.translation.vector.norm() <= MAX_COORDINATE;
+    if !is_near || !geometry.origin.rotation.angle().is_finite() {
+        return Err(MapError::FarOrigin { limit: MAX_COORDINATE });
+    }
     Ok(())
 }
 
 impl Occupancy {
     pub fn new(geometry: Geometry, data: Vec<i8>) -> Result<Self, Invalid> {
-        let Geometry {
-            width,
-            height,
-            size,
-            origin,
-        } = geometry;
-        check_size(width, height)?;
-        require!(
-            (1e-4..=1e3).contains(&size),
-            "the map's resolution is {size:?}; it must be from 0.0001 to 1000 metres"
-        );
-        require!(
-            origin.translation.vector.norm() <= MAX_COORDINATE && origin.rotation.angle().is_finite(),
-            "the map's origin must be finite, and within {MAX_COORDINATE:e} metres"
-        );
-        require!(
-            data.len() == width * height,
-            "the map is {width} × {height} pixels but holds {} values",
-            data.len()
-        );
+        check_geometry(&geometry)?;
+        if data.len() != geometry.area() {
+            return Err(Invalid::Map(MapError::WrongLength {
+                width: geometry.width,
+                height: geometry.height,
+                values: data.len(),
+            }));
+        }
         Ok(Self {
-            is_costmap: looks_like_costmap(&data, width),
+            is_costmap: looks_like_costmap(&data, geometry.width),
             geometry,
             data,
         })
@@ -76,45 +93,43 @@ impl Occupancy {
         orientation: [f64; 4],
         data: Vec<i8>,
     ) -> Result<Self, Invalid> {
-        // Through decimals, 0.05 in single precision becomes the 0.05 that a map's file gives.
-        let size = resolution.to_string().parse().unwrap_or(f64::NAN);
-        let [x, y, z, w] = orientation;
-        require!(
-            x.hypot(y) <= 0.01 * z.hypot(w),
-            "the map's origin must be a turn about the vertical axis"
-        );
-        let origin = super::Pose::new(origin.into(), 2.0 * z.atan2(w));
-        Self::new(
-            Geometry {
-                width: width as usize,
-                height: height as usize,
-                size,
-                origin,
-            },
-            data,
-        )
+        let geometry = Geometry {
+            width: width as usize,
+            height: height as usize,
+            // Through decimals, 0.05 in single precision becomes the 0.05 that a map's file gives.
+            size: resolution.to_string().parse().unwrap_or(f64::NAN),
+            origin: super::geometry::Pose::new(origin.into(), yaw_of(orientation)?),
+        };
+        Self::new(geometry, data)
     }
 
     /// This map with the block of `width` × `height` pixels at `corner` replaced.
     pub fn patched(&self, corner: Cell, [width, height]: [u32; 2], patch: &[i8]) -> Result<Self, Invalid> {
-        let fits =
-            |start: i32, length: u32, room: usize| start >= 0 && i64::from(start) + i64::from(length) <= room as i64;
-        let (Cell { x, y }, map) = (corner, &self.geometry);
-        require!(
-            fits(x, width, map.width) && fits(y, height, map.height),
-            "the update of {width} × {height} pixels at ({x}, {y}) does not fit the map's {} × {}",
-            map.width,
-            map.height
-        );
-        let (width, height) = (width as usize, height as usize);
-        require!(
-            patch.len() == width * height,
-            "the update is {width} × {height} pixels but holds {} values",
-            patch.len()
-        );
+        let map = &self.geometry;
+        if !fits(corner.x, width, map.width) || !fits(corner.y, height, map.height) {
+            return Err(Invalid::Map(MapError::UpdateOutside {
+                width,
+                height,
+                x: corner.x,
+                y: corner.y,
+                map_width: map.width,
+                map_height: map.height,
+            }));
+        }
+        let width = width as usize;
+        let height = height as usize;
+        if patch.len() != width * height {
+            return Err(Invalid::Map(MapError::UpdateWrongLength {
+                width,
+                height,
+                values: patch.len(),
+            }));
+        }
         let mut data = self.data.clone();
+        // An update may have no width, but a chunk may not.
         for (row, values) in patch.chunks(width.max(1)).enumerate() {
-            data[(y as usize + row) * map.width + x as usize..][..width].copy_from_slice(values);
+            let start = (corner.y as usize + row) * map.width + corner.x as usize;
+            data[start..start + width].copy_from_slice(values);
         }
         Self::new(map.clone(), data)
     }
@@ -135,7 +150,7 @@ impl Occupancy {
     /// The least value that is an obstacle: map_server's usual 65, but only lethal cells in a costmap, whose
     /// other values are inflation that would otherwise be inflated again.
     pub fn default_threshold(&self) -> i8 {
-        if self.is_costmap { OCCUPIED } else { 65 }
+        if self.is_costmap { OCCUPIED } else { USUAL_THRESHOLD }
     }
 
     pub fn counts(&self) -> PixelCounts {
@@ -153,28 +168,55 @@ impl Occupancy {
 
     /// The distance from `point` to the nearest obstacle pixel's edge, or `limit` if that is less.
     pub fn clearance(&self, point: Point, limit: f64, is_obstacle: impl Fn(i8) -> bool) -> f64 {
-        let (at, size) = (self.geometry.to_grid(point), self.geometry.size);
-        let gap = |from: f64, pixel: i32| ((from - f64::from(pixel) - 0.5).abs() - 0.5).max(0.0);
-        let near = self
-            .geometry
-            .locate(point)
-            .around((limit / size).ceil().min(256.0) as i32);
-        let squares = near
-            .filter(|&pixel| is_obstacle(self.value(pixel)))
-            .map(|p| gap(at.x, p.x).powi(2) + gap(at.y, p.y).powi(2));
-        (squares.fold(f64::INFINITY, f64::min).sqrt() * size).min(limit)
+        let pixel_size = self.geometry.size;
+        let at = self.geometry.to_grid(point);
+        let reach = (limit / pixel_size).ceil().min(MAX_CLEARANCE_PIXELS) as i32;
+        let nearby = self.geometry.locate(point).around(reach);
+        let obstacles = nearby.filter(|&pixel| is_obstacle(self.value(pixel)));
+        let squared_distances = obstacles.map(|pixel| gap(at.x, pixel.x).powi(2) + gap(at.y, pixel.y).powi(2));
+        let pixels_away = squared_distances.fold(f64::INFINITY, f64::min).sqrt();
+        (pixels_away * pixel_size).min(limit)
     }
+}
+
+/// The angle of a quaternion that turns about the vertical axis.
+#[cfg(any(feature = "ros", test, fuzzing))]
+fn yaw_of([x, y, z, w]: [f64; 4]) -> Result<f64, MapError> {
+    /// The tangent of half the tilt that is put down to rounding: about a degree of tilt.
+    const MAX_TILT: f64 = 0.01;
+
+    // NaN fails the comparison too.
+    let is_level = x.hypot(y) <= MAX_TILT * z.hypot(w);
+    if !is_level {
+        return Err(MapError::TiltedOrigin);
+    }
+    Ok(2.0 * z.atan2(w))
+}
+
+/// Whether `length` pixels from `start` lie within the first `room`.
+fn fits(start: i32, length: u32, room: usize) -> bool {
+    start >= 0 && i64::from(start) + i64::from(length) <= room as i64
+}
+
+/// How far the grid coordinate `from` lies outside the column or row `pixel`.
+fn gap(from: f64, pixel: i32) -> f64 {
+    let from_centre = (from - f64::from(pixel) - 0.5).abs();
+    (from_centre - 0.5).max(0.0)
 }
 
 /// Nav2 rings every lethal cell (100) with inscribed ones (99), which no map of probabilities does.
 fn looks_like_costmap(data: &[i8], width: usize) -> bool {
-    let (mut ringed, mut bare) = (0_u32, 0_u32);
+    let mut ringed = 0_u32;
+    let mut bare = 0_u32;
+    // Each pixel is paired with the one to its right, and then with the one above it.
     for shift in [1, width] {
         for (&one, &other) in data.iter().zip(&data[shift..]) {
-            let (low, lethal) = (one.min(other), one.max(other) == OCCUPIED);
-            ringed += u32::from(lethal & (low == 99));
-            bare += u32::from(lethal & (FREE..99).contains(&low));
+            let has_lethal = one.max(other) == OCCUPIED;
+            let beside = one.min(other);
+            // With `&` there is no branch, so the loop is vectorised.
+            ringed += u32::from(has_lethal & (beside == INSCRIBED));
+            bare += u32::from(has_lethal & (FREE..INSCRIBED).contains(&beside));
         }
     }
-    ringed / 20 > bare
+    ringed / RINGED_PER_BARE > bare
 }

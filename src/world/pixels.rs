@@ -3,66 +3,134 @@
 use std::io::BufReader;
 use std::path::Path;
 
-use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader};
+use image::{ColorType, DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader};
 
-use super::error::{Invalid, require};
+use super::error::{Invalid, PixelsError};
 use super::{occupancy, read};
+use crate::text::MIB;
 
-const MAX_DECODED_BYTES: u64 = 512 << 20;
+const MAX_DECODED_BYTES: u64 = 512 * MIB;
+/// Every format takes at least a bit for a pixel, before any compression.
+const MAX_PIXELS_PER_BYTE: u64 = 8;
+/// Deflate's best ratio. Nothing that we read packs tighter.
+const MAX_COMPRESSION: u64 = 1032;
+
+/// The weights of red, green and blue in the Rec. 601 luma, out of [`LUMA_TOTAL`].
+const LUMA_WEIGHTS: [u32; 3] = [299, 587, 114];
+const LUMA_TOTAL: u32 = 1000;
+/// A 16-bit sample is this many times the 8-bit one of the same brightness.
+const DEEP_PER_SHALLOW: u32 = 257;
+const OPAQUE: u32 = 255;
+
+/// A pixel of an image, as far as a map cares.
+#[derive(Clone, Copy)]
+pub struct Shade {
+    pub grey: u8,
+    pub is_opaque: bool,
+}
 
 /// Decodes a PGM, PNG or BMP file, by its content. Its size is checked before anything is allocated for it.
 pub fn decode(path: &Path) -> Result<DynamicImage, Invalid> {
-    let invalid = |error: ImageError| match error {
-        ImageError::Unsupported(_) => Invalid(format!("is not a PGM, PNG or BMP image that can be read: {error}")),
-        _ => Invalid(format!("the image is damaged or cut short: {error}")),
-    };
     let file = read::open(path)?;
     let file_bytes = file.metadata().map_or(0, |metadata| metadata.len());
     let reader = ImageReader::new(BufReader::new(file))
         .with_guessed_format()
-        .map_err(|error| invalid(error.into()))?;
-    // PNM needs a bit for each pixel, and nothing that we read packs more than 1,032 to one beyond that.
-    let densest = if reader.format() == Some(ImageFormat::Pnm) {
-        8
-    } else {
-        8 * 1032
+        .map_err(|error| undecodable(error.into()))?;
+    let compression = match reader.format() {
+        Some(ImageFormat::Pnm) => 1,
+        _ => MAX_COMPRESSION,
     };
-    let decoder = reader.into_decoder().map_err(invalid)?;
+    let decoder = reader.into_decoder().map_err(undecodable)?;
+
     let (width, height) = decoder.dimensions();
     occupancy::check_size(width as usize, height as usize)?;
-    require!(
-        u64::from(width) * u64::from(height) <= file_bytes * densest,
-        "the image is cut short: {file_bytes} bytes cannot hold {width} × {height} pixels"
-    );
-    require!(
-        decoder.total_bytes() <= MAX_DECODED_BYTES,
-        "the image takes {} MiB to decode, and the limit is {}; save it as 8-bit grey",
-        decoder.total_bytes() >> 20,
-        MAX_DECODED_BYTES >> 20
-    );
-    DynamicImage::from_decoder(decoder).map_err(invalid)
-}
-
-/// `convert(grey, is_opaque)` for each pixel, row by row from the bottom. Colours become their Rec. 601 luma.
-pub fn convert(image: &DynamicImage, convert: impl Fn(u8, bool) -> i8) -> Vec<i8> {
-    let (width, channels) = (image.width() as usize, usize::from(image.color().channel_count()));
-    let sample_bytes = usize::from(image.color().bytes_per_pixel()) / channels;
-    let sample = |bytes: &[u8]| match *bytes {
-        [low, high] => (u32::from(u16::from_ne_bytes([low, high])) + 128) / 257,
-        _ => u32::from(bytes[0]),
-    };
-    let rows = image.as_bytes().chunks(width * channels * sample_bytes).rev();
-    let mut values = Vec::with_capacity(width * image.height() as usize);
-    for row in rows {
-        values.extend(row.chunks(channels * sample_bytes).map(|pixel| {
-            let channel = |index: usize| sample(&pixel[index * sample_bytes..][..sample_bytes]);
-            let grey = if channels < 3 {
-                channel(0)
-            } else {
-                (299 * channel(0) + 587 * channel(1) + 114 * channel(2) + 500) / 1000
-            };
-            convert(grey as u8, channels % 2 == 1 || channel(channels - 1) == 255)
+    if u64::from(width) * u64::from(height) > file_bytes * compression * MAX_PIXELS_PER_BYTE {
+        return Err(Invalid::Image(PixelsError::CutShort {
+            file_bytes,
+            width,
+            height,
         }));
     }
-    values
+    if decoder.total_bytes() > MAX_DECODED_BYTES {
+        return Err(Invalid::Image(PixelsError::TooLarge {
+            bytes: decoder.total_bytes(),
+            limit_bytes: MAX_DECODED_BYTES,
+        }));
+    }
+    Ok(DynamicImage::from_decoder(decoder).map_err(undecodable)?)
+}
+
+fn undecodable(error: ImageError) -> PixelsError {
+    let reason = error.to_string();
+    match error {
+        ImageError::Unsupported(_) => PixelsError::Unsupported { reason },
+        _ => PixelsError::Damaged { reason },
+    }
+}
+
+/// Visits each pixel, row by row from the bottom. Colours become their Rec. 601 luma.
+pub fn visit_shades(image: &DynamicImage, mut visit: impl FnMut(Shade)) {
+    let layout = PixelLayout::of(image.color());
+    let pixel_bytes = layout.channels * layout.sample_bytes;
+    let row_bytes = image.width() as usize * pixel_bytes;
+    for row in image.as_bytes().chunks(row_bytes).rev() {
+        for pixel in row.chunks(pixel_bytes) {
+            visit(layout.shade(pixel));
+        }
+    }
+}
+
+/// How a pixel lies in memory: its grey or its three colours, and then perhaps its opacity.
+struct PixelLayout {
+    channels: usize,
+    sample_bytes: usize,
+    has_colour: bool,
+    has_alpha: bool,
+}
+
+impl PixelLayout {
+    fn of(colour: ColorType) -> Self {
+        let channels = usize::from(colour.channel_count());
+        Self {
+            channels,
+            sample_bytes: usize::from(colour.bytes_per_pixel()) / channels,
+            has_colour: colour.has_color(),
+            has_alpha: colour.has_alpha(),
+        }
+    }
+
+    fn shade(&self, pixel: &[u8]) -> Shade {
+        let grey = if self.has_colour {
+            self.luma(pixel)
+        } else {
+            self.sample(pixel, 0)
+        };
+        Shade {
+            grey: grey as u8,
+            is_opaque: !self.has_alpha || self.sample(pixel, self.channels - 1) == OPAQUE,
+        }
+    }
+
+    fn luma(&self, pixel: &[u8]) -> u32 {
+        let mut weighted = 0;
+        for (channel, weight) in LUMA_WEIGHTS.into_iter().enumerate() {
+            weighted += weight * self.sample(pixel, channel);
+        }
+        divide_rounding(weighted, LUMA_TOTAL)
+    }
+
+    /// One channel of `pixel`, from 0 to 255.
+    fn sample(&self, pixel: &[u8], channel: usize) -> u32 {
+        let start = channel * self.sample_bytes;
+        if self.sample_bytes == size_of::<u16>() {
+            let deep = u16::from_ne_bytes([pixel[start], pixel[start + 1]]);
+            divide_rounding(u32::from(deep), DEEP_PER_SHALLOW)
+        } else {
+            u32::from(pixel[start])
+        }
+    }
+}
+
+fn divide_rounding(value: u32, divisor: u32) -> u32 {
+    (value + divisor / 2) / divisor
 }

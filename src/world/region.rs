@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::error::{Invalid, require};
+use super::error::{Invalid, RegionError};
 use super::geometry::{Cell, Geometry, Point};
-use super::occupancy::{MAX_COORDINATE, Occupancy};
+use super::limits::{CORNER_COUNTS, MAX_COORDINATE};
+use super::occupancy::Occupancy;
+use super::polygon;
 
-pub const MAX_CORNERS: usize = 4096;
-
-/// A centre on a region's boundary is inside it, whatever the rounding.
+/// A centre on a circle's boundary is inside it, whatever the rounding. In metres.
 const SLACK: f64 = 1e-9;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -20,43 +20,44 @@ pub struct Region {
 /// An area in the map frame.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Shape {
-    Circle(Point, f64),
+    Circle {
+        centre: Point,
+        radius: f64,
+    },
     /// Filled by the even-odd rule.
     Polygon(Vec<Point>),
     /// The occupied pixels of a map.
     Mask(Arc<Occupancy>),
     /// The pixels of a text grid that hold one of some characters, by index, in order.
-    Marks(Geometry, Vec<u32>),
-}
-
-fn check_points(points: &[Point]) -> Result<(), Invalid> {
-    require!(
-        points.iter().all(|point| point.coords.norm() <= MAX_COORDINATE),
-        "coordinates must be finite, and within {MAX_COORDINATE:e} metres"
-    );
-    Ok(())
+    Marks {
+        pixels: Geometry,
+        indices: Vec<u32>,
+    },
 }
 
 impl Shape {
+    /// The rectangle along the map frame's axes that has `a` and `b` as opposite corners.
     pub fn rect(a: Point, b: Point) -> Result<Self, Invalid> {
         Self::polygon(vec![a, Point::new(b.x, a.y), b, Point::new(a.x, b.y)])
     }
 
     pub fn circle(centre: Point, radius: f64) -> Result<Self, Invalid> {
         check_points(&[centre])?;
-        require!(
-            (0.0..=MAX_COORDINATE).contains(&radius),
-            "a circle's radius must be 0 or more and finite, not {radius}"
-        );
-        Ok(Self::Circle(centre, radius))
+        if !(0.0..=MAX_COORDINATE).contains(&radius) {
+            return Err(RegionError::Radius { value: radius }.into());
+        }
+        Ok(Self::Circle { centre, radius })
     }
 
     pub fn polygon(corners: Vec<Point>) -> Result<Self, Invalid> {
         let count = corners.len();
-        require!(
-            (3..=MAX_CORNERS).contains(&count),
-            "a polygon needs from 3 to {MAX_CORNERS} corners, not {count}"
-        );
+        if !CORNER_COUNTS.contains(&count) {
+            return Err(RegionError::Corners {
+                count,
+                range: CORNER_COUNTS,
+            }
+            .into());
+        }
         check_points(&corners)?;
         Ok(Self::Polygon(corners))
     }
@@ -64,84 +65,100 @@ impl Shape {
     /// Visits the cells whose centres are in the shape or, if it is too small to hold one, the cells it lies in.
     /// A cell may be visited twice.
     pub fn cover(&self, grid: &Geometry, mut visit: impl FnMut(Cell)) {
-        let mut any = false;
-        let mut inside = |cell| {
-            any = true;
+        let mut holds_a_centre = false;
+        self.visit_centres(grid, |cell| {
+            holds_a_centre = true;
             visit(cell);
-        };
-        match self {
-            Self::Circle(centre, radius) => {
-                let square = [(-1.0, -1.0), (-1.0, 1.0), (1.0, -1.0), (1.0, 1.0)];
-                let near = grid.cells_spanning(&square.map(|(x, y)| centre + nalgebra::Vector2::new(x, y) * *radius));
-                near.filter(|&cell| (grid.centre(cell) - centre).norm() <= radius + SLACK)
-                    .for_each(inside);
-            }
-            Self::Polygon(corners) => fill_polygon(corners, grid, inside),
-            Self::Mask(mask) => {
-                let marked = |cell| mask.value(mask.geometry().locate(grid.centre(cell))) >= mask.default_threshold();
-                grid.cells_spanning(&mask.geometry().corners())
-                    .filter(|&cell| marked(cell))
-                    .for_each(inside);
-            }
-            Self::Marks(pixels, marks) => {
-                for pixel in marks.iter().map(|&index| pixels.cell(index as usize)) {
-                    let (x, y) = (f64::from(pixel.x), f64::from(pixel.y));
-                    let corners = [(0.0, 0.0), (1.0, 0.0), (0.0, 1.0), (1.0, 1.0)]
-                        .map(|(dx, dy)| pixels.to_metres(x + dx, y + dy));
-                    grid.cells_spanning(&corners)
-                        .filter(|&cell| pixels.locate(grid.centre(cell)) == pixel)
-                        .for_each(&mut inside);
-                }
-            }
+        });
+        if holds_a_centre {
+            return;
         }
-        if !any {
-            self.middles(&mut |point| grid.cell_at(point).into_iter().for_each(&mut visit));
+        self.visit_middles(|point| {
+            if let Some(cell) = grid.cell_at(point) {
+                visit(cell);
+            }
+        });
+    }
+
+    /// Visits the cells whose centres are in the shape.
+    fn visit_centres(&self, grid: &Geometry, visit: impl FnMut(Cell)) {
+        match self {
+            Self::Circle { centre, radius } => fill_circle(*centre, *radius, grid, visit),
+            Self::Polygon(corners) => polygon::fill(corners, grid, visit),
+            Self::Mask(mask) => fill_mask(mask, grid, visit),
+            Self::Marks { pixels, indices } => fill_marks(pixels, indices, grid, visit),
         }
     }
 
     /// Visits the points that stand for a shape smaller than a cell.
-    fn middles(&self, visit: &mut dyn FnMut(Point)) {
+    fn visit_middles(&self, mut visit: impl FnMut(Point)) {
         match self {
-            Self::Circle(centre, _) => visit(*centre),
+            Self::Circle { centre, .. } => visit(*centre),
             Self::Polygon(corners) => {
-                visit(corners.iter().fold(Point::origin(), |sum, corner| sum + corner.coords) / corners.len() as f64);
+                let sum = corners.iter().fold(Point::origin(), |sum, corner| sum + corner.coords);
+                visit(sum / corners.len() as f64);
             }
             Self::Mask(mask) => {
-                let marked = mask
-                    .geometry()
-                    .cells()
-                    .filter(|&pixel| mask.value(pixel) >= mask.default_threshold());
-                marked.for_each(|pixel| visit(mask.geometry().centre(pixel)));
+                for pixel in mask.geometry().cells() {
+                    if is_marked(mask, pixel) {
+                        visit(mask.geometry().centre(pixel));
+                    }
+                }
             }
-            Self::Marks(pixels, marks) => marks
-                .iter()
-                .for_each(|&index| visit(pixels.centre(pixels.cell(index as usize)))),
+            Self::Marks { pixels, indices } => {
+                for &index in indices {
+                    visit(pixels.centre(pixels.cell(index as usize)));
+                }
+            }
         }
     }
 }
 
-/// Scan-line filling. Each row is scanned just above and just below its centres, to take in the boundary.
-fn fill_polygon(corners: &[Point], grid: &Geometry, mut visit: impl FnMut(Cell)) {
-    let corners: Vec<Point> = corners.iter().map(|&corner| grid.to_grid(corner)).collect();
-    let centres_between = |low: f64, high: f64, count: usize| {
-        ((low - 0.5 - 1e-6).ceil().max(0.0) as i32)..=((high - 0.5 + 1e-6).floor().min(count as f64 - 1.0) as i32)
-    };
-    let (bottom, top) = corners.iter().fold((f64::MAX, f64::MIN), |(low, high), corner| {
-        (low.min(corner.y), high.max(corner.y))
-    });
-    let mut crossings = Vec::new();
-    for y in centres_between(bottom, top, grid.height) {
-        for line in [f64::from(y) + 0.5 - SLACK, f64::from(y) + 0.5 + SLACK] {
-            let edges = corners.iter().zip(corners.iter().cycle().skip(1));
-            crossings.clear();
-            crossings.extend(
-                edges
-                    .filter(|(a, b)| (a.y < line) != (b.y < line))
-                    .map(|(a, b)| a.x + (line - a.y) / (b.y - a.y) * (b.x - a.x)),
-            );
-            crossings.sort_by(f64::total_cmp);
-            for pair in crossings.chunks_exact(2) {
-                centres_between(pair[0], pair[1], grid.width).for_each(|x| visit(Cell { x, y }));
+fn check_points(points: &[Point]) -> Result<(), RegionError> {
+    // NaN fails the comparison too.
+    let are_near = points.iter().all(|point| point.coords.norm() <= MAX_COORDINATE);
+    if !are_near {
+        return Err(RegionError::FarPoint { limit: MAX_COORDINATE });
+    }
+    Ok(())
+}
+
+fn fill_circle(centre: Point, radius: f64, grid: &Geometry, visit: impl FnMut(Cell)) {
+    // The grid may be turned, so it takes all four corners to bound the circle.
+    let bounds = [
+        Point::new(centre.x - radius, centre.y - radius),
+        Point::new(centre.x - radius, centre.y + radius),
+        Point::new(centre.x + radius, centre.y - radius),
+        Point::new(centre.x + radius, centre.y + radius),
+    ];
+    let is_inside = |cell: &Cell| (grid.centre(*cell) - centre).norm() <= radius + SLACK;
+    grid.cells_spanning(&bounds).filter(is_inside).for_each(visit);
+}
+
+fn is_marked(mask: &Occupancy, pixel: Cell) -> bool {
+    mask.value(pixel) >= mask.default_threshold()
+}
+
+fn fill_mask(mask: &Occupancy, grid: &Geometry, visit: impl FnMut(Cell)) {
+    let pixels = mask.geometry();
+    let is_inside = |cell: &Cell| is_marked(mask, pixels.locate(grid.centre(*cell)));
+    grid.cells_spanning(&pixels.corners()).filter(is_inside).for_each(visit);
+}
+
+fn fill_marks(pixels: &Geometry, indices: &[u32], grid: &Geometry, mut visit: impl FnMut(Cell)) {
+    for &index in indices {
+        let pixel = pixels.cell(index as usize);
+        let left = f64::from(pixel.x);
+        let bottom = f64::from(pixel.y);
+        let bounds = [
+            pixels.to_metres(left, bottom),
+            pixels.to_metres(left + 1.0, bottom),
+            pixels.to_metres(left, bottom + 1.0),
+            pixels.to_metres(left + 1.0, bottom + 1.0),
+        ];
+        for cell in grid.cells_spanning(&bounds) {
+            if pixels.locate(grid.centre(cell)) == pixel {
+                visit(cell);
             }
         }
     }

@@ -1,5 +1,6 @@
 use std::fs;
 use std::path::Path;
+use std::sync::Arc;
 
 use image::{ImageBuffer, Luma, Rgba};
 use proptest::prelude::*;
@@ -254,12 +255,22 @@ fn grids_from_messages_are_checked() {
     assert!(
         grid([65_536, 65_536], 0.05, vec![])
             .unwrap_err()
-            .0
+            .to_string()
             .contains("65536 × 65536")
     );
-    assert!(grid([2, 2], 0.05, vec![0]).unwrap_err().0.contains("holds 1 values"));
+    assert!(
+        grid([2, 2], 0.05, vec![0])
+            .unwrap_err()
+            .to_string()
+            .contains("holds 1 values")
+    );
     for resolution in [0.0, -0.05, 1e-10, f32::NAN] {
-        assert!(grid([1, 1], resolution, vec![0]).unwrap_err().0.contains("resolution"));
+        assert!(
+            grid([1, 1], resolution, vec![0])
+                .unwrap_err()
+                .to_string()
+                .contains("resolution")
+        );
     }
     let map = grid([3, 2], 1.0, vec![0; 6]).unwrap();
     assert_eq!(
@@ -281,13 +292,22 @@ fn only_a_costmap_raises_the_threshold() {
     assert_eq!(threshold([2, 99, 100, 71, 20]), 65);
 }
 
+#[test]
+fn points_along_a_line_include_both_ends_and_are_bounded_in_number() {
+    let columns = |end: f64| along(Point::origin(), Point::new(end, 0.0), 0.3).map(|point| point.x);
+    assert_eq!(columns(1.0).collect::<Vec<_>>(), [0.0, 0.25, 0.5, 0.75, 1.0]);
+    assert_eq!(columns(0.0).count(), 2);
+    assert_eq!(columns(1e9).count(), 4097);
+}
+
 proptest! {
     #![proptest_config(seeded(300))]
 
     #[test]
     fn inflation_agrees_with_its_definition(
         (width, data) in (1..14_u32, 1..14_usize).prop_flat_map(|(width, height)| {
-            (Just(width), prop::collection::vec(prop_oneof![30 => Just(0), 1 => Just(100), 1 => Just(-1)], width as usize * height))
+            let value = prop_oneof![30 => Just(0), 1 => Just(100), 1 => Just(-1)];
+            (Just(width), prop::collection::vec(value, width as usize * height))
         }),
         robot_radius in 0.01..3.5,
         scale in 1..4,
@@ -298,10 +318,16 @@ proptest! {
         let spec = WorldSpec { cell_size: f64::from(scale), robot_radius, unknown_is_free, ..WorldSpec::default() };
         let world = World::new(Arc::new(spec), map.clone()).unwrap();
         for cell in world.geometry().cells() {
-            let pixels = (0..scale * scale).map(|i| Cell { x: cell.x * scale + i % scale, y: cell.y * scale + i / scale });
+            let pixels = (0..scale * scale).map(|i| Cell {
+                x: cell.x * scale + i % scale,
+                y: cell.y * scale + i / scale,
+            });
             let is_obstacle = world.spec().obstacle_test(&map);
-            let fits = |at: Cell| at.around(4).all(|to| !is_obstacle(map.value(to)) || f64::from(to.x - at.x).hypot(f64::from(to.y - at.y)) > robot_radius);
-            let expected = pixels.filter(|&pixel| !unknown_is_free || map.geometry().index(pixel).is_some()).all(fits);
+            let distance = |at: Cell, to: Cell| f64::from(to.x - at.x).hypot(f64::from(to.y - at.y));
+            let is_clear = |at: Cell, to: Cell| !is_obstacle(map.value(to)) || distance(at, to) > robot_radius;
+            let fits = |at: Cell| at.around(4).all(|to| is_clear(at, to));
+            let counts = |pixel: &Cell| !unknown_is_free || map.geometry().index(*pixel).is_some();
+            let expected = pixels.filter(counts).all(fits);
             prop_assert_eq!(world.is_free(cell), expected, "{:?}", cell);
         }
     }

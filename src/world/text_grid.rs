@@ -2,88 +2,144 @@
 
 use rustc_hash::FxHashMap;
 
-use super::error::{Invalid, require};
+use super::error::{Invalid, TextGridError};
 use super::geometry::{Geometry, Pose};
+use super::limits::{MAX_CELLS, MAX_REGIONS};
 use super::occupancy::{FREE, OCCUPIED, Occupancy};
 use super::region::{Region, Shape};
+use super::values::{Named, Texts};
 use crate::text::normalise;
 
-/// The map and the regions that `text` shows, top row first.
-pub fn parse(
-    text: &str,
-    legend: &[(String, Vec<String>)],
-    cell_size: f64,
-) -> Result<(Occupancy, Vec<Region>), Invalid> {
-    let mut marks: Vec<(String, Vec<u32>)> = Vec::new();
-    let mut meanings: FxHashMap<char, Vec<usize>> = FxHashMap::default();
-    for (key, names) in legend {
-        let mut chars = key.chars();
-        let (Some(mark), None) = (chars.next(), chars.next()) else {
-            return Err(Invalid(format!("legend: `{key}` must be one character")));
-        };
-        require!(
-            mark != '#' && mark != '.',
-            "legend: `{mark}` has a fixed meaning: `#` is blocked and `.` is free"
-        );
-        require!(!meanings.contains_key(&mark), "legend: `{mark}` is defined twice");
-        let meaning = meanings.entry(mark).or_default();
-        for name in names.iter().map(|name| normalise(name)) {
-            require!(
-                marks.len() <= super::MAX_REGIONS,
-                "legend: there are more than {} labels",
-                super::MAX_REGIONS
-            );
-            meaning.push(marks.iter().position(|(known, _)| *known == name).unwrap_or_else(|| {
-                marks.push((name, Vec::new()));
-                marks.len() - 1
-            }));
-        }
-    }
+const BLOCKED_MARK: char = '#';
+const FREE_MARK: char = '.';
 
-    let text = normalise(text);
-    let is_padding = |c: char| c.is_whitespace() && !meanings.contains_key(&c);
+/// What a text grid shows.
+pub struct Drawing {
+    pub map: Occupancy,
+    pub regions: Vec<Region>,
+}
+
+/// Reads a world file's `grid`, whose top row comes first, by its `legend`.
+pub fn parse(grid: Texts, legend: Option<Named<Texts>>, cell_size: f64) -> Result<Drawing, Invalid> {
+    let legend = match legend {
+        Some(entries) => Legend::parse(entries)?,
+        None => Legend::default(),
+    };
+    let text = normalise(&grid.into_list().join("\n"));
     let rows: Vec<&str> = text
         .lines()
-        .map(|row| row.trim_matches(is_padding))
+        .map(|row| row.trim_matches(|mark| legend.is_padding(mark)))
         .filter(|row| !row.is_empty())
         .collect();
-    let width = rows.first().map_or(0, |row| row.chars().count());
-    let (mut data, mut labels) = (Vec::new(), 0);
-    for (number, row) in rows.iter().enumerate().rev().map(|(index, row)| (index + 1, row)) {
-        let length = row.chars().count();
-        require!(
-            length == width,
-            "grid: row {number} has {length} cells, but the first has {width}"
-        );
-        for (column, mark) in row.chars().enumerate() {
-            let meaning = meanings.get(&mark).map_or(&[][..], Vec::as_slice);
-            require!(
-                matches!(mark, '#' | '.') || meanings.contains_key(&mark),
-                "grid: `{mark}` in row {number}, column {}, is not in the legend",
-                column + 1
-            );
-            labels += meaning.len();
-            require!(
-                labels <= super::MAX_CELLS,
-                "grid: its cells carry more than {} labels in all",
-                super::MAX_CELLS
-            );
-            meaning
-                .iter()
-                .for_each(|&region| marks[region].1.push(data.len() as u32));
-            data.push(if mark == '#' { OCCUPIED } else { FREE });
-        }
-    }
     let geometry = Geometry {
-        width,
+        width: rows.first().map_or(0, |row| row.chars().count()),
         height: rows.len(),
         size: cell_size,
         origin: Pose::identity(),
     };
-    let regions = marks.into_iter().map(|(name, marks)| Region {
-        name,
-        shape: Shape::Marks(geometry.clone(), marks),
-    });
-    let regions = regions.collect();
-    Ok((Occupancy::new(geometry, data)?, regions))
+    let cells = read_cells(&rows, geometry.width, &legend)?;
+
+    let mut regions = Vec::new();
+    for (name, indices) in legend.names.into_iter().zip(cells.of_region) {
+        let shape = Shape::Marks {
+            pixels: geometry.clone(),
+            indices,
+        };
+        regions.push(Region { name, shape });
+    }
+    let map = Occupancy::new(geometry, cells.values)?;
+    Ok(Drawing { map, regions })
+}
+
+/// What the characters of a grid stand for.
+#[derive(Default)]
+struct Legend {
+    /// The regions, in the order in which they are first named.
+    names: Vec<String>,
+    /// The regions of each character, as indices into `names`.
+    meanings: FxHashMap<char, Vec<usize>>,
+}
+
+impl Legend {
+    fn parse(Named(entries): Named<Texts>) -> Result<Self, TextGridError> {
+        let mut legend = Self::default();
+        for (key, names) in entries {
+            let Ok(mark) = key.parse::<char>() else {
+                return Err(TextGridError::LongMark { key });
+            };
+            if mark == BLOCKED_MARK || mark == FREE_MARK {
+                return Err(TextGridError::ReservedMark { mark });
+            }
+            if legend.meanings.contains_key(&mark) {
+                return Err(TextGridError::RepeatedMark { mark });
+            }
+            let mut regions = Vec::new();
+            for name in names.into_list() {
+                regions.push(legend.find_or_add(normalise(&name))?);
+            }
+            legend.meanings.insert(mark, regions);
+        }
+        Ok(legend)
+    }
+
+    /// The index of the region called `name`.
+    fn find_or_add(&mut self, name: String) -> Result<usize, TextGridError> {
+        if self.names.len() > MAX_REGIONS {
+            return Err(TextGridError::TooManyNames { limit: MAX_REGIONS });
+        }
+        if let Some(index) = self.names.iter().position(|known| *known == name) {
+            return Ok(index);
+        }
+        self.names.push(name);
+        Ok(self.names.len() - 1)
+    }
+
+    /// White space around a row is no cell, unless the legend gives it a meaning.
+    fn is_padding(&self, mark: char) -> bool {
+        mark.is_whitespace() && !self.meanings.contains_key(&mark)
+    }
+
+    /// The regions that hold a cell drawn as `mark`, unless that is unknown.
+    fn regions_of(&self, mark: char) -> Option<&[usize]> {
+        match mark {
+            BLOCKED_MARK | FREE_MARK => Some(&[]),
+            _ => self.meanings.get(&mark).map(Vec::as_slice),
+        }
+    }
+}
+
+/// The cells of a text grid, row by row from the bottom.
+struct DrawnCells {
+    /// The occupancy of each.
+    values: Vec<i8>,
+    /// For each of the legend's regions, the indices of its cells.
+    of_region: Vec<Vec<u32>>,
+}
+
+fn read_cells(rows: &[&str], width: usize, legend: &Legend) -> Result<DrawnCells, TextGridError> {
+    let mut values = Vec::new();
+    let mut of_region = vec![Vec::new(); legend.names.len()];
+    let mut labels = 0;
+    // The text has its top row first, and a map its bottom row.
+    for (row_index, marks) in rows.iter().enumerate().rev() {
+        let row = row_index + 1;
+        let length = marks.chars().count();
+        if length != width {
+            return Err(TextGridError::Ragged { row, length, width });
+        }
+        for (column, mark) in (1..).zip(marks.chars()) {
+            let Some(regions) = legend.regions_of(mark) else {
+                return Err(TextGridError::UnknownMark { mark, row, column });
+            };
+            labels += regions.len();
+            if labels > MAX_CELLS {
+                return Err(TextGridError::TooManyLabels { limit: MAX_CELLS });
+            }
+            for &region in regions {
+                of_region[region].push(values.len() as u32);
+            }
+            values.push(if mark == BLOCKED_MARK { OCCUPIED } else { FREE });
+        }
+    }
+    Ok(DrawnCells { values, of_region })
 }

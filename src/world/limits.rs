@@ -1,0 +1,23 @@
+//! The limits on a world. They bound the time and memory that any file or message can take.
+
+use std::ops::RangeInclusive;
+
+/// The most pixels along a side of a map.
+pub const MAX_SIDE: usize = 32_768;
+/// The most pixels in a map, and in all the masks of a world together.
+pub const MAX_PIXELS: usize = 1 << 27;
+/// The most cells in a world.
+pub const MAX_CELLS: usize = 1 << 25;
+/// The side that a pixel or a cell may have, in metres.
+pub const SQUARE_SIDES: RangeInclusive<f64> = 1e-4..=1e3;
+/// Coordinates beyond this many metres lose the precision that cells need.
+pub const MAX_COORDINATE: f64 = 1e8;
+
+/// The most regions and signals together.
+pub const MAX_REGIONS: usize = 1024;
+/// The longest name of a region or a signal.
+pub const MAX_NAME_BYTES: usize = 256;
+/// How many corners a polygon may have.
+pub const CORNER_COUNTS: RangeInclusive<usize> = 3..=4096;
+/// The bound on the different ways in which regions overlap.
+pub const MAX_LABEL_SETS: usize = 16_384;

@@ -1,0 +1,192 @@
+//! The keys of a world file, and the checks on their values.
+
+use std::ops::RangeInclusive;
+
+use serde::Deserialize;
+
+use super::error::{Invalid, RegionError, SettingError};
+use super::geometry::{Point, Pose};
+use super::limits::{MAX_COORDINATE, SQUARE_SIDES};
+use super::motion::{Motion, Obstacles, SlipTo};
+use super::region::Shape;
+use super::spec::WorldSpec;
+use super::values::{Keyword, Named, Number, Texts, Word};
+use crate::text::normalise;
+
+/// In metres.
+const ROBOT_RADII: RangeInclusive<f64> = 0.0..=1e3;
+/// At 0, free pixels would be obstacles too.
+const OCCUPANCY_THRESHOLDS: RangeInclusive<f64> = 1.0..=100.0;
+
+/// A world file as it is written.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a world, with keys such as `map` and `regions`")]
+pub struct WorldYaml {
+    pub map: Option<String>,
+    pub grid: Option<Texts>,
+    pub legend: Option<Named<Texts>>,
+    cell_size: Option<Number>,
+    robot_radius: Option<Number>,
+    unknown: Option<Word<Unknown>>,
+    occupied_at: Option<Number>,
+    obstacles: Option<Word<Obstacles>>,
+    motion: Option<MotionYaml>,
+    start: Option<Vec<Number>>,
+    pub regions: Option<Named<ShapeYaml>>,
+    signals: Option<Texts>,
+}
+
+#[derive(Deserialize)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a mapping such as {moves: 8, slip: 0.1, slip_to: sides}"
+)]
+struct MotionYaml {
+    moves: Option<Word<usize>>,
+    slip: Option<Number>,
+    slip_to: Option<Word<SlipTo>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a shape such as {circle: [x, y, radius]}")]
+pub struct ShapeYaml {
+    rect: Option<[Number; 4]>,
+    circle: Option<[Number; 3]>,
+    polygon: Option<Vec<[Number; 2]>>,
+    mask: Option<String>,
+}
+
+/// What unknown pixels are taken for.
+#[derive(Clone, Copy, PartialEq)]
+enum Unknown {
+    Blocked,
+    Free,
+}
+
+impl Keyword for Unknown {
+    const WORDS: &[(&str, Self)] = &[("blocked", Self::Blocked), ("free", Self::Free)];
+}
+
+impl Keyword for Obstacles {
+    const WORDS: &[(&str, Self)] = &[("fatal", Self::Fatal), ("blocking", Self::Blocking)];
+}
+
+impl Keyword for SlipTo {
+    const WORDS: &[(&str, Self)] = &[
+        ("sides", Self::Sides),
+        ("others", Self::Others),
+        ("adjacent", Self::Adjacent),
+    ];
+}
+
+/// The number of moves.
+impl Keyword for usize {
+    const WORDS: &[(&str, Self)] = &[("4", 4), ("8", 8)];
+}
+
+impl WorldYaml {
+    /// The settings, without regions.
+    pub fn spec(&self) -> Result<WorldSpec, SettingError> {
+        let mut spec = WorldSpec::default();
+        if let Some(Number(cell_size)) = self.cell_size {
+            spec.cell_size = length_within("cell_size", cell_size, SQUARE_SIDES)?;
+        }
+        if let Some(Number(robot_radius)) = self.robot_radius {
+            spec.robot_radius = length_within("robot_radius", robot_radius, ROBOT_RADII)?;
+        }
+        if let Some(motion) = &self.motion {
+            spec.motion = motion.motion()?;
+        }
+        if let Some(Number(occupied_at)) = self.occupied_at {
+            spec.occupied_at = Some(occupancy_threshold(occupied_at)?);
+        }
+        if let Some(Word(unknown)) = self.unknown {
+            spec.unknown_is_free = unknown == Unknown::Free;
+        }
+        if let Some(Word(obstacles)) = self.obstacles {
+            spec.obstacles = obstacles;
+        }
+        if let Some(signals) = self.signals.clone() {
+            spec.signals = signals.into_list().iter().map(|name| normalise(name)).collect();
+        }
+        Ok(spec)
+    }
+
+    /// Refuses keys that cannot stand together.
+    pub fn check_map_keys(&self) -> Result<(), SettingError> {
+        if self.map.is_some() && self.grid.is_some() {
+            return Err(SettingError::MapAndGrid);
+        }
+        if self.legend.is_some() && self.grid.is_none() {
+            return Err(SettingError::LegendWithoutGrid);
+        }
+        Ok(())
+    }
+
+    pub fn start(&self) -> Result<Option<Pose>, SettingError> {
+        let Some(numbers) = &self.start else {
+            return Ok(None);
+        };
+        let are_finite = numbers.iter().all(|Number(value)| value.abs() <= MAX_COORDINATE);
+        if !are_finite {
+            return Err(SettingError::Start);
+        }
+        match numbers[..] {
+            [Number(x), Number(y)] => Ok(Some(Pose::new([x, y].into(), 0.0))),
+            [Number(x), Number(y), Number(yaw)] => Ok(Some(Pose::new([x, y].into(), yaw))),
+            _ => Err(SettingError::Start),
+        }
+    }
+}
+
+fn length_within(key: &'static str, value: f64, range: RangeInclusive<f64>) -> Result<f64, SettingError> {
+    if !range.contains(&value) {
+        return Err(SettingError::Length { key, value, range });
+    }
+    Ok(value)
+}
+
+fn occupancy_threshold(value: f64) -> Result<i8, SettingError> {
+    if !OCCUPANCY_THRESHOLDS.contains(&value) || value.fract() != 0.0 {
+        return Err(SettingError::OccupiedAt {
+            value,
+            range: OCCUPANCY_THRESHOLDS,
+        });
+    }
+    Ok(value as i8)
+}
+
+impl MotionYaml {
+    fn motion(&self) -> Result<Motion, SettingError> {
+        let mut motion = Motion::default();
+        if let Some(Word(moves)) = self.moves {
+            motion.moves = moves;
+        }
+        if let Some(Number(slip)) = self.slip {
+            if !(0.0..1.0).contains(&slip) {
+                return Err(SettingError::Slip { value: slip });
+            }
+            motion.slip = slip;
+        }
+        if let Some(Word(slip_to)) = self.slip_to {
+            motion.slip_to = slip_to;
+        }
+        Ok(motion)
+    }
+}
+
+impl ShapeYaml {
+    /// The shape that the one key gives. `load_mask` makes a mask of the file name that was written.
+    pub fn shape(self, load_mask: impl FnOnce(&str) -> Result<Shape, Invalid>) -> Result<Shape, Invalid> {
+        let point = |Number(x), Number(y)| Point::new(x, y);
+        match (self.rect, self.circle, self.polygon, self.mask) {
+            (Some([x0, y0, x1, y1]), None, None, None) => Shape::rect(point(x0, y0), point(x1, y1)),
+            (None, Some([x, y, Number(radius)]), None, None) => Shape::circle(point(x, y), radius),
+            (None, None, Some(corners), None) => {
+                Shape::polygon(corners.into_iter().map(|[x, y]| point(x, y)).collect())
+            }
+            (None, None, None, Some(file_name)) => load_mask(&file_name),
+            _ => Err(RegionError::NotOneShape.into()),
+        }
+    }
+}

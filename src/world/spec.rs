@@ -1,0 +1,134 @@
+//! A world's settings and names, which hold whatever map it is given.
+
+use std::collections::HashSet;
+
+use super::error::{Invalid, MapError, RegionError};
+use super::geometry::{Geometry, Pooling};
+use super::limits::{MAX_CELLS, MAX_NAME_BYTES, MAX_REGIONS};
+use super::motion::{Motion, Obstacles};
+use super::occupancy::{FREE, Occupancy};
+use super::region::Region;
+
+/// Everything about a world but its map.
+#[derive(Clone, Debug, PartialEq)]
+pub struct WorldSpec {
+    /// The side that a cell should have, in metres.
+    pub cell_size: f64,
+    /// In metres.
+    pub robot_radius: f64,
+    pub unknown_is_free: bool,
+    /// The least occupancy that is an obstacle. `None` leaves it to [`Occupancy::default_threshold`].
+    pub occupied_at: Option<i8>,
+    pub obstacles: Obstacles,
+    pub motion: Motion,
+    pub regions: Vec<Region>,
+    /// The names of propositions that are set from outside, wherever the robot is.
+    pub signals: Vec<String>,
+}
+
+impl Default for WorldSpec {
+    fn default() -> Self {
+        Self {
+            cell_size: 0.1,
+            robot_radius: 0.22,
+            unknown_is_free: false,
+            occupied_at: None,
+            obstacles: Obstacles::Fatal,
+            motion: Motion::default(),
+            regions: Vec::new(),
+            signals: Vec::new(),
+        }
+    }
+}
+
+impl WorldSpec {
+    /// The names that a task may use.
+    pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
+        let regions = self.regions.iter().map(|region| region.name.as_str());
+        let signals = self.signals.iter().map(String::as_str);
+        regions.chain(signals)
+    }
+
+    /// This world with `regions` added, each taking the place of any region of its name.
+    pub fn with_regions(&self, regions: Vec<Region>) -> Result<Self, Invalid> {
+        // A longer list is refused below, so there is no need to search all of it.
+        let is_replaced = |old: &Region| regions.iter().take(MAX_REGIONS).any(|new| new.name == old.name);
+        let mut spec = self.clone();
+        spec.regions.retain(|old| !is_replaced(old));
+        spec.regions.extend(regions);
+        spec.check_names()?;
+        Ok(spec)
+    }
+
+    pub(super) fn check_names(&self) -> Result<(), RegionError> {
+        let count = self.names().count();
+        if count > MAX_REGIONS {
+            return Err(RegionError::TooManyNames {
+                count,
+                limit: MAX_REGIONS,
+            });
+        }
+        let mut seen = HashSet::new();
+        for name in self.names() {
+            check_name(name)?;
+            let is_new = seen.insert(name);
+            if !is_new {
+                return Err(RegionError::RepeatedName { name: name.to_owned() });
+            }
+        }
+        Ok(())
+    }
+
+    /// Tells the occupancy values of `map` that the robot must keep its radius from.
+    pub fn obstacle_test(&self, map: &Occupancy) -> impl Fn(i8) -> bool + Copy + use<> {
+        let threshold = self.occupied_at.unwrap_or(map.default_threshold());
+        let unknown_is_free = self.unknown_is_free;
+        move |value| {
+            let is_unknown = value < FREE;
+            if is_unknown {
+                !unknown_is_free
+            } else {
+                value >= threshold
+            }
+        }
+    }
+
+    /// The cells that cover `map`. Their side is the whole number of pixels that is nearest to `cell_size`.
+    pub fn cells_of(&self, map: &Occupancy) -> Result<Pooling, Invalid> {
+        let pixels = map.geometry();
+        let scale = (self.cell_size / pixels.size).round().max(1.0) as usize;
+        let width = pixels.width.div_ceil(scale);
+        let height = pixels.height.div_ceil(scale);
+        if width * height > MAX_CELLS {
+            return Err(MapError::TooManyCells {
+                width,
+                height,
+                limit: MAX_CELLS,
+            }
+            .into());
+        }
+        let cells = Geometry {
+            width,
+            height,
+            size: pixels.size * scale as f64,
+            origin: pixels.origin,
+        };
+        Ok(Pooling { scale, cells })
+    }
+}
+
+fn check_name(name: &str) -> Result<(), RegionError> {
+    if name.trim().is_empty() {
+        return Err(RegionError::EmptyName);
+    }
+    if name.len() > MAX_NAME_BYTES {
+        return Err(RegionError::LongName {
+            name: name.to_owned(),
+            limit: MAX_NAME_BYTES,
+        });
+    }
+    if name.contains(char::is_control) {
+        return Err(RegionError::ControlInName { name: name.to_owned() });
+    }
+    Ok(())
+}

@@ -1,0 +1,150 @@
+//! The values in a YAML file, forgiving about how they are spelt.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use serde::de::{self, Deserialize, Deserializer, MapAccess, Visitor};
+
+use super::limits::MAX_REGIONS;
+use crate::text::{EXCERPT_CHARS, normalise, shortened};
+
+/// Takes any scalar as its text, and makes a value of that.
+struct Scalar<'a, F> {
+    /// What the text should be, for the error.
+    expected: &'a str,
+    read: F,
+}
+
+impl<T, F: Fn(&str) -> Option<T>> Visitor<'_> for Scalar<'_, F> {
+    type Value = T;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.expected)
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
+        (self.read)(text.trim()).ok_or_else(|| {
+            let found = shortened(text, EXCERPT_CHARS);
+            E::custom(format!("expected {}, not `{found}`", self.expected))
+        })
+    }
+}
+
+/// A number, quoted or not. It may be NaN or infinite.
+#[derive(Clone, Copy, Debug)]
+pub struct Number(pub f64);
+
+impl Number {
+    /// Also reads a typeset minus sign, YAML's `.nan` and `.inf`, and the `nan(ind)` that Windows prints.
+    fn read(text: &str) -> Option<Self> {
+        let plain = text
+            .to_lowercase()
+            .replace('−', "-")
+            .replace(".nan", "nan")
+            .replace(".inf", "inf")
+            .replace("nan(ind)", "nan");
+        plain.parse().ok().map(Self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Number {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_str(Scalar {
+            expected: "a number such as 0.05",
+            read: Self::read,
+        })
+    }
+}
+
+/// A type whose values are written as words, in any case.
+pub trait Keyword: Copy + 'static {
+    const WORDS: &[(&str, Self)];
+}
+
+impl Keyword for bool {
+    const WORDS: &[(&str, Self)] = &[
+        ("0", false),
+        ("1", true),
+        ("false", false),
+        ("true", true),
+        ("no", false),
+        ("yes", true),
+        ("off", false),
+        ("on", true),
+    ];
+}
+
+/// A value that was written as one of its [`Keyword::WORDS`].
+#[derive(Clone, Copy, Debug)]
+pub struct Word<T>(pub T);
+
+impl<T: Keyword> Word<T> {
+    fn read(text: &str) -> Option<Self> {
+        let spelling = match text.parse::<f64>() {
+            // A whole number may come as 1.0.
+            Ok(number) => number.to_string(),
+            Err(_) => text.to_lowercase(),
+        };
+        let &(_, value) = T::WORDS.iter().find(|(word, _)| *word == spelling)?;
+        Some(Self(value))
+    }
+}
+
+impl<'de, T: Keyword> Deserialize<'de> for Word<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let words: Vec<String> = T::WORDS.iter().map(|(word, _)| format!("`{word}`")).collect();
+        let expected = format!("one of {}", words.join(", "));
+        deserializer.deserialize_str(Scalar {
+            expected: &expected,
+            read: Self::read,
+        })
+    }
+}
+
+/// A mapping from names, in the file's order, that keeps a repeated name so that it can be refused.
+#[derive(Debug)]
+pub struct Named<T>(pub Vec<(String, T)>);
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Named<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(NamedVisitor(PhantomData))
+    }
+}
+
+struct NamedVisitor<T>(PhantomData<T>);
+
+impl<'de, T: Deserialize<'de>> Visitor<'de> for NamedVisitor<T> {
+    type Value = Named<T>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a mapping from names")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Named<T>, A::Error> {
+        let mut entries = Vec::new();
+        while let Some((name, value)) = map.next_entry::<String, T>()? {
+            if entries.len() == MAX_REGIONS {
+                return Err(de::Error::custom(format!("there are more than {MAX_REGIONS} entries")));
+            }
+            entries.push((normalise(&name), value));
+        }
+        Ok(Named(entries))
+    }
+}
+
+/// One text, or a list of them.
+#[derive(Clone, serde::Deserialize)]
+#[serde(untagged, expecting = "expected text, or a list of texts; put numbers in quotes")]
+pub enum Texts {
+    One(String),
+    Many(Vec<String>),
+}
+
+impl Texts {
+    pub fn into_list(self) -> Vec<String> {
+        match self {
+            Self::One(text) => vec![text],
+            Self::Many(texts) => texts,
+        }
+    }
+}
