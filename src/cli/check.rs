@@ -79,8 +79,8 @@ fn show(task: &Task, out: &mut dyn Write) -> Outcome {
             "{state}: rank {}; progressing: {progressing}; unsafe: {violating}",
             ranks[state.index()]
         )?;
-        for (next, guard) in task.transitions(state)? {
-            writeln!(out, "  -> {next:<10} on {}", guard.text(names))?;
+        for transition in task.transitions(state)? {
+            writeln!(out, "  -> {:<10} on {}", transition.next, transition.guard.text(names))?;
         }
     }
     Ok(())

@@ -18,6 +18,22 @@ pub const MAX_OPERATIONS: usize = 600_000;
 #[derive(Debug)]
 pub struct Exhausted;
 
+/// The variable of the two constants, which comes after every real one.
+const NO_VARIABLE: u32 = u32::MAX;
+
+/// The function that is always `value`.
+pub fn constant(value: bool) -> Bdd {
+    if value { TRUE } else { FALSE }
+}
+
+/// A function with one variable set to false (`low`) and to true (`high`).
+#[derive(Clone, Copy)]
+pub struct Cofactors {
+    pub low: Bdd,
+    pub high: Bdd,
+}
+
+/// A node of a diagram: the function that is `high` where `var` is true, and `low` elsewhere.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Branch {
     pub var: u32,
@@ -25,21 +41,25 @@ pub struct Branch {
     pub high: Bdd,
 }
 
+/// Owns the nodes. Variables are tested in rising order, no node has equal children, and no two nodes are equal.
 pub struct Manager {
+    /// Indexed by [`Bdd`].
     branches: Vec<Branch>,
+    /// The inverse of `branches`, but for the constants.
     unique: FxHashMap<Branch, Bdd>,
+    /// The results of [`Manager::ite`], by its arguments.
     computed: FxHashMap<[Bdd; 3], Bdd>,
 }
 
 impl Manager {
     pub fn new() -> Self {
-        let constant = |value| Branch {
-            var: u32::MAX,
+        let leaf = |value| Branch {
+            var: NO_VARIABLE,
             low: value,
             high: value,
         };
         Self {
-            branches: vec![constant(FALSE), constant(TRUE)],
+            branches: vec![leaf(FALSE), leaf(TRUE)],
             unique: FxHashMap::default(),
             computed: FxHashMap::default(),
         }
@@ -52,41 +72,50 @@ impl Manager {
 
     /// `var ? high : low`, where `var` comes before every variable of both.
     pub fn branch(&mut self, var: u32, low: Bdd, high: Bdd) -> Bdd {
+        debug_assert!(var < self.top(low).var && var < self.top(high).var);
         if low == high {
             return low;
         }
-        let branches = &mut self.branches;
-        *self
-            .unique
-            .entry(Branch { var, low, high })
-            .or_insert_with_key(|&branch| {
-                branches.push(branch);
-                (branches.len() - 1) as Bdd
-            })
+        let branch = Branch { var, low, high };
+        let next_id = self.branches.len() as Bdd;
+        let id = *self.unique.entry(branch).or_insert(next_id);
+        if id == next_id {
+            self.branches.push(branch);
+        }
+        id
     }
 
-    pub fn literal(&mut self, var: u32, positive: bool) -> Bdd {
-        if positive {
-            self.branch(var, FALSE, TRUE)
-        } else {
-            self.branch(var, TRUE, FALSE)
-        }
+    /// The function that is true where `var` has this `value`.
+    pub fn literal(&mut self, var: u32, value: bool) -> Bdd {
+        self.branch(var, constant(!value), constant(value))
     }
 
     /// `f` with `var` false and with `var` true, where no variable of `f` comes before `var`.
-    pub fn cofactors(&self, f: Bdd, var: u32) -> (Bdd, Bdd) {
+    pub fn cofactors(&self, f: Bdd, var: u32) -> Cofactors {
         let top = self.top(f);
-        if top.var == var { (top.low, top.high) } else { (f, f) }
+        debug_assert!(var <= top.var);
+        if top.var == var {
+            Cofactors {
+                low: top.low,
+                high: top.high,
+            }
+        } else {
+            // `f` does not depend on `var`.
+            Cofactors { low: f, high: f }
+        }
     }
 
     /// If `f` then `g` else `h`.
     pub fn ite(&mut self, f: Bdd, g: Bdd, h: Bdd) -> Result<Bdd, Exhausted> {
-        match (f, g, h) {
-            (TRUE, ..) => return Ok(g),
-            (FALSE, ..) => return Ok(h),
-            (_, TRUE, FALSE) => return Ok(f),
-            _ if g == h => return Ok(g),
-            _ => {}
+        // The cases that need no recursion.
+        if f == TRUE || g == h {
+            return Ok(g);
+        }
+        if f == FALSE {
+            return Ok(h);
+        }
+        if g == TRUE && h == FALSE {
+            return Ok(f);
         }
         if let Some(&known) = self.computed.get(&[f, g, h]) {
             return Ok(known);
@@ -94,9 +123,13 @@ impl Manager {
         if self.computed.len() >= MAX_OPERATIONS {
             return Err(Exhausted);
         }
+        // Shannon's expansion, on the first variable of the three.
         let var = self.top(f).var.min(self.top(g).var).min(self.top(h).var);
-        let [f_by, g_by, h_by] = [f, g, h].map(|part| self.cofactors(part, var));
-        let (low, high) = (self.ite(f_by.0, g_by.0, h_by.0)?, self.ite(f_by.1, g_by.1, h_by.1)?);
+        let f_given = self.cofactors(f, var);
+        let g_given = self.cofactors(g, var);
+        let h_given = self.cofactors(h, var);
+        let low = self.ite(f_given.low, g_given.low, h_given.low)?;
+        let high = self.ite(f_given.high, g_given.high, h_given.high)?;
         let result = self.branch(var, low, high);
         self.computed.insert([f, g, h], result);
         Ok(result)
@@ -113,25 +146,23 @@ impl Manager {
     pub fn and_not(&mut self, f: Bdd, g: Bdd) -> Result<Bdd, Exhausted> {
         self.ite(g, FALSE, f)
     }
-}
 
-/// A table from small ids to values, filled on demand.
-pub struct Memo<T>(Vec<Option<T>>);
-
-impl<T: Copy> Memo<T> {
-    pub fn new() -> Self {
-        Self(Vec::new())
-    }
-
-    pub fn get(&self, id: u32) -> Option<T> {
-        self.0.get(id as usize).copied().flatten()
-    }
-
-    pub fn set(&mut self, id: u32, value: T) -> T {
-        if self.0.len() <= id as usize {
-            self.0.resize(id as usize + 1, None);
+    /// The conjunction of `parts`. They are joined from the right: a formula's earlier parts have the earlier
+    /// variables, so each joins above the others, and what lies below is not rebuilt.
+    pub fn all(&mut self, parts: &[Bdd]) -> Result<Bdd, Exhausted> {
+        let mut joined = TRUE;
+        for &part in parts.iter().rev() {
+            joined = self.and(part, joined)?;
         }
-        self.0[id as usize] = Some(value);
-        value
+        Ok(joined)
+    }
+
+    /// The disjunction of `parts`, joined as in [`Manager::all`].
+    pub fn any(&mut self, parts: &[Bdd]) -> Result<Bdd, Exhausted> {
+        let mut joined = FALSE;
+        for &part in parts.iter().rev() {
+            joined = self.or(part, joined)?;
+        }
+        Ok(joined)
     }
 }

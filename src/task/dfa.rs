@@ -1,72 +1,30 @@
-//! The automaton: one shared decision diagram from the propositions to the next state.
+//! The automaton, and what can be asked of it.
 
 use std::collections::VecDeque;
-use std::fmt;
 
 use rustc_hash::FxHashSet;
 
-/// A proposition, by its index in the task's names.
-pub type Prop = usize;
+use super::diagram::{Diagram, Jump};
+use super::error::TaskError;
+use super::guard::Guard;
+use super::reach::{Words, reaching_satisfied};
+use super::state::{DfaState, Prop};
 
-/// A state of a task's automaton. Open states are numbered from 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct DfaState(u32);
-
-impl DfaState {
-    pub const SATISFIED: Self = Self(u32::MAX);
-    pub const VIOLATED: Self = Self(u32::MAX - 1);
-
-    pub fn open(index: usize) -> Self {
-        Self(index as u32)
-    }
-
-    pub fn is_open(self) -> bool {
-        self < Self::VIOLATED
-    }
-
-    /// The number of an open state.
-    pub fn index(self) -> usize {
-        self.0 as usize
-    }
-
-    /// The number of an open state, -1 for satisfied and -2 for violated.
-    pub fn code(self) -> i32 {
-        self.0.cast_signed()
-    }
-}
-
-impl fmt::Display for DfaState {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
-            Self::SATISFIED => f.pad("satisfied"),
-            Self::VIOLATED => f.pad("violated"),
-            Self(index) => f.pad(&format!("q{index}")),
-        }
-    }
-}
-
-/// Where reading a letter goes on: to a further test, or to the next state.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Link {
-    Test(u32),
-    State(DfaState),
-}
-
-/// A test of one proposition. Tests come after those they link to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Test {
-    pub prop: u32,
-    pub low: Link,
-    pub high: Link,
-}
+/// The rank of a state from which no word satisfies the task. A minimal automaton has no such open state.
+pub const NO_RANK: u32 = u32::MAX;
 
 /// A deterministic automaton over sets of propositions.
 #[derive(Debug)]
 pub struct Dfa {
     pub(super) initial: DfaState,
-    /// Where each open state starts to read a letter.
-    pub(super) roots: Vec<Link>,
-    pub(super) tests: Vec<Test>,
+    pub(super) diagram: Diagram,
+}
+
+/// The letters that lead from some state to `next`.
+#[derive(Debug)]
+pub struct Transition {
+    pub next: DfaState,
+    pub guard: Guard,
 }
 
 impl Dfa {
@@ -77,30 +35,23 @@ impl Dfa {
 
     /// How many states are neither satisfied nor violated.
     pub fn open_states(&self) -> usize {
-        self.roots.len()
+        self.diagram.roots.len()
     }
 
+    /// The open states, in order.
     pub fn states(&self) -> impl Iterator<Item = DfaState> + use<> {
-        (0..self.roots.len()).map(DfaState::open)
-    }
-
-    pub(super) fn root(&self, state: DfaState) -> Link {
-        if state.is_open() {
-            self.roots[state.index()]
-        } else {
-            Link::State(state)
-        }
+        (0..self.open_states()).map(DfaState::open)
     }
 
     /// The state after the letter in which exactly the propositions that `holds` are true.
     pub fn step(&self, state: DfaState, holds: impl Fn(Prop) -> bool) -> DfaState {
-        let mut link = self.root(state);
+        let mut jump = self.diagram.root(state);
         loop {
-            match link {
-                Link::State(next) => return next,
-                Link::Test(index) => {
-                    let test = &self.tests[index as usize];
-                    link = if holds(test.prop as Prop) { test.high } else { test.low };
+            match jump {
+                Jump::State(next) => return next,
+                Jump::Test(index) => {
+                    let test = self.diagram.test(index);
+                    jump = if holds(test.prop as Prop) { test.high } else { test.low };
                 }
             }
         }
@@ -114,19 +65,28 @@ impl Dfa {
         holds: impl Fn(Prop) -> bool,
         free: impl Fn(Prop) -> bool,
     ) -> Vec<(DfaState, Vec<Prop>)> {
-        let (mut found, mut seen) = (Vec::new(), FxHashSet::default());
-        let mut queue = VecDeque::from([(self.root(state), Vec::new())]);
-        while let Some((link, flipped)) = queue.pop_front() {
-            match link {
-                _ if !seen.insert(link) => {}
-                Link::State(next) => found.push((next, flipped)),
-                Link::Test(index) => {
-                    let Test { prop, low, high } = self.tests[index as usize];
-                    let (same, other) = if holds(prop as Prop) { (high, low) } else { (low, high) };
-                    if free(prop as Prop) {
-                        queue.push_back((other, [flipped.as_slice(), &[prop as Prop]].concat()));
+        let mut found = Vec::new();
+        let mut seen = FxHashSet::default();
+        // A breadth-first search in which only a flip costs anything, so the queue is ordered by the flips made.
+        let mut queue = VecDeque::from([(self.diagram.root(state), Vec::new())]);
+        while let Some((jump, flipped)) = queue.pop_front() {
+            let is_new = seen.insert(jump);
+            if !is_new {
+                continue;
+            }
+            match jump {
+                Jump::State(next) => found.push((next, flipped)),
+                Jump::Test(index) => {
+                    let test = self.diagram.test(index);
+                    let prop = test.prop as Prop;
+                    let is_true = holds(prop);
+                    if free(prop) {
+                        let if_flipped = if is_true { test.low } else { test.high };
+                        let one_more = [flipped.as_slice(), &[prop]].concat();
+                        queue.push_back((if_flipped, one_more));
                     }
-                    queue.push_front((same, flipped));
+                    let as_it_is = if is_true { test.high } else { test.low };
+                    queue.push_front((as_it_is, flipped));
                 }
             }
         }
@@ -135,73 +95,68 @@ impl Dfa {
 
     /// The states that some letter leads to from `state`, in order.
     pub fn successors(&self, state: DfaState) -> Vec<DfaState> {
-        let (mut found, mut seen, mut stack) = (Vec::new(), FxHashSet::default(), vec![self.root(state)]);
-        while let Some(link) = stack.pop() {
-            match link {
-                _ if !seen.insert(link) => {}
-                Link::State(next) => found.push(next),
-                Link::Test(index) => stack.extend([self.tests[index as usize].low, self.tests[index as usize].high]),
+        let mut found = Vec::new();
+        let mut seen = FxHashSet::default();
+        let mut stack = vec![self.diagram.root(state)];
+        while let Some(jump) = stack.pop() {
+            let is_new = seen.insert(jump);
+            if !is_new {
+                continue;
+            }
+            match jump {
+                Jump::State(next) => found.push(next),
+                Jump::Test(index) => {
+                    let test = self.diagram.test(index);
+                    stack.push(test.low);
+                    stack.push(test.high);
+                }
             }
         }
         found.sort();
         found
     }
 
-    /// For each open state, the fewest letters that satisfy the task from it.
+    /// For each open state, the fewest letters that satisfy the task from it, or else [`NO_RANK`].
     pub fn ranks(&self) -> Vec<u32> {
-        let mut ranks = vec![u32::MAX; self.roots.len()];
-        for (rank, state) in self.reaching_satisfied(1) {
-            ranks[state.index()] = rank;
+        let mut ranks = vec![NO_RANK; self.open_states()];
+        for arrival in reaching_satisfied(&self.diagram, Words::AtLeastOne) {
+            ranks[arrival.state.index()] = arrival.letters;
         }
         ranks
-    }
-
-    /// The open states that reach `SATISFIED`, with the letters it takes. A test counts as reaching it once
-    /// `needed` of its two branches do: 1 asks for some word, and 2 for every word.
-    pub(super) fn reaching_satisfied(&self, needed: u8) -> Vec<(u32, DfaState)> {
-        let (tests, states) = (self.tests.len(), self.roots.len());
-        let vertex = |link: Link| match link {
-            Link::Test(index) => index as usize,
-            Link::State(DfaState::SATISFIED) => tests + states,
-            Link::State(DfaState::VIOLATED) => tests + states + 1,
-            Link::State(state) => tests + state.index(),
-        };
-        // Reversed edges as linked lists: edge 2t or 2t + 1 leaves test t, and edge 2·tests + q leaves state q.
-        let mut first = vec![usize::MAX; tests + states + 2];
-        let links = self
-            .tests
-            .iter()
-            .flat_map(|test| [test.low, test.high])
-            .chain(self.roots.iter().copied());
-        let next: Vec<usize> = links
-            .enumerate()
-            .map(|(edge, to)| std::mem::replace(&mut first[vertex(to)], edge))
-            .collect();
-
-        let (mut found, mut arrived) = (Vec::new(), vec![0; tests]);
-        let mut queue = VecDeque::from([(0, tests + states)]);
-        while let Some((letters, reached)) = queue.pop_front() {
-            let mut edge = first[reached];
-            while edge != usize::MAX {
-                if let Some(state) = edge.checked_sub(2 * tests) {
-                    found.push((letters + 1, DfaState::open(state)));
-                    queue.push_back((letters + 1, tests + state));
-                } else {
-                    arrived[edge / 2] += 1;
-                    if arrived[edge / 2] == needed {
-                        queue.push_front((letters, edge / 2));
-                    }
-                }
-                edge = next[edge];
-            }
-        }
-        found
     }
 
     /// Which of the first `props` propositions some transition depends on.
     pub fn tested(&self, props: usize) -> Vec<bool> {
         let mut tested = vec![false; props];
-        self.tests.iter().for_each(|test| tested[test.prop as usize] = true);
+        for test in &self.diagram.tests {
+            tested[test.prop as usize] = true;
+        }
         tested
+    }
+
+    /// The letters that lead from `state` to a `wanted` state.
+    pub fn guard(&self, state: DfaState, wanted: impl Fn(DfaState) -> bool) -> Result<Guard, TaskError> {
+        Guard::leading_to(&self.diagram, state, &wanted)
+    }
+
+    /// The letters that lower the rank of `state`, given [`Dfa::ranks`].
+    pub fn progressing(&self, state: DfaState, ranks: &[u32]) -> Result<Guard, TaskError> {
+        let has_lower_rank = |next: DfaState| next.is_open() && ranks[next.index()] < ranks[state.index()];
+        self.guard(state, |next| next == DfaState::SATISFIED || has_lower_rank(next))
+    }
+
+    /// The letters that violate the task in `state`.
+    pub fn violating(&self, state: DfaState) -> Result<Guard, TaskError> {
+        self.guard(state, |next| next == DfaState::VIOLATED)
+    }
+
+    /// The transitions that leave `state`, self-loop included.
+    pub fn transitions(&self, state: DfaState) -> Result<Vec<Transition>, TaskError> {
+        let mut transitions = Vec::new();
+        for next in self.successors(state) {
+            let guard = self.guard(state, |other| other == next)?;
+            transitions.push(Transition { next, guard });
+        }
+        Ok(transitions)
     }
 }

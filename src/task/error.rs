@@ -5,7 +5,10 @@ use std::ops::Range;
 
 use unicode_width::UnicodeWidthStr;
 
-use crate::text::{printable, shortened};
+use crate::text::{EXCERPT_CHARS, printable, shortened};
+
+/// How many characters of the task an error shows before its place, at it, and after it.
+const CONTEXT_CHARS: usize = 60;
 
 /// A range of bytes in a task's text.
 pub type Span = Range<usize>;
@@ -13,59 +16,133 @@ pub type Span = Range<usize>;
 /// Why a task was refused. `{}` gives one line, and `{:#}` adds the text with a mark under the place.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TaskError {
-    message: String,
+    fault: TaskFault,
+    /// `None` for a fault of the task as a whole.
     place: Option<Place>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-struct Place {
-    column: usize,
-    excerpt: String,
-    marks: String,
+/// What is wrong with a task.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum TaskFault {
+    #[error("the task is {bytes} bytes long, and the limit is {limit}")]
+    TooLong { bytes: usize, limit: usize },
+    #[error("the task is nested more than {limit} deep")]
+    TooDeep { limit: usize },
+    #[error("the task is too large: it has more than {limit} {what}")]
+    TooLarge { what: Counted, limit: usize },
+
+    #[error("`{0}` has no meaning in a task")]
+    StrayCharacter(char),
+    #[error("the name is empty")]
+    EmptyName,
+    #[error("a name cannot hold a control character")]
+    ControlInName,
+    #[error("this quote is never closed")]
+    UnclosedQuote,
+
+    #[error("the task is empty")]
+    Empty,
+    #[error("this `(` is never closed")]
+    UnclosedBracket,
+    #[error("this `)` closes nothing")]
+    UnopenedBracket,
+    #[error("expected a name or a formula")]
+    NoFirstOperand,
+    #[error("expected a name or a formula after `{after}`")]
+    NoOperand { after: String },
+    /// The operator is one letter, so it may have been meant as a name.
+    #[error("expected a name or a formula after `{letter}`; a region of that name is written \"{letter}\"")]
+    NoOperandAfterLetter { letter: String },
+    #[error(
+        "expected an operator such as `&`, `|` or `U` before `{}`; a name with spaces needs quotes",
+        shortened(before, EXCERPT_CHARS)
+    )]
+    NoOperator { before: String },
+
+    #[error("`{operator}` is not co-safe, as it can hold for ever; use `U`")]
+    WeakOperator { operator: String },
+    #[error("not co-safe: a negated `U` can hold for ever")]
+    NegatedUntil,
+    #[error(
+        "not co-safe: {0} over a temporal formula never finishes; to patrol, send one lap, such as `F(a & F b)`, \
+         to the `execute_task` action with `repeat`"
+    )]
+    AlwaysOverTemporal(AlwaysAs),
+    #[error(
+        "not co-safe: {0} is allowed only as a top-level conjunct, as in `F a & G !b`; for one stage, write `!b U a`"
+    )]
+    NestedAlways(AlwaysAs),
+
+    #[error("unknown region `{name}`; {advice}")]
+    UnknownName { name: String, advice: String },
+}
+
+/// What a task can have too many of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Counted {
+    Names,
+    Obligations,
+    DecisionNodes,
+    States,
+    GuardTerms,
+    Transitions,
+}
+
+impl fmt::Display for Counted {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Names => "names",
+            Self::Obligations => "temporal subformulas",
+            Self::DecisionNodes => "decision nodes in its automaton",
+            Self::States => "DFA states",
+            Self::GuardTerms => "terms in one guard to write out",
+            Self::Transitions => "transitions to write out",
+        })
+    }
+}
+
+/// How "always" was written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AlwaysAs {
+    Itself,
+    NegatedEventually,
+}
+
+impl fmt::Display for AlwaysAs {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Itself => "`G`",
+            Self::NegatedEventually => "a negated `F`",
+        })
+    }
 }
 
 impl TaskError {
-    pub(super) fn at(text: &str, span: Span, message: impl Into<String>) -> Self {
-        const CONTEXT: usize = 60;
-        let show = |part: &str| printable(&part.replace(['\n', '\r', '\t'], " "));
-        let before = &text[..span.start];
-        let before = match before.char_indices().rev().nth(CONTEXT) {
-            Some((cut, _)) => format!("…{}", show(&before[cut..])),
-            None => show(before),
-        };
-        let marked = show(&shortened(&text[span.clone()], CONTEXT));
-        let place = Place {
-            column: text[..span.start].chars().count() + 1,
-            marks: " ".repeat(before.width()) + &"^".repeat(marked.width().max(1)),
-            excerpt: before + &marked + &show(&shortened(&text[span.end..], CONTEXT)),
-        };
+    /// A fault at `span` of the task's `text`.
+    pub(super) fn at(text: &str, span: Span, fault: TaskFault) -> Self {
         Self {
-            message: printable(&message.into()),
-            place: Some(place),
+            fault,
+            place: Some(Place::of(text, span)),
         }
     }
 
-    pub(super) fn too_large(what: &str, limit: usize) -> Self {
-        Self {
-            message: format!("the task is too large: it has more than {limit} {what}"),
-            place: None,
-        }
+    /// A fault of the task as a whole.
+    pub(super) fn whole(fault: TaskFault) -> Self {
+        Self { fault, place: None }
     }
 
-    pub(super) fn too_long(bytes: usize, limit: usize) -> Self {
-        Self {
-            message: format!("the task is {bytes} bytes long, and the limit is {limit}"),
-            place: None,
-        }
+    pub(super) fn too_large(what: Counted, limit: usize) -> Self {
+        Self::whole(TaskFault::TooLarge { what, limit })
     }
 }
 
 impl fmt::Display for TaskError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let message = printable(&self.fault.to_string());
         let Some(place) = &self.place else {
-            return f.write_str(&self.message);
+            return f.write_str(&message);
         };
-        write!(f, "column {} of the task: {}", place.column, self.message)?;
+        write!(f, "column {} of the task: {message}", place.column)?;
         if f.alternate() {
             write!(f, "\n  {}\n  {}", place.excerpt, place.marks)?;
         }
@@ -74,3 +151,39 @@ impl fmt::Display for TaskError {
 }
 
 impl std::error::Error for TaskError {}
+
+/// A place in a task, ready to show.
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Place {
+    /// In characters, from 1.
+    column: usize,
+    /// The text around the place, on one line.
+    excerpt: String,
+    /// The line that goes under the excerpt.
+    marks: String,
+}
+
+impl Place {
+    fn of(text: &str, span: Span) -> Self {
+        let start = &text[..span.start];
+        let before = match start.char_indices().rev().nth(CONTEXT_CHARS) {
+            Some((cut, _)) => format!("…{}", on_one_line(&start[cut..])),
+            None => on_one_line(start),
+        };
+        let marked = on_one_line(&shortened(&text[span.clone()], CONTEXT_CHARS));
+        let after = on_one_line(&shortened(&text[span.end..], CONTEXT_CHARS));
+
+        // Widths are a terminal's. The end of the text has none, but still gets a mark.
+        let indent = " ".repeat(before.width());
+        let carets = "^".repeat(marked.width().max(1));
+        Self {
+            column: start.chars().count() + 1,
+            excerpt: format!("{before}{marked}{after}"),
+            marks: format!("{indent}{carets}"),
+        }
+    }
+}
+
+fn on_one_line(text: &str) -> String {
+    printable(&text.replace(['\n', '\r', '\t'], " "))
+}

@@ -1,82 +1,124 @@
 //! The letters on a transition, as a short sum of products.
 
-use super::bdd::{Bdd, Exhausted, FALSE, Manager, Memo, TRUE};
-use super::dfa::{Dfa, DfaState, Link, Prop};
-use super::error::TaskError;
+use super::bdd::{self, Bdd, Exhausted, FALSE, Manager, TRUE};
+use super::diagram::{Diagram, Jump};
+use super::error::{Counted, TaskError};
 use super::lexer::quote;
+use super::memo::Memo;
+use super::state::{DfaState, Prop};
 
 const MAX_TERMS: usize = 4096;
 
-type Term = Vec<(Prop, bool)>;
+/// The condition that `prop` has this `value`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Literal {
+    prop: Prop,
+    value: bool,
+}
+
+/// A conjunction, with its last proposition first.
+type Term = Vec<Literal>;
 
 /// A set of letters: a disjunction of conjunctions of literals, none of them redundant.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Guard(Vec<Term>);
 
+/// How a format writes a guard's parts.
+struct Notation<'a> {
+    prop: &'a dyn Fn(Prop) -> String,
+    always: &'a str,
+    never: &'a str,
+}
+
 impl Guard {
-    /// The guard with `literal` for its propositions and `constants` for false and true.
-    pub fn spell(&self, literal: impl Fn(Prop) -> String, constants: [&str; 2]) -> String {
-        let spell_term = |term: &Term| {
-            let literals = term
-                .iter()
-                .rev()
-                .map(|&(prop, positive)| ["!", ""][usize::from(positive)].to_owned() + &literal(prop));
-            literals
-                .reduce(|all, one| all + " & " + &one)
-                .unwrap_or_else(|| constants[1].to_owned())
+    /// The letters that lead from `state` to a `wanted` state.
+    pub(super) fn leading_to(
+        diagram: &Diagram,
+        state: DfaState,
+        wanted: &dyn Fn(DfaState) -> bool,
+    ) -> Result<Self, TaskError> {
+        let mut search = LetterSearch {
+            diagram,
+            wanted,
+            bdds: Manager::new(),
+            of_test: Memo::new(),
         };
-        self.0
-            .iter()
-            .map(spell_term)
-            .reduce(|all, one| all + " | " + &one)
-            .unwrap_or_else(|| constants[0].to_owned())
+        let letters = search.letters(diagram.root(state));
+        let mut cover = Cover {
+            bdds: search.bdds,
+            terms: Vec::new(),
+        };
+        match cover.between(letters, letters) {
+            Ok(sum) => {
+                debug_assert_eq!(sum, letters);
+                Ok(Self(cover.terms))
+            }
+            Err(Exhausted) => Err(TaskError::too_large(Counted::GuardTerms, MAX_TERMS)),
+        }
     }
 
     /// The guard in the syntax of tasks.
     pub fn text(&self, names: &[String]) -> String {
-        self.spell(|prop| quote(&names[prop]), ["false", "true"])
+        self.spell(&Notation {
+            prop: &|prop| quote(&names[prop]),
+            always: "true",
+            never: "false",
+        })
+    }
+
+    /// The guard in the Hanoi Omega-Automata format, which numbers the propositions.
+    pub(super) fn hoa_label(&self) -> String {
+        self.spell(&Notation {
+            prop: &|prop| prop.to_string(),
+            always: "t",
+            never: "f",
+        })
+    }
+
+    fn spell(&self, notation: &Notation) -> String {
+        if self.0.is_empty() {
+            return notation.never.to_owned();
+        }
+        let terms: Vec<String> = self.0.iter().map(|term| spell_term(term, notation)).collect();
+        terms.join(" | ")
     }
 }
 
-impl Dfa {
-    /// The letters that lead from `state` to a `wanted` state.
-    pub fn guard(&self, state: DfaState, wanted: impl Fn(DfaState) -> bool) -> Result<Guard, TaskError> {
-        let mut cover = Cover {
-            bdds: Manager::new(),
-            terms: Vec::new(),
+fn spell_term(term: &Term, notation: &Notation) -> String {
+    if term.is_empty() {
+        return notation.always.to_owned();
+    }
+    let mut literals = Vec::new();
+    for literal in term.iter().rev() {
+        let name = (notation.prop)(literal.prop);
+        literals.push(if literal.value { name } else { format!("!{name}") });
+    }
+    literals.join(" & ")
+}
+
+/// Finds the letters that end at a `wanted` state, as a Boolean function of the propositions.
+struct LetterSearch<'a> {
+    diagram: &'a Diagram,
+    wanted: &'a dyn Fn(DfaState) -> bool,
+    bdds: Manager,
+    of_test: Memo<Bdd>,
+}
+
+impl LetterSearch<'_> {
+    fn letters(&mut self, from: Jump) -> Bdd {
+        let index = match from {
+            Jump::State(next) => return bdd::constant((self.wanted)(next)),
+            Jump::Test(index) => index,
         };
-        let letters = self.letters(self.root(state), &wanted, &mut cover.bdds, &mut Memo::new());
-        cover
-            .between(letters, letters)
-            .map_err(|_| TaskError::too_large("terms in one guard to write out", MAX_TERMS))?;
-        Ok(Guard(cover.terms))
-    }
-
-    /// The letters that lower the rank of `state`, given [`Dfa::ranks`].
-    pub fn progressing(&self, state: DfaState, ranks: &[u32]) -> Result<Guard, TaskError> {
-        self.guard(state, |next| {
-            next == DfaState::SATISFIED || next.is_open() && ranks[next.index()] < ranks[state.index()]
-        })
-    }
-
-    /// The letters that violate the task in `state`.
-    pub fn violating(&self, state: DfaState) -> Result<Guard, TaskError> {
-        self.guard(state, |next| next == DfaState::VIOLATED)
-    }
-
-    fn letters(&self, link: Link, wanted: &dyn Fn(DfaState) -> bool, bdds: &mut Manager, memo: &mut Memo<Bdd>) -> Bdd {
-        let index = match link {
-            Link::State(next) => return Bdd::from(wanted(next)),
-            Link::Test(index) => index,
-        };
-        memo.get(index).unwrap_or_else(|| {
-            let test = self.tests[index as usize];
-            let (low, high) = (
-                self.letters(test.low, wanted, bdds, memo),
-                self.letters(test.high, wanted, bdds, memo),
-            );
-            memo.set(index, bdds.branch(test.prop, low, high))
-        })
+        if let Some(known) = self.of_test.get(index) {
+            return known;
+        }
+        let test = self.diagram.test(index);
+        let low = self.letters(test.low);
+        let high = self.letters(test.high);
+        let letters = self.bdds.branch(test.prop, low, high);
+        self.of_test.set(index, letters);
+        letters
     }
 }
 
@@ -92,30 +134,45 @@ impl Cover {
         if lower == FALSE {
             return Ok(FALSE);
         }
+        // Everything is allowed, so one term with no literal will do.
         if upper == TRUE {
+            if self.terms.len() == MAX_TERMS {
+                return Err(Exhausted);
+            }
             self.terms.push(Term::new());
-            return if self.terms.len() > MAX_TERMS {
-                Err(Exhausted)
-            } else {
-                Ok(TRUE)
-            };
+            return Ok(TRUE);
         }
         let var = self.bdds.top(lower).var.min(self.bdds.top(upper).var);
-        let ((lower_0, lower_1), (upper_0, upper_1)) =
-            (self.bdds.cofactors(lower, var), self.bdds.cofactors(upper, var));
-        let mut needing = |value: bool, lower, upper, other_upper| {
-            let (first, only_here) = (self.terms.len(), self.bdds.and_not(lower, other_upper)?);
-            let covered = self.between(only_here, upper)?;
-            self.terms[first..]
-                .iter_mut()
-                .for_each(|term| term.push((var as Prop, value)));
-            Ok((covered, self.bdds.and_not(lower, covered)?))
-        };
-        let (covered_1, left_1) = needing(true, lower_1, upper_1, upper_0)?;
-        let (covered_0, left_0) = needing(false, lower_0, upper_0, upper_1)?;
-        let (left, allowed) = (self.bdds.or(left_0, left_1)?, self.bdds.and(upper_0, upper_1)?);
-        let either = self.between(left, allowed)?;
-        let one = self.bdds.branch(var, covered_0, covered_1);
-        self.bdds.or(one, either)
+        let prop = var as Prop;
+        let lower = self.bdds.cofactors(lower, var);
+        let upper = self.bdds.cofactors(upper, var);
+
+        // Letters that are not allowed with the variable false need terms that say it is true.
+        let only_high = self.bdds.and_not(lower.high, upper.low)?;
+        let covered_high = self.between_given(Literal { prop, value: true }, only_high, upper.high)?;
+        let left_high = self.bdds.and_not(lower.high, covered_high)?;
+
+        // And the other way round.
+        let only_low = self.bdds.and_not(lower.low, upper.high)?;
+        let covered_low = self.between_given(Literal { prop, value: false }, only_low, upper.low)?;
+        let left_low = self.bdds.and_not(lower.low, covered_low)?;
+
+        // What is left is allowed either way, so its terms do without the variable.
+        let left = self.bdds.or(left_low, left_high)?;
+        let allowed_either_way = self.bdds.and(upper.low, upper.high)?;
+        let without_variable = self.between(left, allowed_either_way)?;
+
+        let with_variable = self.bdds.branch(var, covered_low, covered_high);
+        self.bdds.or(with_variable, without_variable)
+    }
+
+    /// As [`Cover::between`], with `literal` added to each new term but not to the sum.
+    fn between_given(&mut self, literal: Literal, lower: Bdd, upper: Bdd) -> Result<Bdd, Exhausted> {
+        let first_new = self.terms.len();
+        let sum = self.between(lower, upper)?;
+        for term in &mut self.terms[first_new..] {
+            term.push(literal);
+        }
+        Ok(sum)
     }
 }

@@ -2,7 +2,7 @@
 
 use unicode_normalization::char::is_combining_mark;
 
-use super::error::{Span, TaskError};
+use super::error::{Span, TaskError, TaskFault};
 use crate::text::normalise;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,6 +20,31 @@ pub enum Token {
     Implies,
     Open,
     Close,
+}
+
+impl Token {
+    fn can_start_operand(&self) -> bool {
+        matches!(self, Self::Name(_) | Self::Constant(_) | Self::Open) || self.is_prefix_operator()
+    }
+
+    fn can_end_operand(&self) -> bool {
+        matches!(self, Self::Name(_) | Self::Constant(_) | Self::Close)
+    }
+
+    fn is_prefix_operator(&self) -> bool {
+        matches!(self, Self::Not | Self::Next | Self::Eventually | Self::Always)
+    }
+
+    fn is_infix_operator(&self) -> bool {
+        matches!(self, Self::And | Self::AndNot | Self::Or | Self::Until | Self::Implies)
+    }
+}
+
+/// A token, and where it stands in the text.
+#[derive(Debug)]
+pub struct Lexeme {
+    pub token: Token,
+    pub span: Span,
 }
 
 /// Longer symbols come before their prefixes.
@@ -48,7 +73,10 @@ const SYMBOLS: &[(&str, Token)] = &[
     (")", Token::Close),
 ];
 
+/// Each opening quote, with the one that closes it.
 const QUOTES: &[(char, char)] = &[('"', '"'), ('\'', '\''), ('“', '”'), ('‘', '’')];
+
+const BYTE_ORDER_MARK: char = '\u{feff}';
 
 fn keyword(word: &str) -> Option<Token> {
     Some(match word {
@@ -65,104 +93,146 @@ fn keyword(word: &str) -> Option<Token> {
     })
 }
 
+fn is_word_character(c: char) -> bool {
+    c.is_alphanumeric() || c == '_' || is_combining_mark(c)
+}
+
 /// The length in bytes of the unquoted word that starts `text`. Hyphens and dots count between word characters.
 fn word_length(text: &str) -> usize {
-    let in_word = |c: char| c.is_alphanumeric() || c == '_' || is_combining_mark(c);
-    let joins = |at: usize, c: char| at > 0 && matches!(c, '-' | '.') && text[at + 1..].starts_with(in_word);
-    text.char_indices()
-        .find(|&(at, c)| !in_word(c) && !joins(at, c))
-        .map_or(text.len(), |(at, _)| at)
+    for (at, c) in text.char_indices() {
+        let joins_words = at > 0 && matches!(c, '-' | '.') && text[at + 1..].starts_with(is_word_character);
+        if !is_word_character(c) && !joins_words {
+            return at;
+        }
+    }
+    text.len()
 }
 
 /// `name` as it must be written in a task.
 pub fn quote(name: &str) -> String {
-    if !name.is_empty() && word_length(name) == name.len() && keyword(name).is_none() {
+    let is_one_word = !name.is_empty() && word_length(name) == name.len();
+    if is_one_word && keyword(name).is_none() {
         name.to_owned()
     } else {
         format!("\"{}\"", name.replace('\\', "\\\\").replace('"', "\\\""))
     }
 }
 
-/// The name in quotes at `start`, and where it ends.
-fn quoted(text: &str, start: usize, close: char) -> Result<(String, usize), TaskError> {
-    let mut name = String::new();
-    let mut chars = text[start..]
-        .char_indices()
-        .skip(1)
-        .map(|(at, c)| (start + at, c))
-        .peekable();
-    while let Some((at, c)) = chars.next() {
-        let end = at + c.len_utf8();
-        match c {
-            _ if c == close && name.is_empty() => return Err(TaskError::at(text, start..end, "the name is empty")),
-            _ if c == close => return Ok((normalise(&name), end)),
-            _ if c.is_control() => return Err(TaskError::at(text, at..end, "a name cannot hold a control character")),
-            '\\' => name.push(
-                chars
-                    .next_if(|&(_, next)| next == close || next == '\\')
-                    .map_or(c, |(_, next)| next),
-            ),
-            _ => name.push(c),
+pub fn lex(text: &str) -> Result<Vec<Lexeme>, TaskError> {
+    let mut lexemes = Vec::new();
+    let mut at = 0;
+    while let Some(first) = text[at..].chars().next() {
+        if first.is_whitespace() || first == BYTE_ORDER_MARK {
+            at += first.len_utf8();
+            continue;
         }
+        let lexeme = lexeme_at(text, at, first)?;
+        debug_assert!(lexeme.span.end > at);
+        at = lexeme.span.end;
+        lexemes.push(lexeme);
     }
-    Err(TaskError::at(text, start..text.len(), "this quote is never closed"))
+    Ok(reinterpret_words(text, lexemes))
 }
 
-pub fn tokens(text: &str) -> Result<Vec<(Token, Span)>, TaskError> {
-    let mut tokens = Vec::new();
-    let mut at = 0;
-    while let Some(c) = text[at..].chars().next() {
-        let rest = &text[at..];
-        let word = &rest[..word_length(rest)];
-        let (token, end) = if c.is_whitespace() || c == '\u{feff}' {
-            at += c.len_utf8();
-            continue;
-        } else if !word.is_empty() {
-            (
-                keyword(word).unwrap_or_else(|| Token::Name(normalise(word))),
-                at + word.len(),
-            )
-        } else if let Some((symbol, token)) = SYMBOLS.iter().find(|(symbol, _)| rest.starts_with(symbol)) {
-            (token.clone(), at + symbol.len())
-        } else if let Some(&(_, close)) = QUOTES.iter().find(|(open, _)| *open == c) {
-            let (name, end) = quoted(text, at, close)?;
-            (Token::Name(name), end)
-        } else {
-            return Err(TaskError::at(
-                text,
-                at..at + c.len_utf8(),
-                format!("`{c}` has no meaning in a task"),
-            ));
-        };
-        tokens.push((token, at..end));
-        at = end;
+/// The word, symbol or quoted name at `start`, whose first character is `first`.
+fn lexeme_at(text: &str, start: usize, first: char) -> Result<Lexeme, TaskError> {
+    let rest = &text[start..];
+    let word = &rest[..word_length(rest)];
+    if !word.is_empty() {
+        return Ok(Lexeme {
+            token: keyword(word).unwrap_or_else(|| Token::Name(normalise(word))),
+            span: start..start + word.len(),
+        });
     }
-    Ok(reinterpret_words(text, tokens))
+    if let Some((symbol, token)) = SYMBOLS.iter().find(|(symbol, _)| rest.starts_with(symbol)) {
+        return Ok(Lexeme {
+            token: token.clone(),
+            span: start..start + symbol.len(),
+        });
+    }
+    if let Some(&(_, close)) = QUOTES.iter().find(|(open, _)| *open == first) {
+        return quoted_name(text, start, close);
+    }
+    let span = start..start + first.len_utf8();
+    Err(TaskError::at(text, span, TaskFault::StrayCharacter(first)))
+}
+
+/// The name whose opening quote is at `start`.
+fn quoted_name(text: &str, start: usize, close: char) -> Result<Lexeme, TaskError> {
+    let mut name = String::new();
+    let mut inside = text[start..].char_indices().skip(1).peekable();
+    while let Some((offset, c)) = inside.next() {
+        let at = start + offset;
+        let end = at + c.len_utf8();
+        if c == close {
+            if name.is_empty() {
+                return Err(TaskError::at(text, start..end, TaskFault::EmptyName));
+            }
+            return Ok(Lexeme {
+                token: Token::Name(normalise(&name)),
+                span: start..end,
+            });
+        }
+        if c.is_control() {
+            return Err(TaskError::at(text, at..end, TaskFault::ControlInName));
+        }
+        // A backslash escapes only the closing quote and itself. Before anything else it is part of the name.
+        if c == '\\'
+            && let Some((_, escaped)) = inside.next_if(|&(_, next)| next == close || next == '\\')
+        {
+            name.push(escaped);
+        } else {
+            name.push(c);
+        }
+    }
+    Err(TaskError::at(text, start..text.len(), TaskFault::UnclosedQuote))
 }
 
 /// Reads `AND`, `Eventually` or `GF` as operators where no name could stand, and leaves them names elsewhere.
-fn reinterpret_words(text: &str, tokens: Vec<(Token, Span)>) -> Vec<(Token, Span)> {
-    use Token::{Always, And, Close, Constant, Eventually, Name, Next, Not, Open, Or, Until};
-    let mut read: Vec<(Token, Span)> = Vec::with_capacity(tokens.len());
-    let mut tokens = tokens.into_iter().peekable();
-    while let Some((token, span)) = tokens.next() {
-        let word = &text[span.clone()];
-        let after_operand = matches!(read.last(), Some((Name(_) | Constant(_) | Close, _)));
-        let before_operand = matches!(
-            tokens.peek(),
-            Some((Name(_) | Constant(_) | Open | Not | Next | Eventually | Always, _))
-        );
-        if !matches!(token, Name(_)) || !before_operand {
-            read.push((token, span));
-        } else if !after_operand && word.bytes().all(|letter| b"FGX".contains(&letter)) {
-            read.extend(span.filter_map(|at| Some((keyword(&text[at..=at])?, at..at + 1))));
-        } else {
-            match keyword(&word.to_lowercase()) {
-                Some(binary @ (And | Or | Until)) if after_operand => read.push((binary, span)),
-                Some(unary @ (Not | Next | Eventually | Always)) if !after_operand => read.push((unary, span)),
-                _ => read.push((token, span)),
+fn reinterpret_words(text: &str, lexemes: Vec<Lexeme>) -> Vec<Lexeme> {
+    let mut read: Vec<Lexeme> = Vec::with_capacity(lexemes.len());
+    let mut unread = lexemes.into_iter().peekable();
+    while let Some(mut lexeme) = unread.next() {
+        let is_before_operand = unread.peek().is_some_and(|next| next.token.can_start_operand());
+        // Only a name that runs straight into an operand cannot be a name.
+        if !matches!(lexeme.token, Token::Name(_)) || !is_before_operand {
+            read.push(lexeme);
+            continue;
+        }
+        let is_after_operand = read.last().is_some_and(|last| last.token.can_end_operand());
+        if !is_after_operand && let Some(mut operators) = glued_operators(text, &lexeme.span) {
+            read.append(&mut operators);
+            continue;
+        }
+        if let Some(operator) = keyword(&text[lexeme.span.clone()].to_lowercase()) {
+            let fits_here = if is_after_operand {
+                operator.is_infix_operator()
+            } else {
+                operator.is_prefix_operator()
+            };
+            if fits_here {
+                lexeme.token = operator;
             }
         }
+        read.push(lexeme);
     }
     read
+}
+
+/// The operators of a word such as `GF`, if each of its letters is one.
+fn glued_operators(text: &str, word: &Span) -> Option<Vec<Lexeme>> {
+    let mut operators = Vec::new();
+    for at in word.clone() {
+        let token = match text.as_bytes()[at] {
+            b'F' => Token::Eventually,
+            b'G' => Token::Always,
+            b'X' => Token::Next,
+            _ => return None,
+        };
+        operators.push(Lexeme {
+            token,
+            span: at..at + 1,
+        });
+    }
+    Some(operators)
 }

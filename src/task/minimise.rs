@@ -1,78 +1,120 @@
 //! Moore's minimisation on decision diagrams.
 //!
-//! Rebuilding the diagram with each state replaced by its block makes equal transition functions equal links,
+//! Rebuilding the diagram with each state replaced by its block makes equal transition functions equal jumps,
 //! so one pass over the tests splits every block at once.
+
+use std::hash::Hash;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::dfa::{Dfa, DfaState, Link, Test};
+use super::dfa::{Dfa, NO_RANK};
+use super::diagram::{Diagram, Jump, Test};
+use super::state::DfaState;
 
 /// The minimal automaton. Hopeless states become `VIOLATED`, and the initial state is numbered 0.
 pub fn minimise(dfa: &Dfa) -> Dfa {
     // Equivalent states have equal ranks, which saves a round for each step of a long sequence.
-    let ranks = dfa.ranks();
-    let (mut blocks, mut count) = number(ranks.iter().map(|&rank| (rank != u32::MAX).then_some(rank)));
+    let ranks = dfa.ranks().into_iter().map(|rank| (rank != NO_RANK).then_some(rank));
+    let mut partition = Partition::by_keys(ranks);
     loop {
-        let (roots, tests) = relabel(dfa, &blocks);
-        let signatures = blocks
-            .iter()
-            .zip(&roots)
-            .map(|(&block, &root)| block.is_open().then_some((block, root)));
-        let (finer, finer_count) = number(signatures);
-        if finer_count == count {
-            let mut merged = vec![Link::State(DfaState::VIOLATED); count];
-            for (block, root) in blocks.iter().zip(roots).filter(|(block, _)| block.is_open()) {
-                merged[block.index()] = root;
-            }
+        let relabelled = relabel(&dfa.diagram, &partition);
+        let finer = partition.split_by(&relabelled.roots);
+        // Blocks only ever split, so an equal count means that none did.
+        debug_assert!(finer.count >= partition.count);
+        if finer.count == partition.count {
             return Dfa {
-                initial: block_of(dfa.initial, &blocks),
-                roots: merged,
-                tests,
+                initial: partition.block_of(dfa.initial),
+                diagram: merge_roots(relabelled, &partition),
             };
         }
-        (blocks, count) = (finer, finer_count);
+        partition = finer;
     }
 }
 
-fn block_of(state: DfaState, blocks: &[DfaState]) -> DfaState {
-    if state.is_open() { blocks[state.index()] } else { state }
+/// The open states, grouped into blocks that no word has yet told apart.
+struct Partition {
+    /// Each state's block, named as the state that it will become. The hopeless ones are in `VIOLATED`.
+    blocks: Vec<DfaState>,
+    /// How many blocks are open.
+    count: usize,
 }
 
-/// Numbers distinct keys in order of appearance, and counts them. A state with no key is hopeless.
-fn number<K: std::hash::Hash + Eq>(keys: impl Iterator<Item = Option<K>>) -> (Vec<DfaState>, usize) {
-    let mut numbers = FxHashMap::default();
-    let mut block = |key| {
-        let next = DfaState::open(numbers.len());
-        *numbers.entry(key).or_insert(next)
-    };
-    (
-        keys.map(|key| key.map_or(DfaState::VIOLATED, &mut block)).collect(),
-        numbers.len(),
-    )
+impl Partition {
+    /// A block for each distinct key, numbered in order of appearance. A state with no key is hopeless.
+    fn by_keys<K: Hash + Eq>(keys: impl ExactSizeIterator<Item = Option<K>>) -> Self {
+        let mut block_of_key = FxHashMap::default();
+        let mut blocks = Vec::with_capacity(keys.len());
+        for key in keys {
+            let new_block = DfaState::open(block_of_key.len());
+            let block = match key {
+                Some(key) => *block_of_key.entry(key).or_insert(new_block),
+                None => DfaState::VIOLATED,
+            };
+            blocks.push(block);
+        }
+        Self {
+            blocks,
+            count: block_of_key.len(),
+        }
+    }
+
+    /// Parts the states of each block that have different `roots`.
+    fn split_by(&self, roots: &[Jump]) -> Self {
+        let signature = |(&block, &root): (&DfaState, &Jump)| block.is_open().then_some((block, root));
+        Self::by_keys(self.blocks.iter().zip(roots).map(signature))
+    }
+
+    fn block_of(&self, state: DfaState) -> DfaState {
+        if state.is_open() {
+            self.blocks[state.index()]
+        } else {
+            state
+        }
+    }
 }
 
-/// The roots and tests of `dfa`, reduced after replacing each state by its block.
-fn relabel(dfa: &Dfa, blocks: &[DfaState]) -> (Vec<Link>, Vec<Test>) {
-    let follow = |link: Link, done: &[Link]| match link {
-        Link::Test(index) => done[index as usize],
-        Link::State(state) => Link::State(block_of(state, blocks)),
+/// `old` with each next state replaced by its block, and reduced. It still has a root for each old state.
+fn relabel(old: &Diagram, partition: &Partition) -> Diagram {
+    let mut new = Diagram {
+        roots: Vec::new(),
+        tests: Vec::with_capacity(old.tests.len()),
     };
-    let mut unique = FxHashMap::with_capacity_and_hasher(dfa.tests.len(), FxBuildHasher);
-    let (mut tests, mut done) = (Vec::with_capacity(dfa.tests.len()), Vec::with_capacity(dfa.tests.len()));
-    for old in &dfa.tests {
+    let mut unique = FxHashMap::with_capacity_and_hasher(old.tests.len(), FxBuildHasher);
+    // What each old test has become. Tests come after those they jump to, so those are always here already.
+    let mut replacements = Vec::with_capacity(old.tests.len());
+    let replace = |jump: Jump, replacements: &[Jump]| match jump {
+        Jump::Test(index) => replacements[index as usize],
+        Jump::State(state) => Jump::State(partition.block_of(state)),
+    };
+    for old_test in &old.tests {
         let test = Test {
-            prop: old.prop,
-            low: follow(old.low, &done),
-            high: follow(old.high, &done),
+            prop: old_test.prop,
+            low: replace(old_test.low, &replacements),
+            high: replace(old_test.high, &replacements),
         };
-        done.push(if test.low == test.high {
+        let replacement = if test.low == test.high {
+            // The proposition no longer matters here.
             test.low
         } else {
-            *unique.entry(test).or_insert_with(|| {
-                tests.push(test);
-                Link::Test(tests.len() as u32 - 1)
-            })
-        });
+            *unique.entry(test).or_insert_with(|| new.push(test))
+        };
+        replacements.push(replacement);
     }
-    (dfa.roots.iter().map(|&root| follow(root, &done)).collect(), tests)
+    new.roots = old.roots.iter().map(|&root| replace(root, &replacements)).collect();
+    new
+}
+
+/// `relabelled` with one root for each block, all of whose states have the same root by now.
+fn merge_roots(relabelled: Diagram, partition: &Partition) -> Diagram {
+    // Every block has a state, so each of these is overwritten.
+    let mut roots = vec![Jump::State(DfaState::VIOLATED); partition.count];
+    for (block, root) in partition.blocks.iter().zip(relabelled.roots) {
+        if block.is_open() {
+            roots[block.index()] = root;
+        }
+    }
+    Diagram {
+        roots,
+        tests: relabelled.tests,
+    }
 }

@@ -1,95 +1,69 @@
-//! Tokens to a syntax tree.
+//! Tokens to a syntax tree, by recursive descent.
+//!
+//! Each rule of the grammar is a method, from the loosest operator to the tightest:
+//!
+//! ```text
+//! implication = disjunction [ "->" implication ]
+//! disjunction = conjunction { "|" conjunction }
+//! conjunction = until { ( "&" | "\" ) until }
+//! until       = operand [ "U" until ]
+//! operand     = name | constant | "(" implication ")" | ( "!" | "X" | "F" | "G" ) operand
+//! ```
 
 use std::iter::Peekable;
 use std::vec::IntoIter;
 
-use super::error::{Span, TaskError};
-use super::lexer::{Token, tokens};
-use crate::text::shortened;
+use super::error::{Span, TaskError, TaskFault};
+use super::lexer::{Lexeme, Token, lex};
+use super::syntax::{Form, Syntax};
 
 pub const MAX_BYTES: usize = 16 * 1024;
+/// Every later stage recurses on the tree too, so this bounds the stack for all.
 pub const MAX_DEPTH: usize = 128;
-
-/// A formula as written.
-#[derive(Debug)]
-pub struct Syntax {
-    pub form: Form,
-    pub span: Span,
-}
-
-/// Chains of `&` and `|` are flat, so that only nesting counts towards [`MAX_DEPTH`].
-#[derive(Debug)]
-pub enum Form {
-    Constant(bool),
-    Name(String),
-    Not(Box<Syntax>),
-    Next(Box<Syntax>),
-    Eventually(Box<Syntax>),
-    Always(Box<Syntax>),
-    Until(Box<Syntax>, Box<Syntax>),
-    And(Vec<Syntax>),
-    Or(Vec<Syntax>),
-}
-
-impl Syntax {
-    fn negated(self) -> Self {
-        Self {
-            span: self.span.clone(),
-            form: Form::Not(Box::new(self)),
-        }
-    }
-
-    fn chain(mut parts: Vec<Self>, form: fn(Vec<Self>) -> Form) -> Self {
-        if parts.len() == 1 {
-            return parts.remove(0);
-        }
-        Self {
-            span: parts[0].span.start..parts[parts.len() - 1].span.end,
-            form: form(parts),
-        }
-    }
-}
-
-pub fn parse(text: &str) -> Result<Syntax, TaskError> {
-    if text.len() > MAX_BYTES {
-        return Err(TaskError::too_long(text.len(), MAX_BYTES));
-    }
-    let mut parser = Parser {
-        text,
-        tokens: tokens(text)?.into_iter().peekable(),
-        depth: 0,
-        last: 0..0,
-    };
-    let syntax = parser.implication()?;
-    match parser.tokens.next() {
-        None => Ok(syntax),
-        Some((Token::Close, span)) => Err(TaskError::at(text, span, "this `)` closes nothing")),
-        Some((_, span)) => Err(parser.missing_operator(span)),
-    }
-}
 
 type Parsed = Result<Syntax, TaskError>;
 
+pub fn parse(text: &str) -> Parsed {
+    if text.len() > MAX_BYTES {
+        return Err(TaskError::whole(TaskFault::TooLong {
+            bytes: text.len(),
+            limit: MAX_BYTES,
+        }));
+    }
+    let mut parser = Parser {
+        text,
+        unread: lex(text)?.into_iter().peekable(),
+        depth: 0,
+        last: None,
+    };
+    let syntax = parser.implication()?;
+    match parser.unread.next() {
+        None => Ok(syntax),
+        Some(extra) if extra.token == Token::Close => Err(parser.error(extra.span, TaskFault::UnopenedBracket)),
+        Some(extra) => Err(parser.missing_operator(extra.span)),
+    }
+}
+
 struct Parser<'a> {
     text: &'a str,
-    tokens: Peekable<IntoIter<(Token, Span)>>,
+    unread: Peekable<IntoIter<Lexeme>>,
     depth: usize,
     /// The token taken last.
-    last: Span,
+    last: Option<Span>,
 }
 
 impl Parser<'_> {
-    fn take(&mut self, wanted: &Token) -> bool {
-        self.tokens
-            .next_if(|(token, _)| token == wanted)
-            .map(|(_, span)| self.last = span)
-            .is_some()
+    /// Takes the next token if it is `wanted`, and says where it stood.
+    fn take(&mut self, wanted: &Token) -> Option<Span> {
+        let lexeme = self.unread.next_if(|next| next.token == *wanted)?;
+        self.last = Some(lexeme.span.clone());
+        Some(lexeme.span)
     }
 
-    fn nested(&mut self, rule: fn(&mut Self) -> Parsed) -> Parsed {
+    /// Applies `rule` one level deeper, for the `operator` that was just taken.
+    fn nested(&mut self, operator: &Span, rule: fn(&mut Self) -> Parsed) -> Parsed {
         if self.depth == MAX_DEPTH {
-            let message = format!("the task is nested more than {MAX_DEPTH} deep");
-            return Err(TaskError::at(self.text, self.last.clone(), message));
+            return Err(self.error(operator.clone(), TaskFault::TooDeep { limit: MAX_DEPTH }));
         }
         self.depth += 1;
         let syntax = rule(self);
@@ -97,31 +71,31 @@ impl Parser<'_> {
         syntax
     }
 
+    /// `a -> b` becomes `!a | b`.
     fn implication(&mut self) -> Parsed {
-        let left = self.disjunction()?;
-        if !self.take(&Token::Implies) {
-            return Ok(left);
-        }
-        Ok(Syntax::chain(
-            vec![left.negated(), self.nested(Self::implication)?],
-            Form::Or,
-        ))
+        let premise = self.disjunction()?;
+        let Some(arrow) = self.take(&Token::Implies) else {
+            return Ok(premise);
+        };
+        let conclusion = self.nested(&arrow, Self::implication)?;
+        Ok(Syntax::chain(vec![premise.negated(), conclusion], Form::Or))
     }
 
     fn disjunction(&mut self) -> Parsed {
         let mut parts = vec![self.conjunction()?];
-        while self.take(&Token::Or) {
+        while self.take(&Token::Or).is_some() {
             parts.push(self.conjunction()?);
         }
         Ok(Syntax::chain(parts, Form::Or))
     }
 
+    /// `a \ b` becomes `a & !b`.
     fn conjunction(&mut self) -> Parsed {
         let mut parts = vec![self.until()?];
         loop {
-            if self.take(&Token::And) {
+            if self.take(&Token::And).is_some() {
                 parts.push(self.until()?);
-            } else if self.take(&Token::AndNot) {
+            } else if self.take(&Token::AndNot).is_some() {
                 parts.push(self.until()?.negated());
             } else {
                 return Ok(Syntax::chain(parts, Form::And));
@@ -130,86 +104,96 @@ impl Parser<'_> {
     }
 
     fn until(&mut self) -> Parsed {
-        let left = self.operand()?;
-        if !self.take(&Token::Until) {
-            return Ok(left);
-        }
-        let right = self.nested(Self::until)?;
+        let guard = self.operand()?;
+        let Some(operator) = self.take(&Token::Until) else {
+            return Ok(guard);
+        };
+        let goal = self.nested(&operator, Self::until)?;
         Ok(Syntax {
-            span: left.span.start..right.span.end,
-            form: Form::Until(Box::new(left), Box::new(right)),
+            span: guard.span.start..goal.span.end,
+            form: Form::Until {
+                guard: Box::new(guard),
+                goal: Box::new(goal),
+            },
         })
     }
 
     fn operand(&mut self) -> Parsed {
-        let Some((token, span)) = self.tokens.next() else {
-            return Err(self.missing_operand(self.text.len()..self.text.len()));
+        let Some(Lexeme { token, span }) = self.unread.next() else {
+            let end = self.text.len();
+            return Err(self.missing_operand(self.last.clone(), end..end));
         };
-        let previous = std::mem::replace(&mut self.last, span.clone());
-        let unary = match token {
-            Token::Name(name) => {
-                return Ok(Syntax {
-                    form: Form::Name(name),
-                    span,
-                });
+        let previous = self.last.replace(span.clone());
+        match token {
+            Token::Name(name) => Ok(Syntax {
+                form: Form::Name(name),
+                span,
+            }),
+            Token::Constant(value) => Ok(Syntax {
+                form: Form::Constant(value),
+                span,
+            }),
+            Token::Open => self.group(span),
+            Token::Not => self.prefixed(span, Form::Not),
+            Token::Next => self.prefixed(span, Form::Next),
+            Token::Eventually => self.prefixed(span, Form::Eventually),
+            Token::Always => self.prefixed(span, Form::Always),
+            Token::Until | Token::And | Token::AndNot | Token::Or | Token::Implies | Token::Close => {
+                Err(self.missing_operand(previous, span))
             }
-            Token::Constant(value) => {
-                return Ok(Syntax {
-                    form: Form::Constant(value),
-                    span,
-                });
-            }
-            Token::Open => return self.group(span),
-            Token::Not => Form::Not,
-            Token::Next => Form::Next,
-            Token::Eventually => Form::Eventually,
-            Token::Always => Form::Always,
-            _ => {
-                self.last = previous;
-                return Err(self.missing_operand(span));
-            }
-        };
-        let inner = self.nested(Self::operand)?;
+        }
+    }
+
+    /// The rest of an operand that starts with a prefix `operator`.
+    fn prefixed(&mut self, operator: Span, form: fn(Box<Syntax>) -> Form) -> Parsed {
+        let inner = self.nested(&operator, Self::operand)?;
         Ok(Syntax {
-            span: span.start..inner.span.end,
-            form: unary(Box::new(inner)),
+            span: operator.start..inner.span.end,
+            form: form(Box::new(inner)),
         })
     }
 
+    /// The rest of an operand that starts with the bracket at `open`.
     fn group(&mut self, open: Span) -> Parsed {
-        let inner = self.nested(Self::implication)?;
-        if self.take(&Token::Close) {
+        let inner = self.nested(&open, Self::implication)?;
+        if let Some(close) = self.take(&Token::Close) {
             return Ok(Syntax {
                 form: inner.form,
-                span: open.start..self.last.end,
+                span: open.start..close.end,
             });
         }
-        Err(match self.tokens.next() {
-            Some((_, span)) => self.missing_operator(span),
-            None => TaskError::at(self.text, open, "this `(` is never closed"),
-        })
+        match self.unread.next() {
+            Some(extra) => Err(self.missing_operator(extra.span)),
+            None => Err(self.error(open, TaskFault::UnclosedBracket)),
+        }
     }
 
-    fn missing_operand(&self, span: Span) -> TaskError {
-        let message = match &self.text[self.last.clone()] {
-            "" if span.is_empty() => "the task is empty".to_owned(),
-            "" => "expected a name or a formula".to_owned(),
-            letter @ ("F" | "G" | "X") => {
-                format!("expected a name or a formula after `{letter}`; a region of that name is written \"{letter}\"")
-            }
-            last => format!("expected a name or a formula after `{last}`"),
+    /// An operand should have followed the token `after`, but `found` did. It is empty at the end of the text.
+    fn missing_operand(&self, after: Option<Span>, found: Span) -> TaskError {
+        let fault = match after.map(|span| &self.text[span]) {
+            None if found.is_empty() => TaskFault::Empty,
+            None => TaskFault::NoFirstOperand,
+            Some(letter @ ("F" | "G" | "X")) => TaskFault::NoOperandAfterLetter {
+                letter: letter.to_owned(),
+            },
+            Some(after) => TaskFault::NoOperand {
+                after: after.to_owned(),
+            },
         };
-        TaskError::at(self.text, span, message)
+        self.error(found, fault)
     }
 
-    fn missing_operator(&self, span: Span) -> TaskError {
-        let message = match &self.text[span.clone()] {
-            weak @ ("W" | "R") => format!("`{weak}` is not co-safe, as it can hold for ever; use `U`"),
-            found => format!(
-                "expected an operator such as `&`, `|` or `U` before `{}`; a name with spaces needs quotes",
-                shortened(found, 40)
-            ),
+    fn missing_operator(&self, found: Span) -> TaskError {
+        let word = self.text[found.clone()].to_owned();
+        let fault = match word.as_str() {
+            // LTL's "weak until" and "release" are only names to the lexer.
+            "W" | "R" => TaskFault::WeakOperator { operator: word },
+            _ => TaskFault::NoOperator { before: word },
         };
-        TaskError::at(self.text, span, message)
+        self.error(found, fault)
+    }
+
+    fn error(&self, span: Span, fault: TaskFault) -> TaskError {
+        TaskError::at(self.text, span, fault)
     }
 }

@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 
-use super::formula::MAX_NAMES;
+use super::dfa::Transition;
+use super::normal_form::MAX_NAMES;
 use super::parser::{MAX_BYTES, MAX_DEPTH};
 use super::*;
 use crate::testing::{cases, seeded};
@@ -105,7 +106,8 @@ proptest! {
         word in prop::collection::vec(0..8u8, 1..7),
         back: prop::sample::Index,
     ) {
-        let (task, back) = (Task::parse(&formula.text()).unwrap(), back.index(word.len()));
+        let task = Task::parse(&formula.text()).unwrap();
+        let back = back.index(word.len());
         let letters = word.iter().chain(word[back..].iter().cycle()).take(word.len() * (task.dfa().open_states() + 2));
         let end = letters.fold(task.dfa().initial(), |state, letter| {
             task.read(state, |name| letter >> name[1..].parse::<u8>().unwrap() & 1 == 1)
@@ -118,7 +120,7 @@ proptest! {
         let task = Task::parse(&formula.text()).unwrap();
         let holds = |name: &str| letter >> name[1..].parse::<u8>().unwrap() & 1 == 1;
         for state in task.dfa().states() {
-            for (next, guard) in task.transitions(state).unwrap() {
+            for Transition { next, guard } in task.transitions(state).unwrap() {
                 let guard = Task::parse(&guard.text(task.names())).unwrap();
                 let taken = guard.read(guard.dfa().initial(), holds) == DfaState::SATISFIED;
                 prop_assert_eq!(taken, task.read(state, holds) == next);
@@ -169,7 +171,8 @@ fn an_invariant_holds_through_the_last_step_and_no_further() {
 #[test]
 fn ranks_and_labels_of_the_papers_example() {
     let task = Task::parse("F(s1 & F s2 & F s3) & G !C").unwrap();
-    let (dfa, names) = (task.dfa(), task.names());
+    let dfa = task.dfa();
+    let names = task.names();
     assert_eq!(dfa.ranks(), [1, 1, 1, 1]);
     let after_s1 = run(&task, &[vec!["s1"]]);
     assert_eq!(

@@ -5,87 +5,74 @@
 //! Propositions come first in the variable order, so the top of that diagram reads a letter and what hangs below
 //! is the next state. The formula is co-safe, so a word satisfies it exactly when it leads to `true`.
 
-use super::bdd::{Bdd, Exhausted, FALSE, MAX_OPERATIONS, Manager, Memo, TRUE};
-use super::dfa::{Dfa, DfaState, Link, Test};
-use super::error::TaskError;
-use super::formula::{Formula, Node, NodeId};
+use super::bdd::{self, Bdd, Exhausted, FALSE, MAX_OPERATIONS, Manager, TRUE};
+use super::dfa::Dfa;
+use super::diagram::{Diagram, Jump, Test};
+use super::error::{Counted, TaskError};
+use super::memo::Memo;
+use super::normal_form::{Node, NodeId, NormalForm, Polarity};
+use super::reach::{Words, reaching_satisfied};
+use super::state::DfaState;
 
-pub const MAX_STATES: usize = 20_000;
-pub const MAX_OBLIGATIONS: usize = 1024;
+const MAX_STATES: usize = 20_000;
+const MAX_OBLIGATIONS: usize = 1024;
 
 impl From<Exhausted> for TaskError {
     fn from(_: Exhausted) -> Self {
-        Self::too_large("decision nodes in its automaton", MAX_OPERATIONS)
+        Self::too_large(Counted::DecisionNodes, MAX_OPERATIONS)
     }
 }
 
 /// An automaton that decides at the first step possible, but may have equivalent and hopeless states.
-pub fn translate(formula: &Formula) -> Result<Dfa, TaskError> {
+pub fn translate(formula: &NormalForm) -> Result<Dfa, TaskError> {
     let mut progression = Progression::new(formula);
     let goal = progression.obligation(formula.goal)?;
     let invariant = progression.expansion(formula.invariant)?;
 
     // States from which every word satisfies the goal are already satisfied, whatever the invariant does next.
-    let mut explorer = Explorer::new(&mut progression, TRUE, &[]);
-    let dfa = explorer.explore(goal)?;
-    let valid: Vec<Bdd> = dfa
-        .reaching_satisfied(2)
+    // A first pass, without the invariant, finds them.
+    let goal_alone = Explorer::new(&mut progression, TRUE, &[]).explore(goal)?;
+    let valid: Vec<Bdd> = reaching_satisfied(&goal_alone.dfa.diagram, Words::All)
         .iter()
-        .map(|(_, state)| explorer.states[state.index()])
+        .map(|arrival| goal_alone.states[arrival.state.index()])
         .collect();
+    // A second pass would then find the same.
     if valid.is_empty() && invariant == TRUE {
-        return Ok(dfa);
+        return Ok(goal_alone.dfa);
     }
-    Explorer::new(&mut progression, invariant, &valid).explore(goal)
+    let whole = Explorer::new(&mut progression, invariant, &valid).explore(goal)?;
+    Ok(whole.dfa)
 }
 
+/// A formula's subformulas as Boolean functions. The variables are its propositions, and then its obligations.
 struct Progression<'a> {
-    formula: &'a Formula,
+    formula: &'a NormalForm,
     bdds: Manager,
     /// The subformula behind each obligation variable.
     subjects: Vec<NodeId>,
+    /// The results of [`Progression::obligation`], by node.
     obligations: Memo<Bdd>,
+    /// The results of [`Progression::expansion`], by node.
     expansions: Memo<Bdd>,
+    /// The results of [`Progression::advance`], by state.
     advanced: Memo<Bdd>,
 }
 
 impl<'a> Progression<'a> {
-    fn new(formula: &'a Formula) -> Self {
-        let (obligations, expansions, advanced) = (Memo::new(), Memo::new(), Memo::new());
+    fn new(formula: &'a NormalForm) -> Self {
         Self {
             formula,
             bdds: Manager::new(),
             subjects: Vec::new(),
-            obligations,
-            expansions,
-            advanced,
+            obligations: Memo::new(),
+            expansions: Memo::new(),
+            advanced: Memo::new(),
         }
     }
 
-    fn props(&self) -> u32 {
-        self.formula.names().len() as u32
-    }
-
-    /// Conjoins or disjoins `parts`. From the right, each joins above the others in the variable order.
-    fn join(
-        &mut self,
-        parts: &[NodeId],
-        all: bool,
-        each: fn(&mut Self, NodeId) -> Result<Bdd, TaskError>,
-    ) -> Result<Bdd, TaskError> {
-        let parts = parts
-            .iter()
-            .map(|&part| each(self, part))
-            .collect::<Result<Vec<_>, _>>()?;
-        let (unit, operator): (_, fn(&mut Manager, _, _) -> _) = if all {
-            (TRUE, Manager::and)
-        } else {
-            (FALSE, Manager::or)
-        };
-        Ok(parts
-            .into_iter()
-            .rev()
-            .try_fold(unit, |rest, part| operator(&mut self.bdds, part, rest))?)
+    /// The first variable that is no proposition.
+    fn first_obligation(&self) -> u32 {
+        self.formula.names.len() as u32
     }
 
     /// The state in which `node` remains to be shown.
@@ -94,18 +81,29 @@ impl<'a> Progression<'a> {
             return Ok(known);
         }
         let state = match &self.formula.nodes[node] {
-            Node::Constant(value) => Bdd::from(*value),
-            Node::And(parts) => self.join(parts, true, Self::obligation)?,
-            Node::Or(parts) => self.join(parts, false, Self::obligation)?,
-            _ if self.subjects.len() == MAX_OBLIGATIONS => {
-                return Err(TaskError::too_large("temporal subformulas", MAX_OBLIGATIONS));
+            Node::Constant(value) => bdd::constant(*value),
+            Node::And(parts) => {
+                let parts = self.each(parts, Self::obligation)?;
+                self.bdds.all(&parts)?
             }
-            _ => {
-                self.subjects.push(node);
-                self.bdds.literal(self.props() + self.subjects.len() as u32 - 1, true)
+            Node::Or(parts) => {
+                let parts = self.each(parts, Self::obligation)?;
+                self.bdds.any(&parts)?
             }
+            Node::Literal(..) | Node::Next(_) | Node::Until { .. } => self.new_variable(node)?,
         };
-        Ok(self.obligations.set(node as u32, state))
+        self.obligations.set(node as u32, state);
+        Ok(state)
+    }
+
+    /// A new obligation variable that stands for `node`.
+    fn new_variable(&mut self, node: NodeId) -> Result<Bdd, TaskError> {
+        if self.subjects.len() == MAX_OBLIGATIONS {
+            return Err(TaskError::too_large(Counted::Obligations, MAX_OBLIGATIONS));
+        }
+        let var = self.first_obligation() + self.subjects.len() as u32;
+        self.subjects.push(node);
+        Ok(self.bdds.literal(var, true))
     }
 
     /// `node` as a condition on this letter and obligations for the next.
@@ -114,18 +112,37 @@ impl<'a> Progression<'a> {
             return Ok(known);
         }
         let expansion = match &self.formula.nodes[node] {
-            Node::Constant(value) => Bdd::from(*value),
-            Node::Literal(prop, positive) => self.bdds.literal(*prop as u32, *positive),
-            Node::And(parts) => self.join(parts, true, Self::expansion)?,
-            Node::Or(parts) => self.join(parts, false, Self::expansion)?,
+            Node::Constant(value) => bdd::constant(*value),
+            Node::Literal(prop, polarity) => self.bdds.literal(*prop as u32, *polarity == Polarity::Positive),
+            Node::And(parts) => {
+                let parts = self.each(parts, Self::expansion)?;
+                self.bdds.all(&parts)?
+            }
+            Node::Or(parts) => {
+                let parts = self.each(parts, Self::expansion)?;
+                self.bdds.any(&parts)?
+            }
             Node::Next(inner) => self.obligation(*inner)?,
-            Node::Until(guard, goal) => {
-                let (again, guard, goal) = (self.obligation(node)?, self.expansion(*guard)?, self.expansion(*goal)?);
+            // `guard U goal` is `goal | guard & X(guard U goal)`.
+            Node::Until { guard, goal } => {
+                let again = self.obligation(node)?;
+                let guard = self.expansion(*guard)?;
+                let goal = self.expansion(*goal)?;
                 let waiting = self.bdds.and(guard, again)?;
                 self.bdds.or(goal, waiting)?
             }
         };
-        Ok(self.expansions.set(node as u32, expansion))
+        self.expansions.set(node as u32, expansion);
+        Ok(expansion)
+    }
+
+    /// Applies `convert` to each of `parts`, from the left.
+    fn each(
+        &mut self,
+        parts: &[NodeId],
+        convert: fn(&mut Self, NodeId) -> Result<Bdd, TaskError>,
+    ) -> Result<Vec<Bdd>, TaskError> {
+        parts.iter().map(|&part| convert(self, part)).collect()
     }
 
     /// `state` with each obligation expanded.
@@ -137,80 +154,101 @@ impl<'a> Progression<'a> {
             return Ok(known);
         }
         let top = self.bdds.top(state);
-        let expansion = self.expansion(self.subjects[(top.var - self.props()) as usize])?;
-        let (high, low) = (self.advance(top.high)?, self.advance(top.low)?);
+        debug_assert!(top.var >= self.first_obligation(), "a state tests no proposition");
+        let subject = self.subjects[(top.var - self.first_obligation()) as usize];
+        let expansion = self.expansion(subject)?;
+        let high = self.advance(top.high)?;
+        let low = self.advance(top.low)?;
         let advanced = self.bdds.ite(expansion, high, low)?;
-        Ok(self.advanced.set(state, advanced))
+        self.advanced.set(state, advanced);
+        Ok(advanced)
     }
+}
+
+/// An automaton, with the function that each of its open states stands for.
+struct Explored {
+    dfa: Dfa,
+    states: Vec<Bdd>,
 }
 
 /// Collects the states reachable from a goal, under an invariant.
 struct Explorer<'a, 'f> {
     progression: &'a mut Progression<'f>,
     invariant: Bdd,
+    /// The open states found so far. Those that have no root in `diagram` yet are still to be explored.
     states: Vec<Bdd>,
-    tests: Vec<Test>,
-    links: Memo<Link>,
+    diagram: Diagram,
+    /// The results of [`Explorer::jump_to`].
+    jumps: Memo<Jump>,
 }
 
 impl<'a, 'f> Explorer<'a, 'f> {
+    /// The `valid` states count as satisfied.
     fn new(progression: &'a mut Progression<'f>, invariant: Bdd, valid: &[Bdd]) -> Self {
-        let mut links = Memo::new();
-        links.set(FALSE, Link::State(DfaState::VIOLATED));
-        for &state in valid.iter().chain(&[TRUE]) {
-            links.set(state, Link::State(DfaState::SATISFIED));
+        let mut jumps = Memo::new();
+        jumps.set(FALSE, Jump::State(DfaState::VIOLATED));
+        jumps.set(TRUE, Jump::State(DfaState::SATISFIED));
+        for &state in valid {
+            jumps.set(state, Jump::State(DfaState::SATISFIED));
         }
         Self {
             progression,
             invariant,
             states: Vec::new(),
-            tests: Vec::new(),
-            links,
+            diagram: Diagram::default(),
+            jumps,
         }
     }
 
-    fn explore(&mut self, goal: Bdd) -> Result<Dfa, TaskError> {
-        let mut roots = Vec::new();
-        let initial = match self.link(goal)? {
+    fn explore(mut self, goal: Bdd) -> Result<Explored, TaskError> {
+        let initial = match self.jump_to(goal)? {
             // The invariant still has to hold on the first letter.
-            Link::State(DfaState::SATISFIED) if self.invariant != TRUE => {
-                self.states.push(TRUE);
-                DfaState::open(0)
-            }
-            Link::State(state) => state,
-            Link::Test(_) => unreachable!("an obligation tests no proposition"),
+            Jump::State(DfaState::SATISFIED) if self.invariant != TRUE => self.add_state(TRUE)?,
+            Jump::State(state) => state,
+            Jump::Test(_) => unreachable!("an obligation tests no proposition"),
         };
-        while let Some(&state) = self.states.get(roots.len()) {
+        while let Some(&state) = self.states.get(self.diagram.roots.len()) {
             let advanced = self.progression.advance(state)?;
             let guarded = self.progression.bdds.and(self.invariant, advanced)?;
-            roots.push(self.link(guarded)?);
+            let root = self.jump_to(guarded)?;
+            self.diagram.roots.push(root);
         }
-        Ok(Dfa {
-            initial,
-            roots,
-            tests: std::mem::take(&mut self.tests),
+        Ok(Explored {
+            dfa: Dfa {
+                initial,
+                diagram: self.diagram,
+            },
+            states: self.states,
         })
     }
 
-    fn link(&mut self, bdd: Bdd) -> Result<Link, TaskError> {
-        if let Some(known) = self.links.get(bdd) {
+    /// Copies the part of `bdd` that tests propositions into the diagram, and makes states of what hangs below it.
+    fn jump_to(&mut self, bdd: Bdd) -> Result<Jump, TaskError> {
+        if let Some(known) = self.jumps.get(bdd) {
             return Ok(known);
         }
         let top = self.progression.bdds.top(bdd);
-        let link = if top.var < self.progression.props() {
-            let test = Test {
+        let jump = if top.var < self.progression.first_obligation() {
+            let low = self.jump_to(top.low)?;
+            let high = self.jump_to(top.high)?;
+            self.diagram.push(Test {
                 prop: top.var,
-                low: self.link(top.low)?,
-                high: self.link(top.high)?,
-            };
-            self.tests.push(test);
-            Link::Test(self.tests.len() as u32 - 1)
-        } else if self.states.len() == MAX_STATES {
-            return Err(TaskError::too_large("DFA states", MAX_STATES));
+                low,
+                high,
+            })
         } else {
-            self.states.push(bdd);
-            Link::State(DfaState::open(self.states.len() - 1))
+            Jump::State(self.add_state(bdd)?)
         };
-        Ok(self.links.set(bdd, link))
+        self.jumps.set(bdd, jump);
+        Ok(jump)
+    }
+
+    fn add_state(&mut self, bdd: Bdd) -> Result<DfaState, TaskError> {
+        if self.states.len() == MAX_STATES {
+            return Err(TaskError::too_large(Counted::States, MAX_STATES));
+        }
+        let state = DfaState::open(self.states.len());
+        self.states.push(bdd);
+        Ok(state)
     }
 }

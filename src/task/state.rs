@@ -1,0 +1,45 @@
+//! The names of an automaton's states and propositions.
+
+use std::fmt;
+
+/// A proposition, by its index in the task's names.
+pub type Prop = usize;
+
+/// A state of a task's automaton. Open states are numbered from 0, and the two that end a task sort after them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct DfaState(u32);
+
+impl DfaState {
+    pub const SATISFIED: Self = Self(u32::MAX);
+    pub const VIOLATED: Self = Self(u32::MAX - 1);
+
+    pub fn open(index: usize) -> Self {
+        debug_assert!(index < Self::VIOLATED.0 as usize);
+        Self(index as u32)
+    }
+
+    /// Whether the task is still undecided.
+    pub fn is_open(self) -> bool {
+        self < Self::VIOLATED
+    }
+
+    /// The number of an open state.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
+    /// The number of an open state, -1 for satisfied and -2 for violated.
+    pub fn code(self) -> i32 {
+        self.0.cast_signed()
+    }
+}
+
+impl fmt::Display for DfaState {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::SATISFIED => f.pad("satisfied"),
+            Self::VIOLATED => f.pad("violated"),
+            Self(index) => f.pad(&format!("q{index}")),
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! The syntax tree of a task.
+
+use super::error::Span;
+
+/// A formula as written.
+#[derive(Debug)]
+pub struct Syntax {
+    pub form: Form,
+    pub span: Span,
+}
+
+/// Chains of `&` and `|` are flat, so that only nesting counts towards the parser's limit on depth.
+#[derive(Debug)]
+pub enum Form {
+    Constant(bool),
+    Name(String),
+    Not(Box<Syntax>),
+    Next(Box<Syntax>),
+    Eventually(Box<Syntax>),
+    Always(Box<Syntax>),
+    /// `guard U goal`.
+    Until {
+        guard: Box<Syntax>,
+        goal: Box<Syntax>,
+    },
+    And(Vec<Syntax>),
+    Or(Vec<Syntax>),
+}
+
+impl Syntax {
+    pub fn negated(self) -> Self {
+        Self {
+            span: self.span.clone(),
+            form: Form::Not(Box::new(self)),
+        }
+    }
+
+    /// `parts` joined by `form`. A single part stands for itself.
+    pub fn chain(mut parts: Vec<Self>, form: fn(Vec<Self>) -> Form) -> Self {
+        debug_assert!(!parts.is_empty());
+        if parts.len() == 1 {
+            return parts.remove(0);
+        }
+        Self {
+            span: parts[0].span.start..parts[parts.len() - 1].span.end,
+            form: form(parts),
+        }
+    }
+
+    /// Whether this speaks of any step but the present one.
+    pub fn is_temporal(&self) -> bool {
+        match &self.form {
+            Form::Constant(_) | Form::Name(_) => false,
+            Form::Not(inner) => inner.is_temporal(),
+            Form::And(parts) | Form::Or(parts) => parts.iter().any(Self::is_temporal),
+            Form::Next(_) | Form::Eventually(_) | Form::Always(_) | Form::Until { .. } => true,
+        }
+    }
+}
