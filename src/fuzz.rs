@@ -114,7 +114,10 @@ pub fn grid(bytes: &[u8]) {
 }
 
 fn drive(executor: &mut Executor, pose: Pose, task: &str) {
-    executor.handle_pose(pose, 0.0);
+    executor.handle_pose(Ok(crate::locate::Fix {
+        pose,
+        time: crate::time::RosTime::ZERO,
+    }));
     executor.handle_task(task, Some(1));
     let mut worker = Worker::new(Settings::default());
     while let Some(job) = executor.poll_job() {

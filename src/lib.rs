@@ -21,10 +21,20 @@ mod cli;
     not(feature = "ros"),
     allow(dead_code, unused_imports, reason = "only the node runs it")
 )]
+mod control;
+#[cfg_attr(
+    not(feature = "ros"),
+    allow(dead_code, unused_imports, reason = "only the node runs it")
+)]
 mod executor;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzz;
+#[cfg_attr(
+    not(feature = "ros"),
+    allow(dead_code, unused_imports, reason = "only the node runs it")
+)]
+mod locate;
 mod options;
 mod planner;
 mod render;
@@ -37,6 +47,8 @@ mod task;
 #[cfg(test)]
 mod testing;
 mod text;
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the nodes have clocks"))]
+mod time;
 mod world;
 
 pub use api::{Error, Plan, Planner};

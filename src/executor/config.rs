@@ -1,12 +1,8 @@
 //! How the robot is driven.
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Drive {
-    Differential,
-    Holonomic,
-    /// The robot follows actions or the route by itself, and no velocity is sent.
-    None,
-}
+use std::time::Duration;
+
+use crate::control::{Drive, Limits};
 
 /// In metres, radians and seconds. The node's parameters of the same names describe each field.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,9 +14,9 @@ pub struct Config {
     pub max_linear_acceleration: f64,
     pub max_angular_acceleration: f64,
     pub lookahead: f64,
-    pub pose_timeout: f64,
+    pub pose_timeout: Duration,
     pub jump_distance: f64,
-    pub blocked_timeout: f64,
+    pub blocked_timeout: Duration,
     pub leave_inflation: bool,
     pub escape_speed: f64,
 }
@@ -40,19 +36,28 @@ impl Config {
         max_linear_acceleration: 1.0,
         max_angular_acceleration: 3.0,
         lookahead: 1.0,
-        pose_timeout: 0.5,
+        pose_timeout: Duration::from_millis(500),
         jump_distance: 0.5,
-        blocked_timeout: 30.0,
+        blocked_timeout: Duration::from_secs(30),
         leave_inflation: true,
         escape_speed: 0.1,
     };
 
-    pub fn period(&self) -> f64 {
-        self.control_rate.recip()
+    /// The time between two commands.
+    pub fn period(&self) -> Duration {
+        self.limits().period()
     }
 
-    /// The age at which a pose is given up: a period early, so that the stop goes out within `pose_timeout`.
-    pub fn pose_lifetime(&self) -> f64 {
-        (self.pose_timeout - self.period()).max(self.pose_timeout / 2.0)
+    pub fn limits(&self) -> Limits {
+        Limits {
+            drive: self.drive,
+            control_rate: self.control_rate,
+            max_linear_speed: self.max_linear_speed,
+            max_angular_speed: self.max_angular_speed,
+            max_linear_acceleration: self.max_linear_acceleration,
+            max_angular_acceleration: self.max_angular_acceleration,
+            lookahead: self.lookahead,
+            escape_speed: self.escape_speed,
+        }
     }
 }

@@ -3,12 +3,10 @@
 use std::sync::Arc;
 
 use super::saved::SavedMission;
+use super::ticket::Ticket;
 use crate::planner::Plan;
 use crate::task::DfaState;
 use crate::world::{Move, Point, Pose, World};
-
-/// Identifies a task or an evaluation that was handed in.
-pub type Ticket = u64;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Phase {
@@ -72,6 +70,22 @@ pub struct Forecast {
     pub assumes: Vec<String>,
 }
 
+impl Forecast {
+    /// What the probability takes for granted, if anything.
+    pub fn caveat(&self) -> Option<String> {
+        (!self.assumes.is_empty()).then(|| format!("the probability assumes that {}", self.assumes.join(" and ")))
+    }
+}
+
+/// The way that a plan takes without slips, from the robot to the end of the task.
+#[derive(Clone)]
+pub struct Route {
+    pub plan: Plan,
+    /// The state that it starts in.
+    pub state: DfaState,
+    pub points: Vec<Point>,
+}
+
 pub enum Event {
     Status(Status),
     Action(Action),
@@ -85,8 +99,8 @@ pub enum Event {
     Evaluated(Ticket, Result<Forecast, String>),
     /// The map or the regions have changed.
     World(Arc<World>),
-    /// The route from the robot to the end of the task, or `None` once there is no plan.
-    Route(Option<(Plan, DfaState, Vec<Point>)>),
+    /// `None` once there is no plan.
+    Route(Option<Route>),
     /// What should survive a restart.
     Save(Option<SavedMission>),
 }
@@ -100,19 +114,4 @@ pub struct Statistics {
     /// How many times a task has been planned or planned again.
     pub plans: u64,
     pub library_bytes: usize,
-}
-
-/// In the robot's frame: metres a second forward and to the left, and radians a second.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Velocity {
-    pub x: f64,
-    pub y: f64,
-    pub yaw: f64,
-}
-
-/// Seconds on the ROS clock, which may pause or jump, and on a clock that does neither.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Clock {
-    pub ros: f64,
-    pub steady: f64,
 }

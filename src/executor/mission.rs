@@ -1,133 +1,190 @@
-//! The task in hand: how far it has come, and the plan for the rest.
+//! The running task: how far it has come, and the plan for the rest.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::event::{Forecast, Ticket};
+use super::guidance::Guidance;
+use super::progress::{LapEnd, Progress};
+use super::reason::Reason;
 use super::saved::SavedMission;
-use crate::planner::{Plan, Signals};
+use super::settling::Settling;
+use super::ticket::Ticket;
+use super::tracker::Place;
+use crate::control::inner_point;
+use crate::planner::Signals;
 use crate::task::{DfaState, Task};
-use crate::world::{Cell, Point, World};
+use crate::world::{Cell, World};
 
-/// How many laps a task runs. `None` is for ever.
-pub type Laps = Option<u32>;
+/// How the robot came to be in a cell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Arrival {
+    /// The built-in controller drove it there.
+    Steered,
+    /// It drove there by itself, following actions or the route.
+    Unsteered,
+    /// It was found there, was carried there, or stayed there while its labels changed.
+    Placed,
+}
 
-/// The names of a task that hold at one step.
-pub type Letter = Vec<String>;
+/// The options that a task's first plan had to solve, and those that it found in the library.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct OptionCounts {
+    pub solved: usize,
+    pub reused: usize,
+}
 
 pub struct Mission {
-    pub ticket: Ticket,
-    pub task: Arc<Task>,
-    pub laps: Laps,
-    pub laps_done: u32,
-    pub state: DfaState,
-    pub steps: u64,
-    /// The letters that led to `state`, each with the state it was read in, and without loops.
-    trace: Vec<(DfaState, Letter)>,
-    /// The letter read last. `None` until the robot has been seen.
-    pub letter: Option<Letter>,
-    pub is_saved: bool,
-
-    pub plan: Option<Plan>,
-    pub forecast: Forecast,
-    /// Metres driven since the forecast was made.
-    pub driven: f64,
-    /// Where and when, on the steady clock, the forecast was last brought up to date.
-    pub forecast_at: Option<(DfaState, Cell, f64)>,
-    /// The options solved and reused for the first plan.
-    pub options: (usize, usize),
-    /// The revision of the inputs, the state and the cell for which planning last ran to its end.
-    pub attempt: Option<(u64, DfaState, Cell)>,
-    /// Why there is no plan, and for how many seconds there has been none.
-    pub blocked: Option<(String, f64)>,
-    /// A point inside the region just reached, to drive to before going on, and the seconds left to do it in.
-    pub settling: Option<(Point, f64)>,
+    ticket: Ticket,
+    options: OptionCounts,
+    progress: Progress,
+    guidance: Guidance,
+    settling: Option<Settling>,
 }
 
 impl Mission {
-    pub fn new(ticket: Ticket, task: Arc<Task>, laps: Laps) -> Self {
+    pub fn new(ticket: Ticket, progress: Progress, options: OptionCounts) -> Self {
         Self {
             ticket,
-            state: task.dfa().initial(),
-            task,
-            laps,
-            laps_done: 0,
-            steps: 0,
-            trace: Vec::new(),
-            letter: None,
-            is_saved: false,
-            plan: None,
-            forecast: Forecast::default(),
-            driven: 0.0,
-            forecast_at: None,
-            options: (0, 0),
-            attempt: None,
-            blocked: None,
+            options,
+            progress,
+            guidance: Guidance::default(),
             settling: None,
         }
     }
 
-    /// Progress is saved as letters, not as a state's number, so it does not depend on how states are numbered.
-    pub fn saved(&self) -> SavedMission {
-        let trace = self.trace.iter().map(|(_, letter)| letter.clone()).collect();
-        SavedMission {
-            task: self.task.text().to_owned(),
-            laps: self.laps,
-            laps_done: self.laps_done,
-            trace,
+    pub fn ticket(&self) -> Ticket {
+        self.ticket
+    }
+
+    pub fn options(&self) -> OptionCounts {
+        self.options
+    }
+
+    pub fn task(&self) -> &Arc<Task> {
+        self.progress.task()
+    }
+
+    pub fn state(&self) -> DfaState {
+        self.progress.state()
+    }
+
+    pub fn progress(&self) -> &Progress {
+        &self.progress
+    }
+
+    pub fn guidance(&self) -> &Guidance {
+        &self.guidance
+    }
+
+    pub fn guidance_mut(&mut self) -> &mut Guidance {
+        &mut self.guidance
+    }
+
+    pub fn settling(&self) -> Option<Settling> {
+        self.settling
+    }
+
+    /// What to save, if it has changed since the last call.
+    pub fn poll_saved(&mut self) -> Option<SavedMission> {
+        self.progress.poll_saved()
+    }
+
+    /// Whether the labels under the robot differ from those that were read last.
+    pub fn has_unread_labels(&self, place: Place, signals: &Signals) -> bool {
+        self.progress.held() != Some(&self.progress.held_at(place.world, place.cell, signals))
+    }
+
+    /// Reads the labels of `cell`. It is an error if they violate the task.
+    pub fn step(&mut self, world: &World, cell: Cell, signals: &Signals, arrival: Arrival) -> Result<(), Reason> {
+        if !self.progress.is_reading() {
+            return Ok(());
         }
+        let before = self.state();
+        let held = self.progress.held_at(world, cell, signals);
+        self.progress.read(held.clone());
+        if self.state() == DfaState::VIOLATED {
+            return Err(Reason::Violated {
+                held,
+                at: world.geometry().centre(cell),
+            });
+        }
+        // Settling goes on through the steps that it takes itself.
+        if self.state() == before && arrival != Arrival::Placed {
+            return Ok(());
+        }
+        let is_in_region = world.label_set(cell) != 0;
+        // Going further in must not be a step that the task would notice.
+        let settles = arrival == Arrival::Steered && is_in_region && self.progress.is_steady_here();
+        self.settling = settles.then(|| Settling::towards(inner_point(world, cell)));
+        Ok(())
     }
 
-    pub fn restored(ticket: Ticket, saved: SavedMission) -> Result<Self, String> {
-        let task = Task::parse(&saved.task).map_err(|error| error.to_string())?;
-        let mut mission = Self {
-            laps_done: saved.laps_done,
-            ..Self::new(ticket, Arc::new(task), saved.laps)
-        };
-        saved.trace.into_iter().for_each(|letter| mission.read(letter));
-        Ok(Self {
-            letter: None,
-            is_saved: true,
-            ..mission
-        })
+    /// Lets `elapsed` pass for a robot that is settling.
+    pub fn settle(&mut self, elapsed: Duration, place: Place, is_moving: bool) {
+        // A robot that goes on need not stop; one that is done first brakes.
+        let must_brake = is_moving && !self.state().is_open();
+        self.settling = self
+            .settling
+            .and_then(|settling| settling.after(elapsed, place, must_brake));
     }
 
-    pub fn letter_at(&self, world: &World, cell: Cell, signals: &Signals) -> Letter {
-        let holds = |name: &&String| signals.contains(*name) || world.labels(cell).any(|label| label == *name);
-        self.task.names().iter().filter(holds).cloned().collect()
+    pub fn stop_settling(&mut self) {
+        self.settling = None;
     }
 
-    /// Takes one step of the automaton.
-    pub fn read(&mut self, letter: Letter) {
-        let next = self
-            .task
-            .read(self.state, |name| letter.iter().any(|held| held == name));
-        if next != self.state {
-            match self.trace.iter().position(|(state, _)| *state == next) {
-                Some(loop_start) => self.trace.truncate(loop_start),
-                None => self.trace.push((self.state, letter.clone())),
+    /// Ends a lap that is done. Returns why the mission is over, if it is.
+    pub fn conclude(&mut self) -> Option<Reason> {
+        if self.progress.is_lap_satisfied() && self.settling.is_none() {
+            match self.progress.end_lap() {
+                LapEnd::AllDone => return Some(Reason::Satisfied),
+                LapEnd::NextBegun => log::info!("lap {} is done", self.progress.laps_done()),
+                LapEnd::HoldsHere => {}
             }
-            (self.state, self.is_saved) = (next, false);
         }
-        self.letter = Some(letter);
+        (self.state() == DfaState::VIOLATED).then_some(Reason::NextLapViolated)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::world;
+    use crate::world::Point;
+
+    /// A mission whose robot has come, in the given way, from the first cell of a corridor to the second, in `a`.
+    fn entering(task: &str, arrival: Arrival) -> (Mission, Result<(), Reason>) {
+        let world = world("grid: [.aa]\nlegend: {a: a}");
+        let progress = Progress::new(Arc::new(Task::parse(task).unwrap()), Some(1));
+        let mut mission = Mission::new(Ticket::numbered(1), progress, OptionCounts::default());
+        mission
+            .step(&world, Cell { x: 0, y: 0 }, &Signals::new(), Arrival::Placed)
+            .unwrap();
+        let outcome = mission.step(&world, Cell { x: 1, y: 0 }, &Signals::new(), arrival);
+        (mission, outcome)
     }
 
-    /// Whether the lap under way is the last.
-    pub fn is_last_lap(&self) -> bool {
-        self.laps.is_some_and(|laps| self.laps_done.saturating_add(1) >= laps)
+    #[test]
+    fn only_a_steered_robot_settles_before_it_succeeds() {
+        let (mut mission, _) = entering("F a", Arrival::Steered);
+        assert_eq!(mission.conclude(), None);
+        mission.stop_settling();
+        assert_eq!(mission.conclude(), Some(Reason::Satisfied));
+        for arrival in [Arrival::Unsteered, Arrival::Placed] {
+            assert_eq!(entering("F a", arrival).0.conclude(), Some(Reason::Satisfied));
+        }
     }
 
-    /// The state that a new lap would be in here.
-    pub fn fresh_state(&self) -> DfaState {
-        let letter = self.letter.as_deref().unwrap_or_default();
-        self.task
-            .read(self.task.dfa().initial(), |name| letter.iter().any(|held| held == name))
+    #[test]
+    fn the_robot_does_not_settle_where_the_task_counts_steps() {
+        assert_eq!(entering("F(a & X a)", Arrival::Steered).0.settling(), None);
     }
 
-    /// Counts the lap just finished, and begins the next with the same letter.
-    pub fn begin_lap(&mut self) {
-        (self.laps_done, self.state, self.is_saved) =
-            (self.laps_done.saturating_add(1), self.task.dfa().initial(), false);
-        self.trace.clear();
-        self.read(self.letter.clone().unwrap_or_default());
+    #[test]
+    fn a_violation_names_the_labels_and_the_place() {
+        let violated = Reason::Violated {
+            held: vec!["a".into()],
+            at: Point::new(1.5, 0.5),
+        };
+        assert_eq!(entering("!a U b", Arrival::Steered).1, Err(violated));
     }
 }

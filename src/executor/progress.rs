@@ -1,200 +1,218 @@
-//! Follows the DFA from where the robot is, never from where it was told to go.
+//! How far a task has come. It follows where the robot is, never where it was told to go.
 
 use std::sync::Arc;
 
-use super::event::{Ending, Event};
-use super::terrain::inner_point;
-use super::tracker::Tracker;
-use super::{Candidate, Drive, Executor, Pause, SavedMission};
-use crate::task::DfaState;
-use crate::world::{Cell, Point, Pose, World};
+use super::saved::{HeldNames, Laps, SavedMission};
+use crate::planner::Signals;
+use crate::task::{DfaState, Task, TaskError};
+use crate::world::{Cell, World};
 
-/// How long the robot may take to get properly inside a region that it has reached.
-const SETTLING_TIME: f64 = 3.0;
+/// One change of state on the way to the present one.
+struct Transition {
+    from: DfaState,
+    held: HeldNames,
+}
 
-impl Executor {
-    /// `time` is the ROS time that the pose counts from. One that is not finite stops the robot.
-    pub fn handle_pose(&mut self, pose: Pose, time: f64) {
-        let position = Point::from(pose.translation.vector);
-        if !(position.coords.norm() < 1e9 && pose.rotation.angle().is_finite()) {
-            return self.handle_no_pose("the last one was not finite".to_owned());
+/// What became of a lap that was satisfied.
+#[derive(Debug, PartialEq, Eq)]
+pub enum LapEnd {
+    /// It was the last.
+    AllDone,
+    NextBegun,
+    /// The task holds where the robot stands, so a patrol for ever would spin through laps.
+    HoldsHere,
+}
+
+pub struct Progress {
+    task: Arc<Task>,
+    laps: Laps,
+    laps_done: u32,
+    state: DfaState,
+    steps: u64,
+    /// The way from the initial state to `state`, without loops, so it is no longer than the automaton is large.
+    trace: Vec<Transition>,
+    /// What was read last. `None` until the robot has been seen.
+    held: Option<HeldNames>,
+    is_saved: bool,
+}
+
+impl Progress {
+    pub fn new(task: Arc<Task>, laps: Laps) -> Self {
+        Self {
+            state: task.dfa().initial(),
+            task,
+            laps,
+            laps_done: 0,
+            steps: 0,
+            trace: Vec::new(),
+            held: None,
+            is_saved: false,
         }
-        // A pose that is too old to steer by is too old to be read as a step.
-        if self.clock.ros - time > self.config.pose_timeout {
-            if self.fix.is_none_or(|(_, last)| last < time) {
-                self.pose_problem =
-                    Some("poses arrive with old stamps; check `use_sim_time` and the clocks".to_owned());
-            }
+    }
+
+    pub fn restored(saved: SavedMission) -> Result<Self, TaskError> {
+        let mut progress = Self::new(Arc::new(Task::parse(&saved.task)?), saved.laps);
+        progress.laps_done = saved.laps_done;
+        for held in &saved.trace {
+            progress.follow(held);
+        }
+        progress.is_saved = true;
+        Ok(progress)
+    }
+
+    /// What to save, if it has changed since the last call.
+    ///
+    /// Progress is saved as the names that held, not as a state's number, so it does not depend on how states are
+    /// numbered.
+    pub fn poll_saved(&mut self) -> Option<SavedMission> {
+        if self.is_saved {
+            return None;
+        }
+        self.is_saved = true;
+        Some(SavedMission {
+            task: self.task.text().to_owned(),
+            laps: self.laps,
+            laps_done: self.laps_done,
+            trace: self.trace.iter().map(|transition| transition.held.clone()).collect(),
+        })
+    }
+
+    pub fn task(&self) -> &Arc<Task> {
+        &self.task
+    }
+
+    pub fn state(&self) -> DfaState {
+        self.state
+    }
+
+    pub fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    pub fn laps_done(&self) -> u32 {
+        self.laps_done
+    }
+
+    /// What was read last, if the robot has been seen.
+    pub fn held(&self) -> Option<&HeldNames> {
+        self.held.as_ref()
+    }
+
+    /// The task's names that hold in `cell`.
+    pub fn held_at(&self, world: &World, cell: Cell, signals: &Signals) -> HeldNames {
+        let holds = |name: &&String| signals.contains(*name) || world.labels(cell).any(|label| label == *name);
+        self.task.names().iter().filter(holds).cloned().collect()
+    }
+
+    fn successor(&self, state: DfaState, held: &[String]) -> DfaState {
+        self.task.read(state, |name| held.iter().any(|other| other == name))
+    }
+
+    /// The state that follows `state` if the robot stays where it is.
+    fn successor_here(&self, state: DfaState) -> DfaState {
+        self.successor(state, self.held.as_deref().unwrap_or_default())
+    }
+
+    /// Whether the state stays as it is while the robot moves among the labels that it has now.
+    pub fn is_steady_here(&self) -> bool {
+        self.successor_here(self.state) == self.state
+    }
+
+    /// Whether steps are read. A lap that has ended reads none, but for two cases: a robot that has not been seen
+    /// yet, and a patrol for ever, which waits for its task to stop holding.
+    pub fn is_reading(&self) -> bool {
+        self.state.is_open() || self.held.is_none() || self.laps.is_none()
+    }
+
+    /// Takes one step of the automaton.
+    pub fn read(&mut self, held: HeldNames) {
+        // The labels of the start are read, but the robot has taken no step to get there.
+        if self.held.is_some() {
+            self.steps += 1;
+        }
+        self.follow(&held);
+        self.held = Some(held);
+    }
+
+    fn follow(&mut self, held: &HeldNames) {
+        let next = self.successor(self.state, held);
+        if next == self.state {
             return;
         }
-        let elapsed = self
-            .fix
-            .map(|(_, before)| (time - before).clamp(0.0, self.config.pose_timeout));
-        (self.fix, self.pose_problem) = (Some((pose, time)), None);
-        if let Some(world) = self.world.clone() {
-            self.track(&world, position, elapsed.unwrap_or(0.0));
+        match self.trace.iter().position(|transition| transition.from == next) {
+            Some(loop_start) => self.trace.truncate(loop_start),
+            None => self.trace.push(Transition {
+                from: self.state,
+                held: held.clone(),
+            }),
         }
-        self.refresh();
+        self.state = next;
+        self.is_saved = false;
     }
 
-    /// The pose is known to be missing, for a reason that the status should give.
-    pub fn handle_no_pose(&mut self, problem: String) {
-        (self.fix, self.pose_problem) = (None, Some(problem));
+    /// Whether the lap under way is satisfied, and the robot has been seen since any restart.
+    pub fn is_lap_satisfied(&self) -> bool {
+        self.state == DfaState::SATISFIED && self.held.is_some()
     }
 
-    fn track(&mut self, world: &World, position: Point, elapsed: f64) {
-        let (grid, config) = (world.geometry(), &self.config);
-        let drivable = (config.jump_distance + config.max_linear_speed * elapsed).max(1.5 * grid.size);
-        let Some(tracker) = self
-            .tracker
-            .as_mut()
-            .filter(|tracker| (position - tracker.position).norm() <= drivable)
-        else {
-            let landing = Tracker::at(grid, position);
-            self.tracker = Some(landing);
-            self.motion.target = None;
-            return self.step(world, landing.cell, false);
-        };
-        if let Some(mission) = &mut self.mission {
-            mission.driven += (position - tracker.position).norm();
-        }
-        for cell in tracker.advance(grid, position) {
-            if let Some(target) = self.motion.target.take() {
-                self.statistics.steps += 1;
-                self.statistics.slips += u64::from(grid.locate(target) != cell);
+    /// Counts a lap that is satisfied, and begins the next with the same labels.
+    pub fn end_lap(&mut self) -> LapEnd {
+        debug_assert!(self.is_lap_satisfied());
+        let initial = self.task.dfa().initial();
+        let holds_here = self.successor_here(initial) == DfaState::SATISFIED;
+        let laps_done = self.laps_done.saturating_add(1);
+        match self.laps {
+            // Where the task holds on the spot, all the laps that are left are done at once.
+            Some(laps) if laps_done >= laps || holds_here => {
+                self.laps_done = laps;
+                LapEnd::AllDone
             }
-            self.step(world, cell, true);
-        }
-    }
-
-    /// Reads the labels of `cell`.
-    pub(super) fn step(&mut self, world: &World, cell: Cell, was_driven_to: bool) {
-        // A finished lap reads no more letters, except in a patrol that waits for its task to stop holding.
-        let Some(mission) = self
-            .mission
-            .as_mut()
-            .filter(|mission| mission.state.is_open() || mission.letter.is_none() || mission.laps.is_none())
-        else {
-            return;
-        };
-        let (before, letter) = (mission.state, mission.letter_at(world, cell, &self.signals));
-        mission.steps += u64::from(mission.letter.is_some());
-        mission.read(letter.clone());
-        if mission.state == DfaState::VIOLATED {
-            let place = if letter.is_empty() {
-                "outside all its regions".to_owned()
-            } else {
-                format!("by `{}`", letter.join("` and `"))
-            };
-            let at = world.geometry().centre(cell);
-            return self.end_mission(
-                Ending::Failed,
-                format!("the task was violated {place}, at ({:.2}, {:.2})", at.x, at.y),
-            );
-        }
-        if mission.state != before || !was_driven_to {
-            // Going further in must not be a step that the task would notice.
-            let is_harmless = mission
-                .task
-                .read(mission.state, |name| letter.iter().any(|held| held == name))
-                == mission.state;
-            let settles =
-                was_driven_to && is_harmless && world.label_set(cell) != 0 && self.config.drive != Drive::None;
-            mission.settling = settles.then(|| (inner_point(world, cell), SETTLING_TIME));
-        }
-    }
-
-    /// Reads the robot's cell again if its labels have changed under it, by a signal, a region or the map.
-    pub(super) fn read_again(&mut self) {
-        let (Some(world), Some(tracker), Some(mission)) = (self.world.clone(), self.tracker, &self.mission) else {
-            return;
-        };
-        if mission.letter.as_ref() != Some(&mission.letter_at(&world, tracker.cell, &self.signals)) {
-            self.step(&world, tracker.cell, false);
-        }
-    }
-
-    /// Progress is the DFA's state, and regions are in metres, so a grid that grows or shifts changes neither.
-    pub(super) fn adopt_world(&mut self, world: Arc<World>) {
-        if self.world.as_ref().is_some_and(|old| Arc::ptr_eq(old, &world)) {
-            return;
-        }
-        if self.world.as_ref().is_none_or(|old| old.geometry() != world.geometry()) {
-            let position = self
-                .tracker
-                .map(|tracker| tracker.position)
-                .or(self.fix.map(|(pose, _)| pose.translation.vector.into()));
-            self.tracker = position.map(|position| Tracker::at(world.geometry(), position));
-        }
-        self.events.push_back(Event::World(world.clone()));
-        self.world = Some(world);
-        self.read_again();
-    }
-
-    /// Where there is no mission to save, a task that waits for the map or the pose is saved in its place.
-    fn save_waiting_task(&mut self) {
-        let waiting = self
-            .candidates
-            .last()
-            .filter(|_| self.saved_candidate.is_some() || self.missing_input().is_some());
-        let ticket = waiting.map(|candidate| candidate.ticket);
-        if std::mem::replace(&mut self.saved_candidate, ticket) != ticket {
-            let saved = |it: &Candidate| SavedMission {
-                task: it.formula.text().to_owned(),
-                laps: it.laps,
-                laps_done: 0,
-                trace: Vec::new(),
-            };
-            self.events.push_back(Event::Save(waiting.map(saved)));
-        }
-    }
-
-    /// Ends a lap that is done, and saves what has changed.
-    pub(super) fn conclude(&mut self) {
-        let Some(mission) = &mut self.mission else {
-            return self.save_waiting_task();
-        };
-        self.saved_candidate = None;
-        if mission.state == DfaState::SATISFIED && mission.settling.is_none() && mission.letter.is_some() {
-            // Where the task holds on the spot, all laps of a count are done at once, and a patrol for ever waits.
-            let holds_here = mission.fresh_state() == DfaState::SATISFIED;
-            if mission.is_last_lap() || holds_here && mission.laps.is_some() {
-                mission.laps_done = mission.laps.unwrap_or(1);
-                return self.end_mission(Ending::Succeeded, "the task is satisfied".to_owned());
-            }
-            if !holds_here {
-                mission.begin_lap();
-                log::info!("lap {} is done", mission.laps_done);
+            None if holds_here => LapEnd::HoldsHere,
+            _ => {
+                self.laps_done = laps_done;
+                self.state = initial;
+                self.trace.clear();
+                self.is_saved = false;
+                self.follow(&self.held.clone().unwrap_or_default());
+                LapEnd::NextBegun
             }
         }
-        if mission.state == DfaState::VIOLATED {
-            return self.end_mission(
-                Ending::Failed,
-                "the next lap is violated where the last one ended".to_owned(),
-            );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn after(task: &str, laps: Laps, steps: &[&str]) -> Progress {
+        let mut progress = Progress::new(Arc::new(Task::parse(task).unwrap()), laps);
+        for step in steps {
+            progress.read(step.split_whitespace().map(str::to_owned).collect());
         }
-        if !std::mem::replace(&mut mission.is_saved, true) {
-            self.events.push_back(Event::Save(Some(mission.saved())));
-        }
+        progress
     }
 
-    pub(super) fn end_mission(&mut self, ending: Ending, reason: String) {
-        if ending != Ending::Preempted {
-            self.announce_stop();
-            self.conclude_status(ending, &reason);
-        }
-        let Some(mission) = self.mission.take() else { return };
-        if self.pause == Pause::AfterRestart {
-            self.pause = Pause::No;
-        }
-        if ending != Ending::Preempted {
-            self.events.extend([Event::Save(None), Event::Route(None)]);
-        }
-        self.events.push_back(Event::Ended {
-            ticket: mission.ticket,
-            ending,
-            reason,
-            laps_done: mission.laps_done,
-        });
+    #[test]
+    fn what_is_saved_has_no_loops_and_leads_back_to_the_state() {
+        let mut progress = after("F(a & X b & F c)", Some(2), &["", "a", "", "a", "", "a", "b"]);
+        assert_eq!(progress.steps(), 6);
+        let saved = progress.poll_saved().unwrap();
+        assert_eq!(saved.trace, [["a"], ["b"]]);
+        assert_eq!(progress.poll_saved(), None);
+        assert_eq!(Progress::restored(saved).unwrap().state(), progress.state());
+    }
+
+    #[test]
+    fn laps_are_counted_and_a_task_that_holds_on_the_spot_does_not_spin() {
+        let mut patrol = after("F(a & F b)", Some(2), &["a", "b"]);
+        assert_eq!(patrol.end_lap(), LapEnd::NextBegun);
+        assert_eq!(patrol.laps_done(), 1);
+        patrol.read(vec!["a".into()]);
+        patrol.read(vec!["b".into()]);
+        assert_eq!(patrol.end_lap(), LapEnd::AllDone);
+        assert_eq!(patrol.laps_done(), 2);
+
+        assert_eq!(after("F a", Some(5), &["a"]).end_lap(), LapEnd::AllDone);
+        assert_eq!(after("F a", None, &["a"]).end_lap(), LapEnd::HoldsHere);
     }
 }

@@ -1,15 +1,21 @@
 //! The mission on disk.
 
+use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::mission::{Laps, Letter};
-use crate::task::Formula;
-use crate::text::printable;
+use crate::task::{Formula, TaskError};
+use crate::world::{Invalid, read_text};
 
 const VERSION: u32 = 1;
+
+/// How many laps a task runs. `None` is for ever.
+pub type Laps = Option<u32>;
+
+/// The names of a task that hold at one step.
+pub type HeldNames = Vec<String>;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SavedMission {
@@ -18,8 +24,14 @@ pub struct SavedMission {
     #[serde(deserialize_with = "Laps::deserialize")]
     pub laps: Laps,
     pub laps_done: u32,
-    /// Letters that take the task from its start to where it has come.
-    pub trace: Vec<Letter>,
+    /// Steps that take the task from its start to where it has come.
+    pub trace: Vec<HeldNames>,
+}
+
+/// What every version of the file has.
+#[derive(Deserialize)]
+struct Preamble {
+    version: u32,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -29,41 +41,50 @@ struct Document {
     mission: Option<SavedMission>,
 }
 
+#[derive(Debug, thiserror::Error)]
+enum Damage {
+    #[error("{0}")]
+    Unreadable(#[from] Invalid),
+    #[error("{0}")]
+    Malformed(#[from] serde_json::Error),
+    #[error("it has format version {found}, and this release reads version {VERSION}")]
+    Version { found: u32 },
+    #[error("{0}")]
+    Task(#[from] TaskError),
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("the state file {} is damaged, and is kept: {cause}", path.display())]
+pub struct DamagedFile {
+    path: PathBuf,
+    cause: Damage,
+}
+
 pub struct StateFile {
     path: PathBuf,
     is_damaged: bool,
 }
 
-fn parse(path: &Path) -> Result<Option<SavedMission>, String> {
-    #[derive(Deserialize)]
-    struct Header {
-        version: u32,
-    }
-    let text = crate::world::read_text(path).map_err(|cause| cause.to_string())?;
-    let Header { version } = serde_json::from_str(&text).map_err(|error| error.to_string())?;
+fn parse(path: &Path) -> Result<Option<SavedMission>, Damage> {
+    let text = read_text(path)?;
+    let Preamble { version } = serde_json::from_str(&text)?;
     if version != VERSION {
-        return Err(format!(
-            "it has format version {version}, and this release reads version {VERSION}"
-        ));
+        return Err(Damage::Version { found: version });
     }
-    let Document { mission, .. } = serde_json::from_str(&text).map_err(|error| error.to_string())?;
-    mission
-        .as_ref()
-        .map(|mission| Formula::parse(&mission.task))
-        .transpose()
-        .map_err(|error| error.to_string())?;
+    let Document { mission, .. } = serde_json::from_str(&text)?;
+    if let Some(mission) = &mission {
+        Formula::parse(&mission.task)?;
+    }
     Ok(mission)
 }
 
 impl StateFile {
     /// The file, and the mission in it or why it cannot be read. No file is no mission.
-    pub fn open(path: PathBuf) -> (Self, Result<Option<SavedMission>, String>) {
+    pub fn open(path: PathBuf) -> (Self, Result<Option<SavedMission>, DamagedFile>) {
         let saved = if path.exists() { parse(&path) } else { Ok(None) };
-        let saved = saved.map_err(|cause| {
-            printable(&format!(
-                "the state file {} is damaged, and is kept: {cause}",
-                path.display()
-            ))
+        let saved = saved.map_err(|cause| DamagedFile {
+            path: path.clone(),
+            cause,
         });
         (
             Self {
@@ -81,24 +102,30 @@ impl StateFile {
         name.into()
     }
 
+    /// Moves the file to the first free `NAME.damaged-N`.
+    fn set_aside(&self) -> io::Result<()> {
+        let mut names = (1..).map(|number: u32| self.beside(&format!("damaged-{number}")));
+        let free_name = names.find(|name| !name.exists()).unwrap_or_default();
+        std::fs::rename(&self.path, free_name)
+    }
+
     /// Replaces the file in one step, so that a crash leaves the old mission or the new. A damaged file is first
-    /// moved to `NAME.damaged-N`.
+    /// set aside.
     pub fn save(&mut self, mission: Option<SavedMission>) -> io::Result<()> {
+        // A folder cannot be read, so it counts as damaged, but it is not ours to move.
         if self.path.is_dir() {
             return Err(io::ErrorKind::IsADirectory.into());
         }
         if self.is_damaged && self.path.exists() {
-            let mut names = (1..).map(|number: u32| self.beside(&format!("damaged-{number}")));
-            std::fs::rename(&self.path, names.find(|name| !name.exists()).unwrap_or_default())?;
+            self.set_aside()?;
         }
         self.is_damaged = false;
-        let folder = self
-            .path
-            .parent()
-            .filter(|folder| *folder != Path::new(""))
-            .unwrap_or(Path::new("."));
+
+        let named_folder = self.path.parent().filter(|folder| *folder != Path::new(""));
+        let folder = named_folder.unwrap_or(Path::new("."));
         std::fs::create_dir_all(folder)?;
-        let mut file = std::fs::File::create(self.beside("new"))?;
+        let draft = self.beside("new");
+        let mut file = File::create(&draft)?;
         writeln!(
             file,
             "{}",
@@ -108,8 +135,9 @@ impl StateFile {
             })?
         )?;
         file.sync_all()?;
-        std::fs::rename(self.beside("new"), &self.path)?;
-        std::fs::File::open(folder)?.sync_all()
+        std::fs::rename(draft, &self.path)?;
+        // The new name lasts through a power cut only once the folder is on the disk too.
+        File::open(folder)?.sync_all()
     }
 }
 
@@ -131,10 +159,10 @@ mod tests {
             trace: vec![vec!["a".into()]],
         };
         let (mut file, nothing) = StateFile::open(path.clone());
-        assert_eq!(nothing, Ok(None));
+        assert_eq!(nothing.unwrap(), None);
         file.save(Some(mission.clone())).unwrap();
         assert_eq!(std::fs::read_to_string(&path).unwrap().trim(), VERSION_1);
-        assert_eq!(StateFile::open(path).1, Ok(Some(mission)));
+        assert_eq!(StateFile::open(path).1.unwrap(), Some(mission));
     }
 
     #[test]
@@ -151,7 +179,7 @@ mod tests {
         for (number, text) in (1..).zip(damaged) {
             std::fs::write(&path, text).unwrap();
             let (mut file, saved) = StateFile::open(path.clone());
-            assert!(saved.unwrap_err().contains("state.json is damaged"));
+            assert!(saved.unwrap_err().to_string().contains("state.json is damaged"));
             assert_eq!(std::fs::read_to_string(&path).unwrap(), text);
             file.save(None).unwrap();
             assert_eq!(

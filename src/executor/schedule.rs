@@ -1,304 +1,310 @@
-//! Decides what the worker does next, and takes in what it finds.
+//! Decides what the worker does next, and when to stop it.
 //!
-//! The next job is always derived from the present state, so work that is cancelled comes back by itself.
+//! The next job is always derived from the present [`Demand`], so work that is cancelled comes back by itself.
 
-use std::mem::{Discriminant, discriminant};
-
-use super::Executor;
-use super::event::{Ending, Event};
+use super::awareness::Awareness;
+use super::guidance::{Attempt, Standpoint};
+use super::job::{JobError, Purpose};
 use super::mission::Mission;
-use super::work::{Failure, Finding, Job, Outlook, Report, Work, is_built_from};
+use super::surroundings::Revision;
+use super::ticket::Ticket;
 use crate::solver::Watch;
-use crate::task::DfaState;
-use crate::text::printable;
-use crate::world::{Cell, Point};
 
-/// Seconds between forecasts while the robot moves within one DFA state.
-const FORECAST_PERIOD: f64 = 2.0;
+/// What there is to do. Nothing is demanded until there is a map.
+#[derive(Clone, Copy, Default)]
+pub struct Demand {
+    pub revision: Revision,
+    /// The newest task that waits, and whether there is a fresh pose to plan it from.
+    pub candidate: Option<Ticket>,
+    pub is_located: bool,
+    /// The oldest evaluation that waits.
+    pub query: Option<Ticket>,
+    pub mission: Option<MissionDemand>,
+    /// Whether the world is up to date.
+    pub is_built: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct MissionDemand {
+    pub ticket: Ticket,
+    /// `None` until the robot has been seen.
+    pub standpoint: Option<Standpoint>,
+    pub needs_plan: bool,
+    pub due_forecast: Option<Standpoint>,
+}
+
+impl MissionDemand {
+    pub fn of(mission: &Mission, awareness: &Awareness) -> Self {
+        let place = awareness.place();
+        let revision = awareness.surroundings().revision();
+        let now = awareness.clock().steady;
+        let state = mission.state();
+        let guidance = mission.guidance();
+        // A lap that has ended has nothing left to plan.
+        let under_way = place.filter(|_| state.is_open());
+        Self {
+            ticket: mission.ticket(),
+            standpoint: place.map(|place| Standpoint {
+                state,
+                cell: place.cell,
+            }),
+            needs_plan: under_way.is_some_and(|place| guidance.needs_plan(revision, state, place)),
+            due_forecast: under_way.and_then(|place| guidance.due_forecast(state, place, now)),
+        }
+    }
+}
+
+/// A job that has begun.
+#[derive(Clone)]
+pub struct Running {
+    pub purpose: Purpose,
+    pub watch: Watch,
+    revision: Revision,
+    /// Where the mission stood when it began.
+    from: Option<Standpoint>,
+}
+
+impl Running {
+    pub fn attempt(&self) -> Option<Attempt> {
+        self.from.map(|from| Attempt {
+            revision: self.revision,
+            from,
+        })
+    }
+}
+
+/// Whether a change of the surroundings cancels planning.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum OnChange {
+    #[default]
+    Restart,
+    /// The last planning job was cancelled for a change, so this one runs to its end. Otherwise a map that changes
+    /// faster than it can be planned on would never get a plan.
+    Finish,
+}
 
 #[derive(Default)]
 pub struct Schedule {
+    /// `None` while the worker is free.
     running: Option<Running>,
-    /// The last planning job was cancelled for a change of inputs, so the next runs to its end whatever changes.
-    /// Otherwise a map that changes faster than it can be planned on would never get a plan.
-    was_overtaken: bool,
-    /// The kind of the job that ran last, so that evaluations and repairs take turns.
-    last: Option<Discriminant<Work>>,
-    /// The revision for which the library was last warmed, and the last one that gave no world.
-    warmed: Option<u64>,
-    unbuildable: Option<u64>,
+    on_change: OnChange,
+    last_purpose: Option<Purpose>,
+    /// The revision for which there is no upkeep left: the library is warm, or the world cannot be built.
+    kept_up: Option<Revision>,
+    plans_begun: u64,
+    library_bytes: usize,
 }
 
-struct Running {
-    work: Work,
-    revision: u64,
-    /// The state and cell that the mission was in.
-    origin: Option<(DfaState, Cell)>,
-    watch: Watch,
-}
+impl Schedule {
+    /// How many times a task has been planned or planned again.
+    pub fn plans_begun(&self) -> u64 {
+        self.plans_begun
+    }
 
-impl Executor {
-    /// The job to run, if the worker is free and there is one. Work that has gone stale is cancelled here too, so
-    /// call this after every batch of inputs.
-    pub fn poll_job(&mut self) -> Option<Job> {
-        let wanted = self.wanted_work();
-        if let Some(running) = &self.schedule.running {
-            let newest = self.candidates.last().map(|candidate| candidate.ticket);
-            let is_overtaken = running.revision != self.revision && !self.schedule.was_overtaken;
-            let is_stale = match (&running.work, &wanted) {
-                (Work::Start(ticket, _), _) => newest != Some(*ticket) || is_overtaken,
-                (Work::Build, _) => false,
-                (_, Some(Work::Start(..))) => true,
-                (Work::Continue(..), _) => self.mission.is_none() || is_overtaken,
-                (Work::Evaluate(..), _)
-                | (_, None | Some(Work::Warm(_)))
-                | (Work::Forecast(..), Some(Work::Forecast(..))) => false,
-                (Work::Forecast(..) | Work::Warm(_), _) => true,
-            };
-            if is_stale {
+    /// The memory that the worker's library held after its last job.
+    pub fn library_bytes(&self) -> usize {
+        self.library_bytes
+    }
+
+    /// What the running job is for.
+    pub fn purpose(&self) -> Option<Purpose> {
+        self.running.as_ref().map(|running| running.purpose)
+    }
+
+    /// Begins a job if the worker is free and one is wanted, and cancels the running one if it has gone stale.
+    pub fn poll(&mut self, demand: &Demand) -> Option<Running> {
+        let wanted = self.most_wanted(demand);
+        if let Some(running) = &self.running {
+            if self.is_stale(running, wanted, demand) {
                 running.watch.cancel();
             }
             return None;
         }
-        let (work, watch) = (wanted?, Watch::default());
-        self.statistics.plans += u64::from(matches!(work, Work::Start(..) | Work::Continue(..)));
-        let origin = self
-            .mission
-            .as_ref()
-            .zip(self.tracker)
-            .map(|(mission, tracker)| (mission.state, tracker.cell));
-        self.schedule.running = Some(Running {
-            work: work.clone(),
-            revision: self.revision,
-            origin,
-            watch: watch.clone(),
+        let purpose = wanted?;
+        if matches!(purpose, Purpose::Start(_) | Purpose::Continue(_)) {
+            self.plans_begun += 1;
+        }
+        self.running = Some(Running {
+            purpose,
+            watch: Watch::default(),
+            revision: demand.revision,
+            from: demand.mission.and_then(|mission| mission.standpoint),
         });
-        let (spec, signals, speed) = (self.spec.clone(), self.signals.clone(), self.config.max_linear_speed);
-        Some(Job {
-            spec,
-            map: self.map.clone()?,
-            signals,
-            position: self.planning_position(),
-            speed,
-            work,
-            watch,
-        })
+        self.running.clone()
     }
 
-    /// On a cell's edge the position may be in another cell than the tracker says, whose labels have not been read.
-    fn planning_position(&self) -> Point {
-        match (&self.world, self.tracker) {
-            (Some(world), Some(tracker)) if world.is_free(tracker.cell) => world.geometry().centre(tracker.cell),
-            (_, Some(tracker)) => tracker.position,
-            _ => self
-                .fix
-                .map_or(Point::origin(), |(pose, _)| pose.translation.vector.into()),
+    fn most_wanted(&self, demand: &Demand) -> Option<Purpose> {
+        if let Some(ticket) = demand.candidate.filter(|_| demand.is_located) {
+            return Some(Purpose::Start(ticket));
         }
-    }
-
-    fn wanted_work(&self) -> Option<Work> {
-        let map = self.map.as_ref()?;
-        if let Some(candidate) = self.candidates.last().filter(|_| self.pose().is_some()) {
-            return Some(Work::Start(candidate.ticket, candidate.formula.clone()));
-        }
-        let evaluate = self
-            .evaluations
-            .front()
-            .map(|(ticket, formula)| Work::Evaluate(*ticket, formula.clone()));
-        let replan = self
+        let evaluate = demand.query.map(Purpose::Evaluate);
+        let replan = demand
             .mission
-            .as_ref()
-            .filter(|mission| self.needs_plan(mission))
-            .map(|mission| Work::Continue(mission.task.clone(), mission.state));
-        let (first, second) = if replan.as_ref().map(discriminant) == self.schedule.last {
-            (evaluate, replan)
+            .filter(|mission| mission.needs_plan)
+            .map(|mission| Purpose::Continue(mission.ticket));
+        // These two take turns, so that neither a restless map nor a flood of questions starves the other.
+        let has_just_planned = matches!(self.last_purpose, Some(Purpose::Continue(_)));
+        let urgent = if has_just_planned {
+            evaluate.or(replan)
         } else {
-            (replan, evaluate)
+            replan.or(evaluate)
         };
-        let is_built = self
-            .world
-            .as_ref()
-            .is_some_and(|world| is_built_from(world, &self.spec, map));
-        let can_build = self.schedule.unbuildable != Some(self.revision);
-        let build = (!is_built && can_build).then_some(Work::Build);
-        let warm =
-            (is_built && self.schedule.warmed != Some(self.revision)).then(|| Work::Warm(self.last_task.clone()));
-        first
-            .or(second)
-            .or(build)
-            .or_else(|| self.due_forecast().filter(|_| can_build))
-            .or(warm)
-    }
-
-    fn needs_plan(&self, mission: &Mission) -> bool {
-        let Some(tracker) = self.tracker.filter(|_| mission.state.is_open()) else {
-            return false;
-        };
-        let has_no_step = || {
-            let is_free = self.world.as_ref().is_some_and(|world| world.is_free(tracker.cell));
-            let step = |plan| self.cell_in(plan).and_then(|cell| plan.step(mission.state, cell));
-            mission.plan.as_ref().is_none_or(|plan| is_free && step(plan).is_none())
-        };
-        mission.attempt.is_none_or(|(revision, state, cell)| {
-            revision != self.revision || (state, cell) != (mission.state, tracker.cell) && has_no_step()
-        })
-    }
-
-    fn due_forecast(&self) -> Option<Work> {
-        let mission = self.mission.as_ref().filter(|mission| mission.state.is_open())?;
-        let plan = mission.plan.as_ref()?;
-        let cell = self
-            .cell_in(plan)
-            .filter(|&cell| plan.value(mission.state, cell) > 0.0)?;
-        let is_recent =
-            |(state, at, time)| state == mission.state && (at == cell || self.clock.steady - time < FORECAST_PERIOD);
-        (!mission.forecast_at.is_some_and(is_recent)).then(|| Work::Forecast(plan.clone(), mission.state, cell))
-    }
-
-    pub fn handle_report(&mut self, Report(finding): Report) {
-        let Some(work) = self.schedule.running.as_ref().map(|running| running.work.clone()) else {
-            return;
-        };
-        match (finding, work) {
-            (Finding::World(world), _) => self.adopt_world(world),
-            (Finding::Plan(outlook), Work::Start(ticket, _)) => self.start(ticket, outlook),
-            (Finding::Plan(outlook), _) => self.take_plan(outlook),
-            (Finding::Forecast(outlook), Work::Evaluate(ticket, _)) => {
-                self.evaluations.retain(|(waiting, _)| *waiting != ticket);
-                self.events.push_back(Event::Evaluated(ticket, Ok(outlook.forecast)));
-            }
-            (Finding::Forecast(outlook), Work::Forecast(_, state, cell)) => {
-                let now = self.clock.steady;
-                if let Some(mission) = self.take_outlook(outlook) {
-                    mission.forecast_at = Some((state, cell, now));
-                }
-            }
-            (Finding::Forecast(_), _) => {}
-            (Finding::Done { outcome, library_bytes }, _) => {
-                self.statistics.library_bytes = library_bytes;
-                if let Some(running) = self.schedule.running.take() {
-                    self.finish(running, outcome);
-                }
-            }
+        if urgent.is_some() {
+            return urgent;
         }
-        self.refresh();
-    }
-
-    /// The candidate has a plan, so it takes the place of the mission and of all older candidates.
-    fn start(&mut self, ticket: u64, outlook: Outlook) {
-        let Some(place) = self.candidates.iter().position(|candidate| candidate.ticket == ticket) else {
-            return;
-        };
-        let mut superseded: Vec<_> = self.candidates.drain(..=place).collect();
-        let (laps, task, report) = (
-            superseded.remove(place).laps,
-            outlook.plan.product.request.task.clone(),
-            &outlook.plan.report,
-        );
-        superseded
-            .iter()
-            .for_each(|candidate| self.end_candidate(candidate, Ending::Preempted));
-        self.end_mission(Ending::Preempted, "a newer task took its place".to_owned());
-        log::info!(
-            "task: {} ({} options solved, {} reused)",
-            printable(task.text()),
-            report.options_solved,
-            report.options_reused
-        );
-        self.board.conclusion = None;
-        self.begin_driving();
-        task.warnings().into_iter().for_each(|warning| self.notice(warning));
-
-        let options = (report.options_solved, report.options_reused);
-        self.mission.insert(Mission::new(ticket, task.clone(), laps)).options = options;
-        (self.last_task, self.schedule.warmed) = (Some(task.clone()), None);
-        self.read_again();
-        if let Some(running) = &mut self.schedule.running {
-            (running.work, running.origin) = (
-                Work::Continue(task, outlook.state),
-                self.tracker.map(|tracker| (outlook.state, tracker.cell)),
-            );
+        let has_upkeep = self.kept_up != Some(demand.revision);
+        if !demand.is_built {
+            return has_upkeep.then_some(Purpose::Build);
         }
-        self.take_plan(outlook);
-    }
-
-    fn take_plan(&mut self, outlook: Outlook) {
-        let plan = outlook.plan.clone();
-        if let Some(mission) = self.take_outlook(outlook) {
-            (mission.plan, mission.blocked, mission.forecast_at) = (Some(plan), None, None);
-        }
-    }
-
-    /// Returns the mission, if the outlook is for it.
-    fn take_outlook(&mut self, outlook: Outlook) -> Option<&mut Mission> {
-        let mission = self
+        let forecast = demand
             .mission
-            .as_mut()
-            .filter(|mission| std::sync::Arc::ptr_eq(&mission.task, &outlook.plan.product.request.task))?;
-        (mission.forecast, mission.driven) = (outlook.forecast, 0.0);
-        self.events
-            .push_back(Event::Route(Some((outlook.plan, outlook.state, outlook.route))));
-        Some(mission)
+            .and_then(|mission| Some(Purpose::Forecast(mission.ticket, mission.due_forecast?)));
+        forecast.or(has_upkeep.then_some(Purpose::Warm))
     }
 
-    fn finish(
+    fn is_stale(&self, running: &Running, wanted: Option<Purpose>, demand: &Demand) -> bool {
+        let is_overtaken = running.revision != demand.revision && self.on_change == OnChange::Restart;
+        let new_task_waits = matches!(wanted, Some(Purpose::Start(_)));
+        match running.purpose {
+            // Only the newest task is worth planning.
+            Purpose::Start(ticket) => demand.candidate != Some(ticket) || is_overtaken,
+            // Whatever comes next needs the world too.
+            Purpose::Build => false,
+            Purpose::Continue(_) => new_task_waits || demand.mission.is_none() || is_overtaken,
+            // A client waits for the answer, so only a new task goes before it.
+            Purpose::Evaluate(_) => new_task_waits,
+            // A moving robot always wants a newer forecast, and would never get one if that cancelled the last.
+            Purpose::Forecast(..) => !matches!(wanted, None | Some(Purpose::Forecast(..) | Purpose::Warm)),
+            // Warming gives way to anything.
+            Purpose::Warm => !matches!(wanted, None | Some(Purpose::Warm)),
+        }
+    }
+
+    /// The task being planned has become the mission, so the rest of its job is that mission's planning.
+    pub fn handle_start(&mut self, ticket: Ticket, from: Option<Standpoint>) {
+        debug_assert_eq!(self.purpose(), Some(Purpose::Start(ticket)));
+        if let Some(running) = &mut self.running {
+            running.purpose = Purpose::Continue(ticket);
+            running.from = from;
+        }
+        // The library is warmed in view of the last task, which has just changed.
+        self.kept_up = None;
+    }
+
+    /// Returns the job that has ended. `revision` is the present one.
+    pub fn handle_done(
         &mut self,
-        Running {
-            work, revision, origin, ..
-        }: Running,
-        outcome: Result<(), Failure>,
-    ) {
-        let is_cancelled = matches!(outcome, Err(Failure::Cancelled));
-        if matches!(work, Work::Start(..) | Work::Continue(..)) {
-            self.schedule.was_overtaken = is_cancelled && revision != self.revision;
-        }
-        self.schedule.last = Some(discriminant(&work));
-        let problem = match outcome {
-            Ok(()) => None,
-            Err(Failure::Cancelled) => return,
-            Err(Failure::Refused(reason)) => Some(reason),
-            Err(Failure::Panicked(reason)) => {
-                self.end_mission(Ending::Failed, reason.clone());
-                Some(reason)
-            }
-        };
-        match (work, problem) {
-            (Work::Continue(task, _), problem) => {
-                let Some(mission) = self
-                    .mission
-                    .as_mut()
-                    .filter(|mission| std::sync::Arc::ptr_eq(&mission.task, &task))
-                else {
-                    return;
+        outcome: &Result<(), JobError>,
+        revision: Revision,
+        library_bytes: usize,
+    ) -> Option<Running> {
+        self.library_bytes = library_bytes;
+        let ended = self.running.take()?;
+        let is_cancelled = *outcome == Err(JobError::Cancelled);
+        let is_refused = matches!(outcome, Err(JobError::Refused(_)));
+        match ended.purpose {
+            Purpose::Start(_) | Purpose::Continue(_) => {
+                let was_overtaken = is_cancelled && ended.revision != revision;
+                self.on_change = if was_overtaken {
+                    OnChange::Finish
+                } else {
+                    OnChange::Restart
                 };
-                mission.attempt = origin.map(|(state, cell)| (revision, state, cell));
-                if let Some(reason) = problem {
-                    let waited = mission.blocked.take().map_or(0.0, |(_, waited)| waited);
-                    (mission.plan, mission.blocked, mission.forecast) =
-                        (None, Some((reason, waited)), Default::default());
-                    self.events.push_back(Event::Route(None));
-                }
             }
-            (Work::Start(ticket, formula), Some(reason)) => {
-                if self
-                    .candidates
-                    .extract_if(.., |candidate| candidate.ticket == ticket)
-                    .count()
-                    > 0
-                {
-                    self.refuse(ticket, formula.text(), reason);
-                }
-            }
-            (Work::Evaluate(ticket, _), Some(reason)) => {
-                self.evaluations.retain(|(waiting, _)| *waiting != ticket);
-                self.events.push_back(Event::Evaluated(ticket, Err(reason)));
-            }
-            (Work::Warm(_), _) => self.schedule.warmed = Some(revision),
-            (Work::Build | Work::Forecast(..), Some(reason)) => {
-                self.schedule.unbuildable = Some(revision);
-                self.notice(format!("the world cannot be built: {reason}"));
-            }
-            (_, None) => {}
+            Purpose::Warm if !is_cancelled => self.kept_up = Some(ended.revision),
+            // Trying again would only fail again.
+            Purpose::Build if is_refused => self.kept_up = Some(ended.revision),
+            Purpose::Warm | Purpose::Build | Purpose::Evaluate(_) | Purpose::Forecast(..) => {}
         }
+        self.last_purpose = Some(ended.purpose);
+        Some(ended)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::executor::reason::Refusal;
+
+    const MISSION: Ticket = Ticket::numbered(1);
+    const OTHER: Ticket = Ticket::numbered(2);
+
+    fn replanning() -> Demand {
+        let mission = MissionDemand {
+            ticket: MISSION,
+            standpoint: None,
+            needs_plan: true,
+            due_forecast: None,
+        };
+        Demand {
+            mission: Some(mission),
+            is_located: true,
+            ..Demand::default()
+        }
+    }
+
+    /// Runs the next job to the given outcome, and returns what it was for.
+    fn run(schedule: &mut Schedule, demand: &Demand, outcome: Result<(), JobError>) -> Option<Purpose> {
+        schedule.poll(demand)?;
+        schedule
+            .handle_done(&outcome, demand.revision, 0)
+            .map(|ended| ended.purpose)
+    }
+
+    #[test]
+    fn a_change_cancels_planning_only_once_in_a_row() {
+        let mut schedule = Schedule::default();
+        let mut demand = replanning();
+        for is_cancelled in [true, false, true] {
+            let running = schedule.poll(&demand).unwrap();
+            demand.revision = demand.revision.next();
+            assert!(schedule.poll(&demand).is_none());
+            assert_eq!(running.watch.check().is_err(), is_cancelled);
+            schedule.handle_done(&running.watch.check().map_err(JobError::from), demand.revision, 0);
+        }
+    }
+
+    #[test]
+    fn a_new_task_goes_first_and_the_rest_take_turns() {
+        let mut schedule = Schedule::default();
+        let demand = Demand {
+            query: Some(OTHER),
+            ..replanning()
+        };
+        let with_task = Demand {
+            candidate: Some(OTHER),
+            ..demand
+        };
+        assert_eq!(run(&mut schedule, &with_task, Ok(())), Some(Purpose::Start(OTHER)));
+        for purpose in [
+            Purpose::Continue(MISSION),
+            Purpose::Evaluate(OTHER),
+            Purpose::Continue(MISSION),
+        ] {
+            assert_eq!(run(&mut schedule, &demand, Ok(())), Some(purpose));
+        }
+    }
+
+    #[test]
+    fn upkeep_is_done_once_for_each_revision() {
+        let mut schedule = Schedule::default();
+        let unbuilt = Demand::default();
+        assert_eq!(
+            run(&mut schedule, &unbuilt, Err(Refusal::NoMap.into())),
+            Some(Purpose::Build)
+        );
+        assert_eq!(run(&mut schedule, &unbuilt, Ok(())), None);
+
+        let built = Demand {
+            revision: unbuilt.revision.next(),
+            is_built: true,
+            ..unbuilt
+        };
+        assert_eq!(
+            run(&mut schedule, &built, Err(JobError::Cancelled)),
+            Some(Purpose::Warm)
+        );
+        assert_eq!(run(&mut schedule, &built, Ok(())), Some(Purpose::Warm));
+        assert_eq!(run(&mut schedule, &built, Ok(())), None);
     }
 }

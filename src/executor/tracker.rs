@@ -1,13 +1,20 @@
 //! Poses to steps.
 
-use crate::world::{Cell, Geometry, Point};
+use crate::planner::Plan;
+use crate::world::{Cell, Geometry, Point, World};
+
+/// How far the robot must be into a cell for that to be a step: this many metres, or this share of it if that is less.
+const MARGIN_METRES: f64 = 0.1;
+const MARGIN_SHARE: f64 = 0.25;
+const SAMPLES_PER_CELL: f64 = 10.0;
+const MAX_SAMPLES: f64 = 1e5;
 
 /// The cell that the robot counts as being in. It changes only once the robot is some way into another cell, so
 /// jitter on an edge is no step, and a diagonal move does not touch the cells beside it.
 #[derive(Clone, Copy, Debug)]
 pub struct Tracker {
-    pub cell: Cell,
-    pub position: Point,
+    cell: Cell,
+    position: Point,
 }
 
 impl Tracker {
@@ -18,26 +25,81 @@ impl Tracker {
         }
     }
 
+    pub fn position(&self) -> Point {
+        self.position
+    }
+
+    /// `world` must have the grid that the tracker was made for.
+    pub fn place<'a>(&self, world: &'a World) -> Place<'a> {
+        Place {
+            world,
+            cell: self.cell,
+            position: self.position,
+        }
+    }
+
     /// Moves in a straight line to `to`, and returns the cells entered, in order.
     pub fn advance(&mut self, grid: &Geometry, to: Point) -> Vec<Cell> {
-        let (from, margin) = (std::mem::replace(&mut self.position, to), (0.1 / grid.size).min(0.25));
-        let samples = ((to - from).norm() / grid.size * 10.0).ceil().clamp(1.0, 1e5);
+        let from = self.position;
+        self.position = to;
+        let margin = (MARGIN_METRES / grid.size).min(MARGIN_SHARE);
+        let samples = ((to - from).norm() / grid.size * SAMPLES_PER_CELL)
+            .ceil()
+            .clamp(1.0, MAX_SAMPLES);
         let mut entered = Vec::new();
         for sample in 1..=samples as u32 {
             let point = from + (to - from) * (f64::from(sample) / samples);
-            let (at, cell) = (grid.to_grid(point), grid.locate(point));
-            let off_centre = |cell: Cell| {
-                (at.x - f64::from(cell.x) - 0.5)
-                    .abs()
-                    .max((at.y - f64::from(cell.y) - 0.5).abs())
-            };
+            let cell = grid.locate(point);
+            let is_well_inside = off_centre(grid, point, cell) <= 0.5 - margin;
             // A robot that runs along an edge is never far into any cell, but it does leave the old one behind.
-            if cell != self.cell && (off_centre(cell) <= 0.5 - margin || off_centre(self.cell) >= 0.5 + 2.0 * margin) {
+            let has_left_behind = off_centre(grid, point, self.cell) >= 0.5 + 2.0 * margin;
+            if cell != self.cell && (is_well_inside || has_left_behind) {
                 self.cell = cell;
                 entered.push(cell);
             }
         }
         entered
+    }
+}
+
+/// How many cells `point` is from the centre of `cell`, along the axis on which it is further.
+fn off_centre(grid: &Geometry, point: Point, cell: Cell) -> f64 {
+    let at = grid.to_grid(point);
+    let across = (at.x - f64::from(cell.x) - 0.5).abs();
+    let up = (at.y - f64::from(cell.y) - 0.5).abs();
+    across.max(up)
+}
+
+/// Where the robot is in the newest world.
+#[derive(Clone, Copy)]
+pub struct Place<'a> {
+    pub world: &'a World,
+    pub cell: Cell,
+    pub position: Point,
+}
+
+impl Place<'_> {
+    pub fn is_free(&self) -> bool {
+        self.world.is_free(self.cell)
+    }
+
+    /// The robot's cell in the world of `plan`, whose grid may be older.
+    pub fn cell_in(&self, plan: &Plan) -> Cell {
+        let grid = plan.product.world().geometry();
+        if grid == self.world.geometry() {
+            self.cell
+        } else {
+            grid.locate(self.position)
+        }
+    }
+
+    /// Where to plan from. On a cell's edge the position may be in another cell, whose labels have not been read.
+    pub fn planning_position(&self) -> Point {
+        if self.is_free() {
+            self.world.geometry().centre(self.cell)
+        } else {
+            self.position
+        }
     }
 }
 

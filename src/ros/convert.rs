@@ -1,5 +1,7 @@
 //! Between messages and our own types.
 
+use std::time::SystemTime;
+
 use nalgebra::{Isometry3, UnitQuaternion};
 use r2r::builtin_interfaces::msg::Time;
 use r2r::geometry_msgs::msg as geometry;
@@ -7,24 +9,34 @@ use r2r::ltl_nav::msg;
 use r2r::nav_msgs::msg::{MapMetaData, OccupancyGrid};
 use r2r::std_msgs::msg::Header;
 
-use crate::executor::frames::frame_name;
-use crate::executor::{Action, Phase, Status, Velocity};
+use crate::executor::{Action, Phase, Status};
+use crate::locate::{StampedPose, Velocity, frame_name};
 use crate::text::normalise;
+use crate::time::RosTime;
 use crate::world::{Geometry, Invalid, MessageError, Occupancy, Point, Pose, Region, Shape};
 
-pub fn stamp(seconds: f64) -> Time {
-    let nanoseconds = (seconds * 1e9).round() as i64;
+const NANOS_PER_SECOND: i64 = 1_000_000_000;
+
+/// The system's time, which is the ROS time unless that is simulated.
+pub fn wall_time() -> RosTime {
+    RosTime::ZERO
+        + SystemTime::now()
+            .duration_since(SystemTime::UNIX_EPOCH)
+            .unwrap_or_default()
+}
+
+pub fn stamp(time: RosTime) -> Time {
     Time {
-        sec: (nanoseconds / 1_000_000_000) as i32,
-        nanosec: (nanoseconds % 1_000_000_000) as u32,
+        sec: time.as_nanos().div_euclid(NANOS_PER_SECOND) as i32,
+        nanosec: time.as_nanos().rem_euclid(NANOS_PER_SECOND) as u32,
     }
 }
 
-pub fn seconds(stamp: &Time) -> f64 {
-    f64::from(stamp.sec) + f64::from(stamp.nanosec) / 1e9
+pub fn from_stamp(stamp: &Time) -> RosTime {
+    RosTime::from_nanos(i64::from(stamp.sec) * NANOS_PER_SECOND + i64::from(stamp.nanosec))
 }
 
-pub fn header(frame: &str, now: f64) -> Header {
+pub fn header(frame: &str, now: RosTime) -> Header {
     Header {
         stamp: stamp(now),
         frame_id: frame.to_owned(),
@@ -37,13 +49,27 @@ pub fn text(text: &str) -> String {
 }
 
 /// A quaternion of length 0 gives NaN.
-pub fn isometry(translation: [f64; 3], rotation: &geometry::Quaternion) -> Isometry3<f64> {
+fn isometry(translation: [f64; 3], rotation: &geometry::Quaternion) -> Isometry3<f64> {
     let rotation = nalgebra::Quaternion::new(rotation.w, rotation.x, rotation.y, rotation.z);
     Isometry3::from_parts(translation.into(), UnitQuaternion::new_normalize(rotation))
 }
 
 pub fn from_pose(pose: &geometry::Pose) -> Isometry3<f64> {
-    isometry([pose.position.x, pose.position.y, pose.position.z], &pose.orientation)
+    let geometry::Point { x, y, z } = pose.position;
+    isometry([x, y, z], &pose.orientation)
+}
+
+pub fn from_transform(transform: &geometry::Transform) -> Isometry3<f64> {
+    let geometry::Vector3 { x, y, z } = transform.translation;
+    isometry([x, y, z], &transform.rotation)
+}
+
+pub fn from_stamped_pose(header: Header, pose: &geometry::Pose) -> StampedPose {
+    StampedPose {
+        stamp: from_stamp(&header.stamp),
+        frame: header.frame_id,
+        isometry: from_pose(pose),
+    }
 }
 
 pub fn point(point: Point) -> geometry::Point {
@@ -77,44 +103,36 @@ pub fn from_twist(twist: &geometry::Twist) -> Velocity {
     }
 }
 
-pub fn from_grid(OccupancyGrid { header, info, data }: OccupancyGrid, map_frame: &str) -> Result<Occupancy, Invalid> {
-    let (
-        frame,
-        geometry::Pose {
-            position,
-            orientation: turn,
-        },
-    ) = (frame_name(&header.frame_id), info.origin);
+pub fn from_grid(grid: OccupancyGrid, map_frame: &str) -> Result<Occupancy, Invalid> {
+    let OccupancyGrid { header, info, data } = grid;
+    let geometry::Pose { position, orientation } = info.origin;
     let map = Occupancy::from_message(
         [info.width, info.height],
         info.resolution,
         [position.x, position.y],
-        [turn.x, turn.y, turn.z, turn.w],
+        [orientation.x, orientation.y, orientation.z, orientation.w],
         data,
     )?;
-    if frame.is_empty() || frame == frame_name(map_frame) {
-        Ok(map)
-    } else {
-        Err(Invalid::Message(MessageError::WrongFrame {
+    let frame = frame_name(&header.frame_id);
+    if !frame.is_empty() && frame != frame_name(map_frame) {
+        return Err(MessageError::WrongFrame {
             frame: frame.to_owned(),
             map_frame: map_frame.to_owned(),
-        }))
+        }
+        .into());
     }
+    Ok(map)
 }
 
 pub fn grid(header: Header, grid: &Geometry, data: Vec<i8>) -> OccupancyGrid {
-    let (width, height, origin) = (grid.width as u32, grid.height as u32, pose(&grid.origin));
-    OccupancyGrid {
-        info: MapMetaData {
-            map_load_time: header.stamp.clone(),
-            resolution: grid.size as f32,
-            width,
-            height,
-            origin,
-        },
-        header,
-        data,
-    }
+    let info = MapMetaData {
+        map_load_time: header.stamp.clone(),
+        resolution: grid.size as f32,
+        width: grid.width as u32,
+        height: grid.height as u32,
+        origin: pose(&grid.origin),
+    };
+    OccupancyGrid { header, info, data }
 }
 
 pub fn from_region(region: &msg::Region) -> Result<Region, Invalid> {
@@ -123,7 +141,7 @@ pub fn from_region(region: &msg::Region) -> Result<Region, Invalid> {
         _ if region.shape == msg::Region::POLYGON as u8 => Shape::polygon(points),
         [a, b] if region.shape == msg::Region::RECT as u8 => Shape::rect(a, b),
         [centre] if region.shape == msg::Region::CIRCLE as u8 => Shape::circle(centre, region.radius),
-        _ => Err(Invalid::Message(MessageError::MalformedShape)),
+        _ => Err(MessageError::MalformedShape.into()),
     };
     Ok(Region {
         name: normalise(&region.name),

@@ -1,45 +1,96 @@
 //! The node's entry on `/diagnostics`.
 
-use r2r::diagnostic_msgs::msg::{DiagnosticStatus, KeyValue};
+use std::time::Duration;
 
-use super::convert::text;
+use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
+use r2r::{Node, Publisher};
+
+use super::convert::{header, text};
+use super::transport::{RELIABLE, send};
 use crate::executor::{Executor, Phase, Status};
+use crate::time::{Clock, SteadyTime};
 
-pub fn diagnostics(node: &str, executor: &Executor, status: &Status, longest_period: f64) -> DiagnosticStatus {
-    let level = match status.phase {
-        Phase::Failed => DiagnosticStatus::ERROR as u8,
-        Phase::Waiting => DiagnosticStatus::WARN as u8,
-        _ => DiagnosticStatus::OK as u8,
-    };
-    let statistics = executor.statistics();
-    let values = [
-        ("state", format!("{:?}", status.phase).to_uppercase()),
-        ("task", text(&status.task)),
-        ("probability", format!("{:.6}", status.probability)),
-        ("model_slip", executor.spec().motion.slip.to_string()),
-        (
-            "observed_slip",
-            format!("{:.3}", statistics.slips as f64 / statistics.steps.max(1) as f64),
-        ),
-        ("observed_steps", statistics.steps.to_string()),
-        ("plans", statistics.plans.to_string()),
-        (
-            "library_mib",
-            format!("{:.1}", statistics.library_bytes as f64 / f64::from(1 << 20)),
-        ),
-        ("longest_control_period_ms", format!("{:.1}", longest_period * 1e3)),
-    ];
-    DiagnosticStatus {
-        level,
-        name: format!("{}: navigation", node.trim_start_matches('/')),
-        message: text(&status.message),
-        hardware_id: node.to_owned(),
-        values: values
-            .into_iter()
-            .map(|(key, value)| KeyValue {
-                key: key.to_owned(),
-                value,
-            })
-            .collect(),
+const INTERVAL: Duration = Duration::from_secs(1);
+
+pub struct Diagnostics {
+    node_name: String,
+    publisher: Publisher<DiagnosticArray>,
+    sent_at: SteadyTime,
+    /// Between two ticks, since the last entry.
+    longest_period: Duration,
+}
+
+fn milliseconds(span: Duration) -> String {
+    format!("{:.1}", span.as_secs_f64() * 1e3)
+}
+
+impl Diagnostics {
+    pub fn new(node: &mut Node) -> r2r::Result<Self> {
+        Ok(Self {
+            node_name: node.fully_qualified_name()?,
+            publisher: node.create_publisher("/diagnostics", RELIABLE)?,
+            sent_at: SteadyTime::START,
+            longest_period: Duration::ZERO,
+        })
+    }
+
+    /// `period` is the time since the tick before.
+    pub fn handle_tick(&mut self, period: Duration, executor: &Executor, status: &Status, clock: Clock) {
+        self.longest_period = self.longest_period.max(period);
+        if clock.steady.since(self.sent_at) < INTERVAL {
+            return;
+        }
+        send(
+            &self.publisher,
+            &DiagnosticArray {
+                header: header("", clock.ros),
+                status: vec![self.entry(executor, status)],
+            },
+        );
+        self.sent_at = clock.steady;
+        self.longest_period = Duration::ZERO;
+    }
+
+    fn entry(&self, executor: &Executor, status: &Status) -> DiagnosticStatus {
+        let level = match status.phase {
+            Phase::Failed => DiagnosticStatus::ERROR as u8,
+            Phase::Waiting => DiagnosticStatus::WARN as u8,
+            _ => DiagnosticStatus::OK as u8,
+        };
+        let statistics = executor.statistics();
+        let mut values = vec![
+            ("state", format!("{:?}", status.phase).to_uppercase()),
+            ("task", text(&status.task)),
+            ("probability", format!("{:.6}", status.probability)),
+            ("model_slip", executor.spec().motion.slip.to_string()),
+            (
+                "observed_slip",
+                format!("{:.3}", statistics.slips as f64 / statistics.steps.max(1) as f64),
+            ),
+            ("observed_steps", statistics.steps.to_string()),
+            ("plans", statistics.plans.to_string()),
+            (
+                "library_mib",
+                format!("{:.1}", statistics.library_bytes as f64 / f64::from(1 << 20)),
+            ),
+            ("longest_control_period_ms", milliseconds(self.longest_period)),
+        ];
+        if let Some(robot) = executor.robot() {
+            values.push(("measured_speed", format!("{:.2}", robot.velocity.speed())));
+            values.push(("pose_age_ms", milliseconds(robot.age)));
+        }
+        DiagnosticStatus {
+            level,
+            name: format!("{}: navigation", self.node_name.trim_start_matches('/')),
+            message: text(&status.message),
+            hardware_id: self.node_name.clone(),
+            values: values
+                .into_iter()
+                .map(|(key, value)| KeyValue {
+                    key: key.to_owned(),
+                    value,
+                })
+                .collect(),
+        }
     }
 }

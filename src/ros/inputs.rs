@@ -9,56 +9,26 @@ use r2r::ltl_nav::srv::EvaluateTask;
 use r2r::map_msgs::msg::OccupancyGridUpdate;
 use r2r::nav_msgs::msg::OccupancyGrid;
 use r2r::std_srvs::srv::Trigger;
-use r2r::{Node, QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
+use r2r::{Node, ServiceRequest};
 
 use super::convert::{from_grid, from_region, text};
-use super::process::{Inbox, LATCHED, RELIABLE, subscribe};
+use super::transport::{Inbox, RELIABLE, TwinInbox, respond, serve, subscribe};
 use crate::executor::{Executor, Forecast, Ticket};
 use crate::world::{Cell, Invalid, MessageError, Occupancy};
 
-pub fn serve<T: WrappedServiceTypeSupport + 'static>(
-    node: &mut Node,
-    name: &str,
-) -> r2r::Result<Inbox<ServiceRequest<T>>> {
-    Ok(Inbox::new(
-        node.create_service(name, QosProfile::services_default().keep_last(100))?,
-    ))
-}
-
-pub fn respond<T: WrappedServiceTypeSupport + 'static>(request: ServiceRequest<T>, response: T::Response) {
-    if let Err(error) = request.respond(response) {
-        log::warn!("a client did not get its answer: {error}");
-    }
-}
-
-/// No one subscription hears both a message latched earlier and a volatile publisher, so these topics have two.
-/// A latched publisher is heard on both.
-struct Both<T> {
-    latched: Inbox<T>,
-    volatile: Inbox<T>,
-}
-
-impl<T: WrappedTypesupport + 'static> Both<T> {
-    fn new(node: &mut Node, topic: &str, depth: usize) -> r2r::Result<Self> {
-        Ok(Self {
-            latched: subscribe(node, topic, LATCHED.keep_last(depth))?,
-            volatile: subscribe(node, topic, RELIABLE.keep_last(depth))?,
-        })
-    }
-
-    fn take(&mut self) -> Option<T> {
-        self.latched.take().or_else(|| self.volatile.take())
-    }
+#[derive(PartialEq)]
+struct WholeMap {
+    stamp: Time,
+    map: Arc<Occupancy>,
 }
 
 pub struct Inputs {
     map_frame: String,
-    maps: Both<OccupancyGrid>,
-    /// The last whole map, whose second copy must not undo the updates that came between.
-    last_map: Option<(Time, Arc<Occupancy>)>,
+    maps: TwinInbox<OccupancyGrid>,
+    last_map: Option<WholeMap>,
     updates: Inbox<OccupancyGridUpdate>,
-    regions: Both<Regions>,
-    labels: Both<Labels>,
+    regions: TwinInbox<Regions>,
+    labels: TwinInbox<Labels>,
     /// The signals heard on the volatile subscription, whose latched copies would replay old values.
     live_signals: BTreeSet<String>,
     tasks: Inbox<r2r::std_msgs::msg::String>,
@@ -68,15 +38,44 @@ pub struct Inputs {
     evaluating: HashMap<Ticket, ServiceRequest<EvaluateTask::Service>>,
 }
 
+fn patched(map: Option<&Arc<Occupancy>>, update: &OccupancyGridUpdate) -> Result<Arc<Occupancy>, Invalid> {
+    let map = map.ok_or(MessageError::UpdateBeforeMap)?;
+    let corner = Cell {
+        x: update.x,
+        y: update.y,
+    };
+    Ok(Arc::new(map.patched(
+        corner,
+        [update.width, update.height],
+        &update.data,
+    )?))
+}
+
+/// Sets the signals of `labels`, but for those that are `outdated`. Returns whether the message was well formed.
+fn set_signals(executor: &mut Executor, labels: &Labels, outdated: &BTreeSet<String>) -> bool {
+    let Labels { names, values } = labels;
+    if names.len() != values.len() {
+        executor.notice(&format!(
+            "labels were refused: they have {} names and {} values",
+            names.len(),
+            values.len()
+        ));
+        return false;
+    }
+    let pairs = names.iter().map(String::as_str).zip(values.iter().copied());
+    executor.handle_signals(pairs.filter(|(name, _)| !outdated.contains(*name)));
+    true
+}
+
 impl Inputs {
     pub fn new(node: &mut Node, map_frame: String) -> r2r::Result<Self> {
         Ok(Self {
             map_frame,
-            maps: Both::new(node, "map", 1)?,
+            maps: TwinInbox::new(node, "map", 1)?,
             last_map: None,
             updates: subscribe(node, "map_updates", RELIABLE.keep_last(100))?,
-            regions: Both::new(node, "~/regions", 1)?,
-            labels: Both::new(node, "~/labels", 100)?,
+            regions: TwinInbox::new(node, "~/regions", 1)?,
+            labels: TwinInbox::new(node, "~/labels", 100)?,
             live_signals: BTreeSet::new(),
             tasks: subscribe(node, "~/task", RELIABLE.keep_last(100))?,
             pause: serve(node, "~/pause")?,
@@ -88,36 +87,40 @@ impl Inputs {
 
     /// Returns whether any message had come. Tasks go last, as they depend on the rest.
     pub fn drain(&mut self, executor: &mut Executor) -> bool {
-        self.take_map(executor) | self.take_labels(executor) | self.take_request(executor)
+        let mut has_news = self.take_maps(executor);
+        has_news |= self.take_labels(executor);
+        has_news |= self.take_requests(executor);
+        has_news
     }
 
-    fn take_map(&mut self, executor: &mut Executor) -> bool {
+    fn take_maps(&mut self, executor: &mut Executor) -> bool {
         let mut has_news = false;
         while let Some(grid) = self.maps.take() {
             has_news = true;
-            let (stamp, map) = (
-                grid.header.stamp.clone(),
-                from_grid(grid, &self.map_frame).map(Arc::new),
-            );
-            let whole = map.as_ref().ok().map(|map| (stamp, map.clone()));
-            if whole.is_none() || whole != self.last_map {
-                self.last_map = whole.or(self.last_map.take());
-                executor.handle_map(map);
-            }
+            self.take_whole_map(grid, executor);
         }
         while let Some(update) = self.updates.take() {
             has_news = true;
-            let map = executor.map().ok_or(Invalid::Message(MessageError::UpdateBeforeMap));
-            let corner = Cell {
-                x: update.x,
-                y: update.y,
-            };
-            executor.handle_map(
-                map.and_then(|map| map.patched(corner, [update.width, update.height], &update.data))
-                    .map(Arc::new),
-            );
+            executor.handle_map(patched(executor.map(), &update));
         }
         has_news
+    }
+
+    fn take_whole_map(&mut self, grid: OccupancyGrid, executor: &mut Executor) {
+        let stamp = grid.header.stamp.clone();
+        let map = from_grid(grid, &self.map_frame).map(Arc::new);
+        if let Ok(map) = &map {
+            let whole = Some(WholeMap {
+                stamp,
+                map: map.clone(),
+            });
+            // A latched map is heard twice, and its second copy must not undo the updates that came between.
+            if whole == self.last_map {
+                return;
+            }
+            self.last_map = whole;
+        }
+        executor.handle_map(map);
     }
 
     fn take_labels(&mut self, executor: &mut Executor) -> bool {
@@ -126,39 +129,32 @@ impl Inputs {
             has_news = true;
             executor.handle_regions(message.regions.iter().map(from_region).collect());
         }
-        for (inbox, is_live) in [(&mut self.labels.volatile, true), (&mut self.labels.latched, false)] {
-            while let Some(Labels { names, values }) = inbox.take() {
-                has_news = true;
-                if names.len() != values.len() {
-                    executor.notice(format!(
-                        "labels were refused: they have {} names and {} values",
-                        names.len(),
-                        values.len()
-                    ));
-                    continue;
-                }
-                let news = names
-                    .iter()
-                    .map(String::as_str)
-                    .zip(values)
-                    .filter(|(name, _)| is_live || !self.live_signals.contains(*name));
-                executor.handle_signals(news);
-                self.live_signals.extend(
-                    names
-                        .into_iter()
-                        .filter(|name| is_live && executor.spec().signals.contains(name)),
-                );
+        while let Some(labels) = self.labels.volatile.take() {
+            has_news = true;
+            if set_signals(executor, &labels, &BTreeSet::new()) {
+                // Only declared names are kept, so a publisher of nonsense takes no memory.
+                let declared = labels
+                    .names
+                    .into_iter()
+                    .filter(|name| executor.spec().signals.contains(name));
+                self.live_signals.extend(declared);
             }
+        }
+        while let Some(labels) = self.labels.latched.take() {
+            has_news = true;
+            set_signals(executor, &labels, &self.live_signals);
         }
         has_news
     }
 
-    fn take_request(&mut self, executor: &mut Executor) -> bool {
+    fn take_requests(&mut self, executor: &mut Executor) -> bool {
         let mut has_news = false;
-        for (inbox, paused, message) in [(&mut self.resume, false, "resumed"), (&mut self.pause, true, "paused")] {
+        // Of a pause and a resume that come together, the pause wins.
+        for (inbox, paused) in [(&mut self.resume, false), (&mut self.pause, true)] {
             while let Some(request) = inbox.take() {
                 has_news = true;
                 executor.handle_pause(paused);
+                let message = if paused { "paused" } else { "resumed" };
                 log::info!("{message}");
                 respond(
                     request,
@@ -171,8 +167,8 @@ impl Inputs {
         }
         while let Some(request) = self.evaluate.take() {
             has_news = true;
-            self.evaluating
-                .insert(executor.handle_evaluation(&request.message.task), request);
+            let ticket = executor.handle_evaluation(&request.message.task);
+            self.evaluating.insert(ticket, request);
         }
         while let Some(task) = self.tasks.take() {
             has_news = true;
@@ -188,32 +184,21 @@ impl Inputs {
 
     pub fn answer(&mut self, ticket: Ticket, answer: Result<Forecast, String>) {
         let response = match answer {
-            Ok(Forecast {
-                probability,
-                is_exact,
-                time,
-                path_length,
-                assumes,
-            }) => EvaluateTask::Response {
+            Ok(forecast) => EvaluateTask::Response {
                 feasible: true,
-                probability,
-                probability_is_exact: is_exact,
-                expected_time: time,
-                path_length,
-                message: if assumes.is_empty() {
-                    String::new()
-                } else {
-                    format!("the probability assumes that {}", assumes.join(" and "))
-                },
+                probability: forecast.probability,
+                probability_is_exact: forecast.is_exact,
+                expected_time: forecast.time,
+                path_length: forecast.path_length,
+                message: forecast.caveat().unwrap_or_default(),
             },
             Err(reason) => EvaluateTask::Response {
                 message: text(&reason),
                 ..Default::default()
             },
         };
-        self.evaluating
-            .remove(&ticket)
-            .into_iter()
-            .for_each(|request| respond(request, response.clone()));
+        if let Some(request) = self.evaluating.remove(&ticket) {
+            respond(request, response);
+        }
     }
 }

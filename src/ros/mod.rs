@@ -2,6 +2,7 @@
 
 mod action_server;
 mod convert;
+mod declaration;
 mod diagnostics;
 mod display;
 mod inputs;
@@ -13,7 +14,9 @@ mod parameters;
 mod poses;
 mod process;
 mod simulator;
+mod startup;
 mod threads;
+mod transport;
 
 use std::process::ExitCode;
 

@@ -1,66 +1,63 @@
 //! `ltl_nav_node`: the control loop.
 
-use std::path::Path;
-use std::sync::mpsc::{Receiver, Sender};
-
 use std::time::{Duration, Instant};
 
 use r2r::Node;
-use r2r::diagnostic_msgs::msg::DiagnosticArray;
-use r2r::std_msgs::msg::Header;
 
-use super::action_server::ActionServer;
-use super::diagnostics::diagnostics;
-use super::display::{Display, Scene};
+use super::action_server::{ActionServer, GoalEnd};
+use super::convert;
+use super::declaration::Declaration;
+use super::diagnostics::Diagnostics;
+use super::display::{Display, Drawing, Sight};
 use super::inputs::Inputs;
 use super::node_parameters::{PARAMETERS, config};
 use super::outputs::Outputs;
-use super::parameters::{Declaration, Parameters};
+use super::parameters::Parameters;
 use super::poses::Poses;
-use super::process::{Failure, Program, send};
-use super::threads::Helper;
-use super::{convert, threads};
-use crate::executor::{Clock, Ending, Event, Executor, Job, Report, SavedMission, StateFile, Status, Velocity};
+use super::process::Program;
+use super::startup::StartError;
+use super::threads::{self, Helper, PlannerThread};
+use super::transport::send;
+use crate::executor::{Ending, Event, Executor, SavedMission, StateFile, Status};
+use crate::locate::Velocity;
 use crate::planner::Settings;
-use crate::world::WorldFile;
+use crate::time::{Clock, RosTime, SteadyTime};
 
 /// Nothing can wake a spin early, so this is also how long a finished plan may lie unseen.
-const LONGEST_SPIN: f64 = 0.004;
+const LONGEST_SPIN: Duration = Duration::from_millis(4);
 /// How many spins may clear a backlog of messages before the robot gets its next command.
 const MAX_SPINS: usize = 16;
+/// The share of a period after which a tick is due. A simulator's steps may add up to a nanosecond less than one.
+const TICK_DUE: f64 = 0.999;
+const MIB: f64 = 1024.0 * 1024.0;
 
 pub struct Navigator {
-    name: String,
     map_frame: String,
     executor: Executor,
     inputs: Inputs,
     poses: Poses,
     actions: ActionServer,
     outputs: Outputs,
-    jobs: Sender<Job>,
-    reports: Receiver<Report>,
-    display: Helper<(Header, Scene)>,
+    diagnostics: Diagnostics,
+    planner: PlannerThread,
+    display: Helper<Drawing>,
     saver: Option<Helper<Option<SavedMission>>>,
 
     began: Instant,
     clock: Clock,
-    period: f64,
-    ticked: Clock,
-    diagnosed_at: f64,
-    longest_period: f64,
+    last_tick: Clock,
     status: Status,
 }
 
-/// Loads the world file, if the parameter names one.
-pub fn load_world(parameters: &Parameters) -> Result<WorldFile, Failure> {
-    let path = parameters.text("world");
-    let file = if path.is_empty() {
-        WorldFile::default()
-    } else {
-        WorldFile::load(Path::new(&path))?
-    };
-    file.warnings.iter().for_each(|warning| log::warn!("{warning}"));
-    Ok(file)
+/// Hands the executor the mission in the state file, and starts the thread that keeps that file.
+fn open_state_file(path: String, executor: &mut Executor) -> std::io::Result<Helper<Option<SavedMission>>> {
+    let (file, saved) = StateFile::open(path.clone().into());
+    match saved {
+        Ok(Some(saved)) => executor.handle_restore(saved),
+        Ok(None) => {}
+        Err(damage) => executor.notice(&damage.to_string()),
+    }
+    threads::saver(file, path)
 }
 
 impl Program for Navigator {
@@ -68,114 +65,110 @@ impl Program for Navigator {
     const PROGRAM: &str = "ltl_nav_node";
     const PARAMETERS: &[Declaration] = PARAMETERS;
 
-    fn new(node: &mut Node, parameters: &Parameters) -> Result<Self, Failure> {
-        let (file, config, state_file) = (
-            load_world(parameters)?,
-            config(parameters),
-            parameters.text("state_file"),
-        );
-        let (period, mut executor) = (config.period(), Executor::new(config, file.spec));
-        file.map.into_iter().for_each(|map| executor.handle_map(Ok(map)));
-        let open_saver = || {
-            let (file, saved) = StateFile::open(state_file.clone().into());
-            match saved {
-                Ok(saved) => saved.into_iter().for_each(|saved| executor.handle_restore(saved)),
-                Err(damage) => executor.notice(damage),
-            }
-            threads::saver(file, state_file.clone())
+    fn new(node: &mut Node, parameters: &Parameters) -> Result<Self, StartError> {
+        let file = parameters.world_file()?;
+        let mut executor = Executor::new(config(parameters), file.spec);
+        if let Some(map) = file.map {
+            executor.handle_map(Ok(map));
+        }
+        let state_file = parameters.text("state_file");
+        let saver = if state_file.is_empty() {
+            None
+        } else {
+            Some(open_state_file(state_file, &mut executor)?)
         };
-        let saver = (!state_file.is_empty()).then(open_saver).transpose()?;
-        let memory_budget = (parameters.number("memory_budget") * f64::from(1 << 20)) as usize;
-        let (jobs, reports) = threads::planner(Settings {
-            memory_budget,
-            ..Settings::default()
-        })?;
+        let memory_budget = (parameters.number("memory_budget") * MIB) as usize;
+        let display = Display::new(node)?;
         let navigator = Self {
-            name: node.fully_qualified_name()?,
             map_frame: parameters.text("map_frame"),
             executor,
             inputs: Inputs::new(node, parameters.text("map_frame"))?,
             poses: Poses::new(node, parameters)?,
             actions: ActionServer::new(node)?,
             outputs: Outputs::new(node, parameters)?,
-            jobs,
-            reports,
-            display: threads::display(Display::new(node)?)?,
+            diagnostics: Diagnostics::new(node)?,
+            planner: threads::planner(Settings {
+                memory_budget,
+                ..Settings::default()
+            })?,
+            display: Helper::spawn("display", move |queue| display.run(&queue))?,
             saver,
             began: Instant::now(),
             clock: Clock::default(),
-            period,
-            ticked: Clock::default(),
-            diagnosed_at: 0.0,
-            longest_period: 0.0,
+            last_tick: Clock::default(),
             status: Status::default(),
         };
-        log::info!("ready for tasks on {}/task", navigator.name);
+        log::info!("ready for tasks on {}/task", node.fully_qualified_name()?);
         Ok(navigator)
     }
 
     fn turn(&mut self, node: &mut Node, parameters: &Parameters) {
-        let until_tick = self.ticked.steady + self.period - self.began.elapsed().as_secs_f64();
-        let mut wait = Duration::from_secs_f64(until_tick.clamp(0.0, LONGEST_SPIN));
-        for _ in 0..MAX_SPINS {
-            node.spin_once(std::mem::take(&mut wait));
-            self.read_clock(node);
-            let Self {
-                executor,
-                inputs,
-                poses,
-                actions,
-                clock,
-                ..
-            } = self;
-            let has_news = poses.drain(executor, clock.ros) | inputs.drain(executor) | actions.drain(executor, *clock);
-            if !has_news || self.began.elapsed().as_secs_f64() > self.ticked.steady + self.period {
-                break;
-            }
-        }
+        self.take_messages(node);
         if parameters.take_change() {
-            let config = config(parameters);
-            self.period = config.period();
-            self.executor.handle_config(config);
+            self.executor.handle_config(config(parameters));
         }
-        self.reports
-            .try_iter()
-            .for_each(|report| self.executor.handle_report(report));
+        for report in self.planner.reports.try_iter() {
+            self.executor.handle_report(report);
+        }
         self.tick();
         if let Some(job) = self.executor.poll_job() {
-            assert!(self.jobs.send(job).is_ok(), "the planner's thread has ended");
+            let sent = self.planner.jobs.send(job);
+            assert!(sent.is_ok(), "the planner's thread has ended");
         }
-        while let Some(event) = self.executor.poll_event() {
-            self.publish(event);
-        }
+        self.publish_events();
     }
 
     fn stop(mut self) {
-        self.outputs.command(Velocity::default(), self.clock.ros);
-        let reason = "the node has stopped";
+        self.outputs.command(Velocity::ZERO, self.clock.ros);
         self.executor.handle_shutdown();
-        while let Some(event) = self.executor.poll_event() {
-            self.publish(event);
-        }
-        self.actions
-            .end(None, Ending::Failed, (reason, self.status.laps_done), self.clock);
+        self.publish_events();
+        let reason = "the node has stopped";
+        let end = GoalEnd {
+            ending: Ending::Failed,
+            reason,
+            laps_done: self.status.laps_done,
+        };
+        self.actions.end(None, &end, self.clock.steady);
         log::info!("{reason}");
-        self.saver.into_iter().for_each(Helper::finish);
+        if let Some(saver) = self.saver {
+            saver.finish();
+        }
         self.display.finish();
     }
 }
 
 impl Navigator {
+    fn steady_now(&self) -> SteadyTime {
+        SteadyTime::START + self.began.elapsed()
+    }
+
+    /// Waits a moment for messages, and hands over all that have come, unless a tick falls due first.
+    fn take_messages(&mut self, node: &mut Node) {
+        let next_tick = self.last_tick.steady + self.executor.config().period();
+        let mut wait = next_tick.since(self.steady_now()).min(LONGEST_SPIN);
+        for _ in 0..MAX_SPINS {
+            node.spin_once(wait);
+            wait = Duration::ZERO;
+            self.read_clock(node);
+            let mut has_news = self.poses.drain(&mut self.executor, self.clock.ros);
+            has_news |= self.inputs.drain(&mut self.executor);
+            has_news |= self.actions.drain(&mut self.executor, self.clock);
+            if !has_news || self.steady_now() > next_tick {
+                break;
+            }
+        }
+    }
+
     fn read_clock(&mut self, node: &Node) {
-        let ros = node
+        let reading = node
             .get_ros_clock()
             .lock()
             .ok()
             .and_then(|mut clock| clock.get_now().ok());
-        self.clock = Clock {
-            ros: ros.map_or(self.clock.ros, |now| now.as_secs_f64()),
-            steady: self.began.elapsed().as_secs_f64(),
-        };
+        if let Some(since_zero) = reading {
+            self.clock.ros = RosTime::ZERO + since_zero;
+        }
+        self.clock.steady = self.steady_now();
         if self.executor.handle_clock(self.clock) {
             log::warn!("the clock jumped back");
             self.poses.handle_clock_reset();
@@ -184,35 +177,27 @@ impl Navigator {
 
     /// A tick is due after a period on either clock: a simulation may run faster than real time, or stand still.
     fn tick(&mut self) {
-        let waited = self.clock.steady - self.ticked.steady;
-        if waited.max((self.clock.ros - self.ticked.ros).abs()) < 0.999 * self.period {
+        let waited = self.clock.steady.since(self.last_tick.steady);
+        let ros_waited = self.clock.ros.distance(self.last_tick.ros);
+        if waited.max(ros_waited) < self.executor.config().period().mul_f64(TICK_DUE) {
             return;
         }
-        (self.ticked, self.longest_period) = (self.clock, self.longest_period.max(waited));
+        self.last_tick = self.clock;
         if let Some(velocity) = self.executor.tick() {
             self.outputs.command(velocity, self.clock.ros);
         }
-        if self.clock.steady - self.diagnosed_at >= 1.0 {
-            self.diagnosed_at = self.clock.steady;
-            let status = vec![diagnostics(
-                &self.name,
-                &self.executor,
-                &self.status,
-                std::mem::take(&mut self.longest_period),
-            )];
-            send(
-                &self.outputs.diagnostics,
-                &DiagnosticArray {
-                    header: convert::header("", self.clock.ros),
-                    status,
-                },
-            );
+        self.diagnostics
+            .handle_tick(waited, &self.executor, &self.status, self.clock);
+    }
+
+    fn publish_events(&mut self) {
+        while let Some(event) = self.executor.poll_event() {
+            self.publish(event);
         }
     }
 
     fn publish(&mut self, event: Event) {
         let header = convert::header(&self.map_frame, self.clock.ros);
-
         match event {
             Event::Status(status) => {
                 let message = convert::status(header, &status);
@@ -226,11 +211,31 @@ impl Navigator {
                 ending,
                 reason,
                 laps_done,
-            } => self.actions.end(Some(ticket), ending, (&reason, laps_done), self.clock),
+            } => {
+                self.actions.end(
+                    Some(ticket),
+                    &GoalEnd {
+                        ending,
+                        reason: &reason,
+                        laps_done,
+                    },
+                    self.clock.steady,
+                );
+            }
             Event::Evaluated(ticket, answer) => self.inputs.answer(ticket, answer),
-            Event::World(world) => self.display.send((header, Scene::World(world))),
-            Event::Route(route) => self.display.send((header, Scene::Route(route))),
-            Event::Save(mission) => self.saver.iter().for_each(|saver| saver.send(mission.clone())),
+            Event::World(world) => self.display.send(Drawing {
+                header,
+                sight: Sight::World(world),
+            }),
+            Event::Route(route) => self.display.send(Drawing {
+                header,
+                sight: Sight::Route(route),
+            }),
+            Event::Save(mission) => {
+                if let Some(saver) = &self.saver {
+                    saver.send(mission);
+                }
+            }
         }
     }
 }

@@ -1,10 +1,9 @@
 //! `ltl_nav_sim`: the built-in simulator as a node.
 
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
-use futures::StreamExt;
 use r2r::geometry_msgs::msg::{
-    PoseStamped, PoseWithCovarianceStamped, Transform, TransformStamped, Twist, TwistStamped, Vector3,
+    self as geometry, PoseStamped, PoseWithCovarianceStamped, TransformStamped, Twist, TwistStamped,
 };
 use r2r::nav_msgs::msg::{OccupancyGrid, Odometry};
 use r2r::rosgraph_msgs::msg::Clock;
@@ -13,19 +12,28 @@ use r2r::tf2_msgs::msg::TFMessage;
 use r2r::{Node, Publisher};
 
 use super::convert;
-use super::node::load_world;
-use super::parameters::Kind::{Count, Flag, Number, Text};
-use super::parameters::{Declaration, Parameters, fixed, live};
-use super::process::{Failure, Inbox, LATCHED, Program, RELIABLE, send, subscribe};
-use crate::executor::Velocity;
-use crate::executor::frames::planar;
+use super::declaration::{Declaration, count, fixed, flag, live, number, text};
+use super::parameters::Parameters;
+use super::process::Program;
+use super::startup::StartError;
+use super::transport::{Inbox, LATCHED, RELIABLE, send, subscribe};
+use crate::locate::{Velocity, planar};
 use crate::sim::{Noise, Simulator};
+use crate::time::RosTime;
 use crate::world::Pose;
+
+/// A signal is noticed only between spins.
+const LONGEST_SPIN: Duration = Duration::from_millis(50);
+
+struct FrameNames {
+    map: String,
+    odom: String,
+    base: String,
+}
 
 pub struct SimulatorNode {
     simulator: Simulator,
-    /// The map's, the odometry's and the robot's.
-    frames: [String; 3],
+    frames: FrameNames,
     commands: Inbox<Velocity>,
     placements: Inbox<PoseWithCovarianceStamped>,
     tf: Publisher<TFMessage>,
@@ -38,22 +46,27 @@ pub struct SimulatorNode {
     next_step: Instant,
 }
 
-fn transform((parent, child): (&str, &str), pose: &Pose, now: f64) -> TFMessage {
-    let translation = Vector3 {
-        x: pose.translation.x,
-        y: pose.translation.y,
-        z: 0.0,
+fn transform(parent: &str, child: &str, pose: &Pose, now: RosTime) -> TFMessage {
+    let link = TransformStamped {
+        header: convert::header(parent, now),
+        child_frame_id: child.to_owned(),
+        transform: geometry::Transform {
+            translation: geometry::Vector3 {
+                x: pose.translation.x,
+                y: pose.translation.y,
+                z: 0.0,
+            },
+            rotation: convert::pose(pose).orientation,
+        },
     };
-    let transform = Transform {
-        translation,
-        rotation: convert::pose(pose).orientation,
-    };
-    TFMessage {
-        transforms: vec![TransformStamped {
-            header: convert::header(parent, now),
-            child_frame_id: child.to_owned(),
-            transform,
-        }],
+    TFMessage { transforms: vec![link] }
+}
+
+fn commands(node: &mut Node, is_stamped: bool) -> r2r::Result<Inbox<Velocity>> {
+    if is_stamped {
+        Ok(subscribe(node, "cmd_vel", RELIABLE)?.map(|stamped: TwistStamped| convert::from_twist(&stamped.twist)))
+    } else {
+        Ok(subscribe(node, "cmd_vel", RELIABLE)?.map(|twist: Twist| convert::from_twist(&twist)))
     }
 }
 
@@ -62,82 +75,77 @@ impl Program for SimulatorNode {
     const PROGRAM: &str = "ltl_nav_sim";
     #[rustfmt::skip]
     const PARAMETERS: &[Declaration] = &[
-        fixed("world", Text(""), "The world file, with a map and a start."),
-        fixed("seed", Count(0, 0, 1 << 53), "Of the noise."),
-        fixed("velocity_noise", Number(0.05, 0.0, 1.0), "The standard deviation of each velocity, as a fraction of it."),
-        fixed("pose_noise", Number(0.005, 0.0, 1.0), "The standard deviation of the reported pose, in m and rad."),
-        fixed("rate", Number(40.0, 1.0, 1000.0), "Steps in a simulated second."),
-        fixed("map_frame", Text("map"), "The map's frame."),
-        fixed("odom_frame", Text("odom"), "The odometry's frame, which coincides with the map's."),
-        fixed("base_frame", Text("base_link"), "The robot's frame."),
-        fixed("cmd_vel_stamped", Flag(false), "Take TwistStamped, not Twist."),
-        fixed("use_sim_time", Flag(false), "Publish /clock, and stamp messages with it."),
-        live("speed", Number(1.0, 0.01, 100.0), "How many times faster than real time to run. It needs use_sim_time."),
+        fixed("world", text(""), "The world file, with a map and a start."),
+        fixed("seed", count(0, 0..=1 << 53), "Of the noise."),
+        fixed("velocity_noise", number(0.05, 0.0..=1.0), "The standard deviation of each velocity, as a fraction of it."),
+        fixed("pose_noise", number(0.005, 0.0..=1.0), "The standard deviation of the reported pose, in m and rad."),
+        fixed("rate", number(40.0, 1.0..=1000.0), "Steps in a simulated second."),
+        fixed("map_frame", text("map"), "The map's frame."),
+        fixed("odom_frame", text("odom"), "The odometry's frame, which coincides with the map's."),
+        fixed("base_frame", text("base_link"), "The robot's frame."),
+        fixed("cmd_vel_stamped", flag(false), "Take TwistStamped, not Twist."),
+        fixed("use_sim_time", flag(false), "Publish /clock, and stamp messages with it."),
+        live("speed", number(1.0, 0.01..=100.0), "How many times faster than real time to run. It needs use_sim_time."),
     ];
 
-    fn new(node: &mut Node, parameters: &Parameters) -> Result<Self, Failure> {
-        let file = load_world(parameters)?;
-        let (map, start) = file
-            .map
-            .zip(file.start)
-            .ok_or("the parameter `world` must name a world file with a map and a `start`")?;
-        let frames = ["map_frame", "odom_frame", "base_frame"].map(|name| parameters.text(name));
-        let grid = convert::grid(convert::header(&frames[0], 0.0), map.geometry(), map.data().to_vec());
+    fn new(node: &mut Node, parameters: &Parameters) -> Result<Self, StartError> {
+        let file = parameters.world_file()?;
+        let (Some(map), Some(start)) = (file.map, file.start) else {
+            return Err(StartError::NothingToSimulate);
+        };
+        let frames = FrameNames {
+            map: parameters.text("map_frame"),
+            odom: parameters.text("odom_frame"),
+            base: parameters.text("base_frame"),
+        };
         // The node owns its publishers, so these stay latched.
+        let grid = convert::grid(
+            convert::header(&frames.map, RosTime::ZERO),
+            map.geometry(),
+            map.data().to_vec(),
+        );
         node.create_publisher::<OccupancyGrid>("map", LATCHED)?.publish(&grid)?;
-        node.create_publisher("/tf_static", LATCHED)?.publish(&transform(
-            (&frames[0], &frames[1]),
-            &Pose::identity(),
-            0.0,
-        ))?;
+        let correction = transform(&frames.map, &frames.odom, &Pose::identity(), RosTime::ZERO);
+        node.create_publisher("/tf_static", LATCHED)?.publish(&correction)?;
         let collisions = node.create_publisher("~/collisions", LATCHED)?;
         collisions.publish(&UInt32 { data: 0 })?;
-        let commands = if parameters.flag("cmd_vel_stamped") {
-            Inbox::new(
-                node.subscribe("cmd_vel", RELIABLE)?
-                    .map(|stamped: TwistStamped| convert::from_twist(&stamped.twist)),
-            )
-        } else {
-            Inbox::new(
-                node.subscribe("cmd_vel", RELIABLE)?
-                    .map(|twist: Twist| convert::from_twist(&twist)),
-            )
-        };
+
         let noise = Noise {
             velocity: parameters.number("velocity_noise"),
             pose: parameters.number("pose_noise"),
         };
+        let clock = if parameters.flag("use_sim_time") {
+            Some(node.create_publisher("/clock", RELIABLE)?)
+        } else {
+            None
+        };
         Ok(Self {
             simulator: Simulator::new(file.spec, map, start, noise, parameters.number("seed") as u64),
             frames,
-            commands,
+            commands: commands(node, parameters.flag("cmd_vel_stamped"))?,
             placements: subscribe(node, "initialpose", RELIABLE)?,
             tf: node.create_publisher("/tf", RELIABLE.keep_last(100))?,
             odometry: node.create_publisher("odom", RELIABLE)?,
             true_pose: node.create_publisher("~/true_pose", RELIABLE.keep_last(100))?,
             collisions,
-            clock: parameters
-                .flag("use_sim_time")
-                .then(|| node.create_publisher("/clock", RELIABLE))
-                .transpose()?,
+            clock,
             steps: 0,
             next_step: Instant::now(),
         })
     }
 
     fn turn(&mut self, node: &mut Node, parameters: &Parameters) {
-        node.spin_once(
-            self.next_step
-                .saturating_duration_since(Instant::now())
-                .min(Duration::from_millis(50)),
-        );
+        let until_step = self.next_step.saturating_duration_since(Instant::now());
+        node.spin_once(until_step.min(LONGEST_SPIN));
         while let Some(velocity) = self.commands.take() {
             self.simulator.command(velocity);
         }
         while let Some(placement) = self.placements.take() {
-            match planar(&convert::from_pose(&placement.pose.pose)) {
-                pose if pose.to_homogeneous().sum().is_finite() => self.simulator.pose = pose,
-                _ => log::warn!("a pose that is not finite was ignored"),
+            let pose = planar(&convert::from_pose(&placement.pose.pose));
+            if pose.to_homogeneous().sum().is_finite() {
+                self.simulator.pose = pose;
+            } else {
+                log::warn!("a pose that is not finite was ignored");
             }
         }
         if Instant::now() >= self.next_step {
@@ -158,50 +166,43 @@ impl Program for SimulatorNode {
 
 impl SimulatorNode {
     fn step(&mut self, dt: f64) {
-        let collisions = self.simulator.collisions;
-        let (velocity, seen) = (self.simulator.advance(dt), self.simulator.observe());
+        let collisions_before = self.simulator.collisions;
+        let velocity = self.simulator.advance(dt);
+        let seen = self.simulator.observe();
         self.steps += 1;
-        let wall_time = || {
-            SystemTime::now()
-                .duration_since(SystemTime::UNIX_EPOCH)
-                .unwrap_or_default()
-                .as_secs_f64()
+        let now = match self.clock {
+            Some(_) => RosTime::from_secs(self.steps as f64 * dt),
+            None => convert::wall_time(),
         };
-        let now = if self.clock.is_some() {
-            self.steps as f64 * dt
-        } else {
-            wall_time()
-        };
-        let [map, odom, base] = &self.frames;
-        send(&self.tf, &transform((odom, base), &seen, now));
+
+        let FrameNames { map, odom, base } = &self.frames;
+        send(&self.tf, &transform(odom, base, &seen, now));
         let mut odometry = Odometry {
             header: convert::header(odom, now),
             child_frame_id: base.clone(),
             ..Default::default()
         };
-        (odometry.pose.pose, odometry.twist.twist) = (convert::pose(&seen), convert::twist(velocity));
+        odometry.pose.pose = convert::pose(&seen);
+        odometry.twist.twist = convert::twist(velocity);
         send(&self.odometry, &odometry);
+        let truth = &self.simulator.pose;
         send(
             &self.true_pose,
             &PoseStamped {
                 header: convert::header(map, now),
-                pose: convert::pose(&self.simulator.pose),
+                pose: convert::pose(truth),
             },
         );
-        self.clock.iter().for_each(|clock| {
+        if let Some(clock) = &self.clock {
             send(
                 clock,
                 &Clock {
                     clock: convert::stamp(now),
                 },
-            )
-        });
-        if self.simulator.collisions > collisions {
-            log::warn!(
-                "collision at ({:.2}, {:.2})",
-                self.simulator.pose.translation.x,
-                self.simulator.pose.translation.y
             );
+        }
+        if self.simulator.collisions > collisions_before {
+            log::warn!("collision at ({:.2}, {:.2})", truth.translation.x, truth.translation.y);
             send(
                 &self.collisions,
                 &UInt32 {

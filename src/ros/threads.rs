@@ -4,10 +4,7 @@ use std::io;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{Builder, JoinHandle};
 
-use r2r::std_msgs::msg::Header;
-
-use super::display::{Display, Scene};
-use crate::executor::{Job, Report, SavedMission, StateFile, Worker};
+use crate::executor::{Job, JobReport, SavedMission, StateFile, Worker};
 use crate::planner::Settings;
 
 /// A thread that is sent work and answers nothing.
@@ -17,12 +14,10 @@ pub struct Helper<T> {
 }
 
 impl<T: Send + 'static> Helper<T> {
-    fn spawn(name: &str, work: impl FnOnce(Receiver<T>) + Send + 'static) -> io::Result<Self> {
+    pub fn spawn(name: &str, work: impl FnOnce(Receiver<T>) + Send + 'static) -> io::Result<Self> {
         let (sender, queue) = channel();
-        Ok(Self {
-            sender,
-            thread: Builder::new().name(name.to_owned()).spawn(|| work(queue))?,
-        })
+        let thread = Builder::new().name(name.to_owned()).spawn(|| work(queue))?;
+        Ok(Self { sender, thread })
     }
 
     /// A helper that has panicked has said why, and the robot goes on without it.
@@ -37,28 +32,31 @@ impl<T: Send + 'static> Helper<T> {
     }
 }
 
-pub fn planner(settings: Settings) -> io::Result<(Sender<Job>, Receiver<Report>)> {
-    let ((jobs, queue), (reporter, reports)) = (channel::<Job>(), channel());
-    let mut worker = Worker::new(settings);
-    // A report cannot be sent only when the node is ending.
-    let work = move || {
-        queue
-            .iter()
-            .for_each(|job| worker.run(&job, &mut |report| drop(reporter.send(report))))
-    };
-    Builder::new().name("planner".to_owned()).spawn(work)?;
-    Ok((jobs, reports))
+/// The ends of the channels to the worker's thread.
+pub struct PlannerThread {
+    pub jobs: Sender<Job>,
+    pub reports: Receiver<JobReport>,
 }
 
-pub fn display(display: Display) -> io::Result<Helper<(Header, Scene)>> {
-    Helper::spawn("display", move |queue| display.run(&queue))
+pub fn planner(settings: Settings) -> io::Result<PlannerThread> {
+    let (jobs, queue) = channel::<Job>();
+    let (reporter, reports) = channel();
+    let mut worker = Worker::new(settings);
+    Builder::new().name("planner".to_owned()).spawn(move || {
+        for job in queue {
+            // A report cannot be sent only when the node is ending.
+            worker.run(&job, &mut |report| drop(reporter.send(report)));
+        }
+    })?;
+    Ok(PlannerThread { jobs, reports })
 }
 
 /// Of the missions that wait to be saved, only the newest is.
 pub fn saver(mut file: StateFile, name: String) -> io::Result<Helper<Option<SavedMission>>> {
     Helper::spawn("saver", move |queue| {
-        while let Ok(mission) = queue.recv() {
-            if let Err(error) = file.save(queue.try_iter().last().unwrap_or(mission)) {
+        while let Ok(first) = queue.recv() {
+            let newest = queue.try_iter().last().unwrap_or(first);
+            if let Err(error) = file.save(newest) {
                 log::error!("the mission cannot be saved in {name}: {error}");
             }
         }

@@ -6,7 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 
-use crate::executor::Velocity;
+use crate::locate::Velocity;
 use crate::world::{Occupancy, Pose, WorldSpec};
 
 /// A robot that hears no command for so many seconds stops, as a real base does.
@@ -36,15 +36,14 @@ pub struct Simulator {
 
 impl Simulator {
     pub fn new(spec: Arc<WorldSpec>, map: Arc<Occupancy>, pose: Pose, noise: Noise, seed: u64) -> Self {
-        let (rng, command) = (Pcg64::seed_from_u64(seed), Velocity::default());
         Self {
             map,
             pose,
             collisions: 0,
             spec,
             noise,
-            rng,
-            command,
+            rng: Pcg64::seed_from_u64(seed),
+            command: Velocity::ZERO,
             since_command: 0.0,
             is_touching: false,
         }
@@ -52,7 +51,7 @@ impl Simulator {
 
     /// A command that is not finite is a stop.
     pub fn command(&mut self, velocity: Velocity) {
-        self.command = if (velocity.x + velocity.y + velocity.yaw).is_finite() {
+        self.command = if velocity.is_finite() {
             velocity
         } else {
             Velocity::default()
@@ -101,14 +100,15 @@ impl Simulator {
             .ceil()
             .clamp(1.0, 1000.0);
         for _ in 0..parts as u32 {
-            let half_turn = Pose::rotation(velocity.yaw * dt / parts / 2.0);
-            let moved =
-                self.pose * half_turn * Pose::translation(velocity.x * dt / parts, velocity.y * dt / parts) * half_turn;
+            let displacement = velocity.displacement(dt / parts);
+            let moved = self.pose * displacement;
             let clearance = self.clearance(&moved);
             if clearance < self.radius() && clearance < self.clearance(&self.pose) {
                 self.collisions += u32::from(!self.is_touching);
-                (self.is_touching, self.pose, velocity.x, velocity.y) =
-                    (true, self.pose * half_turn * half_turn, 0.0, 0.0);
+                self.is_touching = true;
+                self.pose.rotation = moved.rotation;
+                velocity.x = 0.0;
+                velocity.y = 0.0;
             } else {
                 self.is_touching &= moved.translation == self.pose.translation;
                 self.pose = moved;

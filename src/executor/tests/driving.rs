@@ -5,7 +5,10 @@ use std::sync::Arc;
 use proptest::prelude::*;
 
 use super::rig::{Rig, TOUR, office};
+use crate::control::Drive;
+use crate::executor::event::Statistics;
 use crate::executor::*;
+use crate::locate::Velocity;
 use crate::testing::{seeded, world_file};
 use crate::world::{Motion, Point, WorldFile, WorldSpec};
 
@@ -28,9 +31,9 @@ fn a_tour_is_smooth_short_and_within_the_limits() {
             rig.distance()
         );
         assert!(
-            rig.clock.steady < 1.2 * forecast.time,
+            rig.seconds() < 1.2 * forecast.time,
             "{} s for {forecast:?}",
-            rig.clock.steady
+            rig.seconds()
         );
 
         let commands: Vec<Velocity> = rig.commands.iter().flatten().copied().collect();
@@ -43,11 +46,12 @@ fn a_tour_is_smooth_short_and_within_the_limits() {
             let (before, now, slack) = (pair[0], pair[1], 1.0 + 1e-9);
             assert!(now.x.hypot(now.y) <= config.max_linear_speed * slack && now.yaw.abs() <= config.max_angular_speed);
             assert!(
-                (now.x - before.x).hypot(now.y - before.y) <= config.max_linear_acceleration * config.period() * slack,
+                (now.x - before.x).hypot(now.y - before.y)
+                    <= config.max_linear_acceleration * config.period().as_secs_f64() * slack,
                 "{pair:?}"
             );
             assert!(
-                (now.yaw - before.yaw).abs() <= config.max_angular_acceleration * config.period() * slack,
+                (now.yaw - before.yaw).abs() <= config.max_angular_acceleration * config.period().as_secs_f64() * slack,
                 "{pair:?}"
             );
         }

@@ -1,16 +1,19 @@
 //! What happens to robots in the field.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::rig::{Rig, TOUR, office};
+use crate::control::Drive;
 use crate::executor::*;
+use crate::time::RosTime;
 use crate::world::{Cell, Geometry, Occupancy, Point, Pose};
 
 #[test]
 fn a_lost_pose_stops_the_robot_in_time_and_it_goes_on_when_the_pose_returns() {
     let mut rig = Rig::driving(TOUR);
     rig.sends_pose = false;
-    rig.run(Config::default().pose_timeout);
+    rig.run(Config::default().pose_timeout.as_secs_f64());
     assert!(rig.is_stopped() && rig.status.phase == Phase::Waiting && rig.status.message.contains("pose"));
     rig.sends_pose = true;
     rig.run(2.0);
@@ -20,12 +23,11 @@ fn a_lost_pose_stops_the_robot_in_time_and_it_goes_on_when_the_pose_returns() {
         Pose::rotation(f64::NAN),
         Pose::translation(0.0, f64::INFINITY),
     ] {
-        rig.executor.handle_pose(bad, rig.clock.ros);
+        rig.send_pose(bad, rig.clock.ros);
         rig.step();
         assert!(rig.is_stopped() && rig.status.message.contains("not finite"));
     }
-    rig.executor
-        .handle_pose(Pose::translation(9.0, 5.0), rig.clock.ros - 60.0);
+    rig.send_pose(Pose::translation(9.0, 5.0), rig.clock.ros - Duration::from_secs(60));
     rig.step();
     assert!(
         rig.status.phase == Phase::Waiting && rig.status.message.contains("use_sim_time"),
@@ -44,7 +46,8 @@ fn a_clock_that_pauses_or_jumps_causes_no_runaway() {
     rig.clock_runs = true;
     for jump in [-90.0, 1e4] {
         rig.run(2.0);
-        (rig.clock.ros, rig.sends_pose) = (rig.clock.ros + jump, false);
+        rig.clock.ros = RosTime::from_nanos(rig.clock.ros.as_nanos() + RosTime::from_secs(jump).as_nanos());
+        rig.sends_pose = false;
         rig.step();
         assert!(rig.is_stopped(), "the pose from before the jump is void");
         rig.sends_pose = true;
@@ -189,7 +192,7 @@ fn the_robot_leaves_the_inflated_zone_slowly_and_away_from_the_wall() {
         rig.task("F mail");
         rig.step();
         while rig.status.message.starts_with("leaving") {
-            assert!(rig.speed() <= 0.1001 && rig.position().x <= 4.8801 && rig.clock.steady < 8.0);
+            assert!(rig.speed() <= 0.1001 && rig.position().x <= 4.8801 && rig.seconds() < 8.0);
             rig.step();
         }
         assert!(rig.position().x < 4.8);
@@ -253,7 +256,7 @@ fn a_costmap_is_not_inflated_twice() {
     rig.executor.handle_map(Ok(Arc::new(costmap)));
     rig.task(TOUR);
     rig.succeed();
-    assert_eq!(rig.executor.world.unwrap().free(), rig.world.free());
+    assert_eq!(rig.built.unwrap().free(), rig.world.free());
 }
 
 #[test]

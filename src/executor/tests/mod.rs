@@ -1,4 +1,5 @@
 mod driving;
 mod faults;
+mod random_orders;
 mod rig;
 mod tasks;

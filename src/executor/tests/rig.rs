@@ -5,8 +5,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::executor::*;
+use crate::locate::{Fix, Velocity};
 use crate::planner::Settings;
 use crate::sim::{Noise, Simulator};
+use crate::time::{Clock, RosTime, SteadyTime};
 use crate::world::{Cell, Occupancy, Point, Pose, World, WorldFile};
 
 pub const TOUR: &str = "F(mail & F kitchen) & G !wet_floor";
@@ -23,6 +25,13 @@ pub struct Rig {
     /// For how many periods the worker is busy with each job before it reports.
     pub delay: usize,
     pub jobs: VecDeque<(usize, Job)>,
+    /// How many periods pass between two reports of one job, such as its first plan and its refined one.
+    pub report_gap: usize,
+    /// The reports that the executor has not been handed yet, and the periods left until the next.
+    pub reports: VecDeque<JobReport>,
+    until_report: usize,
+    /// The last world that the executor built.
+    pub built: Option<Arc<World>>,
     pub status: Status,
     pub statuses: Vec<Status>,
     pub actions: Vec<Action>,
@@ -56,13 +65,17 @@ impl Rig {
             worker: Worker::new(Settings::default()),
             world: file.world(Path::new("")).unwrap(),
             clock: Clock {
-                ros: 100.0,
-                steady: 0.0,
+                ros: RosTime::from_secs(100.0),
+                steady: SteadyTime::START,
             },
             sends_pose: true,
             clock_runs: true,
             delay: 0,
             jobs: VecDeque::new(),
+            report_gap: 0,
+            reports: VecDeque::new(),
+            until_report: 0,
+            built: None,
             status: Status::default(),
             statuses: Vec::new(),
             actions: Vec::new(),
@@ -140,21 +153,33 @@ impl Rig {
         self.commands.iter().flatten().last() == Some(&Velocity::default())
     }
 
+    /// Since the rig was made.
+    pub fn seconds(&self) -> f64 {
+        self.clock.steady.since(SteadyTime::START).as_secs_f64()
+    }
+
+    pub fn send_pose(&mut self, pose: Pose, time: RosTime) {
+        self.executor.handle_pose(Ok(Fix { pose, time }));
+    }
+
     /// One control period.
     pub fn step(&mut self) {
-        let period = self.executor.config.period();
-        self.clock.steady += period;
+        let period = self.executor.config().period();
+        self.clock.steady = self.clock.steady + period;
         if self.clock_runs {
-            self.clock.ros += period;
-            self.simulator.advance(period);
+            self.clock.ros = self.clock.ros + period;
+            self.simulator.advance(period.as_secs_f64());
         }
         self.executor.handle_clock(self.clock);
         if self.sends_pose {
-            self.executor.handle_pose(self.simulator.observe(), self.clock.ros);
+            let pose = self.simulator.observe();
+            self.send_pose(pose, self.clock.ros);
         }
         self.work();
         let command = self.executor.tick();
-        command.inspect(|&velocity| self.simulator.command(velocity));
+        if let Some(velocity) = command {
+            self.simulator.command(velocity);
+        }
         self.commands.push(command);
         self.path.push(self.position());
         while let Some(event) = self.executor.poll_event() {
@@ -172,36 +197,52 @@ impl Rig {
                 } => self.endings.push((ticket, ending, reason, laps_done)),
                 Event::Evaluated(_, answer) => self.evaluations.push(answer),
                 Event::Save(saved) => self.saved = saved,
-                Event::World(_) | Event::Route(_) => {}
+                Event::World(world) => self.built = Some(world),
+                Event::Route(_) => {}
             }
         }
     }
 
+    /// Runs jobs and hands over their reports, as far as `delay` and `report_gap` let it in one period.
     fn work(&mut self) {
-        for _ in 0..20 {
-            self.jobs.extend(self.executor.poll_job().map(|job| (self.delay, job)));
-            let Some((left, job)) = self.jobs.pop_front() else {
-                return;
-            };
-            if left > 0 && job.watch.check().is_ok() {
-                return self.jobs.push_front((left - 1, job));
+        self.until_report = self.until_report.saturating_sub(1);
+        for _ in 0..100 {
+            if let Some(job) = self.executor.poll_job() {
+                self.jobs.push_back((self.delay, job));
             }
-            self.worker.run(&job, &mut |report| self.executor.handle_report(report));
+            if let Some((left, job)) = self.jobs.pop_front() {
+                if left > 0 && job.watch.check().is_ok() {
+                    return self.jobs.push_front((left - 1, job));
+                }
+                self.worker.run(&job, &mut |report| self.reports.push_back(report));
+            }
+            if self.reports.is_empty() || self.until_report > 0 {
+                return;
+            }
+            while self.until_report == 0
+                && let Some(report) = self.reports.pop_front()
+            {
+                self.executor.handle_report(report);
+                self.until_report = self.report_gap;
+            }
         }
         panic!("the executor never runs out of jobs");
     }
 
     pub fn run(&mut self, seconds: f64) {
-        (0..(seconds * self.executor.config.control_rate).round() as usize).for_each(|_| self.step());
+        let periods = (seconds * self.executor.config().control_rate).round() as usize;
+        for _ in 0..periods {
+            self.step();
+        }
     }
 
     #[track_caller]
     pub fn run_until(&mut self, seconds: f64, done: impl Fn(&Self) -> bool) {
-        let deadline = self.clock.steady + seconds;
+        let deadline = self.seconds() + seconds;
         self.step();
         while !done(self) {
             assert!(
-                self.clock.steady < deadline,
+                self.seconds() < deadline,
                 "still not there at {}: {:?}",
                 self.position(),
                 self.status

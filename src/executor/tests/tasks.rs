@@ -2,6 +2,7 @@
 
 use super::rig::{Rig, TOUR, office};
 use crate::executor::*;
+use crate::locate::Velocity;
 use crate::world::{Point, Region, Shape};
 
 #[test]
@@ -61,7 +62,7 @@ fn a_refused_task_names_its_cause_and_leaves_the_running_one() {
 fn of_a_flood_of_tasks_the_last_good_one_wins_and_each_ends_once() {
     let mut rig = Rig::driving(TOUR);
     rig.delay = 2;
-    let mut tickets = vec![1];
+    let mut tickets = vec![Ticket::numbered(1)];
     for round in 0..200 {
         tickets.push(rig.task(["F lab", "F (", "F printer", "F(lab & mail)"][round % 4]));
         if round % 5 == 4 {
@@ -104,7 +105,7 @@ fn cancel_pause_and_resume() {
     rig.executor.handle_pause(false);
     rig.run(3.0);
     assert!(rig.speed() > 0.2);
-    rig.executor.handle_cancel(Some(99));
+    rig.executor.handle_cancel(Some(Ticket::numbered(99)));
     rig.step();
     assert_eq!(rig.status.phase, Phase::Executing);
     rig.executor.handle_cancel(None);
@@ -240,4 +241,37 @@ fn a_restored_mission_is_paused_and_keeps_its_progress() {
     after.executor.handle_pause(false);
     after.succeed();
     assert_eq!((after.visited(), after.saved.is_none()), (vec!["kitchen"], true));
+}
+
+#[test]
+fn inputs_between_the_first_plan_and_the_refined_one_are_not_undone_by_it() {
+    let on_first_plan = || {
+        let mut rig = Rig::new(&office(), Config::default(), 1);
+        rig.report_gap = 10;
+        rig.task(TOUR);
+        rig.run_until(5.0, |rig| rig.status.phase == Phase::Executing);
+        assert_eq!(rig.actions.last().unwrap().option, "reach mail, avoiding wet_floor");
+        assert_eq!(
+            rig.reports.len(),
+            2,
+            "the refined plan and the job's end are still to come"
+        );
+        rig
+    };
+
+    let mut cancelled = on_first_plan();
+    cancelled.executor.handle_cancel(None);
+    cancelled.run(3.0);
+    assert!(cancelled.status.phase == Phase::Idle && cancelled.is_stopped() && cancelled.saved.is_none());
+
+    let mut replaced = on_first_plan();
+    replaced.task("F dock");
+    replaced.succeed();
+    assert_eq!(replaced.visited(), ["dock"]);
+
+    let mut carried = on_first_plan();
+    carried.carry_to(4.8, 9.2);
+    carried.run(3.0);
+    assert_eq!(carried.status.dfa_state, 1);
+    carried.succeed();
 }

@@ -1,0 +1,55 @@
+//! What a follower is asked to do: a way to go, the area to keep out of, and the area to end in.
+
+use crate::world::{Cell, Point, World};
+
+/// The route as far as the next change of the task's state.
+pub struct Leg {
+    pub way: Way,
+    pub areas: Areas,
+}
+
+pub enum Way {
+    /// Brake, and stand.
+    Stay,
+    /// Drive straight to a point nearby.
+    Straight(Point),
+    /// Creep straight out of the inflated zone, to this point.
+    Escape(Point),
+    Along(Path),
+}
+
+/// The centres of cells, each next to the one before.
+pub struct Path {
+    /// The centre of the robot's own cell.
+    pub start: Point,
+    /// The cells after it.
+    pub points: Vec<Point>,
+    /// The side of those cells. They may belong to an older grid than the one that the robot drives on.
+    pub cell_size: f64,
+    /// Whether the last point is the leg's end. If not, the path was cut where the follower no longer needed it.
+    pub is_whole: bool,
+}
+
+/// What it means for the robot's centre to enter a place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Area {
+    Open,
+    /// The leg ends here.
+    End,
+    Forbidden,
+}
+
+/// The [`Area`] of each cell of one world.
+pub struct Areas {
+    /// Indexed by the world's label sets.
+    pub by_label_set: Vec<Area>,
+    /// The cell that the robot counts as being in. Staying in it is not entering it, so it is never forbidden.
+    pub own_cell: Cell,
+}
+
+impl Areas {
+    pub fn at(&self, world: &World, cell: Cell) -> Area {
+        debug_assert_eq!(self.by_label_set.len(), world.labeling().sets().len());
+        self.by_label_set[usize::from(world.label_set(cell))]
+    }
+}

@@ -1,0 +1,197 @@
+//! What the mission calls for at this moment. It is worked out afresh from the other machines, and never stored.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::awareness::{Awareness, Lack};
+use super::config::Config;
+use super::mission::Mission;
+use super::reason::Refusal;
+use super::settling::Settling;
+use super::surroundings::Surroundings;
+use super::tracker::Place;
+use crate::control::way_out;
+use crate::planner::{Plan, Step, read};
+use crate::task::DfaState;
+use crate::time::SteadyTime;
+use crate::world::{Cell, Point};
+
+/// The robot waits for a signal once the place that it bars is within so many steps.
+const STEPS_SHORT_OF_BARRIER: usize = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pause {
+    Asked,
+    /// It belongs to the restored mission, so a new task ends it.
+    AfterRestart,
+}
+
+/// Why the robot stops at once: it cannot tell where it is, or must not move.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Halt {
+    #[error("{0}")]
+    Lacking(Lack),
+    #[error("waiting up to {} s for a way to open: {cause}", .timeout.as_secs_f64())]
+    Blocked { timeout: Duration, cause: Refusal },
+    #[error("the robot is too close to an obstacle, and `leave_inflation` is off; move it clear")]
+    MayNotEscape,
+    #[error("the robot is off the map or in an obstacle, with no safe way out; move it clear")]
+    CannotEscape,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct AwaitedSignal {
+    pub name: String,
+    pub value: bool,
+}
+
+/// Why the robot brakes and waits.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Wait {
+    NextLap,
+    Signals(Vec<AwaitedSignal>),
+}
+
+impl fmt::Display for Wait {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::NextLap => {
+                formatter.write_str("the task holds where the robot stands; the next lap begins when it no longer does")
+            }
+            Self::Signals(signals) => {
+                let describe = |signal: &AwaitedSignal| format!("`{}` to become {}", signal.name, signal.value);
+                let changes: Vec<String> = signals.iter().map(describe).collect();
+                write!(formatter, "waiting for {}", changes.join(" and "))
+            }
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Activity {
+    Paused(Pause),
+    Halted(Halt),
+    Waiting(Wait),
+    Planning,
+    /// Out of the inflated zone.
+    Escaping {
+        exit: Point,
+    },
+    /// Into the region just reached.
+    Settling(Settling),
+    /// `cell` is in the plan's own world.
+    Following {
+        cell: Cell,
+        step: Step,
+    },
+}
+
+impl Activity {
+    /// Whether the policy's step is to stay in the same cell.
+    pub fn stays_put(&self) -> bool {
+        matches!(self, Self::Following { cell, step } if step.cell == *cell)
+    }
+
+    /// Whether a robot that stands still is failing to do this.
+    pub fn calls_for_motion(&self) -> bool {
+        matches!(self, Self::Following { .. } | Self::Escaping { .. }) && !self.stays_put()
+    }
+}
+
+/// All that tasks depend on, as it is at one moment.
+#[derive(Clone, Copy)]
+pub struct Circumstances<'a> {
+    pub config: &'a Config,
+    pub awareness: &'a Awareness,
+}
+
+impl<'a> Circumstances<'a> {
+    pub fn steady(&self) -> SteadyTime {
+        self.awareness.clock().steady
+    }
+
+    pub fn surroundings(&self) -> &'a Surroundings {
+        self.awareness.surroundings()
+    }
+
+    /// The order of these checks is the order of precedence.
+    pub fn activity(&self, mission: &Mission, pause: Option<Pause>) -> Activity {
+        if let Some(pause) = pause {
+            return Activity::Paused(pause);
+        }
+        if let Some(lack) = self.awareness.lack() {
+            return Activity::Halted(Halt::Lacking(lack));
+        }
+        let Some(place) = self.awareness.place() else {
+            return Activity::Planning;
+        };
+        if let Some(settling) = mission.settling() {
+            return Activity::Settling(settling);
+        }
+        if let Some(cause) = mission.guidance().blockage() {
+            return Activity::Halted(Halt::Blocked {
+                timeout: self.config.blocked_timeout,
+                cause: cause.clone(),
+            });
+        }
+        if !mission.state().is_open() {
+            return Activity::Waiting(Wait::NextLap);
+        }
+        // An old plan is safe on a new map, which the controller checks, but it would not see a region that is new.
+        let Some(plan) = mission
+            .guidance()
+            .plan()
+            .filter(|_| self.surroundings().has_built_regions())
+        else {
+            return Activity::Planning;
+        };
+        if !place.is_free() {
+            return self.escape(mission, place);
+        }
+        let cell = place.cell_in(plan);
+        let Some(step) = plan.step(mission.state(), cell) else {
+            return Activity::Planning;
+        };
+        let awaited = self.awaited_signals(mission, plan, cell);
+        if awaited.is_empty() {
+            Activity::Following { cell, step }
+        } else {
+            Activity::Waiting(Wait::Signals(awaited))
+        }
+    }
+
+    /// The robot waits for a signal where the plan needs it, or just short of a place that is barred without it.
+    fn awaited_signals(&self, mission: &Mission, plan: &Plan, cell: Cell) -> Vec<AwaitedSignal> {
+        let state = mission.state();
+        let mut awaited = plan.product.awaited(state, cell);
+        if awaited.is_empty() {
+            let signals = self.surroundings().signals();
+            let is_barred =
+                |step: &Step| read(mission.task(), state, plan.product.world(), step.cell, signals) != state;
+            if let Some(barrier) = plan.steps(state, cell).take(STEPS_SHORT_OF_BARRIER).find(is_barred) {
+                awaited = plan.product.awaited(state, barrier.cell);
+            }
+        }
+        awaited
+            .into_iter()
+            .map(|(name, value)| AwaitedSignal {
+                name: name.to_owned(),
+                value,
+            })
+            .collect()
+    }
+
+    fn escape(&self, mission: &Mission, place: Place) -> Activity {
+        if !self.config.leave_inflation {
+            return Activity::Halted(Halt::MayNotEscape);
+        }
+        let signals = self.surroundings().signals();
+        let is_allowed = |cell| read(mission.task(), mission.state(), place.world, cell, signals) != DfaState::VIOLATED;
+        match way_out(place.world, place.position, is_allowed) {
+            Some(exit) => Activity::Escaping {
+                exit: place.world.geometry().centre(exit),
+            },
+            None => Activity::Halted(Halt::CannotEscape),
+        }
+    }
+}

@@ -1,0 +1,371 @@
+//! Passes each input to the machines that it concerns.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::activity::{Activity, Circumstances};
+use super::awareness::Awareness;
+use super::config::Config;
+use super::driver::Driver;
+use super::event::{Event, Statistics};
+use super::guidance::Standpoint;
+use super::job::{Assignment, Finding, Job, JobError, JobReport, Outlook, Purpose};
+use super::reason::{Reason, Refusal};
+use super::saved::{Laps, SavedMission};
+use super::schedule::{Demand, MissionDemand, Running, Schedule};
+use super::tasks::Tasks;
+use super::ticket::Ticket;
+use crate::control::Drive;
+use crate::locate::{Fix, PoseProblem, RobotState, Velocity};
+use crate::task::Formula;
+use crate::text::normalise;
+use crate::time::Clock;
+use crate::world::{Invalid, Occupancy, Region, WorldSpec};
+
+pub struct Executor {
+    config: Config,
+    awareness: Awareness,
+    tasks: Tasks,
+    schedule: Schedule,
+    driver: Driver,
+}
+
+impl Executor {
+    pub fn new(config: Config, spec: Arc<WorldSpec>) -> Self {
+        Self {
+            awareness: Awareness::new(&config, spec),
+            tasks: Tasks::default(),
+            schedule: Schedule::default(),
+            driver: Driver::new(&config),
+            config,
+        }
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    pub fn map(&self) -> Option<&Arc<Occupancy>> {
+        self.awareness.surroundings().map()
+    }
+
+    pub fn spec(&self) -> &WorldSpec {
+        self.awareness.surroundings().spec()
+    }
+
+    /// `None` unless the pose is fresh enough to drive by.
+    pub fn robot(&self) -> Option<RobotState> {
+        self.awareness.robot()
+    }
+
+    pub fn statistics(&self) -> Statistics {
+        Statistics {
+            steps: self.tasks.announcer().steps(),
+            slips: self.tasks.announcer().slips(),
+            plans: self.schedule.plans_begun(),
+            library_bytes: self.schedule.library_bytes(),
+        }
+    }
+
+    /// Whether `text` is the newest task in hand.
+    pub fn has_task(&self, text: &str) -> bool {
+        self.tasks
+            .formulas()
+            .last()
+            .is_some_and(|formula| formula.text() == text)
+    }
+
+    pub fn poll_event(&mut self) -> Option<Event> {
+        self.tasks.poll_event()
+    }
+
+    /// Lets `act` change the tasks in view of everything else.
+    fn with_tasks<T>(&mut self, act: impl FnOnce(&mut Tasks, Circumstances) -> T) -> T {
+        act(
+            &mut self.tasks,
+            Circumstances {
+                config: &self.config,
+                awareness: &self.awareness,
+            },
+        )
+    }
+
+    fn refresh(&mut self) -> Option<Activity> {
+        self.with_tasks(Tasks::refresh)
+    }
+
+    // Time, the surroundings and the robot's pose.
+
+    pub fn handle_config(&mut self, config: Config) {
+        self.awareness.handle_config(&config);
+        self.driver.handle_config(&config);
+        self.config = config;
+    }
+
+    /// Call this before each batch of inputs. Returns whether the ROS clock has jumped back, which voids the pose.
+    pub fn handle_clock(&mut self, clock: Clock) -> bool {
+        self.awareness.handle_clock(clock)
+    }
+
+    /// Reports an input that was refused, or anything else that an operator should see.
+    pub fn notice(&mut self, text: &str) {
+        self.with_tasks(|tasks, now| tasks.notice(text, now));
+    }
+
+    /// A map that is refused leaves the old one in force.
+    pub fn handle_map(&mut self, map: Result<Arc<Occupancy>, Invalid>) {
+        if let Err(cause) = map.and_then(|map| self.awareness.surroundings_mut().set_map(map)) {
+            self.notice(&format!("a map was refused: {cause}"));
+        }
+    }
+
+    /// Replaces the regions that were sent before.
+    pub fn handle_regions(&mut self, regions: Result<Vec<Region>, Invalid>) {
+        if let Err(cause) = regions.and_then(|regions| self.awareness.surroundings_mut().set_regions(regions)) {
+            self.notice(&format!("regions were refused: {cause}"));
+        }
+    }
+
+    /// Sets signals. A change of one that the task names is a step.
+    pub fn handle_signals<'a>(&mut self, values: impl IntoIterator<Item = (&'a str, bool)>) {
+        for (name, value) in values {
+            let in_hand: Vec<&Formula> = self.tasks.formulas().collect();
+            if let Err(unknown) = self
+                .awareness
+                .surroundings_mut()
+                .set_signal(normalise(name), value, &in_hand)
+            {
+                self.notice(&unknown.to_string());
+            }
+        }
+        self.with_tasks(Tasks::read_again);
+        self.refresh();
+    }
+
+    /// The robot's pose, or why it is missing.
+    pub fn handle_pose(&mut self, pose: Result<Fix, PoseProblem>) {
+        let fix = match pose {
+            Ok(fix) => fix,
+            Err(problem) => return self.awareness.handle_pose_problem(problem),
+        };
+        if let Some(movement) = self.awareness.handle_fix(fix, &self.config) {
+            self.with_tasks(|tasks, now| tasks.follow(movement, now));
+            self.refresh();
+        }
+    }
+
+    // Requests.
+
+    /// Hands in a task. The mission goes on until the new task has a plan, and goes on if it is refused.
+    pub fn handle_task(&mut self, text: &str, laps: Laps) -> Ticket {
+        let ticket = self.with_tasks(|tasks, now| tasks.hand_in(text, laps, now));
+        self.refresh();
+        ticket
+    }
+
+    /// Refuses a task in the way that all others are refused.
+    pub fn handle_bad_task(&mut self, text: &str, refusal: Refusal) -> Ticket {
+        let ticket = self.with_tasks(|tasks, now| tasks.hand_in_bad(text, refusal, now));
+        self.refresh();
+        ticket
+    }
+
+    /// Asks what a task would come to from here. The answer is an [`Event::Evaluated`].
+    pub fn handle_evaluation(&mut self, text: &str) -> Ticket {
+        self.with_tasks(|tasks, now| tasks.ask(text, now))
+    }
+
+    /// Cancels one task, or all of them.
+    pub fn handle_cancel(&mut self, ticket: Option<Ticket>) {
+        match ticket {
+            Some(ticket) => self.with_tasks(|tasks, now| tasks.cancel(ticket, now)),
+            None => self.with_tasks(Tasks::cancel_all),
+        }
+        self.refresh();
+    }
+
+    /// While paused, the robot stands and the task still follows it. A pause outlasts the task.
+    pub fn handle_pause(&mut self, paused: bool) {
+        self.tasks.set_paused(paused);
+        self.refresh();
+    }
+
+    /// Takes up a saved mission, paused. Call this before any task is handed in.
+    pub fn handle_restore(&mut self, saved: SavedMission) {
+        self.with_tasks(|tasks, now| tasks.restore(saved, now));
+    }
+
+    /// The node is ending. A robot that follows actions is told to stop, and the saved mission is left as it is.
+    pub fn handle_shutdown(&mut self) {
+        self.with_tasks(Tasks::announce_stop);
+    }
+
+    // The worker's jobs and reports.
+
+    /// The job to run, if the worker is free and there is one. Work that has gone stale is cancelled here too, so
+    /// call this after every batch of inputs.
+    pub fn poll_job(&mut self) -> Option<Job> {
+        let surroundings = self.awareness.surroundings();
+        let blueprint = surroundings.blueprint()?;
+        let running = self.schedule.poll(&self.demand())?;
+        let Some(assignment) = self.assignment(running.purpose) else {
+            unreachable!("{:?} was scheduled, and nothing demands it", running.purpose);
+        };
+        let position = match self.awareness.place() {
+            Some(place) => place.planning_position(),
+            None => self.awareness.last_position().unwrap_or_default(),
+        };
+        Some(Job {
+            blueprint,
+            signals: surroundings.signals().clone(),
+            position,
+            speed: self.config.max_linear_speed,
+            assignment,
+            watch: running.watch,
+        })
+    }
+
+    fn demand(&self) -> Demand {
+        let surroundings = self.awareness.surroundings();
+        Demand {
+            revision: surroundings.revision(),
+            candidate: self.tasks.queue().newest().map(|candidate| candidate.ticket),
+            is_located: self.awareness.robot().is_some(),
+            query: self.tasks.queue().next_query().map(|query| query.ticket),
+            mission: self
+                .tasks
+                .mission()
+                .map(|mission| MissionDemand::of(mission, &self.awareness)),
+            is_built: surroundings.is_built(),
+        }
+    }
+
+    fn assignment(&self, purpose: Purpose) -> Option<Assignment> {
+        let queue = self.tasks.queue();
+        let mission = self.tasks.mission();
+        Some(match purpose {
+            Purpose::Start(_) => Assignment::Start(queue.newest()?.formula.clone()),
+            Purpose::Continue(_) => Assignment::Continue {
+                task: mission?.task().clone(),
+                state: mission?.state(),
+            },
+            Purpose::Evaluate(_) => Assignment::Evaluate(queue.next_query()?.formula.clone()),
+            Purpose::Build => Assignment::Build,
+            Purpose::Forecast(_, from) => Assignment::Forecast {
+                plan: mission?.guidance().plan()?.clone(),
+                from,
+            },
+            Purpose::Warm => Assignment::Warm {
+                last_task: self.tasks.last_task().cloned(),
+            },
+        })
+    }
+
+    pub fn handle_report(&mut self, JobReport(finding): JobReport) {
+        let Some(purpose) = self.schedule.purpose() else {
+            return;
+        };
+        match finding {
+            Finding::World(world) => {
+                if self.awareness.handle_world(&world) {
+                    self.tasks.push_event(Event::World(world));
+                    self.with_tasks(Tasks::read_again);
+                }
+            }
+            Finding::Outlook(outlook) => self.take_outlook(purpose, outlook),
+            Finding::Done { outcome, library_bytes } => {
+                let revision = self.awareness.surroundings().revision();
+                if let Some(ended) = self.schedule.handle_done(&outcome, revision, library_bytes) {
+                    self.finish(&ended, outcome);
+                }
+            }
+        }
+        self.refresh();
+    }
+
+    fn take_outlook(&mut self, purpose: Purpose, outlook: Outlook) {
+        match purpose {
+            Purpose::Start(ticket) => {
+                let state = outlook.route.state;
+                if self.with_tasks(|tasks, now| tasks.start(ticket, outlook, now)) {
+                    let from = self.awareness.place().map(|place| Standpoint {
+                        state,
+                        cell: place.cell,
+                    });
+                    self.schedule.handle_start(ticket, from);
+                    self.driver.handle_new_mission();
+                }
+            }
+            Purpose::Continue(ticket) => self.tasks.adopt_plan(ticket, outlook),
+            Purpose::Evaluate(ticket) => self.tasks.answer(ticket, Ok(outlook.forecast)),
+            Purpose::Forecast(ticket, from) => {
+                self.with_tasks(|tasks, now| tasks.adopt_forecast(ticket, from, outlook, now));
+            }
+            Purpose::Build | Purpose::Warm => debug_assert!(false, "upkeep makes no plan"),
+        }
+    }
+
+    fn finish(&mut self, ended: &Running, outcome: Result<(), JobError>) {
+        let refusal = match outcome {
+            Ok(()) => None,
+            Err(JobError::Refused(refusal)) => Some(refusal),
+            // Cancelled work comes back by itself, if it is still wanted.
+            Err(JobError::Cancelled) => return,
+        };
+        // A planner with a bug may have made the running plan too, and when in doubt the robot stops.
+        if let Some(panic @ Refusal::PlannerPanicked { .. }) = &refusal {
+            self.with_tasks(|tasks, now| tasks.end_mission(&Reason::Refused(panic.clone()), now));
+        }
+        match (ended.purpose, refusal) {
+            (Purpose::Continue(ticket), refusal) => self.tasks.finish_attempt(ticket, ended.attempt(), refusal),
+            // What the other jobs found has come in their earlier reports.
+            (_, None) => {}
+            (Purpose::Start(ticket), Some(refusal)) => {
+                self.with_tasks(|tasks, now| tasks.refuse_candidate(ticket, refusal, now));
+            }
+            (Purpose::Evaluate(ticket), Some(refusal)) => self.tasks.answer(ticket, Err(refusal)),
+            (Purpose::Build | Purpose::Forecast(..), Some(refusal)) => {
+                self.notice(&format!("the world cannot be built: {refusal}"));
+            }
+            // Whatever needs the options will be refused for the same cause, and will say so.
+            (Purpose::Warm, Some(_)) => {}
+        }
+    }
+
+    // Each period.
+
+    /// Call this once a control period, after [`Executor::handle_clock`]. Returns the velocity to send, if any.
+    pub fn tick(&mut self) -> Option<Velocity> {
+        let clock = self.awareness.clock();
+        let elapsed = self.driver.begin_tick(clock.ros, &self.config);
+        self.pass_time(elapsed);
+        let activity = self.refresh();
+        let now = Circumstances {
+            config: &self.config,
+            awareness: &self.awareness,
+        };
+        match (self.tasks.mission(), &activity) {
+            (Some(mission), Some(activity)) => self.driver.drive(mission, activity, elapsed, now),
+            _ => self.driver.halt(),
+        }
+        let command = self.driver.poll_command(self.tasks.is_active(), clock.steady);
+        command.filter(|_| self.config.drive != Drive::None)
+    }
+
+    fn pass_time(&mut self, elapsed: Duration) {
+        let now = Circumstances {
+            config: &self.config,
+            awareness: &self.awareness,
+        };
+        let (Some(activity), Some(place)) = (self.tasks.activity(now), self.awareness.place()) else {
+            return;
+        };
+        match self
+            .driver
+            .watch(elapsed, activity.calls_for_motion(), place.position, &self.config)
+        {
+            Ok(()) => self.tasks.pass_time(&activity, elapsed, self.driver.is_moving(), now),
+            Err(reason) => self.tasks.end_mission(&reason, now),
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! What passes between the executor and its worker.
+
+use std::sync::Arc;
+
+use super::event::{Forecast, Route};
+use super::guidance::Standpoint;
+use super::reason::Refusal;
+use super::surroundings::Blueprint;
+use super::ticket::Ticket;
+use crate::planner::{Plan, PlanError, Signals};
+use crate::solver::{Cancelled, Watch};
+use crate::task::{DfaState, Formula, Task};
+use crate::world::{Point, World};
+
+/// Every job first brings the world up to date.
+#[derive(Clone)]
+pub struct Job {
+    pub(super) blueprint: Blueprint,
+    pub(super) signals: Signals,
+    pub(super) position: Point,
+    /// In metres a second, for forecasts.
+    pub(super) speed: f64,
+    pub(super) assignment: Assignment,
+    pub(super) watch: Watch,
+}
+
+#[derive(Clone)]
+pub(super) enum Assignment {
+    /// Plans a task that may take the place of the mission.
+    Start(Formula),
+    /// Plans the mission again.
+    Continue {
+        task: Arc<Task>,
+        state: DfaState,
+    },
+    Evaluate(Formula),
+    Build,
+    /// Brings the mission's forecast up to date.
+    Forecast {
+        plan: Plan,
+        from: Standpoint,
+    },
+    /// Solves options ahead of need.
+    Warm {
+        last_task: Option<Arc<Task>>,
+    },
+}
+
+/// What an [`Assignment`] is for, without its data. A ticket names the task or the evaluation that it serves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Start(Ticket),
+    Continue(Ticket),
+    Evaluate(Ticket),
+    Build,
+    Forecast(Ticket, Standpoint),
+    Warm,
+}
+
+/// A job sends any number of reports, and `Done` last.
+pub struct JobReport(pub(super) Finding);
+
+pub(super) enum Finding {
+    World(Arc<World>),
+    /// A plan or a forecast, as the job's purpose has it.
+    Outlook(Outlook),
+    Done {
+        outcome: Result<(), JobError>,
+        library_bytes: usize,
+    },
+}
+
+/// A plan as seen from one state and cell.
+pub(super) struct Outlook {
+    pub route: Route,
+    pub forecast: Forecast,
+}
+
+#[derive(Debug, PartialEq)]
+pub(super) enum JobError {
+    Cancelled,
+    Refused(Refusal),
+}
+
+impl From<Cancelled> for JobError {
+    fn from(_: Cancelled) -> Self {
+        Self::Cancelled
+    }
+}
+
+impl From<Refusal> for JobError {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused(refusal)
+    }
+}
+
+impl From<PlanError> for JobError {
+    fn from(error: PlanError) -> Self {
+        if error == PlanError::Cancelled {
+            Self::Cancelled
+        } else {
+            Self::Refused(Refusal::Plan(error))
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Puts an activity in the controller's terms: a way and areas, with no automaton.
+
+use super::activity::Activity;
+use super::mission::Mission;
+use super::settling::Settling;
+use super::tracker::Place;
+use crate::control::{Area, Areas, Leg, Path, Way, steps_needed};
+use crate::planner::{Plan, Signals, read};
+use crate::task::DfaState;
+use crate::world::Cell;
+
+/// What legs are cut from.
+pub struct Journey<'a> {
+    pub mission: &'a Mission,
+    pub place: Place<'a>,
+    pub signals: &'a Signals,
+}
+
+impl Journey<'_> {
+    /// The leg for `activity`, with a path of about `reach` metres. `None` if the robot must stop at once.
+    pub fn leg(&self, activity: &Activity, reach: f64) -> Option<Leg> {
+        let way = match *activity {
+            Activity::Paused(_) | Activity::Halted(_) => return None,
+            Activity::Waiting(_) | Activity::Planning | Activity::Settling(Settling::Braking { .. }) => Way::Stay,
+            Activity::Settling(Settling::Approaching { point, .. }) => Way::Straight(point),
+            Activity::Escaping { exit } => Way::Escape(exit),
+            Activity::Following { cell, .. } => {
+                return Some(self.leg_along(self.mission.guidance().plan()?, cell, reach));
+            }
+        };
+        Some(Leg {
+            way,
+            areas: self.areas(None),
+        })
+    }
+
+    /// `start` is in the plan's own world, which may be older than the one that the robot drives in.
+    fn leg_along(&self, plan: &Plan, start: Cell, reach: f64) -> Leg {
+        let state = self.mission.state();
+        let planned = plan.product.world().geometry();
+        let mut path = Path {
+            start: planned.centre(start),
+            points: Vec::new(),
+            cell_size: planned.size,
+            is_whole: false,
+        };
+        let mut next_state = None;
+        for step in plan.steps(state, start).take(steps_needed(reach, planned.size)) {
+            let point = planned.centre(step.cell);
+            path.points.push(point);
+            let awaits_signal = !plan.product.awaited(state, step.cell).is_empty();
+            if step.state != state || awaits_signal {
+                path.is_whole = true;
+                // The end is opened only if entering it does, here and now, what the plan says.
+                let world = self.place.world;
+                let entered = read(
+                    self.mission.task(),
+                    state,
+                    world,
+                    world.geometry().locate(point),
+                    self.signals,
+                );
+                next_state = (!awaits_signal && entered == step.state).then_some(step.state);
+                break;
+            }
+        }
+        Leg {
+            way: Way::Along(path),
+            areas: self.areas(next_state),
+        }
+    }
+
+    /// Every change of state is forbidden, however harmless, but the one to `next_state`.
+    fn areas(&self, next_state: Option<DfaState>) -> Areas {
+        let state = self.mission.state();
+        let regions = &self.place.world.spec().regions;
+        let mut by_label_set = Vec::new();
+        for set in self.place.world.labeling().sets() {
+            let is_label = |name: &str| set.regions.iter().any(|&region| regions[region].name == name);
+            let entered = self
+                .mission
+                .task()
+                .read(state, |name| self.signals.contains(name) || is_label(name));
+            by_label_set.push(if entered == state {
+                Area::Open
+            } else if Some(entered) == next_state {
+                Area::End
+            } else {
+                Area::Forbidden
+            });
+        }
+        Areas {
+            by_label_set,
+            own_cell: self.place.cell,
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! Why a task was refused, and why one ended.
+
+use std::time::Duration;
+
+use super::event::Ending;
+use crate::planner::PlanError;
+use crate::task::TaskError;
+use crate::world::{Invalid, Point};
+
+/// `point` as messages give it.
+pub fn coordinates(point: &Point) -> String {
+    format!("({:.2}, {:.2})", point.x, point.y)
+}
+
+/// Why a task or an evaluation has no plan.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Refusal {
+    #[error("{0}")]
+    Task(#[from] TaskError),
+    #[error("{0}")]
+    World(#[from] Invalid),
+    #[error("{0}")]
+    Plan(#[from] PlanError),
+    #[error("the robot, at {}, is off the map", coordinates(.at))]
+    OffTheMap { at: Point },
+    #[error("the robot, at {}, is in an obstacle or unknown space, with no safe way out", coordinates(.at))]
+    InAnObstacle { at: Point },
+    #[error("there is no map yet")]
+    NoMap,
+    #[error("the robot's pose is not known")]
+    NoPose,
+    #[error("too many evaluations are waiting")]
+    TooManyEvaluations,
+    #[error("`repeat` must be a count, or -1 for ever, not {given}")]
+    BadRepeat { given: i32 },
+    #[error("the planner failed, which is a bug: {message}")]
+    PlannerPanicked { message: String },
+}
+
+/// Why a task ended.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Reason {
+    #[error("the task is satisfied")]
+    Satisfied,
+    #[error("the task was cancelled")]
+    Cancelled,
+    #[error("a newer task took its place")]
+    Preempted,
+    #[error("{0}")]
+    Refused(Refusal),
+    #[error("the task was violated {}, at {}", culprits(.held), coordinates(.at))]
+    Violated { held: Vec<String>, at: Point },
+    #[error("the next lap is violated where the last one ended")]
+    NextLapViolated,
+    #[error("the robot found no room to follow its route for {:.0} s, at {}", .stalled.as_secs_f64(), coordinates(.at))]
+    NoRoom { stalled: Duration, at: Point },
+    #[error("no way opened in {} s: {cause}", .timeout.as_secs_f64())]
+    NoWayOpened { timeout: Duration, cause: Refusal },
+}
+
+fn culprits(held: &[String]) -> String {
+    if held.is_empty() {
+        "outside all its regions".to_owned()
+    } else {
+        format!("by `{}`", held.join("` and `"))
+    }
+}
+
+impl Reason {
+    pub fn ending(&self) -> Ending {
+        match self {
+            Self::Satisfied => Ending::Succeeded,
+            Self::Cancelled => Ending::Cancelled,
+            Self::Preempted => Ending::Preempted,
+            Self::Refused(_)
+            | Self::Violated { .. }
+            | Self::NextLapViolated
+            | Self::NoRoom { .. }
+            | Self::NoWayOpened { .. } => Ending::Failed,
+        }
+    }
+}

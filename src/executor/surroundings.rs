@@ -1,0 +1,192 @@
+//! The map, the regions and the signals, and the world that was last built from them.
+
+use std::sync::Arc;
+
+use crate::control::Ground;
+use crate::planner::Signals;
+use crate::task::{Formula, TaskError};
+use crate::text::suggestion;
+use crate::world::{Invalid, Occupancy, Region, World, WorldSpec};
+
+/// Counts the changes that a plan depends on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Revision(u64);
+
+impl Revision {
+    #[must_use]
+    pub fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+}
+
+/// What a world is built from.
+#[derive(Clone)]
+pub struct Blueprint {
+    pub spec: Arc<WorldSpec>,
+    pub map: Arc<Occupancy>,
+}
+
+impl Blueprint {
+    pub fn is_of(&self, world: &World) -> bool {
+        Arc::ptr_eq(world.spec(), &self.spec) && Arc::ptr_eq(world.map(), &self.map)
+    }
+}
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("unknown signal `{name}`; {advice}")]
+pub struct UnknownSignal {
+    name: String,
+    advice: String,
+}
+
+pub struct Surroundings {
+    file_spec: Arc<WorldSpec>,
+    /// The world file's, with the regions that were sent since.
+    spec: Arc<WorldSpec>,
+    map: Option<Arc<Occupancy>>,
+    signals: Signals,
+    revision: Revision,
+    /// The newest that the worker has built. The map and the regions may be newer.
+    world: Option<Arc<World>>,
+}
+
+impl Surroundings {
+    pub fn new(spec: Arc<WorldSpec>) -> Self {
+        Self {
+            file_spec: spec.clone(),
+            spec,
+            map: None,
+            signals: Signals::new(),
+            revision: Revision::default(),
+            world: None,
+        }
+    }
+
+    pub fn spec(&self) -> &WorldSpec {
+        &self.spec
+    }
+
+    pub fn map(&self) -> Option<&Arc<Occupancy>> {
+        self.map.as_ref()
+    }
+
+    pub fn signals(&self) -> &Signals {
+        &self.signals
+    }
+
+    pub fn revision(&self) -> Revision {
+        self.revision
+    }
+
+    pub fn world(&self) -> Option<&Arc<World>> {
+        self.world.as_ref()
+    }
+
+    pub fn ground(&self) -> Option<Ground<'_>> {
+        Some(Ground {
+            world: self.world.as_ref()?,
+            map: self.map.as_ref()?,
+        })
+    }
+
+    /// `None` until there is a map.
+    pub fn blueprint(&self) -> Option<Blueprint> {
+        Some(Blueprint {
+            spec: self.spec.clone(),
+            map: self.map.clone()?,
+        })
+    }
+
+    /// Whether the world is up to date with the map and the regions.
+    pub fn is_built(&self) -> bool {
+        match (&self.world, self.blueprint()) {
+            (Some(world), Some(blueprint)) => blueprint.is_of(world),
+            _ => false,
+        }
+    }
+
+    /// Whether the world is up to date with the regions.
+    pub fn has_built_regions(&self) -> bool {
+        self.world
+            .as_ref()
+            .is_some_and(|world| Arc::ptr_eq(world.spec(), &self.spec))
+    }
+
+    /// A map that is refused leaves the old one in force. The same map again changes nothing.
+    pub fn set_map(&mut self, map: Arc<Occupancy>) -> Result<(), Invalid> {
+        self.spec.cells_of(&map)?;
+        if self.map.as_ref() != Some(&map) {
+            self.map = Some(map);
+            self.revision = self.revision.next();
+        }
+        Ok(())
+    }
+
+    /// Replaces the regions that were sent before. The world file's stay, unless one of these has the same name.
+    pub fn set_regions(&mut self, regions: Vec<Region>) -> Result<(), Invalid> {
+        let spec = self.file_spec.with_regions(regions)?;
+        if spec != *self.spec {
+            self.spec = Arc::new(spec);
+            self.revision = self.revision.next();
+        }
+        Ok(())
+    }
+
+    /// Only a signal that one of the tasks `in_hand` names can make a plan stale.
+    pub fn set_signal(&mut self, name: String, value: bool, in_hand: &[&Formula]) -> Result<(), UnknownSignal> {
+        if !self.spec.signals.contains(&name) {
+            let advice = suggestion(&name, self.spec.signals.iter().map(String::as_str));
+            return Err(UnknownSignal { name, advice });
+        }
+        let is_named = in_hand.iter().any(|formula| formula.names().contains(&name));
+        let has_changed = if value {
+            self.signals.insert(name)
+        } else {
+            self.signals.remove(&name)
+        };
+        if has_changed && is_named {
+            self.revision = self.revision.next();
+        }
+        Ok(())
+    }
+
+    pub fn set_world(&mut self, world: Arc<World>) {
+        self.world = Some(world);
+    }
+
+    /// Reads a task, and checks its names against the regions and signals.
+    pub fn parse(&self, text: &str) -> Result<Formula, TaskError> {
+        let formula = Formula::parse(text)?;
+        // With no regions at all, they are probably still to come, so the names are checked only when planning.
+        if !self.spec.regions.is_empty() {
+            formula.check_names(self.spec.names())?;
+        }
+        Ok(formula)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::world_file;
+
+    #[test]
+    fn only_a_change_that_a_plan_depends_on_is_a_revision() {
+        let file = world_file("grid: [a.]\nlegend: {a: a}\nsignals: [open, other]");
+        let map = file.map.unwrap();
+        let task = Formula::parse("F(a & open)").unwrap();
+        let mut surroundings = Surroundings::new(file.spec);
+        surroundings.set_map(map.clone()).unwrap();
+        let before = surroundings.revision();
+
+        surroundings.set_map(Arc::new((*map).clone())).unwrap();
+        surroundings.set_regions(Vec::new()).unwrap();
+        surroundings.set_signal("other".into(), true, &[&task]).unwrap();
+        surroundings.set_signal("open".into(), false, &[&task]).unwrap();
+        assert!(surroundings.set_signal("opne".into(), true, &[&task]).is_err());
+        assert_eq!(surroundings.revision(), before);
+
+        surroundings.set_signal("open".into(), true, &[&task]).unwrap();
+        assert_eq!(surroundings.revision(), before.next());
+    }
+}

@@ -1,0 +1,447 @@
+//! The tasks in hand, from the moment that one is handed in to its end. Each ends exactly once.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::activity::{Activity, Circumstances, Pause};
+use super::announcer::Announcer;
+use super::awareness::Movement;
+use super::board::{self, Board};
+use super::event::{Ending, Event, Forecast, Status};
+use super::guidance::{Attempt, Standpoint};
+use super::job::Outlook;
+use super::mission::{Arrival, Mission, OptionCounts};
+use super::progress::Progress;
+use super::queue::{Candidate, Query, Queue, Saving};
+use super::reason::{Reason, Refusal};
+use super::saved::{Laps, SavedMission};
+use super::ticket::{Ticket, Tickets};
+use crate::control::Drive;
+use crate::task::{Formula, Task};
+use crate::text::printable;
+use crate::world::Cell;
+
+#[derive(Default)]
+pub struct Tasks {
+    tickets: Tickets,
+    queue: Queue,
+    mission: Option<Mission>,
+    /// The mission's task, or that of the last one.
+    last_task: Option<Arc<Task>>,
+    pause: Option<Pause>,
+    announcer: Announcer,
+    board: Board,
+    events: VecDeque<Event>,
+}
+
+impl Tasks {
+    pub fn queue(&self) -> &Queue {
+        &self.queue
+    }
+
+    pub fn mission(&self) -> Option<&Mission> {
+        self.mission.as_ref()
+    }
+
+    pub fn last_task(&self) -> Option<&Arc<Task>> {
+        self.last_task.as_ref()
+    }
+
+    pub fn announcer(&self) -> &Announcer {
+        &self.announcer
+    }
+
+    /// The formulas of the tasks in hand, oldest first.
+    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        let running = self.mission.iter().map(|mission| mission.task().formula());
+        running.chain(self.queue.formulas())
+    }
+
+    /// Whether a task is in hand and not paused.
+    pub fn is_active(&self) -> bool {
+        self.pause.is_none() && self.formulas().next().is_some()
+    }
+
+    pub fn activity(&self, now: Circumstances) -> Option<Activity> {
+        Some(now.activity(self.mission.as_ref()?, self.pause))
+    }
+
+    pub fn push_event(&mut self, event: Event) {
+        self.events.push_back(event);
+    }
+
+    pub fn poll_event(&mut self) -> Option<Event> {
+        self.events.pop_front()
+    }
+
+    pub fn notice(&mut self, text: &str, now: Circumstances) {
+        self.board.notice(text, now.steady());
+    }
+
+    /// The mission, unless another task has taken the place of the one with this ticket.
+    fn mission_of(&mut self, ticket: Ticket) -> Option<&mut Mission> {
+        self.mission.as_mut().filter(|mission| mission.ticket() == ticket)
+    }
+
+    // Requests.
+
+    pub fn hand_in(&mut self, text: &str, laps: Laps, now: Circumstances) -> Ticket {
+        let formula = match now.surroundings().parse(text) {
+            Ok(formula) => formula,
+            Err(error) => return self.hand_in_bad(text, error.into(), now),
+        };
+        let ticket = self.tickets.issue();
+        if let Some(oldest) = self.queue.push(Candidate { ticket, formula, laps }) {
+            self.end_candidate(&oldest, &Reason::Preempted);
+        }
+        self.board.clear_refusal();
+        ticket
+    }
+
+    pub fn hand_in_bad(&mut self, text: &str, refusal: Refusal, now: Circumstances) -> Ticket {
+        let ticket = self.tickets.issue();
+        self.refuse(ticket, text, refusal, now);
+        ticket
+    }
+
+    pub fn ask(&mut self, text: &str, now: Circumstances) -> Ticket {
+        let ticket = self.tickets.issue();
+        if let Err(refusal) = self.queue_query(ticket, text, now) {
+            self.answer(ticket, Err(refusal));
+        }
+        ticket
+    }
+
+    fn queue_query(&mut self, ticket: Ticket, text: &str, now: Circumstances) -> Result<(), Refusal> {
+        let formula = now.surroundings().parse(text)?;
+        if now.surroundings().map().is_none() {
+            return Err(Refusal::NoMap);
+        }
+        if !now.awareness.has_pose() {
+            return Err(Refusal::NoPose);
+        }
+        self.queue.push_query(Query { ticket, formula })
+    }
+
+    pub fn cancel(&mut self, ticket: Ticket, now: Circumstances) {
+        if let Some(candidate) = self.queue.remove(ticket) {
+            self.end_candidate(&candidate, &Reason::Cancelled);
+        }
+        if self.mission_of(ticket).is_some() {
+            self.end_mission(&Reason::Cancelled, now);
+        }
+    }
+
+    pub fn cancel_all(&mut self, now: Circumstances) {
+        for candidate in self.queue.remove_all() {
+            self.end_candidate(&candidate, &Reason::Cancelled);
+        }
+        self.board.clear_conclusion();
+        self.end_mission(&Reason::Cancelled, now);
+    }
+
+    pub fn set_paused(&mut self, paused: bool) {
+        self.pause = paused.then_some(Pause::Asked);
+    }
+
+    pub fn restore(&mut self, saved: SavedMission, now: Circumstances) {
+        debug_assert!(
+            self.formulas().next().is_none(),
+            "a restored mission would take a task's place unseen"
+        );
+        let ticket = self.tickets.issue();
+        match Progress::restored(saved) {
+            Ok(progress) => {
+                self.mission = Some(Mission::new(ticket, progress, OptionCounts::default()));
+                self.pause = Some(Pause::AfterRestart);
+            }
+            Err(cause) => self.notice(&format!("the saved task was refused: {cause}"), now),
+        }
+    }
+
+    // What the worker finds.
+
+    /// The candidate has a plan, so it takes the place of the mission and of all older candidates. Returns `false` if
+    /// it has ended meanwhile.
+    pub fn start(&mut self, ticket: Ticket, outlook: Outlook, now: Circumstances) -> bool {
+        let Some(promotion) = self.queue.promote(ticket) else {
+            return false;
+        };
+        for candidate in &promotion.superseded {
+            self.end_candidate(candidate, &Reason::Preempted);
+        }
+        self.end_mission(&Reason::Preempted, now);
+
+        let plan = &outlook.route.plan;
+        let task = plan.product.request.task.clone();
+        let options = OptionCounts {
+            solved: plan.report.options_solved,
+            reused: plan.report.options_reused,
+        };
+        log::info!(
+            "task: {} ({} options solved, {} reused)",
+            printable(task.text()),
+            options.solved,
+            options.reused
+        );
+        for warning in task.warnings() {
+            self.notice(&warning, now);
+        }
+        self.board.clear_conclusion();
+        self.announcer.handle_new_mission();
+        self.last_task = Some(task.clone());
+        self.mission = Some(Mission::new(
+            ticket,
+            Progress::new(task, promotion.winner.laps),
+            options,
+        ));
+        self.read_again(now);
+        self.adopt_plan(ticket, outlook);
+        true
+    }
+
+    pub fn adopt_plan(&mut self, ticket: Ticket, outlook: Outlook) {
+        if let Some(mission) = self.mission_of(ticket) {
+            mission
+                .guidance_mut()
+                .handle_plan(outlook.route.plan.clone(), outlook.forecast);
+            self.events.push_back(Event::Route(Some(outlook.route)));
+        }
+    }
+
+    pub fn adopt_forecast(&mut self, ticket: Ticket, from: Standpoint, outlook: Outlook, now: Circumstances) {
+        if let Some(mission) = self.mission_of(ticket) {
+            mission
+                .guidance_mut()
+                .handle_forecast(outlook.forecast, from, now.steady());
+            self.events.push_back(Event::Route(Some(outlook.route)));
+        }
+    }
+
+    /// Planning for the mission has run to its end, with a plan or with a refusal.
+    pub fn finish_attempt(&mut self, ticket: Ticket, attempt: Option<Attempt>, refusal: Option<Refusal>) {
+        let Some(mission) = self.mission_of(ticket) else {
+            return;
+        };
+        mission.guidance_mut().handle_attempt(attempt);
+        if let Some(refusal) = refusal {
+            mission.guidance_mut().handle_blockage(refusal);
+            self.events.push_back(Event::Route(None));
+        }
+    }
+
+    pub fn refuse_candidate(&mut self, ticket: Ticket, refusal: Refusal, now: Circumstances) {
+        if let Some(candidate) = self.queue.remove(ticket) {
+            self.refuse(ticket, candidate.formula.text(), refusal, now);
+        }
+    }
+
+    pub fn answer(&mut self, ticket: Ticket, answer: Result<Forecast, Refusal>) {
+        self.queue.remove_query(ticket);
+        self.events
+            .push_back(Event::Evaluated(ticket, answer.map_err(|refusal| refusal.to_string())));
+    }
+
+    // The robot's steps, and time.
+
+    /// Reads the cells that the robot has passed through, or only the one that it has landed in.
+    pub fn follow(&mut self, movement: Movement, now: Circumstances) {
+        match movement {
+            Movement::Uncharted => {}
+            Movement::Landed(cell) => {
+                self.announcer.handle_jump();
+                self.step(cell, Arrival::Placed, now);
+            }
+            Movement::Drove { metres, entered } => {
+                if let Some(mission) = &mut self.mission {
+                    mission.guidance_mut().handle_driven(metres);
+                }
+                let arrival = if now.config.drive == Drive::None {
+                    Arrival::Unsteered
+                } else {
+                    Arrival::Steered
+                };
+                for cell in entered {
+                    self.step(cell, arrival, now);
+                }
+            }
+        }
+    }
+
+    fn step(&mut self, cell: Cell, arrival: Arrival, now: Circumstances) {
+        let (Some(mission), Some(world)) = (&mut self.mission, now.surroundings().world()) else {
+            return;
+        };
+        if arrival != Arrival::Placed {
+            self.announcer.handle_step(world.geometry(), cell);
+        }
+        if let Err(violation) = mission.step(world, cell, now.surroundings().signals(), arrival) {
+            self.end_mission(&violation, now);
+        }
+    }
+
+    /// Reads the robot's cell again if its labels have changed under it, by a signal, a region or the map.
+    pub fn read_again(&mut self, now: Circumstances) {
+        if let (Some(mission), Some(place)) = (&self.mission, now.awareness.place())
+            && mission.has_unread_labels(place, now.surroundings().signals())
+        {
+            self.step(place.cell, Arrival::Placed, now);
+        }
+    }
+
+    /// Lets `elapsed` pass in `activity`. `is_moving` is whether the last command was other than a stop.
+    pub fn pass_time(&mut self, activity: &Activity, elapsed: Duration, is_moving: bool, now: Circumstances) {
+        let (Some(mission), Some(place)) = (&mut self.mission, now.awareness.place()) else {
+            return;
+        };
+        // Staying put is a step too, although no change of pose would show it.
+        if activity.stays_put() {
+            return self.step(place.cell, Arrival::Placed, now);
+        }
+        match activity {
+            Activity::Settling(_) => mission.settle(elapsed, place, is_moving),
+            // A robot that was stopped on its way in may have been moved since.
+            _ => mission.stop_settling(),
+        }
+        if self.pause.is_none()
+            && let Err(reason) = mission.guidance_mut().wait(elapsed, now.config.blocked_timeout)
+        {
+            self.end_mission(&reason, now);
+        }
+    }
+
+    // Endings.
+
+    fn refuse(&mut self, ticket: Ticket, text: &str, refusal: Refusal, now: Circumstances) {
+        self.board.handle_refusal(text, &refusal, now.steady());
+        if self.formulas().next().is_none() {
+            self.board.conclude_with_refusal(ticket);
+        }
+        self.tell_of_end(ticket, &Reason::Refused(refusal), 0);
+    }
+
+    fn end_candidate(&mut self, candidate: &Candidate, reason: &Reason) {
+        log::debug!("{reason}: {}", printable(candidate.formula.text()));
+        self.tell_of_end(candidate.ticket, reason, 0);
+    }
+
+    pub fn end_mission(&mut self, reason: &Reason, now: Circumstances) {
+        // A mission that takes the place of this one goes straight on, so the robot is not stopped between them.
+        let is_replaced = reason.ending() == Ending::Preempted;
+        if !is_replaced {
+            self.announce_stop(now);
+        }
+        let Some(mission) = self.mission.take() else {
+            return;
+        };
+        if !is_replaced {
+            // It is published here, as a task that waits would hide it.
+            let conclusion = self.board.conclude(&mission, reason, now.config.max_linear_speed);
+            self.publish(conclusion, now);
+            self.events.push_back(Event::Save(None));
+            self.events.push_back(Event::Route(None));
+        }
+        if self.pause == Some(Pause::AfterRestart) {
+            self.pause = None;
+        }
+        self.tell_of_end(mission.ticket(), reason, mission.progress().laps_done());
+    }
+
+    fn tell_of_end(&mut self, ticket: Ticket, reason: &Reason, laps_done: u32) {
+        self.events.push_back(Event::Ended {
+            ticket,
+            ending: reason.ending(),
+            reason: reason.to_string(),
+            laps_done,
+        });
+    }
+
+    // What is published.
+
+    /// Brings the mission, the saved state, the action and the status up to date. Returns the mission's activity.
+    pub fn refresh(&mut self, now: Circumstances) -> Option<Activity> {
+        if let Some(reason) = self.mission.as_mut().and_then(Mission::conclude) {
+            self.end_mission(&reason, now);
+        }
+        self.save(now);
+        let activity = self.activity(now);
+        let status = if let (Some(mission), Some(activity)) = (&self.mission, &activity) {
+            if let Some(action) = self.announcer.poll_action(mission, activity, now.awareness.last_pose()) {
+                self.events.push_back(Event::Action(action));
+            }
+            board::of_activity(mission, activity, now.config.max_linear_speed)
+        } else if let Some(candidate) = self.queue.newest() {
+            board::of_candidate(candidate, now.awareness.lack())
+        } else {
+            self.board.without_task(self.pause.is_some())
+        };
+        self.publish(status, now);
+        activity
+    }
+
+    pub fn announce_stop(&mut self, now: Circumstances) {
+        if let Some(mission) = &self.mission
+            && let Some(stop) = self.announcer.poll_stop(mission, now.awareness.last_pose())
+        {
+            self.events.push_back(Event::Action(stop));
+        }
+    }
+
+    fn save(&mut self, now: Circumstances) {
+        let saving = match &mut self.mission {
+            Some(mission) => mission
+                .poll_saved()
+                .map_or(Saving::Keep, |saved| Saving::Replace(Some(saved))),
+            None => self.queue.poll_saving(now.awareness.lack().is_some()),
+        };
+        if let Saving::Replace(saved) = saving {
+            self.events.push_back(Event::Save(saved));
+        }
+    }
+
+    fn publish(&mut self, status: Status, now: Circumstances) {
+        if let Some(news) = self.board.publish(status, now.awareness.labels(), now.steady()) {
+            self.events.push_back(Event::Status(news));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::executor::awareness::Awareness;
+    use crate::executor::config::Config;
+
+    fn endings(tasks: &mut Tasks) -> Vec<(Ticket, Ending)> {
+        let events = std::iter::from_fn(|| tasks.poll_event());
+        events
+            .filter_map(|event| match event {
+                Event::Ended { ticket, ending, .. } => Some((ticket, ending)),
+                _ => None,
+            })
+            .collect()
+    }
+
+    #[test]
+    fn a_task_ends_once_however_often_it_is_cancelled_or_refused() {
+        let awareness = Awareness::new(&Config::DEFAULT, Arc::default());
+        let now = Circumstances {
+            config: &Config::DEFAULT,
+            awareness: &awareness,
+        };
+        let mut tasks = Tasks::default();
+        let [first, malformed, last] = ["F a", "F (", "F b"].map(|text| tasks.hand_in(text, Some(1), now));
+        assert_eq!(endings(&mut tasks), [(malformed, Ending::Failed)]);
+
+        tasks.cancel(first, now);
+        tasks.refuse_candidate(first, Refusal::NoMap, now);
+        tasks.refuse_candidate(last, Refusal::NoMap, now);
+        tasks.cancel_all(now);
+        assert_eq!(
+            endings(&mut tasks),
+            [(first, Ending::Cancelled), (last, Ending::Failed)]
+        );
+        assert!(!tasks.is_active());
+    }
+}

@@ -1,0 +1,284 @@
+//! Whatever comes, in whatever order: every task ends once, no stale pose is driven by, and no progress is lost.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+
+use super::rig::Rig;
+use crate::executor::*;
+use crate::locate::Velocity;
+use crate::task::{DfaState, Task};
+use crate::testing::{seeded, world_file};
+use crate::time::RosTime;
+use crate::world::{Occupancy, Pose, WorldFile};
+
+const WORLD: &str = "
+grid: ['aa...#..bb', 'aa......bb', '.....#....', '.hh..#....', '.....#..cc', '.....#..cc']
+legend: {a: a, b: b, c: c, h: h}
+signals: [go]
+cell_size: 0.3
+robot_radius: 0.05
+start: [1.05, 1.05]
+motion: {slip: 0}";
+const DOOR: [f64; 4] = [1.5, 1.2, 1.8, 1.5];
+const PLACES: [(f64, f64); 5] = [(0.3, 1.5), (2.7, 1.5), (2.7, 0.3), (1.05, 0.3), (0.6, 0.75)];
+
+/// In all of these, a state is never left for one from which more remains to be done.
+const TASKS: [&str; 8] = [
+    "F a",
+    "F(a & F(b & F c)) & G !h",
+    "F a & F b & F c",
+    "F(b & go & F a)",
+    "F c & G !h",
+    "F(a & b)",
+    "F nowhere",
+    "F (",
+];
+
+#[derive(Clone, Debug)]
+enum Input {
+    Task {
+        text: &'static str,
+        laps: u32,
+    },
+    Evaluation(&'static str),
+    Cancel(Index),
+    CancelAll,
+    Pause(bool),
+    Signal(bool),
+    ShutDoor(bool),
+    /// The same floor on a grid with another origin.
+    ShiftMap,
+    SendPoses(bool),
+    BadPose,
+    ClockJumpsBack,
+    Carry((f64, f64)),
+    Lateness {
+        delay: usize,
+        report_gap: usize,
+    },
+}
+
+fn inputs() -> impl Strategy<Value = Input> {
+    prop_oneof![
+        6 => (select(&TASKS[..]), 1..=2_u32).prop_map(|(text, laps)| Input::Task { text, laps }),
+        1 => select(&TASKS[..]).prop_map(Input::Evaluation),
+        1 => any::<Index>().prop_map(Input::Cancel),
+        1 => Just(Input::CancelAll),
+        2 => prop::bool::weighted(0.3).prop_map(Input::Pause),
+        2 => any::<bool>().prop_map(Input::Signal),
+        3 => any::<bool>().prop_map(Input::ShutDoor),
+        2 => Just(Input::ShiftMap),
+        3 => prop::bool::weighted(0.6).prop_map(Input::SendPoses),
+        1 => Just(Input::BadPose),
+        1 => Just(Input::ClockJumpsBack),
+        3 => select(&PLACES[..]).prop_map(Input::Carry),
+        3 => (0..4_usize, 0..4_usize).prop_map(|(delay, report_gap)| Input::Lateness { delay, report_gap }),
+    ]
+}
+
+/// How far a task has come. Later is greater.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Advance {
+    laps_done: u32,
+    /// The fewest steps that would satisfy the lap.
+    steps_left: std::cmp::Reverse<u32>,
+}
+
+struct Trial {
+    rig: Rig,
+    file: WorldFile,
+    tickets: Vec<Ticket>,
+    evaluations: usize,
+    /// The stamp of the last pose, unless something has voided it.
+    posed_at: Option<RosTime>,
+    furthest: BTreeMap<Ticket, Advance>,
+    statuses_checked: usize,
+}
+
+impl Trial {
+    fn new(seed: u64) -> Self {
+        let file = world_file(WORLD);
+        Self {
+            rig: Rig::new(&file, Config::default(), seed),
+            file,
+            tickets: Vec::new(),
+            evaluations: 0,
+            posed_at: None,
+            furthest: BTreeMap::new(),
+            statuses_checked: 0,
+        }
+    }
+
+    fn apply(&mut self, input: &Input) {
+        let rig = &mut self.rig;
+        match *input {
+            Input::Task { text, laps } => self.tickets.push(rig.executor.handle_task(text, Some(laps))),
+            Input::Evaluation(text) => {
+                rig.executor.handle_evaluation(text);
+                self.evaluations += 1;
+            }
+            Input::Cancel(_) if self.tickets.is_empty() => {}
+            Input::Cancel(ref index) => rig.executor.handle_cancel(Some(*index.get(&self.tickets))),
+            Input::CancelAll => rig.executor.handle_cancel(None),
+            Input::Pause(paused) => rig.executor.handle_pause(paused),
+            Input::Signal(value) => rig.executor.handle_signals([("go", value)]),
+            Input::ShutDoor(is_shut) => rig.paint(DOOR, if is_shut { 100 } else { 0 }),
+            Input::ShiftMap => {
+                let map = rig.simulator.map.clone();
+                let mut grid = map.geometry().clone();
+                grid.width += 1;
+                grid.origin *= Pose::translation(-grid.size, 0.0);
+                let data = grid
+                    .cells()
+                    .map(|pixel| map.value(map.geometry().locate(grid.centre(pixel))))
+                    .collect();
+                rig.executor.handle_map(Occupancy::new(grid, data).map(Arc::new));
+            }
+            Input::SendPoses(sends) => rig.sends_pose = sends,
+            Input::BadPose => {
+                rig.send_pose(Pose::translation(f64::NAN, 0.0), rig.clock.ros);
+                self.posed_at = None;
+            }
+            Input::ClockJumpsBack => {
+                rig.clock.ros = rig.clock.ros - std::time::Duration::from_secs(1);
+                self.posed_at = None;
+            }
+            Input::Carry((x, y)) => rig.carry_to(x, y),
+            Input::Lateness { delay, report_gap } => {
+                rig.delay = delay;
+                rig.report_gap = report_gap;
+            }
+        }
+    }
+
+    fn step(&mut self) {
+        self.rig.step();
+        if self.rig.sends_pose {
+            self.posed_at = Some(self.rig.clock.ros);
+        }
+        self.check_motion();
+        self.check_progress();
+    }
+
+    fn check_motion(&self) {
+        let config = self.rig.executor.config();
+        // A command lasts for a period, and must not outlast the pose.
+        let last_moment = self.posed_at.map(|time| time + config.pose_timeout - config.period());
+        let may_move = last_moment.is_some_and(|last| self.rig.clock.ros <= last);
+        let is_moving = self
+            .rig
+            .commands
+            .last()
+            .unwrap()
+            .is_some_and(|command| command != Velocity::ZERO);
+        assert!(may_move || !is_moving, "motion on a stale pose: {:?}", self.rig.status);
+        assert!(
+            self.rig.status.phase != Phase::Paused || !is_moving,
+            "motion in a pause"
+        );
+    }
+
+    fn check_progress(&mut self) {
+        let news = &self.rig.statuses[self.statuses_checked..];
+        self.statuses_checked = self.rig.statuses.len();
+        // Only a mission has options, so this leaves out the tasks that still wait for a plan.
+        let is_of_mission = |status: &&Status| status.options_solved + status.options_reused > 0;
+        for status in news
+            .iter()
+            .filter(is_of_mission)
+            .filter(|status| status.phase != Phase::Failed)
+        {
+            let advance = Advance {
+                laps_done: status.laps_done,
+                steps_left: std::cmp::Reverse(steps_left(status)),
+            };
+            let furthest = self.furthest.insert(status.ticket.unwrap(), advance);
+            assert!(
+                furthest <= Some(advance),
+                "progress was lost: {furthest:?} became {status:?}"
+            );
+        }
+
+        // A restart now would go on from the same point.
+        let is_running = |status: &&Status| !matches!(status.phase, Phase::Succeeded | Phase::Failed);
+        if let Some(status) = news.last().filter(is_of_mission).filter(is_running) {
+            let mut restarted = Rig::bare(&self.file, Config::default(), 0);
+            restarted
+                .executor
+                .handle_restore(self.rig.saved.clone().expect("the mission is not saved"));
+            restarted.step();
+            let point = |status: &Status| (status.task.clone(), status.dfa_state, status.laps_done);
+            assert_eq!(point(&restarted.status), point(status));
+        }
+    }
+
+    /// Puts everything right, and runs until no task is left.
+    fn finish(&mut self) {
+        let remedies = [
+            Input::SendPoses(true),
+            Input::Pause(false),
+            Input::Signal(true),
+            Input::ShutDoor(false),
+        ];
+        for remedy in &remedies {
+            self.apply(remedy);
+        }
+        for _ in 0..4000 {
+            self.step();
+            if self.rig.endings.len() >= self.tickets.len() && self.rig.evaluations.len() >= self.evaluations {
+                break;
+            }
+        }
+        // Late reports must not end anything a second time.
+        for _ in 0..40 {
+            self.step();
+        }
+    }
+}
+
+/// The fewest steps, each in one region at most, from the state of `status` to success.
+fn steps_left(status: &Status) -> u32 {
+    let task = Task::parse(&status.task).unwrap();
+    let state = task.dfa().states().find(|state| state.code() == status.dfa_state);
+    let mut reached = vec![state.unwrap_or(DfaState::SATISFIED)];
+    let mut steps = 0;
+    while !reached.contains(&DfaState::SATISFIED) {
+        let enter = |state, region| task.read(state, |name| name == region || name == "go");
+        reached = reached
+            .iter()
+            .flat_map(|&state| ["a", "b", "c"].map(|region| enter(state, region)))
+            .collect();
+        steps += 1;
+    }
+    steps
+}
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn tasks_end_once_on_fresh_poses_and_keep_their_progress(
+        seed: u64,
+        script in prop::collection::vec((inputs(), select(&[0, 0, 1, 1, 2, 5, 12, 40][..])), 1..40),
+    ) {
+        let mut trial = Trial::new(seed);
+        trial.step();
+        for (input, periods) in &script {
+            trial.apply(input);
+            for _ in 0..*periods {
+                trial.step();
+            }
+        }
+        trial.finish();
+
+        let mut ended: Vec<Ticket> = trial.rig.endings.iter().map(|ending| ending.0).collect();
+        ended.sort_unstable();
+        prop_assert_eq!(ended, trial.tickets, "{:?}", trial.rig.status);
+        prop_assert_eq!(trial.rig.evaluations.len(), trial.evaluations);
+        prop_assert_eq!(&trial.rig.saved, &None);
+        prop_assert!(trial.rig.commands.last().unwrap().is_none());
+    }
+}

@@ -1,0 +1,173 @@
+//! The slow work, which runs off the control loop: building worlds, planning and evaluating.
+
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use super::event::{Forecast, Route};
+use super::guidance::Standpoint;
+use super::job::{Assignment, Finding, Job, JobError, JobReport, Outlook};
+use super::reason::Refusal;
+use super::surroundings::Blueprint;
+use crate::control::way_out;
+use crate::planner::{Guarantee, Plan, Planner, Request, Settings, Stage, read};
+use crate::task::{DfaState, Formula, Task};
+use crate::world::World;
+
+/// A probability whose error is below this counts as exact.
+const EXACT: f64 = 1e-6;
+
+/// Runs jobs, one at a time, on whatever thread it is given.
+pub struct Worker {
+    settings: Settings,
+    planner: Planner,
+    world: Option<Arc<World>>,
+}
+
+impl Worker {
+    pub fn new(settings: Settings) -> Self {
+        Self {
+            planner: Planner::new(settings.clone()),
+            settings,
+            world: None,
+        }
+    }
+
+    /// A panic is caught and reported, and the worker starts afresh.
+    pub fn run(&mut self, job: &Job, send: &mut dyn FnMut(JobReport)) {
+        let work = || self.work(job, &mut |finding| send(JobReport(finding)));
+        let outcome = match catch_unwind(AssertUnwindSafe(work)) {
+            Ok(outcome) => outcome,
+            Err(panic) => {
+                *self = Self::new(self.settings.clone());
+                Err(Refusal::PlannerPanicked {
+                    message: message_of(&*panic).to_owned(),
+                }
+                .into())
+            }
+        };
+        send(JobReport(Finding::Done {
+            outcome,
+            library_bytes: self.planner.library_bytes(),
+        }));
+    }
+
+    fn work(&mut self, job: &Job, report: &mut dyn FnMut(Finding)) -> Result<(), JobError> {
+        let world = self.build(&job.blueprint)?;
+        report(Finding::World(world.clone()));
+        match &job.assignment {
+            Assignment::Build => {}
+            Assignment::Warm { last_task } => self.planner.warm(&world, last_task.as_deref(), &job.watch)?,
+            Assignment::Forecast { plan, from } => report(Finding::Outlook(evaluated(plan, *from, job)?)),
+            Assignment::Evaluate(formula) => {
+                let request = first_request(job, world, formula)?;
+                let plan = self.planner.plan(&request, &job.watch, &mut |_| {})?;
+                report(Finding::Outlook(evaluated(&plan, start_of(&request), job)?));
+            }
+            Assignment::Start(formula) => self.plan(job, &first_request(job, world, formula)?, report)?,
+            Assignment::Continue { task, state } => {
+                self.plan(job, &request(job, world, task.clone(), *state)?, report)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn build(&mut self, blueprint: &Blueprint) -> Result<Arc<World>, Refusal> {
+        // An old world is dropped first, so that the worker never holds two.
+        let world = match self.world.take().filter(|world| blueprint.is_of(world)) {
+            Some(world) => world,
+            None => Arc::new(World::new(blueprint.spec.clone(), blueprint.map.clone())?),
+        };
+        self.world = Some(world.clone());
+        Ok(world)
+    }
+
+    /// Reports the first plan as soon as there is one, and then the refined one.
+    fn plan(&mut self, job: &Job, request: &Request, report: &mut dyn FnMut(Finding)) -> Result<(), JobError> {
+        let mut hand_over = |plan: &Plan| report(Finding::Outlook(outlook(plan, start_of(request), None, job.speed)));
+        let plan = self.planner.plan(request, &job.watch, &mut hand_over)?;
+        // A final plan of options is the first plan, which has been handed over already.
+        if plan.stage != Stage::Options {
+            hand_over(&plan);
+        }
+        Ok(())
+    }
+}
+
+fn message_of(panic: &(dyn Any + Send)) -> &str {
+    let formatted = panic.downcast_ref::<String>().map(String::as_str);
+    let literal = panic.downcast_ref::<&str>().copied();
+    formatted.or(literal).unwrap_or("no message")
+}
+
+fn start_of(request: &Request) -> Standpoint {
+    Standpoint {
+        state: request.state,
+        cell: request.cell,
+    }
+}
+
+/// The outlook by policy evaluation. A plan of options is what is left when that would not fit in memory, so its
+/// forecast stays an estimate.
+fn evaluated(plan: &Plan, from: Standpoint, job: &Job) -> Result<Outlook, JobError> {
+    let exact = match plan.stage {
+        Stage::Options => None,
+        _ => Some(plan.evaluate_from(from.state, from.cell, &job.watch)?),
+    };
+    Ok(outlook(plan, from, exact, job.speed))
+}
+
+fn outlook(plan: &Plan, from: Standpoint, exact: Option<Guarantee>, speed: f64) -> Outlook {
+    let Standpoint { state, cell } = from;
+    let grid = plan.product.world().geometry();
+    let steps: Vec<_> = plan.steps(state, cell).collect();
+    let guarantee = exact.unwrap_or_else(|| plan.estimate_from(state, cell));
+    let forecast = Forecast {
+        probability: guarantee.probability,
+        is_exact: guarantee.error < EXACT,
+        time: guarantee.length * grid.size / speed,
+        path_length: plan.length(cell, &steps),
+        assumes: plan.assumptions(state, cell, &steps),
+    };
+    let mut points = vec![grid.centre(cell)];
+    points.extend(steps.iter().map(|step| grid.centre(step.cell)));
+    Outlook {
+        route: Route {
+            plan: plan.clone(),
+            state,
+            points,
+        },
+        forecast,
+    }
+}
+
+/// The request for a task that begins where the robot is.
+fn first_request(job: &Job, world: Arc<World>, formula: &Formula) -> Result<Request, Refusal> {
+    let task = Arc::new(Task::compile(formula.clone())?);
+    let here = world.geometry().locate(job.position);
+    let state = read(&task, task.dfa().initial(), &world, here, &job.signals);
+    request(job, world, task, state)
+}
+
+/// A robot in the inflated zone is planned for from the cell by which it will leave.
+fn request(job: &Job, world: Arc<World>, task: Arc<Task>, state: DfaState) -> Result<Request, Refusal> {
+    let at = job.position;
+    let here = world.geometry().locate(at);
+    let is_allowed = |cell| !state.is_open() || read(&task, state, &world, cell, &job.signals) != DfaState::VIOLATED;
+    let start = if world.is_free(here) {
+        Some(here)
+    } else {
+        way_out(&world, at, is_allowed)
+    };
+    match start {
+        Some(cell) => Ok(Request {
+            world,
+            task,
+            signals: job.signals.clone(),
+            cell,
+            state,
+        }),
+        None if world.geometry().index(here).is_none() => Err(Refusal::OffTheMap { at }),
+        None => Err(Refusal::InAnObstacle { at }),
+    }
+}

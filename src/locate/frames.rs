@@ -1,0 +1,246 @@
+//! The tree of transforms.
+//!
+//! A controller wants the newest pose, not one interpolated to a common stamp: a localiser that is slow, or stamps
+//! its correction in the future, would hold that back. So only the newest transform of each link is kept, with the
+//! time up to which it counts as heard from.
+
+use std::time::Duration;
+
+use nalgebra::{Isometry3, Vector3};
+use rustc_hash::FxHashMap;
+
+use crate::time::RosTime;
+use crate::world::Pose;
+
+const MAX_FRAMES: usize = 4096;
+/// A chain of links ends here, so that a loop in the tree ends too.
+const MAX_DEPTH: usize = 64;
+/// How far ahead a stamp is believed. AMCL's default is one second.
+const MAX_POSTDATING: Duration = Duration::from_secs(2);
+/// A stamp further back than this is a restarted publisher, not a message out of order.
+const MAX_DISORDER: Duration = Duration::from_secs(1);
+
+/// Where the frame `child` is in the frame `parent`.
+pub struct Transform<'a> {
+    pub parent: &'a str,
+    pub child: &'a str,
+    pub isometry: Isometry3<f64>,
+    /// `None` for a static transform.
+    pub stamp: Option<RosTime>,
+}
+
+/// Where one frame is in another, and the time that this counts from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Relation {
+    pub isometry: Isometry3<f64>,
+    pub time: RosTime,
+}
+
+/// What the frame that is looked up belongs to.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Subject {
+    /// The nearest moving link above it is its odometry, which must keep arriving.
+    Robot,
+    /// All moving links above it are corrections, which hold until their stamp.
+    Fixture,
+}
+
+#[derive(Clone, Copy)]
+enum Timing {
+    Static,
+    Moving { stamp: RosTime, arrived: RosTime },
+}
+
+struct Link {
+    parent: String,
+    isometry: Isometry3<f64>,
+    timing: Timing,
+}
+
+impl Link {
+    /// Whether a transform with this stamp is older than the link's, and only came late.
+    fn supersedes(&self, other: RosTime, now: RosTime) -> bool {
+        match self.timing {
+            Timing::Static => false,
+            Timing::Moving { stamp, arrived } => {
+                other < stamp && stamp.since(other) < MAX_DISORDER && now.since(arrived) < MAX_DISORDER
+            }
+        }
+    }
+}
+
+/// ROS 1 frames began with a slash, and some publishers still add it.
+pub fn frame_name(name: &str) -> &str {
+    name.trim_start_matches('/')
+}
+
+/// `isometry` as seen from above. NaN stays NaN.
+pub fn planar(isometry: &Isometry3<f64>) -> Pose {
+    let forward = isometry.rotation * Vector3::x();
+    Pose::new(isometry.translation.vector.xy(), forward.y.atan2(forward.x))
+}
+
+/// A stamp of zero means now.
+pub fn stamp_or(stamp: RosTime, now: RosTime) -> RosTime {
+    if stamp == RosTime::ZERO { now } else { stamp }
+}
+
+/// The product of `links`, which lead upwards from a frame.
+fn compose(links: &[&Link], subject: Subject, now: RosTime) -> Relation {
+    let mut relation = Relation {
+        isometry: Isometry3::identity(),
+        time: now,
+    };
+    let mut is_odometry = subject == Subject::Robot;
+    for link in links {
+        relation.isometry = link.isometry * relation.isometry;
+        if let Timing::Moving { stamp, arrived } = link.timing {
+            // A stamp in the future must not keep odometry alive once it has stopped arriving.
+            let believed_until = if is_odometry { arrived } else { arrived + MAX_POSTDATING };
+            relation.time = relation.time.min(stamp).min(believed_until);
+            is_odometry = false;
+        }
+    }
+    relation
+}
+
+/// A frame and its ancestors. `links[i]` leads from `frames[i]` to `frames[i + 1]`.
+struct Ancestry<'a> {
+    frames: Vec<&'a str>,
+    links: Vec<&'a Link>,
+}
+
+#[derive(Default)]
+pub struct Frames {
+    /// By child frame.
+    links: FxHashMap<String, Link>,
+}
+
+impl Frames {
+    pub fn insert(&mut self, transform: &Transform, now: RosTime) {
+        let child = frame_name(transform.child);
+        let stamp = transform.stamp.map(|stamp| stamp_or(stamp, now));
+        let is_refused = match self.links.get(child) {
+            Some(known) => stamp.is_some_and(|stamp| known.supersedes(stamp, now)),
+            None => self.links.len() == MAX_FRAMES,
+        };
+        if is_refused {
+            return;
+        }
+        let link = Link {
+            parent: frame_name(transform.parent).to_owned(),
+            isometry: transform.isometry,
+            timing: stamp.map_or(Timing::Static, |stamp| Timing::Moving { stamp, arrived: now }),
+        };
+        self.links.insert(child.to_owned(), link);
+    }
+
+    /// After the clock has jumped back, what was heard before would pass for news.
+    pub fn forget_moving_links(&mut self) {
+        self.links.retain(|_, link| matches!(link.timing, Timing::Static));
+    }
+
+    fn ancestry<'a>(&'a self, frame: &'a str) -> Ancestry<'a> {
+        let mut frame = frame_name(frame);
+        let mut ancestry = Ancestry {
+            frames: vec![frame],
+            links: Vec::new(),
+        };
+        while let Some(link) = self.links.get(frame)
+            && ancestry.frames.len() < MAX_DEPTH
+        {
+            frame = &link.parent;
+            ancestry.frames.push(frame);
+            ancestry.links.push(link);
+        }
+        ancestry
+    }
+
+    /// Where `source` is in `target`, or `None` if the frames are not connected.
+    pub fn lookup(&self, target: &str, source: &str, subject: Subject, now: RosTime) -> Option<Relation> {
+        let above_source = self.ancestry(source);
+        let above_target = self.ancestry(target);
+        for (source_height, frame) in above_source.frames.iter().enumerate() {
+            let Some(target_height) = above_target.frames.iter().position(|other| other == frame) else {
+                continue;
+            };
+            let source = compose(&above_source.links[..source_height], subject, now);
+            let target = compose(&above_target.links[..target_height], Subject::Fixture, now);
+            return Some(Relation {
+                isometry: target.isometry.inverse() * source.isometry,
+                time: source.time.min(target.time),
+            });
+        }
+        None
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn at(seconds: f64) -> RosTime {
+        RosTime::from_secs(seconds)
+    }
+
+    fn link(x: f64, yaw: f64) -> Isometry3<f64> {
+        Isometry3::new([x, 0.0, 0.0].into(), [0.0, 0.0, yaw].into())
+    }
+
+    fn transform<'a>(parent: &'a str, child: &'a str, isometry: Isometry3<f64>, stamp: Option<f64>) -> Transform<'a> {
+        Transform {
+            parent,
+            child,
+            isometry,
+            stamp: stamp.map(at),
+        }
+    }
+
+    fn look_up(frames: &Frames, target: &str, source: &str, now: f64) -> Option<Relation> {
+        frames.lookup(target, source, Subject::Robot, at(now))
+    }
+
+    fn robot() -> Frames {
+        let mut frames = Frames::default();
+        let correction = link(1.0, std::f64::consts::FRAC_PI_2);
+        frames.insert(&transform("/map", "odom", correction, Some(11.0)), at(10.0));
+        frames.insert(&transform("odom", "footprint", link(2.0, 0.0), Some(10.4)), at(10.4));
+        frames.insert(&transform("footprint", "base", link(0.5, 0.0), None), at(0.0));
+        frames
+    }
+
+    #[test]
+    fn chains_static_links_and_future_stamps() {
+        let found = look_up(&robot(), "map", "base", 10.5).unwrap();
+        assert!((planar(&found.isometry).translation.vector - nalgebra::Vector2::new(1.0, 2.5)).norm() < 1e-12);
+        assert_eq!(found.time, at(10.4));
+        let back = look_up(&robot(), "base", "map", 10.5).unwrap();
+        assert!((back.isometry * found.isometry).translation.vector.norm() < 1e-12);
+        assert!(look_up(&robot(), "map", "elsewhere", 10.5).is_none());
+    }
+
+    #[test]
+    fn a_pose_is_as_old_as_its_oldest_link() {
+        let mut frames = robot();
+        frames.insert(&transform("odom", "footprint", link(3.0, 0.0), Some(25.0)), at(20.0));
+        let time = |frames: &Frames| look_up(frames, "map", "base", 21.0).unwrap().time;
+        assert_eq!(time(&frames), at(11.0), "the localiser has stopped");
+        frames.insert(&transform("map", "odom", link(0.0, 0.0), Some(22.0)), at(21.0));
+        assert_eq!(time(&frames), at(20.0), "a future stamp does not keep odometry alive");
+    }
+
+    #[test]
+    fn late_messages_loops_and_a_clock_reset_give_no_stale_pose() {
+        let mut frames = robot();
+        frames.insert(&transform("odom", "footprint", link(9.0, 0.0), Some(10.3)), at(10.5));
+        assert_eq!(
+            look_up(&frames, "odom", "footprint", 10.5).unwrap().isometry,
+            link(2.0, 0.0)
+        );
+        frames.forget_moving_links();
+        assert!(look_up(&frames, "map", "base", 1.0).is_none());
+        assert!(look_up(&frames, "footprint", "base", 1.0).is_some());
+        frames.insert(&transform("base", "footprint", link(0.0, 0.0), None), at(0.0));
+        assert!(look_up(&frames, "map", "base", 1.0).is_none());
+    }
+}

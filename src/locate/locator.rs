@@ -1,0 +1,237 @@
+//! Keeps the robot's pose, and says whether it is fresh enough to drive by.
+
+use std::time::Duration;
+
+use super::state::{Fix, PoseProblem, RobotState};
+use super::trail::Trail;
+use crate::time::{Clock, SteadyTime};
+use crate::world::Point;
+
+/// No map is this many metres across, so a pose further out is as wrong as NaN.
+const MAX_DISTANCE: f64 = 1e9;
+
+/// Why there is no [`RobotState`]. The text names what the robot waits for.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Unlocated {
+    #[error("the clock, which stands still")]
+    ClockStandsStill,
+    #[error("the robot's pose")]
+    NeverSeen,
+    #[error("the robot's pose (the last one is too old)")]
+    TooOld,
+    #[error("the robot's pose ({0})")]
+    Problem(PoseProblem),
+}
+
+/// A pose that was taken in.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sighting {
+    pub position: Point,
+    /// Since the pose before it, and at most the timeout. Zero if there was none.
+    pub elapsed: Duration,
+}
+
+enum Knowledge {
+    NeverSeen,
+    Lost(PoseProblem),
+    Located {
+        fix: Fix,
+        trail: Trail,
+        /// Newer poses than `fix` have come, but were too old to use.
+        hears_old_stamps: bool,
+    },
+}
+
+pub struct Locator {
+    knowledge: Knowledge,
+    clock: Clock,
+    /// When the ROS clock last moved.
+    clock_moved_at: SteadyTime,
+    /// The robot must have stopped this long after its last pose.
+    timeout: Duration,
+    /// The age at which a pose is given up.
+    lifetime: Duration,
+}
+
+impl Locator {
+    /// `period` is the time between two commands.
+    pub fn new(timeout: Duration, period: Duration) -> Self {
+        let mut locator = Self {
+            knowledge: Knowledge::NeverSeen,
+            clock: Clock::default(),
+            clock_moved_at: SteadyTime::START,
+            timeout,
+            lifetime: timeout,
+        };
+        locator.set_timeout(timeout, period);
+        locator
+    }
+
+    pub fn set_timeout(&mut self, timeout: Duration, period: Duration) {
+        self.timeout = timeout;
+        // A pose is given up a period early, so that the stop goes out within the timeout.
+        self.lifetime = timeout.saturating_sub(period).max(timeout / 2);
+    }
+
+    /// Returns whether the ROS clock has jumped back, which voids the pose.
+    pub fn handle_clock(&mut self, clock: Clock) -> bool {
+        let has_jumped_back = clock.ros < self.clock.ros;
+        if clock.ros != self.clock.ros {
+            self.clock_moved_at = clock.steady;
+        }
+        self.clock = clock;
+        if has_jumped_back {
+            self.handle_problem(PoseProblem::ClockJumpedBack);
+        }
+        has_jumped_back
+    }
+
+    /// Returns `None` if the pose is refused. One that is not finite also voids the pose before it.
+    pub fn handle_fix(&mut self, fix: Fix) -> Option<Sighting> {
+        let is_finite = fix.position().coords.norm() < MAX_DISTANCE && fix.pose.rotation.angle().is_finite();
+        if !is_finite {
+            self.handle_problem(PoseProblem::NotFinite);
+            return None;
+        }
+        if self.clock.ros.since(fix.time) > self.timeout {
+            self.note_old_stamp(fix);
+            return None;
+        }
+        let (mut trail, elapsed) = match std::mem::replace(&mut self.knowledge, Knowledge::NeverSeen) {
+            Knowledge::Located { fix: before, trail, .. } => (trail, fix.time.since(before.time).min(self.timeout)),
+            Knowledge::NeverSeen | Knowledge::Lost(_) => (Trail::default(), Duration::ZERO),
+        };
+        trail.push(fix);
+        self.knowledge = Knowledge::Located {
+            fix,
+            trail,
+            hears_old_stamps: false,
+        };
+        Some(Sighting {
+            position: fix.position(),
+            elapsed,
+        })
+    }
+
+    fn note_old_stamp(&mut self, old: Fix) {
+        match &mut self.knowledge {
+            // One that is older than the pose in hand is only out of order, and says nothing about the clocks.
+            Knowledge::Located {
+                fix, hears_old_stamps, ..
+            } => *hears_old_stamps |= fix.time < old.time,
+            Knowledge::NeverSeen | Knowledge::Lost(_) => self.handle_problem(PoseProblem::OldStamps),
+        }
+    }
+
+    /// The pose is known to be missing.
+    pub fn handle_problem(&mut self, problem: PoseProblem) {
+        self.knowledge = Knowledge::Lost(problem);
+    }
+
+    /// The last pose, however old it is.
+    pub fn last_fix(&self) -> Option<Fix> {
+        match &self.knowledge {
+            Knowledge::Located { fix, .. } => Some(*fix),
+            Knowledge::NeverSeen | Knowledge::Lost(_) => None,
+        }
+    }
+
+    pub fn state(&self) -> Result<RobotState, Unlocated> {
+        // While the ROS clock stands still, a pose never looks older, although the robot may move.
+        if self.clock.steady.since(self.clock_moved_at) > self.lifetime {
+            return Err(Unlocated::ClockStandsStill);
+        }
+        match &self.knowledge {
+            Knowledge::NeverSeen => Err(Unlocated::NeverSeen),
+            Knowledge::Lost(problem) => Err(Unlocated::Problem(problem.clone())),
+            Knowledge::Located {
+                fix,
+                trail,
+                hears_old_stamps,
+            } => {
+                let age = self.clock.ros.since(fix.time);
+                if age <= self.lifetime {
+                    Ok(RobotState {
+                        pose: fix.pose,
+                        velocity: trail.velocity(),
+                        age,
+                    })
+                } else if *hears_old_stamps {
+                    Err(Unlocated::Problem(PoseProblem::OldStamps))
+                } else {
+                    Err(Unlocated::TooOld)
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::time::RosTime;
+    use crate::world::Pose;
+
+    fn clock(ros: f64, steady: f64) -> Clock {
+        Clock {
+            ros: RosTime::from_secs(ros),
+            steady: SteadyTime::START + Duration::from_secs_f64(steady),
+        }
+    }
+
+    fn fix(x: f64, time: f64) -> Fix {
+        Fix {
+            pose: Pose::translation(x, 0.0),
+            time: RosTime::from_secs(time),
+        }
+    }
+
+    /// A robot that has gone along the x axis at 0.4 m/s until the time 11.
+    fn driving() -> Locator {
+        let mut locator = Locator::new(Duration::from_millis(500), Duration::from_millis(50));
+        for step in 0..=20 {
+            let time = f64::from(step) / 20.0;
+            locator.handle_clock(clock(10.0 + time, time));
+            locator.handle_fix(fix(0.4 * time, 10.0 + time));
+        }
+        locator
+    }
+
+    #[test]
+    fn the_state_has_the_measured_velocity_and_the_age() {
+        let mut locator = driving();
+        locator.handle_clock(clock(11.25, 1.25));
+        let state = locator.state().unwrap();
+        assert!((state.velocity.x - 0.4).abs() < 1e-9);
+        assert_eq!(state.age, Duration::from_millis(250));
+    }
+
+    #[test]
+    fn a_pose_is_given_up_a_period_before_the_timeout() {
+        let mut locator = driving();
+        locator.handle_clock(clock(11.45, 1.45));
+        assert!(locator.state().is_ok());
+        locator.handle_clock(clock(11.46, 1.46));
+        assert_eq!(locator.state(), Err(Unlocated::TooOld));
+        assert!(locator.last_fix().is_some());
+    }
+
+    #[test]
+    fn each_fault_is_named() {
+        let mut locator = driving();
+        locator.handle_clock(clock(11.0, 2.0));
+        assert_eq!(locator.state(), Err(Unlocated::ClockStandsStill));
+
+        locator.handle_clock(clock(20.0, 3.0));
+        assert_eq!(locator.handle_fix(fix(0.0, 5.0)), None);
+        assert_eq!(locator.state(), Err(Unlocated::TooOld));
+        assert_eq!(locator.handle_fix(fix(0.0, 15.0)), None);
+        assert_eq!(locator.state(), Err(Unlocated::Problem(PoseProblem::OldStamps)));
+
+        assert_eq!(locator.handle_fix(fix(f64::NAN, 20.0)), None);
+        assert_eq!(locator.state(), Err(Unlocated::Problem(PoseProblem::NotFinite)));
+
+        assert!(locator.handle_clock(clock(1.0, 3.1)));
+        assert_eq!(locator.state(), Err(Unlocated::Problem(PoseProblem::ClockJumpedBack)));
+    }
+}

@@ -1,0 +1,160 @@
+//! A parameter's name, type, default and allowed values.
+
+use std::ops::RangeInclusive;
+
+use r2r::ParameterValue;
+
+use crate::text::printable;
+
+pub enum ValueKind {
+    Flag {
+        default: bool,
+    },
+    Number {
+        default: f64,
+        allowed: RangeInclusive<f64>,
+    },
+    Count {
+        default: i64,
+        allowed: RangeInclusive<i64>,
+    },
+    Text {
+        default: &'static str,
+    },
+    /// The first is the default.
+    Choice(&'static [&'static str]),
+}
+
+pub const fn flag(default: bool) -> ValueKind {
+    ValueKind::Flag { default }
+}
+
+pub const fn number(default: f64, allowed: RangeInclusive<f64>) -> ValueKind {
+    ValueKind::Number { default, allowed }
+}
+
+pub const fn count(default: i64, allowed: RangeInclusive<i64>) -> ValueKind {
+    ValueKind::Count { default, allowed }
+}
+
+pub const fn text(default: &'static str) -> ValueKind {
+    ValueKind::Text { default }
+}
+
+pub const fn choice(choices: &'static [&'static str]) -> ValueKind {
+    ValueKind::Choice(choices)
+}
+
+pub struct Declaration {
+    pub name: &'static str,
+    pub kind: ValueKind,
+    /// Whether it may change while the node runs.
+    pub is_live: bool,
+    pub meaning: &'static str,
+}
+
+pub const fn fixed(name: &'static str, kind: ValueKind, meaning: &'static str) -> Declaration {
+    Declaration {
+        name,
+        kind,
+        is_live: false,
+        meaning,
+    }
+}
+
+pub const fn live(name: &'static str, kind: ValueKind, meaning: &'static str) -> Declaration {
+    Declaration {
+        name,
+        kind,
+        is_live: true,
+        meaning,
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("`{name}` must be {expected}, not {found}")]
+pub struct BadValue {
+    name: &'static str,
+    expected: String,
+    found: String,
+}
+
+/// A single value as text. Arrays have none.
+pub fn spelt(value: &ParameterValue) -> Option<String> {
+    match value {
+        ParameterValue::Bool(flag) => Some(flag.to_string()),
+        ParameterValue::Integer(number) => Some(number.to_string()),
+        ParameterValue::Double(number) => Some(format!("{number:?}")),
+        ParameterValue::String(text) => Some(text.clone()),
+        _ => None,
+    }
+}
+
+impl Declaration {
+    pub fn default(&self) -> ParameterValue {
+        match self.kind {
+            ValueKind::Flag { default } => ParameterValue::Bool(default),
+            ValueKind::Number { default, .. } => ParameterValue::Double(default),
+            ValueKind::Count { default, .. } => ParameterValue::Integer(default),
+            ValueKind::Text { default } => ParameterValue::String(default.to_owned()),
+            ValueKind::Choice(choices) => ParameterValue::String(choices[0].to_owned()),
+        }
+    }
+
+    fn expected(&self) -> String {
+        match &self.kind {
+            ValueKind::Flag { .. } => "true or false".to_owned(),
+            ValueKind::Number { allowed, .. } => format!("a number from {} to {}", allowed.start(), allowed.end()),
+            ValueKind::Count { allowed, .. } => format!("a whole number from {} to {}", allowed.start(), allowed.end()),
+            ValueKind::Text { .. } => "text".to_owned(),
+            ValueKind::Choice(choices) => choices.join(" or "),
+        }
+    }
+
+    /// `value` in this parameter's type. As in world files, `1`, `1.0` and `"1"` are the same number.
+    pub fn accept(&self, value: &ParameterValue) -> Result<ParameterValue, BadValue> {
+        self.convert(value).ok_or_else(|| BadValue {
+            name: self.name,
+            expected: self.expected(),
+            found: match spelt(value) {
+                Some(text) => format!("`{}`", printable(&text)),
+                None => value.type_name().to_owned(),
+            },
+        })
+    }
+
+    fn convert(&self, value: &ParameterValue) -> Option<ParameterValue> {
+        let word = spelt(value)?.trim().to_lowercase();
+        match &self.kind {
+            ValueKind::Flag { .. } => word.parse().ok().map(ParameterValue::Bool),
+            ValueKind::Number { allowed, .. } => {
+                let number = word.parse().ok()?;
+                allowed.contains(&number).then_some(ParameterValue::Double(number))
+            }
+            ValueKind::Count { allowed, .. } => {
+                let number: f64 = word.parse().ok()?;
+                let is_allowed = number.fract() == 0.0 && allowed.contains(&(number as i64));
+                is_allowed.then_some(ParameterValue::Integer(number as i64))
+            }
+            ValueKind::Text { default } => match value {
+                // Text with a default is a name, which cannot be empty.
+                ParameterValue::String(text) if !text.is_empty() || default.is_empty() => Some(value.clone()),
+                _ => None,
+            },
+            ValueKind::Choice(choices) => choices.contains(&word.as_str()).then_some(ParameterValue::String(word)),
+        }
+    }
+
+    /// A Markdown table, for `--help` and the manual.
+    pub fn table(declarations: &[Self]) -> String {
+        let mut table = "| parameter | default | values | live | meaning |\n| --- | --- | --- | --- | --- |".to_owned();
+        for declaration in declarations {
+            let Self { name, meaning, .. } = declaration;
+            let default = spelt(&declaration.default()).unwrap_or_default();
+            let values = declaration.expected();
+            let live = if declaration.is_live { "yes" } else { "" };
+            table += &format!("\n| `{name}` | {default} | {values} | {live} | {meaning} |");
+        }
+        table
+    }
+}
