@@ -1,16 +1,22 @@
 //! The label sets that occur on a map, as far as one task can tell them apart.
 
+use std::collections::hash_map;
+
 use rustc_hash::FxHashMap;
 
+use crate::solver::EMPTY_LETTER;
 use crate::world::{Cell, World};
 
-/// An index into [`Alphabet::letters`]. The empty letter is 0.
+/// The most sample cells that a letter keeps.
+const MAX_SAMPLES: usize = 32;
+
+/// An index into [`Alphabet::letters`]. The first is [`EMPTY_LETTER`].
 pub type LetterId = usize;
 
 /// The cells on which the same propositions hold.
 #[derive(Debug, Default)]
 pub struct Letter {
-    /// In order.
+    /// The propositions that hold, in order.
     pub props: Vec<usize>,
     pub free_cells: usize,
     /// A few of the free cells.
@@ -29,44 +35,58 @@ pub struct Alphabet {
 impl Alphabet {
     /// `prop_of` gives the proposition that a region stands for, if any. Time does not depend on the map's size.
     pub fn new(world: &World, prop_of: impl Fn(usize) -> Option<usize>) -> Self {
-        const SAMPLES: usize = 32;
-        let (mut letters, mut ids) = (vec![Letter::default()], FxHashMap::from_iter([(Vec::new(), 0)]));
-        let of_set = world.labeling().sets().iter().map(|set| {
+        let mut letters = vec![Letter::default()];
+        let mut letter_with = FxHashMap::from_iter([(Vec::new(), EMPTY_LETTER)]);
+        let sets = world.labeling().sets();
+        let mut of_set = Vec::with_capacity(sets.len());
+        for set in sets {
+            // No cell has this set, so it is never read and needs no letter of its own.
+            if set.cells == 0 {
+                of_set.push(EMPTY_LETTER as u16);
+                continue;
+            }
             let mut props: Vec<usize> = set.regions.iter().filter_map(|&region| prop_of(region)).collect();
             props.sort_unstable();
-            if set.cells == 0 {
-                return 0;
-            }
-            let id = *ids.entry(props).or_insert_with_key(|props| {
-                letters.push(Letter {
-                    props: props.clone(),
-                    ..Letter::default()
-                });
-                letters.len() - 1
-            });
+            let id = match letter_with.entry(props) {
+                hash_map::Entry::Occupied(known) => *known.get(),
+                hash_map::Entry::Vacant(new) => {
+                    letters.push(Letter {
+                        props: new.key().clone(),
+                        ..Letter::default()
+                    });
+                    *new.insert(letters.len() - 1)
+                }
+            };
+
             let letter = &mut letters[id];
             letter.free_cells += set.free_cells;
             letter.fingerprint = letter.fingerprint.wrapping_add(set.fingerprint);
-            letter
-                .samples
-                .extend(set.samples.iter().take(SAMPLES - letter.samples.len()));
-            id as u16
-        });
-        Self {
-            of_set: of_set.collect(),
-            letters,
+            let room = MAX_SAMPLES - letter.samples.len();
+            letter.samples.extend(set.samples.iter().take(room));
+            debug_assert!(u16::try_from(id).is_ok(), "there are no more letters than label sets");
+            of_set.push(id as u16);
         }
+        Self { letters, of_set }
     }
 
     pub fn letter_at(&self, world: &World, cell: Cell) -> LetterId {
-        usize::from(self.of_set[usize::from(world.label_set(cell))])
+        let label_set = usize::from(world.label_set(cell));
+        usize::from(self.of_set[label_set])
+    }
+
+    /// Whether `prop` holds on the cells of `letter`.
+    pub fn holds(&self, letter: LetterId, prop: usize) -> bool {
+        self.letters[letter].props.contains(&prop)
     }
 
     /// For example "a & b", where `names` are those of the propositions.
     pub fn describe(&self, letter: LetterId, names: &[String]) -> String {
-        let held = self.letters[letter].props.iter().map(|&prop| names[prop].clone());
-        held.reduce(|all, name| all + " & " + &name)
-            .unwrap_or_else(|| "open floor".to_owned())
+        let props = &self.letters[letter].props;
+        if props.is_empty() {
+            return "open floor".to_owned();
+        }
+        let held: Vec<&str> = props.iter().map(|&prop| names[prop].as_str()).collect();
+        held.join(" & ")
     }
 
     /// The letters that some free cell has.

@@ -10,13 +10,19 @@ pub struct Gcd {
 }
 
 impl Gcd {
+    /// The weight of parts that all count alike.
+    pub const UNIT_WEIGHT: f64 = 1.0;
+
     /// The limits that compose options of temperature 0.
     pub const OR: Self = Self { eta: f64::INFINITY };
     pub const AND: Self = Self { eta: f64::NEG_INFINITY };
 
     /// λ of pairs of a weight and a value. A part of weight 0 is left out.
     pub fn of(self, parts: impl Iterator<Item = (f64, f64)> + Clone) -> f64 {
-        let (sign, temperature) = (self.eta.signum(), self.eta.abs().recip());
+        // λ(x) = sign · τ log Σ exp((sign · xᵢ + τ log Wᵢ) / τ), with τ = 1/|η|: a soft maximum, which cannot overflow.
+        let sign = self.eta.signum();
+        let temperature = self.temperature();
+        // Most weights are 1, and need no logarithm.
         let bias = |weight: f64| if weight == 1.0 { 0.0 } else { temperature * weight.ln() };
         let terms = parts
             .filter(|(weight, _)| *weight > 0.0)
@@ -26,23 +32,37 @@ impl Gcd {
 
     /// The action values of the composed option, from pairs of a weight and a part's action values.
     pub fn compose(self, parts: &[(f64, ActionValues)]) -> ActionValues {
-        std::array::from_fn(|command| self.of(parts.iter().map(|(weight, values)| (*weight, values[command]))))
+        std::array::from_fn(|command| {
+            let of_command = parts.iter().map(|(weight, values)| (*weight, values[command]));
+            self.of(of_command)
+        })
     }
 
     /// Lemma 1: the chance of following each option, where `worth[j][i]` is what option j earns towards goal i.
     pub fn option_policy(self, weights: &[f64], worth: &[Vec<f64>]) -> Vec<f64> {
-        let truth =
-            |earned: &Vec<f64>| self.eta.signum() * self.of(weights.iter().copied().zip(earned.iter().copied()));
-        let mut chances: Vec<f64> = worth.iter().map(truth).collect();
-        soft_policy(&mut chances, self.eta.abs().recip());
+        // An option's chance is in proportion to exp(η λ) of what it earns, which is a softmax policy over ±λ.
+        let signed_gcd = |earned: &Vec<f64>| {
+            debug_assert_eq!(earned.len(), weights.len());
+            let parts = weights.iter().copied().zip(earned.iter().copied());
+            self.eta.signum() * self.of(parts)
+        };
+        let mut chances: Vec<f64> = worth.iter().map(signed_gcd).collect();
+        soft_policy(&mut chances, self.temperature());
         chances
+    }
+
+    /// 1/|η|.
+    fn temperature(self) -> f64 {
+        self.eta.abs().recip()
     }
 }
 
 /// The action values of `goal \ excluded`: (1/η) log(exp(η Q_goal) − exp(η Q_both)), for η > 0, where `both` is the
 /// conjunction of the two. Where the difference is not positive nothing of the goal is left, and the value is −∞.
 pub fn exclusion(eta: f64, goal: &ActionValues, both: &ActionValues) -> ActionValues {
+    debug_assert!(eta > 0.0);
     std::array::from_fn(|command| {
+        // Taking exp(η Q_goal) out of the difference leaves 1 − exp(gap), which cannot overflow.
         let gap = eta * (both[command] - goal[command]);
         if gap < 0.0 {
             goal[command] + (-gap.exp_m1()).ln() / eta
@@ -79,7 +99,8 @@ mod tests {
 
     #[test]
     fn exclusion_inverts_disjunction_and_is_never_nan() {
-        let (both, rest) = ([0.3; 8], [0.7; 8]);
+        let both = [0.3; 8];
+        let rest = [0.7; 8];
         let goal = Gcd { eta: 2.0 }.compose(&[(1.0, both), (1.0, rest)]);
         assert!((exclusion(2.0, &goal, &both)[0] - 0.7).abs() < 1e-14);
         let none = [f64::NEG_INFINITY; 8];

@@ -1,15 +1,13 @@
 //! Solved fields, kept for the next task.
 //!
-//! A problem is keyed by the cells that lead to each outcome, never by a name or a task. For an option that is its
-//! goal cells and its unsafe cells. Layers of a refined plan are keyed the same way, so a layer that is just an
-//! option is found here, and a plan is repaired after a change of obstacles as its options are.
+//! The library holds options and the layers of refined plans alike, each under the [`Key`] of its cells. It answers
+//! a problem by the least work that it can: it reuses a solution, repairs one for new obstacles, or solves afresh.
 
-use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use rustc_hash::FxHashMap;
-
 use super::alphabet::Alphabet;
+use super::key::Key;
+use super::shelf::Shelf;
 use crate::solver::{Cancelled, Discount, Entry, Field, Model, Problem, Watch, repair, solve};
 use crate::world::World;
 
@@ -21,62 +19,18 @@ pub enum Source {
     Solved,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-enum Outcome {
-    Success,
-    Failure,
-    Layer(usize),
-    Solved(u64),
-}
-
-/// By layer, each outcome with the fingerprint of the cells that lead to it.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Key(Vec<Vec<(Outcome, u128)>>);
-
-impl Key {
-    pub fn new(alphabet: &Alphabet, layers: &[Vec<Entry>]) -> Self {
-        let layer_key = |entries: &Vec<Entry>| {
-            let mut cells = BTreeMap::<Outcome, u128>::new();
-            for (entry, letter) in entries
-                .iter()
-                .zip(&alphabet.letters)
-                .filter(|(_, letter)| letter.fingerprint != 0)
-            {
-                let outcome = match entry {
-                    Entry::Success => Outcome::Success,
-                    Entry::Failure => Outcome::Failure,
-                    Entry::Layer(layer) => Outcome::Layer(*layer),
-                    Entry::Solved(field) => Outcome::Solved(field.lineage()),
-                };
-                let sum = cells.entry(outcome).or_default();
-                *sum = sum.wrapping_add(letter.fingerprint);
-            }
-            cells.into_iter().collect()
-        };
-        Self(layers.iter().map(layer_key).collect())
-    }
-
-    fn is_option(&self) -> bool {
-        matches!(&self.0[..], [layer] if layer.iter().all(|(outcome, _)| !matches!(outcome, Outcome::Solved(_))))
-    }
-}
-
-struct Stored {
-    fields: Vec<Arc<Field>>,
-    last_used: u64,
-}
-
-#[derive(Default)]
-struct Shelf {
-    stored: FxHashMap<Key, Stored>,
-    uses: u64,
-    /// The count of uses when each of the last few plans began.
-    plans: VecDeque<u64>,
+/// The optimal values of a problem, for the present obstacles.
+pub struct Solution {
+    /// By layer.
+    pub fields: Vec<Arc<Field>>,
+    pub source: Source,
 }
 
 pub struct OptionLibrary {
     model: Model,
+    /// In bytes.
     budget: usize,
+    /// Never locked while a problem is being solved.
     shelf: Mutex<Shelf>,
 }
 
@@ -101,7 +55,7 @@ impl OptionLibrary {
             return;
         }
         if !self.model.fits(world, discount) {
-            self.shelf().stored.clear();
+            self.shelf().clear();
         }
         self.model = Model::new(world.clone(), discount, Some(&self.model));
     }
@@ -109,89 +63,62 @@ impl OptionLibrary {
     /// Drops the layers that none of the last few plans has used. They are kept for repairs, and as there is no end to
     /// the different ones that tasks can ask for, they would otherwise fill the whole budget.
     pub fn begin_plan(&self) {
-        const REMEMBERED_PLANS: usize = 8;
-        let Shelf { stored, uses, plans } = &mut *self.shelf();
-        plans.push_back(*uses);
-        if plans.len() > REMEMBERED_PLANS {
-            let oldest = plans.pop_front().unwrap_or(0);
-            stored.retain(|key, stored| stored.last_used > oldest || key.is_option());
+        self.shelf().begin_plan();
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.shelf().bytes(&self.model)
+    }
+
+    /// The solution of a problem, if it is here and needs no repair.
+    pub fn get(&self, alphabet: &Alphabet, layers: &[Vec<Entry>]) -> Option<Solution> {
+        let key = Key::new(alphabet, layers);
+        let fields = self.shelf().find(&key)?;
+        self.are_current(&fields).then_some(Solution {
+            fields,
+            source: Source::Reused,
+        })
+    }
+
+    /// The solution of a problem, by the least work that gives it. Threads may call this side by side.
+    pub fn fetch(&self, alphabet: &Alphabet, layers: Vec<Vec<Entry>>, watch: &Watch) -> Result<Solution, Cancelled> {
+        let key = Key::new(alphabet, &layers);
+        let problem = Problem {
+            letter_of: &alphabet.of_set,
+            layers,
+        };
+        let shelved = self.shelf().find(&key);
+        match shelved {
+            Some(fields) if self.are_current(&fields) => Ok(Solution {
+                fields,
+                source: Source::Reused,
+            }),
+            Some(outdated) => {
+                let fields = repair(&self.model, &problem, &outdated, watch)?;
+                Ok(self.keep(key, fields, Source::Repaired))
+            }
+            None => {
+                let fields = solve(&self.model, &problem, watch)?;
+                Ok(self.keep(key, fields, Source::Solved))
+            }
         }
+    }
+
+    /// Shelves new fields, and makes room for them.
+    fn keep(&self, key: Key, fields: Vec<Field>, source: Source) -> Solution {
+        let fields: Vec<_> = fields.into_iter().map(Arc::new).collect();
+        let mut shelf = self.shelf();
+        shelf.insert(key, fields.clone());
+        shelf.evict(&self.model, self.budget);
+        Solution { fields, source }
+    }
+
+    /// The layers of a problem are solved together, so the first speaks for all.
+    fn are_current(&self, fields: &[Arc<Field>]) -> bool {
+        fields[0].is_current(&self.model)
     }
 
     fn shelf(&self) -> MutexGuard<'_, Shelf> {
         self.shelf.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub fn bytes(&self) -> usize {
-        self.shelf().stored.values().map(|stored| self.size(stored)).sum()
-    }
-
-    fn size(&self, stored: &Stored) -> usize {
-        stored.fields.iter().map(|field| field.bytes(&self.model)).sum()
-    }
-
-    fn find(&self, key: &Key) -> Option<Vec<Arc<Field>>> {
-        let Shelf { stored, uses, .. } = &mut *self.shelf();
-        *uses += 1;
-        let found = stored.get_mut(key)?;
-        found.last_used = *uses;
-        Some(found.fields.clone())
-    }
-
-    /// The solution of a problem, if it is here and needs no repair.
-    pub fn get(&self, alphabet: &Alphabet, layers: &[Vec<Entry>]) -> Option<Vec<Arc<Field>>> {
-        self.find(&Key::new(alphabet, layers))
-            .filter(|fields| fields[0].is_current(&self.model))
-    }
-
-    /// The solution of a problem, by the least work that gives it. Threads may call this side by side.
-    pub fn fetch(
-        &self,
-        alphabet: &Alphabet,
-        layers: Vec<Vec<Entry>>,
-        watch: &Watch,
-    ) -> Result<(Vec<Arc<Field>>, Source), Cancelled> {
-        let (key, problem) = (
-            Key::new(alphabet, &layers),
-            Problem {
-                letter_of: &alphabet.of_set,
-                layers,
-            },
-        );
-        let (fields, source) = match self.find(&key) {
-            Some(fields) if fields[0].is_current(&self.model) => return Ok((fields, Source::Reused)),
-            Some(old) => (repair(&self.model, &problem, &old, watch)?, Source::Repaired),
-            None => (solve(&self.model, &problem, watch)?, Source::Solved),
-        };
-        let fields: Vec<_> = fields.into_iter().map(Arc::new).collect();
-        let mut shelf = self.shelf();
-        shelf.uses += 1;
-        let stored = Stored {
-            fields: fields.clone(),
-            last_used: shelf.uses,
-        };
-        shelf.stored.insert(key, stored);
-        self.evict(&mut shelf);
-        Ok((fields, source))
-    }
-
-    /// Drops the least recently used until the rest fits. Layers of plans go before options, which more tasks share.
-    fn evict(&self, shelf: &mut Shelf) {
-        /// Small worlds would otherwise gather millions of entries.
-        const MAX_ENTRIES: usize = 4096;
-        let mut bytes: usize = shelf.stored.values().map(|stored| self.size(stored)).sum();
-        while bytes > self.budget || shelf.stored.len() > MAX_ENTRIES {
-            let oldest = shelf
-                .stored
-                .iter()
-                .min_by_key(|(key, stored)| (key.is_option(), stored.last_used));
-            let Some(dropped) = oldest
-                .map(|(key, _)| key.clone())
-                .and_then(|key| shelf.stored.remove(&key))
-            else {
-                break;
-            };
-            bytes -= self.size(&dropped);
-        }
     }
 }

@@ -4,44 +4,10 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::alphabet::Alphabet;
-use super::library::{Key, OptionLibrary, Source};
-use crate::solver::{ActionValues, Cancelled, Discount, Entry, Field, Watch, action_values};
+use super::library::{OptionLibrary, Solution, Source};
+use super::objective::{Objective, Role};
+use crate::solver::{ActionValues, Cancelled, Discount, Field, Watch, action_values};
 use crate::world::{Cell, World};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Role {
-    Goal,
-    Unsafe,
-    Pass,
-}
-
-/// The conditional reachability task ¬unsafe U goal.
-#[derive(Clone, Debug)]
-pub struct Objective {
-    pub alphabet: Arc<Alphabet>,
-    /// By letter.
-    pub roles: Vec<Role>,
-}
-
-impl Objective {
-    pub fn role_at(&self, world: &World, cell: Cell) -> Role {
-        self.roles[self.alphabet.letter_at(world, cell)]
-    }
-
-    pub fn key(&self) -> Key {
-        Key::new(&self.alphabet, &self.layers())
-    }
-
-    fn layers(&self) -> Vec<Vec<Entry>> {
-        let entry = |role: &Role| match role {
-            Role::Goal => Entry::Success,
-            Role::Unsafe => Entry::Failure,
-            Role::Pass => Entry::Layer(0),
-        };
-        vec![self.roles.iter().map(entry).collect()]
-    }
-}
 
 /// An option of temperature 0. It is its values: the move at a cell is found from them when it is needed.
 #[derive(Clone, Debug)]
@@ -52,37 +18,47 @@ pub struct ReachOption {
 }
 
 impl ReachOption {
+    fn new(objective: &Objective, mut solution: Solution) -> Self {
+        debug_assert_eq!(solution.fields.len(), 1, "an option has one layer");
+        Self {
+            objective: objective.clone(),
+            source: solution.source,
+            field: solution.fields.remove(0),
+        }
+    }
+
     /// An option for each objective. Those that the library lacks are solved side by side.
     pub fn fetch_all(library: &OptionLibrary, objectives: &[Objective], watch: &Watch) -> Result<Vec<Self>, Cancelled> {
-        let option = |objective: &Objective, mut fields: Vec<Arc<Field>>, source| Self {
-            objective: objective.clone(),
-            field: fields.remove(0),
-            source,
-        };
+        let ready: Vec<Option<Self>> = objectives
+            .iter()
+            .map(|objective| Self::get(library, objective))
+            .collect();
+        let missing = ready.iter().filter(|option| option.is_none()).count();
         // Waking other threads would take longer than all the rest of a first action.
-        let ready = |objective: &Objective| {
-            Some(option(
-                objective,
-                library.get(&objective.alphabet, &objective.layers())?,
-                Source::Reused,
-            ))
-        };
-        let ready: Vec<Option<Self>> = objectives.iter().map(ready).collect();
-        if ready.iter().all(Option::is_some) {
+        if missing == 0 {
             return Ok(ready.into_iter().flatten().collect());
         }
-        watch.expect(ready.iter().filter(|option| option.is_none()).count());
-        let fetch = |objective: &Objective| {
-            let (fields, source) = library.fetch(&objective.alphabet, objective.layers(), watch)?;
-            watch.advance();
-            Ok(option(objective, fields, source))
-        };
-        ready
-            .into_par_iter()
-            .zip(objectives)
-            .with_max_len(1)
-            .map(|(ready, objective)| ready.map_or_else(|| fetch(objective), Ok))
-            .collect()
+
+        watch.expect(missing);
+        // A solve is long, so each is a job of its own.
+        let jobs = ready.into_par_iter().zip(objectives).with_max_len(1);
+        jobs.map(|(ready, objective)| match ready {
+            Some(option) => Ok(option),
+            None => Self::fetch(library, objective, watch),
+        })
+        .collect()
+    }
+
+    /// The option, if the library has it and it needs no repair.
+    fn get(library: &OptionLibrary, objective: &Objective) -> Option<Self> {
+        let solution = library.get(&objective.alphabet, &objective.layers())?;
+        Some(Self::new(objective, solution))
+    }
+
+    fn fetch(library: &OptionLibrary, objective: &Objective, watch: &Watch) -> Result<Self, Cancelled> {
+        let solution = library.fetch(&objective.alphabet, objective.layers(), watch)?;
+        watch.advance();
+        Ok(Self::new(objective, solution))
     }
 
     /// The worth of following the option from `cell`.

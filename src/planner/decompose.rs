@@ -7,192 +7,177 @@
 use rustc_hash::FxHashMap;
 
 use super::product::Product;
+use super::subtask::{Recipe, Subtask, SubtaskId};
 use crate::options::{LetterId, Objective, Role};
 use crate::task::{DfaState, Prop};
-
-/// How a subtask's option is made.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Recipe {
-    Primitive(Prop),
-    /// The conjunction of the regions `all`, excluding the regions `without`.
-    Composed {
-        all: Vec<Prop>,
-        without: Vec<Prop>,
-    },
-    /// A goal outside every region, which no region's option leads to.
-    Direct,
-}
-
-#[derive(Debug)]
-pub struct Subtask {
-    pub objective: Objective,
-    pub recipe: Recipe,
-    /// The goal letters that some free cell has.
-    pub goals: Vec<LetterId>,
-}
-
-impl Subtask {
-    /// The primitive task with the same unsafe letters that reaches region `prop`.
-    pub fn part(&self, prop: Prop) -> Objective {
-        let Objective { alphabet, roles } = &self.objective;
-        let role = |letter: LetterId| match roles[letter] {
-            Role::Unsafe => Role::Unsafe,
-            _ if alphabet.letters[letter].props.contains(&prop) => Role::Goal,
-            _ => Role::Pass,
-        };
-        Objective {
-            alphabet: alphabet.clone(),
-            roles: (0..roles.len()).map(role).collect(),
-        }
-    }
-
-    /// For example "reach a & b, avoiding h".
-    pub fn describe(&self, names: &[String]) -> String {
-        let Objective { alphabet, roles } = &self.objective;
-        let list = |props: &[Prop], by: &str| {
-            props
-                .iter()
-                .map(|&prop| names[prop].as_str())
-                .collect::<Vec<_>>()
-                .join(by)
-        };
-        let letter = |id: LetterId| alphabet.describe(id, names);
-        let goal = match &self.recipe {
-            Recipe::Primitive(prop) => list(&[*prop], ""),
-            Recipe::Composed { all, without } if without.is_empty() => list(all, " & "),
-            Recipe::Composed { all, without } => format!("{} \\ {}", list(all, " & "), list(without, " \\ ")),
-            Recipe::Direct => letter(0),
-        };
-        let avoided: Vec<String> = alphabet
-            .occurring()
-            .filter(|&id| roles[id] == Role::Unsafe)
-            .map(letter)
-            .collect();
-        if avoided.is_empty() {
-            format!("reach {goal}")
-        } else {
-            format!("reach {goal}, avoiding {}", avoided.join(", "))
-        }
-    }
-}
 
 #[derive(Debug)]
 pub struct Decomposition {
     pub subtasks: Vec<Subtask>,
     /// By open state, its subtasks.
-    pub offers: Vec<Vec<usize>>,
-}
-
-/// What is shared between the DFA states that have the same unsafe letters.
-struct Avoidance {
-    /// By proposition, its primitive subtask.
-    primitives: Vec<Option<usize>>,
-    others: FxHashMap<LetterId, usize>,
+    pub offers: Vec<Vec<SubtaskId>>,
 }
 
 impl Decomposition {
+    /// The subtasks of `states`. All other states offer none.
     pub fn new(product: &Product, states: impl Iterator<Item = DfaState>) -> Self {
-        let (alphabet, props) = (&product.alphabet, product.request.task.names().len());
-        let mut holding = vec![Vec::new(); props];
-        alphabet.occurring().for_each(|id| {
-            alphabet.letters[id]
-                .props
-                .iter()
-                .for_each(|&prop| holding[prop].push(id))
-        });
-        let mut decomposition = Self {
-            subtasks: Vec::new(),
-            offers: vec![Vec::new(); product.open_states()],
-        };
-        let mut shared: FxHashMap<Vec<Role>, Avoidance> = FxHashMap::default();
-        let (mut roles, mut covered) = (Vec::new(), Vec::new());
+        let mut decomposer = Decomposer::new(product);
+        let mut offers = vec![Vec::new(); product.open_states()];
         for state in states {
-            let (next, rank) = (product.successors(state), product.rank(state));
-            let is_unsafe = |&next: &DfaState| product.rank(next).is_none_or(|after| Some(after) > rank);
-            roles.clear();
-            roles.extend(
-                next.iter()
-                    .map(|next| if is_unsafe(next) { Role::Unsafe } else { Role::Pass }),
-            );
-            if !shared.contains_key(&roles) {
-                shared.insert(
-                    roles.clone(),
-                    Avoidance {
-                        primitives: vec![None; props],
-                        others: FxHashMap::default(),
-                    },
-                );
-            }
-            let Some(known) = shared.get_mut(&roles) else { continue };
-            let mut add = |recipe: Recipe, is_goal: &dyn Fn(LetterId) -> bool| {
-                let role = |id: LetterId| {
-                    if roles[id] == Role::Pass && is_goal(id) {
-                        Role::Goal
-                    } else {
-                        roles[id]
-                    }
-                };
-                let objective = Objective {
-                    alphabet: alphabet.clone(),
-                    roles: (0..roles.len()).map(role).collect(),
-                };
-                let goals = alphabet
-                    .occurring()
-                    .filter(|&id| objective.roles[id] == Role::Goal)
-                    .collect();
-                decomposition.subtasks.push(Subtask {
-                    objective,
-                    recipe,
-                    goals,
-                });
-                decomposition.subtasks.len() - 1
-            };
-
-            let offers = &mut decomposition.offers[state.index()];
-            covered.clear();
-            covered.resize(next.len(), false);
-            for (prop, letters) in holding.iter().enumerate() {
-                let safe = letters.iter().copied().filter(|&id| roles[id] == Role::Pass);
-                let Some(first) = safe.clone().next().filter(|_| safe.clone().all(|id| next[id] != state)) else {
-                    continue;
-                };
-                let holds = |id: LetterId| alphabet.letters[id].props.contains(&prop);
-                offers.push(*known.primitives[prop].get_or_insert_with(|| add(Recipe::Primitive(prop), &holds)));
-                // The option lands anywhere in the region. That does for an overlap only if all of it leads to one state.
-                let is_uniform = safe.clone().all(|id| next[id] == next[first]);
-                safe.for_each(|id| covered[id] |= is_uniform || alphabet.letters[id].props.len() == 1);
-            }
-            for id in alphabet
-                .occurring()
-                .filter(|&id| roles[id] == Role::Pass && next[id] != state && !covered[id])
-            {
-                offers.push(
-                    *known
-                        .others
-                        .entry(id)
-                        .or_insert_with(|| add(recipe(product, id), &|other| other == id)),
-                );
-            }
+            offers[state.index()] = decomposer.offers(state);
         }
-        decomposition
+        Self {
+            subtasks: decomposer.subtasks,
+            offers,
+        }
     }
 }
 
-/// How to reach exactly the cells of one letter.
-fn recipe(product: &Product, id: LetterId) -> Recipe {
-    let letters = &product.alphabet.letters;
-    let all = letters[id].props.clone();
-    let wider = product
-        .alphabet
-        .occurring()
-        .map(|other| &letters[other].props)
-        .filter(|props| all.iter().all(|prop| props.contains(prop)));
-    let mut without: Vec<Prop> = wider.flatten().copied().filter(|prop| !all.contains(prop)).collect();
-    without.sort_unstable();
-    without.dedup();
-    if all.is_empty() {
-        Recipe::Direct
-    } else {
-        Recipe::Composed { all, without }
+/// The subtasks made so far for one set of unsafe letters. DFA states that have the same set share them.
+struct Avoidance {
+    /// By proposition, its primitive subtask.
+    primitives: Vec<Option<SubtaskId>>,
+    /// The subtasks whose goal is one letter.
+    others: FxHashMap<LetterId, SubtaskId>,
+}
+
+/// Finds the subtasks of one DFA state after another.
+struct Decomposer<'a> {
+    product: &'a Product,
+    /// By proposition, the occurring letters in which it holds.
+    letters_of: Vec<Vec<LetterId>>,
+    subtasks: Vec<Subtask>,
+    avoidances: Vec<Avoidance>,
+    /// The index into `avoidances` for each value that `roles` has had.
+    avoidance_with: FxHashMap<Vec<Role>, usize>,
+    /// By letter, `Unsafe` or `Pass` in the state at hand.
+    roles: Vec<Role>,
+    /// By letter, whether a primitive subtask of the state at hand serves that exit.
+    is_covered: Vec<bool>,
+}
+
+impl<'a> Decomposer<'a> {
+    fn new(product: &'a Product) -> Self {
+        let alphabet = &product.alphabet;
+        let mut letters_of = vec![Vec::new(); product.request.task.names().len()];
+        for letter in alphabet.occurring() {
+            for &prop in &alphabet.letters[letter].props {
+                letters_of[prop].push(letter);
+            }
+        }
+        Self {
+            product,
+            letters_of,
+            subtasks: Vec::new(),
+            avoidances: Vec::new(),
+            avoidance_with: FxHashMap::default(),
+            roles: vec![Role::Pass; alphabet.letters.len()],
+            is_covered: vec![false; alphabet.letters.len()],
+        }
+    }
+
+    /// The subtasks of `state`: one for each region that is an exit, and one for each exit that those leave over.
+    fn offers(&mut self, state: DfaState) -> Vec<SubtaskId> {
+        let product = self.product;
+        self.mark_unsafe_letters(state);
+        self.is_covered.fill(false);
+        let avoidance = self.avoidance();
+
+        let mut offers = Vec::new();
+        for prop in 0..self.letters_of.len() {
+            if self.is_region_an_exit(state, prop) {
+                offers.push(self.primitive_subtask(avoidance, prop));
+                self.cover_region(state, prop);
+            }
+        }
+        let successors = product.successors(state);
+        for letter in product.alphabet.occurring() {
+            let is_exit = self.roles[letter] == Role::Pass && successors[letter] != state;
+            if is_exit && !self.is_covered[letter] {
+                offers.push(self.letter_subtask(avoidance, letter));
+            }
+        }
+        offers
+    }
+
+    fn mark_unsafe_letters(&mut self, state: DfaState) {
+        let rank = self.product.rank(state);
+        for (role, &next) in self.roles.iter_mut().zip(self.product.successors(state)) {
+            let rank_after = self.product.rank(next);
+            let is_unsafe = rank_after.is_none() || rank_after > rank;
+            *role = if is_unsafe { Role::Unsafe } else { Role::Pass };
+        }
+    }
+
+    /// The index of the avoidance for the present `roles`.
+    fn avoidance(&mut self) -> usize {
+        if let Some(&known) = self.avoidance_with.get(&self.roles) {
+            return known;
+        }
+        let new = self.avoidances.len();
+        self.avoidances.push(Avoidance {
+            primitives: vec![None; self.letters_of.len()],
+            others: FxHashMap::default(),
+        });
+        self.avoidance_with.insert(self.roles.clone(), new);
+        new
+    }
+
+    /// The letters of region `prop` that are safe in the state at hand.
+    fn safe_letters(&self, prop: Prop) -> impl Iterator<Item = LetterId> {
+        let letters = self.letters_of[prop].iter().copied();
+        letters.filter(|&letter| self.roles[letter] == Role::Pass)
+    }
+
+    /// Whether region `prop` has safe letters, and all of them leave `state`.
+    fn is_region_an_exit(&self, state: DfaState, prop: Prop) -> bool {
+        let successors = self.product.successors(state);
+        let has_safe_letter = self.safe_letters(prop).next().is_some();
+        has_safe_letter && self.safe_letters(prop).all(|letter| successors[letter] != state)
+    }
+
+    /// Marks the exits that the option to region `prop` serves.
+    fn cover_region(&mut self, state: DfaState, prop: Prop) {
+        let successors = self.product.successors(state);
+        let first_next = self.safe_letters(prop).next().map(|letter| successors[letter]);
+        let leads_to_one_state = self
+            .safe_letters(prop)
+            .all(|letter| Some(successors[letter]) == first_next);
+        for &letter in &self.letters_of[prop] {
+            // The option lands anywhere in the region. That does for an overlap only if all of it leads to one state.
+            let is_overlap = self.product.alphabet.letters[letter].props.len() > 1;
+            if self.roles[letter] == Role::Pass && (leads_to_one_state || !is_overlap) {
+                self.is_covered[letter] = true;
+            }
+        }
+    }
+
+    /// The subtask whose goal is all that is safe of region `prop`.
+    fn primitive_subtask(&mut self, avoidance: usize, prop: Prop) -> SubtaskId {
+        if let Some(known) = self.avoidances[avoidance].primitives[prop] {
+            return known;
+        }
+        let alphabet = &self.product.alphabet;
+        let objective = Objective::reaching(alphabet, &self.roles, |letter| alphabet.holds(letter, prop));
+        let new = self.add(Subtask::new(objective, Recipe::Primitive(prop)));
+        self.avoidances[avoidance].primitives[prop] = Some(new);
+        new
+    }
+
+    /// The subtask whose goal is exactly the cells of letter `goal`.
+    fn letter_subtask(&mut self, avoidance: usize, goal: LetterId) -> SubtaskId {
+        if let Some(&known) = self.avoidances[avoidance].others.get(&goal) {
+            return known;
+        }
+        let alphabet = &self.product.alphabet;
+        let objective = Objective::reaching(alphabet, &self.roles, |letter| letter == goal);
+        let new = self.add(Subtask::new(objective, Recipe::for_letter(alphabet, goal)));
+        self.avoidances[avoidance].others.insert(goal, new);
+        new
+    }
+
+    fn add(&mut self, subtask: Subtask) -> SubtaskId {
+        self.subtasks.push(subtask);
+        self.subtasks.len() - 1
     }
 }

@@ -3,41 +3,103 @@
 use smallvec::SmallVec;
 
 use super::product::Product;
-use crate::solver::{ActionValues, best_move};
+use crate::solver::{ActionValues, Discount, best_move};
 use crate::task::DfaState;
 use crate::world::{Cell, Move};
 
-/// A state of the product, with what the policy remembers. Memory is cleared whenever the DFA changes state.
+/// What a policy remembers between moves: the option that it is following, if any. It is cleared whenever the DFA
+/// changes state. Evaluation hashes and sorts very many situations, so this is packed into one small number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct PolicyMemory(u16);
+
+impl PolicyMemory {
+    pub const CLEAR: Self = Self(0);
+
+    /// `option` is an index into the options of the present DFA state.
+    pub fn following(option: usize) -> Self {
+        Self(option as u16 + 1)
+    }
+
+    pub fn option(self) -> Option<usize> {
+        self.0.checked_sub(1).map(usize::from)
+    }
+}
+
+/// A state of the product, with what the policy remembers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Situation {
     pub state: DfaState,
     pub cell: Cell,
-    pub memory: u16,
+    pub memory: PolicyMemory,
 }
 
+impl Situation {
+    /// With nothing remembered.
+    pub fn new(state: DfaState, cell: Cell) -> Self {
+        Self {
+            state,
+            cell,
+            memory: PolicyMemory::CLEAR,
+        }
+    }
+
+    pub fn start(product: &Product) -> Self {
+        Self::new(product.request.state, product.request.cell)
+    }
+
+    /// Where `choice` can lead. The intended outcome is first.
+    pub fn after(self, product: &Product, choice: Choice) -> impl Iterator<Item = Successor> {
+        let outcomes = product.world().outcomes(self.cell, choice.command);
+        outcomes.map(move |(landed, chance)| {
+            // A fatal collision lands nowhere.
+            let state = landed.map_or(DfaState::VIOLATED, |cell| product.enter(self.state, cell));
+            let cell = landed.unwrap_or(self.cell);
+            let memory = if state == self.state {
+                choice.memory
+            } else {
+                PolicyMemory::CLEAR
+            };
+            Successor {
+                to: Self { state, cell, memory },
+                chance,
+            }
+        })
+    }
+}
+
+/// One outcome of a choice.
+#[derive(Clone, Copy, Debug)]
+pub struct Successor {
+    pub to: Situation,
+    /// Given that the choice is made.
+    pub chance: f64,
+}
+
+/// A move that a policy may make.
 #[derive(Clone, Copy, Debug)]
 pub struct Choice {
     pub command: Move,
     pub chance: f64,
-    pub memory: u16,
+    /// What the policy remembers after it.
+    pub memory: PolicyMemory,
+}
+
+impl Choice {
+    pub fn certain(command: Move) -> Self {
+        Self {
+            command,
+            chance: 1.0,
+            memory: PolicyMemory::CLEAR,
+        }
+    }
 }
 
 /// Chances that sum to at most 1. For the rest, the policy gives up.
 pub type Choices = SmallVec<[Choice; 8]>;
 
-pub fn certain(command: Option<Move>) -> Choices {
-    command
-        .into_iter()
-        .map(|command| Choice {
-            command,
-            chance: 1.0,
-            memory: 0,
-        })
-        .collect()
-}
-
+/// The best move for certain, or no choice if no move is worth anything.
 pub fn greedy(values: &ActionValues) -> Choices {
-    certain(best_move(values))
+    best_move(values).into_iter().map(Choice::certain).collect()
 }
 
 pub trait Policy: Send + Sync {
@@ -62,31 +124,10 @@ pub trait Policy: Send + Sync {
     }
 }
 
-impl Situation {
-    pub fn start(product: &Product) -> Self {
-        Self {
-            state: product.request.state,
-            cell: product.request.cell,
-            memory: 0,
-        }
-    }
-
-    /// Where `choice` can lead, with the chance of each given that choice. A fatal collision is `VIOLATED`.
-    pub fn after(self, product: &Product, choice: Choice) -> impl Iterator<Item = (Self, f64)> {
-        product
-            .world()
-            .outcomes(self.cell, choice.command)
-            .map(move |(landed, chance)| {
-                let state = landed.map_or(DfaState::VIOLATED, |cell| product.enter(self.state, cell));
-                let memory = if state == self.state { choice.memory } else { 0 };
-                (
-                    Self {
-                        state,
-                        cell: landed.unwrap_or(self.cell),
-                        memory,
-                    },
-                    chance,
-                )
-            })
-    }
+/// The Markov chain that a policy makes of a product. Its states are situations.
+#[derive(Clone, Copy)]
+pub struct InducedChain<'a> {
+    pub product: &'a Product,
+    pub policy: &'a dyn Policy,
+    pub discount: Discount,
 }

@@ -1,174 +1,178 @@
 //! A task's automaton over the letters that occur on one map. With the world's moves, that is the product MDP.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
-use petgraph::graph::DiGraph;
-
-use super::{PlanError, Request, diagnose};
+use super::components::components_from;
+use super::error::PlanError;
+use super::flood::flood;
+use super::ranks::ReversedDfa;
+use super::request::Request;
 use crate::options::{Alphabet, LetterId};
+use crate::solver::LayerCell;
 use crate::task::{DfaState, Prop};
 use crate::world::{Cell, World};
+
+/// The memory that one pair of a state and a letter is reckoned to take, in the table and the searches over it.
+const BYTES_PER_TRANSITION: usize = 32;
+/// The table may take so many bytes, however small the memory budget.
+const MIN_TABLE_BUDGET: usize = 64 << 20;
+
+/// What a product takes the signals to do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum SignalModel {
+    /// They keep their present values.
+    Fixed,
+    /// They take the values that help most.
+    Helpful,
+}
 
 #[derive(Debug)]
 pub struct Product {
     pub request: Request,
     pub alphabet: Arc<Alphabet>,
-    /// By open state and letter.
+    /// The table of successors, by open state and then by letter.
     next: Vec<DfaState>,
     /// By open state, the fewest occurring letters that satisfy the task.
     ranks: Vec<Option<u32>>,
     /// By proposition, the present value of those that are signals.
     signals: Vec<Option<bool>>,
-    assumes_signals: bool,
-}
-
-/// The distance of each of `states` open states from `SATISFIED`.
-pub(super) fn ranks(states: usize, edges: impl Iterator<Item = (DfaState, DfaState)>) -> Vec<Option<u32>> {
-    // Reversed edges as linked lists, with `SATISFIED` after the open states.
-    let (mut first, mut links) = (vec![usize::MAX; states + 1], Vec::new());
-    for (from, to) in edges.filter(|&(from, to)| from != to && to != DfaState::VIOLATED) {
-        let earlier = std::mem::replace(&mut first[to.index().min(states)], links.len());
-        links.push((from.index(), earlier));
-    }
-    let (mut ranks, mut queue) = (vec![None; states], VecDeque::from([(states, 0)]));
-    while let Some((state, rank)) = queue.pop_front() {
-        for &(source, _) in std::iter::successors(links.get(first[state]), |(_, earlier)| links.get(*earlier)) {
-            if ranks[source].is_none() {
-                ranks[source] = Some(rank + 1);
-                queue.push_back((source, rank + 1));
-            }
-        }
-    }
-    ranks
+    signal_model: SignalModel,
 }
 
 impl Product {
     /// The product in which every signal keeps its present value.
     pub fn new(request: &Request, memory_budget: usize) -> Result<Self, PlanError> {
-        let (spec, names, dfa) = (request.world.spec(), request.task.names(), request.task.dfa());
+        let known_names = request.world.spec().names();
         request
             .task
             .formula()
-            .check_names(spec.names())
-            .map_err(|error| PlanError::Invalid(error.to_string()))?;
-        let prop_of: Vec<Option<Prop>> = spec
-            .regions
-            .iter()
-            .map(|region| names.iter().position(|name| *name == region.name))
-            .collect();
-        let alphabet = Arc::new(Alphabet::new(&request.world, |region| prop_of[region]));
-        let (states, letters) = (dfa.open_states(), alphabet.letters.len());
-        if states * letters * 32 > memory_budget.max(64 << 20) {
-            return Err(PlanError::Invalid(format!(
-                "the task's {states} states and {letters} label sets pass the memory budget"
-            )));
+            .check_names(known_names)
+            .map_err(PlanError::UnknownName)?;
+
+        let alphabet = alphabet_of(request);
+        let states = request.task.dfa().open_states();
+        let letters = alphabet.letters.len();
+        if states * letters * BYTES_PER_TRANSITION > memory_budget.max(MIN_TABLE_BUDGET) {
+            return Err(PlanError::TooManyTransitions { states, letters });
         }
-        let signals = names
-            .iter()
-            .map(|name| spec.signals.contains(name).then(|| request.signals.contains(name)))
-            .collect();
+
+        // The table follows from the letters and the signals, and the ranks from the table.
         let mut product = Self {
             request: request.clone(),
-            alphabet,
+            alphabet: Arc::new(alphabet),
             next: Vec::new(),
             ranks: Vec::new(),
-            signals,
-            assumes_signals: false,
+            signals: signal_values(request),
+            signal_model: SignalModel::Fixed,
         };
-        let truths: Vec<Vec<bool>> = (0..letters)
-            .map(|letter| (0..names.len()).map(|prop| product.holds(letter, prop)).collect())
-            .collect();
-        product.next = dfa
-            .states()
-            .flat_map(|state| truths.iter().map(move |truth| dfa.step(state, |prop| truth[prop])))
-            .collect();
+        product.next = product.table_with_fixed_signals();
         product.ranks = product.ranks_over(|letter| product.alphabet.letters[letter].free_cells > 0);
         Ok(product)
     }
 
     /// The product whose optimum a plan for `request` has: signals are assumed only if there is no path without.
     pub fn to_solve(request: &Request, memory_budget: usize) -> Result<Self, PlanError> {
-        diagnose::check_start(request)?;
+        request.check_start()?;
         let product = Self::new(request, memory_budget)?;
-        Ok(product
-            .with_signals_assumed()
-            .filter(|_| !diagnose::has_path(&product))
-            .unwrap_or(product))
+        match product.with_signals_assumed() {
+            Some(hopeful) if !product.has_path() => Ok(hopeful),
+            _ => Ok(product),
+        }
     }
 
     /// The product in which signals take the values that help most, and change only if that helps.
     /// `None` if it would be the same as this one.
     pub fn with_signals_assumed(&self) -> Option<Self> {
-        self.signals.iter().flatten().next()?;
-        let (dfa, letters) = (self.request.task.dfa(), self.alphabet.letters.len());
-        let from = |state| {
-            self.alphabet
-                .occurring()
-                .flat_map(move |letter| self.variations(state, letter))
-                .map(move |(to, _)| (state, to))
-        };
-        let hoped = Self {
-            ranks: ranks(dfa.open_states(), dfa.states().flat_map(from)),
-            assumes_signals: true,
-            ..self.with_table(Vec::new())
-        };
-        let best = |state, letter| {
-            let successors = self.variations(state, letter).into_iter().map(|(next, _)| next);
-            successors
-                .min_by_key(|&next| hoped.rank(next).unwrap_or(u32::MAX))
-                .unwrap_or(state)
-        };
-        let next: Vec<DfaState> = dfa
-            .states()
-            .flat_map(|state| (0..letters).map(move |letter| best(state, letter)))
-            .collect();
-        (next != self.next).then_some(Self { next, ..hoped })
-    }
-
-    fn with_table(&self, next: Vec<DfaState>) -> Self {
-        let (request, alphabet, signals) = (self.request.clone(), self.alphabet.clone(), self.signals.clone());
-        Self {
-            request,
-            alphabet,
-            next,
-            ranks: Vec::new(),
-            signals,
-            assumes_signals: false,
+        let has_signals = self.signals.iter().any(Option::is_some);
+        if !has_signals {
+            return None;
         }
+        let ranks = self.ranks_with_helpful_signals();
+        let next = self.table(|state, letter| {
+            // The variation that changes no signal comes first, so it wins a tie.
+            let successors = self.variations(state, letter).into_iter().map(|(next, _)| next);
+            let best = successors.min_by_key(|&next| rank_among(&ranks, next).unwrap_or(u32::MAX));
+            best.unwrap_or(state)
+        });
+        if next == self.next {
+            return None;
+        }
+        Some(Self {
+            request: self.request.clone(),
+            alphabet: self.alphabet.clone(),
+            next,
+            ranks,
+            signals: self.signals.clone(),
+            signal_model: SignalModel::Helpful,
+        })
     }
 
+    /// The table that has `successor` for each open state and letter.
+    fn table(&self, successor: impl Fn(DfaState, LetterId) -> DfaState) -> Vec<DfaState> {
+        let letters = self.alphabet.letters.len();
+        let mut table = Vec::with_capacity(self.open_states() * letters);
+        for state in self.request.task.dfa().states() {
+            for letter in 0..letters {
+                table.push(successor(state, letter));
+            }
+        }
+        table
+    }
+
+    fn table_with_fixed_signals(&self) -> Vec<DfaState> {
+        let truths_in = |letter| (0..self.signals.len()).map(|prop| self.holds(letter, prop)).collect();
+        let truths: Vec<Vec<bool>> = (0..self.alphabet.letters.len()).map(truths_in).collect();
+        let dfa = self.request.task.dfa();
+        self.table(|state, letter| {
+            let truth = &truths[letter];
+            dfa.step(state, |prop| truth[prop])
+        })
+    }
+
+    fn ranks_with_helpful_signals(&self) -> Vec<Option<u32>> {
+        let mut reversed = ReversedDfa::new(self.open_states());
+        for state in self.request.task.dfa().states() {
+            for letter in self.alphabet.occurring() {
+                for (next, _) in self.variations(state, letter) {
+                    reversed.add(state, next);
+                }
+            }
+        }
+        reversed.ranks()
+    }
+
+    /// Whether `prop` is true on the cells of `letter`, with the signals as they stand.
     fn holds(&self, letter: LetterId, prop: Prop) -> bool {
-        self.signals[prop].unwrap_or_else(|| self.alphabet.letters[letter].props.contains(&prop))
+        self.signals[prop].unwrap_or_else(|| self.alphabet.holds(letter, prop))
     }
 
+    /// Each state that `letter` can lead to from `state`, with the signals that must change for it to do so.
     fn variations(&self, state: DfaState, letter: LetterId) -> Vec<(DfaState, Vec<Prop>)> {
-        self.request.task.dfa().variations(
-            state,
-            |prop| self.holds(letter, prop),
-            |prop| self.signals[prop].is_some(),
-        )
-    }
-
-    pub fn world(&self) -> &World {
-        &self.request.world
+        let holds = |prop| self.holds(letter, prop);
+        let is_signal = |prop: Prop| self.signals[prop].is_some();
+        self.request.task.dfa().variations(state, holds, is_signal)
     }
 
     /// The signals that must change, and to what, for arriving in `cell` to do what this product says.
     pub fn awaited(&self, state: DfaState, cell: Cell) -> Vec<(&str, bool)> {
-        if !self.assumes_signals {
+        if self.signal_model == SignalModel::Fixed {
             return Vec::new();
         }
-        let (letter, names) = (self.letter_at(cell), self.request.task.names());
-        let needed = self
-            .variations(state, letter)
-            .into_iter()
-            .find(|(next, _)| *next == self.next(state, letter));
-        needed
-            .into_iter()
-            .flat_map(|(_, flipped)| flipped)
-            .map(|prop| (names[prop].as_str(), !self.holds(letter, prop)))
+        let letter = self.letter_at(cell);
+        let planned = self.next(state, letter);
+        let variations = self.variations(state, letter);
+        let Some((_, changed)) = variations.iter().find(|(next, _)| *next == planned) else {
+            return Vec::new();
+        };
+        let names = self.request.task.names();
+        changed
+            .iter()
+            .map(|&prop| (names[prop].as_str(), !self.holds(letter, prop)))
             .collect()
+    }
+
+    pub fn world(&self) -> &World {
+        &self.request.world
     }
 
     pub fn letter_at(&self, cell: Cell) -> LetterId {
@@ -177,8 +181,10 @@ impl Product {
 
     /// By letter, the successors of an open state.
     pub fn successors(&self, state: DfaState) -> &[DfaState] {
+        debug_assert!(state.is_open());
         let letters = self.alphabet.letters.len();
-        &self.next[state.index() * letters..][..letters]
+        let first = state.index() * letters;
+        &self.next[first..first + letters]
     }
 
     pub fn next(&self, state: DfaState, letter: LetterId) -> DfaState {
@@ -200,11 +206,12 @@ impl Product {
 
     /// `None` if no letters on this map satisfy the task from `state`.
     pub fn rank(&self, state: DfaState) -> Option<u32> {
-        if state.is_open() {
-            self.ranks[state.index()]
-        } else {
-            (state == DfaState::SATISFIED).then_some(0)
-        }
+        rank_among(&self.ranks, state)
+    }
+
+    /// Whether the task is still open in `state`, and letters on this map can satisfy it.
+    pub(super) fn is_live(&self, state: DfaState) -> bool {
+        state.is_open() && self.rank(state).is_some()
     }
 
     /// The ranks that the open states would have if only the `usable` letters occurred.
@@ -212,36 +219,73 @@ impl Product {
         let letters: Vec<LetterId> = (0..self.alphabet.letters.len())
             .filter(|&letter| usable(letter))
             .collect();
-        let from = |state| letters.iter().map(move |&letter| (state, self.next(state, letter)));
-        ranks(self.open_states(), self.request.task.dfa().states().flat_map(from))
+        let mut reversed = ReversedDfa::new(self.open_states());
+        for state in self.request.task.dfa().states() {
+            let successors = self.successors(state);
+            for &letter in &letters {
+                reversed.add(state, successors[letter]);
+            }
+        }
+        reversed.ranks()
     }
 
     /// The strongly connected parts among the open states that can be reached and can still succeed.
     /// Each comes after those it leads to.
     pub fn components(&self) -> Vec<Vec<DfaState>> {
-        let is_live = |state: DfaState| state.is_open() && self.rank(state).is_some();
-        let (mut graph, mut nodes) = (DiGraph::<DfaState, ()>::new(), vec![None; self.open_states()]);
-        if is_live(self.request.state) {
-            nodes[self.request.state.index()] = Some(graph.add_node(self.request.state));
+        if !self.is_live(self.request.state) {
+            return Vec::new();
         }
         let letters: Vec<LetterId> = self.alphabet.occurring().collect();
-        let mut explored = 0;
-        while explored < graph.node_count() {
-            let from = petgraph::graph::NodeIndex::new(explored);
-            let state = graph[from];
-            for next in letters
-                .iter()
-                .map(|&letter| self.next(state, letter))
-                .filter(|&next| next != state && is_live(next))
-            {
-                let to = *nodes[next.index()].get_or_insert_with(|| graph.add_node(next));
-                graph.add_edge(from, to, ());
-            }
-            explored += 1;
+        components_from(self.request.state, self.open_states(), |state| {
+            let successors = self.successors(state);
+            let occurring = letters.iter().map(|&letter| successors[letter]);
+            occurring.filter(move |&next| next != state && self.is_live(next))
+        })
+    }
+
+    /// Whether any moves lead from the start to success.
+    pub(super) fn has_path(&self) -> bool {
+        let Request { state, cell, .. } = self.request;
+        if !state.is_open() {
+            return state == DfaState::SATISFIED;
         }
-        petgraph::algo::kosaraju_scc(&graph)
-            .into_iter()
-            .map(|part| part.into_iter().map(|node| graph[node]).collect())
-            .collect()
+        let start = LayerCell {
+            layer: state.index(),
+            cell,
+        };
+        let mut is_found = false;
+        flood(self.world(), self.open_states(), start, |layer, cell| {
+            let next = self.enter(DfaState::open(layer), cell);
+            is_found |= next == DfaState::SATISFIED;
+            // Once there is a path, the flood enters nothing more and so runs dry.
+            (next.is_open() && !is_found).then(|| next.index())
+        });
+        is_found
+    }
+}
+
+/// The letters of the request's map, as far as its task can tell them apart.
+fn alphabet_of(request: &Request) -> Alphabet {
+    let names = request.task.names();
+    let regions = request.world.spec().regions.iter();
+    let prop_of: Vec<Option<Prop>> = regions
+        .map(|region| names.iter().position(|name| *name == region.name))
+        .collect();
+    Alphabet::new(&request.world, |region| prop_of[region])
+}
+
+/// By proposition, its present value if it is a signal.
+fn signal_values(request: &Request) -> Vec<Option<bool>> {
+    let declared = &request.world.spec().signals;
+    let value = |name: &String| declared.contains(name).then(|| request.signals.contains(name));
+    request.task.names().iter().map(value).collect()
+}
+
+/// The rank of any state, given the `ranks` of the open ones.
+fn rank_among(ranks: &[Option<u32>], state: DfaState) -> Option<u32> {
+    match state {
+        DfaState::SATISFIED => Some(0),
+        DfaState::VIOLATED => None,
+        open => ranks[open.index()],
     }
 }

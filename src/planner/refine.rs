@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::policy::{Choices, Policy, Situation, greedy};
 use super::product::Product;
@@ -21,29 +22,8 @@ pub struct OptimalPolicy {
     fields: Vec<Option<Arc<Field>>>,
 }
 
-/// The components in batches, each of which leads only into earlier batches.
-fn batches<'a>(product: &Product, components: &'a [Vec<DfaState>]) -> Vec<Vec<&'a [DfaState]>> {
-    let (mut batches, mut depths) = (Vec::new(), vec![0; product.open_states()]);
-    for component in components {
-        let successors = component.iter().flat_map(|&state| {
-            product
-                .alphabet
-                .occurring()
-                .map(move |letter| product.next(state, letter))
-        });
-        let batch = successors
-            .filter(|next| next.is_open())
-            .map(|next| depths[next.index()])
-            .max()
-            .unwrap_or(0);
-        component.iter().for_each(|state| depths[state.index()] = batch + 1);
-        batches.resize_with(batches.len().max(batch + 1), Vec::new);
-        batches[batch].push(component.as_slice());
-    }
-    batches
-}
-
 impl OptimalPolicy {
+    /// Each of `components` must come after those that it leads to.
     pub fn solve(
         product: &Arc<Product>,
         components: &[Vec<DfaState>],
@@ -57,69 +37,131 @@ impl OptimalPolicy {
         };
         watch.expect(components.len());
         for batch in batches(product, components) {
-            let solve = |component: &&[DfaState]| {
-                let (fields, _) = library.fetch(&product.alphabet, policy.layers(component), watch)?;
-                watch.advance();
-                Ok(fields)
-            };
-            let solved: Vec<_> = batch.par_iter().with_max_len(1).map(solve).collect::<Result<_, _>>()?;
-            for (state, field) in batch.into_iter().flatten().zip(solved.into_iter().flatten()) {
-                policy.fields[state.index()] = Some(field);
-            }
+            policy.solve_batch(&batch, library, watch)?;
         }
         Ok(policy)
     }
 
-    fn layers(&self, component: &[DfaState]) -> Vec<Vec<Entry>> {
-        let layer_of: rustc_hash::FxHashMap<DfaState, usize> = component.iter().copied().zip(0..).collect();
-        let entry = |next: &DfaState| match (layer_of.get(next), self.field(*next)) {
-            _ if *next == DfaState::SATISFIED => Entry::Success,
-            (Some(&layer), _) => Entry::Layer(layer),
-            (None, Some(field)) => Entry::Solved(field.clone()),
-            (None, None) => Entry::Failure,
+    /// Solves components that lead only into those solved before, side by side.
+    fn solve_batch(&mut self, batch: &[&[DfaState]], library: &OptionLibrary, watch: &Watch) -> Result<(), Cancelled> {
+        let solve = |component: &&[DfaState]| {
+            let solution = library.fetch(&self.product.alphabet, self.layers(component), watch)?;
+            watch.advance();
+            Ok(solution.fields)
         };
-        component
-            .iter()
-            .map(|&state| self.product.successors(state).iter().map(entry).collect())
-            .collect()
+        // A solve is long, so each is a job of its own.
+        let solved: Vec<_> = batch
+            .par_iter()
+            .with_max_len(1)
+            .map(solve)
+            .collect::<Result<_, Cancelled>>()?;
+        for (component, fields) in batch.iter().zip(solved) {
+            debug_assert_eq!(component.len(), fields.len());
+            for (state, field) in component.iter().zip(fields) {
+                self.fields[state.index()] = Some(field);
+            }
+        }
+        Ok(())
     }
 
+    /// The problem that has a layer for each state of `component`: by layer and letter, what arriving leads to.
+    fn layers(&self, component: &[DfaState]) -> Vec<Vec<Entry>> {
+        let layer_of: FxHashMap<DfaState, usize> = component.iter().copied().zip(0..).collect();
+        let entry = |&next: &DfaState| {
+            if next == DfaState::SATISFIED {
+                Entry::Success
+            } else if let Some(&layer) = layer_of.get(&next) {
+                Entry::Layer(layer)
+            } else if let Some(field) = self.field(next) {
+                Entry::Solved(field.clone())
+            } else {
+                Entry::Failure
+            }
+        };
+        let entries_of = |&state: &DfaState| self.product.successors(state).iter().map(entry).collect();
+        component.iter().map(entries_of).collect()
+    }
+
+    /// `None` for a state that is not open, cannot be reached or cannot succeed.
     pub fn field(&self, state: DfaState) -> Option<&Arc<Field>> {
         self.fields.get(state.index())?.as_ref()
     }
 
+    /// The DFA states that have a field.
+    pub fn solved_states(&self) -> impl Iterator<Item = DfaState> {
+        let states = self.product.request.task.dfa().states();
+        states.filter(|&state| self.field(state).is_some())
+    }
+
+    /// Whether the task is open at the start, and has no value there.
+    pub fn is_start_worthless(&self) -> bool {
+        let request = &self.product.request;
+        request.state.is_open() && self.value(request.state, request.cell) == 0.0
+    }
+
     /// The states of the product from which success is possible, greatest value first.
-    pub fn live_states(&self) -> Vec<(DfaState, Cell)> {
-        let solved = self
-            .product
-            .request
-            .task
-            .dfa()
-            .states()
-            .filter(|&state| self.field(state).is_some());
-        let all = solved.flat_map(|state| self.product.world().free_cells().map(move |cell| (state, cell)));
-        let mut live: Vec<_> = all
-            .map(|(state, cell)| (self.value(state, cell), state, cell))
-            .filter(|(value, ..)| *value > 0.0)
-            .collect();
-        live.sort_by(|a, b| b.0.total_cmp(&a.0));
-        live.into_iter().map(|(_, state, cell)| (state, cell)).collect()
+    pub fn live_states(&self) -> Vec<Situation> {
+        struct Valued {
+            at: Situation,
+            value: f64,
+        }
+        let mut live = Vec::new();
+        for state in self.solved_states() {
+            for cell in self.product.world().free_cells() {
+                let value = self.value(state, cell);
+                if value > 0.0 {
+                    let at = Situation::new(state, cell);
+                    live.push(Valued { at, value });
+                }
+            }
+        }
+        live.sort_by(|a, b| b.value.total_cmp(&a.value));
+        live.into_iter().map(|valued| valued.at).collect()
     }
 
     /// How many states the solved layers have.
     pub fn size(&self) -> usize {
-        self.fields.iter().flatten().count() * self.product.world().free_count()
+        self.solved_states().count() * self.product.world().free_count()
     }
 }
 
 impl Policy for OptimalPolicy {
     fn choices(&self, at: Situation) -> Choices {
-        greedy(&action_values(self.product.world(), self.discount, at.cell, |to| {
-            self.arrival(&self.product, at.state, to)
-        }))
+        let arrival = |to| self.arrival(&self.product, at.state, to);
+        greedy(&action_values(self.product.world(), self.discount, at.cell, arrival))
     }
 
     fn value(&self, state: DfaState, cell: Cell) -> f64 {
         self.field(state).map_or(0.0, |field| field.get(cell))
     }
+}
+
+/// The components in batches, each of which leads only into earlier batches.
+fn batches<'a>(product: &Product, components: &'a [Vec<DfaState>]) -> Vec<Vec<&'a [DfaState]>> {
+    let mut batches: Vec<Vec<&[DfaState]>> = Vec::new();
+    // By open state, for those of the components placed so far.
+    let mut batch_of: Vec<Option<usize>> = vec![None; product.open_states()];
+    for component in components {
+        // A component goes in the batch after the last one that it leads into.
+        let mut batch = 0;
+        for &state in component {
+            for letter in product.alphabet.occurring() {
+                let next = product.next(state, letter);
+                if next.is_open()
+                    && let Some(earlier) = batch_of[next.index()]
+                {
+                    batch = batch.max(earlier + 1);
+                }
+            }
+        }
+
+        for state in component {
+            batch_of[state.index()] = Some(batch);
+        }
+        if batch == batches.len() {
+            batches.push(Vec::new());
+        }
+        batches[batch].push(component);
+    }
+    batches
 }

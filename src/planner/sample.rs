@@ -4,18 +4,20 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 use rayon::prelude::*;
 
-use super::plan::Plan;
-use super::policy::Situation;
+use super::policy::{InducedChain, Situation};
 use crate::solver::Watch;
 use crate::task::DfaState;
 use crate::world::Cell;
 
 /// A run that is still open after this many steps counts as unfinished.
 const MAX_STEPS: usize = 2_000_000;
+/// Draws stay this far below 1, so that chances which fall short of 1 only by rounding leave nothing over.
+const ROUNDING: f64 = 1e-13;
 
 /// The states and cells of one run, the start included.
 pub type Run = Vec<(DfaState, Cell)>;
 
+/// How some runs ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Tally {
     pub successes: u64,
@@ -24,52 +26,94 @@ pub struct Tally {
     pub steps: u64,
 }
 
-/// An item drawn by its chance, or `None` with the chance that they leave over.
-fn draw<T>(rng: &mut Pcg64, mut items: impl Iterator<Item = (T, f64)>) -> Option<T> {
-    let mut left = rng.random::<f64>() * (1.0 - 1e-13);
-    items.find_map(|(item, chance)| {
-        left -= chance;
-        (left < 0.0).then_some(item)
-    })
+impl Tally {
+    /// The tally of one run, which stopped in the state `end`.
+    fn of_run(end: DfaState, steps: usize) -> Self {
+        let is_success = end == DfaState::SATISFIED;
+        Self {
+            successes: u64::from(is_success),
+            unfinished: u64::from(end.is_open() && steps == MAX_STEPS),
+            steps: if is_success { steps as u64 } else { 0 },
+        }
+    }
+
+    fn plus(self, other: Self) -> Self {
+        Self {
+            successes: self.successes + other.successes,
+            unfinished: self.unfinished + other.unfinished,
+            steps: self.steps + other.steps,
+        }
+    }
 }
 
-impl Plan {
-    /// Run `number` of those that `seed` gives. It is the same whatever other runs are drawn, on any thread.
-    fn situations(&self, seed: u64, number: u64) -> impl Iterator<Item = Situation> {
-        let mut rng = Pcg64::seed_from_u64(Pcg64::seed_from_u64(seed).random::<u64>() ^ number);
-        std::iter::successors(Some(Situation::start(&self.product)), move |&at| {
-            let choices = at.state.is_open().then(|| self.policy.choices(at))?;
-            let choice = draw(&mut rng, choices.into_iter().map(|choice| (choice, choice.chance)))?;
-            draw(&mut rng, at.after(&self.product, choice))
-        })
-        .take(MAX_STEPS + 1)
+/// Run `number` of those that `seed` gives.
+pub fn sample(chain: InducedChain, seed: u64, number: u64) -> Run {
+    let mut run = RandomRun::new(chain, seed, number);
+    let mut visited = vec![(run.at.state, run.at.cell)];
+    while let Some(at) = run.advance() {
+        visited.push((at.state, at.cell));
+    }
+    visited
+}
+
+/// How the first so many `runs` of `seed` end.
+pub fn simulate(chain: InducedChain, runs: u64, seed: u64, watch: &Watch) -> Tally {
+    watch.expect(runs as usize);
+    let tally_of = |number| {
+        let mut run = RandomRun::new(chain, seed, number);
+        while run.advance().is_some() {}
+        watch.advance();
+        Tally::of_run(run.at.state, run.steps)
+    };
+    (0..runs)
+        .into_par_iter()
+        .map(tally_of)
+        .reduce(Tally::default, Tally::plus)
+}
+
+/// A run under way.
+struct RandomRun<'a> {
+    chain: InducedChain<'a>,
+    rng: Pcg64,
+    at: Situation,
+    steps: usize,
+}
+
+impl<'a> RandomRun<'a> {
+    /// Each run has a generator of its own, so it is the same whatever other runs are drawn, on any thread.
+    fn new(chain: InducedChain<'a>, seed: u64, number: u64) -> Self {
+        // Unscrambled, neighbouring seeds would give the same runs under other numbers.
+        let scrambled = Pcg64::seed_from_u64(seed).random::<u64>();
+        Self {
+            chain,
+            rng: Pcg64::seed_from_u64(scrambled ^ number),
+            at: Situation::start(chain.product),
+            steps: 0,
+        }
     }
 
-    pub fn sample(&self, seed: u64, number: u64) -> Run {
-        self.situations(seed, number).map(|at| (at.state, at.cell)).collect()
+    /// Makes one move and says where it led. `None` if the task is over, the policy gives up, or the run is too long.
+    fn advance(&mut self) -> Option<Situation> {
+        if !self.at.state.is_open() || self.steps == MAX_STEPS {
+            return None;
+        }
+        let choices = self.chain.policy.choices(self.at);
+        let choice = draw(&mut self.rng, choices, |choice| choice.chance)?;
+        let successors = self.at.after(self.chain.product, choice);
+        self.at = draw(&mut self.rng, successors, |successor| successor.chance)?.to;
+        self.steps += 1;
+        Some(self.at)
     }
+}
 
-    pub fn simulate(&self, runs: u64, seed: u64, watch: &Watch) -> Tally {
-        watch.expect(runs as usize);
-        let run = |number| {
-            let (steps, end) = self
-                .situations(seed, number)
-                .enumerate()
-                .last()
-                .map_or((0, DfaState::VIOLATED), |(steps, at)| (steps, at.state));
-            let successes = u64::from(end == DfaState::SATISFIED);
-            watch.advance();
-            Tally {
-                successes,
-                unfinished: u64::from(end.is_open() && steps == MAX_STEPS),
-                steps: successes * steps as u64,
-            }
-        };
-        let sum = |a: Tally, b: Tally| Tally {
-            successes: a.successes + b.successes,
-            unfinished: a.unfinished + b.unfinished,
-            steps: a.steps + b.steps,
-        };
-        (0..runs).into_par_iter().map(run).reduce(Tally::default, sum)
+/// An item drawn by its chance, or `None` with the chance that they leave over.
+fn draw<T>(rng: &mut Pcg64, items: impl IntoIterator<Item = T>, chance: impl Fn(&T) -> f64) -> Option<T> {
+    let mut left = rng.random::<f64>() * (1.0 - ROUNDING);
+    for item in items {
+        left -= chance(&item);
+        if left < 0.0 {
+            return Some(item);
+        }
     }
+    None
 }

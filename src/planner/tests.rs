@@ -1,8 +1,21 @@
+use std::sync::Arc;
+
 use proptest::prelude::*;
 
-use super::*;
-use crate::testing::{cases, seeded, sketches, world, world_file};
+use super::error::PlanError;
+use super::evaluate::Guarantee;
+use super::pipeline::Planner;
+use super::plan::{Plan, Stage};
+use super::policy::Situation;
+use super::request::{Request, Signals};
+use super::settings::{Method, Settings};
+use crate::solver::Watch;
+use crate::task::{DfaState, Task};
+use crate::testing::{Sketch, cases, seeded, sketches, world, world_file};
+use crate::world::{Cell, World};
 
+/// One field of a [`room`]: its 20 tiles and the empty one, of 512 bytes each.
+const ROOM_FIELD_BYTES: usize = 21 * 512;
 const LEGEND: &str = "legend: {a: a, b: b, c: c, d: [a, b], h: h}";
 const METHODS: [Method; 4] = [Method::Optimal, Method::Action, Method::Option, Method::Mixed];
 
@@ -67,17 +80,12 @@ fn agrees_with_storm() {
     for case in cases {
         let request = case_request(&case);
         for method in [Method::Mixed, Method::Optimal] {
-            let (sure, quick) = [1.0, 0.95]
-                .map(|discount| {
-                    guarantee(
-                        Settings {
-                            method,
-                            ..discounted(discount)
-                        },
-                        &request,
-                    )
-                })
-                .into();
+            let at_discount = |discount| Settings {
+                method,
+                ..discounted(discount)
+            };
+            let sure = guarantee(at_discount(1.0), &request);
+            let quick = guarantee(at_discount(0.95), &request);
             assert!(
                 (sure.probability - case["max_probability"].as_f64().unwrap()).abs() < 1e-6,
                 "{sure:?} for {case}"
@@ -113,18 +121,15 @@ fn sampled_runs_agree_with_the_evaluation_for_every_planner() {
             temperature: Some(0.2),
             ..discounted(0.97)
         };
-        for settings in
-            METHODS
-                .map(using)
-                .into_iter()
-                .chain([soft(Method::Action), soft(Method::Option), soft(Method::Mixed)])
-        {
+        let hard_planners = METHODS.map(using);
+        let soft_planners = [Method::Action, Method::Option, Method::Mixed].map(soft);
+        for settings in hard_planners.into_iter().chain(soft_planners) {
             let plan = plan(settings.clone(), &request).unwrap();
-            let (exact, tally) = (
-                plan.evaluate(&Watch::default()).unwrap(),
-                plan.simulate(10_000, 7, &Watch::default()),
-            );
-            let (p, rate) = (exact.probability, tally.successes as f64 / 1e4);
+            let exact = plan.evaluate(&Watch::default()).unwrap();
+            let tally = plan.simulate(10_000, 7, &Watch::default());
+            let p = exact.probability;
+            let rate = tally.successes as f64 / 1e4;
+            // 3.29 standard errors hold all but one sample in a thousand.
             assert!(
                 (rate - p).abs() <= 3.29 * (p * (1.0 - p) / 1e4).sqrt(),
                 "{rate} is not {p} for {settings:?}"
@@ -186,7 +191,8 @@ const THREE: &str =
 
 #[test]
 fn the_library_knows_options_by_their_cells() {
-    let (world, mut planner) = (room(THREE), Planner::new(Settings::default()));
+    let world = room(THREE);
+    let mut planner = Planner::new(Settings::default());
     let mut work = |world: &Arc<World>, task| {
         let report = plan_with(&mut planner, &request(world, task, 10, 15)).unwrap().report;
         (report.options_solved, report.options_reused)
@@ -208,41 +214,30 @@ fn the_library_knows_options_by_their_cells() {
 
 #[test]
 fn ever_new_tasks_do_not_grow_the_library() {
-    let (world, mut planner) = (room(THREE), Planner::new(Settings::default()));
+    let world = room(THREE);
+    let mut planner = Planner::new(Settings::default());
     let mut bytes_after = |numbers: std::ops::Range<usize>| {
         for number in numbers {
             let stops = [number % 4, number / 4 % 4, number / 16 % 4].map(|digit| ["a", "b", "c", "h"][digit]);
-            plan_with(
-                &mut planner,
-                &request(
-                    &world,
-                    &format!("F({} & F({} & F {}))", stops[0], stops[1], stops[2]),
-                    10,
-                    15,
-                ),
-            )
-            .unwrap();
+            let task = format!("F({} & F({} & F {}))", stops[0], stops[1], stops[2]);
+            plan_with(&mut planner, &request(&world, &task, 10, 15)).unwrap();
         }
         planner.library_bytes()
     };
     // Four options, and two more layers for each of nine plans.
-    assert!(bytes_after(0..32).max(bytes_after(32..64)) <= (4 + 2 * 9) * 21 * 512);
+    assert!(bytes_after(0..32).max(bytes_after(32..64)) <= (4 + 2 * 9) * ROOM_FIELD_BYTES);
 }
 
 #[test]
 fn warming_solves_each_region_with_and_without_what_the_last_task_avoided() {
-    let (world, mut planner) = (room(THREE), Planner::new(Settings::default()));
+    let world = room(THREE);
+    let mut planner = Planner::new(Settings::default());
     planner
         .warm(&world, Some(&Task::parse("F a & G !h").unwrap()), &Watch::default())
         .unwrap();
     for task in ["F(b & F c) & G !h", "F a & F h"] {
-        assert_eq!(
-            plan_with(&mut planner, &request(&world, task, 10, 15))
-                .unwrap()
-                .report
-                .options_solved,
-            0
-        );
+        let plan = plan_with(&mut planner, &request(&world, task, 10, 15)).unwrap();
+        assert_eq!(plan.report.options_solved, 0);
     }
 }
 
@@ -256,7 +251,8 @@ fn a_new_obstacle_is_repaired_to_the_same_values() {
         }
     };
     let walled = world(&format!("grid: {:?}\n{THREE}", (0..30).map(wall).collect::<Vec<_>>()));
-    let (task, mut planner) = ("F(a & F b & F c)", Planner::new(Settings::default()));
+    let task = "F(a & F b & F c)";
+    let mut planner = Planner::new(Settings::default());
     plan_with(&mut planner, &request(&room(THREE), task, 10, 15)).unwrap();
     let repaired = plan_with(&mut planner, &request(&walled, task, 10, 15)).unwrap();
     assert!(
@@ -266,10 +262,8 @@ fn a_new_obstacle_is_repaired_to_the_same_values() {
             .iter()
             .all(|line| ["repaired", "composed"].contains(&line.how))
     );
-    let (fresh, state) = (
-        plan(Settings::default(), &request(&walled, task, 10, 15)).unwrap(),
-        DfaState::open(0),
-    );
+    let fresh = plan(Settings::default(), &request(&walled, task, 10, 15)).unwrap();
+    let state = DfaState::open(0);
     assert!(
         walled
             .free_cells()
@@ -279,9 +273,9 @@ fn a_new_obstacle_is_repaired_to_the_same_values() {
 
 #[test]
 fn a_product_over_the_budget_runs_on_options_and_the_library_keeps_to_it() {
-    let (world, field) = (room(THREE), 21 * 512);
+    let world = room(THREE);
     let mut planner = Planner::new(Settings {
-        memory_budget: 4 * field,
+        memory_budget: 4 * ROOM_FIELD_BYTES,
         ..Settings::default()
     });
     let plan = plan_with(&mut planner, &request(&world, "F a & F b & F c", 10, 15)).unwrap();
@@ -301,27 +295,32 @@ fn a_product_over_the_budget_runs_on_options_and_the_library_keeps_to_it() {
         3,
         "the least recently used went"
     );
-    assert!(planner.library_bytes() <= 4 * field);
+    assert!(planner.library_bytes() <= 4 * ROOM_FIELD_BYTES);
     let refused = self::plan(
         Settings {
-            memory_budget: field,
+            memory_budget: ROOM_FIELD_BYTES,
             ..Settings::default()
         },
         &request(&world, "F a & F b", 10, 15),
     );
-    assert!(matches!(refused, Err(PlanError::Invalid(message)) if message.contains("memory budget")));
+    let error = refused.err().unwrap();
+    assert!(matches!(error, PlanError::OverBudget { .. }));
+    assert!(error.to_string().contains("memory budget"));
 }
 
 #[test]
 fn the_first_plan_comes_before_the_optimal_one_and_estimates_it() {
-    let (request, mut first) = (request(&room(THREE), "F(a & F b & F c) & G !h", 10, 15), None);
+    let request = request(&room(THREE), "F(a & F b & F c) & G !h", 10, 15);
+    let mut first = None;
     let last = Planner::new(Settings::default())
         .plan(&request, &Watch::default(), &mut |plan| first = Some(plan.clone()))
         .unwrap();
-    let (first, exact) = (first.unwrap(), last.evaluate(&Watch::default()).unwrap());
+    let first = first.unwrap();
+    let exact = last.evaluate(&Watch::default()).unwrap();
     assert_eq!((first.stage, last.stage), (Stage::Options, Stage::Optimal));
     assert_eq!(first.describe(request.state, request.cell), "reach a, avoiding h");
-    let estimate = first.estimate_from(request.state, request.cell);
+    let steps: Vec<_> = first.steps(request.state, request.cell).collect();
+    let estimate = first.estimate_along(request.state, request.cell, &steps);
     assert!(
         (estimate.probability - exact.probability).abs() < 0.005 && (estimate.steps / exact.steps - 1.0).abs() < 0.1
     );
@@ -345,10 +344,8 @@ fn what_the_paper_leaves_open_gets_a_right_plan() {
         (THREE, "F(a & X X X !a)", "solved"),
     ] {
         let request = request(&room(regions), task, 2, 18);
-        let (options, best) = (
-            plan(using(Method::Option), &request).unwrap(),
-            guarantee(Settings::default(), &request),
-        );
+        let options = plan(using(Method::Option), &request).unwrap();
+        let best = guarantee(Settings::default(), &request);
         assert_eq!(
             (options.stage, options.report.explain()[0].how),
             (Stage::Options, how),
@@ -402,9 +399,12 @@ fn an_impossible_task_says_why() {
         }
     }
     for (x, y, reason) in [(2, 2, "is blocked"), (-1, 0, "is off the map")] {
-        assert!(
-            matches!(plan(Settings::default(), &request(&world, "F a", x, y)), Err(PlanError::Invalid(why)) if why.contains(reason))
-        );
+        let error = plan(Settings::default(), &request(&world, "F a", x, y)).err().unwrap();
+        assert!(matches!(
+            error,
+            PlanError::StartBlocked { .. } | PlanError::StartOffMap { .. }
+        ));
+        assert!(error.to_string().contains(reason));
     }
 }
 
@@ -464,24 +464,30 @@ proptest! {
         let world = sketch.world();
         let Cell { x, y } = world.free_cells().nth(start.index(world.free_count())).unwrap();
         let request = request(&world, task, x, y);
-        let (best, surest) = (guarantee(discounted(0.98), &request), guarantee(discounted(1.0), &request));
-        for (method, temperature) in METHODS.into_iter().flat_map(|method| [(method, None), (method, Some(0.02))]) {
-            let found = guarantee(Settings { method, temperature, ..discounted(0.98) }, &request);
-            prop_assert!(found.value <= best.value + 1e-7 && found.probability <= surest.probability + 1e-7, "{method:?}: {found:?}");
-            prop_assert_eq!(found.probability > 0.0, best.probability > 0.0, "{:?} at {:?}", method, temperature);
+        let best = guarantee(discounted(0.98), &request);
+        let surest = guarantee(discounted(1.0), &request);
+        for method in METHODS {
+            for temperature in [None, Some(0.02)] {
+                let found = guarantee(Settings { method, temperature, ..discounted(0.98) }, &request);
+                prop_assert!(found.value <= best.value + 1e-7, "{method:?}: {found:?}");
+                prop_assert!(found.probability <= surest.probability + 1e-7, "{method:?}: {found:?}");
+                prop_assert_eq!(found.probability > 0.0, best.probability > 0.0, "{:?} at {:?}", method, temperature);
+            }
         }
     }
 
     #[test]
     fn no_option_policy_commands_a_forbidden_move(sketch in sketches(12), task in prop::sample::select(MISSIONS)) {
         // With no slips, a safe move can replace any forbidden one.
-        let world = crate::testing::Sketch { settings: "motion: {slip: 0}".to_owned(), ..sketch }.world();
+        let world = Sketch { settings: "motion: {slip: 0}".to_owned(), ..sketch }.world();
         let Cell { x, y } = world.free_cells().next().unwrap();
         if let Ok(plan) = plan(using(Method::Option), &request(&world, task, x, y)) {
-            for (state, cell) in plan.product.components().concat().into_iter().flat_map(|state| world.free_cells().map(move |cell| (state, cell))) {
-                let at = policy::Situation { state, cell, memory: 0 };
-                for choice in plan.policy.choices(at) {
-                    prop_assert!(at.after(&plan.product, choice).all(|(to, _)| to.state != DfaState::VIOLATED));
+            for state in plan.product.components().concat() {
+                for cell in world.free_cells() {
+                    let at = Situation::new(state, cell);
+                    for choice in plan.policy.choices(at) {
+                        prop_assert!(at.after(&plan.product, choice).all(|next| next.to.state != DfaState::VIOLATED));
+                    }
                 }
             }
         }

@@ -10,10 +10,12 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::plan::{Plan, Report, Stage};
-use super::policy::{Choice, Choices, Policy, Situation, certain};
+use super::destination::Destination;
+use super::plan::{Plan, Stage};
+use super::policy::{Choice, Choices, Policy, Situation};
 use super::refine::OptimalPolicy;
-use crate::solver::{Cancelled, Chain, Discount, Effort, Precise, Row, Unsolved, Watch};
+use super::report::Report;
+use crate::solver::{Cancelled, Chain, Discount, Effort, Precise, Transitions, Unsolved, Watch};
 use crate::task::DfaState;
 use crate::world::{Cell, Move};
 
@@ -21,43 +23,31 @@ use crate::world::{Cell, Move};
 const SLACK: f64 = 1e-9;
 /// The least gains that are taken, in turn. A gain counts on every visit, and a policy that waits for a run of rare
 /// slips makes very many, so the last is far below [`SLACK`].
-const GAINS: [f64; 7] = [1e-4, 1e-7, 1e-10, 1e-13, 1e-17, 1e-21, 1e-26];
+const GAIN_THRESHOLDS: [f64; 7] = [1e-4, 1e-7, 1e-10, 1e-13, 1e-17, 1e-21, 1e-26];
+/// The [`Effort`] that all rounds together may take.
 const EFFORT: usize = 100_000_000;
+/// The effort of one round besides its elimination: so much for the round, and so much for each state.
+const EFFORT_PER_ROUND: usize = 10_000;
+const EFFORT_PER_STATE: usize = 100;
+/// On a larger product, policy iteration is not even begun.
 const MAX_STATES: usize = 2_000_000;
-
-/// The discounted policy, with some of its moves replaced.
-struct Improved {
-    base: Arc<OptimalPolicy>,
-    moves: FxHashMap<(DfaState, Cell), Move>,
-}
-
-impl Policy for Improved {
-    fn choices(&self, at: Situation) -> Choices {
-        self.moves
-            .get(&(at.state, at.cell))
-            .map_or_else(|| self.base.choices(at), |&command| certain(Some(command)))
-    }
-
-    fn value(&self, state: DfaState, cell: Cell) -> f64 {
-        self.base.value(state, cell)
-    }
-}
 
 /// The plan of the greatest value at `discount`, which is 1 or very near it. If that is too hard to prove, the plan
 /// is the best found, and its stage says so.
 pub fn plan(base: &Arc<OptimalPolicy>, discount: Discount, report: Report, watch: &Watch) -> Result<Plan, Cancelled> {
     let first = Plan::new(&base.product, base.clone(), Stage::Optimal, discount, report.clone());
+    // Nothing beats certain success.
     if first.evaluate(watch)?.value >= 1.0 - SLACK {
         return Ok(first);
     }
-    let mut best = Improved {
+    let mut best = ImprovedPolicy {
         base: base.clone(),
         moves: FxHashMap::default(),
     };
     let searched = if base.size() > MAX_STATES {
         Err(Unsolved::TooHard)
     } else {
-        Iteration::new(base, discount).run(&mut best, watch)
+        PolicyIteration::new(base, discount).run(&mut best, watch)
     };
     let stage = match searched {
         Ok(()) => Stage::Optimal,
@@ -67,22 +57,46 @@ pub fn plan(base: &Arc<OptimalPolicy>, discount: Discount, report: Report, watch
     Ok(Plan::new(&base.product, Arc::new(best), stage, discount, report))
 }
 
-struct Iteration<'a> {
+/// The discounted policy, with some of its moves replaced.
+struct ImprovedPolicy {
+    base: Arc<OptimalPolicy>,
+    moves: FxHashMap<Situation, Move>,
+}
+
+impl Policy for ImprovedPolicy {
+    fn choices(&self, at: Situation) -> Choices {
+        match self.moves.get(&at) {
+            Some(&command) => Choices::from_elem(Choice::certain(command), 1),
+            None => self.base.choices(at),
+        }
+    }
+
+    fn value(&self, state: DfaState, cell: Cell) -> f64 {
+        self.base.value(state, cell)
+    }
+}
+
+/// A move, and what it gains over a state's present value.
+struct Improvement {
+    command: Move,
+    gain: f64,
+}
+
+struct PolicyIteration<'a> {
     base: &'a OptimalPolicy,
     discount: Discount,
-    states: Vec<(DfaState, Cell)>,
-    numbers: FxHashMap<(DfaState, Cell), u32>,
+    /// The states from which success is possible. A state's number is its index here.
+    states: Vec<Situation>,
+    numbers: FxHashMap<Situation, u32>,
+    /// The present policy, by state.
     moves: Vec<Move>,
 }
 
-impl<'a> Iteration<'a> {
+impl<'a> PolicyIteration<'a> {
     fn new(base: &'a OptimalPolicy, discount: Discount) -> Self {
         let states = base.live_states();
-        let first_move = |&(state, cell)| {
-            base.choices(Situation { state, cell, memory: 0 })
-                .first()
-                .map_or(Move::ALL[0], |choice| choice.command)
-        };
+        // Should the base policy give up, any move does for a start.
+        let first_move = |&at: &Situation| base.choices(at).first().map_or(Move::ALL[0], |choice| choice.command);
         Self {
             base,
             discount,
@@ -92,84 +106,88 @@ impl<'a> Iteration<'a> {
         }
     }
 
-    /// Where `command` leads from a state: to a numbered state, or to an end that is worth 0 or 1.
-    fn ways(&self, number: usize, command: Move) -> impl Iterator<Item = (Result<u32, f64>, f64)> {
-        let ((state, cell), choice) = (
-            self.states[number],
-            Choice {
-                command,
-                chance: 1.0,
-                memory: 0,
-            },
-        );
-        Situation { state, cell, memory: 0 }
-            .after(&self.base.product, choice)
-            .map(|(to, chance)| {
-                (
-                    self.numbers
-                        .get(&(to.state, to.cell))
-                        .copied()
-                        .ok_or(f64::from(to.state == DfaState::SATISFIED)),
-                    chance,
-                )
-            })
-    }
-
-    fn evaluate(&self, effort: &mut Effort, watch: &Watch) -> Result<Vec<Precise>, Unsolved> {
-        let (mut rows, mut rewards) = (
-            vec![Row::default(); self.states.len()],
-            vec![Precise::from(0.0); self.states.len()],
-        );
-        for (number, &command) in self.moves.iter().enumerate() {
-            for (to, chance) in self.ways(number, command) {
-                rows[number].add(to.ok(), chance.into(), self.discount.of(command));
-                rewards[number] += Precise::from(chance) * (to.err().unwrap_or(0.0) * self.discount.of(command));
-            }
-        }
-        Ok(Chain::eliminate(rows, effort, watch)?.expected(rewards))
-    }
-
-    /// By state, the best move and what it gains over the state's value.
-    fn improvements(&self, values: &[Precise]) -> Vec<(Move, f64)> {
-        let gain = |number: usize, command: Move| {
-            let worth = |to: Result<u32, f64>| {
-                to.map_or_else(Precise::from, |to| values[to as usize]) * self.discount.of(command)
-            };
-            let gains = self
-                .ways(number, command)
-                .map(|(to, chance)| (worth(to) - values[number]) * chance);
-            (command, gains.fold(Precise::from(0.0), |sum, gain| sum + gain).hi())
-        };
-        let commands = self.base.product.world().spec().motion.commands();
-        let best = |number| {
-            commands
-                .clone()
-                .map(|command| gain(number, command))
-                .max_by(|a, b| a.1.total_cmp(&b.1))
-        };
-        (0..self.states.len()).filter_map(best).collect()
-    }
-
     /// Iterates until no move gains anything, keeping in `best` each policy that is measurably better than the last.
-    fn run(&mut self, best: &mut Improved, watch: &Watch) -> Result<(), Unsolved> {
-        let start = self.numbers[&(self.base.product.request.state, self.base.product.request.cell)] as usize;
-        let (mut effort, mut kept, mut least_gains) = (Effort(EFFORT), 0.0, GAINS.as_slice());
+    fn run(&mut self, best: &mut ImprovedPolicy, watch: &Watch) -> Result<(), Unsolved> {
+        let start = self.numbers[&Situation::start(&self.base.product)] as usize;
+        let mut effort = Effort(EFFORT);
+        let mut best_value = 0.0;
+        let mut threshold = GAIN_THRESHOLDS[0];
         loop {
-            effort.spend(100 * self.states.len() + 10_000)?;
+            effort.spend(EFFORT_PER_STATE * self.states.len() + EFFORT_PER_ROUND)?;
             let values = self.evaluate(&mut effort, watch)?;
-            if values[start].hi() > kept + SLACK {
-                kept = values[start].hi();
+            if values[start].hi() > best_value + SLACK {
+                best_value = values[start].hi();
                 best.moves = self.states.iter().copied().zip(self.moves.iter().copied()).collect();
             }
+            if best_value >= 1.0 - SLACK {
+                return Ok(());
+            }
+
+            // The threshold falls only when no gain passes it, and it never rises again.
             let improvements = self.improvements(&values);
-            let greatest = improvements.iter().map(|&(_, gain)| gain).fold(0.0, f64::max);
-            least_gains = &least_gains[least_gains.partition_point(|&least| least >= greatest)..];
-            let Some(&least) = least_gains.first().filter(|_| kept < 1.0 - SLACK) else {
+            let greatest_gain = improvements.iter().map(|better| better.gain).fold(0.0, f64::max);
+            let passed = GAIN_THRESHOLDS
+                .into_iter()
+                .find(|&least| least <= threshold && least < greatest_gain);
+            let Some(passed) = passed else {
                 return Ok(());
             };
-            for (command, (better, gain)) in self.moves.iter_mut().zip(improvements) {
-                *command = if gain > least { better } else { *command };
+            threshold = passed;
+
+            for (command, better) in self.moves.iter_mut().zip(improvements) {
+                if better.gain > threshold {
+                    *command = better.command;
+                }
             }
+        }
+    }
+
+    /// By state, the value of the present policy.
+    fn evaluate(&self, effort: &mut Effort, watch: &Watch) -> Result<Vec<Precise>, Unsolved> {
+        let mut transitions = vec![Transitions::default(); self.states.len()];
+        let mut rewards = vec![Precise::from(0.0); self.states.len()];
+        for (number, &command) in self.moves.iter().enumerate() {
+            let discount = self.discount.of(command);
+            for successor in self.states[number].after(&self.base.product, Choice::certain(command)) {
+                let to = self.destination(successor.to);
+                let chance = Precise::from(successor.chance);
+                transitions[number].add(to.number(), chance, discount);
+                rewards[number] += chance * (to.reward() * discount);
+            }
+        }
+        Ok(Chain::eliminate(transitions, effort, watch)?.expected(rewards))
+    }
+
+    /// By state, its best move.
+    fn improvements(&self, values: &[Precise]) -> Vec<Improvement> {
+        let motion = self.base.product.world().spec().motion;
+        let best_from = |number: usize| {
+            let candidates = motion.commands().map(|command| Improvement {
+                command,
+                gain: self.gain(number, command, values),
+            });
+            candidates.max_by(|a, b| a.gain.total_cmp(&b.gain))
+        };
+        let improvements: Vec<_> = (0..self.states.len()).filter_map(best_from).collect();
+        debug_assert_eq!(improvements.len(), self.states.len(), "every state has a move");
+        improvements
+    }
+
+    /// What making `command` once gains over the value of state `number`.
+    fn gain(&self, number: usize, command: Move, values: &[Precise]) -> f64 {
+        let successors = self.states[number].after(&self.base.product, Choice::certain(command));
+        // Differences are summed, and not values, because the chances add up to 1 only as precisely as an `f64` can.
+        let gains = successors.map(|successor| {
+            let worth = self.destination(successor.to).worth(values) * self.discount.of(command);
+            (worth - values[number]) * successor.chance
+        });
+        gains.fold(Precise::from(0.0), |sum, gain| sum + gain).hi()
+    }
+
+    fn destination(&self, to: Situation) -> Destination {
+        match self.numbers.get(&to) {
+            Some(&number) => Destination::Numbered(number),
+            None => Destination::end_in(to.state),
         }
     }
 }

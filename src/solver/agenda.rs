@@ -6,98 +6,158 @@
 //! behind the front settles as it goes. Where the band grows, because something in it settles slowly, the front waits.
 
 use std::collections::BinaryHeap;
+use std::num::NonZeroU32;
 
 /// The front waits while the unsettled band behind it holds more than this many tiles for each of its own.
 const BAND: usize = 12;
+/// A sweep takes one in this many of the front's tiles.
+const FRONT_SHARE: usize = 4;
+
+/// The leading bits of a value. Priorities sort as their values do.
+type Priority = NonZeroU32;
+/// Sweeps are counted from 1.
+type SweepNumber = NonZeroU32;
+
+#[inline(always)]
+fn priority_of(value: f64) -> Priority {
+    // The bits of numbers that are not negative sort as the numbers do. Below 2, the first two are zero, so the next
+    // 32 are kept.
+    const DROPPED_BITS: u32 = u64::BITS - 2 - u32::BITS;
+    debug_assert!((0.0..2.0).contains(&value), "{value} is no discounted probability");
+    Priority::MIN | (value.to_bits() >> DROPPED_BITS) as u32
+}
+
+/// A priority above an item's number, in one word so that the heap compares them in one instruction.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Queued(u64);
+
+impl Queued {
+    #[inline(always)]
+    fn new(priority: Priority, item: usize) -> Self {
+        Self(u64::from(priority.get()) << u32::BITS | item as u64)
+    }
+
+    #[inline(always)]
+    fn item(self) -> usize {
+        self.0 as u32 as usize
+    }
+
+    #[inline(always)]
+    fn priority(self) -> Option<Priority> {
+        Priority::new((self.0 >> u32::BITS) as u32)
+    }
+}
 
 #[derive(Clone, Copy, Default)]
-struct Item {
-    /// The priority in force, or 0 for an item that is not due.
-    priority: u32,
-    /// The last sweep that took it, or 0.
-    taken_in: u32,
+struct ItemState {
+    /// The priority in force, if the item is due.
+    priority: Option<Priority>,
+    /// The last sweep that took it.
+    taken_in: Option<SweepNumber>,
 }
 
 /// A queue of items numbered from 0.
+///
+/// Every item that is due is in `deferred` if this sweep has taken it, and otherwise in `queue` under its priority.
 pub struct Agenda {
-    items: Vec<Item>,
-    /// A priority above an item's number. Entries whose priority is no longer in force are passed over.
-    queue: BinaryHeap<u64>,
+    items: Vec<ItemState>,
+    /// Entries whose priority is no longer in force are passed over.
+    queue: BinaryHeap<Queued>,
     /// Due, but already taken in this sweep.
     deferred: Vec<u32>,
-    sweep: u32,
-    /// How many due items have never been taken, and how many of them this sweep may still take.
+    sweep: SweepNumber,
+    /// The size of the front: the due items that have never been taken.
     front: usize,
+    /// How many items of the front this sweep may still take.
     quota: usize,
 }
 
 impl Agenda {
     pub fn new(items: usize) -> Self {
+        debug_assert!(u32::try_from(items).is_ok(), "an item's number must fit half a word");
         Self {
-            items: vec![Item::default(); items],
+            items: vec![ItemState::default(); items],
             queue: BinaryHeap::new(),
             deferred: Vec::new(),
-            sweep: 1,
+            sweep: SweepNumber::MIN,
             front: 0,
             quota: 0,
         }
     }
 
-    /// Makes `item` due. `value` is from 0 to 1.
+    /// Makes `item` due, or raises its priority if it is due already. `value` is from 0 to 1.
     #[inline(always)]
     pub fn wake(&mut self, item: usize, value: f64) {
-        // The bits of numbers that are not negative sort as the numbers do. Below 2, the first two are zero.
-        let (priority, state) = ((value.to_bits() >> 30) as u32 | 1, &mut self.items[item]);
-        if priority <= state.priority {
+        let priority = priority_of(value);
+        let state = &mut self.items[item];
+        if priority.get() <= state.priority.map_or(0, Priority::get) {
             return;
         }
-        let was_idle = std::mem::replace(&mut state.priority, priority) == 0;
-        self.front += usize::from(was_idle && state.taken_in == 0);
-        if state.taken_in != self.sweep {
-            self.queue.push(u64::from(priority) << 32 | item as u64);
+        let was_idle = state.priority.is_none();
+        state.priority = Some(priority);
+
+        let joins_front = was_idle && state.taken_in.is_none();
+        self.front += usize::from(joins_front);
+        if state.taken_in != Some(self.sweep) {
+            self.queue.push(Queued::new(priority, item));
         } else if was_idle {
+            // It has had its turn in this sweep. Had it been due, it would be among the deferred already.
             self.deferred.push(item as u32);
         }
     }
 
+    /// The next item to relax, or `None` once no item is due.
     #[inline(always)]
     pub fn take(&mut self) -> Option<usize> {
         loop {
-            let Some(&entry) = self.queue.peek() else {
+            let Some(&first) = self.queue.peek() else {
                 if self.deferred.is_empty() {
                     return None;
                 }
                 self.next_sweep();
                 continue;
             };
-            let (item, priority) = (entry as u32 as usize, (entry >> 32) as u32);
+            let item = first.item();
             let state = self.items[item];
-            let is_due = state.priority == priority && state.taken_in != self.sweep;
-            if is_due && state.taken_in == 0 {
+
+            // Raising a priority leaves the earlier entry in the queue.
+            let is_stale = state.priority != first.priority() || state.taken_in == Some(self.sweep);
+            if is_stale {
+                self.queue.pop();
+                continue;
+            }
+
+            let is_in_front = state.taken_in.is_none();
+            if is_in_front {
+                // The front has advanced as far as it may, so the band behind it has another turn.
                 if self.quota == 0 {
                     self.next_sweep();
                     continue;
                 }
-                (self.quota, self.front) = (self.quota - 1, self.front - 1);
+                self.quota -= 1;
+                self.front -= 1;
             }
+
             self.queue.pop();
-            if is_due {
-                self.items[item] = Item {
-                    priority: 0,
-                    taken_in: self.sweep,
-                };
-                return Some(item);
-            }
+            self.items[item] = ItemState {
+                priority: None,
+                taken_in: Some(self.sweep),
+            };
+            return Some(item);
         }
     }
 
     fn next_sweep(&mut self) {
         let is_crowded = self.deferred.len() > BAND * self.front;
-        self.quota = if is_crowded { 0 } else { self.front / 4 + 1 };
-        self.sweep += 1;
+        self.quota = if is_crowded { 0 } else { self.front / FRONT_SHARE + 1 };
+        self.sweep = self.sweep.saturating_add(1);
         for item in self.deferred.drain(..) {
-            self.queue
-                .push(u64::from(self.items[item as usize].priority) << 32 | u64::from(item));
+            let item = item as usize;
+            let priority = self.items[item].priority;
+            debug_assert!(priority.is_some(), "a deferred item stays due until the next sweep");
+            if let Some(priority) = priority {
+                self.queue.push(Queued::new(priority, item));
+            }
         }
     }
 }

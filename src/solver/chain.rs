@@ -9,27 +9,67 @@ use std::collections::BinaryHeap;
 
 use super::watch::{Cancelled, Watch};
 
+/// A state that is left with less than this chance counts as never left. Its expected visits could overflow.
+const TRAP_CHANCE: f64 = 1e-280;
+/// The [`Effort`] of eliminating a state, besides that of the transitions that it adds.
+const EFFORT_PER_STATE: usize = 8;
+
 pub type Precise = twofloat::TwoFloat;
+
+/// A transition, as one of its ends sees it.
+#[derive(Clone, Copy, Debug)]
+pub struct ChainEdge {
+    /// The state at the other end.
+    pub state: u32,
+    pub chance: Precise,
+}
 
 /// One state's transitions.
 #[derive(Clone, Debug, Default)]
-pub struct Row {
+pub struct Transitions {
     /// To other states of the chain, with repeats allowed.
-    pub next: Vec<(u32, Precise)>,
+    pub next: Vec<ChainEdge>,
     /// The probability of leaving the chain.
     pub absorbed: Precise,
 }
 
-impl Row {
+impl Transitions {
     /// Adds a way to state `to`, or out of the chain. Discounting is a chance, 1 − `survival`, of leaving on the way.
     pub fn add(&mut self, to: Option<u32>, chance: Precise, survival: f64) {
         match to {
-            Some(to) => {
-                self.next.push((to, chance * survival));
+            Some(state) => {
+                self.next.push(ChainEdge {
+                    state,
+                    chance: chance * survival,
+                });
                 self.absorbed += chance * (1.0 - survival);
             }
             None => self.absorbed += chance,
         }
+    }
+
+    /// Sorts the transitions of `state`, sums their repeats, and drops the self-loop.
+    fn tidy(&mut self, state: u32) {
+        self.next.retain(|edge| edge.state != state);
+        self.next.sort_by_key(|edge| edge.state);
+        self.next.dedup_by(|later, kept| {
+            let is_repeat = later.state == kept.state;
+            if is_repeat {
+                kept.chance += later.chance;
+            }
+            is_repeat
+        });
+    }
+
+    /// Removes the transition to `state` from tidy transitions, and gives its chance.
+    fn remove(&mut self, state: u32) -> Option<Precise> {
+        let place = self.next.binary_search_by_key(&state, |edge| edge.state).ok()?;
+        Some(self.next.remove(place).chance)
+    }
+
+    /// The chance of going anywhere else, for tidy transitions.
+    fn leaving(&self) -> Precise {
+        self.next.iter().fold(self.absorbed, |sum, edge| sum + edge.chance)
     }
 }
 
@@ -58,129 +98,178 @@ impl Effort {
 }
 
 /// A chain with all its states eliminated.
-pub struct Chain(Vec<Eliminated>);
+pub struct Chain {
+    /// In the order of their elimination.
+    states: Vec<Eliminated>,
+}
 
 struct Eliminated {
     state: u32,
     /// One over the chance of leaving the state, or 0 if it cannot be left.
     visits: Precise,
-    /// The transitions from and to the states that remained.
-    from: Vec<(u32, Precise)>,
-    to: Vec<(u32, Precise)>,
-}
-
-/// The crate's own division is only as precise as an `f64`; a Newton step restores the rest.
-fn reciprocal(x: Precise) -> Precise {
-    let rough = x.hi().recip();
-    (Precise::from(1.0) - x * rough) * rough + rough
-}
-
-/// Sorts `next`, sums its repeats, and drops the self-loop of `state`.
-fn tidy(next: &mut Vec<(u32, Precise)>, state: u32) {
-    next.retain(|&(to, _)| to != state);
-    next.sort_by_key(|&(to, _)| to);
-    next.dedup_by(|later, kept| {
-        if later.0 == kept.0 {
-            kept.1 += later.1;
-        }
-        later.0 == kept.0
-    });
+    /// The transitions from the states that remained.
+    from: Vec<ChainEdge>,
+    /// The transitions to the states that remained.
+    to: Vec<ChainEdge>,
 }
 
 impl Chain {
-    pub fn eliminate(mut rows: Vec<Row>, effort: &mut Effort, watch: &Watch) -> Result<Self, Unsolved> {
-        let mut sources = vec![Vec::new(); rows.len()];
-        for (state, row) in (0..).zip(&mut rows) {
-            tidy(&mut row.next, state);
-            row.next.iter().for_each(|&(to, _)| sources[to as usize].push(state));
-        }
-        // Markowitz's order: first the state that can add the fewest transitions. Stale entries are passed over.
-        let fill = |rows: &[Row], sources: &[Vec<u32>], state: u32| {
-            rows[state as usize].next.len() * sources[state as usize].len()
-        };
-        let mut queue: BinaryHeap<_> = (0..rows.len() as u32)
-            .map(|state| Reverse((fill(&rows, &sources, state), state)))
-            .collect();
-        let (mut gone, mut steps) = (vec![false; rows.len()], Vec::with_capacity(rows.len()));
-        while let Some(Reverse((cost, state))) = queue.pop() {
-            if gone[state as usize] || cost != fill(&rows, &sources, state) {
+    /// Eliminates the chain that has these transitions, by state.
+    pub fn eliminate(transitions: Vec<Transitions>, effort: &mut Effort, watch: &Watch) -> Result<Self, Unsolved> {
+        let count = transitions.len();
+        let mut remaining = RemainingChain::new(transitions);
+        let mut queue: BinaryHeap<_> = (0..count as u32).map(|state| Reverse(remaining.pivot(state))).collect();
+        let mut is_gone = vec![false; count];
+        let mut states = Vec::with_capacity(count);
+
+        while let Some(Reverse(pivot)) = queue.pop() {
+            // A state is queued again whenever its transitions change, and its earlier entries stay behind.
+            let is_stale = is_gone[pivot.state as usize] || pivot != remaining.pivot(pivot.state);
+            if is_stale {
                 continue;
             }
-            gone[state as usize] = true;
             watch.check()?;
-            effort.spend(cost + 8)?;
-            let step = Self::bypass(state, &mut rows, &mut sources);
-            queue.extend(
-                step.from
-                    .iter()
-                    .chain(&step.to)
-                    .map(|&(near, _)| Reverse((fill(&rows, &sources, near), near))),
-            );
-            steps.push(step);
+            effort.spend(pivot.fill + EFFORT_PER_STATE)?;
+
+            let eliminated = remaining.bypass(pivot.state);
+            is_gone[pivot.state as usize] = true;
+            for neighbour in eliminated.from.iter().chain(&eliminated.to) {
+                queue.push(Reverse(remaining.pivot(neighbour.state)));
+            }
+            states.push(eliminated);
         }
-        Ok(Self(steps))
+        debug_assert_eq!(states.len(), count, "every state is eliminated once");
+        Ok(Self { states })
+    }
+
+    /// From each state, the expected sum of `rewards` until the chain is left. States that never leave it get 0.
+    pub fn expected(&self, mut rewards: Vec<Precise>) -> Vec<Precise> {
+        debug_assert_eq!(rewards.len(), self.states.len());
+        // Forward: each state hands what is earned in it to the states that outlasted it and led into it.
+        for eliminated in &self.states {
+            let earned = rewards[eliminated.state as usize] * eliminated.visits;
+            for source in &eliminated.from {
+                rewards[source.state as usize] += source.chance * earned;
+            }
+        }
+        // Backward: each state leads only to states that outlasted it, whose sums are final by then.
+        for eliminated in self.states.iter().rev() {
+            let own = rewards[eliminated.state as usize];
+            let onward = eliminated
+                .to
+                .iter()
+                .map(|next| next.chance * rewards[next.state as usize]);
+            let per_visit = onward.fold(own, |sum, part| sum + part);
+            rewards[eliminated.state as usize] = per_visit * eliminated.visits;
+        }
+        rewards
+    }
+}
+
+/// A state that could be eliminated next. The least goes first, which is Markowitz's order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Pivot {
+    /// The most transitions that eliminating it can add.
+    fill: usize,
+    state: u32,
+}
+
+/// The states that are not eliminated yet. Their transitions are always tidy: sorted, with no repeat or self-loop.
+struct RemainingChain {
+    transitions: Vec<Transitions>,
+    /// By state, the states that have a transition to it.
+    sources: Vec<Vec<u32>>,
+}
+
+impl RemainingChain {
+    fn new(mut transitions: Vec<Transitions>) -> Self {
+        let mut sources = vec![Vec::new(); transitions.len()];
+        for (state, outgoing) in (0..).zip(&mut transitions) {
+            outgoing.tidy(state);
+            for edge in &outgoing.next {
+                sources[edge.state as usize].push(state);
+            }
+        }
+        Self { transitions, sources }
+    }
+
+    fn pivot(&self, state: u32) -> Pivot {
+        let ways_out = self.transitions[state as usize].next.len();
+        let ways_in = self.sources[state as usize].len();
+        Pivot {
+            fill: ways_out * ways_in,
+            state,
+        }
     }
 
     /// Reroutes every transition into `state` to where `state` leads.
-    fn bypass(state: u32, rows: &mut [Row], sources: &mut [Vec<u32>]) -> Eliminated {
-        let Row { next: to, absorbed } = std::mem::take(&mut rows[state as usize]);
-        let leaving = to.iter().fold(absorbed, |sum, &(_, chance)| sum + chance);
-        let is_trap = leaving.hi() < 1e-280;
+    fn bypass(&mut self, state: u32) -> Eliminated {
+        let outgoing = std::mem::take(&mut self.transitions[state as usize]);
+        for edge in &outgoing.next {
+            self.sources[edge.state as usize].retain(|&source| source != state);
+        }
+        let leaving = outgoing.leaving();
+        let is_trap = leaving.hi() < TRAP_CHANCE;
         let visits = if is_trap {
             Precise::from(0.0)
         } else {
             reciprocal(leaving)
         };
-        to.iter()
-            .for_each(|&(next, _)| sources[next as usize].retain(|&source| source != state));
+
         let mut from = Vec::new();
-        for source in std::mem::take(&mut sources[state as usize]) {
-            let row = &mut rows[source as usize];
-            let Ok(place) = row.next.binary_search_by_key(&state, |&(next, _)| next) else {
+        for source in std::mem::take(&mut self.sources[state as usize]) {
+            let rerouted = &mut self.transitions[source as usize];
+            let Some(chance) = rerouted.remove(state) else {
                 continue;
             };
-            let (_, chance) = row.next.remove(place);
-            let (share, known) = (chance * visits, row.next.len());
-            row.absorbed += if is_trap { chance } else { share * absorbed };
-            let mut place = 0;
-            for &(next, onward) in to.iter().filter(|(next, _)| *next != source) {
-                place += row.next[place..known]
-                    .iter()
-                    .take_while(|(other, _)| *other < next)
-                    .count();
-                if place < known && row.next[place].0 == next {
-                    row.next[place].1 += share * onward;
-                } else {
-                    row.next.push((next, share * onward));
-                    sources[next as usize].push(source);
-                }
-            }
-            if row.next.len() > known {
-                row.next.sort_by_key(|&(next, _)| next);
-            }
-            from.push((source, chance));
+            let share = chance * visits;
+            // A run that enters a trap earns nothing more, just as if it had left the chain.
+            rerouted.absorbed += if is_trap { chance } else { share * outgoing.absorbed };
+            self.merge(source, &outgoing.next, share);
+            from.push(ChainEdge { state: source, chance });
         }
         Eliminated {
             state,
             visits,
             from,
-            to,
+            to: outgoing.next,
         }
     }
 
-    /// From each state, the expected sum of `rewards` until the chain is left. States that never leave it get 0.
-    pub fn expected(&self, mut rewards: Vec<Precise>) -> Vec<Precise> {
-        for step in &self.0 {
-            let earned = rewards[step.state as usize] * step.visits;
-            step.from
-                .iter()
-                .for_each(|&(source, chance)| rewards[source as usize] += chance * earned);
+    /// Adds `share` of each of the `onward` transitions to those of `source`. Both are sorted, so one pass does it.
+    fn merge(&mut self, source: u32, onward: &[ChainEdge], share: Precise) {
+        debug_assert!(onward.is_sorted_by_key(|edge| edge.state));
+        let edges = &mut self.transitions[source as usize].next;
+        let known = edges.len();
+        let mut place = 0;
+        for edge in onward {
+            // A way back to the source would be a self-loop.
+            if edge.state == source {
+                continue;
+            }
+            while place < known && edges[place].state < edge.state {
+                place += 1;
+            }
+            let chance = share * edge.chance;
+            if place < known && edges[place].state == edge.state {
+                edges[place].chance += chance;
+            } else {
+                edges.push(ChainEdge {
+                    state: edge.state,
+                    chance,
+                });
+                self.sources[edge.state as usize].push(source);
+            }
         }
-        for step in self.0.iter().rev() {
-            let onward = step.to.iter().map(|&(next, chance)| chance * rewards[next as usize]);
-            rewards[step.state as usize] =
-                onward.fold(rewards[step.state as usize], |sum, part| sum + part) * step.visits;
+        if edges.len() > known {
+            edges.sort_by_key(|edge| edge.state);
         }
-        rewards
     }
+}
+
+/// The division of `twofloat` is only as precise as an `f64`; a Newton step restores the rest.
+fn reciprocal(x: Precise) -> Precise {
+    let rough = x.hi().recip();
+    let shortfall = Precise::from(1.0) - x * rough;
+    shortfall * rough + rough
 }

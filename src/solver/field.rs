@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::tiling::{Model, SIDE, Tiling};
+use super::model::Model;
+use super::tiling::{EMPTY_SLOT, Mask, SIDE, Tile, Tiling};
 use crate::world::Cell;
 
 /// A tile's values, by row.
@@ -13,6 +14,7 @@ pub type Block = [[f64; SIDE]; SIDE];
 #[derive(Debug)]
 pub struct Field {
     pub(super) tiling: Arc<Tiling>,
+    /// By slot of `tiling`.
     pub(super) blocks: Vec<Block>,
     /// How many passes over tiles it took to solve from nothing.
     pub(super) effort: usize,
@@ -33,30 +35,32 @@ impl Field {
 
     /// This field's values, on the cells that are free in `model`.
     pub(super) fn carried_to(&self, model: &Model) -> Self {
-        let blocks = model.tiling.tiles.iter().map(|tile| {
-            let slot = if tile.free == 0 {
-                0
-            } else {
-                self.tiling.slot(Cell { x: tile.x, y: tile.y }) as usize
-            };
-            let mut block = self.blocks[slot];
-            if self.tiling.tiles[slot].free & !tile.free != 0 {
-                let cells = block.as_flattened_mut().iter_mut().enumerate();
-                cells
-                    .filter(|(bit, _)| tile.free >> bit & 1 == 0)
-                    .for_each(|(_, value)| *value = 0.0);
-            }
-            block
-        });
         Self {
             tiling: model.tiling.clone(),
-            blocks: blocks.collect(),
-            ..*self
+            blocks: model.tiling.tiles.iter().map(|tile| self.block_for(tile)).collect(),
+            effort: self.effort,
+            lineage: self.lineage,
         }
     }
 
+    /// This field's values on the free cells of `tile`, which is of another tiling.
+    fn block_for(&self, tile: &Tile) -> Block {
+        // The empty tile stands for many places, so its corner means nothing.
+        let slot = if tile.free == 0 {
+            EMPTY_SLOT
+        } else {
+            self.tiling.slot(tile.corner())
+        };
+        let mut block = self.blocks[slot as usize];
+        let mut newly_blocked = self.tiling.tile(slot).free & !tile.free;
+        while newly_blocked != 0 {
+            block.as_flattened_mut()[take_first(&mut newly_blocked)] = 0.0;
+        }
+        block
+    }
+
     pub fn get(&self, cell: Cell) -> f64 {
-        self.blocks[self.tiling.slot(cell) as usize][cell.y as usize % SIDE][cell.x as usize % SIDE]
+        value_at(&self.blocks, &self.tiling, cell)
     }
 
     /// Identifies what the field solves. A repair keeps it.
@@ -71,6 +75,38 @@ impl Field {
 
     /// The memory that the field keeps in use. One that is not current may be the last to hold its tiling.
     pub fn bytes(&self, model: &Model) -> usize {
-        size_of_val(self.blocks.as_slice()) + if self.is_current(model) { 0 } else { self.tiling.bytes() }
+        let values = size_of_val(self.blocks.as_slice());
+        if self.is_current(model) {
+            values
+        } else {
+            values + self.tiling.bytes()
+        }
     }
+}
+
+/// The value of `cell` among `blocks`, which are by slot of `tiling`.
+#[inline(always)]
+pub fn value_at(blocks: &[Block], tiling: &Tiling, cell: Cell) -> f64 {
+    let block = &blocks[tiling.slot(cell) as usize];
+    block[cell.y as usize % SIDE][cell.x as usize % SIDE]
+}
+
+/// The greatest value among `cells`, or 0 if there are none.
+#[inline(always)]
+pub fn greatest(block: &Block, mut cells: Mask) -> f64 {
+    let mut greatest = 0.0;
+    while cells != 0 {
+        let value = block.as_flattened()[take_first(&mut cells)];
+        // This is one instruction, where `f64::max` needs more for its treatment of NaN.
+        greatest = if value > greatest { value } else { greatest };
+    }
+    greatest
+}
+
+/// Removes the first cell from `cells`, and gives the number of its bit.
+#[inline(always)]
+fn take_first(cells: &mut Mask) -> usize {
+    let bit = cells.trailing_zeros() as usize;
+    *cells &= *cells - 1;
+    bit
 }

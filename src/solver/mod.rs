@@ -1,25 +1,37 @@
 //! Bellman backups over the grid: soft and hard, optimising and evaluating.
 //!
-//! The tuned path is `tiling` (the layout), `kernel` (backups within a tile) and `wavefront` (the order of tiles).
-//! `backup` is the same operator for a single cell, `soft` iterates it plainly, and `chain` solves a fixed policy
-//! exactly.
+//! The tuned path solves a `problem` on a `model` and gives a `field` for each layer. Its parts are `tiling` (the
+//! layout), `gather` (what a tile reads), `kernel` (backups within a tile) and `wavefront` (the order of tiles).
+//! `backup` is the same operator for a single cell, `soft` is its entropy-regularised maximum, and `sweeps` iterates
+//! either plainly. `chain` solves a fixed policy exactly.
 
 mod agenda;
 mod backup;
 mod chain;
+mod discount;
 mod field;
+mod gather;
 mod kernel;
+mod model;
+mod patch;
+mod problem;
 mod soft;
+mod stencil;
+mod summits;
+mod sweeps;
 #[cfg(test)]
 mod tests;
 mod tiling;
 mod watch;
 mod wavefront;
 
-pub use backup::{ActionValues, Discount, action_values, best_move};
-pub use chain::{Chain, Effort, Precise, Row, Unsolved};
+pub use backup::{ActionValues, NO_MOVES, action_values, best_move};
+pub use chain::{Chain, Effort, Precise, Transitions, Unsolved};
+pub use discount::Discount;
 pub use field::Field;
-pub use soft::{Schedule, iterate, soft_max, soft_policy};
-pub use tiling::Model;
+pub use model::Model;
+pub use problem::{EMPTY_LETTER, Entry, Problem};
+pub use soft::{soft_max, soft_policy};
+pub use sweeps::{BellmanOperator, LayerCell, Schedule, Sweeps};
 pub use watch::{Cancelled, Watch};
-pub use wavefront::{Entry, Problem, repair, solve};
+pub use wavefront::{repair, solve};

@@ -3,24 +3,35 @@ use std::sync::Arc;
 use fearless_simd::Level;
 use proptest::prelude::*;
 
-use super::wavefront::solve_with;
-use super::*;
+use super::chain::{Chain, ChainEdge, Effort, Precise, Transitions, Unsolved};
+use super::discount::Discount;
+use super::model::Model;
+use super::problem::{Entry, Problem};
+use super::soft::{soft_max, soft_policy};
+use super::watch::Watch;
+use super::wavefront::{repair, solve, solve_with};
 use crate::testing::{Sketch, seeded, sketches};
-use crate::world::World;
+use crate::world::{Cell, World};
 
-/// Two layers that lead into each other, where a letter is the first region of a cell.
+/// The empty letter, and one for each region of a sketch.
+const LETTERS: usize = 5;
+
+/// Layers that lead into each other. `choices` says, by layer and letter, which of four entries that letter has.
 fn problem<'a>(letter_of: &'a [u16], choices: &[u8]) -> Problem<'a> {
-    let entry =
-        |choice: &u8| [Entry::Layer(0), Entry::Layer(1), Entry::Success, Entry::Failure][usize::from(*choice)].clone();
+    let entries = [Entry::Layer(0), Entry::Layer(1), Entry::Success, Entry::Failure];
+    let layer = |choices: &[u8]| {
+        choices
+            .iter()
+            .map(|&choice| entries[usize::from(choice)].clone())
+            .collect()
+    };
     Problem {
         letter_of,
-        layers: choices
-            .chunks(5)
-            .map(|layer| layer.iter().map(entry).collect())
-            .collect(),
+        layers: choices.chunks(LETTERS).map(layer).collect(),
     }
 }
 
+/// By label set, its letter: that of its first region.
 fn letters(world: &World) -> Vec<u16> {
     world
         .labeling()
@@ -31,37 +42,47 @@ fn letters(world: &World) -> Vec<u16> {
 }
 
 fn choices() -> impl Strategy<Value = Vec<u8>> {
-    (prop::collection::vec(0..4_u8, 10), any::<bool>()).prop_map(|(mut choices, stay_on_empty_cells)| {
+    (prop::collection::vec(0..4_u8, 2 * LETTERS), any::<bool>()).prop_map(|(mut choices, stay_on_empty_cells)| {
         if stay_on_empty_cells {
-            (choices[0], choices[5]) = (0, 1);
+            choices[0] = 0;
+            choices[LETTERS] = 1;
         }
         choices
     })
 }
 
-/// Value iteration straight from the definition of the model.
-fn plain(world: &World, discount: Discount, problem: &Problem) -> Vec<Vec<f64>> {
-    let index = |cell| world.geometry().index(cell).unwrap();
-    let mut values = vec![vec![0.0; world.geometry().area()]; problem.layers.len()];
+/// The Bellman operator, straight from the definition of the model.
+fn plain_backup(model: &Model, problem: &Problem, values: &[Vec<f64>], layer: usize, cell: Cell) -> f64 {
+    let world = &model.world;
+    let arrival = |to: Cell| {
+        let letter = problem.letter_of[usize::from(world.label_set(to))];
+        match &problem.layers[layer][usize::from(letter)] {
+            Entry::Success => 1.0,
+            Entry::Layer(next) => values[*next][world.geometry().offset(to)],
+            _ => 0.0,
+        }
+    };
+    let worth = |command| {
+        let outcomes = world.outcomes(cell, command);
+        let expected: f64 = outcomes.map(|(to, chance)| chance * to.map_or(0.0, arrival)).sum();
+        model.discount.of(command) * expected
+    };
+    world.spec().motion.commands().map(worth).fold(0.0, f64::max)
+}
+
+/// Value iteration with [`plain_backup`].
+fn plain(model: &Model, problem: &Problem) -> Vec<Vec<f64>> {
+    let grid = model.world.geometry();
+    let mut values = vec![vec![0.0; grid.area()]; problem.layers.len()];
     loop {
         let mut change = 0.0_f64;
-        for (layer, cell) in (0..values.len()).flat_map(|layer| world.free_cells().map(move |cell| (layer, cell))) {
-            let arrival =
-                |to| match &problem.layers[layer][usize::from(problem.letter_of[usize::from(world.label_set(to))])] {
-                    Entry::Success => 1.0,
-                    Entry::Layer(next) => values[*next][index(to)],
-                    _ => 0.0,
-                };
-            let worth = |command| {
-                discount.of(command)
-                    * world
-                        .outcomes(cell, command)
-                        .map(|(to, p)| p * to.map_or(0.0, arrival))
-                        .sum::<f64>()
-            };
-            let best = world.spec().motion.commands().map(worth).fold(0.0, f64::max);
-            change = change.max(best - values[layer][index(cell)]);
-            values[layer][index(cell)] = best;
+        for layer in 0..values.len() {
+            for cell in model.world.free_cells() {
+                let best = plain_backup(model, problem, &values, layer, cell);
+                let value = &mut values[layer][grid.offset(cell)];
+                change = change.max(best - *value);
+                *value = best;
+            }
         }
         if change < 1e-12 {
             return values;
@@ -89,12 +110,13 @@ proptest! {
         let model = Model::new(sketch.world(), Discount::new(discount), None);
         let letters = letters(&model.world);
         let problem = problem(&letters, &choices);
-        let expected = plain(&model.world, model.discount, &problem);
+        let expected = plain(&model, &problem);
         for level in levels() {
             let fields = solve_with(level, &model, &problem, &Watch::default()).unwrap();
             for (field, expected) in fields.iter().zip(&expected) {
                 for (cell, expected) in model.world.geometry().cells().zip(expected) {
-                    prop_assert!((field.get(cell) - expected).abs() < 1e-8, "{level:?} {cell:?}: {} is not {expected}", field.get(cell));
+                    let found = field.get(cell);
+                    prop_assert!((found - expected).abs() < 1e-8, "{level:?} {cell:?}: {found} is not {expected}");
                 }
             }
         }
@@ -111,16 +133,19 @@ proptest! {
             let cell = &mut changed.cells[flip.index(sketch.cells.len())];
             *cell = match *cell { '.' => '#', '#' => '.', mark => mark };
         }
-        let (discount, watch) = (Discount::new(0.999), Watch::default());
+        let discount = Discount::new(0.999);
+        let watch = Watch::default();
         let before = Model::new(sketch.world(), discount, None);
         let after = Model::new(changed.world(), discount, Some(&before));
         let letters = letters(&before.world);
         let problem = problem(&letters, &choices);
         let old: Vec<_> = solve(&before, &problem, &watch).unwrap().into_iter().map(Arc::new).collect();
-        let (repaired, fresh) = (repair(&after, &problem, &old, &watch).unwrap(), solve(&after, &problem, &watch).unwrap());
+        let repaired = repair(&after, &problem, &old, &watch).unwrap();
+        let fresh = solve(&after, &problem, &watch).unwrap();
         for (repaired, fresh) in repaired.iter().zip(&fresh) {
             for cell in after.world.geometry().cells() {
-                let (repaired, fresh) = (repaired.get(cell), fresh.get(cell));
+                let repaired = repaired.get(cell);
+                let fresh = fresh.get(cell);
                 prop_assert!((repaired - fresh).abs() <= 1e-6 * fresh, "{cell:?}: {repaired} is not {fresh}");
             }
         }
@@ -142,11 +167,17 @@ fn cancelled_work_stops() {
 #[test]
 fn elimination_solves_a_chain_that_iteration_never_would() {
     // A walk that is pushed back a thousand times as often as it advances, and a trap beside it.
-    let row = |next: &[(u32, f64)], absorbed: f64| Row {
-        next: next.iter().map(|&(to, p)| (to, p.into())).collect(),
+    let row = |next: &[(u32, f64)], absorbed: f64| Transitions {
+        next: next
+            .iter()
+            .map(|&(state, chance)| ChainEdge {
+                state,
+                chance: chance.into(),
+            })
+            .collect(),
         absorbed: absorbed.into(),
     };
-    let mut rows: Vec<Row> = (0..8)
+    let mut rows: Vec<Transitions> = (0..8)
         .map(|i: u32| row(&[(i.saturating_sub(1), 0.999), (i + 1, 0.001)], 0.0))
         .collect();
     rows.extend([

@@ -1,22 +1,55 @@
 //! The free cells as tiles of 8 × 8. A tile's row is one vector, and its masks stand in for a stored matrix.
 
-use std::sync::Arc;
-
-use super::backup::Discount;
 use crate::world::{Cell, Move, World};
 
 pub const SIDE: usize = 8;
+/// The index of a tile's last row, and of its last column.
+pub const LAST: usize = SIDE - 1;
+
+/// Whatever is "by heading" is indexed by [`Move::index`], which these name.
+pub const EAST: usize = 0;
+pub const NORTH_EAST: usize = 1;
+pub const NORTH: usize = 2;
+pub const NORTH_WEST: usize = 3;
+pub const WEST: usize = 4;
+pub const SOUTH_WEST: usize = 5;
+pub const SOUTH: usize = 6;
+pub const SOUTH_EAST: usize = 7;
+pub const HEADINGS: usize = Move::ALL.len();
 
 /// One bit for each cell of a tile: bit `8 y + x`.
 pub type Mask = u64;
 
 pub const WEST_EDGE: Mask = 0x0101_0101_0101_0101;
-pub const EAST_EDGE: Mask = WEST_EDGE << 7;
+pub const EAST_EDGE: Mask = WEST_EDGE << LAST;
 pub const SOUTH_EDGE: Mask = 0xff;
-pub const NORTH_EDGE: Mask = SOUTH_EDGE << 56;
+pub const NORTH_EDGE: Mask = SOUTH_EDGE << (LAST * SIDE);
 
-/// A tile's place in [`Tiling::tiles`]. Slot 0 stands for every tile that has no free cell.
+/// By heading, the cells of a tile that touch its neighbour.
+pub const EDGES: [Mask; HEADINGS] = [
+    EAST_EDGE,
+    NORTH_EDGE & EAST_EDGE,
+    NORTH_EDGE,
+    NORTH_EDGE & WEST_EDGE,
+    WEST_EDGE,
+    SOUTH_EDGE & WEST_EDGE,
+    SOUTH_EDGE,
+    SOUTH_EDGE & EAST_EDGE,
+];
+
+/// The mask of the one cell in column `x` and row `y` of a tile.
+#[inline(always)]
+pub fn cell_mask(x: usize, y: usize) -> Mask {
+    debug_assert!(x < SIDE && y < SIDE);
+    1 << (y * SIDE + x)
+}
+
+/// A tile's place in [`Tiling::tiles`].
 pub type Slot = u32;
+
+/// Stands for every tile that has no free cell, on the map or off it. Its values are all 0, so a neighbour's values
+/// can be read without asking whether there is a neighbour.
+pub const EMPTY_SLOT: Slot = 0;
 
 #[derive(Clone, Debug, Default)]
 pub struct Tile {
@@ -25,98 +58,122 @@ pub struct Tile {
     pub y: i32,
     pub free: Mask,
     /// By heading, the cells from which that outcome moves the robot.
-    pub open: [Mask; 8],
+    pub open: [Mask; HEADINGS],
     /// By heading, the neighbouring tile.
-    pub around: [Slot; 8],
+    pub around: [Slot; HEADINGS],
+}
+
+impl Tile {
+    pub fn corner(&self) -> Cell {
+        Cell { x: self.x, y: self.y }
+    }
 }
 
 #[derive(Debug)]
 pub struct Tiling {
+    /// By slot: the empty tile, and then those that have a free cell.
     pub tiles: Vec<Tile>,
+    /// The slot of each square of 8 × 8 cells, row by row.
     slots: Vec<Slot>,
+    /// How many such squares make a row.
     columns: usize,
 }
 
 impl Tiling {
-    fn new(world: &World) -> Self {
-        let (width, height) = (world.geometry().width, world.geometry().height);
-        let columns = width.div_ceil(SIDE);
-        let mut masks = vec![0; columns * height.div_ceil(SIDE)];
-        for (y, row) in world.free().chunks(width).enumerate() {
-            for (mask, cells) in masks[y / SIDE * columns..].iter_mut().zip(row.chunks(SIDE)) {
-                let bits = cells
-                    .iter()
-                    .rev()
-                    .fold(0, |bits: Mask, &free| bits << 1 | Mask::from(free));
-                *mask |= bits << (y % SIDE * SIDE);
-            }
-        }
+    pub fn new(world: &World) -> Self {
+        let columns = world.geometry().width.div_ceil(SIDE);
+        let masks = free_masks(world, columns);
         let mut tiling = Self {
             tiles: vec![Tile::default()],
-            slots: vec![0; masks.len()],
+            slots: vec![EMPTY_SLOT; masks.len()],
             columns,
         };
-        for (index, &free) in masks.iter().enumerate().filter(|(_, free)| **free != 0) {
-            tiling.slots[index] = tiling.tiles.len() as Slot;
-            let (x, y) = ((index % columns * SIDE) as i32, (index / columns * SIDE) as i32);
+        for (square, &free) in masks.iter().enumerate() {
+            if free == 0 {
+                continue;
+            }
+            tiling.slots[square] = tiling.tiles.len() as Slot;
             tiling.tiles.push(Tile {
-                x,
-                y,
+                x: (square % columns * SIDE) as i32,
+                y: (square / columns * SIDE) as i32,
                 free,
                 ..Tile::default()
             });
         }
-        (1..tiling.tiles.len()).for_each(|slot| tiling.connect(slot));
+        for slot in tiling.occupied_slots() {
+            tiling.connect(slot);
+        }
         tiling.tiles.shrink_to_fit();
         tiling
     }
 
-    fn connect(&mut self, slot: usize) {
-        let Tile { x, y, free, .. } = self.tiles[slot];
-        let beside = |dx: i32, dy: i32| {
-            self.slot(Cell {
-                x: x + dx * SIDE as i32,
-                y: y + dy * SIDE as i32,
-            })
-        };
-        // The cells whose neighbour at (dx, dy) is free.
-        let free_at = |dx: i32, dy: i32| {
-            let across = |dy: i32| {
-                let (here, next) = (
-                    self.tiles[beside(0, dy) as usize].free,
-                    self.tiles[beside(dx, dy) as usize].free,
-                );
-                match dx {
-                    1 => (here >> 1 & !EAST_EDGE) | (next << 7 & EAST_EDGE),
-                    -1 => (here << 1 & !WEST_EDGE) | (next >> 7 & WEST_EDGE),
-                    _ => here,
-                }
-            };
-            match dy {
-                1 => across(0) >> 8 | across(1) << 56,
-                -1 => across(0) << 8 | across(-1) >> 56,
-                _ => across(0),
-            }
-        };
+    /// Fills in a tile's neighbours, and the moves that are open from its cells.
+    fn connect(&mut self, slot: Slot) {
+        let tile = self.tile(slot);
         let offsets = Move::ALL.map(Move::offset);
-        let open = offsets.map(|(dx, dy)| free & free_at(dx, dy) & free_at(dx, 0) & free_at(0, dy));
-        let around = offsets.map(|(dx, dy)| beside(dx, dy));
-        self.tiles[slot] = Tile {
-            x,
-            y,
-            free,
-            open,
-            around,
-        };
+        let around = offsets.map(|(dx, dy)| self.slot_beside(tile, dx, dy));
+        let open = offsets.map(|(dx, dy)| {
+            // A diagonal move cuts no corner: it needs both cells beside it too.
+            let corners = self.free_towards(tile, dx, 0) & self.free_towards(tile, 0, dy);
+            tile.free & self.free_towards(tile, dx, dy) & corners
+        });
+        let tile = &mut self.tiles[slot as usize];
+        tile.around = around;
+        tile.open = open;
     }
 
-    pub fn slot(&self, cell: Cell) -> Slot {
-        let (column, row) = (cell.x as u32 as usize / SIDE, cell.y as u32 as usize / SIDE);
-        if column < self.columns {
-            self.slots.get(row * self.columns + column).copied().unwrap_or(0)
-        } else {
-            0
+    /// The slot that is `dx` tiles east and `dy` tiles north of `tile`.
+    #[inline]
+    fn slot_beside(&self, tile: &Tile, dx: i32, dy: i32) -> Slot {
+        self.slot(Cell {
+            x: tile.x + dx * SIDE as i32,
+            y: tile.y + dy * SIDE as i32,
+        })
+    }
+
+    /// The cells of `tile` whose neighbour at (`dx`, `dy`) is free. Each offset is −1, 0 or 1.
+    #[inline]
+    fn free_towards(&self, tile: &Tile, dx: i32, dy: i32) -> Mask {
+        // For the tile that is `up` tiles north of this one, the cells whose neighbour at (`dx`, 0) is free.
+        let sideways = |up: i32| {
+            let here = self.tile(self.slot_beside(tile, 0, up)).free;
+            let next = self.tile(self.slot_beside(tile, dx, up)).free;
+            match dx {
+                1 => ((here >> 1) & !EAST_EDGE) | ((next << LAST) & EAST_EDGE),
+                -1 => ((here << 1) & !WEST_EDGE) | ((next >> LAST) & WEST_EDGE),
+                _ => here,
+            }
+        };
+        // Shifting by a row leaves one row to be filled from the next tile.
+        match dy {
+            1 => (sideways(0) >> SIDE) | (sideways(1) << (LAST * SIDE)),
+            -1 => (sideways(0) << SIDE) | (sideways(-1) >> (LAST * SIDE)),
+            _ => sideways(0),
         }
+    }
+
+    /// The slots of the tiles that have a free cell.
+    pub fn occupied_slots(&self) -> std::ops::Range<Slot> {
+        EMPTY_SLOT + 1..self.tiles.len() as Slot
+    }
+
+    #[inline(always)]
+    pub fn tile(&self, slot: Slot) -> &Tile {
+        &self.tiles[slot as usize]
+    }
+
+    /// The slot of the tile that holds `cell`, which may be off the map.
+    pub fn slot(&self, cell: Cell) -> Slot {
+        // A negative coordinate wraps round to one far beyond the other edge.
+        let column = cell.x as u32 as usize / SIDE;
+        let row = cell.y as u32 as usize / SIDE;
+        if column >= self.columns {
+            return EMPTY_SLOT;
+        }
+        self.slots
+            .get(row * self.columns + column)
+            .copied()
+            .unwrap_or(EMPTY_SLOT)
     }
 
     pub fn bytes(&self) -> usize {
@@ -124,56 +181,19 @@ impl Tiling {
     }
 }
 
-/// A world laid out for the solver.
-#[derive(Debug)]
-pub struct Model {
-    pub world: Arc<World>,
-    pub discount: Discount,
-    pub(super) tiling: Arc<Tiling>,
-    /// By slot, whether the tile or the ring around it has a label.
-    pub(super) labeled: Vec<bool>,
-}
-
-impl Model {
-    /// Shares the tiling of `previous` if the same cells are free, which is how solved fields are known to hold.
-    pub fn new(world: Arc<World>, discount: Discount, previous: Option<&Self>) -> Self {
-        let unchanged = previous.filter(|old| old.fits(&world, discount) && old.world.free() == world.free());
-        let tiling = unchanged.map_or_else(|| Arc::new(Tiling::new(&world)), |old| old.tiling.clone());
-        let mut labeled = vec![false; tiling.tiles.len()];
-        for (y, row) in world.labeling().cells().chunks(world.geometry().width).enumerate() {
-            let marked = row
-                .chunks(SIDE)
-                .enumerate()
-                .filter(|(_, sets)| sets.iter().fold(0, |any, set| any | set) != 0);
-            for (column, _) in marked {
-                let slot = tiling.slot(Cell {
-                    x: (column * SIDE) as i32,
-                    y: y as i32,
-                });
-                tiling.tiles[slot as usize]
-                    .around
-                    .iter()
-                    .chain(&[slot])
-                    .for_each(|&near| labeled[near as usize] = true);
+/// The free cells of each square of 8 × 8, in rows of `columns` squares.
+fn free_masks(world: &World, columns: usize) -> Vec<Mask> {
+    let grid = world.geometry();
+    let mut masks = vec![0; columns * grid.height.div_ceil(SIDE)];
+    for (y, row) in world.free().chunks(grid.width).enumerate() {
+        let masks_of_row = &mut masks[y / SIDE * columns..];
+        for (mask, cells) in masks_of_row.iter_mut().zip(row.chunks(SIDE)) {
+            let mut bits: Mask = 0;
+            for &is_free in cells.iter().rev() {
+                bits = (bits << 1) | Mask::from(is_free);
             }
-        }
-        Self {
-            world,
-            discount,
-            tiling,
-            labeled,
+            *mask |= bits << (y % SIDE * SIDE);
         }
     }
-
-    /// Whether fields solved on this model can be repaired for `world`: at most its obstacles and regions differ.
-    pub fn fits(&self, world: &World, discount: Discount) -> bool {
-        let (old, new) = (self.world.spec(), world.spec());
-        self.world.geometry() == world.geometry()
-            && (self.discount, old.motion, old.obstacles) == (discount, new.motion, new.obstacles)
-    }
-
-    /// The memory that one field takes.
-    pub fn field_bytes(&self) -> usize {
-        self.tiling.tiles.len() * SIDE * SIDE * size_of::<f64>()
-    }
+    masks
 }

@@ -3,59 +3,132 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use super::{Layers, write_header};
-use crate::planner::Product;
+use super::header::write_header;
+use super::layers::Layers;
+use crate::planner::product::Product;
 use crate::solver::{Discount, Watch};
 use crate::task::DfaState;
-use crate::world::Cell;
+use crate::world::{Cell, Move};
+
+/// Done and failed, which have one action each.
+const END_STATES: usize = 2;
 
 /// States are numbered by layer and then by free cell, row by row from the bottom. Done and failed come last.
 pub fn write_drn(out: &mut dyn Write, product: &Product, discount: Discount, watch: &Watch) -> io::Result<()> {
-    let (world, layers) = (product.world(), Layers::new(product));
-    let (cells, commands) = (world.free_count(), world.spec().motion.commands());
-    let mut places = vec![0; world.geometry().area()];
-    world
-        .free_cells()
-        .enumerate()
-        .for_each(|(place, cell)| places[world.geometry().offset(cell)] = place);
-    let (done, failed) = (layers.states.len() * cells, layers.states.len() * cells + 1);
-    let number = |state: DfaState, cell: Cell| match layers.number(state).checked_sub(layers.states.len()) {
-        Some(end) => done + end,
-        None => layers.number(state) * cells + places[world.geometry().offset(cell)],
-    };
-    let start = number(product.request.state, product.request.cell);
-    let initial = |number: usize| if number == start { " init" } else { "" };
-
-    watch.expect(done);
+    let model = DrnModel::new(product, discount);
+    watch.expect(model.open_states());
     write_header(out, product, discount)?;
-    writeln!(
-        out,
-        "@type: MDP\n@parameters\n\n@reward_models\n\n@nr_states\n{}",
-        failed + 1
-    )?;
-    writeln!(out, "@nr_choices\n{}\n@model", done * commands.clone().count() + 2)?;
-    for (state, cell) in layers
-        .states
-        .iter()
-        .flat_map(|&state| world.free_cells().map(move |cell| (state, cell)))
-    {
-        watch.advance();
-        writeln!(out, "state {}{}", number(state, cell), initial(number(state, cell)))?;
-        for command in commands.clone() {
-            let mut targets = BTreeMap::from([(failed, 1.0 - discount.of(command))]);
-            for (landed, chance) in world.outcomes(cell, command) {
-                let target = landed.map_or(failed, |to| number(product.enter(state, to), to));
-                *targets.entry(target).or_default() += chance * discount.of(command);
-            }
-            writeln!(out, "\taction {}", command.name())?;
-            targets
-                .iter()
-                .filter(|(_, chance)| **chance > 0.0)
-                .try_for_each(|(target, chance)| writeln!(out, "\t\t{target} : {chance}"))?;
+    model.write_sizes(out)?;
+    for &state in &model.layers.states {
+        for cell in product.world().free_cells() {
+            watch.advance();
+            model.write_state(out, state, cell)?;
         }
     }
-    for (end, label) in [(done, "done"), (failed, "failed")] {
-        writeln!(out, "state {end} {label}{}\n\taction stay\n\t\t{end} : 1", initial(end))?;
+    model.write_end_state(out, model.done(), "done")?;
+    model.write_end_state(out, model.failed(), "failed")
+}
+
+/// The product MDP with its states numbered.
+struct DrnModel<'a> {
+    product: &'a Product,
+    discount: Discount,
+    layers: Layers,
+    free_cells: usize,
+    /// By the offset of a free cell, its place among the free cells.
+    places: Vec<usize>,
+}
+
+impl<'a> DrnModel<'a> {
+    fn new(product: &'a Product, discount: Discount) -> Self {
+        let world = product.world();
+        let mut places = vec![0; world.geometry().area()];
+        for (place, cell) in world.free_cells().enumerate() {
+            places[world.geometry().offset(cell)] = place;
+        }
+        Self {
+            product,
+            discount,
+            layers: Layers::new(product),
+            free_cells: world.free_count(),
+            places,
+        }
     }
-    Ok(())
+
+    /// How many states come before done and failed.
+    fn open_states(&self) -> usize {
+        self.layers.states.len() * self.free_cells
+    }
+
+    fn done(&self) -> usize {
+        self.open_states()
+    }
+
+    fn failed(&self) -> usize {
+        self.open_states() + 1
+    }
+
+    fn number(&self, state: DfaState, cell: Cell) -> usize {
+        match self.layers.layer(state) {
+            Some(layer) => layer * self.free_cells + self.places[self.product.world().geometry().offset(cell)],
+            None if state == DfaState::SATISFIED => self.done(),
+            None => self.failed(),
+        }
+    }
+
+    /// The label that marks the start, if state `number` is that.
+    fn initial_label(&self, number: usize) -> &'static str {
+        let request = &self.product.request;
+        if number == self.number(request.state, request.cell) {
+            " init"
+        } else {
+            ""
+        }
+    }
+
+    fn write_sizes(&self, out: &mut dyn Write) -> io::Result<()> {
+        let moves = self.product.world().spec().motion.commands().count();
+        let states = self.open_states() + END_STATES;
+        let choices = self.open_states() * moves + END_STATES;
+        writeln!(out, "@type: MDP")?;
+        writeln!(out, "@parameters\n")?;
+        writeln!(out, "@reward_models\n")?;
+        writeln!(out, "@nr_states\n{states}")?;
+        writeln!(out, "@nr_choices\n{choices}")?;
+        writeln!(out, "@model")
+    }
+
+    fn write_state(&self, out: &mut dyn Write, state: DfaState, cell: Cell) -> io::Result<()> {
+        let number = self.number(state, cell);
+        writeln!(out, "state {number}{}", self.initial_label(number))?;
+        for command in self.product.world().spec().motion.commands() {
+            writeln!(out, "\taction {}", command.name())?;
+            for (target, chance) in self.targets(state, cell, command) {
+                if chance > 0.0 {
+                    writeln!(out, "\t\t{target} : {chance}")?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The chance that `command` leads to each state, by its number.
+    fn targets(&self, state: DfaState, cell: Cell, command: Move) -> BTreeMap<usize, f64> {
+        let survival = self.discount.of(command);
+        let mut targets = BTreeMap::from([(self.failed(), 1.0 - survival)]);
+        for (landed, chance) in self.product.world().outcomes(cell, command) {
+            let target = match landed {
+                Some(to) => self.number(self.product.enter(state, to), to),
+                None => self.failed(),
+            };
+            *targets.entry(target).or_default() += chance * survival;
+        }
+        targets
+    }
+
+    fn write_end_state(&self, out: &mut dyn Write, number: usize, label: &str) -> io::Result<()> {
+        writeln!(out, "state {number} {label}{}", self.initial_label(number))?;
+        writeln!(out, "\taction stay")?;
+        writeln!(out, "\t\t{number} : 1")
+    }
 }

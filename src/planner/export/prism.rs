@@ -5,120 +5,133 @@
 
 use std::io::{self, Write};
 
-use super::{Layers, write_header};
-use crate::planner::Product;
+use super::header::write_header;
+use super::layers::Layers;
+use super::lookup::{by_cell, by_variable};
+use crate::planner::product::Product;
 use crate::solver::Discount;
 use crate::world::{Cell, Geometry, Move, Obstacles};
 
-/// An expression that gives `cases[variable]`. A case of `None` never arises, and may give anything.
-fn search(variable: &str, cases: impl Iterator<Item = Option<String>>) -> Option<String> {
-    fn halve(variable: &str, runs: &[(usize, String)]) -> String {
-        match runs.split_at(runs.len() / 2) {
-            ([], only) => only[0].1.clone(),
-            (low, high) => format!(
-                "({variable}<{} ? {} : {})",
-                high[0].0,
-                halve(variable, low),
-                halve(variable, high)
-            ),
-        }
-    }
-    let mut runs: Vec<(usize, String)> = cases
-        .enumerate()
-        .filter_map(|(from, case)| Some((from, case?)))
-        .collect();
-    runs.dedup_by(|later, kept| later.1 == kept.1);
-    (!runs.is_empty()).then(|| halve(variable, &runs))
-}
-
-fn by_cell(grid: &Geometry, case: impl Fn(Cell) -> Option<String>, otherwise: &str) -> String {
-    let row = |y| search("x", (0..grid.width as i32).map(|x| case(Cell { x, y })));
-    search("y", (0..grid.height as i32).map(row)).unwrap_or_else(|| otherwise.to_owned())
-}
-
 /// Variables `x` and `y` are the cell, and `q` is the layer, with done and failed after the real ones.
 pub fn write_prism(out: &mut dyn Write, product: &Product, discount: Discount) -> io::Result<()> {
-    let (world, grid, layers) = (product.world(), product.world().geometry(), Layers::new(product));
-    let (motion, done, failed) = (world.spec().motion, layers.states.len(), layers.states.len() + 1);
-    write_header(out, product, discount)?;
-    writeln!(out, "mdp\n\n// The layer after reading each label set.")?;
-    for letter in product.alphabet.occurring() {
-        let next = layers
-            .states
-            .iter()
-            .map(|&state| Some(layers.number(product.next(state, letter)).to_string()));
-        writeln!(
-            out,
-            "formula after_{letter} = {};",
-            search("q", next).unwrap_or_else(|| "q".to_owned())
-        )?;
-    }
-    let after = |cell: Cell| {
-        world
-            .is_free(cell)
-            .then(|| format!("after_{}", product.letter_at(cell)))
+    let model = PrismModel {
+        product,
+        discount,
+        layers: Layers::new(product),
     };
-    writeln!(out, "formula stayed = {};", by_cell(grid, after, "q"))?;
+    write_header(out, product, discount)?;
+    writeln!(out, "mdp")?;
+
+    writeln!(out, "\n// The layer after reading each label set.")?;
+    model.write_letter_formulas(out)?;
 
     writeln!(
         out,
         "\n// For each heading: 1 if the robot can go that way, the layer if it does, and the layer if it cannot."
     )?;
-    for heading in motion.commands() {
-        let (name, goes) = (heading.name(), |cell: Cell| {
-            world.land(cell, Some(heading)) == Some(cell + heading)
-        });
-        let open = |cell| world.is_free(cell).then(|| u8::from(goes(cell)).to_string());
-        writeln!(out, "formula open_{name} = {};", by_cell(grid, open, "0"))?;
-        writeln!(
-            out,
-            "formula moved_{name} = {};",
-            by_cell(grid, |cell| after(cell + heading), "q")
-        )?;
-        let (dx, dy) = heading.offset();
-        let stopped = match world.spec().obstacles {
-            Obstacles::Blocking => "stayed".to_owned(),
-            Obstacles::Fatal => format!(
-                "(x{dx:+}<0 | x{dx:+}>={} | y{dy:+}<0 | y{dy:+}>={} ? stayed : {failed})",
-                grid.width, grid.height
-            ),
-        };
-        writeln!(out, "formula stopped_{name} = {stopped};")?;
+    for heading in product.world().spec().motion.commands() {
+        model.write_heading_formulas(out, heading)?;
     }
 
-    let start = product.request.cell;
-    writeln!(
-        out,
-        "\nmodule robot\n  x : [0..{}] init {};\n  y : [0..{}] init {};",
-        grid.width, start.x, grid.height, start.y
-    )?;
-    writeln!(
-        out,
-        "  q : [0..{failed}] init {};",
-        layers.number(product.request.state)
-    )?;
-    for command in motion.commands() {
-        let survival = discount.of(command);
-        let outcome = |(heading, chance): (Option<Move>, f64)| {
-            let chance = chance * survival;
-            let Some((name, (dx, dy))) = heading.map(|heading| (heading.name(), heading.offset())) else {
-                return format!("{chance} : (q'=stayed)");
-            };
-            format!(
-                "{chance}*open_{name} : (x'=x{dx:+})&(y'=y{dy:+})&(q'=moved_{name})\n    + {chance}*(1-open_{name}) : (q'=stopped_{name})"
-            )
-        };
-        let discounted = (survival < 1.0).then(|| format!("{} : (q'={failed})", 1.0 - survival));
-        let updates: Vec<String> = motion.outcomes(command).map(outcome).chain(discounted).collect();
-        writeln!(
-            out,
-            "  [{}] q<{done} ->\n    {};",
-            command.name(),
-            updates.join("\n    + ")
-        )?;
+    model.write_module(out)?;
+    writeln!(out, "\nlabel \"done\" = q={};", model.layers.done())?;
+    writeln!(out, "label \"failed\" = q={};", model.layers.failed())
+}
+
+/// The product MDP with its layers numbered.
+struct PrismModel<'a> {
+    product: &'a Product,
+    discount: Discount,
+    layers: Layers,
+}
+
+impl PrismModel<'_> {
+    fn grid(&self) -> &Geometry {
+        self.product.world().geometry()
     }
-    writeln!(
-        out,
-        "  [stay] q>={done} -> (x'=0)&(y'=0);\nendmodule\n\nlabel \"done\" = q={done};\nlabel \"failed\" = q={failed};"
-    )
+
+    /// The name of the formula for the layer after arriving in `cell`, unless that is blocked.
+    fn layer_after(&self, cell: Cell) -> Option<String> {
+        let is_free = self.product.world().is_free(cell);
+        is_free.then(|| format!("after_{}", self.product.letter_at(cell)))
+    }
+
+    fn write_letter_formulas(&self, out: &mut dyn Write) -> io::Result<()> {
+        for letter in self.product.alphabet.occurring() {
+            let cases = self.layers.states.iter().map(|&state| {
+                let next = self.product.next(state, letter);
+                Some(self.layers.number(next).to_string())
+            });
+            let after = by_variable("q", cases).unwrap_or_else(|| "q".to_owned());
+            writeln!(out, "formula after_{letter} = {after};")?;
+        }
+        let stayed = by_cell(self.grid(), |cell| self.layer_after(cell), "q");
+        writeln!(out, "formula stayed = {stayed};")
+    }
+
+    fn write_heading_formulas(&self, out: &mut dyn Write, heading: Move) -> io::Result<()> {
+        let world = self.product.world();
+        let name = heading.name();
+
+        let is_open = |cell: Cell| world.land(cell, Some(heading)) == Some(cell + heading);
+        let open_case = |cell| world.is_free(cell).then(|| u8::from(is_open(cell)).to_string());
+        let open = by_cell(self.grid(), open_case, "0");
+        writeln!(out, "formula open_{name} = {open};")?;
+
+        let moved = by_cell(self.grid(), |cell| self.layer_after(cell + heading), "q");
+        writeln!(out, "formula moved_{name} = {moved};")?;
+
+        let stopped = match world.spec().obstacles {
+            Obstacles::Blocking => "stayed".to_owned(),
+            // The edge of the map is no obstacle. It stops the robot without harm.
+            Obstacles::Fatal => {
+                let Geometry { width, height, .. } = self.grid();
+                let (dx, dy) = heading.offset();
+                let leaves_map = format!("x{dx:+}<0 | x{dx:+}>={width} | y{dy:+}<0 | y{dy:+}>={height}");
+                format!("({leaves_map} ? stayed : {})", self.layers.failed())
+            }
+        };
+        writeln!(out, "formula stopped_{name} = {stopped};")
+    }
+
+    fn write_module(&self, out: &mut dyn Write) -> io::Result<()> {
+        let request = &self.product.request;
+        let first_layer = self.layers.number(request.state);
+        let done = self.layers.done();
+        writeln!(out, "\nmodule robot")?;
+        writeln!(out, "  x : [0..{}] init {};", self.grid().width, request.cell.x)?;
+        writeln!(out, "  y : [0..{}] init {};", self.grid().height, request.cell.y)?;
+        writeln!(out, "  q : [0..{}] init {first_layer};", self.layers.failed())?;
+        for command in self.product.world().spec().motion.commands() {
+            writeln!(out, "  [{}] q<{done} ->", command.name())?;
+            writeln!(out, "    {};", self.updates(command).join("\n    + "))?;
+        }
+        // Once the task is over the cell does not matter, so all cells become one.
+        writeln!(out, "  [stay] q>={done} -> (x'=0)&(y'=0);")?;
+        writeln!(out, "endmodule")
+    }
+
+    /// What `command` can do, each with its chance.
+    fn updates(&self, command: Move) -> Vec<String> {
+        let survival = self.discount.of(command);
+        let mut updates = Vec::new();
+        for (heading, chance) in self.product.world().spec().motion.outcomes(command) {
+            let chance = chance * survival;
+            match heading {
+                Some(heading) => {
+                    let name = heading.name();
+                    let (dx, dy) = heading.offset();
+                    updates.push(format!(
+                        "{chance}*open_{name} : (x'=x{dx:+})&(y'=y{dy:+})&(q'=moved_{name})"
+                    ));
+                    updates.push(format!("{chance}*(1-open_{name}) : (q'=stopped_{name})"));
+                }
+                None => updates.push(format!("{chance} : (q'=stayed)")),
+            }
+        }
+        if survival < 1.0 {
+            updates.push(format!("{} : (q'={})", 1.0 - survival, self.layers.failed()));
+        }
+        updates
+    }
 }

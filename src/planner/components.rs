@@ -1,0 +1,32 @@
+//! The strongly connected parts of an automaton.
+
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::{DiGraph, NodeIndex};
+
+use crate::task::DfaState;
+
+/// The strongly connected parts among the states that `successors` lead to from `start`, which are all open.
+/// Each part comes after those that it leads to.
+pub fn components_from<I: Iterator<Item = DfaState>>(
+    start: DfaState,
+    open_states: usize,
+    successors: impl Fn(DfaState) -> I,
+) -> Vec<Vec<DfaState>> {
+    let mut graph = DiGraph::<DfaState, ()>::new();
+    let mut node_of = vec![None; open_states];
+    node_of[start.index()] = Some(graph.add_node(start));
+
+    // Nodes are numbered as they are found, so the graph is its own breadth-first queue.
+    let mut explored = 0;
+    while explored < graph.node_count() {
+        let from = NodeIndex::new(explored);
+        for next in successors(graph[from]) {
+            let to = *node_of[next.index()].get_or_insert_with(|| graph.add_node(next));
+            graph.add_edge(from, to, ());
+        }
+        explored += 1;
+    }
+
+    let states_of = |nodes: Vec<NodeIndex>| nodes.into_iter().map(|node| graph[node]).collect();
+    kosaraju_scc(&graph).into_iter().map(states_of).collect()
+}

@@ -1,0 +1,126 @@
+//! Each subtask as a conjunction of the library's options. Most are a conjunction of just one.
+//!
+//! Options have temperature 0, so the GCD is taken at η = ±∞: a maximum or a minimum of action values. In that
+//! limit an exclusion leaves its goal's values as they are, so it serves only where the nearest way into the goal
+//! is not excluded.
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::subtask::{Recipe, Subtask, SubtaskId};
+use crate::options::{Gcd, Objective, OptionLibrary, ReachOption, Role};
+use crate::solver::{ActionValues, Cancelled, Discount, Watch};
+use crate::world::{Cell, World};
+
+/// What to do about a subtask that is not primitive.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Composition {
+    /// Compose it from the options of its regions.
+    Gcd,
+    /// Solve an option for its own goal.
+    Direct,
+}
+
+impl Composition {
+    /// Whether the option of `subtask` is composed from others.
+    pub fn composes(self, subtask: &Subtask) -> bool {
+        self == Self::Gcd && matches!(subtask.recipe, Recipe::Composed { .. })
+    }
+}
+
+/// The options that some subtasks need.
+pub struct Conjunctions {
+    /// No two have the same objective.
+    options: Vec<ReachOption>,
+    /// By subtask, the indices of the options whose conjunction it is.
+    parts: Vec<SmallVec<[usize; 2]>>,
+}
+
+impl Conjunctions {
+    /// `None` if it would take more than `room` options.
+    pub fn fetch(
+        subtasks: &[Subtask],
+        composition: Composition,
+        library: &OptionLibrary,
+        room: usize,
+        watch: &Watch,
+    ) -> Result<Option<Self>, Cancelled> {
+        let mut objectives = DistinctObjectives::default();
+        let mut parts = Vec::with_capacity(subtasks.len());
+        for subtask in subtasks {
+            let mut indices = SmallVec::new();
+            match &subtask.recipe {
+                Recipe::Composed { all, .. } if composition == Composition::Gcd => {
+                    for &prop in all {
+                        indices.push(objectives.add(subtask.part(prop)));
+                    }
+                }
+                _ => indices.push(objectives.add(subtask.objective.clone())),
+            }
+            parts.push(indices);
+        }
+        if objectives.list.len() > room {
+            return Ok(None);
+        }
+        let options = ReachOption::fetch_all(library, &objectives.list, watch)?;
+        Ok(Some(Self { options, parts }))
+    }
+
+    pub fn options(&self) -> &[ReachOption] {
+        &self.options
+    }
+
+    /// The option of a subtask that is not composed.
+    pub fn sole_option(&self, subtask: SubtaskId) -> &ReachOption {
+        debug_assert_eq!(self.parts[subtask].len(), 1);
+        &self.options[self.parts[subtask][0]]
+    }
+
+    /// The worth of pursuing `subtask` from `cell`.
+    pub fn value(&self, subtask: SubtaskId, cell: Cell) -> f64 {
+        self.conjoin(subtask, |option| option.value(cell))
+    }
+
+    /// The worth to `subtask` of arriving in `cell`.
+    pub fn arrival(&self, subtask: SubtaskId, world: &World, cell: Cell) -> f64 {
+        self.conjoin(subtask, |option| option.arrival(world, cell))
+    }
+
+    /// The worth to `subtask` of each move from `cell`.
+    pub fn action_values(&self, subtask: SubtaskId, world: &World, discount: Discount, cell: Cell) -> ActionValues {
+        let weighted: SmallVec<[_; 2]> = self
+            .options_of(subtask)
+            .map(|option| (Gcd::UNIT_WEIGHT, option.action_values(world, discount, cell)))
+            .collect();
+        Gcd::AND.compose(&weighted)
+    }
+
+    fn conjoin(&self, subtask: SubtaskId, value: impl Fn(&ReachOption) -> f64) -> f64 {
+        let weighted = self.options_of(subtask).map(|option| (Gcd::UNIT_WEIGHT, value(option)));
+        Gcd::AND.of(weighted)
+    }
+
+    fn options_of(&self, subtask: SubtaskId) -> impl Iterator<Item = &ReachOption> + Clone {
+        self.parts[subtask].iter().map(|&index| &self.options[index])
+    }
+}
+
+/// Objectives over one alphabet, each listed once.
+#[derive(Default)]
+struct DistinctObjectives {
+    list: Vec<Objective>,
+    index_of: FxHashMap<Vec<Role>, usize>,
+}
+
+impl DistinctObjectives {
+    /// Lists `objective` if it is new, and gives its index.
+    fn add(&mut self, objective: Objective) -> usize {
+        if let Some(&known) = self.index_of.get(&objective.roles) {
+            return known;
+        }
+        let new = self.list.len();
+        self.index_of.insert(objective.roles.clone(), new);
+        self.list.push(objective);
+        new
+    }
+}

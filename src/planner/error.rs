@@ -1,0 +1,70 @@
+//! Why there is no plan.
+
+use crate::solver::Cancelled;
+use crate::task::TaskError;
+use crate::world::Point;
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum PlanError {
+    #[error("planning was cancelled")]
+    Cancelled,
+
+    /// The request is sound, but no policy has any chance of success.
+    #[error("the task is impossible: {0}")]
+    Impossible(String),
+
+    #[error("the {setting} must be from {low:?} to {high:?}, not {given:?}")]
+    SettingOutOfRange {
+        setting: &'static str,
+        given: f64,
+        low: f64,
+        high: f64,
+    },
+
+    /// A positive temperature with no discount: a run would earn most by never ending.
+    #[error("at discount 1, entropy is worth more than any goal; lower the discount or use temperature 0")]
+    UndiscountedEntropy,
+
+    /// `start` is the centre of the start's cell.
+    #[error("the start ({:.2}, {:.2}) is off the map", .start.x, .start.y)]
+    StartOffMap { start: Point },
+
+    /// `start` is the centre of the start's cell.
+    #[error(
+        "the start ({:.2}, {:.2}) is blocked: it is in an obstacle or unknown space, \
+         or within the robot's radius of one",
+        .start.x,
+        .start.y
+    )]
+    StartBlocked { start: Point },
+
+    /// The task names something that is neither a region nor a signal of the world.
+    #[error("{0}")]
+    UnknownName(TaskError),
+
+    /// The automaton's transitions on this map would not fit, even without any values.
+    #[error("the task's {states} states and {letters} label sets pass the memory budget")]
+    TooManyTransitions { states: usize, letters: usize },
+
+    /// The values would not fit. Both figures are in bytes.
+    #[error(
+        "this task needs {:.1} MiB, and the memory budget is {:.1} MiB; raise the budget or `cell_size`",
+        mebibytes(*.needed),
+        mebibytes(*.budget)
+    )]
+    OverBudget { needed: usize, budget: usize },
+
+    #[error("success is possible, but its value at discount {discount} is too small to compute")]
+    ValueTooSmall { discount: f64 },
+}
+
+impl From<Cancelled> for PlanError {
+    fn from(_: Cancelled) -> Self {
+        Self::Cancelled
+    }
+}
+
+fn mebibytes(bytes: usize) -> f64 {
+    const MEBIBYTE: f64 = 1024.0 * 1024.0;
+    bytes as f64 / MEBIBYTE
+}

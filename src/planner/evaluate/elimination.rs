@@ -1,0 +1,122 @@
+//! Evaluates a policy exactly: lists every situation that it can reach, and eliminates them.
+//!
+//! Each figure of the guarantee is then the expected sum of some reward on the moves of a run.
+
+use rustc_hash::FxHashMap;
+
+use super::guarantee::{Guarantee, given_success};
+use crate::planner::destination::Destination;
+use crate::planner::policy::{InducedChain, Situation};
+use crate::solver::{Chain, Discount, Effort, Precise, Transitions, Unsolved, Watch};
+use crate::world::Move;
+
+/// The [`Effort`] that one evaluation may take.
+const EFFORT: usize = 60_000_000;
+/// The effort of listing one way on from a situation.
+const EFFORT_PER_WAY: usize = 16;
+/// The number of the situation that runs start in.
+const START: u32 = 0;
+
+/// What the chain achieves from `start`, whose state is open.
+pub fn evaluate(chain: InducedChain, start: Situation, watch: &Watch) -> Result<Guarantee, Unsolved> {
+    let mut effort = Effort(EFFORT);
+    let listed = ListedChain::explore(chain, start, &mut effort, watch)?;
+    let undiscounted = listed.eliminate(Discount::new(1.0), &mut effort, watch)?;
+    let discounted = listed.eliminate(chain.discount, &mut effort, watch)?;
+    let at_start = |sums: &[Precise]| sums[START as usize].hi();
+
+    let success_chances = listed.expected(&undiscounted, |way| way.to.reward().into());
+    let probability = at_start(&success_chances);
+    let values = listed.expected(&discounted, |way| {
+        Precise::from(way.to.reward()) * chain.discount.of(way.command)
+    });
+    // A move counts towards the runs that succeed by the chance that its run still does.
+    let steps = listed.expected(&undiscounted, |way| way.to.worth(&success_chances));
+    let lengths = listed.expected(&undiscounted, |way| {
+        way.to.worth(&success_chances) * way.command.length()
+    });
+    let end_chances = listed.expected(&undiscounted, |way| f64::from(way.to.number().is_none()).into());
+
+    Ok(Guarantee {
+        probability: probability.min(1.0),
+        error: 0.0,
+        value: at_start(&values).min(1.0),
+        steps: given_success(at_start(&steps), probability),
+        length: given_success(at_start(&lengths), probability),
+        abandoned: (1.0 - at_start(&end_chances)).max(0.0),
+    })
+}
+
+/// One outcome of one of the policy's choices.
+struct WayOn {
+    to: Destination,
+    /// That of the choice, times that of the outcome.
+    chance: Precise,
+    command: Move,
+}
+
+/// The situations that a policy can reach, by number.
+struct ListedChain {
+    /// By situation. There are none where the policy gives up.
+    ways: Vec<Vec<WayOn>>,
+}
+
+impl ListedChain {
+    /// Numbers the situations breadth first from `start`.
+    fn explore(chain: InducedChain, start: Situation, effort: &mut Effort, watch: &Watch) -> Result<Self, Unsolved> {
+        let mut situations = vec![start];
+        let mut numbers = FxHashMap::from_iter([(start, START)]);
+        let mut ways = Vec::new();
+        // The situations that have no ways listed yet are the queue.
+        while let Some(&at) = situations.get(ways.len()) {
+            watch.check()?;
+            let mut from_here = Vec::new();
+            for choice in chain.policy.choices(at) {
+                for successor in at.after(chain.product, choice) {
+                    let to = if !chain.product.is_live(successor.to.state) {
+                        Destination::end_in(successor.to.state)
+                    } else if let Some(&number) = numbers.get(&successor.to) {
+                        Destination::Numbered(number)
+                    } else {
+                        let number = situations.len() as u32;
+                        situations.push(successor.to);
+                        numbers.insert(successor.to, number);
+                        Destination::Numbered(number)
+                    };
+                    from_here.push(WayOn {
+                        to,
+                        chance: Precise::from(successor.chance) * choice.chance,
+                        command: choice.command,
+                    });
+                }
+            }
+            effort.spend(EFFORT_PER_WAY * from_here.len())?;
+            ways.push(from_here);
+        }
+        Ok(Self { ways })
+    }
+
+    fn eliminate(&self, discount: Discount, effort: &mut Effort, watch: &Watch) -> Result<Chain, Unsolved> {
+        let transitions_of = |ways: &Vec<WayOn>| {
+            let mut transitions = Transitions::default();
+            // Where the policy gives up, the run leaves the chain with nothing.
+            if ways.is_empty() {
+                transitions.absorbed = Precise::from(1.0);
+            }
+            for way in ways {
+                transitions.add(way.to.number(), way.chance, discount.of(way.command));
+            }
+            transitions
+        };
+        Chain::eliminate(self.ways.iter().map(transitions_of).collect(), effort, watch)
+    }
+
+    /// By situation, the expected sum of `reward` over the moves of a run in the `eliminated` chain.
+    fn expected(&self, eliminated: &Chain, reward: impl Fn(&WayOn) -> Precise) -> Vec<Precise> {
+        let next_reward = |ways: &Vec<WayOn>| {
+            ways.iter()
+                .fold(Precise::from(0.0), |sum, way| sum + way.chance * reward(way))
+        };
+        eliminated.expected(self.ways.iter().map(next_reward).collect())
+    }
+}

@@ -1,0 +1,116 @@
+//! Makes a plan of the library's options, and decides whether the robot may follow it.
+//!
+//! Composing options by the GCD needs no new solve, but a conjunction can dither and an exclusion can be empty. So
+//! that is tried first and checked. If it fails, the composed goals are solved directly, and that is checked too.
+
+use std::sync::Arc;
+
+use super::conjunction::Composition;
+use super::plan::{Plan, Stage};
+use super::policy::Policy;
+use super::product::Product;
+use super::recompose::OptionPolicy;
+use super::report::Report;
+use super::settings::{Method, Settings};
+use crate::options::OptionLibrary;
+use crate::solver::{Cancelled, Watch};
+use crate::task::DfaState;
+
+/// A final plan with a conjunction or an exclusion must earn this share of the value that it promises.
+const MIN_SHARE_OF_PROMISE: f64 = 0.999;
+/// Any other final plan may give up at most this often for each success.
+const MAX_ABANDONED_PER_SUCCESS: f64 = 0.01;
+
+pub enum FirstPlan {
+    /// No refined plan is to follow it.
+    Final(Plan),
+    /// It serves until the refined plan is ready.
+    Interim(Plan),
+    /// The options do not serve. The report says what was solved in trying.
+    Unusable(Report),
+}
+
+/// What a first plan is made from.
+pub struct Composer<'a> {
+    pub product: &'a Arc<Product>,
+    /// Those of `product`.
+    pub components: &'a [Vec<DfaState>],
+    pub library: &'a OptionLibrary,
+    pub settings: &'a Settings,
+    pub watch: &'a Watch,
+}
+
+impl Composer<'_> {
+    pub fn first_plan(&self) -> Result<FirstPlan, Cancelled> {
+        let discount = self.settings.discount(&self.product.request.world);
+        let room = self.settings.room_for_fields(self.library.model());
+        let mut report = Report::default();
+        for composition in [Composition::Gcd, Composition::Direct] {
+            let policy = OptionPolicy::new(
+                self.product,
+                self.components,
+                self.library,
+                composition,
+                room,
+                self.watch,
+            )?;
+            // The options alone pass the memory budget.
+            let Some(policy) = policy else { break };
+            let policy = Arc::new(policy);
+            report = Report::of_options(&policy, &report);
+            let plan = Plan::new(self.product, policy.clone(), Stage::Options, discount, report.clone());
+
+            if self.serves(&policy, &plan)? {
+                return Ok(if self.is_final(&policy) {
+                    FirstPlan::Final(plan)
+                } else {
+                    FirstPlan::Interim(plan)
+                });
+            }
+            // With nothing composed, solving directly would give the same policy again.
+            if !policy.has_doubtful_compositions() {
+                break;
+            }
+        }
+        Ok(FirstPlan::Unusable(report))
+    }
+
+    /// Whether no refinement follows `policy`: none was asked for, or its layers would not fit beside the options.
+    fn is_final(&self, policy: &OptionPolicy) -> bool {
+        let layers: usize = self.components.iter().map(Vec::len).sum();
+        let room = self.settings.room_for_fields(self.library.model());
+        self.settings.method == Method::Option || layers + policy.options().len() > room
+    }
+
+    /// Whether `plan`, made of `policy`, can be trusted. A plain policy can. Any other must have a route that
+    /// arrives and, if no refined policy is to replace it, must earn nearly what it promises, slips included.
+    fn serves(&self, policy: &OptionPolicy, plan: &Plan) -> Result<bool, Cancelled> {
+        let request = &self.product.request;
+        // The task is over before it has begun.
+        if !request.state.is_open() {
+            return Ok(true);
+        }
+        let promised = policy.value(request.state, request.cell);
+        if promised == 0.0 {
+            return Ok(false);
+        }
+        if policy.is_plain() {
+            return Ok(true);
+        }
+        if !plan.arrives() {
+            return Ok(false);
+        }
+        // An evaluation would hold up the first action, for the sake of a policy that is soon replaced.
+        if !self.is_final(policy) {
+            return Ok(true);
+        }
+
+        let guarantee = plan.evaluate(self.watch)?;
+        if policy.has_doubtful_compositions() {
+            Ok(guarantee.value >= MIN_SHARE_OF_PROMISE * promised)
+        } else {
+            // There is no better composition to try, so it need only be fit for use.
+            Ok(guarantee.value > 0.0 && guarantee.abandoned <= MAX_ABANDONED_PER_SUCCESS * guarantee.probability)
+        }
+    }
+}

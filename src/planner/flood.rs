@@ -1,0 +1,32 @@
+//! A flood fill over copies of the grid.
+
+use crate::solver::LayerCell;
+use crate::world::{Cell, World};
+
+/// Visits what moves can reach from `start`, in so many `layers` of the grid.
+///
+/// `enter` is told of every move, by the layer that it is made in and the cell that it arrives in. It gives the layer
+/// on arrival, or `None` where the flood goes no further.
+pub fn flood(world: &World, layers: usize, start: LayerCell, mut enter: impl FnMut(usize, Cell) -> Option<usize>) {
+    let grid = world.geometry();
+    // By layer and cell. Many layers are never entered, so each is allocated on first use.
+    let mut seen = vec![Vec::new(); layers];
+    let mut stack = vec![start];
+    while let Some(from) = stack.pop() {
+        // Every slip is the heading of some command, or stays put.
+        for command in world.spec().motion.commands() {
+            let Some(cell) = world.land(from.cell, Some(command)) else {
+                continue;
+            };
+            let Some(layer) = enter(from.layer, cell) else {
+                continue;
+            };
+            seen[layer].resize(grid.area(), false);
+            let is_seen = &mut seen[layer][grid.offset(cell)];
+            if !*is_seen {
+                *is_seen = true;
+                stack.push(LayerCell { layer, cell });
+            }
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! The work behind a plan.
+
+use std::sync::Arc;
+
+use super::explanation::Explanation;
+use super::recompose::OptionPolicy;
+use crate::options::{Objective, Source};
+
+/// What a planner solved and reused on its way to a plan.
+#[derive(Clone, Default)]
+pub struct Report {
+    pub options_solved: usize,
+    /// Repaired options count as reused.
+    pub options_reused: usize,
+    /// A soft planner's value at the start before each of its sweeps.
+    pub convergence: Vec<f64>,
+    pub(super) options: OptionsUsed,
+}
+
+#[derive(Clone, Default)]
+pub enum OptionsUsed {
+    #[default]
+    None,
+    /// These are put into words only on demand, which keeps that off the way to the first action.
+    Hard(Arc<OptionPolicy>),
+    Soft(Vec<Explanation>),
+}
+
+impl Report {
+    /// `earlier` is the report of a composition that was tried first, and whose options were solved for this task too.
+    pub(super) fn of_options(policy: &Arc<OptionPolicy>, earlier: &Self) -> Self {
+        let mut options_solved = earlier.options_solved;
+        let mut options_reused = 0;
+        for option in policy.options() {
+            if option.source == Source::Solved {
+                options_solved += 1;
+            } else if !earlier.has_solved(&option.objective) {
+                options_reused += 1;
+            }
+        }
+        Self {
+            options_solved,
+            options_reused,
+            convergence: Vec::new(),
+            options: OptionsUsed::Hard(policy.clone()),
+        }
+    }
+
+    /// Whether a hard option for `objective` is among those that were solved.
+    fn has_solved(&self, objective: &Objective) -> bool {
+        let OptionsUsed::Hard(policy) = &self.options else {
+            return false;
+        };
+        let mut solved = policy.options().iter().filter(|option| option.source == Source::Solved);
+        solved.any(|option| option.objective.roles == objective.roles)
+    }
+
+    pub fn explain(&self) -> Vec<Explanation> {
+        match &self.options {
+            OptionsUsed::None => Vec::new(),
+            OptionsUsed::Hard(policy) => policy.explain(),
+            OptionsUsed::Soft(lines) => lines.clone(),
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! Where a policy takes a robot that never slips.
+
+use rustc_hash::FxHashSet;
+
+use super::policy::{Choice, InducedChain, Situation};
+use crate::task::DfaState;
+use crate::world::{Cell, Move};
+
+/// A move, and the cell and state that it is meant to reach.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Step {
+    pub command: Move,
+    pub cell: Cell,
+    pub state: DfaState,
+}
+
+/// An outcome of the policy's move, which a route may take.
+struct StepCandidate {
+    command: Move,
+    to: Situation,
+    /// The greatest is tried first.
+    preference: f64,
+    raises_value: bool,
+}
+
+impl StepCandidate {
+    fn step(&self) -> Step {
+        Step {
+            command: self.command,
+            cell: self.to.cell,
+            state: self.to.state,
+        }
+    }
+}
+
+/// The first of the policy's likeliest choices, unless it gives up or the task is over.
+fn likeliest_choice(chain: InducedChain, at: Situation) -> Option<Choice> {
+    if !at.state.is_open() {
+        return None;
+    }
+    let choices = chain.policy.choices(at).into_iter();
+    choices.reduce(|best, other| if other.chance > best.chance { other } else { best })
+}
+
+/// The outcomes of the policy's likeliest move, in the order that a robot which never slips should try them: the
+/// intended one if it raises the value, and then by value. (A policy may push against a wall in order to slip
+/// sideways; such a robot must simply go sideways.)
+fn candidates(chain: InducedChain, at: Situation) -> Vec<StepCandidate> {
+    let InducedChain { product, policy, .. } = chain;
+    let Some(choice) = likeliest_choice(chain, at) else {
+        return Vec::new();
+    };
+    // Outcomes are valued on arrival, so that is the fair measure here too, unless arriving would change the state.
+    let value_here = if product.enter(at.state, at.cell) == at.state {
+        policy.arrival(product, at.state, at.cell)
+    } else {
+        policy.value(at.state, at.cell)
+    };
+
+    let mut candidates = Vec::new();
+    for (index, successor) in at.after(product, choice).enumerate() {
+        if successor.to.state == DfaState::VIOLATED {
+            continue;
+        }
+        let value = policy.arrival(product, at.state, successor.to.cell);
+        let is_intended = index == 0;
+        let raises_value = value > value_here;
+        candidates.push(StepCandidate {
+            command: choice.command,
+            to: successor.to,
+            preference: if is_intended && raises_value {
+                f64::INFINITY
+            } else {
+                value
+            },
+            raises_value,
+        });
+    }
+    candidates.sort_by(|a, b| b.preference.total_cmp(&a.preference));
+    candidates
+}
+
+/// The next step, if there is one that raises the value.
+pub fn step(chain: InducedChain, state: DfaState, cell: Cell) -> Option<Step> {
+    let candidates = candidates(chain, Situation::new(state, cell));
+    let best = candidates.first()?;
+    best.raises_value.then(|| best.step())
+}
+
+/// One [`step`] after another.
+pub struct Steps<'a> {
+    chain: InducedChain<'a>,
+    /// Where the next step starts, or `None` after the last.
+    from: Option<Situation>,
+    /// Where the DFA has changed state. Values rise within a state, so any circle passes one of these.
+    turning_points: FxHashSet<Situation>,
+}
+
+impl<'a> Steps<'a> {
+    pub fn new(chain: InducedChain<'a>, from: Situation) -> Self {
+        Self {
+            chain,
+            from: Some(from),
+            turning_points: FxHashSet::default(),
+        }
+    }
+}
+
+impl Iterator for Steps<'_> {
+    type Item = Step;
+
+    fn next(&mut self) -> Option<Step> {
+        let from = self.from.take()?;
+        let step = step(self.chain, from.state, from.cell)?;
+        let to = Situation::new(step.state, step.cell);
+        if to.state != from.state {
+            let is_new = self.turning_points.insert(to);
+            // This step closes a circle, so it is the last.
+            if !is_new {
+                return Some(step);
+            }
+        }
+        self.from = Some(to);
+        Some(step)
+    }
+}
+
+/// A route from the product's start to success, by depth-first search over the candidates. Empty if there is none.
+pub fn search(chain: InducedChain) -> Vec<Step> {
+    let start = Situation::start(chain.product);
+    let mut route = Vec::new();
+    let mut seen = FxHashSet::from_iter([start]);
+    // For the start and for the end of each step of `route`, the candidates that are left.
+    let mut untried = vec![candidates(chain, start).into_iter()];
+    while let Some(left) = untried.last_mut() {
+        let Some(next) = left.find(|next| !seen.contains(&next.to)) else {
+            // A dead end: back out of it.
+            untried.pop();
+            route.pop();
+            continue;
+        };
+        seen.insert(next.to);
+        route.push(next.step());
+        if next.to.state == DfaState::SATISFIED {
+            break;
+        }
+        untried.push(candidates(chain, next.to).into_iter());
+    }
+    route
+}

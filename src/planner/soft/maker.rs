@@ -1,0 +1,203 @@
+//! Makes the soft options for one task: primitive ones by solving, and the rest by the GCD where that is sound.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::cache::SoftCache;
+use crate::options::{
+    Gcd, Key, LetterId, Objective, OptionLibrary, ReachOption, Role, SoftOption, Softness, exclusion,
+};
+use crate::planner::decompose::Decomposition;
+use crate::planner::explanation::{Explanation, Provenance};
+use crate::planner::product::Product;
+use crate::planner::report::{OptionsUsed, Report};
+use crate::planner::subtask::{Recipe, Subtask};
+use crate::solver::{ActionValues, Cancelled, Watch};
+use crate::task::Prop;
+
+/// From every cell, a composed option must earn this share of what is possible.
+const MIN_SHARE_OF_OPTIMUM: f64 = 0.5;
+
+/// The options of a task, and the work of making them.
+pub struct TaskOptions {
+    /// By open state, its options: one for each subtask, and their disjunction.
+    pub offers: Vec<Vec<Arc<SoftOption>>>,
+    pub report: Report,
+}
+
+struct MadeOption {
+    option: Arc<SoftOption>,
+    provenance: Provenance,
+}
+
+pub struct OptionMaker<'a> {
+    pub product: &'a Product,
+    pub library: &'a OptionLibrary,
+    pub cache: &'a mut SoftCache,
+    pub softness: Softness,
+    /// The GCD's |η|.
+    pub eta: f64,
+    pub watch: &'a Watch,
+    /// The options solved or reused for this task so far, and which of the two it was. It starts empty.
+    pub used: FxHashMap<Key, Provenance>,
+}
+
+impl OptionMaker<'_> {
+    pub fn make(mut self, decomposition: &Decomposition) -> Result<TaskOptions, Cancelled> {
+        let product = self.product;
+        let mut by_subtask = Vec::new();
+        for subtask in &decomposition.subtasks {
+            by_subtask.push(self.for_subtask(subtask)?);
+        }
+
+        let mut offers = Vec::new();
+        let mut lines = Vec::new();
+        for state in product.request.task.dfa().states() {
+            let mut options = Vec::new();
+            let mut subtasks = Vec::new();
+            for &id in &decomposition.offers[state.index()] {
+                let subtask = &decomposition.subtasks[id];
+                let made = &by_subtask[id];
+                subtasks.push(subtask);
+                options.push(made.option.clone());
+                lines.push(Explanation::of_subtask(product, state, subtask, made.provenance));
+            }
+            if options.len() > 1 {
+                let any = self.disjunction(&subtasks, &options)?;
+                options.push(any.option);
+                lines.push(Explanation::of_disjunction(product, state, any.provenance));
+            }
+            offers.push(options);
+        }
+
+        let options_solved = self
+            .used
+            .values()
+            .filter(|&&provenance| provenance == Provenance::Solved)
+            .count();
+        let report = Report {
+            options_solved,
+            options_reused: self.used.len() - options_solved,
+            convergence: Vec::new(),
+            options: OptionsUsed::Soft(lines),
+        };
+        Ok(TaskOptions { offers, report })
+    }
+
+    fn for_subtask(&mut self, subtask: &Subtask) -> Result<MadeOption, Cancelled> {
+        let Recipe::Composed { all, without } = &subtask.recipe else {
+            return self.solved(&subtask.objective);
+        };
+        let conjoined = self.parts(subtask, all)?;
+        let excluded = self.parts(subtask, without)?;
+        let eta = self.eta;
+        let and = Gcd { eta: -eta };
+        let or = Gcd { eta };
+        self.composed(&subtask.objective, |offset| {
+            let goal = compose_at(and, &conjoined, offset);
+            if excluded.is_empty() {
+                return goal;
+            }
+            let any_excluded = compose_at(or, &excluded, offset);
+            let both = and.compose(&[(Gcd::UNIT_WEIGHT, goal), (Gcd::UNIT_WEIGHT, any_excluded)]);
+            exclusion(eta, &goal, &both)
+        })
+    }
+
+    /// The primitive options to the regions `props` that avoid what `subtask` does.
+    fn parts(&mut self, subtask: &Subtask, props: &[Prop]) -> Result<Vec<Arc<SoftOption>>, Cancelled> {
+        let mut parts = Vec::new();
+        for &prop in props {
+            parts.push(self.solved(&subtask.part(prop))?.option);
+        }
+        Ok(parts)
+    }
+
+    /// The option to the goal of any of `subtasks`, which all avoid the same letters. `parts` are their options.
+    fn disjunction(&mut self, subtasks: &[&Subtask], parts: &[Arc<SoftOption>]) -> Result<MadeOption, Cancelled> {
+        let Objective { alphabet, roles } = &subtasks[0].objective;
+        let is_any_goal = |letter: LetterId| {
+            subtasks
+                .iter()
+                .any(|subtask| subtask.objective.roles[letter] == Role::Goal)
+        };
+        let objective = Objective::reaching(alphabet, roles, is_any_goal);
+        let or = Gcd { eta: self.eta };
+        self.composed(&objective, |offset| compose_at(or, parts, offset))
+    }
+
+    /// The option with these action values by a cell's offset, if it is sound. A conjunction dithers between regions
+    /// that barely meet, and an exclusion can be empty; such a goal is solved directly.
+    fn composed(
+        &mut self,
+        objective: &Objective,
+        values_at: impl Fn(usize) -> ActionValues,
+    ) -> Result<MadeOption, Cancelled> {
+        let world = self.product.world();
+        let hard = self.hard(objective)?;
+        let values_in = |cell| values_at(world.geometry().offset(cell));
+        let option = SoftOption::from_action_values(world, &hard, &self.softness, values_in);
+        if !self.is_sound(&option, &hard)? {
+            return self.solved(objective);
+        }
+        Ok(MadeOption {
+            option: Arc::new(option),
+            provenance: Provenance::Composed,
+        })
+    }
+
+    /// Whether `option` everywhere earns a fair share of what the optimal option `hard` does.
+    fn is_sound(&self, option: &SoftOption, hard: &ReachOption) -> Result<bool, Cancelled> {
+        let world = self.product.world();
+        // This is quick, whereas a policy that dithers is slow to evaluate.
+        if !option.leads_to_goal(world) {
+            return Ok(false);
+        }
+        let earned = option.earned(world, &hard.objective, &self.softness, self.watch)?;
+        let earns_enough = |cell| {
+            let least = MIN_SHARE_OF_OPTIMUM * self.softness.success() * hard.value(cell);
+            earned[world.geometry().offset(cell)] >= least
+        };
+        Ok(world.free_cells().all(earns_enough))
+    }
+
+    /// The option that solves `objective`, from the cache if it is there.
+    fn solved(&mut self, objective: &Objective) -> Result<MadeOption, Cancelled> {
+        let key = objective.key();
+        if let Some(option) = self.cache.get(&key) {
+            // One that was solved for this very task does not count as reused.
+            let provenance = *self.used.entry(key).or_insert(Provenance::Reused);
+            return Ok(MadeOption { option, provenance });
+        }
+        let hard = self.hard(objective)?;
+        let option = Arc::new(SoftOption::solve(
+            self.product.world(),
+            &hard,
+            &self.softness,
+            self.watch,
+        )?);
+        self.cache.insert(key.clone(), option.clone());
+        self.used.insert(key, Provenance::Solved);
+        Ok(MadeOption {
+            option,
+            provenance: Provenance::Solved,
+        })
+    }
+
+    /// The library's option of temperature 0.
+    fn hard(&self, objective: &Objective) -> Result<ReachOption, Cancelled> {
+        let mut options = ReachOption::fetch_all(self.library, std::slice::from_ref(objective), self.watch)?;
+        Ok(options.remove(0))
+    }
+}
+
+/// The GCD of the options' action values in the cell at `offset`.
+fn compose_at(gcd: Gcd, options: &[Arc<SoftOption>], offset: usize) -> ActionValues {
+    let weighted: SmallVec<[_; 4]> = options
+        .iter()
+        .map(|option| (Gcd::UNIT_WEIGHT, option.action_values(offset)))
+        .collect();
+    gcd.compose(&weighted)
+}

@@ -1,0 +1,105 @@
+//! The steps from the optimal policy to a soft plan, in order.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::cache::{SoftCache, option_bytes};
+use super::maker::{OptionMaker, TaskOptions};
+use super::mdp::{Repertoire, SoftMdp};
+use super::policy::SoftPolicy;
+use crate::options::{OptionLibrary, SoftOption, Softness};
+use crate::planner::decompose::Decomposition;
+use crate::planner::error::PlanError;
+use crate::planner::plan::{Plan, Stage};
+use crate::planner::refine::OptimalPolicy;
+use crate::planner::settings::{Method, Settings};
+use crate::solver::{Cancelled, Watch};
+
+/// What soft value iteration is reckoned to take for each state of the product, besides the options.
+const BYTES_PER_STATE: usize = 64;
+
+/// What a soft plan is made from.
+pub struct SoftPlanner<'a> {
+    /// Says which states can succeed, and in what order to back them up.
+    pub optimal: &'a Arc<OptimalPolicy>,
+    pub library: &'a OptionLibrary,
+    pub settings: &'a Settings,
+    pub softness: Softness,
+    pub watch: &'a Watch,
+}
+
+impl SoftPlanner<'_> {
+    pub fn plan(&self, cache: &mut SoftCache) -> Result<Plan, PlanError> {
+        let product = &self.optimal.product;
+        let decomposition = match self.settings.method {
+            // The action planner has no options in any state.
+            Method::Action => Decomposition::new(product, std::iter::empty()),
+            _ => Decomposition::new(product, self.optimal.solved_states()),
+        };
+
+        let needed = self.bytes_needed(&decomposition);
+        let budget = self.settings.memory_budget;
+        if needed > budget {
+            return Err(PlanError::OverBudget { needed, budget });
+        }
+        cache.prepare_for(&product.request.world, budget - needed);
+
+        let maker = OptionMaker {
+            product,
+            library: self.library,
+            cache,
+            softness: self.softness,
+            eta: self.settings.eta.unwrap_or(self.softness.temperature.recip()),
+            watch: self.watch,
+            used: FxHashMap::default(),
+        };
+        let TaskOptions { offers, mut report } = maker.make(&decomposition)?;
+        let policy = self.solve(offers)?;
+        report.convergence.clone_from(&policy.solution.convergence);
+        Ok(Plan::new(
+            product,
+            Arc::new(policy),
+            Stage::Soft,
+            self.softness.discount,
+            report,
+        ))
+    }
+
+    fn bytes_needed(&self, decomposition: &Decomposition) -> usize {
+        // A state that has subtasks is reckoned to have one more option, for their disjunction.
+        let offering = decomposition.offers.iter().filter(|subtasks| !subtasks.is_empty());
+        let options: usize = offering.map(|subtasks| subtasks.len() + 1).sum();
+        options * option_bytes(self.optimal.product.world()) + self.optimal.size() * BYTES_PER_STATE
+    }
+
+    /// The policy of the MDP that has these options, by open state.
+    fn solve(&self, offers: Vec<Vec<Arc<SoftOption>>>) -> Result<SoftPolicy, Cancelled> {
+        let repertoire = match self.settings.method {
+            Method::Option => Repertoire::OptionsOnly,
+            _ => Repertoire::MovesAndOptions,
+        };
+        let mut mdp = SoftMdp {
+            optimal: self.optimal.clone(),
+            softness: self.softness,
+            repertoire,
+            offers,
+        };
+        let mut solution = mdp.solve(self.watch)?;
+        // Options alone cannot do a task that must raise the rank on its way. Moves always can.
+        if repertoire == Repertoire::OptionsOnly && mdp.worth_at_start(&solution.values) == 0.0 {
+            mdp.repertoire = Repertoire::MovesAndOptions;
+            solution = mdp.solve(self.watch)?;
+        }
+        let temperature = if self.settings.best_move {
+            0.0
+        } else {
+            self.softness.temperature
+        };
+        Ok(SoftPolicy {
+            mdp,
+            solution,
+            temperature,
+        })
+    }
+}

@@ -1,0 +1,82 @@
+//! The softmax policy over moves and options. An option, once chosen, is followed until the DFA changes state.
+
+use super::mdp::{SoftMdp, SoftSolution};
+use crate::planner::policy::{Choice, Choices, Policy, PolicyMemory, Situation};
+use crate::solver::soft_policy;
+use crate::task::DfaState;
+use crate::world::{Cell, Move};
+
+pub struct SoftPolicy {
+    pub mdp: SoftMdp,
+    pub solution: SoftSolution,
+    /// 0 if it takes its best alternative.
+    pub temperature: f64,
+}
+
+impl SoftPolicy {
+    /// The moves of option number `option`, which is itself followed with `chance`.
+    fn follow(&self, at: Situation, option: usize, chance: f64) -> impl Iterator<Item = Choice> {
+        let offset = self.mdp.product().world().geometry().offset(at.cell);
+        let followed = &self.mdp.offers[at.state.index()][option];
+        let mut shares = *followed.policy(offset);
+        // A policy that takes its best alternative also takes the option's likeliest move.
+        if self.temperature == 0.0 && followed.can_start(offset) {
+            soft_policy(&mut shares, 0.0);
+        }
+        Move::ALL.into_iter().zip(shares).map(move |(command, share)| Choice {
+            command,
+            chance: chance * share,
+            memory: PolicyMemory::following(option),
+        })
+    }
+
+    /// The choices where no option is being followed: a single move, or the first move of an option.
+    fn choose_afresh(&self, at: Situation) -> Choices {
+        let SoftSolution {
+            values, option_values, ..
+        } = &self.solution;
+        let mut chances = self.mdp.alternatives(values, option_values, at.state, at.cell);
+        soft_policy(&mut chances, self.temperature);
+        let (move_chances, option_chances) = chances.split_at(Move::ALL.len());
+
+        let moves = Move::ALL
+            .into_iter()
+            .zip(move_chances)
+            .map(|(command, &chance)| Choice {
+                command,
+                chance,
+                memory: PolicyMemory::CLEAR,
+            });
+        let mut choices: Choices = moves.filter(is_possible).collect();
+        for (option, &chance) in option_chances.iter().enumerate() {
+            choices.extend(self.follow(at, option, chance).filter(is_possible));
+        }
+        choices
+    }
+}
+
+impl Policy for SoftPolicy {
+    fn choices(&self, at: Situation) -> Choices {
+        if let Some(option) = at.memory.option() {
+            return self.follow(at, option, 1.0).filter(is_possible).collect();
+        }
+        // Success is out of reach, and the policy gives up.
+        if self.value(at.state, at.cell) == 0.0 {
+            return Choices::new();
+        }
+        self.choose_afresh(at)
+    }
+
+    /// Soft values count entropy and need not rise along a run, so the optimal values stand in for them.
+    fn value(&self, state: DfaState, cell: Cell) -> f64 {
+        self.mdp.optimal.value(state, cell)
+    }
+
+    fn describe(&self, _: DfaState, _: Cell) -> String {
+        "soft".to_owned()
+    }
+}
+
+fn is_possible(choice: &Choice) -> bool {
+    choice.chance > 0.0
+}

@@ -1,0 +1,99 @@
+//! One conditional reachability task of a decomposition, and how its option is made.
+
+use crate::options::{Alphabet, LetterId, Objective, Role};
+use crate::solver::EMPTY_LETTER;
+use crate::task::Prop;
+
+/// An index into a decomposition's subtasks.
+pub type SubtaskId = usize;
+
+/// How a subtask's option is made.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Recipe {
+    /// The goal is this whole region.
+    Primitive(Prop),
+    /// The conjunction of the regions `all`, excluding the regions `without`.
+    Composed { all: Vec<Prop>, without: Vec<Prop> },
+    /// A goal outside every region, which no region's option leads to.
+    Direct,
+}
+
+impl Recipe {
+    /// How to reach exactly the cells of one letter.
+    pub fn for_letter(alphabet: &Alphabet, letter: LetterId) -> Self {
+        let all = alphabet.letters[letter].props.clone();
+        if all.is_empty() {
+            return Self::Direct;
+        }
+        // The conjunction also holds the cells that lie in further regions, so those regions are excluded.
+        let mut without = Vec::new();
+        for other in alphabet.occurring() {
+            let props = &alphabet.letters[other].props;
+            let is_in_conjunction = all.iter().all(|prop| props.contains(prop));
+            if is_in_conjunction {
+                without.extend(props.iter().filter(|prop| !all.contains(prop)));
+            }
+        }
+        without.sort_unstable();
+        without.dedup();
+        Self::Composed { all, without }
+    }
+}
+
+#[derive(Debug)]
+pub struct Subtask {
+    pub objective: Objective,
+    pub recipe: Recipe,
+    /// The goal letters that some free cell has. There is at least one.
+    pub goals: Vec<LetterId>,
+}
+
+impl Subtask {
+    pub fn new(objective: Objective, recipe: Recipe) -> Self {
+        let occurring = objective.alphabet.occurring();
+        let goals: Vec<LetterId> = occurring
+            .filter(|&letter| objective.roles[letter] == Role::Goal)
+            .collect();
+        debug_assert!(!goals.is_empty(), "a subtask is made for an exit that occurs");
+        Self {
+            objective,
+            recipe,
+            goals,
+        }
+    }
+
+    /// The primitive task with the same unsafe letters that reaches region `prop`.
+    pub fn part(&self, prop: Prop) -> Objective {
+        let Objective { alphabet, roles } = &self.objective;
+        Objective::reaching(alphabet, roles, |letter| alphabet.holds(letter, prop))
+    }
+
+    /// For example "reach a & b, avoiding h".
+    pub fn describe(&self, names: &[String]) -> String {
+        let Objective { alphabet, roles } = &self.objective;
+        let goal = self.describe_goal(names);
+        let unsafe_letters = alphabet.occurring().filter(|&letter| roles[letter] == Role::Unsafe);
+        let avoided: Vec<String> = unsafe_letters.map(|letter| alphabet.describe(letter, names)).collect();
+        if avoided.is_empty() {
+            format!("reach {goal}")
+        } else {
+            format!("reach {goal}, avoiding {}", avoided.join(", "))
+        }
+    }
+
+    fn describe_goal(&self, names: &[String]) -> String {
+        match &self.recipe {
+            Recipe::Primitive(prop) => names[*prop].clone(),
+            Recipe::Composed { all, without } => {
+                let conjoined: Vec<&str> = all.iter().map(|&prop| names[prop].as_str()).collect();
+                let mut text = conjoined.join(" & ");
+                for &prop in without {
+                    text.push_str(" \\ ");
+                    text.push_str(&names[prop]);
+                }
+                text
+            }
+            Recipe::Direct => self.objective.alphabet.describe(EMPTY_LETTER, names),
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! Fills a tile's patch with the worth of arriving in each cell, which depends on where the cell's letter leads.
+
+use super::field::{Block, Field, value_at};
+use super::model::Model;
+use super::patch::{PATCH_SIDE, Patch};
+use super::problem::{EMPTY_LETTER, Entry, Problem};
+use super::tiling::{Mask, SIDE, Slot, cell_mask};
+use crate::world::Cell;
+
+/// A tile in one layer of a problem.
+#[derive(Clone, Copy)]
+pub struct LayerTile {
+    pub layer: usize,
+    pub slot: Slot,
+}
+
+/// The worth of arriving by way of one [`Entry`].
+enum ArrivalWorth<'a> {
+    /// The problem ends, so the cell does not matter.
+    Constant(f64),
+    /// The values of a layer, by slot.
+    ByCell(&'a [Block]),
+}
+
+/// A problem with its values so far.
+pub struct Arrivals<'a> {
+    pub model: &'a Model,
+    pub problem: &'a Problem<'a>,
+    /// By layer.
+    pub fields: &'a [Field],
+}
+
+impl Arrivals<'_> {
+    /// Fills `patch` for a tile, and returns the free cells that keep the robot in that tile's layer.
+    #[inline(always)]
+    pub fn gather(&self, at: LayerTile, patch: &mut Patch) -> Mask {
+        // Most cells have no label, so the whole patch is first filled as if none had.
+        let tile = self.model.tiling.tile(at.slot);
+        let unlabeled = &self.problem.layers[at.layer][EMPTY_LETTER];
+        match self.worth(unlabeled) {
+            ArrivalWorth::Constant(worth) => patch.fill(worth),
+            ArrivalWorth::ByCell(blocks) => patch.copy_from(blocks, at.slot, tile),
+        }
+        let mut own = if unlabeled.leads_to_layer(at.layer) {
+            Mask::MAX
+        } else {
+            0
+        };
+        if self.model.labeled[at.slot as usize] {
+            self.correct_labeled_cells(at, patch, &mut own);
+        }
+        own & tile.free
+    }
+
+    /// Puts `patch` and `own` right for the cells whose letter is not the empty one.
+    #[inline(always)]
+    fn correct_labeled_cells(&self, at: LayerTile, patch: &mut Patch, own: &mut Mask) {
+        let tile = self.model.tiling.tile(at.slot);
+        let entries = &self.problem.layers[at.layer];
+        for y in 0..PATCH_SIDE {
+            for x in 0..PATCH_SIDE {
+                let cell = Cell {
+                    x: tile.x + x as i32 - 1,
+                    y: tile.y + y as i32 - 1,
+                };
+                let label_set = usize::from(self.model.world.label_set(cell));
+                let letter = usize::from(self.problem.letter_of[label_set]);
+                if letter == EMPTY_LETTER {
+                    continue;
+                }
+                let entry = &entries[letter];
+                *patch.at(x, y) = match self.worth(entry) {
+                    ArrivalWorth::Constant(worth) => worth,
+                    ArrivalWorth::ByCell(blocks) => value_at(blocks, &self.model.tiling, cell),
+                };
+
+                let is_in_tile = (1..=SIDE).contains(&x) && (1..=SIDE).contains(&y);
+                if !is_in_tile {
+                    continue;
+                }
+                if entry.leads_to_layer(at.layer) {
+                    *own |= cell_mask(x - 1, y - 1);
+                } else {
+                    *own &= !cell_mask(x - 1, y - 1);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn worth<'e>(&'e self, entry: &'e Entry) -> ArrivalWorth<'e> {
+        match entry {
+            Entry::Success => ArrivalWorth::Constant(1.0),
+            Entry::Failure => ArrivalWorth::Constant(0.0),
+            Entry::Layer(layer) => ArrivalWorth::ByCell(&self.fields[*layer].blocks),
+            Entry::Solved(field) => {
+                debug_assert!(field.is_current(self.model), "its slots must be the model's");
+                ArrivalWorth::ByCell(&field.blocks)
+            }
+        }
+    }
+}

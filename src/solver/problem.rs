@@ -1,0 +1,53 @@
+//! What the tuned solver is asked to solve.
+
+use std::sync::Arc;
+
+use super::field::Field;
+
+/// The letter of the cells on which no proposition holds. That is most of any map.
+pub const EMPTY_LETTER: usize = 0;
+
+/// What arriving in a cell leads to.
+#[derive(Clone, Debug)]
+pub enum Entry {
+    Success,
+    Failure,
+    /// The same cell in a layer of this problem.
+    Layer(usize),
+    /// The same cell in a layer solved before.
+    Solved(Arc<Field>),
+}
+
+impl Entry {
+    #[inline(always)]
+    pub(super) fn leads_to_layer(&self, layer: usize) -> bool {
+        matches!(self, Self::Layer(next) if *next == layer)
+    }
+}
+
+/// Layers of the grid that lead into each other. An option is a problem of one layer.
+#[derive(Debug)]
+pub struct Problem<'a> {
+    /// The letter of each of the world's label sets. The empty set has [`EMPTY_LETTER`].
+    pub letter_of: &'a [u16],
+    /// By layer and letter, what arriving leads to.
+    pub layers: Vec<Vec<Entry>>,
+}
+
+impl Problem<'_> {
+    /// By layer, the layers that lead into it, and so read its values.
+    pub(super) fn readers(&self) -> Vec<Vec<usize>> {
+        let mut readers = vec![Vec::new(); self.layers.len()];
+        for (reader, entries) in self.layers.iter().enumerate() {
+            for entry in entries {
+                // Readers are added in order, so a repeat can only be the last one.
+                if let &Entry::Layer(read) = entry
+                    && readers[read].last() != Some(&reader)
+                {
+                    readers[read].push(reader);
+                }
+            }
+        }
+        readers
+    }
+}
