@@ -38,9 +38,9 @@ pub enum PlanError {
     )]
     StartBlocked { start: Point },
 
-    /// The task names something that is neither a region nor a signal of the world.
+    /// The task names something that is neither a region nor a signal of the world. Boxed, as it is large.
     #[error("{0}")]
-    UnknownName(TaskError),
+    UnknownName(Box<TaskError>),
 
     /// The automaton's transitions on this map would not fit, even without any values.
     #[error("the task's {states} states and {letters} label sets pass the memory budget")]

@@ -47,7 +47,7 @@ impl Product {
             .task
             .formula()
             .check_names(known_names)
-            .map_err(PlanError::UnknownName)?;
+            .map_err(|error| PlanError::UnknownName(Box::new(error)))?;
 
         let alphabet = alphabet_of(request);
         let states = request.task.dfa().open_states();
