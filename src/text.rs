@@ -7,51 +7,73 @@ pub const MIB: u64 = 1 << 20;
 /// How much of a user's word an error message repeats.
 pub const EXCERPT_CHARS: usize = 40;
 
+/// How much of a word is compared with the candidates, which bounds the time for a word of any length.
+const COMPARED_CHARS: usize = 256;
+/// A candidate that is less like the word than this is not suggested.
+const MIN_SIMILARITY: f64 = 0.6;
+/// How many candidates an error lists.
+const MAX_LISTED: usize = 12;
+
+// These break a line, though they are no control characters.
+const LINE_SEPARATOR: char = '\u{2028}';
+const PARAGRAPH_SEPARATOR: char = '\u{2029}';
+
 /// The form in which names are compared, so that composed and decomposed accents are one name.
 pub fn normalise(name: &str) -> String {
     name.nfc().collect()
 }
 
+/// The number that `text` spells, with any space around it, unless that is infinite or NaN.
+pub fn finite_number(text: &str) -> Option<f64> {
+    let number: f64 = text.trim().parse().ok()?;
+    number.is_finite().then_some(number)
+}
+
 /// The candidate that `word` most plausibly misspells.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let word: String = word.chars().take(256).flat_map(char::to_lowercase).collect();
-    let scored = candidates.into_iter().map(|candidate| {
-        let lower = candidate.to_lowercase();
-        (
-            strsim::jaro_winkler(&word, &lower).max(strsim::normalized_damerau_levenshtein(&word, &lower)),
-            candidate,
-        )
-    });
-    scored
-        .filter(|(score, _)| *score >= 0.6)
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|(_, candidate)| candidate)
+    let word: String = word.chars().take(COMPARED_CHARS).flat_map(char::to_lowercase).collect();
+    let mut best = None;
+    let mut best_similarity = MIN_SIMILARITY;
+    for candidate in candidates {
+        let similarity = similarity(&word, &candidate.to_lowercase());
+        if similarity >= best_similarity {
+            best = Some(candidate);
+            best_similarity = similarity;
+        }
+    }
+    best
+}
+
+/// From 0 to 1. One measure forgives a different ending, and the other a slip anywhere.
+fn similarity(one: &str, other: &str) -> f64 {
+    let by_shared_letters = strsim::jaro_winkler(one, other);
+    let by_edits = strsim::normalized_damerau_levenshtein(one, other);
+    by_shared_letters.max(by_edits)
 }
 
 /// "did you mean `x`?" where a candidate is near `word`, and otherwise a list of the candidates.
 pub fn suggestion<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
-    const SHOWN: usize = 12;
     let candidates: Vec<&str> = candidates.into_iter().collect();
+    if candidates.is_empty() {
+        return "none is defined".to_owned();
+    }
+    let in_backticks = |name: &str| format!("`{}`", printable(name));
     if let Some(near) = nearest(word, candidates.iter().copied()) {
-        return format!("did you mean `{}`?", printable(near));
+        return format!("did you mean {}?", in_backticks(near));
     }
-    let shown: Vec<String> = candidates
-        .iter()
-        .take(SHOWN)
-        .map(|name| format!("`{}`", printable(name)))
-        .collect();
-    match candidates.len() {
-        0 => "none is defined".to_owned(),
-        1..=SHOWN => format!("expected one of {}", shown.join(", ")),
-        all => format!("expected one of {} and {} more", shown.join(", "), all - SHOWN),
+    let listed: Vec<String> = candidates.iter().copied().take(MAX_LISTED).map(in_backticks).collect();
+    let mut advice = format!("expected one of {}", listed.join(", "));
+    if candidates.len() > MAX_LISTED {
+        advice += &format!(" and {} more", candidates.len() - MAX_LISTED);
     }
+    advice
 }
 
 /// `text` with its control characters written as escapes, fit for a terminal, a log or one line of an export.
 pub fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     for c in text.chars() {
-        if c.is_control() || matches!(c, '\u{2028}' | '\u{2029}') {
+        if c.is_control() || c == LINE_SEPARATOR || c == PARAGRAPH_SEPARATOR {
             shown.extend(c.escape_default());
         } else {
             shown.push(c);

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use serde_json::json;
 
-use super::{Outcome, warn};
+use super::error::{CliResult, warn};
 use crate::task::{DfaState, Task};
 use crate::text::normalise;
 
@@ -17,7 +17,7 @@ const MAX_SHOWN: usize = 64;
   ltl_nav check --task 'F(a & F b) & G !c'
   ltl_nav check --task 'F(a & F b)' --trace 'a;;b,c' --json
   ltl_nav check --task 'F(a & F b)' --format dot | dot -Tpng -o task.png")]
-pub struct Args {
+pub struct CheckArgs {
     /// A task in co-safe LTL
     #[arg(long)]
     task: String,
@@ -29,27 +29,45 @@ pub struct Args {
     json: bool,
     /// Prints only the automaton
     #[arg(long, value_enum, conflicts_with_all = ["json", "trace"])]
-    format: Option<Format>,
+    format: Option<AutomatonFormat>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
+enum AutomatonFormat {
     /// Graphviz
     Dot,
     /// Hanoi Omega-Automata
     Hoa,
 }
 
+pub fn run(args: &CheckArgs, out: &mut dyn Write) -> CliResult {
+    let task = Task::parse(&args.task)?;
+    warn(&task.warnings());
+    let states = match &args.trace {
+        Some(trace) => follow(&task, trace),
+        None => Vec::new(),
+    };
+    match args.format {
+        Some(AutomatonFormat::Dot) => write!(out, "{}", task.to_dot()?)?,
+        Some(AutomatonFormat::Hoa) => write!(out, "{}", task.to_hoa()?)?,
+        None if args.json => write_json(&task, &states, out)?,
+        None => {
+            write_automaton(&task, out)?;
+            if args.trace.is_some() {
+                write_trace(&task, &states, out)?;
+            }
+        }
+    }
+    Ok(())
+}
+
 /// The state after each step of `trace`, up to the one that decides the task.
 fn follow(task: &Task, trace: &str) -> Vec<DfaState> {
-    let (mut state, mut states) = (task.dfa().initial(), Vec::new());
+    let mut state = task.dfa().initial();
+    let mut states = Vec::new();
     for step in trace.split(';') {
         let labels: Vec<String> = step.split(',').map(|label| normalise(label.trim())).collect();
-        state = task.read(state, |name| {
-            labels
-                .iter()
-                .any(|label| label == name || label.trim_matches(['"', '\'']) == name)
-        });
+        state = task.read(state, |name| labels.iter().any(|label| spells(label, name)));
         states.push(state);
         if !state.is_open() {
             break;
@@ -58,8 +76,35 @@ fn follow(task: &Task, trace: &str) -> Vec<DfaState> {
     states
 }
 
-fn show(task: &Task, out: &mut dyn Write) -> Outcome {
-    let (dfa, names, ranks) = (task.dfa(), task.names(), task.dfa().ranks());
+/// A label of a trace may be in quotes, as it would be in the task.
+fn spells(label: &str, name: &str) -> bool {
+    label == name || label.trim_matches(['"', '\'']) == name
+}
+
+/// "open", "satisfied" or "violated", after going through `states`.
+fn verdict(task: &Task, states: &[DfaState]) -> String {
+    let end = states.last().copied().unwrap_or(task.dfa().initial());
+    if end.is_open() {
+        "open".to_owned()
+    } else {
+        end.to_string()
+    }
+}
+
+fn write_json(task: &Task, states: &[DfaState], out: &mut dyn Write) -> CliResult {
+    let line = json!({
+        "open_states": task.dfa().open_states(),
+        "verdict": verdict(task, states),
+        "steps": states.len(),
+        "names": task.names(),
+        "ranks": task.dfa().ranks(),
+    });
+    writeln!(out, "{line}")?;
+    Ok(())
+}
+
+fn write_automaton(task: &Task, out: &mut dyn Write) -> CliResult {
+    let dfa = task.dfa();
     writeln!(
         out,
         "open states: {}; the first is {}",
@@ -67,17 +112,18 @@ fn show(task: &Task, out: &mut dyn Write) -> Outcome {
         dfa.initial()
     )?;
     if dfa.open_states() > MAX_SHOWN {
-        return Ok(writeln!(out, "to see them all, use --format dot or --format hoa")?);
+        writeln!(out, "to see them all, use --format dot or --format hoa")?;
+        return Ok(());
     }
+    let names = task.names();
+    let ranks = dfa.ranks();
     for state in dfa.states() {
-        let (progressing, violating) = (
-            dfa.progressing(state, &ranks)?.text(names),
-            dfa.violating(state)?.text(names),
-        );
+        let rank = ranks[state.index()];
+        let progressing = dfa.progressing(state, &ranks)?.text(names);
+        let violating = dfa.violating(state)?.text(names);
         writeln!(
             out,
-            "{state}: rank {}; progressing: {progressing}; unsafe: {violating}",
-            ranks[state.index()]
+            "{state}: rank {rank}; progressing: {progressing}; unsafe: {violating}"
         )?;
         for transition in task.transitions(state)? {
             writeln!(out, "  -> {:<10} on {}", transition.next, transition.guard.text(names))?;
@@ -86,44 +132,11 @@ fn show(task: &Task, out: &mut dyn Write) -> Outcome {
     Ok(())
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
-    let task = Task::parse(&args.task)?;
-    warn(&task.warnings());
-    let states = args
-        .trace
-        .as_deref()
-        .map(|trace| follow(&task, trace))
-        .unwrap_or_default();
-    let end = states.last().copied().unwrap_or(task.dfa().initial());
-    let verdict = if end.is_open() {
-        "open".to_owned()
-    } else {
-        end.to_string()
-    };
-    match args.format {
-        Some(Format::Dot) => write!(out, "{}", task.to_dot()?)?,
-        Some(Format::Hoa) => write!(out, "{}", task.to_hoa()?)?,
-        None if args.json => {
-            let (open_states, ranks) = (task.dfa().open_states(), task.dfa().ranks());
-            writeln!(
-                out,
-                "{}",
-                json!({"open_states": open_states, "verdict": verdict, "steps": states.len(), "names": task.names(), "ranks": ranks})
-            )?;
-        }
-        None => {
-            show(&task, out)?;
-            if !states.is_empty() {
-                let path: Vec<String> = states.iter().map(DfaState::to_string).collect();
-                writeln!(
-                    out,
-                    "trace: {} -> {}; {verdict} after step {}",
-                    task.dfa().initial(),
-                    path.join(" -> "),
-                    states.len()
-                )?;
-            }
-        }
+fn write_trace(task: &Task, states: &[DfaState], out: &mut dyn Write) -> CliResult {
+    write!(out, "trace: {}", task.dfa().initial())?;
+    for state in states {
+        write!(out, " -> {state}")?;
     }
+    writeln!(out, "; {} after step {}", verdict(task, states), states.len())?;
     Ok(())
 }

@@ -3,11 +3,11 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::problem::Where;
+use super::arguments::SetupArgs;
+use super::error::{CliResult, warn};
 use super::progress::watched;
-use super::{Outcome, warn};
+use crate::planner::Product;
 use crate::planner::export::{write_drn, write_prism};
-use crate::planner::{Product, Settings};
 
 /// Writes the product MDP, or the task's DFA, to standard output
 #[derive(clap::Args)]
@@ -18,7 +18,7 @@ Examples:
   ltl_nav export world.yaml --task 'F dock' --format drn > model.drn
   ltl_nav export world.yaml --task 'F dock' --format prism --discount 1 > model.prism"
 )]
-pub struct Args {
+pub struct ExportArgs {
     /// A world file
     world: PathBuf,
     /// A task in co-safe LTL
@@ -26,13 +26,13 @@ pub struct Args {
     task: String,
     /// What to write
     #[arg(long, value_enum)]
-    format: Format,
+    format: ExportFormat,
     #[command(flatten)]
-    place: Where,
+    setup: SetupArgs,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
+enum ExportFormat {
     /// The MDP, in Storm's explicit format
     Drn,
     /// The MDP, in the PRISM language
@@ -43,24 +43,23 @@ enum Format {
     Hoa,
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
-    let request = args.place.load(&args.world)?.request(&args.task)?;
+pub fn run(args: &ExportArgs, out: &mut dyn Write) -> CliResult {
+    let setup = args.setup.load(&args.world)?;
+    let request = setup.request(&args.task)?;
     warn(&request.task.warnings());
-    let settings = Settings {
-        discount: args.place.discount,
-        ..Settings::default()
-    };
+    let settings = args.setup.settings();
     settings.check()?;
-    let (product, discount) = (
-        || Product::to_solve(&request, settings.memory_budget),
-        settings.discount(&request.world),
-    );
+    let discount = settings.discount(&request.world);
     match args.format {
-        Format::Dot => write!(out, "{}", request.task.to_dot()?)?,
-        Format::Hoa => write!(out, "{}", request.task.to_hoa()?)?,
-        Format::Prism => write_prism(out, &product()?, discount)?,
-        Format::Drn => {
-            product().map(|product| watched("exporting", |watch| write_drn(out, &product, discount, watch)))??
+        ExportFormat::Dot => write!(out, "{}", request.task.to_dot()?)?,
+        ExportFormat::Hoa => write!(out, "{}", request.task.to_hoa()?)?,
+        ExportFormat::Prism => {
+            let product = Product::to_solve(&request, settings.memory_budget)?;
+            write_prism(out, &product, discount)?;
+        }
+        ExportFormat::Drn => {
+            let product = Product::to_solve(&request, settings.memory_budget)?;
+            watched("exporting", |watch| write_drn(out, &product, discount, watch))?;
         }
     }
     Ok(())

@@ -1,13 +1,13 @@
 //! `ltl_nav inspect`.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::{Failure, Outcome, warn};
-use crate::render::{MapPicture, Trail};
-use crate::text::printable;
+use super::error::{CliResult, warn};
+use super::track::read_trails;
+use crate::render::MapPicture;
 use crate::world::{Point, World, WorldFile};
 
 /// Says what a world file or a map holds
@@ -16,7 +16,7 @@ use crate::world::{Point, World, WorldFile};
   ltl_nav inspect map.yaml --plot map.png
   ltl_nav inspect world.yaml --json
   ltl_nav inspect world.yaml --plot run.png --track poses.csv")]
-pub struct Args {
+pub struct InspectArgs {
     /// A world file, or a map_server YAML
     world: PathBuf,
     /// Prints one line of JSON
@@ -30,78 +30,85 @@ pub struct Args {
     track: Option<PathBuf>,
 }
 
-/// Each run of lines with one caption is a trail. The first line may be a header.
-fn trails(path: &Path) -> Result<Vec<Trail>, Failure> {
-    let invalid = |cause: String| Failure::Usage(printable(&format!("{}: {cause}", path.display())));
-    let mut trails: Vec<Trail> = Vec::new();
-    for (index, line) in crate::world::read_text(path)
-        .map_err(|cause| invalid(cause.to_string()))?
-        .lines()
-        .enumerate()
-    {
-        let mut fields = line.splitn(3, ',');
-        let mut number = || {
-            fields
-                .next()?
-                .trim()
-                .parse()
-                .ok()
-                .filter(|number: &f64| number.is_finite())
-        };
-        let point = match (number(), number()) {
-            (Some(x), Some(y)) => Point::new(x, y),
-            _ if index == 0 || line.trim().is_empty() => continue,
-            _ => return Err(invalid(format!("line {}: expected `x,y` or `x,y,caption`", index + 1))),
-        };
-        let name = fields.next().unwrap_or("path").trim();
-        match trails.last_mut() {
-            Some(trail) if trail.name == name => trail.points.push(point),
-            last => {
-                let points = last
-                    .and_then(|trail| trail.points.last().copied())
-                    .into_iter()
-                    .chain([point])
-                    .collect();
-                trails.push(Trail {
-                    name: name.to_owned(),
-                    points,
-                });
-            }
-        }
+pub fn run(args: &InspectArgs, out: &mut dyn Write) -> CliResult {
+    let file = WorldFile::load(&args.world)?;
+    let world = file.world(&args.world)?;
+    let start = file.start_point();
+    let warnings = [file.warnings, doubts(&world, start)].concat();
+    warn(&warnings);
+    if args.json {
+        write_json(&world, &warnings, out)?;
+    } else {
+        write_text(&world, out)?;
     }
-    Ok(trails)
+    if let Some(path) = &args.plot {
+        plot(args, &world, start, path)?;
+    }
+    Ok(())
 }
 
-/// For each region: its name, its cells, and those of them that are free.
-fn regions(world: &World) -> Vec<(&str, usize, usize)> {
-    let mut regions: Vec<_> = world
-        .spec()
-        .regions
-        .iter()
-        .map(|region| (region.name.as_str(), 0, 0))
-        .collect();
+/// How much of the map a region covers.
+struct RegionSize<'a> {
+    name: &'a str,
+    /// Blocked ones included.
+    cells: usize,
+    free_cells: usize,
+}
+
+fn region_sizes(world: &World) -> Vec<RegionSize<'_>> {
+    let mut sizes = Vec::new();
+    for region in &world.spec().regions {
+        sizes.push(RegionSize {
+            name: &region.name,
+            cells: 0,
+            free_cells: 0,
+        });
+    }
     for set in world.labeling().sets() {
         for &region in &set.regions {
-            regions[region].1 += set.cells;
-            regions[region].2 += set.free_cells;
+            sizes[region].cells += set.cells;
+            sizes[region].free_cells += set.free_cells;
         }
     }
-    regions
+    sizes
 }
 
-fn describe(world: &World, out: &mut dyn Write) -> Outcome {
-    let (map, grid, pixels) = (world.map().geometry(), world.geometry(), world.map().counts());
-    let (origin, yaw) = (map.origin.translation, map.origin.rotation.angle());
+/// Warnings of the places where the robot cannot be.
+fn doubts(world: &World, start: Option<Point>) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for region in region_sizes(world) {
+        if region.cells == 0 {
+            warnings.push(format!("region `{}` is off the map", region.name));
+        } else if region.free_cells == 0 {
+            warnings.push(format!("region `{}` has no free cell", region.name));
+        }
+    }
+    if let Some(start) = start
+        && !world.is_free(world.geometry().locate(start))
+    {
+        warnings.push("the start is not in a free cell".to_owned());
+    }
+    warnings
+}
+
+fn write_text(world: &World, out: &mut dyn Write) -> io::Result<()> {
+    let map = world.map().geometry();
+    let origin = map.origin.translation;
+    let yaw = map.origin.rotation.angle();
     writeln!(
         out,
         "map      {} × {} pixels of {} m, from ({}, {}) at yaw {yaw:.3}",
         map.width, map.height, map.size, origin.x, origin.y
     )?;
+
+    let pixels = world.map().counts();
     writeln!(
         out,
         "pixels   {} free, {} occupied, {} unknown, {} in between",
         pixels.free, pixels.occupied, pixels.unknown, pixels.scaled
     )?;
+
+    let grid = world.geometry();
     let radius = world.spec().robot_radius;
     writeln!(
         out,
@@ -111,69 +118,57 @@ fn describe(world: &World, out: &mut dyn Write) -> Outcome {
         grid.height,
         grid.size
     )?;
-    for (name, cells, free) in regions(world) {
-        writeln!(out, "region   {name}: {free} free of {cells} cells")?;
+
+    for region in region_sizes(world) {
+        writeln!(
+            out,
+            "region   {}: {} free of {} cells",
+            region.name, region.free_cells, region.cells
+        )?;
     }
-    Ok(world
-        .spec()
-        .signals
-        .iter()
-        .try_for_each(|name| writeln!(out, "signal   {name}"))?)
+    for name in &world.spec().signals {
+        writeln!(out, "signal   {name}")?;
+    }
+    Ok(())
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
-    let file = WorldFile::load(&args.world)?;
-    let (world, mut warnings) = (file.world(&args.world)?, file.warnings);
-    let start: Option<Point> = file.start.map(|pose| pose.translation.vector.into());
-    for (name, cells, _) in regions(&world).into_iter().filter(|&(_, _, free)| free == 0) {
-        warnings.push(format!(
-            "region `{name}` {}",
-            if cells == 0 {
-                "is off the map"
-            } else {
-                "has no free cell"
-            }
-        ));
+fn write_json(world: &World, warnings: &[String], out: &mut dyn Write) -> io::Result<()> {
+    let mut regions = serde_json::Map::new();
+    for region in region_sizes(world) {
+        let size = json!({"cells": region.cells, "free": region.free_cells});
+        regions.insert(region.name.to_owned(), size);
     }
-    if start.is_some_and(|start| !world.is_free(world.geometry().locate(start))) {
-        warnings.push("the start is not in a free cell".to_owned());
-    }
-    warn(&warnings);
-    if args.json {
-        let (map, grid) = (world.map().geometry(), world.geometry());
-        let regions: serde_json::Map<_, _> = regions(&world)
-            .into_iter()
-            .map(|(name, cells, free)| (name.to_owned(), json!({"cells": cells, "free": free})))
-            .collect();
-        let summary = json!({
-            "pixels": world.map().counts(),
-            "width": map.width,
-            "height": map.height,
-            "resolution": map.size,
-            "origin": [map.origin.translation.x, map.origin.translation.y, map.origin.rotation.angle()],
-            "cells": world.free_count(),
-            "cell_size": grid.size,
-            "robot_radius": world.spec().robot_radius,
-            "regions": regions,
-            "signals": world.spec().signals,
-            "warnings": warnings,
-        });
-        writeln!(out, "{summary}")?;
-    } else {
-        describe(&world, out)?;
-    }
-    if let Some(path) = &args.plot {
-        let trails = args.track.as_deref().map(trails).transpose()?.unwrap_or_default();
-        let start = trails.first().map(|trail| trail.points[0]).or(start);
-        let title = args.world.file_name().unwrap_or_default().display().to_string();
-        MapPicture {
-            world: &world,
-            title,
-            start,
-            trails,
-            plan: None,
-        }
-        .save(path)?;
-    }
+    let map = world.map().geometry();
+    let line = json!({
+        "pixels": world.map().counts(),
+        "width": map.width,
+        "height": map.height,
+        "resolution": map.size,
+        "origin": [map.origin.translation.x, map.origin.translation.y, map.origin.rotation.angle()],
+        "cells": world.free_count(),
+        "cell_size": world.geometry().size,
+        "robot_radius": world.spec().robot_radius,
+        "regions": regions,
+        "signals": world.spec().signals,
+        "warnings": warnings,
+    });
+    writeln!(out, "{line}")
+}
+
+fn plot(args: &InspectArgs, world: &World, start: Option<Point>, path: &Path) -> CliResult {
+    let trails = match &args.track {
+        Some(track) => read_trails(track)?,
+        None => Vec::new(),
+    };
+    // A driven path need not have begun at the world's `start`.
+    let driven_from = trails.first().map(|trail| trail.points[0]);
+    let picture = MapPicture {
+        world,
+        title: args.world.file_name().unwrap_or_default().display().to_string(),
+        start: driven_from.or(start),
+        trails,
+        plan: None,
+    };
+    picture.save(path)?;
     Ok(())
 }

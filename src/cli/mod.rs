@@ -1,24 +1,28 @@
 //! The `ltl_nav` command. Each subcommand has a file with its arguments and its `run`.
+//!
+//! The doc comments on arguments are the help that users see.
 
+mod arguments;
 mod benchmark;
 mod case_study;
 mod check;
+mod error;
 mod export;
 mod inspect;
 mod plan;
-mod problem;
 mod progress;
+mod setup;
 mod simulate;
+mod stopwatch;
+mod summary;
+mod track;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::planner::PlanError;
-use crate::render::RenderError;
-use crate::task::TaskError;
-use crate::world::{Invalid, WorldError};
+use error::{CliError, CliResult};
 
 /// Plans robot navigation tasks written in co-safe LTL, and says how likely they are to succeed.
 #[derive(Parser)]
@@ -40,13 +44,13 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Plan(plan::Args),
-    Simulate(simulate::Args),
-    Check(check::Args),
-    Inspect(inspect::Args),
-    Export(export::Args),
-    CaseStudy(case_study::Args),
-    Benchmark(benchmark::Args),
+    Plan(plan::PlanArgs),
+    Simulate(simulate::SimulateArgs),
+    Check(check::CheckArgs),
+    Inspect(inspect::InspectArgs),
+    Export(export::ExportArgs),
+    CaseStudy(case_study::CaseStudyArgs),
+    Benchmark(benchmark::BenchmarkArgs),
     /// Prints a completion script for a shell
     #[command(after_help = "Example:\n  source <(ltl_nav completions bash)")]
     Completions {
@@ -54,34 +58,25 @@ enum Command {
     },
 }
 
-#[derive(Debug, thiserror::Error)]
-enum Failure {
-    #[error("{0}")]
-    Usage(String),
-    #[error("{0:#}")]
-    Task(#[from] TaskError),
-    #[error(transparent)]
-    World(#[from] WorldError),
-    #[error(transparent)]
-    Invalid(#[from] Invalid),
-    #[error(transparent)]
-    Plan(#[from] PlanError),
-    #[error(transparent)]
-    Render(#[from] RenderError),
-    #[error("cannot write the output: {0}")]
-    Output(#[from] io::Error),
-}
-
-type Outcome = Result<(), Failure>;
-
-fn warn(warnings: &[String]) {
-    warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
-}
-
 /// Runs the command line.
 pub fn main() -> ExitCode {
-    let out = &mut io::BufWriter::new(io::stdout());
-    let outcome = match Cli::parse().command {
+    let mut out = io::BufWriter::new(io::stdout());
+    let outcome = run(Cli::parse().command, &mut out);
+    // What was written before a failure is still delivered.
+    let flushed = out.flush().map_err(CliError::from);
+    match flushed.and(outcome) {
+        Ok(()) => ExitCode::SUCCESS,
+        // A reader such as `head` has seen all that it wanted.
+        Err(CliError::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            error.exit_code()
+        }
+    }
+}
+
+fn run(command: Command, out: &mut dyn Write) -> CliResult {
+    match command {
         Command::Plan(args) => plan::run(&args, out),
         Command::Simulate(args) => simulate::run(&args, out),
         Command::Check(args) => check::run(&args, out),
@@ -89,22 +84,14 @@ pub fn main() -> ExitCode {
         Command::Export(args) => export::run(&args, out),
         Command::CaseStudy(args) => case_study::run(&args, out),
         Command::Benchmark(args) => benchmark::run(&args, out),
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Cli::command(), "ltl_nav", &mut script);
-            out.write_all(&script).map_err(Failure::from)
-        }
-    };
-    match out.flush().map_err(Failure::from).and(outcome) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(Failure::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
-        Err(failure) => {
-            eprintln!("error: {failure}");
-            ExitCode::from(if matches!(failure, Failure::Plan(PlanError::Impossible(_))) {
-                3
-            } else {
-                2
-            })
-        }
+        Command::Completions { shell } => write_completions(shell, out),
     }
+}
+
+fn write_completions(shell: clap_complete::Shell, out: &mut dyn Write) -> CliResult {
+    // The generator panics if it cannot write, so it writes to memory.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "ltl_nav", &mut script);
+    out.write_all(&script)?;
+    Ok(())
 }

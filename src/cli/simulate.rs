@@ -1,16 +1,19 @@
 //! `ltl_nav simulate`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::problem::{How, Where};
+use super::arguments::{PlannerArgs, SetupArgs};
+use super::error::CliResult;
 use super::progress::watched;
-use super::{Outcome, plan};
-use crate::planner::{Planner, Tally};
+use super::summary::{Solved, Summary, solve, write_field};
+use crate::planner::{Plan, Planner, Run, Tally};
 use crate::render::report;
 
+const DEFAULT_RUNS: u64 = 1000;
+const MAX_RUNS: u64 = 1_000_000_000;
 const REPORTED_RUNS: u64 = 20;
 
 /// Samples runs of the MDP under the planned policy
@@ -18,14 +21,14 @@ const REPORTED_RUNS: u64 = 20;
 #[command(after_help = "Examples:
   ltl_nav simulate world.yaml --task 'F(shelf & F dock)' --runs 10000 --seed 1
   ltl_nav simulate world.yaml --task 'F(shelf & F dock)' --report runs.html")]
-pub struct Args {
+pub struct SimulateArgs {
     /// A world file
     world: PathBuf,
     /// A task in co-safe LTL
     #[arg(long)]
     task: String,
     /// How many runs to sample
-    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(1..=1_000_000_000))]
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_RUNS, value_parser = clap::value_parser!(u64).range(1..=MAX_RUNS))]
     runs: u64,
     /// The same seed gives the same runs
     #[arg(long, value_name = "S", default_value_t = 0)]
@@ -37,57 +40,90 @@ pub struct Args {
     #[arg(long, value_name = "NAME.html")]
     report: Option<PathBuf>,
     #[command(flatten)]
-    place: Where,
+    setup: SetupArgs,
     #[command(flatten)]
-    how: How,
+    planning: PlannerArgs,
 }
 
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
-    let scene = args.place.load(&args.world)?;
-    let (summary, plan) = plan::solve(&mut Planner::new(args.how.settings(&args.place)), &scene, &args.task)?;
-    let tally = plan.as_ref().map_or(Tally::default(), |plan| {
-        watched("simulating", |watch| plan.simulate(args.runs, args.seed, watch))
-    });
-    let (rate, mean_steps) = (
-        tally.successes as f64 / args.runs as f64,
-        tally.steps as f64 / tally.successes.max(1) as f64,
-    );
-    let mut result = format!(
-        "{} of {} runs succeeded ({rate:.4}), in {mean_steps:.1} steps on average",
-        tally.successes, args.runs
-    );
-    if tally.unfinished > 0 {
-        result += &format!("; {} were stopped unfinished", tally.unfinished);
-    }
+pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
+    let setup = args.setup.load(&args.world)?;
+    let mut planner = Planner::new(args.planning.settings(&args.setup));
+    let Solved { summary, plan } = solve(&mut planner, &setup, &args.task)?;
+    let tally = match &plan {
+        Ok(plan) => watched("simulating", |watch| plan.simulate(args.runs, args.seed, watch)),
+        // Every run of an impossible task fails. That is printed, before the command fails too.
+        Err(_) => Tally::default(),
+    };
+    let sampled = SampledRuns {
+        runs: args.runs,
+        seed: args.seed,
+        tally,
+    };
     if args.json {
-        let mut line = json!(summary);
-        let sampled = [
-            ("success_rate", json!(rate)),
-            ("mean_steps", json!((tally.successes > 0).then_some(mean_steps))),
-            ("runs", json!(args.runs)),
-            ("unfinished", json!(tally.unfinished)),
-            ("seed", json!(args.seed)),
-        ];
-        sampled.into_iter().for_each(|(key, value)| line[key] = value);
-        writeln!(out, "{line}")?;
+        writeln!(out, "{}", sampled.json(&summary))?;
     } else {
         summary.write(out)?;
-        writeln!(out, "simulated       {result}")?;
+        write_field(out, "simulated", &sampled.text())?;
     }
     let plan = plan?;
     if let Some(path) = &args.report {
-        let runs: Vec<_> = (0..args.runs.min(REPORTED_RUNS))
-            .map(|number| plan.sample(args.seed, number))
-            .collect();
-        report(
-            path,
-            &plan,
-            &runs,
-            &format!(
-                "Probability {:.4}. With seed {}, {result}.",
-                summary.probability, args.seed
-            ),
-        )?;
+        sampled.write_report(path, &plan, summary.probability)?;
     }
     Ok(())
+}
+
+/// The runs that were asked for, and how they ended.
+struct SampledRuns {
+    runs: u64,
+    seed: u64,
+    tally: Tally,
+}
+
+impl SampledRuns {
+    fn success_rate(&self) -> f64 {
+        self.tally.successes as f64 / self.runs as f64
+    }
+
+    /// Over the runs that succeeded, if any did.
+    fn mean_steps(&self) -> Option<f64> {
+        (self.tally.successes > 0).then(|| self.tally.steps as f64 / self.tally.successes as f64)
+    }
+
+    fn text(&self) -> String {
+        let mut text = format!(
+            "{} of {} runs succeeded ({:.4}), in {:.1} steps on average",
+            self.tally.successes,
+            self.runs,
+            self.success_rate(),
+            self.mean_steps().unwrap_or(0.0)
+        );
+        if self.tally.unfinished > 0 {
+            text += &format!("; {} were stopped unfinished", self.tally.unfinished);
+        }
+        text
+    }
+
+    /// The plan's `summary`, with keys for the runs added.
+    fn json(&self, summary: &Summary) -> Value {
+        let mut line = json!(summary);
+        line["success_rate"] = json!(self.success_rate());
+        line["mean_steps"] = json!(self.mean_steps());
+        line["runs"] = json!(self.runs);
+        line["unfinished"] = json!(self.tally.unfinished);
+        line["seed"] = json!(self.seed);
+        line
+    }
+
+    /// The tally keeps no runs, but the same seed gives the first ones again.
+    fn write_report(&self, path: &Path, plan: &Plan, probability: f64) -> CliResult {
+        let numbers = 0..self.runs.min(REPORTED_RUNS);
+        let runs: Vec<Run> = numbers.map(|number| plan.sample(self.seed, number)).collect();
+        let headline = format!(
+            "Probability {probability:.4}. With seed {}, {}.",
+            self.seed,
+            self.text()
+        );
+        report(path, plan, &runs, &headline)?;
+        Ok(())
+    }
 }

@@ -1,79 +1,61 @@
-//! A drawing surface that is saved as a PNG file, with its font and colours.
+//! A drawing surface that is saved as a PNG file, with its fonts. All lengths on it are in pixels.
 
 use std::path::Path;
 
+use image::{ImageFormat, Rgb, RgbImage};
 use plotters::coord::Shift;
 use plotters::prelude::*;
-use plotters::style::colors::colormaps::ViridisRGB;
 
-#[derive(Debug, thiserror::Error)]
-#[error("cannot write {}: {cause}", crate::text::printable(path))]
-pub struct RenderError {
-    path: String,
-    cause: String,
-}
-
-impl RenderError {
-    pub fn new(path: &Path, cause: impl ToString) -> Self {
-        Self {
-            path: path.display().to_string(),
-            cause: cause.to_string(),
-        }
-    }
-}
+use super::error::{RenderError, RenderFault};
+use super::palette::INK;
 
 pub type Area<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
 pub type Drawn = Result<(), Box<dyn std::error::Error>>;
 
-pub const INK: RGBColor = RGBColor(33, 37, 41);
+const FONT_FAMILY: &str = "sans-serif";
+const PAPER: Rgb<u8> = Rgb([u8::MAX; 3]);
+
+/// The font size of the numbers on an axis or a scale.
+pub const SMALL_TEXT: u32 = 15;
+/// The font size of names.
+pub const BODY_TEXT: u32 = 16;
+
+#[derive(Clone, Copy)]
+pub struct PixelSize {
+    pub width: u32,
+    pub height: u32,
+}
+
+impl PixelSize {
+    /// The width and the height, as the drawing library takes them.
+    pub fn pair(self) -> (u32, u32) {
+        (self.width, self.height)
+    }
+}
 
 pub fn font(size: u32) -> TextStyle<'static> {
-    ("sans-serif", size).into_font().color(&INK)
+    (FONT_FAMILY, size).into_font().color(&INK)
 }
 
-/// Colours that stand out from each other, from grey and from the heat map.
-pub fn hue(index: usize) -> RGBColor {
-    const HUES: [(u8, u8, u8); 8] = [
-        (228, 26, 28),
-        (0, 110, 230),
-        (255, 140, 0),
-        (220, 40, 200),
-        (0, 150, 70),
-        (130, 80, 30),
-        (0, 185, 205),
-        (120, 70, 200),
-    ];
-    let (red, green, blue) = HUES[index % HUES.len()];
-    RGBColor(red, green, blue)
-}
-
-/// The heat map's colour for a level from 0 to 1.
-pub fn heat(level: f64) -> RGBColor {
-    ViridisRGB::get_color(if level.is_nan() { 0.0 } else { level.clamp(0.0, 1.0) })
-}
-
-pub fn save(path: &Path, (width, height): (u32, u32), draw: impl FnOnce(&Area) -> Drawn) -> Result<(), RenderError> {
-    if !path
+/// Lets `draw` fill a white canvas, and writes that to `path`.
+pub fn save(path: &Path, size: PixelSize, draw: impl FnOnce(&Area) -> Drawn) -> Result<(), RenderError> {
+    let is_png = path
         .extension()
-        .is_some_and(|extension| extension.eq_ignore_ascii_case("png"))
-    {
-        return Err(RenderError::new(
-            path,
-            "pictures are PNG files, so the name must end in .png",
-        ));
+        .is_some_and(|extension| extension.eq_ignore_ascii_case("png"));
+    if !is_png {
+        return Err(RenderError::new(path, RenderFault::NotPng));
     }
-    plotters::style::register_font("sans-serif", FontStyle::Normal, dejavu::sans::regular())
-        .map_err(|_| RenderError::new(path, "no font"))?;
-    let mut pixels = vec![255; (width * height * 3) as usize];
-    let drawn = draw(&BitMapBackend::with_buffer(&mut pixels, (width, height)).into_drawing_area());
-    drawn.map_err(|error| RenderError::new(path, error))?;
-    image::save_buffer_with_format(
-        path,
-        &pixels,
-        width,
-        height,
-        image::ColorType::Rgb8,
-        image::ImageFormat::Png,
-    )
-    .map_err(|error| RenderError::new(path, error))
+    let image = drawn_image(size, draw).map_err(|fault| RenderError::new(path, fault))?;
+    image
+        .save_with_format(path, ImageFormat::Png)
+        .map_err(|error| RenderError::new(path, error))
+}
+
+fn drawn_image(size: PixelSize, draw: impl FnOnce(&Area) -> Drawn) -> Result<RgbImage, RenderFault> {
+    // The font is built in, so that a robot with none installed draws the same picture.
+    plotters::style::register_font(FONT_FAMILY, FontStyle::Normal, dejavu::sans::regular())
+        .map_err(|_| RenderFault::NoFont)?;
+    let mut image = RgbImage::from_pixel(size.width, size.height, PAPER);
+    draw(&BitMapBackend::with_buffer(&mut image, size.pair()).into_drawing_area()).map_err(RenderFault::Drawing)?;
+    Ok(image)
 }

@@ -1,28 +1,62 @@
-//! A map with axes in metres, its regions, and optionally values and routes.
+//! A map with axes in metres, its regions, and optionally values and routes. Lengths are in pixels.
 
 use std::path::Path;
 
+use plotters::coord::types::RangedCoordf64;
 use plotters::element::BitMapElement;
 use plotters::prelude::*;
 
-use super::canvas::{Area, Drawn, INK, RenderError, font, heat, hue, save};
-use super::raster::{INFLATED, OBSTACLE, UNKNOWN, View, name_places, paint};
+use super::canvas::{Area, BODY_TEXT, Drawn, PixelSize, SMALL_TEXT, font, save};
+use super::error::RenderError;
+use super::legend::{MapLegend, NAME_CHARS, START_RADIUS};
+use super::names::name_places;
+use super::palette::{HeatScale, INK, hue};
+use super::raster::paint;
+use super::trail::Trail;
+use super::view::{View, rounded};
 use crate::planner::Plan;
 use crate::text::{printable, shortened};
-use crate::world::{Point, World, along};
+use crate::world::{Cell, Point, World};
 
+// The room on each side of the map: for the title, for the two axes, and for the legend.
+const TOP: u32 = 50;
 const LEFT: u32 = 70;
 const BOTTOM: u32 = 50;
-const TOP: u32 = 50;
-const LEGEND: u32 = 330;
-const LINE: i32 = 24;
-const MAX_LEGEND_TRAILS: usize = 14;
+const RIGHT: u32 = 330;
+// The part of that room that stays blank.
+const LEFT_MARGIN: u32 = 10;
+const BOTTOM_MARGIN: u32 = 8;
+const LEGEND_GAP: u32 = 24;
+/// Leaves room for the title over a narrow map.
+const MIN_WIDTH: u32 = 900;
 
-/// A part of a route, with its entry in the legend.
-pub struct Trail {
-    pub name: String,
-    pub points: Vec<Point>,
-}
+const TITLE_TOP: i32 = 14;
+const TITLE_TEXT: u32 = 22;
+/// How much of a task the title shows.
+const TITLE_CHARS: usize = 80;
+
+const PIXELS_PER_TICK: usize = 50;
+const GRID_OPACITY: f64 = 0.13;
+
+const TRAIL_RADIUS: i32 = 2;
+// Trails and the start lie on white discs of these radii, to stand out from any ground.
+const TRAIL_HALO_RADIUS: i32 = 3;
+const START_HALO_RADIUS: i32 = 8;
+/// A planned route keeps this far to its right, so that the way back does not hide the way there.
+const KEEP_RIGHT: f64 = 3.0;
+
+/// How far the top of a region's name is above its place.
+const NAME_RISE: i32 = 21;
+const NAME_HEIGHT: i32 = 18;
+// How near a name may come to the map's sides, and to its top.
+const NAME_SIDE_GAP: i32 = 4;
+const NAME_TOP_GAP: i32 = 2;
+/// How far the white plate under a name reaches beyond it on either side.
+const PLATE_PADDING: i32 = 3;
+const PLATE_OPACITY: f64 = 0.85;
+
+/// A drawing area whose coordinates are metres in the map frame.
+type Chart<'a, 'b> = ChartContext<'a, BitMapBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 
 pub struct MapPicture<'a> {
     pub world: &'a World,
@@ -36,187 +70,141 @@ pub struct MapPicture<'a> {
 impl<'a> MapPicture<'a> {
     /// The value of the plan's first DFA state, under its route with one trail for each stage of the task.
     pub fn of_plan(plan: &'a Plan, probability: f64) -> Self {
-        let (request, mut trails) = (&plan.product.request, Vec::new());
-        let (grid, mut state, mut points) = (request.world.geometry(), request.state, Vec::new());
-        let start = grid.centre(request.cell);
-        for step in plan.route() {
-            points.push(grid.centre(step.cell));
-            if step.state != state {
-                let goal = plan
-                    .product
-                    .alphabet
-                    .describe(plan.product.letter_at(step.cell), request.task.names());
-                points.insert(
-                    0,
-                    trails
-                        .last()
-                        .and_then(|last: &Trail| last.points.last().copied())
-                        .unwrap_or(start),
-                );
-                trails.push(Trail {
-                    name: format!("{}. to {goal} ({state})", trails.len() + 1),
-                    points: std::mem::take(&mut points),
-                });
-                state = step.state;
-            }
-        }
-        let title = format!("{}    probability {probability:.4}", shortened(request.task.text(), 80));
+        let request = &plan.product.request;
+        let task = shortened(request.task.text(), TITLE_CHARS);
         Self {
             world: &request.world,
-            title,
-            start: Some(start),
-            trails,
+            title: format!("{task}    probability {probability:.4}"),
+            start: Some(request.world.geometry().centre(request.cell)),
+            trails: Trail::stages_of(plan),
             plan: Some(plan),
         }
     }
 
     pub fn save(&self, path: &Path) -> Result<(), RenderError> {
-        let view = View::of(self.world, 1000);
-        let legend_height = (self.trails.len().min(MAX_LEGEND_TRAILS) as u32 + 11) * LINE as u32;
-        let size = (
-            (LEFT + view.size.0 + LEGEND).max(900),
-            TOP + view.size.1.max(legend_height) + BOTTOM,
-        );
+        let view = View::of(self.world);
+        let scale = self.heat_scale();
+        let legend = MapLegend {
+            has_start: self.start.is_some(),
+            trails: &self.trails,
+            scale,
+        };
+        let map_right = LEFT + view.size.width;
+        let size = PixelSize {
+            width: (map_right + RIGHT).max(MIN_WIDTH),
+            height: TOP + view.size.height.max(legend.height()) + BOTTOM,
+        };
         save(path, size, |area| {
-            area.draw_text(&printable(&self.title), &font(22), (LEFT as i32, 14))?;
-            let range = self.plan.and_then(|plan| plan.value_range(plan.product.request.state));
-            self.draw_map(
-                &area
-                    .clone()
-                    .shrink((0, TOP), (LEFT + view.size.0, view.size.1 + BOTTOM)),
-                &view,
-                range,
-            )?;
-            self.draw_legend(
-                &area.clone().shrink((LEFT + view.size.0 + 24, TOP), (LEGEND, size.1)),
-                range,
-            )
+            area.draw_text(&printable(&self.title), &font(TITLE_TEXT), (LEFT as i32, TITLE_TOP))?;
+            let map_area = area.clone().shrink((0, TOP), (map_right, view.size.height + BOTTOM));
+            self.draw_map(&map_area, &view, scale)?;
+            let legend_area = area.clone().shrink((map_right + LEGEND_GAP, TOP), (RIGHT, size.height));
+            legend.draw(&legend_area)
         })
     }
 
-    fn draw_map(&self, area: &Area, view: &View, range: Option<(f64, f64)>) -> Drawn {
-        let mut builder = ChartBuilder::on(area);
-        builder
-            .x_label_area_size(BOTTOM - 8)
-            .y_label_area_size(LEFT - 10)
-            .margin_left(10)
-            .margin_bottom(8);
-        let mut chart = builder.build_cartesian_2d(view.low.x..view.high.x, view.low.y..view.high.y)?;
-        let floor = |cell| {
-            let (value, (low, high)) = (self.plan?.value(self.plan?.product.request.state, cell), range?);
-            (value > 0.0).then(|| heat((value - low) / (high - low)))
-        };
-        let pixels = paint(self.world, view, floor).into_raw();
-        chart.draw_series(BitMapElement::with_owned_buffer(
-            (view.low.x, view.high.y),
-            view.size,
-            pixels,
-        ))?;
-        let metres = |value: &f64| format!("{}", (value * 1e4).round() / 1e4 + 0.0);
-        let mut mesh = chart.configure_mesh();
-        mesh.x_labels(view.size.0 as usize / 50)
-            .y_labels(view.size.1 as usize / 50)
-            .x_label_formatter(&metres)
-            .y_label_formatter(&metres);
-        mesh.x_desc("x (m)")
-            .y_desc("y (m)")
-            .label_style(font(15))
-            .max_light_lines(0)
-            .bold_line_style(INK.mix(0.13))
-            .draw()?;
+    fn heat_scale(&self) -> Option<HeatScale> {
+        let plan = self.plan?;
+        let (low, high) = plan.value_range(plan.product.request.state)?;
+        Some(HeatScale { low, high })
+    }
 
-        for (index, trail) in self.trails.iter().enumerate() {
-            let pixel = (view.high.x - view.low.x) / f64::from(view.size.0);
-            // A planned route keeps a little to its right, so that the way back does not hide the way there.
-            let points = keep_right(&trail.points, if self.plan.is_some() { 3.0 * pixel } else { 0.0 });
-            // Dots along the line, as the library's thick lines have gaps at sharp corners.
-            let dots: Vec<(f64, f64)> = points
-                .windows(2)
-                .flat_map(|ends| {
-                    along(
-                        Point::new(ends[0].0, ends[0].1),
-                        Point::new(ends[1].0, ends[1].1),
-                        pixel,
-                    )
-                })
-                .map(|dot| (dot.x, dot.y))
-                .collect();
-            for (radius, colour) in [(3, WHITE), (2, hue(index))] {
-                chart.draw_series(dots.iter().map(|&dot| Circle::new(dot, radius, colour.filled())))?;
-            }
+    /// The colour of `cell` on the heat map. It has none if the task cannot be done from there.
+    fn heat_at(&self, cell: Cell, scale: HeatScale) -> Option<RGBColor> {
+        let plan = self.plan?;
+        let value = plan.value(plan.product.request.state, cell);
+        (value > 0.0).then(|| scale.colour(value))
+    }
+
+    /// Draws the map's layers, from the bottom one up.
+    fn draw_map(&self, area: &Area, view: &View, scale: Option<HeatScale>) -> Drawn {
+        let mut chart = ChartBuilder::on(area)
+            .x_label_area_size(BOTTOM - BOTTOM_MARGIN)
+            .y_label_area_size(LEFT - LEFT_MARGIN)
+            .margin_left(LEFT_MARGIN)
+            .margin_bottom(BOTTOM_MARGIN)
+            .build_cartesian_2d(view.low.x..view.high.x, view.low.y..view.high.y)?;
+
+        let ground = paint(self.world, view, |cell| self.heat_at(cell, scale?));
+        let top_left = (view.low.x, view.high.y);
+        chart.draw_series(BitMapElement::with_owned_buffer(
+            top_left,
+            view.size.pair(),
+            ground.into_raw(),
+        ))?;
+        draw_axes(&mut chart, view)?;
+        self.draw_trails(&mut chart, view)?;
+        if let Some(start) = self.start {
+            draw_discs(&mut chart, &[start], START_HALO_RADIUS, WHITE)?;
+            draw_discs(&mut chart, &[start], START_RADIUS, INK)?;
         }
-        chart.draw_series(self.start.iter().flat_map(|at| {
-            [(8, WHITE), (6, INK)].map(|(radius, colour)| Circle::new((at.x, at.y), radius, colour.filled()))
-        }))?;
-        let origin = area.get_base_pixel();
-        for (region, place) in name_places(self.world) {
-            let name = shortened(&self.world.spec().regions[region].name, 32);
-            let ((x, y), (width, _)) = (
-                chart.backend_coord(&(place.x, place.y)),
-                area.estimate_text_size(&name, &font(16))?,
-            );
-            let x = (x - origin.0 - width as i32 / 2)
-                .min((LEFT + view.size.0) as i32 - width as i32 - 4)
-                .max(LEFT as i32 + 4);
-            let y = (y - origin.1 - 21).max(2);
-            area.draw(&Rectangle::new(
-                [(x - 3, y - 1), (x + width as i32 + 3, y + 18)],
-                WHITE.mix(0.85).filled(),
-            ))?;
-            area.draw_text(&name, &font(16), (x, y))?;
+        self.draw_names(area, &chart, view)
+    }
+
+    fn draw_trails(&self, chart: &mut Chart, view: &View) -> Drawn {
+        let pixel = view.metres_per_pixel();
+        let to_the_right = if self.plan.is_some() { KEEP_RIGHT * pixel } else { 0.0 };
+        for (index, trail) in self.trails.iter().enumerate() {
+            // Dots along the line, as the library's thick lines have gaps at sharp corners.
+            let dots = trail.dots(pixel, to_the_right);
+            draw_discs(chart, &dots, TRAIL_HALO_RADIUS, WHITE)?;
+            draw_discs(chart, &dots, TRAIL_RADIUS, hue(index))?;
         }
         Ok(())
     }
 
-    fn draw_legend(&self, area: &Area, range: Option<(f64, f64)>) -> Drawn {
-        // Each entry's mark is a bar of some height, or a dot for height 0.
-        let kinds = [
-            ("obstacle", OBSTACLE),
-            ("inflated zone", INFLATED),
-            ("unknown", UNKNOWN),
-        ]
-        .map(|(name, colour)| (name, colour, 16));
-        let trails = self
-            .trails
-            .iter()
-            .enumerate()
-            .take(MAX_LEGEND_TRAILS)
-            .map(|(index, trail)| (trail.name.as_str(), hue(index), 4));
-        let mut y = 0;
-        for (name, colour, height) in kinds
-            .into_iter()
-            .chain(self.start.map(|_| ("start", INK, 0)))
-            .chain(trails)
-        {
-            match height {
-                0 => area.draw(&Circle::new((11, y + 8), 6, colour.filled()))?,
-                _ => area.draw(&Rectangle::new(
-                    [(0, y + 8 - height / 2), (22, y + 8 + height / 2)],
-                    colour.filled(),
-                ))?,
-            }
-            area.draw_text(&shortened(&printable(name), 32), &font(16), (32, y))?;
-            y += LINE;
+    fn draw_names(&self, area: &Area, chart: &Chart, view: &View) -> Drawn {
+        let style = font(BODY_TEXT);
+        let map_left = LEFT as i32;
+        let map_right = map_left + view.size.width as i32;
+        // The chart counts pixels from the corner of the whole picture, and the area from its own.
+        let (area_left, area_top) = area.get_base_pixel();
+        for (region, place) in name_places(self.world) {
+            let name = shortened(&self.world.spec().regions[region].name, NAME_CHARS);
+            let (width, _) = area.estimate_text_size(&name, &style)?;
+            let width = width as i32;
+            let (x, y) = chart.backend_coord(&(place.x, place.y));
+
+            // The name is centred above its place, and then pushed back onto the map.
+            let centred = x - area_left - width / 2;
+            let left = centred
+                .min(map_right - width - NAME_SIDE_GAP)
+                .max(map_left + NAME_SIDE_GAP);
+            let top = (y - area_top - NAME_RISE).max(NAME_TOP_GAP);
+
+            let plate = [
+                (left - PLATE_PADDING, top - 1),
+                (left + width + PLATE_PADDING, top + NAME_HEIGHT),
+            ];
+            area.draw(&Rectangle::new(plate, WHITE.mix(PLATE_OPACITY).filled()))?;
+            area.draw_text(&name, &style, (left, top))?;
         }
-        let Some((low, high)) = range else { return Ok(()) };
-        area.draw_text("value in the first stage", &font(16), (0, y + LINE))?;
-        for x in 0..240 {
-            area.draw(&Rectangle::new(
-                [(x, y + 2 * LINE), (x + 1, y + 2 * LINE + 16)],
-                heat(f64::from(x) / 239.0).filled(),
-            ))?;
-        }
-        area.draw_text(&format!("≤ {low:.4}"), &font(15), (0, y + 3 * LINE))?;
-        Ok(area.draw_text(&format!("{high:.4}"), &font(15), (194, y + 3 * LINE))?)
+        Ok(())
     }
 }
 
-fn keep_right(points: &[Point], by: f64) -> Vec<(f64, f64)> {
-    let shifted = |(index, point): (usize, &Point)| {
-        let along = (points[(index + 2).min(points.len() - 1)] - points[index.saturating_sub(2)])
-            .try_normalize(1e-12)
-            .unwrap_or_default();
-        (point.x + by * along.y, point.y - by * along.x)
-    };
-    points.iter().enumerate().map(shifted).collect()
+fn draw_axes(chart: &mut Chart, view: &View) -> Drawn {
+    // Adding zero turns -0 into 0.
+    let label = |metres: &f64| (rounded(*metres) + 0.0).to_string();
+    chart
+        .configure_mesh()
+        .x_labels(view.size.width as usize / PIXELS_PER_TICK)
+        .y_labels(view.size.height as usize / PIXELS_PER_TICK)
+        .x_label_formatter(&label)
+        .y_label_formatter(&label)
+        .x_desc("x (m)")
+        .y_desc("y (m)")
+        .label_style(font(SMALL_TEXT))
+        .max_light_lines(0)
+        .bold_line_style(INK.mix(GRID_OPACITY))
+        .draw()?;
+    Ok(())
+}
+
+fn draw_discs(chart: &mut Chart, centres: &[Point], radius: i32, colour: RGBColor) -> Drawn {
+    let discs = centres
+        .iter()
+        .map(|at| Circle::new((at.x, at.y), radius, colour.filled()));
+    chart.draw_series(discs)?;
+    Ok(())
 }

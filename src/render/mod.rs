@@ -2,13 +2,20 @@
 
 mod canvas;
 mod charts;
+mod error;
+mod legend;
 mod map;
+mod names;
+mod palette;
 mod raster;
 mod report;
+mod trail;
+mod view;
 
-pub use canvas::RenderError;
-pub use charts::{convergence_chart, value_tables};
-pub use map::{MapPicture, Trail};
+pub use charts::{Curve, ValueTable, convergence_chart, value_tables};
+pub use error::RenderError;
+pub use map::MapPicture;
 pub use report::report;
+pub use trail::Trail;
 #[cfg(feature = "ros")]
-pub use {canvas::hue, raster::name_places};
+pub use {names::name_places, palette::hue};

@@ -1,89 +1,145 @@
 //! One self-contained page that replays sampled runs beside the task's automaton.
+//!
+//! The page is `report.html`. This file makes the JSON that its script reads.
 
 use std::collections::BTreeSet;
 use std::io::Cursor;
 use std::path::Path;
 
 use base64::Engine;
+use image::{ImageError, ImageFormat};
 use serde_json::{Value, json};
 
-use super::canvas::RenderError;
-use super::raster::{View, name_places, paint};
-use crate::planner::{Plan, Run};
+use super::error::RenderError;
+use super::names::name_places;
+use super::raster::paint;
+use super::view::{View, rounded};
+use crate::planner::{Plan, Product, Run};
 use crate::task::DfaState;
+use crate::world::World;
+
+const TEMPLATE: &str = include_str!("report.html");
+/// Where the data goes in [`TEMPLATE`].
+const PLACEHOLDER: &str = "/*DATA*/";
 
 /// Of a larger automaton, only the states that the runs visit are drawn.
 const MAX_STATES: usize = 24;
+/// How much of each run is replayed.
 const MAX_STEPS: usize = 50_000;
 
 /// `summary` is a line of text for the top of the page.
 pub fn report(path: &Path, plan: &Plan, runs: &[Run], summary: &str) -> Result<(), RenderError> {
-    let (world, task) = (plan.product.world(), &plan.product.request.task);
-    let view = View::of(world, 1000);
-    let mut png = Cursor::new(Vec::new());
-    paint(world, &view, |_| None)
-        .write_to(&mut png, image::ImageFormat::Png)
-        .map_err(|error| RenderError::new(path, error))?;
-
-    let step = |&(state, cell): &(DfaState, _)| {
-        let at = world.geometry().centre(cell);
-        json!([
-            (at.x * 1e4).round() / 1e4,
-            (at.y * 1e4).round() / 1e4,
-            state.code(),
-            world.label_set(cell)
-        ])
-    };
-    let run = |run: &Run| json!({"steps": run.iter().take(MAX_STEPS).map(step).collect::<Vec<_>>(), "end": run.last().map(|end| end.0.code())});
-    let region = |index: &usize| &world.spec().regions[*index].name;
+    let product = &plan.product;
+    let world = product.world();
+    let view = View::of(world);
+    let map_url = map_as_url(world, &view).map_err(|error| RenderError::new(path, error))?;
+    let replays: Vec<Value> = runs.iter().map(|run| replay(world, run)).collect();
     let data = json!({
-        "task": task.text(),
+        "task": product.request.task.text(),
         "summary": summary,
-        "map": format!("data:image/png;base64,{}", base64::engine::general_purpose::STANDARD.encode(png.into_inner())),
-        "view": {"left": view.low.x, "top": view.high.y, "scale": f64::from(view.size.0) / (view.high.x - view.low.x), "size": view.size},
-        "regions": name_places(world).iter().map(|(index, at)| json!({"name": region(index), "x": at.x, "y": at.y})).collect::<Vec<_>>(),
-        "labels": world.labeling().sets().iter().map(|set| set.regions.iter().map(region).collect()).collect::<Vec<Vec<_>>>(),
-        "automaton": automaton(plan, runs),
-        "runs": runs.iter().map(run).collect::<Vec<_>>(),
+        "map": map_url,
+        "view": {
+            "left": view.low.x,
+            "top": view.high.y,
+            "scale": view.pixels_per_metre(),
+            "size": [view.size.width, view.size.height],
+        },
+        "regions": placed_names(world),
+        "labels": names_by_label_set(world),
+        "automaton": automaton(product, runs),
+        "runs": replays,
     });
     // With no `<` in it, nothing in the data can end the script element or start a comment.
-    let page = include_str!("report.html").replacen("/*DATA*/", &data.to_string().replace('<', "\\u003c"), 1);
+    let inert_data = data.to_string().replace('<', "\\u003c");
+    let page = TEMPLATE.replacen(PLACEHOLDER, &inert_data, 1);
     std::fs::write(path, page).map_err(|error| RenderError::new(path, error))
 }
 
-/// The states, and the transitions that can be taken on this map, each with the places that do so and its full guard.
-fn automaton(plan: &Plan, runs: &[Run]) -> Value {
-    let (product, task) = (&plan.product, &plan.product.request.task);
-    let mut states: BTreeSet<DfaState> = runs.iter().flatten().map(|(state, _)| *state).collect();
-    let live = product.components().concat();
-    states.extend(
-        live.iter()
-            .filter(|_| live.len() <= MAX_STATES)
-            .chain(&[DfaState::SATISFIED, DfaState::VIOLATED]),
-    );
+/// The picture of the map, as a `data:` URL.
+fn map_as_url(world: &World, view: &View) -> Result<String, ImageError> {
+    let mut png = Cursor::new(Vec::new());
+    paint(world, view, |_| None).write_to(&mut png, ImageFormat::Png)?;
+    let encoded = base64::engine::general_purpose::STANDARD.encode(png.into_inner());
+    Ok(format!("data:image/png;base64,{encoded}"))
+}
+
+fn placed_names(world: &World) -> Vec<Value> {
+    let mut names = Vec::new();
+    for (region, at) in name_places(world) {
+        let name = &world.spec().regions[region].name;
+        names.push(json!({"name": name, "x": at.x, "y": at.y}));
+    }
+    names
+}
+
+fn names_by_label_set(world: &World) -> Vec<Vec<&str>> {
+    let name = |region: &usize| world.spec().regions[*region].name.as_str();
+    let sets = world.labeling().sets();
+    sets.iter().map(|set| set.regions.iter().map(name).collect()).collect()
+}
+
+/// Each step is `[x, y, DFA state, label set]`.
+fn replay(world: &World, run: &Run) -> Value {
+    let mut steps = Vec::new();
+    for &(state, cell) in run.iter().take(MAX_STEPS) {
+        let at = world.geometry().centre(cell);
+        steps.push(json!([
+            rounded(at.x),
+            rounded(at.y),
+            state.code(),
+            world.label_set(cell)
+        ]));
+    }
+    let end = run.last().map(|(state, _)| state.code());
+    json!({"steps": steps, "end": end})
+}
+
+/// The states, and the transitions that can be taken on this map.
+fn automaton(product: &Product, runs: &[Run]) -> Value {
+    let shown = shown_states(product, runs);
+    let mut states = Vec::new();
     let mut edges = Vec::new();
-    for &from in states.iter().filter(|state| state.is_open()) {
-        let targets: BTreeSet<DfaState> = product
-            .alphabet
-            .occurring()
-            .map(|letter| product.next(from, letter))
-            .collect();
-        for &to in targets.iter().filter(|&to| *to != from && states.contains(to)) {
-            let guard = task
-                .dfa()
-                .guard(from, |next| next == to)
-                .map_or("…".to_owned(), |guard| guard.text(task.names()));
-            let letters = product
-                .alphabet
-                .occurring()
-                .filter(|&letter| product.next(from, letter) == to);
-            let label = letters
-                .map(|letter| product.alphabet.describe(letter, task.names()))
-                .collect::<Vec<_>>()
-                .join(", ");
-            edges.push(json!({"from": from.code(), "to": to.code(), "label": label, "guard": guard}));
+    for &from in &shown {
+        states.push(json!({"id": from.code(), "name": from.to_string()}));
+        if !from.is_open() {
+            continue;
+        }
+        let letters = product.alphabet.occurring();
+        let successors: BTreeSet<DfaState> = letters.map(|letter| product.next(from, letter)).collect();
+        for &to in successors.intersection(&shown) {
+            if to != from {
+                edges.push(edge(product, from, to));
+            }
         }
     }
-    let state = |state: &DfaState| json!({"id": state.code(), "name": state.to_string()});
-    json!({"states": states.iter().map(state).collect::<Vec<_>>(), "edges": edges, "start": product.request.state.code()})
+    json!({"states": states, "edges": edges, "start": product.request.state.code()})
+}
+
+fn shown_states(product: &Product, runs: &[Run]) -> BTreeSet<DfaState> {
+    let mut shown = BTreeSet::from([DfaState::SATISFIED, DfaState::VIOLATED]);
+    for &(state, _) in runs.iter().flatten() {
+        shown.insert(state);
+    }
+    let live = product.components().concat();
+    if live.len() <= MAX_STATES {
+        shown.extend(live);
+    }
+    shown
+}
+
+/// A transition, with the places on this map that take it and its full guard.
+fn edge(product: &Product, from: DfaState, to: DfaState) -> Value {
+    let task = &product.request.task;
+    let guard = match task.dfa().guard(from, |next| next == to) {
+        Ok(guard) => guard.text(task.names()),
+        // It is too long to write out, which is no reason to lose the page.
+        Err(_) => "…".to_owned(),
+    };
+    let places: Vec<String> = product
+        .alphabet
+        .occurring()
+        .filter(|&letter| product.next(from, letter) == to)
+        .map(|letter| product.alphabet.describe(letter, task.names()))
+        .collect();
+    json!({"from": from.code(), "to": to.code(), "label": places.join(", "), "guard": guard})
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::error::{InFile, Invalid, RegionError, SettingError, WorldError};
-use super::geometry::Pose;
+use super::geometry::{Point, Pose};
 use super::limits::MAX_PIXELS;
 use super::model::World;
 use super::occupancy::Occupancy;
@@ -75,6 +75,11 @@ impl WorldFile {
             start,
             warnings,
         })
+    }
+
+    /// Where `start` is, without its heading.
+    pub fn start_point(&self) -> Option<Point> {
+        self.start.map(|pose| pose.translation.vector.into())
     }
 
     /// The world on the file's own map. `path` is for errors.

@@ -41,7 +41,7 @@ pub use model::World;
 )]
 pub use motion::Motion;
 pub use motion::{Move, Obstacles, SlipTo};
-pub use occupancy::Occupancy;
+pub use occupancy::{OCCUPIED, Occupancy};
 pub use read::text as read_text;
 pub use region::{Region, Shape};
 pub use spec::WorldSpec;

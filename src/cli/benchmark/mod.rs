@@ -1,26 +1,33 @@
 //! `ltl_nav benchmark`: this planner's side of `scripts/benchmark`. It needs no Storm, so it also runs on a robot.
 
+mod first_action;
 mod floor;
+mod option_policy;
 mod repair;
+mod sampling;
 mod tasks;
 
 use std::io::Write;
 use std::path::PathBuf;
-use std::time::Instant;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::plan::timed;
-use super::problem::{Scene, Where};
+use super::arguments::SetupArgs;
+use super::error::CliResult;
 use super::progress::watched;
-use super::{Failure, Outcome};
-use crate::planner::{Plan, PlanError, Planner, Settings};
+use super::setup::Setup;
+use super::stopwatch::plan_timed;
+use crate::planner::Planner;
 use crate::solver::Watch;
+use first_action::first_action_ms;
+use sampling::{REPEATS, median};
+
+const KIB_PER_MIB: f64 = 1024.0;
 
 /// Measures the planner on a world, and prints one line of JSON
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  ltl_nav benchmark world.yaml --task 'F(shelf & F dock)'")]
-pub struct Args {
+pub struct BenchmarkArgs {
     /// A world file
     world: PathBuf,
     /// A task in co-safe LTL
@@ -30,105 +37,69 @@ pub struct Args {
     #[arg(long)]
     quick: bool,
     #[command(flatten)]
-    place: Where,
+    setup: SetupArgs,
 }
 
-const REPEATS: usize = 11;
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied().unwrap_or(f64::NAN)
+pub fn run(args: &BenchmarkArgs, out: &mut dyn Write) -> CliResult {
+    let setup = args.setup.load(&args.world)?;
+    let figures = watched("measuring", |progress| measure(args, &setup, progress))?;
+    writeln!(out, "{figures}")?;
+    Ok(())
 }
 
-fn milliseconds<T>(work: impl FnOnce() -> T) -> (f64, T) {
-    let began = Instant::now();
-    let result = std::hint::black_box(work());
-    (began.elapsed().as_secs_f64() * 1e3, result)
+fn measure(args: &BenchmarkArgs, setup: &Setup, progress: &Watch) -> CliResult<Value> {
+    let settings = args.setup.settings();
+    // The bar counts measurements, so the planner reports to a watch that nobody reads.
+    let idle = Watch::default();
+
+    let mut planner = Planner::new(settings.clone());
+    let plan = plan_timed(&mut planner, setup, &args.task, &idle)?.plan?;
+    let dfa_states = plan.product.components().concat().len();
+    let cells = setup.world.free_count();
+    let value = plan.evaluate(&idle)?.value;
+    // Read now, while the process has held only one plan.
+    let peak_mib = peak_mib();
+    let library_bytes = planner.library_bytes();
+
+    // The planner and its floor take turns, so that a busy machine slows both alike.
+    let mut optimal_ms = Vec::new();
+    let mut floor_ms = Vec::new();
+    progress.expect(REPEATS);
+    for _ in 0..REPEATS {
+        let fresh_ms = plan_timed(&mut Planner::new(settings.clone()), setup, &args.task, &idle)?.optimal_ms;
+        optimal_ms.push(fresh_ms);
+        floor_ms.push(floor::dijkstra_ms(&setup.world, setup.start) * dfa_states as f64);
+        progress.advance();
+    }
+
+    let option = tasks::one_option(setup, &settings, &plan.product.request.task)?;
+    let first_action_ms = first_action_ms(&mut planner, setup, &args.task)?;
+    let mut figures = json!({
+        "cells": cells,
+        "dfa_states": dfa_states,
+        "discount": plan.discount.straight,
+        "value": value,
+        "peak_mib": peak_mib,
+        "optimal_ms": median(optimal_ms),
+        "floor_ms": median(floor_ms),
+        "first_action_ms": first_action_ms,
+        "option_ms": option.median_ms,
+        "bytes_per_option_cell": option.bytes as f64 / cells as f64,
+        "bytes_per_product_state": library_bytes as f64 / (cells * dfa_states) as f64,
+    });
+    if !args.quick {
+        figures["repair"] = json!(repair::measure(setup, &settings, &args.task, progress)?);
+        figures["option_policy"] = json!(option_policy::measure(setup, &settings, progress)?);
+        figures["ten_regions_first_action_ms"] = json!(tasks::ten_regions(setup, &settings)?);
+    }
+    Ok(figures)
 }
 
 /// The most memory that this process has held so far, where the system says.
 fn peak_mib() -> Option<f64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    Some(
-        status
-            .split_once("VmHWM:")?
-            .1
-            .split_whitespace()
-            .next()?
-            .parse::<f64>()
-            .ok()?
-            / 1024.0,
-    )
-}
-
-/// The median time to the first action with the options in the library. A task comes once, so the processor's
-/// caches are emptied each time. Refinement is cancelled, as it comes after the first action.
-fn first_action_ms(planner: &mut Planner, scene: &Scene, task: &str) -> Result<f64, Failure> {
-    let mut ballast = vec![0_u8; 64 << 20];
-    let mut once = || {
-        ballast.iter_mut().for_each(|byte| *byte = byte.wrapping_add(1));
-        std::hint::black_box(&ballast);
-        let (began, watch, mut elapsed) = (Instant::now(), Watch::default(), None);
-        let request = scene.request(task)?;
-        let mut on_first = |plan: &Plan| {
-            std::hint::black_box(plan.step(request.state, request.cell));
-            elapsed = Some(began.elapsed());
-            watch.cancel();
-        };
-        match planner.plan(&request, &watch, &mut on_first) {
-            Ok(_) | Err(PlanError::Cancelled) => Ok(elapsed.unwrap_or(began.elapsed()).as_secs_f64() * 1e3),
-            Err(error) => Err(Failure::from(error)),
-        }
-    };
-    once()?;
-    Ok(median((0..2 * REPEATS + 1).map(|_| once()).collect::<Result<_, _>>()?))
-}
-
-fn measure(args: &Args, scene: &Scene, progress: &Watch) -> Result<serde_json::Value, Failure> {
-    let settings = Settings {
-        discount: args.place.discount,
-        ..Settings::default()
-    };
-    let (mut planner, mut optimal, mut floor, idle) =
-        (Planner::new(settings.clone()), Vec::new(), Vec::new(), Watch::default());
-    let plan = timed(&mut planner, scene, &args.task, &idle)?.plan?;
-    let (layers, cells) = (plan.product.components().concat().len(), scene.world.free_count());
-    let value = plan.evaluate(&idle).map_err(PlanError::from)?.value;
-    let peak_mib = peak_mib();
-    progress.expect(REPEATS);
-    for _ in 0..REPEATS {
-        optimal.push(timed(&mut Planner::new(settings.clone()), scene, &args.task, &idle)?.optimal_ms);
-        floor.push(floor::dijkstra_ms(&scene.world, scene.start) * layers as f64);
-        progress.advance();
-    }
-    let library_bytes = planner.library_bytes();
-    let (option_ms, option_bytes) = tasks::one_option(scene, &settings, &plan)?;
-    let mut figures = json!({
-        "cells": cells,
-        "dfa_states": layers,
-        "discount": plan.discount.straight,
-        "value": value,
-        "peak_mib": peak_mib,
-        "optimal_ms": median(optimal),
-        "floor_ms": median(floor),
-        "first_action_ms": first_action_ms(&mut planner, scene, &args.task)?,
-        "option_ms": option_ms,
-        "bytes_per_option_cell": option_bytes as f64 / cells as f64,
-        "bytes_per_product_state": library_bytes as f64 / (cells * layers) as f64,
-    });
-    if !args.quick {
-        figures["repair"] = repair::measure(scene, &settings, &args.task, progress)?;
-        figures["option_policy"] = tasks::option_policy(scene, &settings, progress)?;
-        figures["ten_regions_first_action_ms"] = json!(tasks::ten_regions(scene, &settings)?);
-    }
-    Ok(figures)
-}
-
-pub fn run(args: &Args, out: &mut dyn Write) -> Outcome {
-    let scene = args.place.load(&args.world)?;
-    Ok(writeln!(
-        out,
-        "{}",
-        watched("measuring", |progress| measure(args, &scene, progress))?
-    )?)
+    // The line reads like `VmHWM:    1234 kB`.
+    let (_, after_key) = status.split_once("VmHWM:")?;
+    let kib: f64 = after_key.split_whitespace().next()?.parse().ok()?;
+    Some(kib / KIB_PER_MIB)
 }

@@ -2,78 +2,115 @@
 
 use std::sync::Arc;
 
-use rand::SeedableRng;
 use rand::seq::IndexedRandom;
-use rand_pcg::Pcg64;
-use serde_json::json;
+use serde::Serialize;
 
-use super::median;
-use crate::cli::Failure;
-use crate::cli::plan::timed;
-use crate::cli::problem::Scene;
+use super::sampling::{median, seeded_rng};
+use crate::cli::error::CliResult;
+use crate::cli::setup::Setup;
+use crate::cli::stopwatch::plan_timed;
 use crate::planner::{Plan, Planner, Settings};
 use crate::solver::Watch;
-use crate::world::{Cell, World};
+use crate::world::{Cell, OCCUPIED, World};
 
 const OBSTACLES: usize = 25;
+/// In metres.
+const OBSTACLE_SIDE: f64 = 1.0;
+/// How many places are tried in all, since on a small map few obstacles fit.
+const MAX_TRIES: usize = 100 * OBSTACLES;
 
-/// `scene` with a square obstacle of 1 m² at `cell`, if that fits the map and leaves the start free.
-fn obstructed(scene: &Scene, cell: Cell) -> Option<Scene> {
-    let (world, pixels) = (&scene.world, scene.world.map().geometry());
-    let side = (1.0 / pixels.size).round().max(1.0) as u32;
-    let Cell { x, y } = pixels.locate(world.geometry().centre(cell));
-    let corner = Cell {
-        x: x - side as i32 / 2,
-        y: y - side as i32 / 2,
-    };
-    let map = world
-        .map()
-        .patched(corner, [side; 2], &vec![100; (side * side) as usize])
-        .ok()?;
-    let world = Arc::new(World::new(world.spec().clone(), Arc::new(map)).ok()?);
-    world.is_free(scene.start).then(|| Scene { world, ..scene.clone() })
-}
-
-fn greatest_difference(one: &Plan, other: &Plan) -> f64 {
-    let states = one.product.components().concat().into_iter();
-    let all = states.flat_map(|state| {
-        one.product
-            .world()
-            .free_cells()
-            .map(move |cell| (one.value(state, cell) - other.value(state, cell)).abs())
-    });
-    all.fold(0.0, f64::max)
+/// The time to repair a plan, as a share of the time to plan afresh. The fields are the keys of the JSON.
+#[derive(Serialize)]
+pub struct RepairFigures {
+    /// The median when an obstacle appears.
+    appears: Option<f64>,
+    /// The median when it goes again.
+    goes: Option<f64>,
+    worst: f64,
+    /// The most by which any repaired value differs from the fresh one.
+    value_difference: f64,
 }
 
 /// Obstacles appear at seeded free cells and go again. Each time, repair and planning afresh are timed side by side.
-pub fn measure(scene: &Scene, settings: &Settings, task: &str, progress: &Watch) -> Result<serde_json::Value, Failure> {
-    let (cells, mut rng, idle) = (
-        scene.world.free_cells().collect::<Vec<_>>(),
-        Pcg64::seed_from_u64(1),
-        Watch::default(),
-    );
+pub fn measure(setup: &Setup, settings: &Settings, task: &str, progress: &Watch) -> CliResult<RepairFigures> {
     let mut planner = Planner::new(settings.clone());
-    timed(&mut planner, scene, task, &idle)?;
-    let (mut ratios, mut difference) = ([Vec::new(), Vec::new()], 0.0_f64);
+    // This fills the library that is then repaired.
+    plan_timed(&mut planner, setup, task, &Watch::default())?;
+
+    let cells: Vec<Cell> = setup.world.free_cells().collect();
+    let mut rng = seeded_rng();
+    let places = (0..MAX_TRIES).filter_map(|_| cells.choose(&mut rng));
+    let changes = places.filter_map(|&cell| obstructed(setup, cell));
+
+    let mut appears = Vec::new();
+    let mut goes = Vec::new();
+    let mut value_difference = 0.0_f64;
     progress.expect(OBSTACLES);
-    for changed in (0..100 * OBSTACLES)
-        .filter_map(|_| obstructed(scene, *cells.choose(&mut rng)?))
-        .take(OBSTACLES)
-    {
-        for (ratios, scene) in ratios.iter_mut().zip([&changed, scene]) {
-            let (repaired, fresh) = (
-                timed(&mut planner, scene, task, &idle)?,
-                timed(&mut Planner::new(settings.clone()), scene, task, &idle)?,
-            );
-            ratios.push(repaired.optimal_ms / fresh.optimal_ms);
-            difference = match (repaired.plan, fresh.plan) {
-                (Ok(repaired), Ok(fresh)) => difference.max(greatest_difference(&repaired, &fresh)),
-                (repaired, fresh) => difference.max(f64::from(repaired.is_ok() != fresh.is_ok())),
-            };
-        }
+    for changed in changes.take(OBSTACLES) {
+        let with_obstacle = compare(&mut planner, settings, &changed, task)?;
+        let without = compare(&mut planner, settings, setup, task)?;
+        appears.push(with_obstacle.time_ratio);
+        goes.push(without.time_ratio);
+        value_difference = value_difference
+            .max(with_obstacle.value_difference)
+            .max(without.value_difference);
         progress.advance();
     }
-    let worst = ratios.concat().into_iter().fold(0.0, f64::max);
-    let [appears, goes] = ratios.map(median);
-    Ok(json!({"appears": appears, "goes": goes, "worst": worst, "value_difference": difference}))
+    Ok(RepairFigures {
+        worst: appears.iter().chain(&goes).copied().fold(0.0, f64::max),
+        appears: median(appears),
+        goes: median(goes),
+        value_difference,
+    })
+}
+
+/// `setup` with a square obstacle at `cell`, if that fits the map and leaves the start free.
+fn obstructed(setup: &Setup, cell: Cell) -> Option<Setup> {
+    let old = &setup.world;
+    let pixels = old.map().geometry();
+    let side = (OBSTACLE_SIDE / pixels.size).round().max(1.0) as u32;
+    let middle = pixels.locate(old.geometry().centre(cell));
+    let corner = Cell {
+        x: middle.x - side as i32 / 2,
+        y: middle.y - side as i32 / 2,
+    };
+    let square = vec![OCCUPIED; (side * side) as usize];
+    let map = old.map().patched(corner, [side, side], &square).ok()?;
+    let world = Arc::new(World::new(old.spec().clone(), Arc::new(map)).ok()?);
+    world.is_free(setup.start).then(|| Setup { world, ..setup.clone() })
+}
+
+/// One repair against planning afresh.
+struct RepairComparison {
+    time_ratio: f64,
+    value_difference: f64,
+}
+
+/// Plans on `setup` with `planner`, whose library is from another map, and with a new planner.
+fn compare(planner: &mut Planner, settings: &Settings, setup: &Setup, task: &str) -> CliResult<RepairComparison> {
+    let idle = Watch::default();
+    let repaired = plan_timed(planner, setup, task, &idle)?;
+    let fresh = plan_timed(&mut Planner::new(settings.clone()), setup, task, &idle)?;
+    let value_difference = match (&repaired.plan, &fresh.plan) {
+        (Ok(repaired), Ok(fresh)) => greatest_difference(repaired, fresh),
+        // They agree that the obstacle leaves no way.
+        (Err(_), Err(_)) => 0.0,
+        // Only one has a plan, which counts as the greatest difference that values can have.
+        (Ok(_), Err(_)) | (Err(_), Ok(_)) => 1.0,
+    };
+    Ok(RepairComparison {
+        time_ratio: repaired.optimal_ms / fresh.optimal_ms,
+        value_difference,
+    })
+}
+
+fn greatest_difference(one: &Plan, other: &Plan) -> f64 {
+    let mut greatest = 0.0_f64;
+    for state in one.product.components().concat() {
+        for cell in one.product.world().free_cells() {
+            let difference = one.value(state, cell) - other.value(state, cell);
+            greatest = greatest.max(difference.abs());
+        }
+    }
+    greatest
 }

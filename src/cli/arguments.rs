@@ -1,0 +1,108 @@
+//! The arguments that several subcommands share: [`SetupArgs`] say where the robot is, and [`PlannerArgs`] how to
+//! plan. The two have no doc comments of their own, since clap would take those for a subcommand's help.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::error::{CliError, CliResult, warn};
+use super::setup::Setup;
+use crate::planner::{Method, Settings, Signals};
+use crate::text::{MIB, finite_number, normalise, suggestion};
+use crate::world::{Point, WorldFile};
+
+#[derive(clap::Args)]
+pub struct SetupArgs {
+    /// SetupArgs the robot starts, in metres [default: the world's `start`]
+    #[arg(long, value_name = "X,Y", allow_hyphen_values = true, value_parser = parse_point)]
+    start: Option<Point>,
+    /// A signal that is true; may be repeated
+    #[arg(long, value_name = "NAME")]
+    signal: Vec<String>,
+    /// What one step multiplies the worth of success by; 1 gives the greatest probability [default: from the map's size]
+    #[arg(long, value_name = "G", allow_negative_numbers = true)]
+    discount: Option<f64>,
+}
+
+impl SetupArgs {
+    /// Loads the world file at `path`, and puts the robot in it.
+    pub fn load(&self, path: &Path) -> CliResult<Setup> {
+        let file = WorldFile::load(path)?;
+        warn(&file.warnings);
+        let world = Arc::new(file.world(path)?);
+        let Some(start) = self.start.or(file.start_point()) else {
+            return Err(CliError::NoStart { world: path.to_owned() });
+        };
+        Ok(Setup {
+            start: world.geometry().locate(start),
+            signals: self.signals(&world.spec().signals)?,
+            world,
+        })
+    }
+
+    /// The signals that are true, which must be among those `declared`.
+    fn signals(&self, declared: &[String]) -> CliResult<Signals> {
+        let signals: Signals = self.signal.iter().map(|name| normalise(name)).collect();
+        if let Some(unknown) = signals.iter().find(|name| !declared.contains(name)) {
+            return Err(CliError::UnknownSignal {
+                name: unknown.clone(),
+                advice: suggestion(unknown, declared.iter().map(String::as_str)),
+            });
+        }
+        Ok(signals)
+    }
+
+    /// The default planner's settings, at the discount that was asked for.
+    pub fn settings(&self) -> Settings {
+        Settings {
+            discount: self.discount,
+            ..Settings::default()
+        }
+    }
+}
+
+fn parse_point(text: &str) -> Result<Point, &'static str> {
+    let numbers: Option<Vec<f64>> = text.split(',').map(finite_number).collect();
+    match numbers.as_deref() {
+        // A third number is a yaw, as in a world file's `start`. A plan does not depend on it.
+        Some(&[x, y] | &[x, y, _]) => Ok(Point::new(x, y)),
+        _ => Err("expected X,Y in metres, such as 2.0,-3.5"),
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Planner")]
+pub struct PlannerArgs {
+    /// Which planner runs
+    #[arg(long, value_enum, default_value_t)]
+    planner: Method,
+    /// The softmax temperature, in the units of --reward [default: 0, or a fiftieth of a step's worth for `action`]
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    temperature: Option<f64>,
+    /// The reward for success, for soft planners
+    #[arg(long, value_name = "R", default_value_t = Settings::default().reward)]
+    reward: f64,
+    /// The size of η when soft options are composed [default: 1 / temperature]
+    #[arg(long)]
+    eta: Option<f64>,
+    /// Makes a soft policy take its best move, as a robot would, and not sample one
+    #[arg(long)]
+    best_move: bool,
+    /// The memory for options and plans; a task that needs more runs on options alone
+    #[arg(long, value_name = "MIB", default_value_t = (Settings::default().memory_budget as u64 / MIB) as u32)]
+    memory_budget: u32,
+}
+
+impl PlannerArgs {
+    pub fn settings(&self, setup: &SetupArgs) -> Settings {
+        Settings {
+            method: self.planner,
+            discount: setup.discount,
+            temperature: self.temperature,
+            reward: self.reward,
+            eta: self.eta,
+            best_move: self.best_move,
+            schedule: None,
+            memory_budget: (self.memory_budget as usize).saturating_mul(MIB as usize),
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Composes the options for s2 and s3 by "or" and by "and", and compares each with solving for that goal directly.
+
+use std::sync::Arc;
+
+use super::norms::{Norms, relative_error};
+use super::paper::SOFTNESS;
+use crate::options::{Alphabet, Gcd, Objective, OptionLibrary, ReachOption, Role, SoftOption};
+use crate::render::ValueTable;
+use crate::solver::{Cancelled, Watch};
+use crate::task::Prop;
+use crate::world::World;
+
+const S2: Prop = 0;
+const S3: Prop = 1;
+
+// The sign of η chooses the connective.
+const OR: Gcd = Gcd { eta: 1.0 };
+const AND: Gcd = Gcd { eta: -1.0 };
+/// The two options count alike.
+const WEIGHT: f64 = 1.0;
+
+/// The relative errors of the two ways to compose, for one connective.
+pub struct CompositionErrors {
+    /// The generalised conjunction/disjunction of the options' action values.
+    pub gcd: Norms,
+    /// Lemma 1's mixture of the options.
+    pub mixture: Norms,
+}
+
+pub struct CompositionStudy {
+    /// For "or", and then for "and".
+    pub errors: [CompositionErrors; 2],
+    pub heat_maps: Vec<ValueTable>,
+}
+
+pub fn study(world: &Arc<World>) -> Result<CompositionStudy, Cancelled> {
+    let alphabet = Arc::new(Alphabet::new(world, |region| {
+        match world.spec().regions[region].name.as_str() {
+            "s2" => Some(S2),
+            "s3" => Some(S3),
+            _ => None,
+        }
+    }));
+    let objectives = [
+        objective(&alphabet, |props| props.contains(&S2)),
+        objective(&alphabet, |props| props.contains(&S3)),
+        objective(&alphabet, |props| props.contains(&S2) || props.contains(&S3)),
+        objective(&alphabet, |props| props.contains(&S2) && props.contains(&S3)),
+    ];
+    let watch = &Watch::default();
+    let library = OptionLibrary::new(world.clone(), SOFTNESS.discount, usize::MAX);
+    let hard = ReachOption::fetch_all(&library, &objectives, watch)?;
+    let [reach_s2, reach_s3, reach_either, reach_both] = &hard[..] else {
+        unreachable!("there is an option for each objective");
+    };
+
+    let composer = Composer {
+        world,
+        watch,
+        s2: SoftOption::solve(world, reach_s2, &SOFTNESS, watch)?,
+        s3: SoftOption::solve(world, reach_s3, &SOFTNESS, watch)?,
+    };
+    let either = composer.compose(OR, reach_either)?;
+    let both = composer.compose(AND, reach_both)?;
+    let heat_maps = vec![
+        composer.heat_map("(a) option for s2", &composer.s2)?,
+        composer.heat_map("(b) option for s3", &composer.s3)?,
+        composer.heat_map("(c) composed: s2 or s3", &either.option)?,
+        composer.heat_map("(d) composed: s2 and s3", &both.option)?,
+    ];
+    Ok(CompositionStudy {
+        errors: [either.errors, both.errors],
+        heat_maps,
+    })
+}
+
+/// To reach a letter whose propositions pass `is_goal`, by any way.
+fn objective(alphabet: &Arc<Alphabet>, is_goal: fn(&[Prop]) -> bool) -> Objective {
+    let mut roles = Vec::new();
+    for letter in &alphabet.letters {
+        roles.push(if is_goal(&letter.props) { Role::Goal } else { Role::Pass });
+    }
+    Objective {
+        alphabet: alphabet.clone(),
+        roles,
+    }
+}
+
+/// The two options that are composed.
+struct Composer<'a> {
+    world: &'a World,
+    watch: &'a Watch,
+    s2: SoftOption,
+    s3: SoftOption,
+}
+
+struct ComposedOption {
+    /// By the GCD of action values.
+    option: SoftOption,
+    errors: CompositionErrors,
+}
+
+impl Composer<'_> {
+    /// Composes the options by `gcd`, in both ways, towards the goal of `target`.
+    fn compose(&self, gcd: Gcd, target: &ReachOption) -> Result<ComposedOption, Cancelled> {
+        let parts = [(WEIGHT, &self.s2), (WEIGHT, &self.s3)];
+        let action_values = |cell| {
+            let offset = self.world.geometry().offset(cell);
+            gcd.compose(&parts.map(|(weight, part)| (weight, part.action_values(offset))))
+        };
+        let option = SoftOption::from_action_values(self.world, target, &SOFTNESS, action_values);
+        let mixture = SoftOption::mixture(self.world, target, &SOFTNESS, (gcd, &parts), self.watch)?;
+        let direct = SoftOption::solve(self.world, target, &SOFTNESS, self.watch)?;
+
+        // All policies agree in the goal, so it is left out of the errors.
+        let best = self.earned(&direct, 0.0)?;
+        let errors = CompositionErrors {
+            gcd: relative_error(&self.earned(&option, 0.0)?, &best),
+            mixture: relative_error(&self.earned(&mixture, 0.0)?, &best),
+        };
+        Ok(ComposedOption { option, errors })
+    }
+
+    fn heat_map(&self, title: &'static str, option: &SoftOption) -> Result<ValueTable, Cancelled> {
+        let values = self.earned(option, SOFTNESS.reward)?;
+        Ok(ValueTable { title, values })
+    }
+
+    /// What a policy earns from each cell, with the cells of its goal set to `at_goal`.
+    fn earned(&self, option: &SoftOption, at_goal: f64) -> Result<Vec<f64>, Cancelled> {
+        let mut values = option.earned(self.world, &option.objective, &SOFTNESS, self.watch)?;
+        for (cell, value) in self.world.geometry().cells().zip(&mut values) {
+            if option.objective.role_at(self.world, cell) == Role::Goal {
+                *value = at_goal;
+            }
+        }
+        Ok(values)
+    }
+}

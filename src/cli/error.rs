@@ -1,0 +1,67 @@
+//! What the command says on standard error, and how it then exits.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use crate::planner::PlanError;
+use crate::render::RenderError;
+use crate::solver::Cancelled;
+use crate::task::TaskError;
+use crate::text::printable;
+use crate::world::{Invalid, WorldError};
+
+const EXIT_BAD_INPUT: u8 = 2;
+const EXIT_IMPOSSIBLE: u8 = 3;
+
+pub type CliResult<T = ()> = Result<T, CliError>;
+
+/// Why a subcommand failed.
+#[derive(Debug, thiserror::Error)]
+pub enum CliError {
+    #[error("{} has no `start`; add one, or pass --start X,Y", world.display())]
+    NoStart { world: PathBuf },
+    #[error("unknown signal `{}`; {advice}", printable(name))]
+    UnknownSignal { name: String, advice: String },
+    #[error("{}: {cause}", printable_path(path))]
+    UnreadableTrack { path: PathBuf, cause: Invalid },
+    #[error("{}: line {line}: expected `x,y` or `x,y,caption`", printable_path(path))]
+    MalformedTrack { path: PathBuf, line: usize },
+    #[error("{0:#}")]
+    Task(#[from] TaskError),
+    #[error(transparent)]
+    World(#[from] WorldError),
+    #[error(transparent)]
+    Invalid(#[from] Invalid),
+    #[error(transparent)]
+    Plan(#[from] PlanError),
+    #[error(transparent)]
+    Render(#[from] RenderError),
+    #[error("cannot write the output: {0}")]
+    Output(#[from] io::Error),
+}
+
+fn printable_path(path: &Path) -> String {
+    printable(&path.to_string_lossy())
+}
+
+impl From<Cancelled> for CliError {
+    fn from(cancelled: Cancelled) -> Self {
+        Self::Plan(cancelled.into())
+    }
+}
+
+impl CliError {
+    pub fn exit_code(&self) -> ExitCode {
+        match self {
+            Self::Plan(PlanError::Impossible(_)) => ExitCode::from(EXIT_IMPOSSIBLE),
+            _ => ExitCode::from(EXIT_BAD_INPUT),
+        }
+    }
+}
+
+pub fn warn(warnings: &[String]) {
+    for warning in warnings {
+        eprintln!("warning: {warning}");
+    }
+}

@@ -1,0 +1,33 @@
+//! A world with the robot in it, on which tasks are planned.
+
+use std::sync::Arc;
+
+use super::error::CliResult;
+use crate::planner::{Request, Signals};
+use crate::task::{Formula, Task};
+use crate::world::{Cell, World};
+
+/// A loaded world, with the robot in it.
+#[derive(Clone)]
+pub struct Setup {
+    pub world: Arc<World>,
+    pub start: Cell,
+    /// Those that are true.
+    pub signals: Signals,
+}
+
+impl Setup {
+    /// Parses `text`, and checks its names against the world.
+    pub fn formula(&self, text: &str) -> CliResult<Formula> {
+        let formula = Formula::parse(text)?;
+        formula.check_names(self.world.spec().names())?;
+        Ok(formula)
+    }
+
+    /// The request to plan the task `text` from the start.
+    pub fn request(&self, text: &str) -> CliResult<Request> {
+        let formula = self.formula(text)?;
+        let task = Arc::new(Task::compile(formula)?);
+        Ok(Request::new(self.world.clone(), task, self.start, self.signals.clone()))
+    }
+}

@@ -1,0 +1,57 @@
+//! Times the planner, from a task's text to its first action and to its final policy.
+
+use std::time::Instant;
+
+use super::error::CliResult;
+use super::setup::Setup;
+use crate::planner::{Plan, PlanError, Planner, Request};
+use crate::solver::Watch;
+
+const MS_PER_SECOND: f64 = 1e3;
+
+pub struct Stopwatch {
+    began: Instant,
+}
+
+impl Stopwatch {
+    pub fn start() -> Self {
+        Self { began: Instant::now() }
+    }
+
+    pub fn elapsed_ms(&self) -> f64 {
+        self.began.elapsed().as_secs_f64() * MS_PER_SECOND
+    }
+
+    /// The time until `plan` has given its first action. A policy may do work when it is asked, so it is asked.
+    pub fn ms_until_action(&self, plan: &Plan, request: &Request) -> f64 {
+        std::hint::black_box(plan.step(request.state, request.cell));
+        self.elapsed_ms()
+    }
+}
+
+/// A plan, or why the planner gave none, with the time that took.
+pub struct TimedPlan {
+    pub plan: Result<Plan, PlanError>,
+    pub first_action_ms: f64,
+    pub optimal_ms: f64,
+}
+
+/// Plans the task `text`. Fails only if that is no task for this world.
+pub fn plan_timed(planner: &mut Planner, setup: &Setup, text: &str, watch: &Watch) -> CliResult<TimedPlan> {
+    let stopwatch = Stopwatch::start();
+    let request = setup.request(text)?;
+    let mut first_action_ms = None;
+    let plan = planner.plan(&request, watch, &mut |first_plan| {
+        first_action_ms = Some(stopwatch.ms_until_action(first_plan, &request));
+    });
+    let optimal_ms = match &plan {
+        Ok(plan) => stopwatch.ms_until_action(plan, &request),
+        Err(_) => stopwatch.elapsed_ms(),
+    };
+    Ok(TimedPlan {
+        plan,
+        // If no earlier plan came, the final one gave the first action.
+        first_action_ms: first_action_ms.unwrap_or(optimal_ms),
+        optimal_ms,
+    })
+}

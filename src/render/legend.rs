@@ -1,0 +1,134 @@
+//! The legend beside a map. Lengths are in pixels.
+
+use plotters::prelude::*;
+
+use super::canvas::{Area, BODY_TEXT, Drawn, SMALL_TEXT, font};
+use super::palette::{HeatScale, INFLATED, INK, OBSTACLE, UNKNOWN, heat, hue};
+use super::trail::Trail;
+use crate::text::{printable, shortened};
+
+/// How much of a name is shown, here and on the map.
+pub const NAME_CHARS: usize = 32;
+/// The radius of the dot that marks the start, here and on the map.
+pub const START_RADIUS: i32 = 6;
+
+const MAX_TRAILS: usize = 14;
+/// The lines kept for all but the trails: the kinds of ground, the start, the heat scale and gaps.
+const OTHER_LINES: usize = 11;
+const LINE_HEIGHT: i32 = 24;
+
+const MARK_WIDTH: i32 = 22;
+const MARK_HEIGHT: i32 = 16;
+const TRAIL_THICKNESS: i32 = 4;
+const TEXT_LEFT: i32 = 32;
+
+const SCALE_WIDTH: i32 = 240;
+/// Where the scale's greatest value starts, so that it ends with the scale.
+const SCALE_HIGH_LEFT: i32 = 194;
+
+/// What a map shows, besides its ground.
+pub struct MapLegend<'a> {
+    pub has_start: bool,
+    pub trails: &'a [Trail],
+    pub scale: Option<HeatScale>,
+}
+
+/// One line of a legend.
+struct LegendLine<'a> {
+    name: &'a str,
+    colour: RGBColor,
+    swatch: Swatch,
+}
+
+/// The sample of a colour that stands before its name.
+enum Swatch {
+    Bar { height: i32 },
+    Dot,
+}
+
+impl MapLegend<'_> {
+    /// The room that the legend needs.
+    pub fn height(&self) -> u32 {
+        let lines = self.trails.len().min(MAX_TRAILS) + OTHER_LINES;
+        lines as u32 * LINE_HEIGHT as u32
+    }
+
+    pub fn draw(&self, area: &Area) -> Drawn {
+        let mut top = 0;
+        for line in self.lines() {
+            line.draw(area, top)?;
+            top += LINE_HEIGHT;
+        }
+        if let Some(scale) = self.scale {
+            draw_scale(area, scale, top + LINE_HEIGHT)?;
+        }
+        Ok(())
+    }
+
+    fn lines(&self) -> Vec<LegendLine<'_>> {
+        let ground = |name, colour| LegendLine {
+            name,
+            colour,
+            swatch: Swatch::Bar { height: MARK_HEIGHT },
+        };
+        let mut lines = vec![
+            ground("obstacle", OBSTACLE),
+            ground("inflated zone", INFLATED),
+            ground("unknown", UNKNOWN),
+        ];
+        if self.has_start {
+            lines.push(LegendLine {
+                name: "start",
+                colour: INK,
+                swatch: Swatch::Dot,
+            });
+        }
+        for (index, trail) in self.trails.iter().enumerate().take(MAX_TRAILS) {
+            lines.push(LegendLine {
+                name: &trail.name,
+                colour: hue(index),
+                swatch: Swatch::Bar {
+                    height: TRAIL_THICKNESS,
+                },
+            });
+        }
+        lines
+    }
+}
+
+impl LegendLine<'_> {
+    fn draw(&self, area: &Area, top: i32) -> Drawn {
+        let middle = top + MARK_HEIGHT / 2;
+        let fill = self.colour.filled();
+        match self.swatch {
+            Swatch::Dot => area.draw(&Circle::new((MARK_WIDTH / 2, middle), START_RADIUS, fill))?,
+            Swatch::Bar { height } => {
+                let corners = [(0, middle - height / 2), (MARK_WIDTH, middle + height / 2)];
+                area.draw(&Rectangle::new(corners, fill))?;
+            }
+        }
+        let name = shortened(&printable(self.name), NAME_CHARS);
+        area.draw_text(&name, &font(BODY_TEXT), (TEXT_LEFT, top))?;
+        Ok(())
+    }
+}
+
+/// Three lines from `top` down: a caption, the colours, and the values at their ends.
+fn draw_scale(area: &Area, scale: HeatScale, top: i32) -> Drawn {
+    area.draw_text("value in the first stage", &font(BODY_TEXT), (0, top))?;
+
+    let bar_top = top + LINE_HEIGHT;
+    for x in 0..SCALE_WIDTH {
+        let colour = heat(f64::from(x) / f64::from(SCALE_WIDTH - 1));
+        area.draw(&Rectangle::new(
+            [(x, bar_top), (x + 1, bar_top + MARK_HEIGHT)],
+            colour.filled(),
+        ))?;
+    }
+
+    let values_top = bar_top + LINE_HEIGHT;
+    let style = font(SMALL_TEXT);
+    area.draw_text(&format!("≤ {:.4}", scale.low), &style, (0, values_top))?;
+    area.draw_text(&format!("{:.4}", scale.high), &style, (SCALE_HIGH_LEFT, values_top))?;
+    Ok(())
+}

@@ -1,0 +1,63 @@
+//! The lines that show a route on a map.
+
+use nalgebra::Vector2;
+
+use crate::planner::Plan;
+use crate::world::{Point, along};
+
+/// A trail's direction at a point is taken from this many points before it to this many after.
+const SMOOTHING: usize = 2;
+/// A stretch shorter than this many metres has no direction.
+const MIN_STRETCH: f64 = 1e-12;
+
+/// A part of a route, with its entry in the legend.
+pub struct Trail {
+    pub name: String,
+    pub points: Vec<Point>,
+}
+
+impl Trail {
+    /// The route of `plan`, with one trail for each stage of the task. Each starts where the one before it ends.
+    pub(super) fn stages_of(plan: &Plan) -> Vec<Self> {
+        let product = &plan.product;
+        let request = &product.request;
+        let grid = request.world.geometry();
+
+        let mut trails = Vec::new();
+        let mut state = request.state;
+        let mut points = vec![grid.centre(request.cell)];
+        for step in plan.route() {
+            let here = grid.centre(step.cell);
+            points.push(here);
+            if step.state != state {
+                let goal = product
+                    .alphabet
+                    .describe(product.letter_at(step.cell), request.task.names());
+                let name = format!("{}. to {goal} ({state})", trails.len() + 1);
+                trails.push(Self { name, points });
+                points = vec![here];
+                state = step.state;
+            }
+        }
+        trails
+    }
+
+    /// Points at most `spacing` apart, on a line that keeps `to_the_right` of the trail. Both are in metres.
+    pub(super) fn dots(&self, spacing: f64, to_the_right: f64) -> Vec<Point> {
+        let shifted: Vec<Point> = (0..self.points.len())
+            .map(|index| self.points[index] + self.right_at(index) * to_the_right)
+            .collect();
+        shifted
+            .windows(2)
+            .flat_map(|ends| along(ends[0], ends[1], spacing))
+            .collect()
+    }
+
+    /// The unit vector to the right of the trail at one of its points, or zero where it has no direction.
+    fn right_at(&self, index: usize) -> Vector2<f64> {
+        let behind = self.points[index.saturating_sub(SMOOTHING)];
+        let ahead = self.points[(index + SMOOTHING).min(self.points.len() - 1)];
+        let forward = (ahead - behind).try_normalize(MIN_STRETCH).unwrap_or_default();
+        Vector2::new(forward.y, -forward.x)
+    }
+}
