@@ -38,10 +38,12 @@ impl Planner {
     /// # Errors
     /// [`Error::BadInput`] if a file cannot be read or makes no world.
     pub fn load(world_file: impl AsRef<Path>) -> Result<Self, Error> {
-        let file = WorldFile::load(world_file.as_ref()).map_err(bad_input)?;
+        let path = world_file.as_ref();
+        let file = WorldFile::load(path).map_err(bad_input)?;
+        let world = file.world(path).map_err(bad_input)?;
         Ok(Self {
-            world: Arc::new(file.world(world_file.as_ref()).map_err(bad_input)?),
-            start: file.start.map(|pose| pose.translation.vector.into()),
+            world: Arc::new(world),
+            start: file.start_point().map(Into::into),
             warnings: file.warnings,
             planner: planner::Planner::new(Settings::default()),
         })
@@ -64,27 +66,21 @@ impl Planner {
     /// [`Error::BadInput`] for a malformed task, an unknown region or a start that is not free, and
     /// [`Error::Impossible`] for a task that cannot be done.
     pub fn plan(&mut self, task: &str, start: [f64; 2]) -> Result<Plan, Error> {
-        let (task, start, watch) = (
-            Arc::new(Task::parse(task).map_err(bad_input)?),
-            Point::from(start),
-            Watch::default(),
-        );
-        let cell = self.world.geometry().locate(start);
-        let planned = self.planner.plan(
-            &Request::new(self.world.clone(), task, cell, Signals::new()),
-            &watch,
-            &mut |_| {},
-        );
-        let evaluated = planned.and_then(|plan| {
-            Ok(Plan {
-                guarantee: plan.evaluate(&watch)?,
-                plan,
-            })
-        });
-        evaluated.map_err(|error| match error {
+        let task = Arc::new(Task::parse(task).map_err(bad_input)?);
+        let cell = self.world.geometry().locate(Point::from(start));
+        let request = Request::new(self.world.clone(), task, cell, Signals::new());
+        self.plan_and_evaluate(&request).map_err(|error| match error {
             PlanError::Impossible(reason) => Error::Impossible(reason),
             other => bad_input(other),
         })
+    }
+
+    fn plan_and_evaluate(&mut self, request: &Request) -> Result<Plan, PlanError> {
+        let watch = Watch::default();
+        // The caller waits for the final plan, so the first one is of no use.
+        let plan = self.planner.plan(request, &watch, &mut |_first_plan| {})?;
+        let guarantee = plan.evaluate(&watch)?;
+        Ok(Plan { plan, guarantee })
     }
 }
 
@@ -109,8 +105,12 @@ impl Plan {
     /// The centres of the cells on the route without slips, the start's first, as x and y in metres.
     pub fn path(&self) -> Vec<[f64; 2]> {
         let request = &self.plan.product.request;
-        let cells = std::iter::once(request.cell).chain(self.plan.route().into_iter().map(|step| step.cell));
-        cells.map(|cell| request.world.geometry().centre(cell).into()).collect()
+        let grid = request.world.geometry();
+        let mut path = vec![grid.centre(request.cell).into()];
+        for step in self.plan.route() {
+            path.push(grid.centre(step.cell).into());
+        }
+        path
     }
 }
 

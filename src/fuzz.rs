@@ -6,13 +6,19 @@ use std::sync::Arc;
 
 use crate::executor::{Config, Executor, Worker};
 use crate::planner::Settings;
-use crate::task::Task;
-use crate::world::{Cell, Occupancy, Pose, WorldFile, decode_text};
+use crate::task::{Task, quote};
+use crate::world::{Cell, Invalid, Occupancy, Pose, WorldFile, decode_text};
+
+/// An automaton with this many states is not written out, as that would slow the fuzzer.
+const MAX_WRITTEN_STATES: usize = 50;
 
 /// The bytes as a task.
 pub fn formula(bytes: &[u8]) {
     match Task::parse(&String::from_utf8_lossy(bytes)) {
-        Ok(task) if task.dfa().open_states() < 50 => drop((task.warnings(), task.to_hoa())),
+        Ok(task) if task.dfa().open_states() < MAX_WRITTEN_STATES => {
+            let _warnings = task.warnings();
+            let _written = task.to_hoa();
+        }
         Ok(_) => {}
         Err(error) => assert!(!format!("{error:#}").contains('\0')),
     }
@@ -20,96 +26,126 @@ pub fn formula(bytes: &[u8]) {
 
 /// The bytes as a world file, which is then driven in. It may name no file outside an empty folder.
 pub fn world(bytes: &[u8]) {
-    let text = decode_text(bytes).ok().filter(|text| !text.contains(['/', '\\']));
-    if let Some(WorldFile {
-        spec,
-        map: Some(map),
-        start,
-        ..
-    }) = text.and_then(|text| WorldFile::parse(&text, Path::new("/nonexistent/w")).ok())
-    {
-        let task = spec
-            .names()
-            .next()
-            .map_or("true".to_owned(), |name| format!("F {}", crate::task::quote(name)));
-        let mut executor = Executor::new(Config::default(), spec);
-        executor.handle_map(Ok(map));
-        drive(&mut executor, start.unwrap_or_default(), &task);
+    let Ok(text) = decode_text(bytes) else {
+        return;
+    };
+    if text.contains(['/', '\\']) {
+        return;
     }
+    let Ok(file) = WorldFile::parse(&text, Path::new("/nonexistent/w")) else {
+        return;
+    };
+    let Some(map) = file.map else {
+        return;
+    };
+    let task = match file.spec.names().next() {
+        Some(name) => format!("F {}", quote(name)),
+        None => "true".to_owned(),
+    };
+    let mut executor = Executor::new(Config::default(), file.spec);
+    executor.handle_map(Ok(map));
+    drive(&mut executor, file.start.unwrap_or_default(), &task);
 }
 
 /// The bytes as a grid message, an update of it, and a pose on it.
 pub fn grid(bytes: &[u8]) {
-    let Some((header, data)) = bytes.split_at_checked(16) else {
+    const REGIONS: &str = "regions: {a: {circle: [1, 1, 0.5]}, b: {rect: [2, 0, 3, 1]}}";
+
+    let Some(input) = GridInput::of(bytes) else {
         return;
     };
-    // Most bytes stand for small numbers, and the rest for those that break things.
-    let odd = [
-        0.0,
-        -1.0,
-        1e-10,
-        1e-4,
-        1e3,
-        1e9,
-        65_536.0,
-        f64::from(u32::MAX),
-        f64::MAX,
-        f64::INFINITY,
-        f64::NAN,
-        0.05,
-    ];
-    let number = |index: usize, unit: f64| {
-        odd.get(usize::from(255 - header[index]))
-            .copied()
-            .unwrap_or(f64::from(header[index] % 32) * unit)
-    };
-    let values = |count: u64| {
-        data.iter()
-            .map(|byte| byte.cast_signed())
-            .cycle()
-            .take(count.min(1024) as usize)
-            .collect::<Vec<_>>()
-    };
-    let (size, patch) = (
-        [0, 1].map(|index| number(index, 1.0) as u32),
-        [8, 9].map(|index| number(index, 0.25) as u32),
-    );
-    let (origin, turn) = (
-        [number(3, -0.01), number(4, -0.01)],
-        [
-            if header[5] > 200 { number(5, 0.1) } else { 0.0 },
-            0.0,
-            number(6, 0.01),
-            number(7, 1.0),
-        ],
-    );
-    let map = Occupancy::from_message(
-        size,
-        number(2, 0.02) as f32,
-        origin,
-        turn,
-        values(u64::from(size[0]) * u64::from(size[1])),
-    );
-    let corner = Cell {
-        x: number(10, 0.5) as i32,
-        y: number(11, 0.5) as i32,
-    };
-    let patched = map
-        .as_ref()
-        .ok()
-        .map(|map| map.patched(corner, patch, &values(u64::from(patch[0]) * u64::from(patch[1]))));
-    let regions = "regions: {a: {circle: [1, 1, 0.5]}, b: {rect: [2, 0, 3, 1]}}";
-    let mut executor = Executor::new(
-        Config::default(),
-        WorldFile::parse(regions, Path::new("")).unwrap_or_default().spec,
-    );
-    for map in [Some(map), patched].into_iter().flatten() {
+    let map = input.map();
+    let updated = map.as_ref().ok().map(|map| input.update(map));
+    let spec = WorldFile::parse(REGIONS, Path::new("")).unwrap_or_default().spec;
+    let mut executor = Executor::new(Config::default(), spec);
+    for map in std::iter::once(map).chain(updated) {
         executor.handle_map(map.map(Arc::new));
-        drive(
-            &mut executor,
-            Pose::new([number(12, 0.1), number(13, 0.1)].into(), number(14, 0.2)),
-            "F a & G !b",
-        );
+        drive(&mut executor, input.pose(), "F a & G !b");
+    }
+}
+
+/// The numbers that break things. The highest bytes stand for these, from 255 down.
+const ODD_NUMBERS: [f64; 12] = [
+    0.0,
+    -1.0,
+    1e-10,
+    1e-4,
+    1e3,
+    1e9,
+    65_536.0,
+    u32::MAX as f64,
+    f64::MAX,
+    f64::INFINITY,
+    f64::NAN,
+    0.05,
+];
+/// Any other byte stands for one of this many small multiples of a unit.
+const MULTIPLES: u8 = 32;
+/// Only a byte above this tilts the map, so that most maps are level enough to be accepted.
+const LEVEL_UP_TO: u8 = 200;
+/// The most values that a map or an update is given.
+const MAX_VALUES: u64 = 1024;
+
+/// The number that `byte` stands for.
+fn number(byte: u8, unit: f64) -> f64 {
+    match ODD_NUMBERS.get(usize::from(u8::MAX - byte)) {
+        Some(&odd) => odd,
+        None => f64::from(byte % MULTIPLES) * unit,
+    }
+}
+
+/// The input of [`grid`]: a byte for each figure, and then the occupancy values.
+struct GridInput<'a> {
+    map: [u8; 8],
+    update: [u8; 4],
+    /// The last byte is spare.
+    pose: [u8; 4],
+    data: &'a [u8],
+}
+
+impl<'a> GridInput<'a> {
+    fn of(bytes: &'a [u8]) -> Option<Self> {
+        let (&map, rest) = bytes.split_first_chunk()?;
+        let (&update, rest) = rest.split_first_chunk()?;
+        let (&pose, data) = rest.split_first_chunk()?;
+        Some(Self {
+            map,
+            update,
+            pose,
+            data,
+        })
+    }
+
+    fn map(&self) -> Result<Occupancy, Invalid> {
+        let [width, height, resolution, x, y, tilt, turn_z, turn_w] = self.map;
+        let size = [number(width, 1.0) as u32, number(height, 1.0) as u32];
+        let resolution = number(resolution, 0.02) as f32;
+        let origin = [number(x, -0.01), number(y, -0.01)];
+        let tilt = if tilt > LEVEL_UP_TO { number(tilt, 0.1) } else { 0.0 };
+        let orientation = [tilt, 0.0, number(turn_z, 0.01), number(turn_w, 1.0)];
+        Occupancy::from_message(size, resolution, origin, orientation, self.values(size))
+    }
+
+    fn update(&self, map: &Occupancy) -> Result<Occupancy, Invalid> {
+        let [width, height, x, y] = self.update;
+        let size = [number(width, 0.25) as u32, number(height, 0.25) as u32];
+        let corner = Cell {
+            x: number(x, 0.5) as i32,
+            y: number(y, 0.5) as i32,
+        };
+        map.patched(corner, size, &self.values(size))
+    }
+
+    fn pose(&self) -> Pose {
+        let [x, y, yaw, _] = self.pose;
+        Pose::new([number(x, 0.1), number(y, 0.1)].into(), number(yaw, 0.2))
+    }
+
+    /// The data, repeated to fill a block of this size.
+    fn values(&self, [width, height]: [u32; 2]) -> Vec<i8> {
+        let count = (u64::from(width) * u64::from(height)).min(MAX_VALUES);
+        let values = self.data.iter().map(|byte| byte.cast_signed());
+        values.cycle().take(count as usize).collect()
     }
 }
 
@@ -170,7 +206,10 @@ motion: {moves: 8, slip: 0.1}\nregions: {c: {circle: [1, 1, 0.5]}, p: {polygon: 
         }
 
         #[test]
-        fn no_grid_message_breaks_the_executor(header: [u8; 16], data in prop::collection::vec(prop_oneof![60 => Just(0), 1 => any::<u8>()], 0..40)) {
+        fn no_grid_message_breaks_the_executor(
+            header: [u8; 16],
+            data in prop::collection::vec(prop_oneof![60 => Just(0), 1 => any::<u8>()], 0..40),
+        ) {
             super::grid(&[&header[..], &data].concat());
         }
     }

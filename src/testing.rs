@@ -4,30 +4,32 @@ use std::path::Path;
 use std::sync::Arc;
 
 use proptest::prelude::*;
+use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::world::{World, WorldFile};
 
+const DEFAULT_SEED: u64 = 1;
+
 /// Property tests are seeded. `PROPTEST_RNG_SEED` picks another seed, and `LTL_NAV_CASES` multiplies the cases.
 pub fn seeded(cases: u32) -> Config {
     let factor = std::env::var("LTL_NAV_CASES").map_or(1, |factor| factor.parse().unwrap());
-    let config = Config::default();
-    let rng_seed = if config.rng_seed == RngSeed::Random {
-        RngSeed::Fixed(1)
-    } else {
-        config.rng_seed
-    };
-    Config {
+    let mut config = Config {
         cases: cases * factor,
-        rng_seed,
         failure_persistence: None,
-        ..config
+        ..Config::default()
+    };
+    // The default has read the environment, so it is random only if no seed was picked there.
+    if config.rng_seed == RngSeed::Random {
+        config.rng_seed = RngSeed::Fixed(DEFAULT_SEED);
     }
+    config
 }
 
 /// The lines of a file of reference answers.
 pub fn cases(name: &str) -> Vec<serde_json::Value> {
-    let text = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(name)).unwrap();
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(name);
+    let text = std::fs::read_to_string(path).unwrap();
     text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
@@ -37,18 +39,17 @@ pub fn world_file(text: &str) -> WorldFile {
 
 /// A world with cells of a metre and a robot of no size.
 pub fn world(text: &str) -> Arc<World> {
-    Arc::new(
-        world_file(&format!("cell_size: 1\nrobot_radius: 0\n{text}"))
-            .world(Path::new(""))
-            .unwrap(),
-    )
+    let file = world_file(&format!("cell_size: 1\nrobot_radius: 0\n{text}"));
+    Arc::new(file.world(Path::new("")).unwrap())
 }
 
 /// A random small world, with the regions `a`, `b`, `c` and `h`, of which `a` and `b` may overlap.
 #[derive(Clone, Debug)]
 pub struct Sketch {
     pub width: usize,
+    /// The characters of a text grid, top row first.
     pub cells: Vec<char>,
+    /// Further lines of the world file.
     pub settings: String,
 }
 
@@ -62,34 +63,40 @@ impl Sketch {
     }
 }
 
+/// What is drawn at random places of a sketch. Later marks cover earlier ones, so `a`, `b` and `c` come last.
+const MARKS: [char; 8] = ['h', 'h', 'd', 'a', 'b', 'c', 'a', 'b'];
+/// The shares of cells that are blocked.
+const DENSITIES: &[f64] = &[0.002, 0.05, 0.2];
+
 /// Sketches with sides of up to `side` cells, and every motion model.
 pub fn sketches(side: usize) -> impl Strategy<Value = Sketch> {
-    use prop::sample::{Index, select};
-    let grid = (2..=side, 2..=side, select(&[0.002, 0.05, 0.2][..])).prop_flat_map(|(width, height, density)| {
-        (
-            Just(width),
-            prop::collection::vec(prop::bool::weighted(density), width * height),
-            any::<[Index; 8]>(),
-        )
+    let grids = (2..=side, 2..=side, select(DENSITIES)).prop_flat_map(|(width, height, density)| {
+        let blocked = prop::collection::vec(prop::bool::weighted(density), width * height);
+        let places = any::<[Index; MARKS.len()]>();
+        (Just(width), blocked, places)
     });
-    let settings = (
-        select(&[4, 8, 8][..]),
-        select(&[0.0, 0.1, 0.3, 0.9][..]),
-        select(&["sides", "sides", "others", "adjacent"][..]),
-    );
-    (grid, settings, select(&["fatal", "blocking"][..])).prop_map(
-        |((width, blocked, marks), (moves, slip, slip_to), obstacles)| {
-            let mut cells: Vec<char> = blocked.iter().map(|&blocked| if blocked { '#' } else { '.' }).collect();
-            for (mark, place) in "hhdabcab".chars().zip(marks) {
-                cells[place.index(blocked.len())] = mark;
-            }
-            Sketch {
-                width,
-                cells,
-                settings: format!(
-                    "obstacles: {obstacles}\nmotion: {{moves: {moves}, slip: {slip}, slip_to: {slip_to}}}"
-                ),
-            }
-        },
-    )
+    let obstacles = select(&["fatal", "blocking"][..]);
+    (grids, motions(), obstacles).prop_map(|((width, blocked, places), motion, obstacles)| Sketch {
+        width,
+        cells: drawn_cells(&blocked, &places),
+        settings: format!("obstacles: {obstacles}\nmotion: {motion}"),
+    })
+}
+
+/// Values for a world file's `motion`. The defaults are listed twice, so that they come more often.
+fn motions() -> impl Strategy<Value = String> {
+    let moves = select(&[4, 8, 8][..]);
+    let slips = select(&[0.0, 0.1, 0.3, 0.9][..]);
+    let slip_tos = select(&["sides", "sides", "others", "adjacent"][..]);
+    (moves, slips, slip_tos)
+        .prop_map(|(moves, slip, slip_to)| format!("{{moves: {moves}, slip: {slip}, slip_to: {slip_to}}}"))
+}
+
+/// The `blocked` cells, with [`MARKS`] drawn over them at `places`.
+fn drawn_cells(blocked: &[bool], places: &[Index]) -> Vec<char> {
+    let mut cells: Vec<char> = blocked.iter().map(|&blocked| if blocked { '#' } else { '.' }).collect();
+    for (mark, place) in MARKS.into_iter().zip(places) {
+        cells[place.index(blocked.len())] = mark;
+    }
+    cells
 }
