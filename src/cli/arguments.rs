@@ -12,7 +12,7 @@ use crate::world::{Point, WorldFile};
 
 #[derive(clap::Args)]
 pub struct SetupArgs {
-    /// SetupArgs the robot starts, in metres [default: the world's `start`]
+    /// Where the robot starts, in metres [default: the world's `start`]
     #[arg(long, value_name = "X,Y", allow_hyphen_values = true, value_parser = parse_point)]
     start: Option<Point>,
     /// A signal that is true; may be repeated

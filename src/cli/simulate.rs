@@ -28,7 +28,8 @@ pub struct SimulateArgs {
     #[arg(long)]
     task: String,
     /// How many runs to sample
-    #[arg(long, value_name = "N", default_value_t = DEFAULT_RUNS, value_parser = clap::value_parser!(u64).range(1..=MAX_RUNS))]
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_RUNS)]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=MAX_RUNS))]
     runs: u64,
     /// The same seed gives the same runs
     #[arg(long, value_name = "S", default_value_t = 0)]

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::error::{CliError, CliResult};
-use crate::render::Trail;
+use crate::render::MapTrail;
 use crate::text::finite_number;
 use crate::world::{Point, read_text};
 
@@ -16,7 +16,7 @@ struct TrackPoint<'a> {
 }
 
 /// Each run of lines with one caption is a trail, which has at least one point. The first line may be a header.
-pub fn read_trails(path: &Path) -> CliResult<Vec<Trail>> {
+pub fn read_trails(path: &Path) -> CliResult<Vec<MapTrail>> {
     let text = read_text(path).map_err(|cause| CliError::UnreadableTrack {
         path: path.to_owned(),
         cause,
@@ -48,7 +48,7 @@ fn parse_line(line: &str) -> Option<TrackPoint<'_>> {
     })
 }
 
-fn append(trails: &mut Vec<Trail>, point: &TrackPoint) {
+fn append(trails: &mut Vec<MapTrail>, point: &TrackPoint) {
     if let Some(trail) = trails.last_mut()
         && trail.name == point.caption
     {
@@ -60,7 +60,7 @@ fn append(trails: &mut Vec<Trail>, point: &TrackPoint) {
         Some(&end) => vec![end, point.at],
         None => vec![point.at],
     };
-    trails.push(Trail {
+    trails.push(MapTrail {
         name: point.caption.to_owned(),
         points,
     });

@@ -9,7 +9,7 @@ use plotters::prelude::*;
 use super::error::{RenderError, RenderFault};
 use super::palette::INK;
 
-pub type Area<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
+pub type Canvas<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
 pub type Drawn = Result<(), Box<dyn std::error::Error>>;
 
 const FONT_FAMILY: &str = "sans-serif";
@@ -38,7 +38,7 @@ pub fn font(size: u32) -> TextStyle<'static> {
 }
 
 /// Lets `draw` fill a white canvas, and writes that to `path`.
-pub fn save(path: &Path, size: PixelSize, draw: impl FnOnce(&Area) -> Drawn) -> Result<(), RenderError> {
+pub fn save(path: &Path, size: PixelSize, draw: impl FnOnce(&Canvas) -> Drawn) -> Result<(), RenderError> {
     let is_png = path
         .extension()
         .is_some_and(|extension| extension.eq_ignore_ascii_case("png"));
@@ -51,7 +51,7 @@ pub fn save(path: &Path, size: PixelSize, draw: impl FnOnce(&Area) -> Drawn) -> 
         .map_err(|error| RenderError::new(path, error))
 }
 
-fn drawn_image(size: PixelSize, draw: impl FnOnce(&Area) -> Drawn) -> Result<RgbImage, RenderFault> {
+fn drawn_image(size: PixelSize, draw: impl FnOnce(&Canvas) -> Drawn) -> Result<RgbImage, RenderFault> {
     // The font is built in, so that a robot with none installed draws the same picture.
     plotters::style::register_font(FONT_FAMILY, FontStyle::Normal, dejavu::sans::regular())
         .map_err(|_| RenderFault::NoFont)?;

@@ -2,9 +2,9 @@
 
 use plotters::prelude::*;
 
-use super::canvas::{Area, BODY_TEXT, Drawn, SMALL_TEXT, font};
+use super::canvas::{BODY_TEXT, Canvas, Drawn, SMALL_TEXT, font};
 use super::palette::{HeatScale, INFLATED, INK, OBSTACLE, UNKNOWN, heat, hue};
-use super::trail::Trail;
+use super::trail::MapTrail;
 use crate::text::{printable, shortened};
 
 /// How much of a name is shown, here and on the map.
@@ -29,7 +29,7 @@ const SCALE_HIGH_LEFT: i32 = 194;
 /// What a map shows, besides its ground.
 pub struct MapLegend<'a> {
     pub has_start: bool,
-    pub trails: &'a [Trail],
+    pub trails: &'a [MapTrail],
     pub scale: Option<HeatScale>,
 }
 
@@ -53,7 +53,7 @@ impl MapLegend<'_> {
         lines as u32 * LINE_HEIGHT as u32
     }
 
-    pub fn draw(&self, area: &Area) -> Drawn {
+    pub fn draw(&self, area: &Canvas) -> Drawn {
         let mut top = 0;
         for line in self.lines() {
             line.draw(area, top)?;
@@ -97,7 +97,7 @@ impl MapLegend<'_> {
 }
 
 impl LegendLine<'_> {
-    fn draw(&self, area: &Area, top: i32) -> Drawn {
+    fn draw(&self, area: &Canvas, top: i32) -> Drawn {
         let middle = top + MARK_HEIGHT / 2;
         let fill = self.colour.filled();
         match self.swatch {
@@ -114,7 +114,7 @@ impl LegendLine<'_> {
 }
 
 /// Three lines from `top` down: a caption, the colours, and the values at their ends.
-fn draw_scale(area: &Area, scale: HeatScale, top: i32) -> Drawn {
+fn draw_scale(area: &Canvas, scale: HeatScale, top: i32) -> Drawn {
     area.draw_text("value in the first stage", &font(BODY_TEXT), (0, top))?;
 
     let bar_top = top + LINE_HEIGHT;

@@ -6,13 +6,13 @@ use plotters::coord::types::RangedCoordf64;
 use plotters::element::BitMapElement;
 use plotters::prelude::*;
 
-use super::canvas::{Area, BODY_TEXT, Drawn, PixelSize, SMALL_TEXT, font, save};
+use super::canvas::{BODY_TEXT, Canvas, Drawn, PixelSize, SMALL_TEXT, font, save};
 use super::error::RenderError;
 use super::legend::{MapLegend, NAME_CHARS, START_RADIUS};
 use super::names::name_places;
 use super::palette::{HeatScale, INK, hue};
 use super::raster::paint;
-use super::trail::Trail;
+use super::trail::MapTrail;
 use super::view::{View, rounded};
 use crate::planner::Plan;
 use crate::text::{printable, shortened};
@@ -62,7 +62,7 @@ pub struct MapPicture<'a> {
     pub world: &'a World,
     pub title: String,
     pub start: Option<Point>,
-    pub trails: Vec<Trail>,
+    pub trails: Vec<MapTrail>,
     /// A plan whose value in its first DFA state is drawn as a heat map.
     pub plan: Option<&'a Plan>,
 }
@@ -76,7 +76,7 @@ impl<'a> MapPicture<'a> {
             world: &request.world,
             title: format!("{task}    probability {probability:.4}"),
             start: Some(request.world.geometry().centre(request.cell)),
-            trails: Trail::stages_of(plan),
+            trails: MapTrail::stages_of(plan),
             plan: Some(plan),
         }
     }
@@ -117,7 +117,7 @@ impl<'a> MapPicture<'a> {
     }
 
     /// Draws the map's layers, from the bottom one up.
-    fn draw_map(&self, area: &Area, view: &View, scale: Option<HeatScale>) -> Drawn {
+    fn draw_map(&self, area: &Canvas, view: &View, scale: Option<HeatScale>) -> Drawn {
         let mut chart = ChartBuilder::on(area)
             .x_label_area_size(BOTTOM - BOTTOM_MARGIN)
             .y_label_area_size(LEFT - LEFT_MARGIN)
@@ -153,7 +153,7 @@ impl<'a> MapPicture<'a> {
         Ok(())
     }
 
-    fn draw_names(&self, area: &Area, chart: &Chart, view: &View) -> Drawn {
+    fn draw_names(&self, area: &Canvas, chart: &Chart, view: &View) -> Drawn {
         let style = font(BODY_TEXT);
         let map_left = LEFT as i32;
         let map_right = map_left + view.size.width as i32;

@@ -16,6 +16,6 @@ pub use charts::{Curve, ValueTable, convergence_chart, value_tables};
 pub use error::RenderError;
 pub use map::MapPicture;
 pub use report::report;
-pub use trail::Trail;
+pub use trail::MapTrail;
 #[cfg(feature = "ros")]
 pub use {names::name_places, palette::hue};

@@ -11,12 +11,12 @@ const SMOOTHING: usize = 2;
 const MIN_STRETCH: f64 = 1e-12;
 
 /// A part of a route, with its entry in the legend.
-pub struct Trail {
+pub struct MapTrail {
     pub name: String,
     pub points: Vec<Point>,
 }
 
-impl Trail {
+impl MapTrail {
     /// The route of `plan`, with one trail for each stage of the task. Each starts where the one before it ends.
     pub(super) fn stages_of(plan: &Plan) -> Vec<Self> {
         let product = &plan.product;

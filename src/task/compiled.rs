@@ -1,6 +1,6 @@
 //! A task, ready to plan for.
 
-use super::dfa::{Dfa, Transition};
+use super::dfa::{Dfa, DfaTransition};
 use super::error::TaskError;
 use super::formula::Formula;
 use super::lexer::quote;
@@ -51,7 +51,7 @@ impl Task {
     }
 
     /// The transitions that leave `state`, self-loop included.
-    pub fn transitions(&self, state: DfaState) -> Result<Vec<Transition>, TaskError> {
+    pub fn transitions(&self, state: DfaState) -> Result<Vec<DfaTransition>, TaskError> {
         self.dfa.transitions(state)
     }
 

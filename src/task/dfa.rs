@@ -22,7 +22,7 @@ pub struct Dfa {
 
 /// The letters that lead from some state to `next`.
 #[derive(Debug)]
-pub struct Transition {
+pub struct DfaTransition {
     pub next: DfaState,
     pub guard: Guard,
 }
@@ -119,8 +119,8 @@ impl Dfa {
     /// For each open state, the fewest letters that satisfy the task from it, or else [`NO_RANK`].
     pub fn ranks(&self) -> Vec<u32> {
         let mut ranks = vec![NO_RANK; self.open_states()];
-        for arrival in reaching_satisfied(&self.diagram, Words::AtLeastOne) {
-            ranks[arrival.state.index()] = arrival.letters;
+        for reaching in reaching_satisfied(&self.diagram, Words::AtLeastOne) {
+            ranks[reaching.state.index()] = reaching.letters;
         }
         ranks
     }
@@ -151,11 +151,11 @@ impl Dfa {
     }
 
     /// The transitions that leave `state`, self-loop included.
-    pub fn transitions(&self, state: DfaState) -> Result<Vec<Transition>, TaskError> {
+    pub fn transitions(&self, state: DfaState) -> Result<Vec<DfaTransition>, TaskError> {
         let mut transitions = Vec::new();
         for next in self.successors(state) {
             let guard = self.guard(state, |other| other == next)?;
-            transitions.push(Transition { next, guard });
+            transitions.push(DfaTransition { next, guard });
         }
         Ok(transitions)
     }

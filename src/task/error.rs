@@ -18,7 +18,7 @@ pub type Span = Range<usize>;
 pub struct TaskError {
     fault: TaskFault,
     /// `None` for a fault of the task as a whole.
-    place: Option<Place>,
+    place: Option<TextPlace>,
 }
 
 /// What is wrong with a task.
@@ -122,7 +122,7 @@ impl TaskError {
     pub(super) fn at(text: &str, span: Span, fault: TaskFault) -> Self {
         Self {
             fault,
-            place: Some(Place::of(text, span)),
+            place: Some(TextPlace::of(text, span)),
         }
     }
 
@@ -154,7 +154,7 @@ impl std::error::Error for TaskError {}
 
 /// A place in a task, ready to show.
 #[derive(Clone, Debug, PartialEq, Eq)]
-struct Place {
+struct TextPlace {
     /// In characters, from 1.
     column: usize,
     /// The text around the place, on one line.
@@ -163,7 +163,7 @@ struct Place {
     marks: String,
 }
 
-impl Place {
+impl TextPlace {
     fn of(text: &str, span: Span) -> Self {
         let start = &text[..span.start];
         let before = match start.char_indices().rev().nth(CONTEXT_CHARS) {

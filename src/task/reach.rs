@@ -16,19 +16,19 @@ pub enum Words {
 }
 
 /// An open state that reaches `SATISFIED`, with the letters it takes.
-pub struct Arrival {
+pub struct ReachingState {
     pub state: DfaState,
     pub letters: u32,
 }
 
 /// The open states from which `words` satisfy the task, nearest first.
-pub fn reaching_satisfied(diagram: &Diagram, words: Words) -> Vec<Arrival> {
+pub fn reaching_satisfied(diagram: &Diagram, words: Words) -> Vec<ReachingState> {
     let branches_needed: u8 = match words {
         Words::AtLeastOne => 1,
         Words::All => 2,
     };
     let graph = ReversedDiagram::of(diagram);
-    let mut arrivals = Vec::new();
+    let mut found = Vec::new();
     let mut branches_arrived = vec![0; diagram.tests.len()];
     // Free edges go to the front and the others to the back, so the queue stays ordered by letters.
     let mut queue = VecDeque::from([(Jump::State(DfaState::SATISFIED), 0)]);
@@ -36,7 +36,7 @@ pub fn reaching_satisfied(diagram: &Diagram, words: Words) -> Vec<Arrival> {
         for source in graph.sources(reached) {
             match source {
                 Jump::State(state) => {
-                    arrivals.push(Arrival {
+                    found.push(ReachingState {
                         state,
                         letters: letters + 1,
                     });
@@ -52,7 +52,7 @@ pub fn reaching_satisfied(diagram: &Diagram, words: Words) -> Vec<Arrival> {
             }
         }
     }
-    arrivals
+    found
 }
 
 /// An index into [`ReversedDiagram::edges`].

@@ -1,6 +1,6 @@
 use proptest::prelude::*;
 
-use super::dfa::Transition;
+use super::dfa::DfaTransition;
 use super::normal_form::MAX_NAMES;
 use super::parser::{MAX_BYTES, MAX_DEPTH};
 use super::*;
@@ -120,7 +120,7 @@ proptest! {
         let task = Task::parse(&formula.text()).unwrap();
         let holds = |name: &str| letter >> name[1..].parse::<u8>().unwrap() & 1 == 1;
         for state in task.dfa().states() {
-            for Transition { next, guard } in task.transitions(state).unwrap() {
+            for DfaTransition { next, guard } in task.transitions(state).unwrap() {
                 let guard = Task::parse(&guard.text(task.names())).unwrap();
                 let taken = guard.read(guard.dfa().initial(), holds) == DfaState::SATISFIED;
                 prop_assert_eq!(taken, task.read(state, holds) == next);

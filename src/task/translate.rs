@@ -34,7 +34,7 @@ pub fn translate(formula: &NormalForm) -> Result<Dfa, TaskError> {
     let goal_alone = Explorer::new(&mut progression, TRUE, &[]).explore(goal)?;
     let valid: Vec<Bdd> = reaching_satisfied(&goal_alone.dfa.diagram, Words::All)
         .iter()
-        .map(|arrival| goal_alone.states[arrival.state.index()])
+        .map(|reaching| goal_alone.states[reaching.state.index()])
         .collect();
     // A second pass would then find the same.
     if valid.is_empty() && invariant == TRUE {

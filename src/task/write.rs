@@ -1,6 +1,6 @@
 //! The automaton as Graphviz DOT and in the Hanoi Omega-Automata format.
 
-use super::dfa::{Dfa, Transition};
+use super::dfa::{Dfa, DfaTransition};
 use super::error::{Counted, TaskError};
 use super::formula::Formula;
 use super::state::DfaState;
@@ -22,7 +22,7 @@ pub fn dot(formula: &Formula, dfa: &Dfa) -> Result<String, TaskError> {
         format!("  start -> {};", dfa.initial()),
     ];
     for state in dfa.states() {
-        for Transition { next, guard } in dfa.transitions(state)? {
+        for DfaTransition { next, guard } in dfa.transitions(state)? {
             let label = dot_label(&guard.text(formula.names()));
             let style = if next == DfaState::VIOLATED {
                 ", style=dashed"
@@ -64,7 +64,7 @@ pub fn hoa(formula: &Formula, dfa: &Dfa) -> Result<String, TaskError> {
     for state in dfa.states().chain(END_STATES) {
         let accepting = if state == DfaState::SATISFIED { " {0}" } else { "" };
         lines.push(format!("State: {} \"{state}\"{accepting}", number(state)));
-        for Transition { next, guard } in dfa.transitions(state)? {
+        for DfaTransition { next, guard } in dfa.transitions(state)? {
             lines.push(format!("[{}] {}", guard.hoa_label(), number(next)));
         }
     }

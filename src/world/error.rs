@@ -171,7 +171,11 @@ pub enum PixelsError {
     Damaged { reason: String },
     #[error("the image is cut short: {file_bytes} bytes cannot hold {width} × {height} pixels")]
     CutShort { file_bytes: u64, width: u32, height: u32 },
-    #[error("the image takes {} MiB to decode, and the limit is {}; save it as 8-bit grey", bytes / MIB, limit_bytes / MIB)]
+    #[error(
+        "the image takes {} MiB to decode, and the limit is {}; save it as 8-bit grey",
+        bytes / MIB,
+        limit_bytes / MIB
+    )]
     TooLarge { bytes: u64, limit_bytes: u64 },
 }
 

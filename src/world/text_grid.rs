@@ -14,13 +14,13 @@ const BLOCKED_MARK: char = '#';
 const FREE_MARK: char = '.';
 
 /// What a text grid shows.
-pub struct Drawing {
+pub struct DrawnWorld {
     pub map: Occupancy,
     pub regions: Vec<Region>,
 }
 
 /// Reads a world file's `grid`, whose top row comes first, by its `legend`.
-pub fn parse(grid: Texts, legend: Option<Named<Texts>>, cell_size: f64) -> Result<Drawing, Invalid> {
+pub fn parse(grid: Texts, legend: Option<Named<Texts>>, cell_size: f64) -> Result<DrawnWorld, Invalid> {
     let legend = match legend {
         Some(entries) => Legend::parse(entries)?,
         None => Legend::default(),
@@ -48,7 +48,7 @@ pub fn parse(grid: Texts, legend: Option<Named<Texts>>, cell_size: f64) -> Resul
         regions.push(Region { name, shape });
     }
     let map = Occupancy::new(geometry, cells.values)?;
-    Ok(Drawing { map, regions })
+    Ok(DrawnWorld { map, regions })
 }
 
 /// What the characters of a grid stand for.

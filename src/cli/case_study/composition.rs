@@ -54,19 +54,19 @@ pub fn study(world: &Arc<World>) -> Result<CompositionStudy, Cancelled> {
         unreachable!("there is an option for each objective");
     };
 
-    let composer = Composer {
+    let pair = OptionPair {
         world,
         watch,
         s2: SoftOption::solve(world, reach_s2, &SOFTNESS, watch)?,
         s3: SoftOption::solve(world, reach_s3, &SOFTNESS, watch)?,
     };
-    let either = composer.compose(OR, reach_either)?;
-    let both = composer.compose(AND, reach_both)?;
+    let either = pair.compose(OR, reach_either)?;
+    let both = pair.compose(AND, reach_both)?;
     let heat_maps = vec![
-        composer.heat_map("(a) option for s2", &composer.s2)?,
-        composer.heat_map("(b) option for s3", &composer.s3)?,
-        composer.heat_map("(c) composed: s2 or s3", &either.option)?,
-        composer.heat_map("(d) composed: s2 and s3", &both.option)?,
+        pair.heat_map("(a) option for s2", &pair.s2)?,
+        pair.heat_map("(b) option for s3", &pair.s3)?,
+        pair.heat_map("(c) composed: s2 or s3", &either.option)?,
+        pair.heat_map("(d) composed: s2 and s3", &both.option)?,
     ];
     Ok(CompositionStudy {
         errors: [either.errors, both.errors],
@@ -87,7 +87,7 @@ fn objective(alphabet: &Arc<Alphabet>, is_goal: fn(&[Prop]) -> bool) -> Objectiv
 }
 
 /// The two options that are composed.
-struct Composer<'a> {
+struct OptionPair<'a> {
     world: &'a World,
     watch: &'a Watch,
     s2: SoftOption,
@@ -100,7 +100,7 @@ struct ComposedOption {
     errors: CompositionErrors,
 }
 
-impl Composer<'_> {
+impl OptionPair<'_> {
     /// Composes the options by `gcd`, in both ways, towards the goal of `target`.
     fn compose(&self, gcd: Gcd, target: &ReachOption) -> Result<ComposedOption, Cancelled> {
         let parts = [(WEIGHT, &self.s2), (WEIGHT, &self.s3)];

@@ -7,7 +7,7 @@ use crate::planner::{Method, Plan, PlanError, Planner, Request, Settings};
 use crate::solver::Watch;
 
 /// One planner on one task.
-pub struct Trial {
+pub struct PaperTrial {
     pub probability: f64,
     /// The value at the start before each sweep.
     pub convergence: Vec<f64>,
@@ -19,7 +19,7 @@ pub struct Trial {
 pub struct PlannerTrials {
     pub published: &'static PublishedPlanner,
     /// In the order of [`TASKS`].
-    pub trials: Vec<Trial>,
+    pub trials: Vec<PaperTrial>,
 }
 
 pub fn run_all(setup: &Setup) -> CliResult<Vec<PlannerTrials>> {
@@ -34,7 +34,7 @@ pub fn run_all(setup: &Setup) -> CliResult<Vec<PlannerTrials>> {
     Ok(planners)
 }
 
-fn trial(request: &Request, method: Method) -> Result<Trial, PlanError> {
+fn trial(request: &Request, method: Method) -> Result<PaperTrial, PlanError> {
     let watch = Watch::default();
     let plan_with = |settings| Planner::new(settings).plan(request, &watch, &mut |_| {});
     let swept = plan_with(paper_settings(method))?;
@@ -50,7 +50,7 @@ fn trial(request: &Request, method: Method) -> Result<Trial, PlanError> {
     } else {
         swept.evaluate(&watch)?
     };
-    Ok(Trial {
+    Ok(PaperTrial {
         probability: guarantee.probability,
         convergence: swept.report.convergence,
         earned,

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use plotters::prelude::*;
 
-use crate::render::canvas::{Area, BODY_TEXT, Drawn, PixelSize, SMALL_TEXT, font, save};
+use crate::render::canvas::{BODY_TEXT, Canvas, Drawn, PixelSize, SMALL_TEXT, font, save};
 use crate::render::error::RenderError;
 use crate::render::palette::{INK, hue};
 
@@ -35,7 +35,7 @@ pub fn convergence_chart(path: &Path, title: &str, curves: &[Curve]) -> Result<(
     save(path, SIZE, |area| draw(area, title, curves))
 }
 
-fn draw(area: &Area, title: &str, curves: &[Curve]) -> Drawn {
+fn draw(area: &Canvas, title: &str, curves: &[Curve]) -> Drawn {
     let sweeps = curves.iter().map(|curve| curve.values.len()).max().unwrap_or(1);
     let greatest = curves
         .iter()

@@ -5,7 +5,7 @@ use std::path::Path;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use crate::render::canvas::{Area, BODY_TEXT, Drawn, PixelSize, font, save};
+use crate::render::canvas::{BODY_TEXT, Canvas, Drawn, PixelSize, font, save};
 use crate::render::error::RenderError;
 use crate::render::palette::{INK, OBSTACLE, heat};
 use crate::world::World;
@@ -47,7 +47,7 @@ pub fn value_tables(path: &Path, world: &World, top: f64, tables: &[ValueTable])
     })
 }
 
-fn draw_table(area: &Area, world: &World, top: f64, table: &ValueTable) -> Drawn {
+fn draw_table(area: &Canvas, world: &World, top: f64, table: &ValueTable) -> Drawn {
     let grid = world.geometry();
     debug_assert_eq!(table.values.len(), grid.area());
     area.draw_text(table.title, &font(TITLE_TEXT), (SIDE_MARGIN, TITLE_TOP))?;
