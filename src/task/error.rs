@@ -17,8 +17,8 @@ pub type Span = Range<usize>;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TaskError {
     fault: TaskFault,
-    /// `None` for a fault of the task as a whole.
-    place: Option<TextPlace>,
+    /// `None` for a fault of the task as a whole. It is boxed to keep every `Result` that holds a task's error small.
+    place: Option<Box<TextPlace>>,
 }
 
 /// What is wrong with a task.
@@ -122,7 +122,7 @@ impl TaskError {
     pub(super) fn at(text: &str, span: Span, fault: TaskFault) -> Self {
         Self {
             fault,
-            place: Some(TextPlace::of(text, span)),
+            place: Some(Box::new(TextPlace::of(text, span))),
         }
     }
 
