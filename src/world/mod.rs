@@ -33,7 +33,6 @@ pub use error::MessageError;
 pub use error::{Invalid, WorldError};
 pub use file::WorldFile;
 pub use geometry::{Cell, Geometry, Point, Pose, along};
-pub use labels::LabelSetId;
 pub use model::World;
 #[cfg_attr(
     not(test),
