@@ -121,7 +121,7 @@ fn outlook(plan: &Plan, from: Standpoint, exact: Option<Guarantee>, speed: f64) 
     let Standpoint { state, cell } = from;
     let grid = plan.product.world().geometry();
     let steps: Vec<_> = plan.steps(state, cell).collect();
-    let guarantee = exact.unwrap_or_else(|| plan.estimate_from(state, cell));
+    let guarantee = exact.unwrap_or_else(|| plan.estimate_along(state, cell, &steps));
     let forecast = Forecast {
         probability: guarantee.probability,
         is_exact: guarantee.error < EXACT,

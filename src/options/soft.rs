@@ -95,7 +95,8 @@ impl SoftOption {
         world: &World,
         hard: &ReachOption,
         softness: &Softness,
-        (gcd, parts): (Gcd, &[(f64, &Self)]),
+        gcd: Gcd,
+        parts: &[(f64, &Self)],
         watch: &Watch,
     ) -> Result<Self, Cancelled> {
         let weights: Vec<f64> = parts.iter().map(|&(weight, _)| weight).collect();

@@ -1,7 +1,7 @@
 //! The constants of the softmax Bellman operator.
 
 use super::objective::Role;
-use crate::solver::{Discount, Schedule};
+use crate::solver::{Discount, SweepOrder};
 
 /// Where sweeps are counted, the systems that they rest on are solved to this share of their tolerance.
 const INNER_TOLERANCE_SHARE: f64 = 1e-4;
@@ -14,7 +14,7 @@ pub struct Softness {
     pub temperature: f64,
     /// The paper's α, in whose units the temperature and all soft values are.
     pub reward: f64,
-    pub schedule: Schedule,
+    pub schedule: SweepOrder,
 }
 
 impl Softness {
@@ -33,12 +33,12 @@ impl Softness {
     }
 
     /// For the linear systems that evaluate a fixed policy, whose sweeps nobody counts.
-    pub fn evaluation(&self) -> Schedule {
+    pub fn evaluation(&self) -> SweepOrder {
         match self.schedule {
-            Schedule::Synchronous { tolerance } => Schedule::InPlace {
+            SweepOrder::Synchronous { tolerance } => SweepOrder::InPlace {
                 tolerance: INNER_TOLERANCE_SHARE * tolerance,
             },
-            in_place @ Schedule::InPlace { .. } => in_place,
+            in_place @ SweepOrder::InPlace { .. } => in_place,
         }
     }
 }

@@ -161,12 +161,6 @@ impl Plan {
         evaluate(self.chain(), Situation::new(state, cell), watch)
     }
 
-    /// [`Plan::estimate_along`] the plan's own steps.
-    pub fn estimate_from(&self, state: DfaState, cell: Cell) -> Guarantee {
-        let steps: Vec<Step> = self.steps(state, cell).collect();
-        self.estimate_along(state, cell, &steps)
-    }
-
     /// A quick estimate of [`Plan::evaluate_from`]: the value, with the discount of the route taken out again.
     /// `steps` are the [`Plan::steps`] from that state and cell.
     pub fn estimate_along(&self, state: DfaState, cell: Cell, steps: &[Step]) -> Guarantee {

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::error::PlanError;
 use crate::options::Softness;
-use crate::solver::{Discount, Model, Schedule};
+use crate::solver::{Discount, Model, SweepOrder};
 use crate::world::World;
 
 const DEFAULT_REWARD: f64 = 100.0;
@@ -58,7 +58,7 @@ pub struct Settings {
     /// Makes a soft policy take its best move, and not sample one.
     pub best_move: bool,
     /// `None` iterates in place, from the optimal values. The case study iterates as the paper does.
-    pub schedule: Option<Schedule>,
+    pub schedule: Option<SweepOrder>,
     /// In bytes, for the library and the product together.
     pub memory_budget: usize,
 }
@@ -137,7 +137,7 @@ impl Settings {
             discount,
             temperature,
             reward: self.reward,
-            schedule: self.schedule.unwrap_or(Schedule::InPlace { tolerance }),
+            schedule: self.schedule.unwrap_or(SweepOrder::InPlace { tolerance }),
         })
     }
 

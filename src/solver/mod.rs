@@ -32,6 +32,6 @@ pub use field::Field;
 pub use model::Model;
 pub use problem::{EMPTY_LETTER, Entry, Problem};
 pub use soft::{soft_max, soft_policy};
-pub use sweeps::{BellmanOperator, LayerCell, Schedule, Sweeps};
+pub use sweeps::{BellmanOperator, LayerCell, SweepOrder, Sweeps};
 pub use watch::{Cancelled, Watch};
 pub use wavefront::{repair, solve};

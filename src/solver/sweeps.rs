@@ -5,14 +5,14 @@ use crate::world::{Cell, Geometry};
 
 /// How backups are ordered, and when they stop: after a sweep that changes no value by more than the tolerance.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Schedule {
+pub enum SweepOrder {
     /// Each sweep reads the one before, as in the paper, whose tables count such sweeps.
     Synchronous { tolerance: f64 },
     /// Each backup reads the newest values, which takes far fewer sweeps in a good order.
     InPlace { tolerance: f64 },
 }
 
-impl Schedule {
+impl SweepOrder {
     fn tolerance(self) -> f64 {
         match self {
             Self::Synchronous { tolerance } | Self::InPlace { tolerance } => tolerance,
@@ -50,7 +50,7 @@ pub struct Sweeps<'a> {
     pub grid: &'a Geometry,
     /// The cells that a sweep backs up, in turn. All others keep their values.
     pub order: &'a [LayerCell],
-    pub schedule: Schedule,
+    pub schedule: SweepOrder,
     pub watch: &'a Watch,
 }
 
@@ -70,8 +70,8 @@ impl Sweeps<'_> {
     /// Backs up each cell once, and gives the greatest change.
     fn sweep(&self, values: &mut [Vec<f64>], operator: &impl BellmanOperator) -> f64 {
         let snapshot = match self.schedule {
-            Schedule::Synchronous { .. } => Some(values.to_vec()),
-            Schedule::InPlace { .. } => None,
+            SweepOrder::Synchronous { .. } => Some(values.to_vec()),
+            SweepOrder::InPlace { .. } => None,
         };
         let mut change = 0.0_f64;
         for &at in self.order {

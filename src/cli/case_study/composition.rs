@@ -109,7 +109,7 @@ impl OptionPair<'_> {
             gcd.compose(&parts.map(|(weight, part)| (weight, part.action_values(offset))))
         };
         let option = SoftOption::from_action_values(self.world, target, &SOFTNESS, action_values);
-        let mixture = SoftOption::mixture(self.world, target, &SOFTNESS, (gcd, &parts), self.watch)?;
+        let mixture = SoftOption::mixture(self.world, target, &SOFTNESS, gcd, &parts, self.watch)?;
         let direct = SoftOption::solve(self.world, target, &SOFTNESS, self.watch)?;
 
         // All policies agree in the goal, so it is left out of the errors.

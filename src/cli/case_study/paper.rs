@@ -7,7 +7,7 @@ use crate::cli::error::CliResult;
 use crate::cli::setup::Setup;
 use crate::options::Softness;
 use crate::planner::{Method, Signals};
-use crate::solver::{Discount, Schedule};
+use crate::solver::{Discount, SweepOrder};
 use crate::world::WorldFile;
 
 const WORLD: &str = include_str!("../../../config/case_study.yaml");
@@ -27,7 +27,7 @@ pub const SOFTNESS: Softness = Softness {
     },
     temperature: 1.0,
     reward: 100.0,
-    schedule: Schedule::Synchronous { tolerance: 0.001 },
+    schedule: SweepOrder::Synchronous { tolerance: 0.001 },
 };
 
 /// One figure for each of [`TASKS`].

@@ -11,7 +11,7 @@ use crate::planner::policy::Situation;
 use crate::planner::product::Product;
 use crate::planner::refine::OptimalPolicy;
 use crate::solver::{
-    BellmanOperator, Cancelled, LayerCell, NO_MOVES, Schedule, Sweeps, Watch, action_values, soft_max,
+    BellmanOperator, Cancelled, LayerCell, NO_MOVES, SweepOrder, Sweeps, Watch, action_values, soft_max,
 };
 use crate::task::DfaState;
 use crate::world::Cell;
@@ -83,7 +83,7 @@ impl SoftMdp {
     fn initial_values(&self) -> StateValues {
         // The optimal values are a head start. But the paper counts its sweeps from zero, and options alone may not
         // attain those values.
-        let is_in_place = matches!(self.softness.schedule, Schedule::InPlace { .. });
+        let is_in_place = matches!(self.softness.schedule, SweepOrder::InPlace { .. });
         let has_head_start = is_in_place && self.repertoire == Repertoire::MovesAndOptions;
         let scale = if has_head_start { self.softness.success() } else { 0.0 };
 
