@@ -5,18 +5,29 @@ ltl_nav:
     state_file: ""
     pose_source: tf
     map_frame: map
+    odom_frame: odom
     base_frame: base_link
     drive: differential
     cmd_vel_stamped: false
     use_sim_time: false
     memory_budget: 1024
+    scan_topics: [scan]
+    cloud_topics: [""]
+    min_obstacle_height: 0.08
+    max_obstacle_height: 2.0
+    require_sensors: false
+    sensor_timeout: 1.0
+    obstacle_lifetime: 60.0
     control_rate: 20.0
     max_linear_speed: 0.5
     max_angular_speed: 1.5
+    min_linear_speed: 0.0
+    min_angular_speed: 0.0
     max_linear_acceleration: 1.0
     max_angular_acceleration: 3.0
     lookahead: 1.0
     pose_timeout: 0.5
+    correction_timeout: 4.0
     jump_distance: 0.5
     blocked_timeout: 30.0
     leave_inflation: true

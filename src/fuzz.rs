@@ -5,8 +5,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::executor::{Config, Executor, Worker};
+use crate::locate::Fix;
 use crate::planner::Settings;
 use crate::task::{Task, quote};
+use crate::time::RosTime;
 use crate::world::{Cell, Invalid, Occupancy, Pose, WorldFile, decode_text};
 
 /// An automaton with this many states is not written out, as that would slow the fuzzer.
@@ -150,10 +152,7 @@ impl<'a> GridInput<'a> {
 }
 
 fn drive(executor: &mut Executor, pose: Pose, task: &str) {
-    executor.handle_pose(Ok(crate::locate::Fix {
-        pose,
-        time: crate::time::RosTime::ZERO,
-    }));
+    executor.handle_pose(Ok(Fix::uncorrected(pose, RosTime::ZERO)));
     executor.handle_task(task, Some(1));
     let mut worker = Worker::new(Settings::default());
     while let Some(job) = executor.poll_job() {

@@ -40,7 +40,15 @@ mod planner;
 mod render;
 #[cfg(feature = "ros")]
 mod ros;
-#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the simulator node runs it"))]
+#[cfg_attr(
+    not(feature = "ros"),
+    allow(dead_code, unused_imports, reason = "only the node runs it")
+)]
+mod sense;
+#[cfg_attr(
+    not(feature = "ros"),
+    allow(dead_code, unused_imports, reason = "only the simulator node runs it")
+)]
 mod sim;
 mod solver;
 mod task;

@@ -35,6 +35,11 @@ impl RosTime {
         Duration::from_nanos(u64::try_from(nanos).unwrap_or(0))
     }
 
+    /// The seconds from `earlier` to this moment, which are negative if `earlier` is in fact later.
+    pub fn seconds_after(self, earlier: Self) -> f64 {
+        self.nanos.saturating_sub(earlier.nanos) as f64 / NANOS_PER_SECOND
+    }
+
     /// The time between two moments, in whichever order they come.
     pub fn distance(self, other: Self) -> Duration {
         Duration::from_nanos(self.nanos.abs_diff(other.nanos))

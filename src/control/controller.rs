@@ -2,28 +2,70 @@
 
 use std::time::Duration;
 
-use nalgebra::Vector2;
-
-use super::course::aim;
-use super::leg::{Leg, Way};
+use super::base::{CommandHistory, DeadBand, Delay, DelayEstimator, Traction};
+use super::guard::{Intent, Outset, Safeguard};
+use super::leg::{Ground, Leg, Way};
 use super::limits::Limits;
-use super::steering::{Change, Target, limited, towards};
-use super::terrain::{Ground, Terrain};
+use super::optimiser::{Errand, Horizon, Optimiser};
+use super::places::inner_point;
+use super::pursuit::{Pursuer, pursue};
+use super::vicinity::Vicinity;
 use crate::locate::{RobotState, Velocity};
+use crate::sense::SensedObstacles;
+use crate::time::RosTime;
+use crate::world::{Outline, Point, Pose};
 
-/// How far, in radians, the direction of travel may be from the way out of the inflated zone.
-const ESCAPE_TOLERANCE: f64 = 0.4;
+/// A robot that is measured to go this many metres a second faster than it was told to is rolling by itself.
+const RUNAWAY: f64 = 0.25;
+/// Its commands of this long before the measurement are compared with that.
+const RUNAWAY_SPAN: Duration = Duration::from_millis(1200);
+/// A mover within this many metres of the robot's rim is what holds it up.
+const MOVER_IN_THE_WAY: f64 = 1.0;
+/// The optimiser is given a path this many times as long as its window reaches, since paths wind.
+const PATH_PER_REACH: f64 = 1.6;
+
+/// The time of a command.
+#[derive(Clone, Copy, Debug)]
+pub struct Tick {
+    pub now: RosTime,
+    /// Since the last command.
+    pub elapsed: Duration,
+}
+
+/// What keeps the robot from going as its leg asks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Hindrance {
+    /// Something that moves is close by.
+    Mover,
+    /// The robot has been commanded and has not moved, for this long.
+    Stuck(Duration),
+}
 
 pub struct Controller {
     limits: Limits,
-    last_command: Velocity,
+    outline: Outline,
+    optimiser: Optimiser,
+    history: CommandHistory,
+    delay: DelayEstimator,
+    traction: Traction,
+    dead_band: DeadBand,
+    is_near_mover: bool,
+    /// The poses that the optimiser last chose, in the map frame.
+    trajectory: Vec<Pose>,
 }
 
 impl Controller {
-    pub fn new(limits: Limits) -> Self {
+    pub fn new(limits: Limits, outline: Outline) -> Self {
         Self {
             limits,
-            last_command: Velocity::ZERO,
+            optimiser: Optimiser::new(&outline),
+            outline,
+            history: CommandHistory::default(),
+            delay: DelayEstimator::default(),
+            traction: Traction::default(),
+            dead_band: DeadBand::default(),
+            is_near_mover: false,
+            trajectory: Vec::new(),
         }
     }
 
@@ -31,121 +73,177 @@ impl Controller {
         self.limits = limits;
     }
 
+    /// What was meant by the last command. With a dead band, that is its mean.
     pub fn last_command(&self) -> Velocity {
-        self.last_command
+        self.history.last_command()
+    }
+
+    pub fn delay(&self) -> Delay {
+        self.delay.delay()
+    }
+
+    pub fn trajectory(&self) -> &[Pose] {
+        &self.trajectory
+    }
+
+    pub fn hindrance(&self) -> Option<Hindrance> {
+        let stuck = self.traction.stuck_for().map(Hindrance::Stuck);
+        stuck.or(self.is_near_mover.then_some(Hindrance::Mover))
+    }
+
+    /// A new task gets a new try.
+    pub fn forget_hindrance(&mut self) {
+        self.traction = Traction::default();
+    }
+
+    /// How many metres of path a leg should have.
+    pub fn reach(&self, optimises: bool) -> f64 {
+        if optimises {
+            PATH_PER_REACH * Horizon::new(&self.limits, &self.outline).reach
+        } else {
+            self.limits.lookahead
+        }
     }
 
     /// Stops at once, whatever the limits of acceleration.
-    pub fn halt(&mut self) {
-        self.last_command = Velocity::ZERO;
+    pub fn halt(&mut self, tick: Tick) -> Velocity {
+        self.traction.excuse();
+        self.trajectory.clear();
+        self.is_near_mover = false;
+        self.send(Velocity::ZERO, tick)
     }
 
-    /// The velocity to send, `elapsed` after the last.
-    pub fn follow(&mut self, leg: &Leg, robot: &RobotState, ground: Ground, elapsed: Duration) -> Velocity {
-        let position = robot.position();
-        let terrain = Terrain::new(ground, &leg.areas, position);
-        let target = match &leg.way {
-            Way::Stay => None,
-            Way::Straight(point) => Some(Target {
-                point: *point,
-                is_escape: false,
-            }),
-            Way::Escape(point) => Some(Target {
-                point: *point,
-                is_escape: true,
-            }),
-            Way::Along(path) => {
-                let point = aim(path, position, &terrain, self.limits.lookahead);
-                point.map(|point| Target {
-                    point,
-                    is_escape: false,
-                })
-            }
-        };
-        let room = |direction: Vector2<f64>, reach: f64| {
-            let direction = robot.pose.rotation * direction;
-            let goal = target.map_or(position, |target| target.point);
-            if !matches!(leg.way, Way::Escape(_)) {
-                return terrain.room(position, goal, direction, reach);
-            }
-            // The way out is through blocked cells, so the robot is only held to it.
-            let is_on_the_way = direction.angle(&(goal - position)) < ESCAPE_TOLERANCE;
-            if is_on_the_way && terrain.can_escape(position, goal) {
-                f64::INFINITY
-            } else {
-                0.0
-            }
-        };
-        let change = Change {
-            last: self.last_command,
-            wanted: target.map_or(Velocity::ZERO, |target| towards(&self.limits, &robot.pose, target)),
-            seconds: elapsed.as_secs_f64(),
-        };
-        let command = limited(&self.limits, &change, room);
-        self.last_command = if command.is_finite() { command } else { Velocity::ZERO };
-        self.last_command
+    fn send(&mut self, command: Velocity, tick: Tick) -> Velocity {
+        let command = if command.is_finite() { command } else { Velocity::ZERO };
+        self.history.record(command, tick.now, tick.elapsed, &self.limits);
+        self.dead_band.apply(command, tick.elapsed, &self.limits)
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::control::{Area, Areas, Drive, Path};
-    use crate::testing::world;
-    use crate::world::{Point, Pose};
-
-    const LIMITS: Limits = Limits {
-        drive: Drive::Differential,
-        control_rate: 20.0,
-        max_linear_speed: 1.0,
-        max_angular_speed: 1.5,
-        max_linear_acceleration: 1.0,
-        max_angular_acceleration: 3.0,
-        lookahead: 3.0,
-        escape_speed: 0.1,
-    };
-
-    /// How far along a corridor the robot gets in 20 s, when its path ends in the region at 7 m.
-    fn drive_to(region: Area) -> f64 {
-        let world = world("grid: [.......a.]\nlegend: {a: a}");
-        let ground = Ground {
-            world: &world,
-            map: world.map(),
-        };
-        let mut controller = Controller::new(LIMITS);
-        let mut robot = RobotState {
-            pose: Pose::translation(0.5, 0.5),
-            velocity: Velocity::ZERO,
-            age: Duration::ZERO,
-        };
-        for _ in 0..400 {
-            let own_cell = world.geometry().locate(robot.position());
-            let path = Path {
-                start: world.geometry().centre(own_cell),
-                points: (own_cell.x + 1..=7)
-                    .map(|x| Point::new(f64::from(x) + 0.5, 0.5))
-                    .collect(),
-                cell_size: 1.0,
-                is_whole: true,
-            };
-            let areas = Areas {
-                by_label_set: vec![Area::Open, region],
-                own_cell,
-            };
-            let leg = Leg {
-                way: Way::Along(path),
-                areas,
-            };
-            robot.pose *= controller
-                .follow(&leg, &robot, ground, LIMITS.period())
-                .displacement(0.05);
+    /// The velocity to send. With `obstacles`, even none, the optimiser steers, and otherwise the pursuit.
+    pub fn follow(
+        &mut self,
+        leg: &Leg,
+        robot: &RobotState,
+        ground: Ground,
+        obstacles: Option<&SensedObstacles>,
+        tick: Tick,
+    ) -> Velocity {
+        self.traction.observe(robot, tick.now, tick.elapsed, &self.history);
+        if self.traction.must_rest() {
+            return self.halt(tick);
         }
-        robot.position().x
+        // A robot that does not move at all would pass for one with the longest delay.
+        if self.traction.stuck_for().is_none() {
+            self.delay.observe(robot, tick.now, &self.history, &self.limits);
+        }
+        // The commands that the last pose does not show yet, and those that are still on their way.
+        let unseen_since = tick.now - robot.age - self.delay().likeliest;
+        let pose = robot.pose * self.history.displacement(unseen_since, tick.now);
+        let command = match obstacles {
+            Some(obstacles) => {
+                let window =
+                    Horizon::new(&self.limits, &self.outline).window(robot.position(), ground.world.map().geometry());
+                let vicinity = Vicinity::gather(window, ground, &leg.areas, obstacles);
+                let outset = self.outset(robot, &pose, &window.frame, tick);
+                self.optimise(leg, ground, &vicinity, &outset)
+            }
+            None => {
+                let pursuer = Pursuer {
+                    seen_at: robot.position(),
+                    pose,
+                    last_command: self.last_command(),
+                    seconds: tick.elapsed.as_secs_f64(),
+                };
+                pursue(leg, &pursuer, ground, &self.limits)
+            }
+        };
+        self.send(command, tick)
     }
 
-    #[test]
-    fn a_leg_ends_in_its_end_area_and_short_of_a_forbidden_one() {
-        assert!((7.0..8.0).contains(&drive_to(Area::End)));
-        assert!((3.0..7.0).contains(&drive_to(Area::Forbidden)));
+    /// The robot in `frame`, where `pose` is predicted for it.
+    fn outset(&self, robot: &RobotState, pose: &Pose, frame: &Pose, tick: Tick) -> Outset {
+        let Delay { likeliest, longest } = self.delay();
+        let commanded = self.history.top_speed(tick.now - robot.age - RUNAWAY_SPAN, tick.now);
+        let is_running_away = robot.velocity.speed() > commanded + RUNAWAY;
+        Outset {
+            seen_at: frame.inv_mul(&robot.pose),
+            pose: frame.inv_mul(pose),
+            velocity: if is_running_away {
+                self.limits.cap(robot.velocity)
+            } else {
+                self.history.last_followed()
+            },
+            last_command: self.last_command(),
+            elapsed: tick.elapsed.as_secs_f64(),
+            lead: likeliest.as_secs_f64(),
+            doubt: (longest - likeliest).as_secs_f64(),
+        }
+    }
+
+    fn optimise(&mut self, leg: &Leg, ground: Ground, vicinity: &Vicinity, outset: &Outset) -> Velocity {
+        let horizon = Horizon::new(&self.limits, &self.outline);
+        let mut limits = self.limits;
+        let mut planned = None;
+        let way: Vec<Point> = match &leg.way {
+            Way::Stay => Vec::new(),
+            Way::Straight(point) => vec![*point],
+            Way::Escape(point) => {
+                limits.max_linear_speed = limits.max_linear_speed.min(limits.escape_speed);
+                vec![*point]
+            }
+            Way::Along(path) => {
+                planned = Some(&*path.planned);
+                let end = path
+                    .points
+                    .last()
+                    .filter(|_| path.is_whole)
+                    .map(|&end| ground.world.geometry().locate(end));
+                // The robot aims beyond the edge of a region, so that it does not slow to a stop just outside.
+                let inside = end
+                    .filter(|&cell| ground.world.label_set(cell) != 0)
+                    .map(|cell| inner_point(ground.world, cell));
+                path.points.iter().copied().chain(inside).collect()
+            }
+        };
+        let velocities = self.optimiser.solve(&Errand {
+            vicinity,
+            way: &way,
+            planned,
+            limits: &limits,
+            horizon: &horizon,
+            start: outset.pose,
+            last_command: outset.last_command,
+            elapsed: outset.elapsed,
+            lead: outset.lead,
+        });
+
+        let is_stop = velocities.iter().all(|&velocity| velocity == Velocity::ZERO);
+        // A trajectory's velocity changes evenly over each step, of which a period is a part.
+        let share = if is_stop {
+            1.0
+        } else {
+            (outset.elapsed / horizon.step).min(1.0)
+        };
+        let wanted = outset.last_command.scaled(1.0 - share) + velocities[0].scaled(share);
+        let wanted = self
+            .limits
+            .cap(self.limits.accelerate(outset.last_command, wanted, outset.elapsed));
+        let intent = Intent {
+            velocities,
+            step: horizon.step,
+        };
+        let command = Safeguard::new(vicinity, &self.outline, &self.limits, outset, intent).admit(wanted);
+
+        let mut pose = vicinity.window.frame * outset.pose;
+        self.trajectory.clear();
+        for velocity in velocities.iter().filter(|_| !is_stop) {
+            self.trajectory.push(pose);
+            pose *= velocity.displacement(horizon.step);
+        }
+        self.is_near_mover = vicinity.sensed.is_touched
+            || vicinity.sensed.movers.iter().any(|mover| {
+                self.outline.gap(outset.pose.inverse_transform_point(&mover.centre)) - mover.radius < MOVER_IN_THE_WAY
+            });
+        command
     }
 }

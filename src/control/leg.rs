@@ -1,6 +1,16 @@
 //! What a follower is asked to do: a way to go, the area to keep out of, and the area to end in.
 
-use crate::world::{Cell, Point, World};
+use std::sync::Arc;
+
+use crate::world::{Cell, Occupancy, Point, World};
+
+/// What the robot drives on.
+#[derive(Clone, Copy)]
+pub struct Ground<'a> {
+    pub world: &'a World,
+    /// The newest map, which may not be in `world` yet.
+    pub map: &'a Occupancy,
+}
 
 /// The route as far as the next change of the task's state.
 pub struct Leg {
@@ -24,10 +34,16 @@ pub struct Path {
     pub start: Point,
     /// The cells after it.
     pub points: Vec<Point>,
-    /// The side of those cells. They may belong to an older grid than the one that the robot drives on.
-    pub cell_size: f64,
+    /// The world whose cells those are. It may be older than the one that the robot drives in.
+    pub planned: Arc<World>,
     /// Whether the last point is the leg's end. If not, the path was cut where the follower no longer needed it.
     pub is_whole: bool,
+}
+
+impl Path {
+    pub fn cell_size(&self) -> f64 {
+        self.planned.geometry().size
+    }
 }
 
 /// What it means for the robot's centre to enter a place.

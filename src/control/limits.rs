@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::locate::Velocity;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Drive {
     Differential,
@@ -17,6 +19,8 @@ pub struct Limits {
     pub control_rate: f64,
     pub max_linear_speed: f64,
     pub max_angular_speed: f64,
+    pub min_linear_speed: f64,
+    pub min_angular_speed: f64,
     pub max_linear_acceleration: f64,
     pub max_angular_acceleration: f64,
     pub lookahead: f64,
@@ -24,6 +28,39 @@ pub struct Limits {
 }
 
 impl Limits {
+    pub const DEFAULT: Self = Self {
+        drive: Drive::Differential,
+        control_rate: 20.0,
+        max_linear_speed: 0.5,
+        max_angular_speed: 1.5,
+        min_linear_speed: 0.0,
+        min_angular_speed: 0.0,
+        max_linear_acceleration: 1.0,
+        max_angular_acceleration: 3.0,
+        lookahead: 1.0,
+        escape_speed: 0.1,
+    };
+
+    /// The velocity nearest to `wanted` that can be reached from `velocity` in `seconds`.
+    pub fn accelerate(&self, velocity: Velocity, wanted: Velocity, seconds: f64) -> Velocity {
+        velocity.approaching(
+            wanted,
+            self.max_linear_acceleration * seconds,
+            self.max_angular_acceleration * seconds,
+        )
+    }
+
+    /// `velocity`, within the greatest speeds.
+    pub fn cap(&self, velocity: Velocity) -> Velocity {
+        Velocity::ZERO.approaching(velocity, self.max_linear_speed, self.max_angular_speed)
+    }
+
+    /// The seconds that it takes to stop from `velocity`.
+    pub fn stopping_time(&self, velocity: Velocity) -> f64 {
+        let linear = velocity.speed() / self.max_linear_acceleration;
+        linear.max(velocity.yaw.abs() / self.max_angular_acceleration)
+    }
+
     /// The time between two commands.
     pub fn period(&self) -> Duration {
         Duration::from_secs_f64(self.control_rate.recip())

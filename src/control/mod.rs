@@ -1,19 +1,24 @@
-//! From a leg and the robot's state to a velocity. Nothing here knows of tasks or automata.
+//! From a leg, the robot's state and obstacles to a velocity, or why there is none. Nothing here knows of automata.
 //!
-//! The [`Controller`] picks a point to steer for (`course`), steers for it (`steering`), and keeps the speed low
-//! enough to stop within the room that `terrain` finds ahead.
+//! The [`Controller`] works from the pose that the robot will have when its command takes effect, which `base`
+//! predicts. A disc with no range sensor is steered along the route by `pursuit`. Any other robot is steered by the
+//! `optimiser`, and each of its commands must pass the `guard`.
 
+mod base;
 mod controller;
-mod course;
+mod guard;
 mod leg;
 mod limits;
+mod optimiser;
 mod places;
+mod pursuit;
 mod steering;
-mod terrain;
+#[cfg(test)]
+mod tests;
+mod vicinity;
 
-pub use controller::Controller;
-pub use course::steps_needed;
-pub use leg::{Area, Areas, Leg, Path, Way};
+pub use controller::{Controller, Hindrance, Tick};
+pub use leg::{Area, Areas, Ground, Leg, Path, Way};
 pub use limits::{Drive, Limits};
 pub use places::{inner_point, way_out};
-pub use terrain::Ground;
+pub use pursuit::steps_needed;

@@ -13,10 +13,15 @@ const INNER_CELLS: f64 = 2.0;
 /// obstacle, and only through cells that `is_allowed`.
 pub fn way_out(world: &World, from: Point, is_allowed: impl Fn(Cell) -> bool) -> Option<Cell> {
     let grid = world.geometry();
-    let map = world.map();
-    let pixel = map.geometry().size;
+    let pixel = world.map().geometry().size;
     let radius = world.spec().robot_radius;
-    let clearance = |point| map.clearance(point, radius.max(pixel), world.spec().obstacle_test(map));
+    let reach = (2.0 * radius / grid.size).ceil().min(MAX_EXIT_REACH) as i32 + 2;
+    let is_near = |point: &&Point| (*point - from).norm() < 2.0 * f64::from(reach) * grid.size + radius;
+    let sensed: Vec<&Point> = world.sensed().iter().filter(is_near).collect();
+    let clearance = |point: Point| {
+        let to_sensed = sensed.iter().map(|&other| (other - point).norm());
+        to_sensed.fold(world.map_clearance(point, radius.max(pixel)), f64::min)
+    };
 
     // Free cells are measured between pixels' centres, so the exit itself may be a pixel short of the radius.
     let here = clearance(from);
@@ -25,7 +30,6 @@ pub fn way_out(world: &World, from: Point, is_allowed: impl Fn(Cell) -> bool) ->
         return None;
     }
 
-    let reach = (2.0 * radius / grid.size).ceil().min(MAX_EXIT_REACH) as i32 + 2;
     let distance = |cell: &Cell| (grid.centre(*cell) - from).norm();
     let mut exits: Vec<Cell> = grid
         .locate(from)

@@ -10,11 +10,11 @@ use super::reason::Refusal;
 use super::settling::Settling;
 use super::surroundings::Surroundings;
 use super::tracker::Place;
-use crate::control::way_out;
+use crate::control::{Drive, Hindrance, way_out};
 use crate::planner::{Plan, Step, read};
 use crate::task::DfaState;
 use crate::time::SteadyTime;
-use crate::world::{Cell, Point};
+use crate::world::{Cell, Point, World};
 
 /// The robot waits for a signal once the place that it bars is within so many steps.
 const STEPS_SHORT_OF_BARRIER: usize = 3;
@@ -103,6 +103,7 @@ impl Activity {
 pub struct Circumstances<'a> {
     pub config: &'a Config,
     pub awareness: &'a Awareness,
+    pub hindrance: Option<Hindrance>,
 }
 
 impl<'a> Circumstances<'a> {
@@ -112,6 +113,12 @@ impl<'a> Circumstances<'a> {
 
     pub fn surroundings(&self) -> &'a Surroundings {
         self.awareness.surroundings()
+    }
+
+    /// Whether the robot is steered by the optimiser, which a disc with no range sensor has no need of.
+    pub fn optimises(&self) -> bool {
+        let has_need = self.awareness.sensing().is_in_use() || self.surroundings().spec().footprint.is_some();
+        has_need && self.config.drive != Drive::None
     }
 
     /// The order of these checks is the order of precedence.
@@ -145,10 +152,9 @@ impl<'a> Circumstances<'a> {
         else {
             return Activity::Planning;
         };
-        if !place.is_free() {
+        let Some(cell) = self.start_cell(mission, plan, place) else {
             return self.escape(mission, place);
-        }
-        let cell = place.cell_in(plan);
+        };
         let Some(step) = plan.step(mission.state(), cell) else {
             return Activity::Planning;
         };
@@ -158,6 +164,33 @@ impl<'a> Circumstances<'a> {
         } else {
             Activity::Waiting(Wait::Signals(awaited))
         }
+    }
+
+    /// The cell of the plan's world to follow it from. `None` if the robot must first leave the inflated zone.
+    fn start_cell(&self, mission: &Mission, plan: &Plan, place: Place) -> Option<Cell> {
+        let cell = place.cell_in(plan);
+        if place.is_free() {
+            return Some(cell);
+        }
+        // The optimiser goes by true distances, so it may take the robot through blocked cells with room to spare.
+        let radius = place.world.spec().robot_radius;
+        if !self.optimises() || place.world.map_clearance(place.position, radius) < radius {
+            return None;
+        }
+        let planned = plan.product.world();
+        let start = if planned.is_free(cell) {
+            Some(cell)
+        } else {
+            self.exit(mission, planned, place.position)
+        };
+        start.filter(|&start| plan.step(mission.state(), start).is_some())
+    }
+
+    fn exit(&self, mission: &Mission, world: &World, position: Point) -> Option<Cell> {
+        let signals = self.surroundings().signals();
+        way_out(world, position, |cell| {
+            read(mission.task(), mission.state(), world, cell, signals) != DfaState::VIOLATED
+        })
     }
 
     /// The robot waits for a signal where the plan needs it, or just short of a place that is barred without it.
@@ -185,9 +218,7 @@ impl<'a> Circumstances<'a> {
         if !self.config.leave_inflation {
             return Activity::Halted(Halt::MayNotEscape);
         }
-        let signals = self.surroundings().signals();
-        let is_allowed = |cell| read(mission.task(), mission.state(), place.world, cell, signals) != DfaState::VIOLATED;
-        match way_out(place.world, place.position, is_allowed) {
+        match self.exit(mission, place.world, place.position) {
             Some(exit) => Activity::Escaping {
                 exit: place.world.geometry().centre(exit),
             },

@@ -1,19 +1,25 @@
-//! What the executor knows of the outside: the time, the surroundings, and where the robot is in them.
+//! What the executor knows of the outside: the time, the surroundings, what the sensors see, and where the robot is in them.
 
 use std::sync::Arc;
 
+use super::blockers::{Blockers, Stint, Survey};
 use super::config::Config;
+use super::mission::Mission;
 use super::surroundings::Surroundings;
 use super::tracker::{Place, Tracker};
 use crate::locate::{Fix, Locator, PoseProblem, RobotState, Unlocated};
+use crate::sense::{BadReading, Blindness, Reading, Sensing, SensorId};
 use crate::time::Clock;
 use crate::world::{Cell, Point, Pose, World, WorldSpec};
 
 /// A pose within so many cells of the last is never a jump, so a robot that hops from cell to cell takes steps.
 const LEAST_JUMP: f64 = 1.5;
 
+/// However small `jump_distance` is, the noise of odometry stays within this many metres.
+const LEAST_ODOMETRY_JUMP: f64 = 0.5;
+
 /// What is missing before any task can run.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Lack {
     #[error("waiting for the map")]
     Map,
@@ -21,6 +27,8 @@ pub enum Lack {
     Pose(Unlocated),
     #[error("waiting for the map and {0}")]
     MapAndPose(Unlocated),
+    #[error("waiting for {0}")]
+    Sensor(Blindness),
 }
 
 /// How the robot got from one pose to the next.
@@ -39,6 +47,8 @@ pub enum Movement {
 pub struct Awareness {
     clock: Clock,
     locator: Locator,
+    sensing: Sensing,
+    blockers: Blockers,
     surroundings: Surroundings,
     /// On the grid of the newest world. `None` until there is one, and the robot has been seen.
     tracker: Option<Tracker>,
@@ -48,7 +58,9 @@ impl Awareness {
     pub fn new(config: &Config, spec: Arc<WorldSpec>) -> Self {
         Self {
             clock: Clock::default(),
-            locator: Locator::new(config.pose_timeout, config.period()),
+            locator: Locator::new(config.timeouts()),
+            sensing: Sensing::new(config.sensing(), spec.outline(), &config.sensors),
+            blockers: Blockers::default(),
             surroundings: Surroundings::new(spec),
             tracker: None,
         }
@@ -60,6 +72,10 @@ impl Awareness {
 
     pub fn surroundings(&self) -> &Surroundings {
         &self.surroundings
+    }
+
+    pub fn sensing(&self) -> &Sensing {
+        &self.sensing
     }
 
     pub fn surroundings_mut(&mut self) -> &mut Surroundings {
@@ -97,7 +113,8 @@ impl Awareness {
     pub fn lack(&self) -> Option<Lack> {
         let has_map = self.surroundings.map().is_some();
         match self.locator.state() {
-            Ok(_) => (!has_map).then_some(Lack::Map),
+            Ok(_) if has_map => self.sensing.blindness(self.clock.ros).map(Lack::Sensor),
+            Ok(_) => Some(Lack::Map),
             Err(why) if has_map => Some(Lack::Pose(why)),
             Err(why) => Some(Lack::MapAndPose(why)),
         }
@@ -114,13 +131,74 @@ impl Awareness {
     }
 
     pub fn handle_config(&mut self, config: &Config) {
-        self.locator.set_timeout(config.pose_timeout, config.period());
+        self.locator.set_timeouts(config.timeouts());
+        self.sensing.set_config(config.sensing());
     }
 
     /// Returns whether the ROS clock has jumped back.
     pub fn handle_clock(&mut self, clock: Clock) -> bool {
         self.clock = clock;
-        self.locator.handle_clock(clock)
+        let has_jumped_back = self.locator.handle_clock(clock);
+        if has_jumped_back {
+            self.sensing.forget();
+        }
+        has_jumped_back
+    }
+
+    pub fn handle_reading(&mut self, sensor: SensorId, reading: Result<Reading, BadReading>) -> Result<(), BadReading> {
+        self.sensing.handle_reading(sensor, reading, self.clock.ros)
+    }
+
+    /// Takes in the readings that have come, and passes lasting obstacles on to the planner where they matter.
+    pub fn look(&mut self, mission: Option<&Mission>, config: &Config) {
+        self.sensing.update(self.locator.trail(), self.clock.ros);
+        let (Some(robot), Some(world)) = (self.robot(), self.surroundings.world()) else {
+            return;
+        };
+        let survey = Survey {
+            now: self.clock.ros,
+            robot: &robot,
+            sensing: &self.sensing,
+            world,
+            stint: mission.map(|mission| Stint {
+                ticket: mission.ticket(),
+                laps_done: mission.progress().laps_done(),
+                state: mission.state(),
+            }),
+            route: mission.map_or(&[], |mission| mission.guidance().route_from(robot.position())),
+            is_blocked: mission.is_some_and(|mission| mission.guidance().blockage().is_some()),
+            lifetime: config.obstacle_lifetime,
+        };
+        if let Some(sensed) = self.blockers.review(&survey) {
+            self.surroundings.set_sensed(sensed);
+        }
+    }
+
+    /// Forgets the obstacles that are out of sight. Returns whether there were any.
+    pub fn look_again(&mut self) -> bool {
+        let has_forgotten_map = self.surroundings.forget_beyond_map();
+        let Some(sensed) = self.blockers.look_again(self.clock.ros) else {
+            return has_forgotten_map;
+        };
+        self.surroundings.set_sensed(sensed);
+        true
+    }
+
+    /// The robot has failed to get along `route`, so the planner is told to go round the part just ahead.
+    pub fn add_impasse(&mut self, route: &[Point]) {
+        let Some(place) = self.place() else {
+            return;
+        };
+        // The robot's own cell must stay free.
+        let clear_of_robot = place.world.sensed_reach() + place.world.geometry().size;
+        let Some(&position) = route
+            .iter()
+            .find(|point| (*point - place.position).norm() > clear_of_robot)
+        else {
+            return;
+        };
+        let sensed = self.blockers.add_impasse(position, self.clock.ros);
+        self.surroundings.set_sensed(sensed);
     }
 
     pub fn handle_pose_problem(&mut self, problem: PoseProblem) {
@@ -130,12 +208,17 @@ impl Awareness {
     /// Returns `None` if the pose is refused.
     pub fn handle_fix(&mut self, fix: Fix, config: &Config) -> Option<Movement> {
         let sighting = self.locator.handle_fix(fix)?;
+        let drivable = config.jump_distance + config.max_linear_speed * sighting.elapsed.as_secs_f64();
+        // Odometry that jumps has a new frame, in which nothing that was seen before has a place.
+        if sighting.odometry_shift > drivable.max(LEAST_ODOMETRY_JUMP) {
+            self.locator.restart_trail();
+            self.sensing.forget();
+        }
         let Some(world) = self.surroundings.world() else {
             return Some(Movement::Uncharted);
         };
         let grid = world.geometry();
-        let drivable = config.max_linear_speed * sighting.elapsed.as_secs_f64();
-        let longest_drive = (config.jump_distance + drivable).max(LEAST_JUMP * grid.size);
+        let longest_drive = drivable.max(LEAST_JUMP * grid.size);
         if let Some(tracker) = &mut self.tracker {
             let metres = (sighting.position - tracker.position()).norm();
             if metres <= longest_drive {
@@ -179,10 +262,7 @@ mod tests {
         assert_eq!(awareness.lack(), Some(Lack::MapAndPose(Unlocated::NeverSeen)));
         let go_to = |awareness: &mut Awareness, x| {
             awareness.handle_fix(
-                Fix {
-                    pose: Pose::translation(x, 0.5),
-                    time: RosTime::ZERO,
-                },
+                Fix::uncorrected(Pose::translation(x, 0.5), RosTime::ZERO),
                 &Config::DEFAULT,
             )
         };

@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
-use super::activity::{Activity, Pause};
+use super::activity::{Activity, Circumstances, Pause};
 use super::awareness::Lack;
 use super::event::{Ending, Phase, Status};
 use super::mission::Mission;
 use super::queue::Candidate;
 use super::reason::{Reason, Refusal};
 use super::ticket::Ticket;
+use crate::control::Hindrance;
 use crate::text::{printable, shortened};
 use crate::time::SteadyTime;
 
@@ -55,7 +56,20 @@ fn of_mission(mission: &Mission, speed: f64) -> Status {
     }
 }
 
-pub fn of_activity(mission: &Mission, activity: &Activity, speed: f64) -> Status {
+fn of_driving(now: Circumstances) -> (Phase, &'static str) {
+    match now.hindrance {
+        Some(Hindrance::Stuck(_)) => (
+            Phase::Waiting,
+            "the robot is commanded and does not move; it is tried again every few seconds",
+        ),
+        Some(Hindrance::Mover) => (Phase::Executing, "driving, and giving way to something that moves"),
+        None if now.awareness.sensing().is_in_use() => (Phase::Executing, "driving"),
+        None => (Phase::Executing, "driving by the map alone, with no range sensor"),
+    }
+}
+
+pub fn of_activity(mission: &Mission, activity: &Activity, now: Circumstances) -> Status {
+    let is_stuck = matches!(now.hindrance, Some(Hindrance::Stuck(_)));
     let (phase, mut message) = match activity {
         Activity::Paused(Pause::AfterRestart) => (
             Phase::Paused,
@@ -65,8 +79,11 @@ pub fn of_activity(mission: &Mission, activity: &Activity, speed: f64) -> Status
         Activity::Halted(why) => (Phase::Waiting, why.to_string()),
         Activity::Waiting(why) => (Phase::Waiting, why.to_string()),
         Activity::Planning => (Phase::Planning, "planning".to_owned()),
-        Activity::Escaping { .. } => (Phase::Executing, "leaving the inflated zone".to_owned()),
-        Activity::Settling(_) | Activity::Following { .. } => (Phase::Executing, "driving".to_owned()),
+        Activity::Escaping { .. } if !is_stuck => (Phase::Executing, "leaving the inflated zone".to_owned()),
+        Activity::Escaping { .. } | Activity::Settling(_) | Activity::Following { .. } => {
+            let (phase, message) = of_driving(now);
+            (phase, message.to_owned())
+        }
     };
     if let Some(forecast) = mission.guidance().forecast() {
         if let Some(caveat) = forecast.caveat() {
@@ -79,7 +96,7 @@ pub fn of_activity(mission: &Mission, activity: &Activity, speed: f64) -> Status
     Status {
         phase,
         message,
-        ..of_mission(mission, speed)
+        ..of_mission(mission, now.config.max_linear_speed)
     }
 }
 

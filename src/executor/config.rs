@@ -3,6 +3,8 @@
 use std::time::Duration;
 
 use crate::control::{Drive, Limits};
+use crate::locate::Timeouts;
+use crate::sense::SensingConfig;
 
 /// In metres, radians and seconds. The node's parameters of the same names describe each field.
 #[derive(Clone, Debug, PartialEq)]
@@ -11,14 +13,22 @@ pub struct Config {
     pub control_rate: f64,
     pub max_linear_speed: f64,
     pub max_angular_speed: f64,
+    pub min_linear_speed: f64,
+    pub min_angular_speed: f64,
     pub max_linear_acceleration: f64,
     pub max_angular_acceleration: f64,
     pub lookahead: f64,
     pub pose_timeout: Duration,
+    pub correction_timeout: Duration,
     pub jump_distance: f64,
     pub blocked_timeout: Duration,
     pub leave_inflation: bool,
     pub escape_speed: f64,
+    /// The names of the range sensors. They are read only at the start.
+    pub sensors: Vec<String>,
+    pub sensor_timeout: Duration,
+    pub require_sensors: bool,
+    pub obstacle_lifetime: Duration,
 }
 
 impl Default for Config {
@@ -29,18 +39,25 @@ impl Default for Config {
 
 impl Config {
     pub const DEFAULT: Self = Self {
-        drive: Drive::Differential,
-        control_rate: 20.0,
-        max_linear_speed: 0.5,
-        max_angular_speed: 1.5,
-        max_linear_acceleration: 1.0,
-        max_angular_acceleration: 3.0,
-        lookahead: 1.0,
+        drive: Limits::DEFAULT.drive,
+        control_rate: Limits::DEFAULT.control_rate,
+        max_linear_speed: Limits::DEFAULT.max_linear_speed,
+        max_angular_speed: Limits::DEFAULT.max_angular_speed,
+        min_linear_speed: Limits::DEFAULT.min_linear_speed,
+        min_angular_speed: Limits::DEFAULT.min_angular_speed,
+        max_linear_acceleration: Limits::DEFAULT.max_linear_acceleration,
+        max_angular_acceleration: Limits::DEFAULT.max_angular_acceleration,
+        lookahead: Limits::DEFAULT.lookahead,
         pose_timeout: Duration::from_millis(500),
+        correction_timeout: Duration::from_secs(4),
         jump_distance: 0.5,
         blocked_timeout: Duration::from_secs(30),
         leave_inflation: true,
-        escape_speed: 0.1,
+        escape_speed: Limits::DEFAULT.escape_speed,
+        sensors: Vec::new(),
+        sensor_timeout: Duration::from_secs(1),
+        require_sensors: false,
+        obstacle_lifetime: Duration::from_secs(60),
     };
 
     /// The time between two commands.
@@ -54,10 +71,28 @@ impl Config {
             control_rate: self.control_rate,
             max_linear_speed: self.max_linear_speed,
             max_angular_speed: self.max_angular_speed,
+            min_linear_speed: self.min_linear_speed,
+            min_angular_speed: self.min_angular_speed,
             max_linear_acceleration: self.max_linear_acceleration,
             max_angular_acceleration: self.max_angular_acceleration,
             lookahead: self.lookahead,
             escape_speed: self.escape_speed,
+        }
+    }
+
+    pub fn timeouts(&self) -> Timeouts {
+        Timeouts {
+            pose: self.pose_timeout,
+            correction: self.correction_timeout,
+            period: self.period(),
+        }
+    }
+
+    pub fn sensing(&self) -> SensingConfig {
+        SensingConfig {
+            sensor_timeout: self.sensor_timeout,
+            require_sensors: self.require_sensors,
+            obstacle_lifetime: self.obstacle_lifetime,
         }
     }
 }

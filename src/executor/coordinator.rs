@@ -7,8 +7,9 @@ use super::activity::{Activity, Circumstances};
 use super::awareness::Awareness;
 use super::config::Config;
 use super::driver::Driver;
-use super::event::{Event, Statistics};
+use super::event::{Event, Perception, Statistics};
 use super::guidance::Standpoint;
+use super::headway::Verdict;
 use super::job::{Assignment, Finding, Job, JobError, JobReport, Outlook, Purpose};
 use super::reason::{Reason, Refusal};
 use super::saved::{Laps, SavedMission};
@@ -17,7 +18,8 @@ use super::tasks::Tasks;
 use super::ticket::Ticket;
 use crate::control::Drive;
 use crate::locate::{Fix, PoseProblem, RobotState, Velocity};
-use crate::task::Formula;
+use crate::sense::{BadReading, Reading, SensorId};
+use crate::task::{DfaState, Formula};
 use crate::text::normalise;
 use crate::time::Clock;
 use crate::world::{Invalid, Occupancy, Region, WorldSpec};
@@ -33,10 +35,10 @@ pub struct Executor {
 impl Executor {
     pub fn new(config: Config, spec: Arc<WorldSpec>) -> Self {
         Self {
+            driver: Driver::new(&config, spec.outline()),
             awareness: Awareness::new(&config, spec),
             tasks: Tasks::default(),
             schedule: Schedule::default(),
-            driver: Driver::new(&config),
             config,
         }
     }
@@ -64,7 +66,22 @@ impl Executor {
             slips: self.tasks.announcer().slips(),
             plans: self.schedule.plans_begun(),
             library_bytes: self.schedule.library_bytes(),
+            command_delay: self.driver.controller().delay().likeliest,
         }
+    }
+
+    /// `None` while the robot's pose is not known.
+    pub fn perception(&self) -> Option<Perception> {
+        let robot = self.awareness.robot()?;
+        let world = self.awareness.surroundings().world();
+        Some(Perception {
+            sensed: self
+                .awareness
+                .sensing()
+                .obstacles(&robot.correction(), self.awareness.clock().ros),
+            planned_round: world.map(|world| world.sensed().clone()).unwrap_or_default(),
+            trajectory: self.driver.controller().trajectory().to_vec(),
+        })
     }
 
     /// Whether `text` is the newest task in hand.
@@ -86,6 +103,7 @@ impl Executor {
             Circumstances {
                 config: &self.config,
                 awareness: &self.awareness,
+                hindrance: self.driver.controller().hindrance(),
             },
         )
     }
@@ -114,7 +132,9 @@ impl Executor {
 
     /// A map that is refused leaves the old one in force.
     pub fn handle_map(&mut self, map: Result<Arc<Occupancy>, Invalid>) {
-        if let Err(cause) = map.and_then(|map| self.awareness.surroundings_mut().set_map(map)) {
+        let now = self.awareness.clock().ros;
+        let surroundings = self.awareness.surroundings_mut();
+        if let Err(cause) = map.and_then(|map| surroundings.set_map(map, now, self.config.blocked_timeout)) {
             self.notice(&format!("a map was refused: {cause}"));
         }
     }
@@ -151,6 +171,16 @@ impl Executor {
         if let Some(movement) = self.awareness.handle_fix(fix, &self.config) {
             self.with_tasks(|tasks, now| tasks.follow(movement, now));
             self.refresh();
+        }
+    }
+
+    /// A scan or a cloud, or why the message made none. `sensor` is a place in [`Config::sensors`].
+    pub fn handle_reading(&mut self, sensor: SensorId, reading: Result<Reading, BadReading>) {
+        if let Err(cause) = self.awareness.handle_reading(sensor, reading) {
+            self.notice(&format!(
+                "a message on `{}` was refused: {cause}",
+                self.awareness.sensing().name(sensor)
+            ));
         }
     }
 
@@ -244,7 +274,14 @@ impl Executor {
         let queue = self.tasks.queue();
         let mission = self.tasks.mission();
         Some(match purpose {
-            Purpose::Start(_) => Assignment::Start(queue.newest()?.formula.clone()),
+            Purpose::Start(_) => Assignment::Start {
+                formula: queue.newest()?.formula.clone(),
+                recent_maps: self
+                    .awareness
+                    .surroundings()
+                    .past_maps()
+                    .recent(self.awareness.clock().ros, self.config.blocked_timeout),
+            },
             Purpose::Continue(_) => Assignment::Continue {
                 task: mission?.task().clone(),
                 state: mission?.state(),
@@ -268,11 +305,18 @@ impl Executor {
         match finding {
             Finding::World(world) => {
                 if self.awareness.handle_world(&world) {
-                    self.tasks.push_event(Event::World(world));
-                    self.with_tasks(Tasks::read_again);
+                    self.with_tasks(|tasks, now| tasks.adopt_world(world, now));
                 }
             }
             Finding::Outlook(outlook) => self.take_outlook(purpose, outlook),
+            Finding::Shut(shut) => {
+                let state = shut.state;
+                if let Purpose::Start(ticket) = purpose
+                    && self.with_tasks(|tasks, now| tasks.start_shut(ticket, shut, now))
+                {
+                    self.handle_new_mission(ticket, state);
+                }
+            }
             Finding::Done { outcome, library_bytes } => {
                 let revision = self.awareness.surroundings().revision();
                 if let Some(ended) = self.schedule.handle_done(&outcome, revision, library_bytes) {
@@ -288,21 +332,26 @@ impl Executor {
             Purpose::Start(ticket) => {
                 let state = outlook.route.state;
                 if self.with_tasks(|tasks, now| tasks.start(ticket, outlook, now)) {
-                    let from = self.awareness.place().map(|place| Standpoint {
-                        state,
-                        cell: place.cell,
-                    });
-                    self.schedule.handle_start(ticket, from);
-                    self.driver.handle_new_mission();
+                    self.handle_new_mission(ticket, state);
                 }
             }
-            Purpose::Continue(ticket) => self.tasks.adopt_plan(ticket, outlook),
+            Purpose::Continue(ticket) => self.with_tasks(|tasks, now| tasks.adopt_plan(ticket, outlook, now)),
             Purpose::Evaluate(ticket) => self.tasks.answer(ticket, Ok(outlook.forecast)),
             Purpose::Forecast(ticket, from) => {
                 self.with_tasks(|tasks, now| tasks.adopt_forecast(ticket, from, outlook, now));
             }
             Purpose::Build | Purpose::Warm => debug_assert!(false, "upkeep makes no plan"),
         }
+    }
+
+    /// The task of the running job has become the mission, in `state`.
+    fn handle_new_mission(&mut self, ticket: Ticket, state: DfaState) {
+        let from = self.awareness.place().map(|place| Standpoint {
+            state,
+            cell: place.cell,
+        });
+        self.schedule.handle_start(ticket, from);
+        self.driver.handle_new_mission();
     }
 
     fn finish(&mut self, ended: &Running, outcome: Result<(), JobError>) {
@@ -337,35 +386,55 @@ impl Executor {
     /// Call this once a control period, after [`Executor::handle_clock`]. Returns the velocity to send, if any.
     pub fn tick(&mut self) -> Option<Velocity> {
         let clock = self.awareness.clock();
-        let elapsed = self.driver.begin_tick(clock.ros, &self.config);
-        self.pass_time(elapsed);
+        let tick = self.driver.begin_tick(clock.ros, &self.config);
+        self.awareness.look(self.tasks.mission(), &self.config);
+        self.pass_time(tick.elapsed);
+        self.look_again_if_due();
         let activity = self.refresh();
         let now = Circumstances {
             config: &self.config,
             awareness: &self.awareness,
+            hindrance: self.driver.controller().hindrance(),
         };
-        match (self.tasks.mission(), &activity) {
-            (Some(mission), Some(activity)) => self.driver.drive(mission, activity, elapsed, now),
-            _ => self.driver.halt(),
-        }
-        let command = self.driver.poll_command(self.tasks.is_active(), clock.steady);
-        command.filter(|_| self.config.drive != Drive::None)
+        let command = match (self.tasks.mission(), &activity) {
+            (Some(mission), Some(activity)) => self.driver.drive(mission, activity, tick, now),
+            _ => self.driver.halt(tick),
+        };
+        let is_sent = self.driver.should_send(self.tasks.is_active(), clock.steady);
+        (is_sent && self.config.drive != Drive::None).then_some(command)
     }
 
     fn pass_time(&mut self, elapsed: Duration) {
         let now = Circumstances {
             config: &self.config,
             awareness: &self.awareness,
+            hindrance: self.driver.controller().hindrance(),
         };
         let (Some(activity), Some(place)) = (self.tasks.activity(now), self.awareness.place()) else {
             return;
         };
-        match self
-            .driver
-            .watch(elapsed, activity.calls_for_motion(), place.position, &self.config)
+        let at = place.position;
+        let timeout = self.config.blocked_timeout;
+        match self.driver.watch(elapsed, &activity, at, now) {
+            Verdict::GoOn => self.tasks.pass_time(&activity, elapsed, self.driver.is_moving(), now),
+            Verdict::Stalled(stalled) => self.tasks.end_mission(&Reason::NoRoom { stalled, at }, now),
+            Verdict::Stuck => self.tasks.end_mission(&Reason::Stuck { timeout, at }, now),
+            Verdict::Impasse => {
+                let route = self
+                    .tasks
+                    .mission()
+                    .map_or(&[][..], |mission| mission.guidance().route_from(at));
+                self.awareness.add_impasse(route);
+            }
+        }
+    }
+
+    fn look_again_if_due(&mut self) {
+        if let Some(vigil) = self.tasks.vigil_mut()
+            && vigil.poll_look(self.config.blocked_timeout)
+            && self.awareness.look_again()
         {
-            Ok(()) => self.tasks.pass_time(&activity, elapsed, self.driver.is_moving(), now),
-            Err(reason) => self.tasks.end_mission(&reason, now),
+            vigil.handle_forgetting();
         }
     }
 }

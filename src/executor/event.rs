@@ -1,10 +1,12 @@
 //! What the executor tells the outside.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::saved::SavedMission;
 use super::ticket::Ticket;
 use crate::planner::Plan;
+use crate::sense::SensedObstacles;
 use crate::task::DfaState;
 use crate::world::{Move, Point, Pose, World};
 
@@ -86,6 +88,15 @@ pub struct Route {
     pub points: Vec<Point>,
 }
 
+/// What the robot sees and means to do, in the map frame.
+#[derive(Clone, Debug, Default)]
+pub struct Perception {
+    pub sensed: SensedObstacles,
+    /// The sensed obstacles that the planner knows of.
+    pub planned_round: Arc<[Point]>,
+    pub trajectory: Vec<Pose>,
+}
+
 pub enum Event {
     Status(Status),
     Action(Action),
@@ -114,4 +125,6 @@ pub struct Statistics {
     /// How many times a task has been planned or planned again.
     pub plans: u64,
     pub library_bytes: usize,
+    /// How late the base is found to follow its commands.
+    pub command_delay: Duration,
 }

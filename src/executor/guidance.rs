@@ -2,17 +2,24 @@
 
 use std::time::Duration;
 
-use super::event::Forecast;
+use super::event::{Forecast, Route};
 use super::reason::{Reason, Refusal};
 use super::surroundings::Revision;
 use super::tracker::Place;
+use super::vigil::Vigil;
 use crate::planner::Plan;
 use crate::task::DfaState;
-use crate::time::SteadyTime;
-use crate::world::Cell;
+use crate::time::{RosTime, SteadyTime};
+use crate::world::{Cell, Point, World};
 
 /// The time between forecasts while the robot moves within one state.
 const FORECAST_PERIOD: Duration = Duration::from_secs(2);
+
+/// A route that is cut twice within this long is restless. For as long again, the robot keeps to any route that
+/// stays open, so a door that flickers is not made for again and again.
+const RESTLESS: Duration = Duration::from_secs(60);
+/// A route is at most a forecast old, so the robot is among so many of its first points.
+const ROUTE_SEARCH: usize = 200;
 
 /// A state of the task and a cell, which together are a state of the product.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +35,30 @@ pub struct Attempt {
     pub from: Standpoint,
 }
 
+/// The first place at which an obstacle lies on a route.
+#[derive(Clone, Copy, Debug)]
+pub struct Cut {
+    at: Point,
+    /// From there to the route's end.
+    metres_beyond: f64,
+}
+
+impl Cut {
+    pub fn find(route: &[Point], world: &World) -> Option<Self> {
+        let index = route
+            .iter()
+            .position(|&point| !world.is_free(world.geometry().locate(point)))?;
+        Some(Self {
+            at: route[index],
+            metres_beyond: length_of(&route[index..]),
+        })
+    }
+}
+
+fn length_of(route: &[Point]) -> f64 {
+    route.windows(2).map(|step| (step[1] - step[0]).norm()).sum()
+}
+
 #[derive(Clone, Copy)]
 struct Renewal {
     from: Standpoint,
@@ -37,6 +68,8 @@ struct Renewal {
 struct Course {
     plan: Plan,
     forecast: Forecast,
+    /// Where the plan leads, from where the forecast was made.
+    route: Vec<Point>,
     /// Metres since the forecast was made.
     driven: f64,
     /// `None` while the forecast is the estimate that came with the plan.
@@ -51,7 +84,6 @@ enum Prospect {
     Planned(Box<Course>),
     Blocked {
         cause: Refusal,
-        waited: Duration,
     },
 }
 
@@ -59,6 +91,12 @@ enum Prospect {
 pub struct Guidance {
     prospect: Prospect,
     attempt: Option<Attempt>,
+    /// Where an obstacle has cut the route, until there is a new one.
+    cut: Option<Cut>,
+    /// When it was last cut, and when last for the second time in a short while.
+    cut_time: Option<RosTime>,
+    restless_at: Option<RosTime>,
+    vigil: Vigil,
 }
 
 impl Guidance {
@@ -91,21 +129,54 @@ impl Guidance {
         }
     }
 
-    pub fn handle_plan(&mut self, plan: Plan, forecast: Forecast) {
-        self.prospect = Prospect::Planned(Box::new(Course {
-            plan,
-            forecast,
-            driven: 0.0,
-            renewal: None,
-        }));
+    /// The rest of the route, for a robot at `position`. Empty without a plan.
+    pub fn route_from(&self, position: Point) -> &[Point] {
+        let route = self.course().map_or(&[][..], |course| &course.route);
+        let distance = |index: &usize| (route[*index] - position).norm();
+        let nearest = (0..route.len().min(ROUTE_SEARCH)).min_by(|one, other| distance(one).total_cmp(&distance(other)));
+        &route[nearest.unwrap_or(0)..]
     }
 
-    pub fn handle_forecast(&mut self, forecast: Forecast, from: Standpoint, now: SteadyTime) {
+    pub fn handle_plan(&mut self, route: &Route, forecast: Forecast) {
+        let course = Course {
+            plan: route.plan.clone(),
+            forecast,
+            route: route.points.clone(),
+            driven: 0.0,
+            renewal: None,
+        };
+        self.prospect = Prospect::Planned(Box::new(course));
+        self.cut = None;
+        self.vigil.handle_way(length_of(&route.points));
+    }
+
+    pub fn handle_forecast(&mut self, route: &Route, forecast: Forecast, from: Standpoint, now: SteadyTime) {
         if let Prospect::Planned(course) = &mut self.prospect {
             course.forecast = forecast;
+            course.route = route.points.clone();
+            self.vigil.handle_way(length_of(&route.points));
             course.driven = 0.0;
             course.renewal = Some(Renewal { from, time: now });
         }
+    }
+
+    /// Looks for an obstacle of the newest world on the route. Call this when either has changed.
+    pub fn check_route(&mut self, place: Place, now: RosTime) {
+        if self.cut.is_some() {
+            return;
+        }
+        self.cut = Cut::find(self.route_from(place.position), place.world);
+        if self.cut.is_some()
+            && let Some(before) = self.cut_time.replace(now)
+            && now.distance(before) < RESTLESS
+        {
+            self.restless_at = Some(now);
+        }
+    }
+
+    /// The mission has never had a route, and the one that it would have had until lately is cut.
+    pub fn handle_cut(&mut self, cut: Option<Cut>) {
+        self.cut = cut;
     }
 
     pub fn handle_driven(&mut self, metres: f64) {
@@ -121,30 +192,45 @@ impl Guidance {
 
     /// Planning has found no way.
     pub fn handle_blockage(&mut self, cause: Refusal) {
-        // A map that keeps changing, and stays shut, must not keep starting the wait over.
-        let waited = match self.prospect {
-            Prospect::Blocked { waited, .. } => waited,
-            Prospect::Unplanned | Prospect::Planned(_) => Duration::ZERO,
+        let cause = match self.cut {
+            Some(Cut { at, .. }) if cause.may_be_obstacles() => Refusal::Shut {
+                cause: Box::new(cause),
+                at,
+            },
+            _ => cause,
         };
-        self.prospect = Prospect::Blocked { cause, waited };
+        self.prospect = Prospect::Blocked { cause };
+    }
+
+    pub fn vigil_mut(&mut self) -> &mut Vigil {
+        &mut self.vigil
     }
 
     /// Counts the time for which no way has been open, and gives up after `timeout`.
     pub fn wait(&mut self, elapsed: Duration, timeout: Duration) -> Result<(), Reason> {
-        if let Prospect::Blocked { cause, waited } = &mut self.prospect {
-            *waited += elapsed;
-            if *waited >= timeout {
-                return Err(Reason::NoWayOpened {
-                    timeout,
-                    cause: cause.clone(),
-                });
-            }
+        let Prospect::Blocked { cause } = &self.prospect else {
+            return Ok(());
+        };
+        if self.vigil.wait(elapsed, self.cut.map(|cut| cut.metres_beyond)) >= timeout {
+            return Err(Reason::NoWayOpened {
+                timeout,
+                cause: cause.clone(),
+            });
         }
         Ok(())
     }
 
-    pub fn needs_plan(&self, revision: Revision, state: DfaState, place: Place) -> bool {
-        let Some(attempt) = self.attempt.filter(|attempt| attempt.revision == revision) else {
+    /// Whether the robot keeps to its route, although obstacles elsewhere have changed.
+    fn is_steadfast(&self, now: RosTime) -> bool {
+        let is_restless = self.restless_at.is_some_and(|time| now.distance(time) < RESTLESS);
+        is_restless && self.plan().is_some() && self.cut.is_none()
+    }
+
+    pub fn needs_plan(&self, revision: Revision, state: DfaState, place: Place, now: RosTime) -> bool {
+        let still_holds = |attempt: &Attempt| {
+            attempt.revision == revision || (self.is_steadfast(now) && attempt.revision.has_labels_of(revision))
+        };
+        let Some(attempt) = self.attempt.filter(still_holds) else {
             return true;
         };
         if attempt.from
@@ -184,7 +270,6 @@ mod tests {
     use crate::executor::tracker::Tracker;
     use crate::task::Task;
     use crate::testing::world;
-    use crate::world::Point;
 
     #[test]
     fn a_blockage_that_is_found_again_keeps_its_wait() {
@@ -208,7 +293,7 @@ mod tests {
         let state = Task::parse("F a").unwrap().dfa().initial();
         let revision = Revision::default();
         let mut guidance = Guidance::default();
-        assert!(guidance.needs_plan(revision, state, at(0.5)));
+        assert!(guidance.needs_plan(revision, state, at(0.5), RosTime::ZERO));
         guidance.handle_attempt(Some(Attempt {
             revision,
             from: Standpoint {
@@ -216,8 +301,8 @@ mod tests {
                 cell: at(0.5).cell,
             },
         }));
-        assert!(!guidance.needs_plan(revision, state, at(0.6)));
-        assert!(guidance.needs_plan(revision, state, at(1.5)));
-        assert!(guidance.needs_plan(revision.next(), state, at(0.5)));
+        assert!(!guidance.needs_plan(revision, state, at(0.6), RosTime::ZERO));
+        assert!(guidance.needs_plan(revision, state, at(1.5), RosTime::ZERO));
+        assert!(guidance.needs_plan(revision.with_new_obstacles(), state, at(0.5), RosTime::ZERO));
     }
 }

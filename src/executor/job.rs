@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use super::event::{Forecast, Route};
-use super::guidance::Standpoint;
+use super::guidance::{Cut, Standpoint};
 use super::reason::Refusal;
 use super::surroundings::Blueprint;
 use super::ticket::Ticket;
 use crate::planner::{Plan, PlanError, Signals};
 use crate::solver::{Cancelled, Watch};
 use crate::task::{DfaState, Formula, Task};
-use crate::world::{Point, World};
+use crate::world::{Occupancy, Point, World};
 
 /// Every job first brings the world up to date.
 #[derive(Clone)]
@@ -27,7 +27,11 @@ pub struct Job {
 #[derive(Clone)]
 pub(super) enum Assignment {
     /// Plans a task that may take the place of the mission.
-    Start(Formula),
+    /// It is waited for if it can be done on one of the `recent_maps`, which are newest first.
+    Start {
+        formula: Formula,
+        recent_maps: Vec<Arc<Occupancy>>,
+    },
     /// Plans the mission again.
     Continue {
         task: Arc<Task>,
@@ -64,10 +68,19 @@ pub(super) enum Finding {
     World(Arc<World>),
     /// A plan or a forecast, as the job's purpose has it.
     Outlook(Outlook),
+    /// A new task has no way, but had one until lately. Its refusal follows.
+    Shut(ShutTask),
     Done {
         outcome: Result<(), JobError>,
         library_bytes: usize,
     },
+}
+
+pub(super) struct ShutTask {
+    pub task: Arc<Task>,
+    /// The state that it starts in.
+    pub state: DfaState,
+    pub cut: Option<Cut>,
 }
 
 /// A plan as seen from one state and cell.

@@ -41,7 +41,7 @@ impl Journey<'_> {
         let mut path = Path {
             start: planned.centre(start),
             points: Vec::new(),
-            cell_size: planned.size,
+            planned: plan.product.request.world.clone(),
             is_whole: false,
         };
         let mut next_state = None;

@@ -10,6 +10,7 @@ use super::saved::SavedMission;
 use super::settling::Settling;
 use super::ticket::Ticket;
 use super::tracker::Place;
+use super::vigil::Vigil;
 use crate::control::inner_point;
 use crate::planner::Signals;
 use crate::task::{DfaState, Task};
@@ -137,7 +138,10 @@ impl Mission {
         if self.progress.is_lap_satisfied() && self.settling.is_none() {
             match self.progress.end_lap() {
                 LapEnd::AllDone => return Some(Reason::Satisfied),
-                LapEnd::NextBegun => log::info!("lap {} is done", self.progress.laps_done()),
+                LapEnd::NextBegun => {
+                    log::info!("lap {} is done", self.progress.laps_done());
+                    *self.guidance.vigil_mut() = Vigil::default();
+                }
                 LapEnd::HoldsHere => {}
             }
         }

@@ -9,25 +9,30 @@
 //! | machine | keeps |
 //! | --- | --- |
 //! | `awareness` | the time, the robot's pose, its cell (`tracker`), and the map, regions and signals (`surroundings`) |
+//! | `blockers` | under `awareness`: the lasting obstacles that the map lacks |
 //! | `tasks` | those that wait (`queue`), the `mission`, and what was published last (`announcer`, `board`) |
 //! | `mission` | the running task: its `progress`, its `guidance` and its `settling` |
 //! | `schedule` | what the worker is doing, and should do next |
-//! | `driver` | the velocity, and whether to send one |
+//! | `driver` | the velocity, and whether to send one; `headway` notices a robot that gets nowhere |
 //!
 //! `activity` says what the mission calls for at this moment, and `legs` puts that in the controller's terms.
 
 mod activity;
 mod announcer;
+mod atlas;
 mod awareness;
+mod blockers;
 mod board;
 mod config;
 mod coordinator;
 mod driver;
 mod event;
 mod guidance;
+mod headway;
 mod job;
 mod legs;
 mod mission;
+mod past_maps;
 mod progress;
 mod queue;
 mod reason;
@@ -40,11 +45,12 @@ mod tasks;
 mod tests;
 mod ticket;
 mod tracker;
+mod vigil;
 mod worker;
 
 pub use config::Config;
 pub use coordinator::Executor;
-pub use event::{Action, Ending, Event, Forecast, Phase, Route, Status};
+pub use event::{Action, Ending, Event, Forecast, Perception, Phase, Route, Status};
 pub use job::{Job, JobReport};
 pub use reason::Refusal;
 pub use saved::{SavedMission, StateFile};

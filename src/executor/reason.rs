@@ -25,6 +25,8 @@ pub enum Refusal {
     OffTheMap { at: Point },
     #[error("the robot, at {}, is in an obstacle or unknown space, with no safe way out", coordinates(.at))]
     InAnObstacle { at: Point },
+    #[error("{cause}; the way is shut at {}", coordinates(.at))]
+    Shut { cause: Box<Refusal>, at: Point },
     #[error("there is no map yet")]
     NoMap,
     #[error("the robot's pose is not known")]
@@ -35,6 +37,13 @@ pub enum Refusal {
     BadRepeat { given: i32 },
     #[error("the planner failed, which is a bug: {message}")]
     PlannerPanicked { message: String },
+}
+
+impl Refusal {
+    /// Whether obstacles alone could be the cause.
+    pub fn may_be_obstacles(&self) -> bool {
+        matches!(self, Self::Plan(PlanError::Impossible(_)) | Self::InAnObstacle { .. })
+    }
 }
 
 /// Why a task ended.
@@ -54,6 +63,8 @@ pub enum Reason {
     NextLapViolated,
     #[error("the robot found no room to follow its route for {:.0} s, at {}", .stalled.as_secs_f64(), coordinates(.at))]
     NoRoom { stalled: Duration, at: Point },
+    #[error("the robot was commanded and did not move for {} s, at {}", .timeout.as_secs_f64(), coordinates(.at))]
+    Stuck { timeout: Duration, at: Point },
     #[error("no way opened in {} s: {cause}", .timeout.as_secs_f64())]
     NoWayOpened { timeout: Duration, cause: Refusal },
 }
@@ -76,6 +87,7 @@ impl Reason {
             | Self::Violated { .. }
             | Self::NextLapViolated
             | Self::NoRoom { .. }
+            | Self::Stuck { .. }
             | Self::NoWayOpened { .. } => Ending::Failed,
         }
     }

@@ -37,7 +37,7 @@ impl MissionDemand {
     pub fn of(mission: &Mission, awareness: &Awareness) -> Self {
         let place = awareness.place();
         let revision = awareness.surroundings().revision();
-        let now = awareness.clock().steady;
+        let now = awareness.clock();
         let state = mission.state();
         let guidance = mission.guidance();
         // A lap that has ended has nothing left to plan.
@@ -48,8 +48,8 @@ impl MissionDemand {
                 state,
                 cell: place.cell,
             }),
-            needs_plan: under_way.is_some_and(|place| guidance.needs_plan(revision, state, place)),
-            due_forecast: under_way.and_then(|place| guidance.due_forecast(state, place, now)),
+            needs_plan: under_way.is_some_and(|place| guidance.needs_plan(revision, state, place, now.ros)),
+            due_forecast: under_way.and_then(|place| guidance.due_forecast(state, place, now.steady)),
         }
     }
 }
@@ -257,7 +257,7 @@ mod tests {
         let mut demand = replanning();
         for is_cancelled in [true, false, true] {
             let running = schedule.poll(&demand).unwrap();
-            demand.revision = demand.revision.next();
+            demand.revision = demand.revision.with_new_obstacles();
             assert!(schedule.poll(&demand).is_none());
             assert_eq!(running.watch.check().is_err(), is_cancelled);
             schedule.handle_done(&running.watch.check().map_err(JobError::from), demand.revision, 0);
@@ -296,7 +296,7 @@ mod tests {
         assert_eq!(run(&mut schedule, &unbuilt, Ok(())), None);
 
         let built = Demand {
-            revision: unbuilt.revision.next(),
+            revision: unbuilt.revision.with_new_obstacles(),
             is_built: true,
             ..unbuilt
         };

@@ -1,21 +1,45 @@
-//! The map, the regions and the signals, and the world that was last built from them.
+//! The map, the regions, the signals and the lasting obstacles, and the world that was last built from them.
 
 use std::sync::Arc;
+use std::time::Duration;
 
+use super::atlas::Atlas;
+use super::past_maps::PastMaps;
 use crate::control::Ground;
 use crate::planner::Signals;
 use crate::task::{Formula, TaskError};
 use crate::text::suggestion;
-use crate::world::{Invalid, Occupancy, Region, World, WorldSpec};
+use crate::time::RosTime;
+use crate::world::{Invalid, Occupancy, Point, Region, World, WorldSpec};
 
 /// Counts the changes that a plan depends on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Revision(u64);
+pub struct Revision {
+    /// Of the map and of sensed obstacles.
+    obstacles: u64,
+    /// Of regions and signals.
+    labels: u64,
+}
 
 impl Revision {
     #[must_use]
-    pub fn next(self) -> Self {
-        Self(self.0 + 1)
+    pub fn with_new_obstacles(self) -> Self {
+        Self {
+            obstacles: self.obstacles + 1,
+            ..self
+        }
+    }
+
+    #[must_use]
+    fn with_new_labels(self) -> Self {
+        Self {
+            labels: self.labels + 1,
+            ..self
+        }
+    }
+
+    pub fn has_labels_of(self, other: Self) -> bool {
+        self.labels == other.labels
     }
 }
 
@@ -24,10 +48,17 @@ impl Revision {
 pub struct Blueprint {
     pub spec: Arc<WorldSpec>,
     pub map: Arc<Occupancy>,
+    pub sensed: Arc<[Point]>,
 }
 
 impl Blueprint {
     pub fn is_of(&self, world: &World) -> bool {
+        let has_none = self.sensed.is_empty() && world.sensed().is_empty();
+        self.has_map_of(world) && (has_none || Arc::ptr_eq(world.sensed(), &self.sensed))
+    }
+
+    /// Whether the two differ in sensed obstacles at most.
+    pub fn has_map_of(&self, world: &World) -> bool {
         Arc::ptr_eq(world.spec(), &self.spec) && Arc::ptr_eq(world.map(), &self.map)
     }
 }
@@ -43,7 +74,10 @@ pub struct Surroundings {
     file_spec: Arc<WorldSpec>,
     /// The world file's, with the regions that were sent since.
     spec: Arc<WorldSpec>,
-    map: Option<Arc<Occupancy>>,
+    atlas: Atlas,
+    past_maps: PastMaps,
+    /// The obstacles beyond the map's that the planner is to go round.
+    sensed: Arc<[Point]>,
     signals: Signals,
     revision: Revision,
     /// The newest that the worker has built. The map and the regions may be newer.
@@ -55,7 +89,9 @@ impl Surroundings {
         Self {
             file_spec: spec.clone(),
             spec,
-            map: None,
+            atlas: Atlas::default(),
+            past_maps: PastMaps::default(),
+            sensed: Arc::default(),
             signals: Signals::new(),
             revision: Revision::default(),
             world: None,
@@ -66,8 +102,13 @@ impl Surroundings {
         &self.spec
     }
 
+    /// As it was received.
     pub fn map(&self) -> Option<&Arc<Occupancy>> {
-        self.map.as_ref()
+        self.atlas.received()
+    }
+
+    pub fn past_maps(&self) -> &PastMaps {
+        &self.past_maps
     }
 
     pub fn signals(&self) -> &Signals {
@@ -85,7 +126,7 @@ impl Surroundings {
     pub fn ground(&self) -> Option<Ground<'_>> {
         Some(Ground {
             world: self.world.as_ref()?,
-            map: self.map.as_ref()?,
+            map: self.atlas.whole()?,
         })
     }
 
@@ -93,7 +134,8 @@ impl Surroundings {
     pub fn blueprint(&self) -> Option<Blueprint> {
         Some(Blueprint {
             spec: self.spec.clone(),
-            map: self.map.clone()?,
+            map: self.atlas.whole()?.clone(),
+            sensed: self.sensed.clone(),
         })
     }
 
@@ -113,13 +155,36 @@ impl Surroundings {
     }
 
     /// A map that is refused leaves the old one in force. The same map again changes nothing.
-    pub fn set_map(&mut self, map: Arc<Occupancy>) -> Result<(), Invalid> {
+    /// The one that it replaces counts as recent for `span`.
+    pub fn set_map(&mut self, map: Arc<Occupancy>, now: RosTime, span: Duration) -> Result<(), Invalid> {
         self.spec.cells_of(&map)?;
-        if self.map.as_ref() != Some(&map) {
-            self.map = Some(map);
-            self.revision = self.revision.next();
+        if self.atlas.received() != Some(&map)
+            && let Some(replaced) = self.change_atlas(|atlas, spec| atlas.handle_map(map, spec))
+        {
+            self.past_maps.push(replaced, now, span);
         }
         Ok(())
+    }
+
+    /// Forgets what a rolling window has left behind. Returns whether there was any.
+    pub fn forget_beyond_map(&mut self) -> bool {
+        self.change_atlas(Atlas::forget).is_some()
+    }
+
+    /// Returns the map that was planned on, if `change` has replaced it.
+    fn change_atlas(&mut self, change: impl FnOnce(&mut Atlas, &WorldSpec)) -> Option<Arc<Occupancy>> {
+        let before = self.atlas.whole().cloned();
+        change(&mut self.atlas, &self.spec);
+        if before.as_ref().map(Arc::as_ptr) == self.atlas.whole().map(Arc::as_ptr) {
+            return None;
+        }
+        self.revision = self.revision.with_new_obstacles();
+        before
+    }
+
+    pub fn set_sensed(&mut self, sensed: Arc<[Point]>) {
+        self.sensed = sensed;
+        self.revision = self.revision.with_new_obstacles();
     }
 
     /// Replaces the regions that were sent before. The world file's stay, unless one of these has the same name.
@@ -127,7 +192,8 @@ impl Surroundings {
         let spec = self.file_spec.with_regions(regions)?;
         if spec != *self.spec {
             self.spec = Arc::new(spec);
-            self.revision = self.revision.next();
+            self.revision = self.revision.with_new_labels();
+            self.change_atlas(Atlas::handle_regions);
         }
         Ok(())
     }
@@ -145,7 +211,7 @@ impl Surroundings {
             self.signals.remove(&name)
         };
         if has_changed && is_named {
-            self.revision = self.revision.next();
+            self.revision = self.revision.with_new_labels();
         }
         Ok(())
     }
@@ -176,10 +242,14 @@ mod tests {
         let map = file.map.unwrap();
         let task = Formula::parse("F(a & open)").unwrap();
         let mut surroundings = Surroundings::new(file.spec);
-        surroundings.set_map(map.clone()).unwrap();
+        surroundings
+            .set_map(map.clone(), RosTime::ZERO, Duration::ZERO)
+            .unwrap();
         let before = surroundings.revision();
 
-        surroundings.set_map(Arc::new((*map).clone())).unwrap();
+        surroundings
+            .set_map(Arc::new((*map).clone()), RosTime::ZERO, Duration::ZERO)
+            .unwrap();
         surroundings.set_regions(Vec::new()).unwrap();
         surroundings.set_signal("other".into(), true, &[&task]).unwrap();
         surroundings.set_signal("open".into(), false, &[&task]).unwrap();
@@ -187,6 +257,6 @@ mod tests {
         assert_eq!(surroundings.revision(), before);
 
         surroundings.set_signal("open".into(), true, &[&task]).unwrap();
-        assert_eq!(surroundings.revision(), before.next());
+        assert_eq!(surroundings.revision(), before.with_new_labels());
     }
 }

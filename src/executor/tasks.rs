@@ -10,17 +10,18 @@ use super::awareness::Movement;
 use super::board::{self, Board};
 use super::event::{Ending, Event, Forecast, Status};
 use super::guidance::{Attempt, Standpoint};
-use super::job::Outlook;
+use super::job::{Outlook, ShutTask};
 use super::mission::{Arrival, Mission, OptionCounts};
 use super::progress::Progress;
 use super::queue::{Candidate, Query, Queue, Saving};
 use super::reason::{Reason, Refusal};
 use super::saved::{Laps, SavedMission};
 use super::ticket::{Ticket, Tickets};
+use super::vigil::Vigil;
 use crate::control::Drive;
 use crate::task::{Formula, Task};
 use crate::text::printable;
-use crate::world::Cell;
+use crate::world::{Cell, World};
 
 #[derive(Default)]
 pub struct Tasks {
@@ -65,10 +66,6 @@ impl Tasks {
 
     pub fn activity(&self, now: Circumstances) -> Option<Activity> {
         Some(now.activity(self.mission.as_ref()?, self.pause))
-    }
-
-    pub fn push_event(&mut self, event: Event) {
-        self.events.push_back(event);
     }
 
     pub fn poll_event(&mut self) -> Option<Event> {
@@ -162,9 +159,29 @@ impl Tasks {
 
     // What the worker finds.
 
-    /// The candidate has a plan, so it takes the place of the mission and of all older candidates. Returns `false` if
-    /// it has ended meanwhile.
+    /// The candidate has a plan. Returns `false` if it has ended meanwhile.
     pub fn start(&mut self, ticket: Ticket, outlook: Outlook, now: Circumstances) -> bool {
+        let plan = &outlook.route.plan;
+        let options = OptionCounts {
+            solved: plan.report.options_solved,
+            reused: plan.report.options_reused,
+        };
+        let has_begun = self.begin(ticket, plan.product.request.task.clone(), options, now);
+        self.adopt_plan(ticket, outlook, now);
+        has_begun
+    }
+
+    /// The candidate has no plan, but is worth waiting for. Returns `false` if it has ended meanwhile.
+    pub fn start_shut(&mut self, ticket: Ticket, shut: ShutTask, now: Circumstances) -> bool {
+        let has_begun = self.begin(ticket, shut.task, OptionCounts::default(), now);
+        if let Some(mission) = self.mission_of(ticket) {
+            mission.guidance_mut().handle_cut(shut.cut);
+        }
+        has_begun
+    }
+
+    /// The candidate takes the place of the mission and of all older candidates.
+    fn begin(&mut self, ticket: Ticket, task: Arc<Task>, options: OptionCounts, now: Circumstances) -> bool {
         let Some(promotion) = self.queue.promote(ticket) else {
             return false;
         };
@@ -173,12 +190,6 @@ impl Tasks {
         }
         self.end_mission(&Reason::Preempted, now);
 
-        let plan = &outlook.route.plan;
-        let task = plan.product.request.task.clone();
-        let options = OptionCounts {
-            solved: plan.report.options_solved,
-            reused: plan.report.options_reused,
-        };
         log::info!(
             "task: {} ({} options solved, {} reused)",
             printable(task.text()),
@@ -197,16 +208,14 @@ impl Tasks {
             options,
         ));
         self.read_again(now);
-        self.adopt_plan(ticket, outlook);
         true
     }
 
-    pub fn adopt_plan(&mut self, ticket: Ticket, outlook: Outlook) {
+    pub fn adopt_plan(&mut self, ticket: Ticket, outlook: Outlook, now: Circumstances) {
         if let Some(mission) = self.mission_of(ticket) {
-            mission
-                .guidance_mut()
-                .handle_plan(outlook.route.plan.clone(), outlook.forecast);
+            mission.guidance_mut().handle_plan(&outlook.route, outlook.forecast);
             self.events.push_back(Event::Route(Some(outlook.route)));
+            self.check_route(now);
         }
     }
 
@@ -214,9 +223,27 @@ impl Tasks {
         if let Some(mission) = self.mission_of(ticket) {
             mission
                 .guidance_mut()
-                .handle_forecast(outlook.forecast, from, now.steady());
+                .handle_forecast(&outlook.route, outlook.forecast, from, now.steady());
             self.events.push_back(Event::Route(Some(outlook.route)));
+            self.check_route(now);
         }
+    }
+
+    pub fn adopt_world(&mut self, world: Arc<World>, now: Circumstances) {
+        self.events.push_back(Event::World(world));
+        self.read_again(now);
+        self.check_route(now);
+    }
+
+    fn check_route(&mut self, now: Circumstances) {
+        if let (Some(mission), Some(place)) = (&mut self.mission, now.awareness.place()) {
+            mission.guidance_mut().check_route(place, now.awareness.clock().ros);
+        }
+    }
+
+    /// The mission's wait for a way to open.
+    pub fn vigil_mut(&mut self) -> Option<&mut Vigil> {
+        Some(self.mission.as_mut()?.guidance_mut().vigil_mut())
     }
 
     /// Planning for the mission has run to its end, with a plan or with a refusal.
@@ -370,7 +397,7 @@ impl Tasks {
             if let Some(action) = self.announcer.poll_action(mission, activity, now.awareness.last_pose()) {
                 self.events.push_back(Event::Action(action));
             }
-            board::of_activity(mission, activity, now.config.max_linear_speed)
+            board::of_activity(mission, activity, now)
         } else if let Some(candidate) = self.queue.newest() {
             board::of_candidate(candidate, now.awareness.lack())
         } else {
@@ -429,6 +456,7 @@ mod tests {
         let now = Circumstances {
             config: &Config::DEFAULT,
             awareness: &awareness,
+            hindrance: None,
         };
         let mut tasks = Tasks::default();
         let [first, malformed, last] = ["F a", "F (", "F b"].map(|text| tasks.hand_in(text, Some(1), now));

@@ -5,14 +5,14 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use super::event::{Forecast, Route};
-use super::guidance::Standpoint;
-use super::job::{Assignment, Finding, Job, JobError, JobReport, Outlook};
+use super::guidance::{Cut, Standpoint};
+use super::job::{Assignment, Finding, Job, JobError, JobReport, Outlook, ShutTask};
 use super::reason::Refusal;
 use super::surroundings::Blueprint;
 use crate::control::way_out;
-use crate::planner::{Guarantee, Plan, Planner, Request, Settings, Stage, read};
+use crate::planner::{Guarantee, Plan, PlanError, Planner, Request, Settings, Stage, read};
 use crate::task::{DfaState, Formula, Task};
-use crate::world::World;
+use crate::world::{Occupancy, World};
 
 /// A probability whose error is below this counts as exact.
 const EXACT: f64 = 1e-6;
@@ -21,6 +21,8 @@ const EXACT: f64 = 1e-6;
 pub struct Worker {
     settings: Settings,
     planner: Planner,
+    /// The newest world, without sensed obstacles and with them.
+    mapped: Option<Arc<World>>,
     world: Option<Arc<World>>,
 }
 
@@ -29,6 +31,7 @@ impl Worker {
         Self {
             planner: Planner::new(settings.clone()),
             settings,
+            mapped: None,
             world: None,
         }
     }
@@ -60,11 +63,24 @@ impl Worker {
             Assignment::Warm { last_task } => self.planner.warm(&world, last_task.as_deref(), &job.watch)?,
             Assignment::Forecast { plan, from } => report(Finding::Outlook(evaluated(plan, *from, job)?)),
             Assignment::Evaluate(formula) => {
-                let request = first_request(job, world, formula)?;
+                let request = first_request(job, world, compile(formula)?)?;
                 let plan = self.planner.plan(&request, &job.watch, &mut |_| {})?;
                 report(Finding::Outlook(evaluated(&plan, start_of(&request), job)?));
             }
-            Assignment::Start(formula) => self.plan(job, &first_request(job, world, formula)?, report)?,
+            Assignment::Start { formula, recent_maps } => {
+                let task = compile(formula)?;
+                let outcome = self.start(job, &world, &task, report);
+                if matches!(&outcome, Err(JobError::Refused(refusal)) if refusal.may_be_obstacles())
+                    && let Some(route) = self.recent_route(job, &task, recent_maps)?
+                {
+                    report(Finding::Shut(ShutTask {
+                        task,
+                        state: route.state,
+                        cut: Cut::find(&route.points, &world),
+                    }));
+                }
+                outcome?;
+            }
             Assignment::Continue { task, state } => {
                 self.plan(job, &request(job, world, task.clone(), *state)?, report)?;
             }
@@ -73,13 +89,58 @@ impl Worker {
     }
 
     fn build(&mut self, blueprint: &Blueprint) -> Result<Arc<World>, Refusal> {
-        // An old world is dropped first, so that the worker never holds two.
-        let world = match self.world.take().filter(|world| blueprint.is_of(world)) {
-            Some(world) => world,
+        if let Some(world) = self.world.take().filter(|world| blueprint.is_of(world)) {
+            return Ok(self.world.insert(world).clone());
+        }
+        // An old world is dropped before the new one is built, to keep the peak of memory down.
+        let mapped = match self.mapped.take().filter(|mapped| blueprint.has_map_of(mapped)) {
+            Some(mapped) => mapped,
             None => Arc::new(World::new(blueprint.spec.clone(), blueprint.map.clone())?),
         };
-        self.world = Some(world.clone());
-        Ok(world)
+        self.mapped = Some(mapped.clone());
+        let world = if blueprint.sensed.is_empty() {
+            mapped
+        } else {
+            Arc::new(mapped.with_sensed(blueprint.sensed.clone())?)
+        };
+        Ok(self.world.insert(world).clone())
+    }
+
+    fn start(
+        &mut self,
+        job: &Job,
+        world: &Arc<World>,
+        task: &Arc<Task>,
+        report: &mut dyn FnMut(Finding),
+    ) -> Result<(), JobError> {
+        self.plan(job, &first_request(job, world.clone(), task.clone())?, report)
+    }
+
+    /// The route that `task` would have without the sensed obstacles, or else on one of the recent maps.
+    fn recent_route(
+        &self,
+        job: &Job,
+        task: &Arc<Task>,
+        recent_maps: &[Arc<Occupancy>],
+    ) -> Result<Option<Route>, JobError> {
+        let unsensed = self.mapped.clone().filter(|_| !job.blueprint.sensed.is_empty());
+        let earlier = recent_maps
+            .iter()
+            .filter_map(|map| World::new(job.blueprint.spec.clone(), map.clone()).ok());
+        // The library is for the present world, so these get a planner of their own.
+        let mut planner = Planner::new(self.settings.clone());
+        for world in unsensed.into_iter().chain(earlier.map(Arc::new)) {
+            job.watch.check()?;
+            let Ok(request) = first_request(job, world, task.clone()) else {
+                continue;
+            };
+            match planner.plan(&request, &job.watch, &mut |_| {}) {
+                Ok(plan) => return Ok(Some(outlook(&plan, start_of(&request), None, job.speed).route)),
+                Err(PlanError::Cancelled) => return Err(JobError::Cancelled),
+                Err(_) => {}
+            }
+        }
+        Ok(None)
     }
 
     /// Reports the first plan as soon as there is one, and then the refined one.
@@ -141,9 +202,12 @@ fn outlook(plan: &Plan, from: Standpoint, exact: Option<Guarantee>, speed: f64) 
     }
 }
 
+fn compile(formula: &Formula) -> Result<Arc<Task>, Refusal> {
+    Ok(Arc::new(Task::compile(formula.clone())?))
+}
+
 /// The request for a task that begins where the robot is.
-fn first_request(job: &Job, world: Arc<World>, formula: &Formula) -> Result<Request, Refusal> {
-    let task = Arc::new(Task::compile(formula.clone())?);
+fn first_request(job: &Job, world: Arc<World>, task: Arc<Task>) -> Result<Request, Refusal> {
     let here = world.geometry().locate(job.position);
     let state = read(&task, task.dfa().initial(), &world, here, &job.signals);
     request(job, world, task, state)

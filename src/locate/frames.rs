@@ -1,9 +1,10 @@
 //! The tree of transforms.
 //!
 //! A controller wants the newest pose, not one interpolated to a common stamp: a localiser that is slow, or stamps
-//! its correction in the future, would hold that back. So only the newest transform of each link is kept, with the
-//! time up to which it counts as heard from.
+//! its correction in the future, would hold that back. So the pose takes the newest transform of each link, with the
+//! time up to which it counts as heard from. A sensor on a moving joint is placed by the last few, at its own stamp.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use nalgebra::{Isometry3, Vector3};
@@ -19,6 +20,9 @@ const MAX_DEPTH: usize = 64;
 const MAX_POSTDATING: Duration = Duration::from_secs(2);
 /// A stamp further back than this is a restarted publisher, not a message out of order.
 const MAX_DISORDER: Duration = Duration::from_secs(1);
+
+/// How many earlier transforms of a moving link are kept.
+const HISTORY: usize = 64;
 
 /// Where the frame `child` is in the frame `parent`.
 pub struct Transform<'a> {
@@ -55,9 +59,31 @@ struct Link {
     parent: String,
     isometry: Isometry3<f64>,
     timing: Timing,
+    /// The last few transforms of a moving link, in order of their stamps.
+    history: VecDeque<Relation>,
 }
 
 impl Link {
+    fn is_moving(&self) -> bool {
+        matches!(self.timing, Timing::Moving { .. })
+    }
+
+    /// Beyond the ends of the history, the link is taken to stand still.
+    fn at(&self, stamp: RosTime) -> Isometry3<f64> {
+        let later = self.history.partition_point(|past| past.time <= stamp);
+        let Some(after) = self.history.get(later) else {
+            return self.isometry;
+        };
+        let Some(before) = later.checked_sub(1).map(|earlier| self.history[earlier]) else {
+            return after.isometry;
+        };
+        let share = stamp.since(before.time).as_secs_f64() / after.time.since(before.time).as_secs_f64();
+        before
+            .isometry
+            .try_lerp_slerp(&after.isometry, share, 1e-9)
+            .unwrap_or(after.isometry)
+    }
+
     /// Whether a transform with this stamp is older than the link's, and only came late.
     fn supersedes(&self, other: RosTime, now: RosTime) -> bool {
         match self.timing {
@@ -78,6 +104,11 @@ pub fn frame_name(name: &str) -> &str {
 pub fn planar(isometry: &Isometry3<f64>) -> Pose {
     let forward = isometry.rotation * Vector3::x();
     Pose::new(isometry.translation.vector.xy(), forward.y.atan2(forward.x))
+}
+
+/// `pose`, on the ground.
+pub fn spatial(pose: &Pose) -> Isometry3<f64> {
+    Isometry3::new(pose.translation.vector.push(0.0), Vector3::z() * pose.rotation.angle())
 }
 
 /// A stamp of zero means now.
@@ -110,6 +141,11 @@ struct Ancestry<'a> {
     links: Vec<&'a Link>,
 }
 
+struct Fork<'a> {
+    from_source: Vec<&'a Link>,
+    from_target: Vec<&'a Link>,
+}
+
 #[derive(Default)]
 pub struct Frames {
     /// By child frame.
@@ -127,7 +163,20 @@ impl Frames {
         if is_refused {
             return;
         }
+        let mut history = self.links.remove(child).map(|known| known.history).unwrap_or_default();
+        match stamp {
+            Some(time) => {
+                history.retain(|past| past.time < time);
+                history.push_back(Relation {
+                    isometry: transform.isometry,
+                    time,
+                });
+                history.drain(..history.len().saturating_sub(HISTORY));
+            }
+            None => history.clear(),
+        }
         let link = Link {
+            history,
             parent: frame_name(transform.parent).to_owned(),
             isometry: transform.isometry,
             timing: stamp.map_or(Timing::Static, |stamp| Timing::Moving { stamp, arrived: now }),
@@ -137,7 +186,7 @@ impl Frames {
 
     /// After the clock has jumped back, what was heard before would pass for news.
     pub fn forget_moving_links(&mut self) {
-        self.links.retain(|_, link| matches!(link.timing, Timing::Static));
+        self.links.retain(|_, link| !link.is_moving());
     }
 
     fn ancestry<'a>(&'a self, frame: &'a str) -> Ancestry<'a> {
@@ -156,22 +205,60 @@ impl Frames {
         ancestry
     }
 
-    /// Where `source` is in `target`, or `None` if the frames are not connected.
-    pub fn lookup(&self, target: &str, source: &str, subject: Subject, now: RosTime) -> Option<Relation> {
-        let above_source = self.ancestry(source);
-        let above_target = self.ancestry(target);
+    /// The links that lead up from `source` and from `target` to the frame that they share.
+    fn fork<'a>(&'a self, target: &'a str, source: &'a str) -> Option<Fork<'a>> {
+        let mut above_source = self.ancestry(source);
+        let mut above_target = self.ancestry(target);
         for (source_height, frame) in above_source.frames.iter().enumerate() {
-            let Some(target_height) = above_target.frames.iter().position(|other| other == frame) else {
-                continue;
-            };
-            let source = compose(&above_source.links[..source_height], subject, now);
-            let target = compose(&above_target.links[..target_height], Subject::Fixture, now);
-            return Some(Relation {
-                isometry: target.isometry.inverse() * source.isometry,
-                time: source.time.min(target.time),
-            });
+            if let Some(target_height) = above_target.frames.iter().position(|other| other == frame) {
+                above_source.links.truncate(source_height);
+                above_target.links.truncate(target_height);
+                return Some(Fork {
+                    from_source: above_source.links,
+                    from_target: above_target.links,
+                });
+            }
         }
         None
+    }
+
+    /// Where `source` is in `target` by the newest transforms, or `None` if the frames are not connected.
+    pub fn lookup(&self, target: &str, source: &str, subject: Subject, now: RosTime) -> Option<Relation> {
+        let fork = self.fork(target, source)?;
+        let source = compose(&fork.from_source, subject, now);
+        let target = compose(&fork.from_target, Subject::Fixture, now);
+        Some(Relation {
+            isometry: target.isometry.inverse() * source.isometry,
+            time: source.time.min(target.time),
+        })
+    }
+
+    /// Where `source` was in `target` at `stamp`.
+    pub fn lookup_at(&self, target: &str, source: &str, stamp: RosTime) -> Option<Isometry3<f64>> {
+        let fork = self.fork(target, source)?;
+        let product = |links: &[&Link]| {
+            links
+                .iter()
+                .fold(Isometry3::identity(), |below, link| link.at(stamp) * below)
+        };
+        Some(product(&fork.from_target).inverse() * product(&fork.from_source))
+    }
+
+    /// Whether a moving link lies between `base` and the frame that it shares with `frame`.
+    pub fn moves_within(&self, base: &str, frame: &str) -> bool {
+        self.fork(frame, base)
+            .is_some_and(|fork| fork.from_source.iter().any(|link| link.is_moving()))
+    }
+
+    /// The frame in which `base` moves by odometry: the `usual` one if it does move in that, and otherwise the one
+    /// above its nearest moving link.
+    pub fn odometry_frame<'a>(&'a self, base: &'a str, usual: &str) -> Option<&'a str> {
+        let above = self.ancestry(base);
+        let nearest = above.links.iter().position(|link| link.is_moving())? + 1;
+        let named = above.frames[nearest..]
+            .iter()
+            .find(|frame| **frame == frame_name(usual));
+        Some(named.unwrap_or(&above.frames[nearest]))
     }
 }
 

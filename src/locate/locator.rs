@@ -19,6 +19,8 @@ pub enum Unlocated {
     NeverSeen,
     #[error("the robot's pose (the last one is too old)")]
     TooOld,
+    #[error("the robot's pose (the localiser's last correction is too old)")]
+    CorrectionTooOld,
     #[error("the robot's pose ({0})")]
     Problem(PoseProblem),
 }
@@ -27,8 +29,26 @@ pub enum Unlocated {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Sighting {
     pub position: Point,
+    /// In metres, since the pose before it.
+    pub odometry_shift: f64,
     /// Since the pose before it, and at most the timeout. Zero if there was none.
     pub elapsed: Duration,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Timeouts {
+    /// The robot must have stopped this long after its last odometry, and after the localiser's last correction.
+    pub pose: Duration,
+    pub correction: Duration,
+    /// The time between two commands.
+    pub period: Duration,
+}
+
+impl Timeouts {
+    /// The age at which something is given up: a period early, so that the stop goes out within `timeout`.
+    fn lifetime(&self, timeout: Duration) -> Duration {
+        timeout.saturating_sub(self.period).max(timeout / 2)
+    }
 }
 
 enum Knowledge {
@@ -36,7 +56,6 @@ enum Knowledge {
     Lost(PoseProblem),
     Located {
         fix: Fix,
-        trail: Trail,
         /// Newer poses than `fix` have come, but were too old to use.
         hears_old_stamps: bool,
     },
@@ -44,33 +63,38 @@ enum Knowledge {
 
 pub struct Locator {
     knowledge: Knowledge,
+    trail: Trail,
     clock: Clock,
     /// When the ROS clock last moved.
     clock_moved_at: SteadyTime,
-    /// The robot must have stopped this long after its last pose.
-    timeout: Duration,
-    /// The age at which a pose is given up.
-    lifetime: Duration,
+    timeouts: Timeouts,
 }
 
 impl Locator {
-    /// `period` is the time between two commands.
-    pub fn new(timeout: Duration, period: Duration) -> Self {
-        let mut locator = Self {
+    pub fn new(timeouts: Timeouts) -> Self {
+        Self {
             knowledge: Knowledge::NeverSeen,
+            trail: Trail::default(),
             clock: Clock::default(),
             clock_moved_at: SteadyTime::START,
-            timeout,
-            lifetime: timeout,
-        };
-        locator.set_timeout(timeout, period);
-        locator
+            timeouts,
+        }
     }
 
-    pub fn set_timeout(&mut self, timeout: Duration, period: Duration) {
-        self.timeout = timeout;
-        // A pose is given up a period early, so that the stop goes out within the timeout.
-        self.lifetime = timeout.saturating_sub(period).max(timeout / 2);
+    pub fn set_timeouts(&mut self, timeouts: Timeouts) {
+        self.timeouts = timeouts;
+    }
+
+    pub fn trail(&self) -> &Trail {
+        &self.trail
+    }
+
+    /// The odometry has jumped to the last pose, so nothing before that is in the same frame.
+    pub fn restart_trail(&mut self) {
+        self.trail.clear();
+        if let Some(fix) = self.last_fix() {
+            self.trail.push(fix.odometry, fix.time);
+        }
     }
 
     /// Returns whether the ROS clock has jumped back, which voids the pose.
@@ -82,6 +106,7 @@ impl Locator {
         self.clock = clock;
         if has_jumped_back {
             self.handle_problem(PoseProblem::ClockJumpedBack);
+            self.trail.clear();
         }
         has_jumped_back
     }
@@ -93,23 +118,26 @@ impl Locator {
             self.handle_problem(PoseProblem::NotFinite);
             return None;
         }
-        if self.clock.ros.since(fix.time) > self.timeout {
+        if self.clock.ros.since(fix.time) > self.timeouts.pose {
             self.note_old_stamp(fix);
             return None;
         }
-        let (mut trail, elapsed) = match std::mem::replace(&mut self.knowledge, Knowledge::NeverSeen) {
-            Knowledge::Located { fix: before, trail, .. } => (trail, fix.time.since(before.time).min(self.timeout)),
-            Knowledge::NeverSeen | Knowledge::Lost(_) => (Trail::default(), Duration::ZERO),
-        };
-        trail.push(fix);
+        let elapsed = self
+            .last_fix()
+            .map_or(Duration::ZERO, |before| fix.time.since(before.time));
+        let odometry_shift = self
+            .trail
+            .end()
+            .map(|(before, _)| before.inv_mul(&fix.odometry).translation.vector.norm());
+        self.trail.push(fix.odometry, fix.time);
         self.knowledge = Knowledge::Located {
             fix,
-            trail,
             hears_old_stamps: false,
         };
         Some(Sighting {
             position: fix.position(),
-            elapsed,
+            odometry_shift: odometry_shift.unwrap_or(0.0),
+            elapsed: elapsed.min(self.timeouts.pose),
         })
     }
 
@@ -137,32 +165,35 @@ impl Locator {
     }
 
     pub fn state(&self) -> Result<RobotState, Unlocated> {
+        let timeouts = &self.timeouts;
+        let lifetime = timeouts.lifetime(timeouts.pose);
         // While the ROS clock stands still, a pose never looks older, although the robot may move.
-        if self.clock.steady.since(self.clock_moved_at) > self.lifetime {
+        if self.clock.steady.since(self.clock_moved_at) > lifetime {
             return Err(Unlocated::ClockStandsStill);
         }
-        match &self.knowledge {
-            Knowledge::NeverSeen => Err(Unlocated::NeverSeen),
-            Knowledge::Lost(problem) => Err(Unlocated::Problem(problem.clone())),
-            Knowledge::Located {
-                fix,
-                trail,
-                hears_old_stamps,
-            } => {
-                let age = self.clock.ros.since(fix.time);
-                if age <= self.lifetime {
-                    Ok(RobotState {
-                        pose: fix.pose,
-                        velocity: trail.velocity(),
-                        age,
-                    })
-                } else if *hears_old_stamps {
-                    Err(Unlocated::Problem(PoseProblem::OldStamps))
-                } else {
-                    Err(Unlocated::TooOld)
-                }
-            }
+        let (fix, hears_old_stamps) = match &self.knowledge {
+            Knowledge::NeverSeen => return Err(Unlocated::NeverSeen),
+            Knowledge::Lost(problem) => return Err(Unlocated::Problem(problem.clone())),
+            Knowledge::Located { fix, hears_old_stamps } => (fix, *hears_old_stamps),
+        };
+        let age = self.clock.ros.since(fix.time);
+        if age > lifetime {
+            return Err(if hears_old_stamps {
+                Unlocated::Problem(PoseProblem::OldStamps)
+            } else {
+                Unlocated::TooOld
+            });
         }
+        // A correction is never held to a stricter timeout than the odometry that it corrects.
+        if self.clock.ros.since(fix.corrected_at) > timeouts.lifetime(timeouts.correction.max(timeouts.pose)) {
+            return Err(Unlocated::CorrectionTooOld);
+        }
+        Ok(RobotState {
+            pose: fix.pose,
+            odometry: fix.odometry,
+            velocity: self.trail.velocity(),
+            age,
+        })
     }
 }
 
@@ -180,15 +211,16 @@ mod tests {
     }
 
     fn fix(x: f64, time: f64) -> Fix {
-        Fix {
-            pose: Pose::translation(x, 0.0),
-            time: RosTime::from_secs(time),
-        }
+        Fix::uncorrected(Pose::translation(x, 0.0), RosTime::from_secs(time))
     }
 
     /// A robot that has gone along the x axis at 0.4 m/s until the time 11.
     fn driving() -> Locator {
-        let mut locator = Locator::new(Duration::from_millis(500), Duration::from_millis(50));
+        let mut locator = Locator::new(Timeouts {
+            pose: Duration::from_millis(500),
+            correction: Duration::from_secs(4),
+            period: Duration::from_millis(50),
+        });
         for step in 0..=20 {
             let time = f64::from(step) / 20.0;
             locator.handle_clock(clock(10.0 + time, time));
@@ -214,6 +246,18 @@ mod tests {
         locator.handle_clock(clock(11.46, 1.46));
         assert_eq!(locator.state(), Err(Unlocated::TooOld));
         assert!(locator.last_fix().is_some());
+    }
+
+    #[test]
+    fn a_correction_lasts_longer_than_odometry() {
+        let mut locator = driving();
+        for (corrected_at, state) in [(7.1, Ok(())), (7.0, Err(Unlocated::CorrectionTooOld))] {
+            locator.handle_fix(Fix {
+                corrected_at: RosTime::from_secs(corrected_at),
+                ..fix(0.4, 11.0)
+            });
+            assert_eq!(locator.state().map(drop), state);
+        }
     }
 
     #[test]

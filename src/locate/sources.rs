@@ -1,8 +1,9 @@
-//! From transforms and pose messages to poses in the map frame.
+//! From transforms, odometry and pose messages to poses in the map frame.
 
 use nalgebra::Isometry3;
 
 use super::frames::{Frames, Subject, Transform, planar, stamp_or};
+use super::reckoning::Reckoning;
 use super::state::{Fix, PoseProblem};
 use crate::time::RosTime;
 
@@ -14,6 +15,12 @@ pub struct StampedPose {
     pub isometry: Isometry3<f64>,
 }
 
+pub struct FrameNames {
+    pub map: String,
+    pub odom: String,
+    pub base: String,
+}
+
 /// Whether TF has connected the frame of the pose topic to the map's.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum TopicFrame {
@@ -22,23 +29,33 @@ enum TopicFrame {
     TakenForTheMaps,
 }
 
+/// Where the odometry that carries a pose topic forward comes from. The first to be heard is kept to, as the two
+/// need not share an origin.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Carrier {
+    Transforms,
+    Topic,
+}
+
 pub struct Sources {
     frames: Frames,
-    map_frame: String,
-    base_frame: String,
-    /// What [`Sources::poll_transforms`] gave last.
+    names: FrameNames,
+    /// What the transforms gave when they were last polled.
     last_polled: Option<Result<Fix, PoseProblem>>,
     topic_frame: TopicFrame,
+    carrier: Option<Carrier>,
+    reckoning: Reckoning,
 }
 
 impl Sources {
-    pub fn new(map_frame: String, base_frame: String) -> Self {
+    pub fn new(names: FrameNames) -> Self {
         Self {
             frames: Frames::default(),
-            map_frame,
-            base_frame,
+            names,
             last_polled: None,
             topic_frame: TopicFrame::Unheard,
+            carrier: None,
+            reckoning: Reckoning::default(),
         }
     }
 
@@ -48,23 +65,47 @@ impl Sources {
 
     pub fn handle_clock_reset(&mut self) {
         self.frames.forget_moving_links();
+        self.reckoning = Reckoning::default();
     }
 
-    /// The pose that the transforms give, or why they give none, if that has changed since the last call.
-    pub fn poll_transforms(&mut self, now: RosTime) -> Option<Result<Fix, PoseProblem>> {
-        let found = match self
-            .frames
-            .lookup(&self.map_frame, &self.base_frame, Subject::Robot, now)
-        {
-            Some(relation) => Ok(Fix {
-                pose: planar(&relation.isometry),
-                time: relation.time,
-            }),
-            None => Err(PoseProblem::Unconnected {
-                map_frame: self.map_frame.clone(),
-                frame: self.base_frame.clone(),
-            }),
+    pub fn base_frame(&self) -> &str {
+        &self.names.base
+    }
+
+    /// Where `frame` was on the robot at `stamp`, or `None` if TF does not connect the two.
+    pub fn mount(&self, frame: &str, stamp: RosTime, now: RosTime) -> Option<Isometry3<f64>> {
+        self.frames.lookup_at(&self.names.base, frame, stamp_or(stamp, now))
+    }
+
+    /// Whether the robot moves within `frame`, as it does within the odometry's and the map's.
+    pub fn is_fixed_frame(&self, frame: &str) -> bool {
+        self.frames.moves_within(&self.names.base, frame)
+    }
+
+    /// The robot's pose in the odometry's frame, by the transforms.
+    fn odometry(&self, now: RosTime) -> Option<(&str, Fix)> {
+        let frame = self.frames.odometry_frame(&self.names.base, &self.names.odom)?;
+        let relation = self.frames.lookup(frame, &self.names.base, Subject::Robot, now)?;
+        Some((frame, Fix::uncorrected(planar(&relation.isometry), relation.time)))
+    }
+
+    fn by_transforms(&self, now: RosTime) -> Option<Fix> {
+        let FrameNames { map, base, .. } = &self.names;
+        let whole = self.frames.lookup(map, base, Subject::Robot, now)?;
+        let pose = planar(&whole.isometry);
+        // A robot that is joined to the map by static links alone has no odometry.
+        let Some((frame, odometry)) = self.odometry(now) else {
+            return Some(Fix::uncorrected(pose, whole.time));
         };
+        let correction = self.frames.lookup(map, frame, Subject::Fixture, now)?;
+        Some(Fix {
+            pose,
+            corrected_at: correction.time.min(odometry.time),
+            ..odometry
+        })
+    }
+
+    fn if_changed(&mut self, found: Result<Fix, PoseProblem>) -> Option<Result<Fix, PoseProblem>> {
         if self.last_polled.as_ref() == Some(&found) {
             return None;
         }
@@ -72,39 +113,72 @@ impl Sources {
         Some(found)
     }
 
-    /// Brings a pose from a topic into the map frame.
-    pub fn place(&mut self, pose: &StampedPose, now: RosTime) -> Result<Fix, PoseProblem> {
-        let frame = if pose.frame.is_empty() {
-            &self.map_frame
-        } else {
-            &pose.frame
+    /// The pose that the transforms give, or why they give none, if that has changed since the last call.
+    pub fn poll_transforms(&mut self, now: RosTime) -> Option<Result<Fix, PoseProblem>> {
+        let unconnected = || PoseProblem::Unconnected {
+            map_frame: self.names.map.clone(),
+            frame: self.names.base.clone(),
         };
-        let time = stamp_or(pose.stamp, now).min(now);
-        if let Some(relation) = self.frames.lookup(&self.map_frame, frame, Subject::Fixture, now) {
+        let found = self.by_transforms(now).ok_or_else(unconnected);
+        self.if_changed(found)
+    }
+
+    /// Brings a pose from a topic into the map frame. The message's own frame is taken for the odometry's.
+    pub fn place(&mut self, pose: &StampedPose, now: RosTime) -> Result<Fix, PoseProblem> {
+        let map = &self.names.map;
+        let frame = if pose.frame.is_empty() { map } else { &pose.frame };
+        let given = Fix::uncorrected(planar(&pose.isometry), stamp_or(pose.stamp, now).min(now));
+        if let Some(relation) = self.frames.lookup(map, frame, Subject::Fixture, now) {
             self.topic_frame = TopicFrame::Connected;
+            let pose = planar(&(relation.isometry * pose.isometry));
             return Ok(Fix {
-                pose: planar(&(relation.isometry * pose.isometry)),
-                time: time.min(relation.time),
+                pose,
+                corrected_at: relation.time.min(given.time),
+                ..given
             });
         }
         if self.topic_frame == TopicFrame::Connected {
             return Err(PoseProblem::Disconnected {
-                map_frame: self.map_frame.clone(),
+                map_frame: map.clone(),
                 frame: frame.clone(),
             });
         }
         // Simple simulators publish odometry and no transforms, and their odometry's frame is the map's.
         if self.topic_frame == TopicFrame::Unheard {
-            log::warn!(
-                "TF does not connect `{}` to `{frame}`, so they are taken to be the same",
-                self.map_frame
-            );
+            log::warn!("TF does not connect `{map}` to `{frame}`, so they are taken to be the same");
             self.topic_frame = TopicFrame::TakenForTheMaps;
         }
-        Ok(Fix {
-            pose: planar(&pose.isometry),
-            time,
-        })
+        Ok(given)
+    }
+
+    /// [`Sources::place`] for a localiser's pose, which odometry carries forward where there is any.
+    pub fn place_and_carry(&mut self, pose: &StampedPose, now: RosTime) -> Result<Fix, PoseProblem> {
+        let placed = self.place(pose, now)?;
+        // A pose that is placed by a correction which has stopped must not be kept alive by odometry.
+        if placed.corrected_at < placed.time {
+            self.reckoning = Reckoning::default();
+            return Ok(placed);
+        }
+        Ok(self.reckoning.handle_pose(placed, now))
+    }
+
+    /// The localiser's last pose, carried forward by a message from the odometry's topic.
+    pub fn carry_by_topic(&mut self, odometry: &StampedPose, now: RosTime) -> Option<Result<Fix, PoseProblem>> {
+        if *self.carrier.get_or_insert(Carrier::Topic) != Carrier::Topic {
+            return None;
+        }
+        self.reckoning
+            .handle_odometry(planar(&odometry.isometry), stamp_or(odometry.stamp, now).min(now), now)
+    }
+
+    /// The localiser's last pose, carried forward by the odometry in the transforms, if that has changed.
+    pub fn carry_by_transforms(&mut self, now: RosTime) -> Option<Result<Fix, PoseProblem>> {
+        let (_, odometry) = self.odometry(now)?;
+        if *self.carrier.get_or_insert(Carrier::Transforms) != Carrier::Transforms {
+            return None;
+        }
+        self.if_changed(Ok(odometry))?.ok()?;
+        self.reckoning.handle_odometry(odometry.pose, odometry.time, now)
     }
 }
 
@@ -113,6 +187,14 @@ mod tests {
     use super::*;
 
     const NOW: RosTime = RosTime::from_nanos(10_000_000_000);
+
+    fn sources() -> Sources {
+        Sources::new(FrameNames {
+            map: "map".into(),
+            odom: "odom".into(),
+            base: "base".into(),
+        })
+    }
 
     fn shift(parent: &'static str, child: &'static str, x: f64) -> Transform<'static> {
         Transform {
@@ -125,7 +207,7 @@ mod tests {
 
     #[test]
     fn transforms_are_reported_once_for_each_change() {
-        let mut sources = Sources::new("map".into(), "base".into());
+        let mut sources = sources();
         assert!(matches!(
             sources.poll_transforms(NOW),
             Some(Err(PoseProblem::Unconnected { .. }))
@@ -137,8 +219,27 @@ mod tests {
     }
 
     #[test]
+    fn odometry_and_its_correction_have_times_of_their_own_whatever_the_frame_is_called() {
+        for odom in ["odom", "odom_combined"] {
+            let mut sources = sources();
+            let earlier = RosTime::from_secs(8.0);
+            sources.handle_transform(
+                &Transform {
+                    stamp: Some(earlier),
+                    ..shift("map", odom, 2.0)
+                },
+                earlier,
+            );
+            sources.handle_transform(&shift(odom, "base", 1.0), NOW);
+            let fix = sources.poll_transforms(NOW).unwrap().unwrap();
+            assert_eq!((fix.position().x, fix.odometry.translation.x), (3.0, 1.0));
+            assert_eq!((fix.time, fix.corrected_at), (NOW, earlier));
+        }
+    }
+
+    #[test]
     fn a_frame_is_taken_for_the_maps_only_until_tf_has_connected_it() {
-        let mut sources = Sources::new("map".into(), "base".into());
+        let mut sources = sources();
         let isometry = Isometry3::translation(1.0, 0.0, 0.0);
         let pose = StampedPose {
             frame: "odom".into(),
@@ -153,5 +254,29 @@ mod tests {
             sources.place(&pose, NOW),
             Err(PoseProblem::Disconnected { .. })
         ));
+    }
+
+    #[test]
+    fn a_sensor_that_turns_is_placed_where_it_was_at_the_stamp() {
+        let mut sources = sources();
+        for (x, seconds) in [(0.0, 9.8), (1.0, 9.9), (5.0, 10.0)] {
+            sources.handle_transform(
+                &Transform {
+                    stamp: Some(RosTime::from_secs(seconds)),
+                    ..shift("base", "head", x)
+                },
+                NOW,
+            );
+        }
+        let x_at = |seconds| {
+            sources
+                .mount("head", RosTime::from_secs(seconds), NOW)
+                .unwrap()
+                .translation
+                .x
+        };
+        assert!((x_at(9.85) - 0.5).abs() < 1e-9);
+        assert_eq!([x_at(1.0), x_at(11.0)], [0.0, 5.0]);
+        assert_eq!(sources.mount("tail", NOW, NOW), None);
     }
 }

@@ -30,6 +30,33 @@ impl Velocity {
         self.x.hypot(self.y)
     }
 
+    /// This velocity with every part multiplied by `factor`, which keeps to the same arc.
+    #[must_use]
+    pub fn scaled(self, factor: f64) -> Self {
+        Self {
+            x: self.x * factor,
+            y: self.y * factor,
+            yaw: self.yaw * factor,
+        }
+    }
+
+    /// The velocity nearest to `wanted` that differs from this one by at most `linear` and `angular`.
+    #[must_use]
+    pub fn approaching(self, wanted: Self, linear: f64, angular: f64) -> Self {
+        let change = wanted.linear() - self.linear();
+        // The wanted value itself is taken where it is in reach, so that a stop is exactly zero.
+        let moved = if change.norm() <= linear {
+            wanted.linear()
+        } else {
+            self.linear() + change.cap_magnitude(linear)
+        };
+        Self {
+            x: moved.x,
+            y: moved.y,
+            yaw: wanted.yaw.clamp(self.yaw - angular, self.yaw + angular),
+        }
+    }
+
     pub fn is_finite(self) -> bool {
         (self.x + self.y + self.yaw).is_finite()
     }
@@ -53,14 +80,40 @@ impl Velocity {
     }
 }
 
-/// A pose in the map frame, with the time that it counts from.
+impl std::ops::Add for Velocity {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            x: self.x + other.x,
+            y: self.y + other.y,
+            yaw: self.yaw + other.yaw,
+        }
+    }
+}
+
+/// A pose, as the sum of odometry and a localiser's correction. Each of those has a time that it counts from.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Fix {
+    /// In the map frame.
     pub pose: Pose,
     pub time: RosTime,
+    /// The same pose in a frame that drifts, but does not jump.
+    pub odometry: Pose,
+    pub corrected_at: RosTime,
 }
 
 impl Fix {
+    /// A pose whose odometry's frame is the map's.
+    pub fn uncorrected(pose: Pose, time: RosTime) -> Self {
+        Self {
+            pose,
+            time,
+            odometry: pose,
+            corrected_at: time,
+        }
+    }
+
     pub fn position(&self) -> Point {
         self.pose.translation.vector.into()
     }
@@ -71,6 +124,8 @@ impl Fix {
 pub struct RobotState {
     /// In the map frame.
     pub pose: Pose,
+    /// The same pose in the odometry's frame.
+    pub odometry: Pose,
     /// Measured from the last few poses. It is not what was commanded.
     pub velocity: Velocity,
     /// How long ago the robot was at `pose`.
@@ -78,6 +133,11 @@ pub struct RobotState {
 }
 
 impl RobotState {
+    /// Where the odometry's frame is in the map's.
+    pub fn correction(&self) -> Pose {
+        self.pose * self.odometry.inverse()
+    }
+
     pub fn position(&self) -> Point {
         self.pose.translation.vector.into()
     }

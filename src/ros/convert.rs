@@ -7,10 +7,12 @@ use r2r::builtin_interfaces::msg::Time;
 use r2r::geometry_msgs::msg as geometry;
 use r2r::ltl_nav::msg;
 use r2r::nav_msgs::msg::{MapMetaData, OccupancyGrid};
+use r2r::sensor_msgs::msg::{LaserScan, PointCloud2, PointField};
 use r2r::std_msgs::msg::Header;
 
 use crate::executor::{Action, Phase, Status};
 use crate::locate::{StampedPose, Velocity, frame_name};
+use crate::sense::{Cloud, CloudField, Scan};
 use crate::text::normalise;
 use crate::time::RosTime;
 use crate::world::{Geometry, Invalid, MessageError, Occupancy, Point, Pose, Region, Shape};
@@ -62,6 +64,97 @@ pub fn from_pose(pose: &geometry::Pose) -> Isometry3<f64> {
 pub fn from_transform(transform: &geometry::Transform) -> Isometry3<f64> {
     let geometry::Vector3 { x, y, z } = transform.translation;
     isometry([x, y, z], &transform.rotation)
+}
+
+pub fn transform(parent: &str, child: &str, isometry: &Isometry3<f64>, now: RosTime) -> geometry::TransformStamped {
+    let [x, y, z] = isometry.translation.vector.into();
+    let translation = geometry::Vector3 { x, y, z };
+    let [x, y, z, w] = isometry.rotation.coords.into();
+    geometry::TransformStamped {
+        header: header(parent, now),
+        child_frame_id: child.to_owned(),
+        transform: geometry::Transform {
+            translation,
+            rotation: geometry::Quaternion { x, y, z, w },
+        },
+    }
+}
+
+pub fn scan(frame: &str, scan: Scan) -> LaserScan {
+    let Scan {
+        stamp,
+        angle_min,
+        angle_max,
+        angle_increment,
+        time_increment,
+        range_min,
+        range_max,
+        ranges,
+    } = scan;
+    LaserScan {
+        header: header(frame, stamp),
+        angle_min,
+        angle_max,
+        angle_increment,
+        time_increment,
+        range_min,
+        range_max,
+        ranges,
+        ..Default::default()
+    }
+}
+
+pub fn from_scan(scan: LaserScan) -> Scan {
+    let LaserScan {
+        header,
+        angle_min,
+        angle_max,
+        angle_increment,
+        time_increment,
+        range_min,
+        range_max,
+        ranges,
+        ..
+    } = scan;
+    Scan {
+        stamp: from_stamp(&header.stamp),
+        angle_min,
+        angle_max,
+        angle_increment,
+        time_increment,
+        range_min,
+        range_max,
+        ranges,
+    }
+}
+
+pub fn from_cloud(cloud: PointCloud2) -> Cloud {
+    let PointCloud2 {
+        header,
+        height,
+        width,
+        fields,
+        is_bigendian,
+        point_step,
+        row_step,
+        data,
+        ..
+    } = cloud;
+    let fields = fields.into_iter().map(
+        |PointField {
+             name, offset, datatype, ..
+         }| CloudField { name, offset, datatype },
+    );
+    Cloud {
+        stamp: from_stamp(&header.stamp),
+        height,
+        width,
+        fields: fields.collect(),
+        is_bigendian,
+        point_step,
+        row_step,
+        data,
+    }
 }
 
 pub fn from_stamped_pose(header: Header, pose: &geometry::Pose) -> StampedPose {

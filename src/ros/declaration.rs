@@ -21,6 +21,10 @@ pub enum ValueKind {
     Text {
         default: &'static str,
     },
+    /// A list of names.
+    Names {
+        default: &'static [&'static str],
+    },
     /// The first is the default.
     Choice(&'static [&'static str]),
 }
@@ -39,6 +43,10 @@ pub const fn count(default: i64, allowed: RangeInclusive<i64>) -> ValueKind {
 
 pub const fn text(default: &'static str) -> ValueKind {
     ValueKind::Text { default }
+}
+
+pub const fn names(default: &'static [&'static str]) -> ValueKind {
+    ValueKind::Names { default }
 }
 
 pub const fn choice(choices: &'static [&'static str]) -> ValueKind {
@@ -79,15 +87,33 @@ pub struct BadValue {
     found: String,
 }
 
-/// A single value as text. Arrays have none.
+/// A value as text. Of arrays, only those of text have any.
 pub fn spelt(value: &ParameterValue) -> Option<String> {
     match value {
         ParameterValue::Bool(flag) => Some(flag.to_string()),
         ParameterValue::Integer(number) => Some(number.to_string()),
         ParameterValue::Double(number) => Some(format!("{number:?}")),
         ParameterValue::String(text) => Some(text.clone()),
+        ParameterValue::StringArray(texts) => Some(texts.join(" ")),
         _ => None,
     }
+}
+
+/// ROS cannot always carry an empty list, so empty text is one too. Text may hold several names, as in Nav2.
+fn list_of_names(value: &ParameterValue) -> Option<Vec<String>> {
+    let text = match value {
+        ParameterValue::NotSet => String::new(),
+        ParameterValue::String(text) => text.clone(),
+        ParameterValue::StringArray(texts) => texts.join(" "),
+        _ => return None,
+    };
+    let mut names: Vec<String> = Vec::new();
+    for name in text.split([' ', ',']).filter(|name| !name.is_empty()) {
+        if !names.iter().any(|known| known == name) {
+            names.push(name.to_owned());
+        }
+    }
+    Some(names)
 }
 
 impl Declaration {
@@ -97,6 +123,9 @@ impl Declaration {
             ValueKind::Number { default, .. } => ParameterValue::Double(default),
             ValueKind::Count { default, .. } => ParameterValue::Integer(default),
             ValueKind::Text { default } => ParameterValue::String(default.to_owned()),
+            ValueKind::Names { default } => {
+                ParameterValue::StringArray(default.iter().map(|&name| name.to_owned()).collect())
+            }
             ValueKind::Choice(choices) => ParameterValue::String(choices[0].to_owned()),
         }
     }
@@ -107,6 +136,7 @@ impl Declaration {
             ValueKind::Number { allowed, .. } => format!("a number from {} to {}", allowed.start(), allowed.end()),
             ValueKind::Count { allowed, .. } => format!("a whole number from {} to {}", allowed.start(), allowed.end()),
             ValueKind::Text { .. } => "text".to_owned(),
+            ValueKind::Names { .. } => "a list of names".to_owned(),
             ValueKind::Choice(choices) => choices.join(" or "),
         }
     }
@@ -124,8 +154,12 @@ impl Declaration {
     }
 
     fn convert(&self, value: &ParameterValue) -> Option<ParameterValue> {
-        let word = spelt(value)?.trim().to_lowercase();
+        let word = match value {
+            ParameterValue::StringArray(_) => String::new(),
+            _ => spelt(value).unwrap_or_default().trim().to_lowercase(),
+        };
         match &self.kind {
+            ValueKind::Names { .. } => list_of_names(value).map(ParameterValue::StringArray),
             ValueKind::Flag { .. } => word.parse().ok().map(ParameterValue::Bool),
             ValueKind::Number { allowed, .. } => {
                 let number = word.parse().ok()?;

@@ -6,6 +6,7 @@ use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 use r2r::{Node, Publisher};
 
 use super::convert::{header, text};
+use super::step_times::StepTimes;
 use super::transport::{RELIABLE, send};
 use crate::executor::{Executor, Phase, Status};
 use crate::time::{Clock, SteadyTime};
@@ -18,6 +19,8 @@ pub struct Diagnostics {
     sent_at: SteadyTime,
     /// Between two ticks, since the last entry.
     longest_period: Duration,
+    /// Of the ticks in which the robot drove, since the node started.
+    step_times: StepTimes,
 }
 
 fn milliseconds(span: Duration) -> String {
@@ -31,7 +34,13 @@ impl Diagnostics {
             publisher: node.create_publisher("/diagnostics", RELIABLE)?,
             sent_at: SteadyTime::START,
             longest_period: Duration::ZERO,
+            step_times: StepTimes::default(),
         })
+    }
+
+    /// `time` is what a tick took, with the reading of its sensors' messages.
+    pub fn handle_step(&mut self, time: Duration) {
+        self.step_times.record(time);
     }
 
     /// `period` is the time since the tick before.
@@ -74,6 +83,10 @@ impl Diagnostics {
                 format!("{:.1}", statistics.library_bytes as f64 / f64::from(1 << 20)),
             ),
             ("longest_control_period_ms", milliseconds(self.longest_period)),
+            ("control_steps", self.step_times.count().to_string()),
+            ("control_step_median_ms", milliseconds(self.step_times.quantile(0.5))),
+            ("control_step_p99_ms", milliseconds(self.step_times.quantile(0.99))),
+            ("command_delay_ms", milliseconds(statistics.command_delay)),
         ];
         if let Some(robot) = executor.robot() {
             values.push(("measured_speed", format!("{:.2}", robot.velocity.speed())));

@@ -7,14 +7,18 @@ mod diagnostics;
 mod display;
 mod inputs;
 mod logging;
+mod markers;
 mod node;
 mod node_parameters;
 mod outputs;
 mod parameters;
 mod poses;
 mod process;
+mod sensors;
+mod sim_parameters;
 mod simulator;
 mod startup;
+mod step_times;
 mod threads;
 mod transport;
 

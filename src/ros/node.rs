@@ -8,17 +8,18 @@ use super::action_server::{ActionServer, GoalEnd};
 use super::convert;
 use super::declaration::Declaration;
 use super::diagnostics::Diagnostics;
-use super::display::{Display, Drawing, Sight};
+use super::display::{Display, Drawing, LiveTopics, Sight};
 use super::inputs::Inputs;
 use super::node_parameters::{PARAMETERS, config};
 use super::outputs::Outputs;
 use super::parameters::Parameters;
 use super::poses::Poses;
 use super::process::Program;
+use super::sensors::Sensors;
 use super::startup::StartError;
 use super::threads::{self, Helper, PlannerThread};
 use super::transport::send;
-use crate::executor::{Ending, Event, Executor, SavedMission, StateFile, Status};
+use crate::executor::{Ending, Event, Executor, Phase, SavedMission, StateFile, Status};
 use crate::locate::Velocity;
 use crate::planner::Settings;
 use crate::time::{Clock, RosTime, SteadyTime};
@@ -29,6 +30,8 @@ const LONGEST_SPIN: Duration = Duration::from_millis(4);
 const MAX_SPINS: usize = 16;
 /// The share of a period after which a tick is due. A simulator's steps may add up to a nanosecond less than one.
 const TICK_DUE: f64 = 0.999;
+/// How often sensed obstacles and the trajectory are published.
+const PERCEPTION_PERIOD: Duration = Duration::from_millis(190);
 const MIB: f64 = 1024.0 * 1024.0;
 
 pub struct Navigator {
@@ -36,16 +39,21 @@ pub struct Navigator {
     executor: Executor,
     inputs: Inputs,
     poses: Poses,
+    sensors: Sensors,
     actions: ActionServer,
     outputs: Outputs,
     diagnostics: Diagnostics,
     planner: PlannerThread,
     display: Helper<Drawing>,
+    live_topics: LiveTopics,
     saver: Option<Helper<Option<SavedMission>>>,
 
     began: Instant,
     clock: Clock,
     last_tick: Clock,
+    /// The time that sensors' messages have taken since then.
+    sensing_time: Duration,
+    shown_at: RosTime,
     status: Status,
 }
 
@@ -84,6 +92,7 @@ impl Program for Navigator {
             executor,
             inputs: Inputs::new(node, parameters.text("map_frame"))?,
             poses: Poses::new(node, parameters)?,
+            sensors: Sensors::new(node, parameters)?,
             actions: ActionServer::new(node)?,
             outputs: Outputs::new(node, parameters)?,
             diagnostics: Diagnostics::new(node)?,
@@ -91,11 +100,14 @@ impl Program for Navigator {
                 memory_budget,
                 ..Settings::default()
             })?,
+            live_topics: display.live_topics(),
             display: Helper::spawn("display", move |queue| display.run(&queue))?,
             saver,
             began: Instant::now(),
             clock: Clock::default(),
             last_tick: Clock::default(),
+            sensing_time: Duration::ZERO,
+            shown_at: RosTime::ZERO,
             status: Status::default(),
         };
         log::info!("ready for tasks on {}/task", node.fully_qualified_name()?);
@@ -151,6 +163,11 @@ impl Navigator {
             wait = Duration::ZERO;
             self.read_clock(node);
             let mut has_news = self.poses.drain(&mut self.executor, self.clock.ros);
+            let began = Instant::now();
+            has_news |= self
+                .sensors
+                .drain(&mut self.executor, self.poses.sources(), self.clock.ros);
+            self.sensing_time += began.elapsed();
             has_news |= self.inputs.drain(&mut self.executor);
             has_news |= self.actions.drain(&mut self.executor, self.clock);
             if !has_news || self.steady_now() > next_tick {
@@ -183,11 +200,34 @@ impl Navigator {
             return;
         }
         self.last_tick = self.clock;
-        if let Some(velocity) = self.executor.tick() {
+        let began = Instant::now();
+        let command = self.executor.tick();
+        let step_time = began.elapsed() + std::mem::take(&mut self.sensing_time);
+        if let Some(velocity) = command {
             self.outputs.command(velocity, self.clock.ros);
+        }
+        if self.status.phase == Phase::Executing {
+            self.diagnostics.handle_step(step_time);
         }
         self.diagnostics
             .handle_tick(waited, &self.executor, &self.status, self.clock);
+        self.show_perception();
+    }
+
+    fn show_perception(&mut self) {
+        if self.clock.ros.distance(self.shown_at) < PERCEPTION_PERIOD {
+            return;
+        }
+        self.shown_at = self.clock.ros;
+        if self.live_topics.have_listeners()
+            && let Some(perception) = self.executor.perception()
+        {
+            let header = convert::header(&self.map_frame, self.clock.ros);
+            self.display.send(Drawing {
+                header,
+                sight: Sight::Perception(perception),
+            });
+        }
     }
 
     fn publish_events(&mut self) {

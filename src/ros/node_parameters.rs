@@ -1,11 +1,12 @@
 //! The parameters of `ltl_nav_node`.
 
-use super::declaration::{Declaration, choice, count, fixed, flag, live, number, text};
+use super::declaration::{Declaration, choice, count, fixed, flag, live, names, number, text};
 use super::parameters::Parameters;
+use super::sensors::sensor_names;
 use crate::control::Drive;
 use crate::executor::Config;
 
-const DEFAULT: Config = Config::DEFAULT;
+const DEFAULT: &Config = &Config::DEFAULT;
 
 #[rustfmt::skip]
 pub const PARAMETERS: &[Declaration] = &[
@@ -13,20 +14,31 @@ pub const PARAMETERS: &[Declaration] = &[
     fixed("state_file", text(""), "Where the task and its progress are saved, to outlast a restart."),
     fixed("pose_source", choice(&["tf", "odom", "pose", "pose_with_covariance"]), "Where the robot's pose comes from."),
     fixed("map_frame", text("map"), "The frame of the map and the regions."),
+    fixed("odom_frame", text("odom"), "The odometry's frame. If TF has none of this name, the one above the robot's nearest moving link."),
     fixed("base_frame", text("base_link"), "The robot's frame."),
     fixed("drive", choice(&["differential", "holonomic", "none"]), "How the robot moves. With none, no velocity is sent."),
     fixed("cmd_vel_stamped", flag(false), "Send TwistStamped, not Twist."),
     fixed("use_sim_time", flag(false), "Take the time from /clock."),
     fixed("memory_budget", count(1024, 1..=1_000_000), "MiB for options and plans. A task that needs more runs on options alone."),
+    fixed("scan_topics", names(&["scan"]), "The topics of LaserScans."),
+    fixed("cloud_topics", names(&[]), "The topics of PointCloud2s."),
+    fixed("min_obstacle_height", number(0.08, -100.0..=100.0), "Lower points of a cloud are the floor, in m above base_frame."),
+    fixed("max_obstacle_height", number(2.0, -100.0..=100.0), "The robot passes under higher ones."),
+    live("require_sensors", flag(DEFAULT.require_sensors), "Wait for every sensor. If false, one that has never been heard is done without."),
+    live("sensor_timeout", number(DEFAULT.sensor_timeout.as_secs_f64(), 0.01..=600.0), "Seconds of silence from a sensor that has been heard before the robot stops."),
+    live("obstacle_lifetime", number(DEFAULT.obstacle_lifetime.as_secs_f64(), 0.0..=1e6), "Seconds for which an obstacle that is out of view is remembered."),
     live("control_rate", number(DEFAULT.control_rate, 1.0..=200.0), "Velocity commands a second."),
     live("max_linear_speed", number(DEFAULT.max_linear_speed, 0.01..=20.0), "In m/s."),
     live("max_angular_speed", number(DEFAULT.max_angular_speed, 0.01..=20.0), "In rad/s."),
+    live("min_linear_speed", number(DEFAULT.min_linear_speed, 0.0..=20.0), "The base ignores slower commands, in m/s."),
+    live("min_angular_speed", number(DEFAULT.min_angular_speed, 0.0..=20.0), "The base ignores slower turns, in rad/s."),
     live("max_linear_acceleration", number(DEFAULT.max_linear_acceleration, 0.01..=100.0), "In m/s². Emergency stops pass it."),
     live("max_angular_acceleration", number(DEFAULT.max_angular_acceleration, 0.01..=100.0), "In rad/s²."),
-    live("lookahead", number(DEFAULT.lookahead, 0.05..=20.0), "How far along the route the robot steers for, in m."),
-    live("pose_timeout", number(DEFAULT.pose_timeout.as_secs_f64(), 0.01..=600.0), "Seconds without a pose before the robot stops."),
+    live("lookahead", number(DEFAULT.lookahead, 0.05..=20.0), "How far along the route a disc with no sensor steers for, in m."),
+    live("pose_timeout", number(DEFAULT.pose_timeout.as_secs_f64(), 0.01..=600.0), "Seconds without odometry or a pose before the robot stops."),
+    live("correction_timeout", number(DEFAULT.correction_timeout.as_secs_f64(), 0.01..=1e6), "Seconds without a correction from the localiser before the robot stops."),
     live("jump_distance", number(DEFAULT.jump_distance, 0.0..=1000.0), "A pose this many metres beyond what the robot could drive is a jump."),
-    live("blocked_timeout", number(DEFAULT.blocked_timeout.as_secs_f64(), 0.0..=1e6), "Seconds to wait for a blocked route before the task fails."),
+    live("blocked_timeout", number(DEFAULT.blocked_timeout.as_secs_f64(), 0.0..=1e6), "Seconds to wait for a blocked route, or a stuck robot, before the task fails."),
     live("leave_inflation", flag(DEFAULT.leave_inflation), "Drive out of the inflated zone. If false, the robot stops there."),
     live("escape_speed", number(DEFAULT.escape_speed, 0.01..=20.0), "The speed on the way out of the inflated zone, in m/s."),
 ];
@@ -41,13 +53,20 @@ pub fn config(parameters: &Parameters) -> Config {
         control_rate: parameters.number("control_rate"),
         max_linear_speed: parameters.number("max_linear_speed"),
         max_angular_speed: parameters.number("max_angular_speed"),
+        min_linear_speed: parameters.number("min_linear_speed"),
+        min_angular_speed: parameters.number("min_angular_speed"),
         max_linear_acceleration: parameters.number("max_linear_acceleration"),
         max_angular_acceleration: parameters.number("max_angular_acceleration"),
         lookahead: parameters.number("lookahead"),
         pose_timeout: parameters.duration("pose_timeout"),
+        correction_timeout: parameters.duration("correction_timeout"),
         jump_distance: parameters.number("jump_distance"),
         blocked_timeout: parameters.duration("blocked_timeout"),
         leave_inflation: parameters.flag("leave_inflation"),
         escape_speed: parameters.number("escape_speed"),
+        sensors: sensor_names(parameters),
+        sensor_timeout: parameters.duration("sensor_timeout"),
+        require_sensors: parameters.flag("require_sensors"),
+        obstacle_lifetime: parameters.duration("obstacle_lifetime"),
     }
 }

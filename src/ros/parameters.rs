@@ -10,6 +10,7 @@ use r2r::{Node, Parameter, ParameterValue, RosParams};
 
 use super::declaration::{Declaration, spelt};
 use super::startup::StartError;
+use crate::locate::FrameNames;
 use crate::world::{WorldFile, read_text};
 
 /// `values[i]` is that of `declarations[i]`.
@@ -189,6 +190,18 @@ impl Parameters {
         self.text(name)
             .parse()
             .unwrap_or_else(|_| unreachable!("`{name}` is not a number"))
+    }
+
+    pub fn names(&self, name: &str) -> Vec<String> {
+        self.text(name).split_whitespace().map(str::to_owned).collect()
+    }
+
+    pub fn frame_names(&self) -> FrameNames {
+        FrameNames {
+            map: self.text("map_frame"),
+            odom: self.text("odom_frame"),
+            base: self.text("base_frame"),
+        }
     }
 
     /// A parameter in seconds.

@@ -3,66 +3,123 @@
 use r2r::geometry_msgs::msg::{PoseStamped, PoseWithCovarianceStamped};
 use r2r::nav_msgs::msg::Odometry;
 use r2r::tf2_msgs::msg::TFMessage;
-use r2r::{Node, QosProfile};
+use r2r::{Node, QosProfile, WrappedTypesupport};
 
 use super::convert::{from_stamp, from_stamped_pose, from_transform};
 use super::parameters::Parameters;
-use super::transport::{Inbox, LATCHED, RELIABLE, subscribe};
+use super::transport::{Inbox, LATCHED, RELIABLE, TwinInbox, subscribe};
 use crate::executor::Executor;
 use crate::locate::{Sources, StampedPose, Transform};
 use crate::time::RosTime;
 
+/// Best effort hears both reliable publishers and those that are not.
+const ANY_PUBLISHER: QosProfile = QosProfile::sensor_data();
+
+enum PoseSource {
+    Transforms,
+    Odometry(Inbox<StampedPose>),
+    Localiser {
+        poses: TwinInbox<StampedPose>,
+        odometry: Inbox<StampedPose>,
+        /// The stamp of the newest pose from the volatile subscription.
+        newest: RosTime,
+    },
+}
+
 pub struct Poses {
-    /// The pose topic, if the pose does not come from TF.
-    topic: Option<Inbox<StampedPose>>,
+    source: PoseSource,
     moving: Inbox<TFMessage>,
     fixed: Inbox<TFMessage>,
     sources: Sources,
 }
 
-fn pose_topic(node: &mut Node, pose_source: &str) -> r2r::Result<Option<Inbox<StampedPose>>> {
-    // Best effort hears both reliable publishers and those that are not.
-    let qos = QosProfile::sensor_data();
-    Ok(Some(match pose_source {
-        "odom" => subscribe(node, "odom", qos)?.map(|it: Odometry| from_stamped_pose(it.header, &it.pose.pose)),
-        "pose" => subscribe(node, "pose", qos)?.map(|it: PoseStamped| from_stamped_pose(it.header, &it.pose)),
-        "pose_with_covariance" => {
-            let poses = subscribe(node, "pose", qos)?;
-            poses.map(|it: PoseWithCovarianceStamped| from_stamped_pose(it.header, &it.pose.pose))
-        }
-        _ => return Ok(None),
-    }))
+fn odometry(node: &mut Node) -> r2r::Result<Inbox<StampedPose>> {
+    Ok(subscribe(node, "odom", ANY_PUBLISHER)?.map(|it: Odometry| from_stamped_pose(it.header, &it.pose.pose)))
+}
+
+/// AMCL latches its pose, and says no more until the robot moves.
+fn localiser<T: WrappedTypesupport + 'static>(
+    node: &mut Node,
+    convert: fn(T) -> StampedPose,
+) -> r2r::Result<PoseSource> {
+    let poses = TwinInbox {
+        latched: subscribe(node, "pose", LATCHED)?.map(convert),
+        volatile: subscribe(node, "pose", ANY_PUBLISHER)?.map(convert),
+    };
+    Ok(PoseSource::Localiser {
+        poses,
+        odometry: odometry(node)?,
+        newest: RosTime::ZERO,
+    })
 }
 
 impl Poses {
     pub fn new(node: &mut Node, parameters: &Parameters) -> r2r::Result<Self> {
+        let source = match parameters.text("pose_source").as_str() {
+            "odom" => PoseSource::Odometry(odometry(node)?),
+            "pose" => localiser(node, |it: PoseStamped| from_stamped_pose(it.header, &it.pose))?,
+            "pose_with_covariance" => localiser(node, |it: PoseWithCovarianceStamped| {
+                from_stamped_pose(it.header, &it.pose.pose)
+            })?,
+            _ => PoseSource::Transforms,
+        };
         Ok(Self {
-            topic: pose_topic(node, &parameters.text("pose_source"))?,
+            source,
             moving: subscribe(node, "/tf", RELIABLE.best_effort().keep_last(100))?,
             fixed: subscribe(node, "/tf_static", LATCHED.keep_last(100))?,
-            sources: Sources::new(parameters.text("map_frame"), parameters.text("base_frame")),
+            sources: Sources::new(parameters.frame_names()),
         })
+    }
+
+    pub fn sources(&self) -> &Sources {
+        &self.sources
     }
 
     pub fn handle_clock_reset(&mut self) {
         self.sources.handle_clock_reset();
+        if let PoseSource::Localiser { newest, .. } = &mut self.source {
+            *newest = RosTime::ZERO;
+        }
     }
 
     /// Returns whether any message had come.
     pub fn drain(&mut self, executor: &mut Executor, now: RosTime) -> bool {
         let mut has_news = self.take_transforms(now);
-        match &mut self.topic {
-            Some(topic) => {
-                while let Some(pose) = topic.take() {
+        let mut found = Vec::new();
+        match &mut self.source {
+            PoseSource::Transforms => found.extend(self.sources.poll_transforms(now)),
+            PoseSource::Odometry(odometry) => {
+                while let Some(pose) = odometry.take() {
                     has_news = true;
-                    executor.handle_pose(self.sources.place(&pose, now));
+                    found.push(self.sources.place(&pose, now));
                 }
             }
-            None => {
-                if let Some(pose) = self.sources.poll_transforms(now) {
-                    executor.handle_pose(pose);
+            PoseSource::Localiser {
+                poses,
+                odometry,
+                newest,
+            } => {
+                found.extend(self.sources.carry_by_transforms(now));
+                while let Some(pose) = odometry.take() {
+                    has_news = true;
+                    found.extend(self.sources.carry_by_topic(&pose, now));
+                }
+                while let Some(pose) = poses.volatile.take() {
+                    has_news = true;
+                    *newest = pose.stamp;
+                    found.push(self.sources.place_and_carry(&pose, now));
+                }
+                while let Some(pose) = poses.latched.take() {
+                    has_news = true;
+                    // A latched publisher is heard twice, and its second copy may come after a newer pose.
+                    if *newest == RosTime::ZERO || pose.stamp > *newest {
+                        found.push(self.sources.place_and_carry(&pose, now));
+                    }
                 }
             }
+        }
+        for pose in found {
+            executor.handle_pose(pose);
         }
         has_news
     }

@@ -1,34 +1,37 @@
 //! `ltl_nav_sim`: the built-in simulator as a node.
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
-use r2r::geometry_msgs::msg::{
-    self as geometry, PoseStamped, PoseWithCovarianceStamped, TransformStamped, Twist, TwistStamped,
-};
+use r2r::geometry_msgs::msg::{PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped};
 use r2r::nav_msgs::msg::{OccupancyGrid, Odometry};
 use r2r::rosgraph_msgs::msg::Clock;
+use r2r::sensor_msgs::msg::LaserScan;
 use r2r::std_msgs::msg::UInt32;
 use r2r::tf2_msgs::msg::TFMessage;
+use r2r::visualization_msgs::msg::MarkerArray;
 use r2r::{Node, Publisher};
 
-use super::convert;
-use super::declaration::{Declaration, count, fixed, flag, live, number, text};
+use super::declaration::Declaration;
 use super::parameters::Parameters;
 use super::process::Program;
+use super::sim_parameters::{PARAMETERS, lidar, robot_model};
 use super::startup::StartError;
-use super::transport::{Inbox, LATCHED, RELIABLE, send, subscribe};
-use crate::locate::{Velocity, planar};
-use crate::sim::{Noise, Simulator};
+use super::transport::{Inbox, LATCHED, RELIABLE, has_listeners, send, subscribe};
+use super::{convert, markers};
+use crate::locate::{Fix, FrameNames, Velocity, planar, spatial};
+use crate::sim::{Body, Lidar, Scene, Simulator};
 use crate::time::RosTime;
 use crate::world::Pose;
 
 /// A signal is noticed only between spins.
 const LONGEST_SPIN: Duration = Duration::from_millis(50);
 
-struct FrameNames {
-    map: String,
-    odom: String,
-    base: String,
+struct Scanner {
+    lidar: Lidar,
+    frame: String,
+    publisher: Publisher<LaserScan>,
+    steps_apart: u64,
 }
 
 pub struct SimulatorNode {
@@ -40,26 +43,12 @@ pub struct SimulatorNode {
     odometry: Publisher<Odometry>,
     true_pose: Publisher<PoseStamped>,
     collisions: Publisher<UInt32>,
+    scene: Publisher<MarkerArray>,
+    scanner: Option<Scanner>,
     /// Only with simulated time.
     clock: Option<Publisher<Clock>>,
     steps: u64,
-    next_step: Instant,
-}
-
-fn transform(parent: &str, child: &str, pose: &Pose, now: RosTime) -> TFMessage {
-    let link = TransformStamped {
-        header: convert::header(parent, now),
-        child_frame_id: child.to_owned(),
-        transform: geometry::Transform {
-            translation: geometry::Vector3 {
-                x: pose.translation.x,
-                y: pose.translation.y,
-                z: 0.0,
-            },
-            rotation: convert::pose(pose).orientation,
-        },
-    };
-    TFMessage { transforms: vec![link] }
+    stepped_at: Instant,
 }
 
 fn commands(node: &mut Node, is_stamped: bool) -> r2r::Result<Inbox<Velocity>> {
@@ -70,72 +59,67 @@ fn commands(node: &mut Node, is_stamped: bool) -> r2r::Result<Inbox<Velocity>> {
     }
 }
 
+fn scanner(node: &mut Node, parameters: &Parameters) -> r2r::Result<Option<Scanner>> {
+    let Some(lidar) = lidar(parameters) else {
+        return Ok(None);
+    };
+    Ok(Some(Scanner {
+        lidar,
+        frame: parameters.text("lidar_frame"),
+        publisher: node.create_publisher("scan", RELIABLE)?,
+        steps_apart: (parameters.number("rate") / parameters.number("lidar_rate"))
+            .round()
+            .max(1.0) as u64,
+    }))
+}
+
 impl Program for SimulatorNode {
     const NAME: &str = "ltl_nav_sim";
     const PROGRAM: &str = "ltl_nav_sim";
-    #[rustfmt::skip]
-    const PARAMETERS: &[Declaration] = &[
-        fixed("world", text(""), "The world file, with a map and a start."),
-        fixed("seed", count(0, 0..=1 << 53), "Of the noise."),
-        fixed("velocity_noise", number(0.05, 0.0..=1.0), "The standard deviation of each velocity, as a fraction of it."),
-        fixed("pose_noise", number(0.005, 0.0..=1.0), "The standard deviation of the reported pose, in m and rad."),
-        fixed("rate", number(40.0, 1.0..=1000.0), "Steps in a simulated second."),
-        fixed("map_frame", text("map"), "The map's frame."),
-        fixed("odom_frame", text("odom"), "The odometry's frame, which coincides with the map's."),
-        fixed("base_frame", text("base_link"), "The robot's frame."),
-        fixed("cmd_vel_stamped", flag(false), "Take TwistStamped, not Twist."),
-        fixed("use_sim_time", flag(false), "Publish /clock, and stamp messages with it."),
-        live("speed", number(1.0, 0.01..=100.0), "How many times faster than real time to run. It needs use_sim_time."),
-    ];
+    const PARAMETERS: &[Declaration] = PARAMETERS;
 
     fn new(node: &mut Node, parameters: &Parameters) -> Result<Self, StartError> {
         let file = parameters.world_file()?;
         let (Some(map), Some(start)) = (file.map, file.start) else {
             return Err(StartError::NothingToSimulate);
         };
-        let frames = FrameNames {
-            map: parameters.text("map_frame"),
-            odom: parameters.text("odom_frame"),
-            base: parameters.text("base_frame"),
-        };
-        // The node owns its publishers, so these stay latched.
-        let grid = convert::grid(
-            convert::header(&frames.map, RosTime::ZERO),
-            map.geometry(),
-            map.data().to_vec(),
+        let mut simulator = Simulator::new(
+            file.spec,
+            map,
+            start,
+            robot_model(parameters),
+            parameters.number("seed") as u64,
         );
-        node.create_publisher::<OccupancyGrid>("map", LATCHED)?.publish(&grid)?;
-        let correction = transform(&frames.map, &frames.odom, &Pose::identity(), RosTime::ZERO);
-        node.create_publisher("/tf_static", LATCHED)?.publish(&correction)?;
-        let collisions = node.create_publisher("~/collisions", LATCHED)?;
-        collisions.publish(&UInt32 { data: 0 })?;
-
-        let noise = Noise {
-            velocity: parameters.number("velocity_noise"),
-            pose: parameters.number("pose_noise"),
-        };
+        let scene = parameters.text("scene");
+        if !scene.is_empty() {
+            simulator.scene = Scene::load(Path::new(&scene))?;
+        }
         let clock = if parameters.flag("use_sim_time") {
             Some(node.create_publisher("/clock", RELIABLE)?)
         } else {
             None
         };
-        Ok(Self {
-            simulator: Simulator::new(file.spec, map, start, noise, parameters.number("seed") as u64),
-            frames,
+        let this = Self {
+            simulator,
+            frames: parameters.frame_names(),
             commands: commands(node, parameters.flag("cmd_vel_stamped"))?,
             placements: subscribe(node, "initialpose", RELIABLE)?,
             tf: node.create_publisher("/tf", RELIABLE.keep_last(100))?,
             odometry: node.create_publisher("odom", RELIABLE)?,
             true_pose: node.create_publisher("~/true_pose", RELIABLE.keep_last(100))?,
-            collisions,
+            collisions: node.create_publisher("~/collisions", LATCHED)?,
+            scene: node.create_publisher("~/scene", RELIABLE)?,
+            scanner: scanner(node, parameters)?,
             clock,
             steps: 0,
-            next_step: Instant::now(),
-        })
+            stepped_at: Instant::now(),
+        };
+        this.publish_latched(node)?;
+        Ok(this)
     }
 
     fn turn(&mut self, node: &mut Node, parameters: &Parameters) {
-        let until_step = self.next_step.saturating_duration_since(Instant::now());
+        let until_step = self.next_step(parameters).saturating_duration_since(Instant::now());
         node.spin_once(until_step.min(LONGEST_SPIN));
         while let Some(velocity) = self.commands.take() {
             self.simulator.command(velocity);
@@ -148,14 +132,13 @@ impl Program for SimulatorNode {
                 log::warn!("a pose that is not finite was ignored");
             }
         }
-        if Instant::now() >= self.next_step {
-            // A controller that falls behind a fast simulation gets the time that it would have on a robot.
-            let may_hurry = self.clock.is_some() && !self.simulator.is_overdue();
-            let speed = if may_hurry { parameters.number("speed") } else { 1.0 };
-            let dt = parameters.number("rate").recip();
+        let due = self.next_step(parameters);
+        let now = Instant::now();
+        if now >= due {
             // After a hitch the simulation falls behind, and does not race to catch up with commands it never heard.
-            self.next_step = (self.next_step + Duration::from_secs_f64(dt / speed)).max(Instant::now());
-            self.step(dt);
+            let is_late = now - due > due - self.stepped_at;
+            self.stepped_at = if is_late { now } else { due };
+            self.step(parameters.number("rate").recip());
         }
     }
 
@@ -165,34 +148,67 @@ impl Program for SimulatorNode {
 }
 
 impl SimulatorNode {
-    fn step(&mut self, dt: f64) {
+    /// The node owns its publishers, so these stay latched.
+    fn publish_latched(&self, node: &mut Node) -> r2r::Result<()> {
+        let FrameNames { map, odom, base } = &self.frames;
+        let pixels = &self.simulator.map;
+        let grid = convert::grid(
+            convert::header(map, RosTime::ZERO),
+            pixels.geometry(),
+            pixels.data().to_vec(),
+        );
+        node.create_publisher::<OccupancyGrid>("map", LATCHED)?.publish(&grid)?;
+        let mut transforms = Vec::new();
+        if self.simulator.model.localiser.is_exact() {
+            transforms.push(convert::transform(
+                map,
+                odom,
+                &spatial(&Pose::identity()),
+                RosTime::ZERO,
+            ));
+        }
+        if let Some(scanner) = &self.scanner {
+            transforms.push(convert::transform(
+                base,
+                &scanner.frame,
+                &scanner.lidar.isometry(),
+                RosTime::ZERO,
+            ));
+        }
+        node.create_publisher("/tf_static", LATCHED)?
+            .publish(&TFMessage { transforms })?;
+        self.collisions.publish(&UInt32 { data: 0 })
+    }
+
+    fn next_step(&self, parameters: &Parameters) -> Instant {
+        // A controller that falls behind a fast simulation gets the time that it would have on a robot.
+        let may_hurry = self.clock.is_some() && !self.simulator.is_overdue();
+        let speed = if may_hurry { parameters.number("speed") } else { 1.0 };
+        self.stepped_at + Duration::from_secs_f64(parameters.number("rate").recip() / speed)
+    }
+
+    fn step(&mut self, seconds: f64) {
         let collisions_before = self.simulator.collisions;
-        let velocity = self.simulator.advance(dt);
-        let seen = self.simulator.observe();
+        let velocity = self.simulator.advance(seconds);
         self.steps += 1;
         let now = match self.clock {
-            Some(_) => RosTime::from_secs(self.steps as f64 * dt),
+            Some(_) => RosTime::from_secs(self.steps as f64 * seconds),
             None => convert::wall_time(),
         };
-
-        let FrameNames { map, odom, base } = &self.frames;
-        send(&self.tf, &transform(odom, base, &seen, now));
-        let mut odometry = Odometry {
-            header: convert::header(odom, now),
-            child_frame_id: base.clone(),
-            ..Default::default()
-        };
-        odometry.pose.pose = convert::pose(&seen);
-        odometry.twist.twist = convert::twist(velocity);
-        send(&self.odometry, &odometry);
-        let truth = &self.simulator.pose;
-        send(
-            &self.true_pose,
-            &PoseStamped {
-                header: convert::header(map, now),
-                pose: convert::pose(truth),
-            },
-        );
+        let fix = self.simulator.observe(now);
+        self.publish_odometry(&fix, velocity);
+        if let Some(scanner) = self
+            .scanner
+            .as_ref()
+            .filter(|scanner| self.steps.is_multiple_of(scanner.steps_apart))
+        {
+            send(
+                &scanner.publisher,
+                &convert::scan(&scanner.frame, self.simulator.scan(&scanner.lidar, now)),
+            );
+        }
+        self.publish_truth(now);
+        // The clock goes last, so that a node which it wakes finds the rest waiting.
         if let Some(clock) = &self.clock {
             send(
                 clock,
@@ -202,7 +218,8 @@ impl SimulatorNode {
             );
         }
         if self.simulator.collisions > collisions_before {
-            log::warn!("collision at ({:.2}, {:.2})", truth.translation.x, truth.translation.y);
+            let at = self.simulator.pose.translation;
+            log::warn!("collision at ({:.2}, {:.2})", at.x, at.y);
             send(
                 &self.collisions,
                 &UInt32 {
@@ -210,5 +227,44 @@ impl SimulatorNode {
                 },
             );
         }
+    }
+
+    fn publish_odometry(&self, fix: &Fix, velocity: Velocity) {
+        let FrameNames { map, odom, base } = &self.frames;
+        let mut transforms = vec![convert::transform(odom, base, &spatial(&fix.odometry), fix.time)];
+        if !self.simulator.model.localiser.is_exact() && fix.corrected_at == fix.time {
+            transforms.push(convert::transform(
+                map,
+                odom,
+                &spatial(&(fix.pose * fix.odometry.inverse())),
+                fix.time,
+            ));
+        }
+        send(&self.tf, &TFMessage { transforms });
+        let mut odometry = Odometry {
+            header: convert::header(odom, fix.time),
+            child_frame_id: base.clone(),
+            ..Default::default()
+        };
+        odometry.pose.pose = convert::pose(&fix.odometry);
+        odometry.twist.twist = convert::twist(velocity);
+        send(&self.odometry, &odometry);
+    }
+
+    fn publish_truth(&self, now: RosTime) {
+        let header = convert::header(&self.frames.map, now);
+        if has_listeners(&self.scene) {
+            let seconds = self.simulator.seconds();
+            let standing: Vec<Body> = self.simulator.scene.standing(seconds).cloned().collect();
+            let walking: Vec<Body> = self.simulator.scene.walking(seconds).collect();
+            send(&self.scene, &markers::scene(&header, &standing, &walking));
+        }
+        send(
+            &self.true_pose,
+            &PoseStamped {
+                header,
+                pose: convert::pose(&self.simulator.pose),
+            },
+        );
     }
 }

@@ -1,6 +1,7 @@
 //! Why a node does not start.
 
 use super::declaration::BadValue;
+use crate::sim::SceneError;
 use crate::text::printable;
 use crate::world::WorldError;
 
@@ -18,10 +19,20 @@ pub enum StartError {
         section: String,
         node: String,
     },
+    #[error("`min_obstacle_height` is {least}, which is above `max_obstacle_height`, {greatest}")]
+    ObstacleHeights { least: f64, greatest: f64 },
+    #[error("the topic `{}` of `{parameter}` cannot be subscribed to: {cause}", printable(.topic))]
+    SensorTopic {
+        parameter: &'static str,
+        topic: String,
+        cause: r2r::Error,
+    },
     #[error("the parameter `world` must name a world file with a map and a `start`")]
     NothingToSimulate,
     #[error(transparent)]
     World(#[from] WorldError),
+    #[error(transparent)]
+    Scene(#[from] SceneError),
     #[error(transparent)]
     Ros(#[from] r2r::Error),
     #[error(transparent)]

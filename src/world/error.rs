@@ -150,6 +150,14 @@ pub enum SettingError {
     OccupiedAt { value: f64, range: RangeInclusive<f64> },
     #[error("`start` must be [x, y] or [x, y, yaw], in finite numbers")]
     Start,
+    #[error("`footprint` must have from 3 to {limit} corners, and has {count}")]
+    FootprintCorners { count: usize, limit: usize },
+    #[error("the corners of `footprint` must be finite, and within {limit} metres")]
+    FootprintSize { limit: f64 },
+    #[error("`footprint` is in the robot's own frame, so it must go round the origin, [0, 0]")]
+    FootprintOffOrigin,
+    #[error("give `robot_radius` or `footprint`, not both")]
+    RadiusAndFootprint,
     #[error("give `map` or `grid`, not both")]
     MapAndGrid,
     #[error("`legend` needs a `grid`")]

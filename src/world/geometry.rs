@@ -26,6 +26,16 @@ pub fn along(from: Point, to: Point, spacing: f64) -> impl Iterator<Item = Point
     (0..=pieces as u32).map(move |index| from + line * (f64::from(index) / pieces))
 }
 
+/// The square of the given side that holds `point`, on a lattice with no edge. It keys a sparse set of points.
+pub fn square_of(point: Point, side: f64) -> [i32; 2] {
+    [(point.x / side).floor() as i32, (point.y / side).floor() as i32]
+}
+
+/// A square of [`square_of`], and the eight around it.
+pub fn squares_around([x, y]: [i32; 2]) -> impl Iterator<Item = [i32; 2]> {
+    (-1..=1).flat_map(move |dy| (-1..=1).map(move |dx| [x.saturating_add(dx), y.saturating_add(dy)]))
+}
+
 /// A square of a grid, counted from its bottom left.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Cell {

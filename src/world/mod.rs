@@ -14,6 +14,7 @@ mod map_file;
 mod model;
 mod motion;
 mod occupancy;
+mod outline;
 mod pixels;
 mod polygon;
 mod read;
@@ -32,7 +33,7 @@ pub use encoding::decode as decode_text;
 pub use error::MessageError;
 pub use error::{Invalid, WorldError};
 pub use file::WorldFile;
-pub use geometry::{Cell, Geometry, Point, Pose, along};
+pub use geometry::{Cell, Geometry, Point, Pose, along, square_of, squares_around};
 pub use model::World;
 #[cfg_attr(
     not(test),
@@ -40,7 +41,10 @@ pub use model::World;
 )]
 pub use motion::Motion;
 pub use motion::{Move, Obstacles, SlipTo};
-pub use occupancy::{OCCUPIED, Occupancy};
+pub use occupancy::{OCCUPIED, Occupancy, UNKNOWN};
+pub use outline::{Outline, polygon_gap, sides};
 pub use read::text as read_text;
 pub use region::{Region, Shape};
 pub use spec::WorldSpec;
+pub use values::Number;
+pub use yaml::parse as parse_yaml;

@@ -3,18 +3,23 @@
 use std::sync::Arc;
 
 use super::error::Invalid;
-use super::geometry::{Cell, Geometry};
+use super::geometry::{Cell, Geometry, Point};
 use super::inflate;
 use super::labels::{LabelSetId, Labeling, NO_LABELS};
 use super::motion::{Move, Obstacles};
 use super::occupancy::Occupancy;
 use super::spec::WorldSpec;
 
+/// A way between sensed obstacles must leave the robot this much room on either side, in metres, to count as open.
+const SENSED_MARGIN: f64 = 0.03;
+
 /// The labeled MDP: its states are the free cells.
 #[derive(Debug)]
 pub struct World {
     spec: Arc<WorldSpec>,
     map: Arc<Occupancy>,
+    /// Points of obstacles that the map does not show.
+    sensed: Arc<[Point]>,
     geometry: Geometry,
     /// One entry for each cell of `geometry`.
     free: Vec<bool>,
@@ -31,10 +36,54 @@ impl World {
         Ok(Self {
             spec,
             map,
+            sensed: Arc::default(),
             geometry,
             free,
             labeling,
         })
+    }
+
+    /// This world, which has only its map's obstacles, with `sensed` ones too.
+    pub fn with_sensed(&self, sensed: Arc<[Point]>) -> Result<Self, Invalid> {
+        debug_assert!(self.sensed.is_empty());
+        let mut free = self.free.clone();
+        for cell in sensed.iter().flat_map(|&point| self.cells_blocked_by(point)) {
+            free[self.geometry.offset(cell)] = false;
+        }
+        Ok(Self {
+            spec: self.spec.clone(),
+            map: self.map.clone(),
+            sensed,
+            geometry: self.geometry.clone(),
+            labeling: Labeling::new(&self.spec.regions, &self.geometry, &free)?,
+            free,
+        })
+    }
+
+    /// How far from a sensed point the centres of the cells are that it blocks.
+    pub fn sensed_reach(&self) -> f64 {
+        // At less than half a cell's diagonal, a row of points would leave gaps in the row of cells that it crosses.
+        (self.spec.robot_radius + SENSED_MARGIN).max(0.75 * self.geometry.size)
+    }
+
+    fn cells_blocked_by(&self, point: Point) -> impl Iterator<Item = Cell> {
+        let reach = self.sensed_reach();
+        let near = self
+            .geometry
+            .locate(point)
+            .around((reach / self.geometry.size).ceil() as i32);
+        near.filter(move |&cell| {
+            self.geometry.index(cell).is_some() && (self.geometry.centre(cell) - point).norm() < reach
+        })
+    }
+
+    pub fn sensed(&self) -> &Arc<[Point]> {
+        &self.sensed
+    }
+
+    /// The distance from `point` to the nearest obstacle of the map, or `limit` if that is less.
+    pub fn map_clearance(&self, point: Point, limit: f64) -> f64 {
+        self.map.clearance(point, limit, self.spec.obstacle_test(&self.map))
     }
 
     pub fn spec(&self) -> &Arc<WorldSpec> {

@@ -62,6 +62,21 @@ impl Shape {
         Ok(Self::Polygon(corners))
     }
 
+    /// Points whose convex hull holds the shape.
+    pub fn hull(&self) -> Vec<Point> {
+        match self {
+            Self::Circle { centre, radius } => {
+                let corners = [(-1.0, -1.0), (1.0, -1.0), (1.0, 1.0), (-1.0, 1.0)];
+                corners
+                    .map(|(x, y)| Point::new(centre.x + x * radius, centre.y + y * radius))
+                    .to_vec()
+            }
+            Self::Polygon(corners) => corners.clone(),
+            Self::Mask(mask) => mask.geometry().corners().to_vec(),
+            Self::Marks { pixels, .. } => pixels.corners().to_vec(),
+        }
+    }
+
     /// Visits the cells whose centres are in the shape or, if it is too small to hold one, the cells it lies in.
     /// A cell may be visited twice.
     pub fn cover(&self, grid: &Geometry, mut visit: impl FnMut(Cell)) {

@@ -8,6 +8,7 @@ use super::error::{Invalid, RegionError, SettingError};
 use super::geometry::{Point, Pose};
 use super::limits::{MAX_COORDINATE, SQUARE_SIDES};
 use super::motion::{Motion, Obstacles, SlipTo};
+use super::outline::Outline;
 use super::region::Shape;
 use super::spec::WorldSpec;
 use super::values::{Keyword, Named, Number, Texts, Word};
@@ -27,6 +28,7 @@ pub struct WorldYaml {
     pub legend: Option<Named<Texts>>,
     cell_size: Option<Number>,
     robot_radius: Option<Number>,
+    footprint: Option<Vec<[Number; 2]>>,
     unknown: Option<Word<Unknown>>,
     occupied_at: Option<Number>,
     obstacles: Option<Word<Obstacles>>,
@@ -93,6 +95,14 @@ impl WorldYaml {
         }
         if let Some(Number(robot_radius)) = self.robot_radius {
             spec.robot_radius = length_within("robot_radius", robot_radius, ROBOT_RADII)?;
+        }
+        if let Some(corners) = &self.footprint {
+            if self.robot_radius.is_some() {
+                return Err(SettingError::RadiusAndFootprint);
+            }
+            let footprint = Outline::polygon(corners.iter().map(|[x, y]| Point::new(x.0, y.0)).collect())?;
+            spec.robot_radius = footprint.half_width();
+            spec.footprint = Some(footprint);
         }
         if let Some(motion) = &self.motion {
             spec.motion = motion.motion()?;

@@ -7,6 +7,7 @@ use super::geometry::{Geometry, Pooling};
 use super::limits::{MAX_CELLS, MAX_NAME_BYTES, MAX_REGIONS};
 use super::motion::{Motion, Obstacles};
 use super::occupancy::{FREE, Occupancy};
+use super::outline::Outline;
 use super::region::Region;
 
 /// Everything about a world but its map.
@@ -14,8 +15,9 @@ use super::region::Region;
 pub struct WorldSpec {
     /// The side that a cell should have, in metres.
     pub cell_size: f64,
-    /// In metres.
+    /// In metres. The planner takes the robot for a disc, so with a footprint this is half of its width.
     pub robot_radius: f64,
+    pub footprint: Option<Outline>,
     pub unknown_is_free: bool,
     /// The least occupancy that is an obstacle. `None` leaves it to [`Occupancy::default_threshold`].
     pub occupied_at: Option<i8>,
@@ -31,6 +33,7 @@ impl Default for WorldSpec {
         Self {
             cell_size: 0.1,
             robot_radius: 0.22,
+            footprint: None,
             unknown_is_free: false,
             occupied_at: None,
             obstacles: Obstacles::Fatal,
@@ -42,6 +45,12 @@ impl Default for WorldSpec {
 }
 
 impl WorldSpec {
+    pub fn outline(&self) -> Outline {
+        self.footprint.clone().unwrap_or(Outline::Disc {
+            radius: self.robot_radius,
+        })
+    }
+
     /// The names that a task may use.
     pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
         let regions = self.regions.iter().map(|region| region.name.as_str());

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use crate::executor::*;
 use crate::locate::{Fix, Velocity};
 use crate::planner::Settings;
-use crate::sim::{Noise, Simulator};
+use crate::sense::{Mount, SensorId};
+use crate::sim::{BaseModel, Lidar, LocaliserModel, Noise, RobotModel, Simulator};
 use crate::time::{Clock, RosTime, SteadyTime};
 use crate::world::{Cell, Occupancy, Point, Pose, World, WorldFile};
 
@@ -16,6 +17,8 @@ pub const TOUR: &str = "F(mail & F kitchen) & G !wet_floor";
 pub struct Rig {
     pub executor: Executor,
     pub simulator: Simulator,
+    /// Each scans once a period, as the sensor of the same place in the configuration.
+    pub lidars: Vec<Lidar>,
     pub worker: Worker,
     /// The world as loaded, to judge by.
     pub world: World,
@@ -53,13 +56,19 @@ impl Rig {
             velocity: 0.05,
             pose: 0.005,
         };
+        let model = RobotModel {
+            noise,
+            base: BaseModel::IDEAL,
+            localiser: LocaliserModel::EXACT,
+        };
         Self {
+            lidars: Vec::new(),
             executor: Executor::new(config, file.spec.clone()),
             simulator: Simulator::new(
                 file.spec.clone(),
                 file.map.clone().unwrap(),
                 file.start.unwrap(),
-                noise,
+                model,
                 seed,
             ),
             worker: Worker::new(Settings::default()),
@@ -90,6 +99,22 @@ impl Rig {
     pub fn new(file: &WorldFile, config: Config, seed: u64) -> Self {
         let mut rig = Self::bare(file, config, seed);
         rig.set_map(file.map.clone().unwrap());
+        rig.run(0.1);
+        rig
+    }
+
+    /// A robot with inertia and one lidar.
+    pub fn sensing(file: &WorldFile, config: Config, lidar: Lidar, seed: u64) -> Self {
+        let mut rig = Self::new(
+            file,
+            Config {
+                sensors: vec!["scan".into()],
+                ..config
+            },
+            seed,
+        );
+        rig.simulator.model.base = BaseModel::TYPICAL;
+        rig.lidars.push(lidar);
         rig.run(0.1);
         rig
     }
@@ -159,7 +184,7 @@ impl Rig {
     }
 
     pub fn send_pose(&mut self, pose: Pose, time: RosTime) {
-        self.executor.handle_pose(Ok(Fix { pose, time }));
+        self.executor.handle_pose(Ok(Fix::uncorrected(pose, time)));
     }
 
     /// One control period.
@@ -172,8 +197,16 @@ impl Rig {
         }
         self.executor.handle_clock(self.clock);
         if self.sends_pose {
-            let pose = self.simulator.observe();
-            self.send_pose(pose, self.clock.ros);
+            self.executor.handle_pose(Ok(self.simulator.observe(self.clock.ros)));
+        }
+        for (index, lidar) in self.lidars.iter().enumerate() {
+            let mount = Mount {
+                isometry: lidar.isometry(),
+                is_fixed_frame: false,
+                heights: 0.08..=2.0,
+            };
+            self.executor
+                .handle_reading(SensorId(index), self.simulator.scan(lidar, self.clock.ros).read(&mount));
         }
         self.work();
         let command = self.executor.tick();

@@ -2,7 +2,7 @@
 
 use nalgebra::Vector2;
 
-use super::leg::{Area, Areas};
+use crate::control::leg::{Area, Areas, Ground};
 use crate::world::{Cell, Move, Occupancy, Point, World, along};
 
 /// A line may cut this far, in cells, into the corner of a cell that it must not enter. A step needs more.
@@ -20,14 +20,6 @@ const FINE_SAMPLES: f64 = 8.0;
 const COARSE_SAMPLES: f64 = 3.0;
 /// A robot that starts within a margin must gain one cell of it for so many cells driven.
 const CELLS_TO_GAIN_MARGIN: f64 = 3.0;
-
-/// What the robot drives on.
-#[derive(Clone, Copy)]
-pub struct Ground<'a> {
-    pub world: &'a World,
-    /// The newest map, which may not be in `world` yet.
-    pub map: &'a Occupancy,
-}
 
 pub struct Terrain<'a> {
     world: &'a World,
@@ -88,9 +80,8 @@ impl<'a> Terrain<'a> {
     /// Free cells alone do not give that. They are measured between pixels' centres, so near a blocked cell the
     /// robot's rim can be up to a pixel closer to an obstacle than its radius allows.
     fn clearance(&self, point: Point) -> f64 {
-        let spec = self.world.spec();
-        let map = self.world.map();
-        map.clearance(point, COMFORT * spec.robot_radius, spec.obstacle_test(map))
+        self.world
+            .map_clearance(point, COMFORT * self.world.spec().robot_radius)
     }
 
     /// `point`, moved by less than a cell to where the robot has more room.

@@ -1,8 +1,8 @@
 //! From a leg's path to a point to steer for.
 
-use super::leg::Path;
-use super::places::inner_point;
 use super::terrain::{GRAZE, Terrain};
+use crate::control::leg::Path;
+use crate::control::places::inner_point;
 use crate::world::Point;
 
 /// A way to look for a waypoint that the robot can drive straight to.
@@ -60,7 +60,7 @@ fn waypoints(path: &Path, terrain: &Terrain, lookahead: f64) -> Vec<Point> {
         }
         points.push(terrain.eased(point));
     }
-    points.truncate(waypoint_count(lookahead, path.cell_size));
+    points.truncate(waypoint_count(lookahead, path.cell_size()));
     points
 }
 
@@ -85,6 +85,6 @@ pub fn aim(path: &Path, position: Point, terrain: &Terrain, lookahead: f64) -> O
     }
     // Nothing is in sight, but from the middle of its own cell the robot can always reach the next.
     let middle = terrain.eased(path.start);
-    let is_in_middle = (middle - position).norm() < 2.0 * GRAZE * path.cell_size;
+    let is_in_middle = (middle - position).norm() < 2.0 * GRAZE * path.cell_size();
     Some(if is_in_middle { first } else { middle })
 }

@@ -1,0 +1,89 @@
+//! The last few seconds of commands, from which the robot's motion is predicted.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use crate::control::limits::Limits;
+use crate::locate::Velocity;
+use crate::time::RosTime;
+use crate::world::Pose;
+
+const LENGTH: Duration = Duration::from_secs(3);
+/// While the ROS clock stands still, commands would otherwise pile up.
+const MAX_COMMANDS: usize = 1024;
+
+/// A command, which lasts until the next.
+#[derive(Clone, Copy)]
+struct Sent {
+    time: RosTime,
+    command: Velocity,
+    /// What a base that keeps to the limits of acceleration makes of it. They differ only in an emergency stop.
+    followed: Velocity,
+}
+
+/// Oldest first.
+#[derive(Default)]
+pub struct CommandHistory(VecDeque<Sent>);
+
+impl CommandHistory {
+    pub fn last_command(&self) -> Velocity {
+        self.0.back().map_or(Velocity::ZERO, |sent| sent.command)
+    }
+
+    /// The velocity that the base will have once it has taken the last command.
+    pub fn last_followed(&self) -> Velocity {
+        self.0.back().map_or(Velocity::ZERO, |sent| sent.followed)
+    }
+
+    /// `elapsed` is the time since the last command.
+    pub fn record(&mut self, command: Velocity, time: RosTime, elapsed: Duration, limits: &Limits) {
+        let followed = limits.accelerate(self.last_followed(), command, elapsed.as_secs_f64());
+        if self.0.back().is_some_and(|last| last.time > time) {
+            self.0.clear();
+        }
+        self.0.push_back(Sent {
+            time,
+            command,
+            followed,
+        });
+        while self.0.len() > MAX_COMMANDS || self.0.get(1).is_some_and(|second| time.since(second.time) > LENGTH) {
+            self.0.pop_front();
+        }
+    }
+
+    /// The commands in force between two times, each with the seconds that it has of them.
+    fn between(&self, from: RosTime, to: RosTime) -> impl Iterator<Item = (&Sent, f64)> {
+        let first = self.0.partition_point(|sent| sent.time <= from).saturating_sub(1);
+        let ends = self.0.iter().skip(first + 1).map(|next| next.time).chain([to]);
+        let spans = self
+            .0
+            .iter()
+            .skip(first)
+            .zip(ends)
+            .take_while(move |(sent, _)| sent.time < to);
+        spans.map(move |(sent, end)| (sent, end.min(to).since(sent.time.max(from)).as_secs_f64()))
+    }
+
+    pub fn mean_command(&self, from: RosTime, to: RosTime) -> Velocity {
+        let whole = to.since(from).as_secs_f64();
+        let parts = self
+            .between(from, to)
+            .map(|(sent, seconds)| sent.command.scaled(seconds / whole));
+        parts.fold(Velocity::ZERO, |sum, part| sum + part)
+    }
+
+    /// How the commands sent between two times move the robot, in the frame that it starts in.
+    pub fn displacement(&self, from: RosTime, to: RosTime) -> Pose {
+        let steps = self
+            .between(from, to)
+            .map(|(sent, seconds)| sent.followed.displacement(seconds));
+        steps.fold(Pose::identity(), |so_far, step| so_far * step)
+    }
+
+    /// The greatest speed that has been commanded since `from`.
+    pub fn top_speed(&self, from: RosTime, now: RosTime) -> f64 {
+        self.between(from, now)
+            .map(|(sent, _)| sent.followed.speed())
+            .fold(0.0, f64::max)
+    }
+}

@@ -1,0 +1,11 @@
+//! What a real base makes of its commands: it takes them late, may ignore small ones, and may not move at all.
+
+mod dead_band;
+mod delay;
+mod history;
+mod traction;
+
+pub use dead_band::DeadBand;
+pub use delay::{Delay, DelayEstimator};
+pub use history::CommandHistory;
+pub use traction::Traction;

@@ -1,0 +1,341 @@
+//! The navigation function: the cost, in metres, of the best way from each node of the window to a target.
+//!
+//! It solves the eikonal equation by fast marching, so it has no local minimum and no favoured direction. A metre
+//! costs more near obstacles and forbidden places, which keeps the robot to the middle where there is room.
+
+use nalgebra::{Point2, Vector2};
+
+use super::lattice::Lattice;
+use crate::control::vicinity::Window;
+use crate::sense::Mover;
+use crate::world::{Point, World};
+
+/// A trajectory keeps the rim this many metres from obstacles, and the centre this far from forbidden places.
+pub const LEAST_GAP: f32 = 0.02;
+pub const LEAST_BERTH: f32 = 0.02;
+/// Within these many metres of each, a metre costs more: by the square of the shortfall, up to this much more.
+pub const COMFORTABLE_GAP: f32 = 0.4;
+pub const COMFORTABLE_BERTH: f32 = 0.3;
+const CROWDING: f32 = 3.0;
+/// What a metre costs on top where the gap may be too small, or where the plan took the way to be shut.
+const DOUBTFUL: f32 = 15.0;
+/// A cell can be blocked while some of its nodes have this much of a gap. A greater one means that it has opened.
+const GAP_IN_BLOCKED_CELL: f32 = 0.1;
+/// What a metre costs on top in the way of a mover. It falls to nothing this many metres to the side of that.
+const IN_THE_WAY: f32 = 8.0;
+const ASIDE: f64 = 0.55;
+/// The robot may get to a node up to this many seconds later than at full speed.
+const LATENESS: f32 = 3.0;
+/// A robot that is too close to something may pass nodes within this many metres that are nearly as good as its own.
+const WAY_OUT_METRES: f64 = 0.5;
+/// Marching stops this many metres of cost beyond the robot, since no good trajectory goes so far uphill.
+const UPHILL: f32 = 2.0;
+/// The robot stops this many metres short of where its way is shut.
+const STAND_OFF: f64 = 0.4;
+/// Nodes within this many spacings of the target start at their true distance.
+pub const TARGET_NODES: f64 = 1.5;
+/// What a node with no cost of its own counts as, in metres above the least of its neighbours.
+pub const UNREACHED_STEP: f32 = 0.3;
+
+const IMPASSABLE: f32 = f32::INFINITY;
+/// The marching queue has buckets of half a spacing, in a ring that holds the longest step.
+const BUCKETS: usize = 128;
+const _: () = assert!(2.0 * (1.0 + 2.0 * CROWDING + 2.0 * DOUBTFUL + IN_THE_WAY) + 2.0 < BUCKETS as f32);
+
+/// The room at each node, and what the robot needs of it.
+pub struct Room<'a> {
+    pub to_obstacles: &'a Lattice,
+    pub to_forbidden: &'a Lattice,
+    pub half_width: f32,
+}
+
+/// What a metre costs more than in the open, with `shortfall` as a share of the comfortable distance.
+fn crowding(distance: f32, comfortable: f32) -> f32 {
+    let shortfall = (1.0 - distance / comfortable).clamp(0.0, 1.0);
+    CROWDING * shortfall * shortfall
+}
+
+pub struct Navigation {
+    /// Infinite where the march did not reach.
+    pub costs: Lattice,
+    /// What a metre costs more than in the open, apart from doubt. A trajectory pays this as it goes.
+    pub tolls: Lattice,
+    /// What a metre costs in all. The window's border is impassable, so every other node has four neighbours.
+    slowness: Vec<f32>,
+    is_settled: Vec<bool>,
+    queue: [Vec<u32>; BUCKETS],
+}
+
+impl Default for Navigation {
+    fn default() -> Self {
+        Self {
+            costs: Lattice::default(),
+            tolls: Lattice::default(),
+            slowness: Vec::new(),
+            is_settled: Vec::new(),
+            queue: std::array::from_fn(|_| Vec::new()),
+        }
+    }
+}
+
+/// Where the navigation function leads.
+#[derive(Clone, Copy, Debug)]
+pub struct Destination {
+    pub target: Point,
+    /// No node that was reached costs more.
+    pub ceiling: f32,
+}
+
+impl Navigation {
+    /// Works out what a metre costs at each node, for a robot at `start`.
+    pub fn survey(&mut self, window: &Window, room: &Room, start: Point) {
+        self.costs.reset(window, f32::INFINITY);
+        self.tolls.reset(window, 0.0);
+        self.slowness.clear();
+        // No wall is so thin that it could lie between two nodes which are both further from it than this.
+        let half_width = room.half_width.max(0.5 * window.spacing as f32);
+        let rooms = room.to_obstacles.values.iter().zip(&room.to_forbidden.values);
+        self.slowness
+            .extend(rooms.zip(&mut self.tolls.values).map(|((&distance, &berth), toll)| {
+                let gap = distance - half_width;
+                *toll = crowding(gap, COMFORTABLE_GAP) + crowding(berth, COMFORTABLE_BERTH);
+                let doubt = if gap < LEAST_GAP { DOUBTFUL } else { 0.0 };
+                if gap > 0.0 && berth >= LEAST_BERTH {
+                    1.0 + *toll + doubt
+                } else {
+                    IMPASSABLE
+                }
+            }));
+        self.open_way_out(room, start);
+        let side = window.side;
+        for along in 0..side {
+            for node in [along, (side - 1) * side + along, along * side, along * side + side - 1] {
+                self.slowness[node] = IMPASSABLE;
+            }
+        }
+    }
+
+    fn open_way_out(&mut self, room: &Room, start: Point) {
+        let own_nodes = self.costs.nodes_about(start);
+        let spacing = self.costs.spacing;
+        let distance = room.to_obstacles.at(start) as f32;
+        if distance - room.half_width < LEAST_GAP + spacing {
+            let least = (distance - spacing).max(0.5 * spacing);
+            for node in self.nodes_within(start, WAY_OUT_METRES) {
+                if room.to_obstacles.values[node] >= least && room.to_forbidden.values[node] >= LEAST_BERTH {
+                    self.slowness[node] = self.slowness[node].min(1.0 + self.tolls.values[node] + DOUBTFUL);
+                }
+            }
+        }
+        // Opening these at other times could bridge a thin forbidden line that the robot stands beside.
+        if own_nodes.iter().all(|&node| self.slowness[node] == IMPASSABLE) {
+            for node in own_nodes {
+                self.slowness[node] = 1.0 + self.tolls.values[node] + DOUBTFUL;
+            }
+        }
+    }
+
+    /// Makes the robot keep out of what `planned` took to be blocked and has opened since. Whether to go that way
+    /// is for the planner to say, which knows if it keeps opening and shutting.
+    pub fn heed(&mut self, planned: &World, window: &Window, room: &Room) {
+        let grid = planned.geometry();
+        let first = grid.to_grid(window.frame * Point::origin());
+        let along_row = grid.to_grid(window.frame * Point::new(window.spacing, 0.0)) - first;
+        let along_column = Vector2::new(-along_row.y, along_row.x);
+        let rows = self
+            .slowness
+            .chunks_exact_mut(window.side)
+            .zip(room.to_obstacles.values.chunks_exact(window.side));
+        for (row, (slownesses, distances)) in rows.enumerate() {
+            let mut at = first + along_column * row as f64;
+            for (slowness, distance) in slownesses.iter_mut().zip(distances) {
+                let is_on_grid = at.x >= 0.0 && at.y >= 0.0 && at.x < grid.width as f64 && at.y < grid.height as f64;
+                let is_roomy = distance - room.half_width > GAP_IN_BLOCKED_CELL;
+                if is_on_grid && is_roomy && !planned.free()[at.y as usize * grid.width + at.x as usize] {
+                    *slowness += DOUBTFUL;
+                }
+                at += along_row;
+            }
+        }
+    }
+
+    /// Makes it dear to be where a mover will be at about the time that the robot, at `start`, could get there.
+    ///
+    /// A trajectory is too short to show this: a robot that stands in someone's way puts their meeting beyond its end.
+    pub fn shun(&mut self, movers: &[Mover], start: Point, speed: f64, own_radius: f64) {
+        if movers.is_empty() {
+            return;
+        }
+        let Lattice { side, spacing, .. } = self.costs;
+        let start = start.cast::<f32>();
+        let mut worst = vec![0.0_f32; side];
+        for (row, slownesses) in self.slowness.chunks_exact_mut(side).enumerate() {
+            worst.fill(0.0);
+            for mover in movers {
+                let centre = mover.centre.cast::<f32>();
+                let velocity = mover.velocity.cast::<f32>();
+                let seconds_per_metre = velocity / velocity.norm_squared().max(f32::EPSILON);
+                let clear = (mover.radius + own_radius + ASIDE) as f32;
+                for (column, worst) in (0_u16..).zip(&mut worst) {
+                    let node = Point2::new(f32::from(column), row as f32) * spacing;
+                    let soonest = (node - start).norm() / speed as f32;
+                    let nearest = (node - centre)
+                        .dot(&seconds_per_metre)
+                        .max(soonest)
+                        .min(soonest + LATENESS);
+                    *worst = worst.max(1.0 - (node - centre - velocity * nearest).norm() / clear);
+                }
+            }
+            for (slowness, worst) in slownesses.iter_mut().zip(&worst) {
+                *slowness += IN_THE_WAY * worst;
+            }
+        }
+    }
+
+    fn nodes_within(&self, centre: Point, metres: f64) -> Vec<usize> {
+        let Lattice { side, spacing, .. } = self.costs;
+        let span = |middle: f64| {
+            let index = |metres: f64| (metres / f64::from(spacing)).clamp(0.0, (side - 1) as f64);
+            index(middle - metres).ceil() as usize..=index(middle + metres) as usize
+        };
+        let nodes = span(centre.y).flat_map(|row| span(centre.x).map(move |column| row * side + column));
+        nodes
+            .filter(|&node| (self.costs.position(node) - centre).norm() <= metres)
+            .collect()
+    }
+
+    /// Leads to the last point of `way` that can be reached from `start`, or a little short of it if that is not the
+    /// way's end. `None` if none can. The points are about a spacing apart.
+    pub fn lead_along(&mut self, way: &[Point], start: Point) -> Option<Destination> {
+        let last = *way.last()?;
+        if let Some(destination) = self.march(last, start) {
+            return Some(destination);
+        }
+        let is_reached = self.flood(start);
+        let can_reach = |point: &Point| self.costs.nodes_about(*point).iter().any(|&node| is_reached[node]);
+        let furthest = way.iter().rposition(can_reach)?;
+        let is_short_of_it = |point: &&Point| (*point - way[furthest]).norm() >= STAND_OFF;
+        let short = way[..furthest]
+            .iter()
+            .rev()
+            .take_while(|point| can_reach(point))
+            .find(is_short_of_it);
+        // A robot that is nearer than that already stays where it is.
+        let is_there = (way[furthest] - start).norm() < STAND_OFF;
+        let target = short.copied().or((!is_there).then_some(way[furthest]))?;
+        self.march(target, start)
+    }
+
+    /// By node, whether any way leads there from `start`.
+    fn flood(&self, start: Point) -> Vec<bool> {
+        let side = self.costs.side;
+        let mut is_reached = vec![false; self.slowness.len()];
+        let mut frontier = self.costs.nodes_about(start).to_vec();
+        while let Some(node) = frontier.pop() {
+            if self.slowness[node] != IMPASSABLE && !is_reached[node] {
+                is_reached[node] = true;
+                frontier.extend([node - 1, node + 1, node - side, node + side]);
+            }
+        }
+        is_reached
+    }
+
+    /// Spreads costs from `target` to somewhat beyond `start`. `None` if they do not reach it.
+    ///
+    /// Nodes of one bucket are settled in any order. Their costs differ by less than any step between neighbours, so
+    /// that adds little to the scheme's own error, and the march takes linear time.
+    fn march(&mut self, target: Point, start: Point) -> Option<Destination> {
+        let Lattice { side, spacing, .. } = self.costs;
+        let bucket_width = spacing / 2.0;
+        self.costs.values.fill(f32::INFINITY);
+        self.is_settled.clear();
+        self.is_settled.resize(side * side, false);
+        self.queue.iter_mut().for_each(Vec::clear);
+        let mut waiting = 0;
+        for node in self.nodes_within(target, TARGET_NODES * f64::from(spacing)) {
+            if self.slowness[node] != IMPASSABLE {
+                self.costs.values[node] = (self.costs.position(node) - target).norm() as f32;
+                self.queue[0].push(node as u32);
+                waiting += 1;
+            }
+        }
+
+        let own_nodes = self.costs.nodes_about(start);
+        let mut ceiling = f32::INFINITY;
+        let mut bucket = 0;
+        while waiting > 0 && bucket as f32 * bucket_width <= ceiling {
+            while let Some(node) = self.queue[bucket % BUCKETS].pop() {
+                waiting -= 1;
+                let node = node as usize;
+                if std::mem::replace(&mut self.is_settled[node], true) {
+                    continue;
+                }
+                for next in [node - 1, node + 1, node - side, node + side] {
+                    if let Some(cost) = self.lower(next) {
+                        let due = ((cost / bucket_width) as usize).clamp(bucket, bucket + BUCKETS - 1);
+                        self.queue[due % BUCKETS].push(next as u32);
+                        waiting += 1;
+                    }
+                }
+            }
+            if ceiling == f32::INFINITY && own_nodes.iter().any(|&node| self.is_settled[node]) {
+                ceiling = bucket as f32 * bucket_width + UPHILL;
+            }
+            bucket += 1;
+        }
+        ceiling.is_finite().then_some(Destination { target, ceiling })
+    }
+
+    /// Solves the eikonal equation at `node` from its neighbours. Returns its cost if that has fallen.
+    #[inline(always)]
+    fn lower(&mut self, node: usize) -> Option<f32> {
+        if self.is_settled[node] || self.slowness[node] == IMPASSABLE {
+            return None;
+        }
+        let Lattice { values, side, spacing } = &mut self.costs;
+        let step = self.slowness[node] * *spacing;
+        let across = values[node - 1].min(values[node + 1]);
+        let up = values[node - *side].min(values[node + *side]);
+        let difference = (across - up).abs();
+        // A front that runs along one axis says nothing of the other.
+        let cost = if difference >= step {
+            across.min(up) + step
+        } else {
+            (across + up + (2.0 * step * step - difference * difference).sqrt()) / 2.0
+        };
+        if cost >= values[node] {
+            return None;
+        }
+        values[node] = cost;
+        Some(cost)
+    }
+
+    /// The way downhill from `start`, as far as `metres` or the target, in steps of half a spacing.
+    pub fn descent(&self, start: Point, destination: &Destination, metres: f64) -> Vec<Point> {
+        let spacing = f64::from(self.costs.spacing);
+        let mut way = vec![start];
+        let mut at = start;
+        while (way.len() as f64) < 2.0 * metres / spacing {
+            if (destination.target - at).norm() <= TARGET_NODES * spacing {
+                way.push(destination.target);
+                break;
+            }
+            let costs = self.costs.nodes_about(at).map(|node| self.costs.values[node]);
+            let unreached = costs.into_iter().fold(destination.ceiling, f32::min) + UNREACHED_STEP;
+            let [south_west, south_east, north_west, north_east] =
+                costs.map(|cost| f64::from(if cost.is_finite() { cost } else { unreached }));
+            let twist = north_east - north_west - south_east + south_west;
+            let offset = self.costs.offset(at);
+            let slope = Vector2::new(
+                south_east - south_west + twist * offset.y,
+                north_west - south_west + twist * offset.x,
+            );
+            let Some(uphill) = slope.try_normalize(1e-9) else {
+                break;
+            };
+            at -= uphill * spacing / 2.0;
+            way.push(at);
+        }
+        way
+    }
+}

@@ -1,0 +1,354 @@
+//! Drives sixteen trajectories at once through the window, and scores them.
+//!
+//! A trajectory's *standing* at a step is the navigation function where it is, plus what it would cost to turn
+//! downhill there, plus the tolls that it has paid. Its score is the mean of that, and the last counts extra. All
+//! costs are in metres. Everything here is inlined into one function for each instruction set.
+
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
+
+use super::cover::Cover;
+use super::horizon::{LANES, STEPS};
+use super::lattice::{Lattice, Points};
+use super::navigation::{COMFORTABLE_BERTH, Destination, Navigation, TARGET_NODES, UNREACHED_STEP};
+use crate::control::guard::MOVER_MARGIN;
+use crate::control::limits::{Drive, Limits};
+use crate::locate::Velocity;
+use crate::sense::Mover;
+use crate::world::Pose;
+
+/// How much the last standing counts, beside the mean of all.
+const LAST_WEIGHT: f32 = 0.5;
+/// A trajectory that touches something stands this much worse from there on, so a later touch is the lesser evil.
+const TOUCH: f32 = 50.0;
+/// The share of the navigation function's tolls that is paid. Less than all, so that going on always beats standing.
+const TOLL_SHARE: f32 = 0.7;
+/// The speed of the rim that is safe with no gap, in metres a second, and how much more for each metre of gap.
+const SQUEEZING_SPEED: f32 = 0.15;
+const SPEED_PER_GAP: f32 = 6.0;
+/// What a second costs for each square metre a second above that.
+const SPEEDING: f32 = 8.0;
+/// What a second of turning, and of changing velocity, costs at the limits, in seconds at full speed.
+const TURNING: f32 = 0.04;
+const JERKING: f32 = 0.03;
+/// The share of a half turn's time that facing uphill costs. It fades within this many metres of the target.
+const FACING: f32 = 0.8;
+const FACING_FADES: f32 = 0.6;
+/// Within this many metres of the target the robot is there.
+const ARRIVED: f32 = 0.02;
+/// Within this many metres of a mover, a second costs by the square of the shortfall, up to this many metres.
+const PERSONAL_SPACE: f32 = 0.6;
+const INTRUDING: f32 = 1.0;
+/// What a second costs for each square metre a second above the speed that the guard allows near a mover.
+const RUSHING: f32 = 6.0;
+
+/// Sixteen velocities.
+#[derive(Clone, Copy, Default)]
+pub struct Velocities {
+    pub x: [f32; LANES],
+    pub y: [f32; LANES],
+    pub yaw: [f32; LANES],
+}
+
+impl Velocities {
+    pub fn lane(&self, lane: usize) -> Velocity {
+        Velocity {
+            x: self.x[lane].into(),
+            y: self.y[lane].into(),
+            yaw: self.yaw[lane].into(),
+        }
+    }
+
+    pub fn set_lane(&mut self, lane: usize, velocity: Velocity) {
+        self.x[lane] = velocity.x as f32;
+        self.y[lane] = velocity.y as f32;
+        self.yaw[lane] = velocity.yaw as f32;
+    }
+}
+
+/// Sixteen trajectories: the velocities that each is to have at the end of each step.
+pub type Batch = [Velocities; STEPS];
+
+/// How the robot may move where its sensors may not be looking.
+#[derive(Clone, Copy)]
+pub struct Caution {
+    /// The greatest speed backwards, and sideways.
+    pub backwards: f32,
+    pub sideways: f32,
+    /// What a metre backwards costs on top.
+    pub backing_toll: f32,
+    pub faces_forward: bool,
+}
+
+/// What trajectories are scored against. Positions are in the window's frame.
+pub struct Arena<'a> {
+    pub to_obstacles: &'a Lattice,
+    pub to_forbidden: &'a Lattice,
+    pub navigation: &'a Navigation,
+    pub destination: Destination,
+    pub cover: &'a Cover,
+    pub movers: &'a [Mover],
+    pub limits: &'a Limits,
+    pub caution: Caution,
+    /// The least gap to obstacles, and the least berth from forbidden places, that are no touch.
+    pub least_gap: f32,
+    pub least_berth: f32,
+    pub start: Pose,
+    pub start_velocity: Velocity,
+    /// The seconds until the trajectories start, and between their steps.
+    pub lead: f32,
+    pub step: f32,
+}
+
+/// Sixteen robots.
+#[derive(Clone, Copy)]
+struct Fleet<S: Simd> {
+    position: Points<S>,
+    /// A unit vector.
+    heading: Points<S>,
+    /// In the robot's frame.
+    velocity: Points<S>,
+    turn: f32x16<S>,
+}
+
+#[inline(always)]
+fn length<S: Simd>(vector: Points<S>) -> f32x16<S> {
+    vector.x.mul_add(vector.x, vector.y * vector.y).sqrt()
+}
+
+#[inline(always)]
+fn capped<S: Simd>(simd: S, vector: Points<S>, most: f32) -> Points<S> {
+    let scale = (f32x16::splat(simd, most) / length(vector).max(1e-9)).min(1.0);
+    Points {
+        x: vector.x * scale,
+        y: vector.y * scale,
+    }
+}
+
+/// `vector` turned by the angle of the unit vector `turn`.
+#[inline(always)]
+fn turned<S: Simd>(vector: Points<S>, turn: Points<S>) -> Points<S> {
+    Points {
+        x: vector.x * turn.x - vector.y * turn.y,
+        y: vector.x * turn.y + vector.y * turn.x,
+    }
+}
+
+/// The unit vector at a small `angle`, by Taylor's series.
+#[inline(always)]
+fn unit<S: Simd>(angle: f32x16<S>) -> Points<S> {
+    let square = angle * angle;
+    let cos = square.mul_add(1.0 / 24.0, -0.5).mul_add(square, 1.0);
+    let sin = square.mul_add(1.0 / 120.0, -1.0 / 6.0).mul_add(square, 1.0) * angle;
+    Points { x: cos, y: sin }
+}
+
+impl Arena<'_> {
+    /// Brings the batch's velocities within the limits, and returns the scores. Less is better.
+    #[inline(always)]
+    pub fn score<S: Simd>(&self, simd: S, batch: &mut Batch) -> [f32; LANES] {
+        let splat = |value: f64| f32x16::splat(simd, value as f32);
+        let mut fleet = Fleet {
+            position: Points {
+                x: splat(self.start.translation.x),
+                y: splat(self.start.translation.y),
+            },
+            heading: Points {
+                x: splat(self.start.rotation.re),
+                y: splat(self.start.rotation.im),
+            },
+            velocity: Points {
+                x: splat(self.start_velocity.x),
+                y: splat(self.start_velocity.y),
+            },
+            turn: splat(self.start_velocity.yaw),
+        };
+        let mut berth = self.to_forbidden.quads(simd, fleet.position).value();
+        let mut standing = self.cost_to_go(simd, &fleet);
+        let mut tolls = splat(0.0);
+        let mut sum = splat(0.0);
+        // The standing of a trajectory that has touched something, and zero for the others.
+        let mut frozen = splat(0.0);
+        for (index, wanted) in batch.iter_mut().enumerate() {
+            let before = fleet;
+            fleet = self.advance(simd, &before, wanted);
+            let stride = length(Points {
+                x: fleet.position.x - before.position.x,
+                y: fleet.position.y - before.position.y,
+            });
+            let gap = self.gap(simd, &fleet);
+            let berth_before = berth;
+            berth = self.to_forbidden.quads(simd, fleet.position).value();
+
+            // A stride that is longer than the berths at its ends may have jumped a thin forbidden line.
+            let may_have_jumped =
+                (berth + berth_before + self.least_berth.abs()).simd_lt(stride.min(self.longest_jump()));
+            let touches = gap.simd_lt(self.least_gap) | berth.simd_lt(self.least_berth) | may_have_jumped;
+            frozen = (touches & frozen.simd_eq(0.0)).select(standing + TOUCH, frozen);
+
+            let toll_rate = self.navigation.tolls.quads(simd, fleet.position).value() * TOLL_SHARE;
+            let seconds = self.lead + self.step * (index + 1) as f32;
+            let cost_rate = self.manners(&before, &fleet, gap) + self.intrusion(simd, &fleet, seconds);
+            tolls = tolls + toll_rate * stride + cost_rate * self.step;
+            standing = frozen
+                .simd_eq(0.0)
+                .select(self.cost_to_go(simd, &fleet) + tolls, frozen);
+            sum += standing;
+        }
+        standing.mul_add(LAST_WEIGHT, sum / STEPS as f32).to_array()
+    }
+
+    /// Berths are measured only so far, and a stride between two that are both that great has met nothing.
+    fn longest_jump(&self) -> f32 {
+        2.0 * COMFORTABLE_BERTH - 0.01
+    }
+
+    /// One step towards the `wanted` velocities, which are replaced by those that are reached.
+    #[inline(always)]
+    fn advance<S: Simd>(&self, simd: S, fleet: &Fleet<S>, wanted: &mut Velocities) -> Fleet<S> {
+        let Caution {
+            backwards, sideways, ..
+        } = self.caution;
+        let limits = self.limits;
+        let sideways = if limits.drive == Drive::Holonomic {
+            sideways
+        } else {
+            0.0
+        };
+        let allowed = Points {
+            x: f32x16::load_array(simd, wanted.x).max(-backwards),
+            y: f32x16::load_array(simd, wanted.y).max(-sideways).min(sideways),
+        };
+        let allowed = capped(simd, allowed, limits.max_linear_speed as f32);
+        let change = Points {
+            x: allowed.x - fleet.velocity.x,
+            y: allowed.y - fleet.velocity.y,
+        };
+        let change = capped(simd, change, limits.max_linear_acceleration as f32 * self.step);
+        let velocity = Points {
+            x: fleet.velocity.x + change.x,
+            y: fleet.velocity.y + change.y,
+        };
+
+        let most_turn = limits.max_angular_speed as f32;
+        let most_change = limits.max_angular_acceleration as f32 * self.step;
+        let turn = f32x16::load_array(simd, wanted.yaw).max(-most_turn).min(most_turn);
+        let turn = turn.max(fleet.turn - most_change).min(fleet.turn + most_change);
+        *wanted = Velocities {
+            x: velocity.x.to_array(),
+            y: velocity.y.to_array(),
+            yaw: turn.to_array(),
+        };
+
+        // The step is an arc at the mean of the velocities at its ends.
+        let half_turn = unit(((turn + fleet.turn) * (self.step / 4.0)).max(-1.0).min(1.0));
+        let midway = turned(fleet.heading, half_turn);
+        let mean = Points {
+            x: change.x.mul_add(0.5, fleet.velocity.x),
+            y: change.y.mul_add(0.5, fleet.velocity.y),
+        };
+        let way = turned(mean, midway);
+        Fleet {
+            position: Points {
+                x: way.x.mul_add(self.step, fleet.position.x),
+                y: way.y.mul_add(self.step, fleet.position.y),
+            },
+            heading: turned(midway, half_turn),
+            velocity,
+            turn,
+        }
+    }
+
+    /// From the robot's cover to the nearest obstacle.
+    #[inline(always)]
+    fn gap<S: Simd>(&self, simd: S, fleet: &Fleet<S>) -> f32x16<S> {
+        let mut gap = f32x16::splat(simd, f32::INFINITY);
+        for circle in &self.cover.circles {
+            let offset = Points {
+                x: f32x16::splat(simd, circle.centre.x as f32),
+                y: f32x16::splat(simd, circle.centre.y as f32),
+            };
+            let offset = turned(offset, fleet.heading);
+            let centre = Points {
+                x: fleet.position.x + offset.x,
+                y: fleet.position.y + offset.y,
+            };
+            gap = gap.min(self.to_obstacles.quads(simd, centre).value() - circle.radius as f32);
+        }
+        gap
+    }
+
+    /// The navigation function, and the cost of turning downhill.
+    #[inline(always)]
+    fn cost_to_go<S: Simd>(&self, simd: S, fleet: &Fleet<S>) -> f32x16<S> {
+        let Destination { target, ceiling } = self.destination;
+        let mut quads = self.navigation.costs.quads(simd, fleet.position);
+        let [a, b, c, d] = quads.corners;
+        let unreached = a.min(b).min(c.min(d)).min(ceiling) + UNREACHED_STEP;
+        for corner in &mut quads.corners {
+            *corner = corner.simd_lt(f32::INFINITY).select(*corner, unreached);
+        }
+        // Between the nodes about the target, interpolation would put the least cost on a node.
+        let to_target = length(Points {
+            x: fleet.position.x - target.x as f32,
+            y: fleet.position.y - target.y as f32,
+        });
+        let is_near = to_target.simd_lt(TARGET_NODES as f32 * self.navigation.costs.spacing);
+        let cost = is_near.select(to_target.max(ARRIVED), quads.value());
+        if !self.caution.faces_forward {
+            return cost;
+        }
+        let slope = quads.slope();
+        let uphill = (slope.x * fleet.heading.x + slope.y * fleet.heading.y) / length(slope).max(1e-9);
+        let half_turn = self.limits.max_linear_speed * std::f64::consts::PI / self.limits.max_angular_speed;
+        // The cost of turning must fade more slowly than the way shortens, or it would hold the robot off its target.
+        let turn_cost = ((to_target - ARRIVED) / FACING_FADES).max(0.0).min(1.0) * (FACING * half_turn as f32);
+        cost + uphill.mul_add(0.5, 0.5) * turn_cost
+    }
+
+    /// What a second costs for speed in a tight place, for backing, and for needless turning and jerking.
+    #[inline(always)]
+    fn manners<S: Simd>(&self, before: &Fleet<S>, fleet: &Fleet<S>, gap: f32x16<S>) -> f32x16<S> {
+        let limits = self.limits;
+        let rim_speed = fleet
+            .turn
+            .abs()
+            .mul_add(self.cover.lever as f32 / 2.0, length(fleet.velocity));
+        let excess = (rim_speed - gap.max(0.0).mul_add(SPEED_PER_GAP, SQUEEZING_SPEED)).max(0.0);
+        let backing = (-fleet.velocity.x).max(0.0) * self.caution.backing_toll;
+
+        let turning = fleet.turn / limits.max_angular_speed as f32;
+        let swerving = (fleet.turn - before.turn) / (limits.max_angular_acceleration as f32 * self.step);
+        let change = Points {
+            x: fleet.velocity.x - before.velocity.x,
+            y: fleet.velocity.y - before.velocity.y,
+        };
+        let surging = length(change) / (limits.max_linear_acceleration as f32 * self.step);
+        let roughness = turning * turning * TURNING + (swerving * swerving + surging * surging) * JERKING;
+        excess * excess * SPEEDING + backing + roughness * limits.max_linear_speed as f32
+    }
+
+    /// What a second costs for being near the movers, as they will be `seconds` from now.
+    #[inline(always)]
+    fn intrusion<S: Simd>(&self, simd: S, fleet: &Fleet<S>, seconds: f32) -> f32x16<S> {
+        let braking = self.limits.max_linear_acceleration as f32;
+        let turn_as_speed = fleet.turn.abs() * (braking / self.limits.max_angular_acceleration as f32);
+        let speed = length(fleet.velocity).max(turn_as_speed);
+        let reaction = self.lead + self.limits.control_rate.recip() as f32;
+        let own_radius = self.cover.lever.max(self.cover.half_width);
+        let mut cost = f32x16::splat(simd, 0.0);
+        for mover in self.movers {
+            let centre = mover.centre_after(seconds.into()).cast::<f32>();
+            let apart = length(Points {
+                x: fleet.position.x - centre.x,
+                y: fleet.position.y - centre.y,
+            });
+            let gap = apart - (own_radius + mover.radius + MOVER_MARGIN) as f32;
+            let shortfall = (-gap / PERSONAL_SPACE + 1.0).max(0.0);
+            let allowed = ((gap / (mover.pace as f32).max(f32::EPSILON) - reaction) * braking).max(0.0);
+            let excess = (speed - allowed).max(0.0);
+            cost += shortfall * shortfall * INTRUDING + excess * excess * RUSHING;
+        }
+        cost
+    }
+}

@@ -1,0 +1,178 @@
+//! Everything near the robot that it must keep clear of, in a square window along the map's axes.
+
+use nalgebra::Vector2;
+
+use super::leg::{Area, Areas, Ground};
+use crate::sense::{Mover, SensedObstacles};
+use crate::world::{Cell, Geometry, Point, Pose};
+
+/// Things up to this many metres outside the window are gathered too, as their nearness counts within it.
+const FRINGE: f64 = 0.5;
+
+/// A square lattice of nodes about the robot.
+#[derive(Clone, Copy, Debug)]
+pub struct Window {
+    /// Where the first node is in the map frame, and the direction of the rows.
+    pub frame: Pose,
+    /// Between nodes, in metres.
+    pub spacing: f64,
+    /// The nodes in a row, and the rows.
+    pub side: usize,
+}
+
+impl Window {
+    /// The nodes lie on the centres of `pixels` where the spacing allows, so the lattice does not shift as it moves.
+    pub fn around(position: Point, pixels: &Geometry, spacing: f64, side: usize) -> Self {
+        let along_axes = pixels.origin.inverse_transform_point(&position);
+        let first = |middle: f64| ((middle / spacing).floor() - (side / 2) as f64 + 0.5) * spacing;
+        Self {
+            frame: pixels.origin * Pose::translation(first(along_axes.x), first(along_axes.y)),
+            spacing,
+            side,
+        }
+    }
+
+    /// From the first node of a row to the last, in metres.
+    pub fn width(&self) -> f64 {
+        (self.side - 1) as f64 * self.spacing
+    }
+
+    /// Whether a point of the window's frame is at least `margin` metres inside it.
+    pub fn holds(&self, point: Point, margin: f64) -> bool {
+        let inside = margin..=self.width() - margin;
+        inside.contains(&point.x) && inside.contains(&point.y)
+    }
+
+    pub fn local(&self, point: Point) -> Point {
+        self.frame.inverse_transform_point(&point)
+    }
+}
+
+/// A rectangle along the window's axes.
+#[derive(Clone, Copy, Debug)]
+pub struct Slab {
+    pub low: Point,
+    pub high: Point,
+}
+
+impl Slab {
+    pub fn distance(&self, point: Point) -> f64 {
+        (self.low - point)
+            .sup(&(point - self.high))
+            .sup(&Vector2::zeros())
+            .norm()
+    }
+
+    pub fn corners(&self) -> [Point; 4] {
+        [
+            self.low,
+            Point::new(self.high.x, self.low.y),
+            self.high,
+            Point::new(self.low.x, self.high.y),
+        ]
+    }
+}
+
+/// In the window's frame.
+pub struct Vicinity {
+    pub window: Window,
+    /// The map's obstacles.
+    pub walls: Vec<Slab>,
+    /// Where the robot's centre must not go.
+    pub forbidden: Vec<Slab>,
+    pub sensed: SensedObstacles,
+}
+
+/// The squares of `grid` near the window that are `chosen`, joined along each row. With `is_fenced`, all that lies
+/// beyond the grid's edge is added. The grid has the window's axes.
+fn slabs(grid: &Geometry, window: &Window, is_fenced: bool, chosen: impl Fn(Cell) -> bool) -> Vec<Slab> {
+    let corner = window.local(grid.to_metres(0.0, 0.0));
+    let at = |x: i32, y: i32| corner + Vector2::new(f64::from(x), f64::from(y)) * grid.size;
+    let span = |corner: f64, count: usize| {
+        let index = |metres: f64| ((metres - corner) / grid.size).clamp(0.0, count as f64);
+        index(-FRINGE).floor() as i32..index(window.width() + FRINGE).ceil() as i32
+    };
+    let columns = span(corner.x, grid.width);
+    let mut slabs = Vec::new();
+    for y in span(corner.y, grid.height) {
+        let mut run_start = None;
+        for x in columns.start..=columns.end {
+            let is_chosen = x < columns.end && chosen(Cell { x, y });
+            match run_start {
+                None if is_chosen => run_start = Some(x),
+                Some(start) if !is_chosen => {
+                    slabs.push(Slab {
+                        low: at(start, y),
+                        high: at(x, y + 1),
+                    });
+                    run_start = None;
+                }
+                _ => {}
+            }
+        }
+    }
+    if is_fenced {
+        let far_corner = at(grid.width as i32, grid.height as i32);
+        let low = Point::new(-FRINGE, -FRINGE);
+        let high = Point::new(window.width() + FRINGE, window.width() + FRINGE);
+        let beyond = [
+            Slab {
+                low,
+                high: Point::new(corner.x, high.y),
+            },
+            Slab {
+                low,
+                high: Point::new(high.x, corner.y),
+            },
+            Slab {
+                low: Point::new(far_corner.x, low.y),
+                high,
+            },
+            Slab {
+                low: Point::new(low.x, far_corner.y),
+                high,
+            },
+        ];
+        slabs.extend(
+            beyond
+                .into_iter()
+                .filter(|slab| slab.low.x < slab.high.x && slab.low.y < slab.high.y),
+        );
+    }
+    slabs
+}
+
+impl Vicinity {
+    pub fn gather(window: Window, ground: Ground, areas: &Areas, obstacles: &SensedObstacles) -> Self {
+        let world = ground.world;
+        // A newer map with other axes cannot be laid in the window. It is built into the world in a moment.
+        let has_same_axes = ground.map.geometry().origin.rotation == world.geometry().origin.rotation;
+        let map = if has_same_axes { ground.map } else { world.map() };
+        let is_obstacle = world.spec().obstacle_test(map);
+        let is_forbidden = |cell| areas.at(world, cell) == Area::Forbidden && cell != areas.own_cell;
+        let near = |points: &[Point]| {
+            let local = points.iter().map(|&point| window.local(point));
+            local.filter(|&point| window.holds(point, -FRINGE)).collect()
+        };
+        let to_local = |mover: &Mover| Mover {
+            centre: window.local(mover.centre),
+            velocity: window.frame.inverse_transform_vector(&mover.velocity),
+            ..*mover
+        };
+        Self {
+            window,
+            walls: slabs(map.geometry(), &window, !world.spec().unknown_is_free, |pixel| {
+                is_obstacle(map.value(pixel))
+            }),
+            // Off the grid the robot has no cell and so no plan, even where nothing would be hit.
+            forbidden: slabs(world.geometry(), &window, true, is_forbidden),
+            sensed: SensedObstacles {
+                standing: near(&obstacles.standing),
+                moving: near(&obstacles.moving),
+                movers: obstacles.movers.iter().map(to_local).collect(),
+                is_touched: obstacles.is_touched,
+                is_all_round: obstacles.is_all_round,
+            },
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! Notices a robot that has a route and gets nowhere along it.
+
+use std::f64::consts::PI;
+use std::time::Duration;
+
+use super::config::Config;
+use crate::locate::Velocity;
+use crate::world::Point;
+
+/// Getting under way takes a moment, so a robot counts as stalled only after this long, whatever the timeout.
+const LEAST_STALL: Duration = Duration::from_secs(5);
+/// Below these shares of its greatest speeds, a pursuing robot is getting nowhere.
+const STALLED_SPEED: f64 = 0.02;
+const STALLED_TURNING: f64 = 0.5;
+/// An optimising robot may shuffle about, so it is getting nowhere while it stays within so many metres, or within
+/// a second at full speed if that is less.
+const SHUFFLING: f64 = 0.25;
+/// After this long, and the time for a half turn, the planner is told that the robot cannot get on.
+const IMPASSE: Duration = Duration::from_secs(4);
+
+/// How the robot is being steered.
+#[derive(Clone, Copy)]
+pub enum Effort {
+    /// It is not meant to move.
+    None,
+    Pursuing {
+        command: Velocity,
+    },
+    Optimising {
+        is_giving_way: bool,
+    },
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Verdict {
+    GoOn,
+    /// Another way should be looked for.
+    Impasse,
+    /// The task fails: the robot has found no room for so long, or has not moved as commanded.
+    Stalled(Duration),
+    Stuck,
+}
+
+#[derive(Default)]
+pub struct Headway {
+    /// Where the robot was when it last got somewhere.
+    anchor: Point,
+    stalled: Duration,
+    /// The part of that time, since the last impasse, in which nothing that moves was in the way.
+    baffled: Duration,
+}
+
+impl Headway {
+    pub fn watch(&mut self, elapsed: Duration, effort: Effort, position: Point, config: &Config) -> Verdict {
+        let is_stalled = match effort {
+            Effort::None => false,
+            Effort::Pursuing { command } => {
+                command.speed() < STALLED_SPEED * config.max_linear_speed
+                    && command.yaw.abs() < STALLED_TURNING * config.max_angular_speed
+            }
+            Effort::Optimising { .. } => (position - self.anchor).norm() < SHUFFLING.min(config.max_linear_speed),
+        };
+        if !is_stalled {
+            *self = Self {
+                anchor: position,
+                ..Self::default()
+            };
+            return Verdict::GoOn;
+        }
+        self.stalled += elapsed;
+        let mut least_stall = LEAST_STALL;
+        if let Effort::Optimising { is_giving_way } = effort {
+            let half_turn = Duration::from_secs_f64(PI / config.max_angular_speed);
+            least_stall += half_turn;
+            self.baffled = if is_giving_way {
+                Duration::ZERO
+            } else {
+                self.baffled + elapsed
+            };
+            if self.baffled > IMPASSE + half_turn {
+                self.baffled = Duration::ZERO;
+                return Verdict::Impasse;
+            }
+        }
+        if self.stalled > config.blocked_timeout.max(least_stall) {
+            return Verdict::Stalled(std::mem::take(&mut self.stalled));
+        }
+        Verdict::GoOn
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_unbroken_stall_ends_the_task() {
+        let standing = Effort::Pursuing {
+            command: Velocity::ZERO,
+        };
+        let mut headway = Headway::default();
+        let mut watch = |effort| headway.watch(Duration::from_secs(20), effort, Point::origin(), &Config::DEFAULT);
+        assert_eq!(
+            [watch(standing), watch(Effort::None), watch(standing)],
+            [Verdict::GoOn, Verdict::GoOn, Verdict::GoOn]
+        );
+        assert_eq!(watch(standing), Verdict::Stalled(Duration::from_secs(40)));
+    }
+
+    #[test]
+    fn giving_way_is_no_impasse() {
+        let mut headway = Headway::default();
+        let mut watch = |is_giving_way| {
+            headway.watch(
+                Duration::from_secs(8),
+                Effort::Optimising { is_giving_way },
+                Point::origin(),
+                &Config::DEFAULT,
+            )
+        };
+        assert_eq!([watch(true), watch(false)], [Verdict::GoOn, Verdict::Impasse]);
+    }
+}

@@ -1,0 +1,371 @@
+//! What the map does not show: boxes, legs, doors and people.
+
+use std::f64::consts::PI;
+
+use proptest::prelude::*;
+
+use super::rig::{Rig, TOUR, office};
+use super::rooms::*;
+use crate::control::Drive;
+use crate::executor::*;
+use crate::sim::{Body, Lidar, LocaliserModel};
+use crate::testing::{seeded, world_file};
+use crate::world::{Point, Pose};
+
+fn post(x: f64, y: f64, radius: f64) -> Body {
+    Body::Disc {
+        centre: Point::new(x, y),
+        radius,
+    }
+}
+
+#[test]
+fn a_box_and_table_legs_are_gone_round_by_any_robot_with_any_lidar() {
+    let ahead = Lidar {
+        beams: 181,
+        field_of_view: PI,
+        mount: Pose::translation(0.15, 0.0),
+        ..Lidar::TYPICAL
+    };
+    let hanging = Lidar {
+        is_upside_down: true,
+        mount: Pose::new([-0.1, 0.05].into(), 2.0),
+        ..Lidar::TYPICAL
+    };
+    for shape in ["", RECTANGLE] {
+        for drive in [Drive::Differential, Drive::Holonomic] {
+            for lidar in [ahead, hanging] {
+                let mut rig = Rig::sensing(
+                    &room(&[], 2.5, shape),
+                    Config {
+                        drive,
+                        ..Config::default()
+                    },
+                    lidar,
+                    1,
+                );
+                rig.put(Body::rect([2.3, 2.0, 2.9, 2.8]));
+                for (x, y) in [(4.5, 2.4), (4.5, 3.2), (5.5, 2.4), (5.5, 3.2)] {
+                    rig.put(post(x, y, 0.02));
+                }
+                rig.task("F goal");
+                rig.succeed();
+                assert!(
+                    rig.seconds() < 22.0,
+                    "{} s for {shape} {drive:?} {lidar:?}",
+                    rig.seconds()
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn with_a_lidar_a_tour_is_still_short_smooth_and_within_the_limits() {
+    let config = Config::default();
+    let mut rig = Rig::sensing(&office(), config.clone(), Lidar::TYPICAL, 1);
+    rig.executor.handle_evaluation(TOUR);
+    rig.task(TOUR);
+    rig.succeed();
+    let forecast = rig.evaluations[0].clone().unwrap();
+    assert_eq!(
+        (rig.visited(), rig.executor.statistics().plans),
+        (vec!["mail", "kitchen"], 1)
+    );
+    assert!(
+        rig.distance() < 1.05 * forecast.path_length,
+        "{} m for {forecast:?}",
+        rig.distance()
+    );
+    assert!(
+        rig.seconds() < 1.2 * forecast.time,
+        "{} s for {forecast:?}",
+        rig.seconds()
+    );
+    assert!(rig.commanded_turning() < 25.0, "{} rad", rig.commanded_turning());
+    let commands: Vec<_> = rig.commands.iter().flatten().collect();
+    for pair in commands.windows(2) {
+        assert!((-0.2..=config.max_linear_speed).contains(&pair[1].x) && pair[1].yaw.abs() <= config.max_angular_speed);
+        assert!(
+            (pair[1].x - pair[0].x).abs() <= 0.0501 && (pair[1].yaw - pair[0].yaw).abs() <= 0.1501,
+            "{pair:?}"
+        );
+    }
+}
+
+#[test]
+fn with_a_lidar_coarse_grids_and_tasks_that_count_steps_are_driven_too() {
+    let grid = "grid: ['a#..b', '.#h#.', '.h.#.', '.....']\nlegend: {a: a, b: b, h: h}\ncell_size: 1\nrobot_radius: 0.2\nstart: [2.5, 1.5]";
+    for motion in ["{slip: 0}", "{moves: 4, slip: 0.1}"] {
+        for task in ["F(a & F b) & G !h", "F(b & X !b & X X b)", "F(a & X a)"] {
+            let file = world_file(&format!("{grid}\nmotion: {motion}\nobstacles: blocking"));
+            let mut rig = Rig::sensing(&file, Config::default(), Lidar::TYPICAL, 1);
+            rig.task(task);
+            rig.succeed();
+        }
+    }
+}
+
+#[test]
+fn a_long_robot_goes_through_a_door_that_is_narrower_than_its_length_and_backs_out_of_a_bay() {
+    let narrow_door = [[4.0, 0.0, 4.1, 2.15], [4.0, 2.85, 4.1, 5.0]];
+    let bay = [[0.0, 0.5, 1.8, 0.65], [0.0, 1.35, 1.8, 1.5]];
+    for has_lidar in [true, false] {
+        let mut rig = Rig::sensing(
+            &room(&[narrow_door, bay].concat(), 1.0, RECTANGLE),
+            Config::default(),
+            Lidar::TYPICAL,
+            1,
+        );
+        if !has_lidar {
+            rig = Rig::new(
+                &room(&[narrow_door, bay].concat(), 1.0, RECTANGLE),
+                Config::default(),
+                1,
+            );
+        }
+        rig.simulator.pose = Pose::new([1.0, 1.0].into(), PI);
+        rig.task("F goal");
+        rig.succeed();
+    }
+}
+
+#[test]
+fn a_forbidden_region_binds_as_a_wall_does() {
+    let mut rig = Rig::in_room(&[], 1.0);
+    rig.put(Body::rect([3.8, 3.05, 4.2, 4.9]));
+    rig.task("F goal & G !zone");
+    rig.run_until(120.0, |rig| rig.status.phase == Phase::Failed);
+    assert!(
+        rig.status.message.contains("no way opened") && rig.status.message.contains("is shut at (3."),
+        "{:?}",
+        rig.status
+    );
+    assert!(!rig.has_been_in([3.0, 0.0, 5.0, 3.0]) && rig.simulator.collisions == 0);
+}
+
+#[test]
+fn a_shut_door_reaches_the_planner_and_the_robot_goes_another_way() {
+    let mut rig = Rig::in_room(&TWO_DOORS, 1.0);
+    rig.put(Body::rect(NEAR_DOOR));
+    rig.task("F goal");
+    rig.succeed();
+    assert!(
+        rig.has_been_in([3.9, 3.7, 4.2, 4.7]) && rig.seconds() < 30.0,
+        "{} s",
+        rig.seconds()
+    );
+    assert!(
+        (2..=4).contains(&rig.executor.statistics().plans),
+        "{:?}",
+        rig.executor.statistics()
+    );
+}
+
+#[test]
+fn a_door_that_is_shut_when_the_task_comes_is_waited_for_but_a_wall_is_not() {
+    // Seen by the lidar, and already known to the planner from an earlier task.
+    let mut sensed = Rig::in_room(&ONE_DOOR, 2.5);
+    sensed.put(Body::rect(THE_DOOR));
+    sensed.task("F goal");
+    sensed.run_until(10.0, |rig| rig.status.phase == Phase::Waiting);
+    sensed.executor.handle_cancel(None);
+    // Shown by a new map.
+    let mut mapped = Rig::new(&room(&ONE_DOOR, 2.5, ""), Config::default(), 1);
+    mapped.paint(THE_DOOR, 100);
+    for mut rig in [sensed, mapped] {
+        rig.run(1.0);
+        rig.task("F goal");
+        rig.run(20.0);
+        assert!(
+            rig.status.phase == Phase::Waiting && rig.status.message.contains("is shut at (3."),
+            "{:?}",
+            rig.status
+        );
+        rig.simulator.scene.fixtures.clear();
+        rig.paint(THE_DOOR, 0);
+        rig.succeed();
+    }
+
+    let mut walled = Rig::new(&room(&ONE_DOOR, 2.5, ""), Config::default(), 1);
+    walled.paint(THE_DOOR, 100);
+    for (waited, task) in [(1.0, "F(goal & zone)"), (30.0, "F goal")] {
+        walled.run(waited);
+        walled.task(task);
+        walled.step();
+        assert!(
+            walled.status.phase == Phase::Failed && walled.status.refused_task == task,
+            "{:?}",
+            walled.status
+        );
+    }
+}
+
+/// Both doors are shut, and a screen hides each from the other.
+fn shut_in() -> Rig {
+    let screen = [2.0, 2.5, 4.0, 2.6];
+    let mut rig = Rig::in_room(&[&TWO_DOORS[..], &[screen]].concat(), 1.0);
+    rig.put(Body::rect(NEAR_DOOR));
+    rig.put(Body::rect(FAR_DOOR));
+    rig.task("F goal");
+    rig.run_until(60.0, |rig| rig.status.phase == Phase::Waiting);
+    assert!(
+        rig.position().y > 2.6,
+        "it has gone to the far door, and is at {}",
+        rig.position()
+    );
+    rig
+}
+
+#[test]
+fn when_all_ways_are_shut_the_robot_looks_again_and_finds_one_that_has_opened_out_of_sight() {
+    let mut rig = shut_in();
+    rig.simulator.scene.fixtures.remove(0);
+    rig.succeed();
+    assert!(rig.has_been_in([3.9, 0.5, 4.2, 1.5]));
+}
+
+#[test]
+fn when_all_ways_stay_shut_the_robot_fails_with_the_place() {
+    let mut rig = shut_in();
+    let waiting_since = rig.seconds();
+    rig.run_until(150.0, |rig| rig.status.phase == Phase::Failed);
+    assert!(
+        rig.status.message.contains("no way opened in 30 s") && rig.status.message.contains("is shut at (3."),
+        "{:?}",
+        rig.status
+    );
+    assert!(rig.seconds() > waiting_since + 30.0 && rig.simulator.collisions == 0);
+}
+
+#[test]
+fn a_gap_that_the_planner_allows_and_the_robot_cannot_take_is_given_up_for_another() {
+    // A corner too tight for a long robot, just inside the near door.
+    let corner = [
+        [4.1, 0.4, 4.9, 0.5],
+        [4.8, 0.5, 4.9, 2.6],
+        [4.1, 1.2, 4.15, 2.6],
+        [4.0, 1.2, 4.1, 1.5],
+    ];
+    let long = "footprint: [[0.75, 0.2], [-0.45, 0.2], [-0.45, -0.2], [0.75, -0.2]]";
+    let mut rig = Rig::sensing(
+        &room(&[&TWO_DOORS[..], &corner].concat(), 1.0, long),
+        Config::default(),
+        Lidar::TYPICAL,
+        1,
+    );
+    rig.task("F goal");
+    rig.succeed();
+    assert!(rig.has_been_in([3.9, 3.7, 4.2, 4.7]));
+}
+
+#[test]
+fn people_are_given_room_and_cause_no_replanning() {
+    let crossings = [
+        ((7.5, 2.5), (-60.0, 2.5), 1.0),
+        ((7.0, 2.6), (-60.0, 1.6), 0.4),
+        ((3.5, 7.5), (3.5, -60.0), 1.0),
+        ((3.0, 0.8), (3.0, 60.0), 0.4),
+        ((6.5, 5.5), (-53.5, -46.0), 0.7),
+        ((2.2, 2.5), (60.0, 2.5), 0.3),
+        ((-3.5, 2.5), (60.0, 2.5), 1.0),
+    ];
+    for (from, to, speed) in crossings {
+        let mut rig = Rig::in_room(&[], 2.5);
+        rig.walk(from, to, speed);
+        rig.task("F goal");
+        let mut nearest = f64::INFINITY;
+        while rig.status.phase != Phase::Succeeded {
+            rig.step();
+            nearest =
+                nearest.min((rig.simulator.scene.walkers[0].position(rig.simulator.seconds()) - rig.position()).norm());
+            assert!(rig.seconds() < 25.0, "{from:?}: {:?}", rig.status);
+        }
+        assert!(nearest > 0.22 + 0.25 + 0.1, "from {from:?}, within {nearest} m");
+        assert_eq!(
+            (rig.simulator.collisions, rig.executor.statistics().plans),
+            (0, 1),
+            "from {from:?}"
+        );
+    }
+}
+
+#[test]
+fn a_robot_that_cannot_step_aside_stands_still_while_it_is_walked_into() {
+    let corridor = [[0.0, 0.0, 8.0, 2.05], [0.0, 2.95, 8.0, 5.0]];
+    for speed in [0.3, 1.0] {
+        let mut rig = Rig::in_room(&corridor, 2.5);
+        rig.walk((6.0, 2.5), (0.4, 2.5), speed);
+        rig.task("F goal");
+        rig.succeed();
+    }
+}
+
+#[test]
+fn a_sensor_that_falls_silent_stops_the_robot_and_one_that_was_never_heard_does_not() {
+    let mut rig = Rig::in_room(&[], 2.5);
+    rig.task("F goal");
+    rig.run(2.0);
+    assert_eq!(rig.status.message, "driving");
+    let lidars = std::mem::take(&mut rig.lidars);
+    rig.run(1.05);
+    assert!(
+        rig.is_stopped() && rig.status.message == "waiting for the sensor `scan` (it has fallen silent)",
+        "{:?}",
+        rig.status
+    );
+    rig.lidars = lidars;
+    rig.succeed();
+
+    let config = Config {
+        sensors: vec!["scan".into()],
+        ..Config::default()
+    };
+    let mut unheard = Rig::new(&room(&[], 2.5, ""), config.clone(), 1);
+    unheard.task("F goal");
+    unheard.run(2.0);
+    assert!(unheard.speed() > 0.4 && unheard.status.message == "driving by the map alone, with no range sensor");
+    unheard.executor.handle_config(Config {
+        require_sensors: true,
+        ..config
+    });
+    unheard.step();
+    assert!(unheard.is_stopped() && unheard.status.message.contains("`scan` (it has not been heard)"));
+}
+
+#[test]
+fn an_obstacle_that_appears_just_ahead_is_stopped_for_however_late_the_base_is() {
+    for (delay, ahead) in [(0.0, 0.45), (0.3, 0.6), (0.7, 0.8)] {
+        let mut rig = Rig::in_room(&[], 2.5);
+        rig.simulator.model.base.delay = delay;
+        rig.task("F goal");
+        rig.run_until(20.0, |rig| rig.position().x > 3.0);
+        let x = rig.position().x + ahead;
+        rig.put(Body::rect([x, 1.5, x + 0.1, 3.5]));
+        rig.succeed();
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { max_shrink_iters: 0, ..seeded(12) })]
+
+    #[test]
+    fn any_robot_gets_past_any_boxes(
+        seed: u64,
+        shape in prop::sample::select(&["", "robot_radius: 0.1", "robot_radius: 0.3", RECTANGLE][..]),
+        drive in prop::sample::select(&[Drive::Differential, Drive::Differential, Drive::Holonomic][..]),
+        (max_linear_speed, max_angular_speed, max_linear_acceleration) in (0.2..1.5, 0.6..3.0, 0.4..2.5),
+        (control_rate, delay, error) in (10.0..30.0, 0.0..0.5, 0.0..0.03),
+        boxes in prop::collection::vec((1.2..3.8, 0.05..0.4), 2),
+    ) {
+        let config = Config { drive, max_linear_speed, max_angular_speed, max_linear_acceleration, control_rate, ..Config::default() };
+        let mut rig = Rig::sensing(&room(&ONE_DOOR, 2.5, shape), config, Lidar::TYPICAL, seed);
+        rig.simulator.model.base.delay = delay;
+        rig.simulator.model.localiser = LocaliserModel { drift: 0.02, error, ..LocaliserModel::EXACT };
+        for (x, (y, half)) in [2.4, 5.7].into_iter().zip(boxes) {
+            rig.put(Body::rect([x - 0.2, y - half, x + 0.2, y + half]));
+        }
+        rig.task("F goal");
+        rig.succeed();
+    }
+}

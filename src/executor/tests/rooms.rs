@@ -1,0 +1,105 @@
+//! Small rooms, and things to put in them.
+
+use std::sync::Arc;
+
+use super::rig::Rig;
+use crate::executor::Config;
+use crate::sim::{Body, Fixture, Lidar, Walker};
+use crate::testing::world_file;
+use crate::world::{Geometry, Occupancy, Point, Pose, WorldFile, polygon_gap};
+
+pub type Rect = [f64; 4];
+
+/// A wall across the room at x = 4, with a door of 0.9 m in the middle.
+pub const ONE_DOOR: [Rect; 2] = [[4.0, 0.0, 4.1, 2.05], [4.0, 2.95, 4.1, 5.0]];
+pub const THE_DOOR: Rect = [4.0, 2.05, 4.1, 2.95];
+/// The same wall, with a door near the way to the goal and one far from it.
+pub const TWO_DOORS: [Rect; 3] = [[4.0, 0.0, 4.1, 0.5], [4.0, 1.5, 4.1, 3.7], [4.0, 4.7, 4.1, 5.0]];
+pub const NEAR_DOOR: Rect = [4.0, 0.5, 4.1, 1.5];
+pub const FAR_DOOR: Rect = [4.0, 3.7, 4.1, 4.7];
+pub const RECTANGLE: &str = "footprint: [[0.4, 0.2], [-0.3, 0.2], [-0.3, -0.2], [0.4, -0.2]]";
+
+/// What `pixels` show of a room of 8 by 5 metres with these walls inside it.
+pub fn drawn(pixels: Geometry, walls: &[Rect]) -> Arc<Occupancy> {
+    let outer = [
+        [0.0, 0.0, 8.0, 0.1],
+        [0.0, 4.9, 8.0, 5.0],
+        [0.0, 0.0, 0.1, 5.0],
+        [7.9, 0.0, 8.0, 5.0],
+    ];
+    let holds = |[left, bottom, right, top]: &Rect, at: Point| {
+        (*left..*right).contains(&at.x) && (*bottom..*top).contains(&at.y)
+    };
+    let value = |pixel| {
+        if outer.iter().chain(walls).any(|wall| holds(wall, pixels.centre(pixel))) {
+            100
+        } else {
+            0
+        }
+    };
+    let data = pixels.cells().map(value).collect();
+    Arc::new(Occupancy::new(pixels.clone(), data).unwrap())
+}
+
+/// The robot starts at (1, `y`), facing the `goal` at (7, `y`). `keys` are more of the world file.
+pub fn room(walls: &[Rect], y: f64, keys: &str) -> WorldFile {
+    let text = format!(
+        "start: [1, {y}, 0]\n{keys}\nregions:\n  goal: {{circle: [7, {y}, 0.3]}}\n  zone: {{rect: [3, 0, 5, 3]}}"
+    );
+    let pixels = Geometry {
+        width: 160,
+        height: 100,
+        size: 0.05,
+        origin: Pose::identity(),
+    };
+    WorldFile {
+        map: Some(drawn(pixels, walls)),
+        ..world_file(&text)
+    }
+}
+
+impl Rig {
+    /// A usual robot with a usual lidar.
+    pub fn in_room(walls: &[Rect], y: f64) -> Self {
+        Self::sensing(&room(walls, y, ""), Config::default(), Lidar::TYPICAL, 1)
+    }
+
+    /// Puts down something that the map does not show.
+    pub fn put(&mut self, body: Body) {
+        self.simulator.scene.fixtures.push(Fixture {
+            body,
+            from: 0.0,
+            until: f64::INFINITY,
+        });
+    }
+
+    /// Sends a walker off now, along a line.
+    pub fn walk(&mut self, from: (f64, f64), to: (f64, f64), speed: f64) {
+        let from = Point::new(from.0, from.1);
+        let to = Point::new(to.0, to.1);
+        let earlier = from - (to - from).normalize() * speed * self.simulator.seconds();
+        self.simulator.scene.walkers.push(Walker {
+            path: vec![earlier, to],
+            speed,
+            radius: 0.25,
+        });
+    }
+
+    /// Whether the robot's centre has truly been in `rect`.
+    pub fn has_been_in(&self, rect: Rect) -> bool {
+        let Body::Polygon(corners) = Body::rect(rect) else {
+            unreachable!()
+        };
+        self.path.iter().any(|&point| polygon_gap(&corners, point) < 0.0)
+    }
+
+    /// In radians, to the left and the right together.
+    pub fn commanded_turning(&self) -> f64 {
+        self.commands
+            .iter()
+            .flatten()
+            .map(|command| command.yaw.abs())
+            .sum::<f64>()
+            / self.executor.config().control_rate
+    }
+}

@@ -1,0 +1,96 @@
+//! Odometry that drifts, and a localiser that corrects it now and then, with an error of its own.
+
+use nalgebra::Vector3;
+
+use crate::world::Pose;
+
+/// The localiser's error of heading, in radians for each metre of its error of position.
+const HEADING_PER_METRE: f64 = 0.3;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct LocaliserModel {
+    /// Odometry counts this share too much of each distance and turn, and veers by as many radians a metre.
+    pub drift: f64,
+    /// The standard deviation of the localiser's position along each axis, in metres.
+    pub error: f64,
+    /// The seconds over which that error is correlated.
+    pub correlation_time: f64,
+    /// The seconds between corrections.
+    pub period: f64,
+}
+
+impl LocaliserModel {
+    pub const EXACT: Self = Self {
+        drift: 0.0,
+        error: 0.0,
+        correlation_time: 5.0,
+        period: 1.0,
+    };
+
+    /// Whether the odometry's frame stays on the map's, and so needs no correction.
+    pub fn is_exact(&self) -> bool {
+        self.drift == 0.0 && self.error == 0.0
+    }
+}
+
+#[derive(Default)]
+pub struct Localiser {
+    /// Where the map's frame truly is in the odometry's.
+    map_in_odometry: Pose,
+    /// Where the odometry's frame is said to be in the map's.
+    correction: Pose,
+    /// In x, y and heading, in standard deviations. `None` before the first correction.
+    error: Option<Vector3<f64>>,
+    since_correction: f64,
+}
+
+impl Localiser {
+    pub fn odometry(&self, truth: &Pose) -> Pose {
+        self.map_in_odometry * truth
+    }
+
+    pub fn correction(&self) -> Pose {
+        self.correction
+    }
+
+    pub fn since_correction(&self) -> f64 {
+        self.since_correction
+    }
+
+    /// The robot has truly gone from `before` to `after` in `seconds`. `normal` draws from the standard normal.
+    pub fn follow(
+        &mut self,
+        model: &LocaliserModel,
+        before: &Pose,
+        after: &Pose,
+        seconds: f64,
+        mut normal: impl FnMut() -> f64,
+    ) {
+        if model.is_exact() {
+            return;
+        }
+        let step = before.inv_mul(after);
+        let turn = step.rotation.angle() * (1.0 + model.drift) + step.translation.vector.norm() * model.drift;
+        let counted = Pose::new(step.translation.vector * (1.0 + model.drift), turn);
+        self.map_in_odometry = self.odometry(before) * counted * after.inverse();
+        self.map_in_odometry.rotation.renormalize();
+
+        self.since_correction += seconds;
+        if self.error.is_some() && self.since_correction < model.period {
+            return;
+        }
+        // An Ornstein-Uhlenbeck process, started from its steady distribution.
+        let fresh = Vector3::from_fn(|_, _| normal());
+        let kept = (-self.since_correction / model.correlation_time).exp();
+        let error = self
+            .error
+            .map_or(fresh, |last| last * kept + fresh * (1.0 - kept * kept).sqrt());
+        let believed = Pose::new(
+            after.translation.vector + error.xy() * model.error,
+            after.rotation.angle() + error.z * model.error * HEADING_PER_METRE,
+        );
+        self.correction = believed * self.odometry(after).inverse();
+        self.error = Some(error);
+        self.since_correction = 0.0;
+    }
+}

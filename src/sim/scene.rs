@@ -1,0 +1,328 @@
+//! What the map does not show: boxes, posts and doors, and people who walk and do not give way.
+
+use std::path::Path;
+
+use nalgebra::Vector2;
+use serde::Deserialize;
+
+use crate::text::printable;
+use crate::world::{Invalid, Number, Outline, Point, Pose, parse_yaml, polygon_gap, read_text, sides};
+
+/// No figure of a scene is greater than this, in metres or seconds.
+const GREATEST: f64 = 1e8;
+const WALKER_RADIUS: f64 = 0.25;
+
+/// A solid shape in the map frame.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Body {
+    Disc { centre: Point, radius: f64 },
+    Polygon(Vec<Point>),
+}
+
+impl Body {
+    pub fn rect([left, bottom, right, top]: [f64; 4]) -> Self {
+        Self::Polygon(vec![
+            Point::new(left, bottom),
+            Point::new(right, bottom),
+            Point::new(right, top),
+            Point::new(left, top),
+        ])
+    }
+
+    /// The gap between this and a robot at `pose`. It is negative where they overlap.
+    pub fn gap(&self, outline: &Outline, pose: &Pose) -> f64 {
+        let from_robot = |point: &Point| outline.gap(pose.inverse_transform_point(point));
+        match (self, outline) {
+            (Self::Disc { centre, radius }, _) => from_robot(centre) - radius,
+            (Self::Polygon(corners), Outline::Disc { radius }) => {
+                polygon_gap(corners, pose.translation.vector.into()) - radius
+            }
+            (Self::Polygon(corners), Outline::Polygon(own)) => {
+                let from_body = own.iter().map(|corner| polygon_gap(corners, pose * corner));
+                corners
+                    .iter()
+                    .map(from_robot)
+                    .chain(from_body)
+                    .fold(f64::INFINITY, f64::min)
+            }
+        }
+    }
+
+    /// How far a ray from `origin` along the unit vector `direction` goes before it meets this. From inside a disc
+    /// it goes nowhere.
+    pub fn range(&self, origin: Point, direction: Vector2<f64>) -> Option<f64> {
+        match self {
+            Self::Disc { centre, radius } => {
+                let to_centre = centre - origin;
+                let nearest = to_centre.dot(&direction);
+                let half_chord = (radius * radius - to_centre.perp(&direction).powi(2)).sqrt();
+                // The half chord of a ray that misses is NaN, which fails the comparison.
+                (nearest + half_chord > 0.0).then(|| (nearest - half_chord).max(0.0))
+            }
+            Self::Polygon(corners) => {
+                let crossing = |(from, to): (Point, Point)| {
+                    let across = direction.perp(&(to - from));
+                    let range = (from - origin).perp(&(to - from)) / across;
+                    let share = (from - origin).perp(&direction) / across;
+                    (range >= 0.0 && (0.0..=1.0).contains(&share)).then_some(range)
+                };
+                sides(corners).filter_map(crossing).reduce(f64::min)
+            }
+        }
+    }
+}
+
+/// Something that stands, between two times in seconds.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fixture {
+    pub body: Body,
+    pub from: f64,
+    pub until: f64,
+}
+
+/// A disc that goes to the end of its path and back, for ever.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Walker {
+    /// It has at least one point.
+    pub path: Vec<Point>,
+    pub speed: f64,
+    pub radius: f64,
+}
+
+impl Walker {
+    pub fn position(&self, seconds: f64) -> Point {
+        let length: f64 = self.path.windows(2).map(|leg| (leg[1] - leg[0]).norm()).sum();
+        let round_trip = (self.speed * seconds) % (2.0 * length);
+        let mut left = length - (round_trip - length).abs();
+        for leg in self.path.windows(2) {
+            let way = leg[1] - leg[0];
+            if left < way.norm() {
+                return leg[0] + way * (left / way.norm());
+            }
+            left -= way.norm();
+        }
+        self.path[self.path.len() - 1]
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Scene {
+    pub fixtures: Vec<Fixture>,
+    pub walkers: Vec<Walker>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a scene, with the keys `obstacles` and `walkers`")]
+struct SceneYaml {
+    obstacles: Option<Vec<FixtureYaml>>,
+    walkers: Option<Vec<WalkerYaml>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "an obstacle such as {circle: [x, y, radius]}")]
+struct FixtureYaml {
+    rect: Option<[Number; 4]>,
+    circle: Option<[Number; 3]>,
+    polygon: Option<Vec<[Number; 2]>>,
+    from: Option<Number>,
+    until: Option<Number>,
+}
+
+#[derive(Deserialize)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a walker such as {path: [[0, 0], [4, 0]], speed: 1}"
+)]
+struct WalkerYaml {
+    path: Vec<[Number; 2]>,
+    speed: Number,
+    radius: Option<Number>,
+}
+
+#[derive(Debug, thiserror::Error)]
+enum EntryFault {
+    #[error("give exactly one of `rect`, `circle` and `polygon`")]
+    NotOneShape,
+    #[error("`{key}` must have at least {least} points, and has {count}")]
+    TooFewPoints {
+        key: &'static str,
+        least: usize,
+        count: usize,
+    },
+    #[error("`{key}` must be finite and within {GREATEST:e}, not {value}")]
+    OutOfRange { key: &'static str, value: f64 },
+    #[error("`{key}` must not be negative, and is {value}")]
+    Negative { key: &'static str, value: f64 },
+}
+
+#[derive(Debug, thiserror::Error)]
+enum SceneFault {
+    #[error("{0}")]
+    File(#[from] Invalid),
+    #[error("{list}[{index}]: {fault}")]
+    Entry {
+        list: &'static str,
+        index: usize,
+        fault: EntryFault,
+    },
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{}: {fault}", printable(.file))]
+pub struct SceneError {
+    file: String,
+    fault: Box<SceneFault>,
+}
+
+fn finite(key: &'static str, Number(value): Number) -> Result<f64, EntryFault> {
+    if value.abs() <= GREATEST {
+        Ok(value)
+    } else {
+        Err(EntryFault::OutOfRange { key, value })
+    }
+}
+
+fn size(key: &'static str, number: Number) -> Result<f64, EntryFault> {
+    let value = finite(key, number)?;
+    if value >= 0.0 {
+        Ok(value)
+    } else {
+        Err(EntryFault::Negative { key, value })
+    }
+}
+
+fn points(key: &'static str, pairs: &[[Number; 2]], least: usize) -> Result<Vec<Point>, EntryFault> {
+    if pairs.len() < least {
+        return Err(EntryFault::TooFewPoints {
+            key,
+            least,
+            count: pairs.len(),
+        });
+    }
+    pairs
+        .iter()
+        .map(|&[x, y]| Ok(Point::new(finite(key, x)?, finite(key, y)?)))
+        .collect()
+}
+
+impl FixtureYaml {
+    fn fixture(&self) -> Result<Fixture, EntryFault> {
+        let body = match (self.rect, self.circle, &self.polygon) {
+            (Some(sides), None, None) => {
+                let [left, bottom, right, top] = sides.map(|side| finite("rect", side));
+                Body::rect([left?, bottom?, right?, top?])
+            }
+            (None, Some([x, y, radius]), None) => Body::Disc {
+                centre: Point::new(finite("circle", x)?, finite("circle", y)?),
+                radius: size("circle", radius)?,
+            },
+            (None, None, Some(corners)) => Body::Polygon(points("polygon", corners, 3)?),
+            _ => return Err(EntryFault::NotOneShape),
+        };
+        Ok(Fixture {
+            body,
+            from: self.from.map_or(Ok(0.0), |from| size("from", from))?,
+            until: self.until.map_or(Ok(f64::INFINITY), |until| size("until", until))?,
+        })
+    }
+}
+
+impl WalkerYaml {
+    fn walker(&self) -> Result<Walker, EntryFault> {
+        Ok(Walker {
+            path: points("path", &self.path, 1)?,
+            speed: size("speed", self.speed)?,
+            radius: self.radius.map_or(Ok(WALKER_RADIUS), |radius| size("radius", radius))?,
+        })
+    }
+}
+
+impl Scene {
+    pub fn load(path: &Path) -> Result<Self, SceneError> {
+        let scene = read_text(path)
+            .map_err(SceneFault::from)
+            .and_then(|text| Self::parse(&text));
+        scene.map_err(|fault| SceneError {
+            file: path.to_string_lossy().into_owned(),
+            fault: Box::new(fault),
+        })
+    }
+
+    fn parse(text: &str) -> Result<Self, SceneFault> {
+        let written: SceneYaml = parse_yaml(text).map_err(Invalid::from)?;
+        let mut scene = Self::default();
+        for (index, entry) in written.obstacles.iter().flatten().enumerate() {
+            scene.fixtures.push(entry.fixture().map_err(|fault| SceneFault::Entry {
+                list: "obstacles",
+                index,
+                fault,
+            })?);
+        }
+        for (index, entry) in written.walkers.iter().flatten().enumerate() {
+            scene.walkers.push(entry.walker().map_err(|fault| SceneFault::Entry {
+                list: "walkers",
+                index,
+                fault,
+            })?);
+        }
+        Ok(scene)
+    }
+
+    pub fn standing(&self, seconds: f64) -> impl Iterator<Item = &Body> {
+        let present = self
+            .fixtures
+            .iter()
+            .filter(move |fixture| (fixture.from..fixture.until).contains(&seconds));
+        present.map(|fixture| &fixture.body)
+    }
+
+    pub fn walking(&self, seconds: f64) -> impl Iterator<Item = Body> {
+        self.walkers.iter().map(move |walker| Body::Disc {
+            centre: walker.position(seconds),
+            radius: walker.radius,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_door_shuts_for_a_while_and_a_walker_goes_there_and_back() {
+        let text = "obstacles: [{rect: [1, 0, 2, 1], from: 5, until: 9}]\nwalkers: [{path: [[0, 0], [2, 0], [2, 1]], speed: 0.5}]";
+        let scene = Scene::parse(text).unwrap();
+        assert_eq!(
+            [4.0, 5.0, 9.0].map(|seconds| scene.standing(seconds).count()),
+            [0, 1, 0]
+        );
+        let positions = [0.0, 5.0, 6.0, 10.0, 13.0].map(|seconds| scene.walkers[0].position(seconds));
+        assert_eq!(
+            positions.map(|point| (point.x, point.y)),
+            [(0.0, 0.0), (2.0, 0.5), (2.0, 1.0), (1.0, 0.0), (0.5, 0.0)]
+        );
+    }
+
+    #[test]
+    fn a_bad_scene_is_refused_with_the_place() {
+        for (text, cause) in [
+            (
+                "obstacles: [{circle: [0, 0, 1]}, {from: 1}]",
+                "obstacles[1]: give exactly one",
+            ),
+            (
+                "obstacles: [{circle: [0, .nan, 1]}]",
+                "obstacles[0]: `circle` must be finite",
+            ),
+            (
+                "walkers: [{path: [], speed: 1}]",
+                "walkers[0]: `path` must have at least 1",
+            ),
+            ("walkers: [{path: [[0, 0]], speed: -1}]", "`speed` must not be negative"),
+            ("walker: []", "did you mean `walkers`"),
+        ] {
+            let error = Scene::parse(text).unwrap_err().to_string();
+            assert!(error.contains(cause), "{error}");
+        }
+    }
+}

@@ -1,0 +1,344 @@
+//! Moves the robot, and judges its collisions by its true pose.
+
+use std::sync::Arc;
+
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_pcg::Pcg64;
+
+use super::base::{Base, BaseModel};
+use super::lidar::{Lidar, Scenery};
+use super::localiser::{Localiser, LocaliserModel};
+use super::scene::{Body, Scene};
+use crate::locate::{Fix, Velocity};
+use crate::sense::Scan;
+use crate::time::RosTime;
+use crate::world::{Occupancy, Outline, Point, Pose, WorldSpec};
+
+/// A robot whose rim goes slower than this many metres a second is at rest, and a walker's touch is not its fault.
+const AT_REST: f64 = 0.02;
+/// Even a robot of no size must not pass through walls, so it has a radius of this share of a pixel.
+const LEAST_RADIUS: f64 = 0.05;
+const MOST_PARTS: f64 = 1000.0;
+
+/// Standard deviations, drawn afresh for each step.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Noise {
+    /// Of each velocity, as a fraction of it. A moving robot also veers by this many radians for each metre.
+    pub velocity: f64,
+    /// Of the reported position in metres, and of the reported heading in radians.
+    pub pose: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RobotModel {
+    pub noise: Noise,
+    pub base: BaseModel,
+    pub localiser: LocaliserModel,
+}
+
+pub struct Simulator {
+    pub map: Arc<Occupancy>,
+    pub scene: Scene,
+    pub model: RobotModel,
+    /// The true one.
+    pub pose: Pose,
+    /// How many times the robot has run into something, or has touched a walker while it moved.
+    pub collisions: u32,
+    spec: Arc<WorldSpec>,
+    outline: Outline,
+    base: Base,
+    localiser: Localiser,
+    rng: Pcg64,
+    /// The lidar's noise is drawn apart, so that scanning does not change how the robot moves.
+    lidar_rng: Pcg64,
+    seconds: f64,
+    is_pressing: bool,
+    is_brushing: bool,
+}
+
+fn normal(rng: &mut Pcg64) -> f64 {
+    rng.sample(StandardNormal)
+}
+
+impl Simulator {
+    pub fn new(spec: Arc<WorldSpec>, map: Arc<Occupancy>, pose: Pose, model: RobotModel, seed: u64) -> Self {
+        let radius = spec.robot_radius.max(LEAST_RADIUS * map.geometry().size);
+        Self {
+            map,
+            scene: Scene::default(),
+            model,
+            pose,
+            collisions: 0,
+            outline: spec.footprint.clone().unwrap_or(Outline::Disc { radius }),
+            spec,
+            base: Base::default(),
+            localiser: Localiser::default(),
+            rng: Pcg64::seed_from_u64(seed),
+            lidar_rng: Pcg64::seed_from_u64(!seed),
+            seconds: 0.0,
+            is_pressing: false,
+            is_brushing: false,
+        }
+    }
+
+    /// Since the simulation began. The scene goes by this.
+    pub fn seconds(&self) -> f64 {
+        self.seconds
+    }
+
+    pub fn command(&mut self, velocity: Velocity) {
+        self.base.command(velocity);
+    }
+
+    /// Whether the controller should have replaced its last command by now.
+    pub fn is_overdue(&self) -> bool {
+        self.base.is_overdue()
+    }
+
+    /// Unknown space is not solid.
+    fn solid_from(&self) -> i8 {
+        self.spec.occupied_at.unwrap_or(self.map.default_threshold())
+    }
+
+    /// The gap from a robot at `pose` to the nearest thing that stands, as far as that matters.
+    pub fn gap(&self, pose: &Pose) -> f64 {
+        let centre = Point::from(pose.translation.vector);
+        let reach = 2.0 * self.outline.outer_radius();
+        let solid_from = self.solid_from();
+        let to_map = match self.outline {
+            Outline::Disc { radius } => self.map.clearance(centre, reach, |value| value >= solid_from) - radius,
+            Outline::Polygon(_) => {
+                let pixels = self.map.geometry();
+                let near = pixels
+                    .locate(centre)
+                    .around((self.outline.outer_radius() / pixels.size).ceil() as i32 + 1);
+                let squares = near.filter(|&pixel| self.map.value(pixel) >= solid_from).map(|pixel| {
+                    let corner =
+                        |(dx, dy): (i32, i32)| pixels.to_metres(f64::from(pixel.x + dx), f64::from(pixel.y + dy));
+                    Body::Polygon([(0, 0), (1, 0), (1, 1), (0, 1)].map(corner).to_vec())
+                });
+                squares
+                    .map(|square| square.gap(&self.outline, pose))
+                    .fold(reach, f64::min)
+            }
+        };
+        self.scene
+            .standing(self.seconds)
+            .map(|body| body.gap(&self.outline, pose))
+            .fold(to_map, f64::min)
+    }
+
+    /// Moves on by `seconds`, and returns the true velocity.
+    pub fn advance(&mut self, seconds: f64) -> Velocity {
+        let wheels = self.base.advance(&self.model.base, seconds);
+        let [forward, sideways, turning, veering] = [(); 4].map(|()| self.model.noise.velocity * normal(&mut self.rng));
+        let mut velocity = Velocity {
+            x: wheels.x * (1.0 + forward),
+            y: wheels.y * (1.0 + sideways),
+            yaw: wheels.yaw * (1.0 + turning) + wheels.speed() * veering,
+        };
+        let before = self.pose;
+        let parts = (velocity.speed() * seconds / self.outline.half_width())
+            .ceil()
+            .clamp(1.0, MOST_PARTS);
+        for _ in 0..parts as u32 {
+            velocity = self.push(velocity, seconds / parts);
+        }
+        self.pose.rotation.renormalize();
+        self.seconds += seconds;
+        self.judge_walkers(velocity);
+        self.localiser
+            .follow(&self.model.localiser, &before, &self.pose, seconds, || {
+                normal(&mut self.rng)
+            });
+        velocity
+    }
+
+    /// Returns what is left of `velocity`. A robot that would press into an obstacle only turns, if it is round.
+    fn push(&mut self, velocity: Velocity, seconds: f64) -> Velocity {
+        let moved = self.pose * velocity.displacement(seconds);
+        let gap = self.gap(&moved);
+        if gap >= 0.0 || gap >= self.gap(&self.pose) {
+            self.is_pressing &= moved.translation == self.pose.translation;
+            self.pose = moved;
+            return velocity;
+        }
+        self.collisions += u32::from(!self.is_pressing);
+        self.is_pressing = true;
+        if matches!(self.outline, Outline::Polygon(_)) {
+            return Velocity::ZERO;
+        }
+        self.pose.rotation = moved.rotation;
+        Velocity {
+            yaw: velocity.yaw,
+            ..Velocity::ZERO
+        }
+    }
+
+    /// Walkers go straight through the robot.
+    fn judge_walkers(&mut self, velocity: Velocity) {
+        let is_moving = velocity.speed() + velocity.yaw.abs() * self.outline.outer_radius() > AT_REST;
+        let is_touching = self
+            .scene
+            .walking(self.seconds)
+            .any(|walker| walker.gap(&self.outline, &self.pose) < 0.0);
+        self.collisions += u32::from(is_moving && is_touching && !self.is_brushing);
+        self.is_brushing = is_touching && (is_moving || self.is_brushing);
+    }
+
+    /// The pose as odometry and the localiser would report it at `now`.
+    pub fn observe(&mut self, now: RosTime) -> Fix {
+        let [x, y, yaw] = [(); 3].map(|()| self.model.noise.pose * normal(&mut self.rng));
+        let odometry = self.localiser.odometry(&self.pose) * Pose::new([x, y].into(), yaw);
+        Fix {
+            pose: self.localiser.correction() * odometry,
+            time: now,
+            odometry,
+            corrected_at: now - std::time::Duration::from_secs_f64(self.localiser.since_correction()),
+        }
+    }
+
+    pub fn scan(&mut self, lidar: &Lidar, now: RosTime) -> Scan {
+        let bodies: Vec<Body> = self
+            .scene
+            .standing(self.seconds)
+            .cloned()
+            .chain(self.scene.walking(self.seconds))
+            .collect();
+        let scenery = Scenery {
+            map: &self.map,
+            solid_from: self.solid_from(),
+            bodies: &bodies,
+        };
+        lidar.scan(&scenery, &self.pose, now, || normal(&mut self.lidar_rng))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn corridor(noise: f64, seed: u64) -> Simulator {
+        let file = crate::testing::world_file("grid: [....#...]\ncell_size: 1\nrobot_radius: 0.3");
+        Simulator::new(
+            file.spec,
+            file.map.unwrap(),
+            Pose::translation(0.5, 0.5),
+            RobotModel {
+                noise: Noise {
+                    velocity: noise,
+                    pose: noise,
+                },
+                base: BaseModel::IDEAL,
+                localiser: LocaliserModel::EXACT,
+            },
+            seed,
+        )
+    }
+
+    fn drive(simulator: &mut Simulator, x: f64, steps: usize) -> f64 {
+        for _ in 0..steps {
+            simulator.command(Velocity {
+                x,
+                ..Velocity::default()
+            });
+            simulator.advance(0.1);
+        }
+        simulator.pose.translation.x
+    }
+
+    #[test]
+    fn a_wall_stops_the_robot_at_any_speed_and_counts_once() {
+        for speed in [1.0, 30.0] {
+            let mut simulator = corridor(0.0, 0);
+            assert!((3.39..=3.7001).contains(&drive(&mut simulator, speed, 60)));
+            assert_eq!(simulator.collisions, 1);
+        }
+    }
+
+    #[test]
+    fn noise_follows_the_seed_and_an_old_command_lapses() {
+        let [one, same, other] = [1, 1, 2].map(|seed| drive(&mut corridor(0.05, seed), 1.0, 10));
+        assert!(one == same && one != other && (one - 1.5).abs() < 0.1);
+        let mut simulator = corridor(0.0, 0);
+        drive(&mut simulator, 1.0, 1);
+        assert_eq!((0..20).map(|_| simulator.advance(0.1).x).last(), Some(0.0));
+    }
+
+    #[test]
+    fn a_real_base_starts_late_and_overshoots() {
+        let mut simulator = corridor(0.0, 0);
+        simulator.model.base = BaseModel {
+            delay: 0.2,
+            linear_acceleration: 1.0,
+            ..BaseModel::TYPICAL
+        };
+        assert_eq!(drive(&mut simulator, 1.0, 2), 0.5);
+        let told_to_stop = drive(&mut simulator, 1.0, 18);
+        let overshoot = drive(&mut simulator, 0.0, 30) - told_to_stop;
+        assert!(
+            (overshoot - 0.7).abs() < 0.03,
+            "0.2 m of delay and 0.5 m of braking, not {overshoot}"
+        );
+    }
+
+    #[test]
+    fn odometry_drifts_and_the_localiser_has_the_error_that_it_is_given() {
+        let mut simulator = corridor(0.0, 0);
+        simulator.model.localiser = LocaliserModel {
+            drift: 0.05,
+            error: 0.1,
+            correlation_time: 0.5,
+            period: 0.3,
+        };
+        drive(&mut simulator, 1.0, 20);
+        assert!((simulator.observe(RosTime::ZERO).odometry.translation.x - 2.6).abs() < 0.01);
+        let mut squares = 0.0;
+        for _ in 0..2000 {
+            drive(&mut simulator, 0.0, 3);
+            squares += (simulator.observe(RosTime::ZERO).pose.translation.x - 2.5).powi(2);
+        }
+        assert!(((squares / 2000.0).sqrt() - 0.1).abs() < 0.01);
+    }
+
+    #[test]
+    fn the_lidar_sees_walls_boxes_and_walkers_and_a_walker_is_hit_only_by_a_robot_that_moves() {
+        let mut simulator = corridor(0.0, 0);
+        let body = Body::rect([0.0, 1.5, 1.0, 2.0]);
+        simulator.scene.fixtures.push(crate::sim::Fixture {
+            body,
+            from: 0.0,
+            until: 1.0,
+        });
+        let path = vec![Point::new(0.5, -1.5), Point::new(0.5, 9.0)];
+        simulator.scene.walkers.push(crate::sim::Walker {
+            path,
+            speed: 1.0,
+            radius: 0.25,
+        });
+        let lidar = Lidar {
+            beams: 3,
+            field_of_view: 1.5 * std::f64::consts::PI,
+            noise: 0.0,
+            ..Lidar::TYPICAL
+        };
+        assert_eq!(simulator.scan(&lidar, RosTime::ZERO).ranges, [1.75, 3.5, 1.0]);
+        assert_eq!(
+            simulator
+                .scan(
+                    &Lidar {
+                        is_upside_down: true,
+                        ..lidar
+                    },
+                    RosTime::ZERO
+                )
+                .ranges,
+            [1.0, 3.5, 1.75]
+        );
+        drive(&mut simulator, 0.0, 20);
+        assert_eq!(simulator.collisions, 0);
+        drive(&mut simulator, 0.1, 20);
+        assert_eq!(simulator.collisions, 1);
+    }
+}
