@@ -18,6 +18,8 @@ const MAX_FRAMES: usize = 4096;
 const MAX_DEPTH: usize = 64;
 /// How far ahead a stamp is believed. AMCL's default is one second.
 const MAX_POSTDATING: Duration = Duration::from_secs(2);
+/// A measurement may be stamped this far ahead of the clock: a simulator's messages overtake its `/clock`.
+const MAX_LEAD: Duration = Duration::from_millis(250);
 /// A stamp further back than this is a restarted publisher, not a message out of order.
 const MAX_DISORDER: Duration = Duration::from_secs(1);
 
@@ -37,7 +39,14 @@ pub struct Transform<'a> {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Relation {
     pub isometry: Isometry3<f64>,
-    pub time: RosTime,
+    /// `None` if all the links between them are static.
+    pub time: Option<RosTime>,
+}
+
+#[derive(Clone, Copy)]
+struct PastTransform {
+    isometry: Isometry3<f64>,
+    time: RosTime,
 }
 
 /// What the frame that is looked up belongs to.
@@ -60,7 +69,7 @@ struct Link {
     isometry: Isometry3<f64>,
     timing: Timing,
     /// The last few transforms of a moving link, in order of their stamps.
-    history: VecDeque<Relation>,
+    history: VecDeque<PastTransform>,
 }
 
 impl Link {
@@ -74,7 +83,7 @@ impl Link {
         let Some(after) = self.history.get(later) else {
             return self.isometry;
         };
-        let Some(before) = later.checked_sub(1).map(|earlier| self.history[earlier]) else {
+        let Some(before) = later.checked_sub(1).map(|index| self.history[index]) else {
             return after.isometry;
         };
         let share = stamp.since(before.time).as_secs_f64() / after.time.since(before.time).as_secs_f64();
@@ -116,23 +125,40 @@ pub fn stamp_or(stamp: RosTime, now: RosTime) -> RosTime {
     if stamp == RosTime::ZERO { now } else { stamp }
 }
 
+/// When something that `arrived` with this stamp was measured. A stamp that is well in the future says nothing of that.
+pub fn measured_at(stamp: RosTime, arrived: RosTime) -> RosTime {
+    if stamp > arrived + MAX_LEAD {
+        arrived
+    } else {
+        stamp_or(stamp, arrived)
+    }
+}
+
 /// The product of `links`, which lead upwards from a frame.
-fn compose(links: &[&Link], subject: Subject, now: RosTime) -> Relation {
+fn compose(links: &[&Link], subject: Subject) -> Relation {
     let mut relation = Relation {
         isometry: Isometry3::identity(),
-        time: now,
+        time: None,
     };
     let mut is_odometry = subject == Subject::Robot;
     for link in links {
         relation.isometry = link.isometry * relation.isometry;
         if let Timing::Moving { stamp, arrived } = link.timing {
             // A stamp in the future must not keep odometry alive once it has stopped arriving.
-            let believed_until = if is_odometry { arrived } else { arrived + MAX_POSTDATING };
-            relation.time = relation.time.min(stamp).min(believed_until);
+            let time = if is_odometry {
+                measured_at(stamp, arrived)
+            } else {
+                stamp.min(arrived + MAX_POSTDATING)
+            };
+            relation.time = earlier(relation.time, Some(time));
             is_odometry = false;
         }
     }
     relation
+}
+
+fn earlier(one: Option<RosTime>, other: Option<RosTime>) -> Option<RosTime> {
+    one.into_iter().chain(other).min()
 }
 
 /// A frame and its ancestors. `links[i]` leads from `frames[i]` to `frames[i + 1]`.
@@ -167,7 +193,7 @@ impl Frames {
         match stamp {
             Some(time) => {
                 history.retain(|past| past.time < time);
-                history.push_back(Relation {
+                history.push_back(PastTransform {
                     isometry: transform.isometry,
                     time,
                 });
@@ -223,13 +249,13 @@ impl Frames {
     }
 
     /// Where `source` is in `target` by the newest transforms, or `None` if the frames are not connected.
-    pub fn lookup(&self, target: &str, source: &str, subject: Subject, now: RosTime) -> Option<Relation> {
+    pub fn lookup(&self, target: &str, source: &str, subject: Subject) -> Option<Relation> {
         let fork = self.fork(target, source)?;
-        let source = compose(&fork.from_source, subject, now);
-        let target = compose(&fork.from_target, Subject::Fixture, now);
+        let source = compose(&fork.from_source, subject);
+        let target = compose(&fork.from_target, Subject::Fixture);
         Some(Relation {
             isometry: target.isometry.inverse() * source.isometry,
-            time: source.time.min(target.time),
+            time: earlier(source.time, target.time),
         })
     }
 
@@ -283,8 +309,8 @@ mod tests {
         }
     }
 
-    fn look_up(frames: &Frames, target: &str, source: &str, now: f64) -> Option<Relation> {
-        frames.lookup(target, source, Subject::Robot, at(now))
+    fn look_up(frames: &Frames, target: &str, source: &str) -> Option<Relation> {
+        frames.lookup(target, source, Subject::Robot)
     }
 
     fn robot() -> Frames {
@@ -298,19 +324,19 @@ mod tests {
 
     #[test]
     fn chains_static_links_and_future_stamps() {
-        let found = look_up(&robot(), "map", "base", 10.5).unwrap();
+        let found = look_up(&robot(), "map", "base").unwrap();
         assert!((planar(&found.isometry).translation.vector - nalgebra::Vector2::new(1.0, 2.5)).norm() < 1e-12);
-        assert_eq!(found.time, at(10.4));
-        let back = look_up(&robot(), "base", "map", 10.5).unwrap();
+        assert_eq!(found.time, Some(at(10.4)));
+        let back = look_up(&robot(), "base", "map").unwrap();
         assert!((back.isometry * found.isometry).translation.vector.norm() < 1e-12);
-        assert!(look_up(&robot(), "map", "elsewhere", 10.5).is_none());
+        assert!(look_up(&robot(), "map", "elsewhere").is_none());
     }
 
     #[test]
     fn a_pose_is_as_old_as_its_oldest_link() {
         let mut frames = robot();
         frames.insert(&transform("odom", "footprint", link(3.0, 0.0), Some(25.0)), at(20.0));
-        let time = |frames: &Frames| look_up(frames, "map", "base", 21.0).unwrap().time;
+        let time = |frames: &Frames| look_up(frames, "map", "base").unwrap().time.unwrap();
         assert_eq!(time(&frames), at(11.0), "the localiser has stopped");
         frames.insert(&transform("map", "odom", link(0.0, 0.0), Some(22.0)), at(21.0));
         assert_eq!(time(&frames), at(20.0), "a future stamp does not keep odometry alive");
@@ -320,14 +346,11 @@ mod tests {
     fn late_messages_loops_and_a_clock_reset_give_no_stale_pose() {
         let mut frames = robot();
         frames.insert(&transform("odom", "footprint", link(9.0, 0.0), Some(10.3)), at(10.5));
-        assert_eq!(
-            look_up(&frames, "odom", "footprint", 10.5).unwrap().isometry,
-            link(2.0, 0.0)
-        );
+        assert_eq!(look_up(&frames, "odom", "footprint").unwrap().isometry, link(2.0, 0.0));
         frames.forget_moving_links();
-        assert!(look_up(&frames, "map", "base", 1.0).is_none());
-        assert!(look_up(&frames, "footprint", "base", 1.0).is_some());
+        assert!(look_up(&frames, "map", "base").is_none());
+        assert!(look_up(&frames, "footprint", "base").is_some());
         frames.insert(&transform("base", "footprint", link(0.0, 0.0), None), at(0.0));
-        assert!(look_up(&frames, "map", "base", 1.0).is_none());
+        assert!(look_up(&frames, "map", "base").is_none());
     }
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::state::{Fix, PoseProblem, RobotState};
 use super::trail::Trail;
-use crate::time::{Clock, SteadyTime};
+use crate::time::{Clock, RosTime, SteadyTime};
 use crate::world::Point;
 
 /// No map is this many metres across, so a pose further out is as wrong as NaN.
@@ -56,6 +56,8 @@ enum Knowledge {
     Lost(PoseProblem),
     Located {
         fix: Fix,
+        /// Its time, or that of its arrival if that was earlier. A stamp ahead of the clock must not put off a stop.
+        fresh_at: RosTime,
         /// Newer poses than `fix` have come, but were too old to use.
         hears_old_stamps: bool,
     },
@@ -132,6 +134,7 @@ impl Locator {
         self.trail.push(fix.odometry, fix.time);
         self.knowledge = Knowledge::Located {
             fix,
+            fresh_at: fix.time.min(self.clock.ros),
             hears_old_stamps: false,
         };
         Some(Sighting {
@@ -171,13 +174,16 @@ impl Locator {
         if self.clock.steady.since(self.clock_moved_at) > lifetime {
             return Err(Unlocated::ClockStandsStill);
         }
-        let (fix, hears_old_stamps) = match &self.knowledge {
+        let (fix, fresh_at, hears_old_stamps) = match &self.knowledge {
             Knowledge::NeverSeen => return Err(Unlocated::NeverSeen),
             Knowledge::Lost(problem) => return Err(Unlocated::Problem(problem.clone())),
-            Knowledge::Located { fix, hears_old_stamps } => (fix, *hears_old_stamps),
+            Knowledge::Located {
+                fix,
+                fresh_at,
+                hears_old_stamps,
+            } => (fix, *fresh_at, *hears_old_stamps),
         };
-        let age = self.clock.ros.since(fix.time);
-        if age > lifetime {
+        if self.clock.ros.since(fresh_at) > lifetime {
             return Err(if hears_old_stamps {
                 Unlocated::Problem(PoseProblem::OldStamps)
             } else {
@@ -192,7 +198,7 @@ impl Locator {
             pose: fix.pose,
             odometry: fix.odometry,
             velocity: self.trail.velocity(),
-            age,
+            age: self.clock.ros.since(fix.time),
         })
     }
 }
@@ -200,7 +206,6 @@ impl Locator {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::time::RosTime;
     use crate::world::Pose;
 
     fn clock(ros: f64, steady: f64) -> Clock {

@@ -2,7 +2,7 @@
 
 use nalgebra::Isometry3;
 
-use super::frames::{Frames, Subject, Transform, planar, stamp_or};
+use super::frames::{Frames, Subject, Transform, measured_at, planar, stamp_or};
 use super::reckoning::Reckoning;
 use super::state::{Fix, PoseProblem};
 use crate::time::RosTime;
@@ -83,24 +83,24 @@ impl Sources {
     }
 
     /// The robot's pose in the odometry's frame, by the transforms.
-    fn odometry(&self, now: RosTime) -> Option<(&str, Fix)> {
+    fn odometry(&self) -> Option<(&str, Fix)> {
         let frame = self.frames.odometry_frame(&self.names.base, &self.names.odom)?;
-        let relation = self.frames.lookup(frame, &self.names.base, Subject::Robot, now)?;
-        Some((frame, Fix::uncorrected(planar(&relation.isometry), relation.time)))
+        let relation = self.frames.lookup(frame, &self.names.base, Subject::Robot)?;
+        Some((frame, Fix::uncorrected(planar(&relation.isometry), relation.time?)))
     }
 
     fn by_transforms(&self, now: RosTime) -> Option<Fix> {
         let FrameNames { map, base, .. } = &self.names;
-        let whole = self.frames.lookup(map, base, Subject::Robot, now)?;
+        let whole = self.frames.lookup(map, base, Subject::Robot)?;
         let pose = planar(&whole.isometry);
         // A robot that is joined to the map by static links alone has no odometry.
-        let Some((frame, odometry)) = self.odometry(now) else {
-            return Some(Fix::uncorrected(pose, whole.time));
+        let Some((frame, odometry)) = self.odometry() else {
+            return Some(Fix::uncorrected(pose, whole.time.unwrap_or(now)));
         };
-        let correction = self.frames.lookup(map, frame, Subject::Fixture, now)?;
+        let correction = self.frames.lookup(map, frame, Subject::Fixture)?;
         Some(Fix {
             pose,
-            corrected_at: correction.time.min(odometry.time),
+            corrected_at: correction.time.unwrap_or(odometry.time),
             ..odometry
         })
     }
@@ -127,13 +127,13 @@ impl Sources {
     pub fn place(&mut self, pose: &StampedPose, now: RosTime) -> Result<Fix, PoseProblem> {
         let map = &self.names.map;
         let frame = if pose.frame.is_empty() { map } else { &pose.frame };
-        let given = Fix::uncorrected(planar(&pose.isometry), stamp_or(pose.stamp, now).min(now));
-        if let Some(relation) = self.frames.lookup(map, frame, Subject::Fixture, now) {
+        let given = Fix::uncorrected(planar(&pose.isometry), measured_at(pose.stamp, now));
+        if let Some(relation) = self.frames.lookup(map, frame, Subject::Fixture) {
             self.topic_frame = TopicFrame::Connected;
             let pose = planar(&(relation.isometry * pose.isometry));
             return Ok(Fix {
                 pose,
-                corrected_at: relation.time.min(given.time),
+                corrected_at: relation.time.unwrap_or(given.time),
                 ..given
             });
         }
@@ -168,12 +168,12 @@ impl Sources {
             return None;
         }
         self.reckoning
-            .handle_odometry(planar(&odometry.isometry), stamp_or(odometry.stamp, now).min(now), now)
+            .handle_odometry(planar(&odometry.isometry), measured_at(odometry.stamp, now), now)
     }
 
     /// The localiser's last pose, carried forward by the odometry in the transforms, if that has changed.
     pub fn carry_by_transforms(&mut self, now: RosTime) -> Option<Result<Fix, PoseProblem>> {
-        let (_, odometry) = self.odometry(now)?;
+        let (_, odometry) = self.odometry()?;
         if *self.carrier.get_or_insert(Carrier::Transforms) != Carrier::Transforms {
             return None;
         }
@@ -235,6 +235,20 @@ mod tests {
             assert_eq!((fix.position().x, fix.odometry.translation.x), (3.0, 1.0));
             assert_eq!((fix.time, fix.corrected_at), (NOW, earlier));
         }
+    }
+
+    #[test]
+    fn odometry_that_overtakes_the_clock_keeps_its_stamp() {
+        let mut sources = sources();
+        let behind = RosTime::from_secs(9.95);
+        sources.handle_transform(&shift("map", "base", 1.0), behind);
+        assert_eq!(sources.poll_transforms(behind).unwrap().unwrap().time, NOW);
+        let pose = StampedPose {
+            frame: String::new(),
+            stamp: NOW,
+            isometry: Isometry3::identity(),
+        };
+        assert_eq!(sources.place(&pose, behind).unwrap().time, NOW);
     }
 
     #[test]
