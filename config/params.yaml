@@ -11,8 +11,8 @@ ltl_nav:
     cmd_vel_stamped: false
     use_sim_time: false
     memory_budget: 1024
-    scan_topics: [scan]
-    cloud_topics: [""]
+    scan_topics: scan  # or a list, such as [front/scan, rear/scan]
+    cloud_topics: ""
     min_obstacle_height: 0.08
     max_obstacle_height: 2.0
     require_sensors: false
@@ -20,6 +20,7 @@ ltl_nav:
     obstacle_lifetime: 60.0
     control_rate: 20.0
     max_linear_speed: 0.5
+    max_reverse_speed: 0.2
     max_angular_speed: 1.5
     min_linear_speed: 0.0
     min_angular_speed: 0.0

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use fearless_simd::Level;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
@@ -24,6 +25,18 @@ pub fn seeded(cases: u32) -> Config {
         config.rng_seed = RngSeed::Fixed(DEFAULT_SEED);
     }
     config
+}
+
+/// The best that this machine has, and the lesser ones that it can run.
+pub fn instruction_sets() -> Vec<Level> {
+    #[cfg(target_arch = "x86_64")]
+    let avx2 = Level::new().as_avx2().map(Level::Avx2);
+    #[cfg(not(target_arch = "x86_64"))]
+    let avx2 = None;
+    [Level::new(), Level::baseline(), Level::fallback()]
+        .into_iter()
+        .chain(avx2)
+        .collect()
 }
 
 /// The lines of a file of reference answers.

@@ -171,6 +171,11 @@ impl Board {
         }
     }
 
+    /// Takes back the notice, if it begins with `start`.
+    pub fn withdraw_notice(&mut self, start: &str) {
+        self.notice.take_if(|notice| notice.text.starts_with(start));
+    }
+
     pub fn handle_refusal(&mut self, text: &str, refusal: &Refusal, now: SteadyTime) {
         let task = printable(&shortened(text, LONGEST_TEXT));
         self.refused = Some(RefusedTask {

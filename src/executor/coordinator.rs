@@ -176,11 +176,14 @@ impl Executor {
 
     /// A scan or a cloud, or why the message made none. `sensor` is a place in [`Config::sensors`].
     pub fn handle_reading(&mut self, sensor: SensorId, reading: Result<Reading, BadReading>) {
-        if let Err(cause) = self.awareness.handle_reading(sensor, reading) {
-            self.notice(&format!(
-                "a message on `{}` was refused: {cause}",
-                self.awareness.sensing().name(sensor)
-            ));
+        let was_heard = self.awareness.sensing().is_heard(sensor);
+        let outcome = self.awareness.handle_reading(sensor, reading);
+        let refused = || format!("a message on `{}` was refused", self.awareness.sensing().name(sensor));
+        match outcome {
+            Err(cause) => self.notice(&format!("{}: {cause}", refused())),
+            // At the start, a scan often comes before its transform or the clock, and that is no fault.
+            Ok(()) if !was_heard => self.tasks.withdraw_notice(&refused()),
+            Ok(()) => {}
         }
     }
 

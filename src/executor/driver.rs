@@ -105,9 +105,13 @@ impl Driver {
         let Some(leg) = journey.leg(activity, self.controller.reach(now.optimises())) else {
             return self.halt(tick);
         };
-        let obstacles = now
-            .optimises()
-            .then(|| now.awareness.sensing().obstacles(&robot.correction(), tick.now));
+        let sensing = now.awareness.sensing();
+        let obstacles = now.optimises().then(|| {
+            let mut obstacles = sensing.obstacles(&robot.correction(), tick.now);
+            // With no sensor at all, no direction is blinder than another.
+            obstacles.is_all_round |= !sensing.is_in_use();
+            obstacles
+        });
         self.controller.follow(&leg, &robot, ground, obstacles.as_ref(), tick)
     }
 

@@ -76,6 +76,10 @@ impl Tasks {
         self.board.notice(text, now.steady());
     }
 
+    pub fn withdraw_notice(&mut self, start: &str) {
+        self.board.withdraw_notice(start);
+    }
+
     /// The mission, unless another task has taken the place of the one with this ticket.
     fn mission_of(&mut self, ticket: Ticket) -> Option<&mut Mission> {
         self.mission.as_mut().filter(|mission| mission.ticket() == ticket)

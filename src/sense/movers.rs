@@ -10,7 +10,7 @@ use nalgebra::Vector2;
 use rustc_hash::FxHashMap;
 
 use super::memory::Hit;
-use super::view::View;
+use super::view::{Flow, View};
 use crate::time::RosTime;
 use crate::world::{Point, square_of, squares_around};
 
@@ -39,6 +39,8 @@ const PACE_FADING: f64 = 0.25;
 const EMPTY_DEPTH: f32 = 0.07;
 const EMPTY_BERTH: f32 = 0.03;
 const EMPTY_BERTH_PER_METRE: f32 = 0.012;
+/// A stamp may be off by this many seconds, which shifts two views apart if the robot moved differently in each.
+const STAMP_ERROR: f64 = 0.06;
 /// So many hits, and this share of a cluster's, must bear witness to its motion.
 const LEAST_WITNESSES: usize = 2;
 const WITNESS_SHARE: f64 = 0.15;
@@ -67,6 +69,7 @@ impl Mover {
 
 struct Cluster {
     time: RosTime,
+    flow: Flow,
     hits: Vec<Hit>,
     centre: Point,
     radius: f64,
@@ -81,6 +84,7 @@ impl Cluster {
         let centre = centroid + away * FRONT * reach_from(centroid).min(2.0 * LEAST_RADIUS);
         Self {
             time: view.time,
+            flow: view.flow(),
             centre,
             radius: reach_from(centre),
             hits,
@@ -90,9 +94,10 @@ impl Cluster {
     /// Whether `view` saw through the place of enough of the hits.
     fn is_absent_from(&self, view: &View) -> bool {
         let is_witness = |hit: &&Hit| {
+            let shift = (STAMP_ERROR * (view.flow().at(hit.position) - self.flow.at(hit.position)).norm()) as f32;
             let berth = EMPTY_BERTH + EMPTY_BERTH_PER_METRE * (hit.position - view.origin()).norm() as f32;
-            view.overshoot(hit.position, hit.height, berth)
-                .is_some_and(|beyond| beyond > EMPTY_DEPTH)
+            view.overshoot(hit.position, hit.height, berth + shift)
+                .is_some_and(|beyond| beyond > EMPTY_DEPTH + shift)
         };
         let witnesses = self.hits.iter().filter(is_witness).count();
         witnesses >= LEAST_WITNESSES && witnesses as f64 >= WITNESS_SHARE * self.hits.len() as f64
@@ -127,6 +132,8 @@ struct Track {
     earlier: VecDeque<Cluster>,
     velocity: Vector2<f64>,
     pace: f64,
+    /// Whether the newest sighting bore witness to motion.
+    is_witnessed: bool,
     /// When it was last seen to move. `None` until it has been shown to, and once it has come to rest.
     moved_at: Option<RosTime>,
 }
@@ -175,12 +182,18 @@ impl Track {
         }
         self.velocity = self.fitted_velocity();
         let speed = self.velocity.norm();
-        self.pace = speed.max(self.pace - PACE_FADING * elapsed.as_secs_f64());
-        self.moved_at = match self.moved_at {
-            Some(_) if speed > STOPS_MOVING => Some(view.time),
-            Some(time) => (view.time.since(time) < AT_REST_FOR).then_some(time),
-            None => (speed > STARTS_MOVING && self.has_witnesses(view, past_views)).then_some(view.time),
-        };
+        self.pace = (self.pace - PACE_FADING * elapsed.as_secs_f64()).max(0.0);
+        let least_speed = if self.is_moving() { STOPS_MOVING } else { STARTS_MOVING };
+        // Witnesses are needed anew each time, or a box that was just put down would move for as long as it is passed.
+        let is_witnessed = speed > least_speed && self.has_witnesses(view, past_views);
+        // One sighting may be an ill-placed scan, so it takes two in a row to begin with.
+        let was_witnessed = std::mem::replace(&mut self.is_witnessed, is_witnessed);
+        if is_witnessed && (was_witnessed || self.is_moving()) {
+            self.moved_at = Some(view.time);
+            self.pace = self.pace.max(speed);
+        } else {
+            self.moved_at = self.moved_at.filter(|&time| view.time.since(time) < AT_REST_FOR);
+        }
     }
 
     fn has_witnesses(&self, view: &View, past_views: &VecDeque<View>) -> bool {
@@ -251,6 +264,7 @@ impl Movers {
                 earlier: VecDeque::new(),
                 velocity: Vector2::zeros(),
                 pace: 0.0,
+                is_witnessed: false,
                 moved_at: None,
             });
         }

@@ -145,6 +145,10 @@ impl Sensing {
         &self.channels[sensor.0].name
     }
 
+    pub fn is_heard(&self, sensor: SensorId) -> bool {
+        self.channels[sensor.0].heard_at.is_some()
+    }
+
     /// Whether any sensor has ever been heard.
     pub fn is_in_use(&self) -> bool {
         self.channels.iter().any(|channel| channel.heard_at.is_some())

@@ -10,7 +10,7 @@ use super::memory::{CLEARLY_THROUGH, Hit, Memory, thinned};
 use super::movers::Movers;
 use super::reading::{Echo, Reading};
 use super::view::View;
-use crate::locate::Trail;
+use crate::locate::{Trail, Velocity};
 use crate::time::RosTime;
 use crate::world::{Outline, Point, Pose};
 
@@ -19,6 +19,8 @@ const VIEWS_KEPT: Duration = Duration::from_millis(600);
 const VIEWS_APART: Duration = Duration::from_millis(140);
 /// A mover within this many metres of the robot may be about to touch it.
 const CLOSE: f64 = 0.2;
+/// A view's velocity is measured from this long before it to this long after.
+const MOMENT: Duration = Duration::from_millis(50);
 /// A sweep is placed by so many poses along it.
 const SWEEP_POSES: usize = 33;
 
@@ -45,6 +47,19 @@ impl Sweep {
         let placed = self.pose_at(echo.phase) * point.xy();
         Point3::new(placed.x, placed.y, point.z)
     }
+}
+
+/// The robot's velocity along the odometry's axes. The trail's own is a mean of the past, and lags in a sudden turn.
+fn velocity_about(time: RosTime, trail: &Trail) -> Option<Velocity> {
+    let before = trail.at(time - MOMENT)?;
+    let after = trail.at(time + MOMENT)?;
+    let seconds = 2.0 * MOMENT.as_secs_f64();
+    let linear = (after.translation.vector - before.translation.vector) / seconds;
+    Some(Velocity {
+        x: linear.x,
+        y: linear.y,
+        yaw: before.rotation.angle_to(&after.rotation) / seconds,
+    })
 }
 
 #[derive(Default)]
@@ -97,6 +112,7 @@ impl Sensor {
         });
         let view = View::new(
             time,
+            velocity_about(time, trail).unwrap_or_default(),
             origin,
             reading.spacing,
             reading.ends.iter().map(|end| sweep.place(end)),

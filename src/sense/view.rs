@@ -2,8 +2,9 @@
 
 use std::f32::consts::{PI, TAU};
 
-use nalgebra::Point3;
+use nalgebra::{Point3, Vector2};
 
+use crate::locate::Velocity;
 use crate::time::RosTime;
 use crate::world::Point;
 
@@ -22,8 +23,24 @@ struct Ray {
     slope: f32,
 }
 
+/// How fast the places of a view move with the robot. A stamp that is off displaces each by that much a second.
+#[derive(Clone, Copy)]
+pub struct Flow {
+    origin: Point,
+    velocity: Velocity,
+}
+
+impl Flow {
+    pub fn at(&self, position: Point) -> Vector2<f64> {
+        let lever = position - self.origin;
+        self.velocity.linear() + Vector2::new(-lever.y, lever.x) * self.velocity.yaw
+    }
+}
+
 pub struct View {
     pub time: RosTime,
+    /// The robot's at that time, along the odometry's axes.
+    velocity: Velocity,
     origin: Point3<f64>,
     spacing: f32,
     /// By bearing.
@@ -32,7 +49,13 @@ pub struct View {
 
 impl View {
     /// The rays go from `origin` to `ends`, in the odometry frame.
-    pub fn new(time: RosTime, origin: Point3<f64>, spacing: f32, ends: impl Iterator<Item = Point3<f64>>) -> Self {
+    pub fn new(
+        time: RosTime,
+        velocity: Velocity,
+        origin: Point3<f64>,
+        spacing: f32,
+        ends: impl Iterator<Item = Point3<f64>>,
+    ) -> Self {
         let mut rays = Vec::new();
         for end in ends {
             let way = (end - origin).cast::<f32>();
@@ -49,6 +72,7 @@ impl View {
         rays.sort_by(|one, other| one.bearing.total_cmp(&other.bearing));
         Self {
             time,
+            velocity,
             origin,
             spacing,
             rays,
@@ -57,6 +81,14 @@ impl View {
 
     pub fn origin(&self) -> Point {
         self.origin.xy()
+    }
+
+    /// How this view moves with the robot.
+    pub fn flow(&self) -> Flow {
+        Flow {
+            origin: self.origin(),
+            velocity: self.velocity,
+        }
     }
 
     /// How many metres beyond a spot the shortest of the rays about it ends. It is negative if something is in front.

@@ -1,6 +1,5 @@
 use std::sync::Arc;
 
-use fearless_simd::Level;
 use proptest::prelude::*;
 
 use super::chain::{Chain, ChainEdge, Effort, Precise, Transitions, Unsolved};
@@ -10,7 +9,7 @@ use super::problem::{Entry, Problem};
 use super::soft::{soft_max, soft_policy};
 use super::watch::Watch;
 use super::wavefront::{repair, solve, solve_with};
-use crate::testing::{Sketch, seeded, sketches};
+use crate::testing::{Sketch, instruction_sets, seeded, sketches};
 use crate::world::{Cell, World};
 
 /// The empty letter, and one for each region of a sketch.
@@ -90,14 +89,6 @@ fn plain(model: &Model, problem: &Problem) -> Vec<Vec<f64>> {
     }
 }
 
-fn levels() -> Vec<Level> {
-    let mut levels = vec![Level::new(), Level::baseline(), Level::fallback()];
-    #[cfg(target_arch = "x86_64")]
-    levels.extend(Level::new().as_avx2().map(Level::Avx2));
-    levels.shrink_to_fit();
-    levels
-}
-
 proptest! {
     #![proptest_config(seeded(120))]
 
@@ -111,7 +102,7 @@ proptest! {
         let letters = letters(&model.world);
         let problem = problem(&letters, &choices);
         let expected = plain(&model, &problem);
-        for level in levels() {
+        for level in instruction_sets() {
             let fields = solve_with(level, &model, &problem, &Watch::default()).unwrap();
             for (field, expected) in fields.iter().zip(&expected) {
                 for (cell, expected) in model.world.geometry().cells().zip(expected) {

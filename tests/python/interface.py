@@ -22,7 +22,7 @@ from rig import ROOT, Rig
 RELEASE = ROOT / "tests/release"
 NODE_NAMES = {"ltl_nav_node": "ltl_nav", "ltl_nav_sim": "ltl_nav_sim"}
 GLOBAL_TOPICS = ["tf", "tf_static", "clock", "diagnostics"]
-TYPE_NAMES = {bool: "bool", int: "integer", float: "double", str: "string", type(None): "null"}
+TYPE_NAMES = {bool: "bool", int: "integer", float: "double", str: "string", list: "list", type(None): "null"}
 
 
 def help_text(*command):

@@ -138,11 +138,11 @@ def test_a_released_world_gives_the_released_figures(command):
         assert {key: found[key] for key in FIGURES[command]} == roughly(FIGURES[command])
 
 
-def start_with_file(rig, program, path):
+def start_with_file(rig, program, path, **more):
     """Starts a node on a parameter file, and checks that it holds every value of it."""
     written = yaml.safe_load(path.read_text())[NODE_NAMES[program]]["ros__parameters"]
     assert written.keys() == RECORD["parameters"][program].keys()
-    rig.start(program, "--ros-args", "--params-file", path)
+    rig.start(program, "--ros-args", "--params-file", path, **more)
     assert losses(written, interface.parameter_values(rig, program)) == []
 
 
@@ -155,8 +155,9 @@ def test_a_file_of_every_parameter_reaches_both_nodes_and_they_drive_by_it(rig, 
     shutil.copytree(RELEASE / "worlds", tmp_path / "worlds")
     commands = rig.record(TwistStamped, "cmd_vel")
     with contextlib.chdir(tmp_path):
-        for program in NODE_NAMES:
-            start_with_file(rig, program, RELEASE / "parameters/every_parameter.yaml")
+        start_with_file(rig, "ltl_nav_node", RELEASE / "parameters/every_parameter.yaml")
+        # The released robot has no lidar, and it is that robot which must drive as it did.
+        start_with_file(rig, "ltl_nav_sim", RELEASE / "parameters/every_parameter.yaml", lidar_beams=0)
     rig.until(lambda: rig.statuses and rig.tasks.get_subscription_count(), "the node listens")
     rig.send("F dock")
     assert rig.until_state(Status.SUCCEEDED, Status.FAILED).state == Status.SUCCEEDED

@@ -14,6 +14,8 @@ mod navigation;
 mod rollout;
 mod search;
 mod seeds;
+#[cfg(test)]
+mod tests;
 
 pub use horizon::Horizon;
 pub use search::{Errand, Optimiser};

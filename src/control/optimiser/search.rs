@@ -27,8 +27,6 @@ const LEAST_NOISE: f32 = 0.02;
 const MOST_NOISE: f32 = 0.9;
 /// The temperature of MPPI's mean is the score by which the sample of this rank trails the best.
 const ELITE: usize = 6;
-/// Where no sensor may be looking, the robot goes at most this fast, in metres a second.
-const BLIND_SPEED: f64 = 0.2;
 /// What a metre backwards costs on top: more than it gains, unless there is no room to turn round.
 const BACKING_TOLL: f32 = 1.5;
 const CRAMPED_BACKING_TOLL: f32 = 0.3;
@@ -154,11 +152,12 @@ impl Optimiser {
             errand.limits.max_linear_speed,
             self.cover.half_width,
         );
-        // With no way on, the robot still steps aside for a mover, and comes back.
-        let has_company = !errand.vicinity.sensed.movers.is_empty();
-        let stay = |navigation: &mut Navigation| navigation.lead_along(&[errand.position()], errand.position());
-        let destination = self.navigation.lead_along(&way, errand.position());
-        destination.or_else(|| if has_company { stay(&mut self.navigation) } else { None })
+        let position = errand.position();
+        match self.navigation.lead_along(&way, position) {
+            // With no way on, the robot still steps aside for a mover.
+            None if !errand.vicinity.sensed.movers.is_empty() => self.navigation.lead_along(&[position], position),
+            destination => destination,
+        }
     }
 
     #[inline(always)]
@@ -182,7 +181,6 @@ impl Optimiser {
 
     fn caution(&self, errand: &Errand) -> Caution {
         let limits = errand.limits;
-        // With no sensor at all, no direction is blinder than another.
         let goes_any_way = limits.drive == Drive::Holonomic && errand.vicinity.sensed.is_all_round;
         if goes_any_way {
             let speed = limits.max_linear_speed as f32;
@@ -194,7 +192,7 @@ impl Optimiser {
                 faces_forward: self.cover.lever > 0.0,
             };
         }
-        let blind_speed = BLIND_SPEED.min(limits.max_linear_speed) as f32;
+        let blind_speed = limits.max_reverse_speed.min(limits.max_linear_speed) as f32;
         let can_turn_round = self.to_obstacles.at(errand.position()) > self.cover.lever + f64::from(LEAST_GAP);
         Caution {
             backwards: blind_speed,

@@ -8,6 +8,7 @@ use super::rig::{Rig, TOUR, office};
 use super::rooms::*;
 use crate::control::Drive;
 use crate::executor::*;
+use crate::sense::{BadReading, SensorId};
 use crate::sim::{Body, Lidar, LocaliserModel};
 use crate::testing::{seeded, world_file};
 use crate::world::{Point, Pose};
@@ -111,22 +112,74 @@ fn a_long_robot_goes_through_a_door_that_is_narrower_than_its_length_and_backs_o
     let narrow_door = [[4.0, 0.0, 4.1, 2.15], [4.0, 2.85, 4.1, 5.0]];
     let bay = [[0.0, 0.5, 1.8, 0.65], [0.0, 1.35, 1.8, 1.5]];
     for has_lidar in [true, false] {
-        let mut rig = Rig::sensing(
-            &room(&[narrow_door, bay].concat(), 1.0, RECTANGLE),
-            Config::default(),
-            Lidar::TYPICAL,
-            1,
-        );
-        if !has_lidar {
-            rig = Rig::new(
-                &room(&[narrow_door, bay].concat(), 1.0, RECTANGLE),
-                Config::default(),
-                1,
-            );
-        }
+        let file = room(&[narrow_door, bay].concat(), 1.0, RECTANGLE);
+        let mut rig = if has_lidar {
+            Rig::sensing(&file, Config::default(), Lidar::TYPICAL, 1)
+        } else {
+            Rig::new(&file, Config::default(), 1)
+        };
         rig.simulator.pose = Pose::new([1.0, 1.0].into(), PI);
         rig.task("F goal");
         rig.succeed();
+    }
+}
+
+#[test]
+fn stamps_that_are_a_little_off_make_nothing_seem_to_move() {
+    let config = Config {
+        max_linear_speed: 1.5,
+        max_angular_speed: 3.0,
+        max_linear_acceleration: 2.0,
+        ..Config::default()
+    };
+    let mut rig = Rig::sensing(&room(&ONE_DOOR, 1.0, ""), config, Lidar::TYPICAL, 1);
+    rig.stamp_error = 0.05;
+    for (x, y) in [(2.0, 1.2), (2.8, 2.3), (3.0, 3.6), (5.2, 2.3), (5.6, 1.0), (6.5, 3.0)] {
+        rig.put(post(x, y, 0.1));
+    }
+    // Posts that have just appeared may well be moving.
+    rig.run(2.0);
+    rig.task("F goal");
+    rig.succeed();
+    assert!(
+        rig.statuses
+            .iter()
+            .all(|status| !status.message.contains("something that moves"))
+    );
+}
+
+#[test]
+fn a_robot_that_may_not_reverse_never_does() {
+    let config = Config {
+        max_reverse_speed: 0.0,
+        ..Config::default()
+    };
+    let mut rig = Rig::sensing(&room(&ONE_DOOR, 2.5, ""), config, Lidar::TYPICAL, 1);
+    rig.walk((7.5, 2.5), (-60.0, 2.5), 0.6);
+    rig.task("F goal");
+    rig.succeed();
+    assert!(rig.commands.iter().flatten().all(|command| command.x >= 0.0));
+}
+
+#[test]
+fn a_first_scan_that_comes_before_its_transform_is_no_lasting_complaint() {
+    let mut rig = Rig::new(
+        &room(&[], 2.5, ""),
+        Config {
+            sensors: vec!["scan".into()],
+            ..Config::default()
+        },
+        1,
+    );
+    let too_early = BadReading::UnknownFrame {
+        frame: "lidar".into(),
+        base_frame: "base".into(),
+    };
+    for is_heard in [false, true] {
+        rig.executor.handle_reading(SensorId(0), Err(too_early.clone()));
+        rig.lidars = vec![Lidar::TYPICAL];
+        rig.step();
+        assert_eq!(rig.status.message.contains("TF does not connect"), is_heard);
     }
 }
 

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::executor::*;
 use crate::locate::{Fix, Velocity};
@@ -19,6 +20,8 @@ pub struct Rig {
     pub simulator: Simulator,
     /// Each scans once a period, as the sensor of the same place in the configuration.
     pub lidars: Vec<Lidar>,
+    /// By how many seconds the lidars stamp their scans too early.
+    pub stamp_error: f64,
     pub worker: Worker,
     /// The world as loaded, to judge by.
     pub world: World,
@@ -63,6 +66,7 @@ impl Rig {
         };
         Self {
             lidars: Vec::new(),
+            stamp_error: 0.0,
             executor: Executor::new(config, file.spec.clone()),
             simulator: Simulator::new(
                 file.spec.clone(),
@@ -205,8 +209,12 @@ impl Rig {
                 is_fixed_frame: false,
                 heights: 0.08..=2.0,
             };
-            self.executor
-                .handle_reading(SensorId(index), self.simulator.scan(lidar, self.clock.ros).read(&mount));
+            self.executor.handle_reading(
+                SensorId(index),
+                self.simulator
+                    .scan(lidar, self.clock.ros - Duration::from_secs_f64(self.stamp_error))
+                    .read(&mount),
+            );
         }
         self.work();
         let command = self.executor.tick();

@@ -1,0 +1,141 @@
+//! The optimiser's parts against plain geometry, on each instruction set that the machine has.
+
+use fearless_simd::{Level, dispatch};
+use proptest::prelude::*;
+
+use super::distance::measure;
+use super::lattice::Lattice;
+use super::navigation::{COMFORTABLE_BERTH, Navigation, Room};
+use super::*;
+use crate::control::limits::Limits;
+use crate::control::vicinity::{Slab, Vicinity, Window};
+use crate::locate::Velocity;
+use crate::sense::SensedObstacles;
+use crate::testing::{instruction_sets, seeded};
+use crate::world::{Outline, Point, Pose, along};
+
+fn window() -> Window {
+    Window {
+        frame: Pose::identity(),
+        spacing: 0.05,
+        side: 128,
+    }
+}
+
+fn slab(left: f64, bottom: f64, right: f64, top: f64) -> Slab {
+    Slab {
+        low: Point::new(left, bottom),
+        high: Point::new(right, top),
+    }
+}
+
+fn distances(level: Level, slabs: &[Slab], limit: f32) -> Lattice {
+    let mut lattice = Lattice::default();
+    dispatch!(level, simd => measure(simd, &mut lattice, &window(), limit, slabs.iter().copied()));
+    lattice
+}
+
+/// The target that the navigation function has on a straight way from `start` to `end`, and its cost at `start`.
+fn lead(walls: &[Slab], forbidden: &[Slab], start: Point, end: Point) -> (Point, f64) {
+    let to_obstacles = distances(Level::new(), walls, 0.6);
+    let to_forbidden = distances(Level::new(), forbidden, COMFORTABLE_BERTH);
+    let mut navigation = Navigation::default();
+    navigation.survey(
+        &window(),
+        &Room {
+            to_obstacles: &to_obstacles,
+            to_forbidden: &to_forbidden,
+            half_width: 0.2,
+        },
+        start,
+    );
+    let way: Vec<Point> = along(start, end, 0.05).collect();
+    (
+        navigation.lead_along(&way, start).unwrap().target,
+        navigation.costs.at(start),
+    )
+}
+
+#[test]
+fn in_the_open_the_cost_is_the_distance_in_every_direction() {
+    let middle = Point::new(3.2, 3.2);
+    for degrees in [0.0_f64, 10.0, 22.5, 45.0, 130.0, 260.0] {
+        let end = Pose::new(middle.coords, degrees.to_radians()) * Point::new(2.5, 0.0);
+        let (target, cost) = lead(&[], &[], middle, end);
+        assert_eq!(target, end);
+        assert!((cost - 2.5).abs() < 0.06, "{cost} at {degrees}°");
+    }
+}
+
+#[test]
+fn a_wall_or_a_thin_forbidden_line_is_gone_round_or_stopped_short_of() {
+    let start = Point::new(1.0, 3.0);
+    let end = Point::new(5.0, 3.0);
+    let partway = [slab(2.975, -1.0, 3.025, 4.5)];
+    let across = [slab(2.975, -1.0, 3.025, 9.0)];
+    for (target, cost) in [lead(&partway, &[], start, end), lead(&[], &partway, start, end)] {
+        // No way round is shorter than 5 m. One of 6 m keeps out of all tolls, and the march errs by up to 3%.
+        assert!(target == end && (5.0..6.0 * 1.03).contains(&cost), "{cost}");
+    }
+    for (target, _) in [lead(&across, &[], start, end), lead(&[], &across, start, end)] {
+        assert!((2.2..2.6).contains(&target.x), "{target}");
+    }
+}
+
+#[test]
+fn every_instruction_set_finds_a_way_past_a_post() {
+    let sensed = SensedObstacles {
+        standing: vec![Point::new(3.9, 3.2)],
+        ..SensedObstacles::default()
+    };
+    let vicinity = Vicinity {
+        window: window(),
+        walls: Vec::new(),
+        forbidden: Vec::new(),
+        sensed,
+    };
+    let outline = Outline::Disc { radius: 0.2 };
+    let horizon = Horizon::new(&Limits::DEFAULT, &outline);
+    let errand = Errand {
+        vicinity: &vicinity,
+        way: &[Point::new(6.0, 3.2)],
+        planned: None,
+        limits: &Limits::DEFAULT,
+        horizon: &horizon,
+        start: Pose::translation(3.0, 3.2),
+        last_command: Velocity {
+            x: 0.5,
+            y: 0.0,
+            yaw: 0.0,
+        },
+        elapsed: 0.05,
+        lead: 0.0,
+    };
+    for level in instruction_sets() {
+        let mut pose = errand.start;
+        for velocity in Optimiser::with_level(&outline, level).solve(&errand) {
+            pose *= velocity.displacement(horizon.step);
+            assert!(
+                outline.gap(pose.inverse_transform_point(&vicinity.sensed.standing[0])) > 0.1,
+                "{level:?}"
+            );
+        }
+        assert!(pose.translation.x > 4.1, "{level:?} ends at {pose}");
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(20))]
+
+    #[test]
+    fn distances_are_exact_at_the_nodes(boxes in prop::collection::vec((-1.0..7.0, -1.0..7.0, 0.0..2.0, 0.0..0.1), 1..20)) {
+        let slabs: Vec<Slab> = boxes.iter().map(|&(x, y, width, height)| slab(x, y, x + width, y + height)).collect();
+        for level in instruction_sets() {
+            let lattice = distances(level, &slabs, 0.6);
+            for (node, &found) in lattice.values.iter().enumerate() {
+                let exact = slabs.iter().map(|slab| slab.distance(lattice.position(node))).fold(0.6, f64::min);
+                prop_assert!((f64::from(found) - exact).abs() < 1e-5, "{found} for {exact} at node {node}");
+            }
+        }
+    }
+}
