@@ -33,6 +33,7 @@ def node(context: LaunchContext) -> list[Node]:
                 ("/tf_static", given["tf_topic"] + "_static"),
                 ("map", given["map_topic"]),
                 ("map_updates", given["map_topic"] + "_updates"),
+                ("scan", given["scan_topic"]),
                 ("cmd_vel", given["cmd_vel_topic"]),
             ],
             output="screen",
@@ -49,6 +50,7 @@ def generate_launch_description() -> LaunchDescription:
         ("cmd_vel_stamped", "", "true to send TwistStamped."),
         ("cmd_vel_topic", "cmd_vel", "Where velocities go."),
         ("map_topic", "map", "Where the map comes from."),
+        ("scan_topic", "scan", "Where laser scans come from, unless the parameter scan_topics names others."),
         ("tf_topic", "tf", "The robot's TF: in its namespace, as in Nav2, or /tf to share one tree."),
     ]
     declared = [DeclareLaunchArgument(name, default_value=value, description=text) for name, value, text in arguments]

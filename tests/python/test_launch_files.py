@@ -16,6 +16,11 @@ def parameters(program):
     return dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", subprocess.check_output([program, "--help"], text=True), re.M))
 
 
+def spelt(value):
+    """A parameter file's value, as `--help` writes it."""
+    return " ".join(value) if isinstance(value, list) else str(value).lower()
+
+
 def read(name):
     return ast.parse((ROOT / "launch" / name).read_text())
 
@@ -51,6 +56,7 @@ def test_a_launch_file_names_real_things(name, rig):
         passed = set(re.findall(r"'(\w+)': given", text)) if name == "node.launch.py" else declared(tree)
         assert {"world", "use_sim_time"} <= passed <= parameters(program).keys()
         remapped = {f"{rig.namespace}/{pair.elts[0].value.lstrip('/')}" for pair in node["remappings"].elts}
+        assert f"{rig.namespace}/scan" in remapped
         rig.start(program, world=OFFICE)
         rig.until(
             lambda remapped=remapped: remapped <= dict(rig.node.get_topic_names_and_types()).keys(), "topics exist"
@@ -60,10 +66,19 @@ def test_a_launch_file_names_real_things(name, rig):
 def test_the_parameter_file_holds_every_default_and_rviz_shows_real_topics(rig):
     path = ROOT / "config/params.yaml"
     written = yaml.safe_load(path.read_text())["ltl_nav"]["ros__parameters"]
-    assert {name: str(value).lower() for name, value in written.items()} == parameters("ltl_nav_node")
+    assert {name: spelt(value) for name, value in written.items()} == parameters("ltl_nav_node")
     rig.start("ltl_nav_node", "--ros-args", "--params-file", path)
     rig.start("ltl_nav_sim", world=OFFICE)
     displays = yaml.safe_load((ROOT / "config/ltl_nav.rviz").read_text())["Visualization Manager"]["Displays"]
     topics = [display["Topic"]["Value"] for display in displays if "Topic" in display]
     rig.until(lambda: all(rig.node.count_publishers(f"{rig.namespace}/{topic}") for topic in topics), "topics exist")
-    assert len(topics) == 4
+    assert len(topics) == 8
+    for display in displays:
+        if "Topic" in display:
+            (publisher,) = rig.node.get_publishers_info_by_topic(f"{rig.namespace}/{display['Topic']['Value']}")
+            assert display["Class"].split("/")[-1] == publisher.topic_type.split("/")[-1].replace(
+                "OccupancyGrid", "Map"
+            )
+            # A display that asks for a latched topic hears nothing from a publisher that does not latch.
+            durability = display["Topic"]["Durability Policy"].upper().replace(" ", "_")
+            assert durability == publisher.qos_profile.durability.name
