@@ -53,7 +53,7 @@ SENSES = {"odometry_drift": 0.02, "localiser_error": 0.02}
 WALL_MARGIN = 0.05
 BOX_MARGIN = 0.1
 LONGEST_DETOUR = 10.0
-# A walker has met the robot once their centres are this near.
+# The robot has met a walker's centre, or a box's side, once its own centre is this near.
 MEETING = 1.0
 # A robot whose rim is slower than this many metres a second stands still.
 AT_REST = 0.02
@@ -291,8 +291,12 @@ class Designer:
         start = self.start(empty, distances, onward.get(goals[-1], 0.0))
         route = empty.tour(start, goals)
 
-        boxes = [self.box(route, share, goals) for share in self.shares(BOXES)]
-        way = Ways(self.floor, self.radius, [self.hazard, *boxes], centre, reach).tour(start, goals)
+        # Each box goes on the way that the earlier ones leave, or one detour would avoid them all.
+        boxes: list[Box] = []
+        way = route
+        for share in self.shares(BOXES):
+            boxes.append(self.box(way, share, goals))
+            way = Ways(self.floor, self.radius, [self.hazard, *boxes], centre, reach).tour(start, goals)
         if way.length > route.length + LONGEST_DETOUR:
             raise NoRoomError
         walkers = [self.walker(way, share, boxes) for share in self.shares(WALKERS)]
@@ -470,8 +474,8 @@ def drive(floor: Floor, mission: Mission, seed: int, speed: float, **simulated: 
         commands = Tape(rig, TwistStamped, "cmd_vel")
         statuses = Tape(rig, Status, "ltl_nav/status", LATCHED)
         collisions = Tape(rig, UInt32, "ltl_nav_sim/collisions", LATCHED)
-        common = {"world": folder / "world.yaml", "use_sim_time": True, "cmd_vel_stamped": True}
-        rig.start_node(**common)  # type: ignore[arg-type]
+        common: dict[str, Any] = {"world": folder / "world.yaml", "use_sim_time": True, "cmd_vel_stamped": True}
+        rig.start_node(**common)
         rig.start("ltl_nav_sim", scene=folder / "scene.yaml", seed=seed, **common, **SENSES, **simulated)
         rig.until(lambda: poses.read() and collisions.read(), "the simulator starts")
 
@@ -521,6 +525,7 @@ class Verdict:
     contacts_seen: list[str]
     walked_into: int
     walkers_met: int
+    boxes_met: int
     # Over the time that the empty floor's shortest route takes at full speed.
     slowdown: float
     periods: int
@@ -573,6 +578,7 @@ def judge(floor: Floor, mission: Mission, recording: Recording) -> Verdict:
         contacts_seen=contacts,
         walked_into=walked_into,
         walkers_met=walkers_met,
+        boxes_met=sum(bool(box.gap(positions).min() < MEETING) for box in mission.boxes),
         slowdown=recording.duration / (mission.route.length / TOP_SPEED),
         periods=int(periods.sum()),
         periods_missed=int((periods - 1).sum()),
@@ -603,7 +609,7 @@ class Run:
         parts = [
             "success" if verdict.succeeded else f"FAILURE ({self.node_said})",
             f"{self.mission.route.length:.1f} m in {verdict.slowdown:.2f} times the forecast",
-            f"met {verdict.walkers_met}, walked into {verdict.walked_into}",
+            f"met {verdict.boxes_met} boxes and {verdict.walkers_met} walkers, walked into {verdict.walked_into} times",
             f"missed {verdict.periods_missed} of {verdict.periods} periods",
             f"took {self.wall_seconds:.1f} s",
         ]
@@ -651,6 +657,7 @@ def row(name: str, runs: list[Run]) -> dict[str, object]:
         "by the poses": sum(len(it.contacts_seen) for it in verdicts),
         "walked into while standing": sum(it.walked_into for it in verdicts),
         "walkers within 1 m": f"{sum(it.walkers_met for it in verdicts)} of {WALKERS * len(runs)}",
+        "boxes within 1 m": f"{sum(it.boxes_met for it in verdicts)} of {BOXES * len(runs)}",
         "median time / forecast": f"{statistics.median(slowdowns):.2f}" if slowdowns else "none",
         "greatest": f"{max(slowdowns):.2f}" if slowdowns else "none",
         "periods missed": f"{sum(it.periods_missed for it in verdicts)} of {periods}",

@@ -1,0 +1,112 @@
+"""A sample of the crowd benchmark, and checks that its missions keep to the rules and that its judge can fail."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from ltl_nav.msg import Status
+from PIL import Image, ImageDraw
+from scipy import ndimage
+
+import crowds
+from crowds import Approach, Box, Line, Mission, Recording, Walker
+from support import data
+
+MAPS = ["nav2_depot", "aws_hospital", "nav2_warehouse", "tb3_world", "willow_2010", "mit_stata_rotated"]
+
+
+def world(name):
+    return data(f"maps/{name}/world.yaml")
+
+
+@pytest.mark.parametrize("number", [3, 5])
+def test_the_node_does_a_mission_among_boxes_and_walkers(number):
+    run = crowds.run(crowds.Order(world(MAPS[number]), seed=1, number=number, speed=5.0))
+    assert run.verdict.succeeded, str(run)
+    assert not run.verdict.trespassed, str(run)
+    assert (run.verdict.contacts, run.verdict.contacts_seen) == (0, []), str(run)
+    assert run.verdict.walkers_met > 0, str(run)
+    assert run.verdict.boxes_met > 0, str(run)
+
+
+def last_metres(boxes=(), walkers=()):
+    """A straight run to a region of the depot, along its left wall."""
+    route = Line(np.array([1.25 + 5.25j, 1.25 + 1.65j]))
+    return Mission(["c"], route.point(0), -np.pi / 2, route, list(boxes), list(walkers))
+
+
+def test_a_robot_with_no_lidar_hits_a_walker_and_a_box():
+    floor = crowds.load_floor(world("nav2_depot"))
+    loiterer = Walker(Approach.HEAD_ON, Line(np.array([1.25 + 4.25j, 1.25 + 4.3j])), speed=0.0)
+    mission = last_metres([Box(1.25 + 2.75j, 0.7 + 0.2j, yaw=0.0)], [loiterer])
+    verdict = crowds.judge(floor, mission, crowds.drive(floor, mission, seed=1, speed=20.0, lidar_beams=0))
+    assert not verdict.succeeded
+    assert verdict.contacts >= 2
+    assert any(contact.startswith("a box") for contact in verdict.contacts_seen)
+    assert sum(contact.startswith("a walker") for contact in verdict.contacts_seen) == 1
+
+
+def judge_track(mission, corners, speed=0.5, command_gaps=()):
+    """Judges a robot that goes from corner to corner, and whose node claims success."""
+    seconds = np.arange(0, 60, 0.025)
+    # It comes to rest gradually, as a base with inertia does.
+    track = Line(np.array(corners))
+    positions = track.at(np.minimum(speed * seconds, track.length - 0.1 * np.exp(-seconds / 10)))
+    claim = Status(state=Status.SUCCEEDED)
+    recording = Recording(seconds, positions, 0 * seconds, 0, claim, 14.4, np.array(command_gaps))
+    return crowds.judge(crowds.load_floor(world("nav2_depot")), mission, recording)
+
+
+def test_the_judge_goes_by_the_true_circles_and_their_order():
+    assert judge_track(last_metres(), [1.25 + 5j, 1.25 + 1.64j]).succeeded
+    assert not judge_track(last_metres(), [1.25 + 5j, 1.25 + 1.66j]).succeeded
+    both = dataclasses.replace(last_metres(), goals=["c", "d"])
+    assert judge_track(both, [1.25 + 1.25j, 1.15 + 14.05j]).succeeded
+    assert not judge_track(both, [1.15 + 14.05j, 1.25 + 1.25j]).succeeded
+    assert judge_track(last_metres(), [18 + 8.74j, 20 + 8.74j]).trespassed
+    assert not judge_track(last_metres(), [18 + 8.76j, 20 + 8.76j]).trespassed
+
+
+@pytest.mark.parametrize(
+    ("speed", "aside", "contacts", "walked_into", "met"),
+    [(0.03, 0.46, 1, 0, 1), (0.01, 0.46, 0, 1, 1), (0.03, 0.48, 0, 0, 1), (0.03, 1.01, 0, 0, 0)],
+)
+def test_a_touch_is_the_robots_fault_only_if_it_moves(speed, aside, contacts, walked_into, met):
+    walker = Walker(Approach.HEAD_ON, Line(np.array([1j, 9j]) + 1.25 + aside), speed=1.0)
+    verdict = judge_track(last_metres(walkers=[walker]), [1.25 + 5j, 1.25 + 1j], speed)
+    assert (len(verdict.contacts_seen), verdict.walked_into, verdict.walkers_met) == (contacts, walked_into, met)
+
+
+def test_the_judge_counts_missed_periods_and_the_time_against_the_forecast():
+    verdict = judge_track(last_metres(), [1.25 + 5j, 1.25 + 1j], command_gaps=[0.05, 0.075, 0.1, 0.15])
+    assert (verdict.periods, verdict.periods_missed) == (7, 3)
+    assert verdict.slowdown == pytest.approx(2)
+
+
+@pytest.mark.parametrize("name", MAPS)
+def test_boxes_leave_a_way_open_and_walkers_keep_out_of_walls_and_boxes(name):
+    """Paints the boxes on the map and floods it, which shares nothing with the search that placed them."""
+    floor = crowds.load_floor(world(name))
+    size = floor.world.resolution
+
+    def pixel(point):
+        x, y = floor.world.to_grid(point.real, point.imag)
+        return int(y / size), int(x / size)
+
+    for number in range(2):
+        mission = crowds.design(floor, seed=7, number=number)
+        assert (len(mission.boxes), len(mission.walkers)) == (3, 3)
+        assert (3 if name == "tb3_world" else 8) < mission.route.length < 26
+        assert mission.boxes[0].gap(mission.route.dots(0.05)).min() < 0.5
+        picture = Image.fromarray(floor.world.values == 0)
+        for box in mission.boxes:
+            ImageDraw.Draw(picture).polygon([pixel(corner)[::-1] for corner in box.corners], fill=0)
+        clearances = ndimage.distance_transform_edt(np.asarray(picture)) * size
+        rooms, _ = ndimage.label(clearances > floor.world.radius, np.ones((3, 3)))
+        assert rooms[pixel(mission.start)] > 0
+        for goal in mission.goals:
+            assert rooms[pixel(floor.regions[goal].centre)] == rooms[pixel(mission.start)]
+        for walker in mission.walkers:
+            assert 0.3 <= walker.speed <= 1
+            assert walker.path.length >= walker.speed * crowds.time_limit(mission.route)
+            assert min(clearances[pixel(point)] for point in walker.path.dots(0.1)) > crowds.WALKER_RADIUS
