@@ -6,6 +6,7 @@ use std::process::ExitCode;
 
 use crate::planner::PlanError;
 use crate::render::RenderError;
+use crate::sim::SceneError;
 use crate::solver::Cancelled;
 use crate::task::TaskError;
 use crate::text::printable;
@@ -31,6 +32,8 @@ pub enum CliError {
     Task(#[from] TaskError),
     #[error(transparent)]
     World(#[from] WorldError),
+    #[error(transparent)]
+    Scene(#[from] SceneError),
     #[error(transparent)]
     Invalid(#[from] Invalid),
     #[error(transparent)]

@@ -7,7 +7,9 @@ use serde_json::json;
 
 use super::error::{CliResult, warn};
 use super::track::read_trails;
-use crate::render::MapPicture;
+use crate::render::{MapPicture, MapScene};
+use crate::sim::Scene;
+use crate::text::finite_number;
 use crate::world::{Point, World, WorldFile};
 
 /// Says what a world file or a map holds
@@ -15,7 +17,8 @@ use crate::world::{Point, World, WorldFile};
 #[command(after_help = "Examples:
   ltl_nav inspect map.yaml --plot map.png
   ltl_nav inspect world.yaml --json
-  ltl_nav inspect world.yaml --plot run.png --track poses.csv")]
+  ltl_nav inspect world.yaml --plot run.png --track poses.csv
+  ltl_nav inspect world.yaml --plot run.png --scene scene.yaml --walkers-at 12.5")]
 pub struct InspectArgs {
     /// A world file, or a map_server YAML
     world: PathBuf,
@@ -28,6 +31,18 @@ pub struct InspectArgs {
     /// Adds a driven path to the plot: lines of `x,y` or `x,y,caption`
     #[arg(long, value_name = "NAME.csv", requires = "plot")]
     track: Option<PathBuf>,
+    /// Adds the obstacles and walkers of a simulator's scene to the plot
+    #[arg(long, value_name = "FILE", requires = "plot")]
+    scene: Option<PathBuf>,
+    /// Shows the walkers where they are so long after the simulator starts [default: 0]
+    #[arg(long, value_name = "SECONDS", requires = "scene", allow_negative_numbers = true, value_parser = parse_seconds)]
+    walkers_at: Option<f64>,
+}
+
+fn parse_seconds(text: &str) -> Result<f64, &'static str> {
+    finite_number(text)
+        .filter(|&seconds| seconds >= 0.0)
+        .ok_or("expected a number of seconds that is not negative")
 }
 
 pub fn run(args: &InspectArgs, out: &mut dyn Write) -> CliResult {
@@ -160,6 +175,7 @@ fn plot(args: &InspectArgs, world: &World, start: Option<Point>, path: &Path) ->
         Some(track) => read_trails(track)?,
         None => Vec::new(),
     };
+    let scene = args.scene.as_deref().map(Scene::load).transpose()?;
     // A driven path need not have begun at the world's `start`.
     let driven_from = trails.first().map(|trail| trail.points[0]);
     let picture = MapPicture {
@@ -167,6 +183,10 @@ fn plot(args: &InspectArgs, world: &World, start: Option<Point>, path: &Path) ->
         title: args.world.file_name().unwrap_or_default().display().to_string(),
         start: driven_from.or(start),
         trails,
+        scene: scene.as_ref().map(|scene| MapScene {
+            scene,
+            seconds: args.walkers_at.unwrap_or(0.0),
+        }),
         plan: None,
     };
     picture.save(path)?;

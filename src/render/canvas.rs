@@ -4,12 +4,16 @@ use std::path::Path;
 
 use image::{ImageFormat, Rgb, RgbImage};
 use plotters::coord::Shift;
+use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
 use super::error::{RenderError, RenderFault};
 use super::palette::INK;
+use crate::world::Point;
 
 pub type Canvas<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
+/// A drawing area whose coordinates are metres in the map frame.
+pub type Chart<'a, 'b> = ChartContext<'a, BitMapBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 pub type Drawn = Result<(), Box<dyn std::error::Error>>;
 
 const FONT_FAMILY: &str = "sans-serif";
@@ -35,6 +39,14 @@ impl PixelSize {
 
 pub fn font(size: u32) -> TextStyle<'static> {
     (FONT_FAMILY, size).into_font().color(&INK)
+}
+
+pub fn draw_discs(chart: &mut Chart, centres: &[Point], radius: i32, colour: RGBColor) -> Drawn {
+    let discs = centres
+        .iter()
+        .map(|at| Circle::new((at.x, at.y), radius, colour.filled()));
+    chart.draw_series(discs)?;
+    Ok(())
 }
 
 /// Lets `draw` fill a white canvas, and writes that to `path`.

@@ -3,8 +3,10 @@
 use plotters::prelude::*;
 
 use super::canvas::{BODY_TEXT, Canvas, Drawn, SMALL_TEXT, font};
-use super::palette::{HeatScale, INFLATED, INK, OBSTACLE, UNKNOWN, heat, hue};
+use super::palette::{HeatScale, INFLATED, INK, OBSTACLE, UNKNOWN, UNMAPPED, WALKER, heat, hue};
+use super::scene::{FOOTSTEP_RADIUS, FOOTSTEP_SPACING};
 use super::trail::MapTrail;
+use crate::sim::Scene;
 use crate::text::{printable, shortened};
 
 /// How much of a name is shown, here and on the map.
@@ -13,7 +15,7 @@ pub const NAME_CHARS: usize = 32;
 pub const START_RADIUS: i32 = 6;
 
 const MAX_TRAILS: usize = 14;
-/// The lines kept for all but the trails: the kinds of ground, the start, the heat scale and gaps.
+/// The lines kept for all but the trails and the scene: the kinds of ground, the start, the heat scale and gaps.
 const OTHER_LINES: usize = 11;
 const LINE_HEIGHT: i32 = 24;
 
@@ -29,6 +31,7 @@ const SCALE_HIGH_LEFT: i32 = 194;
 /// What a map shows, besides its ground.
 pub struct MapLegend<'a> {
     pub has_start: bool,
+    pub scene: Option<&'a Scene>,
     pub trails: &'a [MapTrail],
     pub scale: Option<HeatScale>,
 }
@@ -44,12 +47,13 @@ struct LegendLine<'a> {
 enum Swatch {
     Bar { height: i32 },
     Dot,
+    Footsteps,
 }
 
 impl MapLegend<'_> {
     /// The room that the legend needs.
     pub fn height(&self) -> u32 {
-        let lines = self.trails.len().min(MAX_TRAILS) + OTHER_LINES;
+        let lines = self.trails.len().min(MAX_TRAILS) + self.scene_lines().len() + OTHER_LINES;
         lines as u32 * LINE_HEIGHT as u32
     }
 
@@ -76,6 +80,7 @@ impl MapLegend<'_> {
             ground("inflated zone", INFLATED),
             ground("unknown", UNKNOWN),
         ];
+        lines.extend(self.scene_lines());
         if self.has_start {
             lines.push(LegendLine {
                 name: "start",
@@ -94,6 +99,30 @@ impl MapLegend<'_> {
         }
         lines
     }
+
+    fn scene_lines(&self) -> Vec<LegendLine<'_>> {
+        let mut lines = Vec::new();
+        if self.scene.is_some_and(|scene| !scene.fixtures.is_empty()) {
+            lines.push(LegendLine {
+                name: "obstacle not on the map",
+                colour: UNMAPPED,
+                swatch: Swatch::Bar { height: MARK_HEIGHT },
+            });
+        }
+        if self.scene.is_some_and(|scene| !scene.walkers.is_empty()) {
+            lines.push(LegendLine {
+                name: "walker",
+                colour: WALKER,
+                swatch: Swatch::Dot,
+            });
+            lines.push(LegendLine {
+                name: "walker's path",
+                colour: WALKER,
+                swatch: Swatch::Footsteps,
+            });
+        }
+        lines
+    }
 }
 
 impl LegendLine<'_> {
@@ -102,6 +131,11 @@ impl LegendLine<'_> {
         let fill = self.colour.filled();
         match self.swatch {
             Swatch::Dot => area.draw(&Circle::new((MARK_WIDTH / 2, middle), START_RADIUS, fill))?,
+            Swatch::Footsteps => {
+                for x in (FOOTSTEP_RADIUS..MARK_WIDTH).step_by(FOOTSTEP_SPACING as usize) {
+                    area.draw(&Circle::new((x, middle), FOOTSTEP_RADIUS, fill))?;
+                }
+            }
             Swatch::Bar { height } => {
                 let corners = [(0, middle - height / 2), (MARK_WIDTH, middle + height / 2)];
                 area.draw(&Rectangle::new(corners, fill))?;

@@ -1,17 +1,17 @@
-//! A map with axes in metres, its regions, and optionally values and routes. Lengths are in pixels.
+//! A map with axes in metres, its regions, and optionally values, routes and a scene. Lengths are in pixels.
 
 use std::path::Path;
 
-use plotters::coord::types::RangedCoordf64;
 use plotters::element::BitMapElement;
 use plotters::prelude::*;
 
-use super::canvas::{BODY_TEXT, Canvas, Drawn, PixelSize, SMALL_TEXT, font, save};
+use super::canvas::{BODY_TEXT, Canvas, Chart, Drawn, PixelSize, SMALL_TEXT, draw_discs, font, save};
 use super::error::RenderError;
 use super::legend::{MapLegend, NAME_CHARS, START_RADIUS};
 use super::names::name_places;
 use super::palette::{HeatScale, INK, hue};
 use super::raster::paint;
+use super::scene::MapScene;
 use super::trail::MapTrail;
 use super::view::{View, rounded};
 use crate::planner::Plan;
@@ -55,14 +55,12 @@ const NAME_TOP_GAP: i32 = 2;
 const PLATE_PADDING: i32 = 3;
 const PLATE_OPACITY: f64 = 0.85;
 
-/// A drawing area whose coordinates are metres in the map frame.
-type Chart<'a, 'b> = ChartContext<'a, BitMapBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
-
 pub struct MapPicture<'a> {
     pub world: &'a World,
     pub title: String,
     pub start: Option<Point>,
     pub trails: Vec<MapTrail>,
+    pub scene: Option<MapScene<'a>>,
     /// A plan whose value in its first DFA state is drawn as a heat map.
     pub plan: Option<&'a Plan>,
 }
@@ -77,6 +75,7 @@ impl<'a> MapPicture<'a> {
             title: format!("{task}    probability {probability:.4}"),
             start: Some(request.world.geometry().centre(request.cell)),
             trails: MapTrail::stages_of(plan),
+            scene: None,
             plan: Some(plan),
         }
     }
@@ -86,6 +85,7 @@ impl<'a> MapPicture<'a> {
         let scale = self.heat_scale();
         let legend = MapLegend {
             has_start: self.start.is_some(),
+            scene: self.scene.map(|shown| shown.scene),
             trails: &self.trails,
             scale,
         };
@@ -133,6 +133,9 @@ impl<'a> MapPicture<'a> {
             ground.into_raw(),
         ))?;
         draw_axes(&mut chart, view)?;
+        if let Some(scene) = &self.scene {
+            scene.draw(&mut chart, view)?;
+        }
         self.draw_trails(&mut chart, view)?;
         if let Some(start) = self.start {
             draw_discs(&mut chart, &[start], START_HALO_RADIUS, WHITE)?;
@@ -198,13 +201,5 @@ fn draw_axes(chart: &mut Chart, view: &View) -> Drawn {
         .max_light_lines(0)
         .bold_line_style(INK.mix(GRID_OPACITY))
         .draw()?;
-    Ok(())
-}
-
-fn draw_discs(chart: &mut Chart, centres: &[Point], radius: i32, colour: RGBColor) -> Drawn {
-    let discs = centres
-        .iter()
-        .map(|at| Circle::new((at.x, at.y), radius, colour.filled()));
-    chart.draw_series(discs)?;
     Ok(())
 }

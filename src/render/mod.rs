@@ -9,6 +9,7 @@ mod names;
 mod palette;
 mod raster;
 mod report;
+mod scene;
 mod trail;
 mod view;
 
@@ -16,6 +17,7 @@ pub use charts::{Curve, ValueTable, convergence_chart, value_tables};
 pub use error::RenderError;
 pub use map::MapPicture;
 pub use report::report;
+pub use scene::MapScene;
 pub use trail::MapTrail;
 #[cfg(feature = "ros")]
 pub use {names::name_places, palette::hue};

@@ -118,6 +118,83 @@ def test_pictures_show_the_zones_the_values_and_each_stage(tmp_path):
     assert len(colours("plan.png")) > len(colours("map.png")) + 200
 
 
+BOX_COLOUR = (150, 105, 60)
+WALKER_COLOUR = (0, 128, 110)
+
+
+def plot_scene(folder, scene, *arguments):
+    (folder / "scene.yaml").write_text(scene)
+    plot = ["--plot", folder / "scene.png", "--scene", folder / "scene.yaml"]
+    ltl_nav("inspect", OFFICE, *plot, *arguments, preexec_fn=capped)
+    return np.asarray(Image.open(folder / "scene.png"))
+
+
+def painted(picture, colour):
+    """The points of the office that have a colour. Its 18 by 11 m and their margins are 1000 pixels wide."""
+    rows, columns = np.nonzero((picture[:, :1070] == colour).all(axis=2))
+    return (columns - 70 - 1j * (rows - 50)) * 18.72 / 1000 + (-0.36 + 11.36j)
+
+
+@pytest.mark.parametrize(
+    ("obstacle", "centre", "area"),
+    [
+        ("rect: [5, 5, 7, 6]", 6 + 5.5j, 2),
+        ("circle: [13, 5.5, 0.8], from: 100", 13 + 5.5j, 2.01),
+        ("polygon: [[1, 4.5], [4, 4.5], [1, 6]]", 2 + 5j, 2.25),
+        ("rect: [-1.0e+7, 5, 2, 6]", 0.82 + 5.5j, 2.36),
+    ],
+)
+def test_a_scenes_obstacle_is_drawn_at_its_place_and_size(tmp_path, obstacle, centre, area):
+    picture = plot_scene(tmp_path, f"obstacles: [{{{obstacle}}}]")
+    points = painted(picture, BOX_COLOUR)
+    assert points.mean() == pytest.approx(centre, abs=0.04)
+    assert len(points) * 0.01872**2 == pytest.approx(area, rel=0.06)
+    legend = picture[:, 1070:]
+    assert (legend == BOX_COLOUR).all(axis=2).any()
+    assert not (legend == WALKER_COLOUR).all(axis=2).any()
+
+
+@pytest.mark.parametrize(("arguments", "x"), [([], 1), (["--walkers-at", 4], 3), (["--walkers-at", 14], 6)])
+def test_a_walker_is_drawn_on_its_path_where_it_is_at_the_time(tmp_path, arguments, x):
+    picture = plot_scene(tmp_path, "walkers: [{path: [[1, 5.5], [7, 5.5]], speed: 0.5, radius: 0.4}]", *arguments)
+    points = painted(picture, WALKER_COLOUR)
+    is_off_the_path = abs(points.imag - 5.5) > 0.1
+    assert points[is_off_the_path].real.mean() == pytest.approx(x, abs=0.04)
+    assert np.ptp(points.imag) == pytest.approx(0.8, abs=0.04)
+    assert points.real.min() < 1.1
+    assert points.real.max() > 6.8
+    assert (picture[:, 1070:] == WALKER_COLOUR).all(axis=2).any()
+
+
+def test_a_path_far_longer_than_the_map_is_drawn_only_where_it_shows(tmp_path):
+    picture = plot_scene(tmp_path, "walkers: [{path: [[-1.0e+8, 5.5], [1.0e+8, 5.5]], speed: 1}]")
+    points = painted(picture, WALKER_COLOUR)
+    assert np.ptp(points.real) == pytest.approx(18.72, abs=0.4)
+    assert abs(points.imag - 5.5).max() < 0.1
+
+
+def test_an_empty_scene_changes_no_picture(tmp_path):
+    plot_scene(tmp_path, "walkers: []")
+    ltl_nav("inspect", OFFICE, "--plot", tmp_path / "plain.png")
+    assert (tmp_path / "scene.png").read_bytes() == (tmp_path / "plain.png").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--plot map.png --scene bad.yaml", "bad.yaml: walkers[0]: `speed` must not be negative"),
+        ("--plot map.png --scene gone.yaml", "gone.yaml"),
+        ("--scene bad.yaml", "--plot"),
+        ("--plot map.png --walkers-at 1", "--scene"),
+        ("--plot map.png --scene bad.yaml --walkers-at -1", "seconds that is not negative"),
+    ],
+)
+def test_a_scene_that_cannot_be_drawn_has_status_2_and_a_cause(tmp_path, arguments, cause):
+    (tmp_path / "bad.yaml").write_text("walkers: [{path: [[1, 1]], speed: -1}]")
+    assert cause in ltl_nav("inspect", OFFICE, *arguments.split(), status=2, cwd=tmp_path).stderr
+    assert not (tmp_path / "map.png").exists()
+
+
 def test_long_work_shows_a_progress_bar_only_on_a_terminal(tmp_path):
     command = ["ltl_nav", "simulate", worlds.generate(tmp_path, "hall_130k"), "--task", "F a & F b", "--runs", "30000"]
     ours, theirs = pty.openpty()
