@@ -61,14 +61,15 @@ AT_REST = 0.02
 # The node's defaults.
 TOP_SPEED = 0.5
 PERIOD = 0.05
-# What the walkers are timed by: when the robot is under way, and its mean speed from then on.
+# What the walkers are timed by: when the robot is under way, and its mean speed among them from then on.
 DEPARTURE = 2.0
-PACE = 0.45
+PACE = 0.37
 # No walker comes near the robot before it can have set off.
 GRACE = 3.0
 
 SPEED = 10.0
 ATTEMPTS = 200
+TRIES_AN_APPROACH = 10
 
 
 @dataclass(frozen=True)
@@ -351,18 +352,19 @@ class Designer:
     def walker(self, way: Line, share: float, boxes: list[Box]) -> Walker:
         """One who is on the robot's way when the robot is due there."""
         ways = Ways(self.floor, WALKER_RADIUS, list(boxes), way.point(share * way.length), reach=10.0)
-        for _ in range(ATTEMPTS // 10):
+        # A crossing needs the most room, and would be rare if the approach were drawn afresh at each try.
+        approaches = self.rng.sample(list(Approach), len(Approach))
+        for approach in (it for it in approaches for _ in range(TRIES_AN_APPROACH)):
             distance = (share + self.rng.uniform(-0.05, 0.05)) * way.length
             try:
-                walker = self.walker_at(ways, way, distance)
+                walker = self.walker_at(ways, way, distance, approach)
             except NoRoomError:
                 continue
             if abs(walker.at(np.arange(0, GRACE, 0.1)) - way.point(0)).min() > MEETING:
                 return walker
         raise NoRoomError
 
-    def walker_at(self, ways: Ways, way: Line, distance: float) -> Walker:
-        approach = self.rng.choice(list(Approach))
+    def walker_at(self, ways: Ways, way: Line, distance: float, approach: Approach) -> Walker:
         # A slower walker would never catch up.
         slowest = TOP_SPEED + 0.2 if approach == Approach.FROM_BEHIND else WALKER_SPEED[0]
         speed = self.rng.uniform(slowest, WALKER_SPEED[1])
@@ -554,7 +556,7 @@ def judge(floor: Floor, mission: Mission, recording: Recording) -> Verdict:
 
     # Nothing but a box or a wall can stop a base with inertia dead.
     dead_stops = np.flatnonzero((speeds[:-1] > AT_REST) & (speeds[1:] == 0))
-    contacts = [describe("a box or a wall", index) for index in dead_stops]
+    contacts = [describe("a box or a wall", index) for index in dead_stops.tolist()]
     walked_into = 0
     walkers_met = 0
     for walker in mission.walkers:
@@ -569,8 +571,8 @@ def judge(floor: Floor, mission: Mission, recording: Recording) -> Verdict:
                 walked_into += 1
 
     has_visited = is_in_order([floor.regions[goal] for goal in mission.goals], positions)
-    # The simulator takes two steps in a period, so a command that is one step late has missed none.
-    periods = np.maximum(np.floor(recording.command_gaps / PERIOD + 0.01), 1)
+    # Commands that are each a little late add up to missed periods too.
+    periods = round(recording.command_gaps.sum() / PERIOD)
     return Verdict(
         succeeded=recording.last_status.state == Status.SUCCEEDED and has_visited,
         trespassed=bool((floor.regions["hazard"].gap(positions) <= 0).any()),
@@ -580,8 +582,8 @@ def judge(floor: Floor, mission: Mission, recording: Recording) -> Verdict:
         walkers_met=walkers_met,
         boxes_met=sum(bool(box.gap(positions).min() < MEETING) for box in mission.boxes),
         slowdown=recording.duration / (mission.route.length / TOP_SPEED),
-        periods=int(periods.sum()),
-        periods_missed=int((periods - 1).sum()),
+        periods=periods,
+        periods_missed=max(0, periods - len(recording.command_gaps)),
     )
 
 

@@ -78,7 +78,7 @@ def test_a_touch_is_the_robots_fault_only_if_it_moves(speed, aside, contacts, wa
 
 
 def test_the_judge_counts_missed_periods_and_the_time_against_the_forecast():
-    verdict = judge_track(last_metres(), [1.25 + 5j, 1.25 + 1j], command_gaps=[0.05, 0.075, 0.1, 0.15])
+    verdict = judge_track(last_metres(), [1.25 + 5j, 1.25 + 1j], command_gaps=[0.05, 0.075, 0.075, 0.15])
     assert (verdict.periods, verdict.periods_missed) == (7, 3)
     assert verdict.slowdown == pytest.approx(2)
 
