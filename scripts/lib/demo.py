@@ -1,4 +1,4 @@
-"""The demo: the simulator and the node in the office, with a task that is changed midway."""
+"""The demo: the simulator and the node in the office, with a box, a walker, and a task that is changed midway."""
 
 import argparse
 import subprocess
@@ -8,10 +8,15 @@ from pathlib import Path
 
 from geometry_msgs.msg import PoseStamped
 from ltl_nav.msg import Status
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from std_msgs.msg import UInt32
 
 from rig import LATCHED, OFFICE, STATES, Rig
 
+SCENE = OFFICE.with_name("office_scene.yaml")
+# Where the way to the mail room crosses the walker's.
+CROSSING_Y = 5.6
 FIRST = "F(mail & F lab & F kitchen) & G !wet_floor"
 SECOND = "F(kitchen & F lab) & G !wet_floor"
 
@@ -26,26 +31,36 @@ class Demo:
         self.shown_at = 0.0
 
     def show(self, caption: str) -> None:
-        """Prints a line when the state or the labels change, and otherwise once a second."""
+        """Prints a line when the state or the labels change, or the robot gives way, and otherwise once a second."""
         status, at = self.rig.status, self.poses[-1].pose.position
         self.track.append(f"{at.x},{at.y},{caption}")
-        gist = (status.state, status.dfa_state, status.labels)
+        gives_way = "giving way" in status.message
+        gist = (status.state, status.dfa_state, status.labels, gives_way)
         if gist != self.shown or time.monotonic() - self.shown_at > 1:
             self.shown, self.shown_at = gist, time.monotonic()
             where = f"  in {', '.join(status.labels)}" if status.labels else ""
             print(
                 f"  {STATES[status.state]:<10} at ({at.x:4.1f}, {at.y:4.1f})  probability {status.probability:.3f}"
-                f"  {status.time_left:3.0f} s left{where}",
+                f"  {status.time_left:3.0f} s left{where}{'  giving way' if gives_way else ''}",
                 flush=True,
             )
 
-    def run(self, caption: str, task: str, until_x: float) -> None:
-        """Runs a task until it ends, or until the robot has made progress and passed x = `until_x`."""
+    def begin(self, caption: str, task: str) -> None:
         rig = self.rig
         print(f"\n{caption}: {task}")
         rig.send(task)
         rig.until(lambda: rig.status.task == task and rig.status.state >= Status.EXECUTING, "the task is planned")
         print(f"  options: {rig.status.options_solved} solved, {rig.status.options_reused} reused")
+
+    def set_speed(self, speed: float) -> None:
+        parameter = Parameter("speed", value=speed).to_parameter_msg()
+        (answer,) = self.rig.call(SetParameters, "ltl_nav_sim/set_parameters", parameters=[parameter]).results
+        if not answer.successful:
+            raise SystemExit(answer.reason)
+
+    def follow(self, caption: str, until_x: float) -> None:
+        """Follows a task until it ends, or until the robot has made progress and passed x = `until_x`."""
+        rig = self.rig
 
         def is_over() -> bool:
             self.show(caption)
@@ -53,6 +68,16 @@ class Demo:
             return bool(has_passed or rig.status.state in (Status.SUCCEEDED, Status.FAILED))
 
         rig.until(is_over, "the task ends", seconds=600)
+
+    def draw(self, picture: Path) -> None:
+        """The walker is drawn where it was when the robot first came to its path."""
+        crossings = [pose.header.stamp for pose in self.poses if pose.pose.position.y > CROSSING_Y]
+        seconds = crossings[0].sec + crossings[0].nanosec * 1e-9 if crossings else 0
+        track = Path(self.rig.folder.name, "track.csv")
+        track.write_text("\n".join(self.track))
+        plot = ["ltl_nav", "inspect", str(OFFICE), "--plot", str(picture), "--track", str(track)]
+        plot += ["--scene", str(SCENE), "--walkers-at", str(seconds)]
+        subprocess.run(plot, check=True, stdout=subprocess.DEVNULL)
 
 
 def main() -> int:
@@ -62,15 +87,16 @@ def main() -> int:
     arguments = parser.parse_args()
     with Rig() as rig:
         demo = Demo(rig)
-        rig.start("ltl_nav_sim", world=OFFICE, use_sim_time=True, speed=arguments.speed)
         rig.start_node(world=OFFICE, use_sim_time=True)
+        # The clock is hurried only once the robot sets off, or the walker would have gone by.
+        rig.start("ltl_nav_sim", world=OFFICE, scene=SCENE, use_sim_time=True)
         rig.until(lambda: demo.poses and demo.collisions, "the simulator starts")
-        demo.run("first task", FIRST, until_x=8.5)
-        demo.run("second task", SECOND, until_x=float("inf"))
-        track = Path(rig.folder.name, "track.csv")
-        track.write_text("\n".join(demo.track))
-        plot = ["ltl_nav", "inspect", str(OFFICE), "--plot", str(arguments.picture), "--track", str(track)]
-        subprocess.run(plot, check=True, stdout=subprocess.DEVNULL)
+        demo.begin("first task", FIRST)
+        demo.set_speed(arguments.speed)
+        demo.follow("first task", until_x=8.5)
+        demo.begin("second task", SECOND)
+        demo.follow("second task", until_x=float("inf"))
+        demo.draw(arguments.picture)
         print(f"\n{rig.status.message}, with {demo.collisions[-1].data} collisions")
         print(f"the second task solved {rig.status.options_solved} new options")
         print(f"a picture of the run is in {arguments.picture}")

@@ -142,4 +142,13 @@ def test_the_demo(tmp_path):
     output = subprocess.run(demo, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
     assert "the task is satisfied, with 0 collisions" in output
     assert "the second task solved 0 new options" in output
-    assert Image.open(tmp_path / "demo.png").width > 1000
+    lines = [line for line in output.splitlines() if line.endswith("giving way")]
+    places = [line.partition("(")[2].partition(")")[0].split(",") for line in lines]
+    # The walker crosses the robot's way in the corridor.
+    assert any(2.5 < float(x) < 5 and 3.5 < float(y) < 6.6 for x, y in places), output
+    picture = Image.open(tmp_path / "demo.png")
+    assert picture.width > 1000
+    map_without_legend = picture.crop((0, 0, 1070, picture.height))
+    box = (150, 105, 60)
+    walker = (0, 128, 110)
+    assert {colour for _, colour in map_without_legend.getcolors(1 << 24)} >= {box, walker}
