@@ -9,7 +9,10 @@ from PIL import Image, ImageDraw
 from scipy import ndimage
 
 import crowds
-from crowds import Approach, Box, Line, Mission, Recording, Walker
+from crowd_design import design
+from crowd_drive import Recording, drive
+from crowd_judge import judge
+from crowd_mission import WALKER_RADIUS, Approach, Box, Line, Mission, Walker, load_floor, time_limit
 from support import data
 
 MAPS = ["nav2_depot", "aws_hospital", "nav2_warehouse", "tb3_world", "willow_2010", "mit_stata_rotated"]
@@ -36,10 +39,10 @@ def last_metres(boxes=(), walkers=()):
 
 
 def test_a_robot_with_no_lidar_hits_a_walker_and_a_box():
-    floor = crowds.load_floor(world("nav2_depot"))
+    floor = load_floor(world("nav2_depot"))
     loiterer = Walker(Approach.HEAD_ON, Line(np.array([1.25 + 4.25j, 1.25 + 4.3j])), speed=0.0)
     mission = last_metres([Box(1.25 + 2.75j, 0.7 + 0.2j, yaw=0.0)], [loiterer])
-    verdict = crowds.judge(floor, mission, crowds.drive(floor, mission, seed=1, speed=20.0, lidar_beams=0))
+    verdict = judge(floor, mission, drive(floor, mission, seed=1, speed=20.0, lidar_beams=0))
     assert not verdict.succeeded
     assert verdict.contacts >= 2
     assert any(contact.startswith("a box") for contact in verdict.contacts_seen)
@@ -54,7 +57,7 @@ def judge_track(mission, corners, speed=0.5, command_gaps=()):
     positions = track.at(np.minimum(speed * seconds, track.length - 0.1 * np.exp(-seconds / 10)))
     claim = Status(state=Status.SUCCEEDED)
     recording = Recording(seconds, positions, 0 * seconds, 0, claim, 14.4, np.array(command_gaps))
-    return crowds.judge(crowds.load_floor(world("nav2_depot")), mission, recording)
+    return judge(load_floor(world("nav2_depot")), mission, recording)
 
 
 def test_the_judge_goes_by_the_true_circles_and_their_order():
@@ -86,7 +89,7 @@ def test_the_judge_counts_missed_periods_and_the_time_against_the_forecast():
 @pytest.mark.parametrize("name", MAPS)
 def test_boxes_leave_a_way_open_and_walkers_keep_out_of_walls_and_boxes(name):
     """Paints the boxes on the map and floods it, which shares nothing with the search that placed them."""
-    floor = crowds.load_floor(world(name))
+    floor = load_floor(world(name))
     size = floor.world.resolution
 
     def pixel(point):
@@ -94,7 +97,7 @@ def test_boxes_leave_a_way_open_and_walkers_keep_out_of_walls_and_boxes(name):
         return int(y / size), int(x / size)
 
     for number in range(2):
-        mission = crowds.design(floor, seed=7, number=number)
+        mission = design(floor, seed=7, number=number)
         assert (len(mission.boxes), len(mission.walkers)) == (3, 3)
         assert (3 if name == "tb3_world" else 8) < mission.route.length < 26
         assert mission.boxes[0].gap(mission.route.dots(0.05)).min() < 0.5
@@ -108,5 +111,5 @@ def test_boxes_leave_a_way_open_and_walkers_keep_out_of_walls_and_boxes(name):
             assert rooms[pixel(floor.regions[goal].centre)] == rooms[pixel(mission.start)]
         for walker in mission.walkers:
             assert 0.3 <= walker.speed <= 1
-            assert walker.path.length >= walker.speed * crowds.time_limit(mission.route)
-            assert min(clearances[pixel(point)] for point in walker.path.dots(0.1)) > crowds.WALKER_RADIUS
+            assert walker.path.length >= walker.speed * time_limit(mission.route)
+            assert min(clearances[pixel(point)] for point in walker.path.dots(0.1)) > WALKER_RADIUS

@@ -1,0 +1,127 @@
+"""Runs a mission of the crowd benchmark over ROS, and records it."""
+
+import json
+import math
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from ltl_nav.msg import Status
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
+from std_msgs.msg import UInt32
+
+from crowd_mission import SENSES, WALKER_RADIUS, Floor, Mission, Numbers, Points, time_limit
+from rig import LATCHED, Rig
+
+
+def pairs(points: Points) -> list[list[float]]:
+    return [[point.real, point.imag] for point in points.tolist()]
+
+
+def write_files(floor: Floor, mission: Mission, folder: Path) -> None:
+    """Writes world.yaml and scene.yaml."""
+    world = floor.world.settings | {
+        "map": str(floor.path.parent / floor.world.settings["map"]),
+        "start": [mission.start.real, mission.start.imag, mission.yaw],
+    }
+    scene = {
+        "obstacles": [{"polygon": pairs(box.corners)} for box in mission.boxes],
+        "walkers": [
+            {"path": pairs(it.path.corners), "speed": it.speed, "radius": WALKER_RADIUS} for it in mission.walkers
+        ],
+    }
+    (folder / "world.yaml").write_text(json.dumps(world))
+    (folder / "scene.yaml").write_text(json.dumps(scene))
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The true poses, and what the simulator and the node said."""
+
+    seconds: Numbers
+    positions: Points
+    yaws: Numbers
+    collisions: int
+    last_status: Status
+    # Simulated seconds from setting off to the end of the task.
+    duration: float
+    # Simulated seconds from each command to move to the next command.
+    command_gaps: Numbers
+
+
+class Tape:
+    """A topic's messages, taken in batches: rclpy's executor would cost more than the node does."""
+
+    def __init__(self, rig: Rig, kind: type, topic: str, qos: QoSProfile | int = 4000) -> None:
+        self.messages: list[Any] = []
+        self.subscription = rig.node.create_subscription(kind, topic, self.messages.append, qos)
+
+    def read(self) -> list[Any]:
+        with self.subscription.handle:
+            while taken := self.subscription.handle.take_message(self.subscription.msg_type, False):
+                self.messages.append(taken[0])
+        return self.messages
+
+
+def stamp(message: Any) -> float:
+    return float(message.header.stamp.sec + message.header.stamp.nanosec * 1e-9)
+
+
+def has_ended(status: Status) -> bool:
+    return status.state in (Status.SUCCEEDED, Status.FAILED) or bool(status.refusal)
+
+
+def drive(floor: Floor, mission: Mission, seed: int, speed: float, **simulated: object) -> Recording:
+    """Runs a mission with a node of its own. `simulated` are more parameters for the simulator."""
+    with Rig() as rig:
+        folder = Path(rig.folder.name)
+        write_files(floor, mission, folder)
+        poses = Tape(rig, PoseStamped, "ltl_nav_sim/true_pose")
+        commands = Tape(rig, TwistStamped, "cmd_vel")
+        statuses = Tape(rig, Status, "ltl_nav/status", LATCHED)
+        collisions = Tape(rig, UInt32, "ltl_nav_sim/collisions", LATCHED)
+        common: dict[str, Any] = {"world": folder / "world.yaml", "use_sim_time": True, "cmd_vel_stamped": True}
+        rig.start_node(**common)
+        rig.start("ltl_nav_sim", scene=folder / "scene.yaml", seed=seed, **common, **SENSES, **simulated)
+        rig.until(lambda: poses.read() and collisions.read(), "the simulator starts")
+
+        # The first plan is made in real time, since a fast clock would count its time many times over.
+        rig.send(mission.task)
+        rig.until(lambda: rig.status.state == Status.EXECUTING or has_ended(rig.status), "the task is planned")
+        set_off = stamp(poses.read()[-1])
+        hurry = Parameter("speed", value=float(speed)).to_parameter_msg()
+        (answer,) = rig.call(SetParameters, "ltl_nav_sim/set_parameters", parameters=[hurry]).results
+        if not answer.successful:
+            raise SystemExit(answer.reason)
+
+        def listen() -> float:
+            time.sleep(0.02)
+            if any(process.poll() is not None for process in rig.processes):
+                raise RuntimeError(f"a program has ended\n{rig.log.read_text()[-3000:]}")
+            commands.read()
+            return stamp(poses.read()[-1])
+
+        while listen() < time_limit(mission.route) and not has_ended(statuses.read()[-1]):
+            pass
+        last_status = statuses.read()[-1]
+        ended = stamp(last_status) if has_ended(last_status) else time_limit(mission.route)
+        # The robot is judged until it has had time to stop.
+        while listen() < ended + 1:
+            pass
+
+        moves = np.array([command.twist != Twist() for command in commands.messages[:-1]], dtype=bool)
+        truth = [message.pose for message in poses.messages]
+        return Recording(
+            seconds=np.array([stamp(message) for message in poses.messages]),
+            positions=np.array([complex(it.position.x, it.position.y) for it in truth]),
+            yaws=np.unwrap([2 * math.atan2(it.orientation.z, it.orientation.w) for it in truth]),
+            collisions=collisions.read()[-1].data,
+            last_status=last_status,
+            duration=ended - set_off,
+            command_gaps=np.diff([stamp(command) for command in commands.messages])[moves],
+        )
