@@ -113,11 +113,7 @@ impl Base {
             model.linear_acceleration * seconds,
             model.angular_acceleration * seconds,
         );
-        // Wheels with no lag, and the strength for it, have their new velocity for the whole step.
-        if self.velocity == wanted {
-            wanted
-        } else {
-            (before + self.velocity).scaled(0.5)
-        }
+        // A base without inertia has its new velocity for the whole step.
+        if model.linear_acceleration.is_infinite() { self.velocity } else { (before + self.velocity).scaled(0.5) }
     }
 }
