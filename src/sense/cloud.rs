@@ -1,11 +1,13 @@
 //! A point cloud, checked and thinned.
 
+use std::hash::BuildHasher;
 use std::time::Duration;
 
 use nalgebra::Point3;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::reading::{BadReading, Echo, MAX_RANGE, Mount, Reading};
+use super::heights::Heights;
+use super::reading::{BadReading, Column, Echo, MAX_RANGE, Mount, Reading};
 use crate::time::RosTime;
 
 const MAX_POINTS: u64 = 1 << 21;
@@ -13,7 +15,7 @@ const MAX_POINTS: u64 = 1 << 21;
 const MOST_RAYS: usize = 8192;
 /// The angle between those rays that is taken for granted: a degree and a half.
 const RAY_SPACING: f32 = 0.026;
-/// Of the hits above one square of this side, in metres, one is kept.
+/// Of the hits above one square of this side, in metres, one is kept, with the heights of all.
 const COLUMN: f32 = 0.02;
 /// `sensor_msgs/PointField`'s numbers for them.
 const FLOAT32: u8 = 7;
@@ -132,7 +134,9 @@ impl Cloud {
             spacing: RAY_SPACING,
             hits: Vec::new(),
             ends: Vec::new(),
+            floor: *mount.heights.start(),
             voids: 0,
+            is_planar: false,
             is_all_round: false,
         };
         // A filter that has removed every point may send no fields either. The sensor is alive all the same.
@@ -141,34 +145,44 @@ impl Cloud {
         }
         let [x, y, z] = [self.coordinate("x")?, self.coordinate("y")?, self.coordinate("z")?];
         let rows = self.data.chunks_exact(self.checked_row_step()?.max(1));
-        let points = rows.flat_map(|row| row.chunks_exact(self.point_step as usize).take(self.width as usize));
 
-        let transform = isometry.to_homogeneous();
+        let rotation = isometry.rotation.to_rotation_matrix().into_inner();
+        let shift = isometry.translation.vector;
         // An odd stride does not fall in step with a lidar's rings or an image's rows, whose counts are even.
         let stride = (count as usize / MOST_RAYS) | 1;
-        let mut columns = FxHashSet::default();
-        for (index, bytes) in points.enumerate() {
-            let given = Point3::new(x.of(bytes), y.of(bytes), z.of(bytes));
-            // Drivers write NaN or zeros for no return. NaN fails the comparison.
-            let is_return = given != Point3::origin() && given.coords.norm_squared() < f32::INFINITY;
-            if !is_return {
-                continue;
-            }
-            let echo = Echo {
-                point: (transform * given.to_homogeneous()).xyz().into(),
-                phase: 0.0,
-            };
-            if index % stride == 0 {
-                reading.ends.push(echo);
-            }
-            let is_near = (echo.point - reading.origin).xy().norm_squared() <= MAX_RANGE * MAX_RANGE;
-            if is_near
-                && mount.heights.contains(&echo.point.z)
-                && columns.insert([(echo.point.x / COLUMN) as i32, (echo.point.y / COLUMN) as i32])
-            {
-                reading.hits.push(echo);
+        // Other points are followed each time, so that even a robot that stands still looks through every spot.
+        let mut until_ray = FxBuildHasher.hash_one(self.stamp.as_nanos()) as usize % stride;
+        let mut columns = FxHashMap::<[i32; 2], Column>::default();
+        for row in rows {
+            for bytes in row.chunks_exact(self.point_step as usize).take(self.width as usize) {
+                let is_ray = until_ray == 0;
+                until_ray = if is_ray { stride - 1 } else { until_ray - 1 };
+                let [x, y, z] = [x.of(bytes), y.of(bytes), z.of(bytes)];
+                // Drivers write NaN or zeros for no return. NaN fails both comparisons.
+                let square = x * x + y * y + z * z;
+                let is_return = square > 0.0 && square < f32::INFINITY;
+                if !is_return {
+                    continue;
+                }
+                let along = |axis: usize| {
+                    rotation[(axis, 0)] * x + rotation[(axis, 1)] * y + rotation[(axis, 2)] * z + shift[axis]
+                };
+                let point = Point3::new(along(0), along(1), along(2));
+                let echo = Echo { point, phase: 0.0 };
+                if is_ray {
+                    reading.ends.push(echo);
+                }
+                let way = [point.x - reading.origin.x, point.y - reading.origin.y];
+                let is_near = way[0] * way[0] + way[1] * way[1] <= MAX_RANGE * MAX_RANGE;
+                if is_near && mount.heights.contains(&point.z) {
+                    // The shift makes both positive, so that the cast rounds down.
+                    let square = way.map(|metres| ((metres + MAX_RANGE) * (1.0 / COLUMN)) as i32);
+                    let column = columns.entry(square).or_insert(Column::of(echo));
+                    column.heights = column.heights.joined(Heights::at(point.z));
+                }
             }
         }
+        reading.hits = columns.into_values().collect();
         Ok(reading)
     }
 }

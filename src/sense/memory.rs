@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
+use super::heights::Heights;
 use super::view::View;
 use crate::time::RosTime;
 use crate::world::{Point, square_of, squares_around};
@@ -34,18 +35,20 @@ const CLOSE_BY: f64 = 1.5;
 #[derive(Clone, Copy, Debug)]
 pub struct Hit {
     pub position: Point,
-    pub height: f32,
+    pub heights: Heights,
 }
 
 type Square = [i32; 2];
 
 /// Of the hits in each square, the one nearest to `origin`. That keeps the corners which face the robot.
+/// It is given the heights of them all.
 pub fn thinned(hits: impl Iterator<Item = Hit>, origin: Point) -> Vec<Hit> {
     let mut nearest = FxHashMap::<Square, Hit>::default();
     for hit in hits {
         let kept = nearest.entry(square_of(hit.position, SQUARE)).or_insert(hit);
+        kept.heights = kept.heights.joined(hit.heights);
         if (hit.position - origin).norm_squared() < (kept.position - origin).norm_squared() {
-            *kept = hit;
+            kept.position = hit.position;
         }
     }
     nearest.into_values().collect()
@@ -71,7 +74,7 @@ impl Mark {
 
     /// Returns whether the mark is still there.
     fn check(&mut self, view: &View) -> bool {
-        match view.overshoot(self.hit.position, self.hit.height, 0.0) {
+        match view.overshoot(self.hit.position, self.hit.heights, 0.0) {
             Some(beyond) if beyond > CLEARLY_THROUGH => return false,
             Some(beyond) if beyond > JUST_THROUGH => self.misses += 1,
             Some(beyond) if beyond > -SAME_SURFACE => self.see(view.time),
@@ -99,7 +102,7 @@ impl Memory {
     }
 
     /// Drops the marks that `view` sees through, those that are older than `lifetime`, and those that the robot
-    /// `stands_on`.
+    /// `stands_on`. Call this after the view's own hits have been marked.
     pub fn clear(&mut self, view: &View, lifetime: Duration, stands_on: impl Fn(Point) -> bool) {
         // A memory that is full keeps what is near.
         let furthest = if self.marks.len() >= MAX_MARKS {
@@ -109,7 +112,12 @@ impl Memory {
         };
         self.marks.retain(|_, mark| {
             let distance = (mark.hit.position - view.origin()).norm();
-            if distance > furthest || stands_on(mark.hit.position) || !mark.check(view) {
+            if distance > furthest || stands_on(mark.hit.position) {
+                return false;
+            }
+            // A cloud's view has few of its rays, and they may all miss a thin thing that others have just hit.
+            let is_just_hit = mark.last_seen == view.time;
+            if !is_just_hit && !mark.check(view) {
                 return false;
             }
             // Beside the robot is where a sensor is blind, and where a forgotten table leg would be hit.
@@ -131,7 +139,8 @@ impl Memory {
             misses: 0,
         };
         let mark = self.marks.entry(square_of(hit.position, SQUARE)).or_insert(unseen);
-        mark.hit = hit;
+        mark.hit.position = hit.position;
+        mark.hit.heights = mark.hit.heights.joined(hit.heights);
         mark.see(time);
     }
 }

@@ -8,6 +8,7 @@
 
 mod cloud;
 mod contact;
+mod heights;
 mod memory;
 mod movers;
 mod reading;

@@ -14,8 +14,11 @@ use super::view::{Flow, View};
 use crate::time::RosTime;
 use crate::world::{Point, square_of, squares_around};
 
-/// Hits in neighbouring squares of this side, in metres, are one thing. That joins a person's legs.
+/// Hits in neighbouring squares of this side, in metres, are one thing.
 const LINK: f64 = 0.18;
+/// Two things that are no larger than a leg, and no further apart than a stride, are one person. In metres.
+const LEG_RADIUS: f64 = 0.1;
+const STRIDE: f64 = 0.6;
 /// In metres. Anything larger is a wall or furniture, and anything smaller is taken to be this large.
 const LARGEST_RADIUS: f64 = 0.7;
 const LEAST_RADIUS: f64 = 0.15;
@@ -44,6 +47,8 @@ const STAMP_ERROR: f64 = 0.06;
 /// So many hits, and this share of a cluster's, must bear witness to its motion.
 const LEAST_WITNESSES: usize = 2;
 const WITNESS_SHARE: f64 = 0.15;
+/// In a cloud, a witness must be so many metres tall. A lidar's ring slides along a table top as the robot drives.
+const LEAST_WITNESS_HEIGHT: f32 = 0.05;
 /// A mover that is lost from view is expected to go on for this long, and for longer within so many metres, where
 /// it may be too close to see.
 const COASTING: Duration = Duration::from_millis(1000);
@@ -96,8 +101,11 @@ impl Cluster {
         let is_witness = |hit: &&Hit| {
             let shift = (STAMP_ERROR * (view.flow().at(hit.position) - self.flow.at(hit.position)).norm()) as f32;
             let berth = EMPTY_BERTH + EMPTY_BERTH_PER_METRE * (hit.position - view.origin()).norm() as f32;
-            view.overshoot(hit.position, hit.height, berth + shift)
-                .is_some_and(|beyond| beyond > EMPTY_DEPTH + shift)
+            let is_upright = view.is_planar || hit.heights.high - hit.heights.low >= LEAST_WITNESS_HEIGHT;
+            is_upright
+                && view
+                    .overshoot(hit.position, hit.heights, berth + shift)
+                    .is_some_and(|beyond| beyond > EMPTY_DEPTH + shift)
         };
         let witnesses = self.hits.iter().filter(is_witness).count();
         witnesses >= LEAST_WITNESSES && witnesses as f64 >= WITNESS_SHARE * self.hits.len() as f64
@@ -123,7 +131,23 @@ fn clusters(hits: &[Hit], view: &View) -> Vec<Cluster> {
             clusters.push(Cluster::new(members, view));
         }
     }
-    clusters
+    with_legs_paired(clusters, view)
+}
+
+/// A leg by itself goes at twice the pace and then stands, and its track would fly on once the legs have closed.
+fn with_legs_paired(clusters: Vec<Cluster>, view: &View) -> Vec<Cluster> {
+    // A single hit may be on a rod that the rays find only now and then, and a pair of those would seem to move.
+    let is_leg = |cluster: &Cluster| cluster.radius <= LEG_RADIUS && cluster.hits.len() > 1;
+    let (mut legs, mut things): (Vec<_>, Vec<_>) = clusters.into_iter().partition(is_leg);
+    while let Some(leg) = legs.pop() {
+        let apart = |index: &usize| (legs[*index].centre - leg.centre).norm();
+        let near = (0..legs.len()).filter(|index| apart(index) <= STRIDE);
+        match near.min_by(|one, other| apart(one).total_cmp(&apart(other))) {
+            Some(index) => things.push(Cluster::new([leg.hits, legs.swap_remove(index).hits].concat(), view)),
+            None => things.push(leg),
+        }
+    }
+    things
 }
 
 struct Track {

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use nalgebra::{Isometry3, Point3};
 
+use super::heights::Heights;
 use crate::text::{printable, shortened};
 use crate::time::RosTime;
 
@@ -78,6 +79,23 @@ pub struct Echo {
     pub phase: f32,
 }
 
+/// The returns from an obstacle above one spot of the floor.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Column {
+    /// The first of them.
+    pub echo: Echo,
+    pub heights: Heights,
+}
+
+impl Column {
+    pub fn of(echo: Echo) -> Self {
+        Self {
+            echo,
+            heights: Heights::at(echo.point.z),
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Reading {
     pub(super) stamp: RosTime,
@@ -87,11 +105,15 @@ pub struct Reading {
     /// The angle between neighbouring rays.
     pub(super) spacing: f32,
     /// Where obstacles are.
-    pub(super) hits: Vec<Echo>,
+    pub(super) hits: Vec<Column>,
     /// Where rays end, on an obstacle or not. The space between the origin and these is empty.
     pub(super) ends: Vec<Echo>,
+    /// A ray that ends lower than this has met the floor.
+    pub(super) floor: f32,
     /// How many rays measured nothing.
     pub(super) voids: usize,
+    /// Whether all its rays lie in one plane.
+    pub(super) is_planar: bool,
     /// Whether the sensor looks in every direction.
     pub(super) is_all_round: bool,
 }

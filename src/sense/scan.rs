@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use nalgebra::{Point3, Vector3};
 
-use super::reading::{BadReading, Echo, MAX_RANGE, Mount, Reading};
+use super::reading::{BadReading, Column, Echo, MAX_RANGE, Mount, Reading};
 use crate::time::RosTime;
 
 const MAX_BEAMS: usize = 65_536;
@@ -20,6 +20,9 @@ const LONGEST_SWEEP: f32 = 0.5;
 const LEVEL: f32 = 0.9994;
 /// A scanner that covers this share of a turn sees all round.
 const ALL_ROUND: f32 = 0.94;
+/// Beams within so many radians of the edge of the field of view clear nothing. A slight error of heading would let
+/// them see through a thin leg that has just left it.
+const FRINGE: f32 = 0.05;
 
 /// The fields of `sensor_msgs/LaserScan`.
 #[derive(Clone, Debug, Default)]
@@ -113,6 +116,7 @@ impl Scan {
         let is_level = (isometry.rotation * Vector3::z()).z.abs() >= LEVEL;
         let last_index = (self.ranges.len() - 1).max(1) as f32;
         let sweep = self.time_increment * last_index;
+        let origin = isometry * Point3::origin();
         let mut reading = Reading {
             stamp: self.stamp,
             sweep: if (0.0..=LONGEST_SWEEP).contains(&sweep) {
@@ -120,27 +124,47 @@ impl Scan {
             } else {
                 Duration::ZERO
             },
-            origin: isometry * Point3::origin(),
+            origin,
             spacing: self.angle_increment.abs(),
             hits: Vec::new(),
             ends: Vec::new(),
+            floor: if is_level {
+                f32::NEG_INFINITY
+            } else {
+                *mount.heights.start()
+            },
             voids: 0,
+            is_planar: true,
             is_all_round: is_level && self.span() >= ALL_ROUND * TAU,
+        };
+        let fringe = if reading.is_all_round {
+            0.0
+        } else {
+            FRINGE.min(self.span() / 4.0)
         };
         for (index, &range) in self.ranges.iter().enumerate() {
             let (sin, cos) = (self.angle_min + self.angle_increment * index as f32).sin_cos();
-            let echo_at = |range: f32| Echo {
-                point: isometry * Point3::new(range * cos, range * sin, 0.0),
-                phase: index as f32 / last_index,
+            let echo_at = |range: f32| {
+                let mut point = isometry * Point3::new(range * cos, range * sin, 0.0);
+                // Otherwise a slight tilt would keep it from clearing nearby what it marked from afar.
+                if is_level {
+                    point.z = origin.z;
+                }
+                Echo {
+                    point,
+                    phase: index as f32 / last_index,
+                }
             };
+            let from_edge = index.min(self.ranges.len() - 1 - index) as f32 * reading.spacing;
+            let clears = from_edge >= fringe;
             match self.beam(range) {
                 Beam::Void => reading.voids += 1,
-                Beam::Clear(range) => reading.ends.push(echo_at(range)),
+                Beam::Clear(range) => reading.ends.extend(clears.then(|| echo_at(range))),
                 Beam::Hit(range) => {
                     let echo = echo_at(range);
-                    reading.ends.push(echo);
+                    reading.ends.extend(clears.then_some(echo));
                     if is_level || mount.heights.contains(&echo.point.z) {
-                        reading.hits.push(echo);
+                        reading.hits.push(Column::of(echo));
                     }
                 }
             }

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::heights::Heights;
 use super::memory::Hit;
 use super::movers::Mover;
 use super::reading::{BadReading, Reading};
@@ -11,14 +12,14 @@ use crate::locate::Trail;
 use crate::time::RosTime;
 use crate::world::{Outline, Point, Pose};
 
-/// A reading waits this long for odometry to reach its stamp. After that, the pose is extrapolated.
+/// A reading waits this long for odometry to reach its last ray. After that, the pose is extrapolated.
 const PATIENCE: Duration = Duration::from_millis(120);
-/// Odometry that is this far short of a stamp has reached it.
+/// Odometry that is this far short of a time has reached it.
 const NEAR_ENOUGH: Duration = Duration::from_millis(5);
 /// A pose is extrapolated no further than this. Odometry that is older has stopped, and the robot with it.
 const FURTHEST_AHEAD: Duration = Duration::from_millis(500);
-/// Of the readings that wait, the oldest is dropped beyond so many.
-const MAX_WAITING: usize = 8;
+/// Once so many readings wait, every other one is dropped.
+const MAX_WAITING: usize = 64;
 
 /// The place of a sensor among the names that [`Sensing`] was made with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,8 +64,15 @@ pub struct SensedObstacles {
 pub struct Spot {
     /// In the map frame.
     pub position: Point,
-    height: f32,
+    heights: Heights,
     sensor: SensorId,
+}
+
+/// A reading that odometry has yet to reach.
+struct Waiting {
+    reading: Reading,
+    /// The time of its last ray.
+    ends_at: RosTime,
 }
 
 struct Channel {
@@ -75,7 +83,7 @@ struct Channel {
     refusal: Option<BadReading>,
     is_all_round: bool,
     /// Oldest first.
-    waiting: VecDeque<Reading>,
+    waiting: VecDeque<Waiting>,
     sensor: Sensor,
 }
 
@@ -176,10 +184,13 @@ impl Sensing {
         let reading = checked?;
         channel.heard_at = Some(reading.stamp);
         channel.is_all_round = reading.is_all_round;
+        // The oldest is the next to be ready. If that made room for each new one, none would ever be taken in.
         if channel.waiting.len() == MAX_WAITING {
-            channel.waiting.pop_front();
+            channel.waiting = channel.waiting.drain(..).step_by(2).collect();
         }
-        channel.waiting.push_back(reading);
+        // A simulator may state a sweep and yet cast all its rays at the stamp. None is later than the message.
+        let ends_at = (reading.stamp + reading.sweep).min(now).max(reading.stamp);
+        channel.waiting.push_back(Waiting { reading, ends_at });
         Ok(())
     }
 
@@ -196,16 +207,16 @@ impl Sensing {
         let Some((_, reached)) = trail.end() else {
             return;
         };
-        let is_ready = |reading: &Reading| {
-            let is_overdue = now.since(reading.stamp) >= PATIENCE && reading.stamp <= reached + FURTHEST_AHEAD;
-            reading.stamp <= reached + NEAR_ENOUGH || is_overdue
+        let is_ready = |&Waiting { ends_at, .. }: &Waiting| {
+            let is_overdue = now.since(ends_at) >= PATIENCE && ends_at <= reached + FURTHEST_AHEAD;
+            ends_at <= reached + NEAR_ENOUGH || is_overdue
         };
         for channel in &mut self.channels {
             let Some(newest) = channel.waiting.iter().rposition(is_ready) else {
                 continue;
             };
             channel.sensor.take_in(
-                &channel.waiting[newest],
+                &channel.waiting[newest].reading,
                 trail,
                 &self.outline,
                 self.config.obstacle_lifetime,
@@ -246,7 +257,7 @@ impl Sensing {
                 if mark.is_lasting() && mark.last_seen >= since {
                     spots.push(Spot {
                         position: correction * mark.hit.position,
-                        height: mark.hit.height,
+                        heights: mark.hit.heights,
                         sensor: SensorId(index),
                     });
                 }
@@ -259,7 +270,7 @@ impl Sensing {
     pub fn sees_through(&self, spot: &Spot, correction: &Pose) -> bool {
         let hit = Hit {
             position: correction.inverse_transform_point(&spot.position),
-            height: spot.height,
+            heights: spot.heights,
         };
         self.channels[spot.sensor.0].sensor.sees_through(hit)
     }

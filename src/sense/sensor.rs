@@ -8,7 +8,7 @@ use nalgebra::Point3;
 use super::contact::Contact;
 use super::memory::{CLEARLY_THROUGH, Hit, Memory, thinned};
 use super::movers::Movers;
-use super::reading::{Echo, Reading};
+use super::reading::{Column, Echo, Reading};
 use super::view::View;
 use crate::locate::{Trail, Velocity};
 use crate::time::RosTime;
@@ -96,7 +96,7 @@ impl Sensor {
         let beyond = self
             .view
             .as_ref()
-            .and_then(|view| view.overshoot(hit.position, hit.height, 0.0));
+            .and_then(|view| view.overshoot(hit.position, hit.heights, 0.0));
         beyond.is_some_and(|beyond| beyond > CLEARLY_THROUGH)
     }
 
@@ -110,25 +110,21 @@ impl Sensor {
             point: reading.origin,
             phase: 0.5,
         });
-        let view = View::new(
-            time,
-            velocity_about(time, trail).unwrap_or_default(),
-            origin,
-            reading.spacing,
-            reading.ends.iter().map(|end| sweep.place(end)),
-        );
+        let velocity = velocity_about(time, trail).unwrap_or_default();
+        let ends = reading.ends.iter().map(|end| sweep.place(end));
+        let view = View::new(time, velocity, reading, origin, ends);
 
         let outer_radius = outline.outer_radius();
         let is_on_robot = |point: Point| point.coords.norm_squared() < outer_radius.powi(2) && outline.gap(point) < 0.0;
-        let outside: Vec<&Echo> = reading
+        let outside: Vec<&Column> = reading
             .hits
             .iter()
-            .filter(|echo| !is_on_robot(echo.point.xy().cast()))
+            .filter(|column| !is_on_robot(column.echo.point.xy().cast()))
             .collect();
         let blind_rays = reading.voids + reading.hits.len() - outside.len();
-        let placed = outside.iter().map(|echo| Hit {
-            position: sweep.place(echo).xy(),
-            height: echo.point.z,
+        let placed = outside.iter().map(|column| Hit {
+            position: sweep.place(&column.echo).xy(),
+            heights: column.heights,
         });
         let (settled, fresh): (Vec<Hit>, Vec<Hit>) = thinned(placed, view.origin())
             .into_iter()
@@ -142,11 +138,11 @@ impl Sensor {
             .any(|mover| outline.gap(to_robot * mover.centre) < mover.radius + CLOSE);
         self.contact.observe(blind_rays, is_mover_close, time);
         let (standing, moving) = self.movers.follow(&fresh, &view, &self.past_views);
-        self.memory
-            .clear(&view, lifetime, |position| is_on_robot(to_robot * position));
         for hit in settled.into_iter().chain(standing) {
             self.memory.mark(hit, time);
         }
+        self.memory
+            .clear(&view, lifetime, |position| is_on_robot(to_robot * position));
         self.moving_hits = moving;
         self.view = Some(view);
     }

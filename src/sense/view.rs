@@ -4,6 +4,8 @@ use std::f32::consts::{PI, TAU};
 
 use nalgebra::{Point3, Vector2};
 
+use super::heights::Heights;
+use super::reading::Reading;
 use crate::locate::Velocity;
 use crate::time::RosTime;
 use crate::world::Point;
@@ -13,6 +15,8 @@ const HEIGHT_SLACK: f32 = 0.04;
 const HEIGHT_SLACK_PER_METRE: f32 = 0.015;
 /// Rays are looked for this many spacings to each side, so that one is always found within the field of view.
 const NEIGHBOURS: f32 = 1.2;
+/// A ray that meets the floor this many metres beyond a spot did not meet the foot of an obstacle there.
+const PAST_THE_FOOT: f32 = 0.05;
 
 #[derive(Clone, Copy)]
 struct Ray {
@@ -21,6 +25,7 @@ struct Ray {
     length: f32,
     /// Metres of height for each metre of length.
     slope: f32,
+    is_on_floor: bool,
 }
 
 /// How fast the places of a view move with the robot. A stamp that is off displaces each by that much a second.
@@ -43,17 +48,18 @@ pub struct View {
     velocity: Velocity,
     origin: Point3<f64>,
     spacing: f32,
+    pub is_planar: bool,
     /// By bearing.
     rays: Vec<Ray>,
 }
 
 impl View {
-    /// The rays go from `origin` to `ends`, in the odometry frame.
+    /// The rays of `reading` go from `origin` to `ends`, in the odometry frame.
     pub fn new(
         time: RosTime,
         velocity: Velocity,
+        reading: &Reading,
         origin: Point3<f64>,
-        spacing: f32,
         ends: impl Iterator<Item = Point3<f64>>,
     ) -> Self {
         let mut rays = Vec::new();
@@ -65,6 +71,7 @@ impl View {
                     bearing: way.y.atan2(way.x),
                     length,
                     slope: way.z / length,
+                    is_on_floor: (end.z as f32) < reading.floor,
                 });
             }
         }
@@ -74,7 +81,8 @@ impl View {
             time,
             velocity,
             origin,
-            spacing,
+            spacing: reading.spacing,
+            is_planar: reading.is_planar,
             rays,
         }
     }
@@ -92,29 +100,56 @@ impl View {
     }
 
     /// How many metres beyond a spot the shortest of the rays about it ends. It is negative if something is in front.
-    /// The rays are those that pass within `berth` metres, or the nearest. `None` unless some pass on both sides.
-    pub fn overshoot(&self, position: Point, height: f32, berth: f32) -> Option<f32> {
+    /// The rays are those that pass within `berth` metres, or the nearest. `None` unless some pass on both sides,
+    /// within `heights`.
+    pub fn overshoot(&self, position: Point, heights: Heights, berth: f32) -> Option<f32> {
         let way = (position - self.origin()).cast::<f32>();
         let distance = way.norm();
         let bearing = way.y.atan2(way.x);
-        let widest = (NEIGHBOURS * self.spacing).max(berth / distance).min(PI);
-        let rise = height - self.origin.z as f32;
-        let slack = HEIGHT_SLACK + HEIGHT_SLACK_PER_METRE * distance;
+        let wanted = berth / distance;
+        // The nearest of sparse rays may all but touch the spot, so a berth takes in the next one too.
+        let widest = wanted.max(NEIGHBOURS * self.spacing + wanted.min(self.spacing)).min(PI);
 
         // The rays are in a ring, so the search on each side may go on from the other end.
         let (before, after) = self
             .rays
             .split_at(self.rays.partition_point(|ray| ray.bearing < bearing));
-        let shortest = |rays: &mut dyn Iterator<Item = &Ray>, sense: f32| {
-            let near = rays.take_while(|ray| {
-                let turn = sense * (ray.bearing - bearing);
-                (if turn < 0.0 { turn + TAU } else { turn }) <= widest
-            });
-            let level = near.filter(|ray| (ray.slope * distance - rise).abs() <= slack);
-            level.map(|ray| ray.length).reduce(f32::min)
-        };
-        let left = shortest(&mut after.iter().chain(before), 1.0)?;
-        let right = shortest(&mut before.iter().rev().chain(after.iter().rev()), -1.0)?;
+        let is_near = |turn: f32| (if turn < 0.0 { turn + TAU } else { turn }) <= widest;
+        let leftwards = after.iter().chain(before);
+        let rightwards = before.iter().rev().chain(after.iter().rev());
+        let left = self.shortest(
+            leftwards.take_while(|ray| is_near(ray.bearing - bearing)),
+            distance,
+            heights,
+        )?;
+        let right = self.shortest(
+            rightwards.take_while(|ray| is_near(bearing - ray.bearing)),
+            distance,
+            heights,
+        )?;
         Some(left.min(right) - distance)
+    }
+
+    /// The length of the shortest of the `rays` that pass at about `heights`, so far away.
+    fn shortest<'a>(&self, rays: impl Iterator<Item = &'a Ray>, distance: f32, heights: Heights) -> Option<f32> {
+        let slack = HEIGHT_SLACK + HEIGHT_SLACK_PER_METRE * distance;
+        let about = heights.low - slack..=heights.high + slack;
+        let core = heights.core(self.origin.z as f32);
+        let mut shortest = f32::INFINITY;
+        let mut is_crossed = false;
+        for ray in rays {
+            let height = self.origin.z as f32 + ray.slope * distance;
+            // The floor neither hides a spot nor is the obstacle that stood there.
+            let is_cut_short = ray.is_on_floor && ray.length < distance + PAST_THE_FOOT;
+            if is_cut_short || !about.contains(&height) {
+                continue;
+            }
+            is_crossed |= core.contains(height);
+            if !ray.is_on_floor {
+                shortest = shortest.min(ray.length);
+            }
+        }
+        // Rays go over a low box as it leaves the field of view, and a lidar's rings straddle a table top.
+        is_crossed.then_some(shortest)
     }
 }

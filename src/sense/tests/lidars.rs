@@ -1,0 +1,343 @@
+//! Scans: where their returns are placed, and when those are forgotten.
+
+use std::f64::consts::PI;
+use std::time::Duration;
+
+use rand::SeedableRng;
+use rand_pcg::Pcg64;
+
+use super::devices::{Lidar, mount, placed};
+use super::scene::{Solid, block, post, room};
+use super::trial::{CONFIG, Trial, at, pose};
+use crate::sense::{Scan, Sensing, SensingConfig};
+use crate::time::RosTime;
+use crate::world::{Outline, Point, Pose};
+
+/// Ahead and to the left, so that a mirrored scan would miss it.
+fn crate_ahead() -> Solid {
+    block([1.5, 0.3, 1.9, 0.9], 0.6)
+}
+
+fn pitched(pitch: f64) -> Lidar {
+    Lidar {
+        isometry: placed([0.1, 0.0, 0.8], [0.0, pitch, 0.0]),
+        ..Lidar::forward()
+    }
+}
+
+#[test]
+fn returns_are_placed_truly_however_the_lidar_is_mounted_and_turns() {
+    let mounted = |position, angles| Lidar {
+        isometry: placed(position, angles),
+        ..Lidar::all_round()
+    };
+    let clockwise = Lidar {
+        first_angle: 2.0,
+        last_angle: -1.0,
+        ..Lidar::all_round()
+    };
+    let from_zero = Lidar {
+        first_angle: 0.0,
+        last_angle: 2.0 * PI,
+        ..Lidar::all_round()
+    };
+    for lidar in [
+        mounted([0.15, -0.1, 0.3], [0.0, 0.0, 2.0]),
+        mounted([0.15, 0.0, 0.3], [PI, 0.0, 0.4]),
+        mounted([0.0, 0.0, 0.02], [0.0; 3]),
+        pitched(0.3),
+        Lidar::forward(),
+        clockwise,
+        from_zero,
+    ] {
+        let mut trial = Trial::new(lidar, room(&[crate_ahead()]));
+        trial.track = Box::new(|_| pose(0.3, -0.2, 0.3));
+        trial.step();
+        assert!(trial.worst_error() < 1e-4, "{lidar:?}");
+        assert!(trial.marks_on(&crate_ahead()).len() >= 10, "{lidar:?}");
+    }
+}
+
+#[test]
+fn only_a_level_lidar_that_covers_a_turn_sees_all_round() {
+    let tilted = Lidar {
+        isometry: pitched(0.3).isometry,
+        ..Lidar::all_round()
+    };
+    for (lidar, is_all_round) in [(Lidar::all_round(), true), (Lidar::forward(), false), (tilted, false)] {
+        let mut trial = Trial::new(lidar, room(&[]));
+        trial.step();
+        assert_eq!(trial.obstacles().is_all_round, is_all_round);
+    }
+}
+
+#[test]
+fn a_tilted_lidar_does_not_mark_the_floor_and_remembers_what_its_plane_has_passed_over() {
+    for low in [block([2.0, -0.3, 2.4, 0.3], 0.3), block([2.0, -0.3, 2.02, 0.3], 0.3)] {
+        let mut trial = Trial::new(pitched(0.35), vec![low]);
+        trial.track = Box::new(|time| pose(0.5 * time - 1.0, 0.0, 0.0));
+        trial.run(1.0);
+        assert_eq!(trial.obstacles().standing, []);
+        trial.run(4.2);
+        let front = block([2.0, -0.3, 2.0, 0.3], 0.3);
+        assert!(trial.marks_on(&front).len() >= 14, "{low:?}");
+        assert_eq!(trial.obstacles().movers, []);
+    }
+}
+
+#[test]
+fn a_tilted_lidar_clears_what_it_sees_through() {
+    let mut trial = Trial::new(pitched(0.3), vec![crate_ahead()]);
+    trial.range_noise = 0.01;
+    trial.run(1.0);
+    assert!(trial.marks_on(&crate_ahead()).len() >= 10);
+    trial.solids.clear();
+    trial.run(0.3);
+    assert_eq!(trial.obstacles().standing, []);
+}
+
+#[test]
+fn a_lidar_that_is_nearly_level_clears_from_anywhere() {
+    let lidar = Lidar {
+        isometry: placed([0.0, 0.0, 0.3], [0.0, -0.03, 0.0]),
+        ..Lidar::all_round()
+    };
+    let far = block([4.0, -0.3, 4.3, 0.3], 1.0);
+    let mut trial = Trial::new(lidar, room(&[far]));
+    trial.step();
+    assert!(!trial.marks_on(&far).is_empty());
+    trial.solids = room(&[]);
+    trial.track = Box::new(|_| pose(3.0, 0.0, 0.0));
+    trial.step();
+    assert_eq!(trial.marks_on(&far), []);
+}
+
+/// A robot that turns to and fro, at up to 3 rad/s and 9 rad/s², while it drives.
+fn swerving(lidar: Lidar) -> Trial {
+    let mut trial = Trial::new(lidar, room(&[crate_ahead()]));
+    trial.track = Box::new(|time| pose(0.5 * time - 1.0, 0.0, (3.0 * time).sin()));
+    trial.period = 0.02;
+    trial
+}
+
+/// The worst error at any time in the next two seconds.
+fn worst_error_throughout(trial: &mut Trial) -> f64 {
+    trial.run(0.4);
+    let mut worst = 0.0_f64;
+    while trial.time < 2.4 {
+        trial.step();
+        worst = worst.max(trial.worst_error());
+    }
+    worst
+}
+
+#[test]
+fn a_scan_is_placed_at_its_own_stamp_although_odometry_is_late() {
+    for odometry_delay in [0.0, 0.03, 0.09] {
+        let mut trial = swerving(Lidar::all_round());
+        trial.odometry_delay = odometry_delay;
+        let worst = worst_error_throughout(&mut trial);
+        assert!(worst < 0.01, "{worst} m, with odometry {odometry_delay} s late");
+    }
+}
+
+#[test]
+fn each_beam_of_a_sweep_is_placed_at_its_own_time_although_odometry_is_late() {
+    for odometry_delay in [0.0, 0.03, 0.09] {
+        let mut trial = swerving(Lidar {
+            sweep: 0.1,
+            ..Lidar::all_round()
+        });
+        trial.odometry_delay = odometry_delay;
+        // Half of the turn between two of the sweep's poses is 3.3 cm at the furthest corner.
+        let worst = worst_error_throughout(&mut trial);
+        assert!(worst < 0.04, "{worst} m, with odometry {odometry_delay} s late");
+    }
+}
+
+#[test]
+fn odometry_that_is_very_late_is_carried_on() {
+    let mut trial = Trial::new(Lidar::all_round(), room(&[]));
+    trial.track = Box::new(|time| pose(0.0, 0.0, 2.0 * time));
+    trial.odometry_delay = 0.3;
+    trial.run(1.0);
+    assert!(trial.worst_error() < 0.01);
+}
+
+#[test]
+fn a_fast_lidar_whose_scans_must_wait_is_not_starved() {
+    for (period, odometry_delay, stamp_lead) in [(0.01, 0.1, 0.0), (0.025, 0.0, 0.3), (0.005, 0.0, 0.9)] {
+        let mut trial = Trial::new(Lidar::forward(), room(&[]));
+        trial.period = period;
+        trial.odometry_delay = odometry_delay;
+        trial.stamp_lead = stamp_lead;
+        trial.run(2.0);
+        trial.solids.push(crate_ahead());
+        trial.run(odometry_delay + stamp_lead + 0.2);
+        assert_eq!(trial.sensing.blindness(at(trial.time)), None);
+        assert!(!trial.marks_on(&crate_ahead()).is_empty(), "a scan every {period} s");
+    }
+}
+
+#[test]
+fn obstacles_follow_the_localisers_correction() {
+    let leg = post(1.0, 0.0, 0.02);
+    let mut trial = Trial::new(Lidar::forward(), vec![leg]);
+    trial.run(2.5);
+    let correction = pose(10.0, 0.0, PI / 2.0);
+    let corrected = post(10.0, 1.0, 0.021);
+    let standing = trial.sensing.obstacles(&correction, at(trial.time)).standing;
+    assert!(!standing.is_empty() && standing.iter().all(|&mark| corrected.gap(mark) == 0.0));
+    let spot = trial.sensing.lasting(&correction, RosTime::ZERO)[0];
+    assert_eq!(corrected.gap(spot.position), 0.0);
+    assert!(!trial.sensing.sees_through(&spot, &correction));
+    trial.solids.clear();
+    trial.step();
+    assert!(trial.sensing.sees_through(&spot, &correction));
+}
+
+#[test]
+fn a_thin_leg_that_has_left_the_field_of_view_is_remembered() {
+    let mut forgotten = Vec::new();
+    for seed in 0..200 {
+        let leg = post(0.5 + 0.001 * seed as f64, 0.3 + 0.002 * seed as f64, 0.01);
+        let mut trial = Trial::new(Lidar::forward(), room(&[leg]));
+        trial.random = Pcg64::seed_from_u64(seed);
+        trial.range_noise = 0.01;
+        trial.heading_noise = 0.01;
+        // It drives past the leg, or turns away from it.
+        trial.track = match seed % 2 {
+            0 => Box::new(|time| pose(0.3 * time, 0.0, 0.0)),
+            _ => Box::new(|time| pose(0.0, 0.0, -0.5 * time)),
+        };
+        trial.run(3.5);
+        if trial.marks_on(&leg).is_empty() {
+            forgotten.push(seed);
+        }
+    }
+    assert!(forgotten.is_empty(), "{forgotten:?}");
+}
+
+#[test]
+fn what_is_seen_through_is_cleared_and_what_is_hidden_is_not() {
+    for background in [room(&[]), Vec::new()] {
+        let mut trial = Trial::new(Lidar::forward(), [&background[..], &[crate_ahead()]].concat());
+        trial.run(1.0);
+        let marks = trial.marks_on(&crate_ahead()).len();
+        assert!(marks >= 10);
+        trial.solids = vec![block([1.0, -0.5, 1.1, 1.5], 1.0)];
+        trial.run(1.0);
+        assert_eq!(trial.marks_on(&crate_ahead()).len(), marks);
+        trial.solids = background;
+        trial.step();
+        assert_eq!(trial.marks_on(&crate_ahead()), []);
+    }
+}
+
+/// Looks at `solid` for `seconds`, and then turns its back on it.
+fn turned_away_after(seconds: f64, solid: Solid) -> Trial {
+    let mut trial = Trial::new(Lidar::forward(), vec![solid]);
+    trial.run(seconds);
+    trial.track = Box::new(|_| pose(0.0, 0.0, PI));
+    trial
+}
+
+#[test]
+fn what_is_out_of_view_is_forgotten_with_age_and_sooner_if_it_was_a_distant_glimpse() {
+    let near = post(0.8, 0.0, 0.1);
+    let far = post(3.0, 0.0, 0.1);
+    for (watched_for, solid, lifetime) in [(3.0, far, 60.0), (0.5, far, 5.0), (0.5, near, 60.0)] {
+        let mut trial = turned_away_after(watched_for, solid);
+        assert_eq!(trial.is_lasting(&solid), watched_for > 2.0);
+        trial.run(lifetime - 0.1);
+        assert!(!trial.marks_on(&solid).is_empty());
+        trial.run(0.2);
+        assert_eq!(trial.marks_on(&solid), []);
+    }
+}
+
+#[test]
+fn what_is_in_view_outlasts_any_lifetime() {
+    let mut trial = Trial::new(Lidar::forward(), vec![crate_ahead()]);
+    trial.sensing.set_config(SensingConfig {
+        obstacle_lifetime: Duration::ZERO,
+        ..CONFIG
+    });
+    trial.run(3.0);
+    assert!(trial.is_lasting(&crate_ahead()));
+    trial.track = Box::new(|_| pose(0.0, 0.0, PI));
+    trial.step();
+    assert_eq!(trial.obstacles().standing, []);
+}
+
+/// Takes in 21 beams of one range, 0.01 rad apart, from a lidar that measures from 0.3 to 4 m.
+fn take_in_fan(trial: &mut Trial, range: f32) {
+    trial.advance();
+    let scan = Scan {
+        stamp: at(trial.time),
+        angle_min: -0.1,
+        angle_max: 0.1,
+        angle_increment: 0.01,
+        time_increment: 0.0,
+        range_min: 0.3,
+        range_max: 4.0,
+        ranges: vec![range; 21],
+    };
+    trial.take_in(0, scan.read(&mount(Lidar::forward().isometry)));
+}
+
+#[test]
+fn special_ranges_mean_what_rep_117_says() {
+    // The range of the obstacle straight ahead, nearest first, once a return at 2 m is followed by `range`.
+    let ahead_after = |range: f32| {
+        let mut trial = Trial::new(Lidar::forward(), Vec::new());
+        take_in_fan(&mut trial, 2.0);
+        take_in_fan(&mut trial, range);
+        let marks = trial.marks_on(&block([0.0, 0.0, 9.0, 0.0], 1.0));
+        let mut decimetres: Vec<i32> = marks.iter().map(|mark| (mark.x * 10.0).round() as i32).collect();
+        decimetres.sort_unstable();
+        decimetres.dedup();
+        decimetres
+    };
+    assert_eq!(ahead_after(3.0), [30]);
+    assert_eq!(ahead_after(f32::NEG_INFINITY), [3, 20], "too close to measure");
+    for no_return in [f32::INFINITY, 4.0] {
+        assert!(ahead_after(no_return).is_empty(), "{no_return}");
+    }
+    for discarded in [f32::NAN, 0.0, -1.0, 0.29, 4.01] {
+        assert_eq!(ahead_after(discarded), [20], "{discarded}");
+    }
+}
+
+#[test]
+fn returns_from_inside_the_footprint_are_dropped_and_do_not_clear_what_they_hide() {
+    let corners = [[0.6, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.6, -0.2]];
+    let mast = post(0.4, 0.0, 0.05);
+    let beside = post(0.0, 0.3, 0.03);
+    let beyond = post(2.0, 0.0, 0.1);
+    let mut trial = Trial::new(Lidar::all_round(), vec![beside, beyond]);
+    trial.sensing = Sensing::new(
+        CONFIG,
+        Outline::Polygon(corners.map(Point::from).into()),
+        &[String::new()],
+    );
+    trial.step();
+    trial.solids.push(mast);
+    trial.run(1.0);
+    assert_eq!(trial.marks_on(&mast), []);
+    assert!(!trial.marks_on(&beside).is_empty());
+    assert!(!trial.marks_on(&beyond).is_empty());
+    assert!(!trial.obstacles().is_touched);
+}
+
+#[test]
+fn what_the_robot_stands_on_is_cleared() {
+    let gone = post(1.0, 0.0, 0.05);
+    let mut trial = turned_away_after(1.0, gone);
+    trial.solids.clear();
+    trial.step();
+    assert!(!trial.marks_on(&gone).is_empty());
+    trial.track = Box::new(|_| Pose::translation(1.05, 0.0));
+    trial.step();
+    assert_eq!(trial.marks_on(&gone), []);
+}

@@ -1,0 +1,194 @@
+//! Messages that are refused, and sensors that are missed.
+
+use nalgebra::{Isometry3, Point3};
+
+use super::devices::{Layout, Lidar, mount};
+use super::trial::{CONFIG, ROBOT, at};
+use crate::sense::{BadReading, Cloud, Reading, Scan, Sensing, SensingConfig, SensorId};
+use crate::time::RosTime;
+
+const FRONT: SensorId = SensorId(0);
+const REAR: SensorId = SensorId(1);
+
+/// 181 beams over 180°, after `change`.
+fn scan(change: impl FnOnce(&mut Scan)) -> Result<Reading, BadReading> {
+    let mut scan = Lidar::forward().scan(at(0.0), |_, _| 2.0);
+    change(&mut scan);
+    scan.read(&mount(Isometry3::identity()))
+}
+
+/// Two rows of three points, each of 12 bytes, after `change`.
+fn cloud(change: impl FnOnce(&mut Cloud)) -> Result<Reading, BadReading> {
+    let mut cloud = Layout::default().cloud(at(0.0), &[Point3::new(1.0, 0.0, 0.5); 6], 3);
+    change(&mut cloud);
+    cloud.read(&mount(Isometry3::identity()))
+}
+
+fn stamped(seconds: f64) -> Result<Reading, BadReading> {
+    scan(|scan| scan.stamp = at(seconds))
+}
+
+fn sensing(require_sensors: bool) -> Sensing {
+    let config = SensingConfig {
+        require_sensors,
+        ..CONFIG
+    };
+    Sensing::new(config, ROBOT, &["front".into(), "rear".into()])
+}
+
+fn awaited(sensing: &Sensing, seconds: f64) -> Option<String> {
+    sensing.blindness(at(seconds)).map(|blindness| blindness.to_string())
+}
+
+#[track_caller]
+fn assert_refused(reading: Result<Reading, BadReading>, cause: &str) {
+    let refusal = sensing(false).handle_reading(FRONT, reading, at(0.0)).unwrap_err();
+    assert_eq!(refusal.to_string(), cause);
+}
+
+#[test]
+fn a_bad_scan_is_refused_with_its_cause() {
+    assert_refused(scan(|it| it.ranges.clear()), "it has no ranges");
+    assert_refused(
+        scan(|it| it.ranges.resize(65_537, 1.0)),
+        "it has 65537 points, and the limit is 65536",
+    );
+    assert_refused(
+        scan(|it| it.ranges.truncate(90)),
+        "it has 90 ranges, but its angles make 181",
+    );
+    for increment in [0.0, -0.01, f32::NAN, f32::INFINITY] {
+        assert_refused(
+            scan(|it| it.angle_increment = increment),
+            &format!("its angles go from -1.5707964 to 1.5707964 in steps of {increment}, which makes no scan"),
+        );
+    }
+    for max in [0.0, 0.05, f32::NAN] {
+        assert_refused(
+            scan(|it| it.range_max = max),
+            &format!("its limits of range, 0.05 and {max}, leave nothing to measure"),
+        );
+    }
+}
+
+#[test]
+fn a_bad_cloud_is_refused_with_its_cause() {
+    assert_refused(
+        cloud(|it| it.width = u32::MAX),
+        "it has 8589934590 points, and the limit is 2097152",
+    );
+    assert_refused(cloud(|it| it.fields.truncate(2)), "it has no field `y`");
+    assert_refused(
+        cloud(|it| it.fields[0].datatype = 4),
+        "its field `z` has the datatype 4, and must be FLOAT32 or FLOAT64",
+    );
+    assert_refused(
+        cloud(|it| it.point_step = 0),
+        "its field `x` ends at byte 8 of a point, and `point_step` is 0",
+    );
+    assert_refused(
+        cloud(|it| it.row_step = 35),
+        "its rows take 36 bytes, and `row_step` is 35",
+    );
+    assert_refused(
+        cloud(|it| it.data.truncate(71)),
+        "it has 71 bytes of data, and its sizes make 72",
+    );
+}
+
+#[test]
+fn a_bad_frame_or_stamp_is_refused_with_its_cause() {
+    let unknown = BadReading::UnknownFrame {
+        frame: "laser".into(),
+        base_frame: "base_link".into(),
+    };
+    assert_refused(Err(unknown), "TF does not connect its frame `laser` to `base_link`");
+    for x in [f64::NAN, 1e300] {
+        let mount = mount(Isometry3::translation(x, 0.0, 0.0));
+        let cause = "the transform of its frame is not finite";
+        assert_refused(Lidar::forward().scan(at(0.0), |_, _| 2.0).read(&mount), cause);
+        assert_refused(Cloud::default().read(&mount), cause);
+    }
+    assert_refused(
+        stamped(-1.5),
+        "its stamp is 1.5 s old, and `sensor_timeout` is 1 s; check `use_sim_time` and the clocks",
+    );
+    assert_refused(
+        stamped(1.5),
+        "its stamp is 1.5 s in the future; check `use_sim_time` and the clocks",
+    );
+}
+
+#[test]
+fn the_habits_of_real_drivers_are_accepted() {
+    let readings = [
+        scan(|it| it.ranges.truncate(180)),
+        scan(|it| it.ranges.truncate(1)),
+        scan(|it| it.stamp = RosTime::ZERO),
+        scan(|it| it.range_max = f32::INFINITY),
+        scan(|it| it.time_increment = 25.0),
+        cloud(|it| *it = Cloud::default()),
+        cloud(|it| {
+            it.height = 1;
+            it.width = 6;
+            it.row_step = 0;
+        }),
+    ];
+    for (index, reading) in readings.into_iter().enumerate() {
+        let outcome = sensing(false).handle_reading(FRONT, reading, at(0.0));
+        assert_eq!(outcome, Ok(()), "{index}");
+    }
+}
+
+#[test]
+fn a_sensor_is_missed_only_once_it_has_been_heard_and_until_it_returns() {
+    let mut sensing = sensing(false);
+    assert_eq!(awaited(&sensing, 5.0), None);
+    assert!(!sensing.is_in_use());
+    sensing.handle_reading(REAR, stamped(5.0), at(5.0)).unwrap();
+    assert!(sensing.is_in_use());
+    assert_eq!(awaited(&sensing, 6.0), None);
+    // Another sensor does not stand in for it.
+    sensing.handle_reading(FRONT, stamped(6.1), at(6.1)).unwrap();
+    assert_eq!(
+        awaited(&sensing, 6.1).unwrap(),
+        "the sensor `rear` (it has fallen silent)"
+    );
+    sensing.handle_reading(REAR, stamped(6.2), at(6.2)).unwrap();
+    assert_eq!(awaited(&sensing, 6.2), None);
+}
+
+#[test]
+fn a_sensor_whose_messages_are_refused_is_missed_with_the_cause() {
+    let mut sensing = sensing(false);
+    sensing.handle_reading(FRONT, stamped(0.0), at(0.0)).unwrap();
+    sensing
+        .handle_reading(FRONT, Err(BadReading::NoRanges), at(0.9))
+        .unwrap_err();
+    assert_eq!(awaited(&sensing, 0.9), None);
+    assert_eq!(
+        awaited(&sensing, 1.1).unwrap(),
+        "the sensor `front` (its last message was refused: it has no ranges)"
+    );
+}
+
+#[test]
+fn required_sensors_are_awaited_from_the_start() {
+    let mut sensing = sensing(true);
+    sensing.handle_reading(FRONT, stamped(0.0), at(0.0)).unwrap();
+    assert_eq!(
+        awaited(&sensing, 0.0).unwrap(),
+        "the sensor `rear` (it has not been heard)"
+    );
+    sensing.handle_reading(REAR, stamped(0.0), at(0.0)).unwrap();
+    assert_eq!(awaited(&sensing, 0.0), None);
+
+    let config = SensingConfig {
+        require_sensors: true,
+        ..CONFIG
+    };
+    assert_eq!(
+        awaited(&Sensing::new(config, ROBOT, &[]), 0.0).unwrap(),
+        "a range sensor (`require_sensors` is set, and `scan_topics` and `cloud_topics` are empty)"
+    );
+}

@@ -1,0 +1,174 @@
+//! A robot on a given track, whose devices and odometry feed a [`Sensing`].
+
+use std::time::Duration;
+
+use nalgebra::{Isometry3, Point3, Vector3};
+use rand::SeedableRng;
+use rand_distr::{Distribution, StandardNormal};
+use rand_pcg::Pcg64;
+
+use super::devices::{Device, Imager, Layout, Lidar, mount};
+use super::scene::{Solid, cast};
+use crate::locate::{Trail, spatial};
+use crate::sense::{BadReading, Mount, Reading, SensedObstacles, Sensing, SensingConfig, SensorId};
+use crate::time::RosTime;
+use crate::world::{Outline, Point, Pose};
+
+pub const CONFIG: SensingConfig = SensingConfig {
+    sensor_timeout: Duration::from_secs(1),
+    require_sensors: false,
+    obstacle_lifetime: Duration::from_secs(60),
+};
+pub const ROBOT: Outline = Outline::Disc { radius: 0.2 };
+
+/// So many seconds into a trial.
+pub fn at(seconds: f64) -> RosTime {
+    RosTime::from_secs(100.0 + seconds)
+}
+
+pub fn pose(x: f64, y: f64, yaw: f64) -> Pose {
+    Pose::new([x, y].into(), yaw)
+}
+
+/// Times are in seconds.
+pub struct Trial {
+    pub sensing: Sensing,
+    pub devices: Vec<Device>,
+    pub solids: Vec<Solid>,
+    /// Where the robot is at each time.
+    pub track: Box<dyn Fn(f64) -> Pose>,
+    pub time: f64,
+    pub period: f64,
+    pub odometry_delay: f64,
+    /// How far the devices' clock is ahead.
+    pub stamp_lead: f64,
+    /// The standard deviations of a range, and of the odometry's heading.
+    pub range_noise: f64,
+    pub heading_noise: f64,
+    pub random: Pcg64,
+    pub trail: Trail,
+}
+
+impl Trial {
+    pub fn new(device: impl Into<Device>, solids: Vec<Solid>) -> Self {
+        Self::with_all(vec![device.into()], solids)
+    }
+
+    /// The robot stands at the origin, and nothing is noisy or late.
+    pub fn with_all(devices: Vec<Device>, solids: Vec<Solid>) -> Self {
+        Self {
+            sensing: Sensing::new(CONFIG, ROBOT, &vec![String::new(); devices.len()]),
+            devices,
+            solids,
+            track: Box::new(|_| Pose::identity()),
+            time: 0.0,
+            period: 0.05,
+            odometry_delay: 0.0,
+            stamp_lead: 0.0,
+            range_noise: 0.0,
+            heading_noise: 0.0,
+            random: Pcg64::seed_from_u64(1),
+            trail: Trail::default(),
+        }
+    }
+
+    fn noise(&mut self, deviation: f64) -> f64 {
+        let draw: f64 = StandardNormal.sample(&mut self.random);
+        deviation * draw
+    }
+
+    fn measure(&mut self, isometry: &Isometry3<f64>, direction: Vector3<f64>) -> f64 {
+        cast(&self.solids, isometry * Point3::origin(), isometry * direction) + self.noise(self.range_noise)
+    }
+
+    fn scan(&mut self, lidar: &Lidar) -> Result<Reading, BadReading> {
+        let began = self.time - lidar.sweep;
+        let scan = lidar.scan(at(began + self.stamp_lead), |direction, seconds| {
+            let isometry = spatial(&(self.track)(began + seconds)) * lidar.isometry;
+            self.measure(&isometry, direction)
+        });
+        scan.read(&mount(lidar.isometry))
+    }
+
+    /// What `imager` sees now, in its own frame.
+    pub fn points(&mut self, imager: &Imager) -> Vec<Point3<f64>> {
+        let isometry = spatial(&(self.track)(self.time)) * imager.isometry;
+        imager.points(|direction| self.measure(&isometry, direction))
+    }
+
+    fn image(&mut self, imager: &Imager) -> Result<Reading, BadReading> {
+        let mut points = self.points(imager);
+        let mut mount = mount(imager.isometry);
+        if imager.is_fixed_frame {
+            let robot = spatial(&(self.track)(self.time));
+            for point in &mut points {
+                *point = robot * imager.isometry * *point;
+            }
+            mount = Mount {
+                isometry: robot.inverse(),
+                is_fixed_frame: true,
+                ..mount
+            };
+        }
+        let stamp = at(self.time + self.stamp_lead);
+        Layout::default().cloud(stamp, &points, imager.width).read(&mount)
+    }
+
+    /// A period passes, and odometry is heard.
+    pub fn advance(&mut self) {
+        self.time += self.period;
+        let measured_at = self.time - self.odometry_delay;
+        let error = Pose::rotation(self.noise(self.heading_noise));
+        self.trail.push((self.track)(measured_at) * error, at(measured_at));
+    }
+
+    pub fn take_in(&mut self, sensor: usize, reading: Result<Reading, BadReading>) {
+        let now = at(self.time);
+        self.sensing.handle_reading(SensorId(sensor), reading, now).unwrap();
+        self.sensing.update(&self.trail, now);
+    }
+
+    pub fn step(&mut self) {
+        self.advance();
+        for (index, device) in self.devices.clone().iter().enumerate() {
+            let reading = match device {
+                Device::Lidar(lidar) => self.scan(lidar),
+                Device::Imager(imager) => self.image(imager),
+            };
+            self.take_in(index, reading);
+        }
+    }
+
+    pub fn run(&mut self, seconds: f64) {
+        for _ in 0..(seconds / self.period).round() as usize {
+            self.step();
+        }
+    }
+
+    pub fn obstacles(&self) -> SensedObstacles {
+        self.sensing.obstacles(&Pose::identity(), at(self.time))
+    }
+
+    /// The standing obstacles within 5 cm of `solid`, whether or not that is still there.
+    pub fn marks_on(&self, solid: &Solid) -> Vec<Point> {
+        let mut marks = self.obstacles().standing;
+        marks.retain(|&mark| solid.gap(mark) < 0.05);
+        marks
+    }
+
+    pub fn is_lasting(&self, solid: &Solid) -> bool {
+        let spots = self.sensing.lasting(&Pose::identity(), RosTime::ZERO);
+        spots.iter().any(|spot| solid.gap(spot.position) < 0.05)
+    }
+
+    /// How far from every solid the worst placed standing obstacle is. There must be some.
+    #[track_caller]
+    pub fn worst_error(&self) -> f64 {
+        let error = |&mark: &Point| {
+            let gaps = self.solids.iter().map(|solid| solid.gap(mark));
+            gaps.fold(f64::INFINITY, f64::min)
+        };
+        let errors = self.obstacles().standing.iter().map(error).reduce(f64::max);
+        errors.expect("nothing has been seen")
+    }
+}
