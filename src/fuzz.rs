@@ -1,8 +1,12 @@
 //! Fuzz targets: whatever the bytes, each must return, and soon. `.ci/fuzz` runs them under libFuzzer, and the
 //! tests below on seeded mutations.
 
+mod sensors;
+
 use std::path::Path;
 use std::sync::Arc;
+
+pub use sensors::{clouds, scans};
 
 use crate::executor::{Config, Executor, Worker};
 use crate::locate::Fix;
@@ -173,6 +177,9 @@ mod tests {
 
     const WORLD: &str = "grid: [a..., .#.., ...b]\nlegend: {a: a, b: [b, a]}\ncell_size: 0.5\nrobot_radius: 0.2\nstart: [1.2, 0.7, 1]
 motion: {moves: 8, slip: 0.1}\nregions: {c: {circle: [1, 1, 0.5]}, p: {polygon: [[0, 0], [2, 0], [1, 1]]}}\nsignals: [s]";
+    /// A world has a radius or a footprint, and never both.
+    const WORLD_WITH_FOOTPRINT: &str = "grid: [a..., .#.., ...b]\nlegend: {a: a, b: b}\ncell_size: 0.5
+footprint: [[0.3, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.3, -0.2]]\nstart: [1.2, 0.7, 1]";
     const PIECES: &[&str] = &[
         "F", "G", "X", " U ", "&", "|", "!", "(", ")", "->", "\"", "'", "\\", " a ", " b ", "◇", "é", "\u{301}", "\0",
         "\n", ": ", "[", "]", "{", "}", ",", "-", ".", "0", "9", "e9", "e-3", ".nan", "*x", "&x ", "~", "#",
@@ -201,6 +208,11 @@ motion: {moves: 8, slip: 0.1}\nregions: {c: {circle: [1, 1, 0.5]}, p: {polygon: 
 
         #[test]
         fn no_text_breaks_the_world_reader(bytes in mutations(WORLD, 3)) {
+            super::world(&bytes);
+        }
+
+        #[test]
+        fn no_text_breaks_the_reader_of_a_footprint(bytes in mutations(WORLD_WITH_FOOTPRINT, 3)) {
             super::world(&bytes);
         }
 
