@@ -1,0 +1,228 @@
+"""Scans and clouds over real ROS: what the robot makes of good ones, bad ones and none."""
+
+import array
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ltl_nav.msg import Status
+from nav_msgs.msg import Path as PathMessage
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import PointField
+from visualization_msgs.msg import Marker, MarkerArray
+
+from rover import RADIUS, Box, Camera, Lidar, Rover
+
+# Each is across the straight way to the goal. The lidar's plane is above the low one.
+BOX = Box(2.8, 1.7, 3.2, 2.4, height=0.8)
+LOW_BOX = Box(2.2, 1.7, 2.5, 2.3, height=0.2)
+
+
+def test_a_robot_that_hears_no_sensor_drives_by_the_map_and_through_the_boxes(rig):
+    rover = Rover(rig)
+    rover.start_node()
+    rig.send("F goal")
+    rover.succeed()
+    assert BOX.gap(rover.path).min() == 0
+    assert LOW_BOX.gap(rover.path).min() == 0
+
+
+@pytest.mark.parametrize("reliability", [ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE], ids=str)
+def test_a_box_is_avoided_by_a_scan(rig, reliability):
+    rover = Rover(rig, unmapped=[BOX])
+    rover.sensors = [Lidar(rover, qos=QoSProfile(depth=5, reliability=reliability))]
+    rover.start_node(require_sensors=True)
+    rig.send("F goal")
+    rover.succeed()
+
+
+def test_a_low_box_is_avoided_by_a_cloud(rig):
+    rover = Rover(rig, unmapped=[LOW_BOX])
+    rover.sensors = [Camera(rover)]
+    rover.start_node(scan_topics="", cloud_topics=["points"], require_sensors=True)
+    rig.send("F goal")
+    rover.succeed()
+
+
+def points_of(markers, namespace):
+    (marker,) = [marker for marker in markers.markers if marker.ns == namespace]
+    assert marker.header.frame_id == "map"
+    assert marker.action == (Marker.ADD if marker.points else Marker.DELETE)
+    return np.array([complex(point.x, point.y) for point in marker.points], complex)
+
+
+def test_two_sensors_each_add_what_the_other_cannot_see(rig):
+    # The camera never faces this one.
+    behind = Box(0.5, 2.8, 0.8, 3.1)
+    rover = Rover(rig, unmapped=[LOW_BOX, behind])
+    rover.sensors = [Lidar(rover), Camera(rover)]
+    shown = rig.record(MarkerArray, "ltl_nav/obstacles")
+    rover.start_node(cloud_topics=["points"], require_sensors=True)
+
+    def is_shown(box):
+        return shown and (box.gap(points_of(shown[-1], "standing")) < 0.01).any()
+
+    rover.until(lambda: is_shown(LOW_BOX) and is_shown(behind), "both boxes are shown")
+    rig.send("F goal")
+    rover.succeed()
+
+
+def test_obstacles_and_the_trajectory_are_shown_in_the_maps_frame(rig):
+    screen = Box(3.0, 1.0, 3.1, 3.0)
+    rover = Rover(rig, unmapped=[screen])
+    rover.sensors = [Lidar(rover)]
+    shown = rig.record(MarkerArray, "ltl_nav/obstacles")
+    trajectories = rig.record(PathMessage, "ltl_nav/trajectory")
+    rover.start_node(require_sensors=True, max_linear_speed=0.3)
+    rover.until(lambda: shown and trajectories, "both topics are heard")
+    assert trajectories[-1].poses == []
+    rig.send("F goal")
+    rover.until(lambda: (screen.gap(points_of(shown[-1], "lasting")) < 0.01).any(), "the planner knows the screen")
+    rover.until(lambda: len(trajectories[-1].poses) > 1 and rover.commands[-1].speed > 0.2, "the robot drives")
+
+    standing = points_of(shown[-1], "standing")
+    assert np.min([box.gap(standing) for box in rover.boxes], axis=0).max() < 0.02
+    assert len(points_of(shown[-1], "moving")) == 0
+    assert trajectories[-1].header.frame_id == "map"
+    ahead = np.array([complex(it.pose.position.x, it.pose.position.y) for it in trajectories[-1].poses])
+    assert abs(np.array(rover.path) - ahead[0]).min() < 0.1
+    assert abs(ahead[-1] - ahead[0]) > 0.2
+    assert screen.gap(ahead).min() > RADIUS
+
+
+def test_a_walker_is_shown_with_the_way_that_it_goes_in_a_second(rig):
+    rover = Rover(rig)
+    rover.sensors = [Lidar(rover)]
+    shown = rig.record(MarkerArray, "ltl_nav/obstacles")
+    rover.start_node()
+    rover.until(lambda: shown and len(points_of(shown[-1], "standing")), "the walls are shown")
+    for y in np.arange(0.6, 2.0, 0.03):
+        rover.boxes = [*rover.mapped, Box(2.9, y - 0.15, 3.2, y + 0.15)]
+        rover.step()
+    *_, centre, later = points_of(shown[-1], "moving")
+    assert abs(centre - (3.0 + 1.9j)) < 0.3
+    assert abs(later - centre - 0.6j) < 0.2
+
+
+def changed(message, **fields):
+    for name, value in fields.items():
+        setattr(message, name, value)
+    return message
+
+
+def test_malformed_messages_are_refused_with_their_cause_while_the_task_goes_on(rig):
+    rover = Rover(rig, unmapped=[BOX])
+    rover.sensors = [Lidar(rover)]
+    lidar = Lidar(rover, "spare")
+    camera = Camera(rover)
+    rover.start_node(scan_topics=["scan", "spare"], cloud_topics=["points"], max_linear_speed=0.3)
+    rig.until(lambda: all(it.publisher.get_subscription_count() for it in (lidar, camera)), "the node listens")
+    rover.set_off()
+    whole_numbers = [PointField(name=name, datatype=PointField.INT16) for name in "xyz"]
+    faults = [
+        (lidar, lambda: {"ranges": [1.0] * 100}, "it has 100 ranges, but its angles make 361"),
+        (lidar, lambda: {"ranges": []}, "it has no ranges"),
+        (lidar, lambda: {"angle_increment": 0.0}, "its angles go from"),
+        (lidar, lambda: {"range_max": 0.0}, "its limits of range"),
+        (lidar, lambda: {"ranges": array.array("f", [1.0] * 65537)}, "it has 65537 points, and the limit is 65536"),
+        (camera, lambda: {"data": bytes(100)}, "it has 100 bytes of data, and its sizes make 57600"),
+        (camera, lambda: {"row_step": 16}, "its rows take 1280 bytes, and `row_step` is 16"),
+        (camera, lambda: {"point_step": 8}, "its field `z` ends at byte 12"),
+        (camera, lambda: {"fields": []}, "it has no field `x`"),
+        (camera, lambda: {"fields": whole_numbers}, "its field `x` has the datatype 3"),
+        (camera, lambda: {"width": 100000}, "it has 4500000 points, and the limit is 2097152"),
+    ]
+    for sensor in (lidar, camera):
+        faults += [
+            (sensor, lambda: {"header": rover.header("nowhere")}, "TF does not connect its frame `nowhere`"),
+            (sensor, lambda: {"header": rover.header("base_link", ahead=-50)}, "s old, and `sensor_timeout` is 1 s"),
+            (sensor, lambda: {"header": rover.header("base_link", ahead=50)}, "s in the future"),
+        ]
+    for sensor, fields, cause in faults:
+        refusal = f"a message on `{'spare' if sensor is lidar else 'points'}` was refused: "
+
+        def is_refused(sensor=sensor, fields=fields, cause=cause, refusal=refusal):
+            sensor.publisher.publish(changed(sensor.message(), **fields()))
+            return cause in rig.status.message.partition(refusal)[2]
+
+        rover.until(is_refused, f"the status says {cause!r}")
+        assert rig.status.task == "F goal"
+        assert rig.status.state not in (Status.SUCCEEDED, Status.FAILED)
+    rover.succeed()
+    assert not any("waiting for the sensor" in message for message in rover.messages())
+
+
+def test_a_sensor_that_falls_silent_or_sends_rubbish_stops_the_robot_until_it_returns(rig):
+    rover = Rover(rig)
+    lidar = Lidar(rover)
+    rover.sensors = [lidar]
+    shown = rig.record(MarkerArray, "ltl_nav/obstacles")
+    rover.start_node(sensor_timeout=0.6)
+    rover.until(lambda: shown and len(points_of(shown[-1], "standing")), "the lidar is heard")
+    rover.set_off()
+    rover.sensors = []
+    last_heard = rover.time
+    rover.until_said("waiting for the sensor `scan` (it has fallen silent)")
+    assert rig.status.state == Status.WAITING
+    rover.reports.append(lambda: lidar.publisher.publish(changed(lidar.message(), ranges=[])))
+    rover.until_said("waiting for the sensor `scan` (its last message was refused: it has no ranges)")
+    rover.run(1)
+    assert rover.last_moving_command().time <= last_heard + 0.6 + 1e-6
+    rover.reports.pop()
+    rover.sensors = [lidar]
+    rover.succeed()
+
+
+def test_required_sensors_are_each_waited_for(rig):
+    rover = Rover(rig)
+    lidar = Lidar(rover)
+    camera = Camera(rover)
+    rover.start_node(cloud_topics=["points"], require_sensors=True)
+    rig.send("F goal")
+    rover.until_said("waiting for the sensor `scan` (it has not been heard)")
+    rover.sensors.append(lidar)
+    rover.until_said("waiting for the sensor `points` (it has not been heard)")
+    rover.run(1)
+    assert rover.position == rover.path[0]
+    rover.sensors.append(camera)
+    rover.succeed()
+
+
+def scan_topics(rig, value, place):
+    """The ROS arguments that set the parameter to some YAML."""
+    if place == "command line":
+        return ["-p", f"scan_topics:={value}"]
+    path = Path(rig.folder.name, "params.yaml")
+    path.write_text(f"/**:\n  ros__parameters:\n    scan_topics: {value}\n")
+    return ["--params-file", path]
+
+
+@pytest.mark.parametrize("place", ["command line", "file"])
+@pytest.mark.parametrize("value", ["[front, rear]", "'front, rear'"])
+def test_scan_topics_may_be_a_list_or_text(rig, value, place):
+    rover = Rover(rig)
+    lidars = {topic: Lidar(rover, topic) for topic in ("front", "rear")}
+    rover.start_node(*scan_topics(rig, value, place), require_sensors=True)
+    rig.send("F goal")
+    for topic, lidar in lidars.items():
+        rover.until_said(f"waiting for the sensor `{topic}`")
+        rover.sensors.append(lidar)
+    rover.until(lambda: rig.status.state == Status.EXECUTING, "the task runs")
+
+
+@pytest.mark.parametrize("place", ["command line", "file"])
+@pytest.mark.parametrize("value", ["[]", "''"])
+def test_scan_topics_may_be_empty(rig, value, place):
+    rover = Rover(rig)
+    rover.start_node(*scan_topics(rig, value, place), require_sensors=True)
+    rig.send("F goal")
+    rover.until_said("`scan_topics` and `cloud_topics` are empty")
+
+
+@pytest.mark.parametrize(("parameter", "topic"), [("scan_topics", "front//scan"), ("cloud_topics", "3d-points")])
+def test_a_bad_topic_name_is_a_clear_error(rig, parameter, topic):
+    process = rig.start("ltl_nav_node", **{parameter: [topic]})
+    assert process.wait(60) > 0
+    log = rig.log.read_text()
+    assert f"the topic `{topic}` of `{parameter}` cannot be subscribed to" in log
+    assert "panicked" not in log
