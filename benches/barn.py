@@ -15,6 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -156,12 +157,15 @@ class Referee:
         return Outcome.TIMEOUT if waited >= TIME_LIMIT else None
 
 
+def node_parameters() -> dict[str, Any]:
+    return dict(yaml.safe_load(NODE_PARAMETERS.read_text())["ltl_nav"]["ros__parameters"])
+
+
 def run(course: Course) -> Run:
     """Drives one world with a node of its own, which has seen no other."""
-    parameters = yaml.safe_load(NODE_PARAMETERS.read_text())["ltl_nav"]["ros__parameters"]
     with Rig() as rig:
         bridge = make_bridge(rig.node, course)
-        rig.start_node(world=NODE_WORLD, **parameters)
+        rig.start_node(world=NODE_WORLD, **node_parameters())
         lock_step.begin(rig, bridge, "F goal")
         referee = Referee(bridge)
         outcome = None

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::activity::{Activity, Circumstances};
 use super::config::Config;
-use super::headway::{Effort, Headway, Verdict};
+use super::headway::{Headway, Steering, Verdict};
 use super::legs::Journey;
 use super::mission::Mission;
 use crate::control::{Controller, Drive, Hindrance, Tick};
@@ -75,18 +75,18 @@ impl Driver {
         if activity.calls_for_motion() && stuck_for.is_some_and(|span| span >= now.config.blocked_timeout) {
             return Verdict::Stuck;
         }
-        let effort = if !activity.calls_for_motion() || now.config.drive == Drive::None || stuck_for.is_some() {
-            Effort::None
+        let steering = if !activity.calls_for_motion() || now.config.drive == Drive::None || stuck_for.is_some() {
+            Steering::None
         } else if now.optimises() {
-            Effort::Optimising {
+            Steering::Optimising {
                 is_giving_way: hindrance == Some(Hindrance::Mover),
             }
         } else {
-            Effort::Pursuing {
+            Steering::Pursuing {
                 command: self.controller.last_command(),
             }
         };
-        self.headway.watch(elapsed, effort, position, now.config)
+        self.headway.watch(elapsed, steering, position, now.config)
     }
 
     /// The velocity for `activity`.

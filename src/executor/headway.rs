@@ -20,7 +20,7 @@ const IMPASSE: Duration = Duration::from_secs(4);
 
 /// How the robot is being steered.
 #[derive(Clone, Copy)]
-pub enum Effort {
+pub enum Steering {
     /// It is not meant to move.
     None,
     Pursuing {
@@ -51,14 +51,14 @@ pub struct Headway {
 }
 
 impl Headway {
-    pub fn watch(&mut self, elapsed: Duration, effort: Effort, position: Point, config: &Config) -> Verdict {
-        let is_stalled = match effort {
-            Effort::None => false,
-            Effort::Pursuing { command } => {
+    pub fn watch(&mut self, elapsed: Duration, steering: Steering, position: Point, config: &Config) -> Verdict {
+        let is_stalled = match steering {
+            Steering::None => false,
+            Steering::Pursuing { command } => {
                 command.speed() < STALLED_SPEED * config.max_linear_speed
                     && command.yaw.abs() < STALLED_TURNING * config.max_angular_speed
             }
-            Effort::Optimising { .. } => (position - self.anchor).norm() < SHUFFLING.min(config.max_linear_speed),
+            Steering::Optimising { .. } => (position - self.anchor).norm() < SHUFFLING.min(config.max_linear_speed),
         };
         if !is_stalled {
             *self = Self {
@@ -69,7 +69,7 @@ impl Headway {
         }
         self.stalled += elapsed;
         let mut least_stall = LEAST_STALL;
-        if let Effort::Optimising { is_giving_way } = effort {
+        if let Steering::Optimising { is_giving_way } = steering {
             let half_turn = Duration::from_secs_f64(PI / config.max_angular_speed);
             least_stall += half_turn;
             self.baffled = if is_giving_way {
@@ -95,13 +95,13 @@ mod tests {
 
     #[test]
     fn only_an_unbroken_stall_ends_the_task() {
-        let standing = Effort::Pursuing {
+        let standing = Steering::Pursuing {
             command: Velocity::ZERO,
         };
         let mut headway = Headway::default();
-        let mut watch = |effort| headway.watch(Duration::from_secs(20), effort, Point::origin(), &Config::DEFAULT);
+        let mut watch = |steering| headway.watch(Duration::from_secs(20), steering, Point::origin(), &Config::DEFAULT);
         assert_eq!(
-            [watch(standing), watch(Effort::None), watch(standing)],
+            [watch(standing), watch(Steering::None), watch(standing)],
             [Verdict::GoOn, Verdict::GoOn, Verdict::GoOn]
         );
         assert_eq!(watch(standing), Verdict::Stalled(Duration::from_secs(40)));
@@ -113,7 +113,7 @@ mod tests {
         let mut watch = |is_giving_way| {
             headway.watch(
                 Duration::from_secs(8),
-                Effort::Optimising { is_giving_way },
+                Steering::Optimising { is_giving_way },
                 Point::origin(),
                 &Config::DEFAULT,
             )

@@ -13,7 +13,7 @@ use super::palette::{HeatScale, INK, hue};
 use super::raster::paint;
 use super::scene::MapScene;
 use super::trail::MapTrail;
-use super::view::{View, rounded};
+use super::viewport::{Viewport, rounded};
 use crate::planner::Plan;
 use crate::text::{printable, shortened};
 use crate::world::{Cell, Point, World};
@@ -81,7 +81,7 @@ impl<'a> MapPicture<'a> {
     }
 
     pub fn save(&self, path: &Path) -> Result<(), RenderError> {
-        let view = View::of(self.world);
+        let view = Viewport::of(self.world);
         let scale = self.heat_scale();
         let legend = MapLegend {
             has_start: self.start.is_some(),
@@ -117,7 +117,7 @@ impl<'a> MapPicture<'a> {
     }
 
     /// Draws the map's layers, from the bottom one up.
-    fn draw_map(&self, area: &Canvas, view: &View, scale: Option<HeatScale>) -> Drawn {
+    fn draw_map(&self, area: &Canvas, view: &Viewport, scale: Option<HeatScale>) -> Drawn {
         let mut chart = ChartBuilder::on(area)
             .x_label_area_size(BOTTOM - BOTTOM_MARGIN)
             .y_label_area_size(LEFT - LEFT_MARGIN)
@@ -144,7 +144,7 @@ impl<'a> MapPicture<'a> {
         self.draw_names(area, &chart, view)
     }
 
-    fn draw_trails(&self, chart: &mut Chart, view: &View) -> Drawn {
+    fn draw_trails(&self, chart: &mut Chart, view: &Viewport) -> Drawn {
         let pixel = view.metres_per_pixel();
         let to_the_right = if self.plan.is_some() { KEEP_RIGHT * pixel } else { 0.0 };
         for (index, trail) in self.trails.iter().enumerate() {
@@ -156,7 +156,7 @@ impl<'a> MapPicture<'a> {
         Ok(())
     }
 
-    fn draw_names(&self, area: &Canvas, chart: &Chart, view: &View) -> Drawn {
+    fn draw_names(&self, area: &Canvas, chart: &Chart, view: &Viewport) -> Drawn {
         let style = font(BODY_TEXT);
         let map_left = LEFT as i32;
         let map_right = map_left + view.size.width as i32;
@@ -186,7 +186,7 @@ impl<'a> MapPicture<'a> {
     }
 }
 
-fn draw_axes(chart: &mut Chart, view: &View) -> Drawn {
+fn draw_axes(chart: &mut Chart, view: &Viewport) -> Drawn {
     // Adding zero turns -0 into 0.
     let label = |metres: &f64| (rounded(*metres) + 0.0).to_string();
     chart

@@ -11,7 +11,7 @@ mod raster;
 mod report;
 mod scene;
 mod trail;
-mod view;
+mod viewport;
 
 pub use charts::{Curve, ValueTable, convergence_chart, value_tables};
 pub use error::RenderError;

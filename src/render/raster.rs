@@ -4,7 +4,7 @@ use image::{Rgb, RgbImage};
 use plotters::style::RGBColor;
 
 use super::palette::{FLOOR, INFLATED, OBSTACLE, UNKNOWN, blend, hue};
-use super::view::View;
+use super::viewport::Viewport;
 use crate::world::{Cell, Point, World};
 
 /// How far right of a pixel's centre and how far below it, in pixels.
@@ -20,7 +20,7 @@ const OUTLINE_OPACITY: f64 = 0.9;
 const TINT_OPACITY: f64 = 0.25;
 
 /// `floor` may give a free cell a colour of its own. Regions are tinted and outlined.
-pub fn paint(world: &World, view: &View, floor: impl Fn(Cell) -> Option<RGBColor>) -> RgbImage {
+pub fn paint(world: &World, view: &Viewport, floor: impl Fn(Cell) -> Option<RGBColor>) -> RgbImage {
     RgbImage::from_fn(view.size.width, view.size.height, |x, y| {
         let sample = |[right, down]: Nudge| view.point(f64::from(x) + 0.5 + right, f64::from(y) + 0.5 + down);
         let ground = ground_colour(world, sample, &floor);

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use super::error::RenderError;
 use super::names::name_places;
 use super::raster::paint;
-use super::view::{View, rounded};
+use super::viewport::{Viewport, rounded};
 use crate::planner::{Plan, Product, Run};
 use crate::task::DfaState;
 use crate::world::World;
@@ -31,7 +31,7 @@ const MAX_STEPS: usize = 50_000;
 pub fn report(path: &Path, plan: &Plan, runs: &[Run], summary: &str) -> Result<(), RenderError> {
     let product = &plan.product;
     let world = product.world();
-    let view = View::of(world);
+    let view = Viewport::of(world);
     let map_url = map_as_url(world, &view).map_err(|error| RenderError::new(path, error))?;
     let replays: Vec<Value> = runs.iter().map(|run| replay(world, run)).collect();
     let data = json!({
@@ -56,7 +56,7 @@ pub fn report(path: &Path, plan: &Plan, runs: &[Run], summary: &str) -> Result<(
 }
 
 /// The picture of the map, as a `data:` URL.
-fn map_as_url(world: &World, view: &View) -> Result<String, ImageError> {
+fn map_as_url(world: &World, view: &Viewport) -> Result<String, ImageError> {
     let mut png = Cursor::new(Vec::new());
     paint(world, view, |_| None).write_to(&mut png, ImageFormat::Png)?;
     let encoded = base64::engine::general_purpose::STANDARD.encode(png.into_inner());

@@ -4,7 +4,7 @@ use plotters::prelude::*;
 
 use super::canvas::{Chart, Drawn, draw_discs};
 use super::palette::{UNMAPPED, WALKER};
-use super::view::View;
+use super::viewport::Viewport;
 use crate::sim::{Body, Scene};
 use crate::world::{Outline, Point, Pose};
 
@@ -20,7 +20,7 @@ pub struct MapScene<'a> {
 }
 
 impl MapScene<'_> {
-    pub(super) fn draw(&self, chart: &mut Chart, view: &View) -> Drawn {
+    pub(super) fn draw(&self, chart: &mut Chart, view: &Viewport) -> Drawn {
         for fixture in &self.scene.fixtures {
             fill(chart, view, &fixture.body, UNMAPPED)?;
         }
@@ -37,7 +37,7 @@ impl MapScene<'_> {
 }
 
 /// Evenly spaced points on the part of a leg that is in view. The leg itself may be of any length.
-fn footsteps(view: &View, from: Point, to: Point) -> Vec<Point> {
+fn footsteps(view: &Viewport, from: Point, to: Point) -> Vec<Point> {
     let Some(forward) = (to - from).try_normalize(0.0) else {
         return Vec::new();
     };
@@ -55,7 +55,7 @@ fn footsteps(view: &View, from: Point, to: Point) -> Vec<Point> {
 }
 
 /// Pixel by pixel, since the drawing library distorts a shape that reaches beyond the chart.
-fn fill(chart: &mut Chart, view: &View, body: &Body, colour: RGBColor) -> Drawn {
+fn fill(chart: &mut Chart, view: &Viewport, body: &Body, colour: RGBColor) -> Drawn {
     let pixel = view.metres_per_pixel();
     // Each pixel is a small disc, so that a body which is thinner than a pixel still shows.
     let probe = Outline::Disc { radius: pixel / 2.0 };

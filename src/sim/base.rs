@@ -114,6 +114,10 @@ impl Base {
             model.angular_acceleration * seconds,
         );
         // A base without inertia has its new velocity for the whole step.
-        if model.linear_acceleration.is_infinite() { self.velocity } else { (before + self.velocity).scaled(0.5) }
+        if model.linear_acceleration.is_infinite() {
+            self.velocity
+        } else {
+            (before + self.velocity).scaled(0.5)
+        }
     }
 }

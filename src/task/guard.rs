@@ -44,7 +44,7 @@ impl Guard {
             of_test: Memo::new(),
         };
         let letters = search.letters(diagram.root(state));
-        let mut cover = Cover {
+        let mut cover = SumOfProducts {
             bdds: search.bdds,
             terms: Vec::new(),
         };
@@ -123,12 +123,12 @@ impl LetterSearch<'_> {
 }
 
 /// Minato and Morreale's irredundant sum of products.
-struct Cover {
+struct SumOfProducts {
     bdds: Manager,
     terms: Vec<Term>,
 }
 
-impl Cover {
+impl SumOfProducts {
     /// Adds terms that cover `lower` and stay within `upper`, and returns their sum.
     fn between(&mut self, lower: Bdd, upper: Bdd) -> Result<Bdd, Exhausted> {
         if lower == FALSE {
@@ -166,7 +166,7 @@ impl Cover {
         self.bdds.or(with_variable, without_variable)
     }
 
-    /// As [`Cover::between`], with `literal` added to each new term but not to the sum.
+    /// As [`SumOfProducts::between`], with `literal` added to each new term but not to the sum.
     fn between_given(&mut self, literal: Literal, lower: Bdd, upper: Bdd) -> Result<Bdd, Exhausted> {
         let first_new = self.terms.len();
         let sum = self.between(lower, upper)?;

@@ -1,12 +1,14 @@
 """A sample of the BARN benchmark, and checks that its simulation and its referee keep to the rules."""
 
 import math
+import os
 
 import numpy as np
 import pytest
 from sensor_msgs.msg import LaserScan
 
 import barn
+import control_step
 from barn import Course, Outcome, Referee
 from bridge_parts import STEP
 from irsim_bridge import Cylinder
@@ -42,6 +44,14 @@ def test_the_node_crosses_a_world_that_it_has_no_map_of(number):
     run = barn.run(course(number))
     assert run.outcome == Outcome.SUCCESS, str(run)
     assert run.score > 0.4, str(run)
+
+
+def test_every_control_step_of_a_run_is_timed():
+    cores = os.sched_getaffinity(0)
+    seconds = control_step.time_steps(course(1), min(cores), cores)
+    # At full speed the goal is 4.5 s away.
+    assert len(seconds) >= 4.5 / STEP
+    assert control_step.table([0.002] * 98 + [0.004] * 2).endswith("| 100 | 2.0 ms | 4.0 ms | 4.0 ms | 0.080 |")
 
 
 @pytest.mark.parametrize(("seconds", "expected"), [(3, 0.5), (10, 0.5), (20, 0.25), (40, 0.125), (99, 0.125)])

@@ -80,7 +80,7 @@ impl Default for Navigation {
 
 /// Where the navigation function leads.
 #[derive(Clone, Copy, Debug)]
-pub struct Destination {
+pub struct Aim {
     pub target: Point,
     /// No node that was reached costs more.
     pub ceiling: f32,
@@ -206,10 +206,10 @@ impl Navigation {
 
     /// Leads to the last point of `way` that can be reached from `start`, or a little short of it if that is not the
     /// way's end. `None` if none can. The points are about a spacing apart.
-    pub fn lead_along(&mut self, way: &[Point], start: Point) -> Option<Destination> {
+    pub fn lead_along(&mut self, way: &[Point], start: Point) -> Option<Aim> {
         let last = *way.last()?;
-        if let Some(destination) = self.march(last, start) {
-            return Some(destination);
+        if let Some(aim) = self.march(last, start) {
+            return Some(aim);
         }
         let is_reached = self.flood(start);
         let can_reach = |point: &Point| self.costs.nodes_about(*point).iter().any(|&node| is_reached[node]);
@@ -244,7 +244,7 @@ impl Navigation {
     ///
     /// Nodes of one bucket are settled in any order. Their costs differ by less than any step between neighbours, so
     /// that adds little to the scheme's own error, and the march takes linear time.
-    fn march(&mut self, target: Point, start: Point) -> Option<Destination> {
+    fn march(&mut self, target: Point, start: Point) -> Option<Aim> {
         let Lattice { side, spacing, .. } = self.costs;
         let bucket_width = spacing / 2.0;
         self.costs.values.fill(f32::INFINITY);
@@ -283,7 +283,7 @@ impl Navigation {
             }
             bucket += 1;
         }
-        ceiling.is_finite().then_some(Destination { target, ceiling })
+        ceiling.is_finite().then_some(Aim { target, ceiling })
     }
 
     /// Solves the eikonal equation at `node` from its neighbours. Returns its cost if that has fallen.
@@ -311,17 +311,17 @@ impl Navigation {
     }
 
     /// The way downhill from `start`, as far as `metres` or the target, in steps of half a spacing.
-    pub fn descent(&self, start: Point, destination: &Destination, metres: f64) -> Vec<Point> {
+    pub fn descent(&self, start: Point, aim: &Aim, metres: f64) -> Vec<Point> {
         let spacing = f64::from(self.costs.spacing);
         let mut way = vec![start];
         let mut at = start;
         while (way.len() as f64) < 2.0 * metres / spacing {
-            if (destination.target - at).norm() <= TARGET_NODES * spacing {
-                way.push(destination.target);
+            if (aim.target - at).norm() <= TARGET_NODES * spacing {
+                way.push(aim.target);
                 break;
             }
             let costs = self.costs.nodes_about(at).map(|node| self.costs.values[node]);
-            let unreached = costs.into_iter().fold(destination.ceiling, f32::min) + UNREACHED_STEP;
+            let unreached = costs.into_iter().fold(aim.ceiling, f32::min) + UNREACHED_STEP;
             let [south_west, south_east, north_west, north_east] =
                 costs.map(|cost| f64::from(if cost.is_finite() { cost } else { unreached }));
             let twist = north_east - north_west - south_east + south_west;

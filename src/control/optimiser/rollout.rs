@@ -10,7 +10,7 @@ use fearless_simd::prelude::*;
 use super::cover::Cover;
 use super::horizon::{LANES, STEPS};
 use super::lattice::{Lattice, Points};
-use super::navigation::{COMFORTABLE_BERTH, Destination, Navigation, TARGET_NODES, UNREACHED_STEP};
+use super::navigation::{Aim, COMFORTABLE_BERTH, Navigation, TARGET_NODES, UNREACHED_STEP};
 use crate::control::guard::MOVER_MARGIN;
 use crate::control::limits::{Drive, Limits};
 use crate::locate::Velocity;
@@ -85,7 +85,7 @@ pub struct Arena<'a> {
     pub to_obstacles: &'a Lattice,
     pub to_forbidden: &'a Lattice,
     pub navigation: &'a Navigation,
-    pub destination: Destination,
+    pub aim: Aim,
     pub cover: &'a Cover,
     pub movers: &'a [Mover],
     pub limits: &'a Limits,
@@ -281,7 +281,7 @@ impl Arena<'_> {
     /// The navigation function, and the cost of turning downhill.
     #[inline(always)]
     fn cost_to_go<S: Simd>(&self, simd: S, fleet: &Fleet<S>) -> f32x16<S> {
-        let Destination { target, ceiling } = self.destination;
+        let Aim { target, ceiling } = self.aim;
         let mut quads = self.navigation.costs.quads(simd, fleet.position);
         let [a, b, c, d] = quads.corners;
         let unreached = a.min(b).min(c.min(d)).min(ceiling) + UNREACHED_STEP;

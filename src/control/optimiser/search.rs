@@ -8,7 +8,7 @@ use super::cover::Cover;
 use super::distance;
 use super::horizon::{Horizon, LANES, STEPS};
 use super::lattice::Lattice;
-use super::navigation::{COMFORTABLE_BERTH, COMFORTABLE_GAP, Destination, LEAST_BERTH, LEAST_GAP, Navigation, Room};
+use super::navigation::{Aim, COMFORTABLE_BERTH, COMFORTABLE_GAP, LEAST_BERTH, LEAST_GAP, Navigation, Room};
 use super::rollout::{Arena, Batch, Caution};
 use super::seeds;
 use crate::control::limits::{Drive, Limits};
@@ -123,14 +123,14 @@ impl Optimiser {
     /// The velocities of the best trajectory, a step of the horizon apart. They are zeros if there is no way on.
     pub fn solve(&mut self, errand: &Errand) -> &[Velocity] {
         self.solution = match self.lead(errand) {
-            Some(destination) => self.search(errand, destination),
+            Some(aim) => self.search(errand, aim),
             None => [Velocity::ZERO; STEPS],
         };
         &self.solution
     }
 
     /// Measures the room, and solves the navigation function.
-    fn lead(&mut self, errand: &Errand) -> Option<Destination> {
+    fn lead(&mut self, errand: &Errand) -> Option<Aim> {
         let way = errand.way_in_window();
         if way.is_empty() {
             return None;
@@ -156,7 +156,7 @@ impl Optimiser {
         match self.navigation.lead_along(&way, position) {
             // With no way on, the robot still steps aside for a mover.
             None if !errand.vicinity.sensed.movers.is_empty() => self.navigation.lead_along(&[position], position),
-            destination => destination,
+            aim => aim,
         }
     }
 
@@ -206,7 +206,7 @@ impl Optimiser {
         }
     }
 
-    fn search(&mut self, errand: &Errand, destination: Destination) -> Trajectory {
+    fn search(&mut self, errand: &Errand, aim: Aim) -> Trajectory {
         let gaps = self
             .cover
             .circles
@@ -219,7 +219,7 @@ impl Optimiser {
             to_obstacles: &self.to_obstacles,
             to_forbidden: &self.to_forbidden,
             navigation: &self.navigation,
-            destination,
+            aim,
             cover: &self.cover,
             movers: &movers,
             limits: errand.limits,
@@ -244,9 +244,7 @@ impl Optimiser {
         let mut samples = Vec::with_capacity((BATCHES_A_ROUND + 1) * LANES);
         let last = shifted(&self.solution, errand.elapsed / errand.horizon.step);
         score(seeds::simple(&last, errand.limits), &mut samples);
-        let descent = self
-            .navigation
-            .descent(errand.position(), &destination, errand.horizon.reach);
+        let descent = self.navigation.descent(errand.position(), &aim, errand.horizon.reach);
         score(seeds::pursuers(&descent, &arena), &mut samples);
         let mut best = best_of(&samples);
         let mut mean = best.trajectory;

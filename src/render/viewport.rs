@@ -18,13 +18,13 @@ pub fn rounded(metres: f64) -> f64 {
 }
 
 /// The rectangle of the map frame that a picture shows.
-pub struct View {
+pub struct Viewport {
     pub low: Point,
     pub high: Point,
     pub size: PixelSize,
 }
 
-impl View {
+impl Viewport {
     /// All that is known or free, with a margin. SLAM maps are often mostly unexplored.
     pub fn of(world: &World) -> Self {
         let mut outline = shown_outline(world);
