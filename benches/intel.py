@@ -340,7 +340,7 @@ def plot(scans: list[Scan], memories: list[Points], walls: Points, track: Track,
         axes.set_ylim(scan.position.imag - 5, scan.position.imag + 5)
         axes.set_title(f"scan {number}")
     panels["b"].legend(loc="lower left")
-    figure.savefig(path, dpi=90)
+    figure.savefig(path, dpi=90, bbox_inches="tight")
     plt.close(figure)
 
 
