@@ -38,6 +38,7 @@ pub const TARGET_NODES: f64 = 1.5;
 pub const UNREACHED_STEP: f32 = 0.3;
 
 const IMPASSABLE: f32 = f32::INFINITY;
+const SETTLED: f32 = f32::NEG_INFINITY;
 /// The marching queue has buckets of half a spacing, in a ring that holds the longest step.
 const BUCKETS: usize = 128;
 const _: () = assert!(2.0 * (1.0 + 2.0 * CROWDING + 2.0 * DOUBTFUL + IN_THE_WAY) + 2.0 < BUCKETS as f32);
@@ -55,6 +56,23 @@ fn crowding(distance: f32, comfortable: f32) -> f32 {
     CROWDING * shortfall * shortfall
 }
 
+/// One instruction, where `f32::min` takes several to allow for NaN.
+fn lesser(one: f32, other: f32) -> f32 {
+    if one < other { one } else { other }
+}
+
+/// As `Vec::retain`, but with no branch. The march's tests go either way at random, and would be mispredicted.
+#[inline(always)]
+fn keep(nodes: &mut Vec<u32>, mut is_kept: impl FnMut(usize) -> bool) {
+    let mut count = 0;
+    for index in 0..nodes.len() {
+        let node = nodes[index];
+        nodes[count] = node;
+        count += usize::from(is_kept(node as usize));
+    }
+    nodes.truncate(count);
+}
+
 pub struct Navigation {
     /// Infinite where the march did not reach.
     pub costs: Lattice,
@@ -62,7 +80,9 @@ pub struct Navigation {
     pub tolls: Lattice,
     /// What a metre costs in all. The window's border is impassable, so every other node has four neighbours.
     slowness: Vec<f32>,
-    is_settled: Vec<bool>,
+    /// What it costs to cross each node, or `SETTLED` once the march has passed it. One load then tells the march
+    /// whether a node is worth solving.
+    steps: Vec<f32>,
     queue: [Vec<u32>; BUCKETS],
 }
 
@@ -72,7 +92,7 @@ impl Default for Navigation {
             costs: Lattice::default(),
             tolls: Lattice::default(),
             slowness: Vec::new(),
-            is_settled: Vec::new(),
+            steps: Vec::new(),
             queue: std::array::from_fn(|_| Vec::new()),
         }
     }
@@ -139,22 +159,32 @@ impl Navigation {
     /// is for the planner to say, which knows if it keeps opening and shutting.
     pub fn heed(&mut self, planned: &World, window: &Window, room: &Room) {
         let grid = planned.geometry();
+        // A plan on a map with other axes cannot be laid in the window. It is replaced in a moment.
+        if grid.origin.rotation != window.frame.rotation {
+            return;
+        }
         let first = grid.to_grid(window.frame * Point::origin());
-        let along_row = grid.to_grid(window.frame * Point::new(window.spacing, 0.0)) - first;
-        let along_column = Vector2::new(-along_row.y, along_row.x);
+        let cells_along = |first: f64, count: usize| -> Vec<Option<usize>> {
+            let places = (0..window.side).map(|node| first + node as f64 * window.spacing / grid.size);
+            places
+                .map(|place| (0.0..count as f64).contains(&place).then_some(place as usize))
+                .collect()
+        };
+        let columns = cells_along(first.x, grid.width);
         let rows = self
             .slowness
             .chunks_exact_mut(window.side)
             .zip(room.to_obstacles.values.chunks_exact(window.side));
-        for (row, (slownesses, distances)) in rows.enumerate() {
-            let mut at = first + along_column * row as f64;
-            for (slowness, distance) in slownesses.iter_mut().zip(distances) {
-                let is_on_grid = at.x >= 0.0 && at.y >= 0.0 && at.x < grid.width as f64 && at.y < grid.height as f64;
-                let is_roomy = distance - room.half_width > GAP_IN_BLOCKED_CELL;
-                if is_on_grid && is_roomy && !planned.free()[at.y as usize * grid.width + at.x as usize] {
+        for ((slownesses, distances), row) in rows.zip(cells_along(first.y, grid.height)) {
+            let Some(row) = row else {
+                continue;
+            };
+            let is_free = &planned.free()[row * grid.width..][..grid.width];
+            for ((slowness, distance), column) in slownesses.iter_mut().zip(distances).zip(&columns) {
+                let is_blocked = column.is_some_and(|column| !is_free[column]);
+                if is_blocked && distance - room.half_width > GAP_IN_BLOCKED_CELL {
                     *slowness += DOUBTFUL;
                 }
-                at += along_row;
             }
         }
     }
@@ -245,11 +275,13 @@ impl Navigation {
     /// Nodes of one bucket are settled in any order. Their costs differ by less than any step between neighbours, so
     /// that adds little to the scheme's own error, and the march takes linear time.
     fn march(&mut self, target: Point, start: Point) -> Option<Aim> {
-        let Lattice { side, spacing, .. } = self.costs;
+        let spacing = self.costs.spacing;
         let bucket_width = spacing / 2.0;
+        let buckets_a_metre = bucket_width.recip();
         self.costs.values.fill(f32::INFINITY);
-        self.is_settled.clear();
-        self.is_settled.resize(side * side, false);
+        self.steps.clear();
+        self.steps
+            .extend(self.slowness.iter().map(|slowness| slowness * spacing));
         self.queue.iter_mut().for_each(Vec::clear);
         let mut waiting = 0;
         for node in self.nodes_within(target, TARGET_NODES * f64::from(spacing)) {
@@ -263,22 +295,18 @@ impl Navigation {
         let own_nodes = self.costs.nodes_about(start);
         let mut ceiling = f32::INFINITY;
         let mut bucket = 0;
+        let mut lowered = Vec::new();
         while waiting > 0 && bucket as f32 * bucket_width <= ceiling {
-            while let Some(node) = self.queue[bucket % BUCKETS].pop() {
-                waiting -= 1;
-                let node = node as usize;
-                if std::mem::replace(&mut self.is_settled[node], true) {
-                    continue;
-                }
-                for next in [node - 1, node + 1, node - side, node + side] {
-                    if let Some(cost) = self.lower(next) {
-                        let due = ((cost / bucket_width) as usize).clamp(bucket, bucket + BUCKETS - 1);
-                        self.queue[due % BUCKETS].push(next as u32);
-                        waiting += 1;
-                    }
+            while !self.queue[bucket % BUCKETS].is_empty() {
+                waiting -= self.queue[bucket % BUCKETS].len();
+                self.settle(bucket, &mut lowered);
+                waiting += lowered.len();
+                for &node in &lowered {
+                    let due = (self.costs.values[node as usize] * buckets_a_metre) as u32 as usize;
+                    self.queue[due.clamp(bucket, bucket + BUCKETS - 1) % BUCKETS].push(node);
                 }
             }
-            if ceiling == f32::INFINITY && own_nodes.iter().any(|&node| self.is_settled[node]) {
+            if ceiling == f32::INFINITY && own_nodes.iter().any(|&node| self.steps[node] == SETTLED) {
                 ceiling = bucket as f32 * bucket_width + UPHILL;
             }
             bucket += 1;
@@ -286,28 +314,33 @@ impl Navigation {
         ceiling.is_finite().then_some(Aim { target, ceiling })
     }
 
-    /// Solves the eikonal equation at `node` from its neighbours. Returns its cost if that has fallen.
+    /// Settles the nodes of a bucket and empties it. `lowered` becomes their neighbours whose costs have fallen.
+    fn settle(&mut self, bucket: usize, lowered: &mut Vec<u32>) {
+        let side = self.costs.side as u32;
+        let due = &mut self.queue[bucket % BUCKETS];
+        // A node is queued again each time that its cost falls.
+        keep(due, |node| std::mem::replace(&mut self.steps[node], SETTLED) != SETTLED);
+        lowered.clear();
+        for node in due.drain(..) {
+            lowered.extend([node - 1, node + 1, node - side, node + side]);
+        }
+        keep(lowered, |node| self.steps[node].is_finite());
+        keep(lowered, |node| self.lower(node));
+    }
+
+    /// Solves the eikonal equation at `node` from its neighbours. Returns whether its cost has fallen.
     #[inline(always)]
-    fn lower(&mut self, node: usize) -> Option<f32> {
-        if self.is_settled[node] || self.slowness[node] == IMPASSABLE {
-            return None;
-        }
-        let Lattice { values, side, spacing } = &mut self.costs;
-        let step = self.slowness[node] * *spacing;
-        let across = values[node - 1].min(values[node + 1]);
-        let up = values[node - *side].min(values[node + *side]);
-        let difference = (across - up).abs();
-        // A front that runs along one axis says nothing of the other.
-        let cost = if difference >= step {
-            across.min(up) + step
-        } else {
-            (across + up + (2.0 * step * step - difference * difference).sqrt()) / 2.0
-        };
-        if cost >= values[node] {
-            return None;
-        }
-        values[node] = cost;
-        Some(cost)
+    fn lower(&mut self, node: usize) -> bool {
+        let step = self.steps[node];
+        let Lattice { values, side, .. } = &mut self.costs;
+        let across = lesser(values[node - 1], values[node + 1]);
+        let up = lesser(values[node - *side], values[node + *side]);
+        // A front that runs along one axis says nothing of the other. With this limit, it then costs one step more.
+        let difference = lesser((across - up).abs(), step);
+        let cost = lesser(across, up) + (difference + (2.0 * step * step - difference * difference).sqrt()) / 2.0;
+        let before = values[node];
+        values[node] = lesser(cost, before);
+        cost < before
     }
 
     /// The way downhill from `start`, as far as `metres` or the target, in steps of half a spacing.

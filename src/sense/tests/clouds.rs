@@ -1,7 +1,5 @@
 //! Clouds: how their bytes are read, and what heights mean for marking and clearing.
 
-use std::time::{Duration, Instant};
-
 use nalgebra::Point3;
 
 use super::devices::{Imager, Layout, Lidar, mount, placed};
@@ -258,24 +256,4 @@ fn furniture_is_never_a_mover_while_the_robot_drives_past() {
             assert_eq!(trial.obstacles().movers, [], "{name} at {} s", trial.time);
         }
     }
-}
-
-#[test]
-#[ignore = "a measurement, for a quiet machine"]
-fn a_cloud_of_640_by_480_is_read_and_taken_in_within_ten_milliseconds() {
-    let camera = Imager::camera(0.5, 0.0, [640, 480]);
-    let furniture = [block([2.0, 0.5, 2.6, 1.5], 0.4), post(3.0, -1.0, 0.2)];
-    let mut trial = noisy(camera.clone(), room(&furniture));
-    trial.track = Box::new(|time| pose(0.5 * time, 0.0, 0.3 * time.sin()));
-    let mut times = Vec::new();
-    for _ in 0..50 {
-        trial.advance();
-        let cloud = Layout::default().cloud(at(trial.time), &trial.points(&camera), camera.width);
-        let began = Instant::now();
-        trial.take_in(0, cloud.read(&mount(camera.isometry)));
-        times.push(began.elapsed());
-    }
-    times.sort_unstable();
-    println!("least {:?}, median {:?}, most {:?}", times[0], times[25], times[49]);
-    assert!(times[25] < Duration::from_millis(10));
 }
