@@ -187,7 +187,7 @@ def run(office: Office, mission: Mission) -> Result:
     time_limit = 60 + 6 * mission.route_length
     with Rig() as rig:
         bridge = Bridge(rig.node, world, mission.boxes, mission.seed)
-        rig.start_node(world=OFFICE, use_sim_time=True, cmd_vel_stamped=True)
+        rig.start_node(world=OFFICE, use_sim_time=True, cmd_vel_stamped=True, require_sensors=True)
         lock_step.begin(rig, bridge, mission.task)
         track = [bridge.true_pose]
         while not lock_step.has_ended(rig) and not bridge.has_collided and len(track) * STEP < time_limit:

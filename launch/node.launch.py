@@ -15,6 +15,7 @@ def node(context: LaunchContext) -> list[Node]:
         "world": given["world"],
         "use_sim_time": given["use_sim_time"],
         "cmd_vel_stamped": given["cmd_vel_stamped"],
+        "require_sensors": given["require_sensors"],
     }
     # ROS's own library reads `use_sim_time` too, and takes only a Boolean.
     flags = {"true": True, "false": False}
@@ -48,6 +49,7 @@ def generate_launch_description() -> LaunchDescription:
         ("params_file", str(CONFIG / "params.yaml"), "The node's parameters."),
         ("use_sim_time", "", "true to take the time from /clock."),
         ("cmd_vel_stamped", "", "true to send TwistStamped."),
+        ("require_sensors", "", "true to wait for every sensor before driving."),
         ("cmd_vel_topic", "cmd_vel", "Where velocities go."),
         ("map_topic", "map", "Where the map comes from."),
         ("scan_topic", "scan", "Where laser scans come from, unless the parameter scan_topics names others."),

@@ -40,5 +40,7 @@ def generate_launch_description() -> LaunchDescription:
         ],
         output="screen",
     )
+    # The simulator has a lidar, which may be discovered seconds after its poses.
+    declared.append(DeclareLaunchArgument("require_sensors", default_value="true", description="Wait for the lidar."))
     node = IncludeLaunchDescription(PythonLaunchDescriptionSource(str(HERE / "node.launch.py")))
     return LaunchDescription([*declared, node, simulator])

@@ -7,3 +7,4 @@ ltl_nav:
     max_angular_speed: 4.0
     max_linear_acceleration: 3.0
     max_angular_acceleration: 8.0
+    require_sensors: true

@@ -87,7 +87,7 @@ def main() -> int:
     arguments = parser.parse_args()
     with Rig() as rig:
         demo = Demo(rig)
-        rig.start_node(world=OFFICE, use_sim_time=True)
+        rig.start_node(world=OFFICE, use_sim_time=True, require_sensors=True)
         # The clock is hurried only once the robot sets off, or the walker would have gone by.
         rig.start("ltl_nav_sim", world=OFFICE, scene=SCENE, use_sim_time=True)
         rig.until(lambda: demo.poses and demo.collisions, "the simulator starts")
