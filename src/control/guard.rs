@@ -14,6 +14,8 @@ use crate::world::{Outline, Point, Pose};
 /// The gaps, in metres, that a stop must leave to a standing obstacle and to a moving one.
 const MARGIN: f64 = 0.012;
 pub const MOVER_MARGIN: f64 = 0.08;
+/// Wheels that lag come to rest by degrees, so the robot still creeps for this many seconds after a stop.
+const SETTLING: f64 = 0.12;
 /// A robot that is inside a margin may go on if it loses no more than this many metres of its gap.
 const CREEP: f64 = 2e-4;
 /// A stop is checked each time the rim has moved this many metres, at most this many seconds apart, and at most so often.
@@ -130,7 +132,7 @@ impl Hazards<'_> {
     fn danger_from_movers(&self, pose: &Pose, seconds: f64) -> Danger {
         let can_reach = |mover: &Mover| {
             let gap = self.outline.gap(pose.inverse_transform_point(&mover.centre)) - mover.radius;
-            gap < MOVER_MARGIN + mover.pace * seconds
+            gap < MOVER_MARGIN + mover.pace * (seconds + SETTLING)
         };
         if self.movers.iter().any(can_reach) {
             Danger::Contact

@@ -132,13 +132,26 @@ fn the_guard_stops_the_robot_before_a_mover_could_reach_it_whichever_way_that_is
         velocity: Vector2::y(),
         pace: 1.0,
     };
-    for (y, command) in [(1.2, AHEAD), (0.8, Velocity::ZERO)] {
+    for (y, command) in [(1.35, AHEAD), (0.8, Velocity::ZERO)] {
         vicinity.sensed.movers = vec![going_away(y)];
         assert_eq!(
             admitted(&vicinity, &DISC, &outset(Pose::identity(), AHEAD), AHEAD),
             command
         );
     }
+}
+
+#[test]
+fn the_guard_leaves_time_for_lagging_wheels_to_come_to_rest() {
+    let mut vicinity = empty_vicinity();
+    // A period and a stop take 0.55 s, and this one needs 0.62 s to come within the margin.
+    vicinity.sensed.movers = vec![Mover {
+        centre: Point::new(0.15, 1.15),
+        radius: 0.25,
+        velocity: -Vector2::y(),
+        pace: 1.0,
+    }];
+    assert!(admitted(&vicinity, &DISC, &outset(Pose::identity(), AHEAD), AHEAD).x < AHEAD.x);
 }
 
 proptest! {

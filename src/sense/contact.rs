@@ -11,8 +11,9 @@ use crate::time::RosTime;
 const MORE_THAN_USUAL: f64 = 2.5;
 /// What is usual follows each reading by this share.
 const ADAPTING: f64 = 0.1;
-/// A contact is over this long after its last sign, and this long after it began: by then it is the robot's load.
-const LINGERING: Duration = Duration::from_millis(300);
+/// A contact is over this long after its last sign. The mover's track was lost meanwhile, and must be found again.
+const LINGERING: Duration = Duration::from_millis(600);
+/// It is also over this long after it began: by then it is the robot's load.
 const LONGEST: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Default)]
