@@ -17,6 +17,8 @@ const STALLED_TURNING: f64 = 0.5;
 const SHUFFLING: f64 = 0.25;
 /// After this long, and the time for a half turn, the planner is told that the robot cannot get on.
 const IMPASSE: Duration = Duration::from_secs(4);
+/// People pass, so the robot gives way to them for this many times as long as it would wait at anything else.
+const PATIENCE_WITH_MOVERS: u32 = 4;
 
 /// How the robot is being steered.
 #[derive(Clone, Copy)]
@@ -46,6 +48,8 @@ pub struct Headway {
     /// Where the robot was when it last got somewhere.
     anchor: Point,
     stalled: Duration,
+    /// What of that time does not count towards the timeout.
+    excused: Duration,
     /// The part of that time, since the last impasse, in which nothing that moves was in the way.
     baffled: Duration,
 }
@@ -72,17 +76,19 @@ impl Headway {
         if let Steering::Optimising { is_giving_way } = steering {
             let half_turn = Duration::from_secs_f64(PI / config.max_angular_speed);
             least_stall += half_turn;
-            self.baffled = if is_giving_way {
-                Duration::ZERO
+            if is_giving_way {
+                self.excused += elapsed - elapsed / PATIENCE_WITH_MOVERS;
+                self.baffled = Duration::ZERO;
             } else {
-                self.baffled + elapsed
-            };
+                self.baffled += elapsed;
+            }
             if self.baffled > IMPASSE + half_turn {
                 self.baffled = Duration::ZERO;
                 return Verdict::Impasse;
             }
         }
-        if self.stalled > config.blocked_timeout.max(least_stall) {
+        if self.stalled - self.excused > config.blocked_timeout.max(least_stall) {
+            self.excused = Duration::ZERO;
             return Verdict::Stalled(std::mem::take(&mut self.stalled));
         }
         Verdict::GoOn
@@ -105,6 +111,18 @@ mod tests {
             [Verdict::GoOn, Verdict::GoOn, Verdict::GoOn]
         );
         assert_eq!(watch(standing), Verdict::Stalled(Duration::from_secs(40)));
+    }
+
+    #[test]
+    fn the_robot_gives_way_for_four_timeouts() {
+        let timeout = Config::DEFAULT.blocked_timeout;
+        let mut headway = Headway::default();
+        let steering = Steering::Optimising { is_giving_way: true };
+        let mut watch = || headway.watch(timeout, steering, Point::origin(), &Config::DEFAULT);
+        for _ in 0..4 {
+            assert_eq!(watch(), Verdict::GoOn);
+        }
+        assert_eq!(watch(), Verdict::Stalled(5 * timeout));
     }
 
     #[test]

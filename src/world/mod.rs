@@ -16,6 +16,7 @@ mod motion;
 mod occupancy;
 mod outline;
 mod pixels;
+mod pockets;
 mod polygon;
 mod read;
 mod region;

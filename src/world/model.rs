@@ -1,5 +1,6 @@
 //! The labeled MDP: free cells, their labels, and where each move can land.
 
+use std::f64::consts::PI;
 use std::sync::Arc;
 
 use super::error::Invalid;
@@ -8,10 +9,13 @@ use super::inflate;
 use super::labels::{LabelSetId, Labeling, NO_LABELS};
 use super::motion::{Move, Obstacles};
 use super::occupancy::Occupancy;
+use super::pockets;
 use super::spec::WorldSpec;
 
 /// A way between sensed obstacles must leave the robot this much room on either side, in metres, to count as open.
-const SENSED_MARGIN: f64 = 0.03;
+const SENSED_MARGIN: f64 = 0.05;
+/// Free cells that those cut off are blocked too, if they cover less than the robot and are no more than so many.
+const LARGEST_POCKET: usize = 32;
 
 /// The labeled MDP: its states are the free cells.
 #[derive(Debug)]
@@ -47,9 +51,19 @@ impl World {
     pub fn with_sensed(&self, sensed: Arc<[Point]>) -> Result<Self, Invalid> {
         debug_assert!(self.sensed.is_empty());
         let mut free = self.free.clone();
+        let mut blocked = Vec::new();
         for cell in sensed.iter().flat_map(|&point| self.cells_blocked_by(point)) {
-            free[self.geometry.offset(cell)] = false;
+            if std::mem::take(&mut free[self.geometry.offset(cell)]) {
+                blocked.push(cell);
+            }
         }
+        let robot_cells = PI * (self.spec.robot_radius / self.geometry.size).powi(2);
+        pockets::fill(
+            &mut free,
+            &self.geometry,
+            &blocked,
+            (robot_cells as usize).min(LARGEST_POCKET),
+        );
         Ok(Self {
             spec: self.spec.clone(),
             map: self.map.clone(),
