@@ -86,7 +86,7 @@ def drive(floor: Floor, mission: Mission, seed: int, speed: float, **simulated: 
         statuses = Tape(rig, Status, "ltl_nav/status", LATCHED)
         collisions = Tape(rig, UInt32, "ltl_nav_sim/collisions", LATCHED)
         common: dict[str, Any] = {"world": folder / "world.yaml", "use_sim_time": True, "cmd_vel_stamped": True}
-        rig.start_node(**common, require_sensors=True)
+        rig.start_node(**common, require_sensors=simulated.get("lidar_beams") != 0)
         rig.start("ltl_nav_sim", scene=folder / "scene.yaml", seed=seed, **common, **SENSES, **simulated)
         rig.until(lambda: poses.read() and collisions.read(), "the simulator starts")
 
