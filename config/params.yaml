@@ -4,6 +4,7 @@ ltl_nav:
     world: ""
     state_file: ""
     pose_source: tf
+    covariance_topic: amcl_pose
     map_frame: map
     odom_frame: odom
     base_frame: base_link
@@ -31,5 +32,7 @@ ltl_nav:
     correction_timeout: 4.0
     jump_distance: 0.5
     blocked_timeout: 30.0
+    localisation_error: 0.05
+    minimum_probability: 0.0
     leave_inflation: true
     escape_speed: 0.1

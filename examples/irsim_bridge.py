@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 from PIL import Image
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
+from tf2_msgs.msg import TFMessage
 
 from bridge_parts import STEP, Lidar, Pose, RosSide, ScanPublisher, World
 
@@ -33,7 +34,7 @@ with contextlib.redirect_stdout(sys.stderr):
 
     from irsim_lidar import Scanner
 
-__all__ = ["STEP", "Base", "Bridge", "Cylinder", "Setup", "World"]
+__all__ = ["STEP", "Base", "Bridge", "Cylinder", "Localiser", "Setup", "World"]
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,21 @@ class Cylinder:
 
 
 @dataclass(frozen=True)
+class Localiser:
+    """Corrects the pose once a `period`, with an `error` along each axis that is correlated over time."""
+
+    error: float
+    correlation_time: float
+    period: float
+
+
+@dataclass(frozen=True)
 class Setup:
     """What the world file does not say. With no `base`, the robot takes up each command at once."""
 
     lidar: Lidar | None = None
     base: Base | None = None
+    localiser: Localiser | None = None
     cylinders: tuple[Cylinder, ...] = ()
     # Standard deviations: of each velocity as a fraction of it, and of the pose in metres and radians.
     velocity_noise: float = 0.1
@@ -104,7 +115,10 @@ class Bridge(RosSide):
         self.drive = Drive(self.setup.base, STEP / self.setup.substeps) if self.setup.base else None
         self.scanner = Scanner(self.env, self.setup.lidar) if self.setup.lidar else None
         self.scans = ScanPublisher(self, self.setup.lidar) if self.setup.lidar else None
-        self.publish_fixed(self.link("map", "odom", Pose(*world.origin)))
+        # In standard deviations, along x and y.
+        self.deviations = self.rng.normal(size=2)
+        if not self.setup.localiser:
+            self.publish_fixed(self.link("map", "odom", Pose(*world.origin)))
 
     @property
     def pose(self) -> list[float]:
@@ -127,9 +141,20 @@ class Bridge(RosSide):
 
         reported = self.pose + self.rng.normal(0, self.setup.pose_noise, 3)
         self.publish_odometry(Pose(*reported.tolist()), self.velocity)
+        if self.setup.localiser:
+            self.correct(self.setup.localiser)
         if self.scanner and self.scans:
             self.scans.publish(self.scanner.scan())
         self.publish_clock()
+
+    def correct(self, localiser: Localiser) -> None:
+        """The error is an Ornstein-Uhlenbeck process, which is sampled once a period."""
+        if self.steps % max(1, round(localiser.period / STEP)) == 0:
+            kept = math.exp(-localiser.period / localiser.correlation_time)
+            self.deviations = kept * self.deviations + math.sqrt(1 - kept**2) * self.rng.normal(size=2)
+        x, y = (localiser.error * self.deviations).tolist()
+        correction = Pose(x, y).then(Pose(*self.world.origin))
+        self.tf.publish(TFMessage(transforms=[self.link("map", "odom", correction)]))
 
 
 def describe_robot(world: World, setup: Setup) -> dict[str, Any]:

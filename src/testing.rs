@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::world::{World, WorldFile};
+use crate::world::{Geometry, Occupancy, Point, Pose, World, WorldFile};
 
 const DEFAULT_SEED: u64 = 1;
 
@@ -96,6 +96,19 @@ pub fn sketches(side: usize) -> impl Strategy<Value = Sketch> {
     })
 }
 
+/// [`sketches`], of which most have zones, a localisation error or both.
+pub fn varied_sketches(side: usize) -> impl Strategy<Value = Sketch> {
+    const ZONES: &[&str] = &[
+        "",
+        "zones: {c: {slip: 0.4, risk: 0.1}, a: {speed: 0.5}}",
+        "regions: {z: {rect: [1, -1, 30, 12]}}\nzones: {z: {slip: 0, speed: 0.3, risk: 0.02}, b: {slip: 0.6}}",
+    ];
+    (sketches(side), select(ZONES), select(&[0.0, 0.2, 0.6][..])).prop_map(|(sketch, zones, error)| Sketch {
+        settings: format!("{}\n{zones}\nlocalisation_error: {error}", sketch.settings),
+        ..sketch
+    })
+}
+
 /// Values for a world file's `motion`. The defaults are listed twice, so that they come more often.
 fn motions() -> impl Strategy<Value = String> {
     let moves = select(&[4, 8, 8][..]);
@@ -112,4 +125,40 @@ fn drawn_cells(blocked: &[bool], places: &[Index]) -> Vec<char> {
         cells[place.index(blocked.len())] = mark;
     }
     cells
+}
+
+/// Left, bottom, right and top, in metres.
+pub type Rect = [f64; 4];
+
+/// What `pixels` show of a room of 8 by 5 metres with these walls inside it.
+pub fn drawn(pixels: Geometry, walls: &[Rect]) -> Arc<Occupancy> {
+    let outer = [
+        [0.0, 0.0, 8.0, 0.1],
+        [0.0, 4.9, 8.0, 5.0],
+        [0.0, 0.0, 0.1, 5.0],
+        [7.9, 0.0, 8.0, 5.0],
+    ];
+    let holds = |[left, bottom, right, top]: &Rect, at: Point| {
+        (*left..*right).contains(&at.x) && (*bottom..*top).contains(&at.y)
+    };
+    let value = |pixel| {
+        if outer.iter().chain(walls).any(|wall| holds(wall, pixels.centre(pixel))) {
+            100
+        } else {
+            0
+        }
+    };
+    let data = pixels.cells().map(value).collect();
+    Arc::new(Occupancy::new(pixels.clone(), data).unwrap())
+}
+
+/// The whole of that room, in pixels of 5 cm.
+pub fn walled_room(walls: &[Rect]) -> Arc<Occupancy> {
+    let pixels = Geometry {
+        width: 160,
+        height: 100,
+        size: 0.05,
+        origin: Pose::identity(),
+    };
+    drawn(pixels, walls)
 }

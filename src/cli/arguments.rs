@@ -90,6 +90,14 @@ pub struct PlannerArgs {
     /// The memory for options and plans; a task that needs more runs on options alone
     #[arg(long, value_name = "MIB", default_value_t = (Settings::default().memory_budget as u64 / MIB) as u32)]
     memory_budget: u32,
+    /// Refuses a task whose probability is below this
+    #[arg(long, value_name = "P", default_value_t = 0.0, allow_negative_numbers = true, value_parser = parse_probability)]
+    pub minimum_probability: f64,
+}
+
+fn parse_probability(text: &str) -> Result<f64, &'static str> {
+    let probability = finite_number(text).filter(|number| (0.0..=1.0).contains(number));
+    probability.ok_or("expected a number from 0 to 1, such as 0.95")
 }
 
 impl PlannerArgs {

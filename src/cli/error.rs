@@ -28,6 +28,8 @@ pub enum CliError {
     UnreadableTrack { path: PathBuf, cause: Invalid },
     #[error("{}: line {line}: expected `x,y` or `x,y,caption`", printable_path(path))]
     MalformedTrack { path: PathBuf, line: usize },
+    #[error("standard input: line {line}: {}", printable(cause))]
+    MalformedBatch { line: usize, cause: String },
     #[error("{0:#}")]
     Task(#[from] TaskError),
     #[error(transparent)]
@@ -57,7 +59,7 @@ impl From<Cancelled> for CliError {
 impl CliError {
     pub fn exit_code(&self) -> ExitCode {
         match self {
-            Self::Plan(PlanError::Impossible(_)) => ExitCode::from(EXIT_IMPOSSIBLE),
+            Self::Plan(PlanError::Impossible(_) | PlanError::TooRisky { .. }) => ExitCode::from(EXIT_IMPOSSIBLE),
             _ => ExitCode::from(EXIT_BAD_INPUT),
         }
     }

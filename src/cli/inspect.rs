@@ -183,6 +183,7 @@ fn plot(args: &InspectArgs, world: &World, start: Option<Point>, path: &Path) ->
         title: args.world.file_name().unwrap_or_default().display().to_string(),
         start: driven_from.or(start),
         trails,
+        risks: &[],
         scene: scene.as_ref().map(|scene| MapScene {
             scene,
             seconds: args.walkers_at.unwrap_or(0.0),

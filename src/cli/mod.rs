@@ -16,6 +16,7 @@ mod simulate;
 mod stopwatch;
 mod summary;
 mod track;
+mod trials;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -35,7 +36,7 @@ use error::{CliError, CliResult};
   ltl_nav simulate world.yaml --task 'F dock' --report runs.html
   ltl_nav check --task '!lab U dock' --trace ';lab'
 
-Exit status: 0 done, 2 bad input, 3 the task is impossible."
+Exit status: 0 done, 2 bad input, 3 the task is impossible or too risky."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -51,6 +52,8 @@ enum Command {
     Export(export::ExportArgs),
     CaseStudy(case_study::CaseStudyArgs),
     Benchmark(benchmark::BenchmarkArgs),
+    #[command(hide = true)]
+    Trials(trials::TrialsArgs),
     /// Prints a completion script for a shell
     #[command(after_help = "Example:\n  source <(ltl_nav completions bash)")]
     Completions {
@@ -84,6 +87,7 @@ fn run(command: Command, out: &mut dyn Write) -> CliResult {
         Command::Export(args) => export::run(&args, out),
         Command::CaseStudy(args) => case_study::run(&args, out),
         Command::Benchmark(args) => benchmark::run(&args, out),
+        Command::Trials(args) => trials::run(&args, out),
         Command::Completions { shell } => write_completions(shell, out),
     }
 }

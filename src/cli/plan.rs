@@ -50,25 +50,21 @@ pub fn run(args: &PlanArgs, out: &mut dyn Write) -> CliResult {
     let mut planner = Planner::new(args.planning.settings(&args.setup));
     let mut first_impossible = None;
     for (index, text) in tasks.into_iter().enumerate() {
-        let Solved { mut summary, plan } = solve(&mut planner, &setup, text)?;
+        let Solved { mut summary, plan } = solve(&mut planner, &setup, text, args.planning.minimum_probability)?;
         if args.explain
             && let Ok(plan) = &plan
         {
             summary.explain(plan);
         }
-        if args.json {
-            writeln!(out, "{}", serde_json::json!(summary))?;
-        } else {
-            if index > 0 {
-                writeln!(out)?;
-            }
-            summary.write(out)?;
+        if index > 0 && !args.json {
+            writeln!(out)?;
         }
+        summary.print(args.json, out)?;
         out.flush()?;
         match plan {
             Ok(plan) => {
                 if let Some(path) = &args.plot {
-                    MapPicture::of_plan(&plan, summary.probability).save(&numbered(path, index))?;
+                    MapPicture::of_plan(&plan, summary.probability, &summary.risks).save(&numbered(path, index))?;
                 }
             }
             // The other tasks are still planned, and only then does the command fail.

@@ -9,7 +9,7 @@ use super::arguments::{PlannerArgs, SetupArgs};
 use super::error::CliResult;
 use super::progress::watched;
 use super::summary::{Solved, Summary, solve, write_field};
-use crate::planner::{Plan, Planner, Run, Tally};
+use crate::planner::{Plan, PlanError, Planner, Run, Tally};
 use crate::render::report;
 
 const DEFAULT_RUNS: u64 = 1000;
@@ -49,8 +49,13 @@ pub struct SimulateArgs {
 pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
     let setup = args.setup.load(&args.world)?;
     let mut planner = Planner::new(args.planning.settings(&args.setup));
-    let Solved { summary, plan } = solve(&mut planner, &setup, &args.task)?;
+    let Solved { summary, plan } = solve(&mut planner, &setup, &args.task, args.planning.minimum_probability)?;
     let tally = match &plan {
+        // A task that is only too risky would not fail every run, so none is said to have been made.
+        Err(refusal @ PlanError::TooRisky { .. }) => {
+            summary.print(args.json, out)?;
+            return Err(refusal.clone().into());
+        }
         Ok(plan) => watched("simulating", |watch| plan.simulate(args.runs, args.seed, watch)),
         // Every run of an impossible task fails. That is printed, before the command fails too.
         Err(_) => Tally::default(),

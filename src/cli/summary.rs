@@ -8,7 +8,7 @@ use super::error::{CliResult, warn};
 use super::progress::watched;
 use super::setup::Setup;
 use super::stopwatch::plan_timed;
-use crate::planner::{Explanation, Guarantee, Plan, PlanError, Planner, Stage};
+use crate::planner::{Assessment, Cause, Explanation, Plan, PlanError, Planner, Risk, Stage};
 use crate::text::printable;
 
 /// How far the optimal planner's value may fall short of the true optimum.
@@ -19,15 +19,18 @@ const VISIBLE_ERROR: f64 = 1e-6;
 /// One task, planned and evaluated.
 pub struct Solved {
     pub summary: Summary,
-    /// The only error here is that the task is impossible, which has a summary too.
+    /// The only error here is that the task is impossible or too risky, which has a summary too.
     pub plan: Result<Plan, PlanError>,
 }
 
-pub fn solve(planner: &mut Planner, setup: &Setup, text: &str) -> CliResult<Solved> {
-    let timed = watched("planning", |watch| plan_timed(planner, setup, text, watch))?;
+/// A task whose probability is below `minimum` is refused.
+pub fn solve(planner: &mut Planner, setup: &Setup, text: &str, minimum: f64) -> CliResult<Solved> {
+    let mut timed = watched("planning", |watch| plan_timed(planner, setup, text, watch))?;
     let mut summary = Summary {
         task: text.to_owned(),
         cells: setup.world.free_count(),
+        localisation_error: setup.world.uncertainty().pose,
+        is_error_given: setup.world.spec().localisation_error.is_some(),
         first_action_ms: timed.first_action_ms,
         optimal_ms: timed.optimal_ms,
         ..Summary::default()
@@ -35,8 +38,14 @@ pub fn solve(planner: &mut Planner, setup: &Setup, text: &str) -> CliResult<Solv
     match timed.plan {
         Ok(ref plan) => {
             warn(&plan.product.request.task.warnings());
-            let guarantee = watched("evaluating", |watch| plan.evaluate(watch))?;
-            summary.add_plan(plan, &guarantee);
+            let request = &plan.product.request;
+            let assessment = watched("evaluating", |watch| plan.assess(request.state, request.cell, watch))?;
+            let verdict = assessment.check(minimum);
+            summary.add_plan(plan, assessment);
+            if let Err(refusal) = verdict {
+                summary.reason = Some(refusal.to_string());
+                timed.plan = Err(refusal);
+            }
         }
         Err(PlanError::Impossible(ref reason)) => summary.reason = Some(reason.clone()),
         Err(error) => return Err(error.into()),
@@ -49,7 +58,7 @@ pub fn solve(planner: &mut Planner, setup: &Setup, text: &str) -> CliResult<Solv
 
 /// What `plan` prints, and `simulate` adds to. The fields are the keys of the JSON.
 ///
-/// A task that was planned has a `discount` and a `policy`, and an impossible one has a `reason`.
+/// A task that was planned has a `discount` and a `policy`, and one that is refused has a `reason`.
 #[derive(Default, Serialize)]
 pub struct Summary {
     task: String,
@@ -68,14 +77,38 @@ pub struct Summary {
     first_action_ms: f64,
     optimal_ms: f64,
     assumes: Vec<String>,
+    localisation_error: f64,
+    #[serde(skip)]
+    is_error_given: bool,
+    #[serde(serialize_with = "serialize_risks")]
+    pub risks: Vec<Risk>,
     #[serde(skip_serializing_if = "Option::is_none")]
     options: Option<Vec<Explanation>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<String>,
 }
 
+fn serialize_risks<S: serde::Serializer>(risks: &[Risk], serializer: S) -> Result<S::Ok, S::Error> {
+    #[derive(Serialize)]
+    struct Entry<'a> {
+        probability: f64,
+        at: [f64; 2],
+        cause: Cause,
+        regions: &'a [String],
+        text: String,
+    }
+    serializer.collect_seq(risks.iter().map(|risk| Entry {
+        probability: risk.chance,
+        at: risk.at.into(),
+        cause: risk.cause,
+        regions: &risk.regions,
+        text: risk.to_string(),
+    }))
+}
+
 impl Summary {
-    fn add_plan(&mut self, plan: &Plan, guarantee: &Guarantee) {
+    fn add_plan(&mut self, plan: &Plan, Assessment { guarantee, risks }: Assessment) {
+        self.risks = risks;
         let request = &plan.product.request;
         let route = plan.route();
         self.probability = guarantee.probability;
@@ -105,13 +138,27 @@ impl Summary {
         self.options = Some(plan.report.explain());
     }
 
+    /// Writes the summary as a line of JSON, or as text.
+    pub fn print(&self, is_json: bool, out: &mut dyn Write) -> io::Result<()> {
+        if is_json {
+            writeln!(out, "{}", serde_json::json!(self))
+        } else {
+            self.write(out)
+        }
+    }
+
     /// Writes the summary as text.
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         write_field(out, "task", &printable(&self.task))?;
         write_field(out, "probability", &self.probability_text())?;
         if let Some(reason) = &self.reason {
-            return write_field(out, "impossible", reason);
+            let verdict = if self.policy.is_some() { "refused" } else { "impossible" };
+            return write_field(out, verdict, reason);
         }
+        for (index, risk) in self.risks.iter().enumerate() {
+            write_field(out, if index == 0 { "risk" } else { "" }, &risk.to_string())?;
+        }
+        write_field(out, "pose error", &self.error_text())?;
         if !self.assumes.is_empty() {
             write_field(out, "assuming", &self.assumes.join(", then "))?;
         }
@@ -139,6 +186,14 @@ impl Summary {
             format!("{least:.6} to {:.6}", least + self.probability_error)
         } else {
             format!("{least:.6}")
+        }
+    }
+
+    fn error_text(&self) -> String {
+        if self.is_error_given {
+            format!("{} m", self.localisation_error)
+        } else {
+            "taken as 0, since the world has no `localisation_error`".to_owned()
         }
     }
 

@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use super::base::{CommandHistory, DeadBand, Delay, DelayEstimator, Traction};
 use super::guard::{Intent, Outset, Safeguard};
-use super::leg::{Ground, Leg, Way};
+use super::leg::{Area, Ground, Leg, Way};
 use super::limits::Limits;
 use super::optimiser::{Errand, Horizon, Optimiser};
-use super::places::inner_point;
 use super::pursuit::{Pursuer, pursue};
 use super::vicinity::Vicinity;
+use super::zone_speed::allowed_speed;
 use crate::locate::{RobotState, Velocity};
 use crate::sense::SensedObstacles;
 use crate::time::RosTime;
@@ -23,6 +23,9 @@ const RUNAWAY_SPAN: Duration = Duration::from_millis(1200);
 const MOVER_IN_THE_WAY: f64 = 1.0;
 /// The optimiser is given a path this many times as long as its window reaches, since paths wind.
 const PATH_PER_REACH: f64 = 1.6;
+/// Below this share of its greatest speeds, a robot dawdles. A fast one's speed is taken as this many metres a second.
+const DAWDLING: f64 = 0.12;
+const USUAL_SPEED: f64 = 0.5;
 
 /// The time of a command.
 #[derive(Clone, Copy, Debug)]
@@ -41,6 +44,17 @@ pub enum Hindrance {
     Stuck(Duration),
 }
 
+/// What the last command asked of the robot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Bustle {
+    Still,
+    /// Too little to get anywhere.
+    Dawdling,
+    /// On the spot, or nearly.
+    Turning,
+    Moving,
+}
+
 pub struct Controller {
     limits: Limits,
     outline: Outline,
@@ -50,6 +64,8 @@ pub struct Controller {
     traction: Traction,
     dead_band: DeadBand,
     is_near_mover: bool,
+    /// What the zones allowed for the last command.
+    top_speed: f64,
     /// The poses that the optimiser last chose, in the map frame.
     trajectory: Vec<Pose>,
 }
@@ -65,6 +81,7 @@ impl Controller {
             traction: Traction::default(),
             dead_band: DeadBand::default(),
             is_near_mover: false,
+            top_speed: limits.max_linear_speed,
             trajectory: Vec::new(),
         }
     }
@@ -76,6 +93,23 @@ impl Controller {
     /// What was meant by the last command. With a dead band, that is its mean.
     pub fn last_command(&self) -> Velocity {
         self.history.last_command()
+    }
+
+    pub fn top_speed(&self) -> f64 {
+        self.top_speed
+    }
+
+    pub fn bustle(&self) -> Bustle {
+        let command = self.last_command();
+        if command == Velocity::ZERO {
+            Bustle::Still
+        } else if command.speed() >= DAWDLING * self.top_speed.min(USUAL_SPEED) {
+            Bustle::Moving
+        } else if command.yaw.abs() >= DAWDLING * self.limits.max_angular_speed {
+            Bustle::Turning
+        } else {
+            Bustle::Dawdling
+        }
     }
 
     pub fn delay(&self) -> Delay {
@@ -101,7 +135,8 @@ impl Controller {
         if optimises {
             PATH_PER_REACH * Horizon::new(&self.limits, &self.outline).reach
         } else {
-            self.limits.lookahead
+            // The path starts where the robot was last seen, and a late base is well along it by now.
+            self.limits.lookahead + self.last_command().speed() * self.delay().longest.as_secs_f64()
         }
     }
 
@@ -139,13 +174,15 @@ impl Controller {
         // The commands that the last pose does not show yet, and those that are still on their way.
         let unseen_since = tick.now - robot.age - self.delay().likeliest;
         let pose = robot.pose * self.history.displacement(unseen_since, tick.now);
+        let may_enter = |cell| leg.areas.at(ground.world, cell) != Area::Forbidden;
+        self.top_speed = allowed_speed(ground.world, &self.limits, pose.translation.vector.into(), may_enter);
         let command = match obstacles {
             Some(obstacles) => {
                 let window =
                     Horizon::new(&self.limits, &self.outline).window(robot.position(), ground.world.map().geometry());
                 let vicinity = Vicinity::gather(window, ground, &leg.areas, obstacles);
                 let outset = self.outset(robot, &pose, &window.frame, tick);
-                self.optimise(leg, ground, &vicinity, &outset)
+                self.optimise(leg, &vicinity, &outset)
             }
             None => {
                 let pursuer = Pursuer {
@@ -153,6 +190,7 @@ impl Controller {
                     pose,
                     last_command: self.last_command(),
                     seconds: tick.elapsed.as_secs_f64(),
+                    top_speed: self.top_speed,
                 };
                 pursue(leg, &pursuer, ground, &self.limits)
             }
@@ -180,9 +218,10 @@ impl Controller {
         }
     }
 
-    fn optimise(&mut self, leg: &Leg, ground: Ground, vicinity: &Vicinity, outset: &Outset) -> Velocity {
+    fn optimise(&mut self, leg: &Leg, vicinity: &Vicinity, outset: &Outset) -> Velocity {
         let horizon = Horizon::new(&self.limits, &self.outline);
         let mut limits = self.limits;
+        limits.max_linear_speed = self.top_speed;
         let mut planned = None;
         let way: Vec<Point> = match &leg.way {
             Way::Stay => Vec::new(),
@@ -192,17 +231,8 @@ impl Controller {
                 vec![*point]
             }
             Way::Along(path) => {
-                planned = Some(&*path.planned);
-                let end = path
-                    .points
-                    .last()
-                    .filter(|_| path.is_whole)
-                    .map(|&end| ground.world.geometry().locate(end));
-                // The robot aims beyond the edge of a region, so that it does not slow to a stop just outside.
-                let inside = end
-                    .filter(|&cell| ground.world.label_set(cell) != 0)
-                    .map(|cell| inner_point(ground.world, cell));
-                path.points.iter().copied().chain(inside).collect()
+                planned = Some(path);
+                path.points.iter().copied().chain(path.inside).collect()
             }
         };
         let velocities = self.optimiser.solve(&Errand {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::world::{Cell, Occupancy, Point, World};
+use crate::world::{Cell, Hazard, Occupancy, Point, World};
 
 /// What the robot drives on.
 #[derive(Clone, Copy)]
@@ -36,13 +36,27 @@ pub struct Path {
     pub points: Vec<Point>,
     /// The world whose cells those are. It may be older than the one that the robot drives in.
     pub planned: Arc<World>,
+    /// What the route keeps its distance from, by the cells of that world. The robot must cut no corner towards it.
+    pub hazard: Option<Arc<Hazard>>,
     /// Whether the last point is the leg's end. If not, the path was cut where the follower no longer needed it.
     pub is_whole: bool,
+    /// A point beyond that end, if it is the edge of a region. The robot aims there, so that it does not slow to a
+    /// stop just outside.
+    pub inside: Option<Point>,
 }
 
 impl Path {
     pub fn cell_size(&self) -> f64 {
         self.planned.geometry().size
+    }
+
+    /// Where to drive in the cell that has its centre at `point`.
+    pub fn middle(&self, point: Point) -> Point {
+        let grid = self.planned.geometry();
+        match &self.hazard {
+            Some(hazard) => hazard.middle(grid, grid.locate(point)),
+            None => point,
+        }
     }
 }
 

@@ -2,23 +2,30 @@
 //!
 //! The [`Controller`] works from the pose that the robot will have when its command takes effect, which `base`
 //! predicts. A disc with no range sensor is steered along the route by `pursuit`. Any other robot is steered by the
-//! `optimiser`, and each of its commands must pass the `guard`.
+//! `optimiser`, and each of its commands must pass the `guard`. Both keep the route's `margin` and the
+//! `zone_speed`. `timing` says how long a route will take.
 
 mod base;
+mod berth;
 mod controller;
+mod escape;
 mod guard;
 mod leg;
 mod limits;
+mod margin;
 mod optimiser;
-mod places;
 mod pursuit;
 mod steering;
 #[cfg(test)]
 mod tests;
+mod timing;
 mod vicinity;
+mod zone_speed;
 
-pub use controller::{Controller, Hindrance, Tick};
+pub use berth::{Berth, inner_point};
+pub use controller::{Bustle, Controller, Hindrance, Tick};
+pub use escape::way_out;
 pub use leg::{Area, Areas, Ground, Leg, Path, Way};
 pub use limits::{Drive, Limits};
-pub use places::{inner_point, way_out};
 pub use pursuit::steps_needed;
+pub use timing::{Gait, Stretch, seconds_along};

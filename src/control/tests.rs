@@ -46,7 +46,9 @@ fn drive_to(region: Area, obstacles: Option<&SensedObstacles>) -> f64 {
                 .map(|x| Point::new(f64::from(x) + 0.5, 0.5))
                 .collect(),
             planned: Arc::clone(&world),
+            hazard: None,
             is_whole: true,
+            inside: None,
         };
         let leg = Leg {
             way: Way::Along(path),

@@ -10,7 +10,7 @@ use super::reason::Refusal;
 use super::settling::Settling;
 use super::surroundings::Surroundings;
 use super::tracker::Place;
-use crate::control::{Drive, Hindrance, way_out};
+use crate::control::{Hindrance, way_out};
 use crate::planner::{Plan, Step, read};
 use crate::task::DfaState;
 use crate::time::SteadyTime;
@@ -115,10 +115,9 @@ impl<'a> Circumstances<'a> {
         self.awareness.surroundings()
     }
 
-    /// Whether the robot is steered by the optimiser, which a disc with no range sensor has no need of.
+    /// Whether the robot is steered by the optimiser.
     pub fn optimises(&self) -> bool {
-        let has_need = self.awareness.sensing().is_in_use() || self.surroundings().spec().footprint.is_some();
-        has_need && self.config.drive != Drive::None
+        self.awareness.needs_optimiser(self.config)
     }
 
     /// The order of these checks is the order of precedence.
@@ -133,7 +132,7 @@ impl<'a> Circumstances<'a> {
             return Activity::Planning;
         };
         if let Some(settling) = mission.settling() {
-            return Activity::Settling(settling);
+            return Activity::Settling(settling.clone());
         }
         if let Some(cause) = mission.guidance().blockage() {
             return Activity::Halted(Halt::Blocked {

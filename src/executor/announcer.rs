@@ -57,7 +57,7 @@ fn movement(mission: &Mission, activity: &Activity, position: Point) -> Option<A
             ))
         }
         Activity::Escaping { exit } => Some(straight_to(exit, "leave the inflated zone")),
-        Activity::Settling(settling) => Some(straight_to(settling.point(), "enter the region")),
+        Activity::Settling(ref settling) => Some(straight_to(settling.point(), "enter the region")),
         Activity::Paused(_) | Activity::Halted(_) | Activity::Waiting(_) | Activity::Planning => None,
     }
 }

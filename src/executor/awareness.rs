@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use super::blockers::{Blockers, Stint, Survey};
 use super::config::Config;
+use super::doubt::Doubt;
 use super::mission::Mission;
 use super::surroundings::Surroundings;
 use super::tracker::{Place, Tracker};
+use crate::control::Drive;
 use crate::locate::{Fix, Locator, PoseProblem, RobotState, Unlocated};
 use crate::sense::{BadReading, Blindness, Reading, Sensing, SensorId};
 use crate::time::Clock;
@@ -49,6 +51,7 @@ pub struct Awareness {
     locator: Locator,
     sensing: Sensing,
     blockers: Blockers,
+    doubt: Doubt,
     surroundings: Surroundings,
     /// On the grid of the newest world. `None` until there is one, and the robot has been seen.
     tracker: Option<Tracker>,
@@ -61,6 +64,7 @@ impl Awareness {
             locator: Locator::new(config.timeouts()),
             sensing: Sensing::new(config.sensing(), spec.outline(), &config.sensors),
             blockers: Blockers::default(),
+            doubt: Doubt::default(),
             surroundings: Surroundings::new(spec),
             tracker: None,
         }
@@ -85,6 +89,12 @@ impl Awareness {
     /// `None` unless the pose is fresh enough to drive by.
     pub fn robot(&self) -> Option<RobotState> {
         self.locator.state().ok()
+    }
+
+    /// A disc with no range sensor has no need of it.
+    pub fn needs_optimiser(&self, config: &Config) -> bool {
+        let has_need = self.sensing.is_in_use() || self.surroundings.spec().footprint.is_some();
+        has_need && config.drive != Drive::None
     }
 
     /// Whether there is a pose, however old.
@@ -147,6 +157,22 @@ impl Awareness {
 
     pub fn handle_reading(&mut self, sensor: SensorId, reading: Result<Reading, BadReading>) -> Result<(), BadReading> {
         self.sensing.handle_reading(sensor, reading, self.clock.ros)
+    }
+
+    pub fn handle_covariance(&mut self, xx: f64, xy: f64, yy: f64) {
+        self.doubt.handle_covariance(xx, xy, yy);
+    }
+
+    /// Brings the error that is planned with up to date with the localiser and the sensors.
+    pub fn review_uncertainty(&mut self, config: &Config) {
+        let spec = self.surroundings.spec();
+        let uncertainty = self.doubt.uncertainty(
+            spec,
+            config.localisation_error,
+            self.sensing.is_in_use(),
+            self.clock.steady,
+        );
+        self.surroundings.set_uncertainty(uncertainty);
     }
 
     /// Takes in the readings that have come, and passes lasting obstacles on to the planner where they matter.

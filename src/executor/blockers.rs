@@ -23,8 +23,11 @@ const GONE_PERIOD: Duration = Duration::from_secs(2);
 /// One point is kept for each square of this side, in metres.
 const SQUARE: f64 = 0.08;
 const MAX_BLOCKERS: usize = 20_000;
-/// A return within this many metres of an obstacle of the map is that obstacle, seen from a pose that is a little off.
-const ON_THE_MAP: f64 = 0.15;
+/// A return within so many standard deviations of the pose from an obstacle of the map is that obstacle, seen from a
+/// pose that is a little off. The limits are in metres: beyond the greater, a shut door would pass for its posts.
+const ON_THE_MAP_DEVIATIONS: f64 = 3.0;
+const LEAST_ON_THE_MAP: f64 = 0.15;
+const MOST_ON_THE_MAP: f64 = 0.4;
 /// Only blockers within this many metres of the robot can be seen, or newly lie on its route.
 const NEARBY: f64 = 10.0;
 
@@ -114,10 +117,12 @@ impl Blockers {
         let lasting = survey
             .sensing
             .lasting(&survey.robot.correction(), survey.now - 2 * REVIEW_PERIOD);
+        let error = survey.world.uncertainty().pose;
+        let on_the_map = (ON_THE_MAP_DEVIATIONS * error).clamp(LEAST_ON_THE_MAP, MOST_ON_THE_MAP);
         let mut tried = FxHashSet::default();
         for spot in lasting {
             let square = square_of(spot.position, SQUARE);
-            if tried.insert(square) && survey.world.map_clearance(spot.position, ON_THE_MAP) >= ON_THE_MAP {
+            if tried.insert(square) && survey.world.map_clearance(spot.position, on_the_map) >= on_the_map {
                 self.known.insert(
                     square,
                     Blocker {

@@ -16,7 +16,7 @@ use super::saved::{Laps, SavedMission};
 use super::schedule::{Demand, MissionDemand, Running, Schedule};
 use super::tasks::Tasks;
 use super::ticket::Ticket;
-use crate::control::Drive;
+use crate::control::{Drive, Gait};
 use crate::locate::{Fix, PoseProblem, RobotState, Velocity};
 use crate::sense::{BadReading, Reading, SensorId};
 use crate::task::{DfaState, Formula};
@@ -67,6 +67,8 @@ impl Executor {
             plans: self.schedule.plans_begun(),
             library_bytes: self.schedule.library_bytes(),
             command_delay: self.driver.controller().delay().likeliest,
+            localisation_error: self.awareness.surroundings().uncertainty().pose,
+            pace: self.tasks.pace().factor(),
         }
     }
 
@@ -115,6 +117,9 @@ impl Executor {
     // Time, the surroundings and the robot's pose.
 
     pub fn handle_config(&mut self, config: Config) {
+        if config.limits() != self.config.limits() {
+            self.tasks.handle_new_limits();
+        }
         self.awareness.handle_config(&config);
         self.driver.handle_config(&config);
         self.config = config;
@@ -172,6 +177,11 @@ impl Executor {
             self.with_tasks(|tasks, now| tasks.follow(movement, now));
             self.refresh();
         }
+    }
+
+    /// The localiser's variances of x and y, and their covariance.
+    pub fn handle_covariance(&mut self, xx: f64, xy: f64, yy: f64) {
+        self.awareness.handle_covariance(xx, xy, yy);
     }
 
     /// A scan or a cloud, or why the message made none. `sensor` is a place in [`Config::sensors`].
@@ -238,6 +248,7 @@ impl Executor {
     /// The job to run, if the worker is free and there is one. Work that has gone stale is cancelled here too, so
     /// call this after every batch of inputs.
     pub fn poll_job(&mut self) -> Option<Job> {
+        self.awareness.review_uncertainty(&self.config);
         let surroundings = self.awareness.surroundings();
         let blueprint = surroundings.blueprint()?;
         let running = self.schedule.poll(&self.demand())?;
@@ -252,10 +263,23 @@ impl Executor {
             blueprint,
             signals: surroundings.signals().clone(),
             position,
-            speed: self.config.max_linear_speed,
+            gait: self.gait(),
+            pace: self.tasks.pace().factor(),
+            minimum_probability: self.config.minimum_probability,
             assignment,
             watch: running.watch,
         })
+    }
+
+    fn gait(&self) -> Gait {
+        let controller = self.driver.controller();
+        Gait {
+            limits: self.config.limits(),
+            pose: self.awareness.last_pose(),
+            velocity: controller.last_command(),
+            delay: controller.delay().expected(),
+            is_optimised: self.awareness.needs_optimiser(&self.config),
+        }
     }
 
     fn demand(&self) -> Demand {
@@ -419,7 +443,9 @@ impl Executor {
         let at = place.position;
         let timeout = self.config.blocked_timeout;
         match self.driver.watch(elapsed, &activity, at, now) {
-            Verdict::GoOn => self.tasks.pass_time(&activity, elapsed, self.driver.is_moving(), now),
+            Verdict::GoOn => self
+                .tasks
+                .pass_time(&activity, elapsed, self.driver.controller().bustle(), now),
             Verdict::Stalled(stalled) => self.tasks.end_mission(&Reason::NoRoom { stalled, at }, now),
             Verdict::Stuck => self.tasks.end_mission(&Reason::Stuck { timeout, at }, now),
             Verdict::Impasse => {

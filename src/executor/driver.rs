@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::activity::{Activity, Circumstances};
 use super::config::Config;
-use super::headway::{Headway, Steering, Verdict};
+use super::headway::{Going, Headway, Steering, Verdict};
 use super::legs::Journey;
 use super::mission::Mission;
 use crate::control::{Controller, Drive, Hindrance, Tick};
@@ -54,10 +54,6 @@ impl Driver {
         self.controller.forget_hindrance();
     }
 
-    pub fn is_moving(&self) -> bool {
-        self.controller.last_command() != Velocity::ZERO
-    }
-
     /// The time since the last tick is bounded, so a clock that jumps runs no timeout down.
     pub fn begin_tick(&mut self, now: RosTime, config: &Config) -> Tick {
         let elapsed = now.since(self.ticked_at).min(2 * config.period());
@@ -82,11 +78,14 @@ impl Driver {
                 is_giving_way: hindrance == Some(Hindrance::Mover),
             }
         } else {
-            Steering::Pursuing {
-                command: self.controller.last_command(),
-            }
+            Steering::Pursuing
         };
-        self.headway.watch(elapsed, steering, position, now.config)
+        let going = Going {
+            steering,
+            position,
+            top_speed: self.controller.top_speed(),
+        };
+        self.headway.watch(elapsed, going, now.config)
     }
 
     /// The velocity for `activity`.

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::saved::SavedMission;
 use super::ticket::Ticket;
-use crate::planner::Plan;
+use crate::planner::{Plan, Risk, list_risks};
 use crate::sense::SensedObstacles;
 use crate::task::DfaState;
 use crate::world::{Move, Point, Pose, World};
@@ -68,14 +68,32 @@ pub struct Forecast {
     pub probability: f64,
     pub is_exact: bool,
     pub time: f64,
+    /// `time`, before the robot's pace is taken in.
+    pub unpaced_time: f64,
     pub path_length: f64,
     pub assumes: Vec<String>,
+    pub risks: Vec<Risk>,
+    /// Why the task would be refused if it were sent from here, although it has a plan.
+    pub refusal: Option<String>,
 }
 
 impl Forecast {
     /// What the probability takes for granted, if anything.
     pub fn caveat(&self) -> Option<String> {
         (!self.assumes.is_empty()).then(|| format!("the probability assumes that {}", self.assumes.join(" and ")))
+    }
+
+    /// Where the risk lies, which a refusal says too, and the caveat. It may be empty.
+    pub fn remarks(&self) -> String {
+        let risks = (!self.risks.is_empty()).then(|| format!("the risk is {}", list_risks(&self.risks)));
+        let remarks: Vec<String> = self
+            .refusal
+            .clone()
+            .or(risks)
+            .into_iter()
+            .chain(self.caveat())
+            .collect();
+        remarks.join("; ")
     }
 }
 
@@ -86,6 +104,8 @@ pub struct Route {
     /// The state that it starts in.
     pub state: DfaState,
     pub points: Vec<Point>,
+    /// Where the plan may fail. There are none while its probability is an estimate.
+    pub risks: Vec<Risk>,
 }
 
 /// What the robot sees and means to do, in the map frame.
@@ -127,4 +147,8 @@ pub struct Statistics {
     pub library_bytes: usize,
     /// How late the base is found to follow its commands.
     pub command_delay: Duration,
+    /// The error that is planned with, in metres.
+    pub localisation_error: f64,
+    /// The real seconds for each that a forecast reckons before it takes this in.
+    pub pace: f64,
 }

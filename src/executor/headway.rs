@@ -4,16 +4,12 @@ use std::f64::consts::PI;
 use std::time::Duration;
 
 use super::config::Config;
-use crate::locate::Velocity;
 use crate::world::Point;
 
 /// Getting under way takes a moment, so a robot counts as stalled only after this long, whatever the timeout.
 const LEAST_STALL: Duration = Duration::from_secs(5);
-/// Below these shares of its greatest speeds, a pursuing robot is getting nowhere.
-const STALLED_SPEED: f64 = 0.02;
-const STALLED_TURNING: f64 = 0.5;
-/// An optimising robot may shuffle about, so it is getting nowhere while it stays within so many metres, or within
-/// a second at full speed if that is less.
+/// A robot may shuffle about, so it is getting nowhere while it stays within so many metres, or within a second at
+/// the speed that it is allowed if that is less.
 const SHUFFLING: f64 = 0.25;
 /// After this long, and the time for a half turn, the planner is told that the robot cannot get on.
 const IMPASSE: Duration = Duration::from_secs(4);
@@ -25,12 +21,19 @@ const PATIENCE_WITH_MOVERS: u32 = 4;
 pub enum Steering {
     /// It is not meant to move.
     None,
-    Pursuing {
-        command: Velocity,
-    },
+    Pursuing,
     Optimising {
         is_giving_way: bool,
     },
+}
+
+/// The robot in one period.
+#[derive(Clone, Copy)]
+pub struct Going {
+    pub steering: Steering,
+    pub position: Point,
+    /// What the zones allow there, in metres a second.
+    pub top_speed: f64,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -55,15 +58,10 @@ pub struct Headway {
 }
 
 impl Headway {
-    pub fn watch(&mut self, elapsed: Duration, steering: Steering, position: Point, config: &Config) -> Verdict {
-        let is_stalled = match steering {
-            Steering::None => false,
-            Steering::Pursuing { command } => {
-                command.speed() < STALLED_SPEED * config.max_linear_speed
-                    && command.yaw.abs() < STALLED_TURNING * config.max_angular_speed
-            }
-            Steering::Optimising { .. } => (position - self.anchor).norm() < SHUFFLING.min(config.max_linear_speed),
-        };
+    pub fn watch(&mut self, elapsed: Duration, going: Going, config: &Config) -> Verdict {
+        let Going { steering, position, .. } = going;
+        let is_near_anchor = (position - self.anchor).norm() < SHUFFLING.min(going.top_speed);
+        let is_stalled = is_near_anchor && !matches!(steering, Steering::None);
         if !is_stalled {
             *self = Self {
                 anchor: position,
@@ -72,10 +70,8 @@ impl Headway {
             return Verdict::GoOn;
         }
         self.stalled += elapsed;
-        let mut least_stall = LEAST_STALL;
+        let half_turn = Duration::from_secs_f64(PI / config.max_angular_speed);
         if let Steering::Optimising { is_giving_way } = steering {
-            let half_turn = Duration::from_secs_f64(PI / config.max_angular_speed);
-            least_stall += half_turn;
             if is_giving_way {
                 self.excused += elapsed - elapsed / PATIENCE_WITH_MOVERS;
                 self.baffled = Duration::ZERO;
@@ -87,7 +83,7 @@ impl Headway {
                 return Verdict::Impasse;
             }
         }
-        if self.stalled - self.excused > config.blocked_timeout.max(least_stall) {
+        if self.stalled - self.excused > config.blocked_timeout.max(LEAST_STALL + half_turn) {
             self.excused = Duration::ZERO;
             return Verdict::Stalled(std::mem::take(&mut self.stalled));
         }
@@ -99,13 +95,19 @@ impl Headway {
 mod tests {
     use super::*;
 
+    fn at_origin(steering: Steering) -> Going {
+        Going {
+            steering,
+            position: Point::origin(),
+            top_speed: Config::DEFAULT.max_linear_speed,
+        }
+    }
+
     #[test]
     fn only_an_unbroken_stall_ends_the_task() {
-        let standing = Steering::Pursuing {
-            command: Velocity::ZERO,
-        };
+        let standing = Steering::Pursuing;
         let mut headway = Headway::default();
-        let mut watch = |steering| headway.watch(Duration::from_secs(20), steering, Point::origin(), &Config::DEFAULT);
+        let mut watch = |steering| headway.watch(Duration::from_secs(20), at_origin(steering), &Config::DEFAULT);
         assert_eq!(
             [watch(standing), watch(Steering::None), watch(standing)],
             [Verdict::GoOn, Verdict::GoOn, Verdict::GoOn]
@@ -118,7 +120,7 @@ mod tests {
         let timeout = Config::DEFAULT.blocked_timeout;
         let mut headway = Headway::default();
         let steering = Steering::Optimising { is_giving_way: true };
-        let mut watch = || headway.watch(timeout, steering, Point::origin(), &Config::DEFAULT);
+        let mut watch = || headway.watch(timeout, at_origin(steering), &Config::DEFAULT);
         for _ in 0..4 {
             assert_eq!(watch(), Verdict::GoOn);
         }
@@ -131,8 +133,7 @@ mod tests {
         let mut watch = |is_giving_way| {
             headway.watch(
                 Duration::from_secs(8),
-                Steering::Optimising { is_giving_way },
-                Point::origin(),
+                at_origin(Steering::Optimising { is_giving_way }),
                 &Config::DEFAULT,
             )
         };

@@ -7,6 +7,7 @@ use super::guidance::{Cut, Standpoint};
 use super::reason::Refusal;
 use super::surroundings::Blueprint;
 use super::ticket::Ticket;
+use crate::control::Gait;
 use crate::planner::{Plan, PlanError, Signals};
 use crate::solver::{Cancelled, Watch};
 use crate::task::{DfaState, Formula, Task};
@@ -18,8 +19,10 @@ pub struct Job {
     pub(super) blueprint: Blueprint,
     pub(super) signals: Signals,
     pub(super) position: Point,
-    /// In metres a second, for forecasts.
-    pub(super) speed: f64,
+    /// For forecasts: the robot, and the real seconds for each that they reckon.
+    pub(super) gait: Gait,
+    pub(super) pace: f64,
+    pub(super) minimum_probability: f64,
     pub(super) assignment: Assignment,
     pub(super) watch: Watch,
 }

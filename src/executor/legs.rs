@@ -1,13 +1,14 @@
 //! Puts an activity in the controller's terms: a way and areas, with no automaton.
 
 use super::activity::Activity;
+use super::goal::goal_entered;
 use super::mission::Mission;
 use super::settling::Settling;
 use super::tracker::Place;
-use crate::control::{Area, Areas, Leg, Path, Way, steps_needed};
+use crate::control::{Area, Areas, Leg, Path, Way, inner_point, steps_needed};
 use crate::planner::{Plan, Signals, read};
 use crate::task::DfaState;
-use crate::world::Cell;
+use crate::world::{Cell, Footing};
 
 /// What legs are cut from.
 pub struct Journey<'a> {
@@ -22,7 +23,7 @@ impl Journey<'_> {
         let way = match *activity {
             Activity::Paused(_) | Activity::Halted(_) => return None,
             Activity::Waiting(_) | Activity::Planning | Activity::Settling(Settling::Braking { .. }) => Way::Stay,
-            Activity::Settling(Settling::Approaching { point, .. }) => Way::Straight(point),
+            Activity::Settling(Settling::Approaching { ref berth, .. }) => Way::Straight(berth.point),
             Activity::Escaping { exit } => Way::Escape(exit),
             Activity::Following { cell, .. } => {
                 return Some(self.leg_along(self.mission.guidance().plan()?, cell, reach));
@@ -42,7 +43,9 @@ impl Journey<'_> {
             start: planned.centre(start),
             points: Vec::new(),
             planned: plan.product.request.world.clone(),
+            hazard: plan.hazard(state).cloned(),
             is_whole: false,
+            inside: None,
         };
         let mut next_state = None;
         for step in plan.steps(state, start).take(steps_needed(reach, planned.size)) {
@@ -53,20 +56,47 @@ impl Journey<'_> {
                 path.is_whole = true;
                 // The end is opened only if entering it does, here and now, what the plan says.
                 let world = self.place.world;
-                let entered = read(
-                    self.mission.task(),
-                    state,
-                    world,
-                    world.geometry().locate(point),
-                    self.signals,
-                );
+                let end = world.geometry().locate(point);
+                let entered = read(self.mission.task(), state, world, end, self.signals);
+                if world.label_set(end) != 0 {
+                    let goal = goal_entered(self.mission.task(), state, world, end, self.signals);
+                    path.inside = Some(inner_point(world, end, goal));
+                }
                 next_state = (!awaits_signal && entered == step.state).then_some(step.state);
                 break;
             }
         }
+        let mut areas = self.areas(next_state);
+        self.shun_zones(&path, &mut areas);
         Leg {
             way: Way::Along(path),
-            areas: self.areas(next_state),
+            areas,
+        }
+    }
+
+    /// Forbids the zones that are worse than all the ground of `path`, or the follower would cut across what the
+    /// route goes round.
+    fn shun_zones(&self, path: &Path, areas: &mut Areas) {
+        let world = self.place.world;
+        if !world.has_zones() {
+            return;
+        }
+        let on_route = path
+            .points
+            .iter()
+            .chain(&path.inside)
+            .chain([&path.start, &self.place.position]);
+        let mut taken: Vec<&Footing> = on_route
+            .map(|&point| world.footing(world.geometry().locate(point)))
+            .collect();
+        taken.dedup();
+        // A route through a zone that is better than the open floor has no quarrel with that.
+        let plain = Footing::plain(world.spec().motion);
+        taken.push(&plain);
+        for (area, footing) in areas.by_label_set.iter_mut().zip(world.footings()) {
+            if *area == Area::Open && taken.iter().all(|taken| footing.is_worse_than(taken)) {
+                *area = Area::Forbidden;
+            }
         }
     }
 

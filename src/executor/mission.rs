@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::goal::goal_entered;
 use super::guidance::Guidance;
 use super::progress::{LapEnd, Progress};
 use super::reason::Reason;
@@ -11,7 +12,7 @@ use super::settling::Settling;
 use super::ticket::Ticket;
 use super::tracker::Place;
 use super::vigil::Vigil;
-use crate::control::inner_point;
+use crate::control::{Berth, Bustle};
 use crate::planner::Signals;
 use crate::task::{DfaState, Task};
 use crate::world::{Cell, World};
@@ -81,8 +82,8 @@ impl Mission {
         &mut self.guidance
     }
 
-    pub fn settling(&self) -> Option<Settling> {
-        self.settling
+    pub fn settling(&self) -> Option<&Settling> {
+        self.settling.as_ref()
     }
 
     /// What to save, if it has changed since the last call.
@@ -102,6 +103,7 @@ impl Mission {
         }
         let before = self.state();
         let held = self.progress.held_at(world, cell, signals);
+        let has_new_labels = self.progress.held() != Some(&held);
         self.progress.read(held.clone());
         if self.state() == DfaState::VIOLATED {
             return Err(Reason::Violated {
@@ -110,23 +112,35 @@ impl Mission {
             });
         }
         // Settling goes on through the steps that it takes itself.
-        if self.state() == before && arrival != Arrival::Placed {
+        let has_arrived = self.state() != before || (has_new_labels && self.awaits_signal_in(world, cell));
+        if !has_arrived && arrival != Arrival::Placed {
             return Ok(());
         }
         let is_in_region = world.label_set(cell) != 0;
         // Going further in must not be a step that the task would notice.
         let settles = arrival == Arrival::Steered && is_in_region && self.progress.is_steady_here();
-        self.settling = settles.then(|| Settling::towards(inner_point(world, cell)));
+        self.settling = settles.then(|| {
+            let goal = goal_entered(self.task(), before, world, cell, signals);
+            Settling::new(Berth::within(world, cell, goal), world.uncertainty().pose)
+        });
         Ok(())
     }
 
+    /// Whether the plan is to wait in `cell` for a signal, which the robot should then do truly inside its region.
+    fn awaits_signal_in(&self, world: &World, cell: Cell) -> bool {
+        self.guidance.plan().is_some_and(|plan| {
+            let planned = plan.product.world().geometry().locate(world.geometry().centre(cell));
+            !plan.product.awaited(self.state(), planned).is_empty()
+        })
+    }
+
     /// Lets `elapsed` pass for a robot that is settling.
-    pub fn settle(&mut self, elapsed: Duration, place: Place, is_moving: bool) {
-        // A robot that goes on need not stop; one that is done first brakes.
-        let must_brake = is_moving && !self.state().is_open();
+    pub fn settle(&mut self, elapsed: Duration, place: Place, bustle: Bustle) {
+        let is_done = !self.state().is_open();
         self.settling = self
             .settling
-            .and_then(|settling| settling.after(elapsed, place, must_brake));
+            .take()
+            .and_then(|settling| settling.after(elapsed, place.position, bustle, is_done));
     }
 
     pub fn stop_settling(&mut self) {

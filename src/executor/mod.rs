@@ -10,7 +10,9 @@
 //! | --- | --- |
 //! | `awareness` | the time, the robot's pose, its cell (`tracker`), and the map, regions and signals (`surroundings`) |
 //! | `blockers` | under `awareness`: the lasting obstacles that the map lacks |
+//! | `doubt` | under `awareness`: the localisation error to plan with |
 //! | `tasks` | those that wait (`queue`), the `mission`, and what was published last (`announcer`, `board`) |
+//! | `pace` | under `tasks`: how much longer the robot takes than its forecasts reckon |
 //! | `mission` | the running task: its `progress`, its `guidance` and its `settling` |
 //! | `schedule` | what the worker is doing, and should do next |
 //! | `driver` | the velocity, and whether to send one; `headway` notices a robot that gets nowhere |
@@ -25,13 +27,17 @@ mod blockers;
 mod board;
 mod config;
 mod coordinator;
+mod doubt;
 mod driver;
 mod event;
+mod goal;
 mod guidance;
 mod headway;
 mod job;
 mod legs;
 mod mission;
+mod outlook;
+mod pace;
 mod past_maps;
 mod progress;
 mod queue;

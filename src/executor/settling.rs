@@ -2,18 +2,20 @@
 
 use std::time::Duration;
 
-use super::tracker::Place;
+use crate::control::{Berth, Bustle};
 use crate::world::Point;
 
-/// How long the robot may take to get there.
+/// How long the robot may take to get there, and how much longer for each metre of localisation error, by which the
+/// point lies further in.
 const PATIENCE: Duration = Duration::from_secs(3);
-/// Within so many cells of the point, the robot is there.
-const NEAR_ENOUGH: f64 = 0.4;
+const PATIENCE_PER_METRE: Duration = Duration::from_secs(20);
+/// A robot that has found no way further in is not waited for in full: its time counts so many times over.
+const IMPATIENCE: u32 = 6;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Settling {
     Approaching {
-        point: Point,
+        berth: Berth,
         time_left: Duration,
     },
     /// The robot has got there, or has run out of time, and comes to rest.
@@ -23,60 +25,65 @@ pub enum Settling {
 }
 
 impl Settling {
-    pub fn towards(point: Point) -> Self {
+    /// `error` is the localisation error.
+    pub fn new(berth: Berth, error: f64) -> Self {
         Self::Approaching {
-            point,
-            time_left: PATIENCE,
+            berth,
+            time_left: PATIENCE + PATIENCE_PER_METRE.mul_f64(error),
         }
     }
 
-    pub fn point(self) -> Point {
+    pub fn point(&self) -> Point {
         match self {
-            Self::Approaching { point, .. } | Self::Braking { point } => point,
+            Self::Approaching { berth, .. } => berth.point,
+            Self::Braking { point } => *point,
         }
     }
 
-    /// The phase after `elapsed`, or `None` once the robot has settled. While it `must_brake`, it has not.
+    /// The phase after `elapsed`, or `None` once the robot has settled.
     #[must_use]
-    pub fn after(self, elapsed: Duration, place: Place, must_brake: bool) -> Option<Self> {
-        if let Self::Approaching { point, time_left } = self {
-            let is_there = (point - place.position).norm() < NEAR_ENOUGH * place.world.geometry().size;
-            if !is_there && elapsed <= time_left {
-                return Some(Self::Approaching {
-                    point,
-                    time_left: time_left - elapsed,
-                });
+    pub fn after(self, elapsed: Duration, position: Point, bustle: Bustle, is_done: bool) -> Option<Self> {
+        let point = self.point();
+        if let Self::Approaching { berth, time_left } = self {
+            let counted = match bustle {
+                Bustle::Still | Bustle::Dawdling => IMPATIENCE * elapsed,
+                Bustle::Turning | Bustle::Moving => elapsed,
+            };
+            let has_stopped_near = bustle != Bustle::Moving && berth.is_within_error(position);
+            if !berth.is_reached_at(position) && !has_stopped_near && counted <= time_left {
+                let time_left = time_left - counted;
+                return Some(Self::Approaching { berth, time_left });
             }
         }
-        must_brake.then_some(Self::Braking { point: self.point() })
+        // A robot that goes on need not stop; one that is done first brakes.
+        (is_done && bustle != Bustle::Still).then_some(Self::Braking { point })
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::executor::tracker::Tracker;
     use crate::testing::world;
 
     #[test]
     fn the_robot_settles_on_arrival_or_in_time_and_brakes_only_if_it_must() {
-        let world = world("grid: [...]");
-        let at = |x| Tracker::at(world.geometry(), Point::new(x, 0.5)).place(&world);
-        let point = Point::new(1.5, 0.5);
+        let at = |x| Point::new(x, 0.5);
+        let point = at(1.5);
+        let berth = Berth::at(&world("grid: [...]"), point);
         let second = Duration::from_secs(1);
-        let settling = Settling::towards(point).after(second, at(0.5), false).unwrap();
-        assert_eq!(
-            settling,
-            Settling::Approaching {
-                point,
-                time_left: 2 * second
-            }
-        );
-        assert_eq!(settling.after(3 * second, at(0.5), false), None);
-        assert_eq!(settling.after(second, at(1.4), false), None);
+        let settling = Settling::new(berth.clone(), 0.0).after(second, at(0.5), Bustle::Moving, false);
+        let time_left = 2 * second;
+        assert_eq!(settling, Some(Settling::Approaching { berth, time_left }));
+        let after = |elapsed, x, bustle, is_done| settling.clone()?.after(elapsed, at(x), bustle, is_done);
+        assert_eq!(after(3 * second, 0.5, Bustle::Moving, false), None);
+        assert_eq!(after(second, 0.5, Bustle::Dawdling, false), None);
+        assert_eq!(after(second, 1.4, Bustle::Moving, false), None);
 
-        let braking = settling.after(second, at(1.4), true).unwrap();
-        assert_eq!(braking.after(second, at(2.5), true), Some(Settling::Braking { point }));
-        assert_eq!(braking.after(second, at(2.5), false), None);
+        let braking = after(second, 1.4, Bustle::Moving, true).unwrap();
+        assert_eq!(
+            braking.clone().after(second, at(2.5), Bustle::Moving, true),
+            Some(Settling::Braking { point })
+        );
+        assert_eq!(braking.after(second, at(2.5), Bustle::Still, true), None);
     }
 }

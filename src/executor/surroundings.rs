@@ -10,12 +10,12 @@ use crate::planner::Signals;
 use crate::task::{Formula, TaskError};
 use crate::text::suggestion;
 use crate::time::RosTime;
-use crate::world::{Invalid, Occupancy, Point, Region, World, WorldSpec};
+use crate::world::{Invalid, Occupancy, Point, Region, Uncertainty, World, WorldSpec};
 
 /// Counts the changes that a plan depends on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Revision {
-    /// Of the map and of sensed obstacles.
+    /// Of the map, of sensed obstacles, and of how surely the robot keeps clear of them.
     obstacles: u64,
     /// Of regions and signals.
     labels: u64,
@@ -49,6 +49,7 @@ pub struct Blueprint {
     pub spec: Arc<WorldSpec>,
     pub map: Arc<Occupancy>,
     pub sensed: Arc<[Point]>,
+    pub uncertainty: Uncertainty,
 }
 
 impl Blueprint {
@@ -59,7 +60,8 @@ impl Blueprint {
 
     /// Whether the two differ in sensed obstacles at most.
     pub fn has_map_of(&self, world: &World) -> bool {
-        Arc::ptr_eq(world.spec(), &self.spec) && Arc::ptr_eq(world.map(), &self.map)
+        let has_same_error = world.uncertainty() == self.uncertainty;
+        Arc::ptr_eq(world.spec(), &self.spec) && Arc::ptr_eq(world.map(), &self.map) && has_same_error
     }
 }
 
@@ -78,6 +80,7 @@ pub struct Surroundings {
     past_maps: PastMaps,
     /// The obstacles beyond the map's that the planner is to go round.
     sensed: Arc<[Point]>,
+    uncertainty: Uncertainty,
     signals: Signals,
     revision: Revision,
     /// The newest that the worker has built. The map and the regions may be newer.
@@ -92,6 +95,7 @@ impl Surroundings {
             atlas: Atlas::default(),
             past_maps: PastMaps::default(),
             sensed: Arc::default(),
+            uncertainty: Uncertainty::default(),
             signals: Signals::new(),
             revision: Revision::default(),
             world: None,
@@ -115,6 +119,10 @@ impl Surroundings {
         &self.signals
     }
 
+    pub fn uncertainty(&self) -> Uncertainty {
+        self.uncertainty
+    }
+
     pub fn revision(&self) -> Revision {
         self.revision
     }
@@ -136,6 +144,7 @@ impl Surroundings {
             spec: self.spec.clone(),
             map: self.atlas.whole()?.clone(),
             sensed: self.sensed.clone(),
+            uncertainty: self.uncertainty,
         })
     }
 
@@ -185,6 +194,18 @@ impl Surroundings {
     pub fn set_sensed(&mut self, sensed: Arc<[Point]>) {
         self.sensed = sensed;
         self.revision = self.revision.with_new_obstacles();
+    }
+
+    pub fn set_uncertainty(&mut self, uncertainty: Uncertainty) {
+        if uncertainty != self.uncertainty {
+            log::info!(
+                "planning with an error of {:.3} m in the pose, and of {:.3} m in the distance from obstacles",
+                uncertainty.pose,
+                uncertainty.obstacles
+            );
+            self.uncertainty = uncertainty;
+            self.revision = self.revision.with_new_obstacles();
+        }
     }
 
     /// Replaces the regions that were sent before. The world file's stay, unless one of these has the same name.

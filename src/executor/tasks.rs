@@ -12,13 +12,14 @@ use super::event::{Ending, Event, Forecast, Status};
 use super::guidance::{Attempt, Standpoint};
 use super::job::{Outlook, ShutTask};
 use super::mission::{Arrival, Mission, OptionCounts};
+use super::pace::Pace;
 use super::progress::Progress;
 use super::queue::{Candidate, Query, Queue, Saving};
 use super::reason::{Reason, Refusal};
 use super::saved::{Laps, SavedMission};
 use super::ticket::{Ticket, Tickets};
 use super::vigil::Vigil;
-use crate::control::Drive;
+use crate::control::{Bustle, Drive};
 use crate::task::{Formula, Task};
 use crate::text::printable;
 use crate::world::{Cell, World};
@@ -31,6 +32,7 @@ pub struct Tasks {
     /// The mission's task, or that of the last one.
     last_task: Option<Arc<Task>>,
     pause: Option<Pause>,
+    pace: Pace,
     announcer: Announcer,
     board: Board,
     events: VecDeque<Event>,
@@ -51,6 +53,14 @@ impl Tasks {
 
     pub fn announcer(&self) -> &Announcer {
         &self.announcer
+    }
+
+    pub fn pace(&self) -> &Pace {
+        &self.pace
+    }
+
+    pub fn handle_new_limits(&mut self) {
+        self.pace.handle_break();
     }
 
     /// The formulas of the tasks in hand, oldest first.
@@ -218,6 +228,7 @@ impl Tasks {
     pub fn adopt_plan(&mut self, ticket: Ticket, outlook: Outlook, now: Circumstances) {
         if let Some(mission) = self.mission_of(ticket) {
             mission.guidance_mut().handle_plan(&outlook.route, outlook.forecast);
+            self.pace.handle_break();
             self.events.push_back(Event::Route(Some(outlook.route)));
             self.check_route(now);
         }
@@ -225,9 +236,11 @@ impl Tasks {
 
     pub fn adopt_forecast(&mut self, ticket: Ticket, from: Standpoint, outlook: Outlook, now: Circumstances) {
         if let Some(mission) = self.mission_of(ticket) {
+            let unpaced_time = outlook.forecast.unpaced_time;
             mission
                 .guidance_mut()
                 .handle_forecast(&outlook.route, outlook.forecast, from, now.steady());
+            self.pace.handle_forecast(unpaced_time);
             self.events.push_back(Event::Route(Some(outlook.route)));
             self.check_route(now);
         }
@@ -321,8 +334,8 @@ impl Tasks {
         }
     }
 
-    /// Lets `elapsed` pass in `activity`. `is_moving` is whether the last command was other than a stop.
-    pub fn pass_time(&mut self, activity: &Activity, elapsed: Duration, is_moving: bool, now: Circumstances) {
+    /// Lets `elapsed` pass in `activity`.
+    pub fn pass_time(&mut self, activity: &Activity, elapsed: Duration, bustle: Bustle, now: Circumstances) {
         let (Some(mission), Some(place)) = (&mut self.mission, now.awareness.place()) else {
             return;
         };
@@ -330,8 +343,11 @@ impl Tasks {
         if activity.stays_put() {
             return self.step(place.cell, Arrival::Placed, now);
         }
+        if activity.calls_for_motion() || matches!(activity, Activity::Settling(_)) {
+            self.pace.handle_driving(elapsed);
+        }
         match activity {
-            Activity::Settling(_) => mission.settle(elapsed, place, is_moving),
+            Activity::Settling(_) => mission.settle(elapsed, place, bustle),
             // A robot that was stopped on its way in may have been moved since.
             _ => mission.stop_settling(),
         }

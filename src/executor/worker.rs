@@ -4,18 +4,16 @@ use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use super::event::{Forecast, Route};
+use super::event::Route;
 use super::guidance::{Cut, Standpoint};
 use super::job::{Assignment, Finding, Job, JobError, JobReport, Outlook, ShutTask};
+use super::outlook::outlook;
 use super::reason::Refusal;
 use super::surroundings::Blueprint;
 use crate::control::way_out;
-use crate::planner::{Guarantee, Plan, PlanError, Planner, Request, Settings, Stage, read};
+use crate::planner::{Plan, PlanError, Planner, Request, Settings, Stage, read};
 use crate::task::{DfaState, Formula, Task};
 use crate::world::{Occupancy, World};
-
-/// A probability whose error is below this counts as exact.
-const EXACT: f64 = 1e-6;
 
 /// Runs jobs, one at a time, on whatever thread it is given.
 pub struct Worker {
@@ -95,7 +93,11 @@ impl Worker {
         // An old world is dropped before the new one is built, to keep the peak of memory down.
         let mapped = match self.mapped.take().filter(|mapped| blueprint.has_map_of(mapped)) {
             Some(mapped) => mapped,
-            None => Arc::new(World::new(blueprint.spec.clone(), blueprint.map.clone())?),
+            None => Arc::new(World::with_uncertainty(
+                blueprint.spec.clone(),
+                blueprint.map.clone(),
+                blueprint.uncertainty,
+            )?),
         };
         self.mapped = Some(mapped.clone());
         let world = if blueprint.sensed.is_empty() {
@@ -135,7 +137,7 @@ impl Worker {
                 continue;
             };
             match planner.plan(&request, &job.watch, &mut |_| {}) {
-                Ok(plan) => return Ok(Some(outlook(&plan, start_of(&request), None, job.speed).route)),
+                Ok(plan) => return Ok(Some(outlook(&plan, start_of(&request), None, job).route)),
                 Err(PlanError::Cancelled) => return Err(JobError::Cancelled),
                 Err(_) => {}
             }
@@ -145,11 +147,21 @@ impl Worker {
 
     /// Reports the first plan as soon as there is one, and then the refined one.
     fn plan(&mut self, job: &Job, request: &Request, report: &mut dyn FnMut(Finding)) -> Result<(), JobError> {
-        let mut hand_over = |plan: &Plan| report(Finding::Outlook(outlook(plan, start_of(request), None, job.speed)));
+        // The robot must not set off, or drop its mission, for a task that is then refused.
+        if job.minimum_probability > 0.0 {
+            let plan = self.planner.plan(request, &job.watch, &mut |_| {})?;
+            report(Finding::Outlook(vetted(&plan, start_of(request), job)?));
+            return Ok(());
+        }
+        let mut has_handed_over = false;
+        let mut hand_over = |plan: &Plan| {
+            has_handed_over = true;
+            report(Finding::Outlook(outlook(plan, start_of(request), None, job)));
+        };
         let plan = self.planner.plan(request, &job.watch, &mut hand_over)?;
         // A final plan of options is the first plan, which has been handed over already.
-        if plan.stage != Stage::Options {
-            hand_over(&plan);
+        if plan.stage != Stage::Options || !has_handed_over {
+            report(Finding::Outlook(outlook(&plan, start_of(request), None, job)));
         }
         Ok(())
     }
@@ -169,37 +181,20 @@ fn start_of(request: &Request) -> Standpoint {
 }
 
 /// The outlook by policy evaluation. A plan of options is what is left when that would not fit in memory, so its
-/// forecast stays an estimate.
+/// forecast stays an estimate, unless there is a minimum to hold it to.
 fn evaluated(plan: &Plan, from: Standpoint, job: &Job) -> Result<Outlook, JobError> {
-    let exact = match plan.stage {
-        Stage::Options => None,
-        _ => Some(plan.evaluate_from(from.state, from.cell, &job.watch)?),
+    let assessment = match plan.stage {
+        Stage::Options if job.minimum_probability == 0.0 => None,
+        _ => Some(plan.assess(from.state, from.cell, &job.watch)?),
     };
-    Ok(outlook(plan, from, exact, job.speed))
+    Ok(outlook(plan, from, assessment, job))
 }
 
-fn outlook(plan: &Plan, from: Standpoint, exact: Option<Guarantee>, speed: f64) -> Outlook {
-    let Standpoint { state, cell } = from;
-    let grid = plan.product.world().geometry();
-    let steps: Vec<_> = plan.steps(state, cell).collect();
-    let guarantee = exact.unwrap_or_else(|| plan.estimate_along(state, cell, &steps));
-    let forecast = Forecast {
-        probability: guarantee.probability,
-        is_exact: guarantee.error < EXACT,
-        time: guarantee.length * grid.size / speed,
-        path_length: plan.length(cell, &steps),
-        assumes: plan.assumptions(state, cell, &steps),
-    };
-    let mut points = vec![grid.centre(cell)];
-    points.extend(steps.iter().map(|step| grid.centre(step.cell)));
-    Outlook {
-        route: Route {
-            plan: plan.clone(),
-            state,
-            points,
-        },
-        forecast,
-    }
+/// The outlook of a plan that is not below the minimum probability. No estimate is trusted with that.
+fn vetted(plan: &Plan, from: Standpoint, job: &Job) -> Result<Outlook, JobError> {
+    let assessment = plan.assess(from.state, from.cell, &job.watch)?;
+    assessment.check(job.minimum_probability)?;
+    Ok(outlook(plan, from, Some(assessment), job))
 }
 
 fn compile(formula: &Formula) -> Result<Arc<Task>, Refusal> {

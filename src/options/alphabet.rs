@@ -5,7 +5,7 @@ use std::collections::hash_map;
 use rustc_hash::FxHashMap;
 
 use crate::solver::EMPTY_LETTER;
-use crate::world::{Cell, World};
+use crate::world::{Cell, LabelSetId, World};
 
 /// The most sample cells that a letter keeps.
 const MAX_SAMPLES: usize = 32;
@@ -70,8 +70,11 @@ impl Alphabet {
     }
 
     pub fn letter_at(&self, world: &World, cell: Cell) -> LetterId {
-        let label_set = usize::from(world.label_set(cell));
-        usize::from(self.of_set[label_set])
+        self.letter_of(world.label_set(cell))
+    }
+
+    pub fn letter_of(&self, set: LabelSetId) -> LetterId {
+        usize::from(self.of_set[usize::from(set)])
     }
 
     /// Whether `prop` holds on the cells of `letter`.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::alphabet::{Alphabet, LetterId};
 use super::key::Key;
 use crate::solver::Entry;
-use crate::world::{Cell, World};
+use crate::world::{Cell, Exposure, Fate, World};
 
 /// What arriving in a cell means to an option.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -47,6 +47,15 @@ impl Objective {
 
     pub fn role_at(&self, world: &World, cell: Cell) -> Role {
         self.roles[self.alphabet.letter_at(world, cell)]
+    }
+
+    /// What the localisation error does to a robot that pursues this objective.
+    pub fn exposure(&self, world: &World) -> Exposure {
+        world.exposure(|set| match self.roles[self.alphabet.letter_of(set)] {
+            Role::Goal => Fate::Advance(0),
+            Role::Unsafe => Fate::Fail,
+            Role::Pass => Fate::Stay,
+        })
     }
 
     pub fn key(&self) -> Key {

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::library::{OptionLibrary, Solution, Source};
 use super::objective::{Objective, Role};
 use crate::solver::{ActionValues, Cancelled, Discount, Field, Watch, action_values};
-use crate::world::{Cell, World};
+use crate::world::{Cell, Exposure, World};
 
 /// An option of temperature 0. It is its values: the move at a cell is found from them when it is needed.
 #[derive(Clone, Debug)]
@@ -75,7 +75,11 @@ impl ReachOption {
         }
     }
 
+    pub fn exposure(&self) -> &Exposure {
+        self.field.exposure()
+    }
+
     pub fn action_values(&self, world: &World, discount: Discount, cell: Cell) -> ActionValues {
-        action_values(world, discount, cell, |to| self.arrival(world, to))
+        action_values(world, self.exposure(), discount, cell, |to| self.arrival(world, to))
     }
 }

@@ -11,7 +11,7 @@ use super::softness::Softness;
 use crate::solver::{
     ActionValues, Cancelled, LayerCell, NO_MOVES, Sweeps, Watch, action_values, soft_max, soft_policy,
 };
-use crate::world::{Cell, Move, World};
+use crate::world::{Cell, Exposure, Move, World};
 
 /// An option's values are a single layer.
 const LAYER: usize = 0;
@@ -42,7 +42,7 @@ impl SoftOption {
                 let final_worth = softness.final_worth(hard.objective.role_at(world, to));
                 final_worth.unwrap_or_else(|| values[LAYER][grid.offset(to)])
             };
-            action_values(world, softness.discount, cell, arrival)
+            action_values(world, hard.exposure(), softness.discount, cell, arrival)
         };
         let mut backup = |values: &[Vec<f64>], at: LayerCell| {
             soft_max(moves_from(values, at.cell).into_iter(), softness.temperature)
@@ -190,7 +190,14 @@ impl SoftOption {
     ) -> Result<Vec<f64>, Cancelled> {
         let mut values = vec![0.0; world.geometry().area()];
         let final_worth = |cell| softness.final_worth(objective.role_at(world, cell));
-        self.evaluate(world, softness, &mut values, final_worth, watch)?;
+        self.evaluate(
+            world,
+            &objective.exposure(world),
+            softness,
+            &mut values,
+            final_worth,
+            watch,
+        )?;
         Ok(values)
     }
 
@@ -215,6 +222,7 @@ impl SoftOption {
     pub fn evaluate(
         &self,
         world: &World,
+        exposure: &Exposure,
         softness: &Softness,
         values: &mut Vec<f64>,
         final_worth: impl Fn(Cell) -> Option<f64>,
@@ -223,7 +231,7 @@ impl SoftOption {
         let grid = world.geometry();
         let mut backup = |values: &[Vec<f64>], at: LayerCell| {
             let arrival = |to| final_worth(to).unwrap_or_else(|| values[LAYER][grid.offset(to)]);
-            self.expected_worth(world, softness, at.cell, arrival)
+            self.expected_worth(world, exposure, softness, at.cell, arrival)
         };
         let sweeps = Sweeps {
             grid,
@@ -235,12 +243,22 @@ impl SoftOption {
     }
 
     /// The worth of the policy's next move from `cell`, given the worth of arriving in a cell.
-    fn expected_worth(&self, world: &World, softness: &Softness, cell: Cell, arrival: impl Fn(Cell) -> f64) -> f64 {
+    fn expected_worth(
+        &self,
+        world: &World,
+        exposure: &Exposure,
+        softness: &Softness,
+        cell: Cell,
+        arrival: impl Fn(Cell) -> f64,
+    ) -> f64 {
         let chances = &self.policy[world.geometry().offset(cell)];
+        let footing = world.footing(cell);
+        let discount = softness.discount.on(footing);
         let contribution = |command: Move| {
             let outcomes = world.outcomes(cell, command);
-            let worth: f64 = outcomes.map(|(to, chance)| chance * to.map_or(0.0, &arrival)).sum();
-            chances[command.index()] * softness.discount.of(command) * worth
+            let landing = |to| exposure.survival(cell, command, to) * arrival(to);
+            let worth: f64 = outcomes.map(|(to, chance)| chance * to.map_or(0.0, landing)).sum();
+            chances[command.index()] * discount.of(command) * footing.survival(command) * worth
         };
         let commands = world.spec().motion.commands();
         let taken = commands.filter(|command| chances[command.index()] > 0.0);

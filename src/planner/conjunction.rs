@@ -100,7 +100,7 @@ impl Conjunctions {
         Gcd::AND.of(weighted)
     }
 
-    fn options_of(&self, subtask: SubtaskId) -> impl Iterator<Item = &ReachOption> + Clone {
+    pub fn options_of(&self, subtask: SubtaskId) -> impl Iterator<Item = &ReachOption> + Clone {
         self.parts[subtask].iter().map(|&index| &self.options[index])
     }
 }

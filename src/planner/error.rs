@@ -13,6 +13,18 @@ pub enum PlanError {
     #[error("the task is impossible: {0}")]
     Impossible(String),
 
+    /// `risks` says where they lie, and may be empty.
+    #[error(
+        "the task's probability is {}, below the minimum of {minimum}{}{risks}",
+        figure_below(*.probability, *.minimum),
+        if .risks.is_empty() { "" } else { "; the risk is " }
+    )]
+    TooRisky {
+        probability: f64,
+        minimum: f64,
+        risks: String,
+    },
+
     #[error("the {setting} must be from {low:?} to {high:?}, not {given:?}")]
     SettingOutOfRange {
         setting: &'static str,
@@ -62,6 +74,13 @@ impl From<Cancelled> for PlanError {
     fn from(_: Cancelled) -> Self {
         Self::Cancelled
     }
+}
+
+/// `probability` to three decimals, or to as many as it takes to show that it is below `minimum`.
+fn figure_below(probability: f64, minimum: f64) -> String {
+    let mut figures = (3..=12).map(|decimals| format!("{probability:.decimals$}"));
+    let is_below = |figure: &String| figure.parse().is_ok_and(|figure: f64| figure < minimum);
+    figures.find(is_below).unwrap_or_else(|| probability.to_string())
 }
 
 fn mebibytes(bytes: usize) -> f64 {

@@ -6,6 +6,7 @@
 //! Start reading at `pipeline`, which turns a `request` into a `product` and that into a `plan`. `soft` and
 //! `undiscounted` go on from the refined policy where the `settings` ask for a temperature or for discount 1.
 
+mod assessment;
 mod components;
 mod conjunction;
 mod continuation;
@@ -27,6 +28,7 @@ mod recompose;
 mod refine;
 mod report;
 mod request;
+mod risks;
 mod route;
 mod sample;
 mod settings;
@@ -37,6 +39,7 @@ mod tests;
 mod undiscounted;
 mod warm;
 
+pub use assessment::Assessment;
 pub use error::PlanError;
 pub use evaluate::Guarantee;
 pub use explanation::Explanation;
@@ -44,6 +47,7 @@ pub use pipeline::Planner;
 pub use plan::{Plan, Stage};
 pub use product::Product;
 pub use request::{Request, Signals, read};
+pub use risks::{Cause, Risk, list as list_risks};
 pub use route::Step;
 pub use sample::{Run, Tally};
 pub use settings::{Method, Settings};

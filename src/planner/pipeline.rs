@@ -57,7 +57,32 @@ impl Planner {
     ) -> Result<Plan, PlanError> {
         self.settings.check()?;
         request.check_start()?;
+        match self.plan_as_asked(request, watch, on_first) {
+            Err(PlanError::ValueTooSmall { .. }) if request.world.uncertainty().pose > 0.0 => {
+                self.plan_past_error(request, watch)
+            }
+            outcome => outcome,
+        }
+    }
 
+    /// For a route so long and tight that the localisation error leaves it no value that can be computed. The robot
+    /// takes the way that it would without the error, and is told the probability with it.
+    fn plan_past_error(&mut self, request: &Request, watch: &Watch) -> Result<Plan, PlanError> {
+        let unerring = Request {
+            world: Arc::new(request.world.without_error()),
+            ..request.clone()
+        };
+        let mut plan = self.plan_as_asked(&unerring, watch, &mut |_| {})?;
+        plan.product = Arc::new(plan.product.on(request.world.clone()));
+        Ok(plan)
+    }
+
+    fn plan_as_asked(
+        &mut self,
+        request: &Request,
+        watch: &Watch,
+        on_first: &mut dyn FnMut(&Plan),
+    ) -> Result<Plan, PlanError> {
         // Waiting for a signal is a last resort: first see whether the task can be done as they stand.
         let product = Arc::new(Product::new(request, self.settings.memory_budget)?);
         if let Some(plan) = self.plan_on(&product, watch, on_first)? {

@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
+use super::assessment::Assessment;
 use super::evaluate::{Guarantee, evaluate};
 use super::policy::{InducedChain, Policy, Situation};
 use super::product::Product;
 use super::report::Report;
+use super::risks::risks;
 use super::route::{self, Step, Steps};
 use super::sample::{self, Run, Tally};
 use crate::solver::{Cancelled, Discount, Watch};
 use crate::task::DfaState;
-use crate::world::{Cell, Motion, Move};
+use crate::world::{Cell, Hazard, Motion, Move};
 
 /// A heat map leaves out the lowest one in this many values.
 const HEAT_MAP_OUTLIERS: usize = 20;
@@ -154,25 +156,42 @@ impl Plan {
 
     /// What the policy achieves from the start.
     pub fn evaluate(&self, watch: &Watch) -> Result<Guarantee, Cancelled> {
-        self.evaluate_from(self.product.request.state, self.product.request.cell, watch)
+        let (guarantee, _) = evaluate(self.chain(), Situation::start(&self.product), watch)?;
+        Ok(guarantee)
     }
 
-    pub fn evaluate_from(&self, state: DfaState, cell: Cell, watch: &Watch) -> Result<Guarantee, Cancelled> {
-        evaluate(self.chain(), Situation::new(state, cell), watch)
+    /// What the policy achieves from a state and a cell, and where it may fail.
+    pub fn assess(&self, state: DfaState, cell: Cell, watch: &Watch) -> Result<Assessment, Cancelled> {
+        let (guarantee, ventures) = evaluate(self.chain(), Situation::new(state, cell), watch)?;
+        Ok(Assessment {
+            guarantee,
+            risks: risks(&self.product, ventures),
+        })
     }
 
-    /// A quick estimate of [`Plan::evaluate_from`]: the value, with the discount of the route taken out again.
+    /// What the route keeps its distance from in `state`, if the localisation error makes it do so.
+    pub fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {
+        self.policy.hazard(state)
+    }
+
+    /// A quick estimate of [`Plan::assess`]: the value, with the discount of the route taken out again.
     /// `steps` are the [`Plan::steps`] from that state and cell.
     pub fn estimate_along(&self, state: DfaState, cell: Cell, steps: &[Step]) -> Guarantee {
-        let moves_per_step = moves_per_step(self.product.world().spec().motion);
+        let world = self.product.world();
         let mut moves = 0.0;
         let mut length = 0.0;
+        let mut slowed_length = 0.0;
+        let mut from = cell;
         for step in steps {
+            let footing = world.footing(from);
+            let moves_per_step = moves_per_step(footing.motion);
             moves += moves_per_step;
             length += moves_per_step * step.command.length();
+            slowed_length += moves_per_step * step.command.length() / footing.speed;
+            from = step.cell;
         }
         let value = self.value(state, cell);
-        let route_discount = self.discount.straight.powf(length);
+        let route_discount = self.discount.straight.powf(slowed_length);
         Guarantee {
             probability: (value / route_discount).min(1.0),
             // Nothing bounds the error of an estimate.

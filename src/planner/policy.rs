@@ -1,11 +1,13 @@
 //! What every planner returns, and the Markov chain that it makes of the product.
 
+use std::sync::Arc;
+
 use smallvec::SmallVec;
 
 use super::product::Product;
 use crate::solver::{ActionValues, Discount, best_move};
 use crate::task::DfaState;
-use crate::world::{Cell, Move};
+use crate::world::{Cell, Hazard, Move};
 
 /// What a policy remembers between moves: the option that it is following, if any. It is cleared whenever the DFA
 /// changes state. Evaluation hashes and sorts very many situations, so this is packed into one small number.
@@ -47,8 +49,30 @@ impl Situation {
         Self::new(product.request.state, product.request.cell)
     }
 
-    /// Where `choice` can lead. The intended outcome is first.
-    pub fn after(self, product: &Product, choice: Choice) -> impl Iterator<Item = Successor> {
+    /// Where `choice` can lead. Last comes the failure on the spot, if any, that a zone's risk and the localisation
+    /// error make of the other outcomes.
+    pub fn after(self, product: &Product, choice: Choice) -> SmallVec<[Successor; 6]> {
+        let mut successors = SmallVec::new();
+        let mut lost = 0.0;
+        for mut successor in self.landings(product, choice) {
+            if successor.to.state != DfaState::VIOLATED {
+                let survival = product.survival(self.state, self.cell, choice.command, successor.to.cell);
+                lost += successor.chance * (1.0 - survival);
+                successor.chance *= survival;
+            }
+            successors.push(successor);
+        }
+        if lost > 0.0 {
+            successors.push(Successor {
+                to: Self::new(DfaState::VIOLATED, self.cell),
+                chance: lost,
+            });
+        }
+        successors
+    }
+
+    /// Where `choice` can lead a robot that comes to no harm on the way. The intended outcome is first.
+    pub fn landings(self, product: &Product, choice: Choice) -> impl Iterator<Item = Successor> {
         let outcomes = product.world().outcomes(self.cell, choice.command);
         outcomes.map(move |(landed, chance)| {
             // A fatal collision lands nowhere.
@@ -118,6 +142,9 @@ pub trait Policy: Send + Sync {
         }
     }
 
+    /// The hazard that the policy was solved with in an open state.
+    fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>>;
+
     /// What the policy is after, for people.
     fn describe(&self, _state: DfaState, _cell: Cell) -> String {
         "optimal".to_owned()
@@ -130,4 +157,11 @@ pub struct InducedChain<'a> {
     pub product: &'a Product,
     pub policy: &'a dyn Policy,
     pub discount: Discount,
+}
+
+impl InducedChain<'_> {
+    /// The discount of the moves from `cell`.
+    pub fn discount_at(&self, cell: Cell) -> Discount {
+        self.discount.on(self.product.world().footing(cell))
+    }
 }

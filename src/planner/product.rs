@@ -1,6 +1,6 @@
 //! A task's automaton over the letters that occur on one map. With the world's moves, that is the product MDP.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::components::components_from;
 use super::error::PlanError;
@@ -10,7 +10,7 @@ use super::request::Request;
 use crate::options::{Alphabet, LetterId};
 use crate::solver::LayerCell;
 use crate::task::{DfaState, Prop};
-use crate::world::{Cell, World};
+use crate::world::{Cell, Exposure, Fate, Move, World};
 
 /// The memory that one pair of a state and a letter is reckoned to take, in the table and the searches over it.
 const BYTES_PER_TRANSITION: usize = 32;
@@ -26,7 +26,7 @@ enum SignalModel {
     Helpful,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Product {
     pub request: Request,
     pub alphabet: Arc<Alphabet>,
@@ -37,6 +37,8 @@ pub struct Product {
     /// By proposition, the present value of those that are signals.
     signals: Vec<Option<bool>>,
     signal_model: SignalModel,
+    /// By open state. The first action needs none, so each is made when it is first asked for.
+    exposures: Vec<OnceLock<Exposure>>,
 }
 
 impl Product {
@@ -64,6 +66,7 @@ impl Product {
             ranks: Vec::new(),
             signals: signal_values(request),
             signal_model: SignalModel::Fixed,
+            exposures: vec![OnceLock::new(); states],
         };
         product.next = product.table_with_fixed_signals();
         product.ranks = product.ranks_over(|letter| product.alphabet.letters[letter].free_cells > 0);
@@ -104,7 +107,16 @@ impl Product {
             ranks,
             signals: self.signals.clone(),
             signal_model: SignalModel::Helpful,
+            exposures: vec![OnceLock::new(); self.open_states()],
         })
+    }
+
+    /// This product on a `world` that differs only in its localisation error.
+    pub(super) fn on(&self, world: Arc<World>) -> Self {
+        let mut product = self.clone();
+        product.request.world = world;
+        product.exposures.fill(OnceLock::new());
+        product
     }
 
     /// The table that has `successor` for each open state and letter.
@@ -198,6 +210,29 @@ impl Product {
     /// The state after arriving in `cell`.
     pub fn enter(&self, state: DfaState, cell: Cell) -> DfaState {
         self.next(state, self.letter_at(cell))
+    }
+
+    /// What arriving in a cell of `letter` does to the task in the open `state`.
+    pub fn fate(&self, state: DfaState, letter: LetterId) -> Fate {
+        let next = self.next(state, letter);
+        if next == state {
+            Fate::Stay
+        } else if self.rank(next).is_some() {
+            Fate::Advance(next.index() as u64)
+        } else {
+            Fate::Fail
+        }
+    }
+
+    /// What the localisation error does to the moves in an open state.
+    pub fn exposure(&self, state: DfaState) -> &Exposure {
+        let fate = |set| self.fate(state, self.alphabet.letter_of(set));
+        self.exposures[state.index()].get_or_init(|| self.world().exposure(fate))
+    }
+
+    /// The chance that a move which lands in `to` is spared by its zone and by the localisation error.
+    pub fn survival(&self, state: DfaState, from: Cell, command: Move, to: Cell) -> f64 {
+        self.world().footing(from).survival(command) * self.exposure(state).survival(from, command, to)
     }
 
     pub fn open_states(&self) -> usize {

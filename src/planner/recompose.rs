@@ -18,7 +18,7 @@ use super::subtask::{Recipe, Subtask, SubtaskId};
 use crate::options::{Gcd, OptionLibrary, ReachOption};
 use crate::solver::{Cancelled, Discount, Watch};
 use crate::task::DfaState;
-use crate::world::Cell;
+use crate::world::{Cell, Hazard};
 
 pub struct OptionPolicy {
     product: Arc<Product>,
@@ -139,6 +139,13 @@ impl Policy for OptionPolicy {
     fn arrival(&self, product: &Product, state: DfaState, cell: Cell) -> f64 {
         let arrival = |subtask| self.conjunctions.arrival(subtask, product.world(), cell);
         best_offer(&self.offers[state.index()], arrival)
+    }
+
+    /// All the options of one state avoid the same letters, so any one speaks for them.
+    fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {
+        let offer = self.offers.get(state.index())?.first()?;
+        let option = self.conjunctions.options_of(offer.subtask).next()?;
+        option.exposure().hazard.as_ref()
     }
 
     fn describe(&self, state: DfaState, cell: Cell) -> String {

@@ -13,7 +13,7 @@ use super::product::Product;
 use crate::options::OptionLibrary;
 use crate::solver::{Cancelled, Discount, Entry, Field, Watch, action_values};
 use crate::task::DfaState;
-use crate::world::Cell;
+use crate::world::{Cell, Hazard};
 
 pub struct OptimalPolicy {
     pub product: Arc<Product>,
@@ -127,12 +127,25 @@ impl OptimalPolicy {
 
 impl Policy for OptimalPolicy {
     fn choices(&self, at: Situation) -> Choices {
+        let Some(field) = self.field(at.state) else {
+            return Choices::new();
+        };
         let arrival = |to| self.arrival(&self.product, at.state, to);
-        greedy(&action_values(self.product.world(), self.discount, at.cell, arrival))
+        greedy(&action_values(
+            self.product.world(),
+            field.exposure(),
+            self.discount,
+            at.cell,
+            arrival,
+        ))
     }
 
     fn value(&self, state: DfaState, cell: Cell) -> f64 {
         self.field(state).map_or(0.0, |field| field.get(cell))
+    }
+
+    fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {
+        self.field(state)?.exposure().hazard.as_ref()
     }
 }
 

@@ -58,7 +58,7 @@ fn candidates(chain: InducedChain, at: Situation) -> Vec<StepCandidate> {
     };
 
     let mut candidates = Vec::new();
-    for (index, successor) in at.after(product, choice).enumerate() {
+    for (index, successor) in at.landings(product, choice).enumerate() {
         if successor.to.state == DfaState::VIOLATED {
             continue;
         }

@@ -17,7 +17,7 @@ use super::refine::OptimalPolicy;
 use super::report::Report;
 use crate::solver::{Cancelled, Chain, Discount, Effort, Precise, Transitions, Unsolved, Watch};
 use crate::task::DfaState;
-use crate::world::{Cell, Move};
+use crate::world::{Cell, Hazard, Move};
 
 /// A policy within this of the greatest value is as good as the best.
 const SLACK: f64 = 1e-9;
@@ -73,6 +73,10 @@ impl Policy for ImprovedPolicy {
 
     fn value(&self, state: DfaState, cell: Cell) -> f64 {
         self.base.value(state, cell)
+    }
+
+    fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {
+        self.base.hazard(state)
     }
 }
 
@@ -147,7 +151,7 @@ impl<'a> PolicyIteration<'a> {
         let mut transitions = vec![Transitions::default(); self.states.len()];
         let mut rewards = vec![Precise::from(0.0); self.states.len()];
         for (number, &command) in self.moves.iter().enumerate() {
-            let discount = self.discount.of(command);
+            let discount = self.discount_of(number, command);
             for successor in self.states[number].after(&self.base.product, Choice::certain(command)) {
                 let to = self.destination(successor.to);
                 let chance = Precise::from(successor.chance);
@@ -177,11 +181,17 @@ impl<'a> PolicyIteration<'a> {
     fn gain(&self, number: usize, command: Move, values: &[Precise]) -> f64 {
         let successors = self.states[number].after(&self.base.product, Choice::certain(command));
         // Differences are summed, and not values, because the chances add up to 1 only as precisely as an `f64` can.
-        let gains = successors.map(|successor| {
-            let worth = self.destination(successor.to).worth(values) * self.discount.of(command);
+        let discount = self.discount_of(number, command);
+        let gains = successors.iter().map(|successor| {
+            let worth = self.destination(successor.to).worth(values) * discount;
             (worth - values[number]) * successor.chance
         });
         gains.fold(Precise::from(0.0), |sum, gain| sum + gain).hi()
+    }
+
+    fn discount_of(&self, number: usize, command: Move) -> f64 {
+        let footing = self.base.product.world().footing(self.states[number].cell);
+        self.discount.on(footing).of(command)
     }
 
     fn destination(&self, to: Situation) -> Destination {

@@ -3,7 +3,8 @@
 use plotters::prelude::*;
 
 use super::canvas::{BODY_TEXT, Canvas, Drawn, SMALL_TEXT, font};
-use super::palette::{HeatScale, INFLATED, INK, OBSTACLE, UNKNOWN, UNMAPPED, WALKER, heat, hue};
+use super::palette::{HeatScale, INFLATED, INK, OBSTACLE, RISK, UNKNOWN, UNMAPPED, WALKER, heat, hue};
+use super::risks::draw_ring;
 use super::scene::{FOOTSTEP_RADIUS, FOOTSTEP_SPACING};
 use super::trail::MapTrail;
 use crate::sim::Scene;
@@ -15,7 +16,7 @@ pub const NAME_CHARS: usize = 32;
 pub const START_RADIUS: i32 = 6;
 
 const MAX_TRAILS: usize = 14;
-/// The lines kept for all but the trails and the scene: the kinds of ground, the start, the heat scale and gaps.
+/// The lines kept for all but the trails, the scene and risks: the kinds of ground, the start, the heat scale and gaps.
 const OTHER_LINES: usize = 11;
 const LINE_HEIGHT: i32 = 24;
 
@@ -31,6 +32,7 @@ const SCALE_HIGH_LEFT: i32 = 194;
 /// What a map shows, besides its ground.
 pub struct MapLegend<'a> {
     pub has_start: bool,
+    pub has_risks: bool,
     pub scene: Option<&'a Scene>,
     pub trails: &'a [MapTrail],
     pub scale: Option<HeatScale>,
@@ -48,12 +50,14 @@ enum Swatch {
     Bar { height: i32 },
     Dot,
     Footsteps,
+    Ring,
 }
 
 impl MapLegend<'_> {
     /// The room that the legend needs.
     pub fn height(&self) -> u32 {
-        let lines = self.trails.len().min(MAX_TRAILS) + self.scene_lines().len() + OTHER_LINES;
+        let lines =
+            self.trails.len().min(MAX_TRAILS) + self.scene_lines().len() + usize::from(self.has_risks) + OTHER_LINES;
         lines as u32 * LINE_HEIGHT as u32
     }
 
@@ -86,6 +90,13 @@ impl MapLegend<'_> {
                 name: "start",
                 colour: INK,
                 swatch: Swatch::Dot,
+            });
+        }
+        if self.has_risks {
+            lines.push(LegendLine {
+                name: "chance of failing here",
+                colour: RISK,
+                swatch: Swatch::Ring,
             });
         }
         for (index, trail) in self.trails.iter().enumerate().take(MAX_TRAILS) {
@@ -131,6 +142,7 @@ impl LegendLine<'_> {
         let fill = self.colour.filled();
         match self.swatch {
             Swatch::Dot => area.draw(&Circle::new((MARK_WIDTH / 2, middle), START_RADIUS, fill))?,
+            Swatch::Ring => draw_ring(area, (MARK_WIDTH / 2, middle))?,
             Swatch::Footsteps => {
                 for x in (FOOTSTEP_RADIUS..MARK_WIDTH).step_by(FOOTSTEP_SPACING as usize) {
                     area.draw(&Circle::new((x, middle), FOOTSTEP_RADIUS, fill))?;

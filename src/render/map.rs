@@ -11,10 +11,11 @@ use super::legend::{MapLegend, NAME_CHARS, START_RADIUS};
 use super::names::name_places;
 use super::palette::{HeatScale, INK, hue};
 use super::raster::paint;
+use super::risks::draw_risks;
 use super::scene::MapScene;
 use super::trail::MapTrail;
 use super::viewport::{Viewport, rounded};
-use crate::planner::Plan;
+use crate::planner::{Plan, Risk};
 use crate::text::{printable, shortened};
 use crate::world::{Cell, Point, World};
 
@@ -63,11 +64,12 @@ pub struct MapPicture<'a> {
     pub scene: Option<MapScene<'a>>,
     /// A plan whose value in its first DFA state is drawn as a heat map.
     pub plan: Option<&'a Plan>,
+    pub risks: &'a [Risk],
 }
 
 impl<'a> MapPicture<'a> {
     /// The value of the plan's first DFA state, under its route with one trail for each stage of the task.
-    pub fn of_plan(plan: &'a Plan, probability: f64) -> Self {
+    pub fn of_plan(plan: &'a Plan, probability: f64, risks: &'a [Risk]) -> Self {
         let request = &plan.product.request;
         let task = shortened(request.task.text(), TITLE_CHARS);
         Self {
@@ -77,6 +79,7 @@ impl<'a> MapPicture<'a> {
             trails: MapTrail::stages_of(plan),
             scene: None,
             plan: Some(plan),
+            risks,
         }
     }
 
@@ -85,6 +88,7 @@ impl<'a> MapPicture<'a> {
         let scale = self.heat_scale();
         let legend = MapLegend {
             has_start: self.start.is_some(),
+            has_risks: !self.risks.is_empty(),
             scene: self.scene.map(|shown| shown.scene),
             trails: &self.trails,
             scale,
@@ -141,7 +145,8 @@ impl<'a> MapPicture<'a> {
             draw_discs(&mut chart, &[start], START_HALO_RADIUS, WHITE)?;
             draw_discs(&mut chart, &[start], START_RADIUS, INK)?;
         }
-        self.draw_names(area, &chart, view)
+        self.draw_names(area, &chart, view)?;
+        draw_risks(area, &chart, self.risks)
     }
 
     fn draw_trails(&self, chart: &mut Chart, view: &Viewport) -> Drawn {

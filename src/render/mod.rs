@@ -9,6 +9,7 @@ mod names;
 mod palette;
 mod raster;
 mod report;
+mod risks;
 mod scene;
 mod trail;
 mod viewport;

@@ -10,6 +10,7 @@ pub const INFLATED: RGBColor = RGBColor(244, 222, 190);
 pub const UNKNOWN: RGBColor = RGBColor(208, 212, 218);
 pub const UNMAPPED: RGBColor = RGBColor(150, 105, 60);
 pub const WALKER: RGBColor = RGBColor(0, 128, 110);
+pub const RISK: RGBColor = RGBColor(150, 0, 40);
 
 const HUES: [RGBColor; 8] = [
     RGBColor(228, 26, 28),

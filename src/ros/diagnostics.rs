@@ -87,6 +87,8 @@ impl Diagnostics {
             ("control_step_median_ms", milliseconds(self.step_times.quantile(0.5))),
             ("control_step_p99_ms", milliseconds(self.step_times.quantile(0.99))),
             ("command_delay_ms", milliseconds(statistics.command_delay)),
+            ("localisation_error", format!("{:.3}", statistics.localisation_error)),
+            ("pace", format!("{:.2}", statistics.pace)),
         ];
         if let Some(robot) = executor.robot() {
             values.push(("measured_speed", format!("{:.2}", robot.velocity.speed())));

@@ -13,6 +13,7 @@ use r2r::{Node, Publisher};
 use super::transport::{LATCHED, RELIABLE, has_listeners, send};
 use super::{convert, markers};
 use crate::executor::{Perception, Route};
+use crate::planner::Risk;
 use crate::world::{Point, Pose, World};
 
 /// How often to look whether somebody has begun to listen.
@@ -24,6 +25,8 @@ const LEVELS: f64 = 97.0;
 pub enum Sight {
     World(Arc<World>),
     Route(Option<Route>),
+    /// Those of the task that `~/evaluate_task` was last asked about.
+    EvaluatedRisks(Vec<Risk>),
     Perception(Perception),
 }
 
@@ -64,9 +67,13 @@ pub struct Display {
     live: LiveTopics,
     /// The last route, whose plan and state have the value to show.
     route: Option<Route>,
+    evaluated_risks: Vec<Risk>,
+    /// The markers of the regions, and a newer world that they are still to be made of.
+    regions: MarkerArray,
+    undrawn_world: Option<Arc<World>>,
     /// What is still to be sent, once somebody listens.
     unsent_value: Option<Header>,
-    unsent_markers: Option<(Header, Arc<World>)>,
+    unsent_markers: Option<Header>,
 }
 
 impl Display {
@@ -80,6 +87,9 @@ impl Display {
                 trajectory: node.create_publisher("~/trajectory", RELIABLE)?,
             },
             route: None,
+            evaluated_risks: Vec::new(),
+            regions: MarkerArray::default(),
+            undrawn_world: None,
             unsent_value: None,
             unsent_markers: None,
         })
@@ -101,7 +111,15 @@ impl Display {
             let mut newest_perception = None;
             for Drawing { header, sight } in first.into_iter().chain(drawings.try_iter()) {
                 match sight {
-                    Sight::World(world) => self.unsent_markers = Some((header, world)),
+                    Sight::World(world) => {
+                        self.undrawn_world = Some(world);
+                        self.unsent_markers = Some(header);
+                    }
+                    Sight::EvaluatedRisks(risks) if risks == self.evaluated_risks => {}
+                    Sight::EvaluatedRisks(risks) => {
+                        self.evaluated_risks = risks;
+                        self.unsent_markers = Some(header);
+                    }
                     Sight::Route(route) => newest_route = Some((header, route)),
                     Sight::Perception(perception) => newest_perception = Some((header, perception)),
                 }
@@ -123,6 +141,14 @@ impl Display {
             (Some(new), Some(old)) => new.plan.is_same(&old.plan) && new.state == old.state,
             _ => false,
         };
+        if risks_of(route.as_ref()) != risks_of(self.route.as_ref()) {
+            self.unsent_markers = Some(header.clone());
+        }
+        // Once a task runs, what an earlier question found would only be mistaken for its risks.
+        if route.is_some() && self.route.is_none() && !self.evaluated_risks.is_empty() {
+            self.evaluated_risks.clear();
+            self.unsent_markers = Some(header.clone());
+        }
         if !has_same_value {
             self.unsent_value = Some(header);
         }
@@ -131,9 +157,18 @@ impl Display {
 
     fn send_to_listeners(&mut self) {
         if has_listeners(&self.markers)
-            && let Some((header, world)) = self.unsent_markers.take()
+            && let Some(header) = self.unsent_markers.take()
         {
-            send(&self.markers, &markers::regions(&header, &world));
+            if let Some(world) = self.undrawn_world.take() {
+                self.regions = markers::regions(&header, &world);
+            }
+            // The topic is latched, so each message holds everything.
+            let mut all = self.regions.clone();
+            all.markers
+                .extend(markers::risks(&header, "risks", risks_of(self.route.as_ref())));
+            all.markers
+                .extend(markers::risks(&header, "evaluated_risks", &self.evaluated_risks));
+            send(&self.markers, &all);
         }
         if has_listeners(&self.value)
             && let Some(header) = self.unsent_value.take()
@@ -142,6 +177,10 @@ impl Display {
             send(&self.value, &value_grid(header, route));
         }
     }
+}
+
+fn risks_of(route: Option<&Route>) -> &[Risk] {
+    route.map_or(&[], |route| &route.risks)
 }
 
 /// Each pose faces the next, and the last faces as the one before it.

@@ -185,12 +185,12 @@ impl Inputs {
     pub fn answer(&mut self, ticket: Ticket, answer: Result<Forecast, String>) {
         let response = match answer {
             Ok(forecast) => EvaluateTask::Response {
-                feasible: true,
+                feasible: forecast.refusal.is_none(),
                 probability: forecast.probability,
                 probability_is_exact: forecast.is_exact,
                 expected_time: forecast.time,
                 path_length: forecast.path_length,
-                message: forecast.caveat().unwrap_or_default(),
+                message: text(&forecast.remarks()),
             },
             Err(reason) => EvaluateTask::Response {
                 message: text(&reason),

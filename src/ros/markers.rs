@@ -9,6 +9,7 @@ use r2r::visualization_msgs::msg::{Marker, MarkerArray};
 
 use super::convert;
 use crate::executor::Perception;
+use crate::planner::Risk;
 use crate::render::{hue, name_places};
 use crate::sim::Body;
 use crate::world::{Move, Point, Pose, World, sides};
@@ -19,6 +20,7 @@ const NAME_HEIGHT: f64 = 0.35;
 const NAME_OFFSET: f64 = 0.2;
 const SENSED_SIZE: f64 = 0.04;
 const LASTING_SIZE: f64 = 0.08;
+const RISK_RADIUS: f64 = 0.35;
 const CIRCLE_SIDES: u32 = 24;
 
 const ORANGE: ColorRGBA = ColorRGBA {
@@ -132,23 +134,51 @@ pub fn regions(header: &Header, world: &World) -> MarkerArray {
             id,
             ..lines(header, "regions", color.clone(), &outlines[region])
         });
+        let name = world.spec().regions[region].name.clone();
         markers.push(Marker {
-            header: header.clone(),
-            ns: "names".to_owned(),
             id,
-            type_: Marker::TEXT_VIEW_FACING as i32,
-            pose: convert::pose(&Pose::translation(place.x, place.y + NAME_OFFSET)),
-            scale: Vector3 {
-                x: 0.0,
-                y: 0.0,
-                z: NAME_HEIGHT,
-            },
-            color,
-            text: world.spec().regions[region].name.clone(),
-            ..Default::default()
+            ..caption(header, "names", color, place + Vector2::y() * NAME_OFFSET, name)
         });
     }
     MarkerArray { markers }
+}
+
+fn caption(header: &Header, name: &str, color: ColorRGBA, place: Point, text: String) -> Marker {
+    Marker {
+        header: header.clone(),
+        ns: name.to_owned(),
+        type_: Marker::TEXT_VIEW_FACING as i32,
+        pose: convert::pose(&Pose::translation(place.x, place.y)),
+        scale: Vector3 {
+            x: 0.0,
+            y: 0.0,
+            z: NAME_HEIGHT,
+        },
+        color,
+        text,
+        ..Default::default()
+    }
+}
+
+/// A ring round each place where a plan may fail, with its chance. They go in the namespace `name`.
+pub fn risks(header: &Header, name: &str, risks: &[Risk]) -> Vec<Marker> {
+    let mut markers = Vec::new();
+    for risk in risks {
+        let ring = rim(&Body::Disc {
+            centre: Point::origin(),
+            radius: RISK_RADIUS,
+        });
+        markers.push(Marker {
+            pose: convert::pose(&Pose::translation(risk.at.x, risk.at.y)),
+            ..lines(header, name, RED, &ring)
+        });
+        let below = risk.at - Vector2::y() * (RISK_RADIUS + NAME_OFFSET);
+        markers.push(caption(header, name, RED, below, risk.percentage()));
+    }
+    for (id, marker) in (0..).zip(&mut markers) {
+        marker.id = id;
+    }
+    markers
 }
 
 /// What stands, what of that the planner goes round, and each mover with the way that it goes in a second.

@@ -2,6 +2,7 @@
 
 mod action_server;
 mod convert;
+mod covariance;
 mod declaration;
 mod diagnostics;
 mod display;

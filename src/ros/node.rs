@@ -262,7 +262,14 @@ impl Navigator {
                     self.clock.steady,
                 );
             }
-            Event::Evaluated(ticket, answer) => self.inputs.answer(ticket, answer),
+            Event::Evaluated(ticket, answer) => {
+                let risks = answer.as_ref().map_or(Vec::new(), |forecast| forecast.risks.clone());
+                self.inputs.answer(ticket, answer);
+                self.display.send(Drawing {
+                    header,
+                    sight: Sight::EvaluatedRisks(risks),
+                });
+            }
             Event::World(world) => self.display.send(Drawing {
                 header,
                 sight: Sight::World(world),

@@ -6,6 +6,7 @@ use r2r::tf2_msgs::msg::TFMessage;
 use r2r::{Node, QosProfile, WrappedTypesupport};
 
 use super::convert::{from_stamp, from_stamped_pose, from_transform};
+use super::covariance::Covariances;
 use super::parameters::Parameters;
 use super::transport::{Inbox, LATCHED, RELIABLE, TwinInbox, subscribe};
 use crate::executor::Executor;
@@ -30,6 +31,7 @@ pub struct Poses {
     source: PoseSource,
     moving: Inbox<TFMessage>,
     fixed: Inbox<TFMessage>,
+    covariances: Covariances,
     sources: Sources,
 }
 
@@ -67,6 +69,7 @@ impl Poses {
             source,
             moving: subscribe(node, "/tf", RELIABLE.best_effort().keep_last(100))?,
             fixed: subscribe(node, "/tf_static", LATCHED.keep_last(100))?,
+            covariances: Covariances::new(node, parameters)?,
             sources: Sources::new(parameters.frame_names()),
         })
     }
@@ -85,6 +88,7 @@ impl Poses {
     /// Returns whether any message had come.
     pub fn drain(&mut self, executor: &mut Executor, now: RosTime) -> bool {
         let mut has_news = self.take_transforms(now);
+        has_news |= self.covariances.drain(executor);
         let mut found = Vec::new();
         match &mut self.source {
             PoseSource::Transforms => found.extend(self.sources.poll_transforms(now)),

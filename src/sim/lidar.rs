@@ -5,7 +5,7 @@ use std::f64::consts::{PI, TAU};
 use nalgebra::{Isometry3, UnitQuaternion, Vector2};
 
 use super::scene::Body;
-use crate::sense::Scan;
+use crate::sense::{Mount, Scan};
 use crate::time::RosTime;
 use crate::world::{Occupancy, Point, Pose};
 
@@ -96,6 +96,15 @@ impl Lidar {
             [self.mount.translation.x, self.mount.translation.y, HEIGHT].into(),
             rotation,
         )
+    }
+
+    /// How its scans are read where no TF says so.
+    pub fn as_mount(&self) -> Mount {
+        Mount {
+            isometry: self.isometry(),
+            is_fixed_frame: false,
+            heights: 0.08..=2.0,
+        }
     }
 
     /// The scan of a robot at `pose`. `normal` draws from the standard normal.

@@ -1,13 +1,14 @@
 //! The built-in simulator: a robot with inertia on a map, among things that the map does not show.
 //!
 //! The `simulator` moves a `base` through a `scene`, and reports through a `localiser` and a `lidar`. All noise is
-//! seeded.
+//! seeded. A `trial` drives it through one mission in virtual time.
 
 mod base;
 mod lidar;
 mod localiser;
 mod scene;
 mod simulator;
+mod trial;
 
 pub use base::BaseModel;
 pub use lidar::Lidar;
@@ -16,3 +17,6 @@ pub use scene::{Body, Scene, SceneError};
 #[cfg(test)]
 pub use scene::{Fixture, Walker};
 pub use simulator::{Noise, RobotModel, Simulator};
+pub use trial::Trial;
+#[cfg(test)]
+pub use trial::Verdict;

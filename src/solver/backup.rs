@@ -1,7 +1,7 @@
 //! The Bellman operator at one cell.
 
 use super::discount::Discount;
-use crate::world::{Cell, Move, World};
+use crate::world::{Cell, Exposure, Move, World};
 
 /// A value for each of the eight moves, by [`Move::index`]. Moves that the robot lacks have −∞.
 pub type ActionValues = [f64; Move::ALL.len()];
@@ -10,24 +10,34 @@ pub type ActionValues = [f64; Move::ALL.len()];
 pub const NO_MOVES: ActionValues = [f64::NEG_INFINITY; Move::ALL.len()];
 
 /// The worth of each move from `cell`, given the worth of arriving in a cell.
-pub fn action_values(world: &World, discount: Discount, cell: Cell, arrival: impl Fn(Cell) -> f64) -> ActionValues {
-    let motion = world.spec().motion;
+pub fn action_values(
+    world: &World,
+    exposure: &Exposure,
+    discount: Discount,
+    cell: Cell,
+    arrival: impl Fn(Cell) -> f64,
+) -> ActionValues {
+    let footing = world.footing(cell);
+    let motion = footing.motion;
+    let discount = discount.on(footing);
+    let landing = |to: Cell| exposure.passage(cell, to) * arrival(to);
 
     // Several moves can slip to one heading, so each heading's worth is found once. A fatal one is worth 0.
     let mut by_heading = [0.0; Move::ALL.len()];
     for heading in motion.commands() {
-        by_heading[heading.index()] = world.land(cell, Some(heading)).map_or(0.0, &arrival);
+        by_heading[heading.index()] = world.land(cell, Some(heading)).map_or(0.0, landing);
     }
     let worth = |heading: Option<Move>| match heading {
         Some(heading) => by_heading[heading.index()],
-        None => arrival(cell),
+        None => landing(cell),
     };
 
     let mut values = NO_MOVES;
     for command in motion.commands() {
         let outcomes = motion.outcomes(command);
         let expected: f64 = outcomes.map(|(heading, chance)| chance * worth(heading)).sum();
-        values[command.index()] = discount.of(command) * expected;
+        let survival = footing.survival(command) * exposure.scale(cell, command);
+        values[command.index()] = discount.of(command) * survival * expected;
     }
     values
 }

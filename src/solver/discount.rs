@@ -1,6 +1,6 @@
 //! The discount γ, and the precision that value iteration needs under it.
 
-use crate::world::{Geometry, Move};
+use crate::world::{Footing, Geometry, Move};
 
 /// By default, 1 / (1 − γ) is at least this many times the map's width plus height.
 const HORIZON_PER_CELL: usize = 64;
@@ -32,6 +32,15 @@ impl Discount {
         let span = (grid.width + grid.height).max(MIN_SPAN);
         let horizon = (HORIZON_PER_CELL * span).next_power_of_two();
         Self::new(1.0 - 1.0 / horizon as f64)
+    }
+
+    /// The discount where a move counts as one over the zone's speed times its length.
+    pub fn on(self, footing: &Footing) -> Self {
+        // Powers are slow, and most cells are in no slow zone.
+        if footing.speed == 1.0 {
+            return self;
+        }
+        Self::new(self.straight.powf(footing.speed.recip()))
     }
 
     pub fn of(self, command: Move) -> f64 {

@@ -4,11 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::model::Model;
-use super::tiling::{EMPTY_SLOT, Mask, SIDE, Tile, Tiling};
-use crate::world::Cell;
-
-/// A tile's values, by row.
-pub type Block = [[f64; SIDE]; SIDE];
+use super::tiling::{Block, EMPTY_SLOT, Mask, SIDE, Tile, Tiling};
+use crate::world::{Cell, Exposure};
 
 /// The worth of making the next move from each cell, in one layer of a product. Blocked cells have 0.
 #[derive(Debug)]
@@ -18,27 +15,31 @@ pub struct Field {
     pub(super) blocks: Vec<Block>,
     /// How many passes over tiles it took to solve from nothing.
     pub(super) effort: usize,
+    /// What the localisation error does to the moves of this layer.
+    exposure: Exposure,
     lineage: u64,
 }
 
 impl Field {
-    pub(super) fn zero(model: &Model) -> Self {
+    pub(super) fn zero(model: &Model, exposure: Exposure) -> Self {
         static LINEAGES: AtomicU64 = AtomicU64::new(0);
         let blocks = vec![[[0.0; SIDE]; SIDE]; model.tiling.tiles.len()];
         Self {
             tiling: model.tiling.clone(),
             blocks,
             effort: 0,
+            exposure,
             lineage: LINEAGES.fetch_add(1, Ordering::Relaxed),
         }
     }
 
     /// This field's values, on the cells that are free in `model`.
-    pub(super) fn carried_to(&self, model: &Model) -> Self {
+    pub(super) fn carried_to(&self, model: &Model, exposure: Exposure) -> Self {
         Self {
             tiling: model.tiling.clone(),
             blocks: model.tiling.tiles.iter().map(|tile| self.block_for(tile)).collect(),
             effort: self.effort,
+            exposure,
             lineage: self.lineage,
         }
     }
@@ -61,6 +62,10 @@ impl Field {
 
     pub fn get(&self, cell: Cell) -> f64 {
         value_at(&self.blocks, &self.tiling, cell)
+    }
+
+    pub fn exposure(&self) -> &Exposure {
+        &self.exposure
     }
 
     /// Identifies what the field solves. A repair keeps it.

@@ -1,10 +1,10 @@
 //! Fills a tile's patch with the worth of arriving in each cell, which depends on where the cell's letter leads.
 
-use super::field::{Block, Field, value_at};
+use super::field::{Field, value_at};
 use super::model::Model;
 use super::patch::{PATCH_SIDE, Patch};
 use super::problem::{EMPTY_LETTER, Entry, Problem};
-use super::tiling::{Mask, SIDE, Slot, cell_mask};
+use super::tiling::{Block, Mask, SIDE, Slot, cell_mask};
 use crate::world::Cell;
 
 /// A tile in one layer of a problem.
@@ -28,6 +28,8 @@ pub struct Arrivals<'a> {
     pub problem: &'a Problem<'a>,
     /// By layer.
     pub fields: &'a [Field],
+    /// By slot, whether the tile or its ring may have a letter other than the empty one.
+    pub is_lettered: &'a [bool],
 }
 
 impl Arrivals<'_> {
@@ -46,7 +48,7 @@ impl Arrivals<'_> {
         } else {
             0
         };
-        if self.model.labeled[at.slot as usize] {
+        if self.is_lettered[at.slot as usize] {
             self.correct_labeled_cells(at, patch, &mut own);
         }
         own & tile.free
@@ -57,6 +59,7 @@ impl Arrivals<'_> {
     fn correct_labeled_cells(&self, at: LayerTile, patch: &mut Patch, own: &mut Mask) {
         let tile = self.model.tiling.tile(at.slot);
         let entries = &self.problem.layers[at.layer];
+        let exposure = self.fields[at.layer].exposure();
         for y in 0..PATCH_SIDE {
             for x in 0..PATCH_SIDE {
                 let cell = Cell {
@@ -69,10 +72,11 @@ impl Arrivals<'_> {
                     continue;
                 }
                 let entry = &entries[letter];
-                *patch.at(x, y) = match self.worth(entry) {
+                let worth = match self.worth(entry) {
                     ArrivalWorth::Constant(worth) => worth,
                     ArrivalWorth::ByCell(blocks) => value_at(blocks, &self.model.tiling, cell),
                 };
+                *patch.at(x, y) = worth * exposure.entrance(cell);
 
                 let is_in_tile = (1..=SIDE).contains(&x) && (1..=SIDE).contains(&y);
                 if !is_in_tile {

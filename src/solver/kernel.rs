@@ -10,11 +10,12 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, mask64x8};
 
-use super::field::Block;
 use super::patch::{BOTTOM_ROW, Patch, TOP_ROW};
 use super::stencil::Stencil;
+use super::terms::Terms;
 use super::tiling::{
-    EAST, HEADINGS, LAST, Mask, NORTH, NORTH_EAST, NORTH_WEST, SIDE, SOUTH, SOUTH_EAST, SOUTH_EDGE, SOUTH_WEST, WEST,
+    Block, EAST, HEADINGS, LAST, Mask, NORTH, NORTH_EAST, NORTH_WEST, SIDE, SOUTH, SOUTH_EAST, SOUTH_EDGE, SOUTH_WEST,
+    WEST,
 };
 
 /// A tile that has not settled after so many passes goes back into the queue.
@@ -47,32 +48,52 @@ pub struct Relaxed {
     pub settled: bool,
 }
 
+/// One tile, and what its backups read.
+pub struct Visit<'a> {
+    pub stencil: &'a Stencil,
+    pub masks: &'a Masks<'a>,
+    /// These are read only if the tile `is_varied`: a zone or a hazard makes its cells differ.
+    pub terms: &'a Terms,
+    pub is_varied: bool,
+    pub patch: &'a mut Patch,
+}
+
 /// Backs up the tile until it settles, and stores its values in `block`. A tile whose cells are all within the
 /// tolerance already is left exactly as it is, so an empty queue means that every cell is within it.
 #[inline(always)]
-pub fn relax<S: Simd>(simd: S, stencil: &Stencil, masks: &Masks, patch: &mut Patch, block: &mut Block) -> Relaxed {
+pub fn relax<S: Simd>(simd: S, visit: Visit, block: &mut Block) -> Relaxed {
+    if visit.is_varied {
+        relax_with::<S, true>(simd, visit, block)
+    } else {
+        relax_with::<S, false>(simd, visit, block)
+    }
+}
+
+#[inline(always)]
+fn relax_with<S: Simd, const VARIED: bool>(simd: S, visit: Visit, block: &mut Block) -> Relaxed {
+    let masks = visit.masks;
     let unhindered = masks.moves.iter().fold(masks.own, |all, moves| all & moves);
     let is_open_floor = unhindered == Mask::MAX;
     let has_stays = masks.stays.iter().any(|&stays| stays != 0);
-    if !stencil.is_usual {
-        AnyMotionKernel::new(simd, stencil, masks, patch).run(block)
+    if !visit.stencil.is_usual {
+        AnyMotionKernel::<S, VARIED>::new(simd, visit).run(block)
     } else if is_open_floor {
-        OpenFloorKernel::new(simd, stencil, masks, patch).run(block)
+        OpenFloorKernel::<S, VARIED>::new(simd, visit).run(block)
     } else if has_stays {
-        BlockingKernel::new(simd, stencil, masks, patch).run(block)
+        BlockingKernel::<S, VARIED>::new(simd, visit).run(block)
     } else {
-        FatalKernel::new(simd, stencil, masks, patch).run(block)
+        FatalKernel::<S, VARIED>::new(simd, visit).run(block)
     }
 }
 
 /// The usual motion, on a tile with no obstacle or exit near. Most tiles are such.
-type OpenFloorKernel<'a, S> = Kernel<'a, S, true, false, false>;
+type OpenFloorKernel<'a, S, const VARIED: bool> = Kernel<'a, S, true, false, false, VARIED>;
 /// The usual motion, where every outcome that does not move the robot is fatal.
-type FatalKernel<'a, S> = Kernel<'a, S, true, true, false>;
+type FatalKernel<'a, S, const VARIED: bool> = Kernel<'a, S, true, true, false, VARIED>;
 /// The usual motion, where some outcomes leave the robot in place.
-type BlockingKernel<'a, S> = Kernel<'a, S, true, true, true>;
+type BlockingKernel<'a, S, const VARIED: bool> = Kernel<'a, S, true, true, true, VARIED>;
 /// Any motion, on any tile.
-type AnyMotionKernel<'a, S> = Kernel<'a, S, false, true, true>;
+type AnyMotionKernel<'a, S, const VARIED: bool> = Kernel<'a, S, false, true, true, VARIED>;
 
 /// A vector for each heading. Its lanes are the cells of one row.
 type ByHeading<S> = [f64x8<S>; HEADINGS];
@@ -89,23 +110,28 @@ struct ShiftedRow<S: Simd> {
 /// - `USUAL`: the motion is [`Stencil::is_usual`].
 /// - `MASKED`: some outcome may be hindered, or some cell may leave the layer.
 /// - `STAYS`: some hindered outcome may leave the robot in place.
+/// - `VARIED`: the coefficients are those of the [`Terms`], and not the stencil's.
 ///
 /// A row `y` is always a row of the patch, so the tile's own are from 1 to [`SIDE`].
-struct Kernel<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool> {
+struct Kernel<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool, const VARIED: bool> {
     simd: S,
     stencil: Stencil,
     masks: &'a Masks<'a>,
+    terms: &'a Terms,
     patch: &'a mut Patch,
 }
 
-impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool> Kernel<'a, S, USUAL, MASKED, STAYS> {
+impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool, const VARIED: bool>
+    Kernel<'a, S, USUAL, MASKED, STAYS, VARIED>
+{
     #[inline(always)]
-    fn new(simd: S, stencil: &'a Stencil, masks: &'a Masks<'a>, patch: &'a mut Patch) -> Self {
+    fn new(simd: S, visit: Visit<'a>) -> Self {
         Self {
             simd,
-            stencil: *stencil,
-            masks,
-            patch,
+            stencil: *visit.stencil,
+            masks: visit.masks,
+            terms: visit.terms,
+            patch: visit.patch,
         }
     }
 
@@ -195,14 +221,62 @@ impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool> Kern
         let mut arrivals = [
             row.east, north.east, north.here, north.west, row.west, south.west, south.here, south.east,
         ];
+        let mut here = row.here;
+        if VARIED {
+            self.expose(y, &mut arrivals, &mut here);
+        }
         if MASKED {
-            self.hinder(y, &mut arrivals, row.here);
+            self.hinder(y, &mut arrivals, here);
         }
-        if USUAL {
-            self.best_usual_move(arrivals)
+        let coefficients = &self.terms.coefficients;
+        let slip = self.coefficient(self.stencil.slip, &coefficients.slip, y);
+        let worth = if USUAL {
+            usual_moves(arrivals, slip)
         } else {
-            self.best_general_move(arrivals, row.here)
+            self.general_moves(arrivals, here, slip)
+        };
+        let straight = worth[EAST].max(worth[WEST]).max(worth[NORTH].max(worth[SOUTH]));
+        let diagonal = worth[NORTH_EAST]
+            .max(worth[NORTH_WEST])
+            .max(worth[SOUTH_WEST].max(worth[SOUTH_EAST]));
+        let straight = straight * self.coefficient(self.stencil.straight, &coefficients.straight, y);
+        let diagonal = diagonal * self.coefficient(self.stencil.diagonal, &coefficients.diagonal, y);
+        straight.max(diagonal)
+    }
+
+    #[inline(always)]
+    fn coefficient(&self, uniform: f64, by_cell: &Block, y: usize) -> f64x8<S> {
+        if VARIED {
+            f64x8::from_slice(self.simd, &by_cell[y - 1])
+        } else {
+            self.splat(uniform)
         }
+    }
+
+    /// Multiplies the worth of each outcome by the chance that the tighter of its two cells is clear.
+    #[inline(always)]
+    fn expose(&self, y: usize, arrivals: &mut ByHeading<S>, here: &mut f64x8<S>) {
+        let own = self.clear(1, y);
+        let landed = [
+            self.clear(2, y),
+            self.clear(2, y + 1),
+            self.clear(1, y + 1),
+            self.clear(0, y + 1),
+            self.clear(0, y),
+            self.clear(0, y - 1),
+            self.clear(1, y - 1),
+            self.clear(2, y - 1),
+        ];
+        for heading in 0..HEADINGS {
+            arrivals[heading] *= own.min(landed[heading]);
+        }
+        *here *= own;
+    }
+
+    /// Eight cells of row `y` of [`Terms::clear`], from column `x` on.
+    #[inline(always)]
+    fn clear(&self, x: usize, y: usize) -> f64x8<S> {
+        f64x8::from_slice(self.simd, &self.terms.clear[y][x..x + SIDE])
     }
 
     /// Replaces the worth of each outcome that does not move the robot: by `here` if it stays, and by 0 if it is fatal.
@@ -219,26 +293,9 @@ impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool> Kern
         }
     }
 
-    /// The factor `intended` is taken out of the maximum, so that a move costs one addition and one multiply-add.
+    /// The worth of each move, before the stencil's `straight` or `diagonal`.
     #[inline(always)]
-    fn best_usual_move(&self, arrivals: ByHeading<S>) -> f64x8<S> {
-        let stencil = &self.stencil;
-        let ratio = self.splat(stencil.sides / stencil.intended);
-        let mut worth = arrivals;
-        for heading in 0..HEADINGS {
-            let right = arrivals[(heading + HEADINGS - 1) % HEADINGS];
-            let left = arrivals[(heading + 1) % HEADINGS];
-            worth[heading] = (right + left).mul_add(ratio, arrivals[heading]);
-        }
-        best_scaled(
-            worth,
-            stencil.intended * stencil.straight,
-            stencil.intended * stencil.diagonal,
-        )
-    }
-
-    #[inline(always)]
-    fn best_general_move(&self, arrivals: ByHeading<S>, here: f64x8<S>) -> f64x8<S> {
+    fn general_moves(&self, arrivals: ByHeading<S>, here: f64x8<S>, slip: f64x8<S>) -> ByHeading<S> {
         // Eight moves that slip to the sides are the usual motion. So here only four do, whose sides are square on.
         const QUARTER_TURN: usize = HEADINGS / 4;
         let stencil = &self.stencil;
@@ -246,17 +303,17 @@ impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool> Kern
         if stencil.has_diagonals {
             every += (arrivals[NORTH_EAST] + arrivals[NORTH_WEST]) + (arrivals[SOUTH_WEST] + arrivals[SOUTH_EAST]);
         }
-        let shared = every * stencil.all + here * stencil.rest;
+        let shared = (every * stencil.all + here * stencil.rest) * slip;
+        let intended = slip.mul_add(stencil.intended, 1.0);
+        let sides = slip * stencil.sides;
 
         let mut worth = arrivals;
         for heading in 0..HEADINGS {
             let right = arrivals[(heading + HEADINGS - QUARTER_TURN) % HEADINGS];
             let left = arrivals[(heading + QUARTER_TURN) % HEADINGS];
-            worth[heading] = arrivals[heading] * stencil.intended + (right + left) * stencil.sides + shared;
+            worth[heading] = arrivals[heading] * intended + (right + left) * sides + shared;
         }
-        // A move that the robot lacks is made worthless.
-        let diagonal = if stencil.has_diagonals { stencil.diagonal } else { 0.0 };
-        best_scaled(worth, stencil.straight, diagonal)
+        worth
     }
 
     /// How far `new` is from `old`, beyond the tolerance. Positive lanes have not settled.
@@ -297,12 +354,14 @@ impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool> Kern
     }
 }
 
-/// The greatest `worth`, with straight moves and diagonal moves each scaled by their factor.
+/// The worth of each move under the usual motion, before the stencil's `straight` or `diagonal`.
 #[inline(always)]
-fn best_scaled<S: Simd>(worth: ByHeading<S>, straight_factor: f64, diagonal_factor: f64) -> f64x8<S> {
-    let straight = worth[EAST].max(worth[WEST]).max(worth[NORTH].max(worth[SOUTH]));
-    let diagonal = worth[NORTH_EAST]
-        .max(worth[NORTH_WEST])
-        .max(worth[SOUTH_WEST].max(worth[SOUTH_EAST]));
-    (straight * straight_factor).max(diagonal * diagonal_factor)
+fn usual_moves<S: Simd>(arrivals: ByHeading<S>, slip: f64x8<S>) -> ByHeading<S> {
+    let mut worth = arrivals;
+    for heading in 0..HEADINGS {
+        let right = arrivals[(heading + HEADINGS - 1) % HEADINGS];
+        let left = arrivals[(heading + 1) % HEADINGS];
+        worth[heading] = (right + left).mul_add(slip, arrivals[heading]);
+    }
+    worth
 }

@@ -1,7 +1,8 @@
 //! Bellman backups over the grid: soft and hard, optimising and evaluating.
 //!
 //! The tuned path solves a `problem` on a `model` and gives a `field` for each layer. Its parts are `tiling` (the
-//! layout), `gather` (what a tile reads), `kernel` (backups within a tile) and `wavefront` (the order of tiles).
+//! layout), `gather` (what a tile reads), `terms` (zones and hazards), `kernel` (backups within a tile) and
+//! `wavefront` (the order of tiles).
 //! `backup` is the same operator for a single cell, `soft` is its entropy-regularised maximum, and `sweeps` iterates
 //! either plainly. `chain` solves a fixed policy exactly.
 
@@ -19,6 +20,7 @@ mod soft;
 mod stencil;
 mod summits;
 mod sweeps;
+mod terms;
 #[cfg(test)]
 mod tests;
 mod tiling;

@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::discount::Discount;
+use super::terms::Zoning;
 use super::tiling::{HEADINGS, Mask, SIDE, SOUTH_EDGE, Tile, Tiling, WEST_EDGE};
-use crate::world::{Cell, Move, Obstacles, World};
+use crate::world::{Cell, Footing, LabelSetId, Move, Obstacles, World};
 
 /// The MDP of a world: its tiles, its motion and a discount. It knows nothing of any task.
 #[derive(Debug)]
@@ -12,27 +15,29 @@ pub struct Model {
     pub world: Arc<World>,
     pub discount: Discount,
     pub(super) tiling: Arc<Tiling>,
-    /// By slot, whether the tile or the ring around it has a label.
-    pub(super) labeled: Vec<bool>,
+    pub(super) zoning: Zoning,
+    /// By slot, the label sets of the tile's cells, but for the empty one.
+    label_sets: Vec<SmallVec<[LabelSetId; 4]>>,
 }
 
 impl Model {
-    /// Shares the tiling of `previous` if the same cells are free, which is how solved fields are known to hold.
+    /// Shares the tiling of `previous` if it has the same obstacles, which is how solved fields are known to hold.
     pub fn new(world: Arc<World>, discount: Discount, previous: Option<&Self>) -> Self {
         let tiling = match previous {
-            Some(old) if old.fits(&world, discount) && old.world.free() == world.free() => old.tiling.clone(),
+            Some(old) if old.fits(&world, discount) && has_same_obstacles(&old.world, &world) => old.tiling.clone(),
             _ => Arc::new(Tiling::new(&world)),
         };
-        let labeled = tiles_near_labels(&world, &tiling);
         Self {
+            zoning: Zoning::new(&world, &tiling, discount),
+            label_sets: label_sets_by_slot(&world, &tiling),
             world,
             discount,
             tiling,
-            labeled,
         }
     }
 
-    /// Whether fields solved on this model can be repaired for `world`: at most its obstacles and regions differ.
+    /// Whether fields solved on this model can be repaired for `world`: at most its obstacles differ, and those of
+    /// its regions that are not zones.
     pub fn fits(&self, world: &World, discount: Discount) -> bool {
         let old = self.world.spec();
         let new = world.spec();
@@ -40,6 +45,22 @@ impl Model {
             && self.discount == discount
             && old.motion == new.motion
             && old.obstacles == new.obstacles
+            && self.world.uncertainty() == world.uncertainty()
+            && has_same_zones(&self.world, world)
+    }
+
+    /// By slot, whether the tile or one of its neighbours has a cell of a label set that `matters`.
+    pub(super) fn tiles_near(&self, matters: impl Fn(LabelSetId) -> bool) -> Vec<bool> {
+        let mut is_near = vec![false; self.label_sets.len()];
+        for (slot, sets) in self.label_sets.iter().enumerate() {
+            if sets.iter().any(|&set| matters(set)) {
+                is_near[slot] = true;
+                for neighbour in self.tiling.tiles[slot].around {
+                    is_near[neighbour as usize] = true;
+                }
+            }
+        }
+        is_near
     }
 
     /// The memory that one field takes.
@@ -84,9 +105,31 @@ impl Model {
     }
 }
 
-/// By slot, whether the tile or one of its neighbours has a labelled cell.
-fn tiles_near_labels(world: &World, tiling: &Tiling) -> Vec<bool> {
-    let mut labeled = vec![false; tiling.tiles.len()];
+fn has_same_obstacles(one: &World, other: &World) -> bool {
+    one.free() == other.free() && one.wall_hazard() == other.wall_hazard()
+}
+
+/// Whether every cell has the same footing in two worlds of one geometry and motion.
+fn has_same_zones(one: &World, other: &World) -> bool {
+    // Fingerprints add, so this does not depend on how other regions divide a zone into label sets.
+    let cells_with = |world: &World, wanted: &Footing| {
+        let sets = world.labeling().sets().iter().zip(world.footings());
+        let alike = sets.filter(|(_, footing)| *footing == wanted);
+        alike.fold(0_u128, |sum, (set, _)| sum.wrapping_add(set.fingerprint))
+    };
+    let mut distinct: Vec<&Footing> = Vec::new();
+    for footing in one.footings() {
+        if !distinct.contains(&footing) {
+            distinct.push(footing);
+        }
+    }
+    distinct
+        .into_iter()
+        .all(|footing| cells_with(one, footing) == cells_with(other, footing))
+}
+
+fn label_sets_by_slot(world: &World, tiling: &Tiling) -> Vec<SmallVec<[LabelSetId; 4]>> {
+    let mut by_slot = vec![SmallVec::new(); tiling.tiles.len()];
     for (y, row) in world.labeling().cells().chunks(world.geometry().width).enumerate() {
         for (column, label_sets) in row.chunks(SIDE).enumerate() {
             // The empty label set is number 0. A fold has no early exit, so it compiles to vector code.
@@ -98,11 +141,13 @@ fn tiles_near_labels(world: &World, tiling: &Tiling) -> Vec<bool> {
                 x: (column * SIDE) as i32,
                 y: y as i32,
             });
-            labeled[slot as usize] = true;
-            for neighbour in tiling.tile(slot).around {
-                labeled[neighbour as usize] = true;
+            let known = &mut by_slot[slot as usize];
+            for run in label_sets.chunk_by(|one, other| one == other) {
+                if run[0] != 0 && !known.contains(&run[0]) {
+                    known.push(run[0]);
+                }
             }
         }
     }
-    labeled
+    by_slot
 }

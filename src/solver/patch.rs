@@ -1,7 +1,8 @@
 //! The values that the backups of one tile read: its own, and those of the ring of cells around it.
 
-use super::field::Block;
-use super::tiling::{EAST, LAST, NORTH, NORTH_EAST, NORTH_WEST, SIDE, SOUTH, SOUTH_EAST, SOUTH_WEST, Slot, Tile, WEST};
+use super::tiling::{
+    Block, EAST, LAST, NORTH, NORTH_EAST, NORTH_WEST, SIDE, SOUTH, SOUTH_EAST, SOUTH_WEST, Slot, Tile, WEST,
+};
 
 /// The width and height of a tile with its ring. The tile's own rows and columns are those from 1 to [`SIDE`].
 pub const PATCH_SIDE: usize = SIDE + 2;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::field::Field;
+use crate::world::{Exposure, Fate, World};
 
 /// The letter of the cells on which no proposition holds. That is most of any map.
 pub const EMPTY_LETTER: usize = 0;
@@ -35,6 +36,20 @@ pub struct Problem<'a> {
 }
 
 impl Problem<'_> {
+    /// What the localisation error does to the moves of `layer`.
+    pub(super) fn exposure(&self, world: &World, layer: usize) -> Exposure {
+        world.exposure(
+            |set| match &self.layers[layer][usize::from(self.letter_of[usize::from(set)])] {
+                Entry::Failure => Fate::Fail,
+                entry if entry.leads_to_layer(layer) => Fate::Stay,
+                // Odd numbers stand for fields, and even ones for the rest.
+                Entry::Solved(field) => Fate::Advance(2 * field.lineage() + 1),
+                Entry::Layer(next) => Fate::Advance(2 * (*next as u64 + 1)),
+                Entry::Success => Fate::Advance(0),
+            },
+        )
+    }
+
     /// By layer, the layers that lead into it, and so read its values.
     pub(super) fn readers(&self) -> Vec<Vec<usize>> {
         let mut readers = vec![Vec::new(); self.layers.len()];

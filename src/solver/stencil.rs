@@ -1,24 +1,25 @@
 //! The motion model as the coefficients of a backup.
 
-use super::model::Model;
+use super::discount::Discount;
 use super::tiling::HEADINGS;
-use crate::world::SlipTo;
+use crate::world::{Footing, Move, SlipTo};
 
-/// A move is worth `discount · (intended · ahead + sides · (left + right) + all · (every heading) + rest · here)`,
-/// where each place stands for the worth of arriving there.
+/// With each place standing for the worth of arriving there, a straight move is worth
+/// - `straight · (ahead + slip · (left + right))` under the usual motion, and otherwise
+/// - `straight · (ahead + slip · (intended · ahead + sides · (left + right) + all · (every heading) + rest · here))`.
 #[derive(Clone, Copy)]
 pub struct Stencil {
-    /// The discount of a straight move.
+    /// The discount of a straight move and of a diagonal one, times the chance of surviving the zone. Under the usual
+    /// motion the chance of going as commanded is taken in too, so that a move costs one addition and one multiply-add.
     pub straight: f64,
-    /// The discount of a diagonal move.
     pub diagonal: f64,
-    /// The chance of going as commanded, beyond `all`.
+    /// The chance of each single way to slip. Under the usual motion it is divided by that of going as commanded.
+    pub slip: f64,
+    /// What each way to slip takes from going as commanded, beyond `all`. It is negative.
     pub intended: f64,
-    /// The chance of slipping to each side, beyond `all`.
+    /// 1 if the robot slips to the sides alone, to all headings, and to staying put, and otherwise 0.
     pub sides: f64,
-    /// The chance that every heading has.
     pub all: f64,
-    /// The chance of staying put.
     pub rest: f64,
     /// The relative Bellman residual within which a cell has settled.
     pub tolerance: f64,
@@ -28,27 +29,25 @@ pub struct Stencil {
 }
 
 impl Stencil {
-    pub fn new(model: &Model) -> Self {
-        let motion = model.world.spec().motion;
-        let each = motion.slip_each();
-        let all = match motion.slip_to {
-            SlipTo::Sides => 0.0,
-            SlipTo::Others | SlipTo::Adjacent => each,
-        };
-        let rest = match motion.slip_to {
-            SlipTo::Sides | SlipTo::Others => 0.0,
-            SlipTo::Adjacent => each,
-        };
+    pub fn new(footing: &Footing, discount: Discount) -> Self {
+        let motion = footing.motion;
         let has_diagonals = motion.moves == HEADINGS;
+        let is_usual = has_diagonals && motion.slip_to == SlipTo::Sides;
+        let taken_out = if is_usual { 1.0 - motion.slip } else { 1.0 };
+        let factor = |command: Move| discount.on(footing).of(command) * footing.survival(command) * taken_out;
+        let all = f64::from(motion.slip_to != SlipTo::Sides);
+        let [east, north_east, ..] = Move::ALL;
         Self {
-            straight: model.discount.straight,
-            diagonal: model.discount.diagonal,
-            intended: 1.0 - motion.slip - all,
-            sides: each - all,
+            straight: factor(east),
+            // A move that the robot lacks is made worthless.
+            diagonal: if has_diagonals { factor(north_east) } else { 0.0 },
+            slip: motion.slip_each() / taken_out,
+            intended: -(motion.slips() as f64) - all,
+            sides: 1.0 - all,
             all,
-            rest,
-            tolerance: model.discount.tolerance(),
-            is_usual: has_diagonals && motion.slip_to == SlipTo::Sides,
+            rest: f64::from(motion.slip_to == SlipTo::Adjacent),
+            tolerance: discount.tolerance(),
+            is_usual,
             has_diagonals,
         }
     }

@@ -4,9 +4,8 @@
 //! way up. Summits would prop each other up and sink a step at a time, while from zero they rise to their new values
 //! in one wave.
 
-use super::field::Block;
 use super::patch::Patch;
-use super::tiling::{Mask, SIDE, Tile, cell_mask};
+use super::tiling::{Block, Mask, SIDE, Tile, cell_mask};
 use crate::world::Move;
 
 /// Zeroes the summits among the `own` cells of a tile, in both `block` and `patch`, and returns them.

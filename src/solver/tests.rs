@@ -9,10 +9,10 @@ use super::problem::{Entry, Problem};
 use super::soft::{soft_max, soft_policy};
 use super::watch::Watch;
 use super::wavefront::{repair, solve, solve_with};
-use crate::testing::{Sketch, instruction_sets, seeded, sketches};
-use crate::world::{Cell, World};
+use crate::testing::{Sketch, instruction_sets, seeded, varied_sketches};
+use crate::world::{Cell, Exposure, World};
 
-/// The empty letter, and one for each region of a sketch.
+/// The empty letter, and one for each region that a sketch draws.
 const LETTERS: usize = 5;
 
 /// Layers that lead into each other. `choices` says, by layer and letter, which of four entries that letter has.
@@ -36,7 +36,11 @@ fn letters(world: &World) -> Vec<u16> {
         .labeling()
         .sets()
         .iter()
-        .map(|set| set.regions.first().map_or(0, |&region| region as u16 + 1))
+        .map(|set| {
+            set.regions
+                .first()
+                .map_or(0, |&region| (region as u16 + 1) % LETTERS as u16)
+        })
         .collect()
 }
 
@@ -51,7 +55,14 @@ fn choices() -> impl Strategy<Value = Vec<u8>> {
 }
 
 /// The Bellman operator, straight from the definition of the model.
-fn plain_backup(model: &Model, problem: &Problem, values: &[Vec<f64>], layer: usize, cell: Cell) -> f64 {
+fn plain_backup(
+    model: &Model,
+    problem: &Problem,
+    exposure: &Exposure,
+    values: &[Vec<f64>],
+    layer: usize,
+    cell: Cell,
+) -> f64 {
     let world = &model.world;
     let arrival = |to: Cell| {
         let letter = problem.letter_of[usize::from(world.label_set(to))];
@@ -63,8 +74,10 @@ fn plain_backup(model: &Model, problem: &Problem, values: &[Vec<f64>], layer: us
     };
     let worth = |command| {
         let outcomes = world.outcomes(cell, command);
-        let expected: f64 = outcomes.map(|(to, chance)| chance * to.map_or(0.0, arrival)).sum();
-        model.discount.of(command) * expected
+        let landing = |to| exposure.survival(cell, command, to) * arrival(to);
+        let expected: f64 = outcomes.map(|(to, chance)| chance * to.map_or(0.0, landing)).sum();
+        let zone = world.footing(cell);
+        (model.discount.straight.powf(zone.speed.recip()) * (1.0 - zone.risk)).powf(command.length()) * expected
     };
     world.spec().motion.commands().map(worth).fold(0.0, f64::max)
 }
@@ -73,11 +86,14 @@ fn plain_backup(model: &Model, problem: &Problem, values: &[Vec<f64>], layer: us
 fn plain(model: &Model, problem: &Problem) -> Vec<Vec<f64>> {
     let grid = model.world.geometry();
     let mut values = vec![vec![0.0; grid.area()]; problem.layers.len()];
+    let exposures: Vec<_> = (0..values.len())
+        .map(|layer| problem.exposure(&model.world, layer))
+        .collect();
     loop {
         let mut change = 0.0_f64;
-        for layer in 0..values.len() {
+        for (layer, exposure) in exposures.iter().enumerate() {
             for cell in model.world.free_cells() {
-                let best = plain_backup(model, problem, &values, layer, cell);
+                let best = plain_backup(model, problem, exposure, &values, layer, cell);
                 let value = &mut values[layer][grid.offset(cell)];
                 change = change.max(best - *value);
                 *value = best;
@@ -90,11 +106,11 @@ fn plain(model: &Model, problem: &Problem) -> Vec<Vec<f64>> {
 }
 
 proptest! {
-    #![proptest_config(seeded(120))]
+    #![proptest_config(seeded(200))]
 
     #[test]
     fn the_tuned_solver_agrees_with_a_plain_one_on_every_instruction_set(
-        sketch in sketches(26),
+        sketch in varied_sketches(26),
         choices in choices(),
         discount in prop::sample::select(&[0.6, 0.95, 0.99][..]),
     ) {
@@ -115,7 +131,7 @@ proptest! {
 
     #[test]
     fn a_repair_gives_what_solving_afresh_gives(
-        sketch in sketches(40),
+        sketch in varied_sketches(40),
         choices in choices(),
         flips in prop::collection::vec(any::<prop::sample::Index>(), 1..6),
     ) {

@@ -17,6 +17,9 @@ pub const SOUTH: usize = 6;
 pub const SOUTH_EAST: usize = 7;
 pub const HEADINGS: usize = Move::ALL.len();
 
+/// A number for each cell of a tile, by row.
+pub type Block = [[f64; SIDE]; SIDE];
+
 /// One bit for each cell of a tile: bit `8 y + x`.
 pub type Mask = u64;
 

@@ -8,16 +8,18 @@ use std::sync::Arc;
 use fearless_simd::{Level, Simd, dispatch};
 
 use super::agenda::Agenda;
-use super::field::{Block, Field, greatest};
+use super::field::{Field, greatest};
 use super::gather::{Arrivals, LayerTile};
-use super::kernel::{Masks, relax};
+use super::kernel::{Masks, Visit, relax};
 use super::model::Model;
 use super::patch::Patch;
 use super::problem::{EMPTY_LETTER, Entry, Problem};
 use super::stencil::Stencil;
 use super::summits::zero_summits;
-use super::tiling::{EDGES, EMPTY_SLOT, Mask, Slot, Tiling};
+use super::terms::{Terms, hazard_differs};
+use super::tiling::{Block, EDGES, EMPTY_SLOT, Mask, Slot};
 use super::watch::{Cancelled, Watch};
+use crate::world::{Exposure, Footing};
 
 /// No value is greater than that of success, so tiles queued with this go first.
 const TOP_PRIORITY: f64 = 1.0;
@@ -34,7 +36,8 @@ pub(super) fn solve_with(
     problem: &Problem,
     watch: &Watch,
 ) -> Result<Vec<Field>, Cancelled> {
-    let zeros = problem.layers.iter().map(|_| Field::zero(model)).collect();
+    let zero = |layer| Field::zero(model, problem.exposure(&model.world, layer));
+    let zeros = (0..problem.layers.len()).map(zero).collect();
     let mut front = Wavefront::new(level, model, problem, zeros);
     front.solve_from_zeros(watch)?;
     Ok(front.fields)
@@ -42,11 +45,12 @@ pub(super) fn solve_with(
 
 /// What [`solve`] gives, found from the solution `old` that the problem had with other obstacles.
 pub fn repair(model: &Model, problem: &Problem, old: &[Arc<Field>], watch: &Watch) -> Result<Vec<Field>, Cancelled> {
-    let carried = old.iter().map(|field| field.carried_to(model)).collect();
+    let carry = |layer: usize| old[layer].carried_to(model, problem.exposure(&model.world, layer));
+    let carried = (0..old.len()).map(carry).collect();
     let mut front = Wavefront::new(Level::new(), model, problem, carried);
     front.wake_entries();
-    // Layers that were solved together have one tiling and one effort.
-    front.wake_changed_tiles(&old[0].tiling);
+    front.wake_changed_tiles(old);
+    // Layers that were solved together have one effort.
     let half_a_solve = old[0].effort / 2;
 
     // Where values must still fall a long way, as behind a door that has become risky, starting over is quicker.
@@ -88,6 +92,10 @@ struct Wavefront<'a> {
     stencil: Stencil,
     /// By layer.
     fields: Vec<Field>,
+    /// By slot, whether the tile or its ring may have a letter other than the empty one.
+    is_lettered: Vec<bool>,
+    /// By item of the agenda, whether a zone or a hazard makes the tile's cells differ. Empty if none does anywhere.
+    is_varied: Vec<bool>,
     /// By layer, the layers that lead into it.
     readers: Vec<Vec<usize>>,
     /// Its items are the tiles of each layer, numbered by slot and then by layer.
@@ -102,7 +110,9 @@ impl<'a> Wavefront<'a> {
             level,
             model,
             problem,
-            stencil: Stencil::new(model),
+            stencil: Stencil::new(&Footing::plain(model.world.spec().motion), model.discount),
+            is_lettered: model.tiles_near(|set| usize::from(problem.letter_of[usize::from(set)]) != EMPTY_LETTER),
+            is_varied: varied_tiles(model, &fields),
             readers: problem.readers(),
             agenda: Agenda::new(fields.len() * model.tiling.tiles.len()),
             fields,
@@ -126,23 +136,24 @@ impl<'a> Wavefront<'a> {
         for (layer, entries) in self.problem.layers.iter().enumerate() {
             let comes_in_everywhere = matches!(entries[EMPTY_LETTER], Entry::Success | Entry::Solved(_));
             for slot in self.model.tiling.occupied_slots() {
-                if comes_in_everywhere || self.model.labeled[slot as usize] {
+                if comes_in_everywhere || self.is_lettered[slot as usize] {
                     self.wake(LayerTile { layer, slot }, TOP_PRIORITY);
                 }
             }
         }
     }
 
-    /// Queues the tiles whose obstacles are not as they were `before`.
-    fn wake_changed_tiles(&mut self, before: &Tiling) {
+    /// Queues the tiles whose obstacles or hazards are not as they were for the `old` fields.
+    fn wake_changed_tiles(&mut self, old: &[Arc<Field>]) {
+        let before = &old[0].tiling;
         for slot in self.model.tiling.occupied_slots() {
             let tile = self.model.tiling.tile(slot);
             let was = before.tile(before.slot(tile.corner()));
-            if was.free == tile.free && was.open == tile.open {
-                continue;
-            }
-            for layer in 0..self.fields.len() {
-                self.clear_summits(LayerTile { layer, slot });
+            let has_new_obstacles = was.free != tile.free || was.open != tile.open;
+            for (layer, old) in old.iter().enumerate() {
+                if has_new_obstacles || hazard_differs(old.exposure(), self.fields[layer].exposure(), tile) {
+                    self.clear_summits(LayerTile { layer, slot });
+                }
             }
         }
     }
@@ -187,6 +198,7 @@ impl<'a> Wavefront<'a> {
     fn run_with<S: Simd>(&mut self, simd: S, budget: usize, watch: &Watch) -> Result<Relaxation, Cancelled> {
         let model = self.model;
         let mut patch = Patch::default();
+        let mut terms = Terms::default();
         let mut passes = 0;
         while let Some(at) = self.take() {
             watch.check()?;
@@ -202,8 +214,19 @@ impl<'a> Wavefront<'a> {
                 moves: &tile.open,
                 stays: &model.stays(tile),
             };
-            let block = &mut self.fields[at.layer].blocks[at.slot as usize];
-            let relaxed = relax(simd, &self.stencil, &masks, &mut patch, block);
+            let is_varied = self.is_varied.get(self.item(at)) == Some(&true);
+            if is_varied {
+                let exposure = self.fields[at.layer].exposure();
+                terms.fill(simd, model.zoning.coefficients(at.slot), exposure, tile);
+            }
+            let visit = Visit {
+                stencil: &self.stencil,
+                masks: &masks,
+                terms: &terms,
+                is_varied,
+                patch: &mut patch,
+            };
+            let relaxed = relax(simd, visit, &mut self.fields[at.layer].blocks[at.slot as usize]);
             passes += relaxed.passes;
 
             if relaxed.changed != 0 {
@@ -255,9 +278,13 @@ impl<'a> Wavefront<'a> {
     #[inline(always)]
     fn wake(&mut self, at: LayerTile, priority: f64) {
         if at.slot != EMPTY_SLOT {
-            self.agenda
-                .wake(at.slot as usize * self.fields.len() + at.layer, priority);
+            self.agenda.wake(self.item(at), priority);
         }
+    }
+
+    #[inline(always)]
+    fn item(&self, at: LayerTile) -> usize {
+        at.slot as usize * self.fields.len() + at.layer
     }
 
     #[inline(always)]
@@ -282,7 +309,23 @@ impl<'a> Wavefront<'a> {
             model: self.model,
             problem: self.problem,
             fields: &self.fields,
+            is_lettered: &self.is_lettered,
         };
         arrivals.gather(at, patch)
     }
+}
+
+/// See [`Wavefront::is_varied`].
+fn varied_tiles(model: &Model, fields: &[Field]) -> Vec<bool> {
+    if !model.world.has_zones() && fields.iter().all(|field| field.exposure().hazard.is_none()) {
+        return Vec::new();
+    }
+    let unexposed = Exposure::default();
+    let mut is_varied = Vec::with_capacity(model.tiling.tiles.len() * fields.len());
+    for (slot, tile) in (0..).zip(&model.tiling.tiles) {
+        for field in fields {
+            is_varied.push(model.zoning.is_zoned(slot) || hazard_differs(field.exposure(), &unexposed, tile));
+        }
+    }
+    is_varied
 }

@@ -48,6 +48,8 @@ pub enum Invalid {
     #[error("{}", escaped(.0))]
     Region(#[from] RegionError),
     #[error("{}", escaped(.0))]
+    Zone(#[from] ZoneError),
+    #[error("{}", escaped(.0))]
     Message(#[from] MessageError),
     /// A region's mask is a map file of its own, which was refused.
     #[error("{0}")]
@@ -55,6 +57,9 @@ pub enum Invalid {
     /// The fault lies in one entry of a world file's `regions`.
     #[error("regions.{}: {cause}", printable(name))]
     InRegionEntry { name: String, cause: Box<Invalid> },
+    /// The fault lies in one entry of a world file's `zones`.
+    #[error("zones.{}: {cause}", printable(name))]
+    InZoneEntry { name: String, cause: Box<Invalid> },
     /// The fault lies in one region of a message.
     #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node takes messages"))]
     #[error("`{}`: {cause}", printable(name))]
@@ -68,6 +73,13 @@ fn escaped(cause: &impl ToString) -> String {
 impl Invalid {
     pub(super) fn in_region_entry(self, name: &str) -> Self {
         Self::InRegionEntry {
+            name: name.to_owned(),
+            cause: Box::new(self),
+        }
+    }
+
+    pub(super) fn in_zone_entry(self, name: &str) -> Self {
+        Self::InZoneEntry {
             name: name.to_owned(),
             cause: Box::new(self),
         }
@@ -267,6 +279,21 @@ pub enum RegionError {
     MasksTooLarge { limit: usize },
     #[error("with `{name}`, the regions overlap in more than {limit} different ways")]
     TooManyOverlaps { name: String, limit: usize },
+}
+
+/// A fault in one zone.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum ZoneError {
+    #[error("there is no region of this name; {advice}")]
+    NoRegion { advice: String },
+    #[error("the zone is given twice")]
+    Repeated,
+    #[error("give at least one of `slip`, `risk` and `speed`")]
+    Empty,
+    #[error("`{key}` must be at least 0 and below 1, not {value}")]
+    Chance { key: &'static str, value: f64 },
+    #[error("`speed` is a share of full speed, from {} to {}, not {value}", range.start(), range.end())]
+    Speed { value: f64, range: RangeInclusive<f64> },
 }
 
 /// A fault that only a ROS message can have.

@@ -52,6 +52,7 @@ impl WorldFile {
     fn parse_world(text: &str, path: &Path) -> Result<Self, WorldError> {
         let written: WorldYaml = yaml::parse(text).in_file(path)?;
         let mut spec = written.spec().in_file(path)?;
+        spec.zones = written.zones().in_file(path)?;
         written.check_map_keys().in_file(path)?;
         let start = written.start().in_file(path)?;
 
@@ -69,6 +70,10 @@ impl WorldFile {
             spec.regions.append(&mut regions);
         }
         spec.check_names().in_file(path)?;
+        // A file with no map and no regions is for the node, which is sent both.
+        if map.is_some() || !spec.regions.is_empty() {
+            spec.check_zones().in_file(path)?;
+        }
         Ok(Self {
             spec: Arc::new(spec),
             map: map.map(Arc::new),
@@ -82,10 +87,14 @@ impl WorldFile {
         self.start.map(|pose| pose.translation.vector.into())
     }
 
-    /// The world on the file's own map. `path` is for errors.
+    /// The file's own map. `path` is for errors.
+    pub fn map(&self, path: &Path) -> Result<Arc<Occupancy>, WorldError> {
+        self.map.clone().ok_or(SettingError::NoMap).in_file(path)
+    }
+
+    /// The world on that map.
     pub fn world(&self, path: &Path) -> Result<World, WorldError> {
-        let map = self.map.clone().ok_or(SettingError::NoMap).in_file(path)?;
-        World::new(self.spec.clone(), map).in_file(path)
+        World::new(self.spec.clone(), self.map(path)?).in_file(path)
     }
 }
 

@@ -35,7 +35,7 @@ pub struct LabelSet {
 }
 
 /// The label set of every cell of a grid.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Labeling {
     cells: Vec<LabelSetId>,
     sets: Vec<LabelSet>,

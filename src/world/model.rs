@@ -3,14 +3,20 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+use super::depth::Goal;
 use super::error::Invalid;
+use super::exposure::{Exposure, Fate};
 use super::geometry::{Cell, Geometry, Point};
+use super::hazard::Hazard;
 use super::inflate;
 use super::labels::{LabelSetId, Labeling, NO_LABELS};
 use super::motion::{Move, Obstacles};
 use super::occupancy::Occupancy;
+use super::perils::{Floor, Perils};
 use super::pockets;
 use super::spec::WorldSpec;
+use super::uncertainty::Uncertainty;
+use super::zone::{Footing, footings};
 
 /// A way between sensed obstacles must leave the robot this much room on either side, in metres, to count as open.
 const SENSED_MARGIN: f64 = 0.05;
@@ -28,16 +34,31 @@ pub struct World {
     /// One entry for each cell of `geometry`.
     free: Vec<bool>,
     labeling: Labeling,
+    /// By label set.
+    footings: Vec<Footing>,
+    perils: Perils,
 }
 
 impl World {
     pub fn new(spec: Arc<WorldSpec>, map: Arc<Occupancy>) -> Result<Self, Invalid> {
+        let uncertainty = spec.uncertainty();
+        Self::with_uncertainty(spec, map, uncertainty)
+    }
+
+    pub fn with_uncertainty(
+        spec: Arc<WorldSpec>,
+        map: Arc<Occupancy>,
+        uncertainty: Uncertainty,
+    ) -> Result<Self, Invalid> {
         let pooling = spec.cells_of(&map)?;
         let free = inflate::free_cells(&map, spec.obstacle_test(&map), spec.robot_radius, &pooling);
+        let perils = Perils::new(&spec, &map, &pooling, uncertainty);
         let geometry = pooling.cells;
         debug_assert_eq!(free.len(), geometry.area());
         let labeling = Labeling::new(&spec.regions, &geometry, &free)?;
         Ok(Self {
+            footings: footings(&spec.zones, &spec.regions, &labeling, spec.motion, geometry.size),
+            perils,
             spec,
             map,
             sensed: Arc::default(),
@@ -71,7 +92,24 @@ impl World {
             geometry: self.geometry.clone(),
             labeling: Labeling::new(&self.spec.regions, &self.geometry, &free)?,
             free,
+            footings: self.footings.clone(),
+            // Sensed obstacles add no hazard, as their margin is several times a sensor's error.
+            perils: Perils::with_walls(self.uncertainty(), self.perils.walls.clone()),
         })
+    }
+
+    /// This world for a robot that knows exactly where it is.
+    pub fn without_error(&self) -> Self {
+        Self {
+            spec: self.spec.clone(),
+            map: self.map.clone(),
+            sensed: self.sensed.clone(),
+            geometry: self.geometry.clone(),
+            free: self.free.clone(),
+            labeling: self.labeling.clone(),
+            footings: self.footings.clone(),
+            perils: Perils::with_walls(Uncertainty::default(), None),
+        }
     }
 
     /// How far from a sensed point the centres of the cells are that it blocks.
@@ -148,6 +186,53 @@ impl World {
             .map(|&region| self.spec.regions[region].name.as_str())
     }
 
+    /// What holds for the moves from `cell`.
+    pub fn footing(&self, cell: Cell) -> &Footing {
+        // Most worlds have no zones, and then the cell's labels need not be looked up.
+        let set = if self.has_zones() {
+            self.label_set(cell)
+        } else {
+            NO_LABELS
+        };
+        &self.footings[usize::from(set)]
+    }
+
+    /// By label set.
+    pub fn footings(&self) -> &[Footing] {
+        &self.footings
+    }
+
+    pub fn has_zones(&self) -> bool {
+        !self.spec.zones.is_empty()
+    }
+
+    pub fn uncertainty(&self) -> Uncertainty {
+        self.perils.uncertainty
+    }
+
+    /// The hazard of the map's obstacles, if they have one.
+    pub fn wall_hazard(&self) -> Option<&Arc<Hazard>> {
+        self.perils.walls.as_ref()
+    }
+
+    fn floor(&self) -> Floor<'_> {
+        Floor {
+            grid: &self.geometry,
+            free: &self.free,
+            labeling: &self.labeling,
+        }
+    }
+
+    /// What the localisation error does to a task in which each label set has the given `fate`.
+    pub fn exposure(&self, fate: impl Fn(LabelSetId) -> Fate) -> Exposure {
+        self.perils.exposure(self.floor(), fate)
+    }
+
+    /// The goal of the cells that it `holds`, unless there is no localisation error to miss it by.
+    pub fn goal<F: Fn(Cell) -> bool>(&self, holds: F) -> Option<Goal<'_, F>> {
+        (self.uncertainty().pose > 0.0).then(|| self.perils.goal(self.floor(), holds))
+    }
+
     /// Where a robot in `cell` is after going one step along `heading`; `None` if that is a fatal collision.
     pub fn land(&self, cell: Cell, heading: Option<Move>) -> Option<Cell> {
         let Some(heading) = heading else {
@@ -170,9 +255,10 @@ impl World {
         }
     }
 
-    /// Each place where `command` can leave the robot, with its probability; the intended one is first.
+    /// Each place where `command` can leave the robot, with its probability; the intended one is first. A zone's risk
+    /// and the localisation error are not counted.
     pub fn outcomes(&self, cell: Cell, command: Move) -> impl Iterator<Item = (Option<Cell>, f64)> {
-        self.spec
+        self.footing(cell)
             .motion
             .outcomes(command)
             .map(move |(heading, chance)| (self.land(cell, heading), chance))

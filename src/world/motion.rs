@@ -112,7 +112,7 @@ impl Motion {
     }
 
     /// How many ways there are to slip.
-    fn slips(self) -> usize {
+    pub fn slips(self) -> usize {
         match self.slip_to {
             SlipTo::Sides => 2,
             SlipTo::Others => self.moves - 1,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::error::{Invalid, RegionError};
-use super::geometry::{Cell, Geometry, Point};
+use super::geometry::{Cell, Geometry, Point, Pose};
 use super::limits::{CORNER_COUNTS, MAX_COORDINATE};
 use super::occupancy::Occupancy;
 use super::polygon;
@@ -60,6 +60,21 @@ impl Shape {
         }
         check_points(&corners)?;
         Ok(Self::Polygon(corners))
+    }
+
+    /// Whether `point` is in the shape itself, whatever cells that covers.
+    pub fn holds(&self, point: Point) -> bool {
+        // A grid of one tiny cell, with its centre on the point.
+        const SIDE: f64 = 1e-6;
+        let speck = Geometry {
+            width: 1,
+            height: 1,
+            size: SIDE,
+            origin: Pose::translation(point.x - SIDE / 2.0, point.y - SIDE / 2.0),
+        };
+        let mut holds = false;
+        self.visit_centres(&speck, |_| holds = true);
+        holds
     }
 
     /// Points whose convex hull holds the shape.

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use serde::Deserialize;
 
-use super::error::{Invalid, RegionError, SettingError};
+use super::error::{Invalid, RegionError, SettingError, ZoneError};
 use super::geometry::{Point, Pose};
 use super::limits::{MAX_COORDINATE, SQUARE_SIDES};
 use super::motion::{Motion, Obstacles, SlipTo};
@@ -12,10 +12,14 @@ use super::outline::Outline;
 use super::region::Shape;
 use super::spec::WorldSpec;
 use super::values::{Keyword, Named, Number, Texts, Word};
+use super::zone::Zone;
 use crate::text::normalise;
 
 /// In metres.
 const ROBOT_RADII: RangeInclusive<f64> = 0.0..=1e3;
+const ERRORS: RangeInclusive<f64> = 0.0..=10.0;
+/// As shares of full speed.
+const ZONE_SPEEDS: RangeInclusive<f64> = 0.001..=1.0;
 /// At 0, free pixels would be obstacles too.
 const OCCUPANCY_THRESHOLDS: RangeInclusive<f64> = 1.0..=100.0;
 
@@ -33,9 +37,24 @@ pub struct WorldYaml {
     occupied_at: Option<Number>,
     obstacles: Option<Word<Obstacles>>,
     motion: Option<MotionYaml>,
+    #[serde(alias = "localization_error")]
+    localisation_error: Option<Number>,
+    sensor_error: Option<Number>,
     start: Option<Vec<Number>>,
     pub regions: Option<Named<ShapeYaml>>,
+    zones: Option<Named<ZoneYaml>>,
     signals: Option<Texts>,
+}
+
+#[derive(Deserialize)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a mapping such as {slip: 0.3, risk: 0.01, speed: 0.5}"
+)]
+struct ZoneYaml {
+    slip: Option<Number>,
+    risk: Option<Number>,
+    speed: Option<Number>,
 }
 
 #[derive(Deserialize)]
@@ -87,7 +106,7 @@ impl Keyword for usize {
 }
 
 impl WorldYaml {
-    /// The settings, without regions.
+    /// The settings, without regions and zones.
     pub fn spec(&self) -> Result<WorldSpec, SettingError> {
         let mut spec = WorldSpec::default();
         if let Some(Number(cell_size)) = self.cell_size {
@@ -107,6 +126,12 @@ impl WorldYaml {
         if let Some(motion) = &self.motion {
             spec.motion = motion.motion()?;
         }
+        if let Some(Number(error)) = self.localisation_error {
+            spec.localisation_error = Some(length_within("localisation_error", error, ERRORS)?);
+        }
+        if let Some(Number(error)) = self.sensor_error {
+            spec.sensor_error = Some(length_within("sensor_error", error, ERRORS)?);
+        }
         if let Some(Number(occupied_at)) = self.occupied_at {
             spec.occupied_at = Some(occupancy_threshold(occupied_at)?);
         }
@@ -120,6 +145,20 @@ impl WorldYaml {
             spec.signals = signals.into_list().iter().map(|name| normalise(name)).collect();
         }
         Ok(spec)
+    }
+
+    pub fn zones(&self) -> Result<Vec<Zone>, Invalid> {
+        let mut zones: Vec<Zone> = Vec::new();
+        for (name, written) in self.zones.iter().flat_map(|Named(entries)| entries) {
+            let is_repeated = zones.iter().any(|zone| zone.region == *name);
+            let zone = if is_repeated {
+                Err(ZoneError::Repeated)
+            } else {
+                written.zone(name)
+            };
+            zones.push(zone.map_err(|cause| Invalid::from(cause).in_zone_entry(name))?);
+        }
+        Ok(zones)
     }
 
     /// Refuses keys that cannot stand together.
@@ -182,6 +221,31 @@ impl MotionYaml {
             motion.slip_to = slip_to;
         }
         Ok(motion)
+    }
+}
+
+impl ZoneYaml {
+    fn zone(&self, region: &str) -> Result<Zone, ZoneError> {
+        let chance = |key, written: Option<Number>| match written {
+            Some(Number(value)) if !(0.0..1.0).contains(&value) => Err(ZoneError::Chance { key, value }),
+            _ => Ok(written.map(|Number(value)| value)),
+        };
+        let zone = Zone {
+            region: region.to_owned(),
+            slip: chance("slip", self.slip)?,
+            risk: chance("risk", self.risk)?,
+            speed: self.speed.map(|Number(value)| value),
+        };
+        if let Some(value) = zone.speed.filter(|value| !ZONE_SPEEDS.contains(value)) {
+            return Err(ZoneError::Speed {
+                value,
+                range: ZONE_SPEEDS,
+            });
+        }
+        if zone.slip.or(zone.risk).or(zone.speed).is_none() {
+            return Err(ZoneError::Empty);
+        }
+        Ok(zone)
     }
 }
 

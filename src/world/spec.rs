@@ -2,13 +2,16 @@
 
 use std::collections::HashSet;
 
-use super::error::{Invalid, MapError, RegionError};
+use super::error::{Invalid, MapError, RegionError, ZoneError};
 use super::geometry::{Geometry, Pooling};
 use super::limits::{MAX_CELLS, MAX_NAME_BYTES, MAX_REGIONS};
 use super::motion::{Motion, Obstacles};
 use super::occupancy::{FREE, Occupancy};
 use super::outline::Outline;
 use super::region::Region;
+use super::uncertainty::Uncertainty;
+use super::zone::Zone;
+use crate::text::suggestion;
 
 /// Everything about a world but its map.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,7 +26,11 @@ pub struct WorldSpec {
     pub occupied_at: Option<i8>,
     pub obstacles: Obstacles,
     pub motion: Motion,
+    /// Standard deviations in metres, if they are given: of the robot's position, and of a range sensor's readings.
+    pub localisation_error: Option<f64>,
+    pub sensor_error: Option<f64>,
     pub regions: Vec<Region>,
+    pub zones: Vec<Zone>,
     /// The names of propositions that are set from outside, wherever the robot is.
     pub signals: Vec<String>,
 }
@@ -38,7 +45,10 @@ impl Default for WorldSpec {
             occupied_at: None,
             obstacles: Obstacles::Fatal,
             motion: Motion::default(),
+            localisation_error: None,
+            sensor_error: None,
             regions: Vec::new(),
+            zones: Vec::new(),
             signals: Vec::new(),
         }
     }
@@ -49,6 +59,11 @@ impl WorldSpec {
         self.footprint.clone().unwrap_or(Outline::Disc {
             radius: self.robot_radius,
         })
+    }
+
+    /// As the world file gives it. The node knows better whether a sensor is there.
+    pub fn uncertainty(&self) -> Uncertainty {
+        Uncertainty::new(self.localisation_error.unwrap_or(0.0), self.sensor_error)
     }
 
     /// The names that a task may use.
@@ -86,6 +101,22 @@ impl WorldSpec {
             }
         }
         Ok(())
+    }
+
+    /// Refuses a zone that names no region.
+    pub(super) fn check_zones(&self) -> Result<(), Invalid> {
+        let names = self.regions.iter().map(|region| region.name.as_str());
+        match self
+            .zones
+            .iter()
+            .find(|zone| names.clone().all(|name| name != zone.region))
+        {
+            Some(zone) => {
+                let advice = suggestion(&zone.region, names);
+                Err(Invalid::from(ZoneError::NoRegion { advice }).in_zone_entry(&zone.region))
+            }
+            None => Ok(()),
+        }
     }
 
     /// Tells the occupancy values of `map` that the robot must keep its radius from.

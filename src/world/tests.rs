@@ -166,6 +166,55 @@ fn bad_images_are_refused_before_allocating() {
 }
 
 #[test]
+fn zones_and_errors_are_checked() {
+    let with = |keys: &str| format!("regions: {{ramp: {{circle: [0, 0, 1]}}}}\n{keys}");
+    for (keys, cause) in [
+        (
+            "zones: {rmp: {slip: 0.3}}",
+            "zones.rmp: there is no region of this name; did you mean `ramp`?",
+        ),
+        (
+            "zones: {ramp: {risk: 1}}",
+            "zones.ramp: `risk` must be at least 0 and below 1, not 1",
+        ),
+        (
+            "zones: {ramp: {slip: .nan}}",
+            "zones.ramp: `slip` must be at least 0 and below 1, not NaN",
+        ),
+        (
+            "zones: {ramp: {speed: 50}}",
+            "zones.ramp: `speed` is a share of full speed, from 0.001 to 1, not 50",
+        ),
+        ("zones: {ramp: {}}", "zones.ramp: give at least one"),
+        (
+            "zones: {ramp: {sped: 0.5}}",
+            "unknown key `sped`; did you mean `speed`?",
+        ),
+        (
+            "zones: {ramp: {slip: 0}, ramp: {risk: 0}}",
+            "zones.ramp: the zone is given twice",
+        ),
+        (
+            "localization_error: -1",
+            "`localisation_error` must be from 0 to 10 metres, not -1",
+        ),
+        (
+            "localization_error: 1\nlocalisation_error: 1",
+            "duplicate field `localisation_error`",
+        ),
+        (
+            "sensor_error: .inf",
+            "`sensor_error` must be from 0 to 10 metres, not inf",
+        ),
+    ] {
+        let error = refusal(&with(keys));
+        assert!(error.contains(cause), "{error}");
+    }
+    let for_the_node = WorldFile::parse("zones: {ramp: {speed: 0.5}}", Path::new("w.yaml"));
+    assert_eq!(for_the_node.unwrap().spec.zones.len(), 1);
+}
+
+#[test]
 fn mistakes_name_their_cause_and_place() {
     assert_eq!(
         refusal("cell_size: 1\nrobot_raduis: 1"),

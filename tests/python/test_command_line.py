@@ -220,3 +220,23 @@ def test_a_closed_pipe_ends_an_export_quietly():
     export = f"ltl_nav export '{OFFICE}' --task 'F lab' --format drn | head -1"
     done = subprocess.run(["bash", "-o", "pipefail", "-c", export], capture_output=True, check=False)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_plan_says_where_the_risk_lies_and_refuses_too_much_of_it(tmp_path):
+    world = tmp_path / "world.yaml"
+    settings = {"map": str(OFFICE.with_name("office_map.yaml")), "start": [2, 2]}
+    settings["regions"] = {"lab": {"rect": [15.6, 9.0, 17.3, 10.4]}}
+    world.write_text(json.dumps(settings))
+    assert "taken as 0, since the world has no `localisation_error`" in ltl_nav("plan", world, "--task", "F lab").stdout
+
+    world.write_text(json.dumps(settings | {"localization_error": 0.15}))
+    found = answer("plan", world, "--task", "F lab")
+    assert (found["localisation_error"], found["risks"][0]["cause"]) == (0.15, "door")
+    assert sum(risk["probability"] for risk in found["risks"]) == pytest.approx(1 - found["probability"], abs=0.01)
+    assert found["risks"][0]["text"] in ltl_nav("plan", world, "--task", "F lab", "--plot", tmp_path / "a.png").stdout
+
+    for command in ("plan", "simulate"):
+        refused = answer(command, world, "--task", "F lab", "--minimum-probability", 0.999, status=3)
+        assert refused["probability"] == found["probability"]
+        assert f"{found['probability']:.3f}, below the minimum of 0.999" in refused["reason"]
+    assert "from 0 to 1" in ltl_nav("plan", world, "--task", "F lab", "--minimum-probability", 95, status=2).stderr

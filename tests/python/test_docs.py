@@ -1,5 +1,6 @@
 """The manual's commands, worlds and tasks work, and its tables are what the programs print."""
 
+import json
 import re
 import shlex
 import subprocess
@@ -56,8 +57,8 @@ def test_every_recipe_of_the_cookbook_plans_in_the_office():
     recipes = tasks((ROOT / "docs/tasks.md").read_text().split("\n\n")[3])
     assert len(recipes) >= 13
     for task in recipes:
-        done = ltl_nav("plan", OFFICE, "--task", task)
-        assert ("probability     1.000000" in done.stdout, done.stderr) == (True, ""), task
+        done = ltl_nav("plan", OFFICE, "--task", task, "--json")
+        assert (json.loads(done.stdout)["probability"] > 0.99, done.stderr) == (True, ""), task
 
 
 def test_the_parameter_tables_are_current():

@@ -22,10 +22,24 @@ def world_of(case, folder):
 
 @pytest.mark.parametrize("form", ["drn", "prism"])
 def test_storm_finds_the_reference_values_in_our_exports(form, tmp_path):
-    for case in cases("planning.jsonl")[:30]:
+    for case in cases("planning.jsonl")[:30] + cases("zones.jsonl")[:30]:
         for discount, key in [(1, "max_probability"), (0.95, "value_at_discount_0.95")]:
             found = storm_value(tmp_path, form, world_of(case, tmp_path), case["task"], "--discount", discount)
             assert found == pytest.approx(case[key], abs=1e-6), case
+
+
+@pytest.mark.parametrize("form", ["drn", "prism"])
+def test_storm_agrees_with_plan_on_zones_and_an_error(form, tmp_path):
+    lowered = 0
+    for number, case in enumerate(cases("zones.jsonl")[30:60]):
+        world = world_of({"world": case["world"] | {"localisation_error": [0.2, 0.4][number % 2]}}, tmp_path)
+        for discount, key in [(1, "max_probability"), (0.95, "value_at_discount_0.95")]:
+            ours = answer("plan", world, "--task", case["task"], "--discount", discount)["value"]
+            assert storm_value(tmp_path, form, world, case["task"], "--discount", discount) == pytest.approx(
+                ours, abs=1e-6
+            ), case
+            lowered += ours < 0.99 * case[key]
+    assert lowered > 40
 
 
 @pytest.mark.parametrize("form", ["drn", "prism"])

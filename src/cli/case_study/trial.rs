@@ -79,7 +79,7 @@ fn earned_everywhere(plan: &Plan, watch: &Watch) -> Result<Vec<f64>, PlanError> 
     let mut earned = Vec::new();
     for state in plan.product.components().concat() {
         for cell in plan.product.world().free_cells() {
-            earned.push(plan.evaluate_from(state, cell, watch)?.value);
+            earned.push(plan.assess(state, cell, watch)?.guarantee.value);
         }
     }
     Ok(earned)

@@ -23,12 +23,21 @@ const OUTLIER: f64 = 1.0;
 /// A candidate is still plausible if it has this many seconds' worth of the best one's errors more. Measurements a
 /// [`BASELINE`] apart are independent, so that is about two standard deviations.
 const PLAUSIBLE_SECONDS: f64 = 0.8;
+/// The delay is expected this far from the likeliest towards the longest.
+const DOUBT_SHARE: f64 = 0.33;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Delay {
     pub likeliest: Duration,
     /// The longest that the evidence allows. Before there is any, it is the longest of all.
     pub longest: Duration,
+}
+
+impl Delay {
+    /// What to reckon with, in seconds. Before there is any evidence, that is the delay of a usual base.
+    pub fn expected(self) -> f64 {
+        self.likeliest.as_secs_f64() + DOUBT_SHARE * (self.longest - self.likeliest).as_secs_f64()
+    }
 }
 
 pub struct DelayEstimator {

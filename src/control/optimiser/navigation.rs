@@ -6,9 +6,11 @@
 use nalgebra::{Point2, Vector2};
 
 use super::lattice::Lattice;
+use crate::control::leg::Path;
+use crate::control::margin::COMFORTABLE_ROOM;
 use crate::control::vicinity::Window;
 use crate::sense::Mover;
-use crate::world::{Point, World};
+use crate::world::{Cell, Hazard, Point};
 
 /// A trajectory keeps the rim this many metres from obstacles, and the centre this far from forbidden places.
 pub const LEAST_GAP: f32 = 0.02;
@@ -19,6 +21,9 @@ pub const COMFORTABLE_BERTH: f32 = 0.3;
 const CROWDING: f32 = 3.0;
 /// What a metre costs on top where the gap may be too small, or where the plan took the way to be shut.
 const DOUBTFUL: f32 = 15.0;
+/// What a metre costs on top where the localisation error leaves no room at all. It falls to nothing where the room is
+/// comfortable.
+const EXPOSED: f32 = 16.0;
 /// A cell can be blocked while some of its nodes have this much of a gap. A greater one means that it has opened.
 const GAP_IN_BLOCKED_CELL: f32 = 0.1;
 /// What a metre costs on top in the way of a mover. It falls to nothing this many metres to the side of that.
@@ -41,7 +46,7 @@ const IMPASSABLE: f32 = f32::INFINITY;
 const SETTLED: f32 = f32::NEG_INFINITY;
 /// The marching queue has buckets of half a spacing, in a ring that holds the longest step.
 const BUCKETS: usize = 128;
-const _: () = assert!(2.0 * (1.0 + 2.0 * CROWDING + 2.0 * DOUBTFUL + IN_THE_WAY) + 2.0 < BUCKETS as f32);
+const _: () = assert!(2.0 * (1.0 + 2.0 * CROWDING + 2.0 * DOUBTFUL + IN_THE_WAY + EXPOSED) + 2.0 < BUCKETS as f32);
 
 /// The room at each node, and what the robot needs of it.
 pub struct Room<'a> {
@@ -54,6 +59,12 @@ pub struct Room<'a> {
 fn crowding(distance: f32, comfortable: f32) -> f32 {
     let shortfall = (1.0 - distance / comfortable).clamp(0.0, 1.0);
     CROWDING * shortfall * shortfall
+}
+
+/// What a metre in `cell` costs more for its hazard.
+fn exposure(hazard: &Hazard, cell: Cell) -> f32 {
+    let shortfall = (1.0 - hazard.room(cell) / COMFORTABLE_ROOM).max(0.0) as f32;
+    EXPOSED * shortfall * shortfall
 }
 
 /// One instruction, where `f32::min` takes several to allow for NaN.
@@ -155,10 +166,10 @@ impl Navigation {
         }
     }
 
-    /// Makes the robot keep out of what `planned` took to be blocked and has opened since. Whether to go that way
-    /// is for the planner to say, which knows if it keeps opening and shutting.
-    pub fn heed(&mut self, planned: &World, window: &Window, room: &Room) {
-        let grid = planned.geometry();
+    /// Makes the robot keep the margins of `path`, and keep out of what its plan took to be blocked and has opened
+    /// since. Whether to go that way is for the planner to say, which knows if it keeps opening and shutting.
+    pub fn heed(&mut self, path: &Path, window: &Window, room: &Room) {
+        let grid = path.planned.geometry();
         // A plan on a map with other axes cannot be laid in the window. It is replaced in a moment.
         if grid.origin.rotation != window.frame.rotation {
             return;
@@ -171,19 +182,28 @@ impl Navigation {
                 .collect()
         };
         let columns = cells_along(first.x, grid.width);
-        let rows = self
-            .slowness
-            .chunks_exact_mut(window.side)
-            .zip(room.to_obstacles.values.chunks_exact(window.side));
-        for ((slownesses, distances), row) in rows.zip(cells_along(first.y, grid.height)) {
-            let Some(row) = row else {
+        for (row, y) in cells_along(first.y, grid.height).into_iter().enumerate() {
+            let Some(y) = y else {
                 continue;
             };
-            let is_free = &planned.free()[row * grid.width..][..grid.width];
-            for ((slowness, distance), column) in slownesses.iter_mut().zip(distances).zip(&columns) {
-                let is_blocked = column.is_some_and(|column| !is_free[column]);
-                if is_blocked && distance - room.half_width > GAP_IN_BLOCKED_CELL {
-                    *slowness += DOUBTFUL;
+            let is_free = &path.planned.free()[y * grid.width..][..grid.width];
+            for (node, x) in (row * window.side..).zip(&columns) {
+                let &Some(x) = x else {
+                    continue;
+                };
+                if !is_free[x] {
+                    let has_opened = room.to_obstacles.values[node] - room.half_width > GAP_IN_BLOCKED_CELL;
+                    self.slowness[node] += if has_opened { DOUBTFUL } else { 0.0 };
+                } else if let Some(hazard) = &path.hazard {
+                    let toll = exposure(
+                        hazard,
+                        Cell {
+                            x: x as i32,
+                            y: y as i32,
+                        },
+                    );
+                    self.slowness[node] += toll;
+                    self.tolls.values[node] += toll;
                 }
             }
         }

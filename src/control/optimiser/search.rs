@@ -11,11 +11,12 @@ use super::lattice::Lattice;
 use super::navigation::{Aim, COMFORTABLE_BERTH, COMFORTABLE_GAP, LEAST_BERTH, LEAST_GAP, Navigation, Room};
 use super::rollout::{Arena, Batch, Caution};
 use super::seeds;
+use crate::control::leg::Path;
 use crate::control::limits::{Drive, Limits};
 use crate::control::vicinity::{Slab, Vicinity};
 use crate::locate::Velocity;
 use crate::sense::Mover;
-use crate::world::{Outline, Point, Pose, World, along};
+use crate::world::{Outline, Point, Pose, along};
 
 const ROUNDS: usize = 3;
 const BATCHES_A_ROUND: usize = 4;
@@ -44,8 +45,8 @@ pub struct Errand<'a> {
     pub vicinity: &'a Vicinity,
     /// The points to pass, in the map frame.
     pub way: &'a [Point],
-    /// The world in which that way was planned, if there is one.
-    pub planned: Option<&'a World>,
+    /// The path that they are of, if they were planned.
+    pub planned: Option<&'a Path>,
     pub limits: &'a Limits,
     pub horizon: &'a Horizon,
     pub start: Pose,

@@ -2,7 +2,7 @@
 
 use super::terrain::{GRAZE, Terrain};
 use crate::control::leg::Path;
-use crate::control::places::inner_point;
+use crate::control::margin::keeps_room;
 use crate::world::Point;
 
 /// A way to look for a waypoint that the robot can drive straight to.
@@ -39,42 +39,53 @@ pub fn steps_needed(lookahead: f64, cell_size: f64) -> usize {
     waypoint_count(lookahead, cell_size) + STAND_OFF
 }
 
-/// The path ahead, no further than the newest world allows.
-fn waypoints(path: &Path, terrain: &Terrain, lookahead: f64) -> Vec<Point> {
-    let world = terrain.world();
-    let mut points = Vec::new();
-    for (index, &point) in path.points.iter().enumerate() {
-        let cell = world.geometry().locate(point);
-        if !terrain.allows(cell) {
-            points.truncate(points.len().saturating_sub(STAND_OFF));
-            break;
+/// How many of the first points of `path` a late base will have left behind when it is at `position`.
+fn points_passed(path: &Path, position: Point) -> usize {
+    let mut distance = (path.start - position).norm();
+    let is_nearer = |point: &&Point| {
+        let before = std::mem::replace(&mut distance, (*point - position).norm());
+        distance < before
+    };
+    let nearer = path.points.iter().take_while(is_nearer).count();
+    // The nearest point is kept, as the robot may not count as being in its cell yet.
+    nearer.saturating_sub(1)
+}
+
+/// The path ahead of `position`, no further than the newest world allows.
+fn waypoints(path: &Path, position: Point, terrain: &Terrain, lookahead: f64) -> Vec<Point> {
+    let grid = terrain.world().geometry();
+    let barred = path
+        .points
+        .iter()
+        .position(|&point| !terrain.allows(grid.locate(point)));
+    let open = &path.points[..barred.map_or(path.points.len(), |index| index.saturating_sub(STAND_OFF))];
+    let passed = points_passed(path, position).min(open.len().saturating_sub(1));
+    let ahead = &open[passed..];
+    let eased = |point: &Point| terrain.eased(path.middle(*point));
+    let count = waypoint_count(lookahead, path.cell_size());
+    match ahead.split_last() {
+        Some((&end, before)) if path.is_whole && barred.is_none() && ahead.len() <= count + STAND_OFF => {
+            before.iter().map(eased).chain([end]).chain(path.inside).collect()
         }
-        let is_end = path.is_whole && index + 1 == path.points.len();
-        if is_end {
-            points.push(point);
-            // The robot aims beyond the edge of a region, so that it does not slow to a stop just outside.
-            if world.label_set(cell) != 0 {
-                points.push(inner_point(world, cell));
-            }
-            return points;
-        }
-        points.push(terrain.eased(point));
+        _ => ahead.iter().take(count).map(eased).collect(),
     }
-    points.truncate(waypoint_count(lookahead, path.cell_size()));
-    points
 }
 
 /// The furthest waypoint that the robot can drive straight to. `None` if the path is barred just ahead.
 pub fn aim(path: &Path, position: Point, terrain: &Terrain, lookahead: f64) -> Option<Point> {
-    let points = waypoints(path, terrain, lookahead);
+    let points = waypoints(path, position, terrain, lookahead);
     let first = *points.first()?;
     let far_enough = FAR_ENOUGH.min(points.len() - 1);
+    let keeps_margins = |index: usize| match &path.hazard {
+        // Steering for a point just ahead would swerve at every correction of the pose, and gain no room.
+        Some(hazard) if index > FAR_ENOUGH => keeps_room(hazard, path.planned.geometry(), position, &points[..=index]),
+        _ => true,
+    };
     let mut furthest = None;
     for sightline in SIGHTLINES {
-        let in_reach = &points[..points.len().min(sightline.reach)];
-        let in_sight = in_reach
-            .iter()
-            .rposition(|&point| terrain.is_in_sight(position, point, sightline.margin));
+        let is_in_sight =
+            |&index: &usize| keeps_margins(index) && terrain.is_in_sight(position, points[index], sightline.margin);
+        let in_sight = (0..points.len().min(sightline.reach)).rfind(is_in_sight);
         furthest = furthest.max(in_sight);
         if furthest >= Some(far_enough) {
             break;

@@ -29,6 +29,8 @@ pub struct Pursuer {
     pub last_command: Velocity,
     /// Since the last command.
     pub seconds: f64,
+    /// What the zones near it allow.
+    pub top_speed: f64,
 }
 
 pub fn pursue(leg: &Leg, robot: &Pursuer, ground: Ground, limits: &Limits) -> Velocity {
@@ -63,7 +65,11 @@ pub fn pursue(leg: &Leg, robot: &Pursuer, ground: Ground, limits: &Limits) -> Ve
             0.0
         }
     };
-    let wanted = target.map_or(Velocity::ZERO, |target| towards(limits, &robot.pose, target));
+    let in_zone = Limits {
+        max_linear_speed: robot.top_speed,
+        ..*limits
+    };
+    let wanted = target.map_or(Velocity::ZERO, |target| towards(&in_zone, &robot.pose, target));
     let command = limits.accelerate(robot.last_command, wanted, robot.seconds);
     limits.cap(within_room(command, robot, limits, room))
 }

@@ -2,6 +2,7 @@ mod bases;
 mod driving;
 mod faults;
 mod obstacles;
+mod promises;
 mod random_orders;
 mod rig;
 mod rooms;

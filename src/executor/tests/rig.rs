@@ -8,7 +8,7 @@ use std::time::Duration;
 use crate::executor::*;
 use crate::locate::{Fix, Velocity};
 use crate::planner::Settings;
-use crate::sense::{Mount, SensorId};
+use crate::sense::SensorId;
 use crate::sim::{BaseModel, Lidar, LocaliserModel, Noise, RobotModel, Simulator};
 use crate::time::{Clock, RosTime, SteadyTime};
 use crate::world::{Cell, Occupancy, Point, Pose, World, WorldFile};
@@ -204,16 +204,11 @@ impl Rig {
             self.executor.handle_pose(Ok(self.simulator.observe(self.clock.ros)));
         }
         for (index, lidar) in self.lidars.iter().enumerate() {
-            let mount = Mount {
-                isometry: lidar.isometry(),
-                is_fixed_frame: false,
-                heights: 0.08..=2.0,
-            };
             self.executor.handle_reading(
                 SensorId(index),
                 self.simulator
                     .scan(lidar, self.clock.ros - Duration::from_secs_f64(self.stamp_error))
-                    .read(&mount),
+                    .read(&lidar.as_mount()),
             );
         }
         self.work();

@@ -1,14 +1,11 @@
 //! Small rooms, and things to put in them.
 
-use std::sync::Arc;
-
 use super::rig::Rig;
 use crate::executor::Config;
 use crate::sim::{Body, Fixture, Lidar, Walker};
-use crate::testing::world_file;
-use crate::world::{Geometry, Occupancy, Point, Pose, WorldFile, polygon_gap};
-
-pub type Rect = [f64; 4];
+pub use crate::testing::{Rect, drawn};
+use crate::testing::{walled_room, world_file};
+use crate::world::{Point, WorldFile, polygon_gap};
 
 /// A wall across the room at x = 4, with a door of 0.9 m in the middle.
 pub const ONE_DOOR: [Rect; 2] = [[4.0, 0.0, 4.1, 2.05], [4.0, 2.95, 4.1, 5.0]];
@@ -19,41 +16,13 @@ pub const NEAR_DOOR: Rect = [4.0, 0.5, 4.1, 1.5];
 pub const FAR_DOOR: Rect = [4.0, 3.7, 4.1, 4.7];
 pub const RECTANGLE: &str = "footprint: [[0.4, 0.2], [-0.3, 0.2], [-0.3, -0.2], [0.4, -0.2]]";
 
-/// What `pixels` show of a room of 8 by 5 metres with these walls inside it.
-pub fn drawn(pixels: Geometry, walls: &[Rect]) -> Arc<Occupancy> {
-    let outer = [
-        [0.0, 0.0, 8.0, 0.1],
-        [0.0, 4.9, 8.0, 5.0],
-        [0.0, 0.0, 0.1, 5.0],
-        [7.9, 0.0, 8.0, 5.0],
-    ];
-    let holds = |[left, bottom, right, top]: &Rect, at: Point| {
-        (*left..*right).contains(&at.x) && (*bottom..*top).contains(&at.y)
-    };
-    let value = |pixel| {
-        if outer.iter().chain(walls).any(|wall| holds(wall, pixels.centre(pixel))) {
-            100
-        } else {
-            0
-        }
-    };
-    let data = pixels.cells().map(value).collect();
-    Arc::new(Occupancy::new(pixels.clone(), data).unwrap())
-}
-
 /// The robot starts at (1, `y`), facing the `goal` at (7, `y`). `keys` are more of the world file.
 pub fn room(walls: &[Rect], y: f64, keys: &str) -> WorldFile {
     let text = format!(
         "start: [1, {y}, 0]\n{keys}\nregions:\n  goal: {{circle: [7, {y}, 0.3]}}\n  zone: {{rect: [3, 0, 5, 3]}}"
     );
-    let pixels = Geometry {
-        width: 160,
-        height: 100,
-        size: 0.05,
-        origin: Pose::identity(),
-    };
     WorldFile {
-        map: Some(drawn(pixels, walls)),
+        map: Some(walled_room(walls)),
         ..world_file(&text)
     }
 }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::guarantee::{Guarantee, given_success};
 use crate::planner::destination::Destination;
 use crate::planner::policy::{InducedChain, Situation};
-use crate::solver::{Chain, Discount, Effort, Precise, Transitions, Unsolved, Watch};
+use crate::solver::{Chain, Effort, Precise, Transitions, Unsolved, Watch};
 use crate::world::Move;
 
 /// The [`Effort`] that one evaluation may take.
@@ -21,15 +21,13 @@ const START: u32 = 0;
 pub fn evaluate(chain: InducedChain, start: Situation, watch: &Watch) -> Result<Guarantee, Unsolved> {
     let mut effort = Effort(EFFORT);
     let listed = ListedChain::explore(chain, start, &mut effort, watch)?;
-    let undiscounted = listed.eliminate(Discount::new(1.0), &mut effort, watch)?;
-    let discounted = listed.eliminate(chain.discount, &mut effort, watch)?;
+    let undiscounted = listed.eliminate(|_| 1.0, &mut effort, watch)?;
+    let discounted = listed.eliminate(|way| way.discount, &mut effort, watch)?;
     let at_start = |sums: &[Precise]| sums[START as usize].hi();
 
     let success_chances = listed.expected(&undiscounted, |way| way.to.reward().into());
     let probability = at_start(&success_chances);
-    let values = listed.expected(&discounted, |way| {
-        Precise::from(way.to.reward()) * chain.discount.of(way.command)
-    });
+    let values = listed.expected(&discounted, |way| Precise::from(way.to.reward()) * way.discount);
     // A move counts towards the runs that succeed by the chance that its run still does.
     let steps = listed.expected(&undiscounted, |way| way.to.worth(&success_chances));
     let lengths = listed.expected(&undiscounted, |way| {
@@ -53,6 +51,7 @@ struct WayOn {
     /// That of the choice, times that of the outcome.
     chance: Precise,
     command: Move,
+    discount: f64,
 }
 
 /// The situations that a policy can reach, by number.
@@ -87,6 +86,7 @@ impl ListedChain {
                         to,
                         chance: Precise::from(successor.chance) * choice.chance,
                         command: choice.command,
+                        discount: chain.discount_at(at.cell).of(choice.command),
                     });
                 }
             }
@@ -96,7 +96,7 @@ impl ListedChain {
         Ok(Self { ways })
     }
 
-    fn eliminate(&self, discount: Discount, effort: &mut Effort, watch: &Watch) -> Result<Chain, Unsolved> {
+    fn eliminate(&self, discount: fn(&WayOn) -> f64, effort: &mut Effort, watch: &Watch) -> Result<Chain, Unsolved> {
         let transitions_of = |ways: &Vec<WayOn>| {
             let mut transitions = Transitions::default();
             // Where the policy gives up, the run leaves the chain with nothing.
@@ -104,7 +104,7 @@ impl ListedChain {
                 transitions.absorbed = Precise::from(1.0);
             }
             for way in ways {
-                transitions.add(way.to.number(), way.chance, discount.of(way.command));
+                transitions.add(way.to.number(), way.chance, discount(way));
             }
             transitions
         };

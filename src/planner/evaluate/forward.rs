@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::guarantee::{Guarantee, given_success};
 use crate::planner::policy::{InducedChain, Situation};
+use crate::planner::risks::{Venture, Ventures};
 use crate::solver::{Cancelled, Discount, Watch};
 use crate::task::DfaState;
 use crate::world::Move;
@@ -25,11 +26,13 @@ const BASE_VISITS: usize = 200_000;
 const VISITS_PER_STATE: usize = 200;
 /// Choices whose chances fall short of 1 by no more than this do so only by rounding.
 const ROUNDING: f64 = 1e-12;
+/// A move that loses less probability than this adds nothing to a risk that is named.
+const NOTABLE_LOSS: f64 = 1e-8;
 /// If less than this is undecided in the end, it is taken to end as the rest did.
 const SMALL_ERROR: f64 = 1e-6;
 
-/// What the chain achieves from `start`, whose state is open.
-pub fn evaluate(chain: InducedChain, start: Situation, watch: &Watch) -> Result<Guarantee, Cancelled> {
+/// What the chain achieves from `start`, whose state is open, and the moves by which it fails.
+pub fn evaluate(chain: InducedChain, start: Situation, watch: &Watch) -> Result<(Guarantee, Ventures), Cancelled> {
     debug_assert!(start.state.is_open());
     let mut wave = Wave::new(chain, start);
     let mut stride = STRIDE;
@@ -39,7 +42,7 @@ pub fn evaluate(chain: InducedChain, start: Situation, watch: &Watch) -> Result<
         // While much is still going round behind the wave, running ahead would only have to be done again.
         stride = if revisits > MAX_REVISITS { 0 } else { STRIDE };
     }
-    Ok(wave.guarantee())
+    Ok((wave.guarantee(), wave.ventures))
 }
 
 /// The runs that are in one state: their probability, and that times their discount, steps and length so far.
@@ -102,6 +105,7 @@ struct Wave<'a> {
     visits: usize,
     succeeded: Mass,
     violated: f64,
+    ventures: Ventures,
     /// The probability on which the policy gave up.
     abandoned: f64,
     /// The probability that was too little to follow.
@@ -126,6 +130,7 @@ impl<'a> Wave<'a> {
             visits: 0,
             succeeded: Mass::default(),
             violated: 0.0,
+            ventures: Ventures::default(),
             abandoned: 0.0,
             dropped: 0.0,
         }
@@ -172,9 +177,18 @@ impl<'a> Wave<'a> {
             self.abandoned += mass.chance * unchosen;
         }
         for choice in choices {
-            let moved = mass.after(choice.command, self.chain.discount);
+            let moved = mass.after(choice.command, self.chain.discount_at(from.at.cell));
+            let violated_before = self.violated;
             for successor in from.at.after(self.chain.product, choice) {
                 self.deliver(from, successor.to, moved, successor.chance * choice.chance);
+            }
+            if self.violated - violated_before > NOTABLE_LOSS {
+                let venture = Venture {
+                    state: from.at.state,
+                    cell: from.at.cell,
+                    command: choice.command.index(),
+                };
+                *self.ventures.entry(venture).or_default() += mass.chance * choice.chance;
             }
         }
     }

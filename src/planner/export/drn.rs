@@ -5,6 +5,7 @@ use std::io::{self, Write};
 
 use super::header::write_header;
 use super::layers::Layers;
+use crate::planner::policy::{Choice, Situation, Successor};
 use crate::planner::product::Product;
 use crate::solver::{Discount, Watch};
 use crate::task::DfaState;
@@ -114,13 +115,10 @@ impl<'a> DrnModel<'a> {
 
     /// The chance that `command` leads to each state, by its number.
     fn targets(&self, state: DfaState, cell: Cell, command: Move) -> BTreeMap<usize, f64> {
-        let survival = self.discount.of(command);
+        let survival = self.discount.on(self.product.world().footing(cell)).of(command);
         let mut targets = BTreeMap::from([(self.failed(), 1.0 - survival)]);
-        for (landed, chance) in self.product.world().outcomes(cell, command) {
-            let target = match landed {
-                Some(to) => self.number(self.product.enter(state, to), to),
-                None => self.failed(),
-            };
+        for Successor { to, chance } in Situation::new(state, cell).after(self.product, Choice::certain(command)) {
+            let target = self.number(to.state, to.cell);
             *targets.entry(target).or_default() += chance * survival;
         }
         targets

@@ -10,7 +10,7 @@ use super::layers::Layers;
 use super::lookup::{by_cell, by_variable};
 use crate::planner::product::Product;
 use crate::solver::Discount;
-use crate::world::{Cell, Geometry, Move, Obstacles};
+use crate::world::{Cell, Exposure, Geometry, Motion, Move, Obstacles};
 
 /// Variables `x` and `y` are the cell, and `q` is the layer, with done and failed after the real ones.
 pub fn write_prism(out: &mut dyn Write, product: &Product, discount: Discount) -> io::Result<()> {
@@ -31,6 +31,14 @@ pub fn write_prism(out: &mut dyn Write, product: &Product, discount: Discount) -
     )?;
     for heading in product.world().spec().motion.commands() {
         model.write_heading_formulas(out, heading)?;
+    }
+
+    if model.is_varied() {
+        writeln!(
+            out,
+            "\n// Zones and the localisation error: a move is survived with `lasts` times `passes`."
+        )?;
+        model.write_survival_formulas(out)?;
     }
 
     model.write_module(out)?;
@@ -94,6 +102,44 @@ impl PrismModel<'_> {
         writeln!(out, "formula stopped_{name} = {stopped};")
     }
 
+    /// Whether a move's chances depend on where it starts.
+    fn is_varied(&self) -> bool {
+        let world = self.product.world();
+        world.has_zones() || world.uncertainty().pose > 0.0
+    }
+
+    /// An expression for a figure that depends on the layer and on the free cell.
+    fn by_layer_and_cell(&self, figure: impl Fn(&Exposure, Cell) -> f64) -> String {
+        let world = self.product.world();
+        let cases = self.layers.states.iter().map(|&state| {
+            let exposure = self.product.exposure(state);
+            let case = |cell| world.is_free(cell).then(|| figure(exposure, cell).to_string());
+            Some(by_cell(self.grid(), case, "0"))
+        });
+        by_variable("q", cases).unwrap_or_else(|| "0".to_owned())
+    }
+
+    fn write_survival_formulas(&self, out: &mut dyn Write) -> io::Result<()> {
+        let world = self.product.world();
+        let slip = self.by_layer_and_cell(|_, cell| world.footing(cell).motion.slip);
+        writeln!(out, "formula slip = {slip};")?;
+        let [east, north_east, ..] = Move::ALL;
+        for command in [east, north_east] {
+            let lasts = self.by_layer_and_cell(|exposure, cell| {
+                let footing = world.footing(cell);
+                self.discount.on(footing).of(command) * footing.survival(command) * exposure.scale(cell, command)
+            });
+            writeln!(out, "formula {} = {lasts};", lasts_name(command))?;
+        }
+        for heading in world.spec().motion.commands().map(Some).chain([None]) {
+            let passes = self.by_layer_and_cell(|exposure, cell| {
+                world.land(cell, heading).map_or(0.0, |to| exposure.passage(cell, to))
+            });
+            writeln!(out, "formula {} = {passes};", passes_name(heading))?;
+        }
+        Ok(())
+    }
+
     fn write_module(&self, out: &mut dyn Write) -> io::Result<()> {
         let request = &self.product.request;
         let first_layer = self.layers.number(request.state);
@@ -113,25 +159,59 @@ impl PrismModel<'_> {
 
     /// What `command` can do, each with its chance.
     fn updates(&self, command: Move) -> Vec<String> {
+        if self.is_varied() {
+            return self.varied_updates(command);
+        }
         let survival = self.discount.of(command);
         let mut updates = Vec::new();
         for (heading, chance) in self.product.world().spec().motion.outcomes(command) {
-            let chance = chance * survival;
-            match heading {
-                Some(heading) => {
-                    let name = heading.name();
-                    let (dx, dy) = heading.offset();
-                    updates.push(format!(
-                        "{chance}*open_{name} : (x'=x{dx:+})&(y'=y{dy:+})&(q'=moved_{name})"
-                    ));
-                    updates.push(format!("{chance}*(1-open_{name}) : (q'=stopped_{name})"));
-                }
-                None => updates.push(format!("{chance} : (q'=stayed)")),
-            }
+            updates.extend(outcome_updates(heading, &(chance * survival).to_string()));
         }
         if survival < 1.0 {
             updates.push(format!("{} : (q'={})", 1.0 - survival, self.layers.failed()));
         }
         updates
     }
+
+    fn varied_updates(&self, command: Move) -> Vec<String> {
+        // A zone may slip where the world does not, so the outcomes are listed for some slip above 0.
+        let motion = Motion {
+            slip: 0.5,
+            ..self.product.world().spec().motion
+        };
+        let each_slip = format!("slip*{}", (motion.slips() as f64).recip());
+        let mut updates = Vec::new();
+        for (way, (heading, _)) in motion.outcomes(command).enumerate() {
+            let chance = if way == 0 { "(1-slip)" } else { &each_slip };
+            let survival = format!("{}*{}", lasts_name(command), passes_name(heading));
+            updates.extend(outcome_updates(heading, &format!("{chance}*{survival}")));
+            updates.push(format!("{chance}*max(0,1-{survival}) : (q'={})", self.layers.failed()));
+        }
+        updates
+    }
+}
+
+/// The updates for going along `heading`, or staying put, with the expression `chance`.
+fn outcome_updates(heading: Option<Move>, chance: &str) -> Vec<String> {
+    let Some(heading) = heading else {
+        return vec![format!("{chance} : (q'=stayed)")];
+    };
+    let name = heading.name();
+    let (dx, dy) = heading.offset();
+    vec![
+        format!("{chance}*open_{name} : (x'=x{dx:+})&(y'=y{dy:+})&(q'=moved_{name})"),
+        format!("{chance}*(1-open_{name}) : (q'=stopped_{name})"),
+    ]
+}
+
+fn lasts_name(command: Move) -> &'static str {
+    if command.is_diagonal() {
+        "lasts_diagonal"
+    } else {
+        "lasts_straight"
+    }
+}
+
+fn passes_name(heading: Option<Move>) -> String {
+    format!("passes_{}", heading.map_or("in_place", Move::name))
 }

@@ -125,7 +125,13 @@ impl SoftMdp {
             Repertoire::OptionsOnly => NO_MOVES,
             Repertoire::MovesAndOptions => {
                 let arrival = |to| self.worth(values, product.enter(state, to), to);
-                action_values(product.world(), self.softness.discount, cell, arrival)
+                action_values(
+                    product.world(),
+                    product.exposure(state),
+                    self.softness.discount,
+                    cell,
+                    arrival,
+                )
             }
         };
         let mut alternatives = SmallVec::from_slice(&moves);
@@ -155,7 +161,14 @@ impl SoftMdp {
                 (next != state).then(|| self.worth(values, next, cell))
             };
             for (option, by_cell) in self.offers[state.index()].iter().zip(&mut option_values[state.index()]) {
-                option.evaluate(product.world(), &self.softness, by_cell, final_worth, watch)?;
+                option.evaluate(
+                    product.world(),
+                    product.exposure(state),
+                    &self.softness,
+                    by_cell,
+                    final_worth,
+                    watch,
+                )?;
             }
         }
         Ok(())

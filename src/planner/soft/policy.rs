@@ -1,10 +1,12 @@
 //! The softmax policy over moves and options. An option, once chosen, is followed until the DFA changes state.
 
+use std::sync::Arc;
+
 use super::mdp::{SoftMdp, SoftSolution};
 use crate::planner::policy::{Choice, Choices, Policy, PolicyMemory, Situation};
 use crate::solver::soft_policy;
 use crate::task::DfaState;
-use crate::world::{Cell, Move};
+use crate::world::{Cell, Hazard, Move};
 
 pub struct SoftPolicy {
     pub mdp: SoftMdp,
@@ -70,6 +72,10 @@ impl Policy for SoftPolicy {
     /// Soft values count entropy and need not rise along a run, so the optimal values stand in for them.
     fn value(&self, state: DfaState, cell: Cell) -> f64 {
         self.mdp.optimal.value(state, cell)
+    }
+
+    fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {
+        self.mdp.optimal.hazard(state)
     }
 
     fn describe(&self, _: DfaState, _: Cell) -> String {

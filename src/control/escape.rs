@@ -1,13 +1,10 @@
-//! Points worth driving to that no plan names: out of the inflated zone, and well inside a region.
+//! The way out of the inflated zone, which no plan names.
 
 use crate::world::{Cell, Point, World, along};
 
 /// How many cells away an exit is looked for, at most, and how many exits are tried.
 const MAX_EXIT_REACH: f64 = 64.0;
 const MAX_EXITS: usize = 64;
-/// How far an inner point may lie from the cell that was reached, in metres and in cells.
-const INNER_METRES: f64 = 0.25;
-const INNER_CELLS: f64 = 2.0;
 
 /// For a robot in the inflated zone: the nearest free cell to which a straight drive takes it no closer to any
 /// obstacle, and only through cells that `is_allowed`.
@@ -43,17 +40,4 @@ pub fn way_out(world: &World, from: Point, is_allowed: impl Fn(Cell) -> bool) ->
     exits
         .into_iter()
         .find(|&exit| along(from, grid.centre(exit), pixel / 2.0).all(is_safe))
-}
-
-/// A point that is truly inside the regions of `cell`, which has their labels by its centre alone: the centre of the
-/// nearest cell close by that has only the same labels around it, or failing that its own.
-pub fn inner_point(world: &World, cell: Cell) -> Point {
-    let grid = world.geometry();
-    let reach = (INNER_METRES / grid.size).min(INNER_CELLS) as i32;
-    let is_alike = |other: Cell| world.is_free(other) && world.label_set(other) == world.label_set(cell);
-    let inner = cell
-        .around(reach)
-        .filter(|near| near.around(1).all(is_alike))
-        .min_by_key(|near| (near.x - cell.x).pow(2) + (near.y - cell.y).pow(2));
-    grid.centre(inner.unwrap_or(cell))
 }

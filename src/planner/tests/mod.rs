@@ -1,3 +1,5 @@
+mod perils;
+
 use std::sync::Arc;
 
 use proptest::prelude::*;
@@ -75,8 +77,8 @@ fn room(regions: &str) -> Arc<World> {
 
 #[test]
 fn agrees_with_storm() {
-    let cases = cases("planning.jsonl");
-    assert_eq!(cases.len(), 200);
+    let cases = [cases("planning.jsonl"), cases("zones.jsonl")].concat();
+    assert_eq!(cases.len(), 200 + 144);
     for case in cases {
         let request = case_request(&case);
         for method in [Method::Mixed, Method::Optimal] {
@@ -486,7 +488,7 @@ proptest! {
                 for cell in world.free_cells() {
                     let at = Situation::new(state, cell);
                     for choice in plan.policy.choices(at) {
-                        prop_assert!(at.after(&plan.product, choice).all(|next| next.to.state != DfaState::VIOLATED));
+                        prop_assert!(at.after(&plan.product, choice).iter().all(|next| next.to.state != DfaState::VIOLATED));
                     }
                 }
             }

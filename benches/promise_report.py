@@ -1,0 +1,126 @@
+"""What was promised against what was kept, as tables and a picture."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from promise_design import SPEEDS
+from promise_trials import Outcome
+
+SURE = 0.99
+TIME_TOLERANCE = 0.1
+# Fewer runs than this say too little of their tenth.
+TELLING_RUNS = 100
+
+
+@dataclass(frozen=True)
+class Band:
+    """The missions whose promises lie in one range."""
+
+    name: str
+    outcomes: list[Outcome]
+
+    @property
+    def promised(self) -> float:
+        return float(np.mean([outcome.probability for outcome in self.outcomes]))
+
+    @property
+    def kept(self) -> float:
+        return float(np.mean([outcome.is_kept for outcome in self.outcomes]))
+
+    def interval(self) -> tuple[float, float]:
+        """Wilson's 95% interval of the share that is kept."""
+        spread = 1.96**2 / len(self.outcomes)
+        middle = (self.kept + spread / 2) / (1 + spread)
+        half = math.sqrt(spread * self.kept * (1 - self.kept) + spread**2 / 4) / (1 + spread)
+        return min(middle - half, self.kept), max(middle + half, self.kept)
+
+
+def tenths(outcomes: list[Outcome]) -> list[Band]:
+    bands = []
+    for tenth in range(10):
+        members = [outcome for outcome in outcomes if min(int(10 * outcome.probability), 9) == tenth]
+        bands.append(Band(f"{tenth / 10:.1f} to {(tenth + 1) / 10:.1f}", members))
+    return [band for band in bands if band.outcomes]
+
+
+def sure(outcomes: list[Outcome]) -> Band:
+    return Band(f"{SURE} or more", [outcome for outcome in outcomes if outcome.probability >= SURE])
+
+
+def by_sensor(outcomes: list[Outcome]) -> dict[str, list[Outcome]]:
+    return {
+        "no lidar": [outcome for outcome in outcomes if not outcome.scene.lidar],
+        "lidar": [outcome for outcome in outcomes if outcome.scene.lidar],
+    }
+
+
+def print_table(heads: list[str], rows: list[list[object]]) -> None:
+    for cells in [heads, ["---"] * len(heads), *rows]:
+        print(f"| {' | '.join(map(str, cells))} |")
+    print()
+
+
+def print_probabilities(outcomes: list[Outcome]) -> None:
+    rows: list[list[object]] = []
+    for band in [*tenths(outcomes), sure(outcomes)]:
+        if not band.outcomes:
+            continue
+        parts = [Band(name, members) for name, members in by_sensor(band.outcomes).items()]
+        cells = [f"{part.kept:.3f} of {len(part.outcomes)}" if part.outcomes else "" for part in parts]
+        rows.append([band.name, len(band.outcomes), f"{band.promised:.3f}", f"{band.kept:.3f}", *cells])
+    print_table(["promised", "missions", "mean promise", "kept", "kept with no lidar", "kept with a lidar"], rows)
+    verdicts = Counter(outcome.verdict.replace("_", " ") for outcome in outcomes)
+    print(f"Of {len(outcomes)} missions: " + ", ".join(f"{count} {name}" for name, count in verdicts.most_common()))
+    print()
+
+
+def time_shares(outcomes: list[Outcome]) -> list[float]:
+    """The first promised time over the real one, in the missions that were kept."""
+    return [outcome.promised_time / outcome.seconds for outcome in outcomes if outcome.is_kept]
+
+
+def share_on_time(outcomes: list[Outcome]) -> float:
+    return float(np.mean([abs(share - 1) <= TIME_TOLERANCE for share in time_shares(outcomes)]))
+
+
+def print_times(outcomes: list[Outcome]) -> None:
+    rows: list[list[object]] = []
+    for name, members in by_sensor(outcomes).items():
+        for speed in SPEEDS:
+            at_speed = [outcome for outcome in members if outcome.mission.speed == speed]
+            if shares := time_shares(at_speed):
+                low, median, high = np.quantile(shares, [0.05, 0.5, 0.95])
+                on_time = f"{share_on_time(at_speed):.1%}"
+                rows.append([name, speed, len(shares), on_time, f"{median:.2f}", f"{low:.2f} to {high:.2f}"])
+    heads = ["sensor", "speed (m/s)", "missions", "within 10%", "median promised / real", "5th to 95th percentile"]
+    print_table(heads, rows)
+
+
+def plot(outcomes: list[Outcome], path: Path) -> None:
+    figure, (chances, times) = plt.subplots(1, 2, figsize=(10, 4.6), layout="constrained")
+    chances.fill_between([0, 1], [-0.1, 0.9], [0.1, 1.1], color="0.92", label="within 0.1")
+    chances.plot([0, 1], [0, 1], color="0.5", linewidth=1)
+    times.axvspan(1 - TIME_TOLERANCE, 1 + TIME_TOLERANCE, color="0.92", label="within 10%")
+    for (name, members), colour in zip(by_sensor(outcomes).items(), ["tab:blue", "tab:orange"], strict=True):
+        chances.plot([], [], "o", color=colour, label=name)
+        for band in tenths(members):
+            low, high = band.interval()
+            face = colour if len(band.outcomes) >= TELLING_RUNS else "white"
+            errors = [[band.kept - low], [high - band.kept]]
+            chances.errorbar(band.promised, band.kept, errors, fmt="o", color=colour, markerfacecolor=face, linewidth=1)
+        if shares := time_shares(members):
+            edges = np.linspace(0.5, 1.5, 51).tolist()
+            times.hist(np.clip(shares, 0.5, 1.5), edges, density=True, histtype="step", color=colour, label=name)
+    chances.plot([], [], "o", color="0.4", markerfacecolor="white", label=f"under {TELLING_RUNS} missions")
+    chances.set(
+        xlim=(0, 1.02), ylim=(-0.02, 1.02), xlabel="promised probability", ylabel="share kept, with 95% interval"
+    )
+    times.set(xlim=(0.5, 1.5), xlabel="first promised time / real time", ylabel="density")
+    chances.legend(loc="lower right")
+    times.legend()
+    figure.savefig(path, dpi=100)

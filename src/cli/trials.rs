@@ -1,0 +1,134 @@
+//! `ltl_nav trials`: the virtual-time side of `scripts/benchmark promises`. It is hidden, and may change.
+
+use std::io::{self, BufRead, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+use serde::Deserialize;
+
+use super::error::{CliError, CliResult};
+use crate::executor::{Config, Worker};
+use crate::planner::Settings;
+use crate::sim::{BaseModel, Lidar, LocaliserModel, Noise, RobotModel, Trial};
+use crate::task::Task;
+use crate::world::{OCCUPIED, Occupancy, Pose, WorldFile};
+
+const NOISE: Noise = Noise {
+    velocity: 0.05,
+    pose: 0.002,
+};
+
+/// Reads a line of JSON for each world and its missions, and prints one for each mission
+#[derive(clap::Args)]
+pub struct TrialsArgs {
+    /// Adds the robot's true positions to each line
+    #[arg(long)]
+    tracks: bool,
+}
+
+/// Missions that share a world, and so a library.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Batch {
+    /// As in a world file. Its `localisation_error` is also the simulator's.
+    world: serde_json::Value,
+    lidar: bool,
+    missions: Vec<MissionSpec>,
+}
+
+/// In metres, radians and seconds.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct MissionSpec {
+    task: String,
+    start: [f64; 3],
+    speed: f64,
+    delay: f64,
+    drift: f64,
+    correlation_time: f64,
+    correction_period: f64,
+    seed: u64,
+}
+
+pub fn run(args: &TrialsArgs, out: &mut dyn Write) -> CliResult {
+    for (index, line) in io::stdin().lock().lines().enumerate() {
+        let malformed = |cause: &dyn std::error::Error| CliError::MalformedBatch {
+            line: index + 1,
+            cause: cause.to_string(),
+        };
+        let line = line.map_err(|cause| malformed(&cause))?;
+        let batch: Batch = serde_json::from_str(&line).map_err(|cause| malformed(&cause))?;
+        if !batch.missions.iter().all(MissionSpec::is_sound) {
+            return Err(malformed(&io::Error::other("a mission's figure is out of range")));
+        }
+        run_batch(&batch, args, out)?;
+        out.flush()?;
+    }
+    Ok(())
+}
+
+fn run_batch(batch: &Batch, args: &TrialsArgs, out: &mut dyn Write) -> CliResult {
+    let path = Path::new("standard input");
+    let file = WorldFile::parse(&batch.world.to_string(), path)?;
+    let map = file.map(path)?;
+    // Unknown space that the robot is told to keep out of is solid.
+    let is_obstacle = file.spec.obstacle_test(&map);
+    let solid = map
+        .data()
+        .iter()
+        .map(|&value| if is_obstacle(value) { OCCUPIED } else { 0 });
+    let true_map = Arc::new(Occupancy::new(map.geometry().clone(), solid.collect())?);
+
+    let mut worker = Worker::new(Settings::default());
+    for mission in &batch.missions {
+        let [x, y, yaw] = mission.start;
+        let trial = Trial {
+            spec: file.spec.clone(),
+            map: map.clone(),
+            true_map: true_map.clone(),
+            task: Task::parse(&mission.task)?,
+            start: Pose::new([x, y].into(), yaw),
+            config: Config {
+                max_linear_speed: mission.speed,
+                ..Config::DEFAULT
+            },
+            model: mission.model(file.spec.uncertainty().pose),
+            lidar: batch.lidar.then_some(Lidar::TYPICAL),
+            seed: mission.seed,
+        };
+        let record = trial.run(&mut worker);
+        let mut line = serde_json::json!(record);
+        if args.tracks {
+            line["track"] = record.track.iter().map(|point| vec![point.x, point.y]).collect();
+        }
+        writeln!(out, "{line}")?;
+    }
+    Ok(())
+}
+
+impl MissionSpec {
+    fn is_sound(&self) -> bool {
+        let spans = [self.speed, self.correlation_time, self.correction_period];
+        let are_positive = spans.iter().all(|figure| (0.01..=100.0).contains(figure));
+        are_positive
+            && [self.delay, self.drift]
+                .iter()
+                .all(|figure| (0.0..=1.0).contains(figure))
+    }
+
+    fn model(&self, error: f64) -> RobotModel {
+        RobotModel {
+            noise: NOISE,
+            base: BaseModel {
+                delay: self.delay,
+                ..BaseModel::TYPICAL
+            },
+            localiser: LocaliserModel {
+                drift: self.drift,
+                error,
+                correlation_time: self.correlation_time,
+                period: self.correction_period,
+            },
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! What a plan comes to from one state and cell: its route, its probability and its time.
+
+use super::event::{Forecast, Route};
+use super::goal::goal_entered;
+use super::guidance::Standpoint;
+use super::job::{Job, Outlook};
+use crate::control::{Berth, Drive, Stretch, seconds_along};
+use crate::planner::{Assessment, Plan, Step};
+use crate::task::DfaState;
+use crate::world::{Cell, Point};
+
+/// A probability whose error is below this counts as exact.
+const EXACT: f64 = 1e-6;
+
+/// Without an `assessment`, the probability is an estimate and no risk is named.
+pub fn outlook(plan: &Plan, from: Standpoint, assessment: Option<Assessment>, job: &Job) -> Outlook {
+    let Standpoint { state, cell } = from;
+    let world = plan.product.world();
+    let grid = world.geometry();
+    let steps: Vec<_> = plan.steps(state, cell).collect();
+    let shortfall = assessment
+        .as_ref()
+        .and_then(|assessment| assessment.check(job.minimum_probability).err());
+    let refusal = shortfall.map(|error| error.to_string());
+    let Assessment { guarantee, risks } = assessment.unwrap_or_else(|| Assessment {
+        guarantee: plan.estimate_along(state, cell, &steps),
+        risks: Vec::new(),
+    });
+    let settles = job.gait.limits.drive != Drive::None;
+    let unpaced_time = seconds_along(world, &stretches(plan, state, &steps, settles), &job.gait);
+    let forecast = Forecast {
+        probability: guarantee.probability,
+        is_exact: guarantee.error < EXACT,
+        time: job.pace * unpaced_time,
+        unpaced_time,
+        path_length: plan.length(cell, &steps),
+        assumes: plan.assumptions(state, cell, &steps),
+        risks: risks.clone(),
+        refusal,
+    };
+    let mut points = vec![grid.centre(cell)];
+    points.extend(steps.iter().map(|step| grid.centre(step.cell)));
+    Outlook {
+        route: Route {
+            plan: plan.clone(),
+            state,
+            points,
+            risks,
+        },
+        forecast,
+    }
+}
+
+/// Cuts `steps` where the state changes. A robot that `settles` goes further into each region, and on from there.
+fn stretches<'a>(plan: &'a Plan, mut state: DfaState, steps: &[Step], settles: bool) -> Vec<Stretch<'a>> {
+    let product = &plan.product;
+    let world = product.world();
+    let grid = world.geometry();
+    let mut stretches = Vec::new();
+    let mut points: Vec<Point> = Vec::new();
+    let mut onward = steps.iter().copied();
+    // The steps from the place where the robot last settled, which replace the route's own for that state.
+    let mut detour = Vec::new().into_iter();
+    while let Some(step) = detour.next().or_else(|| onward.next()) {
+        points.push(grid.centre(step.cell));
+        if step.state == state {
+            continue;
+        }
+        let hazard = plan.hazard(state).map(AsRef::as_ref);
+        let before = std::mem::replace(&mut state, step.state);
+        let mut berth = Berth::at(world, grid.centre(step.cell));
+        if settles && world.label_set(step.cell) != 0 && product.enter(state, step.cell) == state {
+            let request = &product.request;
+            let goal = goal_entered(&request.task, before, world, step.cell, &request.signals);
+            berth = Berth::within(world, step.cell, goal);
+            points.push(berth.point);
+            if let Some(rejoined) = steps_from(plan, state, grid.locate(berth.point), &mut onward) {
+                detour = rejoined.into_iter();
+            }
+        }
+        stretches.push(Stretch {
+            points: std::mem::take(&mut points),
+            berth,
+            hazard,
+        });
+    }
+    stretches
+}
+
+/// The steps from `cell` to the end of `state`, if they lead to the state that the `onward` route does. That route
+/// is then moved on to the same point.
+fn steps_from(
+    plan: &Plan,
+    state: DfaState,
+    cell: Cell,
+    onward: &mut (impl Iterator<Item = Step> + Clone),
+) -> Option<Vec<Step>> {
+    let mut rest = onward.clone();
+    let next_state = rest.find(|step| step.state != state)?.state;
+    let mut steps = Vec::new();
+    for step in plan.steps(state, cell) {
+        steps.push(step);
+        if step.state == next_state {
+            *onward = rest;
+            return Some(steps);
+        }
+        if step.state != state {
+            break;
+        }
+    }
+    None
+}

@@ -1,0 +1,214 @@
+//! One mission of the real executor and controller in virtual time, judged by the robot's true pose.
+
+use std::sync::Arc;
+
+use super::lidar::Lidar;
+use super::simulator::{RobotModel, Simulator};
+use crate::executor::{Config, Event, Executor, Phase, Status, Worker};
+use crate::sense::SensorId;
+use crate::task::{DfaState, Task};
+use crate::time::{Clock, RosTime, SteadyTime};
+use crate::world::{Occupancy, Point, Pose, WorldSpec};
+
+/// The periods for which the robot stands before it gets its task, and is watched after the task has ended.
+const PERIODS_BEFORE: usize = 3;
+const PERIODS_AFTER: usize = 20;
+/// A mission is given up after so many seconds, and so many times the time that it was promised.
+const PATIENCE: f64 = 90.0;
+const PATIENCE_PER_SECOND: f64 = 3.0;
+
+pub struct Trial {
+    pub spec: Arc<WorldSpec>,
+    /// What the executor is given, and what is truly there.
+    pub map: Arc<Occupancy>,
+    pub true_map: Arc<Occupancy>,
+    pub task: Task,
+    pub start: Pose,
+    pub config: Config,
+    pub model: RobotModel,
+    pub lidar: Option<Lidar>,
+    pub seed: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Verdict {
+    Kept,
+    /// Nothing was promised.
+    Refused,
+    Collided,
+    Violated,
+    /// The executor reported success, and the robot had not truly done the task.
+    Missed,
+    /// The executor reported failure, with no true violation.
+    GaveUp,
+    TooSlow,
+}
+
+#[derive(Clone, Debug, serde::Serialize)]
+pub struct TrialRecord {
+    pub verdict: Verdict,
+    /// The probability and the seconds in the first status that has any.
+    pub first_probability: f64,
+    pub promised_time: f64,
+    /// The first exact probability.
+    pub probability: Option<f64>,
+    pub seconds: f64,
+    pub metres: f64,
+    pub message: String,
+    /// The true positions, one for each period.
+    #[serde(skip)]
+    pub track: Vec<Point>,
+}
+
+impl Trial {
+    /// Planning takes no virtual time. The `worker` keeps its library from one trial to the next.
+    pub fn run(&self, worker: &mut Worker) -> TrialRecord {
+        let mut run = TrialRun::new(self, worker);
+        for _ in 0..PERIODS_BEFORE {
+            run.step();
+        }
+        // The map comes last, so that no world is built before it is known whether a sensor is there.
+        run.executor.handle_map(Ok(self.map.clone()));
+        run.executor.handle_task(self.task.text(), Some(1));
+        run.record.verdict = run.drive();
+        run.record.message = run.status.message;
+        run.record
+    }
+}
+
+struct TrialRun<'a> {
+    trial: &'a Trial,
+    worker: &'a mut Worker,
+    executor: Executor,
+    simulator: Simulator,
+    clock: Clock,
+    status: Status,
+    /// The task's state by the true pose and the regions' true shapes.
+    true_state: DfaState,
+    record: TrialRecord,
+}
+
+impl<'a> TrialRun<'a> {
+    fn new(trial: &'a Trial, worker: &'a mut Worker) -> Self {
+        let config = Config {
+            sensors: trial.lidar.iter().map(|_| "scan".to_owned()).collect(),
+            ..trial.config.clone()
+        };
+        Self {
+            trial,
+            worker,
+            executor: Executor::new(config, trial.spec.clone()),
+            simulator: Simulator::new(
+                trial.spec.clone(),
+                trial.true_map.clone(),
+                trial.start,
+                trial.model,
+                trial.seed,
+            ),
+            clock: Clock {
+                ros: RosTime::from_secs(100.0),
+                steady: SteadyTime::START,
+            },
+            status: Status::default(),
+            true_state: trial.task.dfa().initial(),
+            record: TrialRecord {
+                verdict: Verdict::Refused,
+                first_probability: 0.0,
+                promised_time: 0.0,
+                probability: None,
+                seconds: 0.0,
+                metres: 0.0,
+                message: String::new(),
+                track: Vec::new(),
+            },
+        }
+    }
+
+    fn drive(&mut self) -> Verdict {
+        while !matches!(self.status.phase, Phase::Succeeded | Phase::Failed) {
+            if let Some(mishap) = self.watched_step() {
+                return mishap;
+            }
+            self.record.seconds += self.trial.config.period().as_secs_f64();
+            if self.record.seconds > PATIENCE + PATIENCE_PER_SECOND * self.record.promised_time {
+                return Verdict::TooSlow;
+            }
+        }
+        if self.status.phase == Phase::Failed {
+            let was_promised = self.record.first_probability > 0.0;
+            return if was_promised {
+                Verdict::GaveUp
+            } else {
+                Verdict::Refused
+            };
+        }
+        // A late base is still rolling.
+        if let Some(mishap) = (0..PERIODS_AFTER).find_map(|_| self.watched_step()) {
+            return mishap;
+        }
+        if self.true_state == DfaState::SATISFIED {
+            Verdict::Kept
+        } else {
+            Verdict::Missed
+        }
+    }
+
+    /// One period of the mission. Returns what has gone wrong in it, if anything.
+    fn watched_step(&mut self) -> Option<Verdict> {
+        self.step();
+        let position = Point::from(self.simulator.pose.translation.vector);
+        if let Some(last) = self.record.track.last() {
+            self.record.metres += (position - last).norm();
+        }
+        self.record.track.push(position);
+        let regions = &self.trial.spec.regions;
+        let holds = |name: &str| {
+            regions
+                .iter()
+                .any(|region| region.name == name && region.shape.holds(position))
+        };
+        self.true_state = self.trial.task.read(self.true_state, holds);
+        if self.simulator.collisions > 0 {
+            Some(Verdict::Collided)
+        } else {
+            (self.true_state == DfaState::VIOLATED).then_some(Verdict::Violated)
+        }
+    }
+
+    fn step(&mut self) {
+        let period = self.trial.config.period();
+        self.clock.steady = self.clock.steady + period;
+        self.clock.ros = self.clock.ros + period;
+        self.simulator.advance(period.as_secs_f64());
+        self.executor.handle_clock(self.clock);
+        self.executor.handle_pose(Ok(self.simulator.observe(self.clock.ros)));
+        if let Some(lidar) = &self.trial.lidar {
+            let reading = self.simulator.scan(lidar, self.clock.ros).read(&lidar.as_mount());
+            self.executor.handle_reading(SensorId(0), reading);
+        }
+        while let Some(job) = self.executor.poll_job() {
+            self.worker.run(&job, &mut |report| self.executor.handle_report(report));
+        }
+        if let Some(velocity) = self.executor.tick() {
+            self.simulator.command(velocity);
+        }
+        while let Some(event) = self.executor.poll_event() {
+            if let Event::Status(status) = event {
+                self.note(status);
+            }
+        }
+    }
+
+    fn note(&mut self, status: Status) {
+        let is_promise = status.probability > 0.0 && status.phase != Phase::Succeeded;
+        if is_promise && self.record.first_probability == 0.0 {
+            self.record.first_probability = status.probability;
+            self.record.promised_time = status.time_left;
+        }
+        if is_promise && status.probability_is_exact {
+            self.record.probability.get_or_insert(status.probability);
+        }
+        self.status = status;
+    }
+}

@@ -1,0 +1,87 @@
+//! Zones: regions with a slip, a risk or a speed of their own.
+
+use super::labels::Labeling;
+use super::motion::{Motion, Move};
+use super::region::Region;
+
+/// What a world file says of one region. `None` leaves a key to other zones, or to the world.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Zone {
+    pub region: String,
+    pub slip: Option<f64>,
+    pub risk: Option<f64>,
+    pub speed: Option<f64>,
+}
+
+/// What holds for a move, by the cell that it leaves.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Footing {
+    pub motion: Motion,
+    /// The chance of failing in one metre.
+    pub risk: f64,
+    /// As a share of full speed.
+    pub speed: f64,
+    /// The chances of surviving `risk` over a straight move and over a diagonal one.
+    straight_survival: f64,
+    diagonal_survival: f64,
+}
+
+impl Footing {
+    /// Outside all zones.
+    pub fn plain(motion: Motion) -> Self {
+        Self::within(&[], motion, 1.0)
+    }
+
+    /// Each key takes the worst of the values that `zones` give it.
+    fn within(zones: &[&Zone], motion: Motion, cell_size: f64) -> Self {
+        let slip = zones.iter().filter_map(|zone| zone.slip).reduce(f64::max);
+        let risk = zones.iter().filter_map(|zone| zone.risk).fold(0.0, f64::max);
+        let speed = zones.iter().filter_map(|zone| zone.speed).fold(1.0, f64::min);
+        Self {
+            motion: Motion {
+                slip: slip.unwrap_or(motion.slip),
+                ..motion
+            },
+            risk,
+            speed,
+            straight_survival: (1.0 - risk).powf(cell_size),
+            diagonal_survival: (1.0 - risk).powf(cell_size * std::f64::consts::SQRT_2),
+        }
+    }
+
+    /// The chance that the zone's risk spares a robot that makes `command`.
+    pub fn survival(&self, command: Move) -> f64 {
+        if command.is_diagonal() {
+            self.diagonal_survival
+        } else {
+            self.straight_survival
+        }
+    }
+
+    /// Whether the robot is safer or quicker on `other`, in any respect.
+    pub fn is_worse_than(&self, other: &Self) -> bool {
+        self.motion.slip > other.motion.slip || self.risk > other.risk || self.speed < other.speed
+    }
+}
+
+/// The footing of each label set.
+pub fn footings(
+    zones: &[Zone],
+    regions: &[Region],
+    labeling: &Labeling,
+    motion: Motion,
+    cell_size: f64,
+) -> Vec<Footing> {
+    let zone_of = |region: &Region| zones.iter().find(|zone| zone.region == region.name);
+    let zone_of_region: Vec<Option<&Zone>> = regions.iter().map(zone_of).collect();
+    let mut footings = Vec::with_capacity(labeling.sets().len());
+    for set in labeling.sets() {
+        let zones: Vec<&Zone> = set
+            .regions
+            .iter()
+            .filter_map(|&region| zone_of_region[region])
+            .collect();
+        footings.push(Footing::within(&zones, motion, cell_size));
+    }
+    footings
+}
