@@ -14,9 +14,9 @@ import yaml
 from promise_report import print_table
 
 TASK = "F(a & F b & F c) & G !hazard"
-ERROR = {"localisation_error": 0.05}
+ERROR: dict[str, Any] = {"localisation_error": 0.05}
 ZONES = {"zones": {"ramp": {"slip": 0.3, "speed": 0.5}, "crowd": {"risk": 0.001, "speed": 0.7}}}
-VARIANTS = {"neither": {}, "zones": ZONES, "error": ERROR, "both": ZONES | ERROR}
+VARIANTS: dict[str, dict[str, Any]] = {"neither": {}, "zones": ZONES, "error": ERROR, "both": ZONES | ERROR}
 ZONE_RADIUS = 6.0
 
 
@@ -40,7 +40,8 @@ def measure(source: Path, repeats: int) -> list[object]:
             for name in VARIANTS:
                 began = time.perf_counter()
                 command = ["ltl_nav", "plan", f"{folder}/{name}.yaml", "--task", TASK, "--json"]
-                planning[name].append(json.loads(subprocess.check_output(command))["optimal_ms"])
+                printed = subprocess.run(command, capture_output=True, check=True).stdout
+                planning[name].append(json.loads(printed)["optimal_ms"])
                 whole[name].append(time.perf_counter() - began)
 
     def ratio(times: dict[str, list[float]], name: str) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -60,7 +61,8 @@ def by_sensor(outcomes: list[Outcome]) -> dict[str, list[Outcome]]:
 
 
 def print_table(heads: list[str], rows: list[list[object]]) -> None:
-    for cells in [heads, ["---"] * len(heads), *rows]:
+    lines: list[Sequence[object]] = [heads, ["---"] * len(heads), *rows]
+    for cells in lines:
         print(f"| {' | '.join(map(str, cells))} |")
     print()
 

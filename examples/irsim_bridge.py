@@ -73,13 +73,13 @@ class Setup:
 
     lidar: Lidar | None = None
     base: Base | None = None
-    localiser: Localiser | None = None
     cylinders: tuple[Cylinder, ...] = ()
     # Standard deviations: of each velocity as a fraction of it, and of the pose in metres and radians.
     velocity_noise: float = 0.1
     pose_noise: float = 0.01
     # How many times in a step ir-sim moves the robot and looks for contact.
     substeps: int = 1
+    localiser: Localiser | None = None
 
 
 class Drive:

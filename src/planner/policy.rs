@@ -54,8 +54,9 @@ impl Situation {
     pub fn after(self, product: &Product, choice: Choice) -> SmallVec<[Successor; 6]> {
         let mut successors = SmallVec::new();
         let mut lost = 0.0;
+        let can_harm = product.world().is_varied();
         for mut successor in self.landings(product, choice) {
-            if successor.to.state != DfaState::VIOLATED {
+            if can_harm && successor.to.state != DfaState::VIOLATED {
                 let survival = product.survival(self.state, self.cell, choice.command, successor.to.cell);
                 lost += successor.chance * (1.0 - survival);
                 successor.chance *= survival;

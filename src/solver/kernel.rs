@@ -110,7 +110,7 @@ struct ShiftedRow<S: Simd> {
 /// - `USUAL`: the motion is [`Stencil::is_usual`].
 /// - `MASKED`: some outcome may be hindered, or some cell may leave the layer.
 /// - `STAYS`: some hindered outcome may leave the robot in place.
-/// - `VARIED`: the coefficients are those of the [`Terms`], and not the stencil's.
+/// - `VARIED`: a zone or a hazard makes the tile's cells differ from the stencil.
 ///
 /// A row `y` is always a row of the patch, so the tile's own are from 1 to [`SIDE`].
 struct Kernel<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool, const VARIED: bool> {
@@ -225,7 +225,8 @@ impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool, cons
         if VARIED {
             self.expose(y, &mut arrivals, &mut here);
         }
-        if MASKED {
+        // The passages of a varied tile have made the fatal outcomes worthless already.
+        if MASKED && (STAYS || !VARIED) {
             self.hinder(y, &mut arrivals, here);
         }
         let coefficients = &self.terms.coefficients;
@@ -256,27 +257,10 @@ impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool, cons
     /// Multiplies the worth of each outcome by the chance that the tighter of its two cells is clear.
     #[inline(always)]
     fn expose(&self, y: usize, arrivals: &mut ByHeading<S>, here: &mut f64x8<S>) {
-        let own = self.clear(1, y);
-        let landed = [
-            self.clear(2, y),
-            self.clear(2, y + 1),
-            self.clear(1, y + 1),
-            self.clear(0, y + 1),
-            self.clear(0, y),
-            self.clear(0, y - 1),
-            self.clear(1, y - 1),
-            self.clear(2, y - 1),
-        ];
         for heading in 0..HEADINGS {
-            arrivals[heading] *= own.min(landed[heading]);
+            arrivals[heading] *= f64x8::from_slice(self.simd, &self.terms.passages[y - 1][heading]);
         }
-        *here *= own;
-    }
-
-    /// Eight cells of row `y` of [`Terms::clear`], from column `x` on.
-    #[inline(always)]
-    fn clear(&self, x: usize, y: usize) -> f64x8<S> {
-        f64x8::from_slice(self.simd, &self.terms.clear[y][x..x + SIDE])
+        *here *= f64x8::from_slice(self.simd, &self.terms.clear[y - 1]);
     }
 
     /// Replaces the worth of each outcome that does not move the robot: by `here` if it stays, and by 0 if it is fatal.

@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, mask64x8};
 
 use super::discount::Discount;
 use super::patch::PATCH_SIDE;
 use super::stencil::Stencil;
-use super::tiling::{Block, SIDE, Slot, Tile, Tiling};
+use super::tiling::{Block, HEADINGS, SIDE, SOUTH_EDGE, Slot, Tile, Tiling};
 use crate::world::{Cell, Exposure, Footing, Hazard, World};
 
-/// The [`Stencil`] of each cell of a tile, as far as a zone can change it.
+/// The [`Stencil`] of each cell of a tile, as far as a zone or a hazard can change it.
 #[derive(Clone, Debug, Default)]
 #[repr(C, align(64))]
 pub struct Coefficients {
@@ -118,6 +118,18 @@ fn hazard_row(hazard: &Hazard, tile: &Tile, y: usize) -> [f32; PATCH_SIDE] {
     })
 }
 
+/// Whether there is any hazard in or around `tile`.
+pub fn has_hazard(hazard: &Hazard, tile: &Tile) -> bool {
+    // A fold has no early exit, so it compiles to vector code.
+    let is_nonzero = |y| {
+        hazard_row(hazard, tile, y)
+            .iter()
+            .fold(0, |any, chance| any | chance.to_bits())
+            != 0
+    };
+    (0..PATCH_SIDE).any(is_nonzero)
+}
+
 /// Whether the hazard in and around `tile` differs between two exposures.
 pub fn hazard_differs(one: &Exposure, other: &Exposure, tile: &Tile) -> bool {
     if one.hazard.as_ref().map(Arc::as_ptr) == other.hazard.as_ref().map(Arc::as_ptr) {
@@ -130,38 +142,67 @@ pub fn hazard_differs(one: &Exposure, other: &Exposure, tile: &Tile) -> bool {
     (0..PATCH_SIDE).any(|y| row(one, y) != row(other, y))
 }
 
-/// All that the backups of one tile need besides values. It is filled for each visit.
+/// What the backups of a tile in a zone or near a hazard need besides values. It is filled for each visit, which
+/// makes several passes.
 #[derive(Default)]
+#[repr(C, align(64))]
 pub struct Terms {
     /// With [`Exposure::scale`] taken in.
     pub coefficients: Coefficients,
-    /// One less the hazard, for the tile and its ring.
-    pub clear: [[f64; PATCH_SIDE]; PATCH_SIDE],
+    /// One less the hazard.
+    pub clear: Block,
+    /// By row and heading, the lesser of that and of the same where the outcome lands. It is 0 where the outcome does
+    /// not move the robot.
+    pub passages: [[[f64; SIDE]; HEADINGS]; SIDE],
+}
+
+/// One less the hazard of the eight cells from `first` on.
+#[inline(always)]
+fn clear_run<S: Simd>(simd: S, hazard: Option<&Hazard>, first: Cell) -> f64x8<S> {
+    let one = f64x8::splat(simd, 1.0);
+    match hazard {
+        Some(hazard) => one - f64x8::load_array(simd, hazard.run(first).map(f64::from)),
+        None => one,
+    }
+}
+
+/// [`clear_run`] for row `y` of the map, from one cell west of `tile`, from the tile, and from one cell east.
+#[inline(always)]
+fn clear_runs<S: Simd>(simd: S, hazard: Option<&Hazard>, tile: &Tile, y: i32) -> [f64x8<S>; 3] {
+    [
+        clear_run(simd, hazard, Cell { x: tile.x - 1, y }),
+        clear_run(simd, hazard, Cell { x: tile.x, y }),
+        clear_run(simd, hazard, Cell { x: tile.x + 1, y }),
+    ]
 }
 
 impl Terms {
     #[inline(always)]
     pub fn fill<S: Simd>(&mut self, simd: S, zoned: &Coefficients, exposure: &Exposure, tile: &Tile) {
-        let Some(hazard) = &exposure.hazard else {
-            self.coefficients.clone_from(zoned);
-            self.clear = [[1.0; PATCH_SIDE]; PATCH_SIDE];
-            return;
-        };
-        for (y, clear) in self.clear.iter_mut().enumerate() {
-            for (clear, chance) in clear.iter_mut().zip(hazard_row(hazard, tile, y)) {
-                *clear = 1.0 - f64::from(chance);
-            }
-        }
+        let hazard = exposure.hazard.as_deref();
+        let zero = f64x8::splat(simd, 0.0);
         self.coefficients.slip = zoned.slip;
+        let mut south = clear_runs(simd, hazard, tile, tile.y - 1);
+        let mut row = clear_runs(simd, hazard, tile, tile.y);
         for y in 0..SIDE {
-            let clear = f64x8::from_slice(simd, &self.clear[y + 1][1..=SIDE]);
-            let odds = f64x8::splat(simd, 1.0) / clear - 1.0;
-            let straight =
-                odds.mul_add(1.0 - exposure.straight_renewal, 1.0) * f64x8::from_slice(simd, &zoned.straight[y]);
-            let diagonal =
-                odds.mul_add(1.0 - exposure.diagonal_renewal, 1.0) * f64x8::from_slice(simd, &zoned.diagonal[y]);
-            straight.store_slice(&mut self.coefficients.straight[y]);
-            diagonal.store_slice(&mut self.coefficients.diagonal[y]);
+            let north = clear_runs(simd, hazard, tile, tile.y + y as i32 + 1);
+            let own = row[1];
+            own.store_slice(&mut self.clear[y]);
+            let landed = [
+                row[2], north[2], north[1], north[0], row[0], south[0], south[1], south[2],
+            ];
+            for (heading, passage) in self.passages[y].iter_mut().enumerate() {
+                let moves = mask64x8::from_bitmask(simd, (tile.open[heading] >> (SIDE * y)) & SOUTH_EDGE);
+                moves.select(own.min(landed[heading]), zero).store_slice(passage);
+            }
+
+            let odds = f64x8::splat(simd, 1.0) / own - 1.0;
+            let straight = odds.mul_add(1.0 - exposure.straight_renewal, 1.0);
+            let diagonal = odds.mul_add(1.0 - exposure.diagonal_renewal, 1.0);
+            (straight * f64x8::from_slice(simd, &zoned.straight[y])).store_slice(&mut self.coefficients.straight[y]);
+            (diagonal * f64x8::from_slice(simd, &zoned.diagonal[y])).store_slice(&mut self.coefficients.diagonal[y]);
+            south = row;
+            row = north;
         }
     }
 }

@@ -16,10 +16,10 @@ use super::patch::Patch;
 use super::problem::{EMPTY_LETTER, Entry, Problem};
 use super::stencil::Stencil;
 use super::summits::zero_summits;
-use super::terms::{Terms, hazard_differs};
+use super::terms::{Terms, has_hazard, hazard_differs};
 use super::tiling::{Block, EDGES, EMPTY_SLOT, Mask, Slot};
 use super::watch::{Cancelled, Watch};
-use crate::world::{Exposure, Footing};
+use crate::world::Footing;
 
 /// No value is greater than that of success, so tiles queued with this go first.
 const TOP_PRIORITY: f64 = 1.0;
@@ -320,11 +320,11 @@ fn varied_tiles(model: &Model, fields: &[Field]) -> Vec<bool> {
     if !model.world.has_zones() && fields.iter().all(|field| field.exposure().hazard.is_none()) {
         return Vec::new();
     }
-    let unexposed = Exposure::default();
     let mut is_varied = Vec::with_capacity(model.tiling.tiles.len() * fields.len());
     for (slot, tile) in (0..).zip(&model.tiling.tiles) {
         for field in fields {
-            is_varied.push(model.zoning.is_zoned(slot) || hazard_differs(field.exposure(), &unexposed, tile));
+            let hazard = field.exposure().hazard.as_ref();
+            is_varied.push(model.zoning.is_zoned(slot) || hazard.is_some_and(|hazard| has_hazard(hazard, tile)));
         }
     }
     is_varied

@@ -50,6 +50,7 @@ impl Exposure {
     }
 
     /// The chance that a fresh error is harmless in `cell`. It is never 0.
+    #[inline]
     fn clear(&self, cell: Cell) -> f64 {
         self.hazard.as_ref().map_or(1.0, |hazard| 1.0 - hazard.at(cell))
     }
@@ -62,11 +63,13 @@ impl Exposure {
     }
 
     /// The factor that depends on where a move lands.
+    #[inline]
     pub fn passage(&self, from: Cell, to: Cell) -> f64 {
         self.clear(from).min(self.clear(to)) * self.entrance(to)
     }
 
     /// The factor that depends on what is commanded. It is 1 or more.
+    #[inline]
     pub fn scale(&self, from: Cell, command: Move) -> f64 {
         let renewal = if command.is_diagonal() {
             self.diagonal_renewal

@@ -36,6 +36,7 @@ impl Hazard {
     }
 
     /// It is 0 off the map.
+    #[inline]
     pub fn at(&self, cell: Cell) -> f64 {
         // A coordinate below the ring wraps round to one far beyond the other edge.
         let column = cell.x.wrapping_add(1) as u32 as usize;

@@ -206,6 +206,11 @@ impl World {
         !self.spec.zones.is_empty()
     }
 
+    /// Whether zones or the localisation error make a move's chances depend on where it starts.
+    pub fn is_varied(&self) -> bool {
+        self.has_zones() || self.uncertainty().pose > 0.0
+    }
+
     pub fn uncertainty(&self) -> Uncertainty {
         self.perils.uncertainty
     }

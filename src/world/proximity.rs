@@ -113,15 +113,22 @@ impl HalfPlane {
 
     /// From a cell's centre to the near edge of a pixel that is `pixels` beyond the cell's farthest.
     fn squared_gap(scale: usize, pixels: f32) -> f32 {
-        (pixels - scale as f32 / 2.0).max(0.0).powi(2)
+        let gap = pixels - scale as f32 / 2.0;
+        if gap > 0.0 { gap * gap } else { 0.0 }
     }
 
     fn measure(&mut self, rows_away: &[Rows]) {
         let scale = self.scale;
         for (place, squares) in self.along_columns.iter_mut().enumerate() {
-            let columns = rows_away.iter().skip(place).step_by(scale);
-            for (square, &rows) in squares[self.padding..].iter_mut().zip(columns) {
-                *square = Self::squared_gap(scale, f32::from(rows));
+            let squares = &mut squares[self.padding..];
+            let columns = rows_away.get(place..).unwrap_or_default().chunks(scale);
+            let count = columns.len();
+            for (square, from_place) in squares.iter_mut().zip(columns) {
+                *square = f32::from(from_place[0]);
+            }
+            // Squaring in a loop of its own lets it be vectorised.
+            for square in &mut squares[..count] {
+                *square = Self::squared_gap(scale, *square);
             }
         }
         self.east.fill(f32::INFINITY);

@@ -33,7 +33,7 @@ pub fn write_prism(out: &mut dyn Write, product: &Product, discount: Discount) -
         model.write_heading_formulas(out, heading)?;
     }
 
-    if model.is_varied() {
+    if product.world().is_varied() {
         writeln!(
             out,
             "\n// Zones and the localisation error: a move is survived with `lasts` times `passes`."
@@ -102,12 +102,6 @@ impl PrismModel<'_> {
         writeln!(out, "formula stopped_{name} = {stopped};")
     }
 
-    /// Whether a move's chances depend on where it starts.
-    fn is_varied(&self) -> bool {
-        let world = self.product.world();
-        world.has_zones() || world.uncertainty().pose > 0.0
-    }
-
     /// An expression for a figure that depends on the layer and on the free cell.
     fn by_layer_and_cell(&self, figure: impl Fn(&Exposure, Cell) -> f64) -> String {
         let world = self.product.world();
@@ -159,7 +153,7 @@ impl PrismModel<'_> {
 
     /// What `command` can do, each with its chance.
     fn updates(&self, command: Move) -> Vec<String> {
-        if self.is_varied() {
+        if self.product.world().is_varied() {
             return self.varied_updates(command);
         }
         let survival = self.discount.of(command);
