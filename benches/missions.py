@@ -99,7 +99,9 @@ def run(path: Path, count: int, seed: int) -> list[Mission]:
     judge, regions = Judge(world), ["", ""]
     with Rig() as rig:
         bridge = Bridge(rig.node, world, seed)
-        rig.start_node(world=path.resolve(), use_sim_time=True, cmd_vel_stamped=True)
+        rig.start_node(
+            world=path.resolve(), use_sim_time=True, cmd_vel_stamped=True, localisation_error=bridge.setup.pose_noise
+        )
         for _ in range(count):
             regions = rng.sample([name for name in judge.circles if name not in ("hazard", regions[1])], 2)
             missions.append(drive(rig, bridge, judge, regions))

@@ -2,7 +2,7 @@
 map: office_map.yaml
 cell_size: 0.1
 robot_radius: 0.22
-localisation_error: 0.03
+localisation_error: 0.05
 start: [2.0, 2.0, 0.0]
 regions:
   dock: {rect: [0.5, 0.5, 1.7, 1.5]}

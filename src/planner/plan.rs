@@ -14,8 +14,9 @@ use crate::solver::{Cancelled, Discount, Watch};
 use crate::task::DfaState;
 use crate::world::{Cell, Hazard, Motion, Move};
 
-/// A heat map leaves out the lowest one in this many values.
+/// A heat map leaves out the lowest one in this many values, and cells with more than this hazard.
 const HEAT_MAP_OUTLIERS: usize = 20;
+const HEAT_MAP_HAZARD: f64 = 1e-4;
 /// An estimate takes a move to advance the robot by at least this share of its length, however much it slips.
 const MIN_HEADWAY: f64 = 0.1;
 
@@ -77,10 +78,20 @@ impl Plan {
     }
 
     /// The least and the greatest value of `state` that a heat map should span. A few risky cells would squeeze all
-    /// others into one colour, so the lowest twentieth is left out.
+    /// others into one colour, so those with a hazard are left out, and the lowest twentieth of the rest.
     pub fn value_range(&self, state: DfaState) -> Option<(f64, f64)> {
-        let values = self.product.world().free_cells().map(|cell| self.value(state, cell));
-        let mut positive: Vec<f64> = values.filter(|&value| value > 0.0).collect();
+        let positive_values = |hazard: Option<&Arc<Hazard>>| -> Vec<f64> {
+            let is_safe = |cell: &Cell| hazard.is_none_or(|hazard| hazard.at(*cell) < HEAT_MAP_HAZARD);
+            let cells = self.product.world().free_cells().filter(is_safe);
+            cells
+                .map(|cell| self.value(state, cell))
+                .filter(|&value| value > 0.0)
+                .collect()
+        };
+        let mut positive = positive_values(self.hazard(state));
+        if positive.is_empty() {
+            positive = positive_values(None);
+        }
         let greatest = positive.iter().copied().reduce(f64::max)?;
         let left_out = positive.len() / HEAT_MAP_OUTLIERS;
         let (_, least, _) = positive.select_nth_unstable_by(left_out, f64::total_cmp);

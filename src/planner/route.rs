@@ -4,7 +4,10 @@ use rustc_hash::FxHashSet;
 
 use super::policy::{Choice, InducedChain, Situation};
 use crate::task::DfaState;
-use crate::world::{Cell, Move};
+use crate::world::{Cell, Hazard, Move};
+
+/// Two cells are as good as each other if their values differ by less than this share of a step.
+const TACKING_ALLOWANCE: f64 = 0.3;
 
 /// A move, and the cell and state that it is meant to reach.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,7 +80,34 @@ fn candidates(chain: InducedChain, at: Situation) -> Vec<StepCandidate> {
         });
     }
     candidates.sort_by(|a, b| b.preference.total_cmp(&a.preference));
+    if let Some(hazard) = policy.hazard(at.state).filter(|hazard| hazard.at(at.cell) > 0.0) {
+        straighten(chain, at, hazard, &mut candidates);
+    }
     candidates
+}
+
+/// Between two hazards a policy tacks, since a diagonal move slips only inwards. A robot that never slips gains
+/// nothing by that, so a straight outcome that is as good as the diagonal one goes first.
+fn straighten(chain: InducedChain, at: Situation, hazard: &Hazard, candidates: &mut [StepCandidate]) {
+    let is_straight = |to: Cell| (to.x == at.cell.x) != (to.y == at.cell.y);
+    let Some(diagonal) = candidates
+        .first()
+        .map(|first| first.to.cell)
+        .filter(|&to| !is_straight(to))
+    else {
+        return;
+    };
+    // A value near a hazard has the way there behind it, so that way is counted here.
+    let worth = |to: Cell| {
+        let clear = 1.0 - hazard.at(to).max(hazard.at(at.cell));
+        clear * chain.policy.arrival(chain.product, at.state, to)
+    };
+    let least = worth(diagonal) * (1.0 - TACKING_ALLOWANCE * chain.discount.loss_per_step());
+    let is_as_good =
+        |other: &StepCandidate| other.raises_value && is_straight(other.to.cell) && worth(other.to.cell) >= least;
+    if let Some(index) = candidates.iter().position(is_as_good) {
+        candidates.swap(0, index);
+    }
 }
 
 /// The next step, if there is one that raises the value.

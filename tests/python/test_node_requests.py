@@ -68,12 +68,13 @@ def test_goals_are_refused_preempted_cancelled_and_forgotten(rig):
 
 def test_evaluate_pause_resume_and_cancel(rig):
     robot = Robot(rig)
-    robot.start_node()
+    robot.start_node(localisation_error=0.0)
     rig.until(lambda: rig.call(EvaluateTask, "ltl_nav/evaluate_task", task="F a").feasible, "the pose is known")
     forecast = rig.call(EvaluateTask, "ltl_nav/evaluate_task", task="F a")
     assert (forecast.probability, forecast.probability_is_exact) == (pytest.approx(1), True)
     assert forecast.path_length == pytest.approx(1.55, abs=0.12)
-    assert forecast.expected_time == pytest.approx(forecast.path_length / 0.8, rel=0.1)
+    # Turning, setting off and settling take about two seconds beyond the route at full speed.
+    assert forecast.expected_time - forecast.path_length / 0.8 == pytest.approx(2, abs=0.5)
     assert "impossible" in rig.call(EvaluateTask, "ltl_nav/evaluate_task", task="F(a & b)").message
     assert not robot.commands
 

@@ -40,7 +40,7 @@ def test_doors_are_passed_on_short_paths():
 
 def test_the_shortest_path_goes_through_the_doors(tmp_path):
     rooms = draw_rooms(tmp_path, seed=1, number=0, count=1)
-    below, above = rooms.walls.geoms[:2]
+    below, above = list(rooms.walls.geoms)[:2]
     assert below.distance(above) == pytest.approx(DOOR)
     left, _, _, top = below.bounds
     # From hard against the wall, the way starts along it.

@@ -52,6 +52,21 @@ fn the_route_takes_the_middle_of_a_door_and_prefers_a_wide_one() {
 }
 
 #[test]
+fn the_route_does_not_tack_through_a_door_whose_middle_is_between_two_cells() {
+    let walls = [[3.6, 0.0, 4.4, 2.0], [3.6, 3.0, 4.4, 5.0]];
+    let route = route(&across(&walls, "localisation_error: 0.1", "", "F goal"));
+    let in_door: Vec<f64> = route
+        .iter()
+        .filter(|point| (3.6..4.4).contains(&point.x))
+        .map(|point| point.y)
+        .collect();
+    assert!(
+        in_door.len() == 8 && in_door.iter().all(|&y| y == in_door[0] && (y - 2.5).abs() < 0.06),
+        "{in_door:?}"
+    );
+}
+
+#[test]
 fn a_door_costs_about_what_one_draw_of_the_error_does_and_is_named() {
     // A gap of 0.23 m on either side is 2.3 deviations, and each is passed with a chance of 1.07%.
     let request = across(
