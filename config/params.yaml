@@ -32,6 +32,7 @@ ltl_nav:
     correction_timeout: 4.0
     jump_distance: 0.5
     blocked_timeout: 30.0
+    signal_timeout: 0.0
     localisation_error: 0.05
     minimum_probability: 0.0
     leave_inflation: true

@@ -23,6 +23,8 @@ pub struct Config {
     pub correction_timeout: Duration,
     pub jump_distance: f64,
     pub blocked_timeout: Duration,
+    /// Zero waits for ever.
+    pub signal_timeout: Duration,
     pub localisation_error: f64,
     pub minimum_probability: f64,
     pub leave_inflation: bool,
@@ -56,6 +58,7 @@ impl Config {
         correction_timeout: Duration::from_secs(4),
         jump_distance: 0.5,
         blocked_timeout: Duration::from_secs(30),
+        signal_timeout: Duration::ZERO,
         localisation_error: 0.05,
         minimum_probability: 0.0,
         leave_inflation: true,
