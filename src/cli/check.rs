@@ -42,6 +42,7 @@ enum AutomatonFormat {
 
 pub fn run(args: &CheckArgs, out: &mut dyn Write) -> CliResult {
     let task = Task::parse(&args.task)?;
+    warn(&task.formula().glued_names());
     warn(&task.warnings());
     let states = match &args.trace {
         Some(trace) => follow(&task, trace),

@@ -2,12 +2,13 @@
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::arguments::SetupArgs;
 use super::error::{CliResult, warn};
 use super::progress::watched;
-use crate::planner::Product;
 use crate::planner::export::{write_drn, write_prism};
+use crate::planner::{PlanError, Planner, Product, Request, Settings};
 
 /// Writes the product MDP, or the task's DFA, to standard output
 #[derive(clap::Args)]
@@ -54,13 +55,28 @@ pub fn run(args: &ExportArgs, out: &mut dyn Write) -> CliResult {
         ExportFormat::Dot => write!(out, "{}", request.task.to_dot()?)?,
         ExportFormat::Hoa => write!(out, "{}", request.task.to_hoa()?)?,
         ExportFormat::Prism => {
-            let product = Product::to_solve(&request, settings.memory_budget)?;
+            let product = product_of(&request, &settings)?;
             write_prism(out, &product, discount)?;
         }
         ExportFormat::Drn => {
-            let product = Product::to_solve(&request, settings.memory_budget)?;
+            let product = product_of(&request, &settings)?;
             watched("exporting", |watch| write_drn(out, &product, discount, watch))?;
         }
     }
     Ok(())
+}
+
+/// The product whose optimum `plan` reports. Which signals that assumes is known only by planning.
+fn product_of(request: &Request, settings: &Settings) -> Result<Arc<Product>, PlanError> {
+    request.check_start()?;
+    let fixed = Arc::new(Product::new(request, settings.memory_budget)?);
+    if fixed.signal_props().is_empty() {
+        return Ok(fixed);
+    }
+    let mut planner = Planner::new(settings.clone());
+    match watched("planning", |watch| planner.plan(request, watch, &mut |_| {})) {
+        Ok(plan) => Ok(plan.product),
+        Err(PlanError::Impossible(_) | PlanError::ValueTooSmall { .. }) => Ok(fixed),
+        Err(error) => Err(error),
+    }
 }

@@ -10,7 +10,7 @@ use super::track::read_trails;
 use crate::render::{MapPicture, MapScene};
 use crate::sim::Scene;
 use crate::text::finite_number;
-use crate::world::{Point, World, WorldFile};
+use crate::world::{Occupancy, Point, World, WorldFile, threshold_reason};
 
 /// Says what a world file or a map holds
 #[derive(clap::Args)]
@@ -49,12 +49,14 @@ pub fn run(args: &InspectArgs, out: &mut dyn Write) -> CliResult {
     let file = WorldFile::load(&args.world)?;
     let world = file.world(&args.world)?;
     let start = file.start_point();
+    // The pixels are counted as they were read, before any sliver was cleared.
+    let map = file.map(&args.world)?;
     let warnings = [file.warnings, doubts(&world, start)].concat();
     warn(&warnings);
     if args.json {
-        write_json(&world, &warnings, out)?;
+        write_json(&world, &map, &warnings, out)?;
     } else {
-        write_text(&world, out)?;
+        write_text(&world, &map, out)?;
     }
     if let Some(path) = &args.plot {
         plot(args, &world, start, path)?;
@@ -106,7 +108,11 @@ fn doubts(world: &World, start: Option<Point>) -> Vec<String> {
     warnings
 }
 
-fn write_text(world: &World, out: &mut dyn Write) -> io::Result<()> {
+fn slivers_cleared(world: &World, as_read: &Occupancy) -> usize {
+    as_read.counts().unknown - world.map().counts().unknown
+}
+
+fn write_text(world: &World, as_read: &Occupancy, out: &mut dyn Write) -> io::Result<()> {
     let map = world.map().geometry();
     let origin = map.origin.translation;
     let yaw = map.origin.rotation.angle();
@@ -116,12 +122,21 @@ fn write_text(world: &World, out: &mut dyn Write) -> io::Result<()> {
         map.width, map.height, map.size, origin.x, origin.y
     )?;
 
-    let pixels = world.map().counts();
+    let pixels = as_read.counts();
     writeln!(
         out,
         "pixels   {} free, {} occupied, {} unknown, {} in between",
         pixels.free, pixels.occupied, pixels.unknown, pixels.scaled
     )?;
+    writeln!(out, "         {}", threshold_reason(as_read, world.spec()))?;
+    let slivers = slivers_cleared(world, as_read);
+    if slivers > 0 {
+        let width = world.spec().unknown_sliver;
+        writeln!(
+            out,
+            "         {slivers} of the unknown count as free, in slivers under {width} m wide"
+        )?;
+    }
 
     let grid = world.geometry();
     let radius = world.spec().robot_radius;
@@ -147,7 +162,7 @@ fn write_text(world: &World, out: &mut dyn Write) -> io::Result<()> {
     Ok(())
 }
 
-fn write_json(world: &World, warnings: &[String], out: &mut dyn Write) -> io::Result<()> {
+fn write_json(world: &World, as_read: &Occupancy, warnings: &[String], out: &mut dyn Write) -> io::Result<()> {
     let mut regions = serde_json::Map::new();
     for region in region_sizes(world) {
         let size = json!({"cells": region.cells, "free": region.free_cells});
@@ -155,7 +170,9 @@ fn write_json(world: &World, warnings: &[String], out: &mut dyn Write) -> io::Re
     }
     let map = world.map().geometry();
     let line = json!({
-        "pixels": world.map().counts(),
+        "pixels": as_read.counts(),
+        "occupied_at": world.spec().threshold(as_read),
+        "slivers": slivers_cleared(world, as_read),
         "width": map.width,
         "height": map.height,
         "resolution": map.size,

@@ -73,7 +73,8 @@ fn run_batch(batch: &Batch, args: &TrialsArgs, out: &mut dyn Write) -> CliResult
     let map = file.map(path)?;
     // Unknown space that the robot is told to keep out of is solid.
     let is_obstacle = file.spec.obstacle_test(&map);
-    let solid = map
+    let tidied = file.spec.without_slivers(&map);
+    let solid = tidied
         .data()
         .iter()
         .map(|&value| if is_obstacle(value) { OCCUPIED } else { 0 });

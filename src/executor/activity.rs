@@ -14,7 +14,7 @@ use crate::control::{Hindrance, way_out};
 use crate::planner::{Plan, Step, read};
 use crate::task::DfaState;
 use crate::time::SteadyTime;
-use crate::world::{Cell, Point, World};
+use crate::world::{Cell, Point, World, WorldSpec};
 
 /// The robot waits for a signal once the place that it bars is within so many steps.
 const STEPS_SHORT_OF_BARRIER: usize = 3;
@@ -50,6 +50,16 @@ pub struct AwaitedSignal {
 pub enum Wait {
     NextLap,
     Signals(Vec<AwaitedSignal>),
+}
+
+impl Wait {
+    /// Whether a signal could end it.
+    pub fn is_for_signal(&self, mission: &Mission, spec: &WorldSpec) -> bool {
+        match self {
+            Self::NextLap => mission.task().names().iter().any(|name| spec.signals.contains(name)),
+            Self::Signals(_) => true,
+        }
+    }
 }
 
 impl fmt::Display for Wait {

@@ -2,6 +2,7 @@
 //!
 //! Where unknown space is free, the map is widened with unknown pixels until it holds the regions. What a rolling
 //! window has left behind is kept, or the robot would turn back for a dead end as soon as that was out of sight.
+//! Where unknown space is blocked, only its slivers are cleared.
 
 use std::sync::Arc;
 
@@ -147,15 +148,18 @@ impl Atlas {
             return;
         };
         let Some(geometry) = self.whole_geometry(received.geometry(), spec, has_rolled) else {
-            self.whole = None;
-            return;
+            let tidied = spec.without_slivers(&received);
+            return self.replace_whole((!Arc::ptr_eq(&tidied, &received)).then_some(tidied));
         };
         let mut data = vec![UNKNOWN; geometry.area()];
         for layer in behind.into_iter().chain([&*received]) {
             paste(layer, &mut data, &geometry);
         }
         // A map at the limit of its coordinates cannot be widened, and is used as it is.
-        let whole = Occupancy::new(geometry, data).ok().map(Arc::new);
+        self.replace_whole(Occupancy::new(geometry, data).ok().map(Arc::new));
+    }
+
+    fn replace_whole(&mut self, whole: Option<Arc<Occupancy>>) {
         // The same map again must stay the same object, or it would be planned on again.
         if whole != self.whole {
             self.whole = whole;

@@ -139,8 +139,10 @@ impl Executor {
     pub fn handle_map(&mut self, map: Result<Arc<Occupancy>, Invalid>) {
         let now = self.awareness.clock().ros;
         let surroundings = self.awareness.surroundings_mut();
-        if let Err(cause) = map.and_then(|map| surroundings.set_map(map, now, self.config.blocked_timeout)) {
-            self.notice(&format!("a map was refused: {cause}"));
+        match map.and_then(|map| surroundings.set_map(map, now, self.config.blocked_timeout)) {
+            Ok(doubts) if doubts.is_empty() => {}
+            Ok(doubts) => self.notice(&doubts.join("; ")),
+            Err(cause) => self.notice(&format!("a map was refused: {cause}")),
         }
     }
 
@@ -230,6 +232,7 @@ impl Executor {
     /// While paused, the robot stands and the task still follows it. A pause outlasts the task.
     pub fn handle_pause(&mut self, paused: bool) {
         self.tasks.set_paused(paused);
+        self.with_tasks(Tasks::read_again);
         self.refresh();
     }
 

@@ -9,11 +9,12 @@ use super::progress::{LapEnd, Progress};
 use super::reason::Reason;
 use super::saved::SavedMission;
 use super::settling::Settling;
+use super::surroundings::Surroundings;
 use super::ticket::Ticket;
 use super::tracker::Place;
 use super::vigil::Vigil;
 use crate::control::{Berth, Bustle};
-use crate::planner::Signals;
+use crate::planner::{Signals, read};
 use crate::task::{DfaState, Task};
 use crate::world::{Cell, World};
 
@@ -37,21 +38,37 @@ pub struct OptionCounts {
 
 pub struct Mission {
     ticket: Ticket,
+    is_restored: bool,
     options: OptionCounts,
     progress: Progress,
     guidance: Guidance,
     settling: Option<Settling>,
+    /// For how long the robot has been waiting for a signal.
+    waited: Duration,
 }
 
 impl Mission {
     pub fn new(ticket: Ticket, progress: Progress, options: OptionCounts) -> Self {
         Self {
             ticket,
+            is_restored: false,
             options,
             progress,
             guidance: Guidance::default(),
             settling: None,
+            waited: Duration::ZERO,
         }
+    }
+
+    pub fn restored(ticket: Ticket, progress: Progress) -> Self {
+        Self {
+            is_restored: true,
+            ..Self::new(ticket, progress, OptionCounts::default())
+        }
+    }
+
+    pub fn is_unread_since_restart(&self) -> bool {
+        self.is_restored && self.progress.held().is_none()
     }
 
     pub fn ticket(&self) -> Ticket {
@@ -105,6 +122,9 @@ impl Mission {
         let held = self.progress.held_at(world, cell, signals);
         let has_new_labels = self.progress.held() != Some(&held);
         self.progress.read(held.clone());
+        if self.state() != before {
+            self.stop_waiting();
+        }
         if self.state() == DfaState::VIOLATED {
             return Err(Reason::Violated {
                 held,
@@ -143,14 +163,45 @@ impl Mission {
             .and_then(|settling| settling.after(elapsed, place.position, bustle, is_done));
     }
 
+    /// Lets `elapsed` pass in waiting for a signal, and returns how long that has gone on.
+    pub fn wait_for_signal(&mut self, elapsed: Duration) -> Duration {
+        self.waited += elapsed;
+        self.waited
+    }
+
+    pub fn stop_waiting(&mut self) {
+        self.waited = Duration::ZERO;
+    }
+
+    /// Whether a mission that was restored may read its first labels. Signals start false and regions start missing,
+    /// so reading before their publishers have been heard could end it for a fault that it does not have.
+    pub fn can_resume_reading(&self, place: Place, surroundings: &Surroundings, is_paused: bool) -> bool {
+        let spec = place.world.spec();
+        let names = self.task().names();
+        let is_region = |name: &String| spec.regions.iter().any(|region| region.name == *name);
+        if names.iter().all(|name| is_region(name) || surroundings.has_heard(name)) {
+            return true;
+        }
+        // Some signals are sent only when they change. Once the robot is resumed, they count as false if they can.
+        let has_all_regions = names.iter().all(|name| is_region(name) || spec.signals.contains(name));
+        let state = read(
+            self.task(),
+            self.state(),
+            place.world,
+            place.cell,
+            surroundings.signals(),
+        );
+        !is_paused && has_all_regions && state != DfaState::VIOLATED
+    }
+
     pub fn stop_settling(&mut self) {
         self.settling = None;
     }
 
-    /// Ends a lap that is done. Returns why the mission is over, if it is.
-    pub fn conclude(&mut self) -> Option<Reason> {
+    /// Ends a lap that is done. Returns why the mission is over, if it is. `signals` are the world's.
+    pub fn conclude(&mut self, signals: &[String]) -> Option<Reason> {
         if self.progress.is_lap_satisfied() && self.settling.is_none() {
-            match self.progress.end_lap() {
+            match self.progress.end_lap(signals) {
                 LapEnd::AllDone => return Some(Reason::Satisfied),
                 LapEnd::NextBegun => {
                     log::info!("lap {} is done", self.progress.laps_done());
@@ -184,11 +235,11 @@ mod tests {
     #[test]
     fn only_a_steered_robot_settles_before_it_succeeds() {
         let (mut mission, _) = entering("F a", Arrival::Steered);
-        assert_eq!(mission.conclude(), None);
+        assert_eq!(mission.conclude(&[]), None);
         mission.stop_settling();
-        assert_eq!(mission.conclude(), Some(Reason::Satisfied));
+        assert_eq!(mission.conclude(&[]), Some(Reason::Satisfied));
         for arrival in [Arrival::Unsteered, Arrival::Placed] {
-            assert_eq!(entering("F a", arrival).0.conclude(), Some(Reason::Satisfied));
+            assert_eq!(entering("F a", arrival).0.conclude(&[]), Some(Reason::Satisfied));
         }
     }
 

@@ -19,7 +19,7 @@ pub enum LapEnd {
     /// It was the last.
     AllDone,
     NextBegun,
-    /// The task holds where the robot stands, so a patrol for ever would spin through laps.
+    /// The task holds where the robot stands, so the next lap would be over before anything had happened.
     HoldsHere,
 }
 
@@ -33,6 +33,8 @@ pub struct Progress {
     trace: Vec<Transition>,
     /// What was read last. `None` until the robot has been seen.
     held: Option<HeldNames>,
+    /// Whether a lap is satisfied, and the next waits for the task to stop holding.
+    is_between_laps: bool,
     is_saved: bool,
 }
 
@@ -46,6 +48,7 @@ impl Progress {
             steps: 0,
             trace: Vec::new(),
             held: None,
+            is_between_laps: false,
             is_saved: false,
         }
     }
@@ -90,7 +93,7 @@ impl Progress {
     }
 
     pub fn laps_done(&self) -> u32 {
-        self.laps_done
+        self.laps_done.saturating_add(u32::from(self.is_between_laps))
     }
 
     /// What was read last, if the robot has been seen.
@@ -119,9 +122,9 @@ impl Progress {
     }
 
     /// Whether steps are read. A lap that has ended reads none, but for two cases: a robot that has not been seen
-    /// yet, and a patrol for ever, which waits for its task to stop holding.
+    /// yet, and one that waits between two laps for its task to stop holding.
     pub fn is_reading(&self) -> bool {
-        self.state.is_open() || self.held.is_none() || self.laps.is_none()
+        self.state.is_open() || self.held.is_none() || self.laps.is_none() || self.is_between_laps
     }
 
     /// Takes one step of the automaton.
@@ -155,28 +158,53 @@ impl Progress {
         self.state == DfaState::SATISFIED && self.held.is_some()
     }
 
-    /// Counts a lap that is satisfied, and begins the next with the same labels.
-    pub fn end_lap(&mut self) -> LapEnd {
+    /// Whether standing still would satisfy a new lap, and only for as long as some of the `signals` stay as they are.
+    fn holds_by_signal(&self, signals: &[String]) -> bool {
+        let dfa = self.task.dfa();
+        let names = self.task.names();
+        let held = self.held.as_deref().unwrap_or_default();
+        let mut state = dfa.initial();
+        let mut could_stay_open = false;
+        // After so many steps with the same labels, the automaton has ended or goes round in a circle.
+        for _ in 0..dfa.open_states() {
+            let next = self.successor_here(state);
+            let variations = dfa.variations(
+                state,
+                |prop| held.contains(&names[prop]),
+                |prop| signals.contains(&names[prop]),
+            );
+            could_stay_open |= variations.iter().any(|(other, _)| *other != next && other.is_open());
+            if next == state || !next.is_open() {
+                return next == DfaState::SATISFIED && could_stay_open;
+            }
+            state = next;
+        }
+        false
+    }
+
+    /// Counts a lap that is satisfied, and begins the next with the same labels. `signals` are the world's.
+    pub fn end_lap(&mut self, signals: &[String]) -> LapEnd {
         debug_assert!(self.is_lap_satisfied());
         let initial = self.task.dfa().initial();
         let holds_here = self.successor_here(initial) == DfaState::SATISFIED;
         let laps_done = self.laps_done.saturating_add(1);
-        match self.laps {
-            // Where the task holds on the spot, all the laps that are left are done at once.
-            Some(laps) if laps_done >= laps || holds_here => {
-                self.laps_done = laps;
-                LapEnd::AllDone
-            }
-            None if holds_here => LapEnd::HoldsHere,
-            _ => {
-                self.laps_done = laps_done;
-                self.state = initial;
-                self.trace.clear();
-                self.is_saved = false;
-                self.follow(&self.held.clone().unwrap_or_default());
-                LapEnd::NextBegun
-            }
+        let is_last = self.laps.is_some_and(|laps| laps_done >= laps);
+        // One load is one lap, so the next waits for the signal to change. A patrol for ever would spin through laps.
+        self.is_between_laps = !is_last && (self.holds_by_signal(signals) || (holds_here && self.laps.is_none()));
+        if self.is_between_laps {
+            return LapEnd::HoldsHere;
         }
+        // Where the robot's place alone satisfies the task, all the laps that are left are done at once.
+        if let Some(laps) = self.laps.filter(|_| is_last || holds_here) {
+            self.laps_done = laps;
+            return LapEnd::AllDone;
+        }
+        self.laps_done = laps_done;
+        self.state = initial;
+        self.trace.clear();
+        self.is_saved = false;
+        self.follow(&self.held.clone().unwrap_or_default());
+        LapEnd::NextBegun
     }
 }
 
@@ -205,14 +233,14 @@ mod tests {
     #[test]
     fn laps_are_counted_and_a_task_that_holds_on_the_spot_does_not_spin() {
         let mut patrol = after("F(a & F b)", Some(2), &["a", "b"]);
-        assert_eq!(patrol.end_lap(), LapEnd::NextBegun);
+        assert_eq!(patrol.end_lap(&[]), LapEnd::NextBegun);
         assert_eq!(patrol.laps_done(), 1);
         patrol.read(vec!["a".into()]);
         patrol.read(vec!["b".into()]);
-        assert_eq!(patrol.end_lap(), LapEnd::AllDone);
+        assert_eq!(patrol.end_lap(&[]), LapEnd::AllDone);
         assert_eq!(patrol.laps_done(), 2);
 
-        assert_eq!(after("F a", Some(5), &["a"]).end_lap(), LapEnd::AllDone);
-        assert_eq!(after("F a", None, &["a"]).end_lap(), LapEnd::HoldsHere);
+        assert_eq!(after("F a", Some(5), &["a"]).end_lap(&[]), LapEnd::AllDone);
+        assert_eq!(after("F a", None, &["a"]).end_lap(&[]), LapEnd::HoldsHere);
     }
 }

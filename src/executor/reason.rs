@@ -65,6 +65,8 @@ pub enum Reason {
     NoRoom { stalled: Duration, at: Point },
     #[error("the robot was commanded and did not move for {} s, at {}", .timeout.as_secs_f64(), coordinates(.at))]
     Stuck { timeout: Duration, at: Point },
+    #[error("no signal came in {} s: {wait}", .timeout.as_secs_f64())]
+    NoSignal { timeout: Duration, wait: String },
     #[error("no way opened in {} s: {cause}", .timeout.as_secs_f64())]
     NoWayOpened { timeout: Duration, cause: Refusal },
 }
@@ -88,6 +90,7 @@ impl Reason {
             | Self::NextLapViolated
             | Self::NoRoom { .. }
             | Self::Stuck { .. }
+            | Self::NoSignal { .. }
             | Self::NoWayOpened { .. } => Ending::Failed,
         }
     }

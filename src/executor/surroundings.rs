@@ -10,7 +10,7 @@ use crate::planner::Signals;
 use crate::task::{Formula, TaskError};
 use crate::text::suggestion;
 use crate::time::RosTime;
-use crate::world::{Invalid, Occupancy, Point, Region, Uncertainty, World, WorldSpec};
+use crate::world::{Invalid, Occupancy, Point, Region, Uncertainty, World, WorldSpec, doubts_about, threshold_reason};
 
 /// Counts the changes that a plan depends on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -78,10 +78,15 @@ pub struct Surroundings {
     spec: Arc<WorldSpec>,
     atlas: Atlas,
     past_maps: PastMaps,
+    /// What has been said of the last map, which is not said again of the next.
+    threshold_reason: String,
+    doubts: Vec<String>,
     /// The obstacles beyond the map's that the planner is to go round.
     sensed: Arc<[Point]>,
     uncertainty: Uncertainty,
+    /// Those that are true, and those that have been given any value.
     signals: Signals,
+    heard: Signals,
     revision: Revision,
     /// The newest that the worker has built. The map and the regions may be newer.
     world: Option<Arc<World>>,
@@ -94,9 +99,12 @@ impl Surroundings {
             spec,
             atlas: Atlas::default(),
             past_maps: PastMaps::default(),
+            threshold_reason: String::new(),
+            doubts: Vec::new(),
             sensed: Arc::default(),
             uncertainty: Uncertainty::default(),
             signals: Signals::new(),
+            heard: Signals::new(),
             revision: Revision::default(),
             world: None,
         }
@@ -117,6 +125,10 @@ impl Surroundings {
 
     pub fn signals(&self) -> &Signals {
         &self.signals
+    }
+
+    pub fn has_heard(&self, signal: &str) -> bool {
+        self.heard.contains(signal)
     }
 
     pub fn uncertainty(&self) -> Uncertainty {
@@ -164,15 +176,27 @@ impl Surroundings {
     }
 
     /// A map that is refused leaves the old one in force. The same map again changes nothing.
-    /// The one that it replaces counts as recent for `span`.
-    pub fn set_map(&mut self, map: Arc<Occupancy>, now: RosTime, span: Duration) -> Result<(), Invalid> {
+    /// The one that it replaces counts as recent for `span`. Returns the warnings about it that are new.
+    pub fn set_map(&mut self, map: Arc<Occupancy>, now: RosTime, span: Duration) -> Result<Vec<String>, Invalid> {
         self.spec.cells_of(&map)?;
-        if self.atlas.received() != Some(&map)
-            && let Some(replaced) = self.change_atlas(|atlas, spec| atlas.handle_map(map, spec))
-        {
+        if self.atlas.received() == Some(&map) {
+            return Ok(Vec::new());
+        }
+        let reason = threshold_reason(&map, &self.spec);
+        if reason != self.threshold_reason {
+            log::info!("{reason}");
+            self.threshold_reason = reason;
+        }
+        let said = std::mem::replace(&mut self.doubts, doubts_about(&map, &self.spec));
+        if let Some(replaced) = self.change_atlas(|atlas, spec| atlas.handle_map(map, spec)) {
             self.past_maps.push(replaced, now, span);
         }
-        Ok(())
+        Ok(self
+            .doubts
+            .iter()
+            .filter(|doubt| !said.contains(doubt))
+            .cloned()
+            .collect())
     }
 
     /// Forgets what a rolling window has left behind. Returns whether there was any.
@@ -225,6 +249,7 @@ impl Surroundings {
             let advice = suggestion(&name, self.spec.signals.iter().map(String::as_str));
             return Err(UnknownSignal { name, advice });
         }
+        self.heard.insert(name.clone());
         let is_named = in_hand.iter().any(|formula| formula.names().contains(&name));
         let has_changed = if value {
             self.signals.insert(name)

@@ -164,7 +164,7 @@ impl Tasks {
         let ticket = self.tickets.issue();
         match Progress::restored(saved) {
             Ok(progress) => {
-                self.mission = Some(Mission::new(ticket, progress, OptionCounts::default()));
+                self.mission = Some(Mission::restored(ticket, progress));
                 self.pause = Some(Pause::AfterRestart);
             }
             Err(cause) => self.notice(&format!("the saved task was refused: {cause}"), now),
@@ -317,6 +317,13 @@ impl Tasks {
         let (Some(mission), Some(world)) = (&mut self.mission, now.surroundings().world()) else {
             return;
         };
+        if mission.is_unread_since_restart() {
+            let is_paused = self.pause.is_some();
+            let can_read = |place| mission.can_resume_reading(place, now.surroundings(), is_paused);
+            if !now.awareness.place().is_some_and(can_read) {
+                return;
+            }
+        }
         if arrival != Arrival::Placed {
             self.announcer.handle_step(world.geometry(), cell);
         }
@@ -350,6 +357,18 @@ impl Tasks {
             Activity::Settling(_) => mission.settle(elapsed, place, bustle),
             // A robot that was stopped on its way in may have been moved since.
             _ => mission.stop_settling(),
+        }
+        match activity {
+            Activity::Waiting(wait) if wait.is_for_signal(mission, now.surroundings().spec()) => {
+                let timeout = now.config.signal_timeout;
+                if mission.wait_for_signal(elapsed) >= timeout && !timeout.is_zero() {
+                    let wait = wait.to_string();
+                    return self.end_mission(&Reason::NoSignal { timeout, wait }, now);
+                }
+            }
+            Activity::Following { .. } => mission.stop_waiting(),
+            // A pause, a lost pose or new planning only holds up the count.
+            _ => {}
         }
         if self.pause.is_none()
             && let Err(reason) = mission.guidance_mut().wait(elapsed, now.config.blocked_timeout)
@@ -408,7 +427,8 @@ impl Tasks {
 
     /// Brings the mission, the saved state, the action and the status up to date. Returns the mission's activity.
     pub fn refresh(&mut self, now: Circumstances) -> Option<Activity> {
-        if let Some(reason) = self.mission.as_mut().and_then(Mission::conclude) {
+        let signals = &now.surroundings().spec().signals;
+        if let Some(reason) = self.mission.as_mut().and_then(|mission| mission.conclude(signals)) {
             self.end_mission(&reason, now);
         }
         self.save(now);

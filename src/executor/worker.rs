@@ -103,7 +103,7 @@ impl Worker {
         let world = if blueprint.sensed.is_empty() {
             mapped
         } else {
-            Arc::new(mapped.with_sensed(blueprint.sensed.clone())?)
+            Arc::new(mapped.with_sensed(blueprint.sensed.clone()))
         };
         Ok(self.world.insert(world).clone())
     }

@@ -82,8 +82,8 @@ impl Composer<'_> {
         self.settings.method == Method::Option || layers + policy.options().len() > room
     }
 
-    /// Whether `plan`, made of `policy`, can be trusted. A plain policy can. Any other must have a route that
-    /// arrives and, if no refined policy is to replace it, must earn nearly what it promises, slips included.
+    /// Whether `plan`, made of `policy`, can be trusted. Its route must arrive. Unless it is plain, or a refined policy
+    /// is to replace it, it must also earn nearly what it promises, slips included.
     fn serves(&self, policy: &OptionPolicy, plan: &Plan) -> Result<bool, Cancelled> {
         let request = &self.product.request;
         // The task is over before it has begun.
@@ -94,11 +94,14 @@ impl Composer<'_> {
         if promised == 0.0 {
             return Ok(false);
         }
+        // A promise rests on a few cells of each goal, and the robot may be cut off from those. Only where each option
+        // ends the task is the promise its own value, and the walk along the route can be spared.
+        let is_one_option = policy.is_plain() && self.components.len() == 1;
+        if !is_one_option && !plan.arrives() {
+            return Ok(false);
+        }
         if policy.is_plain() {
             return Ok(true);
-        }
-        if !plan.arrives() {
-            return Ok(false);
         }
         // An evaluation would hold up the first action, for the sake of a policy that is soon replaced.
         if !self.is_final(policy) {

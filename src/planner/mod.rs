@@ -3,10 +3,12 @@
 //! The default pipeline has three steps. `recompose` builds a first policy from the library's options, without a
 //! sweep of the grid. `refine` replaces it with the optimal one. `evaluate` says what either achieves.
 //!
-//! Start reading at `pipeline`, which turns a `request` into a `product` and that into a `plan`. `soft` and
-//! `undiscounted` go on from the refined policy where the `settings` ask for a temperature or for discount 1.
+//! Start reading at `pipeline`, which turns a `request` into a `product` and that into a `plan`. `assumptions`
+//! gives it the products in which signals change. `soft` and `undiscounted` go on from the refined policy where the
+//! `settings` ask for a temperature or for discount 1.
 
 mod assessment;
+mod assumptions;
 mod components;
 mod conjunction;
 mod continuation;
@@ -19,10 +21,12 @@ mod explanation;
 pub mod export;
 mod first_plan;
 mod flood;
+mod patches;
 mod pipeline;
 mod plan;
 mod policy;
 mod product;
+mod prospect;
 mod ranks;
 mod recompose;
 mod refine;

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use super::assumptions::assumptions;
 use super::diagnose;
 use super::error::PlanError;
 use super::first_plan::{Composer, FirstPlan};
 use super::plan::{Plan, Stage};
 use super::product::Product;
+use super::prospect::{Prospect, SAFE_ENOUGH};
 use super::refine::OptimalPolicy;
 use super::report::Report;
 use super::request::Request;
@@ -83,19 +85,57 @@ impl Planner {
         watch: &Watch,
         on_first: &mut dyn FnMut(&Plan),
     ) -> Result<Plan, PlanError> {
-        // Waiting for a signal is a last resort: first see whether the task can be done as they stand.
-        let product = Arc::new(Product::new(request, self.settings.memory_budget)?);
-        if let Some(plan) = self.plan_on(&product, watch, on_first)? {
+        let fixed = Arc::new(Product::new(request, self.settings.memory_budget)?);
+        if fixed.signal_props().is_empty() || !request.state.is_open() {
+            let plan = self.plan_on(&fixed, watch, on_first)?;
+            return plan.ok_or_else(|| diagnose::failure(&fixed, &self.settings));
+        }
+
+        // The robot must not set off on a route that it may yet do better to wait out.
+        let mut on_safe_first = |plan: &Plan| {
+            if plan.estimate() >= SAFE_ENOUGH {
+                on_first(plan);
+            }
+        };
+        let mut prospects = Vec::new();
+        if let Some(plan) = self.plan_on(&fixed, watch, &mut on_safe_first)? {
+            let prospect = Prospect::of(plan, 0, watch)?;
+            if prospect.probability >= SAFE_ENOUGH {
+                return Ok(prospect.plan);
+            }
+            prospects.push(prospect);
+        }
+        self.add_assumptions(&fixed, &mut prospects, watch)?;
+        if let Some(plan) = Prospect::choose(prospects) {
             return Ok(plan);
         }
-        let Some(hopeful) = product.with_signals_assumed() else {
-            return Err(diagnose::failure(&product, &self.settings));
-        };
-        let hopeful = Arc::new(hopeful);
-        match self.plan_on(&hopeful, watch, on_first)? {
-            Some(plan) => Ok(plan),
-            None => Err(diagnose::failure(&hopeful, &self.settings)),
+        // The task is impossible, or too large for the search over patches.
+        let hopeful = Arc::new(fixed.with_all_changes());
+        let plan = self.plan_on(&hopeful, watch, on_first)?;
+        plan.ok_or_else(|| diagnose::failure(&hopeful, &self.settings))
+    }
+
+    /// Plans under one assumption after another, until more signals could not be worth waiting for.
+    fn add_assumptions(
+        &mut self,
+        fixed: &Product,
+        prospects: &mut Vec<Prospect>,
+        watch: &Watch,
+    ) -> Result<(), PlanError> {
+        let mut is_working = !prospects.is_empty();
+        for assumption in assumptions(fixed) {
+            let is_safe_with_fewer =
+                |other: &Prospect| other.signals < assumption.signals && other.probability >= SAFE_ENOUGH;
+            // A branch that only waits has no risk, and would otherwise win over all work that has some.
+            if (assumption.only_waits && is_working) || prospects.iter().any(is_safe_with_fewer) {
+                break;
+            }
+            if let Some(plan) = self.plan_on(&Arc::new(assumption.product), watch, &mut |_| {})? {
+                is_working |= !assumption.only_waits;
+                prospects.push(Prospect::of(plan, assumption.signals, watch)?);
+            }
         }
+        Ok(())
     }
 
     /// `None` if the task cannot be done.

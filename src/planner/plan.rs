@@ -185,6 +185,13 @@ impl Plan {
         self.policy.hazard(state)
     }
 
+    /// A quick estimate of the probability from the start.
+    pub(super) fn estimate(&self) -> f64 {
+        let request = &self.product.request;
+        let steps: Vec<Step> = self.steps(request.state, request.cell).collect();
+        self.estimate_along(request.state, request.cell, &steps).probability
+    }
+
     /// A quick estimate of [`Plan::assess`]: the value, with the discount of the route taken out again.
     /// `steps` are the [`Plan::steps`] from that state and cell.
     pub fn estimate_along(&self, state: DfaState, cell: Cell, steps: &[Step]) -> Guarantee {

@@ -17,15 +17,6 @@ const BYTES_PER_TRANSITION: usize = 32;
 /// The table may take so many bytes, however small the memory budget.
 const MIN_TABLE_BUDGET: usize = 64 << 20;
 
-/// What a product takes the signals to do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum SignalModel {
-    /// They keep their present values.
-    Fixed,
-    /// They take the values that help most.
-    Helpful,
-}
-
 #[derive(Clone, Debug)]
 pub struct Product {
     pub request: Request,
@@ -36,7 +27,8 @@ pub struct Product {
     ranks: Vec<Option<u32>>,
     /// By proposition, the present value of those that are signals.
     signals: Vec<Option<bool>>,
-    signal_model: SignalModel,
+    /// The signals that are taken to change where that helps. The others keep their values.
+    changing: Vec<Prop>,
     /// By open state. The first action needs none, so each is made when it is first asked for.
     exposures: Vec<OnceLock<Exposure>>,
 }
@@ -65,7 +57,7 @@ impl Product {
             next: Vec::new(),
             ranks: Vec::new(),
             signals: signal_values(request),
-            signal_model: SignalModel::Fixed,
+            changing: Vec::new(),
             exposures: vec![OnceLock::new(); states],
         };
         product.next = product.table_with_fixed_signals();
@@ -73,42 +65,45 @@ impl Product {
         Ok(product)
     }
 
-    /// The product whose optimum a plan for `request` has: signals are assumed only if there is no path without.
-    pub fn to_solve(request: &Request, memory_budget: usize) -> Result<Self, PlanError> {
-        request.check_start()?;
-        let product = Self::new(request, memory_budget)?;
-        match product.with_signals_assumed() {
-            Some(hopeful) if !product.has_path() => Ok(hopeful),
-            _ => Ok(product),
-        }
+    /// The task's propositions that are signals.
+    pub fn signal_props(&self) -> Vec<Prop> {
+        (0..self.signals.len())
+            .filter(|&prop| self.signals[prop].is_some())
+            .collect()
     }
 
-    /// The product in which signals take the values that help most, and change only if that helps.
-    /// `None` if it would be the same as this one.
-    pub fn with_signals_assumed(&self) -> Option<Self> {
-        let has_signals = self.signals.iter().any(Option::is_some);
-        if !has_signals {
-            return None;
-        }
-        let ranks = self.ranks_with_helpful_signals();
-        let next = self.table(|state, letter| {
-            // The variation that changes no signal comes first, so it wins a tie.
-            let successors = self.variations(state, letter).into_iter().map(|(next, _)| next);
-            let best = successors.min_by_key(|&next| rank_among(&ranks, next).unwrap_or(u32::MAX));
-            best.unwrap_or(state)
+    /// The product in which the `free` signals change so as to reach the state with the least `distance`, given the
+    /// letter that it is reached on.
+    pub(super) fn with_changes(&self, free: &[Prop], distance: impl Fn(DfaState, LetterId) -> u32) -> Self {
+        let mut product = self.clone();
+        product.next = self.table(|state, letter| {
+            // The fewest changes come first, so they win a tie.
+            let successors = self.successors_with(state, letter, free).into_iter();
+            successors.min_by_key(|&next| distance(next, letter)).unwrap_or(state)
         });
-        if next == self.next {
-            return None;
+        product.ranks = product.ranks_over(|letter| product.alphabet.letters[letter].free_cells > 0);
+        product.changing = free.to_vec();
+        product.exposures.fill(OnceLock::new());
+        product
+    }
+
+    /// The product in which all signals change so as to lower the rank, whether or not the regions can be reached.
+    pub(super) fn with_all_changes(&self) -> Self {
+        let free = self.signal_props();
+        let mut reversed = ReversedDfa::new(self.open_states());
+        for state in self.request.task.dfa().states() {
+            for letter in self.alphabet.occurring() {
+                for next in self.successors_with(state, letter, &free) {
+                    reversed.add(state, next);
+                }
+            }
         }
-        Some(Self {
-            request: self.request.clone(),
-            alphabet: self.alphabet.clone(),
-            next,
-            ranks,
-            signals: self.signals.clone(),
-            signal_model: SignalModel::Helpful,
-            exposures: vec![OnceLock::new(); self.open_states()],
-        })
+        let ranks = reversed.ranks();
+        self.with_changes(&free, |next, _| rank_among(&ranks, next).unwrap_or(u32::MAX))
+    }
+
+    pub(super) fn has_same_transitions(&self, other: &Self) -> bool {
+        self.next == other.next
     }
 
     /// This product on a `world` that differs only in its localisation error.
@@ -141,38 +136,34 @@ impl Product {
         })
     }
 
-    fn ranks_with_helpful_signals(&self) -> Vec<Option<u32>> {
-        let mut reversed = ReversedDfa::new(self.open_states());
-        for state in self.request.task.dfa().states() {
-            for letter in self.alphabet.occurring() {
-                for (next, _) in self.variations(state, letter) {
-                    reversed.add(state, next);
-                }
-            }
-        }
-        reversed.ranks()
-    }
-
     /// Whether `prop` is true on the cells of `letter`, with the signals as they stand.
     fn holds(&self, letter: LetterId, prop: Prop) -> bool {
         self.signals[prop].unwrap_or_else(|| self.alphabet.holds(letter, prop))
     }
 
-    /// Each state that `letter` can lead to from `state`, with the signals that must change for it to do so.
-    fn variations(&self, state: DfaState, letter: LetterId) -> Vec<(DfaState, Vec<Prop>)> {
+    /// Each state that `letter` can lead to from `state`, with the `free` signals that must change for it to do so.
+    fn variations(&self, state: DfaState, letter: LetterId, free: &[Prop]) -> Vec<(DfaState, Vec<Prop>)> {
         let holds = |prop| self.holds(letter, prop);
-        let is_signal = |prop: Prop| self.signals[prop].is_some();
-        self.request.task.dfa().variations(state, holds, is_signal)
+        self.request
+            .task
+            .dfa()
+            .variations(state, holds, |prop| free.contains(&prop))
+    }
+
+    /// The states of [`Product::variations`]. Those that need fewer changes come first.
+    pub(super) fn successors_with(&self, state: DfaState, letter: LetterId, free: &[Prop]) -> Vec<DfaState> {
+        let variations = self.variations(state, letter, free);
+        variations.into_iter().map(|(next, _)| next).collect()
     }
 
     /// The signals that must change, and to what, for arriving in `cell` to do what this product says.
     pub fn awaited(&self, state: DfaState, cell: Cell) -> Vec<(&str, bool)> {
-        if self.signal_model == SignalModel::Fixed {
+        if self.changing.is_empty() {
             return Vec::new();
         }
         let letter = self.letter_at(cell);
         let planned = self.next(state, letter);
-        let variations = self.variations(state, letter);
+        let variations = self.variations(state, letter, &self.changing);
         let Some((_, changed)) = variations.iter().find(|(next, _)| *next == planned) else {
             return Vec::new();
         };

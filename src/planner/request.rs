@@ -35,7 +35,7 @@ impl Request {
     }
 
     /// Refuses a start that is not a free cell.
-    pub(super) fn check_start(&self) -> Result<(), PlanError> {
+    pub fn check_start(&self) -> Result<(), PlanError> {
         let grid = self.world.geometry();
         let start = grid.centre(self.cell);
         if grid.index(self.cell).is_none() {

@@ -98,7 +98,7 @@ impl Simulator {
 
     /// Unknown space is not solid.
     fn solid_from(&self) -> i8 {
-        self.spec.occupied_at.unwrap_or(self.map.default_threshold())
+        self.spec.threshold(&self.map)
     }
 
     /// The gap from a robot at `pose` to the nearest thing that stands, as far as that matters.

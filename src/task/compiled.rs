@@ -77,6 +77,7 @@ impl Task {
                 warnings.push(self.no_effect_warning(prop));
             }
         }
+        warnings.extend(self.formula.bare_conjunct().map(str::to_owned));
         if self.formula.has_no_goal() {
             warnings.push("the task has no goal, so it ends at once; add one, as in `F dock & G !hazard`".to_owned());
         }

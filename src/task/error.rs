@@ -9,6 +9,8 @@ use crate::text::{EXCERPT_CHARS, printable, shortened};
 
 /// How many characters of the task an error shows before its place, at it, and after it.
 const CONTEXT_CHARS: usize = 60;
+/// How many characters of a task it shows in our spelling.
+const RESPELT_CHARS: usize = 400;
 
 /// A range of bytes in a task's text.
 pub type Span = Range<usize>;
@@ -39,6 +41,18 @@ pub enum TaskFault {
     ControlInName,
     #[error("this quote is never closed")]
     UnclosedQuote,
+
+    #[error(
+        "`{operator}` takes no bound, and there is no bounded form; `X` counts steps, as in `a | X a | X X a`, and a \
+         task that takes too long can be cancelled"
+    )]
+    Bound { operator: String },
+    #[error("only `Pmax=?` can be asked; to refuse a task that is too risky, set the minimum probability")]
+    OtherQuery,
+    #[error("this `[` is never closed")]
+    UnclosedWrapper,
+    #[error("the task is in prefix notation; write it as `{}`", shortened(ours, RESPELT_CHARS))]
+    PrefixNotation { ours: String },
 
     #[error("the task is empty")]
     Empty,
@@ -129,6 +143,10 @@ impl TaskError {
     /// A fault of the task as a whole.
     pub(super) fn whole(fault: TaskFault) -> Self {
         Self { fault, place: None }
+    }
+
+    pub(super) fn is_too_deep(&self) -> bool {
+        matches!(self.fault, TaskFault::TooDeep { .. })
     }
 
     pub(super) fn too_large(what: Counted, limit: usize) -> Self {

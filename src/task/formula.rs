@@ -2,6 +2,7 @@
 
 use super::error::{TaskError, TaskFault};
 use super::lexer::quote;
+use super::lint;
 use super::normal_form::{Node, NormalForm, Polarity};
 use super::parser;
 use super::state::Prop;
@@ -12,6 +13,9 @@ use crate::text::suggestion;
 pub struct Formula {
     text: String,
     form: NormalForm,
+    /// A warning about a conjunct that binds only the start.
+    bare_conjunct: Option<String>,
+    is_temporal: bool,
 }
 
 impl Formula {
@@ -21,6 +25,8 @@ impl Formula {
         Ok(Self {
             text: text.to_owned(),
             form: NormalForm::of(&syntax, text)?,
+            bare_conjunct: lint::bare_conjunct(&syntax, text),
+            is_temporal: syntax.is_temporal(),
         })
     }
 
@@ -44,12 +50,10 @@ impl Formula {
             return Ok(());
         };
         let name = self.names()[prop].clone();
-        let advice = match name.split_at_checked(1) {
-            // An operator that lacks its space, as in `Fdock`.
-            Some((operator @ ("F" | "G" | "X"), rest)) if is_known(rest) => {
-                format!("did you mean `{operator} {rest}`?")
-            }
-            _ => suggestion(&name, known.clone()),
+        // Operators that lack their spaces, as in `Fdock`.
+        let advice = match lint::unglued(&name, is_known) {
+            Some(meant) => format!("did you mean `{meant}`?"),
+            None => suggestion(&name, known.clone()),
         };
         let place = self.form.first_use[prop].clone();
         Err(TaskError::at(
@@ -62,6 +66,16 @@ impl Formula {
     /// Whether the goal ever asks for `prop` to be true.
     pub fn seeks(&self, prop: Prop) -> bool {
         self.form.nodes.contains(&Node::Literal(prop, Polarity::Positive))
+    }
+
+    /// Warnings of names that look like glued operators. Only with no world to check them against are these needed.
+    pub fn glued_names(&self) -> Vec<String> {
+        let is_bare = |prop: Prop| self.text[self.form.first_use[prop].clone()].starts_with(['F', 'G', 'X']);
+        lint::glued_names(self.names(), is_bare, self.is_temporal)
+    }
+
+    pub(super) fn bare_conjunct(&self) -> Option<&str> {
+        self.bare_conjunct.as_deref()
     }
 
     pub(super) fn has_no_goal(&self) -> bool {

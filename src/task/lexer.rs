@@ -3,49 +3,9 @@
 use unicode_normalization::char::is_combining_mark;
 
 use super::error::{Span, TaskError, TaskFault};
+use super::prism;
+use super::token::{Lexeme, Token};
 use crate::text::normalise;
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Token {
-    Name(String),
-    Constant(bool),
-    Not,
-    Next,
-    Eventually,
-    Always,
-    Until,
-    And,
-    AndNot,
-    Or,
-    Implies,
-    Open,
-    Close,
-}
-
-impl Token {
-    fn can_start_operand(&self) -> bool {
-        matches!(self, Self::Name(_) | Self::Constant(_) | Self::Open) || self.is_prefix_operator()
-    }
-
-    fn can_end_operand(&self) -> bool {
-        matches!(self, Self::Name(_) | Self::Constant(_) | Self::Close)
-    }
-
-    fn is_prefix_operator(&self) -> bool {
-        matches!(self, Self::Not | Self::Next | Self::Eventually | Self::Always)
-    }
-
-    fn is_infix_operator(&self) -> bool {
-        matches!(self, Self::And | Self::AndNot | Self::Or | Self::Until | Self::Implies)
-    }
-}
-
-/// A token, and where it stands in the text.
-#[derive(Debug)]
-pub struct Lexeme {
-    pub token: Token,
-    pub span: Span,
-}
 
 /// Longer symbols come before their prefixes.
 const SYMBOLS: &[(&str, Token)] = &[
@@ -53,14 +13,27 @@ const SYMBOLS: &[(&str, Token)] = &[
     ("||", Token::Or),
     ("<>", Token::Eventually),
     ("[]", Token::Always),
+    ("<->", Token::Iff),
+    ("<-->", Token::Iff),
+    ("<=>", Token::Iff),
     ("->", Token::Implies),
+    ("-->", Token::Implies),
+    ("=>", Token::Implies),
+    ("/\\", Token::And),
+    ("\\/", Token::Or),
     ("&", Token::And),
     ("∧", Token::And),
     ("|", Token::Or),
     ("∨", Token::Or),
     ("\\", Token::AndNot),
     ("→", Token::Implies),
+    ("⇒", Token::Implies),
+    ("↔", Token::Iff),
+    ("⇔", Token::Iff),
+    ("^", Token::Xor),
+    ("⊕", Token::Xor),
     ("!", Token::Not),
+    ("~", Token::Not),
     ("¬", Token::Not),
     ("◇", Token::Eventually),
     ("◊", Token::Eventually),
@@ -119,19 +92,46 @@ pub fn quote(name: &str) -> String {
 }
 
 pub fn lex(text: &str) -> Result<Vec<Lexeme>, TaskError> {
-    let mut lexemes = Vec::new();
-    let mut at = 0;
-    while let Some(first) = text[at..].chars().next() {
+    let wrapped = prism::inside_wrapper(text)?;
+    let Span { start: mut at, end } = wrapped.clone().unwrap_or(0..text.len());
+    let mut lexemes: Vec<Lexeme> = Vec::new();
+    while let Some(first) = text[at..end].chars().next() {
         if first.is_whitespace() || first == BYTE_ORDER_MARK {
             at += first.len_utf8();
             continue;
         }
-        let lexeme = lexeme_at(text, at, first)?;
+        let lexeme =
+            lexeme_at(&text[..end], at, first).map_err(|error| bound_at(text, at, &lexemes).unwrap_or(error))?;
         debug_assert!(lexeme.span.end > at);
         at = lexeme.span.end;
         lexemes.push(lexeme);
     }
-    Ok(reinterpret_words(text, lexemes))
+    let lexemes = reinterpret_words(text, lexemes);
+    Ok(match wrapped {
+        Some(_) => prism::with_brackets(lexemes),
+        None => lexemes,
+    })
+}
+
+/// The error for a bound such as that of `F<=10` or `U[2,5]`, if one starts at `at`, after the lexemes `before`.
+fn bound_at(text: &str, at: usize, before: &[Lexeme]) -> Option<TaskError> {
+    let operator = before.last()?;
+    let word = text[operator.span.clone()].trim_end_matches('_');
+    let is_temporal = operator.token.is_temporal_prefix() || ["U", "until", "F", "G", "X"].contains(&word);
+    let rest = text[at..].strip_prefix(['<', '>', '=', '≤', '≥', '[', '{'])?;
+    let rest = rest.trim_start_matches(['<', '>', '=', '≤', '≥', ' ']);
+    let figures = rest.trim_start_matches(|c: char| c.is_ascii_digit() || ",.:]}".contains(c));
+    if !is_temporal || !rest.starts_with(|c: char| c.is_ascii_digit()) {
+        return None;
+    }
+    let fault = TaskFault::Bound {
+        operator: word.to_owned(),
+    };
+    Some(TaskError::at(
+        text,
+        operator.span.start..text.len() - figures.len(),
+        fault,
+    ))
 }
 
 /// The word, symbol or quoted name at `start`, whose first character is `first`.
@@ -188,7 +188,7 @@ fn quoted_name(text: &str, start: usize, close: char) -> Result<Lexeme, TaskErro
     Err(TaskError::at(text, start..text.len(), TaskFault::UnclosedQuote))
 }
 
-/// Reads `AND`, `Eventually` or `GF` as operators where no name could stand, and leaves them names elsewhere.
+/// Reads `AND`, `xor`, `Eventually` or `GF` as operators where no name could stand, and leaves them names elsewhere.
 fn reinterpret_words(text: &str, lexemes: Vec<Lexeme>) -> Vec<Lexeme> {
     let mut read: Vec<Lexeme> = Vec::with_capacity(lexemes.len());
     let mut unread = lexemes.into_iter().peekable();
@@ -204,7 +204,8 @@ fn reinterpret_words(text: &str, lexemes: Vec<Lexeme>) -> Vec<Lexeme> {
             read.append(&mut operators);
             continue;
         }
-        if let Some(operator) = keyword(&text[lexeme.span.clone()].to_lowercase()) {
+        let word = text[lexeme.span.clone()].to_lowercase();
+        if let Some(operator) = keyword(&word).or((word == "xor").then_some(Token::Xor)) {
             let fits_here = if is_after_operand {
                 operator.is_infix_operator()
             } else {

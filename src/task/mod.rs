@@ -12,15 +12,19 @@ mod error;
 mod formula;
 mod guard;
 mod lexer;
+mod lint;
 mod memo;
 mod minimise;
 mod normal_form;
 mod parser;
+mod prefix;
+mod prism;
 mod reach;
 mod state;
 mod syntax;
 #[cfg(test)]
 mod tests;
+mod token;
 mod translate;
 mod write;
 

@@ -103,6 +103,8 @@ struct Builder<'a> {
     nodes: Vec<Node>,
     /// The inverse of `nodes`.
     ids: FxHashMap<Node, NodeId>,
+    /// Each side of an equivalence is needed in both polarities, so nested ones are kept by their place.
+    equivalences: FxHashMap<(Span, Polarity), NodeId>,
     names: Vec<String>,
     first_use: Vec<Span>,
     idle_guards: Vec<IdleGuard>,
@@ -159,6 +161,7 @@ impl Builder<'_> {
             (Form::Constant(value), Positive) => Node::Constant(*value),
             (Form::Constant(value), Negative) => Node::Constant(!value),
             (Form::Name(name), _) => Node::Literal(self.prop(name, &syntax.span)?, polarity),
+            (Form::Iff(left, right), _) => return self.equivalence(left, right, polarity),
             (Form::Next(inner), _) => Node::Next(self.normalise(inner, polarity)?),
             (Form::And(parts), Positive) | (Form::Or(parts), Negative) => {
                 Node::And(self.normalise_all(parts, polarity)?)
@@ -183,6 +186,23 @@ impl Builder<'_> {
 
     fn normalise_all(&mut self, parts: &[Syntax], polarity: Polarity) -> Result<Vec<NodeId>, TaskError> {
         parts.iter().map(|part| self.normalise(part, polarity)).collect()
+    }
+
+    /// `a <-> b` is `a & b | !a & !b`, and its negation has `b` negated.
+    fn equivalence(&mut self, left: &Syntax, right: &Syntax, polarity: Polarity) -> Result<NodeId, TaskError> {
+        let key = (left.span.start..right.span.end, polarity);
+        if let Some(&known) = self.equivalences.get(&key) {
+            return Ok(known);
+        }
+        let with_left = vec![self.normalise(left, Positive)?, self.normalise(right, polarity)?];
+        let without = vec![
+            self.normalise(left, Negative)?,
+            self.normalise(right, polarity.flipped())?,
+        ];
+        let cases = vec![self.intern(Node::And(with_left)), self.intern(Node::And(without))];
+        let id = self.intern(Node::Or(cases));
+        self.equivalences.insert(key, id);
+        Ok(id)
     }
 
     /// The normal form of `guard U goal`. Notes it if the guard is idle.

@@ -3,7 +3,8 @@
 //! Each rule of the grammar is a method, from the loosest operator to the tightest:
 //!
 //! ```text
-//! implication = disjunction [ "->" implication ]
+//! implication = exclusion [ ( "->" | "<->" ) implication ]
+//! exclusion   = disjunction [ "xor" exclusion ]
 //! disjunction = conjunction { "|" conjunction }
 //! conjunction = until { ( "&" | "\" ) until }
 //! until       = operand [ "U" until ]
@@ -14,8 +15,10 @@ use std::iter::Peekable;
 use std::vec::IntoIter;
 
 use super::error::{Span, TaskError, TaskFault};
-use super::lexer::{Lexeme, Token, lex};
+use super::lexer::lex;
+use super::prefix::respelt;
 use super::syntax::{Form, Syntax};
+use super::token::{Lexeme, Token};
 
 pub const MAX_BYTES: usize = 16 * 1024;
 /// Every later stage recurses on the tree too, so this bounds the stack for all.
@@ -30,9 +33,19 @@ pub fn parse(text: &str) -> Parsed {
             limit: MAX_BYTES,
         }));
     }
+    let lexemes = lex(text)?;
+    let parsed = parse_lexemes(text, lexemes.clone());
+    parsed.map_err(|error| match respelt(text, &lexemes) {
+        // A task with only prefix operators reads the same in both notations, and has failed for another cause.
+        Some(ours) if !error.is_too_deep() => TaskError::whole(TaskFault::PrefixNotation { ours }),
+        _ => error,
+    })
+}
+
+fn parse_lexemes(text: &str, lexemes: Vec<Lexeme>) -> Parsed {
     let mut parser = Parser {
         text,
-        unread: lex(text)?.into_iter().peekable(),
+        unread: lexemes.into_iter().peekable(),
         depth: 0,
         last: None,
     };
@@ -73,12 +86,24 @@ impl Parser<'_> {
 
     /// `a -> b` becomes `!a | b`.
     fn implication(&mut self) -> Parsed {
-        let premise = self.disjunction()?;
+        let premise = self.exclusion()?;
+        if let Some(arrow) = self.take(&Token::Iff) {
+            return Ok(premise.iff(self.nested(&arrow, Self::implication)?));
+        }
         let Some(arrow) = self.take(&Token::Implies) else {
             return Ok(premise);
         };
         let conclusion = self.nested(&arrow, Self::implication)?;
         Ok(Syntax::chain(vec![premise.negated(), conclusion], Form::Or))
+    }
+
+    /// `a xor b` becomes `a <-> !b`.
+    fn exclusion(&mut self) -> Parsed {
+        let left = self.disjunction()?;
+        let Some(operator) = self.take(&Token::Xor) else {
+            return Ok(left);
+        };
+        Ok(left.iff(self.nested(&operator, Self::exclusion)?.negated()))
     }
 
     fn disjunction(&mut self) -> Parsed {
@@ -138,9 +163,14 @@ impl Parser<'_> {
             Token::Next => self.prefixed(span, Form::Next),
             Token::Eventually => self.prefixed(span, Form::Eventually),
             Token::Always => self.prefixed(span, Form::Always),
-            Token::Until | Token::And | Token::AndNot | Token::Or | Token::Implies | Token::Close => {
-                Err(self.missing_operand(previous, span))
-            }
+            Token::Until
+            | Token::And
+            | Token::AndNot
+            | Token::Or
+            | Token::Xor
+            | Token::Implies
+            | Token::Iff
+            | Token::Close => Err(self.missing_operand(previous, span)),
         }
     }
 

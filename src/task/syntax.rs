@@ -25,6 +25,7 @@ pub enum Form {
     },
     And(Vec<Syntax>),
     Or(Vec<Syntax>),
+    Iff(Box<Syntax>, Box<Syntax>),
 }
 
 impl Syntax {
@@ -32,6 +33,13 @@ impl Syntax {
         Self {
             span: self.span.clone(),
             form: Form::Not(Box::new(self)),
+        }
+    }
+
+    pub fn iff(self, other: Self) -> Self {
+        Self {
+            span: self.span.start..other.span.end,
+            form: Form::Iff(Box::new(self), Box::new(other)),
         }
     }
 
@@ -53,6 +61,7 @@ impl Syntax {
             Form::Constant(_) | Form::Name(_) => false,
             Form::Not(inner) => inner.is_temporal(),
             Form::And(parts) | Form::Or(parts) => parts.iter().any(Self::is_temporal),
+            Form::Iff(left, right) => left.is_temporal() || right.is_temporal(),
             Form::Next(_) | Form::Eventually(_) | Form::Always(_) | Form::Until { .. } => true,
         }
     }

@@ -185,10 +185,12 @@ pub enum SettingError {
 /// An image file that gives no pixels. Each `reason` is the decoder's.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum PixelsError {
-    #[error("is not a PGM, PNG or BMP image that can be read: {reason}")]
+    #[error("is not a PGM, PNG, BMP, JPEG or TIFF image that can be read: {reason}")]
     Unsupported { reason: String },
     #[error("the image is damaged or cut short: {reason}")]
     Damaged { reason: String },
+    #[error("the image is cut short: it lacks the mark that ends a JPEG file")]
+    Unended,
     #[error("the image is cut short: {file_bytes} bytes cannot hold {width} × {height} pixels")]
     CutShort { file_bytes: u64, width: u32, height: u32 },
     #[error(

@@ -13,7 +13,7 @@ use super::hazard::Hazard;
 use super::motion::Move;
 
 /// The mean distance, in metres, over which the error keeps its value.
-const RENEWAL_DISTANCE: f64 = 2.0;
+const RENEWAL_DISTANCE: f64 = 3.0;
 
 /// What arriving in a cell does to a task that is in a given state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::doubts::doubts_about;
 use super::error::{InFile, Invalid, RegionError, SettingError, WorldError};
 use super::geometry::{Point, Pose};
 use super::limits::MAX_PIXELS;
@@ -13,6 +14,7 @@ use super::schema::{ShapeYaml, WorldYaml};
 use super::spec::WorldSpec;
 use super::values::Named;
 use super::{map_file, read, text_grid, yaml};
+use crate::text::printable;
 
 /// What a world file holds.
 #[derive(Clone, Debug, Default)]
@@ -32,11 +34,17 @@ impl WorldFile {
 
     /// Reads `text` as the content of the file at `path`.
     pub fn parse(text: &str, path: &Path) -> Result<Self, WorldError> {
-        if map_file::recognises(text) {
-            Self::parse_map(text, path)
+        let mut file = if map_file::recognises(text) {
+            Self::parse_map(text, path)?
         } else {
-            Self::parse_world(text, path)
+            Self::parse_world(text, path)?
+        };
+        if let Some(map) = &file.map {
+            let placed = |doubt| printable(&format!("{}: {doubt}", path.display()));
+            file.warnings
+                .extend(doubts_about(map, &file.spec).into_iter().map(placed));
         }
+        Ok(file)
     }
 
     fn parse_map(text: &str, path: &Path) -> Result<Self, WorldError> {
@@ -94,7 +102,7 @@ impl WorldFile {
 
     /// The world on that map.
     pub fn world(&self, path: &Path) -> Result<World, WorldError> {
-        World::new(self.spec.clone(), self.map(path)?).in_file(path)
+        World::new(self.spec.clone(), self.spec.without_slivers(&self.map(path)?)).in_file(path)
     }
 }
 

@@ -63,7 +63,7 @@ impl Labeling {
             sets: vec![LabelSet::default()],
         };
         for (index, region) in regions.iter().enumerate() {
-            labeling.add(index, region, grid);
+            labeling.add(index, region, grid, free);
             if labeling.sets.len() >= MAX_LABEL_SETS {
                 return Err(RegionError::TooManyOverlaps {
                     name: region.name.clone(),
@@ -76,20 +76,48 @@ impl Labeling {
         Ok(labeling)
     }
 
+    /// These labels, for a grid with other `free` cells.
+    pub(super) fn with_free(&self, grid: &Geometry, free: &[bool]) -> Self {
+        let unmeasured = |set: &LabelSet| LabelSet {
+            regions: set.regions.clone(),
+            ..LabelSet::default()
+        };
+        let mut labeling = Self {
+            cells: self.cells.clone(),
+            sets: self.sets.iter().map(unmeasured).collect(),
+        };
+        labeling.measure(free);
+        labeling.take_samples(grid, free);
+        labeling
+    }
+
     /// Moves each cell of `region` from its set to a new one, which has the region's `index` as well.
-    fn add(&mut self, index: usize, region: &Region, grid: &Geometry) {
+    fn add(&mut self, index: usize, region: &Region, grid: &Geometry, free: &[bool]) {
         let first_new = self.sets.len();
         let mut new_set_of: FxHashMap<LabelSetId, LabelSetId> = FxHashMap::default();
-        region.shape.cover(grid, |cell| {
+        let mut label = |labeling: &mut Self, cell: Cell| {
             let offset = grid.offset(cell);
-            let old = self.cells[offset];
+            let old = labeling.cells[offset];
             // A cell that is visited twice has already moved.
             if usize::from(old) >= first_new {
                 return;
             }
-            let new = *new_set_of.entry(old).or_insert_with(|| self.push_set(old, index));
-            self.cells[offset] = new;
-        });
+            let new = *new_set_of.entry(old).or_insert_with(|| labeling.push_set(old, index));
+            labeling.cells[offset] = new;
+        };
+        region.shape.visit_centres(grid, |cell| label(self, cell));
+
+        let holds = |cell| {
+            grid.index(cell)
+                .is_some_and(|offset| usize::from(self.cells[offset]) >= first_new)
+        };
+        let mut further = region
+            .shape
+            .further_cells(grid, free, holds, self.sets.len() > first_new);
+        further.sort();
+        for cell in further {
+            label(self, cell);
+        }
     }
 
     /// Makes the set that has the regions of `base`, and then `region`.

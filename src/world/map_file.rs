@@ -15,6 +15,8 @@ use crate::text::printable;
 
 /// The grey that map savers write for unexplored space.
 const UNEXPLORED: u8 = 205;
+/// An unknown pixel that is darker than this shows something, and is not just a blurred unexplored one.
+const FAINT: u8 = 180;
 /// How many greys there are.
 const GREYS: usize = 256;
 
@@ -46,14 +48,15 @@ pub fn parse(text: &str, path: &Path, warnings: &mut Vec<String>) -> Result<Occu
 
     let image_path = map.image_path(path, &mut warn);
     let image = pixels::decode(&image_path).in_file(&image_path)?;
-    let values = map.values(&image, &mut warn);
+    let mut faint = Vec::new();
+    let values = map.values(&image, &mut faint, &mut warn);
     let geometry = Geometry {
         width: image.width() as usize,
         height: image.height() as usize,
         size: map.resolution.0,
         origin,
     };
-    Occupancy::new(geometry, values).in_file(path)
+    Ok(Occupancy::new(geometry, values).in_file(path)?.with_faint(faint))
 }
 
 /// How a grey becomes an occupancy.
@@ -124,15 +127,20 @@ impl MapYaml {
         named
     }
 
-    /// The occupancy of each pixel of `image`, row by row from the bottom.
-    fn values(&self, image: &DynamicImage, warn: &mut impl FnMut(String)) -> Vec<i8> {
+    /// The occupancy of each pixel of `image`, row by row from the bottom. `faint` gets the indices of the unknown
+    /// ones that are nearer to an obstacle's grey than unexplored space is.
+    fn values(&self, image: &DynamicImage, faint: &mut Vec<u32>, warn: &mut impl FnMut(String)) -> Vec<i8> {
         let of_grey: [i8; GREYS] = std::array::from_fn(|grey| self.occupancy(grey as u8));
+        let is_faint: [bool; GREYS] = std::array::from_fn(|grey| self.is_faint(grey as u8));
         let ignores_opacity = self.mode() == Mode::Raw;
         let mut values = Vec::with_capacity(image.width() as usize * image.height() as usize);
         let mut unexplored = 0;
         pixels::visit_shades(image, |shade| {
             unexplored += usize::from(shade.grey == UNEXPLORED && shade.is_opaque);
             if shade.is_opaque || ignores_opacity {
+                if is_faint[usize::from(shade.grey)] {
+                    faint.push(values.len() as u32);
+                }
                 values.push(of_grey[usize::from(shade.grey)]);
             } else {
                 values.push(UNKNOWN);
@@ -149,6 +157,14 @@ impl MapYaml {
             ));
         }
         values
+    }
+
+    fn is_faint(&self, grey: u8) -> bool {
+        let Word(negate) = self.negate;
+        let brightness = if negate { u8::MAX - grey } else { grey };
+        let is_between_thresholds = self.mode() == Mode::Trinary && self.occupancy(grey) == UNKNOWN;
+        // Savers write the same grey for unexplored space whether or not the map is negated.
+        is_between_thresholds && brightness < FAINT && grey != UNEXPLORED
     }
 
     /// In single precision, as greys that fall exactly on a threshold depend on it.

@@ -5,7 +5,9 @@
 //! A `zone` changes the motion within a region. `perils` turns the pose's `uncertainty` into a `hazard` for each cell
 //! and a `depth` for each goal, and those into the `exposure` of each move.
 
+mod costmap;
 mod depth;
+mod doubts;
 mod encoding;
 mod error;
 mod exposure;
@@ -29,15 +31,18 @@ mod proximity;
 mod read;
 mod region;
 mod schema;
+mod slivers;
 mod spec;
 #[cfg(test)]
 mod tests;
 mod text_grid;
+mod thin;
 mod uncertainty;
 mod values;
 mod yaml;
 mod zone;
 
+pub use doubts::{doubts_about, threshold_reason};
 #[cfg(any(test, fuzzing))]
 pub use encoding::decode as decode_text;
 #[cfg(feature = "ros")]

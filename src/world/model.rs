@@ -69,7 +69,7 @@ impl World {
     }
 
     /// This world, which has only its map's obstacles, with `sensed` ones too.
-    pub fn with_sensed(&self, sensed: Arc<[Point]>) -> Result<Self, Invalid> {
+    pub fn with_sensed(&self, sensed: Arc<[Point]>) -> Self {
         debug_assert!(self.sensed.is_empty());
         let mut free = self.free.clone();
         let mut blocked = Vec::new();
@@ -85,17 +85,17 @@ impl World {
             &blocked,
             (robot_cells as usize).min(LARGEST_POCKET),
         );
-        Ok(Self {
+        Self {
             spec: self.spec.clone(),
             map: self.map.clone(),
             sensed,
             geometry: self.geometry.clone(),
-            labeling: Labeling::new(&self.spec.regions, &self.geometry, &free)?,
+            labeling: self.labeling.with_free(&self.geometry, &free),
             free,
             footings: self.footings.clone(),
             // Sensed obstacles add no hazard, as their margin is several times a sensor's error.
             perils: Perils::with_walls(self.uncertainty(), self.perils.walls.clone()),
-        })
+        }
     }
 
     /// This world for a robot that knows exactly where it is.

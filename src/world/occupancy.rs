@@ -1,5 +1,6 @@
 //! A checked occupancy grid, from a file or a message.
 
+use super::costmap::looks_like_costmap;
 use super::error::{Invalid, MapError};
 use super::geometry::{Cell, Geometry, Point};
 use super::limits::{MAX_COORDINATE, MAX_PIXELS, MAX_SIDE, SQUARE_SIDES};
@@ -7,13 +8,9 @@ use super::limits::{MAX_COORDINATE, MAX_PIXELS, MAX_SIDE, SQUARE_SIDES};
 pub const FREE: i8 = 0;
 pub const OCCUPIED: i8 = 100;
 pub const UNKNOWN: i8 = -1;
-/// In a Nav2 costmap, a pixel from which the robot would touch a lethal one.
-const INSCRIBED: i8 = 99;
 /// map_server's usual `occupied_thresh`, in per cent.
 const USUAL_THRESHOLD: i8 = 65;
 
-/// In a costmap, lethal pixels border on inscribed ones at least this many times as often as on cheaper ones.
-const RINGED_PER_BARE: u32 = 20;
 /// How many pixels away [`Occupancy::clearance`] looks at most, which bounds its work on a very fine map.
 const MAX_CLEARANCE_PIXELS: f64 = 256.0;
 
@@ -24,6 +21,9 @@ pub struct Occupancy {
     /// One value for each pixel of `geometry`, of which there is at least one.
     data: Vec<i8>,
     is_costmap: bool,
+    /// The unknown pixels that were darker in their image than unexplored space is, by index and in order. Something
+    /// was seen there. A message cannot say this.
+    faint: Vec<u32>,
 }
 
 /// How many pixels are of each kind. `scaled` ones lie between free and occupied.
@@ -81,7 +81,31 @@ impl Occupancy {
             is_costmap: looks_like_costmap(&data, geometry.width),
             geometry,
             data,
+            faint: Vec::new(),
         })
+    }
+
+    pub(super) fn with_faint(self, faint: Vec<u32>) -> Self {
+        debug_assert!(faint.is_sorted());
+        Self { faint, ..self }
+    }
+
+    pub(super) fn is_faint(&self, pixel: Cell) -> bool {
+        let index = self.geometry.index(pixel);
+        index.is_some_and(|index| self.faint.binary_search(&(index as u32)).is_ok())
+    }
+
+    /// This map with `pixels` made free.
+    pub(super) fn cleared(&self, pixels: &[Cell]) -> Self {
+        let mut map = self.clone();
+        for &pixel in pixels {
+            map.data[self.geometry.offset(pixel)] = FREE;
+        }
+        map
+    }
+
+    pub fn is_costmap(&self) -> bool {
+        self.is_costmap
     }
 
     /// A grid as a message gives it: `origin` is x and y, and `orientation` a quaternion's x, y, z and w.
@@ -202,21 +226,4 @@ fn fits(start: i32, length: u32, room: usize) -> bool {
 fn gap(from: f64, pixel: i32) -> f64 {
     let from_centre = (from - f64::from(pixel) - 0.5).abs();
     (from_centre - 0.5).max(0.0)
-}
-
-/// Nav2 rings every lethal cell (100) with inscribed ones (99), which no map of probabilities does.
-fn looks_like_costmap(data: &[i8], width: usize) -> bool {
-    let mut ringed = 0_u32;
-    let mut bare = 0_u32;
-    // Each pixel is paired with the one to its right, and then with the one above it.
-    for shift in [1, width] {
-        for (&one, &other) in data.iter().zip(&data[shift..]) {
-            let has_lethal = one.max(other) == OCCUPIED;
-            let beside = one.min(other);
-            // With `&` there is no branch, so the loop is vectorised.
-            ringed += u32::from(has_lethal & (beside == INSCRIBED));
-            bare += u32::from(has_lethal & (FREE..INSCRIBED).contains(&beside));
-        }
-    }
-    ringed / RINGED_PER_BARE > bare
 }

@@ -5,14 +5,15 @@ use std::path::Path;
 
 use image::{ColorType, DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader};
 
-use super::error::{Invalid, PixelsError};
+use super::error::{Invalid, PixelsError, ReadError};
+use super::limits::MAX_SIDE;
 use super::{occupancy, read};
 use crate::text::MIB;
 
 const MAX_DECODED_BYTES: u64 = 512 * MIB;
 /// Every format takes at least a bit for a pixel, before any compression.
 const MAX_PIXELS_PER_BYTE: u64 = 8;
-/// Deflate's best ratio. Nothing that we read packs tighter.
+/// Deflate's best ratio. JPEG's is less.
 const MAX_COMPRESSION: u64 = 1032;
 
 /// The weights of red, green and blue in the Rec. 601 luma, out of [`LUMA_TOTAL`].
@@ -29,7 +30,7 @@ pub struct Shade {
     pub is_opaque: bool,
 }
 
-/// Decodes a PGM, PNG or BMP file, by its content. Its size is checked before anything is allocated for it.
+/// Decodes a PGM, PNG, BMP, JPEG or TIFF file, by its content. Its size is checked before anything is allocated for it.
 pub fn decode(path: &Path) -> Result<DynamicImage, Invalid> {
     let file = read::open(path)?;
     let file_bytes = file.metadata().map_or(0, |metadata| metadata.len());
@@ -38,8 +39,13 @@ pub fn decode(path: &Path) -> Result<DynamicImage, Invalid> {
         .map_err(|error| undecodable(error.into()))?;
     let compression = match reader.format() {
         Some(ImageFormat::Pnm) => 1,
+        // A fax coding packs a whole blank row in one bit.
+        Some(ImageFormat::Tiff) => MAX_SIDE as u64,
         _ => MAX_COMPRESSION,
     };
+    if reader.format() == Some(ImageFormat::Jpeg) {
+        check_jpeg_end(path, file_bytes)?;
+    }
     let decoder = reader.into_decoder().map_err(undecodable)?;
 
     let (width, height) = decoder.dimensions();
@@ -57,7 +63,27 @@ pub fn decode(path: &Path) -> Result<DynamicImage, Invalid> {
             limit_bytes: MAX_DECODED_BYTES,
         }));
     }
-    Ok(DynamicImage::from_decoder(decoder).map_err(undecodable)?)
+    let image = DynamicImage::from_decoder(decoder).map_err(undecodable)?;
+    Ok(match image.color() {
+        ColorType::Rgb32F | ColorType::Rgba32F => image.into_rgba8().into(),
+        _ => image,
+    })
+}
+
+/// The decoder fills in what a JPEG file lacks, which would pass for part of the map.
+fn check_jpeg_end(path: &Path, file_bytes: u64) -> Result<(), Invalid> {
+    const START_OF_SCAN: [u8; 2] = [0xff, 0xda];
+    const END_OF_IMAGE: [u8; 2] = [0xff, 0xd9];
+    if file_bytes > MAX_DECODED_BYTES {
+        let limit_bytes = MAX_DECODED_BYTES;
+        return Err(ReadError::TooLarge { limit_bytes }.into());
+    }
+    let bytes = std::fs::read(path).map_err(ReadError::from)?;
+    let is_mark = |pair: &&[u8]| **pair == START_OF_SCAN || **pair == END_OF_IMAGE;
+    match bytes.windows(2).rfind(is_mark) {
+        Some(mark) if *mark == END_OF_IMAGE => Ok(()),
+        _ => Err(PixelsError::Unended.into()),
+    }
 }
 
 fn undecodable(error: ImageError) -> PixelsError {

@@ -6,10 +6,16 @@ use super::error::{Invalid, RegionError};
 use super::geometry::{Cell, Geometry, Point, Pose};
 use super::limits::{CORNER_COUNTS, MAX_COORDINATE};
 use super::occupancy::Occupancy;
+use super::outline::sides;
 use super::polygon;
+use super::thin::Rim;
 
 /// A centre on a circle's boundary is inside it, whatever the rounding. In metres.
 const SLACK: f64 = 1e-9;
+/// A point on a pixel's edge belongs to the pixel above or to the right, so a mask's rim lies this share of a pixel
+/// the other way. The two differ, so that no diagonal move passes exactly between two pixels that touch at a corner.
+const RIM_SHIFT_X: f64 = 1e-5;
+const RIM_SHIFT_Y: f64 = 2e-5;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Region {
@@ -92,26 +98,33 @@ impl Shape {
         }
     }
 
-    /// Visits the cells whose centres are in the shape or, if it is too small to hold one, the cells it lies in.
-    /// A cell may be visited twice.
-    pub fn cover(&self, grid: &Geometry, mut visit: impl FnMut(Cell)) {
-        let mut holds_a_centre = false;
-        self.visit_centres(grid, |cell| {
-            holds_a_centre = true;
-            visit(cell);
-        });
-        if holds_a_centre {
-            return;
+    /// The cells that the shape covers besides those that it `holds`, which are those of [`Shape::visit_centres`]:
+    /// where a thin part of it is crossed or ends, or where it lies if it is too small to hold any.
+    pub fn further_cells(
+        &self,
+        grid: &Geometry,
+        free: &[bool],
+        holds: impl Fn(Cell) -> bool,
+        holds_any: bool,
+    ) -> Vec<Cell> {
+        let mut rim = Rim::new(grid, free, holds);
+        match self {
+            // A circle has no thin part, and a text grid is drawn in cells.
+            Self::Circle { .. } | Self::Marks { .. } => {}
+            Self::Polygon(corners) => sides(corners).for_each(|(from, to)| rim.add_side(from, to)),
+            Self::Mask(mask) => visit_mask_rim(mask, |from, to| rim.add_side(from, to)),
         }
-        self.visit_middles(|point| {
-            if let Some(cell) = grid.cell_at(point) {
-                visit(cell);
-            }
-        });
+        let mut cells = rim.crossed_cells();
+        let is_mask = matches!(self, Self::Mask(_));
+        if !holds_any && (cells.is_empty() || is_mask) {
+            self.visit_middles(|point| cells.extend(grid.cell_at(point)));
+        }
+        rim.add_tips(&mut cells);
+        cells.into_iter().collect()
     }
 
-    /// Visits the cells whose centres are in the shape.
-    fn visit_centres(&self, grid: &Geometry, visit: impl FnMut(Cell)) {
+    /// Visits the cells whose centres are in the shape. A cell may be visited twice.
+    pub fn visit_centres(&self, grid: &Geometry, visit: impl FnMut(Cell)) {
         match self {
             Self::Circle { centre, radius } => fill_circle(*centre, *radius, grid, visit),
             Self::Polygon(corners) => polygon::fill(corners, grid, visit),
@@ -173,6 +186,22 @@ fn fill_mask(mask: &Occupancy, grid: &Geometry, visit: impl FnMut(Cell)) {
     let pixels = mask.geometry();
     let is_inside = |cell: &Cell| is_marked(mask, pixels.locate(grid.centre(*cell)));
     grid.cells_spanning(&pixels.corners()).filter(is_inside).for_each(visit);
+}
+
+/// Visits the sides that lie between a marked pixel and another.
+fn visit_mask_rim(mask: &Occupancy, mut visit: impl FnMut(Point, Point)) {
+    let pixels = mask.geometry();
+    let corner = |x: i32, y: i32| pixels.to_metres(f64::from(x) - RIM_SHIFT_X, f64::from(y) - RIM_SHIFT_Y);
+    for Cell { x, y } in pixels.cells().filter(|&pixel| is_marked(mask, pixel)) {
+        // Anticlockwise from the bottom: each neighbour, and the corner at which the side towards it begins.
+        let neighbours = [(x, y - 1), (x + 1, y), (x, y + 1), (x - 1, y)];
+        let corners = [(x, y), (x + 1, y), (x + 1, y + 1), (x, y + 1), (x, y)];
+        for ((x, y), ends) in neighbours.into_iter().zip(corners.windows(2)) {
+            if !is_marked(mask, Cell { x, y }) {
+                visit(corner(ends[0].0, ends[0].1), corner(ends[1].0, ends[1].1));
+            }
+        }
+    }
 }
 
 fn fill_marks(pixels: &Geometry, indices: &[u32], grid: &Geometry, mut visit: impl FnMut(Cell)) {

@@ -18,6 +18,7 @@ use crate::text::normalise;
 /// In metres.
 const ROBOT_RADII: RangeInclusive<f64> = 0.0..=1e3;
 const ERRORS: RangeInclusive<f64> = 0.0..=10.0;
+const SLIVER_WIDTHS: RangeInclusive<f64> = 0.0..=1.0;
 /// As shares of full speed.
 const ZONE_SPEEDS: RangeInclusive<f64> = 0.001..=1.0;
 /// At 0, free pixels would be obstacles too.
@@ -34,6 +35,7 @@ pub struct WorldYaml {
     robot_radius: Option<Number>,
     footprint: Option<Vec<[Number; 2]>>,
     unknown: Option<Word<Unknown>>,
+    unknown_sliver: Option<Number>,
     occupied_at: Option<Number>,
     obstacles: Option<Word<Obstacles>>,
     motion: Option<MotionYaml>,
@@ -137,6 +139,9 @@ impl WorldYaml {
         }
         if let Some(Word(unknown)) = self.unknown {
             spec.unknown_is_free = unknown == Unknown::Free;
+        }
+        if let Some(Number(width)) = self.unknown_sliver {
+            spec.unknown_sliver = length_within("unknown_sliver", width, SLIVER_WIDTHS)?;
         }
         if let Some(Word(obstacles)) = self.obstacles {
             spec.obstacles = obstacles;

@@ -1,6 +1,7 @@
 //! A world's settings and names, which hold whatever map it is given.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use super::error::{Invalid, MapError, RegionError, ZoneError};
 use super::geometry::{Geometry, Pooling};
@@ -9,6 +10,7 @@ use super::motion::{Motion, Obstacles};
 use super::occupancy::{FREE, Occupancy};
 use super::outline::Outline;
 use super::region::Region;
+use super::slivers::slivers;
 use super::uncertainty::Uncertainty;
 use super::zone::Zone;
 use crate::text::suggestion;
@@ -22,6 +24,8 @@ pub struct WorldSpec {
     pub robot_radius: f64,
     pub footprint: Option<Outline>,
     pub unknown_is_free: bool,
+    /// Unknown patches that are narrower than this, in metres, are free all the same.
+    pub unknown_sliver: f64,
     /// The least occupancy that is an obstacle. `None` leaves it to [`Occupancy::default_threshold`].
     pub occupied_at: Option<i8>,
     pub obstacles: Obstacles,
@@ -42,6 +46,7 @@ impl Default for WorldSpec {
             robot_radius: 0.22,
             footprint: None,
             unknown_is_free: false,
+            unknown_sliver: 0.15,
             occupied_at: None,
             obstacles: Obstacles::Fatal,
             motion: Motion::default(),
@@ -119,9 +124,25 @@ impl WorldSpec {
         }
     }
 
+    /// The least occupancy of `map` that is an obstacle.
+    pub fn threshold(&self, map: &Occupancy) -> i8 {
+        self.occupied_at.unwrap_or(map.default_threshold())
+    }
+
+    /// `map` as it is planned and driven on, with its slivers of unknown space made free.
+    pub fn without_slivers(&self, map: &Arc<Occupancy>) -> Arc<Occupancy> {
+        if self.unknown_is_free {
+            return map.clone();
+        }
+        match &slivers(map, self.threshold(map), self.unknown_sliver)[..] {
+            [] => map.clone(),
+            slivers => Arc::new(map.cleared(slivers)),
+        }
+    }
+
     /// Tells the occupancy values of `map` that the robot must keep its radius from.
     pub fn obstacle_test(&self, map: &Occupancy) -> impl Fn(i8) -> bool + Copy + use<> {
-        let threshold = self.occupied_at.unwrap_or(map.default_threshold());
+        let threshold = self.threshold(map);
         let unknown_is_free = self.unknown_is_free;
         move |value| {
             let is_unknown = value < FREE;

@@ -1,0 +1,102 @@
+//! What is legal in a task's text, but probably not meant.
+
+use super::syntax::{Form, Syntax};
+use crate::text::{EXCERPT_CHARS, printable, shortened};
+
+/// The most characters of a task that a warning suggests.
+const SUGGESTION_CHARS: usize = 120;
+
+/// If `name` is some of the operators `F`, `G` and `X` glued to a name that `is_name`, the same with its spaces.
+pub fn unglued(name: &str, is_name: impl Fn(&str) -> bool) -> Option<String> {
+    let operators = name.bytes().take_while(|letter| b"FGX".contains(letter)).count();
+    let (glued, rest) = (1..=operators)
+        .map(|at| name.split_at(at))
+        .find(|(_, rest)| is_name(rest))?;
+    let spaced: String = glued.chars().flat_map(|operator| [operator, ' ']).collect();
+    Some(spaced + rest)
+}
+
+/// A warning for each of the task's `names` that is written without quotes and looks like glued operators. In a task
+/// that `is_temporal` already, `Fridge` and `Gate1` must pass.
+pub fn glued_names(names: &[String], is_bare: impl Fn(usize) -> bool, is_temporal: bool) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (_, name) in names.iter().enumerate().filter(|&(prop, _)| is_bare(prop)) {
+        let looks_like_name = |rest: &str| {
+            let has_two_operators = name.len() - rest.len() > 1;
+            let is_one_letter = rest.trim_end_matches(|c: char| c.is_ascii_digit()).chars().count() == 1;
+            let is_likely = has_two_operators || is_one_letter || !is_temporal;
+            names.iter().any(|other| other == rest) || (rest.starts_with(char::is_lowercase) && is_likely)
+        };
+        if let Some(meant) = unglued(name, looks_like_name) {
+            let [name, meant] = [name, &meant].map(|text| printable(&shortened(text, EXCERPT_CHARS)));
+            warnings.push(format!("`{name}` is read as one name; for operators, write `{meant}`"));
+        }
+    }
+    warnings
+}
+
+/// The top-level conjuncts of `syntax`, however they are bracketed.
+fn conjuncts(syntax: &Syntax) -> Vec<&Syntax> {
+    match &syntax.form {
+        Form::And(parts) => parts.iter().flat_map(conjuncts).collect(),
+        _ => vec![syntax],
+    }
+}
+
+/// `part` as it would be written among other conjuncts.
+fn spelt(part: &Syntax, text: &str) -> String {
+    let written = &text[part.span.clone()];
+    match &part.form {
+        // The right side of `\` is negated without a sign of its own.
+        Form::Not(inner) if inner.span == part.span => format!("!{}", as_operand(inner, text)),
+        _ => written.to_owned(),
+    }
+}
+
+fn as_operand(part: &Syntax, text: &str) -> String {
+    let written = spelt(part, text);
+    let has_infix = matches!(
+        part.form,
+        Form::And(_) | Form::Or(_) | Form::Iff(..) | Form::Until { .. }
+    );
+    if has_infix && !written.starts_with('(') {
+        format!("({written})")
+    } else {
+        written
+    }
+}
+
+/// The warning for a top-level conjunct with no temporal operator beside others that have one, as in `F a & !b`.
+pub fn bare_conjunct(syntax: &Syntax, text: &str) -> Option<String> {
+    let parts = conjuncts(syntax);
+    let is_bare = |part: &&Syntax| !part.is_temporal() && !matches!(part.form, Form::Constant(_));
+    let index = parts.iter().position(is_bare).filter(|_| syntax.is_temporal())?;
+    let bare = spelt(parts[index], text);
+    let written: Vec<String> = parts.iter().map(|part| spelt(part, text)).collect();
+
+    let mut throughout = written.clone();
+    throughout[index] = format!("G {}", as_operand(parts[index], text));
+    let mut later = written;
+    let goal = parts
+        .iter()
+        .enumerate()
+        .take(index)
+        .rev()
+        .find_map(|(at, part)| match &part.form {
+            Form::Eventually(goal) => Some((at, goal)),
+            _ => None,
+        });
+    let when = if let Some((at, goal)) = goal {
+        later[at] = format!("F({} & {bare})", spelt(goal, text));
+        later.remove(index);
+        "on arrival"
+    } else {
+        later[index] = format!("F {}", as_operand(parts[index], text));
+        "at some time"
+    };
+    let [bare, throughout, later] =
+        [bare, throughout.join(" & "), later.join(" & ")].map(|form| printable(&shortened(&form, SUGGESTION_CHARS)));
+    Some(format!(
+        "`{bare}` binds only the start; to have it throughout, write `{throughout}`, and {when}, `{later}`"
+    ))
+}
