@@ -206,15 +206,20 @@ pub fn from_grid(grid: OccupancyGrid, map_frame: &str) -> Result<Occupancy, Inva
         [orientation.x, orientation.y, orientation.z, orientation.w],
         data,
     )?;
-    let frame = frame_name(&header.frame_id);
-    if !frame.is_empty() && frame != frame_name(map_frame) {
-        return Err(MessageError::WrongFrame {
-            frame: frame.to_owned(),
-            map_frame: map_frame.to_owned(),
-        }
-        .into());
-    }
+    check_frame(&header, map_frame)?;
     Ok(map)
+}
+
+/// A message with no frame is taken to be in the map's.
+pub fn check_frame(header: &Header, map_frame: &str) -> Result<(), MessageError> {
+    let frame = frame_name(&header.frame_id);
+    if frame.is_empty() || frame == frame_name(map_frame) {
+        return Ok(());
+    }
+    Err(MessageError::WrongFrame {
+        frame: frame.to_owned(),
+        map_frame: map_frame.to_owned(),
+    })
 }
 
 pub fn grid(header: Header, grid: &Geometry, data: Vec<i8>) -> OccupancyGrid {

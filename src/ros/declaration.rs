@@ -116,6 +116,23 @@ fn list_of_names(value: &ParameterValue) -> Option<Vec<String>> {
     Some(names)
 }
 
+/// The words that rcl reads as Booleans, in lower case.
+fn switch(word: &str) -> Option<bool> {
+    match word {
+        "true" | "yes" | "y" | "on" => Some(true),
+        "false" | "no" | "n" | "off" => Some(false),
+        _ => None,
+    }
+}
+
+/// A single value as text in lower case. A list gives none.
+fn word(value: &ParameterValue) -> String {
+    match value {
+        ParameterValue::StringArray(_) => String::new(),
+        _ => spelt(value).unwrap_or_default().trim().to_lowercase(),
+    }
+}
+
 impl Declaration {
     pub fn default(&self) -> ParameterValue {
         match self.kind {
@@ -130,7 +147,7 @@ impl Declaration {
         }
     }
 
-    fn expected(&self) -> String {
+    pub fn expected(&self) -> String {
         match &self.kind {
             ValueKind::Flag { .. } => "true or false".to_owned(),
             ValueKind::Number { allowed, .. } => format!("a number from {} to {}", allowed.start(), allowed.end()),
@@ -153,14 +170,24 @@ impl Declaration {
         })
     }
 
+    /// Whether `value` is of this parameter's type, be it allowed or not.
+    pub fn has_type_of(&self, value: &ParameterValue) -> bool {
+        let word = word(value);
+        let is_flag = switch(&word).is_some();
+        match self.kind {
+            ValueKind::Flag { .. } => is_flag,
+            ValueKind::Number { .. } => word.parse::<f64>().is_ok(),
+            ValueKind::Count { .. } => word.parse::<f64>().is_ok_and(|number| number.fract() == 0.0),
+            ValueKind::Text { .. } | ValueKind::Choice(_) => !is_flag && matches!(value, ParameterValue::String(_)),
+            ValueKind::Names { .. } => !is_flag && list_of_names(value).is_some(),
+        }
+    }
+
     fn convert(&self, value: &ParameterValue) -> Option<ParameterValue> {
-        let word = match value {
-            ParameterValue::StringArray(_) => String::new(),
-            _ => spelt(value).unwrap_or_default().trim().to_lowercase(),
-        };
+        let word = word(value);
         match &self.kind {
             ValueKind::Names { .. } => list_of_names(value).map(ParameterValue::StringArray),
-            ValueKind::Flag { .. } => word.parse().ok().map(ParameterValue::Bool),
+            ValueKind::Flag { .. } => switch(&word).map(ParameterValue::Bool),
             ValueKind::Number { allowed, .. } => {
                 let number = word.parse().ok()?;
                 allowed.contains(&number).then_some(ParameterValue::Double(number))

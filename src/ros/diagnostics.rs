@@ -21,6 +21,8 @@ pub struct Diagnostics {
     longest_period: Duration,
     /// Of the ticks in which the robot drove, since the node started.
     step_times: StepTimes,
+    /// Whether a task is in hand whose commands reach nobody.
+    is_unheard: bool,
 }
 
 fn milliseconds(span: Duration) -> String {
@@ -35,12 +37,17 @@ impl Diagnostics {
             sent_at: SteadyTime::START,
             longest_period: Duration::ZERO,
             step_times: StepTimes::default(),
+            is_unheard: false,
         })
     }
 
     /// `time` is what a tick took, with the reading of its sensors' messages.
     pub fn handle_step(&mut self, time: Duration) {
         self.step_times.record(time);
+    }
+
+    pub fn set_unheard(&mut self, is_unheard: bool) {
+        self.is_unheard = is_unheard;
     }
 
     /// `period` is the time since the tick before.
@@ -64,6 +71,7 @@ impl Diagnostics {
         let level = match status.phase {
             Phase::Failed => DiagnosticStatus::ERROR as u8,
             Phase::Waiting => DiagnosticStatus::WARN as u8,
+            _ if self.is_unheard => DiagnosticStatus::WARN as u8,
             _ => DiagnosticStatus::OK as u8,
         };
         let statistics = executor.statistics();

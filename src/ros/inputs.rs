@@ -11,9 +11,13 @@ use r2r::nav_msgs::msg::OccupancyGrid;
 use r2r::std_srvs::srv::Trigger;
 use r2r::{Node, ServiceRequest};
 
-use super::convert::{from_grid, from_region, text};
+use super::convert::{check_frame, from_grid, from_region, text};
+use super::names::Names;
+use super::node_topics::map_updates;
+use super::repeats::Repeats;
 use super::transport::{Inbox, RELIABLE, TwinInbox, respond, serve, subscribe};
 use crate::executor::{Executor, Forecast, Ticket};
+use crate::time::SteadyTime;
 use crate::world::{Cell, Invalid, MessageError, Occupancy};
 
 #[derive(PartialEq)]
@@ -32,13 +36,19 @@ pub struct Inputs {
     /// The signals heard on the volatile subscription, whose latched copies would replay old values.
     live_signals: BTreeSet<String>,
     tasks: Inbox<r2r::std_msgs::msg::String>,
+    repeats: Repeats,
     pause: Inbox<ServiceRequest<Trigger::Service>>,
     resume: Inbox<ServiceRequest<Trigger::Service>>,
     evaluate: Inbox<ServiceRequest<EvaluateTask::Service>>,
     evaluating: HashMap<Ticket, ServiceRequest<EvaluateTask::Service>>,
 }
 
-fn patched(map: Option<&Arc<Occupancy>>, update: &OccupancyGridUpdate) -> Result<Arc<Occupancy>, Invalid> {
+fn patched(
+    map: Option<&Arc<Occupancy>>,
+    update: &OccupancyGridUpdate,
+    map_frame: &str,
+) -> Result<Arc<Occupancy>, Invalid> {
+    check_frame(&update.header, map_frame)?;
     let map = map.ok_or(MessageError::UpdateBeforeMap)?;
     let corner = Cell {
         x: update.x,
@@ -68,16 +78,17 @@ fn set_signals(executor: &mut Executor, labels: &Labels, outdated: &BTreeSet<Str
 }
 
 impl Inputs {
-    pub fn new(node: &mut Node, map_frame: String) -> r2r::Result<Self> {
+    pub fn new(node: &mut Node, names: &Names, map_frame: String) -> r2r::Result<Self> {
         Ok(Self {
             map_frame,
             maps: TwinInbox::new(node, "map", 1)?,
             last_map: None,
-            updates: subscribe(node, "map_updates", RELIABLE.keep_last(100))?,
+            updates: subscribe(node, &map_updates(names), RELIABLE.keep_last(100))?,
             regions: TwinInbox::new(node, "~/regions", 1)?,
             labels: TwinInbox::new(node, "~/labels", 100)?,
             live_signals: BTreeSet::new(),
             tasks: subscribe(node, "~/task", RELIABLE.keep_last(100))?,
+            repeats: Repeats::default(),
             pause: serve(node, "~/pause")?,
             resume: serve(node, "~/resume")?,
             evaluate: serve(node, "~/evaluate_task")?,
@@ -86,11 +97,17 @@ impl Inputs {
     }
 
     /// Returns whether any message had come. Tasks go last, as they depend on the rest.
-    pub fn drain(&mut self, executor: &mut Executor) -> bool {
+    pub fn drain(&mut self, executor: &mut Executor, now: SteadyTime) -> bool {
         let mut has_news = self.take_maps(executor);
         has_news |= self.take_labels(executor);
         has_news |= self.take_requests(executor);
+        has_news |= self.take_tasks(executor, now);
         has_news
+    }
+
+    /// A goal of the action has come, or has been cancelled.
+    pub fn handle_action_request(&mut self) {
+        self.repeats.handle_other_request();
     }
 
     fn take_maps(&mut self, executor: &mut Executor) -> bool {
@@ -101,7 +118,7 @@ impl Inputs {
         }
         while let Some(update) = self.updates.take() {
             has_news = true;
-            executor.handle_map(patched(executor.map(), &update));
+            executor.handle_map(patched(executor.map(), &update, &self.map_frame));
         }
         has_news
     }
@@ -170,14 +187,22 @@ impl Inputs {
             let ticket = executor.handle_evaluation(&request.message.task);
             self.evaluating.insert(ticket, request);
         }
+        has_news
+    }
+
+    fn take_tasks(&mut self, executor: &mut Executor, now: SteadyTime) -> bool {
+        let mut has_news = false;
         while let Some(task) = self.tasks.take() {
             has_news = true;
             if task.data.trim().is_empty() {
+                self.repeats.handle_other_request();
                 executor.handle_cancel(None);
-            } else if !executor.has_task(&task.data) {
-                // A publisher that repeats its task, as `ros2 topic pub` does, must not keep starting it over.
+            } else if self.repeats.is_request(&task.data, executor.has_task(&task.data), now) {
                 executor.handle_task(&task.data, Some(1));
             }
+        }
+        if let Some(task) = self.repeats.poll_request(|task| executor.has_task(task), now) {
+            executor.handle_task(&task, Some(1));
         }
         has_news
     }

@@ -1,6 +1,8 @@
 //! Messages to and from the executor and the simulator, and nothing else.
 
 mod action_server;
+mod arguments;
+mod command_topic;
 mod convert;
 mod covariance;
 mod declaration;
@@ -9,12 +11,20 @@ mod display;
 mod inputs;
 mod logging;
 mod markers;
+mod mismatches;
+mod names;
 mod node;
 mod node_parameters;
+mod node_topics;
 mod outputs;
+mod overrides;
+mod parameter_file;
+mod parameter_messages;
+mod parameter_server;
 mod parameters;
 mod poses;
 mod process;
+mod repeats;
 mod sensors;
 mod sim_parameters;
 mod simulator;

@@ -5,13 +5,18 @@ use std::time::{Duration, Instant};
 use r2r::Node;
 
 use super::action_server::{ActionServer, GoalEnd};
+use super::command_topic::CommandTopic;
 use super::convert;
 use super::declaration::Declaration;
 use super::diagnostics::Diagnostics;
 use super::display::{Display, Drawing, LiveTopics, Sight};
 use super::inputs::Inputs;
+use super::mismatches::Mismatches;
+use super::names::Names;
 use super::node_parameters::{PARAMETERS, config};
+use super::node_topics::expectations;
 use super::outputs::Outputs;
+use super::parameter_server::ParameterServer;
 use super::parameters::Parameters;
 use super::poses::Poses;
 use super::process::Program;
@@ -41,6 +46,8 @@ pub struct Navigator {
     poses: Poses,
     sensors: Sensors,
     actions: ActionServer,
+    mismatches: Mismatches,
+    commands: CommandTopic,
     outputs: Outputs,
     diagnostics: Diagnostics,
     planner: PlannerThread,
@@ -54,7 +61,10 @@ pub struct Navigator {
     /// The time that sensors' messages have taken since then.
     sensing_time: Duration,
     shown_at: RosTime,
+    /// As the executor gave it.
     status: Status,
+    /// The same as it was published, with any word on who hears the commands.
+    shown_status: Status,
 }
 
 /// Hands the executor the mission in the state file, and starts the thread that keeps that file.
@@ -73,7 +83,7 @@ impl Program for Navigator {
     const PROGRAM: &str = "ltl_nav_node";
     const PARAMETERS: &[Declaration] = PARAMETERS;
 
-    fn new(node: &mut Node, parameters: &Parameters) -> Result<Self, StartError> {
+    fn new(node: &mut Node, parameters: &Parameters, names: &Names) -> Result<Self, StartError> {
         let file = parameters.world_file()?;
         let mut executor = Executor::new(config(parameters), file.spec);
         if let Some(map) = file.map {
@@ -90,11 +100,13 @@ impl Program for Navigator {
         let navigator = Self {
             map_frame: parameters.text("map_frame"),
             executor,
-            inputs: Inputs::new(node, parameters.text("map_frame"))?,
+            inputs: Inputs::new(node, names, parameters.text("map_frame"))?,
             poses: Poses::new(node, parameters)?,
             sensors: Sensors::new(node, parameters)?,
             actions: ActionServer::new(node)?,
-            outputs: Outputs::new(node, parameters)?,
+            mismatches: Mismatches::new(names, expectations(parameters, names)),
+            commands: CommandTopic::new(node, parameters, names)?,
+            outputs: Outputs::new(node)?,
             diagnostics: Diagnostics::new(node)?,
             planner: threads::planner(Settings {
                 memory_budget,
@@ -109,16 +121,18 @@ impl Program for Navigator {
             sensing_time: Duration::ZERO,
             shown_at: RosTime::ZERO,
             status: Status::default(),
+            shown_status: Status::default(),
         };
         log::info!("ready for tasks on {}/task", node.fully_qualified_name()?);
         Ok(navigator)
     }
 
-    fn turn(&mut self, node: &mut Node, parameters: &Parameters) {
-        self.take_messages(node);
-        if parameters.take_change() {
-            self.executor.handle_config(config(parameters));
+    fn turn(&mut self, node: &mut Node, server: &mut ParameterServer) {
+        self.take_messages(node, server);
+        if server.take_change() {
+            self.executor.handle_config(config(server.parameters()));
         }
+        self.watch_graph(node);
         for report in self.planner.reports.try_iter() {
             self.executor.handle_report(report);
         }
@@ -131,7 +145,7 @@ impl Program for Navigator {
     }
 
     fn stop(mut self) {
-        self.outputs.command(Velocity::ZERO, self.clock.ros);
+        self.commands.send(Velocity::ZERO, self.clock.ros);
         self.executor.handle_shutdown();
         self.publish_events();
         let reason = "the node has stopped";
@@ -155,25 +169,60 @@ impl Navigator {
     }
 
     /// Waits a moment for messages, and hands over all that have come, unless a tick falls due first.
-    fn take_messages(&mut self, node: &mut Node) {
+    fn take_messages(&mut self, node: &mut Node, server: &mut ParameterServer) {
         let next_tick = self.last_tick.steady + self.executor.config().period();
         let mut wait = next_tick.since(self.steady_now()).min(LONGEST_SPIN);
         for _ in 0..MAX_SPINS {
             node.spin_once(wait);
             wait = Duration::ZERO;
             self.read_clock(node);
+            server.drain();
             let mut has_news = self.poses.drain(&mut self.executor, self.clock.ros);
             let began = Instant::now();
             has_news |= self
                 .sensors
                 .drain(&mut self.executor, self.poses.sources(), self.clock.ros);
             self.sensing_time += began.elapsed();
-            has_news |= self.inputs.drain(&mut self.executor);
-            has_news |= self.actions.drain(&mut self.executor, self.clock);
+            has_news |= self.inputs.drain(&mut self.executor, self.clock.steady);
+            if self.actions.drain(&mut self.executor, self.clock) {
+                has_news = true;
+                self.inputs.handle_action_request();
+            }
             if !has_news || self.steady_now() > next_tick {
                 break;
             }
         }
+    }
+
+    /// Looks for publishers that cannot be heard, and for somebody to hear the commands.
+    fn watch_graph(&mut self, node: &mut Node) {
+        for mismatch in self.mismatches.poll(node, self.clock.steady) {
+            self.executor.notice(&mismatch);
+        }
+        let is_needed = self.needs_base();
+        if self.commands.review(node, is_needed, self.clock.steady) && is_needed {
+            self.publish_status();
+        }
+    }
+
+    fn needs_base(&self) -> bool {
+        matches!(self.status.phase, Phase::Waiting | Phase::Planning | Phase::Executing)
+    }
+
+    fn publish_status(&mut self) {
+        let complaint = self.commands.complaint().filter(|_| self.needs_base());
+        let mut shown = self.status.clone();
+        if let Some(complaint) = &complaint {
+            shown.message = format!("{}; {complaint}", shown.message);
+            if !self.shown_status.message.ends_with(complaint) {
+                log::warn!("{complaint}");
+            }
+        }
+        self.diagnostics.set_unheard(complaint.is_some());
+        let message = convert::status(convert::header(&self.map_frame, self.clock.ros), &shown);
+        send(&self.outputs.status, &message);
+        self.actions.send_feedback(shown.ticket, &message);
+        self.shown_status = shown;
     }
 
     fn read_clock(&mut self, node: &Node) {
@@ -204,13 +253,13 @@ impl Navigator {
         let command = self.executor.tick();
         let step_time = began.elapsed() + std::mem::take(&mut self.sensing_time);
         if let Some(velocity) = command {
-            self.outputs.command(velocity, self.clock.ros);
+            self.commands.send(velocity, self.clock.ros);
         }
         if self.status.phase == Phase::Executing {
             self.diagnostics.handle_step(step_time);
         }
         self.diagnostics
-            .handle_tick(waited, &self.executor, &self.status, self.clock);
+            .handle_tick(waited, &self.executor, &self.shown_status, self.clock);
         self.show_perception();
     }
 
@@ -240,10 +289,8 @@ impl Navigator {
         let header = convert::header(&self.map_frame, self.clock.ros);
         match event {
             Event::Status(status) => {
-                let message = convert::status(header, &status);
-                send(&self.outputs.status, &message);
-                self.actions.send_feedback(status.ticket, &message);
                 self.status = status;
+                self.publish_status();
             }
             Event::Action(action) => send(&self.outputs.action, &convert::action(header, &action)),
             Event::Ended {

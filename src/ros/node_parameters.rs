@@ -18,7 +18,7 @@ pub const PARAMETERS: &[Declaration] = &[
     fixed("odom_frame", text("odom"), "The odometry's frame. If TF has none of this name, the one above the robot's nearest moving link."),
     fixed("base_frame", text("base_link"), "The robot's frame."),
     fixed("drive", choice(&["differential", "holonomic", "none"]), "How the robot moves. With none, no velocity is sent."),
-    fixed("cmd_vel_stamped", flag(false), "Send TwistStamped, not Twist."),
+    fixed("cmd_vel_stamped", flag(false), "Send TwistStamped, not Twist. If it is not set, the subscribers of cmd_vel decide."),
     fixed("use_sim_time", flag(false), "Take the time from /clock."),
     fixed("memory_budget", count(1024, 1..=1_000_000), "MiB for options and plans. A task that needs more runs on options alone."),
     fixed("scan_topics", names(&["scan"]), "The topics of LaserScans."),

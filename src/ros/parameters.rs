@@ -1,184 +1,157 @@
 //! A node's parameters, which refuse bad values at start-up and at run time.
 
-use std::future::Future;
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use r2r::indexmap::IndexMap;
-use r2r::{Node, Parameter, ParameterValue, RosParams};
+use r2r::ParameterValue;
 
-use super::declaration::{Declaration, spelt};
+use super::declaration::{BadValue, Declaration, spelt};
+use super::overrides::Override;
 use super::startup::StartError;
 use crate::locate::FrameNames;
-use crate::world::{WorldFile, read_text};
+use crate::text::printable;
+use crate::world::WorldFile;
 
-/// `values[i]` is that of `declarations[i]`.
-struct ParameterStore {
-    declarations: &'static [Declaration],
-    values: Vec<ParameterValue>,
-    has_changed: bool,
+/// Why a parameter cannot be set while the node runs.
+#[derive(Debug, thiserror::Error)]
+pub enum SetError {
+    #[error("there is no parameter `{}`", printable(.name))]
+    Unknown { name: String },
+    #[error("`{name}` is read-only: it can be set only at start-up")]
+    ReadOnly { name: &'static str },
+    #[error(transparent)]
+    Value(#[from] BadValue),
 }
 
-impl ParameterStore {
-    fn index(&self, name: &str) -> r2r::Result<usize> {
-        let index = self
-            .declarations
-            .iter()
-            .position(|declaration| declaration.name == name);
-        index.ok_or_else(|| r2r::Error::InvalidParameterName { name: name.to_owned() })
-    }
+#[derive(Clone)]
+pub struct Parameter {
+    pub declaration: &'static Declaration,
+    /// Always of the declared type.
+    pub value: ParameterValue,
+    /// Whether it got a value at start-up, be that only its default.
+    is_given: bool,
+}
 
-    /// The declared name that `name` is probably a misspelling of.
-    fn name_near(&self, name: &str) -> Option<&'static str> {
-        let name = name.to_lowercase();
-        let mut known = self.declarations.iter().map(|declaration| declaration.name);
-        // One slip of the hand in four letters, and two at most.
-        known.find(|known| strsim::damerau_levenshtein(known, &name) <= (known.len() / 4).min(2))
-    }
+#[derive(Clone)]
+pub struct Parameters(Vec<Parameter>);
 
-    fn set_at_start(&mut self, name: &str, value: &ParameterValue) -> Result<(), StartError> {
-        if let Ok(index) = self.index(name) {
-            self.values[index] = self.declarations[index].accept(value)?;
-            return Ok(());
+/// The declared name that `name` is probably a misspelling of.
+fn name_near(name: &str, declarations: &[Declaration]) -> Option<&'static str> {
+    let name = name.to_lowercase();
+    let mut known = declarations.iter().map(|declaration| declaration.name);
+    // One slip of the hand in four letters, and two at most.
+    known.find(|known| strsim::damerau_levenshtein(known, &name) <= (known.len() / 4).min(2))
+}
+
+fn pass_over_unknown(given: &Override, declarations: &[Declaration]) -> Result<(), StartError> {
+    let Override { name, place, .. } = given;
+    match name_near(name, declarations) {
+        // Under a wildcard it may be another node's, however like one of ours it is.
+        Some(meant) if given.is_shared => {
+            log::warn!("the unknown parameter `{name}` is ignored ({place}); did you mean `{meant}`?");
         }
-        // A misspelt speed limit must not pass. Other names may be meant for other nodes, under `/**`.
-        if let Some(meant) = self.name_near(name) {
+        // A misspelt speed limit must not pass.
+        Some(meant) => {
             return Err(StartError::MisspeltParameter {
-                given: name.to_owned(),
+                given: name.clone(),
+                place: place.clone(),
                 meant,
             });
         }
-        log::warn!("the unknown parameter `{name}` is ignored");
-        Ok(())
-    }
-
-    /// `value` as the parameter at `index` would take it at run time.
-    fn checked(&self, index: usize, value: &ParameterValue) -> r2r::Result<ParameterValue> {
-        let declaration = &self.declarations[index];
-        let refuse = |msg| r2r::Error::ParameterValueConv {
-            name: declaration.name.to_owned(),
-            msg,
-        };
-        let value = declaration.accept(value).map_err(|cause| refuse(cause.to_string()))?;
-        if !declaration.is_live && value != self.values[index] {
-            return Err(refuse("it can be set only at start-up".to_owned()));
-        }
-        Ok(value)
-    }
-}
-
-impl RosParams for ParameterStore {
-    fn register_parameters(
-        &mut self,
-        _: &str,
-        _: Option<Parameter>,
-        listed: &mut IndexMap<String, Parameter>,
-    ) -> r2r::Result<()> {
-        listed.clear();
-        for (declaration, value) in self.declarations.iter().zip(&self.values) {
-            let parameter = Parameter {
-                value: value.clone(),
-                description: declaration.meaning,
-            };
-            listed.insert(declaration.name.to_owned(), parameter);
-        }
-        Ok(())
-    }
-
-    fn get_parameter(&mut self, name: &str) -> r2r::Result<ParameterValue> {
-        Ok(self.values[self.index(name)?].clone())
-    }
-
-    fn set_parameter(&mut self, name: &str, value: &ParameterValue) -> r2r::Result<()> {
-        let index = self.index(name)?;
-        self.values[index] = self.checked(index, value)?;
-        self.has_changed = true;
-        Ok(())
-    }
-
-    fn check_parameter(&self, name: &str, value: &ParameterValue) -> r2r::Result<()> {
-        self.checked(self.index(name)?, value).map(drop)
-    }
-}
-
-/// What follows each `flag` on the command line.
-pub fn arguments_after(flag: &str) -> Vec<String> {
-    let arguments: Vec<String> = std::env::args().collect();
-    let pairs = arguments.windows(2).filter(|pair| pair[0] == flag);
-    pairs.map(|pair| pair[1].clone()).collect()
-}
-
-/// A parameter file that does not reach the node would leave it at its default speeds without a word.
-/// r2r matches sections by the node's name, its full name and `/**`, but by no other wildcard.
-fn check_sections(node: &Node) -> Result<(), StartError> {
-    let name = node.name()?;
-    let full_name = node.fully_qualified_name()?;
-    let is_other_wildcard = |key: &str| {
-        let ends_in_name = key.contains('*') && key.ends_with(&format!("/{name}"));
-        key.starts_with(['/', '*']) && (ends_in_name || key.ends_with("/*"))
-    };
-    for path in arguments_after("--params-file") {
-        // rcl has read the file already, and would have refused one that is missing.
-        let Ok(text) = read_text(Path::new(&path)) else {
-            continue;
-        };
-        let entries = text.lines().filter_map(|line| line.split_once(':'));
-        let keys: Vec<&str> = entries
-            .map(|(key, _)| key.trim_matches([' ', '"', '\'', '{']))
-            .collect();
-        if let Some(&section) = keys.iter().find(|key| is_other_wildcard(key)) {
-            return Err(StartError::UnreadableSection {
-                path,
-                section: section.to_owned(),
-                node: name,
-            });
-        }
-        if !keys.iter().any(|key| ["/**", "**", &name, &full_name].contains(key)) {
-            log::warn!("{path} has no section `{name}`, `{full_name}` or `/**`, so it sets nothing");
-        }
+        None => log::warn!("the unknown parameter `{name}` is ignored ({place})"),
     }
     Ok(())
 }
 
-pub struct Parameters(Arc<Mutex<ParameterStore>>);
+/// The value that counts, if any was given. Those that it beats may be bad.
+fn given_value(declaration: &Declaration, overrides: &[Override]) -> Result<Option<ParameterValue>, StartError> {
+    let name = declaration.name;
+    let mut ours = Vec::new();
+    for given in overrides.iter().filter(|given| given.name == name) {
+        // Another node may have a parameter of the same name. Only the type tells it from a mistake.
+        if given.is_shared && !declaration.has_type_of(&given.value) {
+            let expected = declaration.expected();
+            log::warn!(
+                "`{name}` is ignored as another node's ({}): ours must be {expected}",
+                given.place
+            );
+        } else {
+            ours.push(given);
+        }
+    }
+    let Some(winner) = ours.pop() else {
+        return Ok(None);
+    };
+    let value = declaration
+        .accept(&winner.value)
+        .map_err(|cause| StartError::Parameter {
+            cause,
+            place: winner.place.clone(),
+        })?;
+    // The order of sections surprises people: a file can beat a `-p` that comes after it.
+    for loser in ours {
+        if declaration.accept(&loser.value).ok().as_ref() != Some(&value) {
+            log::info!(
+                "`{name}` is `{}` ({}), which overrides `{}` ({})",
+                spelt(&value).unwrap_or_default(),
+                winner.place,
+                spelt(&loser.value).unwrap_or_default(),
+                loser.place
+            );
+        }
+    }
+    Ok(Some(value))
+}
 
 impl Parameters {
-    /// Checks the values given at start-up. The future serves the parameter services, and must be polled.
-    pub fn declare(
-        node: &mut Node,
-        declarations: &'static [Declaration],
-    ) -> Result<(Self, impl Future<Output = ()> + Send + use<>), StartError> {
-        check_sections(node)?;
-        let values = declarations.iter().map(Declaration::default).collect();
-        let mut store = ParameterStore {
-            declarations,
-            values,
-            has_changed: false,
-        };
-        for (name, given) in node.params.lock().unwrap_or_else(PoisonError::into_inner).iter() {
-            store.set_at_start(name, &given.value)?;
+    /// Checks the values given at start-up.
+    pub fn new(declarations: &'static [Declaration], overrides: &[Override]) -> Result<Self, StartError> {
+        for given in overrides {
+            if declarations.iter().all(|declaration| declaration.name != given.name) {
+                pass_over_unknown(given, declarations)?;
+            }
         }
-        let store = Arc::new(Mutex::new(store));
-        let (services, _events) = node.make_derived_parameter_handler(store.clone())?;
-        Ok((Self(store), services))
+        let mut parameters = Vec::new();
+        for declaration in declarations {
+            let given = given_value(declaration, overrides)?;
+            parameters.push(Parameter {
+                declaration,
+                is_given: given.is_some(),
+                value: given.unwrap_or_else(|| declaration.default()),
+            });
+        }
+        Ok(Self(parameters))
     }
 
-    fn store(&self) -> MutexGuard<'_, ParameterStore> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    pub fn all(&self) -> &[Parameter] {
+        &self.0
     }
 
-    /// Whether any has been set since this was last asked.
-    pub fn take_change(&self) -> bool {
-        std::mem::take(&mut self.store().has_changed)
+    pub fn find(&self, name: &str) -> Option<&Parameter> {
+        self.0.iter().find(|parameter| parameter.declaration.name == name)
+    }
+
+    /// Sets a parameter at run time. One that is read-only may be set to what it is, so that a dump can be loaded.
+    pub fn set(&mut self, name: &str, value: &ParameterValue) -> Result<&Parameter, SetError> {
+        let found = self.0.iter_mut().find(|parameter| parameter.declaration.name == name);
+        let parameter = found.ok_or_else(|| SetError::Unknown { name: name.to_owned() })?;
+        let declaration = parameter.declaration;
+        let value = declaration.accept(value)?;
+        if !declaration.is_live && value != parameter.value {
+            return Err(SetError::ReadOnly { name: declaration.name });
+        }
+        parameter.value = value;
+        Ok(parameter)
+    }
+
+    pub fn is_given(&self, name: &str) -> bool {
+        self.find(name).is_some_and(|parameter| parameter.is_given)
     }
 
     /// Any parameter, as text.
     pub fn text(&self, name: &str) -> String {
-        let value = self.store().get_parameter(name).ok();
-        value
-            .as_ref()
-            .and_then(spelt)
+        self.find(name)
+            .and_then(|parameter| spelt(&parameter.value))
             .unwrap_or_else(|| unreachable!("`{name}` is not declared"))
     }
 

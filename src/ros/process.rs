@@ -6,14 +6,16 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use futures::FutureExt;
 use r2r::Node;
 use tokio::signal::unix::{SignalKind, signal};
 
+use super::arguments::Arguments;
 use super::declaration::Declaration;
-use super::logging;
+use super::names::Names;
+use super::parameter_server::ParameterServer;
 use super::parameters::Parameters;
 use super::startup::StartError;
+use super::{logging, overrides};
 
 /// The exit status for bad input, as on the command line.
 const BAD_INPUT: u8 = 2;
@@ -28,17 +30,17 @@ pub trait Program: Sized {
     const PROGRAM: &str;
     const PARAMETERS: &[Declaration];
 
-    fn new(node: &mut Node, parameters: &Parameters) -> Result<Self, StartError>;
+    fn new(node: &mut Node, parameters: &Parameters, names: &Names) -> Result<Self, StartError>;
 
-    /// Does what is due, spinning `node` for at most a few milliseconds.
-    fn turn(&mut self, node: &mut Node, parameters: &Parameters);
+    /// Does what is due, spinning `node` for at most a few milliseconds, and draining `server` after each spin.
+    fn turn(&mut self, node: &mut Node, server: &mut ParameterServer);
 
     /// The last thing that the program does, after a signal or a panic.
     fn stop(self);
 }
 
 pub fn run<P: Program>() -> ExitCode {
-    if std::env::args().any(|argument| argument == "--help" || argument == "-h") {
+    if std::env::args_os().any(|argument| argument == "--help" || argument == "-h") {
         println!(
             "Usage: {} [--ros-args -p NAME:=VALUE ... --params-file FILE]\n",
             P::PROGRAM
@@ -94,19 +96,46 @@ fn create_node(name: &str) -> Result<Node, StartError> {
     }
 }
 
+/// An argument that is passed over may be the one that limits the robot's speed.
+fn check_arguments(arguments: &Arguments, declarations: &[Declaration]) -> Result<(), StartError> {
+    // rclcpp refuses these too.
+    if let Some(given) = arguments.unknown.first() {
+        return Err(StartError::UnknownArgument { given: given.clone() });
+    }
+    if !arguments.stray.is_empty() {
+        log::warn!(
+            "`{}` is ignored, since it does not follow `--ros-args`",
+            arguments.stray.join(" ")
+        );
+    }
+    for rule in &arguments.remappings {
+        // ROS 1 set a parameter by `_name:=value`.
+        let setting = rule.trim_start_matches('_');
+        let name = setting.split(":=").next().unwrap_or_default();
+        if declarations.iter().any(|declaration| declaration.name == name) {
+            log::warn!("`{rule}` sets no parameter; write `--ros-args -p {setting}`");
+        }
+    }
+    Ok(())
+}
+
 fn spin<P: Program>(stopping: &AtomicBool) -> Result<ExitCode, StartError> {
     let mut node = create_node(P::NAME)?;
-    logging::install(&mut node)?;
-    let (parameters, services) = Parameters::declare(&mut node, P::PARAMETERS)?;
-    // r2r's parameter services panic if a client has gone before its answer. Driving matters more than they do.
-    let mut services = AssertUnwindSafe(services).catch_unwind().boxed().fuse();
-    let mut program = P::new(&mut node, &parameters)?;
+    let arguments = Arguments::of_process();
+    logging::install(&mut node, &arguments)?;
+    check_arguments(&arguments, P::PARAMETERS)?;
+    let names = Names::new(&node, &arguments.remappings)?;
+    let overrides = overrides::gather(&arguments.parameter_sources, &node, &names)?;
+    let parameters = Parameters::new(P::PARAMETERS, &overrides)?;
+    if parameters.flag("use_sim_time") {
+        node.get_time_source().enable_sim_time(&mut node)?;
+    }
+    let mut server = ParameterServer::new(&mut node, parameters)?;
+    let mut program = P::new(&mut node, server.parameters(), &names)?;
+    server.announce();
     let ended = catch_unwind(AssertUnwindSafe(|| {
         while !stopping.load(Ordering::Relaxed) {
-            program.turn(&mut node, &parameters);
-            if (&mut services).now_or_never().is_some() {
-                log::error!("the parameter services have stopped");
-            }
+            program.turn(&mut node, &mut server);
         }
     }));
     program.stop();

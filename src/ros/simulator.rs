@@ -13,6 +13,9 @@ use r2r::visualization_msgs::msg::MarkerArray;
 use r2r::{Node, Publisher};
 
 use super::declaration::Declaration;
+use super::mismatches::{Expectation, Mismatches, Need};
+use super::names::Names;
+use super::parameter_server::ParameterServer;
 use super::parameters::Parameters;
 use super::process::Program;
 use super::sim_parameters::{PARAMETERS, lidar, robot_model};
@@ -21,7 +24,7 @@ use super::transport::{Inbox, LATCHED, RELIABLE, has_listeners, send, subscribe}
 use super::{convert, markers};
 use crate::locate::{Fix, FrameNames, Velocity, planar, spatial};
 use crate::sim::{Body, Lidar, Scene, Simulator};
-use crate::time::RosTime;
+use crate::time::{RosTime, SteadyTime};
 use crate::world::Pose;
 
 /// A signal is noticed only between spins.
@@ -39,6 +42,7 @@ pub struct SimulatorNode {
     frames: FrameNames,
     commands: Inbox<Velocity>,
     placements: Inbox<PoseWithCovarianceStamped>,
+    mismatches: Mismatches,
     tf: Publisher<TFMessage>,
     odometry: Publisher<Odometry>,
     true_pose: Publisher<PoseStamped>,
@@ -48,6 +52,7 @@ pub struct SimulatorNode {
     /// Only with simulated time.
     clock: Option<Publisher<Clock>>,
     steps: u64,
+    began: Instant,
     stepped_at: Instant,
 }
 
@@ -56,6 +61,28 @@ fn commands(node: &mut Node, is_stamped: bool) -> r2r::Result<Inbox<Velocity>> {
         Ok(subscribe(node, "cmd_vel", RELIABLE)?.map(|stamped: TwistStamped| convert::from_twist(&stamped.twist)))
     } else {
         Ok(subscribe(node, "cmd_vel", RELIABLE)?.map(|twist: Twist| convert::from_twist(&twist)))
+    }
+}
+
+fn expectations(is_stamped: bool) -> Vec<Expectation> {
+    let command = if is_stamped {
+        "geometry_msgs/msg/TwistStamped"
+    } else {
+        "geometry_msgs/msg/Twist"
+    };
+    vec![
+        Expectation::new("cmd_vel", command, Need::Reliable),
+        Expectation::new(
+            "initialpose",
+            "geometry_msgs/msg/PoseWithCovarianceStamped",
+            Need::Reliable,
+        ),
+    ]
+}
+
+fn warn_of_idle_speed(parameters: &Parameters) {
+    if parameters.number("speed") != 1.0 && !parameters.flag("use_sim_time") {
+        log::warn!("`speed` has no effect without `use_sim_time`");
     }
 }
 
@@ -78,7 +105,8 @@ impl Program for SimulatorNode {
     const PROGRAM: &str = "ltl_nav_sim";
     const PARAMETERS: &[Declaration] = PARAMETERS;
 
-    fn new(node: &mut Node, parameters: &Parameters) -> Result<Self, StartError> {
+    fn new(node: &mut Node, parameters: &Parameters, names: &Names) -> Result<Self, StartError> {
+        warn_of_idle_speed(parameters);
         let file = parameters.world_file()?;
         let (Some(map), Some(start)) = (file.map, file.start) else {
             return Err(StartError::NothingToSimulate);
@@ -104,6 +132,7 @@ impl Program for SimulatorNode {
             frames: parameters.frame_names(),
             commands: commands(node, parameters.flag("cmd_vel_stamped"))?,
             placements: subscribe(node, "initialpose", RELIABLE)?,
+            mismatches: Mismatches::new(names, expectations(parameters.flag("cmd_vel_stamped"))),
             tf: node.create_publisher("/tf", RELIABLE.keep_last(100))?,
             odometry: node.create_publisher("odom", RELIABLE)?,
             true_pose: node.create_publisher("~/true_pose", RELIABLE.keep_last(100))?,
@@ -112,25 +141,31 @@ impl Program for SimulatorNode {
             scanner: scanner(node, parameters)?,
             clock,
             steps: 0,
+            began: Instant::now(),
             stepped_at: Instant::now(),
         };
         this.publish_latched(node)?;
         Ok(this)
     }
 
-    fn turn(&mut self, node: &mut Node, parameters: &Parameters) {
-        let until_step = self.next_step(parameters).saturating_duration_since(Instant::now());
+    fn turn(&mut self, node: &mut Node, server: &mut ParameterServer) {
+        let until_step = self
+            .next_step(server.parameters())
+            .saturating_duration_since(Instant::now());
         node.spin_once(until_step.min(LONGEST_SPIN));
+        server.drain();
+        if server.take_change() {
+            warn_of_idle_speed(server.parameters());
+        }
+        let parameters = server.parameters();
+        for mismatch in self.mismatches.poll(node, SteadyTime::START + self.began.elapsed()) {
+            log::warn!("{mismatch}");
+        }
         while let Some(velocity) = self.commands.take() {
             self.simulator.command(velocity);
         }
         while let Some(placement) = self.placements.take() {
-            let pose = planar(&convert::from_pose(&placement.pose.pose));
-            if pose.to_homogeneous().sum().is_finite() {
-                self.simulator.pose = pose;
-            } else {
-                log::warn!("a pose that is not finite was ignored");
-            }
+            self.place(&placement);
         }
         let due = self.next_step(parameters);
         let now = Instant::now();
@@ -148,6 +183,17 @@ impl Program for SimulatorNode {
 }
 
 impl SimulatorNode {
+    fn place(&mut self, placement: &PoseWithCovarianceStamped) {
+        let pose = planar(&convert::from_pose(&placement.pose.pose));
+        if let Err(cause) = convert::check_frame(&placement.header, &self.frames.map) {
+            log::warn!("a pose was ignored: {cause}");
+        } else if pose.to_homogeneous().sum().is_finite() {
+            self.simulator.pose = pose;
+        } else {
+            log::warn!("a pose that is not finite was ignored");
+        }
+    }
+
     /// The node owns its publishers, so these stay latched.
     fn publish_latched(&self, node: &mut Node) -> r2r::Result<()> {
         let FrameNames { map, odom, base } = &self.frames;

@@ -9,16 +9,18 @@ use crate::world::WorldError;
 pub enum StartError {
     #[error("ROS refused the arguments: {message}")]
     Arguments { message: String },
-    #[error("the parameter {0}")]
-    Parameter(#[from] BadValue),
-    #[error("unknown parameter `{}`; did you mean `{meant}`?", printable(.given))]
-    MisspeltParameter { given: String, meant: &'static str },
-    #[error("{}: the section `{}` cannot be read; name it `{node}` or `/**`", printable(.path), printable(.section))]
-    UnreadableSection {
-        path: String,
-        section: String,
-        node: String,
+    #[error("unknown ROS argument `{}`; parameters are set by `-p NAME:=VALUE` or `--params-file FILE`", printable(.given))]
+    UnknownArgument { given: String },
+    #[error("the parameter {cause} ({place})")]
+    Parameter { cause: BadValue, place: String },
+    #[error("unknown parameter `{}` ({place}); did you mean `{meant}`?", printable(.given))]
+    MisspeltParameter {
+        given: String,
+        place: String,
+        meant: &'static str,
     },
+    #[error("{}: {}", printable(.path), printable(.cause))]
+    ParameterFile { path: String, cause: String },
     #[error("`min_obstacle_height` is {least}, which is above `max_obstacle_height`, {greatest}")]
     ObstacleHeights { least: f64, greatest: f64 },
     #[error("the topic `{}` of `{parameter}` cannot be subscribed to: {cause}", printable(.topic))]

@@ -1,0 +1,65 @@
+//! The command line, read as rcl reads it. r2r shows little of what rcl found there.
+//!
+//! rcl has checked each rule and file before this runs, so their syntax is not checked again.
+
+use std::path::PathBuf;
+
+/// A place on the command line that sets parameters.
+pub enum ParameterSource {
+    File(PathBuf),
+    /// `NAME:=VALUE` or `NODE:NAME:=VALUE`.
+    Rule(String),
+}
+
+/// Each list is in the order of the command line.
+#[derive(Default)]
+pub struct Arguments {
+    pub parameter_sources: Vec<ParameterSource>,
+    /// `FROM:=TO` or `NODE:FROM:=TO`.
+    pub remappings: Vec<String>,
+    /// `LEVEL` or `LOGGER:=LEVEL`.
+    pub log_levels: Vec<String>,
+    pub is_console_disabled: bool,
+    pub is_rosout_disabled: bool,
+    /// What stands after `--ros-args` and means nothing to ROS.
+    pub unknown: Vec<String>,
+    /// What stands outside `--ros-args`, where only a remapping has any effect.
+    pub stray: Vec<String>,
+}
+
+impl Arguments {
+    pub fn of_process() -> Self {
+        let mut words = std::env::args().skip(1);
+        let mut arguments = Self::default();
+        let mut is_for_ros = false;
+        while let Some(word) = words.next() {
+            match word.as_str() {
+                "--ros-args" => is_for_ros = true,
+                "--" => is_for_ros = false,
+                _ if is_for_ros => arguments.read_flag(word, &mut words),
+                // rcl still takes a remapping in the form of ROS 1, and warns of it.
+                _ if word.contains(":=") => arguments.remappings.push(word),
+                _ => arguments.stray.push(word),
+            }
+        }
+        arguments
+    }
+
+    fn read_flag(&mut self, flag: String, rest: &mut impl Iterator<Item = String>) {
+        let mut value = || rest.next().unwrap_or_default();
+        match flag.as_str() {
+            "-p" | "--param" => self.parameter_sources.push(ParameterSource::Rule(value())),
+            "--params-file" => self.parameter_sources.push(ParameterSource::File(value().into())),
+            "-r" | "--remap" => self.remappings.push(value()),
+            "--log-level" => self.log_levels.push(value()),
+            "--enable-stdout-logs" => self.is_console_disabled = false,
+            "--disable-stdout-logs" => self.is_console_disabled = true,
+            "--enable-rosout-logs" => self.is_rosout_disabled = false,
+            "--disable-rosout-logs" => self.is_rosout_disabled = true,
+            // These are rcl's alone.
+            "-e" | "--enclave" | "--log-config-file" | "--log-file-name" => drop(value()),
+            "--enable-external-lib-logs" | "--disable-external-lib-logs" => {}
+            _ => self.unknown.push(flag),
+        }
+    }
+}
