@@ -9,8 +9,8 @@ ltl_nav:
     odom_frame: odom
     base_frame: base_link
     drive: differential
-    cmd_vel_stamped: false
-    use_sim_time: false
+    # cmd_vel_stamped: false  # while it is not set, the subscribers of cmd_vel decide
+    # use_sim_time: false  # a value here would override a parent launch file's
     memory_budget: 1024
     scan_topics: scan  # or a list, such as [front/scan, rear/scan]
     cloud_topics: ""

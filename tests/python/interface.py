@@ -101,8 +101,8 @@ def launch_arguments(name):
     return arguments
 
 
-def parameter_values(rig, program):
-    node = NODE_NAMES[program]
+def parameter_values(rig, program, renamed=None):
+    node = renamed or NODE_NAMES[program]
     names = rig.call(ListParameters, f"{node}/list_parameters").result.names
     values = rig.call(GetParameters, f"{node}/get_parameters", names=names).values
     return dict(zip(names, map(parameter_value_to_python, values), strict=True))

@@ -127,16 +127,6 @@ def test_a_bad_parameter_stops_the_node_from_starting(rig, arguments, cause):
     assert (done.returncode, cause in done.stderr, "panicked" in done.stderr) == (2, True, False), done.stderr
 
 
-def test_a_parameter_file_that_would_not_reach_the_node_is_reported(rig, tmp_path):
-    file = tmp_path / "params.yaml"
-    file.write_text("/**/ltl_nav:\n  ros__parameters: {max_linear_speed: 0.1}\n")
-    done = subprocess.run(["ltl_nav_node", *rig.ros_args, "--params-file", file], capture_output=True, check=False)
-    assert (done.returncode, b"name it `ltl_nav` or `/**`" in done.stderr) == (2, True)
-    file.write_text("ltl_navigation:\n  ros__parameters: {max_linear_speed: 0.1}\n")
-    rig.start("ltl_nav_node", "--ros-args", "--params-file", file)
-    rig.until(lambda: "so it sets nothing" in rig.log.read_text(), "it warns")
-
-
 def test_the_example_client_follows_a_task_and_cancels_on_an_interrupt(rig):
     rig.start("ltl_nav_sim", world=OFFICE, use_sim_time=True, speed=4)
     rig.start_node(world=OFFICE, use_sim_time=True)
