@@ -81,6 +81,25 @@ def print_probabilities(outcomes: list[Outcome]) -> None:
     print()
 
 
+def print_worlds(outcomes: list[Outcome]) -> None:
+    rows: list[list[object]] = []
+    for name in dict.fromkeys(outcome.scene.name for outcome in outcomes):
+        world = Band(name, [outcome for outcome in outcomes if outcome.scene.name == name])
+        telling = [band for band in tenths(world.outcomes) if len(band.outcomes) >= TELLING_RUNS]
+        miss = max((band.kept - band.promised for band in telling), key=abs, default=None)
+        assured = sure(world.outcomes)
+        figures = [
+            f"{world.promised:.3f}",
+            f"{world.kept:.3f}",
+            "" if miss is None else f"{miss:+.3f}",
+            f"{assured.kept:.3f} of {len(assured.outcomes)}" if assured.outcomes else "",
+            f"{share_on_time(world.outcomes):.1%}" if world.kept > 0 else "",
+        ]
+        rows.append([name, len(world.outcomes), *figures])
+    heads = ["mean promise", "kept", "kept − promised, worst tenth", f"kept at {SURE} or more", "time within 10%"]
+    print_table(["world", "missions", *heads], rows)
+
+
 def time_shares(outcomes: list[Outcome]) -> list[float]:
     """The first promised time over the real one, in the missions that were kept."""
     return [outcome.promised_time / outcome.seconds for outcome in outcomes if outcome.is_kept]

@@ -40,7 +40,8 @@ def campaign(arguments: argparse.Namespace, drive_all: Driver, missions_a_scene:
             if outcome.verdict != "refused":
                 outcomes.append(outcome)
             if outcome.verdict not in ("kept", "refused") and outcome.probability >= promise_report.SURE:
-                print(f"a sure promise was broken: {outcome}", file=sys.stderr)
+                where = f"{outcome.scene.name}, the mission with seed {outcome.mission.seed}"
+                print(f"a sure promise was broken in {where}: {outcome.verdict}", file=sys.stderr)
     return outcomes
 
 
@@ -86,6 +87,7 @@ def main() -> None:
     else:
         outcomes = campaign(arguments, promise_trials.drive_all, MISSIONS_A_SCENE)
     promise_report.print_probabilities(outcomes)
+    promise_report.print_worlds(outcomes)
     promise_report.print_times(outcomes)
     if arguments.plot:
         promise_report.plot(outcomes, arguments.plot)

@@ -22,7 +22,7 @@ const MAX_WRITTEN_STATES: usize = 50;
 pub fn formula(bytes: &[u8]) {
     match Task::parse(&String::from_utf8_lossy(bytes)) {
         Ok(task) if task.dfa().open_states() < MAX_WRITTEN_STATES => {
-            let _warnings = task.warnings();
+            let _warnings = [task.warnings(), task.formula().glued_names()];
             let _written = task.to_hoa();
         }
         Ok(_) => {}
@@ -183,7 +183,7 @@ footprint: [[0.3, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.3, -0.2]]\nstart: [1.2, 0.
     const PIECES: &[&str] = &[
         "F", "G", "X", " U ", "&", "|", "!", "(", ")", "->", "\"", "'", "\\", " a ", " b ", "◇", "é", "\u{301}", "\0",
         "\n", ": ", "[", "]", "{", "}", ",", "-", ".", "0", "9", "e9", "e-3", ".nan", "*x", "&x ", "~", "#",
-        "\u{feff}",
+        "\u{feff}", "<->", " xor ", "<=", "/\\",
     ];
 
     /// `sample` with pieces put in and bytes taken out.
@@ -204,6 +204,17 @@ footprint: [[0.3, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.3, -0.2]]\nstart: [1.2, 0.
         #[test]
         fn no_text_breaks_the_formula_parser(bytes in mutations("F(a & X b) & (!c U \"d e\") & G !h", 6)) {
             super::formula(&bytes);
+        }
+
+        #[test]
+        fn no_text_breaks_the_reader_of_other_spellings(
+            wrapped in mutations("Pmax=? [ ~\"c\" U a & (b => X d) ]", 4),
+            prefixed in mutations("& F & a X b ! c", 3),
+            bare in mutations("F a \\ b & (GFc | d)", 3),
+        ) {
+            for bytes in [wrapped, prefixed, bare] {
+                super::formula(&bytes);
+            }
         }
 
         #[test]

@@ -19,7 +19,6 @@ pub struct Arguments {
     pub remappings: Vec<String>,
     /// `LEVEL` or `LOGGER:=LEVEL`.
     pub log_levels: Vec<String>,
-    pub is_console_disabled: bool,
     pub is_rosout_disabled: bool,
     /// What stands after `--ros-args` and means nothing to ROS.
     pub unknown: Vec<String>,
@@ -52,12 +51,11 @@ impl Arguments {
             "--params-file" => self.parameter_sources.push(ParameterSource::File(value().into())),
             "-r" | "--remap" => self.remappings.push(value()),
             "--log-level" => self.log_levels.push(value()),
-            "--enable-stdout-logs" => self.is_console_disabled = false,
-            "--disable-stdout-logs" => self.is_console_disabled = true,
             "--enable-rosout-logs" => self.is_rosout_disabled = false,
             "--disable-rosout-logs" => self.is_rosout_disabled = true,
             // These are rcl's alone.
             "-e" | "--enclave" | "--log-config-file" | "--log-file-name" => drop(value()),
+            "--enable-stdout-logs" | "--disable-stdout-logs" => {}
             "--enable-external-lib-logs" | "--disable-external-lib-logs" => {}
             _ => self.unknown.push(flag),
         }

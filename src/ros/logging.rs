@@ -1,12 +1,11 @@
-//! The `log` crate's output, to the console and to `/rosout`. r2r publishes none by itself on Jazzy.
+//! The `log` crate's output, through rcl to the console and the log file, and to `/rosout`, where r2r sends none.
 
-use std::io::Write;
 use std::sync::Mutex;
 use std::time::Duration;
 
 use log::{Level, LevelFilter, Metadata, Record};
 use r2r::rcl_interfaces::msg::Log;
-use r2r::{Node, Publisher};
+use r2r::{LogSeverity, Node, Publisher};
 
 use super::arguments::Arguments;
 use super::convert::{stamp, wall_time};
@@ -14,15 +13,8 @@ use super::startup::StartError;
 use super::transport::LATCHED;
 use crate::text::printable;
 
-enum Console {
-    Disabled,
-    StandardError,
-    StandardOutput,
-}
-
 struct Logger {
     name: String,
-    console: Console,
     /// `None` if `/rosout` is disabled.
     publisher: Option<Mutex<Publisher<Log>>>,
 }
@@ -37,30 +29,24 @@ impl log::Log for Logger {
         if !self.enabled(record.metadata()) {
             return;
         }
-        let now = wall_time();
+        let (severity, level) = match record.level() {
+            Level::Error => (LogSeverity::Error, Log::ERROR as u8),
+            Level::Warn => (LogSeverity::Warn, Log::WARN as u8),
+            Level::Info => (LogSeverity::Info, Log::INFO as u8),
+            Level::Debug | Level::Trace => (LogSeverity::Debug, Log::DEBUG as u8),
+        };
         let entry = Log {
-            stamp: stamp(now),
-            level: match record.level() {
-                Level::Error => Log::ERROR as u8,
-                Level::Warn => Log::WARN as u8,
-                Level::Info => Log::INFO as u8,
-                Level::Debug | Level::Trace => Log::DEBUG as u8,
-            },
+            stamp: stamp(wall_time()),
+            level,
             name: self.name.clone(),
             msg: printable(&record.args().to_string()),
             file: record.file().unwrap_or_default().to_owned(),
             function: String::new(),
             line: record.line().unwrap_or(0),
         };
-        let seconds = now.as_nanos() as f64 / 1e9;
-        let line = format!("[{}] [{seconds:.3}] [{}]: {}\n", record.level(), self.name, entry.msg);
-        // There is nowhere to report that a report failed.
-        let _ = match self.console {
-            Console::Disabled => Ok(()),
-            Console::StandardError => std::io::stderr().write_all(line.as_bytes()),
-            Console::StandardOutput => std::io::stdout().write_all(line.as_bytes()),
-        };
+        r2r::log(&entry.msg, &entry.name, &entry.file, entry.line, severity);
         if let Some(Ok(publisher)) = self.publisher.as_ref().map(Mutex::lock) {
+            // There is nowhere to report that a report failed.
             let _ = publisher.publish(&entry);
         }
     }
@@ -84,13 +70,6 @@ fn level_asked_for(name: &str, rules: &[String]) -> Option<LevelFilter> {
 pub fn install(node: &mut Node, arguments: &Arguments) -> Result<(), StartError> {
     let name = node.fully_qualified_name()?.trim_start_matches('/').replace('/', ".");
     log::set_max_level(level_asked_for(&name, &arguments.log_levels).unwrap_or(LevelFilter::Info));
-    let console = if arguments.is_console_disabled {
-        Console::Disabled
-    } else if std::env::var_os("RCUTILS_LOGGING_USE_STDOUT").is_some_and(|value| value == "1") {
-        Console::StandardOutput
-    } else {
-        Console::StandardError
-    };
     let publisher = if arguments.is_rosout_disabled {
         None
     } else {
@@ -98,9 +77,5 @@ pub fn install(node: &mut Node, arguments: &Arguments) -> Result<(), StartError>
         let qos = LATCHED.keep_last(1000).lifespan(Duration::from_secs(10));
         Some(Mutex::new(node.create_publisher("/rosout", qos)?))
     };
-    Ok(log::set_boxed_logger(Box::new(Logger {
-        name,
-        console,
-        publisher,
-    }))?)
+    Ok(log::set_boxed_logger(Box::new(Logger { name, publisher }))?)
 }

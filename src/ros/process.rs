@@ -84,6 +84,10 @@ async fn until_signal<P: Program>() -> Result<ExitCode, StartError> {
 
 /// r2r panics on arguments or a parameter file that rcl refuses, which is bad input and no bug.
 fn create_node(name: &str) -> Result<Node, StartError> {
+    if let Some(given) = std::env::args_os().find(|argument| argument.to_str().is_none()) {
+        let given = given.to_string_lossy().into_owned();
+        return Err(StartError::ArgumentNotText { given });
+    }
     let hook = std::panic::take_hook();
     std::panic::set_hook(Box::new(|_| {}));
     let created = catch_unwind(r2r::Context::create);
@@ -97,10 +101,10 @@ fn create_node(name: &str) -> Result<Node, StartError> {
 }
 
 /// An argument that is passed over may be the one that limits the robot's speed.
-fn check_arguments(arguments: &Arguments, declarations: &[Declaration]) -> Result<(), StartError> {
-    // rclcpp refuses these too.
-    if let Some(given) = arguments.unknown.first() {
-        return Err(StartError::UnknownArgument { given: given.clone() });
+fn warn_of_idle_arguments(arguments: &Arguments, declarations: &[Declaration]) {
+    // rclcpp refuses these, but a released launch file may have one.
+    for given in &arguments.unknown {
+        log::warn!("the unknown ROS argument `{given}` is ignored; parameters are set by `-p` or `--params-file`");
     }
     if !arguments.stray.is_empty() {
         log::warn!(
@@ -116,14 +120,13 @@ fn check_arguments(arguments: &Arguments, declarations: &[Declaration]) -> Resul
             log::warn!("`{rule}` sets no parameter; write `--ros-args -p {setting}`");
         }
     }
-    Ok(())
 }
 
 fn spin<P: Program>(stopping: &AtomicBool) -> Result<ExitCode, StartError> {
     let mut node = create_node(P::NAME)?;
     let arguments = Arguments::of_process();
     logging::install(&mut node, &arguments)?;
-    check_arguments(&arguments, P::PARAMETERS)?;
+    warn_of_idle_arguments(&arguments, P::PARAMETERS);
     let names = Names::new(&node, &arguments.remappings)?;
     let overrides = overrides::gather(&arguments.parameter_sources, &node, &names)?;
     let parameters = Parameters::new(P::PARAMETERS, &overrides)?;

@@ -26,6 +26,8 @@ const LONGEST_STALL: Duration = Duration::from_millis(1250);
 const LONGEST_FIRST_GAP: Duration = Duration::from_millis(2500);
 /// Nor is a copy held for a known rhythm that is slower than this.
 const LONGEST_HELD_BEAT: Duration = Duration::from_secs(10);
+/// A publisher that is slower than this keeps a timetable, and means each of its messages.
+const LONGEST_BEAT: Duration = Duration::from_secs(45);
 /// A run that is shorter than this cannot show whether its client waited for it.
 const SHORTEST_RUN: Duration = Duration::from_secs(1);
 
@@ -133,6 +135,7 @@ impl History {
     fn judge(&self, timing: Timing) -> Verdict {
         let gap = timing.gap;
         match &self.pattern {
+            _ if gap > LONGEST_BEAT => Verdict::Request,
             // Going back to an earlier task is a choice.
             Pattern::Requests(_) if self.is_interrupted => Verdict::Request,
             // The task may have ended before a publisher that repeats could show itself.
@@ -318,6 +321,12 @@ mod tests {
         for runs in [[0, 0], [4000, 0], [4000, 3000]] {
             assert_eq!(starts(&every(5000, 60_000), &runs), [0, 5000]);
         }
+    }
+
+    #[test]
+    fn a_timetable_is_kept_even_after_a_run_that_overran() {
+        assert_eq!(starts(&every(60_000, 180_000), &[5000]), [0, 60_000, 120_000, 180_000]);
+        assert_eq!(starts(&every(60_000, 180_000), &[70_000, 5000]), [0, 120_000, 180_000]);
     }
 
     #[test]

@@ -9,8 +9,8 @@ use crate::world::WorldError;
 pub enum StartError {
     #[error("ROS refused the arguments: {message}")]
     Arguments { message: String },
-    #[error("unknown ROS argument `{}`; parameters are set by `-p NAME:=VALUE` or `--params-file FILE`", printable(.given))]
-    UnknownArgument { given: String },
+    #[error("the argument `{}` is not UTF-8", printable(.given))]
+    ArgumentNotText { given: String },
     #[error("the parameter {cause} ({place})")]
     Parameter { cause: BadValue, place: String },
     #[error("unknown parameter `{}` ({place}); did you mean `{meant}`?", printable(.given))]

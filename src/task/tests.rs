@@ -148,6 +148,17 @@ fn spellings_and_precedence() {
         ("a -> b -> c", "a -> (b -> c)"),
         ("!G !a & !F b", "F a & G !b"),
         ("XF a", "X F a"),
+        ("F(a /\\ ~b) \\/ (c => F d)", "F(a & !b) | (c -> F d)"),
+        ("F(a <-> b)", "F(a & b | !a & !b)"),
+        ("F(a <=> X b)", "F(a & X b | !a & X !b)"),
+        ("F(a xor b)", "F(a & !b | !a & b)"),
+        ("F(a ^ b | c)", "F(a xor (b | c))"),
+        ("F(a & b xor c -> d)", "F(((a & b) xor c) -> d)"),
+        ("F(xor & a)", "F(\"xor\" & a)"),
+        ("Pmax=? [ F \"a\" ]", "F a"),
+        ("Pmax =?[F \"a\" & \"b\"];", "F(a & b)"),
+        ("Pmax=? [ !\"h\" & c U \"a\" | b ]", "(!h & c) U (a | b)"),
+        ("Pmax=? [ (F a) & (G !b) ]", "F a & G !b"),
         ("F “wet floor”", "F 'wet floor'"),
         ("F cafe\u{301}", "F caf\u{e9}"),
     ] {
@@ -204,6 +215,17 @@ fn errors_point_at_their_place() {
         ("!(a U b)", "not co-safe"),
         ("a W b", "not co-safe"),
         ("F G", "\"G\""),
+        ("F & a F b", "write it as `F(a & F b)`"),
+        ("& F a G ! b", "write it as `F a & G !b`"),
+        ("U ! h a", "write it as `!h U a`"),
+        ("F<=10 a", "there is no bounded form"),
+        ("F[0,10] a", "there is no bounded form"),
+        ("!h U<=5 a", "there is no bounded form"),
+        ("Pmax=? [ F<=10 \"a\" ]", "there is no bounded form"),
+        ("P>=0.9 [ F a ]", "only `Pmax=?`"),
+        ("Pmin=? [ F a ]", "only `Pmax=?`"),
+        ("Pmax=? [ F a", "`[` is never closed"),
+        ("F a <-> F b", "not co-safe"),
     ] {
         assert!(error(text).contains(cause), "{text}: {}", error(text));
     }
@@ -231,6 +253,32 @@ fn warns_of_names_without_effect() {
     assert_eq!(warnings("F(a & (b | !b))"), ["`b` cannot affect the task"]);
     assert!(warnings("G !a")[0].contains("no goal"));
     assert!(warnings("!C U a").is_empty());
+}
+
+#[test]
+fn warns_of_a_conjunct_that_binds_only_the_start_and_of_glued_operators() {
+    let warnings = |text| Task::parse(text).unwrap().warnings();
+    assert_eq!(
+        warnings("F a & !b"),
+        ["`!b` binds only the start; to have it throughout, write `F a & G !b`, and on arrival, `F(a & !b)`"]
+    );
+    assert!(warnings("a & F b")[0].ends_with("`F a & F b`"));
+    assert!(warnings("F(a & !b)").is_empty() && warnings("a & !b").is_empty());
+
+    let glued = |text| Formula::parse(text).unwrap().glued_names();
+    assert_eq!(
+        glued("GFa"),
+        ["`GFa` is read as one name; for operators, write `G F a`"]
+    );
+    assert_eq!(glued("Fa & Fb").len(), 2);
+    assert!(glued("F Fridge & F Gate1 & F \"GFa\"").is_empty());
+}
+
+#[test]
+fn nested_equivalences_are_read_without_doubling() {
+    let chain = (0..40).map(|index| format!("r{}", index % 7)).collect::<Vec<_>>();
+    let task = Task::parse(&format!("F({})", chain.join(" <-> "))).unwrap();
+    assert_eq!(task.dfa().open_states(), 1);
 }
 
 #[test]

@@ -33,6 +33,10 @@ impl Link {
     }
 }
 
+fn are_neighbours(one: Cell, other: Cell) -> bool {
+    (one.x - other.x).abs() <= 1 && (one.y - other.y).abs() <= 1
+}
+
 /// The crossings of one link, each as a share of the way from its first cell.
 #[derive(Default)]
 struct Crossings {
@@ -122,25 +126,41 @@ impl<'a, F: Fn(Cell) -> bool> Rim<'a, F> {
         }
     }
 
+    fn is_uncut(&self, one: Cell, other: Cell) -> bool {
+        !self.cuts.contains_key(&Link::between(one, other))
+    }
+
     /// Whether a robot could go from one end of `link` to the other by one more cell, without crossing the rim.
     fn has_way_round(&self, link: Link) -> bool {
         let Link { from, to, .. } = link;
-        let is_uncut = |one, other| !self.cuts.contains_key(&Link::between(one, other));
-        let is_beside_both = |cell: &Cell| (cell.x - to.x).abs() <= 1 && (cell.y - to.y).abs() <= 1;
         // A wall may end the way round. But it also bars a diagonal move past it, and a link that nobody can take.
         let must_be_free = !link.is_diagonal && self.is_free(from) && self.is_free(to);
         let is_way = |by: Cell| {
             let is_open = self.is_outside(by) && (self.is_free(by) || !must_be_free);
-            by != from && by != to && is_open && is_uncut(from, by) && is_uncut(by, to)
+            by != from && by != to && is_open && self.is_uncut(from, by) && self.is_uncut(by, to)
         };
-        from.around(1).filter(is_beside_both).any(is_way)
+        from.around(1).filter(|&by| are_neighbours(by, to)).any(is_way)
+    }
+
+    /// The corner of a thick part may cut the moves by a third cell as well, and still leave a way by two.
+    fn clips_thick_corner(&self, link: Link) -> bool {
+        let Link { from, to, .. } = link;
+        if !from.around(1).any(&self.holds) || !to.around(1).any(&self.holds) {
+            return false;
+        }
+        let steps_from = |end: Cell| {
+            let is_step = move |&by: &Cell| self.is_outside(by) && self.is_free(by) && self.is_uncut(end, by);
+            end.around(1).filter(is_step)
+        };
+        steps_from(from).any(|one| steps_from(to).any(|other| are_neighbours(one, other) && self.is_uncut(one, other)))
     }
 
     /// The cells to add for the moves that pass through the region.
     pub fn crossed_cells(&self) -> FxHashSet<Cell> {
         let mut cells = FxHashSet::default();
         for (&link, crossings) in &self.cuts {
-            if !cells.contains(&link.from) && !cells.contains(&link.to) && !self.has_way_round(link) {
+            let is_closed = cells.contains(&link.from) || cells.contains(&link.to);
+            if !is_closed && !self.has_way_round(link) && !self.clips_thick_corner(link) {
                 let is_nearer_first = crossings.sum < crossings.count / 2.0;
                 cells.insert(if is_nearer_first { link.from } else { link.to });
             }

@@ -147,20 +147,20 @@ def test_a_mistake_that_is_surely_ours_stops_the_node(rig, text, cause):
     assert cause in refusal(rig, *file_of(rig, text))
 
 
-def test_an_argument_that_ros_does_not_know_stops_the_node(rig):
-    assert "unknown ROS argument `--param-file`" in refusal(rig, "--param-file", "params.yaml")
-    assert "unknown ROS argument `lookahead:=2`" in refusal(rig, "lookahead:=2")
+def test_an_argument_that_is_not_text_is_named(rig):
+    assert "`world:=B\ufffdro` is not UTF-8" in refusal(rig, "-p", b"world:=B\xfcro")
 
 
 def test_whatever_sets_nothing_is_reported(rig):
     files = file_of(rig, section("ltl_navigation", lookahead=2))
     files += file_of(rig, section("/**", lookahead=3) + section("ltl_nav_node", lookahead=2), "second.yaml")
-    rig.start(NODE, "--params-file", "lost.yaml", "_lookahead:=2", "--ros-args", *files)
+    rig.start(NODE, "--params-file", "lost.yaml", "_lookahead:=2", "--ros-args", *files, "--param-file")
     assert parameter_values(rig, NODE)["lookahead"] == 3
     log = rig.log.read_text()
     assert "params.yaml has no section that matches" in log
     assert "second.yaml: the section `ltl_nav_node` does not match" in log
     assert "`--params-file lost.yaml` is ignored" in log
+    assert "the unknown ROS argument `--param-file` is ignored" in log
     assert "write `--ros-args -p lookahead:=2`" in log
 
 
@@ -239,3 +239,14 @@ def test_the_logging_flags_are_obeyed(rig, program, flags, on_console, on_rosout
         node = (NODE_NAMES[program], rig.namespace)
         rig.until(lambda: node in rig.node.get_node_names_and_namespaces(), "the node is discovered")
         assert "/rosout" not in dict(rig.node.get_publisher_names_and_types_by_node(*node))
+
+
+def test_the_log_has_the_consoles_format_and_reaches_the_log_file(rig, tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
+    monkeypatch.setenv("RCUTILS_CONSOLE_OUTPUT_FORMAT", "<{severity}> {message}")
+    process = rig.start_node()
+    process.terminate()
+    assert process.wait(30) == 0
+    (file,) = tmp_path.glob("*.log")
+    assert "<INFO> ready for tasks" in rig.log.read_text()
+    assert "the node has stopped" in file.read_text()

@@ -4,10 +4,13 @@ import csv
 import json
 import math
 
+import numpy as np
 import pytest
 import yaml
 from geometry_msgs.msg import PoseStamped
 from ltl_nav.msg import Status
+from matplotlib.image import imread
+from scipy.ndimage import distance_transform_edt
 from std_msgs.msg import UInt32
 
 import missions
@@ -24,6 +27,26 @@ def test_maps_load_with_the_pixel_counts_of_nav2():
     for row in rows:
         found = answer("inspect", data("maps") / row.pop("map"))["pixels"]
         assert found == {kind: int(count) for kind, count in row.items()} | {"scaled": 0}
+
+
+@pytest.mark.parametrize("name", ["depot", "warehouse"])
+def test_a_costmap_with_its_keep_out_mask_is_inflated_once(name, tmp_path):
+    folder = data("maps") / f"nav2_{name}"
+    settings = yaml.safe_load((folder / f"{name}.yaml").read_text())
+    walls, kept_out = (imread(folder / f"{stem}.pgm") < 90 for stem in (name, f"{name}_keepout"))
+    metres = distance_transform_edt(~walls) * settings["resolution"]
+    inflation = np.where(metres <= 0.22, 99, (metres <= 0.7) * 98 * np.exp(3 * (0.22 - metres)))
+
+    def inspected(values):
+        height, width = values.shape
+        (tmp_path / "map.pgm").write_bytes(b"P5 %d %d 255\n" % (width, height) + values.astype(np.uint8).tobytes())
+        (tmp_path / "map.yaml").write_text(json.dumps(settings | {"image": "map.pgm", "mode": "raw"}))
+        return answer("inspect", tmp_path / "map.yaml")
+
+    costmap = inspected(np.where(walls | kept_out, 100, inflation))
+    plain = inspected(100 * (walls | kept_out))
+    assert (costmap["occupied_at"], plain["occupied_at"]) == (100, 65)
+    assert costmap["cells"] == plain["cells"] > 0
 
 
 def test_every_world_plans_and_simulates():

@@ -6,4 +6,5 @@ mod promises;
 mod random_orders;
 mod rig;
 mod rooms;
+mod signals;
 mod tasks;

@@ -1,4 +1,5 @@
 mod perils;
+mod signals;
 
 use std::sync::Arc;
 

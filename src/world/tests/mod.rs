@@ -1,3 +1,6 @@
+mod maps;
+mod thin;
+
 use std::fs;
 use std::path::Path;
 use std::sync::Arc;
@@ -6,7 +9,7 @@ use image::{ImageBuffer, Luma, Rgba};
 use proptest::prelude::*;
 
 use super::*;
-use crate::testing::{seeded, world};
+use crate::testing::{seeded, world, world_file};
 
 const MAP: &str =
     "image: m.pgm\nresolution: 0.05\norigin: [1, 2, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n";
@@ -30,6 +33,11 @@ fn values(yaml: impl AsRef<[u8]>, image: &[u8]) -> Vec<i8> {
         .unwrap()
         .data()
         .to_vec()
+}
+
+/// The defaults, but for `keys`.
+fn spec(keys: &str) -> WorldSpec {
+    WorldSpec::clone(&world_file(&format!("signals: []\n{keys}")).spec)
 }
 
 fn refusal(text: &str) -> String {
@@ -93,7 +101,7 @@ fn images_are_read_in_every_common_form() {
         encoded(rgba(255).into(), image::ImageFormat::Png),
         encoded(rgba(255).into(), image::ImageFormat::Bmp),
         encoded(deep.into(), image::ImageFormat::Png),
-        include_bytes!("../../tests/cases/palette.png").to_vec(),
+        include_bytes!("../../../tests/cases/palette.png").to_vec(),
     ] {
         assert_eq!(values(MAP, &image), VALUES);
     }

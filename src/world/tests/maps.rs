@@ -1,0 +1,108 @@
+//! Maps as SLAM and Nav2 leave them.
+
+use std::sync::Arc;
+
+use image::{DynamicImage, ImageBuffer, ImageFormat, Luma};
+
+use super::{MAP, encoded, load, spec};
+use crate::testing::walled_room;
+use crate::world::{Cell, Occupancy, Point, Pose, UNKNOWN, doubts_about, threshold_reason};
+
+/// The room of 8 by 5 metres, with each pixel's value changed.
+fn repainted(paint: impl Fn(Cell, i8) -> i8) -> Arc<Occupancy> {
+    let room = walled_room(&[[4.0, 0.0, 4.1, 2.0]]);
+    let pixels = room.geometry();
+    let data = pixels.cells().map(|pixel| paint(pixel, room.value(pixel))).collect();
+    Arc::new(Occupancy::new(pixels.clone(), data).unwrap())
+}
+
+fn unknown_left(keys: &str, is_unknown: impl Fn(Cell) -> bool) -> usize {
+    let map = repainted(|pixel, value| if is_unknown(pixel) { UNKNOWN } else { value });
+    spec(keys).without_slivers(&map).counts().unknown
+}
+
+#[test]
+fn only_slivers_of_unknown_space_that_touch_nothing_are_cleared() {
+    let is_inside = |Cell { x, y }| (10..70).contains(&x) && (10..90).contains(&y);
+    let specks = |pixel: Cell| is_inside(pixel) && pixel.x % 10 == 0 && pixel.y % 10 == 0;
+    assert_eq!(unknown_left("", specks), 0);
+    assert_eq!(unknown_left("unknown_sliver: 0", specks), 48);
+    let ray = |pixel: Cell| is_inside(pixel) && (0..2).contains(&(pixel.x - pixel.y));
+    assert_eq!(unknown_left("", ray), 0);
+
+    let table = |Cell { x, y }| (20..23).contains(&x) && (20..30).contains(&y);
+    assert_eq!(
+        unknown_left("", table),
+        30,
+        "something as wide as the limit may be there"
+    );
+    let hole_in_wall = |Cell { x, y }| (80..82).contains(&x) && y == 20;
+    assert_eq!(unknown_left("", hole_in_wall), 2);
+}
+
+/// The room as Nav2 inflates it for a radius of 0.2 m, and then with a keep-out filter.
+fn costmap(is_kept_out: impl Fn(Cell) -> bool) -> Arc<Occupancy> {
+    let room = repainted(|_, value| value);
+    repainted(|pixel, value| {
+        if value == 100 || is_kept_out(pixel) {
+            return 100;
+        }
+        let walls = pixel.around(10).filter(|&near| room.value(near) == 100);
+        let pixels_away = walls.map(|near| f64::from(near.x - pixel.x).hypot(f64::from(near.y - pixel.y)));
+        match 0.05 * pixels_away.fold(f64::INFINITY, f64::min) {
+            metres if metres <= 0.2 => 99,
+            metres => (98.0 * (3.0 * (0.2 - metres)).exp()) as i8,
+        }
+    })
+}
+
+#[test]
+fn a_costmap_is_known_however_much_of_it_is_kept_out() {
+    let spec = spec("");
+    let patch = |Cell { x, y }| (30..40).contains(&x) && (60..70).contains(&y);
+    let aisles = |Cell { x, y }| x % 8 < 3 && (20..80).contains(&y);
+    for map in [costmap(|_| false), costmap(patch), costmap(aisles)] {
+        assert!(threshold_reason(&map, &spec).starts_with("occupancy 100 or more"));
+        assert_eq!(doubts_about(&map, &spec), [""; 0]);
+    }
+    let blurred = repainted(|pixel, _| [100, 99, 70, 20, 0, 0, 0, 20, 70, 90][pixel.x as usize % 10]);
+    assert!(threshold_reason(&blurred, &spec).starts_with("occupancy 65 or more"));
+}
+
+#[test]
+fn faint_walls_and_a_yaw_are_warned_of() {
+    let doubts = |map: &Occupancy, keys| doubts_about(map, &spec(keys));
+    let faint = repainted(|pixel, value| if pixel.x == 40 { value.max(55) } else { value });
+    assert!(matches!(&doubts(&faint, "")[..], [only] if only.contains("`occupied_at: 50`")));
+    assert_eq!(doubts(&faint, "occupied_at: 65"), [""; 0]);
+    let blur = repainted(|pixel, value| if pixel.x == 2 { value.max(55) } else { value });
+    assert_eq!(doubts(&blur, ""), [""; 0]);
+
+    let mut pixels = faint.geometry().clone();
+    pixels.origin = Pose::new(Point::origin().coords, 0.3);
+    let turned = Occupancy::new(pixels.clone(), vec![0; pixels.area()]).unwrap();
+    assert!(matches!(&doubts(&turned, "")[..], [only] if only.contains("0.300 rad") && only.contains("AMCL")));
+}
+
+#[test]
+fn jpeg_and_tiff_are_read_whole_or_refused() {
+    let is_wall = |x: u32, y: u32| x < 8 || y >= 56;
+    let image = DynamicImage::from(ImageBuffer::from_fn(64, 64, |x, y| {
+        Luma([if is_wall(x, y) { 0_u8 } else { 254 }])
+    }));
+    let read = |bytes: &[u8]| load(&[("m.yaml", MAP.as_bytes()), ("m.pgm", bytes)]).map(|file| file.map);
+    let exact = read(&encoded(image.clone(), ImageFormat::Png)).unwrap();
+    for (image, format) in [
+        (image.clone(), ImageFormat::Jpeg),
+        (image.to_rgb8().into(), ImageFormat::Jpeg),
+        (image.clone(), ImageFormat::Tiff),
+        (image.to_luma16().into(), ImageFormat::Tiff),
+        (image.to_rgb32f().into(), ImageFormat::Tiff),
+    ] {
+        let bytes = encoded(image, format);
+        assert_eq!(read(&bytes).unwrap(), exact, "{format:?}");
+        for kept in [10, bytes.len() / 2, bytes.len() - 20] {
+            assert!(read(&bytes[..kept]).unwrap_err().contains("m.pgm"), "{format:?} {kept}");
+        }
+    }
+}
