@@ -51,7 +51,7 @@ impl Formula {
         };
         let name = self.names()[prop].clone();
         // Operators that lack their spaces, as in `Fdock`.
-        let advice = match lint::unglued(&name, is_known) {
+        let advice = match lint::unglued(&name, is_known).or_else(|| lint::unglued_until(&name, is_known)) {
             Some(meant) => format!("did you mean `{meant}`?"),
             None => suggestion(&name, known.clone()),
         };
@@ -70,7 +70,7 @@ impl Formula {
 
     /// Warnings of names that look like glued operators. Only with no world to check them against are these needed.
     pub fn glued_names(&self) -> Vec<String> {
-        let is_bare = |prop: Prop| self.text[self.form.first_use[prop].clone()].starts_with(['F', 'G', 'X']);
+        let is_bare = |prop: Prop| self.text[self.form.first_use[prop].clone()].starts_with(char::is_alphabetic);
         lint::glued_names(self.names(), is_bare, self.is_temporal)
     }
 

@@ -16,6 +16,18 @@ pub fn unglued(name: &str, is_name: impl Fn(&str) -> bool) -> Option<String> {
     Some(spaced + rest)
 }
 
+/// If `name` is two names that `is_name` with a `U` between them, the same with its spaces.
+pub fn unglued_until(name: &str, is_name: impl Fn(&str) -> bool) -> Option<String> {
+    let mut halves = name.match_indices('U').map(|(at, _)| (&name[..at], &name[at + 1..]));
+    let (guard, goal) = halves.find(|(guard, goal)| is_name(guard) && is_name(goal))?;
+    Some(format!("{guard} U {goal}"))
+}
+
+/// Such as `a` and `p2`.
+fn is_one_letter(name: &str) -> bool {
+    name.trim_end_matches(|c: char| c.is_ascii_digit()).chars().count() == 1
+}
+
 /// A warning for each of the task's `names` that is written without quotes and looks like glued operators. In a task
 /// that `is_temporal` already, `Fridge` and `Gate1` must pass.
 pub fn glued_names(names: &[String], is_bare: impl Fn(usize) -> bool, is_temporal: bool) -> Vec<String> {
@@ -23,11 +35,11 @@ pub fn glued_names(names: &[String], is_bare: impl Fn(usize) -> bool, is_tempora
     for (_, name) in names.iter().enumerate().filter(|&(prop, _)| is_bare(prop)) {
         let looks_like_name = |rest: &str| {
             let has_two_operators = name.len() - rest.len() > 1;
-            let is_one_letter = rest.trim_end_matches(|c: char| c.is_ascii_digit()).chars().count() == 1;
-            let is_likely = has_two_operators || is_one_letter || !is_temporal;
+            let is_likely = has_two_operators || is_one_letter(rest) || !is_temporal;
             names.iter().any(|other| other == rest) || (rest.starts_with(char::is_lowercase) && is_likely)
         };
-        if let Some(meant) = unglued(name, looks_like_name) {
+        let is_operand = |half: &str| is_one_letter(half) && half.starts_with(char::is_lowercase);
+        if let Some(meant) = unglued(name, looks_like_name).or_else(|| unglued_until(name, is_operand)) {
             let [name, meant] = [name, &meant].map(|text| printable(&shortened(text, EXCERPT_CHARS)));
             warnings.push(format!("`{name}` is read as one name; for operators, write `{meant}`"));
         }

@@ -10,7 +10,7 @@ pub fn inside_wrapper(text: &str) -> Result<Option<Span>, TaskError> {
         return Ok(None);
     };
     let query: String = head.chars().filter(|&c| !is_blank(c)).collect();
-    let Some(asked) = ["Pmax", "Pmin", "P"]
+    let Some(asked) = ["Pmax", "Pmin", "P", "Rmax", "Rmin", "R"]
         .into_iter()
         .find_map(|operator| query.strip_prefix(operator))
     else {
@@ -20,7 +20,7 @@ pub fn inside_wrapper(text: &str) -> Result<Option<Span>, TaskError> {
     if asked != "=?" && !is_threshold {
         return Ok(None);
     }
-    if is_threshold || query.starts_with("Pmin") {
+    if is_threshold || query.starts_with("Pmin") || query.starts_with('R') {
         return Err(TaskError::at(text, 0..head.trim_end().len(), TaskFault::OtherQuery));
     }
     let start = head.len() + 1;

@@ -224,6 +224,7 @@ fn errors_point_at_their_place() {
         ("Pmax=? [ F<=10 \"a\" ]", "there is no bounded form"),
         ("P>=0.9 [ F a ]", "only `Pmax=?`"),
         ("Pmin=? [ F a ]", "only `Pmax=?`"),
+        ("Rmin=? [ F a ]", "only `Pmax=?`"),
         ("Pmax=? [ F a", "`[` is never closed"),
         ("F a <-> F b", "not co-safe"),
     ] {
@@ -241,6 +242,7 @@ fn errors_point_at_their_place() {
         "column 13 of the task: unknown region `dokc`; did you mean `dock`?"
     );
     assert!(unknown("Fdock").contains("`F dock`"));
+    assert!(unknown("!dockUshelf").contains("`dock U shelf`"));
 }
 
 #[test]
@@ -271,6 +273,7 @@ fn warns_of_a_conjunct_that_binds_only_the_start_and_of_glued_operators() {
         ["`GFa` is read as one name; for operators, write `G F a`"]
     );
     assert_eq!(glued("Fa & Fb").len(), 2);
+    assert!(matches!(&glued("!hUc & F pickUp")[..], [only] if only.ends_with("`h U c`")));
     assert!(glued("F Fridge & F Gate1 & F \"GFa\"").is_empty());
 }
 
