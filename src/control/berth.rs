@@ -7,9 +7,13 @@ use crate::world::{Cell, Point, World};
 /// With no localisation error, how far the point may lie from the cell that was reached, in metres and in cells.
 const INNER_METRES: f64 = 0.25;
 const INNER_CELLS: f64 = 2.0;
+/// A cell is searched for a thin region at so many points along each side.
+const SAMPLES: u8 = 10;
 /// The robot is at the point within so many cells and so many standard deviations of its pose.
 const NEAR_CELLS: f64 = 0.4;
 const NEAR_DEVIATIONS: f64 = 0.25;
+/// In a region that is thinner than a cell, it must be within so many cells.
+const THIN_NEAR_CELLS: f64 = 0.1;
 /// Once it has stopped, it does not set off again for a point within so many deviations.
 const STOPPED_DEVIATIONS: f64 = 1.5;
 /// It is at a spare point within so many cells.
@@ -24,7 +28,7 @@ pub fn inner_point(world: &World, cell: Cell, holds: impl Fn(Cell) -> bool) -> P
     if let Some(mut goal) = world.goal(holds) {
         let inner = goal.inside_from(cell).cell;
         if inner != cell {
-            return grid.centre(inner);
+            return point_in_regions(world, inner);
         }
     }
     // Even with a true pose, a cell has its labels by its centre alone. So the robot makes for the nearest cell close
@@ -35,7 +39,26 @@ pub fn inner_point(world: &World, cell: Cell, holds: impl Fn(Cell) -> bool) -> P
         .around(reach)
         .filter(|near| near.around(1).all(is_alike))
         .min_by_key(|near| (near.x - cell.x).pow(2) + (near.y - cell.y).pow(2));
-    grid.centre(inner.unwrap_or(cell))
+    point_in_regions(world, inner.unwrap_or(cell))
+}
+
+/// The centre of `cell`. But a thin region may label a cell and pass beside its centre, and then it is the middle of
+/// the region's part of the cell.
+fn point_in_regions(world: &World, cell: Cell) -> Point {
+    let grid = world.geometry();
+    let regions = &world.labeling().sets()[usize::from(world.label_set(cell))].regions;
+    let shapes = || regions.iter().map(|&region| &world.spec().regions[region].shape);
+    let is_inside = |point: &Point| shapes().all(|shape| shape.holds(*point));
+    let centre = grid.centre(cell);
+    if is_inside(&centre) {
+        return centre;
+    }
+    let shares = || (0..SAMPLES).map(|sample| (f64::from(sample) + 0.5) / f64::from(SAMPLES));
+    let sample = |right, up| grid.to_metres(f64::from(cell.x) + right, f64::from(cell.y) + up);
+    let samples = shares().flat_map(|up| shares().map(move |right| sample(right, up)));
+    let inside: Vec<Point> = samples.filter(is_inside).collect();
+    let offsets = inside.iter().map(|point| (point - centre) / inside.len() as f64);
+    offsets.fold(centre, |mean, offset| mean + offset)
 }
 
 /// The [`inner_point`], and the places that do as well. A robot that held out for the point itself would chase it
@@ -44,6 +67,7 @@ pub fn inner_point(world: &World, cell: Cell, holds: impl Fn(Cell) -> bool) -> P
 pub struct Berth {
     pub point: Point,
     spares: Arc<[Point]>,
+    near_cells: f64,
     /// The world's, in metres.
     cell_size: f64,
     error: f64,
@@ -55,6 +79,7 @@ impl Berth {
         Self {
             point,
             spares: Arc::default(),
+            near_cells: NEAR_CELLS,
             cell_size: world.geometry().size,
             error: world.uncertainty().pose,
         }
@@ -64,8 +89,11 @@ impl Berth {
     pub fn within(world: &World, entrance: Cell, holds: impl Fn(Cell) -> bool) -> Self {
         let grid = world.geometry();
         let mut berth = Self::at(world, inner_point(world, entrance, &holds));
+        let inner = grid.locate(berth.point);
+        if berth.point != grid.centre(inner) {
+            berth.near_cells = THIN_NEAR_CELLS;
+        }
         if let Some(mut goal) = world.goal(&holds) {
-            let inner = grid.locate(berth.point);
             let reach = (1.0 + SPARE_DEVIATIONS * world.uncertainty().pose / grid.size).min(MAX_SPARE_CELLS);
             // A cell at the edge is in the goal by its centre alone, however small the error.
             let is_inside = |cell: &Cell| cell.around(1).all(&holds);
@@ -77,7 +105,7 @@ impl Berth {
     }
 
     fn is_near(&self, position: Point, deviations: f64) -> bool {
-        (self.point - position).norm() < NEAR_CELLS * self.cell_size + deviations * self.error
+        (self.point - position).norm() < self.near_cells * self.cell_size + deviations * self.error
     }
 
     pub fn is_reached_at(&self, position: Point) -> bool {

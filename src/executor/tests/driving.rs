@@ -5,12 +5,14 @@ use std::sync::Arc;
 use proptest::prelude::*;
 
 use super::rig::{Rig, TOUR, office};
+use super::rooms::room;
 use crate::control::Drive;
 use crate::executor::event::Statistics;
 use crate::executor::*;
 use crate::locate::Velocity;
+use crate::sim::BaseModel;
 use crate::testing::{seeded, world_file};
-use crate::world::{Motion, Point, WorldFile, WorldSpec};
+use crate::world::{Motion, Point, Region, Shape, WorldFile, WorldSpec};
 
 #[test]
 fn a_tour_is_smooth_short_and_within_the_limits() {
@@ -181,5 +183,23 @@ proptest! {
         rig.task(&format!("F({} & F {}) & G !wet_floor", stops[0], stops[1]));
         rig.succeed();
         prop_assert!(!rig.visited().contains(&"wet_floor"));
+    }
+}
+
+#[test]
+fn the_robot_ends_truly_on_a_tape_that_holds_no_centre() {
+    for left in [4.06, 4.07, 4.11, 4.16] {
+        let mut rig = Rig::new(&room(&[], 1.0, "localisation_error: 0"), Config::default(), 1);
+        rig.simulator.model.base = BaseModel::TYPICAL;
+        let right = left + 0.07;
+        let tape = Region {
+            name: "tape".into(),
+            shape: Shape::rect(Point::new(left, 0.0), Point::new(right, 5.0)).unwrap(),
+        };
+        rig.executor.handle_regions(Ok(vec![tape]));
+        rig.task("F tape");
+        rig.succeed();
+        rig.run(1.0);
+        assert!(rig.has_been_in([left, 0.0, right, 5.0]), "{left}: {}", rig.position());
     }
 }
