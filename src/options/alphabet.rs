@@ -82,6 +82,17 @@ impl Alphabet {
         self.letters[letter].props.contains(&prop)
     }
 
+    /// Whether a robot is known to get from any free cell of `letter` to any other without leaving it.
+    pub fn is_one_patch(&self, world: &World, letter: LetterId) -> bool {
+        let labeling = world.labeling();
+        let has_letter = |&set: &usize| usize::from(self.of_set[set]) == letter && labeling.sets()[set].free_cells > 0;
+        let mut sets = (0..self.of_set.len()).filter(has_letter);
+        match (sets.next(), sets.next()) {
+            (Some(only), None) => labeling.is_one_patch(only, world.geometry(), world.free()),
+            _ => false,
+        }
+    }
+
     /// For example "a & b", where `names` are those of the propositions.
     pub fn describe(&self, letter: LetterId, names: &[String]) -> String {
         let props = &self.letters[letter].props;

@@ -94,14 +94,13 @@ impl Composer<'_> {
         if promised == 0.0 {
             return Ok(false);
         }
-        // A promise rests on a few cells of each goal, and the robot may be cut off from those. Only where each option
-        // ends the task is the promise its own value, and the walk along the route can be spared.
-        let is_one_option = policy.is_plain() && self.components.len() == 1;
-        if !is_one_option && !plan.arrives() {
-            return Ok(false);
-        }
+        // A promise rests on a few cells of each goal, and the robot may be cut off from those. Walking the route shows
+        // whether it is, but takes ten times as long as all the rest.
         if policy.is_plain() {
-            return Ok(true);
+            return Ok(policy.has_no_dead_end() || plan.arrives());
+        }
+        if !plan.arrives() {
+            return Ok(false);
         }
         // An evaluation would hold up the first action, for the sake of a policy that is soon replaced.
         if !self.is_final(policy) {

@@ -4,6 +4,7 @@
 //! task, from the options' values at a few cells of its goal. The policy is then the disjunction of the state's
 //! subtasks, each scaled by that value. Nothing here sweeps the grid, so its cost does not depend on the map's size.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
@@ -15,7 +16,7 @@ use super::explanation::{Explanation, Provenance};
 use super::policy::{Choices, Policy, Situation, greedy};
 use super::product::Product;
 use super::subtask::{Recipe, Subtask, SubtaskId};
-use crate::options::{Gcd, OptionLibrary, ReachOption};
+use crate::options::{Gcd, LetterId, OptionLibrary, ReachOption};
 use crate::solver::{Cancelled, Discount, Watch};
 use crate::task::DfaState;
 use crate::world::{Cell, Hazard};
@@ -66,6 +67,27 @@ impl OptionPolicy {
     /// DFA never comes back to a state.
     pub fn is_plain(&self) -> bool {
         self.is_plain
+    }
+
+    /// Whether the task can be finished from every cell of every goal. It looks at one cell of each, so `false` only
+    /// means that this is not known.
+    pub fn has_no_dead_end(&self) -> bool {
+        let product = &self.product;
+        let alphabet = &product.alphabet;
+        let is_one_patch: Vec<OnceCell<bool>> = vec![OnceCell::new(); alphabet.letters.len()];
+        let leads_on = |state: DfaState, letter: LetterId| {
+            let next = product.next(state, letter);
+            // The robot can walk to the sample from anywhere in the patch, and the task does not notice.
+            next == DfaState::SATISFIED
+                || (product.next(next, letter) == next
+                    && self.value(next, alphabet.letters[letter].samples[0]) > 0.0
+                    && *is_one_patch[letter].get_or_init(|| alphabet.is_one_patch(product.world(), letter)))
+        };
+        product.request.task.dfa().states().all(|state| {
+            let offers = self.offers[state.index()].iter();
+            let mut goals = offers.flat_map(|offer| &self.subtasks[offer.subtask].goals);
+            goals.all(|&letter| leads_on(state, letter))
+        })
     }
 
     /// Whether a conjunction or an exclusion is in use, which solving its goal directly could improve on.

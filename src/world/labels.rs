@@ -1,6 +1,8 @@
 //! Which regions hold each cell.
 
-use rustc_hash::FxHashMap;
+use std::sync::OnceLock;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::error::RegionError;
 use super::geometry::{Cell, Geometry};
@@ -9,6 +11,8 @@ use super::region::Region;
 
 /// The most cells in [`LabelSet::samples`].
 const SAMPLES: usize = 9;
+/// A set with more free cells is not searched for whether they hang together.
+const MAX_PATCH_CELLS: usize = 4096;
 
 /// An index into [`Labeling::sets`]. The empty set is 0.
 pub type LabelSetId = u16;
@@ -32,6 +36,7 @@ pub struct LabelSet {
     /// The wrapping sum of the cells' hashes. Sums add, so any union of sets is identified without a sweep, and by
     /// its cells alone, whatever regions make it up. Blocked cells count, so a change of obstacles changes nothing.
     pub fingerprint: u128,
+    is_one_patch: OnceLock<bool>,
 }
 
 /// The label set of every cell of a grid.
@@ -159,6 +164,25 @@ impl Labeling {
             }
             *wait -= 1;
         }
+    }
+
+    /// Whether straight moves within the set `id` are known to join all its `free` cells.
+    pub fn is_one_patch(&self, id: usize, grid: &Geometry, free: &[bool]) -> bool {
+        let set = &self.sets[id];
+        let is_member = |cell: Cell| {
+            grid.index(cell)
+                .is_some_and(|index| free[index] && usize::from(self.cells[index]) == id)
+        };
+        let flood = || {
+            let mut open = Vec::from_iter(set.samples.first().copied());
+            let mut seen = FxHashSet::from_iter(open.iter().copied());
+            while let Some(cell) = open.pop() {
+                let beside = cell.around(1).filter(|near| near.x == cell.x || near.y == cell.y);
+                open.extend(beside.filter(|&near| is_member(near) && seen.insert(near)));
+            }
+            seen.len() == set.free_cells
+        };
+        set.free_cells <= MAX_PATCH_CELLS && *set.is_one_patch.get_or_init(flood)
     }
 
     /// The label set of each cell, row by row from the bottom.

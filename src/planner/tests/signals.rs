@@ -90,6 +90,9 @@ const TASKS: &[&str] = &[
     "F(a & F b)",
     "F(a & F(b & F c)) & G !h",
     "F a & F b",
+    "F(a & X b) & F c",
+    "(!b U a) & F c & G !h",
+    "F(a & (!h U b))",
     "F((a | c) & F b)",
     "F(a & go & F b) & G(h -> open)",
     "F(a & go & (left & F b | !left & F c))",
@@ -114,11 +117,10 @@ proptest! {
         let world = sketch.world();
         let start = world.geometry().cells().find(|&cell| world.is_free(cell)).unwrap();
         let request = request(&world, task, start.x, start.y);
-        prop_assume!(request.state.is_open());
         let (firsts, outcome) = handed_over(using(method), &request);
         prop_assert!(outcome.is_ok() || firsts.is_empty());
         for plan in firsts.iter().chain(&outcome) {
-            prop_assert!(plan.arrives());
+            prop_assert!(plan.arrives() || !request.state.is_open());
         }
     }
 }
