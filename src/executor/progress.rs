@@ -33,7 +33,7 @@ pub struct Progress {
     trace: Vec<Transition>,
     /// What was read last. `None` until the robot has been seen.
     held: Option<HeldNames>,
-    /// Whether a lap is satisfied, and the next waits for the task to stop holding.
+    /// Whether a signal has ended a lap, which counts already, and the next waits for the task to stop holding.
     is_between_laps: bool,
     is_saved: bool,
 }
@@ -189,9 +189,13 @@ impl Progress {
         let holds_here = self.successor_here(initial) == DfaState::SATISFIED;
         let laps_done = self.laps_done.saturating_add(1);
         let is_last = self.laps.is_some_and(|laps| laps_done >= laps);
-        // One load is one lap, so the next waits for the signal to change. A patrol for ever would spin through laps.
-        self.is_between_laps = !is_last && (self.holds_by_signal(signals) || (holds_here && self.laps.is_none()));
+        // One load is one lap, so the next waits for the signal to change.
+        self.is_between_laps = !is_last && self.holds_by_signal(signals);
         if self.is_between_laps {
+            return LapEnd::HoldsHere;
+        }
+        // A patrol for ever would spin through laps, so this one counts once the robot has been moved away.
+        if holds_here && self.laps.is_none() {
             return LapEnd::HoldsHere;
         }
         // Where the robot's place alone satisfies the task, all the laps that are left are done at once.
