@@ -142,17 +142,26 @@ impl<'a, F: Fn(Cell) -> bool> Rim<'a, F> {
         from.around(1).filter(|&by| are_neighbours(by, to)).any(is_way)
     }
 
-    /// The corner of a thick part may cut the moves by a third cell as well, and still leave a way by two.
+    /// The free cells outside the region that one move from `cell` reaches without crossing the rim.
+    fn steps_from(&self, cell: Cell) -> impl Iterator<Item = Cell> {
+        let is_step = move |&by: &Cell| self.is_outside(by) && self.is_free(by) && self.is_uncut(cell, by);
+        cell.around(1).filter(is_step)
+    }
+
+    /// The corner of a thick part may cut the moves by a third cell as well, and still leave a way by two. It takes three
+    /// where the corner lies on the crossing of two diagonals, as one with round coordinates does.
     fn clips_thick_corner(&self, link: Link) -> bool {
         let Link { from, to, .. } = link;
         if !from.around(1).any(&self.holds) || !to.around(1).any(&self.holds) {
             return false;
         }
-        let steps_from = |end: Cell| {
-            let is_step = move |&by: &Cell| self.is_outside(by) && self.is_free(by) && self.is_uncut(end, by);
-            end.around(1).filter(is_step)
+        let is_next_to_end = |cell: Cell| {
+            self.steps_from(to)
+                .any(|last| are_neighbours(cell, last) && self.is_uncut(cell, last))
         };
-        steps_from(from).any(|one| steps_from(to).any(|other| are_neighbours(one, other) && self.is_uncut(one, other)))
+        self.steps_from(from)
+            .flat_map(|first| self.steps_from(first))
+            .any(is_next_to_end)
     }
 
     /// The cells to add for the moves that pass through the region.
