@@ -250,6 +250,13 @@ impl Movers {
             .map(move |track| track.at(time))
     }
 
+    /// Takes all that moved to be moving at `time` too, for a sensor that could not have told.
+    pub fn presume_moving(&mut self, time: RosTime) {
+        for track in self.tracks.iter_mut().filter(|track| track.is_moving()) {
+            track.moved_at = Some(time);
+        }
+    }
+
     /// Follows the clusters among `hits`, which `view` has just seen. Returns the hits on those that stand still, and
     /// the hits on those that move.
     pub fn follow(&mut self, hits: &[Hit], view: &View, past_views: &VecDeque<View>) -> (Vec<Hit>, Vec<Hit>) {

@@ -137,6 +137,10 @@ impl Sensor {
             .at(time)
             .any(|mover| outline.gap(to_robot * mover.centre) < mover.radius + CLOSE);
         self.contact.observe(blind_rays, is_mover_close, time);
+        // Whoever leans over the sensor hides the empty space that would show others to be moving.
+        if self.contact.is_touching() {
+            self.movers.presume_moving(time);
+        }
         let (standing, moving) = self.movers.follow(&fresh, &view, &self.past_views);
         for hit in settled.into_iter().chain(standing) {
             self.memory.mark(hit, time);

@@ -153,3 +153,21 @@ fn a_walker_who_leans_over_the_robot_touches_it_until_it_has_gone() {
     let leaving: Vec<bool> = way.iter().rev().map(|&x| stand_at(x)).collect();
     assert!(!leaving[15..].contains(&true));
 }
+
+#[test]
+fn nobody_is_taken_to_have_come_to_rest_while_a_walker_leans_over_the_robot() {
+    let mut trial = noisy(Lidar::all_round(), Vec::new());
+    // Returns whether the second walker, who comes from behind, counts as moving.
+    let mut stand_at = |leaning: f64, behind: f64| {
+        trial.solids = room(&[post(leaning, 0.0, 0.2), post(-behind, 0.0, 0.2)]);
+        trial.step();
+        trial.obstacles().movers.iter().any(|mover| mover.centre.x < 0.0)
+    };
+    let way: Vec<f64> = (0..=42).map(|step| 2.0 - 0.04 * f64::from(step)).collect();
+    for &x in &way {
+        stand_at(x, x + 0.7);
+    }
+    assert!((0..60).all(|_| stand_at(0.32, 1.02)));
+    let leaving: Vec<bool> = way.iter().rev().map(|&x| stand_at(x, 1.02)).collect();
+    assert_eq!(leaving.last(), Some(&false));
+}
