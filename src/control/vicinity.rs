@@ -83,35 +83,51 @@ pub struct Vicinity {
     pub sensed: SensedObstacles,
 }
 
-/// The squares of `grid` near the window that are `chosen`, joined along each row. With `is_fenced`, all that lies
-/// beyond the grid's edge is added. The grid has the window's axes.
-fn slabs(grid: &Geometry, window: &Window, is_fenced: bool, chosen: impl Fn(Cell) -> bool) -> Vec<Slab> {
+/// A value for each square of a grid that has the window's axes, row by row.
+struct Layer<'a, T> {
+    grid: &'a Geometry,
+    values: &'a [T],
+    /// A square that is never chosen.
+    spared: Option<Cell>,
+    /// Whether all that lies beyond the grid's edge is chosen too.
+    is_fenced: bool,
+}
+
+/// The squares of `layer` near the window whose values are `chosen`, joined along each row.
+fn slabs<T: Copy + Eq>(layer: &Layer<T>, window: &Window, chosen: impl Fn(T) -> bool) -> Vec<Slab> {
+    let grid = layer.grid;
     let corner = window.local(grid.to_metres(0.0, 0.0));
     let at = |x: i32, y: i32| corner + Vector2::new(f64::from(x), f64::from(y)) * grid.size;
     let span = |corner: f64, count: usize| {
         let index = |metres: f64| ((metres - corner) / grid.size).clamp(0.0, count as f64);
-        index(-FRINGE).floor() as i32..index(window.width() + FRINGE).ceil() as i32
+        index(-FRINGE).floor() as usize..index(window.width() + FRINGE).ceil() as usize
     };
     let columns = span(corner.x, grid.width);
     let mut slabs = Vec::new();
-    for y in span(corner.y, grid.height) {
-        let mut run_start = None;
-        for x in columns.start..=columns.end {
-            let is_chosen = x < columns.end && chosen(Cell { x, y });
-            match run_start {
-                None if is_chosen => run_start = Some(x),
-                Some(start) if !is_chosen => {
-                    slabs.push(Slab {
-                        low: at(start, y),
-                        high: at(x, y + 1),
-                    });
-                    run_start = None;
-                }
-                _ => {}
+    for row in span(corner.y, grid.height) {
+        let values = &layer.values[row * grid.width..][columns.clone()];
+        let y = row as i32;
+        let mut end = columns.start as i32;
+        // Most neighbours are equal, and that is quicker to see.
+        for run in values.chunk_by(|&one, &next| one == next || chosen(one) == chosen(next)) {
+            let start = end;
+            end += run.len() as i32;
+            if !chosen(run[0]) {
+                continue;
+            }
+            let parts = match layer.spared {
+                Some(cell) if cell.y == y && (start..end).contains(&cell.x) => [start..cell.x, cell.x + 1..end],
+                _ => [start..end, end..end],
+            };
+            for part in parts.into_iter().filter(|part| !part.is_empty()) {
+                slabs.push(Slab {
+                    low: at(part.start, y),
+                    high: at(part.end, y + 1),
+                });
             }
         }
     }
-    if is_fenced {
+    if layer.is_fenced {
         let far_corner = at(grid.width as i32, grid.height as i32);
         let low = Point::new(-FRINGE, -FRINGE);
         let high = Point::new(window.width() + FRINGE, window.width() + FRINGE);
@@ -148,8 +164,20 @@ impl Vicinity {
         // A newer map with other axes cannot be laid in the window. It is built into the world in a moment.
         let has_same_axes = ground.map.geometry().origin.rotation == world.geometry().origin.rotation;
         let map = if has_same_axes { ground.map } else { world.map() };
-        let is_obstacle = world.spec().obstacle_test(map);
-        let is_forbidden = |cell| areas.at(world, cell) == Area::Forbidden && cell != areas.own_cell;
+        let pixels = Layer {
+            grid: map.geometry(),
+            values: map.data(),
+            spared: None,
+            is_fenced: !world.spec().unknown_is_free,
+        };
+        let label_sets = Layer {
+            grid: world.geometry(),
+            values: world.labeling().cells(),
+            spared: Some(areas.own_cell),
+            // Off the grid the robot has no cell and so no plan, even where nothing would be hit.
+            is_fenced: true,
+        };
+        let is_forbidden = |set| areas.by_label_set[usize::from(set)] == Area::Forbidden;
         let near = |points: &[Point]| {
             let local = points.iter().map(|&point| window.local(point));
             local.filter(|&point| window.holds(point, -FRINGE)).collect()
@@ -161,11 +189,8 @@ impl Vicinity {
         };
         Self {
             window,
-            walls: slabs(map.geometry(), &window, !world.spec().unknown_is_free, |pixel| {
-                is_obstacle(map.value(pixel))
-            }),
-            // Off the grid the robot has no cell and so no plan, even where nothing would be hit.
-            forbidden: slabs(world.geometry(), &window, true, is_forbidden),
+            walls: slabs(&pixels, &window, world.spec().obstacle_test(map)),
+            forbidden: slabs(&label_sets, &window, is_forbidden),
             sensed: SensedObstacles {
                 standing: near(&obstacles.standing),
                 moving: near(&obstacles.moving),

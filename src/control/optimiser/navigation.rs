@@ -191,17 +191,17 @@ impl Navigation {
                 let &Some(x) = x else {
                     continue;
                 };
+                let cell = Cell {
+                    x: x as i32,
+                    y: y as i32,
+                };
                 if !is_free[x] {
                     let has_opened = room.to_obstacles.values[node] - room.half_width > GAP_IN_BLOCKED_CELL;
                     self.slowness[node] += if has_opened { DOUBTFUL } else { 0.0 };
-                } else if let Some(hazard) = &path.hazard {
-                    let toll = exposure(
-                        hazard,
-                        Cell {
-                            x: x as i32,
-                            y: y as i32,
-                        },
-                    );
+                } else if let Some(hazard) = &path.hazard
+                    && hazard.at(cell) > 0.0
+                {
+                    let toll = exposure(hazard, cell);
                     self.slowness[node] += toll;
                     self.tolls.values[node] += toll;
                 }
