@@ -51,6 +51,8 @@ def test_goals_are_refused_preempted_cancelled_and_forgotten(rig):
     client = Client(rig)
     first = client.send("F(a & F b)", ExecuteTask.Goal.FOREVER)
     rig.until_state(Status.EXECUTING)
+    # All that follows can pass between two ticks, and a robot that was never commanded is sent no zeros.
+    rig.until(lambda: robot.speed > 0.1, "it moves")
     for task, repeat, cause in [("G F a", 0, "repeat"), ("F a", -2, "-2"), ("", 0, "empty")]:
         status, result = client.ending(client.send(task, repeat))
         assert (status, cause in result.reason) == (GoalStatus.STATUS_ABORTED, True)
