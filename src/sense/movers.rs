@@ -54,6 +54,8 @@ const LEAST_WITNESS_HEIGHT: f32 = 0.05;
 const COASTING: Duration = Duration::from_millis(1000);
 const COASTING_CLOSE: Duration = Duration::from_secs(4);
 const TOO_CLOSE: f64 = 0.35;
+/// A mover of a greater radius than this, in metres, may be several people.
+const ONE_PERSON: f64 = 0.3;
 const MAX_TRACKS: usize = 128;
 
 /// A disc that is expected to keep its velocity, but may turn any way.
@@ -150,6 +152,12 @@ fn with_legs_paired(clusters: Vec<Cluster>, view: &View) -> Vec<Cluster> {
     things
 }
 
+/// A mover that may be several people, as it was expected in the view at hand.
+struct Group {
+    mover: Mover,
+    moved_at: RosTime,
+}
+
 struct Track {
     newest: Cluster,
     /// The sightings before it, oldest first.
@@ -163,6 +171,33 @@ struct Track {
 }
 
 impl Track {
+    fn new(cluster: Cluster) -> Self {
+        Self {
+            newest: cluster,
+            earlier: VecDeque::new(),
+            velocity: Vector2::zeros(),
+            pace: 0.0,
+            is_witnessed: false,
+            moved_at: None,
+        }
+    }
+
+    /// Whoever parts from a group moves as it did. By the time that this could be shown anew, they may be at the robot.
+    fn parted_from(group: &Group, cluster: Cluster) -> Self {
+        Self {
+            velocity: group.mover.velocity,
+            pace: group.mover.pace,
+            moved_at: Some(group.moved_at),
+            ..Self::new(cluster)
+        }
+    }
+
+    fn as_group(&self, time: RosTime) -> Option<Group> {
+        let moved_at = self.moved_at?;
+        let mover = self.at(time);
+        (mover.radius > ONE_PERSON).then_some(Group { mover, moved_at })
+    }
+
     fn is_moving(&self) -> bool {
         self.moved_at.is_some()
     }
@@ -265,9 +300,14 @@ impl Movers {
         let mut found = clusters(hits, view);
         // The largest part of a person who is seen in two parts continues the track.
         found.sort_by_key(|cluster| std::cmp::Reverse(cluster.hits.len()));
+        let groups: Vec<Group> = self
+            .tracks
+            .iter()
+            .filter_map(|track| track.as_group(view.time))
+            .collect();
         for cluster in found {
             let hits = cluster.hits.clone();
-            let is_moving = cluster.radius <= LARGEST_RADIUS && self.assign(cluster, view, past_views);
+            let is_moving = cluster.radius <= LARGEST_RADIUS && self.assign(cluster, &groups, view, past_views);
             if is_moving {
                 moving.extend(hits)
             } else {
@@ -279,7 +319,7 @@ impl Movers {
     }
 
     /// Returns whether the cluster's track moves.
-    fn assign(&mut self, cluster: Cluster, view: &View, past_views: &VecDeque<View>) -> bool {
+    fn assign(&mut self, cluster: Cluster, groups: &[Group], view: &View, past_views: &VecDeque<View>) -> bool {
         let miss = |track: &Track| (track.at(view.time).centre - cluster.centre).norm();
         let unmatched = self
             .tracks
@@ -289,16 +329,16 @@ impl Movers {
             track.extend(cluster, view, past_views);
             return track.is_moving();
         }
-        if self.tracks.len() < MAX_TRACKS {
-            self.tracks.push(Track {
-                newest: cluster,
-                earlier: VecDeque::new(),
-                velocity: Vector2::zeros(),
-                pace: 0.0,
-                is_witnessed: false,
-                moved_at: None,
-            });
+        if self.tracks.len() >= MAX_TRACKS {
+            return false;
         }
-        false
+        let holds_cluster = |group: &&Group| (group.mover.centre - cluster.centre).norm() <= group.mover.radius;
+        let track = match groups.iter().find(holds_cluster) {
+            Some(group) => Track::parted_from(group, cluster),
+            None => Track::new(cluster),
+        };
+        let is_moving = track.is_moving();
+        self.tracks.push(track);
+        is_moving
     }
 }

@@ -105,6 +105,36 @@ fn a_walker_leaves_nothing_behind_and_lasts_only_once_it_stands() {
 }
 
 #[test]
+fn walkers_who_part_company_both_go_on_moving() {
+    let walkers = [1.0, -1.0].map(|side| Walker {
+        start: Point::new(3.5, 0.1 * side),
+        velocity: Vector2::new(-0.6, 0.15 * side),
+        has_legs: false,
+    });
+    let mut trial = noisy(Lidar::all_round(), Vec::new());
+    let mut counts = Vec::new();
+    while trial.time < 3.5 {
+        let solids = walkers.map(|walker| walker.solids(trial.time + trial.period));
+        trial.solids = room(&solids.concat());
+        trial.step();
+        if trial.time < 0.6 {
+            continue;
+        }
+        let obstacles = trial.obstacles();
+        counts.push(obstacles.movers.len());
+        for walker in walkers {
+            let is_on_walker = |point: &Point| (point - walker.centre(trial.time)).norm() < 0.25;
+            assert!(
+                obstacles.moving.iter().any(is_on_walker),
+                "{walker:?} at {} s",
+                trial.time
+            );
+        }
+    }
+    assert_eq!((counts.first(), counts.last()), (Some(&1), Some(&2)));
+}
+
+#[test]
 fn standing_things_are_never_movers_while_the_robot_drives_past() {
     let things = [
         block([-2.0, 0.5, -1.6, 0.9], 1.0),
