@@ -14,7 +14,7 @@ int32 DFA_VIOLATED=-2
 std_msgs/Header header
 string task
 uint8 state
-# The chance of success from here. 0 while there is no plan.
+# The chance of success from here, or of ending this lap for a task that goes on for ever. 0 while there is no plan.
 float64 probability
 # False while the probability is the options' estimate.
 bool probability_is_exact

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::planner::{self, Guarantee, PlanError, Request, Settings, Signals};
 use crate::solver::Watch;
-use crate::task::Task;
+use crate::task::{Formula, Task};
 use crate::world::{Point, World, WorldFile};
 
 /// Why there is no plan. The text names the cause and, in a file or a task, the place.
@@ -59,14 +59,16 @@ impl Planner {
         &self.warnings
     }
 
-    /// Plans a task in co-safe LTL from `start`, which is x and y in metres. Signals start false, and are assumed
+    /// Plans a task in LTL from `start`, which is x and y in metres. Signals start false, and are assumed
     /// to come where the task needs them.
     ///
     /// # Errors
     /// [`Error::BadInput`] for a malformed task, an unknown region or a start that is not free, and
     /// [`Error::Impossible`] for a task that cannot be done.
     pub fn plan(&mut self, task: &str, start: [f64; 2]) -> Result<Plan, Error> {
-        let task = Arc::new(Task::parse(task).map_err(bad_input)?);
+        let formula = Formula::parse(task).map_err(bad_input)?;
+        let task = Task::compile(formula.with_signals(&self.world.spec().signals));
+        let task = Arc::new(task.map_err(bad_input)?);
         let cell = self.world.geometry().locate(Point::from(start));
         let request = Request::new(self.world.clone(), task, cell, Signals::new());
         self.plan_and_evaluate(&request).map_err(|error| match error {
@@ -92,9 +94,20 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// The chance that the policy completes the task, by exact evaluation.
+    /// The chance that the policy completes the task, by exact evaluation. For a task that goes on for ever, it is 0
+    /// if a lap has any risk.
     pub fn probability(&self) -> f64 {
-        self.guarantee.probability
+        self.plan.chance_for_ever(&self.guarantee).0
+    }
+
+    /// For a task that goes on for ever, the chance of ending the first lap. The steps and the path are that lap's.
+    pub fn first_lap_probability(&self) -> Option<f64> {
+        self.plan.has_laps().then_some(self.guarantee.probability)
+    }
+
+    /// The `try` goals that the policy leaves out, as they are written.
+    pub fn dropped(&self) -> &[String] {
+        &self.plan.dropped
     }
 
     /// The expected number of moves in a run that succeeds.

@@ -1,4 +1,4 @@
-//! Robot navigation from tasks in co-safe LTL, with the probability of success.
+//! Robot navigation from tasks in LTL, with the probability of success.
 //!
 //! This crate is mainly the `ltl_nav` command and a ROS 2 node. As a library, it plans tasks on a world file:
 //!

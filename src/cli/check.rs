@@ -1,12 +1,13 @@
 //! `ltl_nav check`.
 
 use std::io::Write;
+use std::sync::Arc;
 
 use serde_json::json;
 
 use super::error::{CliResult, warn};
-use crate::task::{DfaState, Task};
-use crate::text::normalise;
+use crate::task::{DfaState, Formula, HeldNames, Monitor, NO_RANK, Omega, Task, TaskError};
+use crate::text::{normalise, printable};
 
 /// Larger automata are shown only as DOT or HOA.
 const MAX_SHOWN: usize = 64;
@@ -16,14 +17,18 @@ const MAX_SHOWN: usize = 64;
 #[command(after_help = "Examples:
   ltl_nav check --task 'F(a & F b) & G !c'
   ltl_nav check --task 'F(a & F b)' --trace 'a;;b,c' --json
+  ltl_nav check --task 'G(call -> F desk)' --signal call --trace ';call;;desk'
   ltl_nav check --task 'F(a & F b)' --format dot | dot -Tpng -o task.png")]
 pub struct CheckArgs {
-    /// A task in co-safe LTL
+    /// A task in LTL
     #[arg(long)]
     task: String,
     /// The labels of each step: `;` between steps, and `,` between the labels of one
     #[arg(long)]
     trace: Option<String>,
+    /// A name that is a signal, which can make the task a standing order; may be repeated
+    #[arg(long, value_name = "NAME")]
+    signal: Vec<String>,
     /// Prints one line of JSON
     #[arg(long)]
     json: bool,
@@ -38,43 +43,69 @@ enum AutomatonFormat {
     Dot,
     /// Hanoi Omega-Automata
     Hoa,
+    /// The same, but a co-safe task's `G p` holds for ever, and not only until the task finishes
+    EndlessHoa,
 }
 
 pub fn run(args: &CheckArgs, out: &mut dyn Write) -> CliResult {
-    let task = Task::parse(&args.task)?;
-    warn(&task.formula().glued_names());
-    warn(&task.warnings());
-    let states = match &args.trace {
-        Some(trace) => follow(&task, trace),
-        None => Vec::new(),
+    let signals: Vec<String> = args.signal.iter().map(|name| normalise(name)).collect();
+    let whole = Arc::new(Task::compile(Formula::parse(&args.task)?.with_signals(&signals))?);
+    warn(&whole.formula().glued_names());
+    warn(&whole.warnings());
+    let mut run = TracedRun {
+        monitor: Monitor::new(whole),
+        states: Vec::new(),
     };
+    run.monitor.pursue_all()?;
+    let task = run.monitor.task().clone();
+    if let Some(trace) = &args.trace {
+        run.follow(trace)?;
+    }
     match args.format {
         Some(AutomatonFormat::Dot) => write!(out, "{}", task.to_dot()?)?,
         Some(AutomatonFormat::Hoa) => write!(out, "{}", task.to_hoa()?)?,
-        None if args.json => write_json(&task, &states, out)?,
+        Some(AutomatonFormat::EndlessHoa) => write!(out, "{}", task.to_endless_hoa()?)?,
+        None if args.json => write_json(&task, &run, out)?,
         None => {
             write_automaton(&task, out)?;
             if args.trace.is_some() {
-                write_trace(&task, &states, out)?;
+                write_trace(&task, &run, out)?;
             }
         }
     }
     Ok(())
 }
 
-/// The state after each step of `trace`, up to the one that decides the task.
-fn follow(task: &Task, trace: &str) -> Vec<DfaState> {
-    let mut state = task.dfa().initial();
-    let mut states = Vec::new();
-    for step in trace.split(';') {
-        let labels: Vec<String> = step.split(',').map(|label| normalise(label.trim())).collect();
-        state = task.read(state, |name| labels.iter().any(|label| spells(label, name)));
-        states.push(state);
-        if !state.is_open() {
-            break;
+/// A task along a trace, with every `try` goal kept until it is violated.
+struct TracedRun {
+    monitor: Monitor,
+    /// The state after each step, up to the one that decides the task.
+    states: Vec<DfaState>,
+}
+
+impl TracedRun {
+    fn follow(&mut self, trace: &str) -> Result<(), TaskError> {
+        for step in trace.split(';') {
+            let labels: Vec<String> = step.split(',').map(|label| normalise(label.trim())).collect();
+            let holds = |name: &&String| labels.iter().any(|label| spells(label, name));
+            let held: HeldNames = self.monitor.task().names().iter().filter(holds).cloned().collect();
+            self.monitor.read(&held);
+            self.monitor.pursue_all()?;
+            self.states.push(self.monitor.state());
+            if !self.monitor.state().is_open() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// "open", "satisfied" or "violated".
+    fn verdict(&self) -> String {
+        match self.monitor.state() {
+            end if end.is_open() => "open".to_owned(),
+            end => end.to_string(),
         }
     }
-    states
 }
 
 /// A label of a trace may be in quotes, as it would be in the task.
@@ -82,25 +113,57 @@ fn spells(label: &str, name: &str) -> bool {
     label == name || label.trim_matches(['"', '\'']) == name
 }
 
-/// "open", "satisfied" or "violated", after going through `states`.
-fn verdict(task: &Task, states: &[DfaState]) -> String {
-    let end = states.last().copied().unwrap_or(task.dfa().initial());
-    if end.is_open() {
-        "open".to_owned()
-    } else {
-        end.to_string()
+fn write_json(task: &Task, run: &TracedRun, out: &mut dyn Write) -> CliResult {
+    let ranks = task
+        .dfa()
+        .ranks()
+        .into_iter()
+        .map(|rank| (rank != NO_RANK).then_some(rank));
+    let mut line = json!({
+        "open_states": task.dfa().open_states(),
+        "verdict": run.verdict(),
+        "steps": run.states.len(),
+        "names": task.names(),
+        "ranks": ranks.collect::<Vec<_>>(),
+    });
+    if let Some(omega) = task.omega() {
+        line["marks"] = omega.marks.iter().map(|mark| mark.name.as_str()).collect();
+        line["laps_done"] = json!(run.monitor.laps_done());
     }
+    if run.monitor.whole().formula().awaits_choice() {
+        line["dropped"] = json!(run.monitor.dropped_goals());
+    }
+    writeln!(out, "{line}")?;
+    Ok(())
 }
 
-fn write_json(task: &Task, states: &[DfaState], out: &mut dyn Write) -> CliResult {
-    let line = json!({
-        "open_states": task.dfa().open_states(),
-        "verdict": verdict(task, states),
-        "steps": states.len(),
-        "names": task.names(),
-        "ranks": task.dfa().ranks(),
-    });
-    writeln!(out, "{line}")?;
+/// What each mark is for, and which of them an endless run must pass.
+fn write_acceptance(omega: &Omega, out: &mut dyn Write) -> CliResult {
+    for (id, mark) in omega.marks.iter().enumerate() {
+        writeln!(out, "mark m{id} is for {}", printable(&mark.name))?;
+    }
+    let listed = |marks: &[usize]| {
+        marks
+            .iter()
+            .map(|mark| format!("m{mark}"))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
+    for (index, regime) in omega.regimes.iter().enumerate() {
+        let mut terms = vec!["stays open".to_owned()];
+        if !regime.sought.is_empty() {
+            terms.push(format!("passes {} again and again", listed(&regime.sought)));
+        }
+        if !regime.shunned.is_empty() {
+            terms.push(format!("in the end avoids {}", listed(&regime.shunned)));
+        }
+        let lead = if index == 0 {
+            "an endless run satisfies it"
+        } else {
+            "or"
+        };
+        writeln!(out, "{lead} if it {}", terms.join(", and "))?;
+    }
     Ok(())
 }
 
@@ -112,6 +175,9 @@ fn write_automaton(task: &Task, out: &mut dyn Write) -> CliResult {
         dfa.open_states(),
         dfa.initial()
     )?;
+    if let Some(omega) = task.omega() {
+        write_acceptance(omega, out)?;
+    }
     if dfa.open_states() > MAX_SHOWN {
         writeln!(out, "to see them all, use --format dot or --format hoa")?;
         return Ok(());
@@ -120,12 +186,21 @@ fn write_automaton(task: &Task, out: &mut dyn Write) -> CliResult {
     let ranks = dfa.ranks();
     for state in dfa.states() {
         let rank = ranks[state.index()];
-        let progressing = dfa.progressing(state, &ranks)?.text(names);
         let violating = dfa.violating(state)?.text(names);
-        writeln!(
-            out,
-            "{state}: rank {rank}; progressing: {progressing}; unsafe: {violating}"
-        )?;
+        if rank == NO_RANK {
+            writeln!(out, "{state}: cannot finish; unsafe: {violating}")?;
+        } else {
+            let progressing = dfa.progressing(state, &ranks)?.text(names);
+            writeln!(
+                out,
+                "{state}: rank {rank}; progressing: {progressing}; unsafe: {violating}"
+            )?;
+        }
+        if let Some(omega) = task.omega() {
+            for mark in omega.describe_marks(state, names)? {
+                writeln!(out, "  {mark}")?;
+            }
+        }
         for transition in task.transitions(state)? {
             writeln!(out, "  -> {:<10} on {}", transition.next, transition.guard.text(names))?;
         }
@@ -133,11 +208,18 @@ fn write_automaton(task: &Task, out: &mut dyn Write) -> CliResult {
     Ok(())
 }
 
-fn write_trace(task: &Task, states: &[DfaState], out: &mut dyn Write) -> CliResult {
+fn write_trace(task: &Task, run: &TracedRun, out: &mut dyn Write) -> CliResult {
     write!(out, "trace: {}", task.dfa().initial())?;
-    for state in states {
+    for state in &run.states {
         write!(out, " -> {state}")?;
     }
-    writeln!(out, "; {} after step {}", verdict(task, states), states.len())?;
+    write!(out, "; {} after step {}", run.verdict(), run.states.len())?;
+    if task.omega().is_some() {
+        write!(out, "; laps done: {}", run.monitor.laps_done())?;
+    }
+    for goal in run.monitor.dropped_goals() {
+        write!(out, "; dropped `{}`", printable(&goal))?;
+    }
+    writeln!(out)?;
     Ok(())
 }

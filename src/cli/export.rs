@@ -9,8 +9,9 @@ use super::error::{CliResult, warn};
 use super::progress::watched;
 use crate::planner::export::{write_drn, write_prism};
 use crate::planner::{PlanError, Planner, Product, Request, Settings};
+use crate::task::Task;
 
-/// Writes the product MDP, or the task's DFA, to standard output
+/// Writes the product MDP, or the task's automaton, to standard output
 #[derive(clap::Args)]
 #[command(
     after_help = "In the MDP, Pmax=? [F \"done\"] is the value that `plan` reports for the same discount.
@@ -22,7 +23,7 @@ Examples:
 pub struct ExportArgs {
     /// A world file
     world: PathBuf,
-    /// A task in co-safe LTL
+    /// A task in LTL
     #[arg(long)]
     task: String,
     /// What to write
@@ -38,9 +39,9 @@ enum ExportFormat {
     Drn,
     /// The MDP, in the PRISM language
     Prism,
-    /// The DFA, for Graphviz
+    /// The automaton, for Graphviz
     Dot,
-    /// The DFA, in the Hanoi Omega-Automata format
+    /// The automaton, in the Hanoi Omega-Automata format
     Hoa,
 }
 
@@ -51,9 +52,10 @@ pub fn run(args: &ExportArgs, out: &mut dyn Write) -> CliResult {
     let settings = args.setup.settings();
     settings.check()?;
     let discount = settings.discount(&request.world);
+    let with_all_goals = || Task::with_all_goals(&request.task);
     match args.format {
-        ExportFormat::Dot => write!(out, "{}", request.task.to_dot()?)?,
-        ExportFormat::Hoa => write!(out, "{}", request.task.to_hoa()?)?,
+        ExportFormat::Dot => write!(out, "{}", with_all_goals()?.to_dot()?)?,
+        ExportFormat::Hoa => write!(out, "{}", with_all_goals()?.to_hoa()?)?,
         ExportFormat::Prism => {
             let product = product_of(&request, &settings)?;
             write_prism(out, &product, discount)?;
@@ -66,17 +68,8 @@ pub fn run(args: &ExportArgs, out: &mut dyn Write) -> CliResult {
     Ok(())
 }
 
-/// The product whose optimum `plan` reports. Which signals that assumes is known only by planning.
+/// The product whose optimum `plan` reports.
 fn product_of(request: &Request, settings: &Settings) -> Result<Arc<Product>, PlanError> {
-    request.check_start()?;
-    let fixed = Arc::new(Product::new(request, settings.memory_budget)?);
-    if fixed.signal_props().is_empty() {
-        return Ok(fixed);
-    }
     let mut planner = Planner::new(settings.clone());
-    match watched("planning", |watch| planner.plan(request, watch, &mut |_| {})) {
-        Ok(plan) => Ok(plan.product),
-        Err(PlanError::Impossible(_) | PlanError::ValueTooSmall { .. }) => Ok(fixed),
-        Err(error) => Err(error),
-    }
+    watched("planning", |watch| planner.product_to_export(request, watch))
 }

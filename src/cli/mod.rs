@@ -25,7 +25,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use error::{CliError, CliResult};
 
-/// Plans robot navigation tasks written in co-safe LTL, and says how likely they are to succeed.
+/// Plans robot navigation tasks written in LTL, and says how likely they are to succeed.
 #[derive(Parser)]
 #[command(
     name = "ltl_nav",

@@ -14,11 +14,12 @@ use crate::render::MapPicture;
 #[command(after_help = "Examples:
   ltl_nav plan world.yaml --task 'F(shelf & F dock) & G !wet_floor' --plot plan.png
   ltl_nav plan world.yaml --task 'F shelf & F dock' --task 'F(dock & F shelf)' --explain
+  ltl_nav plan world.yaml --task 'G F shelf & G F dock & try G F lab'
   ltl_nav plan world.yaml --task 'F dock' --start 2,-3.5 --discount 1 --json")]
 pub struct PlanArgs {
     /// A world file
     world: PathBuf,
-    /// A task in co-safe LTL; may be repeated
+    /// A task in LTL; may be repeated
     #[arg(long, required = true)]
     task: Vec<String>,
     /// Lets one --task be followed by several tasks.
@@ -64,7 +65,7 @@ pub fn run(args: &PlanArgs, out: &mut dyn Write) -> CliResult {
         match plan {
             Ok(plan) => {
                 if let Some(path) = &args.plot {
-                    MapPicture::of_plan(&plan, summary.probability, &summary.risks).save(&numbered(path, index))?;
+                    MapPicture::of_plan(&plan, &summary.headline(), &summary.risks).save(&numbered(path, index))?;
                 }
             }
             // The other tasks are still planned, and only then does the command fail.

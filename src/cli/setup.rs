@@ -19,7 +19,7 @@ pub struct Setup {
 impl Setup {
     /// Parses `text`, and checks its names against the world.
     pub fn formula(&self, text: &str) -> CliResult<Formula> {
-        let formula = Formula::parse(text)?;
+        let formula = Formula::parse(text)?.with_signals(&self.world.spec().signals);
         formula.check_names(self.world.spec().names())?;
         Ok(formula)
     }

@@ -9,11 +9,12 @@ use super::arguments::{PlannerArgs, SetupArgs};
 use super::error::CliResult;
 use super::progress::watched;
 use super::summary::{Solved, Summary, solve, write_field};
-use crate::planner::{Plan, PlanError, Planner, Run, Tally};
+use crate::planner::{Draw, Plan, PlanError, Planner, Run, Tally};
 use crate::render::report;
 
 const DEFAULT_RUNS: u64 = 1000;
 const MAX_RUNS: u64 = 1_000_000_000;
+const DEFAULT_LAPS: u32 = 3;
 const REPORTED_RUNS: u64 = 20;
 
 /// Samples runs of the MDP under the planned policy
@@ -24,20 +25,23 @@ const REPORTED_RUNS: u64 = 20;
 pub struct SimulateArgs {
     /// A world file
     world: PathBuf,
-    /// A task in co-safe LTL
+    /// A task in LTL
     #[arg(long)]
     task: String,
     /// How many runs to sample
     #[arg(long, value_name = "N", default_value_t = DEFAULT_RUNS)]
     #[arg(value_parser = clap::value_parser!(u64).range(1..=MAX_RUNS))]
     runs: u64,
+    /// A run of a task that goes on for ever succeeds after so many laps
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_LAPS, value_parser = clap::value_parser!(u32).range(1..))]
+    laps: u32,
     /// The same seed gives the same runs
     #[arg(long, value_name = "S", default_value_t = 0)]
     seed: u64,
     /// Prints one line of JSON
     #[arg(long)]
     json: bool,
-    /// Writes a page that replays the first 20 runs beside the DFA
+    /// Writes a page that replays the first 20 runs beside the automaton
     #[arg(long, value_name = "NAME.html")]
     report: Option<PathBuf>,
     #[command(flatten)]
@@ -50,19 +54,24 @@ pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
     let setup = args.setup.load(&args.world)?;
     let mut planner = Planner::new(args.planning.settings(&args.setup));
     let Solved { summary, plan } = solve(&mut planner, &setup, &args.task, args.planning.minimum_probability)?;
+    let draw = Draw {
+        seed: args.seed,
+        laps: args.laps,
+    };
     let tally = match &plan {
         // A task that is only too risky would not fail every run, so none is said to have been made.
         Err(refusal @ PlanError::TooRisky { .. }) => {
             summary.print(args.json, out)?;
             return Err(refusal.clone().into());
         }
-        Ok(plan) => watched("simulating", |watch| plan.simulate(args.runs, args.seed, watch)),
+        Ok(plan) => watched("simulating", |watch| plan.simulate(args.runs, draw, watch)),
         // Every run of an impossible task fails. That is printed, before the command fails too.
         Err(_) => Tally::default(),
     };
     let sampled = SampledRuns {
         runs: args.runs,
-        seed: args.seed,
+        draw,
+        has_laps: plan.as_ref().is_ok_and(Plan::has_laps),
         tally,
     };
     if args.json {
@@ -73,7 +82,7 @@ pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
     }
     let plan = plan?;
     if let Some(path) = &args.report {
-        sampled.write_report(path, &plan, summary.probability)?;
+        sampled.write_report(path, &plan, &summary)?;
     }
     Ok(())
 }
@@ -81,7 +90,8 @@ pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
 /// The runs that were asked for, and how they ended.
 struct SampledRuns {
     runs: u64,
-    seed: u64,
+    draw: Draw,
+    has_laps: bool,
     tally: Tally,
 }
 
@@ -96,8 +106,13 @@ impl SampledRuns {
     }
 
     fn text(&self) -> String {
+        let success = match self.draw.laps {
+            _ if !self.has_laps => "succeeded".to_owned(),
+            1 => "drove a lap".to_owned(),
+            laps => format!("drove {laps} laps"),
+        };
         let mut text = format!(
-            "{} of {} runs succeeded ({:.4}), in {:.1} steps on average",
+            "{} of {} runs {success} ({:.4}), in {:.1} steps on average",
             self.tally.successes,
             self.runs,
             self.success_rate(),
@@ -116,19 +131,22 @@ impl SampledRuns {
         line["mean_steps"] = json!(self.mean_steps());
         line["runs"] = json!(self.runs);
         line["unfinished"] = json!(self.tally.unfinished);
-        line["seed"] = json!(self.seed);
+        line["seed"] = json!(self.draw.seed);
+        if self.has_laps {
+            line["laps"] = json!(self.draw.laps);
+        }
         line
     }
 
     /// The tally keeps no runs, but the same seed gives the first ones again.
-    fn write_report(&self, path: &Path, plan: &Plan, probability: f64) -> CliResult {
+    fn write_report(&self, path: &Path, plan: &Plan, summary: &Summary) -> CliResult {
         let numbers = 0..self.runs.min(REPORTED_RUNS);
-        let runs: Vec<Run> = numbers.map(|number| plan.sample(self.seed, number)).collect();
-        let headline = format!(
-            "Probability {probability:.4}. With seed {}, {}.",
-            self.seed,
-            self.text()
-        );
+        let runs: Vec<Run> = numbers.map(|number| plan.sample(self.draw, number)).collect();
+        let mut headline = format!("{}. With seed {}, {}.", summary.headline(), self.draw.seed, self.text());
+        headline[..1].make_ascii_uppercase();
+        if !plan.dropped.is_empty() {
+            headline += &format!(" Dropped: {}.", plan.dropped.join("; "));
+        }
         report(path, plan, &runs, &headline)?;
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::error::CliResult;
 use super::setup::Setup;
-use crate::planner::{Plan, PlanError, Planner, Request};
+use crate::planner::{Plan, PlanError, Planner};
 use crate::solver::Watch;
 
 const MS_PER_SECOND: f64 = 1e3;
@@ -23,7 +23,8 @@ impl Stopwatch {
     }
 
     /// The time until `plan` has given its first action. A policy may do work when it is asked, so it is asked.
-    pub fn ms_until_action(&self, plan: &Plan, request: &Request) -> f64 {
+    pub fn ms_until_action(&self, plan: &Plan) -> f64 {
+        let request = &plan.product.request;
         std::hint::black_box(plan.step(request.state, request.cell));
         self.elapsed_ms()
     }
@@ -42,10 +43,10 @@ pub fn plan_timed(planner: &mut Planner, setup: &Setup, text: &str, watch: &Watc
     let request = setup.request(text)?;
     let mut first_action_ms = None;
     let plan = planner.plan(&request, watch, &mut |first_plan| {
-        first_action_ms = Some(stopwatch.ms_until_action(first_plan, &request));
+        first_action_ms = Some(stopwatch.ms_until_action(first_plan));
     });
     let optimal_ms = match &plan {
-        Ok(plan) => stopwatch.ms_until_action(plan, &request),
+        Ok(plan) => stopwatch.ms_until_action(plan),
         Err(_) => stopwatch.elapsed_ms(),
     };
     Ok(TimedPlan {

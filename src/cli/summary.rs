@@ -8,7 +8,8 @@ use super::error::{CliResult, warn};
 use super::progress::watched;
 use super::setup::Setup;
 use super::stopwatch::plan_timed;
-use crate::planner::{Assessment, Cause, Explanation, Plan, PlanError, Planner, Risk, Stage};
+use crate::planner::{Assessment, Cause, Explanation, Plan, PlanError, Planner, Risk, Sequel, Stage};
+use crate::solver::{Cancelled, Watch};
 use crate::text::printable;
 
 /// How far the optimal planner's value may fall short of the true optimum.
@@ -25,6 +26,7 @@ pub struct Solved {
 
 /// A task whose probability is below `minimum` is refused.
 pub fn solve(planner: &mut Planner, setup: &Setup, text: &str, minimum: f64) -> CliResult<Solved> {
+    planner.set_minimum_probability(minimum);
     let mut timed = watched("planning", |watch| plan_timed(planner, setup, text, watch))?;
     let mut summary = Summary {
         task: text.to_owned(),
@@ -37,11 +39,14 @@ pub fn solve(planner: &mut Planner, setup: &Setup, text: &str, minimum: f64) -> 
     };
     match timed.plan {
         Ok(ref plan) => {
-            warn(&plan.product.request.task.warnings());
+            warn(&plan.whole.warnings());
             let request = &plan.product.request;
             let assessment = watched("evaluating", |watch| plan.assess(request.state, request.cell, watch))?;
             let verdict = assessment.check(minimum);
             summary.add_plan(plan, assessment);
+            if plan.has_laps() {
+                summary.laps = watched("evaluating", |watch| LapFigures::of(plan, watch))?;
+            }
             if let Err(refusal) = verdict {
                 summary.reason = Some(refusal.to_string());
                 timed.plan = Err(refusal);
@@ -62,7 +67,7 @@ pub fn solve(planner: &mut Planner, setup: &Setup, text: &str, minimum: f64) -> 
 #[derive(Default, Serialize)]
 pub struct Summary {
     task: String,
-    pub probability: f64,
+    probability: f64,
     probability_error: f64,
     value: f64,
     /// The greatest value that any policy could have, where this plan says anything about it.
@@ -82,10 +87,38 @@ pub struct Summary {
     is_error_given: bool,
     #[serde(serialize_with = "serialize_risks")]
     pub risks: Vec<Risk>,
+    #[serde(flatten)]
+    laps: Option<LapFigures>,
+    #[serde(skip)]
+    sequel: Option<Sequel>,
+    /// Only a task with `try` goals has the key.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    dropped: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     options: Option<Vec<Explanation>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<String>,
+}
+
+/// A lap of a task that goes on for ever, once the laps have become alike.
+#[derive(Serialize)]
+struct LapFigures {
+    lap_probability: f64,
+    /// In metres, without slips.
+    lap_length: f64,
+}
+
+impl LapFigures {
+    /// `None` if the policy has no route.
+    fn of(plan: &Plan, watch: &Watch) -> Result<Option<Self>, Cancelled> {
+        let Some(lap) = plan.steady_lap().or_else(|| plan.laps().take(2).last()) else {
+            return Ok(None);
+        };
+        Ok(Some(Self {
+            lap_probability: plan.assess(lap.state, lap.cell, watch)?.guarantee.probability,
+            lap_length: plan.length(lap.cell, &lap.steps),
+        }))
+    }
 }
 
 fn serialize_risks<S: serde::Serializer>(risks: &[Risk], serializer: S) -> Result<S::Ok, S::Error> {
@@ -111,10 +144,13 @@ impl Summary {
         self.risks = risks;
         let request = &plan.product.request;
         let route = plan.route();
-        self.probability = guarantee.probability;
-        self.probability_error = guarantee.error;
+        (self.probability, self.probability_error) = plan.chance_for_ever(&guarantee);
+        self.sequel = Some(plan.sequel);
+        self.dropped = plan.whole.formula().awaits_choice().then(|| plan.dropped.clone());
         self.value = guarantee.value;
         self.value_at_most = match plan.stage {
+            // The policy has the later laps in view, and not the value of the first.
+            _ if plan.has_laps() => None,
             Stage::Optimal => Some((guarantee.value + guarantee.error + OPTIMALITY_GAP).min(1.0)),
             Stage::Unproven => Some(1.0),
             Stage::Options | Stage::Soft => None,
@@ -131,6 +167,14 @@ impl Summary {
         self.options_solved = plan.report.options_solved;
         self.options_reused = plan.report.options_reused;
         self.assumes = plan.assumptions(request.state, request.cell, &route);
+    }
+
+    /// The figure that says most, such as "probability 0.9900".
+    pub fn headline(&self) -> String {
+        match &self.laps {
+            Some(laps) => format!("probability of a lap {:.4}", laps.lap_probability),
+            None => format!("probability {:.4}", self.probability),
+        }
     }
 
     /// Adds the options of each DFA state.
@@ -155,6 +199,17 @@ impl Summary {
             let verdict = if self.policy.is_some() { "refused" } else { "impossible" };
             return write_field(out, verdict, reason);
         }
+        if let Some(LapFigures {
+            lap_probability,
+            lap_length,
+        }) = self.laps
+        {
+            let lap = format!("{lap_length:.2} m without slips, with probability {lap_probability:.6}");
+            write_field(out, "each lap", &lap)?;
+        }
+        for (index, goal) in self.dropped.iter().flatten().enumerate() {
+            write_field(out, if index == 0 { "dropped" } else { "" }, &printable(goal))?;
+        }
         for (index, risk) in self.risks.iter().enumerate() {
             write_field(out, if index == 0 { "risk" } else { "" }, &risk.to_string())?;
         }
@@ -162,7 +217,8 @@ impl Summary {
         if !self.assumes.is_empty() {
             write_field(out, "assuming", &self.assumes.join(", then "))?;
         }
-        write_field(out, "route", &self.route_text())?;
+        let route = if self.laps.is_some() { "first lap" } else { "route" };
+        write_field(out, route, &self.route_text())?;
         if let Some(discount) = self.discount {
             let value = format!("{:.6} at discount {discount:.7}, over {} cells", self.value, self.cells);
             write_field(out, "value", &value)?;
@@ -182,10 +238,16 @@ impl Summary {
 
     fn probability_text(&self) -> String {
         let least = self.probability;
+        let of_what = match self.sequel {
+            None | Some(Sequel::Finish) => "",
+            Some(Sequel::Rest) => " of coming to rest, until a signal changes",
+            Some(Sequel::SafeLaps) => " of going on for ever",
+            Some(Sequel::RiskyLaps | Sequel::DoubtfulLaps) => " of going on for ever, as a lap has some risk",
+        };
         if self.probability_error > VISIBLE_ERROR {
-            format!("{least:.6} to {:.6}", least + self.probability_error)
+            format!("{least:.6} to {:.6}{of_what}", least + self.probability_error)
         } else {
-            format!("{least:.6}")
+            format!("{least:.6}{of_what}")
         }
     }
 

@@ -7,11 +7,12 @@ use super::awareness::{Awareness, Lack};
 use super::config::Config;
 use super::mission::Mission;
 use super::reason::Refusal;
+use super::script::Script;
 use super::settling::Settling;
 use super::surroundings::Surroundings;
 use super::tracker::Place;
 use crate::control::{Hindrance, way_out};
-use crate::planner::{Plan, Step, read};
+use crate::planner::{Plan, Step};
 use crate::task::DfaState;
 use crate::time::SteadyTime;
 use crate::world::{Cell, Point, World, WorldSpec};
@@ -49,14 +50,17 @@ pub struct AwaitedSignal {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Wait {
     NextLap,
+    /// A standing order asks for nothing at present.
+    Call,
     Signals(Vec<AwaitedSignal>),
 }
 
 impl Wait {
-    /// Whether a signal could end it.
+    /// Whether it is for a signal that is due. No call ever is.
     pub fn is_for_signal(&self, mission: &Mission, spec: &WorldSpec) -> bool {
         match self {
             Self::NextLap => mission.task().names().iter().any(|name| spec.signals.contains(name)),
+            Self::Call => false,
             Self::Signals(_) => true,
         }
     }
@@ -68,6 +72,7 @@ impl fmt::Display for Wait {
             Self::NextLap => {
                 formatter.write_str("the task holds where the robot stands; the next lap begins when it no longer does")
             }
+            Self::Call => formatter.write_str("resting; the task holds until a signal changes"),
             Self::Signals(signals) => {
                 let describe = |signal: &AwaitedSignal| format!("`{}` to become {}", signal.name, signal.value);
                 let changes: Vec<String> = signals.iter().map(describe).collect();
@@ -153,21 +158,21 @@ impl<'a> Circumstances<'a> {
         if !mission.state().is_open() {
             return Activity::Waiting(Wait::NextLap);
         }
+        if mission.progress().monitor().is_resting() {
+            return Activity::Waiting(Wait::Call);
+        }
+        let script = mission.script();
         // An old plan is safe on a new map, which the controller checks, but it would not see a region that is new.
-        let Some(plan) = mission
-            .guidance()
-            .plan()
-            .filter(|_| self.surroundings().has_built_regions())
-        else {
+        let Some(plan) = script.plan.filter(|_| self.surroundings().has_built_regions()) else {
             return Activity::Planning;
         };
-        let Some(cell) = self.start_cell(mission, plan, place) else {
-            return self.escape(mission, place);
+        let Some(cell) = self.start_cell(script, plan, place) else {
+            return self.escape(script, place);
         };
-        let Some(step) = plan.step(mission.state(), cell) else {
+        let Some(step) = plan.step(script.state, cell) else {
             return Activity::Planning;
         };
-        let awaited = self.awaited_signals(mission, plan, cell);
+        let awaited = self.awaited_signals(script, plan, cell);
         if awaited.is_empty() {
             Activity::Following { cell, step }
         } else {
@@ -176,7 +181,7 @@ impl<'a> Circumstances<'a> {
     }
 
     /// The cell of the plan's world to follow it from. `None` if the robot must first leave the inflated zone.
-    fn start_cell(&self, mission: &Mission, plan: &Plan, place: Place) -> Option<Cell> {
+    fn start_cell(&self, script: Script, plan: &Plan, place: Place) -> Option<Cell> {
         let cell = place.cell_in(plan);
         if place.is_free() {
             return Some(cell);
@@ -190,26 +195,25 @@ impl<'a> Circumstances<'a> {
         let start = if planned.is_free(cell) {
             Some(cell)
         } else {
-            self.exit(mission, planned, place.position)
+            self.exit(script, planned, place.position)
         };
-        start.filter(|&start| plan.step(mission.state(), start).is_some())
+        start.filter(|&start| plan.step(script.state, start).is_some())
     }
 
-    fn exit(&self, mission: &Mission, world: &World, position: Point) -> Option<Cell> {
+    fn exit(&self, script: Script, world: &World, position: Point) -> Option<Cell> {
         let signals = self.surroundings().signals();
         way_out(world, position, |cell| {
-            read(mission.task(), mission.state(), world, cell, signals) != DfaState::VIOLATED
+            script.read(world, cell, signals) != DfaState::VIOLATED
         })
     }
 
     /// The robot waits for a signal where the plan needs it, or just short of a place that is barred without it.
-    fn awaited_signals(&self, mission: &Mission, plan: &Plan, cell: Cell) -> Vec<AwaitedSignal> {
-        let state = mission.state();
+    fn awaited_signals(&self, script: Script, plan: &Plan, cell: Cell) -> Vec<AwaitedSignal> {
+        let state = script.state;
         let mut awaited = plan.product.awaited(state, cell);
         if awaited.is_empty() {
             let signals = self.surroundings().signals();
-            let is_barred =
-                |step: &Step| read(mission.task(), state, plan.product.world(), step.cell, signals) != state;
+            let is_barred = |step: &Step| script.read(plan.product.world(), step.cell, signals) != state;
             if let Some(barrier) = plan.steps(state, cell).take(STEPS_SHORT_OF_BARRIER).find(is_barred) {
                 awaited = plan.product.awaited(state, barrier.cell);
             }
@@ -223,11 +227,11 @@ impl<'a> Circumstances<'a> {
             .collect()
     }
 
-    fn escape(&self, mission: &Mission, place: Place) -> Activity {
+    fn escape(&self, script: Script, place: Place) -> Activity {
         if !self.config.leave_inflation {
             return Activity::Halted(Halt::MayNotEscape);
         }
-        match self.exit(mission, place.world, place.position) {
+        match self.exit(script, place.world, place.position) {
             Some(exit) => Activity::Escaping {
                 exit: place.world.geometry().centre(exit),
             },

@@ -49,12 +49,8 @@ fn movement(mission: &Mission, activity: &Activity, position: Point) -> Option<A
     match *activity {
         Activity::Following { cell, step } => {
             let target = facing(grid.centre(cell), grid.centre(step.cell));
-            Some(action(
-                mission,
-                Some(step.command),
-                target,
-                plan.describe(mission.state(), cell),
-            ))
+            let option = plan.describe(mission.script().state, cell);
+            Some(action(mission, step.command.heading(), target, option))
         }
         Activity::Escaping { exit } => Some(straight_to(exit, "leave the inflated zone")),
         Activity::Settling(ref settling) => Some(straight_to(settling.point(), "enter the region")),

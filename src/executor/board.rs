@@ -86,7 +86,7 @@ pub fn of_activity(mission: &Mission, activity: &Activity, now: Circumstances) -
         }
     };
     if let Some(forecast) = mission.guidance().forecast() {
-        if let Some(caveat) = forecast.caveat() {
+        for caveat in forecast.caveats() {
             message += &format!("; {caveat}");
         }
         if !forecast.is_exact {

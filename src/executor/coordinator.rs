@@ -8,7 +8,7 @@ use super::awareness::Awareness;
 use super::config::Config;
 use super::driver::Driver;
 use super::event::{Event, Perception, Statistics};
-use super::guidance::Standpoint;
+use super::guidance::Milestone;
 use super::headway::Verdict;
 use super::job::{Assignment, Finding, Job, JobError, JobReport, Outlook, Purpose};
 use super::reason::{Reason, Refusal};
@@ -312,10 +312,7 @@ impl Executor {
                     .past_maps()
                     .recent(self.awareness.clock().ros, self.config.blocked_timeout),
             },
-            Purpose::Continue(_) => Assignment::Continue {
-                task: mission?.task().clone(),
-                state: mission?.state(),
-            },
+            Purpose::Continue(_) => Assignment::Continue(Box::new(mission?.progress().monitor().clone())),
             Purpose::Evaluate(_) => Assignment::Evaluate(queue.next_query()?.formula.clone()),
             Purpose::Build => Assignment::Build,
             Purpose::Forecast(_, from) => Assignment::Forecast {
@@ -360,7 +357,7 @@ impl Executor {
     fn take_outlook(&mut self, purpose: Purpose, outlook: Outlook) {
         match purpose {
             Purpose::Start(ticket) => {
-                let state = outlook.route.state;
+                let state = outlook.route.plan.task_state(outlook.route.state);
                 if self.with_tasks(|tasks, now| tasks.start(ticket, outlook, now)) {
                     self.handle_new_mission(ticket, state);
                 }
@@ -376,10 +373,15 @@ impl Executor {
 
     /// The task of the running job has become the mission, in `state`.
     fn handle_new_mission(&mut self, ticket: Ticket, state: DfaState) {
-        let from = self.awareness.place().map(|place| Standpoint {
-            state,
-            cell: place.cell,
-        });
+        let from = self
+            .awareness
+            .place()
+            .zip(self.tasks.mission())
+            .map(|(place, mission)| Milestone {
+                state,
+                version: mission.progress().monitor().version(),
+                cell: place.cell,
+            });
         self.schedule.handle_start(ticket, from);
         self.driver.handle_new_mission();
     }

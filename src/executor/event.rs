@@ -8,6 +8,7 @@ use super::ticket::Ticket;
 use crate::planner::{Plan, Risk, list_risks};
 use crate::sense::SensedObstacles;
 use crate::task::DfaState;
+use crate::text::printable;
 use crate::world::{Move, Point, Pose, World};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -72,18 +73,32 @@ pub struct Forecast {
     pub unpaced_time: f64,
     pub path_length: f64,
     pub assumes: Vec<String>,
+    /// Whether the task goes on for ever, so that the figures are those of the lap under way.
+    pub is_of_lap: bool,
+    /// The `try` goals that are left out.
+    pub dropped: Vec<String>,
     pub risks: Vec<Risk>,
     /// Why the task would be refused if it were sent from here, although it has a plan.
     pub refusal: Option<String>,
 }
 
 impl Forecast {
-    /// What the probability takes for granted, if anything.
-    pub fn caveat(&self) -> Option<String> {
-        (!self.assumes.is_empty()).then(|| format!("the probability assumes that {}", self.assumes.join(" and ")))
+    /// What the probability is of and takes for granted, where that is not plain.
+    pub fn caveats(&self) -> Vec<String> {
+        let mut caveats = Vec::new();
+        if !self.dropped.is_empty() {
+            caveats.push(dropped_clause(&self.dropped));
+        }
+        if self.is_of_lap {
+            caveats.push("the probability is that of this lap".to_owned());
+        }
+        if !self.assumes.is_empty() {
+            caveats.push(format!("the probability assumes that {}", self.assumes.join(" and ")));
+        }
+        caveats
     }
 
-    /// Where the risk lies, which a refusal says too, and the caveat. It may be empty.
+    /// Where the risk lies, which a refusal says too, and the caveats. It may be empty.
     pub fn remarks(&self) -> String {
         let risks = (!self.risks.is_empty()).then(|| format!("the risk is {}", list_risks(&self.risks)));
         let remarks: Vec<String> = self
@@ -91,17 +106,25 @@ impl Forecast {
             .clone()
             .or(risks)
             .into_iter()
-            .chain(self.caveat())
+            .chain(self.caveats())
             .collect();
         remarks.join("; ")
     }
 }
 
-/// The way that a plan takes without slips, from the robot to the end of the task.
+/// Names the `try` goals that are left out. It is empty if there are none.
+pub fn dropped_clause(goals: &[String]) -> String {
+    if goals.is_empty() {
+        return String::new();
+    }
+    printable(&format!("dropped: `{}`", goals.join("`, `")))
+}
+
+/// The way that a plan takes without slips, from the robot to the end of the task or of its lap.
 #[derive(Clone)]
 pub struct Route {
     pub plan: Plan,
-    /// The state that it starts in.
+    /// The state of the plan's product that it starts in.
     pub state: DfaState,
     pub points: Vec<Point>,
     /// Where the plan may fail. There are none while its probability is an estimate.

@@ -21,10 +21,20 @@ const RESTLESS: Duration = Duration::from_secs(60);
 /// A route is at most a forecast old, so the robot is among so many of its first points.
 const ROUTE_SEARCH: usize = 200;
 
-/// A state of the task and a cell, which together are a state of the product.
+/// A state of a plan's automaton and a cell, which together are a state of its product.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Standpoint {
     pub state: DfaState,
+    pub cell: Cell,
+}
+
+/// How far a mission has come, and where its robot is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Milestone {
+    /// The task's own.
+    pub state: DfaState,
+    /// That of the mission's monitor, which also grows as a lap goes on.
+    pub version: u64,
     pub cell: Cell,
 }
 
@@ -32,7 +42,7 @@ pub struct Standpoint {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Attempt {
     pub revision: Revision,
-    pub from: Standpoint,
+    pub from: Milestone,
 }
 
 /// The first place at which an obstacle lies on a route.
@@ -226,25 +236,30 @@ impl Guidance {
         is_restless && self.plan().is_some() && self.cut.is_none()
     }
 
-    pub fn needs_plan(&self, revision: Revision, state: DfaState, place: Place, now: RosTime) -> bool {
+    /// `planned` is the state of the plan's automaton, unless the plan no longer fits the mission's progress.
+    pub fn needs_plan(
+        &self,
+        revision: Revision,
+        here: Milestone,
+        planned: Option<DfaState>,
+        place: Place,
+        now: RosTime,
+    ) -> bool {
         let still_holds = |attempt: &Attempt| {
             attempt.revision == revision || (self.is_steadfast(now) && attempt.revision.has_labels_of(revision))
         };
         let Some(attempt) = self.attempt.filter(still_holds) else {
             return true;
         };
-        if attempt.from
-            == (Standpoint {
-                state,
-                cell: place.cell,
-            })
-        {
+        if attempt.from == here {
             return false;
         }
         // The robot has moved, perhaps to where the plan has no step, or to where there is a way again.
-        match self.plan() {
+        match self.plan().zip(planned) {
+            // A standing order is at rest.
+            Some((_, DfaState::SATISFIED)) => false,
             // In the inflated zone no plan has a step, and the robot leaves it by itself.
-            Some(plan) => place.is_free() && plan.step(state, place.cell_in(plan)).is_none(),
+            Some((plan, state)) => place.is_free() && plan.step(state, place.cell_in(plan)).is_none(),
             None => true,
         }
     }
@@ -293,16 +308,20 @@ mod tests {
         let state = Task::parse("F a").unwrap().dfa().initial();
         let revision = Revision::default();
         let mut guidance = Guidance::default();
-        assert!(guidance.needs_plan(revision, state, at(0.5), RosTime::ZERO));
+        let milestone = |x| Milestone {
+            state,
+            version: 0,
+            cell: at(x).cell,
+        };
+        let needs_plan =
+            |guidance: &Guidance, revision, x| guidance.needs_plan(revision, milestone(x), None, at(x), RosTime::ZERO);
+        assert!(needs_plan(&guidance, revision, 0.5));
         guidance.handle_attempt(Some(Attempt {
             revision,
-            from: Standpoint {
-                state,
-                cell: at(0.5).cell,
-            },
+            from: milestone(0.5),
         }));
-        assert!(!guidance.needs_plan(revision, state, at(0.6), RosTime::ZERO));
-        assert!(guidance.needs_plan(revision, state, at(1.5), RosTime::ZERO));
-        assert!(guidance.needs_plan(revision.with_new_obstacles(), state, at(0.5), RosTime::ZERO));
+        assert!(!needs_plan(&guidance, revision, 0.6));
+        assert!(needs_plan(&guidance, revision, 1.5));
+        assert!(needs_plan(&guidance, revision.with_new_obstacles(), 0.5));
     }
 }

@@ -10,7 +10,7 @@ use super::ticket::Ticket;
 use crate::control::Gait;
 use crate::planner::{Plan, PlanError, Signals};
 use crate::solver::{Cancelled, Watch};
-use crate::task::{DfaState, Formula, Task};
+use crate::task::{DfaState, Formula, Monitor, Task};
 use crate::world::{Occupancy, Point, World};
 
 /// Every job first brings the world up to date.
@@ -36,10 +36,7 @@ pub(super) enum Assignment {
         recent_maps: Vec<Arc<Occupancy>>,
     },
     /// Plans the mission again.
-    Continue {
-        task: Arc<Task>,
-        state: DfaState,
-    },
+    Continue(Box<Monitor>),
     Evaluate(Formula),
     Build,
     /// Brings the mission's forecast up to date.

@@ -3,10 +3,11 @@
 use super::activity::Activity;
 use super::goal::goal_entered;
 use super::mission::Mission;
+use super::script::Script;
 use super::settling::Settling;
 use super::tracker::Place;
 use crate::control::{Area, Areas, Leg, Path, Way, inner_point, steps_needed};
-use crate::planner::{Plan, Signals, read};
+use crate::planner::{Plan, Signals};
 use crate::task::DfaState;
 use crate::world::{Cell, Footing};
 
@@ -20,53 +21,59 @@ pub struct Journey<'a> {
 impl Journey<'_> {
     /// The leg for `activity`, with a path of about `reach` metres. `None` if the robot must stop at once.
     pub fn leg(&self, activity: &Activity, reach: f64) -> Option<Leg> {
+        let script = self.mission.script();
         let way = match *activity {
             Activity::Paused(_) | Activity::Halted(_) => return None,
             Activity::Waiting(_) | Activity::Planning | Activity::Settling(Settling::Braking { .. }) => Way::Stay,
             Activity::Settling(Settling::Approaching { ref berth, .. }) => Way::Straight(berth.point),
             Activity::Escaping { exit } => Way::Escape(exit),
             Activity::Following { cell, .. } => {
-                return Some(self.leg_along(self.mission.guidance().plan()?, cell, reach));
+                return Some(self.leg_along(script, script.plan?, cell, reach));
             }
         };
         Some(Leg {
             way,
-            areas: self.areas(None),
+            areas: self.areas(script, None),
         })
     }
 
     /// `start` is in the plan's own world, which may be older than the one that the robot drives in.
-    fn leg_along(&self, plan: &Plan, start: Cell, reach: f64) -> Leg {
-        let state = self.mission.state();
+    fn leg_along(&self, mut script: Script, plan: &Plan, start: Cell, reach: f64) -> Leg {
         let planned = plan.product.world().geometry();
         let mut path = Path {
             start: planned.centre(start),
             points: Vec::new(),
             planned: plan.product.request.world.clone(),
-            hazard: plan.hazard(state).cloned(),
+            hazard: plan.hazard(script.state).cloned(),
             is_whole: false,
             inside: None,
         };
         let mut next_state = None;
-        for step in plan.steps(state, start).take(steps_needed(reach, planned.size)) {
+        for step in plan.steps(script.state, start).take(steps_needed(reach, planned.size)) {
+            let state = script.state;
             let point = planned.centre(step.cell);
             path.points.push(point);
             let awaits_signal = !plan.product.awaited(state, step.cell).is_empty();
-            if step.state != state || awaits_signal {
+            // Joining a circuit is a change of the plan's state that the task does not notice.
+            let is_unnoticed = plan.product.next(state, plan.product.letter_at(step.cell)) == state;
+            if is_unnoticed && !awaits_signal {
+                script.state = step.state;
+            } else {
                 path.is_whole = true;
                 // The end is opened only if entering it does, here and now, what the plan says.
                 let world = self.place.world;
                 let end = world.geometry().locate(point);
-                let entered = read(self.mission.task(), state, world, end, self.signals);
+                let entered = script.read(world, end, self.signals);
                 if world.label_set(end) != 0 {
-                    let goal = goal_entered(self.mission.task(), state, world, end, self.signals);
+                    let goal = goal_entered(script.task, state, world, end, self.signals);
                     path.inside = Some(inner_point(world, end, goal));
                 }
-                next_state = (!awaits_signal && entered == step.state).then_some(step.state);
+                let is_as_planned = plan.product.arrive(state, entered, step.cell) == step.state;
+                next_state = (!awaits_signal && is_as_planned).then_some(entered);
                 break;
             }
         }
-        let mut areas = self.areas(next_state);
+        let mut areas = self.areas(script, next_state);
         self.shun_zones(&path, &mut areas);
         Leg {
             way: Way::Along(path),
@@ -101,15 +108,14 @@ impl Journey<'_> {
     }
 
     /// Every change of state is forbidden, however harmless, but the one to `next_state`.
-    fn areas(&self, next_state: Option<DfaState>) -> Areas {
-        let state = self.mission.state();
+    fn areas(&self, script: Script, next_state: Option<DfaState>) -> Areas {
+        let state = script.state;
         let regions = &self.place.world.spec().regions;
         let mut by_label_set = Vec::new();
         for set in self.place.world.labeling().sets() {
             let is_label = |name: &str| set.regions.iter().any(|&region| regions[region].name == name);
-            let entered = self
-                .mission
-                .task()
+            let entered = script
+                .task
                 .read(state, |name| self.signals.contains(name) || is_label(name));
             by_label_set.push(if entered == state {
                 Area::Open

@@ -3,20 +3,22 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::event::{Forecast, Route};
 use super::goal::goal_entered;
 use super::guidance::Guidance;
 use super::progress::{LapEnd, Progress};
 use super::reason::Reason;
 use super::saved::SavedMission;
+use super::script::Script;
 use super::settling::Settling;
 use super::surroundings::Surroundings;
 use super::ticket::Ticket;
 use super::tracker::Place;
 use super::vigil::Vigil;
 use crate::control::{Berth, Bustle};
-use crate::planner::{Signals, read};
+use crate::planner::{Signals, held_at, read};
 use crate::task::{DfaState, Task};
-use crate::world::{Cell, World};
+use crate::world::{Cell, Point, World};
 
 /// How the robot came to be in a cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +43,8 @@ pub struct Mission {
     is_restored: bool,
     options: OptionCounts,
     progress: Progress,
+    /// The centre of the cell that was read last.
+    read_at: Point,
     guidance: Guidance,
     settling: Option<Settling>,
     /// For how long the robot has been waiting for a signal.
@@ -54,6 +58,7 @@ impl Mission {
             is_restored: false,
             options,
             progress,
+            read_at: Point::origin(),
             guidance: Guidance::default(),
             settling: None,
             waited: Duration::ZERO,
@@ -87,6 +92,28 @@ impl Mission {
         self.progress.state()
     }
 
+    pub fn script(&self) -> Script<'_> {
+        let planned = self.guidance.plan().and_then(|plan| {
+            let cell = plan.product.world().geometry().locate(self.read_at);
+            Some(Script {
+                task: &plan.product.request.task,
+                state: plan.locate(self.progress.monitor(), cell)?,
+                plan: Some(plan),
+            })
+        });
+        planned.unwrap_or(Script {
+            task: self.task(),
+            state: self.state(),
+            plan: None,
+        })
+    }
+
+    /// Takes up a plan, and with it the `try` goals that it has chosen.
+    pub fn handle_plan(&mut self, route: &Route, forecast: Forecast) {
+        self.progress.pursue(route.plan.task.clone());
+        self.guidance.handle_plan(route, forecast);
+    }
+
     pub fn progress(&self) -> &Progress {
         &self.progress
     }
@@ -110,7 +137,7 @@ impl Mission {
 
     /// Whether the labels under the robot differ from those that were read last.
     pub fn has_unread_labels(&self, place: Place, signals: &Signals) -> bool {
-        self.progress.held() != Some(&self.progress.held_at(place.world, place.cell, signals))
+        self.progress.held() != Some(&held_at(self.task(), place.world, place.cell, signals))
     }
 
     /// Reads the labels of `cell`. It is an error if they violate the task.
@@ -118,45 +145,48 @@ impl Mission {
         if !self.progress.is_reading() {
             return Ok(());
         }
-        let before = self.state();
-        let held = self.progress.held_at(world, cell, signals);
+        let script = self.script();
+        let before = script.state;
+        let after = script.read(world, cell, signals);
+        let held = held_at(self.task(), world, cell, signals);
         let has_new_labels = self.progress.held() != Some(&held);
-        self.progress.read(held.clone());
-        if self.state() != before {
-            self.stop_waiting();
-        }
-        if self.state() == DfaState::VIOLATED {
-            return Err(Reason::Violated {
-                held,
-                at: world.geometry().centre(cell),
-            });
-        }
-        // Settling goes on through the steps that it takes itself.
-        let has_arrived = self.state() != before || (has_new_labels && self.awaits_signal_in(world, cell));
-        if !has_arrived && arrival != Arrival::Placed {
-            return Ok(());
-        }
-        let is_in_region = world.label_set(cell) != 0;
+        let has_arrived = after != before || (has_new_labels && awaits_signal_in(script, world, cell));
         // Going further in must not be a step that the task would notice.
-        let settles = arrival == Arrival::Steered && is_in_region && self.progress.is_steady_here();
-        self.settling = settles.then(|| {
-            let goal = goal_entered(self.task(), before, world, cell, signals);
+        let is_steady = || read(script.task, after, world, cell, signals) == after;
+        let is_in_region = world.label_set(cell) != 0;
+        let settles = has_arrived && arrival == Arrival::Steered && is_in_region && is_steady();
+        let settling = settles.then(|| {
+            let goal = goal_entered(script.task, before, world, cell, signals);
             Settling::new(Berth::within(world, cell, goal), world.uncertainty().pose)
         });
+
+        let laps_before = self.progress.monitor().laps_done();
+        self.progress.read(held.clone());
+        self.read_at = world.geometry().centre(cell);
+        if after != before {
+            self.stop_waiting();
+        }
+        if self.progress.monitor().laps_done() != laps_before {
+            self.begin_lap();
+        }
+        if self.state() == DfaState::VIOLATED {
+            return Err(Reason::Violated { held, at: self.read_at });
+        }
+        // Settling goes on through the steps that it takes itself.
+        if has_arrived || arrival == Arrival::Placed {
+            self.settling = settling;
+        }
         Ok(())
     }
 
-    /// Whether the plan is to wait in `cell` for a signal, which the robot should then do truly inside its region.
-    fn awaits_signal_in(&self, world: &World, cell: Cell) -> bool {
-        self.guidance.plan().is_some_and(|plan| {
-            let planned = plan.product.world().geometry().locate(world.geometry().centre(cell));
-            !plan.product.awaited(self.state(), planned).is_empty()
-        })
+    fn begin_lap(&mut self) {
+        log::info!("lap {} is done", self.progress.laps_done());
+        *self.guidance.vigil_mut() = Vigil::default();
     }
 
     /// Lets `elapsed` pass for a robot that is settling.
     pub fn settle(&mut self, elapsed: Duration, place: Place, bustle: Bustle) {
-        let is_done = !self.state().is_open();
+        let is_done = !self.script().state.is_open() || self.progress.has_had_its_laps();
         self.settling = self
             .settling
             .take()
@@ -200,12 +230,23 @@ impl Mission {
 
     /// Ends a lap that is done. Returns why the mission is over, if it is. `signals` are the world's.
     pub fn conclude(&mut self, signals: &[String]) -> Option<Reason> {
+        if self.progress.has_had_its_laps() && self.settling.is_none() {
+            return Some(Reason::LapsDone {
+                laps: self.progress.laps_done(),
+                dropped: self.progress.monitor().dropped_goals(),
+            });
+        }
         if self.progress.is_lap_satisfied() && self.settling.is_none() {
+            let dropped = self.progress.monitor().dropped_goals();
             match self.progress.end_lap(signals) {
-                LapEnd::AllDone => return Some(Reason::Satisfied),
+                LapEnd::AllDone if dropped.is_empty() => return Some(Reason::Satisfied),
+                LapEnd::AllDone => return Some(Reason::SatisfiedWithout { dropped }),
                 LapEnd::NextBegun => {
-                    log::info!("lap {} is done", self.progress.laps_done());
-                    *self.guidance.vigil_mut() = Vigil::default();
+                    self.begin_lap();
+                    // What was lost in one lap can be tried again in the next.
+                    if !dropped.is_empty() {
+                        self.guidance.handle_attempt(None);
+                    }
                 }
                 LapEnd::HoldsHere => {}
             }
@@ -214,11 +255,18 @@ impl Mission {
     }
 }
 
+/// Whether the plan is to wait in `cell` for a signal, which the robot should then do truly inside its region.
+fn awaits_signal_in(script: Script, world: &World, cell: Cell) -> bool {
+    script.plan.is_some_and(|plan| {
+        let planned = plan.product.world().geometry().locate(world.geometry().centre(cell));
+        !plan.product.awaited(script.state, planned).is_empty()
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::testing::world;
-    use crate::world::Point;
 
     /// A mission whose robot has come, in the given way, from the first cell of a corridor to the second, in `a`.
     fn entering(task: &str, arrival: Arrival) -> (Mission, Result<(), Reason>) {

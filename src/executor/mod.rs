@@ -17,7 +17,8 @@
 //! | `schedule` | what the worker is doing, and should do next |
 //! | `driver` | the velocity, and whether to send one; `headway` notices a robot that gets nowhere |
 //!
-//! `activity` says what the mission calls for at this moment, and `legs` puts that in the controller's terms.
+//! `script` is the automaton that the mission's plan goes by. `activity` says what the mission calls for at this moment,
+//! and `legs` puts that in the controller's terms.
 
 mod activity;
 mod announcer;
@@ -44,6 +45,7 @@ mod queue;
 mod reason;
 mod saved;
 mod schedule;
+mod script;
 mod settling;
 mod surroundings;
 mod tasks;

@@ -35,6 +35,8 @@ pub fn outlook(plan: &Plan, from: Standpoint, assessment: Option<Assessment>, jo
         unpaced_time,
         path_length: plan.length(cell, &steps),
         assumes: plan.assumptions(state, cell, &steps),
+        is_of_lap: plan.has_laps(),
+        dropped: plan.dropped.clone(),
         risks: risks.clone(),
         refusal,
     };

@@ -2,16 +2,8 @@
 
 use std::sync::Arc;
 
-use super::saved::{HeldNames, Laps, SavedMission};
-use crate::planner::Signals;
-use crate::task::{DfaState, Task, TaskError};
-use crate::world::{Cell, World};
-
-/// One change of state on the way to the present one.
-struct Transition {
-    from: DfaState,
-    held: HeldNames,
-}
+use super::saved::{Laps, SavedMission};
+use crate::task::{DfaState, Formula, HeldNames, Monitor, Task, TaskError};
 
 /// What became of a lap that was satisfied.
 #[derive(Debug, PartialEq, Eq)]
@@ -24,43 +16,45 @@ pub enum LapEnd {
 }
 
 pub struct Progress {
-    task: Arc<Task>,
+    monitor: Monitor,
     laps: Laps,
+    /// Those that the monitor has not counted: laps that finished the task, and all before a restart.
     laps_done: u32,
-    state: DfaState,
     steps: u64,
-    /// The way from the initial state to `state`, without loops, so it is no longer than the automaton is large.
-    trace: Vec<Transition>,
     /// What was read last. `None` until the robot has been seen.
     held: Option<HeldNames>,
     /// Whether a signal has ended a lap, which counts already, and the next waits for the task to stop holding.
     is_between_laps: bool,
-    is_saved: bool,
+    /// The monitor's version when it was last saved.
+    saved_version: Option<u64>,
 }
 
 impl Progress {
     pub fn new(task: Arc<Task>, laps: Laps) -> Self {
+        Self::following(Monitor::new(task), laps)
+    }
+
+    fn following(monitor: Monitor, laps: Laps) -> Self {
         Self {
-            state: task.dfa().initial(),
-            task,
+            monitor,
             laps,
             laps_done: 0,
             steps: 0,
-            trace: Vec::new(),
             held: None,
             is_between_laps: false,
-            is_saved: false,
+            saved_version: None,
         }
     }
 
-    pub fn restored(saved: SavedMission) -> Result<Self, TaskError> {
-        let mut progress = Self::new(Arc::new(Task::parse(&saved.task)?), saved.laps);
-        progress.laps_done = saved.laps_done;
-        for held in &saved.trace {
-            progress.follow(held);
-        }
-        progress.is_saved = true;
-        Ok(progress)
+    /// `signals` are the world's.
+    pub fn restored(saved: SavedMission, signals: &[String]) -> Result<Self, TaskError> {
+        let task = Task::compile(Formula::parse(&saved.task)?.with_signals(signals))?;
+        let monitor = Monitor::restored(Arc::new(task), &saved.trace, saved.lap);
+        Ok(Self {
+            laps_done: saved.laps_done,
+            saved_version: Some(monitor.version()),
+            ..Self::following(monitor, saved.laps)
+        })
     }
 
     /// What to save, if it has changed since the last call.
@@ -68,32 +62,54 @@ impl Progress {
     /// Progress is saved as the names that held, not as a state's number, so it does not depend on how states are
     /// numbered.
     pub fn poll_saved(&mut self) -> Option<SavedMission> {
-        if self.is_saved {
+        let version = self.monitor.version();
+        if self.saved_version.replace(version) == Some(version) {
             return None;
         }
-        self.is_saved = true;
         Some(SavedMission {
-            task: self.task.text().to_owned(),
+            task: self.task().text().to_owned(),
             laps: self.laps,
-            laps_done: self.laps_done,
-            trace: self.trace.iter().map(|transition| transition.held.clone()).collect(),
+            laps_done: self.laps_ended(),
+            trace: self.monitor.trace(),
+            lap: self.monitor.lap_notes(),
         })
     }
 
+    pub fn monitor(&self) -> &Monitor {
+        &self.monitor
+    }
+
+    /// With the `try` goals that are pursued.
     pub fn task(&self) -> &Arc<Task> {
-        &self.task
+        self.monitor.task()
+    }
+
+    /// See [`Monitor::pursue`].
+    pub fn pursue(&mut self, task: Arc<Task>) {
+        self.monitor.pursue(task);
     }
 
     pub fn state(&self) -> DfaState {
-        self.state
+        self.monitor.state()
     }
 
     pub fn steps(&self) -> u64 {
         self.steps
     }
 
+    fn laps_ended(&self) -> u32 {
+        self.laps_done.saturating_add(self.monitor.laps_done())
+    }
+
     pub fn laps_done(&self) -> u32 {
-        self.laps_done.saturating_add(u32::from(self.is_between_laps))
+        self.laps_ended().saturating_add(u32::from(self.is_between_laps))
+    }
+
+    /// Whether a task that could go on has had all the laps that were asked for.
+    pub fn has_had_its_laps(&self) -> bool {
+        let is_reached = |laps| laps > 0 && self.laps_ended() >= laps;
+        let can_go_on = self.state().is_open() && !self.task().formula().is_co_safe();
+        can_go_on && self.held.is_some() && self.laps.is_some_and(is_reached)
     }
 
     /// What was read last, if the robot has been seen.
@@ -101,14 +117,8 @@ impl Progress {
         self.held.as_ref()
     }
 
-    /// The task's names that hold in `cell`.
-    pub fn held_at(&self, world: &World, cell: Cell, signals: &Signals) -> HeldNames {
-        let holds = |name: &&String| signals.contains(*name) || world.labels(cell).any(|label| label == *name);
-        self.task.names().iter().filter(holds).cloned().collect()
-    }
-
     fn successor(&self, state: DfaState, held: &[String]) -> DfaState {
-        self.task.read(state, |name| held.iter().any(|other| other == name))
+        self.task().read(state, |name| held.iter().any(|other| other == name))
     }
 
     /// The state that follows `state` if the robot stays where it is.
@@ -116,15 +126,10 @@ impl Progress {
         self.successor(state, self.held.as_deref().unwrap_or_default())
     }
 
-    /// Whether the state stays as it is while the robot moves among the labels that it has now.
-    pub fn is_steady_here(&self) -> bool {
-        self.successor_here(self.state) == self.state
-    }
-
     /// Whether steps are read. A lap that has ended reads none, but for two cases: a robot that has not been seen
     /// yet, and one that waits between two laps for its task to stop holding.
     pub fn is_reading(&self) -> bool {
-        self.state.is_open() || self.held.is_none() || self.laps.is_none() || self.is_between_laps
+        self.state().is_open() || self.held.is_none() || self.laps.is_none() || self.is_between_laps
     }
 
     /// Takes one step of the automaton.
@@ -133,35 +138,19 @@ impl Progress {
         if self.held.is_some() {
             self.steps += 1;
         }
-        self.follow(&held);
+        self.monitor.read(&held);
         self.held = Some(held);
-    }
-
-    fn follow(&mut self, held: &HeldNames) {
-        let next = self.successor(self.state, held);
-        if next == self.state {
-            return;
-        }
-        match self.trace.iter().position(|transition| transition.from == next) {
-            Some(loop_start) => self.trace.truncate(loop_start),
-            None => self.trace.push(Transition {
-                from: self.state,
-                held: held.clone(),
-            }),
-        }
-        self.state = next;
-        self.is_saved = false;
     }
 
     /// Whether the lap under way is satisfied, and the robot has been seen since any restart.
     pub fn is_lap_satisfied(&self) -> bool {
-        self.state == DfaState::SATISFIED && self.held.is_some()
+        self.state() == DfaState::SATISFIED && self.held.is_some()
     }
 
     /// Whether standing still would satisfy a new lap, and only for as long as some of the `signals` stay as they are.
     fn holds_by_signal(&self, signals: &[String]) -> bool {
-        let dfa = self.task.dfa();
-        let names = self.task.names();
+        let dfa = self.task().dfa();
+        let names = self.task().names();
         let held = self.held.as_deref().unwrap_or_default();
         let mut state = dfa.initial();
         let mut could_stay_open = false;
@@ -185,9 +174,9 @@ impl Progress {
     /// Counts a lap that is satisfied, and begins the next with the same labels. `signals` are the world's.
     pub fn end_lap(&mut self, signals: &[String]) -> LapEnd {
         debug_assert!(self.is_lap_satisfied());
-        let initial = self.task.dfa().initial();
+        let initial = self.task().dfa().initial();
         let holds_here = self.successor_here(initial) == DfaState::SATISFIED;
-        let laps_done = self.laps_done.saturating_add(1);
+        let laps_done = self.laps_ended().saturating_add(1);
         let is_last = self.laps.is_some_and(|laps| laps_done >= laps);
         // One load is one lap, so the next waits for the signal to change.
         self.is_between_laps = !is_last && self.holds_by_signal(signals);
@@ -200,14 +189,12 @@ impl Progress {
         }
         // Where the robot's place alone satisfies the task, all the laps that are left are done at once.
         if let Some(laps) = self.laps.filter(|_| is_last || holds_here) {
-            self.laps_done = laps;
+            self.laps_done += laps.max(laps_done) - self.laps_ended();
             return LapEnd::AllDone;
         }
-        self.laps_done = laps_done;
-        self.state = initial;
-        self.trace.clear();
-        self.is_saved = false;
-        self.follow(&self.held.clone().unwrap_or_default());
+        self.laps_done = self.laps_done.saturating_add(1);
+        self.monitor.restart();
+        self.monitor.read(&self.held.clone().unwrap_or_default());
         LapEnd::NextBegun
     }
 }
@@ -231,7 +218,7 @@ mod tests {
         let saved = progress.poll_saved().unwrap();
         assert_eq!(saved.trace, [["a"], ["b"]]);
         assert_eq!(progress.poll_saved(), None);
-        assert_eq!(Progress::restored(saved).unwrap().state(), progress.state());
+        assert_eq!(Progress::restored(saved, &[]).unwrap().state(), progress.state());
     }
 
     #[test]

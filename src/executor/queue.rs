@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::reason::Refusal;
 use super::saved::{Laps, SavedMission};
 use super::ticket::Ticket;
-use crate::task::Formula;
+use crate::task::{Formula, LapNotes};
 
 /// How many tasks, and how many evaluations, may wait.
 const MAX_WAITING: usize = 64;
@@ -99,6 +99,7 @@ impl Queue {
             laps: candidate.laps,
             laps_done: 0,
             trace: Vec::new(),
+            lap: LapNotes::default(),
         }))
     }
 

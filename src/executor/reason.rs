@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::event::Ending;
+use super::event::{Ending, dropped_clause};
 use crate::planner::PlanError;
 use crate::task::TaskError;
 use crate::world::{Invalid, Point};
@@ -51,6 +51,10 @@ impl Refusal {
 pub enum Reason {
     #[error("the task is satisfied")]
     Satisfied,
+    #[error("the task is satisfied; {}", dropped_clause(.dropped))]
+    SatisfiedWithout { dropped: Vec<String> },
+    #[error("lap {laps} of {laps} is done{}{}", if .dropped.is_empty() { "" } else { "; " }, dropped_clause(.dropped))]
+    LapsDone { laps: u32, dropped: Vec<String> },
     #[error("the task was cancelled")]
     Cancelled,
     #[error("a newer task took its place")]
@@ -82,7 +86,7 @@ fn culprits(held: &[String]) -> String {
 impl Reason {
     pub fn ending(&self) -> Ending {
         match self {
-            Self::Satisfied => Ending::Succeeded,
+            Self::Satisfied | Self::SatisfiedWithout { .. } | Self::LapsDone { .. } => Ending::Succeeded,
             Self::Cancelled => Ending::Cancelled,
             Self::Preempted => Ending::Preempted,
             Self::Refused(_)

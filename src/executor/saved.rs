@@ -6,16 +6,13 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::task::{Formula, TaskError};
+use crate::task::{Formula, HeldNames, LapNotes, TaskError};
 use crate::world::{Invalid, read_text};
 
 const VERSION: u32 = 1;
 
-/// How many laps a task runs. `None` is for ever.
+/// How many laps a task runs. `None` is for ever, and 0 is until it finishes, if it ever does.
 pub type Laps = Option<u32>;
-
-/// The names of a task that hold at one step.
-pub type HeldNames = Vec<String>;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SavedMission {
@@ -26,6 +23,9 @@ pub struct SavedMission {
     pub laps_done: u32,
     /// Steps that take the task from its start to where it has come.
     pub trace: Vec<HeldNames>,
+    /// How far the lap of a task that goes on for ever has come.
+    #[serde(default, skip_serializing_if = "LapNotes::is_empty")]
+    pub lap: LapNotes,
 }
 
 /// What every version of the file has.
@@ -157,6 +157,7 @@ mod tests {
             laps: Some(3),
             laps_done: 1,
             trace: vec![vec!["a".into()]],
+            lap: LapNotes::default(),
         };
         let (mut file, nothing) = StateFile::open(path.clone());
         assert_eq!(nothing.unwrap(), None);

@@ -3,11 +3,12 @@
 //! The next job is always derived from the present [`Demand`], so work that is cancelled comes back by itself.
 
 use super::awareness::Awareness;
-use super::guidance::{Attempt, Standpoint};
+use super::guidance::{Attempt, Milestone, Standpoint};
 use super::job::{JobError, Purpose};
 use super::mission::Mission;
 use super::surroundings::Revision;
 use super::ticket::Ticket;
+use super::tracker::Place;
 use crate::solver::Watch;
 
 /// What there is to do. Nothing is demanded until there is a map.
@@ -28,7 +29,7 @@ pub struct Demand {
 pub struct MissionDemand {
     pub ticket: Ticket,
     /// `None` until the robot has been seen.
-    pub standpoint: Option<Standpoint>,
+    pub milestone: Option<Milestone>,
     pub needs_plan: bool,
     pub due_forecast: Option<Standpoint>,
 }
@@ -42,14 +43,19 @@ impl MissionDemand {
         let guidance = mission.guidance();
         // A lap that has ended has nothing left to plan.
         let under_way = place.filter(|_| state.is_open());
+        let script = mission.script();
+        let planned = script.plan.map(|_| script.state);
+        let milestone = |place: Place| Milestone {
+            state,
+            version: mission.progress().monitor().version(),
+            cell: place.cell,
+        };
+        let needs_plan = |place| guidance.needs_plan(revision, milestone(place), planned, place, now.ros);
         Self {
             ticket: mission.ticket(),
-            standpoint: place.map(|place| Standpoint {
-                state,
-                cell: place.cell,
-            }),
-            needs_plan: under_way.is_some_and(|place| guidance.needs_plan(revision, state, place, now.ros)),
-            due_forecast: under_way.and_then(|place| guidance.due_forecast(state, place, now.steady)),
+            milestone: place.map(milestone),
+            needs_plan: under_way.is_some_and(needs_plan),
+            due_forecast: under_way.and_then(|place| guidance.due_forecast(planned?, place, now.steady)),
         }
     }
 }
@@ -61,7 +67,7 @@ pub struct Running {
     pub watch: Watch,
     revision: Revision,
     /// Where the mission stood when it began.
-    from: Option<Standpoint>,
+    from: Option<Milestone>,
 }
 
 impl Running {
@@ -128,7 +134,7 @@ impl Schedule {
             purpose,
             watch: Watch::default(),
             revision: demand.revision,
-            from: demand.mission.and_then(|mission| mission.standpoint),
+            from: demand.mission.and_then(|mission| mission.milestone),
         });
         self.running.clone()
     }
@@ -181,7 +187,7 @@ impl Schedule {
     }
 
     /// The task being planned has become the mission, so the rest of its job is that mission's planning.
-    pub fn handle_start(&mut self, ticket: Ticket, from: Option<Standpoint>) {
+    pub fn handle_start(&mut self, ticket: Ticket, from: Option<Milestone>) {
         debug_assert_eq!(self.purpose(), Some(Purpose::Start(ticket)));
         if let Some(running) = &mut self.running {
             running.purpose = Purpose::Continue(ticket);
@@ -232,7 +238,7 @@ mod tests {
     fn replanning() -> Demand {
         let mission = MissionDemand {
             ticket: MISSION,
-            standpoint: None,
+            milestone: None,
             needs_plan: true,
             due_forecast: None,
         };

@@ -268,7 +268,7 @@ impl Surroundings {
 
     /// Reads a task, and checks its names against the regions and signals.
     pub fn parse(&self, text: &str) -> Result<Formula, TaskError> {
-        let formula = Formula::parse(text)?;
+        let formula = Formula::parse(text)?.with_signals(&self.spec.signals);
         // With no regions at all, they are probably still to come, so the names are checked only when planning.
         if !self.spec.regions.is_empty() {
             formula.check_names(self.spec.names())?;

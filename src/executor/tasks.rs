@@ -103,6 +103,8 @@ impl Tasks {
             Err(error) => return self.hand_in_bad(text, error.into(), now),
         };
         let ticket = self.tickets.issue();
+        // A co-safe task always finishes, which is its one lap.
+        let laps = laps.map(|laps| laps.max(u32::from(formula.is_co_safe())));
         if let Some(oldest) = self.queue.push(Candidate { ticket, formula, laps }) {
             self.end_candidate(&oldest, &Reason::Preempted);
         }
@@ -162,7 +164,7 @@ impl Tasks {
             "a restored mission would take a task's place unseen"
         );
         let ticket = self.tickets.issue();
-        match Progress::restored(saved) {
+        match Progress::restored(saved, &now.surroundings().spec().signals) {
             Ok(progress) => {
                 self.mission = Some(Mission::restored(ticket, progress));
                 self.pause = Some(Pause::AfterRestart);
@@ -180,7 +182,7 @@ impl Tasks {
             solved: plan.report.options_solved,
             reused: plan.report.options_reused,
         };
-        let has_begun = self.begin(ticket, plan.product.request.task.clone(), options, now);
+        let has_begun = self.begin(ticket, plan.whole.clone(), options, now);
         self.adopt_plan(ticket, outlook, now);
         has_begun
     }
@@ -227,7 +229,7 @@ impl Tasks {
 
     pub fn adopt_plan(&mut self, ticket: Ticket, outlook: Outlook, now: Circumstances) {
         if let Some(mission) = self.mission_of(ticket) {
-            mission.guidance_mut().handle_plan(&outlook.route, outlook.forecast);
+            mission.handle_plan(&outlook.route, outlook.forecast);
             self.pace.handle_break();
             self.events.push_back(Event::Route(Some(outlook.route)));
             self.check_route(now);

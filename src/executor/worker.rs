@@ -11,8 +11,8 @@ use super::outlook::outlook;
 use super::reason::Refusal;
 use super::surroundings::Blueprint;
 use crate::control::way_out;
-use crate::planner::{Plan, PlanError, Planner, Request, Settings, Stage, read};
-use crate::task::{DfaState, Formula, Task};
+use crate::planner::{Plan, PlanError, Planner, Request, Settings, Stage, held_at, read};
+use crate::task::{DfaState, Formula, Monitor, Task};
 use crate::world::{Occupancy, World};
 
 /// Runs jobs, one at a time, on whatever thread it is given.
@@ -56,6 +56,7 @@ impl Worker {
     fn work(&mut self, job: &Job, report: &mut dyn FnMut(Finding)) -> Result<(), JobError> {
         let world = self.build(&job.blueprint)?;
         report(Finding::World(world.clone()));
+        self.planner.set_minimum_probability(job.minimum_probability);
         match &job.assignment {
             Assignment::Build => {}
             Assignment::Warm { last_task } => self.planner.warm(&world, last_task.as_deref(), &job.watch)?,
@@ -63,7 +64,7 @@ impl Worker {
             Assignment::Evaluate(formula) => {
                 let request = first_request(job, world, compile(formula)?)?;
                 let plan = self.planner.plan(&request, &job.watch, &mut |_| {})?;
-                report(Finding::Outlook(evaluated(&plan, start_of(&request), job)?));
+                report(Finding::Outlook(evaluated(&plan, start_of(&plan), job)?));
             }
             Assignment::Start { formula, recent_maps } => {
                 let task = compile(formula)?;
@@ -73,15 +74,13 @@ impl Worker {
                 {
                     report(Finding::Shut(ShutTask {
                         task,
-                        state: route.state,
+                        state: route.plan.task_state(route.state),
                         cut: Cut::find(&route.points, &world),
                     }));
                 }
                 outcome?;
             }
-            Assignment::Continue { task, state } => {
-                self.plan(job, &request(job, world, task.clone(), *state)?, report)?;
-            }
+            Assignment::Continue(monitor) => self.plan(job, &request(job, world, (**monitor).clone())?, report)?,
         }
         Ok(())
     }
@@ -137,7 +136,7 @@ impl Worker {
                 continue;
             };
             match planner.plan(&request, &job.watch, &mut |_| {}) {
-                Ok(plan) => return Ok(Some(outlook(&plan, start_of(&request), None, job).route)),
+                Ok(plan) => return Ok(Some(outlook(&plan, start_of(&plan), None, job).route)),
                 Err(PlanError::Cancelled) => return Err(JobError::Cancelled),
                 Err(_) => {}
             }
@@ -150,18 +149,18 @@ impl Worker {
         // The robot must not set off, or drop its mission, for a task that is then refused.
         if job.minimum_probability > 0.0 {
             let plan = self.planner.plan(request, &job.watch, &mut |_| {})?;
-            report(Finding::Outlook(vetted(&plan, start_of(request), job)?));
+            report(Finding::Outlook(vetted(&plan, start_of(&plan), job)?));
             return Ok(());
         }
-        let mut has_handed_over = false;
+        let mut handed_over: Option<Plan> = None;
         let mut hand_over = |plan: &Plan| {
-            has_handed_over = true;
-            report(Finding::Outlook(outlook(plan, start_of(request), None, job)));
+            handed_over = Some(plan.clone());
+            report(Finding::Outlook(outlook(plan, start_of(plan), None, job)));
         };
         let plan = self.planner.plan(request, &job.watch, &mut hand_over)?;
         // A final plan of options is the first plan, which has been handed over already.
-        if plan.stage != Stage::Options || !has_handed_over {
-            report(Finding::Outlook(outlook(&plan, start_of(request), None, job)));
+        if !handed_over.is_some_and(|first| first.is_same(&plan)) {
+            report(Finding::Outlook(outlook(&plan, start_of(&plan), None, job)));
         }
         Ok(())
     }
@@ -173,7 +172,8 @@ fn message_of(panic: &(dyn Any + Send)) -> &str {
     formatted.or(literal).unwrap_or("no message")
 }
 
-fn start_of(request: &Request) -> Standpoint {
+fn start_of(plan: &Plan) -> Standpoint {
+    let request = &plan.product.request;
     Standpoint {
         state: request.state,
         cell: request.cell,
@@ -204,28 +204,25 @@ fn compile(formula: &Formula) -> Result<Arc<Task>, Refusal> {
 /// The request for a task that begins where the robot is.
 fn first_request(job: &Job, world: Arc<World>, task: Arc<Task>) -> Result<Request, Refusal> {
     let here = world.geometry().locate(job.position);
-    let state = read(&task, task.dfa().initial(), &world, here, &job.signals);
-    request(job, world, task, state)
+    let mut monitor = Monitor::new(task);
+    monitor.read(&held_at(monitor.task(), &world, here, &job.signals));
+    request(job, world, monitor)
 }
 
 /// A robot in the inflated zone is planned for from the cell by which it will leave.
-fn request(job: &Job, world: Arc<World>, task: Arc<Task>, state: DfaState) -> Result<Request, Refusal> {
+fn request(job: &Job, world: Arc<World>, monitor: Monitor) -> Result<Request, Refusal> {
+    let task = monitor.task();
+    let state = monitor.state();
     let at = job.position;
     let here = world.geometry().locate(at);
-    let is_allowed = |cell| !state.is_open() || read(&task, state, &world, cell, &job.signals) != DfaState::VIOLATED;
+    let is_allowed = |cell| !state.is_open() || read(task, state, &world, cell, &job.signals) != DfaState::VIOLATED;
     let start = if world.is_free(here) {
         Some(here)
     } else {
         way_out(&world, at, is_allowed)
     };
     match start {
-        Some(cell) => Ok(Request {
-            world,
-            task,
-            signals: job.signals.clone(),
-            cell,
-            state,
-        }),
+        Some(cell) => Ok(Request::going_on(world, monitor, cell, job.signals.clone())),
         None if world.geometry().index(here).is_none() => Err(Refusal::OffTheMap { at }),
         None => Err(Refusal::InAnObstacle { at }),
     }

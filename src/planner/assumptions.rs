@@ -91,7 +91,7 @@ fn subsets(items: &[Prop]) -> impl Iterator<Item = Vec<Prop>> {
 
 /// See [`Assumption::only_waits`]. It goes by the task's first state, so that a robot which has done its part and
 /// now waits does not set off for another branch.
-fn only_waits(fixed: &Product, free: &[Prop]) -> bool {
+pub fn only_waits(fixed: &Product, free: &[Prop]) -> bool {
     let mut reached = vec![fixed.request.task.dfa().initial()];
     let mut is_reached = vec![false; fixed.open_states()];
     while let Some(state) = reached.pop() {

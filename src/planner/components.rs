@@ -5,16 +5,18 @@ use petgraph::graph::{DiGraph, NodeIndex};
 
 use crate::task::DfaState;
 
-/// The strongly connected parts among the states that `successors` lead to from `start`, which are all open.
+/// The strongly connected parts among the states that `successors` lead to from `starts`, which are all open.
 /// Each part comes after those that it leads to.
 pub fn components_from<I: Iterator<Item = DfaState>>(
-    start: DfaState,
+    starts: &[DfaState],
     open_states: usize,
     successors: impl Fn(DfaState) -> I,
 ) -> Vec<Vec<DfaState>> {
     let mut graph = DiGraph::<DfaState, ()>::new();
     let mut node_of = vec![None; open_states];
-    node_of[start.index()] = Some(graph.add_node(start));
+    for &start in starts {
+        node_of[start.index()].get_or_insert_with(|| graph.add_node(start));
+    }
 
     // Nodes are numbered as they are found, so the graph is its own breadth-first queue.
     let mut explored = 0;
@@ -29,4 +31,21 @@ pub fn components_from<I: Iterator<Item = DfaState>>(
 
     let states_of = |nodes: Vec<NodeIndex>| nodes.into_iter().map(|node| graph[node]).collect();
     kosaraju_scc(&graph).into_iter().map(states_of).collect()
+}
+
+/// The open states that `successors` lead to from `start`, itself included, nearest first.
+pub fn reachable_from<I: Iterator<Item = DfaState>>(
+    start: DfaState,
+    open_states: usize,
+    successors: impl Fn(DfaState) -> I,
+) -> Vec<DfaState> {
+    let mut is_found = vec![false; open_states];
+    let mut is_new = |state: &DfaState| state.is_open() && !std::mem::replace(&mut is_found[state.index()], true);
+    let mut found: Vec<DfaState> = Some(start).filter(&mut is_new).into_iter().collect();
+    let mut explored = 0;
+    while let Some(&state) = found.get(explored) {
+        found.extend(successors(state).filter(&mut is_new));
+        explored += 1;
+    }
+    found
 }

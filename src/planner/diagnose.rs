@@ -34,7 +34,7 @@ pub fn failure(product: &Product, settings: &Settings) -> PlanError {
     let problems = region_problems(product, &access);
     let reason = if !problems.is_empty() {
         problems.join("; ")
-    } else if is_cut_off {
+    } else if is_cut_off && request.task.formula().is_co_safe() {
         missing_letters(product, &access.reached)
     } else {
         "no route passes its regions in the order that it asks for, without violating it on the way".to_owned()

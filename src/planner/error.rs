@@ -54,6 +54,10 @@ pub enum PlanError {
     #[error("{0}")]
     UnknownName(Box<TaskError>),
 
+    /// An automaton that the planner makes of the task, for its laps or its `try` goals, would be too large.
+    #[error("{0}")]
+    TooLarge(#[from] TaskError),
+
     /// The automaton's transitions on this map would not fit, even without any values.
     #[error("the task's {states} states and {letters} label sets pass the memory budget")]
     TooManyTransitions { states: usize, letters: usize },

@@ -1,63 +1,51 @@
-//! The steps from a request to a plan, in order.
+//! Hands each kind of task to the planner that is for it.
 
 use std::sync::Arc;
 
-use super::assumptions::assumptions;
-use super::diagnose;
+use super::endless;
 use super::error::PlanError;
-use super::first_plan::{Composer, FirstPlan};
-use super::plan::{Plan, Stage};
+use super::optional;
+use super::plan::Plan;
 use super::product::Product;
-use super::prospect::{Prospect, SAFE_ENOUGH};
-use super::refine::OptimalPolicy;
-use super::report::Report;
+use super::reachability::{OnFirst, ReachPlanner};
 use super::request::Request;
 use super::settings::Settings;
-use super::soft::{SoftCache, SoftPlanner};
-use super::undiscounted;
-use super::warm::warm;
-use crate::options::OptionLibrary;
 use crate::solver::{Cancelled, Watch};
 use crate::task::Task;
 use crate::world::World;
 
 /// Plans tasks on one library of options.
 pub struct Planner {
-    settings: Settings,
-    /// Made when the first world is seen.
-    library: Option<OptionLibrary>,
-    soft_options: SoftCache,
+    reach: ReachPlanner,
+    minimum_probability: f64,
 }
 
 impl Planner {
     pub fn new(settings: Settings) -> Self {
         Self {
-            settings,
-            library: None,
-            soft_options: SoftCache::default(),
+            reach: ReachPlanner::new(settings),
+            minimum_probability: 0.0,
         }
+    }
+
+    /// `try` goals are dropped where they would take the task below this. It refuses no task by itself.
+    pub fn set_minimum_probability(&mut self, minimum: f64) {
+        self.minimum_probability = minimum;
     }
 
     /// The memory that the library holds.
     pub fn library_bytes(&self) -> usize {
-        self.library.as_ref().map_or(0, OptionLibrary::bytes)
+        self.reach.library_bytes()
     }
 
-    /// Solves an option for each region, ahead of any task, in at most a quarter of the memory budget. The next task
-    /// probably avoids what `last_task` did, so each region also gets an option that does.
+    /// See [`ReachPlanner::warm`].
     pub fn warm(&mut self, world: &Arc<World>, last_task: Option<&Task>, watch: &Watch) -> Result<(), Cancelled> {
-        let library = library_for(world, &mut self.library, &self.settings);
-        warm(library, last_task, self.settings.memory_budget / 4, watch)
+        self.reach.warm(world, last_task, watch)
     }
 
     /// The final plan for `request`. Where a first plan comes sooner, it goes to `on_first`.
-    pub fn plan(
-        &mut self,
-        request: &Request,
-        watch: &Watch,
-        on_first: &mut dyn FnMut(&Plan),
-    ) -> Result<Plan, PlanError> {
-        self.settings.check()?;
+    pub fn plan(&mut self, request: &Request, watch: &Watch, on_first: OnFirst) -> Result<Plan, PlanError> {
+        self.reach.settings.check()?;
         request.check_start()?;
         match self.plan_as_asked(request, watch, on_first) {
             Err(PlanError::ValueTooSmall { .. }) if request.world.uncertainty().pose > 0.0 => {
@@ -67,6 +55,28 @@ impl Planner {
         }
     }
 
+    /// The product in which the greatest chance to reach "done" is what a plan reports.
+    pub fn product_to_export(&mut self, request: &Request, watch: &Watch) -> Result<Arc<Product>, PlanError> {
+        request.check_start()?;
+        let formula = request.task.formula();
+        let names_signal = request
+            .world
+            .spec()
+            .signals
+            .iter()
+            .any(|name| formula.names().contains(name));
+        // Which signals are counted on, and which goals are kept, is known only by planning.
+        if names_signal || formula.awaits_choice() {
+            match self.plan(request, watch, &mut |_| {}) {
+                Ok(plan) if !plan.has_laps() => return Ok(plan.product),
+                Ok(plan) => return endless::with_safe_laps(&plan.product, &self.reach.settings, watch).map(Arc::new),
+                Err(PlanError::Impossible(_) | PlanError::ValueTooSmall { .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        endless::product_to_export(&mut self.reach, request, watch)
+    }
+
     /// For a route so long and tight that the localisation error leaves it no value that can be computed. The robot
     /// takes the way that it would without the error, and is told the probability with it.
     fn plan_past_error(&mut self, request: &Request, watch: &Watch) -> Result<Plan, PlanError> {
@@ -74,154 +84,24 @@ impl Planner {
             world: Arc::new(request.world.without_error()),
             ..request.clone()
         };
-        let mut plan = self.plan_as_asked(&unerring, watch, &mut |_| {})?;
-        plan.product = Arc::new(plan.product.on(request.world.clone()));
-        Ok(plan)
+        let plan = self.plan_as_asked(&unerring, watch, &mut |_| {})?;
+        Ok(plan.on(request.world.clone()))
     }
 
-    fn plan_as_asked(
-        &mut self,
-        request: &Request,
-        watch: &Watch,
-        on_first: &mut dyn FnMut(&Plan),
-    ) -> Result<Plan, PlanError> {
-        let fixed = Arc::new(Product::new(request, self.settings.memory_budget)?);
-        if fixed.signal_props().is_empty() || !request.state.is_open() {
-            let plan = self.plan_on(&fixed, watch, on_first)?;
-            return plan.ok_or_else(|| diagnose::failure(&fixed, &self.settings));
-        }
-
-        // The robot must not set off on a route that it may yet do better to wait out.
-        let mut on_safe_first = |plan: &Plan| {
-            if plan.estimate() >= SAFE_ENOUGH {
-                on_first(plan);
+    fn plan_as_asked(&mut self, request: &Request, watch: &Watch, on_first: OnFirst) -> Result<Plan, PlanError> {
+        match &request.monitor {
+            None => self.reach.plan(request, watch, on_first),
+            Some(monitor) if monitor.whole().formula().awaits_choice() => {
+                let chooser = optional::Chooser {
+                    planner: &mut self.reach,
+                    request,
+                    monitor,
+                    minimum_probability: self.minimum_probability,
+                    watch,
+                };
+                chooser.plan(on_first)
             }
-        };
-        let mut prospects = Vec::new();
-        if let Some(plan) = self.plan_on(&fixed, watch, &mut on_safe_first)? {
-            let prospect = Prospect::of(plan, 0, watch)?;
-            if prospect.probability >= SAFE_ENOUGH {
-                return Ok(prospect.plan);
-            }
-            prospects.push(prospect);
+            Some(monitor) => endless::plan(&mut self.reach, request, monitor, watch, on_first),
         }
-        self.add_assumptions(&fixed, &mut prospects, watch)?;
-        if let Some(plan) = Prospect::choose(prospects) {
-            return Ok(plan);
-        }
-        // The task is impossible, or too large for the search over patches.
-        let hopeful = Arc::new(fixed.with_all_changes());
-        let plan = self.plan_on(&hopeful, watch, on_first)?;
-        plan.ok_or_else(|| diagnose::failure(&hopeful, &self.settings))
     }
-
-    /// Plans under one assumption after another, until more signals could not be worth waiting for.
-    fn add_assumptions(
-        &mut self,
-        fixed: &Product,
-        prospects: &mut Vec<Prospect>,
-        watch: &Watch,
-    ) -> Result<(), PlanError> {
-        let mut is_working = !prospects.is_empty();
-        for assumption in assumptions(fixed) {
-            let is_safe_with_fewer =
-                |other: &Prospect| other.signals < assumption.signals && other.probability >= SAFE_ENOUGH;
-            // A branch that only waits has no risk, and would otherwise win over all work that has some.
-            if (assumption.only_waits && is_working) || prospects.iter().any(is_safe_with_fewer) {
-                break;
-            }
-            if let Some(plan) = self.plan_on(&Arc::new(assumption.product), watch, &mut |_| {})? {
-                is_working |= !assumption.only_waits;
-                prospects.push(Prospect::of(plan, assumption.signals, watch)?);
-            }
-        }
-        Ok(())
-    }
-
-    /// `None` if the task cannot be done.
-    fn plan_on(
-        &mut self,
-        product: &Arc<Product>,
-        watch: &Watch,
-        on_first: &mut dyn FnMut(&Plan),
-    ) -> Result<Option<Plan>, PlanError> {
-        let settings = &self.settings;
-        let request = &product.request;
-        if product.rank(request.state).is_none() {
-            return Ok(None);
-        }
-        let library = library_for(&request.world, &mut self.library, settings);
-        let components = product.components();
-
-        // Recomposition.
-        let mut report = Report::default();
-        if settings.composes_hard_options(&request.world) {
-            let composer = Composer {
-                product,
-                components: &components,
-                library,
-                settings,
-                watch,
-            };
-            match composer.first_plan()? {
-                FirstPlan::Final(plan) => {
-                    on_first(&plan);
-                    return Ok(Some(plan));
-                }
-                FirstPlan::Interim(plan) => {
-                    on_first(&plan);
-                    report = plan.report;
-                }
-                FirstPlan::Unusable(work) => report = work,
-            }
-        }
-
-        // Refinement, which takes a field for each live state of the automaton.
-        let layers: usize = components.iter().map(Vec::len).sum();
-        if layers > settings.room_for_fields(library.model()) {
-            // More memory would not help a task that is impossible anyway.
-            if diagnose::is_cut_off(product) {
-                return Ok(None);
-            }
-            return Err(PlanError::OverBudget {
-                needed: layers * library.model().field_bytes(),
-                budget: settings.memory_budget,
-            });
-        }
-        library.begin_plan();
-        let optimal = Arc::new(OptimalPolicy::solve(product, &components, library, watch)?);
-        if optimal.is_start_worthless() {
-            return Ok(None);
-        }
-
-        // The refined policy is optimal at temperature 0 and the library's discount. Other settings go on from it.
-        let discount = settings.discount(&request.world);
-        let plan = if let Some(softness) = settings.softness(&request.world) {
-            let planner = SoftPlanner {
-                optimal: &optimal,
-                library,
-                settings,
-                softness,
-                watch,
-            };
-            planner.plan(&mut self.soft_options)?
-        } else if discount == library.model().discount {
-            Plan::new(product, optimal, Stage::Optimal, discount, report)
-        } else {
-            undiscounted::plan(&optimal, discount, report, watch)?
-        };
-        Ok(Some(plan))
-    }
-}
-
-/// Brings `library` up to date with `world`, or makes it if there is none yet.
-fn library_for<'a>(
-    world: &Arc<World>,
-    library: &'a mut Option<OptionLibrary>,
-    settings: &Settings,
-) -> &'a OptionLibrary {
-    let discount = settings.iterated_discount(world);
-    let library = library.get_or_insert_with(|| OptionLibrary::new(world.clone(), discount, settings.memory_budget));
-    library.update(world, discount);
-    library
 }

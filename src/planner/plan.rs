@@ -9,16 +9,26 @@ use super::product::Product;
 use super::report::Report;
 use super::risks::risks;
 use super::route::{self, Step, Steps};
-use super::sample::{self, Run, Tally};
+use super::sample::{self, Draw, Run, Tally};
 use crate::solver::{Cancelled, Discount, Watch};
-use crate::task::DfaState;
-use crate::world::{Cell, Hazard, Motion, Move};
+use crate::task::{DfaState, Monitor, Task};
+use crate::world::{Cell, Hazard, Motion, Move, World};
 
 /// A heat map leaves out the lowest one in this many values, and cells with more than this hazard.
 const HEAT_MAP_OUTLIERS: usize = 20;
 const HEAT_MAP_HAZARD: f64 = 1e-4;
 /// An estimate takes a move to advance the robot by at least this share of its length, however much it slips.
 const MIN_HEADWAY: f64 = 0.1;
+
+/// A route that has not repeated itself after so many laps is taken to have no steady lap.
+const MAX_LAPS_TO_REPEAT: usize = 12;
+
+/// The route of one lap without slips, from the state and the cell in which it begins.
+pub struct LapRoute {
+    pub state: DfaState,
+    pub cell: Cell,
+    pub steps: Vec<Step>,
+}
 
 /// What kind of policy a plan holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
@@ -33,9 +43,31 @@ pub enum Stage {
     Soft,
 }
 
-/// Clones share the policy.
+/// What follows the success of a plan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sequel {
+    /// Nothing: the task has finished.
+    Finish,
+    /// A standing order rests until a signal changes.
+    Rest,
+    /// More laps, with no risk at all.
+    SafeLaps,
+    /// More laps. No policy can drive them for ever.
+    RiskyLaps,
+    /// More laps, of a policy that has some risk. Whether it is ever rid of that is not known.
+    DoubtfulLaps,
+}
+
+/// Clones share the policy. The plan of a task that goes on for ever succeeds at the end of the lap under way.
 #[derive(Clone)]
 pub struct Plan {
+    /// The task as it was sent.
+    pub whole: Arc<Task>,
+    /// That with the `try` goals that were kept. The product's may be a stage of it, with other states.
+    pub task: Arc<Task>,
+    pub sequel: Sequel,
+    /// The `try` goals that it leaves out, as they are written.
+    pub dropped: Vec<String>,
     pub product: Arc<Product>,
     pub stage: Stage,
     pub discount: Discount,
@@ -52,6 +84,10 @@ impl Plan {
         report: Report,
     ) -> Self {
         Self {
+            whole: product.request.task.clone(),
+            task: product.request.task.clone(),
+            sequel: Sequel::Finish,
+            dropped: Vec::new(),
             product: product.clone(),
             stage,
             discount,
@@ -60,7 +96,57 @@ impl Plan {
         }
     }
 
-    fn chain(&self) -> InducedChain<'_> {
+    /// This plan on a `world` that differs only in its localisation error.
+    pub(super) fn on(mut self, world: Arc<World>) -> Self {
+        self.product = Arc::new(self.product.on(world));
+        if self.has_laps() {
+            self.sequel = Sequel::DoubtfulLaps;
+        }
+        self
+    }
+
+    pub fn has_laps(&self) -> bool {
+        self.product.itinerary().is_some()
+    }
+
+    /// The state of the product for a robot in `cell` whose task has come as far as `monitor` says. `None` if the
+    /// plan is for other goals, or for another order of them.
+    pub fn locate(&self, monitor: &Monitor, cell: Cell) -> Option<DfaState> {
+        if !Arc::ptr_eq(monitor.task(), &self.task) {
+            return None;
+        }
+        if monitor.is_resting() {
+            return Some(DfaState::SATISFIED);
+        }
+        let Some(itinerary) = self.product.itinerary().filter(|_| monitor.state().is_open()) else {
+            return Some(monitor.state());
+        };
+        let joined = match self.product.refuge() {
+            Some(_) => self.product.placed(itinerary.approach(monitor.state())?, cell),
+            None => self.product.request.state,
+        };
+        match itinerary.circuit(joined) {
+            Some(circuit) => itinerary.locate(monitor, circuit),
+            None => Some(joined),
+        }
+    }
+
+    /// The task's own state in a state of the product.
+    pub fn task_state(&self, state: DfaState) -> DfaState {
+        let itinerary = self.product.itinerary();
+        itinerary.map_or(state, |itinerary| itinerary.task_state(state))
+    }
+
+    /// The chance that an endless run satisfies the task and a bound on its error, given the `guarantee` of the plan.
+    pub fn chance_for_ever(&self, guarantee: &Guarantee) -> (f64, f64) {
+        match self.sequel {
+            Sequel::Finish | Sequel::Rest | Sequel::SafeLaps => (guarantee.probability, guarantee.error),
+            Sequel::RiskyLaps => (0.0, 0.0),
+            Sequel::DoubtfulLaps => (0.0, (guarantee.probability + guarantee.error).min(1.0)),
+        }
+    }
+
+    pub(super) fn chain(&self) -> InducedChain<'_> {
         InducedChain {
             product: &self.product,
             policy: &*self.policy,
@@ -99,7 +185,6 @@ impl Plan {
     }
 
     /// Whether the two are clones of one plan.
-    #[cfg(feature = "ros")]
     pub fn is_same(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.policy, &other.policy)
     }
@@ -129,7 +214,39 @@ impl Plan {
     /// The route from the start without slips. It is [`Plan::steps`] where those arrive; for a soft or undiscounted
     /// policy, whose values need not rise, it backs out of dead ends. Empty if the policy cannot succeed.
     pub fn route(&self) -> Vec<Step> {
-        route::search(self.chain())
+        route::search(self.chain(), Situation::start(&self.product))
+    }
+
+    /// [`Plan::route`], and then the route of each later lap.
+    pub fn laps(&self) -> impl Iterator<Item = LapRoute> {
+        let from = |state, cell| LapRoute {
+            state,
+            cell,
+            steps: route::search(self.chain(), Situation::new(state, cell)),
+        };
+        let request = &self.product.request;
+        let mut start = Some((request.state, request.cell));
+        std::iter::from_fn(move || {
+            let lap = start.take().map(|(state, cell)| from(state, cell))?;
+            let (before, end) = last_arrival(lap.state, &lap.steps)?;
+            start = self.product.next_lap(before, end).map(|state| (state, end));
+            Some(lap)
+        })
+    }
+
+    /// A lap that the route comes round to again and again, if it soon does.
+    pub fn steady_lap(&self) -> Option<LapRoute> {
+        let mut earlier: Vec<LapRoute> = Vec::new();
+        for lap in self.laps().take(MAX_LAPS_TO_REPEAT) {
+            if earlier
+                .iter()
+                .any(|other| (other.state, other.cell) == (lap.state, lap.cell))
+            {
+                return Some(lap);
+            }
+            earlier.push(lap);
+        }
+        None
     }
 
     /// What the plan takes for granted along `steps` from a state and a cell, such as "`loaded` becomes true".
@@ -205,10 +322,15 @@ impl Plan {
             let moves_per_step = moves_per_step(footing.motion);
             moves += moves_per_step;
             length += moves_per_step * step.command.length();
-            slowed_length += moves_per_step * step.command.length() / footing.speed;
+            slowed_length += moves_per_step * step.command.length().max(1.0) / footing.speed;
             from = step.cell;
         }
-        let value = self.value(state, cell);
+        // The values of a lap have those of the next in them.
+        let next_lap = last_arrival(state, steps).and_then(|(before, end)| {
+            let next = self.product.lap_after(before, end)?;
+            Some(self.value(next, end)).filter(|&value| value > 0.0)
+        });
+        let value = self.value(state, cell) / next_lap.unwrap_or(1.0);
         let route_discount = self.discount.straight.powf(slowed_length);
         Guarantee {
             probability: (value / route_discount).min(1.0),
@@ -221,15 +343,21 @@ impl Plan {
         }
     }
 
-    /// Run `number` of those that `seed` gives. It is the same whatever other runs are drawn, on any thread.
-    pub fn sample(&self, seed: u64, number: u64) -> Run {
-        sample::sample(self.chain(), seed, number)
+    /// Run `number` of those that `draw` gives. It is the same whatever other runs are drawn, on any thread.
+    pub fn sample(&self, draw: Draw, number: u64) -> Run {
+        sample::sample(self.chain(), draw, number)
     }
 
-    /// How the first so many `runs` of `seed` end.
-    pub fn simulate(&self, runs: u64, seed: u64, watch: &Watch) -> Tally {
-        sample::simulate(self.chain(), runs, seed, watch)
+    /// How the first so many `runs` of `draw` end.
+    pub fn simulate(&self, runs: u64, draw: Draw, watch: &Watch) -> Tally {
+        sample::simulate(self.chain(), runs, draw, watch)
     }
+}
+
+/// The cell that the last of `steps` arrives in, and the state before it. They begin in `state`.
+fn last_arrival(state: DfaState, steps: &[Step]) -> Option<(DfaState, Cell)> {
+    let (last, earlier) = steps.split_last()?;
+    Some((earlier.last().map_or(state, |step| step.state), last.cell))
 }
 
 /// How many moves a robot that slips needs for each step of a route: one over the mean headway of a move east.

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::command::Command;
 use super::product::Product;
 use crate::solver::{ActionValues, Discount, best_move};
 use crate::task::DfaState;
-use crate::world::{Cell, Hazard, Move};
+use crate::world::{Cell, Hazard};
 
 /// What a policy remembers between moves: the option that it is following, if any. It is cleared whenever the DFA
 /// changes state. Evaluation hashes and sorts very many situations, so this is packed into one small number.
@@ -54,10 +55,12 @@ impl Situation {
     pub fn after(self, product: &Product, choice: Choice) -> SmallVec<[Successor; 6]> {
         let mut successors = SmallVec::new();
         let mut lost = 0.0;
-        let can_harm = product.world().is_varied();
+        let harmful_move = choice.command.heading().filter(|_| product.world().is_varied());
         for mut successor in self.landings(product, choice) {
-            if can_harm && successor.to.state != DfaState::VIOLATED {
-                let survival = product.survival(self.state, self.cell, choice.command, successor.to.cell);
+            if let Some(heading) = harmful_move
+                && successor.to.state != DfaState::VIOLATED
+            {
+                let survival = product.survival(self.state, self.cell, heading, successor.to.cell);
                 lost += successor.chance * (1.0 - survival);
                 successor.chance *= survival;
             }
@@ -74,8 +77,10 @@ impl Situation {
 
     /// Where `choice` can lead a robot that comes to no harm on the way. The intended outcome is first.
     pub fn landings(self, product: &Product, choice: Choice) -> impl Iterator<Item = Successor> {
-        let outcomes = product.world().outcomes(self.cell, choice.command);
-        outcomes.map(move |(landed, chance)| {
+        let heading = choice.command.heading();
+        let moved = heading.map(|heading| product.world().outcomes(self.cell, heading));
+        let stayed = heading.is_none().then_some((Some(self.cell), 1.0));
+        moved.into_iter().flatten().chain(stayed).map(move |(landed, chance)| {
             // A fatal collision lands nowhere.
             let state = landed.map_or(DfaState::VIOLATED, |cell| product.enter(self.state, cell));
             let cell = landed.unwrap_or(self.cell);
@@ -103,14 +108,14 @@ pub struct Successor {
 /// A move that a policy may make.
 #[derive(Clone, Copy, Debug)]
 pub struct Choice {
-    pub command: Move,
+    pub command: Command,
     pub chance: f64,
     /// What the policy remembers after it.
     pub memory: PolicyMemory,
 }
 
 impl Choice {
-    pub fn certain(command: Move) -> Self {
+    pub fn certain(command: Command) -> Self {
         Self {
             command,
             chance: 1.0,
@@ -124,7 +129,11 @@ pub type Choices = SmallVec<[Choice; 8]>;
 
 /// The best move for certain, or no choice if no move is worth anything.
 pub fn greedy(values: &ActionValues) -> Choices {
-    best_move(values).into_iter().map(Choice::certain).collect()
+    best_move(values)
+        .into_iter()
+        .map(Command::Go)
+        .map(Choice::certain)
+        .collect()
 }
 
 pub trait Policy: Send + Sync {
@@ -152,6 +161,26 @@ pub trait Policy: Send + Sync {
     }
 }
 
+/// The states of these `layers` that `policy` gives a value, greatest first.
+pub fn live_situations(product: &Product, policy: &dyn Policy, layers: &[DfaState]) -> Vec<Situation> {
+    struct Valued {
+        at: Situation,
+        value: f64,
+    }
+    let mut live = Vec::new();
+    for &state in layers {
+        for cell in product.world().free_cells() {
+            let value = policy.value(state, cell);
+            if value > 0.0 {
+                let at = Situation::new(state, cell);
+                live.push(Valued { at, value });
+            }
+        }
+    }
+    live.sort_by(|a, b| b.value.total_cmp(&a.value));
+    live.into_iter().map(|valued| valued.at).collect()
+}
+
 /// The Markov chain that a policy makes of a product. Its states are situations.
 #[derive(Clone, Copy)]
 pub struct InducedChain<'a> {
@@ -161,8 +190,8 @@ pub struct InducedChain<'a> {
 }
 
 impl InducedChain<'_> {
-    /// The discount of the moves from `cell`.
-    pub fn discount_at(&self, cell: Cell) -> Discount {
-        self.discount.on(self.product.world().footing(cell))
+    /// The discount of `command` in `cell`.
+    pub fn discount_of(&self, command: Command, cell: Cell) -> f64 {
+        command.discount(self.discount.on(self.product.world().footing(cell)))
     }
 }

@@ -2,14 +2,16 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::components::components_from;
+use super::command::Command;
+use super::components::{components_from, reachable_from};
 use super::error::PlanError;
 use super::flood::flood;
 use super::ranks::ReversedDfa;
+use super::refuge::{Assurance, Refuge};
 use super::request::Request;
 use crate::options::{Alphabet, LetterId};
 use crate::solver::LayerCell;
-use crate::task::{DfaState, Prop};
+use crate::task::{DfaState, Itinerary, Prop};
 use crate::world::{Cell, Exposure, Fate, Move, World};
 
 /// The memory that one pair of a state and a letter is reckoned to take, in the table and the searches over it.
@@ -31,6 +33,17 @@ pub struct Product {
     changing: Vec<Prop>,
     /// By open state. The first action needs none, so each is made when it is first asked for.
     exposures: Vec<OnceLock<Exposure>>,
+    /// `None` unless the request's task is an itinerary.
+    laps: Option<Laps>,
+}
+
+#[derive(Clone, Debug)]
+struct Laps {
+    itinerary: Arc<Itinerary>,
+    /// The approach joins a circuit wherever this allows, and a circuit that leaves it has failed.
+    refuge: Option<Arc<Refuge>>,
+    /// Whether the end of a lap counts as success. A policy is solved without, so that it looks further ahead.
+    ends_with_lap: bool,
 }
 
 impl Product {
@@ -59,10 +72,100 @@ impl Product {
             signals: signal_values(request),
             changing: Vec::new(),
             exposures: vec![OnceLock::new(); states],
+            laps: None,
         };
         product.next = product.table_with_fixed_signals();
         product.ranks = product.ranks_over(|letter| product.alphabet.letters[letter].free_cells > 0);
         Ok(product)
+    }
+
+    /// The product of `itinerary`, on its approach.
+    pub(super) fn of_itinerary(
+        request: &Request,
+        itinerary: Itinerary,
+        memory_budget: usize,
+    ) -> Result<Self, PlanError> {
+        let stage = request.for_stage(itinerary.task.clone(), itinerary.task.dfa().initial());
+        let mut product = Self::new(&stage, memory_budget)?;
+        product.laps = Some(Laps {
+            itinerary: Arc::new(itinerary),
+            refuge: None,
+            ends_with_lap: false,
+        });
+        Ok(product)
+    }
+
+    pub fn itinerary(&self) -> Option<&Itinerary> {
+        self.laps.as_ref().map(|laps| &*laps.itinerary)
+    }
+
+    pub(super) fn refuge(&self) -> Option<&Refuge> {
+        self.laps.as_ref()?.refuge.as_deref()
+    }
+
+    pub(super) fn starting_in(&self, state: DfaState) -> Self {
+        let mut product = self.clone();
+        product.request.state = state;
+        product
+    }
+
+    /// This product of an itinerary, kept to `refuge`, and started afresh from the approach.
+    pub(super) fn within(&self, refuge: Refuge) -> Self {
+        let mut product = self.clone();
+        if let Some(laps) = &mut product.laps {
+            laps.refuge = Some(Arc::new(refuge));
+        }
+        product.request.state = product.placed(self.request.task.dfa().initial(), self.request.cell);
+        product.ranks = product.ranks_over(|letter| product.alphabet.letters[letter].free_cells > 0);
+        product.exposures.fill(OnceLock::new());
+        product
+    }
+
+    /// This product of an itinerary, with no refuge and no end but the itinerary's own.
+    pub(super) fn unbounded(&self) -> Self {
+        let mut product = self.clone();
+        if let Some(laps) = &mut product.laps {
+            laps.refuge = None;
+            laps.ends_with_lap = false;
+        }
+        product
+    }
+
+    /// This product of an itinerary, as far as the end of the lap under way.
+    pub(super) fn for_one_lap(&self) -> Self {
+        let mut product = self.clone();
+        if let Some(laps) = &mut product.laps {
+            laps.ends_with_lap = true;
+        }
+        product
+    }
+
+    /// What a policy may do. A co-safe task has only the moves.
+    pub fn commands(&self) -> impl Iterator<Item = Command> + use<> {
+        let may_stay = !self.request.task.formula().is_co_safe();
+        let moves = self.world().spec().motion.commands().map(Command::Go);
+        moves.chain(may_stay.then_some(Command::Stay))
+    }
+
+    /// Whether standing still can bring the task on in one of `states`, so that moves alone may not be best.
+    pub(super) fn gains_by_staying(&self, states: &[DfaState]) -> bool {
+        if !self.commands().any(|command| command == Command::Stay) {
+            return false;
+        }
+        let gains = |state, letter| {
+            let next = self.next(state, letter);
+            next != state && self.rank(next).is_some()
+        };
+        let gains_on_arrival = |&state: &DfaState| {
+            let mut letters = self.alphabet.occurring();
+            letters.any(|letter| gains(self.next(state, letter), letter))
+        };
+        gains(self.request.state, self.letter_at(self.request.cell)) || states.iter().any(gains_on_arrival)
+    }
+
+    /// The signals that are taken to change where that helps.
+    pub(super) fn changing(&self) -> &[Prop] {
+        &self.changing
     }
 
     /// The task's propositions that are signals.
@@ -137,7 +240,7 @@ impl Product {
     }
 
     /// Whether `prop` is true on the cells of `letter`, with the signals as they stand.
-    fn holds(&self, letter: LetterId, prop: Prop) -> bool {
+    pub(super) fn holds(&self, letter: LetterId, prop: Prop) -> bool {
         self.signals[prop].unwrap_or_else(|| self.alphabet.holds(letter, prop))
     }
 
@@ -199,8 +302,81 @@ impl Product {
     }
 
     /// The state after arriving in `cell`.
+    #[inline]
     pub fn enter(&self, state: DfaState, cell: Cell) -> DfaState {
-        self.next(state, self.letter_at(cell))
+        self.arrive(state, self.next(state, self.letter_at(cell)), cell)
+    }
+
+    /// What becomes of the automaton's transition from `state` to `next`, on arriving in `cell`.
+    #[inline]
+    pub fn arrive(&self, state: DfaState, next: DfaState, cell: Cell) -> DfaState {
+        let Some(laps) = &self.laps else {
+            return next;
+        };
+        let next = self.placed(next, cell);
+        if laps.ends_with_lap && laps.itinerary.ends_lap(state, next) {
+            DfaState::SATISFIED
+        } else {
+            next
+        }
+    }
+
+    /// What the refuge makes of being in `state` and `cell`.
+    pub fn placed(&self, state: DfaState, cell: Cell) -> DfaState {
+        let (Some(itinerary), Some(refuge), true) = (self.itinerary(), self.refuge(), state.is_open()) else {
+            return state;
+        };
+        if itinerary.circuit(state).is_none() {
+            let joined = itinerary
+                .entrances(state)
+                .find(|&entrance| refuge.holds(entrance, cell));
+            joined.unwrap_or(state)
+        } else if refuge.holds(itinerary.rewound(state), cell) {
+            state
+        } else {
+            DfaState::VIOLATED
+        }
+    }
+
+    /// The state that the next lap begins in, if arriving in `cell` from `state` ends a lap.
+    pub fn next_lap(&self, state: DfaState, cell: Cell) -> Option<DfaState> {
+        self.lap_after(state, cell)
+            .and_then(|next| Some(self.itinerary()?.rewound(next)))
+    }
+
+    /// [`Product::next_lap`], before it is rewound.
+    pub(super) fn lap_after(&self, state: DfaState, cell: Cell) -> Option<DfaState> {
+        let next = self.placed(self.next(state, self.letter_at(cell)), cell);
+        self.itinerary()?.ends_lap(state, next).then_some(next)
+    }
+
+    /// Whether laps go on from `state` with no risk at all.
+    pub(super) fn is_safe_for_ever(&self, state: DfaState) -> bool {
+        let is_on_circuit = self
+            .itinerary()
+            .is_some_and(|itinerary| itinerary.circuit(state).is_some());
+        is_on_circuit && self.refuge().is_some_and(|refuge| refuge.assurance == Assurance::Safe)
+    }
+
+    /// The states that a robot in `state` can come to be in without a step, by joining a circuit.
+    pub(super) fn joinable(&self, state: DfaState) -> impl Iterator<Item = DfaState> {
+        let laps = self.itinerary().zip(self.refuge());
+        laps.into_iter().flat_map(move |(itinerary, refuge)| {
+            let entrances = itinerary.entrances(state);
+            entrances.filter(|&entrance| refuge.has_state(entrance))
+        })
+    }
+
+    /// The open states that letters of this map lead to from `start`, with every circuit and every later lap.
+    pub(super) fn reachable(&self, start: DfaState) -> Vec<DfaState> {
+        reachable_from(start, self.open_states(), |state| {
+            let by_letter = self.alphabet.occurring().map(move |letter| self.next(state, letter));
+            let shortcuts = self.itinerary().into_iter().flat_map(move |itinerary| {
+                let rewound = itinerary.rewound(state);
+                itinerary.entrances(state).chain([rewound])
+            });
+            by_letter.chain(shortcuts)
+        })
     }
 
     /// What arriving in a cell of `letter` does to the task in the open `state`.
@@ -251,6 +427,9 @@ impl Product {
             for &letter in &letters {
                 reversed.add(state, successors[letter]);
             }
+            for entrance in self.joinable(state) {
+                reversed.add(state, entrance);
+            }
         }
         reversed.ranks()
     }
@@ -262,7 +441,13 @@ impl Product {
             return Vec::new();
         }
         let letters: Vec<LetterId> = self.alphabet.occurring().collect();
-        components_from(self.request.state, self.open_states(), |state| {
+        let mut starts = vec![self.request.state];
+        // A lap may end in a state that no lap has begun in yet.
+        if self.itinerary().is_some() {
+            starts = self.reachable(self.request.state);
+            starts.retain(|&state| self.is_live(state));
+        }
+        components_from(&starts, self.open_states(), |state| {
             let successors = self.successors(state);
             let occurring = letters.iter().map(|&letter| successors[letter]);
             occurring.filter(move |&next| next != state && self.is_live(next))

@@ -38,13 +38,18 @@ impl Prospect {
     /// Of the plans that are not much riskier than the safest, the best among those with the fewest signals.
     pub fn choose(prospects: Vec<Self>) -> Option<Plan> {
         let least_risk = prospects.iter().map(|other| 1.0 - other.probability).reduce(f64::min)?;
-        let most_risk = (RISK_FACTOR * least_risk).max(least_risk + RISK_MARGIN);
-        // Twice a risk of a half or more is any risk at all, so the chances of success are compared there too.
-        let least_probability = (1.0 - most_risk).max((1.0 - least_risk) / RISK_FACTOR);
+        let least_probability = least_comparable(least_risk);
         let fit = prospects
             .into_iter()
             .filter(|other| other.probability >= least_probability);
         let chosen = fit.min_by(|one, other| one.signals.cmp(&other.signals).then(other.value.total_cmp(&one.value)));
         chosen.map(|prospect| prospect.plan)
     }
+}
+
+/// The least probability that is not much riskier than `least_risk`.
+pub fn least_comparable(least_risk: f64) -> f64 {
+    let most_risk = (RISK_FACTOR * least_risk).max(least_risk + RISK_MARGIN);
+    // Twice a risk of a half or more is any risk at all, so the chances of success are compared there too.
+    (1.0 - most_risk).max((1.0 - least_risk) / RISK_FACTOR)
 }

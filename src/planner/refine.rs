@@ -8,7 +8,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::policy::{Choices, Policy, Situation, greedy};
+use super::policy::{Choices, Policy, Situation, greedy, live_situations};
 use super::product::Product;
 use crate::options::OptionLibrary;
 use crate::solver::{Cancelled, Discount, Entry, Field, Watch, action_values};
@@ -101,22 +101,8 @@ impl OptimalPolicy {
 
     /// The states of the product from which success is possible, greatest value first.
     pub fn live_states(&self) -> Vec<Situation> {
-        struct Valued {
-            at: Situation,
-            value: f64,
-        }
-        let mut live = Vec::new();
-        for state in self.solved_states() {
-            for cell in self.product.world().free_cells() {
-                let value = self.value(state, cell);
-                if value > 0.0 {
-                    let at = Situation::new(state, cell);
-                    live.push(Valued { at, value });
-                }
-            }
-        }
-        live.sort_by(|a, b| b.value.total_cmp(&a.value));
-        live.into_iter().map(|valued| valued.at).collect()
+        let layers: Vec<DfaState> = self.solved_states().collect();
+        live_situations(&self.product, self, &layers)
     }
 
     /// How many states the solved layers have.

@@ -46,6 +46,12 @@ impl Report {
         }
     }
 
+    /// So many options were solved for the task before this plan was begun, which then found them in the library.
+    pub(super) fn add_solved_earlier(&mut self, options: usize) {
+        self.options_solved += options;
+        self.options_reused = self.options_reused.saturating_sub(options);
+    }
+
     /// Whether a hard option for `objective` is among those that were solved.
     fn has_solved(&self, objective: &Objective) -> bool {
         let OptionsUsed::Hard(policy) = &self.options else {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::error::PlanError;
-use crate::task::{DfaState, Task};
+use crate::task::{DfaState, HeldNames, Monitor, Task};
 use crate::world::{Cell, World};
 
 /// The names of the signals that are true.
@@ -19,18 +19,38 @@ pub struct Request {
     pub cell: Cell,
     /// The task's state, with the labels of `cell` read already.
     pub state: DfaState,
+    /// How far a task in full LTL has come, with its laps and its `try` goals. A co-safe task needs only its state.
+    pub monitor: Option<Arc<Monitor>>,
 }
 
 impl Request {
     /// A task that begins in `cell`, whose labels are its first letter.
     pub fn new(world: Arc<World>, task: Arc<Task>, cell: Cell, signals: Signals) -> Self {
-        let state = read(&task, task.dfa().initial(), &world, cell, &signals);
+        let mut monitor = Monitor::new(task);
+        monitor.read(&held_at(monitor.task(), &world, cell, &signals));
+        Self::going_on(world, monitor, cell, signals)
+    }
+
+    /// The rest of the task that `monitor` follows, which has read the labels of `cell` already.
+    pub fn going_on(world: Arc<World>, monitor: Monitor, cell: Cell, signals: Signals) -> Self {
+        let task = monitor.task().clone();
         Self {
             world,
-            task,
             signals,
             cell,
+            state: monitor.state(),
+            monitor: (!task.formula().is_co_safe()).then(|| Arc::new(monitor)),
+            task,
+        }
+    }
+
+    /// The request to take a stage of this one's task from `state` to its end.
+    pub(super) fn for_stage(&self, task: Arc<Task>, state: DfaState) -> Self {
+        Self {
+            task,
             state,
+            monitor: None,
+            ..self.clone()
         }
     }
 
@@ -53,4 +73,10 @@ pub fn read(task: &Task, state: DfaState, world: &World, cell: Cell, signals: &S
     task.read(state, |name| {
         signals.contains(name) || world.labels(cell).any(|label| label == name)
     })
+}
+
+/// The names of `task` that hold in `cell`.
+pub fn held_at(task: &Task, world: &World, cell: Cell, signals: &Signals) -> HeldNames {
+    let holds = |name: &&String| signals.contains(*name) || world.labels(cell).any(|label| label == *name);
+    task.names().iter().filter(holds).cloned().collect()
 }

@@ -2,9 +2,10 @@
 
 use rustc_hash::FxHashSet;
 
+use super::command::Command;
 use super::policy::{Choice, InducedChain, Situation};
 use crate::task::DfaState;
-use crate::world::{Cell, Hazard, Move};
+use crate::world::{Cell, Hazard};
 
 /// Two cells are as good as each other if their values differ by less than this share of a step.
 const TACKING_ALLOWANCE: f64 = 0.3;
@@ -12,14 +13,14 @@ const TACKING_ALLOWANCE: f64 = 0.3;
 /// A move, and the cell and state that it is meant to reach.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Step {
-    pub command: Move,
+    pub command: Command,
     pub cell: Cell,
     pub state: DfaState,
 }
 
 /// An outcome of the policy's move, which a route may take.
 struct StepCandidate {
-    command: Move,
+    command: Command,
     to: Situation,
     /// The greatest is tried first.
     preference: f64,
@@ -155,9 +156,8 @@ impl Iterator for Steps<'_> {
     }
 }
 
-/// A route from the product's start to success, by depth-first search over the candidates. Empty if there is none.
-pub fn search(chain: InducedChain) -> Vec<Step> {
-    let start = Situation::start(chain.product);
+/// A route from `start` to success, by depth-first search over the candidates. Empty if there is none.
+pub fn search(chain: InducedChain, start: Situation) -> Vec<Step> {
     let mut route = Vec::new();
     let mut seen = FxHashSet::from_iter([start]);
     // For the start and for the end of each step of `route`, the candidates that are left.

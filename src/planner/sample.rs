@@ -17,6 +17,14 @@ const ROUNDING: f64 = 1e-13;
 /// The states and cells of one run, the start included.
 pub type Run = Vec<(DfaState, Cell)>;
 
+/// Which runs are drawn.
+#[derive(Clone, Copy, Debug)]
+pub struct Draw {
+    pub seed: u64,
+    /// A run of a task that goes on for ever succeeds after so many.
+    pub laps: u32,
+}
+
 /// How some runs ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Tally {
@@ -46,9 +54,9 @@ impl Tally {
     }
 }
 
-/// Run `number` of those that `seed` gives.
-pub fn sample(chain: InducedChain, seed: u64, number: u64) -> Run {
-    let mut run = RandomRun::new(chain, seed, number);
+/// Run `number` of those that `draw` gives.
+pub fn sample(chain: InducedChain, draw: Draw, number: u64) -> Run {
+    let mut run = RandomRun::new(chain, draw, number);
     let mut visited = vec![(run.at.state, run.at.cell)];
     while let Some(at) = run.advance() {
         visited.push((at.state, at.cell));
@@ -56,11 +64,11 @@ pub fn sample(chain: InducedChain, seed: u64, number: u64) -> Run {
     visited
 }
 
-/// How the first so many `runs` of `seed` end.
-pub fn simulate(chain: InducedChain, runs: u64, seed: u64, watch: &Watch) -> Tally {
+/// How the first so many `runs` of `draw` end.
+pub fn simulate(chain: InducedChain, runs: u64, draw: Draw, watch: &Watch) -> Tally {
     watch.expect(runs as usize);
     let tally_of = |number| {
-        let mut run = RandomRun::new(chain, seed, number);
+        let mut run = RandomRun::new(chain, draw, number);
         while run.advance().is_some() {}
         watch.advance();
         Tally::of_run(run.at.state, run.steps)
@@ -77,18 +85,20 @@ struct RandomRun<'a> {
     rng: Pcg64,
     at: Situation,
     steps: usize,
+    laps_left: u32,
 }
 
 impl<'a> RandomRun<'a> {
     /// Each run has a generator of its own, so it is the same whatever other runs are drawn, on any thread.
-    fn new(chain: InducedChain<'a>, seed: u64, number: u64) -> Self {
+    fn new(chain: InducedChain<'a>, draw: Draw, number: u64) -> Self {
         // Unscrambled, neighbouring seeds would give the same runs under other numbers.
-        let scrambled = Pcg64::seed_from_u64(seed).random::<u64>();
+        let scrambled = Pcg64::seed_from_u64(draw.seed).random::<u64>();
         Self {
             chain,
             rng: Pcg64::seed_from_u64(scrambled ^ number),
             at: Situation::start(chain.product),
             steps: 0,
+            laps_left: draw.laps,
         }
     }
 
@@ -98,16 +108,24 @@ impl<'a> RandomRun<'a> {
             return None;
         }
         let choices = self.chain.policy.choices(self.at);
-        let choice = draw(&mut self.rng, choices, |choice| choice.chance)?;
+        let choice = pick(&mut self.rng, choices, |choice| choice.chance)?;
         let successors = self.at.after(self.chain.product, choice);
-        self.at = draw(&mut self.rng, successors, |successor| successor.chance)?.to;
+        let mut to = pick(&mut self.rng, successors, |successor| successor.chance)?.to;
+        if to.state == DfaState::SATISFIED
+            && self.laps_left > 1
+            && let Some(state) = self.chain.product.next_lap(self.at.state, to.cell)
+        {
+            self.laps_left -= 1;
+            to.state = state;
+        }
+        self.at = to;
         self.steps += 1;
         Some(self.at)
     }
 }
 
 /// An item drawn by its chance, or `None` with the chance that they leave over.
-fn draw<T>(rng: &mut Pcg64, items: impl IntoIterator<Item = T>, chance: impl Fn(&T) -> f64) -> Option<T> {
+fn pick<T>(rng: &mut Pcg64, items: impl IntoIterator<Item = T>, chance: impl Fn(&T) -> f64) -> Option<T> {
     let mut left = rng.random::<f64>() * (1.0 - ROUNDING);
     for item in items {
         left -= chance(&item);

@@ -10,11 +10,11 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::command::Command;
 use super::destination::Destination;
 use super::plan::{Plan, Stage};
-use super::policy::{Choice, Choices, Policy, Situation};
-use super::refine::OptimalPolicy;
-use super::report::Report;
+use super::policy::{Choice, Choices, Policy, Situation, live_situations};
+use super::product::Product;
 use crate::solver::{Cancelled, Chain, Discount, Effort, Precise, Transitions, Unsolved, Watch};
 use crate::task::DfaState;
 use crate::world::{Cell, Hazard, Move};
@@ -32,35 +32,43 @@ const EFFORT_PER_STATE: usize = 100;
 /// On a larger product, policy iteration is not even begun.
 const MAX_STATES: usize = 2_000_000;
 
-/// The plan of the greatest value at `discount`, which is 1 or very near it. If that is too hard to prove, the plan
-/// is the best found, and its stage says so.
-pub fn plan(base: &Arc<OptimalPolicy>, discount: Discount, report: Report, watch: &Watch) -> Result<Plan, Cancelled> {
-    let first = Plan::new(&base.product, base.clone(), Stage::Optimal, discount, report.clone());
+/// The plan of the greatest value at the discount of `first`, which is 1 or very near it. The policy of `first` is
+/// optimal in its `layers` at a lower discount. If the optimum is too hard to prove, the plan is the best found, and
+/// its stage says so.
+pub fn improve(first: Plan, layers: &[DfaState], watch: &Watch) -> Result<Plan, Cancelled> {
+    let product = &first.product;
     // Nothing beats certain success.
-    if first.evaluate(watch)?.value >= 1.0 - SLACK {
+    if product.is_safe_for_ever(product.request.state) || first.evaluate(watch)?.value >= 1.0 - SLACK {
         return Ok(first);
     }
     let mut best = ImprovedPolicy {
-        base: base.clone(),
+        base: first.policy.clone(),
         moves: FxHashMap::default(),
     };
-    let searched = if base.size() > MAX_STATES {
+    // Safe laps cannot be improved on, so reaching them counts as success.
+    let mut layers = layers.to_vec();
+    layers.retain(|&state| !product.is_safe_for_ever(state));
+    let searched = if layers.len() * product.world().free_count() > MAX_STATES {
         Err(Unsolved::TooHard)
     } else {
-        PolicyIteration::new(base, discount).run(&mut best, watch)
+        PolicyIteration::new(&first, &layers).run(&mut best, watch)
     };
     let stage = match searched {
         Ok(()) => Stage::Optimal,
         Err(Unsolved::TooHard) => Stage::Unproven,
         Err(Unsolved::Cancelled) => return Err(Cancelled),
     };
-    Ok(Plan::new(&base.product, Arc::new(best), stage, discount, report))
+    Ok(Plan {
+        policy: Arc::new(best),
+        stage,
+        ..first
+    })
 }
 
 /// The discounted policy, with some of its moves replaced.
 struct ImprovedPolicy {
-    base: Arc<OptimalPolicy>,
-    moves: FxHashMap<Situation, Move>,
+    base: Arc<dyn Policy>,
+    moves: FxHashMap<Situation, Command>,
 }
 
 impl Policy for ImprovedPolicy {
@@ -82,28 +90,33 @@ impl Policy for ImprovedPolicy {
 
 /// A move, and what it gains over a state's present value.
 struct Improvement {
-    command: Move,
+    command: Command,
     gain: f64,
 }
 
 struct PolicyIteration<'a> {
-    base: &'a OptimalPolicy,
+    product: &'a Product,
     discount: Discount,
     /// The states from which success is possible. A state's number is its index here.
     states: Vec<Situation>,
     numbers: FxHashMap<Situation, u32>,
     /// The present policy, by state.
-    moves: Vec<Move>,
+    moves: Vec<Command>,
 }
 
 impl<'a> PolicyIteration<'a> {
-    fn new(base: &'a OptimalPolicy, discount: Discount) -> Self {
-        let states = base.live_states();
+    fn new(first: &'a Plan, layers: &[DfaState]) -> Self {
+        let states = live_situations(&first.product, &*first.policy, layers);
         // Should the base policy give up, any move does for a start.
-        let first_move = |&at: &Situation| base.choices(at).first().map_or(Move::ALL[0], |choice| choice.command);
+        let first_move = |&at: &Situation| {
+            let choices = first.policy.choices(at);
+            choices
+                .first()
+                .map_or(Command::Go(Move::ALL[0]), |choice| choice.command)
+        };
         Self {
-            base,
-            discount,
+            product: &first.product,
+            discount: first.discount,
             numbers: states.iter().copied().zip(0..).collect(),
             moves: states.iter().map(first_move).collect(),
             states,
@@ -112,7 +125,7 @@ impl<'a> PolicyIteration<'a> {
 
     /// Iterates until no move gains anything, keeping in `best` each policy that is measurably better than the last.
     fn run(&mut self, best: &mut ImprovedPolicy, watch: &Watch) -> Result<(), Unsolved> {
-        let start = self.numbers[&Situation::start(&self.base.product)] as usize;
+        let start = self.numbers[&Situation::start(self.product)] as usize;
         let mut effort = Effort(EFFORT);
         let mut best_value = 0.0;
         let mut threshold = GAIN_THRESHOLDS[0];
@@ -152,7 +165,7 @@ impl<'a> PolicyIteration<'a> {
         let mut rewards = vec![Precise::from(0.0); self.states.len()];
         for (number, &command) in self.moves.iter().enumerate() {
             let discount = self.discount_of(number, command);
-            for successor in self.states[number].after(&self.base.product, Choice::certain(command)) {
+            for successor in self.states[number].after(self.product, Choice::certain(command)) {
                 let to = self.destination(successor.to);
                 let chance = Precise::from(successor.chance);
                 transitions[number].add(to.number(), chance, discount);
@@ -164,9 +177,8 @@ impl<'a> PolicyIteration<'a> {
 
     /// By state, its best move.
     fn improvements(&self, values: &[Precise]) -> Vec<Improvement> {
-        let motion = self.base.product.world().spec().motion;
         let best_from = |number: usize| {
-            let candidates = motion.commands().map(|command| Improvement {
+            let candidates = self.product.commands().map(|command| Improvement {
                 command,
                 gain: self.gain(number, command, values),
             });
@@ -178,8 +190,8 @@ impl<'a> PolicyIteration<'a> {
     }
 
     /// What making `command` once gains over the value of state `number`.
-    fn gain(&self, number: usize, command: Move, values: &[Precise]) -> f64 {
-        let successors = self.states[number].after(&self.base.product, Choice::certain(command));
+    fn gain(&self, number: usize, command: Command, values: &[Precise]) -> f64 {
+        let successors = self.states[number].after(self.product, Choice::certain(command));
         // Differences are summed, and not values, because the chances add up to 1 only as precisely as an `f64` can.
         let discount = self.discount_of(number, command);
         let gains = successors.iter().map(|successor| {
@@ -189,14 +201,15 @@ impl<'a> PolicyIteration<'a> {
         gains.fold(Precise::from(0.0), |sum, gain| sum + gain).hi()
     }
 
-    fn discount_of(&self, number: usize, command: Move) -> f64 {
-        let footing = self.base.product.world().footing(self.states[number].cell);
-        self.discount.on(footing).of(command)
+    fn discount_of(&self, number: usize, command: Command) -> f64 {
+        let footing = self.product.world().footing(self.states[number].cell);
+        command.discount(self.discount.on(footing))
     }
 
     fn destination(&self, to: Situation) -> Destination {
         match self.numbers.get(&to) {
             Some(&number) => Destination::Numbered(number),
+            None if self.product.is_safe_for_ever(to.state) => Destination::Success,
             None => Destination::end_in(to.state),
         }
     }

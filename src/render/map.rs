@@ -69,12 +69,12 @@ pub struct MapPicture<'a> {
 
 impl<'a> MapPicture<'a> {
     /// The value of the plan's first DFA state, under its route with one trail for each stage of the task.
-    pub fn of_plan(plan: &'a Plan, probability: f64, risks: &'a [Risk]) -> Self {
+    pub fn of_plan(plan: &'a Plan, headline: &str, risks: &'a [Risk]) -> Self {
         let request = &plan.product.request;
         let task = shortened(request.task.text(), TITLE_CHARS);
         Self {
             world: &request.world,
-            title: format!("{task}    probability {probability:.4}"),
+            title: format!("{task}    {headline}"),
             start: Some(request.world.geometry().centre(request.cell)),
             trails: MapTrail::stages_of(plan),
             scene: None,

@@ -14,6 +14,7 @@ use super::error::RenderError;
 use super::names::name_places;
 use super::raster::paint;
 use super::viewport::{Viewport, rounded};
+use crate::options::LetterId;
 use crate::planner::{Plan, Product, Run};
 use crate::task::DfaState;
 use crate::world::World;
@@ -37,6 +38,7 @@ pub fn report(path: &Path, plan: &Plan, runs: &[Run], summary: &str) -> Result<(
     let data = json!({
         "task": product.request.task.text(),
         "summary": summary,
+        "success": if plan.has_laps() { "laps done" } else { "satisfied" },
         "map": map_url,
         "view": {
             "left": view.low.x,
@@ -100,12 +102,12 @@ fn automaton(product: &Product, runs: &[Run]) -> Value {
     let mut states = Vec::new();
     let mut edges = Vec::new();
     for &from in &shown {
-        states.push(json!({"id": from.code(), "name": from.to_string()}));
+        states.push(json!({"id": from.code(), "name": state_name(product, from)}));
         if !from.is_open() {
             continue;
         }
         let letters = product.alphabet.occurring();
-        let successors: BTreeSet<DfaState> = letters.map(|letter| product.next(from, letter)).collect();
+        let successors: BTreeSet<DfaState> = letters.map(|letter| successor(product, from, letter)).collect();
         for &to in successors.intersection(&shown) {
             if to != from {
                 edges.push(edge(product, from, to));
@@ -115,12 +117,37 @@ fn automaton(product: &Product, runs: &[Run]) -> Value {
     json!({"states": states, "edges": edges, "start": product.request.state.code()})
 }
 
+/// A lap leads round to the start of the next.
+fn successor(product: &Product, from: DfaState, letter: LetterId) -> DfaState {
+    rewound(product, product.next(from, letter))
+}
+
+fn rewound(product: &Product, state: DfaState) -> DfaState {
+    product.itinerary().map_or(state, |itinerary| itinerary.rewound(state))
+}
+
+/// The task's own state, and on a lap also the number of the stop that comes next.
+fn state_name(product: &Product, state: DfaState) -> String {
+    let Some(itinerary) = product.itinerary() else {
+        return state.to_string();
+    };
+    if state == DfaState::SATISFIED {
+        return "laps done".to_owned();
+    }
+    let own = itinerary.task_state(state);
+    match itinerary.position(state) {
+        Some(position) => format!("{own}, stop {}", position + 1),
+        None => own.to_string(),
+    }
+}
+
 fn shown_states(product: &Product, runs: &[Run]) -> BTreeSet<DfaState> {
     let mut shown = BTreeSet::from([DfaState::SATISFIED, DfaState::VIOLATED]);
     for &(state, _) in runs.iter().flatten() {
         shown.insert(state);
     }
-    let live = product.components().concat();
+    let mut live = product.components().concat();
+    live.retain(|&state| rewound(product, state) == state);
     if live.len() <= MAX_STATES {
         shown.extend(live);
     }
@@ -130,7 +157,7 @@ fn shown_states(product: &Product, runs: &[Run]) -> BTreeSet<DfaState> {
 /// A transition, with the places on this map that take it and its full guard.
 fn edge(product: &Product, from: DfaState, to: DfaState) -> Value {
     let task = &product.request.task;
-    let guard = match task.dfa().guard(from, |next| next == to) {
+    let guard = match task.dfa().guard(from, |next| rewound(product, next) == to) {
         Ok(guard) => guard.text(task.names()),
         // It is too long to write out, which is no reason to lose the page.
         Err(_) => "…".to_owned(),
@@ -138,7 +165,7 @@ fn edge(product: &Product, from: DfaState, to: DfaState) -> Value {
     let places: Vec<String> = product
         .alphabet
         .occurring()
-        .filter(|&letter| product.next(from, letter) == to)
+        .filter(|&letter| successor(product, from, letter) == to)
         .map(|letter| product.alphabet.describe(letter, task.names()))
         .collect();
     json!({"from": from.code(), "to": to.code(), "label": places.join(", "), "guard": guard})

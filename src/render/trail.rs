@@ -18,22 +18,34 @@ pub struct MapTrail {
 
 impl MapTrail {
     /// The route of `plan`, with one trail for each stage of the task. Each starts where the one before it ends.
+    /// Of a task that goes on for ever, the first lap is one trail, and the stages are those of the second.
     pub(super) fn stages_of(plan: &Plan) -> Vec<Self> {
         let product = &plan.product;
-        let request = &product.request;
-        let grid = request.world.geometry();
+        let grid = product.world().geometry();
+        let mut laps: Vec<_> = plan.laps().take(2).collect();
+        let Some(staged) = laps.pop() else {
+            return Vec::new();
+        };
 
         let mut trails = Vec::new();
-        let mut state = request.state;
-        let mut points = vec![grid.centre(request.cell)];
-        for step in plan.route() {
+        for first in &laps {
+            let cells = std::iter::once(first.cell).chain(first.steps.iter().map(|step| step.cell));
+            trails.push(Self {
+                name: "the first lap".to_owned(),
+                points: cells.map(|cell| grid.centre(cell)).collect(),
+            });
+        }
+        let mut state = staged.state;
+        let mut points = vec![grid.centre(staged.cell)];
+        for step in staged.steps {
             let here = grid.centre(step.cell);
             points.push(here);
             if step.state != state {
                 let goal = product
                     .alphabet
-                    .describe(product.letter_at(step.cell), request.task.names());
-                let name = format!("{}. to {goal} ({state})", trails.len() + 1);
+                    .describe(product.letter_at(step.cell), plan.task.names());
+                let number = trails.len() - laps.len() + 1;
+                let name = format!("{number}. to {goal} ({})", plan.task_state(state));
                 trails.push(Self { name, points });
                 points = vec![here];
                 state = step.state;

@@ -189,7 +189,7 @@ impl ActionServer {
             return;
         }
         let ticket = match u32::try_from(goal.repeat) {
-            Ok(laps) => executor.handle_task(&goal.task, Some(laps.max(1))),
+            Ok(laps) => executor.handle_task(&goal.task, Some(laps)),
             Err(_) if goal.repeat == ExecuteTask::Goal::FOREVER as i32 => executor.handle_task(&goal.task, None),
             Err(_) => executor.handle_bad_task(&goal.task, Refusal::BadRepeat { given: goal.repeat }),
         };

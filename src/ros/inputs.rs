@@ -198,11 +198,11 @@ impl Inputs {
                 self.repeats.handle_other_request();
                 executor.handle_cancel(None);
             } else if self.repeats.is_request(&task.data, executor.has_task(&task.data), now) {
-                executor.handle_task(&task.data, Some(1));
+                executor.handle_task(&task.data, Some(0));
             }
         }
         if let Some(task) = self.repeats.poll_request(|task| executor.has_task(task), now) {
-            executor.handle_task(&task, Some(1));
+            executor.handle_task(&task, Some(0));
         }
         has_news
     }

@@ -9,12 +9,13 @@ use super::error::TaskError;
 use super::guard::Guard;
 use super::reach::{Words, reaching_satisfied};
 use super::state::{DfaState, Prop};
+use super::weave::Weaver;
 
 /// The rank of a state from which no word satisfies the task. A minimal automaton has no such open state.
 pub const NO_RANK: u32 = u32::MAX;
 
 /// A deterministic automaton over sets of propositions.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Dfa {
     pub(super) initial: DfaState,
     pub(super) diagram: Diagram,
@@ -31,6 +32,26 @@ impl Dfa {
     /// The state before the first letter.
     pub fn initial(&self) -> DfaState {
         self.initial
+    }
+
+    /// This automaton with another state before the first letter.
+    pub fn starting_in(&self, initial: DfaState) -> Self {
+        Self {
+            initial,
+            diagram: self.diagram.clone(),
+        }
+    }
+
+    /// This automaton with one more open state, which it never leaves, in place of `SATISFIED`.
+    pub(super) fn never_satisfied(&self) -> Result<Self, TaskError> {
+        let sink = DfaState::open(self.open_states());
+        let kept_open = |state| if state == DfaState::SATISFIED { sink } else { state };
+        let mut diagram = Weaver::by_state(&[&self.diagram], |ends| kept_open(ends[0]))?;
+        diagram.roots.push(Jump::State(sink));
+        Ok(Self {
+            initial: kept_open(self.initial),
+            diagram,
+        })
     }
 
     /// How many states are neither satisfied nor violated.

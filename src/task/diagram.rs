@@ -21,7 +21,7 @@ pub struct Test {
 }
 
 /// Along any path, propositions are tested in rising order, and so each at most once.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Diagram {
     /// Where each open state starts to read a letter.
     pub roots: Vec<Jump>,
@@ -41,6 +41,20 @@ impl Diagram {
 
     pub fn test(&self, index: u32) -> Test {
         self.tests[index as usize]
+    }
+
+    /// Where `jump` goes on if `prop` has this `value`. No earlier proposition is left to test.
+    pub fn given(&self, jump: Jump, prop: u32, value: bool) -> Jump {
+        let Jump::Test(index) = jump else {
+            return jump;
+        };
+        let test = self.test(index);
+        debug_assert!(prop <= test.prop);
+        match (test.prop == prop, value) {
+            (false, _) => jump,
+            (true, false) => test.low,
+            (true, true) => test.high,
+        }
     }
 
     /// Adds `test`, and returns the jump to it.

@@ -73,19 +73,8 @@ pub enum TaskFault {
     )]
     NoOperator { before: String },
 
-    #[error("`{operator}` is not co-safe, as it can hold for ever; use `U`")]
-    WeakOperator { operator: String },
-    #[error("not co-safe: a negated `U` can hold for ever")]
-    NegatedUntil,
-    #[error(
-        "not co-safe: {0} over a temporal formula never finishes; to patrol, send one lap, such as `F(a & F b)`, \
-         to the `execute_task` action with `repeat`"
-    )]
-    AlwaysOverTemporal(AlwaysAs),
-    #[error(
-        "not co-safe: {0} is allowed only as a top-level conjunct, as in `F a & G !b`; for one stage, write `!b U a`"
-    )]
-    NestedAlways(AlwaysAs),
+    #[error("`try` is allowed only before a whole top-level conjunct, as in `F a & try F b` or `try(!c U b)`")]
+    NestedTry,
 
     #[error("unknown region `{name}`; {advice}")]
     UnknownName { name: String, advice: String },
@@ -98,6 +87,8 @@ pub enum Counted {
     Obligations,
     DecisionNodes,
     States,
+    Alternatives,
+    OptionalGoals,
     GuardTerms,
     Transitions,
 }
@@ -109,24 +100,10 @@ impl fmt::Display for Counted {
             Self::Obligations => "temporal subformulas",
             Self::DecisionNodes => "decision nodes in its automaton",
             Self::States => "DFA states",
+            Self::Alternatives => "ways to be satisfied in the long run",
+            Self::OptionalGoals => "`try` goals",
             Self::GuardTerms => "terms in one guard to write out",
             Self::Transitions => "transitions to write out",
-        })
-    }
-}
-
-/// How "always" was written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum AlwaysAs {
-    Itself,
-    NegatedEventually,
-}
-
-impl fmt::Display for AlwaysAs {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Itself => "`G`",
-            Self::NegatedEventually => "a negated `F`",
         })
     }
 }

@@ -1,21 +1,31 @@
-//! A task that has been read and found co-safe, but has no automaton yet.
+//! A task that has been read, but has no automaton yet.
+
+use std::sync::Arc;
 
 use super::error::{TaskError, TaskFault};
 use super::lexer::quote;
 use super::lint;
-use super::normal_form::{Node, NormalForm, Polarity};
+use super::nodes::{Node, Polarity};
+use super::normal_form::{Conjuncts, NormalForm};
 use super::parser;
 use super::state::Prop;
 use crate::text::suggestion;
 
+/// The `φ` of a `try φ`, by its place among the task's.
+pub type GoalId = usize;
+
 /// A task's text with its normal form.
 #[derive(Clone, Debug)]
 pub struct Formula {
-    text: String,
-    form: NormalForm,
+    text: Arc<str>,
+    form: Arc<NormalForm>,
     /// A warning about a conjunct that binds only the start.
     bare_conjunct: Option<String>,
     is_temporal: bool,
+    /// The propositions that are known to be signals.
+    signals: Vec<Prop>,
+    /// The `try` goals that count as required, once they have been chosen.
+    kept: Option<Vec<GoalId>>,
 }
 
 impl Formula {
@@ -23,11 +33,91 @@ impl Formula {
     pub fn parse(text: &str) -> Result<Self, TaskError> {
         let syntax = parser::parse(text)?;
         Ok(Self {
-            text: text.to_owned(),
-            form: NormalForm::of(&syntax, text)?,
+            text: text.into(),
+            form: Arc::new(NormalForm::of(&syntax, text)?),
             bare_conjunct: lint::bare_conjunct(&syntax, text),
             is_temporal: syntax.is_temporal(),
+            signals: Vec::new(),
+            kept: None,
         })
+    }
+
+    /// The formula in a world that has these `signals`. They decide whether it is a standing order.
+    pub fn with_signals(mut self, signals: &[String]) -> Self {
+        let props = 0..self.names().len();
+        self.signals = props.filter(|&prop| signals.contains(&self.form.names[prop])).collect();
+        self
+    }
+
+    pub fn is_signal(&self, prop: Prop) -> bool {
+        self.signals.contains(&prop)
+    }
+
+    /// Whether it has only co-safe goals and invariants, written without `W`, `R`, `M` or `try`. Such a task is read
+    /// on finite runs, in which the robot moves at every step.
+    pub fn is_co_safe(&self) -> bool {
+        self.form.required.lasting.is_empty() && self.form.optional.is_empty() && !self.form.has_weak_or_release
+    }
+
+    /// Whether it never finishes, as a signal may always ask for more.
+    pub fn is_standing_order(&self) -> bool {
+        let optional = self.form.optional.iter().map(|goal| &goal.conjuncts);
+        let has_goal = optional.chain([&self.form.required]).any(|some| !some.goals.is_empty());
+        !self.is_co_safe() && !self.signals.is_empty() && !has_goal
+    }
+
+    pub fn optional_goals(&self) -> std::ops::Range<GoalId> {
+        0..self.form.optional.len()
+    }
+
+    /// The goal as it is written, without its `try`.
+    pub fn goal_text(&self, goal: GoalId) -> &str {
+        &self.text[self.form.optional[goal].span.clone()]
+    }
+
+    /// The propositions that `goal` names.
+    pub fn props_of(&self, goal: GoalId) -> Vec<Prop> {
+        let Conjuncts {
+            goals,
+            invariants,
+            lasting,
+        } = &self.form.optional[goal].conjuncts;
+        let nodes = &self.form.nodes;
+        let roots = goals.iter().chain(invariants).chain(lasting);
+        let prop_of = |id| match nodes[id] {
+            Node::Literal(prop, _) => Some(prop),
+            _ => None,
+        };
+        roots
+            .flat_map(|&root| nodes.subformulas(root))
+            .filter_map(prop_of)
+            .collect()
+    }
+
+    /// The formula in which these `try` goals are required, and the others dropped.
+    pub fn keeping(&self, goals: Vec<GoalId>) -> Self {
+        Self {
+            kept: Some(goals),
+            ..self.clone()
+        }
+    }
+
+    pub fn keeps(&self, goal: GoalId) -> bool {
+        self.kept.as_ref().is_some_and(|kept| kept.contains(&goal))
+    }
+
+    /// Whether it has `try` goals, of which none has been kept or dropped yet.
+    pub fn awaits_choice(&self) -> bool {
+        self.kept.is_none() && !self.form.optional.is_empty()
+    }
+
+    /// Those that are required or kept.
+    pub(super) fn conjuncts(&self) -> Conjuncts {
+        let mut conjuncts = self.form.required.clone();
+        for &goal in self.kept.iter().flatten() {
+            conjuncts.extend(&self.form.optional[goal].conjuncts);
+        }
+        conjuncts
     }
 
     pub fn text(&self) -> &str {
@@ -79,7 +169,9 @@ impl Formula {
     }
 
     pub(super) fn has_no_goal(&self) -> bool {
-        self.form.nodes[self.form.goal] == Node::And(Vec::new())
+        let Conjuncts { goals, lasting, .. } = &self.form.required;
+        let only_forbids = lasting.iter().all(|&rule| self.form.nodes.nesting(rule).is_safe());
+        goals.is_empty() && only_forbids && self.form.optional.is_empty() && !self.is_standing_order()
     }
 
     /// What was probably meant by `!prop U F φ`.

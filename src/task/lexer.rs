@@ -106,7 +106,7 @@ pub fn lex(text: &str) -> Result<Vec<Lexeme>, TaskError> {
         at = lexeme.span.end;
         lexemes.push(lexeme);
     }
-    let lexemes = reinterpret_words(text, lexemes);
+    let lexemes = reinterpret_words(text, &lexemes);
     Ok(match wrapped {
         Some(_) => prism::with_brackets(lexemes),
         None => lexemes,
@@ -117,7 +117,8 @@ pub fn lex(text: &str) -> Result<Vec<Lexeme>, TaskError> {
 fn bound_at(text: &str, at: usize, before: &[Lexeme]) -> Option<TaskError> {
     let operator = before.last()?;
     let word = text[operator.span.clone()].trim_end_matches('_');
-    let is_temporal = operator.token.is_temporal_prefix() || ["U", "until", "F", "G", "X"].contains(&word);
+    let is_temporal =
+        operator.token.is_temporal_prefix() || ["U", "until", "W", "R", "M", "F", "G", "X"].contains(&word);
     let rest = text[at..].strip_prefix(['<', '>', '=', '≤', '≥', '[', '{'])?;
     let rest = rest.trim_start_matches(['<', '>', '=', '≤', '≥', ' ']);
     let figures = rest.trim_start_matches(|c: char| c.is_ascii_digit() || ",.:]}".contains(c));
@@ -188,14 +189,30 @@ fn quoted_name(text: &str, start: usize, close: char) -> Result<Lexeme, TaskErro
     Err(TaskError::at(text, start..text.len(), TaskFault::UnclosedQuote))
 }
 
-/// Reads `AND`, `xor`, `Eventually` or `GF` as operators where no name could stand, and leaves them names elsewhere.
-fn reinterpret_words(text: &str, lexemes: Vec<Lexeme>) -> Vec<Lexeme> {
+/// The operator that `word` is where no name could stand.
+fn operator_named(word: &str) -> Option<Token> {
+    match word {
+        "W" => return Some(Token::WeakUntil),
+        "R" => return Some(Token::Release),
+        "M" => return Some(Token::StrongRelease),
+        _ => {}
+    }
+    match word.to_lowercase().as_str() {
+        "xor" => Some(Token::Xor),
+        "try" => Some(Token::Try),
+        other => keyword(other),
+    }
+}
+
+/// Reads `AND`, `xor`, `W`, `try` or `GF` as operators where no name could stand, and leaves them names elsewhere.
+fn reinterpret_words(text: &str, lexemes: &[Lexeme]) -> Vec<Lexeme> {
+    let starts_operand = |index: usize| lexemes.get(index).is_some_and(|next| next.token.can_start_operand());
+    let operator_at = |index: usize| operator_named(&text[lexemes[index].span.clone()]);
     let mut read: Vec<Lexeme> = Vec::with_capacity(lexemes.len());
-    let mut unread = lexemes.into_iter().peekable();
-    while let Some(mut lexeme) = unread.next() {
-        let is_before_operand = unread.peek().is_some_and(|next| next.token.can_start_operand());
+    for (index, lexeme) in lexemes.iter().enumerate() {
+        let mut lexeme = lexeme.clone();
         // Only a name that runs straight into an operand cannot be a name.
-        if !matches!(lexeme.token, Token::Name(_)) || !is_before_operand {
+        if !matches!(lexeme.token, Token::Name(_)) || !starts_operand(index + 1) {
             read.push(lexeme);
             continue;
         }
@@ -204,10 +221,13 @@ fn reinterpret_words(text: &str, lexemes: Vec<Lexeme>) -> Vec<Lexeme> {
             read.append(&mut operators);
             continue;
         }
-        let word = text[lexeme.span.clone()].to_lowercase();
-        if let Some(operator) = keyword(&word).or((word == "xor").then_some(Token::Xor)) {
+        if let Some(operator) = operator_at(index) {
             let fits_here = if is_after_operand {
                 operator.is_infix_operator()
+            } else if operator == Token::Try {
+                // In `try xor b`, it is the name of a region.
+                let is_before_infix = operator_at(index + 1).is_some_and(|next| next.is_infix_operator());
+                !(is_before_infix && starts_operand(index + 2))
             } else {
                 operator.is_prefix_operator()
             };

@@ -69,7 +69,7 @@ fn as_operand(part: &Syntax, text: &str) -> String {
     let written = spelt(part, text);
     let has_infix = matches!(
         part.form,
-        Form::And(_) | Form::Or(_) | Form::Iff(..) | Form::Until { .. }
+        Form::And(_) | Form::Or(_) | Form::Iff(..) | Form::Binary { .. }
     );
     if has_infix && !written.starts_with('(') {
         format!("({written})")

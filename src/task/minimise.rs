@@ -15,17 +15,35 @@ use super::state::DfaState;
 pub fn minimise(dfa: &Dfa) -> Dfa {
     // Equivalent states have equal ranks, which saves a round for each step of a long sequence.
     let ranks = dfa.ranks().into_iter().map(|rank| (rank != NO_RANK).then_some(rank));
-    let mut partition = Partition::by_keys(ranks);
+    quotient(dfa, ranks).dfa
+}
+
+/// An automaton whose states are blocks of another's.
+pub struct Quotient {
+    pub dfa: Dfa,
+    /// By open state, one of the old states that it stands for.
+    pub members: Vec<DfaState>,
+}
+
+/// Merges the states that have equal `keys` after every word. Those with no key become `VIOLATED`.
+pub fn quotient<K: Hash + Eq>(dfa: &Dfa, keys: impl ExactSizeIterator<Item = Option<K>>) -> Quotient {
+    let mut partition = Partition::by_keys(keys);
     loop {
         let relabelled = relabel(&dfa.diagram, &partition);
         let finer = partition.split_by(&relabelled.roots);
         // Blocks only ever split, so an equal count means that none did.
         debug_assert!(finer.count >= partition.count);
         if finer.count == partition.count {
-            return Dfa {
+            let members = partition.members();
+            let roots = members.iter().map(|&member| relabelled.root(member)).collect();
+            let dfa = Dfa {
                 initial: partition.block_of(dfa.initial),
-                diagram: merge_roots(relabelled, &partition),
+                diagram: Diagram {
+                    roots,
+                    tests: relabelled.tests,
+                },
             };
+            return Quotient { dfa, members };
         }
         partition = finer;
     }
@@ -62,6 +80,18 @@ impl Partition {
     fn split_by(&self, roots: &[Jump]) -> Self {
         let signature = |(&block, &root): (&DfaState, &Jump)| block.is_open().then_some((block, root));
         Self::by_keys(self.blocks.iter().zip(roots).map(signature))
+    }
+
+    /// By block, its first state.
+    fn members(&self) -> Vec<DfaState> {
+        let mut members = Vec::with_capacity(self.count);
+        for (index, block) in self.blocks.iter().enumerate() {
+            // Blocks are numbered in order of appearance.
+            if block.index() == members.len() {
+                members.push(DfaState::open(index));
+            }
+        }
+        members
     }
 
     fn block_of(&self, state: DfaState) -> DfaState {
@@ -102,19 +132,4 @@ fn relabel(old: &Diagram, partition: &Partition) -> Diagram {
     }
     new.roots = old.roots.iter().map(|&root| replace(root, &replacements)).collect();
     new
-}
-
-/// `relabelled` with one root for each block, all of whose states have the same root by now.
-fn merge_roots(relabelled: Diagram, partition: &Partition) -> Diagram {
-    // Every block has a state, so each of these is overwritten.
-    let mut roots = vec![Jump::State(DfaState::VIOLATED); partition.count];
-    for (block, root) in partition.blocks.iter().zip(relabelled.roots) {
-        if block.is_open() {
-            roots[block.index()] = root;
-        }
-    }
-    Diagram {
-        roots,
-        tests: relabelled.tests,
-    }
 }

@@ -1,8 +1,11 @@
-//! Text to formula to minimal DFA.
+//! Text to formula to automaton, and a monitor that follows it.
 //!
-//! The stages are `lexer`, `parser`, `normal_form` (negation pushed inward, co-safety checked), `translate` and
-//! `minimise`. None enumerates label sets: transitions are decision diagrams over the propositions.
-//! A [`Formula`] has been through the first three stages, and a [`Task`] through all five.
+//! The stages are `lexer`, `parser` and `normal_form`, which give a [`Formula`], and then an automaton, which makes it
+//! a [`Task`]. A co-safe task gets its minimal DFA from `translate` and `minimise`, and any other gets an automaton on
+//! endless runs from `omega`. No stage enumerates label sets: transitions are decision diagrams over the propositions.
+//!
+//! A [`Monitor`] follows a task along a run and counts its `laps`. An [`Itinerary`] is a finite stretch of an endless
+//! task, which can be planned as if it were co-safe.
 
 mod bdd;
 mod compiled;
@@ -11,14 +14,20 @@ mod diagram;
 mod error;
 mod formula;
 mod guard;
+mod itinerary;
+mod laps;
 mod lexer;
 mod lint;
 mod memo;
 mod minimise;
+mod monitor;
+mod nodes;
 mod normal_form;
+mod omega;
 mod parser;
 mod prefix;
 mod prism;
+mod progression;
 mod reach;
 mod state;
 mod syntax;
@@ -26,10 +35,16 @@ mod syntax;
 mod tests;
 mod token;
 mod translate;
+mod weave;
 mod write;
 
 pub use compiled::Task;
+pub use dfa::NO_RANK;
 pub use error::TaskError;
-pub use formula::Formula;
+pub use formula::{Formula, GoalId};
+pub use itinerary::{Circuit, Itinerary};
+pub use laps::{Lap, LapNotes, Turn};
 pub use lexer::quote;
+pub use monitor::{HeldNames, Monitor};
+pub use omega::{MarkId, Omega, Regime};
 pub use state::{DfaState, Prop};

@@ -1,48 +1,15 @@
-//! A syntax tree to negation normal form, refusing what is not co-safe.
+//! A syntax tree to negation normal form, with its top-level conjuncts sorted by kind.
 
 use rustc_hash::FxHashMap;
 
-use super::error::{AlwaysAs, Counted, Span, TaskError, TaskFault};
+use super::error::{Counted, Span, TaskError, TaskFault};
+use super::nodes::Polarity::{self, Negative, Positive};
+use super::nodes::{Node, NodeId, Nodes, Strength};
 use super::state::Prop;
-use super::syntax::{Form, Syntax};
-
-use Polarity::{Negative, Positive};
+use super::syntax::{Form, Syntax, Temporal};
 
 pub const MAX_NAMES: usize = 512;
-
-/// An index into [`NormalForm::nodes`].
-pub type NodeId = usize;
-
-/// Whether a formula stands as it is, or negated.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Polarity {
-    Positive,
-    Negative,
-}
-
-impl Polarity {
-    fn flipped(self) -> Self {
-        match self {
-            Positive => Negative,
-            Negative => Positive,
-        }
-    }
-}
-
-/// A subformula. Equal subformulas share one node, and children come before their parents.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Node {
-    Constant(bool),
-    Literal(Prop, Polarity),
-    And(Vec<NodeId>),
-    Or(Vec<NodeId>),
-    Next(NodeId),
-    /// `guard U goal`. `F φ` is `true U φ`.
-    Until {
-        guard: NodeId,
-        goal: NodeId,
-    },
-}
+pub const MAX_OPTIONAL_GOALS: usize = 256;
 
 /// A subformula `!avoided U F φ`. It means only `F φ`, since that holds from the first step if it ever does.
 #[derive(Clone, Debug)]
@@ -52,13 +19,39 @@ pub struct IdleGuard {
     pub goal: Span,
 }
 
-/// A co-safe goal, and an invariant that must hold until the goal is complete.
+/// Top-level conjuncts.
+#[derive(Clone, Debug, Default)]
+pub struct Conjuncts {
+    /// Those that are co-safe.
+    pub goals: Vec<NodeId>,
+    /// The `φ` of each `G φ` in which `φ` has no temporal operator.
+    pub invariants: Vec<NodeId>,
+    /// All others.
+    pub lasting: Vec<NodeId>,
+}
+
+impl Conjuncts {
+    pub fn extend(&mut self, other: &Self) {
+        self.goals.extend(&other.goals);
+        self.invariants.extend(&other.invariants);
+        self.lasting.extend(&other.lasting);
+    }
+}
+
+/// The `φ` of a `try φ`.
 #[derive(Clone, Debug)]
+pub struct OptionalGoal {
+    pub conjuncts: Conjuncts,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, Default)]
 pub struct NormalForm {
-    pub nodes: Vec<Node>,
-    pub goal: NodeId,
-    /// It has no temporal operator.
-    pub invariant: NodeId,
+    pub nodes: Nodes,
+    pub required: Conjuncts,
+    pub optional: Vec<OptionalGoal>,
+    /// Whether `W`, `R` or `M` is written.
+    pub has_weak_or_release: bool,
     /// Indexed by [`Prop`], in the order in which they are written.
     pub names: Vec<String>,
     /// Where each of `names` is first written.
@@ -71,71 +64,45 @@ impl NormalForm {
     pub fn of(syntax: &Syntax, text: &str) -> Result<Self, TaskError> {
         let mut builder = Builder {
             text,
-            ..Builder::default()
+            form: Self::default(),
+            equivalences: FxHashMap::default(),
         };
-        let mut conjuncts = Conjuncts::default();
-        builder.sort_conjuncts(syntax, Positive, &mut conjuncts)?;
-        let goal = builder.intern(Node::And(conjuncts.goals));
-        let invariant = builder.intern(Node::And(conjuncts.invariants));
+        let mut required = Conjuncts::default();
+        builder.sort_conjuncts(syntax, Positive, &mut required)?;
         Ok(Self {
-            nodes: builder.nodes,
-            goal,
-            invariant,
-            names: builder.names,
-            first_use: builder.first_use,
-            idle_guards: builder.idle_guards,
+            required,
+            ..builder.form
         })
     }
 }
 
-/// The top-level conjuncts of a task.
-#[derive(Default)]
-struct Conjuncts {
-    goals: Vec<NodeId>,
-    /// The `φ` of each `G φ`.
-    invariants: Vec<NodeId>,
-}
-
 /// A [`NormalForm`] in the making.
-#[derive(Default)]
 struct Builder<'a> {
     text: &'a str,
-    nodes: Vec<Node>,
-    /// The inverse of `nodes`.
-    ids: FxHashMap<Node, NodeId>,
+    form: NormalForm,
     /// Each side of an equivalence is needed in both polarities, so nested ones are kept by their place.
     equivalences: FxHashMap<(Span, Polarity), NodeId>,
-    names: Vec<String>,
-    first_use: Vec<Span>,
-    idle_guards: Vec<IdleGuard>,
 }
 
 impl Builder<'_> {
-    /// The id of `node`, which is added if it is new.
     fn intern(&mut self, node: Node) -> NodeId {
-        if let Some(&id) = self.ids.get(&node) {
-            return id;
-        }
-        let id = self.nodes.len();
-        self.nodes.push(node.clone());
-        self.ids.insert(node, id);
-        id
+        self.form.nodes.intern(node)
     }
 
     /// The proposition called `name`, which is added if it is new.
     fn prop(&mut self, name: &str, span: &Span) -> Result<Prop, TaskError> {
-        if let Some(prop) = self.names.iter().position(|known| known == name) {
+        if let Some(prop) = self.form.names.iter().position(|known| known == name) {
             return Ok(prop);
         }
-        if self.names.len() == MAX_NAMES {
+        if self.form.names.len() == MAX_NAMES {
             return Err(TaskError::too_large(Counted::Names, MAX_NAMES));
         }
-        self.names.push(name.to_owned());
-        self.first_use.push(span.clone());
-        Ok(self.names.len() - 1)
+        self.form.names.push(name.to_owned());
+        self.form.first_use.push(span.clone());
+        Ok(self.form.names.len() - 1)
     }
 
-    /// Sorts the top-level conjuncts of `syntax`, or of its negation, into goals and invariants.
+    /// Sorts the top-level conjuncts of `syntax`, or of its negation, by their kind.
     fn sort_conjuncts(&mut self, syntax: &Syntax, polarity: Polarity, sorted: &mut Conjuncts) -> Result<(), TaskError> {
         match (&syntax.form, polarity) {
             (Form::Not(inner), _) => self.sort_conjuncts(inner, polarity.flipped(), sorted)?,
@@ -149,8 +116,33 @@ impl Builder<'_> {
             (Form::Always(inner), Positive) | (Form::Eventually(inner), Negative) if !inner.is_temporal() => {
                 sorted.invariants.push(self.normalise(inner, polarity)?);
             }
-            _ => sorted.goals.push(self.normalise(syntax, polarity)?),
+            (Form::Try(inner), Positive) => self.optional_goal(inner)?,
+            _ => {
+                let conjunct = self.normalise(syntax, polarity)?;
+                if self.form.nodes.nesting(conjunct).is_co_safe() {
+                    sorted.goals.push(conjunct);
+                } else {
+                    sorted.lasting.push(conjunct);
+                }
+            }
         }
+        Ok(())
+    }
+
+    fn optional_goal(&mut self, goal: &Syntax) -> Result<(), TaskError> {
+        let earlier = self.form.optional.len();
+        if earlier == MAX_OPTIONAL_GOALS {
+            return Err(TaskError::too_large(Counted::OptionalGoals, MAX_OPTIONAL_GOALS));
+        }
+        let mut conjuncts = Conjuncts::default();
+        self.sort_conjuncts(goal, Positive, &mut conjuncts)?;
+        if self.form.optional.len() > earlier {
+            return Err(self.nested_try(goal));
+        }
+        self.form.optional.push(OptionalGoal {
+            conjuncts,
+            span: goal.span.clone(),
+        });
         Ok(())
     }
 
@@ -170,16 +162,17 @@ impl Builder<'_> {
                 Node::Or(self.normalise_all(parts, polarity)?)
             }
             (Form::Eventually(inner), Positive) | (Form::Always(inner), Negative) => Node::Until {
+                strength: Strength::Strong,
                 guard: self.intern(Node::Constant(true)),
                 goal: self.normalise(inner, polarity)?,
             },
-            (Form::Until { guard, goal }, Positive) => self.until(guard, goal)?,
-            // No finite run can show any of the rest.
-            (Form::Until { .. }, Negative) => return Err(self.refuse(syntax, TaskFault::NegatedUntil)),
-            (Form::Always(inner), Positive) => return Err(self.refuse(syntax, always_fault(inner, AlwaysAs::Itself))),
-            (Form::Eventually(inner), Negative) => {
-                return Err(self.refuse(syntax, always_fault(inner, AlwaysAs::NegatedEventually)));
-            }
+            (Form::Always(inner), Positive) | (Form::Eventually(inner), Negative) => Node::Until {
+                strength: Strength::Weak,
+                guard: self.normalise(inner, polarity)?,
+                goal: self.intern(Node::Constant(false)),
+            },
+            (Form::Binary { operator, left, right }, _) => self.binary(*operator, left, right, polarity)?,
+            (Form::Try(_), _) => return Err(self.nested_try(syntax)),
         };
         Ok(self.intern(node))
     }
@@ -205,31 +198,53 @@ impl Builder<'_> {
         Ok(id)
     }
 
-    /// The normal form of `guard U goal`. Notes it if the guard is idle.
-    fn until(&mut self, guard: &Syntax, goal: &Syntax) -> Result<Node, TaskError> {
-        let guard = self.normalise(guard, Positive)?;
-        if let Node::Literal(avoided, Negative) = self.nodes[guard]
-            && matches!(goal.form, Form::Eventually(_))
+    /// The normal form of `left operator right`, or of its negation. Notes it if the guard of a `U` is idle.
+    fn binary(
+        &mut self,
+        operator: Temporal,
+        left: &Syntax,
+        right: &Syntax,
+        polarity: Polarity,
+    ) -> Result<Node, TaskError> {
+        self.form.has_weak_or_release |= operator != Temporal::Until;
+        let operator = if polarity == Positive {
+            operator
+        } else {
+            operator.dual()
+        };
+        let first = self.normalise(left, polarity)?;
+        if operator == Temporal::Until
+            && polarity == Positive
+            && let Node::Literal(avoided, Negative) = self.form.nodes[first]
+            && matches!(right.form, Form::Eventually(_))
         {
-            self.idle_guards.push(IdleGuard {
+            self.form.idle_guards.push(IdleGuard {
                 avoided,
-                goal: goal.span.clone(),
+                goal: right.span.clone(),
             });
         }
-        let goal = self.normalise(goal, Positive)?;
-        Ok(Node::Until { guard, goal })
+        let second = self.normalise(right, polarity)?;
+
+        let strength = match operator {
+            Temporal::Until | Temporal::StrongRelease => Strength::Strong,
+            Temporal::WeakUntil | Temporal::Release => Strength::Weak,
+        };
+        Ok(match operator {
+            Temporal::Until | Temporal::WeakUntil => Node::Until {
+                strength,
+                guard: first,
+                goal: second,
+            },
+            // `a R b` is `b W (a & b)`, and `a M b` is `b U (a & b)`.
+            Temporal::Release | Temporal::StrongRelease => Node::Until {
+                strength,
+                guard: second,
+                goal: self.intern(Node::And(vec![first, second])),
+            },
+        })
     }
 
-    fn refuse(&self, syntax: &Syntax, fault: TaskFault) -> TaskError {
-        TaskError::at(self.text, syntax.span.clone(), fault)
-    }
-}
-
-/// Why "always `inner`" is no invariant.
-fn always_fault(inner: &Syntax, written: AlwaysAs) -> TaskFault {
-    if inner.is_temporal() {
-        TaskFault::AlwaysOverTemporal(written)
-    } else {
-        TaskFault::NestedAlways(written)
+    fn nested_try(&self, syntax: &Syntax) -> TaskError {
+        TaskError::at(self.text, syntax.span.clone(), TaskFault::NestedTry)
     }
 }

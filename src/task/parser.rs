@@ -7,8 +7,8 @@
 //! exclusion   = disjunction [ "xor" exclusion ]
 //! disjunction = conjunction { "|" conjunction }
 //! conjunction = until { ( "&" | "\" ) until }
-//! until       = operand [ "U" until ]
-//! operand     = name | constant | "(" implication ")" | ( "!" | "X" | "F" | "G" ) operand
+//! until       = operand [ ( "U" | "W" | "R" | "M" ) until ]
+//! operand     = name | constant | "(" implication ")" | ( "!" | "X" | "F" | "G" | "try" ) operand
 //! ```
 
 use std::iter::Peekable;
@@ -17,12 +17,19 @@ use std::vec::IntoIter;
 use super::error::{Span, TaskError, TaskFault};
 use super::lexer::lex;
 use super::prefix::respelt;
-use super::syntax::{Form, Syntax};
+use super::syntax::{Form, Syntax, Temporal};
 use super::token::{Lexeme, Token};
 
 pub const MAX_BYTES: usize = 16 * 1024;
 /// Every later stage recurses on the tree too, so this bounds the stack for all.
 pub const MAX_DEPTH: usize = 128;
+
+const TEMPORAL_INFIXES: [(Token, Temporal); 4] = [
+    (Token::Until, Temporal::Until),
+    (Token::WeakUntil, Temporal::WeakUntil),
+    (Token::Release, Temporal::Release),
+    (Token::StrongRelease, Temporal::StrongRelease),
+];
 
 type Parsed = Result<Syntax, TaskError>;
 
@@ -129,18 +136,22 @@ impl Parser<'_> {
     }
 
     fn until(&mut self) -> Parsed {
-        let guard = self.operand()?;
-        let Some(operator) = self.take(&Token::Until) else {
-            return Ok(guard);
-        };
-        let goal = self.nested(&operator, Self::until)?;
-        Ok(Syntax {
-            span: guard.span.start..goal.span.end,
-            form: Form::Until {
-                guard: Box::new(guard),
-                goal: Box::new(goal),
-            },
-        })
+        let left = self.operand()?;
+        for (token, operator) in TEMPORAL_INFIXES {
+            let Some(place) = self.take(&token) else {
+                continue;
+            };
+            let right = self.nested(&place, Self::until)?;
+            return Ok(Syntax {
+                span: left.span.start..right.span.end,
+                form: Form::Binary {
+                    operator,
+                    left: Box::new(left),
+                    right: Box::new(right),
+                },
+            });
+        }
+        Ok(left)
     }
 
     fn operand(&mut self) -> Parsed {
@@ -163,7 +174,11 @@ impl Parser<'_> {
             Token::Next => self.prefixed(span, Form::Next),
             Token::Eventually => self.prefixed(span, Form::Eventually),
             Token::Always => self.prefixed(span, Form::Always),
+            Token::Try => self.prefixed(span, Form::Try),
             Token::Until
+            | Token::WeakUntil
+            | Token::Release
+            | Token::StrongRelease
             | Token::And
             | Token::AndNot
             | Token::Or
@@ -216,8 +231,8 @@ impl Parser<'_> {
     fn missing_operator(&self, found: Span) -> TaskError {
         let word = self.text[found.clone()].to_owned();
         let fault = match word.as_str() {
-            // LTL's "weak until" and "release" are only names to the lexer.
-            "W" | "R" => TaskFault::WeakOperator { operator: word },
+            // With no operand after them, the lexer has left these as names.
+            "W" | "R" | "M" => TaskFault::NoOperand { after: word },
             _ => TaskFault::NoOperator { before: word },
         };
         self.error(found, fault)

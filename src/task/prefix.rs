@@ -53,7 +53,7 @@ impl PrefixReader<'_> {
         let infix = match written {
             "i" if self.has_letter_operators => Some("->"),
             "e" if self.has_letter_operators => Some("<->"),
-            "xor" if self.has_letter_operators => Some(written),
+            "xor" | "W" | "R" | "M" if self.has_letter_operators => Some(written),
             _ => token.is_infix_operator().then_some(written),
         };
         let text = if let Some(operator) = infix {

@@ -60,9 +60,9 @@ pub fn with_brackets(lexemes: Vec<Lexeme>) -> Vec<Lexeme> {
         follows_temporal: false,
     };
     for (index, Lexeme { token, .. }) in lexemes.iter().enumerate() {
-        let is_temporal = token.is_temporal_prefix() || *token == Token::Until;
+        let is_temporal = token.is_temporal_prefix() || token.is_temporal_infix();
         let ends_run = is_temporal || *token == Token::Close;
-        if ends_run && (run.follows_temporal || *token == Token::Until) {
+        if ends_run && (run.follows_temporal || token.is_temporal_infix()) {
             bracketed.push(run);
         }
         if is_temporal {

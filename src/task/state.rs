@@ -2,6 +2,9 @@
 
 use std::fmt;
 
+/// The most open states that an automaton may have while it is built.
+pub const MAX_STATES: usize = 20_000;
+
 /// A proposition, by its index in the task's names.
 pub type Prop = usize;
 

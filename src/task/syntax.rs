@@ -18,14 +18,36 @@ pub enum Form {
     Next(Box<Syntax>),
     Eventually(Box<Syntax>),
     Always(Box<Syntax>),
-    /// `guard U goal`.
-    Until {
-        guard: Box<Syntax>,
-        goal: Box<Syntax>,
+    Try(Box<Syntax>),
+    Binary {
+        operator: Temporal,
+        left: Box<Syntax>,
+        right: Box<Syntax>,
     },
     And(Vec<Syntax>),
     Or(Vec<Syntax>),
     Iff(Box<Syntax>, Box<Syntax>),
+}
+
+/// `U`, `W`, `R` and `M`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Temporal {
+    Until,
+    WeakUntil,
+    Release,
+    StrongRelease,
+}
+
+impl Temporal {
+    /// The operator that the negation has between the negated operands.
+    pub fn dual(self) -> Self {
+        match self {
+            Self::Until => Self::Release,
+            Self::Release => Self::Until,
+            Self::WeakUntil => Self::StrongRelease,
+            Self::StrongRelease => Self::WeakUntil,
+        }
+    }
 }
 
 impl Syntax {
@@ -62,7 +84,7 @@ impl Syntax {
             Form::Not(inner) => inner.is_temporal(),
             Form::And(parts) | Form::Or(parts) => parts.iter().any(Self::is_temporal),
             Form::Iff(left, right) => left.is_temporal() || right.is_temporal(),
-            Form::Next(_) | Form::Eventually(_) | Form::Always(_) | Form::Until { .. } => true,
+            Form::Next(_) | Form::Eventually(_) | Form::Always(_) | Form::Try(_) | Form::Binary { .. } => true,
         }
     }
 }

@@ -10,7 +10,11 @@ pub enum Token {
     Next,
     Eventually,
     Always,
+    Try,
     Until,
+    WeakUntil,
+    Release,
+    StrongRelease,
     And,
     AndNot,
     Or,
@@ -31,18 +35,26 @@ impl Token {
     }
 
     pub fn is_prefix_operator(&self) -> bool {
-        *self == Self::Not || self.is_temporal_prefix()
+        matches!(self, Self::Not | Self::Try) || self.is_temporal_prefix()
     }
 
     pub fn is_temporal_prefix(&self) -> bool {
         matches!(self, Self::Next | Self::Eventually | Self::Always)
     }
 
-    pub fn is_infix_operator(&self) -> bool {
+    pub fn is_temporal_infix(&self) -> bool {
         matches!(
             self,
-            Self::And | Self::AndNot | Self::Or | Self::Xor | Self::Until | Self::Implies | Self::Iff
+            Self::Until | Self::WeakUntil | Self::Release | Self::StrongRelease
         )
+    }
+
+    pub fn is_infix_operator(&self) -> bool {
+        let is_boolean = matches!(
+            self,
+            Self::And | Self::AndNot | Self::Or | Self::Xor | Self::Implies | Self::Iff
+        );
+        is_boolean || self.is_temporal_infix()
     }
 }
 

@@ -1,33 +1,28 @@
-//! A formula to an automaton, by symbolic progression.
+//! A co-safe formula to an automaton, whose states are what `progression` leaves of it.
 //!
-//! A state is a Boolean function of *obligations*, each saying "this subformula holds from the next letter".
-//! Replacing each obligation by its one-step expansion gives a function of the propositions and new obligations.
-//! Propositions come first in the variable order, so the top of that diagram reads a letter and what hangs below
-//! is the next state. The formula is co-safe, so a word satisfies it exactly when it leads to `true`.
+//! A word satisfies a co-safe formula exactly when it leads to `true`.
 
-use super::bdd::{self, Bdd, Exhausted, FALSE, MAX_OPERATIONS, Manager, TRUE};
+use super::bdd::{Bdd, FALSE, TRUE};
 use super::dfa::Dfa;
 use super::diagram::{Diagram, Jump, Test};
 use super::error::{Counted, TaskError};
 use super::memo::Memo;
-use super::normal_form::{Node, NodeId, NormalForm, Polarity};
+use super::nodes::Node;
+use super::normal_form::{Conjuncts, NormalForm};
+use super::progression::Progression;
 use super::reach::{Words, reaching_satisfied};
-use super::state::DfaState;
+use super::state::{DfaState, MAX_STATES};
 
-const MAX_STATES: usize = 20_000;
-const MAX_OBLIGATIONS: usize = 1024;
-
-impl From<Exhausted> for TaskError {
-    fn from(_: Exhausted) -> Self {
-        Self::too_large(Counted::DecisionNodes, MAX_OPERATIONS)
-    }
-}
-
-/// An automaton that decides at the first step possible, but may have equivalent and hopeless states.
-pub fn translate(formula: &NormalForm) -> Result<Dfa, TaskError> {
-    let mut progression = Progression::new(formula);
-    let goal = progression.obligation(formula.goal)?;
-    let invariant = progression.expansion(formula.invariant)?;
+/// An automaton that decides at the first step possible, but may have equivalent and hopeless states. The invariants
+/// must hold until the goals are complete.
+pub fn translate(form: &NormalForm, conjuncts: &Conjuncts) -> Result<Dfa, TaskError> {
+    debug_assert!(conjuncts.lasting.is_empty());
+    let mut nodes = form.nodes.clone();
+    let goal = nodes.intern(Node::And(conjuncts.goals.clone()));
+    let invariant = nodes.intern(Node::And(conjuncts.invariants.clone()));
+    let mut progression = Progression::new(&nodes, form.names.len());
+    let goal = progression.obligation(goal)?;
+    let invariant = progression.expansion(invariant)?;
 
     // States from which every word satisfies the goal are already satisfied, whatever the invariant does next.
     // A first pass, without the invariant, finds them.
@@ -42,127 +37,6 @@ pub fn translate(formula: &NormalForm) -> Result<Dfa, TaskError> {
     }
     let whole = Explorer::new(&mut progression, invariant, &valid).explore(goal)?;
     Ok(whole.dfa)
-}
-
-/// A formula's subformulas as Boolean functions. The variables are its propositions, and then its obligations.
-struct Progression<'a> {
-    formula: &'a NormalForm,
-    bdds: Manager,
-    /// The subformula behind each obligation variable.
-    subjects: Vec<NodeId>,
-    /// The results of [`Progression::obligation`], by node.
-    obligations: Memo<Bdd>,
-    /// The results of [`Progression::expansion`], by node.
-    expansions: Memo<Bdd>,
-    /// The results of [`Progression::advance`], by state.
-    advanced: Memo<Bdd>,
-}
-
-impl<'a> Progression<'a> {
-    fn new(formula: &'a NormalForm) -> Self {
-        Self {
-            formula,
-            bdds: Manager::new(),
-            subjects: Vec::new(),
-            obligations: Memo::new(),
-            expansions: Memo::new(),
-            advanced: Memo::new(),
-        }
-    }
-
-    /// The first variable that is no proposition.
-    fn first_obligation(&self) -> u32 {
-        self.formula.names.len() as u32
-    }
-
-    /// The state in which `node` remains to be shown.
-    fn obligation(&mut self, node: NodeId) -> Result<Bdd, TaskError> {
-        if let Some(known) = self.obligations.get(node as u32) {
-            return Ok(known);
-        }
-        let state = match &self.formula.nodes[node] {
-            Node::Constant(value) => bdd::constant(*value),
-            Node::And(parts) => {
-                let parts = self.each(parts, Self::obligation)?;
-                self.bdds.all(&parts)?
-            }
-            Node::Or(parts) => {
-                let parts = self.each(parts, Self::obligation)?;
-                self.bdds.any(&parts)?
-            }
-            Node::Literal(..) | Node::Next(_) | Node::Until { .. } => self.new_variable(node)?,
-        };
-        self.obligations.set(node as u32, state);
-        Ok(state)
-    }
-
-    /// A new obligation variable that stands for `node`.
-    fn new_variable(&mut self, node: NodeId) -> Result<Bdd, TaskError> {
-        if self.subjects.len() == MAX_OBLIGATIONS {
-            return Err(TaskError::too_large(Counted::Obligations, MAX_OBLIGATIONS));
-        }
-        let var = self.first_obligation() + self.subjects.len() as u32;
-        self.subjects.push(node);
-        Ok(self.bdds.literal(var, true))
-    }
-
-    /// `node` as a condition on this letter and obligations for the next.
-    fn expansion(&mut self, node: NodeId) -> Result<Bdd, TaskError> {
-        if let Some(known) = self.expansions.get(node as u32) {
-            return Ok(known);
-        }
-        let expansion = match &self.formula.nodes[node] {
-            Node::Constant(value) => bdd::constant(*value),
-            Node::Literal(prop, polarity) => self.bdds.literal(*prop as u32, *polarity == Polarity::Positive),
-            Node::And(parts) => {
-                let parts = self.each(parts, Self::expansion)?;
-                self.bdds.all(&parts)?
-            }
-            Node::Or(parts) => {
-                let parts = self.each(parts, Self::expansion)?;
-                self.bdds.any(&parts)?
-            }
-            Node::Next(inner) => self.obligation(*inner)?,
-            // `guard U goal` is `goal | guard & X(guard U goal)`.
-            Node::Until { guard, goal } => {
-                let again = self.obligation(node)?;
-                let guard = self.expansion(*guard)?;
-                let goal = self.expansion(*goal)?;
-                let waiting = self.bdds.and(guard, again)?;
-                self.bdds.or(goal, waiting)?
-            }
-        };
-        self.expansions.set(node as u32, expansion);
-        Ok(expansion)
-    }
-
-    /// Applies `convert` to each of `parts`, from the left.
-    fn each(
-        &mut self,
-        parts: &[NodeId],
-        convert: fn(&mut Self, NodeId) -> Result<Bdd, TaskError>,
-    ) -> Result<Vec<Bdd>, TaskError> {
-        parts.iter().map(|&part| convert(self, part)).collect()
-    }
-
-    /// `state` with each obligation expanded.
-    fn advance(&mut self, state: Bdd) -> Result<Bdd, TaskError> {
-        if state == TRUE || state == FALSE {
-            return Ok(state);
-        }
-        if let Some(known) = self.advanced.get(state) {
-            return Ok(known);
-        }
-        let top = self.bdds.top(state);
-        debug_assert!(top.var >= self.first_obligation(), "a state tests no proposition");
-        let subject = self.subjects[(top.var - self.first_obligation()) as usize];
-        let expansion = self.expansion(subject)?;
-        let high = self.advance(top.high)?;
-        let low = self.advance(top.low)?;
-        let advanced = self.bdds.ite(expansion, high, low)?;
-        self.advanced.set(state, advanced);
-        Ok(advanced)
-    }
 }
 
 /// An automaton, with the function that each of its open states stands for.

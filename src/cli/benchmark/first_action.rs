@@ -41,7 +41,7 @@ fn time_once(planner: &mut Planner, setup: &Setup, task: &str) -> CliResult<f64>
     let request = setup.request(task)?;
     let mut first_action_ms = None;
     let mut on_first = |plan: &Plan| {
-        first_action_ms = Some(stopwatch.ms_until_action(plan, &request));
+        first_action_ms = Some(stopwatch.ms_until_action(plan));
         // Refinement comes after the first action, so there is no need to wait for it.
         watch.cancel();
     };

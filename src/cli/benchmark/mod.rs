@@ -30,7 +30,7 @@ const KIB_PER_MIB: f64 = 1024.0;
 pub struct BenchmarkArgs {
     /// A world file
     world: PathBuf,
-    /// A task in co-safe LTL
+    /// A task in LTL
     #[arg(long, default_value = "F(a & F b & F c)")]
     task: String,
     /// Leaves out repairs, the 50 seeded tasks and the task of ten regions

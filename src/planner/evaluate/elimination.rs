@@ -5,10 +5,10 @@
 use rustc_hash::FxHashMap;
 
 use super::guarantee::{Guarantee, given_success};
+use crate::planner::command::Command;
 use crate::planner::destination::Destination;
 use crate::planner::policy::{InducedChain, Situation};
 use crate::solver::{Chain, Effort, Precise, Transitions, Unsolved, Watch};
-use crate::world::Move;
 
 /// The [`Effort`] that one evaluation may take.
 const EFFORT: usize = 60_000_000;
@@ -50,7 +50,7 @@ struct WayOn {
     to: Destination,
     /// That of the choice, times that of the outcome.
     chance: Precise,
-    command: Move,
+    command: Command,
     discount: f64,
 }
 
@@ -86,7 +86,7 @@ impl ListedChain {
                         to,
                         chance: Precise::from(successor.chance) * choice.chance,
                         command: choice.command,
-                        discount: chain.discount_at(at.cell).of(choice.command),
+                        discount: chain.discount_of(choice.command, at.cell),
                     });
                 }
             }

@@ -9,11 +9,11 @@ use std::collections::{BinaryHeap, hash_map};
 use rustc_hash::FxHashMap;
 
 use super::guarantee::{Guarantee, given_success};
+use crate::planner::command::Command;
 use crate::planner::policy::{InducedChain, Situation};
 use crate::planner::risks::{Venture, Ventures};
-use crate::solver::{Cancelled, Discount, Watch};
+use crate::solver::{Cancelled, Watch};
 use crate::task::DfaState;
-use crate::world::Move;
 
 /// Less probability than this is not followed. What is dropped is counted in [`Guarantee::error`].
 const NEGLIGIBLE: f64 = 1e-15;
@@ -71,10 +71,10 @@ impl Mass {
     }
 
     /// The same runs, one move later.
-    fn after(self, command: Move, discount: Discount) -> Self {
+    fn after(self, command: Command, discount: f64) -> Self {
         Self {
             chance: self.chance,
-            discounted: self.discounted * discount.of(command),
+            discounted: self.discounted * discount,
             steps: self.steps + self.chance,
             length: self.length + self.chance * command.length(),
         }
@@ -177,16 +177,18 @@ impl<'a> Wave<'a> {
             self.abandoned += mass.chance * unchosen;
         }
         for choice in choices {
-            let moved = mass.after(choice.command, self.chain.discount_at(from.at.cell));
+            let moved = mass.after(choice.command, self.chain.discount_of(choice.command, from.at.cell));
             let violated_before = self.violated;
             for successor in from.at.after(self.chain.product, choice) {
                 self.deliver(from, successor.to, moved, successor.chance * choice.chance);
             }
-            if self.violated - violated_before > NOTABLE_LOSS {
+            if self.violated - violated_before > NOTABLE_LOSS
+                && let Some(heading) = choice.command.heading()
+            {
                 let venture = Venture {
                     state: from.at.state,
                     cell: from.at.cell,
-                    command: choice.command.index(),
+                    command: heading.index(),
                 };
                 *self.ventures.entry(venture).or_default() += mass.chance * choice.chance;
             }

@@ -5,11 +5,12 @@ use std::io::{self, Write};
 
 use super::header::write_header;
 use super::layers::Layers;
+use crate::planner::command::Command;
 use crate::planner::policy::{Choice, Situation, Successor};
 use crate::planner::product::Product;
 use crate::solver::{Discount, Watch};
 use crate::task::DfaState;
-use crate::world::{Cell, Move};
+use crate::world::Cell;
 
 /// Done and failed, which have one action each.
 const END_STATES: usize = 2;
@@ -72,7 +73,7 @@ impl<'a> DrnModel<'a> {
     fn number(&self, state: DfaState, cell: Cell) -> usize {
         match self.layers.layer(state) {
             Some(layer) => layer * self.free_cells + self.places[self.product.world().geometry().offset(cell)],
-            None if state == DfaState::SATISFIED => self.done(),
+            None if self.layers.is_done(state) => self.done(),
             None => self.failed(),
         }
     }
@@ -88,7 +89,7 @@ impl<'a> DrnModel<'a> {
     }
 
     fn write_sizes(&self, out: &mut dyn Write) -> io::Result<()> {
-        let moves = self.product.world().spec().motion.commands().count();
+        let moves = self.product.commands().count();
         let states = self.open_states() + END_STATES;
         let choices = self.open_states() * moves + END_STATES;
         writeln!(out, "@type: MDP")?;
@@ -102,7 +103,7 @@ impl<'a> DrnModel<'a> {
     fn write_state(&self, out: &mut dyn Write, state: DfaState, cell: Cell) -> io::Result<()> {
         let number = self.number(state, cell);
         writeln!(out, "state {number}{}", self.initial_label(number))?;
-        for command in self.product.world().spec().motion.commands() {
+        for command in self.product.commands() {
             writeln!(out, "\taction {}", command.name())?;
             for (target, chance) in self.targets(state, cell, command) {
                 if chance > 0.0 {
@@ -114,8 +115,8 @@ impl<'a> DrnModel<'a> {
     }
 
     /// The chance that `command` leads to each state, by its number.
-    fn targets(&self, state: DfaState, cell: Cell, command: Move) -> BTreeMap<usize, f64> {
-        let survival = self.discount.on(self.product.world().footing(cell)).of(command);
+    fn targets(&self, state: DfaState, cell: Cell, command: Command) -> BTreeMap<usize, f64> {
+        let survival = command.discount(self.discount.on(self.product.world().footing(cell)));
         let mut targets = BTreeMap::from([(self.failed(), 1.0 - survival)]);
         for Successor { to, chance } in Situation::new(state, cell).after(self.product, Choice::certain(command)) {
             let target = self.number(to.state, to.cell);

@@ -11,5 +11,15 @@ pub fn write_header(out: &mut dyn Write, product: &Product, discount: Discount) 
     let task = printable(product.request.task.text());
     let discount = discount.straight;
     writeln!(out, "// The product MDP of the task: {task}")?;
+    if product.itinerary().is_some() {
+        writeln!(
+            out,
+            "// \"done\" is where it finishes, or where laps can go on for ever with no risk."
+        )?;
+        return writeln!(
+            out,
+            "// At discount 1, Pmax=? [F \"done\"] is its probability. The discount is {discount}."
+        );
+    }
     writeln!(out, "// Pmax=? [F \"done\"] is its value at discount {discount}.")
 }

@@ -8,8 +8,10 @@ use std::io::{self, Write};
 use super::header::write_header;
 use super::layers::Layers;
 use super::lookup::{by_cell, by_variable};
+use crate::planner::command::Command;
 use crate::planner::product::Product;
 use crate::solver::Discount;
+use crate::task::DfaState;
 use crate::world::{Cell, Exposure, Geometry, Motion, Move, Obstacles};
 
 /// Variables `x` and `y` are the cell, and `q` is the layer, with done and failed after the real ones.
@@ -61,16 +63,26 @@ impl PrismModel<'_> {
     /// The name of the formula for the layer after arriving in `cell`, unless that is blocked.
     fn layer_after(&self, cell: Cell) -> Option<String> {
         let is_free = self.product.world().is_free(cell);
-        is_free.then(|| format!("after_{}", self.product.letter_at(cell)))
+        is_free.then(|| {
+            // Whether a lap is safe depends on the cell, and not only on its labels.
+            if self.product.refuge().is_some() {
+                self.by_layer(|state| self.product.enter(state, cell))
+            } else {
+                format!("after_{}", self.product.letter_at(cell))
+            }
+        })
+    }
+
+    /// An expression for the layer of the state that follows each layer's.
+    fn by_layer(&self, next: impl Fn(DfaState) -> DfaState) -> String {
+        let states = self.layers.states.iter();
+        let cases = states.map(|&state| Some(self.layers.number(next(state)).to_string()));
+        by_variable("q", cases).unwrap_or_else(|| "q".to_owned())
     }
 
     fn write_letter_formulas(&self, out: &mut dyn Write) -> io::Result<()> {
         for letter in self.product.alphabet.occurring() {
-            let cases = self.layers.states.iter().map(|&state| {
-                let next = self.product.next(state, letter);
-                Some(self.layers.number(next).to_string())
-            });
-            let after = by_variable("q", cases).unwrap_or_else(|| "q".to_owned());
+            let after = self.by_layer(|state| self.product.next(state, letter));
             writeln!(out, "formula after_{letter} = {after};")?;
         }
         let stayed = by_cell(self.grid(), |cell| self.layer_after(cell), "q");
@@ -145,6 +157,21 @@ impl PrismModel<'_> {
         for command in self.product.world().spec().motion.commands() {
             writeln!(out, "  [{}] q<{done} ->", command.name())?;
             writeln!(out, "    {};", self.updates(command).join("\n    + "))?;
+        }
+        if self.product.commands().any(|command| command == Command::Stay) {
+            let world = self.product.world();
+            let survival = |cell| Command::Stay.discount(self.discount.on(world.footing(cell)));
+            let lasts = by_cell(
+                self.grid(),
+                |cell| world.is_free(cell).then(|| survival(cell).to_string()),
+                "1",
+            );
+            writeln!(out, "  [{}] q<{done} ->", Command::Stay.name())?;
+            writeln!(
+                out,
+                "    {lasts} : (q'=stayed) + (1-{lasts}) : (q'={});",
+                self.layers.failed()
+            )?;
         }
         // Once the task is over the cell does not matter, so all cells become one.
         writeln!(out, "  [stay] q>={done} -> (x'=0)&(y'=0);")?;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::mdp::{SoftMdp, SoftSolution};
+use crate::planner::command::Command;
 use crate::planner::policy::{Choice, Choices, Policy, PolicyMemory, Situation};
 use crate::solver::soft_policy;
 use crate::task::DfaState;
@@ -25,8 +26,8 @@ impl SoftPolicy {
         if self.temperature == 0.0 && followed.can_start(offset) {
             soft_policy(&mut shares, 0.0);
         }
-        Move::ALL.into_iter().zip(shares).map(move |(command, share)| Choice {
-            command,
+        Move::ALL.into_iter().zip(shares).map(move |(heading, share)| Choice {
+            command: Command::Go(heading),
             chance: chance * share,
             memory: PolicyMemory::following(option),
         })
@@ -44,8 +45,8 @@ impl SoftPolicy {
         let moves = Move::ALL
             .into_iter()
             .zip(move_chances)
-            .map(|(command, &chance)| Choice {
-                command,
+            .map(|(heading, &chance)| Choice {
+                command: Command::Go(heading),
                 chance,
                 memory: PolicyMemory::CLEAR,
             });

@@ -11,6 +11,7 @@ use super::pipeline::Planner;
 use super::plan::{Plan, Stage};
 use super::policy::Situation;
 use super::request::{Request, Signals};
+use super::sample::Draw;
 use super::settings::{Method, Settings};
 use crate::solver::Watch;
 use crate::task::{DfaState, Task};
@@ -20,6 +21,7 @@ use crate::world::{Cell, World};
 /// One field of a [`room`]: its 20 tiles and the empty one, of 512 bytes each.
 const ROOM_FIELD_BYTES: usize = 21 * 512;
 const LEGEND: &str = "legend: {a: a, b: b, c: c, d: [a, b], h: h}";
+const DRAW: Draw = Draw { seed: 7, laps: 1 };
 const METHODS: [Method; 4] = [Method::Optimal, Method::Action, Method::Option, Method::Mixed];
 
 fn request(world: &Arc<World>, task: &str, x: i32, y: i32) -> Request {
@@ -129,7 +131,7 @@ fn sampled_runs_agree_with_the_evaluation_for_every_planner() {
         for settings in hard_planners.into_iter().chain(soft_planners) {
             let plan = plan(settings.clone(), &request).unwrap();
             let exact = plan.evaluate(&Watch::default()).unwrap();
-            let tally = plan.simulate(10_000, 7, &Watch::default());
+            let tally = plan.simulate(10_000, DRAW, &Watch::default());
             let p = exact.probability;
             let rate = tally.successes as f64 / 1e4;
             // 3.29 standard errors hold all but one sample in a thousand.

@@ -187,7 +187,7 @@ fn every_planner_feels_zones_and_the_error() {
         let plan = plan(using(method), &request).unwrap();
         let found = plan.evaluate(&Watch::default()).unwrap();
         assert!((found.value - best.value).abs() < 1e-3, "{method:?}: {found:?}");
-        let rate = plan.simulate(10_000, 7, &Watch::default()).successes as f64 / 1e4;
+        let rate = plan.simulate(10_000, super::DRAW, &Watch::default()).successes as f64 / 1e4;
         assert!((rate - found.probability).abs() < 0.015, "{method:?}: {rate}");
     }
 }

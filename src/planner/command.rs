@@ -1,0 +1,34 @@
+//! What a policy can tell the robot to do in one step.
+
+use crate::solver::Discount;
+use crate::world::Move;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Command {
+    Go(Move),
+    /// It cannot slip and has no risk. Only a task in full LTL has it.
+    Stay,
+}
+
+impl Command {
+    pub fn heading(self) -> Option<Move> {
+        match self {
+            Self::Go(heading) => Some(heading),
+            Self::Stay => None,
+        }
+    }
+
+    /// In cells.
+    pub fn length(self) -> f64 {
+        self.heading().map_or(0.0, Move::length)
+    }
+
+    /// Standing still takes as long as a straight move.
+    pub fn discount(self, discount: Discount) -> f64 {
+        self.heading().map_or(discount.straight, |heading| discount.of(heading))
+    }
+
+    pub fn name(self) -> &'static str {
+        self.heading().map_or("stand", Move::name)
+    }
+}

@@ -1,0 +1,134 @@
+//! Chooses among a task's `try` goals: the rest of the task first, and then as many of them as can be done.
+
+use std::sync::Arc;
+
+use super::endless;
+use super::error::PlanError;
+use super::plan::Plan;
+use super::prospect::{Prospect, SAFE_ENOUGH, least_comparable};
+use super::reachability::{OnFirst, ReachPlanner};
+use super::request::Request;
+use crate::solver::Watch;
+use crate::task::{GoalId, Monitor, Prop, Task};
+
+/// So many sets of goals that conflict are tried, largest first. After that, goals are added in the order written.
+const MAX_SETS: usize = 64;
+
+pub struct Chooser<'a> {
+    pub planner: &'a mut ReachPlanner,
+    pub request: &'a Request,
+    pub monitor: &'a Monitor,
+    pub minimum_probability: f64,
+    pub watch: &'a Watch,
+}
+
+impl Chooser<'_> {
+    pub fn plan(mut self, on_first: OnFirst) -> Result<Plan, PlanError> {
+        let possible = self.monitor.possible_goals();
+        let least = SAFE_ENOUGH.max(self.minimum_probability);
+        let mut on_safe_first = |plan: &Plan| {
+            if plan.estimate() >= least {
+                on_first(plan);
+            }
+        };
+        let all = self.attempt(&possible, &mut on_safe_first);
+        if let Ok(all) = &all
+            && all.probability >= least
+            && self.waits_only_for(all, &possible, &[])
+        {
+            return Ok(all.plan.clone());
+        }
+        let all = doable(all)?;
+
+        let required = self.attempt(&[], &mut |_| {})?;
+        let least = least_comparable(1.0 - required.probability);
+        if let Some(all) = all.filter(|all| all.probability >= least && self.serves(all, &possible, &required)) {
+            return Ok(all.plan);
+        }
+        // Each goal is weighed by itself, or a long round would lose some only for being long.
+        let mut worthwhile = Vec::new();
+        for goal in possible {
+            let alone = self.fit(&[goal], &required)?;
+            if alone.is_some_and(|alone| alone.probability >= least) {
+                worthwhile.push(goal);
+            }
+        }
+        self.most_of(&worthwhile, required)
+    }
+
+    /// The plan for the most of `goals` that can be done together.
+    fn most_of(&mut self, goals: &[GoalId], required: Prospect) -> Result<Plan, PlanError> {
+        for set in largest_first(goals) {
+            if let Some(prospect) = self.fit(&set, &required)? {
+                return Ok(prospect.plan);
+            }
+        }
+        let mut kept = Vec::new();
+        let mut plan = required.plan.clone();
+        for &goal in goals {
+            let more = [kept.as_slice(), &[goal]].concat();
+            if let Some(prospect) = self.fit(&more, &required)? {
+                kept = more;
+                plan = prospect.plan;
+            }
+        }
+        Ok(plan)
+    }
+
+    fn attempt(&mut self, goals: &[GoalId], on_first: OnFirst) -> Result<Prospect, PlanError> {
+        self.watch.check()?;
+        let formula = self.monitor.whole().formula().keeping(goals.to_vec());
+        let mut monitor = self.monitor.clone();
+        monitor.pursue(Arc::new(Task::compile(formula)?));
+        let Request {
+            world, cell, signals, ..
+        } = self.request.clone();
+        let request = Request::going_on(world, monitor.clone(), cell, signals);
+        let plan = endless::plan(self.planner, &request, &monitor, self.watch, on_first)?;
+        Ok(Prospect::of(plan, 0, self.watch)?)
+    }
+
+    /// The prospect with these `goals`, if the robot may take it.
+    fn fit(&mut self, goals: &[GoalId], required: &Prospect) -> Result<Option<Prospect>, PlanError> {
+        let prospect = doable(self.attempt(goals, &mut |_| {}))?;
+        Ok(prospect.filter(|prospect| self.serves(prospect, goals, required)))
+    }
+
+    fn serves(&self, prospect: &Prospect, goals: &[GoalId], required: &Prospect) -> bool {
+        prospect.probability >= self.minimum_probability
+            && self.waits_only_for(prospect, goals, required.plan.product.changing())
+    }
+
+    /// Whether each signal that `prospect` counts on is `needed` anyway, or is named by one of its `goals`. A goal
+    /// behind a shut door must not hold up the rest for ever.
+    fn waits_only_for(&self, prospect: &Prospect, goals: &[GoalId], needed: &[Prop]) -> bool {
+        let formula = self.monitor.whole().formula();
+        let is_named = |signal: &Prop| goals.iter().any(|&goal| formula.props_of(goal).contains(signal));
+        let mut awaited = prospect.plan.product.changing().iter();
+        awaited.all(|signal| needed.contains(signal) || is_named(signal))
+    }
+}
+
+/// `None` where the goals cannot be done.
+fn doable(outcome: Result<Prospect, PlanError>) -> Result<Option<Prospect>, PlanError> {
+    match outcome {
+        Err(PlanError::Impossible(_) | PlanError::ValueTooSmall { .. }) => Ok(None),
+        other => other.map(Some),
+    }
+}
+
+/// At most [`MAX_SETS`] sets of `goals`, largest first. Of two of one size, that with the earlier goals is first.
+fn largest_first(goals: &[GoalId]) -> Vec<Vec<GoalId>> {
+    // Each set comes with the number of its first goals that may still be left out.
+    let mut sets = vec![(goals.to_vec(), goals.len())];
+    let mut explored = 0;
+    while let Some((set, droppable)) = sets.get(explored).cloned() {
+        for index in (0..droppable).rev().take(MAX_SETS - sets.len()) {
+            let mut smaller = set.clone();
+            smaller.remove(index);
+            sets.push((smaller, index));
+        }
+        explored += 1;
+    }
+    sets.into_iter().map(|(set, _)| set).collect()
+}

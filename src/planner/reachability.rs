@@ -1,0 +1,249 @@
+//! The steps to a plan that takes an automaton to `SATISFIED`, in order. For a co-safe task that is all.
+
+use std::sync::Arc;
+
+use super::assumptions::assumptions;
+use super::diagnose;
+use super::error::PlanError;
+use super::explicit::ExplicitPolicy;
+use super::first_plan::{Composer, FirstPlan};
+use super::plan::{Plan, Stage};
+use super::product::Product;
+use super::prospect::{Prospect, SAFE_ENOUGH};
+use super::refine::OptimalPolicy;
+use super::report::Report;
+use super::request::Request;
+use super::settings::Settings;
+use super::soft::{SoftCache, SoftPlanner};
+use super::undiscounted;
+use super::warm::warm;
+use crate::options::OptionLibrary;
+use crate::solver::{Cancelled, Watch};
+use crate::task::{DfaState, Task};
+use crate::world::World;
+
+/// Is told of a plan that serves until the final one is ready.
+pub type OnFirst<'a> = &'a mut dyn FnMut(&Plan);
+
+/// Plans on one library of options.
+pub struct ReachPlanner {
+    pub settings: Settings,
+    /// Made when the first world is seen.
+    library: Option<OptionLibrary>,
+    soft_options: SoftCache,
+}
+
+impl ReachPlanner {
+    pub fn new(settings: Settings) -> Self {
+        Self {
+            settings,
+            library: None,
+            soft_options: SoftCache::default(),
+        }
+    }
+
+    /// The memory that the library holds.
+    pub fn library_bytes(&self) -> usize {
+        self.library.as_ref().map_or(0, OptionLibrary::bytes)
+    }
+
+    /// Solves an option for each region, ahead of any task, in at most a quarter of the memory budget. The next task
+    /// probably avoids what `last_task` did, so each region also gets an option that does.
+    pub fn warm(&mut self, world: &Arc<World>, last_task: Option<&Task>, watch: &Watch) -> Result<(), Cancelled> {
+        let library = library_for(world, &mut self.library, &self.settings);
+        warm(library, last_task, self.settings.memory_budget / 4, watch)
+    }
+
+    /// The library, brought up to date with `world`.
+    pub fn library(&mut self, world: &Arc<World>) -> &OptionLibrary {
+        library_for(world, &mut self.library, &self.settings)
+    }
+
+    /// The final plan for `request`. Where a first plan comes sooner, it goes to `on_first`.
+    pub fn plan(&mut self, request: &Request, watch: &Watch, on_first: OnFirst) -> Result<Plan, PlanError> {
+        let fixed = Product::new(request, self.settings.memory_budget)?;
+        self.plan_with_signals(fixed, watch, on_first)
+    }
+
+    /// As [`ReachPlanner::plan`], from the product in which no signal changes.
+    pub fn plan_with_signals(&mut self, fixed: Product, watch: &Watch, on_first: OnFirst) -> Result<Plan, PlanError> {
+        let fixed = Arc::new(fixed);
+        let request = &fixed.request;
+        if fixed.signal_props().is_empty() || !request.state.is_open() {
+            let plan = self.plan_on(&fixed, watch, on_first)?;
+            return plan.ok_or_else(|| diagnose::failure(&fixed, &self.settings));
+        }
+
+        // The robot must not set off on a route that it may yet do better to wait out.
+        let mut on_safe_first = |plan: &Plan| {
+            if plan.estimate() >= SAFE_ENOUGH {
+                on_first(plan);
+            }
+        };
+        let mut prospects = Vec::new();
+        if let Some(plan) = self.plan_on(&fixed, watch, &mut on_safe_first)? {
+            let prospect = Prospect::of(plan, 0, watch)?;
+            if prospect.probability >= SAFE_ENOUGH {
+                return Ok(prospect.plan);
+            }
+            prospects.push(prospect);
+        }
+        self.add_assumptions(&fixed, &mut prospects, watch)?;
+        if let Some(plan) = Prospect::choose(prospects) {
+            return Ok(plan);
+        }
+        // The task is impossible, or too large for the search over patches.
+        let hopeful = Arc::new(fixed.with_all_changes());
+        let plan = self.plan_on(&hopeful, watch, on_first)?;
+        plan.ok_or_else(|| diagnose::failure(&hopeful, &self.settings))
+    }
+
+    /// Plans under one assumption after another, until more signals could not be worth waiting for.
+    fn add_assumptions(
+        &mut self,
+        fixed: &Product,
+        prospects: &mut Vec<Prospect>,
+        watch: &Watch,
+    ) -> Result<(), PlanError> {
+        let mut is_working = !prospects.is_empty();
+        for assumption in assumptions(fixed) {
+            let is_safe_with_fewer =
+                |other: &Prospect| other.signals < assumption.signals && other.probability >= SAFE_ENOUGH;
+            // A branch that only waits has no risk, and would otherwise win over all work that has some.
+            if (assumption.only_waits && is_working) || prospects.iter().any(is_safe_with_fewer) {
+                break;
+            }
+            if let Some(plan) = self.plan_on(&Arc::new(assumption.product), watch, &mut |_| {})? {
+                is_working |= !assumption.only_waits;
+                prospects.push(Prospect::of(plan, assumption.signals, watch)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// `None` if the task cannot be done.
+    pub fn plan_on(
+        &mut self,
+        product: &Arc<Product>,
+        watch: &Watch,
+        on_first: OnFirst,
+    ) -> Result<Option<Plan>, PlanError> {
+        let settings = &self.settings;
+        let request = &product.request;
+        if product.rank(request.state).is_none() {
+            return Ok(None);
+        }
+        let library = library_for(&request.world, &mut self.library, settings);
+        let components = product.components();
+
+        // Recomposition.
+        let mut report = Report::default();
+        if settings.composes_hard_options(&request.world) {
+            let composer = Composer {
+                product,
+                components: &components,
+                library,
+                settings,
+                watch,
+            };
+            match composer.first_plan()? {
+                FirstPlan::Final(plan) => {
+                    on_first(&plan);
+                    return Ok(Some(plan));
+                }
+                FirstPlan::Interim(plan) => {
+                    on_first(&plan);
+                    report = plan.report;
+                }
+                FirstPlan::Unusable(work) => report = work,
+            }
+        }
+
+        // Refinement, which takes a field for each live state of the automaton.
+        let states = components.concat();
+        let layers = states.len();
+        if layers > settings.room_for_fields(library.model()) {
+            // More memory would not help a task that is impossible anyway.
+            if diagnose::is_cut_off(product) {
+                return Ok(None);
+            }
+            return Err(PlanError::OverBudget {
+                needed: layers * library.model().field_bytes(),
+                budget: settings.memory_budget,
+            });
+        }
+        // The tuned solver and the soft planners have only moves.
+        let gains_by_staying = product.gains_by_staying(&states);
+        if gains_by_staying && settings.softness(&request.world).is_none() {
+            return self.plan_explicitly(product, states, report, watch);
+        }
+        library.begin_plan();
+        let optimal = Arc::new(OptimalPolicy::solve(product, &components, library, watch)?);
+        if optimal.is_start_worthless() && gains_by_staying {
+            return self.plan_explicitly(product, states, report, watch);
+        }
+        if optimal.is_start_worthless() {
+            return Ok(None);
+        }
+
+        // The refined policy is optimal at temperature 0 and the library's discount. Other settings go on from it.
+        let discount = settings.discount(&request.world);
+        let plan = if let Some(softness) = settings.softness(&request.world) {
+            let planner = SoftPlanner {
+                optimal: &optimal,
+                library,
+                settings,
+                softness,
+                watch,
+            };
+            planner.plan(&mut self.soft_options)?
+        } else if discount == library.model().discount {
+            Plan::new(product, optimal, Stage::Optimal, discount, report)
+        } else {
+            let layers: Vec<DfaState> = optimal.solved_states().collect();
+            let first = Plan::new(product, optimal, Stage::Optimal, discount, report);
+            undiscounted::improve(first, &layers, watch)?
+        };
+        Ok(Some(plan))
+    }
+
+    /// The optimal plan in the layers of these `states`, without the library. `None` if the task cannot be done.
+    pub fn plan_explicitly(
+        &self,
+        product: &Arc<Product>,
+        states: Vec<DfaState>,
+        report: Report,
+        watch: &Watch,
+    ) -> Result<Option<Plan>, PlanError> {
+        let request = &product.request;
+        let discount = self.settings.discount(&request.world);
+        let iterated = self.settings.iterated_discount(&request.world);
+        let policy = Arc::new(ExplicitPolicy::solve(
+            product,
+            states,
+            iterated,
+            self.settings.memory_budget,
+            watch,
+        )?);
+        let plan = Plan::new(product, policy.clone(), Stage::Optimal, discount, report);
+        if plan.value(request.state, request.cell) == 0.0 {
+            return Ok(None);
+        }
+        if discount == iterated {
+            return Ok(Some(plan));
+        }
+        Ok(Some(undiscounted::improve(plan, policy.states(), watch)?))
+    }
+}
+
+/// Brings `library` up to date with `world`, or makes it if there is none yet.
+fn library_for<'a>(
+    world: &Arc<World>,
+    library: &'a mut Option<OptionLibrary>,
+    settings: &Settings,
+) -> &'a OptionLibrary {
+    let discount = settings.iterated_discount(world);
+    let library = library.get_or_insert_with(|| OptionLibrary::new(world.clone(), discount, settings.memory_budget));
+    library.update(world, discount);
+    library
+}

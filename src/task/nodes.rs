@@ -1,0 +1,338 @@
+//! Formulas in negation normal form, as a graph in which equal subformulas are one node.
+
+use rustc_hash::FxHashMap;
+
+use super::lexer::quote;
+use super::state::Prop;
+
+/// How many characters of a formula are spelt out. Shared nodes can make the whole exponentially long.
+const SPELT_CHARS: usize = 200;
+
+/// An index into [`Nodes`].
+pub type NodeId = usize;
+
+/// Whether a formula stands as it is, or negated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Polarity {
+    Positive,
+    Negative,
+}
+
+impl Polarity {
+    pub fn flipped(self) -> Self {
+        match self {
+            Self::Positive => Self::Negative,
+            Self::Negative => Self::Positive,
+        }
+    }
+}
+
+/// Whether the goal of an "until" must come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Strength {
+    Strong,
+    Weak,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    Constant(bool),
+    Literal(Prop, Polarity),
+    And(Vec<NodeId>),
+    Or(Vec<NodeId>),
+    Next(NodeId),
+    /// `guard U goal` or `guard W goal`. `F φ` is `true U φ`, and `G φ` is `φ W false`.
+    Until {
+        strength: Strength,
+        guard: NodeId,
+        goal: NodeId,
+    },
+}
+
+impl Node {
+    pub fn children(&self) -> Vec<NodeId> {
+        match *self {
+            Self::Constant(_) | Self::Literal(..) => Vec::new(),
+            Self::And(ref parts) | Self::Or(ref parts) => parts.clone(),
+            Self::Next(inner) => vec![inner],
+            Self::Until { guard, goal, .. } => vec![guard, goal],
+        }
+    }
+
+    pub fn strength(&self) -> Option<Strength> {
+        match *self {
+            Self::Until { strength, .. } => Some(strength),
+            _ => None,
+        }
+    }
+}
+
+/// How `U` and `W` nest in a formula, which places it in the hierarchy of Manna and Pnueli.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Nesting {
+    has_strong: bool,
+    has_weak: bool,
+    has_strong_in_weak: bool,
+    has_weak_in_strong: bool,
+}
+
+impl Nesting {
+    /// Every run that satisfies it does so after finitely many steps.
+    pub fn is_co_safe(self) -> bool {
+        !self.has_weak
+    }
+
+    /// Every run that violates it does so after finitely many steps.
+    pub fn is_safe(self) -> bool {
+        !self.has_strong
+    }
+
+    /// A deterministic Büchi automaton can follow it.
+    pub fn is_recurrence(self) -> bool {
+        !self.has_weak_in_strong
+    }
+
+    /// It is a Boolean combination of safe and co-safe formulas.
+    pub fn is_obligation(self) -> bool {
+        !self.has_weak_in_strong && !self.has_strong_in_weak
+    }
+}
+
+/// Children come before their parents.
+#[derive(Clone, Debug, Default)]
+pub struct Nodes {
+    nodes: Vec<Node>,
+    nestings: Vec<Nesting>,
+    /// The inverse of `nodes`.
+    ids: FxHashMap<Node, NodeId>,
+}
+
+impl std::ops::Index<NodeId> for Nodes {
+    type Output = Node;
+
+    fn index(&self, id: NodeId) -> &Node {
+        &self.nodes[id]
+    }
+}
+
+impl Nodes {
+    /// The id of exactly `node`, which is added if it is new.
+    pub fn intern(&mut self, node: Node) -> NodeId {
+        if let Some(&id) = self.ids.get(&node) {
+            return id;
+        }
+        let id = self.nodes.len();
+        self.nestings.push(self.nesting_of(&node));
+        self.nodes.push(node.clone());
+        self.ids.insert(node, id);
+        id
+    }
+
+    fn nesting_of(&self, node: &Node) -> Nesting {
+        let mut nesting = Nesting::default();
+        for child in node.children() {
+            let inner = self.nestings[child];
+            nesting.has_strong |= inner.has_strong;
+            nesting.has_weak |= inner.has_weak;
+            nesting.has_strong_in_weak |= inner.has_strong_in_weak;
+            nesting.has_weak_in_strong |= inner.has_weak_in_strong;
+        }
+        match node.strength() {
+            Some(Strength::Strong) => {
+                nesting.has_weak_in_strong |= nesting.has_weak;
+                nesting.has_strong = true;
+            }
+            Some(Strength::Weak) => {
+                nesting.has_strong_in_weak |= nesting.has_strong;
+                nesting.has_weak = true;
+            }
+            None => {}
+        }
+        nesting
+    }
+
+    pub fn nesting(&self, id: NodeId) -> Nesting {
+        self.nestings[id]
+    }
+
+    pub fn contains(&self, node: &Node) -> bool {
+        self.ids.contains_key(node)
+    }
+
+    pub fn constant(&mut self, value: bool) -> NodeId {
+        self.intern(Node::Constant(value))
+    }
+
+    pub fn is_constant(&self, id: NodeId, value: bool) -> bool {
+        self[id] == Node::Constant(value)
+    }
+
+    pub fn eventually(&mut self, goal: NodeId) -> NodeId {
+        let guard = self.constant(true);
+        let strength = Strength::Strong;
+        self.simplified(Node::Until { strength, guard, goal })
+    }
+
+    pub fn always(&mut self, guard: NodeId) -> NodeId {
+        let goal = self.constant(false);
+        let strength = Strength::Weak;
+        self.simplified(Node::Until { strength, guard, goal })
+    }
+
+    /// The `φ` of `F φ`.
+    pub fn under_eventually(&self, id: NodeId) -> Option<NodeId> {
+        match self[id] {
+            Node::Until { strength, guard, goal } if strength == Strength::Strong && self.is_constant(guard, true) => {
+                Some(goal)
+            }
+            _ => None,
+        }
+    }
+
+    /// The `φ` of `G φ`.
+    pub fn under_always(&self, id: NodeId) -> Option<NodeId> {
+        match self[id] {
+            Node::Until { strength, guard, goal } if strength == Strength::Weak && self.is_constant(goal, false) => {
+                Some(guard)
+            }
+            _ => None,
+        }
+    }
+
+    /// A node that means what `node` does, with constants folded and chains flattened.
+    pub fn simplified(&mut self, node: Node) -> NodeId {
+        match node {
+            Node::And(parts) => self.chain(&parts, true),
+            Node::Or(parts) => self.chain(&parts, false),
+            Node::Next(inner) if matches!(self[inner], Node::Constant(_)) => inner,
+            Node::Until { guard, goal, .. } if self.is_constant(goal, true) || self.is_constant(guard, false) => goal,
+            Node::Until {
+                strength: Strength::Strong,
+                goal,
+                ..
+            } if self.is_constant(goal, false) || self.under_eventually(goal).is_some() => goal,
+            Node::Until {
+                strength: Strength::Weak,
+                guard,
+                goal,
+            } if self.is_constant(guard, true)
+                || (self.is_constant(goal, false) && self.under_always(guard).is_some()) =>
+            {
+                guard
+            }
+            other => self.intern(other),
+        }
+    }
+
+    /// The conjunction of `parts` if `neutral` is true, and otherwise their disjunction.
+    fn chain(&mut self, parts: &[NodeId], neutral: bool) -> NodeId {
+        let mut flat = Vec::new();
+        for &part in parts {
+            let members = match (&self[part], neutral) {
+                (&Node::Constant(value), _) if value == neutral => continue,
+                (Node::Constant(_), _) => return part,
+                (Node::And(inner), true) | (Node::Or(inner), false) => inner.clone(),
+                _ => vec![part],
+            };
+            for member in members {
+                if !flat.contains(&member) {
+                    flat.push(member);
+                }
+            }
+        }
+        match flat[..] {
+            [] => self.constant(neutral),
+            [only] => only,
+            _ if neutral => self.intern(Node::And(flat)),
+            _ => self.intern(Node::Or(flat)),
+        }
+    }
+
+    /// The subformulas of `root`, itself included, children first.
+    pub fn subformulas(&self, root: NodeId) -> Vec<NodeId> {
+        let mut is_under = vec![false; root + 1];
+        is_under[root] = true;
+        for id in (0..=root).rev() {
+            if is_under[id] {
+                for child in self[id].children() {
+                    is_under[child] = true;
+                }
+            }
+        }
+        (0..=root).filter(|&id| is_under[id]).collect()
+    }
+
+    /// Each subformula of `root`, rebuilt from the leaves up and simplified. `change` is given each old id with
+    /// the node that has the new children.
+    pub fn rewritten(&mut self, root: NodeId, change: impl Fn(NodeId, Node) -> Node) -> FxHashMap<NodeId, NodeId> {
+        let mut new: FxHashMap<NodeId, NodeId> = FxHashMap::default();
+        for id in self.subformulas(root) {
+            let node = match self[id] {
+                Node::And(ref parts) => Node::And(parts.iter().map(|part| new[part]).collect()),
+                Node::Or(ref parts) => Node::Or(parts.iter().map(|part| new[part]).collect()),
+                Node::Next(inner) => Node::Next(new[&inner]),
+                Node::Until { strength, guard, goal } => Node::Until {
+                    strength,
+                    guard: new[&guard],
+                    goal: new[&goal],
+                },
+                ref leaf => leaf.clone(),
+            };
+            let rebuilt = self.simplified(change(id, node));
+            new.insert(id, rebuilt);
+        }
+        new
+    }
+
+    /// The formula in the syntax of tasks, cut short if it is long.
+    pub fn text(&self, id: NodeId, names: &[String]) -> String {
+        let mut text = String::new();
+        self.spell(id, names, &mut text);
+        crate::text::shortened(&text, SPELT_CHARS).to_string()
+    }
+
+    fn spell(&self, id: NodeId, names: &[String], text: &mut String) {
+        // A character takes at most four bytes.
+        if text.len() > 4 * SPELT_CHARS {
+            return;
+        }
+        let (operator, operands) = self.operator_and_operands(id);
+        match self[id] {
+            Node::Constant(value) => *text += &value.to_string(),
+            Node::Literal(prop, _) => *text += &format!("{operator}{}", quote(&names[prop])),
+            _ => {}
+        }
+        let is_prefix = operands.len() == 1;
+        for (index, &operand) in operands.iter().enumerate() {
+            let has_brackets = self.operator_and_operands(operand).1.len() > 1;
+            if is_prefix {
+                *text += operator;
+                *text += if has_brackets { "" } else { " " };
+            } else if index > 0 {
+                *text += &format!(" {operator} ");
+            }
+            *text += if has_brackets { "(" } else { "" };
+            self.spell(operand, names, text);
+            *text += if has_brackets { ")" } else { "" };
+        }
+    }
+
+    fn operator_and_operands(&self, id: NodeId) -> (&'static str, Vec<NodeId>) {
+        if let Some(goal) = self.under_eventually(id) {
+            return ("F", vec![goal]);
+        }
+        if let Some(guard) = self.under_always(id) {
+            return ("G", vec![guard]);
+        }
+        let operator = match self[id] {
+            Node::Constant(_) | Node::Literal(_, Polarity::Positive) => "",
+            Node::Literal(_, Polarity::Negative) => "!",
+            Node::And(_) => "&",
+            Node::Or(_) => "|",
+            Node::Next(_) => "X",
+            Node::Until { strength, .. } if strength == Strength::Strong => "U",
+            Node::Until { .. } => "W",
+        };
+        (operator, self[id].children())
+    }
+}
