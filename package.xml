@@ -2,7 +2,7 @@
 <package format="3">
   <name>ltl_nav</name>
   <version>0.1.0</version>
-  <description>Robot navigation from co-safe LTL tasks, with the probability of success.</description>
+  <description>Robot navigation from LTL tasks, with the probability of success.</description>
   <maintainer email="maintainers@example.org">The ltl_nav maintainers</maintainer>
   <license>Apache-2.0</license>
 

@@ -12,4 +12,4 @@ regions:
   kitchen: {polygon: [[14.8, 1.3], [16.7, 1.3], [16.7, 3.0]]}
   lab: {rect: [15.6, 9.0, 17.3, 10.4]}
   wet_floor: {rect: [8.6, 4.2, 9.8, 6.6]}
-signals: [loaded]
+signals: [loaded, call]

@@ -11,7 +11,7 @@ pub use sensors::{clouds, scans};
 use crate::executor::{Config, Executor, Worker};
 use crate::locate::Fix;
 use crate::planner::Settings;
-use crate::task::{Task, quote};
+use crate::task::{Monitor, Task, quote};
 use crate::time::RosTime;
 use crate::world::{Cell, Invalid, Occupancy, Pose, WorldFile, decode_text};
 
@@ -23,11 +23,32 @@ pub fn formula(bytes: &[u8]) {
     match Task::parse(&String::from_utf8_lossy(bytes)) {
         Ok(task) if task.dfa().open_states() < MAX_WRITTEN_STATES => {
             let _warnings = [task.warnings(), task.formula().glued_names()];
-            let _written = task.to_hoa();
+            let _written = [task.to_hoa(), task.to_dot()];
+            let names = task.names().to_vec();
+            let mut monitor = Monitor::new(Arc::new(task));
+            for held in names.chunks(2) {
+                let _too_large = monitor.pursue_all();
+                monitor.read(&held.to_vec());
+            }
         }
         Ok(_) => {}
         Err(error) => assert!(!format!("{error:#}").contains('\0')),
     }
+}
+
+/// The bytes as a task that is planned and begun in a small world, which has the regions `a` to `c` and a signal `s`.
+pub fn mission(bytes: &[u8]) {
+    const WORLD: &str = "grid: [a..c, .#.., ...b]\nlegend: {a: a, b: b, c: [c, b]}\nsignals: [s]\ncell_size: 1
+robot_radius: 0";
+
+    let file = WorldFile::parse(WORLD, Path::new("")).unwrap_or_default();
+    let mut executor = Executor::new(Config::default(), file.spec);
+    executor.handle_map(Ok(file.map.expect("the world has a grid")));
+    drive(
+        &mut executor,
+        Pose::translation(2.5, 1.5),
+        &String::from_utf8_lossy(bytes),
+    );
 }
 
 /// The bytes as a world file, which is then driven in. It may name no file outside an empty folder.
@@ -183,7 +204,7 @@ footprint: [[0.3, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.3, -0.2]]\nstart: [1.2, 0.
     const PIECES: &[&str] = &[
         "F", "G", "X", " U ", "&", "|", "!", "(", ")", "->", "\"", "'", "\\", " a ", " b ", "◇", "é", "\u{301}", "\0",
         "\n", ": ", "[", "]", "{", "}", ",", "-", ".", "0", "9", "e9", "e-3", ".nan", "*x", "&x ", "~", "#",
-        "\u{feff}", "<->", " xor ", "<=", "/\\",
+        "\u{feff}", "<->", " xor ", "<=", "/\\", " W ", " R ", " M ", " try ",
     ];
 
     /// `sample` with pieces put in and bytes taken out.
@@ -215,6 +236,16 @@ footprint: [[0.3, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.3, -0.2]]\nstart: [1.2, 0.
             for bytes in [wrapped, prefixed, bare] {
                 super::formula(&bytes);
             }
+        }
+
+        #[test]
+        fn no_text_breaks_the_reader_of_full_ltl(bytes in mutations("G F a & try(b W c) & G(d -> X(a R !b) | c M d)", 4)) {
+            super::formula(&bytes);
+        }
+
+        #[test]
+        fn no_task_breaks_the_executor(bytes in mutations("G F a & G F b & try F c & G(s -> F(a W b))", 3)) {
+            super::mission(&bytes);
         }
 
         #[test]

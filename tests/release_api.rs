@@ -96,7 +96,7 @@ fn bad_input_names_its_cause() {
     let mut planner = office();
     let refusals = [
         (Planner::load(world("missing.yaml")).err(), "missing.yaml"),
-        (planner.plan("G F lab", START).err(), "co-safe"),
+        (planner.plan("F(lab &", START).err(), "column 8"),
         (planner.plan("F nowhere", START).err(), "nowhere"),
         (planner.plan("F lab", [0.0, 0.0]).err(), "start"),
     ];

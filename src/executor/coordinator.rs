@@ -335,7 +335,7 @@ impl Executor {
                     self.with_tasks(|tasks, now| tasks.adopt_world(world, now));
                 }
             }
-            Finding::Outlook(outlook) => self.take_outlook(purpose, outlook),
+            Finding::Outlook(outlook) => self.take_outlook(purpose, *outlook),
             Finding::Shut(shut) => {
                 let state = shut.state;
                 if let Purpose::Start(ticket) = purpose

@@ -67,7 +67,7 @@ pub struct JobReport(pub(super) Finding);
 pub(super) enum Finding {
     World(Arc<World>),
     /// A plan or a forecast, as the job's purpose has it.
-    Outlook(Outlook),
+    Outlook(Box<Outlook>),
     /// A new task has no way, but had one until lately. Its refusal follows.
     Shut(ShutTask),
     Done {
@@ -93,6 +93,12 @@ pub(super) struct Outlook {
 pub(super) enum JobError {
     Cancelled,
     Refused(Refusal),
+}
+
+impl From<Outlook> for Finding {
+    fn from(outlook: Outlook) -> Self {
+        Self::Outlook(Box::new(outlook))
+    }
 }
 
 impl From<Cancelled> for JobError {

@@ -60,11 +60,11 @@ impl Worker {
         match &job.assignment {
             Assignment::Build => {}
             Assignment::Warm { last_task } => self.planner.warm(&world, last_task.as_deref(), &job.watch)?,
-            Assignment::Forecast { plan, from } => report(Finding::Outlook(evaluated(plan, *from, job)?)),
+            Assignment::Forecast { plan, from } => report(Finding::from(evaluated(plan, *from, job)?)),
             Assignment::Evaluate(formula) => {
                 let request = first_request(job, world, compile(formula)?)?;
                 let plan = self.planner.plan(&request, &job.watch, &mut |_| {})?;
-                report(Finding::Outlook(evaluated(&plan, start_of(&plan), job)?));
+                report(Finding::from(evaluated(&plan, start_of(&plan), job)?));
             }
             Assignment::Start { formula, recent_maps } => {
                 let task = compile(formula)?;
@@ -149,18 +149,18 @@ impl Worker {
         // The robot must not set off, or drop its mission, for a task that is then refused.
         if job.minimum_probability > 0.0 {
             let plan = self.planner.plan(request, &job.watch, &mut |_| {})?;
-            report(Finding::Outlook(vetted(&plan, start_of(&plan), job)?));
+            report(Finding::from(vetted(&plan, start_of(&plan), job)?));
             return Ok(());
         }
         let mut handed_over: Option<Plan> = None;
         let mut hand_over = |plan: &Plan| {
             handed_over = Some(plan.clone());
-            report(Finding::Outlook(outlook(plan, start_of(plan), None, job)));
+            report(Finding::from(outlook(plan, start_of(plan), None, job)));
         };
         let plan = self.planner.plan(request, &job.watch, &mut hand_over)?;
         // A final plan of options is the first plan, which has been handed over already.
         if !handed_over.is_some_and(|first| first.is_same(&plan)) {
-            report(Finding::Outlook(outlook(&plan, start_of(&plan), None, job)));
+            report(Finding::from(outlook(&plan, start_of(&plan), None, job)));
         }
         Ok(())
     }

@@ -37,7 +37,7 @@ pub enum Stage {
     /// Composed from options.
     Options,
     Optimal,
-    /// The best found at discount 1 before the effort ran out. The optimum lies between its value and 1.
+    /// The best found before the effort ran out. The optimum lies between its value and 1.
     Unproven,
     /// Entropy-regularised.
     Soft,

@@ -225,7 +225,12 @@ impl ReachPlanner {
             self.settings.memory_budget,
             watch,
         )?);
-        let plan = Plan::new(product, policy.clone(), Stage::Optimal, discount, report);
+        let stage = if policy.is_settled() {
+            Stage::Optimal
+        } else {
+            Stage::Unproven
+        };
+        let plan = Plan::new(product, policy.clone(), stage, discount, report);
         if plan.value(request.state, request.cell) == 0.0 {
             return Ok(None);
         }

@@ -39,7 +39,8 @@ pub fn improve(first: Plan, layers: &[DfaState], watch: &Watch) -> Result<Plan, 
     let product = &first.product;
     // Nothing beats certain success.
     if product.is_safe_for_ever(product.request.state) || first.evaluate(watch)?.value >= 1.0 - SLACK {
-        return Ok(first);
+        let stage = Stage::Optimal;
+        return Ok(Plan { stage, ..first });
     }
     let mut best = ImprovedPolicy {
         base: first.policy.clone(),

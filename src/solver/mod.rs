@@ -27,6 +27,7 @@ mod tiling;
 mod watch;
 mod wavefront;
 
+pub use agenda::Agenda;
 pub use backup::{ActionValues, NO_MOVES, action_values, best_move};
 pub use chain::{Chain, Effort, Precise, Transitions, Unsolved};
 pub use discount::Discount;

@@ -330,7 +330,10 @@ impl Nodes {
             Node::And(_) => "&",
             Node::Or(_) => "|",
             Node::Next(_) => "X",
-            Node::Until { strength, .. } if strength == Strength::Strong => "U",
+            Node::Until {
+                strength: Strength::Strong,
+                ..
+            } => "U",
             Node::Until { .. } => "W",
         };
         (operator, self[id].children())

@@ -8,8 +8,11 @@ import time
 from pathlib import Path
 
 import numpy as np
+from action_msgs.msg import GoalStatusArray
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped, Twist, TwistStamped
+from ltl_nav.action import ExecuteTask
 from nav_msgs.msg import OccupancyGrid, Odometry
+from rclpy.action import ActionClient
 from tf2_msgs.msg import TFMessage
 
 from rig import LATCHED
@@ -148,3 +151,19 @@ class Robot:
         rows, columns = np.nonzero((room() if values is None else values) == 100)
         offsets = np.array(self.path)[:, None] - (columns + 0.5 + 1j * (rows + 0.5)) * 0.05
         return np.hypot(*(np.maximum(abs(part) - 0.025, 0) for part in (offsets.real, offsets.imag))).min()
+
+
+class Client:
+    def __init__(self, rig):
+        self.rig, self.feedback = rig, []
+        self.client = ActionClient(rig.node, ExecuteTask, "ltl_nav/execute_task")
+        self.statuses = rig.record(GoalStatusArray, "ltl_nav/execute_task/_action/status", LATCHED)
+        rig.until(self.client.server_is_ready, "the action is ready")
+
+    def send(self, task, repeat=0):
+        goal = ExecuteTask.Goal(task=task, repeat=repeat)
+        return self.rig.result(self.client.send_goal_async(goal, lambda it: self.feedback.append(it.feedback.status)))
+
+    def ending(self, handle):
+        ended = self.rig.result(handle.get_result_async())
+        return ended.status, ended.result

@@ -49,7 +49,7 @@ def test_check_runs_a_trace(trace, verdict, steps):
     ("arguments", "cause"),
     [
         (["--task", "F lba"], "did you mean `lab`?\n  F lba\n    ^^^"),
-        (["--task", "G F lab"], "`repeat`"),
+        (["--task", "F try lab"], "top-level conjunct"),
         (["--task", "F lab", "--start", "-1,-1"], "off the map"),
         (["--task", "F lab", "--start", "nan,1"], "X,Y"),
         (["--task", "F lab", "--discount", "1.5"], "discount"),

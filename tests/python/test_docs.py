@@ -20,7 +20,7 @@ BLOCK = re.compile(r"^```(.*)\n((?s:.*?))^```", re.M)
 def tasks(text):
     """Inline code that reads as a task, and not as a schema of one."""
     spans = [span.replace("\\|", "|") for span in re.findall(r"`([^`\n]+)`", BLOCK.sub("", text))]
-    return [span for span in spans if re.match(r"F[ (]|\(?!\w+ U ", span) and "φ" not in span]
+    return [span for span in spans if re.match(r"F[ (]|\(?!\w+ U |G F[ (]|G\(|try F", span) and "φ" not in span]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -55,10 +55,11 @@ def test_a_page_works(page, tmp_path):
 
 def test_every_recipe_of_the_cookbook_plans_in_the_office():
     recipes = tasks((ROOT / "docs/tasks.md").read_text().split("\n\n")[3])
-    assert len(recipes) >= 13
+    assert len(recipes) >= 20
     for task in recipes:
         done = ltl_nav("plan", OFFICE, "--task", task, "--json")
-        assert (json.loads(done.stdout)["probability"] > 0.99, done.stderr) == (True, ""), task
+        found = json.loads(done.stdout)
+        assert (found.get("lap_probability", found["probability"]) > 0.99, done.stderr) == (True, ""), task
 
 
 def test_the_parameter_tables_are_current():

@@ -1,6 +1,7 @@
 """Storm and Spot read our exports, and agree with what we report."""
 
 import json
+import re
 from fractions import Fraction
 
 import pytest
@@ -56,6 +57,20 @@ def test_spot_reads_our_automata_as_the_same_languages():
         ours = spot.automaton(ltl_nav("check", "--task", case["task"], "--format", "hoa").stdout)
         assert spot.are_equivalent(ours, spot.formula(case["task"])), case["task"]
     assert ltl_nav("export", OFFICE, "--task", "F lab", "--format", "dot").stdout.startswith("digraph")
+
+
+def test_spot_finds_our_automata_equivalent_to_random_formulas_of_full_ltl():
+    for formula in spot.randltl(list("abcd"), 1000, tree_size=(8, 20), seed=13, simplify=0):
+        task = re.sub(r"\b[01]\b", lambda digit: str(digit[0] == "1").lower(), formula.to_str("spot", True))
+        ours = spot.automaton(ltl_nav("check", "--task", task, "--format", "endless-hoa").stdout)
+        assert (spot.is_deterministic(ours), spot.are_equivalent(ours, formula)) == (True, True), task
+
+
+@pytest.mark.parametrize("form", ["drn", "prism"])
+def test_storm_finds_the_reference_probabilities_of_endless_tasks_in_our_exports(form, tmp_path):
+    for case in cases("ltl.jsonl")[:30] + cases("laps.jsonl")[::5]:
+        found = storm_value(tmp_path, form, world_of(case, tmp_path), case["task"], "--discount", 1)
+        assert found == pytest.approx(case["max_probability"], abs=1e-6), case
 
 
 def read_drn(text):

@@ -5,33 +5,16 @@ import subprocess
 import sys
 
 import pytest
-from action_msgs.msg import GoalStatus, GoalStatusArray
+from action_msgs.msg import GoalStatus
 from ltl_nav.action import ExecuteTask
 from ltl_nav.msg import Status
 from ltl_nav.srv import EvaluateTask
 from rcl_interfaces.srv import GetParameters, SetParameters
-from rclpy.action import ActionClient
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
-from rig import LATCHED, OFFICE, ROOT
-from support import Robot
-
-
-class Client:
-    def __init__(self, rig):
-        self.rig, self.feedback = rig, []
-        self.client = ActionClient(rig.node, ExecuteTask, "ltl_nav/execute_task")
-        self.statuses = rig.record(GoalStatusArray, "ltl_nav/execute_task/_action/status", LATCHED)
-        rig.until(self.client.server_is_ready, "the action is ready")
-
-    def send(self, task, repeat=0):
-        goal = ExecuteTask.Goal(task=task, repeat=repeat)
-        return self.rig.result(self.client.send_goal_async(goal, lambda it: self.feedback.append(it.feedback.status)))
-
-    def ending(self, handle):
-        ended = self.rig.result(handle.get_result_async())
-        return ended.status, ended.result
+from rig import OFFICE, ROOT
+from support import Client, Robot
 
 
 def test_a_patrol_gives_feedback_and_a_result(rig):
@@ -53,7 +36,7 @@ def test_goals_are_refused_preempted_cancelled_and_forgotten(rig):
     rig.until_state(Status.EXECUTING)
     # All that follows can pass between two ticks, and a robot that was never commanded is sent no zeros.
     rig.until(lambda: robot.speed > 0.1, "it moves")
-    for task, repeat, cause in [("G F a", 0, "repeat"), ("F a", -2, "-2"), ("", 0, "empty")]:
+    for task, repeat, cause in [("F try a", 0, "top-level"), ("F a", -2, "-2"), ("", 0, "empty")]:
         status, result = client.ending(client.send(task, repeat))
         assert (status, cause in result.reason) == (GoalStatus.STATUS_ABORTED, True)
     second = client.send("F b")

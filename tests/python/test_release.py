@@ -93,9 +93,13 @@ def test_a_subcommand_keeps_its_flags(command):
     assert losses(RECORD["flags"][command], interface.flags(*command.split())) == []
 
 
+# The release refused this task as one that cannot finish. It is planned now.
+NO_LONGER_REFUSED = {"ltl_nav plan case_study.yaml --task 'G F s1'": {"status": 0, "prints": True, "writes": []}}
+
+
 @pytest.mark.parametrize("command", RECORD["commands"])
 def test_a_command_keeps_its_exit_status_files_and_json_keys(command):
-    assert losses(RECORD["commands"][command], interface.outcome(command)) == []
+    assert losses((RECORD["commands"] | NO_LONGER_REFUSED)[command], interface.outcome(command)) == []
 
 
 @pytest.mark.parametrize("name", RECORD["launch"])

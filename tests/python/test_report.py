@@ -1,5 +1,6 @@
 """The page that `simulate --report` writes, in headless Chromium."""
 
+import itertools
 import json
 import os
 import shutil
@@ -10,7 +11,8 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
-from support import ltl_nav
+from rig import OFFICE
+from support import answer, ltl_nav
 
 NAMES = ['<b>x</b>"', "</script><!--<script>"]
 QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
@@ -56,3 +58,18 @@ def test_runs_replay_beside_the_automaton_and_names_stay_text(browser, tmp_path)
     WebDriverWait(browser, 30).until(lambda _: texts(".current") == ["violated"])
     assert browser.get_log("browser") == []
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+
+
+def test_a_patrol_replays_round_its_stops(browser, tmp_path):
+    page = tmp_path / "runs.html"
+    found = answer("simulate", OFFICE, "--task", "G F mail & G F printer", "--report", page, "--runs", 5, "--laps", 2)
+    assert (found["laps"], found["success_rate"]) == (2, 1)
+    browser.get(page.as_uri())
+    lit = browser.execute_script("""
+        return steps().map((_, time) => {
+            document.getElementById("time").value = time;
+            show();
+            return document.querySelector(".current").textContent;
+        })""")
+    assert [name for name, _ in itertools.groupby(lit)] == ["q0, stop 1", "q0, stop 2"] * 2 + ["laps done"]
+    assert browser.get_log("browser") == []

@@ -1,11 +1,13 @@
 """Checks on other people's maps, which are not part of this repository."""
 
 import csv
+import itertools
 import json
 import math
 
 import numpy as np
 import pytest
+import spot
 import yaml
 from geometry_msgs.msg import PoseStamped
 from ltl_nav.msg import Status
@@ -16,7 +18,7 @@ from std_msgs.msg import UInt32
 import missions
 from rig import LATCHED
 from storm_check import storm_value
-from support import answer, data
+from support import answer, data, ltl_nav
 
 TASK = "F(a & F b & F c) & G !hazard"
 
@@ -58,6 +60,27 @@ def test_every_world_plans_and_simulates():
         assert p > 0.95, world
         assert abs(found["success_rate"] - p) <= 3.29 * math.sqrt(p * (1 - p) / 500), world
         assert found["mean_steps"] == pytest.approx(found["expected_steps"], rel=0.01), world
+
+
+def test_every_published_mission_is_read_as_spot_reads_it():
+    tasks = [json.loads(line)["task"] for line in data("cases/missions.jsonl").read_text().splitlines()]
+    assert len(tasks) == 144
+    for task in tasks:
+        ours = spot.automaton(ltl_nav("check", "--task", task, "--format", "endless-hoa").stdout)
+        assert spot.are_equivalent(ours, spot.formula(task)), task
+
+
+def test_a_patrol_of_the_hospital_solves_no_option_and_takes_the_best_order():
+    def plans(*tasks):
+        arguments = [word for task in tasks for word in ("--task", f"{task} & G !hazard")]
+        done = ltl_nav("plan", data("maps/aws_hospital/world.yaml"), *arguments, "--json")
+        return [json.loads(line) for line in done.stdout.splitlines()]
+
+    _, patrol = plans("F a & F b & F c & F d & F e", "G F a & G F b & G F c & G F d & G F e")
+    assert (patrol["options_solved"], patrol["options_reused"], patrol["probability"]) == (0, 5, 1)
+    orders = (order for order in itertools.permutations("bcde") if order[0] < order[-1])
+    ordered = plans(*("G F(a & F({} & F({} & F({} & F {}))))".format(*order) for order in orders))
+    assert patrol["lap_length"] <= 1.02 * min(plan["lap_length"] for plan in ordered)
 
 
 @pytest.mark.parametrize(("form", "name"), [("drn", "nav2_depot"), ("drn", "tb3_world"), ("prism", "tb3_world")])

@@ -1,5 +1,6 @@
 mod bases;
 mod driving;
+mod endless;
 mod faults;
 mod obstacles;
 mod promises;

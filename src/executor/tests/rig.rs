@@ -137,7 +137,7 @@ impl Rig {
     }
 
     pub fn task(&mut self, text: &str) -> Ticket {
-        self.executor.handle_task(text, Some(1))
+        self.executor.handle_task(text, Some(0))
     }
 
     /// Changes the map for both the executor and the simulator.

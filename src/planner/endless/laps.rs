@@ -226,7 +226,11 @@ impl LapPlanner<'_> {
                 .itinerary()
                 .and_then(|it| it.entrances(approach.request.state).next());
             let first_circuit = approach.starting_in(entrance.unwrap_or(approach.request.state));
-            diagnose::failure(&first_circuit, &self.planner.settings)
+            match diagnose::failure(&first_circuit, &self.planner.settings) {
+                // The first laps have a path.
+                PlanError::ValueTooSmall { .. } => PlanError::Impossible("its laps cannot go on for ever".to_owned()),
+                other => other,
+            }
         })
     }
 

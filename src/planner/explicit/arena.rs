@@ -8,8 +8,8 @@ use crate::planner::product::Product;
 use crate::task::DfaState;
 use crate::world::{Cell, Motion, Move};
 
-/// What the searches keep for each node: a value, a flag or two, and a share of a queue.
-const BYTES_PER_NODE: usize = 12;
+/// What the searches keep for each node: a value and its place on the agenda.
+const BYTES_PER_NODE: usize = 16;
 
 /// The bit of the outcome that leaves the robot in place. Those of the headings come before it.
 const IN_PLACE: usize = Move::ALL.len();

@@ -1,24 +1,25 @@
 //! The optimal policy by value iteration on single states, greatest value first.
 //!
-//! Values rise from 0, so the greedy policy earns at least what they promise. A front moves out from the goals, and
-//! goes back now and then for the states behind it whose neighbours have changed.
+//! Values rise from 0, so the greedy policy earns at least what they promise.
 
-use std::collections::BinaryHeap;
 use std::sync::Arc;
 
-use super::arena::{Arena, Node, Surround};
+use super::arena::{Arena, Surround};
 use crate::planner::command::Command;
 use crate::planner::error::PlanError;
 use crate::planner::policy::{Choice, Choices, Policy, Situation};
 use crate::planner::product::Product;
-use crate::solver::{Cancelled, Discount, Watch, action_values};
+use crate::solver::{Agenda, Cancelled, Discount, Watch, action_values};
 use crate::task::DfaState;
 use crate::world::{Cell, Hazard};
 
-/// The front gives a first value to so many states before it goes back.
-const STRIDE: usize = 256;
-/// After a round with more revisits than this, the next gives none.
-const MAX_REVISITS: usize = 4 * STRIDE;
+/// Where a policy waits for rare slips, values crawl. After so many backups, and so many more for each node, the
+/// tolerance is loosened by this factor, and again after each as many.
+const BASE_EFFORT: usize = 500_000;
+const EFFORT_PER_NODE: usize = 200;
+const LOOSENING: f64 = 100.0;
+/// Below 1, so that every node that can succeed gets a value.
+const MAX_TOLERANCE: f64 = 0.01;
 
 pub struct ExplicitPolicy {
     product: Arc<Product>,
@@ -26,44 +27,7 @@ pub struct ExplicitPolicy {
     arena: Arena,
     /// By node.
     values: Vec<f64>,
-}
-
-/// A node that is to be backed up. The one that reads the greatest new value goes first.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Waking {
-    /// The bits of that value, which sort as values do because none is negative.
-    value_bits: u64,
-    node: Node,
-}
-
-impl Waking {
-    fn new(node: Node, value: f64) -> Self {
-        let value_bits = value.to_bits();
-        Self { value_bits, node }
-    }
-}
-
-/// The nodes that may not be within the tolerance. Each is in exactly one of `ahead` and `behind`.
-struct Front {
-    is_awake: Vec<bool>,
-    /// What this round has yet to visit.
-    ahead: BinaryHeap<Waking>,
-    /// What waits for the next round.
-    behind: Vec<Waking>,
-}
-
-impl Front {
-    /// The round has come down to the value with `present_bits`.
-    fn wake(&mut self, waking: Waking, present_bits: u64) {
-        if std::mem::replace(&mut self.is_awake[waking.node], true) {
-            return;
-        }
-        if waking.value_bits < present_bits {
-            self.ahead.push(waking);
-        } else {
-            self.behind.push(waking);
-        }
-    }
+    tolerance: f64,
 }
 
 impl ExplicitPolicy {
@@ -81,6 +45,7 @@ impl ExplicitPolicy {
             discount,
             values: vec![0.0; arena.nodes()],
             arena,
+            tolerance: discount.tolerance(),
         };
         policy.iterate(watch)?;
         Ok(policy)
@@ -90,53 +55,33 @@ impl ExplicitPolicy {
         &self.arena.states
     }
 
-    fn iterate(&mut self, watch: &Watch) -> Result<(), Cancelled> {
-        let mut front = Front {
-            is_awake: vec![false; self.arena.nodes()],
-            ahead: BinaryHeap::new(),
-            behind: Vec::new(),
-        };
-        let at_goal = |node| front.wake(Waking::new(node, 1.0), 0);
-        self.arena.visit_all_sources(&self.product, DfaState::SATISFIED, at_goal);
-        let mut stride = STRIDE;
-        while !front.behind.is_empty() || !front.ahead.is_empty() {
-            watch.check()?;
-            let revisits = self.round(&mut front, stride);
-            // While much is still changing behind the front, running ahead would only have to be done again.
-            stride = if revisits > MAX_REVISITS { 0 } else { STRIDE };
-        }
-        Ok(())
+    /// Whether the values have settled in full. If not, the policy still earns what they promise.
+    pub fn is_settled(&self) -> bool {
+        self.tolerance == self.discount.tolerance()
     }
 
-    /// Backs up nodes from the rear of the front until `stride` new ones have a value. Returns how many others it took.
-    fn round(&mut self, front: &mut Front, mut stride: usize) -> usize {
-        front.ahead.extend(front.behind.drain(..));
-        let mut revisits = 0;
-        while let Some(&Waking { value_bits, node }) = front.ahead.peek() {
-            let old = self.values[node];
-            if old > 0.0 {
-                revisits += 1;
-            } else if stride == 0 {
-                break;
-            } else {
-                stride -= 1;
+    fn iterate(&mut self, watch: &Watch) -> Result<(), Cancelled> {
+        let product = &self.product;
+        let mut agenda = Agenda::new(self.arena.nodes());
+        self.arena
+            .visit_all_sources(product, DfaState::SATISFIED, |node| agenda.wake(node, 1.0));
+        let effort = BASE_EFFORT + EFFORT_PER_NODE * self.arena.nodes();
+        let mut backups = 0;
+        while let Some(node) = agenda.take() {
+            watch.check()?;
+            backups += 1;
+            if backups % effort == 0 {
+                self.tolerance = (self.tolerance * LOOSENING).min(MAX_TOLERANCE);
             }
-            front.ahead.pop();
-            front.is_awake[node] = false;
-
-            let (state, cell) = self.arena.situation(&self.product, node);
+            let (state, cell) = self.arena.situation(product, node);
             let new = self.best(state, cell).map_or(0.0, |(_, value)| value);
-            if new - old <= self.discount.tolerance() * new {
-                continue;
+            if new - self.values[node] > self.tolerance * new {
+                self.values[node] = new;
+                self.arena
+                    .visit_sources(product, state, cell, |source| agenda.wake(source, new));
             }
-            self.values[node] = new;
-            self.arena.visit_sources(&self.product, state, cell, |source| {
-                // A node that has a value keeps its place in the order, and a new one follows what it reads.
-                let known = self.values[source];
-                front.wake(Waking::new(source, if known > 0.0 { known } else { new }), value_bits);
-            });
         }
-        revisits
+        Ok(())
     }
 
     /// The best command and its worth, unless none is worth anything.

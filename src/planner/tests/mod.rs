@@ -1,3 +1,5 @@
+mod endless;
+mod optional;
 mod perils;
 mod signals;
 
@@ -14,7 +16,7 @@ use super::request::{Request, Signals};
 use super::sample::Draw;
 use super::settings::{Method, Settings};
 use crate::solver::Watch;
-use crate::task::{DfaState, Task};
+use crate::task::{DfaState, Formula, Task};
 use crate::testing::{Sketch, cases, seeded, sketches, world, world_file};
 use crate::world::{Cell, World};
 
@@ -27,7 +29,7 @@ const METHODS: [Method; 4] = [Method::Optimal, Method::Action, Method::Option, M
 fn request(world: &Arc<World>, task: &str, x: i32, y: i32) -> Request {
     Request::new(
         world.clone(),
-        Arc::new(Task::parse(task).unwrap()),
+        Arc::new(Task::compile(Formula::parse(task).unwrap().with_signals(&world.spec().signals)).unwrap()),
         Cell { x, y },
         Signals::new(),
     )

@@ -33,8 +33,9 @@ pub fn marks_in_use(
     let mut regimes: Vec<Regime> = Vec::new();
     for candidate in candidates {
         let is_within = |some: &[MarkId], all: &[MarkId]| some.iter().all(|mark| all.contains(mark));
-        let asks_less =
-            |other: &Regime| is_within(&other.sought, &candidate.sought) && is_within(&other.shunned, &candidate.shunned);
+        let asks_less = |other: &Regime| {
+            is_within(&other.sought, &candidate.sought) && is_within(&other.shunned, &candidate.shunned)
+        };
         if !regimes.iter().any(asks_less) {
             regimes.push(candidate);
         }
@@ -42,7 +43,9 @@ pub fn marks_in_use(
 
     let mut marks: Vec<Mark> = Vec::new();
     for (old, guard) in guards.into_iter().enumerate() {
-        let members = regimes.iter_mut().flat_map(|regime| [&mut regime.sought, &mut regime.shunned]);
+        let members = regimes
+            .iter_mut()
+            .flat_map(|regime| [&mut regime.sought, &mut regime.shunned]);
         let mut is_used = false;
         for member in members.flatten().filter(|member| **member == old) {
             *member = marks.len();

@@ -9,9 +9,9 @@ use rustc_hash::FxHashMap;
 use crate::task::error::{Counted, TaskError};
 use crate::task::nodes::{Node, NodeId, Nodes, Strength};
 
-pub const MAX_ALTERNATIVES: usize = 256;
+pub const MAX_ALTERNATIVES: usize = 1024;
 /// The master theorem is applied to at most so many guesses for one subformula.
-const MAX_GUESSES: usize = 16 * MAX_ALTERNATIVES;
+const MAX_GUESSES: usize = 4 * MAX_ALTERNATIVES;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Claim {

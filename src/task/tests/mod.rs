@@ -1,3 +1,5 @@
+mod endless;
+
 use proptest::prelude::*;
 
 use super::dfa::DfaTransition;
@@ -54,6 +56,8 @@ enum Ltl {
     Atom(u8, bool),
     Next(Box<Ltl>),
     Eventually(Box<Ltl>),
+    Always(Box<Ltl>),
+    Not(Box<Ltl>),
     Binary(&'static str, Box<Ltl>, Box<Ltl>),
 }
 
@@ -63,6 +67,8 @@ impl Ltl {
             Self::Atom(prop, positive) => format!("{}p{prop}", if *positive { "" } else { "!" }),
             Self::Next(inner) => format!("X({})", inner.text()),
             Self::Eventually(inner) => format!("F({})", inner.text()),
+            Self::Always(inner) => format!("G({})", inner.text()),
+            Self::Not(inner) => format!("!({})", inner.text()),
             Self::Binary(operator, left, right) => format!("({} {operator} {})", left.text(), right.text()),
         }
     }
@@ -77,9 +83,15 @@ impl Ltl {
             Self::Eventually(inner) => future.any(|at| inner.holds(word, back, at)),
             Self::Binary("&", left, right) => left.holds(word, back, at) && right.holds(word, back, at),
             Self::Binary("|", left, right) => left.holds(word, back, at) || right.holds(word, back, at),
-            Self::Binary(_, left, right) => future
+            Self::Always(inner) => future.all(|at| inner.holds(word, back, at)),
+            Self::Not(inner) => !inner.holds(word, back, at),
+            Self::Binary("<->", left, right) => left.holds(word, back, at) == right.holds(word, back, at),
+            Self::Binary(operator @ ("U" | "W"), left, right) => future
                 .find(|&at| right.holds(word, back, at) || !left.holds(word, back, at))
-                .is_some_and(|at| right.holds(word, back, at)),
+                .map_or(*operator == "W", |at| right.holds(word, back, at)),
+            Self::Binary(operator, left, right) => future
+                .find(|&at| left.holds(word, back, at) || !right.holds(word, back, at))
+                .map_or(*operator == "R", |at| right.holds(word, back, at)),
         }
     }
 }
@@ -208,12 +220,11 @@ fn errors_point_at_their_place() {
         ("F wet floor", "needs quotes"),
         ("F a\0", "`\\u{0}` has no meaning"),
         ("F \"a", "quote is never closed"),
-        ("G F a", "`repeat`"),
-        ("GF a", "`repeat`"),
-        ("F G a", "top-level conjunct"),
-        ("F a -> F b", "a negated `F`"),
-        ("!(a U b)", "not co-safe"),
-        ("a W b", "not co-safe"),
+        ("F try a", "only before a whole top-level conjunct"),
+        ("try a U b", "only before a whole top-level conjunct"),
+        ("try(F a & try F b)", "only before a whole top-level conjunct"),
+        ("a W", "after `W`"),
+        ("W a b", "write it as `a W b`"),
         ("F G", "\"G\""),
         ("F & a F b", "write it as `F(a & F b)`"),
         ("& F a G ! b", "write it as `F a & G !b`"),
@@ -226,7 +237,6 @@ fn errors_point_at_their_place() {
         ("Pmin=? [ F a ]", "only `Pmax=?`"),
         ("Rmin=? [ F a ]", "only `Pmax=?`"),
         ("Pmax=? [ F a", "`[` is never closed"),
-        ("F a <-> F b", "not co-safe"),
     ] {
         assert!(error(text).contains(cause), "{text}: {}", error(text));
     }
