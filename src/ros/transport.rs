@@ -1,12 +1,18 @@
 //! Topics and services, in the form that a loop without `async` can use.
 
 use std::pin::Pin;
+use std::thread;
+use std::time::Duration;
 
 use futures::{FutureExt, Stream, StreamExt};
 use r2r::{Node, Publisher, QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
 
 pub const RELIABLE: QosProfile = QosProfile::default();
 pub const LATCHED: QosProfile = QosProfile::default().keep_last(1).transient_local();
+
+/// Together they outlast the three seconds after which Fast DDS repeats a lost step of discovery.
+const ANSWER_RETRIES: usize = 10;
+const ANSWER_RETRY_PAUSE: Duration = Duration::from_millis(400);
 
 /// A subscription or a service. r2r drops the newest of more than ten waiting messages, so each is drained after
 /// every spin.
@@ -76,8 +82,30 @@ pub fn serve<T: WrappedServiceTypeSupport + 'static>(
     ))
 }
 
-pub fn respond<T: WrappedServiceTypeSupport + 'static>(request: ServiceRequest<T>, response: T::Response) {
-    if let Err(error) = request.respond(response) {
-        log::warn!("a client did not get its answer: {error}");
+pub fn respond<T>(request: ServiceRequest<T>, response: T::Response)
+where
+    T: WrappedServiceTypeSupport + Clone + 'static,
+    T::Response: Send,
+{
+    match request.clone().respond(response.clone()) {
+        Ok(()) => {}
+        // A new client's request can arrive before its reader of answers is discovered, which Fast DDS awaits for only
+        // 0.1 s. The client would wait for ever, and the loop must go on, so another thread keeps trying.
+        Err(r2r::Error::RCL_RET_TIMEOUT) => {
+            if let Err(error) = thread::Builder::new().spawn(move || respond_later(&request, &response)) {
+                log::warn!("a client did not get its answer: {error}");
+            }
+        }
+        Err(error) => log::warn!("a client did not get its answer: {error}"),
     }
+}
+
+fn respond_later<T: WrappedServiceTypeSupport + Clone + 'static>(request: &ServiceRequest<T>, response: &T::Response) {
+    for _ in 0..ANSWER_RETRIES {
+        thread::sleep(ANSWER_RETRY_PAUSE);
+        if request.clone().respond(response.clone()).is_ok() {
+            return;
+        }
+    }
+    log::warn!("a client did not get its answer, because it was never discovered");
 }

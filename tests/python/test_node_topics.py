@@ -62,8 +62,10 @@ def test_a_type_that_is_set_is_kept_and_the_status_tells_of_the_other(rig, stamp
     assert not robot.commands
 
 
-def test_twist_is_sent_where_both_types_are_taken(rig):
+def test_twist_is_kept_when_a_subscriber_of_the_other_type_joins(rig):
     robot = Robot(rig)
+    # Of two subscribers that start together, either may be discovered first.
+    robot.start_node()
     rig.start(
         "ltl_nav_sim",
         "--ros-args",
@@ -77,7 +79,6 @@ def test_twist_is_sent_where_both_types_are_taken(rig):
         cmd_vel_stamped=True,
         lidar_beams=0,
     )
-    robot.start_node()
     rig.send("F a")
     rig.until(lambda: "it sends geometry_msgs/msg/Twist, and" in rig.log.read_text(), "the simulator warns")
     rig.until_state(Status.SUCCEEDED)
