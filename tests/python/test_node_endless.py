@@ -43,6 +43,7 @@ class Site:
         self.parameters = {"world": world, "use_sim_time": True, "max_linear_speed": 0.8} | parameters
         rig.start("ltl_nav_sim", world=world, use_sim_time=True, speed=8)
         self.start_node()
+        rig.until(lambda: self.poses, "the true pose comes")
 
     def start_node(self):
         self.node = self.rig.start_node(**self.parameters)
