@@ -12,6 +12,10 @@ ltl_nav:
     # cmd_vel_stamped: false  # while it is not set, the subscribers of cmd_vel decide
     # use_sim_time: false  # a value here would override a parent launch file's
     memory_budget: 1024
+    planner: mixed
+    temperature: 0.0
+    eta: 0.0
+    discount: 0.0
     scan_topics: scan  # or a list, such as [front/scan, rear/scan]
     cloud_topics: ""
     min_obstacle_height: 0.08

@@ -126,6 +126,11 @@ fn write_json(task: &Task, run: &TracedRun, out: &mut dyn Write) -> CliResult {
         "names": task.names(),
         "ranks": ranks.collect::<Vec<_>>(),
     });
+    if let Some(round) = task.round() {
+        line["open_states"] = json!(null);
+        line["ranks"] = json!(null);
+        line["stops"] = json!(round.stops.len());
+    }
     if let Some(omega) = task.omega() {
         line["marks"] = omega.marks.iter().map(|mark| mark.name.as_str()).collect();
         line["laps_done"] = json!(run.monitor.laps_done());
@@ -168,6 +173,14 @@ fn write_acceptance(omega: &Omega, out: &mut dyn Write) -> CliResult {
 }
 
 fn write_automaton(task: &Task, out: &mut dyn Write) -> CliResult {
+    if let Some(round) = task.round() {
+        let stops = round.stops.len();
+        writeln!(
+            out,
+            "a round of {stops} stops, with no automaton; its state is the number that are done"
+        )?;
+        return Ok(());
+    }
     let dfa = task.dfa();
     writeln!(
         out,

@@ -43,7 +43,7 @@ pub fn plan_timed(planner: &mut Planner, setup: &Setup, text: &str, watch: &Watc
     let request = setup.request(text)?;
     let mut first_action_ms = None;
     let plan = planner.plan(&request, watch, &mut |first_plan| {
-        first_action_ms = Some(stopwatch.ms_until_action(first_plan));
+        first_action_ms.get_or_insert_with(|| stopwatch.ms_until_action(first_plan));
     });
     let optimal_ms = match &plan {
         Ok(plan) => stopwatch.ms_until_action(plan),

@@ -10,12 +10,15 @@ use super::setup::Setup;
 use super::stopwatch::plan_timed;
 use crate::planner::{Assessment, Cause, Explanation, Plan, PlanError, Planner, Risk, Sequel, Stage};
 use crate::solver::{Cancelled, Watch};
-use crate::text::printable;
+use crate::text::{printable, shortened};
 
 /// How far the optimal planner's value may fall short of the true optimum.
 const OPTIMALITY_GAP: f64 = 1e-6;
 /// A probability is shown to six decimals, so a smaller error than this is not shown.
 const VISIBLE_ERROR: f64 = 1e-6;
+
+/// How much of a round's order is shown as text. The JSON has it all.
+const LISTED_CHARS: usize = 200;
 
 /// One task, planned and evaluated.
 pub struct Solved {
@@ -91,6 +94,11 @@ pub struct Summary {
     laps: Option<LapFigures>,
     #[serde(skip)]
     sequel: Option<Sequel>,
+    /// Whether no other order of the task's places can do better.
+    order_proven: bool,
+    /// Only a long round has the key.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    order: Option<Vec<String>>,
     /// Only a task with `try` goals has the key.
     #[serde(skip_serializing_if = "Option::is_none")]
     dropped: Option<Vec<String>>,
@@ -146,6 +154,8 @@ impl Summary {
         let route = plan.route();
         (self.probability, self.probability_error) = plan.chance_for_ever(&guarantee);
         self.sequel = Some(plan.sequel);
+        self.order_proven = plan.stage == Stage::Optimal && !plan.has_laps();
+        self.order = plan.order();
         self.dropped = plan.whole.formula().awaits_choice().then(|| plan.dropped.clone());
         self.value = guarantee.value;
         self.value_at_most = match plan.stage {
@@ -153,7 +163,7 @@ impl Summary {
             _ if plan.has_laps() => None,
             Stage::Optimal => Some((guarantee.value + guarantee.error + OPTIMALITY_GAP).min(1.0)),
             Stage::Unproven => Some(1.0),
-            Stage::Options | Stage::Soft => None,
+            Stage::Sketch | Stage::Options | Stage::Soft => None,
         };
         if guarantee.probability > 0.0 {
             self.expected_steps = Some(guarantee.steps);
@@ -207,6 +217,15 @@ impl Summary {
             let lap = format!("{lap_length:.2} m without slips, with probability {lap_probability:.6}");
             write_field(out, "each lap", &lap)?;
         }
+        if let Some(order) = &self.order {
+            let proof = if self.order_proven {
+                "the only order"
+            } else {
+                "by local search, not proven best"
+            };
+            let listed = printable(&shortened(&order.join(", "), LISTED_CHARS));
+            write_field(out, "order", &format!("{} stops, {proof}: {listed}", order.len()))?;
+        }
         for (index, goal) in self.dropped.iter().flatten().enumerate() {
             write_field(out, if index == 0 { "dropped" } else { "" }, &printable(goal))?;
         }
@@ -227,9 +246,10 @@ impl Summary {
         write_field(out, "options", &options)?;
         write_field(out, "time", &self.time_text())?;
         for line in self.options.iter().flatten() {
+            let means = line.means.as_ref().map_or(String::new(), |means| format!(", {means}"));
             writeln!(
                 out,
-                "  q{:<3} rank {}  {:<9}{}",
+                "  q{:<3} rank {}  {:<9}{}{means}",
                 line.state, line.rank, line.how, line.option
             )?;
         }
@@ -271,7 +291,7 @@ impl Summary {
             Some(Stage::Optimal) => "optimal policy",
             Some(Stage::Unproven) => "best policy found (the optimum is between its value and 1)",
             Some(Stage::Soft) => "soft policy",
-            Some(Stage::Options) | None => "option policy (not refined)",
+            Some(Stage::Sketch | Stage::Options) | None => "option policy (not refined)",
         };
         format!(
             "first action in {:.2} ms, {policy} in {:.2} ms",

@@ -85,6 +85,21 @@ pub fn of_activity(mission: &Mission, activity: &Activity, now: Circumstances) -
             (phase, message.to_owned())
         }
     };
+    // The first status that is `Executing` holds a promise, and a sketch makes none.
+    if mission.is_sketched() {
+        let (phase, message) = match phase {
+            Phase::Executing => (Phase::Planning, "planning, and setting off meanwhile".to_owned()),
+            _ => (phase, message),
+        };
+        return Status {
+            phase,
+            message,
+            probability: 0.0,
+            probability_is_exact: false,
+            time_left: 0.0,
+            ..of_mission(mission, now.config.max_linear_speed)
+        };
+    }
     if let Some(forecast) = mission.guidance().forecast() {
         for caveat in forecast.caveats() {
             message += &format!("; {caveat}");

@@ -10,7 +10,7 @@ use super::driver::Driver;
 use super::event::{Event, Perception, Statistics};
 use super::guidance::Milestone;
 use super::headway::Verdict;
-use super::job::{Assignment, Finding, Job, JobError, JobReport, Outlook, Purpose};
+use super::job::{Assignment, Finding, Job, JobError, JobReport, Outlook, Purpose, Workload};
 use super::reason::{Reason, Refusal};
 use super::saved::{Laps, SavedMission};
 use super::schedule::{Demand, MissionDemand, Running, Schedule};
@@ -274,6 +274,14 @@ impl Executor {
         })
     }
 
+    pub fn workload(&self) -> Workload {
+        match self.schedule.purpose() {
+            None => Workload::Free,
+            Some(_) if self.tasks.queue().newest().is_some() && self.awareness.robot().is_some() => Workload::Awaited,
+            Some(_) => Workload::Busy,
+        }
+    }
+
     fn gait(&self) -> Gait {
         let controller = self.driver.controller();
         Gait {
@@ -414,6 +422,11 @@ impl Executor {
     }
 
     // Each period.
+
+    /// Whether a robot at rest has just been given a mission. Its first command then need not wait for the period.
+    pub fn is_tick_urgent(&self) -> bool {
+        self.driver.is_starting()
+    }
 
     /// Call this once a control period, after [`Executor::handle_clock`]. Returns the velocity to send, if any.
     pub fn tick(&mut self) -> Option<Velocity> {

@@ -29,6 +29,8 @@ pub struct Driver {
     headway: Headway,
     grip: Grip,
     ticked_at: RosTime,
+    /// Whether a mission has begun since the last tick.
+    has_new_mission: bool,
 }
 
 impl Driver {
@@ -38,6 +40,7 @@ impl Driver {
             headway: Headway::default(),
             grip: Grip::Released,
             ticked_at: RosTime::ZERO,
+            has_new_mission: false,
         }
     }
 
@@ -52,12 +55,19 @@ impl Driver {
     pub fn handle_new_mission(&mut self) {
         self.headway = Headway::default();
         self.controller.forget_hindrance();
+        self.has_new_mission = true;
+    }
+
+    /// A robot that moves already keeps its rhythm, on which its limits of acceleration rest.
+    pub fn is_starting(&self) -> bool {
+        self.has_new_mission && self.controller.last_command() == Velocity::ZERO
     }
 
     /// The time since the last tick is bounded, so a clock that jumps runs no timeout down.
     pub fn begin_tick(&mut self, now: RosTime, config: &Config) -> Tick {
         let elapsed = now.since(self.ticked_at).min(2 * config.period());
         self.ticked_at = now;
+        self.has_new_mission = false;
         Tick { now, elapsed }
     }
 

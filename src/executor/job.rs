@@ -61,6 +61,15 @@ pub(super) enum Purpose {
     Warm,
 }
 
+/// Whether the worker has a job, and so how soon its reports should be looked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Workload {
+    Free,
+    Busy,
+    /// A new task waits for it.
+    Awaited,
+}
+
 /// A job sends any number of reports, and `Done` last.
 pub struct JobReport(pub(super) Finding);
 

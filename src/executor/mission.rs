@@ -16,6 +16,7 @@ use super::ticket::Ticket;
 use super::tracker::Place;
 use super::vigil::Vigil;
 use crate::control::{Berth, Bustle};
+use crate::planner::{Plan, Stage};
 use crate::planner::{Signals, held_at, read};
 use crate::task::{DfaState, Task};
 use crate::world::{Cell, Point, World};
@@ -38,10 +39,21 @@ pub struct OptionCounts {
     pub reused: usize,
 }
 
+impl OptionCounts {
+    /// `None` for a sketch, which comes before the options are solved.
+    pub fn of(plan: &Plan) -> Option<Self> {
+        (plan.stage != Stage::Sketch).then_some(Self {
+            solved: plan.report.options_solved,
+            reused: plan.report.options_reused,
+        })
+    }
+}
+
 pub struct Mission {
     ticket: Ticket,
     is_restored: bool,
-    options: OptionCounts,
+    /// `None` until they are known.
+    options: Option<OptionCounts>,
     progress: Progress,
     /// The centre of the cell that was read last.
     read_at: Point,
@@ -52,7 +64,7 @@ pub struct Mission {
 }
 
 impl Mission {
-    pub fn new(ticket: Ticket, progress: Progress, options: OptionCounts) -> Self {
+    pub fn new(ticket: Ticket, progress: Progress, options: Option<OptionCounts>) -> Self {
         Self {
             ticket,
             is_restored: false,
@@ -68,7 +80,7 @@ impl Mission {
     pub fn restored(ticket: Ticket, progress: Progress) -> Self {
         Self {
             is_restored: true,
-            ..Self::new(ticket, progress, OptionCounts::default())
+            ..Self::new(ticket, progress, Some(OptionCounts::default()))
         }
     }
 
@@ -81,7 +93,12 @@ impl Mission {
     }
 
     pub fn options(&self) -> OptionCounts {
-        self.options
+        self.options.unwrap_or_default()
+    }
+
+    /// Whether its plan is only a first way, which promises no probability and no time.
+    pub fn is_sketched(&self) -> bool {
+        self.guidance.plan().is_some_and(|plan| plan.stage == Stage::Sketch)
     }
 
     pub fn task(&self) -> &Arc<Task> {
@@ -110,6 +127,12 @@ impl Mission {
 
     /// Takes up a plan, and with it the `try` goals that it has chosen.
     pub fn handle_plan(&mut self, route: &Route, forecast: Forecast) {
+        if self.options.is_none()
+            && let Some(options) = OptionCounts::of(&route.plan)
+        {
+            log::info!("{} options solved, {} reused", options.solved, options.reused);
+            self.options = Some(options);
+        }
         self.progress.pursue(route.plan.task.clone());
         self.guidance.handle_plan(route, forecast);
     }
@@ -272,7 +295,7 @@ mod tests {
     fn entering(task: &str, arrival: Arrival) -> (Mission, Result<(), Reason>) {
         let world = world("grid: [.aa]\nlegend: {a: a}");
         let progress = Progress::new(Arc::new(Task::parse(task).unwrap()), Some(1));
-        let mut mission = Mission::new(Ticket::numbered(1), progress, OptionCounts::default());
+        let mut mission = Mission::new(Ticket::numbered(1), progress, Some(OptionCounts::default()));
         mission
             .step(&world, Cell { x: 0, y: 0 }, &Signals::new(), Arrival::Placed)
             .unwrap();

@@ -59,7 +59,7 @@ mod worker;
 pub use config::Config;
 pub use coordinator::Executor;
 pub use event::{Action, Ending, Event, Forecast, Perception, Phase, Route, Status};
-pub use job::{Job, JobReport};
+pub use job::{Job, JobReport, Workload};
 pub use reason::Refusal;
 pub use saved::{SavedMission, StateFile};
 pub use ticket::Ticket;

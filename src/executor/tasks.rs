@@ -178,18 +178,14 @@ impl Tasks {
     /// The candidate has a plan. Returns `false` if it has ended meanwhile.
     pub fn start(&mut self, ticket: Ticket, outlook: Outlook, now: Circumstances) -> bool {
         let plan = &outlook.route.plan;
-        let options = OptionCounts {
-            solved: plan.report.options_solved,
-            reused: plan.report.options_reused,
-        };
-        let has_begun = self.begin(ticket, plan.whole.clone(), options, now);
+        let has_begun = self.begin(ticket, plan.whole.clone(), OptionCounts::of(plan), now);
         self.adopt_plan(ticket, outlook, now);
         has_begun
     }
 
     /// The candidate has no plan, but is worth waiting for. Returns `false` if it has ended meanwhile.
     pub fn start_shut(&mut self, ticket: Ticket, shut: ShutTask, now: Circumstances) -> bool {
-        let has_begun = self.begin(ticket, shut.task, OptionCounts::default(), now);
+        let has_begun = self.begin(ticket, shut.task, Some(OptionCounts::default()), now);
         if let Some(mission) = self.mission_of(ticket) {
             mission.guidance_mut().handle_cut(shut.cut);
         }
@@ -197,7 +193,7 @@ impl Tasks {
     }
 
     /// The candidate takes the place of the mission and of all older candidates.
-    fn begin(&mut self, ticket: Ticket, task: Arc<Task>, options: OptionCounts, now: Circumstances) -> bool {
+    fn begin(&mut self, ticket: Ticket, task: Arc<Task>, options: Option<OptionCounts>, now: Circumstances) -> bool {
         let Some(promotion) = self.queue.promote(ticket) else {
             return false;
         };
@@ -206,12 +202,13 @@ impl Tasks {
         }
         self.end_mission(&Reason::Preempted, now);
 
-        log::info!(
-            "task: {} ({} options solved, {} reused)",
-            printable(task.text()),
-            options.solved,
-            options.reused
-        );
+        let text = printable(task.text());
+        match options {
+            Some(OptionCounts { solved, reused }) => {
+                log::info!("task: {text} ({solved} options solved, {reused} reused)")
+            }
+            None => log::info!("task: {text}"),
+        }
         for warning in task.warnings() {
             self.notice(&warning, now);
         }

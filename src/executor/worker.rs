@@ -181,9 +181,10 @@ fn start_of(plan: &Plan) -> Standpoint {
 }
 
 /// The outlook by policy evaluation. A plan of options is what is left when that would not fit in memory, so its
-/// forecast stays an estimate, unless there is a minimum to hold it to.
+/// forecast stays an estimate, unless there is a minimum to hold it to. A sketch has no step for a slip.
 fn evaluated(plan: &Plan, from: Standpoint, job: &Job) -> Result<Outlook, JobError> {
     let assessment = match plan.stage {
+        Stage::Sketch => None,
         Stage::Options if job.minimum_probability == 0.0 => None,
         _ => Some(plan.assess(from.state, from.cell, &job.watch)?),
     };

@@ -21,4 +21,4 @@ pub use library::{OptionLibrary, Source};
 pub use objective::{Objective, Role};
 pub use reach::ReachOption;
 pub use soft::SoftOption;
-pub use softness::Softness;
+pub use softness::{Softness, SweepOrder};

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::alphabet::{Alphabet, LetterId};
 use super::key::Key;
-use crate::solver::Entry;
-use crate::world::{Cell, Exposure, Fate, World};
+use crate::solver::{Entry, Problem};
+use crate::world::{Cell, World};
 
 /// What arriving in a cell means to an option.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -49,17 +49,15 @@ impl Objective {
         self.roles[self.alphabet.letter_at(world, cell)]
     }
 
-    /// What the localisation error does to a robot that pursues this objective.
-    pub fn exposure(&self, world: &World) -> Exposure {
-        world.exposure(|set| match self.roles[self.alphabet.letter_of(set)] {
-            Role::Goal => Fate::Advance(0),
-            Role::Unsafe => Fate::Fail,
-            Role::Pass => Fate::Stay,
-        })
-    }
-
     pub fn key(&self) -> Key {
         Key::new(&self.alphabet, &self.layers())
+    }
+
+    pub fn problem(&self) -> Problem<'_> {
+        Problem {
+            letter_of: &self.alphabet.of_set,
+            layers: self.layers(),
+        }
     }
 
     /// The objective as a problem for the solver, which has one layer.

@@ -50,7 +50,7 @@ impl ReachOption {
     }
 
     /// The option, if the library has it and it needs no repair.
-    fn get(library: &OptionLibrary, objective: &Objective) -> Option<Self> {
+    pub fn get(library: &OptionLibrary, objective: &Objective) -> Option<Self> {
         let solution = library.get(&objective.alphabet, &objective.layers())?;
         Some(Self::new(objective, solution))
     }
@@ -73,6 +73,10 @@ impl ReachOption {
             Role::Unsafe => 0.0,
             Role::Pass => self.value(cell),
         }
+    }
+
+    pub(super) fn field(&self) -> &Field {
+        &self.field
     }
 
     pub fn exposure(&self) -> &Exposure {

@@ -1,10 +1,18 @@
 //! The constants of the softmax Bellman operator.
 
-use super::objective::Role;
-use crate::solver::{Discount, SweepOrder};
+use crate::solver::Discount;
 
 /// Where sweeps are counted, the systems that they rest on are solved to this share of their tolerance.
 const INNER_TOLERANCE_SHARE: f64 = 1e-4;
+
+/// How backups are ordered. They stop when no value changes by more than the tolerance.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum SweepOrder {
+    /// Each sweep reads the one before, as in the paper, whose tables count such sweeps.
+    Synchronous { tolerance: f64 },
+    /// The tuned solver's.
+    InPlace { tolerance: f64 },
+}
 
 /// What soft options and soft planners iterate with.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,22 +31,16 @@ impl Softness {
         self.reward / self.discount.straight
     }
 
-    /// The worth of arriving in a cell that has `role`, if that ends the option.
-    pub(super) fn final_worth(&self, role: Role) -> Option<f64> {
-        match role {
-            Role::Goal => Some(self.success()),
-            Role::Unsafe => Some(0.0),
-            Role::Pass => None,
-        }
+    /// The temperature where success is worth 1, as it is to the solver.
+    pub fn unit_temperature(&self) -> f64 {
+        self.temperature / self.success()
     }
 
-    /// For the linear systems that evaluate a fixed policy, whose sweeps nobody counts.
-    pub fn evaluation(&self) -> SweepOrder {
+    /// The tolerance in the same units, for what is solved within one of the sweeps that are counted.
+    pub fn unit_tolerance(&self) -> f64 {
         match self.schedule {
-            SweepOrder::Synchronous { tolerance } => SweepOrder::InPlace {
-                tolerance: INNER_TOLERANCE_SHARE * tolerance,
-            },
-            in_place @ SweepOrder::InPlace { .. } => in_place,
+            SweepOrder::Synchronous { tolerance } => INNER_TOLERANCE_SHARE * tolerance / self.success(),
+            SweepOrder::InPlace { tolerance } => tolerance / self.success(),
         }
     }
 }

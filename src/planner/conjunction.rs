@@ -28,6 +28,17 @@ impl Composition {
     }
 }
 
+/// Which options will do.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Supply {
+    /// The right ones, solved or repaired if need be.
+    Solved,
+    /// The right ones, if the library has them all ready.
+    Ready,
+    /// Those to the same regions that avoid nothing, if the library has them all ready.
+    Heedless,
+}
+
 /// The options that some subtasks need.
 pub struct Conjunctions {
     /// No two have the same objective.
@@ -37,10 +48,11 @@ pub struct Conjunctions {
 }
 
 impl Conjunctions {
-    /// `None` if it would take more than `room` options.
+    /// `None` if it would take more than `room` options, or if `supply` cannot give them.
     pub fn fetch(
         subtasks: &[Subtask],
         composition: Composition,
+        supply: Supply,
         library: &OptionLibrary,
         room: usize,
         watch: &Watch,
@@ -50,6 +62,10 @@ impl Conjunctions {
         for subtask in subtasks {
             let mut indices = SmallVec::new();
             match &subtask.recipe {
+                Recipe::Primitive(prop) if supply == Supply::Heedless => {
+                    indices.push(objectives.add(subtask.heedless(*prop)))
+                }
+                _ if supply == Supply::Heedless => return Ok(None),
                 Recipe::Composed { all, .. } if composition == Composition::Gcd => {
                     for &prop in all {
                         indices.push(objectives.add(subtask.part(prop)));
@@ -62,8 +78,17 @@ impl Conjunctions {
         if objectives.list.len() > room {
             return Ok(None);
         }
-        let options = ReachOption::fetch_all(library, &objectives.list, watch)?;
-        Ok(Some(Self { options, parts }))
+        let options = match supply {
+            Supply::Solved => Some(ReachOption::fetch_all(library, &objectives.list, watch)?),
+            Supply::Ready | Supply::Heedless => {
+                let ready = objectives
+                    .list
+                    .iter()
+                    .map(|objective| ReachOption::get(library, objective));
+                ready.collect()
+            }
+        };
+        Ok(options.map(|options| Self { options, parts }))
     }
 
     pub fn options(&self) -> &[ReachOption] {

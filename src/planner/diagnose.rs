@@ -4,11 +4,10 @@ use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 use super::error::PlanError;
-use super::flood::flood;
+use super::flood::{LayerCell, flood};
 use super::product::Product;
 use super::settings::Settings;
 use crate::options::LetterId;
-use crate::solver::LayerCell;
 use crate::task::{DfaState, Prop, quote};
 
 /// The error for a product whose start has no value. The plainest cause is named first.

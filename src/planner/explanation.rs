@@ -44,6 +44,9 @@ pub struct Explanation {
     pub option: String,
     /// "reused", "repaired", "solved" or "composed".
     pub how: &'static str,
+    /// What stands in for a goal that no one option of temperature 0 has.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub means: Option<String>,
 }
 
 impl Explanation {
@@ -64,6 +67,7 @@ impl Explanation {
             rank: product.rank(state).unwrap_or(0),
             option,
             how: provenance.word(),
+            means: None,
         }
     }
 }

@@ -5,13 +5,15 @@
 
 use std::sync::Arc;
 
-use super::conjunction::Composition;
+use super::conjunction::{Composition, Supply};
+use super::decompose::Decomposition;
 use super::plan::{Plan, Stage};
 use super::policy::Policy;
 use super::product::Product;
-use super::recompose::OptionPolicy;
+use super::recompose::{OptionPolicy, Outline};
 use super::report::Report;
 use super::settings::{Method, Settings};
+use super::sketch::Sketch;
 use crate::options::OptionLibrary;
 use crate::solver::{Cancelled, Watch};
 use crate::task::DfaState;
@@ -41,19 +43,39 @@ pub struct Composer<'a> {
 }
 
 impl Composer<'_> {
-    pub fn first_plan(&self) -> Result<FirstPlan, Cancelled> {
+    /// If options have to be solved first, a sketch may go to `on_sketch` meanwhile.
+    pub fn first_plan(&self, on_sketch: &mut dyn FnMut(&Plan)) -> Result<FirstPlan, Cancelled> {
         let discount = self.settings.discount(&self.product.request.world);
-        let room = self.settings.room_for_fields(self.library.model());
+        let outline = Outline {
+            components: self.components,
+            decomposition: Decomposition::new(self.product, self.components.iter().flatten().copied()),
+            room: self.settings.room_for_fields(self.library.model()),
+        };
+        let compose = |composition, supply| {
+            OptionPolicy::new(self.product, &outline, self.library, composition, supply, self.watch)
+        };
+        let mut ready = compose(Composition::Gcd, Supply::Ready)?;
+        // A sketch knows nothing of risks, so it cannot say whether the robot would do better to wait for a signal.
+        if ready.is_none()
+            && self.product.signal_props().is_empty()
+            && let Some(guide) = compose(Composition::Gcd, Supply::Heedless)?
+            && let Some(sketch) = Sketch::new(self.product, guide, self.library.model().discount)
+        {
+            on_sketch(&Plan::new(
+                self.product,
+                Arc::new(sketch),
+                Stage::Sketch,
+                discount,
+                Report::default(),
+            ));
+        }
+
         let mut report = Report::default();
         for composition in [Composition::Gcd, Composition::Direct] {
-            let policy = OptionPolicy::new(
-                self.product,
-                self.components,
-                self.library,
-                composition,
-                room,
-                self.watch,
-            )?;
+            let policy = match ready.take() {
+                Some(policy) => Some(policy),
+                None => compose(composition, Supply::Solved)?,
+            };
             // The options alone pass the memory budget.
             let Some(policy) = policy else { break };
             let policy = Arc::new(policy);

@@ -1,7 +1,13 @@
 //! A flood fill over copies of the grid.
 
-use crate::solver::LayerCell;
 use crate::world::{Cell, World};
+
+/// A cell in one copy of the grid.
+#[derive(Clone, Copy, Debug)]
+pub struct LayerCell {
+    pub layer: usize,
+    pub cell: Cell,
+}
 
 /// Visits what moves can reach from `start`, in so many `layers` of the grid.
 ///

@@ -8,7 +8,8 @@
 //! `settings` ask for a temperature or for discount 1.
 //!
 //! A task in full LTL comes to that by way of `optional`, which chooses among its `try` goals, and `endless`, which
-//! makes laps a matter of reachability. `explicit` solves what the tuned solver cannot.
+//! makes laps a matter of reachability. `round_planner` does the same for a round of very many places.
+//! `explicit` solves what the tuned solver cannot.
 
 mod assessment;
 mod assumptions;
@@ -34,6 +35,7 @@ mod plan;
 mod policy;
 mod product;
 mod prospect;
+mod prune;
 mod ranks;
 mod reachability;
 mod recompose;
@@ -42,9 +44,13 @@ mod refuge;
 mod report;
 mod request;
 mod risks;
+mod round_planner;
+mod rounds;
 mod route;
 mod sample;
+mod sequence;
 mod settings;
+mod sketch;
 mod soft;
 mod subtask;
 #[cfg(test)]

@@ -9,10 +9,12 @@ use super::prospect::{Prospect, SAFE_ENOUGH, least_comparable};
 use super::reachability::{OnFirst, ReachPlanner};
 use super::request::Request;
 use crate::solver::Watch;
-use crate::task::{GoalId, Monitor, Prop, Task};
+use crate::task::{Formula, GoalId, Monitor, Prop, Task};
 
 /// So many sets of goals that conflict are tried, largest first. After that, goals are added in the order written.
 const MAX_SETS: usize = 64;
+/// Where the task has more names than this, a goal is weighed with the task's rules alone.
+const MAX_NAMES_WEIGHED: usize = 8;
 
 pub struct Chooser<'a> {
     pub planner: &'a mut ReachPlanner,
@@ -46,10 +48,17 @@ impl Chooser<'_> {
             return Ok(all.plan);
         }
         // Each goal is weighed by itself, or a long round would lose some only for being long.
+        let formula = self.monitor.whole().formula();
+        let is_long = formula.names().len() > MAX_NAMES_WEIGHED;
         let mut worthwhile = Vec::new();
         for goal in possible {
-            let alone = self.fit(&[goal], &required)?;
-            if alone.is_some_and(|alone| alone.probability >= least) {
+            let weighed = if is_long {
+                formula.rules_with(goal)
+            } else {
+                formula.keeping(vec![goal])
+            };
+            let alone = doable(self.attempt_with(weighed, &mut |_| {}))?;
+            if alone.is_some_and(|alone| alone.probability >= least && self.serves(&alone, &[goal], &required)) {
                 worthwhile.push(goal);
             }
         }
@@ -76,8 +85,11 @@ impl Chooser<'_> {
     }
 
     fn attempt(&mut self, goals: &[GoalId], on_first: OnFirst) -> Result<Prospect, PlanError> {
+        self.attempt_with(self.monitor.whole().formula().keeping(goals.to_vec()), on_first)
+    }
+
+    fn attempt_with(&mut self, formula: Formula, on_first: OnFirst) -> Result<Prospect, PlanError> {
         self.watch.check()?;
-        let formula = self.monitor.whole().formula().keeping(goals.to_vec());
         let mut monitor = self.monitor.clone();
         monitor.pursue(Arc::new(Task::compile(formula)?));
         let Request {

@@ -65,11 +65,12 @@ impl Planner {
             .signals
             .iter()
             .any(|name| formula.names().contains(name));
-        // Which signals are counted on, and which goals are kept, is known only by planning.
-        if names_signal || formula.awaits_choice() {
+        // Which signals are counted on, which goals are kept and in what order, is known only by planning.
+        if names_signal || formula.awaits_choice() || request.task.round().is_some() {
             match self.plan(request, watch, &mut |_| {}) {
                 Ok(plan) if !plan.has_laps() => return Ok(plan.product),
                 Ok(plan) => return endless::with_safe_laps(&plan.product, &self.reach.settings, watch).map(Arc::new),
+                // The product of an impossible task has the value 0.
                 Err(PlanError::Impossible(_) | PlanError::ValueTooSmall { .. }) => {}
                 Err(error) => return Err(error),
             }

@@ -34,10 +34,12 @@ pub struct LapRoute {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Stage {
+    /// One way, or the start of one, which serves for the moment until a real policy is ready.
+    Sketch,
     /// Composed from options.
     Options,
     Optimal,
-    /// The best found before the effort ran out. The optimum lies between its value and 1.
+    /// The best found before the effort ran out, or the best for an order that is not proven best. The optimum lies between its value and 1.
     Unproven,
     /// Entropy-regularised.
     Soft,
@@ -118,6 +120,11 @@ impl Plan {
         if monitor.is_resting() {
             return Some(DfaState::SATISFIED);
         }
+        if let (Some(sequence), Some(round), true) =
+            (self.product.sequence(), self.task.round(), monitor.state().is_open())
+        {
+            return sequence.locate(round, monitor);
+        }
         let Some(itinerary) = self.product.itinerary().filter(|_| monitor.state().is_open()) else {
             return Some(monitor.state());
         };
@@ -133,8 +140,24 @@ impl Plan {
 
     /// The task's own state in a state of the product.
     pub fn task_state(&self, state: DfaState) -> DfaState {
+        if let Some(sequence) = self.product.sequence().filter(|_| state.is_open()) {
+            return DfaState::open(state.index() + sequence.was_done.iter().filter(|&&was_done| was_done).count());
+        }
         let itinerary = self.product.itinerary();
         itinerary.map_or(state, |itinerary| itinerary.task_state(state))
+    }
+
+    /// The places of a long round, in the order that the plan takes them.
+    pub fn order(&self) -> Option<Vec<String>> {
+        let stops = &self.task.round()?.stops;
+        Some(
+            self.product
+                .sequence()?
+                .stops
+                .iter()
+                .map(|&stop| stops[stop].name.clone())
+                .collect(),
+        )
     }
 
     /// The chance that an endless run satisfies the task and a bound on its error, given the `guarantee` of the plan.

@@ -152,6 +152,11 @@ pub trait Policy: Send + Sync {
         }
     }
 
+    /// Whether its likeliest move may have no outcome that raises the value.
+    fn may_stray(&self) -> bool {
+        false
+    }
+
     /// The hazard that the policy was solved with in an open state.
     fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>>;
 

@@ -5,12 +5,12 @@ use std::sync::{Arc, OnceLock};
 use super::command::Command;
 use super::components::{components_from, reachable_from};
 use super::error::PlanError;
-use super::flood::flood;
+use super::flood::{LayerCell, flood};
 use super::ranks::ReversedDfa;
 use super::refuge::{Assurance, Refuge};
 use super::request::Request;
+use super::sequence::Sequence;
 use crate::options::{Alphabet, LetterId};
-use crate::solver::LayerCell;
 use crate::task::{DfaState, Itinerary, Prop};
 use crate::world::{Cell, Exposure, Fate, Move, World};
 
@@ -35,6 +35,8 @@ pub struct Product {
     exposures: Vec<OnceLock<Exposure>>,
     /// `None` unless the request's task is an itinerary.
     laps: Option<Laps>,
+    /// `None` unless the request's task is a long round, put in order.
+    sequence: Option<Arc<Sequence>>,
 }
 
 #[derive(Clone, Debug)]
@@ -73,6 +75,7 @@ impl Product {
             changing: Vec::new(),
             exposures: vec![OnceLock::new(); states],
             laps: None,
+            sequence: None,
         };
         product.next = product.table_with_fixed_signals();
         product.ranks = product.ranks_over(|letter| product.alphabet.letters[letter].free_cells > 0);
@@ -93,6 +96,16 @@ impl Product {
             ends_with_lap: false,
         });
         Ok(product)
+    }
+
+    /// This product, whose task does the stops of `sequence` in turn.
+    pub(super) fn of_sequence(mut self, sequence: Sequence) -> Self {
+        self.sequence = Some(Arc::new(sequence));
+        self
+    }
+
+    pub fn sequence(&self) -> Option<&Sequence> {
+        self.sequence.as_deref()
     }
 
     pub fn itinerary(&self) -> Option<&Itinerary> {
@@ -230,13 +243,8 @@ impl Product {
     }
 
     fn table_with_fixed_signals(&self) -> Vec<DfaState> {
-        let truths_in = |letter| (0..self.signals.len()).map(|prop| self.holds(letter, prop)).collect();
-        let truths: Vec<Vec<bool>> = (0..self.alphabet.letters.len()).map(truths_in).collect();
         let dfa = self.request.task.dfa();
-        self.table(|state, letter| {
-            let truth = &truths[letter];
-            dfa.step(state, |prop| truth[prop])
-        })
+        self.table(|state, letter| dfa.step(state, |prop| self.holds(letter, prop)))
     }
 
     /// Whether `prop` is true on the cells of `letter`, with the signals as they stand.

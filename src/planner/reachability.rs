@@ -8,12 +8,15 @@ use super::error::PlanError;
 use super::explicit::ExplicitPolicy;
 use super::first_plan::{Composer, FirstPlan};
 use super::plan::{Plan, Stage};
+use super::policy::Policy;
 use super::product::Product;
 use super::prospect::{Prospect, SAFE_ENOUGH};
+use super::prune::Bounds;
 use super::refine::OptimalPolicy;
 use super::report::Report;
 use super::request::Request;
-use super::settings::Settings;
+use super::rounds::{LegPolicy, RoundMemory};
+use super::settings::{Method, Settings};
 use super::soft::{SoftCache, SoftPlanner};
 use super::undiscounted;
 use super::warm::warm;
@@ -31,6 +34,7 @@ pub struct ReachPlanner {
     /// Made when the first world is seen.
     library: Option<OptionLibrary>,
     soft_options: SoftCache,
+    pub round_memory: RoundMemory,
 }
 
 impl ReachPlanner {
@@ -39,6 +43,7 @@ impl ReachPlanner {
             settings,
             library: None,
             soft_options: SoftCache::default(),
+            round_memory: RoundMemory::default(),
         }
     }
 
@@ -134,6 +139,17 @@ impl ReachPlanner {
             return Ok(None);
         }
         let library = library_for(&request.world, &mut self.library, settings);
+        let discount = settings.discount(&request.world);
+        if product.sequence().is_some() {
+            let policy = LegPolicy::solve(product, library.model(), settings.memory_budget, watch)?;
+            let is_at_discount = discount == library.model().discount;
+            let stage = if is_at_discount {
+                Stage::Optimal
+            } else {
+                Stage::Unproven
+            };
+            return Ok(policy.map(|policy| Plan::new(product, Arc::new(policy), stage, discount, Report::default())));
+        }
         let components = product.components();
 
         // Recomposition.
@@ -146,13 +162,18 @@ impl ReachPlanner {
                 settings,
                 watch,
             };
-            match composer.first_plan()? {
+            match composer.first_plan(on_first)? {
                 FirstPlan::Final(plan) => {
                     on_first(&plan);
-                    return Ok(Some(plan));
+                    let is_wanted = settings.method != Method::Option;
+                    let pruned = is_wanted.then(|| refine_within_bounds(&plan, &components, library, settings, watch));
+                    return Ok(pruned.transpose()?.flatten().or(Some(plan)));
                 }
                 FirstPlan::Interim(plan) => {
                     on_first(&plan);
+                    if let Some(pruned) = refine_within_bounds(&plan, &components, library, settings, watch)? {
+                        return Ok(Some(pruned));
+                    }
                     report = plan.report;
                 }
                 FirstPlan::Unusable(work) => report = work,
@@ -187,10 +208,10 @@ impl ReachPlanner {
         }
 
         // The refined policy is optimal at temperature 0 and the library's discount. Other settings go on from it.
-        let discount = settings.discount(&request.world);
         let plan = if let Some(softness) = settings.softness(&request.world) {
             let planner = SoftPlanner {
                 optimal: &optimal,
+                components: &components,
                 library,
                 settings,
                 softness,
@@ -238,6 +259,44 @@ impl ReachPlanner {
             return Ok(Some(plan));
         }
         Ok(Some(undiscounted::improve(plan, policy.states(), watch)?))
+    }
+}
+
+/// The optimal plan in only the layers that the options of `first` leave in doubt. `None` if they bound nothing, or if
+/// even those layers would not fit.
+fn refine_within_bounds(
+    first: &Plan,
+    components: &[Vec<DfaState>],
+    library: &OptionLibrary,
+    settings: &Settings,
+    watch: &Watch,
+) -> Result<Option<Plan>, Cancelled> {
+    let product = &first.product;
+    let request = &product.request;
+    let options = first
+        .report
+        .option_policy()
+        .filter(|_| first.discount == library.model().discount);
+    let bounded =
+        options.and_then(|options| Some((options, Bounds::new(product, components, options, first.discount)?)));
+    let Some((options, bounds)) = bounded.filter(|_| !product.gains_by_staying(&components.concat())) else {
+        return Ok(None);
+    };
+    // The options' estimate is nearly always earned. If it is not, what is earned takes its place.
+    let mut least = first.value(request.state, request.cell);
+    loop {
+        let kept = bounds.reaching(components, least);
+        if kept.len() + options.options().len() > settings.room_for_fields(library.model()) {
+            return Ok(None);
+        }
+        library.begin_plan();
+        let optimal = Arc::new(OptimalPolicy::solve(product, &kept, library, watch)?);
+        let earned = optimal.value(request.state, request.cell);
+        if earned >= least || bounds.reaching(components, earned).len() == kept.len() {
+            let plan = Plan::new(product, optimal, Stage::Optimal, first.discount, first.report.clone());
+            return Ok(Some(plan).filter(|_| earned > 0.0));
+        }
+        least = earned;
     }
 }
 

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::conjunction::{Composition, Conjunctions};
+use super::conjunction::{Composition, Conjunctions, Supply};
 use super::continuation::{Offer, best_offer, plan_between_regions};
 use super::decompose::Decomposition;
 use super::explanation::{Explanation, Provenance};
@@ -18,8 +18,17 @@ use super::product::Product;
 use super::subtask::{Recipe, Subtask, SubtaskId};
 use crate::options::{Gcd, LetterId, OptionLibrary, ReachOption};
 use crate::solver::{Cancelled, Discount, Watch};
-use crate::task::DfaState;
+use crate::task::{DfaState, Prop};
 use crate::world::{Cell, Hazard};
+
+/// What every policy of options for one product has in common.
+pub struct Outline<'a> {
+    /// Those of the product.
+    pub components: &'a [Vec<DfaState>],
+    pub decomposition: Decomposition,
+    /// How many options fit in memory.
+    pub room: usize,
+}
 
 pub struct OptionPolicy {
     product: Arc<Product>,
@@ -33,27 +42,31 @@ pub struct OptionPolicy {
 }
 
 impl OptionPolicy {
-    /// `None` if it would take more than `room` options.
+    /// `None` if it would take more than `room` options, or if `supply` cannot give them.
     pub fn new(
         product: &Arc<Product>,
-        components: &[Vec<DfaState>],
+        outline: &Outline,
         library: &OptionLibrary,
         composition: Composition,
-        room: usize,
+        supply: Supply,
         watch: &Watch,
     ) -> Result<Option<Self>, Cancelled> {
-        let decomposition = Decomposition::new(product, components.iter().flatten().copied());
-        let Some(conjunctions) = Conjunctions::fetch(&decomposition.subtasks, composition, library, room, watch)?
-        else {
+        let Outline {
+            components,
+            ref decomposition,
+            room,
+        } = *outline;
+        let subtasks = &decomposition.subtasks;
+        let Some(conjunctions) = Conjunctions::fetch(subtasks, composition, supply, library, room, watch)? else {
             return Ok(None);
         };
-        let offers = plan_between_regions(product, components, &decomposition, &conjunctions, watch)?;
+        let offers = plan_between_regions(product, components, decomposition, &conjunctions, watch)?;
         Ok(Some(Self {
             product: product.clone(),
             discount: library.model().discount,
             composition,
-            is_plain: is_plain(product, components, &decomposition),
-            subtasks: decomposition.subtasks,
+            is_plain: is_plain(product, components, decomposition),
+            subtasks: subtasks.clone(),
             conjunctions,
             offers,
         }))
@@ -90,6 +103,16 @@ impl OptionPolicy {
         })
     }
 
+    /// Each subtask of `state`, with its goal letters.
+    pub fn subtasks_of(&self, state: DfaState) -> impl Iterator<Item = (SubtaskId, &[LetterId])> {
+        let offers = self.offers[state.index()].iter();
+        offers.map(|offer| (offer.subtask, self.subtasks[offer.subtask].goals.as_slice()))
+    }
+
+    pub fn subtask_value(&self, subtask: SubtaskId, cell: Cell) -> f64 {
+        self.conjunctions.value(subtask, cell)
+    }
+
     /// Whether a conjunction or an exclusion is in use, which solving its goal directly could improve on.
     pub fn has_doubtful_compositions(&self) -> bool {
         self.subtasks.iter().any(|subtask| self.composition.composes(subtask))
@@ -101,13 +124,7 @@ impl OptionPolicy {
         for state in product.request.task.dfa().states() {
             let offers = &self.offers[state.index()];
             for offer in offers {
-                let provenance = self.provenance(offer.subtask);
-                lines.push(Explanation::of_subtask(
-                    product,
-                    state,
-                    &self.subtasks[offer.subtask],
-                    provenance,
-                ));
+                lines.push(self.explain_subtask(state, offer.subtask));
             }
             if offers.len() > 1 {
                 lines.push(Explanation::of_disjunction(product, state, Provenance::Composed));
@@ -116,11 +133,37 @@ impl OptionPolicy {
         lines
     }
 
-    fn provenance(&self, subtask: SubtaskId) -> Provenance {
-        if self.composition.composes(&self.subtasks[subtask]) {
-            Provenance::Composed
-        } else {
-            self.conjunctions.sole_option(subtask).source.into()
+    fn explain_subtask(&self, state: DfaState, id: SubtaskId) -> Explanation {
+        let subtask = &self.subtasks[id];
+        let line = |provenance| Explanation::of_subtask(&self.product, state, subtask, provenance);
+        let source = || self.conjunctions.sole_option(id).source.into();
+        let Recipe::Composed { all, without } = &subtask.recipe else {
+            return line(source());
+        };
+        if !self.composition.composes(subtask) {
+            return line(source());
+        }
+        let names = self.product.request.task.names();
+        let listed = |props: &[Prop]| {
+            props
+                .iter()
+                .map(|&prop| names[prop].as_str())
+                .collect::<Vec<_>>()
+                .join(" and ")
+        };
+        let (provenance, mut means) = match all[..] {
+            [_] => (source(), format!("by the option to {} alone", listed(all))),
+            _ => (
+                Provenance::Composed,
+                format!("by the least of the options to {}", listed(all)),
+            ),
+        };
+        if !without.is_empty() {
+            means += &format!(", with nothing done to exclude {}", listed(without));
+        }
+        Explanation {
+            means: Some(means),
+            ..line(provenance)
         }
     }
 

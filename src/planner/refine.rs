@@ -8,7 +8,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::policy::{Choices, Policy, Situation, greedy, live_situations};
+use super::policy::{Choices, Policy, Situation, greedy};
 use super::product::Product;
 use crate::options::OptionLibrary;
 use crate::solver::{Cancelled, Discount, Entry, Field, Watch, action_values};
@@ -45,7 +45,8 @@ impl OptimalPolicy {
     /// Solves components that lead only into those solved before, side by side.
     fn solve_batch(&mut self, batch: &[&[DfaState]], library: &OptionLibrary, watch: &Watch) -> Result<(), Cancelled> {
         let solve = |component: &&[DfaState]| {
-            let solution = library.fetch(&self.product.alphabet, self.layers(component), watch)?;
+            let layers = layers_of(&self.product, component, |state| self.field(state));
+            let solution = library.fetch(&self.product.alphabet, layers, watch)?;
             watch.advance();
             Ok(solution.fields)
         };
@@ -64,24 +65,6 @@ impl OptimalPolicy {
         Ok(())
     }
 
-    /// The problem that has a layer for each state of `component`: by layer and letter, what arriving leads to.
-    fn layers(&self, component: &[DfaState]) -> Vec<Vec<Entry>> {
-        let layer_of: FxHashMap<DfaState, usize> = component.iter().copied().zip(0..).collect();
-        let entry = |&next: &DfaState| {
-            if next == DfaState::SATISFIED {
-                Entry::Success
-            } else if let Some(&layer) = layer_of.get(&next) {
-                Entry::Layer(layer)
-            } else if let Some(field) = self.field(next) {
-                Entry::Solved(field.clone())
-            } else {
-                Entry::Failure
-            }
-        };
-        let entries_of = |&state: &DfaState| self.product.successors(state).iter().map(entry).collect();
-        component.iter().map(entries_of).collect()
-    }
-
     /// `None` for a state that is not open, cannot be reached or cannot succeed.
     pub fn field(&self, state: DfaState) -> Option<&Arc<Field>> {
         self.fields.get(state.index())?.as_ref()
@@ -97,12 +80,6 @@ impl OptimalPolicy {
     pub fn is_start_worthless(&self) -> bool {
         let request = &self.product.request;
         request.state.is_open() && self.value(request.state, request.cell) == 0.0
-    }
-
-    /// The states of the product from which success is possible, greatest value first.
-    pub fn live_states(&self) -> Vec<Situation> {
-        let layers: Vec<DfaState> = self.solved_states().collect();
-        live_situations(&self.product, self, &layers)
     }
 
     /// How many states the solved layers have.
@@ -133,6 +110,29 @@ impl Policy for OptimalPolicy {
     fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {
         self.field(state)?.exposure().hazard.as_ref()
     }
+}
+
+/// The problem that has a layer for each of `states`: by layer and letter, what arriving leads to. Any other open
+/// state is worth its `field`, and fails without one.
+pub fn layers_of<'a>(
+    product: &Product,
+    states: &[DfaState],
+    field: impl Fn(DfaState) -> Option<&'a Arc<Field>>,
+) -> Vec<Vec<Entry>> {
+    let layer_of: FxHashMap<DfaState, usize> = states.iter().copied().zip(0..).collect();
+    let entry = |&next: &DfaState| {
+        if next == DfaState::SATISFIED {
+            Entry::Success
+        } else if let Some(&layer) = layer_of.get(&next) {
+            Entry::Layer(layer)
+        } else if let Some(field) = field(next) {
+            Entry::Solved(field.clone())
+        } else {
+            Entry::Failure
+        }
+    };
+    let entries_of = |&state: &DfaState| product.successors(state).iter().map(entry).collect();
+    states.iter().map(entries_of).collect()
 }
 
 /// The components in batches, each of which leads only into earlier batches.

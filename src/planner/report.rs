@@ -61,6 +61,13 @@ impl Report {
         solved.any(|option| option.objective.roles == objective.roles)
     }
 
+    pub(super) fn option_policy(&self) -> Option<&OptionPolicy> {
+        match &self.options {
+            OptionsUsed::Hard(policy) => Some(policy),
+            OptionsUsed::None | OptionsUsed::Soft(_) => None,
+        }
+    }
+
     pub fn explain(&self) -> Vec<Explanation> {
         match &self.options {
             OptionsUsed::None => Vec::new(),

@@ -19,7 +19,7 @@ pub struct Request {
     pub cell: Cell,
     /// The task's state, with the labels of `cell` read already.
     pub state: DfaState,
-    /// How far a task in full LTL has come, with its laps and its `try` goals. A co-safe task needs only its state.
+    /// How far a task in full LTL has come, with its laps and its `try` goals. A long round has one too. Any other co-safe task needs only its state.
     pub monitor: Option<Arc<Monitor>>,
 }
 
@@ -39,7 +39,7 @@ impl Request {
             signals,
             cell,
             state: monitor.state(),
-            monitor: (!task.formula().is_co_safe()).then(|| Arc::new(monitor)),
+            monitor: (!task.formula().is_co_safe() || task.round().is_some()).then(|| Arc::new(monitor)),
             task,
         }
     }

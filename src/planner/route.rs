@@ -50,10 +50,11 @@ fn likeliest_choice(chain: InducedChain, at: Situation) -> Option<Choice> {
 /// intended one if it raises the value, and then by value. (A policy may push against a wall in order to slip
 /// sideways; such a robot must simply go sideways.)
 fn candidates(chain: InducedChain, at: Situation) -> Vec<StepCandidate> {
+    likeliest_choice(chain, at).map_or(Vec::new(), |choice| candidates_of(chain, at, choice))
+}
+
+fn candidates_of(chain: InducedChain, at: Situation, choice: Choice) -> Vec<StepCandidate> {
     let InducedChain { product, policy, .. } = chain;
-    let Some(choice) = likeliest_choice(chain, at) else {
-        return Vec::new();
-    };
     // Outcomes are valued on arrival, so that is the fair measure here too, unless arriving would change the state.
     let value_here = if product.enter(at.state, at.cell) == at.state {
         policy.arrival(product, at.state, at.cell)
@@ -113,9 +114,23 @@ fn straighten(chain: InducedChain, at: Situation, hazard: &Hazard, candidates: &
 
 /// The next step, if there is one that raises the value.
 pub fn step(chain: InducedChain, state: DfaState, cell: Cell) -> Option<Step> {
-    let candidates = candidates(chain, Situation::new(state, cell));
-    let best = candidates.first()?;
-    best.raises_value.then(|| best.step())
+    let at = Situation::new(state, cell);
+    let rising = |choice| {
+        candidates_of(chain, at, choice)
+            .into_iter()
+            .next()
+            .filter(|best| best.raises_value)
+    };
+    if let Some(best) = rising(likeliest_choice(chain, at)?) {
+        return Some(best.step());
+    }
+    // A robot that took such a move again and again might never get on, so it takes the move that gets on best.
+    let commands = chain.product.commands().filter(|_| chain.policy.may_stray());
+    let worth = |best: &StepCandidate| chain.policy.arrival(chain.product, state, best.to.cell);
+    let others = commands.filter_map(|command| rising(Choice::certain(command)));
+    others
+        .max_by(|one, other| worth(one).total_cmp(&worth(other)))
+        .map(|best| best.step())
 }
 
 /// One [`step`] after another.

@@ -3,8 +3,8 @@
 use std::ops::RangeInclusive;
 
 use super::error::PlanError;
-use crate::options::Softness;
-use crate::solver::{Discount, Model, SweepOrder};
+use crate::options::{Softness, SweepOrder};
+use crate::solver::{Discount, Model};
 use crate::world::World;
 
 const DEFAULT_REWARD: f64 = 100.0;

@@ -40,7 +40,7 @@ impl Recipe {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Subtask {
     pub objective: Objective,
     pub recipe: Recipe,
@@ -66,6 +66,13 @@ impl Subtask {
     pub fn part(&self, prop: Prop) -> Objective {
         let Objective { alphabet, roles } = &self.objective;
         Objective::reaching(alphabet, roles, |letter| alphabet.holds(letter, prop))
+    }
+
+    /// The task that reaches region `prop` and avoids nothing.
+    pub fn heedless(&self, prop: Prop) -> Objective {
+        let alphabet = &self.objective.alphabet;
+        let roles = vec![Role::Pass; alphabet.letters.len()];
+        Objective::reaching(alphabet, &roles, |letter| alphabet.holds(letter, prop))
     }
 
     /// For example "reach a & b, avoiding h".

@@ -13,7 +13,7 @@ use super::display::{Display, Drawing, LiveTopics, Sight};
 use super::inputs::Inputs;
 use super::mismatches::Mismatches;
 use super::names::Names;
-use super::node_parameters::{PARAMETERS, config};
+use super::node_parameters::{PARAMETERS, config, settings};
 use super::node_topics::expectations;
 use super::outputs::Outputs;
 use super::parameter_server::ParameterServer;
@@ -24,20 +24,22 @@ use super::sensors::Sensors;
 use super::startup::StartError;
 use super::threads::{self, Helper, PlannerThread};
 use super::transport::send;
-use crate::executor::{Ending, Event, Executor, Phase, SavedMission, StateFile, Status};
+use crate::executor::{Ending, Event, Executor, Phase, SavedMission, StateFile, Status, Workload};
 use crate::locate::Velocity;
-use crate::planner::Settings;
 use crate::time::{Clock, RosTime, SteadyTime};
 
-/// Nothing can wake a spin early, so this is also how long a finished plan may lie unseen.
-const LONGEST_SPIN: Duration = Duration::from_millis(4);
+/// Only a message ends a spin early, so this is how long a request to stop may lie unseen.
+const LONGEST_SPIN: Duration = Duration::from_millis(50);
+/// The same for a report, while the worker is busy.
+const LONGEST_BUSY_SPIN: Duration = Duration::from_millis(4);
+/// While a new task waits for the worker, the loop sleeps on its reports, and messages may lie unseen for so long.
+const LONGEST_WAIT_FOR_REPORT: Duration = Duration::from_millis(1);
 /// How many spins may clear a backlog of messages before the robot gets its next command.
 const MAX_SPINS: usize = 16;
 /// The share of a period after which a tick is due. A simulator's steps may add up to a nanosecond less than one.
 const TICK_DUE: f64 = 0.999;
 /// How often sensed obstacles and the trajectory are published.
 const PERCEPTION_PERIOD: Duration = Duration::from_millis(190);
-const MIB: f64 = 1024.0 * 1024.0;
 
 pub struct Navigator {
     map_frame: String,
@@ -84,6 +86,8 @@ impl Program for Navigator {
     const PARAMETERS: &[Declaration] = PARAMETERS;
 
     fn new(node: &mut Node, parameters: &Parameters, names: &Names) -> Result<Self, StartError> {
+        let settings = settings(parameters);
+        settings.check()?;
         let file = parameters.world_file()?;
         let mut executor = Executor::new(config(parameters), file.spec);
         if let Some(map) = file.map {
@@ -95,7 +99,6 @@ impl Program for Navigator {
         } else {
             Some(open_state_file(state_file, &mut executor)?)
         };
-        let memory_budget = (parameters.number("memory_budget") * MIB) as usize;
         let display = Display::new(node)?;
         let navigator = Self {
             map_frame: parameters.text("map_frame"),
@@ -108,10 +111,7 @@ impl Program for Navigator {
             commands: CommandTopic::new(node, parameters, names)?,
             outputs: Outputs::new(node)?,
             diagnostics: Diagnostics::new(node)?,
-            planner: threads::planner(Settings {
-                memory_budget,
-                ..Settings::default()
-            })?,
+            planner: threads::planner(settings)?,
             live_topics: display.live_topics(),
             display: Helper::spawn("display", move |queue| display.run(&queue))?,
             saver,
@@ -136,11 +136,11 @@ impl Program for Navigator {
         for report in self.planner.reports.try_iter() {
             self.executor.handle_report(report);
         }
+        // A tick can take milliseconds, for which neither a new task nor its first action should wait.
+        self.hand_out_job();
+        self.publish_events();
         self.tick();
-        if let Some(job) = self.executor.poll_job() {
-            let sent = self.planner.jobs.send(job);
-            assert!(sent.is_ok(), "the planner's thread has ended");
-        }
+        self.hand_out_job();
         self.publish_events();
     }
 
@@ -168,10 +168,32 @@ impl Navigator {
         SteadyTime::START + self.began.elapsed()
     }
 
+    fn hand_out_job(&mut self) {
+        if let Some(job) = self.executor.poll_job() {
+            let sent = self.planner.jobs.send(job);
+            assert!(sent.is_ok(), "the planner's thread has ended");
+        }
+    }
+
     /// Waits a moment for messages, and hands over all that have come, unless a tick falls due first.
     fn take_messages(&mut self, node: &mut Node, server: &mut ParameterServer) {
         let next_tick = self.last_tick.steady + self.executor.config().period();
-        let mut wait = next_tick.since(self.steady_now()).min(LONGEST_SPIN);
+        let until_tick = next_tick.since(self.steady_now());
+        let mut wait = match self.executor.workload() {
+            Workload::Free => until_tick.min(LONGEST_SPIN),
+            Workload::Busy => until_tick.min(LONGEST_BUSY_SPIN),
+            Workload::Awaited => {
+                if let Ok(report) = self
+                    .planner
+                    .reports
+                    .recv_timeout(until_tick.min(LONGEST_WAIT_FOR_REPORT))
+                {
+                    self.executor.handle_report(report);
+                    self.publish_events();
+                }
+                Duration::ZERO
+            }
+        };
         for _ in 0..MAX_SPINS {
             node.spin_once(wait);
             wait = Duration::ZERO;
@@ -245,7 +267,8 @@ impl Navigator {
     fn tick(&mut self) {
         let waited = self.clock.steady.since(self.last_tick.steady);
         let ros_waited = self.clock.ros.distance(self.last_tick.ros);
-        if waited.max(ros_waited) < self.executor.config().period().mul_f64(TICK_DUE) {
+        let is_due = waited.max(ros_waited) >= self.executor.config().period().mul_f64(TICK_DUE);
+        if !is_due && !self.executor.is_tick_urgent() {
             return;
         }
         self.last_tick = self.clock;

@@ -5,8 +5,10 @@ use super::parameters::Parameters;
 use super::sensors::sensor_names;
 use crate::control::Drive;
 use crate::executor::Config;
+use crate::planner::{Method, Settings};
 
 const DEFAULT: &Config = &Config::DEFAULT;
+const MIB: f64 = 1024.0 * 1024.0;
 
 #[rustfmt::skip]
 pub const PARAMETERS: &[Declaration] = &[
@@ -21,6 +23,10 @@ pub const PARAMETERS: &[Declaration] = &[
     fixed("cmd_vel_stamped", flag(false), "Send TwistStamped, not Twist. If it is not set, the subscribers of cmd_vel decide."),
     fixed("use_sim_time", flag(false), "Take the time from /clock."),
     fixed("memory_budget", count(1024, 1..=1_000_000), "MiB for options and plans. A task that needs more runs on options alone."),
+    fixed("planner", choice(&["mixed", "option", "action", "optimal"]), "The planner, as `--planner` has it."),
+    fixed("temperature", number(0.0, 0.0..=1e9), "Of the soft planners, as `--temperature` has it. With 0 the planner's default holds."),
+    fixed("eta", number(0.0, 0.0..=1e12), "The sharpness of composing soft options. With 0 it is one over the temperature."),
+    fixed("discount", number(0.0, 0.0..=1.0), "For each step. With 0 it is derived from the map's size."),
     fixed("scan_topics", names(&["scan"]), "The topics of LaserScans."),
     fixed("cloud_topics", names(&[]), "The topics of PointCloud2s."),
     fixed("min_obstacle_height", number(0.08, -100.0..=100.0), "Lower points of a cloud are the floor, in m above base_frame."),
@@ -47,6 +53,25 @@ pub const PARAMETERS: &[Declaration] = &[
     live("leave_inflation", flag(DEFAULT.leave_inflation), "Drive out of the inflated zone. If false, the robot stops there."),
     live("escape_speed", number(DEFAULT.escape_speed, 0.01..=20.0), "The speed on the way out of the inflated zone, in m/s."),
 ];
+
+pub fn settings(parameters: &Parameters) -> Settings {
+    let unless_zero = |name| Some(parameters.number(name)).filter(|&number| number != 0.0);
+    Settings {
+        method: match parameters.text("planner").as_str() {
+            "option" => Method::Option,
+            "action" => Method::Action,
+            "optimal" => Method::Optimal,
+            _ => Method::Mixed,
+        },
+        discount: unless_zero("discount"),
+        temperature: unless_zero("temperature"),
+        eta: unless_zero("eta"),
+        // A robot that drew each move by lot would have no route to follow.
+        best_move: true,
+        memory_budget: (parameters.number("memory_budget") * MIB) as usize,
+        ..Settings::default()
+    }
+}
 
 pub fn config(parameters: &Parameters) -> Config {
     Config {

@@ -1,6 +1,7 @@
 //! Why a node does not start.
 
 use super::declaration::BadValue;
+use crate::planner::PlanError;
 use crate::sim::SceneError;
 use crate::text::printable;
 use crate::world::WorldError;
@@ -31,6 +32,8 @@ pub enum StartError {
     },
     #[error("the parameter `world` must name a world file with a map and a `start`")]
     NothingToSimulate,
+    #[error(transparent)]
+    Settings(#[from] PlanError),
     #[error(transparent)]
     World(#[from] WorldError),
     #[error(transparent)]

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use rayon::prelude::*;
+
 use super::model::Model;
 use super::tiling::{Block, EMPTY_SLOT, Mask, SIDE, Tile, Tiling};
 use crate::world::{Cell, Exposure};
@@ -31,6 +33,32 @@ impl Field {
             exposure,
             lineage: LINEAGES.fetch_add(1, Ordering::Relaxed),
         }
+    }
+
+    /// The field that has `value` in each free cell.
+    pub fn new(model: &Model, exposure: Exposure, value: impl Fn(Cell) -> f64 + Sync) -> Self {
+        let mut field = Self::zero(model, exposure);
+        field
+            .blocks
+            .par_iter_mut()
+            .zip(&model.tiling.tiles)
+            .for_each(|(block, tile)| {
+                for (x, y, cell) in tile.free_cells() {
+                    block[y][x] = value(cell);
+                }
+            });
+        field
+    }
+
+    /// The greatest difference from a field of the same model.
+    pub fn distance(&self, other: &Self) -> f64 {
+        let values = self.blocks.as_flattened().as_flattened();
+        let others = other.blocks.as_flattened().as_flattened();
+        values
+            .iter()
+            .zip(others)
+            .map(|(one, other)| (one - other).abs())
+            .fold(0.0, f64::max)
     }
 
     /// This field's values, on the cells that are free in `model`.

@@ -28,7 +28,7 @@ pub struct Arrivals<'a> {
     pub problem: &'a Problem<'a>,
     /// By layer.
     pub fields: &'a [Field],
-    /// By slot, whether the tile or its ring may have a letter other than the empty one.
+    /// By slot, whether the tile or its ring may have a letter that leads elsewhere than the empty one.
     pub is_lettered: &'a [bool],
 }
 

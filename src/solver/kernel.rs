@@ -10,6 +10,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, mask64x8};
 
+use super::operator::{ByHeading, TileOperator};
 use super::patch::{BOTTOM_ROW, Patch, TOP_ROW};
 use super::stencil::Stencil;
 use super::terms::Terms;
@@ -61,42 +62,45 @@ pub struct Visit<'a> {
 /// Backs up the tile until it settles, and stores its values in `block`. A tile whose cells are all within the
 /// tolerance already is left exactly as it is, so an empty queue means that every cell is within it.
 #[inline(always)]
-pub fn relax<S: Simd>(simd: S, visit: Visit, block: &mut Block) -> Relaxed {
+pub fn relax<S: Simd>(simd: S, visit: Visit, operator: impl TileOperator, block: &mut Block) -> Relaxed {
     if visit.is_varied {
-        relax_with::<S, true>(simd, visit, block)
+        relax_with::<S, _, true>(simd, visit, operator, block)
     } else {
-        relax_with::<S, false>(simd, visit, block)
+        relax_with::<S, _, false>(simd, visit, operator, block)
     }
 }
 
 #[inline(always)]
-fn relax_with<S: Simd, const VARIED: bool>(simd: S, visit: Visit, block: &mut Block) -> Relaxed {
+fn relax_with<S: Simd, O: TileOperator, const VARIED: bool>(
+    simd: S,
+    visit: Visit,
+    operator: O,
+    block: &mut Block,
+) -> Relaxed {
     let masks = visit.masks;
     let unhindered = masks.moves.iter().fold(masks.own, |all, moves| all & moves);
     let is_open_floor = unhindered == Mask::MAX;
     let has_stays = masks.stays.iter().any(|&stays| stays != 0);
+    // Beside the other operators' own work the masks cost little, and each kind of kernel lengthens the build.
     if !visit.stencil.is_usual {
-        AnyMotionKernel::<S, VARIED>::new(simd, visit).run(block)
-    } else if is_open_floor {
-        OpenFloorKernel::<S, VARIED>::new(simd, visit).run(block)
-    } else if has_stays {
-        BlockingKernel::<S, VARIED>::new(simd, visit).run(block)
+        AnyMotionKernel::<S, O, VARIED>::new(simd, visit, operator).run(block)
+    } else if O::IS_HARD && is_open_floor {
+        OpenFloorKernel::<S, O, VARIED>::new(simd, visit, operator).run(block)
+    } else if !O::IS_HARD || has_stays {
+        BlockingKernel::<S, O, VARIED>::new(simd, visit, operator).run(block)
     } else {
-        FatalKernel::<S, VARIED>::new(simd, visit).run(block)
+        FatalKernel::<S, O, VARIED>::new(simd, visit, operator).run(block)
     }
 }
 
 /// The usual motion, on a tile with no obstacle or exit near. Most tiles are such.
-type OpenFloorKernel<'a, S, const VARIED: bool> = Kernel<'a, S, true, false, false, VARIED>;
+type OpenFloorKernel<'a, S, O, const VARIED: bool> = Kernel<'a, S, O, true, false, false, VARIED>;
 /// The usual motion, where every outcome that does not move the robot is fatal.
-type FatalKernel<'a, S, const VARIED: bool> = Kernel<'a, S, true, true, false, VARIED>;
+type FatalKernel<'a, S, O, const VARIED: bool> = Kernel<'a, S, O, true, true, false, VARIED>;
 /// The usual motion, where some outcomes leave the robot in place.
-type BlockingKernel<'a, S, const VARIED: bool> = Kernel<'a, S, true, true, true, VARIED>;
+type BlockingKernel<'a, S, O, const VARIED: bool> = Kernel<'a, S, O, true, true, true, VARIED>;
 /// Any motion, on any tile.
-type AnyMotionKernel<'a, S, const VARIED: bool> = Kernel<'a, S, false, true, true, VARIED>;
-
-/// A vector for each heading. Its lanes are the cells of one row.
-type ByHeading<S> = [f64x8<S>; HEADINGS];
+type AnyMotionKernel<'a, S, O, const VARIED: bool> = Kernel<'a, S, O, false, true, true, VARIED>;
 
 /// A row of arrival values, and the same row seen one cell to the west and to the east.
 #[derive(Clone, Copy)]
@@ -113,21 +117,31 @@ struct ShiftedRow<S: Simd> {
 /// - `VARIED`: a zone or a hazard makes the tile's cells differ from the stencil.
 ///
 /// A row `y` is always a row of the patch, so the tile's own are from 1 to [`SIDE`].
-struct Kernel<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool, const VARIED: bool> {
+struct Kernel<
+    'a,
+    S: Simd,
+    O: TileOperator,
+    const USUAL: bool,
+    const MASKED: bool,
+    const STAYS: bool,
+    const VARIED: bool,
+> {
     simd: S,
+    operator: O,
     stencil: Stencil,
     masks: &'a Masks<'a>,
     terms: &'a Terms,
     patch: &'a mut Patch,
 }
 
-impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool, const VARIED: bool>
-    Kernel<'a, S, USUAL, MASKED, STAYS, VARIED>
+impl<'a, S: Simd, O: TileOperator, const USUAL: bool, const MASKED: bool, const STAYS: bool, const VARIED: bool>
+    Kernel<'a, S, O, USUAL, MASKED, STAYS, VARIED>
 {
     #[inline(always)]
-    fn new(simd: S, visit: Visit<'a>) -> Self {
+    fn new(simd: S, visit: Visit<'a>, operator: O) -> Self {
         Self {
             simd,
+            operator,
             stencil: *visit.stencil,
             masks: visit.masks,
             terms: visit.terms,
@@ -215,7 +229,7 @@ impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool, cons
         changed
     }
 
-    /// The worth of the best move from each cell of row `y`.
+    /// The new value of each cell of row `y`.
     #[inline(always)]
     fn backup(&self, y: usize, south: ShiftedRow<S>, row: ShiftedRow<S>, north: ShiftedRow<S>) -> f64x8<S> {
         let mut arrivals = [
@@ -236,13 +250,9 @@ impl<'a, S: Simd, const USUAL: bool, const MASKED: bool, const STAYS: bool, cons
         } else {
             self.general_moves(arrivals, here, slip)
         };
-        let straight = worth[EAST].max(worth[WEST]).max(worth[NORTH].max(worth[SOUTH]));
-        let diagonal = worth[NORTH_EAST]
-            .max(worth[NORTH_WEST])
-            .max(worth[SOUTH_WEST].max(worth[SOUTH_EAST]));
-        let straight = straight * self.coefficient(self.stencil.straight, &coefficients.straight, y);
-        let diagonal = diagonal * self.coefficient(self.stencil.diagonal, &coefficients.diagonal, y);
-        straight.max(diagonal)
+        let straight = self.coefficient(self.stencil.straight, &coefficients.straight, y);
+        let diagonal = self.coefficient(self.stencil.diagonal, &coefficients.diagonal, y);
+        self.operator.value(self.simd, y - 1, worth, straight, diagonal)
     }
 
     #[inline(always)]

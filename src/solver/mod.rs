@@ -3,23 +3,27 @@
 //! The tuned path solves a `problem` on a `model` and gives a `field` for each layer. Its parts are `tiling` (the
 //! layout), `gather` (what a tile reads), `terms` (zones and hazards), `kernel` (backups within a tile) and
 //! `wavefront` (the order of tiles).
-//! `backup` is the same operator for a single cell, `soft` is its entropy-regularised maximum, and `sweeps` iterates
-//! either plainly. `chain` solves a fixed policy exactly.
+//! `solve` drives them with the hard `operator`, and `soft_solve` with the entropy-regularised one or a fixed policy.
+//! `backup` and `soft` are the same operators for a single cell. `chain` solves a fixed policy exactly.
 
 mod agenda;
 mod backup;
 mod chain;
+mod corridor;
 mod discount;
 mod field;
 mod gather;
 mod kernel;
 mod model;
+mod move_table;
+mod operator;
 mod patch;
 mod problem;
 mod soft;
+mod soft_solve;
+mod solve;
 mod stencil;
 mod summits;
-mod sweeps;
 mod terms;
 #[cfg(test)]
 mod tests;
@@ -30,11 +34,13 @@ mod wavefront;
 pub use agenda::Agenda;
 pub use backup::{ActionValues, NO_MOVES, action_values, best_move};
 pub use chain::{Chain, Effort, Precise, Transitions, Unsolved};
+pub use corridor::Corridor;
 pub use discount::Discount;
 pub use field::Field;
 pub use model::Model;
+pub use move_table::MoveTable;
 pub use problem::{EMPTY_LETTER, Entry, Problem};
 pub use soft::{soft_max, soft_policy};
-pub use sweeps::{BellmanOperator, LayerCell, SweepOrder, Sweeps};
+pub use soft_solve::{SoftGoal, evaluate, soften};
+pub use solve::{Origin, repair, solve, solve_from};
 pub use watch::{Cancelled, Watch};
-pub use wavefront::{repair, solve};

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::discount::Discount;
 use super::terms::Zoning;
-use super::tiling::{HEADINGS, Mask, SIDE, SOUTH_EDGE, Tile, Tiling, WEST_EDGE};
+use super::tiling::{HEADINGS, Mask, SIDE, SOUTH_EDGE, Slot, Tile, Tiling, WEST_EDGE};
 use crate::world::{Cell, Footing, LabelSetId, Move, Obstacles, World};
 
 /// The MDP of a world: its tiles, its motion and a discount. It knows nothing of any task.
@@ -61,6 +61,12 @@ impl Model {
             }
         }
         is_near
+    }
+
+    /// The tiles that have a cell of a label set that `matters`, but for the empty set.
+    pub(super) fn tiles_with(&self, matters: impl Fn(LabelSetId) -> bool) -> Vec<Slot> {
+        let has_one = |&slot: &Slot| self.label_sets[slot as usize].iter().any(|&set| matters(set));
+        self.tiling.occupied_slots().filter(has_one).collect()
     }
 
     /// The memory that one field takes.

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::field::Field;
-use crate::world::{Exposure, Fate, World};
+use super::model::Model;
+use crate::world::{Exposure, Fate, LabelSetId, World};
 
 /// The letter of the cells on which no proposition holds. That is most of any map.
 pub const EMPTY_LETTER: usize = 0;
@@ -20,6 +21,15 @@ pub enum Entry {
 }
 
 impl Entry {
+    fn is_same(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Success, Self::Success) | (Self::Failure, Self::Failure) => true,
+            (Self::Layer(one), Self::Layer(other)) => one == other,
+            (Self::Solved(one), Self::Solved(other)) => Arc::ptr_eq(one, other),
+            _ => false,
+        }
+    }
+
     #[inline(always)]
     pub(super) fn leads_to_layer(&self, layer: usize) -> bool {
         matches!(self, Self::Layer(next) if *next == layer)
@@ -36,8 +46,22 @@ pub struct Problem<'a> {
 }
 
 impl Problem<'_> {
+    /// A field of zeros for each layer.
+    pub(super) fn zeros(&self, model: &Model) -> Vec<Field> {
+        let zero = |layer| Field::zero(model, self.exposure(&model.world, layer));
+        (0..self.layers.len()).map(zero).collect()
+    }
+
+    /// Whether, in any layer, the cells of `set` lead elsewhere than the open floor does.
+    pub(super) fn tells_from_floor(&self, set: LabelSetId) -> bool {
+        let letter = usize::from(self.letter_of[usize::from(set)]);
+        self.layers
+            .iter()
+            .any(|entries| !entries[letter].is_same(&entries[EMPTY_LETTER]))
+    }
+
     /// What the localisation error does to the moves of `layer`.
-    pub(super) fn exposure(&self, world: &World, layer: usize) -> Exposure {
+    pub fn exposure(&self, world: &World, layer: usize) -> Exposure {
         world.exposure(
             |set| match &self.layers[layer][usize::from(self.letter_of[usize::from(set)])] {
                 Entry::Failure => Fate::Fail,

@@ -7,8 +7,8 @@ use super::discount::Discount;
 use super::model::Model;
 use super::problem::{Entry, Problem};
 use super::soft::{soft_max, soft_policy};
+use super::solve::{repair, solve, solve_with};
 use super::watch::Watch;
-use super::wavefront::{repair, solve, solve_with};
 use crate::testing::{Sketch, instruction_sets, seeded, varied_sketches};
 use crate::world::{Cell, Exposure, World};
 

@@ -70,6 +70,18 @@ impl Tile {
     pub fn corner(&self) -> Cell {
         Cell { x: self.x, y: self.y }
     }
+
+    /// Each with its column and row in the tile.
+    pub fn free_cells(&self) -> impl Iterator<Item = (usize, usize, Cell)> {
+        let places = (0..SIDE).flat_map(|y| (0..SIDE).map(move |x| (x, y)));
+        places.filter(|&(x, y)| self.free & cell_mask(x, y) != 0).map(|(x, y)| {
+            let cell = Cell {
+                x: self.x + x as i32,
+                y: self.y + y as i32,
+            };
+            (x, y, cell)
+        })
+    }
 }
 
 #[derive(Debug)]

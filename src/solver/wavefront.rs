@@ -12,6 +12,7 @@ use super::field::{Field, greatest};
 use super::gather::{Arrivals, LayerTile};
 use super::kernel::{Masks, Visit, relax};
 use super::model::Model;
+use super::operator::{Hard, Operator};
 use super::patch::Patch;
 use super::problem::{EMPTY_LETTER, Entry, Problem};
 use super::stencil::Stencil;
@@ -24,47 +25,8 @@ use crate::world::Footing;
 /// No value is greater than that of success, so tiles queued with this go first.
 const TOP_PRIORITY: f64 = 1.0;
 
-/// The optimal value of each layer, to the discount's tolerance.
-pub fn solve(model: &Model, problem: &Problem, watch: &Watch) -> Result<Vec<Field>, Cancelled> {
-    solve_with(Level::new(), model, problem, watch)
-}
-
-/// [`solve`], with the instruction set `level`.
-pub(super) fn solve_with(
-    level: Level,
-    model: &Model,
-    problem: &Problem,
-    watch: &Watch,
-) -> Result<Vec<Field>, Cancelled> {
-    let zero = |layer| Field::zero(model, problem.exposure(&model.world, layer));
-    let zeros = (0..problem.layers.len()).map(zero).collect();
-    let mut front = Wavefront::new(level, model, problem, zeros);
-    front.solve_from_zeros(watch)?;
-    Ok(front.fields)
-}
-
-/// What [`solve`] gives, found from the solution `old` that the problem had with other obstacles.
-pub fn repair(model: &Model, problem: &Problem, old: &[Arc<Field>], watch: &Watch) -> Result<Vec<Field>, Cancelled> {
-    let carry = |layer: usize| old[layer].carried_to(model, problem.exposure(&model.world, layer));
-    let carried = (0..old.len()).map(carry).collect();
-    let mut front = Wavefront::new(Level::new(), model, problem, carried);
-    front.wake_entries();
-    front.wake_changed_tiles(old);
-    // Layers that were solved together have one effort.
-    let half_a_solve = old[0].effort / 2;
-
-    // Where values must still fall a long way, as behind a door that has become risky, starting over is quicker.
-    if let Relaxation::OverBudget = front.run(half_a_solve, watch)? {
-        for field in &mut front.fields {
-            field.blocks.fill(Block::default());
-        }
-        front.solve_from_zeros(watch)?;
-    }
-    Ok(front.fields)
-}
-
 /// How relaxing the queued tiles ended.
-enum Relaxation {
+pub enum Relaxation {
     /// The queue is empty, after so many passes over tiles.
     Settled {
         passes: usize,
@@ -85,14 +47,14 @@ struct TileChange {
 }
 
 /// A problem on its way to being solved. Every tile that may not be within the tolerance is on the agenda.
-struct Wavefront<'a> {
+pub struct Wavefront<'a> {
     level: Level,
     model: &'a Model,
     problem: &'a Problem<'a>,
     stencil: Stencil,
     /// By layer.
     fields: Vec<Field>,
-    /// By slot, whether the tile or its ring may have a letter other than the empty one.
+    /// By slot, whether the tile or its ring may have a letter that leads elsewhere than the empty one.
     is_lettered: Vec<bool>,
     /// By item of the agenda, whether a zone or a hazard makes the tile's cells differ. Empty if none does anywhere.
     is_varied: Vec<bool>,
@@ -100,10 +62,12 @@ struct Wavefront<'a> {
     readers: Vec<Vec<usize>>,
     /// Its items are the tiles of each layer, numbered by slot and then by layer.
     agenda: Agenda,
+    /// Lesser values than this are not passed on.
+    floor: f64,
 }
 
 impl<'a> Wavefront<'a> {
-    fn new(level: Level, model: &'a Model, problem: &'a Problem, fields: Vec<Field>) -> Self {
+    pub fn new(level: Level, model: &'a Model, problem: &'a Problem, fields: Vec<Field>) -> Self {
         debug_assert_eq!(fields.len(), problem.layers.len());
         debug_assert!(fields.iter().all(|field| field.is_current(model)));
         Self {
@@ -111,19 +75,52 @@ impl<'a> Wavefront<'a> {
             model,
             problem,
             stencil: Stencil::new(&Footing::plain(model.world.spec().motion), model.discount),
-            is_lettered: model.tiles_near(|set| usize::from(problem.letter_of[usize::from(set)]) != EMPTY_LETTER),
+            is_lettered: model.tiles_near(|set| problem.tells_from_floor(set)),
             is_varied: varied_tiles(model, &fields),
             readers: problem.readers(),
             agenda: Agenda::new(fields.len() * model.tiling.tiles.len()),
             fields,
+            floor: 0.0,
+        }
+    }
+
+    pub fn fields(&self) -> &[Field] {
+        &self.fields
+    }
+
+    pub fn into_fields(self) -> Vec<Field> {
+        self.fields
+    }
+
+    pub fn set_floor(&mut self, floor: f64) {
+        self.floor = floor;
+    }
+
+    pub fn set_tolerance(&mut self, tolerance: f64) {
+        self.stencil.tolerance = tolerance;
+    }
+
+    pub fn clear(&mut self) {
+        for field in &mut self.fields {
+            field.blocks.fill(Block::default());
+        }
+    }
+
+    /// Queues every tile by the values that it has.
+    pub fn wake_all(&mut self) {
+        for layer in 0..self.fields.len() {
+            for slot in self.model.tiling.occupied_slots() {
+                let at = LayerTile { layer, slot };
+                self.wake(at, self.greatest(at, self.model.tiling.tile(slot).free));
+            }
         }
     }
 
     /// Solves fields that hold only zeros, and notes in them what that took.
-    fn solve_from_zeros(&mut self, watch: &Watch) -> Result<(), Cancelled> {
+    pub fn solve_from_zeros(&mut self, watch: &Watch) -> Result<(), Cancelled> {
         self.agenda = Agenda::new(self.fields.len() * self.model.tiling.tiles.len());
         self.wake_entries();
-        if let Relaxation::Settled { passes } = self.run(usize::MAX, watch)? {
+        if let Relaxation::Settled { passes } = self.run(&Hard, usize::MAX, watch)? {
             for field in &mut self.fields {
                 field.effort = passes;
             }
@@ -132,7 +129,7 @@ impl<'a> Wavefront<'a> {
     }
 
     /// Queues the tiles where value can come in from outside the problem.
-    fn wake_entries(&mut self) {
+    pub fn wake_entries(&mut self) {
         for (layer, entries) in self.problem.layers.iter().enumerate() {
             let comes_in_everywhere = matches!(entries[EMPTY_LETTER], Entry::Success | Entry::Solved(_));
             for slot in self.model.tiling.occupied_slots() {
@@ -144,7 +141,7 @@ impl<'a> Wavefront<'a> {
     }
 
     /// Queues the tiles whose obstacles or hazards are not as they were for the `old` fields.
-    fn wake_changed_tiles(&mut self, old: &[Arc<Field>]) {
+    pub fn wake_changed_tiles(&mut self, old: &[Arc<Field>]) {
         let before = &old[0].tiling;
         for slot in self.model.tiling.occupied_slots() {
             let tile = self.model.tiling.tile(slot);
@@ -190,21 +187,27 @@ impl<'a> Wavefront<'a> {
     }
 
     /// Empties the queue, unless that takes more than `budget` passes.
-    fn run(&mut self, budget: usize, watch: &Watch) -> Result<Relaxation, Cancelled> {
-        dispatch!(self.level, simd => self.run_with(simd, budget, watch))
+    pub fn run(&mut self, operator: &impl Operator, budget: usize, watch: &Watch) -> Result<Relaxation, Cancelled> {
+        dispatch!(self.level, simd => self.run_with(simd, operator, budget, watch))
     }
 
     #[inline(always)]
-    fn run_with<S: Simd>(&mut self, simd: S, budget: usize, watch: &Watch) -> Result<Relaxation, Cancelled> {
+    fn run_with<S: Simd>(
+        &mut self,
+        simd: S,
+        operator: &impl Operator,
+        budget: usize,
+        watch: &Watch,
+    ) -> Result<Relaxation, Cancelled> {
         let model = self.model;
         let mut patch = Patch::default();
         let mut terms = Terms::default();
         let mut passes = 0;
-        while let Some(at) = self.take() {
+        while passes <= budget {
             watch.check()?;
-            if passes > budget {
-                return Ok(Relaxation::OverBudget);
-            }
+            let Some(at) = self.take() else {
+                return Ok(Relaxation::Settled { passes });
+            };
 
             let tile = model.tiling.tile(at.slot);
             let own = self.gather(at, &mut patch);
@@ -226,7 +229,12 @@ impl<'a> Wavefront<'a> {
                 is_varied,
                 patch: &mut patch,
             };
-            let relaxed = relax(simd, visit, &mut self.fields[at.layer].blocks[at.slot as usize]);
+            let relaxed = relax(
+                simd,
+                visit,
+                operator.on(at.layer, at.slot),
+                &mut self.fields[at.layer].blocks[at.slot as usize],
+            );
             passes += relaxed.passes;
 
             if relaxed.changed != 0 {
@@ -238,7 +246,7 @@ impl<'a> Wavefront<'a> {
                 });
             }
         }
-        Ok(Relaxation::Settled { passes })
+        Ok(Relaxation::OverBudget)
     }
 
     /// Queues the tiles that read the changed cells, each by the greatest new value that it reads.
@@ -277,7 +285,13 @@ impl<'a> Wavefront<'a> {
 
     #[inline(always)]
     fn wake(&mut self, at: LayerTile, priority: f64) {
-        if at.slot != EMPTY_SLOT {
+        if at.slot != EMPTY_SLOT && priority >= self.floor {
+            // Entropy can raise a soft value above that of success.
+            let priority = if priority > TOP_PRIORITY {
+                TOP_PRIORITY
+            } else {
+                priority
+            };
             self.agenda.wake(self.item(at), priority);
         }
     }

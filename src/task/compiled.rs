@@ -3,14 +3,21 @@
 use std::sync::Arc;
 
 use super::dfa::{Dfa, DfaTransition};
-use super::error::TaskError;
+use super::error::{TaskError, TaskFault};
 use super::formula::Formula;
 use super::lexer::quote;
 use super::minimise::minimise;
 use super::omega::{self, Omega};
+use super::round::Round;
+use super::stack::with_room_for;
 use super::state::{DfaState, Prop};
 use super::translate::translate;
 use super::write;
+
+/// A co-safe round of more stops than this gets no automaton, whose layers would take too much memory.
+const MAX_STOPS_OF_CO_SAFE: usize = 128;
+/// The same for a round with `try` goals or a last place to stay in, which has no figures of its own to keep.
+const MAX_STOPS_OF_OTHERS: usize = 9;
 
 /// A formula with its automaton.
 #[derive(Debug)]
@@ -19,6 +26,8 @@ pub struct Task {
     /// It goes to `SATISFIED` where the task finishes.
     dfa: Dfa,
     logic: Logic,
+    /// A long round is followed by this. Its `dfa` then knows only the invariants.
+    round: Option<Round>,
 }
 
 #[derive(Debug)]
@@ -39,37 +48,89 @@ impl Task {
 
     /// Builds the automaton of `formula`.
     pub fn compile(formula: Formula) -> Result<Self, TaskError> {
+        with_room_for(formula.text(), || Self::compile_here(&formula))
+    }
+
+    fn compile_here(formula: &Formula) -> Result<Self, TaskError> {
         let form = formula.normal_form();
         let conjuncts = formula.conjuncts();
-        if formula.awaits_choice() {
-            let mut goals = Vec::new();
-            for goal in &form.optional {
-                goals.push(omega::translate(form, &goal.conjuncts)?.endless);
-            }
-            return Ok(Self {
-                dfa: omega::translate(form, &conjuncts)?.endless.never_satisfied()?,
-                logic: Logic::Unchosen(goals),
-                formula,
-            });
-        }
-        if conjuncts.lasting.is_empty() && !formula.is_standing_order() {
-            return Ok(Self {
-                dfa: minimise(&translate(form, &conjuncts)?),
-                logic: Logic::Finite,
-                formula,
-            });
-        }
-        let omega = omega::translate(form, &conjuncts)?;
-        let dfa = if formula.is_standing_order() {
-            omega.endless.clone()
+        let most_stops = if formula.is_co_safe() {
+            MAX_STOPS_OF_CO_SAFE
         } else {
-            omega.resting.clone()
+            MAX_STOPS_OF_OTHERS
+        };
+        // Most tasks are too short to be worth a look.
+        let may_be_long = form.nodes.count() > MAX_STOPS_OF_OTHERS * 2 && !formula.is_standing_order();
+        let round = if may_be_long {
+            Round::of(form, &conjuncts)?
+        } else {
+            None
+        };
+        let Some(round) = round else {
+            return Self::with_automaton(formula);
+        };
+        if round.stops.len() <= most_stops && !round.is_too_wide() {
+            match Self::with_automaton(formula) {
+                Err(error) if error.is_too_large() => {}
+                outcome => return outcome,
+            }
+        }
+        Ok(Self {
+            formula: formula.clone(),
+            dfa: round.rules()?,
+            logic: Self::unchosen(formula)?.unwrap_or(Logic::Finite),
+            round: Some(round),
+        })
+    }
+
+    /// `None` if there are no `try` goals to choose among.
+    fn unchosen(formula: &Formula) -> Result<Option<Logic>, TaskError> {
+        if !formula.awaits_choice() {
+            return Ok(None);
+        }
+        let form = formula.normal_form();
+        let mut goals = Vec::new();
+        for goal in &form.optional {
+            goals.push(omega::translate(form, &goal.conjuncts)?.endless);
+        }
+        Ok(Some(Logic::Unchosen(goals)))
+    }
+
+    fn with_automaton(formula: &Formula) -> Result<Self, TaskError> {
+        let form = formula.normal_form();
+        let conjuncts = formula.conjuncts();
+        let (dfa, logic) = if let Some(unchosen) = Self::unchosen(formula)? {
+            (omega::translate(form, &conjuncts)?.endless.never_satisfied()?, unchosen)
+        } else if conjuncts.lasting.is_empty() && !formula.is_standing_order() {
+            (minimise(&translate(form, &conjuncts)?), Logic::Finite)
+        } else {
+            let omega = omega::translate(form, &conjuncts)?;
+            let dfa = if formula.is_standing_order() {
+                &omega.endless
+            } else {
+                &omega.resting
+            };
+            (dfa.clone(), Logic::Endless(Box::new(omega)))
         };
         Ok(Self {
-            formula,
+            formula: formula.clone(),
             dfa,
-            logic: Logic::Endless(Box::new(omega)),
+            logic,
+            round: None,
         })
+    }
+
+    /// `None` unless the task is a round that is too long for an automaton.
+    pub fn round(&self) -> Option<&Round> {
+        self.round.as_ref()
+    }
+
+    fn check_automaton(&self) -> Result<(), TaskError> {
+        let no_automaton = |round: &Round| TaskFault::NoAutomaton {
+            stops: round.stops.len(),
+        };
+        self.round()
+            .map_or(Ok(()), |round| Err(TaskError::whole(no_automaton(round))))
     }
 
     /// A part of this task that a planner has set itself: to take `dfa` to `SATISFIED`.
@@ -78,6 +139,7 @@ impl Task {
             formula: self.formula.clone(),
             dfa,
             logic: Logic::Finite,
+            round: None,
         }
     }
 
@@ -135,11 +197,13 @@ impl Task {
 
     /// The automaton, for Graphviz.
     pub fn to_dot(&self) -> Result<String, TaskError> {
+        self.check_automaton()?;
         write::dot(&self.formula, &self.dfa, self.omega())
     }
 
     /// The automaton, in the Hanoi Omega-Automata format.
     pub fn to_hoa(&self) -> Result<String, TaskError> {
+        self.check_automaton()?;
         match self.omega() {
             Some(omega) => write::endless_hoa(&self.formula, omega),
             None if self.formula.is_co_safe() => write::hoa(&self.formula, &self.dfa),
@@ -150,8 +214,9 @@ impl Task {
     /// The automaton of the formula on endless runs, in the Hanoi Omega-Automata format. It differs for a co-safe
     /// task with a `G p`, which [`Task::to_hoa`] lets go of once the rest is done.
     pub fn to_endless_hoa(&self) -> Result<String, TaskError> {
-        let omega = omega::translate(self.formula.normal_form(), &self.formula.conjuncts())?;
-        write::endless_hoa(&self.formula, &omega)
+        self.check_automaton()?;
+        let translate = || omega::translate(self.formula.normal_form(), &self.formula.conjuncts());
+        write::endless_hoa(&self.formula, &with_room_for(self.text(), translate)?)
     }
 
     /// What is legal in the task but probably not meant.
@@ -162,7 +227,7 @@ impl Task {
         }
         let mut warnings = Vec::new();
         // What a task of full LTL ignores may be what only a dropped goal names, or what holds only in the long run.
-        if self.formula.is_co_safe() {
+        if self.formula.is_co_safe() && self.round.is_none() {
             for (prop, is_tested) in self.dfa.tested(self.names().len()).into_iter().enumerate() {
                 if !is_tested {
                     warnings.push(self.no_effect_warning(prop));

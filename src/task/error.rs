@@ -33,6 +33,9 @@ pub enum TaskFault {
     #[error("the task is too large: it has more than {limit} {what}")]
     TooLarge { what: Counted, limit: usize },
 
+    #[error("the task is a round of {stops} stops, whose automaton is too large to build")]
+    NoAutomaton { stops: usize },
+
     #[error("`{0}` has no meaning in a task")]
     StrayCharacter(char),
     #[error("the name is empty")]
@@ -89,6 +92,7 @@ pub enum Counted {
     States,
     Alternatives,
     OptionalGoals,
+    Stops,
     GuardTerms,
     Transitions,
 }
@@ -102,6 +106,7 @@ impl fmt::Display for Counted {
             Self::States => "DFA states",
             Self::Alternatives => "ways to be satisfied in the long run",
             Self::OptionalGoals => "`try` goals",
+            Self::Stops => "stops",
             Self::GuardTerms => "terms in one guard to write out",
             Self::Transitions => "transitions to write out",
         })
@@ -124,6 +129,10 @@ impl TaskError {
 
     pub(super) fn is_too_deep(&self) -> bool {
         matches!(self.fault, TaskFault::TooDeep { .. })
+    }
+
+    pub(super) fn is_too_large(&self) -> bool {
+        matches!(self.fault, TaskFault::TooLarge { .. })
     }
 
     pub(super) fn too_large(what: Counted, limit: usize) -> Self {

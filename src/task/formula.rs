@@ -2,12 +2,15 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::error::{TaskError, TaskFault};
 use super::lexer::quote;
 use super::lint;
 use super::nodes::{Node, Polarity};
 use super::normal_form::{Conjuncts, NormalForm};
 use super::parser;
+use super::stack::with_room_for;
 use super::state::Prop;
 use crate::text::suggestion;
 
@@ -26,11 +29,17 @@ pub struct Formula {
     signals: Vec<Prop>,
     /// The `try` goals that count as required, once they have been chosen.
     kept: Option<Vec<GoalId>>,
+    /// Whether the required goals are left out, so that only its rules and the kept goals remain.
+    is_alone: bool,
 }
 
 impl Formula {
     /// Takes time linear in the text, unlike building the automaton.
     pub fn parse(text: &str) -> Result<Self, TaskError> {
+        with_room_for(text, || Self::parse_here(text))
+    }
+
+    fn parse_here(text: &str) -> Result<Self, TaskError> {
         let syntax = parser::parse(text)?;
         Ok(Self {
             text: text.into(),
@@ -39,6 +48,7 @@ impl Formula {
             is_temporal: syntax.is_temporal(),
             signals: Vec::new(),
             kept: None,
+            is_alone: false,
         })
     }
 
@@ -102,6 +112,14 @@ impl Formula {
         }
     }
 
+    /// The formula that has only the rules of this one, and one of its `try` goals.
+    pub fn rules_with(&self, goal: GoalId) -> Self {
+        Self {
+            is_alone: true,
+            ..self.keeping(vec![goal])
+        }
+    }
+
     pub fn keeps(&self, goal: GoalId) -> bool {
         self.kept.as_ref().is_some_and(|kept| kept.contains(&goal))
     }
@@ -114,6 +132,9 @@ impl Formula {
     /// Those that are required or kept.
     pub(super) fn conjuncts(&self) -> Conjuncts {
         let mut conjuncts = self.form.required.clone();
+        if self.is_alone {
+            conjuncts.goals.clear();
+        }
         for &goal in self.kept.iter().flatten() {
             conjuncts.extend(&self.form.optional[goal].conjuncts);
         }
@@ -135,7 +156,8 @@ impl Formula {
 
     /// Refuses the first name that is not among `known`, and suggests the nearest that is.
     pub fn check_names<'a>(&self, known: impl Iterator<Item = &'a str> + Clone) -> Result<(), TaskError> {
-        let is_known = |name: &str| known.clone().any(|other| other == name);
+        let known_set: FxHashSet<&str> = known.clone().collect();
+        let is_known = |name: &str| known_set.contains(name);
         let Some(prop) = self.names().iter().position(|name| !is_known(name)) else {
             return Ok(());
         };

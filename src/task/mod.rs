@@ -5,10 +5,11 @@
 //! endless runs from `omega`. No stage enumerates label sets: transitions are decision diagrams over the propositions.
 //!
 //! A [`Monitor`] follows a task along a run and counts its `laps`. An [`Itinerary`] is a finite stretch of an endless
-//! task, which can be planned as if it were co-safe.
+//! task, which can be planned as if it were co-safe. A [`Round`] has too many places for an automaton.
 
 mod bdd;
 mod compiled;
+mod conditions;
 mod dfa;
 mod diagram;
 mod error;
@@ -29,6 +30,8 @@ mod prefix;
 mod prism;
 mod progression;
 mod reach;
+mod round;
+mod stack;
 mod state;
 mod syntax;
 #[cfg(test)]
@@ -47,4 +50,5 @@ pub use laps::{Lap, LapNotes, Turn};
 pub use lexer::quote;
 pub use monitor::{HeldNames, Monitor};
 pub use omega::{MarkId, Omega, Regime};
+pub use round::{Round, StopId};
 pub use state::{DfaState, Prop};

@@ -30,6 +30,9 @@ pub struct Monitor {
     /// `whole`, with the `try` goals that were chosen last, and its state.
     pursued: Arc<Task>,
     state: DfaState,
+    /// For `whole` and for `pursued`, if it is a long round: by stop, whether it is done.
+    whole_stops: Vec<bool>,
+    stops: Vec<bool>,
     /// By regime of `pursued`.
     laps: Vec<Lap>,
     /// The lap under way, while `pursued` has no regime to keep it.
@@ -48,6 +51,8 @@ impl Monitor {
         let mut monitor = Self {
             states: Vec::new(),
             state: task.dfa().initial(),
+            whole_stops: Vec::new(),
+            stops: Vec::new(),
             laps: Vec::new(),
             notes: LapNotes::default(),
             laps_done: 0,
@@ -78,6 +83,8 @@ impl Monitor {
     pub fn restart(&mut self) {
         self.states = self.automata().map(Dfa::initial).collect();
         self.state = self.pursued.dfa().initial();
+        self.whole_stops = no_stops(&self.whole);
+        self.stops = no_stops(&self.pursued);
         self.trace.clear();
         self.version += 1;
         self.take_up_lap(LapNotes::default());
@@ -121,6 +128,11 @@ impl Monitor {
         self.laps_done
     }
 
+    /// By stop of a long round, whether it is done.
+    pub fn stops_done(&self) -> &[bool] {
+        &self.stops
+    }
+
     pub fn lap(&self, regime: usize) -> &Lap {
         &self.laps[regime]
     }
@@ -159,10 +171,19 @@ impl Monitor {
             self.held.clone_from(held);
             return;
         }
-        let holds = self.holds(held);
-        let steps = self.automata().zip(&self.states);
-        let states: Vec<DfaState> = steps.map(|(dfa, &state)| dfa.step(state, holds)).collect();
-        let state = self.pursued.dfa().step(self.state, holds);
+        let names = self.whole.names();
+        let holds = |prop: Prop| held.contains(&names[prop]);
+        let whole = step(
+            &self.whole,
+            self.whole.dfa(),
+            self.states[0],
+            &mut self.whole_stops,
+            holds,
+        );
+        let goals = self.whole.optional_goals().iter().zip(&self.states[1..]);
+        let goals = goals.map(|(dfa, &state)| dfa.step(state, holds));
+        let states: Vec<DfaState> = std::iter::once(whole).chain(goals).collect();
+        let state = step(&self.pursued, self.pursued.dfa(), self.state, &mut self.stops, holds);
         if let Some(step) = self.pursued.omega().map(|omega| self.marked_step(omega, held)) {
             self.count_laps(&step);
         }
@@ -232,7 +253,8 @@ impl Monitor {
         }
         // The trace leaves out loops, but leads to the same state of every goal, and so to the same remainder.
         let dfa = task.omega().map_or(task.dfa(), |omega| &omega.endless);
-        let read = |state, change: &Change| dfa.step(state, self.holds(&change.held));
+        let mut stops = no_stops(&task);
+        let read = |state, change: &Change| step(&task, dfa, state, &mut stops, self.holds(&change.held));
         let mut state = self.trace.iter().fold(dfa.initial(), read);
         if task.omega().is_some() && task.dfa().step(state, self.holds(&self.held)) == DfaState::SATISFIED {
             state = DfaState::SATISFIED;
@@ -243,6 +265,7 @@ impl Monitor {
         }
         let notes = self.lap_notes();
         self.state = state;
+        self.stops = stops;
         self.pursued = task;
         self.take_up_lap(notes);
     }
@@ -273,5 +296,21 @@ impl Monitor {
         let is_dropped = |&goal: &GoalId| !formula.keeps(goal) && self.states[goal + 1] != DfaState::SATISFIED;
         let dropped = formula.optional_goals().filter(is_dropped);
         dropped.map(|goal| formula.goal_text(goal).to_owned()).collect()
+    }
+}
+
+fn no_stops(task: &Task) -> Vec<bool> {
+    vec![false; task.round().map_or(0, |round| round.stops.len())]
+}
+
+/// The next state of `dfa`, which is one of the automata of `task`. For a long round, its `stops` are the real state.
+fn step(task: &Task, dfa: &Dfa, state: DfaState, stops: &mut [bool], holds: impl Fn(Prop) -> bool + Copy) -> DfaState {
+    let Some(round) = task.round().filter(|_| state.is_open()) else {
+        return dfa.step(state, holds);
+    };
+    match round.step(stops, holds) {
+        // Its `try` goals may yet be pursued.
+        DfaState::SATISFIED if task.formula().awaits_choice() => DfaState::open(stops.len()),
+        next => next,
     }
 }

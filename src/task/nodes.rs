@@ -70,6 +70,7 @@ impl Node {
 /// How `U` and `W` nest in a formula, which places it in the hierarchy of Manna and Pnueli.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Nesting {
+    has_next: bool,
     has_strong: bool,
     has_weak: bool,
     has_strong_in_weak: bool,
@@ -77,6 +78,11 @@ pub struct Nesting {
 }
 
 impl Nesting {
+    /// It has no temporal operator.
+    pub fn is_boolean(self) -> bool {
+        !self.has_next && !self.has_strong && !self.has_weak
+    }
+
     /// Every run that satisfies it does so after finitely many steps.
     pub fn is_co_safe(self) -> bool {
         !self.has_weak
@@ -132,6 +138,7 @@ impl Nodes {
         let mut nesting = Nesting::default();
         for child in node.children() {
             let inner = self.nestings[child];
+            nesting.has_next |= inner.has_next;
             nesting.has_strong |= inner.has_strong;
             nesting.has_weak |= inner.has_weak;
             nesting.has_strong_in_weak |= inner.has_strong_in_weak;
@@ -146,13 +153,17 @@ impl Nodes {
                 nesting.has_strong_in_weak |= nesting.has_strong;
                 nesting.has_weak = true;
             }
-            None => {}
+            None => nesting.has_next |= matches!(node, Node::Next(_)),
         }
         nesting
     }
 
     pub fn nesting(&self, id: NodeId) -> Nesting {
         self.nestings[id]
+    }
+
+    pub fn count(&self) -> usize {
+        self.nodes.len()
     }
 
     pub fn contains(&self, node: &Node) -> bool {

@@ -8,8 +8,8 @@ use super::nodes::{Node, NodeId, Nodes, Strength};
 use super::state::Prop;
 use super::syntax::{Form, Syntax, Temporal};
 
-pub const MAX_NAMES: usize = 512;
-pub const MAX_OPTIONAL_GOALS: usize = 256;
+pub const MAX_NAMES: usize = 2048;
+pub const MAX_OPTIONAL_GOALS: usize = 1024;
 
 /// A subformula `!avoided U F φ`. It means only `F φ`, since that holds from the first step if it ever does.
 #[derive(Clone, Debug)]

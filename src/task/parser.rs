@@ -20,9 +20,9 @@ use super::prefix::respelt;
 use super::syntax::{Form, Syntax, Temporal};
 use super::token::{Lexeme, Token};
 
-pub const MAX_BYTES: usize = 16 * 1024;
-/// Every later stage recurses on the tree too, so this bounds the stack for all.
-pub const MAX_DEPTH: usize = 128;
+pub const MAX_BYTES: usize = 128 * 1024;
+/// Every later stage recurses on the tree too, so this bounds the stack for all. A place in a sequence takes two.
+pub const MAX_DEPTH: usize = 4096;
 
 const TEMPORAL_INFIXES: [(Token, Temporal); 4] = [
     (Token::Until, Temporal::Until),

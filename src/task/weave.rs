@@ -76,6 +76,23 @@ impl Weaver {
         Ok(woven)
     }
 
+    /// A diagram of its own, whose one root is the weave of `parts`. Its nodes count against this weaver's limit.
+    pub fn apart(
+        &mut self,
+        parts: &[(&Diagram, Jump)],
+        leaf: fn(&[DfaState]) -> DfaState,
+    ) -> Result<Diagram, TaskError> {
+        let mut weaver = Self {
+            nodes: self.nodes,
+            ..Self::default()
+        };
+        let (sources, roots): (Vec<&Diagram>, Vec<Jump>) = parts.iter().copied().unzip();
+        let root = weaver.weave(&sources, roots, &mut |ends| Ok(leaf(ends)))?;
+        weaver.diagram.roots.push(root);
+        self.nodes = weaver.nodes;
+        Ok(weaver.diagram)
+    }
+
     /// The diagram that has, for each state, the weave of what all `sources` do in that state.
     pub fn by_state(sources: &[&Diagram], leaf: impl Fn(&[DfaState]) -> DfaState) -> Result<Diagram, TaskError> {
         let mut weaver = Self::default();

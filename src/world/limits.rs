@@ -14,7 +14,7 @@ pub const SQUARE_SIDES: RangeInclusive<f64> = 1e-4..=1e3;
 pub const MAX_COORDINATE: f64 = 1e8;
 
 /// The most regions and signals together.
-pub const MAX_REGIONS: usize = 1024;
+pub const MAX_REGIONS: usize = 2048;
 /// The longest name of a region or a signal.
 pub const MAX_NAME_BYTES: usize = 256;
 /// How many corners a polygon may have.

@@ -6,7 +6,7 @@ use super::norms::{Norms, relative_error};
 use super::paper::SOFTNESS;
 use crate::options::{Alphabet, Gcd, Objective, OptionLibrary, ReachOption, Role, SoftOption};
 use crate::render::ValueTable;
-use crate::solver::{Cancelled, Watch};
+use crate::solver::{Cancelled, Model, Watch};
 use crate::task::Prop;
 use crate::world::World;
 
@@ -54,11 +54,12 @@ pub fn study(world: &Arc<World>) -> Result<CompositionStudy, Cancelled> {
         unreachable!("there is an option for each objective");
     };
 
+    let model = library.model();
     let pair = OptionPair {
-        world,
+        model,
         watch,
-        s2: SoftOption::solve(world, reach_s2, &SOFTNESS, watch)?,
-        s3: SoftOption::solve(world, reach_s3, &SOFTNESS, watch)?,
+        s2: SoftOption::solve(model, reach_s2, &SOFTNESS, watch)?,
+        s3: SoftOption::solve(model, reach_s3, &SOFTNESS, watch)?,
     };
     let either = pair.compose(OR, reach_either)?;
     let both = pair.compose(AND, reach_both)?;
@@ -88,7 +89,7 @@ fn objective(alphabet: &Arc<Alphabet>, is_goal: fn(&[Prop]) -> bool) -> Objectiv
 
 /// The two options that are composed.
 struct OptionPair<'a> {
-    world: &'a World,
+    model: &'a Model,
     watch: &'a Watch,
     s2: SoftOption,
     s3: SoftOption,
@@ -104,13 +105,10 @@ impl OptionPair<'_> {
     /// Composes the options by `gcd`, in both ways, towards the goal of `target`.
     fn compose(&self, gcd: Gcd, target: &ReachOption) -> Result<ComposedOption, Cancelled> {
         let parts = [(WEIGHT, &self.s2), (WEIGHT, &self.s3)];
-        let action_values = |cell| {
-            let offset = self.world.geometry().offset(cell);
-            gcd.compose(&parts.map(|(weight, part)| (weight, part.action_values(offset))))
-        };
-        let option = SoftOption::from_action_values(self.world, target, &SOFTNESS, action_values);
-        let mixture = SoftOption::mixture(self.world, target, &SOFTNESS, gcd, &parts, self.watch)?;
-        let direct = SoftOption::solve(self.world, target, &SOFTNESS, self.watch)?;
+        let action_values = |cell| gcd.compose(&parts.map(|(weight, part)| (weight, part.action_values(cell))));
+        let option = SoftOption::from_action_values(self.model, target, &SOFTNESS, action_values);
+        let mixture = SoftOption::mixture(self.model, target, &SOFTNESS, gcd, &parts, self.watch)?;
+        let direct = SoftOption::solve(self.model, target, &SOFTNESS, self.watch)?;
 
         // All policies agree in the goal, so it is left out of the errors.
         let best = self.earned(&direct, 0.0)?;
@@ -128,12 +126,12 @@ impl OptionPair<'_> {
 
     /// What a policy earns from each cell, with the cells of its goal set to `at_goal`.
     fn earned(&self, option: &SoftOption, at_goal: f64) -> Result<Vec<f64>, Cancelled> {
-        let mut values = option.earned(self.world, &option.objective, &SOFTNESS, self.watch)?;
-        for (cell, value) in self.world.geometry().cells().zip(&mut values) {
-            if option.objective.role_at(self.world, cell) == Role::Goal {
-                *value = at_goal;
-            }
-        }
-        Ok(values)
+        let world = &self.model.world;
+        let earned = option.earned(self.model, &option.objective.problem(), &SOFTNESS, self.watch)?;
+        let value = |cell| match option.objective.role_at(world, cell) {
+            Role::Goal => at_goal,
+            Role::Unsafe | Role::Pass => SOFTNESS.success() * earned.get(cell),
+        };
+        Ok(world.geometry().cells().map(value).collect())
     }
 }

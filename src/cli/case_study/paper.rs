@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use crate::cli::error::CliResult;
 use crate::cli::setup::Setup;
-use crate::options::Softness;
+use crate::options::{Softness, SweepOrder};
 use crate::planner::{Method, Signals};
-use crate::solver::{Discount, SweepOrder};
+use crate::solver::Discount;
 use crate::world::WorldFile;
 
 const WORLD: &str = include_str!("../../../config/case_study.yaml");

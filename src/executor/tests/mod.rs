@@ -7,5 +7,6 @@ mod promises;
 mod random_orders;
 mod rig;
 mod rooms;
+mod rounds;
 mod signals;
 mod tasks;

@@ -16,6 +16,7 @@ use crate::planner::reachability::{OnFirst, ReachPlanner};
 use crate::planner::refuge::Assurance;
 use crate::planner::report::Report;
 use crate::planner::request::Request;
+use crate::planner::round_planner::RoundPlanner;
 use crate::planner::settings::Settings;
 use crate::planner::{diagnose, explicit};
 use crate::solver::{Cancelled, Watch};
@@ -42,6 +43,16 @@ pub fn plan(
         plan
     };
     let on_first: OnFirst = &mut |plan| on_first(&owned(plan.clone()));
+    if let Some(round) = monitor.task().round() {
+        let planner = RoundPlanner {
+            planner,
+            request,
+            monitor,
+            round,
+            watch,
+        };
+        return planner.plan(on_first).map(owned);
+    }
     let Some(omega) = monitor.task().omega() else {
         return planner.plan(request, watch, on_first).map(owned);
     };

@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 use super::regimes::MarkedProduct;
 use super::sites::Sites;
 use crate::options::LetterId;
-use crate::planner::tour::{Costs, short_path};
+use crate::planner::tour::{Costs, NO_WAY, short_path};
 use crate::solver::EMPTY_LETTER;
 use crate::task::{Circuit, DfaState, Lap, MarkId, Turn};
 
@@ -20,8 +20,6 @@ const MAX_SEARCHED_MARKS: usize = 8;
 const MAX_SEARCHED_STEPS: usize = 200_000;
 /// Crossing the floor, or a region, is taken to read its letter so many times.
 const STEPS_PER_PLACE: usize = 3;
-/// What a way that does not exist costs in a tour. No real one comes near it.
-const NO_WAY: f64 = 1e6;
 
 /// A mark that a lap has yet to pass.
 #[derive(Clone, Copy)]

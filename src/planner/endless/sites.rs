@@ -2,6 +2,7 @@
 
 use super::regimes::MarkedProduct;
 use crate::options::{LetterId, Objective, OptionLibrary, ReachOption, Role, Source};
+use crate::planner::tour::typical_cost;
 use crate::solver::{Cancelled, EMPTY_LETTER, Watch};
 use crate::task::{DfaState, Prop};
 use crate::world::Cell;
@@ -60,14 +61,7 @@ impl Sites {
             parts.map(|(_, option)| option.value(cell)).fold(1.0, f64::min)
         };
         let costs_from = |cells: &[Cell]| -> Vec<f64> {
-            let cost = |&site: &LetterId| {
-                let mut values: Vec<f64> = cells.iter().map(|&cell| value(cell, site)).collect();
-                values.retain(|&value| value > 0.0);
-                values.sort_unstable_by(f64::total_cmp);
-                values
-                    .get(values.len() / 2)
-                    .map_or(f64::INFINITY, |median| -median.ln())
-            };
+            let cost = |&site: &LetterId| typical_cost(cells.iter().map(|&cell| value(cell, site)));
             letters.iter().map(cost).collect()
         };
         let mut costs: Vec<Vec<f64>> = letters

@@ -5,14 +5,12 @@ use std::sync::{Arc, Weak};
 use rustc_hash::FxHashMap;
 
 use crate::options::{Key, SoftOption};
+use crate::solver::{Model, MoveTable};
 use crate::world::World;
 
-/// What a soft option takes for each cell of the grid.
-const OPTION_BYTES_PER_CELL: usize = 160;
-
-/// The memory that one soft option takes in `world`.
-pub fn option_bytes(world: &World) -> usize {
-    OPTION_BYTES_PER_CELL * world.geometry().area()
+/// The memory that one soft option takes in `model`: its action values, its policy, and what that earns.
+pub fn option_bytes(model: &Model) -> usize {
+    2 * MoveTable::bytes(model) + model.field_bytes()
 }
 
 /// Soft options that were solved for earlier tasks in one world.
@@ -23,10 +21,11 @@ pub struct SoftCache {
 }
 
 impl SoftCache {
-    /// Empties the cache, unless its options are for `world` and fit in `room` bytes. They are never repaired.
-    pub(super) fn prepare_for(&mut self, world: &Arc<World>, room: usize) {
+    /// Empties the cache, unless its options are for the world of `model` and fit in `room` bytes. They are never repaired.
+    pub(super) fn prepare_for(&mut self, model: &Model, room: usize) {
+        let world = &model.world;
         let is_same_world = self.world.ptr_eq(&Arc::downgrade(world));
-        let fits = self.options.len() * option_bytes(world) <= room;
+        let fits = self.options.len() * option_bytes(model) <= room;
         if !is_same_world || !fits {
             self.world = Arc::downgrade(world);
             self.options = FxHashMap::default();

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -14,11 +15,14 @@ use crate::planner::explanation::{Explanation, Provenance};
 use crate::planner::product::Product;
 use crate::planner::report::{OptionsUsed, Report};
 use crate::planner::subtask::{Recipe, Subtask};
-use crate::solver::{ActionValues, Cancelled, Watch};
+use crate::solver::{ActionValues, Cancelled, Model, MoveTable, Watch};
 use crate::task::Prop;
+use crate::world::Cell;
 
 /// From every cell, a composed option must earn this share of what is possible.
 const MIN_SHARE_OF_OPTIMUM: f64 = 0.5;
+/// One that takes more passes than this over each tile to evaluate dithers.
+const MAX_PASSES_PER_TILE: usize = 2000;
 
 /// The options of a task, and the work of making them.
 pub struct TaskOptions {
@@ -35,6 +39,8 @@ struct MadeOption {
 pub struct OptionMaker<'a> {
     pub product: &'a Product,
     pub library: &'a OptionLibrary,
+    /// The library's, at the discount of `softness`.
+    pub model: &'a Model,
     pub cache: &'a mut SoftCache,
     pub softness: Softness,
     /// The GCD's |η|.
@@ -47,6 +53,7 @@ pub struct OptionMaker<'a> {
 impl OptionMaker<'_> {
     pub fn make(mut self, decomposition: &Decomposition) -> Result<TaskOptions, Cancelled> {
         let product = self.product;
+        self.solve_primitives(decomposition)?;
         let mut by_subtask = Vec::new();
         for subtask in &decomposition.subtasks {
             by_subtask.push(self.for_subtask(subtask)?);
@@ -86,6 +93,29 @@ impl OptionMaker<'_> {
         Ok(TaskOptions { offers, report })
     }
 
+    /// Solves side by side the primitive options that the cache lacks.
+    fn solve_primitives(&mut self, decomposition: &Decomposition) -> Result<(), Cancelled> {
+        let mut missing: Vec<Objective> = Vec::new();
+        for subtask in &decomposition.subtasks {
+            let key = subtask.objective.key();
+            if !matches!(subtask.recipe, Recipe::Composed { .. }) && self.cache.get(&key).is_none() {
+                missing.extend(
+                    self.used
+                        .insert(key, Provenance::Solved)
+                        .is_none()
+                        .then(|| subtask.objective.clone()),
+                );
+            }
+        }
+        let solve = |hard: &ReachOption| SoftOption::solve(self.model, hard, &self.softness, self.watch);
+        let hard = ReachOption::fetch_all(self.library, &missing, self.watch)?;
+        let solved: Vec<SoftOption> = hard.par_iter().with_max_len(1).map(solve).collect::<Result<_, _>>()?;
+        for option in solved {
+            self.cache.insert(option.objective.key(), Arc::new(option));
+        }
+        Ok(())
+    }
+
     fn for_subtask(&mut self, subtask: &Subtask) -> Result<MadeOption, Cancelled> {
         let Recipe::Composed { all, without } = &subtask.recipe else {
             return self.solved(&subtask.objective);
@@ -95,12 +125,12 @@ impl OptionMaker<'_> {
         let eta = self.eta;
         let and = Gcd { eta: -eta };
         let or = Gcd { eta };
-        self.composed(&subtask.objective, |offset| {
-            let goal = compose_at(and, &conjoined, offset);
+        self.composed(&subtask.objective, |cell| {
+            let goal = compose_at(and, &conjoined, cell);
             if excluded.is_empty() {
                 return goal;
             }
-            let any_excluded = compose_at(or, &excluded, offset);
+            let any_excluded = compose_at(or, &excluded, cell);
             let both = and.compose(&[(Gcd::UNIT_WEIGHT, goal), (Gcd::UNIT_WEIGHT, any_excluded)]);
             exclusion(eta, &goal, &both)
         })
@@ -125,20 +155,20 @@ impl OptionMaker<'_> {
         };
         let objective = Objective::reaching(alphabet, roles, is_any_goal);
         let or = Gcd { eta: self.eta };
-        self.composed(&objective, |offset| compose_at(or, parts, offset))
+        self.composed(&objective, |cell| compose_at(or, parts, cell))
     }
 
-    /// The option with these action values by a cell's offset, if it is sound. A conjunction dithers between regions
+    /// The option with these action values by cell, if it is sound. A conjunction dithers between regions
     /// that barely meet, and an exclusion can be empty; such a goal is solved directly.
     fn composed(
         &mut self,
         objective: &Objective,
-        values_at: impl Fn(usize) -> ActionValues,
+        values_at: impl Fn(Cell) -> ActionValues + Sync,
     ) -> Result<MadeOption, Cancelled> {
-        let world = self.product.world();
         let hard = self.hard(objective)?;
-        let values_in = |cell| values_at(world.geometry().offset(cell));
-        let option = SoftOption::from_action_values(world, &hard, &self.softness, values_in);
+        let table = MoveTable::new(self.model, values_at);
+        let option = SoftOption::from_action_values(self.model, &hard, &self.softness, |cell| table.get(cell));
+        let option = option.keeping(table);
         if !self.is_sound(&option, &hard)? {
             return self.solved(objective);
         }
@@ -150,17 +180,11 @@ impl OptionMaker<'_> {
 
     /// Whether `option` everywhere earns a fair share of what the optimal option `hard` does.
     fn is_sound(&self, option: &SoftOption, hard: &ReachOption) -> Result<bool, Cancelled> {
-        let world = self.product.world();
-        // This is quick, whereas a policy that dithers is slow to evaluate.
-        if !option.leads_to_goal(world) {
-            return Ok(false);
-        }
-        let earned = option.earned(world, &hard.objective, &self.softness, self.watch)?;
-        let earns_enough = |cell| {
-            let least = MIN_SHARE_OF_OPTIMUM * self.softness.success() * hard.value(cell);
-            earned[world.geometry().offset(cell)] >= least
-        };
-        Ok(world.free_cells().all(earns_enough))
+        let earned = option.earned_within(self.model, &self.softness, MAX_PASSES_PER_TILE, self.watch)?;
+        Ok(earned.is_some_and(|earned| {
+            let earns_enough = |cell| earned.get(cell) >= MIN_SHARE_OF_OPTIMUM * hard.value(cell);
+            self.product.world().free_cells().all(earns_enough)
+        }))
     }
 
     /// The option that solves `objective`, from the cache if it is there.
@@ -172,12 +196,7 @@ impl OptionMaker<'_> {
             return Ok(MadeOption { option, provenance });
         }
         let hard = self.hard(objective)?;
-        let option = Arc::new(SoftOption::solve(
-            self.product.world(),
-            &hard,
-            &self.softness,
-            self.watch,
-        )?);
+        let option = Arc::new(SoftOption::solve(self.model, &hard, &self.softness, self.watch)?);
         self.cache.insert(key.clone(), option.clone());
         self.used.insert(key, Provenance::Solved);
         Ok(MadeOption {
@@ -193,11 +212,11 @@ impl OptionMaker<'_> {
     }
 }
 
-/// The GCD of the options' action values in the cell at `offset`.
-fn compose_at(gcd: Gcd, options: &[Arc<SoftOption>], offset: usize) -> ActionValues {
+/// The GCD of the options' action values in `cell`.
+fn compose_at(gcd: Gcd, options: &[Arc<SoftOption>], cell: Cell) -> ActionValues {
     let weighted: SmallVec<[_; 4]> = options
         .iter()
-        .map(|option| (Gcd::UNIT_WEIGHT, option.action_values(offset)))
+        .map(|option| (Gcd::UNIT_WEIGHT, option.action_values(cell)))
         .collect();
     gcd.compose(&weighted)
 }

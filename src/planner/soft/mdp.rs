@@ -1,25 +1,18 @@
 //! The product MDP with macro- and micro-actions, and softmax value iteration on it.
 //!
-//! Whatever is "by cell" here is indexed by the cell's offset in the grid.
+//! Fields have 1 for success, as the solver does. All other values are in the units of the reward.
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use smallvec::SmallVec;
 
-use crate::options::{SoftOption, Softness};
-use crate::planner::policy::Situation;
+use crate::options::{SoftOption, Softness, SweepOrder};
 use crate::planner::product::Product;
-use crate::planner::refine::OptimalPolicy;
-use crate::solver::{
-    BellmanOperator, Cancelled, LayerCell, NO_MOVES, SweepOrder, Sweeps, Watch, action_values, soft_max,
-};
+use crate::planner::refine::{OptimalPolicy, layers_of};
+use crate::solver::{Cancelled, Field, Model, NO_MOVES, Problem, SoftGoal, Watch, action_values, soft_max, soften};
 use crate::task::DfaState;
-use crate::world::Cell;
-
-/// By open state and cell. States that cannot succeed have no cells, or 0.
-type StateValues = Vec<Vec<f64>>;
-/// By open state, option and cell.
-type OptionValues = Vec<Vec<Vec<f64>>>;
+use crate::world::{Cell, Exposure};
 
 /// What a policy may choose from.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,7 +22,7 @@ pub enum Repertoire {
 }
 
 pub struct SoftMdp {
-    /// Says which states can succeed, and in what order to back them up.
+    /// Says which states can succeed.
     pub optimal: Arc<OptimalPolicy>,
     pub softness: Softness,
     pub repertoire: Repertoire,
@@ -37,12 +30,34 @@ pub struct SoftMdp {
     pub offers: Vec<Vec<Arc<SoftOption>>>,
 }
 
-/// The fixed point of the softmax Bellman operator.
+/// The fixed point of the softmax Bellman operator. The tables are by open state.
 pub struct SoftSolution {
-    pub values: StateValues,
-    pub option_values: OptionValues,
-    /// The value at the start before each sweep.
+    /// A state that cannot succeed has none.
+    values: Vec<Option<Arc<Field>>>,
+    /// The worth of following each option until the DFA changes state.
+    option_values: Vec<Vec<Field>>,
+    /// The value at the start before each sweep, where those are counted.
     pub convergence: Vec<f64>,
+}
+
+impl SoftSolution {
+    /// The value of any `state`, open or not, where success is worth 1.
+    pub fn value(&self, state: DfaState, cell: Cell) -> f64 {
+        if state == DfaState::SATISFIED {
+            return 1.0;
+        }
+        self.field(state).map_or(0.0, |field| field.get(cell))
+    }
+
+    /// The same of the best option of an open state.
+    pub fn best_option_value(&self, state: DfaState, cell: Cell) -> f64 {
+        let values = self.option_values[state.index()].iter().map(|field| field.get(cell));
+        values.fold(0.0, f64::max)
+    }
+
+    fn field(&self, state: DfaState) -> Option<&Arc<Field>> {
+        self.values.get(state.index())?.as_ref()
+    }
 }
 
 impl SoftMdp {
@@ -50,81 +65,164 @@ impl SoftMdp {
         &self.optimal.product
     }
 
-    pub fn solve(&self, watch: &Watch) -> Result<SoftSolution, Cancelled> {
-        let grid = self.product().world().geometry();
-        let layer_cell = |at: Situation| LayerCell {
-            layer: at.state.index(),
-            cell: at.cell,
-        };
-        let order: Vec<_> = self.optimal.live_states().into_iter().map(layer_cell).collect();
-        let sweeps = Sweeps {
-            grid,
-            order: &order,
-            schedule: self.softness.schedule,
-            watch,
-        };
-
-        let zeros = |options: &Vec<_>| vec![vec![0.0; grid.area()]; options.len()];
-        let mut operator = SoftOperator {
-            mdp: self,
-            option_values: self.offers.iter().map(zeros).collect(),
+    /// Each of `components` must come after those that it leads to.
+    pub fn solve(&self, model: &Model, components: &[Vec<DfaState>], watch: &Watch) -> Result<SoftSolution, Cancelled> {
+        let open_states = self.product().open_states();
+        let mut solution = SoftSolution {
+            values: vec![None; open_states],
+            option_values: (0..open_states).map(|_| Vec::new()).collect(),
             convergence: Vec::new(),
-            watch,
         };
-        let mut values = self.initial_values();
-        sweeps.run(&mut values, &mut operator)?;
-        Ok(SoftSolution {
-            values,
-            option_values: operator.option_values,
-            convergence: operator.convergence,
-        })
+        match self.softness.schedule {
+            // The paper sweeps all states together.
+            SweepOrder::Synchronous { tolerance } => {
+                self.iterate(model, &components.concat(), tolerance, &mut solution, watch)?;
+            }
+            SweepOrder::InPlace { tolerance } => {
+                watch.expect(components.len());
+                for component in components {
+                    self.iterate(model, component, tolerance, &mut solution, watch)?;
+                    watch.advance();
+                }
+            }
+        }
+        Ok(solution)
     }
 
-    fn initial_values(&self) -> StateValues {
-        // The optimal values are a head start. But the paper counts its sweeps from zero, and options alone may not
-        // attain those values.
-        let is_in_place = matches!(self.softness.schedule, SweepOrder::InPlace { .. });
-        let has_head_start = is_in_place && self.repertoire == Repertoire::MovesAndOptions;
-        let scale = if has_head_start { self.softness.success() } else { 0.0 };
-
-        let grid = self.product().world().geometry();
-        let layer = |state| match self.optimal.field(state) {
-            Some(field) => grid.cells().map(|cell| scale * field.get(cell)).collect(),
-            None => Vec::new(),
-        };
-        self.product().request.task.dfa().states().map(layer).collect()
-    }
-
-    /// The worth of being in any `state`, open or not, in `cell`.
-    fn worth(&self, values: &[Vec<f64>], state: DfaState, cell: Cell) -> f64 {
-        match state {
-            DfaState::SATISFIED => self.softness.success(),
-            DfaState::VIOLATED => 0.0,
-            open => {
-                let offset = self.product().world().geometry().offset(cell);
-                values[open.index()].get(offset).copied().unwrap_or(0.0)
+    /// Evaluates the options of `states` and backs up their values, in turn, until those settle.
+    fn iterate(
+        &self,
+        model: &Model,
+        states: &[DfaState],
+        tolerance: f64,
+        solution: &mut SoftSolution,
+        watch: &Watch,
+    ) -> Result<(), Cancelled> {
+        let is_counted = matches!(self.softness.schedule, SweepOrder::Synchronous { .. });
+        // An option ends where its state does, so its worth rests on the values that are sought only in a cycle.
+        let has_options = states.iter().any(|state| !self.offers[state.index()].is_empty());
+        let needs_one_round = !is_counted && (states.len() == 1 || !has_options);
+        if !needs_one_round {
+            for state in states {
+                solution.values[state.index()] = Some(Arc::new(Field::new(model, Exposure::default(), |_| 0.0)));
+            }
+        }
+        loop {
+            watch.check()?;
+            if is_counted {
+                solution.convergence.push(self.worth_at_start(solution));
+            }
+            for &state in states {
+                solution.option_values[state.index()] = self.evaluate_options(model, state, solution, watch)?;
+            }
+            let fields = if is_counted || self.repertoire == Repertoire::OptionsOnly {
+                states
+                    .iter()
+                    .map(|&state| self.backed_up(model, state, solution))
+                    .collect()
+            } else {
+                self.with_moves(model, states, solution, watch)?
+            };
+            let mut change = 0.0_f64;
+            for (state, field) in states.iter().zip(fields) {
+                let value = &mut solution.values[state.index()];
+                change = change.max(value.as_ref().map_or(0.0, |old| old.distance(&field)));
+                *value = Some(Arc::new(field));
+            }
+            if needs_one_round || change * self.softness.success() <= tolerance {
+                return Ok(());
             }
         }
     }
 
-    pub fn worth_at_start(&self, values: &[Vec<f64>]) -> f64 {
+    /// The problem that has a layer for each of `states`, and the values found so far for all others.
+    fn problem(&self, states: &[DfaState], solution: &SoftSolution) -> Problem<'_> {
+        Problem {
+            letter_of: &self.product().alphabet.of_set,
+            layers: layers_of(self.product(), states, |state| solution.field(state)),
+        }
+    }
+
+    fn evaluate_options(
+        &self,
+        model: &Model,
+        state: DfaState,
+        solution: &SoftSolution,
+        watch: &Watch,
+    ) -> Result<Vec<Field>, Cancelled> {
+        let problem = self.problem(&[state], solution);
+        let options = self.offers[state.index()].par_iter().with_max_len(1);
+        options
+            .map(|option| option.earned(model, &problem, &self.softness, watch))
+            .collect()
+    }
+
+    /// One backup of every cell of `state`.
+    fn backed_up(&self, model: &Model, state: DfaState, solution: &SoftSolution) -> Field {
+        let hard = self.optimal.field(state);
+        Field::new(model, Exposure::default(), |cell| {
+            if hard.is_none_or(|hard| hard.get(cell) == 0.0) {
+                return 0.0;
+            }
+            let alternatives = self.alternatives(solution, state, cell);
+            let value = soft_max(alternatives.iter().copied(), self.softness.temperature);
+            // Where nothing is available the policy gives up, which is worth 0.
+            value.max(0.0) / self.softness.success()
+        })
+    }
+
+    /// The values of `states` with both moves and options, given what the options are worth.
+    fn with_moves(
+        &self,
+        model: &Model,
+        states: &[DfaState],
+        solution: &SoftSolution,
+        watch: &Watch,
+    ) -> Result<Vec<Field>, Cancelled> {
+        let any_option = |&state: &DfaState| {
+            Field::new(model, Exposure::default(), |cell| {
+                soft_max(self.option_worths(solution, state, cell), self.softness.temperature) / self.softness.success()
+            })
+        };
+        let has_options = states.iter().any(|state| !self.offers[state.index()].is_empty());
+        let others: Vec<Field> = states.iter().filter(|_| has_options).map(any_option).collect();
+        let hard: Vec<&Field> = states
+            .iter()
+            .filter_map(|&state| Some(&**self.optimal.field(state)?))
+            .collect();
+        debug_assert_eq!(hard.len(), states.len());
+        let goal = SoftGoal {
+            temperature: self.softness.unit_temperature(),
+            tolerance: self.softness.unit_tolerance(),
+            hard: &hard,
+            others: &others,
+        };
+        soften(model, &self.problem(states, solution), &goal, watch)
+    }
+
+    pub fn worth_at_start(&self, solution: &SoftSolution) -> f64 {
         let request = &self.product().request;
-        self.worth(values, request.state, request.cell)
+        self.softness.success() * solution.value(request.state, request.cell)
+    }
+
+    /// The worth of each option of `state`. One that cannot start has −∞.
+    fn option_worths(&self, solution: &SoftSolution, state: DfaState, cell: Cell) -> impl Iterator<Item = f64> + Clone {
+        let options = self.offers[state.index()]
+            .iter()
+            .zip(&solution.option_values[state.index()]);
+        options.map(move |(option, field)| match field.get(cell) {
+            0.0 if !option.can_start(cell) => f64::NEG_INFINITY,
+            value => self.softness.success() * value,
+        })
     }
 
     /// The worth of the eight moves, and then of each option. What is not available has −∞.
-    pub fn alternatives(
-        &self,
-        values: &[Vec<f64>],
-        option_values: &OptionValues,
-        state: DfaState,
-        cell: Cell,
-    ) -> SmallVec<[f64; 16]> {
+    pub fn alternatives(&self, solution: &SoftSolution, state: DfaState, cell: Cell) -> SmallVec<[f64; 16]> {
         let product = self.product();
         let moves = match self.repertoire {
             Repertoire::OptionsOnly => NO_MOVES,
             Repertoire::MovesAndOptions => {
-                let arrival = |to| self.worth(values, product.enter(state, to), to);
+                let arrival = |to| self.softness.success() * solution.value(product.enter(state, to), to);
                 action_values(
                     product.world(),
                     product.exposure(state),
@@ -135,69 +233,7 @@ impl SoftMdp {
             }
         };
         let mut alternatives = SmallVec::from_slice(&moves);
-        let offset = product.world().geometry().offset(cell);
-        for (option, by_cell) in self.offers[state.index()].iter().zip(&option_values[state.index()]) {
-            let worth = if option.can_start(offset) {
-                by_cell[offset]
-            } else {
-                f64::NEG_INFINITY
-            };
-            alternatives.push(worth);
-        }
+        alternatives.extend(self.option_worths(solution, state, cell));
         alternatives
-    }
-
-    /// Brings `option_values` to the worth of following each option until the DFA changes state, given `values` then.
-    fn evaluate_options(
-        &self,
-        values: &[Vec<f64>],
-        option_values: &mut OptionValues,
-        watch: &Watch,
-    ) -> Result<(), Cancelled> {
-        let product = self.product();
-        for state in product.request.task.dfa().states() {
-            let final_worth = |cell| {
-                let next = product.enter(state, cell);
-                (next != state).then(|| self.worth(values, next, cell))
-            };
-            for (option, by_cell) in self.offers[state.index()].iter().zip(&mut option_values[state.index()]) {
-                option.evaluate(
-                    product.world(),
-                    product.exposure(state),
-                    &self.softness,
-                    by_cell,
-                    final_worth,
-                    watch,
-                )?;
-            }
-        }
-        Ok(())
-    }
-}
-
-/// The softmax Bellman operator of an MDP. It evaluates the options anew before each sweep.
-struct SoftOperator<'a> {
-    mdp: &'a SoftMdp,
-    option_values: OptionValues,
-    convergence: Vec<f64>,
-    watch: &'a Watch,
-}
-
-impl BellmanOperator for SoftOperator<'_> {
-    fn before_sweep(&mut self, values: &[Vec<f64>]) -> Result<(), Cancelled> {
-        self.convergence.push(self.mdp.worth_at_start(values));
-        // The number of sweeps is not known ahead, so each announces itself.
-        self.watch.expect(1);
-        self.mdp.evaluate_options(values, &mut self.option_values, self.watch)?;
-        self.watch.advance();
-        Ok(())
-    }
-
-    fn backup(&self, values: &[Vec<f64>], at: LayerCell) -> f64 {
-        let state = DfaState::open(at.layer);
-        let alternatives = self.mdp.alternatives(values, &self.option_values, state, at.cell);
-        let value = soft_max(alternatives.iter().copied(), self.mdp.softness.temperature);
-        // Where nothing is available the policy gives up, which is worth 0.
-        value.max(0.0)
     }
 }

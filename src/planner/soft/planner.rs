@@ -14,15 +14,18 @@ use crate::planner::error::PlanError;
 use crate::planner::plan::{Plan, Stage};
 use crate::planner::refine::OptimalPolicy;
 use crate::planner::settings::{Method, Settings};
-use crate::solver::{Cancelled, Watch};
+use crate::solver::{Cancelled, Model, Watch};
+use crate::task::DfaState;
 
 /// What soft value iteration is reckoned to take for each state of the product, besides the options.
-const BYTES_PER_STATE: usize = 64;
+const BYTES_PER_STATE: usize = 32;
 
 /// What a soft plan is made from.
 pub struct SoftPlanner<'a> {
-    /// Says which states can succeed, and in what order to back them up.
+    /// Says which states can succeed, and gives their values a start.
     pub optimal: &'a Arc<OptimalPolicy>,
+    /// Those of its product.
+    pub components: &'a [Vec<DfaState>],
     pub library: &'a OptionLibrary,
     pub settings: &'a Settings,
     pub softness: Softness,
@@ -38,16 +41,20 @@ impl SoftPlanner<'_> {
             _ => Decomposition::new(product, self.optimal.solved_states()),
         };
 
+        let own_model = (self.softness.discount != self.library.model().discount)
+            .then(|| Model::new(product.request.world.clone(), self.softness.discount, None));
+        let model = own_model.as_ref().unwrap_or(self.library.model());
         let needed = self.bytes_needed(&decomposition);
         let budget = self.settings.memory_budget;
         if needed > budget {
             return Err(PlanError::OverBudget { needed, budget });
         }
-        cache.prepare_for(&product.request.world, budget - needed);
+        cache.prepare_for(model, budget - needed);
 
         let maker = OptionMaker {
             product,
             library: self.library,
+            model,
             cache,
             softness: self.softness,
             eta: self.settings.eta.unwrap_or(self.softness.temperature.recip()),
@@ -55,7 +62,7 @@ impl SoftPlanner<'_> {
             used: FxHashMap::default(),
         };
         let TaskOptions { offers, mut report } = maker.make(&decomposition)?;
-        let policy = self.solve(offers)?;
+        let policy = self.solve(model, offers)?;
         report.convergence.clone_from(&policy.solution.convergence);
         Ok(Plan::new(
             product,
@@ -70,11 +77,11 @@ impl SoftPlanner<'_> {
         // A state that has subtasks is reckoned to have one more option, for their disjunction.
         let offering = decomposition.offers.iter().filter(|subtasks| !subtasks.is_empty());
         let options: usize = offering.map(|subtasks| subtasks.len() + 1).sum();
-        options * option_bytes(self.optimal.product.world()) + self.optimal.size() * BYTES_PER_STATE
+        options * option_bytes(self.library.model()) + self.optimal.size() * BYTES_PER_STATE
     }
 
     /// The policy of the MDP that has these options, by open state.
-    fn solve(&self, offers: Vec<Vec<Arc<SoftOption>>>) -> Result<SoftPolicy, Cancelled> {
+    fn solve(&self, model: &Model, offers: Vec<Vec<Arc<SoftOption>>>) -> Result<SoftPolicy, Cancelled> {
         let repertoire = match self.settings.method {
             Method::Option => Repertoire::OptionsOnly,
             _ => Repertoire::MovesAndOptions,
@@ -85,11 +92,11 @@ impl SoftPlanner<'_> {
             repertoire,
             offers,
         };
-        let mut solution = mdp.solve(self.watch)?;
+        let mut solution = mdp.solve(model, self.components, self.watch)?;
         // Options alone cannot do a task that must raise the rank on its way. Moves always can.
-        if repertoire == Repertoire::OptionsOnly && mdp.worth_at_start(&solution.values) == 0.0 {
+        if repertoire == Repertoire::OptionsOnly && mdp.worth_at_start(&solution) == 0.0 {
             mdp.repertoire = Repertoire::MovesAndOptions;
-            solution = mdp.solve(self.watch)?;
+            solution = mdp.solve(model, self.components, self.watch)?;
         }
         let temperature = if self.settings.best_move {
             0.0

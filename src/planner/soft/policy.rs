@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use super::mdp::{SoftMdp, SoftSolution};
+use super::mdp::{Repertoire, SoftMdp, SoftSolution};
 use crate::planner::command::Command;
 use crate::planner::policy::{Choice, Choices, Policy, PolicyMemory, Situation};
+use crate::planner::product::Product;
 use crate::solver::soft_policy;
 use crate::task::DfaState;
 use crate::world::{Cell, Hazard, Move};
@@ -19,11 +20,10 @@ pub struct SoftPolicy {
 impl SoftPolicy {
     /// The moves of option number `option`, which is itself followed with `chance`.
     fn follow(&self, at: Situation, option: usize, chance: f64) -> impl Iterator<Item = Choice> {
-        let offset = self.mdp.product().world().geometry().offset(at.cell);
         let followed = &self.mdp.offers[at.state.index()][option];
-        let mut shares = *followed.policy(offset);
+        let mut shares = followed.policy(at.cell);
         // A policy that takes its best alternative also takes the option's likeliest move.
-        if self.temperature == 0.0 && followed.can_start(offset) {
+        if self.temperature == 0.0 && followed.can_start(at.cell) {
             soft_policy(&mut shares, 0.0);
         }
         Move::ALL.into_iter().zip(shares).map(move |(heading, share)| Choice {
@@ -35,10 +35,7 @@ impl SoftPolicy {
 
     /// The choices where no option is being followed: a single move, or the first move of an option.
     fn choose_afresh(&self, at: Situation) -> Choices {
-        let SoftSolution {
-            values, option_values, ..
-        } = &self.solution;
-        let mut chances = self.mdp.alternatives(values, option_values, at.state, at.cell);
+        let mut chances = self.mdp.alternatives(&self.solution, at.state, at.cell);
         soft_policy(&mut chances, self.temperature);
         let (move_chances, option_chances) = chances.split_at(Move::ALL.len());
 
@@ -64,15 +61,34 @@ impl Policy for SoftPolicy {
             return self.follow(at, option, 1.0).filter(is_possible).collect();
         }
         // Success is out of reach, and the policy gives up.
-        if self.value(at.state, at.cell) == 0.0 {
+        if self.mdp.optimal.value(at.state, at.cell) == 0.0 {
             return Choices::new();
         }
         self.choose_afresh(at)
     }
 
-    /// Soft values count entropy and need not rise along a run, so the optimal values stand in for them.
+    /// Soft values count the entropy of moves, and need not rise along a run, so the optimal values stand in for them.
+    /// What an option earns has no such entropy, and follows the option where that is not optimal.
     fn value(&self, state: DfaState, cell: Cell) -> f64 {
-        self.mdp.optimal.value(state, cell)
+        match self.mdp.repertoire {
+            Repertoire::OptionsOnly => self.solution.best_option_value(state, cell),
+            Repertoire::MovesAndOptions => self.mdp.optimal.value(state, cell),
+        }
+    }
+
+    fn arrival(&self, product: &Product, state: DfaState, cell: Cell) -> f64 {
+        match product.enter(state, cell) {
+            DfaState::VIOLATED => 0.0,
+            next if next == state => self.value(state, cell),
+            // Choosing among options earns entropy, so a value can be more than 1.
+            DfaState::SATISFIED => self.solution.value(state, cell).max(1.0),
+            next if self.mdp.repertoire == Repertoire::OptionsOnly => self.solution.value(next, cell),
+            next => self.value(next, cell),
+        }
+    }
+
+    fn may_stray(&self) -> bool {
+        true
     }
 
     fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {

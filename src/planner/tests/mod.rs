@@ -1,6 +1,7 @@
 mod endless;
 mod optional;
 mod perils;
+mod rounds;
 mod signals;
 
 use std::sync::Arc;

@@ -5,11 +5,11 @@ use super::breakpoint::Part;
 use super::hope::{Hope, hope};
 use super::marks::marks_in_use;
 use super::split::{Alternative, Claim, Splitter, both};
-use crate::task::bdd::{Bdd, FALSE, Manager, TRUE};
+use crate::task::bdd::{Bdd, Manager};
+use crate::task::conditions::diagram_of;
 use crate::task::dfa::Dfa;
-use crate::task::diagram::{Diagram, Jump, Test};
+use crate::task::diagram::{Diagram, Jump};
 use crate::task::error::{Counted, TaskError};
-use crate::task::memo::Memo;
 use crate::task::minimise::{Quotient, quotient};
 use crate::task::nodes::Node;
 use crate::task::normal_form::{Conjuncts, NormalForm};
@@ -202,32 +202,4 @@ fn state_of(
     } else {
         Ok(DfaState::VIOLATED)
     }
-}
-
-/// The diagram that leads from each state to `SATISFIED` on its one of `guards`, and else to `VIOLATED`.
-fn diagram_of(bdds: &Manager, guards: impl Iterator<Item = Bdd>) -> Diagram {
-    fn copy(bdds: &Manager, guard: Bdd, diagram: &mut Diagram, copies: &mut Memo<Jump>) -> Jump {
-        if let Some(known) = copies.get(guard) {
-            return known;
-        }
-        let top = bdds.top(guard);
-        let test = Test {
-            prop: top.var,
-            low: copy(bdds, top.low, diagram, copies),
-            high: copy(bdds, top.high, diagram, copies),
-        };
-        let jump = diagram.push(test);
-        copies.set(guard, jump);
-        jump
-    }
-
-    let mut diagram = Diagram::default();
-    let mut copies = Memo::new();
-    copies.set(TRUE, Jump::State(DfaState::SATISFIED));
-    copies.set(FALSE, Jump::State(DfaState::VIOLATED));
-    for guard in guards {
-        let root = copy(bdds, guard, &mut diagram, &mut copies);
-        diagram.roots.push(root);
-    }
-    diagram
 }

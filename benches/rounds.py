@@ -1,0 +1,164 @@
+"""Plans rounds of many places, and compares their length with that of a tour found without the planner."""
+
+import argparse
+import json
+import os
+import random
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+from scipy import sparse
+
+from crowd_design import Ways
+from crowd_mission import Floor, Numbers, Points
+from promise_report import print_table
+
+Figures = dict[str, Any]
+
+PLACE_RADIUS = 0.3
+# Places lie where a disc this much wider than the robot can go, and at least so many metres apart.
+ROOM = 0.15
+SPACING = 0.8
+KICKS = 300
+SINGLE_OPTIONS = 9
+FEW = 9
+
+
+class Site:
+    """A world whose regions `p0`, `p1`, … are seeded places that the robot can reach."""
+
+    def __init__(self, source: Path, count: int, seed: int, folder: Path) -> None:
+        floor = Floor(source)
+        settings = yaml.safe_load(source.read_text())
+        self.start = complex(*settings["start"][:2])
+        roomy = Ways(floor, floor.world.radius + ROOM, [], self.start, np.inf)
+        candidates = list(roomy.places[np.isfinite(roomy.distances([roomy.nearest(self.start)], np.inf))])
+        random.Random(seed).shuffle(candidates)
+        places: list[complex] = []
+        for candidate in candidates:
+            if len(places) < count and np.all(abs(np.array([self.start, *places]) - candidate) >= SPACING):
+                places.append(candidate)
+        if len(places) < count:
+            sys.exit(f"{source} has room for only {len(places)} places")
+        self.places: Points = np.array(places)
+        self.ways = Ways(floor, floor.world.radius, [], self.start, np.inf)
+        self.source = source
+        self.settings = settings | {"map": str(source.resolve().parent / settings["map"])}
+        self.path = folder / "world.yaml"
+
+    def plan(self, task: str, count: int, *flags: str) -> Figures:
+        """With only the first `count` places in the world."""
+        circles = ([place.real, place.imag, PLACE_RADIUS] for place in self.places[:count])
+        regions = {f"p{number}": {"circle": circle} for number, circle in enumerate(circles)}
+        self.path.write_text(json.dumps(self.settings | {"regions": regions}))
+        return plan(self.path, task, *flags)
+
+    def good_order(self, count: int) -> list[int]:
+        """By iterated 2-opt on distances over the map's pixels."""
+        nodes = [self.ways.nearest(point) for point in [self.start, *self.places[:count]]]
+        # The last place is at no distance from any, so the path may end anywhere.
+        costs = np.pad([sparse.csgraph.dijkstra(self.ways.edges, indices=node)[nodes] for node in nodes], (0, 1))
+        rng = random.Random(count)
+        best = untangled(list(range(count + 2)), costs)
+        for _ in range(KICKS):
+            one, two, three = sorted(rng.sample(range(1, count + 2), 3))
+            kicked = untangled(best[:one] + best[two:three] + best[one:two] + best[three:], costs)
+            best = min(best, kicked, key=lambda path: costs[path[:-1], path[1:]].sum())
+        return [place - 1 for place in best[1:-1]]
+
+
+def untangled(path: list[int], costs: Numbers) -> list[int]:
+    """Reverses the stretch that gains most, until none gains."""
+    while True:
+        starts, ends = path[:-1], path[1:]
+        legs = costs[starts, ends]
+        gains = np.triu(legs[:, None] + legs - costs[np.ix_(starts, starts)] - costs[np.ix_(ends, ends)], 2)
+        first, last = map(int, np.unravel_index(gains.argmax(), gains.shape))
+        if gains[first, last] < 1e-9:
+            return path
+        path = path[: first + 1] + path[last:first:-1] + path[last + 1 :]
+
+
+def plan(world: Path, task: str, *flags: str) -> Figures:
+    """What `plan` prints, and the peak memory of its process."""
+    command = ["ltl_nav", "plan", str(world), "--task", task, "--json", *flags]
+    with tempfile.TemporaryFile() as printed:
+        process = subprocess.Popen(command, stdout=printed)
+        peak_kib = 0
+        # A child's `ru_maxrss` starts at its parent's, which is large here.
+        while os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is None:
+            lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
+            peak_kib = next((int(line.split()[1]) for line in lines if line.startswith("VmHWM")), peak_kib)
+            time.sleep(0.005)
+        if process.wait():
+            sys.exit(f"planning failed on {world}")
+        printed.seek(0)
+        return dict(json.load(printed)) | {"peak_mib": peak_kib / 1024}
+
+
+def any_order(count: int) -> str:
+    return " & ".join(f"F p{number}" for number in range(count))
+
+
+def in_sequence(order: list[int]) -> str:
+    return " & ".join(f"F(p{number}" for number in order) + ")" * len(order)
+
+
+def print_rounds(site: Site, counts: list[int]) -> None:
+    singles = (site.plan(f"F p{number}", SINGLE_OPTIONS)["optimal_ms"] for number in range(SINGLE_OPTIONS))
+    option_ms = statistics.median(singles)
+    rows: list[list[object]] = []
+    for count in counts:
+        ours = site.plan(any_order(count), count)
+        # It is planned with the same regions, so the two lengths differ by their orders alone.
+        good = site.plan(in_sequence(site.good_order(count)), count)
+        ratio = ours["path_length"] / good["path_length"]
+        milliseconds = ours["optimal_ms"]
+        figures = [f"{milliseconds:,.0f}", f"{milliseconds / option_ms:.0f}", f"{ours['peak_mib']:.0f}"]
+        rows.append([count, f"{ours['path_length']:.0f}", f"{ratio:.3f}", *figures])
+    print_table(["places in any order", "metres", "over a good tour", "ms", "in single options", "MiB"], rows)
+
+
+def print_sequences(site: Site, counts: list[int]) -> None:
+    rows: list[list[object]] = []
+    for count in counts:
+        ours = site.plan(in_sequence(list(range(count))), count)
+        milliseconds = ours["optimal_ms"]
+        rows.append([count, f"{milliseconds:,.0f}", f"{milliseconds / count:.1f}", f"{ours['peak_mib']:.0f}"])
+    print_table(["places in sequence", "ms", "ms a place", "MiB"], rows)
+
+
+def print_pruning(site: Site) -> None:
+    whole = site.plan(any_order(FEW), FEW, "--planner", "optimal", "--memory-budget", "4096")
+    pruned = site.plan(any_order(FEW), FEW)
+    rows: list[list[object]] = [
+        [name, f"{figures['value']:.9f}", f"{figures['optimal_ms']:,.0f}", f"{figures['peak_mib']:.0f}"]
+        for name, figures in [("every layer", whole), ("pruned", pruned)]
+    ]
+    print_table([f"{FEW} places in any order", "value", "ms", "MiB"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("world", type=Path)
+    parser.add_argument("--any-order", type=int, nargs="+", default=[50, 200])
+    parser.add_argument("--in-sequence", type=int, nargs="+", default=[250, 500, 1000])
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        most = max(FEW, SINGLE_OPTIONS, *arguments.any_order, *arguments.in_sequence)
+        site = Site(arguments.world, most, arguments.seed, Path(folder))
+        print_rounds(site, arguments.any_order)
+        print_sequences(site, arguments.in_sequence)
+        print_pruning(site)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,94 @@
+//! The steps from a long round to its plan.
+
+use std::sync::Arc;
+
+use super::diagnose;
+use super::error::PlanError;
+use super::plan::{Plan, Stage};
+use super::product::Product;
+use super::reachability::{OnFirst, ReachPlanner};
+use super::request::Request;
+use super::rounds::order;
+use super::sequence::Sequence;
+use crate::solver::Watch;
+use crate::task::{DfaState, Monitor, Round, StopId};
+
+/// When a round is planned again, so many of its next stops get a plan first.
+const STOPS_AHEAD: usize = 3;
+
+pub struct RoundPlanner<'a> {
+    pub planner: &'a mut ReachPlanner,
+    pub request: &'a Request,
+    /// It follows `round`.
+    pub monitor: &'a Monitor,
+    pub round: &'a Round,
+    pub watch: &'a Watch,
+}
+
+impl RoundPlanner<'_> {
+    pub fn plan(mut self, on_first: OnFirst) -> Result<Plan, PlanError> {
+        let request = self.request;
+        if !request.state.is_open() {
+            return self.planner.plan(request, self.watch, on_first);
+        }
+        let is_done = self.monitor.stops_done();
+        let left: Vec<StopId> = (0..is_done.len()).filter(|&stop| !is_done[stop]).collect();
+        let text = request.task.text();
+        let known = self.planner.round_memory.recall(text, self.round, &left);
+        let has_begun = left.len() < is_done.len();
+        if let Some(known) = known.as_ref().filter(|known| has_begun && known.len() > STOPS_AHEAD) {
+            self.plan_ahead(&known[..STOPS_AHEAD], on_first)?;
+        }
+
+        // A place that is cut off is found out before any option is solved.
+        let as_written = self.product(self.sequence(&left))?;
+        if as_written.signal_props().is_empty() && !self.round.has_guards() && diagnose::is_cut_off(&as_written) {
+            return Err(diagnose::failure(&as_written, &self.planner.settings));
+        }
+        let library = self.planner.library(&request.world);
+        let (sequence, report) = order(self.round, is_done, &as_written, known, library, self.watch)?;
+        let is_forced = sequence.is_forced;
+        self.planner.round_memory.keep(text, self.round, &sequence.stops);
+        let product = self.product(sequence)?;
+        let outcome = self.planner.plan_with_signals(product, self.watch, &mut |_| {});
+        let mut plan = outcome.inspect_err(|error| {
+            if *error != PlanError::Cancelled {
+                self.planner.round_memory.forget();
+            }
+        })?;
+        plan.report = report;
+        if !is_forced {
+            plan.stage = Stage::Unproven;
+        }
+        Ok(plan)
+    }
+
+    /// Hands over a plan for the `next` stops, so that the robot need not wait for all the rest.
+    fn plan_ahead(&mut self, next: &[StopId], on_first: OnFirst) -> Result<(), PlanError> {
+        let product = Arc::new(self.product(self.sequence(next))?);
+        // With signals, the robot might do better to wait.
+        if product.signal_props().is_empty()
+            && let Some(mut plan) = self.planner.plan_on(&product, self.watch, &mut |_| {})?
+        {
+            plan.stage = Stage::Sketch;
+            on_first(&plan);
+        }
+        Ok(())
+    }
+
+    fn sequence(&self, stops: &[StopId]) -> Sequence {
+        Sequence {
+            stops: stops.to_vec(),
+            was_done: self.monitor.stops_done().to_vec(),
+            is_forced: false,
+        }
+    }
+
+    fn product(&self, sequence: Sequence) -> Result<Product, PlanError> {
+        let dfa = self.round.in_order(&sequence.stops, &sequence.was_done)?;
+        let stage = self
+            .request
+            .for_stage(Arc::new(self.request.task.stage(dfa)), DfaState::open(0));
+        Ok(Product::new(&stage, self.planner.settings.memory_budget)?.of_sequence(sequence))
+    }
+}

@@ -1,0 +1,241 @@
+//! Puts the stops of a round in order, by local search over the options' values.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::options::{LetterId, Objective, OptionLibrary, ReachOption, Role, Source};
+use crate::planner::product::Product;
+use crate::planner::report::Report;
+use crate::planner::sequence::Sequence;
+use crate::planner::tour::{Costs, NO_WAY, short_path_within, typical_cost};
+use crate::solver::{Cancelled, Watch};
+use crate::task::{Prop, Round, StopId};
+use crate::world::Cell;
+
+/// Options are fetched so many at a time, and let go of once they have been read.
+const OPTIONS_AT_ONCE: usize = 32;
+/// A stop's distances are read at so many of its cells.
+const SAMPLES: usize = 9;
+
+/// The order that was found last. The robot keeps to it when the map changes, as far as that is still good.
+#[derive(Default)]
+pub struct RoundMemory {
+    text: Option<Arc<str>>,
+    /// The names of its stops.
+    order: Vec<String>,
+}
+
+impl RoundMemory {
+    /// `stops` in the last order, if that was for the task `text` and had them all.
+    pub fn recall(&self, text: &str, round: &Round, stops: &[StopId]) -> Option<Vec<StopId>> {
+        self.text.as_deref().filter(|known| *known == text)?;
+        let mut left = stops.to_vec();
+        let mut order = Vec::new();
+        // A place can be a stop twice, and the visits that are left are the later ones.
+        for name in self.order.iter().rev() {
+            let found = left.iter().rposition(|&stop| round.stops[stop].name == *name);
+            order.extend(found.map(|index| left.remove(index)));
+        }
+        order.reverse();
+        left.is_empty().then_some(order)
+    }
+
+    pub fn keep(&mut self, text: &str, round: &Round, order: &[StopId]) {
+        self.text = Some(text.into());
+        self.order = order.iter().map(|&stop| round.stops[stop].name.clone()).collect();
+    }
+
+    pub fn forget(&mut self) {
+        self.text = None;
+    }
+}
+
+/// What is left of `round`, in a good order. `product` gives the letters and the start, and `known` an order to improve on.
+pub fn order(
+    round: &Round,
+    is_done: &[bool],
+    product: &Product,
+    known: Option<Vec<StopId>>,
+    library: &OptionLibrary,
+    watch: &Watch,
+) -> Result<(Sequence, Report), Cancelled> {
+    let left: Vec<StopId> = (0..round.stops.len()).filter(|&stop| !is_done[stop]).collect();
+    let places = Places::new(round, product, &left);
+    let rules = places.rules();
+    let (head, mut free, tail) = peeled(&left, &rules);
+    let is_forced = free.is_empty();
+    let mut report = Report::default();
+    if !is_forced {
+        let costs = places.costs(
+            head.last().copied(),
+            &free,
+            tail.first().copied(),
+            library,
+            &mut report,
+            watch,
+        )?;
+        // The path's places are its start, the free stops and its end.
+        let place_of = |stop: &StopId| free.binary_search(stop).ok().map(|index| index + 1);
+        let inner_rule = |rule: &[StopId; 2]| Some([place_of(&rule[0])?, place_of(&rule[1])?]);
+        let inner_rules: Vec<[usize; 2]> = rules.iter().filter_map(inner_rule).collect();
+        let known: Option<Vec<usize>> = known.map(|order| order.iter().filter_map(place_of).collect());
+        let path = short_path_within(&costs, &inner_rules, known.as_deref());
+        free = path.iter().map(|place| free[place - 1]).collect();
+    }
+    let sequence = Sequence {
+        stops: [head, free, tail].concat(),
+        was_done: is_done.to_vec(),
+        is_forced,
+    };
+    Ok((sequence, report))
+}
+
+/// Splits `stops` into those that `rules` force to come first, in their order, the rest, and those forced to come last.
+fn peeled(stops: &[StopId], rules: &[[StopId; 2]]) -> (Vec<StopId>, Vec<StopId>, Vec<StopId>) {
+    let mut rest = stops.to_vec();
+    let mut peel = |from: usize, to: usize| {
+        let count = stops.last().map_or(0, |last| last + 1);
+        let mut waits_for = vec![0; count];
+        let mut held_up = vec![Vec::new(); count];
+        for rule in rules
+            .iter()
+            .filter(|rule| rule.iter().all(|stop| rest.binary_search(stop).is_ok()))
+        {
+            waits_for[rule[to]] += 1;
+            held_up[rule[from]].push(rule[to]);
+        }
+        let mut ready: Vec<StopId> = rest.iter().copied().filter(|&stop| waits_for[stop] == 0).collect();
+        let mut peeled = Vec::new();
+        while let [only] = ready[..] {
+            ready.clear();
+            peeled.push(only);
+            for &stop in &held_up[only] {
+                waits_for[stop] -= 1;
+                ready.extend((waits_for[stop] == 0).then_some(stop));
+            }
+        }
+        rest.retain(|stop| !peeled.contains(stop));
+        peeled
+    };
+    let head = peel(0, 1);
+    let mut tail = peel(1, 0);
+    tail.reverse();
+    (head, rest, tail)
+}
+
+/// Where the stops that are left lie.
+struct Places<'a> {
+    round: &'a Round,
+    product: &'a Product,
+    left: &'a [StopId],
+    signals: Vec<Prop>,
+    /// By letter, `Unsafe` where an invariant forbids it.
+    roles: Vec<Role>,
+}
+
+impl<'a> Places<'a> {
+    fn new(round: &'a Round, product: &'a Product, left: &'a [StopId]) -> Self {
+        let signals = product.signal_props();
+        let role = |letter| match round.invariant_allows(|prop| product.holds(letter, prop), &signals) {
+            true => Role::Pass,
+            false => Role::Unsafe,
+        };
+        Self {
+            round,
+            product,
+            left,
+            roles: (0..product.alphabet.letters.len()).map(role).collect(),
+            signals,
+        }
+    }
+
+    fn is_at(&self, stop: StopId, letter: LetterId) -> bool {
+        let holds = |prop| self.product.holds(letter, prop);
+        self.roles[letter] == Role::Pass && self.round.can_be_at(stop, holds, &self.signals)
+    }
+
+    fn letters(&self, stop: StopId) -> impl Iterator<Item = LetterId> {
+        self.product
+            .alphabet
+            .occurring()
+            .filter(move |&letter| self.is_at(stop, letter))
+    }
+
+    /// Pairs of stops, of which the first must come before the second.
+    fn rules(&self) -> Vec<[StopId; 2]> {
+        let is_left = |stop: &&StopId| self.left.binary_search(stop).is_ok();
+        let earlier = |stop: StopId| self.round.stops[stop].after.iter().filter(is_left);
+        let written = self
+            .left
+            .iter()
+            .flat_map(|&stop| earlier(stop).map(move |&first| [first, stop]));
+        let mut rules: Vec<[StopId; 2]> = written.collect();
+
+        // A stop whose guard holds already comes before any that lies only where that guard forbids.
+        let is_guarded = |&&stop: &&StopId| self.round.has_guard(stop) && earlier(stop).next().is_none();
+        let guarded: Vec<StopId> = self.left.iter().filter(is_guarded).copied().collect();
+        for &other in self.left.iter().filter(|_| !guarded.is_empty()) {
+            let letters: Vec<LetterId> = self.letters(other).collect();
+            for &stop in guarded.iter().filter(|&&stop| stop != other) {
+                let allows = |&letter: &LetterId| {
+                    let holds = |prop| self.product.holds(letter, prop);
+                    self.round.guard_allows(stop, holds, &self.signals) || self.is_at(stop, letter)
+                };
+                rules.extend((!letters.iter().any(allows)).then_some([stop, other]));
+            }
+        }
+        rules
+    }
+
+    fn samples(&self, stop: StopId) -> Vec<Cell> {
+        let letters = &self.product.alphabet.letters;
+        let all: Vec<Cell> = self
+            .letters(stop)
+            .flat_map(|letter| letters[letter].samples.clone())
+            .collect();
+        all.iter()
+            .copied()
+            .step_by(all.len().div_ceil(SAMPLES).max(1))
+            .collect()
+    }
+
+    /// The costs of a path from the stop `first`, or else from the robot, through `stops` to the stop `last` or anywhere.
+    fn costs(
+        &self,
+        first: Option<StopId>,
+        stops: &[StopId],
+        last: Option<StopId>,
+        library: &OptionLibrary,
+        report: &mut Report,
+        watch: &Watch,
+    ) -> Result<Costs, Cancelled> {
+        let mut origins = vec![first.map_or(vec![self.product.request.cell], |stop| self.samples(stop))];
+        origins.extend(stops.iter().chain(&last).map(|&stop| self.samples(stop)));
+        // By the stop that is gone to, and the origin.
+        let mut table: Vec<Vec<f64>> = Vec::new();
+        for some in stops.chunks(OPTIONS_AT_ONCE) {
+            let alphabet = &self.product.alphabet;
+            let objective =
+                |&stop: &StopId| Objective::reaching(alphabet, &self.roles, |letter| self.is_at(stop, letter));
+            let objectives: Vec<Objective> = some.iter().map(objective).collect();
+            let options = ReachOption::fetch_all(library, &objectives, watch)?;
+            let solved = options.iter().filter(|option| option.source == Source::Solved).count();
+            report.options_solved += solved;
+            report.options_reused += options.len() - solved;
+            table.par_extend(options.par_iter().map(|option| {
+                let cost = |cells: &Vec<Cell>| typical_cost(cells.iter().map(|&cell| option.value(cell))).min(NO_WAY);
+                origins.iter().map(cost).collect::<Vec<f64>>()
+            }));
+        }
+        // Only the free stops have options, so the way to the last is taken to be that from it.
+        let is_stop = |place: usize| (1..=stops.len()).contains(&place);
+        Ok(Costs::new(stops.len() + 2, |from, to| {
+            match (is_stop(from), is_stop(to)) {
+                (_, true) => table[to - 1].get(from).copied().unwrap_or(0.0),
+                (true, false) => table[from - 1].get(to).copied().unwrap_or(0.0),
+                (false, false) => 0.0,
+            }
+        }))
+    }
+}

@@ -1,0 +1,69 @@
+//! The tuned solver with the other two operators: the entropy-regularised one, and that of a fixed policy.
+//!
+//! Success is worth 1 here too, and the temperature is in those units.
+
+use fearless_simd::Level;
+
+use super::field::Field;
+use super::model::Model;
+use super::move_table::MoveTable;
+use super::operator::Soft;
+use super::problem::Problem;
+use super::watch::{Cancelled, Watch};
+use super::wavefront::{Relaxation, Wavefront};
+
+/// A residual cannot be told from rounding below this share of a value.
+const LEAST_TOLERANCE: f64 = 1e-13;
+
+/// What [`soften`] iterates with. The fields are by layer.
+pub struct SoftGoal<'a> {
+    pub temperature: f64,
+    /// The Bellman residual at which it stops.
+    pub tolerance: f64,
+    /// The optimal values at temperature 0, which are the start.
+    pub hard: &'a [&'a Field],
+    /// The soft maximum of all that there is to choose besides moves. Empty if there is nothing.
+    pub others: &'a [Field],
+}
+
+/// The fixed point of the softmax Bellman operator, in each layer.
+pub fn soften(model: &Model, problem: &Problem, goal: &SoftGoal, watch: &Watch) -> Result<Vec<Field>, Cancelled> {
+    let mut fields = problem.zeros(model);
+    for (field, hard) in fields.iter_mut().zip(goal.hard) {
+        field.blocks.clone_from(&hard.blocks);
+    }
+    let motion = model.world.spec().motion;
+    let operator = Soft {
+        temperature: goal.temperature,
+        has_diagonals: motion.commands().any(|command| command.is_diagonal()),
+        hard: goal.hard,
+        others: goal.others,
+    };
+    // The solver's tolerance is relative, and entropy alone can earn this much.
+    let greatest = 1.0 + goal.temperature * (motion.moves as f64 + 1.0).ln() / model.discount.loss_per_step();
+    let mut front = Wavefront::new(Level::new(), model, problem, fields);
+    front.set_tolerance((goal.tolerance / greatest).max(LEAST_TOLERANCE));
+    front.wake_all();
+    front.run(&operator, usize::MAX, watch)?;
+    Ok(front.into_fields())
+}
+
+/// What `policy` earns in a problem of one layer, to a relative residual of `tolerance`. `None` if that takes more than
+/// so many passes for each tile.
+pub fn evaluate(
+    model: &Model,
+    problem: &Problem,
+    policy: &MoveTable,
+    tolerance: f64,
+    passes_per_tile: usize,
+    watch: &Watch,
+) -> Result<Option<Field>, Cancelled> {
+    let mut front = Wavefront::new(Level::new(), model, problem, problem.zeros(model));
+    front.set_tolerance(tolerance.max(LEAST_TOLERANCE));
+    front.wake_entries();
+    let budget = passes_per_tile.saturating_mul(model.tiling.tiles.len());
+    Ok(match front.run(policy, budget, watch)? {
+        Relaxation::Settled { .. } => front.into_fields().pop(),
+        Relaxation::OverBudget => None,
+    })
+}

@@ -1,0 +1,58 @@
+"""Rounds that are too long for an automaton, from the command line."""
+
+import json
+import random
+
+import pytest
+
+from support import answer, ltl_nav
+
+NAMES = [f"p{number}" for number in range(16)]
+ROUND = " & ".join(f"F {name}" for name in NAMES)
+
+
+@pytest.fixture
+def world(tmp_path):
+    regions = {name: {"circle": [2.5 + 2 * (at * 5 % 16), 2.5, 0.3]} for at, name in enumerate(NAMES)}
+    keys = {"cell_size": 1, "robot_radius": 0, "start": [0.5, 2.5], "zones": {"p3": {"risk": 0.2}}}
+    path = tmp_path / "world.yaml"
+    path.write_text(json.dumps({"grid": ["." * 36] * 5, "regions": regions} | keys))
+    return path
+
+
+def test_a_round_gives_the_verdicts_of_an_automaton():
+    rng = random.Random(1)
+    places = ["a", "b", "c", "(a | d)", "(b & !c)"]
+
+    def stop(depth):
+        later = [stop(depth - 1) for _ in range(rng.randrange(3) if depth else 0)]
+        return f"({rng.choice(['F', 'F', '!d U', '!c U'])} ({' & '.join([rng.choice(places), *later])}))"
+
+    verdicts = set()
+    for _ in range(100):
+        task = " & ".join([stop(2), stop(1), *rng.choice([[], ["G !(a & d)"]])])
+        trace = ";".join(",".join(name for name in "abcd" if rng.random() < 0.25) for _ in range(rng.randint(1, 9)))
+        # The first step does all the places that make it a round.
+        padded = ",".join(filter(None, [*NAMES, trace.split(";")[0]])) + "".join(f";{it}" for it in trace.split(";")[1:])
+        as_round = answer("check", "--task", f"{task} & {ROUND}", "--trace", padded)
+        assert "stops" in as_round, task
+        assert as_round["verdict"] == answer("check", "--task", task, "--trace", trace)["verdict"], (task, trace)
+        verdicts.add(as_round["verdict"])
+    assert len(verdicts) == 3
+
+
+def test_plan_says_whether_the_order_is_proven(world):
+    long = answer("plan", world, "--task", ROUND)
+    assert (long["order_proven"], long["order"][:3]) == (False, ["p0", "p13", "p10"])
+    assert "16 stops, by local search, not proven best: p0, p13" in ltl_nav("plan", world, "--task", ROUND).stdout
+    assert answer("plan", world, "--task", "F p1 & F p2")["order_proven"]
+
+
+def test_simulated_rounds_succeed_as_often_as_promised(world, tmp_path):
+    found = answer("simulate", world, "--task", ROUND, "--runs", 4000, "--report", tmp_path / "report.html")
+    assert 0.5 < found["probability"] < 0.9
+    assert found["success_rate"] == pytest.approx(found["probability"], abs=0.03)
+
+
+def test_a_round_has_no_automaton_to_export():
+    assert "a round of 16 stops" in ltl_nav("check", "--task", ROUND, "--format", "hoa", status=2).stderr
