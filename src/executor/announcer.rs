@@ -131,7 +131,7 @@ mod tests {
     #[test]
     fn an_action_is_sent_once_for_each_mission() {
         let progress = Progress::new(Arc::new(Task::parse("F a").unwrap()), Some(1));
-        let mission = Mission::new(Ticket::numbered(1), progress, OptionCounts::default());
+        let mission = Mission::new(Ticket::numbered(1), progress, Some(OptionCounts::default()));
         let mut announcer = Announcer::default();
         let first = announcer.poll_action(&mission, &Activity::Planning, Pose::identity());
         assert_eq!(first.map(|action| action.command), Some(None));

@@ -73,14 +73,14 @@ def capped():
 @pytest.mark.parametrize(
     ("task", "limit"),
     [
-        ("a & " * 5000 + "a", "16384"),
-        ("!" * 10000 + "a", "128 deep"),
-        (" & ".join(f"F r{i}" for i in range(60)), "too large"),
+        (" & ".join(f"F r{i}" for i in range(2001)), "more than 2000 stops"),
+        ("!" * 10000 + "a", "4096 deep"),
+        (" & ".join(f"F X r{i}" for i in range(60)), "too large"),
         ("F(a & " + "X " * 100 + "b)", "20000 DFA states"),
-        (" | ".join(f"r{i}" for i in range(600)), "512 names"),
+        (" | ".join(f"r{i}" for i in range(2100)), "2048 names"),
         (" & ".join(f"(F a{i} | F b{i})" for i in range(200)), "too large"),
     ],
-    ids=["length", "depth", "any order", "window", "names", "choices"],
+    ids=["stops", "depth", "any order", "window", "names", "choices"],
 )
 def test_a_task_past_a_limit_is_refused_under_a_cap_on_memory_and_time(task, limit):
     assert limit in ltl_nav("check", "--task", task, status=2, preexec_fn=capped).stderr
@@ -95,7 +95,7 @@ def test_a_world_past_a_limit_is_refused_under_a_cap_on_memory_and_time(tmp_path
     for text, limit in [
         (f"image: huge.pgm\n{info}", "32768 a side"),
         ("map: large.yaml\ncell_size: 0.05", "raise `cell_size`"),
-        ("regions:\n" + "".join(f"  r{i}: {{circle: [0, 0, 1]}}\n" for i in range(2000)), "more than 1024"),
+        ("regions:\n" + "".join(f"  r{i}: {{circle: [0, 0, 1]}}\n" for i in range(3000)), "more than 2048"),
         ("regions:\n" + "".join(f"  r{i}: {{mask: large.yaml}}\n" for i in range(99)), "regions.r3: the masks"),
         ("map: /dev/zero", "16 MiB"),
         (f"image: gone.pgm\n{info}{bomb}", "gone.pgm"),

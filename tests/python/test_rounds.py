@@ -33,7 +33,9 @@ def test_a_round_gives_the_verdicts_of_an_automaton():
         task = " & ".join([stop(2), stop(1), *rng.choice([[], ["G !(a & d)"]])])
         trace = ";".join(",".join(name for name in "abcd" if rng.random() < 0.25) for _ in range(rng.randint(1, 9)))
         # The first step does all the places that make it a round.
-        padded = ",".join(filter(None, [*NAMES, trace.split(";")[0]])) + "".join(f";{it}" for it in trace.split(";")[1:])
+        padded = ",".join(filter(None, [*NAMES, trace.split(";")[0]])) + "".join(
+            f";{it}" for it in trace.split(";")[1:]
+        )
         as_round = answer("check", "--task", f"{task} & {ROUND}", "--trace", padded)
         assert "stops" in as_round, task
         assert as_round["verdict"] == answer("check", "--task", task, "--trace", trace)["verdict"], (task, trace)

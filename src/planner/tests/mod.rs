@@ -342,7 +342,7 @@ fn what_the_paper_leaves_open_gets_a_right_plan() {
     let touching = "regions: {a: {polygon: [[8, 14], [38, 14], [38, 17], [8, 17]]}, b: {polygon: [[8, 20], [35, 20], [35, 14], [38, 14], [38, 23], [8, 23]]}}";
     for (regions, task, how) in [
         (lens, "F(a & b)", "composed"),
-        (lens, "F(a \\ b)", "composed"),
+        (lens, "F(a \\ b)", "solved"),
         (shell, "F(a \\ b)", "solved"),
         (touching, "F(a & b)", "solved"),
         (THREE, "F(a & b) | F c", "solved"),
@@ -500,4 +500,13 @@ proptest! {
             }
         }
     }
+}
+
+#[test]
+fn an_option_that_stands_in_for_an_exclusion_is_not_called_composed() {
+    let lens = room("regions: {a: {circle: [20, 20, 4]}, b: {circle: [25, 20, 4]}}");
+    let plan = plan(using(Method::Option), &request(&lens, "F(a \\ b)", 2, 18)).unwrap();
+    let line = &plan.report.explain()[0];
+    let means = "by the option to a alone, with nothing done to exclude b";
+    assert_eq!((line.how, line.means.as_deref()), ("solved", Some(means)));
 }

@@ -182,5 +182,5 @@ fn long_patrols_work_and_what_is_too_large_is_refused_with_the_limit() {
     assert!(patrol.to_hoa().unwrap_err().to_string().contains("too large"));
     assert!(error(&joined(20, |i| format!("(G F p{i} -> G F q{i})"))).contains("more than 1024 ways"));
     assert!(error(&joined(40, |i| format!("G(p{i} -> F q{i})"))).contains("too large: it has more than"));
-    assert!(error(&joined(300, |i| format!("try F r{i}"))).contains("more than 256 `try` goals"));
+    assert!(error(&joined(1025, |i| format!("try F r{i}"))).contains("more than 1024 `try` goals"));
 }

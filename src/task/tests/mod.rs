@@ -328,12 +328,15 @@ fn large_tasks_work_and_larger_ones_are_refused() {
             .open_states(),
         16_383
     );
-    assert!(error(&joined(40, "F ", " & ")).contains("too large"));
+    let round = Task::parse(&joined(2000, "F ", " & ")).unwrap();
+    assert_eq!(round.round().unwrap().stops.len(), 2000);
+    assert!(error(&joined(2001, "F ", " & ")).contains("more than 2000 stops"));
+    assert!(error(&joined(40, "F X ", " & ")).contains("too large"));
     assert!(error(&format!("F(a & {} b)", "X ".repeat(40))).contains("DFA states"));
     assert!(error(&joined(MAX_NAMES + 1, "", " | ")).contains("names"));
     assert!(error(&"(".repeat(MAX_DEPTH + 1)).contains("nested"));
     assert!(error(&"a U ".repeat(2 * MAX_DEPTH)).contains("nested"));
-    assert!(error(&"a".repeat(MAX_BYTES + 1)).contains("16385 bytes"));
+    assert!(error(&"a".repeat(MAX_BYTES + 1)).contains("131073 bytes"));
 }
 
 #[test]
