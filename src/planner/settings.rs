@@ -25,7 +25,7 @@ const SMALL_WORLD_CELLS: usize = 4096;
 /// By default, the worth of one step is this many times the action planner's temperature.
 const STEP_OVER_TEMPERATURE: f64 = 50.0;
 /// Soft iteration stops at changes of this share of the worth of one step.
-const TOLERANCE_PER_STEP: f64 = 1e-4;
+const TOLERANCE_PER_STEP: f64 = 1e-6;
 /// Changes of less than this share of a value may be only rounding.
 const ROUNDING: f64 = 1e-12;
 

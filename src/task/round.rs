@@ -1,8 +1,8 @@
 //! A task of very many places, which is followed without an automaton.
 //!
-//! A *round* is made of *stops*, each of the form `F(place & later stops)` or `guard U (place & later stops)`, with
-//! invariants, and perhaps a last stop `F G place`. Its state is the set of stops that are done. Doing each as early as
-//! it can be done never loses anything, so that set says all.
+//! A *round* is made of *stops*, each of the form `F(place & later stops)`, with invariants, and perhaps a last stop
+//! `F G place`. One that follows no other may be `guard U (place & later stops)`. Its state is the set of stops that are
+//! done. Doing each as early as it can be done never loses anything, so that set says all.
 
 use rustc_hash::FxHashMap;
 
@@ -251,10 +251,8 @@ fn written_stops(nodes: &Nodes, conjuncts: &Conjuncts) -> Option<Vec<Written>> {
     let is_boolean = |node: NodeId| nodes.nesting(node).is_boolean();
     // By stop's node, the stops that it is written in. Parents have greater ids, so the greatest is ready.
     let mut waiting = std::collections::BTreeMap::<NodeId, Vec<StopId>>::new();
-    let mut is_root = Vec::new();
     for &goal in &conjuncts.goals {
         waiting.entry(goal).or_default();
-        is_root.push(goal);
     }
     let mut stops: Vec<Written> = Vec::new();
     while let Some((node, after)) = waiting.pop_last() {
@@ -266,9 +264,9 @@ fn written_stops(nodes: &Nodes, conjuncts: &Conjuncts) -> Option<Vec<Written>> {
         else {
             return None;
         };
-        // A guard that is due from two times at once could not be told by the stops that are done.
-        let starts = after.len() + usize::from(is_root.contains(&node));
-        if !is_boolean(guard) || (starts > 1 && !nodes.is_constant(guard, true)) {
+        // A guard that starts at another stop may be kept by doing that stop again later. The set of stops that are done
+        // cannot tell that.
+        if !is_boolean(guard) || (!after.is_empty() && !nodes.is_constant(guard, true)) {
             return None;
         }
         let mut place = Vec::new();

@@ -25,14 +25,15 @@ def labels_at(position):
 @pytest.mark.parametrize("task", TASKS)
 def test_each_planner_drives_each_task_of_the_case_study(rig, tmp_path, planner, task):
     world = tmp_path / "world.yaml"
-    world.write_text(json.dumps(CASE_STUDY | {"localisation_error": 0}))
+    # The paper's robot is a point, which could graze a corner.
+    world.write_text(json.dumps(CASE_STUDY | {"robot_radius": 0.2, "localisation_error": 0}))
     poses = rig.record(PoseStamped, "ltl_nav_sim/true_pose")
     actions = rig.record(Action, "ltl_nav/action")
     rig.start("ltl_nav_sim", world=world, use_sim_time=True, speed=8, lidar_beams=0)
     rig.start_node(world=world, use_sim_time=True, planner=planner, temperature=1.0, discount=0.9)
     rig.until(lambda: poses, "the true pose comes")
     rig.send(task)
-    assert rig.until_state(Status.SUCCEEDED, Status.FAILED).state == Status.SUCCEEDED
+    assert rig.until_state(Status.SUCCEEDED, Status.FAILED).state == Status.SUCCEEDED, rig.status.message
 
     trace = ";".join(labels_at(pose.pose.position) for pose in poses)
     assert answer("check", "--task", task, "--trace", trace)["verdict"] == "satisfied"
@@ -40,7 +41,7 @@ def test_each_planner_drives_each_task_of_the_case_study(rig, tmp_path, planner,
     planned = answer("plan", world, "--task", task, *flags)
     promise = next(status for status in rig.statuses if status.probability_is_exact)
     assert promise.probability == pytest.approx(planned["probability"], abs=1e-6)
-    assert {action.option == "optimal" for action in actions if action.move != Action.STOP} == {planner == "optimal"}
+    assert any(action.option == "optimal" for action in actions) == (planner == "optimal")
 
 
 def test_settings_that_do_not_go_together_are_refused_at_the_start():

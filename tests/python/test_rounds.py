@@ -14,7 +14,7 @@ ROUND = " & ".join(f"F {name}" for name in NAMES)
 @pytest.fixture
 def world(tmp_path):
     regions = {name: {"circle": [2.5 + 2 * (at * 5 % 16), 2.5, 0.3]} for at, name in enumerate(NAMES)}
-    keys = {"cell_size": 1, "robot_radius": 0, "start": [0.5, 2.5], "zones": {"p3": {"risk": 0.2}}}
+    keys = {"cell_size": 1, "robot_radius": 0, "start": [0.5, 2.5], "zones": {"p0": {"risk": 0.2}}}
     path = tmp_path / "world.yaml"
     path.write_text(json.dumps({"grid": ["." * 36] * 5, "regions": regions} | keys))
     return path
@@ -24,9 +24,9 @@ def test_a_round_gives_the_verdicts_of_an_automaton():
     rng = random.Random(1)
     places = ["a", "b", "c", "(a | d)", "(b & !c)"]
 
-    def stop(depth):
-        later = [stop(depth - 1) for _ in range(rng.randrange(3) if depth else 0)]
-        return f"({rng.choice(['F', 'F', '!d U', '!c U'])} ({' & '.join([rng.choice(places), *later])}))"
+    def stop(depth, operators=("F", "!d U", "!c U")):
+        later = [stop(depth - 1, ["F"]) for _ in range(rng.randrange(3) if depth else 0)]
+        return f"({rng.choice(operators)} ({' & '.join([rng.choice(places), *later])}))"
 
     verdicts = set()
     for _ in range(100):
@@ -58,3 +58,7 @@ def test_simulated_rounds_succeed_as_often_as_promised(world, tmp_path):
 
 def test_a_round_has_no_automaton_to_export():
     assert "a round of 16 stops" in ltl_nav("check", "--task", ROUND, "--format", "hoa", status=2).stderr
+
+
+def test_a_guard_that_a_second_visit_could_keep_makes_no_round():
+    assert "too large" in ltl_nav("check", "--task", f"F(a & (!d U b)) & {ROUND}", status=2).stderr

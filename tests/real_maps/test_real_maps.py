@@ -4,6 +4,7 @@ import csv
 import itertools
 import json
 import math
+import subprocess
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from scipy.ndimage import distance_transform_edt
 from std_msgs.msg import UInt32
 
 import missions
-from rig import LATCHED
+from rig import LATCHED, ROOT
 from storm_check import storm_value
 from support import answer, data, ltl_nav
 
@@ -133,3 +134,21 @@ def test_missions_in_ir_sim(name, count):
     for mission in missions.run(data("maps") / name / "world.yaml", count, seed=2):
         assert (mission.succeeded, mission.collided, mission.trespassed) == (True, False, False), mission
         assert mission.stretch < 1.15, mission
+
+
+def benchmark(name, *arguments):
+    """The rows that it prints, by their first cell."""
+    printed = subprocess.check_output([ROOT / "scripts/benchmark", name, *arguments], text=True)
+    rows = (line.strip("| ").split(" | ") for line in printed.splitlines() if line.startswith("|"))
+    return {head: cells for head, *cells in rows}
+
+
+def test_a_round_of_fifty_is_within_two_percent_of_a_good_tour_and_pruning_keeps_the_value():
+    rows = benchmark("rounds", data("maps/nav2_depot/world.yaml"), "--any-order", "50", "--in-sequence", "130")
+    assert float(rows["50"][1]) <= 1.02
+    assert float(rows["pruned"][0]) == pytest.approx(float(rows["every layer"][0]), abs=1e-6)
+
+
+def test_the_latency_benchmark_hears_every_answer():
+    rows = benchmark("latency", data("maps/nav2_depot/world.yaml"), "--repeats", "1")
+    assert all(float(rows[name][0]) > 0 for name in ("warm / echo", "new set / echo"))
