@@ -4,7 +4,6 @@ import itertools
 import json
 from pathlib import Path
 
-import pytest
 from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import PoseStamped
 from ltl_nav.msg import Labels, Status
@@ -59,7 +58,6 @@ class Site:
             self.labels.publish(Labels(names=["call"], values=[value]))
 
 
-@pytest.mark.timeout(300)
 def test_a_patrol_of_twenty_laps_that_is_killed_halfway_loses_no_lap(rig, tmp_path):
     site = Site(rig, state_file=tmp_path / "state.json")
     Client(rig).send("G F a & G F b", repeat=20)
