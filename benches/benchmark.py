@@ -1,6 +1,7 @@
 """Runs ltl_nav and Storm on the same product MDPs, checks that their values agree, and prints the ratios."""
 
 import argparse
+import contextlib
 import json
 import subprocess
 import sys
@@ -23,7 +24,7 @@ def last_json(*command: str | Path) -> Figures:
 
 def measure(world: Path, task: str, storm_limit: int, folder: Path) -> Figures:
     print(f"measuring {world}", file=sys.stderr)
-    is_large = last_json("ltl_nav", "inspect", world, "--json")["cells"] > 500_000
+    is_large = last_json("ltl_nav", "inspect", world, "--json")["cells"] > 200_000
     figures = last_json("ltl_nav", "benchmark", world, "--task", task, *["--quick"] * is_large)
     figures["name"] = world.parent.name if world.stem == "world" else world.stem
     if figures["cells"] * figures["dfa_states"] <= storm_limit:
@@ -48,13 +49,13 @@ ROWS: dict[str, Callable[[Figures], str]] = {
     "Storm, default method (ms)": lambda it: f"{it['storm']['default']['ms']:,.0f}",
     "Storm, fastest other method (ms)": other_method,
     "difference in value": lambda it: f"{it['difference']:.0e}",
-    "floor (ms)": lambda it: f"{it['floor_ms']:.1f}",
+    "baseline (ms)": lambda it: f"{it['baseline_ms']:.1f}",
     "`optimal_ms`": lambda it: f"{it['optimal_ms']:.1f}",
     "Storm / `optimal_ms`": lambda it: f"{it['storm_ms'] / it['optimal_ms']:.0f}",
-    "`optimal_ms` / floor": lambda it: f"{it['optimal_ms'] / it['floor_ms']:.2f}",
+    "`optimal_ms` / baseline": lambda it: f"{it['optimal_ms'] / it['baseline_ms']:.2f}",
     "`optimal_ms` per cell (ns)": lambda it: f"{it['optimal_ms'] * 1e6 / it['cells']:.0f}",
-    "`first_action_ms`": lambda it: f"{it['first_action_ms']:.3f}",
-    "Storm / `first_action_ms`": lambda it: f"{it['storm_ms'] / it['first_action_ms']:,.0f}",
+    "`first_action_ms`": lambda it: f"{it['first_action_ms']:.2f}",
+    "soft option planner / `optimal_ms`": lambda it: f"{it['soft_over_optimal']:.0f}",
     "option policy: most extra steps": lambda it: f"{it['option_policy']['extra_steps']:.2%}",
     "option policy: most probability lost": lambda it: f"{it['option_policy']['lost_probability']:.4f}",
     "repair / afresh, obstacle appears": lambda it: f"{it['repair']['appears']:.2f}",
@@ -71,14 +72,11 @@ ROWS: dict[str, Callable[[Figures], str]] = {
 
 
 def table(results: list[Figures]) -> str:
-    def cell(show: Callable[[Figures], str], figures: Figures) -> str:
-        try:
-            return show(figures)
-        except KeyError:
-            return "not run"
-
+    """It has the rows that were measured for all of `results`."""
     rows = [["", *(figures["name"] for figures in results)], ["---"] * (len(results) + 1)]
-    rows += [[name, *(cell(show, figures) for figures in results)] for name, show in ROWS.items()]
+    for name, show in ROWS.items():
+        with contextlib.suppress(KeyError, TypeError):
+            rows.append([name, *(show(figures) for figures in results)])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
@@ -87,8 +85,8 @@ def plot(results: list[Figures], path: Path) -> None:
     series = {
         "storm_ms": "Storm",
         "optimal_ms": "optimal policy",
-        "floor_ms": "floor",
-        "first_action_ms": "first action",
+        "baseline_ms": "baseline (Dijkstra)",
+        "first_action_ms": "first action, inside the planner",
     }
     for (key, label), marker in zip(series.items(), "so^D", strict=True):
         points = sorted((figures["cells"], figures[key]) for figures in results if key in figures)
@@ -113,7 +111,9 @@ def main() -> None:
         results = [measure(path, arguments.task, arguments.storm_limit, folder) for path in paths]
         largest = max(range(len(paths)), key=lambda index: results[index]["cells"])
         loop = control_loop.measure(paths[largest], arguments.task)
-    print(table(results))
+    compared = [figures for figures in results if "storm" in figures]
+    too_large = [figures for figures in results if "storm" not in figures]
+    print("\n\n".join(table(group) for group in (compared, too_large) if group))
     print(
         f"\nWhile planning on {results[largest]['name']}, {loop['on_time']:.1%} of {loop['commands']} commands came"
         f" within 1.5 periods; the longest gap was {loop['longest']:.2f} periods."

@@ -14,6 +14,7 @@ from typing import Any
 
 import stormpy
 
+REPEATS = 3
 OTHER_METHODS = [
     "VALUE_ITERATION",
     "POLICY_ITERATION",
@@ -54,16 +55,23 @@ def within(seconds: float | None, model: Any, method: str | None) -> dict[str, A
         child.join()
 
 
+def median_run(model: Any, method: str | None) -> dict[str, Any]:
+    runs = [run for _ in range(REPEATS) if (run := within(None, model, method))]
+    if len(runs) < REPEATS:
+        sys.exit(f"Storm's {method or 'default'} method failed")
+    return sorted(runs, key=lambda run: run["ms"])[REPEATS // 2]
+
+
 def main() -> None:
     model = stormpy.build_model_from_drn[float](sys.argv[1])
-    default = within(None, model, None)
-    if default is None:
-        sys.exit("Storm's default method failed")
+    default = median_run(model, None)
     fastest, limit = None, 3 * default["ms"]
     for method in OTHER_METHODS:
         found = within(limit / 1e3 + 0.1, model, method)
         if found and found["ms"] < limit and abs(found["value"] - default["value"]) <= 1e-5:
             fastest, limit = found, found["ms"]
+    if fastest:
+        fastest = median_run(model, fastest["method"])
     print(json.dumps({"states": model.nr_states, "default": default, "other": fastest}))
 
 

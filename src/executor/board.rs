@@ -70,7 +70,7 @@ fn of_driving(now: Circumstances) -> (Phase, &'static str) {
 
 pub fn of_activity(mission: &Mission, activity: &Activity, now: Circumstances) -> Status {
     let is_stuck = matches!(now.hindrance, Some(Hindrance::Stuck(_)));
-    let (phase, mut message) = match activity {
+    let (mut phase, mut message) = match activity {
         Activity::Paused(Pause::AfterRestart) => (
             Phase::Paused,
             "paused after a restart; call `resume` to go on".to_owned(),
@@ -85,21 +85,6 @@ pub fn of_activity(mission: &Mission, activity: &Activity, now: Circumstances) -
             (phase, message.to_owned())
         }
     };
-    // The first status that is `Executing` holds a promise, and a sketch makes none.
-    if mission.is_sketched() {
-        let (phase, message) = match phase {
-            Phase::Executing => (Phase::Planning, "planning, and setting off meanwhile".to_owned()),
-            _ => (phase, message),
-        };
-        return Status {
-            phase,
-            message,
-            probability: 0.0,
-            probability_is_exact: false,
-            time_left: 0.0,
-            ..of_mission(mission, now.config.max_linear_speed)
-        };
-    }
     if let Some(forecast) = mission.guidance().forecast() {
         for caveat in forecast.caveats() {
             message += &format!("; {caveat}");
@@ -107,6 +92,10 @@ pub fn of_activity(mission: &Mission, activity: &Activity, now: Circumstances) -
         if !forecast.is_exact {
             message += "; the probability is an estimate";
         }
+    } else if phase == Phase::Executing {
+        // The first status that is `Executing` holds a promise, and there is none yet.
+        phase = Phase::Planning;
+        message = "planning, and setting off meanwhile".to_owned();
     }
     Status {
         phase,

@@ -343,6 +343,14 @@ impl Executor {
                     self.with_tasks(|tasks, now| tasks.adopt_world(world, now));
                 }
             }
+            Finding::Plan(plan) => {
+                let state = plan.task_state(plan.product.request.state);
+                if let Purpose::Start(ticket) = purpose
+                    && self.with_tasks(|tasks, now| tasks.start(ticket, *plan, now))
+                {
+                    self.handle_new_mission(ticket, state);
+                }
+            }
             Finding::Outlook(outlook) => self.take_outlook(purpose, *outlook),
             Finding::Shut(shut) => {
                 let state = shut.state;
@@ -364,12 +372,8 @@ impl Executor {
 
     fn take_outlook(&mut self, purpose: Purpose, outlook: Outlook) {
         match purpose {
-            Purpose::Start(ticket) => {
-                let state = outlook.route.plan.task_state(outlook.route.state);
-                if self.with_tasks(|tasks, now| tasks.start(ticket, outlook, now)) {
-                    self.handle_new_mission(ticket, state);
-                }
-            }
+            // The task has ended before its plan came.
+            Purpose::Start(_) => {}
             Purpose::Continue(ticket) => self.with_tasks(|tasks, now| tasks.adopt_plan(ticket, outlook, now)),
             Purpose::Evaluate(ticket) => self.tasks.answer(ticket, Ok(outlook.forecast)),
             Purpose::Forecast(ticket, from) => {

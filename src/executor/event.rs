@@ -143,6 +143,8 @@ pub struct Perception {
 pub enum Event {
     Status(Status),
     Action(Action),
+    /// A task has become the mission. It is a line for the log, which the first action should not wait for.
+    Begun(String),
     /// Every task that was handed in ends exactly once.
     Ended {
         ticket: Ticket,

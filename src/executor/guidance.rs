@@ -7,7 +7,7 @@ use super::reason::{Reason, Refusal};
 use super::surroundings::Revision;
 use super::tracker::Place;
 use super::vigil::Vigil;
-use crate::planner::Plan;
+use crate::planner::{Plan, Stage};
 use crate::task::DfaState;
 use crate::time::{RosTime, SteadyTime};
 use crate::world::{Cell, Point, World};
@@ -77,8 +77,9 @@ struct Renewal {
 
 struct Course {
     plan: Plan,
-    forecast: Forecast,
-    /// Where the plan leads, from where the forecast was made.
+    /// `None` until the plan's outlook has come, and for a sketch, which promises nothing.
+    forecast: Option<Forecast>,
+    /// Where the plan leads, from where the last outlook was made.
     route: Vec<Point>,
     /// Metres since the forecast was made.
     driven: f64,
@@ -122,13 +123,13 @@ impl Guidance {
     }
 
     pub fn forecast(&self) -> Option<&Forecast> {
-        self.course().map(|course| &course.forecast)
+        self.course()?.forecast.as_ref()
     }
 
     /// Seconds to the end of the lap, for a robot that goes at `speed`.
     pub fn time_left(&self, speed: f64) -> f64 {
-        self.course()
-            .map_or(0.0, |course| (course.forecast.time - course.driven / speed).max(0.0))
+        let time_left = |course: &Course| Some(course.forecast.as_ref()?.time - course.driven / speed);
+        self.course().and_then(time_left).unwrap_or(0.0).max(0.0)
     }
 
     /// Why no way is open, if none is.
@@ -147,25 +148,31 @@ impl Guidance {
         &route[nearest.unwrap_or(0)..]
     }
 
-    pub fn handle_plan(&mut self, route: &Route, forecast: Forecast) {
+    pub fn handle_plan(&mut self, plan: Plan) {
         let course = Course {
-            plan: route.plan.clone(),
-            forecast,
-            route: route.points.clone(),
+            plan,
+            forecast: None,
+            route: Vec::new(),
             driven: 0.0,
             renewal: None,
         };
         self.prospect = Prospect::Planned(Box::new(course));
         self.cut = None;
-        self.vigil.handle_way(length_of(&route.points));
+    }
+
+    /// What the plan comes to from where the robot is.
+    pub fn handle_outlook(&mut self, route: &Route, forecast: Forecast) {
+        if let Prospect::Planned(course) = &mut self.prospect {
+            course.forecast = (course.plan.stage != Stage::Sketch).then_some(forecast);
+            course.route = route.points.clone();
+            course.driven = 0.0;
+            self.vigil.handle_way(length_of(&route.points));
+        }
     }
 
     pub fn handle_forecast(&mut self, route: &Route, forecast: Forecast, from: Standpoint, now: SteadyTime) {
+        self.handle_outlook(route, forecast);
         if let Prospect::Planned(course) = &mut self.prospect {
-            course.forecast = forecast;
-            course.route = route.points.clone();
-            self.vigil.handle_way(length_of(&route.points));
-            course.driven = 0.0;
             course.renewal = Some(Renewal { from, time: now });
         }
     }

@@ -75,7 +75,9 @@ pub struct JobReport(pub(super) Finding);
 
 pub(super) enum Finding {
     World(Arc<World>),
-    /// A plan or a forecast, as the job's purpose has it.
+    /// A new task's first plan. Its outlook follows, as that takes longer than all that the first action needs.
+    Plan(Box<Plan>),
+    /// A plan with its forecast, or a forecast alone, as the job's purpose has it.
     Outlook(Box<Outlook>),
     /// A new task has no way, but had one until lately. Its refusal follows.
     Shut(ShutTask),

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::event::{Forecast, Route};
 use super::goal::goal_entered;
 use super::guidance::Guidance;
 use super::progress::{LapEnd, Progress};
@@ -96,11 +95,6 @@ impl Mission {
         self.options.unwrap_or_default()
     }
 
-    /// Whether its plan is only a first way, which promises no probability and no time.
-    pub fn is_sketched(&self) -> bool {
-        self.guidance.plan().is_some_and(|plan| plan.stage == Stage::Sketch)
-    }
-
     pub fn task(&self) -> &Arc<Task> {
         self.progress.task()
     }
@@ -126,15 +120,15 @@ impl Mission {
     }
 
     /// Takes up a plan, and with it the `try` goals that it has chosen.
-    pub fn handle_plan(&mut self, route: &Route, forecast: Forecast) {
+    pub fn handle_plan(&mut self, plan: Plan) {
         if self.options.is_none()
-            && let Some(options) = OptionCounts::of(&route.plan)
+            && let Some(options) = OptionCounts::of(&plan)
         {
             log::info!("{} options solved, {} reused", options.solved, options.reused);
             self.options = Some(options);
         }
-        self.progress.pursue(route.plan.task.clone());
-        self.guidance.handle_plan(route, forecast);
+        self.progress.pursue(plan.task.clone());
+        self.guidance.handle_plan(plan);
     }
 
     pub fn progress(&self) -> &Progress {
@@ -262,8 +256,7 @@ impl Mission {
         if self.progress.is_lap_satisfied() && self.settling.is_none() {
             let dropped = self.progress.monitor().dropped_goals();
             match self.progress.end_lap(signals) {
-                LapEnd::AllDone if dropped.is_empty() => return Some(Reason::Satisfied),
-                LapEnd::AllDone => return Some(Reason::SatisfiedWithout { dropped }),
+                LapEnd::AllDone => return Some(Reason::Satisfied { dropped }),
                 LapEnd::NextBegun => {
                     self.begin_lap();
                     // What was lost in one lap can be tried again in the next.
@@ -291,6 +284,8 @@ mod tests {
     use super::*;
     use crate::testing::world;
 
+    const SATISFIED: Reason = Reason::Satisfied { dropped: Vec::new() };
+
     /// A mission whose robot has come, in the given way, from the first cell of a corridor to the second, in `a`.
     fn entering(task: &str, arrival: Arrival) -> (Mission, Result<(), Reason>) {
         let world = world("grid: [.aa]\nlegend: {a: a}");
@@ -308,9 +303,9 @@ mod tests {
         let (mut mission, _) = entering("F a", Arrival::Steered);
         assert_eq!(mission.conclude(&[]), None);
         mission.stop_settling();
-        assert_eq!(mission.conclude(&[]), Some(Reason::Satisfied));
+        assert_eq!(mission.conclude(&[]), Some(SATISFIED));
         for arrival in [Arrival::Unsteered, Arrival::Placed] {
-            assert_eq!(entering("F a", arrival).0.conclude(&[]), Some(Reason::Satisfied));
+            assert_eq!(entering("F a", arrival).0.conclude(&[]), Some(SATISFIED));
         }
     }
 

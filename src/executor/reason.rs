@@ -49,11 +49,9 @@ impl Refusal {
 /// Why a task ended.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Reason {
-    #[error("the task is satisfied")]
-    Satisfied,
-    #[error("the task is satisfied; {}", dropped_clause(.dropped))]
-    SatisfiedWithout { dropped: Vec<String> },
-    #[error("lap {laps} of {laps} is done{}{}", if .dropped.is_empty() { "" } else { "; " }, dropped_clause(.dropped))]
+    #[error("the task is satisfied{}", but_for(.dropped))]
+    Satisfied { dropped: Vec<String> },
+    #[error("lap {laps} of {laps} is done{}", but_for(.dropped))]
     LapsDone { laps: u32, dropped: Vec<String> },
     #[error("the task was cancelled")]
     Cancelled,
@@ -75,6 +73,14 @@ pub enum Reason {
     NoWayOpened { timeout: Duration, cause: Refusal },
 }
 
+fn but_for(dropped: &[String]) -> String {
+    if dropped.is_empty() {
+        String::new()
+    } else {
+        format!("; {}", dropped_clause(dropped))
+    }
+}
+
 fn culprits(held: &[String]) -> String {
     if held.is_empty() {
         "outside all its regions".to_owned()
@@ -86,7 +92,7 @@ fn culprits(held: &[String]) -> String {
 impl Reason {
     pub fn ending(&self) -> Ending {
         match self {
-            Self::Satisfied | Self::SatisfiedWithout { .. } | Self::LapsDone { .. } => Ending::Succeeded,
+            Self::Satisfied { .. } | Self::LapsDone { .. } => Ending::Succeeded,
             Self::Cancelled => Ending::Cancelled,
             Self::Preempted => Ending::Preempted,
             Self::Refused(_)

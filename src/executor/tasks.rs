@@ -20,6 +20,7 @@ use super::saved::{Laps, SavedMission};
 use super::ticket::{Ticket, Tickets};
 use super::vigil::Vigil;
 use crate::control::{Bustle, Drive};
+use crate::planner::Plan;
 use crate::task::{Formula, Task};
 use crate::text::printable;
 use crate::world::{Cell, World};
@@ -176,10 +177,11 @@ impl Tasks {
     // What the worker finds.
 
     /// The candidate has a plan. Returns `false` if it has ended meanwhile.
-    pub fn start(&mut self, ticket: Ticket, outlook: Outlook, now: Circumstances) -> bool {
-        let plan = &outlook.route.plan;
-        let has_begun = self.begin(ticket, plan.whole.clone(), OptionCounts::of(plan), now);
-        self.adopt_plan(ticket, outlook, now);
+    pub fn start(&mut self, ticket: Ticket, plan: Plan, now: Circumstances) -> bool {
+        let has_begun = self.begin(ticket, plan.whole.clone(), OptionCounts::of(&plan), now);
+        if let Some(mission) = self.mission_of(ticket) {
+            mission.handle_plan(plan);
+        }
         has_begun
     }
 
@@ -203,12 +205,10 @@ impl Tasks {
         self.end_mission(&Reason::Preempted, now);
 
         let text = printable(task.text());
-        match options {
-            Some(OptionCounts { solved, reused }) => {
-                log::info!("task: {text} ({solved} options solved, {reused} reused)")
-            }
-            None => log::info!("task: {text}"),
-        }
+        self.events.push_back(Event::Begun(match options {
+            Some(OptionCounts { solved, reused }) => format!("task: {text} ({solved} options solved, {reused} reused)"),
+            None => format!("task: {text}"),
+        }));
         for warning in task.warnings() {
             self.notice(&warning, now);
         }
@@ -226,7 +226,8 @@ impl Tasks {
 
     pub fn adopt_plan(&mut self, ticket: Ticket, outlook: Outlook, now: Circumstances) {
         if let Some(mission) = self.mission_of(ticket) {
-            mission.handle_plan(&outlook.route, outlook.forecast);
+            mission.handle_plan(outlook.route.plan.clone());
+            mission.guidance_mut().handle_outlook(&outlook.route, outlook.forecast);
             self.pace.handle_break();
             self.events.push_back(Event::Route(Some(outlook.route)));
             self.check_route(now);

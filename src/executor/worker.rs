@@ -11,7 +11,7 @@ use super::outlook::outlook;
 use super::reason::Refusal;
 use super::surroundings::Blueprint;
 use crate::control::way_out;
-use crate::planner::{Plan, PlanError, Planner, Request, Settings, Stage, held_at, read};
+use crate::planner::{Assessment, Plan, PlanError, Planner, Request, Settings, Stage, held_at, read};
 use crate::task::{DfaState, Formula, Monitor, Task};
 use crate::world::{Occupancy, World};
 
@@ -146,22 +146,30 @@ impl Worker {
 
     /// Reports the first plan as soon as there is one, and then the refined one.
     fn plan(&mut self, job: &Job, request: &Request, report: &mut dyn FnMut(Finding)) -> Result<(), JobError> {
-        // The robot must not set off, or drop its mission, for a task that is then refused.
+        let is_new_task = matches!(job.assignment, Assignment::Start { .. });
+        let mut last: Option<Plan> = None;
+        let mut hand_over = |plan: &Plan, assessment: Option<Assessment>| {
+            match last.replace(plan.clone()) {
+                // A final plan of options is the first plan too.
+                Some(last) if last.is_same(plan) => return,
+                None if is_new_task => report(Finding::Plan(Box::new(plan.clone()))),
+                _ => {}
+            }
+            report(Finding::from(outlook(plan, start_of(plan), assessment, job)));
+        };
+        // The robot must not set off, or drop its mission, for a task that is then refused. No estimate is trusted with that.
         if job.minimum_probability > 0.0 {
             let plan = self.planner.plan(request, &job.watch, &mut |_| {})?;
-            report(Finding::from(vetted(&plan, start_of(&plan), job)?));
+            let from = start_of(&plan);
+            let assessment = plan.assess(from.state, from.cell, &job.watch)?;
+            assessment.check(job.minimum_probability)?;
+            hand_over(&plan, Some(assessment));
             return Ok(());
         }
-        let mut handed_over: Option<Plan> = None;
-        let mut hand_over = |plan: &Plan| {
-            handed_over = Some(plan.clone());
-            report(Finding::from(outlook(plan, start_of(plan), None, job)));
-        };
-        let plan = self.planner.plan(request, &job.watch, &mut hand_over)?;
-        // A final plan of options is the first plan, which has been handed over already.
-        if !handed_over.is_some_and(|first| first.is_same(&plan)) {
-            report(Finding::from(outlook(&plan, start_of(&plan), None, job)));
-        }
+        let plan = self
+            .planner
+            .plan(request, &job.watch, &mut |first| hand_over(first, None))?;
+        hand_over(&plan, None);
         Ok(())
     }
 }
@@ -189,13 +197,6 @@ fn evaluated(plan: &Plan, from: Standpoint, job: &Job) -> Result<Outlook, JobErr
         _ => Some(plan.assess(from.state, from.cell, &job.watch)?),
     };
     Ok(outlook(plan, from, assessment, job))
-}
-
-/// The outlook of a plan that is not below the minimum probability. No estimate is trusted with that.
-fn vetted(plan: &Plan, from: Standpoint, job: &Job) -> Result<Outlook, JobError> {
-    let assessment = plan.assess(from.state, from.cell, &job.watch)?;
-    assessment.check(job.minimum_probability)?;
-    Ok(outlook(plan, from, Some(assessment), job))
 }
 
 fn compile(formula: &Formula) -> Result<Arc<Task>, Refusal> {

@@ -19,6 +19,6 @@ pub use gcd::{Gcd, exclusion};
 pub use key::Key;
 pub use library::{OptionLibrary, Source};
 pub use objective::{Objective, Role};
-pub use reach::ReachOption;
+pub use reach::{ReachOption, SpareWork};
 pub use soft::SoftOption;
 pub use softness::{Softness, SweepOrder};

@@ -1,6 +1,7 @@
 //! An option: the best way to reach some cells without entering others.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
@@ -8,6 +9,9 @@ use super::library::{OptionLibrary, Solution, Source};
 use super::objective::{Objective, Role};
 use crate::solver::{ActionValues, Cancelled, Discount, Field, Watch, action_values};
 use crate::world::{Cell, Exposure, World};
+
+/// Work that takes about as long as solving an option.
+pub type SpareWork<'a> = &'a (dyn Fn() -> Result<(), Cancelled> + Sync);
 
 /// An option of temperature 0. It is its values: the move at a cell is found from them when it is needed.
 #[derive(Clone, Debug)]
@@ -29,6 +33,16 @@ impl ReachOption {
 
     /// An option for each objective. Those that the library lacks are solved side by side.
     pub fn fetch_all(library: &OptionLibrary, objectives: &[Objective], watch: &Watch) -> Result<Vec<Self>, Cancelled> {
+        Self::fetch_all_and(library, objectives, &|| Ok(()), watch)
+    }
+
+    /// [`ReachOption::fetch_all`], in the order given. If that leaves a core with no option to solve, it does `spare`.
+    pub fn fetch_all_and(
+        library: &OptionLibrary,
+        objectives: &[Objective],
+        spare: SpareWork,
+        watch: &Watch,
+    ) -> Result<Vec<Self>, Cancelled> {
         let ready: Vec<Option<Self>> = objectives
             .iter()
             .map(|objective| Self::get(library, objective))
@@ -40,13 +54,26 @@ impl ReachOption {
         }
 
         watch.expect(missing);
-        // A solve is long, so each is a job of its own.
-        let jobs = ready.into_par_iter().zip(objectives).with_max_len(1);
-        jobs.map(|(ready, objective)| match ready {
-            Some(option) => Ok(option),
-            None => Self::fetch(library, objective, watch),
-        })
-        .collect()
+        let is_spare_wanted = AtomicBool::new(missing % rayon::current_num_threads() != 0);
+        let next = AtomicUsize::new(0);
+        // Rayon would split the list, and so not keep to its order.
+        let work_through = |_| {
+            let mut fetched = Vec::new();
+            loop {
+                let index = next.fetch_add(1, Ordering::Relaxed);
+                match ready.get(index) {
+                    Some(Some(option)) => fetched.push((index, option.clone())),
+                    Some(None) => fetched.push((index, Self::fetch(library, &objectives[index], watch)?)),
+                    None if is_spare_wanted.swap(false, Ordering::Relaxed) => spare()?,
+                    None => return Ok(fetched),
+                }
+            }
+        };
+        let cores = (0..rayon::current_num_threads().min(missing + 1)).into_par_iter();
+        let by_core: Vec<Vec<_>> = cores.with_max_len(1).map(work_through).collect::<Result<_, _>>()?;
+        let mut fetched = by_core.concat();
+        fetched.sort_by_key(|(index, _)| *index);
+        Ok(fetched.into_iter().map(|(_, option)| option).collect())
     }
 
     /// The option, if the library has it and it needs no repair.

@@ -1,7 +1,7 @@
 //! What a policy can tell the robot to do in one step.
 
 use crate::solver::Discount;
-use crate::world::Move;
+use crate::world::{Footing, Move};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Command {
@@ -24,7 +24,8 @@ impl Command {
     }
 
     /// Standing still takes as long as a straight move.
-    pub fn discount(self, discount: Discount) -> f64 {
+    pub fn discount(self, discount: Discount, footing: &Footing) -> f64 {
+        let discount = discount.on(footing);
         self.heading().map_or(discount.straight, |heading| discount.of(heading))
     }
 

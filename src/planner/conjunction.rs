@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::subtask::{Recipe, Subtask, SubtaskId};
-use crate::options::{Gcd, Objective, OptionLibrary, ReachOption, Role};
+use crate::options::{Gcd, Objective, OptionLibrary, ReachOption, Role, SpareWork};
 use crate::solver::{ActionValues, Cancelled, Discount, Watch};
 use crate::world::{Cell, World};
 
@@ -29,10 +29,10 @@ impl Composition {
 }
 
 /// Which options will do.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Supply {
+#[derive(Clone, Copy)]
+pub enum Supply<'a> {
     /// The right ones, solved or repaired if need be.
-    Solved,
+    Solved { spare: SpareWork<'a> },
     /// The right ones, if the library has them all ready.
     Ready,
     /// Those to the same regions that avoid nothing, if the library has them all ready.
@@ -57,15 +57,14 @@ impl Conjunctions {
         room: usize,
         watch: &Watch,
     ) -> Result<Option<Self>, Cancelled> {
+        let is_heedless = matches!(supply, Supply::Heedless);
         let mut objectives = DistinctObjectives::default();
         let mut parts = Vec::with_capacity(subtasks.len());
         for subtask in subtasks {
             let mut indices = SmallVec::new();
             match &subtask.recipe {
-                Recipe::Primitive(prop) if supply == Supply::Heedless => {
-                    indices.push(objectives.add(subtask.heedless(*prop)))
-                }
-                _ if supply == Supply::Heedless => return Ok(None),
+                Recipe::Primitive(prop) if is_heedless => indices.push(objectives.add(subtask.heedless(*prop))),
+                _ if is_heedless => return Ok(None),
                 Recipe::Composed { all, .. } if composition == Composition::Gcd => {
                     for &prop in all {
                         indices.push(objectives.add(subtask.part(prop)));
@@ -79,7 +78,7 @@ impl Conjunctions {
             return Ok(None);
         }
         let options = match supply {
-            Supply::Solved => Some(ReachOption::fetch_all(library, &objectives.list, watch)?),
+            Supply::Solved { spare } => Some(ReachOption::fetch_all_and(library, &objectives.list, spare, watch)?),
             Supply::Ready | Supply::Heedless => {
                 let ready = objectives
                     .list

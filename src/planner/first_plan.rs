@@ -10,7 +10,9 @@ use super::decompose::Decomposition;
 use super::plan::{Plan, Stage};
 use super::policy::Policy;
 use super::product::Product;
+use super::prune::is_worth_pruning;
 use super::recompose::{OptionPolicy, Outline};
+use super::refine::solve_ahead;
 use super::report::Report;
 use super::settings::{Method, Settings};
 use super::sketch::Sketch;
@@ -51,6 +53,7 @@ impl Composer<'_> {
             decomposition: Decomposition::new(self.product, self.components.iter().flatten().copied()),
             room: self.settings.room_for_fields(self.library.model()),
         };
+        let spare = || self.refine_ahead(outline.decomposition.subtasks.len());
         let compose = |composition, supply| {
             OptionPolicy::new(self.product, &outline, self.library, composition, supply, self.watch)
         };
@@ -74,7 +77,7 @@ impl Composer<'_> {
         for composition in [Composition::Gcd, Composition::Direct] {
             let policy = match ready.take() {
                 Some(policy) => Some(policy),
-                None => compose(composition, Supply::Solved)?,
+                None => compose(composition, Supply::Solved { spare: &spare })?,
             };
             // The options alone pass the memory budget.
             let Some(policy) = policy else { break };
@@ -97,11 +100,23 @@ impl Composer<'_> {
         Ok(FirstPlan::Unusable(report))
     }
 
-    /// Whether no refinement follows `policy`: none was asked for, or its layers would not fit beside the options.
+    /// Solves a layer of the refined policy, if all of them will be needed beside so many `options`.
+    fn refine_ahead(&self, options: usize) -> Result<(), Cancelled> {
+        if self.is_final_with(options) || is_worth_pruning(self.product, self.components) {
+            return Ok(());
+        }
+        solve_ahead(self.product, self.components, self.library, self.watch)
+    }
+
     fn is_final(&self, policy: &OptionPolicy) -> bool {
+        self.is_final_with(policy.options().len())
+    }
+
+    /// Whether no refinement follows: none was asked for, or its layers would not fit beside so many `options`.
+    fn is_final_with(&self, options: usize) -> bool {
         let layers: usize = self.components.iter().map(Vec::len).sum();
         let room = self.settings.room_for_fields(self.library.model());
-        self.settings.method == Method::Option || layers + policy.options().len() > room
+        self.settings.method == Method::Option || layers + options > room
     }
 
     /// Whether `plan`, made of `policy`, can be trusted. Its route must arrive. Unless it is plain, or a refined policy

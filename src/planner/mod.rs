@@ -36,6 +36,7 @@ mod policy;
 mod product;
 mod prospect;
 mod prune;
+mod pursuit;
 mod ranks;
 mod reachability;
 mod recompose;

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::endless;
 use super::error::PlanError;
 use super::plan::Plan;
 use super::prospect::{Prospect, SAFE_ENOUGH, least_comparable};
+use super::pursuit;
 use super::reachability::{OnFirst, ReachPlanner};
 use super::request::Request;
 use crate::solver::Watch;
@@ -96,7 +96,7 @@ impl Chooser<'_> {
             world, cell, signals, ..
         } = self.request.clone();
         let request = Request::going_on(world, monitor.clone(), cell, signals);
-        let plan = endless::plan(self.planner, &request, &monitor, self.watch, on_first)?;
+        let plan = pursuit::plan(self.planner, &request, &monitor, self.watch, on_first)?;
         Ok(Prospect::of(plan, 0, self.watch)?)
     }
 

@@ -7,6 +7,7 @@ use super::error::PlanError;
 use super::optional;
 use super::plan::Plan;
 use super::product::Product;
+use super::pursuit;
 use super::reachability::{OnFirst, ReachPlanner};
 use super::request::Request;
 use super::settings::Settings;
@@ -102,7 +103,7 @@ impl Planner {
                 };
                 chooser.plan(on_first)
             }
-            Some(monitor) => endless::plan(&mut self.reach, request, monitor, watch, on_first),
+            Some(monitor) => pursuit::plan(&mut self.reach, request, monitor, watch, on_first),
         }
     }
 }

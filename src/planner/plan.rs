@@ -120,10 +120,8 @@ impl Plan {
         if monitor.is_resting() {
             return Some(DfaState::SATISFIED);
         }
-        if let (Some(sequence), Some(round), true) =
-            (self.product.sequence(), self.task.round(), monitor.state().is_open())
-        {
-            return sequence.locate(round, monitor);
+        if let Some(sequence) = self.product.sequence().filter(|_| monitor.state().is_open()) {
+            return sequence.locate(monitor);
         }
         let Some(itinerary) = self.product.itinerary().filter(|_| monitor.state().is_open()) else {
             return Some(monitor.state());

@@ -6,9 +6,9 @@ use smallvec::SmallVec;
 
 use super::command::Command;
 use super::product::Product;
-use crate::solver::{ActionValues, Discount, best_move};
+use crate::solver::{ActionValues, Discount, action_values, best_move};
 use crate::task::DfaState;
-use crate::world::{Cell, Hazard};
+use crate::world::{Cell, Exposure, Hazard};
 
 /// What a policy remembers between moves: the option that it is following, if any. It is cleared whenever the DFA
 /// changes state. Evaluation hashes and sorts very many situations, so this is packed into one small number.
@@ -136,6 +136,18 @@ pub fn greedy(values: &ActionValues) -> Choices {
         .collect()
 }
 
+/// What `policy` does if it takes the best move by its own values, which were solved with `exposure`.
+pub fn best_choice(
+    policy: &impl Policy,
+    product: &Product,
+    exposure: &Exposure,
+    discount: Discount,
+    at: Situation,
+) -> Choices {
+    let arrival = |to| policy.arrival(product, at.state, to);
+    greedy(&action_values(product.world(), exposure, discount, at.cell, arrival))
+}
+
 pub trait Policy: Send + Sync {
     /// What to do in a situation whose state is open.
     fn choices(&self, at: Situation) -> Choices;
@@ -197,6 +209,6 @@ pub struct InducedChain<'a> {
 impl InducedChain<'_> {
     /// The discount of `command` in `cell`.
     pub fn discount_of(&self, command: Command, cell: Cell) -> f64 {
-        command.discount(self.discount.on(self.product.world().footing(cell)))
+        command.discount(self.discount, self.product.world().footing(cell))
     }
 }

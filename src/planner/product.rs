@@ -387,6 +387,13 @@ impl Product {
         })
     }
 
+    /// Those of [`Product::reachable`] that can still succeed.
+    pub(super) fn live_from(&self, start: DfaState) -> Vec<DfaState> {
+        let mut states = self.reachable(start);
+        states.retain(|&state| self.is_live(state));
+        states
+    }
+
     /// What arriving in a cell of `letter` does to the task in the open `state`.
     pub fn fate(&self, state: DfaState, letter: LetterId) -> Fate {
         let next = self.next(state, letter);
@@ -452,8 +459,7 @@ impl Product {
         let mut starts = vec![self.request.state];
         // A lap may end in a state that no lap has begun in yet.
         if self.itinerary().is_some() {
-            starts = self.reachable(self.request.state);
-            starts.retain(|&state| self.is_live(state));
+            starts = self.live_from(self.request.state);
         }
         components_from(&starts, self.open_states(), |state| {
             let successors = self.successors(state);

@@ -35,14 +35,16 @@ impl Bounds {
         options: &OptionPolicy,
         discount: Discount,
     ) -> Option<Self> {
-        let is_large = components.len() >= MIN_LAYERS && components.len() * product.world().free_count() >= MIN_STATES;
+        if !is_worth_pruning(product, components) || !options.is_plain() {
+            return None;
+        }
         let states = components.concat();
         // Options never raise the rank, so they say nothing of a run that does.
         let keeps_rank = |&state: &DfaState| {
             let mut letters = product.alphabet.occurring();
             letters.all(|letter| product.rank(product.next(state, letter)) <= product.rank(state))
         };
-        if !is_large || !options.is_plain() || !states.iter().all(keeps_rank) {
+        if !states.iter().all(keeps_rank) {
             return None;
         }
 
@@ -101,6 +103,10 @@ impl Bounds {
         let may_reach = |component: &&Vec<DfaState>| component.iter().any(|state| self.0[state.index()] >= value);
         components.iter().filter(may_reach).cloned().collect()
     }
+}
+
+pub fn is_worth_pruning(product: &Product, components: &[Vec<DfaState>]) -> bool {
+    components.len() >= MIN_LAYERS && components.len() * product.world().free_count() >= MIN_STATES
 }
 
 /// The free cells of each letter but the empty one, which is no option's goal.

@@ -8,10 +8,10 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::policy::{Choices, Policy, Situation, greedy};
+use super::policy::{Choices, Policy, Situation, best_choice};
 use super::product::Product;
 use crate::options::OptionLibrary;
-use crate::solver::{Cancelled, Discount, Entry, Field, Watch, action_values};
+use crate::solver::{Cancelled, Discount, Entry, Field, Watch};
 use crate::task::DfaState;
 use crate::world::{Cell, Hazard};
 
@@ -93,14 +93,7 @@ impl Policy for OptimalPolicy {
         let Some(field) = self.field(at.state) else {
             return Choices::new();
         };
-        let arrival = |to| self.arrival(&self.product, at.state, to);
-        greedy(&action_values(
-            self.product.world(),
-            field.exposure(),
-            self.discount,
-            at.cell,
-            arrival,
-        ))
+        best_choice(self, &self.product, field.exposure(), self.discount, at)
     }
 
     fn value(&self, state: DfaState, cell: Cell) -> f64 {
@@ -110,6 +103,36 @@ impl Policy for OptimalPolicy {
     fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {
         self.field(state)?.exposure().hazard.as_ref()
     }
+}
+
+/// Solves into the library the first of `components` that it lacks, of those that lead only into what it has. Options
+/// are left to whoever is solving them.
+pub fn solve_ahead(
+    product: &Product,
+    components: &[Vec<DfaState>],
+    library: &OptionLibrary,
+    watch: &Watch,
+) -> Result<(), Cancelled> {
+    let mut fields: FxHashMap<DfaState, Arc<Field>> = FxHashMap::default();
+    for component in components {
+        let letters = || product.alphabet.occurring();
+        let successors = component
+            .iter()
+            .flat_map(|&state| letters().map(move |letter| product.next(state, letter)));
+        let later: Vec<DfaState> = successors
+            .filter(|next| product.is_live(*next) && !component.contains(next))
+            .collect();
+        if !later.iter().all(|next| fields.contains_key(next)) {
+            continue;
+        }
+        let layers = layers_of(product, component, |state| fields.get(&state));
+        match library.get(&product.alphabet, &layers) {
+            Some(solution) => fields.extend(component.iter().copied().zip(solution.fields)),
+            None if later.is_empty() => {}
+            None => return library.fetch(&product.alphabet, layers, watch).map(drop),
+        }
+    }
+    Ok(())
 }
 
 /// The problem that has a layer for each of `states`: by layer and letter, what arriving leads to. Any other open

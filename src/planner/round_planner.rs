@@ -41,12 +41,13 @@ impl RoundPlanner<'_> {
         }
 
         // A place that is cut off is found out before any option is solved.
-        let as_written = self.product(self.sequence(&left))?;
+        let written = self.sequence(&left);
+        let as_written = self.product(written.clone())?;
         if as_written.signal_props().is_empty() && !self.round.has_guards() && diagnose::is_cut_off(&as_written) {
             return Err(diagnose::failure(&as_written, &self.planner.settings));
         }
         let library = self.planner.library(&request.world);
-        let (sequence, report) = order(self.round, is_done, &as_written, known, library, self.watch)?;
+        let (sequence, report) = order(self.round, &written, &as_written, known, library, self.watch)?;
         let is_forced = sequence.is_forced;
         self.planner.round_memory.keep(text, self.round, &sequence.stops);
         let product = self.product(sequence)?;

@@ -1,8 +1,8 @@
 //! What is left of a round, in the order that a plan takes it.
 
-use crate::task::{DfaState, Monitor, Round, StopId};
+use crate::task::{DfaState, Monitor, StopId};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Sequence {
     pub stops: Vec<StopId>,
     /// By stop, whether it was done before these.
@@ -12,26 +12,14 @@ pub struct Sequence {
 }
 
 impl Sequence {
-    /// The state of the sequence's automaton for a round that has come as far as `monitor` says. `None` if the plan
-    /// does not know of a guard that holds now, since a stop has been done ahead of its turn.
-    pub fn locate(&self, round: &Round, monitor: &Monitor) -> Option<DfaState> {
+    /// The state of the sequence's automaton for a round that has come as far as `monitor` says. `None` if the round
+    /// has begun again, or has none of these stops left.
+    pub fn locate(&self, monitor: &Monitor) -> Option<DfaState> {
         let is_done = monitor.stops_done();
-        // The round has begun again.
-        if self
-            .was_done
-            .iter()
-            .zip(is_done)
-            .any(|(&was_done, &is_done)| was_done && !is_done)
-        {
+        let is_undone = |(&was_done, &is_done): (&bool, &bool)| was_done && !is_done;
+        if self.was_done.iter().zip(is_done).any(is_undone) {
             return None;
         }
-        let position = self.stops.iter().position(|&stop| !is_done[stop])?;
-        let mut planned = self.was_done.clone();
-        for &stop in &self.stops[..position] {
-            planned[stop] = true;
-        }
-        let known = round.guarded(&planned);
-        let are_known = round.guarded(is_done).iter().all(|stop| known.contains(stop));
-        are_known.then(|| DfaState::open(position))
+        self.stops.iter().position(|&stop| !is_done[stop]).map(DfaState::open)
     }
 }

@@ -204,7 +204,7 @@ impl<'a> PolicyIteration<'a> {
 
     fn discount_of(&self, number: usize, command: Command) -> f64 {
         let footing = self.product.world().footing(self.states[number].cell);
-        command.discount(self.discount.on(footing))
+        command.discount(self.discount, footing)
     }
 
     fn destination(&self, to: Situation) -> Destination {

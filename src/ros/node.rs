@@ -138,10 +138,13 @@ impl Program for Navigator {
         }
         // A tick can take milliseconds, for which neither a new task nor its first action should wait.
         self.hand_out_job();
+        self.await_first_plan();
         self.publish_events();
-        self.tick();
-        self.hand_out_job();
-        self.publish_events();
+        if self.is_tick_due() {
+            self.tick();
+            self.hand_out_job();
+            self.publish_events();
+        }
     }
 
     fn stop(mut self) {
@@ -175,24 +178,28 @@ impl Navigator {
         }
     }
 
+    /// Sleeps on the worker's reports for a moment, if a new task waits for them.
+    fn await_first_plan(&mut self) {
+        let deadline = self.next_tick().min(self.steady_now() + LONGEST_WAIT_FOR_REPORT);
+        while self.executor.workload() == Workload::Awaited
+            && let Ok(report) = self.planner.reports.recv_timeout(deadline.since(self.steady_now()))
+        {
+            self.executor.handle_report(report);
+        }
+    }
+
+    fn next_tick(&self) -> SteadyTime {
+        self.last_tick.steady + self.executor.config().period()
+    }
+
     /// Waits a moment for messages, and hands over all that have come, unless a tick falls due first.
     fn take_messages(&mut self, node: &mut Node, server: &mut ParameterServer) {
-        let next_tick = self.last_tick.steady + self.executor.config().period();
+        let next_tick = self.next_tick();
         let until_tick = next_tick.since(self.steady_now());
         let mut wait = match self.executor.workload() {
             Workload::Free => until_tick.min(LONGEST_SPIN),
             Workload::Busy => until_tick.min(LONGEST_BUSY_SPIN),
-            Workload::Awaited => {
-                if let Ok(report) = self
-                    .planner
-                    .reports
-                    .recv_timeout(until_tick.min(LONGEST_WAIT_FOR_REPORT))
-                {
-                    self.executor.handle_report(report);
-                    self.publish_events();
-                }
-                Duration::ZERO
-            }
+            Workload::Awaited => Duration::ZERO,
         };
         for _ in 0..MAX_SPINS {
             node.spin_once(wait);
@@ -264,13 +271,15 @@ impl Navigator {
     }
 
     /// A tick is due after a period on either clock: a simulation may run faster than real time, or stand still.
-    fn tick(&mut self) {
+    fn is_tick_due(&self) -> bool {
         let waited = self.clock.steady.since(self.last_tick.steady);
         let ros_waited = self.clock.ros.distance(self.last_tick.ros);
         let is_due = waited.max(ros_waited) >= self.executor.config().period().mul_f64(TICK_DUE);
-        if !is_due && !self.executor.is_tick_urgent() {
-            return;
-        }
+        is_due || self.executor.is_tick_urgent()
+    }
+
+    fn tick(&mut self) {
+        let waited = self.clock.steady.since(self.last_tick.steady);
         self.last_tick = self.clock;
         let began = Instant::now();
         let command = self.executor.tick();
@@ -303,7 +312,10 @@ impl Navigator {
     }
 
     fn publish_events(&mut self) {
-        while let Some(event) = self.executor.poll_event() {
+        let mut events: Vec<Event> = std::iter::from_fn(|| self.executor.poll_event()).collect();
+        // Actions go first, as a robot waits for them.
+        events.sort_by_key(|event| !matches!(event, Event::Action(_)));
+        for event in events {
             self.publish(event);
         }
     }
@@ -316,6 +328,7 @@ impl Navigator {
                 self.publish_status();
             }
             Event::Action(action) => send(&self.outputs.action, &convert::action(header, &action)),
+            Event::Begun(line) => log::info!("{line}"),
             Event::Ended {
                 ticket,
                 ending,

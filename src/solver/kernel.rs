@@ -29,6 +29,23 @@ const NEGLIGIBLE: f64 = 1e-290;
 const NORTHWARD: bool = true;
 const SOUTHWARD: bool = false;
 
+#[repr(align(64))]
+struct RowTable([[f64; SIDE]; 1 << SIDE]);
+
+/// By a row's mask, 1 in each lane that it has and 0 in the rest. Without AVX-512, spreading a mask over lanes takes
+/// longer than the backup itself.
+static BITS_AS_NUMBERS: RowTable = {
+    let mut table = [[0.0; SIDE]; 1 << SIDE];
+    let mut entry = 0;
+    while entry < SIDE << SIDE {
+        let mask = entry / SIDE;
+        let lane = entry % SIDE;
+        table[mask][lane] = (mask >> lane & 1) as f64;
+        entry += 1;
+    }
+    RowTable(table)
+};
+
 /// What each outcome does from each cell of a tile. An outcome that neither moves nor stays is fatal.
 pub struct Masks<'a> {
     pub free: Mask,
@@ -277,13 +294,10 @@ impl<'a, S: Simd, O: TileOperator, const USUAL: bool, const MASKED: bool, const 
     #[inline(always)]
     fn hinder(&self, y: usize, arrivals: &mut ByHeading<S>, here: f64x8<S>) {
         for heading in 0..HEADINGS {
-            let mut hindered = self.splat(0.0);
+            arrivals[heading] *= self.ones(self.masks.moves[heading], y);
             if STAYS {
-                hindered = self.lanes(self.masks.stays[heading], y).select(here, hindered);
+                arrivals[heading] = here.mul_add(self.ones(self.masks.stays[heading], y), arrivals[heading]);
             }
-            arrivals[heading] = self
-                .lanes(self.masks.moves[heading], y)
-                .select(arrivals[heading], hindered);
         }
     }
 
@@ -325,6 +339,15 @@ impl<'a, S: Simd, O: TileOperator, const USUAL: bool, const MASKED: bool, const 
     #[inline(always)]
     fn lanes(&self, mask: Mask, y: usize) -> mask64x8<S> {
         mask64x8::from_bitmask(self.simd, (mask >> (SIDE * (y - 1))) & SOUTH_EDGE)
+    }
+
+    /// The same as numbers.
+    #[inline(always)]
+    fn ones(&self, mask: Mask, y: usize) -> f64x8<S> {
+        f64x8::from_slice(
+            self.simd,
+            &BITS_AS_NUMBERS.0[usize::from((mask >> (SIDE * (y - 1))) as u8)],
+        )
     }
 
     #[inline(always)]

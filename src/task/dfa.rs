@@ -114,6 +114,12 @@ impl Dfa {
         found
     }
 
+    /// Whether one step satisfies the task from `state`, for some values of the `free` propositions.
+    pub fn can_satisfy(&self, state: DfaState, holds: impl Fn(Prop) -> bool, free: impl Fn(Prop) -> bool) -> bool {
+        let variations = self.variations(state, holds, free);
+        variations.iter().any(|(next, _)| *next == DfaState::SATISFIED)
+    }
+
     /// The states that some letter leads to from `state`, in order.
     pub fn successors(&self, state: DfaState) -> Vec<DfaState> {
         let mut found = Vec::new();

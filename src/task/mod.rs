@@ -50,5 +50,5 @@ pub use laps::{Lap, LapNotes, Turn};
 pub use lexer::quote;
 pub use monitor::{HeldNames, Monitor};
 pub use omega::{MarkId, Omega, Regime};
-pub use round::{Round, StopId};
+pub use round::{Round, STOPS_PER_STEP, StopId};
 pub use state::{DfaState, Prop};

@@ -61,14 +61,8 @@ impl<'a> Progression<'a> {
         }
         let state = match &self.nodes[node] {
             Node::Constant(value) => bdd::constant(*value),
-            Node::And(parts) => {
-                let parts = self.each(parts, Self::obligation)?;
-                self.bdds.all(&parts)?
-            }
-            Node::Or(parts) => {
-                let parts = self.each(parts, Self::obligation)?;
-                self.bdds.any(&parts)?
-            }
+            Node::And(parts) => self.joined(parts, Self::obligation, Manager::all)?,
+            Node::Or(parts) => self.joined(parts, Self::obligation, Manager::any)?,
             Node::Literal(..) | Node::Next(_) | Node::Until { .. } => self.new_variable(node)?,
         };
         self.obligations.set(node as u32, state);
@@ -93,14 +87,8 @@ impl<'a> Progression<'a> {
         let expansion = match &self.nodes[node] {
             Node::Constant(value) => bdd::constant(*value),
             Node::Literal(prop, polarity) => self.bdds.literal(*prop as u32, *polarity == Polarity::Positive),
-            Node::And(parts) => {
-                let parts = self.each(parts, Self::expansion)?;
-                self.bdds.all(&parts)?
-            }
-            Node::Or(parts) => {
-                let parts = self.each(parts, Self::expansion)?;
-                self.bdds.any(&parts)?
-            }
+            Node::And(parts) => self.joined(parts, Self::expansion, Manager::all)?,
+            Node::Or(parts) => self.joined(parts, Self::expansion, Manager::any)?,
             Node::Next(inner) => self.obligation(*inner)?,
             // `guard U goal` is `goal | guard & X(guard U goal)`, and `W` expands alike.
             Node::Until { guard, goal, .. } => {
@@ -115,13 +103,18 @@ impl<'a> Progression<'a> {
         Ok(expansion)
     }
 
-    /// Applies `convert` to each of `parts`, from the left.
-    fn each(
+    /// Applies `convert` to each of `parts`, from the left, and then `join` to all the results.
+    fn joined(
         &mut self,
         parts: &[NodeId],
         convert: fn(&mut Self, NodeId) -> Result<Bdd, TaskError>,
-    ) -> Result<Vec<Bdd>, TaskError> {
-        parts.iter().map(|&part| convert(self, part)).collect()
+        join: fn(&mut Manager, &[Bdd]) -> Result<Bdd, Exhausted>,
+    ) -> Result<Bdd, TaskError> {
+        let converted: Vec<Bdd> = parts
+            .iter()
+            .map(|&part| convert(self, part))
+            .collect::<Result<_, _>>()?;
+        Ok(join(&mut self.bdds, &converted)?)
     }
 
     /// `state` with each obligation expanded.
@@ -179,14 +172,8 @@ impl<'a> Progression<'a> {
         }
         let letters = match &self.nodes[node] {
             Node::Constant(_) | Node::Literal(..) => self.expansion(node)?,
-            Node::And(parts) => {
-                let parts = self.each(parts, Self::held_still)?;
-                self.bdds.all(&parts)?
-            }
-            Node::Or(parts) => {
-                let parts = self.each(parts, Self::held_still)?;
-                self.bdds.any(&parts)?
-            }
+            Node::And(parts) => self.joined(parts, Self::held_still, Manager::all)?,
+            Node::Or(parts) => self.joined(parts, Self::held_still, Manager::any)?,
             Node::Next(inner) => self.held_still(*inner)?,
             Node::Until { strength, guard, goal } => {
                 let goal = self.held_still(*goal)?;

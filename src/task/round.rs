@@ -20,7 +20,7 @@ pub const MAX_STOPS: usize = 2000;
 /// So many different places in any order have more states than an automaton may.
 const TOO_MANY_FOR_AN_AUTOMATON: usize = 15;
 /// One step of an ordered round does at most so many stops. The next step does any that are left.
-const STOPS_PER_STEP: usize = 3;
+pub const STOPS_PER_STEP: usize = 3;
 
 /// An index into [`Round::stops`].
 pub type StopId = usize;
@@ -114,10 +114,8 @@ impl Round {
         if free.is_empty() {
             return self.conditions.step(condition, holds) == DfaState::SATISFIED;
         }
-        let variations = self
-            .conditions
-            .variations(condition, holds, |prop| free.contains(&prop));
-        variations.iter().any(|(end, _)| *end == DfaState::SATISFIED)
+        self.conditions
+            .can_satisfy(condition, holds, |prop| free.contains(&prop))
     }
 
     pub fn can_be_at(&self, stop: StopId, holds: impl Fn(Prop) -> bool, free: &[Prop]) -> bool {
@@ -146,7 +144,7 @@ impl Round {
     }
 
     /// The stops whose guards must hold now.
-    pub fn guarded(&self, is_done: &[bool]) -> Vec<StopId> {
+    fn guarded(&self, is_done: &[bool]) -> Vec<StopId> {
         let stops = 0..self.stops.len();
         stops
             .filter(|&stop| self.has_guard(stop) && self.is_due(stop, is_done))

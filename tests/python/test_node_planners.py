@@ -25,8 +25,7 @@ def labels_at(position):
 @pytest.mark.parametrize("task", TASKS)
 def test_each_planner_drives_each_task_of_the_case_study(rig, tmp_path, planner, task):
     world = tmp_path / "world.yaml"
-    # The paper's robot is a point, which could graze a corner.
-    world.write_text(json.dumps(CASE_STUDY | {"robot_radius": 0.2, "localisation_error": 0}))
+    world.write_text(json.dumps(CASE_STUDY | {"localisation_error": 0}))
     poses = rig.record(PoseStamped, "ltl_nav_sim/true_pose")
     actions = rig.record(Action, "ltl_nav/action")
     rig.start("ltl_nav_sim", world=world, use_sim_time=True, speed=8, lidar_beams=0)

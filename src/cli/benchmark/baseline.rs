@@ -1,4 +1,4 @@
-//! The floor for any planner: one pass of Dijkstra's algorithm, with no slips to account for.
+//! The baseline for a planner: one pass of Dijkstra's algorithm, with no slips to account for.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

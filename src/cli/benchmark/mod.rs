@@ -1,7 +1,7 @@
 //! `ltl_nav benchmark`: this planner's side of `scripts/benchmark`. It needs no Storm, so it also runs on a robot.
 
+mod baseline;
 mod first_action;
-mod floor;
 mod option_policy;
 mod repair;
 mod sampling;
@@ -17,7 +17,7 @@ use super::error::CliResult;
 use super::progress::watched;
 use super::setup::Setup;
 use super::stopwatch::plan_timed;
-use crate::planner::Planner;
+use crate::planner::{Method, Planner, Settings};
 use crate::solver::Watch;
 use first_action::first_action_ms;
 use sampling::{REPEATS, median};
@@ -33,7 +33,7 @@ pub struct BenchmarkArgs {
     /// A task in LTL
     #[arg(long, default_value = "F(a & F b & F c)")]
     task: String,
-    /// Leaves out repairs, the 50 seeded tasks and the task of ten regions
+    /// Leaves out the soft planner, repairs, the 50 seeded tasks and the task of ten regions
     #[arg(long)]
     quick: bool,
     #[command(flatten)]
@@ -61,14 +61,14 @@ fn measure(args: &BenchmarkArgs, setup: &Setup, progress: &Watch) -> CliResult<V
     let peak_mib = peak_mib();
     let library_bytes = planner.library_bytes();
 
-    // The planner and its floor take turns, so that a busy machine slows both alike.
+    // The planner and its baseline take turns, so that a busy machine slows both alike.
     let mut optimal_ms = Vec::new();
-    let mut floor_ms = Vec::new();
+    let mut baseline_ms = Vec::new();
     progress.expect(REPEATS);
     for _ in 0..REPEATS {
         let fresh_ms = plan_timed(&mut Planner::new(settings.clone()), setup, &args.task, &idle)?.optimal_ms;
         optimal_ms.push(fresh_ms);
-        floor_ms.push(floor::dijkstra_ms(&setup.world, setup.start) * dfa_states as f64);
+        baseline_ms.push(baseline::dijkstra_ms(&setup.world, setup.start) * dfa_states as f64);
         progress.advance();
     }
 
@@ -81,18 +81,44 @@ fn measure(args: &BenchmarkArgs, setup: &Setup, progress: &Watch) -> CliResult<V
         "value": value,
         "peak_mib": peak_mib,
         "optimal_ms": median(optimal_ms),
-        "floor_ms": median(floor_ms),
+        "baseline_ms": median(baseline_ms.clone()),
+        // The same, under the name that programs may know.
+        "floor_ms": median(baseline_ms),
         "first_action_ms": first_action_ms,
         "option_ms": option.median_ms,
         "bytes_per_option_cell": option.bytes as f64 / cells as f64,
         "bytes_per_product_state": library_bytes as f64 / (cells * dfa_states) as f64,
     });
     if !args.quick {
+        figures["soft_over_optimal"] = json!(soft_over_optimal(setup, &settings, &args.task)?);
         figures["repair"] = json!(repair::measure(setup, &settings, &args.task, progress)?);
         figures["option_policy"] = json!(option_policy::measure(setup, &settings, progress)?);
         figures["ten_regions_first_action_ms"] = json!(tasks::ten_regions(setup, &settings)?);
     }
     Ok(figures)
+}
+
+/// The time of the paper's soft option planner, at the action planner's default temperature, over that of the optimum.
+fn soft_over_optimal(setup: &Setup, settings: &Settings, task: &str) -> CliResult<Option<f64>> {
+    let of_actions = Settings {
+        method: Method::Action,
+        ..settings.clone()
+    };
+    let soft = Settings {
+        method: Method::Option,
+        temperature: of_actions.softness(&setup.world).map(|softness| softness.temperature),
+        ..settings.clone()
+    };
+    let time = |settings: &Settings| plan_timed(&mut Planner::new(settings.clone()), setup, task, &Watch::default());
+    let mut ratios = Vec::new();
+    for _ in 0..REPEATS {
+        let timed = time(&soft)?;
+        // Soft options may not fit in the memory budget.
+        if timed.plan.is_ok() {
+            ratios.push(timed.optimal_ms / time(settings)?.optimal_ms);
+        }
+    }
+    Ok(median(ratios))
 }
 
 /// The most memory that this process has held so far, where the system says.

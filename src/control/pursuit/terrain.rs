@@ -7,6 +7,8 @@ use crate::world::{Cell, Move, Occupancy, Point, World, along};
 
 /// A line may cut this far, in cells, into the corner of a cell that it must not enter. A step needs more.
 pub const GRAZE: f64 = 0.1;
+/// In cells.
+const LEAST_RADIUS: f64 = 2.0 * GRAZE;
 /// In multiples of its radius, how far from obstacles the robot likes to keep, and where it brakes for them.
 const COMFORT: f64 = 1.3;
 const TOUCHING: f64 = 1.1;
@@ -80,8 +82,13 @@ impl<'a> Terrain<'a> {
     /// Free cells alone do not give that. They are measured between pixels' centres, so near a blocked cell the
     /// robot's rim can be up to a pixel closer to an obstacle than its radius allows.
     fn clearance(&self, point: Point) -> f64 {
-        self.world
-            .map_clearance(point, COMFORT * self.world.spec().robot_radius)
+        self.world.map_clearance(point, COMFORT * self.radius())
+    }
+
+    /// A line may graze a blocked cell, which for a very small robot is the obstacle itself. So none counts as that small.
+    fn radius(&self) -> f64 {
+        let least = LEAST_RADIUS * self.world.geometry().size;
+        self.world.spec().robot_radius.max(least)
     }
 
     /// `point`, moved by less than a cell to where the robot has more room.
@@ -143,9 +150,7 @@ impl<'a> Terrain<'a> {
     /// near an obstacle only as far as it is already, or must to get to `goal`.
     pub fn room(&self, from: Point, goal: Point, direction: Vector2<f64>, reach: f64) -> f64 {
         let spacing = self.world.geometry().size / FINE_SAMPLES;
-        let least = self
-            .clearance_to_keep(from, goal)
-            .min(TOUCHING * self.world.spec().robot_radius);
+        let least = self.clearance_to_keep(from, goal).min(TOUCHING * self.radius());
         let is_too_close =
             |point| (self.is_tight(point) && self.clearance(point) < least) || self.is_newly_obstructed(point);
         for (index, point) in along(from, from + direction * reach, spacing).enumerate() {

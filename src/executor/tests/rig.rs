@@ -234,7 +234,7 @@ impl Rig {
                 Event::Evaluated(_, answer) => self.evaluations.push(answer),
                 Event::Save(saved) => self.saved = saved,
                 Event::World(world) => self.built = Some(world),
-                Event::Route(_) => {}
+                Event::Route(_) | Event::Begun(_) => {}
             }
         }
     }

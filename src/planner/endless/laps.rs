@@ -16,7 +16,6 @@ use crate::planner::reachability::{OnFirst, ReachPlanner};
 use crate::planner::refuge::Assurance;
 use crate::planner::report::Report;
 use crate::planner::request::Request;
-use crate::planner::round_planner::RoundPlanner;
 use crate::planner::settings::Settings;
 use crate::planner::{diagnose, explicit};
 use crate::solver::{Cancelled, Watch};
@@ -25,37 +24,15 @@ use crate::task::{DfaState, Itinerary, Monitor, Omega};
 /// Probabilities that differ by less than this are as good as each other.
 const SLACK: f64 = 1e-9;
 
-/// `monitor` follows the task of `request`.
+/// `monitor` follows the task of `request`, whose automaton is `omega`.
 pub fn plan(
     planner: &mut ReachPlanner,
     request: &Request,
     monitor: &Monitor,
+    omega: &Omega,
     watch: &Watch,
     on_first: OnFirst,
 ) -> Result<Plan, PlanError> {
-    let owned = |mut plan: Plan| {
-        plan.whole = monitor.whole().clone();
-        plan.task = monitor.task().clone();
-        plan.dropped = monitor.dropped_goals();
-        if !plan.has_laps() && plan.task.formula().is_standing_order() {
-            plan.sequel = Sequel::Rest;
-        }
-        plan
-    };
-    let on_first: OnFirst = &mut |plan| on_first(&owned(plan.clone()));
-    if let Some(round) = monitor.task().round() {
-        let planner = RoundPlanner {
-            planner,
-            request,
-            monitor,
-            round,
-            watch,
-        };
-        return planner.plan(on_first).map(owned);
-    }
-    let Some(omega) = monitor.task().omega() else {
-        return planner.plan(request, watch, on_first).map(owned);
-    };
     let finishing = Product::new(
         &finishing_request(request, monitor, omega),
         planner.settings.memory_budget,
@@ -67,7 +44,7 @@ pub fn plan(
         finishing: Arc::new(finishing),
         watch,
     };
-    planner.plan(on_first).map(owned)
+    planner.plan(on_first)
 }
 
 /// The product in which the greatest chance to reach `SATISFIED` or a safe lap is that of satisfying the task.
@@ -307,8 +284,7 @@ impl LapPlanner<'_> {
         if product.refuge().is_some_and(|refuge| refuge.is_empty()) {
             return Ok(None);
         }
-        let mut states = product.reachable(product.request.task.dfa().initial());
-        states.retain(|&state| product.is_live(state));
+        let states = product.live_from(product.request.task.dfa().initial());
         let sequel = match assurance {
             Assurance::Safe => Sequel::SafeLaps,
             Assurance::Possible => Sequel::RiskyLaps,

@@ -101,7 +101,7 @@ impl ExplicitPolicy {
             let value = match command {
                 Command::Go(heading) => moves[heading.index()],
                 Command::Stay if product.enter(state, cell) == state => continue,
-                Command::Stay => command.discount(self.discount.on(world.footing(cell))) * arrival(cell),
+                Command::Stay => command.discount(self.discount, world.footing(cell)) * arrival(cell),
             };
             let is_barred = |(allowed, surround): &(_, Surround)| !surround.is_safe(command, *allowed);
             if value > best_value && !surround.as_ref().is_some_and(is_barred) {

@@ -116,7 +116,7 @@ impl<'a> DrnModel<'a> {
 
     /// The chance that `command` leads to each state, by its number.
     fn targets(&self, state: DfaState, cell: Cell, command: Command) -> BTreeMap<usize, f64> {
-        let survival = command.discount(self.discount.on(self.product.world().footing(cell)));
+        let survival = command.discount(self.discount, self.product.world().footing(cell));
         let mut targets = BTreeMap::from([(self.failed(), 1.0 - survival)]);
         for Successor { to, chance } in Situation::new(state, cell).after(self.product, Choice::certain(command)) {
             let target = self.number(to.state, to.cell);

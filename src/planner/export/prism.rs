@@ -160,7 +160,7 @@ impl PrismModel<'_> {
         }
         if self.product.commands().any(|command| command == Command::Stay) {
             let world = self.product.world();
-            let survival = |cell| Command::Stay.discount(self.discount.on(world.footing(cell)));
+            let survival = |cell| Command::Stay.discount(self.discount, world.footing(cell));
             let lasts = by_cell(
                 self.grid(),
                 |cell| world.is_free(cell).then(|| survival(cell).to_string()),

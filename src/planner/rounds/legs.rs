@@ -5,17 +5,15 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use crate::planner::error::PlanError;
-use crate::planner::policy::{Choices, Policy, Situation, greedy};
+use crate::planner::policy::{Choices, Policy, Situation, best_choice};
 use crate::planner::product::Product;
 use crate::planner::refine::layers_of;
-use crate::solver::{
-    Corridor, Discount, EMPTY_LETTER, Field, Model, Origin, Problem, Watch, action_values, solve_from,
-};
-use crate::task::DfaState;
+use crate::solver::{Corridor, Discount, EMPTY_LETTER, Field, Model, Origin, Problem, Watch, solve_from};
+use crate::task::{DfaState, STOPS_PER_STEP};
 use crate::world::{Cell, Hazard};
 
-/// A step leads at most so many states on, so only that many whole fields are kept while the earlier ones are solved.
-const REACH: usize = 4;
+/// No step leads so many states on, so only that many whole fields are kept while the earlier ones are solved.
+const REACH: usize = STOPS_PER_STEP + 1;
 
 pub struct LegPolicy {
     product: Arc<Product>,
@@ -33,8 +31,7 @@ impl LegPolicy {
         watch: &Watch,
     ) -> Result<Option<Self>, PlanError> {
         let request = &product.request;
-        let mut states = product.reachable(request.state);
-        states.retain(|&state| product.is_live(state));
+        let mut states = product.live_from(request.state);
         states.sort_unstable();
         watch.expect(states.len());
 
@@ -86,15 +83,7 @@ impl Policy for LegPolicy {
         let Some(corridor) = self.corridor(at.state) else {
             return Choices::new();
         };
-        let arrival = |to| self.arrival(&self.product, at.state, to);
-        let world = self.product.world();
-        greedy(&action_values(
-            world,
-            corridor.exposure(),
-            self.discount,
-            at.cell,
-            arrival,
-        ))
+        best_choice(self, &self.product, corridor.exposure(), self.discount, at)
     }
 
     fn value(&self, state: DfaState, cell: Cell) -> f64 {

@@ -51,19 +51,18 @@ impl RoundMemory {
     }
 }
 
-/// What is left of `round`, in a good order. `product` gives the letters and the start, and `known` an order to improve on.
+/// The stops of `written` in a good order. `product` gives the letters and the start, and `known` an order to improve on.
 pub fn order(
     round: &Round,
-    is_done: &[bool],
+    written: &Sequence,
     product: &Product,
     known: Option<Vec<StopId>>,
     library: &OptionLibrary,
     watch: &Watch,
 ) -> Result<(Sequence, Report), Cancelled> {
-    let left: Vec<StopId> = (0..round.stops.len()).filter(|&stop| !is_done[stop]).collect();
-    let places = Places::new(round, product, &left);
+    let places = Places::new(round, product, &written.stops);
     let rules = places.rules();
-    let (head, mut free, tail) = peeled(&left, &rules);
+    let (head, mut free, tail) = peeled(&written.stops, &rules);
     let is_forced = free.is_empty();
     let mut report = Report::default();
     if !is_forced {
@@ -85,7 +84,7 @@ pub fn order(
     }
     let sequence = Sequence {
         stops: [head, free, tail].concat(),
-        was_done: is_done.to_vec(),
+        was_done: written.was_done.clone(),
         is_forced,
     };
     Ok((sequence, report))
@@ -172,8 +171,8 @@ impl<'a> Places<'a> {
             .flat_map(|&stop| earlier(stop).map(move |&first| [first, stop]));
         let mut rules: Vec<[StopId; 2]> = written.collect();
 
-        // A stop whose guard holds already comes before any that lies only where that guard forbids.
-        let is_guarded = |&&stop: &&StopId| self.round.has_guard(stop) && earlier(stop).next().is_none();
+        // A stop with a guard comes before any that lies only where that guard forbids.
+        let is_guarded = |&&stop: &&StopId| self.round.has_guard(stop);
         let guarded: Vec<StopId> = self.left.iter().filter(is_guarded).copied().collect();
         for &other in self.left.iter().filter(|_| !guarded.is_empty()) {
             let letters: Vec<LetterId> = self.letters(other).collect();

@@ -23,8 +23,7 @@ impl Mark {
 
     /// Whether it is on for some values of the `free` propositions.
     pub fn can_be_on(&self, state: DfaState, holds: impl Fn(Prop) -> bool, free: impl Fn(Prop) -> bool) -> bool {
-        let variations = self.guard.variations(state, holds, free);
-        variations.iter().any(|(next, _)| *next == DfaState::SATISFIED)
+        self.guard.can_satisfy(state, holds, free)
     }
 }
 

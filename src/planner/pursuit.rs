@@ -1,0 +1,45 @@
+//! Plans the task that a monitor pursues, once its `try` goals have been chosen.
+
+use super::endless;
+use super::error::PlanError;
+use super::plan::{Plan, Sequel};
+use super::reachability::{OnFirst, ReachPlanner};
+use super::request::Request;
+use super::round_planner::RoundPlanner;
+use crate::solver::Watch;
+use crate::task::Monitor;
+
+/// `monitor` follows the task of `request`.
+pub fn plan(
+    planner: &mut ReachPlanner,
+    request: &Request,
+    monitor: &Monitor,
+    watch: &Watch,
+    on_first: OnFirst,
+) -> Result<Plan, PlanError> {
+    let owned = |mut plan: Plan| {
+        plan.whole = monitor.whole().clone();
+        plan.task = monitor.task().clone();
+        plan.dropped = monitor.dropped_goals();
+        if !plan.has_laps() && plan.task.formula().is_standing_order() {
+            plan.sequel = Sequel::Rest;
+        }
+        plan
+    };
+    let on_first: OnFirst = &mut |plan| on_first(&owned(plan.clone()));
+    let outcome = if let Some(round) = monitor.task().round() {
+        let planner = RoundPlanner {
+            planner,
+            request,
+            monitor,
+            round,
+            watch,
+        };
+        planner.plan(on_first)
+    } else if let Some(omega) = monitor.task().omega() {
+        endless::plan(planner, request, monitor, omega, watch, on_first)
+    } else {
+        planner.plan(request, watch, on_first)
+    };
+    outcome.map(owned)
+}
