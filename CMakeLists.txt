@@ -4,6 +4,14 @@ project(ltl_nav)
 option(LTL_NAV_MESSAGES_ONLY "Build the messages alone, for clients with no Rust" OFF)
 set(LTL_NAV_CARGO_TARGET_DIR "${CMAKE_CURRENT_BINARY_DIR}/cargo" CACHE PATH "Where Cargo builds")
 
+if(NOT LTL_NAV_MESSAGES_ONLY)
+  execute_process(COMMAND bash -c "source \"$0\" && check_release" "${CMAKE_CURRENT_SOURCE_DIR}/scripts/ros/common.sh"
+    RESULT_VARIABLE status ERROR_VARIABLE refusal)
+  if(NOT status EQUAL 0)
+    message(FATAL_ERROR "${refusal}")
+  endif()
+endif()
+
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(geometry_msgs REQUIRED)

@@ -9,6 +9,10 @@ ltl_nav:
     odom_frame: odom
     base_frame: base_link
     drive: differential
+    nav2_controller_id: ""
+    nav2_goal_checker_id: ""
+    nav2_progress_checker_id: ""
+    always: ""
     # cmd_vel_stamped: false  # while it is not set, the subscribers of cmd_vel decide
     # use_sim_time: false  # a value here would override a parent launch file's
     memory_budget: 1024
@@ -32,6 +36,8 @@ ltl_nav:
     max_linear_acceleration: 1.0
     max_angular_acceleration: 3.0
     lookahead: 1.0
+    heading_tolerance: 0.1
+    nav2_goal_tolerance: 0.25
     pose_timeout: 0.5
     correction_timeout: 4.0
     jump_distance: 0.5

@@ -1,7 +1,8 @@
 """The navigation node beside a running Nav2 or Gazebo stack, which supplies the map, TF and the clock.
 
 Velocities go to `cmd_vel_nav`, the input of Nav2's velocity smoother and collision monitor. Without those, pass
-`cmd_vel_topic:=cmd_vel`. It also takes the arguments of node.launch.py.
+`cmd_vel_topic:=cmd_vel`. With `drive:=nav2`, Nav2's controller drives instead.
+It takes the arguments of node.launch.py.
 """
 
 from pathlib import Path

@@ -13,6 +13,7 @@ def node(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
     overrides = {
         "world": given["world"],
+        "drive": given["drive"],
         "use_sim_time": given["use_sim_time"],
         "cmd_vel_stamped": given["cmd_vel_stamped"],
         "require_sensors": given["require_sensors"],
@@ -46,6 +47,7 @@ def generate_launch_description() -> LaunchDescription:
         ("namespace", "", "The robot's namespace."),
         ("world", "", "The world file."),
         ("params_file", str(CONFIG / "params.yaml"), "The node's parameters."),
+        ("drive", "", "differential, holonomic, nav2 to have Nav2's controller drive, or none."),
         ("use_sim_time", "", "true to take the time from /clock."),
         ("cmd_vel_stamped", "", "true to send TwistStamped, false for Twist. Unset, the subscribers decide."),
         ("require_sensors", "", "true to wait for every sensor before driving."),

@@ -67,10 +67,11 @@ impl Planner {
     /// [`Error::Impossible`] for a task that cannot be done.
     pub fn plan(&mut self, task: &str, start: [f64; 2]) -> Result<Plan, Error> {
         let formula = Formula::parse(task).map_err(bad_input)?;
+        let world = self.world.for_task(&formula).map_err(bad_input)?;
         let task = Task::compile(formula.with_signals(&self.world.spec().signals));
         let task = Arc::new(task.map_err(bad_input)?);
         let cell = self.world.geometry().locate(Point::from(start));
-        let request = Request::new(self.world.clone(), task, cell, Signals::new());
+        let request = Request::new(world, task, cell, Signals::new());
         self.plan_and_evaluate(&request).map_err(|error| match error {
             PlanError::Impossible(reason) => Error::Impossible(reason),
             other => bad_input(other),

@@ -16,6 +16,7 @@
 #![forbid(unsafe_code)]
 
 mod api;
+mod bag;
 mod cli;
 #[cfg_attr(
     not(feature = "ros"),
@@ -38,6 +39,7 @@ mod locate;
 mod options;
 mod planner;
 mod render;
+mod review;
 #[cfg(feature = "ros")]
 mod ros;
 #[cfg_attr(

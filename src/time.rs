@@ -21,6 +21,11 @@ impl RosTime {
         Self { nanos }
     }
 
+    /// From the two fields of a message's stamp.
+    pub fn from_parts(seconds: i32, nanos: u32) -> Self {
+        Self::from_nanos(i64::from(seconds) * NANOS_PER_SECOND as i64 + i64::from(nanos))
+    }
+
     pub fn from_secs(seconds: f64) -> Self {
         Self::from_nanos((seconds * NANOS_PER_SECOND).round() as i64)
     }

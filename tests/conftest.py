@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from chromium import chromium
 from rig import Rig
 
 
@@ -16,3 +17,9 @@ def pytest_configure():
 def rig():
     with Rig() as rig:
         yield rig
+
+
+@pytest.fixture
+def browser(tmp_path):
+    with chromium(tmp_path) as browser:
+        yield browser

@@ -8,7 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import rclpy
 from ltl_nav.msg import Status
@@ -46,7 +46,7 @@ class Rig:
         self.statuses = self.record(Status, "ltl_nav/status", LATCHED)
         self.tasks = self.node.create_publisher(String, "ltl_nav/task", 100)
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "Rig":
         return self
 
     def __exit__(self, *_: object) -> None:

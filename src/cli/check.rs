@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::error::{CliResult, warn};
-use crate::task::{DfaState, Formula, HeldNames, Monitor, NO_RANK, Omega, Task, TaskError};
+use crate::task::{DfaState, Formula, HeldNames, Monitor, NO_RANK, Omega, Task, TaskError, Waypoint};
 use crate::text::{normalise, printable};
 
 /// Larger automata are shown only as DOT or HOA.
@@ -86,7 +86,7 @@ struct TracedRun {
 impl TracedRun {
     fn follow(&mut self, trace: &str) -> Result<(), TaskError> {
         for step in trace.split(';') {
-            let labels: Vec<String> = step.split(',').map(|label| normalise(label.trim())).collect();
+            let labels = labels_of(step);
             let holds = |name: &&String| labels.iter().any(|label| spells(label, name));
             let held: HeldNames = self.monitor.task().names().iter().filter(holds).cloned().collect();
             self.monitor.read(&held);
@@ -106,6 +106,20 @@ impl TracedRun {
             end => end.to_string(),
         }
     }
+}
+
+/// The labels of one step of a trace.
+fn labels_of(step: &str) -> Vec<String> {
+    let mut labels: Vec<String> = Vec::new();
+    for piece in step.split(',').map(str::trim) {
+        match labels.last_mut() {
+            // The commas within `at(x, y)` part no labels.
+            Some(open) if Waypoint::begins(open) && !open.ends_with(')') => *open += &format!(",{piece}"),
+            _ => labels.push(normalise(piece)),
+        }
+    }
+    let named = |label: String| Waypoint::read(&label).map_or(label, |waypoint| waypoint.to_string());
+    labels.into_iter().map(named).collect()
 }
 
 /// A label of a trace may be in quotes, as it would be in the task.

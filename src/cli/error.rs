@@ -4,6 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use crate::bag::BagError;
 use crate::planner::PlanError;
 use crate::render::RenderError;
 use crate::sim::SceneError;
@@ -34,6 +35,8 @@ pub enum CliError {
     Task(#[from] TaskError),
     #[error(transparent)]
     World(#[from] WorldError),
+    #[error(transparent)]
+    Bag(#[from] BagError),
     #[error(transparent)]
     Scene(#[from] SceneError),
     #[error(transparent)]

@@ -6,11 +6,13 @@ mod arguments;
 mod benchmark;
 mod case_study;
 mod check;
+mod edit;
 mod error;
 mod export;
 mod inspect;
 mod plan;
 mod progress;
+mod replay;
 mod setup;
 mod simulate;
 mod stopwatch;
@@ -31,10 +33,12 @@ use error::{CliError, CliResult};
     name = "ltl_nav",
     version,
     after_help = "Examples:
+  ltl_nav edit map.yaml
   ltl_nav inspect world.yaml --plot map.png
   ltl_nav plan world.yaml --task 'F(shelf & F dock) & G !wet_floor'
   ltl_nav simulate world.yaml --task 'F dock' --report runs.html
   ltl_nav check --task '!lab U dock' --trace ';lab'
+  ltl_nav replay rosbag2_field_test --world world.yaml
 
 Exit status: 0 done, 2 bad input, 3 the task is impossible or too risky."
 )]
@@ -49,6 +53,8 @@ enum Command {
     Simulate(simulate::SimulateArgs),
     Check(check::CheckArgs),
     Inspect(inspect::InspectArgs),
+    Edit(edit::EditArgs),
+    Replay(replay::ReplayArgs),
     Export(export::ExportArgs),
     CaseStudy(case_study::CaseStudyArgs),
     Benchmark(benchmark::BenchmarkArgs),
@@ -84,6 +90,8 @@ fn run(command: Command, out: &mut dyn Write) -> CliResult {
         Command::Simulate(args) => simulate::run(&args, out),
         Command::Check(args) => check::run(&args, out),
         Command::Inspect(args) => inspect::run(&args, out),
+        Command::Edit(args) => edit::run(&args, out),
+        Command::Replay(args) => replay::run(&args, out),
         Command::Export(args) => export::run(&args, out),
         Command::CaseStudy(args) => case_study::run(&args, out),
         Command::Benchmark(args) => benchmark::run(&args, out),

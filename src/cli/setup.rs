@@ -27,7 +27,8 @@ impl Setup {
     /// The request to plan the task `text` from the start.
     pub fn request(&self, text: &str) -> CliResult<Request> {
         let formula = self.formula(text)?;
+        let world = self.world.for_task(&formula)?;
         let task = Arc::new(Task::compile(formula)?);
-        Ok(Request::new(self.world.clone(), task, self.start, self.signals.clone()))
+        Ok(Request::new(world, task, self.start, self.signals.clone()))
     }
 }

@@ -8,6 +8,7 @@ use super::leg::{Area, Ground, Leg, Way};
 use super::limits::Limits;
 use super::optimiser::{Errand, Horizon, Optimiser};
 use super::pursuit::{Pursuer, pursue};
+use super::steering::on_the_spot;
 use super::vicinity::Vicinity;
 use super::zone_speed::allowed_speed;
 use crate::locate::{RobotState, Velocity};
@@ -218,6 +219,18 @@ impl Controller {
         }
     }
 
+    /// A turn on the spot has nothing to optimise, but must pass the guard.
+    fn turn(&mut self, yaw: f64, vicinity: &Vicinity, outset: &Outset) -> Velocity {
+        let turning = on_the_spot(&self.limits, &(vicinity.window.frame * outset.pose), yaw);
+        let wanted = self.limits.accelerate(outset.last_command, turning, outset.elapsed);
+        let intent = Intent {
+            velocities: &[turning],
+            step: self.limits.period().as_secs_f64(),
+        };
+        self.trajectory.clear();
+        Safeguard::new(vicinity, &self.outline, &self.limits, outset, intent).admit(self.limits.cap(wanted))
+    }
+
     fn optimise(&mut self, leg: &Leg, vicinity: &Vicinity, outset: &Outset) -> Velocity {
         let horizon = Horizon::new(&self.limits, &self.outline);
         let mut limits = self.limits;
@@ -225,6 +238,7 @@ impl Controller {
         let mut planned = None;
         let way: Vec<Point> = match &leg.way {
             Way::Stay => Vec::new(),
+            Way::Turn(yaw) => return self.turn(*yaw, vicinity, outset),
             Way::Straight(point) => vec![*point],
             Way::Escape(point) => {
                 limits.max_linear_speed = limits.max_linear_speed.min(limits.escape_speed);

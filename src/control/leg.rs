@@ -25,6 +25,8 @@ pub enum Way {
     Straight(Point),
     /// Creep straight out of the inflated zone, to this point.
     Escape(Point),
+    /// Turn on the spot, to this yaw.
+    Turn(f64),
     Along(Path),
 }
 

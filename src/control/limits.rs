@@ -8,8 +8,17 @@ use crate::locate::Velocity;
 pub enum Drive {
     Differential,
     Holonomic,
-    /// The robot follows actions or the route by itself, and no velocity is sent.
+    /// Each leg goes to Nav2's controller.
+    Nav2,
+    /// The robot follows actions or the route by itself.
     None,
+}
+
+impl Drive {
+    /// Whether the built-in controller drives.
+    pub fn sends_velocity(self) -> bool {
+        matches!(self, Self::Differential | Self::Holonomic)
+    }
 }
 
 /// In metres, radians and seconds. The node's parameters of the same names describe each field.

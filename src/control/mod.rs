@@ -28,4 +28,6 @@ pub use escape::way_out;
 pub use leg::{Area, Areas, Ground, Leg, Path, Way};
 pub use limits::{Drive, Limits};
 pub use pursuit::steps_needed;
+pub use steering::turn_needed;
 pub use timing::{Gait, Stretch, seconds_along};
+pub use zone_speed::allowed_speed;

@@ -51,6 +51,19 @@ pub fn towards(limits: &Limits, pose: &Pose, target: Target) -> Velocity {
     }
 }
 
+/// The shorter turn from `pose` to the heading `yaw`.
+pub fn turn_needed(pose: &Pose, yaw: f64) -> f64 {
+    pose.rotation.angle_to(&Pose::rotation(yaw).rotation)
+}
+
+/// The velocity that would turn the robot on the spot to the heading `yaw`.
+pub fn on_the_spot(limits: &Limits, pose: &Pose, yaw: f64) -> Velocity {
+    Velocity {
+        yaw: turn_towards(limits, turn_needed(pose, yaw)),
+        ..Velocity::ZERO
+    }
+}
+
 /// The rate of turn that would close an `error` of heading.
 pub fn turn_towards(limits: &Limits, error: f64) -> f64 {
     let turn = closing_speed(error.abs(), limits.max_angular_acceleration, limits);

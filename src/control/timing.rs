@@ -3,7 +3,7 @@
 use super::berth::Berth;
 use super::limits::{Drive, Limits};
 use super::margin::keeps_room;
-use super::steering::{Target, towards, turn_towards};
+use super::steering::{Target, on_the_spot, towards, turn_needed, turn_towards};
 use super::zone_speed::allowed_speed;
 use crate::locate::Velocity;
 use crate::world::{Cell, Hazard, Point, Pose, World, along};
@@ -18,6 +18,8 @@ const CHASING: f64 = 3.0;
 const MOST_COMMANDS: usize = 500;
 /// Less turning in one command, in radians, is no bend.
 const LEAST_TURN: f64 = 0.005;
+/// A turn to a heading ends within so many radians of it.
+const FACING: f64 = 0.04;
 
 // The optimiser is too slow to be run for a forecast. These stand in for it, and are fitted to how it drives.
 /// It looks this many metres ahead, or this many seconds if that is further.
@@ -48,6 +50,8 @@ pub struct Stretch<'a> {
     pub points: Vec<Point>,
     pub berth: Berth,
     pub hazard: Option<&'a Hazard>,
+    /// The yaw that the robot turns to at the end.
+    pub heading: Option<f64>,
 }
 
 /// The seconds from setting off to standing at the end of the last of `stretches`.
@@ -70,6 +74,9 @@ pub fn seconds_along(world: &World, stretches: &[Stretch], gait: &Gait) -> f64 {
     let chasing = if gait.is_optimised { OPTIMISED_CHASING } else { CHASING };
     for stretch in stretches {
         robot.follow(stretch);
+        if let Some(yaw) = stretch.heading {
+            robot.turn_to(yaw);
+        }
         // The next stretch begins only once the robot is seen to have got there, by a pose that jumps about.
         robot.seconds += gait.delay + chasing * world.uncertainty().pose;
     }
@@ -128,6 +135,19 @@ impl ModelRobot<'_> {
                 next += 1;
                 commands = 0;
             }
+        }
+    }
+
+    fn turn_to(&mut self, yaw: f64) {
+        for _ in 0..MOST_COMMANDS {
+            let is_facing = turn_needed(&self.pose, yaw).abs() < FACING;
+            if is_facing && self.velocity.speed() == 0.0 {
+                break;
+            }
+            let wanted = on_the_spot(&self.limits, &self.pose, yaw);
+            self.velocity = self.limits.accelerate(self.velocity, wanted, STEP);
+            self.pose *= self.velocity.displacement(STEP);
+            self.seconds += STEP;
         }
     }
 

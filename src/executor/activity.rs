@@ -5,13 +5,15 @@ use std::time::Duration;
 
 use super::awareness::{Awareness, Lack};
 use super::config::Config;
+use super::facing::Facing;
+use super::lookout::stopping_room;
 use super::mission::Mission;
-use super::reason::Refusal;
+use super::reason::{Refusal, Trouble};
 use super::script::Script;
 use super::settling::Settling;
 use super::surroundings::Surroundings;
 use super::tracker::Place;
-use crate::control::{Hindrance, way_out};
+use crate::control::{Drive, Hindrance, way_out};
 use crate::planner::{Plan, Step};
 use crate::task::DfaState;
 use crate::time::SteadyTime;
@@ -94,6 +96,8 @@ pub enum Activity {
     },
     /// Into the region just reached.
     Settling(Settling),
+    /// To that region's heading.
+    Turning(Facing),
     /// `cell` is in the plan's own world.
     Following {
         cell: Cell,
@@ -119,9 +123,21 @@ pub struct Circumstances<'a> {
     pub config: &'a Config,
     pub awareness: &'a Awareness,
     pub hindrance: Option<Hindrance>,
+    /// What has gone wrong with Nav2's controller.
+    pub trouble: Option<&'a Trouble>,
 }
 
 impl<'a> Circumstances<'a> {
+    /// For all but the status, which alone says what hinders the robot.
+    pub fn of(config: &'a Config, awareness: &'a Awareness) -> Self {
+        Self {
+            config,
+            awareness,
+            hindrance: None,
+            trouble: None,
+        }
+    }
+
     pub fn steady(&self) -> SteadyTime {
         self.awareness.clock().steady
     }
@@ -148,6 +164,9 @@ impl<'a> Circumstances<'a> {
         };
         if let Some(settling) = mission.settling() {
             return Activity::Settling(settling.clone());
+        }
+        if let Some(facing) = mission.facing() {
+            return Activity::Turning(facing.clone());
         }
         if let Some(cause) = mission.guidance().blockage() {
             return Activity::Halted(Halt::Blocked {
@@ -186,9 +205,10 @@ impl<'a> Circumstances<'a> {
         if place.is_free() {
             return Some(cell);
         }
-        // The optimiser goes by true distances, so it may take the robot through blocked cells with room to spare.
+        // The optimiser and Nav2 go by true distances, so they may take the robot through blocked cells with room to spare.
+        let goes_by_distances = self.optimises() || self.config.drive == Drive::Nav2;
         let radius = place.world.spec().robot_radius;
-        if !self.optimises() || place.world.map_clearance(place.position, radius) < radius {
+        if !goes_by_distances || place.world.map_clearance(place.position, radius) < radius {
             return None;
         }
         let planned = plan.product.world();
@@ -214,7 +234,8 @@ impl<'a> Circumstances<'a> {
         if awaited.is_empty() {
             let signals = self.surroundings().signals();
             let is_barred = |step: &Step| script.read(plan.product.world(), step.cell, signals) != state;
-            if let Some(barrier) = plan.steps(state, cell).take(STEPS_SHORT_OF_BARRIER).find(is_barred) {
+            let steps = self.steps_short_of_barrier(plan.product.world().geometry().size);
+            if let Some(barrier) = plan.steps(state, cell).take(steps).find(is_barred) {
                 awaited = plan.product.awaited(state, barrier.cell);
             }
         }
@@ -225,6 +246,15 @@ impl<'a> Circumstances<'a> {
                 value,
             })
             .collect()
+    }
+
+    fn steps_short_of_barrier(&self, cell_size: f64) -> usize {
+        if self.config.drive != Drive::Nav2 {
+            return STEPS_SHORT_OF_BARRIER;
+        }
+        // Nav2's controller ends a path within its tolerance, and would be stopped if it came nearer than this.
+        let metres = stopping_room(self.config.max_linear_speed, self.config).max(self.config.nav2_goal_tolerance);
+        STEPS_SHORT_OF_BARRIER + (metres / cell_size).ceil() as usize
     }
 
     fn escape(&self, script: Script, place: Place) -> Activity {

@@ -52,9 +52,13 @@ fn movement(mission: &Mission, activity: &Activity, position: Point) -> Option<A
             let option = plan.describe(mission.script().state, cell);
             Some(action(mission, step.command.heading(), target, option))
         }
-        Activity::Escaping { exit } => Some(straight_to(exit, "leave the inflated zone")),
-        Activity::Settling(ref settling) => Some(straight_to(settling.point(), "enter the region")),
-        Activity::Paused(_) | Activity::Halted(_) | Activity::Waiting(_) | Activity::Planning => None,
+        Activity::Escaping { exit } => Some(straight_to(exit, Action::ESCAPING)),
+        Activity::Settling(ref settling) => Some(straight_to(settling.point(), Action::SETTLING)),
+        Activity::Paused(_)
+        | Activity::Halted(_)
+        | Activity::Waiting(_)
+        | Activity::Planning
+        | Activity::Turning(_) => None,
     }
 }
 

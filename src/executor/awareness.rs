@@ -8,7 +8,6 @@ use super::doubt::Doubt;
 use super::mission::Mission;
 use super::surroundings::Surroundings;
 use super::tracker::{Place, Tracker};
-use crate::control::Drive;
 use crate::locate::{Fix, Locator, PoseProblem, RobotState, Unlocated};
 use crate::sense::{BadReading, Blindness, Reading, Sensing, SensorId};
 use crate::time::Clock;
@@ -94,7 +93,7 @@ impl Awareness {
     /// A disc with no range sensor has no need of it.
     pub fn needs_optimiser(&self, config: &Config) -> bool {
         let has_need = self.sensing.is_in_use() || self.surroundings.spec().footprint.is_some();
-        has_need && config.drive != Drive::None
+        has_need && config.drive.sends_velocity()
     }
 
     /// Whether there is a pose, however old.

@@ -9,7 +9,7 @@ use super::mission::Mission;
 use super::queue::Candidate;
 use super::reason::{Reason, Refusal};
 use super::ticket::Ticket;
-use crate::control::Hindrance;
+use crate::control::{Drive, Hindrance};
 use crate::text::{printable, shortened};
 use crate::time::SteadyTime;
 
@@ -56,20 +56,25 @@ fn of_mission(mission: &Mission, speed: f64) -> Status {
     }
 }
 
-fn of_driving(now: Circumstances) -> (Phase, &'static str) {
-    match now.hindrance {
+fn of_driving(now: Circumstances) -> (Phase, String) {
+    if let Some(trouble) = now.trouble {
+        return (Phase::Waiting, format!("{trouble}; it is tried again"));
+    }
+    let (phase, message) = match now.hindrance {
         Some(Hindrance::Stuck(_)) => (
             Phase::Waiting,
             "the robot is commanded and does not move; it is tried again every few seconds",
         ),
         Some(Hindrance::Mover) => (Phase::Executing, "driving, and giving way to something that moves"),
+        None if now.config.drive == Drive::Nav2 => (Phase::Executing, "driving, by Nav2's controller"),
         None if now.awareness.sensing().is_in_use() => (Phase::Executing, "driving"),
         None => (Phase::Executing, "driving by the map alone, with no range sensor"),
-    }
+    };
+    (phase, message.to_owned())
 }
 
 pub fn of_activity(mission: &Mission, activity: &Activity, now: Circumstances) -> Status {
-    let is_stuck = matches!(now.hindrance, Some(Hindrance::Stuck(_)));
+    let is_stuck = matches!(now.hindrance, Some(Hindrance::Stuck(_))) || now.trouble.is_some();
     let (mut phase, mut message) = match activity {
         Activity::Paused(Pause::AfterRestart) => (
             Phase::Paused,
@@ -80,9 +85,12 @@ pub fn of_activity(mission: &Mission, activity: &Activity, now: Circumstances) -
         Activity::Waiting(why) => (Phase::Waiting, why.to_string()),
         Activity::Planning => (Phase::Planning, "planning".to_owned()),
         Activity::Escaping { .. } if !is_stuck => (Phase::Executing, "leaving the inflated zone".to_owned()),
-        Activity::Escaping { .. } | Activity::Settling(_) | Activity::Following { .. } => {
-            let (phase, message) = of_driving(now);
-            (phase, message.to_owned())
+        Activity::Turning(facing) if !is_stuck => (
+            Phase::Executing,
+            format!("turning to the heading of `{}`", printable(&facing.region)),
+        ),
+        Activity::Escaping { .. } | Activity::Settling(_) | Activity::Turning(_) | Activity::Following { .. } => {
+            of_driving(now)
         }
     };
     if let Some(forecast) = mission.guidance().forecast() {

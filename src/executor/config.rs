@@ -34,6 +34,10 @@ pub struct Config {
     pub sensor_timeout: Duration,
     pub require_sensors: bool,
     pub obstacle_lifetime: Duration,
+    /// It is joined to every task, and may be empty.
+    pub always: String,
+    pub heading_tolerance: f64,
+    pub nav2_goal_tolerance: f64,
 }
 
 impl Default for Config {
@@ -67,6 +71,9 @@ impl Config {
         sensor_timeout: Duration::from_secs(1),
         require_sensors: false,
         obstacle_lifetime: Duration::from_secs(60),
+        always: String::new(),
+        heading_tolerance: 0.1,
+        nav2_goal_tolerance: 0.25,
     };
 
     /// The time between two commands.

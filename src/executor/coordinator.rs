@@ -6,17 +6,19 @@ use std::time::Duration;
 use super::activity::{Activity, Circumstances};
 use super::awareness::Awareness;
 use super::config::Config;
+use super::delegate::ServerNews;
 use super::driver::Driver;
 use super::event::{Event, Perception, Statistics};
 use super::guidance::Milestone;
 use super::headway::Verdict;
 use super::job::{Assignment, Finding, Job, JobError, JobReport, Outlook, Purpose, Workload};
+use super::orders::Order;
 use super::reason::{Reason, Refusal};
 use super::saved::{Laps, SavedMission};
 use super::schedule::{Demand, MissionDemand, Running, Schedule};
 use super::tasks::Tasks;
 use super::ticket::Ticket;
-use crate::control::{Drive, Gait};
+use crate::control::Gait;
 use crate::locate::{Fix, PoseProblem, RobotState, Velocity};
 use crate::sense::{BadReading, Reading, SensorId};
 use crate::task::{DfaState, Formula};
@@ -98,15 +100,20 @@ impl Executor {
         self.tasks.poll_event()
     }
 
+    /// What to tell Nav2's controller. There is nothing unless it drives.
+    pub fn poll_order(&mut self) -> Option<Order> {
+        self.driver.delegate_mut().poll_order()
+    }
+
+    pub fn handle_server_news(&mut self, news: ServerNews) {
+        self.driver.delegate_mut().handle_news(news);
+    }
+
     /// Lets `act` change the tasks in view of everything else.
     fn with_tasks<T>(&mut self, act: impl FnOnce(&mut Tasks, Circumstances) -> T) -> T {
         act(
             &mut self.tasks,
-            Circumstances {
-                config: &self.config,
-                awareness: &self.awareness,
-                hindrance: self.driver.controller().hindrance(),
-            },
+            self.driver.circumstances(&self.config, &self.awareness),
         )
     }
 
@@ -244,6 +251,7 @@ impl Executor {
     /// The node is ending. A robot that follows actions is told to stop, and the saved mission is left as it is.
     pub fn handle_shutdown(&mut self) {
         self.with_tasks(Tasks::announce_stop);
+        self.driver.delegate_mut().release();
     }
 
     // The worker's jobs and reports.
@@ -252,6 +260,9 @@ impl Executor {
     /// call this after every batch of inputs.
     pub fn poll_job(&mut self) -> Option<Job> {
         self.awareness.review_uncertainty(&self.config);
+        self.awareness
+            .surroundings_mut()
+            .set_waypoints(self.tasks.formulas_to_plan());
         let surroundings = self.awareness.surroundings();
         let blueprint = surroundings.blueprint()?;
         let running = self.schedule.poll(&self.demand())?;
@@ -440,44 +451,37 @@ impl Executor {
         self.pass_time(tick.elapsed);
         self.look_again_if_due();
         let activity = self.refresh();
-        let now = Circumstances {
-            config: &self.config,
-            awareness: &self.awareness,
-            hindrance: self.driver.controller().hindrance(),
-        };
+        let now = Circumstances::of(&self.config, &self.awareness);
         let command = match (self.tasks.mission(), &activity) {
             (Some(mission), Some(activity)) => self.driver.drive(mission, activity, tick, now),
-            _ => self.driver.halt(tick),
+            _ => self.driver.rest(tick),
         };
         let is_sent = self.driver.should_send(self.tasks.is_active(), clock.steady);
-        (is_sent && self.config.drive != Drive::None).then_some(command)
+        (is_sent && self.config.drive.sends_velocity()).then_some(command)
     }
 
     fn pass_time(&mut self, elapsed: Duration) {
-        let now = Circumstances {
-            config: &self.config,
-            awareness: &self.awareness,
-            hindrance: self.driver.controller().hindrance(),
-        };
+        let now = Circumstances::of(&self.config, &self.awareness);
         let (Some(activity), Some(place)) = (self.tasks.activity(now), self.awareness.place()) else {
             return;
         };
         let at = place.position;
         let timeout = self.config.blocked_timeout;
-        match self.driver.watch(elapsed, &activity, at, now) {
-            Verdict::GoOn => self
-                .tasks
-                .pass_time(&activity, elapsed, self.driver.controller().bustle(), now),
-            Verdict::Stalled(stalled) => self.tasks.end_mission(&Reason::NoRoom { stalled, at }, now),
-            Verdict::Stuck => self.tasks.end_mission(&Reason::Stuck { timeout, at }, now),
+        let failure = match self.driver.watch(elapsed, &activity, at, now) {
+            Verdict::GoOn => return self.tasks.pass_time(&activity, elapsed, self.driver.bustle(now), now),
+            Verdict::Turned => return self.tasks.handle_turned(),
+            Verdict::Stalled(stalled) => Reason::NoRoom { stalled, at },
+            Verdict::Stuck => Reason::Stuck { timeout, at },
+            Verdict::Delegated(trouble) => Reason::Delegated { trouble, at },
             Verdict::Impasse => {
                 let route = self
                     .tasks
                     .mission()
                     .map_or(&[][..], |mission| mission.guidance().route_from(at));
-                self.awareness.add_impasse(route);
+                return self.awareness.add_impasse(route);
             }
-        }
+        };
+        self.tasks.end_mission(&failure, now);
     }
 
     fn look_again_if_due(&mut self) {

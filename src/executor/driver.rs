@@ -1,19 +1,25 @@
-//! Holds the robot's controls: works out each period's velocity, and whether to send one at all.
+//! Holds the robot's controls: works out each period's velocity and whether to send it, or has Nav2's controller drive.
 
 use std::time::Duration;
 
 use super::activity::{Activity, Circumstances};
+use super::awareness::Awareness;
 use super::config::Config;
+use super::delegate::Delegate;
 use super::headway::{Going, Headway, Steering, Verdict};
 use super::legs::Journey;
 use super::mission::Mission;
-use crate::control::{Controller, Drive, Hindrance, Tick};
+use super::reason::Trouble;
+use crate::control::{Bustle, Controller, Drive, Hindrance, Tick};
 use crate::locate::Velocity;
 use crate::time::{RosTime, SteadyTime};
 use crate::world::{Outline, Point};
 
 /// For how long zeros are sent once there is nothing to do.
 const QUIET_AFTER: Duration = Duration::from_secs(1);
+/// A robot that is measured to go slower than this, in metres and radians a second, stands still.
+const STILL_SPEED: f64 = 0.06;
+const STILL_TURN: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Grip {
@@ -26,6 +32,7 @@ enum Grip {
 
 pub struct Driver {
     controller: Controller,
+    delegate: Delegate,
     headway: Headway,
     grip: Grip,
     ticked_at: RosTime,
@@ -37,6 +44,7 @@ impl Driver {
     pub fn new(config: &Config, outline: Outline) -> Self {
         Self {
             controller: Controller::new(config.limits(), outline),
+            delegate: Delegate::default(),
             headway: Headway::default(),
             grip: Grip::Released,
             ticked_at: RosTime::ZERO,
@@ -48,6 +56,34 @@ impl Driver {
         &self.controller
     }
 
+    pub fn delegate_mut(&mut self) -> &mut Delegate {
+        &mut self.delegate
+    }
+
+    /// What tasks depend on, with what keeps the robot from driving.
+    pub fn circumstances<'a>(&'a self, config: &'a Config, awareness: &'a Awareness) -> Circumstances<'a> {
+        Circumstances {
+            config,
+            awareness,
+            hindrance: self.controller.hindrance(),
+            trouble: self.delegate.trouble(),
+        }
+    }
+
+    /// What the robot is doing. Another controller's commands are not seen, so then it is measured.
+    pub fn bustle(&self, now: Circumstances) -> Bustle {
+        let Some(robot) = now.awareness.robot().filter(|_| now.config.drive == Drive::Nav2) else {
+            return self.controller.bustle();
+        };
+        if robot.velocity.speed() > STILL_SPEED {
+            Bustle::Moving
+        } else if robot.velocity.yaw.abs() > STILL_TURN {
+            Bustle::Turning
+        } else {
+            Bustle::Still
+        }
+    }
+
     pub fn handle_config(&mut self, config: &Config) {
         self.controller.set_limits(config.limits());
     }
@@ -55,6 +91,7 @@ impl Driver {
     pub fn handle_new_mission(&mut self) {
         self.headway = Headway::default();
         self.controller.forget_hindrance();
+        self.delegate.handle_new_mission();
         self.has_new_mission = true;
     }
 
@@ -73,6 +110,12 @@ impl Driver {
 
     /// Counts the time for which a robot at `position` has got nowhere with `activity`.
     pub fn watch(&mut self, elapsed: Duration, activity: &Activity, position: Point, now: Circumstances) -> Verdict {
+        if self.delegate.has_lost_trust() {
+            return Verdict::Delegated(Trouble::Trespasses);
+        }
+        if self.delegate.poll_turned() {
+            return Verdict::Turned;
+        }
         let hindrance = self.controller.hindrance();
         let stuck_for = match hindrance {
             Some(Hindrance::Stuck(span)) => Some(span),
@@ -95,7 +138,12 @@ impl Driver {
             position,
             top_speed: self.controller.top_speed(),
         };
-        self.headway.watch(elapsed, going, now.config)
+        match self.headway.watch(elapsed, going, now.config) {
+            Verdict::Stalled(_) if now.config.drive == Drive::Nav2 => {
+                Verdict::Delegated(self.delegate.trouble().cloned().unwrap_or(Trouble::NoHeadway))
+            }
+            verdict => verdict,
+        }
     }
 
     /// The velocity for `activity`.
@@ -111,6 +159,10 @@ impl Driver {
             place,
             signals: surroundings.signals(),
         };
+        if now.config.drive == Drive::Nav2 {
+            self.delegate.drive(&journey, activity, &robot, tick.elapsed, now);
+            return Velocity::ZERO;
+        }
         let Some(leg) = journey.leg(activity, self.controller.reach(now.optimises())) else {
             return self.halt(tick);
         };
@@ -124,8 +176,15 @@ impl Driver {
         self.controller.follow(&leg, &robot, ground, obstacles.as_ref(), tick)
     }
 
-    pub fn halt(&mut self, tick: Tick) -> Velocity {
+    fn halt(&mut self, tick: Tick) -> Velocity {
+        self.delegate.stop();
         self.controller.halt(tick)
+    }
+
+    /// The velocity while there is no mission.
+    pub fn rest(&mut self, tick: Tick) -> Velocity {
+        self.delegate.release();
+        self.halt(tick)
     }
 
     /// Whether to send this tick's velocity. While the robot `is_needed` one is always sent, if only a zero, as some

@@ -54,6 +54,12 @@ pub struct Action {
     pub step: u64,
 }
 
+impl Action {
+    /// The `option` of the moves that are not the policy's.
+    pub const ESCAPING: &str = "leave the inflated zone";
+    pub const SETTLING: &str = "enter the region";
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
     Succeeded,

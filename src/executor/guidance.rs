@@ -253,7 +253,12 @@ impl Guidance {
         now: RosTime,
     ) -> bool {
         let still_holds = |attempt: &Attempt| {
-            attempt.revision == revision || (self.is_steadfast(now) && attempt.revision.has_labels_of(revision))
+            // The waypoints of another task may be why no world could be built.
+            if matches!(self.blockage(), Some(Refusal::World(_))) {
+                return attempt.revision == revision;
+            }
+            revision.keeps_plans_of(attempt.revision)
+                || (self.is_steadfast(now) && attempt.revision.has_labels_of(revision))
         };
         let Some(attempt) = self.attempt.filter(still_holds) else {
             return true;

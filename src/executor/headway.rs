@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 use std::time::Duration;
 
 use super::config::Config;
+use super::reason::Trouble;
 use crate::world::Point;
 
 /// Getting under way takes a moment, so a robot counts as stalled only after this long, whatever the timeout.
@@ -44,6 +45,10 @@ pub enum Verdict {
     /// The task fails: the robot has found no room for so long, or has not moved as commanded.
     Stalled(Duration),
     Stuck,
+    /// It fails by Nav2's controller.
+    Delegated(Trouble),
+    /// That has ended a turn to a heading.
+    Turned,
 }
 
 #[derive(Default)]

@@ -73,6 +73,13 @@ pub enum Workload {
 /// A job sends any number of reports, and `Done` last.
 pub struct JobReport(pub(super) Finding);
 
+impl JobReport {
+    /// Whether a task's first action follows from it.
+    pub fn is_first_plan(&self) -> bool {
+        matches!(self.0, Finding::Plan(_))
+    }
+}
+
 pub(super) enum Finding {
     World(Arc<World>),
     /// A new task's first plan. Its outlook follows, as that takes longer than all that the first action needs.

@@ -19,13 +19,15 @@ pub struct Journey<'a> {
 }
 
 impl Journey<'_> {
-    /// The leg for `activity`, with a path of about `reach` metres. `None` if the robot must stop at once.
+    /// The leg for `activity`, with a path of about `reach` metres, which may be infinite. `None` if the robot must stop at once.
     pub fn leg(&self, activity: &Activity, reach: f64) -> Option<Leg> {
         let script = self.mission.script();
         let way = match *activity {
             Activity::Paused(_) | Activity::Halted(_) => return None,
             Activity::Waiting(_) | Activity::Planning | Activity::Settling(Settling::Braking { .. }) => Way::Stay,
             Activity::Settling(Settling::Approaching { ref berth, .. }) => Way::Straight(berth.point),
+            Activity::Turning(ref facing) if facing.is_braking => Way::Stay,
+            Activity::Turning(ref facing) => Way::Turn(facing.yaw),
             Activity::Escaping { exit } => Way::Escape(exit),
             Activity::Following { cell, .. } => {
                 return Some(self.leg_along(script, script.plan?, cell, reach));
@@ -49,7 +51,12 @@ impl Journey<'_> {
             inside: None,
         };
         let mut next_state = None;
-        for step in plan.steps(script.state, start).take(steps_needed(reach, planned.size)) {
+        let most_steps = if reach.is_finite() {
+            steps_needed(reach, planned.size)
+        } else {
+            usize::MAX
+        };
+        for step in plan.steps(script.state, start).take(most_steps) {
             let state = script.state;
             let point = planned.centre(step.cell);
             path.points.push(point);

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::goal::goal_entered;
+use super::config::Config;
+use super::facing::{Facing, Turn};
+use super::goal::{goal_entered, region_to_face};
 use super::guidance::Guidance;
 use super::progress::{LapEnd, Progress};
 use super::reason::Reason;
@@ -18,7 +20,7 @@ use crate::control::{Berth, Bustle};
 use crate::planner::{Plan, Stage};
 use crate::planner::{Signals, held_at, read};
 use crate::task::{DfaState, Task};
-use crate::world::{Cell, Point, World};
+use crate::world::{Cell, Point, Pose, World};
 
 /// How the robot came to be in a cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,6 +60,8 @@ pub struct Mission {
     read_at: Point,
     guidance: Guidance,
     settling: Option<Settling>,
+    /// It follows the settling.
+    facing: Option<Facing>,
     /// For how long the robot has been waiting for a signal.
     waited: Duration,
 }
@@ -72,6 +76,7 @@ impl Mission {
             read_at: Point::origin(),
             guidance: Guidance::default(),
             settling: None,
+            facing: None,
             waited: Duration::ZERO,
         }
     }
@@ -147,6 +152,10 @@ impl Mission {
         self.settling.as_ref()
     }
 
+    pub fn facing(&self) -> Option<&Facing> {
+        self.facing.as_ref()
+    }
+
     /// What to save, if it has changed since the last call.
     pub fn poll_saved(&mut self) -> Option<SavedMission> {
         self.progress.poll_saved()
@@ -177,6 +186,10 @@ impl Mission {
             Settling::new(Berth::within(world, cell, goal), world.uncertainty().pose)
         });
 
+        let is_new = |name: &String| self.progress.held().is_none_or(|held| !held.contains(name));
+        let facing = region_to_face(script.task, before, world, cell, signals, is_new).and_then(Facing::of);
+
+        let own_before = self.state();
         let laps_before = self.progress.monitor().laps_done();
         self.progress.read(held.clone());
         self.read_at = world.geometry().centre(cell);
@@ -193,6 +206,12 @@ impl Mission {
         if has_arrived || arrival == Arrival::Placed {
             self.settling = settling;
         }
+        // A long round counts a stop that is passed ahead of its turn, which its plan does not notice.
+        if facing.is_some() && (has_arrived || self.state() != own_before) {
+            self.facing = facing;
+        } else if arrival == Arrival::Placed {
+            self.facing.take_if(|facing| !held.contains(&facing.region));
+        }
         Ok(())
     }
 
@@ -208,6 +227,26 @@ impl Mission {
             .settling
             .take()
             .and_then(|settling| settling.after(elapsed, place.position, bustle, is_done));
+    }
+
+    /// Lets `elapsed` pass for a robot at `pose` that turns to a heading. It is an error if that takes too long.
+    pub fn turn(&mut self, elapsed: Duration, pose: &Pose, bustle: Bustle, config: &Config) -> Result<(), Reason> {
+        let Some(facing) = &mut self.facing else {
+            return Ok(());
+        };
+        match facing.pass(elapsed, pose, bustle, config) {
+            Turn::UnderWay => {}
+            Turn::Done => self.stop_facing(),
+            Turn::GivenUp { after } => {
+                let region = facing.region.clone();
+                return Err(Reason::CannotTurn { region, after });
+            }
+        }
+        Ok(())
+    }
+
+    pub fn stop_facing(&mut self) {
+        self.facing = None;
     }
 
     /// Lets `elapsed` pass in waiting for a signal, and returns how long that has gone on.
@@ -247,13 +286,14 @@ impl Mission {
 
     /// Ends a lap that is done. Returns why the mission is over, if it is. `signals` are the world's.
     pub fn conclude(&mut self, signals: &[String]) -> Option<Reason> {
-        if self.progress.has_had_its_laps() && self.settling.is_none() {
+        let is_in_place = self.settling.is_none() && self.facing.is_none();
+        if self.progress.has_had_its_laps() && is_in_place {
             return Some(Reason::LapsDone {
                 laps: self.progress.laps_done(),
                 dropped: self.progress.monitor().dropped_goals(),
             });
         }
-        if self.progress.is_lap_satisfied() && self.settling.is_none() {
+        if self.progress.is_lap_satisfied() && is_in_place {
             let dropped = self.progress.monitor().dropped_goals();
             match self.progress.end_lap(signals) {
                 LapEnd::AllDone => return Some(Reason::Satisfied { dropped }),

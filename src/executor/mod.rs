@@ -13,9 +13,10 @@
 //! | `doubt` | under `awareness`: the localisation error to plan with |
 //! | `tasks` | those that wait (`queue`), the `mission`, and what was published last (`announcer`, `board`) |
 //! | `pace` | under `tasks`: how much longer the robot takes than its forecasts reckon |
-//! | `mission` | the running task: its `progress`, its `guidance` and its `settling` |
+//! | `mission` | the running task: its `progress`, its `guidance`, its `settling` and its `facing` |
 //! | `schedule` | what the worker is doing, and should do next |
 //! | `driver` | the velocity, and whether to send one; `headway` notices a robot that gets nowhere |
+//! | `delegate` | under `driver`: the `orders` that Nav2's controller has, which the `lookout` may cancel |
 //!
 //! `script` is the automaton that the mission's plan goes by. `activity` says what the mission calls for at this moment,
 //! and `legs` puts that in the controller's terms.
@@ -28,15 +29,19 @@ mod blockers;
 mod board;
 mod config;
 mod coordinator;
+mod delegate;
 mod doubt;
 mod driver;
 mod event;
+mod facing;
 mod goal;
 mod guidance;
 mod headway;
 mod job;
 mod legs;
+mod lookout;
 mod mission;
+mod orders;
 mod outlook;
 mod pace;
 mod past_maps;
@@ -58,9 +63,12 @@ mod worker;
 
 pub use config::Config;
 pub use coordinator::Executor;
+pub use delegate::ServerNews;
 pub use event::{Action, Ending, Event, Forecast, Perception, Phase, Route, Status};
 pub use job::{Job, JobReport, Workload};
+pub use orders::Order;
 pub use reason::Refusal;
 pub use saved::{SavedMission, StateFile};
 pub use ticket::Ticket;
+pub use tracker::Tracker;
 pub use worker::Worker;

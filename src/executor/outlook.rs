@@ -1,7 +1,7 @@
 //! What a plan comes to from one state and cell: its route, its probability and its time.
 
 use super::event::{Forecast, Route};
-use super::goal::goal_entered;
+use super::goal::{goal_entered, region_to_face};
 use super::guidance::Standpoint;
 use super::job::{Job, Outlook};
 use crate::control::{Berth, Drive, Stretch, seconds_along};
@@ -56,6 +56,7 @@ pub fn outlook(plan: &Plan, from: Standpoint, assessment: Option<Assessment>, jo
 /// Cuts `steps` where the state changes. A robot that `settles` goes further into each region, and on from there.
 fn stretches<'a>(plan: &'a Plan, mut state: DfaState, steps: &[Step], settles: bool) -> Vec<Stretch<'a>> {
     let product = &plan.product;
+    let request = &product.request;
     let world = product.world();
     let grid = world.geometry();
     let mut stretches = Vec::new();
@@ -72,7 +73,6 @@ fn stretches<'a>(plan: &'a Plan, mut state: DfaState, steps: &[Step], settles: b
         let before = std::mem::replace(&mut state, step.state);
         let mut berth = Berth::at(world, grid.centre(step.cell));
         if settles && world.label_set(step.cell) != 0 && product.enter(state, step.cell) == state {
-            let request = &product.request;
             let goal = goal_entered(&request.task, before, world, step.cell, &request.signals);
             berth = Berth::within(world, step.cell, goal);
             points.push(berth.point);
@@ -80,7 +80,9 @@ fn stretches<'a>(plan: &'a Plan, mut state: DfaState, steps: &[Step], settles: b
                 detour = rejoined.into_iter();
             }
         }
+        let faced = region_to_face(&request.task, before, world, step.cell, &request.signals, |_| true);
         stretches.push(Stretch {
+            heading: faced.filter(|_| settles).and_then(|region| region.heading),
             points: std::mem::take(&mut points),
             berth,
             hazard,

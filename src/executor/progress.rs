@@ -46,9 +46,9 @@ impl Progress {
         }
     }
 
-    /// `signals` are the world's.
-    pub fn restored(saved: SavedMission, signals: &[String]) -> Result<Self, TaskError> {
-        let task = Task::compile(Formula::parse(&saved.task)?.with_signals(signals))?;
+    /// `rule` is joined to the task, and `signals` are the world's.
+    pub fn restored(saved: SavedMission, rule: &str, signals: &[String]) -> Result<Self, TaskError> {
+        let task = Task::compile(Formula::parse_under(&saved.task, rule)?.with_signals(signals))?;
         let monitor = Monitor::restored(Arc::new(task), &saved.trace, saved.lap);
         Ok(Self {
             laps_done: saved.laps_done,
@@ -218,7 +218,7 @@ mod tests {
         let saved = progress.poll_saved().unwrap();
         assert_eq!(saved.trace, [["a"], ["b"]]);
         assert_eq!(progress.poll_saved(), None);
-        assert_eq!(Progress::restored(saved, &[]).unwrap().state(), progress.state());
+        assert_eq!(Progress::restored(saved, "", &[]).unwrap().state(), progress.state());
     }
 
     #[test]

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::event::{Ending, dropped_clause};
+use crate::locate::PoseProblem;
 use crate::planner::PlanError;
 use crate::task::TaskError;
 use crate::world::{Invalid, Point};
@@ -35,6 +36,10 @@ pub enum Refusal {
     TooManyEvaluations,
     #[error("`repeat` must be a count, or -1 for ever, not {given}")]
     BadRepeat { given: i32 },
+    #[error("the goal pose cannot be used: {0}")]
+    GoalFrame(PoseProblem),
+    #[error("the goal pose is not finite, or is too far away")]
+    BadGoal,
     #[error("the planner failed, which is a bug: {message}")]
     PlannerPanicked { message: String },
 }
@@ -44,6 +49,24 @@ impl Refusal {
     pub fn may_be_obstacles(&self) -> bool {
         matches!(self, Self::Plan(PlanError::Impossible(_)) | Self::InAnObstacle { .. })
     }
+}
+
+/// What has gone wrong with Nav2's controller.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Trouble {
+    #[error("no action server is on `follow_path`")]
+    Missing,
+    /// It says what the controller did.
+    #[error("Nav2's controller {0}")]
+    Failed(String),
+    #[error("Nav2's controller stops short of the goal, so its `xy_goal_tolerance` is too wide there")]
+    StopsShort,
+    #[error(
+        "Nav2's controller was stopped just short of a forbidden place, so its costmap may lack the keep-out filter"
+    )]
+    Trespasses,
+    #[error("Nav2's controller has the path, and the robot does not move along it")]
+    NoHeadway,
 }
 
 /// Why a task ended.
@@ -67,6 +90,10 @@ pub enum Reason {
     NoRoom { stalled: Duration, at: Point },
     #[error("the robot was commanded and did not move for {} s, at {}", .timeout.as_secs_f64(), coordinates(.at))]
     Stuck { timeout: Duration, at: Point },
+    #[error("the robot could not turn to the heading of `{region}` in {:.0} s", .after.as_secs_f64())]
+    CannotTurn { region: String, after: Duration },
+    #[error("the robot got no further than {}: {trouble}", coordinates(.at))]
+    Delegated { trouble: Trouble, at: Point },
     #[error("no signal came in {} s: {wait}", .timeout.as_secs_f64())]
     NoSignal { timeout: Duration, wait: String },
     #[error("no way opened in {} s: {cause}", .timeout.as_secs_f64())]
@@ -100,6 +127,8 @@ impl Reason {
             | Self::NextLapViolated
             | Self::NoRoom { .. }
             | Self::Stuck { .. }
+            | Self::CannotTurn { .. }
+            | Self::Delegated { .. }
             | Self::NoSignal { .. }
             | Self::NoWayOpened { .. } => Ending::Failed,
         }

@@ -169,7 +169,7 @@ impl Schedule {
     }
 
     fn is_stale(&self, running: &Running, wanted: Option<Purpose>, demand: &Demand) -> bool {
-        let is_overtaken = running.revision != demand.revision && self.on_change == OnChange::Restart;
+        let is_overtaken = !demand.revision.keeps_plans_of(running.revision) && self.on_change == OnChange::Restart;
         let new_task_waits = matches!(wanted, Some(Purpose::Start(_)));
         match running.purpose {
             // Only the newest task is worth planning.
@@ -210,7 +210,7 @@ impl Schedule {
         let is_refused = matches!(outcome, Err(JobError::Refused(_)));
         match ended.purpose {
             Purpose::Start(_) | Purpose::Continue(_) => {
-                let was_overtaken = is_cancelled && ended.revision != revision;
+                let was_overtaken = is_cancelled && !revision.keeps_plans_of(ended.revision);
                 self.on_change = if was_overtaken {
                     OnChange::Finish
                 } else {

@@ -19,6 +19,8 @@ pub struct Revision {
     obstacles: u64,
     /// Of regions and signals.
     labels: u64,
+    /// Of the waypoints. Those of a task stay for as long as it does, so these make no plan stale.
+    waypoints: u64,
 }
 
 impl Revision {
@@ -41,6 +43,11 @@ impl Revision {
     pub fn has_labels_of(self, other: Self) -> bool {
         self.labels == other.labels
     }
+
+    /// Whether a plan that was made at `other` is still up to date.
+    pub fn keeps_plans_of(self, other: Self) -> bool {
+        self.has_labels_of(other) && self.obstacles == other.obstacles
+    }
 }
 
 /// What a world is built from.
@@ -55,13 +62,14 @@ pub struct Blueprint {
 impl Blueprint {
     pub fn is_of(&self, world: &World) -> bool {
         let has_none = self.sensed.is_empty() && world.sensed().is_empty();
-        self.has_map_of(world) && (has_none || Arc::ptr_eq(world.sensed(), &self.sensed))
+        self.has_map_of(world)
+            && Arc::ptr_eq(world.spec(), &self.spec)
+            && (has_none || Arc::ptr_eq(world.sensed(), &self.sensed))
     }
 
-    /// Whether the two differ in sensed obstacles at most.
+    /// Whether the two differ in regions and sensed obstacles at most.
     pub fn has_map_of(&self, world: &World) -> bool {
-        let has_same_error = world.uncertainty() == self.uncertainty;
-        Arc::ptr_eq(world.spec(), &self.spec) && Arc::ptr_eq(world.map(), &self.map) && has_same_error
+        Arc::ptr_eq(world.map(), &self.map) && world.uncertainty() == self.uncertainty
     }
 }
 
@@ -75,7 +83,10 @@ pub struct UnknownSignal {
 pub struct Surroundings {
     file_spec: Arc<WorldSpec>,
     /// The world file's, with the regions that were sent since.
+    declared: Arc<WorldSpec>,
+    /// That with the `waypoints` of the tasks in hand.
     spec: Arc<WorldSpec>,
+    waypoints: Vec<String>,
     atlas: Atlas,
     past_maps: PastMaps,
     /// What has been said of the last map, which is not said again of the next.
@@ -90,13 +101,18 @@ pub struct Surroundings {
     revision: Revision,
     /// The newest that the worker has built. The map and the regions may be newer.
     world: Option<Arc<World>>,
+    /// Whether it has the regions of `declared`.
+    has_built_regions: bool,
 }
 
 impl Surroundings {
     pub fn new(spec: Arc<WorldSpec>) -> Self {
         Self {
             file_spec: spec.clone(),
+            declared: spec.clone(),
             spec,
+            waypoints: Vec::new(),
+            has_built_regions: false,
             atlas: Atlas::default(),
             past_maps: PastMaps::default(),
             threshold_reason: String::new(),
@@ -168,11 +184,9 @@ impl Surroundings {
         }
     }
 
-    /// Whether the world is up to date with the regions.
+    /// Whether the world is up to date with the regions. It may lack the waypoints of a task that has no plan yet.
     pub fn has_built_regions(&self) -> bool {
-        self.world
-            .as_ref()
-            .is_some_and(|world| Arc::ptr_eq(world.spec(), &self.spec))
+        self.has_built_regions
     }
 
     /// A map that is refused leaves the old one in force. The same map again changes nothing.
@@ -235,12 +249,28 @@ impl Surroundings {
     /// Replaces the regions that were sent before. The world file's stay, unless one of these has the same name.
     pub fn set_regions(&mut self, regions: Vec<Region>) -> Result<(), Invalid> {
         let spec = self.file_spec.with_regions(regions)?;
-        if spec != *self.spec {
-            self.spec = Arc::new(spec);
+        if spec != *self.declared {
+            self.declared = Arc::new(spec);
+            self.has_built_regions = false;
             self.revision = self.revision.with_new_labels();
-            self.change_atlas(Atlas::handle_regions);
+            self.add_waypoints();
         }
         Ok(())
+    }
+
+    /// Gives the world the waypoints of `formulas`, and no others.
+    pub fn set_waypoints<'a>(&mut self, formulas: impl Iterator<Item = &'a Formula> + Clone) {
+        let names = formulas.flat_map(Formula::waypoints);
+        if !names.clone().eq(&self.waypoints) {
+            self.waypoints = names.map(str::to_owned).collect();
+            self.revision.waypoints += 1;
+            self.add_waypoints();
+        }
+    }
+
+    fn add_waypoints(&mut self) {
+        self.spec = Arc::new(self.declared.with_waypoints(self.waypoints.iter().map(String::as_str)));
+        self.change_atlas(Atlas::handle_regions);
     }
 
     /// Only a signal that one of the tasks `in_hand` names can make a plan stale.
@@ -263,15 +293,16 @@ impl Surroundings {
     }
 
     pub fn set_world(&mut self, world: Arc<World>) {
+        self.has_built_regions |= Arc::ptr_eq(world.spec(), &self.spec);
         self.world = Some(world);
     }
 
-    /// Reads a task, and checks its names against the regions and signals.
-    pub fn parse(&self, text: &str) -> Result<Formula, TaskError> {
-        let formula = Formula::parse(text)?.with_signals(&self.spec.signals);
+    /// Reads a task with the `rule` for all tasks, and checks its names against the regions and signals.
+    pub fn parse(&self, text: &str, rule: &str) -> Result<Formula, TaskError> {
+        let formula = Formula::parse_under(text, rule)?.with_signals(&self.spec.signals);
         // With no regions at all, they are probably still to come, so the names are checked only when planning.
-        if !self.spec.regions.is_empty() {
-            formula.check_names(self.spec.names())?;
+        if !self.declared.regions.is_empty() {
+            formula.check_names(self.declared.names())?;
         }
         Ok(formula)
     }

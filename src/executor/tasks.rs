@@ -70,6 +70,14 @@ impl Tasks {
         running.chain(self.queue.formulas())
     }
 
+    /// Those that the worker may be asked to plan next.
+    pub fn formulas_to_plan(&self) -> impl Iterator<Item = &Formula> + Clone {
+        let running = self.mission.as_ref().map(|mission| mission.task().formula());
+        let newest = self.queue.newest().map(|candidate| &candidate.formula);
+        let asked = self.queue.next_query().map(|query| &query.formula);
+        [running, newest, asked].into_iter().flatten()
+    }
+
     /// Whether a task is in hand and not paused.
     pub fn is_active(&self) -> bool {
         self.pause.is_none() && self.formulas().next().is_some()
@@ -99,7 +107,7 @@ impl Tasks {
     // Requests.
 
     pub fn hand_in(&mut self, text: &str, laps: Laps, now: Circumstances) -> Ticket {
-        let formula = match now.surroundings().parse(text) {
+        let formula = match now.surroundings().parse(text, &now.config.always) {
             Ok(formula) => formula,
             Err(error) => return self.hand_in_bad(text, error.into(), now),
         };
@@ -128,7 +136,7 @@ impl Tasks {
     }
 
     fn queue_query(&mut self, ticket: Ticket, text: &str, now: Circumstances) -> Result<(), Refusal> {
-        let formula = now.surroundings().parse(text)?;
+        let formula = now.surroundings().parse(text, &now.config.always)?;
         if now.surroundings().map().is_none() {
             return Err(Refusal::NoMap);
         }
@@ -165,7 +173,7 @@ impl Tasks {
             "a restored mission would take a task's place unseen"
         );
         let ticket = self.tickets.issue();
-        match Progress::restored(saved, &now.surroundings().spec().signals) {
+        match Progress::restored(saved, &now.config.always, &now.surroundings().spec().signals) {
             Ok(progress) => {
                 self.mission = Some(Mission::restored(ticket, progress));
                 self.pause = Some(Pause::AfterRestart);
@@ -327,7 +335,12 @@ impl Tasks {
         if arrival != Arrival::Placed {
             self.announcer.handle_step(world.geometry(), cell);
         }
-        if let Err(violation) = mission.step(world, cell, now.surroundings().signals(), arrival) {
+        let outcome = mission.step(world, cell, now.surroundings().signals(), arrival);
+        // Nothing could tell such a robot to turn.
+        if now.config.drive == Drive::None {
+            mission.stop_facing();
+        }
+        if let Err(violation) = outcome {
             self.end_mission(&violation, now);
         }
     }
@@ -350,7 +363,7 @@ impl Tasks {
         if activity.stays_put() {
             return self.step(place.cell, Arrival::Placed, now);
         }
-        if activity.calls_for_motion() || matches!(activity, Activity::Settling(_)) {
+        if activity.calls_for_motion() || matches!(activity, Activity::Settling(_) | Activity::Turning(_)) {
             self.pace.handle_driving(elapsed);
         }
         match activity {
@@ -367,6 +380,11 @@ impl Tasks {
                 }
             }
             Activity::Following { .. } => mission.stop_waiting(),
+            Activity::Turning(_) => {
+                if let Err(reason) = mission.turn(elapsed, &now.awareness.last_pose(), bustle, now.config) {
+                    return self.end_mission(&reason, now);
+                }
+            }
             // A pause, a lost pose or new planning only holds up the count.
             _ => {}
         }
@@ -374,6 +392,13 @@ impl Tasks {
             && let Err(reason) = mission.guidance_mut().wait(elapsed, now.config.blocked_timeout)
         {
             self.end_mission(&reason, now);
+        }
+    }
+
+    /// Another follower has turned the robot to its heading, by a tolerance of its own.
+    pub fn handle_turned(&mut self) {
+        if let Some(mission) = &mut self.mission {
+            mission.stop_facing();
         }
     }
 
@@ -493,11 +518,7 @@ mod tests {
     #[test]
     fn a_task_ends_once_however_often_it_is_cancelled_or_refused() {
         let awareness = Awareness::new(&Config::DEFAULT, Arc::default());
-        let now = Circumstances {
-            config: &Config::DEFAULT,
-            awareness: &awareness,
-            hindrance: None,
-        };
+        let now = Circumstances::of(&Config::DEFAULT, &awareness);
         let mut tasks = Tasks::default();
         let [first, malformed, last] = ["F a", "F (", "F b"].map(|text| tasks.hand_in(text, Some(1), now));
         assert_eq!(endings(&mut tasks), [(malformed, Ending::Failed)]);

@@ -91,7 +91,8 @@ impl Worker {
         }
         // An old world is dropped before the new one is built, to keep the peak of memory down.
         let mapped = match self.mapped.take().filter(|mapped| blueprint.has_map_of(mapped)) {
-            Some(mapped) => mapped,
+            Some(mapped) if Arc::ptr_eq(mapped.spec(), &blueprint.spec) => mapped,
+            Some(mapped) => Arc::new(mapped.with_regions_of(blueprint.spec.clone())?),
             None => Arc::new(World::with_uncertainty(
                 blueprint.spec.clone(),
                 blueprint.map.clone(),

@@ -7,7 +7,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use nalgebra::{Isometry3, Vector3};
+use nalgebra::{Isometry3, UnitQuaternion, Vector3};
 use rustc_hash::FxHashMap;
 
 use crate::time::RosTime;
@@ -107,6 +107,11 @@ impl Link {
 /// ROS 1 frames began with a slash, and some publishers still add it.
 pub fn frame_name(name: &str) -> &str {
     name.trim_start_matches('/')
+}
+
+/// From a message's numbers, with the quaternion's w last. One of length 0 gives NaN.
+pub fn isometry_of(translation: [f64; 3], quaternion: [f64; 4]) -> Isometry3<f64> {
+    Isometry3::from_parts(translation.into(), UnitQuaternion::new_normalize(quaternion.into()))
 }
 
 /// `isometry` as seen from above. NaN stays NaN.

@@ -11,7 +11,7 @@ mod sources;
 mod state;
 mod trail;
 
-pub use frames::{Transform, frame_name, planar, spatial};
+pub use frames::{Transform, frame_name, isometry_of, planar, spatial, stamp_or};
 pub use locator::{Locator, Timeouts, Unlocated};
 pub use sources::{FrameNames, Sources, StampedPose};
 pub use state::{Fix, PoseProblem, RobotState, Velocity};

@@ -6,6 +6,7 @@ use super::frames::{Frames, Subject, Transform, measured_at, planar, stamp_or};
 use super::reckoning::Reckoning;
 use super::state::{Fix, PoseProblem};
 use crate::time::RosTime;
+use crate::world::Pose;
 
 /// The robot's pose as a message gives it.
 pub struct StampedPose {
@@ -80,6 +81,19 @@ impl Sources {
     /// Whether the robot moves within `frame`, as it does within the odometry's and the map's.
     pub fn is_fixed_frame(&self, frame: &str) -> bool {
         self.frames.moves_within(&self.names.base, frame)
+    }
+
+    /// Brings a pose that is not the robot's into the map frame.
+    pub fn in_map(&self, pose: &StampedPose) -> Result<Pose, PoseProblem> {
+        let map = &self.names.map;
+        let frame = if pose.frame.is_empty() { map } else { &pose.frame };
+        match self.frames.lookup(map, frame, Subject::Fixture) {
+            Some(relation) => Ok(planar(&(relation.isometry * pose.isometry))),
+            None => Err(PoseProblem::Unconnected {
+                map_frame: map.clone(),
+                frame: frame.clone(),
+            }),
+        }
     }
 
     /// The robot's pose in the odometry's frame, by the transforms.

@@ -29,6 +29,22 @@ pub fn paint(world: &World, view: &Viewport, floor: impl Fn(Cell) -> Option<RGBC
     })
 }
 
+/// The map without its regions, along its own axes, with so many of its pixels to each side of one of the picture's.
+pub fn paint_pixels(world: &World, stride: usize) -> RgbImage {
+    let pixels = world.map().geometry();
+    let width = pixels.width.div_ceil(stride) as u32;
+    let height = pixels.height.div_ceil(stride) as u32;
+    RgbImage::from_fn(width, height, |x, y| {
+        let sample = |[right, down]: Nudge| {
+            let across = f64::from(x) + 0.5 + right;
+            let up = f64::from(height - y) - 0.5 - down;
+            pixels.to_metres(across * stride as f64, up * stride as f64)
+        };
+        let RGBColor(red, green, blue) = ground_colour(world, sample, |_| None);
+        Rgb([red, green, blue])
+    })
+}
+
 /// The colour of a pixel without its regions. `sample` gives the points at and near the pixel.
 fn ground_colour(world: &World, sample: impl Fn(Nudge) -> Point, floor: impl Fn(Cell) -> Option<RGBColor>) -> RGBColor {
     let map = world.map();

@@ -1,17 +1,15 @@
 //! One self-contained page that replays sampled runs beside the task's automaton.
 //!
-//! The page is `report.html`. This file makes the JSON that its script reads.
+//! The page is `report.html`. This file makes the JSON that `report.js` reads.
 
 use std::collections::BTreeSet;
-use std::io::Cursor;
 use std::path::Path;
 
-use base64::Engine;
-use image::{ImageError, ImageFormat};
 use serde_json::{Value, json};
 
 use super::error::RenderError;
 use super::names::name_places;
+use super::page::Page;
 use super::raster::paint;
 use super::viewport::{Viewport, rounded};
 use crate::options::LetterId;
@@ -19,50 +17,43 @@ use crate::planner::{Plan, Product, Run};
 use crate::task::DfaState;
 use crate::world::World;
 
-const TEMPLATE: &str = include_str!("report.html");
-/// Where the data goes in [`TEMPLATE`].
-const PLACEHOLDER: &str = "/*DATA*/";
+const PAGE: Page = Page {
+    markup: include_str!("report.html"),
+    scripts: &[include_str!("report.js")],
+};
 
 /// Of a larger automaton, only the states that the runs visit are drawn.
-const MAX_STATES: usize = 24;
+pub(super) const MAX_STATES: usize = 24;
 /// How much of each run is replayed.
-const MAX_STEPS: usize = 50_000;
+pub(super) const MAX_STEPS: usize = 50_000;
 
 /// `summary` is a line of text for the top of the page.
 pub fn report(path: &Path, plan: &Plan, runs: &[Run], summary: &str) -> Result<(), RenderError> {
     let product = &plan.product;
     let world = product.world();
-    let view = Viewport::of(world);
-    let map_url = map_as_url(world, &view).map_err(|error| RenderError::new(path, error))?;
     let replays: Vec<Value> = runs.iter().map(|run| replay(world, run)).collect();
     let data = json!({
         "task": product.request.task.text(),
         "summary": summary,
         "success": if plan.has_laps() { "laps done" } else { "satisfied" },
-        "map": map_url,
-        "view": {
-            "left": view.low.x,
-            "top": view.high.y,
-            "scale": view.pixels_per_metre(),
-            "size": [view.size.width, view.size.height],
-        },
-        "regions": placed_names(world),
-        "labels": names_by_label_set(world),
         "automaton": automaton(product, runs),
         "runs": replays,
     });
-    // With no `<` in it, nothing in the data can end the script element or start a comment.
-    let inert_data = data.to_string().replace('<', "\\u003c");
-    let page = TEMPLATE.replacen(PLACEHOLDER, &inert_data, 1);
-    std::fs::write(path, page).map_err(|error| RenderError::new(path, error))
+    write_with_map(path, world, data)
 }
 
-/// The picture of the map, as a `data:` URL.
-fn map_as_url(world: &World, view: &Viewport) -> Result<String, ImageError> {
-    let mut png = Cursor::new(Vec::new());
-    paint(world, view, |_| None).write_to(&mut png, ImageFormat::Png)?;
-    let encoded = base64::engine::general_purpose::STANDARD.encode(png.into_inner());
-    Ok(format!("data:image/png;base64,{encoded}"))
+/// Writes the page of `data`, which has the runs.
+pub(super) fn write_with_map(path: &Path, world: &World, mut data: Value) -> Result<(), RenderError> {
+    let view = Viewport::of(world);
+    data["view"] = json!({
+        "left": view.low.x,
+        "top": view.high.y,
+        "scale": view.pixels_per_metre(),
+        "size": [view.size.width, view.size.height],
+    });
+    data["regions"] = json!(placed_names(world));
+    data["labels"] = json!(names_by_label_set(world));
+    PAGE.write(path, &paint(world, &view, |_| None), data)
 }
 
 fn placed_names(world: &World) -> Vec<Value> {

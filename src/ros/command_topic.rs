@@ -11,6 +11,7 @@ use r2r::{Node, Publisher};
 
 use super::convert::{header, twist};
 use super::names::Names;
+use super::node_parameters::drive;
 use super::parameters::Parameters;
 use super::transport::{RELIABLE, has_listeners, send};
 use crate::locate::Velocity;
@@ -72,7 +73,7 @@ pub struct CommandTopic {
 
 impl CommandTopic {
     pub fn new(node: &mut Node, parameters: &Parameters, names: &Names) -> r2r::Result<Self> {
-        let command_type = if parameters.text("drive") == "none" {
+        let command_type = if !drive(parameters).sends_velocity() {
             None
         } else if parameters.flag("cmd_vel_stamped") {
             Some(CommandType::Stamped)

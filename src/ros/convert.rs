@@ -2,20 +2,19 @@
 
 use std::time::SystemTime;
 
-use nalgebra::{Isometry3, UnitQuaternion};
+use nalgebra::Isometry3;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::geometry_msgs::msg as geometry;
 use r2r::ltl_nav::msg;
-use r2r::nav_msgs::msg::{MapMetaData, OccupancyGrid};
+use r2r::nav_msgs::msg::{MapMetaData, OccupancyGrid, Path};
 use r2r::sensor_msgs::msg::{LaserScan, PointCloud2, PointField};
 use r2r::std_msgs::msg::Header;
 
 use crate::executor::{Action, Phase, Status};
-use crate::locate::{StampedPose, Velocity, frame_name};
+use crate::locate::{StampedPose, Velocity, frame_name, isometry_of};
 use crate::sense::{Cloud, CloudField, Scan};
-use crate::text::normalise;
 use crate::time::RosTime;
-use crate::world::{Geometry, Invalid, MessageError, Occupancy, Point, Pose, Region, Shape};
+use crate::world::{Geometry, Invalid, MessageError, Occupancy, Point, Pose, Region};
 
 const NANOS_PER_SECOND: i64 = 1_000_000_000;
 
@@ -35,7 +34,7 @@ pub fn stamp(time: RosTime) -> Time {
 }
 
 pub fn from_stamp(stamp: &Time) -> RosTime {
-    RosTime::from_nanos(i64::from(stamp.sec) * NANOS_PER_SECOND + i64::from(stamp.nanosec))
+    RosTime::from_parts(stamp.sec, stamp.nanosec)
 }
 
 pub fn header(frame: &str, now: RosTime) -> Header {
@@ -50,10 +49,8 @@ pub fn text(text: &str) -> String {
     text.replace('\0', "\\0")
 }
 
-/// A quaternion of length 0 gives NaN.
 fn isometry(translation: [f64; 3], rotation: &geometry::Quaternion) -> Isometry3<f64> {
-    let rotation = nalgebra::Quaternion::new(rotation.w, rotation.x, rotation.y, rotation.z);
-    Isometry3::from_parts(translation.into(), UnitQuaternion::new_normalize(rotation))
+    isometry_of(translation, [rotation.x, rotation.y, rotation.z, rotation.w])
 }
 
 pub fn from_pose(pose: &geometry::Pose) -> Isometry3<f64> {
@@ -181,6 +178,17 @@ pub fn pose(pose: &Pose) -> geometry::Pose {
     }
 }
 
+pub fn path(header: &Header, poses: &[Pose]) -> Path {
+    let stamped = |planar: &Pose| geometry::PoseStamped {
+        header: header.clone(),
+        pose: pose(planar),
+    };
+    Path {
+        header: header.clone(),
+        poses: poses.iter().map(stamped).collect(),
+    }
+}
+
 pub fn twist(Velocity { x, y, yaw }: Velocity) -> geometry::Twist {
     geometry::Twist {
         linear: geometry::Vector3 { x, y, z: 0.0 },
@@ -235,16 +243,7 @@ pub fn grid(header: Header, grid: &Geometry, data: Vec<i8>) -> OccupancyGrid {
 
 pub fn from_region(region: &msg::Region) -> Result<Region, Invalid> {
     let points: Vec<Point> = region.points.iter().map(|point| Point::new(point.x, point.y)).collect();
-    let shape = match points[..] {
-        _ if region.shape == msg::Region::POLYGON as u8 => Shape::polygon(points),
-        [a, b] if region.shape == msg::Region::RECT as u8 => Shape::rect(a, b),
-        [centre] if region.shape == msg::Region::CIRCLE as u8 => Shape::circle(centre, region.radius),
-        _ => Err(MessageError::MalformedShape.into()),
-    };
-    Ok(Region {
-        name: normalise(&region.name),
-        shape: shape.map_err(|cause| cause.in_region_message(&region.name))?,
-    })
+    Region::from_message(&region.name, region.shape, points, region.radius)
 }
 
 pub fn action(header: Header, action: &Action) -> msg::Action {

@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 
-use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::nav_msgs::msg::{OccupancyGrid, Path};
 use r2r::std_msgs::msg::Header;
 use r2r::visualization_msgs::msg::MarkerArray;
@@ -51,12 +50,7 @@ impl LiveTopics {
         if has_listeners(&self.obstacles) {
             send(&self.obstacles, &markers::obstacles(&header, perception));
         }
-        let stamped = |pose| PoseStamped {
-            header: header.clone(),
-            pose: convert::pose(pose),
-        };
-        let poses = perception.trajectory.iter().map(stamped).collect();
-        send(&self.trajectory, &Path { header, poses });
+        send(&self.trajectory, &convert::path(&header, &perception.trajectory));
     }
 }
 
@@ -191,15 +185,9 @@ fn path(header: &Header, points: &[Point]) -> Path {
         if let Some(next) = points.get(index + 1) {
             heading = (next.y - point.y).atan2(next.x - point.x);
         }
-        poses.push(PoseStamped {
-            header: header.clone(),
-            pose: convert::pose(&Pose::new(point.coords, heading)),
-        });
+        poses.push(Pose::new(point.coords, heading));
     }
-    Path {
-        header: header.clone(),
-        poses,
-    }
+    convert::path(header, &poses)
 }
 
 /// Cells that cannot succeed have 0, and blocked cells are unknown.

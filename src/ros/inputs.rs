@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use r2r::builtin_interfaces::msg::Time;
+use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::ltl_nav::msg::{Labels, Regions};
 use r2r::ltl_nav::srv::EvaluateTask;
 use r2r::map_msgs::msg::OccupancyGridUpdate;
@@ -12,11 +13,13 @@ use r2r::std_srvs::srv::Trigger;
 use r2r::{Node, ServiceRequest};
 
 use super::convert::{check_frame, from_grid, from_region, text};
+use super::goal_pose::task_of;
 use super::names::Names;
 use super::node_topics::map_updates;
 use super::repeats::Repeats;
 use super::transport::{Inbox, RELIABLE, TwinInbox, respond, serve, subscribe};
 use crate::executor::{Executor, Forecast, Ticket};
+use crate::locate::Sources;
 use crate::time::SteadyTime;
 use crate::world::{Cell, Invalid, MessageError, Occupancy};
 
@@ -36,6 +39,7 @@ pub struct Inputs {
     /// The signals heard on the volatile subscription, whose latched copies would replay old values.
     live_signals: BTreeSet<String>,
     tasks: Inbox<r2r::std_msgs::msg::String>,
+    goals: Inbox<PoseStamped>,
     repeats: Repeats,
     pause: Inbox<ServiceRequest<Trigger::Service>>,
     resume: Inbox<ServiceRequest<Trigger::Service>>,
@@ -88,6 +92,7 @@ impl Inputs {
             labels: TwinInbox::new(node, "~/labels", 100)?,
             live_signals: BTreeSet::new(),
             tasks: subscribe(node, "~/task", RELIABLE.keep_last(100))?,
+            goals: subscribe(node, "~/goal_pose", RELIABLE)?,
             repeats: Repeats::default(),
             pause: serve(node, "~/pause")?,
             resume: serve(node, "~/resume")?,
@@ -97,10 +102,11 @@ impl Inputs {
     }
 
     /// Returns whether any message had come. Tasks go last, as they depend on the rest.
-    pub fn drain(&mut self, executor: &mut Executor, now: SteadyTime) -> bool {
+    pub fn drain(&mut self, executor: &mut Executor, sources: &Sources, now: SteadyTime) -> bool {
         let mut has_news = self.take_maps(executor);
         has_news |= self.take_labels(executor);
         has_news |= self.take_requests(executor);
+        has_news |= self.take_goals(executor, sources, now);
         has_news |= self.take_tasks(executor, now);
         has_news
     }
@@ -190,6 +196,27 @@ impl Inputs {
         has_news
     }
 
+    fn hand_in(&mut self, task: &str, executor: &mut Executor, now: SteadyTime) {
+        if self.repeats.is_request(task, executor.has_task(task), now) {
+            executor.handle_task(task, Some(0));
+        }
+    }
+
+    fn take_goals(&mut self, executor: &mut Executor, sources: &Sources, now: SteadyTime) -> bool {
+        let mut has_news = false;
+        while let Some(goal) = self.goals.take() {
+            has_news = true;
+            let as_given = format!("F at({}, {})", goal.pose.position.x, goal.pose.position.y);
+            match task_of(goal, sources) {
+                Ok(task) => self.hand_in(&task, executor, now),
+                Err(refusal) => {
+                    executor.handle_bad_task(&as_given, refusal);
+                }
+            }
+        }
+        has_news
+    }
+
     fn take_tasks(&mut self, executor: &mut Executor, now: SteadyTime) -> bool {
         let mut has_news = false;
         while let Some(task) = self.tasks.take() {
@@ -197,8 +224,8 @@ impl Inputs {
             if task.data.trim().is_empty() {
                 self.repeats.handle_other_request();
                 executor.handle_cancel(None);
-            } else if self.repeats.is_request(&task.data, executor.has_task(&task.data), now) {
-                executor.handle_task(&task.data, Some(0));
+            } else {
+                self.hand_in(&task.data, executor, now);
             }
         }
         if let Some(task) = self.repeats.poll_request(|task| executor.has_task(task), now) {

@@ -15,7 +15,7 @@ use crate::text::printable;
 
 struct Logger {
     name: String,
-    /// `None` if `/rosout` is disabled.
+    /// `None` if `/rosout` is disabled, or is rcl's to publish.
     publisher: Option<Mutex<Publisher<Log>>>,
 }
 
@@ -70,7 +70,8 @@ fn level_asked_for(name: &str, rules: &[String]) -> Option<LevelFilter> {
 pub fn install(node: &mut Node, arguments: &Arguments) -> Result<(), StartError> {
     let name = node.fully_qualified_name()?.trim_start_matches('/').replace('/', ".");
     log::set_max_level(level_asked_for(&name, &arguments.log_levels).unwrap_or(LevelFilter::Info));
-    let publisher = if arguments.is_rosout_disabled {
+    // On Humble rcl gives each node a publisher itself, and a second would double every line.
+    let publisher = if arguments.is_rosout_disabled || r2r::ROS_DISTRO == "humble" {
         None
     } else {
         // As rcl has it.

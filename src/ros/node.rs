@@ -13,6 +13,7 @@ use super::display::{Display, Drawing, LiveTopics, Sight};
 use super::inputs::Inputs;
 use super::mismatches::Mismatches;
 use super::names::Names;
+use super::nav2::Nav2;
 use super::node_parameters::{PARAMETERS, config, settings};
 use super::node_topics::expectations;
 use super::outputs::Outputs;
@@ -24,8 +25,10 @@ use super::sensors::Sensors;
 use super::startup::StartError;
 use super::threads::{self, Helper, PlannerThread};
 use super::transport::send;
+use crate::control::Drive;
 use crate::executor::{Ending, Event, Executor, Phase, SavedMission, StateFile, Status, Workload};
 use crate::locate::Velocity;
+use crate::task::Task;
 use crate::time::{Clock, RosTime, SteadyTime};
 
 /// Only a message ends a spin early, so this is how long a request to stop may lie unseen.
@@ -34,6 +37,8 @@ const LONGEST_SPIN: Duration = Duration::from_millis(50);
 const LONGEST_BUSY_SPIN: Duration = Duration::from_millis(4);
 /// While a new task waits for the worker, the loop sleeps on its reports, and messages may lie unseen for so long.
 const LONGEST_WAIT_FOR_REPORT: Duration = Duration::from_millis(1);
+/// How long a node that is ending waits for Nav2's controller.
+const LONGEST_RELEASE: Duration = Duration::from_secs(1);
 /// How many spins may clear a backlog of messages before the robot gets its next command.
 const MAX_SPINS: usize = 16;
 /// The share of a period after which a tick is due. A simulator's steps may add up to a nanosecond less than one.
@@ -50,6 +55,7 @@ pub struct Navigator {
     actions: ActionServer,
     mismatches: Mismatches,
     commands: CommandTopic,
+    nav2: Option<Nav2>,
     outputs: Outputs,
     diagnostics: Diagnostics,
     planner: PlannerThread,
@@ -80,6 +86,15 @@ fn open_state_file(path: String, executor: &mut Executor) -> std::io::Result<Hel
     threads::saver(file, path)
 }
 
+/// Its names are checked with each task, as regions may come later.
+fn check_rule(rule: &str) -> Result<(), StartError> {
+    if !rule.trim().is_empty() {
+        Task::parse(rule).map_err(StartError::Rule)?;
+        log::info!("every task is joined to `{rule}`");
+    }
+    Ok(())
+}
+
 impl Program for Navigator {
     const NAME: &str = "ltl_nav";
     const PROGRAM: &str = "ltl_nav_node";
@@ -89,7 +104,10 @@ impl Program for Navigator {
         let settings = settings(parameters);
         settings.check()?;
         let file = parameters.world_file()?;
-        let mut executor = Executor::new(config(parameters), file.spec);
+        let config = config(parameters);
+        check_rule(&config.always)?;
+        let nav2 = (config.drive == Drive::Nav2).then(|| Nav2::new(node, parameters, names));
+        let mut executor = Executor::new(config, file.spec);
         if let Some(map) = file.map {
             executor.handle_map(Ok(map));
         }
@@ -109,6 +127,7 @@ impl Program for Navigator {
             actions: ActionServer::new(node)?,
             mismatches: Mismatches::new(names, expectations(parameters, names)),
             commands: CommandTopic::new(node, parameters, names)?,
+            nav2: nav2.transpose()?,
             outputs: Outputs::new(node)?,
             diagnostics: Diagnostics::new(node)?,
             planner: threads::planner(settings)?,
@@ -145,11 +164,15 @@ impl Program for Navigator {
             self.hand_out_job();
             self.publish_events();
         }
+        if let Some(nav2) = &mut self.nav2 {
+            nav2.exchange(&mut self.executor, self.clock);
+        }
     }
 
-    fn stop(mut self) {
+    fn stop(mut self, node: &mut Node) {
         self.commands.send(Velocity::ZERO, self.clock.ros);
         self.executor.handle_shutdown();
+        self.release_nav2(node);
         self.publish_events();
         let reason = "the node has stopped";
         let end = GoalEnd {
@@ -169,6 +192,19 @@ impl Program for Navigator {
 impl Navigator {
     fn steady_now(&self) -> SteadyTime {
         SteadyTime::START + self.began.elapsed()
+    }
+
+    /// A path that is on its way can be cancelled only once it has been accepted.
+    fn release_nav2(&mut self, node: &mut Node) {
+        let deadline = self.steady_now() + LONGEST_RELEASE;
+        let Some(mut nav2) = self.nav2.take() else {
+            return;
+        };
+        nav2.exchange(&mut self.executor, self.clock);
+        while nav2.has_goals() && self.steady_now() < deadline {
+            node.spin_once(LONGEST_BUSY_SPIN);
+            nav2.exchange(&mut self.executor, self.clock);
+        }
     }
 
     fn hand_out_job(&mut self) {
@@ -212,7 +248,9 @@ impl Navigator {
                 .sensors
                 .drain(&mut self.executor, self.poses.sources(), self.clock.ros);
             self.sensing_time += began.elapsed();
-            has_news |= self.inputs.drain(&mut self.executor, self.clock.steady);
+            has_news |= self
+                .inputs
+                .drain(&mut self.executor, self.poses.sources(), self.clock.steady);
             if self.actions.drain(&mut self.executor, self.clock) {
                 has_news = true;
                 self.inputs.handle_action_request();

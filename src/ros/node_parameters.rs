@@ -19,7 +19,11 @@ pub const PARAMETERS: &[Declaration] = &[
     fixed("map_frame", text("map"), "The frame of the map and the regions."),
     fixed("odom_frame", text("odom"), "The odometry's frame. If TF has none of this name, the one above the robot's nearest moving link."),
     fixed("base_frame", text("base_link"), "The robot's frame."),
-    fixed("drive", choice(&["differential", "holonomic", "none"]), "How the robot moves. With none, no velocity is sent."),
+    fixed("drive", choice(&["differential", "holonomic", "nav2", "none"]), "How the robot moves. With nav2, Nav2's controller drives it. With that or none, no velocity is sent."),
+    fixed("nav2_controller_id", text(""), "Nav2's controller plugin. It may be empty if there is only one."),
+    fixed("nav2_goal_checker_id", text(""), "Its goal checker, likewise."),
+    fixed("nav2_progress_checker_id", text(""), "Its progress checker, likewise."),
+    fixed("always", text(""), "A rule that is joined to every task, such as G !wet_floor."),
     fixed("cmd_vel_stamped", flag(false), "Send TwistStamped, not Twist. If it is not set, the subscribers of cmd_vel decide."),
     fixed("use_sim_time", flag(false), "Take the time from /clock."),
     fixed("memory_budget", count(1024, 1..=1_000_000), "MiB for options and plans. A task that needs more runs on options alone."),
@@ -43,6 +47,8 @@ pub const PARAMETERS: &[Declaration] = &[
     live("max_linear_acceleration", number(DEFAULT.max_linear_acceleration, 0.01..=100.0), "In m/s². Emergency stops pass it."),
     live("max_angular_acceleration", number(DEFAULT.max_angular_acceleration, 0.01..=100.0), "In rad/s²."),
     live("lookahead", number(DEFAULT.lookahead, 0.05..=20.0), "How far along the route a disc with no sensor steers for, in m."),
+    live("heading_tolerance", number(DEFAULT.heading_tolerance, 0.005..=3.2), "How near the robot must come to a heading, in rad."),
+    live("nav2_goal_tolerance", number(DEFAULT.nav2_goal_tolerance, 0.0..=10.0), "The xy_goal_tolerance of Nav2's goal checker. Paths reach this far past their goal, in m."),
     live("pose_timeout", number(DEFAULT.pose_timeout.as_secs_f64(), 0.01..=600.0), "Seconds without odometry or a pose before the robot stops."),
     live("correction_timeout", number(DEFAULT.correction_timeout.as_secs_f64(), 0.01..=1e6), "Seconds without a correction from the localiser before the robot stops."),
     live("jump_distance", number(DEFAULT.jump_distance, 0.0..=1000.0), "A pose this many metres beyond what the robot could drive is a jump."),
@@ -73,13 +79,21 @@ pub fn settings(parameters: &Parameters) -> Settings {
     }
 }
 
+pub fn drive(parameters: &Parameters) -> Drive {
+    match parameters.text("drive").as_str() {
+        "holonomic" => Drive::Holonomic,
+        "nav2" => Drive::Nav2,
+        "none" => Drive::None,
+        _ => Drive::Differential,
+    }
+}
+
 pub fn config(parameters: &Parameters) -> Config {
     Config {
-        drive: match parameters.text("drive").as_str() {
-            "holonomic" => Drive::Holonomic,
-            "none" => Drive::None,
-            _ => Drive::Differential,
-        },
+        drive: drive(parameters),
+        always: parameters.text("always"),
+        heading_tolerance: parameters.number("heading_tolerance"),
+        nav2_goal_tolerance: parameters.number("nav2_goal_tolerance"),
         control_rate: parameters.number("control_rate"),
         max_linear_speed: parameters.number("max_linear_speed"),
         max_reverse_speed: parameters.number("max_reverse_speed"),

@@ -23,6 +23,7 @@ pub fn expectations(parameters: &Parameters, names: &Names) -> Vec<Expectation> 
         Expectation::new("map", "nav_msgs/msg/OccupancyGrid", Need::Reliable),
         Expectation::new(&map_updates(names), "map_msgs/msg/OccupancyGridUpdate", Need::Reliable),
         Expectation::new("~/task", "std_msgs/msg/String", Need::Reliable),
+        Expectation::new("~/goal_pose", POSE, Need::Reliable),
         Expectation::new("~/regions", "ltl_nav/msg/Regions", Need::Reliable),
         Expectation::new("~/labels", "ltl_nav/msg/Labels", Need::Reliable),
         Expectation::new("/tf", TRANSFORMS, Need::Nothing),

@@ -36,7 +36,7 @@ pub trait Program: Sized {
     fn turn(&mut self, node: &mut Node, server: &mut ParameterServer);
 
     /// The last thing that the program does, after a signal or a panic.
-    fn stop(self);
+    fn stop(self, node: &mut Node);
 }
 
 pub fn run<P: Program>() -> ExitCode {
@@ -141,7 +141,7 @@ fn spin<P: Program>(stopping: &AtomicBool) -> Result<ExitCode, StartError> {
             program.turn(&mut node, &mut server);
         }
     }));
-    program.stop();
+    program.stop(&mut node);
     std::thread::sleep(FLUSHING_TIME);
     Ok(if ended.is_ok() {
         ExitCode::SUCCESS

@@ -177,7 +177,7 @@ impl Program for SimulatorNode {
         }
     }
 
-    fn stop(self) {
+    fn stop(self, _: &mut Node) {
         log::info!("collisions: {}", self.simulator.collisions);
     }
 }

@@ -3,6 +3,7 @@
 use super::declaration::BadValue;
 use crate::planner::PlanError;
 use crate::sim::SceneError;
+use crate::task::TaskError;
 use crate::text::printable;
 use crate::world::WorldError;
 
@@ -30,6 +31,10 @@ pub enum StartError {
         topic: String,
         cause: r2r::Error,
     },
+    #[error("the parameter `always`: {0:#}")]
+    Rule(TaskError),
+    #[error("`drive: nav2` needs nav2_msgs, which was not there when the node was built; install it and build again")]
+    NoNav2Messages,
     #[error("the parameter `world` must name a world file with a map and a `start`")]
     NothingToSimulate,
     #[error(transparent)]

@@ -3,9 +3,14 @@
 use std::io;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{Builder, JoinHandle};
+use std::time::Duration;
 
 use crate::executor::{Job, JobReport, SavedMission, StateFile, Worker};
 use crate::planner::Settings;
+
+/// Linux often wakes the control loop on the planner's own core, where it would wait for a whole time slice. So after a
+/// task's first plan the planner leaves the cores to the first action for this long.
+const MAKING_WAY: Duration = Duration::from_millis(2);
 
 /// A thread that is sent work and answers nothing.
 pub struct Helper<T> {
@@ -44,8 +49,14 @@ pub fn planner(settings: Settings) -> io::Result<PlannerThread> {
     let mut worker = Worker::new(settings);
     Builder::new().name("planner".to_owned()).spawn(move || {
         for job in queue {
-            // A report cannot be sent only when the node is ending.
-            worker.run(&job, &mut |report| drop(reporter.send(report)));
+            worker.run(&job, &mut |report: JobReport| {
+                let is_first_plan = report.is_first_plan();
+                // A report cannot be sent only when the node is ending.
+                drop(reporter.send(report));
+                if is_first_plan {
+                    std::thread::sleep(MAKING_WAY);
+                }
+            });
         }
     })?;
     Ok(PlannerThread { jobs, reports })

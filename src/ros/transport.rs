@@ -19,7 +19,7 @@ const ANSWER_RETRY_PAUSE: Duration = Duration::from_millis(400);
 pub struct Inbox<T>(Pin<Box<dyn Stream<Item = T>>>);
 
 impl<T: 'static> Inbox<T> {
-    fn new(stream: impl Stream<Item = T> + 'static) -> Self {
+    pub fn new(stream: impl Stream<Item = T> + 'static) -> Self {
         Self(Box::pin(stream))
     }
 

@@ -48,7 +48,7 @@ impl Task {
 
     /// Builds the automaton of `formula`.
     pub fn compile(formula: Formula) -> Result<Self, TaskError> {
-        with_room_for(formula.text(), || Self::compile_here(&formula))
+        with_room_for(formula.whole_text(), || Self::compile_here(&formula))
     }
 
     fn compile_here(formula: &Formula) -> Result<Self, TaskError> {
@@ -216,7 +216,7 @@ impl Task {
     pub fn to_endless_hoa(&self) -> Result<String, TaskError> {
         self.check_automaton()?;
         let translate = || omega::translate(self.formula.normal_form(), &self.formula.conjuncts());
-        write::endless_hoa(&self.formula, &with_room_for(self.text(), translate)?)
+        write::endless_hoa(&self.formula, &with_room_for(self.formula.whole_text(), translate)?)
     }
 
     /// What is legal in the task but probably not meant.

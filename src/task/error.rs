@@ -44,6 +44,8 @@ pub enum TaskFault {
     ControlInName,
     #[error("this quote is never closed")]
     UnclosedQuote,
+    #[error("expected `at(x, y)` or `at(x, y, yaw)`, in metres and radians of at most ten million")]
+    MalformedWaypoint,
 
     #[error(
         "`{operator}` takes no bound, and there is no bounded form; `X` counts steps, as in `a | X a | X X a`, and a \

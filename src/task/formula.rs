@@ -12,6 +12,8 @@ use super::normal_form::{Conjuncts, NormalForm};
 use super::parser;
 use super::stack::with_room_for;
 use super::state::Prop;
+use super::syntax::{Form, Syntax};
+use super::waypoint::Waypoint;
 use crate::text::suggestion;
 
 /// The `φ` of a `try φ`, by its place among the task's.
@@ -20,7 +22,9 @@ pub type GoalId = usize;
 /// A task's text with its normal form.
 #[derive(Clone, Debug)]
 pub struct Formula {
+    /// The task as it was sent, and after that any rule that was joined to it.
     text: Arc<str>,
+    sent_bytes: usize,
     form: Arc<NormalForm>,
     /// A warning about a conjunct that binds only the start.
     bare_conjunct: Option<String>,
@@ -36,15 +40,33 @@ pub struct Formula {
 impl Formula {
     /// Takes time linear in the text, unlike building the automaton.
     pub fn parse(text: &str) -> Result<Self, TaskError> {
-        with_room_for(text, || Self::parse_here(text))
+        Self::parse_under(text, "")
     }
 
-    fn parse_here(text: &str) -> Result<Self, TaskError> {
-        let syntax = parser::parse(text)?;
+    /// The task `text` together with `rule`, which may be empty. One with no temporal operator holds throughout.
+    pub fn parse_under(text: &str, rule: &str) -> Result<Self, TaskError> {
+        let whole = match rule.trim() {
+            "" => text.to_owned(),
+            rule => format!("{text} & {rule}"),
+        };
+        with_room_for(&whole, || Self::parse_here(&whole, text.len()))
+    }
+
+    fn parse_here(whole: &str, sent_bytes: usize) -> Result<Self, TaskError> {
+        let (text, joined) = whole.split_at(sent_bytes);
+        let mut syntax = parser::parse(text)?;
+        let bare_conjunct = lint::bare_conjunct(&syntax, text);
+        if let Some(rule) = joined.strip_prefix(" & ") {
+            // Each is read by itself, so that neither needs brackets. The spaces put the rule where it is in the whole.
+            let rule = parser::parse(&(" ".repeat(whole.len() - rule.len()) + rule))?;
+            let rule = if rule.is_temporal() { rule } else { rule.throughout() };
+            syntax = Syntax::chain(vec![syntax, rule], Form::And);
+        }
         Ok(Self {
-            text: text.into(),
-            form: Arc::new(NormalForm::of(&syntax, text)?),
-            bare_conjunct: lint::bare_conjunct(&syntax, text),
+            text: whole.into(),
+            sent_bytes,
+            form: Arc::new(NormalForm::of(&syntax, whole)?),
+            bare_conjunct,
             is_temporal: syntax.is_temporal(),
             signals: Vec::new(),
             kept: None,
@@ -141,8 +163,20 @@ impl Formula {
         conjuncts
     }
 
+    /// The task as it was sent.
     pub fn text(&self) -> &str {
+        &self.text[..self.sent_bytes]
+    }
+
+    /// That with the rule that was joined to it.
+    pub(super) fn whole_text(&self) -> &str {
         &self.text
+    }
+
+    /// The names that may be those of a [`Waypoint`].
+    pub fn waypoints(&self) -> impl Iterator<Item = &str> + Clone {
+        let names = self.names().iter().map(String::as_str);
+        names.filter(|name| Waypoint::begins(name))
     }
 
     /// The proposition names, indexed by [`Prop`].
@@ -157,7 +191,7 @@ impl Formula {
     /// Refuses the first name that is not among `known`, and suggests the nearest that is.
     pub fn check_names<'a>(&self, known: impl Iterator<Item = &'a str> + Clone) -> Result<(), TaskError> {
         let known_set: FxHashSet<&str> = known.clone().collect();
-        let is_known = |name: &str| known_set.contains(name);
+        let is_known = |name: &str| known_set.contains(name) || Waypoint::named(name).is_some();
         let Some(prop) = self.names().iter().position(|name| !is_known(name)) else {
             return Ok(());
         };
@@ -190,7 +224,8 @@ impl Formula {
         self.bare_conjunct.as_deref()
     }
 
-    pub(super) fn has_no_goal(&self) -> bool {
+    /// Whether it only forbids, so that a robot which stands still has finished it.
+    pub fn has_no_goal(&self) -> bool {
         let Conjuncts { goals, lasting, .. } = &self.form.required;
         let only_forbids = lasting.iter().all(|&rule| self.form.nodes.nesting(rule).is_safe());
         goals.is_empty() && only_forbids && self.form.optional.is_empty() && !self.is_standing_order()

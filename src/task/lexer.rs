@@ -5,6 +5,7 @@ use unicode_normalization::char::is_combining_mark;
 use super::error::{Span, TaskError, TaskFault};
 use super::prism;
 use super::token::{Lexeme, Token};
+use super::waypoint::Waypoint;
 use crate::text::normalise;
 
 /// Longer symbols come before their prefixes.
@@ -84,7 +85,7 @@ fn word_length(text: &str) -> usize {
 /// `name` as it must be written in a task.
 pub fn quote(name: &str) -> String {
     let is_one_word = !name.is_empty() && word_length(name) == name.len();
-    if is_one_word && keyword(name).is_none() {
+    if (is_one_word && keyword(name).is_none()) || Waypoint::named(name).is_some() {
         name.to_owned()
     } else {
         format!("\"{}\"", name.replace('\\', "\\\\").replace('"', "\\\""))
@@ -138,6 +139,9 @@ fn bound_at(text: &str, at: usize, before: &[Lexeme]) -> Option<TaskError> {
 /// The word, symbol or quoted name at `start`, whose first character is `first`.
 fn lexeme_at(text: &str, start: usize, first: char) -> Result<Lexeme, TaskError> {
     let rest = &text[start..];
+    if Waypoint::begins(rest) {
+        return waypoint_at(text, start);
+    }
     let word = &rest[..word_length(rest)];
     if !word.is_empty() {
         return Ok(Lexeme {
@@ -156,6 +160,18 @@ fn lexeme_at(text: &str, start: usize, first: char) -> Result<Lexeme, TaskError>
     }
     let span = start..start + first.len_utf8();
     Err(TaskError::at(text, span, TaskFault::StrayCharacter(first)))
+}
+
+/// The `at(…)` that begins at `start`.
+fn waypoint_at(text: &str, start: usize) -> Result<Lexeme, TaskError> {
+    let end = text[start..].find(')').map_or(text.len(), |close| start + close + 1);
+    match Waypoint::read(&text[start..end]) {
+        Some(waypoint) => Ok(Lexeme {
+            token: Token::Name(waypoint.to_string()),
+            span: start..end,
+        }),
+        None => Err(TaskError::at(text, start..end, TaskFault::MalformedWaypoint)),
+    }
 }
 
 /// The name whose opening quote is at `start`.

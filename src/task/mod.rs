@@ -38,6 +38,7 @@ mod syntax;
 mod tests;
 mod token;
 mod translate;
+mod waypoint;
 mod weave;
 mod write;
 
@@ -52,3 +53,4 @@ pub use monitor::{HeldNames, Monitor};
 pub use omega::{MarkId, Omega, Regime};
 pub use round::{Round, STOPS_PER_STEP, StopId};
 pub use state::{DfaState, Prop};
+pub use waypoint::Waypoint;

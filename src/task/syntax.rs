@@ -58,6 +58,13 @@ impl Syntax {
         }
     }
 
+    pub fn throughout(self) -> Self {
+        Self {
+            span: self.span.clone(),
+            form: Form::Always(Box::new(self)),
+        }
+    }
+
     pub fn iff(self, other: Self) -> Self {
         Self {
             span: self.span.start..other.span.end,

@@ -271,6 +271,8 @@ pub enum RegionError {
     RepeatedName { name: String },
     #[error("give exactly one of `rect`, `circle`, `polygon` and `mask`")]
     NotOneShape,
+    #[error("`heading` must be in radians, from -2π to 2π, not {value}")]
+    Heading { value: f64 },
     #[error("coordinates must be finite, and within {limit:e} metres")]
     FarPoint { limit: f64 },
     #[error("a circle's radius must be 0 or more and finite, not {value}")]

@@ -115,6 +115,7 @@ fn load_regions(
     let mut regions = Vec::new();
     let mut mask_pixels = 0;
     for (name, written) in entries {
+        let heading = written.heading().map_err(|cause| cause.in_region_entry(&name))?;
         let shape = written
             .shape(|file_name| load_mask(&read::locate(path, file_name), warnings))
             .map_err(|cause| cause.in_region_entry(&name))?;
@@ -125,7 +126,7 @@ fn load_regions(
             let cause = Invalid::from(RegionError::MasksTooLarge { limit: MAX_PIXELS });
             return Err(cause.in_region_entry(&name));
         }
-        regions.push(Region { name, shape });
+        regions.push(Region { name, shape, heading });
     }
     Ok(regions)
 }

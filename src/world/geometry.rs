@@ -130,6 +130,23 @@ impl Geometry {
         }
     }
 
+    /// The grid of such cells that covers this one, along the axes of the map frame.
+    pub fn upright(&self) -> Self {
+        if self.origin.rotation.angle() == 0.0 {
+            return self.clone();
+        }
+        let corners = self.corners();
+        let low = corners.iter().fold(corners[0], |low, corner| low.inf(corner));
+        let high = corners.iter().fold(corners[0], |high, corner| high.sup(corner));
+        let cells = (high - low).map(|side| (side / self.size).ceil());
+        Self {
+            width: cells.x as usize,
+            height: cells.y as usize,
+            size: self.size,
+            origin: Pose::translation(low.x, low.y),
+        }
+    }
+
     /// How many cells there are.
     pub fn area(&self) -> usize {
         self.width * self.height

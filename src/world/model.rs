@@ -17,6 +17,7 @@ use super::pockets;
 use super::spec::WorldSpec;
 use super::uncertainty::Uncertainty;
 use super::zone::{Footing, footings};
+use crate::task::Formula;
 
 /// A way between sensed obstacles must leave the robot this much room on either side, in metres, to count as open.
 const SENSED_MARGIN: f64 = 0.05;
@@ -53,7 +54,16 @@ impl World {
         let pooling = spec.cells_of(&map)?;
         let free = inflate::free_cells(&map, spec.obstacle_test(&map), spec.robot_radius, &pooling);
         let perils = Perils::new(&spec, &map, &pooling, uncertainty);
-        let geometry = pooling.cells;
+        Self::labelled(spec, map, pooling.cells, free, perils)
+    }
+
+    fn labelled(
+        spec: Arc<WorldSpec>,
+        map: Arc<Occupancy>,
+        geometry: Geometry,
+        free: Vec<bool>,
+        perils: Perils,
+    ) -> Result<Self, Invalid> {
         debug_assert_eq!(free.len(), geometry.area());
         let labeling = Labeling::new(&spec.regions, &geometry, &free)?;
         Ok(Self {
@@ -66,6 +76,22 @@ impl World {
             free,
             labeling,
         })
+    }
+
+    /// This world, which has only its map's obstacles, with a `spec` that differs only in its regions.
+    pub fn with_regions_of(&self, spec: Arc<WorldSpec>) -> Result<Self, Invalid> {
+        debug_assert!(self.sensed.is_empty());
+        let perils = Perils::with_walls(self.uncertainty(), self.perils.walls.clone());
+        Self::labelled(spec, self.map.clone(), self.geometry.clone(), self.free.clone(), perils)
+    }
+
+    /// The same, with the places that `formula` names by their coordinates.
+    pub fn for_task(self: &Arc<Self>, formula: &Formula) -> Result<Arc<Self>, Invalid> {
+        if formula.waypoints().next().is_none() {
+            return Ok(self.clone());
+        }
+        let spec = self.spec.with_waypoints(formula.waypoints());
+        self.with_regions_of(Arc::new(spec)).map(Arc::new)
     }
 
     /// This world, which has only its map's obstacles, with `sensed` ones too.

@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
-use super::error::{Invalid, RegionError};
+use super::error::{Invalid, MessageError, RegionError};
 use super::geometry::{Cell, Geometry, Point, Pose};
 use super::limits::{CORNER_COUNTS, MAX_COORDINATE};
 use super::occupancy::Occupancy;
 use super::outline::sides;
 use super::polygon;
 use super::thin::Rim;
+use crate::task::Waypoint;
+use crate::text::normalise;
 
 /// A centre on a circle's boundary is inside it, whatever the rounding. In metres.
 const SLACK: f64 = 1e-9;
@@ -21,6 +23,44 @@ const RIM_SHIFT_Y: f64 = 2e-5;
 pub struct Region {
     pub name: String,
     pub shape: Shape,
+    /// The yaw that the robot turns to when it arrives.
+    pub heading: Option<f64>,
+}
+
+impl Region {
+    pub fn new(name: String, shape: Shape) -> Self {
+        Self {
+            name,
+            shape,
+            heading: None,
+        }
+    }
+
+    pub fn of_waypoint(waypoint: Waypoint) -> Self {
+        Self {
+            name: waypoint.to_string(),
+            shape: Shape::Circle {
+                centre: Point::new(waypoint.x, waypoint.y),
+                radius: Waypoint::RADIUS,
+            },
+            heading: waypoint.yaw,
+        }
+    }
+
+    /// From the fields of `msg/Region.msg`.
+    pub fn from_message(name: &str, kind: u8, points: Vec<Point>, radius: f64) -> Result<Self, Invalid> {
+        const POLYGON: u8 = 0;
+        const RECT: u8 = 1;
+        const CIRCLE: u8 = 2;
+        let shape = match (kind, &points[..]) {
+            (POLYGON, _) => Shape::polygon(points),
+            (RECT, &[a, b]) => Shape::rect(a, b),
+            (CIRCLE, &[centre]) => Shape::circle(centre, radius),
+            _ => Err(MessageError::MalformedShape.into()),
+        };
+        let shape = shape.map_err(|cause| cause.in_region_message(name))?;
+        Ok(Self::new(normalise(name), shape))
+    }
 }
 
 /// An area in the map frame.

@@ -1,5 +1,6 @@
 //! The keys of a world file, and the checks on their values.
 
+use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
 
 use serde::Deserialize;
@@ -77,6 +78,7 @@ pub struct ShapeYaml {
     circle: Option<[Number; 3]>,
     polygon: Option<Vec<[Number; 2]>>,
     mask: Option<String>,
+    heading: Option<Number>,
 }
 
 /// What unknown pixels are taken for.
@@ -255,6 +257,14 @@ impl ZoneYaml {
 }
 
 impl ShapeYaml {
+    pub fn heading(&self) -> Result<Option<f64>, Invalid> {
+        match self.heading {
+            // A heading in degrees would otherwise pass, and be wrong.
+            Some(Number(value)) if !(-TAU..=TAU).contains(&value) => Err(RegionError::Heading { value }.into()),
+            written => Ok(written.map(|Number(value)| value)),
+        }
+    }
+
     /// The shape that the one key gives. `load_mask` makes a mask of the file name that was written.
     pub fn shape(self, load_mask: impl FnOnce(&str) -> Result<Shape, Invalid>) -> Result<Shape, Invalid> {
         let point = |Number(x), Number(y)| Point::new(x, y);

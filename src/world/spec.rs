@@ -13,6 +13,7 @@ use super::region::Region;
 use super::slivers::slivers;
 use super::uncertainty::Uncertainty;
 use super::zone::Zone;
+use crate::task::Waypoint;
 use crate::text::suggestion;
 
 /// Everything about a world but its map.
@@ -87,6 +88,15 @@ impl WorldSpec {
         spec.regions.extend(regions);
         spec.check_names()?;
         Ok(spec)
+    }
+
+    /// This world with a region for each waypoint among `names`. One of its own that has such a name stays as it is.
+    pub fn with_waypoints<'a>(&'a self, names: impl Iterator<Item = &'a str>) -> Self {
+        let mut known: HashSet<&str> = self.names().collect();
+        let waypoints = names.filter(|name| known.insert(name)).filter_map(Waypoint::named);
+        let mut spec = self.clone();
+        spec.regions.extend(waypoints.map(Region::of_waypoint));
+        spec
     }
 
     pub(super) fn check_names(&self) -> Result<(), RegionError> {

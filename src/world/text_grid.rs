@@ -45,7 +45,7 @@ pub fn parse(grid: Texts, legend: Option<Named<Texts>>, cell_size: f64) -> Resul
             pixels: geometry.clone(),
             indices,
         };
-        regions.push(Region { name, shape });
+        regions.push(Region::new(name, shape));
     }
     let map = Occupancy::new(geometry, cells.values)?;
     Ok(DrawnWorld { map, regions })

@@ -75,7 +75,7 @@ def bare_ros():
     paths = ("AMENT_PREFIX_PATH", "LD_LIBRARY_PATH", "PYTHONPATH", "PATH")
     ours = os.environ["AMENT_PREFIX_PATH"].split(":")[0]
     kept = {name: ":".join(part for part in os.environ[name].split(":") if ours not in part) for name in paths}
-    return {name: value for name, value in os.environ.items() if name != "IDL_PACKAGE_FILTER"} | kept
+    return {name: value for name, value in os.environ.items() if name != "CMAKE_IDL_PACKAGES"} | kept
 
 
 def test_colcon_builds_the_messages_alone_and_then_a_node_that_runs_outside_the_checkout(

@@ -2,33 +2,16 @@
 
 import itertools
 import json
-import os
-import shutil
 
-import pytest
-from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
+from chromium import is_clean, texts
 from rig import OFFICE
 from support import answer, ltl_nav
 
 NAMES = ['<b>x</b>"', "</script><!--<script>"]
-QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
-
-
-@pytest.fixture
-def browser(tmp_path):
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in ["headless", *QUIET.split(), f"user-data-dir={tmp_path}/profile"] + ["no-sandbox"] * (
-        os.geteuid() == 0
-    ):
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
-        yield browser
 
 
 def test_runs_replay_beside_the_automaton_and_names_stay_text(browser, tmp_path):
@@ -40,24 +23,25 @@ def test_runs_replay_beside_the_automaton_and_names_stay_text(browser, tmp_path)
     ltl_nav("simulate", world, "--task", task, "--report", page, "--runs", 20)
     browser.get(page.as_uri())
 
-    def texts(selector):
-        return [element.get_attribute("textContent") for element in browser.find_elements(By.CSS_SELECTOR, selector)]
-
-    assert (texts("#task"), texts(".region"), texts("b"), len(texts("script"))) == ([task], NAMES, [], 2)
+    assert (texts(browser, "#task"), texts(browser, ".region"), texts(browser, "b"), len(texts(browser, "script"))) == (
+        [task],
+        NAMES,
+        [],
+        2,
+    )
     runs, slider = Select(browser.find_element(By.ID, "run")), browser.find_element(By.ID, "time")
-    endings = [text.split()[-1] for text in texts("option")]
+    endings = [text.split()[-1] for text in texts(browser, "option")]
     runs.select_by_index(endings.index("satisfied"))
-    lit = texts(".current")
+    lit = texts(browser, ".current")
     for _ in range(int(slider.get_attribute("max"))):
         slider.send_keys(Keys.RIGHT)
-        lit += texts(".current")
+        lit += texts(browser, ".current")
     assert list(dict.fromkeys(lit)) == ["q0", "q1", "satisfied"]
-    assert f"at (4.50, 0.50), in {NAMES[1]}" in texts("#now")[0]
+    assert f"at (4.50, 0.50), in {NAMES[1]}" in texts(browser, "#now")[0]
     runs.select_by_index(endings.index("failed"))
     browser.find_element(By.ID, "play").click()
-    WebDriverWait(browser, 30).until(lambda _: texts(".current") == ["violated"])
-    assert browser.get_log("browser") == []
-    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+    WebDriverWait(browser, 30).until(lambda _: texts(browser, ".current") == ["violated"])
+    assert is_clean(browser)
 
 
 def test_a_patrol_replays_round_its_stops(browser, tmp_path):

@@ -23,6 +23,8 @@ use first_action::first_action_ms;
 use sampling::{REPEATS, median};
 
 const KIB_PER_MIB: f64 = 1024.0;
+/// A soft plan can take a thousand times as long as the optimum.
+const SOFT_REPEATS: usize = 3;
 
 /// Measures the planner on a world, and prints one line of JSON
 #[derive(clap::Args)]
@@ -111,7 +113,7 @@ fn soft_over_optimal(setup: &Setup, settings: &Settings, task: &str) -> CliResul
     };
     let time = |settings: &Settings| plan_timed(&mut Planner::new(settings.clone()), setup, task, &Watch::default());
     let mut ratios = Vec::new();
-    for _ in 0..REPEATS {
+    for _ in 0..SOFT_REPEATS {
         let timed = time(&soft)?;
         // Soft options may not fit in the memory budget.
         if timed.plan.is_ok() {

@@ -67,7 +67,7 @@ pub fn ten_regions(setup: &Setup, settings: &Settings) -> CliResult<Option<f64>>
 fn disc(world: &World, name: String, centre: Cell) -> Result<Region, Invalid> {
     let grid = world.geometry();
     let shape = Shape::circle(grid.centre(centre), DISC_RADIUS * grid.size)?;
-    Ok(Region { name, shape })
+    Ok(Region::new(name, shape))
 }
 
 fn with_regions(setup: &Setup, regions: Vec<Region>) -> Result<Setup, Invalid> {

@@ -43,7 +43,7 @@ pub fn simple(last: &[Velocity; STEPS], limits: &Limits) -> Batch {
                     y: left * limits.max_linear_speed,
                     yaw: 0.0,
                 },
-                Drive::Differential | Drive::None => Velocity {
+                Drive::Differential | Drive::Nav2 | Drive::None => Velocity {
                     x,
                     y: 0.0,
                     yaw: left * limits.max_angular_speed,

@@ -9,7 +9,7 @@ use super::course::aim;
 use super::terrain::Terrain;
 use crate::control::leg::{Ground, Leg, Way};
 use crate::control::limits::Limits;
-use crate::control::steering::{GENTLE_BRAKING, Target, towards};
+use crate::control::steering::{GENTLE_BRAKING, Target, on_the_spot, towards};
 use crate::locate::Velocity;
 use crate::world::{Point, Pose};
 
@@ -37,7 +37,7 @@ pub fn pursue(leg: &Leg, robot: &Pursuer, ground: Ground, limits: &Limits) -> Ve
     let position = Point::from(robot.pose.translation.vector);
     let terrain = Terrain::new(ground, &leg.areas, robot.seen_at);
     let target = match &leg.way {
-        Way::Stay => None,
+        Way::Stay | Way::Turn(_) => None,
         Way::Straight(point) => Some(Target {
             point: *point,
             is_escape: false,
@@ -69,7 +69,10 @@ pub fn pursue(leg: &Leg, robot: &Pursuer, ground: Ground, limits: &Limits) -> Ve
         max_linear_speed: robot.top_speed,
         ..*limits
     };
-    let wanted = target.map_or(Velocity::ZERO, |target| towards(&in_zone, &robot.pose, target));
+    let wanted = match leg.way {
+        Way::Turn(yaw) => on_the_spot(limits, &robot.pose, yaw),
+        _ => target.map_or(Velocity::ZERO, |target| towards(&in_zone, &robot.pose, target)),
+    };
     let command = limits.accelerate(robot.last_command, wanted, robot.seconds);
     limits.cap(within_room(command, robot, limits, room))
 }

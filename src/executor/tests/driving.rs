@@ -192,10 +192,10 @@ fn the_robot_ends_truly_on_a_tape_that_holds_no_centre() {
         let mut rig = Rig::new(&room(&[], 1.0, "localisation_error: 0"), Config::default(), 1);
         rig.simulator.model.base = BaseModel::TYPICAL;
         let right = left + 0.07;
-        let tape = Region {
-            name: "tape".into(),
-            shape: Shape::rect(Point::new(left, 0.0), Point::new(right, 5.0)).unwrap(),
-        };
+        let tape = Region::new(
+            "tape".into(),
+            Shape::rect(Point::new(left, 0.0), Point::new(right, 5.0)).unwrap(),
+        );
         rig.executor.handle_regions(Ok(vec![tape]));
         rig.task("F tape");
         rig.succeed();

@@ -185,10 +185,7 @@ fn the_robot_waits_outside_a_place_that_a_signal_bars() {
 #[test]
 fn regions_change_while_the_robot_drives() {
     let mut rig = Rig::driving(TOUR);
-    let moved = |name: &str, x, y| Region {
-        name: name.into(),
-        shape: Shape::circle(Point::new(x, y), 0.4).unwrap(),
-    };
+    let moved = |name: &str, x, y| Region::new(name.into(), Shape::circle(Point::new(x, y), 0.4).unwrap());
     rig.executor
         .handle_regions(Ok(vec![moved("mail", 1.0, 5.5), moved("mail", 1.0, 5.5)]));
     rig.step();

@@ -13,10 +13,7 @@ use crate::world::{Cell, Geometry, OCCUPIED, Occupancy, Point, Pose, Region, Sha
 /// The room of 8 by 5 metres, with one region.
 fn room_with(shape: Shape, walls: &[Rect], keys: &str) -> World {
     let spec = WorldSpec {
-        regions: vec![Region {
-            name: "line".into(),
-            shape,
-        }],
+        regions: vec![Region::new("line".into(), shape)],
         ..spec(keys)
     };
     World::new(Arc::new(spec), walled_room(walls)).unwrap()

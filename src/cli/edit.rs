@@ -1,0 +1,43 @@
+//! `ltl_nav edit`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use super::error::{CliResult, warn};
+use crate::render::Editor;
+use crate::text::printable;
+use crate::world::{Layout, WorldFile, is_map_yaml, read_text};
+
+/// Writes a page on which to draw regions and the start, and to save them as a world file
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  ltl_nav edit map.yaml
+  ltl_nav edit world.yaml --page floor2.html")]
+pub struct EditArgs {
+    /// A world file, or a map_server YAML to make one for
+    world: PathBuf,
+    /// The page, which needs no server
+    #[arg(long, value_name = "NAME.html", default_value = "edit.html")]
+    page: PathBuf,
+}
+
+pub fn run(args: &EditArgs, out: &mut dyn Write) -> CliResult {
+    let file = WorldFile::load(&args.world)?;
+    warn(&file.warnings);
+    let text = read_text(&args.world)?;
+    let layout = if is_map_yaml(&text) {
+        Layout::default()
+    } else {
+        Layout::of_world(&text)?
+    };
+    let editor = Editor {
+        world: &file.world(&args.world)?,
+        start: file.start,
+        layout: &layout,
+        // A browser saves to a folder of its own, from which only an absolute path finds the map.
+        source: &std::path::absolute(&args.world)?,
+    };
+    editor.save(&args.page)?;
+    writeln!(out, "open {} in a browser", printable(&args.page.to_string_lossy()))?;
+    Ok(())
+}

@@ -1,0 +1,139 @@
+//! `ltl_nav replay`.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+
+use super::error::{CliResult, warn};
+use super::summary::write_field;
+use crate::bag::Bag;
+use crate::render::replay;
+use crate::review::{Chapter, Recording, Review, Selection};
+use crate::task::Formula;
+use crate::text::{printable, shortened};
+use crate::world::WorldFile;
+
+/// How much of a task is printed.
+const TASK_CHARS: usize = 200;
+
+/// Reviews a run that `ros2 bag record` has written, and writes a page that replays it
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  ltl_nav replay rosbag2_field_test --world world.yaml
+  ltl_nav replay nav2_run.mcap --world world.yaml --task 'F dock & G !wet_floor' --json")]
+pub struct ReplayArgs {
+    /// A bag's folder, or one MCAP file
+    bag: PathBuf,
+    /// A world file, or a map_server YAML
+    #[arg(long)]
+    world: PathBuf,
+    /// Judges the whole run by this task, whoever drove it
+    #[arg(long)]
+    task: Option<String>,
+    /// The page
+    #[arg(long, value_name = "NAME.html", default_value = "replay.html")]
+    report: PathBuf,
+    /// Prints one line of JSON
+    #[arg(long)]
+    json: bool,
+    /// The robot's, in a bag of several
+    #[arg(long, value_name = "NAME")]
+    namespace: Option<String>,
+    /// Takes the track from this PoseStamped, PoseWithCovarianceStamped or Odometry [default: TF]
+    #[arg(long, value_name = "TOPIC")]
+    pose_topic: Option<String>,
+    /// The frame of the map and the regions
+    #[arg(long, value_name = "FRAME", default_value = "map")]
+    map_frame: String,
+    /// The robot's frame
+    #[arg(long, value_name = "FRAME", default_value = "base_link")]
+    base_frame: String,
+}
+
+impl ReplayArgs {
+    fn selection(&self) -> Selection {
+        let absolute = |name: &String| format!("/{}", name.trim_matches('/'));
+        let namespace = self.namespace.as_ref().map(absolute).filter(|name| name != "/");
+        Selection {
+            namespace: namespace.unwrap_or_default(),
+            map_frame: self.map_frame.clone(),
+            base_frame: self.base_frame.clone(),
+            pose_topic: self.pose_topic.as_ref().map(absolute),
+        }
+    }
+}
+
+pub fn run(args: &ReplayArgs, out: &mut dyn Write) -> CliResult {
+    let asked = args.task.as_deref().map(Formula::parse).transpose()?;
+    let file = WorldFile::load(&args.world)?;
+    warn(&file.warnings);
+    let world = file.world(&args.world)?;
+    let recording = Recording::read(&Bag::open(&args.bag)?, &args.selection(), world.geometry())?;
+    let mut review = Review::new(recording, &world, asked.as_ref())?;
+    warn(&review.recording.warnings);
+    if let Some(asked) = asked {
+        review.judge_whole(asked)?;
+    }
+    replay(&args.report, &review)?;
+    if args.json {
+        writeln!(out, "{}", as_json(&review))?;
+    } else {
+        write_text(&review, out)?;
+        write_field(out, "page", &printable(&args.report.to_string_lossy()))?;
+    }
+    Ok(())
+}
+
+fn write_text(review: &Review, out: &mut dyn Write) -> io::Result<()> {
+    write_field(out, "recording", &format!("{:.1} s", review.whole.until))?;
+    let missions = (1..)
+        .zip(&review.missions)
+        .map(|(number, chapter)| (format!("mission {number}"), chapter));
+    let asked = review
+        .whole
+        .judgement
+        .as_ref()
+        .map(|_| ("task".to_owned(), &review.whole));
+    for (name, chapter) in missions.chain(asked) {
+        write_field(out, &name, &printable(&shortened(&chapter.task, TASK_CHARS)))?;
+        write_field(out, "", &chapter.summary())?;
+    }
+    for suggestion in review.suggestions() {
+        write_field(out, "it suggests", &suggestion)?;
+    }
+    Ok(())
+}
+
+fn as_json(review: &Review) -> Value {
+    let recording = &review.recording;
+    let mut line = chapter_as_json(&review.whole);
+    line["missions"] = review.missions.iter().map(chapter_as_json).collect();
+    line["localisation_error"] = json!(recording.error.estimate().map(|estimate| estimate.value));
+    line["slip"] = json!(recording.slip.estimate().map(|estimate| estimate.value));
+    line["warnings"] = json!(recording.warnings);
+    line
+}
+
+fn chapter_as_json(chapter: &Chapter) -> Value {
+    let mut line = json!({"seconds": chapter.until - chapter.from});
+    if !chapter.task.is_empty() {
+        line["task"] = json!(&*chapter.task);
+    }
+    if let Some(mission) = &chapter.mission {
+        line["began"] = json!(chapter.from);
+        line["ending"] = json!(mission.ending);
+        line["probability"] = json!(mission.promise.map(|promise| promise.probability));
+        line["promised_time"] = json!(mission.promise.map(|promise| promise.seconds));
+        line["real_time"] = json!(mission.promise.and_then(|promise| promise.real_seconds));
+    }
+    if let Some(judgement) = &chapter.judgement {
+        line["verdict"] = json!(judgement.verdict());
+        line["laps_done"] = json!(judgement.laps_done);
+        line["decided"] = json!(judgement.decision.as_ref().map(|decision| {
+            let at = decision.sample.position();
+            json!({"seconds": decision.sample.seconds, "at": [at.x, at.y], "labels": decision.held})
+        }));
+    }
+    line
+}

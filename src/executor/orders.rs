@@ -1,0 +1,101 @@
+//! A leg in the terms of Nav2's controller: a path of poses, a mask to keep out of, and a speed.
+
+use std::sync::Arc;
+
+use crate::control::{Area, Areas, Leg, Way};
+use crate::world::{Geometry, OCCUPIED, Point, Pose, World, along};
+
+/// The most metres between two poses. Nav2's controllers expect about a cell of their costmap.
+const SPACING: f64 = 0.05;
+/// A pose faces the one so many further on, which evens out the steps of the grid.
+const POSES_AHEAD: usize = 6;
+
+pub enum Order {
+    /// It takes the place of any path before it.
+    Follow(Vec<Pose>),
+    Cancel,
+    KeepOut(KeepOut),
+    /// As a share of the controller's own greatest speed. `None` lifts the limit.
+    SpeedLimit(Option<f64>),
+}
+
+/// The places that a leg must not enter.
+#[derive(Clone)]
+pub struct KeepOut {
+    world: Arc<World>,
+    /// By label set.
+    is_forbidden: Vec<bool>,
+}
+
+impl KeepOut {
+    pub fn new(world: Arc<World>, areas: &Areas) -> Self {
+        let mut is_forbidden: Vec<bool> = areas.by_label_set.iter().map(|&area| area == Area::Forbidden).collect();
+        // A controller does not move a robot that stands in its mask.
+        is_forbidden[usize::from(world.label_set(areas.own_cell))] = false;
+        Self { world, is_forbidden }
+    }
+
+    /// This mask with nothing in it.
+    #[must_use]
+    pub fn lifted(mut self) -> Self {
+        self.is_forbidden.fill(false);
+        self
+    }
+
+    pub fn is_same(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.world, &other.world) && self.is_forbidden == other.is_forbidden
+    }
+
+    /// Its grid and its values. The grid is upright, as Nav2 ignores the yaw of a mask.
+    pub fn mask(&self) -> (Geometry, Vec<i8>) {
+        let grid = self.world.geometry();
+        let upright = grid.upright();
+        let value = |cell| {
+            let set = self.world.label_set(grid.locate(upright.centre(cell)));
+            OCCUPIED * i8::from(self.is_forbidden[usize::from(set)])
+        };
+        let values = upright.cells().map(value).collect();
+        (upright, values)
+    }
+}
+
+/// The poses for a robot at `position` to follow. A controller stops within `tolerance` of the last, so that lies as
+/// far beyond the leg's end as there is room for.
+pub fn poses(leg: &Leg, world: &World, position: Point, tolerance: f64) -> Vec<Pose> {
+    let grid = world.geometry();
+    let is_allowed = |point: &Point| leg.areas.at(world, grid.locate(*point)) != Area::Forbidden;
+    let mut corners = vec![position];
+    match &leg.way {
+        Way::Stay => {}
+        Way::Turn(yaw) => return vec![Pose::new(position.coords, *yaw)],
+        Way::Straight(point) | Way::Escape(point) => corners.push(*point),
+        Way::Along(path) => {
+            let route = path.points.iter().map(|&point| path.middle(point)).chain(path.inside);
+            corners.extend(route.take_while(is_allowed));
+        }
+    }
+    let mut points = vec![position];
+    for side in corners.windows(2) {
+        points.extend(along(side[0], side[1], SPACING).skip(1));
+    }
+
+    let end = points[points.len() - 1];
+    let approach = end - points[points.len().saturating_sub(1 + POSES_AHEAD)];
+    let goal = world.label_set(grid.locate(end));
+    let has_room = |point: &Point| {
+        let cell = grid.locate(*point);
+        world.is_free(cell) && is_allowed(point) && [goal, 0].contains(&world.label_set(cell))
+    };
+    if let Some(direction) = approach.try_normalize(0.0) {
+        let beyond = along(end, end + direction * tolerance, SPACING).skip(1);
+        points.extend(beyond.take_while(has_room));
+    }
+
+    let last = points.len() - 1;
+    let pose = |index: usize| {
+        let ahead = last.min(index + POSES_AHEAD);
+        let way = points[ahead] - points[ahead.saturating_sub(POSES_AHEAD)];
+        Pose::new(points[index].coords, way.y.atan2(way.x))
+    };
+    (0..=last).map(pose).collect()
+}

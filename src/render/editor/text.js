@@ -1,0 +1,84 @@
+// A draft as a world file. Whatever has not changed keeps its text, with its comments.
+/* oxlint-disable no-unused-vars -- input.js uses worldText */
+
+const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
+const list = numbers => `[${numbers.map(number => Number(number.toFixed(6))).join(", ")}]`;
+const entryText = ({above, key, rest}) => above + key + rest;
+const section = name => data.layout.entries.find(entry => entry.name === name);
+
+// YAML takes JSON's strings, but for a few characters that it reads as line breaks or refuses.
+function quoted(text) {
+  const escape = character => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return JSON.stringify(text).replace(/[\u007f-\u00a0\u2028\u2029\ufeff\ufffe\uffff]/g, escape);
+}
+
+function keyText(name, indent) {
+  const isPlain = /^[A-Za-z_]\w*$/.test(name) && !/^(null|true|false|yes|no|on|off|y|n)$/i.test(name);
+  return `${indent}${isPlain ? name : quoted(name)}:`;
+}
+
+function shapeText({kind, points, radius, file, heading}) {
+  const value = {
+    rect: () => list(points.flat()),
+    circle: () => list([...points[0], radius]),
+    polygon: () => `[${points.map(list).join(", ")}]`,
+    mask: () => quoted(String(file)),
+  }[kind]();
+  return `{${kind}: ${value}${heading === null ? "" : `, heading: ${heading}`}}`;
+}
+
+const indentOf = entry => entry?.key.match(/^ */)[0];
+const renamed = (entry, name) => (name === entry.name ? entry : {...entry, key: keyText(name, indentOf(entry))});
+const loadedAs = region => data.regions.find(old => old.entry !== null && old.entry === region.entry);
+
+function regionEntries(regions) {
+  const written = section("regions")?.inner.entries ?? [];
+  const indent = indentOf(written[0]) ?? `${indentOf(data.layout.entries[0]) ?? ""}  `;
+  return regions.filter(region => region.kind !== "legend").map(region => {
+    const old = loadedAs(region);
+    const entry = old ? renamed(written[old.entry], region.name) : {above: "", key: keyText(region.name, indent), remark: ""};
+    const isSame = old && shapeText(old) === shapeText(region);
+    return isSame ? entry : {...entry, rest: ` ${shapeText(region)}${entry.remark}\n`};
+  });
+}
+
+// A zone must name a region, so it is renamed and deleted with its own.
+function zoneEntries(regions) {
+  return (section("zones")?.inner.entries ?? []).flatMap(entry => {
+    const old = data.regions.find(region => region.name === entry.name);
+    if (old.kind === "legend") return [entry];
+    return regions.filter(region => loadedAs(region) === old).map(region => renamed(entry, region.name));
+  });
+}
+
+// The text after the key of a mapping that has these entries. It is undefined if they are as they were.
+function mappingText(name, entries) {
+  const old = section(name);
+  if (same(entries, old?.inner.entries ?? [])) return undefined;
+  return `${entries.length ? "" : " {}"}${old?.remark ?? ""}\n${entries.map(entryText).join("")}${old?.inner.below ?? ""}`;
+}
+
+// The text after the key of the start. It is undefined if that is as it was, and null if there is none.
+function startText(start) {
+  if (same(start, data.start)) return undefined;
+  return start && ` ${list(start)}${section("start")?.remark ?? ""}\n`;
+}
+
+function worldText({regions, start}, mapPath) {
+  const changes = new Map([
+    ["map", data.is_new ? ` ${quoted(mapPath)}\n` : undefined],
+    ["start", startText(start)],
+    ["regions", mappingText("regions", regionEntries(regions))],
+    ["zones", mappingText("zones", zoneEntries(regions))],
+  ]);
+  let text = "";
+  for (const entry of data.layout.entries) {
+    const rest = changes.get(entry.name);
+    changes.delete(entry.name);
+    text += rest === null ? entry.above : entryText({...entry, rest: rest ?? entry.rest});
+  }
+  for (const [name, rest] of changes) {
+    if (rest) text += keyText(name, indentOf(data.layout.entries[0]) ?? "") + rest;
+  }
+  return text + data.layout.below;
+}

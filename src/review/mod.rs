@@ -1,0 +1,16 @@
+//! What a recorded run comes to.
+//!
+//! The `recorder` reads a bag into a `track`, the node's `notes` and the `estimates` of its errors. `judge` follows a
+//! task along that track, and `chapters` does so for each mission and for the whole.
+
+mod chapters;
+mod estimates;
+mod judge;
+mod notes;
+mod recorder;
+mod track;
+
+pub use chapters::{Chapter, Review};
+pub use judge::Judgement;
+pub use notes::{Note, state_name};
+pub use recorder::{Recording, Selection};

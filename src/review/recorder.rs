@@ -1,0 +1,267 @@
+//! From a bag's messages to a recording, which keeps only what a review needs.
+
+use std::collections::BTreeMap;
+
+use super::estimates::{ErrorEstimator, SlipEstimator};
+use super::notes::Notes;
+use super::track::Track;
+use crate::bag::messages::{Labels, Link, PoseStamped, PoseWithCovariance, Region as RegionMessage, Status};
+use crate::bag::{Bag, BagError, BagFault, BagMessage, Topic};
+use crate::locate::{Fix, FrameNames, Sources, StampedPose, Transform, stamp_or};
+use crate::text::{normalise, printable, suggestion};
+use crate::world::{Geometry, Point, Region};
+
+const TRANSFORMS: &str = "tf2_msgs/msg/TFMessage";
+const STATUS: &str = "ltl_nav/msg/Status";
+const POSE_WITH_COVARIANCE: &str = "geometry_msgs/msg/PoseWithCovarianceStamped";
+const POSE: &str = "geometry_msgs/msg/PoseStamped";
+const ODOMETRY: &str = "nav_msgs/msg/Odometry";
+/// The types that can give a track, from the least likely to be in the map frame to the most.
+const POSE_KINDS: [&str; 3] = [ODOMETRY, POSE, POSE_WITH_COVARIANCE];
+/// Topics that end so hold poses that people give, and not the robot's.
+const GIVEN_POSES: [&str; 3] = ["/goal_pose", "/goal", "/initialpose"];
+
+/// Which of a bag's topics to read.
+#[derive(Clone)]
+pub struct Selection {
+    /// With a slash before it and none after. It is empty for all topics.
+    pub namespace: String,
+    pub map_frame: String,
+    pub base_frame: String,
+    /// `None` takes the track from TF, and failing that from the likeliest topic.
+    pub pose_topic: Option<String>,
+}
+
+impl Selection {
+    fn has(&self, topic: &Topic) -> bool {
+        let is_in_namespace = topic
+            .name
+            .strip_prefix(&self.namespace)
+            .is_some_and(|rest| rest.starts_with('/'));
+        // Robots may share one tree.
+        let is_shared = ["/tf", "/tf_static"].contains(&topic.name.as_str());
+        self.namespace.is_empty() || is_in_namespace || is_shared || self.pose_topic.as_ref() == Some(&topic.name)
+    }
+}
+
+pub struct SignalChange {
+    pub seconds: f64,
+    pub name: String,
+    pub value: bool,
+}
+
+#[derive(Default)]
+pub struct Recording {
+    pub track: Track,
+    pub notes: Notes,
+    pub signals: Vec<SignalChange>,
+    /// The last that were sent to the node.
+    pub regions: Vec<Region>,
+    pub error: ErrorEstimator,
+    pub slip: SlipEstimator,
+    pub warnings: Vec<String>,
+}
+
+impl Recording {
+    /// Its track has a pose or more. `grid` has the cells that the node planned on.
+    pub fn read(bag: &Bag, selection: &Selection, grid: &Geometry) -> Result<Self, BagError> {
+        let mut recorder = Recorder::new(selection, grid);
+        let warnings = bag.read(|message| recorder.handle(message))?;
+        if let Some(fault) = recorder.second_robot.take() {
+            return Err(bag.error(fault));
+        }
+        if !recorder.recording.track.samples.is_empty() {
+            return Ok(recorder.finish(warnings));
+        }
+
+        if let Some(topic) = &selection.pose_topic {
+            let others = recorder.pose_topics.keys().filter(|other| *other != topic);
+            return Err(bag.error(BagFault::NoPoses {
+                topic: topic.clone(),
+                advice: suggestion(topic, others.map(String::as_str)),
+            }));
+        }
+        let Some((likeliest, _)) = recorder.pose_topics.into_iter().max_by_key(|(_, merit)| *merit) else {
+            return Err(bag.error(BagFault::NoTrack {
+                map_frame: selection.map_frame.clone(),
+                base_frame: selection.base_frame.clone(),
+            }));
+        };
+        let warning = printable(&format!(
+            "TF gives no pose in the map frame, so the track is that of `{likeliest}`"
+        ));
+        let by_topic = Selection {
+            pose_topic: Some(likeliest),
+            ..selection.clone()
+        };
+        let mut recording = Self::read(bag, &by_topic, grid)?;
+        recording.warnings.push(warning);
+        Ok(recording)
+    }
+}
+
+/// How likely a topic is to give the robot's track. Greater is likelier.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Merit {
+    /// Its place in [`POSE_KINDS`].
+    kind: usize,
+    messages: usize,
+}
+
+struct Recorder<'a> {
+    selection: &'a Selection,
+    grid: &'a Geometry,
+    sources: Sources,
+    recording: Recording,
+    signal_values: BTreeMap<String, bool>,
+    pose_topics: BTreeMap<String, Merit>,
+    /// By type, the first topic of each that only one robot has.
+    own_topics: BTreeMap<String, String>,
+    second_robot: Option<BagFault>,
+    /// By topic, the messages that could not be decoded.
+    undecoded: BTreeMap<String, usize>,
+}
+
+impl<'a> Recorder<'a> {
+    fn new(selection: &'a Selection, grid: &'a Geometry) -> Self {
+        Self {
+            selection,
+            grid,
+            sources: Sources::new(FrameNames {
+                map: selection.map_frame.clone(),
+                odom: "odom".to_owned(),
+                base: selection.base_frame.clone(),
+            }),
+            recording: Recording::default(),
+            signal_values: BTreeMap::new(),
+            pose_topics: BTreeMap::new(),
+            own_topics: BTreeMap::new(),
+            second_robot: None,
+            undecoded: BTreeMap::new(),
+        }
+    }
+
+    fn finish(mut self, mut warnings: Vec<String>) -> Recording {
+        let complaint = |(topic, count)| printable(&format!("{count} messages on `{topic}` are not of its type"));
+        warnings.extend(self.undecoded.into_iter().map(complaint));
+        self.recording.warnings = warnings;
+        self.recording
+    }
+
+    fn handle(&mut self, message: &BagMessage) {
+        if self.selection.has(message.topic) && self.take(message).is_none() {
+            *self.undecoded.entry(message.topic.name.clone()).or_default() += 1;
+        }
+    }
+
+    /// `None` if it cannot be decoded.
+    fn take(&mut self, message: &BagMessage) -> Option<()> {
+        let Recording { track, notes, slip, .. } = &mut self.recording;
+        match message.topic.kind.as_str() {
+            TRANSFORMS => self.take_transforms(message, &message.decode::<Vec<Link>>()?),
+            STATUS => {
+                let status: Status = message.decode()?;
+                notes.add(&status, track.seconds_of(status.header.stamp()))?;
+                self.claim(message.topic);
+            }
+            "ltl_nav/msg/Action" => slip.handle_action(&message.decode()?, self.grid),
+            "ltl_nav/msg/Labels" => self.take_labels(message.decode()?),
+            "ltl_nav/msg/Regions" => self.take_regions(&message.decode::<Vec<RegionMessage>>()?),
+            _ if GIVEN_POSES.iter().any(|end| message.topic.name.ends_with(end)) => {}
+            POSE_WITH_COVARIANCE => {
+                let PoseWithCovariance { pose, covariance } = message.decode()?;
+                self.recording.error.handle_covariance(&covariance);
+                self.take_pose(message, &pose.placement.stamped(pose.header));
+            }
+            POSE => {
+                let PoseStamped { header, placement } = message.decode()?;
+                self.take_pose(message, &placement.stamped(header));
+            }
+            ODOMETRY => {
+                let Link { header, placement, .. } = message.decode()?;
+                self.take_pose(message, &placement.stamped(header));
+            }
+            _ => {}
+        }
+        Some(())
+    }
+
+    /// Notes a topic of which each robot has its own.
+    fn claim(&mut self, topic: &Topic) {
+        let first = self
+            .own_topics
+            .entry(topic.kind.clone())
+            .or_insert_with(|| topic.name.clone());
+        if *first != topic.name && self.selection.namespace.is_empty() {
+            self.second_robot = Some(BagFault::SeveralRobots {
+                one: first.clone(),
+                other: topic.name.clone(),
+            });
+        }
+    }
+
+    fn take_transforms(&mut self, message: &BagMessage, links: &[Link]) {
+        let is_moving = !message.topic.name.ends_with("_static");
+        for link in links {
+            let stamp = stamp_or(link.header.stamp(), message.logged);
+            let transform = Transform {
+                parent: &link.header.frame,
+                child: &link.child,
+                isometry: link.placement.isometry(),
+                stamp: is_moving.then_some(stamp),
+            };
+            self.sources.handle_transform(&transform, stamp);
+        }
+        if !is_moving {
+            return;
+        }
+        self.claim(message.topic);
+        if self.selection.pose_topic.is_none()
+            && let Some(Ok(fix)) = self.sources.poll_transforms(message.logged)
+        {
+            self.take_fix(&fix);
+        }
+    }
+
+    fn take_pose(&mut self, message: &BagMessage, pose: &StampedPose) {
+        let topic = message.topic;
+        let merit = self.pose_topics.entry(topic.name.clone()).or_default();
+        merit.kind = POSE_KINDS.iter().position(|kind| *kind == topic.kind).unwrap_or(0);
+        merit.messages += 1;
+        if self.selection.pose_topic.as_ref() == Some(&topic.name)
+            && let Ok(fix) = self.sources.place(pose, stamp_or(pose.stamp, message.logged))
+        {
+            self.take_fix(&fix);
+        }
+    }
+
+    fn take_fix(&mut self, fix: &Fix) {
+        if let Some(sample) = self.recording.track.add(fix.pose, fix.time) {
+            self.recording.error.handle_pose(sample, &fix.odometry);
+        }
+    }
+
+    fn take_labels(&mut self, Labels { names, values }: Labels) {
+        // The node refuses such a message too.
+        if names.len() != values.len() {
+            return;
+        }
+        for (name, value) in names.iter().map(|name| normalise(name)).zip(values) {
+            if self.signal_values.insert(name.clone(), value).unwrap_or(false) != value {
+                let seconds = self.recording.track.seconds();
+                self.recording.signals.push(SignalChange { seconds, name, value });
+            }
+        }
+    }
+
+    fn take_regions(&mut self, regions: &[RegionMessage]) {
+        let region = |region: &RegionMessage| {
+            let points = region.points.iter().map(|&[x, y, _]| Point::new(x, y));
+            Region::from_message(&region.name, region.shape, points.collect(), region.radius)
+        };
+        // The node keeps the old ones too, if it refuses these.
+        if let Ok(regions) = regions.iter().map(region).collect() {
+            self.recording.regions = regions;
+        }
+    }
+}

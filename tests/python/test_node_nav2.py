@@ -1,0 +1,154 @@
+"""`drive: nav2` over real ROS, against a server on Nav2's interface and judged by the true pose."""
+
+import itertools
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ltl_nav.msg import Labels, Status
+from nav2_msgs.msg import CostmapFilterInfo, SpeedLimit
+from nav_msgs.msg import OccupancyGrid
+from nav_msgs.msg import Path as PathMessage
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from hall import WORLD, Hall
+from poses import planar
+from rig import LATCHED
+
+TASK = "F a & G !wet"
+
+
+class Stack(Hall):
+    def __init__(self, rig, changes=None, server=(), **parameters):
+        super().__init__(rig, changes, speed=2, drive="nav2", **parameters)
+        self.paths = rig.record(PathMessage, "received_global_plan")
+        self.endings = rig.record(String, "endings")
+        self.masks = rig.record(OccupancyGrid, "ltl_nav/keepout_mask", LATCHED)
+        if server is not None:
+            self.start_server(**dict(server))
+
+    def start_server(self, **parameters):
+        self.server = self.rig.start(sys.executable, Path(__file__).with_name("nav2_controller.py"), **parameters)
+        self.rig.until(lambda: self.rig.node.count_publishers(f"{self.rig.namespace}/endings"), "the server starts")
+
+    def set_habit(self, habit):
+        parameters = [Parameter("habit", value=habit).to_parameter_msg()]
+        self.rig.call(SetParameters, "controller_server/set_parameters", parameters=parameters)
+
+    def set_off(self, task=TASK):
+        self.rig.send(task)
+        self.rig.until(lambda: abs(self.position - (1 + 1j)) > 0.5, "the robot sets off")
+
+    def until_it_says(self, words):
+        self.rig.until(lambda: words in self.rig.status.message, f"it says {words}")
+        assert self.rig.status.state in (Status.WAITING, Status.FAILED)
+
+
+def masked(mask, x, y):
+    """As Nav2's filter reads it, with no regard to the origin's yaw."""
+    origin, size = mask.info.origin.position, mask.info.resolution
+    return mask.data[int((y - origin.y) / size) * mask.info.width + int((x - origin.x) / size)]
+
+
+def test_each_leg_goes_to_the_controller_with_its_mask_and_the_robot_ends_facing_the_dock(rig):
+    stack = Stack(rig, server={"plugin": "Smooth"}, nav2_controller_id="Smooth")
+    infos = rig.record(CostmapFilterInfo, "ltl_nav/keepout_info", LATCHED)
+    task = "(!wet U (a & F dock)) & (!dock U a)"
+    rig.send(task)
+    stack.succeed(task)
+    track = stack.track()
+    arrival = next(index for index, at in enumerate(track) if abs(at - (6 + 1j)) <= 0.3)
+    assert not any(3 <= at.real <= 4 and at.imag <= 2 for at in track[:arrival])
+    assert abs(stack.position - (1 + 3j)) <= 0.3
+    assert stack.error_of_heading(-1) < 0.3
+
+    (info,) = infos
+    assert (info.type, info.base, info.multiplier) == (0, 0, 1)
+    assert info.filter_mask_topic == f"{rig.namespace}/ltl_nav/keepout_mask"
+    places = [(3.5, 1), (1, 3), (6, 1), (1, 1)]
+    assert [masked(stack.masks[0], *place) for place in places] == [100, 100, 0, 0]
+    assert not any(stack.masks[-1].data)
+    for path in stack.paths:
+        assert path.header.frame_id == "map"
+        assert np.all(np.abs(np.diff([planar(pose.pose)[0] for pose in path.poses])) <= 0.051)
+    assert len(stack.paths) < 15
+    assert rig.node.count_publishers(f"{rig.namespace}/cmd_vel") == 1
+
+
+def test_a_pause_cancels_a_new_task_replaces_and_the_nodes_end_cancels(rig):
+    stack = Stack(rig)
+    stack.set_off()
+    assert "cancelled" not in [ending.data for ending in stack.endings]
+    assert rig.call(Trigger, "ltl_nav/pause").success
+    stack.until_it_stands()
+    assert stack.endings[-1].data == "cancelled"
+    paused_at = stack.position
+    assert rig.call(Trigger, "ltl_nav/resume").success
+    rig.until(lambda: abs(stack.position - paused_at) > 0.3, "it goes on")
+
+    stack.endings.clear()
+    rig.send("F at(5, 3.2)")
+    rig.until(lambda: stack.position.real > 3.5, "it is on the new way")
+    assert {ending.data for ending in stack.endings} == {"replaced"}
+    stack.node.terminate()
+    stack.until_it_stands()
+    assert (stack.endings[-1].data, stack.position.real < 4.5) == ("cancelled", True)
+
+
+def test_a_server_that_is_missing_inactive_aborting_or_restarted_is_waited_for(rig):
+    stack = Stack(rig, server=None, blocked_timeout=200)
+    rig.send(TASK)
+    stack.until_it_says("no action server is on `follow_path`")
+    stack.start_server(habit="inactive")
+    stack.until_it_says("has rejected the path")
+    stack.set_habit("aborting")
+    stack.until_it_says("has aborted the path (it found no valid control)")
+    stack.set_habit("")
+    rig.until(lambda: stack.position.real > 1.5 and rig.status.state == Status.EXECUTING, "it drives")
+
+    # It leaves without ending its goal.
+    stack.server.terminate()
+    stack.server.wait()
+    rig.processes.remove(stack.server)
+    rig.until_state(Status.WAITING)
+    stack.start_server()
+    stack.succeed(TASK)
+    assert (abs(stack.position - (6 + 1j)) <= 0.3, stack.was_wet()) == (True, False)
+
+
+def test_a_server_that_keeps_aborting_fails_the_task_with_its_cause(rig):
+    stack = Stack(rig, server={"plugin": "Other"}, blocked_timeout=1)
+    rig.send(TASK)
+    status = stack.ending(TASK)
+    assert (status.state, "it has no such controller" in status.message) == (Status.FAILED, True), status.message
+
+
+def test_a_controller_that_ignores_the_mask_is_stopped_before_the_violation(rig):
+    stack = Stack(rig, server={"habit": "straight"})
+    rig.send(TASK)
+    status = stack.ending(TASK)
+    assert (status.state, "keep-out filter" in status.message) == (Status.FAILED, True), status.message
+    stack.until_it_stands()
+    assert (stack.position.real > 2.4, stack.was_wet()) == (True, False)
+
+
+def test_the_robot_waits_short_of_a_barred_place_and_is_slow_in_a_zone(rig):
+    regions = WORLD["regions"] | {"wet": {"rect": [3.0, 0.0, 4.0, 4.0]}}
+    stack = Stack(rig, {"regions": regions, "zones": {"wet": {"speed": 0.4}}})
+    limits = rig.record(SpeedLimit, "speed_limit")
+    labels = rig.node.create_publisher(Labels, "ltl_nav/labels", 10)
+    task = "F a & G(wet -> dry)"
+    rig.send(task)
+    stack.until_it_says("waiting for `dry`")
+    stack.until_it_stands()
+    assert 2 < stack.position.real < 3
+    labels.publish(Labels(names=["dry"], values=[True]))
+    stack.succeed(task)
+    inside = [at for at in stack.track() if 3 <= at.real <= 4]
+    steps = [abs(after - before) for before, after in itertools.pairwise(inside)]
+    assert np.median(steps) * 40 == pytest.approx(0.2, rel=0.2)
+    assert limits[-1].speed_limit == 0
