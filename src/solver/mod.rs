@@ -4,6 +4,7 @@
 //! layout), `gather` (what a tile reads), `terms` (zones and hazards), `kernel` (backups within a tile) and
 //! `wavefront` (the order of tiles).
 //! `solve` drives them with the hard `operator`, and `soft_solve` with the entropy-regularised one or a fixed policy.
+//! `loitering` hastens the first of those.
 //! `backup` and `soft` are the same operators for a single cell. `chain` solves a fixed policy exactly.
 
 mod agenda;
@@ -14,6 +15,7 @@ mod discount;
 mod field;
 mod gather;
 mod kernel;
+mod loitering;
 mod model;
 mod move_table;
 mod operator;

@@ -5,6 +5,7 @@
 use fearless_simd::Level;
 
 use super::field::Field;
+use super::loitering::settle;
 use super::model::Model;
 use super::move_table::MoveTable;
 use super::operator::Soft;
@@ -40,11 +41,14 @@ pub fn soften(model: &Model, problem: &Problem, goal: &SoftGoal, watch: &Watch) 
         others: goal.others,
     };
     // The solver's tolerance is relative, and entropy alone can earn this much.
-    let greatest = 1.0 + goal.temperature * (motion.moves as f64 + 1.0).ln() / model.discount.loss_per_step();
+    let entropy = goal.temperature * (motion.moves as f64 + 1.0).ln() / model.discount.loss_per_step();
     let mut front = Wavefront::new(Level::new(), model, problem, fields);
-    front.set_tolerance((goal.tolerance / greatest).max(LEAST_TOLERANCE));
+    front.set_tolerance((goal.tolerance / (1.0 + entropy)).max(LEAST_TOLERANCE));
     front.wake_all();
-    front.run(&operator, usize::MAX, watch)?;
+    let passes = settle(&mut front, &operator, entropy, watch)?;
+    for field in front.fields_mut() {
+        field.effort = passes;
+    }
     Ok(front.into_fields())
 }
 

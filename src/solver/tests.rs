@@ -1,15 +1,18 @@
+use std::path::Path;
 use std::sync::Arc;
 
 use proptest::prelude::*;
 
+use super::backup::action_values;
 use super::chain::{Chain, ChainEdge, Effort, Precise, Transitions, Unsolved};
 use super::discount::Discount;
 use super::model::Model;
 use super::problem::{Entry, Problem};
 use super::soft::{soft_max, soft_policy};
+use super::soft_solve::{SoftGoal, soften};
 use super::solve::{repair, solve, solve_with};
 use super::watch::Watch;
-use crate::testing::{Sketch, instruction_sets, seeded, varied_sketches};
+use crate::testing::{Sketch, instruction_sets, seeded, varied_sketches, world_file};
 use crate::world::{Cell, Exposure, World};
 
 /// The empty letter, and one for each region that a sketch draws.
@@ -213,4 +216,40 @@ fn soft_operators_survive_extreme_values() {
     let mut values = [1e6, f64::NEG_INFINITY, 1e6];
     soft_policy(&mut values, 1e-9);
     assert_eq!(values, [0.5, 0.0, 0.5]);
+}
+
+#[test]
+fn soft_values_behind_a_risky_door_settle_without_a_sweep_for_each_step_of_the_horizon() {
+    let text = "robot_radius: 0\ncell_size: 1\nlegend: {a: [a], z: [z]}\nzones: {z: {risk: 0.9}}\ngrid: |
+      ......###....
+      ......###....
+      ......zzz...a
+      ......###....
+      ......###....";
+    let world = Arc::new(world_file(text).world(Path::new("")).unwrap());
+    let loss = 1e-5;
+    let model = Model::new(world.clone(), Discount::new(1.0 - loss), None);
+    let letter_of: Vec<u16> = letters(&world).iter().map(|&letter| u16::from(letter == 1)).collect();
+    let problem = Problem {
+        letter_of: &letter_of,
+        layers: vec![vec![Entry::Layer(0), Entry::Success]],
+    };
+    let hard = solve(&model, &problem, &Watch::default()).unwrap().remove(0);
+    let goal = SoftGoal {
+        temperature: loss / 50.0,
+        tolerance: loss * 1e-6,
+        hard: &[&hard],
+        others: &[],
+    };
+    let soft = soften(&model, &problem, &goal, &Watch::default()).unwrap().remove(0);
+
+    let pocket = Cell { x: 2, y: 2 };
+    assert!(soft.get(pocket) > 10.0 * hard.get(pocket) && hard.get(pocket) > 0.0);
+    assert!(soft.effort < (0.5 / loss) as usize, "{} passes", soft.effort);
+    let arrival = |to| if world.labels(to).eq(["a"]) { 1.0 } else { soft.get(to) };
+    for cell in world.free_cells() {
+        let moves = action_values(&world, soft.exposure(), model.discount, cell, arrival);
+        let residual = soft_max(moves.into_iter(), goal.temperature) - soft.get(cell);
+        assert!(residual.abs() < 3.0 * goal.tolerance, "{residual} in {cell:?}");
+    }
 }

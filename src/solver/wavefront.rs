@@ -88,6 +88,11 @@ impl<'a> Wavefront<'a> {
         &self.fields
     }
 
+    /// Whatever is changed must be woken.
+    pub fn fields_mut(&mut self) -> &mut [Field] {
+        &mut self.fields
+    }
+
     pub fn into_fields(self) -> Vec<Field> {
         self.fields
     }
