@@ -99,3 +99,43 @@ pub fn poses(leg: &Leg, world: &World, position: Point, tolerance: f64) -> Vec<P
     };
     (0..=last).map(pose).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use super::*;
+    use crate::testing::world_file;
+    use crate::world::{Occupancy, WorldFile};
+
+    #[test]
+    fn the_mask_of_a_turned_map_is_upright_and_covers_the_region() {
+        let turned = Geometry {
+            width: 60,
+            height: 60,
+            size: 0.1,
+            origin: Pose::new([3.0, -1.0].into(), 0.7),
+        };
+        let file = WorldFile {
+            map: Some(Arc::new(Occupancy::new(turned, vec![0; 3600]).unwrap())),
+            ..world_file("regions: {wet: {rect: [3, 2, 5, 3]}}")
+        };
+        let keep_out = KeepOut {
+            world: Arc::new(file.world(Path::new("")).unwrap()),
+            is_forbidden: vec![false, true],
+        };
+        let (grid, values) = keep_out.mask();
+        assert_eq!(grid.origin.rotation.angle(), 0.0);
+        let mut masked = 0;
+        for (cell, value) in grid.cells().zip(values) {
+            let centre = grid.centre(cell);
+            let outside = ((centre.x - 4.0).abs() - 1.0).max((centre.y - 2.5).abs() - 0.5);
+            assert!(
+                outside.abs() < 0.15 || (value == OCCUPIED) == (outside < 0.0),
+                "{centre}"
+            );
+            masked += usize::from(value == OCCUPIED);
+        }
+        assert!(masked > 150);
+    }
+}

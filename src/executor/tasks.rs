@@ -518,7 +518,8 @@ mod tests {
     #[test]
     fn a_task_ends_once_however_often_it_is_cancelled_or_refused() {
         let awareness = Awareness::new(&Config::DEFAULT, Arc::default());
-        let now = Circumstances::of(&Config::DEFAULT, &awareness);
+        let config = Config::DEFAULT;
+        let now = Circumstances::of(&config, &awareness);
         let mut tasks = Tasks::default();
         let [first, malformed, last] = ["F a", "F (", "F b"].map(|text| tasks.hand_in(text, Some(1), now));
         assert_eq!(endings(&mut tasks), [(malformed, Ending::Failed)]);

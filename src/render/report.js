@@ -50,15 +50,40 @@ function drawAutomaton(automaton) {
     // What violates the task is mostly the same in every state, so it is written once.
     if (to === VIOLATED && fatal.has(label)) continue;
     if (to === VIOLATED) fatal.add(label);
-    labels.push([path.getPointAtLength(path.getTotalLength() * 0.55), label, guard]);
-  }
-  for (const [{x, y}, label, guard] of labels) {
-    add(add(svg, "text", {class: "guard", x, y: y + 4}, label.length > 22 ? label.slice(0, 21) + "…" : label), "title", {}, guard);
+    labels.push({path, label, guard});
   }
   for (const {id, name} of automaton.states) {
     const [x, y] = places.get(id), group = add(svg, "g", {class: "state", id: `state${id}`}), half = Math.max(id < 0 ? 42 : 26, 6 + 4.2 * name.length);
     add(group, "rect", {x: x - half, y: y - 17, width: 2 * half, height: 34, rx: 17});
     add(group, "text", {x, y: y + 5}, name);
+  }
+  drawLabels(svg, labels);
+}
+
+// The places along an edge that its label tries, as shares of its length.
+const LABEL_PLACES = [0.55, 0.4, 0.7, 0.3, 0.8, 0.2, 0.88];
+
+const overlap = (one, other) =>
+  one.x < other.x + other.width && other.x < one.x + one.width && one.y < other.y + other.height && other.y < one.y + one.height;
+
+// Each label takes the first place where it covers no state and no other label. One that has none is left to its edge's tooltip.
+function drawLabels(svg, labels) {
+  const taken = [...svg.querySelectorAll(".state")].map(group => group.getBBox());
+  // Short edges have the least choice.
+  labels.sort((one, other) => one.path.getTotalLength() - other.path.getTotalLength());
+  for (const {path, label, guard} of labels) {
+    const text = add(svg, "text", {class: "guard"}, label.length > 22 ? label.slice(0, 21) + "…" : label);
+    const {width, height} = text.getBBox();
+    const boxAt = ({x, y}) => ({x: x - width / 2, y: y - height / 2, width, height});
+    const points = LABEL_PLACES.map(share => path.getPointAtLength(path.getTotalLength() * share));
+    const point = points.find(place => !taken.some(box => overlap(box, boxAt(place))));
+    if (!point) {
+      text.remove();
+      continue;
+    }
+    setAttributes(text, {x: point.x, y: point.y + 4});
+    add(text, "title", {}, guard);
+    taken.push(boxAt(point));
   }
 }
 

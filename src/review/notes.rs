@@ -82,8 +82,20 @@ impl Notes {
             laps_done: status.laps_done,
             message: self.shared(&status.message),
         };
+        // Before the first pose no time passes, so only the last of such promises can be held against the real time.
+        let is_untimed = |note: &Note| note.phase == Phase::Executing && note.seconds == 0.0;
+        self.list
+            .pop_if(|last| is_untimed(last) && is_untimed(&note) && last.task == note.task);
         self.list.push(note);
         Some(())
+    }
+
+    /// Whether the robot was driving before there was a status or a pose to go by.
+    pub fn begin_under_way(&self) -> bool {
+        let untimed = self.list.iter().take_while(|note| note.seconds == 0.0);
+        untimed
+            .chain(self.list.first())
+            .any(|note| note.phase == Phase::Executing)
     }
 
     fn shared(&mut self, text: &str) -> Arc<str> {

@@ -144,6 +144,10 @@ impl<'a> Recorder<'a> {
     fn finish(mut self, mut warnings: Vec<String>) -> Recording {
         let complaint = |(topic, count)| printable(&format!("{count} messages on `{topic}` are not of its type"));
         warnings.extend(self.undecoded.into_iter().map(complaint));
+        if self.recording.notes.begin_under_way() {
+            warnings
+                .push("the recording begins in mid-mission, so that one's verdict may miss its first steps".to_owned());
+        }
         self.recording.warnings = warnings;
         self.recording
     }

@@ -45,9 +45,28 @@ def test_check_runs_a_trace(trace, verdict, steps):
     assert (found["open_states"], found["verdict"], found["steps"]) == (2, verdict, steps)
 
 
+def test_a_waypoint_is_traced_and_planned_as_the_region_that_it_stands_for(tmp_path):
+    found = answer("check", "--task", "F(at(1,2) & b)", "--trace", "at(1, 2); b, at(1.0, 2)")
+    assert (found["verdict"], found["steps"]) == ("satisfied", 2)
+    world = tmp_path / "room.yaml"
+    room = {"grid": ["." * 30] * 30, "start": [0.5, 0.5], "regions": {"spot": {"circle": [2, 2.5, 0.25]}}}
+    world.write_text(json.dumps(room))
+    named, placed = (answer("plan", world, "--task", task) for task in ("F spot", "F at(2, 2.5, 1)"))
+    assert placed["value"] == named["value"] > 0
+
+
+@pytest.mark.parametrize("heading", ["90", ".nan", "north", "[1]"])
+def test_a_bad_heading_is_refused_with_its_region(tmp_path, heading):
+    world = tmp_path / "room.yaml"
+    world.write_text(f"grid: ['...']\nregions:\n  dock: {{circle: [0.1, 0.1, 0.1], heading: {heading}}}\n")
+    error = ltl_nav("plan", world, "--task", "F dock", status=2).stderr
+    assert ("dock" in error, "heading" in error) == (True, True), error
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
+        (["--task", "F at(90, 1)"], "off the map"),
         (["--task", "F lba"], "did you mean `lab`?\n  F lba\n    ^^^"),
         (["--task", "F try lab"], "top-level conjunct"),
         (["--task", "F lab", "--start", "-1,-1"], "off the map"),

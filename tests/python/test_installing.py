@@ -105,6 +105,22 @@ def test_colcon_builds_the_messages_alone_and_then_a_node_that_runs_outside_the_
     rig.until_state(Status.SUCCEEDED)
 
 
+def test_kilted_without_nav2_builds_and_runs_missions(clone, cargo_target):
+    isolation = {name: os.environ[name] for name in ("ROS_DOMAIN_ID", "ROS_AUTOMATIC_DISCOVERY_RANGE")}
+    choice = {"LTL_NAV_WHEELS": "kilted", "CARGO_TARGET_DIR": str(cargo_target)}
+    options = {"cwd": clone, "env": without_ros() | isolation | choice}
+    command = ["scripts/with-ros", "ltl_nav_node", "--ros-args", "-p", "drive:=nav2"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    assert (done.returncode, "needs nav2_msgs" in done.stderr) == (2, True), done.stderr[-3000:]
+    assert "Compiling" not in done.stderr
+
+    # Jazzy's is libfastrtps.
+    assert "libfastdds.so" in run("scripts/with-ros", "sh", "-c", 'ldd "$(command -v ltl_nav_node)"', **options)
+    missions = ["test_node_goals.py", "test_node_requests.py::test_goals_are_refused_preempted_cancelled_and_forgotten"]
+    pytest_there = ["scripts/with-ros", "scripts/with-tools", "pytest", "-c", "tests/pytest.ini", "-n", 2]
+    run(*pytest_there, *(f"tests/python/{name}" for name in missions), **options)
+
+
 def test_set_up_that_is_killed_halfway_starts_over(tmp_path):
     script = f"""set -euo pipefail; source {ROOT}/scripts/ros/common.sh
         fill() {{ echo "$1" >>{tmp_path}/kit/parts; sleep "$1"; }}
@@ -117,3 +133,12 @@ def test_set_up_that_is_killed_halfway_starts_over(tmp_path):
     for seconds in ("0", "0.1"):
         run("bash", "-c", script, "-", seconds)
     assert (tmp_path / "kit/parts").read_text() == "0\n"
+
+
+@pytest.mark.parametrize("release", ["iron", "rolling"])
+def test_another_release_of_ros_is_refused_before_anything_is_built(release, tmp_path):
+    environment = bare_ros() | {"ROS_DISTRO": release, "LTL_NAV_WITH_ROS": "", "CARGO_TARGET_DIR": str(tmp_path)}
+    for command in ([ROOT / "scripts/with-ros", "true"], ["cmake", "-S", ROOT, "-B", tmp_path]):
+        done = subprocess.run(command, capture_output=True, text=True, check=False, env=environment, timeout=30)
+        assert (done.returncode, "Humble, Jazzy or Kilted" in " ".join(done.stderr.split())) == (1, True), done.stderr
+    assert not (tmp_path / "release").exists()

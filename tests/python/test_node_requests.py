@@ -100,7 +100,7 @@ def test_parameters_refuse_bad_values_and_take_good_ones_while_driving(rig):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["-p", "drive:=ackermann"], "`drive` must be differential or holonomic or none"),
+        (["-p", "drive:=ackermann"], "`drive` must be differential or holonomic or nav2 or none"),
         (["-p", "pose_timeout:=0"], "`pose_timeout` must be a number"),
         (["-p", "max_linear_sped:=0.1"], "did you mean `max_linear_speed`?"),
         (["-p", "world:=/no/such.yaml"], "/no/such.yaml: cannot be read"),

@@ -260,6 +260,11 @@ def test_the_page_shows_the_track_the_automaton_the_status_and_the_promise(revie
     browser.get((tmp_path / "replay.html").as_uri())
     assert "promised 0.900 and 12.0 s, and took 14.0 s" in texts(browser, "#summary")[0]
     assert len(browser.find_element(By.ID, "promised").get_attribute("points").split()) == 14
+    boxes = [box.rect for box in browser.find_elements(By.CSS_SELECTOR, ".guard, .state")]
+    assert len(boxes) >= 5
+    for one, other in itertools.combinations(boxes, 2):
+        spans = [("x", "width"), ("y", "height")]
+        assert any(one[at] + one[size] <= other[at] or other[at] + other[size] <= one[at] for at, size in spans)
     slider = browser.find_element(By.ID, "time")
     slider.click()
     assert (texts(browser, ".current"), message in texts(browser, "#status")[0]) == (["q0"], True)
@@ -269,6 +274,17 @@ def test_the_page_shows_the_track_the_automaton_the_status_and_the_promise(revie
         Select(browser.find_element(By.ID, "run")).select_by_index(index)
         assert not browser.find_element(By.ID, "automaton").is_displayed()
     assert (texts(browser, "b, i"), is_clean(browser)) == ([], True)
+
+
+def test_a_mission_that_is_older_than_the_track_is_timed_from_there_with_a_warning(review, tmp_path):
+    with recording(tmp_path / "bag") as bag:
+        for seconds in (-9, -5, -0.1):
+            bag.write("/ltl_nav/status", seconds, status(seconds, "F a", Status.EXECUTING, 0.9, 16 - seconds))
+        drive(bag, TOUR)
+        bag.write("/ltl_nav/status", 26, status(26, "F a", Status.SUCCEEDED))
+    found = review(tmp_path / "bag")
+    (mission,), (warning,) = found["missions"], found["warnings"]
+    assert (mission["promised_time"], "mid-mission" in warning) == (pytest.approx(16.1), True)
 
 
 def test_a_real_run_of_the_node_is_reviewed_from_the_bytes_that_it_sent(review, rig, tmp_path):

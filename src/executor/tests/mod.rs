@@ -10,3 +10,4 @@ mod rooms;
 mod rounds;
 mod signals;
 mod tasks;
+mod waypoints;
