@@ -3,6 +3,7 @@
 //! The library's options that avoid nothing guide a best-first search. Where their route keeps clear of what the task
 //! forbids, the search simply follows it. It takes only moves that no slip can make fail.
 
+use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
 
@@ -41,50 +42,92 @@ struct Found {
     earned: f64,
 }
 
-impl Sketch {
-    /// `guide` is a policy for `product` of options that avoid nothing. `None` if no safe way is found soon.
-    pub fn new(product: &Product, guide: OptionPolicy, discount: Discount) -> Option<Self> {
-        let world = product.world();
-        let start = Situation::start(product);
-        let mut found = FxHashMap::from_iter([(
-            start,
-            Found {
-                from: None,
-                earned: 0.0,
-            },
-        )]);
-        // The bits of a cost sort as the cost does, and are inverted so that the least is first.
-        let mut queue = BinaryHeap::from([(u64::MAX, start)]);
-        let per_step = discount.straight.ln();
+/// Which of a state's moves are still to be tried.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Untried {
+    Turns,
+    All,
+}
+
+struct Search<'a> {
+    product: &'a Product,
+    guide: &'a OptionPolicy,
+    /// The logarithm of the discount.
+    per_step: f64,
+    found: FxHashMap<Situation, Found>,
+    /// The bits of a cost sort as the cost does.
+    queue: BinaryHeap<(Reverse<u64>, Situation, Untried)>,
+}
+
+impl Search<'_> {
+    /// Where a way from `start` satisfies the task.
+    fn run(&mut self, start: Situation) -> Option<Situation> {
+        let nothing = Found {
+            from: None,
+            earned: 0.0,
+        };
+        self.found.insert(start, nothing);
+        self.queue.push((Reverse(0), start, Untried::All));
         for _ in 0..MAX_EXPANDED {
-            let (_, at) = queue.pop()?;
+            let (Reverse(cost), at, untried) = self.queue.pop()?;
             if at.state == DfaState::SATISFIED {
-                let strides = strides(&found, at, guide.value(start.state, start.cell));
-                return Some(Self { guide, strides });
+                return Some(at);
             }
-            let so_far = found[&at].earned;
-            let footing = world.footing(at.cell);
-            let ends = Move::ALL.map(|heading| {
-                let cell = world.land(at.cell, Some(heading))?;
-                let state = product.enter(at.state, cell);
-                product.rank(state).map(|_| Situation::new(state, cell))
-            });
-            for heading in footing.motion.commands() {
-                let is_safe = |(slip, _): (Option<Move>, f64)| slip.is_none_or(|slip| ends[slip.index()].is_some());
-                let Some(to) = ends[heading.index()].filter(|to| !found.contains_key(to)) else {
-                    continue;
-                };
-                let left = guide.arrival(product, at.state, to.cell);
-                if left == 0.0 || !footing.motion.outcomes(heading).all(is_safe) {
-                    continue;
-                }
-                let earned = so_far + per_step * heading.length() / footing.speed;
-                let from = Some((at, heading));
-                found.insert(to, Found { from, earned });
-                queue.push((!(earned + HASTE * left.ln()).abs().to_bits(), to));
+            let Found { from, earned } = self.found[&at];
+            // Most of a way is straight. While going on brings the goal nearer, the turns wait, and are seldom needed.
+            if let (Untried::All, Some((_, onwards))) = (untried, from)
+                && self.try_move(at, earned, onwards).is_some_and(|after| after < cost)
+            {
+                self.queue.push((Reverse(cost), at, Untried::Turns));
+                continue;
+            }
+            for heading in self.product.world().spec().motion.commands() {
+                self.try_move(at, earned, heading);
             }
         }
         None
+    }
+
+    /// Queues where the move leads and returns the bits of its cost, if that is new and the move is safe.
+    fn try_move(&mut self, at: Situation, so_far: f64, heading: Move) -> Option<u64> {
+        let to = self.end(at, heading).filter(|to| !self.found.contains_key(to))?;
+        let footing = self.product.world().footing(at.cell);
+        let mut slips = footing.motion.outcomes(heading).filter_map(|(slip, _)| slip);
+        let is_safe = slips.all(|slip| slip == heading || self.end(at, slip).is_some());
+        let left = self.guide.arrival(self.product, at.state, to.cell);
+        if !is_safe || left == 0.0 {
+            return None;
+        }
+        let earned = so_far + self.per_step * heading.length() / footing.speed;
+        let from = Some((at, heading));
+        self.found.insert(to, Found { from, earned });
+        let cost = (earned + HASTE * left.ln()).abs().to_bits();
+        self.queue.push((Reverse(cost), to, Untried::All));
+        Some(cost)
+    }
+
+    /// `None` if a step along `heading` loses the task.
+    fn end(&self, at: Situation, heading: Move) -> Option<Situation> {
+        let cell = self.product.world().land(at.cell, Some(heading))?;
+        let state = self.product.enter(at.state, cell);
+        self.product.rank(state).map(|_| Situation::new(state, cell))
+    }
+}
+
+impl Sketch {
+    /// `guide` is a policy for `product` of options that avoid nothing. `None` if no safe way is found soon.
+    pub fn new(product: &Product, guide: OptionPolicy, discount: Discount) -> Option<Self> {
+        let start = Situation::start(product);
+        let mut search = Search {
+            product,
+            guide: &guide,
+            per_step: discount.straight.ln(),
+            found: FxHashMap::default(),
+            queue: BinaryHeap::new(),
+        };
+        let end = search.run(start)?;
+        let strides = strides(&search.found, end, guide.value(start.state, start.cell));
+        Some(Self { guide, strides })
     }
 }
 
