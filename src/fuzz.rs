@@ -13,7 +13,7 @@ use crate::locate::Fix;
 use crate::planner::Settings;
 use crate::task::{Monitor, Task, quote};
 use crate::time::RosTime;
-use crate::world::{Cell, Invalid, Occupancy, Pose, WorldFile, decode_text};
+use crate::world::{Cell, Invalid, Layout, Occupancy, Pose, WorldFile, decode_text};
 
 /// An automaton with this many states is not written out, as that would slow the fuzzer.
 const MAX_WRITTEN_STATES: usize = 50;
@@ -62,6 +62,7 @@ pub fn world(bytes: &[u8]) {
     let Ok(file) = WorldFile::parse(&text, Path::new("/nonexistent/w")) else {
         return;
     };
+    let _for_the_editor = Layout::of_world(&text);
     let Some(map) = file.map else {
         return;
     };
@@ -197,7 +198,7 @@ mod tests {
     use crate::testing::seeded;
 
     const WORLD: &str = "grid: [a..., .#.., ...b]\nlegend: {a: a, b: [b, a]}\ncell_size: 0.5\nrobot_radius: 0.2\nstart: [1.2, 0.7, 1]
-motion: {moves: 8, slip: 0.1}\nregions: {c: {circle: [1, 1, 0.5]}, p: {polygon: [[0, 0], [2, 0], [1, 1]]}}\nsignals: [s]";
+motion: {moves: 8, slip: 0.1}\nregions: {c: {circle: [1, 1, 0.5], heading: 2}, p: {polygon: [[0, 0], [2, 0], [1, 1]]}}\nsignals: [s]";
     /// A world has a radius or a footprint, and never both.
     const WORLD_WITH_FOOTPRINT: &str = "grid: [a..., .#.., ...b]\nlegend: {a: a, b: b}\ncell_size: 0.5
 footprint: [[0.3, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.3, -0.2]]\nstart: [1.2, 0.7, 1]";
@@ -245,6 +246,11 @@ footprint: [[0.3, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.3, -0.2]]\nstart: [1.2, 0.
 
         #[test]
         fn no_task_breaks_the_executor(bytes in mutations("G F a & G F b & try F c & G(s -> F(a W b))", 3)) {
+            super::mission(&bytes);
+        }
+
+        #[test]
+        fn no_waypoint_breaks_the_executor(bytes in mutations("F(at(0.5, 2.5) & F at(3, 0.5, -1)) & G !at(9, 9)", 3)) {
             super::mission(&bytes);
         }
 

@@ -53,6 +53,7 @@ def test_a_waypoint_is_traced_and_planned_as_the_region_that_it_stands_for(tmp_p
     world.write_text(json.dumps(room))
     named, placed = (answer("plan", world, "--task", task) for task in ("F spot", "F at(2, 2.5, 1)"))
     assert placed["value"] == named["value"] > 0
+    assert "`at(90, 1)` is off the map" in answer("plan", world, "--task", "F at(90, 1)", status=3)["reason"]
 
 
 @pytest.mark.parametrize("heading", ["90", ".nan", "north", "[1]"])
@@ -66,7 +67,6 @@ def test_a_bad_heading_is_refused_with_its_region(tmp_path, heading):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["--task", "F at(90, 1)"], "off the map"),
         (["--task", "F lba"], "did you mean `lab`?\n  F lba\n    ^^^"),
         (["--task", "F try lab"], "top-level conjunct"),
         (["--task", "F lab", "--start", "-1,-1"], "off the map"),

@@ -26,12 +26,14 @@ const DOOR: [f64; 4] = [1.5, 1.2, 1.8, 1.5];
 const PLACES: [(f64, f64); 5] = [(0.3, 1.5), (2.7, 1.5), (2.7, 0.3), (1.05, 0.3), (0.6, 0.75)];
 
 /// In all of these, a state is never left for one from which more remains to be done.
-const TASKS: [&str; 8] = [
+const TASKS: [&str; 10] = [
     "F a",
     "F(a & F(b & F c)) & G !h",
     "F a & F b & F c",
     "F(b & go & F a)",
     "F c & G !h",
+    "F(at(2.7, 0.3, 2) & F a)",
+    "F at(1.05, 0.3)",
     "F(a & b)",
     "F nowhere",
     "F (",
@@ -246,10 +248,10 @@ fn steps_left(status: &Status) -> u32 {
     let mut reached = vec![state.unwrap_or(DfaState::SATISFIED)];
     let mut steps = 0;
     while !reached.contains(&DfaState::SATISFIED) {
-        let enter = |state, region| task.read(state, |name| name == region || name == "go");
+        let enter = |state, region: &str| task.read(state, |name| name == region || name == "go");
         reached = reached
             .iter()
-            .flat_map(|&state| ["a", "b", "c"].map(|region| enter(state, region)))
+            .flat_map(|&state| task.names().iter().map(move |region| enter(state, region)))
             .collect();
         steps += 1;
     }
