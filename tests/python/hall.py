@@ -58,6 +58,12 @@ class Hall:
     def succeed(self, task):
         assert self.ending(task).state == Status.SUCCEEDED, self.rig.status.message
 
+    def until_all_is_heard(self):
+        """DDS connects each topic by itself, some seconds apart, and each of its two ends by itself too."""
+        subscriptions = list(self.rig.node.subscriptions)
+        self.rig.until(lambda: all(it.get_publisher_count() for it in subscriptions), "every topic is connected")
+        self.rig.spin(0.5)
+
     def until_it_stands(self):
         def stands():
             last = [planar(pose.pose)[0] for pose in self.poses[-20:]]

@@ -33,7 +33,7 @@ class Stack(Hall):
 
     def start_server(self, **parameters):
         self.server = self.rig.start(sys.executable, Path(__file__).with_name("nav2_controller.py"), **parameters)
-        self.rig.until(lambda: self.rig.node.count_publishers(f"{self.rig.namespace}/endings"), "the server starts")
+        self.until_all_is_heard()
 
     def set_habit(self, habit):
         parameters = [Parameter("habit", value=habit).to_parameter_msg()]
@@ -141,6 +141,8 @@ def test_the_robot_waits_short_of_a_barred_place_and_is_slow_in_a_zone(rig):
     stack = Stack(rig, {"regions": regions, "zones": {"wet": {"speed": 0.4}}})
     limits = rig.record(SpeedLimit, "speed_limit")
     labels = rig.node.create_publisher(Labels, "ltl_nav/labels", 10)
+    stack.until_all_is_heard()
+    rig.until(labels.get_subscription_count, "the node listens for labels")
     task = "F a & G(wet -> dry)"
     rig.send(task)
     stack.until_it_says("waiting for `dry`")

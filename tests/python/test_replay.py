@@ -292,7 +292,7 @@ def test_a_real_run_of_the_node_is_reviewed_from_the_bytes_that_it_sent(review, 
     for kind, name, topic, quality in [
         (TFMessage, "tf2_msgs", "/tf", 1000),
         (TFMessage, "tf2_msgs", "/tf_static", LATCHED),
-        (Status, "ltl_nav", "ltl_nav/status", 1000),
+        (Status, "ltl_nav", "ltl_nav/status", LATCHED),
         (Action, "ltl_nav", "ltl_nav/action", 1000),
     ]:
         entry = (f"/{topic.strip('/')}", f"{name}/msg/{kind.__name__}")
@@ -300,6 +300,9 @@ def test_a_real_run_of_the_node_is_reviewed_from_the_bytes_that_it_sent(review, 
             kind, topic, lambda it, entry=entry: heard.append((*entry, serialize_message(it))), quality
         )
     hall = Hall(rig)
+    # The recording must hold a status and a whole pose before the mission begins.
+    rig.until(lambda: {"/tf", "/tf_static", "/ltl_nav/status"} <= {entry[0] for entry in heard}, "all is recorded")
+    hall.until_all_is_heard()
     task = "F(a & F at(1, 3, 2)) & G !wet"
     rig.send(task)
     hall.succeed(task)
