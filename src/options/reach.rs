@@ -1,17 +1,21 @@
 //! An option: the best way to reach some cells without entering others.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-
-use rayon::prelude::*;
 
 use super::library::{OptionLibrary, Solution, Source};
 use super::objective::{Objective, Role};
-use crate::solver::{ActionValues, Cancelled, Discount, Field, Watch, action_values};
+use crate::solver::{ActionValues, Cancelled, Discount, Field, Watch, action_values, side_by_side};
 use crate::world::{Cell, Exposure, World};
 
 /// Work that takes about as long as solving an option.
 pub type SpareWork<'a> = &'a (dyn Fn() -> Result<(), Cancelled> + Sync);
+
+/// What a core does while options are fetched.
+enum Job {
+    /// The option of the objective with this index.
+    Fetch(usize),
+    Spare,
+}
 
 /// An option of temperature 0. It is its values: the move at a cell is found from them when it is needed.
 #[derive(Clone, Debug)]
@@ -43,37 +47,29 @@ impl ReachOption {
         spare: SpareWork,
         watch: &Watch,
     ) -> Result<Vec<Self>, Cancelled> {
-        let ready: Vec<Option<Self>> = objectives
+        let mut options: Vec<Option<Self>> = objectives
             .iter()
             .map(|objective| Self::get(library, objective))
             .collect();
-        let missing = ready.iter().filter(|option| option.is_none()).count();
+        let missing = (0..options.len()).filter(|&index| options[index].is_none());
+        let mut jobs: Vec<Job> = missing.map(Job::Fetch).collect();
         // Waking other threads would take longer than all the rest of a first action.
-        if missing == 0 {
-            return Ok(ready.into_iter().flatten().collect());
+        if jobs.is_empty() {
+            return Ok(options.into_iter().flatten().collect());
         }
 
-        watch.expect(missing);
-        let is_spare_wanted = AtomicBool::new(missing % rayon::current_num_threads() != 0);
-        let next = AtomicUsize::new(0);
-        // Rayon would split the list, and so not keep to its order.
-        let work_through = |_| {
-            let mut fetched = Vec::new();
-            loop {
-                let index = next.fetch_add(1, Ordering::Relaxed);
-                match ready.get(index) {
-                    Some(Some(option)) => fetched.push((index, option.clone())),
-                    Some(None) => fetched.push((index, Self::fetch(library, &objectives[index], watch)?)),
-                    None if is_spare_wanted.swap(false, Ordering::Relaxed) => spare()?,
-                    None => return Ok(fetched),
-                }
-            }
-        };
-        let cores = (0..rayon::current_num_threads().min(missing + 1)).into_par_iter();
-        let by_core: Vec<Vec<_>> = cores.with_max_len(1).map(work_through).collect::<Result<_, _>>()?;
-        let mut fetched = by_core.concat();
-        fetched.sort_by_key(|(index, _)| *index);
-        Ok(fetched.into_iter().map(|(_, option)| option).collect())
+        watch.expect(jobs.len());
+        if !jobs.len().is_multiple_of(rayon::current_num_threads()) {
+            jobs.push(Job::Spare);
+        }
+        let fetched = side_by_side(&jobs, |job| match *job {
+            Job::Fetch(index) => Ok(Some((index, Self::fetch(library, &objectives[index], watch)?))),
+            Job::Spare => spare().map(|()| None),
+        })?;
+        for (index, option) in fetched.into_iter().flatten() {
+            options[index] = Some(option);
+        }
+        Ok(options.into_iter().flatten().collect())
     }
 
     /// The option, if the library has it and it needs no repair.

@@ -5,7 +5,7 @@ use super::objective::{Objective, Role};
 use super::reach::ReachOption;
 use super::softness::Softness;
 use crate::solver::{
-    ActionValues, Cancelled, Field, Model, MoveTable, NO_MOVES, Problem, SoftGoal, Watch, action_values, evaluate,
+    ActionValues, Cancelled, Field, Model, MoveTable, NO_MOVES, Problem, SoftGoal, Watch, action_table, evaluate,
     soft_policy, soften,
 };
 use crate::world::Cell;
@@ -16,7 +16,7 @@ pub struct SoftOption {
     pub objective: Objective,
     /// Empty of any chance where the goal cannot be reached.
     policy: MoveTable,
-    /// Only an option that may be composed with others has them.
+    /// A mixture has none.
     action_values: Option<MoveTable>,
 }
 
@@ -29,52 +29,24 @@ impl SoftOption {
             hard: &[hard.field()],
             others: &[],
         };
-        let values = soften(model, &hard.objective.problem(), &goal, watch)?.remove(0);
-
-        let world = &model.world;
-        let arrival = |to: Cell| match hard.objective.role_at(world, to) {
-            Role::Goal => softness.success(),
-            Role::Unsafe => 0.0,
-            Role::Pass => softness.success() * values.get(to),
-        };
-        let table = MoveTable::new(model, |cell| {
-            if hard.value(cell) == 0.0 {
-                return NO_MOVES;
-            }
-            action_values(world, hard.exposure(), softness.discount, cell, arrival)
-        });
-        let option = Self::from_action_values(model, hard, softness, |cell| table.get(cell));
-        Ok(option.keeping(table))
+        let problem = hard.objective.problem();
+        let values = soften(model, &problem, &goal, watch)?.remove(0);
+        let table = action_table(model, &problem, values, hard.field(), softness.success());
+        Ok(Self::from_action_values(hard, softness, table))
     }
 
     /// The softmax policy of any action values, as an option for the objective of `hard`.
-    pub fn from_action_values(
-        model: &Model,
-        hard: &ReachOption,
-        softness: &Softness,
-        values_at: impl Fn(Cell) -> ActionValues + Sync,
-    ) -> Self {
-        let policy = MoveTable::new(model, |cell| {
-            let mut chances = if hard.value(cell) > 0.0 {
-                values_at(cell)
-            } else {
-                NO_MOVES
-            };
-            soft_policy(&mut chances, softness.temperature);
-            chances
+    pub fn from_action_values(hard: &ReachOption, softness: &Softness, action_values: MoveTable) -> Self {
+        let policy = action_values.clone().changed(|cell, chances| {
+            if hard.value(cell) == 0.0 {
+                *chances = NO_MOVES;
+            }
+            soft_policy(chances, softness.temperature);
         });
         Self {
             objective: hard.objective.clone(),
             policy,
-            action_values: None,
-        }
-    }
-
-    /// This option with the `action_values` that it was made from, so that it can be composed further.
-    pub fn keeping(self, action_values: MoveTable) -> Self {
-        Self {
             action_values: Some(action_values),
-            ..self
         }
     }
 

@@ -5,13 +5,12 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::policy::{Choices, Policy, Situation, best_choice};
 use super::product::Product;
 use crate::options::OptionLibrary;
-use crate::solver::{Cancelled, Discount, Entry, Field, Watch};
+use crate::solver::{Cancelled, Discount, Entry, Field, Watch, side_by_side};
 use crate::task::DfaState;
 use crate::world::{Cell, Hazard};
 
@@ -50,12 +49,7 @@ impl OptimalPolicy {
             watch.advance();
             Ok(solution.fields)
         };
-        // A solve is long, so each is a job of its own.
-        let solved: Vec<_> = batch
-            .par_iter()
-            .with_max_len(1)
-            .map(solve)
-            .collect::<Result<_, Cancelled>>()?;
+        let solved = side_by_side(batch, solve)?;
         for (component, fields) in batch.iter().zip(solved) {
             debug_assert_eq!(component.len(), fields.len());
             for (state, field) in component.iter().zip(fields) {
@@ -159,7 +153,7 @@ pub fn layers_of<'a>(
 }
 
 /// The components in batches, each of which leads only into earlier batches.
-fn batches<'a>(product: &Product, components: &'a [Vec<DfaState>]) -> Vec<Vec<&'a [DfaState]>> {
+pub fn batches<'a>(product: &Product, components: &'a [Vec<DfaState>]) -> Vec<Vec<&'a [DfaState]>> {
     let mut batches: Vec<Vec<&[DfaState]>> = Vec::new();
     // By open state, for those of the components placed so far.
     let mut batch_of: Vec<Option<usize>> = vec![None; product.open_states()];

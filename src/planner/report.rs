@@ -14,6 +14,8 @@ pub struct Report {
     pub options_reused: usize,
     /// A soft planner's value at the start before each of its sweeps.
     pub convergence: Vec<f64>,
+    /// Whether layers of the product were left out, by bounds that are not proven.
+    pub is_pruned: bool,
     pub(super) options: OptionsUsed,
 }
 
@@ -41,8 +43,8 @@ impl Report {
         Self {
             options_solved,
             options_reused,
-            convergence: Vec::new(),
             options: OptionsUsed::Hard(policy.clone()),
+            ..Self::default()
         }
     }
 

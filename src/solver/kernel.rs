@@ -10,7 +10,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, mask64x8};
 
-use super::operator::{ByHeading, TileOperator};
+use super::operator::{ByHeading, Hard, TileOperator};
 use super::patch::{BOTTOM_ROW, Patch, TOP_ROW};
 use super::stencil::Stencil;
 use super::terms::Terms;
@@ -54,7 +54,7 @@ pub struct Masks<'a> {
     /// By heading, the cells from which that outcome moves the robot.
     pub moves: &'a [Mask; HEADINGS],
     /// By heading, the cells from which that outcome leaves it in place.
-    pub stays: &'a [Mask; HEADINGS],
+    pub stays: [Mask; HEADINGS],
 }
 
 /// What [`relax`] did.
@@ -98,15 +98,26 @@ fn relax_with<S: Simd, O: TileOperator, const VARIED: bool>(
     let unhindered = masks.moves.iter().fold(masks.own, |all, moves| all & moves);
     let is_open_floor = unhindered == Mask::MAX;
     let has_stays = masks.stays.iter().any(|&stays| stays != 0);
-    // Beside the other operators' own work the masks cost little, and each kind of kernel lengthens the build.
+    // Each kind of kernel lengthens the build, so the other operators have only those that they gain most from.
     if !visit.stencil.is_usual {
         AnyMotionKernel::<S, O, VARIED>::new(simd, visit, operator).run(block)
-    } else if O::IS_HARD && is_open_floor {
+    } else if (O::IS_HARD || !VARIED) && is_open_floor {
         OpenFloorKernel::<S, O, VARIED>::new(simd, visit, operator).run(block)
     } else if !O::IS_HARD || has_stays {
         BlockingKernel::<S, O, VARIED>::new(simd, visit, operator).run(block)
     } else {
         FatalKernel::<S, O, VARIED>::new(simd, visit, operator).run(block)
+    }
+}
+
+/// Writes the worth of each move from each cell of the tile to `table`, by heading. Blocked cells get 0.
+#[inline(always)]
+pub fn tabulate<S: Simd>(simd: S, visit: Visit, table: &mut [Block; HEADINGS]) {
+    match (visit.stencil.is_usual, visit.is_varied) {
+        (true, false) => BlockingKernel::<S, _, false>::new(simd, visit, Hard).tabulate(table),
+        (true, true) => BlockingKernel::<S, _, true>::new(simd, visit, Hard).tabulate(table),
+        (false, false) => AnyMotionKernel::<S, _, false>::new(simd, visit, Hard).tabulate(table),
+        (false, true) => AnyMotionKernel::<S, _, true>::new(simd, visit, Hard).tabulate(table),
     }
 }
 
@@ -246,9 +257,29 @@ impl<'a, S: Simd, O: TileOperator, const USUAL: bool, const MASKED: bool, const 
         changed
     }
 
+    #[inline(always)]
+    fn tabulate(&self, table: &mut [Block; HEADINGS]) {
+        for y in 1..=SIDE {
+            let worth = self.moves(y, self.row(y - 1), self.row(y), self.row(y + 1));
+            let factors = self.factors(y);
+            for heading in 0..HEADINGS {
+                let value = worth[heading] * factors[heading % 2] * self.ones(self.masks.free, y);
+                value.store_slice(&mut table[heading][y - 1]);
+            }
+        }
+    }
+
     /// The new value of each cell of row `y`.
     #[inline(always)]
     fn backup(&self, y: usize, south: ShiftedRow<S>, row: ShiftedRow<S>, north: ShiftedRow<S>) -> f64x8<S> {
+        let worth = self.moves(y, south, row, north);
+        let [straight, diagonal] = self.factors(y);
+        self.operator.value(self.simd, y - 1, worth, straight, diagonal)
+    }
+
+    /// The worth of each move from row `y`, before its [`Kernel::factors`].
+    #[inline(always)]
+    fn moves(&self, y: usize, south: ShiftedRow<S>, row: ShiftedRow<S>, north: ShiftedRow<S>) -> ByHeading<S> {
         let mut arrivals = [
             row.east, north.east, north.here, north.west, row.west, south.west, south.here, south.east,
         ];
@@ -260,16 +291,22 @@ impl<'a, S: Simd, O: TileOperator, const USUAL: bool, const MASKED: bool, const 
         if MASKED && (STAYS || !VARIED) {
             self.hinder(y, &mut arrivals, here);
         }
-        let coefficients = &self.terms.coefficients;
-        let slip = self.coefficient(self.stencil.slip, &coefficients.slip, y);
-        let worth = if USUAL {
+        let slip = self.coefficient(self.stencil.slip, &self.terms.coefficients.slip, y);
+        if USUAL {
             usual_moves(arrivals, slip)
         } else {
             self.general_moves(arrivals, here, slip)
-        };
-        let straight = self.coefficient(self.stencil.straight, &coefficients.straight, y);
-        let diagonal = self.coefficient(self.stencil.diagonal, &coefficients.diagonal, y);
-        self.operator.value(self.simd, y - 1, worth, straight, diagonal)
+        }
+    }
+
+    /// The stencil's `straight` and `diagonal` in row `y`.
+    #[inline(always)]
+    fn factors(&self, y: usize) -> [f64x8<S>; 2] {
+        let coefficients = &self.terms.coefficients;
+        [
+            self.coefficient(self.stencil.straight, &coefficients.straight, y),
+            self.coefficient(self.stencil.diagonal, &coefficients.diagonal, y),
+        ]
     }
 
     #[inline(always)]

@@ -17,14 +17,22 @@ const FIRST_STRIDE: usize = 8;
 /// A problem counts as having at least so many tiles, so that a stride is many sweeps.
 const LEAST_TILES: usize = 250;
 
-/// Runs `front` until it settles, and returns the passes that this took. Entropy alone can earn at most `entropy`.
+/// Settles every tile of `front`, and returns the passes that this took. Entropy alone can earn at most `entropy`.
 pub fn settle(front: &mut Wavefront, operator: &Soft, entropy: f64, watch: &Watch) -> Result<usize, Cancelled> {
     let tiles: usize = front.fields().iter().map(|field| field.blocks.len()).sum();
     let tiles = tiles.max(LEAST_TILES);
     let mut stride = FIRST_STRIDE * tiles;
     let mut budget = USUAL_PASSES * tiles;
     let mut earlier: Vec<Vec<Vec<Block>>> = Vec::new();
-    let mut spent = 0;
+
+    // Entropy adds up along the way to the goal, so one wave from there does most of the work. It may not reach all tiles.
+    front.wake_entries();
+    let mut spent = budget;
+    match front.run(operator, budget, watch)? {
+        Relaxation::Settled { passes } => spent = passes,
+        Relaxation::OverBudget => budget = stride,
+    }
+    front.wake_all();
     loop {
         if let Relaxation::Settled { passes } = front.run(operator, budget, watch)? {
             return Ok(spent + passes);

@@ -6,10 +6,12 @@
 //! `solve` drives them with the hard `operator`, and `soft_solve` with the entropy-regularised one or a fixed policy.
 //! `loitering` hastens the first of those.
 //! `backup` and `soft` are the same operators for a single cell. `chain` solves a fixed policy exactly.
+//! `cores` runs solves side by side.
 
 mod agenda;
 mod backup;
 mod chain;
+mod cores;
 mod corridor;
 mod discount;
 mod field;
@@ -36,6 +38,7 @@ mod wavefront;
 pub use agenda::Agenda;
 pub use backup::{ActionValues, NO_MOVES, action_values, best_move};
 pub use chain::{Chain, Effort, Precise, Transitions, Unsolved};
+pub use cores::side_by_side;
 pub use corridor::Corridor;
 pub use discount::Discount;
 pub use field::Field;
@@ -43,6 +46,6 @@ pub use model::Model;
 pub use move_table::MoveTable;
 pub use problem::{EMPTY_LETTER, Entry, Problem};
 pub use soft::{soft_max, soft_policy};
-pub use soft_solve::{SoftGoal, evaluate, soften};
+pub use soft_solve::{SoftGoal, action_table, evaluate, soften};
 pub use solve::{Origin, repair, solve, solve_from};
 pub use watch::{Cancelled, Watch};

@@ -6,10 +6,10 @@ use rayon::prelude::*;
 
 use super::backup::ActionValues;
 use super::model::Model;
-use super::tiling::{Block, HEADINGS, SIDE, Slot, Tile, Tiling};
+use super::tiling::{Block, HEADINGS, SIDE, Slot, Tiling};
 use crate::world::Cell;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct MoveTable {
     tiling: Arc<Tiling>,
     /// By slot, and then by heading. Blocked cells have 0.
@@ -18,19 +18,29 @@ pub struct MoveTable {
 
 impl MoveTable {
     pub fn new(model: &Model, of_cell: impl Fn(Cell) -> ActionValues + Sync) -> Self {
-        let of_tile = |tile: &Tile| {
-            let mut blocks = [Block::default(); HEADINGS];
+        Self::zeros(model).changed(|cell, numbers| *numbers = of_cell(cell))
+    }
+
+    pub(super) fn zeros(model: &Model) -> Self {
+        Self {
+            tiling: model.tiling.clone(),
+            blocks: vec![[Block::default(); HEADINGS]; model.tiling.tiles.len()],
+        }
+    }
+
+    /// This table, after a `change` to the numbers of each free cell.
+    pub fn changed(mut self, change: impl Fn(Cell, &mut ActionValues) + Sync) -> Self {
+        let tiles = self.blocks.par_iter_mut().zip(&self.tiling.tiles);
+        tiles.for_each(|(blocks, tile)| {
             for (x, y, cell) in tile.free_cells() {
-                for (block, number) in blocks.iter_mut().zip(of_cell(cell)) {
+                let mut numbers = std::array::from_fn(|heading| blocks[heading][y][x]);
+                change(cell, &mut numbers);
+                for (block, number) in blocks.iter_mut().zip(numbers) {
                     block[y][x] = number;
                 }
             }
-            blocks
-        };
-        Self {
-            tiling: model.tiling.clone(),
-            blocks: model.tiling.tiles.par_iter().map(of_tile).collect(),
-        }
+        });
+        self
     }
 
     /// The memory that one takes in `model`.
@@ -46,5 +56,10 @@ impl MoveTable {
     #[inline(always)]
     pub(super) fn tile(&self, slot: Slot) -> &[Block; HEADINGS] {
         &self.blocks[slot as usize]
+    }
+
+    #[inline(always)]
+    pub(super) fn tile_mut(&mut self, slot: Slot) -> &mut [Block; HEADINGS] {
+        &mut self.blocks[slot as usize]
     }
 }

@@ -17,6 +17,8 @@ pub type ByHeading<S> = [f64x8<S>; HEADINGS];
 
 /// The exponential of anything less is lost in the rounding of a sum with 1.
 const LEAST_EXPONENT: f64 = -40.0;
+/// The exponential of anything less is a tenth of the error of [`exp`].
+const NEGLIGIBLE_EXPONENT: f64 = -30.0;
 
 pub trait Operator {
     fn on(&self, layer: usize, slot: Slot) -> impl TileOperator;
@@ -134,6 +136,7 @@ impl TileOperator for SoftTile<'_> {
             values[heading] *= if heading % 2 == 0 { straight } else { diagonal };
             greatest = greatest.max(values[heading]);
         }
+        let can_succeed = f64x8::from_slice(simd, &self.hard[row]).simd_gt(zero);
         let sharpness = self.temperature.recip();
         let mut total = zero;
         if let Some(others) = self.others {
@@ -142,11 +145,13 @@ impl TileOperator for SoftTile<'_> {
             total = exp(simd, (others - greatest) * sharpness);
         }
         for heading in 0..HEADINGS {
-            if heading % 2 == 0 || self.has_diagonals {
-                total += exp(simd, (values[heading] - greatest) * sharpness);
+            let exponent = (values[heading] - greatest) * sharpness;
+            // At a low temperature, most headings count in no cell of a row.
+            let counts = can_succeed & exponent.simd_gt(f64x8::splat(simd, NEGLIGIBLE_EXPONENT));
+            if (heading % 2 == 0 || self.has_diagonals) && counts.any_true() {
+                total += exp(simd, exponent);
             }
         }
-        let can_succeed = f64x8::from_slice(simd, &self.hard[row]).simd_gt(zero);
         can_succeed.select(ln(simd, total).mul_add(self.temperature, greatest), zero)
     }
 }

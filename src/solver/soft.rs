@@ -17,6 +17,9 @@ pub fn soft_max(values: impl Iterator<Item = f64> + Clone, temperature: f64) -> 
 fn weight(gap: f64, temperature: f64) -> f64 {
     if gap < NEGLIGIBLE_EXPONENT * temperature {
         0.0
+    } else if gap == 0.0 {
+        // The greatest value is often the only one that counts, and the exponential is slow.
+        1.0
     } else {
         (gap / temperature).exp()
     }

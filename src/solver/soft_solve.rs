@@ -4,6 +4,7 @@
 
 use fearless_simd::Level;
 
+use super::backup::NO_MOVES;
 use super::field::Field;
 use super::loitering::settle;
 use super::model::Model;
@@ -44,12 +45,26 @@ pub fn soften(model: &Model, problem: &Problem, goal: &SoftGoal, watch: &Watch) 
     let entropy = goal.temperature * (motion.moves as f64 + 1.0).ln() / model.discount.loss_per_step();
     let mut front = Wavefront::new(Level::new(), model, problem, fields);
     front.set_tolerance((goal.tolerance / (1.0 + entropy)).max(LEAST_TOLERANCE));
-    front.wake_all();
     let passes = settle(&mut front, &operator, entropy, watch)?;
     for field in front.fields_mut() {
         field.effort = passes;
     }
     Ok(front.into_fields())
+}
+
+/// The action values that `values` give in a problem of one layer, where success is worth `success`. A move that the
+/// robot lacks has −∞, as has every move from a cell that has 0 in `hard`.
+pub fn action_table(model: &Model, problem: &Problem, values: Field, hard: &Field, success: f64) -> MoveTable {
+    let motion = model.world.spec().motion;
+    let front = Wavefront::new(Level::new(), model, problem, vec![values]);
+    front.tabulate(0).changed(|cell, values| {
+        let unit_values = std::mem::replace(values, NO_MOVES);
+        if hard.get(cell) > 0.0 {
+            for command in motion.commands() {
+                values[command.index()] = success * unit_values[command.index()];
+            }
+        }
+    })
 }
 
 /// What `policy` earns in a problem of one layer, to a relative residual of `tolerance`. `None` if that takes more than

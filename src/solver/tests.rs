@@ -3,13 +3,13 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 
-use super::backup::action_values;
+use super::backup::{NO_MOVES, action_values};
 use super::chain::{Chain, ChainEdge, Effort, Precise, Transitions, Unsolved};
 use super::discount::Discount;
 use super::model::Model;
 use super::problem::{Entry, Problem};
 use super::soft::{soft_max, soft_policy};
-use super::soft_solve::{SoftGoal, soften};
+use super::soft_solve::{SoftGoal, action_table, soften};
 use super::solve::{repair, solve, solve_with};
 use super::watch::Watch;
 use crate::testing::{Sketch, instruction_sets, seeded, varied_sketches, world_file};
@@ -128,6 +128,46 @@ proptest! {
                     let found = field.get(cell);
                     prop_assert!((found - expected).abs() < 1e-8, "{level:?} {cell:?}: {found} is not {expected}");
                 }
+            }
+        }
+    }
+
+    #[test]
+    fn soft_values_and_their_action_values_agree_with_the_backups_of_single_cells(
+        sketch in varied_sketches(26),
+        is_goal in prop::collection::vec(prop::option::of(any::<bool>()), LETTERS - 1),
+        temperature in prop::sample::select(&[1e-9, 1e-4, 1e-2][..]),
+    ) {
+        let model = Model::new(sketch.world(), Discount::new(0.95), None);
+        let world = &model.world;
+        let letters = letters(world);
+        let entry = |is_goal: &Option<bool>| match is_goal {
+            None => Entry::Layer(0),
+            Some(true) => Entry::Success,
+            Some(false) => Entry::Failure,
+        };
+        let entries = [None].iter().chain(&is_goal).map(entry).collect();
+        let problem = Problem { letter_of: &letters, layers: vec![entries] };
+        let hard = solve(&model, &problem, &Watch::default()).unwrap().remove(0);
+        let goal = SoftGoal { temperature, tolerance: 1e-11, hard: &[&hard], others: &[] };
+        let soft = || soften(&model, &problem, &goal, &Watch::default()).unwrap().remove(0);
+        let table = action_table(&model, &problem, soft(), &hard, 2.0);
+
+        let soft = soft();
+        let arrival = |to| match problem.layers[0][usize::from(letters[usize::from(world.label_set(to))])] {
+            Entry::Success => 1.0,
+            Entry::Failure => 0.0,
+            _ => soft.get(to),
+        };
+        for cell in world.free_cells() {
+            let mut expected = NO_MOVES;
+            if hard.get(cell) > 0.0 {
+                expected = action_values(world, soft.exposure(), model.discount, cell, arrival);
+                let residual = soft_max(expected.into_iter(), temperature) - soft.get(cell);
+                prop_assert!(residual.abs() < 1e-10, "{residual} in {cell:?}");
+            }
+            for (found, expected) in table.get(cell).into_iter().zip(expected.map(|value| 2.0 * value)) {
+                prop_assert!(found == expected || (found - expected).abs() < 1e-12, "{cell:?}: {found} is not {expected}");
             }
         }
     }

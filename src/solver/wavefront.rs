@@ -10,8 +10,9 @@ use fearless_simd::{Level, Simd, dispatch};
 use super::agenda::Agenda;
 use super::field::{Field, greatest};
 use super::gather::{Arrivals, LayerTile};
-use super::kernel::{Masks, Visit, relax};
+use super::kernel::{Masks, Visit, relax, tabulate};
 use super::model::Model;
+use super::move_table::MoveTable;
 use super::operator::{Hard, Operator};
 use super::patch::Patch;
 use super::problem::{EMPTY_LETTER, Entry, Problem};
@@ -204,7 +205,6 @@ impl<'a> Wavefront<'a> {
         budget: usize,
         watch: &Watch,
     ) -> Result<Relaxation, Cancelled> {
-        let model = self.model;
         let mut patch = Patch::default();
         let mut terms = Terms::default();
         let mut passes = 0;
@@ -214,24 +214,12 @@ impl<'a> Wavefront<'a> {
                 return Ok(Relaxation::Settled { passes });
             };
 
-            let tile = model.tiling.tile(at.slot);
-            let own = self.gather(at, &mut patch);
-            let masks = Masks {
-                free: tile.free,
-                own,
-                moves: &tile.open,
-                stays: &model.stays(tile),
-            };
-            let is_varied = self.is_varied.get(self.item(at)) == Some(&true);
-            if is_varied {
-                let exposure = self.fields[at.layer].exposure();
-                terms.fill(simd, model.zoning.coefficients(at.slot), exposure, tile);
-            }
+            let masks = self.prepare(simd, at, &mut patch, &mut terms);
             let visit = Visit {
                 stencil: &self.stencil,
                 masks: &masks,
                 terms: &terms,
-                is_varied,
+                is_varied: self.is_varied(at),
                 patch: &mut patch,
             };
             let relaxed = relax(
@@ -246,12 +234,59 @@ impl<'a> Wavefront<'a> {
                 self.wake_readers(TileChange {
                     at,
                     cells: relaxed.changed,
-                    own,
+                    own: masks.own,
                     settled: relaxed.settled,
                 });
             }
         }
         Ok(Relaxation::OverBudget)
+    }
+
+    /// The worth of each move in `layer`, by the values so far. A move that the robot lacks has 0.
+    pub fn tabulate(&self, layer: usize) -> MoveTable {
+        dispatch!(self.level, simd => self.tabulate_with(simd, layer))
+    }
+
+    #[inline(always)]
+    fn tabulate_with<S: Simd>(&self, simd: S, layer: usize) -> MoveTable {
+        let mut table = MoveTable::zeros(self.model);
+        let mut patch = Patch::default();
+        let mut terms = Terms::default();
+        for slot in self.model.tiling.occupied_slots() {
+            let at = LayerTile { layer, slot };
+            let masks = self.prepare(simd, at, &mut patch, &mut terms);
+            let visit = Visit {
+                stencil: &self.stencil,
+                masks: &masks,
+                terms: &terms,
+                is_varied: self.is_varied(at),
+                patch: &mut patch,
+            };
+            tabulate(simd, visit, table.tile_mut(slot));
+        }
+        table
+    }
+
+    /// Fills `patch` for a tile, and `terms` if it is varied, and gives its masks.
+    #[inline(always)]
+    fn prepare<S: Simd>(&self, simd: S, at: LayerTile, patch: &mut Patch, terms: &mut Terms) -> Masks<'a> {
+        let model = self.model;
+        let tile = model.tiling.tile(at.slot);
+        if self.is_varied(at) {
+            let exposure = self.fields[at.layer].exposure();
+            terms.fill(simd, model.zoning.coefficients(at.slot), exposure, tile);
+        }
+        Masks {
+            free: tile.free,
+            own: self.gather(at, patch),
+            moves: &tile.open,
+            stays: model.stays(tile),
+        }
+    }
+
+    #[inline(always)]
+    fn is_varied(&self, at: LayerTile) -> bool {
+        self.is_varied.get(self.item(at)) == Some(&true)
     }
 
     /// Queues the tiles that read the changed cells, each by the greatest new value that it reads.

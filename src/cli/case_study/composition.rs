@@ -6,7 +6,7 @@ use super::norms::{Norms, relative_error};
 use super::paper::SOFTNESS;
 use crate::options::{Alphabet, Gcd, Objective, OptionLibrary, ReachOption, Role, SoftOption};
 use crate::render::ValueTable;
-use crate::solver::{Cancelled, Model, Watch};
+use crate::solver::{Cancelled, Model, MoveTable, Watch};
 use crate::task::Prop;
 use crate::world::World;
 
@@ -106,7 +106,7 @@ impl OptionPair<'_> {
     fn compose(&self, gcd: Gcd, target: &ReachOption) -> Result<ComposedOption, Cancelled> {
         let parts = [(WEIGHT, &self.s2), (WEIGHT, &self.s3)];
         let action_values = |cell| gcd.compose(&parts.map(|(weight, part)| (weight, part.action_values(cell))));
-        let option = SoftOption::from_action_values(self.model, target, &SOFTNESS, action_values);
+        let option = SoftOption::from_action_values(target, &SOFTNESS, MoveTable::new(self.model, action_values));
         let mixture = SoftOption::mixture(self.model, target, &SOFTNESS, gcd, &parts, self.watch)?;
         let direct = SoftOption::solve(self.model, target, &SOFTNESS, self.watch)?;
 

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -15,7 +14,7 @@ use crate::planner::explanation::{Explanation, Provenance};
 use crate::planner::product::Product;
 use crate::planner::report::{OptionsUsed, Report};
 use crate::planner::subtask::{Recipe, Subtask};
-use crate::solver::{ActionValues, Cancelled, Model, MoveTable, Watch};
+use crate::solver::{ActionValues, Cancelled, Model, MoveTable, Watch, side_by_side};
 use crate::task::Prop;
 use crate::world::Cell;
 
@@ -87,8 +86,8 @@ impl OptionMaker<'_> {
         let report = Report {
             options_solved,
             options_reused: self.used.len() - options_solved,
-            convergence: Vec::new(),
             options: OptionsUsed::Soft(lines),
+            ..Report::default()
         };
         Ok(TaskOptions { offers, report })
     }
@@ -107,9 +106,9 @@ impl OptionMaker<'_> {
                 );
             }
         }
-        let solve = |hard: &ReachOption| SoftOption::solve(self.model, hard, &self.softness, self.watch);
-        let hard = ReachOption::fetch_all(self.library, &missing, self.watch)?;
-        let solved: Vec<SoftOption> = hard.par_iter().with_max_len(1).map(solve).collect::<Result<_, _>>()?;
+        let solved = side_by_side(&missing, |objective| {
+            SoftOption::solve(self.model, &self.hard(objective)?, &self.softness, self.watch)
+        })?;
         for option in solved {
             self.cache.insert(option.objective.key(), Arc::new(option));
         }
@@ -167,8 +166,7 @@ impl OptionMaker<'_> {
     ) -> Result<MadeOption, Cancelled> {
         let hard = self.hard(objective)?;
         let table = MoveTable::new(self.model, values_at);
-        let option = SoftOption::from_action_values(self.model, &hard, &self.softness, |cell| table.get(cell));
-        let option = option.keeping(table);
+        let option = SoftOption::from_action_values(&hard, &self.softness, table);
         if !self.is_sound(&option, &hard)? {
             return self.solved(objective);
         }

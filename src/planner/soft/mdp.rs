@@ -4,13 +4,14 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use crate::options::{SoftOption, Softness, SweepOrder};
 use crate::planner::product::Product;
-use crate::planner::refine::{OptimalPolicy, layers_of};
-use crate::solver::{Cancelled, Field, Model, NO_MOVES, Problem, SoftGoal, Watch, action_values, soft_max, soften};
+use crate::planner::refine::{OptimalPolicy, batches, layers_of};
+use crate::solver::{
+    Cancelled, Field, Model, NO_MOVES, Problem, SoftGoal, Watch, action_values, side_by_side, soft_max, soften,
+};
 use crate::task::DfaState;
 use crate::world::{Cell, Exposure};
 
@@ -80,9 +81,18 @@ impl SoftMdp {
             }
             SweepOrder::InPlace { tolerance } => {
                 watch.expect(components.len());
-                for component in components {
-                    self.iterate(model, component, tolerance, &mut solution, watch)?;
-                    watch.advance();
+                for batch in batches(self.product(), components) {
+                    let (singles, cycles): (Vec<_>, Vec<_>) = batch.into_iter().partition(|states| states.len() == 1);
+                    // An option ends where its state does, so its worth rests on the values that are sought only in a cycle.
+                    self.evaluate_options(model, &singles.concat(), &mut solution, watch)?;
+                    for states in singles {
+                        self.back_up(model, states, &mut solution, watch)?;
+                        watch.advance();
+                    }
+                    for states in cycles {
+                        self.iterate(model, states, tolerance, &mut solution, watch)?;
+                        watch.advance();
+                    }
                 }
             }
         }
@@ -98,41 +108,53 @@ impl SoftMdp {
         solution: &mut SoftSolution,
         watch: &Watch,
     ) -> Result<(), Cancelled> {
-        let is_counted = matches!(self.softness.schedule, SweepOrder::Synchronous { .. });
-        // An option ends where its state does, so its worth rests on the values that are sought only in a cycle.
         let has_options = states.iter().any(|state| !self.offers[state.index()].is_empty());
-        let needs_one_round = !is_counted && (states.len() == 1 || !has_options);
-        if !needs_one_round {
-            for state in states {
-                solution.values[state.index()] = Some(Arc::new(Field::new(model, Exposure::default(), |_| 0.0)));
-            }
+        if !has_options && !self.is_counted() {
+            return self.back_up(model, states, solution, watch).map(drop);
+        }
+        for state in states {
+            solution.values[state.index()] = Some(Arc::new(Field::new(model, Exposure::default(), |_| 0.0)));
         }
         loop {
             watch.check()?;
-            if is_counted {
+            if self.is_counted() {
                 solution.convergence.push(self.worth_at_start(solution));
             }
-            for &state in states {
-                solution.option_values[state.index()] = self.evaluate_options(model, state, solution, watch)?;
-            }
-            let fields = if is_counted || self.repertoire == Repertoire::OptionsOnly {
-                states
-                    .iter()
-                    .map(|&state| self.backed_up(model, state, solution))
-                    .collect()
-            } else {
-                self.with_moves(model, states, solution, watch)?
-            };
-            let mut change = 0.0_f64;
-            for (state, field) in states.iter().zip(fields) {
-                let value = &mut solution.values[state.index()];
-                change = change.max(value.as_ref().map_or(0.0, |old| old.distance(&field)));
-                *value = Some(Arc::new(field));
-            }
-            if needs_one_round || change * self.softness.success() <= tolerance {
+            self.evaluate_options(model, states, solution, watch)?;
+            let change = self.back_up(model, states, solution, watch)?;
+            if change * self.softness.success() <= tolerance {
                 return Ok(());
             }
         }
+    }
+
+    fn is_counted(&self) -> bool {
+        matches!(self.softness.schedule, SweepOrder::Synchronous { .. })
+    }
+
+    /// Renews the values of `states`, given what their options are worth. Returns the greatest change to an earlier value.
+    fn back_up(
+        &self,
+        model: &Model,
+        states: &[DfaState],
+        solution: &mut SoftSolution,
+        watch: &Watch,
+    ) -> Result<f64, Cancelled> {
+        let fields = if self.is_counted() || self.repertoire == Repertoire::OptionsOnly {
+            states
+                .iter()
+                .map(|&state| self.backed_up(model, state, solution))
+                .collect()
+        } else {
+            self.with_moves(model, states, solution, watch)?
+        };
+        let mut change = 0.0_f64;
+        for (state, field) in states.iter().zip(fields) {
+            let value = &mut solution.values[state.index()];
+            change = change.max(value.as_ref().map_or(0.0, |old| old.distance(&field)));
+            *value = Some(Arc::new(field));
+        }
+        Ok(change)
     }
 
     /// The problem that has a layer for each of `states`, and the values found so far for all others.
@@ -143,18 +165,26 @@ impl SoftMdp {
         }
     }
 
+    /// Renews what each option of `states` is worth.
     fn evaluate_options(
         &self,
         model: &Model,
-        state: DfaState,
-        solution: &SoftSolution,
+        states: &[DfaState],
+        solution: &mut SoftSolution,
         watch: &Watch,
-    ) -> Result<Vec<Field>, Cancelled> {
-        let problem = self.problem(&[state], solution);
-        let options = self.offers[state.index()].par_iter().with_max_len(1);
-        options
-            .map(|option| option.earned(model, &problem, &self.softness, watch))
-            .collect()
+    ) -> Result<(), Cancelled> {
+        let mut offers = Vec::new();
+        for &state in states {
+            solution.option_values[state.index()].clear();
+            offers.extend(self.offers[state.index()].iter().map(|option| (state, option)));
+        }
+        let earned = side_by_side(&offers, |&(state, option)| {
+            option.earned(model, &self.problem(&[state], solution), &self.softness, watch)
+        })?;
+        for ((state, _), field) in offers.into_iter().zip(earned) {
+            solution.option_values[state.index()].push(field);
+        }
+        Ok(())
     }
 
     /// One backup of every cell of `state`.
@@ -164,8 +194,13 @@ impl SoftMdp {
             if hard.is_none_or(|hard| hard.get(cell) == 0.0) {
                 return 0.0;
             }
-            let alternatives = self.alternatives(solution, state, cell);
-            let value = soft_max(alternatives.iter().copied(), self.softness.temperature);
+            let temperature = self.softness.temperature;
+            let value = match self.repertoire {
+                Repertoire::OptionsOnly => soft_max(self.option_worths(solution, state, cell), temperature),
+                Repertoire::MovesAndOptions => {
+                    soft_max(self.alternatives(solution, state, cell).iter().copied(), temperature)
+                }
+            };
             // Where nothing is available the policy gives up, which is worth 0.
             value.max(0.0) / self.softness.success()
         })
