@@ -94,7 +94,7 @@ pub struct Summary {
     laps: Option<LapFigures>,
     #[serde(skip)]
     sequel: Option<Sequel>,
-    /// Whether no other order of the task's places can do better.
+    /// Whether it is proven that no other order of the task's places can do better.
     order_proven: bool,
     /// Only a long round has the key.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -154,7 +154,7 @@ impl Summary {
         let route = plan.route();
         (self.probability, self.probability_error) = plan.chance_for_ever(&guarantee);
         self.sequel = Some(plan.sequel);
-        self.order_proven = plan.stage == Stage::Optimal && !plan.has_laps();
+        self.order_proven = plan.stage == Stage::Optimal && !plan.has_laps() && !plan.report.is_pruned;
         self.order = plan.order();
         self.dropped = plan.whole.formula().awaits_choice().then(|| plan.dropped.clone());
         self.value = guarantee.value;

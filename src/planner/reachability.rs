@@ -293,7 +293,11 @@ fn refine_within_bounds(
         let optimal = Arc::new(OptimalPolicy::solve(product, &kept, library, watch)?);
         let earned = optimal.value(request.state, request.cell);
         if earned >= least || bounds.reaching(components, earned).len() == kept.len() {
-            let plan = Plan::new(product, optimal, Stage::Optimal, first.discount, first.report.clone());
+            let report = Report {
+                is_pruned: kept.len() < components.len(),
+                ..first.report.clone()
+            };
+            let plan = Plan::new(product, optimal, Stage::Optimal, first.discount, report);
             return Ok(Some(plan).filter(|_| earned > 0.0));
         }
         least = earned;

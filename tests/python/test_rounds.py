@@ -50,6 +50,18 @@ def test_plan_says_whether_the_order_is_proven(world):
     assert answer("plan", world, "--task", "F p1 & F p2")["order_proven"]
 
 
+def test_a_pruned_product_proves_no_order(tmp_path):
+    regions = {f"p{it}": {"circle": [20.5 + 20 * it, 10.5 + 3 * it * it, 0.3]} for it in range(6)}
+    floor = {"grid": ["." * 132] * 132, "cell_size": 1, "robot_radius": 0, "start": [0.5, 0.5], "regions": regions}
+    world = tmp_path / "floor.yaml"
+    world.write_text(json.dumps(floor))
+    task = " & ".join(f"F {name}" for name in regions)
+    pruned = answer("plan", world, "--task", task)
+    whole = answer("plan", world, "--task", task, "--planner", "optimal")
+    assert (pruned["order_proven"], whole["order_proven"]) == (False, True)
+    assert pruned["value"] == pytest.approx(whole["value"], abs=1e-8)
+
+
 def test_simulated_rounds_succeed_as_often_as_promised(world, tmp_path):
     found = answer("simulate", world, "--task", ROUND, "--runs", 4000, "--report", tmp_path / "report.html")
     assert 0.5 < found["probability"] < 0.9

@@ -96,6 +96,7 @@ proptest! {
         let whole = plan(using(Method::Optimal), &request).unwrap();
         let layers = |plan: &Plan| (0..63).filter_map(|state| plan.value_range(DfaState::open(state))).count();
         prop_assert!(layers(&pruned) < layers(&whole));
+        prop_assert!(pruned.report.is_pruned && !whole.report.is_pruned);
         let [pruned, whole] = [pruned, whole].map(|plan| plan.evaluate(&Watch::default()).unwrap());
         prop_assert!((pruned.value - whole.value).abs() < 1e-8, "{pruned:?} {whole:?}");
         prop_assert!(pruned.probability > 1.0 - 1e-6);
