@@ -68,8 +68,8 @@ pub struct Relaxed {
 
 /// One tile, and what its backups read.
 pub struct Visit<'a> {
-    pub stencil: &'a Stencil,
-    pub masks: &'a Masks<'a>,
+    pub stencil: Stencil,
+    pub masks: Masks<'a>,
     /// These are read only if the tile `is_varied`: a zone or a hazard makes its cells differ.
     pub terms: &'a Terms,
     pub is_varied: bool,
@@ -94,7 +94,7 @@ fn relax_with<S: Simd, O: TileOperator, const VARIED: bool>(
     operator: O,
     block: &mut Block,
 ) -> Relaxed {
-    let masks = visit.masks;
+    let masks = &visit.masks;
     let unhindered = masks.moves.iter().fold(masks.own, |all, moves| all & moves);
     let is_open_floor = unhindered == Mask::MAX;
     let has_stays = masks.stays.iter().any(|&stays| stays != 0);
@@ -157,7 +157,7 @@ struct Kernel<
     simd: S,
     operator: O,
     stencil: Stencil,
-    masks: &'a Masks<'a>,
+    masks: Masks<'a>,
     terms: &'a Terms,
     patch: &'a mut Patch,
 }
@@ -170,7 +170,7 @@ impl<'a, S: Simd, O: TileOperator, const USUAL: bool, const MASKED: bool, const 
         Self {
             simd,
             operator,
-            stencil: *visit.stencil,
+            stencil: visit.stencil,
             masks: visit.masks,
             terms: visit.terms,
             patch: visit.patch,

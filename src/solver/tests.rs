@@ -1,4 +1,3 @@
-use std::path::Path;
 use std::sync::Arc;
 
 use proptest::prelude::*;
@@ -12,7 +11,7 @@ use super::soft::{soft_max, soft_policy};
 use super::soft_solve::{SoftGoal, action_table, soften};
 use super::solve::{repair, solve, solve_with};
 use super::watch::Watch;
-use crate::testing::{Sketch, instruction_sets, seeded, varied_sketches, world_file};
+use crate::testing::{Sketch, instruction_sets, seeded, varied_sketches};
 use crate::world::{Cell, Exposure, World};
 
 /// The empty letter, and one for each region that a sketch draws.
@@ -150,10 +149,10 @@ proptest! {
         let problem = Problem { letter_of: &letters, layers: vec![entries] };
         let hard = solve(&model, &problem, &Watch::default()).unwrap().remove(0);
         let goal = SoftGoal { temperature, tolerance: 1e-11, hard: &[&hard], others: &[] };
-        let soft = || soften(&model, &problem, &goal, &Watch::default()).unwrap().remove(0);
-        let table = action_table(&model, &problem, soft(), &hard, 2.0);
+        let soft = soften(&model, &problem, &goal, &Watch::default()).unwrap().remove(0);
+        let copy = soft.carried_to(&model, soft.exposure().clone());
+        let table = action_table(&model, &problem, copy, &hard, 2.0);
 
-        let soft = soft();
         let arrival = |to| match problem.layers[0][usize::from(letters[usize::from(world.label_set(to))])] {
             Entry::Success => 1.0,
             Entry::Failure => 0.0,
@@ -260,13 +259,13 @@ fn soft_operators_survive_extreme_values() {
 
 #[test]
 fn soft_values_behind_a_risky_door_settle_without_a_sweep_for_each_step_of_the_horizon() {
-    let text = "robot_radius: 0\ncell_size: 1\nlegend: {a: [a], z: [z]}\nzones: {z: {risk: 0.9}}\ngrid: |
+    let text = "legend: {a: [a], z: [z]}\nzones: {z: {risk: 0.9}}\ngrid: |
       ......###....
       ......###....
       ......zzz...a
       ......###....
       ......###....";
-    let world = Arc::new(world_file(text).world(Path::new("")).unwrap());
+    let world = crate::testing::world(text);
     let loss = 1e-5;
     let model = Model::new(world.clone(), Discount::new(1.0 - loss), None);
     let letter_of: Vec<u16> = letters(&world).iter().map(|&letter| u16::from(letter == 1)).collect();

@@ -214,14 +214,8 @@ impl<'a> Wavefront<'a> {
                 return Ok(Relaxation::Settled { passes });
             };
 
-            let masks = self.prepare(simd, at, &mut patch, &mut terms);
-            let visit = Visit {
-                stencil: &self.stencil,
-                masks: &masks,
-                terms: &terms,
-                is_varied: self.is_varied(at),
-                patch: &mut patch,
-            };
+            let visit = self.visit(simd, at, &mut patch, &mut terms);
+            let own = visit.masks.own;
             let relaxed = relax(
                 simd,
                 visit,
@@ -234,7 +228,7 @@ impl<'a> Wavefront<'a> {
                 self.wake_readers(TileChange {
                     at,
                     cells: relaxed.changed,
-                    own: masks.own,
+                    own,
                     settled: relaxed.settled,
                 });
             }
@@ -254,39 +248,38 @@ impl<'a> Wavefront<'a> {
         let mut terms = Terms::default();
         for slot in self.model.tiling.occupied_slots() {
             let at = LayerTile { layer, slot };
-            let masks = self.prepare(simd, at, &mut patch, &mut terms);
-            let visit = Visit {
-                stencil: &self.stencil,
-                masks: &masks,
-                terms: &terms,
-                is_varied: self.is_varied(at),
-                patch: &mut patch,
-            };
+            let visit = self.visit(simd, at, &mut patch, &mut terms);
             tabulate(simd, visit, table.tile_mut(slot));
         }
         table
     }
 
-    /// Fills `patch` for a tile, and `terms` if it is varied, and gives its masks.
+    /// What the backups of a tile read. It fills `patch`, and `terms` if the tile is varied.
     #[inline(always)]
-    fn prepare<S: Simd>(&self, simd: S, at: LayerTile, patch: &mut Patch, terms: &mut Terms) -> Masks<'a> {
+    fn visit<'v, S: Simd>(&self, simd: S, at: LayerTile, patch: &'v mut Patch, terms: &'v mut Terms) -> Visit<'v>
+    where
+        'a: 'v,
+    {
         let model = self.model;
         let tile = model.tiling.tile(at.slot);
-        if self.is_varied(at) {
+        let is_varied = self.is_varied.get(self.item(at)) == Some(&true);
+        if is_varied {
             let exposure = self.fields[at.layer].exposure();
             terms.fill(simd, model.zoning.coefficients(at.slot), exposure, tile);
         }
-        Masks {
+        let masks = Masks {
             free: tile.free,
             own: self.gather(at, patch),
             moves: &tile.open,
             stays: model.stays(tile),
+        };
+        Visit {
+            stencil: self.stencil,
+            masks,
+            terms,
+            is_varied,
+            patch,
         }
-    }
-
-    #[inline(always)]
-    fn is_varied(&self, at: LayerTile) -> bool {
-        self.is_varied.get(self.item(at)) == Some(&true)
     }
 
     /// Queues the tiles that read the changed cells, each by the greatest new value that it reads.

@@ -196,6 +196,7 @@ impl SoftMdp {
             }
             let temperature = self.softness.temperature;
             let value = match self.repertoire {
+                // The alternatives would give the same, but slowly, with eight moves that are not available.
                 Repertoire::OptionsOnly => soft_max(self.option_worths(solution, state, cell), temperature),
                 Repertoire::MovesAndOptions => {
                     soft_max(self.alternatives(solution, state, cell).iter().copied(), temperature)
