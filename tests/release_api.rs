@@ -1,4 +1,4 @@
-//! The public API of the release in `tests/release`. A change that breaks this file breaks its users.
+//! The public API of the releases. A change that breaks this file breaks their users.
 
 use std::fmt::{Debug, Display};
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -20,6 +20,8 @@ const _: fn(&mut Planner, &str, [f64; 2]) -> Result<Plan, Error> = Planner::plan
 const _: fn(&Plan) -> f64 = Plan::probability;
 const _: fn(&Plan) -> f64 = Plan::expected_steps;
 const _: fn(&Plan) -> Vec<[f64; 2]> = Plan::path;
+const _: fn(&Plan) -> Option<f64> = Plan::first_lap_probability;
+const _: fn(&Plan) -> &[String] = Plan::dropped;
 const _: fn(String) -> Error = Error::BadInput;
 const _: fn(String) -> Error = Error::Impossible;
 

@@ -1,6 +1,6 @@
-"""Reads what the programs on the path offer to their users, in the form of tests/release/interface.json.
+"""Reads what the programs on the path offer to their users, in the form of a release's interface.json.
 
-Run as a program, it prints the whole record.
+Run as a program on a release's folder, it prints the whole record.
 """
 
 import ast
@@ -10,6 +10,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -17,9 +18,9 @@ from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.action import get_action_server_names_and_types_by_node
 from rclpy.parameter import parameter_value_to_python
 
+import bags
 from rig import ROOT, Rig
 
-RELEASE = ROOT / "tests/release"
 NODE_NAMES = {"ltl_nav_node": "ltl_nav", "ltl_nav_sim": "ltl_nav_sim"}
 GLOBAL_TOPICS = ["tf", "tf_static", "clock", "diagnostics"]
 TYPE_NAMES = {bool: "bool", int: "integer", float: "double", str: "string", list: "list", type(None): "null"}
@@ -64,11 +65,23 @@ def json_types(value):
     return TYPE_NAMES[type(value)]
 
 
-def run(command):
-    """Runs a command line in a scratch copy of the released worlds."""
+def write_bag(path):
+    """A robot in the office drives from the start to the dock, with its status."""
+    with bags.recording(path) as bag:
+        bag.write("/ltl_nav/status", 0, bags.status(0, "F dock", 3, 0.99, 2.5))
+        for step in range(50):
+            at = 2 + 2j - (0.9 + 1j) * step / 49
+            bag.write("/tf", step / 20, bags.transform(step / 20, "map", "base_link", at))
+        bag.write("/ltl_nav/status", 2.5, bags.status(2.5, "F dock", 5, 1.0))
+
+
+def run(release, command):
+    """Runs a command line in a scratch copy of a release's worlds."""
     with tempfile.TemporaryDirectory() as folder:
-        shutil.copytree(RELEASE / "worlds", folder, dirs_exist_ok=True)
+        shutil.copytree(release / "worlds", folder, dirs_exist_ok=True)
         Path(folder, "track.csv").write_text("x,y\n0.5,3.5\n4.5,3.5,back\n")
+        if " replay " in command:
+            write_bag(Path(folder, "bag"))
         given = set(os.listdir(folder))
         # A node that ought to refuse its arguments must not reach a robot if it starts after all.
         environment = os.environ | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
@@ -78,9 +91,9 @@ def run(command):
         return done, sorted(set(os.listdir(folder)) - given)
 
 
-def outcome(command):
+def outcome(release, command):
     """A command's exit status, the files that it writes, and the keys and types of each line of its JSON."""
-    done, written = run(command)
+    done, written = run(release, command)
     found = {"status": done.returncode, "prints": bool(done.stdout), "writes": written}
     if done.stdout.startswith("{"):
         lines = enumerate(done.stdout.splitlines(), 1)
@@ -108,10 +121,10 @@ def parameter_values(rig, program, renamed=None):
     return dict(zip(names, map(parameter_value_to_python, values), strict=True))
 
 
-def parameters(rig, program):
+def parameters(release, rig, program):
     """The types and defaults of a running node's parameters, with what its help says that they accept."""
     # The simulator cannot start without a world.
-    given = {"world": RELEASE / "worlds/office.yaml"} if program == "ltl_nav_sim" else {}
+    given = {"world": release / "worlds/office.yaml"} if program == "ltl_nav_sim" else {}
     rig.start(program, **given)
     values = parameter_values(rig, program)
     found = {}
@@ -131,13 +144,13 @@ def parameters(rig, program):
 class Graph:
     """Starts a node, and reads its topics, services and actions from the ROS graph."""
 
-    def __init__(self, rig, command):
+    def __init__(self, release, rig, command):
         program, *arguments = shlex.split(command)
         self.rig = rig
         self.node = (NODE_NAMES[program], rig.namespace)
         # The rig moves these topics into its namespace. Under `global`, they can still be told from relative ones.
         remappings = [word for topic in GLOBAL_TOPICS for word in ("-r", f"/{topic}:={rig.namespace}/global/{topic}")]
-        rig.start(program, "--ros-args", *remappings, *arguments, world=RELEASE / "worlds/office.yaml")
+        rig.start(program, "--ros-args", *remappings, *arguments, world=release / "worlds/office.yaml")
 
     def as_written(self, name):
         for prefix, written in [(f"{self.node[0]}/", "~/"), ("global/", "/"), ("", "")]:
@@ -175,21 +188,21 @@ class Graph:
         }
 
 
-def record(commands, nodes):
+def record(release, commands, nodes):
     """The interface, as these command lines and these ways to start a node show it."""
     found = {
         "flags": {command: flags(*command.split()) for command in ["", *subcommands()]},
-        "commands": {command: outcome(command) for command in commands},
+        "commands": {command: outcome(release, command) for command in commands},
         "launch": {path.name: launch_arguments(path.name) for path in sorted(ROOT.glob("launch/*.launch.py"))},
         "parameters": {},
         "graphs": {},
     }
     for program in NODE_NAMES:
         with Rig() as rig:
-            found["parameters"][program] = parameters(rig, program)
+            found["parameters"][program] = parameters(release, rig, program)
     for command in nodes:
         with Rig() as rig:
-            graph = Graph(rig, command)
+            graph = Graph(release, rig, command)
             rig.until(graph.read, "the node is discovered")
             rig.spin(3)
             found["graphs"][command] = graph.read()
@@ -197,5 +210,6 @@ def record(commands, nodes):
 
 
 if __name__ == "__main__":
-    released = json.loads((RELEASE / "interface.json").read_text())
-    print(json.dumps(record(released["commands"], released["graphs"]), indent=1))
+    release = Path(sys.argv[1]).resolve()
+    released = json.loads((release / "interface.json").read_text())
+    print(json.dumps(record(release, released["commands"], released["graphs"]), indent=1))

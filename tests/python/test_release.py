@@ -1,4 +1,4 @@
-"""Today's product still offers what the release in tests/release did. It may offer more."""
+"""Today's product still offers what the releases in tests/release and tests/release_2 did. It may offer more."""
 
 import contextlib
 import hashlib
@@ -16,19 +16,45 @@ from ltl_nav.msg import Status
 from std_srvs.srv import Trigger
 
 import interface
-from interface import NODE_NAMES, RELEASE
+from interface import NODE_NAMES
 from rig import ROOT
 
-DIGEST_OF_DIGESTS = "3f00823d7abfb488f3e72998a36e838acdaafae0f2e7f2f9351bc7a0c27fac7e"
-RECORD = json.loads((RELEASE / "interface.json").read_text())
-FIGURES = json.loads((RELEASE / "figures.json").read_text())
-# The release stopped soft iteration early. These are of its fixed point, by 1,000 dense sweeps and a linear solve.
-(SOFT,) = (command for command in FIGURES if "--temperature" in command)
-FIGURES[SOFT] |= {"probability": 0.40496704, "value": 0.03422479, "expected_steps": 38.082633}
-DIGESTS = {name: digest for digest, name in map(str.split, (RELEASE / "SHA256SUMS").read_text().splitlines())}
-MESSAGE_FILES = [name for name in DIGESTS if name.endswith((".msg", ".srv", ".action"))]
+
+class Release:
+    """The fixtures in one folder of tests/."""
+
+    def __init__(self, name, digest_of_digests):
+        self.folder = ROOT / "tests" / name
+        self.digest_of_digests = digest_of_digests
+        self.record = json.loads((self.folder / "interface.json").read_text())
+        self.figures = json.loads((self.folder / "figures.json").read_text())
+        lines = (self.folder / "SHA256SUMS").read_text().splitlines()
+        self.digests = {name: digest for digest, name in map(str.split, lines)}
+
+
+FIRST = Release("release", "3f00823d7abfb488f3e72998a36e838acdaafae0f2e7f2f9351bc7a0c27fac7e")
+SECOND = Release("release_2", "53736ab63c49e2f081c53b39e5b0da1137ffa32529d14e2c29990fbb4ee183df")
+RELEASES = [FIRST, SECOND]
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.folder.name)
+
+# The first stopped soft iteration early. These are of its fixed point, by 1,000 dense sweeps and a linear solve.
+(SOFT,) = (command for command in FIRST.figures if "--temperature" in command)
+FIRST.figures[SOFT] |= {"probability": 0.40496704, "value": 0.03422479, "expected_steps": 38.082633}
+# The first refused this task as one that cannot finish. It is planned now.
+FIRST.record["commands"]["ltl_nav plan case_study.yaml --task 'G F s1'"] = {"status": 0, "prints": True, "writes": []}
+MESSAGE_FILES = [name for name in FIRST.digests if name.endswith((".msg", ".srv", ".action"))]
 # A message, or the parts of a service or an action, as attributes of its Python class.
 PARTS = {"msg": [None], "srv": ["Request", "Response"], "action": ["Goal", "Result", "Feedback"]}
+
+
+def each_of(section):
+    """Runs a test for each key of a section of each release's record, or of its figures."""
+    cases = [
+        pytest.param(release, key, id=f"{release.folder.name}: {key}")
+        for release in RELEASES
+        for key in (release.figures if section == "figures" else release.record[section])
+    ]
+    return pytest.mark.parametrize(("release", "key"), cases)
 
 
 def losses(released, today, path=""):
@@ -68,10 +94,11 @@ def test_only_additions_pass_the_comparison(released, today, count):
     assert len(losses(released, today)) == count
 
 
-def test_the_fixtures_have_not_been_edited():
-    files = {path.relative_to(RELEASE).as_posix(): path for path in RELEASE.rglob("*") if path.is_file()}
+@each_release
+def test_the_fixtures_have_not_been_edited(release):
+    files = {path.relative_to(release.folder).as_posix(): path for path in release.folder.rglob("*") if path.is_file()}
     found = {name: hashlib.sha256(path.read_bytes()).hexdigest() for name, path in files.items() if name != "README.md"}
-    assert found == DIGESTS | {"SHA256SUMS": DIGEST_OF_DIGESTS}
+    assert found == release.digests | {"SHA256SUMS": release.digest_of_digests}
 
 
 def declarations(path):
@@ -82,7 +109,7 @@ def declarations(path):
 
 @pytest.mark.parametrize("name", MESSAGE_FILES)
 def test_a_released_message_has_exactly_its_fields_and_is_built(name):
-    released = declarations(RELEASE / name)
+    released = declarations(FIRST.folder / name)
     assert declarations(ROOT / name) == released
     kind = name.split("/")[0]
     built = getattr(importlib.import_module(f"ltl_nav.{kind}"), (ROOT / name).stem)
@@ -91,35 +118,31 @@ def test_a_released_message_has_exactly_its_fields_and_is_built(name):
     assert fields == [line[1] for line in released if len(line) == 2]
 
 
-@pytest.mark.parametrize("command", RECORD["flags"])
-def test_a_subcommand_keeps_its_flags(command):
-    assert losses(RECORD["flags"][command], interface.flags(*command.split())) == []
+@each_of("flags")
+def test_a_subcommand_keeps_its_flags(release, key):
+    assert losses(release.record["flags"][key], interface.flags(*key.split())) == []
 
 
-# The release refused this task as one that cannot finish. It is planned now.
-NO_LONGER_REFUSED = {"ltl_nav plan case_study.yaml --task 'G F s1'": {"status": 0, "prints": True, "writes": []}}
+@each_of("commands")
+def test_a_command_keeps_its_exit_status_files_and_json_keys(release, key):
+    assert losses(release.record["commands"][key], interface.outcome(release.folder, key)) == []
 
 
-@pytest.mark.parametrize("command", RECORD["commands"])
-def test_a_command_keeps_its_exit_status_files_and_json_keys(command):
-    assert losses((RECORD["commands"] | NO_LONGER_REFUSED)[command], interface.outcome(command)) == []
+@each_of("launch")
+def test_a_launch_file_keeps_its_arguments(release, key):
+    assert losses(release.record["launch"][key], interface.launch_arguments(key)) == []
 
 
-@pytest.mark.parametrize("name", RECORD["launch"])
-def test_a_launch_file_keeps_its_arguments(name):
-    assert losses(RECORD["launch"][name], interface.launch_arguments(name)) == []
+@each_of("parameters")
+def test_a_node_keeps_its_parameters(rig, release, key):
+    assert losses(release.record["parameters"][key], interface.parameters(release.folder, rig, key)) == []
 
 
-@pytest.mark.parametrize("program", RECORD["parameters"])
-def test_a_node_keeps_its_parameters(rig, program):
-    assert losses(RECORD["parameters"][program], interface.parameters(rig, program)) == []
-
-
-@pytest.mark.parametrize("command", RECORD["graphs"])
-def test_a_node_keeps_its_topics_services_and_actions(rig, command):
-    graph = interface.Graph(rig, command)
+@each_of("graphs")
+def test_a_node_keeps_its_topics_services_and_actions(rig, release, key):
+    graph = interface.Graph(release.folder, rig, key)
     deadline = time.monotonic() + 30
-    while (lost := losses(RECORD["graphs"][command], graph.read())) and time.monotonic() < deadline:
+    while (lost := losses(release.record["graphs"][key], graph.read())) and time.monotonic() < deadline:
         rig.spin(0.1)
     assert lost == [], rig.log.read_text()
 
@@ -133,38 +156,47 @@ def roughly(figures):
     }
 
 
-@pytest.mark.parametrize("command", FIGURES)
-def test_a_released_world_gives_the_released_figures(command):
-    done, _ = interface.run(command)
+@each_of("figures")
+def test_a_released_world_gives_the_released_figures(release, key):
+    done, _ = interface.run(release.folder, key)
     assert (done.returncode, done.stderr) == (0, "")
-    found = json.loads(done.stdout)
-    if "inspect" in command:
-        assert losses(FIGURES[command], found) == []
-        assert found["origin"] == FIGURES[command]["origin"]
+    found, released = json.loads(done.stdout), release.figures[key]
+    if "inspect" in key:
+        assert losses(released, found) == []
+        assert found["origin"] == released["origin"]
     else:
-        assert {key: found[key] for key in FIGURES[command]} == roughly(FIGURES[command])
+        assert {name: found[name] for name in released} == roughly(released)
 
 
 def start_with_file(rig, program, path, **more):
-    """Starts a node on a parameter file, and checks that it holds every value of it."""
+    """Starts a node on a parameter file, and checks that it holds every value of it. Returns the names in it."""
     written = yaml.safe_load(path.read_text())[NODE_NAMES[program]]["ros__parameters"]
-    assert written.keys() == RECORD["parameters"][program].keys()
     rig.start(program, "--ros-args", "--params-file", path, **more)
     assert losses(written, interface.parameter_values(rig, program)) == []
+    return written.keys()
 
 
-def test_the_released_parameter_file_reaches_the_node(rig):
-    start_with_file(rig, "ltl_nav_node", RELEASE / "parameters/defaults.yaml")
+@each_release
+def test_the_released_parameter_file_reaches_the_node(rig, release):
+    assert start_with_file(rig, "ltl_nav_node", release.folder / "parameters/defaults.yaml")
     assert "parameter" not in rig.log.read_text()
 
 
-def test_a_file_of_every_parameter_reaches_both_nodes_and_they_drive_by_it(rig, tmp_path):
-    shutil.copytree(RELEASE / "worlds", tmp_path / "worlds")
+@each_release
+def test_a_file_of_every_parameter_reaches_both_nodes(rig, tmp_path, release):
+    shutil.copytree(release.folder / "worlds", tmp_path / "worlds")
+    with contextlib.chdir(tmp_path):
+        for program, released in release.record["parameters"].items():
+            assert start_with_file(rig, program, release.folder / "parameters/every_parameter.yaml") == released.keys()
+
+
+def test_both_nodes_drive_by_a_file_of_every_parameter(rig, tmp_path):
+    shutil.copytree(FIRST.folder / "worlds", tmp_path / "worlds")
     commands = rig.record(TwistStamped, "cmd_vel")
     with contextlib.chdir(tmp_path):
-        start_with_file(rig, "ltl_nav_node", RELEASE / "parameters/every_parameter.yaml")
+        start_with_file(rig, "ltl_nav_node", FIRST.folder / "parameters/every_parameter.yaml")
         # The released robot has no lidar, and it is that robot which must drive as it did.
-        start_with_file(rig, "ltl_nav_sim", RELEASE / "parameters/every_parameter.yaml", lidar_beams=0)
+        start_with_file(rig, "ltl_nav_sim", FIRST.folder / "parameters/every_parameter.yaml", lidar_beams=0)
     rig.until(lambda: rig.statuses and rig.tasks.get_subscription_count(), "the node listens")
     rig.send("F dock")
     assert rig.until_state(Status.SUCCEEDED, Status.FAILED).state == Status.SUCCEEDED
@@ -178,7 +210,7 @@ def test_a_file_of_every_parameter_reaches_both_nodes_and_they_drive_by_it(rig, 
 
 def visits(poses):
     """The circles of the released office that the robot has truly been in, in order."""
-    regions = yaml.safe_load((RELEASE / "worlds/office.yaml").read_text())["regions"]
+    regions = yaml.safe_load((FIRST.folder / "worlds/office.yaml").read_text())["regions"]
     circles = {name: shape["circle"] for name, shape in regions.items() if "circle" in shape}
     seen = []
     for position in (pose.pose.position for pose in poses):
@@ -190,13 +222,28 @@ def visits(poses):
 
 def test_a_released_mission_is_restored_and_finished(rig, tmp_path):
     """The patrol has three laps. One is done, and the second has been to `mail`."""
-    state = shutil.copy(RELEASE / "mission.json", tmp_path)
-    office = RELEASE / "worlds/office.yaml"
+    state = shutil.copy(FIRST.folder / "mission.json", tmp_path)
+    office = FIRST.folder / "worlds/office.yaml"
     poses = rig.record(PoseStamped, "ltl_nav_sim/true_pose")
     rig.start("ltl_nav_sim", world=office, use_sim_time=True, speed=8)
     rig.start_node(world=office, use_sim_time=True, state_file=state, max_linear_speed=1)
     rig.until(lambda: poses and rig.status.state == Status.PAUSED and rig.status.probability > 0, "it has a plan")
     assert (rig.status.task, rig.status.laps_done, rig.status.dfa_state) == ("F(mail & F printer) & G !wet_floor", 1, 1)
+    assert rig.call(Trigger, "ltl_nav/resume").success
+    ending = rig.until_state(Status.SUCCEEDED, Status.FAILED, seconds=180)
+    assert (ending.state, ending.laps_done) == (Status.SUCCEEDED, 3)
+    assert visits(poses) == ["printer", "mail", "printer"]
+
+
+def test_a_released_patrol_is_restored_in_the_middle_of_its_lap(rig, tmp_path):
+    """It has three laps. One is done, and the second has been to `mail`."""
+    state = shutil.copy(SECOND.folder / "mission.json", tmp_path)
+    office = SECOND.folder / "worlds/office.yaml"
+    poses = rig.record(PoseStamped, "ltl_nav_sim/true_pose")
+    rig.start("ltl_nav_sim", world=office, use_sim_time=True, speed=8)
+    rig.start_node(world=office, use_sim_time=True, state_file=state, max_linear_speed=1)
+    rig.until(lambda: poses and rig.status.state == Status.PAUSED and rig.status.probability > 0, "it has a plan")
+    assert (rig.status.task, rig.status.laps_done) == ("G F mail & G F printer & G !wet_floor", 1)
     assert rig.call(Trigger, "ltl_nav/resume").success
     ending = rig.until_state(Status.SUCCEEDED, Status.FAILED, seconds=180)
     assert (ending.state, ending.laps_done) == (Status.SUCCEEDED, 3)

@@ -1,0 +1,80 @@
+# Every parameter of both nodes, none at its default. Paths are relative to the folder above.
+ltl_nav:
+  ros__parameters:
+    world: worlds/every_key.yaml
+    state_file: state.json
+    pose_source: odom
+    covariance_topic: localiser/pose
+    map_frame: site
+    odom_frame: wheels
+    base_frame: chassis
+    drive: holonomic
+    nav2_controller_id: FollowPath
+    nav2_goal_checker_id: goal_checker
+    nav2_progress_checker_id: progress_checker
+    always: G !keep_out
+    cmd_vel_stamped: true
+    use_sim_time: true
+    memory_budget: 256
+    planner: action
+    temperature: 0.0001
+    eta: 2.0
+    discount: 0.99
+    scan_topics: [scan, rear/scan]
+    cloud_topics: [camera/points]
+    min_obstacle_height: 0.05
+    max_obstacle_height: 1.5
+    require_sensors: true
+    sensor_timeout: 2.0
+    obstacle_lifetime: 20.0
+    control_rate: 25.0
+    max_linear_speed: 0.3
+    max_reverse_speed: 0.1
+    max_angular_speed: 1.2
+    min_linear_speed: 0.01
+    min_angular_speed: 0.02
+    max_linear_acceleration: 0.8
+    max_angular_acceleration: 2.5
+    lookahead: 0.7
+    heading_tolerance: 0.15
+    nav2_goal_tolerance: 0.2
+    pose_timeout: 0.9
+    correction_timeout: 6.0
+    jump_distance: 0.6
+    blocked_timeout: 12.0
+    signal_timeout: 90.0
+    localisation_error: 0.04
+    minimum_probability: 0.2
+    leave_inflation: false
+    escape_speed: 0.05
+ltl_nav_sim:
+  ros__parameters:
+    world: worlds/every_key.yaml
+    scene: worlds/every_key_scene.yaml
+    seed: 7
+    velocity_noise: 0.02
+    pose_noise: 0.001
+    command_delay: 0.08
+    wheel_lag: 0.05
+    base_linear_acceleration: 2.0
+    base_angular_acceleration: 6.0
+    linear_dead_band: 0.005
+    angular_dead_band: 0.01
+    odometry_drift: 0.01
+    localiser_error: 0.005
+    localiser_correlation: 3.0
+    localiser_period: 0.5
+    lidar_beams: 270
+    lidar_field_of_view: 270.0
+    lidar_range: 6.0
+    lidar_noise: 0.005
+    lidar_offset: 0.05
+    lidar_rate: 10.0
+    rate: 50.0
+    map_frame: site
+    odom_frame: wheels
+    base_frame: chassis
+    lidar_frame: laser
+    cmd_vel_stamped: true
+    use_sim_time: true
+    speed: 4.0
