@@ -45,6 +45,12 @@ impl RosTime {
         self.nanos.saturating_sub(earlier.nanos) as f64 / NANOS_PER_SECOND
     }
 
+    /// The moment so many seconds later, or earlier if they are negative.
+    #[must_use]
+    pub fn shifted(self, seconds: f64) -> Self {
+        Self::from_nanos(self.nanos.saturating_add(Self::from_secs(seconds).nanos))
+    }
+
     /// The time between two moments, in whichever order they come.
     pub fn distance(self, other: Self) -> Duration {
         Duration::from_nanos(self.nanos.abs_diff(other.nanos))

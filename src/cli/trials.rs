@@ -1,4 +1,4 @@
-//! `ltl_nav trials`: the virtual-time side of `scripts/benchmark promises`. It is hidden, and may change.
+//! `ltl_nav trials`: the virtual-time side of the benchmarks `promises` and `drivers`. It is hidden, and may change.
 
 use std::io::{self, BufRead, Write};
 use std::path::Path;
@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::error::{CliError, CliResult};
 use crate::executor::{Config, Worker};
 use crate::planner::Settings;
-use crate::sim::{BaseModel, Lidar, LocaliserModel, Noise, RobotModel, Trial};
+use crate::sim::{BaseModel, Driver, Lidar, LocaliserModel, Noise, RobotModel, Scene, Trial};
 use crate::task::Task;
 use crate::world::{OCCUPIED, Occupancy, Pose, WorldFile};
 
@@ -33,7 +33,30 @@ struct Batch {
     /// As in a world file. Its `localisation_error` is also the simulator's.
     world: serde_json::Value,
     lidar: bool,
+    /// The lidar is the simulator's own, unless this is given.
+    imitation: Option<Imitation>,
     missions: Vec<MissionSpec>,
+}
+
+/// As the simulator's parameters `lidar_driver`, `lidar_rate` and `lidar_range`.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Imitation {
+    driver: String,
+    rate: f64,
+    range: f64,
+}
+
+impl Imitation {
+    fn lidar(&self) -> Option<Lidar> {
+        let is_sound = (1.0..=100.0).contains(&self.rate) && (1.0..=100.0).contains(&self.range);
+        Some(Lidar {
+            driver: Driver::named(&self.driver).filter(|_| is_sound)?,
+            period: self.rate.recip(),
+            range: self.range,
+            ..Lidar::TYPICAL
+        })
+    }
 }
 
 /// In metres, radians and seconds.
@@ -48,6 +71,8 @@ struct MissionSpec {
     correlation_time: f64,
     correction_period: f64,
     seed: u64,
+    /// As in a scene file.
+    scene: Option<serde_json::Value>,
 }
 
 pub fn run(args: &TrialsArgs, out: &mut dyn Write) -> CliResult {
@@ -61,13 +86,15 @@ pub fn run(args: &TrialsArgs, out: &mut dyn Write) -> CliResult {
         if !batch.missions.iter().all(MissionSpec::is_sound) {
             return Err(malformed(&io::Error::other("a mission's figure is out of range")));
         }
-        run_batch(&batch, args, out)?;
+        let lidar = batch.imitation.as_ref().map_or(Some(Lidar::TYPICAL), Imitation::lidar);
+        let lidar = lidar.ok_or_else(|| malformed(&io::Error::other("no such lidar can be imitated")))?;
+        run_batch(&batch, batch.lidar.then_some(lidar), args, out)?;
         out.flush()?;
     }
     Ok(())
 }
 
-fn run_batch(batch: &Batch, args: &TrialsArgs, out: &mut dyn Write) -> CliResult {
+fn run_batch(batch: &Batch, lidar: Option<Lidar>, args: &TrialsArgs, out: &mut dyn Write) -> CliResult {
     let path = Path::new("standard input");
     let file = WorldFile::parse(&batch.world.to_string(), path)?;
     let map = file.map(path)?;
@@ -83,10 +110,15 @@ fn run_batch(batch: &Batch, args: &TrialsArgs, out: &mut dyn Write) -> CliResult
     let mut worker = Worker::new(Settings::default());
     for mission in &batch.missions {
         let [x, y, yaw] = mission.start;
+        let scene = mission
+            .scene
+            .as_ref()
+            .map(|scene| Scene::from_text(&scene.to_string(), path));
         let trial = Trial {
             spec: file.spec.clone(),
             map: map.clone(),
             true_map: true_map.clone(),
+            scene: scene.transpose()?.unwrap_or_default(),
             task: Task::parse(&mission.task)?,
             start: Pose::new([x, y].into(), yaw),
             config: Config {
@@ -94,7 +126,7 @@ fn run_batch(batch: &Batch, args: &TrialsArgs, out: &mut dyn Write) -> CliResult
                 ..Config::DEFAULT
             },
             model: mission.model(file.spec.uncertainty().pose),
-            lidar: batch.lidar.then_some(Lidar::TYPICAL),
+            lidar,
             seed: mission.seed,
         };
         let record = trial.run(&mut worker);

@@ -9,7 +9,7 @@ use super::mission::Mission;
 use super::surroundings::Surroundings;
 use super::tracker::{Place, Tracker};
 use crate::locate::{Fix, Locator, PoseProblem, RobotState, Unlocated};
-use crate::sense::{BadReading, Blindness, Reading, Sensing, SensorId};
+use crate::sense::{BadReading, Blindness, KnownMap, Quirk, Sensing, SensorId, SensorMessage};
 use crate::time::Clock;
 use crate::world::{Cell, Point, Pose, World, WorldSpec};
 
@@ -154,8 +154,13 @@ impl Awareness {
         has_jumped_back
     }
 
-    pub fn handle_reading(&mut self, sensor: SensorId, reading: Result<Reading, BadReading>) -> Result<(), BadReading> {
-        self.sensing.handle_reading(sensor, reading, self.clock.ros)
+    /// Returns the message's quirks that are new.
+    pub fn handle_sensor(
+        &mut self,
+        sensor: SensorId,
+        message: Result<SensorMessage, BadReading>,
+    ) -> Result<Vec<Quirk>, BadReading> {
+        self.sensing.handle_message(sensor, message, self.clock.ros)
     }
 
     pub fn handle_covariance(&mut self, xx: f64, xy: f64, yy: f64) {
@@ -176,7 +181,12 @@ impl Awareness {
 
     /// Takes in the readings that have come, and passes lasting obstacles on to the planner where they matter.
     pub fn look(&mut self, mission: Option<&Mission>, config: &Config) {
-        self.sensing.update(self.locator.trail(), self.clock.ros);
+        let known_map = self.surroundings.map().zip(self.robot()).map(|(map, robot)| KnownMap {
+            map,
+            threshold: self.surroundings.spec().threshold(map),
+            correction: robot.correction(),
+        });
+        self.sensing.update(self.locator.trail(), known_map, self.clock.ros);
         let (Some(robot), Some(world)) = (self.robot(), self.surroundings.world()) else {
             return;
         };

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::control::{Drive, Limits};
 use crate::locate::Timeouts;
-use crate::sense::SensingConfig;
+use crate::sense::{SensingConfig, SensorConfig};
 
 /// In metres, radians and seconds. The node's parameters of the same names describe each field.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,8 +29,8 @@ pub struct Config {
     pub minimum_probability: f64,
     pub leave_inflation: bool,
     pub escape_speed: f64,
-    /// The names of the range sensors. They are read only at the start.
-    pub sensors: Vec<String>,
+    /// They are read only at the start.
+    pub sensors: Vec<SensorConfig>,
     pub sensor_timeout: Duration,
     pub require_sensors: bool,
     pub obstacle_lifetime: Duration,

@@ -20,7 +20,7 @@ use super::tasks::Tasks;
 use super::ticket::Ticket;
 use crate::control::Gait;
 use crate::locate::{Fix, PoseProblem, RobotState, Velocity};
-use crate::sense::{BadReading, Reading, SensorId};
+use crate::sense::{BadReading, SensorId, SensorMessage, SensorReport};
 use crate::task::{DfaState, Formula};
 use crate::text::normalise;
 use crate::time::Clock;
@@ -72,6 +72,10 @@ impl Executor {
             localisation_error: self.awareness.surroundings().uncertainty().pose,
             pace: self.tasks.pace().factor(),
         }
+    }
+
+    pub fn sensor_reports(&self) -> Vec<SensorReport> {
+        self.awareness.sensing().reports(self.awareness.clock().ros)
     }
 
     /// `None` while the robot's pose is not known.
@@ -193,16 +197,22 @@ impl Executor {
         self.awareness.handle_covariance(xx, xy, yy);
     }
 
-    /// A scan or a cloud, or why the message made none. `sensor` is a place in [`Config::sensors`].
-    pub fn handle_reading(&mut self, sensor: SensorId, reading: Result<Reading, BadReading>) {
+    /// A scan or a cloud, or why it cannot be placed. `sensor` is a place in [`Config::sensors`].
+    pub fn handle_sensor(&mut self, sensor: SensorId, message: Result<SensorMessage, BadReading>) {
         let was_heard = self.awareness.sensing().is_heard(sensor);
-        let outcome = self.awareness.handle_reading(sensor, reading);
-        let refused = || format!("a message on `{}` was refused", self.awareness.sensing().name(sensor));
-        match outcome {
-            Err(cause) => self.notice(&format!("{}: {cause}", refused())),
-            // At the start, a scan often comes before its transform or the clock, and that is no fault.
-            Ok(()) if !was_heard => self.tasks.withdraw_notice(&refused()),
-            Ok(()) => {}
+        let outcome = self.awareness.handle_sensor(sensor, message);
+        let name = self.awareness.sensing().name(sensor).to_owned();
+        let refused = || format!("a message on `{name}` was refused");
+        let quirks = match outcome {
+            Ok(quirks) => quirks,
+            Err(cause) => return self.notice(&format!("{}: {cause}", refused())),
+        };
+        // At the start, a scan often comes before its transform or the clock, and that is no fault.
+        if !was_heard {
+            self.tasks.withdraw_notice(&refused());
+        }
+        for quirk in quirks {
+            self.notice(&format!("the sensor `{name}`: {quirk}"));
         }
     }
 

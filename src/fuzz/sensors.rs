@@ -10,7 +10,7 @@ use crate::control::Drive;
 use crate::executor::{Config, Event, Executor, Worker};
 use crate::locate::{Fix, Velocity};
 use crate::planner::Settings;
-use crate::sense::{BadReading, Cloud, CloudField, Mount, Reading, Scan, SensorId};
+use crate::sense::{Cloud, CloudField, Mount, Scan, SensorConfig, SensorId, SensorMessage};
 use crate::time::{Clock, RosTime, SteadyTime};
 use crate::world::{Pose, WorldFile};
 
@@ -100,12 +100,11 @@ impl Input<'_> {
                 * Isometry3::rotation(Vector3::z() * f64::from(yaw))
                 * Isometry3::rotation(Vector3::y() * f64::from(pitch)),
             is_fixed_frame: self.byte() % 4 == 3,
-            heights: 0.08..=2.0,
         }
     }
 }
 
-fn next_scan(input: &mut Input, now: RosTime) -> Result<Reading, BadReading> {
+fn next_scan(input: &mut Input, now: RosTime) -> SensorMessage {
     let count = input.count(|byte| 2 + 3 * byte).min(MAX_VALUES);
     let angle_min = input.number(|share| -3.2 * share);
     let angle_increment = input.number(|share| (6.3 - 9.0 * share) / count as f32);
@@ -122,10 +121,10 @@ fn next_scan(input: &mut Input, now: RosTime) -> Result<Reading, BadReading> {
             .map(|beam| pattern[beam * PATTERN / count as usize])
             .collect(),
     };
-    scan.read(&input.mount())
+    SensorMessage::scan(scan, input.mount())
 }
 
-fn next_cloud(input: &mut Input, now: RosTime) -> Result<Reading, BadReading> {
+fn next_cloud(input: &mut Input, now: RosTime) -> SensorMessage {
     let is_double = input.byte() % 2 == 1;
     let is_bigendian = input.byte() % 2 == 1;
     let size = if is_double { 8 } else { 4 };
@@ -162,17 +161,17 @@ fn next_cloud(input: &mut Input, now: RosTime) -> Result<Reading, BadReading> {
         row_step,
         data: pattern.into_iter().cycle().take(length as usize).collect(),
     };
-    cloud.read(&input.mount())
+    SensorMessage::cloud(cloud, input.mount())
 }
 
 /// Returns how many ticks moved the robot while it knew of an obstacle.
-fn drive_with(bytes: &[u8], next: fn(&mut Input, RosTime) -> Result<Reading, BadReading>) -> usize {
+fn drive_with(bytes: &[u8], next: fn(&mut Input, RosTime) -> SensorMessage) -> usize {
     let mut input = Input(bytes);
     let shape = SHAPES[usize::from(input.byte()) % SHAPES.len()];
     let file = WorldFile::parse(&format!("{ROOM}\n{shape}"), Path::new("")).expect("the room is a world");
     let config = Config {
         drive: [Drive::Differential, Drive::Holonomic][usize::from(input.byte() % 2)],
-        sensors: vec!["sensor".to_owned()],
+        sensors: vec![SensorConfig::named("sensor")],
         ..Config::default()
     };
     let period = config.period();
@@ -193,7 +192,7 @@ fn drive_with(bytes: &[u8], next: fn(&mut Input, RosTime) -> Result<Reading, Bad
         executor.handle_clock(clock);
         executor.handle_pose(Ok(Fix::uncorrected(pose, clock.ros)));
         if tick < MAX_MESSAGES && !input.0.is_empty() {
-            executor.handle_reading(SensorId(0), next(&mut input, clock.ros));
+            executor.handle_sensor(SensorId(0), Ok(next(&mut input, clock.ros)));
         }
         while let Some(job) = executor.poll_job() {
             worker.run(&job, &mut |report| executor.handle_report(report));

@@ -125,6 +125,26 @@ pub fn from_scan(scan: LaserScan) -> Scan {
     }
 }
 
+pub fn cloud(frame: &str, cloud: Cloud) -> PointCloud2 {
+    let field = |CloudField { name, offset, datatype }| PointField {
+        name,
+        offset,
+        datatype,
+        count: 1,
+    };
+    PointCloud2 {
+        header: header(frame, cloud.stamp),
+        height: cloud.height,
+        width: cloud.width,
+        fields: cloud.fields.into_iter().map(field).collect(),
+        is_bigendian: cloud.is_bigendian,
+        point_step: cloud.point_step,
+        row_step: cloud.row_step,
+        data: cloud.data,
+        is_dense: false,
+    }
+}
+
 pub fn from_cloud(cloud: PointCloud2) -> Cloud {
     let PointCloud2 {
         header,

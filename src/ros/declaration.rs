@@ -6,12 +6,19 @@ use r2r::ParameterValue;
 
 use crate::text::printable;
 
+const AUTO: &str = "auto";
+
+#[derive(Clone)]
 pub enum ValueKind {
     Flag {
         default: bool,
     },
     Number {
         default: f64,
+        allowed: RangeInclusive<f64>,
+    },
+    /// A number, or the word `auto`, which is the default.
+    NumberOrAuto {
         allowed: RangeInclusive<f64>,
     },
     Count {
@@ -37,6 +44,10 @@ pub const fn number(default: f64, allowed: RangeInclusive<f64>) -> ValueKind {
     ValueKind::Number { default, allowed }
 }
 
+pub const fn number_or_auto(allowed: RangeInclusive<f64>) -> ValueKind {
+    ValueKind::NumberOrAuto { allowed }
+}
+
 pub const fn count(default: i64, allowed: RangeInclusive<i64>) -> ValueKind {
     ValueKind::Count { default, allowed }
 }
@@ -53,6 +64,7 @@ pub const fn choice(choices: &'static [&'static str]) -> ValueKind {
     ValueKind::Choice(choices)
 }
 
+#[derive(Clone)]
 pub struct Declaration {
     pub name: &'static str,
     pub kind: ValueKind,
@@ -138,6 +150,7 @@ impl Declaration {
         match self.kind {
             ValueKind::Flag { default } => ParameterValue::Bool(default),
             ValueKind::Number { default, .. } => ParameterValue::Double(default),
+            ValueKind::NumberOrAuto { .. } => ParameterValue::String(AUTO.to_owned()),
             ValueKind::Count { default, .. } => ParameterValue::Integer(default),
             ValueKind::Text { default } => ParameterValue::String(default.to_owned()),
             ValueKind::Names { default } => {
@@ -151,6 +164,9 @@ impl Declaration {
         match &self.kind {
             ValueKind::Flag { .. } => "true or false".to_owned(),
             ValueKind::Number { allowed, .. } => format!("a number from {} to {}", allowed.start(), allowed.end()),
+            ValueKind::NumberOrAuto { allowed } => {
+                format!("{AUTO} or a number from {} to {}", allowed.start(), allowed.end())
+            }
             ValueKind::Count { allowed, .. } => format!("a whole number from {} to {}", allowed.start(), allowed.end()),
             ValueKind::Text { .. } => "text".to_owned(),
             ValueKind::Names { .. } => "a list of names".to_owned(),
@@ -177,6 +193,7 @@ impl Declaration {
         match self.kind {
             ValueKind::Flag { .. } => is_flag,
             ValueKind::Number { .. } => word.parse::<f64>().is_ok(),
+            ValueKind::NumberOrAuto { .. } => word == AUTO || word.parse::<f64>().is_ok(),
             ValueKind::Count { .. } => word.parse::<f64>().is_ok_and(|number| number.fract() == 0.0),
             ValueKind::Text { .. } | ValueKind::Choice(_) => !is_flag && matches!(value, ParameterValue::String(_)),
             ValueKind::Names { .. } => !is_flag && list_of_names(value).is_some(),
@@ -188,7 +205,8 @@ impl Declaration {
         match &self.kind {
             ValueKind::Names { .. } => list_of_names(value).map(ParameterValue::StringArray),
             ValueKind::Flag { .. } => switch(&word).map(ParameterValue::Bool),
-            ValueKind::Number { allowed, .. } => {
+            ValueKind::NumberOrAuto { .. } if word == AUTO => Some(self.default()),
+            ValueKind::Number { allowed, .. } | ValueKind::NumberOrAuto { allowed } => {
                 let number = word.parse().ok()?;
                 allowed.contains(&number).then_some(ParameterValue::Double(number))
             }
@@ -207,7 +225,7 @@ impl Declaration {
     }
 
     /// A Markdown table, for `--help` and the manual.
-    pub fn table(declarations: &[Self]) -> String {
+    pub fn table<'a>(declarations: impl Iterator<Item = &'a Self>) -> String {
         let mut table = "| parameter | default | values | live | meaning |\n| --- | --- | --- | --- | --- |".to_owned();
         for declaration in declarations {
             let Self { name, meaning, .. } = declaration;

@@ -6,9 +6,11 @@ use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 use r2r::{Node, Publisher};
 
 use super::convert::{header, text};
+use super::sensor_parameters::prefix;
 use super::step_times::StepTimes;
 use super::transport::{RELIABLE, send};
 use crate::executor::{Executor, Phase, Status};
+use crate::sense::SensorReport;
 use crate::time::{Clock, SteadyTime};
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -27,6 +29,20 @@ pub struct Diagnostics {
 
 fn milliseconds(span: Duration) -> String {
     format!("{:.1}", span.as_secs_f64() * 1e3)
+}
+
+/// The keys are named as the sensor's parameters are, so that an estimate can be copied into a parameter file.
+fn sensor_values(report: &SensorReport) -> [KeyValue; 3] {
+    let state = report.outage.as_ref().map_or("ok".to_owned(), ToString::to_string);
+    let values = [
+        ("state", state),
+        ("beam_order", report.beam_order.name().to_owned()),
+        ("time_offset", format!("{:.3}", report.time_offset)),
+    ];
+    values.map(|(key, value)| KeyValue {
+        key: text(&format!("{}.{key}", prefix(&report.name))),
+        value: text(&value),
+    })
 }
 
 impl Diagnostics {
@@ -113,6 +129,7 @@ impl Diagnostics {
                     key: key.to_owned(),
                     value,
                 })
+                .chain(executor.sensor_reports().iter().flat_map(sensor_values))
                 .collect(),
         }
     }

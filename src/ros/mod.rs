@@ -28,6 +28,7 @@ mod parameters;
 mod poses;
 mod process;
 mod repeats;
+mod sensor_parameters;
 mod sensors;
 mod sim_parameters;
 mod simulator;

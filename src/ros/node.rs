@@ -21,6 +21,7 @@ use super::parameter_server::ParameterServer;
 use super::parameters::Parameters;
 use super::poses::Poses;
 use super::process::Program;
+use super::sensor_parameters::{SENSOR_PARAMETERS, declare_sensors, sensor_configs};
 use super::sensors::Sensors;
 use super::startup::StartError;
 use super::threads::{self, Helper, PlannerThread};
@@ -99,12 +100,17 @@ impl Program for Navigator {
     const NAME: &str = "ltl_nav";
     const PROGRAM: &str = "ltl_nav_node";
     const PARAMETERS: &[Declaration] = PARAMETERS;
+    const DEPENDENT_PARAMETERS: &[Declaration] = SENSOR_PARAMETERS;
+
+    fn dependent_parameters(parameters: &Parameters) -> Vec<Declaration> {
+        declare_sensors(parameters)
+    }
 
     fn new(node: &mut Node, parameters: &Parameters, names: &Names) -> Result<Self, StartError> {
         let settings = settings(parameters);
         settings.check()?;
         let file = parameters.world_file()?;
-        let config = config(parameters);
+        let config = config(parameters, sensor_configs(parameters)?);
         check_rule(&config.always)?;
         let nav2 = (config.drive == Drive::Nav2).then(|| Nav2::new(node, parameters, names));
         let mut executor = Executor::new(config, file.spec);
@@ -149,7 +155,8 @@ impl Program for Navigator {
     fn turn(&mut self, node: &mut Node, server: &mut ParameterServer) {
         self.take_messages(node, server);
         if server.take_change() {
-            self.executor.handle_config(config(server.parameters()));
+            let sensors = self.executor.config().sensors.clone();
+            self.executor.handle_config(config(server.parameters(), sensors));
         }
         self.watch_graph(node);
         for report in self.planner.reports.try_iter() {

@@ -2,10 +2,10 @@
 
 use super::declaration::{Declaration, choice, count, fixed, flag, live, names, number, text};
 use super::parameters::Parameters;
-use super::sensors::sensor_names;
 use crate::control::Drive;
 use crate::executor::Config;
 use crate::planner::{Method, Settings};
+use crate::sense::SensorConfig;
 
 const DEFAULT: &Config = &Config::DEFAULT;
 const MIB: f64 = 1024.0 * 1024.0;
@@ -31,7 +31,7 @@ pub const PARAMETERS: &[Declaration] = &[
     fixed("temperature", number(0.0, 0.0..=1e9), "Of the soft planners, as `--temperature` has it. With 0 the planner's default holds."),
     fixed("eta", number(0.0, 0.0..=1e12), "The sharpness of composing soft options. With 0 it is one over the temperature."),
     fixed("discount", number(0.0, 0.0..=1.0), "For each step. With 0 it is derived from the map's size."),
-    fixed("scan_topics", names(&["scan"]), "The topics of LaserScans."),
+    fixed("scan_topics", names(&["scan"]), "The topics of LaserScans. If only cloud_topics is set, require_sensors does not wait for scan."),
     fixed("cloud_topics", names(&[]), "The topics of PointCloud2s."),
     fixed("min_obstacle_height", number(0.08, -100.0..=100.0), "Lower points of a cloud are the floor, in m above base_frame."),
     fixed("max_obstacle_height", number(2.0, -100.0..=100.0), "The robot passes under higher ones."),
@@ -88,7 +88,7 @@ pub fn drive(parameters: &Parameters) -> Drive {
     }
 }
 
-pub fn config(parameters: &Parameters) -> Config {
+pub fn config(parameters: &Parameters, sensors: Vec<SensorConfig>) -> Config {
     Config {
         drive: drive(parameters),
         always: parameters.text("always"),
@@ -112,7 +112,7 @@ pub fn config(parameters: &Parameters) -> Config {
         minimum_probability: parameters.number("minimum_probability"),
         leave_inflation: parameters.flag("leave_inflation"),
         escape_speed: parameters.number("escape_speed"),
-        sensors: sensor_names(parameters),
+        sensors,
         sensor_timeout: parameters.duration("sensor_timeout"),
         require_sensors: parameters.flag("require_sensors"),
         obstacle_lifetime: parameters.duration("obstacle_lifetime"),

@@ -87,6 +87,10 @@ pub fn descriptor(parameter: &Parameter) -> ParameterDescriptor {
             to_value: *allowed.end(),
             step: 1,
         }),
+        ValueKind::NumberOrAuto { .. } => {
+            descriptor.dynamic_typing = true;
+            descriptor.additional_constraints = declaration.expected();
+        }
         ValueKind::Choice(_) => descriptor.additional_constraints = declaration.expected(),
         ValueKind::Flag { .. } | ValueKind::Text { .. } | ValueKind::Names { .. } => {}
     }

@@ -108,7 +108,7 @@ impl ParameterServer {
             respond(request, DescribeParameters::Response { descriptors });
         }
         while let Some(request) = self.list.take() {
-            let result = self.listing(&request.message.prefixes);
+            let result = self.listing(&request.message);
             respond(request, ListParameters::Response { result });
         }
     }
@@ -140,14 +140,27 @@ impl ParameterServer {
         self.parameters.find(name).map_or_else(unknown, descriptor)
     }
 
-    /// No name has a dot, so each is within any depth, and is its own only prefix.
-    fn listing(&self, prefixes: &[String]) -> ListParametersResult {
-        let all = self.parameters.all().iter();
-        let mut names: Vec<String> = all.map(|parameter| parameter.declaration.name.to_owned()).collect();
-        names.retain(|name| prefixes.is_empty() || prefixes.contains(name));
-        ListParametersResult {
-            names,
-            prefixes: Vec::new(),
+    /// As in rclcpp, the depth counts the parts of a name after its prefix, and zero is any depth.
+    fn listing(&self, request: &ListParameters::Request) -> ListParametersResult {
+        let is_shallow = |rest: &str| request.depth == 0 || (rest.matches('.').count() as u64) < request.depth;
+        let is_under = |name: &str, prefix: &str| {
+            let rest = name.strip_prefix(prefix).and_then(|rest| rest.strip_prefix('.'));
+            name == prefix || rest.is_some_and(is_shallow)
+        };
+        let mut listing = ListParametersResult::default();
+        for name in self.parameters.all().iter().map(|parameter| parameter.declaration.name) {
+            let is_wanted = match &request.prefixes[..] {
+                [] => is_shallow(name),
+                prefixes => prefixes.iter().any(|prefix| is_under(name, prefix)),
+            };
+            if is_wanted {
+                listing.names.push(name.to_owned());
+                listing
+                    .prefixes
+                    .extend(name.rsplit_once('.').map(|(prefix, _)| prefix.to_owned()));
+            }
         }
+        listing.prefixes.dedup();
+        listing
     }
 }

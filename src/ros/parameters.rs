@@ -36,16 +36,16 @@ pub struct Parameter {
 pub struct Parameters(Vec<Parameter>);
 
 /// The declared name that `name` is probably a misspelling of.
-fn name_near(name: &str, declarations: &[Declaration]) -> Option<&'static str> {
+fn name_near(name: &str, parameters: &[Parameter]) -> Option<&'static str> {
     let name = name.to_lowercase();
-    let mut known = declarations.iter().map(|declaration| declaration.name);
+    let mut known = parameters.iter().map(|parameter| parameter.declaration.name);
     // One slip of the hand in four letters, and two at most.
     known.find(|known| strsim::damerau_levenshtein(known, &name) <= (known.len() / 4).min(2))
 }
 
-fn pass_over_unknown(given: &Override, declarations: &[Declaration]) -> Result<(), StartError> {
+fn pass_over_unknown(given: &Override, parameters: &[Parameter]) -> Result<(), StartError> {
     let Override { name, place, .. } = given;
-    match name_near(name, declarations) {
+    match name_near(name, parameters) {
         // Under a wildcard it may be another node's, however like one of ours it is.
         Some(meant) if given.is_shared => {
             log::warn!("the unknown parameter `{name}` is ignored ({place}); did you mean `{meant}`?");
@@ -104,23 +104,31 @@ fn given_value(declaration: &Declaration, overrides: &[Override]) -> Result<Opti
 }
 
 impl Parameters {
-    /// Checks the values given at start-up.
-    pub fn new(declarations: &'static [Declaration], overrides: &[Override]) -> Result<Self, StartError> {
-        for given in overrides {
-            if declarations.iter().all(|declaration| declaration.name != given.name) {
-                pass_over_unknown(given, declarations)?;
-            }
+    /// Checks the values given at start-up. `dependent` declares the parameters whose names depend on other values.
+    pub fn new(
+        declarations: &'static [Declaration],
+        dependent: fn(&Self) -> Vec<Declaration>,
+        overrides: &[Override],
+    ) -> Result<Self, StartError> {
+        let mut parameters = Self(Vec::new());
+        parameters.declare(declarations, overrides)?;
+        parameters.declare(dependent(&parameters).leak(), overrides)?;
+        for given in overrides.iter().filter(|given| parameters.find(&given.name).is_none()) {
+            pass_over_unknown(given, parameters.all())?;
         }
-        let mut parameters = Vec::new();
+        Ok(parameters)
+    }
+
+    fn declare(&mut self, declarations: &'static [Declaration], overrides: &[Override]) -> Result<(), StartError> {
         for declaration in declarations {
             let given = given_value(declaration, overrides)?;
-            parameters.push(Parameter {
+            self.0.push(Parameter {
                 declaration,
                 is_given: given.is_some(),
                 value: given.unwrap_or_else(|| declaration.default()),
             });
         }
-        Ok(Self(parameters))
+        Ok(())
     }
 
     pub fn all(&self) -> &[Parameter] {
@@ -163,6 +171,10 @@ impl Parameters {
         self.text(name)
             .parse()
             .unwrap_or_else(|_| unreachable!("`{name}` is not a number"))
+    }
+
+    pub fn number_unless_auto(&self, name: &str) -> Option<f64> {
+        self.text(name).parse().ok()
     }
 
     pub fn names(&self, name: &str) -> Vec<String> {

@@ -29,6 +29,13 @@ pub trait Program: Sized {
     const NAME: &str;
     const PROGRAM: &str;
     const PARAMETERS: &[Declaration];
+    /// The parameters whose names depend on the values of those, as `--help` shows them.
+    const DEPENDENT_PARAMETERS: &[Declaration] = &[];
+
+    /// The same with their real names.
+    fn dependent_parameters(_: &Parameters) -> Vec<Declaration> {
+        Vec::new()
+    }
 
     fn new(node: &mut Node, parameters: &Parameters, names: &Names) -> Result<Self, StartError>;
 
@@ -45,7 +52,10 @@ pub fn run<P: Program>() -> ExitCode {
             "Usage: {} [--ros-args -p NAME:=VALUE ... --params-file FILE]\n",
             P::PROGRAM
         );
-        println!("{}", Declaration::table(P::PARAMETERS));
+        println!(
+            "{}",
+            Declaration::table(P::PARAMETERS.iter().chain(P::DEPENDENT_PARAMETERS))
+        );
         return ExitCode::SUCCESS;
     }
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
@@ -129,7 +139,7 @@ fn spin<P: Program>(stopping: &AtomicBool) -> Result<ExitCode, StartError> {
     warn_of_idle_arguments(&arguments, P::PARAMETERS);
     let names = Names::new(&node, &arguments.remappings)?;
     let overrides = overrides::gather(&arguments.parameter_sources, &node, &names)?;
-    let parameters = Parameters::new(P::PARAMETERS, &overrides)?;
+    let parameters = Parameters::new(P::PARAMETERS, P::dependent_parameters, &overrides)?;
     if parameters.flag("use_sim_time") {
         node.get_time_source().enable_sim_time(&mut node)?;
     }

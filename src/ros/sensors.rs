@@ -1,7 +1,5 @@
 //! The topics of range sensors.
 
-use std::ops::RangeInclusive;
-
 use r2r::sensor_msgs::msg::{LaserScan, PointCloud2};
 use r2r::std_msgs::msg::Header;
 use r2r::{Node, QosProfile, WrappedTypesupport};
@@ -12,31 +10,25 @@ use super::startup::StartError;
 use super::transport::{Inbox, subscribe};
 use crate::executor::Executor;
 use crate::locate::Sources;
-use crate::sense::{BadReading, Mount, Reading, SensorId};
+use crate::sense::{BadReading, Mount, SensorId, SensorMessage};
 use crate::time::RosTime;
 
-enum SensorMessage {
+enum Received {
     Scan(LaserScan),
     Cloud(PointCloud2),
 }
 
 pub struct Sensors {
-    /// In the order of [`sensor_names`].
-    inboxes: Vec<Inbox<SensorMessage>>,
-    heights: RangeInclusive<f32>,
-}
-
-/// The scans' topics, and then the clouds'.
-pub fn sensor_names(parameters: &Parameters) -> Vec<String> {
-    [parameters.names("scan_topics"), parameters.names("cloud_topics")].concat()
+    /// The scans' and then the clouds', as in the executor's configuration.
+    inboxes: Vec<Inbox<Received>>,
 }
 
 fn subscribe_all<T: WrappedTypesupport + 'static>(
     node: &mut Node,
     parameters: &Parameters,
     parameter: &'static str,
-    wrap: fn(T) -> SensorMessage,
-) -> Result<Vec<Inbox<SensorMessage>>, StartError> {
+    wrap: fn(T) -> Received,
+) -> Result<Vec<Inbox<Received>>, StartError> {
     let mut inboxes = Vec::new();
     for topic in parameters.names(parameter) {
         // Best effort hears both reliable publishers and those that are not. Only the newest message is of use.
@@ -56,17 +48,9 @@ fn subscribe_all<T: WrappedTypesupport + 'static>(
 
 impl Sensors {
     pub fn new(node: &mut Node, parameters: &Parameters) -> Result<Self, StartError> {
-        let least = parameters.number("min_obstacle_height");
-        let greatest = parameters.number("max_obstacle_height");
-        if least > greatest {
-            return Err(StartError::ObstacleHeights { least, greatest });
-        }
-        let mut inboxes = subscribe_all(node, parameters, "scan_topics", SensorMessage::Scan)?;
-        inboxes.extend(subscribe_all(node, parameters, "cloud_topics", SensorMessage::Cloud)?);
-        Ok(Self {
-            inboxes,
-            heights: least as f32..=greatest as f32,
-        })
+        let mut inboxes = subscribe_all(node, parameters, "scan_topics", Received::Scan)?;
+        inboxes.extend(subscribe_all(node, parameters, "cloud_topics", Received::Cloud)?);
+        Ok(Self { inboxes })
     }
 
     /// Returns whether any message had come.
@@ -75,37 +59,35 @@ impl Sensors {
         for index in 0..self.inboxes.len() {
             while let Some(message) = self.inboxes[index].take() {
                 has_news = true;
-                executor.handle_reading(SensorId(index), self.read(message, sources, now));
+                executor.handle_sensor(SensorId(index), mounted(message, sources, now));
             }
         }
         has_news
     }
+}
 
-    fn read(&self, message: SensorMessage, sources: &Sources, now: RosTime) -> Result<Reading, BadReading> {
-        match message {
-            SensorMessage::Scan(scan) => {
-                let mount = self.mount(&scan.header, sources, now)?;
-                from_scan(scan).read(&mount)
-            }
-            SensorMessage::Cloud(cloud) => {
-                let mount = self.mount(&cloud.header, sources, now)?;
-                from_cloud(cloud).read(&mount)
-            }
+fn mounted(message: Received, sources: &Sources, now: RosTime) -> Result<SensorMessage, BadReading> {
+    match message {
+        Received::Scan(scan) => {
+            let mount = mount(&scan.header, sources, now)?;
+            Ok(SensorMessage::scan(from_scan(scan), mount))
+        }
+        Received::Cloud(cloud) => {
+            let mount = mount(&cloud.header, sources, now)?;
+            Ok(SensorMessage::cloud(from_cloud(cloud), mount))
         }
     }
+}
 
-    fn mount(&self, header: &Header, sources: &Sources, now: RosTime) -> Result<Mount, BadReading> {
-        let frame = &header.frame_id;
-        let unknown = || BadReading::UnknownFrame {
-            frame: frame.clone(),
-            base_frame: sources.base_frame().to_owned(),
-        };
-        Ok(Mount {
-            isometry: sources
-                .mount(frame, from_stamp(&header.stamp), now)
-                .ok_or_else(unknown)?,
-            is_fixed_frame: sources.is_fixed_frame(frame),
-            heights: self.heights.clone(),
-        })
-    }
+fn mount(header: &Header, sources: &Sources, now: RosTime) -> Result<Mount, BadReading> {
+    let frame = &header.frame_id;
+    let unknown = || BadReading::UnknownFrame {
+        frame: frame.clone(),
+        base_frame: sources.base_frame().to_owned(),
+    };
+    let isometry = sources.mount(frame, from_stamp(&header.stamp), now);
+    Ok(Mount {
+        isometry: isometry.ok_or_else(unknown)?,
+        is_fixed_frame: sources.is_fixed_frame(frame),
+    })
 }

@@ -1,8 +1,8 @@
 //! The parameters of `ltl_nav_sim`.
 
-use super::declaration::{Declaration, count, fixed, flag, live, number, text};
+use super::declaration::{Declaration, choice, count, fixed, flag, live, number, text};
 use super::parameters::Parameters;
-use crate::sim::{BaseModel, Lidar, LocaliserModel, Noise, RobotModel};
+use crate::sim::{BaseModel, Driver, Lidar, LocaliserModel, Noise, RobotModel};
 use crate::world::Pose;
 
 const BASE: BaseModel = BaseModel::TYPICAL;
@@ -26,6 +26,7 @@ pub const PARAMETERS: &[Declaration] = &[
     fixed("localiser_error", number(LOCALISER.error, 0.0..=10.0), "The standard deviation of the localiser's position, in m."),
     fixed("localiser_correlation", number(LOCALISER.correlation_time, 0.01..=1e6), "Seconds over which that error is correlated."),
     fixed("localiser_period", number(LOCALISER.period, 0.0..=1e6), "Seconds between its corrections."),
+    fixed("lidar_driver", choice(&Driver::NAMES), "The real driver whose messages are imitated. orbbec and pcl publish a cloud on points."),
     fixed("lidar_beams", count(LIDAR.beams as i64, 0..=10_000), "With 0 there is no lidar."),
     fixed("lidar_field_of_view", number(360.0, 1.0..=360.0), "In degrees."),
     fixed("lidar_range", number(LIDAR.range, 0.1..=100.0), "In m."),
@@ -65,6 +66,11 @@ pub fn robot_model(parameters: &Parameters) -> RobotModel {
     }
 }
 
+pub fn steps_per_scan(parameters: &Parameters) -> u64 {
+    let steps = parameters.number("rate") / parameters.number("lidar_rate");
+    steps.round().max(1.0) as u64
+}
+
 pub fn lidar(parameters: &Parameters) -> Option<Lidar> {
     let beams = parameters.number("lidar_beams") as usize;
     (beams > 0).then(|| Lidar {
@@ -74,5 +80,7 @@ pub fn lidar(parameters: &Parameters) -> Option<Lidar> {
         noise: parameters.number("lidar_noise"),
         mount: Pose::translation(parameters.number("lidar_offset"), 0.0),
         is_upside_down: false,
+        period: steps_per_scan(parameters) as f64 / parameters.number("rate"),
+        driver: Driver::named(&parameters.text("lidar_driver")).unwrap_or(Driver::PERFECT),
     })
 }

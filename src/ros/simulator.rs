@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use r2r::geometry_msgs::msg::{PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped};
 use r2r::nav_msgs::msg::{OccupancyGrid, Odometry};
 use r2r::rosgraph_msgs::msg::Clock;
-use r2r::sensor_msgs::msg::LaserScan;
+use r2r::sensor_msgs::msg::{LaserScan, PointCloud2};
 use r2r::std_msgs::msg::UInt32;
 use r2r::tf2_msgs::msg::TFMessage;
 use r2r::visualization_msgs::msg::MarkerArray;
@@ -18,11 +18,12 @@ use super::names::Names;
 use super::parameter_server::ParameterServer;
 use super::parameters::Parameters;
 use super::process::Program;
-use super::sim_parameters::{PARAMETERS, lidar, robot_model};
+use super::sim_parameters::{PARAMETERS, lidar, robot_model, steps_per_scan};
 use super::startup::StartError;
 use super::transport::{Inbox, LATCHED, RELIABLE, has_listeners, send, subscribe};
 use super::{convert, markers};
 use crate::locate::{Fix, FrameNames, Velocity, planar, spatial};
+use crate::sense::SensorData;
 use crate::sim::{Body, Lidar, Scene, Simulator};
 use crate::time::{RosTime, SteadyTime};
 use crate::world::Pose;
@@ -33,8 +34,20 @@ const LONGEST_SPIN: Duration = Duration::from_millis(50);
 struct Scanner {
     lidar: Lidar,
     frame: String,
-    publisher: Publisher<LaserScan>,
+    /// It has the one of the two that its driver writes.
+    scans: Option<Publisher<LaserScan>>,
+    clouds: Option<Publisher<PointCloud2>>,
     steps_apart: u64,
+}
+
+impl Scanner {
+    fn publish(&self, data: SensorData) {
+        match (data, &self.scans, &self.clouds) {
+            (SensorData::Scan(scan), Some(scans), _) => send(scans, &convert::scan(&self.frame, scan)),
+            (SensorData::Cloud(cloud), _, Some(clouds)) => send(clouds, &convert::cloud(&self.frame, cloud)),
+            _ => unreachable!("a driver writes one kind of message"),
+        }
+    }
 }
 
 pub struct SimulatorNode {
@@ -90,13 +103,17 @@ fn scanner(node: &mut Node, parameters: &Parameters) -> r2r::Result<Option<Scann
     let Some(lidar) = lidar(parameters) else {
         return Ok(None);
     };
+    let makes_clouds = lidar.driver.makes_clouds();
     Ok(Some(Scanner {
         lidar,
         frame: parameters.text("lidar_frame"),
-        publisher: node.create_publisher("scan", RELIABLE)?,
-        steps_apart: (parameters.number("rate") / parameters.number("lidar_rate"))
-            .round()
-            .max(1.0) as u64,
+        scans: (!makes_clouds)
+            .then(|| node.create_publisher("scan", RELIABLE))
+            .transpose()?,
+        clouds: makes_clouds
+            .then(|| node.create_publisher("points", RELIABLE))
+            .transpose()?,
+        steps_apart: steps_per_scan(parameters),
     }))
 }
 
@@ -248,10 +265,7 @@ impl SimulatorNode {
             .as_ref()
             .filter(|scanner| self.steps.is_multiple_of(scanner.steps_apart))
         {
-            send(
-                &scanner.publisher,
-                &convert::scan(&scanner.frame, self.simulator.scan(&scanner.lidar, now)),
-            );
+            scanner.publish(self.simulator.sense(&scanner.lidar, now));
         }
         self.publish_truth(now);
         // The clock goes last, so that a node which it wakes finds the rest waiting.

@@ -23,8 +23,13 @@ pub enum StartError {
     },
     #[error("{}: {}", printable(.path), printable(.cause))]
     ParameterFile { path: String, cause: String },
-    #[error("`min_obstacle_height` is {least}, which is above `max_obstacle_height`, {greatest}")]
-    ObstacleHeights { least: f64, greatest: f64 },
+    #[error("`{}` is {low}, which is above `{}`, {high}", printable(.low_name), printable(.high_name))]
+    Bounds {
+        low_name: String,
+        low: f64,
+        high_name: String,
+        high: f64,
+    },
     #[error("the topic `{}` of `{parameter}` cannot be subscribed to: {cause}", printable(.topic))]
     SensorTopic {
         parameter: &'static str,

@@ -1,14 +1,17 @@
 //! A point cloud, checked and thinned.
 
 use std::hash::BuildHasher;
-use std::time::Duration;
+use std::ops::RangeInclusive;
 
-use nalgebra::Point3;
+use nalgebra::{Isometry3, Point3, Vector2, Vector3};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::config::SensorConfig;
+use super::floor::Floor;
 use super::heights::Heights;
-use super::reading::{BadReading, Column, Echo, MAX_RANGE, Mount, Reading};
+use super::reading::{BadReading, Column, Coverage, Echo, Mount, Quirk, RayEnd, RayKind, Reading};
 use crate::time::RosTime;
+use crate::world::Outline;
 
 const MAX_POINTS: u64 = 1 << 21;
 /// Every point is looked at for obstacles, but only about so many are followed as rays to clear space.
@@ -17,9 +20,34 @@ const MOST_RAYS: usize = 8192;
 const RAY_SPACING: f32 = 0.026;
 /// Of the hits above one square of this side, in metres, one is kept, with the heights of all.
 const COLUMN: f32 = 0.02;
+/// About so many points are searched for the floor.
+const FLOOR_SAMPLES: usize = 600;
 /// `sensor_msgs/PointField`'s numbers for them.
 const FLOAT32: u8 = 7;
 const FLOAT64: u8 = 8;
+
+/// A cloud does not state its field of view. This is what any depth camera or 3-D lidar sees about its axis.
+struct AssumedView {
+    /// In radians.
+    half_angle: f32,
+    ranges: RangeInclusive<f32>,
+    least_expected: f32,
+}
+
+const VIEW_OF_POINTS: AssumedView = AssumedView {
+    half_angle: 0.7,
+    ranges: 0.6..=4.0,
+    least_expected: 0.05,
+};
+/// A cloud with no points at all may have passed a filter that cuts the floor and the distance, so less is assumed.
+const VIEW_OF_NO_POINTS: AssumedView = AssumedView {
+    half_angle: 0.3,
+    ranges: 0.6..=2.0,
+    least_expected: 0.5,
+};
+const VIEW_DIRECTIONS: u8 = 15;
+/// A frame whose z axis rises by a sine within this range is an optical frame, which looks along z.
+const OPTICAL_RISE: RangeInclusive<f32> = -0.95..=0.5;
 
 #[derive(Clone, Debug)]
 pub struct CloudField {
@@ -42,7 +70,7 @@ pub struct Cloud {
 }
 
 /// Where one coordinate lies in a point's bytes, and how it is written.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Coordinate {
     offset: usize,
     is_double: bool,
@@ -89,32 +117,32 @@ impl Cloud {
         })
     }
 
-    /// The bytes from one row to the next.
-    fn checked_row_step(&self) -> Result<usize, BadReading> {
+    /// The bytes from one row to the next, and whether the message states them wrongly.
+    fn checked_row_step(&self) -> Result<(usize, Option<Quirk>), BadReading> {
         let row_bytes = u64::from(self.width) * u64::from(self.point_step);
-        // Many publishers of a single row leave its step unset.
-        let row_step = if self.height == 1 && self.row_step == 0 {
-            row_bytes
-        } else {
-            u64::from(self.row_step)
-        };
-        if row_step < row_bytes {
-            return Err(BadReading::RowStep {
-                row_bytes,
-                row_step: self.row_step,
+        let stated = u64::from(self.row_step);
+        let bytes = self.data.len() as u64;
+        // Filters leave the step of their input, but data that is just large enough for the points has no padding.
+        if bytes == row_bytes * u64::from(self.height) {
+            // Many publishers of a single row leave its step unset.
+            let is_unset = self.height == 1 && stated == 0;
+            let quirk = (stated != row_bytes && !is_unset).then_some(Quirk::RowStep {
+                stated: self.row_step,
+                actual: row_bytes,
             });
+            return Ok((row_bytes as usize, quirk));
         }
-        let expected = row_step * u64::from(self.height);
-        if self.data.len() as u64 != expected {
+        let expected = stated.max(row_bytes) * u64::from(self.height);
+        if bytes != expected {
             return Err(BadReading::DataSize {
                 bytes: self.data.len(),
                 expected,
             });
         }
-        Ok(row_step as usize)
+        Ok((stated as usize, None))
     }
 
-    pub fn read(&self, mount: &Mount) -> Result<Reading, BadReading> {
+    fn checked_points(&self) -> Result<(Points<'_>, Option<Quirk>), BadReading> {
         let count = u64::from(self.width) * u64::from(self.height);
         if count > MAX_POINTS {
             return Err(BadReading::TooManyPoints {
@@ -122,67 +150,165 @@ impl Cloud {
                 limit: MAX_POINTS,
             });
         }
-        let isometry = mount.checked()?;
+        let mut points = Points {
+            cloud: self,
+            count: count as usize,
+            row_step: 0,
+            coordinates: Default::default(),
+        };
+        // A filter that has removed every point may send no fields either.
+        if count == 0 && self.data.is_empty() {
+            return Ok((points, None));
+        }
+        points.coordinates = [self.coordinate("x")?, self.coordinate("y")?, self.coordinate("z")?];
+        let (row_step, quirk) = self.checked_row_step()?;
+        points.row_step = row_step;
+        Ok((points, quirk))
+    }
+
+    /// `floor` is what this sensor's earlier clouds have shown of the floor.
+    pub(super) fn read(
+        &self,
+        mount: &Mount,
+        config: &SensorConfig,
+        outline: &Outline,
+        floor: &mut Floor,
+    ) -> Result<Reading, BadReading> {
+        let (points, quirk) = self.checked_points()?;
+        let stated = mount.checked()?;
+        let origin = if mount.is_fixed_frame {
+            Point3::origin()
+        } else {
+            stated * Point3::origin()
+        };
+        let samples = points.sample(FLOOR_SAMPLES);
+        let bits: Vec<[u32; 3]> = samples.iter().map(|point| point.map(f32::to_bits).into()).collect();
+        floor.observe(samples.iter().map(|point| stated * point), origin);
+        let mut isometry = stated;
+        isometry.append_rotation_wrt_point_mut(&floor.levelling(), &origin);
+
         let mut reading = Reading {
             stamp: self.stamp,
-            sweep: Duration::ZERO,
-            origin: if mount.is_fixed_frame {
-                Point3::origin()
-            } else {
-                isometry * Point3::origin()
-            },
+            stated_sweep: 0.0,
+            turn_share: 0.0,
+            origin,
             spacing: RAY_SPACING,
             hits: Vec::new(),
             ends: Vec::new(),
-            floor: *mount.heights.start(),
-            voids: 0,
+            floor: *config.heights.start(),
+            blocked_rays: 0,
             is_planar: false,
             is_all_round: false,
+            coverage: assumed_coverage(&stated, mount.is_fixed_frame, points.count, config),
+            fingerprint: FxBuildHasher.hash_one(bits),
+            quirks: quirk.into_iter().chain(floor.quirk(*config.heights.start())).collect(),
         };
-        // A filter that has removed every point may send no fields either. The sensor is alive all the same.
-        if count == 0 && self.data.is_empty() {
-            return Ok(reading);
-        }
-        let [x, y, z] = [self.coordinate("x")?, self.coordinate("y")?, self.coordinate("z")?];
-        let rows = self.data.chunks_exact(self.checked_row_step()?.max(1));
+        points.trace(&isometry, config, &mut reading);
+        let columns = reading.hits.len();
+        reading.hits.retain(|hit| !outline.holds(hit.echo.point.xy().cast()));
+        reading.blocked_rays = columns - reading.hits.len();
+        Ok(reading)
+    }
+}
 
+/// The coverage of a cloud of `count` points, before its returns are counted.
+fn assumed_coverage(isometry: &Isometry3<f32>, is_fixed_frame: bool, count: usize, config: &SensorConfig) -> Coverage {
+    let view = if count == 0 { VIEW_OF_NO_POINTS } else { VIEW_OF_POINTS };
+    let z_axis = isometry * Vector3::z();
+    let axis = if OPTICAL_RISE.contains(&z_axis.z) {
+        z_axis
+    } else {
+        isometry * Vector3::x()
+    };
+    let direction = |index: u8| {
+        let share = f32::from(index) / f32::from(VIEW_DIRECTIONS - 1);
+        let (sin, cos) = (axis.y.atan2(axis.x) + view.half_angle * (2.0 * share - 1.0)).sin_cos();
+        Vector2::new(cos, sin)
+    };
+    Coverage {
+        returned: 0.0,
+        is_covered: false,
+        directions: (0..VIEW_DIRECTIONS)
+            .filter(|_| !is_fixed_frame)
+            .map(direction)
+            .collect(),
+        ranges: view.ranges.start().max(config.min_range)..=view.ranges.end().min(config.max_range),
+        least_expected: view.least_expected,
+    }
+}
+
+/// The points of a cloud whose sizes have been checked.
+struct Points<'a> {
+    cloud: &'a Cloud,
+    count: usize,
+    row_step: usize,
+    coordinates: [Coordinate; 3],
+}
+
+impl Points<'_> {
+    /// `None` for no return, which drivers write as NaN or as zeros.
+    #[inline]
+    fn point(&self, bytes: &[u8]) -> Option<Point3<f32>> {
+        let [x, y, z] = self.coordinates;
+        let [x, y, z] = [x.of(bytes), y.of(bytes), z.of(bytes)];
+        let square = x * x + y * y + z * z;
+        // NaN fails both comparisons.
+        (square > 0.0 && square < f32::INFINITY).then(|| Point3::new(x, y, z))
+    }
+
+    /// The returns among about `wanted` points. An odd stride does not fall in step with a lidar's rings or an image's
+    /// rows, whose counts are even.
+    fn sample(&self, wanted: usize) -> Vec<Point3<f32>> {
+        let width = self.cloud.width as usize;
+        let start_of = |index: usize| index / width * self.row_step + index % width * self.cloud.point_step as usize;
+        let indices = (0..self.count).step_by((self.count / wanted) | 1);
+        indices
+            .filter_map(|index| self.point(&self.cloud.data[start_of(index)..]))
+            .collect()
+    }
+
+    /// Gives `reading` its hits, its rays and the share of points that are returns.
+    fn trace(&self, isometry: &Isometry3<f32>, config: &SensorConfig, reading: &mut Reading) {
         let rotation = isometry.rotation.to_rotation_matrix().into_inner();
         let shift = isometry.translation.vector;
-        // An odd stride does not fall in step with a lidar's rings or an image's rows, whose counts are even.
-        let stride = (count as usize / MOST_RAYS) | 1;
+        let stride = (self.count / MOST_RAYS) | 1;
         // Other points are followed each time, so that even a robot that stands still looks through every spot.
-        let mut until_ray = FxBuildHasher.hash_one(self.stamp.as_nanos()) as usize % stride;
+        let mut until_ray = FxBuildHasher.hash_one(self.cloud.stamp.as_nanos()) as usize % stride;
         let mut columns = FxHashMap::<[i32; 2], Column>::default();
-        for row in rows {
-            for bytes in row.chunks_exact(self.point_step as usize).take(self.width as usize) {
+        let mut returns = 0;
+        for row in self.cloud.data.chunks_exact(self.row_step.max(1)) {
+            let row = row.chunks_exact(self.cloud.point_step as usize);
+            for bytes in row.take(self.cloud.width as usize) {
                 let is_ray = until_ray == 0;
                 until_ray = if is_ray { stride - 1 } else { until_ray - 1 };
-                let [x, y, z] = [x.of(bytes), y.of(bytes), z.of(bytes)];
-                // Drivers write NaN or zeros for no return. NaN fails both comparisons.
-                let square = x * x + y * y + z * z;
-                let is_return = square > 0.0 && square < f32::INFINITY;
-                if !is_return {
+                let Some(seen) = self.point(bytes) else {
                     continue;
-                }
+                };
                 let along = |axis: usize| {
-                    rotation[(axis, 0)] * x + rotation[(axis, 1)] * y + rotation[(axis, 2)] * z + shift[axis]
+                    let turned = rotation[(axis, 0)] * seen.x + rotation[(axis, 1)] * seen.y;
+                    turned + rotation[(axis, 2)] * seen.z + shift[axis]
                 };
                 let point = Point3::new(along(0), along(1), along(2));
+                let way = [point.x - reading.origin.x, point.y - reading.origin.y];
+                let square_range = way[0] * way[0] + way[1] * way[1];
                 let echo = Echo { point, phase: 0.0 };
                 if is_ray {
-                    reading.ends.push(echo);
+                    let kind = RayKind::Measured;
+                    reading.ends.push(RayEnd { echo, kind });
                 }
-                let way = [point.x - reading.origin.x, point.y - reading.origin.y];
-                let is_near = way[0] * way[0] + way[1] * way[1] <= MAX_RANGE * MAX_RANGE;
-                if is_near && mount.heights.contains(&point.z) {
+                if square_range < config.min_range * config.min_range {
+                    continue;
+                }
+                returns += 1;
+                if square_range <= config.max_range * config.max_range && config.heights.contains(&point.z) {
                     // The shift makes both positive, so that the cast rounds down.
-                    let square = way.map(|metres| ((metres + MAX_RANGE) * (1.0 / COLUMN)) as i32);
+                    let square = way.map(|metres| ((metres + config.max_range) * (1.0 / COLUMN)) as i32);
                     let column = columns.entry(square).or_insert(Column::of(echo));
                     column.heights = column.heights.joined(Heights::at(point.z));
                 }
             }
         }
         reading.hits = columns.into_values().collect();
-        Ok(reading)
+        reading.coverage.returned = returns as f32 / self.count.max(1) as f32;
     }
 }

@@ -1,7 +1,7 @@
 //! Notices a mover that has come too close to be seen, so that the robot stands until it has gone.
 //!
 //! Returns from inside the footprint are the robot's own, and are dropped. But when more rays than usual end there, or
-//! measure nothing, just as something walks up, then that is leaning over the robot.
+//! on something too near to measure, just as something walks up, then that is leaning over the robot.
 
 use std::time::Duration;
 

@@ -5,7 +5,8 @@ use std::time::Duration;
 use rustc_hash::FxHashMap;
 
 use super::heights::Heights;
-use super::view::View;
+use super::reading::RayKind;
+use super::view::{Overshoot, View};
 use crate::time::RosTime;
 use crate::world::{Point, square_of, squares_around};
 
@@ -15,7 +16,7 @@ const MAX_MARKS: usize = 20_000;
 /// Marks further from the sensor than so many metres are dropped.
 const FURTHEST: f64 = 10.0;
 /// Rays that end this many metres beyond a mark clear it at once.
-pub const CLEARLY_THROUGH: f32 = 0.12;
+const CLEARLY_THROUGH: f32 = 0.12;
 /// Rays that end only this far beyond it may be noise, and must do so several times running.
 const JUST_THROUGH: f32 = 0.025;
 const MISSES_TO_CLEAR: u8 = 4;
@@ -30,6 +31,16 @@ const LASTING: Duration = Duration::from_secs(2);
 /// What was only glimpsed is forgotten after this long, unless it is within so many metres.
 const GLIMPSE_LIFETIME: Duration = Duration::from_secs(5);
 const CLOSE_BY: f64 = 1.5;
+
+/// Beams with no return clear a mark only once they have passed it for a while: for so many times as long as it was in
+/// view, within these bounds. A dark surface returns a beam now and then, which starts the time again.
+const NO_RETURN_FACTOR: u32 = 3;
+const LEAST_NO_RETURN: Duration = Duration::from_millis(600);
+const MOST_NO_RETURN: Duration = Duration::from_secs(1);
+/// What has stood in view, and gives no return as the robot comes up to it, is probably still there. It is kept for
+/// this long, if the robot is so many metres nearer than when it was last seen.
+const NO_RETURN_ON_APPROACH: Duration = Duration::from_secs(10);
+const APPROACH: f64 = 0.02;
 
 /// A return, in the odometry frame.
 #[derive(Clone, Copy, Debug)]
@@ -59,6 +70,16 @@ pub struct Mark {
     pub last_seen: RosTime,
     in_view_for: Duration,
     misses: u8,
+    /// The sensor's distance when it was last seen.
+    seen_from: f64,
+    no_return: Option<NoReturn>,
+}
+
+/// The beams that have passed a mark with no return, since it was last seen.
+#[derive(Clone, Copy)]
+struct NoReturn {
+    lasted: Duration,
+    last_at: RosTime,
 }
 
 impl Mark {
@@ -66,22 +87,58 @@ impl Mark {
         self.in_view_for >= LASTING
     }
 
-    fn see(&mut self, time: RosTime) {
-        self.in_view_for += time.since(self.last_seen).min(LONGEST_BLINK);
-        self.last_seen = self.last_seen.max(time);
+    fn distance(&self, view: &View) -> f64 {
+        (self.hit.position - view.origin()).norm()
+    }
+
+    fn see(&mut self, view: &View) {
+        self.in_view_for += view.time.since(self.last_seen).min(LONGEST_BLINK);
+        self.last_seen = self.last_seen.max(view.time);
+        self.seen_from = self.distance(view);
         self.misses = 0;
+        self.no_return = None;
     }
 
     /// Returns whether the mark is still there.
     fn check(&mut self, view: &View) -> bool {
-        match view.overshoot(self.hit.position, self.hit.heights, 0.0) {
-            Some(beyond) if beyond > CLEARLY_THROUGH => return false,
-            Some(beyond) if beyond > JUST_THROUGH => self.misses += 1,
-            Some(beyond) if beyond > -SAME_SURFACE => self.see(view.time),
-            // It is hidden, or out of the field of view.
-            Some(_) | None => {}
+        // It is out of the field of view.
+        let Some(Overshoot { metres, weakest }) = view.overshoot(self.hit.position, self.hit.heights, 0.0) else {
+            return true;
+        };
+        if metres <= JUST_THROUGH {
+            if metres > -SAME_SURFACE {
+                self.see(view);
+            }
+            return true;
         }
-        self.misses < MISSES_TO_CLEAR
+        match weakest {
+            RayKind::Measured => {
+                self.misses += 1;
+                metres <= CLEARLY_THROUGH && self.misses < MISSES_TO_CLEAR
+            }
+            RayKind::NoReturn => self.outlasts_no_return(view),
+            RayKind::Failed => true,
+        }
+    }
+
+    fn outlasts_no_return(&mut self, view: &View) -> bool {
+        let distance = self.distance(view);
+        if distance < view.blind_range {
+            return true;
+        }
+        let lasted = self.no_return.map_or(Duration::ZERO, |before| {
+            before.lasted + view.time.since(before.last_at).min(LONGEST_BLINK)
+        });
+        self.no_return = Some(NoReturn {
+            lasted,
+            last_at: view.time,
+        });
+        let is_approached = distance < CLOSE_BY && distance < self.seen_from - APPROACH;
+        if is_approached && self.in_view_for >= SETTLED {
+            lasted < NO_RETURN_ON_APPROACH
+        } else {
+            lasted < (NO_RETURN_FACTOR * self.in_view_for).clamp(LEAST_NO_RETURN, MOST_NO_RETURN)
+        }
     }
 }
 
@@ -95,10 +152,23 @@ impl Memory {
         self.marks.values()
     }
 
+    fn marks_near(&self, position: Point) -> impl Iterator<Item = &Mark> {
+        squares_around(square_of(position, SQUARE)).filter_map(|square| self.marks.get(&square))
+    }
+
     /// Whether something has been standing at `position` for a while.
     pub fn is_settled(&self, position: Point) -> bool {
-        let mut near = squares_around(square_of(position, SQUARE)).filter_map(|square| self.marks.get(&square));
-        near.any(|mark| mark.in_view_for >= SETTLED)
+        self.marks_near(position).any(|mark| mark.in_view_for >= SETTLED)
+    }
+
+    /// Whether `view` shows that the space at `hit` is empty.
+    pub fn is_seen_through(&self, hit: Hit, view: &View) -> bool {
+        let overshoot = view.overshoot(hit.position, hit.heights, 0.0);
+        match overshoot.filter(|overshoot| overshoot.metres > CLEARLY_THROUGH) {
+            Some(overshoot) if overshoot.weakest == RayKind::NoReturn => self.marks_near(hit.position).next().is_none(),
+            Some(overshoot) => overshoot.weakest == RayKind::Measured,
+            None => false,
+        }
     }
 
     /// Drops the marks that `view` sees through, those that are older than `lifetime`, and those that the robot
@@ -111,7 +181,7 @@ impl Memory {
             FURTHEST
         };
         self.marks.retain(|_, mark| {
-            let distance = (mark.hit.position - view.origin()).norm();
+            let distance = mark.distance(view);
             if distance > furthest || stands_on(mark.hit.position) {
                 return false;
             }
@@ -131,16 +201,18 @@ impl Memory {
         });
     }
 
-    pub fn mark(&mut self, hit: Hit, time: RosTime) {
+    pub fn mark(&mut self, hit: Hit, view: &View) {
         let unseen = Mark {
             hit,
-            last_seen: time,
+            last_seen: view.time,
             in_view_for: Duration::ZERO,
             misses: 0,
+            seen_from: 0.0,
+            no_return: None,
         };
         let mark = self.marks.entry(square_of(hit.position, SQUARE)).or_insert(unseen);
         mark.hit.position = hit.position;
         mark.hit.heights = mark.hit.heights.joined(hit.heights);
-        mark.see(time);
+        mark.see(view);
     }
 }

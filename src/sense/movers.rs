@@ -10,6 +10,7 @@ use nalgebra::Vector2;
 use rustc_hash::FxHashMap;
 
 use super::memory::Hit;
+use super::reading::RayKind;
 use super::view::{Flow, View};
 use crate::time::RosTime;
 use crate::world::{Point, square_of, squares_around};
@@ -49,6 +50,8 @@ const LEAST_WITNESSES: usize = 2;
 const WITNESS_SHARE: f64 = 0.15;
 /// In a cloud, a witness must be so many metres tall. A lidar's ring slides along a table top as the robot drives.
 const LEAST_WITNESS_HEIGHT: f32 = 0.05;
+/// A cluster is dark if more than this share of its hits lie beside beams that failed.
+const DARK_SHARE: f64 = 0.6;
 /// A mover that is lost from view is expected to go on for this long, and for longer within so many metres, where
 /// it may be too close to see.
 const COASTING: Duration = Duration::from_millis(1000);
@@ -80,6 +83,8 @@ struct Cluster {
     hits: Vec<Hit>,
     centre: Point,
     radius: f64,
+    /// Beams may miss it in any scan, so one with no return does not show that it was elsewhere.
+    is_dark: bool,
 }
 
 impl Cluster {
@@ -89,11 +94,16 @@ impl Cluster {
         let reach_from = |from: Point| hits.iter().map(|hit| (hit.position - from).norm()).fold(0.0, f64::max);
         let away = (centroid - view.origin()).try_normalize(1e-9).unwrap_or_default();
         let centre = centroid + away * FRONT * reach_from(centroid).min(2.0 * LEAST_RADIUS);
+        let radius = reach_from(centre);
+        let is_beside_failure = |hit: &&Hit| view.has_failure_at(hit.position);
+        let is_dark = radius <= LARGEST_RADIUS
+            && hits.iter().filter(is_beside_failure).count() as f64 > DARK_SHARE * hits.len() as f64;
         Self {
+            is_dark,
             time: view.time,
             flow: view.flow(),
             centre,
-            radius: reach_from(centre),
+            radius,
             hits,
         }
     }
@@ -107,7 +117,8 @@ impl Cluster {
             is_upright
                 && view
                     .overshoot(hit.position, hit.heights, berth + shift)
-                    .is_some_and(|beyond| beyond > EMPTY_DEPTH + shift)
+                    .filter(|beyond| !self.is_dark || beyond.weakest == RayKind::Measured)
+                    .is_some_and(|beyond| beyond.metres > EMPTY_DEPTH + shift)
         };
         let witnesses = self.hits.iter().filter(is_witness).count();
         witnesses >= LEAST_WITNESSES && witnesses as f64 >= WITNESS_SHARE * self.hits.len() as f64

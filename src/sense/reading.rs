@@ -3,14 +3,11 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use nalgebra::{Isometry3, Point3};
+use nalgebra::{Isometry3, Point3, Vector2};
 
 use super::heights::Heights;
 use crate::text::{printable, shortened};
 use crate::time::RosTime;
-
-/// Returns from further away than this many metres are too sparse and too ill placed to keep.
-pub const MAX_RANGE: f32 = 8.0;
 
 /// Why a scan or a cloud was refused.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -27,10 +24,8 @@ pub enum BadReading {
     TooManyPoints { count: u64, limit: u64 },
     #[error("it has no ranges")]
     NoRanges,
-    #[error("its angles go from {min} to {max} in steps of {increment}, which makes no scan")]
-    Angles { min: f32, max: f32, increment: f32 },
-    #[error("it has {count} ranges, but its angles make {expected}")]
-    RangeCount { count: usize, expected: usize },
+    #[error("its angles start at {min} in steps of {increment}, which makes no scan")]
+    Angles { min: f32, increment: f32 },
     #[error("its limits of range, {min} and {max}, leave nothing to measure")]
     RangeLimits { min: f32, max: f32 },
     #[error("it has no field `{name}`")]
@@ -43,24 +38,44 @@ pub enum BadReading {
         end: u64,
         point_step: u32,
     },
-    #[error("its rows take {row_bytes} bytes, and `row_step` is {row_step}")]
-    RowStep { row_bytes: u64, row_step: u32 },
     #[error("it has {bytes} bytes of data, and its sizes make {expected}")]
     DataSize { bytes: usize, expected: u64 },
 }
 
+/// What is wrong with a message that can be read all the same.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Quirk {
+    #[error("its `angle_max` is {stated}, and its {count} ranges end at {actual}; `angle_max` is ignored")]
+    AngleMax { stated: f32, actual: f32, count: usize },
+    #[error("its `row_step` is {stated}, and its rows take {actual} bytes; `row_step` is ignored")]
+    RowStep { stated: u32, actual: u64 },
+    #[error("its `range_max` changes from scan to scan, so it is taken for the farthest return and for no limit")]
+    RangeMax,
+    #[error(
+        "it sees the floor {height:.2} m below `base_frame`, so it misses obstacles lower than {missed:.2} m; \
+         use a `base_frame` on the floor, or lower `min_obstacle_height`"
+    )]
+    BaseAboveFloor { height: f32, missed: f32 },
+}
+
 /// How a message's points are brought into the robot's frame.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Mount {
     /// Where the message's frame was on the robot, at its stamp.
     pub isometry: Isometry3<f64>,
     /// Whether that frame is fixed in the world, and so says nothing of where the sensor is.
     pub is_fixed_frame: bool,
-    /// The heights in the robot's frame between which a return is an obstacle.
-    pub heights: RangeInclusive<f32>,
 }
 
 impl Mount {
+    /// Of a message in its sensor's own frame.
+    pub fn at(isometry: Isometry3<f64>) -> Self {
+        Self {
+            isometry,
+            is_fixed_frame: false,
+        }
+    }
+
     pub(super) fn checked(&self) -> Result<Isometry3<f32>, BadReading> {
         let isometry: Isometry3<f32> = self.isometry.cast();
         if isometry.to_homogeneous().sum().is_finite() {
@@ -75,7 +90,7 @@ impl Mount {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Echo {
     pub point: Point3<f32>,
-    /// When it was measured, as a share of the sweep.
+    /// Its place in the message, from 0 for the first beam to 1 for the last.
     pub phase: f32,
 }
 
@@ -96,24 +111,62 @@ impl Column {
     }
 }
 
+/// What a ray says of the space along it, from the most reliable kind to the least.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum RayKind {
+    /// It ended on something, so the space before that is empty.
+    Measured,
+    /// Nothing came back. The space is empty, or holds something that is too dark, too shiny or too near.
+    NoReturn,
+    /// Nothing came back, although there is reason to think that something is there.
+    Failed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RayEnd {
+    pub echo: Echo,
+    pub kind: RayKind,
+}
+
+/// How much a message saw, and where a working sensor would have found a wall.
+#[derive(Clone, Debug)]
+pub struct Coverage {
+    /// The share of the rays that returned from something other than the robot.
+    pub returned: f32,
+    /// Whether every ray said that something is too near to measure.
+    pub is_covered: bool,
+    /// A sample of the directions that it looks in, in the robot's frame. There are none if that is not known.
+    pub directions: Vec<Vector2<f32>>,
+    /// The ranges at which it does not miss a wall.
+    pub ranges: RangeInclusive<f32>,
+    /// With walls in a smaller share of the directions than this, no return proves nothing.
+    pub least_expected: f32,
+}
+
 #[derive(Clone, Debug)]
 pub struct Reading {
     pub(super) stamp: RosTime,
-    /// The time from the first ray to the last.
-    pub(super) sweep: Duration,
+    /// The seconds from the first beam of the message to the last, as it states them. They may be negative.
+    pub(super) stated_sweep: f64,
+    /// The share of a turn that a scan covers. It is zero for a cloud.
+    pub(super) turn_share: f64,
     pub(super) origin: Point3<f32>,
     /// The angle between neighbouring rays.
     pub(super) spacing: f32,
-    /// Where obstacles are.
+    /// Where obstacles are. None is on the robot.
     pub(super) hits: Vec<Column>,
-    /// Where rays end, on an obstacle or not. The space between the origin and these is empty.
-    pub(super) ends: Vec<Echo>,
+    /// Where rays end, on an obstacle or not.
+    pub(super) ends: Vec<RayEnd>,
     /// A ray that ends lower than this has met the floor.
     pub(super) floor: f32,
-    /// How many rays measured nothing.
-    pub(super) voids: usize,
+    /// How many rays ended on the robot, or on something too near to measure.
+    pub(super) blocked_rays: usize,
     /// Whether all its rays lie in one plane.
     pub(super) is_planar: bool,
     /// Whether the sensor looks in every direction.
     pub(super) is_all_round: bool,
+    pub(super) coverage: Coverage,
+    /// A hash of the measurements, to tell a driver that repeats itself.
+    pub(super) fingerprint: u64,
+    pub(super) quirks: Vec<Quirk>,
 }

@@ -1,12 +1,17 @@
-//! A laser scan, checked and read as REP 117 has it.
+//! A laser scan, checked and turned into rays.
 
 use std::f32::consts::TAU;
-use std::time::Duration;
+use std::hash::BuildHasher;
+use std::ops::RangeInclusive;
 
-use nalgebra::{Point3, Vector3};
+use nalgebra::{Isometry3, Point3, Vector3};
+use rustc_hash::FxBuildHasher;
 
-use super::reading::{BadReading, Column, Echo, MAX_RANGE, Mount, Reading};
+use super::beams::{Beam, BeamHistory, Fan};
+use super::config::SensorConfig;
+use super::reading::{BadReading, Column, Coverage, Echo, Mount, Quirk, RayEnd, RayKind, Reading};
 use crate::time::RosTime;
+use crate::world::Outline;
 
 const MAX_BEAMS: usize = 65_536;
 /// Drivers differ on whether `angle_max` is the last beam or the one after it, and some round it.
@@ -14,6 +19,19 @@ const COUNT_SLACK: f32 = 2.5;
 const COUNT_SLACK_SHARE: f32 = 0.01;
 /// Some drivers give their greatest range for no return, and simulators add their noise to that.
 const NO_RETURN_SHARE: f32 = 0.99;
+/// A `range_max` that has changed so many times is no limit of the sensor.
+const CHANGES_OF_A_FALSE_LIMIT: u8 = 2;
+/// A lidar does not miss a wall within this share of its greatest range.
+const RELIABLE_SHARE: f32 = 0.8;
+/// That is doubted beyond its farthest return so far, but not within this many metres.
+const LEAST_RELIABLE_RANGE: f32 = 4.0;
+/// A tilted lidar's beams meet the floor or pass over walls beyond this many metres.
+const TILTED_RANGE: f32 = 3.0;
+/// Within so many metres of `range_min`, a beam may fail because its target is too near.
+const NEAR_RANGE_MIN: f32 = 0.1;
+/// So many beams are compared with the map if few have returned, and this share of them must meet its walls.
+const SAMPLED_BEAMS: usize = 60;
+const LEAST_EXPECTED: f32 = 0.05;
 /// A longer sweep is a driver's mistake of units.
 const LONGEST_SWEEP: f32 = 0.5;
 /// The cosine of the tilt up to which a scanner counts as level: about two degrees.
@@ -37,14 +55,6 @@ pub struct Scan {
     pub ranges: Vec<f32>,
 }
 
-enum Beam {
-    /// It measured nothing.
-    Void,
-    /// It met nothing within this range.
-    Clear(f32),
-    Hit(f32),
-}
-
 impl Scan {
     fn check(&self) -> Result<(), BadReading> {
         let count = self.ranges.len();
@@ -58,28 +68,16 @@ impl Scan {
             });
         }
         // A single beam needs no step.
-        let steps = if count == 1 {
-            0.0
-        } else {
-            (self.angle_max - self.angle_min) / self.angle_increment
-        };
-        let is_sweep =
-            steps.is_finite() && steps >= 0.0 && self.angle_min.abs() <= 2.0 * TAU && self.span() <= 2.0 * TAU;
-        if !is_sweep {
+        let has_step = count == 1 || self.angle_increment != 0.0;
+        if !(has_step && self.angle_min.abs() <= 2.0 * TAU && self.span() <= 2.0 * TAU) {
             return Err(BadReading::Angles {
                 min: self.angle_min,
-                max: self.angle_max,
                 increment: self.angle_increment,
             });
         }
-        if (steps + 1.0 - count as f32).abs() > COUNT_SLACK.max(COUNT_SLACK_SHARE * steps) {
-            return Err(BadReading::RangeCount {
-                count,
-                expected: (steps + 1.0).round() as usize,
-            });
-        }
-        let has_room = self.range_min >= 0.0 && self.range_max > self.range_min;
-        if !has_room {
+        // A driver that takes its limits from its returns has none to state for a scan without any.
+        let has_returns = self.ranges.iter().any(|&range| range > 0.0 && range.is_finite());
+        if has_returns && !self.has_limits() {
             return Err(BadReading::RangeLimits {
                 min: self.range_min,
                 max: self.range_max,
@@ -88,87 +86,229 @@ impl Scan {
         Ok(())
     }
 
+    fn has_limits(&self) -> bool {
+        self.range_min >= 0.0 && self.range_max > self.range_min
+    }
+
     fn span(&self) -> f32 {
         self.angle_increment.abs() * self.ranges.len() as f32
     }
 
-    fn beam(&self, range: f32) -> Beam {
-        // Rays are followed a little beyond the range that is kept, so that what is kept can be seen through.
-        let furthest = self.range_max.min(2.0 * MAX_RANGE);
-        if range == f32::INFINITY {
-            Beam::Clear(furthest)
-        } else if range == f32::NEG_INFINITY {
-            // Something is too close to measure.
-            Beam::Hit(self.range_min)
-        } else if !(self.range_min..=self.range_max).contains(&range) || range == 0.0 {
-            Beam::Void
-        } else if range > MAX_RANGE.min(NO_RETURN_SHARE * self.range_max) {
-            Beam::Clear(range.min(furthest))
+    /// `angle_min` and `angle_increment` place every beam, so `angle_max` is not needed.
+    fn angle_quirk(&self) -> Option<Quirk> {
+        let count = self.ranges.len();
+        let actual = self.angle_min + self.angle_increment * (count - 1) as f32;
+        let slack = self.angle_increment.abs() * COUNT_SLACK.max(COUNT_SLACK_SHARE * count as f32);
+        let agrees = count == 1 || (self.angle_max - actual).abs() <= slack;
+        (!agrees).then_some(Quirk::AngleMax {
+            stated: self.angle_max,
+            actual,
+            count,
+        })
+    }
+
+    fn stated_sweep(&self) -> f64 {
+        let sweep = self.time_increment * (self.ranges.len() - 1) as f32;
+        if sweep.abs() <= LONGEST_SWEEP {
+            sweep.into()
         } else {
-            Beam::Hit(range)
+            0.0
+        }
+    }
+}
+
+/// What a lidar can measure, in metres, as far as its scans tell.
+#[derive(Clone, Copy)]
+struct RangeLimits {
+    min: f32,
+    max: f32,
+    last_stated_max: Option<f32>,
+    changes: u8,
+}
+
+impl Default for RangeLimits {
+    fn default() -> Self {
+        Self {
+            min: 0.0,
+            max: SensorConfig::MAX_RANGE,
+            last_stated_max: None,
+            changes: 0,
+        }
+    }
+}
+
+impl RangeLimits {
+    fn observe(&mut self, scan: &Scan) {
+        if !scan.has_limits() {
+            return;
+        }
+        let before = self.last_stated_max.replace(scan.range_max);
+        if before.is_some_and(|before| before != scan.range_max) {
+            self.changes = self.changes.saturating_add(1);
+        }
+        if self.follow_the_returns() {
+            self.min = self.min.min(scan.range_min);
+            self.max = self.max.max(scan.range_max);
+        } else {
+            self.min = scan.range_min;
+            self.max = scan.range_max;
         }
     }
 
-    pub fn read(&self, mount: &Mount) -> Result<Reading, BadReading> {
-        self.check()?;
+    /// Whether each scan states its own nearest and farthest return in place of limits.
+    fn follow_the_returns(&self) -> bool {
+        self.changes >= CHANGES_OF_A_FALSE_LIMIT
+    }
+
+    /// The ranges that are measurements.
+    fn valid(&self) -> RangeInclusive<f32> {
+        let share = if self.follow_the_returns() {
+            1.0
+        } else {
+            NO_RETURN_SHARE
+        };
+        self.min..=share * self.max
+    }
+}
+
+/// Brings a scan's beams into the robot's frame.
+struct Projection<'a> {
+    scan: &'a Scan,
+    isometry: Isometry3<f32>,
+    /// A level scanner, upside down or not, cannot see the floor, whatever its height is said to be.
+    is_level: bool,
+}
+
+impl Projection<'_> {
+    fn echo(&self, index: usize, range: f32) -> Echo {
+        let (sin, cos) = (self.scan.angle_min + self.scan.angle_increment * index as f32).sin_cos();
+        let mut point = self.isometry * Point3::new(range * cos, range * sin, 0.0);
+        // Otherwise a slight tilt would keep it from clearing nearby what it marked from afar.
+        if self.is_level {
+            point.z = self.isometry.translation.z;
+        }
+        Echo {
+            point,
+            phase: index as f32 / (self.scan.ranges.len() - 1).max(1) as f32,
+        }
+    }
+
+    fn is_all_round(&self) -> bool {
+        self.is_level && self.scan.span() >= ALL_ROUND * TAU
+    }
+
+    fn is_in_fringe(&self, index: usize) -> bool {
+        let from_edge = index.min(self.scan.ranges.len() - 1 - index) as f32 * self.scan.angle_increment.abs();
+        !self.is_all_round() && from_edge < FRINGE.min(self.scan.span() / 4.0)
+    }
+}
+
+/// Reads one lidar's scans, each in the light of those before it.
+#[derive(Default)]
+pub struct ScanReader {
+    limits: RangeLimits,
+    history: BeamHistory,
+}
+
+impl ScanReader {
+    pub fn read(
+        &mut self,
+        scan: &Scan,
+        mount: &Mount,
+        config: &SensorConfig,
+        outline: &Outline,
+    ) -> Result<Reading, BadReading> {
+        scan.check()?;
         let isometry = mount.checked()?;
-        // A level scanner, upside down or not, cannot see the floor, whatever its height is said to be.
-        let is_level = (isometry.rotation * Vector3::z()).z.abs() >= LEVEL;
-        let last_index = (self.ranges.len() - 1).max(1) as f32;
-        let sweep = self.time_increment * last_index;
+        self.limits.observe(scan);
+        let projection = Projection {
+            scan,
+            isometry,
+            is_level: (isometry.rotation * Vector3::z()).z.abs() >= LEVEL,
+        };
         let origin = isometry * Point3::origin();
-        let mut reading = Reading {
-            stamp: self.stamp,
-            sweep: if (0.0..=LONGEST_SWEEP).contains(&sweep) {
-                Duration::from_secs_f32(sweep.abs())
-            } else {
-                Duration::ZERO
+        let fan = Fan {
+            first_angle: scan.angle_min,
+            increment: scan.angle_increment,
+            is_closed: scan.span() >= ALL_ROUND * TAU,
+            ranges: &scan.ranges,
+            valid: self.limits.valid(),
+            is_on_robot: &|index, range| {
+                let could_be = range <= origin.coords.norm() + outline.outer_radius() as f32 || !projection.is_level;
+                range < config.min_range || (could_be && outline.holds(projection.echo(index, range).point.xy().cast()))
             },
+            is_ahead: &|index| projection.echo(index, 1.0).point.x > origin.x,
+        };
+        let beams = self.history.classify(&fan);
+        let bits: Vec<u32> = scan.ranges.iter().map(|range| range.to_bits()).collect();
+        let range_quirk = self.limits.follow_the_returns().then_some(Quirk::RangeMax);
+        let mut reading = Reading {
+            stamp: scan.stamp,
+            stated_sweep: scan.stated_sweep(),
+            turn_share: f64::from(scan.span() / TAU).min(1.0),
             origin,
-            spacing: self.angle_increment.abs(),
+            spacing: scan.angle_increment.abs(),
             hits: Vec::new(),
             ends: Vec::new(),
-            floor: if is_level {
+            floor: if projection.is_level {
                 f32::NEG_INFINITY
             } else {
-                *mount.heights.start()
+                *config.heights.start()
             },
-            voids: 0,
+            blocked_rays: beams.iter().filter(|beam| beam.is_blocked()).count(),
             is_planar: true,
-            is_all_round: is_level && self.span() >= ALL_ROUND * TAU,
+            is_all_round: projection.is_all_round(),
+            coverage: self.coverage(&projection, &beams, config),
+            fingerprint: FxBuildHasher.hash_one(bits),
+            quirks: scan.angle_quirk().into_iter().chain(range_quirk).collect(),
         };
-        let fringe = if reading.is_all_round {
-            0.0
-        } else {
-            FRINGE.min(self.span() / 4.0)
-        };
-        for (index, &range) in self.ranges.iter().enumerate() {
-            let (sin, cos) = (self.angle_min + self.angle_increment * index as f32).sin_cos();
-            let echo_at = |range: f32| {
-                let mut point = isometry * Point3::new(range * cos, range * sin, 0.0);
-                // Otherwise a slight tilt would keep it from clearing nearby what it marked from afar.
-                if is_level {
-                    point.z = origin.z;
-                }
-                Echo {
-                    point,
-                    phase: index as f32 / last_index,
-                }
+        self.trace(&projection, &beams, config, &mut reading);
+        Ok(reading)
+    }
+
+    /// Gives `reading` its hits and its rays.
+    fn trace(&self, projection: &Projection, beams: &[Beam], config: &SensorConfig, reading: &mut Reading) {
+        // Rays are followed a little beyond the range that is kept, so that what is kept can be seen through.
+        let furthest = self.limits.max.min(2.0 * SensorConfig::MAX_RANGE);
+        for (index, &beam) in beams.iter().enumerate() {
+            let (range, kind) = match beam {
+                Beam::Return(range) | Beam::Own(range) => (range.min(furthest), RayKind::Measured),
+                Beam::TooNear => (self.limits.min, RayKind::Measured),
+                Beam::NoReturn => (furthest, RayKind::NoReturn),
+                Beam::Failed { .. } => (furthest, RayKind::Failed),
+                Beam::Masked => continue,
             };
-            let from_edge = index.min(self.ranges.len() - 1 - index) as f32 * reading.spacing;
-            let clears = from_edge >= fringe;
-            match self.beam(range) {
-                Beam::Void => reading.voids += 1,
-                Beam::Clear(range) => reading.ends.extend(clears.then(|| echo_at(range))),
-                Beam::Hit(range) => {
-                    let echo = echo_at(range);
-                    reading.ends.extend(clears.then_some(echo));
-                    if is_level || mount.heights.contains(&echo.point.z) {
-                        reading.hits.push(Column::of(echo));
-                    }
-                }
+            let echo = projection.echo(index, range);
+            if !projection.is_in_fringe(index) {
+                reading.ends.push(RayEnd { echo, kind });
+            }
+            let is_obstacle = matches!(beam, Beam::Return(_) | Beam::TooNear) && range <= config.max_range;
+            if is_obstacle && (projection.is_level || config.heights.contains(&echo.point.z)) {
+                reading.hits.push(Column::of(echo));
             }
         }
-        Ok(reading)
+    }
+
+    fn coverage(&self, projection: &Projection, beams: &[Beam], config: &SensorConfig) -> Coverage {
+        let mut reach = RELIABLE_SHARE * self.limits.max.min(config.max_range);
+        // Data sheets give the range for a white wall.
+        if let Some(farthest) = self.history.farthest_return() {
+            reach = reach.min(farthest.max(LEAST_RELIABLE_RANGE));
+        }
+        if !projection.is_level {
+            reach = reach.min(TILTED_RANGE);
+        }
+        let origin = projection.isometry.translation.vector.xy();
+        let sampled = (0..beams.len()).step_by(beams.len().div_ceil(SAMPLED_BEAMS));
+        let returns = beams.iter().filter(|beam| matches!(beam, Beam::Return(_))).count();
+        Coverage {
+            returned: returns as f32 / beams.len() as f32,
+            is_covered: projection.scan.ranges.iter().all(|&range| range == f32::NEG_INFINITY),
+            directions: sampled
+                .map(|index| projection.echo(index, 1.0).point.coords.xy() - origin)
+                .collect(),
+            ranges: self.limits.min.max(config.min_range) + NEAR_RANGE_MIN..=reach,
+            least_expected: LEAST_EXPECTED,
+        }
     }
 }

@@ -6,9 +6,11 @@ use std::time::Duration;
 use nalgebra::Point3;
 
 use super::contact::Contact;
-use super::memory::{CLEARLY_THROUGH, Hit, Memory, thinned};
+use super::known_map::KnownMap;
+use super::memory::{Hit, Memory, thinned};
 use super::movers::Movers;
-use super::reading::{Column, Echo, Reading};
+use super::reading::{Echo, RayKind, Reading};
+use super::timing::Timing;
 use super::view::View;
 use crate::locate::{Trail, Velocity};
 use crate::time::RosTime;
@@ -23,14 +25,24 @@ const CLOSE: f64 = 0.2;
 const MOMENT: Duration = Duration::from_millis(50);
 /// A sweep is placed by so many poses along it.
 const SWEEP_POSES: usize = 33;
+/// At most so many of a reading's rays are cast on the map. Their neighbours share the result.
+const MOST_CASTS: usize = 120;
 
-/// The robot's poses in the odometry frame during one reading, evenly spaced.
+/// What a reading is placed by.
+#[derive(Clone, Copy)]
+pub struct Placement<'a> {
+    pub trail: &'a Trail,
+    pub timing: Timing,
+    pub map: Option<KnownMap<'a>>,
+}
+
+/// The robot's poses in the odometry frame during one reading, evenly spaced from its first beam to its last.
 struct Sweep(Vec<Pose>);
 
 impl Sweep {
-    fn new(reading: &Reading, trail: &Trail) -> Option<Self> {
-        let count = if reading.sweep.is_zero() { 1 } else { SWEEP_POSES };
-        let time_of = |index: usize| reading.stamp + reading.sweep.mul_f64(index as f64 / (SWEEP_POSES - 1) as f64);
+    fn new(stamp: RosTime, Placement { trail, timing, .. }: Placement) -> Option<Self> {
+        let count = if timing.duration() == 0.0 { 1 } else { SWEEP_POSES };
+        let time_of = |index: usize| stamp.shifted(timing.delay(index as f64 / (SWEEP_POSES - 1) as f64));
         Some(Self(
             (0..count)
                 .map(|index| trail.at(time_of(index)))
@@ -46,6 +58,25 @@ impl Sweep {
         let point = echo.point.cast::<f64>();
         let placed = self.pose_at(echo.phase) * point.xy();
         Point3::new(placed.x, placed.y, point.z)
+    }
+
+    /// The rays' ends. A ray with no return has failed if it should have met a wall of the `map`.
+    fn place_rays(&self, reading: &Reading, origin: Point, map: Option<KnownMap>) -> Vec<(Point3<f64>, RayKind)> {
+        let ends = reading.ends.iter();
+        let mut rays: Vec<_> = ends.map(|end| (self.place(&end.echo), end.kind)).collect();
+        let Some(map) = map else {
+            return rays;
+        };
+        let reach = f64::from(*reading.coverage.ranges.end());
+        for neighbours in rays.chunks_mut(reading.ends.len().div_ceil(MOST_CASTS).max(1)) {
+            let mut meets_wall = None;
+            for (end, kind) in neighbours.iter_mut().filter(|(_, kind)| *kind == RayKind::NoReturn) {
+                if *meets_wall.get_or_insert_with(|| map.range(origin, end.xy() - origin, reach).is_some()) {
+                    *kind = RayKind::Failed;
+                }
+            }
+        }
+        rays
     }
 }
 
@@ -93,36 +124,32 @@ impl Sensor {
 
     /// Whether the last reading found empty space at `hit`.
     pub fn sees_through(&self, hit: Hit) -> bool {
-        let beyond = self
-            .view
-            .as_ref()
-            .and_then(|view| view.overshoot(hit.position, hit.heights, 0.0));
-        beyond.is_some_and(|beyond| beyond > CLEARLY_THROUGH)
+        let view = self.view.as_ref();
+        view.is_some_and(|view| self.memory.is_seen_through(hit, view))
+    }
+
+    /// The readings so far were placed at wrong times, so they say nothing of what moves.
+    pub fn forget_motion(&mut self) {
+        self.movers = Movers::default();
+        self.view = None;
+        self.past_views.clear();
     }
 
     /// A reading from before the trail's start cannot be placed, and is dropped.
-    pub fn take_in(&mut self, reading: &Reading, trail: &Trail, outline: &Outline, lifetime: Duration) {
-        let Some(sweep) = Sweep::new(reading, trail) else {
+    pub fn take_in(&mut self, reading: &Reading, placement: Placement, outline: &Outline, lifetime: Duration) {
+        let Some(sweep) = Sweep::new(reading.stamp, placement) else {
             return;
         };
-        let time = reading.stamp + reading.sweep / 2;
+        let time = reading.stamp.shifted(placement.timing.delay(0.5));
         let origin = sweep.place(&Echo {
             point: reading.origin,
             phase: 0.5,
         });
-        let velocity = velocity_about(time, trail).unwrap_or_default();
-        let ends = reading.ends.iter().map(|end| sweep.place(end));
-        let view = View::new(time, velocity, reading, origin, ends);
+        let velocity = velocity_about(time, placement.trail).unwrap_or_default();
+        let rays = sweep.place_rays(reading, origin.xy(), placement.map);
+        let view = View::new(time, velocity, reading, origin, rays.into_iter());
 
-        let outer_radius = outline.outer_radius();
-        let is_on_robot = |point: Point| point.coords.norm_squared() < outer_radius.powi(2) && outline.gap(point) < 0.0;
-        let outside: Vec<&Column> = reading
-            .hits
-            .iter()
-            .filter(|column| !is_on_robot(column.echo.point.xy().cast()))
-            .collect();
-        let blind_rays = reading.voids + reading.hits.len() - outside.len();
-        let placed = outside.iter().map(|column| Hit {
+        let placed = reading.hits.iter().map(|column| Hit {
             position: sweep.place(&column.echo).xy(),
             heights: column.heights,
         });
@@ -136,17 +163,17 @@ impl Sensor {
             .movers
             .at(time)
             .any(|mover| outline.gap(to_robot * mover.centre) < mover.radius + CLOSE);
-        self.contact.observe(blind_rays, is_mover_close, time);
+        self.contact.observe(reading.blocked_rays, is_mover_close, time);
         // Whoever leans over the sensor hides the empty space that would show others to be moving.
         if self.contact.is_touching() {
             self.movers.presume_moving(time);
         }
         let (standing, moving) = self.movers.follow(&fresh, &view, &self.past_views);
         for hit in settled.into_iter().chain(standing) {
-            self.memory.mark(hit, time);
+            self.memory.mark(hit, &view);
         }
         self.memory
-            .clear(&view, lifetime, |position| is_on_robot(to_robot * position));
+            .clear(&view, lifetime, |position| outline.holds(to_robot * position));
         self.moving_hits = moving;
         self.view = Some(view);
     }

@@ -5,7 +5,7 @@ use std::f32::consts::{PI, TAU};
 use nalgebra::{Point3, Vector2};
 
 use super::heights::Heights;
-use super::reading::Reading;
+use super::reading::{RayKind, Reading};
 use crate::locate::Velocity;
 use crate::time::RosTime;
 use crate::world::Point;
@@ -26,6 +26,25 @@ struct Ray {
     /// Metres of height for each metre of length.
     slope: f32,
     is_on_floor: bool,
+    kind: RayKind,
+}
+
+/// What the rays about a spot say of it.
+#[derive(Clone, Copy, Debug)]
+pub struct Overshoot {
+    /// How many metres beyond the spot the shortest of them ends. It is negative if something is in front.
+    pub metres: f32,
+    /// The least reliable kind among them. Rays that failed have no say in `metres`.
+    pub weakest: RayKind,
+}
+
+impl Overshoot {
+    fn joined(self, other: Self) -> Self {
+        Self {
+            metres: self.metres.min(other.metres),
+            weakest: self.weakest.max(other.weakest),
+        }
+    }
 }
 
 /// How fast the places of a view move with the robot. A stamp that is off displaces each by that much a second.
@@ -49,6 +68,8 @@ pub struct View {
     origin: Point3<f64>,
     spacing: f32,
     pub is_planar: bool,
+    /// What is nearer than this many metres may give no return.
+    pub blind_range: f64,
     /// By bearing.
     rays: Vec<Ray>,
 }
@@ -60,10 +81,10 @@ impl View {
         velocity: Velocity,
         reading: &Reading,
         origin: Point3<f64>,
-        ends: impl Iterator<Item = Point3<f64>>,
+        ends: impl Iterator<Item = (Point3<f64>, RayKind)>,
     ) -> Self {
         let mut rays = Vec::new();
-        for end in ends {
+        for (end, kind) in ends {
             let way = (end - origin).cast::<f32>();
             let length = way.xy().norm();
             if length > 0.0 {
@@ -72,6 +93,7 @@ impl View {
                     length,
                     slope: way.z / length,
                     is_on_floor: (end.z as f32) < reading.floor,
+                    kind,
                 });
             }
         }
@@ -83,6 +105,7 @@ impl View {
             origin,
             spacing: reading.spacing,
             is_planar: reading.is_planar,
+            blind_range: (*reading.coverage.ranges.start()).into(),
             rays,
         }
     }
@@ -99,10 +122,21 @@ impl View {
         }
     }
 
-    /// How many metres beyond a spot the shortest of the rays about it ends. It is negative if something is in front.
-    /// The rays are those that pass within `berth` metres, or the nearest. `None` unless some pass on both sides,
-    /// within `heights`.
-    pub fn overshoot(&self, position: Point, heights: Heights, berth: f32) -> Option<f32> {
+    /// Whether one of the rays next to the one through `position` has failed.
+    pub fn has_failure_at(&self, position: Point) -> bool {
+        let way = (position - self.origin()).cast::<f32>();
+        let bearing = way.y.atan2(way.x);
+        let width = NEIGHBOURS * self.spacing;
+        let first = self.rays.partition_point(|ray| ray.bearing < bearing - width);
+        let mut near = self.rays[first..]
+            .iter()
+            .take_while(|ray| ray.bearing <= bearing + width);
+        near.any(|ray| ray.kind == RayKind::Failed)
+    }
+
+    /// What the rays that pass within `berth` metres of a spot, or the nearest, say of it. `None` unless some pass on
+    /// both sides, within `heights`.
+    pub fn overshoot(&self, position: Point, heights: Heights, berth: f32) -> Option<Overshoot> {
         let way = (position - self.origin()).cast::<f32>();
         let distance = way.norm();
         let bearing = way.y.atan2(way.x);
@@ -117,25 +151,31 @@ impl View {
         let is_near = |turn: f32| (if turn < 0.0 { turn + TAU } else { turn }) <= widest;
         let leftwards = after.iter().chain(before);
         let rightwards = before.iter().rev().chain(after.iter().rev());
-        let left = self.shortest(
+        let left = self.overshoot_of(
             leftwards.take_while(|ray| is_near(ray.bearing - bearing)),
             distance,
             heights,
         )?;
-        let right = self.shortest(
+        let right = self.overshoot_of(
             rightwards.take_while(|ray| is_near(bearing - ray.bearing)),
             distance,
             heights,
         )?;
-        Some(left.min(right) - distance)
+        Some(left.joined(right))
     }
 
-    /// The length of the shortest of the `rays` that pass at about `heights`, so far away.
-    fn shortest<'a>(&self, rays: impl Iterator<Item = &'a Ray>, distance: f32, heights: Heights) -> Option<f32> {
+    /// Of those `rays` that pass at about `heights`, so far away.
+    fn overshoot_of<'a>(
+        &self,
+        rays: impl Iterator<Item = &'a Ray>,
+        distance: f32,
+        heights: Heights,
+    ) -> Option<Overshoot> {
         let slack = HEIGHT_SLACK + HEIGHT_SLACK_PER_METRE * distance;
         let about = heights.low - slack..=heights.high + slack;
         let core = heights.core(self.origin.z as f32);
         let mut shortest = f32::INFINITY;
+        let mut weakest = RayKind::Measured;
         let mut is_crossed = false;
         for ray in rays {
             let height = self.origin.z as f32 + ray.slope * distance;
@@ -144,12 +184,19 @@ impl View {
             if is_cut_short || !about.contains(&height) {
                 continue;
             }
+            weakest = weakest.max(ray.kind);
+            if ray.kind == RayKind::Failed {
+                continue;
+            }
             is_crossed |= core.contains(height);
             if !ray.is_on_floor {
                 shortest = shortest.min(ray.length);
             }
         }
         // Rays go over a low box as it leaves the field of view, and a lidar's rings straddle a table top.
-        is_crossed.then_some(shortest)
+        is_crossed.then_some(Overshoot {
+            metres: shortest - distance,
+            weakest,
+        })
     }
 }

@@ -1,17 +1,28 @@
-//! A level laser scanner, which sees the map's obstacles and the scene's.
+//! A level range sensor, which sees the map's obstacles and the scene's.
 
 use std::f64::consts::{PI, TAU};
 
-use nalgebra::{Isometry3, UnitQuaternion, Vector2};
+use nalgebra::{Isometry3, Point3, UnitQuaternion, Vector2};
+use rand::RngExt;
+use rand_distr::StandardNormal;
+use rand_pcg::Pcg64;
 
+use super::driver::Driver;
 use super::scene::Body;
-use crate::sense::{Mount, Scan};
+use crate::sense::{BeamOrder, Mount, Scan, SensorData, SensorMessage};
 use crate::time::RosTime;
 use crate::world::{Occupancy, Point, Pose};
 
-const LEAST_RANGE: f64 = 0.05;
+/// In metres: of the perfect sensor, and of the others.
+const PERFECT_LEAST_RANGE: f64 = 0.05;
+const REAL_LEAST_RANGE: f64 = 0.15;
+/// The share of a real sensor's beams that fail, whatever they meet.
+const DROPOUT_SHARE: f64 = 0.02;
 /// How high it is mounted, in metres.
 const HEIGHT: f64 = 0.2;
+/// A cloud has so many rows, this many radians apart. Everything that it sees is taller than they reach.
+const ROWS: usize = 12;
+const ROW_SPACING: f64 = 0.035;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Lidar {
@@ -24,6 +35,15 @@ pub struct Lidar {
     /// Where it is on the robot.
     pub mount: Pose,
     pub is_upside_down: bool,
+    /// The seconds for a whole turn.
+    pub period: f64,
+    pub driver: Driver,
+}
+
+/// A body, and the share of a real sensor's beams that it returns.
+pub struct Target {
+    pub body: Body,
+    pub reflectivity: f64,
 }
 
 /// What there is to see.
@@ -31,47 +51,32 @@ pub struct Scenery<'a> {
     pub map: &'a Occupancy,
     /// The least occupancy that is solid.
     pub solid_from: i8,
-    pub bodies: &'a [Body],
+    pub targets: &'a [Target],
+}
+
+/// Where a beam ends.
+#[derive(Clone, Copy)]
+struct Surface {
+    range: f64,
+    reflectivity: f64,
 }
 
 impl Scenery<'_> {
-    /// Walks the pixels under a ray, after Amanatides and Woo, as far as `limit` metres.
-    fn range_on_map(&self, origin: Point, direction: Vector2<f64>, limit: f64) -> Option<f64> {
-        let pixels = self.map.geometry();
-        let start = pixels.to_grid(origin);
-        let way = pixels.origin.inverse_transform_vector(&direction);
-        let mut pixel = pixels.locate(origin);
-        // The range, in pixels, at which the ray leaves the present column or row.
-        let exit = |start: f64, index: i32, way: f64| {
-            let edge = f64::from(index) + if way > 0.0 { 1.0 } else { 0.0 };
-            if way == 0.0 {
-                f64::INFINITY
-            } else {
-                (edge - start) / way
-            }
+    fn cast(&self, origin: Point, direction: Vector2<f64>, limit: f64) -> Option<Surface> {
+        let surface_of = |target: &Target| {
+            let range = target.body.range(origin, direction).filter(|&range| range < limit)?;
+            let reflectivity = target.reflectivity;
+            Some(Surface { range, reflectivity })
         };
-        let mut range = 0.0;
-        while range * pixels.size < limit {
-            if self.map.value(pixel) >= self.solid_from {
-                return Some(range * pixels.size);
-            }
-            let across = exit(start.x, pixel.x, way.x);
-            let up = exit(start.y, pixel.y, way.y);
-            range = across.min(up);
-            if across < up {
-                pixel.x += way.x.signum() as i32;
-            } else {
-                pixel.y += way.y.signum() as i32;
-            }
-        }
-        None
-    }
-
-    fn range(&self, origin: Point, direction: Vector2<f64>, limit: f64) -> Option<f64> {
-        let to_bodies = self.bodies.iter().filter_map(|body| body.range(origin, direction));
-        let to_body = to_bodies.filter(|&range| range < limit).reduce(f64::min);
-        self.range_on_map(origin, direction, to_body.unwrap_or(limit))
-            .or(to_body)
+        let surfaces = self.targets.iter().filter_map(surface_of);
+        let nearest = surfaces.min_by(|one, other| one.range.total_cmp(&other.range));
+        let limit = nearest.map_or(limit, |surface| surface.range);
+        let wall = self.map.cast_ray(origin, direction, limit, self.solid_from);
+        wall.map(|range| Surface {
+            range,
+            reflectivity: 1.0,
+        })
+        .or(nearest)
     }
 }
 
@@ -86,6 +91,8 @@ impl Lidar {
             rotation: nalgebra::UnitComplex::new_unchecked(nalgebra::Complex::new(1.0, 0.0)),
         },
         is_upside_down: false,
+        period: 0.05,
+        driver: Driver::PERFECT,
     };
 
     /// Where its frame is in the robot's.
@@ -98,41 +105,103 @@ impl Lidar {
         )
     }
 
-    /// How its scans are read where no TF says so.
-    pub fn as_mount(&self) -> Mount {
-        Mount {
-            isometry: self.isometry(),
-            is_fixed_frame: false,
-            heights: 0.08..=2.0,
+    /// Its `data` with the mount that TF would give.
+    pub fn message(&self, data: SensorData) -> SensorMessage {
+        let mount = Mount::at(self.isometry());
+        SensorMessage { data, mount }
+    }
+
+    /// The seconds from the beam that is measured first to the message.
+    pub fn sweep(&self) -> f64 {
+        match self.driver.order {
+            BeamOrder::Simultaneous => 0.0,
+            BeamOrder::Forward | BeamOrder::Reversed => self.period * self.field_of_view / TAU,
         }
     }
 
-    /// The scan of a robot at `pose`. `normal` draws from the standard normal.
-    pub fn scan(&self, scenery: &Scenery, pose: &Pose, stamp: RosTime, mut normal: impl FnMut() -> f64) -> Scan {
-        let placed = pose * self.mount;
-        let increment = self.field_of_view / self.beams as f64;
-        let first = -(self.field_of_view - increment) / 2.0;
-        let mut ranges = Vec::with_capacity(self.beams);
-        for beam in 0..self.beams {
-            let (sin, cos) = (first + increment * beam as f64).sin_cos();
+    fn least_range(&self) -> f64 {
+        if self.driver == Driver::PERFECT {
+            PERFECT_LEAST_RANGE
+        } else {
+            REAL_LEAST_RANGE
+        }
+    }
+
+    fn increment(&self) -> f64 {
+        self.field_of_view / self.beams as f64
+    }
+
+    fn angle(&self, beam: usize) -> f64 {
+        -(self.field_of_view - self.increment()) / 2.0 + self.increment() * beam as f64
+    }
+
+    /// The message that is sent at `now`. `pose_before` gives the robot's pose so many seconds earlier.
+    pub fn sense(
+        &self,
+        scenery: &Scenery,
+        pose_before: impl Fn(f64) -> Pose,
+        now: RosTime,
+        rng: &mut Pcg64,
+    ) -> SensorData {
+        let cast = |beam: usize| {
+            let placed = pose_before(self.sweep() * (1.0 - self.driver.share_of_sweep(beam, self.beams))) * self.mount;
+            let (sin, cos) = self.angle(beam).sin_cos();
             let direction = placed * Vector2::new(cos, if self.is_upside_down { -sin } else { sin });
-            ranges.push(
-                match scenery.range(placed.translation.vector.into(), direction, self.range) {
-                    None => f32::INFINITY,
-                    Some(range) if range < LEAST_RANGE => f32::NEG_INFINITY,
-                    Some(range) => (range + self.noise * normal()).clamp(LEAST_RANGE, self.range) as f32,
-                },
-            );
+            scenery.cast(placed.translation.vector.into(), direction, self.range)
+        };
+        let surfaces: Vec<Option<Surface>> = (0..self.beams).map(cast).collect();
+        if self.driver.makes_clouds() {
+            return SensorData::Cloud(self.driver.write_cloud(now, &self.points(&surfaces, rng), ROWS));
         }
-        Scan {
-            stamp,
-            angle_min: first as f32,
-            angle_max: -first as f32,
-            angle_increment: increment as f32,
+        let scan = Scan {
+            stamp: now,
+            angle_min: self.angle(0) as f32,
+            angle_max: -self.angle(0) as f32,
+            angle_increment: self.increment() as f32,
             time_increment: 0.0,
-            range_min: LEAST_RANGE as f32,
+            range_min: self.least_range() as f32,
             range_max: self.range as f32,
-            ranges,
+            ranges: surfaces.iter().map(|&surface| self.measure(surface, rng)).collect(),
+        };
+        SensorData::Scan(self.driver.write_scan(scan, self.sweep()))
+    }
+
+    /// As REP 117 has it.
+    fn measure(&self, surface: Option<Surface>, rng: &mut Pcg64) -> f32 {
+        let Some(Surface { range, reflectivity }) = surface else {
+            return f32::INFINITY;
+        };
+        if range < self.least_range() {
+            return f32::NEG_INFINITY;
         }
+        if self.driver != Driver::PERFECT && !rng.random_bool((1.0 - DROPOUT_SHARE) * reflectivity) {
+            return f32::NAN;
+        }
+        let error: f64 = rng.sample(StandardNormal);
+        (range + self.noise * error).clamp(self.least_range(), self.range.max(self.least_range())) as f32
+    }
+
+    /// Row by row, in the sensor's frame. A ray meets its beam's surface, unless it meets the floor first.
+    fn points(&self, surfaces: &[Option<Surface>], rng: &mut Pcg64) -> Vec<Option<Point3<f32>>> {
+        let mut points = Vec::with_capacity(ROWS * surfaces.len());
+        for row in 0..ROWS {
+            let slope = (ROW_SPACING * (row as f64 - (ROWS - 1) as f64 / 2.0)).tan();
+            let rise = if self.is_upside_down { -slope } else { slope };
+            let floor = Some(Surface {
+                range: -HEIGHT / rise,
+                reflectivity: 1.0,
+            });
+            let floor = floor.filter(|floor| (0.0..self.range).contains(&floor.range));
+            for (beam, surface) in surfaces.iter().enumerate() {
+                let nearest = surface
+                    .iter()
+                    .chain(&floor)
+                    .min_by(|one, other| one.range.total_cmp(&other.range));
+                let range = self.measure(nearest.copied(), rng);
+                let (sin, cos) = self.angle(beam).sin_cos();
+                points.push(range.is_finite().then(|| Point3::new(cos, sin, slope).cast() * range));
+            }
+        }
+        points
     }
 }

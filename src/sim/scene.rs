@@ -78,6 +78,19 @@ pub struct Fixture {
     pub body: Body,
     pub from: f64,
     pub until: f64,
+    /// The share of a real sensor's beams that it returns.
+    pub reflectivity: f64,
+}
+
+impl From<Body> for Fixture {
+    fn from(body: Body) -> Self {
+        Self {
+            body,
+            from: 0.0,
+            until: f64::INFINITY,
+            reflectivity: 1.0,
+        }
+    }
 }
 
 /// A disc that goes to the end of its path and back, for ever.
@@ -126,6 +139,7 @@ struct FixtureYaml {
     polygon: Option<Vec<[Number; 2]>>,
     from: Option<Number>,
     until: Option<Number>,
+    reflectivity: Option<Number>,
 }
 
 #[derive(Deserialize)]
@@ -153,6 +167,8 @@ enum EntryFault {
     OutOfRange { key: &'static str, value: f64 },
     #[error("`{key}` must not be negative, and is {value}")]
     Negative { key: &'static str, value: f64 },
+    #[error("`{key}` must be from 0 to 1, not {value}")]
+    NoShare { key: &'static str, value: f64 },
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -174,6 +190,15 @@ pub struct SceneError {
     fault: Box<SceneFault>,
 }
 
+impl SceneFault {
+    fn at(self, path: &Path) -> SceneError {
+        SceneError {
+            file: path.to_string_lossy().into_owned(),
+            fault: Box::new(self),
+        }
+    }
+}
+
 fn finite(key: &'static str, Number(value): Number) -> Result<f64, EntryFault> {
     if value.abs() <= GREATEST {
         Ok(value)
@@ -188,6 +213,14 @@ fn size(key: &'static str, number: Number) -> Result<f64, EntryFault> {
         Ok(value)
     } else {
         Err(EntryFault::Negative { key, value })
+    }
+}
+
+fn share(key: &'static str, Number(value): Number) -> Result<f64, EntryFault> {
+    if (0.0..=1.0).contains(&value) {
+        Ok(value)
+    } else {
+        Err(EntryFault::NoShare { key, value })
     }
 }
 
@@ -223,6 +256,7 @@ impl FixtureYaml {
             body,
             from: self.from.map_or(Ok(0.0), |from| size("from", from))?,
             until: self.until.map_or(Ok(f64::INFINITY), |until| size("until", until))?,
+            reflectivity: self.reflectivity.map_or(Ok(1.0), |it| share("reflectivity", it))?,
         })
     }
 }
@@ -239,13 +273,13 @@ impl WalkerYaml {
 
 impl Scene {
     pub fn load(path: &Path) -> Result<Self, SceneError> {
-        let scene = read_text(path)
-            .map_err(SceneFault::from)
-            .and_then(|text| Self::parse(&text));
-        scene.map_err(|fault| SceneError {
-            file: path.to_string_lossy().into_owned(),
-            fault: Box::new(fault),
-        })
+        let text = read_text(path).map_err(|cause| SceneFault::from(cause).at(path))?;
+        Self::from_text(&text, path)
+    }
+
+    /// `path` is for messages.
+    pub fn from_text(text: &str, path: &Path) -> Result<Self, SceneError> {
+        Self::parse(text).map_err(|fault| fault.at(path))
     }
 
     fn parse(text: &str) -> Result<Self, SceneFault> {
@@ -268,12 +302,13 @@ impl Scene {
         Ok(scene)
     }
 
+    pub fn present(&self, seconds: f64) -> impl Iterator<Item = &Fixture> {
+        let fixtures = self.fixtures.iter();
+        fixtures.filter(move |fixture| (fixture.from..fixture.until).contains(&seconds))
+    }
+
     pub fn standing(&self, seconds: f64) -> impl Iterator<Item = &Body> {
-        let present = self
-            .fixtures
-            .iter()
-            .filter(move |fixture| (fixture.from..fixture.until).contains(&seconds));
-        present.map(|fixture| &fixture.body)
+        self.present(seconds).map(|fixture| &fixture.body)
     }
 
     pub fn walking(&self, seconds: f64) -> impl Iterator<Item = Body> {
@@ -319,6 +354,10 @@ mod tests {
                 "walkers[0]: `path` must have at least 1",
             ),
             ("walkers: [{path: [[0, 0]], speed: -1}]", "`speed` must not be negative"),
+            (
+                "obstacles: [{circle: [0, 0, 1], reflectivity: 2}]",
+                "`reflectivity` must be from 0 to 1",
+            ),
             ("walker: []", "did you mean `walkers`"),
         ] {
             let error = Scene::parse(text).unwrap_err().to_string();

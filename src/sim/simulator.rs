@@ -7,11 +7,11 @@ use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 
 use super::base::{Base, BaseModel};
-use super::lidar::{Lidar, Scenery};
+use super::lidar::{Lidar, Scenery, Target};
 use super::localiser::{Localiser, LocaliserModel};
 use super::scene::{Body, Scene};
-use crate::locate::{Fix, Velocity};
-use crate::sense::Scan;
+use crate::locate::{Fix, Trail, Velocity};
+use crate::sense::SensorData;
 use crate::time::RosTime;
 use crate::world::{Occupancy, Outline, Point, Pose, WorldSpec};
 
@@ -53,6 +53,8 @@ pub struct Simulator {
     /// The lidar's noise is drawn apart, so that scanning does not change how the robot moves.
     lidar_rng: Pcg64,
     seconds: f64,
+    /// The true poses of late, for a lidar that sweeps.
+    trail: Trail,
     is_pressing: bool,
     is_brushing: bool,
 }
@@ -77,6 +79,7 @@ impl Simulator {
             rng: Pcg64::seed_from_u64(seed),
             lidar_rng: Pcg64::seed_from_u64(!seed),
             seconds: 0.0,
+            trail: Trail::default(),
             is_pressing: false,
             is_brushing: false,
         }
@@ -139,6 +142,7 @@ impl Simulator {
             yaw: wheels.yaw * (1.0 + turning) + wheels.speed() * veering,
         };
         let before = self.pose;
+        self.trail.push(before, RosTime::from_secs(self.seconds));
         let parts = (velocity.speed() * seconds / self.outline.half_width())
             .ceil()
             .clamp(1.0, MOST_PARTS);
@@ -147,6 +151,7 @@ impl Simulator {
         }
         self.pose.rotation.renormalize();
         self.seconds += seconds;
+        self.trail.push(self.pose, RosTime::from_secs(self.seconds));
         self.judge_walkers(velocity);
         self.localiser
             .follow(&self.model.localiser, &before, &self.pose, seconds, || {
@@ -199,19 +204,28 @@ impl Simulator {
         }
     }
 
-    pub fn scan(&mut self, lidar: &Lidar, now: RosTime) -> Scan {
-        let bodies: Vec<Body> = self
-            .scene
-            .standing(self.seconds)
-            .cloned()
-            .chain(self.scene.walking(self.seconds))
-            .collect();
+    /// What `lidar` sends at `now`.
+    pub fn sense(&mut self, lidar: &Lidar, now: RosTime) -> SensorData {
+        let halfway = (self.seconds - lidar.sweep() / 2.0).max(0.0);
+        let standing = self.scene.present(halfway).map(|fixture| Target {
+            body: fixture.body.clone(),
+            reflectivity: fixture.reflectivity,
+        });
+        let walking = self.scene.walking(halfway).map(|body| Target {
+            body,
+            reflectivity: 1.0,
+        });
+        let targets: Vec<Target> = standing.chain(walking).collect();
         let scenery = Scenery {
             map: &self.map,
             solid_from: self.solid_from(),
-            bodies: &bodies,
+            targets: &targets,
         };
-        lidar.scan(&scenery, &self.pose, now, || normal(&mut self.lidar_rng))
+        let pose_before = |seconds: f64| {
+            let past = (seconds > 0.0).then(|| self.trail.at(RosTime::from_secs(self.seconds - seconds)));
+            past.flatten().unwrap_or(self.pose)
+        };
+        lidar.sense(&scenery, pose_before, now, &mut self.lidar_rng)
     }
 }
 
@@ -307,9 +321,8 @@ mod tests {
         let mut simulator = corridor(0.0, 0);
         let body = Body::rect([0.0, 1.5, 1.0, 2.0]);
         simulator.scene.fixtures.push(crate::sim::Fixture {
-            body,
-            from: 0.0,
             until: 1.0,
+            ..body.into()
         });
         let path = vec![Point::new(0.5, -1.5), Point::new(0.5, 9.0)];
         simulator.scene.walkers.push(crate::sim::Walker {
@@ -323,19 +336,19 @@ mod tests {
             noise: 0.0,
             ..Lidar::TYPICAL
         };
-        assert_eq!(simulator.scan(&lidar, RosTime::ZERO).ranges, [1.75, 3.5, 1.0]);
-        assert_eq!(
-            simulator
-                .scan(
-                    &Lidar {
-                        is_upside_down: true,
-                        ..lidar
-                    },
-                    RosTime::ZERO
-                )
-                .ranges,
-            [1.0, 3.5, 1.75]
-        );
+        for (is_upside_down, ranges) in [(false, [1.75, 3.5, 1.0]), (true, [1.0, 3.5, 1.75])] {
+            let data = simulator.sense(
+                &Lidar {
+                    is_upside_down,
+                    ..lidar
+                },
+                RosTime::ZERO,
+            );
+            assert!(
+                matches!(&data, SensorData::Scan(scan) if scan.ranges == ranges),
+                "{data:?}"
+            );
+        }
         drive(&mut simulator, 0.0, 20);
         assert_eq!(simulator.collisions, 0);
         drive(&mut simulator, 0.1, 20);

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::lidar::Lidar;
+use super::scene::Scene;
 use super::simulator::{RobotModel, Simulator};
 use crate::executor::{Config, Event, Executor, Phase, Status, Worker};
-use crate::sense::SensorId;
+use crate::sense::{SensorConfig, SensorId};
 use crate::task::{DfaState, Task};
 use crate::time::{Clock, RosTime, SteadyTime};
 use crate::world::{Occupancy, Point, Pose, WorldSpec};
@@ -22,6 +23,7 @@ pub struct Trial {
     /// What the executor is given, and what is truly there.
     pub map: Arc<Occupancy>,
     pub true_map: Arc<Occupancy>,
+    pub scene: Scene,
     pub task: Task,
     pub start: Pose,
     pub config: Config,
@@ -55,6 +57,8 @@ pub struct TrialRecord {
     pub probability: Option<f64>,
     pub seconds: f64,
     pub metres: f64,
+    /// Of those seconds, the ones in which the status said that the robot gave way to something that moves.
+    pub giving_way: f64,
     pub message: String,
     /// The true positions, one for each period.
     #[serde(skip)]
@@ -82,6 +86,7 @@ struct TrialRun<'a> {
     worker: &'a mut Worker,
     executor: Executor,
     simulator: Simulator,
+    steps: u32,
     clock: Clock,
     status: Status,
     /// The task's state by the true pose and the regions' true shapes.
@@ -92,20 +97,18 @@ struct TrialRun<'a> {
 impl<'a> TrialRun<'a> {
     fn new(trial: &'a Trial, worker: &'a mut Worker) -> Self {
         let config = Config {
-            sensors: trial.lidar.iter().map(|_| "scan".to_owned()).collect(),
+            sensors: trial.lidar.iter().map(|_| SensorConfig::named("scan")).collect(),
             ..trial.config.clone()
         };
+        let (spec, true_map) = (trial.spec.clone(), trial.true_map.clone());
+        let mut simulator = Simulator::new(spec, true_map, trial.start, trial.model, trial.seed);
+        simulator.scene = trial.scene.clone();
         Self {
             trial,
             worker,
             executor: Executor::new(config, trial.spec.clone()),
-            simulator: Simulator::new(
-                trial.spec.clone(),
-                trial.true_map.clone(),
-                trial.start,
-                trial.model,
-                trial.seed,
-            ),
+            simulator,
+            steps: 0,
             clock: Clock {
                 ros: RosTime::from_secs(100.0),
                 steady: SteadyTime::START,
@@ -119,6 +122,7 @@ impl<'a> TrialRun<'a> {
                 probability: None,
                 seconds: 0.0,
                 metres: 0.0,
+                giving_way: 0.0,
                 message: String::new(),
                 track: Vec::new(),
             },
@@ -130,7 +134,11 @@ impl<'a> TrialRun<'a> {
             if let Some(mishap) = self.watched_step() {
                 return mishap;
             }
-            self.record.seconds += self.trial.config.period().as_secs_f64();
+            let period = self.trial.config.period().as_secs_f64();
+            self.record.seconds += period;
+            if self.status.message.contains("giving way") {
+                self.record.giving_way += period;
+            }
             if self.record.seconds > PATIENCE + PATIENCE_PER_SECOND * self.record.promised_time {
                 return Verdict::TooSlow;
             }
@@ -183,10 +191,15 @@ impl<'a> TrialRun<'a> {
         self.simulator.advance(period.as_secs_f64());
         self.executor.handle_clock(self.clock);
         self.executor.handle_pose(Ok(self.simulator.observe(self.clock.ros)));
-        if let Some(lidar) = &self.trial.lidar {
-            let reading = self.simulator.scan(lidar, self.clock.ros).read(&lidar.as_mount());
-            self.executor.handle_reading(SensorId(0), reading);
+        if let Some(lidar) = &self.trial.lidar
+            && self
+                .steps
+                .is_multiple_of((lidar.period / period.as_secs_f64()).round().max(1.0) as u32)
+        {
+            let data = self.simulator.sense(lidar, self.clock.ros);
+            self.executor.handle_sensor(SensorId(0), Ok(lidar.message(data)));
         }
+        self.steps += 1;
         while let Some(job) = self.executor.poll_job() {
             self.worker.run(&job, &mut |report| self.executor.handle_report(report));
         }

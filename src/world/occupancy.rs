@@ -1,5 +1,7 @@
 //! A checked occupancy grid, from a file or a message.
 
+use nalgebra::Vector2;
+
 use super::costmap::looks_like_costmap;
 use super::error::{Invalid, MapError};
 use super::geometry::{Cell, Geometry, Point};
@@ -188,6 +190,43 @@ impl Occupancy {
             }
         }
         counts
+    }
+
+    /// The range of the first pixel of at least `threshold` along the unit vector `direction`, up to `limit` metres.
+    /// The pixels are walked after Amanatides and Woo.
+    pub fn cast_ray(&self, origin: Point, direction: Vector2<f64>, limit: f64, threshold: i8) -> Option<f64> {
+        let pixels = &self.geometry;
+        let start = pixels.to_grid(origin);
+        let way = pixels.origin.inverse_transform_vector(&direction);
+        let mut pixel = pixels.locate(origin);
+        // The range, in pixels, at which the ray leaves the present column or row.
+        let exit = |start: f64, index: i32, way: f64| {
+            let edge = f64::from(index) + if way > 0.0 { 1.0 } else { 0.0 };
+            if way == 0.0 {
+                f64::INFINITY
+            } else {
+                (edge - start) / way
+            }
+        };
+        let mut range = 0.0;
+        // This bounds the work on a very fine map.
+        for _ in 0..pixels.width + pixels.height + MAX_SIDE {
+            if range * pixels.size >= limit {
+                break;
+            }
+            if self.value(pixel) >= threshold {
+                return Some(range * pixels.size);
+            }
+            let across = exit(start.x, pixel.x, way.x);
+            let up = exit(start.y, pixel.y, way.y);
+            range = across.min(up);
+            if across < up {
+                pixel.x = pixel.x.saturating_add(way.x.signum() as i32);
+            } else {
+                pixel.y = pixel.y.saturating_add(way.y.signum() as i32);
+            }
+        }
+        None
     }
 
     /// The distance from `point` to the nearest obstacle pixel's edge, or `limit` if that is less.

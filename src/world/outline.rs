@@ -65,6 +65,18 @@ impl Outline {
         }
     }
 
+    /// Whether `point` is inside the robot. It is quick for the many that are far from it.
+    pub fn holds(&self, point: Point) -> bool {
+        let square = point.coords.norm_squared();
+        match self {
+            Self::Disc { radius } => square < radius * radius,
+            Self::Polygon(corners) => {
+                let is_near = corners.iter().any(|corner| square < corner.coords.norm_squared());
+                is_near && polygon_gap(corners, point) < 0.0
+            }
+        }
+    }
+
     /// The room that the robot needs to turn on the spot.
     pub fn outer_radius(&self) -> f64 {
         match self {

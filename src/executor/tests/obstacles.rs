@@ -8,7 +8,7 @@ use super::rig::{Rig, TOUR, office};
 use super::rooms::*;
 use crate::control::Drive;
 use crate::executor::*;
-use crate::sense::{BadReading, SensorId};
+use crate::sense::{BadReading, SensorConfig, SensorId};
 use crate::sim::{Body, Lidar, LocaliserModel};
 use crate::testing::{seeded, world_file};
 use crate::world::{Point, Pose};
@@ -166,7 +166,7 @@ fn a_first_scan_that_comes_before_its_transform_is_no_lasting_complaint() {
     let mut rig = Rig::new(
         &room(&[], 2.5, ""),
         Config {
-            sensors: vec!["scan".into()],
+            sensors: vec![SensorConfig::named("scan")],
             ..Config::default()
         },
         1,
@@ -176,7 +176,7 @@ fn a_first_scan_that_comes_before_its_transform_is_no_lasting_complaint() {
         base_frame: "base".into(),
     };
     for is_heard in [false, true] {
-        rig.executor.handle_reading(SensorId(0), Err(too_early.clone()));
+        rig.executor.handle_sensor(SensorId(0), Err(too_early.clone()));
         rig.lidars = vec![Lidar::TYPICAL];
         rig.step();
         assert_eq!(rig.status.message.contains("TF does not connect"), is_heard);
@@ -371,7 +371,7 @@ fn a_sensor_that_falls_silent_stops_the_robot_and_one_that_was_never_heard_does_
     rig.succeed();
 
     let config = Config {
-        sensors: vec!["scan".into()],
+        sensors: vec![SensorConfig::named("scan")],
         ..Config::default()
     };
     let mut unheard = Rig::new(&room(&[], 2.5, ""), config.clone(), 1);

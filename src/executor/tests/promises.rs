@@ -5,13 +5,14 @@ use super::rooms::{NEAR_DOOR, ONE_DOOR, RECTANGLE, TWO_DOORS, room};
 use crate::executor::*;
 use crate::locate::Velocity;
 use crate::planner::Settings;
-use crate::sim::{BaseModel, Body, Lidar, LocaliserModel, Noise, RobotModel, Trial, Verdict};
+use crate::sim::{BaseModel, Body, Lidar, LocaliserModel, Noise, RobotModel, Scene, Trial, Verdict};
 use crate::task::Task;
 use crate::world::{Point, Pose, WorldFile};
 
 fn trial(file: &WorldFile, task: &str, speed: f64, seed: u64) -> Trial {
     let map = file.map.clone().unwrap();
     Trial {
+        scene: Scene::default(),
         spec: file.spec.clone(),
         true_map: map.clone(),
         map,

@@ -3,12 +3,11 @@
 use std::collections::VecDeque;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
 
 use crate::executor::*;
 use crate::locate::{Fix, Velocity};
 use crate::planner::Settings;
-use crate::sense::SensorId;
+use crate::sense::{SensorConfig, SensorId};
 use crate::sim::{BaseModel, Lidar, LocaliserModel, Noise, RobotModel, Simulator};
 use crate::time::{Clock, RosTime, SteadyTime};
 use crate::world::{Cell, Occupancy, Point, Pose, World, WorldFile};
@@ -112,7 +111,7 @@ impl Rig {
         let mut rig = Self::new(
             file,
             Config {
-                sensors: vec!["scan".into()],
+                sensors: vec![SensorConfig::named("scan")],
                 ..config
             },
             seed,
@@ -204,12 +203,9 @@ impl Rig {
             self.executor.handle_pose(Ok(self.simulator.observe(self.clock.ros)));
         }
         for (index, lidar) in self.lidars.iter().enumerate() {
-            self.executor.handle_reading(
-                SensorId(index),
-                self.simulator
-                    .scan(lidar, self.clock.ros - Duration::from_secs_f64(self.stamp_error))
-                    .read(&lidar.as_mount()),
-            );
+            let stamp = self.clock.ros.shifted(-self.stamp_error);
+            let message = lidar.message(self.simulator.sense(lidar, stamp));
+            self.executor.handle_sensor(SensorId(index), Ok(message));
         }
         self.work();
         let command = self.executor.tick();

@@ -2,7 +2,7 @@
 
 use super::rig::Rig;
 use crate::executor::Config;
-use crate::sim::{Body, Fixture, Lidar, Walker};
+use crate::sim::{Body, Lidar, Walker};
 pub use crate::testing::{Rect, drawn};
 use crate::testing::{walled_room, world_file};
 use crate::world::{Point, WorldFile, polygon_gap};
@@ -35,11 +35,7 @@ impl Rig {
 
     /// Puts down something that the map does not show.
     pub fn put(&mut self, body: Body) {
-        self.simulator.scene.fixtures.push(Fixture {
-            body,
-            from: 0.0,
-            until: f64::INFINITY,
-        });
+        self.simulator.scene.fixtures.push(body.into());
     }
 
     /// Sends a walker off now, along a line.

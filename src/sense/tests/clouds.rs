@@ -2,9 +2,10 @@
 
 use nalgebra::Point3;
 
-use super::devices::{Imager, Layout, Lidar, mount, placed};
+use super::devices::{Imager, Layout, Lidar, placed};
 use super::scene::{Solid, block, post, room};
 use super::trial::{Trial, at, pose};
+use crate::sense::{Mount, SensorMessage};
 use crate::world::Point;
 
 const SMALL: [usize; 2] = [212, 120];
@@ -36,7 +37,7 @@ fn obstacles_of(layout: Layout, points: &[[f64; 3]], width: usize) -> Vec<Point>
     trial.advance();
     let points: Vec<_> = points.iter().copied().map(Point3::from).collect();
     let cloud = layout.cloud(at(trial.time), &points, width);
-    trial.take_in(0, cloud.read(&mount(placed([0.0; 3], [0.0; 3]))));
+    trial.take_in(0, SensorMessage::cloud(cloud, Mount::at(placed([0.0; 3], [0.0; 3]))));
     let mut standing = trial.obstacles().standing;
     standing.sort_by(|one, other| other.y.total_cmp(&one.y));
     standing

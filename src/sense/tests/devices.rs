@@ -4,20 +4,11 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use nalgebra::{Isometry3, Point3, UnitQuaternion, Vector3};
 
-use crate::sense::{Cloud, CloudField, Mount, Scan};
+use crate::sense::{Cloud, CloudField, Scan};
 use crate::time::RosTime;
 
 pub fn placed(position: [f64; 3], [roll, pitch, yaw]: [f64; 3]) -> Isometry3<f64> {
     Isometry3::from_parts(position.into(), UnitQuaternion::from_euler_angles(roll, pitch, yaw))
-}
-
-/// With the node's default heights.
-pub fn mount(isometry: Isometry3<f64>) -> Mount {
-    Mount {
-        isometry,
-        is_fixed_frame: false,
-        heights: 0.08..=2.0,
-    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -28,6 +19,8 @@ pub struct Lidar {
     pub beams: usize,
     /// The seconds from the first beam to the last.
     pub sweep: f64,
+    /// Whether the last beam is measured first.
+    pub is_reversed: bool,
 }
 
 impl Lidar {
@@ -38,6 +31,7 @@ impl Lidar {
             last_angle: PI * 359.0 / 360.0,
             beams: 720,
             sweep: 0.0,
+            is_reversed: false,
         }
     }
 
@@ -57,9 +51,10 @@ impl Lidar {
         let increment = (self.last_angle - self.first_angle) / steps;
         let range_of = |beam: usize| {
             let angle = self.first_angle + increment * beam as f64;
+            let share = beam as f64 / steps;
             let range = measure(
                 Vector3::new(angle.cos(), angle.sin(), 0.0),
-                self.sweep * beam as f64 / steps,
+                self.sweep * if self.is_reversed { 1.0 - share } else { share },
             );
             if range > 20.0 { f32::INFINITY } else { range as f32 }
         };

@@ -6,10 +6,10 @@ use std::time::Duration;
 use rand::SeedableRng;
 use rand_pcg::Pcg64;
 
-use super::devices::{Lidar, mount, placed};
+use super::devices::{Lidar, placed};
 use super::scene::{Solid, block, post, room};
 use super::trial::{CONFIG, Trial, at, pose};
-use crate::sense::{Scan, Sensing, SensingConfig};
+use crate::sense::{Sensing, SensingConfig, SensorConfig};
 use crate::time::RosTime;
 use crate::world::{Outline, Point, Pose};
 
@@ -191,7 +191,7 @@ fn obstacles_follow_the_localisers_correction() {
     let spot = trial.sensing.lasting(&correction, RosTime::ZERO)[0];
     assert_eq!(corrected.gap(spot.position), 0.0);
     assert!(!trial.sensing.sees_through(&spot, &correction));
-    trial.solids.clear();
+    trial.solids = room(&[]);
     trial.step();
     assert!(trial.sensing.sees_through(&spot, &correction));
 }
@@ -228,8 +228,10 @@ fn what_is_seen_through_is_cleared_and_what_is_hidden_is_not() {
         trial.solids = vec![block([1.0, -0.5, 1.1, 1.5], 1.0)];
         trial.run(1.0);
         assert_eq!(trial.marks_on(&crate_ahead()).len(), marks);
+        // Beams that meet nothing take a second, as they might have failed.
+        let clearing_time = if background.is_empty() { 1.1 } else { trial.period };
         trial.solids = background;
-        trial.step();
+        trial.run(clearing_time);
         assert_eq!(trial.marks_on(&crate_ahead()), []);
     }
 }
@@ -270,45 +272,6 @@ fn what_is_in_view_outlasts_any_lifetime() {
     assert_eq!(trial.obstacles().standing, []);
 }
 
-/// Takes in 21 beams of one range, 0.01 rad apart, from a lidar that measures from 0.3 to 4 m.
-fn take_in_fan(trial: &mut Trial, range: f32) {
-    trial.advance();
-    let scan = Scan {
-        stamp: at(trial.time),
-        angle_min: -0.1,
-        angle_max: 0.1,
-        angle_increment: 0.01,
-        time_increment: 0.0,
-        range_min: 0.3,
-        range_max: 4.0,
-        ranges: vec![range; 21],
-    };
-    trial.take_in(0, scan.read(&mount(Lidar::forward().isometry)));
-}
-
-#[test]
-fn special_ranges_mean_what_rep_117_says() {
-    // The range of the obstacle straight ahead, nearest first, once a return at 2 m is followed by `range`.
-    let ahead_after = |range: f32| {
-        let mut trial = Trial::new(Lidar::forward(), Vec::new());
-        take_in_fan(&mut trial, 2.0);
-        take_in_fan(&mut trial, range);
-        let marks = trial.marks_on(&block([0.0, 0.0, 9.0, 0.0], 1.0));
-        let mut decimetres: Vec<i32> = marks.iter().map(|mark| (mark.x * 10.0).round() as i32).collect();
-        decimetres.sort_unstable();
-        decimetres.dedup();
-        decimetres
-    };
-    assert_eq!(ahead_after(3.0), [30]);
-    assert_eq!(ahead_after(f32::NEG_INFINITY), [3, 20], "too close to measure");
-    for no_return in [f32::INFINITY, 4.0] {
-        assert!(ahead_after(no_return).is_empty(), "{no_return}");
-    }
-    for discarded in [f32::NAN, 0.0, -1.0, 0.29, 4.01] {
-        assert_eq!(ahead_after(discarded), [20], "{discarded}");
-    }
-}
-
 #[test]
 fn returns_from_inside_the_footprint_are_dropped_and_do_not_clear_what_they_hide() {
     let corners = [[0.6, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.6, -0.2]];
@@ -319,7 +282,7 @@ fn returns_from_inside_the_footprint_are_dropped_and_do_not_clear_what_they_hide
     trial.sensing = Sensing::new(
         CONFIG,
         Outline::Polygon(corners.map(Point::from).into()),
-        &[String::new()],
+        &[SensorConfig::named("it")],
     );
     trial.step();
     trial.solids.push(mast);

@@ -2,29 +2,31 @@
 
 use nalgebra::{Isometry3, Point3};
 
-use super::devices::{Layout, Lidar, mount};
+use super::devices::{Layout, Lidar};
 use super::trial::{CONFIG, ROBOT, at};
-use crate::sense::{BadReading, Cloud, Reading, Scan, Sensing, SensingConfig, SensorId};
+use crate::sense::{BadReading, Cloud, Mount, Scan, Sensing, SensingConfig, SensorConfig, SensorId, SensorMessage};
 use crate::time::RosTime;
+
+type Message = Result<SensorMessage, BadReading>;
 
 const FRONT: SensorId = SensorId(0);
 const REAR: SensorId = SensorId(1);
 
 /// 181 beams over 180°, after `change`.
-fn scan(change: impl FnOnce(&mut Scan)) -> Result<Reading, BadReading> {
+fn scan(change: impl FnOnce(&mut Scan)) -> Message {
     let mut scan = Lidar::forward().scan(at(0.0), |_, _| 2.0);
     change(&mut scan);
-    scan.read(&mount(Isometry3::identity()))
+    Ok(SensorMessage::scan(scan, Mount::at(Isometry3::identity())))
 }
 
 /// Two rows of three points, each of 12 bytes, after `change`.
-fn cloud(change: impl FnOnce(&mut Cloud)) -> Result<Reading, BadReading> {
+fn cloud(change: impl FnOnce(&mut Cloud)) -> Message {
     let mut cloud = Layout::default().cloud(at(0.0), &[Point3::new(1.0, 0.0, 0.5); 6], 3);
     change(&mut cloud);
-    cloud.read(&mount(Isometry3::identity()))
+    Ok(SensorMessage::cloud(cloud, Mount::at(Isometry3::identity())))
 }
 
-fn stamped(seconds: f64) -> Result<Reading, BadReading> {
+fn stamped(seconds: f64) -> Message {
     scan(|scan| scan.stamp = at(seconds))
 }
 
@@ -33,7 +35,7 @@ fn sensing(require_sensors: bool) -> Sensing {
         require_sensors,
         ..CONFIG
     };
-    Sensing::new(config, ROBOT, &["front".into(), "rear".into()])
+    Sensing::new(config, ROBOT, &["front", "rear"].map(SensorConfig::named))
 }
 
 fn awaited(sensing: &Sensing, seconds: f64) -> Option<String> {
@@ -41,8 +43,8 @@ fn awaited(sensing: &Sensing, seconds: f64) -> Option<String> {
 }
 
 #[track_caller]
-fn assert_refused(reading: Result<Reading, BadReading>, cause: &str) {
-    let refusal = sensing(false).handle_reading(FRONT, reading, at(0.0)).unwrap_err();
+fn assert_refused(reading: Message, cause: &str) {
+    let refusal = sensing(false).handle_message(FRONT, reading, at(0.0)).unwrap_err();
     assert_eq!(refusal.to_string(), cause);
 }
 
@@ -53,14 +55,10 @@ fn a_bad_scan_is_refused_with_its_cause() {
         scan(|it| it.ranges.resize(65_537, 1.0)),
         "it has 65537 points, and the limit is 65536",
     );
-    assert_refused(
-        scan(|it| it.ranges.truncate(90)),
-        "it has 90 ranges, but its angles make 181",
-    );
-    for increment in [0.0, -0.01, f32::NAN, f32::INFINITY] {
+    for increment in [0.0, 1.0, f32::NAN, f32::INFINITY] {
         assert_refused(
             scan(|it| it.angle_increment = increment),
-            &format!("its angles go from -1.5707964 to 1.5707964 in steps of {increment}, which makes no scan"),
+            &format!("its angles start at -1.5707964 in steps of {increment}, which makes no scan"),
         );
     }
     for max in [0.0, 0.05, f32::NAN] {
@@ -87,10 +85,6 @@ fn a_bad_cloud_is_refused_with_its_cause() {
         "its field `x` ends at byte 8 of a point, and `point_step` is 0",
     );
     assert_refused(
-        cloud(|it| it.row_step = 35),
-        "its rows take 36 bytes, and `row_step` is 35",
-    );
-    assert_refused(
         cloud(|it| it.data.truncate(71)),
         "it has 71 bytes of data, and its sizes make 72",
     );
@@ -104,10 +98,13 @@ fn a_bad_frame_or_stamp_is_refused_with_its_cause() {
     };
     assert_refused(Err(unknown), "TF does not connect its frame `laser` to `base_link`");
     for x in [f64::NAN, 1e300] {
-        let mount = mount(Isometry3::translation(x, 0.0, 0.0));
+        let mount = Mount::at(Isometry3::translation(x, 0.0, 0.0));
         let cause = "the transform of its frame is not finite";
-        assert_refused(Lidar::forward().scan(at(0.0), |_, _| 2.0).read(&mount), cause);
-        assert_refused(Cloud::default().read(&mount), cause);
+        assert_refused(
+            Ok(SensorMessage::scan(Lidar::forward().scan(at(0.0), |_, _| 2.0), mount)),
+            cause,
+        );
+        assert_refused(Ok(SensorMessage::cloud(Cloud::default(), mount)), cause);
     }
     assert_refused(
         stamped(-1.5),
@@ -135,9 +132,49 @@ fn the_habits_of_real_drivers_are_accepted() {
         }),
     ];
     for (index, reading) in readings.into_iter().enumerate() {
-        let outcome = sensing(false).handle_reading(FRONT, reading, at(0.0));
-        assert_eq!(outcome, Ok(()), "{index}");
+        let outcome = sensing(false).handle_message(FRONT, reading, at(0.0));
+        assert_eq!(outcome, Ok(Vec::new()), "{index}");
     }
+}
+
+#[test]
+fn what_can_be_read_is_read_with_one_warning() {
+    let cases = [
+        (
+            scan(|it| it.ranges.truncate(91)),
+            "its `angle_max` is 1.5707964, and its 91 ranges end at 0",
+        ),
+        (scan(|it| it.angle_increment *= -1.0), "its 181 ranges end at -4.71"),
+        (scan(|it| it.angle_max = f32::NAN), "its `angle_max` is NaN"),
+        (
+            cloud(|it| it.row_step = 35),
+            "its `row_step` is 35, and its rows take 36 bytes",
+        ),
+        (cloud(|it| it.row_step = 72), "its `row_step` is 72"),
+    ];
+    for (message, warning) in cases {
+        let mut sensing = sensing(false);
+        let quirks = sensing.handle_message(FRONT, message.clone(), at(0.0)).unwrap();
+        assert!(
+            quirks.len() == 1 && quirks[0].to_string().contains(warning),
+            "{quirks:?}"
+        );
+        assert_eq!(sensing.handle_message(FRONT, message, at(0.0)), Ok(Vec::new()));
+    }
+}
+
+#[test]
+fn a_sensor_that_has_only_been_refused_is_awaited_although_it_is_not_required() {
+    let mut sensing = sensing(false);
+    sensing
+        .handle_message(REAR, scan(|it| it.ranges.clear()), at(0.0))
+        .unwrap_err();
+    assert_eq!(
+        awaited(&sensing, 0.0).unwrap(),
+        "the sensor `rear` (its last message was refused: it has no ranges)"
+    );
+    sensing.handle_message(REAR, stamped(0.1), at(0.1)).unwrap();
+    assert_eq!(awaited(&sensing, 0.1), None);
 }
 
 #[test]
@@ -145,25 +182,25 @@ fn a_sensor_is_missed_only_once_it_has_been_heard_and_until_it_returns() {
     let mut sensing = sensing(false);
     assert_eq!(awaited(&sensing, 5.0), None);
     assert!(!sensing.is_in_use());
-    sensing.handle_reading(REAR, stamped(5.0), at(5.0)).unwrap();
+    sensing.handle_message(REAR, stamped(5.0), at(5.0)).unwrap();
     assert!(sensing.is_in_use());
     assert_eq!(awaited(&sensing, 6.0), None);
     // Another sensor does not stand in for it.
-    sensing.handle_reading(FRONT, stamped(6.1), at(6.1)).unwrap();
+    sensing.handle_message(FRONT, stamped(6.1), at(6.1)).unwrap();
     assert_eq!(
         awaited(&sensing, 6.1).unwrap(),
         "the sensor `rear` (it has fallen silent)"
     );
-    sensing.handle_reading(REAR, stamped(6.2), at(6.2)).unwrap();
+    sensing.handle_message(REAR, stamped(6.2), at(6.2)).unwrap();
     assert_eq!(awaited(&sensing, 6.2), None);
 }
 
 #[test]
 fn a_sensor_whose_messages_are_refused_is_missed_with_the_cause() {
     let mut sensing = sensing(false);
-    sensing.handle_reading(FRONT, stamped(0.0), at(0.0)).unwrap();
+    sensing.handle_message(FRONT, stamped(0.0), at(0.0)).unwrap();
     sensing
-        .handle_reading(FRONT, Err(BadReading::NoRanges), at(0.9))
+        .handle_message(FRONT, Err(BadReading::NoRanges), at(0.9))
         .unwrap_err();
     assert_eq!(awaited(&sensing, 0.9), None);
     assert_eq!(
@@ -175,12 +212,12 @@ fn a_sensor_whose_messages_are_refused_is_missed_with_the_cause() {
 #[test]
 fn required_sensors_are_awaited_from_the_start() {
     let mut sensing = sensing(true);
-    sensing.handle_reading(FRONT, stamped(0.0), at(0.0)).unwrap();
+    sensing.handle_message(FRONT, stamped(0.0), at(0.0)).unwrap();
     assert_eq!(
         awaited(&sensing, 0.0).unwrap(),
         "the sensor `rear` (it has not been heard)"
     );
-    sensing.handle_reading(REAR, stamped(0.0), at(0.0)).unwrap();
+    sensing.handle_message(REAR, stamped(0.0), at(0.0)).unwrap();
     assert_eq!(awaited(&sensing, 0.0), None);
 
     let config = SensingConfig {

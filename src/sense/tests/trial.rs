@@ -7,12 +7,15 @@ use rand::SeedableRng;
 use rand_distr::{Distribution, StandardNormal};
 use rand_pcg::Pcg64;
 
-use super::devices::{Device, Imager, Layout, Lidar, mount};
+use super::devices::{Device, Imager, Layout, Lidar};
 use super::scene::{Solid, cast};
 use crate::locate::{Trail, spatial};
-use crate::sense::{BadReading, Mount, Reading, SensedObstacles, Sensing, SensingConfig, SensorId};
+use crate::sense::{
+    KnownMap, Mount, Quirk, Scan, SensedObstacles, Sensing, SensingConfig, SensorConfig, SensorData, SensorId,
+    SensorMessage,
+};
 use crate::time::RosTime;
-use crate::world::{Outline, Point, Pose};
+use crate::world::{Geometry, OCCUPIED, Occupancy, Outline, Point, Pose};
 
 pub const CONFIG: SensingConfig = SensingConfig {
     sensor_timeout: Duration::from_secs(1),
@@ -47,6 +50,11 @@ pub struct Trial {
     pub heading_noise: f64,
     pub random: Pcg64,
     pub trail: Trail,
+    /// What the driver does to each message.
+    pub edit: Box<dyn FnMut(&mut SensorMessage)>,
+    pub map: Option<Occupancy>,
+    /// All that have been reported.
+    pub quirks: Vec<Quirk>,
 }
 
 impl Trial {
@@ -57,7 +65,7 @@ impl Trial {
     /// The robot stands at the origin, and nothing is noisy or late.
     pub fn with_all(devices: Vec<Device>, solids: Vec<Solid>) -> Self {
         Self {
-            sensing: Sensing::new(CONFIG, ROBOT, &vec![String::new(); devices.len()]),
+            sensing: Sensing::new(CONFIG, ROBOT, &vec![SensorConfig::named("it"); devices.len()]),
             devices,
             solids,
             track: Box::new(|_| Pose::identity()),
@@ -69,6 +77,9 @@ impl Trial {
             heading_noise: 0.0,
             random: Pcg64::seed_from_u64(1),
             trail: Trail::default(),
+            edit: Box::new(|_| {}),
+            map: None,
+            quirks: Vec::new(),
         }
     }
 
@@ -81,13 +92,13 @@ impl Trial {
         cast(&self.solids, isometry * Point3::origin(), isometry * direction) + self.noise(self.range_noise)
     }
 
-    fn scan(&mut self, lidar: &Lidar) -> Result<Reading, BadReading> {
+    fn scan(&mut self, lidar: &Lidar) -> SensorMessage {
         let began = self.time - lidar.sweep;
         let scan = lidar.scan(at(began + self.stamp_lead), |direction, seconds| {
             let isometry = spatial(&(self.track)(began + seconds)) * lidar.isometry;
             self.measure(&isometry, direction)
         });
-        scan.read(&mount(lidar.isometry))
+        SensorMessage::scan(scan, Mount::at(lidar.isometry))
     }
 
     /// What `imager` sees now, in its own frame.
@@ -96,9 +107,9 @@ impl Trial {
         imager.points(|direction| self.measure(&isometry, direction))
     }
 
-    fn image(&mut self, imager: &Imager) -> Result<Reading, BadReading> {
+    fn image(&mut self, imager: &Imager) -> SensorMessage {
         let mut points = self.points(imager);
-        let mut mount = mount(imager.isometry);
+        let mut mount = Mount::at(imager.isometry);
         if imager.is_fixed_frame {
             let robot = spatial(&(self.track)(self.time));
             for point in &mut points {
@@ -107,11 +118,10 @@ impl Trial {
             mount = Mount {
                 isometry: robot.inverse(),
                 is_fixed_frame: true,
-                ..mount
             };
         }
         let stamp = at(self.time + self.stamp_lead);
-        Layout::default().cloud(stamp, &points, imager.width).read(&mount)
+        SensorMessage::cloud(Layout::default().cloud(stamp, &points, imager.width), mount)
     }
 
     /// A period passes, and odometry is heard.
@@ -122,10 +132,50 @@ impl Trial {
         self.trail.push((self.track)(measured_at) * error, at(measured_at));
     }
 
-    pub fn take_in(&mut self, sensor: usize, reading: Result<Reading, BadReading>) {
+    pub fn take_in(&mut self, sensor: usize, mut message: SensorMessage) {
         let now = at(self.time);
-        self.sensing.handle_reading(SensorId(sensor), reading, now).unwrap();
-        self.sensing.update(&self.trail, now);
+        (self.edit)(&mut message);
+        let quirks = self.sensing.handle_message(SensorId(sensor), Ok(message), now);
+        self.quirks.extend(quirks.unwrap());
+        let known_map = self.map.as_ref().map(|map| KnownMap {
+            map,
+            threshold: OCCUPIED,
+            correction: Pose::identity(),
+        });
+        self.sensing.update(&self.trail, known_map, now);
+    }
+
+    /// Starts again with one sensor that has this `config`.
+    pub fn configure(&mut self, config: SensorConfig) {
+        self.sensing = Sensing::new(CONFIG, ROBOT, &[config]);
+    }
+
+    /// Puts `walls` on a map of 12 × 12 m about the origin.
+    pub fn chart(&mut self, walls: &[Solid]) {
+        let pixels = Geometry {
+            width: 240,
+            height: 240,
+            size: 0.05,
+            origin: Pose::translation(-6.0, -6.0),
+        };
+        let is_wall = |pixel| walls.iter().any(|wall| wall.gap(pixels.centre(pixel)) == 0.0);
+        let values = pixels.cells().map(|pixel| if is_wall(pixel) { OCCUPIED } else { 0 });
+        self.map = Occupancy::new(pixels.clone(), values.collect()).ok();
+    }
+
+    /// What the robot waits for, if anything.
+    pub fn awaited(&self) -> Option<String> {
+        let blindness = self.sensing.blindness(at(self.time));
+        blindness.map(|blindness| blindness.to_string())
+    }
+
+    /// From now on the driver passes each scan through `edit`.
+    pub fn edit_scans(&mut self, mut edit: impl FnMut(&mut Scan) + 'static) {
+        self.edit = Box::new(move |message| {
+            if let SensorData::Scan(scan) = &mut message.data {
+                edit(scan);
+            }
+        });
     }
 
     pub fn step(&mut self) {

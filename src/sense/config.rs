@@ -1,0 +1,67 @@
+//! The settings of the range sensors. The node's parameters describe each field.
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+/// What holds for all sensors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SensingConfig {
+    pub sensor_timeout: Duration,
+    pub require_sensors: bool,
+    pub obstacle_lifetime: Duration,
+}
+
+/// How the order of a scan's beams relates to the order in which they were measured.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BeamOrder {
+    Forward,
+    Reversed,
+    /// All at once, as in a simulator or a cloud.
+    Simultaneous,
+}
+
+impl BeamOrder {
+    pub const ALL: [Self; 3] = [Self::Forward, Self::Reversed, Self::Simultaneous];
+
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Forward => "forward",
+            Self::Reversed => "reversed",
+            Self::Simultaneous => "simultaneous",
+        }
+    }
+}
+
+/// One sensor's own settings, in metres and seconds.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SensorConfig {
+    pub name: String,
+    /// Whether `require_sensors` passes over it.
+    pub is_optional: bool,
+    /// Nearer returns are the robot's own.
+    pub min_range: f32,
+    /// Further returns clear space, and are no obstacles.
+    pub max_range: f32,
+    /// The heights in the robot's frame between which a return is an obstacle.
+    pub heights: RangeInclusive<f32>,
+    /// These two are estimated unless they are given.
+    pub beam_order: Option<BeamOrder>,
+    pub time_offset: Option<f64>,
+}
+
+impl SensorConfig {
+    /// Returns from further away than this are too sparse and too ill placed to keep.
+    pub const MAX_RANGE: f32 = 8.0;
+
+    pub fn named(name: &str) -> Self {
+        Self {
+            name: name.to_owned(),
+            is_optional: false,
+            min_range: 0.0,
+            max_range: Self::MAX_RANGE,
+            heights: 0.08..=2.0,
+            beam_order: None,
+            time_offset: None,
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! How the drivers of real range sensors write what was measured. Each departs from `sensor_msgs` in its own way.
+
+use std::f32::consts::PI;
+
+use nalgebra::Point3;
+
+use crate::sense::{BeamOrder, Cloud, CloudField, Scan};
+use crate::time::RosTime;
+
+/// The bytes of a cloud's point: x, y and z, and four of padding.
+const POINT_STEP: u32 = 16;
+const FLOAT32: u8 = 7;
+/// The share of a turn by which a driver with a fixed `angle_max` falls short of it.
+const MISSING_SHARE: f32 = 0.015;
+
+/// What a driver writes for a beam with no return.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum NoReturn {
+    Infinity,
+    Zero,
+    Nan,
+    BeyondRangeMax,
+}
+
+/// What else a driver's messages get wrong.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Habit {
+    None,
+    StampsTheEnd,
+    /// The ranges end before `angle_max`.
+    OverstatesAngleMax,
+    /// The step is negative, and `angle_max` is above `angle_min` all the same.
+    StepsAwayFromAngleMax,
+    /// `range_max` is the scan's farthest return.
+    StatesFarthestReturn,
+    /// A cloud of rows, whose `row_step` is that of all the data.
+    OrganisedCloud,
+    /// A cloud of the returns alone, whose `row_step` is that of all the rays.
+    FilteredCloud,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Driver {
+    pub name: &'static str,
+    pub order: BeamOrder,
+    no_return: NoReturn,
+    habit: Habit,
+}
+
+const fn driver(name: &'static str, order: BeamOrder, no_return: NoReturn, habit: Habit) -> Driver {
+    Driver {
+        name,
+        order,
+        no_return,
+        habit,
+    }
+}
+
+impl Driver {
+    /// It measures all beams at once, never fails, and keeps to REP 117.
+    pub const PERFECT: Self = Self::ALL[0];
+
+    #[rustfmt::skip]
+    pub const ALL: [Self; 12] = [
+        driver("perfect", BeamOrder::Simultaneous, NoReturn::Infinity, Habit::None),
+        driver("sllidar", BeamOrder::Reversed, NoReturn::Infinity, Habit::None),
+        driver("hls_lfcd", BeamOrder::Reversed, NoReturn::Zero, Habit::StampsTheEnd),
+        driver("ldlidar", BeamOrder::Reversed, NoReturn::Nan, Habit::StampsTheEnd),
+        driver("ld08", BeamOrder::Forward, NoReturn::Nan, Habit::StampsTheEnd),
+        driver("urg_node", BeamOrder::Forward, NoReturn::Nan, Habit::None),
+        driver("pointcloud_to_laserscan", BeamOrder::Simultaneous, NoReturn::BeyondRangeMax, Habit::None),
+        driver("ydlidar", BeamOrder::Forward, NoReturn::Zero, Habit::OverstatesAngleMax),
+        driver("sick_scan_xd", BeamOrder::Forward, NoReturn::Zero, Habit::StepsAwayFromAngleMax),
+        driver("picoscan", BeamOrder::Forward, NoReturn::Zero, Habit::StatesFarthestReturn),
+        driver("orbbec", BeamOrder::Simultaneous, NoReturn::Nan, Habit::OrganisedCloud),
+        driver("pcl", BeamOrder::Simultaneous, NoReturn::Nan, Habit::FilteredCloud),
+    ];
+
+    pub const NAMES: [&str; Self::ALL.len()] = {
+        let mut names = [""; Self::ALL.len()];
+        let mut index = 0;
+        while index < names.len() {
+            names[index] = Self::ALL[index].name;
+            index += 1;
+        }
+        names
+    };
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|driver| driver.name == name)
+    }
+
+    pub fn makes_clouds(self) -> bool {
+        matches!(self.habit, Habit::OrganisedCloud | Habit::FilteredCloud)
+    }
+
+    /// How much of the sweep has passed when a beam is measured. The `beam` is counted anticlockwise.
+    pub(super) fn share_of_sweep(self, beam: usize, beams: usize) -> f64 {
+        let is_listed_clockwise = self.habit == Habit::StepsAwayFromAngleMax;
+        let is_measured_clockwise = (self.order == BeamOrder::Reversed) != is_listed_clockwise;
+        let place = if is_measured_clockwise { beams - 1 - beam } else { beam };
+        place as f64 / beams as f64
+    }
+
+    /// Rewrites a `scan` that keeps to REP 117, and is stamped when it ends. Its beams took `sweep` seconds.
+    pub(super) fn write_scan(self, mut scan: Scan, sweep: f64) -> Scan {
+        if self == Self::PERFECT {
+            return scan;
+        }
+        let returns = scan.ranges.iter().copied().filter(|range| range.is_finite());
+        let farthest = returns.fold(0.0, f32::max);
+        for range in scan.ranges.iter_mut().filter(|range| !range.is_finite()) {
+            *range = match self.no_return {
+                NoReturn::Infinity => f32::INFINITY,
+                NoReturn::Zero => 0.0,
+                NoReturn::Nan => f32::NAN,
+                NoReturn::BeyondRangeMax => scan.range_max + 1.0,
+            };
+        }
+        let count = scan.ranges.len();
+        scan.time_increment = sweep as f32 / count as f32;
+        if self.habit != Habit::StampsTheEnd {
+            scan.stamp = scan.stamp.shifted(-sweep);
+        }
+        match self.habit {
+            Habit::OverstatesAngleMax => scan.ranges.truncate(count - (MISSING_SHARE * count as f32) as usize),
+            Habit::StepsAwayFromAngleMax => {
+                scan.ranges.reverse();
+                scan.angle_increment = -scan.angle_increment;
+                scan.angle_min = scan.angle_max - 2.0 * PI;
+            }
+            Habit::StatesFarthestReturn => scan.range_max = farthest,
+            Habit::None | Habit::StampsTheEnd | Habit::OrganisedCloud | Habit::FilteredCloud => {}
+        }
+        scan
+    }
+
+    /// `points` come row by row, with `None` for no return.
+    pub(super) fn write_cloud(self, stamp: RosTime, points: &[Option<Point3<f32>>], rows: usize) -> Cloud {
+        let is_filtered = self.habit == Habit::FilteredCloud;
+        let mut data = Vec::with_capacity(points.len() * POINT_STEP as usize);
+        for point in points.iter().filter(|point| point.is_some() || !is_filtered) {
+            let point = point.unwrap_or([f32::NAN; 3].into());
+            data.extend([point.x, point.y, point.z, 0.0].map(f32::to_le_bytes).as_flattened());
+        }
+        let height = if is_filtered { 1 } else { rows as u32 };
+        let field = |(name, offset): (&str, u32)| CloudField {
+            name: name.to_owned(),
+            offset,
+            datatype: FLOAT32,
+        };
+        Cloud {
+            stamp,
+            height,
+            width: data.len() as u32 / POINT_STEP / height,
+            fields: [("x", 0), ("y", 4), ("z", 8)].map(field).into(),
+            is_bigendian: false,
+            point_step: POINT_STEP,
+            row_step: points.len() as u32 * POINT_STEP,
+            data,
+        }
+    }
+}
