@@ -181,9 +181,7 @@ fn drive(executor: &mut Executor, pose: Pose, task: &str) {
     executor.handle_pose(Ok(Fix::uncorrected(pose, RosTime::ZERO)));
     executor.handle_task(task, Some(1));
     let mut worker = Worker::new(Settings::default());
-    while let Some(job) = executor.poll_job() {
-        worker.run(&job, &mut |report| executor.handle_report(report));
-    }
+    executor.work(&mut worker);
     executor.tick();
     while let Some(event) = executor.poll_event() {
         assert!(!matches!(event, crate::executor::Event::Status(status) if status.message.contains("which is a bug")));

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use super::base::{CommandHistory, DeadBand, Delay, DelayEstimator, Traction};
-use super::guard::{Intent, Outset, Safeguard};
+use super::base::{Command, CommandHistory, DeadBand, Delay, DelayEstimator, Traction};
+use super::collision_monitor::{CollisionMonitor, Intent, PredictedState};
 use super::leg::{Area, Ground, Leg, Way};
 use super::limits::Limits;
 use super::optimiser::{Errand, Horizon, Optimiser};
-use super::pursuit::{Pursuer, pursue};
+use super::pursuit::{GRAZE, Pursuer, pursue};
 use super::steering::on_the_spot;
 use super::vicinity::Vicinity;
 use super::zone_speed::allowed_speed;
@@ -16,10 +16,6 @@ use crate::sense::SensedObstacles;
 use crate::time::RosTime;
 use crate::world::{Outline, Point, Pose};
 
-/// A robot that is measured to go this many metres a second faster than it was told to is rolling by itself.
-const RUNAWAY: f64 = 0.25;
-/// Its commands of this long before the measurement are compared with that.
-const RUNAWAY_SPAN: Duration = Duration::from_millis(1200);
 /// A mover within this many metres of the robot's rim is what holds it up.
 const MOVER_IN_THE_WAY: f64 = 1.0;
 /// The optimiser is given a path this many times as long as its window reaches, since paths wind.
@@ -146,13 +142,9 @@ impl Controller {
         self.traction.excuse();
         self.trajectory.clear();
         self.is_near_mover = false;
-        self.send(Velocity::ZERO, tick)
-    }
-
-    fn send(&mut self, command: Velocity, tick: Tick) -> Velocity {
-        let command = if command.is_finite() { command } else { Velocity::ZERO };
-        self.history.record(command, tick.now, tick.elapsed, &self.limits);
-        self.dead_band.apply(command, tick.elapsed, &self.limits)
+        self.dead_band = DeadBand::default();
+        self.history.record(Command::STOP, tick.now, tick.elapsed, &self.limits);
+        Velocity::ZERO
     }
 
     /// The velocity to send. With `obstacles`, even none, the optimiser steers, and otherwise the pursuit.
@@ -177,68 +169,61 @@ impl Controller {
         let pose = robot.pose * self.history.displacement(unseen_since, tick.now);
         let may_enter = |cell| leg.areas.at(ground.world, cell) != Area::Forbidden;
         self.top_speed = allowed_speed(ground.world, &self.limits, pose.translation.vector.into(), may_enter);
-        let command = match obstacles {
-            Some(obstacles) => {
-                let window =
-                    Horizon::new(&self.limits, &self.outline).window(robot.position(), ground.world.map().geometry());
-                let vicinity = Vicinity::gather(window, ground, &leg.areas, obstacles);
-                let outset = self.outset(robot, &pose, &window.frame, tick);
-                self.optimise(leg, &vicinity, &outset)
-            }
-            None => {
-                let pursuer = Pursuer {
-                    seen_at: robot.position(),
-                    pose,
-                    last_command: self.last_command(),
-                    seconds: tick.elapsed.as_secs_f64(),
-                    top_speed: self.top_speed,
-                };
-                pursue(leg, &pursuer, ground, &self.limits)
-            }
+        let window = Horizon::new(&self.limits, &self.outline).window(robot.position(), ground.world.map().geometry());
+        let mut vicinity = Vicinity::gather(
+            window,
+            ground,
+            &leg.areas,
+            obstacles.unwrap_or(&SensedObstacles::default()),
+        );
+        let seconds = tick.elapsed.as_secs_f64();
+        let (wanted, intent) = if obstacles.is_some() {
+            self.optimise(leg, &vicinity, &pose, seconds)
+        } else {
+            // A diagonal step of the route passes through the very corner of the cells beside it.
+            vicinity.forbidden_tolerance = GRAZE * ground.world.geometry().size;
+            let pursuer = Pursuer {
+                seen_at: robot.position(),
+                pose,
+                last_command: self.last_command(),
+                seconds,
+                top_speed: self.top_speed,
+            };
+            (pursue(leg, &pursuer, ground, &self.limits), Intent::default())
         };
-        self.send(command, tick)
-    }
-
-    /// The robot in `frame`, where `pose` is predicted for it.
-    fn outset(&self, robot: &RobotState, pose: &Pose, frame: &Pose, tick: Tick) -> Outset {
-        let Delay { likeliest, longest } = self.delay();
-        let commanded = self.history.top_speed(tick.now - robot.age - RUNAWAY_SPAN, tick.now);
-        let is_running_away = robot.velocity.speed() > commanded + RUNAWAY;
-        Outset {
-            seen_at: frame.inv_mul(&robot.pose),
-            pose: frame.inv_mul(pose),
-            velocity: if is_running_away {
-                self.limits.cap(robot.velocity)
-            } else {
-                self.history.last_followed()
-            },
-            last_command: self.last_command(),
-            elapsed: tick.elapsed.as_secs_f64(),
-            lead: likeliest.as_secs_f64(),
-            doubt: (longest - likeliest).as_secs_f64(),
+        if !wanted.is_finite() {
+            return self.halt(tick);
         }
-    }
-
-    /// A turn on the spot has nothing to optimise, but must pass the guard.
-    fn turn(&mut self, yaw: f64, vicinity: &Vicinity, outset: &Outset) -> Velocity {
-        let turning = on_the_spot(&self.limits, &(vicinity.window.frame * outset.pose), yaw);
-        let wanted = self.limits.accelerate(outset.last_command, turning, outset.elapsed);
-        let intent = Intent {
-            velocities: &[turning],
-            step: self.limits.period().as_secs_f64(),
+        let in_window = RobotState {
+            pose: window.frame.inv_mul(&robot.pose),
+            ..*robot
         };
-        self.trajectory.clear();
-        Safeguard::new(vicinity, &self.outline, &self.limits, outset, intent).admit(self.limits.cap(wanted))
+        let state = PredictedState::new(&in_window, &self.history, self.delay(), &self.limits, tick.now);
+        let monitor = CollisionMonitor::new(&vicinity, &self.outline, &self.limits, state, intent, tick.elapsed);
+        let command = monitor.admit(self.dead_band.apply(wanted, tick.elapsed, &self.limits));
+        self.history.record(command, tick.now, tick.elapsed, &self.limits);
+        command.sent
     }
 
-    fn optimise(&mut self, leg: &Leg, vicinity: &Vicinity, outset: &Outset) -> Velocity {
+    /// `velocity`, as far as the limits allow so many `seconds` after the last command.
+    fn within_limits(&self, velocity: Velocity, seconds: f64) -> Velocity {
+        self.limits
+            .cap(self.limits.accelerate(self.last_command(), velocity, seconds))
+    }
+
+    /// The command for a robot that is predicted to be at `pose`, so many `seconds` after the last.
+    fn optimise(&mut self, leg: &Leg, vicinity: &Vicinity, pose: &Pose, seconds: f64) -> (Velocity, Intent) {
+        self.trajectory.clear();
         let horizon = Horizon::new(&self.limits, &self.outline);
         let mut limits = self.limits;
         limits.max_linear_speed = self.top_speed;
         let mut planned = None;
         let way: Vec<Point> = match &leg.way {
             Way::Stay => Vec::new(),
-            Way::Turn(yaw) => return self.turn(*yaw, vicinity, outset),
+            Way::Turn(yaw) => {
+                let turning = on_the_spot(&self.limits, pose, *yaw);
+                return (self.within_limits(turning, seconds), Intent::default());
+            }
             Way::Straight(point) => vec![*point],
             Way::Escape(point) => {
                 limits.max_linear_speed = limits.max_linear_speed.min(limits.escape_speed);
@@ -249,45 +234,43 @@ impl Controller {
                 path.points.iter().copied().chain(path.inside).collect()
             }
         };
-        let velocities = self.optimiser.solve(&Errand {
+        let start = vicinity.window.frame.inv_mul(pose);
+        let last_command = self.last_command();
+        let errand = Errand {
             vicinity,
             way: &way,
             planned,
             limits: &limits,
             horizon: &horizon,
-            start: outset.pose,
-            last_command: outset.last_command,
-            elapsed: outset.elapsed,
-            lead: outset.lead,
-        });
+            start,
+            last_command,
+            elapsed: seconds,
+            lead: self.delay().likeliest.as_secs_f64(),
+        };
+        let velocities = self.optimiser.solve(&errand).to_vec();
 
         let is_stop = velocities.iter().all(|&velocity| velocity == Velocity::ZERO);
         // A trajectory's velocity changes evenly over each step, of which a period is a part.
         let share = if is_stop {
             1.0
         } else {
-            (outset.elapsed / horizon.step).min(1.0)
+            (seconds / horizon.step).min(1.0)
         };
-        let wanted = outset.last_command.scaled(1.0 - share) + velocities[0].scaled(share);
-        let wanted = self
-            .limits
-            .cap(self.limits.accelerate(outset.last_command, wanted, outset.elapsed));
-        let intent = Intent {
-            velocities,
-            step: horizon.step,
-        };
-        let command = Safeguard::new(vicinity, &self.outline, &self.limits, outset, intent).admit(wanted);
+        let wanted = last_command.scaled(1.0 - share) + velocities[0].scaled(share);
 
-        let mut pose = vicinity.window.frame * outset.pose;
-        self.trajectory.clear();
+        let mut pose = *pose;
         for velocity in velocities.iter().filter(|_| !is_stop) {
             self.trajectory.push(pose);
             pose *= velocity.displacement(horizon.step);
         }
         self.is_near_mover = vicinity.sensed.is_touched
             || vicinity.sensed.movers.iter().any(|mover| {
-                self.outline.gap(outset.pose.inverse_transform_point(&mover.centre)) - mover.radius < MOVER_IN_THE_WAY
+                self.outline.gap(start.inverse_transform_point(&mover.centre)) - mover.radius < MOVER_IN_THE_WAY
             });
-        command
+        let intent = Intent {
+            velocities,
+            step: horizon.step,
+        };
+        (self.within_limits(wanted, seconds), intent)
     }
 }

@@ -35,6 +35,8 @@ pub struct Limits {
     pub max_angular_acceleration: f64,
     pub lookahead: f64,
     pub escape_speed: f64,
+    pub obstacle_margin: f64,
+    pub mover_margin: f64,
 }
 
 impl Limits {
@@ -50,6 +52,8 @@ impl Limits {
         max_angular_acceleration: 3.0,
         lookahead: 1.0,
         escape_speed: 0.1,
+        obstacle_margin: 0.012,
+        mover_margin: 0.08,
     };
 
     /// The velocity nearest to `wanted` that can be reached from `velocity` in `seconds`.

@@ -2,14 +2,15 @@
 //!
 //! The [`Controller`] works from the pose that the robot will have when its command takes effect, which `base`
 //! predicts. A disc with no range sensor is steered along the route by `pursuit`. Any other robot is steered by the
-//! `optimiser`, and each of its commands must pass the `guard`. Both keep the route's `margin` and the
-//! `zone_speed`. `timing` says how long a route will take.
+//! `optimiser`. Both keep the route's `margin` and the `zone_speed`. Every command then passes the dead band and, last,
+//! the `collision_monitor`, which measures the robot's `clearance`. `timing` says how long a route will take.
 
 mod base;
 mod berth;
+mod clearance;
+mod collision_monitor;
 mod controller;
 mod escape;
-mod guard;
 mod leg;
 mod limits;
 mod margin;

@@ -56,6 +56,35 @@ pub struct Slab {
 }
 
 impl Slab {
+    pub fn at(point: Point) -> Self {
+        Self {
+            low: point,
+            high: point,
+        }
+    }
+
+    pub fn holds(&self, point: Point) -> bool {
+        self.low <= point && point <= self.high
+    }
+
+    /// Its point that is nearest to `point`.
+    pub fn nearest(&self, point: Point) -> Point {
+        point.sup(&self.low).inf(&self.high)
+    }
+
+    /// Where the line from `from` to `to` first meets it.
+    pub fn entry(&self, from: Point, to: Point) -> Option<Point> {
+        let way = to - from;
+        let (mut enters, mut leaves) = (0.0_f64, 1.0_f64);
+        for axis in 0..2 {
+            let at_low = (self.low[axis] - from[axis]) / way[axis];
+            let at_high = (self.high[axis] - from[axis]) / way[axis];
+            enters = enters.max(at_low.min(at_high));
+            leaves = leaves.min(at_low.max(at_high));
+        }
+        (enters <= leaves).then(|| from + way * enters)
+    }
+
     pub fn distance(&self, point: Point) -> f64 {
         (self.low - point)
             .sup(&(point - self.high))
@@ -80,6 +109,8 @@ pub struct Vicinity {
     pub walls: Vec<Slab>,
     /// Where the robot's centre must not go.
     pub forbidden: Vec<Slab>,
+    /// How many metres the centre may cut into those.
+    pub forbidden_tolerance: f64,
     pub sensed: SensedObstacles,
 }
 
@@ -191,6 +222,7 @@ impl Vicinity {
             window,
             walls: slabs(&pixels, &window, world.spec().obstacle_test(map)),
             forbidden: slabs(&label_sets, &window, is_forbidden),
+            forbidden_tolerance: 0.0,
             sensed: SensedObstacles {
                 standing: near(&obstacles.standing),
                 moving: near(&obstacles.moving),

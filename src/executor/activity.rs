@@ -111,6 +111,18 @@ impl Activity {
         matches!(self, Self::Following { cell, step } if step.cell == *cell)
     }
 
+    /// Whether time that passes so is the mission's own. It is not while the robot waits for people or for its inputs, nor
+    /// while something else decides when it moves.
+    pub fn is_owed_progress(&self, drive: Drive) -> bool {
+        match self {
+            Self::Paused(_) | Self::Waiting(_) | Self::Halted(Halt::Lacking(_)) => false,
+            Self::Planning => true,
+            Self::Halted(_) | Self::Escaping { .. } | Self::Settling(_) | Self::Turning(_) | Self::Following { .. } => {
+                drive != Drive::None && !self.stays_put()
+            }
+        }
+    }
+
     /// Whether a robot that stands still is failing to do this.
     pub fn calls_for_motion(&self) -> bool {
         matches!(self, Self::Following { .. } | Self::Escaping { .. }) && !self.stays_put()

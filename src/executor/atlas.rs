@@ -14,7 +14,7 @@ use crate::world::{Cell, Geometry, Occupancy, Point, Pose, UNKNOWN, WorldSpec};
 /// grows, it grows by this many more, because a new size costs the planner its library.
 const ROOM: f64 = 3.0;
 const GROWTH: f64 = 4.0;
-/// It is redrawn in the control loop, so it is kept to this many pixels, and to this many a side.
+/// It is redrawn for each map, so it is kept to this many pixels, and to this many a side.
 const MOST_PIXELS: f64 = (1 << 24) as f64;
 const LONGEST_SIDE: f64 = 16_384.0;
 /// Lattices that differ by less than this share of a pixel are the same.
@@ -85,7 +85,7 @@ impl Extent {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Atlas {
     received: Option<Arc<Occupancy>>,
     /// `None` while the received map is the whole map.

@@ -1,6 +1,7 @@
 //! What the executor knows of the outside: the time, the surroundings, what the sensors see, and where the robot is in them.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::blockers::{Blockers, Stint, Survey};
 use super::config::Config;
@@ -18,6 +19,9 @@ const LEAST_JUMP: f64 = 1.5;
 
 /// However small `jump_distance` is, the noise of odometry stays within this many metres.
 const LEAST_ODOMETRY_JUMP: f64 = 0.5;
+
+/// Over a long way, odometry errs by no more than this share of it.
+const ODOMETRY_ERROR_SHARE: f64 = 0.2;
 
 /// What is missing before any task can run.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -39,6 +43,11 @@ pub enum Movement {
     Uncharted,
     /// It was not seen before, or is further away than it could have driven.
     Landed(Cell),
+    /// It was out of sight while it went so many metres, by a way that is not known.
+    Reappeared {
+        cell: Cell,
+        metres: f64,
+    },
     Drove {
         metres: f64,
         entered: Vec<Cell>,
@@ -54,6 +63,13 @@ pub struct Awareness {
     surroundings: Surroundings,
     /// On the grid of the newest world. `None` until there is one, and the robot has been seen.
     tracker: Option<Tracker>,
+}
+
+/// Whether no wall of the map stands between two places.
+fn is_line_free(world: &World, from: Point, to: Point) -> bool {
+    let (map, way) = (world.map(), to - from);
+    let wall = map.cast_ray(from, way.normalize(), way.norm(), world.spec().threshold(map));
+    wall.is_none()
 }
 
 impl Awareness {
@@ -90,9 +106,10 @@ impl Awareness {
         self.locator.state().ok()
     }
 
-    /// A disc with no range sensor has no need of it.
+    /// A disc with no range sensor has no need of it, unless it must keep further from walls than its route does.
     pub fn needs_optimiser(&self, config: &Config) -> bool {
-        let has_need = self.sensing.is_in_use() || self.surroundings.spec().footprint.is_some();
+        let has_wide_margin = config.obstacle_margin > Config::DEFAULT.obstacle_margin;
+        let has_need = self.sensing.is_in_use() || self.surroundings.spec().footprint.is_some() || has_wide_margin;
         has_need && config.drive.sends_velocity()
     }
 
@@ -209,11 +226,11 @@ impl Awareness {
         }
     }
 
-    /// Forgets the obstacles that are out of sight. Returns whether there were any.
+    /// Forgets the obstacles that are out of sight. Returns whether any that were sensed have gone.
     pub fn look_again(&mut self) -> bool {
-        let has_forgotten_map = self.surroundings.forget_beyond_map();
+        self.surroundings.forget_beyond_map();
         let Some(sensed) = self.blockers.look_again(self.clock.ros) else {
-            return has_forgotten_map;
+            return false;
         };
         self.surroundings.set_sensed(sensed);
         true
@@ -243,9 +260,9 @@ impl Awareness {
     /// Returns `None` if the pose is refused.
     pub fn handle_fix(&mut self, fix: Fix, config: &Config) -> Option<Movement> {
         let sighting = self.locator.handle_fix(fix)?;
-        let drivable = config.jump_distance + config.max_linear_speed * sighting.elapsed.as_secs_f64();
+        let drivable = |span: Duration| config.jump_distance + config.max_linear_speed * span.as_secs_f64();
         // Odometry that jumps has a new frame, in which nothing that was seen before has a place.
-        if sighting.odometry_shift > drivable.max(LEAST_ODOMETRY_JUMP) {
+        if sighting.odometry_shift > drivable(sighting.elapsed.min(config.pose_timeout)).max(LEAST_ODOMETRY_JUMP) {
             self.locator.restart_trail();
             self.sensing.forget();
         }
@@ -253,18 +270,27 @@ impl Awareness {
             return Some(Movement::Uncharted);
         };
         let grid = world.geometry();
-        let longest_drive = drivable.max(LEAST_JUMP * grid.size);
-        if let Some(tracker) = &mut self.tracker {
-            let metres = (sighting.position - tracker.position()).norm();
-            if metres <= longest_drive {
-                return Some(Movement::Drove {
-                    metres,
-                    entered: tracker.advance(grid, sighting.position),
-                });
-            }
+        let cell = grid.locate(sighting.position);
+        let Some(tracker) = &mut self.tracker else {
+            self.tracker = Some(Tracker::at(grid, sighting.position));
+            return Some(Movement::Landed(cell));
+        };
+        let metres = (sighting.position - tracker.position()).norm();
+        let is_step = metres <= drivable(sighting.elapsed.min(config.pose_timeout)).max(LEAST_JUMP * grid.size);
+        // The base may have rolled on while no pose came, or while the node was held up. Then the wheels have counted
+        // the way, which they do not when the robot is carried or the localiser changes its mind.
+        let has_rolled = metres <= drivable(sighting.elapsed)
+            && (metres - sighting.odometry_shift).abs() <= config.jump_distance + ODOMETRY_ERROR_SHARE * metres;
+        if is_step || (has_rolled && is_line_free(world, tracker.position(), sighting.position)) {
+            let entered = tracker.advance(grid, sighting.position);
+            return Some(Movement::Drove { metres, entered });
         }
-        self.tracker = Some(Tracker::at(grid, sighting.position));
-        Some(Movement::Landed(grid.locate(sighting.position)))
+        *tracker = Tracker::at(grid, sighting.position);
+        Some(if has_rolled {
+            Movement::Reappeared { cell, metres }
+        } else {
+            Movement::Landed(cell)
+        })
     }
 
     /// Returns whether the world is a new one.

@@ -73,9 +73,10 @@ fn of_driving(now: Circumstances) -> (Phase, String) {
     (phase, message.to_owned())
 }
 
-pub fn of_activity(mission: &Mission, activity: &Activity, now: Circumstances) -> Status {
+/// The phase and the message for `activity`, before any word on the probability.
+pub fn describe(activity: &Activity, now: Circumstances) -> (Phase, String) {
     let is_stuck = matches!(now.hindrance, Some(Hindrance::Stuck(_))) || now.trouble.is_some();
-    let (mut phase, mut message) = match activity {
+    match activity {
         Activity::Paused(Pause::AfterRestart) => (
             Phase::Paused,
             "paused after a restart; call `resume` to go on".to_owned(),
@@ -92,7 +93,11 @@ pub fn of_activity(mission: &Mission, activity: &Activity, now: Circumstances) -
         Activity::Escaping { .. } | Activity::Settling(_) | Activity::Turning(_) | Activity::Following { .. } => {
             of_driving(now)
         }
-    };
+    }
+}
+
+pub fn of_activity(mission: &Mission, activity: &Activity, now: Circumstances) -> Status {
+    let (mut phase, mut message) = describe(activity, now);
     if let Some(forecast) = mission.guidance().forecast() {
         for caveat in forecast.caveats() {
             message += &format!("; {caveat}");

@@ -29,6 +29,8 @@ pub struct Config {
     pub minimum_probability: f64,
     pub leave_inflation: bool,
     pub escape_speed: f64,
+    pub obstacle_margin: f64,
+    pub mover_margin: f64,
     /// They are read only at the start.
     pub sensors: Vec<SensorConfig>,
     pub sensor_timeout: Duration,
@@ -67,6 +69,8 @@ impl Config {
         minimum_probability: 0.0,
         leave_inflation: true,
         escape_speed: Limits::DEFAULT.escape_speed,
+        obstacle_margin: Limits::DEFAULT.obstacle_margin,
+        mover_margin: Limits::DEFAULT.mover_margin,
         sensors: Vec::new(),
         sensor_timeout: Duration::from_secs(1),
         require_sensors: false,
@@ -94,6 +98,8 @@ impl Config {
             max_angular_acceleration: self.max_angular_acceleration,
             lookahead: self.lookahead,
             escape_speed: self.escape_speed,
+            obstacle_margin: self.obstacle_margin,
+            mover_margin: self.mover_margin,
         }
     }
 

@@ -5,22 +5,28 @@ use std::time::Duration;
 
 use super::activity::{Activity, Circumstances};
 use super::awareness::Awareness;
+use super::board;
 use super::config::Config;
 use super::delegate::ServerNews;
 use super::driver::Driver;
-use super::event::{Event, Perception, Statistics};
+use super::event::{Event, Forecast, Perception, Statistics};
 use super::guidance::Milestone;
 use super::headway::Verdict;
 use super::job::{Assignment, Finding, Job, JobError, JobReport, Outlook, Purpose, Workload};
+use super::map_updates::{MapChange, MapJob, MapReport};
 use super::orders::Order;
 use super::reason::{Reason, Refusal};
 use super::saved::{Laps, SavedMission};
 use super::schedule::{Demand, MissionDemand, Running, Schedule};
+use super::surroundings::Blueprint;
 use super::tasks::Tasks;
 use super::ticket::Ticket;
+use super::watchdog::ProgressWatchdog;
+use super::worker::Worker;
 use crate::control::Gait;
 use crate::locate::{Fix, PoseProblem, RobotState, Velocity};
 use crate::sense::{BadReading, SensorId, SensorMessage, SensorReport};
+use crate::solver::Watch;
 use crate::task::{DfaState, Formula};
 use crate::text::normalise;
 use crate::time::Clock;
@@ -31,6 +37,8 @@ pub struct Executor {
     awareness: Awareness,
     tasks: Tasks,
     schedule: Schedule,
+    /// Whether an evaluation is under way, beside the schedule's job.
+    is_evaluating: bool,
     driver: Driver,
 }
 
@@ -41,16 +49,13 @@ impl Executor {
             awareness: Awareness::new(&config, spec),
             tasks: Tasks::default(),
             schedule: Schedule::default(),
+            is_evaluating: false,
             config,
         }
     }
 
     pub fn config(&self) -> &Config {
         &self.config
-    }
-
-    pub fn map(&self) -> Option<&Arc<Occupancy>> {
-        self.awareness.surroundings().map()
     }
 
     pub fn spec(&self) -> &WorldSpec {
@@ -148,13 +153,15 @@ impl Executor {
 
     /// A map that is refused leaves the old one in force.
     pub fn handle_map(&mut self, map: Result<Arc<Occupancy>, Invalid>) {
-        let now = self.awareness.clock().ros;
-        let surroundings = self.awareness.surroundings_mut();
-        match map.and_then(|map| surroundings.set_map(map, now, self.config.blocked_timeout)) {
-            Ok(doubts) if doubts.is_empty() => {}
-            Ok(doubts) => self.notice(&doubts.join("; ")),
-            Err(cause) => self.notice(&format!("a map was refused: {cause}")),
-        }
+        self.handle_map_change(MapChange::Whole {
+            load: Box::new(|| map),
+            stamp: None,
+        });
+    }
+
+    /// It takes effect with the report of a [`MapJob`].
+    pub fn handle_map_change(&mut self, change: MapChange) {
+        self.awareness.surroundings_mut().maps_mut().push(change);
     }
 
     /// Replaces the regions that were sent before.
@@ -220,6 +227,7 @@ impl Executor {
 
     /// Hands in a task. The mission goes on until the new task has a plan, and goes on if it is refused.
     pub fn handle_task(&mut self, text: &str, laps: Laps) -> Ticket {
+        self.awareness.surroundings_mut().maps_mut().await_changes();
         let ticket = self.with_tasks(|tasks, now| tasks.hand_in(text, laps, now));
         self.refresh();
         ticket
@@ -234,6 +242,7 @@ impl Executor {
 
     /// Asks what a task would come to from here. The answer is an [`Event::Evaluated`].
     pub fn handle_evaluation(&mut self, text: &str) -> Ticket {
+        self.awareness.surroundings_mut().maps_mut().await_changes();
         self.with_tasks(|tasks, now| tasks.ask(text, now))
     }
 
@@ -264,42 +273,86 @@ impl Executor {
         self.driver.delegate_mut().release();
     }
 
-    // The worker's jobs and reports.
+    // Jobs and their reports. Call the three `poll_*` methods after every batch of inputs or reports, in this order.
 
-    /// The job to run, if the worker is free and there is one. Work that has gone stale is cancelled here too, so
-    /// call this after every batch of inputs.
-    pub fn poll_job(&mut self) -> Option<Job> {
+    /// The maps to take in, if the last have been.
+    pub fn poll_map_job(&mut self) -> Option<MapJob> {
         self.awareness.review_uncertainty(&self.config);
-        self.awareness
-            .surroundings_mut()
-            .set_waypoints(self.tasks.formulas_to_plan());
-        let surroundings = self.awareness.surroundings();
-        let blueprint = surroundings.blueprint()?;
+        let surroundings = self.awareness.surroundings_mut();
+        surroundings.set_waypoints(self.tasks.formulas_to_plan());
+        surroundings.poll_map_job()
+    }
+
+    /// The job to run, if the worker is free and there is one. Work that has gone stale is cancelled here too.
+    pub fn poll_job(&mut self) -> Option<Job> {
+        let blueprint = self.awareness.surroundings().blueprint()?;
         let running = self.schedule.poll(&self.demand())?;
         let Some(assignment) = self.assignment(running.purpose) else {
             unreachable!("{:?} was scheduled, and nothing demands it", running.purpose);
         };
+        Some(self.job(blueprint, assignment, running.watch))
+    }
+
+    /// The next evaluation, if the last has been answered. It may take long, so it is for a worker of its own.
+    pub fn poll_evaluation(&mut self) -> Option<Job> {
+        let surroundings = self.awareness.surroundings();
+        let is_free = !self.is_evaluating && !surroundings.maps().is_awaited();
+        let query = self.tasks.queue().next_query().filter(|_| is_free)?;
+        let Some(blueprint) = surroundings.blueprint() else {
+            // The map that it waited for has been refused.
+            self.tasks.answer(query.ticket, Err(Refusal::NoMap));
+            return None;
+        };
+        self.is_evaluating = true;
+        Some(Job {
+            built: surroundings.world().cloned(),
+            ..self.job(
+                blueprint,
+                Assignment::Evaluate(query.ticket, query.formula.clone()),
+                Watch::default(),
+            )
+        })
+    }
+
+    /// Runs every job at once, on the caller's thread.
+    pub fn work(&mut self, worker: &mut Worker) {
+        loop {
+            if let Some(job) = self.poll_map_job() {
+                self.handle_report(job.run().into());
+            } else if let Some(job) = self.poll_job().or_else(|| self.poll_evaluation()) {
+                worker.run(&job, &mut |report| self.handle_report(report));
+            } else {
+                return;
+            }
+        }
+    }
+
+    fn job(&self, blueprint: Blueprint, assignment: Assignment, watch: Watch) -> Job {
         let position = match self.awareness.place() {
             Some(place) => place.planning_position(),
             None => self.awareness.last_position().unwrap_or_default(),
         };
-        Some(Job {
+        Job {
             blueprint,
-            signals: surroundings.signals().clone(),
+            built: None,
+            signals: self.awareness.surroundings().signals().clone(),
             position,
             gait: self.gait(),
             pace: self.tasks.pace().factor(),
             minimum_probability: self.config.minimum_probability,
             assignment,
-            watch: running.watch,
-        })
+            watch,
+        }
     }
 
     pub fn workload(&self) -> Workload {
-        match self.schedule.purpose() {
-            None => Workload::Free,
-            Some(_) if self.tasks.queue().newest().is_some() && self.awareness.robot().is_some() => Workload::Awaited,
-            Some(_) => Workload::Busy,
+        let is_busy = self.schedule.purpose().is_some() || self.awareness.surroundings().maps().is_busy();
+        if is_busy && self.tasks.queue().newest().is_some() && self.awareness.robot().is_some() {
+            Workload::Awaited
+        } else if is_busy || self.is_evaluating {
+            Workload::Busy
+        } else {
+            Workload::Free
         }
     }
 
@@ -319,8 +372,7 @@ impl Executor {
         Demand {
             revision: surroundings.revision(),
             candidate: self.tasks.queue().newest().map(|candidate| candidate.ticket),
-            is_located: self.awareness.robot().is_some(),
-            query: self.tasks.queue().next_query().map(|query| query.ticket),
+            can_start: self.awareness.robot().is_some() && !surroundings.maps().is_awaited(),
             mission: self
                 .tasks
                 .mission()
@@ -342,7 +394,6 @@ impl Executor {
                     .recent(self.awareness.clock().ros, self.config.blocked_timeout),
             },
             Purpose::Continue(_) => Assignment::Continue(Box::new(mission?.progress().monitor().clone())),
-            Purpose::Evaluate(_) => Assignment::Evaluate(queue.next_query()?.formula.clone()),
             Purpose::Build => Assignment::Build,
             Purpose::Forecast(_, from) => Assignment::Forecast {
                 plan: mission?.guidance().plan()?.clone(),
@@ -355,10 +406,10 @@ impl Executor {
     }
 
     pub fn handle_report(&mut self, JobReport(finding): JobReport) {
-        let Some(purpose) = self.schedule.purpose() else {
-            return;
-        };
+        let purpose = self.schedule.purpose();
         match finding {
+            Finding::Maps(report) => self.take_maps(*report),
+            Finding::Evaluated(ticket, answer) => self.take_answer(ticket, answer),
             Finding::World(world) => {
                 if self.awareness.handle_world(&world) {
                     self.with_tasks(|tasks, now| tasks.adopt_world(world, now));
@@ -366,7 +417,7 @@ impl Executor {
             }
             Finding::Plan(plan) => {
                 let state = plan.task_state(plan.product.request.state);
-                if let Purpose::Start(ticket) = purpose
+                if let Some(Purpose::Start(ticket)) = purpose
                     && self.with_tasks(|tasks, now| tasks.start(ticket, *plan, now))
                 {
                     self.handle_new_mission(ticket, state);
@@ -375,7 +426,7 @@ impl Executor {
             Finding::Outlook(outlook) => self.take_outlook(purpose, *outlook),
             Finding::Shut(shut) => {
                 let state = shut.state;
-                if let Purpose::Start(ticket) = purpose
+                if let Some(Purpose::Start(ticket)) = purpose
                     && self.with_tasks(|tasks, now| tasks.start_shut(ticket, shut, now))
                 {
                     self.handle_new_mission(ticket, state);
@@ -391,16 +442,40 @@ impl Executor {
         self.refresh();
     }
 
-    fn take_outlook(&mut self, purpose: Purpose, outlook: Outlook) {
+    fn take_maps(&mut self, report: MapReport) {
+        let now = self.awareness.clock().ros;
+        let surroundings = self.awareness.surroundings_mut();
+        let news = surroundings.handle_map_report(report, now, self.config.blocked_timeout);
+        for notice in &news.notices {
+            self.notice(notice);
+        }
+        if let Some(vigil) = self.tasks.vigil_mut().filter(|_| news.has_forgotten) {
+            vigil.handle_forgetting();
+        }
+    }
+
+    fn take_answer(&mut self, ticket: Ticket, answer: Result<Forecast, Refusal>) {
+        self.is_evaluating = false;
+        self.stop_if_planner_panicked(answer.as_ref().err());
+        self.tasks.answer(ticket, answer);
+    }
+
+    /// A planner with a bug may have made the running plan too, and when in doubt the robot stops.
+    fn stop_if_planner_panicked(&mut self, refusal: Option<&Refusal>) {
+        if let Some(panic @ Refusal::PlannerPanicked { .. }) = refusal {
+            self.with_tasks(|tasks, now| tasks.end_mission(&Reason::Refused(panic.clone()), now));
+        }
+    }
+
+    fn take_outlook(&mut self, purpose: Option<Purpose>, outlook: Outlook) {
         match purpose {
             // The task has ended before its plan came.
-            Purpose::Start(_) => {}
-            Purpose::Continue(ticket) => self.with_tasks(|tasks, now| tasks.adopt_plan(ticket, outlook, now)),
-            Purpose::Evaluate(ticket) => self.tasks.answer(ticket, Ok(outlook.forecast)),
-            Purpose::Forecast(ticket, from) => {
+            Some(Purpose::Start(_)) => {}
+            Some(Purpose::Continue(ticket)) => self.with_tasks(|tasks, now| tasks.adopt_plan(ticket, outlook, now)),
+            Some(Purpose::Forecast(ticket, from)) => {
                 self.with_tasks(|tasks, now| tasks.adopt_forecast(ticket, from, outlook, now));
             }
-            Purpose::Build | Purpose::Warm => debug_assert!(false, "upkeep makes no plan"),
+            Some(Purpose::Build | Purpose::Warm) | None => debug_assert!(false, "upkeep makes no plan"),
         }
     }
 
@@ -426,10 +501,7 @@ impl Executor {
             // Cancelled work comes back by itself, if it is still wanted.
             Err(JobError::Cancelled) => return,
         };
-        // A planner with a bug may have made the running plan too, and when in doubt the robot stops.
-        if let Some(panic @ Refusal::PlannerPanicked { .. }) = &refusal {
-            self.with_tasks(|tasks, now| tasks.end_mission(&Reason::Refused(panic.clone()), now));
-        }
+        self.stop_if_planner_panicked(refusal.as_ref());
         match (ended.purpose, refusal) {
             (Purpose::Continue(ticket), refusal) => self.tasks.finish_attempt(ticket, ended.attempt(), refusal),
             // What the other jobs found has come in their earlier reports.
@@ -437,7 +509,6 @@ impl Executor {
             (Purpose::Start(ticket), Some(refusal)) => {
                 self.with_tasks(|tasks, now| tasks.refuse_candidate(ticket, refusal, now));
             }
-            (Purpose::Evaluate(ticket), Some(refusal)) => self.tasks.answer(ticket, Err(refusal)),
             (Purpose::Build | Purpose::Forecast(..), Some(refusal)) => {
                 self.notice(&format!("the world cannot be built: {refusal}"));
             }
@@ -471,14 +542,25 @@ impl Executor {
     }
 
     fn pass_time(&mut self, elapsed: Duration) {
+        let counted = self.schedule.pass_time(elapsed);
         let now = Circumstances::of(&self.config, &self.awareness);
-        let (Some(activity), Some(place)) = (self.tasks.activity(now), self.awareness.place()) else {
+        let (Some(mission), Some(activity), Some(place)) =
+            (self.tasks.mission(), self.tasks.activity(now), self.awareness.place())
+        else {
             return;
         };
         let at = place.position;
         let timeout = self.config.blocked_timeout;
-        let failure = match self.driver.watch(elapsed, &activity, at, now) {
-            Verdict::GoOn => return self.tasks.pass_time(&activity, elapsed, self.driver.bustle(now), now),
+        let failure = match self.driver.watch(counted, mission, &activity, at, now) {
+            Verdict::GoOn => {
+                self.tasks.pass_time(&activity, elapsed, self.driver.bustle(now), now);
+                return self.tasks.wait_for_way(counted, now);
+            }
+            Verdict::NoProgress => Reason::NoProgress {
+                limit: ProgressWatchdog::limit(&self.config),
+                at,
+                last: board::describe(&activity, self.driver.circumstances(&self.config, &self.awareness)).1,
+            },
             Verdict::Turned => return self.tasks.handle_turned(),
             Verdict::Stalled(stalled) => Reason::NoRoom { stalled, at },
             Verdict::Stuck => Reason::Stuck { timeout, at },

@@ -6,10 +6,11 @@ use super::activity::{Activity, Circumstances};
 use super::awareness::Awareness;
 use super::config::Config;
 use super::delegate::Delegate;
-use super::headway::{Going, Headway, Steering, Verdict};
+use super::headway::{Going, Headway, PATIENCE_WITH_MOVERS, Steering, Verdict};
 use super::legs::Journey;
 use super::mission::Mission;
 use super::reason::Trouble;
+use super::watchdog::{ProgressWatchdog, TaskStage};
 use crate::control::{Bustle, Controller, Drive, Hindrance, Tick};
 use crate::locate::Velocity;
 use crate::time::{RosTime, SteadyTime};
@@ -34,6 +35,7 @@ pub struct Driver {
     controller: Controller,
     delegate: Delegate,
     headway: Headway,
+    watchdog: ProgressWatchdog,
     grip: Grip,
     ticked_at: RosTime,
     /// Whether a mission has begun since the last tick.
@@ -46,6 +48,7 @@ impl Driver {
             controller: Controller::new(config.limits(), outline),
             delegate: Delegate::default(),
             headway: Headway::default(),
+            watchdog: ProgressWatchdog::default(),
             grip: Grip::Released,
             ticked_at: RosTime::ZERO,
             has_new_mission: false,
@@ -90,6 +93,7 @@ impl Driver {
 
     pub fn handle_new_mission(&mut self) {
         self.headway = Headway::default();
+        self.watchdog = ProgressWatchdog::default();
         self.controller.forget_hindrance();
         self.delegate.handle_new_mission();
         self.has_new_mission = true;
@@ -109,7 +113,14 @@ impl Driver {
     }
 
     /// Counts the time for which a robot at `position` has got nowhere with `activity`.
-    pub fn watch(&mut self, elapsed: Duration, activity: &Activity, position: Point, now: Circumstances) -> Verdict {
+    pub fn watch(
+        &mut self,
+        elapsed: Duration,
+        mission: &Mission,
+        activity: &Activity,
+        position: Point,
+        now: Circumstances,
+    ) -> Verdict {
         if self.delegate.has_lost_trust() {
             return Verdict::Delegated(Trouble::Trespasses);
         }
@@ -133,6 +144,21 @@ impl Driver {
         } else {
             Steering::Pursuing
         };
+        let counted = match hindrance {
+            _ if !activity.is_owed_progress(now.config.drive) => Duration::ZERO,
+            Some(Hindrance::Mover) => elapsed / PATIENCE_WITH_MOVERS,
+            Some(Hindrance::Stuck(_)) | None => elapsed,
+        };
+        let stage = TaskStage {
+            laps_done: mission.progress().laps_done(),
+            version: mission.progress().monitor().version(),
+        };
+        if self
+            .watchdog
+            .watch(counted, stage, position, self.controller.top_speed(), now.config)
+        {
+            return Verdict::NoProgress;
+        }
         let going = Going {
             steering,
             position,

@@ -15,7 +15,7 @@ const SHUFFLING: f64 = 0.25;
 /// After this long, and the time for a half turn, the planner is told that the robot cannot get on.
 const IMPASSE: Duration = Duration::from_secs(4);
 /// People pass, so the robot gives way to them for this many times as long as it would wait at anything else.
-const PATIENCE_WITH_MOVERS: u32 = 4;
+pub const PATIENCE_WITH_MOVERS: u32 = 4;
 
 /// How the robot is being steered.
 #[derive(Clone, Copy)]
@@ -45,6 +45,8 @@ pub enum Verdict {
     /// The task fails: the robot has found no room for so long, or has not moved as commanded.
     Stalled(Duration),
     Stuck,
+    /// It has made no progress, by any mix of causes.
+    NoProgress,
     /// It fails by Nav2's controller.
     Delegated(Trouble),
     /// That has ended a turn to a heading.
@@ -62,6 +64,15 @@ pub struct Headway {
     baffled: Duration,
 }
 
+fn half_turn(config: &Config) -> Duration {
+    Duration::from_secs_f64(PI / config.max_angular_speed)
+}
+
+/// For how long a robot may stay in one place.
+pub fn stall_timeout(config: &Config) -> Duration {
+    config.blocked_timeout.max(LEAST_STALL + half_turn(config))
+}
+
 impl Headway {
     pub fn watch(&mut self, elapsed: Duration, going: Going, config: &Config) -> Verdict {
         let Going { steering, position, .. } = going;
@@ -75,7 +86,6 @@ impl Headway {
             return Verdict::GoOn;
         }
         self.stalled += elapsed;
-        let half_turn = Duration::from_secs_f64(PI / config.max_angular_speed);
         if let Steering::Optimising { is_giving_way } = steering {
             if is_giving_way {
                 self.excused += elapsed - elapsed / PATIENCE_WITH_MOVERS;
@@ -83,12 +93,12 @@ impl Headway {
             } else {
                 self.baffled += elapsed;
             }
-            if self.baffled > IMPASSE + half_turn {
+            if self.baffled > IMPASSE + half_turn(config) {
                 self.baffled = Duration::ZERO;
                 return Verdict::Impasse;
             }
         }
-        if self.stalled - self.excused > config.blocked_timeout.max(LEAST_STALL + half_turn) {
+        if self.stalled - self.excused > stall_timeout(config) {
             self.excused = Duration::ZERO;
             return Verdict::Stalled(std::mem::take(&mut self.stalled));
         }

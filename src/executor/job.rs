@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::event::{Forecast, Route};
 use super::guidance::{Cut, Standpoint};
+use super::map_updates::MapReport;
 use super::reason::Refusal;
 use super::surroundings::Blueprint;
 use super::ticket::Ticket;
@@ -17,6 +18,8 @@ use crate::world::{Occupancy, Point, World};
 #[derive(Clone)]
 pub struct Job {
     pub(super) blueprint: Blueprint,
+    /// For an evaluation: the newest world, which another worker has built.
+    pub(super) built: Option<Arc<World>>,
     pub(super) signals: Signals,
     pub(super) position: Point,
     /// For forecasts: the robot, and the real seconds for each that they reckon.
@@ -37,7 +40,8 @@ pub(super) enum Assignment {
     },
     /// Plans the mission again.
     Continue(Box<Monitor>),
-    Evaluate(Formula),
+    /// It is outside the schedule, and has one report.
+    Evaluate(Ticket, Formula),
     Build,
     /// Brings the mission's forecast up to date.
     Forecast {
@@ -50,18 +54,17 @@ pub(super) enum Assignment {
     },
 }
 
-/// What an [`Assignment`] is for, without its data. A ticket names the task or the evaluation that it serves.
+/// What an [`Assignment`] is for, without its data. A ticket names the task that it serves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Purpose {
     Start(Ticket),
     Continue(Ticket),
-    Evaluate(Ticket),
     Build,
     Forecast(Ticket, Standpoint),
     Warm,
 }
 
-/// Whether the worker has a job, and so how soon its reports should be looked for.
+/// Whether a job is under way, and so how soon reports should be looked for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Workload {
     Free,
@@ -70,13 +73,19 @@ pub enum Workload {
     Awaited,
 }
 
-/// A job sends any number of reports, and `Done` last.
+/// A job of the schedule sends any number of reports, and `Done` last.
 pub struct JobReport(pub(super) Finding);
 
 impl JobReport {
     /// Whether a task's first action follows from it.
     pub fn is_first_plan(&self) -> bool {
         matches!(self.0, Finding::Plan(_))
+    }
+}
+
+impl From<MapReport> for JobReport {
+    fn from(report: MapReport) -> Self {
+        Self(Finding::Maps(Box::new(report)))
     }
 }
 
@@ -88,6 +97,8 @@ pub(super) enum Finding {
     Outlook(Box<Outlook>),
     /// A new task has no way, but had one until lately. Its refusal follows.
     Shut(ShutTask),
+    Evaluated(Ticket, Result<Forecast, Refusal>),
+    Maps(Box<MapReport>),
     Done {
         outcome: Result<(), JobError>,
         library_bytes: usize,

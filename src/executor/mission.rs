@@ -1,11 +1,12 @@
 //! The running task: how far it has come, and the plan for the rest.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::config::Config;
 use super::facing::{Facing, Turn};
-use super::goal::{goal_entered, region_to_face};
+use super::goal::{goal_entered, in_task_order, regions_to_face};
 use super::guidance::Guidance;
 use super::progress::{LapEnd, Progress};
 use super::reason::Reason;
@@ -60,8 +61,8 @@ pub struct Mission {
     read_at: Point,
     guidance: Guidance,
     settling: Option<Settling>,
-    /// It follows the settling.
-    facing: Option<Facing>,
+    /// The turns that follow the settling, the next one first.
+    facings: VecDeque<Facing>,
     /// For how long the robot has been waiting for a signal.
     waited: Duration,
 }
@@ -76,7 +77,7 @@ impl Mission {
             read_at: Point::origin(),
             guidance: Guidance::default(),
             settling: None,
-            facing: None,
+            facings: VecDeque::new(),
             waited: Duration::ZERO,
         }
     }
@@ -153,7 +154,7 @@ impl Mission {
     }
 
     pub fn facing(&self) -> Option<&Facing> {
-        self.facing.as_ref()
+        self.facings.front()
     }
 
     /// What to save, if it has changed since the last call.
@@ -187,7 +188,8 @@ impl Mission {
         });
 
         let is_new = |name: &String| self.progress.held().is_none_or(|held| !held.contains(name));
-        let facing = region_to_face(script.task, before, world, cell, signals, is_new).and_then(Facing::of);
+        let to_face = regions_to_face(script.task, before, world, cell, signals, is_new);
+        let to_face = in_task_order(to_face, self.progress.monitor(), &held);
 
         let own_before = self.state();
         let laps_before = self.progress.monitor().laps_done();
@@ -206,11 +208,16 @@ impl Mission {
         if has_arrived || arrival == Arrival::Placed {
             self.settling = settling;
         }
+        if arrival == Arrival::Placed {
+            self.facings.retain(|facing| held.contains(&facing.region));
+        }
         // A long round counts a stop that is passed ahead of its turn, which its plan does not notice.
-        if facing.is_some() && (has_arrived || self.state() != own_before) {
-            self.facing = facing;
-        } else if arrival == Arrival::Placed {
-            self.facing.take_if(|facing| !held.contains(&facing.region));
+        if has_arrived || self.state() != own_before {
+            self.facings.extend(to_face.into_iter().filter_map(Facing::of));
+            // A task that changes its state on the spot names the same region again.
+            let mut last = None;
+            self.facings
+                .retain(|facing| last.replace(facing.region.clone()).as_ref() != Some(&facing.region));
         }
         Ok(())
     }
@@ -231,7 +238,7 @@ impl Mission {
 
     /// Lets `elapsed` pass for a robot at `pose` that turns to a heading. It is an error if that takes too long.
     pub fn turn(&mut self, elapsed: Duration, pose: &Pose, bustle: Bustle, config: &Config) -> Result<(), Reason> {
-        let Some(facing) = &mut self.facing else {
+        let Some(facing) = self.facings.front_mut() else {
             return Ok(());
         };
         match facing.pass(elapsed, pose, bustle, config) {
@@ -245,8 +252,13 @@ impl Mission {
         Ok(())
     }
 
+    /// The turn under way is done.
     pub fn stop_facing(&mut self) {
-        self.facing = None;
+        self.facings.pop_front();
+    }
+
+    pub fn face_nothing(&mut self) {
+        self.facings.clear();
     }
 
     /// Lets `elapsed` pass in waiting for a signal, and returns how long that has gone on.
@@ -286,7 +298,7 @@ impl Mission {
 
     /// Ends a lap that is done. Returns why the mission is over, if it is. `signals` are the world's.
     pub fn conclude(&mut self, signals: &[String]) -> Option<Reason> {
-        let is_in_place = self.settling.is_none() && self.facing.is_none();
+        let is_in_place = self.settling.is_none() && self.facings.is_empty();
         if self.progress.has_had_its_laps() && is_in_place {
             return Some(Reason::LapsDone {
                 laps: self.progress.laps_done(),

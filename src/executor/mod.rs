@@ -2,7 +2,8 @@
 //!
 //! It reads no clock and no socket and starts no thread, so every fault can be tested in virtual time. Inputs are
 //! the `handle_*` methods and [`Executor::tick`]; outputs are the `poll_*` methods. Slow work leaves as a [`Job`]
-//! for a [`Worker`], whose reports come back as inputs.
+//! for a [`Worker`], or as a [`MapJob`], and the reports come back as inputs. Plans, evaluations and maps each have one
+//! job under way at most, so none of the three waits for another.
 //!
 //! The [`Executor`], in `coordinator`, only passes things between small machines, each of which keeps its own state:
 //!
@@ -10,12 +11,13 @@
 //! | --- | --- |
 //! | `awareness` | the time, the robot's pose, its cell (`tracker`), and the map, regions and signals (`surroundings`) |
 //! | `blockers` | under `awareness`: the lasting obstacles that the map lacks |
+//! | `map_updates` | under `awareness`: the maps and patches that have yet to be taken in |
 //! | `doubt` | under `awareness`: the localisation error to plan with |
 //! | `tasks` | those that wait (`queue`), the `mission`, and what was published last (`announcer`, `board`) |
 //! | `pace` | under `tasks`: how much longer the robot takes than its forecasts reckon |
 //! | `mission` | the running task: its `progress`, its `guidance`, its `settling` and its `facing` |
 //! | `schedule` | what the worker is doing, and should do next |
-//! | `driver` | the velocity, and whether to send one; `headway` notices a robot that gets nowhere |
+//! | `driver` | the velocity, and whether to send one; `headway` and the `watchdog` notice a robot that gets nowhere |
 //! | `delegate` | under `driver`: the `orders` that Nav2's controller has, which the `lookout` may cancel |
 //!
 //! `script` is the automaton that the mission's plan goes by. `activity` says what the mission calls for at this moment,
@@ -40,6 +42,7 @@ mod headway;
 mod job;
 mod legs;
 mod lookout;
+mod map_updates;
 mod mission;
 mod orders;
 mod outlook;
@@ -59,6 +62,7 @@ mod tests;
 mod ticket;
 mod tracker;
 mod vigil;
+mod watchdog;
 mod worker;
 
 pub use config::Config;
@@ -66,6 +70,7 @@ pub use coordinator::Executor;
 pub use delegate::ServerNews;
 pub use event::{Action, Ending, Event, Forecast, Perception, Phase, Route, Status};
 pub use job::{Job, JobReport, Workload};
+pub use map_updates::{MapChange, MapJob};
 pub use orders::Order;
 pub use reason::Refusal;
 pub use saved::{SavedMission, StateFile};

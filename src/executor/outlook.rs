@@ -1,7 +1,7 @@
 //! What a plan comes to from one state and cell: its route, its probability and its time.
 
 use super::event::{Forecast, Route};
-use super::goal::{goal_entered, region_to_face};
+use super::goal::{goal_entered, regions_to_face};
 use super::guidance::Standpoint;
 use super::job::{Job, Outlook};
 use crate::control::{Berth, Drive, Stretch, seconds_along};
@@ -80,9 +80,9 @@ fn stretches<'a>(plan: &'a Plan, mut state: DfaState, steps: &[Step], settles: b
                 detour = rejoined.into_iter();
             }
         }
-        let faced = region_to_face(&request.task, before, world, step.cell, &request.signals, |_| true);
+        let faced = regions_to_face(&request.task, before, world, step.cell, &request.signals, |_| true);
         stretches.push(Stretch {
-            heading: faced.filter(|_| settles).and_then(|region| region.heading),
+            heading: faced.first().filter(|_| settles).and_then(|region| region.heading),
             points: std::mem::take(&mut points),
             berth,
             hazard,

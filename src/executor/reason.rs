@@ -90,6 +90,8 @@ pub enum Reason {
     NoRoom { stalled: Duration, at: Point },
     #[error("the robot was commanded and did not move for {} s, at {}", .timeout.as_secs_f64(), coordinates(.at))]
     Stuck { timeout: Duration, at: Point },
+    #[error("the robot made no progress in {:.0} s, at {}; its last status was: {last}", .limit.as_secs_f64(), coordinates(.at))]
+    NoProgress { limit: Duration, at: Point, last: String },
     #[error("the robot could not turn to the heading of `{region}` in {:.0} s", .after.as_secs_f64())]
     CannotTurn { region: String, after: Duration },
     #[error("the robot got no further than {}: {trouble}", coordinates(.at))]
@@ -127,6 +129,7 @@ impl Reason {
             | Self::NextLapViolated
             | Self::NoRoom { .. }
             | Self::Stuck { .. }
+            | Self::NoProgress { .. }
             | Self::CannotTurn { .. }
             | Self::Delegated { .. }
             | Self::NoSignal { .. }

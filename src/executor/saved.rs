@@ -63,6 +63,8 @@ pub struct DamagedFile {
 pub struct StateFile {
     path: PathBuf,
     is_damaged: bool,
+    /// The task that the file holds.
+    task: Option<String>,
 }
 
 fn parse(path: &Path) -> Result<Option<SavedMission>, Damage> {
@@ -90,6 +92,7 @@ impl StateFile {
             Self {
                 path,
                 is_damaged: saved.is_err(),
+                task: saved.iter().flatten().map(|mission| mission.task.clone()).next(),
             },
             saved,
         )
@@ -109,9 +112,21 @@ impl StateFile {
         std::fs::rename(&self.path, free_name)
     }
 
+    /// If that fails, a mission that has ended is removed with its file, which works on a full disk too.
+    pub fn save(&mut self, mission: Option<SavedMission>) -> io::Result<()> {
+        let task = mission.as_ref().map(|mission| mission.task.clone());
+        let outcome = self.replace(mission);
+        if outcome.is_ok() {
+            self.task = task;
+        } else if self.task.is_some() && self.task != task && std::fs::remove_file(&self.path).is_ok() {
+            self.task = None;
+        }
+        outcome
+    }
+
     /// Replaces the file in one step, so that a crash leaves the old mission or the new. A damaged file is first
     /// set aside.
-    pub fn save(&mut self, mission: Option<SavedMission>) -> io::Result<()> {
+    fn replace(&mut self, mission: Option<SavedMission>) -> io::Result<()> {
         // A folder cannot be read, so it counts as damaged, but it is not ours to move.
         if self.path.is_dir() {
             return Err(io::ErrorKind::IsADirectory.into());
@@ -164,6 +179,20 @@ mod tests {
         file.save(Some(mission.clone())).unwrap();
         assert_eq!(std::fs::read_to_string(&path).unwrap().trim(), VERSION_1);
         assert_eq!(StateFile::open(path).1.unwrap(), Some(mission));
+    }
+
+    #[test]
+    fn a_mission_that_has_ended_does_not_outlast_a_save_that_fails() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("state.json");
+        std::fs::write(&path, VERSION_1).unwrap();
+        std::fs::create_dir(folder.path().join("state.json.new")).unwrap();
+        let (mut file, saved) = StateFile::open(path.clone());
+        let saved = saved.unwrap();
+        file.save(saved.clone()).unwrap_err();
+        assert_eq!(StateFile::open(path.clone()).1.unwrap(), saved);
+        file.save(None).unwrap_err();
+        assert_eq!(StateFile::open(path).1.unwrap(), None);
     }
 
     #[test]

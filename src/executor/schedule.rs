@@ -2,6 +2,8 @@
 //!
 //! The next job is always derived from the present [`Demand`], so work that is cancelled comes back by itself.
 
+use std::time::Duration;
+
 use super::awareness::Awareness;
 use super::guidance::{Attempt, Milestone, Standpoint};
 use super::job::{JobError, Purpose};
@@ -11,15 +13,17 @@ use super::ticket::Ticket;
 use super::tracker::Place;
 use crate::solver::Watch;
 
+/// So much of each planning job counts towards the timeouts. If none did, a map that never stops changing would put them
+/// off for ever.
+const COUNTED_PLANNING: Duration = Duration::from_millis(250);
+
 /// What there is to do. Nothing is demanded until there is a map.
 #[derive(Clone, Copy, Default)]
 pub struct Demand {
     pub revision: Revision,
-    /// The newest task that waits, and whether there is a fresh pose to plan it from.
+    /// The newest task that waits, and whether there are a fresh pose and its map to plan it from.
     pub candidate: Option<Ticket>,
-    pub is_located: bool,
-    /// The oldest evaluation that waits.
-    pub query: Option<Ticket>,
+    pub can_start: bool,
     pub mission: Option<MissionDemand>,
     /// Whether the world is up to date.
     pub is_built: bool,
@@ -68,6 +72,7 @@ pub struct Running {
     revision: Revision,
     /// Where the mission stood when it began.
     from: Option<Milestone>,
+    age: Duration,
 }
 
 impl Running {
@@ -94,7 +99,6 @@ pub struct Schedule {
     /// `None` while the worker is free.
     running: Option<Running>,
     on_change: OnChange,
-    last_purpose: Option<Purpose>,
     /// The revision for which there is no upkeep left: the library is warm, or the world cannot be built.
     kept_up: Option<Revision>,
     plans_begun: u64,
@@ -117,6 +121,23 @@ impl Schedule {
         self.running.as_ref().map(|running| running.purpose)
     }
 
+    /// Lets `elapsed` pass. Returns the part of it that counts towards the mission's timeouts: a robot that waits for the
+    /// planner is not blocked.
+    pub fn pass_time(&mut self, elapsed: Duration) -> Duration {
+        let Some(running) = &mut self.running else {
+            return elapsed;
+        };
+        running.age += elapsed;
+        // A job that has been cancelled keeps the next one waiting.
+        let is_awaited =
+            !matches!(running.purpose, Purpose::Forecast(..) | Purpose::Warm) || running.watch.check().is_err();
+        if is_awaited && running.age > COUNTED_PLANNING {
+            Duration::ZERO
+        } else {
+            elapsed
+        }
+    }
+
     /// Begins a job if the worker is free and one is wanted, and cancels the running one if it has gone stale.
     pub fn poll(&mut self, demand: &Demand) -> Option<Running> {
         let wanted = self.most_wanted(demand);
@@ -135,28 +156,17 @@ impl Schedule {
             watch: Watch::default(),
             revision: demand.revision,
             from: demand.mission.and_then(|mission| mission.milestone),
+            age: Duration::ZERO,
         });
         self.running.clone()
     }
 
     fn most_wanted(&self, demand: &Demand) -> Option<Purpose> {
-        if let Some(ticket) = demand.candidate.filter(|_| demand.is_located) {
+        if let Some(ticket) = demand.candidate.filter(|_| demand.can_start) {
             return Some(Purpose::Start(ticket));
         }
-        let evaluate = demand.query.map(Purpose::Evaluate);
-        let replan = demand
-            .mission
-            .filter(|mission| mission.needs_plan)
-            .map(|mission| Purpose::Continue(mission.ticket));
-        // These two take turns, so that neither a restless map nor a flood of questions starves the other.
-        let has_just_planned = matches!(self.last_purpose, Some(Purpose::Continue(_)));
-        let urgent = if has_just_planned {
-            evaluate.or(replan)
-        } else {
-            replan.or(evaluate)
-        };
-        if urgent.is_some() {
-            return urgent;
+        if let Some(mission) = demand.mission.filter(|mission| mission.needs_plan) {
+            return Some(Purpose::Continue(mission.ticket));
         }
         let has_upkeep = self.kept_up != Some(demand.revision);
         if !demand.is_built {
@@ -177,8 +187,6 @@ impl Schedule {
             // Whatever comes next needs the world too.
             Purpose::Build => false,
             Purpose::Continue(_) => new_task_waits || demand.mission.is_none() || is_overtaken,
-            // A client waits for the answer, so only a new task goes before it.
-            Purpose::Evaluate(_) => new_task_waits,
             // A moving robot always wants a newer forecast, and would never get one if that cancelled the last.
             Purpose::Forecast(..) => !matches!(wanted, None | Some(Purpose::Forecast(..) | Purpose::Warm)),
             // Warming gives way to anything.
@@ -220,9 +228,8 @@ impl Schedule {
             Purpose::Warm if !is_cancelled => self.kept_up = Some(ended.revision),
             // Trying again would only fail again.
             Purpose::Build if is_refused => self.kept_up = Some(ended.revision),
-            Purpose::Warm | Purpose::Build | Purpose::Evaluate(_) | Purpose::Forecast(..) => {}
+            Purpose::Warm | Purpose::Build | Purpose::Forecast(..) => {}
         }
-        self.last_purpose = Some(ended.purpose);
         Some(ended)
     }
 }
@@ -244,7 +251,7 @@ mod tests {
         };
         Demand {
             mission: Some(mission),
-            is_located: true,
+            can_start: true,
             ..Demand::default()
         }
     }
@@ -271,24 +278,17 @@ mod tests {
     }
 
     #[test]
-    fn a_new_task_goes_first_and_the_rest_take_turns() {
+    fn a_new_task_goes_first() {
         let mut schedule = Schedule::default();
-        let demand = Demand {
-            query: Some(OTHER),
-            ..replanning()
-        };
         let with_task = Demand {
             candidate: Some(OTHER),
-            ..demand
+            ..replanning()
         };
         assert_eq!(run(&mut schedule, &with_task, Ok(())), Some(Purpose::Start(OTHER)));
-        for purpose in [
-            Purpose::Continue(MISSION),
-            Purpose::Evaluate(OTHER),
-            Purpose::Continue(MISSION),
-        ] {
-            assert_eq!(run(&mut schedule, &demand, Ok(())), Some(purpose));
-        }
+        assert_eq!(
+            run(&mut schedule, &replanning(), Ok(())),
+            Some(Purpose::Continue(MISSION))
+        );
     }
 
     #[test]

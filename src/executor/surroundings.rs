@@ -3,14 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::atlas::Atlas;
+use super::map_updates::{MapChange, MapJob, MapNews, MapQueue, MapReport, is_same};
 use super::past_maps::PastMaps;
 use crate::control::Ground;
 use crate::planner::Signals;
 use crate::task::{Formula, TaskError};
 use crate::text::suggestion;
 use crate::time::RosTime;
-use crate::world::{Invalid, Occupancy, Point, Region, Uncertainty, World, WorldSpec, doubts_about, threshold_reason};
+use crate::world::{Invalid, Occupancy, Point, Region, Uncertainty, World, WorldSpec};
 
 /// Counts the changes that a plan depends on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -87,11 +87,8 @@ pub struct Surroundings {
     /// That with the `waypoints` of the tasks in hand.
     spec: Arc<WorldSpec>,
     waypoints: Vec<String>,
-    atlas: Atlas,
+    maps: MapQueue,
     past_maps: PastMaps,
-    /// What has been said of the last map, which is not said again of the next.
-    threshold_reason: String,
-    doubts: Vec<String>,
     /// The obstacles beyond the map's that the planner is to go round.
     sensed: Arc<[Point]>,
     uncertainty: Uncertainty,
@@ -113,10 +110,8 @@ impl Surroundings {
             spec,
             waypoints: Vec::new(),
             has_built_regions: false,
-            atlas: Atlas::default(),
+            maps: MapQueue::default(),
             past_maps: PastMaps::default(),
-            threshold_reason: String::new(),
-            doubts: Vec::new(),
             sensed: Arc::default(),
             uncertainty: Uncertainty::default(),
             signals: Signals::new(),
@@ -132,7 +127,7 @@ impl Surroundings {
 
     /// As it was received.
     pub fn map(&self) -> Option<&Arc<Occupancy>> {
-        self.atlas.received()
+        self.maps.atlas().received()
     }
 
     pub fn past_maps(&self) -> &PastMaps {
@@ -162,7 +157,7 @@ impl Surroundings {
     pub fn ground(&self) -> Option<Ground<'_>> {
         Some(Ground {
             world: self.world.as_ref()?,
-            map: self.atlas.whole()?,
+            map: self.maps.atlas().whole()?,
         })
     }
 
@@ -170,7 +165,7 @@ impl Surroundings {
     pub fn blueprint(&self) -> Option<Blueprint> {
         Some(Blueprint {
             spec: self.spec.clone(),
-            map: self.atlas.whole()?.clone(),
+            map: self.maps.atlas().whole()?.clone(),
             sensed: self.sensed.clone(),
             uncertainty: self.uncertainty,
         })
@@ -189,44 +184,36 @@ impl Surroundings {
         self.has_built_regions
     }
 
-    /// A map that is refused leaves the old one in force. The same map again changes nothing.
-    /// The one that it replaces counts as recent for `span`. Returns the warnings about it that are new.
-    pub fn set_map(&mut self, map: Arc<Occupancy>, now: RosTime, span: Duration) -> Result<Vec<String>, Invalid> {
-        self.spec.cells_of(&map)?;
-        if self.atlas.received() == Some(&map) {
-            return Ok(Vec::new());
-        }
-        let reason = threshold_reason(&map, &self.spec);
-        if reason != self.threshold_reason {
-            log::info!("{reason}");
-            self.threshold_reason = reason;
-        }
-        let said = std::mem::replace(&mut self.doubts, doubts_about(&map, &self.spec));
-        if let Some(replaced) = self.change_atlas(|atlas, spec| atlas.handle_map(map, spec)) {
-            self.past_maps.push(replaced, now, span);
-        }
-        Ok(self
-            .doubts
-            .iter()
-            .filter(|doubt| !said.contains(doubt))
-            .cloned()
-            .collect())
+    pub fn maps(&self) -> &MapQueue {
+        &self.maps
     }
 
-    /// Forgets what a rolling window has left behind. Returns whether there was any.
-    pub fn forget_beyond_map(&mut self) -> bool {
-        self.change_atlas(Atlas::forget).is_some()
+    pub fn maps_mut(&mut self) -> &mut MapQueue {
+        &mut self.maps
     }
 
-    /// Returns the map that was planned on, if `change` has replaced it.
-    fn change_atlas(&mut self, change: impl FnOnce(&mut Atlas, &WorldSpec)) -> Option<Arc<Occupancy>> {
-        let before = self.atlas.whole().cloned();
-        change(&mut self.atlas, &self.spec);
-        if before.as_ref().map(Arc::as_ptr) == self.atlas.whole().map(Arc::as_ptr) {
-            return None;
+    pub fn poll_map_job(&mut self) -> Option<MapJob> {
+        self.maps.poll_job(&self.spec)
+    }
+
+    /// A map that is replaced counts as recent for `span`.
+    pub fn handle_map_report(&mut self, report: MapReport, now: RosTime, span: Duration) -> MapNews {
+        let before = self.maps.atlas().clone();
+        let news = self.maps.handle_report(report);
+        if !is_same(before.whole(), self.maps.atlas().whole()) {
+            self.revision = self.revision.with_new_obstacles();
+            if let Some(replaced) = before.whole().filter(|_| !is_same(before.received(), self.map())) {
+                self.past_maps.push(replaced.clone(), now, span);
+            }
         }
-        self.revision = self.revision.with_new_obstacles();
-        before
+        news
+    }
+
+    /// Forgets what a rolling window has left behind. Only where unknown space is free is there any.
+    pub fn forget_beyond_map(&mut self) {
+        if self.spec.unknown_is_free {
+            self.maps.push(MapChange::Forget);
+        }
     }
 
     pub fn set_sensed(&mut self, sensed: Arc<[Point]>) {
@@ -270,7 +257,10 @@ impl Surroundings {
 
     fn add_waypoints(&mut self) {
         self.spec = Arc::new(self.declared.with_waypoints(self.waypoints.iter().map(String::as_str)));
-        self.change_atlas(Atlas::handle_regions);
+        if self.spec.unknown_is_free {
+            self.maps.push(MapChange::Regions);
+            self.maps.await_changes();
+        }
     }
 
     /// Only a signal that one of the tasks `in_hand` names can make a plan stale.
@@ -319,14 +309,19 @@ mod tests {
         let map = file.map.unwrap();
         let task = Formula::parse("F(a & open)").unwrap();
         let mut surroundings = Surroundings::new(file.spec);
-        surroundings
-            .set_map(map.clone(), RosTime::ZERO, Duration::ZERO)
-            .unwrap();
-        let before = surroundings.revision();
+        let mut send_map = || {
+            let map = Arc::new((*map).clone());
+            surroundings.maps_mut().push(MapChange::Whole {
+                load: Box::new(|| Ok(map)),
+                stamp: None,
+            });
+            let report = surroundings.poll_map_job().unwrap().run();
+            surroundings.handle_map_report(report, RosTime::ZERO, Duration::ZERO);
+            surroundings.revision()
+        };
+        let before = send_map();
 
-        surroundings
-            .set_map(Arc::new((*map).clone()), RosTime::ZERO, Duration::ZERO)
-            .unwrap();
+        send_map();
         surroundings.set_regions(Vec::new()).unwrap();
         surroundings.set_signal("other".into(), true, &[&task]).unwrap();
         surroundings.set_signal("open".into(), false, &[&task]).unwrap();

@@ -137,7 +137,7 @@ impl Tasks {
 
     fn queue_query(&mut self, ticket: Ticket, text: &str, now: Circumstances) -> Result<(), Refusal> {
         let formula = now.surroundings().parse(text, &now.config.always)?;
-        if now.surroundings().map().is_none() {
+        if now.surroundings().map().is_none() && !now.surroundings().maps().is_busy() {
             return Err(Refusal::NoMap);
         }
         if !now.awareness.has_pose() {
@@ -305,6 +305,14 @@ impl Tasks {
                 self.announcer.handle_jump();
                 self.step(cell, Arrival::Placed, now);
             }
+            Movement::Reappeared { cell, metres } => {
+                if self.mission.is_some() {
+                    let text =
+                        format!("the robot went {metres:.1} m with no pose, and the regions on its way were not read");
+                    self.notice(&text, now);
+                }
+                self.follow(Movement::Landed(cell), now);
+            }
             Movement::Drove { metres, entered } => {
                 if let Some(mission) = &mut self.mission {
                     mission.guidance_mut().handle_driven(metres);
@@ -338,7 +346,7 @@ impl Tasks {
         let outcome = mission.step(world, cell, now.surroundings().signals(), arrival);
         // Nothing could tell such a robot to turn.
         if now.config.drive == Drive::None {
-            mission.stop_facing();
+            mission.face_nothing();
         }
         if let Err(violation) = outcome {
             self.end_mission(&violation, now);
@@ -388,7 +396,11 @@ impl Tasks {
             // A pause, a lost pose or new planning only holds up the count.
             _ => {}
         }
-        if self.pause.is_none()
+    }
+
+    /// Counts `elapsed` as a wait for a way to open, if none is.
+    pub fn wait_for_way(&mut self, elapsed: Duration, now: Circumstances) {
+        if let Some(mission) = self.mission.as_mut().filter(|_| self.pause.is_none())
             && let Err(reason) = mission.guidance_mut().wait(elapsed, now.config.blocked_timeout)
         {
             self.end_mission(&reason, now);

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use super::event::Route;
+use super::event::{Forecast, Route};
 use super::guidance::{Cut, Standpoint};
 use super::job::{Assignment, Finding, Job, JobError, JobReport, Outlook, ShutTask};
 use super::outlook::outlook;
@@ -36,21 +36,38 @@ impl Worker {
 
     /// A panic is caught and reported, and the worker starts afresh.
     pub fn run(&mut self, job: &Job, send: &mut dyn FnMut(JobReport)) {
-        let work = || self.work(job, &mut |finding| send(JobReport(finding)));
-        let outcome = match catch_unwind(AssertUnwindSafe(work)) {
-            Ok(outcome) => outcome,
-            Err(panic) => {
-                *self = Self::new(self.settings.clone());
-                Err(Refusal::PlannerPanicked {
-                    message: message_of(&*panic).to_owned(),
-                }
-                .into())
-            }
-        };
+        if let Assignment::Evaluate(ticket, formula) = &job.assignment {
+            let answer = match self.guarded(|worker| worker.evaluate(job, formula)) {
+                Ok(forecast) => Ok(forecast),
+                Err(JobError::Refused(refusal)) => Err(refusal),
+                Err(JobError::Cancelled) => Err(PlanError::Cancelled.into()),
+            };
+            return send(JobReport(Finding::Evaluated(*ticket, answer)));
+        }
+        let outcome = self.guarded(|worker| worker.work(job, &mut |finding| send(JobReport(finding))));
         send(JobReport(Finding::Done {
             outcome,
             library_bytes: self.planner.library_bytes(),
         }));
+    }
+
+    fn guarded<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T, JobError>) -> Result<T, JobError> {
+        catch_unwind(AssertUnwindSafe(|| work(self))).unwrap_or_else(|panic| {
+            *self = Self::new(self.settings.clone());
+            let message = message_of(&*panic).to_owned();
+            Err(Refusal::PlannerPanicked { message }.into())
+        })
+    }
+
+    fn evaluate(&mut self, job: &Job, formula: &Formula) -> Result<Forecast, JobError> {
+        let world = match job.built.as_ref().filter(|world| job.blueprint.is_of(world)) {
+            Some(world) => world.clone(),
+            None => self.build(&job.blueprint)?,
+        };
+        self.planner.set_minimum_probability(job.minimum_probability);
+        let request = first_request(job, world, compile(formula)?)?;
+        let plan = self.planner.plan(&request, &job.watch, &mut |_| {})?;
+        Ok(evaluated(&plan, start_of(&plan), job)?.forecast)
     }
 
     fn work(&mut self, job: &Job, report: &mut dyn FnMut(Finding)) -> Result<(), JobError> {
@@ -58,14 +75,9 @@ impl Worker {
         report(Finding::World(world.clone()));
         self.planner.set_minimum_probability(job.minimum_probability);
         match &job.assignment {
-            Assignment::Build => {}
+            Assignment::Build | Assignment::Evaluate(..) => {}
             Assignment::Warm { last_task } => self.planner.warm(&world, last_task.as_deref(), &job.watch)?,
             Assignment::Forecast { plan, from } => report(Finding::from(evaluated(plan, *from, job)?)),
-            Assignment::Evaluate(formula) => {
-                let request = first_request(job, world, compile(formula)?)?;
-                let plan = self.planner.plan(&request, &job.watch, &mut |_| {})?;
-                report(Finding::from(evaluated(&plan, start_of(&plan), job)?));
-            }
             Assignment::Start { formula, recent_maps } => {
                 let task = compile(formula)?;
                 let outcome = self.start(job, &world, &task, report);

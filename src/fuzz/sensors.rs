@@ -194,9 +194,7 @@ fn drive_with(bytes: &[u8], next: fn(&mut Input, RosTime) -> SensorMessage) -> u
         if tick < MAX_MESSAGES && !input.0.is_empty() {
             executor.handle_sensor(SensorId(0), Ok(next(&mut input, clock.ros)));
         }
-        while let Some(job) = executor.poll_job() {
-            worker.run(&job, &mut |report| executor.handle_report(report));
-        }
+        executor.work(&mut worker);
         let command = executor.tick().unwrap_or_default();
         assert!(command.is_finite(), "{command:?}");
         pose *= command.displacement(period.as_secs_f64());

@@ -31,7 +31,7 @@ pub struct Sighting {
     pub position: Point,
     /// In metres, since the pose before it.
     pub odometry_shift: f64,
-    /// Since the pose before it, and at most the timeout. Zero if there was none.
+    /// Since the pose before it. Zero if there was none.
     pub elapsed: Duration,
 }
 
@@ -93,9 +93,10 @@ impl Locator {
 
     /// The odometry has jumped to the last pose, so nothing before that is in the same frame.
     pub fn restart_trail(&mut self) {
+        let end = self.trail.end();
         self.trail.clear();
-        if let Some(fix) = self.last_fix() {
-            self.trail.push(fix.odometry, fix.time);
+        if let Some((pose, time)) = end {
+            self.trail.push(pose, time);
         }
     }
 
@@ -113,34 +114,30 @@ impl Locator {
         has_jumped_back
     }
 
-    /// Returns `None` if the pose is refused. One that is not finite also voids the pose before it.
+    /// Returns `None` if the pose is refused. One that is not finite also voids the pose before it. One that is too old to
+    /// drive by still tells where the robot has been, if it is the newest.
     pub fn handle_fix(&mut self, fix: Fix) -> Option<Sighting> {
         let is_finite = fix.position().coords.norm() < MAX_DISTANCE && fix.pose.rotation.angle().is_finite();
         if !is_finite {
             self.handle_problem(PoseProblem::NotFinite);
             return None;
         }
-        if self.clock.ros.since(fix.time) > self.timeouts.pose {
+        let before = self.trail.end();
+        if self.clock.ros.since(fix.time) <= self.timeouts.pose {
+            self.knowledge = Knowledge::Located {
+                fix,
+                fresh_at: fix.time.min(self.clock.ros),
+                hears_old_stamps: false,
+            };
+        } else {
             self.note_old_stamp(fix);
-            return None;
+            before.filter(|&(_, time)| time < fix.time)?;
         }
-        let elapsed = self
-            .last_fix()
-            .map_or(Duration::ZERO, |before| fix.time.since(before.time));
-        let odometry_shift = self
-            .trail
-            .end()
-            .map(|(before, _)| before.inv_mul(&fix.odometry).translation.vector.norm());
         self.trail.push(fix.odometry, fix.time);
-        self.knowledge = Knowledge::Located {
-            fix,
-            fresh_at: fix.time.min(self.clock.ros),
-            hears_old_stamps: false,
-        };
         Some(Sighting {
             position: fix.position(),
-            odometry_shift: odometry_shift.unwrap_or(0.0),
-            elapsed: elapsed.min(self.timeouts.pose),
+            odometry_shift: before.map_or(0.0, |(pose, _)| pose.inv_mul(&fix.odometry).translation.vector.norm()),
+            elapsed: before.map_or(Duration::ZERO, |(_, time)| fix.time.since(time)),
         })
     }
 
@@ -274,7 +271,10 @@ mod tests {
         locator.handle_clock(clock(20.0, 3.0));
         assert_eq!(locator.handle_fix(fix(0.0, 5.0)), None);
         assert_eq!(locator.state(), Err(Unlocated::TooOld));
-        assert_eq!(locator.handle_fix(fix(0.0, 15.0)), None);
+        assert_eq!(
+            locator.handle_fix(fix(0.0, 15.0)).unwrap().elapsed,
+            Duration::from_secs(4)
+        );
         assert_eq!(locator.state(), Err(Unlocated::Problem(PoseProblem::OldStamps)));
 
         assert_eq!(locator.handle_fix(fix(f64::NAN, 20.0)), None);

@@ -232,7 +232,7 @@ impl Plan {
         last.is_some_and(|step| step.state == DfaState::SATISFIED)
     }
 
-    /// The route from the start without slips. It is [`Plan::steps`] where those arrive; for a soft or undiscounted
+    /// The route from the start without slips. It is [`Plan::steps`] where those arrive; for a soft
     /// policy, whose values need not rise, it backs out of dead ends. Empty if the policy cannot succeed.
     pub fn route(&self) -> Vec<Step> {
         route::search(self.chain(), Situation::start(&self.product))

@@ -164,6 +164,11 @@ pub trait Policy: Send + Sync {
         }
     }
 
+    /// Where a route goes next, if the policy's values do not rise along its own runs.
+    fn route_target(&self, _at: Situation) -> Option<Cell> {
+        None
+    }
+
     /// Whether its likeliest move may have no outcome that raises the value.
     fn may_stray(&self) -> bool {
         false

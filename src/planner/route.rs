@@ -62,6 +62,7 @@ fn candidates_of(chain: InducedChain, at: Situation, choice: Choice) -> Vec<Step
         policy.value(at.state, at.cell)
     };
 
+    let target = policy.route_target(at);
     let mut candidates = Vec::new();
     for (index, successor) in at.landings(product, choice).enumerate() {
         if successor.to.state == DfaState::VIOLATED {
@@ -69,11 +70,11 @@ fn candidates_of(chain: InducedChain, at: Situation, choice: Choice) -> Vec<Step
         }
         let value = policy.arrival(product, at.state, successor.to.cell);
         let is_intended = index == 0;
-        let raises_value = value > value_here;
+        let raises_value = target.map_or(value > value_here, |target| target == successor.to.cell);
         candidates.push(StepCandidate {
             command: choice.command,
             to: successor.to,
-            preference: if is_intended && raises_value {
+            preference: if (is_intended || target.is_some()) && raises_value {
                 f64::INFINITY
             } else {
                 value
@@ -82,7 +83,10 @@ fn candidates_of(chain: InducedChain, at: Situation, choice: Choice) -> Vec<Step
         });
     }
     candidates.sort_by(|a, b| b.preference.total_cmp(&a.preference));
-    if let Some(hazard) = policy.hazard(at.state).filter(|hazard| hazard.at(at.cell) > 0.0) {
+    if let Some(hazard) = policy
+        .hazard(at.state)
+        .filter(|hazard| target.is_none() && hazard.at(at.cell) > 0.0)
+    {
         straighten(chain, at, hazard, &mut candidates);
     }
     candidates

@@ -6,6 +6,8 @@
 //! Large gains are taken first, and the policy returned is the earliest that is as good as the last, so no run is
 //! made longer for a gain that nobody could measure.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -45,6 +47,7 @@ pub fn improve(first: Plan, layers: &[DfaState], watch: &Watch) -> Result<Plan, 
     let mut best = ImprovedPolicy {
         base: first.policy.clone(),
         moves: FxHashMap::default(),
+        route_targets: FxHashMap::default(),
     };
     // Safe laps cannot be improved on, so reaching them counts as success.
     let mut layers = layers.to_vec();
@@ -54,6 +57,7 @@ pub fn improve(first: Plan, layers: &[DfaState], watch: &Watch) -> Result<Plan, 
     } else {
         PolicyIteration::new(&first, &layers).run(&mut best, watch)
     };
+    best.route_targets = best.find_routes(product);
     let stage = match searched {
         Ok(()) => Stage::Optimal,
         Err(Unsolved::TooHard) => Stage::Unproven,
@@ -70,6 +74,56 @@ pub fn improve(first: Plan, layers: &[DfaState], watch: &Watch) -> Result<Plan, 
 struct ImprovedPolicy {
     base: Arc<dyn Policy>,
     moves: FxHashMap<Situation, Command>,
+    /// The base's values rise along the base's routes, and not along those of the new moves.
+    route_targets: FxHashMap<Situation, Cell>,
+}
+
+/// Of a route to success. Fewer slips come before fewer steps.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct RouteCost {
+    slips: u32,
+    steps: u32,
+}
+
+impl ImprovedPolicy {
+    /// For each situation, the next cell of the cheapest route through its move's outcomes, by Dijkstra's algorithm
+    /// backwards from success. There are none if no move was replaced.
+    fn find_routes(&self, product: &Product) -> FxHashMap<Situation, Cell> {
+        let mut targets = FxHashMap::default();
+        let is_replaced = |(&at, &command): (&Situation, &Command)| {
+            self.base.choices(at).first().map(|it| it.command) != Some(command)
+        };
+        if !self.moves.iter().any(is_replaced) {
+            return targets;
+        }
+        // For each situation, those that lead to it, and whether by a slip.
+        let mut predecessors = FxHashMap::<Situation, Vec<(Situation, bool)>>::default();
+        for (&at, &command) in &self.moves {
+            for (index, landing) in at.landings(product, Choice::certain(command)).enumerate() {
+                predecessors.entry(landing.to).or_default().push((at, index > 0));
+            }
+        }
+        let is_success = |to: &&Situation| {
+            to.state == DfaState::SATISFIED || (to.state.is_open() && product.is_safe_for_ever(to.state))
+        };
+        let ends = predecessors.keys().filter(is_success);
+        let mut queue: BinaryHeap<_> = ends
+            .map(|&end| Reverse((RouteCost::default(), end, end.cell)))
+            .collect();
+        while let Some(Reverse((cost, at, target))) = queue.pop() {
+            if self.moves.contains_key(&at) {
+                targets.entry(at).or_insert(target);
+            }
+            for (before, is_slip) in predecessors.remove(&at).unwrap_or_default() {
+                let cost = RouteCost {
+                    slips: cost.slips + u32::from(is_slip),
+                    steps: cost.steps + 1,
+                };
+                queue.push(Reverse((cost, before, at.cell)));
+            }
+        }
+        targets
+    }
 }
 
 impl Policy for ImprovedPolicy {
@@ -82,6 +136,10 @@ impl Policy for ImprovedPolicy {
 
     fn value(&self, state: DfaState, cell: Cell) -> f64 {
         self.base.value(state, cell)
+    }
+
+    fn route_target(&self, at: Situation) -> Option<Cell> {
+        self.route_targets.get(&at).copied()
     }
 
     fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {

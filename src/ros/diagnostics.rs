@@ -23,8 +23,8 @@ pub struct Diagnostics {
     longest_period: Duration,
     /// Of the ticks in which the robot drove, since the node started.
     step_times: StepTimes,
-    /// Whether a task is in hand whose commands reach nobody.
-    is_unheard: bool,
+    /// Whether the commands reach nobody, or the mission cannot be saved.
+    has_complaint: bool,
 }
 
 fn milliseconds(span: Duration) -> String {
@@ -53,7 +53,7 @@ impl Diagnostics {
             sent_at: SteadyTime::START,
             longest_period: Duration::ZERO,
             step_times: StepTimes::default(),
-            is_unheard: false,
+            has_complaint: false,
         })
     }
 
@@ -62,8 +62,8 @@ impl Diagnostics {
         self.step_times.record(time);
     }
 
-    pub fn set_unheard(&mut self, is_unheard: bool) {
-        self.is_unheard = is_unheard;
+    pub fn set_has_complaint(&mut self, has_complaint: bool) {
+        self.has_complaint = has_complaint;
     }
 
     /// `period` is the time since the tick before.
@@ -87,7 +87,7 @@ impl Diagnostics {
         let level = match status.phase {
             Phase::Failed => DiagnosticStatus::ERROR as u8,
             Phase::Waiting => DiagnosticStatus::WARN as u8,
-            _ if self.is_unheard => DiagnosticStatus::WARN as u8,
+            _ if self.has_complaint => DiagnosticStatus::WARN as u8,
             _ => DiagnosticStatus::OK as u8,
         };
         let statistics = executor.statistics();

@@ -3,7 +3,6 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use r2r::builtin_interfaces::msg::Time;
 use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::ltl_nav::msg::{Labels, Regions};
 use r2r::ltl_nav::srv::EvaluateTask;
@@ -12,27 +11,20 @@ use r2r::nav_msgs::msg::OccupancyGrid;
 use r2r::std_srvs::srv::Trigger;
 use r2r::{Node, ServiceRequest};
 
-use super::convert::{check_frame, from_grid, from_region, text};
+use super::convert::{check_frame, from_grid, from_region, from_stamp, text};
 use super::goal_pose::task_of;
 use super::names::Names;
 use super::node_topics::map_updates;
 use super::repeats::Repeats;
 use super::transport::{Inbox, RELIABLE, TwinInbox, respond, serve, subscribe};
-use crate::executor::{Executor, Forecast, Ticket};
+use crate::executor::{Executor, Forecast, MapChange, Ticket};
 use crate::locate::Sources;
 use crate::time::SteadyTime;
-use crate::world::{Cell, Invalid, MessageError, Occupancy};
-
-#[derive(PartialEq)]
-struct WholeMap {
-    stamp: Time,
-    map: Arc<Occupancy>,
-}
+use crate::world::{Cell, Patch};
 
 pub struct Inputs {
     map_frame: String,
     maps: TwinInbox<OccupancyGrid>,
-    last_map: Option<WholeMap>,
     updates: Inbox<OccupancyGridUpdate>,
     regions: TwinInbox<Regions>,
     labels: TwinInbox<Labels>,
@@ -47,22 +39,15 @@ pub struct Inputs {
     evaluating: HashMap<Ticket, ServiceRequest<EvaluateTask::Service>>,
 }
 
-fn patched(
-    map: Option<&Arc<Occupancy>>,
-    update: &OccupancyGridUpdate,
-    map_frame: &str,
-) -> Result<Arc<Occupancy>, Invalid> {
-    check_frame(&update.header, map_frame)?;
-    let map = map.ok_or(MessageError::UpdateBeforeMap)?;
-    let corner = Cell {
-        x: update.x,
-        y: update.y,
-    };
-    Ok(Arc::new(map.patched(
-        corner,
-        [update.width, update.height],
-        &update.data,
-    )?))
+fn as_patch(update: OccupancyGridUpdate) -> Patch {
+    Patch {
+        corner: Cell {
+            x: update.x,
+            y: update.y,
+        },
+        size: [update.width, update.height],
+        values: update.data,
+    }
 }
 
 /// Sets the signals of `labels`, but for those that are `outdated`. Returns whether the message was well formed.
@@ -86,7 +71,6 @@ impl Inputs {
         Ok(Self {
             map_frame,
             maps: TwinInbox::new(node, "map", 1)?,
-            last_map: None,
             updates: subscribe(node, &map_updates(names), RELIABLE.keep_last(100))?,
             regions: TwinInbox::new(node, "~/regions", 1)?,
             labels: TwinInbox::new(node, "~/labels", 100)?,
@@ -103,6 +87,7 @@ impl Inputs {
 
     /// Returns whether any message had come. Tasks go last, as they depend on the rest.
     pub fn drain(&mut self, executor: &mut Executor, sources: &Sources, now: SteadyTime) -> bool {
+        self.repeats.handle_clock(now);
         let mut has_news = self.take_maps(executor);
         has_news |= self.take_labels(executor);
         has_news |= self.take_requests(executor);
@@ -112,38 +97,28 @@ impl Inputs {
     }
 
     /// A goal of the action has come, or has been cancelled.
-    pub fn handle_action_request(&mut self) {
-        self.repeats.handle_other_request();
+    pub fn handle_action_request(&mut self, now: SteadyTime) {
+        self.repeats.handle_other_request(now);
     }
 
     fn take_maps(&mut self, executor: &mut Executor) -> bool {
         let mut has_news = false;
         while let Some(grid) = self.maps.take() {
             has_news = true;
-            self.take_whole_map(grid, executor);
+            let map_frame = self.map_frame.clone();
+            executor.handle_map_change(MapChange::Whole {
+                stamp: Some(from_stamp(&grid.header.stamp)),
+                load: Box::new(move || from_grid(grid, &map_frame).map(Arc::new)),
+            });
         }
         while let Some(update) = self.updates.take() {
             has_news = true;
-            executor.handle_map(patched(executor.map(), &update, &self.map_frame));
+            match check_frame(&update.header, &self.map_frame) {
+                Ok(()) => executor.handle_map_change(MapChange::Patch(as_patch(update))),
+                Err(cause) => executor.notice(&format!("a map was refused: {cause}")),
+            }
         }
         has_news
-    }
-
-    fn take_whole_map(&mut self, grid: OccupancyGrid, executor: &mut Executor) {
-        let stamp = grid.header.stamp.clone();
-        let map = from_grid(grid, &self.map_frame).map(Arc::new);
-        if let Ok(map) = &map {
-            let whole = Some(WholeMap {
-                stamp,
-                map: map.clone(),
-            });
-            // A latched map is heard twice, and its second copy must not undo the updates that came between.
-            if whole == self.last_map {
-                return;
-            }
-            self.last_map = whole;
-        }
-        executor.handle_map(map);
     }
 
     fn take_labels(&mut self, executor: &mut Executor) -> bool {
@@ -222,7 +197,7 @@ impl Inputs {
         while let Some(task) = self.tasks.take() {
             has_news = true;
             if task.data.trim().is_empty() {
-                self.repeats.handle_other_request();
+                self.repeats.handle_cancellation(now);
                 executor.handle_cancel(None);
             } else {
                 self.hand_in(&task.data, executor, now);

@@ -28,6 +28,7 @@ mod parameters;
 mod poses;
 mod process;
 mod repeats;
+mod saver;
 mod sensor_parameters;
 mod sensors;
 mod sim_parameters;

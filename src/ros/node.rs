@@ -21,13 +21,14 @@ use super::parameter_server::ParameterServer;
 use super::parameters::Parameters;
 use super::poses::Poses;
 use super::process::Program;
+use super::saver::Saver;
 use super::sensor_parameters::{SENSOR_PARAMETERS, declare_sensors, sensor_configs};
 use super::sensors::Sensors;
 use super::startup::StartError;
-use super::threads::{self, Helper, PlannerThread};
+use super::threads::{Helper, JobThreads};
 use super::transport::send;
 use crate::control::Drive;
-use crate::executor::{Ending, Event, Executor, Phase, SavedMission, StateFile, Status, Workload};
+use crate::executor::{Ending, Event, Executor, Phase, StateFile, Status, Workload};
 use crate::locate::Velocity;
 use crate::task::Task;
 use crate::time::{Clock, RosTime, SteadyTime};
@@ -59,10 +60,10 @@ pub struct Navigator {
     nav2: Option<Nav2>,
     outputs: Outputs,
     diagnostics: Diagnostics,
-    planner: PlannerThread,
+    jobs: JobThreads,
     display: Helper<Drawing>,
     live_topics: LiveTopics,
-    saver: Option<Helper<Option<SavedMission>>>,
+    saver: Option<Saver>,
 
     began: Instant,
     clock: Clock,
@@ -72,19 +73,19 @@ pub struct Navigator {
     shown_at: RosTime,
     /// As the executor gave it.
     status: Status,
-    /// The same as it was published, with any word on who hears the commands.
+    /// The same as it was published, with any word on who hears the commands and on the state file.
     shown_status: Status,
 }
 
 /// Hands the executor the mission in the state file, and starts the thread that keeps that file.
-fn open_state_file(path: String, executor: &mut Executor) -> std::io::Result<Helper<Option<SavedMission>>> {
+fn open_state_file(path: String, executor: &mut Executor) -> std::io::Result<Saver> {
     let (file, saved) = StateFile::open(path.clone().into());
     match saved {
         Ok(Some(saved)) => executor.handle_restore(saved),
         Ok(None) => {}
         Err(damage) => executor.notice(&damage.to_string()),
     }
-    threads::saver(file, path)
+    Saver::spawn(file, path)
 }
 
 /// Its names are checked with each task, as regions may come later.
@@ -136,7 +137,7 @@ impl Program for Navigator {
             nav2: nav2.transpose()?,
             outputs: Outputs::new(node)?,
             diagnostics: Diagnostics::new(node)?,
-            planner: threads::planner(settings)?,
+            jobs: JobThreads::spawn(&settings)?,
             live_topics: display.live_topics(),
             display: Helper::spawn("display", move |queue| display.run(&queue))?,
             saver,
@@ -159,16 +160,19 @@ impl Program for Navigator {
             self.executor.handle_config(config(server.parameters(), sensors));
         }
         self.watch_graph(node);
-        for report in self.planner.reports.try_iter() {
+        if self.saver.as_mut().is_some_and(Saver::review) {
+            self.publish_status();
+        }
+        for report in self.jobs.reports.try_iter() {
             self.executor.handle_report(report);
         }
         // A tick can take milliseconds, for which neither a new task nor its first action should wait.
-        self.hand_out_job();
+        self.jobs.hand_out(&mut self.executor);
         self.await_first_plan();
         self.publish_events();
         if self.is_tick_due() {
             self.tick();
-            self.hand_out_job();
+            self.jobs.hand_out(&mut self.executor);
             self.publish_events();
         }
         if let Some(nav2) = &mut self.nav2 {
@@ -214,20 +218,18 @@ impl Navigator {
         }
     }
 
-    fn hand_out_job(&mut self) {
-        if let Some(job) = self.executor.poll_job() {
-            let sent = self.planner.jobs.send(job);
-            assert!(sent.is_ok(), "the planner's thread has ended");
-        }
-    }
-
     /// Sleeps on the worker's reports for a moment, if a new task waits for them.
     fn await_first_plan(&mut self) {
         let deadline = self.next_tick().min(self.steady_now() + LONGEST_WAIT_FOR_REPORT);
         while self.executor.workload() == Workload::Awaited
-            && let Ok(report) = self.planner.reports.recv_timeout(deadline.since(self.steady_now()))
+            && let Ok(report) = self.jobs.reports.recv_timeout(deadline.since(self.steady_now()))
         {
             self.executor.handle_report(report);
+            // The task may have waited for its map, or for a job that was cancelled.
+            if self.executor.workload() != Workload::Awaited {
+                self.publish_events();
+                self.jobs.hand_out(&mut self.executor);
+            }
         }
     }
 
@@ -260,7 +262,7 @@ impl Navigator {
                 .drain(&mut self.executor, self.poses.sources(), self.clock.steady);
             if self.actions.drain(&mut self.executor, self.clock) {
                 has_news = true;
-                self.inputs.handle_action_request();
+                self.inputs.handle_action_request(self.clock.steady);
             }
             if !has_news || self.steady_now() > next_tick {
                 break;
@@ -286,13 +288,18 @@ impl Navigator {
     fn publish_status(&mut self) {
         let complaint = self.commands.complaint().filter(|_| self.needs_base());
         let mut shown = self.status.clone();
+        let unsaved = self.saver.as_ref().and_then(Saver::complaint);
+        if let Some(unsaved) = unsaved {
+            shown.message = format!("{}; {unsaved}", shown.message);
+        }
         if let Some(complaint) = &complaint {
             shown.message = format!("{}; {complaint}", shown.message);
             if !self.shown_status.message.ends_with(complaint) {
                 log::warn!("{complaint}");
             }
         }
-        self.diagnostics.set_unheard(complaint.is_some());
+        self.diagnostics
+            .set_has_complaint(complaint.is_some() || unsaved.is_some());
         let message = convert::status(convert::header(&self.map_frame, self.clock.ros), &shown);
         send(&self.outputs.status, &message);
         self.actions.send_feedback(shown.ticket, &message);
@@ -408,7 +415,7 @@ impl Navigator {
             }),
             Event::Save(mission) => {
                 if let Some(saver) = &self.saver {
-                    saver.send(mission);
+                    saver.save(mission);
                 }
             }
         }

@@ -2,7 +2,7 @@
 //!
 //! A message does not say who sent it or why, so this goes by time. A copy that comes before the one before it has
 //! been dealt with shows a publisher that waits for no answer, and the gaps between such copies are its rhythm. Once
-//! the task has ended, a copy on that beat is a repeat. One that could be either is held for a beat: a publisher that
+//! the task has ended, in whatever way, a copy on that beat is a repeat. One that could be either is held for a beat: a publisher that
 //! repeats sends another meanwhile, and one that waits for its answer does not.
 
 use std::collections::VecDeque;
@@ -30,6 +30,8 @@ const LONGEST_HELD_BEAT: Duration = Duration::from_secs(10);
 const LONGEST_BEAT: Duration = Duration::from_secs(45);
 /// A run that is shorter than this cannot show whether its client waited for it.
 const SHORTEST_RUN: Duration = Duration::from_secs(1);
+/// A node that has not looked at its topics for this long was held up, and cannot tell when their messages came.
+const NODE_STALL: Duration = Duration::from_millis(500);
 
 /// The last gaps between the copies of a publisher that repeats. There is at least one.
 struct Rhythm(VecDeque<Duration>);
@@ -66,12 +68,16 @@ impl Rhythm {
         gap > self.longest().mul_f64(BEATS_WAITED) + LONGEST_STALL
     }
 
+    /// For how long the next copy is waited for.
+    fn patience(&self) -> Duration {
+        self.longest().mul_f64(BEATS_WAITED) + HOLD_MARGIN
+    }
+
     fn hold(&self) -> Verdict {
-        let longest = self.longest();
-        if longest > LONGEST_HELD_BEAT {
+        if self.longest() > LONGEST_HELD_BEAT {
             return Verdict::Request;
         }
-        Verdict::Hold(longest.mul_f64(BEATS_WAITED) + HOLD_MARGIN)
+        Verdict::Hold(self.patience())
     }
 }
 
@@ -106,6 +112,13 @@ enum Verdict {
     Hold(Duration),
 }
 
+/// A cancellation or another task.
+#[derive(Clone, Copy)]
+struct Interruption {
+    at: SteadyTime,
+    is_cancellation: bool,
+}
+
 /// What is known of one text.
 struct History {
     text: String,
@@ -113,8 +126,10 @@ struct History {
     heard_at: SteadyTime,
     /// When its task was last known to be in hand.
     in_hand_at: SteadyTime,
-    /// Whether a cancellation or another task has come since its last copy.
-    is_interrupted: bool,
+    /// What has come since its last request.
+    interruption: Option<Interruption>,
+    /// Until then its gaps say nothing, since the node was held up.
+    untimed_until: SteadyTime,
     /// Whether the log has told that its copies are passed over.
     is_reported: bool,
 }
@@ -126,28 +141,51 @@ impl History {
             pattern: Pattern::Requests(None),
             heard_at: now,
             in_hand_at: now,
-            is_interrupted: false,
+            interruption: None,
+            untimed_until: SteadyTime::START,
             is_reported: false,
+        }
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.interruption
+            .is_some_and(|interruption| interruption.is_cancellation)
+    }
+
+    /// Whether a copy is its publisher's next.
+    fn keeps_beat(&self, timing: Timing) -> bool {
+        match &self.pattern {
+            Pattern::Requests(None) => false,
+            // A timer that is slower than the task shows only in its third copy.
+            Pattern::Requests(Some(before)) if self.is_cancelled() => timing.gap.abs_diff(before.gap) <= JITTER,
+            Pattern::Requests(Some(before)) => {
+                timing.gap > LONGEST_FIRST_GAP && timing.is_by_timer(*before) && self.interruption.is_none()
+            }
+            Pattern::Repeating(rhythm) => {
+                // A copy may have been lost. If the interruption came in its place, both are one publisher's.
+                let is_own = |interruption: Interruption| rhythm.is_on_beat(interruption.at.since(self.heard_at));
+                let has_lost_one = self.interruption.is_some_and(|it| !is_own(it)) && rhythm.is_on_beat(timing.gap / 2);
+                rhythm.is_on_beat(timing.gap) || has_lost_one
+            }
         }
     }
 
     /// Judges a copy of a task that has ended.
     fn judge(&self, timing: Timing) -> Verdict {
         let gap = timing.gap;
+        // A timetable means each of its messages, until someone cancels.
+        let is_timetable = gap > LONGEST_BEAT && !self.is_cancelled();
+        let is_just_interrupted = self.interruption.is_some_and(|it| it.at >= self.heard_at);
         match &self.pattern {
-            _ if gap > LONGEST_BEAT => Verdict::Request,
+            _ if is_timetable => Verdict::Request,
+            _ if self.keeps_beat(timing) => Verdict::Repeat,
             // Going back to an earlier task is a choice.
-            Pattern::Requests(_) if self.is_interrupted => Verdict::Request,
+            Pattern::Requests(_) if self.interruption.is_some() => Verdict::Request,
             // The task may have ended before a publisher that repeats could show itself.
             Pattern::Requests(_) if gap <= LONGEST_FIRST_GAP => Rhythm::new(gap).hold(),
-            // A timer that is slower than the task shows only in its third copy.
-            Pattern::Requests(Some(before)) if timing.is_by_timer(*before) => Verdict::Repeat,
             Pattern::Requests(_) => Verdict::Request,
-            // A publisher that goes on must not undo another's request, but cancelling and asking anew must work.
-            Pattern::Repeating(rhythm) if self.is_interrupted && rhythm.is_on_beat(gap) => rhythm.hold(),
-            Pattern::Repeating(_) if self.is_interrupted => Verdict::Request,
-            Pattern::Repeating(rhythm) if rhythm.is_on_beat(gap) => Verdict::Repeat,
             Pattern::Repeating(rhythm) if rhythm.is_extra(gap) || rhythm.has_stopped(gap) => Verdict::Request,
+            Pattern::Repeating(rhythm) if is_just_interrupted && rhythm.is_on_beat(gap / 2) => Verdict::Request,
             // The publisher may only have stalled.
             Pattern::Repeating(rhythm) => rhythm.hold(),
         }
@@ -178,15 +216,35 @@ pub struct Repeats {
     histories: VecDeque<History>,
     /// Oldest first, and at most one for each history.
     held: Vec<HeldCopy>,
+    looked_at: SteadyTime,
 }
 
 impl Repeats {
+    /// Call this each time that the topics are looked at, before their messages.
+    pub fn handle_clock(&mut self, now: SteadyTime) {
+        let before = std::mem::replace(&mut self.looked_at, now);
+        if now.since(before) < NODE_STALL {
+            return;
+        }
+        for history in &mut self.histories {
+            if let Pattern::Repeating(rhythm) = &history.pattern
+                && !rhythm.has_stopped(before.since(history.heard_at))
+            {
+                history.untimed_until = now + rhythm.patience();
+            }
+        }
+        // The copy that would take back a held one may be among those that wait.
+        for held in &mut self.held {
+            held.until = held.until + now.since(before);
+        }
+    }
+
     /// Whether a message is a request to act on now. `is_in_hand` tells whether its task is the newest in hand.
     pub fn is_request(&mut self, text: &str, is_in_hand: bool, now: SteadyTime) -> bool {
         let place = self.histories.iter().position(|history| history.text == text);
         let Some(mut history) = place.and_then(|place| self.histories.remove(place)) else {
             if !is_in_hand {
-                self.handle_other_request();
+                self.handle_other_request(now);
             }
             self.remember(History::new(text, now));
             return !is_in_hand;
@@ -196,20 +254,23 @@ impl Repeats {
             rest: now.since(history.in_hand_at),
         };
         let was_held = self.held.extract_if(.., |held| held.text == text).count() > 0;
-        let verdict = if is_in_hand || was_held {
+        let is_timed = now >= history.untimed_until;
+        let verdict = if is_in_hand || was_held || !is_timed {
             Verdict::Repeat
         } else {
             history.judge(timing)
         };
         match verdict {
             Verdict::Request => {
-                self.handle_other_request();
-                let timing = Some(timing).filter(|_| !history.is_interrupted);
+                self.handle_other_request(now);
+                let timing = Some(timing).filter(|_| history.interruption.is_none());
                 history = History::new(text, now);
                 history.pattern = Pattern::Requests(timing);
             }
             Verdict::Repeat => {
-                history.add_beat(timing.gap);
+                if is_timed {
+                    history.add_beat(timing.gap);
+                }
                 if !is_in_hand {
                     history.report();
                 }
@@ -220,7 +281,6 @@ impl Repeats {
             }),
         }
         history.heard_at = now;
-        history.is_interrupted = false;
         self.remember(history);
         matches!(verdict, Verdict::Request)
     }
@@ -232,11 +292,20 @@ impl Repeats {
         self.histories.push_back(history);
     }
 
-    /// A cancellation or a task has come, and is newer than any copy that is held.
-    pub fn handle_other_request(&mut self) {
+    /// Another task has come, and is newer than any copy that is held.
+    pub fn handle_other_request(&mut self, now: SteadyTime) {
+        self.interrupt(false, now);
+    }
+
+    pub fn handle_cancellation(&mut self, now: SteadyTime) {
+        self.interrupt(true, now);
+    }
+
+    fn interrupt(&mut self, is_cancellation: bool, at: SteadyTime) {
         self.held.clear();
         for history in &mut self.histories {
-            history.is_interrupted = true;
+            let is_cancellation = is_cancellation || history.is_cancelled();
+            history.interruption = Some(Interruption { at, is_cancellation });
         }
     }
 
@@ -247,7 +316,7 @@ impl Repeats {
         }
         let due = self.held.iter().position(|held| now >= held.until)?;
         let HeldCopy { text, .. } = self.held.remove(due);
-        self.handle_other_request();
+        self.handle_other_request(now);
         if let Some(history) = self.histories.iter_mut().find(|history| history.text == text) {
             *history = History::new(&text, history.heard_at);
         }
@@ -261,6 +330,8 @@ mod tests {
 
     const TASK: &str = "F a";
     const CANCEL: &str = "";
+    /// The node reads nothing for 8 s.
+    const FREEZE: &str = "freeze";
 
     /// A message at a time in milliseconds.
     type Sent = (u64, &'static str);
@@ -279,13 +350,24 @@ mod tests {
         let mut starts = Vec::new();
         let mut running = String::new();
         let mut ends_at = 0;
-        for time in (0..200_000).step_by(10) {
+        let is_frozen = |time| {
+            messages
+                .iter()
+                .any(|&(at, text)| text == FREEZE && (at..at + 8000).contains(&time))
+        };
+        let mut read_until = 0;
+        for time in (0..400_000).step_by(10).filter(|&time| !is_frozen(time)) {
             let now = SteadyTime::START + Duration::from_millis(time);
+            let unread = std::mem::replace(&mut read_until, time + 1)..=time;
+            repeats.handle_clock(now);
             let is_in_hand = |text: &str| text == running && time < ends_at;
             let mut request = repeats.poll_request(is_in_hand, now);
-            for &(_, text) in messages.iter().filter(|(sent_at, _)| *sent_at == time) {
+            for &(_, text) in messages
+                .iter()
+                .filter(|(at, text)| unread.contains(at) && *text != FREEZE)
+            {
                 if text == CANCEL {
-                    repeats.handle_other_request();
+                    repeats.handle_cancellation(now);
                 }
                 if text == CANCEL || repeats.is_request(text, is_in_hand(text), now) {
                     request = Some(text.to_owned());
@@ -380,11 +462,36 @@ mod tests {
     }
 
     #[test]
+    fn after_a_cancellation_no_copy_on_the_beat_starts_anything_however_soon_they_stop() {
+        for period in [100, 1000, 2000, 5000, 20_000, 60_000] {
+            for last in [3, 4, 6] {
+                let beat = period as u64;
+                let messages = [every(period, last * beat), vec![(2 * beat + beat / 2, CANCEL)]].concat();
+                assert_eq!(starts(&messages, &[1_000_000]), [0], "{period} {last}");
+            }
+        }
+        let timetable = [every(60_000, 240_000), vec![(62_000, CANCEL)]].concat();
+        assert_eq!(starts(&timetable, &[5000]), [0, 60_000]);
+    }
+
+    #[test]
+    fn a_lost_copy_or_a_frozen_node_undoes_no_cancellation() {
+        let lost = [every(1000, 7000), vec![(7300, CANCEL), (9000, TASK)]].concat();
+        assert_eq!(starts(&lost, &[60_000]), [0]);
+        for frozen_at in [5200, 8700] {
+            let frozen = [every(1000, 20_000), vec![(frozen_at, FREEZE), (7500, CANCEL)]].concat();
+            assert_eq!(starts(&frozen, &[60_000]), [0]);
+        }
+    }
+
+    #[test]
     fn a_request_after_a_cancellation_or_another_task_is_served() {
         for other in [CANCEL, "F b"] {
             assert_eq!(starts(&[(0, TASK), (100, other), (200, TASK)], &[5000]), [0, 200]);
-            let on_the_beat = [every(1000, 8000), vec![(7500, other)]].concat();
-            assert_eq!(starts(&on_the_beat, &[5000]), [0, 9550]);
+            for sent_at in [7600, 10_000] {
+                let off_the_beat = [every(1000, 7000), vec![(7500, other), (sent_at, TASK)]].concat();
+                assert_eq!(starts(&off_the_beat, &[60_000]), [0, sent_at]);
+            }
             let mut in_turn = every(1000, 20_000);
             in_turn[8].1 = other;
             assert_eq!(starts(&in_turn, &[5000]), [0, 9000]);

@@ -5,7 +5,7 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{Builder, JoinHandle};
 use std::time::Duration;
 
-use crate::executor::{Job, JobReport, SavedMission, StateFile, Worker};
+use crate::executor::{Executor, Job, JobReport, MapJob, Worker};
 use crate::planner::Settings;
 
 /// Linux often wakes the control loop on the planner's own core, where it would wait for a whole time slice. So after a
@@ -37,39 +37,58 @@ impl<T: Send + 'static> Helper<T> {
     }
 }
 
-/// The ends of the channels to the worker's thread.
-pub struct PlannerThread {
-    pub jobs: Sender<Job>,
+/// The ends of the channels to the threads that run the executor's jobs.
+pub struct JobThreads {
+    plans: Sender<Job>,
+    evaluations: Sender<Job>,
+    maps: Sender<MapJob>,
     pub reports: Receiver<JobReport>,
 }
 
-pub fn planner(settings: Settings) -> io::Result<PlannerThread> {
-    let (jobs, queue) = channel::<Job>();
-    let (reporter, reports) = channel();
-    let mut worker = Worker::new(settings);
-    Builder::new().name("planner".to_owned()).spawn(move || {
-        for job in queue {
-            worker.run(&job, &mut |report: JobReport| {
-                let is_first_plan = report.is_first_plan();
-                // A report cannot be sent only when the node is ending.
-                drop(reporter.send(report));
-                if is_first_plan {
-                    std::thread::sleep(MAKING_WAY);
-                }
-            });
+/// Starts a thread that passes each job to `run`, with the means to send its reports.
+fn job_thread<T: Send + 'static>(
+    name: &str,
+    reporter: Sender<JobReport>,
+    mut run: impl FnMut(T, &mut dyn FnMut(JobReport)) + Send + 'static,
+) -> io::Result<Sender<T>> {
+    let (jobs, queue) = channel();
+    let mut send = move |report: JobReport| {
+        let is_first_plan = report.is_first_plan();
+        // A report cannot be sent only when the node is ending.
+        drop(reporter.send(report));
+        if is_first_plan {
+            std::thread::sleep(MAKING_WAY);
         }
-    })?;
-    Ok(PlannerThread { jobs, reports })
+    };
+    let work = move || queue.into_iter().for_each(|job| run(job, &mut send));
+    Builder::new().name(name.to_owned()).spawn(work)?;
+    Ok(jobs)
 }
 
-/// Of the missions that wait to be saved, only the newest is.
-pub fn saver(mut file: StateFile, name: String) -> io::Result<Helper<Option<SavedMission>>> {
-    Helper::spawn("saver", move |queue| {
-        while let Ok(first) = queue.recv() {
-            let newest = queue.try_iter().last().unwrap_or(first);
-            if let Err(error) = file.save(newest) {
-                log::error!("the mission cannot be saved in {name}: {error}");
-            }
-        }
-    })
+impl JobThreads {
+    pub fn spawn(settings: &Settings) -> io::Result<Self> {
+        let (reporter, reports) = channel();
+        let worker = |name| {
+            let mut worker = Worker::new(settings.clone());
+            job_thread(name, reporter.clone(), move |job, send| worker.run(&job, send))
+        };
+        Ok(Self {
+            plans: worker("planner")?,
+            evaluations: worker("evaluator")?,
+            maps: job_thread("maps", reporter.clone(), |job: MapJob, send| send(job.run().into()))?,
+            reports,
+        })
+    }
+
+    /// Gives each thread that is free its next job.
+    pub fn hand_out(&self, executor: &mut Executor) {
+        let are_sent = [
+            executor.poll_map_job().is_none_or(|job| self.maps.send(job).is_ok()),
+            executor.poll_job().is_none_or(|job| self.plans.send(job).is_ok()),
+            executor
+                .poll_evaluation()
+                .is_none_or(|job| self.evaluations.send(job).is_ok()),
+        ];
+        assert!(!are_sent.contains(&false), "a thread that runs jobs has ended");
+    }
 }

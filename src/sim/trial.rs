@@ -200,9 +200,7 @@ impl<'a> TrialRun<'a> {
             self.executor.handle_sensor(SensorId(0), Ok(lidar.message(data)));
         }
         self.steps += 1;
-        while let Some(job) = self.executor.poll_job() {
-            self.worker.run(&job, &mut |report| self.executor.handle_report(report));
-        }
+        self.executor.work(self.worker);
         if let Some(velocity) = self.executor.tick() {
             self.simulator.command(velocity);
         }

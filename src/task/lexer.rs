@@ -119,7 +119,7 @@ fn bound_at(text: &str, at: usize, before: &[Lexeme]) -> Option<TaskError> {
     let operator = before.last()?;
     let word = text[operator.span.clone()].trim_end_matches('_');
     let is_temporal =
-        operator.token.is_temporal_prefix() || ["U", "until", "W", "R", "M", "F", "G", "X"].contains(&word);
+        operator.token.is_temporal_prefix() || ["U", "until", "W", "R", "V", "M", "F", "G", "X"].contains(&word);
     let rest = text[at..].strip_prefix(['<', '>', '=', '≤', '≥', '[', '{'])?;
     let rest = rest.trim_start_matches(['<', '>', '=', '≤', '≥', ' ']);
     let figures = rest.trim_start_matches(|c: char| c.is_ascii_digit() || ",.:]}".contains(c));
@@ -209,7 +209,8 @@ fn quoted_name(text: &str, start: usize, close: char) -> Result<Lexeme, TaskErro
 fn operator_named(word: &str) -> Option<Token> {
     match word {
         "W" => return Some(Token::WeakUntil),
-        "R" => return Some(Token::Release),
+        // Spin writes release as `V`.
+        "R" | "V" => return Some(Token::Release),
         "M" => return Some(Token::StrongRelease),
         _ => {}
     }

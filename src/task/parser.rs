@@ -232,7 +232,7 @@ impl Parser<'_> {
         let word = self.text[found.clone()].to_owned();
         let fault = match word.as_str() {
             // With no operand after them, the lexer has left these as names.
-            "W" | "R" | "M" => TaskFault::NoOperand { after: word },
+            "W" | "R" | "V" | "M" => TaskFault::NoOperand { after: word },
             _ => TaskFault::NoOperator { before: word },
         };
         self.error(found, fault)

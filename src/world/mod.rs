@@ -59,7 +59,7 @@ pub use limits::MAX_NAME_BYTES;
 pub use map_file::recognises as is_map_yaml;
 pub use model::World;
 pub use motion::{Motion, Move, Obstacles, SlipTo};
-pub use occupancy::{OCCUPIED, Occupancy, UNKNOWN};
+pub use occupancy::{OCCUPIED, Occupancy, Patch, UNKNOWN};
 pub use outline::{Outline, polygon_gap, sides};
 pub use read::text as read_text;
 pub use region::{Region, Shape};

@@ -28,6 +28,13 @@ pub struct Occupancy {
     faint: Vec<u32>,
 }
 
+/// New values for a block of pixels, row by row from its `corner`. They have not been checked against its `size`.
+pub struct Patch {
+    pub corner: Cell,
+    pub size: [u32; 2],
+    pub values: Vec<i8>,
+}
+
 /// How many pixels are of each kind. `scaled` ones lie between free and occupied.
 #[derive(Debug, Default, PartialEq, Eq, serde::Serialize)]
 pub struct PixelCounts {
@@ -79,12 +86,16 @@ impl Occupancy {
                 values: data.len(),
             }));
         }
-        Ok(Self {
+        Ok(Self::checked(geometry, data))
+    }
+
+    fn checked(geometry: Geometry, data: Vec<i8>) -> Self {
+        Self {
             is_costmap: looks_like_costmap(&data, geometry.width),
             geometry,
             data,
             faint: Vec::new(),
-        })
+        }
     }
 
     pub(super) fn with_faint(self, faint: Vec<u32>) -> Self {
@@ -129,8 +140,31 @@ impl Occupancy {
         Self::new(geometry, data)
     }
 
-    /// This map with the block of `width` × `height` pixels at `corner` replaced.
-    pub fn patched(&self, corner: Cell, [width, height]: [u32; 2], patch: &[i8]) -> Result<Self, Invalid> {
+    /// This map with the block of `size` pixels at `corner` replaced.
+    pub fn patched(&self, corner: Cell, size: [u32; 2], values: &[i8]) -> Result<Self, Invalid> {
+        let values = values.to_vec();
+        let mut refusal = None;
+        let map = self.with_patches(&[Patch { corner, size, values }], |cause| refusal = Some(cause));
+        refusal.map_or(Ok(map), Err)
+    }
+
+    /// This map with those of the `patches` that fit it. `refuse` is told of each other one.
+    pub fn with_patches(&self, patches: &[Patch], mut refuse: impl FnMut(Invalid)) -> Self {
+        let mut data = self.data.clone();
+        for patch in patches {
+            if let Err(cause) = self.paste(patch, &mut data) {
+                refuse(cause);
+            }
+        }
+        Self::checked(self.geometry.clone(), data)
+    }
+
+    fn paste(&self, patch: &Patch, data: &mut [i8]) -> Result<(), Invalid> {
+        let Patch {
+            corner,
+            size: [width, height],
+            values: ref patch,
+        } = *patch;
         let map = &self.geometry;
         if !fits(corner.x, width, map.width) || !fits(corner.y, height, map.height) {
             return Err(Invalid::Map(MapError::UpdateOutside {
@@ -151,13 +185,12 @@ impl Occupancy {
                 values: patch.len(),
             }));
         }
-        let mut data = self.data.clone();
         // An update may have no width, but a chunk may not.
         for (row, values) in patch.chunks(width.max(1)).enumerate() {
             let start = (corner.y as usize + row) * map.width + corner.x as usize;
             data[start..start + width].copy_from_slice(values);
         }
-        Self::new(map.clone(), data)
+        Ok(())
     }
 
     pub fn geometry(&self) -> &Geometry {

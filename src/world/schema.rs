@@ -12,7 +12,7 @@ use super::motion::{Motion, Obstacles, SlipTo};
 use super::outline::Outline;
 use super::region::Shape;
 use super::spec::WorldSpec;
-use super::values::{Keyword, Named, Number, Texts, Word};
+use super::values::{Corners, Keyword, Named, Number, Texts, Word};
 use super::zone::Zone;
 use crate::text::normalise;
 
@@ -34,7 +34,7 @@ pub struct WorldYaml {
     pub legend: Option<Named<Texts>>,
     cell_size: Option<Number>,
     robot_radius: Option<Number>,
-    footprint: Option<Vec<[Number; 2]>>,
+    footprint: Option<Corners>,
     unknown: Option<Word<Unknown>>,
     unknown_sliver: Option<Number>,
     occupied_at: Option<Number>,
@@ -119,7 +119,8 @@ impl WorldYaml {
         if let Some(Number(robot_radius)) = self.robot_radius {
             spec.robot_radius = length_within("robot_radius", robot_radius, ROBOT_RADII)?;
         }
-        if let Some(corners) = &self.footprint {
+        // In Nav2's files, an empty footprint stands beside the radius that is meant.
+        if let Some(Corners(corners)) = self.footprint.as_ref().filter(|corners| !corners.0.is_empty()) {
             if self.robot_radius.is_some() {
                 return Err(SettingError::RadiusAndFootprint);
             }

@@ -3,9 +3,11 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use serde::de::{self, Deserialize, Deserializer, MapAccess, Visitor};
+use serde::de::value::SeqAccessDeserializer;
+use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::limits::MAX_REGIONS;
+use super::yaml;
 use crate::text::{EXCERPT_CHARS, normalise, shortened};
 
 /// Takes any scalar as its text, and makes a value of that.
@@ -129,6 +131,42 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for NamedVisitor<T> {
             entries.push((normalise(&name), value));
         }
         Ok(Named(entries))
+    }
+}
+
+/// A list of pairs, or the same within quotes, as Nav2's parameter files have a footprint.
+#[derive(Debug)]
+pub struct Corners(pub Vec<[Number; 2]>);
+
+impl<'de> Deserialize<'de> for Corners {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(CornersVisitor)
+    }
+}
+
+struct CornersVisitor;
+
+impl<'de> Visitor<'de> for CornersVisitor {
+    type Value = Corners;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a list of corners such as [[0.3, 0.2], [-0.3, 0.2], [0, -0.2]]")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, corners: A) -> Result<Corners, A::Error> {
+        Vec::deserialize(SeqAccessDeserializer::new(corners)).map(Corners)
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Corners, E> {
+        let corners = if text.trim().is_empty() {
+            Some(Vec::new())
+        } else {
+            yaml::parse(text).ok()
+        };
+        let found = shortened(text, EXCERPT_CHARS);
+        corners
+            .map(Corners)
+            .ok_or_else(|| E::invalid_value(de::Unexpected::Str(&found), &self))
     }
 }
 

@@ -9,6 +9,36 @@ use crate::locate::Velocity;
 /// A pulse begins when the robot is this many seconds at the least speed behind, and ends when it is as far ahead.
 const HALF_PULSE: f64 = 0.04;
 
+/// A velocity as a follower means it, and as it goes to the base.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Command {
+    pub meant: Velocity,
+    pub sent: Velocity,
+}
+
+impl Command {
+    pub const STOP: Self = Self::plain(Velocity::ZERO);
+
+    pub const fn plain(velocity: Velocity) -> Self {
+        Self {
+            meant: velocity,
+            sent: velocity,
+        }
+    }
+}
+
+/// `velocity` without the parts that the base would ignore.
+pub fn outside_dead_band(mut velocity: Velocity, limits: &Limits) -> Velocity {
+    if velocity.speed() < limits.min_linear_speed {
+        velocity.x = 0.0;
+        velocity.y = 0.0;
+    }
+    if velocity.yaw.abs() < limits.min_angular_speed {
+        velocity.yaw = 0.0;
+    }
+    velocity
+}
+
 #[derive(Default)]
 struct Pulses {
     /// In metres or radians.
@@ -49,7 +79,7 @@ pub struct DeadBand {
 }
 
 impl DeadBand {
-    pub fn apply(&mut self, wanted: Velocity, elapsed: Duration, limits: &Limits) -> Velocity {
+    pub fn apply(&mut self, wanted: Velocity, elapsed: Duration, limits: &Limits) -> Command {
         // What was owed in one direction is not owed in the other.
         if wanted.linear().dot(&self.last_wanted.linear()) < 0.0 {
             self.linear = Pulses::default();
@@ -78,7 +108,7 @@ impl DeadBand {
             sent.y = linear.y;
         }
         sent.yaw = turn.copysign(wanted.yaw);
-        sent
+        Command { meant: wanted, sent }
     }
 }
 
@@ -107,7 +137,7 @@ mod tests {
         ] {
             let mut dead_band = DeadBand::default();
             let sent: Vec<Velocity> = (0..200)
-                .map(|_| dead_band.apply(wanted, limits.period(), &limits))
+                .map(|_| dead_band.apply(wanted, limits.period(), &limits).sent)
                 .collect();
             assert!(
                 sent.iter()
@@ -115,10 +145,7 @@ mod tests {
             );
             assert!((sent.iter().map(|it| it.x).sum::<f64>() / 200.0 - wanted.x).abs() < 0.003);
             assert!((sent.iter().map(|it| it.yaw).sum::<f64>() / 200.0 - wanted.yaw).abs() < 0.003);
-            assert_eq!(
-                dead_band.apply(Velocity::ZERO, limits.period(), &limits),
-                Velocity::ZERO
-            );
+            assert_eq!(dead_band.apply(Velocity::ZERO, limits.period(), &limits), Command::STOP);
         }
     }
 }

@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::dead_band::Command;
+use super::response::Response;
 use crate::control::limits::Limits;
 use crate::locate::Velocity;
 use crate::time::RosTime;
@@ -19,6 +21,8 @@ struct Sent {
     command: Velocity,
     /// What a base that keeps to the limits of acceleration makes of it. They differ only in an emergency stop.
     followed: Velocity,
+    /// What each of [`Response::ALL`] makes of what was really sent.
+    responses: [Velocity; Response::ALL.len()],
 }
 
 /// Oldest first.
@@ -30,21 +34,26 @@ impl CommandHistory {
         self.0.back().map_or(Velocity::ZERO, |sent| sent.command)
     }
 
-    /// The velocity that the base will have once it has taken the last command.
-    pub fn last_followed(&self) -> Velocity {
-        self.0.back().map_or(Velocity::ZERO, |sent| sent.followed)
+    /// What a base with the response of this index does once it has taken the last command.
+    pub fn last_response(&self, index: usize) -> Velocity {
+        self.0.back().map_or(Velocity::ZERO, |sent| sent.responses[index])
     }
 
     /// `elapsed` is the time since the last command.
-    pub fn record(&mut self, command: Velocity, time: RosTime, elapsed: Duration, limits: &Limits) {
-        let followed = limits.accelerate(self.last_followed(), command, elapsed.as_secs_f64());
+    pub fn record(&mut self, command: Command, time: RosTime, elapsed: Duration, limits: &Limits) {
+        let last_followed = self.0.back().map_or(Velocity::ZERO, |sent| sent.followed);
+        let followed = limits.accelerate(last_followed, command.meant, elapsed.as_secs_f64());
+        let responses = std::array::from_fn(|index| {
+            Response::ALL[index].after(self.last_response(index), command.sent, elapsed.as_secs_f64(), limits)
+        });
         if self.0.back().is_some_and(|last| last.time > time) {
             self.0.clear();
         }
         self.0.push_back(Sent {
             time,
-            command,
+            command: command.meant,
             followed,
+            responses,
         });
         while self.0.len() > MAX_COMMANDS || self.0.get(1).is_some_and(|second| time.since(second.time) > LENGTH) {
             self.0.pop_front();
@@ -74,16 +83,25 @@ impl CommandHistory {
 
     /// How the commands sent between two times move the robot, in the frame that it starts in.
     pub fn displacement(&self, from: RosTime, to: RosTime) -> Pose {
+        self.integrate(from, to, |sent| sent.followed)
+    }
+
+    /// The same for a base with the response of this index.
+    pub fn response_displacement(&self, index: usize, from: RosTime, to: RosTime) -> Pose {
+        self.integrate(from, to, |sent| sent.responses[index])
+    }
+
+    fn integrate(&self, from: RosTime, to: RosTime, velocity: impl Fn(&Sent) -> Velocity) -> Pose {
         let steps = self
             .between(from, to)
-            .map(|(sent, seconds)| sent.followed.displacement(seconds));
+            .map(|(sent, seconds)| velocity(sent).displacement(seconds));
         steps.fold(Pose::identity(), |so_far, step| so_far * step)
     }
 
     /// The greatest speed that has been commanded since `from`.
     pub fn top_speed(&self, from: RosTime, now: RosTime) -> f64 {
         self.between(from, now)
-            .map(|(sent, _)| sent.followed.speed())
+            .map(|(sent, _)| sent.responses[0].speed())
             .fold(0.0, f64::max)
     }
 }

@@ -3,9 +3,11 @@
 mod dead_band;
 mod delay;
 mod history;
+mod response;
 mod traction;
 
-pub use dead_band::DeadBand;
+pub use dead_band::{Command, DeadBand, outside_dead_band};
 pub use delay::{Delay, DelayEstimator};
 pub use history::CommandHistory;
+pub use response::Response;
 pub use traction::Traction;

@@ -12,8 +12,7 @@ use crate::control::vicinity::Window;
 use crate::sense::Mover;
 use crate::world::{Cell, Hazard, Point};
 
-/// A trajectory keeps the rim this many metres from obstacles, and the centre this far from forbidden places.
-pub const LEAST_GAP: f32 = 0.02;
+/// A trajectory keeps the centre this many metres from forbidden places.
 pub const LEAST_BERTH: f32 = 0.02;
 /// Within these many metres of each, a metre costs more: by the square of the shortfall, up to this much more.
 pub const COMFORTABLE_GAP: f32 = 0.4;
@@ -53,6 +52,8 @@ pub struct Room<'a> {
     pub to_obstacles: &'a Lattice,
     pub to_forbidden: &'a Lattice,
     pub half_width: f32,
+    /// What a trajectory keeps between the rim and obstacles.
+    pub least_gap: f32,
 }
 
 /// What a metre costs more than in the open, with `shortfall` as a share of the comfortable distance.
@@ -130,7 +131,7 @@ impl Navigation {
             .extend(rooms.zip(&mut self.tolls.values).map(|((&distance, &berth), toll)| {
                 let gap = distance - half_width;
                 *toll = crowding(gap, COMFORTABLE_GAP) + crowding(berth, COMFORTABLE_BERTH);
-                let doubt = if gap < LEAST_GAP { DOUBTFUL } else { 0.0 };
+                let doubt = if gap < room.least_gap { DOUBTFUL } else { 0.0 };
                 if gap > 0.0 && berth >= LEAST_BERTH {
                     1.0 + *toll + doubt
                 } else {
@@ -150,7 +151,7 @@ impl Navigation {
         let own_nodes = self.costs.nodes_about(start);
         let spacing = self.costs.spacing;
         let distance = room.to_obstacles.at(start) as f32;
-        if distance - room.half_width < LEAST_GAP + spacing {
+        if distance - room.half_width < room.least_gap + spacing {
             let least = (distance - spacing).max(0.5 * spacing);
             for node in self.nodes_within(start, WAY_OUT_METRES) {
                 if room.to_obstacles.values[node] >= least && room.to_forbidden.values[node] >= LEAST_BERTH {

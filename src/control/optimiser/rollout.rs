@@ -11,7 +11,6 @@ use super::cover::Cover;
 use super::horizon::{LANES, STEPS};
 use super::lattice::{Lattice, Points};
 use super::navigation::{Aim, COMFORTABLE_BERTH, Navigation, TARGET_NODES, UNREACHED_STEP};
-use crate::control::guard::MOVER_MARGIN;
 use crate::control::limits::{Drive, Limits};
 use crate::locate::Velocity;
 use crate::sense::Mover;
@@ -39,7 +38,7 @@ const ARRIVED: f32 = 0.02;
 /// Within this many metres of a mover, a second costs by the square of the shortfall, up to this many metres.
 const PERSONAL_SPACE: f32 = 0.6;
 const INTRUDING: f32 = 1.0;
-/// What a second costs for each square metre a second above the speed that the guard allows near a mover.
+/// What a second costs for each square metre a second above the speed that the monitor allows near a mover.
 const RUSHING: f32 = 6.0;
 
 /// Sixteen velocities.
@@ -343,7 +342,7 @@ impl Arena<'_> {
                 x: fleet.position.x - centre.x,
                 y: fleet.position.y - centre.y,
             });
-            let gap = apart - (own_radius + mover.radius + MOVER_MARGIN) as f32;
+            let gap = apart - (own_radius + mover.radius + self.limits.mover_margin) as f32;
             let shortfall = (-gap / PERSONAL_SPACE + 1.0).max(0.0);
             let allowed = ((gap / (mover.pace as f32).max(f32::EPSILON) - reaction) * braking).max(0.0);
             let excess = (speed - allowed).max(0.0);

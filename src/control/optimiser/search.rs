@@ -8,7 +8,7 @@ use super::cover::Cover;
 use super::distance;
 use super::horizon::{Horizon, LANES, STEPS};
 use super::lattice::Lattice;
-use super::navigation::{Aim, COMFORTABLE_BERTH, COMFORTABLE_GAP, LEAST_BERTH, LEAST_GAP, Navigation, Room};
+use super::navigation::{Aim, COMFORTABLE_BERTH, COMFORTABLE_GAP, LEAST_BERTH, Navigation, Room};
 use super::rollout::{Arena, Batch, Caution};
 use super::seeds;
 use crate::control::leg::Path;
@@ -20,6 +20,8 @@ use crate::world::{Outline, Point, Pose, along};
 
 const ROUNDS: usize = 3;
 const BATCHES_A_ROUND: usize = 4;
+/// A trajectory keeps this many metres more than `obstacle_margin`, so that the collision monitor seldom has to act.
+const BEYOND_MARGIN: f64 = 0.008;
 /// Noise is drawn at so many moments of a trajectory, and is linear between them.
 const KNOTS: usize = 5;
 /// Each sample's noise has a size of its own, between these shares of the greatest speeds: the small ones polish
@@ -33,7 +35,7 @@ const BACKING_TOLL: f32 = 1.5;
 const CRAMPED_BACKING_TOLL: f32 = 0.3;
 /// A robot that is too close to something may lose this many metres more, which interpolation can take from it.
 const SLACK: f32 = 0.002;
-/// Only the nearest movers are heeded. The guard heeds them all.
+/// Only the nearest movers are heeded. The collision monitor heeds them all.
 const MOST_MOVERS: usize = 8;
 /// The way ends this many spacings inside the window.
 const BORDER_NODES: f64 = 3.0;
@@ -57,6 +59,11 @@ pub struct Errand<'a> {
 }
 
 impl Errand<'_> {
+    /// What a trajectory keeps between the rim and obstacles, in metres.
+    fn least_gap(&self) -> f32 {
+        (self.limits.obstacle_margin + BEYOND_MARGIN) as f32
+    }
+
     fn position(&self) -> Point {
         self.start.translation.vector.into()
     }
@@ -136,12 +143,13 @@ impl Optimiser {
         if way.is_empty() {
             return None;
         }
-        dispatch!(self.level, simd => self.measure(simd, errand.vicinity));
+        dispatch!(self.level, simd => self.measure(simd, errand));
         let window = &errand.vicinity.window;
         let room = Room {
             to_obstacles: &self.to_obstacles,
             to_forbidden: &self.to_forbidden,
             half_width: self.cover.half_width as f32,
+            least_gap: errand.least_gap(),
         };
         self.navigation.survey(window, &room, errand.position());
         if let Some(planned) = errand.planned {
@@ -162,13 +170,12 @@ impl Optimiser {
     }
 
     #[inline(always)]
-    fn measure<S: Simd>(&mut self, simd: S, vicinity: &Vicinity) {
-        let points = vicinity.sensed.standing.iter().map(|&point| Slab {
-            low: point,
-            high: point,
-        });
+    fn measure<S: Simd>(&mut self, simd: S, errand: &Errand) {
+        let vicinity = errand.vicinity;
+        let points = vicinity.sensed.standing.iter().copied().map(Slab::at);
         let obstacles = vicinity.walls.iter().copied().chain(points);
-        let limit = (self.cover.half_width as f32 + COMFORTABLE_GAP).max(self.cover.lever as f32 + 2.0 * LEAST_GAP);
+        let limit =
+            (self.cover.half_width as f32 + COMFORTABLE_GAP).max(self.cover.lever as f32 + 2.0 * errand.least_gap());
         distance::measure(simd, &mut self.to_obstacles, &vicinity.window, limit, obstacles);
         let forbidden = vicinity.forbidden.iter().copied();
         distance::measure(
@@ -194,7 +201,7 @@ impl Optimiser {
             };
         }
         let blind_speed = limits.max_reverse_speed.min(limits.max_linear_speed) as f32;
-        let can_turn_round = self.to_obstacles.at(errand.position()) > self.cover.lever + f64::from(LEAST_GAP);
+        let can_turn_round = self.to_obstacles.at(errand.position()) > self.cover.lever + f64::from(errand.least_gap());
         Caution {
             backwards: blind_speed,
             sideways: blind_speed,
@@ -225,7 +232,7 @@ impl Optimiser {
             movers: &movers,
             limits: errand.limits,
             caution: self.caution(errand),
-            least_gap: LEAST_GAP.min(gap - SLACK),
+            least_gap: errand.least_gap().min(gap - SLACK),
             least_berth: LEAST_BERTH.min(berth - SLACK),
             start: errand.start,
             start_velocity: errand.last_command,

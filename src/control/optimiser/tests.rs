@@ -46,6 +46,7 @@ fn lead(walls: &[Slab], forbidden: &[Slab], start: Point, end: Point) -> (Point,
             to_obstacles: &to_obstacles,
             to_forbidden: &to_forbidden,
             half_width: 0.2,
+            least_gap: 0.02,
         },
         start,
     );
@@ -92,6 +93,7 @@ fn every_instruction_set_finds_a_way_past_a_post() {
         window: window(),
         walls: Vec::new(),
         forbidden: Vec::new(),
+        forbidden_tolerance: 0.0,
         sensed,
     };
     let outline = Outline::Disc { radius: 0.2 };

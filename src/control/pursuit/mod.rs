@@ -9,3 +9,4 @@ mod terrain;
 
 pub use course::steps_needed;
 pub use follow::{Pursuer, pursue};
+pub use terrain::GRAZE;

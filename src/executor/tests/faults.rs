@@ -113,6 +113,7 @@ fn the_same_map_again_is_not_planned_and_a_new_one_cancels_stale_work() {
         rig.step();
         let watch = rig.jobs[0].1.watch.clone();
         change(&mut rig);
+        rig.take_in_maps();
         assert!(rig.executor.poll_job().is_none() && watch.check().is_err());
     }
 }
@@ -263,6 +264,7 @@ fn a_costmap_is_not_inflated_twice() {
 fn a_panic_in_the_planner_stops_the_robot_and_not_the_node() {
     let mut rig = Rig::driving(TOUR);
     rig.paint([9.0, 3.0, 9.2, 3.2], 100);
+    rig.take_in_maps();
     let (job, mut reports) = (rig.executor.poll_job().unwrap(), 0);
     rig.worker.run(&job, &mut |report| {
         reports += 1;

@@ -2,6 +2,7 @@ mod bases;
 mod driving;
 mod endless;
 mod faults;
+mod hangs;
 mod obstacles;
 mod promises;
 mod random_orders;

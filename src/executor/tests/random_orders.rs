@@ -1,4 +1,5 @@
-//! Whatever comes, in whatever order: every task ends once, no stale pose is driven by, and no progress is lost.
+//! Whatever comes, in whatever order: every task ends once, also if the robot gets nowhere, no stale pose is driven by,
+//! and no progress is lost.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -78,6 +79,29 @@ fn inputs() -> impl Strategy<Value = Input> {
         1 => Just(Input::ClockJumpsBack),
         3 => select(&PLACES[..]).prop_map(Input::Carry),
         3 => (0..4_usize, 0..4_usize).prop_map(|(delay, report_gap)| Input::Lateness { delay, report_gap }),
+    ]
+}
+
+/// What keeps the robot from getting anywhere, for ever.
+#[derive(Clone, Copy, Debug)]
+enum Obstruction {
+    WheelsBlocked,
+    /// It is carried back to one place after so many periods.
+    PushedBack(usize),
+    /// The door shuts whenever the robot comes near.
+    DoorShutsAhead,
+    /// It opens and shuts after so many periods.
+    DoorFlickers(usize),
+    InAWall,
+}
+
+fn obstructions() -> impl Strategy<Value = Obstruction> {
+    prop_oneof![
+        Just(Obstruction::WheelsBlocked),
+        (5..60_usize).prop_map(Obstruction::PushedBack),
+        Just(Obstruction::DoorShutsAhead),
+        (1..30_usize).prop_map(Obstruction::DoorFlickers),
+        Just(Obstruction::InAWall),
     ]
 }
 
@@ -217,8 +241,19 @@ impl Trial {
         }
     }
 
-    /// Puts everything right, and runs until no task is left.
-    fn finish(&mut self) {
+    fn obstruct(&mut self, obstruction: Obstruction, period: usize) {
+        match obstruction {
+            Obstruction::WheelsBlocked => self.rig.simulator.model.base.min_linear_speed = f64::INFINITY,
+            Obstruction::PushedBack(periods) if period.is_multiple_of(periods) => self.rig.carry_to(1.05, 1.05),
+            Obstruction::PushedBack(_) => {}
+            Obstruction::DoorShutsAhead => self.apply(&Input::ShutDoor((self.rig.position().x - 1.65).abs() < 0.55)),
+            Obstruction::DoorFlickers(periods) => self.apply(&Input::ShutDoor((period / periods).is_multiple_of(2))),
+            Obstruction::InAWall => self.rig.carry_to(1.65, 0.45),
+        }
+    }
+
+    /// Puts everything right but for the `obstruction`, and runs until no task is left.
+    fn finish(&mut self, obstruction: Option<Obstruction>) {
         let remedies = [
             Input::SendPoses(true),
             Input::Pause(false),
@@ -228,7 +263,10 @@ impl Trial {
         for remedy in &remedies {
             self.apply(remedy);
         }
-        for _ in 0..4000 {
+        for period in 0..4000 {
+            if let Some(obstruction) = obstruction {
+                self.obstruct(obstruction, period);
+            }
             self.step();
             if self.rig.endings.len() >= self.tickets.len() && self.rig.evaluations.len() >= self.evaluations {
                 break;
@@ -265,6 +303,7 @@ proptest! {
     fn tasks_end_once_on_fresh_poses_and_keep_their_progress(
         seed: u64,
         script in prop::collection::vec((inputs(), select(&[0, 0, 1, 1, 2, 5, 12, 40][..])), 1..40),
+        obstruction in prop::option::of(obstructions()),
     ) {
         let mut trial = Trial::new(seed);
         trial.step();
@@ -274,7 +313,7 @@ proptest! {
                 trial.step();
             }
         }
-        trial.finish();
+        trial.finish(obstruction);
 
         let mut ended: Vec<Ticket> = trial.rig.endings.iter().map(|ending| ending.0).collect();
         ended.sort_unstable();

@@ -30,6 +30,9 @@ pub struct Rig {
     /// For how many periods the worker is busy with each job before it reports.
     pub delay: usize,
     pub jobs: VecDeque<(usize, Job)>,
+    /// While this holds, the evaluation under way is not answered.
+    pub is_evaluation_slow: bool,
+    evaluation: Option<Job>,
     /// How many periods pass between two reports of one job, such as its first plan and its refined one.
     pub report_gap: usize,
     /// The reports that the executor has not been handed yet, and the periods left until the next.
@@ -84,6 +87,8 @@ impl Rig {
             clock_runs: true,
             delay: 0,
             jobs: VecDeque::new(),
+            is_evaluation_slow: false,
+            evaluation: None,
             report_gap: 0,
             reports: VecDeque::new(),
             until_report: 0,
@@ -235,10 +240,24 @@ impl Rig {
         }
     }
 
+    pub fn take_in_maps(&mut self) {
+        while let Some(job) = self.executor.poll_map_job() {
+            self.executor.handle_report(job.run().into());
+        }
+    }
+
     /// Runs jobs and hands over their reports, as far as `delay` and `report_gap` let it in one period.
     fn work(&mut self) {
         self.until_report = self.until_report.saturating_sub(1);
         for _ in 0..100 {
+            self.take_in_maps();
+            if let Some(job) = self.executor.poll_evaluation() {
+                self.evaluation = Some(job);
+            }
+            if let Some(job) = self.evaluation.take_if(|_| !self.is_evaluation_slow) {
+                self.worker.run(&job, &mut |report| self.executor.handle_report(report));
+                continue;
+            }
             if let Some(job) = self.executor.poll_job() {
                 self.jobs.push_back((self.delay, job));
             }

@@ -162,3 +162,35 @@ fn a_restored_mission_keeps_its_waypoints_and_takes_the_rule_of_today() {
     assert!(is_at(&after, 7.0, 1.0, 3.0));
     assert!(!after.has_been_in(ZONE) && !after.has_been_in([1.5, 0.5, 2.5, 1.5]));
 }
+
+#[test]
+fn stops_at_one_spot_are_faced_each_in_its_turn() {
+    let [north, south, beside] = ["at(3, 2.5, 1.5)", "at(3, 2.5, -1.5)", "at(3.1, 2.5, -1.5)"];
+    let others: String = (0..14)
+        .map(|stop| format!(" & F at({}, 4)", 1.0 + 0.45 * f64::from(stop)))
+        .collect();
+    for (task, expected) in [
+        (format!("F({north} & F {south})"), &[1.5, -1.5][..]),
+        (format!("F({south} & F {north})"), &[-1.5, 1.5]),
+        (format!("F({north} & F {beside})"), &[1.5, -1.5]),
+        (format!("F({beside} & F {north})"), &[-1.5, 1.5]),
+        (format!("F({north} & F({south} & F {north}))"), &[1.5, -1.5, 1.5]),
+        (format!("F {north} & F {south}"), &[]),
+        (format!("F {north} & F {south}{others}"), &[]),
+    ] {
+        let mut rig = Rig::new(&room(&[], 2.5, ""), Config::default(), 1);
+        rig.task(&task);
+        let mut faced = Vec::new();
+        while rig.status.phase != Phase::Succeeded {
+            rig.step();
+            let is_faced = |&yaw: &f64| rig.is_stopped() && is_at(&rig, 3.0, 2.5, yaw);
+            faced.extend([1.5, -1.5].into_iter().find(is_faced));
+            faced.dedup();
+            assert!(rig.seconds() < 200.0, "{task}: {:?}", rig.status);
+        }
+        assert!(
+            faced == expected || (expected.is_empty() && faced.len() == 2),
+            "{task}: {faced:?}"
+        );
+    }
+}

@@ -347,3 +347,10 @@ fn names_stay_text_in_dot() {
         "{dot}"
     );
 }
+
+#[test]
+fn v_is_release_between_operands_and_a_name_elsewhere() {
+    assert_eq!(shape("mail V lab"), shape("mail R lab"));
+    assert_eq!(Task::parse("F V & (V V V)").unwrap().names(), ["V"]);
+    assert!(Task::parse("mail V").unwrap_err().to_string().contains("after `V`"));
+}

@@ -389,3 +389,25 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_footprint_may_be_text_or_empty_as_in_the_files_of_nav2() {
+    let spec = |keys: &str| WorldFile::parse(keys, Path::new("")).map(|file| file.spec);
+    let corners = "[[0.3, 0.2], [-0.3, 0.2], [-0.3, -0.2], [0.3, -0.2]]";
+    let plain = spec(&format!("footprint: {corners}")).unwrap();
+    assert!(plain.footprint.is_some());
+    assert_eq!(spec(&format!("footprint: \" {corners}\"")).unwrap(), plain);
+    for empty in ["[]", "'[]'", "'[ ]'", "''"] {
+        assert_eq!(
+            spec(&format!("robot_radius: 0.3\nfootprint: {empty}")).unwrap(),
+            spec("robot_radius: 0.3").unwrap()
+        );
+    }
+    for bad in ["'[[0.3, 0.2], [1]]'", "round", "0.3"] {
+        let error = spec(&format!("footprint: {bad}")).unwrap_err().to_string();
+        assert!(
+            error.contains("footprint") && error.contains("a list of corners"),
+            "{error}"
+        );
+    }
+}

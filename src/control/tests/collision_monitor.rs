@@ -1,0 +1,328 @@
+//! The collision monitor behind the dead band, with nothing before them but a wish.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use nalgebra::Vector2;
+use proptest::prelude::*;
+
+use crate::control::Limits;
+use crate::control::base::{Command, CommandHistory, DeadBand, Delay, outside_dead_band};
+use crate::control::clearance::depth;
+use crate::control::collision_monitor::{CollisionMonitor, Intent, PredictedState};
+use crate::control::vicinity::{Slab, Vicinity, Window};
+use crate::locate::{RobotState, Velocity};
+use crate::sense::{Mover, SensedObstacles};
+use crate::testing::seeded;
+use crate::time::RosTime;
+use crate::world::{Outline, Point, Pose, along, sides};
+
+const PERIOD: Duration = Duration::from_millis(50);
+const AHEAD: Velocity = velocity(0.5, 0.0);
+const DISC: Outline = Outline::Disc { radius: 0.2 };
+
+const fn velocity(x: f64, yaw: f64) -> Velocity {
+    Velocity { x, y: 0.0, yaw }
+}
+
+fn rectangle() -> Outline {
+    let corners = [[0.4, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.4, -0.2]];
+    Outline::Polygon(corners.map(Point::from).into())
+}
+
+fn slab([left, bottom, right, top]: [f64; 4]) -> Slab {
+    Slab {
+        low: Point::new(left, bottom),
+        high: Point::new(right, top),
+    }
+}
+
+/// A rectangle as a map has it: in rows of 5 cm.
+fn rows([left, bottom, right, top]: [f64; 4]) -> impl Iterator<Item = Slab> {
+    let edge = move |row: u32| bottom + 0.05 * f64::from(row);
+    (0..((top - bottom) / 0.05).round() as u32).map(move |row| slab([left, edge(row), right, edge(row + 1)]))
+}
+
+/// A robot that starts at the origin, on a base that is late, ignores small commands and brakes at its limits.
+struct Rig {
+    vicinity: Vicinity,
+    outline: Outline,
+    limits: Limits,
+    /// As the monitor is told it. The true one is the length of `on_the_way`.
+    delay: Delay,
+    on_the_way: VecDeque<Velocity>,
+    /// The most by which the base gains speed in a period, in multiples of its limits.
+    liveliness: f64,
+    history: CommandHistory,
+    dead_band: DeadBand,
+    pose: Pose,
+    velocity: Velocity,
+    now: RosTime,
+}
+
+impl Rig {
+    fn new(outline: Outline) -> Self {
+        let window = Window {
+            frame: Pose::identity(),
+            spacing: 0.05,
+            side: 16,
+        };
+        Self {
+            vicinity: Vicinity {
+                window,
+                walls: Vec::new(),
+                forbidden: Vec::new(),
+                forbidden_tolerance: 0.0,
+                sensed: SensedObstacles::default(),
+            },
+            outline,
+            limits: Limits::DEFAULT,
+            delay: Delay {
+                likeliest: Duration::ZERO,
+                longest: Duration::ZERO,
+            },
+            on_the_way: VecDeque::new(),
+            liveliness: 1.0,
+            history: CommandHistory::default(),
+            dead_band: DeadBand::default(),
+            pose: Pose::identity(),
+            velocity: Velocity::ZERO,
+            now: RosTime::ZERO,
+        }
+    }
+
+    /// A disc that has gone [`AHEAD`] for a second, and is at the origin now.
+    fn cruising() -> Self {
+        let mut rig = Self::new(DISC);
+        for _ in 0..20 {
+            rig.history.record(Command::plain(AHEAD), rig.now, PERIOD, &rig.limits);
+            rig.now = rig.now + PERIOD;
+        }
+        rig.velocity = AHEAD;
+        rig
+    }
+
+    /// Returns what is sent.
+    fn step(&mut self, wish: Velocity) -> Velocity {
+        let seconds = PERIOD.as_secs_f64();
+        let robot = RobotState {
+            pose: self.pose,
+            odometry: self.pose,
+            velocity: self.velocity,
+            age: Duration::ZERO,
+        };
+        let intent = Intent {
+            velocities: vec![wish; 100],
+            step: 0.1,
+        };
+        let wanted = self.limits.accelerate(self.history.last_command(), wish, seconds);
+        let state = PredictedState::new(&robot, &self.history, self.delay, &self.limits, self.now);
+        let monitor = CollisionMonitor::new(&self.vicinity, &self.outline, &self.limits, state, intent, PERIOD);
+        let command = monitor.admit(self.dead_band.apply(wanted, PERIOD, &self.limits));
+        self.history.record(command, self.now, PERIOD, &self.limits);
+
+        self.on_the_way.push_back(command.sent);
+        let heard = outside_dead_band(self.on_the_way.pop_front().unwrap(), &self.limits);
+        let braking = self.limits.accelerate(self.velocity, heard, seconds);
+        let gaining = self.limits.accelerate(self.velocity, heard, self.liveliness * seconds);
+        let faster = |braking: f64, gaining: f64| {
+            if gaining * braking > braking * braking {
+                gaining
+            } else {
+                braking
+            }
+        };
+        self.velocity = velocity(faster(braking.x, gaining.x), faster(braking.yaw, gaining.yaw));
+        self.pose *= self.velocity.displacement(seconds);
+        self.now = self.now + PERIOD;
+        command.sent
+    }
+
+    fn drive(&mut self, wish: Velocity, periods: usize) -> Point {
+        for _ in 0..periods {
+            self.step(wish);
+        }
+        self.centre()
+    }
+
+    fn centre(&self) -> Point {
+        self.pose.translation.vector.into()
+    }
+
+    /// Points on the robot's rim, half a centimetre apart.
+    fn rim(&self) -> Vec<Point> {
+        match &self.outline {
+            Outline::Disc { radius } => {
+                let point =
+                    |index: u32| self.centre() + Pose::rotation(0.025 * f64::from(index)) * Vector2::x() * *radius;
+                (0..252).map(point).collect()
+            }
+            Outline::Polygon(corners) => {
+                let points = sides(corners).flat_map(|(from, to)| along(from, to, 0.005));
+                points.map(|point| self.pose * point).collect()
+            }
+        }
+    }
+}
+
+#[test]
+fn the_depth_of_a_point_is_its_distance_from_the_nearest_free_place() {
+    let shapes: Vec<Slab> = rows([0.0, 0.0, 1.0, 0.5]).chain(rows([0.0, 0.5, 0.5, 1.0])).collect();
+    for (point, expected) in [
+        ([0.8, 0.45], 0.05),
+        ([0.1, 0.5], 0.1),
+        ([0.47, 0.46], 0.05),
+        ([0.7, 0.7], 0.0),
+    ] {
+        assert!((depth(&shapes, point.into()) - expected).abs() < 1e-5, "{point:?}");
+    }
+}
+
+#[test]
+fn it_allows_for_a_delay_that_may_be_longer() {
+    for (longest, is_admitted) in [(0, true), (500, false)] {
+        let mut rig = Rig::cruising();
+        rig.vicinity.sensed.standing.push(Point::new(0.5, 0.0));
+        rig.delay.longest = Duration::from_millis(longest);
+        assert_eq!(rig.step(AHEAD) == AHEAD, is_admitted);
+    }
+}
+
+fn mover(centre: [f64; 2], velocity: [f64; 2]) -> Vec<Mover> {
+    vec![Mover {
+        centre: centre.into(),
+        radius: 0.25,
+        velocity: velocity.into(),
+        pace: 1.0,
+    }]
+}
+
+#[test]
+fn it_stops_the_robot_before_a_mover_could_reach_it_whichever_way_that_is_going() {
+    for (y, margin, command) in [
+        (1.35, 0.08, AHEAD),
+        (0.8, 0.08, Velocity::ZERO),
+        (1.35, 0.6, Velocity::ZERO),
+    ] {
+        let mut rig = Rig::cruising();
+        rig.limits.mover_margin = margin;
+        rig.vicinity.sensed.movers = mover([0.0, y], [0.0, 1.0]);
+        assert_eq!(rig.step(AHEAD), command);
+    }
+}
+
+#[test]
+fn it_leaves_time_for_lagging_wheels_to_come_to_rest() {
+    let mut rig = Rig::cruising();
+    // A period and a stop take 0.55 s, and this one needs 0.62 s to come within the margin.
+    rig.vicinity.sensed.movers = mover([0.15, 1.15], [0.0, -1.0]);
+    assert!(rig.step(AHEAD).x < AHEAD.x);
+}
+
+#[test]
+fn the_robot_stops_at_the_margin_that_is_set() {
+    for margin in [0.0, 0.012, 0.2] {
+        let mut rig = Rig::new(DISC);
+        rig.limits.obstacle_margin = margin;
+        rig.vicinity.walls.extend(rows([1.0, -1.0, 1.05, 1.0]));
+        let gap = 0.8 - rig.drive(AHEAD, 200).x;
+        assert!((margin..margin + 0.005).contains(&gap), "{gap}");
+    }
+}
+
+#[test]
+fn a_corner_in_a_thin_wall_goes_no_deeper_and_can_back_out() {
+    for overlap in [0.0, 0.01, 0.04, 0.07] {
+        let mut rig = Rig::new(rectangle());
+        rig.vicinity
+            .walls
+            .push(slab([0.4 - overlap, -3.0, 0.45 - overlap, 3.0]));
+        assert!(rig.drive(AHEAD, 100).x < 1e-3, "{overlap}");
+        assert!(rig.drive(velocity(-0.2, 0.0), 40).x < -0.3, "{overlap}");
+    }
+}
+
+#[test]
+fn a_centre_in_one_forbidden_place_goes_no_deeper_and_enters_no_other() {
+    let mut rig = Rig::new(DISC);
+    rig.vicinity
+        .forbidden
+        .extend(rows([-0.03, -1.0, 1.0, 1.0]).chain(rows([-2.0, -1.0, -0.5, 1.0])));
+    assert!(rig.drive(AHEAD, 100).x < 1e-3);
+    assert!((-0.5..-0.45).contains(&rig.drive(velocity(-0.5, 0.0), 100).x));
+}
+
+#[test]
+fn a_wall_that_the_robot_overlaps_excuses_no_other() {
+    let mut rig = Rig::new(DISC);
+    rig.vicinity
+        .walls
+        .extend([slab([-2.0, 0.16, 2.0, 0.3]), slab([0.8, -0.3, 0.9, -0.19])]);
+    let end = rig.drive(AHEAD, 200);
+    assert!(end.x > 0.6 && rig.vicinity.walls[1].distance(end) > 0.2, "{end}");
+}
+
+#[test]
+fn a_robot_that_may_not_go_on_still_turns_away() {
+    let mut rig = Rig::new(DISC);
+    rig.vicinity.walls.push(slab([0.205, -3.0, 0.3, 3.0]));
+    assert!(rig.drive(velocity(0.3, 0.5), 100).x < -0.05);
+}
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    /// The robot is steered at random, and nothing but the monitor keeps it clear. It starts outside, at or inside the
+    /// margin of a wall, or in that wall, and beside or in a forbidden place.
+    #[test]
+    fn whatever_is_wanted_nothing_is_touched_or_entered_more_than_at_the_start(
+        (is_polygon, has_dead_band, is_longest) in any::<(bool, bool, bool)>(),
+        liveliness in prop::sample::select(&[1.0, 2.0, 100.0][..]),
+        (likeliest, doubt) in (0..6_u32, 0..3_u32),
+        heading in -3.2..3.2,
+        gap in prop::sample::select(&[1.0, 0.05, 0.012, 0.006, 0.0, -0.01, -0.04][..]),
+        forbidden_depth in prop::sample::select(&[-1.0, -0.01, 0.0, 0.02][..]),
+        things in prop::collection::vec((-1.5..1.5, -1.5..1.5, 0..3), 10..40),
+        wishes in prop::collection::vec((-0.5..0.5, -1.5..1.5, prop::sample::select(&[0.2, 1.0][..])), 6),
+    ) {
+        let mut rig = Rig::new(if is_polygon { rectangle() } else { DISC });
+        rig.pose = Pose::rotation(heading);
+        rig.liveliness = liveliness;
+        if has_dead_band {
+            rig.limits.min_linear_speed = 0.2;
+            rig.limits.min_angular_speed = 0.4;
+        }
+        rig.delay = Delay { likeliest: PERIOD * likeliest, longest: PERIOD * (likeliest + doubt) };
+        rig.on_the_way.resize((likeliest + if is_longest { doubt } else { 0 }) as usize, Velocity::ZERO);
+
+        let reach = |rig: &Rig| rig.rim().iter().map(|point| point.x).fold(f64::MIN, f64::max);
+        let wall = reach(&rig) + gap;
+        rig.vicinity.walls.extend(rows([wall, -4.0, wall + 0.05, 4.0]));
+        rig.vicinity.forbidden.extend(rows([-9.0, -forbidden_depth, 9.0, 2.0 - forbidden_depth]));
+        let mut solids = Vec::new();
+        let mut places = Vec::new();
+        // What is near the wall or the forbidden place would share its allowance.
+        for (x, y, kind) in things.into_iter().filter(|&(x, y, _)| f64::hypot(x, y) > 0.75 && x < wall - 0.4) {
+            match kind {
+                0 => solids.push(Slab::at(Point::new(x, y))),
+                1 => solids.push(slab([x, y, x + 0.05, y + 0.05])),
+                _ if y < -0.55 => places.push(slab([x, y, x + 0.2, y + 0.2])),
+                _ => {}
+            }
+        }
+        rig.vicinity.walls.extend(solids.iter().filter(|solid| solid.low != solid.high));
+        rig.vicinity.sensed.standing.extend(solids.iter().map(|solid| solid.low));
+        rig.vicinity.forbidden.extend(&places);
+
+        for (x, yaw, scale) in wishes.into_iter().flat_map(|wish| [wish; 40]) {
+            rig.step(velocity(x * scale, yaw));
+            let pose = rig.pose;
+            prop_assert!(reach(&rig) - wall <= (-gap).max(0.0) + 0.002, "the wall is entered further at {pose}");
+            prop_assert!(rig.centre().y <= (-forbidden_depth).max(0.0) + 0.002, "the place is entered further at {pose}");
+            for point in solids.iter().flat_map(Slab::corners) {
+                prop_assert!(rig.outline.gap(pose.inverse_transform_point(&point)) > 0.0, "{point} is touched at {pose}");
+            }
+            prop_assert!(depth(&places, rig.centre()) < 0.002, "a forbidden place is entered at {pose}");
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! The controller, with no executor about it.
+
+mod collision_monitor;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::*;
+use crate::locate::RobotState;
+use crate::sense::SensedObstacles;
+use crate::testing::world;
+use crate::time::RosTime;
+use crate::world::{Outline, Point, Pose};
+
+/// How far along a corridor the robot gets in 20 s, when its path ends in the region at 7 m.
+fn drive_to(region: Area, obstacles: Option<&SensedObstacles>) -> f64 {
+    let world = world("grid: [.......a.]\nlegend: {a: a}");
+    let ground = Ground {
+        world: &world,
+        map: world.map(),
+    };
+    let limits = Limits {
+        lookahead: 3.0,
+        ..Limits::DEFAULT
+    };
+    let mut controller = Controller::new(limits, Outline::Disc { radius: 0.2 });
+    let mut pose = Pose::translation(0.5, 0.5);
+    let mut tick = Tick {
+        now: RosTime::ZERO,
+        elapsed: limits.period(),
+    };
+    for _ in 0..400 {
+        let robot = RobotState {
+            pose,
+            odometry: pose,
+            velocity: controller.last_command(),
+            age: Duration::ZERO,
+        };
+        let own_cell = world.geometry().locate(robot.position());
+        let path = Path {
+            start: world.geometry().centre(own_cell),
+            points: (own_cell.x + 1..=7)
+                .map(|x| Point::new(f64::from(x) + 0.5, 0.5))
+                .collect(),
+            planned: Arc::clone(&world),
+            hazard: None,
+            is_whole: true,
+            inside: None,
+        };
+        let leg = Leg {
+            way: Way::Along(path),
+            areas: Areas {
+                by_label_set: vec![Area::Open, region],
+                own_cell,
+            },
+        };
+        tick.now = tick.now + tick.elapsed;
+        pose *= controller
+            .follow(&leg, &robot, ground, obstacles, tick)
+            .displacement(0.05);
+    }
+    pose.translation.x
+}
+
+#[test]
+fn a_leg_ends_in_its_end_area_and_short_of_a_forbidden_one() {
+    for obstacles in [None, Some(&SensedObstacles::default())] {
+        assert!((7.0..8.0).contains(&drive_to(Area::End, obstacles)));
+        assert!((3.0..7.0).contains(&drive_to(Area::Forbidden, obstacles)));
+    }
+}
