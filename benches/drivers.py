@@ -137,7 +137,9 @@ def report(runs: dict[str, list[Run]]) -> bool:
     for driver, own in runs.items():
         verdicts = Counter(run.verdict for run in own)
         pairs = zip(own, runs["perfect"], strict=True)
-        times = np.array([(run.seconds, ideal.seconds) for run, ideal in pairs if run.verdict == ideal.verdict == "kept"])
+        times = np.array(
+            [(run.seconds, ideal.seconds) for run, ideal in pairs if run.verdict == ideal.verdict == "kept"]
+        )
         ratio = times[:, 0].sum() / times[:, 1].sum()
         ratios = times[:, 0] / times[:, 1]
         waited = sum(run.giving_way for run in own) / len(own)

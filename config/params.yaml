@@ -20,13 +20,15 @@ ltl_nav:
     temperature: 0.0
     eta: 0.0
     discount: 0.0
-    scan_topics: scan  # or a list, such as [front/scan, rear/scan]
+    # scan_topics: scan  # or a list, such as [front/scan, rear/scan]; a robot with only cloud_topics leaves it unset
     cloud_topics: ""
     min_obstacle_height: 0.08
     max_obstacle_height: 2.0
     require_sensors: false
     sensor_timeout: 1.0
     obstacle_lifetime: 60.0
+    obstacle_margin: 0.012
+    mover_margin: 0.08
     control_rate: 20.0
     max_linear_speed: 0.5
     max_reverse_speed: 0.2

@@ -554,8 +554,9 @@ impl Executor {
         let failure = match self.driver.watch(counted, mission, &activity, at, now) {
             Verdict::GoOn => {
                 self.tasks.pass_time(&activity, elapsed, self.driver.bustle(now), now);
-                return self.tasks.wait_for_way(counted, now);
+                return self.tasks.wait_for_way(counted.blocked, now);
             }
+            Verdict::NoProgress if self.schedule.is_overdue() => Reason::PlanningTooLong { at },
             Verdict::NoProgress => Reason::NoProgress {
                 limit: ProgressWatchdog::limit(&self.config),
                 at,

@@ -10,6 +10,7 @@ use super::headway::{Going, Headway, PATIENCE_WITH_MOVERS, Steering, Verdict};
 use super::legs::Journey;
 use super::mission::Mission;
 use super::reason::Trouble;
+use super::schedule::CountedTime;
 use super::watchdog::{ProgressWatchdog, TaskStage};
 use crate::control::{Bustle, Controller, Drive, Hindrance, Tick};
 use crate::locate::Velocity;
@@ -115,7 +116,7 @@ impl Driver {
     /// Counts the time for which a robot at `position` has got nowhere with `activity`.
     pub fn watch(
         &mut self,
-        elapsed: Duration,
+        time: CountedTime,
         mission: &Mission,
         activity: &Activity,
         position: Point,
@@ -146,8 +147,8 @@ impl Driver {
         };
         let counted = match hindrance {
             _ if !activity.is_owed_progress(now.config.drive) => Duration::ZERO,
-            Some(Hindrance::Mover) => elapsed / PATIENCE_WITH_MOVERS,
-            Some(Hindrance::Stuck(_)) | None => elapsed,
+            Some(Hindrance::Mover) => time.without_progress / PATIENCE_WITH_MOVERS,
+            Some(Hindrance::Stuck(_)) | None => time.without_progress,
         };
         let stage = TaskStage {
             laps_done: mission.progress().laps_done(),
@@ -164,7 +165,7 @@ impl Driver {
             position,
             top_speed: self.controller.top_speed(),
         };
-        match self.headway.watch(elapsed, going, now.config) {
+        match self.headway.watch(time.blocked, going, now.config) {
             Verdict::Stalled(_) if now.config.drive == Drive::Nav2 => {
                 Verdict::Delegated(self.delegate.trouble().cloned().unwrap_or(Trouble::NoHeadway))
             }

@@ -92,6 +92,8 @@ pub enum Reason {
     Stuck { timeout: Duration, at: Point },
     #[error("the robot made no progress in {:.0} s, at {}; its last status was: {last}", .limit.as_secs_f64(), coordinates(.at))]
     NoProgress { limit: Duration, at: Point, last: String },
+    #[error("the robot made no progress, at {}, and the planner has not finished", coordinates(.at))]
+    PlanningTooLong { at: Point },
     #[error("the robot could not turn to the heading of `{region}` in {:.0} s", .after.as_secs_f64())]
     CannotTurn { region: String, after: Duration },
     #[error("the robot got no further than {}: {trouble}", coordinates(.at))]
@@ -130,6 +132,7 @@ impl Reason {
             | Self::NoRoom { .. }
             | Self::Stuck { .. }
             | Self::NoProgress { .. }
+            | Self::PlanningTooLong { .. }
             | Self::CannotTurn { .. }
             | Self::Delegated { .. }
             | Self::NoSignal { .. }

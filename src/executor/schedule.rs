@@ -17,6 +17,17 @@ use crate::solver::Watch;
 /// off for ever.
 const COUNTED_PLANNING: Duration = Duration::from_millis(250);
 
+/// Of the rest, one part in so many counts towards the limit on a mission without progress. A planner may hang too.
+const PLANNING_DISCOUNT: u32 = 10;
+
+/// A period, as the mission's timers count it.
+#[derive(Clone, Copy)]
+pub struct CountedTime {
+    /// For being blocked. A robot that waits for the planner is not.
+    pub blocked: Duration,
+    pub without_progress: Duration,
+}
+
 /// What there is to do. Nothing is demanded until there is a map.
 #[derive(Clone, Copy, Default)]
 pub struct Demand {
@@ -121,20 +132,29 @@ impl Schedule {
         self.running.as_ref().map(|running| running.purpose)
     }
 
-    /// Lets `elapsed` pass. Returns the part of it that counts towards the mission's timeouts: a robot that waits for the
-    /// planner is not blocked.
-    pub fn pass_time(&mut self, elapsed: Duration) -> Duration {
-        let Some(running) = &mut self.running else {
-            return elapsed;
-        };
-        running.age += elapsed;
-        // A job that has been cancelled keeps the next one waiting.
-        let is_awaited =
-            !matches!(running.purpose, Purpose::Forecast(..) | Purpose::Warm) || running.watch.check().is_err();
-        if is_awaited && running.age > COUNTED_PLANNING {
-            Duration::ZERO
+    /// Whether the robot may be waiting for a job that has taken long.
+    pub fn is_overdue(&self) -> bool {
+        self.running.as_ref().is_some_and(|running| {
+            // A job that has been cancelled keeps the next one waiting.
+            let is_upkeep = matches!(running.purpose, Purpose::Forecast(..) | Purpose::Warm);
+            (!is_upkeep || running.watch.check().is_err()) && running.age > COUNTED_PLANNING
+        })
+    }
+
+    pub fn pass_time(&mut self, elapsed: Duration) -> CountedTime {
+        if let Some(running) = &mut self.running {
+            running.age += elapsed;
+        }
+        if self.is_overdue() {
+            CountedTime {
+                blocked: Duration::ZERO,
+                without_progress: elapsed / PLANNING_DISCOUNT,
+            }
         } else {
-            elapsed
+            CountedTime {
+                blocked: elapsed,
+                without_progress: elapsed,
+            }
         }
     }
 

@@ -66,9 +66,9 @@ def test_a_launch_file_names_real_things(name, rig):
 def test_the_parameter_file_holds_every_default_and_rviz_shows_real_topics(rig):
     path = ROOT / "config/params.yaml"
     written = yaml.safe_load(path.read_text())["ltl_nav"]["ros__parameters"]
-    # These two mean something by not being set, so they are only comments.
+    # These mean something by not being set, so they are only comments.
     unset = dict(re.findall(r"^ +# (\w+): (\w+)", path.read_text(), re.M))
-    assert unset.keys() == {"cmd_vel_stamped", "use_sim_time"} - written.keys()
+    assert unset.keys() == {"cmd_vel_stamped", "scan_topics", "use_sim_time"} - written.keys()
     assert {name: spelt(value) for name, value in written.items()} | unset == parameters("ltl_nav_node")
     rig.start("ltl_nav_node", "--ros-args", "--params-file", path)
     rig.start("ltl_nav_sim", world=OFFICE)

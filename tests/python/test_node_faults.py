@@ -1,13 +1,14 @@
 """Faults in which the transport or the process matters. The rest are tested in virtual time, in Rust."""
 
 import array
+import json
 import math
 import signal
 import time
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import Twist, Vector3
 from ltl_nav.msg import Status
 from map_msgs.msg import OccupancyGridUpdate
 from rclpy.serialization import serialize_message
@@ -180,6 +181,42 @@ def test_after_a_kill_the_node_comes_back_paused_with_its_progress(rig, tmp_path
     assert rig.call(Trigger, "ltl_nav/resume").success
     rig.until_state(Status.SUCCEEDED)
     assert robot.visits() == ["b"]
+
+
+def test_a_save_that_fails_is_shown_and_tried_again_and_a_cancelled_mission_does_not_come_back(rig, tmp_path):
+    state = tmp_path / "state.json"
+    driving(rig, state_file=state)
+    rig.until(state.exists, "the mission is saved")
+    # The draft then goes to a device that is always full.
+    draft = tmp_path / "state.json.new"
+    draft.symlink_to("/dev/full")
+    rig.send("")
+    rig.until(lambda: "cannot be saved" in rig.status.message, "the status says so")
+    assert "No space left" in rig.status.message
+    assert not state.exists()
+    draft.unlink()
+    rig.until(lambda: "cannot be saved" not in rig.status.message, "the save is tried again")
+    assert json.loads(state.read_text())["mission"] is None
+
+
+def test_the_way_that_the_base_rolls_while_the_node_is_frozen_is_read(rig):
+    robot = Robot(rig)
+    robot.position = 2.75 + 2.6j
+    process = robot.start_node()
+    rig.send("F(a & loaded) & G !hazard")
+    rig.until_state(Status.EXECUTING)
+    process.send_signal(signal.SIGSTOP)
+    try:
+        rig.spin(0.2)
+        robot.yaw = -math.pi / 2
+        robot.commands.append(Twist(linear=Vector3(x=0.5)))
+        rig.until(lambda: robot.position.imag < 0.6, "the base has rolled through the hazard")
+        robot.commands.append(Twist())
+        # By then the middleware has dropped the poses of the way.
+        rig.spin(2.5)
+    finally:
+        process.send_signal(signal.SIGCONT)
+    assert "violated by `hazard`" in rig.until_state(Status.FAILED, seconds=10).message
 
 
 def test_a_damaged_state_file_is_reported_and_kept(rig, tmp_path):

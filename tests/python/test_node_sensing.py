@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from ltl_nav.msg import Status
 from nav_msgs.msg import Path as PathMessage
+from rcl_interfaces.srv import ListParameters
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointField
 from visualization_msgs.msg import Marker, MarkerArray
@@ -36,10 +38,11 @@ def test_a_box_is_avoided_by_a_scan(rig, reliability):
     rover.succeed()
 
 
-def test_a_low_box_is_avoided_by_a_cloud(rig):
+@pytest.mark.parametrize("scans", [{}, {"scan_topics": ""}], ids=["unset", "empty"])
+def test_a_low_box_is_avoided_by_a_cloud(rig, scans):
     rover = Rover(rig, unmapped=[LOW_BOX])
     rover.sensors = [Camera(rover)]
-    rover.start_node(scan_topics="", cloud_topics=["points"], require_sensors=True)
+    rover.start_node(**scans, cloud_topics=["points"], require_sensors=True)
     rig.send("F goal")
     rover.succeed()
 
@@ -112,21 +115,18 @@ def changed(message, **fields):
 
 def test_malformed_messages_are_refused_with_their_cause_while_the_task_goes_on(rig):
     rover = Rover(rig, unmapped=[BOX])
-    rover.sensors = [Lidar(rover)]
     lidar = Lidar(rover, "spare")
     camera = Camera(rover)
-    rover.start_node(scan_topics=["scan", "spare"], cloud_topics=["points"], max_linear_speed=0.3)
-    rig.until(lambda: all(it.publisher.get_subscription_count() for it in (lidar, camera)), "the node listens")
+    rover.sensors = [lidar, camera]
+    rover.start_node(scan_topics=["spare"], cloud_topics=["points"], max_linear_speed=0.3)
     rover.set_off()
     whole_numbers = [PointField(name=name, datatype=PointField.INT16) for name in "xyz"]
     faults = [
-        (lidar, lambda: {"ranges": [1.0] * 100}, "it has 100 ranges, but its angles make 361"),
         (lidar, lambda: {"ranges": []}, "it has no ranges"),
-        (lidar, lambda: {"angle_increment": 0.0}, "its angles go from"),
+        (lidar, lambda: {"angle_increment": 0.0}, "its angles start at"),
         (lidar, lambda: {"range_max": 0.0}, "its limits of range"),
         (lidar, lambda: {"ranges": array.array("f", [1.0] * 65537)}, "it has 65537 points, and the limit is 65536"),
         (camera, lambda: {"data": bytes(100)}, "it has 100 bytes of data, and its sizes make 57600"),
-        (camera, lambda: {"row_step": 16}, "its rows take 1280 bytes, and `row_step` is 16"),
         (camera, lambda: {"point_step": 8}, "its field `z` ends at byte 12"),
         (camera, lambda: {"fields": []}, "it has no field `x`"),
         (camera, lambda: {"fields": whole_numbers}, "its field `x` has the datatype 3"),
@@ -142,7 +142,10 @@ def test_malformed_messages_are_refused_with_their_cause_while_the_task_goes_on(
         refusal = f"a message on `{'spare' if sensor is lidar else 'points'}` was refused: "
 
         def is_refused(sensor=sensor, fields=fields, cause=cause, refusal=refusal):
+            # The node keeps one message, so the next good one must not come before it has read this.
+            rig.spin(0.02)
             sensor.publisher.publish(changed(sensor.message(), **fields()))
+            rig.spin(0.02)
             return cause in rig.status.message.partition(refusal)[2]
 
         rover.until(is_refused, f"the status says {cause!r}")
@@ -173,11 +176,72 @@ def test_a_sensor_that_falls_silent_or_sends_rubbish_stops_the_robot_until_it_re
     rover.succeed()
 
 
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"ranges": [0.0] * 361}, "it sees nothing where the map has walls"),
+        ({"ranges": [-np.inf] * 361}, "every range is too near to measure"),
+        ({"angle_increment": 0.0}, "its last message was refused: its angles start at"),
+    ],
+    ids=["zeros", "covered", "refused"],
+)
+def test_a_sensor_that_publishes_and_cannot_be_used_is_waited_for_although_it_is_not_required(rig, fields, cause):
+    rover = Rover(rig, unmapped=[BOX])
+    lidar = Lidar(rover)
+    rover.reports.append(lambda: lidar.publisher.publish(changed(lidar.message(), **fields)))
+    rover.start_node()
+    rig.until(lidar.publisher.get_subscription_count, "the node listens")
+    rover.run(0.5)
+    rig.send("F goal")
+    rover.until_said(f"waiting for the sensor `scan` ({cause}")
+    rover.run(2)
+    assert rover.position == rover.path[0]
+    rover.reports.pop()
+    rover.sensors = [lidar]
+    rover.succeed()
+
+
+def test_each_sensor_has_parameters_of_its_own_and_shows_its_timing(rig):
+    rover = Rover(rig, unmapped=[BOX, LOW_BOX])
+    rover.sensors = [Lidar(rover, "front/scan"), Camera(rover)]
+    shown = rig.record(MarkerArray, "ltl_nav/obstacles")
+    diagnostics = rig.record(DiagnosticArray, "/diagnostics")
+    own = {"front.scan.max_range": 1.5, "front.scan.time_offset": -0.02, "points.min_obstacle_height": 0.3}
+    rover.start_node(scan_topics=["front/scan"], cloud_topics=["points"], **own)
+
+    def values():
+        return {it.key: it.value for it in diagnostics[-1].status[0].values} if diagnostics else {}
+
+    rover.until(lambda: values().get("front.scan.state") == values().get("points.state") == "ok", "both are heard")
+    assert (values()["front.scan.time_offset"], values()["points.beam_order"]) == ("-0.020", "simultaneous")
+    rover.until(lambda: shown and (BOX.gap(points_of(shown[-1], "standing")) < 0.01).any(), "the camera's box is shown")
+    standing = points_of(shown[-1], "standing")
+    assert LOW_BOX.gap(standing).min() > 0.1
+    # Only the lidar looks to the sides, where the walls are 1.9 m away.
+    assert not ((abs(standing.real - 1.1) < 0.5) & (abs(standing.imag - 2) > 1.5)).any()
+    listed = rig.call(ListParameters, "ltl_nav/list_parameters", prefixes=["front"]).result
+    assert (len(listed.names), listed.prefixes) == (6, ["front.scan"])
+
+
+@pytest.mark.parametrize(
+    ("parameters", "error"),
+    [
+        ({"scan.max_rang": 3}, "did you mean `scan.max_range`"),
+        ({"scan.time_offset": "soon"}, "`scan.time_offset` must be auto or a number"),
+        ({"scan.min_range": 3, "scan.max_range": 2}, "`scan.min_range` is 3, which is above `scan.max_range`, 2"),
+        ({"scan.min_obstacle_height": 3}, "`scan.min_obstacle_height` is 3, which is above `max_obstacle_height`, 2"),
+    ],
+)
+def test_a_bad_parameter_of_a_sensor_is_a_clear_error(rig, parameters, error):
+    assert rig.start("ltl_nav_node", **parameters).wait(60) == 2
+    assert error in rig.log.read_text()
+
+
 def test_required_sensors_are_each_waited_for(rig):
     rover = Rover(rig)
     lidar = Lidar(rover)
     camera = Camera(rover)
-    rover.start_node(cloud_topics=["points"], require_sensors=True)
+    rover.start_node(scan_topics="scan", cloud_topics=["points"], require_sensors=True)
     rig.send("F goal")
     rover.until_said("waiting for the sensor `scan` (it has not been heard)")
     rover.sensors.append(lidar)

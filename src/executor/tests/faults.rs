@@ -138,12 +138,12 @@ fn a_new_obstacle_is_never_driven_into_even_before_the_repair() {
 }
 
 #[test]
-fn a_robot_that_has_no_room_for_good_gives_up() {
+fn a_robot_whose_planner_never_answers_gives_up() {
     let mut rig = Rig::driving("F mail");
     rig.delay = usize::MAX;
     rig.paint(MAIL_DOOR, 100);
-    rig.run_until(60.0, |rig| rig.status.phase == Phase::Failed);
-    assert!(rig.status.message.contains("no room") && rig.simulator.collisions == 0);
+    rig.run_until(640.0, |rig| rig.status.phase == Phase::Failed);
+    assert!(rig.status.message.contains("the planner has not finished") && rig.simulator.collisions == 0);
 }
 
 const MAIL_DOOR: [f64; 4] = [3.6, 6.6, 5.0, 6.8];

@@ -49,6 +49,26 @@ fn a_robot_that_is_pushed_back_again_and_again_gives_up() {
 }
 
 #[test]
+fn a_disc_keeps_a_wide_margin_and_gives_up_at_a_door_that_is_too_narrow_for_it() {
+    for (obstacle_margin, phase) in [(0.15, Phase::Succeeded), (0.3, Phase::Failed)] {
+        let config = Config {
+            obstacle_margin,
+            ..impatient()
+        };
+        let mut rig = Rig::new(&room(&ONE_DOOR, 1.0, "robot_radius: 0.2"), config, 1);
+        rig.task("F goal");
+        rig.run_until(120.0, has_ended);
+        let clearances = rig.path.iter().map(|&point| rig.world.map_clearance(point, 1.0));
+        let least = clearances.fold(f64::INFINITY, f64::min);
+        assert!(
+            rig.status.phase == phase && least > 0.19 + obstacle_margin,
+            "{least}: {:?}",
+            rig.status
+        );
+    }
+}
+
+#[test]
 fn slow_planning_is_no_blockage() {
     for reopens in [false, true] {
         let mut rig = Rig::new(&room(&ONE_DOOR, 2.5, ""), impatient(), 1);
