@@ -15,6 +15,7 @@ import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +76,7 @@ def write_map(path: Path, doors: list[complex]) -> None:
 def draw_boxes(rng: random.Random, way: list[complex]) -> list[Json]:
     """One near the middle of each straight part of the `way` that leaves room to pass."""
     boxes: list[Json] = []
-    for start, end in zip(way, way[1:], strict=False):
+    for start, end in pairwise(way):
         if abs(end - start) > 3.0:
             at = (start + end) / 2 + complex(rng.uniform(-0.15, 0.15), rng.uniform(-0.15, 0.15))
             half = rng.uniform(0.15, 0.3)

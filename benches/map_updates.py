@@ -19,16 +19,19 @@ from rig import LATCHED, Rig
 PERIOD = 0.05
 PIXEL = 0.05
 PATCH_PIXELS = 40
+UNKNOWN_SHARE = 0.01
+# Patches a second. They are not in step with the commands.
+RATES = (0.9, 7.0)
 
 
 def floor(metres: float) -> OccupancyGrid:
-    """A walled floor, with pillars and patches of unknown space."""
+    """A walled floor with pillars, and with specks of unknown space as SLAM leaves them between its beams."""
     side = round(metres / PIXEL)
     values = np.full((side, side), 100, np.int8)
     values[2:-2, 2:-2] = 0
     rows, columns = np.ogrid[:side, :side]
     values[(rows % 200 >= 190) & (columns % 200 >= 190)] = 100
-    values[(rows % 400 >= 380) & (columns % 400 // 20 == 12)] = -1
+    values[(np.random.default_rng(1).random(values.shape) < UNKNOWN_SHARE) & (values == 0)] = -1
     message = OccupancyGrid(data=array.array("b", values.tobytes()))
     message.info.resolution, message.info.width, message.info.height = PIXEL, side, side
     return message
@@ -69,7 +72,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=20)
     arguments = parser.parse_args()
     rows: list[list[object]] = []
-    for rate in (1, 10):
+    for rate in RATES:
         for program in arguments.programs:
             gaps = gaps_between_commands(program, arguments.metres, rate, arguments.seconds)
             rows.append([program, rate, len(gaps), f"{np.mean(np.array(gaps) <= 1.5):.1%}", f"{max(gaps):.2f}"])

@@ -116,8 +116,10 @@ impl Activity {
     pub fn is_owed_progress(&self, drive: Drive) -> bool {
         match self {
             Self::Paused(_) | Self::Waiting(_) | Self::Halted(Halt::Lacking(_)) => false,
+            // Each of these has a limit of its own, and follows a step of the task.
+            Self::Settling(_) | Self::Turning(_) => false,
             Self::Planning => true,
-            Self::Halted(_) | Self::Escaping { .. } | Self::Settling(_) | Self::Turning(_) | Self::Following { .. } => {
+            Self::Halted(_) | Self::Escaping { .. } | Self::Following { .. } => {
                 drive != Drive::None && !self.stays_put()
             }
         }

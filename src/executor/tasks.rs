@@ -384,13 +384,13 @@ impl Tasks {
                 let timeout = now.config.signal_timeout;
                 if mission.wait_for_signal(elapsed) >= timeout && !timeout.is_zero() {
                     let wait = wait.to_string();
-                    return self.end_mission(&Reason::NoSignal { timeout, wait }, now);
+                    self.end_mission(&Reason::NoSignal { timeout, wait }, now);
                 }
             }
             Activity::Following { .. } => mission.stop_waiting(),
             Activity::Turning(_) => {
                 if let Err(reason) = mission.turn(elapsed, &now.awareness.last_pose(), bustle, now.config) {
-                    return self.end_mission(&reason, now);
+                    self.end_mission(&reason, now);
                 }
             }
             // A pause, a lost pose or new planning only holds up the count.

@@ -95,7 +95,7 @@ pub struct Channel {
 }
 
 impl Channel {
-    pub fn new(config: SensorConfig) -> Self {
+    pub fn new(config: SensorConfig, is_only_sensor: bool) -> Self {
         Self {
             timing: TimingEstimator::new(&config),
             config,
@@ -107,7 +107,7 @@ impl Channel {
             is_all_round: false,
             waiting: VecDeque::new(),
             has_news: false,
-            health: Health::default(),
+            health: Health::new(is_only_sensor),
             sensor: Sensor::default(),
         }
     }

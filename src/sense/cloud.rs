@@ -26,25 +26,10 @@ const FLOOR_SAMPLES: usize = 600;
 const FLOAT32: u8 = 7;
 const FLOAT64: u8 = 8;
 
-/// A cloud does not state its field of view. This is what any depth camera or 3-D lidar sees about its axis.
-struct AssumedView {
-    /// In radians.
-    half_angle: f32,
-    ranges: RangeInclusive<f32>,
-    least_expected: f32,
-}
-
-const VIEW_OF_POINTS: AssumedView = AssumedView {
-    half_angle: 0.7,
-    ranges: 0.6..=4.0,
-    least_expected: 0.05,
-};
-/// A cloud with no points at all may have passed a filter that cuts the floor and the distance, so less is assumed.
-const VIEW_OF_NO_POINTS: AssumedView = AssumedView {
-    half_angle: 0.3,
-    ranges: 0.6..=2.0,
-    least_expected: 0.5,
-};
+/// A cloud does not state its field of view. Any depth camera or 3-D lidar sees this many radians to each side of its
+/// axis, at these ranges in metres.
+const VIEW_HALF_ANGLE: f32 = 0.7;
+const VIEW_RANGES: RangeInclusive<f32> = 0.6..=4.0;
 const VIEW_DIRECTIONS: u8 = 15;
 /// A frame whose z axis rises by a sine within this range is an optical frame, which looks along z.
 const OPTICAL_RISE: RangeInclusive<f32> = -0.95..=0.5;
@@ -199,7 +184,7 @@ impl Cloud {
             blocked_rays: 0,
             is_planar: false,
             is_all_round: false,
-            coverage: assumed_coverage(&stated, mount.is_fixed_frame, points.count, config),
+            coverage: assumed_coverage(&stated, mount.is_fixed_frame, config),
             fingerprint: FxBuildHasher.hash_one(bits),
             quirks: quirk.into_iter().chain(floor.quirk(*config.heights.start())).collect(),
         };
@@ -211,9 +196,8 @@ impl Cloud {
     }
 }
 
-/// The coverage of a cloud of `count` points, before its returns are counted.
-fn assumed_coverage(isometry: &Isometry3<f32>, is_fixed_frame: bool, count: usize, config: &SensorConfig) -> Coverage {
-    let view = if count == 0 { VIEW_OF_NO_POINTS } else { VIEW_OF_POINTS };
+/// The coverage of a cloud, before its returns are counted.
+fn assumed_coverage(isometry: &Isometry3<f32>, is_fixed_frame: bool, config: &SensorConfig) -> Coverage {
     let z_axis = isometry * Vector3::z();
     let axis = if OPTICAL_RISE.contains(&z_axis.z) {
         z_axis
@@ -222,18 +206,18 @@ fn assumed_coverage(isometry: &Isometry3<f32>, is_fixed_frame: bool, count: usiz
     };
     let direction = |index: u8| {
         let share = f32::from(index) / f32::from(VIEW_DIRECTIONS - 1);
-        let (sin, cos) = (axis.y.atan2(axis.x) + view.half_angle * (2.0 * share - 1.0)).sin_cos();
+        let (sin, cos) = (axis.y.atan2(axis.x) + VIEW_HALF_ANGLE * (2.0 * share - 1.0)).sin_cos();
         Vector2::new(cos, sin)
     };
     Coverage {
         returned: 0.0,
         is_covered: false,
+        is_masked_ahead: false,
         directions: (0..VIEW_DIRECTIONS)
             .filter(|_| !is_fixed_frame)
             .map(direction)
             .collect(),
-        ranges: view.ranges.start().max(config.min_range)..=view.ranges.end().min(config.max_range),
-        least_expected: view.least_expected,
+        ranges: VIEW_RANGES.start().max(config.min_range)..=VIEW_RANGES.end().min(config.max_range),
     }
 }
 

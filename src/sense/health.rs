@@ -5,12 +5,16 @@ use std::time::Duration;
 use nalgebra::Vector2;
 
 use super::known_map::KnownMap;
-use super::reading::Reading;
+use super::reading::{Coverage, Reading};
 use crate::time::RosTime;
 use crate::world::{Point, Pose};
 
 /// A sensor sees nothing if fewer of its rays return than this share of those that should meet the map's walls.
 const LEAST_RETURNED_SHARE: f32 = 0.1;
+/// With walls in a smaller share of its directions than this, no return proves nothing.
+const LEAST_EXPECTED_SHARE: f32 = 0.05;
+/// The same for its directions ahead of the robot, which are fewer.
+const LEAST_EXPECTED_SHARE_AHEAD: f32 = 0.25;
 /// The same measurements again prove a fault once the robot has moved so many metres, or turned so many radians.
 const TELLING_SHIFT: f64 = 0.3;
 const TELLING_TURN: f64 = 0.3;
@@ -24,6 +28,8 @@ const ALONG_TRAVEL: f64 = 0.995;
 pub enum SensorFault {
     #[error("it sees nothing where the map has walls")]
     SeesNothing,
+    #[error("it has never seen anything ahead of the robot, where the map has walls")]
+    BlindAhead,
     #[error("every range is too near to measure, so it is covered")]
     Covered,
     #[error("its measurements stay the same while the robot moves")]
@@ -39,6 +45,8 @@ struct Unchanged {
 
 #[derive(Default)]
 pub struct Health {
+    /// One sensor among several may be meant to look elsewhere.
+    must_see_ahead: bool,
     /// What was wrong with the last reading.
     fault: Option<SensorFault>,
     /// When the last reading came that had nothing wrong with it.
@@ -48,6 +56,13 @@ pub struct Health {
 }
 
 impl Health {
+    pub fn new(must_see_ahead: bool) -> Self {
+        Self {
+            must_see_ahead,
+            ..Self::default()
+        }
+    }
+
     /// A sensor that has worked may fail for `timeout`, as it may fall silent for that long.
     pub fn fault(&self, timeout: Duration, now: RosTime) -> Option<SensorFault> {
         let has_worked_lately = self.has_returned && self.sound_at.is_some_and(|at| now.distance(at) <= timeout);
@@ -66,6 +81,8 @@ impl Health {
             Some(SensorFault::Covered)
         } else if map.is_some_and(|map| misses_walls(reading, pose, map)) {
             Some(SensorFault::SeesNothing)
+        } else if self.must_see_ahead && map.is_some_and(|map| misses_walls_ahead(reading, pose, map)) {
+            Some(SensorFault::BlindAhead)
         } else {
             is_frozen.then_some(SensorFault::Frozen)
         };
@@ -86,18 +103,31 @@ impl Health {
     }
 }
 
-fn misses_walls(reading: &Reading, pose: &Pose, map: KnownMap) -> bool {
+/// The share of the sensor's `chosen` directions in which the map has a wall within its range. It is zero if there are none.
+fn share_with_walls(reading: &Reading, pose: &Pose, map: KnownMap, chosen: impl Fn(&Vector2<f32>) -> bool) -> f32 {
     let coverage = &reading.coverage;
-    if coverage.returned >= LEAST_RETURNED_SHARE || coverage.directions.is_empty() {
-        return false;
-    }
     let origin: Point = pose * reading.origin.xy().cast();
     let meets_wall = |direction: &&Vector2<f32>| {
         let range = map.range(origin, pose * direction.cast::<f64>(), (*coverage.ranges.end()).into());
         range.is_some_and(|range| coverage.ranges.contains(&(range as f32)))
     };
-    let expected = coverage.directions.iter().filter(meets_wall).count() as f32 / coverage.directions.len() as f32;
-    expected >= coverage.least_expected && coverage.returned < LEAST_RETURNED_SHARE * expected
+    let directions = || coverage.directions.iter().filter(|direction| chosen(direction));
+    directions().filter(meets_wall).count() as f32 / directions().count().max(1) as f32
+}
+
+fn misses_walls(reading: &Reading, pose: &Pose, map: KnownMap) -> bool {
+    let returned = reading.coverage.returned;
+    if returned >= LEAST_RETURNED_SHARE {
+        return false;
+    }
+    let expected = share_with_walls(reading, pose, map, |_| true);
+    expected >= LEAST_EXPECTED_SHARE && returned < LEAST_RETURNED_SHARE * expected
+}
+
+/// Only directions that have never had a value count, or a glass wall would stop every robot that turns to it.
+fn misses_walls_ahead(reading: &Reading, pose: &Pose, map: KnownMap) -> bool {
+    reading.coverage.is_masked_ahead
+        && share_with_walls(reading, pose, map, Coverage::is_ahead) >= LEAST_EXPECTED_SHARE_AHEAD
 }
 
 /// A simulated sensor with no noise does repeat itself, along an even corridor or in the middle of a round room.

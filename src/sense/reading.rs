@@ -135,12 +135,19 @@ pub struct Coverage {
     pub returned: f32,
     /// Whether every ray said that something is too near to measure.
     pub is_covered: bool,
+    /// Whether no ray ahead of the robot has ever had a value, as behind a cover or a filter that faces the wrong way.
+    pub is_masked_ahead: bool,
     /// A sample of the directions that it looks in, in the robot's frame. There are none if that is not known.
     pub directions: Vec<Vector2<f32>>,
     /// The ranges at which it does not miss a wall.
     pub ranges: RangeInclusive<f32>,
-    /// With walls in a smaller share of the directions than this, no return proves nothing.
-    pub least_expected: f32,
+}
+
+impl Coverage {
+    /// Whether `direction`, in the robot's frame, is within 45° of straight ahead.
+    pub fn is_ahead(direction: &Vector2<f32>) -> bool {
+        direction.x > direction.y.abs()
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -29,9 +29,8 @@ const LEAST_RELIABLE_RANGE: f32 = 4.0;
 const TILTED_RANGE: f32 = 3.0;
 /// Within so many metres of `range_min`, a beam may fail because its target is too near.
 const NEAR_RANGE_MIN: f32 = 0.1;
-/// So many beams are compared with the map if few have returned, and this share of them must meet its walls.
+/// So many beams are compared with the map if few have returned.
 const SAMPLED_BEAMS: usize = 60;
-const LEAST_EXPECTED: f32 = 0.05;
 /// A longer sweep is a driver's mistake of units.
 const LONGEST_SWEEP: f32 = 0.5;
 /// The cosine of the tilt up to which a scanner counts as level: about two degrees.
@@ -299,16 +298,16 @@ impl ScanReader {
             reach = reach.min(TILTED_RANGE);
         }
         let origin = projection.isometry.translation.vector.xy();
+        let direction = |index: usize| projection.echo(index, 1.0).point.coords.xy() - origin;
         let sampled = (0..beams.len()).step_by(beams.len().div_ceil(SAMPLED_BEAMS));
+        let mut ahead = sampled.clone().filter(|&index| Coverage::is_ahead(&direction(index)));
         let returns = beams.iter().filter(|beam| matches!(beam, Beam::Return(_))).count();
         Coverage {
             returned: returns as f32 / beams.len() as f32,
             is_covered: projection.scan.ranges.iter().all(|&range| range == f32::NEG_INFINITY),
-            directions: sampled
-                .map(|index| projection.echo(index, 1.0).point.coords.xy() - origin)
-                .collect(),
+            is_masked_ahead: ahead.all(|index| beams[index] == Beam::Masked),
+            directions: sampled.map(direction).collect(),
             ranges: self.limits.min.max(config.min_range) + NEAR_RANGE_MIN..=reach,
-            least_expected: LEAST_EXPECTED,
         }
     }
 }

@@ -46,10 +46,11 @@ pub struct Sensing {
 
 impl Sensing {
     pub fn new(config: SensingConfig, outline: Outline, sensors: &[SensorConfig]) -> Self {
+        let channel = |sensor: &SensorConfig| Channel::new(sensor.clone(), sensors.len() == 1);
         Self {
             config,
             outline,
-            channels: sensors.iter().cloned().map(Channel::new).collect(),
+            channels: sensors.iter().map(channel).collect(),
         }
     }
 

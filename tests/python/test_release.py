@@ -172,7 +172,13 @@ def start_with_file(rig, program, path, **more):
     """Starts a node on a parameter file, and checks that it holds every value of it. Returns the names in it."""
     written = yaml.safe_load(path.read_text())[NODE_NAMES[program]]["ros__parameters"]
     rig.start(program, "--ros-args", "--params-file", path, **more)
-    assert losses(written, interface.parameter_values(rig, program)) == []
+    held = interface.parameter_values(rig, program)
+    # A list of names may be written as one text.
+    as_held = {
+        name: it.split() if isinstance(held.get(name), list) and isinstance(it, str) else it
+        for name, it in written.items()
+    }
+    assert losses(as_held, held) == []
     return written.keys()
 
 

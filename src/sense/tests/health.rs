@@ -63,9 +63,27 @@ fn with_no_wall_in_range_only_a_covered_lidar_is_blind() {
 #[test]
 fn a_lidar_that_misses_most_walls_still_sees() {
     let mut trial = in_room(Lidar::all_round());
-    trial.edit_scans(|scan| scan.ranges[..600].fill(f32::NAN));
+    trial.edit_scans(|scan| {
+        scan.ranges[..300].fill(f32::NAN);
+        scan.ranges[420..].fill(f32::NAN);
+    });
     trial.run(2.0);
     assert_eq!(trial.awaited(), None);
+}
+
+#[test]
+fn a_lidar_that_has_never_seen_ahead_is_awaited_unless_it_is_one_of_several() {
+    for (lidars, sees_at_first, is_awaited) in [(1, false, true), (2, false, false), (1, true, false)] {
+        let mut trial = Trial::with_all((0..lidars).map(|_| Lidar::all_round().into()).collect(), room(&[]));
+        trial.chart(&room(&[]));
+        if sees_at_first {
+            trial.step();
+        }
+        trial.edit_scans(|scan| scan.ranges[180..540].fill(f32::NAN));
+        trial.run(2.0);
+        let is_blind_ahead = trial.awaited().map(|cause| cause.contains("never seen anything ahead"));
+        assert_eq!(is_blind_ahead, is_awaited.then_some(true), "{lidars} {sees_at_first}");
+    }
 }
 
 #[test]
@@ -78,7 +96,7 @@ fn a_camera_that_gives_no_points_is_blind_only_where_it_faces_a_wall() {
         for (heading, awaited) in [(0.0, Some(SEES_NOTHING)), (3.1, None)] {
             let mut trial = Trial::new(Imager::camera(0.5, 0.2, [8, 8]), room(&[]));
             trial.chart(&room(&[]));
-            trial.track = Box::new(move |_| pose(3.5, 0.0, heading));
+            trial.track = Box::new(move |_| pose(2.0, 0.0, heading));
             let points = points.clone();
             trial.edit = Box::new(move |message| {
                 if let SensorData::Cloud(cloud) = &mut message.data {
