@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::planner::{self, Guarantee, PlanError, Request, Settings, Signals};
-use crate::solver::Watch;
+use crate::planner::{self, PlanError, PlanRequest, PlannerSettings, PolicyEvaluation, Signals};
+use crate::solver::CancellationToken;
 use crate::task::{Formula, Task};
 use crate::world::{Point, World, WorldFile};
 
@@ -29,7 +29,7 @@ pub struct Planner {
     world: Arc<World>,
     start: Option<[f64; 2]>,
     warnings: Vec<String>,
-    planner: planner::Planner,
+    planner: planner::TaskPlanner,
 }
 
 impl Planner {
@@ -45,7 +45,7 @@ impl Planner {
             world: Arc::new(world),
             start: file.start_point().map(Into::into),
             warnings: file.warnings,
-            planner: planner::Planner::new(Settings::default()),
+            planner: planner::TaskPlanner::new(PlannerSettings::default()),
         })
     }
 
@@ -71,15 +71,15 @@ impl Planner {
         let task = Task::compile(formula.with_signals(&self.world.spec().signals));
         let task = Arc::new(task.map_err(bad_input)?);
         let cell = self.world.geometry().locate(Point::from(start));
-        let request = Request::new(world, task, cell, Signals::new());
+        let request = PlanRequest::new(world, task, cell, Signals::new());
         self.plan_and_evaluate(&request).map_err(|error| match error {
             PlanError::Impossible(reason) => Error::Impossible(reason),
             other => bad_input(other),
         })
     }
 
-    fn plan_and_evaluate(&mut self, request: &Request) -> Result<Plan, PlanError> {
-        let watch = Watch::default();
+    fn plan_and_evaluate(&mut self, request: &PlanRequest) -> Result<Plan, PlanError> {
+        let watch = CancellationToken::default();
         // The caller waits for the final plan, so the first one is of no use.
         let plan = self.planner.plan(request, &watch, &mut |_first_plan| {})?;
         let guarantee = plan.evaluate(&watch)?;
@@ -90,8 +90,8 @@ impl Planner {
 /// A policy for one task, and what it achieves.
 #[derive(Clone)]
 pub struct Plan {
-    plan: planner::Plan,
-    guarantee: Guarantee,
+    plan: planner::TaskPlan,
+    guarantee: PolicyEvaluation,
 }
 
 impl Plan {

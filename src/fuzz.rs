@@ -8,12 +8,12 @@ use std::sync::Arc;
 
 pub use sensors::{clouds, scans};
 
-use crate::executor::{Config, Executor, Worker};
-use crate::locate::Fix;
-use crate::planner::Settings;
+use crate::executor::{Executor, ExecutorConfig, Worker};
+use crate::locate::PoseFix;
+use crate::planner::PlannerSettings;
 use crate::task::{Monitor, Task, quote};
 use crate::time::RosTime;
-use crate::world::{Cell, Invalid, Layout, Occupancy, Pose, WorldFile, decode_text};
+use crate::world::{Cell, InvalidWorld, OccupancyMap, Pose, WorldFile, YamlLayout, decode_text};
 
 /// An automaton with this many states is not written out, as that would slow the fuzzer.
 const MAX_WRITTEN_STATES: usize = 50;
@@ -38,11 +38,11 @@ pub fn formula(bytes: &[u8]) {
 
 /// The bytes as a task that is planned and begun in a small world, which has the regions `a` to `c` and a signal `s`.
 pub fn mission(bytes: &[u8]) {
-    const WORLD: &str = "grid: [a..c, .#.., ...b]\nlegend: {a: a, b: b, c: [c, b]}\nsignals: [s]\ncell_size: 1
+    const WORLD: &str = "grid: [a..c, .#.., ...b]\nlegend: {a, b, c: [c, b]}\nsignals: [s]\ncell_size: 1
 robot_radius: 0";
 
     let file = WorldFile::parse(WORLD, Path::new("")).unwrap_or_default();
-    let mut executor = Executor::new(Config::default(), file.spec);
+    let mut executor = Executor::new(ExecutorConfig::default(), file.spec);
     executor.handle_map(Ok(file.map.expect("the world has a grid")));
     drive(
         &mut executor,
@@ -62,7 +62,7 @@ pub fn world(bytes: &[u8]) {
     let Ok(file) = WorldFile::parse(&text, Path::new("/nonexistent/w")) else {
         return;
     };
-    let _for_the_editor = Layout::of_world(&text);
+    let _for_the_editor = YamlLayout::of_world(&text);
     let Some(map) = file.map else {
         return;
     };
@@ -70,7 +70,7 @@ pub fn world(bytes: &[u8]) {
         Some(name) => format!("F {}", quote(name)),
         None => "true".to_owned(),
     };
-    let mut executor = Executor::new(Config::default(), file.spec);
+    let mut executor = Executor::new(ExecutorConfig::default(), file.spec);
     executor.handle_map(Ok(map));
     drive(&mut executor, file.start.unwrap_or_default(), &task);
 }
@@ -85,7 +85,7 @@ pub fn grid(bytes: &[u8]) {
     let map = input.map();
     let updated = map.as_ref().ok().map(|map| input.update(map));
     let spec = WorldFile::parse(REGIONS, Path::new("")).unwrap_or_default().spec;
-    let mut executor = Executor::new(Config::default(), spec);
+    let mut executor = Executor::new(ExecutorConfig::default(), spec);
     for map in std::iter::once(map).chain(updated) {
         executor.handle_map(map.map(Arc::new));
         drive(&mut executor, input.pose(), "F a & G !b");
@@ -144,17 +144,17 @@ impl<'a> GridInput<'a> {
         })
     }
 
-    fn map(&self) -> Result<Occupancy, Invalid> {
+    fn map(&self) -> Result<OccupancyMap, InvalidWorld> {
         let [width, height, resolution, x, y, tilt, turn_z, turn_w] = self.map;
         let size = [number(width, 1.0) as u32, number(height, 1.0) as u32];
         let resolution = number(resolution, 0.02) as f32;
         let origin = [number(x, -0.01), number(y, -0.01)];
         let tilt = if tilt > LEVEL_UP_TO { number(tilt, 0.1) } else { 0.0 };
         let orientation = [tilt, 0.0, number(turn_z, 0.01), number(turn_w, 1.0)];
-        Occupancy::from_message(size, resolution, origin, orientation, self.values(size))
+        OccupancyMap::from_message(size, resolution, origin, orientation, self.values(size))
     }
 
-    fn update(&self, map: &Occupancy) -> Result<Occupancy, Invalid> {
+    fn update(&self, map: &OccupancyMap) -> Result<OccupancyMap, InvalidWorld> {
         let [width, height, x, y] = self.update;
         let size = [number(width, 0.25) as u32, number(height, 0.25) as u32];
         let corner = Cell {
@@ -178,9 +178,9 @@ impl<'a> GridInput<'a> {
 }
 
 fn drive(executor: &mut Executor, pose: Pose, task: &str) {
-    executor.handle_pose(Ok(Fix::uncorrected(pose, RosTime::ZERO)));
+    executor.handle_pose(Ok(PoseFix::uncorrected(pose, RosTime::ZERO)));
     executor.handle_task(task, Some(1));
-    let mut worker = Worker::new(Settings::default());
+    let mut worker = Worker::new(PlannerSettings::default());
     executor.work(&mut worker);
     executor.tick();
     while let Some(event) = executor.poll_event() {
@@ -195,10 +195,10 @@ mod tests {
 
     use crate::testing::seeded;
 
-    const WORLD: &str = "grid: [a..., .#.., ...b]\nlegend: {a: a, b: [b, a]}\ncell_size: 0.5\nrobot_radius: 0.2\nstart: [1.2, 0.7, 1]
+    const WORLD: &str = "grid: [a..., .#.., ...b]\nlegend: {a, b: [b, a]}\ncell_size: 0.5\nrobot_radius: 0.2\nstart: [1.2, 0.7, 1]
 motion: {moves: 8, slip: 0.1}\nregions: {c: {circle: [1, 1, 0.5], heading: 2}, p: {polygon: [[0, 0], [2, 0], [1, 1]]}}\nsignals: [s]";
     /// A world has a radius or a footprint, and never both.
-    const WORLD_WITH_FOOTPRINT: &str = "grid: [a..., .#.., ...b]\nlegend: {a: a, b: b}\ncell_size: 0.5
+    const WORLD_WITH_FOOTPRINT: &str = "grid: [a..., .#.., ...b]\nlegend: {a, b: b}\ncell_size: 0.5
 footprint: [[0.3, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.3, -0.2]]\nstart: [1.2, 0.7, 1]";
     const PIECES: &[&str] = &[
         "F", "G", "X", " U ", "&", "|", "!", "(", ")", "->", "\"", "'", "\\", " a ", " b ", "◇", "é", "\u{301}", "\0",

@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::world::{Geometry, Occupancy, Point, Pose, World, WorldFile};
+use crate::world::{GridGeometry, OccupancyMap, Point, Pose, World, WorldFile};
 
 const DEFAULT_SEED: u64 = 1;
 
@@ -70,7 +70,7 @@ impl Sketch {
     pub fn world(&self) -> Arc<World> {
         let rows: Vec<String> = self.cells.chunks(self.width).map(String::from_iter).collect();
         world(&format!(
-            "grid: {rows:?}\nlegend: {{a: a, b: b, c: c, d: [a, b], h: h}}\n{}",
+            "grid: {rows:?}\nlegend: {{a, b, c, d: [a, b], h: h}}\n{}",
             self.settings
         ))
     }
@@ -131,7 +131,7 @@ fn drawn_cells(blocked: &[bool], places: &[Index]) -> Vec<char> {
 pub type Rect = [f64; 4];
 
 /// What `pixels` show of a room of 8 by 5 metres with these walls inside it.
-pub fn drawn(pixels: Geometry, walls: &[Rect]) -> Arc<Occupancy> {
+pub fn drawn(pixels: GridGeometry, walls: &[Rect]) -> Arc<OccupancyMap> {
     let outer = [
         [0.0, 0.0, 8.0, 0.1],
         [0.0, 4.9, 8.0, 5.0],
@@ -149,12 +149,12 @@ pub fn drawn(pixels: Geometry, walls: &[Rect]) -> Arc<Occupancy> {
         }
     };
     let data = pixels.cells().map(value).collect();
-    Arc::new(Occupancy::new(pixels.clone(), data).unwrap())
+    Arc::new(OccupancyMap::new(pixels.clone(), data).unwrap())
 }
 
 /// The whole of that room, in pixels of 5 cm.
-pub fn walled_room(walls: &[Rect]) -> Arc<Occupancy> {
-    let pixels = Geometry {
+pub fn walled_room(walls: &[Rect]) -> Arc<OccupancyMap> {
+    let pixels = GridGeometry {
         width: 160,
         height: 100,
         size: 0.05,

@@ -7,13 +7,13 @@ use crate::locate::{StampedPose, isometry_of};
 use crate::time::RosTime;
 
 #[derive(Deserialize)]
-pub struct Header {
+pub struct HeaderMsg {
     seconds: i32,
     nanoseconds: u32,
     pub frame: String,
 }
 
-impl Header {
+impl HeaderMsg {
     pub fn stamp(&self) -> RosTime {
         RosTime::from_parts(self.seconds, self.nanoseconds)
     }
@@ -21,17 +21,17 @@ impl Header {
 
 /// A pose or a transform.
 #[derive(Deserialize)]
-pub struct Placement {
+pub struct PoseMsg {
     translation: [f64; 3],
     quaternion: [f64; 4],
 }
 
-impl Placement {
+impl PoseMsg {
     pub fn isometry(&self) -> Isometry3<f64> {
         isometry_of(self.translation, self.quaternion)
     }
 
-    pub fn stamped(&self, header: Header) -> StampedPose {
+    pub fn stamped(&self, header: HeaderMsg) -> StampedPose {
         StampedPose {
             stamp: header.stamp(),
             frame: header.frame,
@@ -42,27 +42,27 @@ impl Placement {
 
 /// A TransformStamped, or the start of an Odometry.
 #[derive(Deserialize)]
-pub struct Link {
-    pub header: Header,
+pub struct TransformMsg {
+    pub header: HeaderMsg,
     pub child: String,
-    pub placement: Placement,
+    pub placement: PoseMsg,
 }
 
 #[derive(Deserialize)]
-pub struct PoseStamped {
-    pub header: Header,
-    pub placement: Placement,
+pub struct PoseStampedMsg {
+    pub header: HeaderMsg,
+    pub placement: PoseMsg,
 }
 
 #[derive(Deserialize)]
-pub struct PoseWithCovariance {
-    pub pose: PoseStamped,
+pub struct PoseWithCovarianceMsg {
+    pub pose: PoseStampedMsg,
     pub covariance: [[f64; 6]; 6],
 }
 
 #[derive(Deserialize)]
-pub struct Status {
-    pub header: Header,
+pub struct StatusMsg {
+    pub header: HeaderMsg,
     pub task: String,
     pub state: u8,
     pub probability: f64,
@@ -75,23 +75,23 @@ pub struct Status {
 }
 
 #[derive(Deserialize)]
-pub struct Action {
-    _header: Header,
+pub struct ActionMsg {
+    _header: HeaderMsg,
     pub command: u8,
-    pub target: Placement,
+    pub target: PoseMsg,
     pub option: String,
     _dfa_state: i32,
     pub step: u64,
 }
 
 #[derive(Deserialize)]
-pub struct Labels {
+pub struct LabelsMsg {
     pub names: Vec<String>,
     pub values: Vec<bool>,
 }
 
 #[derive(Deserialize)]
-pub struct Region {
+pub struct RegionMsg {
     pub name: String,
     pub shape: u8,
     pub points: Vec<[f64; 3]>,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::error::{CliError, CliResult, warn};
 use super::setup::Setup;
-use crate::planner::{Method, Settings, Signals};
+use crate::planner::{Method, PlannerSettings, Signals};
 use crate::text::{MIB, finite_number, normalise, suggestion};
 use crate::world::{Point, WorldFile};
 
@@ -52,10 +52,10 @@ impl SetupArgs {
     }
 
     /// The default planner's settings, at the discount that was asked for.
-    pub fn settings(&self) -> Settings {
-        Settings {
+    pub fn settings(&self) -> PlannerSettings {
+        PlannerSettings {
             discount: self.discount,
-            ..Settings::default()
+            ..PlannerSettings::default()
         }
     }
 }
@@ -79,7 +79,7 @@ pub struct PlannerArgs {
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     temperature: Option<f64>,
     /// The reward for success, for soft planners
-    #[arg(long, value_name = "R", default_value_t = Settings::default().reward)]
+    #[arg(long, value_name = "R", default_value_t = PlannerSettings::default().reward)]
     reward: f64,
     /// The size of η when soft options are composed [default: 1 / temperature]
     #[arg(long)]
@@ -88,7 +88,7 @@ pub struct PlannerArgs {
     #[arg(long)]
     best_move: bool,
     /// The memory for options and plans; a task that needs more runs on options alone
-    #[arg(long, value_name = "MIB", default_value_t = (Settings::default().memory_budget as u64 / MIB) as u32)]
+    #[arg(long, value_name = "MIB", default_value_t = (PlannerSettings::default().memory_budget as u64 / MIB) as u32)]
     memory_budget: u32,
     /// Refuses a task whose probability is below this
     #[arg(long, value_name = "P", default_value_t = 0.0, allow_negative_numbers = true, value_parser = parse_probability)]
@@ -101,8 +101,8 @@ fn parse_probability(text: &str) -> Result<f64, &'static str> {
 }
 
 impl PlannerArgs {
-    pub fn settings(&self, setup: &SetupArgs) -> Settings {
-        Settings {
+    pub fn settings(&self, setup: &SetupArgs) -> PlannerSettings {
+        PlannerSettings {
             method: self.planner,
             discount: setup.discount,
             temperature: self.temperature,

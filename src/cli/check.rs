@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::error::{CliResult, warn};
-use crate::task::{DfaState, Formula, HeldNames, Monitor, NO_RANK, Omega, Task, TaskError, Waypoint};
+use crate::task::{DfaState, Formula, Monitor, NO_RANK, RabinAutomaton, Task, TaskError, TrueNames, Waypoint};
 use crate::text::{normalise, printable};
 
 /// Larger automata are shown only as DOT or HOA.
@@ -88,7 +88,7 @@ impl TracedRun {
         for step in trace.split(';') {
             let labels = labels_of(step);
             let holds = |name: &&String| labels.iter().any(|label| spells(label, name));
-            let held: HeldNames = self.monitor.task().names().iter().filter(holds).cloned().collect();
+            let held: TrueNames = self.monitor.task().names().iter().filter(holds).cloned().collect();
             self.monitor.read(&held);
             self.monitor.pursue_all()?;
             self.states.push(self.monitor.state());
@@ -157,7 +157,7 @@ fn write_json(task: &Task, run: &TracedRun, out: &mut dyn Write) -> CliResult {
 }
 
 /// What each mark is for, and which of them an endless run must pass.
-fn write_acceptance(omega: &Omega, out: &mut dyn Write) -> CliResult {
+fn write_acceptance(omega: &RabinAutomaton, out: &mut dyn Write) -> CliResult {
     for (id, mark) in omega.marks.iter().enumerate() {
         writeln!(out, "mark m{id} is for {}", printable(&mark.name))?;
     }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::error::{CliResult, warn};
 use crate::render::Editor;
 use crate::text::printable;
-use crate::world::{Layout, WorldFile, is_map_yaml, read_text};
+use crate::world::{WorldFile, YamlLayout, is_map_yaml, read_text};
 
 /// Writes a page on which to draw regions and the start, and to save them as a world file
 #[derive(clap::Args)]
@@ -26,9 +26,9 @@ pub fn run(args: &EditArgs, out: &mut dyn Write) -> CliResult {
     warn(&file.warnings);
     let text = read_text(&args.world)?;
     let layout = if is_map_yaml(&text) {
-        Layout::default()
+        YamlLayout::default()
     } else {
-        Layout::of_world(&text)?
+        YamlLayout::of_world(&text)?
     };
     let editor = Editor {
         world: &file.world(&args.world)?,

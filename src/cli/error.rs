@@ -11,7 +11,7 @@ use crate::sim::SceneError;
 use crate::solver::Cancelled;
 use crate::task::TaskError;
 use crate::text::printable;
-use crate::world::{Invalid, WorldError};
+use crate::world::{InvalidWorld, WorldError};
 
 const EXIT_BAD_INPUT: u8 = 2;
 const EXIT_IMPOSSIBLE: u8 = 3;
@@ -26,7 +26,7 @@ pub enum CliError {
     #[error("unknown signal `{}`; {advice}", printable(name))]
     UnknownSignal { name: String, advice: String },
     #[error("{}: {cause}", printable_path(path))]
-    UnreadableTrack { path: PathBuf, cause: Invalid },
+    UnreadableTrack { path: PathBuf, cause: InvalidWorld },
     #[error("{}: line {line}: expected `x,y` or `x,y,caption`", printable_path(path))]
     MalformedTrack { path: PathBuf, line: usize },
     #[error("standard input: line {line}: {}", printable(cause))]
@@ -40,7 +40,7 @@ pub enum CliError {
     #[error(transparent)]
     Scene(#[from] SceneError),
     #[error(transparent)]
-    Invalid(#[from] Invalid),
+    Invalid(#[from] InvalidWorld),
     #[error(transparent)]
     Plan(#[from] PlanError),
     #[error(transparent)]

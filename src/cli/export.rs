@@ -8,7 +8,7 @@ use super::arguments::SetupArgs;
 use super::error::{CliResult, warn};
 use super::progress::watched;
 use crate::planner::export::{write_drn, write_prism};
-use crate::planner::{PlanError, Planner, Product, Request, Settings};
+use crate::planner::{PlanError, PlanRequest, PlannerSettings, Product, TaskPlanner};
 use crate::task::Task;
 
 /// Writes the product MDP, or the task's automaton, to standard output
@@ -69,7 +69,7 @@ pub fn run(args: &ExportArgs, out: &mut dyn Write) -> CliResult {
 }
 
 /// The product whose optimum `plan` reports.
-fn product_of(request: &Request, settings: &Settings) -> Result<Arc<Product>, PlanError> {
-    let mut planner = Planner::new(settings.clone());
+fn product_of(request: &PlanRequest, settings: &PlannerSettings) -> Result<Arc<Product>, PlanError> {
+    let mut planner = TaskPlanner::new(settings.clone());
     watched("planning", |watch| planner.product_to_export(request, watch))
 }

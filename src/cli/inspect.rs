@@ -10,7 +10,7 @@ use super::track::read_trails;
 use crate::render::{MapPicture, MapScene};
 use crate::sim::Scene;
 use crate::text::finite_number;
-use crate::world::{Occupancy, Point, World, WorldFile, threshold_reason};
+use crate::world::{OccupancyMap, Point, World, WorldFile, threshold_reason};
 
 /// Says what a world file or a map holds
 #[derive(clap::Args)]
@@ -108,11 +108,11 @@ fn doubts(world: &World, start: Option<Point>) -> Vec<String> {
     warnings
 }
 
-fn slivers_cleared(world: &World, as_read: &Occupancy) -> usize {
+fn slivers_cleared(world: &World, as_read: &OccupancyMap) -> usize {
     as_read.counts().unknown - world.map().counts().unknown
 }
 
-fn write_text(world: &World, as_read: &Occupancy, out: &mut dyn Write) -> io::Result<()> {
+fn write_text(world: &World, as_read: &OccupancyMap, out: &mut dyn Write) -> io::Result<()> {
     let map = world.map().geometry();
     let origin = map.origin.translation;
     let yaw = map.origin.rotation.angle();
@@ -162,7 +162,7 @@ fn write_text(world: &World, as_read: &Occupancy, out: &mut dyn Write) -> io::Re
     Ok(())
 }
 
-fn write_json(world: &World, as_read: &Occupancy, warnings: &[String], out: &mut dyn Write) -> io::Result<()> {
+fn write_json(world: &World, as_read: &OccupancyMap, warnings: &[String], out: &mut dyn Write) -> io::Result<()> {
     let mut regions = serde_json::Map::new();
     for region in region_sizes(world) {
         let size = json!({"cells": region.cells, "free": region.free_cells});

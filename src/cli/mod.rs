@@ -44,11 +44,11 @@ Exit status: 0 done, 2 bad input, 3 the task is impossible or too risky."
 )]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: CliCommand,
 }
 
 #[derive(Subcommand)]
-enum Command {
+enum CliCommand {
     Plan(plan::PlanArgs),
     Simulate(simulate::SimulateArgs),
     Check(check::CheckArgs),
@@ -84,19 +84,19 @@ pub fn main() -> ExitCode {
     }
 }
 
-fn run(command: Command, out: &mut dyn Write) -> CliResult {
+fn run(command: CliCommand, out: &mut dyn Write) -> CliResult {
     match command {
-        Command::Plan(args) => plan::run(&args, out),
-        Command::Simulate(args) => simulate::run(&args, out),
-        Command::Check(args) => check::run(&args, out),
-        Command::Inspect(args) => inspect::run(&args, out),
-        Command::Edit(args) => edit::run(&args, out),
-        Command::Replay(args) => replay::run(&args, out),
-        Command::Export(args) => export::run(&args, out),
-        Command::CaseStudy(args) => case_study::run(&args, out),
-        Command::Benchmark(args) => benchmark::run(&args, out),
-        Command::Trials(args) => trials::run(&args, out),
-        Command::Completions { shell } => write_completions(shell, out),
+        CliCommand::Plan(args) => plan::run(&args, out),
+        CliCommand::Simulate(args) => simulate::run(&args, out),
+        CliCommand::Check(args) => check::run(&args, out),
+        CliCommand::Inspect(args) => inspect::run(&args, out),
+        CliCommand::Edit(args) => edit::run(&args, out),
+        CliCommand::Replay(args) => replay::run(&args, out),
+        CliCommand::Export(args) => export::run(&args, out),
+        CliCommand::CaseStudy(args) => case_study::run(&args, out),
+        CliCommand::Benchmark(args) => benchmark::run(&args, out),
+        CliCommand::Trials(args) => trials::run(&args, out),
+        CliCommand::Completions { shell } => write_completions(shell, out),
     }
 }
 

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use super::arguments::{PlannerArgs, SetupArgs};
 use super::error::CliResult;
-use super::summary::{Solved, solve};
-use crate::planner::Planner;
+use super::summary::{SolvedTask, solve};
+use crate::planner::TaskPlanner;
 use crate::render::MapPicture;
 
 /// Plans tasks in turn on one library of options
@@ -48,10 +48,10 @@ pub fn run(args: &PlanArgs, out: &mut dyn Write) -> CliResult {
         setup.formula(text)?;
     }
 
-    let mut planner = Planner::new(args.planning.settings(&args.setup));
+    let mut planner = TaskPlanner::new(args.planning.settings(&args.setup));
     let mut first_impossible = None;
     for (index, text) in tasks.into_iter().enumerate() {
-        let Solved { mut summary, plan } = solve(&mut planner, &setup, text, args.planning.minimum_probability)?;
+        let SolvedTask { mut summary, plan } = solve(&mut planner, &setup, text, args.planning.minimum_probability)?;
         if args.explain
             && let Ok(plan) = &plan
         {

@@ -6,15 +6,15 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::solver::Watch;
+use crate::solver::CancellationToken;
 
 /// The time until the bar appears, and between its updates.
 const TICK: Duration = Duration::from_millis(150);
 const TEMPLATE: &str = "{spinner} {msg} {wide_bar} {pos}/{len} {elapsed}";
 
 /// Runs `work`. If standard error is a terminal and it takes more than a moment, a bar follows the watch.
-pub fn watched<T>(what: &'static str, work: impl FnOnce(&Watch) -> T) -> T {
-    let watch = &Watch::default();
+pub fn watched<T>(what: &'static str, work: impl FnOnce(&CancellationToken) -> T) -> T {
+    let watch = &CancellationToken::default();
     if !std::io::stderr().is_terminal() {
         return work(watch);
     }
@@ -26,7 +26,7 @@ pub fn watched<T>(what: &'static str, work: impl FnOnce(&Watch) -> T) -> T {
     })
 }
 
-fn show_until(finished: &Receiver<()>, what: &'static str, watch: &Watch) {
+fn show_until(finished: &Receiver<()>, what: &'static str, watch: &CancellationToken) {
     let mut shown = None;
     while finished.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
         let bar = shown.get_or_insert_with(|| new_bar(what));

@@ -9,7 +9,7 @@ use super::error::{CliResult, warn};
 use super::summary::write_field;
 use crate::bag::Bag;
 use crate::render::replay;
-use crate::review::{Chapter, Recording, Review, Selection};
+use crate::review::{Recording, Review, ReviewedSegment, TopicSelection};
 use crate::task::Formula;
 use crate::text::{printable, shortened};
 use crate::world::WorldFile;
@@ -52,10 +52,10 @@ pub struct ReplayArgs {
 }
 
 impl ReplayArgs {
-    fn selection(&self) -> Selection {
+    fn selection(&self) -> TopicSelection {
         let absolute = |name: &String| format!("/{}", name.trim_matches('/'));
         let namespace = self.namespace.as_ref().map(absolute).filter(|name| name != "/");
-        Selection {
+        TopicSelection {
             namespace: namespace.unwrap_or_default(),
             map_frame: self.map_frame.clone(),
             base_frame: self.base_frame.clone(),
@@ -115,7 +115,7 @@ fn as_json(review: &Review) -> Value {
     line
 }
 
-fn chapter_as_json(chapter: &Chapter) -> Value {
+fn chapter_as_json(chapter: &ReviewedSegment) -> Value {
     let mut line = json!({"seconds": chapter.until - chapter.from});
     if !chapter.task.is_empty() {
         line["task"] = json!(&*chapter.task);

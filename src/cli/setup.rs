@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::error::CliResult;
-use crate::planner::{Request, Signals};
+use crate::planner::{PlanRequest, Signals};
 use crate::task::{Formula, Task};
 use crate::world::{Cell, World};
 
@@ -25,10 +25,10 @@ impl Setup {
     }
 
     /// The request to plan the task `text` from the start.
-    pub fn request(&self, text: &str) -> CliResult<Request> {
+    pub fn request(&self, text: &str) -> CliResult<PlanRequest> {
         let formula = self.formula(text)?;
         let world = self.world.for_task(&formula)?;
         let task = Arc::new(Task::compile(formula)?);
-        Ok(Request::new(world, task, self.start, self.signals.clone()))
+        Ok(PlanRequest::new(world, task, self.start, self.signals.clone()))
     }
 }

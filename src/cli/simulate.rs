@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 use super::arguments::{PlannerArgs, SetupArgs};
 use super::error::CliResult;
 use super::progress::watched;
-use super::summary::{Solved, Summary, solve, write_field};
-use crate::planner::{Draw, Plan, PlanError, Planner, Run, Tally};
+use super::summary::{SolvedTask, Summary, solve, write_field};
+use crate::planner::{PlanError, RunCounts, SampledRun, SamplingSpec, TaskPlan, TaskPlanner};
 use crate::render::report;
 
 const DEFAULT_RUNS: u64 = 1000;
@@ -52,9 +52,9 @@ pub struct SimulateArgs {
 
 pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
     let setup = args.setup.load(&args.world)?;
-    let mut planner = Planner::new(args.planning.settings(&args.setup));
-    let Solved { summary, plan } = solve(&mut planner, &setup, &args.task, args.planning.minimum_probability)?;
-    let draw = Draw {
+    let mut planner = TaskPlanner::new(args.planning.settings(&args.setup));
+    let SolvedTask { summary, plan } = solve(&mut planner, &setup, &args.task, args.planning.minimum_probability)?;
+    let draw = SamplingSpec {
         seed: args.seed,
         laps: args.laps,
     };
@@ -66,12 +66,12 @@ pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
         }
         Ok(plan) => watched("simulating", |watch| plan.simulate(args.runs, draw, watch)),
         // Every run of an impossible task fails. That is printed, before the command fails too.
-        Err(_) => Tally::default(),
+        Err(_) => RunCounts::default(),
     };
     let sampled = SampledRuns {
         runs: args.runs,
         draw,
-        has_laps: plan.as_ref().is_ok_and(Plan::has_laps),
+        has_laps: plan.as_ref().is_ok_and(TaskPlan::has_laps),
         tally,
     };
     if args.json {
@@ -90,9 +90,9 @@ pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
 /// The runs that were asked for, and how they ended.
 struct SampledRuns {
     runs: u64,
-    draw: Draw,
+    draw: SamplingSpec,
     has_laps: bool,
-    tally: Tally,
+    tally: RunCounts,
 }
 
 impl SampledRuns {
@@ -139,9 +139,9 @@ impl SampledRuns {
     }
 
     /// The tally keeps no runs, but the same seed gives the first ones again.
-    fn write_report(&self, path: &Path, plan: &Plan, summary: &Summary) -> CliResult {
+    fn write_report(&self, path: &Path, plan: &TaskPlan, summary: &Summary) -> CliResult {
         let numbers = 0..self.runs.min(REPORTED_RUNS);
-        let runs: Vec<Run> = numbers.map(|number| plan.sample(self.draw, number)).collect();
+        let runs: Vec<SampledRun> = numbers.map(|number| plan.sample(self.draw, number)).collect();
         let mut headline = format!("{}. With seed {}, {}.", summary.headline(), self.draw.seed, self.text());
         headline[..1].make_ascii_uppercase();
         if !plan.dropped.is_empty() {

@@ -4,8 +4,8 @@ use std::time::Instant;
 
 use super::error::CliResult;
 use super::setup::Setup;
-use crate::planner::{Plan, PlanError, Planner};
-use crate::solver::Watch;
+use crate::planner::{PlanError, TaskPlan, TaskPlanner};
+use crate::solver::CancellationToken;
 
 const MS_PER_SECOND: f64 = 1e3;
 
@@ -23,7 +23,7 @@ impl Stopwatch {
     }
 
     /// The time until `plan` has given its first action. A policy may do work when it is asked, so it is asked.
-    pub fn ms_until_action(&self, plan: &Plan) -> f64 {
+    pub fn ms_until_action(&self, plan: &TaskPlan) -> f64 {
         let request = &plan.product.request;
         std::hint::black_box(plan.step(request.state, request.cell));
         self.elapsed_ms()
@@ -32,13 +32,18 @@ impl Stopwatch {
 
 /// A plan, or why the planner gave none, with the time that took.
 pub struct TimedPlan {
-    pub plan: Result<Plan, PlanError>,
+    pub plan: Result<TaskPlan, PlanError>,
     pub first_action_ms: f64,
     pub optimal_ms: f64,
 }
 
 /// Plans the task `text`. Fails only if that is no task for this world.
-pub fn plan_timed(planner: &mut Planner, setup: &Setup, text: &str, watch: &Watch) -> CliResult<TimedPlan> {
+pub fn plan_timed(
+    planner: &mut TaskPlanner,
+    setup: &Setup,
+    text: &str,
+    watch: &CancellationToken,
+) -> CliResult<TimedPlan> {
     let stopwatch = Stopwatch::start();
     let request = setup.request(text)?;
     let mut first_action_ms = None;

@@ -8,8 +8,10 @@ use super::error::{CliResult, warn};
 use super::progress::watched;
 use super::setup::Setup;
 use super::stopwatch::plan_timed;
-use crate::planner::{Assessment, Cause, Explanation, Plan, PlanError, Planner, Risk, Sequel, Stage};
-use crate::solver::{Cancelled, Watch};
+use crate::planner::{
+    AfterSuccess, Assessment, Explanation, PlanError, PlanQuality, Risk, RiskCause, TaskPlan, TaskPlanner,
+};
+use crate::solver::{CancellationToken, Cancelled};
 use crate::text::{printable, shortened};
 
 /// How far the optimal planner's value may fall short of the true optimum.
@@ -21,14 +23,14 @@ const VISIBLE_ERROR: f64 = 1e-6;
 const LISTED_CHARS: usize = 200;
 
 /// One task, planned and evaluated.
-pub struct Solved {
+pub struct SolvedTask {
     pub summary: Summary,
     /// The only error here is that the task is impossible or too risky, which has a summary too.
-    pub plan: Result<Plan, PlanError>,
+    pub plan: Result<TaskPlan, PlanError>,
 }
 
 /// A task whose probability is below `minimum` is refused.
-pub fn solve(planner: &mut Planner, setup: &Setup, text: &str, minimum: f64) -> CliResult<Solved> {
+pub fn solve(planner: &mut TaskPlanner, setup: &Setup, text: &str, minimum: f64) -> CliResult<SolvedTask> {
     planner.set_minimum_probability(minimum);
     let mut timed = watched("planning", |watch| plan_timed(planner, setup, text, watch))?;
     let mut summary = Summary {
@@ -58,7 +60,7 @@ pub fn solve(planner: &mut Planner, setup: &Setup, text: &str, minimum: f64) -> 
         Err(PlanError::Impossible(ref reason)) => summary.reason = Some(reason.clone()),
         Err(error) => return Err(error.into()),
     }
-    Ok(Solved {
+    Ok(SolvedTask {
         summary,
         plan: timed.plan,
     })
@@ -79,7 +81,7 @@ pub struct Summary {
     path_length: Option<f64>,
     cells: usize,
     discount: Option<f64>,
-    policy: Option<Stage>,
+    policy: Option<PlanQuality>,
     options_solved: usize,
     options_reused: usize,
     first_action_ms: f64,
@@ -93,7 +95,7 @@ pub struct Summary {
     #[serde(flatten)]
     laps: Option<LapFigures>,
     #[serde(skip)]
-    sequel: Option<Sequel>,
+    sequel: Option<AfterSuccess>,
     /// Whether it is proven that no other order of the task's places can do better.
     order_proven: bool,
     /// Only a long round has the key.
@@ -118,7 +120,7 @@ struct LapFigures {
 
 impl LapFigures {
     /// `None` if the policy has no route.
-    fn of(plan: &Plan, watch: &Watch) -> Result<Option<Self>, Cancelled> {
+    fn of(plan: &TaskPlan, watch: &CancellationToken) -> Result<Option<Self>, Cancelled> {
         let Some(lap) = plan.steady_lap().or_else(|| plan.laps().take(2).last()) else {
             return Ok(None);
         };
@@ -131,14 +133,14 @@ impl LapFigures {
 
 fn serialize_risks<S: serde::Serializer>(risks: &[Risk], serializer: S) -> Result<S::Ok, S::Error> {
     #[derive(Serialize)]
-    struct Entry<'a> {
+    struct JsonEntry<'a> {
         probability: f64,
         at: [f64; 2],
-        cause: Cause,
+        cause: RiskCause,
         regions: &'a [String],
         text: String,
     }
-    serializer.collect_seq(risks.iter().map(|risk| Entry {
+    serializer.collect_seq(risks.iter().map(|risk| JsonEntry {
         probability: risk.chance,
         at: risk.at.into(),
         cause: risk.cause,
@@ -148,22 +150,22 @@ fn serialize_risks<S: serde::Serializer>(risks: &[Risk], serializer: S) -> Resul
 }
 
 impl Summary {
-    fn add_plan(&mut self, plan: &Plan, Assessment { guarantee, risks }: Assessment) {
+    fn add_plan(&mut self, plan: &TaskPlan, Assessment { guarantee, risks }: Assessment) {
         self.risks = risks;
         let request = &plan.product.request;
         let route = plan.route();
         (self.probability, self.probability_error) = plan.chance_for_ever(&guarantee);
         self.sequel = Some(plan.sequel);
-        self.order_proven = plan.stage == Stage::Optimal && !plan.has_laps() && !plan.report.is_pruned;
+        self.order_proven = plan.stage == PlanQuality::Optimal && !plan.has_laps() && !plan.report.is_pruned;
         self.order = plan.order();
         self.dropped = plan.whole.formula().awaits_choice().then(|| plan.dropped.clone());
         self.value = guarantee.value;
         self.value_at_most = match plan.stage {
             // The policy has the later laps in view, and not the value of the first.
             _ if plan.has_laps() => None,
-            Stage::Optimal => Some((guarantee.value + guarantee.error + OPTIMALITY_GAP).min(1.0)),
-            Stage::Unproven => Some(1.0),
-            Stage::Sketch | Stage::Options | Stage::Soft => None,
+            PlanQuality::Optimal => Some((guarantee.value + guarantee.error + OPTIMALITY_GAP).min(1.0)),
+            PlanQuality::Unproven => Some(1.0),
+            PlanQuality::Sketch | PlanQuality::Options | PlanQuality::Soft => None,
         };
         if guarantee.probability > 0.0 {
             self.expected_steps = Some(guarantee.steps);
@@ -188,7 +190,7 @@ impl Summary {
     }
 
     /// Adds the options of each DFA state.
-    pub fn explain(&mut self, plan: &Plan) {
+    pub fn explain(&mut self, plan: &TaskPlan) {
         self.options = Some(plan.report.explain());
     }
 
@@ -259,10 +261,12 @@ impl Summary {
     fn probability_text(&self) -> String {
         let least = self.probability;
         let of_what = match self.sequel {
-            None | Some(Sequel::Finish) => "",
-            Some(Sequel::Rest) => " of coming to rest, until a signal changes",
-            Some(Sequel::SafeLaps) => " of going on for ever",
-            Some(Sequel::RiskyLaps | Sequel::DoubtfulLaps) => " of going on for ever, as a lap has some risk",
+            None | Some(AfterSuccess::Finish) => "",
+            Some(AfterSuccess::Rest) => " of coming to rest, until a signal changes",
+            Some(AfterSuccess::SafeLaps) => " of going on for ever",
+            Some(AfterSuccess::RiskyLaps | AfterSuccess::DoubtfulLaps) => {
+                " of going on for ever, as a lap has some risk"
+            }
         };
         if self.probability_error > VISIBLE_ERROR {
             format!("{least:.6} to {:.6}{of_what}", least + self.probability_error)
@@ -288,10 +292,10 @@ impl Summary {
 
     fn time_text(&self) -> String {
         let policy = match self.policy {
-            Some(Stage::Optimal) => "optimal policy",
-            Some(Stage::Unproven) => "best policy found (the optimum is between its value and 1)",
-            Some(Stage::Soft) => "soft policy",
-            Some(Stage::Sketch | Stage::Options) | None => "option policy (not refined)",
+            Some(PlanQuality::Optimal) => "optimal policy",
+            Some(PlanQuality::Unproven) => "best policy found (the optimum is between its value and 1)",
+            Some(PlanQuality::Soft) => "soft policy",
+            Some(PlanQuality::Sketch | PlanQuality::Options) | None => "option policy (not refined)",
         };
         format!(
             "first action in {:.2} ms, {policy} in {:.2} ms",

@@ -7,11 +7,11 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use super::error::{CliError, CliResult};
-use crate::executor::{Config, Worker};
-use crate::planner::Settings;
-use crate::sim::{BaseModel, Driver, Lidar, LocaliserModel, Noise, RobotModel, Scene, Trial};
+use crate::executor::{ExecutorConfig, Worker};
+use crate::planner::PlannerSettings;
+use crate::sim::{BaseModel, Lidar, LocaliserModel, Noise, Scene, SensorDriver, SimulationModel, Trial};
 use crate::task::Task;
-use crate::world::{OCCUPIED, Occupancy, Pose, WorldFile};
+use crate::world::{OCCUPIED, OccupancyMap, Pose, WorldFile};
 
 const NOISE: Noise = Noise {
     velocity: 0.05,
@@ -29,7 +29,7 @@ pub struct TrialsArgs {
 /// Missions that share a world, and so a library.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Batch {
+struct TrialBatch {
     /// As in a world file. Its `localisation_error` is also the simulator's.
     world: serde_json::Value,
     lidar: bool,
@@ -51,7 +51,7 @@ impl Imitation {
     fn lidar(&self) -> Option<Lidar> {
         let is_sound = (1.0..=100.0).contains(&self.rate) && (1.0..=100.0).contains(&self.range);
         Some(Lidar {
-            driver: Driver::named(&self.driver).filter(|_| is_sound)?,
+            driver: SensorDriver::named(&self.driver).filter(|_| is_sound)?,
             period: self.rate.recip(),
             range: self.range,
             ..Lidar::TYPICAL
@@ -82,7 +82,7 @@ pub fn run(args: &TrialsArgs, out: &mut dyn Write) -> CliResult {
             cause: cause.to_string(),
         };
         let line = line.map_err(|cause| malformed(&cause))?;
-        let batch: Batch = serde_json::from_str(&line).map_err(|cause| malformed(&cause))?;
+        let batch: TrialBatch = serde_json::from_str(&line).map_err(|cause| malformed(&cause))?;
         if !batch.missions.iter().all(MissionSpec::is_sound) {
             return Err(malformed(&io::Error::other("a mission's figure is out of range")));
         }
@@ -94,7 +94,7 @@ pub fn run(args: &TrialsArgs, out: &mut dyn Write) -> CliResult {
     Ok(())
 }
 
-fn run_batch(batch: &Batch, lidar: Option<Lidar>, args: &TrialsArgs, out: &mut dyn Write) -> CliResult {
+fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &mut dyn Write) -> CliResult {
     let path = Path::new("standard input");
     let file = WorldFile::parse(&batch.world.to_string(), path)?;
     let map = file.map(path)?;
@@ -105,9 +105,9 @@ fn run_batch(batch: &Batch, lidar: Option<Lidar>, args: &TrialsArgs, out: &mut d
         .data()
         .iter()
         .map(|&value| if is_obstacle(value) { OCCUPIED } else { 0 });
-    let true_map = Arc::new(Occupancy::new(map.geometry().clone(), solid.collect())?);
+    let true_map = Arc::new(OccupancyMap::new(map.geometry().clone(), solid.collect())?);
 
-    let mut worker = Worker::new(Settings::default());
+    let mut worker = Worker::new(PlannerSettings::default());
     for mission in &batch.missions {
         let [x, y, yaw] = mission.start;
         let scene = mission
@@ -121,9 +121,9 @@ fn run_batch(batch: &Batch, lidar: Option<Lidar>, args: &TrialsArgs, out: &mut d
             scene: scene.transpose()?.unwrap_or_default(),
             task: Task::parse(&mission.task)?,
             start: Pose::new([x, y].into(), yaw),
-            config: Config {
+            config: ExecutorConfig {
                 max_linear_speed: mission.speed,
-                ..Config::DEFAULT
+                ..ExecutorConfig::DEFAULT
             },
             model: mission.model(file.spec.uncertainty().pose),
             lidar,
@@ -149,8 +149,8 @@ impl MissionSpec {
                 .all(|figure| (0.0..=1.0).contains(figure))
     }
 
-    fn model(&self, error: f64) -> RobotModel {
-        RobotModel {
+    fn model(&self, error: f64) -> SimulationModel {
+        SimulationModel {
             noise: NOISE,
             base: BaseModel {
                 delay: self.delay,

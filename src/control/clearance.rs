@@ -4,8 +4,8 @@
 //! distance must not shrink further. That allowance holds only near the place in question, so that a wall on the left
 //! excuses nothing on the right.
 
-use super::vicinity::{Slab, Vicinity};
-use crate::world::{Outline, Point, Pose, sides};
+use super::local_obstacles::{Aabb, LocalObstacles};
+use crate::world::{Footprint, Point, Pose, sides};
 
 /// An allowance holds within this many metres of the place that gave rise to it.
 const NEIGHBOURHOOD: f64 = 0.3;
@@ -22,14 +22,14 @@ pub enum Danger {
 }
 
 /// A wall's rectangle, or a sensed point as one of no size.
-struct Obstacle {
-    shape: Slab,
+struct MarginObstacle {
+    shape: Aabb,
     least_gap: f64,
 }
 
 /// A set of rectangles that the robot's centre must keep out of.
 struct KeepOut {
-    shapes: Vec<Slab>,
+    shapes: Vec<Aabb>,
     /// How deep the centre may go anywhere.
     tolerance: f64,
     /// Where the centre was seen, and how deep it was there.
@@ -38,7 +38,7 @@ struct KeepOut {
 }
 
 impl KeepOut {
-    fn new(shapes: Vec<Slab>, tolerance: f64, seen_at: Point) -> Self {
+    fn new(shapes: Vec<Aabb>, tolerance: f64, seen_at: Point) -> Self {
         Self {
             seen_depth: depth(&shapes, seen_at),
             shapes,
@@ -55,7 +55,7 @@ impl KeepOut {
 }
 
 /// The distance from `point` to the nearest place outside all the `shapes`. It is zero for a point that is outside.
-pub fn depth(shapes: &[Slab], point: Point) -> f64 {
+pub fn depth(shapes: &[Aabb], point: Point) -> f64 {
     let holder = |x: f64, y: f64| shapes.iter().find(|shape| shape.holds(Point::new(x, y)));
     // How far the shapes reach from the point's x along the line at `y`, on the nearer side.
     let run_at = |y: f64| {
@@ -83,11 +83,11 @@ pub fn depth(shapes: &[Slab], point: Point) -> f64 {
 
 /// The signed distance from a robot at `pose` to `shape`, and the shape's point that is nearest. The shape may be part
 /// of the `walls`.
-fn gap(outline: &Outline, pose: &Pose, shape: &Slab, walls: &[Slab]) -> (f64, Point) {
+fn gap(outline: &Footprint, pose: &Pose, shape: &Aabb, walls: &[Aabb]) -> (f64, Point) {
     let centre = Point::from(pose.translation.vector);
     let from_robot = |point: Point| (outline.gap(pose.inverse_transform_point(&point)), point);
     let corners = match outline {
-        Outline::Polygon(corners) if shape.low != shape.high => corners,
+        Footprint::Polygon(corners) if shape.low != shape.high => corners,
         _ => return from_robot(shape.nearest(centre)),
     };
     let overlaps = || sides(corners).any(|(from, to)| shape.entry(pose * from, pose * to).is_some());
@@ -110,38 +110,38 @@ fn gap(outline: &Outline, pose: &Pose, shape: &Slab, walls: &[Slab]) -> (f64, Po
         .unwrap_or((f64::INFINITY, centre))
 }
 
-pub struct Clearance<'a> {
-    outline: &'a Outline,
+pub struct ClearanceCheck<'a> {
+    outline: &'a Footprint,
     /// No obstacle that is further from the centre can be within the margin.
     radius: f64,
-    walls: &'a [Slab],
-    obstacles: Vec<Obstacle>,
+    walls: &'a [Aabb],
+    obstacles: Vec<MarginObstacle>,
     /// The distance from a disc stops falling once its centre is in a wall, so walls are among these too.
     keep_outs: [KeepOut; 2],
 }
 
-impl<'a> Clearance<'a> {
+impl<'a> ClearanceCheck<'a> {
     /// For a robot that was seen at `seen_at`, and goes no more than `run` metres from there.
-    pub fn new(vicinity: &'a Vicinity, outline: &'a Outline, margin: f64, seen_at: &Pose, run: f64) -> Self {
+    pub fn new(vicinity: &'a LocalObstacles, outline: &'a Footprint, margin: f64, seen_at: &Pose, run: f64) -> Self {
         let centre = Point::from(seen_at.translation.vector);
         let radius = outline.outer_radius() + margin;
-        let is_within = |shape: &Slab, metres: f64| shape.distance(centre) <= metres;
+        let is_within = |shape: &Aabb, metres: f64| shape.distance(centre) <= metres;
         // The way out of a keep-out is looked for among the shapes that are kept.
-        let keep_out = |shapes: &[Slab], tolerance: f64| {
+        let keep_out = |shapes: &[Aabb], tolerance: f64| {
             let reach = run + 2.0 * (depth(shapes, centre) + tolerance) + NEIGHBOURHOOD;
             let near = shapes.iter().filter(|shape| is_within(shape, reach));
             KeepOut::new(near.copied().collect(), tolerance, centre)
         };
         // What is taken for a mover may in fact stand, so its returns bind too.
         let points = vicinity.sensed.standing.iter().chain(&vicinity.sensed.moving);
-        let shapes = vicinity.walls.iter().copied().chain(points.copied().map(Slab::at));
-        let shapes: Vec<Slab> = shapes.filter(|shape| is_within(shape, run + radius)).collect();
+        let shapes = vicinity.walls.iter().copied().chain(points.copied().map(Aabb::at));
+        let shapes: Vec<Aabb> = shapes.filter(|shape| is_within(shape, run + radius)).collect();
         let touching = shapes.iter().filter(|shape| is_within(shape, radius));
         let gaps = touching.map(|shape| gap(outline, seen_at, shape, &vicinity.walls));
         let too_near: Vec<(f64, Point)> = gaps.filter(|&(gap, _)| gap < margin + ROUNDING).collect();
-        let obstacle = |shape: Slab| {
+        let obstacle = |shape: Aabb| {
             let nearby = too_near.iter().filter(|(_, at)| shape.distance(*at) <= NEIGHBOURHOOD);
-            Obstacle {
+            MarginObstacle {
                 shape,
                 least_gap: nearby.map(|(gap, _)| gap - ROUNDING).fold(margin, f64::min),
             }
@@ -163,7 +163,7 @@ impl<'a> Clearance<'a> {
         if self.keep_outs.iter().any(|keep_out| keep_out.is_entered_at(centre)) {
             return Danger::Contact;
         }
-        let danger = |obstacle: &Obstacle| match gap(self.outline, pose, &obstacle.shape, self.walls).0 {
+        let danger = |obstacle: &MarginObstacle| match gap(self.outline, pose, &obstacle.shape, self.walls).0 {
             gap if gap >= obstacle.least_gap => Danger::None,
             gap if gap > 0.0 => Danger::CloseCall,
             _ => Danger::Contact,

@@ -6,14 +6,14 @@
 
 use std::time::Duration;
 
-use super::base::{Command, CommandHistory, Delay, Response, outside_dead_band};
-use super::clearance::{Clearance, Danger};
+use super::base::{BaseResponse, CommandHistory, DelayEstimate, VelocityCommand, outside_dead_band};
+use super::clearance::{ClearanceCheck, Danger};
 use super::limits::Limits;
-use super::vicinity::Vicinity;
+use super::local_obstacles::LocalObstacles;
 use crate::locate::{RobotState, Velocity};
 use crate::sense::{Mover, SensedObstacles};
 use crate::time::RosTime;
-use crate::world::{Outline, Pose};
+use crate::world::{Footprint, Pose};
 
 /// Wheels that lag come to rest by degrees, so the robot still creeps for this many seconds after a stop.
 const SETTLING: f64 = 0.12;
@@ -32,9 +32,9 @@ struct DelayedPose {
     delay: f64,
 }
 
-/// The robot as the commands that have been sent leave it, if its base has one [`Response`].
-struct Hypothesis {
-    response: Response,
+/// The robot as the commands that have been sent leave it, if its base has one [`BaseResponse`].
+struct ResponseHypothesis {
+    response: BaseResponse,
     /// At the likeliest delay and at the longest.
     starts: [DelayedPose; 2],
     /// A pulse or an emergency stop leaves it ahead of the last command.
@@ -44,17 +44,23 @@ struct Hypothesis {
 /// Poses are in the vicinity's frame.
 pub struct PredictedState {
     seen_at: Pose,
-    hypotheses: Vec<Hypothesis>,
+    hypotheses: Vec<ResponseHypothesis>,
     last_command: Velocity,
 }
 
 impl PredictedState {
     /// `robot` is in the vicinity's frame.
-    pub fn new(robot: &RobotState, history: &CommandHistory, delay: Delay, limits: &Limits, now: RosTime) -> Self {
+    pub fn new(
+        robot: &RobotState,
+        history: &CommandHistory,
+        delay: DelayEstimate,
+        limits: &Limits,
+        now: RosTime,
+    ) -> Self {
         let commanded = history.top_speed(now - robot.age - RUNAWAY_SPAN, now);
         let runaway = Some(limits.cap(robot.velocity)).filter(|_| robot.velocity.speed() > commanded + RUNAWAY);
-        let hypothesis = |index: usize| Hypothesis {
-            response: Response::ALL[index],
+        let hypothesis = |index: usize| ResponseHypothesis {
+            response: BaseResponse::ALL[index],
             starts: [delay.likeliest, delay.longest].map(|delay| DelayedPose {
                 pose: robot.pose * history.response_displacement(index, now - robot.age - delay, now),
                 delay: delay.as_secs_f64(),
@@ -63,7 +69,7 @@ impl PredictedState {
         };
         Self {
             seen_at: robot.pose,
-            hypotheses: (0..Response::count(limits)).map(hypothesis).collect(),
+            hypotheses: (0..BaseResponse::count(limits)).map(hypothesis).collect(),
             last_command: history.last_command(),
         }
     }
@@ -87,12 +93,12 @@ impl PredictedState {
 
 /// The velocities that the robot means to have, `step` seconds apart, the first after one step. There may be none.
 #[derive(Default)]
-pub struct Intent {
+pub struct IntendedTrajectory {
     pub velocities: Vec<Velocity>,
     pub step: f64,
 }
 
-impl Intent {
+impl IntendedTrajectory {
     fn at(&self, seconds: f64) -> Option<Velocity> {
         self.velocities.get((seconds / self.step) as usize).copied()
     }
@@ -100,31 +106,31 @@ impl Intent {
 
 /// How the robot steers while it brakes.
 #[derive(Clone, Copy)]
-enum Swerve {
+enum BrakingPath {
     AsIntended,
     KeepingTheArc,
 }
 
-const SWERVES: [Swerve; 2] = [Swerve::AsIntended, Swerve::KeepingTheArc];
+const SWERVES: [BrakingPath; 2] = [BrakingPath::AsIntended, BrakingPath::KeepingTheArc];
 
 pub struct CollisionMonitor<'a> {
     limits: &'a Limits,
-    outline: &'a Outline,
+    outline: &'a Footprint,
     sensed: &'a SensedObstacles,
-    clearance: Clearance<'a>,
+    clearance: ClearanceCheck<'a>,
     state: PredictedState,
-    intent: Intent,
+    intent: IntendedTrajectory,
     /// The seconds since the last command.
     elapsed: f64,
 }
 
 impl<'a> CollisionMonitor<'a> {
     pub fn new(
-        vicinity: &'a Vicinity,
-        outline: &'a Outline,
+        vicinity: &'a LocalObstacles,
+        outline: &'a Footprint,
         limits: &'a Limits,
         state: PredictedState,
-        intent: Intent,
+        intent: IntendedTrajectory,
         elapsed: Duration,
     ) -> Self {
         let elapsed = elapsed.as_secs_f64();
@@ -133,7 +139,7 @@ impl<'a> CollisionMonitor<'a> {
             limits,
             outline,
             sensed: &vicinity.sensed,
-            clearance: Clearance::new(vicinity, outline, limits.obstacle_margin, &state.seen_at, run),
+            clearance: ClearanceCheck::new(vicinity, outline, limits.obstacle_margin, &state.seen_at, run),
             state,
             intent,
             elapsed,
@@ -141,9 +147,9 @@ impl<'a> CollisionMonitor<'a> {
     }
 
     /// `wanted` if the robot can stop after it. Otherwise its turn alone, or else the first command of a stop.
-    pub fn admit(&self, wanted: Command) -> Command {
+    pub fn admit(&self, wanted: VelocityCommand) -> VelocityCommand {
         if self.sensed.is_touched {
-            return Command::STOP;
+            return VelocityCommand::STOP;
         }
         let is_safe = |command| {
             SWERVES
@@ -165,39 +171,44 @@ impl<'a> CollisionMonitor<'a> {
         match dangers.into_iter().min_by_key(|(danger, _)| *danger) {
             Some((Danger::None | Danger::CloseCall, command)) => command,
             // Braking within the limits is too late, and the base may be able to do better.
-            Some((Danger::Contact, _)) | None => Command::STOP,
+            Some((Danger::Contact, _)) | None => VelocityCommand::STOP,
         }
     }
 
     /// The command that follows `velocity` after `seconds` of braking, where the intent has been followed for `progress`
     /// seconds. A stop sends no pulses.
-    fn braked(&self, velocity: Velocity, swerve: Swerve, progress: f64, seconds: f64) -> Command {
+    fn braked(&self, velocity: Velocity, swerve: BrakingPath, progress: f64, seconds: f64) -> VelocityCommand {
         let stopping_time = self.limits.stopping_time(velocity);
         if stopping_time <= seconds {
-            return Command::STOP;
+            return VelocityCommand::STOP;
         }
         let mut slowed = velocity.scaled(1.0 - seconds / stopping_time);
-        if let (Swerve::AsIntended, Some(intended)) = (swerve, self.intent.at(progress))
+        if let (BrakingPath::AsIntended, Some(intended)) = (swerve, self.intent.at(progress))
             && intended.linear().dot(&slowed.linear()) > 0.0
         {
             // The intended curve at the lower speed, as far as that does not put off the stop.
             let most_turn = self.limits.max_angular_acceleration * (stopping_time - seconds);
             slowed.yaw = (intended.yaw * slowed.speed() / intended.speed()).clamp(-most_turn, most_turn);
         }
-        Command::plain(outside_dead_band(
+        VelocityCommand::plain(outside_dead_band(
             self.limits.accelerate(velocity, slowed, seconds),
             self.limits,
         ))
     }
 
     /// The worst that happens if `command` is followed for a period, and then the robot brakes.
-    fn danger(&self, command: Command, swerve: Swerve) -> Danger {
+    fn danger(&self, command: VelocityCommand, swerve: BrakingPath) -> Danger {
         let hypotheses = self.state.hypotheses.iter();
         let dangers = hypotheses.map(|hypothesis| self.danger_under(hypothesis, command, swerve));
         dangers.max().unwrap_or(Danger::Contact)
     }
 
-    fn danger_under(&self, hypothesis: &Hypothesis, mut command: Command, swerve: Swerve) -> Danger {
+    fn danger_under(
+        &self,
+        hypothesis: &ResponseHypothesis,
+        mut command: VelocityCommand,
+        swerve: BrakingPath,
+    ) -> Danger {
         let response = hypothesis.response;
         let mut velocity = response.after(hypothesis.velocity, command.sent, self.elapsed, self.limits);
         let mut step = self.limits.period().as_secs_f64();

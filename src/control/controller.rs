@@ -2,19 +2,19 @@
 
 use std::time::Duration;
 
-use super::base::{Command, CommandHistory, DeadBand, Delay, DelayEstimator, Traction};
-use super::collision_monitor::{CollisionMonitor, Intent, PredictedState};
-use super::leg::{Area, Ground, Leg, Way};
+use super::base::{CommandHistory, DeadBand, DelayEstimate, DelayEstimator, StallDetector, VelocityCommand};
+use super::collision_monitor::{CollisionMonitor, IntendedTrajectory, PredictedState};
+use super::leg::{Area, DrivingMap, Leg, Manoeuvre};
 use super::limits::Limits;
-use super::optimiser::{Errand, Horizon, Optimiser};
+use super::local_obstacles::LocalObstacles;
+use super::optimiser::{Horizon, Optimiser, OptimiserInput};
 use super::pursuit::{GRAZE, Pursuer, pursue};
 use super::steering::on_the_spot;
-use super::vicinity::Vicinity;
 use super::zone_speed::allowed_speed;
 use crate::locate::{RobotState, Velocity};
 use crate::sense::SensedObstacles;
 use crate::time::RosTime;
-use crate::world::{Outline, Point, Pose};
+use crate::world::{Footprint, Point, Pose};
 
 /// A mover within this many metres of the robot's rim is what holds it up.
 const MOVER_IN_THE_WAY: f64 = 1.0;
@@ -43,7 +43,7 @@ pub enum Hindrance {
 
 /// What the last command asked of the robot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Bustle {
+pub enum MotionState {
     Still,
     /// Too little to get anywhere.
     Dawdling,
@@ -52,13 +52,13 @@ pub enum Bustle {
     Moving,
 }
 
-pub struct Controller {
+pub struct BaseController {
     limits: Limits,
-    outline: Outline,
+    outline: Footprint,
     optimiser: Optimiser,
     history: CommandHistory,
     delay: DelayEstimator,
-    traction: Traction,
+    traction: StallDetector,
     dead_band: DeadBand,
     is_near_mover: bool,
     /// What the zones allowed for the last command.
@@ -67,15 +67,15 @@ pub struct Controller {
     trajectory: Vec<Pose>,
 }
 
-impl Controller {
-    pub fn new(limits: Limits, outline: Outline) -> Self {
+impl BaseController {
+    pub fn new(limits: Limits, outline: Footprint) -> Self {
         Self {
             limits,
             optimiser: Optimiser::new(&outline),
             outline,
             history: CommandHistory::default(),
             delay: DelayEstimator::default(),
-            traction: Traction::default(),
+            traction: StallDetector::default(),
             dead_band: DeadBand::default(),
             is_near_mover: false,
             top_speed: limits.max_linear_speed,
@@ -96,20 +96,20 @@ impl Controller {
         self.top_speed
     }
 
-    pub fn bustle(&self) -> Bustle {
+    pub fn bustle(&self) -> MotionState {
         let command = self.last_command();
         if command == Velocity::ZERO {
-            Bustle::Still
+            MotionState::Still
         } else if command.speed() >= DAWDLING * self.top_speed.min(USUAL_SPEED) {
-            Bustle::Moving
+            MotionState::Moving
         } else if command.yaw.abs() >= DAWDLING * self.limits.max_angular_speed {
-            Bustle::Turning
+            MotionState::Turning
         } else {
-            Bustle::Dawdling
+            MotionState::Dawdling
         }
     }
 
-    pub fn delay(&self) -> Delay {
+    pub fn delay(&self) -> DelayEstimate {
         self.delay.delay()
     }
 
@@ -124,7 +124,7 @@ impl Controller {
 
     /// A new task gets a new try.
     pub fn forget_hindrance(&mut self) {
-        self.traction = Traction::default();
+        self.traction = StallDetector::default();
     }
 
     /// How many metres of path a leg should have.
@@ -143,7 +143,8 @@ impl Controller {
         self.trajectory.clear();
         self.is_near_mover = false;
         self.dead_band = DeadBand::default();
-        self.history.record(Command::STOP, tick.now, tick.elapsed, &self.limits);
+        self.history
+            .record(VelocityCommand::STOP, tick.now, tick.elapsed, &self.limits);
         Velocity::ZERO
     }
 
@@ -152,7 +153,7 @@ impl Controller {
         &mut self,
         leg: &Leg,
         robot: &RobotState,
-        ground: Ground,
+        ground: DrivingMap,
         obstacles: Option<&SensedObstacles>,
         tick: Tick,
     ) -> Velocity {
@@ -170,7 +171,7 @@ impl Controller {
         let may_enter = |cell| leg.areas.at(ground.world, cell) != Area::Forbidden;
         self.top_speed = allowed_speed(ground.world, &self.limits, pose.translation.vector.into(), may_enter);
         let window = Horizon::new(&self.limits, &self.outline).window(robot.position(), ground.world.map().geometry());
-        let mut vicinity = Vicinity::gather(
+        let mut vicinity = LocalObstacles::gather(
             window,
             ground,
             &leg.areas,
@@ -189,7 +190,10 @@ impl Controller {
                 seconds,
                 top_speed: self.top_speed,
             };
-            (pursue(leg, &pursuer, ground, &self.limits), Intent::default())
+            (
+                pursue(leg, &pursuer, ground, &self.limits),
+                IntendedTrajectory::default(),
+            )
         };
         if !wanted.is_finite() {
             return self.halt(tick);
@@ -212,31 +216,37 @@ impl Controller {
     }
 
     /// The command for a robot that is predicted to be at `pose`, so many `seconds` after the last.
-    fn optimise(&mut self, leg: &Leg, vicinity: &Vicinity, pose: &Pose, seconds: f64) -> (Velocity, Intent) {
+    fn optimise(
+        &mut self,
+        leg: &Leg,
+        vicinity: &LocalObstacles,
+        pose: &Pose,
+        seconds: f64,
+    ) -> (Velocity, IntendedTrajectory) {
         self.trajectory.clear();
         let horizon = Horizon::new(&self.limits, &self.outline);
         let mut limits = self.limits;
         limits.max_linear_speed = self.top_speed;
         let mut planned = None;
         let way: Vec<Point> = match &leg.way {
-            Way::Stay => Vec::new(),
-            Way::Turn(yaw) => {
+            Manoeuvre::Stay => Vec::new(),
+            Manoeuvre::Turn(yaw) => {
                 let turning = on_the_spot(&self.limits, pose, *yaw);
-                return (self.within_limits(turning, seconds), Intent::default());
+                return (self.within_limits(turning, seconds), IntendedTrajectory::default());
             }
-            Way::Straight(point) => vec![*point],
-            Way::Escape(point) => {
+            Manoeuvre::Straight(point) => vec![*point],
+            Manoeuvre::Escape(point) => {
                 limits.max_linear_speed = limits.max_linear_speed.min(limits.escape_speed);
                 vec![*point]
             }
-            Way::Along(path) => {
+            Manoeuvre::Along(path) => {
                 planned = Some(path);
                 path.points.iter().copied().chain(path.inside).collect()
             }
         };
         let start = vicinity.window.frame.inv_mul(pose);
         let last_command = self.last_command();
-        let errand = Errand {
+        let errand = OptimiserInput {
             vicinity,
             way: &way,
             planned,
@@ -267,7 +277,7 @@ impl Controller {
             || vicinity.sensed.movers.iter().any(|mover| {
                 self.outline.gap(start.inverse_transform_point(&mover.centre)) - mover.radius < MOVER_IN_THE_WAY
             });
-        let intent = Intent {
+        let intent = IntendedTrajectory {
             velocities,
             step: horizon.step,
         };

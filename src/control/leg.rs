@@ -2,23 +2,23 @@
 
 use std::sync::Arc;
 
-use crate::world::{Cell, Hazard, Occupancy, Point, World};
+use crate::world::{Cell, HazardMap, OccupancyMap, Point, World};
 
 /// What the robot drives on.
 #[derive(Clone, Copy)]
-pub struct Ground<'a> {
+pub struct DrivingMap<'a> {
     pub world: &'a World,
     /// The newest map, which may not be in `world` yet.
-    pub map: &'a Occupancy,
+    pub map: &'a OccupancyMap,
 }
 
 /// The route as far as the next change of the task's state.
 pub struct Leg {
-    pub way: Way,
+    pub way: Manoeuvre,
     pub areas: Areas,
 }
 
-pub enum Way {
+pub enum Manoeuvre {
     /// Brake, and stand.
     Stay,
     /// Drive straight to a point nearby.
@@ -27,11 +27,11 @@ pub enum Way {
     Escape(Point),
     /// Turn on the spot, to this yaw.
     Turn(f64),
-    Along(Path),
+    Along(GridPath),
 }
 
 /// The centres of cells, each next to the one before.
-pub struct Path {
+pub struct GridPath {
     /// The centre of the robot's own cell.
     pub start: Point,
     /// The cells after it.
@@ -39,7 +39,7 @@ pub struct Path {
     /// The world whose cells those are. It may be older than the one that the robot drives in.
     pub planned: Arc<World>,
     /// What the route keeps its distance from, by the cells of that world. The robot must cut no corner towards it.
-    pub hazard: Option<Arc<Hazard>>,
+    pub hazard: Option<Arc<HazardMap>>,
     /// Whether the last point is the leg's end. If not, the path was cut where the follower no longer needed it.
     pub is_whole: bool,
     /// A point beyond that end, if it is the edge of a region. The robot aims there, so that it does not slow to a
@@ -47,7 +47,7 @@ pub struct Path {
     pub inside: Option<Point>,
 }
 
-impl Path {
+impl GridPath {
     pub fn cell_size(&self) -> f64 {
         self.planned.geometry().size
     }

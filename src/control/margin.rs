@@ -1,15 +1,15 @@
 //! Holds a short cut to the margins that the route keeps for the localisation error.
 
-use crate::world::{Geometry, Hazard, Point, along};
+use crate::world::{GridGeometry, HazardMap, Point, along};
 
-/// No [`Hazard::room`] beyond this is worth a longer way. It is a chance of 5 × 10⁻⁵.
+/// No [`HazardMap::room`] beyond this is worth a longer way. It is a chance of 5 × 10⁻⁵.
 pub const COMFORTABLE_ROOM: f64 = 4.45;
 /// A short cut may have this much less room than the route, since both are interpolated between cells.
 const TOLERANCE: f64 = 0.1;
 const SAMPLES_PER_CELL: f64 = 2.0;
 
 /// Whether the line from `from` to the last of `route` has as much room as the way through them all.
-pub fn keeps_room(hazard: &Hazard, grid: &Geometry, from: Point, route: &[Point]) -> bool {
+pub fn keeps_room(hazard: &HazardMap, grid: &GridGeometry, from: Point, route: &[Point]) -> bool {
     let Some(&to) = route.last() else {
         return true;
     };

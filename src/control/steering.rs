@@ -15,13 +15,13 @@ const TURN_ON_SPOT_ESCAPING: f64 = 0.25;
 pub const GENTLE_BRAKING: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Target {
+pub struct SteeringTarget {
     pub point: Point,
     pub is_escape: bool,
 }
 
 /// The velocity that would take the robot to `target` and stop it there.
-pub fn towards(limits: &Limits, pose: &Pose, target: Target) -> Velocity {
+pub fn towards(limits: &Limits, pose: &Pose, target: SteeringTarget) -> Velocity {
     let offset = pose.inverse_transform_point(&target.point).coords;
     let distance = offset.norm();
     let error = offset.y.atan2(offset.x);

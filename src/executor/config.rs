@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use crate::control::{Drive, Limits};
-use crate::locate::Timeouts;
+use crate::locate::PoseTimeouts;
 use crate::sense::{SensingConfig, SensorConfig};
 
 /// In metres, radians and seconds. The node's parameters of the same names describe each field.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Config {
+pub struct ExecutorConfig {
     pub drive: Drive,
     pub control_rate: f64,
     pub max_linear_speed: f64,
@@ -42,13 +42,13 @@ pub struct Config {
     pub nav2_goal_tolerance: f64,
 }
 
-impl Default for Config {
+impl Default for ExecutorConfig {
     fn default() -> Self {
         Self::DEFAULT
     }
 }
 
-impl Config {
+impl ExecutorConfig {
     pub const DEFAULT: Self = Self {
         drive: Limits::DEFAULT.drive,
         control_rate: Limits::DEFAULT.control_rate,
@@ -103,8 +103,8 @@ impl Config {
         }
     }
 
-    pub fn timeouts(&self) -> Timeouts {
-        Timeouts {
+    pub fn timeouts(&self) -> PoseTimeouts {
+        PoseTimeouts {
             pose: self.pose_timeout,
             correction: self.correction_timeout,
             period: self.period(),

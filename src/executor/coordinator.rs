@@ -3,58 +3,60 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::activity::{Activity, Circumstances};
-use super::awareness::Awareness;
-use super::board;
-use super::config::Config;
-use super::delegate::ServerNews;
-use super::driver::Driver;
-use super::event::{Event, Forecast, Perception, Statistics};
-use super::guidance::Milestone;
-use super::headway::Verdict;
-use super::job::{Assignment, Finding, Job, JobError, JobReport, Outlook, Purpose, Workload};
-use super::map_updates::{MapChange, MapJob, MapReport};
-use super::orders::Order;
-use super::reason::{Reason, Refusal};
-use super::saved::{Laps, SavedMission};
-use super::schedule::{Demand, MissionDemand, Running, Schedule};
-use super::surroundings::Blueprint;
-use super::tasks::Tasks;
-use super::ticket::Ticket;
-use super::watchdog::ProgressWatchdog;
-use super::worker::Worker;
-use crate::control::Gait;
-use crate::locate::{Fix, PoseProblem, RobotState, Velocity};
+use super::config::ExecutorConfig;
+use super::environment::map_store::WorldInputs;
+use super::environment::map_updates::{MapBatch, MapChange, MapReport};
+use super::environment::state_estimate::StateEstimate;
+use super::follow::driver::Driver;
+use super::follow::nav2::Nav2Event;
+use super::follow::nav2_requests::Nav2Request;
+use super::jobs::saved::{LapLimit, SavedMission};
+use super::jobs::task_manager::TaskManager;
+use super::jobs::ticket::Ticket;
+use super::mission::activity::{Activity, ExecutorContext};
+use super::mission::plan_manager::MissionPosition;
+use super::mission::progress_checker::Verdict;
+use super::mission::watchdog::ProgressWatchdog;
+use super::planning::scheduler::{MissionDemand, RunningWork, WorkDemand, WorkScheduler};
+use super::planning::work::{
+    RouteForecast, WorkError, WorkItem, WorkKind, WorkReport, WorkRequest, WorkResult, Workload,
+};
+use super::planning::worker::Worker;
+use super::report::event::{Event, Forecast, Perception, Statistics};
+use super::report::reason::{EndReason, Refusal};
+use super::report::status;
+use crate::control::RobotModel;
+use crate::locate::{PoseFix, PoseProblem, RobotState, Velocity};
 use crate::sense::{BadReading, SensorId, SensorMessage, SensorReport};
-use crate::solver::Watch;
+use crate::solver::CancellationToken;
 use crate::task::{DfaState, Formula};
 use crate::text::normalise;
 use crate::time::Clock;
-use crate::world::{Invalid, Occupancy, Region, WorldSpec};
+use crate::world::{InvalidWorld, OccupancyMap, Region, WorldSpec};
 
 pub struct Executor {
-    config: Config,
-    awareness: Awareness,
-    tasks: Tasks,
-    schedule: Schedule,
+    config: ExecutorConfig,
+    awareness: StateEstimate,
+    tasks: TaskManager,
+    schedule: WorkScheduler,
     /// Whether an evaluation is under way, beside the schedule's job.
     is_evaluating: bool,
     driver: Driver,
 }
 
 impl Executor {
-    pub fn new(config: Config, spec: Arc<WorldSpec>) -> Self {
+    pub fn new(config: ExecutorConfig, spec: Arc<WorldSpec>) -> Self {
         Self {
             driver: Driver::new(&config, spec.outline()),
-            awareness: Awareness::new(&config, spec),
-            tasks: Tasks::default(),
-            schedule: Schedule::default(),
+            awareness: StateEstimate::new(&config, spec),
+            tasks: TaskManager::default(),
+            schedule: WorkScheduler::default(),
             is_evaluating: false,
             config,
         }
     }
 
-    pub fn config(&self) -> &Config {
+    pub fn config(&self) -> &ExecutorConfig {
         &self.config
     }
 
@@ -110,16 +112,16 @@ impl Executor {
     }
 
     /// What to tell Nav2's controller. There is nothing unless it drives.
-    pub fn poll_order(&mut self) -> Option<Order> {
+    pub fn poll_order(&mut self) -> Option<Nav2Request> {
         self.driver.delegate_mut().poll_order()
     }
 
-    pub fn handle_server_news(&mut self, news: ServerNews) {
+    pub fn handle_server_news(&mut self, news: Nav2Event) {
         self.driver.delegate_mut().handle_news(news);
     }
 
     /// Lets `act` change the tasks in view of everything else.
-    fn with_tasks<T>(&mut self, act: impl FnOnce(&mut Tasks, Circumstances) -> T) -> T {
+    fn with_tasks<T>(&mut self, act: impl FnOnce(&mut TaskManager, ExecutorContext) -> T) -> T {
         act(
             &mut self.tasks,
             self.driver.circumstances(&self.config, &self.awareness),
@@ -127,12 +129,12 @@ impl Executor {
     }
 
     fn refresh(&mut self) -> Option<Activity> {
-        self.with_tasks(Tasks::refresh)
+        self.with_tasks(TaskManager::refresh)
     }
 
     // Time, the surroundings and the robot's pose.
 
-    pub fn handle_config(&mut self, config: Config) {
+    pub fn handle_config(&mut self, config: ExecutorConfig) {
         if config.limits() != self.config.limits() {
             self.tasks.handle_new_limits();
         }
@@ -152,20 +154,20 @@ impl Executor {
     }
 
     /// A map that is refused leaves the old one in force.
-    pub fn handle_map(&mut self, map: Result<Arc<Occupancy>, Invalid>) {
+    pub fn handle_map(&mut self, map: Result<Arc<OccupancyMap>, InvalidWorld>) {
         self.handle_map_change(MapChange::Whole {
             load: Box::new(|| map),
             stamp: None,
         });
     }
 
-    /// It takes effect with the report of a [`MapJob`].
+    /// It takes effect with the report of a [`MapBatch`].
     pub fn handle_map_change(&mut self, change: MapChange) {
         self.awareness.surroundings_mut().maps_mut().push(change);
     }
 
     /// Replaces the regions that were sent before.
-    pub fn handle_regions(&mut self, regions: Result<Vec<Region>, Invalid>) {
+    pub fn handle_regions(&mut self, regions: Result<Vec<Region>, InvalidWorld>) {
         if let Err(cause) = regions.and_then(|regions| self.awareness.surroundings_mut().set_regions(regions)) {
             self.notice(&format!("regions were refused: {cause}"));
         }
@@ -183,12 +185,12 @@ impl Executor {
                 self.notice(&unknown.to_string());
             }
         }
-        self.with_tasks(Tasks::read_again);
+        self.with_tasks(TaskManager::read_again);
         self.refresh();
     }
 
     /// The robot's pose, or why it is missing.
-    pub fn handle_pose(&mut self, pose: Result<Fix, PoseProblem>) {
+    pub fn handle_pose(&mut self, pose: Result<PoseFix, PoseProblem>) {
         let fix = match pose {
             Ok(fix) => fix,
             Err(problem) => return self.awareness.handle_pose_problem(problem),
@@ -204,7 +206,7 @@ impl Executor {
         self.awareness.handle_covariance(xx, xy, yy);
     }
 
-    /// A scan or a cloud, or why it cannot be placed. `sensor` is a place in [`Config::sensors`].
+    /// A scan or a cloud, or why it cannot be placed. `sensor` is a place in [`ExecutorConfig::sensors`].
     pub fn handle_sensor(&mut self, sensor: SensorId, message: Result<SensorMessage, BadReading>) {
         let was_heard = self.awareness.sensing().is_heard(sensor);
         let outcome = self.awareness.handle_sensor(sensor, message);
@@ -226,7 +228,7 @@ impl Executor {
     // Requests.
 
     /// Hands in a task. The mission goes on until the new task has a plan, and goes on if it is refused.
-    pub fn handle_task(&mut self, text: &str, laps: Laps) -> Ticket {
+    pub fn handle_task(&mut self, text: &str, laps: LapLimit) -> Ticket {
         self.awareness.surroundings_mut().maps_mut().await_changes();
         let ticket = self.with_tasks(|tasks, now| tasks.hand_in(text, laps, now));
         self.refresh();
@@ -250,7 +252,7 @@ impl Executor {
     pub fn handle_cancel(&mut self, ticket: Option<Ticket>) {
         match ticket {
             Some(ticket) => self.with_tasks(|tasks, now| tasks.cancel(ticket, now)),
-            None => self.with_tasks(Tasks::cancel_all),
+            None => self.with_tasks(TaskManager::cancel_all),
         }
         self.refresh();
     }
@@ -258,7 +260,7 @@ impl Executor {
     /// While paused, the robot stands and the task still follows it. A pause outlasts the task.
     pub fn handle_pause(&mut self, paused: bool) {
         self.tasks.set_paused(paused);
-        self.with_tasks(Tasks::read_again);
+        self.with_tasks(TaskManager::read_again);
         self.refresh();
     }
 
@@ -269,14 +271,14 @@ impl Executor {
 
     /// The node is ending. A robot that follows actions is told to stop, and the saved mission is left as it is.
     pub fn handle_shutdown(&mut self) {
-        self.with_tasks(Tasks::announce_stop);
+        self.with_tasks(TaskManager::announce_stop);
         self.driver.delegate_mut().release();
     }
 
     // Jobs and their reports. Call the three `poll_*` methods after every batch of inputs or reports, in this order.
 
     /// The maps to take in, if the last have been.
-    pub fn poll_map_job(&mut self) -> Option<MapJob> {
+    pub fn poll_map_job(&mut self) -> Option<MapBatch> {
         self.awareness.review_uncertainty(&self.config);
         let surroundings = self.awareness.surroundings_mut();
         surroundings.set_waypoints(self.tasks.formulas_to_plan());
@@ -284,7 +286,7 @@ impl Executor {
     }
 
     /// The job to run, if the worker is free and there is one. Work that has gone stale is cancelled here too.
-    pub fn poll_job(&mut self) -> Option<Job> {
+    pub fn poll_job(&mut self) -> Option<WorkItem> {
         let blueprint = self.awareness.surroundings().blueprint()?;
         let running = self.schedule.poll(&self.demand())?;
         let Some(assignment) = self.assignment(running.purpose) else {
@@ -294,7 +296,7 @@ impl Executor {
     }
 
     /// The next evaluation, if the last has been answered. It may take long, so it is for a worker of its own.
-    pub fn poll_evaluation(&mut self) -> Option<Job> {
+    pub fn poll_evaluation(&mut self) -> Option<WorkItem> {
         let surroundings = self.awareness.surroundings();
         let is_free = !self.is_evaluating && !surroundings.maps().is_awaited();
         let query = self.tasks.queue().next_query().filter(|_| is_free)?;
@@ -304,12 +306,12 @@ impl Executor {
             return None;
         };
         self.is_evaluating = true;
-        Some(Job {
+        Some(WorkItem {
             built: surroundings.world().cloned(),
             ..self.job(
                 blueprint,
-                Assignment::Evaluate(query.ticket, query.formula.clone()),
-                Watch::default(),
+                WorkRequest::Evaluate(query.ticket, query.formula.clone()),
+                CancellationToken::default(),
             )
         })
     }
@@ -327,12 +329,12 @@ impl Executor {
         }
     }
 
-    fn job(&self, blueprint: Blueprint, assignment: Assignment, watch: Watch) -> Job {
+    fn job(&self, blueprint: WorldInputs, assignment: WorkRequest, watch: CancellationToken) -> WorkItem {
         let position = match self.awareness.place() {
             Some(place) => place.planning_position(),
             None => self.awareness.last_position().unwrap_or_default(),
         };
-        Job {
+        WorkItem {
             blueprint,
             built: None,
             signals: self.awareness.surroundings().signals().clone(),
@@ -356,9 +358,9 @@ impl Executor {
         }
     }
 
-    fn gait(&self) -> Gait {
+    fn gait(&self) -> RobotModel {
         let controller = self.driver.controller();
-        Gait {
+        RobotModel {
             limits: self.config.limits(),
             pose: self.awareness.last_pose(),
             velocity: controller.last_command(),
@@ -367,9 +369,9 @@ impl Executor {
         }
     }
 
-    fn demand(&self) -> Demand {
+    fn demand(&self) -> WorkDemand {
         let surroundings = self.awareness.surroundings();
-        Demand {
+        WorkDemand {
             revision: surroundings.revision(),
             candidate: self.tasks.queue().newest().map(|candidate| candidate.ticket),
             can_start: self.awareness.robot().is_some() && !surroundings.maps().is_awaited(),
@@ -381,11 +383,11 @@ impl Executor {
         }
     }
 
-    fn assignment(&self, purpose: Purpose) -> Option<Assignment> {
+    fn assignment(&self, purpose: WorkKind) -> Option<WorkRequest> {
         let queue = self.tasks.queue();
         let mission = self.tasks.mission();
         Some(match purpose {
-            Purpose::Start(_) => Assignment::Start {
+            WorkKind::Start(_) => WorkRequest::Start {
                 formula: queue.newest()?.formula.clone(),
                 recent_maps: self
                     .awareness
@@ -393,46 +395,46 @@ impl Executor {
                     .past_maps()
                     .recent(self.awareness.clock().ros, self.config.blocked_timeout),
             },
-            Purpose::Continue(_) => Assignment::Continue(Box::new(mission?.progress().monitor().clone())),
-            Purpose::Build => Assignment::Build,
-            Purpose::Forecast(_, from) => Assignment::Forecast {
+            WorkKind::Continue(_) => WorkRequest::Continue(Box::new(mission?.progress().monitor().clone())),
+            WorkKind::Build => WorkRequest::Build,
+            WorkKind::Forecast(_, from) => WorkRequest::Forecast {
                 plan: mission?.guidance().plan()?.clone(),
                 from,
             },
-            Purpose::Warm => Assignment::Warm {
+            WorkKind::Warm => WorkRequest::Warm {
                 last_task: self.tasks.last_task().cloned(),
             },
         })
     }
 
-    pub fn handle_report(&mut self, JobReport(finding): JobReport) {
+    pub fn handle_report(&mut self, WorkReport(finding): WorkReport) {
         let purpose = self.schedule.purpose();
         match finding {
-            Finding::Maps(report) => self.take_maps(*report),
-            Finding::Evaluated(ticket, answer) => self.take_answer(ticket, answer),
-            Finding::World(world) => {
+            WorkResult::Maps(report) => self.take_maps(*report),
+            WorkResult::Evaluated(ticket, answer) => self.take_answer(ticket, answer),
+            WorkResult::World(world) => {
                 if self.awareness.handle_world(&world) {
                     self.with_tasks(|tasks, now| tasks.adopt_world(world, now));
                 }
             }
-            Finding::Plan(plan) => {
+            WorkResult::Plan(plan) => {
                 let state = plan.task_state(plan.product.request.state);
-                if let Some(Purpose::Start(ticket)) = purpose
+                if let Some(WorkKind::Start(ticket)) = purpose
                     && self.with_tasks(|tasks, now| tasks.start(ticket, *plan, now))
                 {
                     self.handle_new_mission(ticket, state);
                 }
             }
-            Finding::Outlook(outlook) => self.take_outlook(purpose, *outlook),
-            Finding::Shut(shut) => {
+            WorkResult::Outlook(outlook) => self.take_outlook(purpose, *outlook),
+            WorkResult::Shut(shut) => {
                 let state = shut.state;
-                if let Some(Purpose::Start(ticket)) = purpose
+                if let Some(WorkKind::Start(ticket)) = purpose
                     && self.with_tasks(|tasks, now| tasks.start_shut(ticket, shut, now))
                 {
                     self.handle_new_mission(ticket, state);
                 }
             }
-            Finding::Done { outcome, library_bytes } => {
+            WorkResult::Done { outcome, library_bytes } => {
                 let revision = self.awareness.surroundings().revision();
                 if let Some(ended) = self.schedule.handle_done(&outcome, revision, library_bytes) {
                     self.finish(&ended, outcome);
@@ -463,19 +465,19 @@ impl Executor {
     /// A planner with a bug may have made the running plan too, and when in doubt the robot stops.
     fn stop_if_planner_panicked(&mut self, refusal: Option<&Refusal>) {
         if let Some(panic @ Refusal::PlannerPanicked { .. }) = refusal {
-            self.with_tasks(|tasks, now| tasks.end_mission(&Reason::Refused(panic.clone()), now));
+            self.with_tasks(|tasks, now| tasks.end_mission(&EndReason::Refused(panic.clone()), now));
         }
     }
 
-    fn take_outlook(&mut self, purpose: Option<Purpose>, outlook: Outlook) {
+    fn take_outlook(&mut self, purpose: Option<WorkKind>, outlook: RouteForecast) {
         match purpose {
             // The task has ended before its plan came.
-            Some(Purpose::Start(_)) => {}
-            Some(Purpose::Continue(ticket)) => self.with_tasks(|tasks, now| tasks.adopt_plan(ticket, outlook, now)),
-            Some(Purpose::Forecast(ticket, from)) => {
+            Some(WorkKind::Start(_)) => {}
+            Some(WorkKind::Continue(ticket)) => self.with_tasks(|tasks, now| tasks.adopt_plan(ticket, outlook, now)),
+            Some(WorkKind::Forecast(ticket, from)) => {
                 self.with_tasks(|tasks, now| tasks.adopt_forecast(ticket, from, outlook, now));
             }
-            Some(Purpose::Build | Purpose::Warm) | None => debug_assert!(false, "upkeep makes no plan"),
+            Some(WorkKind::Build | WorkKind::Warm) | None => debug_assert!(false, "upkeep makes no plan"),
         }
     }
 
@@ -485,7 +487,7 @@ impl Executor {
             .awareness
             .place()
             .zip(self.tasks.mission())
-            .map(|(place, mission)| Milestone {
+            .map(|(place, mission)| MissionPosition {
                 state,
                 version: mission.progress().monitor().version(),
                 cell: place.cell,
@@ -494,26 +496,26 @@ impl Executor {
         self.driver.handle_new_mission();
     }
 
-    fn finish(&mut self, ended: &Running, outcome: Result<(), JobError>) {
+    fn finish(&mut self, ended: &RunningWork, outcome: Result<(), WorkError>) {
         let refusal = match outcome {
             Ok(()) => None,
-            Err(JobError::Refused(refusal)) => Some(refusal),
+            Err(WorkError::Refused(refusal)) => Some(refusal),
             // Cancelled work comes back by itself, if it is still wanted.
-            Err(JobError::Cancelled) => return,
+            Err(WorkError::Cancelled) => return,
         };
         self.stop_if_planner_panicked(refusal.as_ref());
         match (ended.purpose, refusal) {
-            (Purpose::Continue(ticket), refusal) => self.tasks.finish_attempt(ticket, ended.attempt(), refusal),
+            (WorkKind::Continue(ticket), refusal) => self.tasks.finish_attempt(ticket, ended.attempt(), refusal),
             // What the other jobs found has come in their earlier reports.
             (_, None) => {}
-            (Purpose::Start(ticket), Some(refusal)) => {
+            (WorkKind::Start(ticket), Some(refusal)) => {
                 self.with_tasks(|tasks, now| tasks.refuse_candidate(ticket, refusal, now));
             }
-            (Purpose::Build | Purpose::Forecast(..), Some(refusal)) => {
+            (WorkKind::Build | WorkKind::Forecast(..), Some(refusal)) => {
                 self.notice(&format!("the world cannot be built: {refusal}"));
             }
             // Whatever needs the options will be refused for the same cause, and will say so.
-            (Purpose::Warm, Some(_)) => {}
+            (WorkKind::Warm, Some(_)) => {}
         }
     }
 
@@ -532,7 +534,7 @@ impl Executor {
         self.pass_time(tick.elapsed);
         self.look_again_if_due();
         let activity = self.refresh();
-        let now = Circumstances::of(&self.config, &self.awareness);
+        let now = ExecutorContext::of(&self.config, &self.awareness);
         let command = match (self.tasks.mission(), &activity) {
             (Some(mission), Some(activity)) => self.driver.drive(mission, activity, tick, now),
             _ => self.driver.rest(tick),
@@ -543,7 +545,7 @@ impl Executor {
 
     fn pass_time(&mut self, elapsed: Duration) {
         let counted = self.schedule.pass_time(elapsed);
-        let now = Circumstances::of(&self.config, &self.awareness);
+        let now = ExecutorContext::of(&self.config, &self.awareness);
         let (Some(mission), Some(activity), Some(place)) =
             (self.tasks.mission(), self.tasks.activity(now), self.awareness.place())
         else {
@@ -556,16 +558,16 @@ impl Executor {
                 self.tasks.pass_time(&activity, elapsed, self.driver.bustle(now), now);
                 return self.tasks.wait_for_way(counted.blocked, now);
             }
-            Verdict::NoProgress if self.schedule.is_overdue() => Reason::PlanningTooLong { at },
-            Verdict::NoProgress => Reason::NoProgress {
+            Verdict::NoProgress if self.schedule.is_overdue() => EndReason::PlanningTooLong { at },
+            Verdict::NoProgress => EndReason::NoProgress {
                 limit: ProgressWatchdog::limit(&self.config),
                 at,
-                last: board::describe(&activity, self.driver.circumstances(&self.config, &self.awareness)).1,
+                last: status::describe(&activity, self.driver.circumstances(&self.config, &self.awareness)).1,
             },
             Verdict::Turned => return self.tasks.handle_turned(),
-            Verdict::Stalled(stalled) => Reason::NoRoom { stalled, at },
-            Verdict::Stuck => Reason::Stuck { timeout, at },
-            Verdict::Delegated(trouble) => Reason::Delegated { trouble, at },
+            Verdict::Stalled(stalled) => EndReason::NoRoom { stalled, at },
+            Verdict::Stuck => EndReason::Stuck { timeout, at },
+            Verdict::Delegated(trouble) => EndReason::Delegated { trouble, at },
             Verdict::Impasse => {
                 let route = self
                     .tasks

@@ -1,8 +1,8 @@
 //! Follows a task: poses, labels, tasks and time in; actions, velocity and status out.
 //!
 //! It reads no clock and no socket and starts no thread, so every fault can be tested in virtual time. Inputs are
-//! the `handle_*` methods and [`Executor::tick`]; outputs are the `poll_*` methods. Slow work leaves as a [`Job`]
-//! for a [`Worker`], or as a [`MapJob`], and the reports come back as inputs. Plans, evaluations and maps each have one
+//! the `handle_*` methods and [`Executor::tick`]; outputs are the `poll_*` methods. Slow work leaves as a [`WorkItem`]
+//! for a [`Worker`], or as a [`MapBatch`], and the reports come back as inputs. Plans, evaluations and maps each have one
 //! job under way at most, so none of the three waits for another.
 //!
 //! The [`Executor`], in `coordinator`, only passes things between small machines, each of which keeps its own state:
@@ -23,57 +23,26 @@
 //! `script` is the automaton that the mission's plan goes by. `activity` says what the mission calls for at this moment,
 //! and `legs` puts that in the controller's terms.
 
-mod activity;
-mod announcer;
-mod atlas;
-mod awareness;
-mod blockers;
-mod board;
 mod config;
 mod coordinator;
-mod delegate;
-mod doubt;
-mod driver;
-mod event;
-mod facing;
-mod goal;
-mod guidance;
-mod headway;
-mod job;
-mod legs;
-mod lookout;
-mod map_updates;
+mod environment;
+mod follow;
+mod jobs;
 mod mission;
-mod orders;
-mod outlook;
-mod pace;
-mod past_maps;
-mod progress;
-mod queue;
-mod reason;
-mod saved;
-mod schedule;
-mod script;
-mod settling;
-mod surroundings;
-mod tasks;
+mod planning;
+mod report;
 #[cfg(test)]
 mod tests;
-mod ticket;
-mod tracker;
-mod vigil;
-mod watchdog;
-mod worker;
 
-pub use config::Config;
+pub use config::ExecutorConfig;
 pub use coordinator::Executor;
-pub use delegate::ServerNews;
-pub use event::{Action, Ending, Event, Forecast, Perception, Phase, Route, Status};
-pub use job::{Job, JobReport, Workload};
-pub use map_updates::{MapChange, MapJob};
-pub use orders::Order;
-pub use reason::Refusal;
-pub use saved::{SavedMission, StateFile};
-pub use ticket::Ticket;
-pub use tracker::Tracker;
-pub use worker::Worker;
+pub use environment::cell_tracker::CellTracker;
+pub use environment::map_updates::{MapBatch, MapChange};
+pub use follow::nav2::Nav2Event;
+pub use follow::nav2_requests::Nav2Request;
+pub use jobs::saved::{SavedMission, StateFile};
+pub use jobs::ticket::Ticket;
+pub use planning::work::{WorkItem, WorkReport, Workload};
+pub use planning::worker::Worker;
+pub use report::event::{Action, Ending, Event, Forecast, Perception, Phase, Route, Status};
+pub use report::reason::Refusal;

@@ -7,9 +7,9 @@ use std::path::Path;
 use nalgebra::{Isometry3, Vector3};
 
 use crate::control::Drive;
-use crate::executor::{Config, Event, Executor, Worker};
-use crate::locate::{Fix, Velocity};
-use crate::planner::Settings;
+use crate::executor::{Event, Executor, ExecutorConfig, Worker};
+use crate::locate::{PoseFix, Velocity};
+use crate::planner::PlannerSettings;
 use crate::sense::{Cloud, CloudField, Mount, Scan, SensorConfig, SensorId, SensorMessage};
 use crate::time::{Clock, RosTime, SteadyTime};
 use crate::world::{Pose, WorldFile};
@@ -169,16 +169,16 @@ fn drive_with(bytes: &[u8], next: fn(&mut Input, RosTime) -> SensorMessage) -> u
     let mut input = Input(bytes);
     let shape = SHAPES[usize::from(input.byte()) % SHAPES.len()];
     let file = WorldFile::parse(&format!("{ROOM}\n{shape}"), Path::new("")).expect("the room is a world");
-    let config = Config {
+    let config = ExecutorConfig {
         drive: [Drive::Differential, Drive::Holonomic][usize::from(input.byte() % 2)],
         sensors: vec![SensorConfig::named("sensor")],
-        ..Config::default()
+        ..ExecutorConfig::default()
     };
     let period = config.period();
     let mut executor = Executor::new(config, file.spec);
     executor.handle_map(Ok(file.map.expect("the room has a map")));
     executor.handle_task("F a", Some(1));
-    let mut worker = Worker::new(Settings::default());
+    let mut worker = Worker::new(PlannerSettings::default());
     let mut pose: Pose = file.start.unwrap_or_default();
     let mut clock = Clock {
         ros: RosTime::from_secs(100.0),
@@ -190,7 +190,7 @@ fn drive_with(bytes: &[u8], next: fn(&mut Input, RosTime) -> SensorMessage) -> u
         clock.ros = clock.ros + period;
         clock.steady = clock.steady + period;
         executor.handle_clock(clock);
-        executor.handle_pose(Ok(Fix::uncorrected(pose, clock.ros)));
+        executor.handle_pose(Ok(PoseFix::uncorrected(pose, clock.ros)));
         if tick < MAX_MESSAGES && !input.0.is_empty() {
             executor.handle_sensor(SensorId(0), Ok(next(&mut input, clock.ros)));
         }

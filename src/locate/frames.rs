@@ -37,7 +37,7 @@ pub struct Transform<'a> {
 
 /// Where one frame is in another, and the time that this counts from.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Relation {
+pub struct FrameLookup {
     pub isometry: Isometry3<f64>,
     /// `None` if all the links between them are static.
     pub time: Option<RosTime>,
@@ -51,7 +51,7 @@ struct PastTransform {
 
 /// What the frame that is looked up belongs to.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Subject {
+pub enum FrameOwner {
     /// The nearest moving link above it is its odometry, which must keep arriving.
     Robot,
     /// All moving links above it are corrections, which hold until their stamp.
@@ -59,22 +59,22 @@ pub enum Subject {
 }
 
 #[derive(Clone, Copy)]
-enum Timing {
+enum LinkKind {
     Static,
     Moving { stamp: RosTime, arrived: RosTime },
 }
 
-struct Link {
+struct FrameLink {
     parent: String,
     isometry: Isometry3<f64>,
-    timing: Timing,
+    timing: LinkKind,
     /// The last few transforms of a moving link, in order of their stamps.
     history: VecDeque<PastTransform>,
 }
 
-impl Link {
+impl FrameLink {
     fn is_moving(&self) -> bool {
-        matches!(self.timing, Timing::Moving { .. })
+        matches!(self.timing, LinkKind::Moving { .. })
     }
 
     /// Beyond the ends of the history, the link is taken to stand still.
@@ -96,8 +96,8 @@ impl Link {
     /// Whether a transform with this stamp is older than the link's, and only came late.
     fn supersedes(&self, other: RosTime, now: RosTime) -> bool {
         match self.timing {
-            Timing::Static => false,
-            Timing::Moving { stamp, arrived } => {
+            LinkKind::Static => false,
+            LinkKind::Moving { stamp, arrived } => {
                 other < stamp && stamp.since(other) < MAX_DISORDER && now.since(arrived) < MAX_DISORDER
             }
         }
@@ -140,15 +140,15 @@ pub fn measured_at(stamp: RosTime, arrived: RosTime) -> RosTime {
 }
 
 /// The product of `links`, which lead upwards from a frame.
-fn compose(links: &[&Link], subject: Subject) -> Relation {
-    let mut relation = Relation {
+fn compose(links: &[&FrameLink], subject: FrameOwner) -> FrameLookup {
+    let mut relation = FrameLookup {
         isometry: Isometry3::identity(),
         time: None,
     };
-    let mut is_odometry = subject == Subject::Robot;
+    let mut is_odometry = subject == FrameOwner::Robot;
     for link in links {
         relation.isometry = link.isometry * relation.isometry;
-        if let Timing::Moving { stamp, arrived } = link.timing {
+        if let LinkKind::Moving { stamp, arrived } = link.timing {
             // A stamp in the future must not keep odometry alive once it has stopped arriving.
             let time = if is_odometry {
                 measured_at(stamp, arrived)
@@ -169,21 +169,21 @@ fn earlier(one: Option<RosTime>, other: Option<RosTime>) -> Option<RosTime> {
 /// A frame and its ancestors. `links[i]` leads from `frames[i]` to `frames[i + 1]`.
 struct Ancestry<'a> {
     frames: Vec<&'a str>,
-    links: Vec<&'a Link>,
+    links: Vec<&'a FrameLink>,
 }
 
-struct Fork<'a> {
-    from_source: Vec<&'a Link>,
-    from_target: Vec<&'a Link>,
+struct CommonAncestor<'a> {
+    from_source: Vec<&'a FrameLink>,
+    from_target: Vec<&'a FrameLink>,
 }
 
 #[derive(Default)]
-pub struct Frames {
+pub struct TransformTree {
     /// By child frame.
-    links: FxHashMap<String, Link>,
+    links: FxHashMap<String, FrameLink>,
 }
 
-impl Frames {
+impl TransformTree {
     pub fn insert(&mut self, transform: &Transform, now: RosTime) {
         let child = frame_name(transform.child);
         let stamp = transform.stamp.map(|stamp| stamp_or(stamp, now));
@@ -206,11 +206,11 @@ impl Frames {
             }
             None => history.clear(),
         }
-        let link = Link {
+        let link = FrameLink {
             history,
             parent: frame_name(transform.parent).to_owned(),
             isometry: transform.isometry,
-            timing: stamp.map_or(Timing::Static, |stamp| Timing::Moving { stamp, arrived: now }),
+            timing: stamp.map_or(LinkKind::Static, |stamp| LinkKind::Moving { stamp, arrived: now }),
         };
         self.links.insert(child.to_owned(), link);
     }
@@ -237,14 +237,14 @@ impl Frames {
     }
 
     /// The links that lead up from `source` and from `target` to the frame that they share.
-    fn fork<'a>(&'a self, target: &'a str, source: &'a str) -> Option<Fork<'a>> {
+    fn fork<'a>(&'a self, target: &'a str, source: &'a str) -> Option<CommonAncestor<'a>> {
         let mut above_source = self.ancestry(source);
         let mut above_target = self.ancestry(target);
         for (source_height, frame) in above_source.frames.iter().enumerate() {
             if let Some(target_height) = above_target.frames.iter().position(|other| other == frame) {
                 above_source.links.truncate(source_height);
                 above_target.links.truncate(target_height);
-                return Some(Fork {
+                return Some(CommonAncestor {
                     from_source: above_source.links,
                     from_target: above_target.links,
                 });
@@ -254,11 +254,11 @@ impl Frames {
     }
 
     /// Where `source` is in `target` by the newest transforms, or `None` if the frames are not connected.
-    pub fn lookup(&self, target: &str, source: &str, subject: Subject) -> Option<Relation> {
+    pub fn lookup(&self, target: &str, source: &str, subject: FrameOwner) -> Option<FrameLookup> {
         let fork = self.fork(target, source)?;
         let source = compose(&fork.from_source, subject);
-        let target = compose(&fork.from_target, Subject::Fixture);
-        Some(Relation {
+        let target = compose(&fork.from_target, FrameOwner::Fixture);
+        Some(FrameLookup {
             isometry: target.isometry.inverse() * source.isometry,
             time: earlier(source.time, target.time),
         })
@@ -267,7 +267,7 @@ impl Frames {
     /// Where `source` was in `target` at `stamp`.
     pub fn lookup_at(&self, target: &str, source: &str, stamp: RosTime) -> Option<Isometry3<f64>> {
         let fork = self.fork(target, source)?;
-        let product = |links: &[&Link]| {
+        let product = |links: &[&FrameLink]| {
             links
                 .iter()
                 .fold(Isometry3::identity(), |below, link| link.at(stamp) * below)
@@ -314,12 +314,12 @@ mod tests {
         }
     }
 
-    fn look_up(frames: &Frames, target: &str, source: &str) -> Option<Relation> {
-        frames.lookup(target, source, Subject::Robot)
+    fn look_up(frames: &TransformTree, target: &str, source: &str) -> Option<FrameLookup> {
+        frames.lookup(target, source, FrameOwner::Robot)
     }
 
-    fn robot() -> Frames {
-        let mut frames = Frames::default();
+    fn robot() -> TransformTree {
+        let mut frames = TransformTree::default();
         let correction = link(1.0, std::f64::consts::FRAC_PI_2);
         frames.insert(&transform("/map", "odom", correction, Some(11.0)), at(10.0));
         frames.insert(&transform("odom", "footprint", link(2.0, 0.0), Some(10.4)), at(10.4));
@@ -341,7 +341,7 @@ mod tests {
     fn a_pose_is_as_old_as_its_oldest_link() {
         let mut frames = robot();
         frames.insert(&transform("odom", "footprint", link(3.0, 0.0), Some(25.0)), at(20.0));
-        let time = |frames: &Frames| look_up(frames, "map", "base").unwrap().time.unwrap();
+        let time = |frames: &TransformTree| look_up(frames, "map", "base").unwrap().time.unwrap();
         assert_eq!(time(&frames), at(11.0), "the localiser has stopped");
         frames.insert(&transform("map", "odom", link(0.0, 0.0), Some(22.0)), at(21.0));
         assert_eq!(time(&frames), at(20.0), "a future stamp does not keep odometry alive");

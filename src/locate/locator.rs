@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::state::{Fix, PoseProblem, RobotState};
-use super::trail::Trail;
+use super::pose_history::PoseHistory;
+use super::state::{PoseFix, PoseProblem, RobotState};
 use crate::time::{Clock, RosTime, SteadyTime};
 use crate::world::Point;
 
@@ -12,7 +12,7 @@ const MAX_DISTANCE: f64 = 1e9;
 
 /// Why there is no [`RobotState`]. The text names what the robot waits for.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Unlocated {
+pub enum NoPose {
     #[error("the clock, which stands still")]
     ClockStandsStill,
     #[error("the robot's pose")]
@@ -27,7 +27,7 @@ pub enum Unlocated {
 
 /// A pose that was taken in.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Sighting {
+pub struct PoseUpdate {
     pub position: Point,
     /// In metres, since the pose before it.
     pub odometry_shift: f64,
@@ -36,7 +36,7 @@ pub struct Sighting {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Timeouts {
+pub struct PoseTimeouts {
     /// The robot must have stopped this long after its last odometry, and after the localiser's last correction.
     pub pose: Duration,
     pub correction: Duration,
@@ -44,18 +44,18 @@ pub struct Timeouts {
     pub period: Duration,
 }
 
-impl Timeouts {
+impl PoseTimeouts {
     /// The age at which something is given up: a period early, so that the stop goes out within `timeout`.
     fn lifetime(&self, timeout: Duration) -> Duration {
         timeout.saturating_sub(self.period).max(timeout / 2)
     }
 }
 
-enum Knowledge {
+enum LocatorState {
     NeverSeen,
     Lost(PoseProblem),
     Located {
-        fix: Fix,
+        fix: PoseFix,
         /// Its time, or that of its arrival if that was earlier. A stamp ahead of the clock must not put off a stop.
         fresh_at: RosTime,
         /// Newer poses than `fix` have come, but were too old to use.
@@ -64,30 +64,30 @@ enum Knowledge {
 }
 
 pub struct Locator {
-    knowledge: Knowledge,
-    trail: Trail,
+    knowledge: LocatorState,
+    trail: PoseHistory,
     clock: Clock,
     /// When the ROS clock last moved.
     clock_moved_at: SteadyTime,
-    timeouts: Timeouts,
+    timeouts: PoseTimeouts,
 }
 
 impl Locator {
-    pub fn new(timeouts: Timeouts) -> Self {
+    pub fn new(timeouts: PoseTimeouts) -> Self {
         Self {
-            knowledge: Knowledge::NeverSeen,
-            trail: Trail::default(),
+            knowledge: LocatorState::NeverSeen,
+            trail: PoseHistory::default(),
             clock: Clock::default(),
             clock_moved_at: SteadyTime::START,
             timeouts,
         }
     }
 
-    pub fn set_timeouts(&mut self, timeouts: Timeouts) {
+    pub fn set_timeouts(&mut self, timeouts: PoseTimeouts) {
         self.timeouts = timeouts;
     }
 
-    pub fn trail(&self) -> &Trail {
+    pub fn trail(&self) -> &PoseHistory {
         &self.trail
     }
 
@@ -116,7 +116,7 @@ impl Locator {
 
     /// Returns `None` if the pose is refused. One that is not finite also voids the pose before it. One that is too old to
     /// drive by still tells where the robot has been, if it is the newest.
-    pub fn handle_fix(&mut self, fix: Fix) -> Option<Sighting> {
+    pub fn handle_fix(&mut self, fix: PoseFix) -> Option<PoseUpdate> {
         let is_finite = fix.position().coords.norm() < MAX_DISTANCE && fix.pose.rotation.angle().is_finite();
         if !is_finite {
             self.handle_problem(PoseProblem::NotFinite);
@@ -124,7 +124,7 @@ impl Locator {
         }
         let before = self.trail.end();
         if self.clock.ros.since(fix.time) <= self.timeouts.pose {
-            self.knowledge = Knowledge::Located {
+            self.knowledge = LocatorState::Located {
                 fix,
                 fresh_at: fix.time.min(self.clock.ros),
                 hears_old_stamps: false,
@@ -134,47 +134,47 @@ impl Locator {
             before.filter(|&(_, time)| time < fix.time)?;
         }
         self.trail.push(fix.odometry, fix.time);
-        Some(Sighting {
+        Some(PoseUpdate {
             position: fix.position(),
             odometry_shift: before.map_or(0.0, |(pose, _)| pose.inv_mul(&fix.odometry).translation.vector.norm()),
             elapsed: before.map_or(Duration::ZERO, |(_, time)| fix.time.since(time)),
         })
     }
 
-    fn note_old_stamp(&mut self, old: Fix) {
+    fn note_old_stamp(&mut self, old: PoseFix) {
         match &mut self.knowledge {
             // One that is older than the pose in hand is only out of order, and says nothing about the clocks.
-            Knowledge::Located {
+            LocatorState::Located {
                 fix, hears_old_stamps, ..
             } => *hears_old_stamps |= fix.time < old.time,
-            Knowledge::NeverSeen | Knowledge::Lost(_) => self.handle_problem(PoseProblem::OldStamps),
+            LocatorState::NeverSeen | LocatorState::Lost(_) => self.handle_problem(PoseProblem::OldStamps),
         }
     }
 
     /// The pose is known to be missing.
     pub fn handle_problem(&mut self, problem: PoseProblem) {
-        self.knowledge = Knowledge::Lost(problem);
+        self.knowledge = LocatorState::Lost(problem);
     }
 
     /// The last pose, however old it is.
-    pub fn last_fix(&self) -> Option<Fix> {
+    pub fn last_fix(&self) -> Option<PoseFix> {
         match &self.knowledge {
-            Knowledge::Located { fix, .. } => Some(*fix),
-            Knowledge::NeverSeen | Knowledge::Lost(_) => None,
+            LocatorState::Located { fix, .. } => Some(*fix),
+            LocatorState::NeverSeen | LocatorState::Lost(_) => None,
         }
     }
 
-    pub fn state(&self) -> Result<RobotState, Unlocated> {
+    pub fn state(&self) -> Result<RobotState, NoPose> {
         let timeouts = &self.timeouts;
         let lifetime = timeouts.lifetime(timeouts.pose);
         // While the ROS clock stands still, a pose never looks older, although the robot may move.
         if self.clock.steady.since(self.clock_moved_at) > lifetime {
-            return Err(Unlocated::ClockStandsStill);
+            return Err(NoPose::ClockStandsStill);
         }
         let (fix, fresh_at, hears_old_stamps) = match &self.knowledge {
-            Knowledge::NeverSeen => return Err(Unlocated::NeverSeen),
-            Knowledge::Lost(problem) => return Err(Unlocated::Problem(problem.clone())),
-            Knowledge::Located {
+            LocatorState::NeverSeen => return Err(NoPose::NeverSeen),
+            LocatorState::Lost(problem) => return Err(NoPose::Problem(problem.clone())),
+            LocatorState::Located {
                 fix,
                 fresh_at,
                 hears_old_stamps,
@@ -182,14 +182,14 @@ impl Locator {
         };
         if self.clock.ros.since(fresh_at) > lifetime {
             return Err(if hears_old_stamps {
-                Unlocated::Problem(PoseProblem::OldStamps)
+                NoPose::Problem(PoseProblem::OldStamps)
             } else {
-                Unlocated::TooOld
+                NoPose::TooOld
             });
         }
         // A correction is never held to a stricter timeout than the odometry that it corrects.
         if self.clock.ros.since(fix.corrected_at) > timeouts.lifetime(timeouts.correction.max(timeouts.pose)) {
-            return Err(Unlocated::CorrectionTooOld);
+            return Err(NoPose::CorrectionTooOld);
         }
         Ok(RobotState {
             pose: fix.pose,
@@ -212,13 +212,13 @@ mod tests {
         }
     }
 
-    fn fix(x: f64, time: f64) -> Fix {
-        Fix::uncorrected(Pose::translation(x, 0.0), RosTime::from_secs(time))
+    fn fix(x: f64, time: f64) -> PoseFix {
+        PoseFix::uncorrected(Pose::translation(x, 0.0), RosTime::from_secs(time))
     }
 
     /// A robot that has gone along the x axis at 0.4 m/s until the time 11.
     fn driving() -> Locator {
-        let mut locator = Locator::new(Timeouts {
+        let mut locator = Locator::new(PoseTimeouts {
             pose: Duration::from_millis(500),
             correction: Duration::from_secs(4),
             period: Duration::from_millis(50),
@@ -246,15 +246,15 @@ mod tests {
         locator.handle_clock(clock(11.45, 1.45));
         assert!(locator.state().is_ok());
         locator.handle_clock(clock(11.46, 1.46));
-        assert_eq!(locator.state(), Err(Unlocated::TooOld));
+        assert_eq!(locator.state(), Err(NoPose::TooOld));
         assert!(locator.last_fix().is_some());
     }
 
     #[test]
     fn a_correction_lasts_longer_than_odometry() {
         let mut locator = driving();
-        for (corrected_at, state) in [(7.1, Ok(())), (7.0, Err(Unlocated::CorrectionTooOld))] {
-            locator.handle_fix(Fix {
+        for (corrected_at, state) in [(7.1, Ok(())), (7.0, Err(NoPose::CorrectionTooOld))] {
+            locator.handle_fix(PoseFix {
                 corrected_at: RosTime::from_secs(corrected_at),
                 ..fix(0.4, 11.0)
             });
@@ -266,21 +266,21 @@ mod tests {
     fn each_fault_is_named() {
         let mut locator = driving();
         locator.handle_clock(clock(11.0, 2.0));
-        assert_eq!(locator.state(), Err(Unlocated::ClockStandsStill));
+        assert_eq!(locator.state(), Err(NoPose::ClockStandsStill));
 
         locator.handle_clock(clock(20.0, 3.0));
         assert_eq!(locator.handle_fix(fix(0.0, 5.0)), None);
-        assert_eq!(locator.state(), Err(Unlocated::TooOld));
+        assert_eq!(locator.state(), Err(NoPose::TooOld));
         assert_eq!(
             locator.handle_fix(fix(0.0, 15.0)).unwrap().elapsed,
             Duration::from_secs(4)
         );
-        assert_eq!(locator.state(), Err(Unlocated::Problem(PoseProblem::OldStamps)));
+        assert_eq!(locator.state(), Err(NoPose::Problem(PoseProblem::OldStamps)));
 
         assert_eq!(locator.handle_fix(fix(f64::NAN, 20.0)), None);
-        assert_eq!(locator.state(), Err(Unlocated::Problem(PoseProblem::NotFinite)));
+        assert_eq!(locator.state(), Err(NoPose::Problem(PoseProblem::NotFinite)));
 
         assert!(locator.handle_clock(clock(1.0, 3.1)));
-        assert_eq!(locator.state(), Err(Unlocated::Problem(PoseProblem::ClockJumpedBack)));
+        assert_eq!(locator.state(), Err(NoPose::Problem(PoseProblem::ClockJumpedBack)));
     }
 }

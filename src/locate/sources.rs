@@ -2,9 +2,9 @@
 
 use nalgebra::Isometry3;
 
-use super::frames::{Frames, Subject, Transform, measured_at, planar, stamp_or};
-use super::reckoning::Reckoning;
-use super::state::{Fix, PoseProblem};
+use super::dead_reckoning::DeadReckoning;
+use super::frames::{FrameOwner, Transform, TransformTree, measured_at, planar, stamp_or};
+use super::state::{PoseFix, PoseProblem};
 use crate::time::RosTime;
 use crate::world::Pose;
 
@@ -33,30 +33,30 @@ enum TopicFrame {
 /// Where the odometry that carries a pose topic forward comes from. The first to be heard is kept to, as the two
 /// need not share an origin.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Carrier {
+enum OdometrySource {
     Transforms,
     Topic,
 }
 
-pub struct Sources {
-    frames: Frames,
+pub struct PoseSources {
+    frames: TransformTree,
     names: FrameNames,
     /// What the transforms gave when they were last polled.
-    last_polled: Option<Result<Fix, PoseProblem>>,
+    last_polled: Option<Result<PoseFix, PoseProblem>>,
     topic_frame: TopicFrame,
-    carrier: Option<Carrier>,
-    reckoning: Reckoning,
+    carrier: Option<OdometrySource>,
+    reckoning: DeadReckoning,
 }
 
-impl Sources {
+impl PoseSources {
     pub fn new(names: FrameNames) -> Self {
         Self {
-            frames: Frames::default(),
+            frames: TransformTree::default(),
             names,
             last_polled: None,
             topic_frame: TopicFrame::Unheard,
             carrier: None,
-            reckoning: Reckoning::default(),
+            reckoning: DeadReckoning::default(),
         }
     }
 
@@ -66,7 +66,7 @@ impl Sources {
 
     pub fn handle_clock_reset(&mut self) {
         self.frames.forget_moving_links();
-        self.reckoning = Reckoning::default();
+        self.reckoning = DeadReckoning::default();
     }
 
     pub fn base_frame(&self) -> &str {
@@ -87,7 +87,7 @@ impl Sources {
     pub fn in_map(&self, pose: &StampedPose) -> Result<Pose, PoseProblem> {
         let map = &self.names.map;
         let frame = if pose.frame.is_empty() { map } else { &pose.frame };
-        match self.frames.lookup(map, frame, Subject::Fixture) {
+        match self.frames.lookup(map, frame, FrameOwner::Fixture) {
             Some(relation) => Ok(planar(&(relation.isometry * pose.isometry))),
             None => Err(PoseProblem::Unconnected {
                 map_frame: map.clone(),
@@ -97,29 +97,29 @@ impl Sources {
     }
 
     /// The robot's pose in the odometry's frame, by the transforms.
-    fn odometry(&self) -> Option<(&str, Fix)> {
+    fn odometry(&self) -> Option<(&str, PoseFix)> {
         let frame = self.frames.odometry_frame(&self.names.base, &self.names.odom)?;
-        let relation = self.frames.lookup(frame, &self.names.base, Subject::Robot)?;
-        Some((frame, Fix::uncorrected(planar(&relation.isometry), relation.time?)))
+        let relation = self.frames.lookup(frame, &self.names.base, FrameOwner::Robot)?;
+        Some((frame, PoseFix::uncorrected(planar(&relation.isometry), relation.time?)))
     }
 
-    fn by_transforms(&self, now: RosTime) -> Option<Fix> {
+    fn by_transforms(&self, now: RosTime) -> Option<PoseFix> {
         let FrameNames { map, base, .. } = &self.names;
-        let whole = self.frames.lookup(map, base, Subject::Robot)?;
+        let whole = self.frames.lookup(map, base, FrameOwner::Robot)?;
         let pose = planar(&whole.isometry);
         // A robot that is joined to the map by static links alone has no odometry.
         let Some((frame, odometry)) = self.odometry() else {
-            return Some(Fix::uncorrected(pose, whole.time.unwrap_or(now)));
+            return Some(PoseFix::uncorrected(pose, whole.time.unwrap_or(now)));
         };
-        let correction = self.frames.lookup(map, frame, Subject::Fixture)?;
-        Some(Fix {
+        let correction = self.frames.lookup(map, frame, FrameOwner::Fixture)?;
+        Some(PoseFix {
             pose,
             corrected_at: correction.time.unwrap_or(odometry.time),
             ..odometry
         })
     }
 
-    fn if_changed(&mut self, found: Result<Fix, PoseProblem>) -> Option<Result<Fix, PoseProblem>> {
+    fn if_changed(&mut self, found: Result<PoseFix, PoseProblem>) -> Option<Result<PoseFix, PoseProblem>> {
         if self.last_polled.as_ref() == Some(&found) {
             return None;
         }
@@ -128,7 +128,7 @@ impl Sources {
     }
 
     /// The pose that the transforms give, or why they give none, if that has changed since the last call.
-    pub fn poll_transforms(&mut self, now: RosTime) -> Option<Result<Fix, PoseProblem>> {
+    pub fn poll_transforms(&mut self, now: RosTime) -> Option<Result<PoseFix, PoseProblem>> {
         let unconnected = || PoseProblem::Unconnected {
             map_frame: self.names.map.clone(),
             frame: self.names.base.clone(),
@@ -138,14 +138,14 @@ impl Sources {
     }
 
     /// Brings a pose from a topic into the map frame. The message's own frame is taken for the odometry's.
-    pub fn place(&mut self, pose: &StampedPose, now: RosTime) -> Result<Fix, PoseProblem> {
+    pub fn place(&mut self, pose: &StampedPose, now: RosTime) -> Result<PoseFix, PoseProblem> {
         let map = &self.names.map;
         let frame = if pose.frame.is_empty() { map } else { &pose.frame };
-        let given = Fix::uncorrected(planar(&pose.isometry), measured_at(pose.stamp, now));
-        if let Some(relation) = self.frames.lookup(map, frame, Subject::Fixture) {
+        let given = PoseFix::uncorrected(planar(&pose.isometry), measured_at(pose.stamp, now));
+        if let Some(relation) = self.frames.lookup(map, frame, FrameOwner::Fixture) {
             self.topic_frame = TopicFrame::Connected;
             let pose = planar(&(relation.isometry * pose.isometry));
-            return Ok(Fix {
+            return Ok(PoseFix {
                 pose,
                 corrected_at: relation.time.unwrap_or(given.time),
                 ..given
@@ -165,20 +165,20 @@ impl Sources {
         Ok(given)
     }
 
-    /// [`Sources::place`] for a localiser's pose, which odometry carries forward where there is any.
-    pub fn place_and_carry(&mut self, pose: &StampedPose, now: RosTime) -> Result<Fix, PoseProblem> {
+    /// [`PoseSources::place`] for a localiser's pose, which odometry carries forward where there is any.
+    pub fn place_and_carry(&mut self, pose: &StampedPose, now: RosTime) -> Result<PoseFix, PoseProblem> {
         let placed = self.place(pose, now)?;
         // A pose that is placed by a correction which has stopped must not be kept alive by odometry.
         if placed.corrected_at < placed.time {
-            self.reckoning = Reckoning::default();
+            self.reckoning = DeadReckoning::default();
             return Ok(placed);
         }
         Ok(self.reckoning.handle_pose(placed, now))
     }
 
     /// The localiser's last pose, carried forward by a message from the odometry's topic.
-    pub fn carry_by_topic(&mut self, odometry: &StampedPose, now: RosTime) -> Option<Result<Fix, PoseProblem>> {
-        if *self.carrier.get_or_insert(Carrier::Topic) != Carrier::Topic {
+    pub fn carry_by_topic(&mut self, odometry: &StampedPose, now: RosTime) -> Option<Result<PoseFix, PoseProblem>> {
+        if *self.carrier.get_or_insert(OdometrySource::Topic) != OdometrySource::Topic {
             return None;
         }
         self.reckoning
@@ -186,9 +186,9 @@ impl Sources {
     }
 
     /// The localiser's last pose, carried forward by the odometry in the transforms, if that has changed.
-    pub fn carry_by_transforms(&mut self, now: RosTime) -> Option<Result<Fix, PoseProblem>> {
+    pub fn carry_by_transforms(&mut self, now: RosTime) -> Option<Result<PoseFix, PoseProblem>> {
         let (_, odometry) = self.odometry()?;
-        if *self.carrier.get_or_insert(Carrier::Transforms) != Carrier::Transforms {
+        if *self.carrier.get_or_insert(OdometrySource::Transforms) != OdometrySource::Transforms {
             return None;
         }
         self.if_changed(Ok(odometry))?.ok()?;
@@ -202,8 +202,8 @@ mod tests {
 
     const NOW: RosTime = RosTime::from_nanos(10_000_000_000);
 
-    fn sources() -> Sources {
-        Sources::new(FrameNames {
+    fn sources() -> PoseSources {
+        PoseSources::new(FrameNames {
             map: "map".into(),
             odom: "odom".into(),
             base: "base".into(),

@@ -94,7 +94,7 @@ impl std::ops::Add for Velocity {
 
 /// A pose, as the sum of odometry and a localiser's correction. Each of those has a time that it counts from.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Fix {
+pub struct PoseFix {
     /// In the map frame.
     pub pose: Pose,
     pub time: RosTime,
@@ -103,7 +103,7 @@ pub struct Fix {
     pub corrected_at: RosTime,
 }
 
-impl Fix {
+impl PoseFix {
     /// A pose whose odometry's frame is the map's.
     pub fn uncorrected(pose: Pose, time: RosTime) -> Self {
         Self {

@@ -7,24 +7,24 @@
 use std::collections::BTreeMap;
 
 use super::alphabet::Alphabet;
-use crate::solver::Entry;
+use crate::solver::LayerTarget;
 
-/// An [`Entry`] in a form that can be compared and hashed.
+/// An [`LayerTarget`] in a form that can be compared and hashed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-enum EntryKey {
+enum TargetKey {
     Success,
     Failure,
     Layer(usize),
     Solved { lineage: u64 },
 }
 
-impl EntryKey {
-    fn new(entry: &Entry) -> Self {
+impl TargetKey {
+    fn new(entry: &LayerTarget) -> Self {
         match entry {
-            Entry::Success => Self::Success,
-            Entry::Failure => Self::Failure,
-            Entry::Layer(layer) => Self::Layer(*layer),
-            Entry::Solved(field) => Self::Solved {
+            LayerTarget::Success => Self::Success,
+            LayerTarget::Failure => Self::Failure,
+            LayerTarget::Layer(layer) => Self::Layer(*layer),
+            LayerTarget::Solved(field) => Self::Solved {
                 lineage: field.lineage(),
             },
         }
@@ -33,20 +33,20 @@ impl EntryKey {
 
 /// All the cells of a layer that have one entry.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-struct EntryCells {
-    entry: EntryKey,
+struct TargetCells {
+    entry: TargetKey,
     fingerprint: u128,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Key {
+pub struct ProblemKey {
     /// By layer, and then in the order of the entries.
-    layers: Vec<Vec<EntryCells>>,
+    layers: Vec<Vec<TargetCells>>,
 }
 
-impl Key {
+impl ProblemKey {
     /// The key of the problem that has these entries, by layer and letter.
-    pub fn new(alphabet: &Alphabet, layers: &[Vec<Entry>]) -> Self {
+    pub fn new(alphabet: &Alphabet, layers: &[Vec<LayerTarget>]) -> Self {
         Self {
             layers: layers.iter().map(|entries| cells_by_entry(alphabet, entries)).collect(),
         }
@@ -57,24 +57,26 @@ impl Key {
         let [layer] = self.layers.as_slice() else {
             return false;
         };
-        !layer.iter().any(|cells| matches!(cells.entry, EntryKey::Solved { .. }))
+        !layer
+            .iter()
+            .any(|cells| matches!(cells.entry, TargetKey::Solved { .. }))
     }
 }
 
 /// Fingerprints add, so the result does not depend on how the alphabet divides the cells into letters.
-fn cells_by_entry(alphabet: &Alphabet, entries: &[Entry]) -> Vec<EntryCells> {
+fn cells_by_entry(alphabet: &Alphabet, entries: &[LayerTarget]) -> Vec<TargetCells> {
     debug_assert_eq!(entries.len(), alphabet.letters.len());
-    let mut fingerprints = BTreeMap::<EntryKey, u128>::new();
+    let mut fingerprints = BTreeMap::<TargetKey, u128>::new();
     for (entry, letter) in entries.iter().zip(&alphabet.letters) {
         // A letter that adds nothing to the fingerprint must not add its entry either.
         if letter.fingerprint == 0 {
             continue;
         }
-        let sum = fingerprints.entry(EntryKey::new(entry)).or_default();
+        let sum = fingerprints.entry(TargetKey::new(entry)).or_default();
         *sum = sum.wrapping_add(letter.fingerprint);
     }
     fingerprints
         .into_iter()
-        .map(|(entry, fingerprint)| EntryCells { entry, fingerprint })
+        .map(|(entry, fingerprint)| TargetCells { entry, fingerprint })
         .collect()
 }

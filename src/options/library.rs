@@ -1,50 +1,52 @@
 //! Solved fields, kept for the next task.
 //!
-//! The library holds options and the layers of refined plans alike, each under the [`Key`] of its cells. It answers
+//! The library holds options and the layers of refined plans alike, each under the [`ProblemKey`] of its cells. It answers
 //! a problem by the least work that it can: it reuses a solution, repairs one for new obstacles, or solves afresh.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::alphabet::Alphabet;
-use super::key::Key;
-use super::shelf::Shelf;
-use crate::solver::{Cancelled, Discount, Entry, Field, Model, Problem, Watch, repair, solve};
+use super::key::ProblemKey;
+use super::lru_cache::LruCache;
+use crate::solver::{
+    CancellationToken, Cancelled, Discount, GridMdp, LayerTarget, LayeredProblem, ValueFunction, repair, solve,
+};
 use crate::world::World;
 
 /// How the library came by a solution.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Source {
+pub enum SolutionSource {
     Reused,
     Repaired,
     Solved,
 }
 
 /// The optimal values of a problem, for the present obstacles.
-pub struct Solution {
+pub struct LibrarySolution {
     /// By layer.
-    pub fields: Vec<Arc<Field>>,
-    pub source: Source,
+    pub fields: Vec<Arc<ValueFunction>>,
+    pub source: SolutionSource,
 }
 
 pub struct OptionLibrary {
-    model: Model,
+    model: GridMdp,
     /// In bytes.
     budget: usize,
     /// Never locked while a problem is being solved.
-    shelf: Mutex<Shelf>,
+    shelf: Mutex<LruCache>,
 }
 
 impl OptionLibrary {
     /// An empty library that keeps at most `budget` bytes.
     pub fn new(world: Arc<World>, discount: Discount, budget: usize) -> Self {
         Self {
-            model: Model::new(world, discount, None),
+            model: GridMdp::new(world, discount, None),
             budget,
             shelf: Mutex::default(),
         }
     }
 
-    pub fn model(&self) -> &Model {
+    pub fn model(&self) -> &GridMdp {
         &self.model
     }
 
@@ -57,7 +59,7 @@ impl OptionLibrary {
         if !self.model.fits(world, discount) {
             self.shelf().clear();
         }
-        self.model = Model::new(world.clone(), discount, Some(&self.model));
+        self.model = GridMdp::new(world.clone(), discount, Some(&self.model));
     }
 
     /// Drops the layers that none of the last few plans has used. They are kept for repairs, and as there is no end to
@@ -71,54 +73,59 @@ impl OptionLibrary {
     }
 
     /// The solution of a problem, if it is here and needs no repair.
-    pub fn get(&self, alphabet: &Alphabet, layers: &[Vec<Entry>]) -> Option<Solution> {
-        let key = Key::new(alphabet, layers);
+    pub fn get(&self, alphabet: &Alphabet, layers: &[Vec<LayerTarget>]) -> Option<LibrarySolution> {
+        let key = ProblemKey::new(alphabet, layers);
         let fields = self.shelf().find(&key)?;
-        self.are_current(&fields).then_some(Solution {
+        self.are_current(&fields).then_some(LibrarySolution {
             fields,
-            source: Source::Reused,
+            source: SolutionSource::Reused,
         })
     }
 
     /// The solution of a problem, by the least work that gives it. Threads may call this side by side.
-    pub fn fetch(&self, alphabet: &Alphabet, layers: Vec<Vec<Entry>>, watch: &Watch) -> Result<Solution, Cancelled> {
-        let key = Key::new(alphabet, &layers);
-        let problem = Problem {
+    pub fn fetch(
+        &self,
+        alphabet: &Alphabet,
+        layers: Vec<Vec<LayerTarget>>,
+        watch: &CancellationToken,
+    ) -> Result<LibrarySolution, Cancelled> {
+        let key = ProblemKey::new(alphabet, &layers);
+        let problem = LayeredProblem {
             letter_of: &alphabet.of_set,
             layers,
         };
         let shelved = self.shelf().find(&key);
         match shelved {
-            Some(fields) if self.are_current(&fields) => Ok(Solution {
+            Some(fields) if self.are_current(&fields) => Ok(LibrarySolution {
                 fields,
-                source: Source::Reused,
+                source: SolutionSource::Reused,
             }),
             Some(outdated) => {
                 let fields = repair(&self.model, &problem, &outdated, watch)?;
-                Ok(self.keep(key, fields, Source::Repaired))
+                Ok(self.keep(key, fields, SolutionSource::Repaired))
             }
             None => {
                 let fields = solve(&self.model, &problem, watch)?;
-                Ok(self.keep(key, fields, Source::Solved))
+                Ok(self.keep(key, fields, SolutionSource::Solved))
             }
         }
     }
 
     /// Shelves new fields, and makes room for them.
-    fn keep(&self, key: Key, fields: Vec<Field>, source: Source) -> Solution {
+    fn keep(&self, key: ProblemKey, fields: Vec<ValueFunction>, source: SolutionSource) -> LibrarySolution {
         let fields: Vec<_> = fields.into_iter().map(Arc::new).collect();
         let mut shelf = self.shelf();
         shelf.insert(key, fields.clone());
         shelf.evict(&self.model, self.budget);
-        Solution { fields, source }
+        LibrarySolution { fields, source }
     }
 
     /// The layers of a problem are solved together, so the first speaks for all.
-    fn are_current(&self, fields: &[Arc<Field>]) -> bool {
+    fn are_current(&self, fields: &[Arc<ValueFunction>]) -> bool {
         fields[0].is_current(&self.model)
     }
 
-    fn shelf(&self) -> MutexGuard<'_, Shelf> {
+    fn shelf(&self) -> MutexGuard<'_, LruCache> {
         self.shelf.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

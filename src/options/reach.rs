@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use super::library::{OptionLibrary, Solution, Source};
-use super::objective::{Objective, Role};
-use crate::solver::{ActionValues, Cancelled, Discount, Field, Watch, action_values, side_by_side};
-use crate::world::{Cell, Exposure, World};
+use super::library::{LibrarySolution, OptionLibrary, SolutionSource};
+use super::objective::{LetterRole, Objective};
+use crate::solver::{ActionValues, CancellationToken, Cancelled, Discount, ValueFunction, action_values, side_by_side};
+use crate::world::{Cell, SurvivalModel, World};
 
 /// Work that takes about as long as solving an option.
 pub type SpareWork<'a> = &'a (dyn Fn() -> Result<(), Cancelled> + Sync);
 
 /// What a core does while options are fetched.
-enum Job {
+enum FetchWork {
     /// The option of the objective with this index.
     Fetch(usize),
     Spare,
@@ -21,12 +21,12 @@ enum Job {
 #[derive(Clone, Debug)]
 pub struct ReachOption {
     pub objective: Objective,
-    pub source: Source,
-    field: Arc<Field>,
+    pub source: SolutionSource,
+    field: Arc<ValueFunction>,
 }
 
 impl ReachOption {
-    fn new(objective: &Objective, mut solution: Solution) -> Self {
+    fn new(objective: &Objective, mut solution: LibrarySolution) -> Self {
         debug_assert_eq!(solution.fields.len(), 1, "an option has one layer");
         Self {
             objective: objective.clone(),
@@ -36,7 +36,11 @@ impl ReachOption {
     }
 
     /// An option for each objective. Those that the library lacks are solved side by side.
-    pub fn fetch_all(library: &OptionLibrary, objectives: &[Objective], watch: &Watch) -> Result<Vec<Self>, Cancelled> {
+    pub fn fetch_all(
+        library: &OptionLibrary,
+        objectives: &[Objective],
+        watch: &CancellationToken,
+    ) -> Result<Vec<Self>, Cancelled> {
         Self::fetch_all_and(library, objectives, &|| Ok(()), watch)
     }
 
@@ -45,14 +49,14 @@ impl ReachOption {
         library: &OptionLibrary,
         objectives: &[Objective],
         spare: SpareWork,
-        watch: &Watch,
+        watch: &CancellationToken,
     ) -> Result<Vec<Self>, Cancelled> {
         let mut options: Vec<Option<Self>> = objectives
             .iter()
             .map(|objective| Self::get(library, objective))
             .collect();
         let missing = (0..options.len()).filter(|&index| options[index].is_none());
-        let mut jobs: Vec<Job> = missing.map(Job::Fetch).collect();
+        let mut jobs: Vec<FetchWork> = missing.map(FetchWork::Fetch).collect();
         // Waking other threads would take longer than all the rest of a first action.
         if jobs.is_empty() {
             return Ok(options.into_iter().flatten().collect());
@@ -60,11 +64,11 @@ impl ReachOption {
 
         watch.expect(jobs.len());
         if !jobs.len().is_multiple_of(rayon::current_num_threads()) {
-            jobs.push(Job::Spare);
+            jobs.push(FetchWork::Spare);
         }
         let fetched = side_by_side(&jobs, |job| match *job {
-            Job::Fetch(index) => Ok(Some((index, Self::fetch(library, &objectives[index], watch)?))),
-            Job::Spare => spare().map(|()| None),
+            FetchWork::Fetch(index) => Ok(Some((index, Self::fetch(library, &objectives[index], watch)?))),
+            FetchWork::Spare => spare().map(|()| None),
         })?;
         for (index, option) in fetched.into_iter().flatten() {
             options[index] = Some(option);
@@ -78,7 +82,7 @@ impl ReachOption {
         Some(Self::new(objective, solution))
     }
 
-    fn fetch(library: &OptionLibrary, objective: &Objective, watch: &Watch) -> Result<Self, Cancelled> {
+    fn fetch(library: &OptionLibrary, objective: &Objective, watch: &CancellationToken) -> Result<Self, Cancelled> {
         let solution = library.fetch(&objective.alphabet, objective.layers(), watch)?;
         watch.advance();
         Ok(Self::new(objective, solution))
@@ -92,17 +96,17 @@ impl ReachOption {
     /// The worth of arriving in `cell`.
     pub fn arrival(&self, world: &World, cell: Cell) -> f64 {
         match self.objective.role_at(world, cell) {
-            Role::Goal => 1.0,
-            Role::Unsafe => 0.0,
-            Role::Pass => self.value(cell),
+            LetterRole::Goal => 1.0,
+            LetterRole::Unsafe => 0.0,
+            LetterRole::Pass => self.value(cell),
         }
     }
 
-    pub(super) fn field(&self) -> &Field {
+    pub(super) fn field(&self) -> &ValueFunction {
         &self.field
     }
 
-    pub fn exposure(&self) -> &Exposure {
+    pub fn exposure(&self) -> &SurvivalModel {
         self.field.exposure()
     }
 

@@ -1,12 +1,12 @@
 //! Entropy-regularised options, as in the paper. Action values are in the units of the reward.
 
 use super::gcd::Gcd;
-use super::objective::{Objective, Role};
+use super::objective::{LetterRole, Objective};
 use super::reach::ReachOption;
-use super::softness::Softness;
+use super::soft_constants::SoftConstants;
 use crate::solver::{
-    ActionValues, Cancelled, Field, Model, MoveTable, NO_MOVES, Problem, SoftGoal, Watch, action_table, evaluate,
-    soft_policy, soften,
+    ActionValueTable, ActionValues, CancellationToken, Cancelled, GridMdp, LayeredProblem, NO_MOVES, SoftSolveInputs,
+    ValueFunction, action_table, evaluate, soft_policy, soften,
 };
 use crate::world::Cell;
 
@@ -15,15 +15,20 @@ use crate::world::Cell;
 pub struct SoftOption {
     pub objective: Objective,
     /// Empty of any chance where the goal cannot be reached.
-    policy: MoveTable,
+    policy: ActionValueTable,
     /// A mixture has none.
-    action_values: Option<MoveTable>,
+    action_values: Option<ActionValueTable>,
 }
 
 impl SoftOption {
     /// Solves the softmax Bellman equation for the objective of `hard`, whose values give a start.
-    pub fn solve(model: &Model, hard: &ReachOption, softness: &Softness, watch: &Watch) -> Result<Self, Cancelled> {
-        let goal = SoftGoal {
+    pub fn solve(
+        model: &GridMdp,
+        hard: &ReachOption,
+        softness: &SoftConstants,
+        watch: &CancellationToken,
+    ) -> Result<Self, Cancelled> {
+        let goal = SoftSolveInputs {
             temperature: softness.unit_temperature(),
             tolerance: softness.unit_tolerance(),
             hard: &[hard.field()],
@@ -36,7 +41,7 @@ impl SoftOption {
     }
 
     /// The softmax policy of any action values, as an option for the objective of `hard`.
-    pub fn from_action_values(hard: &ReachOption, softness: &Softness, action_values: MoveTable) -> Self {
+    pub fn from_action_values(hard: &ReachOption, softness: &SoftConstants, action_values: ActionValueTable) -> Self {
         let policy = action_values.clone().changed(|cell, chances| {
             if hard.value(cell) == 0.0 {
                 *chances = NO_MOVES;
@@ -53,12 +58,12 @@ impl SoftOption {
     /// Lemma 1: at each step, follow one of `parts`, chosen by what each earns towards all their goals.
     /// Each part comes with its weight.
     pub fn mixture(
-        model: &Model,
+        model: &GridMdp,
         hard: &ReachOption,
-        softness: &Softness,
+        softness: &SoftConstants,
         gcd: Gcd,
         parts: &[(f64, &Self)],
-        watch: &Watch,
+        watch: &CancellationToken,
     ) -> Result<Self, Cancelled> {
         let weights: Vec<f64> = parts.iter().map(|&(weight, _)| weight).collect();
         let options: Vec<&Self> = parts.iter().map(|&(_, option)| option).collect();
@@ -75,11 +80,11 @@ impl SoftOption {
 
         let mixed_policy = |cell: Cell| {
             // The cells of a goal have its reward without a move.
-            let towards = |(field, goal): (&Field, &&Self)| match goal.objective.role_at(&model.world, cell) {
-                Role::Goal => softness.reward,
-                Role::Unsafe | Role::Pass => softness.success() * field.get(cell),
+            let towards = |(field, goal): (&ValueFunction, &&Self)| match goal.objective.role_at(&model.world, cell) {
+                LetterRole::Goal => softness.reward,
+                LetterRole::Unsafe | LetterRole::Pass => softness.success() * field.get(cell),
             };
-            let earned_here = |by_goal: &Vec<Field>| by_goal.iter().zip(&options).map(towards).collect();
+            let earned_here = |by_goal: &Vec<ValueFunction>| by_goal.iter().zip(&options).map(towards).collect();
             let worth: Vec<Vec<f64>> = earned.iter().map(earned_here).collect();
             let shares = gcd.option_policy(&weights, &worth);
             std::array::from_fn(|command| {
@@ -91,7 +96,7 @@ impl SoftOption {
         };
         Ok(Self {
             objective: hard.objective.clone(),
-            policy: MoveTable::new(model, mixed_policy),
+            policy: ActionValueTable::new(model, mixed_policy),
             action_values: None,
         })
     }
@@ -113,11 +118,11 @@ impl SoftOption {
     /// this takes more than so many passes over each tile.
     pub fn earned_within(
         &self,
-        model: &Model,
-        softness: &Softness,
+        model: &GridMdp,
+        softness: &SoftConstants,
         passes: usize,
-        watch: &Watch,
-    ) -> Result<Option<Field>, Cancelled> {
+        watch: &CancellationToken,
+    ) -> Result<Option<ValueFunction>, Cancelled> {
         let problem = self.objective.problem();
         evaluate(model, &problem, &self.policy, softness.unit_tolerance(), passes, watch)
     }
@@ -126,11 +131,11 @@ impl SoftOption {
     /// is worth 1. Entropy does not count.
     pub fn earned(
         &self,
-        model: &Model,
-        problem: &Problem,
-        softness: &Softness,
-        watch: &Watch,
-    ) -> Result<Field, Cancelled> {
+        model: &GridMdp,
+        problem: &LayeredProblem,
+        softness: &SoftConstants,
+        watch: &CancellationToken,
+    ) -> Result<ValueFunction, Cancelled> {
         let field = evaluate(
             model,
             problem,

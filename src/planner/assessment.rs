@@ -1,7 +1,7 @@
 //! A plan's guarantee with the places where it may fail, and whether that is good enough.
 
 use super::error::PlanError;
-use super::evaluate::Guarantee;
+use super::evaluate::PolicyEvaluation;
 use super::risks::{self, Risk};
 
 /// A probability that falls short of the minimum by less than this does so only by rounding.
@@ -9,7 +9,7 @@ const ROUNDING: f64 = 1e-9;
 
 #[derive(Clone, Debug, Default)]
 pub struct Assessment {
-    pub guarantee: Guarantee,
+    pub guarantee: PolicyEvaluation,
     /// Worst first.
     pub risks: Vec<Risk>,
 }

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
-use super::patches::{Patch, START, patches};
+use super::patches::{LetterPatch, START, patches};
 use super::product::Product;
 use crate::options::LetterId;
 use crate::solver::EMPTY_LETTER;
@@ -21,7 +21,7 @@ const MAX_ASSUMPTIONS: usize = 6;
 const HOPELESS: u32 = u32::MAX;
 
 /// A product in which some signals change as the task needs.
-pub struct Assumption {
+pub struct SignalAssumption {
     pub product: Product,
     /// How many may change.
     pub signals: usize,
@@ -31,7 +31,7 @@ pub struct Assumption {
 
 /// The assumptions under which the task of `fixed` has a path. Those in which the robot works come first, and then
 /// those with fewer signals. No two have the same transitions, and none has those of `fixed`.
-pub fn assumptions(fixed: &Product) -> Vec<Assumption> {
+pub fn assumptions(fixed: &Product) -> Vec<SignalAssumption> {
     let signals = fixed.signal_props();
     let patches = patches(fixed);
     let moves: usize = patches.iter().map(|patch| patch.neighbours.len()).sum();
@@ -51,7 +51,7 @@ pub fn assumptions(fixed: &Product) -> Vec<Assumption> {
         sets.extend([minimal, signals]);
     }
 
-    let mut found: Vec<Assumption> = Vec::new();
+    let mut found: Vec<SignalAssumption> = Vec::new();
     for free in sets {
         let only_waits = only_waits(fixed, &free);
         if found.iter().filter(|other| other.only_waits == only_waits).count() == MAX_ASSUMPTIONS {
@@ -64,7 +64,7 @@ pub fn assumptions(fixed: &Product) -> Vec<Assumption> {
         let product = search.product();
         let is_known = found.iter().any(|other| other.product.has_same_transitions(&product));
         if !is_known && !fixed.has_same_transitions(&product) {
-            found.push(Assumption {
+            found.push(SignalAssumption {
                 product,
                 signals: free.len(),
                 only_waits,
@@ -89,7 +89,7 @@ fn subsets(items: &[Prop]) -> impl Iterator<Item = Vec<Prop>> {
     sets.skip(1)
 }
 
-/// See [`Assumption::only_waits`]. It goes by the task's first state, so that a robot which has done its part and
+/// See [`SignalAssumption::only_waits`]. It goes by the task's first state, so that a robot which has done its part and
 /// now waits does not set off for another branch.
 pub fn only_waits(fixed: &Product, free: &[Prop]) -> bool {
     let mut reached = vec![fixed.request.task.dfa().initial()];
@@ -106,19 +106,19 @@ pub fn only_waits(fixed: &Product, free: &[Prop]) -> bool {
 }
 
 /// A state of the task in a patch.
-type Node = (DfaState, usize);
+type PatchState = (DfaState, usize);
 
 /// The automaton on the graph of patches, where the `free` signals may take any values.
 struct PatchProduct<'a> {
     fixed: &'a Product,
-    patches: &'a [Patch],
+    patches: &'a [LetterPatch],
     free: &'a [Prop],
     /// For the nodes that can be reached and can succeed, the fewest changes of state that it takes.
-    distances: FxHashMap<Node, u32>,
+    distances: FxHashMap<PatchState, u32>,
 }
 
 impl<'a> PatchProduct<'a> {
-    fn new(fixed: &'a Product, patches: &'a [Patch], free: &'a [Prop]) -> Self {
+    fn new(fixed: &'a Product, patches: &'a [LetterPatch], free: &'a [Prop]) -> Self {
         let mut product = Self {
             fixed,
             patches,
@@ -130,7 +130,7 @@ impl<'a> PatchProduct<'a> {
     }
 
     /// For each node that can be reached from the start, those that lead to it.
-    fn sources(&self) -> FxHashMap<Node, Vec<Node>> {
+    fn sources(&self) -> FxHashMap<PatchState, Vec<PatchState>> {
         let start = (self.fixed.request.state, START);
         let mut sources = FxHashMap::from_iter([(start, Vec::new())]);
         let mut successors: FxHashMap<(DfaState, LetterId), Vec<DfaState>> = FxHashMap::default();
@@ -151,9 +151,9 @@ impl<'a> PatchProduct<'a> {
     }
 
     /// A breadth-first search back from success, in which only a change of state costs anything.
-    fn measure(&mut self, sources: &FxHashMap<Node, Vec<Node>>) {
+    fn measure(&mut self, sources: &FxHashMap<PatchState, Vec<PatchState>>) {
         let ends = sources.keys().filter(|(state, _)| *state == DfaState::SATISFIED);
-        let mut queue: VecDeque<(Node, u32)> = ends.map(|&node| (node, 0)).collect();
+        let mut queue: VecDeque<(PatchState, u32)> = ends.map(|&node| (node, 0)).collect();
         while let Some((node, distance)) = queue.pop_front() {
             if self.distances.contains_key(&node) {
                 continue;

@@ -1,16 +1,16 @@
 //! What a policy can tell the robot to do in one step.
 
 use crate::solver::Discount;
-use crate::world::{Footing, Move};
+use crate::world::{Move, ZoneDynamics};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Command {
+pub enum GridAction {
     Go(Move),
     /// It cannot slip and has no risk. Only a task in full LTL has it.
     Stay,
 }
 
-impl Command {
+impl GridAction {
     pub fn heading(self) -> Option<Move> {
         match self {
             Self::Go(heading) => Some(heading),
@@ -24,7 +24,7 @@ impl Command {
     }
 
     /// Standing still takes as long as a straight move.
-    pub fn discount(self, discount: Discount, footing: &Footing) -> f64 {
+    pub fn discount(self, discount: Discount, footing: &ZoneDynamics) -> f64 {
         let discount = discount.on(footing);
         self.heading().map_or(discount.straight, |heading| discount.of(heading))
     }

@@ -7,30 +7,30 @@
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::subtask::{Recipe, Subtask, SubtaskId};
-use crate::options::{Gcd, Objective, OptionLibrary, ReachOption, Role, SpareWork};
-use crate::solver::{ActionValues, Cancelled, Discount, Watch};
+use super::subtask::{OptionConstruction, Subtask, SubtaskId};
+use crate::options::{Gcd, LetterRole, Objective, OptionLibrary, ReachOption, SpareWork};
+use crate::solver::{ActionValues, CancellationToken, Cancelled, Discount};
 use crate::world::{Cell, World};
 
 /// What to do about a subtask that is not primitive.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Composition {
+pub enum CompositionMode {
     /// Compose it from the options of its regions.
     Gcd,
     /// Solve an option for its own goal.
     Direct,
 }
 
-impl Composition {
+impl CompositionMode {
     /// Whether the option of `subtask` is composed from others.
     pub fn composes(self, subtask: &Subtask) -> bool {
-        self == Self::Gcd && matches!(subtask.recipe, Recipe::Composed { .. })
+        self == Self::Gcd && matches!(subtask.recipe, OptionConstruction::Composed { .. })
     }
 }
 
 /// Which options will do.
 #[derive(Clone, Copy)]
-pub enum Supply<'a> {
+pub enum OptionSupply<'a> {
     /// The right ones, solved or repaired if need be.
     Solved { spare: SpareWork<'a> },
     /// The right ones, if the library has them all ready.
@@ -51,21 +51,23 @@ impl Conjunctions {
     /// `None` if it would take more than `room` options, or if `supply` cannot give them.
     pub fn fetch(
         subtasks: &[Subtask],
-        composition: Composition,
-        supply: Supply,
+        composition: CompositionMode,
+        supply: OptionSupply,
         library: &OptionLibrary,
         room: usize,
-        watch: &Watch,
+        watch: &CancellationToken,
     ) -> Result<Option<Self>, Cancelled> {
-        let is_heedless = matches!(supply, Supply::Heedless);
+        let is_heedless = matches!(supply, OptionSupply::Heedless);
         let mut objectives = DistinctObjectives::default();
         let mut parts = Vec::with_capacity(subtasks.len());
         for subtask in subtasks {
             let mut indices = SmallVec::new();
             match &subtask.recipe {
-                Recipe::Primitive(prop) if is_heedless => indices.push(objectives.add(subtask.heedless(*prop))),
+                OptionConstruction::Primitive(prop) if is_heedless => {
+                    indices.push(objectives.add(subtask.heedless(*prop)))
+                }
                 _ if is_heedless => return Ok(None),
-                Recipe::Composed { all, .. } if composition == Composition::Gcd => {
+                OptionConstruction::Composed { all, .. } if composition == CompositionMode::Gcd => {
                     for &prop in all {
                         indices.push(objectives.add(subtask.part(prop)));
                     }
@@ -78,8 +80,10 @@ impl Conjunctions {
             return Ok(None);
         }
         let options = match supply {
-            Supply::Solved { spare } => Some(ReachOption::fetch_all_and(library, &objectives.list, spare, watch)?),
-            Supply::Ready | Supply::Heedless => {
+            OptionSupply::Solved { spare } => {
+                Some(ReachOption::fetch_all_and(library, &objectives.list, spare, watch)?)
+            }
+            OptionSupply::Ready | OptionSupply::Heedless => {
                 let ready = objectives
                     .list
                     .iter()
@@ -133,7 +137,7 @@ impl Conjunctions {
 #[derive(Default)]
 struct DistinctObjectives {
     list: Vec<Objective>,
-    index_of: FxHashMap<Vec<Role>, usize>,
+    index_of: FxHashMap<Vec<LetterRole>, usize>,
 }
 
 impl DistinctObjectives {

@@ -10,18 +10,18 @@ use super::decompose::Decomposition;
 use super::product::Product;
 use super::subtask::{Subtask, SubtaskId};
 use crate::options::LetterId;
-use crate::solver::{Cancelled, Watch};
+use crate::solver::{CancellationToken, Cancelled};
 use crate::task::DfaState;
 
 /// A subtask, as one DFA state offers it.
 #[derive(Clone, Copy)]
-pub struct Offer {
+pub struct AvailableOption {
     pub subtask: SubtaskId,
     pub continuation_value: f64,
 }
 
 /// The value of a state that has these `offers`, given the value of each subtask by itself.
-pub fn best_offer(offers: &[Offer], value: impl Fn(SubtaskId) -> f64) -> f64 {
+pub fn best_offer(offers: &[AvailableOption], value: impl Fn(SubtaskId) -> f64) -> f64 {
     let promises = offers
         .iter()
         .map(|offer| offer.continuation_value * value(offer.subtask));
@@ -34,12 +34,12 @@ pub fn plan_between_regions(
     components: &[Vec<DfaState>],
     decomposition: &Decomposition,
     conjunctions: &Conjunctions,
-    watch: &Watch,
-) -> Result<Vec<Vec<Offer>>, Cancelled> {
+    watch: &CancellationToken,
+) -> Result<Vec<Vec<AvailableOption>>, Cancelled> {
     let unvalued = |subtasks: &Vec<SubtaskId>| {
         subtasks
             .iter()
-            .map(|&subtask| Offer {
+            .map(|&subtask| AvailableOption {
                 subtask,
                 continuation_value: 0.0,
             })
@@ -64,7 +64,7 @@ struct RegionPlanner<'a> {
     subtasks: &'a [Subtask],
     conjunctions: &'a Conjunctions,
     /// By open state.
-    offers: Vec<Vec<Offer>>,
+    offers: Vec<Vec<AvailableOption>>,
     /// By letter, and filled when first needed: the value of each subtask from that letter's cells.
     typical_values: Vec<Option<Vec<f64>>>,
 }

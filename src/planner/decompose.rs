@@ -7,8 +7,8 @@
 use rustc_hash::FxHashMap;
 
 use super::product::Product;
-use super::subtask::{Recipe, Subtask, SubtaskId};
-use crate::options::{LetterId, Objective, Role};
+use super::subtask::{OptionConstruction, Subtask, SubtaskId};
+use crate::options::{LetterId, LetterRole, Objective};
 use crate::task::{DfaState, Prop};
 
 #[derive(Debug)]
@@ -34,7 +34,7 @@ impl Decomposition {
 }
 
 /// The subtasks made so far for one set of unsafe letters. DFA states that have the same set share them.
-struct Avoidance {
+struct UnsafeSetSubtasks {
     /// By proposition, its primitive subtask.
     primitives: Vec<Option<SubtaskId>>,
     /// The subtasks whose goal is one letter.
@@ -47,11 +47,11 @@ struct Decomposer<'a> {
     /// By proposition, the occurring letters in which it holds.
     letters_of: Vec<Vec<LetterId>>,
     subtasks: Vec<Subtask>,
-    avoidances: Vec<Avoidance>,
+    avoidances: Vec<UnsafeSetSubtasks>,
     /// The index into `avoidances` for each value that `roles` has had.
-    avoidance_with: FxHashMap<Vec<Role>, usize>,
+    avoidance_with: FxHashMap<Vec<LetterRole>, usize>,
     /// By letter, `Unsafe` or `Pass` in the state at hand.
-    roles: Vec<Role>,
+    roles: Vec<LetterRole>,
     /// By letter, whether a primitive subtask of the state at hand serves that exit.
     is_covered: Vec<bool>,
 }
@@ -71,7 +71,7 @@ impl<'a> Decomposer<'a> {
             subtasks: Vec::new(),
             avoidances: Vec::new(),
             avoidance_with: FxHashMap::default(),
-            roles: vec![Role::Pass; alphabet.letters.len()],
+            roles: vec![LetterRole::Pass; alphabet.letters.len()],
             is_covered: vec![false; alphabet.letters.len()],
         }
     }
@@ -92,7 +92,7 @@ impl<'a> Decomposer<'a> {
         }
         let successors = product.successors(state);
         for letter in product.alphabet.occurring() {
-            let is_exit = self.roles[letter] == Role::Pass && successors[letter] != state;
+            let is_exit = self.roles[letter] == LetterRole::Pass && successors[letter] != state;
             if is_exit && !self.is_covered[letter] {
                 offers.push(self.letter_subtask(avoidance, letter));
             }
@@ -105,7 +105,11 @@ impl<'a> Decomposer<'a> {
         for (role, &next) in self.roles.iter_mut().zip(self.product.successors(state)) {
             let rank_after = self.product.rank(next);
             let is_unsafe = rank_after.is_none() || rank_after > rank;
-            *role = if is_unsafe { Role::Unsafe } else { Role::Pass };
+            *role = if is_unsafe {
+                LetterRole::Unsafe
+            } else {
+                LetterRole::Pass
+            };
         }
     }
 
@@ -115,7 +119,7 @@ impl<'a> Decomposer<'a> {
             return known;
         }
         let new = self.avoidances.len();
-        self.avoidances.push(Avoidance {
+        self.avoidances.push(UnsafeSetSubtasks {
             primitives: vec![None; self.letters_of.len()],
             others: FxHashMap::default(),
         });
@@ -126,7 +130,7 @@ impl<'a> Decomposer<'a> {
     /// The letters of region `prop` that are safe in the state at hand.
     fn safe_letters(&self, prop: Prop) -> impl Iterator<Item = LetterId> {
         let letters = self.letters_of[prop].iter().copied();
-        letters.filter(|&letter| self.roles[letter] == Role::Pass)
+        letters.filter(|&letter| self.roles[letter] == LetterRole::Pass)
     }
 
     /// Whether region `prop` has safe letters, and all of them leave `state`.
@@ -146,7 +150,7 @@ impl<'a> Decomposer<'a> {
         for &letter in &self.letters_of[prop] {
             // The option lands anywhere in the region. That does for an overlap only if all of it leads to one state.
             let is_overlap = self.product.alphabet.letters[letter].props.len() > 1;
-            if self.roles[letter] == Role::Pass && (leads_to_one_state || !is_overlap) {
+            if self.roles[letter] == LetterRole::Pass && (leads_to_one_state || !is_overlap) {
                 self.is_covered[letter] = true;
             }
         }
@@ -159,7 +163,7 @@ impl<'a> Decomposer<'a> {
         }
         let alphabet = &self.product.alphabet;
         let objective = Objective::reaching(alphabet, &self.roles, |letter| alphabet.holds(letter, prop));
-        let new = self.add(Subtask::new(objective, Recipe::Primitive(prop)));
+        let new = self.add(Subtask::new(objective, OptionConstruction::Primitive(prop)));
         self.avoidances[avoidance].primitives[prop] = Some(new);
         new
     }
@@ -171,7 +175,7 @@ impl<'a> Decomposer<'a> {
         }
         let alphabet = &self.product.alphabet;
         let objective = Objective::reaching(alphabet, &self.roles, |letter| letter == goal);
-        let new = self.add(Subtask::new(objective, Recipe::for_letter(alphabet, goal)));
+        let new = self.add(Subtask::new(objective, OptionConstruction::for_letter(alphabet, goal)));
         self.avoidances[avoidance].others.insert(goal, new);
         new
     }

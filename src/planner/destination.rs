@@ -1,6 +1,6 @@
 //! Where a move leads, in a Markov chain whose live situations have been numbered for elimination.
 
-use crate::solver::Precise;
+use crate::solver::DoubleDouble;
 use crate::task::DfaState;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,10 +36,10 @@ impl Destination {
     }
 
     /// The worth of arriving, given the `values` of the numbered situations.
-    pub fn worth(self, values: &[Precise]) -> Precise {
+    pub fn worth(self, values: &[DoubleDouble]) -> DoubleDouble {
         match self {
             Self::Numbered(number) => values[number as usize],
-            Self::Success | Self::Failure => Precise::from(self.reward()),
+            Self::Success | Self::Failure => DoubleDouble::from(self.reward()),
         }
     }
 }

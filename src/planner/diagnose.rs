@@ -6,12 +6,12 @@ use std::collections::BTreeSet;
 use super::error::PlanError;
 use super::flood::{LayerCell, flood};
 use super::product::Product;
-use super::settings::Settings;
+use super::settings::PlannerSettings;
 use crate::options::LetterId;
 use crate::task::{DfaState, Prop, quote};
 
 /// The error for a product whose start has no value. The plainest cause is named first.
-pub fn failure(product: &Product, settings: &Settings) -> PlanError {
+pub fn failure(product: &Product, settings: &PlannerSettings) -> PlanError {
     let request = &product.request;
     if request.task.dfa().initial() == DfaState::VIOLATED {
         return PlanError::Impossible("the formula contradicts itself".to_owned());
@@ -21,7 +21,7 @@ pub fn failure(product: &Product, settings: &Settings) -> PlanError {
         return PlanError::Impossible(format!("it is violated where the robot stands, {here}"));
     }
 
-    let access = SafeAccess::new(product);
+    let access = SafeReachability::new(product);
     let is_cut_off = access.is_too_little(product);
     // There is a path, so its value has only been rounded to 0.
     if !is_cut_off && product.has_path() {
@@ -43,18 +43,18 @@ pub fn failure(product: &Product, settings: &Settings) -> PlanError {
 
 /// Whether the letters that the robot can get to are too few for the task, in any order.
 pub fn is_cut_off(product: &Product) -> bool {
-    SafeAccess::new(product).is_too_little(product)
+    SafeReachability::new(product).is_too_little(product)
 }
 
 /// Where the robot can get to without passing what the task always forbids.
-struct SafeAccess {
+struct SafeReachability {
     /// By letter, whether any state of the task allows it.
     allowed: Vec<bool>,
     /// By letter, whether a way through allowed letters leads to it.
     reached: Vec<bool>,
 }
 
-impl SafeAccess {
+impl SafeReachability {
     fn new(product: &Product) -> Self {
         let dfa = product.request.task.dfa();
         let is_allowed = |letter| {
@@ -103,7 +103,7 @@ fn describe(product: &Product, letter: LetterId) -> String {
 }
 
 /// A sentence for each region that the task seeks and the robot cannot safely reach.
-fn region_problems(product: &Product, access: &SafeAccess) -> Vec<String> {
+fn region_problems(product: &Product, access: &SafeReachability) -> Vec<String> {
     let task = &product.request.task;
     let reached_at_all = reachable_letters(product, |_| true);
     let mut problems = Vec::new();
@@ -120,7 +120,12 @@ fn region_problems(product: &Product, access: &SafeAccess) -> Vec<String> {
 }
 
 /// What keeps the robot from region `prop`. Each test asks more of the region than the one before.
-fn region_problem(product: &Product, prop: Prop, access: &SafeAccess, reached_at_all: &[bool]) -> Option<&'static str> {
+fn region_problem(
+    product: &Product,
+    prop: Prop,
+    access: &SafeReachability,
+    reached_at_all: &[bool],
+) -> Option<&'static str> {
     let alphabet = &product.alphabet;
     let letters: Vec<LetterId> = (0..alphabet.letters.len())
         .filter(|&letter| alphabet.holds(letter, prop))

@@ -2,7 +2,7 @@
 
 use super::product::Product;
 use super::subtask::Subtask;
-use crate::options::Source;
+use crate::options::SolutionSource;
 use crate::task::DfaState;
 
 /// How a planner came by an option.
@@ -25,12 +25,12 @@ impl Provenance {
     }
 }
 
-impl From<Source> for Provenance {
-    fn from(source: Source) -> Self {
+impl From<SolutionSource> for Provenance {
+    fn from(source: SolutionSource) -> Self {
         match source {
-            Source::Reused => Self::Reused,
-            Source::Repaired => Self::Repaired,
-            Source::Solved => Self::Solved,
+            SolutionSource::Reused => Self::Reused,
+            SolutionSource::Repaired => Self::Repaired,
+            SolutionSource::Solved => Self::Solved,
         }
     }
 }

@@ -5,19 +5,19 @@
 
 use std::sync::Arc;
 
-use super::conjunction::{Composition, Supply};
+use super::conjunction::{CompositionMode, OptionSupply};
 use super::decompose::Decomposition;
-use super::plan::{Plan, Stage};
+use super::plan::{PlanQuality, TaskPlan};
 use super::policy::Policy;
 use super::product::Product;
 use super::prune::is_worth_pruning;
-use super::recompose::{OptionPolicy, Outline};
+use super::recompose::{CompositionInputs, OptionPolicy};
 use super::refine::solve_ahead;
-use super::report::Report;
-use super::settings::{Method, Settings};
+use super::report::PlanReport;
+use super::settings::{Method, PlannerSettings};
 use super::sketch::Sketch;
 use crate::options::OptionLibrary;
-use crate::solver::{Cancelled, Watch};
+use crate::solver::{CancellationToken, Cancelled};
 use crate::task::DfaState;
 
 /// A final plan with a conjunction or an exclusion must earn this share of the value that it promises.
@@ -27,28 +27,28 @@ const MAX_ABANDONED_PER_SUCCESS: f64 = 0.01;
 
 pub enum FirstPlan {
     /// No refined plan is to follow it.
-    Final(Plan),
+    Final(TaskPlan),
     /// It serves until the refined plan is ready.
-    Interim(Plan),
+    Interim(TaskPlan),
     /// The options do not serve. The report says what was solved in trying.
-    Unusable(Report),
+    Unusable(PlanReport),
 }
 
 /// What a first plan is made from.
-pub struct Composer<'a> {
+pub struct FirstPlanBuilder<'a> {
     pub product: &'a Arc<Product>,
     /// Those of `product`.
     pub components: &'a [Vec<DfaState>],
     pub library: &'a OptionLibrary,
-    pub settings: &'a Settings,
-    pub watch: &'a Watch,
+    pub settings: &'a PlannerSettings,
+    pub watch: &'a CancellationToken,
 }
 
-impl Composer<'_> {
+impl FirstPlanBuilder<'_> {
     /// If options have to be solved first, a sketch may go to `on_sketch` meanwhile.
-    pub fn first_plan(&self, on_sketch: &mut dyn FnMut(&Plan)) -> Result<FirstPlan, Cancelled> {
+    pub fn first_plan(&self, on_sketch: &mut dyn FnMut(&TaskPlan)) -> Result<FirstPlan, Cancelled> {
         let discount = self.settings.discount(&self.product.request.world);
-        let outline = Outline {
+        let outline = CompositionInputs {
             components: self.components,
             decomposition: Decomposition::new(self.product, self.components.iter().flatten().copied()),
             room: self.settings.room_for_fields(self.library.model()),
@@ -57,33 +57,39 @@ impl Composer<'_> {
         let compose = |composition, supply| {
             OptionPolicy::new(self.product, &outline, self.library, composition, supply, self.watch)
         };
-        let mut ready = compose(Composition::Gcd, Supply::Ready)?;
+        let mut ready = compose(CompositionMode::Gcd, OptionSupply::Ready)?;
         // A sketch knows nothing of risks, so it cannot say whether the robot would do better to wait for a signal.
         if ready.is_none()
             && self.product.signal_props().is_empty()
-            && let Some(guide) = compose(Composition::Gcd, Supply::Heedless)?
+            && let Some(guide) = compose(CompositionMode::Gcd, OptionSupply::Heedless)?
             && let Some(sketch) = Sketch::new(self.product, guide, self.library.model().discount)
         {
-            on_sketch(&Plan::new(
+            on_sketch(&TaskPlan::new(
                 self.product,
                 Arc::new(sketch),
-                Stage::Sketch,
+                PlanQuality::Sketch,
                 discount,
-                Report::default(),
+                PlanReport::default(),
             ));
         }
 
-        let mut report = Report::default();
-        for composition in [Composition::Gcd, Composition::Direct] {
+        let mut report = PlanReport::default();
+        for composition in [CompositionMode::Gcd, CompositionMode::Direct] {
             let policy = match ready.take() {
                 Some(policy) => Some(policy),
-                None => compose(composition, Supply::Solved { spare: &spare })?,
+                None => compose(composition, OptionSupply::Solved { spare: &spare })?,
             };
             // The options alone pass the memory budget.
             let Some(policy) = policy else { break };
             let policy = Arc::new(policy);
-            report = Report::of_options(&policy, &report);
-            let plan = Plan::new(self.product, policy.clone(), Stage::Options, discount, report.clone());
+            report = PlanReport::of_options(&policy, &report);
+            let plan = TaskPlan::new(
+                self.product,
+                policy.clone(),
+                PlanQuality::Options,
+                discount,
+                report.clone(),
+            );
 
             if self.serves(&policy, &plan)? {
                 return Ok(if self.is_final(&policy) {
@@ -121,7 +127,7 @@ impl Composer<'_> {
 
     /// Whether `plan`, made of `policy`, can be trusted. Its route must arrive. Unless it is plain, or a refined policy
     /// is to replace it, it must also earn nearly what it promises, slips included.
-    fn serves(&self, policy: &OptionPolicy, plan: &Plan) -> Result<bool, Cancelled> {
+    fn serves(&self, policy: &OptionPolicy, plan: &TaskPlan) -> Result<bool, Cancelled> {
         let request = &self.product.request;
         // The task is over before it has begun.
         if !request.state.is_open() {

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
+use super::candidate::{CandidatePlan, SAFE_ENOUGH, least_comparable};
 use super::error::PlanError;
-use super::plan::Plan;
-use super::prospect::{Prospect, SAFE_ENOUGH, least_comparable};
+use super::plan::TaskPlan;
 use super::pursuit;
-use super::reachability::{OnFirst, ReachPlanner};
-use super::request::Request;
-use crate::solver::Watch;
+use super::reachability::{FirstPlanCallback, ReachPlanner};
+use super::request::PlanRequest;
+use crate::solver::CancellationToken;
 use crate::task::{Formula, GoalId, Monitor, Prop, Task};
 
 /// So many sets of goals that conflict are tried, largest first. After that, goals are added in the order written.
@@ -16,19 +16,19 @@ const MAX_SETS: usize = 64;
 /// Where the task has more names than this, a goal is weighed with the task's rules alone.
 const MAX_NAMES_WEIGHED: usize = 8;
 
-pub struct Chooser<'a> {
+pub struct GoalSelector<'a> {
     pub planner: &'a mut ReachPlanner,
-    pub request: &'a Request,
+    pub request: &'a PlanRequest,
     pub monitor: &'a Monitor,
     pub minimum_probability: f64,
-    pub watch: &'a Watch,
+    pub watch: &'a CancellationToken,
 }
 
-impl Chooser<'_> {
-    pub fn plan(mut self, on_first: OnFirst) -> Result<Plan, PlanError> {
+impl GoalSelector<'_> {
+    pub fn plan(mut self, on_first: FirstPlanCallback) -> Result<TaskPlan, PlanError> {
         let possible = self.monitor.possible_goals();
         let least = SAFE_ENOUGH.max(self.minimum_probability);
-        let mut on_safe_first = |plan: &Plan| {
+        let mut on_safe_first = |plan: &TaskPlan| {
             if plan.estimate() >= least {
                 on_first(plan);
             }
@@ -66,7 +66,7 @@ impl Chooser<'_> {
     }
 
     /// The plan for the most of `goals` that can be done together.
-    fn most_of(&mut self, goals: &[GoalId], required: Prospect) -> Result<Plan, PlanError> {
+    fn most_of(&mut self, goals: &[GoalId], required: CandidatePlan) -> Result<TaskPlan, PlanError> {
         for set in largest_first(goals) {
             if let Some(prospect) = self.fit(&set, &required)? {
                 return Ok(prospect.plan);
@@ -84,36 +84,36 @@ impl Chooser<'_> {
         Ok(plan)
     }
 
-    fn attempt(&mut self, goals: &[GoalId], on_first: OnFirst) -> Result<Prospect, PlanError> {
+    fn attempt(&mut self, goals: &[GoalId], on_first: FirstPlanCallback) -> Result<CandidatePlan, PlanError> {
         self.attempt_with(self.monitor.whole().formula().keeping(goals.to_vec()), on_first)
     }
 
-    fn attempt_with(&mut self, formula: Formula, on_first: OnFirst) -> Result<Prospect, PlanError> {
+    fn attempt_with(&mut self, formula: Formula, on_first: FirstPlanCallback) -> Result<CandidatePlan, PlanError> {
         self.watch.check()?;
         let mut monitor = self.monitor.clone();
         monitor.pursue(Arc::new(Task::compile(formula)?));
-        let Request {
+        let PlanRequest {
             world, cell, signals, ..
         } = self.request.clone();
-        let request = Request::going_on(world, monitor.clone(), cell, signals);
+        let request = PlanRequest::going_on(world, monitor.clone(), cell, signals);
         let plan = pursuit::plan(self.planner, &request, &monitor, self.watch, on_first)?;
-        Ok(Prospect::of(plan, 0, self.watch)?)
+        Ok(CandidatePlan::of(plan, 0, self.watch)?)
     }
 
     /// The prospect with these `goals`, if the robot may take it.
-    fn fit(&mut self, goals: &[GoalId], required: &Prospect) -> Result<Option<Prospect>, PlanError> {
+    fn fit(&mut self, goals: &[GoalId], required: &CandidatePlan) -> Result<Option<CandidatePlan>, PlanError> {
         let prospect = doable(self.attempt(goals, &mut |_| {}))?;
         Ok(prospect.filter(|prospect| self.serves(prospect, goals, required)))
     }
 
-    fn serves(&self, prospect: &Prospect, goals: &[GoalId], required: &Prospect) -> bool {
+    fn serves(&self, prospect: &CandidatePlan, goals: &[GoalId], required: &CandidatePlan) -> bool {
         prospect.probability >= self.minimum_probability
             && self.waits_only_for(prospect, goals, required.plan.product.changing())
     }
 
     /// Whether each signal that `prospect` counts on is `needed` anyway, or is named by one of its `goals`. A goal
     /// behind a shut door must not hold up the rest for ever.
-    fn waits_only_for(&self, prospect: &Prospect, goals: &[GoalId], needed: &[Prop]) -> bool {
+    fn waits_only_for(&self, prospect: &CandidatePlan, goals: &[GoalId], needed: &[Prop]) -> bool {
         let formula = self.monitor.whole().formula();
         let is_named = |signal: &Prop| goals.iter().any(|&goal| formula.props_of(goal).contains(signal));
         let mut awaited = prospect.plan.product.changing().iter();
@@ -122,7 +122,7 @@ impl Chooser<'_> {
 }
 
 /// `None` where the goals cannot be done.
-fn doable(outcome: Result<Prospect, PlanError>) -> Result<Option<Prospect>, PlanError> {
+fn doable(outcome: Result<CandidatePlan, PlanError>) -> Result<Option<CandidatePlan>, PlanError> {
     match outcome {
         Err(PlanError::Impossible(_) | PlanError::ValueTooSmall { .. }) => Ok(None),
         other => other.map(Some),

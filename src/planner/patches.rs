@@ -7,18 +7,18 @@ use crate::options::LetterId;
 pub const START: usize = 0;
 const UNSEEN: u32 = u32::MAX;
 
-pub struct Patch {
+pub struct LetterPatch {
     pub letter: LetterId,
     /// The patches that a move from this one can arrive in, itself included.
     pub neighbours: Vec<usize>,
 }
 
 /// The patches that moves can reach from the product's start.
-pub fn patches(product: &Product) -> Vec<Patch> {
+pub fn patches(product: &Product) -> Vec<LetterPatch> {
     let world = product.world();
     let grid = world.geometry();
     let mut patch_of = vec![UNSEEN; grid.area()];
-    let mut patches: Vec<Patch> = Vec::new();
+    let mut patches: Vec<LetterPatch> = Vec::new();
     // Cells of other patches, each with the patch from which it was seen.
     let mut borders = vec![(product.request.cell, START)];
     while let Some((first, seen_from)) = borders.pop() {
@@ -26,7 +26,7 @@ pub fn patches(product: &Product) -> Vec<Patch> {
             let patch = patches.len();
             let letter = product.letter_at(first);
             let neighbours = vec![patch];
-            patches.push(Patch { letter, neighbours });
+            patches.push(LetterPatch { letter, neighbours });
             patch_of[grid.offset(first)] = patch as u32;
             let mut inside = vec![first];
             while let Some(cell) = inside.pop() {

@@ -5,24 +5,24 @@ use std::sync::Arc;
 use super::endless;
 use super::error::PlanError;
 use super::optional;
-use super::plan::Plan;
+use super::plan::TaskPlan;
 use super::product::Product;
 use super::pursuit;
-use super::reachability::{OnFirst, ReachPlanner};
-use super::request::Request;
-use super::settings::Settings;
-use crate::solver::{Cancelled, Watch};
+use super::reachability::{FirstPlanCallback, ReachPlanner};
+use super::request::PlanRequest;
+use super::settings::PlannerSettings;
+use crate::solver::{CancellationToken, Cancelled};
 use crate::task::Task;
 use crate::world::World;
 
 /// Plans tasks on one library of options.
-pub struct Planner {
+pub struct TaskPlanner {
     reach: ReachPlanner,
     minimum_probability: f64,
 }
 
-impl Planner {
-    pub fn new(settings: Settings) -> Self {
+impl TaskPlanner {
+    pub fn new(settings: PlannerSettings) -> Self {
         Self {
             reach: ReachPlanner::new(settings),
             minimum_probability: 0.0,
@@ -40,12 +40,22 @@ impl Planner {
     }
 
     /// See [`ReachPlanner::warm`].
-    pub fn warm(&mut self, world: &Arc<World>, last_task: Option<&Task>, watch: &Watch) -> Result<(), Cancelled> {
+    pub fn warm(
+        &mut self,
+        world: &Arc<World>,
+        last_task: Option<&Task>,
+        watch: &CancellationToken,
+    ) -> Result<(), Cancelled> {
         self.reach.warm(world, last_task, watch)
     }
 
     /// The final plan for `request`. Where a first plan comes sooner, it goes to `on_first`.
-    pub fn plan(&mut self, request: &Request, watch: &Watch, on_first: OnFirst) -> Result<Plan, PlanError> {
+    pub fn plan(
+        &mut self,
+        request: &PlanRequest,
+        watch: &CancellationToken,
+        on_first: FirstPlanCallback,
+    ) -> Result<TaskPlan, PlanError> {
         self.reach.settings.check()?;
         request.check_start()?;
         match self.plan_as_asked(request, watch, on_first) {
@@ -57,7 +67,11 @@ impl Planner {
     }
 
     /// The product in which the greatest chance to reach "done" is what a plan reports.
-    pub fn product_to_export(&mut self, request: &Request, watch: &Watch) -> Result<Arc<Product>, PlanError> {
+    pub fn product_to_export(
+        &mut self,
+        request: &PlanRequest,
+        watch: &CancellationToken,
+    ) -> Result<Arc<Product>, PlanError> {
         request.check_start()?;
         let formula = request.task.formula();
         let names_signal = request
@@ -81,8 +95,8 @@ impl Planner {
 
     /// For a route so long and tight that the localisation error leaves it no value that can be computed. The robot
     /// takes the way that it would without the error, and is told the probability with it.
-    fn plan_past_error(&mut self, request: &Request, watch: &Watch) -> Result<Plan, PlanError> {
-        let unerring = Request {
+    fn plan_past_error(&mut self, request: &PlanRequest, watch: &CancellationToken) -> Result<TaskPlan, PlanError> {
+        let unerring = PlanRequest {
             world: Arc::new(request.world.without_error()),
             ..request.clone()
         };
@@ -90,11 +104,16 @@ impl Planner {
         Ok(plan.on(request.world.clone()))
     }
 
-    fn plan_as_asked(&mut self, request: &Request, watch: &Watch, on_first: OnFirst) -> Result<Plan, PlanError> {
+    fn plan_as_asked(
+        &mut self,
+        request: &PlanRequest,
+        watch: &CancellationToken,
+        on_first: FirstPlanCallback,
+    ) -> Result<TaskPlan, PlanError> {
         match &request.monitor {
             None => self.reach.plan(request, watch, on_first),
             Some(monitor) if monitor.whole().formula().awaits_choice() => {
-                let chooser = optional::Chooser {
+                let chooser = optional::GoalSelector {
                     planner: &mut self.reach,
                     request,
                     monitor,

@@ -3,16 +3,16 @@
 use std::sync::Arc;
 
 use super::assessment::Assessment;
-use super::evaluate::{Guarantee, evaluate};
-use super::policy::{InducedChain, Policy, Situation};
+use super::evaluate::{PolicyEvaluation, evaluate};
+use super::policy::{ChainState, InducedChain, Policy};
 use super::product::Product;
-use super::report::Report;
+use super::report::PlanReport;
 use super::risks::risks;
 use super::route::{self, Step, Steps};
-use super::sample::{self, Draw, Run, Tally};
-use crate::solver::{Cancelled, Discount, Watch};
+use super::sample::{self, RunCounts, SampledRun, SamplingSpec};
+use crate::solver::{CancellationToken, Cancelled, Discount};
 use crate::task::{DfaState, Monitor, Task};
-use crate::world::{Cell, Hazard, Motion, Move, World};
+use crate::world::{Cell, HazardMap, MotionModel, Move, World};
 
 /// A heat map leaves out the lowest one in this many values, and cells with more than this hazard.
 const HEAT_MAP_OUTLIERS: usize = 20;
@@ -33,7 +33,7 @@ pub struct LapRoute {
 /// What kind of policy a plan holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Stage {
+pub enum PlanQuality {
     /// One way, or the start of one, which serves for the moment until a real policy is ready.
     Sketch,
     /// Composed from options.
@@ -47,7 +47,7 @@ pub enum Stage {
 
 /// What follows the success of a plan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sequel {
+pub enum AfterSuccess {
     /// Nothing: the task has finished.
     Finish,
     /// A standing order rests until a signal changes.
@@ -62,33 +62,33 @@ pub enum Sequel {
 
 /// Clones share the policy. The plan of a task that goes on for ever succeeds at the end of the lap under way.
 #[derive(Clone)]
-pub struct Plan {
+pub struct TaskPlan {
     /// The task as it was sent.
     pub whole: Arc<Task>,
     /// That with the `try` goals that were kept. The product's may be a stage of it, with other states.
     pub task: Arc<Task>,
-    pub sequel: Sequel,
+    pub sequel: AfterSuccess,
     /// The `try` goals that it leaves out, as they are written.
     pub dropped: Vec<String>,
     pub product: Arc<Product>,
-    pub stage: Stage,
+    pub stage: PlanQuality,
     pub discount: Discount,
-    pub report: Report,
+    pub report: PlanReport,
     pub(super) policy: Arc<dyn Policy>,
 }
 
-impl Plan {
+impl TaskPlan {
     pub(super) fn new(
         product: &Arc<Product>,
         policy: Arc<dyn Policy>,
-        stage: Stage,
+        stage: PlanQuality,
         discount: Discount,
-        report: Report,
+        report: PlanReport,
     ) -> Self {
         Self {
             whole: product.request.task.clone(),
             task: product.request.task.clone(),
-            sequel: Sequel::Finish,
+            sequel: AfterSuccess::Finish,
             dropped: Vec::new(),
             product: product.clone(),
             stage,
@@ -102,7 +102,7 @@ impl Plan {
     pub(super) fn on(mut self, world: Arc<World>) -> Self {
         self.product = Arc::new(self.product.on(world));
         if self.has_laps() {
-            self.sequel = Sequel::DoubtfulLaps;
+            self.sequel = AfterSuccess::DoubtfulLaps;
         }
         self
     }
@@ -159,11 +159,13 @@ impl Plan {
     }
 
     /// The chance that an endless run satisfies the task and a bound on its error, given the `guarantee` of the plan.
-    pub fn chance_for_ever(&self, guarantee: &Guarantee) -> (f64, f64) {
+    pub fn chance_for_ever(&self, guarantee: &PolicyEvaluation) -> (f64, f64) {
         match self.sequel {
-            Sequel::Finish | Sequel::Rest | Sequel::SafeLaps => (guarantee.probability, guarantee.error),
-            Sequel::RiskyLaps => (0.0, 0.0),
-            Sequel::DoubtfulLaps => (0.0, (guarantee.probability + guarantee.error).min(1.0)),
+            AfterSuccess::Finish | AfterSuccess::Rest | AfterSuccess::SafeLaps => {
+                (guarantee.probability, guarantee.error)
+            }
+            AfterSuccess::RiskyLaps => (0.0, 0.0),
+            AfterSuccess::DoubtfulLaps => (0.0, (guarantee.probability + guarantee.error).min(1.0)),
         }
     }
 
@@ -187,7 +189,7 @@ impl Plan {
     /// The least and the greatest value of `state` that a heat map should span. A few risky cells would squeeze all
     /// others into one colour, so those with a hazard are left out, and the lowest twentieth of the rest.
     pub fn value_range(&self, state: DfaState) -> Option<(f64, f64)> {
-        let positive_values = |hazard: Option<&Arc<Hazard>>| -> Vec<f64> {
+        let positive_values = |hazard: Option<&Arc<HazardMap>>| -> Vec<f64> {
             let is_safe = |cell: &Cell| hazard.is_none_or(|hazard| hazard.at(*cell) < HEAT_MAP_HAZARD);
             let cells = self.product.world().free_cells().filter(is_safe);
             cells
@@ -220,30 +222,30 @@ impl Plan {
         route::step(self.chain(), state, cell)
     }
 
-    /// Repeated [`Plan::step`]s, ending early if they come back to where they have been.
+    /// Repeated [`TaskPlan::step`]s, ending early if they come back to where they have been.
     pub fn steps(&self, state: DfaState, cell: Cell) -> impl Iterator<Item = Step> {
-        Steps::new(self.chain(), Situation::new(state, cell))
+        Steps::new(self.chain(), ChainState::new(state, cell))
     }
 
-    /// Whether [`Plan::steps`] lead from the start to success.
+    /// Whether [`TaskPlan::steps`] lead from the start to success.
     pub(super) fn arrives(&self) -> bool {
         let request = &self.product.request;
         let last = self.steps(request.state, request.cell).last();
         last.is_some_and(|step| step.state == DfaState::SATISFIED)
     }
 
-    /// The route from the start without slips. It is [`Plan::steps`] where those arrive; for a soft
+    /// The route from the start without slips. It is [`TaskPlan::steps`] where those arrive; for a soft
     /// policy, whose values need not rise, it backs out of dead ends. Empty if the policy cannot succeed.
     pub fn route(&self) -> Vec<Step> {
-        route::search(self.chain(), Situation::start(&self.product))
+        route::search(self.chain(), ChainState::start(&self.product))
     }
 
-    /// [`Plan::route`], and then the route of each later lap.
+    /// [`TaskPlan::route`], and then the route of each later lap.
     pub fn laps(&self) -> impl Iterator<Item = LapRoute> {
         let from = |state, cell| LapRoute {
             state,
             cell,
-            steps: route::search(self.chain(), Situation::new(state, cell)),
+            steps: route::search(self.chain(), ChainState::new(state, cell)),
         };
         let request = &self.product.request;
         let mut start = Some((request.state, request.cell));
@@ -304,14 +306,14 @@ impl Plan {
     }
 
     /// What the policy achieves from the start.
-    pub fn evaluate(&self, watch: &Watch) -> Result<Guarantee, Cancelled> {
-        let (guarantee, _) = evaluate(self.chain(), Situation::start(&self.product), watch)?;
+    pub fn evaluate(&self, watch: &CancellationToken) -> Result<PolicyEvaluation, Cancelled> {
+        let (guarantee, _) = evaluate(self.chain(), ChainState::start(&self.product), watch)?;
         Ok(guarantee)
     }
 
     /// What the policy achieves from a state and a cell, and where it may fail.
-    pub fn assess(&self, state: DfaState, cell: Cell, watch: &Watch) -> Result<Assessment, Cancelled> {
-        let (guarantee, ventures) = evaluate(self.chain(), Situation::new(state, cell), watch)?;
+    pub fn assess(&self, state: DfaState, cell: Cell, watch: &CancellationToken) -> Result<Assessment, Cancelled> {
+        let (guarantee, ventures) = evaluate(self.chain(), ChainState::new(state, cell), watch)?;
         Ok(Assessment {
             guarantee,
             risks: risks(&self.product, ventures),
@@ -319,7 +321,7 @@ impl Plan {
     }
 
     /// What the route keeps its distance from in `state`, if the localisation error makes it do so.
-    pub fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {
+    pub fn hazard(&self, state: DfaState) -> Option<&Arc<HazardMap>> {
         self.policy.hazard(state)
     }
 
@@ -330,9 +332,9 @@ impl Plan {
         self.estimate_along(request.state, request.cell, &steps).probability
     }
 
-    /// A quick estimate of [`Plan::assess`]: the value, with the discount of the route taken out again.
-    /// `steps` are the [`Plan::steps`] from that state and cell.
-    pub fn estimate_along(&self, state: DfaState, cell: Cell, steps: &[Step]) -> Guarantee {
+    /// A quick estimate of [`TaskPlan::assess`]: the value, with the discount of the route taken out again.
+    /// `steps` are the [`TaskPlan::steps`] from that state and cell.
+    pub fn estimate_along(&self, state: DfaState, cell: Cell, steps: &[Step]) -> PolicyEvaluation {
         let world = self.product.world();
         let mut moves = 0.0;
         let mut length = 0.0;
@@ -353,7 +355,7 @@ impl Plan {
         });
         let value = self.value(state, cell) / next_lap.unwrap_or(1.0);
         let route_discount = self.discount.straight.powf(slowed_length);
-        Guarantee {
+        PolicyEvaluation {
             probability: (value / route_discount).min(1.0),
             // Nothing bounds the error of an estimate.
             error: 1.0,
@@ -365,12 +367,12 @@ impl Plan {
     }
 
     /// Run `number` of those that `draw` gives. It is the same whatever other runs are drawn, on any thread.
-    pub fn sample(&self, draw: Draw, number: u64) -> Run {
+    pub fn sample(&self, draw: SamplingSpec, number: u64) -> SampledRun {
         sample::sample(self.chain(), draw, number)
     }
 
     /// How the first so many `runs` of `draw` end.
-    pub fn simulate(&self, runs: u64, draw: Draw, watch: &Watch) -> Tally {
+    pub fn simulate(&self, runs: u64, draw: SamplingSpec, watch: &CancellationToken) -> RunCounts {
         sample::simulate(self.chain(), runs, draw, watch)
     }
 }
@@ -382,7 +384,7 @@ fn last_arrival(state: DfaState, steps: &[Step]) -> Option<(DfaState, Cell)> {
 }
 
 /// How many moves a robot that slips needs for each step of a route: one over the mean headway of a move east.
-fn moves_per_step(motion: Motion) -> f64 {
+fn moves_per_step(motion: MotionModel) -> f64 {
     let east = Move::ALL[0];
     let mut headway = 0.0_f64;
     for (heading, chance) in motion.outcomes(east) {

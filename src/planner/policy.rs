@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::command::Command;
+use super::command::GridAction;
 use super::product::Product;
 use crate::solver::{ActionValues, Discount, action_values, best_move};
 use crate::task::DfaState;
-use crate::world::{Cell, Exposure, Hazard};
+use crate::world::{Cell, HazardMap, SurvivalModel};
 
 /// What a policy remembers between moves: the option that it is following, if any. It is cleared whenever the DFA
 /// changes state. Evaluation hashes and sorts very many situations, so this is packed into one small number.
@@ -30,13 +30,13 @@ impl PolicyMemory {
 
 /// A state of the product, with what the policy remembers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Situation {
+pub struct ChainState {
     pub state: DfaState,
     pub cell: Cell,
     pub memory: PolicyMemory,
 }
 
-impl Situation {
+impl ChainState {
     /// With nothing remembered.
     pub fn new(state: DfaState, cell: Cell) -> Self {
         Self {
@@ -52,7 +52,7 @@ impl Situation {
 
     /// Where `choice` can lead. Last comes the failure on the spot, if any, that a zone's risk and the localisation
     /// error make of the other outcomes.
-    pub fn after(self, product: &Product, choice: Choice) -> SmallVec<[Successor; 6]> {
+    pub fn after(self, product: &Product, choice: ActionChoice) -> SmallVec<[Successor; 6]> {
         let mut successors = SmallVec::new();
         let mut lost = 0.0;
         let harmful_move = choice.command.heading().filter(|_| product.world().is_varied());
@@ -76,7 +76,7 @@ impl Situation {
     }
 
     /// Where `choice` can lead a robot that comes to no harm on the way. The intended outcome is first.
-    pub fn landings(self, product: &Product, choice: Choice) -> impl Iterator<Item = Successor> {
+    pub fn landings(self, product: &Product, choice: ActionChoice) -> impl Iterator<Item = Successor> {
         let heading = choice.command.heading();
         let moved = heading.map(|heading| product.world().outcomes(self.cell, heading));
         let stayed = heading.is_none().then_some((Some(self.cell), 1.0));
@@ -100,22 +100,22 @@ impl Situation {
 /// One outcome of a choice.
 #[derive(Clone, Copy, Debug)]
 pub struct Successor {
-    pub to: Situation,
+    pub to: ChainState,
     /// Given that the choice is made.
     pub chance: f64,
 }
 
 /// A move that a policy may make.
 #[derive(Clone, Copy, Debug)]
-pub struct Choice {
-    pub command: Command,
+pub struct ActionChoice {
+    pub command: GridAction,
     pub chance: f64,
     /// What the policy remembers after it.
     pub memory: PolicyMemory,
 }
 
-impl Choice {
-    pub fn certain(command: Command) -> Self {
+impl ActionChoice {
+    pub fn certain(command: GridAction) -> Self {
         Self {
             command,
             chance: 1.0,
@@ -125,14 +125,14 @@ impl Choice {
 }
 
 /// Chances that sum to at most 1. For the rest, the policy gives up.
-pub type Choices = SmallVec<[Choice; 8]>;
+pub type ActionDistribution = SmallVec<[ActionChoice; 8]>;
 
 /// The best move for certain, or no choice if no move is worth anything.
-pub fn greedy(values: &ActionValues) -> Choices {
+pub fn greedy(values: &ActionValues) -> ActionDistribution {
     best_move(values)
         .into_iter()
-        .map(Command::Go)
-        .map(Choice::certain)
+        .map(GridAction::Go)
+        .map(ActionChoice::certain)
         .collect()
 }
 
@@ -140,17 +140,17 @@ pub fn greedy(values: &ActionValues) -> Choices {
 pub fn best_choice(
     policy: &impl Policy,
     product: &Product,
-    exposure: &Exposure,
+    exposure: &SurvivalModel,
     discount: Discount,
-    at: Situation,
-) -> Choices {
+    at: ChainState,
+) -> ActionDistribution {
     let arrival = |to| policy.arrival(product, at.state, to);
     greedy(&action_values(product.world(), exposure, discount, at.cell, arrival))
 }
 
 pub trait Policy: Send + Sync {
     /// What to do in a situation whose state is open.
-    fn choices(&self, at: Situation) -> Choices;
+    fn choices(&self, at: ChainState) -> ActionDistribution;
 
     /// The planner's own value of an open state, from 0 to about 1. It tends to rise along a run.
     fn value(&self, state: DfaState, cell: Cell) -> f64;
@@ -165,7 +165,7 @@ pub trait Policy: Send + Sync {
     }
 
     /// Where a route goes next, if the policy's values do not rise along its own runs.
-    fn route_target(&self, _at: Situation) -> Option<Cell> {
+    fn route_target(&self, _at: ChainState) -> Option<Cell> {
         None
     }
 
@@ -175,7 +175,7 @@ pub trait Policy: Send + Sync {
     }
 
     /// The hazard that the policy was solved with in an open state.
-    fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>>;
+    fn hazard(&self, state: DfaState) -> Option<&Arc<HazardMap>>;
 
     /// What the policy is after, for people.
     fn describe(&self, _state: DfaState, _cell: Cell) -> String {
@@ -184,9 +184,9 @@ pub trait Policy: Send + Sync {
 }
 
 /// The states of these `layers` that `policy` gives a value, greatest first.
-pub fn live_situations(product: &Product, policy: &dyn Policy, layers: &[DfaState]) -> Vec<Situation> {
+pub fn live_situations(product: &Product, policy: &dyn Policy, layers: &[DfaState]) -> Vec<ChainState> {
     struct Valued {
-        at: Situation,
+        at: ChainState,
         value: f64,
     }
     let mut live = Vec::new();
@@ -194,7 +194,7 @@ pub fn live_situations(product: &Product, policy: &dyn Policy, layers: &[DfaStat
         for cell in product.world().free_cells() {
             let value = policy.value(state, cell);
             if value > 0.0 {
-                let at = Situation::new(state, cell);
+                let at = ChainState::new(state, cell);
                 live.push(Valued { at, value });
             }
         }
@@ -213,7 +213,7 @@ pub struct InducedChain<'a> {
 
 impl InducedChain<'_> {
     /// The discount of `command` in `cell`.
-    pub fn discount_of(&self, command: Command, cell: Cell) -> f64 {
+    pub fn discount_of(&self, command: GridAction, cell: Cell) -> f64 {
         command.discount(self.discount, self.product.world().footing(cell))
     }
 }

@@ -2,17 +2,17 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::command::Command;
+use super::command::GridAction;
 use super::components::{components_from, reachable_from};
 use super::error::PlanError;
 use super::flood::{LayerCell, flood};
 use super::ranks::ReversedDfa;
-use super::refuge::{Assurance, Refuge};
-use super::request::Request;
-use super::sequence::Sequence;
+use super::request::PlanRequest;
+use super::sequence::StopSequence;
+use super::winning_region::{WinningKind, WinningRegion};
 use crate::options::{Alphabet, LetterId};
 use crate::task::{DfaState, Itinerary, Prop};
-use crate::world::{Cell, Exposure, Fate, Move, World};
+use crate::world::{Cell, LabelEffect, Move, SurvivalModel, World};
 
 /// The memory that one pair of a state and a letter is reckoned to take, in the table and the searches over it.
 const BYTES_PER_TRANSITION: usize = 32;
@@ -21,7 +21,7 @@ const MIN_TABLE_BUDGET: usize = 64 << 20;
 
 #[derive(Clone, Debug)]
 pub struct Product {
-    pub request: Request,
+    pub request: PlanRequest,
     pub alphabet: Arc<Alphabet>,
     /// The table of successors, by open state and then by letter.
     next: Vec<DfaState>,
@@ -32,25 +32,25 @@ pub struct Product {
     /// The signals that are taken to change where that helps. The others keep their values.
     changing: Vec<Prop>,
     /// By open state. The first action needs none, so each is made when it is first asked for.
-    exposures: Vec<OnceLock<Exposure>>,
+    exposures: Vec<OnceLock<SurvivalModel>>,
     /// `None` unless the request's task is an itinerary.
-    laps: Option<Laps>,
+    laps: Option<LapStructure>,
     /// `None` unless the request's task is a long round, put in order.
-    sequence: Option<Arc<Sequence>>,
+    sequence: Option<Arc<StopSequence>>,
 }
 
 #[derive(Clone, Debug)]
-struct Laps {
+struct LapStructure {
     itinerary: Arc<Itinerary>,
     /// The approach joins a circuit wherever this allows, and a circuit that leaves it has failed.
-    refuge: Option<Arc<Refuge>>,
+    refuge: Option<Arc<WinningRegion>>,
     /// Whether the end of a lap counts as success. A policy is solved without, so that it looks further ahead.
     ends_with_lap: bool,
 }
 
 impl Product {
     /// The product in which every signal keeps its present value.
-    pub fn new(request: &Request, memory_budget: usize) -> Result<Self, PlanError> {
+    pub fn new(request: &PlanRequest, memory_budget: usize) -> Result<Self, PlanError> {
         let known_names = request.world.spec().names();
         request
             .task
@@ -84,13 +84,13 @@ impl Product {
 
     /// The product of `itinerary`, on its approach.
     pub(super) fn of_itinerary(
-        request: &Request,
+        request: &PlanRequest,
         itinerary: Itinerary,
         memory_budget: usize,
     ) -> Result<Self, PlanError> {
         let stage = request.for_stage(itinerary.task.clone(), itinerary.task.dfa().initial());
         let mut product = Self::new(&stage, memory_budget)?;
-        product.laps = Some(Laps {
+        product.laps = Some(LapStructure {
             itinerary: Arc::new(itinerary),
             refuge: None,
             ends_with_lap: false,
@@ -99,12 +99,12 @@ impl Product {
     }
 
     /// This product, whose task does the stops of `sequence` in turn.
-    pub(super) fn of_sequence(mut self, sequence: Sequence) -> Self {
+    pub(super) fn of_sequence(mut self, sequence: StopSequence) -> Self {
         self.sequence = Some(Arc::new(sequence));
         self
     }
 
-    pub fn sequence(&self) -> Option<&Sequence> {
+    pub fn sequence(&self) -> Option<&StopSequence> {
         self.sequence.as_deref()
     }
 
@@ -112,7 +112,7 @@ impl Product {
         self.laps.as_ref().map(|laps| &*laps.itinerary)
     }
 
-    pub(super) fn refuge(&self) -> Option<&Refuge> {
+    pub(super) fn refuge(&self) -> Option<&WinningRegion> {
         self.laps.as_ref()?.refuge.as_deref()
     }
 
@@ -123,7 +123,7 @@ impl Product {
     }
 
     /// This product of an itinerary, kept to `refuge`, and started afresh from the approach.
-    pub(super) fn within(&self, refuge: Refuge) -> Self {
+    pub(super) fn within(&self, refuge: WinningRegion) -> Self {
         let mut product = self.clone();
         if let Some(laps) = &mut product.laps {
             laps.refuge = Some(Arc::new(refuge));
@@ -154,15 +154,15 @@ impl Product {
     }
 
     /// What a policy may do. A co-safe task has only the moves.
-    pub fn commands(&self) -> impl Iterator<Item = Command> + use<> {
+    pub fn commands(&self) -> impl Iterator<Item = GridAction> + use<> {
         let may_stay = !self.request.task.formula().is_co_safe();
-        let moves = self.world().spec().motion.commands().map(Command::Go);
-        moves.chain(may_stay.then_some(Command::Stay))
+        let moves = self.world().spec().motion.commands().map(GridAction::Go);
+        moves.chain(may_stay.then_some(GridAction::Stay))
     }
 
     /// Whether standing still can bring the task on in one of `states`, so that moves alone may not be best.
     pub(super) fn gains_by_staying(&self, states: &[DfaState]) -> bool {
-        if !self.commands().any(|command| command == Command::Stay) {
+        if !self.commands().any(|command| command == GridAction::Stay) {
             return false;
         }
         let gains = |state, letter| {
@@ -363,7 +363,10 @@ impl Product {
         let is_on_circuit = self
             .itinerary()
             .is_some_and(|itinerary| itinerary.circuit(state).is_some());
-        is_on_circuit && self.refuge().is_some_and(|refuge| refuge.assurance == Assurance::Safe)
+        is_on_circuit
+            && self
+                .refuge()
+                .is_some_and(|refuge| refuge.assurance == WinningKind::Safe)
     }
 
     /// The states that a robot in `state` can come to be in without a step, by joining a circuit.
@@ -395,19 +398,19 @@ impl Product {
     }
 
     /// What arriving in a cell of `letter` does to the task in the open `state`.
-    pub fn fate(&self, state: DfaState, letter: LetterId) -> Fate {
+    pub fn fate(&self, state: DfaState, letter: LetterId) -> LabelEffect {
         let next = self.next(state, letter);
         if next == state {
-            Fate::Stay
+            LabelEffect::Stay
         } else if self.rank(next).is_some() {
-            Fate::Advance(next.index() as u64)
+            LabelEffect::Advance(next.index() as u64)
         } else {
-            Fate::Fail
+            LabelEffect::Fail
         }
     }
 
     /// What the localisation error does to the moves in an open state.
-    pub fn exposure(&self, state: DfaState) -> &Exposure {
+    pub fn exposure(&self, state: DfaState) -> &SurvivalModel {
         let fate = |set| self.fate(state, self.alphabet.letter_of(set));
         self.exposures[state.index()].get_or_init(|| self.world().exposure(fate))
     }
@@ -470,7 +473,7 @@ impl Product {
 
     /// Whether any moves lead from the start to success.
     pub(super) fn has_path(&self) -> bool {
-        let Request { state, cell, .. } = self.request;
+        let PlanRequest { state, cell, .. } = self.request;
         if !state.is_open() {
             return state == DfaState::SATISFIED;
         }
@@ -490,7 +493,7 @@ impl Product {
 }
 
 /// The letters of the request's map, as far as its task can tell them apart.
-fn alphabet_of(request: &Request) -> Alphabet {
+fn alphabet_of(request: &PlanRequest) -> Alphabet {
     let names = request.task.names();
     let regions = request.world.spec().regions.iter();
     let prop_of: Vec<Option<Prop>> = regions
@@ -500,7 +503,7 @@ fn alphabet_of(request: &Request) -> Alphabet {
 }
 
 /// By proposition, its present value if it is a signal.
-fn signal_values(request: &Request) -> Vec<Option<bool>> {
+fn signal_values(request: &PlanRequest) -> Vec<Option<bool>> {
     let declared = &request.world.spec().signals;
     let value = |name: &String| declared.contains(name).then(|| request.signals.contains(name));
     request.task.names().iter().map(value).collect()

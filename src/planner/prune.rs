@@ -21,12 +21,12 @@ const STEPS_PER_GOAL: i32 = 1;
 const STEPS_IN_ALL: i32 = 8;
 
 /// A state, with the letter on which it was entered. The start has none.
-type Entered = (DfaState, Option<LetterId>);
+type EnteredState = (DfaState, Option<LetterId>);
 
 /// By open state, the most that a run through it can earn.
-pub struct Bounds(Vec<f64>);
+pub struct ValueBounds(Vec<f64>);
 
-impl Bounds {
+impl ValueBounds {
     /// `None` where the product is small, or its options give no bounds. Each of `components` comes after those that
     /// it leads to.
     pub fn new(
@@ -51,7 +51,7 @@ impl Bounds {
         let cells = cells_by_letter(product);
         let allowance = discount.straight.powi(-STEPS_PER_GOAL);
         let mut best_values: FxHashMap<(usize, Option<LetterId>), f64> = FxHashMap::default();
-        let mut onward = |(state, letter): Entered| -> Vec<(Entered, f64)> {
+        let mut onward = |(state, letter): EnteredState| -> Vec<(EnteredState, f64)> {
             let from = letter.map_or(std::slice::from_ref(&product.request.cell), |letter| &cells[letter]);
             let mut ways = Vec::new();
             for (subtask, goals) in options.subtasks_of(state) {
@@ -85,11 +85,12 @@ impl Bounds {
             }
         }
 
-        let mut still_to_earn: FxHashMap<Entered, f64> = FxHashMap::default();
+        let mut still_to_earn: FxHashMap<EnteredState, f64> = FxHashMap::default();
         let mut bounds = vec![0.0_f64; product.open_states()];
         for &state in &states {
             for &(letter, so_far) in &entries[state.index()] {
-                let worth = |(next, value): (Entered, f64)| value * still_to_earn.get(&next).copied().unwrap_or(1.0);
+                let worth =
+                    |(next, value): (EnteredState, f64)| value * still_to_earn.get(&next).copied().unwrap_or(1.0);
                 let most = onward((state, letter)).into_iter().map(worth).fold(0.0, f64::max);
                 still_to_earn.insert((state, letter), most);
                 bounds[state.index()] = bounds[state.index()].max(so_far * most);

@@ -2,31 +2,31 @@
 
 use super::endless;
 use super::error::PlanError;
-use super::plan::{Plan, Sequel};
-use super::reachability::{OnFirst, ReachPlanner};
-use super::request::Request;
+use super::plan::{AfterSuccess, TaskPlan};
+use super::reachability::{FirstPlanCallback, ReachPlanner};
+use super::request::PlanRequest;
 use super::round_planner::RoundPlanner;
-use crate::solver::Watch;
+use crate::solver::CancellationToken;
 use crate::task::Monitor;
 
 /// `monitor` follows the task of `request`.
 pub fn plan(
     planner: &mut ReachPlanner,
-    request: &Request,
+    request: &PlanRequest,
     monitor: &Monitor,
-    watch: &Watch,
-    on_first: OnFirst,
-) -> Result<Plan, PlanError> {
-    let owned = |mut plan: Plan| {
+    watch: &CancellationToken,
+    on_first: FirstPlanCallback,
+) -> Result<TaskPlan, PlanError> {
+    let owned = |mut plan: TaskPlan| {
         plan.whole = monitor.whole().clone();
         plan.task = monitor.task().clone();
         plan.dropped = monitor.dropped_goals();
         if !plan.has_laps() && plan.task.formula().is_standing_order() {
-            plan.sequel = Sequel::Rest;
+            plan.sequel = AfterSuccess::Rest;
         }
         plan
     };
-    let on_first: OnFirst = &mut |plan| on_first(&owned(plan.clone()));
+    let on_first: FirstPlanCallback = &mut |plan| on_first(&owned(plan.clone()));
     let outcome = if let Some(round) = monitor.task().round() {
         let planner = RoundPlanner {
             planner,

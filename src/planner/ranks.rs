@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use crate::task::DfaState;
 
 /// A transition, in a linked list of those that have the same target.
-struct Inbound {
+struct InboundTransition {
     source: DfaState,
     /// The index of the list's next transition.
     earlier: Option<u32>,
@@ -15,7 +15,7 @@ struct Inbound {
 pub struct ReversedDfa {
     /// The index of the last transition into each open state, and then of that into `SATISFIED`.
     latest: Vec<Option<u32>>,
-    transitions: Vec<Inbound>,
+    transitions: Vec<InboundTransition>,
 }
 
 impl ReversedDfa {
@@ -35,7 +35,7 @@ impl ReversedDfa {
         let list = self.list_of(target);
         let earlier = self.latest[list];
         self.latest[list] = Some(self.transitions.len() as u32);
-        self.transitions.push(Inbound { source, earlier });
+        self.transitions.push(InboundTransition { source, earlier });
     }
 
     /// By open state, its rank, or `None` if it cannot succeed. This is a breadth-first search back from success.
@@ -45,7 +45,7 @@ impl ReversedDfa {
         while let Some((target, rank)) = queue.pop_front() {
             let mut link = self.latest[self.list_of(target)];
             while let Some(index) = link {
-                let Inbound { source, earlier } = self.transitions[index as usize];
+                let InboundTransition { source, earlier } = self.transitions[index as usize];
                 if ranks[source.index()].is_none() {
                     ranks[source.index()] = Some(rank + 1);
                     queue.push_back((source, rank + 1));

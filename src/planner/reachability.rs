@@ -3,47 +3,47 @@
 use std::sync::Arc;
 
 use super::assumptions::assumptions;
+use super::candidate::{CandidatePlan, SAFE_ENOUGH};
 use super::diagnose;
 use super::error::PlanError;
 use super::explicit::ExplicitPolicy;
-use super::first_plan::{Composer, FirstPlan};
-use super::plan::{Plan, Stage};
+use super::first_plan::{FirstPlan, FirstPlanBuilder};
+use super::plan::{PlanQuality, TaskPlan};
 use super::policy::Policy;
 use super::product::Product;
-use super::prospect::{Prospect, SAFE_ENOUGH};
-use super::prune::Bounds;
+use super::prune::ValueBounds;
 use super::refine::OptimalPolicy;
-use super::report::Report;
-use super::request::Request;
-use super::rounds::{LegPolicy, RoundMemory};
-use super::settings::{Method, Settings};
+use super::report::PlanReport;
+use super::request::PlanRequest;
+use super::rounds::{LastOrder, LegPolicy};
+use super::settings::{Method, PlannerSettings};
 use super::soft::{SoftCache, SoftPlanner};
 use super::undiscounted;
 use super::warm::warm;
 use crate::options::OptionLibrary;
-use crate::solver::{Cancelled, Watch};
+use crate::solver::{CancellationToken, Cancelled};
 use crate::task::{DfaState, Task};
 use crate::world::World;
 
 /// Is told of a plan that serves until the final one is ready.
-pub type OnFirst<'a> = &'a mut dyn FnMut(&Plan);
+pub type FirstPlanCallback<'a> = &'a mut dyn FnMut(&TaskPlan);
 
 /// Plans on one library of options.
 pub struct ReachPlanner {
-    pub settings: Settings,
+    pub settings: PlannerSettings,
     /// Made when the first world is seen.
     library: Option<OptionLibrary>,
     soft_options: SoftCache,
-    pub round_memory: RoundMemory,
+    pub round_memory: LastOrder,
 }
 
 impl ReachPlanner {
-    pub fn new(settings: Settings) -> Self {
+    pub fn new(settings: PlannerSettings) -> Self {
         Self {
             settings,
             library: None,
             soft_options: SoftCache::default(),
-            round_memory: RoundMemory::default(),
+            round_memory: LastOrder::default(),
         }
     }
 
@@ -54,7 +54,12 @@ impl ReachPlanner {
 
     /// Solves an option for each region, ahead of any task, in at most a quarter of the memory budget. The next task
     /// probably avoids what `last_task` did, so each region also gets an option that does.
-    pub fn warm(&mut self, world: &Arc<World>, last_task: Option<&Task>, watch: &Watch) -> Result<(), Cancelled> {
+    pub fn warm(
+        &mut self,
+        world: &Arc<World>,
+        last_task: Option<&Task>,
+        watch: &CancellationToken,
+    ) -> Result<(), Cancelled> {
         let library = library_for(world, &mut self.library, &self.settings);
         warm(library, last_task, self.settings.memory_budget / 4, watch)
     }
@@ -65,13 +70,23 @@ impl ReachPlanner {
     }
 
     /// The final plan for `request`. Where a first plan comes sooner, it goes to `on_first`.
-    pub fn plan(&mut self, request: &Request, watch: &Watch, on_first: OnFirst) -> Result<Plan, PlanError> {
+    pub fn plan(
+        &mut self,
+        request: &PlanRequest,
+        watch: &CancellationToken,
+        on_first: FirstPlanCallback,
+    ) -> Result<TaskPlan, PlanError> {
         let fixed = Product::new(request, self.settings.memory_budget)?;
         self.plan_with_signals(fixed, watch, on_first)
     }
 
     /// As [`ReachPlanner::plan`], from the product in which no signal changes.
-    pub fn plan_with_signals(&mut self, fixed: Product, watch: &Watch, on_first: OnFirst) -> Result<Plan, PlanError> {
+    pub fn plan_with_signals(
+        &mut self,
+        fixed: Product,
+        watch: &CancellationToken,
+        on_first: FirstPlanCallback,
+    ) -> Result<TaskPlan, PlanError> {
         let fixed = Arc::new(fixed);
         let request = &fixed.request;
         if fixed.signal_props().is_empty() || !request.state.is_open() {
@@ -80,21 +95,21 @@ impl ReachPlanner {
         }
 
         // The robot must not set off on a route that it may yet do better to wait out.
-        let mut on_safe_first = |plan: &Plan| {
+        let mut on_safe_first = |plan: &TaskPlan| {
             if plan.estimate() >= SAFE_ENOUGH {
                 on_first(plan);
             }
         };
         let mut prospects = Vec::new();
         if let Some(plan) = self.plan_on(&fixed, watch, &mut on_safe_first)? {
-            let prospect = Prospect::of(plan, 0, watch)?;
+            let prospect = CandidatePlan::of(plan, 0, watch)?;
             if prospect.probability >= SAFE_ENOUGH {
                 return Ok(prospect.plan);
             }
             prospects.push(prospect);
         }
         self.add_assumptions(&fixed, &mut prospects, watch)?;
-        if let Some(plan) = Prospect::choose(prospects) {
+        if let Some(plan) = CandidatePlan::choose(prospects) {
             return Ok(plan);
         }
         // The task is impossible, or too large for the search over patches.
@@ -107,20 +122,20 @@ impl ReachPlanner {
     fn add_assumptions(
         &mut self,
         fixed: &Product,
-        prospects: &mut Vec<Prospect>,
-        watch: &Watch,
+        prospects: &mut Vec<CandidatePlan>,
+        watch: &CancellationToken,
     ) -> Result<(), PlanError> {
         let mut is_working = !prospects.is_empty();
         for assumption in assumptions(fixed) {
             let is_safe_with_fewer =
-                |other: &Prospect| other.signals < assumption.signals && other.probability >= SAFE_ENOUGH;
+                |other: &CandidatePlan| other.signals < assumption.signals && other.probability >= SAFE_ENOUGH;
             // A branch that only waits has no risk, and would otherwise win over all work that has some.
             if (assumption.only_waits && is_working) || prospects.iter().any(is_safe_with_fewer) {
                 break;
             }
             if let Some(plan) = self.plan_on(&Arc::new(assumption.product), watch, &mut |_| {})? {
                 is_working |= !assumption.only_waits;
-                prospects.push(Prospect::of(plan, assumption.signals, watch)?);
+                prospects.push(CandidatePlan::of(plan, assumption.signals, watch)?);
             }
         }
         Ok(())
@@ -130,9 +145,9 @@ impl ReachPlanner {
     pub fn plan_on(
         &mut self,
         product: &Arc<Product>,
-        watch: &Watch,
-        on_first: OnFirst,
-    ) -> Result<Option<Plan>, PlanError> {
+        watch: &CancellationToken,
+        on_first: FirstPlanCallback,
+    ) -> Result<Option<TaskPlan>, PlanError> {
         let settings = &self.settings;
         let request = &product.request;
         if product.rank(request.state).is_none() {
@@ -144,18 +159,20 @@ impl ReachPlanner {
             let policy = LegPolicy::solve(product, library.model(), settings.memory_budget, watch)?;
             let is_at_discount = discount == library.model().discount;
             let stage = if is_at_discount {
-                Stage::Optimal
+                PlanQuality::Optimal
             } else {
-                Stage::Unproven
+                PlanQuality::Unproven
             };
-            return Ok(policy.map(|policy| Plan::new(product, Arc::new(policy), stage, discount, Report::default())));
+            return Ok(
+                policy.map(|policy| TaskPlan::new(product, Arc::new(policy), stage, discount, PlanReport::default()))
+            );
         }
         let components = product.components();
 
         // Recomposition.
-        let mut report = Report::default();
+        let mut report = PlanReport::default();
         if settings.composes_hard_options(&request.world) {
-            let composer = Composer {
+            let composer = FirstPlanBuilder {
                 product,
                 components: &components,
                 library,
@@ -219,10 +236,10 @@ impl ReachPlanner {
             };
             planner.plan(&mut self.soft_options)?
         } else if discount == library.model().discount {
-            Plan::new(product, optimal, Stage::Optimal, discount, report)
+            TaskPlan::new(product, optimal, PlanQuality::Optimal, discount, report)
         } else {
             let layers: Vec<DfaState> = optimal.solved_states().collect();
-            let first = Plan::new(product, optimal, Stage::Optimal, discount, report);
+            let first = TaskPlan::new(product, optimal, PlanQuality::Optimal, discount, report);
             undiscounted::improve(first, &layers, watch)?
         };
         Ok(Some(plan))
@@ -233,9 +250,9 @@ impl ReachPlanner {
         &self,
         product: &Arc<Product>,
         states: Vec<DfaState>,
-        report: Report,
-        watch: &Watch,
-    ) -> Result<Option<Plan>, PlanError> {
+        report: PlanReport,
+        watch: &CancellationToken,
+    ) -> Result<Option<TaskPlan>, PlanError> {
         let request = &product.request;
         let discount = self.settings.discount(&request.world);
         let iterated = self.settings.iterated_discount(&request.world);
@@ -247,11 +264,11 @@ impl ReachPlanner {
             watch,
         )?);
         let stage = if policy.is_settled() {
-            Stage::Optimal
+            PlanQuality::Optimal
         } else {
-            Stage::Unproven
+            PlanQuality::Unproven
         };
-        let plan = Plan::new(product, policy.clone(), stage, discount, report);
+        let plan = TaskPlan::new(product, policy.clone(), stage, discount, report);
         if plan.value(request.state, request.cell) == 0.0 {
             return Ok(None);
         }
@@ -265,12 +282,12 @@ impl ReachPlanner {
 /// The optimal plan in only the layers that the options of `first` leave in doubt. `None` if they bound nothing, or if
 /// even those layers would not fit.
 fn refine_within_bounds(
-    first: &Plan,
+    first: &TaskPlan,
     components: &[Vec<DfaState>],
     library: &OptionLibrary,
-    settings: &Settings,
-    watch: &Watch,
-) -> Result<Option<Plan>, Cancelled> {
+    settings: &PlannerSettings,
+    watch: &CancellationToken,
+) -> Result<Option<TaskPlan>, Cancelled> {
     let product = &first.product;
     let request = &product.request;
     let options = first
@@ -278,7 +295,7 @@ fn refine_within_bounds(
         .option_policy()
         .filter(|_| first.discount == library.model().discount);
     let bounded =
-        options.and_then(|options| Some((options, Bounds::new(product, components, options, first.discount)?)));
+        options.and_then(|options| Some((options, ValueBounds::new(product, components, options, first.discount)?)));
     let Some((options, bounds)) = bounded.filter(|_| !product.gains_by_staying(&components.concat())) else {
         return Ok(None);
     };
@@ -293,11 +310,11 @@ fn refine_within_bounds(
         let optimal = Arc::new(OptimalPolicy::solve(product, &kept, library, watch)?);
         let earned = optimal.value(request.state, request.cell);
         if earned >= least || bounds.reaching(components, earned).len() == kept.len() {
-            let report = Report {
+            let report = PlanReport {
                 is_pruned: kept.len() < components.len(),
                 ..first.report.clone()
             };
-            let plan = Plan::new(product, optimal, Stage::Optimal, first.discount, report);
+            let plan = TaskPlan::new(product, optimal, PlanQuality::Optimal, first.discount, report);
             return Ok(Some(plan).filter(|_| earned > 0.0));
         }
         least = earned;
@@ -308,7 +325,7 @@ fn refine_within_bounds(
 fn library_for<'a>(
     world: &Arc<World>,
     library: &'a mut Option<OptionLibrary>,
-    settings: &Settings,
+    settings: &PlannerSettings,
 ) -> &'a OptionLibrary {
     let discount = settings.iterated_discount(world);
     let library = library.get_or_insert_with(|| OptionLibrary::new(world.clone(), discount, settings.memory_budget));

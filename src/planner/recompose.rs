@@ -9,20 +9,20 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::conjunction::{Composition, Conjunctions, Supply};
-use super::continuation::{Offer, best_offer, plan_between_regions};
+use super::conjunction::{CompositionMode, Conjunctions, OptionSupply};
+use super::continuation::{AvailableOption, best_offer, plan_between_regions};
 use super::decompose::Decomposition;
 use super::explanation::{Explanation, Provenance};
-use super::policy::{Choices, Policy, Situation, greedy};
+use super::policy::{ActionDistribution, ChainState, Policy, greedy};
 use super::product::Product;
-use super::subtask::{Recipe, Subtask, SubtaskId};
+use super::subtask::{OptionConstruction, Subtask, SubtaskId};
 use crate::options::{Gcd, LetterId, OptionLibrary, ReachOption};
-use crate::solver::{Cancelled, Discount, Watch};
+use crate::solver::{CancellationToken, Cancelled, Discount};
 use crate::task::{DfaState, Prop};
-use crate::world::{Cell, Hazard};
+use crate::world::{Cell, HazardMap};
 
 /// What every policy of options for one product has in common.
-pub struct Outline<'a> {
+pub struct CompositionInputs<'a> {
     /// Those of the product.
     pub components: &'a [Vec<DfaState>],
     pub decomposition: Decomposition,
@@ -33,11 +33,11 @@ pub struct Outline<'a> {
 pub struct OptionPolicy {
     product: Arc<Product>,
     discount: Discount,
-    composition: Composition,
+    composition: CompositionMode,
     subtasks: Vec<Subtask>,
     conjunctions: Conjunctions,
     /// By open state.
-    offers: Vec<Vec<Offer>>,
+    offers: Vec<Vec<AvailableOption>>,
     is_plain: bool,
 }
 
@@ -45,13 +45,13 @@ impl OptionPolicy {
     /// `None` if it would take more than `room` options, or if `supply` cannot give them.
     pub fn new(
         product: &Arc<Product>,
-        outline: &Outline,
+        outline: &CompositionInputs,
         library: &OptionLibrary,
-        composition: Composition,
-        supply: Supply,
-        watch: &Watch,
+        composition: CompositionMode,
+        supply: OptionSupply,
+        watch: &CancellationToken,
     ) -> Result<Option<Self>, Cancelled> {
-        let Outline {
+        let CompositionInputs {
             components,
             ref decomposition,
             room,
@@ -137,7 +137,7 @@ impl OptionPolicy {
         let subtask = &self.subtasks[id];
         let line = |provenance| Explanation::of_subtask(&self.product, state, subtask, provenance);
         let source = || self.conjunctions.sole_option(id).source.into();
-        let Recipe::Composed { all, without } = &subtask.recipe else {
+        let OptionConstruction::Composed { all, without } = &subtask.recipe else {
             return line(source());
         };
         if !self.composition.composes(subtask) {
@@ -168,13 +168,13 @@ impl OptionPolicy {
     }
 
     /// The value of the whole task, if the robot takes up `offer` in `cell`.
-    fn promise(&self, offer: &Offer, cell: Cell) -> f64 {
+    fn promise(&self, offer: &AvailableOption, cell: Cell) -> f64 {
         offer.continuation_value * self.conjunctions.value(offer.subtask, cell)
     }
 }
 
 impl Policy for OptionPolicy {
-    fn choices(&self, at: Situation) -> Choices {
+    fn choices(&self, at: ChainState) -> ActionDistribution {
         // An option's best action value is its value, so only the offers that promise most need their moves worked
         // out. A conjunction's best action value can be less, and then any offer may have the best move.
         let least_promise = if self.has_doubtful_compositions() {
@@ -207,7 +207,7 @@ impl Policy for OptionPolicy {
     }
 
     /// All the options of one state avoid the same letters, so any one speaks for them.
-    fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {
+    fn hazard(&self, state: DfaState) -> Option<&Arc<HazardMap>> {
         let offer = self.offers.get(state.index())?.first()?;
         let option = self.conjunctions.options_of(offer.subtask).next()?;
         option.exposure().hazard.as_ref()
@@ -228,7 +228,7 @@ fn is_plain(product: &Product, components: &[Vec<DfaState>], decomposition: &Dec
         let successors = product.successors(state);
         let first_next = successors[subtask.goals[0]];
         let has_one_successor = subtask.goals.iter().all(|&letter| successors[letter] == first_next);
-        matches!(subtask.recipe, Recipe::Primitive(_)) && has_one_successor
+        matches!(subtask.recipe, OptionConstruction::Primitive(_)) && has_one_successor
     };
     components.iter().all(|component| {
         // In a component of several states, the DFA can come back to one.

@@ -7,18 +7,18 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::policy::{Choices, Policy, Situation, best_choice};
+use super::policy::{ActionDistribution, ChainState, Policy, best_choice};
 use super::product::Product;
 use crate::options::OptionLibrary;
-use crate::solver::{Cancelled, Discount, Entry, Field, Watch, side_by_side};
+use crate::solver::{CancellationToken, Cancelled, Discount, LayerTarget, ValueFunction, side_by_side};
 use crate::task::DfaState;
-use crate::world::{Cell, Hazard};
+use crate::world::{Cell, HazardMap};
 
 pub struct OptimalPolicy {
     pub product: Arc<Product>,
     discount: Discount,
     /// By open state. Those that cannot be reached, or cannot succeed, have none.
-    fields: Vec<Option<Arc<Field>>>,
+    fields: Vec<Option<Arc<ValueFunction>>>,
 }
 
 impl OptimalPolicy {
@@ -27,7 +27,7 @@ impl OptimalPolicy {
         product: &Arc<Product>,
         components: &[Vec<DfaState>],
         library: &OptionLibrary,
-        watch: &Watch,
+        watch: &CancellationToken,
     ) -> Result<Self, Cancelled> {
         let mut policy = Self {
             product: product.clone(),
@@ -42,7 +42,12 @@ impl OptimalPolicy {
     }
 
     /// Solves components that lead only into those solved before, side by side.
-    fn solve_batch(&mut self, batch: &[&[DfaState]], library: &OptionLibrary, watch: &Watch) -> Result<(), Cancelled> {
+    fn solve_batch(
+        &mut self,
+        batch: &[&[DfaState]],
+        library: &OptionLibrary,
+        watch: &CancellationToken,
+    ) -> Result<(), Cancelled> {
         let solve = |component: &&[DfaState]| {
             let layers = layers_of(&self.product, component, |state| self.field(state));
             let solution = library.fetch(&self.product.alphabet, layers, watch)?;
@@ -60,7 +65,7 @@ impl OptimalPolicy {
     }
 
     /// `None` for a state that is not open, cannot be reached or cannot succeed.
-    pub fn field(&self, state: DfaState) -> Option<&Arc<Field>> {
+    pub fn field(&self, state: DfaState) -> Option<&Arc<ValueFunction>> {
         self.fields.get(state.index())?.as_ref()
     }
 
@@ -83,9 +88,9 @@ impl OptimalPolicy {
 }
 
 impl Policy for OptimalPolicy {
-    fn choices(&self, at: Situation) -> Choices {
+    fn choices(&self, at: ChainState) -> ActionDistribution {
         let Some(field) = self.field(at.state) else {
-            return Choices::new();
+            return ActionDistribution::new();
         };
         best_choice(self, &self.product, field.exposure(), self.discount, at)
     }
@@ -94,7 +99,7 @@ impl Policy for OptimalPolicy {
         self.field(state).map_or(0.0, |field| field.get(cell))
     }
 
-    fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {
+    fn hazard(&self, state: DfaState) -> Option<&Arc<HazardMap>> {
         self.field(state)?.exposure().hazard.as_ref()
     }
 }
@@ -105,9 +110,9 @@ pub fn solve_ahead(
     product: &Product,
     components: &[Vec<DfaState>],
     library: &OptionLibrary,
-    watch: &Watch,
+    watch: &CancellationToken,
 ) -> Result<(), Cancelled> {
-    let mut fields: FxHashMap<DfaState, Arc<Field>> = FxHashMap::default();
+    let mut fields: FxHashMap<DfaState, Arc<ValueFunction>> = FxHashMap::default();
     for component in components {
         let letters = || product.alphabet.occurring();
         let successors = component
@@ -134,18 +139,18 @@ pub fn solve_ahead(
 pub fn layers_of<'a>(
     product: &Product,
     states: &[DfaState],
-    field: impl Fn(DfaState) -> Option<&'a Arc<Field>>,
-) -> Vec<Vec<Entry>> {
+    field: impl Fn(DfaState) -> Option<&'a Arc<ValueFunction>>,
+) -> Vec<Vec<LayerTarget>> {
     let layer_of: FxHashMap<DfaState, usize> = states.iter().copied().zip(0..).collect();
     let entry = |&next: &DfaState| {
         if next == DfaState::SATISFIED {
-            Entry::Success
+            LayerTarget::Success
         } else if let Some(&layer) = layer_of.get(&next) {
-            Entry::Layer(layer)
+            LayerTarget::Layer(layer)
         } else if let Some(field) = field(next) {
-            Entry::Solved(field.clone())
+            LayerTarget::Solved(field.clone())
         } else {
-            Entry::Failure
+            LayerTarget::Failure
         }
     };
     let entries_of = |&state: &DfaState| product.successors(state).iter().map(entry).collect();

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::explanation::Explanation;
 use super::recompose::OptionPolicy;
-use crate::options::{Objective, Source};
+use crate::options::{Objective, SolutionSource};
 
 /// What a planner solved and reused on its way to a plan.
 #[derive(Clone, Default)]
-pub struct Report {
+pub struct PlanReport {
     pub options_solved: usize,
     /// Repaired options count as reused.
     pub options_reused: usize,
@@ -28,13 +28,13 @@ pub enum OptionsUsed {
     Soft(Vec<Explanation>),
 }
 
-impl Report {
+impl PlanReport {
     /// `earlier` is the report of a composition that was tried first, and whose options were solved for this task too.
     pub(super) fn of_options(policy: &Arc<OptionPolicy>, earlier: &Self) -> Self {
         let mut options_solved = earlier.options_solved;
         let mut options_reused = 0;
         for option in policy.options() {
-            if option.source == Source::Solved {
+            if option.source == SolutionSource::Solved {
                 options_solved += 1;
             } else if !earlier.has_solved(&option.objective) {
                 options_reused += 1;
@@ -59,7 +59,10 @@ impl Report {
         let OptionsUsed::Hard(policy) = &self.options else {
             return false;
         };
-        let mut solved = policy.options().iter().filter(|option| option.source == Source::Solved);
+        let mut solved = policy
+            .options()
+            .iter()
+            .filter(|option| option.source == SolutionSource::Solved);
         solved.any(|option| option.objective.roles == objective.roles)
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::error::PlanError;
-use crate::task::{DfaState, HeldNames, Monitor, Task};
+use crate::task::{DfaState, Monitor, Task, TrueNames};
 use crate::world::{Cell, World};
 
 /// The names of the signals that are true.
@@ -12,7 +12,7 @@ pub type Signals = BTreeSet<String>;
 
 /// What to plan, and from where.
 #[derive(Clone, Debug)]
-pub struct Request {
+pub struct PlanRequest {
     pub world: Arc<World>,
     pub task: Arc<Task>,
     pub signals: Signals,
@@ -23,7 +23,7 @@ pub struct Request {
     pub monitor: Option<Arc<Monitor>>,
 }
 
-impl Request {
+impl PlanRequest {
     /// A task that begins in `cell`, whose labels are its first letter.
     pub fn new(world: Arc<World>, task: Arc<Task>, cell: Cell, signals: Signals) -> Self {
         let mut monitor = Monitor::new(task);
@@ -76,7 +76,7 @@ pub fn read(task: &Task, state: DfaState, world: &World, cell: Cell, signals: &S
 }
 
 /// The names of `task` that hold in `cell`.
-pub fn held_at(task: &Task, world: &World, cell: Cell, signals: &Signals) -> HeldNames {
+pub fn held_at(task: &Task, world: &World, cell: Cell, signals: &Signals) -> TrueNames {
     let holds = |name: &&String| signals.contains(*name) || world.labels(cell).any(|label| label == *name);
     task.names().iter().filter(holds).cloned().collect()
 }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::product::Product;
 use crate::task::DfaState;
 use crate::text::printable;
-use crate::world::{Cell, Fate, Move, Point, World};
+use crate::world::{Cell, LabelEffect, Move, Point, World};
 
 /// Smaller chances than this are not named, and nor are more places than this.
 const LEAST_CHANCE: f64 = 0.001;
@@ -22,7 +22,7 @@ const DOOR_DEPTH: f64 = 1.0;
 
 /// A move of the product.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Venture {
+pub struct StateAction {
     pub state: DfaState,
     pub cell: Cell,
     /// By [`Move::index`].
@@ -30,11 +30,11 @@ pub struct Venture {
 }
 
 /// How often a run is expected to make each move that can fail.
-pub type Ventures = FxHashMap<Venture, f64>;
+pub type OccupancyMeasure = FxHashMap<StateAction, f64>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Cause {
+pub enum RiskCause {
     Door,
     Passage,
     Obstacle,
@@ -49,7 +49,7 @@ pub enum Cause {
 pub struct Risk {
     pub chance: f64,
     pub at: Point,
-    pub cause: Cause,
+    pub cause: RiskCause,
     /// The regions that are to blame. There are none for an obstacle, or for a forbidden open floor.
     pub regions: Vec<String>,
 }
@@ -67,13 +67,13 @@ impl fmt::Display for Risk {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let regions = printable(&self.regions.join("` and `"));
         let place = match self.cause {
-            Cause::Door => "at the door".to_owned(),
-            Cause::Passage => "in the narrow passage".to_owned(),
-            Cause::Obstacle => "beside the obstacle".to_owned(),
-            Cause::Forbidden if self.regions.is_empty() => "at the edge of the allowed area".to_owned(),
-            Cause::Forbidden => format!("beside `{regions}`"),
-            Cause::Zone => format!("in the zone `{regions}`"),
-            Cause::Miss => format!("of missing `{regions}`"),
+            RiskCause::Door => "at the door".to_owned(),
+            RiskCause::Passage => "in the narrow passage".to_owned(),
+            RiskCause::Obstacle => "beside the obstacle".to_owned(),
+            RiskCause::Forbidden if self.regions.is_empty() => "at the edge of the allowed area".to_owned(),
+            RiskCause::Forbidden => format!("beside `{regions}`"),
+            RiskCause::Zone => format!("in the zone `{regions}`"),
+            RiskCause::Miss => format!("of missing `{regions}`"),
         };
         write!(
             formatter,
@@ -92,18 +92,18 @@ pub fn list(risks: &[Risk]) -> String {
 }
 
 /// Some of the failures of one move.
-struct Loss {
+struct FailureMass {
     chance: f64,
     state: DfaState,
     cell: Cell,
     /// Doors and passages count as obstacles here.
-    cause: Cause,
+    cause: RiskCause,
 }
 
 /// The places where `ventures` fail, worst first.
-pub fn risks(product: &Product, ventures: Ventures) -> Vec<Risk> {
+pub fn risks(product: &Product, ventures: OccupancyMeasure) -> Vec<Risk> {
     // They are sorted, so that ties and sums do not depend on the order of a hash map.
-    let mut ventures: Vec<(Venture, f64)> = ventures.into_iter().collect();
+    let mut ventures: Vec<(StateAction, f64)> = ventures.into_iter().collect();
     ventures.sort_by_key(|&(venture, _)| venture);
     let mut losses = Vec::new();
     for (venture, count) in ventures {
@@ -124,13 +124,13 @@ pub fn risks(product: &Product, ventures: Ventures) -> Vec<Risk> {
 }
 
 /// Splits the failures of a move that is made `count` times by their cause.
-fn add_losses(product: &Product, venture: Venture, count: f64, losses: &mut Vec<Loss>) {
-    let Venture { state, cell, .. } = venture;
+fn add_losses(product: &Product, venture: StateAction, count: f64, losses: &mut Vec<FailureMass>) {
+    let StateAction { state, cell, .. } = venture;
     let command = Move::ALL[venture.command];
     let world = product.world();
     let exposure = product.exposure(state);
     let mut lose = |chance, cell, cause| {
-        losses.push(Loss {
+        losses.push(FailureMass {
             chance,
             state,
             cell,
@@ -139,20 +139,20 @@ fn add_losses(product: &Product, venture: Venture, count: f64, losses: &mut Vec<
     };
 
     let spared_by_zone = world.footing(cell).survival(command);
-    lose(count * (1.0 - spared_by_zone), cell, Cause::Zone);
+    lose(count * (1.0 - spared_by_zone), cell, RiskCause::Zone);
     for (landed, chance) in world.outcomes(cell, command) {
         let runs = count * spared_by_zone * chance;
         let Some(to) = landed else {
-            lose(runs, cell, Cause::Obstacle);
+            lose(runs, cell, RiskCause::Obstacle);
             continue;
         };
-        if product.fate(state, product.letter_at(to)) == Fate::Fail {
-            lose(runs, to, Cause::Forbidden);
+        if product.fate(state, product.letter_at(to)) == LabelEffect::Fail {
+            lose(runs, to, RiskCause::Forbidden);
             continue;
         }
         let survival = exposure.survival(cell, command, to);
         let unharmed = (survival / exposure.entrance(to)).min(1.0);
-        lose(runs * (unharmed - survival), to, Cause::Miss);
+        lose(runs * (unharmed - survival), to, RiskCause::Miss);
 
         let Some(hazard) = &exposure.hazard else { continue };
         let tighter = if hazard.at(to) > hazard.at(cell) { to } else { cell };
@@ -162,28 +162,28 @@ fn add_losses(product: &Product, venture: Venture, count: f64, losses: &mut Vec<
         } else {
             0.0
         };
-        lose(runs * (1.0 - unharmed) * share_of_walls, tighter, Cause::Obstacle);
+        lose(runs * (1.0 - unharmed) * share_of_walls, tighter, RiskCause::Obstacle);
         lose(
             runs * (1.0 - unharmed) * (1.0 - share_of_walls),
             tighter,
-            Cause::Forbidden,
+            RiskCause::Forbidden,
         );
     }
 }
 
 /// Removes the first of `losses` and those that belong with it, and sums them up.
-fn take_place(product: &Product, losses: &mut Vec<Loss>) -> Risk {
+fn take_place(product: &Product, losses: &mut Vec<FailureMass>) -> Risk {
     let world = product.world();
     let grid = world.geometry();
-    let Loss { state, cell, cause, .. } = losses[0];
+    let FailureMass { state, cell, cause, .. } = losses[0];
     let radius = PLACE_METRES.max(PLACE_CELLS * grid.size);
-    let belongs = |loss: &mut Loss| match cause {
+    let belongs = |loss: &mut FailureMass| match cause {
         _ if loss.cause != cause => false,
-        Cause::Zone => risky_zone(world, loss.cell) == risky_zone(world, cell),
-        Cause::Miss => product.letter_at(loss.cell) == product.letter_at(cell),
+        RiskCause::Zone => risky_zone(world, loss.cell) == risky_zone(world, cell),
+        RiskCause::Miss => product.letter_at(loss.cell) == product.letter_at(cell),
         _ => (grid.centre(loss.cell) - grid.centre(cell)).norm() <= radius,
     };
-    let members: Vec<Loss> = losses.extract_if(.., belongs).collect();
+    let members: Vec<FailureMass> = losses.extract_if(.., belongs).collect();
     let chance: f64 = members.iter().map(|loss| loss.chance).sum();
     let mut mean = Point::origin();
     for loss in &members {
@@ -196,10 +196,10 @@ fn take_place(product: &Product, losses: &mut Vec<Loss>) -> Risk {
     let middle = middle.unwrap_or(cell);
 
     let (cause, regions) = match cause {
-        Cause::Zone => (cause, risky_zone(world, cell).into_iter().map(str::to_owned).collect()),
-        Cause::Miss => (cause, named_regions(product, cell)),
-        Cause::Forbidden => (cause, forbidden_near(product, state, cell)),
-        Cause::Door | Cause::Passage | Cause::Obstacle => (kind_of_obstacle(world, middle), Vec::new()),
+        RiskCause::Zone => (cause, risky_zone(world, cell).into_iter().map(str::to_owned).collect()),
+        RiskCause::Miss => (cause, named_regions(product, cell)),
+        RiskCause::Forbidden => (cause, forbidden_near(product, state, cell)),
+        RiskCause::Door | RiskCause::Passage | RiskCause::Obstacle => (kind_of_obstacle(world, middle), Vec::new()),
     };
     Risk {
         chance,
@@ -230,7 +230,8 @@ fn forbidden_near(product: &Product, state: DfaState, cell: Cell) -> Vec<String>
     const MAX_REACH: f64 = 256.0;
     let world = product.world();
     let reach = (world.uncertainty().forbidden_reach() / world.geometry().size).min(MAX_REACH) as i32 + 2;
-    let is_forbidden = |&near: &Cell| world.is_free(near) && product.fate(state, product.letter_at(near)) == Fate::Fail;
+    let is_forbidden =
+        |&near: &Cell| world.is_free(near) && product.fate(state, product.letter_at(near)) == LabelEffect::Fail;
     let nearest = cell
         .around(reach)
         .filter(is_forbidden)
@@ -239,7 +240,7 @@ fn forbidden_near(product: &Product, state: DfaState, cell: Cell) -> Vec<String>
 }
 
 /// Whether the obstacles at `cell` make a door, a longer passage, or neither.
-fn kind_of_obstacle(world: &World, cell: Cell) -> Cause {
+fn kind_of_obstacle(world: &World, cell: Cell) -> RiskCause {
     // The cells in a line from `from`, within so many metres, on the side `sign` of the axis.
     let ray = |from: Cell, axis: Move, sign: i32, metres: f64| {
         let (dx, dy) = axis.offset();
@@ -254,7 +255,7 @@ fn kind_of_obstacle(world: &World, cell: Cell) -> Cause {
         is_walled(1) && is_walled(-1)
     };
 
-    let mut kind = Cause::Obstacle;
+    let mut kind = RiskCause::Obstacle;
     // The robot runs most of a door's risk as it closes in, so the door may be a little further on.
     for at in cell.around(1).filter(|&near| world.is_free(near)) {
         for (&across, &along) in Move::ALL[..4].iter().zip(&Move::ALL[2..]) {
@@ -266,9 +267,9 @@ fn kind_of_obstacle(world: &World, cell: Cell) -> Cause {
                 onward.any(|near| !is_narrow(near, across))
             };
             if widens(1) && widens(-1) {
-                return Cause::Door;
+                return RiskCause::Door;
             }
-            kind = Cause::Passage;
+            kind = RiskCause::Passage;
         }
     }
     kind

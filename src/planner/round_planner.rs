@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use super::diagnose;
 use super::error::PlanError;
-use super::plan::{Plan, Stage};
+use super::plan::{PlanQuality, TaskPlan};
 use super::product::Product;
-use super::reachability::{OnFirst, ReachPlanner};
-use super::request::Request;
+use super::reachability::{FirstPlanCallback, ReachPlanner};
+use super::request::PlanRequest;
 use super::rounds::order;
-use super::sequence::Sequence;
-use crate::solver::Watch;
+use super::sequence::StopSequence;
+use crate::solver::CancellationToken;
 use crate::task::{DfaState, Monitor, Round, StopId};
 
 /// When a round is planned again, so many of its next stops get a plan first.
@@ -18,15 +18,15 @@ const STOPS_AHEAD: usize = 3;
 
 pub struct RoundPlanner<'a> {
     pub planner: &'a mut ReachPlanner,
-    pub request: &'a Request,
+    pub request: &'a PlanRequest,
     /// It follows `round`.
     pub monitor: &'a Monitor,
     pub round: &'a Round,
-    pub watch: &'a Watch,
+    pub watch: &'a CancellationToken,
 }
 
 impl RoundPlanner<'_> {
-    pub fn plan(mut self, on_first: OnFirst) -> Result<Plan, PlanError> {
+    pub fn plan(mut self, on_first: FirstPlanCallback) -> Result<TaskPlan, PlanError> {
         let request = self.request;
         if !request.state.is_open() {
             return self.planner.plan(request, self.watch, on_first);
@@ -59,33 +59,33 @@ impl RoundPlanner<'_> {
         })?;
         plan.report = report;
         if !is_forced {
-            plan.stage = Stage::Unproven;
+            plan.stage = PlanQuality::Unproven;
         }
         Ok(plan)
     }
 
     /// Hands over a plan for the `next` stops, so that the robot need not wait for all the rest.
-    fn plan_ahead(&mut self, next: &[StopId], on_first: OnFirst) -> Result<(), PlanError> {
+    fn plan_ahead(&mut self, next: &[StopId], on_first: FirstPlanCallback) -> Result<(), PlanError> {
         let product = Arc::new(self.product(self.sequence(next))?);
         // With signals, the robot might do better to wait.
         if product.signal_props().is_empty()
             && let Some(mut plan) = self.planner.plan_on(&product, self.watch, &mut |_| {})?
         {
-            plan.stage = Stage::Sketch;
+            plan.stage = PlanQuality::Sketch;
             on_first(&plan);
         }
         Ok(())
     }
 
-    fn sequence(&self, stops: &[StopId]) -> Sequence {
-        Sequence {
+    fn sequence(&self, stops: &[StopId]) -> StopSequence {
+        StopSequence {
             stops: stops.to_vec(),
             was_done: self.monitor.stops_done().to_vec(),
             is_forced: false,
         }
     }
 
-    fn product(&self, sequence: Sequence) -> Result<Product, PlanError> {
+    fn product(&self, sequence: StopSequence) -> Result<Product, PlanError> {
         let dfa = self.round.in_order(&sequence.stops, &sequence.was_done)?;
         let stage = self
             .request

@@ -2,10 +2,10 @@
 
 use rustc_hash::FxHashSet;
 
-use super::command::Command;
-use super::policy::{Choice, InducedChain, Situation};
+use super::command::GridAction;
+use super::policy::{ActionChoice, ChainState, InducedChain};
 use crate::task::DfaState;
-use crate::world::{Cell, Hazard};
+use crate::world::{Cell, HazardMap};
 
 /// Two cells are as good as each other if their values differ by less than this share of a step.
 const TACKING_ALLOWANCE: f64 = 0.3;
@@ -13,15 +13,15 @@ const TACKING_ALLOWANCE: f64 = 0.3;
 /// A move, and the cell and state that it is meant to reach.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Step {
-    pub command: Command,
+    pub command: GridAction,
     pub cell: Cell,
     pub state: DfaState,
 }
 
 /// An outcome of the policy's move, which a route may take.
 struct StepCandidate {
-    command: Command,
-    to: Situation,
+    command: GridAction,
+    to: ChainState,
     /// The greatest is tried first.
     preference: f64,
     raises_value: bool,
@@ -38,7 +38,7 @@ impl StepCandidate {
 }
 
 /// The first of the policy's likeliest choices, unless it gives up or the task is over.
-fn likeliest_choice(chain: InducedChain, at: Situation) -> Option<Choice> {
+fn likeliest_choice(chain: InducedChain, at: ChainState) -> Option<ActionChoice> {
     if !at.state.is_open() {
         return None;
     }
@@ -49,11 +49,11 @@ fn likeliest_choice(chain: InducedChain, at: Situation) -> Option<Choice> {
 /// The outcomes of the policy's likeliest move, in the order that a robot which never slips should try them: the
 /// intended one if it raises the value, and then by value. (A policy may push against a wall in order to slip
 /// sideways; such a robot must simply go sideways.)
-fn candidates(chain: InducedChain, at: Situation) -> Vec<StepCandidate> {
+fn candidates(chain: InducedChain, at: ChainState) -> Vec<StepCandidate> {
     likeliest_choice(chain, at).map_or(Vec::new(), |choice| candidates_of(chain, at, choice))
 }
 
-fn candidates_of(chain: InducedChain, at: Situation, choice: Choice) -> Vec<StepCandidate> {
+fn candidates_of(chain: InducedChain, at: ChainState, choice: ActionChoice) -> Vec<StepCandidate> {
     let InducedChain { product, policy, .. } = chain;
     // Outcomes are valued on arrival, so that is the fair measure here too, unless arriving would change the state.
     let value_here = if product.enter(at.state, at.cell) == at.state {
@@ -94,7 +94,7 @@ fn candidates_of(chain: InducedChain, at: Situation, choice: Choice) -> Vec<Step
 
 /// Between two hazards a policy tacks, since a diagonal move slips only inwards. A robot that never slips gains
 /// nothing by that, so a straight outcome that is as good as the diagonal one goes first.
-fn straighten(chain: InducedChain, at: Situation, hazard: &Hazard, candidates: &mut [StepCandidate]) {
+fn straighten(chain: InducedChain, at: ChainState, hazard: &HazardMap, candidates: &mut [StepCandidate]) {
     let is_straight = |to: Cell| (to.x == at.cell.x) != (to.y == at.cell.y);
     let Some(diagonal) = candidates
         .first()
@@ -118,7 +118,7 @@ fn straighten(chain: InducedChain, at: Situation, hazard: &Hazard, candidates: &
 
 /// The next step, if there is one that raises the value.
 pub fn step(chain: InducedChain, state: DfaState, cell: Cell) -> Option<Step> {
-    let at = Situation::new(state, cell);
+    let at = ChainState::new(state, cell);
     let rising = |choice| {
         candidates_of(chain, at, choice)
             .into_iter()
@@ -131,7 +131,7 @@ pub fn step(chain: InducedChain, state: DfaState, cell: Cell) -> Option<Step> {
     // A robot that took such a move again and again might never get on, so it takes the move that gets on best.
     let commands = chain.product.commands().filter(|_| chain.policy.may_stray());
     let worth = |best: &StepCandidate| chain.policy.arrival(chain.product, state, best.to.cell);
-    let others = commands.filter_map(|command| rising(Choice::certain(command)));
+    let others = commands.filter_map(|command| rising(ActionChoice::certain(command)));
     others
         .max_by(|one, other| worth(one).total_cmp(&worth(other)))
         .map(|best| best.step())
@@ -141,13 +141,13 @@ pub fn step(chain: InducedChain, state: DfaState, cell: Cell) -> Option<Step> {
 pub struct Steps<'a> {
     chain: InducedChain<'a>,
     /// Where the next step starts, or `None` after the last.
-    from: Option<Situation>,
+    from: Option<ChainState>,
     /// Where the DFA has changed state. Values rise within a state, so any circle passes one of these.
-    turning_points: FxHashSet<Situation>,
+    turning_points: FxHashSet<ChainState>,
 }
 
 impl<'a> Steps<'a> {
-    pub fn new(chain: InducedChain<'a>, from: Situation) -> Self {
+    pub fn new(chain: InducedChain<'a>, from: ChainState) -> Self {
         Self {
             chain,
             from: Some(from),
@@ -162,7 +162,7 @@ impl Iterator for Steps<'_> {
     fn next(&mut self) -> Option<Step> {
         let from = self.from.take()?;
         let step = step(self.chain, from.state, from.cell)?;
-        let to = Situation::new(step.state, step.cell);
+        let to = ChainState::new(step.state, step.cell);
         if to.state != from.state {
             let is_new = self.turning_points.insert(to);
             // This step closes a circle, so it is the last.
@@ -176,7 +176,7 @@ impl Iterator for Steps<'_> {
 }
 
 /// A route from `start` to success, by depth-first search over the candidates. Empty if there is none.
-pub fn search(chain: InducedChain, start: Situation) -> Vec<Step> {
+pub fn search(chain: InducedChain, start: ChainState) -> Vec<Step> {
     let mut route = Vec::new();
     let mut seen = FxHashSet::from_iter([start]);
     // For the start and for the end of each step of `route`, the candidates that are left.

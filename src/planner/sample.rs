@@ -4,8 +4,8 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 use rayon::prelude::*;
 
-use super::policy::{InducedChain, Situation};
-use crate::solver::Watch;
+use super::policy::{ChainState, InducedChain};
+use crate::solver::CancellationToken;
 use crate::task::DfaState;
 use crate::world::Cell;
 
@@ -15,11 +15,11 @@ const MAX_STEPS: usize = 2_000_000;
 const ROUNDING: f64 = 1e-13;
 
 /// The states and cells of one run, the start included.
-pub type Run = Vec<(DfaState, Cell)>;
+pub type SampledRun = Vec<(DfaState, Cell)>;
 
 /// Which runs are drawn.
 #[derive(Clone, Copy, Debug)]
-pub struct Draw {
+pub struct SamplingSpec {
     pub seed: u64,
     /// A run of a task that goes on for ever succeeds after so many.
     pub laps: u32,
@@ -27,14 +27,14 @@ pub struct Draw {
 
 /// How some runs ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Tally {
+pub struct RunCounts {
     pub successes: u64,
     pub unfinished: u64,
     /// Summed over the successes.
     pub steps: u64,
 }
 
-impl Tally {
+impl RunCounts {
     /// The tally of one run, which stopped in the state `end`.
     fn of_run(end: DfaState, steps: usize) -> Self {
         let is_success = end == DfaState::SATISFIED;
@@ -55,7 +55,7 @@ impl Tally {
 }
 
 /// Run `number` of those that `draw` gives.
-pub fn sample(chain: InducedChain, draw: Draw, number: u64) -> Run {
+pub fn sample(chain: InducedChain, draw: SamplingSpec, number: u64) -> SampledRun {
     let mut run = RandomRun::new(chain, draw, number);
     let mut visited = vec![(run.at.state, run.at.cell)];
     while let Some(at) = run.advance() {
@@ -65,45 +65,45 @@ pub fn sample(chain: InducedChain, draw: Draw, number: u64) -> Run {
 }
 
 /// How the first so many `runs` of `draw` end.
-pub fn simulate(chain: InducedChain, runs: u64, draw: Draw, watch: &Watch) -> Tally {
+pub fn simulate(chain: InducedChain, runs: u64, draw: SamplingSpec, watch: &CancellationToken) -> RunCounts {
     watch.expect(runs as usize);
     let tally_of = |number| {
         let mut run = RandomRun::new(chain, draw, number);
         while run.advance().is_some() {}
         watch.advance();
-        Tally::of_run(run.at.state, run.steps)
+        RunCounts::of_run(run.at.state, run.steps)
     };
     (0..runs)
         .into_par_iter()
         .map(tally_of)
-        .reduce(Tally::default, Tally::plus)
+        .reduce(RunCounts::default, RunCounts::plus)
 }
 
 /// A run under way.
 struct RandomRun<'a> {
     chain: InducedChain<'a>,
     rng: Pcg64,
-    at: Situation,
+    at: ChainState,
     steps: usize,
     laps_left: u32,
 }
 
 impl<'a> RandomRun<'a> {
     /// Each run has a generator of its own, so it is the same whatever other runs are drawn, on any thread.
-    fn new(chain: InducedChain<'a>, draw: Draw, number: u64) -> Self {
+    fn new(chain: InducedChain<'a>, draw: SamplingSpec, number: u64) -> Self {
         // Unscrambled, neighbouring seeds would give the same runs under other numbers.
         let scrambled = Pcg64::seed_from_u64(draw.seed).random::<u64>();
         Self {
             chain,
             rng: Pcg64::seed_from_u64(scrambled ^ number),
-            at: Situation::start(chain.product),
+            at: ChainState::start(chain.product),
             steps: 0,
             laps_left: draw.laps,
         }
     }
 
     /// Makes one move and says where it led. `None` if the task is over, the policy gives up, or the run is too long.
-    fn advance(&mut self) -> Option<Situation> {
+    fn advance(&mut self) -> Option<ChainState> {
         if !self.at.state.is_open() || self.steps == MAX_STEPS {
             return None;
         }

@@ -3,7 +3,7 @@
 use crate::task::{DfaState, Monitor, StopId};
 
 #[derive(Clone, Debug)]
-pub struct Sequence {
+pub struct StopSequence {
     pub stops: Vec<StopId>,
     /// By stop, whether it was done before these.
     pub was_done: Vec<bool>,
@@ -11,7 +11,7 @@ pub struct Sequence {
     pub is_forced: bool,
 }
 
-impl Sequence {
+impl StopSequence {
     /// The state of the sequence's automaton for a round that has come as far as `monitor` says. `None` if the round
     /// has begun again, or has none of these stops left.
     pub fn locate(&self, monitor: &Monitor) -> Option<DfaState> {

@@ -3,8 +3,8 @@
 use std::ops::RangeInclusive;
 
 use super::error::PlanError;
-use crate::options::{Softness, SweepOrder};
-use crate::solver::{Discount, Model};
+use crate::options::{SoftConstants, SweepOrder};
+use crate::solver::{Discount, GridMdp};
 use crate::world::World;
 
 const DEFAULT_REWARD: f64 = 100.0;
@@ -45,7 +45,7 @@ pub enum Method {
 
 /// The choices that hold for all of a planner's tasks.
 #[derive(Clone, Debug)]
-pub struct Settings {
+pub struct PlannerSettings {
     pub method: Method,
     /// `None` derives it from the map's size.
     pub discount: Option<f64>,
@@ -63,7 +63,7 @@ pub struct Settings {
     pub memory_budget: usize,
 }
 
-impl Default for Settings {
+impl Default for PlannerSettings {
     fn default() -> Self {
         Self {
             method: Method::default(),
@@ -78,7 +78,7 @@ impl Default for Settings {
     }
 }
 
-impl Settings {
+impl PlannerSettings {
     pub fn check(&self) -> Result<(), PlanError> {
         check_range("discount", self.discount, DISCOUNTS)?;
         check_range("temperature", self.temperature, TEMPERATURES)?;
@@ -116,7 +116,7 @@ impl Settings {
     }
 
     /// `None` where the temperature is 0 and no schedule is asked for, so that the tuned solver does it all.
-    pub fn softness(&self, world: &World) -> Option<Softness> {
+    pub fn softness(&self, world: &World) -> Option<SoftConstants> {
         let discount = self.discount(world);
         let step_worth = self.reward * discount.loss_per_step();
         let temperature = match self.method {
@@ -133,7 +133,7 @@ impl Settings {
         let rounding = ROUNDING * temperature / discount.loss_per_step();
         let tolerance = (TOLERANCE_PER_STEP * step_worth).max(rounding);
         let is_soft = temperature > 0.0 || self.schedule.is_some();
-        is_soft.then_some(Softness {
+        is_soft.then_some(SoftConstants {
             discount,
             temperature,
             reward: self.reward,
@@ -147,7 +147,7 @@ impl Settings {
     }
 
     /// How many fields of `model` fit in the memory budget.
-    pub(super) fn room_for_fields(&self, model: &Model) -> usize {
+    pub(super) fn room_for_fields(&self, model: &GridMdp) -> usize {
         self.memory_budget / model.field_bytes()
     }
 }

@@ -1,6 +1,6 @@
 //! One conditional reachability task of a decomposition, and how its option is made.
 
-use crate::options::{Alphabet, LetterId, Objective, Role};
+use crate::options::{Alphabet, LetterId, LetterRole, Objective};
 use crate::solver::EMPTY_LETTER;
 use crate::task::Prop;
 
@@ -9,7 +9,7 @@ pub type SubtaskId = usize;
 
 /// How a subtask's option is made.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Recipe {
+pub enum OptionConstruction {
     /// The goal is this whole region.
     Primitive(Prop),
     /// The conjunction of the regions `all`, excluding the regions `without`.
@@ -18,7 +18,7 @@ pub enum Recipe {
     Direct,
 }
 
-impl Recipe {
+impl OptionConstruction {
     /// How to reach exactly the cells of one letter.
     pub fn for_letter(alphabet: &Alphabet, letter: LetterId) -> Self {
         let all = alphabet.letters[letter].props.clone();
@@ -43,16 +43,16 @@ impl Recipe {
 #[derive(Clone, Debug)]
 pub struct Subtask {
     pub objective: Objective,
-    pub recipe: Recipe,
+    pub recipe: OptionConstruction,
     /// The goal letters that some free cell has. There is at least one.
     pub goals: Vec<LetterId>,
 }
 
 impl Subtask {
-    pub fn new(objective: Objective, recipe: Recipe) -> Self {
+    pub fn new(objective: Objective, recipe: OptionConstruction) -> Self {
         let occurring = objective.alphabet.occurring();
         let goals: Vec<LetterId> = occurring
-            .filter(|&letter| objective.roles[letter] == Role::Goal)
+            .filter(|&letter| objective.roles[letter] == LetterRole::Goal)
             .collect();
         debug_assert!(!goals.is_empty(), "a subtask is made for an exit that occurs");
         Self {
@@ -71,7 +71,7 @@ impl Subtask {
     /// The task that reaches region `prop` and avoids nothing.
     pub fn heedless(&self, prop: Prop) -> Objective {
         let alphabet = &self.objective.alphabet;
-        let roles = vec![Role::Pass; alphabet.letters.len()];
+        let roles = vec![LetterRole::Pass; alphabet.letters.len()];
         Objective::reaching(alphabet, &roles, |letter| alphabet.holds(letter, prop))
     }
 
@@ -79,7 +79,9 @@ impl Subtask {
     pub fn describe(&self, names: &[String]) -> String {
         let Objective { alphabet, roles } = &self.objective;
         let goal = self.describe_goal(names);
-        let unsafe_letters = alphabet.occurring().filter(|&letter| roles[letter] == Role::Unsafe);
+        let unsafe_letters = alphabet
+            .occurring()
+            .filter(|&letter| roles[letter] == LetterRole::Unsafe);
         let avoided: Vec<String> = unsafe_letters.map(|letter| alphabet.describe(letter, names)).collect();
         if avoided.is_empty() {
             format!("reach {goal}")
@@ -90,8 +92,8 @@ impl Subtask {
 
     fn describe_goal(&self, names: &[String]) -> String {
         match &self.recipe {
-            Recipe::Primitive(prop) => names[*prop].clone(),
-            Recipe::Composed { all, without } => {
+            OptionConstruction::Primitive(prop) => names[*prop].clone(),
+            OptionConstruction::Composed { all, without } => {
                 let conjoined: Vec<&str> = all.iter().map(|&prop| names[prop].as_str()).collect();
                 let mut text = conjoined.join(" & ");
                 for &prop in without {
@@ -100,7 +102,7 @@ impl Subtask {
                 }
                 text
             }
-            Recipe::Direct => self.objective.alphabet.describe(EMPTY_LETTER, names),
+            OptionConstruction::Direct => self.objective.alphabet.describe(EMPTY_LETTER, names),
         }
     }
 }

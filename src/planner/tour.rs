@@ -28,12 +28,12 @@ pub fn typical_cost(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 /// The cost of going between two places, the same either way.
-pub struct Costs {
+pub struct CostMatrix {
     places: usize,
     table: Vec<f64>,
 }
 
-impl Costs {
+impl CostMatrix {
     /// Each cost is the mean of what `cost` gives in the two directions, which must be finite.
     pub fn new(places: usize, cost: impl Fn(usize, usize) -> f64) -> Self {
         let pairs = (0..places).flat_map(|from| (0..places).map(move |to| (from, to)));
@@ -55,14 +55,14 @@ impl Costs {
 }
 
 /// An order of all places but the first and the last, for a path between those two.
-pub fn short_path(costs: &Costs) -> Vec<usize> {
+pub fn short_path(costs: &CostMatrix) -> Vec<usize> {
     short_path_within(costs, &[], None)
 }
 
 /// As [`short_path`], with the first place of each of the `rules` before its second. They must allow some order.
 /// Where the search has been run before, it only improves on the order that was `known` then.
-pub fn short_path_within(costs: &Costs, rules: &[[usize; 2]], known: Option<&[usize]>) -> Vec<usize> {
-    let search = Search { costs, rules };
+pub fn short_path_within(costs: &CostMatrix, rules: &[[usize; 2]], known: Option<&[usize]>) -> Vec<usize> {
+    let search = TourSearch { costs, rules };
     let known = known.map(|order| [&[0], order, &[costs.places - 1]].concat());
     let known = known.filter(|path| search.allows(path));
     let inner = costs.places - 2;
@@ -99,12 +99,12 @@ pub fn short_path_within(costs: &Costs, rules: &[[usize; 2]], known: Option<&[us
     best[1..=inner].to_vec()
 }
 
-struct Search<'a> {
-    costs: &'a Costs,
+struct TourSearch<'a> {
+    costs: &'a CostMatrix,
     rules: &'a [[usize; 2]],
 }
 
-impl Search<'_> {
+impl TourSearch<'_> {
     fn allows(&self, path: &[usize]) -> bool {
         if self.rules.is_empty() {
             return true;
@@ -221,7 +221,7 @@ mod tests {
     use crate::testing::seeded;
 
     /// Held and Karp's exact answer.
-    fn least_cost(costs: &Costs) -> f64 {
+    fn least_cost(costs: &CostMatrix) -> f64 {
         let last = costs.places - 1;
         let mut least = vec![vec![f64::INFINITY; costs.places]; 1 << costs.places];
         least[1][0] = 0.0;
@@ -243,7 +243,7 @@ mod tests {
         fn passes_every_place_within_two_per_cent_of_the_best_order(
             points in prop::collection::vec((0.0..100.0_f64, 0.0..100.0_f64), 2..13),
         ) {
-            let costs = Costs::new(points.len(), |a, b| (points[a].0 - points[b].0).hypot(points[a].1 - points[b].1));
+            let costs = CostMatrix::new(points.len(), |a, b| (points[a].0 - points[b].0).hypot(points[a].1 - points[b].1));
             let mut path = [vec![0], short_path(&costs), vec![points.len() - 1]].concat();
             prop_assert!(costs.along(&path) <= 1.02 * least_cost(&costs));
             path.sort_unstable();

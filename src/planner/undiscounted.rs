@@ -12,21 +12,23 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::command::Command;
+use super::command::GridAction;
 use super::destination::Destination;
-use super::plan::{Plan, Stage};
-use super::policy::{Choice, Choices, Policy, Situation, live_situations};
+use super::plan::{PlanQuality, TaskPlan};
+use super::policy::{ActionChoice, ActionDistribution, ChainState, Policy, live_situations};
 use super::product::Product;
-use crate::solver::{Cancelled, Chain, Discount, Effort, Precise, Transitions, Unsolved, Watch};
+use crate::solver::{
+    CancellationToken, Cancelled, Discount, DoubleDouble, EliminatedChain, EliminationError, Transitions, WorkBudget,
+};
 use crate::task::DfaState;
-use crate::world::{Cell, Hazard, Move};
+use crate::world::{Cell, HazardMap, Move};
 
 /// A policy within this of the greatest value is as good as the best.
 const SLACK: f64 = 1e-9;
 /// The least gains that are taken, in turn. A gain counts on every visit, and a policy that waits for a run of rare
 /// slips makes very many, so the last is far below [`SLACK`].
 const GAIN_THRESHOLDS: [f64; 7] = [1e-4, 1e-7, 1e-10, 1e-13, 1e-17, 1e-21, 1e-26];
-/// The [`Effort`] that all rounds together may take.
+/// The [`WorkBudget`] that all rounds together may take.
 const EFFORT: usize = 100_000_000;
 /// The effort of one round besides its elimination: so much for the round, and so much for each state.
 const EFFORT_PER_ROUND: usize = 10_000;
@@ -37,12 +39,12 @@ const MAX_STATES: usize = 2_000_000;
 /// The plan of the greatest value at the discount of `first`, which is 1 or very near it. The policy of `first` is
 /// optimal in its `layers` at a lower discount. If the optimum is too hard to prove, the plan is the best found, and
 /// its stage says so.
-pub fn improve(first: Plan, layers: &[DfaState], watch: &Watch) -> Result<Plan, Cancelled> {
+pub fn improve(first: TaskPlan, layers: &[DfaState], watch: &CancellationToken) -> Result<TaskPlan, Cancelled> {
     let product = &first.product;
     // Nothing beats certain success.
     if product.is_safe_for_ever(product.request.state) || first.evaluate(watch)?.value >= 1.0 - SLACK {
-        let stage = Stage::Optimal;
-        return Ok(Plan { stage, ..first });
+        let stage = PlanQuality::Optimal;
+        return Ok(TaskPlan { stage, ..first });
     }
     let mut best = ImprovedPolicy {
         base: first.policy.clone(),
@@ -53,17 +55,17 @@ pub fn improve(first: Plan, layers: &[DfaState], watch: &Watch) -> Result<Plan, 
     let mut layers = layers.to_vec();
     layers.retain(|&state| !product.is_safe_for_ever(state));
     let searched = if layers.len() * product.world().free_count() > MAX_STATES {
-        Err(Unsolved::TooHard)
+        Err(EliminationError::TooHard)
     } else {
         PolicyIteration::new(&first, &layers).run(&mut best, watch)
     };
     best.route_targets = best.find_routes(product);
     let stage = match searched {
-        Ok(()) => Stage::Optimal,
-        Err(Unsolved::TooHard) => Stage::Unproven,
-        Err(Unsolved::Cancelled) => return Err(Cancelled),
+        Ok(()) => PlanQuality::Optimal,
+        Err(EliminationError::TooHard) => PlanQuality::Unproven,
+        Err(EliminationError::Cancelled) => return Err(Cancelled),
     };
-    Ok(Plan {
+    Ok(TaskPlan {
         policy: Arc::new(best),
         stage,
         ..first
@@ -73,9 +75,9 @@ pub fn improve(first: Plan, layers: &[DfaState], watch: &Watch) -> Result<Plan, 
 /// The discounted policy, with some of its moves replaced.
 struct ImprovedPolicy {
     base: Arc<dyn Policy>,
-    moves: FxHashMap<Situation, Command>,
+    moves: FxHashMap<ChainState, GridAction>,
     /// The base's values rise along the base's routes, and not along those of the new moves.
-    route_targets: FxHashMap<Situation, Cell>,
+    route_targets: FxHashMap<ChainState, Cell>,
 }
 
 /// Of a route to success. Fewer slips come before fewer steps.
@@ -88,22 +90,22 @@ struct RouteCost {
 impl ImprovedPolicy {
     /// For each situation, the next cell of the cheapest route through its move's outcomes, by Dijkstra's algorithm
     /// backwards from success. There are none if no move was replaced.
-    fn find_routes(&self, product: &Product) -> FxHashMap<Situation, Cell> {
+    fn find_routes(&self, product: &Product) -> FxHashMap<ChainState, Cell> {
         let mut targets = FxHashMap::default();
-        let is_replaced = |(&at, &command): (&Situation, &Command)| {
+        let is_replaced = |(&at, &command): (&ChainState, &GridAction)| {
             self.base.choices(at).first().map(|it| it.command) != Some(command)
         };
         if !self.moves.iter().any(is_replaced) {
             return targets;
         }
         // For each situation, those that lead to it, and whether by a slip.
-        let mut predecessors = FxHashMap::<Situation, Vec<(Situation, bool)>>::default();
+        let mut predecessors = FxHashMap::<ChainState, Vec<(ChainState, bool)>>::default();
         for (&at, &command) in &self.moves {
-            for (index, landing) in at.landings(product, Choice::certain(command)).enumerate() {
+            for (index, landing) in at.landings(product, ActionChoice::certain(command)).enumerate() {
                 predecessors.entry(landing.to).or_default().push((at, index > 0));
             }
         }
-        let is_success = |to: &&Situation| {
+        let is_success = |to: &&ChainState| {
             to.state == DfaState::SATISFIED || (to.state.is_open() && product.is_safe_for_ever(to.state))
         };
         let ends = predecessors.keys().filter(is_success);
@@ -127,9 +129,9 @@ impl ImprovedPolicy {
 }
 
 impl Policy for ImprovedPolicy {
-    fn choices(&self, at: Situation) -> Choices {
+    fn choices(&self, at: ChainState) -> ActionDistribution {
         match self.moves.get(&at) {
-            Some(&command) => Choices::from_elem(Choice::certain(command), 1),
+            Some(&command) => ActionDistribution::from_elem(ActionChoice::certain(command), 1),
             None => self.base.choices(at),
         }
     }
@@ -138,18 +140,18 @@ impl Policy for ImprovedPolicy {
         self.base.value(state, cell)
     }
 
-    fn route_target(&self, at: Situation) -> Option<Cell> {
+    fn route_target(&self, at: ChainState) -> Option<Cell> {
         self.route_targets.get(&at).copied()
     }
 
-    fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {
+    fn hazard(&self, state: DfaState) -> Option<&Arc<HazardMap>> {
         self.base.hazard(state)
     }
 }
 
 /// A move, and what it gains over a state's present value.
 struct Improvement {
-    command: Command,
+    command: GridAction,
     gain: f64,
 }
 
@@ -157,21 +159,21 @@ struct PolicyIteration<'a> {
     product: &'a Product,
     discount: Discount,
     /// The states from which success is possible. A state's number is its index here.
-    states: Vec<Situation>,
-    numbers: FxHashMap<Situation, u32>,
+    states: Vec<ChainState>,
+    numbers: FxHashMap<ChainState, u32>,
     /// The present policy, by state.
-    moves: Vec<Command>,
+    moves: Vec<GridAction>,
 }
 
 impl<'a> PolicyIteration<'a> {
-    fn new(first: &'a Plan, layers: &[DfaState]) -> Self {
+    fn new(first: &'a TaskPlan, layers: &[DfaState]) -> Self {
         let states = live_situations(&first.product, &*first.policy, layers);
         // Should the base policy give up, any move does for a start.
-        let first_move = |&at: &Situation| {
+        let first_move = |&at: &ChainState| {
             let choices = first.policy.choices(at);
             choices
                 .first()
-                .map_or(Command::Go(Move::ALL[0]), |choice| choice.command)
+                .map_or(GridAction::Go(Move::ALL[0]), |choice| choice.command)
         };
         Self {
             product: &first.product,
@@ -183,9 +185,9 @@ impl<'a> PolicyIteration<'a> {
     }
 
     /// Iterates until no move gains anything, keeping in `best` each policy that is measurably better than the last.
-    fn run(&mut self, best: &mut ImprovedPolicy, watch: &Watch) -> Result<(), Unsolved> {
-        let start = self.numbers[&Situation::start(self.product)] as usize;
-        let mut effort = Effort(EFFORT);
+    fn run(&mut self, best: &mut ImprovedPolicy, watch: &CancellationToken) -> Result<(), EliminationError> {
+        let start = self.numbers[&ChainState::start(self.product)] as usize;
+        let mut effort = WorkBudget(EFFORT);
         let mut best_value = 0.0;
         let mut threshold = GAIN_THRESHOLDS[0];
         loop {
@@ -219,23 +221,27 @@ impl<'a> PolicyIteration<'a> {
     }
 
     /// By state, the value of the present policy.
-    fn evaluate(&self, effort: &mut Effort, watch: &Watch) -> Result<Vec<Precise>, Unsolved> {
+    fn evaluate(
+        &self,
+        effort: &mut WorkBudget,
+        watch: &CancellationToken,
+    ) -> Result<Vec<DoubleDouble>, EliminationError> {
         let mut transitions = vec![Transitions::default(); self.states.len()];
-        let mut rewards = vec![Precise::from(0.0); self.states.len()];
+        let mut rewards = vec![DoubleDouble::from(0.0); self.states.len()];
         for (number, &command) in self.moves.iter().enumerate() {
             let discount = self.discount_of(number, command);
-            for successor in self.states[number].after(self.product, Choice::certain(command)) {
+            for successor in self.states[number].after(self.product, ActionChoice::certain(command)) {
                 let to = self.destination(successor.to);
-                let chance = Precise::from(successor.chance);
+                let chance = DoubleDouble::from(successor.chance);
                 transitions[number].add(to.number(), chance, discount);
                 rewards[number] += chance * (to.reward() * discount);
             }
         }
-        Ok(Chain::eliminate(transitions, effort, watch)?.expected(rewards))
+        Ok(EliminatedChain::eliminate(transitions, effort, watch)?.expected(rewards))
     }
 
     /// By state, its best move.
-    fn improvements(&self, values: &[Precise]) -> Vec<Improvement> {
+    fn improvements(&self, values: &[DoubleDouble]) -> Vec<Improvement> {
         let best_from = |number: usize| {
             let candidates = self.product.commands().map(|command| Improvement {
                 command,
@@ -249,23 +255,23 @@ impl<'a> PolicyIteration<'a> {
     }
 
     /// What making `command` once gains over the value of state `number`.
-    fn gain(&self, number: usize, command: Command, values: &[Precise]) -> f64 {
-        let successors = self.states[number].after(self.product, Choice::certain(command));
+    fn gain(&self, number: usize, command: GridAction, values: &[DoubleDouble]) -> f64 {
+        let successors = self.states[number].after(self.product, ActionChoice::certain(command));
         // Differences are summed, and not values, because the chances add up to 1 only as precisely as an `f64` can.
         let discount = self.discount_of(number, command);
         let gains = successors.iter().map(|successor| {
             let worth = self.destination(successor.to).worth(values) * discount;
             (worth - values[number]) * successor.chance
         });
-        gains.fold(Precise::from(0.0), |sum, gain| sum + gain).hi()
+        gains.fold(DoubleDouble::from(0.0), |sum, gain| sum + gain).hi()
     }
 
-    fn discount_of(&self, number: usize, command: Command) -> f64 {
+    fn discount_of(&self, number: usize, command: GridAction) -> f64 {
         let footing = self.product.world().footing(self.states[number].cell);
         command.discount(self.discount, footing)
     }
 
-    fn destination(&self, to: Situation) -> Destination {
+    fn destination(&self, to: ChainState) -> Destination {
         match self.numbers.get(&to) {
             Some(&number) => Destination::Numbered(number),
             None if self.product.is_safe_for_ever(to.state) => Destination::Success,

@@ -2,14 +2,19 @@
 
 use std::sync::Arc;
 
-use crate::options::{Alphabet, Objective, OptionLibrary, ReachOption, Role};
-use crate::solver::{Cancelled, Watch};
+use crate::options::{Alphabet, LetterRole, Objective, OptionLibrary, ReachOption};
+use crate::solver::{CancellationToken, Cancelled};
 use crate::task::{DfaState, Task};
 use crate::world::World;
 
 /// Fetches options to each region, until they take `budget` bytes: first those that avoid what `last_task` forbids,
 /// and then those that avoid nothing.
-pub fn warm(library: &OptionLibrary, last_task: Option<&Task>, budget: usize, watch: &Watch) -> Result<(), Cancelled> {
+pub fn warm(
+    library: &OptionLibrary,
+    last_task: Option<&Task>,
+    budget: usize,
+    watch: &CancellationToken,
+) -> Result<(), Cancelled> {
     let world = &library.model().world;
     // Each region is a proposition of its own.
     let alphabet = Arc::new(Alphabet::new(world, Some));
@@ -18,13 +23,13 @@ pub fn warm(library: &OptionLibrary, last_task: Option<&Task>, budget: usize, wa
     if let Some(task) = last_task {
         avoidances.push(roles_avoiding(task, world, &alphabet));
     }
-    avoidances.push(vec![Role::Pass; alphabet.letters.len()]);
+    avoidances.push(vec![LetterRole::Pass; alphabet.letters.len()]);
 
     let mut room = budget / library.model().field_bytes();
     for roles in avoidances {
         let objectives: Vec<Objective> = (0..world.spec().regions.len())
             .map(|region| Objective::reaching(&alphabet, &roles, |letter| alphabet.holds(letter, region)))
-            .filter(|objective| objective.roles.contains(&Role::Goal))
+            .filter(|objective| objective.roles.contains(&LetterRole::Goal))
             .take(room)
             .collect();
         ReachOption::fetch_all(library, &objectives, watch)?;
@@ -34,13 +39,13 @@ pub fn warm(library: &OptionLibrary, last_task: Option<&Task>, budget: usize, wa
 }
 
 /// By letter, `Unsafe` if it would violate `task` at once, and otherwise `Pass`.
-fn roles_avoiding(task: &Task, world: &World, alphabet: &Alphabet) -> Vec<Role> {
+fn roles_avoiding(task: &Task, world: &World, alphabet: &Alphabet) -> Vec<LetterRole> {
     let regions = &world.spec().regions;
     let role = |held: &[usize]| {
         let holds = |name: &str| held.iter().any(|&region| regions[region].name == name);
         match task.read(task.dfa().initial(), holds) {
-            DfaState::VIOLATED => Role::Unsafe,
-            _ => Role::Pass,
+            DfaState::VIOLATED => LetterRole::Unsafe,
+            _ => LetterRole::Pass,
         }
     };
     alphabet.letters.iter().map(|letter| role(&letter.props)).collect()

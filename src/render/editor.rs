@@ -14,7 +14,7 @@ use super::page::Page;
 use super::palette::{FLOOR, INFLATED, OBSTACLE, UNKNOWN, hue};
 use super::raster::paint_pixels;
 use super::viewport::Viewport;
-use crate::world::{Geometry, Layout, LayoutEntry, MAX_NAME_BYTES, Pose, Region, Shape, World};
+use crate::world::{GridGeometry, LayoutEntry, MAX_NAME_BYTES, Pose, Region, Shape, World, YamlLayout};
 
 const PAGE: Page = Page {
     markup: include_str!("editor/page.html"),
@@ -33,7 +33,7 @@ pub struct Editor<'a> {
     pub world: &'a World,
     pub start: Option<Pose>,
     /// That of the world file. For a new world it is empty.
-    pub layout: &'a Layout,
+    pub layout: &'a YamlLayout,
     /// Where the world file is, or for a new world its map.
     pub source: &'a Path,
 }
@@ -135,7 +135,7 @@ fn shape(region: &Region, entry: Option<&LayoutEntry>) -> Value {
 }
 
 /// The SVG matrix from squares of so many of the grid's to metres.
-fn frame(grid: &Geometry, stride: usize) -> [f64; 6] {
+fn frame(grid: &GridGeometry, stride: usize) -> [f64; 6] {
     let side = grid.size * stride as f64;
     let (sin, cos) = grid.origin.rotation.angle().sin_cos();
     let origin = grid.origin.translation;

@@ -15,7 +15,7 @@ use super::risks::draw_risks;
 use super::scene::MapScene;
 use super::trail::MapTrail;
 use super::viewport::{Viewport, rounded};
-use crate::planner::{Plan, Risk};
+use crate::planner::{Risk, TaskPlan};
 use crate::text::{printable, shortened};
 use crate::world::{Cell, Point, World};
 
@@ -63,13 +63,13 @@ pub struct MapPicture<'a> {
     pub trails: Vec<MapTrail>,
     pub scene: Option<MapScene<'a>>,
     /// A plan whose value in its first DFA state is drawn as a heat map.
-    pub plan: Option<&'a Plan>,
+    pub plan: Option<&'a TaskPlan>,
     pub risks: &'a [Risk],
 }
 
 impl<'a> MapPicture<'a> {
     /// The value of the plan's first DFA state, under its route with one trail for each stage of the task.
-    pub fn of_plan(plan: &'a Plan, headline: &str, risks: &'a [Risk]) -> Self {
+    pub fn of_plan(plan: &'a TaskPlan, headline: &str, risks: &'a [Risk]) -> Self {
         let request = &plan.product.request;
         let task = shortened(request.task.text(), TITLE_CHARS);
         Self {

@@ -8,13 +8,13 @@ use super::viewport::Viewport;
 use crate::world::{Cell, Point, World};
 
 /// How far right of a pixel's centre and how far below it, in pixels.
-type Nudge = [f64; 2];
+type PixelOffset = [f64; 2];
 
-const CENTRE: Nudge = [0.0, 0.0];
+const CENTRE: PixelOffset = [0.0, 0.0];
 /// Several samples keep a wall that is thinner than a pixel of the picture.
-const WALL_SAMPLES: [Nudge; 4] = [[-0.3, -0.3], [0.3, 0.3], [-0.3, 0.3], [0.3, -0.3]];
+const WALL_SAMPLES: [PixelOffset; 4] = [[-0.3, -0.3], [0.3, 0.3], [-0.3, 0.3], [0.3, -0.3]];
 /// A pixel is on a region's outline if one of these is outside the region.
-const OUTLINE_SAMPLES: [Nudge; 4] = [[2.0, 0.0], [-2.0, 0.0], [0.0, 2.0], [0.0, -2.0]];
+const OUTLINE_SAMPLES: [PixelOffset; 4] = [[2.0, 0.0], [-2.0, 0.0], [0.0, 2.0], [0.0, -2.0]];
 
 const OUTLINE_OPACITY: f64 = 0.9;
 const TINT_OPACITY: f64 = 0.25;
@@ -22,7 +22,7 @@ const TINT_OPACITY: f64 = 0.25;
 /// `floor` may give a free cell a colour of its own. Regions are tinted and outlined.
 pub fn paint(world: &World, view: &Viewport, floor: impl Fn(Cell) -> Option<RGBColor>) -> RgbImage {
     RgbImage::from_fn(view.size.width, view.size.height, |x, y| {
-        let sample = |[right, down]: Nudge| view.point(f64::from(x) + 0.5 + right, f64::from(y) + 0.5 + down);
+        let sample = |[right, down]: PixelOffset| view.point(f64::from(x) + 0.5 + right, f64::from(y) + 0.5 + down);
         let ground = ground_colour(world, sample, &floor);
         let RGBColor(red, green, blue) = tinted(ground, world, sample);
         Rgb([red, green, blue])
@@ -35,7 +35,7 @@ pub fn paint_pixels(world: &World, stride: usize) -> RgbImage {
     let width = pixels.width.div_ceil(stride) as u32;
     let height = pixels.height.div_ceil(stride) as u32;
     RgbImage::from_fn(width, height, |x, y| {
-        let sample = |[right, down]: Nudge| {
+        let sample = |[right, down]: PixelOffset| {
             let across = f64::from(x) + 0.5 + right;
             let up = f64::from(height - y) - 0.5 - down;
             pixels.to_metres(across * stride as f64, up * stride as f64)
@@ -46,10 +46,14 @@ pub fn paint_pixels(world: &World, stride: usize) -> RgbImage {
 }
 
 /// The colour of a pixel without its regions. `sample` gives the points at and near the pixel.
-fn ground_colour(world: &World, sample: impl Fn(Nudge) -> Point, floor: impl Fn(Cell) -> Option<RGBColor>) -> RGBColor {
+fn ground_colour(
+    world: &World,
+    sample: impl Fn(PixelOffset) -> Point,
+    floor: impl Fn(Cell) -> Option<RGBColor>,
+) -> RGBColor {
     let map = world.map();
     let is_obstacle = world.spec().obstacle_test(map);
-    let value_at = |nudge: Nudge| map.value(map.geometry().locate(sample(nudge)));
+    let value_at = |nudge: PixelOffset| map.value(map.geometry().locate(sample(nudge)));
     let is_unknown = |value: i8| value < 0;
     let is_wall = |value: i8| !is_unknown(value) && is_obstacle(value);
 
@@ -66,8 +70,8 @@ fn ground_colour(world: &World, sample: impl Fn(Nudge) -> Point, floor: impl Fn(
 }
 
 /// `ground` under the hue of each region that holds the pixel.
-fn tinted(ground: RGBColor, world: &World, sample: impl Fn(Nudge) -> Point) -> RGBColor {
-    let regions_at = |nudge: Nudge| {
+fn tinted(ground: RGBColor, world: &World, sample: impl Fn(PixelOffset) -> Point) -> RGBColor {
+    let regions_at = |nudge: PixelOffset| {
         let set = world.label_set(world.geometry().locate(sample(nudge)));
         &world.labeling().sets()[usize::from(set)].regions
     };

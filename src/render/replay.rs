@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::error::RenderError;
 use super::report::{MAX_STATES, MAX_STEPS, write_with_map};
 use super::viewport::rounded;
-use crate::review::{Chapter, Judgement, Note, Review, state_name};
+use crate::review::{Review, ReviewedSegment, StatusSample, TraceVerdict, state_name};
 use crate::task::DfaState;
 use crate::text::shortened;
 
@@ -20,7 +20,7 @@ const NAME_CHARS: usize = 40;
 const MAX_NOTES: usize = 2000;
 
 pub fn replay(path: &Path, review: &Review) -> Result<(), RenderError> {
-    let mut writer = ChapterWriter {
+    let mut writer = SegmentWriter {
         review,
         messages: Vec::new(),
         numbers: FxHashMap::default(),
@@ -50,7 +50,7 @@ pub fn replay(path: &Path, review: &Review) -> Result<(), RenderError> {
 }
 
 #[derive(Serialize)]
-struct ShownNote {
+struct StatusJson {
     seconds: f64,
     state: String,
     probability: f64,
@@ -59,15 +59,15 @@ struct ShownNote {
     message: usize,
 }
 
-struct ChapterWriter<'a> {
+struct SegmentWriter<'a> {
     review: &'a Review,
     /// Each once, and where each stands.
     messages: Vec<&'a str>,
     numbers: FxHashMap<&'a str, usize>,
 }
 
-impl<'a> ChapterWriter<'a> {
-    fn run(&mut self, chapter: &Chapter, name: &str) -> Value {
+impl<'a> SegmentWriter<'a> {
+    fn run(&mut self, chapter: &ReviewedSegment, name: &str) -> Value {
         let promise = chapter.mission.as_ref().and_then(|mission| mission.promise);
         let notes = self.notes(chapter);
         let mut run = json!({
@@ -83,7 +83,7 @@ impl<'a> ChapterWriter<'a> {
     }
 
     /// A long recording is thinned evenly, but for each change of state.
-    fn steps(&self, chapter: &Chapter) -> Vec<Value> {
+    fn steps(&self, chapter: &ReviewedSegment) -> Vec<Value> {
         let world = &self.review.world;
         let samples = self.review.samples(chapter);
         let stride = self.review.recording.track.samples.len().div_ceil(MAX_STEPS / 2);
@@ -110,8 +110,8 @@ impl<'a> ChapterWriter<'a> {
         (0..samples.len()).filter(is_shown).map(step).collect()
     }
 
-    fn notes(&mut self, chapter: &Chapter) -> Vec<ShownNote> {
-        let notes: &'a [Note] = self.review.notes(chapter);
+    fn notes(&mut self, chapter: &ReviewedSegment) -> Vec<StatusJson> {
+        let notes: &'a [StatusSample] = self.review.notes(chapter);
         let stride = self.review.recording.notes.list.len().div_ceil(MAX_NOTES);
         let last_seconds = self.review.samples(chapter).last().map_or(0.0, |sample| sample.seconds);
         let mut shown = Vec::new();
@@ -124,7 +124,7 @@ impl<'a> ChapterWriter<'a> {
                 self.messages.push(&note.message);
                 self.messages.len() - 1
             });
-            shown.push(ShownNote {
+            shown.push(StatusJson {
                 // What was said after the last pose shows with that.
                 seconds: rounded((note.seconds.min(last_seconds) - chapter.from).max(0.0)),
                 state: state_name(note.phase),
@@ -138,7 +138,7 @@ impl<'a> ChapterWriter<'a> {
 }
 
 /// A long round has no automaton, and a large one is too much to draw. Of those it has the states that were passed.
-fn automaton(judgement: &Judgement) -> Value {
+fn automaton(judgement: &TraceVerdict) -> Value {
     let task = &judgement.task;
     let dfa = task.dfa();
     let is_whole = task.round().is_none() && dfa.open_states() <= MAX_STATES;

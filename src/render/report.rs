@@ -13,7 +13,7 @@ use super::page::Page;
 use super::raster::paint;
 use super::viewport::{Viewport, rounded};
 use crate::options::LetterId;
-use crate::planner::{Plan, Product, Run};
+use crate::planner::{Product, SampledRun, TaskPlan};
 use crate::task::DfaState;
 use crate::world::World;
 
@@ -28,7 +28,7 @@ pub(super) const MAX_STATES: usize = 24;
 pub(super) const MAX_STEPS: usize = 50_000;
 
 /// `summary` is a line of text for the top of the page.
-pub fn report(path: &Path, plan: &Plan, runs: &[Run], summary: &str) -> Result<(), RenderError> {
+pub fn report(path: &Path, plan: &TaskPlan, runs: &[SampledRun], summary: &str) -> Result<(), RenderError> {
     let product = &plan.product;
     let world = product.world();
     let replays: Vec<Value> = runs.iter().map(|run| replay(world, run)).collect();
@@ -72,7 +72,7 @@ fn names_by_label_set(world: &World) -> Vec<Vec<&str>> {
 }
 
 /// Each step is `[x, y, DFA state, label set]`.
-fn replay(world: &World, run: &Run) -> Value {
+fn replay(world: &World, run: &SampledRun) -> Value {
     let mut steps = Vec::new();
     for &(state, cell) in run.iter().take(MAX_STEPS) {
         let at = world.geometry().centre(cell);
@@ -88,7 +88,7 @@ fn replay(world: &World, run: &Run) -> Value {
 }
 
 /// The states, and the transitions that can be taken on this map.
-fn automaton(product: &Product, runs: &[Run]) -> Value {
+fn automaton(product: &Product, runs: &[SampledRun]) -> Value {
     let shown = shown_states(product, runs);
     let mut states = Vec::new();
     let mut edges = Vec::new();
@@ -132,7 +132,7 @@ fn state_name(product: &Product, state: DfaState) -> String {
     }
 }
 
-fn shown_states(product: &Product, runs: &[Run]) -> BTreeSet<DfaState> {
+fn shown_states(product: &Product, runs: &[SampledRun]) -> BTreeSet<DfaState> {
     let mut shown = BTreeSet::from([DfaState::SATISFIED, DfaState::VIOLATED]);
     for &(state, _) in runs.iter().flatten() {
         shown.insert(state);

@@ -6,7 +6,7 @@ use super::canvas::{Chart, Drawn, draw_discs};
 use super::palette::{UNMAPPED, WALKER};
 use super::viewport::Viewport;
 use crate::sim::{Body, Scene};
-use crate::world::{Outline, Point, Pose};
+use crate::world::{Footprint, Point, Pose};
 
 /// The radius of the dots that mark a walker's path, and the distance between them, here and in the legend.
 pub const FOOTSTEP_RADIUS: i32 = 2;
@@ -58,7 +58,7 @@ fn footsteps(view: &Viewport, from: Point, to: Point) -> Vec<Point> {
 fn fill(chart: &mut Chart, view: &Viewport, body: &Body, colour: RGBColor) -> Drawn {
     let pixel = view.metres_per_pixel();
     // Each pixel is a small disc, so that a body which is thinner than a pixel still shows.
-    let probe = Outline::Disc { radius: pixel / 2.0 };
+    let probe = Footprint::Disc { radius: pixel / 2.0 };
     let (low, high) = bounds(body);
     let low = low.sup(&view.low);
     let high = high.inf(&view.high);

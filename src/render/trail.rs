@@ -2,7 +2,7 @@
 
 use nalgebra::Vector2;
 
-use crate::planner::Plan;
+use crate::planner::TaskPlan;
 use crate::world::{Point, along};
 
 /// A trail's direction at a point is taken from this many points before it to this many after.
@@ -19,7 +19,7 @@ pub struct MapTrail {
 impl MapTrail {
     /// The route of `plan`, with one trail for each stage of the task. Each starts where the one before it ends.
     /// Of a task that goes on for ever, the first lap is one trail, and the stages are those of the second.
-    pub(super) fn stages_of(plan: &Plan) -> Vec<Self> {
+    pub(super) fn stages_of(plan: &TaskPlan) -> Vec<Self> {
         let product = &plan.product;
         let grid = product.world().geometry();
         let mut laps: Vec<_> = plan.laps().take(2).collect();

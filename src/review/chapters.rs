@@ -3,16 +3,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::judge::{Judgement, judge};
-use super::notes::{Note, RecordedMission};
+use super::judge::{TraceVerdict, judge};
+use super::notes::{RecordedMission, StatusSample};
 use super::recorder::Recording;
-use super::track::Sample;
+use super::track::PoseSample;
 use crate::task::{Formula, TaskError};
 use crate::text::printable;
-use crate::world::{Invalid, World};
+use crate::world::{InvalidWorld, World};
 
 /// A stretch of the recording.
-pub struct Chapter {
+pub struct ReviewedSegment {
     /// It is empty if there is none.
     pub task: Arc<str>,
     /// `None` for the whole recording.
@@ -20,10 +20,10 @@ pub struct Chapter {
     pub from: f64,
     pub until: f64,
     samples: Range<usize>,
-    pub judgement: Option<Judgement>,
+    pub judgement: Option<TraceVerdict>,
 }
 
-impl Chapter {
+impl ReviewedSegment {
     /// What became of it, for people.
     pub fn summary(&self) -> String {
         let mut clauses = Vec::new();
@@ -42,7 +42,7 @@ impl Chapter {
         clauses.join("; ")
     }
 
-    fn verdict(&self, judgement: &Judgement) -> String {
+    fn verdict(&self, judgement: &TraceVerdict) -> String {
         let mut text = format!("by the track it is {}", judgement.verdict());
         if let Some(decision) = &judgement.decision {
             let at = decision.sample.position();
@@ -63,13 +63,13 @@ pub struct Review {
     pub recording: Recording,
     /// With the regions that were sent, and the waypoints of all tasks.
     pub world: World,
-    pub missions: Vec<Chapter>,
-    pub whole: Chapter,
+    pub missions: Vec<ReviewedSegment>,
+    pub whole: ReviewedSegment,
 }
 
 impl Review {
     /// A mission whose task cannot be judged in this world gets a warning, and no verdict.
-    pub fn new(mut recording: Recording, world: &World, asked: Option<&Formula>) -> Result<Self, Invalid> {
+    pub fn new(mut recording: Recording, world: &World, asked: Option<&Formula>) -> Result<Self, InvalidWorld> {
         let missions = recording.notes.missions();
         let task_of = |mission: &RecordedMission| recording.notes.list[mission.notes.start].task.clone();
         let tasks: Vec<Arc<str>> = missions.iter().map(task_of).collect();
@@ -81,7 +81,7 @@ impl Review {
         let mut review = Self {
             world: world.with_regions_of(Arc::new(spec))?,
             missions: Vec::new(),
-            whole: Chapter {
+            whole: ReviewedSegment {
                 task: asked.map_or("", Formula::text).into(),
                 mission: None,
                 from: 0.0,
@@ -101,7 +101,7 @@ impl Review {
         let track = &self.recording.track;
         let from = self.recording.notes.list[mission.notes.start].seconds;
         let until = mission.ended_at.unwrap_or(track.seconds()).max(from);
-        let mut chapter = Chapter {
+        let mut chapter = ReviewedSegment {
             task,
             mission: Some(mission),
             from,
@@ -127,7 +127,7 @@ impl Review {
         Ok(())
     }
 
-    fn judged(&self, formula: Formula, chapter: &Chapter) -> Result<Judgement, TaskError> {
+    fn judged(&self, formula: Formula, chapter: &ReviewedSegment) -> Result<TraceVerdict, TaskError> {
         let spec = self.world.spec();
         formula.check_names(spec.names())?;
         let formula = formula.with_signals(&spec.signals);
@@ -135,11 +135,11 @@ impl Review {
     }
 
     /// There is at least one.
-    pub fn samples(&self, chapter: &Chapter) -> &[Sample] {
+    pub fn samples(&self, chapter: &ReviewedSegment) -> &[PoseSample] {
         &self.recording.track.samples[chapter.samples.clone()]
     }
 
-    pub fn notes(&self, chapter: &Chapter) -> &[Note] {
+    pub fn notes(&self, chapter: &ReviewedSegment) -> &[StatusSample] {
         let all = &self.recording.notes.list;
         chapter
             .mission

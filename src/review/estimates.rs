@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 
-use super::track::Sample;
+use super::track::PoseSample;
 use crate::bag::messages;
 use crate::executor::Action;
 use crate::locate::planar;
-use crate::world::{Cell, Geometry, Move, Point, Pose};
+use crate::world::{Cell, GridGeometry, Move, Point, Pose};
 
 /// The localiser's errors are taken to be independent after so many seconds, and odometry to hold for that long.
 const WINDOW: f64 = 10.0;
@@ -47,7 +47,7 @@ impl Mean {
 }
 
 struct Correction {
-    sample: Sample,
+    sample: PoseSample,
     /// Where the odometry's frame was in the map's.
     frame: Pose,
 }
@@ -61,7 +61,7 @@ pub struct ErrorEstimator {
 }
 
 impl ErrorEstimator {
-    pub fn handle_pose(&mut self, sample: Sample, odometry: &Pose) {
+    pub fn handle_pose(&mut self, sample: PoseSample, odometry: &Pose) {
         if self
             .recent
             .back()
@@ -112,7 +112,7 @@ impl ErrorEstimator {
 }
 
 /// Where the action of a step said to go.
-struct Aim {
+struct CommandedTarget {
     step: u64,
     target: Cell,
 }
@@ -120,12 +120,12 @@ struct Aim {
 /// Counts the steps that ended in another cell than their action named.
 #[derive(Default)]
 pub struct SlipEstimator {
-    last: Option<Aim>,
+    last: Option<CommandedTarget>,
     slips: Mean,
 }
 
 impl SlipEstimator {
-    pub fn handle_action(&mut self, action: &messages::Action, grid: &Geometry) {
+    pub fn handle_action(&mut self, action: &messages::ActionMsg, grid: &GridGeometry) {
         let is_move = usize::from(action.command) < Move::ALL.len();
         let is_by_policy = is_move && ![Action::ESCAPING, Action::SETTLING].contains(&action.option.as_str());
         let before = self.last.take();
@@ -138,7 +138,7 @@ impl SlipEstimator {
         if let Some(before) = before.filter(|before| before.step.checked_add(1) == Some(action.step)) {
             self.slips.add(f64::from(before.target != here));
         }
-        self.last = Some(Aim {
+        self.last = Some(CommandedTarget {
             step: action.step,
             target: grid.locate(target.translation.vector.into()),
         });

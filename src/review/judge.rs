@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::recorder::SignalChange;
-use super::track::Sample;
-use crate::executor::Tracker;
+use super::track::PoseSample;
+use crate::executor::CellTracker;
 use crate::planner::{Signals, held_at};
-use crate::task::{DfaState, Formula, HeldNames, Monitor, Task, TaskError};
+use crate::task::{DfaState, Formula, Monitor, Task, TaskError, TrueNames};
 use crate::world::{Cell, World};
 
 /// A pose that is further from the last than so many metres, and this speed for the time between, is a jump.
@@ -16,21 +16,21 @@ const JUMP_SPEED: f64 = 3.0;
 const END: &str = "the end of the run";
 
 /// The step that settled a task.
-pub struct Decision {
-    pub sample: Sample,
-    pub held: HeldNames,
+pub struct DecidingStep {
+    pub sample: PoseSample,
+    pub held: TrueNames,
 }
 
-pub struct Judgement {
+pub struct TraceVerdict {
     /// With its `try` goals.
     pub task: Arc<Task>,
     /// The state after each sample.
     pub states: Vec<DfaState>,
-    pub decision: Option<Decision>,
+    pub decision: Option<DecidingStep>,
     pub laps_done: u32,
 }
 
-impl Judgement {
+impl TraceVerdict {
     /// "satisfied", "violated" or "open".
     pub fn verdict(&self) -> String {
         match self.states.last() {
@@ -40,15 +40,15 @@ impl Judgement {
     }
 }
 
-struct Judge<'a> {
+struct TraceChecker<'a> {
     world: &'a World,
     monitor: Monitor,
     signals: Signals,
-    decision: Option<Decision>,
+    decision: Option<DecidingStep>,
 }
 
-impl Judge<'_> {
-    fn read(&mut self, cell: Cell, sample: Sample) -> Result<(), TaskError> {
+impl TraceChecker<'_> {
+    fn read(&mut self, cell: Cell, sample: PoseSample) -> Result<(), TaskError> {
         if self.decision.is_some() {
             return Ok(());
         }
@@ -56,7 +56,7 @@ impl Judge<'_> {
         self.monitor.read(&held);
         self.monitor.pursue_all()?;
         if !self.monitor.state().is_open() {
-            self.decision = Some(Decision { sample, held });
+            self.decision = Some(DecidingStep { sample, held });
         }
         Ok(())
     }
@@ -76,15 +76,15 @@ impl Judge<'_> {
 pub fn judge(
     formula: &Formula,
     world: &World,
-    samples: &[Sample],
+    samples: &[PoseSample],
     changes: &[SignalChange],
-) -> Result<Judgement, TaskError> {
+) -> Result<TraceVerdict, TaskError> {
     let mut formula = formula.clone();
     let only_forbids = formula.has_no_goal();
     if only_forbids {
         formula = Formula::parse_under(formula.text(), &format!("F \"{END}\""))?.with_signals(&world.spec().signals);
     }
-    let mut judge = Judge {
+    let mut judge = TraceChecker {
         world,
         monitor: Monitor::new(Arc::new(Task::compile(formula)?)),
         signals: Signals::new(),
@@ -100,14 +100,14 @@ pub fn judge(
     while let Some(change) = changes.next_if(|change| change.seconds < last.seconds) {
         judge.set(change);
     }
-    let mut tracker = Tracker::at(grid, last.position());
+    let mut tracker = CellTracker::at(grid, last.position());
     judge.read(tracker.place(world).cell, last)?;
 
     let mut states = Vec::with_capacity(samples.len());
     for (index, &sample) in samples.iter().enumerate() {
         let drivable = JUMP_METRES + JUMP_SPEED * (sample.seconds - last.seconds);
         if (sample.position() - last.position()).norm() > drivable.max(2.0 * grid.size) {
-            tracker = Tracker::at(grid, sample.position());
+            tracker = CellTracker::at(grid, sample.position());
             judge.read(tracker.place(world).cell, sample)?;
         }
         for cell in tracker.advance(grid, sample.position()) {
@@ -129,7 +129,7 @@ pub fn judge(
         states.push(judge.monitor.state());
         last = sample;
     }
-    Ok(Judgement {
+    Ok(TraceVerdict {
         task,
         states,
         decision: judge.decision,

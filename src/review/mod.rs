@@ -10,7 +10,7 @@ mod notes;
 mod recorder;
 mod track;
 
-pub use chapters::{Chapter, Review};
-pub use judge::Judgement;
-pub use notes::{Note, state_name};
-pub use recorder::{Recording, Selection};
+pub use chapters::{Review, ReviewedSegment};
+pub use judge::TraceVerdict;
+pub use notes::{StatusSample, state_name};
+pub use recorder::{Recording, TopicSelection};

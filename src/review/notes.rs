@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use crate::bag::messages::Status;
+use crate::bag::messages::StatusMsg;
 use crate::executor::Phase;
 
 /// By their numbers in `msg/Status.msg`.
@@ -24,7 +24,7 @@ pub fn state_name(phase: Phase) -> String {
     format!("{phase:?}").to_uppercase()
 }
 
-pub struct Note {
+pub struct StatusSample {
     pub seconds: f64,
     pub task: Arc<str>,
     pub phase: Phase,
@@ -35,7 +35,7 @@ pub struct Note {
     pub message: Arc<str>,
 }
 
-impl Note {
+impl StatusSample {
     fn is_under_way(&self) -> bool {
         !matches!(self.phase, Phase::Idle | Phase::Succeeded | Phase::Failed)
     }
@@ -43,7 +43,7 @@ impl Note {
 
 /// What was promised of a mission's first lap, which for most is all of it, and what that took.
 #[derive(Clone, Copy)]
-pub struct Promise {
+pub struct FirstForecast {
     /// The first that was exact, if any was.
     pub probability: f64,
     /// When it was made.
@@ -59,20 +59,20 @@ pub struct RecordedMission {
     /// `None` if the recording ends first.
     pub ended_at: Option<f64>,
     pub ending: &'static str,
-    pub promise: Option<Promise>,
+    pub promise: Option<FirstForecast>,
 }
 
 #[derive(Default)]
-pub struct Notes {
-    pub list: Vec<Note>,
+pub struct StatusLog {
+    pub list: Vec<StatusSample>,
     /// A task may be long, and is in every status.
     texts: FxHashSet<Arc<str>>,
 }
 
-impl Notes {
+impl StatusLog {
     /// `None` if its state is none of ours.
-    pub fn add(&mut self, status: &Status, seconds: f64) -> Option<()> {
-        let note = Note {
+    pub fn add(&mut self, status: &StatusMsg, seconds: f64) -> Option<()> {
+        let note = StatusSample {
             phase: *PHASES.get(usize::from(status.state))?,
             seconds: self.list.last().map_or(seconds, |last| seconds.max(last.seconds)),
             task: self.shared(&status.task),
@@ -83,7 +83,7 @@ impl Notes {
             message: self.shared(&status.message),
         };
         // Before the first pose no time passes, so only the last of such promises can be held against the real time.
-        let is_untimed = |note: &Note| note.phase == Phase::Executing && note.seconds == 0.0;
+        let is_untimed = |note: &StatusSample| note.phase == Phase::Executing && note.seconds == 0.0;
         self.list
             .pop_if(|last| is_untimed(last) && is_untimed(&note) && last.task == note.task);
         self.list.push(note);
@@ -135,14 +135,14 @@ impl Notes {
     }
 }
 
-fn promise(notes: &[Note]) -> Option<Promise> {
+fn promise(notes: &[StatusSample]) -> Option<FirstForecast> {
     let mut driving = notes.iter().filter(|note| note.phase == Phase::Executing);
     let first = driving.clone().next()?;
     let exact = driving.find(|note| note.is_exact);
     let lap_end = notes
         .iter()
         .find(|note| note.phase == Phase::Succeeded || note.laps_done > first.laps_done);
-    Some(Promise {
+    Some(FirstForecast {
         probability: exact.unwrap_or(first).probability,
         at: first.seconds,
         seconds: first.time_left,

@@ -3,13 +3,15 @@
 use std::collections::BTreeMap;
 
 use super::estimates::{ErrorEstimator, SlipEstimator};
-use super::notes::Notes;
-use super::track::Track;
-use crate::bag::messages::{Labels, Link, PoseStamped, PoseWithCovariance, Region as RegionMessage, Status};
+use super::notes::StatusLog;
+use super::track::PoseTrack;
+use crate::bag::messages::{
+    LabelsMsg, PoseStampedMsg, PoseWithCovarianceMsg, RegionMsg as RegionMessage, StatusMsg, TransformMsg,
+};
 use crate::bag::{Bag, BagError, BagFault, BagMessage, Topic};
-use crate::locate::{Fix, FrameNames, Sources, StampedPose, Transform, stamp_or};
+use crate::locate::{FrameNames, PoseFix, PoseSources, StampedPose, Transform, stamp_or};
 use crate::text::{normalise, printable, suggestion};
-use crate::world::{Geometry, Point, Region};
+use crate::world::{GridGeometry, Point, Region};
 
 const TRANSFORMS: &str = "tf2_msgs/msg/TFMessage";
 const STATUS: &str = "ltl_nav/msg/Status";
@@ -23,7 +25,7 @@ const GIVEN_POSES: [&str; 3] = ["/goal_pose", "/goal", "/initialpose"];
 
 /// Which of a bag's topics to read.
 #[derive(Clone)]
-pub struct Selection {
+pub struct TopicSelection {
     /// With a slash before it and none after. It is empty for all topics.
     pub namespace: String,
     pub map_frame: String,
@@ -32,7 +34,7 @@ pub struct Selection {
     pub pose_topic: Option<String>,
 }
 
-impl Selection {
+impl TopicSelection {
     fn has(&self, topic: &Topic) -> bool {
         let is_in_namespace = topic
             .name
@@ -52,8 +54,8 @@ pub struct SignalChange {
 
 #[derive(Default)]
 pub struct Recording {
-    pub track: Track,
-    pub notes: Notes,
+    pub track: PoseTrack,
+    pub notes: StatusLog,
     pub signals: Vec<SignalChange>,
     /// The last that were sent to the node.
     pub regions: Vec<Region>,
@@ -64,7 +66,7 @@ pub struct Recording {
 
 impl Recording {
     /// Its track has a pose or more. `grid` has the cells that the node planned on.
-    pub fn read(bag: &Bag, selection: &Selection, grid: &Geometry) -> Result<Self, BagError> {
+    pub fn read(bag: &Bag, selection: &TopicSelection, grid: &GridGeometry) -> Result<Self, BagError> {
         let mut recorder = Recorder::new(selection, grid);
         let warnings = bag.read(|message| recorder.handle(message))?;
         if let Some(fault) = recorder.second_robot.take() {
@@ -90,7 +92,7 @@ impl Recording {
         let warning = printable(&format!(
             "TF gives no pose in the map frame, so the track is that of `{likeliest}`"
         ));
-        let by_topic = Selection {
+        let by_topic = TopicSelection {
             pose_topic: Some(likeliest),
             ..selection.clone()
         };
@@ -102,19 +104,19 @@ impl Recording {
 
 /// How likely a topic is to give the robot's track. Greater is likelier.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-struct Merit {
+struct TopicScore {
     /// Its place in [`POSE_KINDS`].
     kind: usize,
     messages: usize,
 }
 
 struct Recorder<'a> {
-    selection: &'a Selection,
-    grid: &'a Geometry,
-    sources: Sources,
+    selection: &'a TopicSelection,
+    grid: &'a GridGeometry,
+    sources: PoseSources,
     recording: Recording,
     signal_values: BTreeMap<String, bool>,
-    pose_topics: BTreeMap<String, Merit>,
+    pose_topics: BTreeMap<String, TopicScore>,
     /// By type, the first topic of each that only one robot has.
     own_topics: BTreeMap<String, String>,
     second_robot: Option<BagFault>,
@@ -123,11 +125,11 @@ struct Recorder<'a> {
 }
 
 impl<'a> Recorder<'a> {
-    fn new(selection: &'a Selection, grid: &'a Geometry) -> Self {
+    fn new(selection: &'a TopicSelection, grid: &'a GridGeometry) -> Self {
         Self {
             selection,
             grid,
-            sources: Sources::new(FrameNames {
+            sources: PoseSources::new(FrameNames {
                 map: selection.map_frame.clone(),
                 odom: "odom".to_owned(),
                 base: selection.base_frame.clone(),
@@ -162,9 +164,9 @@ impl<'a> Recorder<'a> {
     fn take(&mut self, message: &BagMessage) -> Option<()> {
         let Recording { track, notes, slip, .. } = &mut self.recording;
         match message.topic.kind.as_str() {
-            TRANSFORMS => self.take_transforms(message, &message.decode::<Vec<Link>>()?),
+            TRANSFORMS => self.take_transforms(message, &message.decode::<Vec<TransformMsg>>()?),
             STATUS => {
-                let status: Status = message.decode()?;
+                let status: StatusMsg = message.decode()?;
                 notes.add(&status, track.seconds_of(status.header.stamp()))?;
                 self.claim(message.topic);
             }
@@ -173,16 +175,16 @@ impl<'a> Recorder<'a> {
             "ltl_nav/msg/Regions" => self.take_regions(&message.decode::<Vec<RegionMessage>>()?),
             _ if GIVEN_POSES.iter().any(|end| message.topic.name.ends_with(end)) => {}
             POSE_WITH_COVARIANCE => {
-                let PoseWithCovariance { pose, covariance } = message.decode()?;
+                let PoseWithCovarianceMsg { pose, covariance } = message.decode()?;
                 self.recording.error.handle_covariance(&covariance);
                 self.take_pose(message, &pose.placement.stamped(pose.header));
             }
             POSE => {
-                let PoseStamped { header, placement } = message.decode()?;
+                let PoseStampedMsg { header, placement } = message.decode()?;
                 self.take_pose(message, &placement.stamped(header));
             }
             ODOMETRY => {
-                let Link { header, placement, .. } = message.decode()?;
+                let TransformMsg { header, placement, .. } = message.decode()?;
                 self.take_pose(message, &placement.stamped(header));
             }
             _ => {}
@@ -204,7 +206,7 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    fn take_transforms(&mut self, message: &BagMessage, links: &[Link]) {
+    fn take_transforms(&mut self, message: &BagMessage, links: &[TransformMsg]) {
         let is_moving = !message.topic.name.ends_with("_static");
         for link in links {
             let stamp = stamp_or(link.header.stamp(), message.logged);
@@ -239,13 +241,13 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    fn take_fix(&mut self, fix: &Fix) {
+    fn take_fix(&mut self, fix: &PoseFix) {
         if let Some(sample) = self.recording.track.add(fix.pose, fix.time) {
             self.recording.error.handle_pose(sample, &fix.odometry);
         }
     }
 
-    fn take_labels(&mut self, Labels { names, values }: Labels) {
+    fn take_labels(&mut self, LabelsMsg { names, values }: LabelsMsg) {
         // The node refuses such a message too.
         if names.len() != values.len() {
             return;

@@ -15,28 +15,28 @@ const MAX_DISORDER: f64 = 1.0;
 const MAX_LEAD: f64 = 600.0;
 
 #[derive(Clone, Copy)]
-pub struct Sample {
+pub struct PoseSample {
     /// Since the first pose, by the robot's own clock, which may be simulated.
     pub seconds: f64,
     pub pose: Pose,
 }
 
-impl Sample {
+impl PoseSample {
     pub fn position(&self) -> Point {
         self.pose.translation.vector.into()
     }
 }
 
 #[derive(Default)]
-pub struct Track {
-    pub samples: Vec<Sample>,
+pub struct PoseTrack {
+    pub samples: Vec<PoseSample>,
     /// The newest pose, which need not have been kept, and its stamp.
-    newest: Option<(Sample, RosTime)>,
+    newest: Option<(PoseSample, RosTime)>,
 }
 
-impl Track {
+impl PoseTrack {
     /// Returns it as a sample, unless it is out of order or not finite.
-    pub fn add(&mut self, pose: Pose, stamp: RosTime) -> Option<Sample> {
+    pub fn add(&mut self, pose: Pose, stamp: RosTime) -> Option<PoseSample> {
         let (before, elapsed) = match self.newest {
             Some((sample, last)) => (sample.seconds, stamp.seconds_after(last)),
             None => (0.0, 0.0),
@@ -45,12 +45,12 @@ impl Track {
         if is_late || !(pose.translation.vector.norm() + pose.rotation.angle()).is_finite() {
             return None;
         }
-        let sample = Sample {
+        let sample = PoseSample {
             seconds: before + elapsed.max(0.0),
             pose,
         };
         self.newest = Some((sample, stamp));
-        let is_news = |last: &Sample| {
+        let is_news = |last: &PoseSample| {
             let change = last.pose.inv_mul(&pose);
             let has_moved =
                 change.translation.vector.norm() >= LEAST_SHIFT || change.rotation.angle().abs() >= LEAST_TURN;

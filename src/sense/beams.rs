@@ -47,7 +47,7 @@ impl Beam {
 }
 
 /// A scan's beams, each known by its index.
-pub struct Fan<'a> {
+pub struct ScanBeams<'a> {
     pub first_angle: f32,
     pub increment: f32,
     /// Whether the last beam is next to the first.
@@ -61,7 +61,7 @@ pub struct Fan<'a> {
     pub is_ahead: &'a dyn Fn(usize) -> bool,
 }
 
-impl Fan<'_> {
+impl ScanBeams<'_> {
     fn sector(&self, index: usize) -> usize {
         let turns = (self.first_angle + self.increment * index as f32) / TAU;
         (turns * SECTORS as f32).round().rem_euclid(SECTORS as f32) as usize % SECTORS
@@ -85,7 +85,7 @@ impl Fan<'_> {
     }
 
     /// The runs of neighbouring `beams` that are `wanted`.
-    fn runs(&self, beams: &[Beam], wanted: Beam) -> Vec<Run> {
+    fn runs(&self, beams: &[Beam], wanted: Beam) -> Vec<BeamRun> {
         let count = beams.len();
         // In a closed fan, a run may go on past the last beam.
         let first_other = beams.iter().position(|&beam| beam != wanted);
@@ -100,7 +100,7 @@ impl Fan<'_> {
         let run = |indices: &[usize]| {
             let before = indices[0].checked_sub(1).or(wrapped(count - 1));
             let after = Some(indices[indices.len() - 1] + 1).filter(|&after| after < count);
-            Run {
+            BeamRun {
                 indices: indices.to_vec(),
                 angle: (indices.len() + 1) as f32 * self.increment.abs(),
                 borders: [range_at(before), range_at(after.or(wrapped(0)))],
@@ -114,7 +114,7 @@ impl Fan<'_> {
     }
 
     /// What a run of beams with no return is, if the returns on its two sides show that something is there.
-    fn as_failed(&self, run: &Run) -> Option<Beam> {
+    fn as_failed(&self, run: &BeamRun) -> Option<Beam> {
         let [before, after] = [run.borders[0]?, run.borders[1]?];
         let gap = (before * before + after * after - 2.0 * before * after * run.angle.cos()).sqrt();
         let is_one_surface = run.angle < PI && (gap <= SURFACE_GAP || self.is_near_range_min(before.max(after)));
@@ -125,7 +125,7 @@ impl Fan<'_> {
 }
 
 /// Neighbouring beams of one kind.
-struct Run {
+struct BeamRun {
     indices: Vec<usize>,
     /// Between the beams on its two sides.
     angle: f32,
@@ -154,7 +154,7 @@ impl BeamHistory {
         self.farthest_return
     }
 
-    pub fn classify(&mut self, fan: &Fan) -> Vec<Beam> {
+    pub fn classify(&mut self, fan: &ScanBeams) -> Vec<Beam> {
         let plain: Vec<Beam> = (0..fan.ranges.len()).map(|index| fan.beam(index)).collect();
         let mut beams = plain.clone();
         for run in fan.runs(&plain, Beam::NoReturn) {
@@ -177,7 +177,7 @@ impl BeamHistory {
         beams
     }
 
-    fn remember(&mut self, beams: &[Beam], fan: &Fan) {
+    fn remember(&mut self, beams: &[Beam], fan: &ScanBeams) {
         let mut returns = Vec::new();
         for (index, &beam) in beams.iter().enumerate() {
             if let Beam::Return(range) = beam {
@@ -191,7 +191,7 @@ impl BeamHistory {
     }
 
     /// Whether a run of beams that are too near to measure has met an obstacle, and not a post on the robot.
-    fn is_obstacle(&self, run: &Run, fan: &Fan) -> bool {
+    fn is_obstacle(&self, run: &BeamRun, fan: &ScanBeams) -> bool {
         let is_wide_ahead = run.angle > WIDEST_POST && (fan.is_ahead)(run.indices[run.indices.len() / 2]);
         let continues_a_return = run.borders.iter().flatten().any(|&range| fan.is_near_range_min(range));
         let has_come = run.indices.iter().all(|&index| self.is_open[fan.sector(index)]);

@@ -5,17 +5,17 @@ use std::mem::{Discriminant, discriminant};
 use std::time::Duration;
 
 use super::config::{BeamOrder, SensingConfig, SensorConfig};
-use super::floor::Floor;
-use super::health::{Health, SensorFault};
+use super::floor::FloorEstimator;
+use super::health::{SensorFault, SensorHealth};
 use super::known_map::KnownMap;
 use super::message::{SensorData, SensorMessage};
-use super::reading::{BadReading, Quirk, Reading};
+use super::reading::{BadReading, DriverQuirk, Reading};
 use super::scan::ScanReader;
-use super::sensor::{Placement, Sensor};
-use super::timing::{Timing, TimingEstimator};
-use crate::locate::Trail;
+use super::sensor::{PlacementInputs, SensorObstacles};
+use super::timing::{ScanTiming, TimingEstimator};
+use crate::locate::PoseHistory;
 use crate::time::RosTime;
-use crate::world::Outline;
+use crate::world::Footprint;
 
 /// A reading waits this long for odometry to reach its last ray. After that, the pose is extrapolated.
 const PATIENCE: Duration = Duration::from_millis(120);
@@ -30,7 +30,7 @@ const TIMING_JUMP: f64 = 0.045;
 
 /// Why the robot may not drive. The text names what it waits for.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum Blindness {
+pub enum SensorUnavailable {
     #[error("a range sensor (`require_sensors` is set, and `scan_topics` and `cloud_topics` are empty)")]
     NoSensor,
     #[error("the sensor `{name}` ({cause})")]
@@ -61,54 +61,54 @@ pub struct SensorReport {
 }
 
 /// A reading that odometry has yet to reach.
-struct Waiting {
+struct PendingReading {
     reading: Reading,
     came_at: RosTime,
 }
 
-impl Waiting {
+impl PendingReading {
     /// The time of its last ray. None is later than the message, unless its stamp says so.
-    fn ends_at(&self, timing: Timing) -> RosTime {
+    fn ends_at(&self, timing: ScanTiming) -> RosTime {
         let begins_at = self.reading.stamp.shifted(timing.offset);
         begins_at.shifted(timing.duration()).min(self.came_at).max(begins_at)
     }
 }
 
-pub struct Channel {
+pub struct SensorChannel {
     config: SensorConfig,
     scans: ScanReader,
-    floor: Floor,
+    floor: FloorEstimator,
     /// The stamp of the last reading that was accepted, with any offset that is given.
     heard_at: Option<RosTime>,
     /// Why the last message was refused, if it was.
     refusal: Option<BadReading>,
     /// The kinds that have been reported.
-    quirks: Vec<Discriminant<Quirk>>,
+    quirks: Vec<Discriminant<DriverQuirk>>,
     is_all_round: bool,
     /// Oldest first.
-    waiting: VecDeque<Waiting>,
+    waiting: VecDeque<PendingReading>,
     /// Whether `health` has yet to see the newest of them.
     has_news: bool,
-    health: Health,
+    health: SensorHealth,
     timing: TimingEstimator,
-    sensor: Sensor,
+    sensor: SensorObstacles,
 }
 
-impl Channel {
+impl SensorChannel {
     pub fn new(config: SensorConfig, is_only_sensor: bool) -> Self {
         Self {
             timing: TimingEstimator::new(&config),
             config,
             scans: ScanReader::default(),
-            floor: Floor::default(),
+            floor: FloorEstimator::default(),
             heard_at: None,
             refusal: None,
             quirks: Vec::new(),
             is_all_round: false,
             waiting: VecDeque::new(),
             has_news: false,
-            health: Health::new(is_only_sensor),
-            sensor: Sensor::default(),
+            health: SensorHealth::new(is_only_sensor),
+            sensor: SensorObstacles::default(),
         }
     }
 
@@ -116,7 +116,7 @@ impl Channel {
         &self.config.name
     }
 
-    pub fn sensor(&self) -> &Sensor {
+    pub fn sensor(&self) -> &SensorObstacles {
         &self.sensor
     }
 
@@ -140,10 +140,10 @@ impl Channel {
     }
 
     /// Only a sensor that has never published can be done without.
-    pub fn blindness(&self, config: &SensingConfig, now: RosTime) -> Option<Blindness> {
+    pub fn blindness(&self, config: &SensingConfig, now: RosTime) -> Option<SensorUnavailable> {
         let cause = self.outage(config.sensor_timeout, now)?;
         let is_required = config.require_sensors && !self.config.is_optional;
-        (cause != Outage::Unheard || is_required).then(|| Blindness::Sensor {
+        (cause != Outage::Unheard || is_required).then(|| SensorUnavailable::Sensor {
             name: self.config.name.clone(),
             cause,
         })
@@ -163,10 +163,10 @@ impl Channel {
     pub fn handle_message(
         &mut self,
         message: Result<SensorMessage, BadReading>,
-        outline: &Outline,
+        outline: &Footprint,
         config: &SensingConfig,
         now: RosTime,
-    ) -> Result<Vec<Quirk>, BadReading> {
+    ) -> Result<Vec<DriverQuirk>, BadReading> {
         let read = message.and_then(|message| self.read(&message, outline));
         let checked = read.and_then(|reading| self.with_checked_stamp(reading, config.sensor_timeout, now));
         self.refusal = checked.as_ref().err().cloned();
@@ -182,12 +182,12 @@ impl Channel {
         if self.waiting.len() == MAX_WAITING {
             self.waiting = self.waiting.drain(..).step_by(2).collect();
         }
-        self.waiting.push_back(Waiting { reading, came_at: now });
+        self.waiting.push_back(PendingReading { reading, came_at: now });
         self.has_news = true;
         Ok(quirks)
     }
 
-    fn read(&mut self, message: &SensorMessage, outline: &Outline) -> Result<Reading, BadReading> {
+    fn read(&mut self, message: &SensorMessage, outline: &Footprint) -> Result<Reading, BadReading> {
         match &message.data {
             SensorData::Scan(scan) => self.scans.read(scan, &message.mount, &self.config, outline),
             SensorData::Cloud(cloud) => cloud.read(&message.mount, &self.config, outline, &mut self.floor),
@@ -216,7 +216,7 @@ impl Channel {
     /// The odometry or the clock has jumped, so nothing that was seen before can be placed.
     pub fn forget(&mut self) {
         self.waiting.clear();
-        self.sensor = Sensor::default();
+        self.sensor = SensorObstacles::default();
         self.health.forget_pose();
         self.timing.forget_keyframes();
     }
@@ -224,9 +224,9 @@ impl Channel {
     /// Takes in the newest reading that odometry has reached. Older ones would only cost time.
     pub fn update(
         &mut self,
-        trail: &Trail,
+        trail: &PoseHistory,
         map: Option<KnownMap>,
-        outline: &Outline,
+        outline: &Footprint,
         config: &SensingConfig,
         now: RosTime,
     ) {
@@ -240,7 +240,7 @@ impl Channel {
             self.health.observe(&newest.reading, &pose, map, now);
         }
         let timing = self.timing.timing();
-        let is_ready = |waiting: &Waiting| {
+        let is_ready = |waiting: &PendingReading| {
             let ends_at = waiting.ends_at(timing);
             let is_overdue = now.since(ends_at) >= PATIENCE && ends_at <= reached + FURTHEST_AHEAD;
             ends_at <= reached + NEAR_ENOUGH || is_overdue
@@ -249,7 +249,7 @@ impl Channel {
             return;
         };
         let reading = &self.waiting[newest].reading;
-        let placement = Placement { trail, timing, map };
+        let placement = PlacementInputs { trail, timing, map };
         self.sensor
             .take_in(reading, placement, outline, config.obstacle_lifetime);
         self.timing.learn(reading, trail);

@@ -7,11 +7,11 @@ use nalgebra::{Isometry3, Point3, Vector2, Vector3};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::config::SensorConfig;
-use super::floor::Floor;
-use super::heights::Heights;
-use super::reading::{BadReading, Column, Coverage, Echo, Mount, Quirk, RayEnd, RayKind, Reading};
+use super::floor::FloorEstimator;
+use super::heights::HeightRange;
+use super::reading::{BadReading, Coverage, DriverQuirk, HitColumn, Mount, RayEnd, RayKind, RayPoint, Reading};
 use crate::time::RosTime;
-use crate::world::Outline;
+use crate::world::Footprint;
 
 const MAX_POINTS: u64 = 1 << 21;
 /// Every point is looked at for obstacles, but only about so many are followed as rays to clear space.
@@ -103,7 +103,7 @@ impl Cloud {
     }
 
     /// The bytes from one row to the next, and whether the message states them wrongly.
-    fn checked_row_step(&self) -> Result<(usize, Option<Quirk>), BadReading> {
+    fn checked_row_step(&self) -> Result<(usize, Option<DriverQuirk>), BadReading> {
         let row_bytes = u64::from(self.width) * u64::from(self.point_step);
         let stated = u64::from(self.row_step);
         let bytes = self.data.len() as u64;
@@ -111,7 +111,7 @@ impl Cloud {
         if bytes == row_bytes * u64::from(self.height) {
             // Many publishers of a single row leave its step unset.
             let is_unset = self.height == 1 && stated == 0;
-            let quirk = (stated != row_bytes && !is_unset).then_some(Quirk::RowStep {
+            let quirk = (stated != row_bytes && !is_unset).then_some(DriverQuirk::RowStep {
                 stated: self.row_step,
                 actual: row_bytes,
             });
@@ -127,7 +127,7 @@ impl Cloud {
         Ok((stated as usize, None))
     }
 
-    fn checked_points(&self) -> Result<(Points<'_>, Option<Quirk>), BadReading> {
+    fn checked_points(&self) -> Result<(CloudPoints<'_>, Option<DriverQuirk>), BadReading> {
         let count = u64::from(self.width) * u64::from(self.height);
         if count > MAX_POINTS {
             return Err(BadReading::TooManyPoints {
@@ -135,7 +135,7 @@ impl Cloud {
                 limit: MAX_POINTS,
             });
         }
-        let mut points = Points {
+        let mut points = CloudPoints {
             cloud: self,
             count: count as usize,
             row_step: 0,
@@ -156,8 +156,8 @@ impl Cloud {
         &self,
         mount: &Mount,
         config: &SensorConfig,
-        outline: &Outline,
-        floor: &mut Floor,
+        outline: &Footprint,
+        floor: &mut FloorEstimator,
     ) -> Result<Reading, BadReading> {
         let (points, quirk) = self.checked_points()?;
         let stated = mount.checked()?;
@@ -222,14 +222,14 @@ fn assumed_coverage(isometry: &Isometry3<f32>, is_fixed_frame: bool, config: &Se
 }
 
 /// The points of a cloud whose sizes have been checked.
-struct Points<'a> {
+struct CloudPoints<'a> {
     cloud: &'a Cloud,
     count: usize,
     row_step: usize,
     coordinates: [Coordinate; 3],
 }
 
-impl Points<'_> {
+impl CloudPoints<'_> {
     /// `None` for no return, which drivers write as NaN or as zeros.
     #[inline]
     fn point(&self, bytes: &[u8]) -> Option<Point3<f32>> {
@@ -258,7 +258,7 @@ impl Points<'_> {
         let stride = (self.count / MOST_RAYS) | 1;
         // Other points are followed each time, so that even a robot that stands still looks through every spot.
         let mut until_ray = FxBuildHasher.hash_one(self.cloud.stamp.as_nanos()) as usize % stride;
-        let mut columns = FxHashMap::<[i32; 2], Column>::default();
+        let mut columns = FxHashMap::<[i32; 2], HitColumn>::default();
         let mut returns = 0;
         for row in self.cloud.data.chunks_exact(self.row_step.max(1)) {
             let row = row.chunks_exact(self.cloud.point_step as usize);
@@ -275,7 +275,7 @@ impl Points<'_> {
                 let point = Point3::new(along(0), along(1), along(2));
                 let way = [point.x - reading.origin.x, point.y - reading.origin.y];
                 let square_range = way[0] * way[0] + way[1] * way[1];
-                let echo = Echo { point, phase: 0.0 };
+                let echo = RayPoint { point, phase: 0.0 };
                 if is_ray {
                     let kind = RayKind::Measured;
                     reading.ends.push(RayEnd { echo, kind });
@@ -287,8 +287,8 @@ impl Points<'_> {
                 if square_range <= config.max_range * config.max_range && config.heights.contains(&point.z) {
                     // The shift makes both positive, so that the cast rounds down.
                     let square = way.map(|metres| ((metres + config.max_range) * (1.0 / COLUMN)) as i32);
-                    let column = columns.entry(square).or_insert(Column::of(echo));
-                    column.heights = column.heights.joined(Heights::at(point.z));
+                    let column = columns.entry(square).or_insert(HitColumn::of(echo));
+                    column.heights = column.heights.joined(HeightRange::at(point.z));
                 }
             }
         }

@@ -17,7 +17,7 @@ const LINGERING: Duration = Duration::from_millis(600);
 const LONGEST: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Default)]
-enum Touch {
+enum ContactState {
     #[default]
     Clear,
     Touching {
@@ -27,15 +27,15 @@ enum Touch {
 }
 
 #[derive(Default)]
-pub struct Contact {
-    touch: Touch,
+pub struct ContactDetector {
+    touch: ContactState,
     /// `None` before the first reading.
     usual_blind_rays: Option<f64>,
 }
 
-impl Contact {
+impl ContactDetector {
     pub fn is_touching(&self) -> bool {
-        matches!(self.touch, Touch::Touching { .. })
+        matches!(self.touch, ContactState::Touching { .. })
     }
 
     pub fn observe(&mut self, blind_rays: usize, is_mover_close: bool, time: RosTime) {
@@ -43,20 +43,20 @@ impl Contact {
         let usual = self.usual_blind_rays.get_or_insert(blind_rays);
         let is_sign = blind_rays > *usual + MORE_THAN_USUAL;
         self.touch = match self.touch {
-            Touch::Clear if is_sign && is_mover_close => Touch::Touching {
+            ContactState::Clear if is_sign && is_mover_close => ContactState::Touching {
                 began: time,
                 last_sign: time,
             },
-            Touch::Clear => {
+            ContactState::Clear => {
                 *usual += ADAPTING * (blind_rays - *usual);
-                Touch::Clear
+                ContactState::Clear
             }
-            Touch::Touching { began, .. } if time.distance(began) > LONGEST => {
+            ContactState::Touching { began, .. } if time.distance(began) > LONGEST => {
                 *usual = blind_rays;
-                Touch::Clear
+                ContactState::Clear
             }
-            Touch::Touching { began, .. } if is_sign => Touch::Touching { began, last_sign: time },
-            Touch::Touching { last_sign, .. } if time.distance(last_sign) > LINGERING => Touch::Clear,
+            ContactState::Touching { began, .. } if is_sign => ContactState::Touching { began, last_sign: time },
+            ContactState::Touching { last_sign, .. } if time.distance(last_sign) > LINGERING => ContactState::Clear,
             lingering => lingering,
         };
     }

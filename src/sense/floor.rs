@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::config::SensorConfig;
-use super::reading::Quirk;
+use super::reading::DriverQuirk;
 
 /// A steeper plane is no floor: the tangent of 5°.
 const STEEPEST_SLOPE: f32 = 0.0875;
@@ -123,12 +123,12 @@ fn fit_floor(points: &[Point3<f32>]) -> Option<Plane> {
 
 /// The floor's height in the robot's frame, and how many fits have given it.
 #[derive(Clone, Copy)]
-struct Level {
+struct FloorHeight {
     height: f32,
     fits: u32,
 }
 
-impl Level {
+impl FloorHeight {
     /// Returns whether `height` is this level.
     fn absorb(&mut self, height: f32) -> bool {
         let is_same = (height - self.height).abs() <= SAME_LEVEL;
@@ -141,15 +141,15 @@ impl Level {
 }
 
 #[derive(Default)]
-pub struct Floor {
+pub struct FloorEstimator {
     /// The last that was accepted. It stands while the floor is out of view.
     plane: Option<Plane>,
-    level: Option<Level>,
+    level: Option<FloorHeight>,
     /// The other level that the latest fits have given.
-    rival: Option<Level>,
+    rival: Option<FloorHeight>,
 }
 
-impl Floor {
+impl FloorEstimator {
     /// `points` are a sample of a cloud, and `origin` is its sensor, both in the robot's frame as TF has it.
     pub fn observe(&mut self, points: impl Iterator<Item = Point3<f32>>, origin: Point3<f32>) {
         let from_sensor = points.map(|point| point - Vector3::new(origin.x, origin.y, 0.0));
@@ -163,7 +163,7 @@ impl Floor {
     }
 
     fn accepts(&mut self, height: f32) -> bool {
-        let unfitted = Level { height, fits: 0 };
+        let unfitted = FloorHeight { height, fits: 0 };
         if self.level.get_or_insert(unfitted).absorb(height) {
             self.rival = None;
             return true;
@@ -189,9 +189,10 @@ impl Floor {
     }
 
     /// Heights count from `base_frame`, so one that is above the floor hides low obstacles.
-    pub fn quirk(&self, min_obstacle_height: f32) -> Option<Quirk> {
+    pub fn quirk(&self, min_obstacle_height: f32) -> Option<DriverQuirk> {
         let height = -self.level.filter(|level| level.fits >= FITS_TO_WARN)?.height;
         let missed = height + min_obstacle_height;
-        (height > EVIDENT_HEIGHT && missed > WORST_MISSED_HEIGHT).then_some(Quirk::BaseAboveFloor { height, missed })
+        (height > EVIDENT_HEIGHT && missed > WORST_MISSED_HEIGHT)
+            .then_some(DriverQuirk::BaseAboveFloor { height, missed })
     }
 }

@@ -44,7 +44,7 @@ struct Unchanged {
 }
 
 #[derive(Default)]
-pub struct Health {
+pub struct SensorHealth {
     /// One sensor among several may be meant to look elsewhere.
     must_see_ahead: bool,
     /// What was wrong with the last reading.
@@ -55,7 +55,7 @@ pub struct Health {
     unchanged: Option<Unchanged>,
 }
 
-impl Health {
+impl SensorHealth {
     pub fn new(must_see_ahead: bool) -> Self {
         Self {
             must_see_ahead,

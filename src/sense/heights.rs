@@ -7,12 +7,12 @@ const HAIR: f32 = 0.01;
 
 /// In metres, in the robot's frame.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Heights {
+pub struct HeightRange {
     pub low: f32,
     pub high: f32,
 }
 
-impl Heights {
+impl HeightRange {
     pub fn at(height: f32) -> Self {
         Self {
             low: height,

@@ -2,11 +2,11 @@
 
 use nalgebra::Vector2;
 
-use crate::world::{Occupancy, Point, Pose};
+use crate::world::{OccupancyMap, Point, Pose};
 
 #[derive(Clone, Copy)]
 pub struct KnownMap<'a> {
-    pub map: &'a Occupancy,
+    pub map: &'a OccupancyMap,
     /// The least occupancy that is a wall. Unknown space is none.
     pub threshold: i8,
     /// Where the odometry's frame is in the map's.

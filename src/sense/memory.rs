@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
-use super::heights::Heights;
+use super::heights::HeightRange;
 use super::reading::RayKind;
-use super::view::{Overshoot, View};
+use super::view::{Overshoot, RayCoverage};
 use crate::time::RosTime;
 use crate::world::{Point, square_of, squares_around};
 
@@ -46,7 +46,7 @@ const APPROACH: f64 = 0.02;
 #[derive(Clone, Copy, Debug)]
 pub struct Hit {
     pub position: Point,
-    pub heights: Heights,
+    pub heights: HeightRange,
 }
 
 type Square = [i32; 2];
@@ -65,33 +65,33 @@ pub fn thinned(hits: impl Iterator<Item = Hit>, origin: Point) -> Vec<Hit> {
     nearest.into_values().collect()
 }
 
-pub struct Mark {
+pub struct ObstaclePoint {
     pub hit: Hit,
     pub last_seen: RosTime,
     in_view_for: Duration,
     misses: u8,
     /// The sensor's distance when it was last seen.
     seen_from: f64,
-    no_return: Option<NoReturn>,
+    no_return: Option<NoReturnSpan>,
 }
 
 /// The beams that have passed a mark with no return, since it was last seen.
 #[derive(Clone, Copy)]
-struct NoReturn {
+struct NoReturnSpan {
     lasted: Duration,
     last_at: RosTime,
 }
 
-impl Mark {
+impl ObstaclePoint {
     pub fn is_lasting(&self) -> bool {
         self.in_view_for >= LASTING
     }
 
-    fn distance(&self, view: &View) -> f64 {
+    fn distance(&self, view: &RayCoverage) -> f64 {
         (self.hit.position - view.origin()).norm()
     }
 
-    fn see(&mut self, view: &View) {
+    fn see(&mut self, view: &RayCoverage) {
         self.in_view_for += view.time.since(self.last_seen).min(LONGEST_BLINK);
         self.last_seen = self.last_seen.max(view.time);
         self.seen_from = self.distance(view);
@@ -100,7 +100,7 @@ impl Mark {
     }
 
     /// Returns whether the mark is still there.
-    fn check(&mut self, view: &View) -> bool {
+    fn check(&mut self, view: &RayCoverage) -> bool {
         // It is out of the field of view.
         let Some(Overshoot { metres, weakest }) = view.overshoot(self.hit.position, self.hit.heights, 0.0) else {
             return true;
@@ -121,7 +121,7 @@ impl Mark {
         }
     }
 
-    fn outlasts_no_return(&mut self, view: &View) -> bool {
+    fn outlasts_no_return(&mut self, view: &RayCoverage) -> bool {
         let distance = self.distance(view);
         if distance < view.blind_range {
             return true;
@@ -129,7 +129,7 @@ impl Mark {
         let lasted = self.no_return.map_or(Duration::ZERO, |before| {
             before.lasted + view.time.since(before.last_at).min(LONGEST_BLINK)
         });
-        self.no_return = Some(NoReturn {
+        self.no_return = Some(NoReturnSpan {
             lasted,
             last_at: view.time,
         });
@@ -143,16 +143,16 @@ impl Mark {
 }
 
 #[derive(Default)]
-pub struct Memory {
-    marks: FxHashMap<Square, Mark>,
+pub struct ObstacleMemory {
+    marks: FxHashMap<Square, ObstaclePoint>,
 }
 
-impl Memory {
-    pub fn marks(&self) -> impl Iterator<Item = &Mark> {
+impl ObstacleMemory {
+    pub fn marks(&self) -> impl Iterator<Item = &ObstaclePoint> {
         self.marks.values()
     }
 
-    fn marks_near(&self, position: Point) -> impl Iterator<Item = &Mark> {
+    fn marks_near(&self, position: Point) -> impl Iterator<Item = &ObstaclePoint> {
         squares_around(square_of(position, SQUARE)).filter_map(|square| self.marks.get(&square))
     }
 
@@ -162,7 +162,7 @@ impl Memory {
     }
 
     /// Whether `view` shows that the space at `hit` is empty.
-    pub fn is_seen_through(&self, hit: Hit, view: &View) -> bool {
+    pub fn is_seen_through(&self, hit: Hit, view: &RayCoverage) -> bool {
         let overshoot = view.overshoot(hit.position, hit.heights, 0.0);
         match overshoot.filter(|overshoot| overshoot.metres > CLEARLY_THROUGH) {
             Some(overshoot) if overshoot.weakest == RayKind::NoReturn => self.marks_near(hit.position).next().is_none(),
@@ -173,7 +173,7 @@ impl Memory {
 
     /// Drops the marks that `view` sees through, those that are older than `lifetime`, and those that the robot
     /// `stands_on`. Call this after the view's own hits have been marked.
-    pub fn clear(&mut self, view: &View, lifetime: Duration, stands_on: impl Fn(Point) -> bool) {
+    pub fn clear(&mut self, view: &RayCoverage, lifetime: Duration, stands_on: impl Fn(Point) -> bool) {
         // A memory that is full keeps what is near.
         let furthest = if self.marks.len() >= MAX_MARKS {
             FURTHEST / 2.0
@@ -201,8 +201,8 @@ impl Memory {
         });
     }
 
-    pub fn mark(&mut self, hit: Hit, view: &View) {
-        let unseen = Mark {
+    pub fn mark(&mut self, hit: Hit, view: &RayCoverage) {
+        let unseen = ObstaclePoint {
             hit,
             last_seen: view.time,
             in_view_for: Duration::ZERO,

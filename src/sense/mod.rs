@@ -32,12 +32,12 @@ mod tests;
 mod timing;
 mod view;
 
-pub use channel::{Blindness, SensorReport};
+pub use channel::{SensorReport, SensorUnavailable};
 pub use cloud::{Cloud, CloudField};
 pub use config::{BeamOrder, SensingConfig, SensorConfig};
 pub use known_map::KnownMap;
 pub use message::{SensorData, SensorMessage};
 pub use movers::Mover;
-pub use reading::{BadReading, Mount, Quirk};
+pub use reading::{BadReading, DriverQuirk, Mount};
 pub use scan::Scan;
-pub use sensing::{SensedObstacles, Sensing, SensorId, Spot};
+pub use sensing::{PersistentPoint, SensedObstacles, Sensing, SensorId};

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::memory::Hit;
 use super::reading::RayKind;
-use super::view::{Flow, View};
+use super::view::{EgoMotion, RayCoverage};
 use crate::time::RosTime;
 use crate::world::{Point, square_of, squares_around};
 
@@ -79,7 +79,7 @@ impl Mover {
 
 struct Cluster {
     time: RosTime,
-    flow: Flow,
+    flow: EgoMotion,
     hits: Vec<Hit>,
     centre: Point,
     radius: f64,
@@ -88,7 +88,7 @@ struct Cluster {
 }
 
 impl Cluster {
-    fn new(hits: Vec<Hit>, view: &View) -> Self {
+    fn new(hits: Vec<Hit>, view: &RayCoverage) -> Self {
         let sum: Vector2<f64> = hits.iter().map(|hit| hit.position.coords).sum();
         let centroid = Point::from(sum / hits.len() as f64);
         let reach_from = |from: Point| hits.iter().map(|hit| (hit.position - from).norm()).fold(0.0, f64::max);
@@ -109,7 +109,7 @@ impl Cluster {
     }
 
     /// Whether `view` saw through the place of enough of the hits.
-    fn is_absent_from(&self, view: &View) -> bool {
+    fn is_absent_from(&self, view: &RayCoverage) -> bool {
         let is_witness = |hit: &&Hit| {
             let shift = (STAMP_ERROR * (view.flow().at(hit.position) - self.flow.at(hit.position)).norm()) as f32;
             let berth = EMPTY_BERTH + EMPTY_BERTH_PER_METRE * (hit.position - view.origin()).norm() as f32;
@@ -125,7 +125,7 @@ impl Cluster {
     }
 }
 
-fn clusters(hits: &[Hit], view: &View) -> Vec<Cluster> {
+fn clusters(hits: &[Hit], view: &RayCoverage) -> Vec<Cluster> {
     let mut squares = FxHashMap::<_, Vec<Hit>>::default();
     for hit in hits {
         squares.entry(square_of(hit.position, LINK)).or_default().push(*hit);
@@ -148,7 +148,7 @@ fn clusters(hits: &[Hit], view: &View) -> Vec<Cluster> {
 }
 
 /// A leg by itself goes at twice the pace and then stands, and its track would fly on once the legs have closed.
-fn with_legs_paired(clusters: Vec<Cluster>, view: &View) -> Vec<Cluster> {
+fn with_legs_paired(clusters: Vec<Cluster>, view: &RayCoverage) -> Vec<Cluster> {
     // A single hit may be on a rod that the rays find only now and then, and a pair of those would seem to move.
     let is_leg = |cluster: &Cluster| cluster.radius <= LEG_RADIUS && cluster.hits.len() > 1;
     let (mut legs, mut things): (Vec<_>, Vec<_>) = clusters.into_iter().partition(is_leg);
@@ -164,12 +164,12 @@ fn with_legs_paired(clusters: Vec<Cluster>, view: &View) -> Vec<Cluster> {
 }
 
 /// A mover that may be several people, as it was expected in the view at hand.
-struct Group {
+struct MoverGroup {
     mover: Mover,
     moved_at: RosTime,
 }
 
-struct Track {
+struct MoverTrack {
     newest: Cluster,
     /// The sightings before it, oldest first.
     earlier: VecDeque<Cluster>,
@@ -181,7 +181,7 @@ struct Track {
     moved_at: Option<RosTime>,
 }
 
-impl Track {
+impl MoverTrack {
     fn new(cluster: Cluster) -> Self {
         Self {
             newest: cluster,
@@ -194,7 +194,7 @@ impl Track {
     }
 
     /// Whoever parts from a group moves as it did. By the time that this could be shown anew, they may be at the robot.
-    fn parted_from(group: &Group, cluster: Cluster) -> Self {
+    fn parted_from(group: &MoverGroup, cluster: Cluster) -> Self {
         Self {
             velocity: group.mover.velocity,
             pace: group.mover.pace,
@@ -203,10 +203,10 @@ impl Track {
         }
     }
 
-    fn as_group(&self, time: RosTime) -> Option<Group> {
+    fn as_group(&self, time: RosTime) -> Option<MoverGroup> {
         let moved_at = self.moved_at?;
         let mover = self.at(time);
-        (mover.radius > ONE_PERSON).then_some(Group { mover, moved_at })
+        (mover.radius > ONE_PERSON).then_some(MoverGroup { mover, moved_at })
     }
 
     fn is_moving(&self) -> bool {
@@ -241,7 +241,7 @@ impl Track {
         (moment / spread.max(1e-9)).cap_magnitude(FASTEST)
     }
 
-    fn extend(&mut self, cluster: Cluster, view: &View, past_views: &VecDeque<View>) {
+    fn extend(&mut self, cluster: Cluster, view: &RayCoverage, past_views: &VecDeque<RayCoverage>) {
         let elapsed = view.time.since(self.newest.time);
         self.earlier.push_back(std::mem::replace(&mut self.newest, cluster));
         while self.earlier.len() >= LEAST_SIGHTINGS && view.time.since(self.earlier[0].time) > WINDOW {
@@ -266,12 +266,12 @@ impl Track {
         }
     }
 
-    fn has_witnesses(&self, view: &View, past_views: &VecDeque<View>) -> bool {
+    fn has_witnesses(&self, view: &RayCoverage, past_views: &VecDeque<RayCoverage>) -> bool {
         let has_arrived = past_views.iter().any(|past| self.newest.is_absent_from(past));
         has_arrived || self.earlier[0].is_absent_from(view)
     }
 
-    fn is_alive(&self, view: &View) -> bool {
+    fn is_alive(&self, view: &RayCoverage) -> bool {
         let unseen_for = view.time.since(self.newest.time);
         if !self.is_moving() {
             return unseen_for <= WINDOW;
@@ -283,11 +283,11 @@ impl Track {
 }
 
 #[derive(Default)]
-pub struct Movers {
-    tracks: Vec<Track>,
+pub struct MoverTracker {
+    tracks: Vec<MoverTrack>,
 }
 
-impl Movers {
+impl MoverTracker {
     /// The things that move, where they are expected to be at `time`.
     pub fn at(&self, time: RosTime) -> impl Iterator<Item = Mover> {
         self.tracks
@@ -305,13 +305,18 @@ impl Movers {
 
     /// Follows the clusters among `hits`, which `view` has just seen. Returns the hits on those that stand still, and
     /// the hits on those that move.
-    pub fn follow(&mut self, hits: &[Hit], view: &View, past_views: &VecDeque<View>) -> (Vec<Hit>, Vec<Hit>) {
+    pub fn follow(
+        &mut self,
+        hits: &[Hit],
+        view: &RayCoverage,
+        past_views: &VecDeque<RayCoverage>,
+    ) -> (Vec<Hit>, Vec<Hit>) {
         let mut standing = Vec::new();
         let mut moving = Vec::new();
         let mut found = clusters(hits, view);
         // The largest part of a person who is seen in two parts continues the track.
         found.sort_by_key(|cluster| std::cmp::Reverse(cluster.hits.len()));
-        let groups: Vec<Group> = self
+        let groups: Vec<MoverGroup> = self
             .tracks
             .iter()
             .filter_map(|track| track.as_group(view.time))
@@ -330,8 +335,14 @@ impl Movers {
     }
 
     /// Returns whether the cluster's track moves.
-    fn assign(&mut self, cluster: Cluster, groups: &[Group], view: &View, past_views: &VecDeque<View>) -> bool {
-        let miss = |track: &Track| (track.at(view.time).centre - cluster.centre).norm();
+    fn assign(
+        &mut self,
+        cluster: Cluster,
+        groups: &[MoverGroup],
+        view: &RayCoverage,
+        past_views: &VecDeque<RayCoverage>,
+    ) -> bool {
+        let miss = |track: &MoverTrack| (track.at(view.time).centre - cluster.centre).norm();
         let unmatched = self
             .tracks
             .iter_mut()
@@ -343,10 +354,10 @@ impl Movers {
         if self.tracks.len() >= MAX_TRACKS {
             return false;
         }
-        let holds_cluster = |group: &&Group| (group.mover.centre - cluster.centre).norm() <= group.mover.radius;
+        let holds_cluster = |group: &&MoverGroup| (group.mover.centre - cluster.centre).norm() <= group.mover.radius;
         let track = match groups.iter().find(holds_cluster) {
-            Some(group) => Track::parted_from(group, cluster),
-            None => Track::new(cluster),
+            Some(group) => MoverTrack::parted_from(group, cluster),
+            None => MoverTrack::new(cluster),
         };
         let is_moving = track.is_moving();
         self.tracks.push(track);

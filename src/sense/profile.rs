@@ -4,7 +4,7 @@ use std::f32::consts::TAU;
 
 use nalgebra::Vector2;
 
-use super::reading::{Echo, Reading};
+use super::reading::{RayPoint, Reading};
 use crate::world::Point;
 
 /// The nearest hit is kept in each of so many sectors of a turn.
@@ -29,8 +29,8 @@ pub struct SurfacePoint {
 
 /// In order of bearing.
 pub fn surface_points(reading: &Reading) -> Vec<SurfacePoint> {
-    let way = |echo: &Echo| (echo.point - reading.origin).xy();
-    let mut nearest: Vec<Option<Echo>> = vec![None; SECTORS];
+    let way = |echo: &RayPoint| (echo.point - reading.origin).xy();
+    let mut nearest: Vec<Option<RayPoint>> = vec![None; SECTORS];
     for echo in reading.hits.iter().map(|hit| hit.echo) {
         let turns = way(&echo).y.atan2(way(&echo).x) / TAU + 0.5;
         let kept = nearest[(turns * SECTORS as f32) as usize % SECTORS].get_or_insert(echo);
@@ -38,14 +38,14 @@ pub fn surface_points(reading: &Reading) -> Vec<SurfacePoint> {
             *kept = echo;
         }
     }
-    let echoes: Vec<Echo> = nearest.into_iter().flatten().collect();
+    let echoes: Vec<RayPoint> = nearest.into_iter().flatten().collect();
     (0..echoes.len())
         .filter_map(|index| surface_point(&echoes, index))
         .collect()
 }
 
-fn surface_point(echoes: &[Echo], index: usize) -> Option<SurfacePoint> {
-    let Echo { point, phase } = echoes[index];
+fn surface_point(echoes: &[RayPoint], index: usize) -> Option<SurfacePoint> {
+    let RayPoint { point, phase } = echoes[index];
     let before = chord_end(point.coords.xy(), echoes[..index].iter().rev())?;
     let after = chord_end(point.coords.xy(), echoes[index + 1..].iter())?;
     let along = (after - before).try_normalize(HALF_CHORD)?;
@@ -59,7 +59,7 @@ fn surface_point(echoes: &[Echo], index: usize) -> Option<SurfacePoint> {
 }
 
 /// The first of the `neighbours` that is far enough from `centre`, if the surface goes on that far.
-fn chord_end<'a>(centre: Vector2<f32>, neighbours: impl Iterator<Item = &'a Echo>) -> Option<Vector2<f32>> {
+fn chord_end<'a>(centre: Vector2<f32>, neighbours: impl Iterator<Item = &'a RayPoint>) -> Option<Vector2<f32>> {
     let mut last = centre;
     for position in neighbours.take(MOST_NEIGHBOURS).map(|echo| echo.point.coords.xy()) {
         if (position - last).norm() > LONGEST_GAP {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use nalgebra::{Isometry3, Point3, Vector2};
 
-use super::heights::Heights;
+use super::heights::HeightRange;
 use crate::text::{printable, shortened};
 use crate::time::RosTime;
 
@@ -44,7 +44,7 @@ pub enum BadReading {
 
 /// What is wrong with a message that can be read all the same.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum Quirk {
+pub enum DriverQuirk {
     #[error("its `angle_max` is {stated}, and its {count} ranges end at {actual}; `angle_max` is ignored")]
     AngleMax { stated: f32, actual: f32, count: usize },
     #[error("its `row_step` is {stated}, and its rows take {actual} bytes; `row_step` is ignored")]
@@ -88,7 +88,7 @@ impl Mount {
 
 /// A point in the robot's frame.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Echo {
+pub struct RayPoint {
     pub point: Point3<f32>,
     /// Its place in the message, from 0 for the first beam to 1 for the last.
     pub phase: f32,
@@ -96,17 +96,17 @@ pub struct Echo {
 
 /// The returns from an obstacle above one spot of the floor.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Column {
+pub struct HitColumn {
     /// The first of them.
-    pub echo: Echo,
-    pub heights: Heights,
+    pub echo: RayPoint,
+    pub heights: HeightRange,
 }
 
-impl Column {
-    pub fn of(echo: Echo) -> Self {
+impl HitColumn {
+    pub fn of(echo: RayPoint) -> Self {
         Self {
             echo,
-            heights: Heights::at(echo.point.z),
+            heights: HeightRange::at(echo.point.z),
         }
     }
 }
@@ -124,7 +124,7 @@ pub enum RayKind {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct RayEnd {
-    pub echo: Echo,
+    pub echo: RayPoint,
     pub kind: RayKind,
 }
 
@@ -161,7 +161,7 @@ pub struct Reading {
     /// The angle between neighbouring rays.
     pub(super) spacing: f32,
     /// Where obstacles are. None is on the robot.
-    pub(super) hits: Vec<Column>,
+    pub(super) hits: Vec<HitColumn>,
     /// Where rays end, on an obstacle or not.
     pub(super) ends: Vec<RayEnd>,
     /// A ray that ends lower than this has met the floor.
@@ -175,5 +175,5 @@ pub struct Reading {
     pub(super) coverage: Coverage,
     /// A hash of the measurements, to tell a driver that repeats itself.
     pub(super) fingerprint: u64,
-    pub(super) quirks: Vec<Quirk>,
+    pub(super) quirks: Vec<DriverQuirk>,
 }

@@ -7,11 +7,11 @@ use std::ops::RangeInclusive;
 use nalgebra::{Isometry3, Point3, Vector3};
 use rustc_hash::FxBuildHasher;
 
-use super::beams::{Beam, BeamHistory, Fan};
+use super::beams::{Beam, BeamHistory, ScanBeams};
 use super::config::SensorConfig;
-use super::reading::{BadReading, Column, Coverage, Echo, Mount, Quirk, RayEnd, RayKind, Reading};
+use super::reading::{BadReading, Coverage, DriverQuirk, HitColumn, Mount, RayEnd, RayKind, RayPoint, Reading};
 use crate::time::RosTime;
-use crate::world::Outline;
+use crate::world::Footprint;
 
 const MAX_BEAMS: usize = 65_536;
 /// Drivers differ on whether `angle_max` is the last beam or the one after it, and some round it.
@@ -94,12 +94,12 @@ impl Scan {
     }
 
     /// `angle_min` and `angle_increment` place every beam, so `angle_max` is not needed.
-    fn angle_quirk(&self) -> Option<Quirk> {
+    fn angle_quirk(&self) -> Option<DriverQuirk> {
         let count = self.ranges.len();
         let actual = self.angle_min + self.angle_increment * (count - 1) as f32;
         let slack = self.angle_increment.abs() * COUNT_SLACK.max(COUNT_SLACK_SHARE * count as f32);
         let agrees = count == 1 || (self.angle_max - actual).abs() <= slack;
-        (!agrees).then_some(Quirk::AngleMax {
+        (!agrees).then_some(DriverQuirk::AngleMax {
             stated: self.angle_max,
             actual,
             count,
@@ -179,14 +179,14 @@ struct Projection<'a> {
 }
 
 impl Projection<'_> {
-    fn echo(&self, index: usize, range: f32) -> Echo {
+    fn echo(&self, index: usize, range: f32) -> RayPoint {
         let (sin, cos) = (self.scan.angle_min + self.scan.angle_increment * index as f32).sin_cos();
         let mut point = self.isometry * Point3::new(range * cos, range * sin, 0.0);
         // Otherwise a slight tilt would keep it from clearing nearby what it marked from afar.
         if self.is_level {
             point.z = self.isometry.translation.z;
         }
-        Echo {
+        RayPoint {
             point,
             phase: index as f32 / (self.scan.ranges.len() - 1).max(1) as f32,
         }
@@ -215,7 +215,7 @@ impl ScanReader {
         scan: &Scan,
         mount: &Mount,
         config: &SensorConfig,
-        outline: &Outline,
+        outline: &Footprint,
     ) -> Result<Reading, BadReading> {
         scan.check()?;
         let isometry = mount.checked()?;
@@ -226,7 +226,7 @@ impl ScanReader {
             is_level: (isometry.rotation * Vector3::z()).z.abs() >= LEVEL,
         };
         let origin = isometry * Point3::origin();
-        let fan = Fan {
+        let fan = ScanBeams {
             first_angle: scan.angle_min,
             increment: scan.angle_increment,
             is_closed: scan.span() >= ALL_ROUND * TAU,
@@ -240,7 +240,7 @@ impl ScanReader {
         };
         let beams = self.history.classify(&fan);
         let bits: Vec<u32> = scan.ranges.iter().map(|range| range.to_bits()).collect();
-        let range_quirk = self.limits.follow_the_returns().then_some(Quirk::RangeMax);
+        let range_quirk = self.limits.follow_the_returns().then_some(DriverQuirk::RangeMax);
         let mut reading = Reading {
             stamp: scan.stamp,
             stated_sweep: scan.stated_sweep(),
@@ -283,7 +283,7 @@ impl ScanReader {
             }
             let is_obstacle = matches!(beam, Beam::Return(_) | Beam::TooNear) && range <= config.max_range;
             if is_obstacle && (projection.is_level || config.heights.contains(&echo.point.z)) {
-                reading.hits.push(Column::of(echo));
+                reading.hits.push(HitColumn::of(echo));
             }
         }
     }

@@ -1,16 +1,16 @@
 //! All the range sensors together: whether each is alive, and the obstacles that they have found.
 
-use super::channel::{Blindness, Channel, SensorReport};
+use super::channel::{SensorChannel, SensorReport, SensorUnavailable};
 use super::config::{SensingConfig, SensorConfig};
-use super::heights::Heights;
+use super::heights::HeightRange;
 use super::known_map::KnownMap;
 use super::memory::Hit;
 use super::message::SensorMessage;
 use super::movers::Mover;
-use super::reading::{BadReading, Quirk};
-use crate::locate::Trail;
+use super::reading::{BadReading, DriverQuirk};
+use crate::locate::PoseHistory;
 use crate::time::RosTime;
-use crate::world::{Outline, Point, Pose};
+use crate::world::{Footprint, Point, Pose};
 
 /// The place of a sensor among those that [`Sensing`] was made with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,22 +31,22 @@ pub struct SensedObstacles {
 
 /// A point of an obstacle, with the sensor that can tell whether it is still there.
 #[derive(Clone, Copy, Debug)]
-pub struct Spot {
+pub struct PersistentPoint {
     /// In the map frame.
     pub position: Point,
-    heights: Heights,
+    heights: HeightRange,
     sensor: SensorId,
 }
 
 pub struct Sensing {
     config: SensingConfig,
-    outline: Outline,
-    channels: Vec<Channel>,
+    outline: Footprint,
+    channels: Vec<SensorChannel>,
 }
 
 impl Sensing {
-    pub fn new(config: SensingConfig, outline: Outline, sensors: &[SensorConfig]) -> Self {
-        let channel = |sensor: &SensorConfig| Channel::new(sensor.clone(), sensors.len() == 1);
+    pub fn new(config: SensingConfig, outline: Footprint, sensors: &[SensorConfig]) -> Self {
+        let channel = |sensor: &SensorConfig| SensorChannel::new(sensor.clone(), sensors.len() == 1);
         Self {
             config,
             outline,
@@ -68,12 +68,12 @@ impl Sensing {
 
     /// Whether any sensor has ever been heard.
     pub fn is_in_use(&self) -> bool {
-        self.channels.iter().any(Channel::is_heard)
+        self.channels.iter().any(SensorChannel::is_heard)
     }
 
-    pub fn blindness(&self, now: RosTime) -> Option<Blindness> {
+    pub fn blindness(&self, now: RosTime) -> Option<SensorUnavailable> {
         if self.config.require_sensors && self.channels.is_empty() {
-            return Some(Blindness::NoSensor);
+            return Some(SensorUnavailable::NoSensor);
         }
         self.channels
             .iter()
@@ -92,17 +92,17 @@ impl Sensing {
         sensor: SensorId,
         message: Result<SensorMessage, BadReading>,
         now: RosTime,
-    ) -> Result<Vec<Quirk>, BadReading> {
+    ) -> Result<Vec<DriverQuirk>, BadReading> {
         self.channels[sensor.0].handle_message(message, &self.outline, &self.config, now)
     }
 
     /// The odometry or the clock has jumped, so nothing that was seen before can be placed.
     pub fn forget(&mut self) {
-        self.channels.iter_mut().for_each(Channel::forget);
+        self.channels.iter_mut().for_each(SensorChannel::forget);
     }
 
     /// Takes in the readings that have come. `map` is `None` while the map or the robot's place on it is not known.
-    pub fn update(&mut self, trail: &Trail, map: Option<KnownMap>, now: RosTime) {
+    pub fn update(&mut self, trail: &PoseHistory, map: Option<KnownMap>, now: RosTime) {
         for channel in &mut self.channels {
             channel.update(trail, map, &self.outline, &self.config, now);
         }
@@ -131,12 +131,12 @@ impl Sensing {
     }
 
     /// The obstacles that have lasted, and have been in view since `since`.
-    pub fn lasting(&self, correction: &Pose, since: RosTime) -> Vec<Spot> {
+    pub fn lasting(&self, correction: &Pose, since: RosTime) -> Vec<PersistentPoint> {
         let mut spots = Vec::new();
         for (index, channel) in self.channels.iter().enumerate() {
             for mark in channel.sensor().memory().marks() {
                 if mark.is_lasting() && mark.last_seen >= since {
-                    spots.push(Spot {
+                    spots.push(PersistentPoint {
                         position: correction * mark.hit.position,
                         heights: mark.hit.heights,
                         sensor: SensorId(index),
@@ -148,7 +148,7 @@ impl Sensing {
     }
 
     /// Whether the sensor that found `spot` now finds empty space there.
-    pub fn sees_through(&self, spot: &Spot, correction: &Pose) -> bool {
+    pub fn sees_through(&self, spot: &PersistentPoint, correction: &Pose) -> bool {
         let hit = Hit {
             position: correction.inverse_transform_point(&spot.position),
             heights: spot.heights,

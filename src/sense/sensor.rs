@@ -5,16 +5,16 @@ use std::time::Duration;
 
 use nalgebra::Point3;
 
-use super::contact::Contact;
+use super::contact::ContactDetector;
 use super::known_map::KnownMap;
-use super::memory::{Hit, Memory, thinned};
-use super::movers::Movers;
-use super::reading::{Echo, RayKind, Reading};
-use super::timing::Timing;
-use super::view::View;
-use crate::locate::{Trail, Velocity};
+use super::memory::{Hit, ObstacleMemory, thinned};
+use super::movers::MoverTracker;
+use super::reading::{RayKind, RayPoint, Reading};
+use super::timing::ScanTiming;
+use super::view::RayCoverage;
+use crate::locate::{PoseHistory, Velocity};
 use crate::time::RosTime;
-use crate::world::{Outline, Point, Pose};
+use crate::world::{Footprint, Point, Pose};
 
 /// Views are kept for this long, and this far apart, to tell what has moved.
 const VIEWS_KEPT: Duration = Duration::from_millis(600);
@@ -30,17 +30,17 @@ const MOST_CASTS: usize = 120;
 
 /// What a reading is placed by.
 #[derive(Clone, Copy)]
-pub struct Placement<'a> {
-    pub trail: &'a Trail,
-    pub timing: Timing,
+pub struct PlacementInputs<'a> {
+    pub trail: &'a PoseHistory,
+    pub timing: ScanTiming,
     pub map: Option<KnownMap<'a>>,
 }
 
 /// The robot's poses in the odometry frame during one reading, evenly spaced from its first beam to its last.
-struct Sweep(Vec<Pose>);
+struct SweepPoses(Vec<Pose>);
 
-impl Sweep {
-    fn new(stamp: RosTime, Placement { trail, timing, .. }: Placement) -> Option<Self> {
+impl SweepPoses {
+    fn new(stamp: RosTime, PlacementInputs { trail, timing, .. }: PlacementInputs) -> Option<Self> {
         let count = if timing.duration() == 0.0 { 1 } else { SWEEP_POSES };
         let time_of = |index: usize| stamp.shifted(timing.delay(index as f64 / (SWEEP_POSES - 1) as f64));
         Some(Self(
@@ -54,7 +54,7 @@ impl Sweep {
         &self.0[(phase * (self.0.len() - 1) as f32).round() as usize]
     }
 
-    fn place(&self, echo: &Echo) -> Point3<f64> {
+    fn place(&self, echo: &RayPoint) -> Point3<f64> {
         let point = echo.point.cast::<f64>();
         let placed = self.pose_at(echo.phase) * point.xy();
         Point3::new(placed.x, placed.y, point.z)
@@ -81,7 +81,7 @@ impl Sweep {
 }
 
 /// The robot's velocity along the odometry's axes. The trail's own is a mean of the past, and lags in a sudden turn.
-fn velocity_about(time: RosTime, trail: &Trail) -> Option<Velocity> {
+fn velocity_about(time: RosTime, trail: &PoseHistory) -> Option<Velocity> {
     let before = trail.at(time - MOMENT)?;
     let after = trail.at(time + MOMENT)?;
     let seconds = 2.0 * MOMENT.as_secs_f64();
@@ -94,23 +94,23 @@ fn velocity_about(time: RosTime, trail: &Trail) -> Option<Velocity> {
 }
 
 #[derive(Default)]
-pub struct Sensor {
-    memory: Memory,
-    movers: Movers,
-    contact: Contact,
+pub struct SensorObstacles {
+    memory: ObstacleMemory,
+    movers: MoverTracker,
+    contact: ContactDetector,
     /// The last reading's hits on things that move.
     moving_hits: Vec<Hit>,
-    view: Option<View>,
+    view: Option<RayCoverage>,
     /// Oldest first.
-    past_views: VecDeque<View>,
+    past_views: VecDeque<RayCoverage>,
 }
 
-impl Sensor {
-    pub fn memory(&self) -> &Memory {
+impl SensorObstacles {
+    pub fn memory(&self) -> &ObstacleMemory {
         &self.memory
     }
 
-    pub fn movers(&self) -> &Movers {
+    pub fn movers(&self) -> &MoverTracker {
         &self.movers
     }
 
@@ -130,24 +130,24 @@ impl Sensor {
 
     /// The readings so far were placed at wrong times, so they say nothing of what moves.
     pub fn forget_motion(&mut self) {
-        self.movers = Movers::default();
+        self.movers = MoverTracker::default();
         self.view = None;
         self.past_views.clear();
     }
 
     /// A reading from before the trail's start cannot be placed, and is dropped.
-    pub fn take_in(&mut self, reading: &Reading, placement: Placement, outline: &Outline, lifetime: Duration) {
-        let Some(sweep) = Sweep::new(reading.stamp, placement) else {
+    pub fn take_in(&mut self, reading: &Reading, placement: PlacementInputs, outline: &Footprint, lifetime: Duration) {
+        let Some(sweep) = SweepPoses::new(reading.stamp, placement) else {
             return;
         };
         let time = reading.stamp.shifted(placement.timing.delay(0.5));
-        let origin = sweep.place(&Echo {
+        let origin = sweep.place(&RayPoint {
             point: reading.origin,
             phase: 0.5,
         });
         let velocity = velocity_about(time, placement.trail).unwrap_or_default();
         let rays = sweep.place_rays(reading, origin.xy(), placement.map);
-        let view = View::new(time, velocity, reading, origin, rays.into_iter());
+        let view = RayCoverage::new(time, velocity, reading, origin, rays.into_iter());
 
         let placed = reading.hits.iter().map(|column| Hit {
             position: sweep.place(&column.echo).xy(),

@@ -14,7 +14,7 @@ use std::time::Duration;
 use super::config::{BeamOrder, SensorConfig};
 use super::profile::{SurfacePoint, surface_points};
 use super::reading::Reading;
-use crate::locate::{Trail, Velocity};
+use crate::locate::{PoseHistory, Velocity};
 use crate::time::RosTime;
 use crate::world::{Point, Pose};
 
@@ -57,7 +57,7 @@ const LONGEST_SWEEP: f64 = 0.5;
 
 /// In seconds.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Timing {
+pub struct ScanTiming {
     pub order: BeamOrder,
     /// From the stamp to the beam that was measured first.
     pub offset: f64,
@@ -65,7 +65,7 @@ pub struct Timing {
     sweep: f64,
 }
 
-impl Timing {
+impl ScanTiming {
     /// From the beam that was measured first to the one that was measured last.
     pub fn duration(self) -> f64 {
         if self.order == BeamOrder::Simultaneous {
@@ -92,7 +92,7 @@ impl Timing {
     }
 }
 
-struct Candidate {
+struct TimingCandidate {
     order: BeamOrder,
     offset: f64,
     cost: f64,
@@ -112,19 +112,19 @@ struct PoseTable {
 }
 
 impl PoseTable {
-    fn new(stamp: RosTime, [first_delay, last_delay]: [f64; 2], trail: &Trail) -> Option<Self> {
+    fn new(stamp: RosTime, [first_delay, last_delay]: [f64; 2], trail: &PoseHistory) -> Option<Self> {
         let count = ((last_delay - first_delay) / POSE_STEP).ceil() as u32 + 1;
         let pose = |index: u32| trail.at(stamp.shifted(first_delay + POSE_STEP * f64::from(index)));
         let poses = (0..count).map(pose).collect::<Option<_>>()?;
         Some(Self { first_delay, poses })
     }
 
-    fn pose_of(&self, point: &SurfacePoint, timing: Timing) -> &Pose {
+    fn pose_of(&self, point: &SurfacePoint, timing: ScanTiming) -> &Pose {
         let index = (timing.delay(point.phase) - self.first_delay) / POSE_STEP + 0.5;
         &self.poses[(index as usize).min(self.poses.len() - 1)]
     }
 
-    fn place(&self, point: &SurfacePoint, timing: Timing) -> SurfacePoint {
+    fn place(&self, point: &SurfacePoint, timing: ScanTiming) -> SurfacePoint {
         let pose = self.pose_of(point, timing);
         SurfacePoint {
             point: pose * point.point,
@@ -135,22 +135,22 @@ impl PoseTable {
 }
 
 /// Two points on the same surface, each in the robot's frame of its own reading.
-struct Match {
+struct PointMatch {
     older: SurfacePoint,
     newer: SurfacePoint,
     /// σ².
     variance: f64,
 }
 
-struct Pair {
+struct KeyframePair {
     older: PoseTable,
     newer: PoseTable,
-    matches: Vec<Match>,
+    matches: Vec<PointMatch>,
 }
 
-impl Pair {
+impl KeyframePair {
     /// Matches nearest neighbours under `timing`. On a wall, a wrong timing still finds a point of the same wall.
-    fn find_matches(&mut self, older: &[SurfacePoint], newer: &[SurfacePoint], timing: Timing) {
+    fn find_matches(&mut self, older: &[SurfacePoint], newer: &[SurfacePoint], timing: ScanTiming) {
         let placed: Vec<SurfacePoint> = older.iter().map(|point| self.older.place(point, timing)).collect();
         for point in newer.iter().step_by(newer.len().div_ceil(MOST_MATCHES).max(1)) {
             let target = self.newer.place(point, timing);
@@ -159,7 +159,7 @@ impl Pair {
                 .filter(|&index| placed[index].normal.dot(&target.normal) >= MATCH_ALIGNMENT)
                 .min_by(|one, other| square_distance(one).total_cmp(&square_distance(other)));
             if let Some(index) = nearest.filter(|index| square_distance(index) <= MATCH_DISTANCE.powi(2)) {
-                self.matches.push(Match {
+                self.matches.push(PointMatch {
                     older: older[index],
                     newer: *point,
                     variance: (SIGMA + SIGMA_PER_METRE * (point.point - Point::origin()).norm()).powi(2),
@@ -168,8 +168,8 @@ impl Pair {
         }
     }
 
-    fn cost(&self, timing: Timing) -> f64 {
-        let cost = |Match { older, newer, variance }: &Match| {
+    fn cost(&self, timing: ScanTiming) -> f64 {
+        let cost = |PointMatch { older, newer, variance }: &PointMatch| {
             let line = self.older.place(older, timing);
             let point = self.newer.pose_of(newer, timing) * newer.point;
             let square = line.normal.dot(&(point - line.point)).powi(2);
@@ -181,7 +181,7 @@ impl Pair {
 
 /// What the messages say of their own timing, before any have been matched.
 #[derive(Default)]
-struct Statement {
+struct StatedTiming {
     /// The seconds from the first listed beam to the last. Zero if they are not stated.
     sweep: f64,
     /// Between two stamps, in seconds, and the share of that in which the beams could be measured.
@@ -193,7 +193,7 @@ struct Statement {
     early_messages: u32,
 }
 
-impl Statement {
+impl StatedTiming {
     fn observe(&mut self, reading: &Reading, age: f64) {
         self.sweep = reading.stated_sweep;
         self.turn_share = reading.turn_share;
@@ -234,9 +234,9 @@ impl Statement {
 pub struct TimingEstimator {
     fixed_order: Option<BeamOrder>,
     fixed_offset: Option<f64>,
-    statement: Statement,
+    statement: StatedTiming,
     /// By order, and then by offset.
-    candidates: Vec<Candidate>,
+    candidates: Vec<TimingCandidate>,
     /// The index of the candidate that has displaced the first guess.
     winner: Option<usize>,
     /// Oldest first.
@@ -249,7 +249,7 @@ impl TimingEstimator {
         let grid = (-OFFSET_STEPS..=OFFSET_STEPS).map(|step| OFFSET_STEP * f64::from(step));
         let offsets = config.time_offset.map_or(grid.collect(), |offset| vec![offset]);
         let with_offsets = |order| {
-            offsets.iter().map(move |&offset| Candidate {
+            offsets.iter().map(move |&offset| TimingCandidate {
                 order,
                 offset,
                 cost: 0.0,
@@ -258,18 +258,18 @@ impl TimingEstimator {
         Self {
             fixed_order: config.beam_order,
             fixed_offset: config.time_offset,
-            statement: Statement::default(),
+            statement: StatedTiming::default(),
             candidates: orders.into_iter().flat_map(with_offsets).collect(),
             winner: None,
             keyframes: VecDeque::new(),
         }
     }
 
-    pub fn timing(&self) -> Timing {
+    pub fn timing(&self) -> ScanTiming {
         if let Some(winner) = self.winner {
             return self.timing_of(&self.candidates[winner]);
         }
-        let mut guess = Timing {
+        let mut guess = ScanTiming {
             order: self.fixed_order.unwrap_or(self.statement.order()),
             offset: 0.0,
             sweep: self.statement.sweep(),
@@ -281,9 +281,9 @@ impl TimingEstimator {
         guess
     }
 
-    fn timing_of(&self, candidate: &Candidate) -> Timing {
+    fn timing_of(&self, candidate: &TimingCandidate) -> ScanTiming {
         let sweep = self.statement.sweep();
-        Timing {
+        ScanTiming {
             order: if sweep == 0.0 {
                 BeamOrder::Simultaneous
             } else {
@@ -305,7 +305,7 @@ impl TimingEstimator {
     }
 
     /// Call this for each reading that odometry has reached.
-    pub fn learn(&mut self, reading: &Reading, trail: &Trail) {
+    pub fn learn(&mut self, reading: &Reading, trail: &PoseHistory) {
         let is_too_soon = |last: &Keyframe| reading.stamp.distance(last.stamp) < KEPT_APART;
         if self.candidates.len() == 1 || self.keyframes.back().is_some_and(is_too_soon) {
             return;
@@ -323,7 +323,7 @@ impl TimingEstimator {
         });
     }
 
-    fn pair(&self, older: &Keyframe, newer: &Keyframe, trail: &Trail) -> Option<Pair> {
+    fn pair(&self, older: &Keyframe, newer: &Keyframe, trail: &PoseHistory) -> Option<KeyframePair> {
         let velocity = |keyframe: &Keyframe| {
             let pose = |seconds: f64| trail.at(keyframe.stamp.shifted(self.timing().delay(0.5) + seconds));
             let motion = pose(-HALF_BASELINE)?.inv_mul(&pose(HALF_BASELINE)?);
@@ -336,7 +336,7 @@ impl TimingEstimator {
         }
         let last_offset = self.candidates.last()?.offset;
         let delays = [self.candidates.first()?.offset, last_offset + self.statement.sweep()];
-        let mut pair = Pair {
+        let mut pair = KeyframePair {
             older: PoseTable::new(older.stamp, delays, trail)?,
             newer: PoseTable::new(newer.stamp, delays, trail)?,
             matches: Vec::new(),
@@ -345,7 +345,7 @@ impl TimingEstimator {
         (pair.matches.len() >= LEAST_MATCHES).then_some(pair)
     }
 
-    fn add_costs(&mut self, pair: &Pair) {
+    fn add_costs(&mut self, pair: &KeyframePair) {
         let costs: Vec<f64> = self.candidates.iter().map(|it| pair.cost(self.timing_of(it))).collect();
         if !costs.iter().all(|cost| cost.is_finite()) {
             return;
@@ -365,7 +365,7 @@ impl TimingEstimator {
     }
 
     /// The index of the candidate with the least `key`.
-    fn least_by(&self, key: impl Fn(&Candidate) -> f64) -> usize {
+    fn least_by(&self, key: impl Fn(&TimingCandidate) -> f64) -> usize {
         let keys = self.candidates.iter().map(key).enumerate();
         keys.min_by(|one, other| one.1.total_cmp(&other.1))
             .map_or(0, |(index, _)| index)

@@ -4,7 +4,7 @@ use std::f32::consts::{PI, TAU};
 
 use nalgebra::{Point3, Vector2};
 
-use super::heights::Heights;
+use super::heights::HeightRange;
 use super::reading::{RayKind, Reading};
 use crate::locate::Velocity;
 use crate::time::RosTime;
@@ -49,19 +49,19 @@ impl Overshoot {
 
 /// How fast the places of a view move with the robot. A stamp that is off displaces each by that much a second.
 #[derive(Clone, Copy)]
-pub struct Flow {
+pub struct EgoMotion {
     origin: Point,
     velocity: Velocity,
 }
 
-impl Flow {
+impl EgoMotion {
     pub fn at(&self, position: Point) -> Vector2<f64> {
         let lever = position - self.origin;
         self.velocity.linear() + Vector2::new(-lever.y, lever.x) * self.velocity.yaw
     }
 }
 
-pub struct View {
+pub struct RayCoverage {
     pub time: RosTime,
     /// The robot's at that time, along the odometry's axes.
     velocity: Velocity,
@@ -74,7 +74,7 @@ pub struct View {
     rays: Vec<Ray>,
 }
 
-impl View {
+impl RayCoverage {
     /// The rays of `reading` go from `origin` to `ends`, in the odometry frame.
     pub fn new(
         time: RosTime,
@@ -115,8 +115,8 @@ impl View {
     }
 
     /// How this view moves with the robot.
-    pub fn flow(&self) -> Flow {
-        Flow {
+    pub fn flow(&self) -> EgoMotion {
+        EgoMotion {
             origin: self.origin(),
             velocity: self.velocity,
         }
@@ -136,7 +136,7 @@ impl View {
 
     /// What the rays that pass within `berth` metres of a spot, or the nearest, say of it. `None` unless some pass on
     /// both sides, within `heights`.
-    pub fn overshoot(&self, position: Point, heights: Heights, berth: f32) -> Option<Overshoot> {
+    pub fn overshoot(&self, position: Point, heights: HeightRange, berth: f32) -> Option<Overshoot> {
         let way = (position - self.origin()).cast::<f32>();
         let distance = way.norm();
         let bearing = way.y.atan2(way.x);
@@ -169,7 +169,7 @@ impl View {
         &self,
         rays: impl Iterator<Item = &'a Ray>,
         distance: f32,
-        heights: Heights,
+        heights: HeightRange,
     ) -> Option<Overshoot> {
         let slack = HEIGHT_SLACK + HEIGHT_SLACK_PER_METRE * distance;
         let about = heights.low - slack..=heights.high + slack;

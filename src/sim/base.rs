@@ -47,26 +47,26 @@ impl BaseModel {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Order {
+struct DelayedCommand {
     velocity: Velocity,
     /// The seconds since it arrived.
     age: f64,
 }
 
 #[derive(Default)]
-pub struct Base {
+pub struct SimulatedBase {
     /// The one that the wheels follow, and then those that are on their way.
-    orders: VecDeque<Order>,
+    orders: VecDeque<DelayedCommand>,
     velocity: Velocity,
 }
 
-impl Base {
+impl SimulatedBase {
     /// A command that is not finite is a stop.
     pub fn command(&mut self, velocity: Velocity) {
         let velocity = if velocity.is_finite() { velocity } else { Velocity::ZERO };
         // Of commands that come between two steps, only the last would ever be followed.
         self.orders.retain(|order| order.age > 0.0);
-        self.orders.push_back(Order { velocity, age: 0.0 });
+        self.orders.push_back(DelayedCommand { velocity, age: 0.0 });
     }
 
     /// Whether the controller should have replaced its last command by now.
@@ -77,11 +77,11 @@ impl Base {
     }
 
     fn wanted(&mut self, model: &BaseModel) -> Velocity {
-        let has_arrived = |order: &Order| order.age + ROUNDING >= model.delay;
+        let has_arrived = |order: &DelayedCommand| order.age + ROUNDING >= model.delay;
         while self.orders.get(1).is_some_and(has_arrived) {
             self.orders.pop_front();
         }
-        let is_in_force = |order: &&Order| has_arrived(order) && order.age < model.delay + COMMAND_TIMEOUT;
+        let is_in_force = |order: &&DelayedCommand| has_arrived(order) && order.age < model.delay + COMMAND_TIMEOUT;
         let mut wanted = self
             .orders
             .front()

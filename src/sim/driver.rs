@@ -15,7 +15,7 @@ const MISSING_SHARE: f32 = 0.015;
 
 /// What a driver writes for a beam with no return.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum NoReturn {
+enum NoReturnValue {
     Infinity,
     Zero,
     Nan,
@@ -24,7 +24,7 @@ enum NoReturn {
 
 /// What else a driver's messages get wrong.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Habit {
+enum DriverDeviation {
     None,
     StampsTheEnd,
     /// The ranges end before `angle_max`.
@@ -40,15 +40,20 @@ enum Habit {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Driver {
+pub struct SensorDriver {
     pub name: &'static str,
     pub order: BeamOrder,
-    no_return: NoReturn,
-    habit: Habit,
+    no_return: NoReturnValue,
+    habit: DriverDeviation,
 }
 
-const fn driver(name: &'static str, order: BeamOrder, no_return: NoReturn, habit: Habit) -> Driver {
-    Driver {
+const fn driver(
+    name: &'static str,
+    order: BeamOrder,
+    no_return: NoReturnValue,
+    habit: DriverDeviation,
+) -> SensorDriver {
+    SensorDriver {
         name,
         order,
         no_return,
@@ -56,24 +61,24 @@ const fn driver(name: &'static str, order: BeamOrder, no_return: NoReturn, habit
     }
 }
 
-impl Driver {
+impl SensorDriver {
     /// It measures all beams at once, never fails, and keeps to REP 117.
     pub const PERFECT: Self = Self::ALL[0];
 
     #[rustfmt::skip]
     pub const ALL: [Self; 12] = [
-        driver("perfect", BeamOrder::Simultaneous, NoReturn::Infinity, Habit::None),
-        driver("sllidar", BeamOrder::Reversed, NoReturn::Infinity, Habit::None),
-        driver("hls_lfcd", BeamOrder::Reversed, NoReturn::Zero, Habit::StampsTheEnd),
-        driver("ldlidar", BeamOrder::Reversed, NoReturn::Nan, Habit::StampsTheEnd),
-        driver("ld08", BeamOrder::Forward, NoReturn::Nan, Habit::StampsTheEnd),
-        driver("urg_node", BeamOrder::Forward, NoReturn::Nan, Habit::None),
-        driver("pointcloud_to_laserscan", BeamOrder::Simultaneous, NoReturn::BeyondRangeMax, Habit::None),
-        driver("ydlidar", BeamOrder::Forward, NoReturn::Zero, Habit::OverstatesAngleMax),
-        driver("sick_scan_xd", BeamOrder::Forward, NoReturn::Zero, Habit::StepsAwayFromAngleMax),
-        driver("picoscan", BeamOrder::Forward, NoReturn::Zero, Habit::StatesFarthestReturn),
-        driver("orbbec", BeamOrder::Simultaneous, NoReturn::Nan, Habit::OrganisedCloud),
-        driver("pcl", BeamOrder::Simultaneous, NoReturn::Nan, Habit::FilteredCloud),
+        driver("perfect", BeamOrder::Simultaneous, NoReturnValue::Infinity, DriverDeviation::None),
+        driver("sllidar", BeamOrder::Reversed, NoReturnValue::Infinity, DriverDeviation::None),
+        driver("hls_lfcd", BeamOrder::Reversed, NoReturnValue::Zero, DriverDeviation::StampsTheEnd),
+        driver("ldlidar", BeamOrder::Reversed, NoReturnValue::Nan, DriverDeviation::StampsTheEnd),
+        driver("ld08", BeamOrder::Forward, NoReturnValue::Nan, DriverDeviation::StampsTheEnd),
+        driver("urg_node", BeamOrder::Forward, NoReturnValue::Nan, DriverDeviation::None),
+        driver("pointcloud_to_laserscan", BeamOrder::Simultaneous, NoReturnValue::BeyondRangeMax, DriverDeviation::None),
+        driver("ydlidar", BeamOrder::Forward, NoReturnValue::Zero, DriverDeviation::OverstatesAngleMax),
+        driver("sick_scan_xd", BeamOrder::Forward, NoReturnValue::Zero, DriverDeviation::StepsAwayFromAngleMax),
+        driver("picoscan", BeamOrder::Forward, NoReturnValue::Zero, DriverDeviation::StatesFarthestReturn),
+        driver("orbbec", BeamOrder::Simultaneous, NoReturnValue::Nan, DriverDeviation::OrganisedCloud),
+        driver("pcl", BeamOrder::Simultaneous, NoReturnValue::Nan, DriverDeviation::FilteredCloud),
     ];
 
     pub const NAMES: [&str; Self::ALL.len()] = {
@@ -91,12 +96,15 @@ impl Driver {
     }
 
     pub fn makes_clouds(self) -> bool {
-        matches!(self.habit, Habit::OrganisedCloud | Habit::FilteredCloud)
+        matches!(
+            self.habit,
+            DriverDeviation::OrganisedCloud | DriverDeviation::FilteredCloud
+        )
     }
 
     /// How much of the sweep has passed when a beam is measured. The `beam` is counted anticlockwise.
     pub(super) fn share_of_sweep(self, beam: usize, beams: usize) -> f64 {
-        let is_listed_clockwise = self.habit == Habit::StepsAwayFromAngleMax;
+        let is_listed_clockwise = self.habit == DriverDeviation::StepsAwayFromAngleMax;
         let is_measured_clockwise = (self.order == BeamOrder::Reversed) != is_listed_clockwise;
         let place = if is_measured_clockwise { beams - 1 - beam } else { beam };
         place as f64 / beams as f64
@@ -111,33 +119,38 @@ impl Driver {
         let farthest = returns.fold(0.0, f32::max);
         for range in scan.ranges.iter_mut().filter(|range| !range.is_finite()) {
             *range = match self.no_return {
-                NoReturn::Infinity => f32::INFINITY,
-                NoReturn::Zero => 0.0,
-                NoReturn::Nan => f32::NAN,
-                NoReturn::BeyondRangeMax => scan.range_max + 1.0,
+                NoReturnValue::Infinity => f32::INFINITY,
+                NoReturnValue::Zero => 0.0,
+                NoReturnValue::Nan => f32::NAN,
+                NoReturnValue::BeyondRangeMax => scan.range_max + 1.0,
             };
         }
         let count = scan.ranges.len();
         scan.time_increment = sweep as f32 / count as f32;
-        if self.habit != Habit::StampsTheEnd {
+        if self.habit != DriverDeviation::StampsTheEnd {
             scan.stamp = scan.stamp.shifted(-sweep);
         }
         match self.habit {
-            Habit::OverstatesAngleMax => scan.ranges.truncate(count - (MISSING_SHARE * count as f32) as usize),
-            Habit::StepsAwayFromAngleMax => {
+            DriverDeviation::OverstatesAngleMax => {
+                scan.ranges.truncate(count - (MISSING_SHARE * count as f32) as usize)
+            }
+            DriverDeviation::StepsAwayFromAngleMax => {
                 scan.ranges.reverse();
                 scan.angle_increment = -scan.angle_increment;
                 scan.angle_min = scan.angle_max - 2.0 * PI;
             }
-            Habit::StatesFarthestReturn => scan.range_max = farthest,
-            Habit::None | Habit::StampsTheEnd | Habit::OrganisedCloud | Habit::FilteredCloud => {}
+            DriverDeviation::StatesFarthestReturn => scan.range_max = farthest,
+            DriverDeviation::None
+            | DriverDeviation::StampsTheEnd
+            | DriverDeviation::OrganisedCloud
+            | DriverDeviation::FilteredCloud => {}
         }
         scan
     }
 
     /// `points` come row by row, with `None` for no return.
     pub(super) fn write_cloud(self, stamp: RosTime, points: &[Option<Point3<f32>>], rows: usize) -> Cloud {
-        let is_filtered = self.habit == Habit::FilteredCloud;
+        let is_filtered = self.habit == DriverDeviation::FilteredCloud;
         let mut data = Vec::with_capacity(points.len() * POINT_STEP as usize);
         for point in points.iter().filter(|point| point.is_some() || !is_filtered) {
             let point = point.unwrap_or([f32::NAN; 3].into());

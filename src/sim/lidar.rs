@@ -7,11 +7,11 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 
-use super::driver::Driver;
+use super::driver::SensorDriver;
 use super::scene::Body;
 use crate::sense::{BeamOrder, Mount, Scan, SensorData, SensorMessage};
 use crate::time::RosTime;
-use crate::world::{Occupancy, Point, Pose};
+use crate::world::{OccupancyMap, Point, Pose};
 
 /// In metres: of the perfect sensor, and of the others.
 const PERFECT_LEAST_RANGE: f64 = 0.05;
@@ -37,42 +37,42 @@ pub struct Lidar {
     pub is_upside_down: bool,
     /// The seconds for a whole turn.
     pub period: f64,
-    pub driver: Driver,
+    pub driver: SensorDriver,
 }
 
 /// A body, and the share of a real sensor's beams that it returns.
-pub struct Target {
+pub struct ReflectiveBody {
     pub body: Body,
     pub reflectivity: f64,
 }
 
 /// What there is to see.
-pub struct Scenery<'a> {
-    pub map: &'a Occupancy,
+pub struct LidarScene<'a> {
+    pub map: &'a OccupancyMap,
     /// The least occupancy that is solid.
     pub solid_from: i8,
-    pub targets: &'a [Target],
+    pub targets: &'a [ReflectiveBody],
 }
 
 /// Where a beam ends.
 #[derive(Clone, Copy)]
-struct Surface {
+struct BeamHit {
     range: f64,
     reflectivity: f64,
 }
 
-impl Scenery<'_> {
-    fn cast(&self, origin: Point, direction: Vector2<f64>, limit: f64) -> Option<Surface> {
-        let surface_of = |target: &Target| {
+impl LidarScene<'_> {
+    fn cast(&self, origin: Point, direction: Vector2<f64>, limit: f64) -> Option<BeamHit> {
+        let surface_of = |target: &ReflectiveBody| {
             let range = target.body.range(origin, direction).filter(|&range| range < limit)?;
             let reflectivity = target.reflectivity;
-            Some(Surface { range, reflectivity })
+            Some(BeamHit { range, reflectivity })
         };
         let surfaces = self.targets.iter().filter_map(surface_of);
         let nearest = surfaces.min_by(|one, other| one.range.total_cmp(&other.range));
         let limit = nearest.map_or(limit, |surface| surface.range);
         let wall = self.map.cast_ray(origin, direction, limit, self.solid_from);
-        wall.map(|range| Surface {
+        wall.map(|range| BeamHit {
             range,
             reflectivity: 1.0,
         })
@@ -92,7 +92,7 @@ impl Lidar {
         },
         is_upside_down: false,
         period: 0.05,
-        driver: Driver::PERFECT,
+        driver: SensorDriver::PERFECT,
     };
 
     /// Where its frame is in the robot's.
@@ -120,7 +120,7 @@ impl Lidar {
     }
 
     fn least_range(&self) -> f64 {
-        if self.driver == Driver::PERFECT {
+        if self.driver == SensorDriver::PERFECT {
             PERFECT_LEAST_RANGE
         } else {
             REAL_LEAST_RANGE
@@ -138,7 +138,7 @@ impl Lidar {
     /// The message that is sent at `now`. `pose_before` gives the robot's pose so many seconds earlier.
     pub fn sense(
         &self,
-        scenery: &Scenery,
+        scenery: &LidarScene,
         pose_before: impl Fn(f64) -> Pose,
         now: RosTime,
         rng: &mut Pcg64,
@@ -149,7 +149,7 @@ impl Lidar {
             let direction = placed * Vector2::new(cos, if self.is_upside_down { -sin } else { sin });
             scenery.cast(placed.translation.vector.into(), direction, self.range)
         };
-        let surfaces: Vec<Option<Surface>> = (0..self.beams).map(cast).collect();
+        let surfaces: Vec<Option<BeamHit>> = (0..self.beams).map(cast).collect();
         if self.driver.makes_clouds() {
             return SensorData::Cloud(self.driver.write_cloud(now, &self.points(&surfaces, rng), ROWS));
         }
@@ -167,14 +167,14 @@ impl Lidar {
     }
 
     /// As REP 117 has it.
-    fn measure(&self, surface: Option<Surface>, rng: &mut Pcg64) -> f32 {
-        let Some(Surface { range, reflectivity }) = surface else {
+    fn measure(&self, surface: Option<BeamHit>, rng: &mut Pcg64) -> f32 {
+        let Some(BeamHit { range, reflectivity }) = surface else {
             return f32::INFINITY;
         };
         if range < self.least_range() {
             return f32::NEG_INFINITY;
         }
-        if self.driver != Driver::PERFECT && !rng.random_bool((1.0 - DROPOUT_SHARE) * reflectivity) {
+        if self.driver != SensorDriver::PERFECT && !rng.random_bool((1.0 - DROPOUT_SHARE) * reflectivity) {
             return f32::NAN;
         }
         let error: f64 = rng.sample(StandardNormal);
@@ -182,12 +182,12 @@ impl Lidar {
     }
 
     /// Row by row, in the sensor's frame. A ray meets its beam's surface, unless it meets the floor first.
-    fn points(&self, surfaces: &[Option<Surface>], rng: &mut Pcg64) -> Vec<Option<Point3<f32>>> {
+    fn points(&self, surfaces: &[Option<BeamHit>], rng: &mut Pcg64) -> Vec<Option<Point3<f32>>> {
         let mut points = Vec::with_capacity(ROWS * surfaces.len());
         for row in 0..ROWS {
             let slope = (ROW_SPACING * (row as f64 - (ROWS - 1) as f64 / 2.0)).tan();
             let rise = if self.is_upside_down { -slope } else { slope };
-            let floor = Some(Surface {
+            let floor = Some(BeamHit {
                 range: -HEIGHT / rise,
                 reflectivity: 1.0,
             });

@@ -12,13 +12,13 @@ mod simulator;
 mod trial;
 
 pub use base::BaseModel;
-pub use driver::Driver;
+pub use driver::SensorDriver;
 pub use lidar::Lidar;
 pub use localiser::LocaliserModel;
 pub use scene::{Body, Scene, SceneError};
 #[cfg(test)]
-pub use scene::{Fixture, Walker};
-pub use simulator::{Noise, RobotModel, Simulator};
+pub use scene::{StaticObstacle, Walker};
+pub use simulator::{Noise, SimulationModel, Simulator};
 pub use trial::Trial;
 #[cfg(test)]
-pub use trial::Verdict;
+pub use trial::TrialVerdict;

@@ -6,7 +6,7 @@ use nalgebra::Vector2;
 use serde::Deserialize;
 
 use crate::text::printable;
-use crate::world::{Invalid, Number, Outline, Point, Pose, parse_yaml, polygon_gap, read_text, sides};
+use crate::world::{Footprint, InvalidWorld, Point, Pose, YamlNumber, parse_yaml, polygon_gap, read_text, sides};
 
 /// No figure of a scene is greater than this, in metres or seconds.
 const GREATEST: f64 = 1e8;
@@ -30,14 +30,14 @@ impl Body {
     }
 
     /// The gap between this and a robot at `pose`. It is negative where they overlap.
-    pub fn gap(&self, outline: &Outline, pose: &Pose) -> f64 {
+    pub fn gap(&self, outline: &Footprint, pose: &Pose) -> f64 {
         let from_robot = |point: &Point| outline.gap(pose.inverse_transform_point(point));
         match (self, outline) {
             (Self::Disc { centre, radius }, _) => from_robot(centre) - radius,
-            (Self::Polygon(corners), Outline::Disc { radius }) => {
+            (Self::Polygon(corners), Footprint::Disc { radius }) => {
                 polygon_gap(corners, pose.translation.vector.into()) - radius
             }
-            (Self::Polygon(corners), Outline::Polygon(own)) => {
+            (Self::Polygon(corners), Footprint::Polygon(own)) => {
                 let from_body = own.iter().map(|corner| polygon_gap(corners, pose * corner));
                 corners
                     .iter()
@@ -74,7 +74,7 @@ impl Body {
 
 /// Something that stands, between two times in seconds.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Fixture {
+pub struct StaticObstacle {
     pub body: Body,
     pub from: f64,
     pub until: f64,
@@ -82,7 +82,7 @@ pub struct Fixture {
     pub reflectivity: f64,
 }
 
-impl From<Body> for Fixture {
+impl From<Body> for StaticObstacle {
     fn from(body: Body) -> Self {
         Self {
             body,
@@ -120,26 +120,26 @@ impl Walker {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Scene {
-    pub fixtures: Vec<Fixture>,
+    pub fixtures: Vec<StaticObstacle>,
     pub walkers: Vec<Walker>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a scene, with the keys `obstacles` and `walkers`")]
 struct SceneYaml {
-    obstacles: Option<Vec<FixtureYaml>>,
+    obstacles: Option<Vec<ObstacleYaml>>,
     walkers: Option<Vec<WalkerYaml>>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "an obstacle such as {circle: [x, y, radius]}")]
-struct FixtureYaml {
-    rect: Option<[Number; 4]>,
-    circle: Option<[Number; 3]>,
-    polygon: Option<Vec<[Number; 2]>>,
-    from: Option<Number>,
-    until: Option<Number>,
-    reflectivity: Option<Number>,
+struct ObstacleYaml {
+    rect: Option<[YamlNumber; 4]>,
+    circle: Option<[YamlNumber; 3]>,
+    polygon: Option<Vec<[YamlNumber; 2]>>,
+    from: Option<YamlNumber>,
+    until: Option<YamlNumber>,
+    reflectivity: Option<YamlNumber>,
 }
 
 #[derive(Deserialize)]
@@ -148,9 +148,9 @@ struct FixtureYaml {
     expecting = "a walker such as {path: [[0, 0], [4, 0]], speed: 1}"
 )]
 struct WalkerYaml {
-    path: Vec<[Number; 2]>,
-    speed: Number,
-    radius: Option<Number>,
+    path: Vec<[YamlNumber; 2]>,
+    speed: YamlNumber,
+    radius: Option<YamlNumber>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -174,7 +174,7 @@ enum EntryFault {
 #[derive(Debug, thiserror::Error)]
 enum SceneFault {
     #[error("{0}")]
-    File(#[from] Invalid),
+    File(#[from] InvalidWorld),
     #[error("{list}[{index}]: {fault}")]
     Entry {
         list: &'static str,
@@ -199,7 +199,7 @@ impl SceneFault {
     }
 }
 
-fn finite(key: &'static str, Number(value): Number) -> Result<f64, EntryFault> {
+fn finite(key: &'static str, YamlNumber(value): YamlNumber) -> Result<f64, EntryFault> {
     if value.abs() <= GREATEST {
         Ok(value)
     } else {
@@ -207,7 +207,7 @@ fn finite(key: &'static str, Number(value): Number) -> Result<f64, EntryFault> {
     }
 }
 
-fn size(key: &'static str, number: Number) -> Result<f64, EntryFault> {
+fn size(key: &'static str, number: YamlNumber) -> Result<f64, EntryFault> {
     let value = finite(key, number)?;
     if value >= 0.0 {
         Ok(value)
@@ -216,7 +216,7 @@ fn size(key: &'static str, number: Number) -> Result<f64, EntryFault> {
     }
 }
 
-fn share(key: &'static str, Number(value): Number) -> Result<f64, EntryFault> {
+fn share(key: &'static str, YamlNumber(value): YamlNumber) -> Result<f64, EntryFault> {
     if (0.0..=1.0).contains(&value) {
         Ok(value)
     } else {
@@ -224,7 +224,7 @@ fn share(key: &'static str, Number(value): Number) -> Result<f64, EntryFault> {
     }
 }
 
-fn points(key: &'static str, pairs: &[[Number; 2]], least: usize) -> Result<Vec<Point>, EntryFault> {
+fn points(key: &'static str, pairs: &[[YamlNumber; 2]], least: usize) -> Result<Vec<Point>, EntryFault> {
     if pairs.len() < least {
         return Err(EntryFault::TooFewPoints {
             key,
@@ -238,8 +238,8 @@ fn points(key: &'static str, pairs: &[[Number; 2]], least: usize) -> Result<Vec<
         .collect()
 }
 
-impl FixtureYaml {
-    fn fixture(&self) -> Result<Fixture, EntryFault> {
+impl ObstacleYaml {
+    fn fixture(&self) -> Result<StaticObstacle, EntryFault> {
         let body = match (self.rect, self.circle, &self.polygon) {
             (Some(sides), None, None) => {
                 let [left, bottom, right, top] = sides.map(|side| finite("rect", side));
@@ -252,7 +252,7 @@ impl FixtureYaml {
             (None, None, Some(corners)) => Body::Polygon(points("polygon", corners, 3)?),
             _ => return Err(EntryFault::NotOneShape),
         };
-        Ok(Fixture {
+        Ok(StaticObstacle {
             body,
             from: self.from.map_or(Ok(0.0), |from| size("from", from))?,
             until: self.until.map_or(Ok(f64::INFINITY), |until| size("until", until))?,
@@ -283,7 +283,7 @@ impl Scene {
     }
 
     fn parse(text: &str) -> Result<Self, SceneFault> {
-        let written: SceneYaml = parse_yaml(text).map_err(Invalid::from)?;
+        let written: SceneYaml = parse_yaml(text).map_err(InvalidWorld::from)?;
         let mut scene = Self::default();
         for (index, entry) in written.obstacles.iter().flatten().enumerate() {
             scene.fixtures.push(entry.fixture().map_err(|fault| SceneFault::Entry {
@@ -302,7 +302,7 @@ impl Scene {
         Ok(scene)
     }
 
-    pub fn present(&self, seconds: f64) -> impl Iterator<Item = &Fixture> {
+    pub fn present(&self, seconds: f64) -> impl Iterator<Item = &StaticObstacle> {
         let fixtures = self.fixtures.iter();
         fixtures.filter(move |fixture| (fixture.from..fixture.until).contains(&seconds))
     }

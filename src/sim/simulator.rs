@@ -6,14 +6,14 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 
-use super::base::{Base, BaseModel};
-use super::lidar::{Lidar, Scenery, Target};
+use super::base::{BaseModel, SimulatedBase};
+use super::lidar::{Lidar, LidarScene, ReflectiveBody};
 use super::localiser::{Localiser, LocaliserModel};
 use super::scene::{Body, Scene};
-use crate::locate::{Fix, Trail, Velocity};
+use crate::locate::{PoseFix, PoseHistory, Velocity};
 use crate::sense::SensorData;
 use crate::time::RosTime;
-use crate::world::{Occupancy, Outline, Point, Pose, WorldSpec};
+use crate::world::{Footprint, OccupancyMap, Point, Pose, WorldSpec};
 
 /// A robot whose rim goes slower than this many metres a second is at rest, and a walker's touch is not its fault.
 const AT_REST: f64 = 0.02;
@@ -31,30 +31,30 @@ pub struct Noise {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct RobotModel {
+pub struct SimulationModel {
     pub noise: Noise,
     pub base: BaseModel,
     pub localiser: LocaliserModel,
 }
 
 pub struct Simulator {
-    pub map: Arc<Occupancy>,
+    pub map: Arc<OccupancyMap>,
     pub scene: Scene,
-    pub model: RobotModel,
+    pub model: SimulationModel,
     /// The true one.
     pub pose: Pose,
     /// How many times the robot has run into something, or has touched a walker while it moved.
     pub collisions: u32,
     spec: Arc<WorldSpec>,
-    outline: Outline,
-    base: Base,
+    outline: Footprint,
+    base: SimulatedBase,
     localiser: Localiser,
     rng: Pcg64,
     /// The lidar's noise is drawn apart, so that scanning does not change how the robot moves.
     lidar_rng: Pcg64,
     seconds: f64,
     /// The true poses of late, for a lidar that sweeps.
-    trail: Trail,
+    trail: PoseHistory,
     is_pressing: bool,
     is_brushing: bool,
 }
@@ -64,7 +64,7 @@ fn normal(rng: &mut Pcg64) -> f64 {
 }
 
 impl Simulator {
-    pub fn new(spec: Arc<WorldSpec>, map: Arc<Occupancy>, pose: Pose, model: RobotModel, seed: u64) -> Self {
+    pub fn new(spec: Arc<WorldSpec>, map: Arc<OccupancyMap>, pose: Pose, model: SimulationModel, seed: u64) -> Self {
         let radius = spec.robot_radius.max(LEAST_RADIUS * map.geometry().size);
         Self {
             map,
@@ -72,14 +72,14 @@ impl Simulator {
             model,
             pose,
             collisions: 0,
-            outline: spec.footprint.clone().unwrap_or(Outline::Disc { radius }),
+            outline: spec.footprint.clone().unwrap_or(Footprint::Disc { radius }),
             spec,
-            base: Base::default(),
+            base: SimulatedBase::default(),
             localiser: Localiser::default(),
             rng: Pcg64::seed_from_u64(seed),
             lidar_rng: Pcg64::seed_from_u64(!seed),
             seconds: 0.0,
-            trail: Trail::default(),
+            trail: PoseHistory::default(),
             is_pressing: false,
             is_brushing: false,
         }
@@ -110,8 +110,8 @@ impl Simulator {
         let reach = 2.0 * self.outline.outer_radius();
         let solid_from = self.solid_from();
         let to_map = match self.outline {
-            Outline::Disc { radius } => self.map.clearance(centre, reach, |value| value >= solid_from) - radius,
-            Outline::Polygon(_) => {
+            Footprint::Disc { radius } => self.map.clearance(centre, reach, |value| value >= solid_from) - radius,
+            Footprint::Polygon(_) => {
                 let pixels = self.map.geometry();
                 let near = pixels
                     .locate(centre)
@@ -171,7 +171,7 @@ impl Simulator {
         }
         self.collisions += u32::from(!self.is_pressing);
         self.is_pressing = true;
-        if matches!(self.outline, Outline::Polygon(_)) {
+        if matches!(self.outline, Footprint::Polygon(_)) {
             return Velocity::ZERO;
         }
         self.pose.rotation = moved.rotation;
@@ -193,10 +193,10 @@ impl Simulator {
     }
 
     /// The pose as odometry and the localiser would report it at `now`.
-    pub fn observe(&mut self, now: RosTime) -> Fix {
+    pub fn observe(&mut self, now: RosTime) -> PoseFix {
         let [x, y, yaw] = [(); 3].map(|()| self.model.noise.pose * normal(&mut self.rng));
         let odometry = self.localiser.odometry(&self.pose) * Pose::new([x, y].into(), yaw);
-        Fix {
+        PoseFix {
             pose: self.localiser.correction() * odometry,
             time: now,
             odometry,
@@ -207,16 +207,16 @@ impl Simulator {
     /// What `lidar` sends at `now`.
     pub fn sense(&mut self, lidar: &Lidar, now: RosTime) -> SensorData {
         let halfway = (self.seconds - lidar.sweep() / 2.0).max(0.0);
-        let standing = self.scene.present(halfway).map(|fixture| Target {
+        let standing = self.scene.present(halfway).map(|fixture| ReflectiveBody {
             body: fixture.body.clone(),
             reflectivity: fixture.reflectivity,
         });
-        let walking = self.scene.walking(halfway).map(|body| Target {
+        let walking = self.scene.walking(halfway).map(|body| ReflectiveBody {
             body,
             reflectivity: 1.0,
         });
-        let targets: Vec<Target> = standing.chain(walking).collect();
-        let scenery = Scenery {
+        let targets: Vec<ReflectiveBody> = standing.chain(walking).collect();
+        let scenery = LidarScene {
             map: &self.map,
             solid_from: self.solid_from(),
             targets: &targets,
@@ -239,7 +239,7 @@ mod tests {
             file.spec,
             file.map.unwrap(),
             Pose::translation(0.5, 0.5),
-            RobotModel {
+            SimulationModel {
                 noise: Noise {
                     velocity: noise,
                     pose: noise,
@@ -320,7 +320,7 @@ mod tests {
     fn the_lidar_sees_walls_boxes_and_walkers_and_a_walker_is_hit_only_by_a_robot_that_moves() {
         let mut simulator = corridor(0.0, 0);
         let body = Body::rect([0.0, 1.5, 1.0, 2.0]);
-        simulator.scene.fixtures.push(crate::sim::Fixture {
+        simulator.scene.fixtures.push(crate::sim::StaticObstacle {
             until: 1.0,
             ..body.into()
         });

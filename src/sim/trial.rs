@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::lidar::Lidar;
 use super::scene::Scene;
-use super::simulator::{RobotModel, Simulator};
-use crate::executor::{Config, Event, Executor, Phase, Status, Worker};
+use super::simulator::{SimulationModel, Simulator};
+use crate::executor::{Event, Executor, ExecutorConfig, Phase, Status, Worker};
 use crate::sense::{SensorConfig, SensorId};
 use crate::task::{DfaState, Task};
 use crate::time::{Clock, RosTime, SteadyTime};
-use crate::world::{Occupancy, Point, Pose, WorldSpec};
+use crate::world::{OccupancyMap, Point, Pose, WorldSpec};
 
 /// The periods for which the robot stands before it gets its task, and is watched after the task has ended.
 const PERIODS_BEFORE: usize = 3;
@@ -21,20 +21,20 @@ const PATIENCE_PER_SECOND: f64 = 3.0;
 pub struct Trial {
     pub spec: Arc<WorldSpec>,
     /// What the executor is given, and what is truly there.
-    pub map: Arc<Occupancy>,
-    pub true_map: Arc<Occupancy>,
+    pub map: Arc<OccupancyMap>,
+    pub true_map: Arc<OccupancyMap>,
     pub scene: Scene,
     pub task: Task,
     pub start: Pose,
-    pub config: Config,
-    pub model: RobotModel,
+    pub config: ExecutorConfig,
+    pub model: SimulationModel,
     pub lidar: Option<Lidar>,
     pub seed: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Verdict {
+pub enum TrialVerdict {
     Kept,
     /// Nothing was promised.
     Refused,
@@ -49,7 +49,7 @@ pub enum Verdict {
 
 #[derive(Clone, Debug, serde::Serialize)]
 pub struct TrialRecord {
-    pub verdict: Verdict,
+    pub verdict: TrialVerdict,
     /// The probability and the seconds in the first status that has any.
     pub first_probability: f64,
     pub promised_time: f64,
@@ -96,7 +96,7 @@ struct TrialRun<'a> {
 
 impl<'a> TrialRun<'a> {
     fn new(trial: &'a Trial, worker: &'a mut Worker) -> Self {
-        let config = Config {
+        let config = ExecutorConfig {
             sensors: trial.lidar.iter().map(|_| SensorConfig::named("scan")).collect(),
             ..trial.config.clone()
         };
@@ -116,7 +116,7 @@ impl<'a> TrialRun<'a> {
             status: Status::default(),
             true_state: trial.task.dfa().initial(),
             record: TrialRecord {
-                verdict: Verdict::Refused,
+                verdict: TrialVerdict::Refused,
                 first_probability: 0.0,
                 promised_time: 0.0,
                 probability: None,
@@ -129,7 +129,7 @@ impl<'a> TrialRun<'a> {
         }
     }
 
-    fn drive(&mut self) -> Verdict {
+    fn drive(&mut self) -> TrialVerdict {
         while !matches!(self.status.phase, Phase::Succeeded | Phase::Failed) {
             if let Some(mishap) = self.watched_step() {
                 return mishap;
@@ -140,15 +140,15 @@ impl<'a> TrialRun<'a> {
                 self.record.giving_way += period;
             }
             if self.record.seconds > PATIENCE + PATIENCE_PER_SECOND * self.record.promised_time {
-                return Verdict::TooSlow;
+                return TrialVerdict::TooSlow;
             }
         }
         if self.status.phase == Phase::Failed {
             let was_promised = self.record.first_probability > 0.0;
             return if was_promised {
-                Verdict::GaveUp
+                TrialVerdict::GaveUp
             } else {
-                Verdict::Refused
+                TrialVerdict::Refused
             };
         }
         // A late base is still rolling.
@@ -156,14 +156,14 @@ impl<'a> TrialRun<'a> {
             return mishap;
         }
         if self.true_state == DfaState::SATISFIED {
-            Verdict::Kept
+            TrialVerdict::Kept
         } else {
-            Verdict::Missed
+            TrialVerdict::Missed
         }
     }
 
     /// One period of the mission. Returns what has gone wrong in it, if anything.
-    fn watched_step(&mut self) -> Option<Verdict> {
+    fn watched_step(&mut self) -> Option<TrialVerdict> {
         self.step();
         let position = Point::from(self.simulator.pose.translation.vector);
         if let Some(last) = self.record.track.last() {
@@ -178,9 +178,9 @@ impl<'a> TrialRun<'a> {
         };
         self.true_state = self.trial.task.read(self.true_state, holds);
         if self.simulator.collisions > 0 {
-            Some(Verdict::Collided)
+            Some(TrialVerdict::Collided)
         } else {
-            (self.true_state == DfaState::VIOLATED).then_some(Verdict::Violated)
+            (self.true_state == DfaState::VIOLATED).then_some(TrialVerdict::Violated)
         }
     }
 

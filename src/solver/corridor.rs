@@ -2,23 +2,23 @@
 
 use std::sync::Arc;
 
-use super::field::Field;
-use super::tiling::{Block, SIDE, Slot, Tiling};
-use crate::world::{Cell, Exposure};
+use super::tile::tiling::{SIDE, TileIndex, TileValues, Tiling};
+use super::value_function::ValueFunction;
+use crate::world::{Cell, SurvivalModel};
 
 /// It has 0 everywhere else.
 #[derive(Debug)]
 pub struct Corridor {
     tiling: Arc<Tiling>,
     /// In order.
-    slots: Vec<Slot>,
-    blocks: Vec<Block>,
-    exposure: Exposure,
+    slots: Vec<TileIndex>,
+    blocks: Vec<TileValues>,
+    exposure: SurvivalModel,
 }
 
 impl Corridor {
-    pub(super) fn new(field: &Field, is_kept: impl Fn(Slot) -> bool) -> Self {
-        let slots: Vec<Slot> = field.tiling.occupied_slots().filter(|&slot| is_kept(slot)).collect();
+    pub(super) fn new(field: &ValueFunction, is_kept: impl Fn(TileIndex) -> bool) -> Self {
+        let slots: Vec<TileIndex> = field.tiling.occupied_slots().filter(|&slot| is_kept(slot)).collect();
         Self {
             tiling: field.tiling.clone(),
             blocks: slots.iter().map(|&slot| field.blocks[slot as usize]).collect(),
@@ -34,7 +34,7 @@ impl Corridor {
         })
     }
 
-    pub fn exposure(&self) -> &Exposure {
+    pub fn exposure(&self) -> &SurvivalModel {
         &self.exposure
     }
 

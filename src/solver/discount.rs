@@ -1,6 +1,6 @@
 //! The discount γ, and the precision that value iteration needs under it.
 
-use crate::world::{Footing, Geometry, Move};
+use crate::world::{GridGeometry, Move, ZoneDynamics};
 
 /// By default, 1 / (1 − γ) is at least this many times the map's width plus height.
 const HORIZON_PER_CELL: usize = 64;
@@ -28,14 +28,14 @@ impl Discount {
 
     /// Safety first and time second: a detour of the map's width plus height weighs as much as a risk of about 1%.
     /// Powers of two keep the discount, and so the library, the same for maps of much the same size.
-    pub fn for_map(grid: &Geometry) -> Self {
+    pub fn for_map(grid: &GridGeometry) -> Self {
         let span = (grid.width + grid.height).max(MIN_SPAN);
         let horizon = (HORIZON_PER_CELL * span).next_power_of_two();
         Self::new(1.0 - 1.0 / horizon as f64)
     }
 
     /// The discount where a move counts as one over the zone's speed times its length.
-    pub fn on(self, footing: &Footing) -> Self {
+    pub fn on(self, footing: &ZoneDynamics) -> Self {
         // Powers are slow, and most cells are in no slow zone.
         if footing.speed == 1.0 {
             return self;

@@ -8,44 +8,33 @@
 //! `backup` and `soft` are the same operators for a single cell. `chain` solves a fixed policy exactly.
 //! `cores` runs solves side by side.
 
-mod agenda;
-mod backup;
-mod chain;
-mod cores;
+mod cancellation;
 mod corridor;
 mod discount;
-mod field;
-mod gather;
-mod kernel;
-mod loitering;
 mod model;
 mod move_table;
-mod operator;
-mod patch;
+mod parallel;
 mod problem;
-mod soft;
+mod scalar;
 mod soft_solve;
 mod solve;
-mod stencil;
-mod summits;
-mod terms;
+mod sweep;
 #[cfg(test)]
 mod tests;
-mod tiling;
-mod watch;
-mod wavefront;
+mod tile;
+mod value_function;
 
-pub use agenda::Agenda;
-pub use backup::{ActionValues, NO_MOVES, action_values, best_move};
-pub use chain::{Chain, Effort, Precise, Transitions, Unsolved};
-pub use cores::side_by_side;
+pub use cancellation::{CancellationToken, Cancelled};
 pub use corridor::Corridor;
 pub use discount::Discount;
-pub use field::Field;
-pub use model::Model;
-pub use move_table::MoveTable;
-pub use problem::{EMPTY_LETTER, Entry, Problem};
-pub use soft::{soft_max, soft_policy};
-pub use soft_solve::{SoftGoal, action_table, evaluate, soften};
-pub use solve::{Origin, repair, solve, solve_from};
-pub use watch::{Cancelled, Watch};
+pub use model::GridMdp;
+pub use move_table::ActionValueTable;
+pub use parallel::side_by_side;
+pub use problem::{EMPTY_LETTER, LayerTarget, LayeredProblem};
+pub use scalar::backup::{ActionValues, NO_MOVES, action_values, best_move};
+pub use scalar::chain::{DoubleDouble, EliminatedChain, EliminationError, Transitions, WorkBudget};
+pub use scalar::soft::{soft_max, soft_policy};
+pub use soft_solve::{SoftSolveInputs, action_table, evaluate, soften};
+pub use solve::{LayerStart, repair, solve, solve_from};
+pub use sweep::queue::SweepQueue;
+pub use value_function::ValueFunction;

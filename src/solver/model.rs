@@ -5,22 +5,22 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::discount::Discount;
-use super::terms::Zoning;
-use super::tiling::{HEADINGS, Mask, SIDE, SOUTH_EDGE, Slot, Tile, Tiling, WEST_EDGE};
-use crate::world::{Cell, Footing, LabelSetId, Move, Obstacles, World};
+use super::tile::terms::ZoneCoefficients;
+use super::tile::tiling::{HEADINGS, SIDE, SOUTH_EDGE, Tile, TileIndex, TileMask, Tiling, WEST_EDGE};
+use crate::world::{Cell, CollisionModel, LabelSetId, Move, World, ZoneDynamics};
 
 /// The MDP of a world: its tiles, its motion and a discount. It knows nothing of any task.
 #[derive(Debug)]
-pub struct Model {
+pub struct GridMdp {
     pub world: Arc<World>,
     pub discount: Discount,
     pub(super) tiling: Arc<Tiling>,
-    pub(super) zoning: Zoning,
+    pub(super) zoning: ZoneCoefficients,
     /// By slot, the label sets of the tile's cells, but for the empty one.
     label_sets: Vec<SmallVec<[LabelSetId; 4]>>,
 }
 
-impl Model {
+impl GridMdp {
     /// Shares the tiling of `previous` if it has the same obstacles, which is how solved fields are known to hold.
     pub fn new(world: Arc<World>, discount: Discount, previous: Option<&Self>) -> Self {
         let tiling = match previous {
@@ -28,7 +28,7 @@ impl Model {
             _ => Arc::new(Tiling::new(&world)),
         };
         Self {
-            zoning: Zoning::new(&world, &tiling, discount),
+            zoning: ZoneCoefficients::new(&world, &tiling, discount),
             label_sets: label_sets_by_slot(&world, &tiling),
             world,
             discount,
@@ -64,8 +64,8 @@ impl Model {
     }
 
     /// The tiles that have a cell of a label set that `matters`, but for the empty set.
-    pub(super) fn tiles_with(&self, matters: impl Fn(LabelSetId) -> bool) -> Vec<Slot> {
-        let has_one = |&slot: &Slot| self.label_sets[slot as usize].iter().any(|&set| matters(set));
+    pub(super) fn tiles_with(&self, matters: impl Fn(LabelSetId) -> bool) -> Vec<TileIndex> {
+        let has_one = |&slot: &TileIndex| self.label_sets[slot as usize].iter().any(|&set| matters(set));
         self.tiling.occupied_slots().filter(has_one).collect()
     }
 
@@ -76,17 +76,17 @@ impl Model {
 
     /// By heading, the free cells of `tile` from which that outcome leaves the robot in place.
     #[inline(always)]
-    pub(super) fn stays(&self, tile: &Tile) -> [Mask; HEADINGS] {
+    pub(super) fn stays(&self, tile: &Tile) -> [TileMask; HEADINGS] {
         match self.world.spec().obstacles {
-            Obstacles::Blocking => tile.open.map(|open| tile.free & !open),
+            CollisionModel::Blocking => tile.open.map(|open| tile.free & !open),
             // The edge of the map is no obstacle. It stops the robot without harm.
-            Obstacles::Fatal => self.leaving_the_map(tile),
+            CollisionModel::Fatal => self.leaving_the_map(tile),
         }
     }
 
     /// By heading, the free cells of `tile` whose neighbour is off the map.
     #[inline(always)]
-    fn leaving_the_map(&self, tile: &Tile) -> [Mask; HEADINGS] {
+    fn leaving_the_map(&self, tile: &Tile) -> [TileMask; HEADINGS] {
         // The map's last column and row, counted from the tile's corner.
         let grid = self.world.geometry();
         let last_column = grid.width - 1 - tile.x as usize;
@@ -118,12 +118,12 @@ fn has_same_obstacles(one: &World, other: &World) -> bool {
 /// Whether every cell has the same footing in two worlds of one geometry and motion.
 fn has_same_zones(one: &World, other: &World) -> bool {
     // Fingerprints add, so this does not depend on how other regions divide a zone into label sets.
-    let cells_with = |world: &World, wanted: &Footing| {
+    let cells_with = |world: &World, wanted: &ZoneDynamics| {
         let sets = world.labeling().sets().iter().zip(world.footings());
         let alike = sets.filter(|(_, footing)| *footing == wanted);
         alike.fold(0_u128, |sum, (set, _)| sum.wrapping_add(set.fingerprint))
     };
-    let mut distinct: Vec<&Footing> = Vec::new();
+    let mut distinct: Vec<&ZoneDynamics> = Vec::new();
     for footing in one.footings() {
         if !distinct.contains(&footing) {
             distinct.push(footing);

@@ -4,27 +4,27 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::backup::ActionValues;
-use super::model::Model;
-use super::tiling::{Block, HEADINGS, SIDE, Slot, Tiling};
+use super::model::GridMdp;
+use super::scalar::backup::ActionValues;
+use super::tile::tiling::{HEADINGS, SIDE, TileIndex, TileValues, Tiling};
 use crate::world::Cell;
 
 #[derive(Clone, Debug)]
-pub struct MoveTable {
+pub struct ActionValueTable {
     tiling: Arc<Tiling>,
     /// By slot, and then by heading. Blocked cells have 0.
-    blocks: Vec<[Block; HEADINGS]>,
+    blocks: Vec<[TileValues; HEADINGS]>,
 }
 
-impl MoveTable {
-    pub fn new(model: &Model, of_cell: impl Fn(Cell) -> ActionValues + Sync) -> Self {
+impl ActionValueTable {
+    pub fn new(model: &GridMdp, of_cell: impl Fn(Cell) -> ActionValues + Sync) -> Self {
         Self::zeros(model).changed(|cell, numbers| *numbers = of_cell(cell))
     }
 
-    pub(super) fn zeros(model: &Model) -> Self {
+    pub(super) fn zeros(model: &GridMdp) -> Self {
         Self {
             tiling: model.tiling.clone(),
-            blocks: vec![[Block::default(); HEADINGS]; model.tiling.tiles.len()],
+            blocks: vec![[TileValues::default(); HEADINGS]; model.tiling.tiles.len()],
         }
     }
 
@@ -44,7 +44,7 @@ impl MoveTable {
     }
 
     /// The memory that one takes in `model`.
-    pub fn bytes(model: &Model) -> usize {
+    pub fn bytes(model: &GridMdp) -> usize {
         HEADINGS * model.field_bytes()
     }
 
@@ -54,12 +54,12 @@ impl MoveTable {
     }
 
     #[inline(always)]
-    pub(super) fn tile(&self, slot: Slot) -> &[Block; HEADINGS] {
+    pub(super) fn tile(&self, slot: TileIndex) -> &[TileValues; HEADINGS] {
         &self.blocks[slot as usize]
     }
 
     #[inline(always)]
-    pub(super) fn tile_mut(&mut self, slot: Slot) -> &mut [Block; HEADINGS] {
+    pub(super) fn tile_mut(&mut self, slot: TileIndex) -> &mut [TileValues; HEADINGS] {
         &mut self.blocks[slot as usize]
     }
 }

@@ -2,25 +2,25 @@
 
 use std::sync::Arc;
 
-use super::field::Field;
-use super::model::Model;
-use crate::world::{Exposure, Fate, LabelSetId, World};
+use super::model::GridMdp;
+use super::value_function::ValueFunction;
+use crate::world::{LabelEffect, LabelSetId, SurvivalModel, World};
 
 /// The letter of the cells on which no proposition holds. That is most of any map.
 pub const EMPTY_LETTER: usize = 0;
 
 /// What arriving in a cell leads to.
 #[derive(Clone, Debug)]
-pub enum Entry {
+pub enum LayerTarget {
     Success,
     Failure,
     /// The same cell in a layer of this problem.
     Layer(usize),
     /// The same cell in a layer solved before.
-    Solved(Arc<Field>),
+    Solved(Arc<ValueFunction>),
 }
 
-impl Entry {
+impl LayerTarget {
     fn is_same(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Success, Self::Success) | (Self::Failure, Self::Failure) => true,
@@ -38,17 +38,17 @@ impl Entry {
 
 /// Layers of the grid that lead into each other. An option is a problem of one layer.
 #[derive(Debug)]
-pub struct Problem<'a> {
+pub struct LayeredProblem<'a> {
     /// The letter of each of the world's label sets. The empty set has [`EMPTY_LETTER`].
     pub letter_of: &'a [u16],
     /// By layer and letter, what arriving leads to.
-    pub layers: Vec<Vec<Entry>>,
+    pub layers: Vec<Vec<LayerTarget>>,
 }
 
-impl Problem<'_> {
+impl LayeredProblem<'_> {
     /// A field of zeros for each layer.
-    pub(super) fn zeros(&self, model: &Model) -> Vec<Field> {
-        let zero = |layer| Field::zero(model, self.exposure(&model.world, layer));
+    pub(super) fn zeros(&self, model: &GridMdp) -> Vec<ValueFunction> {
+        let zero = |layer| ValueFunction::zero(model, self.exposure(&model.world, layer));
         (0..self.layers.len()).map(zero).collect()
     }
 
@@ -61,15 +61,15 @@ impl Problem<'_> {
     }
 
     /// What the localisation error does to the moves of `layer`.
-    pub fn exposure(&self, world: &World, layer: usize) -> Exposure {
+    pub fn exposure(&self, world: &World, layer: usize) -> SurvivalModel {
         world.exposure(
             |set| match &self.layers[layer][usize::from(self.letter_of[usize::from(set)])] {
-                Entry::Failure => Fate::Fail,
-                entry if entry.leads_to_layer(layer) => Fate::Stay,
+                LayerTarget::Failure => LabelEffect::Fail,
+                entry if entry.leads_to_layer(layer) => LabelEffect::Stay,
                 // Odd numbers stand for fields, and even ones for the rest.
-                Entry::Solved(field) => Fate::Advance(2 * field.lineage() + 1),
-                Entry::Layer(next) => Fate::Advance(2 * (*next as u64 + 1)),
-                Entry::Success => Fate::Advance(0),
+                LayerTarget::Solved(field) => LabelEffect::Advance(2 * field.lineage() + 1),
+                LayerTarget::Layer(next) => LabelEffect::Advance(2 * (*next as u64 + 1)),
+                LayerTarget::Success => LabelEffect::Advance(0),
             },
         )
     }
@@ -80,7 +80,7 @@ impl Problem<'_> {
         for (reader, entries) in self.layers.iter().enumerate() {
             for entry in entries {
                 // Readers are added in order, so a repeat can only be the last one.
-                if let &Entry::Layer(read) = entry
+                if let &LayerTarget::Layer(read) = entry
                     && readers[read].last() != Some(&reader)
                 {
                     readers[read].push(reader);

@@ -4,38 +4,43 @@
 
 use fearless_simd::Level;
 
-use super::backup::NO_MOVES;
-use super::field::Field;
-use super::loitering::settle;
-use super::model::Model;
-use super::move_table::MoveTable;
-use super::operator::Soft;
-use super::problem::Problem;
-use super::watch::{Cancelled, Watch};
-use super::wavefront::{Relaxation, Wavefront};
+use super::cancellation::{CancellationToken, Cancelled};
+use super::model::GridMdp;
+use super::move_table::ActionValueTable;
+use super::problem::LayeredProblem;
+use super::scalar::backup::NO_MOVES;
+use super::sweep::acceleration::settle;
+use super::sweep::wavefront::{RelaxOutcome, Wavefront};
+use super::tile::operator::SoftmaxOperator;
+use super::value_function::ValueFunction;
 
 /// A residual cannot be told from rounding below this share of a value.
 const LEAST_TOLERANCE: f64 = 1e-13;
 
 /// What [`soften`] iterates with. The fields are by layer.
-pub struct SoftGoal<'a> {
+pub struct SoftSolveInputs<'a> {
     pub temperature: f64,
     /// The Bellman residual at which it stops.
     pub tolerance: f64,
     /// The optimal values at temperature 0, which are the start.
-    pub hard: &'a [&'a Field],
+    pub hard: &'a [&'a ValueFunction],
     /// The soft maximum of all that there is to choose besides moves. Empty if there is nothing.
-    pub others: &'a [Field],
+    pub others: &'a [ValueFunction],
 }
 
 /// The fixed point of the softmax Bellman operator, in each layer.
-pub fn soften(model: &Model, problem: &Problem, goal: &SoftGoal, watch: &Watch) -> Result<Vec<Field>, Cancelled> {
+pub fn soften(
+    model: &GridMdp,
+    problem: &LayeredProblem,
+    goal: &SoftSolveInputs,
+    watch: &CancellationToken,
+) -> Result<Vec<ValueFunction>, Cancelled> {
     let mut fields = problem.zeros(model);
     for (field, hard) in fields.iter_mut().zip(goal.hard) {
         field.blocks.clone_from(&hard.blocks);
     }
     let motion = model.world.spec().motion;
-    let operator = Soft {
+    let operator = SoftmaxOperator {
         temperature: goal.temperature,
         has_diagonals: motion.commands().any(|command| command.is_diagonal()),
         hard: goal.hard,
@@ -54,7 +59,13 @@ pub fn soften(model: &Model, problem: &Problem, goal: &SoftGoal, watch: &Watch) 
 
 /// The action values that `values` give in a problem of one layer, where success is worth `success`. A move that the
 /// robot lacks has −∞, as has every move from a cell that has 0 in `hard`.
-pub fn action_table(model: &Model, problem: &Problem, values: Field, hard: &Field, success: f64) -> MoveTable {
+pub fn action_table(
+    model: &GridMdp,
+    problem: &LayeredProblem,
+    values: ValueFunction,
+    hard: &ValueFunction,
+    success: f64,
+) -> ActionValueTable {
     let motion = model.world.spec().motion;
     let front = Wavefront::new(Level::new(), model, problem, vec![values]);
     front.tabulate(0).changed(|cell, values| {
@@ -70,19 +81,19 @@ pub fn action_table(model: &Model, problem: &Problem, values: Field, hard: &Fiel
 /// What `policy` earns in a problem of one layer, to a relative residual of `tolerance`. `None` if that takes more than
 /// so many passes for each tile.
 pub fn evaluate(
-    model: &Model,
-    problem: &Problem,
-    policy: &MoveTable,
+    model: &GridMdp,
+    problem: &LayeredProblem,
+    policy: &ActionValueTable,
     tolerance: f64,
     passes_per_tile: usize,
-    watch: &Watch,
-) -> Result<Option<Field>, Cancelled> {
+    watch: &CancellationToken,
+) -> Result<Option<ValueFunction>, Cancelled> {
     let mut front = Wavefront::new(Level::new(), model, problem, problem.zeros(model));
     front.set_tolerance(tolerance.max(LEAST_TOLERANCE));
     front.wake_entries();
     let budget = passes_per_tile.saturating_mul(model.tiling.tiles.len());
     Ok(match front.run(policy, budget, watch)? {
-        Relaxation::Settled { .. } => front.into_fields().pop(),
-        Relaxation::OverBudget => None,
+        RelaxOutcome::Settled { .. } => front.into_fields().pop(),
+        RelaxOutcome::OverBudget => None,
     })
 }

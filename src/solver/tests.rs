@@ -2,31 +2,36 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 
-use super::backup::{NO_MOVES, action_values};
-use super::chain::{Chain, ChainEdge, Effort, Precise, Transitions, Unsolved};
+use super::cancellation::CancellationToken;
 use super::discount::Discount;
-use super::model::Model;
-use super::problem::{Entry, Problem};
-use super::soft::{soft_max, soft_policy};
-use super::soft_solve::{SoftGoal, action_table, soften};
+use super::model::GridMdp;
+use super::problem::{LayerTarget, LayeredProblem};
+use super::scalar::backup::{NO_MOVES, action_values};
+use super::scalar::chain::{ChainEdge, DoubleDouble, EliminatedChain, EliminationError, Transitions, WorkBudget};
+use super::scalar::soft::{soft_max, soft_policy};
+use super::soft_solve::{SoftSolveInputs, action_table, soften};
 use super::solve::{repair, solve, solve_with};
-use super::watch::Watch;
 use crate::testing::{Sketch, instruction_sets, seeded, varied_sketches};
-use crate::world::{Cell, Exposure, World};
+use crate::world::{Cell, SurvivalModel, World};
 
 /// The empty letter, and one for each region that a sketch draws.
 const LETTERS: usize = 5;
 
 /// Layers that lead into each other. `choices` says, by layer and letter, which of four entries that letter has.
-fn problem<'a>(letter_of: &'a [u16], choices: &[u8]) -> Problem<'a> {
-    let entries = [Entry::Layer(0), Entry::Layer(1), Entry::Success, Entry::Failure];
+fn problem<'a>(letter_of: &'a [u16], choices: &[u8]) -> LayeredProblem<'a> {
+    let entries = [
+        LayerTarget::Layer(0),
+        LayerTarget::Layer(1),
+        LayerTarget::Success,
+        LayerTarget::Failure,
+    ];
     let layer = |choices: &[u8]| {
         choices
             .iter()
             .map(|&choice| entries[usize::from(choice)].clone())
             .collect()
     };
-    Problem {
+    LayeredProblem {
         letter_of,
         layers: choices.chunks(LETTERS).map(layer).collect(),
     }
@@ -58,9 +63,9 @@ fn choices() -> impl Strategy<Value = Vec<u8>> {
 
 /// The Bellman operator, straight from the definition of the model.
 fn plain_backup(
-    model: &Model,
-    problem: &Problem,
-    exposure: &Exposure,
+    model: &GridMdp,
+    problem: &LayeredProblem,
+    exposure: &SurvivalModel,
     values: &[Vec<f64>],
     layer: usize,
     cell: Cell,
@@ -69,8 +74,8 @@ fn plain_backup(
     let arrival = |to: Cell| {
         let letter = problem.letter_of[usize::from(world.label_set(to))];
         match &problem.layers[layer][usize::from(letter)] {
-            Entry::Success => 1.0,
-            Entry::Layer(next) => values[*next][world.geometry().offset(to)],
+            LayerTarget::Success => 1.0,
+            LayerTarget::Layer(next) => values[*next][world.geometry().offset(to)],
             _ => 0.0,
         }
     };
@@ -85,7 +90,7 @@ fn plain_backup(
 }
 
 /// Value iteration with [`plain_backup`].
-fn plain(model: &Model, problem: &Problem) -> Vec<Vec<f64>> {
+fn plain(model: &GridMdp, problem: &LayeredProblem) -> Vec<Vec<f64>> {
     let grid = model.world.geometry();
     let mut values = vec![vec![0.0; grid.area()]; problem.layers.len()];
     let exposures: Vec<_> = (0..values.len())
@@ -116,12 +121,12 @@ proptest! {
         choices in choices(),
         discount in prop::sample::select(&[0.6, 0.95, 0.99][..]),
     ) {
-        let model = Model::new(sketch.world(), Discount::new(discount), None);
+        let model = GridMdp::new(sketch.world(), Discount::new(discount), None);
         let letters = letters(&model.world);
         let problem = problem(&letters, &choices);
         let expected = plain(&model, &problem);
         for level in instruction_sets() {
-            let fields = solve_with(level, &model, &problem, &Watch::default()).unwrap();
+            let fields = solve_with(level, &model, &problem, &CancellationToken::default()).unwrap();
             for (field, expected) in fields.iter().zip(&expected) {
                 for (cell, expected) in model.world.geometry().cells().zip(expected) {
                     let found = field.get(cell);
@@ -137,25 +142,25 @@ proptest! {
         is_goal in prop::collection::vec(prop::option::of(any::<bool>()), LETTERS - 1),
         temperature in prop::sample::select(&[1e-9, 1e-4, 1e-2][..]),
     ) {
-        let model = Model::new(sketch.world(), Discount::new(0.95), None);
+        let model = GridMdp::new(sketch.world(), Discount::new(0.95), None);
         let world = &model.world;
         let letters = letters(world);
         let entry = |is_goal: &Option<bool>| match is_goal {
-            None => Entry::Layer(0),
-            Some(true) => Entry::Success,
-            Some(false) => Entry::Failure,
+            None => LayerTarget::Layer(0),
+            Some(true) => LayerTarget::Success,
+            Some(false) => LayerTarget::Failure,
         };
         let entries = [None].iter().chain(&is_goal).map(entry).collect();
-        let problem = Problem { letter_of: &letters, layers: vec![entries] };
-        let hard = solve(&model, &problem, &Watch::default()).unwrap().remove(0);
-        let goal = SoftGoal { temperature, tolerance: 1e-11, hard: &[&hard], others: &[] };
-        let soft = soften(&model, &problem, &goal, &Watch::default()).unwrap().remove(0);
+        let problem = LayeredProblem { letter_of: &letters, layers: vec![entries] };
+        let hard = solve(&model, &problem, &CancellationToken::default()).unwrap().remove(0);
+        let goal = SoftSolveInputs { temperature, tolerance: 1e-11, hard: &[&hard], others: &[] };
+        let soft = soften(&model, &problem, &goal, &CancellationToken::default()).unwrap().remove(0);
         let copy = soft.carried_to(&model, soft.exposure().clone());
         let table = action_table(&model, &problem, copy, &hard, 2.0);
 
         let arrival = |to| match problem.layers[0][usize::from(letters[usize::from(world.label_set(to))])] {
-            Entry::Success => 1.0,
-            Entry::Failure => 0.0,
+            LayerTarget::Success => 1.0,
+            LayerTarget::Failure => 0.0,
             _ => soft.get(to),
         };
         for cell in world.free_cells() {
@@ -183,9 +188,9 @@ proptest! {
             *cell = match *cell { '.' => '#', '#' => '.', mark => mark };
         }
         let discount = Discount::new(0.999);
-        let watch = Watch::default();
-        let before = Model::new(sketch.world(), discount, None);
-        let after = Model::new(changed.world(), discount, Some(&before));
+        let watch = CancellationToken::default();
+        let before = GridMdp::new(sketch.world(), discount, None);
+        let after = GridMdp::new(changed.world(), discount, Some(&before));
         let letters = letters(&before.world);
         let problem = problem(&letters, &choices);
         let old: Vec<_> = solve(&before, &problem, &watch).unwrap().into_iter().map(Arc::new).collect();
@@ -203,12 +208,12 @@ proptest! {
 
 #[test]
 fn cancelled_work_stops() {
-    let model = Model::new(
+    let model = GridMdp::new(
         crate::testing::world("grid: ..a\nlegend: {a: a}"),
         Discount::new(0.9),
         None,
     );
-    let watch = Watch::default();
+    let watch = CancellationToken::default();
     watch.cancel();
     assert!(solve(&model, &problem(&[0, 1], &[0, 2, 0, 0, 0]), &watch).is_err());
 }
@@ -234,17 +239,17 @@ fn elimination_solves_a_chain_that_iteration_never_would() {
         row(&[(10, 1.0)], 0.0),
         row(&[(9, 1.0)], 0.0),
     ]);
-    let mut rewards = vec![Precise::from(0.0); 11];
+    let mut rewards = vec![DoubleDouble::from(0.0); 11];
     rewards[8] = 0.375.into();
-    let watch = Watch::default();
-    let values = Chain::eliminate(rows.clone(), &mut Effort(1000), &watch)
+    let watch = CancellationToken::default();
+    let values = EliminatedChain::eliminate(rows.clone(), &mut WorkBudget(1000), &watch)
         .unwrap()
         .expected(rewards);
     assert!((values[0] - 0.75).hi().abs() < 1e-28, "{:?}", values[0]);
     assert_eq!(values[9], 0.0);
     assert_eq!(
-        Chain::eliminate(rows, &mut Effort(10), &watch).err(),
-        Some(Unsolved::TooHard)
+        EliminatedChain::eliminate(rows, &mut WorkBudget(10), &watch).err(),
+        Some(EliminationError::TooHard)
     );
 }
 
@@ -267,20 +272,24 @@ fn soft_values_behind_a_risky_door_settle_without_a_sweep_for_each_step_of_the_h
       ......###....";
     let world = crate::testing::world(text);
     let loss = 1e-5;
-    let model = Model::new(world.clone(), Discount::new(1.0 - loss), None);
+    let model = GridMdp::new(world.clone(), Discount::new(1.0 - loss), None);
     let letter_of: Vec<u16> = letters(&world).iter().map(|&letter| u16::from(letter == 1)).collect();
-    let problem = Problem {
+    let problem = LayeredProblem {
         letter_of: &letter_of,
-        layers: vec![vec![Entry::Layer(0), Entry::Success]],
+        layers: vec![vec![LayerTarget::Layer(0), LayerTarget::Success]],
     };
-    let hard = solve(&model, &problem, &Watch::default()).unwrap().remove(0);
-    let goal = SoftGoal {
+    let hard = solve(&model, &problem, &CancellationToken::default())
+        .unwrap()
+        .remove(0);
+    let goal = SoftSolveInputs {
         temperature: loss / 50.0,
         tolerance: loss * 1e-6,
         hard: &[&hard],
         others: &[],
     };
-    let soft = soften(&model, &problem, &goal, &Watch::default()).unwrap().remove(0);
+    let soft = soften(&model, &problem, &goal, &CancellationToken::default())
+        .unwrap()
+        .remove(0);
 
     let pocket = Cell { x: 2, y: 2 };
     assert!(soft.get(pocket) > 10.0 * hard.get(pocket) && hard.get(pocket) > 0.0);

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::dfa::{Dfa, DfaTransition};
+use super::automata::dfa::{Dfa, DfaTransition};
+use super::automata::minimise::minimise;
+use super::automata::omega::{self, RabinAutomaton};
+use super::automata::round::Round;
+use super::automata::state::{DfaState, Prop};
+use super::automata::translate::translate;
 use super::error::{TaskError, TaskFault};
-use super::formula::Formula;
-use super::lexer::quote;
-use super::minimise::minimise;
-use super::omega::{self, Omega};
-use super::round::Round;
+use super::export::formats;
 use super::stack::with_room_for;
-use super::state::{DfaState, Prop};
-use super::translate::translate;
-use super::write;
+use super::syntax::formula::Formula;
+use super::syntax::lexer::quote;
 
 /// A co-safe round of more stops than this gets no automaton, whose layers would take too much memory.
 const MAX_STOPS_OF_CO_SAFE: usize = 128;
@@ -25,17 +25,17 @@ pub struct Task {
     formula: Formula,
     /// It goes to `SATISFIED` where the task finishes.
     dfa: Dfa,
-    logic: Logic,
+    logic: AcceptanceKind,
     /// A long round is followed by this. Its `dfa` then knows only the invariants.
     round: Option<Round>,
 }
 
 #[derive(Debug)]
-enum Logic {
+enum AcceptanceKind {
     /// A run satisfies the task only by reaching `SATISFIED`.
     Finite,
     /// It has the same states as the task's `dfa`.
-    Endless(Box<Omega>),
+    Endless(Box<RabinAutomaton>),
     /// The task's `dfa` follows what is required, and is never satisfied. These follow each `try` goal.
     Unchosen(Vec<Dfa>),
 }
@@ -78,13 +78,13 @@ impl Task {
         Ok(Self {
             formula: formula.clone(),
             dfa: round.rules()?,
-            logic: Self::unchosen(formula)?.unwrap_or(Logic::Finite),
+            logic: Self::unchosen(formula)?.unwrap_or(AcceptanceKind::Finite),
             round: Some(round),
         })
     }
 
     /// `None` if there are no `try` goals to choose among.
-    fn unchosen(formula: &Formula) -> Result<Option<Logic>, TaskError> {
+    fn unchosen(formula: &Formula) -> Result<Option<AcceptanceKind>, TaskError> {
         if !formula.awaits_choice() {
             return Ok(None);
         }
@@ -93,7 +93,7 @@ impl Task {
         for goal in &form.optional {
             goals.push(omega::translate(form, &goal.conjuncts)?.endless);
         }
-        Ok(Some(Logic::Unchosen(goals)))
+        Ok(Some(AcceptanceKind::Unchosen(goals)))
     }
 
     fn with_automaton(formula: &Formula) -> Result<Self, TaskError> {
@@ -102,7 +102,7 @@ impl Task {
         let (dfa, logic) = if let Some(unchosen) = Self::unchosen(formula)? {
             (omega::translate(form, &conjuncts)?.endless.never_satisfied()?, unchosen)
         } else if conjuncts.lasting.is_empty() && !formula.is_standing_order() {
-            (minimise(&translate(form, &conjuncts)?), Logic::Finite)
+            (minimise(&translate(form, &conjuncts)?), AcceptanceKind::Finite)
         } else {
             let omega = omega::translate(form, &conjuncts)?;
             let dfa = if formula.is_standing_order() {
@@ -110,7 +110,7 @@ impl Task {
             } else {
                 &omega.resting
             };
-            (dfa.clone(), Logic::Endless(Box::new(omega)))
+            (dfa.clone(), AcceptanceKind::Endless(Box::new(omega)))
         };
         Ok(Self {
             formula: formula.clone(),
@@ -138,24 +138,24 @@ impl Task {
         Self {
             formula: self.formula.clone(),
             dfa,
-            logic: Logic::Finite,
+            logic: AcceptanceKind::Finite,
             round: None,
         }
     }
 
     /// `None` if the task can be satisfied only by finishing.
-    pub fn omega(&self) -> Option<&Omega> {
+    pub fn omega(&self) -> Option<&RabinAutomaton> {
         match &self.logic {
-            Logic::Endless(omega) => Some(omega),
-            Logic::Finite | Logic::Unchosen(_) => None,
+            AcceptanceKind::Endless(omega) => Some(omega),
+            AcceptanceKind::Finite | AcceptanceKind::Unchosen(_) => None,
         }
     }
 
     /// The automaton of each `try` goal by itself, unless the goals have been chosen among.
     pub(super) fn optional_goals(&self) -> &[Dfa] {
         match &self.logic {
-            Logic::Unchosen(goals) => goals,
-            Logic::Finite | Logic::Endless(_) => &[],
+            AcceptanceKind::Unchosen(goals) => goals,
+            AcceptanceKind::Finite | AcceptanceKind::Endless(_) => &[],
         }
     }
 
@@ -198,15 +198,15 @@ impl Task {
     /// The automaton, for Graphviz.
     pub fn to_dot(&self) -> Result<String, TaskError> {
         self.check_automaton()?;
-        write::dot(&self.formula, &self.dfa, self.omega())
+        formats::dot(&self.formula, &self.dfa, self.omega())
     }
 
     /// The automaton, in the Hanoi Omega-Automata format.
     pub fn to_hoa(&self) -> Result<String, TaskError> {
         self.check_automaton()?;
         match self.omega() {
-            Some(omega) => write::endless_hoa(&self.formula, omega),
-            None if self.formula.is_co_safe() => write::hoa(&self.formula, &self.dfa),
+            Some(omega) => formats::endless_hoa(&self.formula, omega),
+            None if self.formula.is_co_safe() => formats::hoa(&self.formula, &self.dfa),
             None => self.to_endless_hoa(),
         }
     }
@@ -216,7 +216,7 @@ impl Task {
     pub fn to_endless_hoa(&self) -> Result<String, TaskError> {
         self.check_automaton()?;
         let translate = || omega::translate(self.formula.normal_form(), &self.formula.conjuncts());
-        write::endless_hoa(&self.formula, &with_room_for(self.formula.whole_text(), translate)?)
+        formats::endless_hoa(&self.formula, &with_room_for(self.formula.whole_text(), translate)?)
     }
 
     /// What is legal in the task but probably not meant.

@@ -20,7 +20,7 @@ pub type Span = Range<usize>;
 pub struct TaskError {
     fault: TaskFault,
     /// `None` for a fault of the task as a whole. It is boxed to keep every `Result` that holds a task's error small.
-    place: Option<Box<TextPlace>>,
+    place: Option<Box<SourceExcerpt>>,
 }
 
 /// What is wrong with a task.
@@ -31,7 +31,7 @@ pub enum TaskFault {
     #[error("the task is nested more than {limit} deep")]
     TooDeep { limit: usize },
     #[error("the task is too large: it has more than {limit} {what}")]
-    TooLarge { what: Counted, limit: usize },
+    TooLarge { what: LimitedQuantity, limit: usize },
 
     #[error("the task is a round of {stops} stops, whose automaton is too large to build")]
     NoAutomaton { stops: usize },
@@ -87,7 +87,7 @@ pub enum TaskFault {
 
 /// What a task can have too many of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Counted {
+pub enum LimitedQuantity {
     Names,
     Obligations,
     DecisionNodes,
@@ -99,7 +99,7 @@ pub enum Counted {
     Transitions,
 }
 
-impl fmt::Display for Counted {
+impl fmt::Display for LimitedQuantity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Names => "names",
@@ -120,7 +120,7 @@ impl TaskError {
     pub(super) fn at(text: &str, span: Span, fault: TaskFault) -> Self {
         Self {
             fault,
-            place: Some(Box::new(TextPlace::of(text, span))),
+            place: Some(Box::new(SourceExcerpt::of(text, span))),
         }
     }
 
@@ -137,7 +137,7 @@ impl TaskError {
         matches!(self.fault, TaskFault::TooLarge { .. })
     }
 
-    pub(super) fn too_large(what: Counted, limit: usize) -> Self {
+    pub(super) fn too_large(what: LimitedQuantity, limit: usize) -> Self {
         Self::whole(TaskFault::TooLarge { what, limit })
     }
 }
@@ -160,7 +160,7 @@ impl std::error::Error for TaskError {}
 
 /// A place in a task, ready to show.
 #[derive(Clone, Debug, PartialEq, Eq)]
-struct TextPlace {
+struct SourceExcerpt {
     /// In characters, from 1.
     column: usize,
     /// The text around the place, on one line.
@@ -169,7 +169,7 @@ struct TextPlace {
     marks: String,
 }
 
-impl TextPlace {
+impl SourceExcerpt {
     fn of(text: &str, span: Span) -> Self {
         let start = &text[..span.start];
         let before = match start.char_indices().rev().nth(CONTEXT_CHARS) {

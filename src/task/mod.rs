@@ -7,50 +7,25 @@
 //! A [`Monitor`] follows a task along a run and counts its `laps`. An [`Itinerary`] is a finite stretch of an endless
 //! task, which can be planned as if it were co-safe. A [`Round`] has too many places for an automaton.
 
-mod bdd;
+mod automata;
 mod compiled;
-mod conditions;
-mod dfa;
-mod diagram;
 mod error;
-mod formula;
-mod guard;
-mod itinerary;
-mod laps;
-mod lexer;
-mod lint;
-mod memo;
-mod minimise;
+mod export;
 mod monitor;
-mod nodes;
-mod normal_form;
-mod omega;
-mod parser;
-mod prefix;
-mod prism;
-mod progression;
-mod reach;
-mod round;
 mod stack;
-mod state;
 mod syntax;
 #[cfg(test)]
 mod tests;
-mod token;
-mod translate;
-mod waypoint;
-mod weave;
-mod write;
 
+pub use automata::dfa::NO_RANK;
+pub use automata::omega::{AcceptanceSetId, RabinAutomaton, RabinPair};
+pub use automata::round::{Round, STOPS_PER_STEP, StopId};
+pub use automata::state::{DfaState, Prop};
 pub use compiled::Task;
-pub use dfa::NO_RANK;
 pub use error::TaskError;
-pub use formula::{Formula, GoalId};
-pub use itinerary::{Circuit, Itinerary};
-pub use laps::{Lap, LapNotes, Turn};
-pub use lexer::quote;
-pub use monitor::{HeldNames, Monitor};
-pub use omega::{MarkId, Omega, Regime};
-pub use round::{Round, STOPS_PER_STEP, StopId};
-pub use state::{DfaState, Prop};
-pub use waypoint::Waypoint;
+pub use monitor::itinerary::{Itinerary, LapOrder};
+pub use monitor::laps::{LapCounter, SavedLap, VisitPriority};
+pub use monitor::runtime::{Monitor, TrueNames};
+pub use syntax::formula::{Formula, GoalId};
+pub use syntax::lexer::quote;
+pub use syntax::waypoint::Waypoint;

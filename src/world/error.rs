@@ -1,6 +1,6 @@
 //! Why a world, a map or a region was refused.
 //!
-//! Each subject has an enum of its own, and [`Invalid`] gathers them. Only [`Invalid`] and [`WorldError`] are shown
+//! Each subject has an enum of its own, and [`InvalidWorld`] gathers them. Only [`InvalidWorld`] and [`WorldError`] are shown
 //! to users, so they are the ones that escape control characters.
 
 use std::ops::RangeInclusive;
@@ -13,7 +13,7 @@ use crate::text::{EXCERPT_CHARS, MIB, printable, shortened};
 #[error("{}: {cause}", printable(&path.to_string_lossy()))]
 pub struct WorldError {
     path: PathBuf,
-    cause: Invalid,
+    cause: InvalidWorld,
 }
 
 /// Says which file a failure is about.
@@ -21,7 +21,7 @@ pub trait InFile<T> {
     fn in_file(self, path: &Path) -> Result<T, WorldError>;
 }
 
-impl<T, E: Into<Invalid>> InFile<T> for Result<T, E> {
+impl<T, E: Into<InvalidWorld>> InFile<T> for Result<T, E> {
     fn in_file(self, path: &Path) -> Result<T, WorldError> {
         self.map_err(|cause| WorldError {
             path: path.to_owned(),
@@ -32,7 +32,7 @@ impl<T, E: Into<Invalid>> InFile<T> for Result<T, E> {
 
 /// A value that makes no world. The message names the cause.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum Invalid {
+pub enum InvalidWorld {
     #[error("{}", escaped(.0))]
     Read(#[from] ReadError),
     #[error("{}", escaped(.0))]
@@ -56,21 +56,21 @@ pub enum Invalid {
     Mask(Box<WorldError>),
     /// The fault lies in one entry of a world file's `regions`.
     #[error("regions.{}: {cause}", printable(name))]
-    InRegionEntry { name: String, cause: Box<Invalid> },
+    InRegionEntry { name: String, cause: Box<InvalidWorld> },
     /// The fault lies in one entry of a world file's `zones`.
     #[error("zones.{}: {cause}", printable(name))]
-    InZoneEntry { name: String, cause: Box<Invalid> },
+    InZoneEntry { name: String, cause: Box<InvalidWorld> },
     /// The fault lies in one region of a message.
     #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node takes messages"))]
     #[error("`{}`: {cause}", printable(name))]
-    InRegionMessage { name: String, cause: Box<Invalid> },
+    InRegionMessage { name: String, cause: Box<InvalidWorld> },
 }
 
 fn escaped(cause: &impl ToString) -> String {
     printable(&cause.to_string())
 }
 
-impl Invalid {
+impl InvalidWorld {
     pub(super) fn in_region_entry(self, name: &str) -> Self {
         Self::InRegionEntry {
             name: name.to_owned(),

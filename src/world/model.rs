@@ -3,20 +3,20 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use super::depth::Goal;
-use super::error::Invalid;
-use super::exposure::{Exposure, Fate};
-use super::geometry::{Cell, Geometry, Point};
-use super::hazard::Hazard;
-use super::inflate;
-use super::labels::{LabelSetId, Labeling, NO_LABELS};
-use super::motion::{Move, Obstacles};
-use super::occupancy::Occupancy;
-use super::perils::{Floor, Perils};
-use super::pockets;
+use super::error::InvalidWorld;
+use super::grid::geometry::{Cell, GridGeometry, Point};
+use super::grid::inflate;
+use super::grid::labels::{LabelSetId, Labeling, NO_LABELS};
+use super::grid::occupancy::OccupancyMap;
+use super::grid::pockets;
+use super::motion::{CollisionModel, Move};
+use super::risk::goal_depth::GoalRegion;
+use super::risk::hazard::HazardMap;
+use super::risk::risk_model::{LabeledGrid, RiskModel};
+use super::risk::survival::{LabelEffect, SurvivalModel};
+use super::risk::uncertainty::Uncertainty;
 use super::spec::WorldSpec;
-use super::uncertainty::Uncertainty;
-use super::zone::{Footing, footings};
+use super::zone::{ZoneDynamics, footings};
 use crate::task::Formula;
 
 /// A way between sensed obstacles must leave the robot this much room on either side, in metres, to count as open.
@@ -28,42 +28,42 @@ const LARGEST_POCKET: usize = 32;
 #[derive(Debug)]
 pub struct World {
     spec: Arc<WorldSpec>,
-    map: Arc<Occupancy>,
+    map: Arc<OccupancyMap>,
     /// Points of obstacles that the map does not show.
     sensed: Arc<[Point]>,
-    geometry: Geometry,
+    geometry: GridGeometry,
     /// One entry for each cell of `geometry`.
     free: Vec<bool>,
     labeling: Labeling,
     /// By label set.
-    footings: Vec<Footing>,
-    perils: Perils,
+    footings: Vec<ZoneDynamics>,
+    perils: RiskModel,
 }
 
 impl World {
-    pub fn new(spec: Arc<WorldSpec>, map: Arc<Occupancy>) -> Result<Self, Invalid> {
+    pub fn new(spec: Arc<WorldSpec>, map: Arc<OccupancyMap>) -> Result<Self, InvalidWorld> {
         let uncertainty = spec.uncertainty();
         Self::with_uncertainty(spec, map, uncertainty)
     }
 
     pub fn with_uncertainty(
         spec: Arc<WorldSpec>,
-        map: Arc<Occupancy>,
+        map: Arc<OccupancyMap>,
         uncertainty: Uncertainty,
-    ) -> Result<Self, Invalid> {
+    ) -> Result<Self, InvalidWorld> {
         let pooling = spec.cells_of(&map)?;
         let free = inflate::free_cells(&map, spec.obstacle_test(&map), spec.robot_radius, &pooling);
-        let perils = Perils::new(&spec, &map, &pooling, uncertainty);
+        let perils = RiskModel::new(&spec, &map, &pooling, uncertainty);
         Self::labelled(spec, map, pooling.cells, free, perils)
     }
 
     fn labelled(
         spec: Arc<WorldSpec>,
-        map: Arc<Occupancy>,
-        geometry: Geometry,
+        map: Arc<OccupancyMap>,
+        geometry: GridGeometry,
         free: Vec<bool>,
-        perils: Perils,
-    ) -> Result<Self, Invalid> {
+        perils: RiskModel,
+    ) -> Result<Self, InvalidWorld> {
         debug_assert_eq!(free.len(), geometry.area());
         let labeling = Labeling::new(&spec.regions, &geometry, &free)?;
         Ok(Self {
@@ -79,14 +79,14 @@ impl World {
     }
 
     /// This world, which has only its map's obstacles, with a `spec` that differs only in its regions.
-    pub fn with_regions_of(&self, spec: Arc<WorldSpec>) -> Result<Self, Invalid> {
+    pub fn with_regions_of(&self, spec: Arc<WorldSpec>) -> Result<Self, InvalidWorld> {
         debug_assert!(self.sensed.is_empty());
-        let perils = Perils::with_walls(self.uncertainty(), self.perils.walls.clone());
+        let perils = RiskModel::with_walls(self.uncertainty(), self.perils.walls.clone());
         Self::labelled(spec, self.map.clone(), self.geometry.clone(), self.free.clone(), perils)
     }
 
     /// The same, with the places that `formula` names by their coordinates.
-    pub fn for_task(self: &Arc<Self>, formula: &Formula) -> Result<Arc<Self>, Invalid> {
+    pub fn for_task(self: &Arc<Self>, formula: &Formula) -> Result<Arc<Self>, InvalidWorld> {
         if formula.waypoints().next().is_none() {
             return Ok(self.clone());
         }
@@ -120,7 +120,7 @@ impl World {
             free,
             footings: self.footings.clone(),
             // Sensed obstacles add no hazard, as their margin is several times a sensor's error.
-            perils: Perils::with_walls(self.uncertainty(), self.perils.walls.clone()),
+            perils: RiskModel::with_walls(self.uncertainty(), self.perils.walls.clone()),
         }
     }
 
@@ -134,7 +134,7 @@ impl World {
             free: self.free.clone(),
             labeling: self.labeling.clone(),
             footings: self.footings.clone(),
-            perils: Perils::with_walls(Uncertainty::default(), None),
+            perils: RiskModel::with_walls(Uncertainty::default(), None),
         }
     }
 
@@ -168,11 +168,11 @@ impl World {
         &self.spec
     }
 
-    pub fn map(&self) -> &Arc<Occupancy> {
+    pub fn map(&self) -> &Arc<OccupancyMap> {
         &self.map
     }
 
-    pub fn geometry(&self) -> &Geometry {
+    pub fn geometry(&self) -> &GridGeometry {
         &self.geometry
     }
 
@@ -213,7 +213,7 @@ impl World {
     }
 
     /// What holds for the moves from `cell`.
-    pub fn footing(&self, cell: Cell) -> &Footing {
+    pub fn footing(&self, cell: Cell) -> &ZoneDynamics {
         // Most worlds have no zones, and then the cell's labels need not be looked up.
         let set = if self.has_zones() {
             self.label_set(cell)
@@ -224,7 +224,7 @@ impl World {
     }
 
     /// By label set.
-    pub fn footings(&self) -> &[Footing] {
+    pub fn footings(&self) -> &[ZoneDynamics] {
         &self.footings
     }
 
@@ -242,12 +242,12 @@ impl World {
     }
 
     /// The hazard of the map's obstacles, if they have one.
-    pub fn wall_hazard(&self) -> Option<&Arc<Hazard>> {
+    pub fn wall_hazard(&self) -> Option<&Arc<HazardMap>> {
         self.perils.walls.as_ref()
     }
 
-    fn floor(&self) -> Floor<'_> {
-        Floor {
+    fn floor(&self) -> LabeledGrid<'_> {
+        LabeledGrid {
             grid: &self.geometry,
             free: &self.free,
             labeling: &self.labeling,
@@ -255,12 +255,12 @@ impl World {
     }
 
     /// What the localisation error does to a task in which each label set has the given `fate`.
-    pub fn exposure(&self, fate: impl Fn(LabelSetId) -> Fate) -> Exposure {
+    pub fn exposure(&self, fate: impl Fn(LabelSetId) -> LabelEffect) -> SurvivalModel {
         self.perils.exposure(self.floor(), fate)
     }
 
     /// The goal of the cells that it `holds`, unless there is no localisation error to miss it by.
-    pub fn goal<F: Fn(Cell) -> bool>(&self, holds: F) -> Option<Goal<'_, F>> {
+    pub fn goal<F: Fn(Cell) -> bool>(&self, holds: F) -> Option<GoalRegion<'_, F>> {
         (self.uncertainty().pose > 0.0).then(|| self.perils.goal(self.floor(), holds))
     }
 
@@ -281,8 +281,8 @@ impl World {
             return Some(to);
         }
         match self.spec.obstacles {
-            Obstacles::Blocking => Some(cell),
-            Obstacles::Fatal => None,
+            CollisionModel::Blocking => Some(cell),
+            CollisionModel::Fatal => None,
         }
     }
 

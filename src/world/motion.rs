@@ -28,7 +28,7 @@ impl Move {
     }
 
     /// The move of `motion` that is nearest to `direction`, which is along the grid's axes.
-    pub fn nearest(direction: nalgebra::Vector2<f64>, motion: Motion) -> Self {
+    pub fn nearest(direction: nalgebra::Vector2<f64>, motion: MotionModel) -> Self {
         let share_of_circle = direction.y.atan2(direction.x) / TAU;
         let turns = (share_of_circle * motion.moves as f64).round() as i32;
         let turns_from_east = turns.rem_euclid(motion.moves as i32) as usize;
@@ -67,7 +67,7 @@ pub enum SlipTo {
 
 /// What an outcome into a blocked cell does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Obstacles {
+pub enum CollisionModel {
     /// It fails the task.
     Fatal,
     /// It leaves the robot in place.
@@ -76,7 +76,7 @@ pub enum Obstacles {
 
 /// The motion model: which moves there are, and how they go wrong.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Motion {
+pub struct MotionModel {
     /// 4 or 8.
     pub moves: usize,
     /// The probability that a move goes otherwise than commanded.
@@ -84,7 +84,7 @@ pub struct Motion {
     pub slip_to: SlipTo,
 }
 
-impl Default for Motion {
+impl Default for MotionModel {
     fn default() -> Self {
         Self {
             moves: 8,
@@ -94,7 +94,7 @@ impl Default for Motion {
     }
 }
 
-impl Motion {
+impl MotionModel {
     /// The moves that can be commanded, anticlockwise from east.
     pub fn commands(self) -> impl Iterator<Item = Move> + Clone {
         Move::ALL.into_iter().step_by(self.stride())

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::error::{Invalid, MessageError, RegionError};
-use super::geometry::{Cell, Geometry, Point, Pose};
+use super::error::{InvalidWorld, MessageError, RegionError};
+use super::footprint::sides;
+use super::grid::geometry::{Cell, GridGeometry, Point, Pose};
+use super::grid::occupancy::OccupancyMap;
+use super::grid::polygon;
+use super::grid::thin::RegionBoundary;
 use super::limits::{CORNER_COUNTS, MAX_COORDINATE};
-use super::occupancy::Occupancy;
-use super::outline::sides;
-use super::polygon;
-use super::thin::Rim;
 use crate::task::Waypoint;
 use crate::text::normalise;
 
@@ -48,7 +48,7 @@ impl Region {
     }
 
     /// From the fields of `msg/Region.msg`.
-    pub fn from_message(name: &str, kind: u8, points: Vec<Point>, radius: f64) -> Result<Self, Invalid> {
+    pub fn from_message(name: &str, kind: u8, points: Vec<Point>, radius: f64) -> Result<Self, InvalidWorld> {
         const POLYGON: u8 = 0;
         const RECT: u8 = 1;
         const CIRCLE: u8 = 2;
@@ -73,21 +73,21 @@ pub enum Shape {
     /// Filled by the even-odd rule.
     Polygon(Vec<Point>),
     /// The occupied pixels of a map.
-    Mask(Arc<Occupancy>),
+    Mask(Arc<OccupancyMap>),
     /// The pixels of a text grid that hold one of some characters, by index, in order.
     Marks {
-        pixels: Geometry,
+        pixels: GridGeometry,
         indices: Vec<u32>,
     },
 }
 
 impl Shape {
     /// The rectangle along the map frame's axes that has `a` and `b` as opposite corners.
-    pub fn rect(a: Point, b: Point) -> Result<Self, Invalid> {
+    pub fn rect(a: Point, b: Point) -> Result<Self, InvalidWorld> {
         Self::polygon(vec![a, Point::new(b.x, a.y), b, Point::new(a.x, b.y)])
     }
 
-    pub fn circle(centre: Point, radius: f64) -> Result<Self, Invalid> {
+    pub fn circle(centre: Point, radius: f64) -> Result<Self, InvalidWorld> {
         check_points(&[centre])?;
         if !(0.0..=MAX_COORDINATE).contains(&radius) {
             return Err(RegionError::Radius { value: radius }.into());
@@ -95,7 +95,7 @@ impl Shape {
         Ok(Self::Circle { centre, radius })
     }
 
-    pub fn polygon(corners: Vec<Point>) -> Result<Self, Invalid> {
+    pub fn polygon(corners: Vec<Point>) -> Result<Self, InvalidWorld> {
         let count = corners.len();
         if !CORNER_COUNTS.contains(&count) {
             return Err(RegionError::Corners {
@@ -112,7 +112,7 @@ impl Shape {
     pub fn holds(&self, point: Point) -> bool {
         // A grid of one tiny cell, with its centre on the point.
         const SIDE: f64 = 1e-6;
-        let speck = Geometry {
+        let speck = GridGeometry {
             width: 1,
             height: 1,
             size: SIDE,
@@ -142,12 +142,12 @@ impl Shape {
     /// where a thin part of it is crossed or ends, or where it lies if it is too small to hold any.
     pub fn further_cells(
         &self,
-        grid: &Geometry,
+        grid: &GridGeometry,
         free: &[bool],
         holds: impl Fn(Cell) -> bool,
         holds_any: bool,
     ) -> Vec<Cell> {
-        let mut rim = Rim::new(grid, free, holds);
+        let mut rim = RegionBoundary::new(grid, free, holds);
         match self {
             // A circle has no thin part, and a text grid is drawn in cells.
             Self::Circle { .. } | Self::Marks { .. } => {}
@@ -164,7 +164,7 @@ impl Shape {
     }
 
     /// Visits the cells whose centres are in the shape. A cell may be visited twice.
-    pub fn visit_centres(&self, grid: &Geometry, visit: impl FnMut(Cell)) {
+    pub fn visit_centres(&self, grid: &GridGeometry, visit: impl FnMut(Cell)) {
         match self {
             Self::Circle { centre, radius } => fill_circle(*centre, *radius, grid, visit),
             Self::Polygon(corners) => polygon::fill(corners, grid, visit),
@@ -206,7 +206,7 @@ fn check_points(points: &[Point]) -> Result<(), RegionError> {
     Ok(())
 }
 
-fn fill_circle(centre: Point, radius: f64, grid: &Geometry, visit: impl FnMut(Cell)) {
+fn fill_circle(centre: Point, radius: f64, grid: &GridGeometry, visit: impl FnMut(Cell)) {
     // The grid may be turned, so it takes all four corners to bound the circle.
     let bounds = [
         Point::new(centre.x - radius, centre.y - radius),
@@ -218,18 +218,18 @@ fn fill_circle(centre: Point, radius: f64, grid: &Geometry, visit: impl FnMut(Ce
     grid.cells_spanning(&bounds).filter(is_inside).for_each(visit);
 }
 
-fn is_marked(mask: &Occupancy, pixel: Cell) -> bool {
+fn is_marked(mask: &OccupancyMap, pixel: Cell) -> bool {
     mask.value(pixel) >= mask.default_threshold()
 }
 
-fn fill_mask(mask: &Occupancy, grid: &Geometry, visit: impl FnMut(Cell)) {
+fn fill_mask(mask: &OccupancyMap, grid: &GridGeometry, visit: impl FnMut(Cell)) {
     let pixels = mask.geometry();
     let is_inside = |cell: &Cell| is_marked(mask, pixels.locate(grid.centre(*cell)));
     grid.cells_spanning(&pixels.corners()).filter(is_inside).for_each(visit);
 }
 
 /// Visits the sides that lie between a marked pixel and another.
-fn visit_mask_rim(mask: &Occupancy, mut visit: impl FnMut(Point, Point)) {
+fn visit_mask_rim(mask: &OccupancyMap, mut visit: impl FnMut(Point, Point)) {
     let pixels = mask.geometry();
     let corner = |x: i32, y: i32| pixels.to_metres(f64::from(x) - RIM_SHIFT_X, f64::from(y) - RIM_SHIFT_Y);
     for Cell { x, y } in pixels.cells().filter(|&pixel| is_marked(mask, pixel)) {
@@ -244,7 +244,7 @@ fn visit_mask_rim(mask: &Occupancy, mut visit: impl FnMut(Point, Point)) {
     }
 }
 
-fn fill_marks(pixels: &Geometry, indices: &[u32], grid: &Geometry, mut visit: impl FnMut(Cell)) {
+fn fill_marks(pixels: &GridGeometry, indices: &[u32], grid: &GridGeometry, mut visit: impl FnMut(Cell)) {
     for &index in indices {
         let pixel = pixels.cell(index as usize);
         let left = f64::from(pixel.x);

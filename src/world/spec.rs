@@ -3,15 +3,15 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::error::{Invalid, MapError, RegionError, ZoneError};
-use super::geometry::{Geometry, Pooling};
+use super::error::{InvalidWorld, MapError, RegionError, ZoneError};
+use super::footprint::Footprint;
+use super::grid::geometry::{GridGeometry, Pooling};
+use super::grid::occupancy::{FREE, OccupancyMap};
+use super::grid::slivers::slivers;
 use super::limits::{MAX_CELLS, MAX_NAME_BYTES, MAX_REGIONS};
-use super::motion::{Motion, Obstacles};
-use super::occupancy::{FREE, Occupancy};
-use super::outline::Outline;
+use super::motion::{CollisionModel, MotionModel};
 use super::region::Region;
-use super::slivers::slivers;
-use super::uncertainty::Uncertainty;
+use super::risk::uncertainty::Uncertainty;
 use super::zone::Zone;
 use crate::task::Waypoint;
 use crate::text::suggestion;
@@ -23,14 +23,14 @@ pub struct WorldSpec {
     pub cell_size: f64,
     /// In metres. The planner takes the robot for a disc, so with a footprint this is half of its width.
     pub robot_radius: f64,
-    pub footprint: Option<Outline>,
+    pub footprint: Option<Footprint>,
     pub unknown_is_free: bool,
     /// Unknown patches that are narrower than this, in metres, are free all the same.
     pub unknown_sliver: f64,
-    /// The least occupancy that is an obstacle. `None` leaves it to [`Occupancy::default_threshold`].
+    /// The least occupancy that is an obstacle. `None` leaves it to [`OccupancyMap::default_threshold`].
     pub occupied_at: Option<i8>,
-    pub obstacles: Obstacles,
-    pub motion: Motion,
+    pub obstacles: CollisionModel,
+    pub motion: MotionModel,
     /// Standard deviations in metres, if they are given: of the robot's position, and of a range sensor's readings.
     pub localisation_error: Option<f64>,
     pub sensor_error: Option<f64>,
@@ -49,8 +49,8 @@ impl Default for WorldSpec {
             unknown_is_free: false,
             unknown_sliver: 0.15,
             occupied_at: None,
-            obstacles: Obstacles::Fatal,
-            motion: Motion::default(),
+            obstacles: CollisionModel::Fatal,
+            motion: MotionModel::default(),
             localisation_error: None,
             sensor_error: None,
             regions: Vec::new(),
@@ -61,8 +61,8 @@ impl Default for WorldSpec {
 }
 
 impl WorldSpec {
-    pub fn outline(&self) -> Outline {
-        self.footprint.clone().unwrap_or(Outline::Disc {
+    pub fn outline(&self) -> Footprint {
+        self.footprint.clone().unwrap_or(Footprint::Disc {
             radius: self.robot_radius,
         })
     }
@@ -80,7 +80,7 @@ impl WorldSpec {
     }
 
     /// This world with `regions` added, each taking the place of any region of its name.
-    pub fn with_regions(&self, regions: Vec<Region>) -> Result<Self, Invalid> {
+    pub fn with_regions(&self, regions: Vec<Region>) -> Result<Self, InvalidWorld> {
         // A longer list is refused below, so there is no need to search all of it.
         let is_replaced = |old: &Region| regions.iter().take(MAX_REGIONS).any(|new| new.name == old.name);
         let mut spec = self.clone();
@@ -119,7 +119,7 @@ impl WorldSpec {
     }
 
     /// Refuses a zone that names no region.
-    pub(super) fn check_zones(&self) -> Result<(), Invalid> {
+    pub(super) fn check_zones(&self) -> Result<(), InvalidWorld> {
         let names = self.regions.iter().map(|region| region.name.as_str());
         match self
             .zones
@@ -128,19 +128,19 @@ impl WorldSpec {
         {
             Some(zone) => {
                 let advice = suggestion(&zone.region, names);
-                Err(Invalid::from(ZoneError::NoRegion { advice }).in_zone_entry(&zone.region))
+                Err(InvalidWorld::from(ZoneError::NoRegion { advice }).in_zone_entry(&zone.region))
             }
             None => Ok(()),
         }
     }
 
     /// The least occupancy of `map` that is an obstacle.
-    pub fn threshold(&self, map: &Occupancy) -> i8 {
+    pub fn threshold(&self, map: &OccupancyMap) -> i8 {
         self.occupied_at.unwrap_or(map.default_threshold())
     }
 
     /// `map` as it is planned and driven on, with its slivers of unknown space made free.
-    pub fn without_slivers(&self, map: &Arc<Occupancy>) -> Arc<Occupancy> {
+    pub fn without_slivers(&self, map: &Arc<OccupancyMap>) -> Arc<OccupancyMap> {
         if self.unknown_is_free {
             return map.clone();
         }
@@ -151,7 +151,7 @@ impl WorldSpec {
     }
 
     /// Tells the occupancy values of `map` that the robot must keep its radius from.
-    pub fn obstacle_test(&self, map: &Occupancy) -> impl Fn(i8) -> bool + Copy + use<> {
+    pub fn obstacle_test(&self, map: &OccupancyMap) -> impl Fn(i8) -> bool + Copy + use<> {
         let threshold = self.threshold(map);
         let unknown_is_free = self.unknown_is_free;
         move |value| {
@@ -165,7 +165,7 @@ impl WorldSpec {
     }
 
     /// The cells that cover `map`. Their side is the whole number of pixels that is nearest to `cell_size`.
-    pub fn cells_of(&self, map: &Occupancy) -> Result<Pooling, Invalid> {
+    pub fn cells_of(&self, map: &OccupancyMap) -> Result<Pooling, InvalidWorld> {
         let pixels = map.geometry();
         let scale = (self.cell_size / pixels.size).round().max(1.0) as usize;
         let width = pixels.width.div_ceil(scale);
@@ -178,7 +178,7 @@ impl WorldSpec {
             }
             .into());
         }
-        let cells = Geometry {
+        let cells = GridGeometry {
             width,
             height,
             size: pixels.size * scale as f64,

@@ -1,7 +1,7 @@
 //! Zones: regions with a slip, a risk or a speed of their own.
 
-use super::labels::Labeling;
-use super::motion::{Motion, Move};
+use super::grid::labels::Labeling;
+use super::motion::{MotionModel, Move};
 use super::region::Region;
 
 /// What a world file says of one region. `None` leaves a key to other zones, or to the world.
@@ -15,8 +15,8 @@ pub struct Zone {
 
 /// What holds for a move, by the cell that it leaves.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Footing {
-    pub motion: Motion,
+pub struct ZoneDynamics {
+    pub motion: MotionModel,
     /// The chance of failing in one metre.
     pub risk: f64,
     /// As a share of full speed.
@@ -26,19 +26,19 @@ pub struct Footing {
     diagonal_survival: f64,
 }
 
-impl Footing {
+impl ZoneDynamics {
     /// Outside all zones.
-    pub fn plain(motion: Motion) -> Self {
+    pub fn plain(motion: MotionModel) -> Self {
         Self::within(&[], motion, 1.0)
     }
 
     /// Each key takes the worst of the values that `zones` give it.
-    fn within(zones: &[&Zone], motion: Motion, cell_size: f64) -> Self {
+    fn within(zones: &[&Zone], motion: MotionModel, cell_size: f64) -> Self {
         let slip = zones.iter().filter_map(|zone| zone.slip).reduce(f64::max);
         let risk = zones.iter().filter_map(|zone| zone.risk).fold(0.0, f64::max);
         let speed = zones.iter().filter_map(|zone| zone.speed).fold(1.0, f64::min);
         Self {
-            motion: Motion {
+            motion: MotionModel {
                 slip: slip.unwrap_or(motion.slip),
                 ..motion
             },
@@ -69,9 +69,9 @@ pub fn footings(
     zones: &[Zone],
     regions: &[Region],
     labeling: &Labeling,
-    motion: Motion,
+    motion: MotionModel,
     cell_size: f64,
-) -> Vec<Footing> {
+) -> Vec<ZoneDynamics> {
     let zone_of = |region: &Region| zones.iter().find(|zone| zone.region == region.name);
     let zone_of_region: Vec<Option<&Zone>> = regions.iter().map(zone_of).collect();
     let mut footings = Vec::with_capacity(labeling.sets().len());
@@ -81,7 +81,7 @@ pub fn footings(
             .iter()
             .filter_map(|&region| zone_of_region[region])
             .collect();
-        footings.push(Footing::within(&zones, motion, cell_size));
+        footings.push(ZoneDynamics::within(&zones, motion, cell_size));
     }
     footings
 }

@@ -4,8 +4,8 @@ use super::sampling::{REPEATS, median};
 use crate::cli::error::CliResult;
 use crate::cli::setup::Setup;
 use crate::cli::stopwatch::Stopwatch;
-use crate::planner::{Plan, PlanError, Planner};
-use crate::solver::Watch;
+use crate::planner::{PlanError, TaskPlan, TaskPlanner};
+use crate::solver::CancellationToken;
 use crate::text::MIB;
 
 /// More than a processor's caches hold.
@@ -14,7 +14,7 @@ const BALLAST_BYTES: usize = 64 * MIB as usize;
 const SHORT_REPEATS: usize = 2 * REPEATS + 1;
 
 /// The median time to the first action. A task comes once, so the processor's caches are emptied each time.
-pub fn first_action_ms(planner: &mut Planner, setup: &Setup, task: &str) -> CliResult<Option<f64>> {
+pub fn first_action_ms(planner: &mut TaskPlanner, setup: &Setup, task: &str) -> CliResult<Option<f64>> {
     let mut ballast = vec![0_u8; BALLAST_BYTES];
     // The first run fills the library, and does not count.
     empty_caches(&mut ballast);
@@ -35,12 +35,12 @@ fn empty_caches(ballast: &mut [u8]) {
     std::hint::black_box(ballast);
 }
 
-fn time_once(planner: &mut Planner, setup: &Setup, task: &str) -> CliResult<f64> {
+fn time_once(planner: &mut TaskPlanner, setup: &Setup, task: &str) -> CliResult<f64> {
     let stopwatch = Stopwatch::start();
-    let watch = Watch::default();
+    let watch = CancellationToken::default();
     let request = setup.request(task)?;
     let mut first_action_ms = None;
-    let mut on_first = |plan: &Plan| {
+    let mut on_first = |plan: &TaskPlan| {
         first_action_ms = Some(stopwatch.ms_until_action(plan));
         // Refinement comes after the first action, so there is no need to wait for it.
         watch.cancel();

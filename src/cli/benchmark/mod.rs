@@ -17,8 +17,8 @@ use super::error::CliResult;
 use super::progress::watched;
 use super::setup::Setup;
 use super::stopwatch::plan_timed;
-use crate::planner::{Method, Planner, Settings};
-use crate::solver::Watch;
+use crate::planner::{Method, PlannerSettings, TaskPlanner};
+use crate::solver::CancellationToken;
 use first_action::first_action_ms;
 use sampling::{REPEATS, median};
 
@@ -49,12 +49,12 @@ pub fn run(args: &BenchmarkArgs, out: &mut dyn Write) -> CliResult {
     Ok(())
 }
 
-fn measure(args: &BenchmarkArgs, setup: &Setup, progress: &Watch) -> CliResult<Value> {
+fn measure(args: &BenchmarkArgs, setup: &Setup, progress: &CancellationToken) -> CliResult<Value> {
     let settings = args.setup.settings();
     // The bar counts measurements, so the planner reports to a watch that nobody reads.
-    let idle = Watch::default();
+    let idle = CancellationToken::default();
 
-    let mut planner = Planner::new(settings.clone());
+    let mut planner = TaskPlanner::new(settings.clone());
     let plan = plan_timed(&mut planner, setup, &args.task, &idle)?.plan?;
     let dfa_states = plan.product.components().concat().len();
     let cells = setup.world.free_count();
@@ -68,7 +68,7 @@ fn measure(args: &BenchmarkArgs, setup: &Setup, progress: &Watch) -> CliResult<V
     let mut baseline_ms = Vec::new();
     progress.expect(REPEATS);
     for _ in 0..REPEATS {
-        let fresh_ms = plan_timed(&mut Planner::new(settings.clone()), setup, &args.task, &idle)?.optimal_ms;
+        let fresh_ms = plan_timed(&mut TaskPlanner::new(settings.clone()), setup, &args.task, &idle)?.optimal_ms;
         optimal_ms.push(fresh_ms);
         baseline_ms.push(baseline::dijkstra_ms(&setup.world, setup.start) * dfa_states as f64);
         progress.advance();
@@ -101,17 +101,24 @@ fn measure(args: &BenchmarkArgs, setup: &Setup, progress: &Watch) -> CliResult<V
 }
 
 /// The time of the paper's soft option planner, at the action planner's default temperature, over that of the optimum.
-fn soft_over_optimal(setup: &Setup, settings: &Settings, task: &str) -> CliResult<Option<f64>> {
-    let of_actions = Settings {
+fn soft_over_optimal(setup: &Setup, settings: &PlannerSettings, task: &str) -> CliResult<Option<f64>> {
+    let of_actions = PlannerSettings {
         method: Method::Action,
         ..settings.clone()
     };
-    let soft = Settings {
+    let soft = PlannerSettings {
         method: Method::Option,
         temperature: of_actions.softness(&setup.world).map(|softness| softness.temperature),
         ..settings.clone()
     };
-    let time = |settings: &Settings| plan_timed(&mut Planner::new(settings.clone()), setup, task, &Watch::default());
+    let time = |settings: &PlannerSettings| {
+        plan_timed(
+            &mut TaskPlanner::new(settings.clone()),
+            setup,
+            task,
+            &CancellationToken::default(),
+        )
+    };
     let mut ratios = Vec::new();
     for _ in 0..SOFT_REPEATS {
         let timed = time(&soft)?;

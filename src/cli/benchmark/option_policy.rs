@@ -7,8 +7,8 @@ use super::sampling::seeded_rng;
 use crate::cli::error::CliResult;
 use crate::cli::setup::Setup;
 use crate::cli::stopwatch::plan_timed;
-use crate::planner::{Guarantee, Method, Planner, Settings};
-use crate::solver::Watch;
+use crate::planner::{Method, PlannerSettings, PolicyEvaluation, TaskPlanner};
+use crate::solver::CancellationToken;
 use crate::task::quote;
 
 const TASKS: usize = 50;
@@ -37,9 +37,9 @@ pub struct Shortfall {
 }
 
 /// Compares the two policies over seeded tasks on the world's regions.
-pub fn measure(setup: &Setup, settings: &Settings, progress: &Watch) -> CliResult<Shortfall> {
+pub fn measure(setup: &Setup, settings: &PlannerSettings, progress: &CancellationToken) -> CliResult<Shortfall> {
     let planner_for = |method| {
-        Planner::new(Settings {
+        TaskPlanner::new(PlannerSettings {
             method,
             ..settings.clone()
         })
@@ -83,8 +83,8 @@ fn fill_in(shape: &str, names: &[String]) -> String {
 }
 
 /// What the plan for `task` achieves, if there is one. A seeded task may well be impossible.
-fn guarantee(planner: &mut Planner, setup: &Setup, task: &str) -> CliResult<Option<Guarantee>> {
-    let idle = Watch::default();
+fn guarantee(planner: &mut TaskPlanner, setup: &Setup, task: &str) -> CliResult<Option<PolicyEvaluation>> {
+    let idle = CancellationToken::default();
     let Ok(plan) = plan_timed(planner, setup, task, &idle)?.plan else {
         return Ok(None);
     };

@@ -9,8 +9,8 @@ use super::sampling::{median, seeded_rng};
 use crate::cli::error::CliResult;
 use crate::cli::setup::Setup;
 use crate::cli::stopwatch::plan_timed;
-use crate::planner::{Plan, Planner, Settings};
-use crate::solver::Watch;
+use crate::planner::{PlannerSettings, TaskPlan, TaskPlanner};
+use crate::solver::CancellationToken;
 use crate::world::{Cell, OCCUPIED, World};
 
 const OBSTACLES: usize = 25;
@@ -32,10 +32,15 @@ pub struct RepairFigures {
 }
 
 /// Obstacles appear at seeded free cells and go again. Each time, repair and planning afresh are timed side by side.
-pub fn measure(setup: &Setup, settings: &Settings, task: &str, progress: &Watch) -> CliResult<RepairFigures> {
-    let mut planner = Planner::new(settings.clone());
+pub fn measure(
+    setup: &Setup,
+    settings: &PlannerSettings,
+    task: &str,
+    progress: &CancellationToken,
+) -> CliResult<RepairFigures> {
+    let mut planner = TaskPlanner::new(settings.clone());
     // This fills the library that is then repaired.
-    plan_timed(&mut planner, setup, task, &Watch::default())?;
+    plan_timed(&mut planner, setup, task, &CancellationToken::default())?;
 
     let cells: Vec<Cell> = setup.world.free_cells().collect();
     let mut rng = seeded_rng();
@@ -87,10 +92,15 @@ struct RepairComparison {
 }
 
 /// Plans on `setup` with `planner`, whose library is from another map, and with a new planner.
-fn compare(planner: &mut Planner, settings: &Settings, setup: &Setup, task: &str) -> CliResult<RepairComparison> {
-    let idle = Watch::default();
+fn compare(
+    planner: &mut TaskPlanner,
+    settings: &PlannerSettings,
+    setup: &Setup,
+    task: &str,
+) -> CliResult<RepairComparison> {
+    let idle = CancellationToken::default();
     let repaired = plan_timed(planner, setup, task, &idle)?;
-    let fresh = plan_timed(&mut Planner::new(settings.clone()), setup, task, &idle)?;
+    let fresh = plan_timed(&mut TaskPlanner::new(settings.clone()), setup, task, &idle)?;
     let value_difference = match (&repaired.plan, &fresh.plan) {
         (Ok(repaired), Ok(fresh)) => greatest_difference(repaired, fresh),
         // They agree that the obstacle leaves no way.
@@ -104,7 +114,7 @@ fn compare(planner: &mut Planner, settings: &Settings, setup: &Setup, task: &str
     })
 }
 
-fn greatest_difference(one: &Plan, other: &Plan) -> f64 {
+fn greatest_difference(one: &TaskPlan, other: &TaskPlan) -> f64 {
     let mut greatest = 0.0_f64;
     for state in one.product.components().concat() {
         for cell in one.product.world().free_cells() {

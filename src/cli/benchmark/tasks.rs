@@ -9,10 +9,10 @@ use super::sampling::{REPEATS, median, seeded_rng};
 use crate::cli::error::CliResult;
 use crate::cli::setup::Setup;
 use crate::cli::stopwatch::plan_timed;
-use crate::planner::{Planner, Settings};
-use crate::solver::Watch;
+use crate::planner::{PlannerSettings, TaskPlanner};
+use crate::solver::CancellationToken;
 use crate::task::{Task, quote};
-use crate::world::{Cell, Invalid, Region, Shape, World};
+use crate::world::{Cell, InvalidWorld, Region, Shape, World};
 
 /// The regions of the larger task.
 const STOPS: usize = 10;
@@ -26,7 +26,7 @@ pub struct OptionCost {
 }
 
 /// The cost of the option for the first region of `task`.
-pub fn one_option(setup: &Setup, settings: &Settings, task: &Task) -> CliResult<OptionCost> {
+pub fn one_option(setup: &Setup, settings: &PlannerSettings, task: &Task) -> CliResult<OptionCost> {
     let reach_first = match task.names().first() {
         Some(name) => format!("F {}", quote(name)),
         None => "F true".to_owned(),
@@ -34,8 +34,8 @@ pub fn one_option(setup: &Setup, settings: &Settings, task: &Task) -> CliResult<
     let mut times = Vec::new();
     let mut bytes = 0;
     for _ in 0..REPEATS {
-        let mut planner = Planner::new(settings.clone());
-        times.push(plan_timed(&mut planner, setup, &reach_first, &Watch::default())?.first_action_ms);
+        let mut planner = TaskPlanner::new(settings.clone());
+        times.push(plan_timed(&mut planner, setup, &reach_first, &CancellationToken::default())?.first_action_ms);
         bytes = planner.library_bytes();
     }
     Ok(OptionCost {
@@ -45,12 +45,12 @@ pub fn one_option(setup: &Setup, settings: &Settings, task: &Task) -> CliResult<
 }
 
 /// The time to the first action for ten seeded regions in any order, with their options in the library.
-pub fn ten_regions(setup: &Setup, settings: &Settings) -> CliResult<Option<f64>> {
-    let mut planner = Planner::new(settings.clone());
+pub fn ten_regions(setup: &Setup, settings: &PlannerSettings) -> CliResult<Option<f64>> {
+    let mut planner = TaskPlanner::new(settings.clone());
     // The cells that can reach the start's surroundings are those that the robot can reach.
     let home = disc(&setup.world, "home".to_owned(), setup.start)?;
     let with_home = with_regions(setup, vec![home])?;
-    let homeward = plan_timed(&mut planner, &with_home, "X F home", &Watch::default())?.plan?;
+    let homeward = plan_timed(&mut planner, &with_home, "X F home", &CancellationToken::default())?.plan?;
     let can_get_home = |cell: &Cell| homeward.value(homeward.product.request.state, *cell) > 0.0;
     let within_reach: Vec<Cell> = setup.world.free_cells().filter(can_get_home).collect();
 
@@ -64,13 +64,13 @@ pub fn ten_regions(setup: &Setup, settings: &Settings) -> CliResult<Option<f64>>
     first_action_ms(&mut planner, &with_regions(setup, stops)?, &goals.join(" & "))
 }
 
-fn disc(world: &World, name: String, centre: Cell) -> Result<Region, Invalid> {
+fn disc(world: &World, name: String, centre: Cell) -> Result<Region, InvalidWorld> {
     let grid = world.geometry();
     let shape = Shape::circle(grid.centre(centre), DISC_RADIUS * grid.size)?;
     Ok(Region::new(name, shape))
 }
 
-fn with_regions(setup: &Setup, regions: Vec<Region>) -> Result<Setup, Invalid> {
+fn with_regions(setup: &Setup, regions: Vec<Region>) -> Result<Setup, InvalidWorld> {
     let spec = setup.world.spec().with_regions(regions)?;
     let world = Arc::new(World::new(Arc::new(spec), setup.world.map().clone())?);
     Ok(Setup { world, ..setup.clone() })

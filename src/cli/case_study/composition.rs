@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::norms::{Norms, relative_error};
 use super::paper::SOFTNESS;
-use crate::options::{Alphabet, Gcd, Objective, OptionLibrary, ReachOption, Role, SoftOption};
+use crate::options::{Alphabet, Gcd, LetterRole, Objective, OptionLibrary, ReachOption, SoftOption};
 use crate::render::ValueTable;
-use crate::solver::{Cancelled, Model, MoveTable, Watch};
+use crate::solver::{ActionValueTable, CancellationToken, Cancelled, GridMdp};
 use crate::task::Prop;
 use crate::world::World;
 
@@ -47,7 +47,7 @@ pub fn study(world: &Arc<World>) -> Result<CompositionStudy, Cancelled> {
         objective(&alphabet, |props| props.contains(&S2) || props.contains(&S3)),
         objective(&alphabet, |props| props.contains(&S2) && props.contains(&S3)),
     ];
-    let watch = &Watch::default();
+    let watch = &CancellationToken::default();
     let library = OptionLibrary::new(world.clone(), SOFTNESS.discount, usize::MAX);
     let hard = ReachOption::fetch_all(&library, &objectives, watch)?;
     let [reach_s2, reach_s3, reach_either, reach_both] = &hard[..] else {
@@ -79,7 +79,11 @@ pub fn study(world: &Arc<World>) -> Result<CompositionStudy, Cancelled> {
 fn objective(alphabet: &Arc<Alphabet>, is_goal: fn(&[Prop]) -> bool) -> Objective {
     let mut roles = Vec::new();
     for letter in &alphabet.letters {
-        roles.push(if is_goal(&letter.props) { Role::Goal } else { Role::Pass });
+        roles.push(if is_goal(&letter.props) {
+            LetterRole::Goal
+        } else {
+            LetterRole::Pass
+        });
     }
     Objective {
         alphabet: alphabet.clone(),
@@ -89,8 +93,8 @@ fn objective(alphabet: &Arc<Alphabet>, is_goal: fn(&[Prop]) -> bool) -> Objectiv
 
 /// The two options that are composed.
 struct OptionPair<'a> {
-    model: &'a Model,
-    watch: &'a Watch,
+    model: &'a GridMdp,
+    watch: &'a CancellationToken,
     s2: SoftOption,
     s3: SoftOption,
 }
@@ -106,7 +110,8 @@ impl OptionPair<'_> {
     fn compose(&self, gcd: Gcd, target: &ReachOption) -> Result<ComposedOption, Cancelled> {
         let parts = [(WEIGHT, &self.s2), (WEIGHT, &self.s3)];
         let action_values = |cell| gcd.compose(&parts.map(|(weight, part)| (weight, part.action_values(cell))));
-        let option = SoftOption::from_action_values(target, &SOFTNESS, MoveTable::new(self.model, action_values));
+        let option =
+            SoftOption::from_action_values(target, &SOFTNESS, ActionValueTable::new(self.model, action_values));
         let mixture = SoftOption::mixture(self.model, target, &SOFTNESS, gcd, &parts, self.watch)?;
         let direct = SoftOption::solve(self.model, target, &SOFTNESS, self.watch)?;
 
@@ -129,8 +134,8 @@ impl OptionPair<'_> {
         let world = &self.model.world;
         let earned = option.earned(self.model, &option.objective.problem(), &SOFTNESS, self.watch)?;
         let value = |cell| match option.objective.role_at(world, cell) {
-            Role::Goal => at_goal,
-            Role::Unsafe | Role::Pass => SOFTNESS.success() * earned.get(cell),
+            LetterRole::Goal => at_goal,
+            LetterRole::Unsafe | LetterRole::Pass => SOFTNESS.success() * earned.get(cell),
         };
         Ok(world.geometry().cells().map(value).collect())
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::cli::error::CliResult;
 use crate::cli::setup::Setup;
-use crate::options::{Softness, SweepOrder};
+use crate::options::{SoftConstants, SweepOrder};
 use crate::planner::{Method, Signals};
 use crate::solver::Discount;
 use crate::world::WorldFile;
@@ -19,7 +19,7 @@ pub const TASKS: [&str; 3] = [
     "F((s1 | s2) & F(s2 & s3))",
 ];
 
-pub const SOFTNESS: Softness = Softness {
+pub const SOFTNESS: SoftConstants = SoftConstants {
     discount: Discount {
         straight: 0.9,
         // There are no diagonal moves.

@@ -3,8 +3,8 @@
 use super::paper::{PLANNERS, PublishedPlanner, SOFTNESS, TASKS};
 use crate::cli::error::CliResult;
 use crate::cli::setup::Setup;
-use crate::planner::{Method, Plan, PlanError, Planner, Request, Settings};
-use crate::solver::Watch;
+use crate::planner::{Method, PlanError, PlanRequest, PlannerSettings, TaskPlan, TaskPlanner};
+use crate::solver::CancellationToken;
 
 /// One planner on one task.
 pub struct PaperTrial {
@@ -34,17 +34,17 @@ pub fn run_all(setup: &Setup) -> CliResult<Vec<PlannerTrials>> {
     Ok(planners)
 }
 
-fn trial(request: &Request, method: Method) -> Result<PaperTrial, PlanError> {
-    let watch = Watch::default();
-    let plan_with = |settings| Planner::new(settings).plan(request, &watch, &mut |_| {});
+fn trial(request: &PlanRequest, method: Method) -> Result<PaperTrial, PlanError> {
+    let watch = CancellationToken::default();
+    let plan_with = |settings| TaskPlanner::new(settings).plan(request, &watch, &mut |_| {});
     let swept = plan_with(paper_settings(method))?;
     let earned = earned_everywhere(&swept, &watch)?;
     let guarantee = if method == Method::Optimal {
         // This row gives the greatest probability of any policy, which takes planning without a discount.
-        let undiscounted = Settings {
+        let undiscounted = PlannerSettings {
             method,
             discount: Some(1.0),
-            ..Settings::default()
+            ..PlannerSettings::default()
         };
         plan_with(undiscounted)?.evaluate(&watch)?
     } else {
@@ -58,14 +58,14 @@ fn trial(request: &Request, method: Method) -> Result<PaperTrial, PlanError> {
 }
 
 /// The settings under which `method` sweeps as it does in the paper.
-fn paper_settings(method: Method) -> Settings {
-    let mut settings = Settings {
+fn paper_settings(method: Method) -> PlannerSettings {
+    let mut settings = PlannerSettings {
         method,
         discount: Some(SOFTNESS.discount.straight),
         temperature: Some(SOFTNESS.temperature),
         reward: SOFTNESS.reward,
         schedule: Some(SOFTNESS.schedule),
-        ..Settings::default()
+        ..PlannerSettings::default()
     };
     // Our optimal planner has no sweeps to count. Plain value iteration is the action planner with a hard maximum.
     if method == Method::Optimal {
@@ -75,7 +75,7 @@ fn paper_settings(method: Method) -> Settings {
     settings
 }
 
-fn earned_everywhere(plan: &Plan, watch: &Watch) -> Result<Vec<f64>, PlanError> {
+fn earned_everywhere(plan: &TaskPlan, watch: &CancellationToken) -> Result<Vec<f64>, PlanError> {
     let mut earned = Vec::new();
     for state in plan.product.components().concat() {
         for cell in plan.product.world().free_cells() {

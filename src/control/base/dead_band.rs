@@ -11,12 +11,12 @@ const HALF_PULSE: f64 = 0.04;
 
 /// A velocity as a follower means it, and as it goes to the base.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Command {
+pub struct VelocityCommand {
     pub meant: Velocity,
     pub sent: Velocity,
 }
 
-impl Command {
+impl VelocityCommand {
     pub const STOP: Self = Self::plain(Velocity::ZERO);
 
     pub const fn plain(velocity: Velocity) -> Self {
@@ -79,7 +79,7 @@ pub struct DeadBand {
 }
 
 impl DeadBand {
-    pub fn apply(&mut self, wanted: Velocity, elapsed: Duration, limits: &Limits) -> Command {
+    pub fn apply(&mut self, wanted: Velocity, elapsed: Duration, limits: &Limits) -> VelocityCommand {
         // What was owed in one direction is not owed in the other.
         if wanted.linear().dot(&self.last_wanted.linear()) < 0.0 {
             self.linear = Pulses::default();
@@ -108,7 +108,7 @@ impl DeadBand {
             sent.y = linear.y;
         }
         sent.yaw = turn.copysign(wanted.yaw);
-        Command { meant: wanted, sent }
+        VelocityCommand { meant: wanted, sent }
     }
 }
 
@@ -145,7 +145,10 @@ mod tests {
             );
             assert!((sent.iter().map(|it| it.x).sum::<f64>() / 200.0 - wanted.x).abs() < 0.003);
             assert!((sent.iter().map(|it| it.yaw).sum::<f64>() / 200.0 - wanted.yaw).abs() < 0.003);
-            assert_eq!(dead_band.apply(Velocity::ZERO, limits.period(), &limits), Command::STOP);
+            assert_eq!(
+                dead_band.apply(Velocity::ZERO, limits.period(), &limits),
+                VelocityCommand::STOP
+            );
         }
     }
 }

@@ -27,13 +27,13 @@ const PLAUSIBLE_SECONDS: f64 = 0.8;
 const DOUBT_SHARE: f64 = 0.33;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Delay {
+pub struct DelayEstimate {
     pub likeliest: Duration,
     /// The longest that the evidence allows. Before there is any, it is the longest of all.
     pub longest: Duration,
 }
 
-impl Delay {
+impl DelayEstimate {
     /// What to reckon with, in seconds. Before there is any evidence, that is the delay of a usual base.
     pub fn expected(self) -> f64 {
         self.likeliest.as_secs_f64() + DOUBT_SHARE * (self.longest - self.likeliest).as_secs_f64()
@@ -83,13 +83,13 @@ impl DelayEstimator {
         }
     }
 
-    pub fn delay(&self) -> Delay {
+    pub fn delay(&self) -> DelayEstimate {
         let least = self.errors.into_iter().fold(f64::INFINITY, f64::min);
         let plausible = least * (1.0 + PLAUSIBLE_SECONDS / self.evidence.max(1e-9));
         // While the robot has not begun to move, all the longer candidates tie, and the shortest of them is taken.
         let likeliest = self.errors.iter().position(|&error| error <= least).unwrap_or(0);
         let longest = self.errors.iter().rposition(|&error| error <= plausible).unwrap_or(0);
-        Delay {
+        DelayEstimate {
             likeliest: STEP * likeliest as u32,
             longest: STEP * longest as u32,
         }

@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::dead_band::Command;
-use super::response::Response;
+use super::dead_band::VelocityCommand;
+use super::response::BaseResponse;
 use crate::control::limits::Limits;
 use crate::locate::Velocity;
 use crate::time::RosTime;
@@ -16,18 +16,18 @@ const MAX_COMMANDS: usize = 1024;
 
 /// A command, which lasts until the next.
 #[derive(Clone, Copy)]
-struct Sent {
+struct SentCommand {
     time: RosTime,
     command: Velocity,
     /// What a base that keeps to the limits of acceleration makes of it. They differ only in an emergency stop.
     followed: Velocity,
-    /// What each of [`Response::ALL`] makes of what was really sent.
-    responses: [Velocity; Response::ALL.len()],
+    /// What each of [`BaseResponse::ALL`] makes of what was really sent.
+    responses: [Velocity; BaseResponse::ALL.len()],
 }
 
 /// Oldest first.
 #[derive(Default)]
-pub struct CommandHistory(VecDeque<Sent>);
+pub struct CommandHistory(VecDeque<SentCommand>);
 
 impl CommandHistory {
     pub fn last_command(&self) -> Velocity {
@@ -40,16 +40,16 @@ impl CommandHistory {
     }
 
     /// `elapsed` is the time since the last command.
-    pub fn record(&mut self, command: Command, time: RosTime, elapsed: Duration, limits: &Limits) {
+    pub fn record(&mut self, command: VelocityCommand, time: RosTime, elapsed: Duration, limits: &Limits) {
         let last_followed = self.0.back().map_or(Velocity::ZERO, |sent| sent.followed);
         let followed = limits.accelerate(last_followed, command.meant, elapsed.as_secs_f64());
         let responses = std::array::from_fn(|index| {
-            Response::ALL[index].after(self.last_response(index), command.sent, elapsed.as_secs_f64(), limits)
+            BaseResponse::ALL[index].after(self.last_response(index), command.sent, elapsed.as_secs_f64(), limits)
         });
         if self.0.back().is_some_and(|last| last.time > time) {
             self.0.clear();
         }
-        self.0.push_back(Sent {
+        self.0.push_back(SentCommand {
             time,
             command: command.meant,
             followed,
@@ -61,7 +61,7 @@ impl CommandHistory {
     }
 
     /// The commands in force between two times, each with the seconds that it has of them.
-    fn between(&self, from: RosTime, to: RosTime) -> impl Iterator<Item = (&Sent, f64)> {
+    fn between(&self, from: RosTime, to: RosTime) -> impl Iterator<Item = (&SentCommand, f64)> {
         let first = self.0.partition_point(|sent| sent.time <= from).saturating_sub(1);
         let ends = self.0.iter().skip(first + 1).map(|next| next.time).chain([to]);
         let spans = self
@@ -91,7 +91,7 @@ impl CommandHistory {
         self.integrate(from, to, |sent| sent.responses[index])
     }
 
-    fn integrate(&self, from: RosTime, to: RosTime, velocity: impl Fn(&Sent) -> Velocity) -> Pose {
+    fn integrate(&self, from: RosTime, to: RosTime, velocity: impl Fn(&SentCommand) -> Velocity) -> Pose {
         let steps = self
             .between(from, to)
             .map(|(sent, seconds)| velocity(sent).displacement(seconds));

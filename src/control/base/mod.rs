@@ -4,10 +4,10 @@ mod dead_band;
 mod delay;
 mod history;
 mod response;
-mod traction;
+mod stall_detector;
 
-pub use dead_band::{Command, DeadBand, outside_dead_band};
-pub use delay::{Delay, DelayEstimator};
+pub use dead_band::{DeadBand, VelocityCommand, outside_dead_band};
+pub use delay::{DelayEstimate, DelayEstimator};
 pub use history::CommandHistory;
-pub use response::Response;
-pub use traction::Traction;
+pub use response::BaseResponse;
+pub use stall_detector::StallDetector;

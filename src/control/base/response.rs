@@ -5,12 +5,12 @@ use crate::locate::Velocity;
 
 /// On each axis a base gains speed at once, or at its limit, or anywhere between. It loses speed at its limit.
 #[derive(Clone, Copy)]
-pub struct Response {
+pub struct BaseResponse {
     is_linear_immediate: bool,
     is_angular_immediate: bool,
 }
 
-impl Response {
+impl BaseResponse {
     /// The extremes. The first goes furthest.
     pub const ALL: [Self; 4] = [
         Self::new(true, true),
@@ -26,7 +26,7 @@ impl Response {
         }
     }
 
-    /// How many of [`Response::ALL`] differ. Without pulses, no command gains speed faster than the limits.
+    /// How many of [`BaseResponse::ALL`] differ. Without pulses, no command gains speed faster than the limits.
     pub fn count(limits: &Limits) -> usize {
         let has_dead_band = limits.min_linear_speed > 0.0 || limits.min_angular_speed > 0.0;
         if has_dead_band { Self::ALL.len() } else { 1 }

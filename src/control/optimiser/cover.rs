@@ -1,6 +1,6 @@
 //! Covers the robot's outline with a few circles, so that its gap to obstacles is a few look-ups of distance.
 
-use crate::world::{Outline, Point, along, sides};
+use crate::world::{Footprint, Point, along, sides};
 
 const MOST_CIRCLES: usize = 12;
 /// The circles first stick out by this share of the outer radius, and by so much more each time that takes too many.
@@ -22,7 +22,7 @@ impl Circle {
     }
 }
 
-pub struct Cover {
+pub struct CircleCover {
     /// Together they hold the whole rim.
     pub circles: Vec<Circle>,
     /// The room that they need on either side to go straight ahead.
@@ -31,10 +31,10 @@ pub struct Cover {
     pub lever: f64,
 }
 
-impl Cover {
-    pub fn new(outline: &Outline) -> Self {
+impl CircleCover {
+    pub fn new(outline: &Footprint) -> Self {
         let corners = match outline {
-            Outline::Disc { radius } => {
+            Footprint::Disc { radius } => {
                 let circles = vec![Circle {
                     centre: Point::origin(),
                     radius: *radius,
@@ -45,7 +45,7 @@ impl Cover {
                     lever: 0.0,
                 };
             }
-            Outline::Polygon(corners) => corners,
+            Footprint::Polygon(corners) => corners,
         };
         let outer_radius = outline.outer_radius();
         let spacing = outer_radius / f64::from(SAMPLES);
@@ -116,8 +116,8 @@ mod tests {
         ];
         for corners in [&rectangle[..], &forklift[..]] {
             let corners: Vec<Point> = corners.iter().map(|&(x, y)| Point::new(x, y)).collect();
-            let outline = Outline::Polygon(corners.clone());
-            let cover = Cover::new(&outline);
+            let outline = Footprint::Polygon(corners.clone());
+            let cover = CircleCover::new(&outline);
             assert!(
                 corners
                     .iter()

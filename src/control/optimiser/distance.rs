@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 
 use super::horizon::LANES;
 use super::lattice::Lattice;
-use crate::control::vicinity::{Slab, Window};
+use crate::control::local_obstacles::{Aabb, Window};
 
 /// Fills `lattice` with the distances to `slabs`, or `limit` where that is less.
 #[inline(always)]
@@ -16,7 +16,7 @@ pub fn measure<S: Simd>(
     lattice: &mut Lattice,
     window: &Window,
     limit: f32,
-    slabs: impl Iterator<Item = Slab>,
+    slabs: impl Iterator<Item = Aabb>,
 ) {
     lattice.reset(window, limit * limit);
     for slab in slabs {
@@ -29,7 +29,7 @@ pub fn measure<S: Simd>(
 
 /// Lowers the squared distances of the nodes near `slab`.
 #[inline(always)]
-fn stamp<S: Simd>(simd: S, lattice: &mut Lattice, slab: &Slab, limit: f32) {
+fn stamp<S: Simd>(simd: S, lattice: &mut Lattice, slab: &Aabb, limit: f32) {
     let Lattice { side, spacing, .. } = *lattice;
     let low = slab.low.cast::<f32>();
     let high = slab.high.cast::<f32>();

@@ -1,8 +1,8 @@
 //! How far ahead the optimiser looks, and how finely, for a robot of a given size and speed.
 
 use crate::control::limits::Limits;
-use crate::control::vicinity::Window;
-use crate::world::{Geometry, Outline, Point};
+use crate::control::local_obstacles::Window;
+use crate::world::{Footprint, GridGeometry, Point};
 
 /// The velocities in a trajectory.
 pub const STEPS: usize = 24;
@@ -37,7 +37,7 @@ pub struct Horizon {
 }
 
 impl Horizon {
-    pub fn new(limits: &Limits, outline: &Outline) -> Self {
+    pub fn new(limits: &Limits, outline: &Footprint) -> Self {
         let speed = limits.max_linear_speed;
         let to_stop = speed / limits.max_linear_acceleration + BEYOND_STOP;
         let to_get_somewhere = (LEAST_METRES / speed).min(LEAST_METRES_SECONDS);
@@ -55,7 +55,7 @@ impl Horizon {
         }
     }
 
-    pub fn window(&self, position: Point, pixels: &Geometry) -> Window {
+    pub fn window(&self, position: Point, pixels: &GridGeometry) -> Window {
         let spacing = self.spacing.min(MOST_PIXELS_BETWEEN_NODES * pixels.size);
         // Rows are whole vectors.
         let side = ((2.0 * self.reach / spacing) as usize)

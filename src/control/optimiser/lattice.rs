@@ -5,26 +5,26 @@ use fearless_simd::{f32x16, u32x16};
 use nalgebra::Vector2;
 
 use super::horizon::LANES;
-use crate::control::vicinity::Window;
+use crate::control::local_obstacles::Window;
 use crate::world::Point;
 
 /// Sixteen points of the window's frame.
 #[derive(Clone, Copy)]
-pub struct Points<S: Simd> {
+pub struct SimdPoints<S: Simd> {
     pub x: f32x16<S>,
     pub y: f32x16<S>,
 }
 
 /// The values at the four nodes about each of sixteen points, and where each point lies between those.
 #[derive(Clone, Copy)]
-pub struct Quads<S: Simd> {
+pub struct BilinearCorners<S: Simd> {
     /// South-west, south-east, north-west and north-east.
     pub corners: [f32x16<S>; 4],
     east: f32x16<S>,
     north: f32x16<S>,
 }
 
-impl<S: Simd> Quads<S> {
+impl<S: Simd> BilinearCorners<S> {
     #[inline(always)]
     pub fn value(&self) -> f32x16<S> {
         let [south_west, south_east, north_west, north_east] = self.corners;
@@ -35,10 +35,10 @@ impl<S: Simd> Quads<S> {
 
     /// The rise of the value from one node to the next, along each axis.
     #[inline(always)]
-    pub fn slope(&self) -> Points<S> {
+    pub fn slope(&self) -> SimdPoints<S> {
         let [south_west, south_east, north_west, north_east] = self.corners;
         let twist = north_east - north_west - south_east + south_west;
-        Points {
+        SimdPoints {
             x: twist.mul_add(self.north, south_east - south_west),
             y: twist.mul_add(self.east, north_west - south_west),
         }
@@ -65,7 +65,7 @@ impl Lattice {
         Point::new((node % self.side) as f64, (node / self.side) as f64) * f64::from(self.spacing)
     }
 
-    /// The four nodes about `point`, in the order of [`Quads::corners`]. A point outside has the nearest four.
+    /// The four nodes about `point`, in the order of [`BilinearCorners::corners`]. A point outside has the nearest four.
     pub fn nodes_about(&self, point: Point) -> [usize; 4] {
         let index = |metres: f64| ((metres / f64::from(self.spacing)) as usize).min(self.side - 2);
         let first = index(point.y) * self.side + index(point.x);
@@ -88,7 +88,7 @@ impl Lattice {
 
     /// A point outside the window is read at the nearest point of its edge.
     #[inline(always)]
-    pub fn quads<S: Simd>(&self, simd: S, points: Points<S>) -> Quads<S> {
+    pub fn quads<S: Simd>(&self, simd: S, points: SimdPoints<S>) -> BilinearCorners<S> {
         let last = self.side as f32 - 1.001;
         let x = (points.x * self.spacing.recip()).max(0.0).min(last);
         let y = (points.y * self.spacing.recip()).max(0.0).min(last);
@@ -105,7 +105,7 @@ impl Lattice {
             corners[3][lane] = rows[self.side + 1];
         }
         let [south_west, south_east, north_west, north_east] = corners;
-        Quads {
+        BilinearCorners {
             corners: [
                 f32x16::load_array(simd, south_west),
                 f32x16::load_array(simd, south_east),

@@ -18,4 +18,4 @@ mod seeds;
 mod tests;
 
 pub use horizon::Horizon;
-pub use search::{Errand, Optimiser};
+pub use search::{Optimiser, OptimiserInput};

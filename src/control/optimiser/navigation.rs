@@ -6,11 +6,11 @@
 use nalgebra::{Point2, Vector2};
 
 use super::lattice::Lattice;
-use crate::control::leg::Path;
+use crate::control::leg::GridPath;
+use crate::control::local_obstacles::Window;
 use crate::control::margin::COMFORTABLE_ROOM;
-use crate::control::vicinity::Window;
 use crate::sense::Mover;
-use crate::world::{Cell, Hazard, Point};
+use crate::world::{Cell, HazardMap, Point};
 
 /// A trajectory keeps the centre this many metres from forbidden places.
 pub const LEAST_BERTH: f32 = 0.02;
@@ -48,7 +48,7 @@ const BUCKETS: usize = 128;
 const _: () = assert!(2.0 * (1.0 + 2.0 * CROWDING + 2.0 * DOUBTFUL + IN_THE_WAY + EXPOSED) + 2.0 < BUCKETS as f32);
 
 /// The room at each node, and what the robot needs of it.
-pub struct Room<'a> {
+pub struct DistanceFields<'a> {
     pub to_obstacles: &'a Lattice,
     pub to_forbidden: &'a Lattice,
     pub half_width: f32,
@@ -63,7 +63,7 @@ fn crowding(distance: f32, comfortable: f32) -> f32 {
 }
 
 /// What a metre in `cell` costs more for its hazard.
-fn exposure(hazard: &Hazard, cell: Cell) -> f32 {
+fn exposure(hazard: &HazardMap, cell: Cell) -> f32 {
     let shortfall = (1.0 - hazard.room(cell) / COMFORTABLE_ROOM).max(0.0) as f32;
     EXPOSED * shortfall * shortfall
 }
@@ -85,7 +85,7 @@ fn keep(nodes: &mut Vec<u32>, mut is_kept: impl FnMut(usize) -> bool) {
     nodes.truncate(count);
 }
 
-pub struct Navigation {
+pub struct NavigationFunction {
     /// Infinite where the march did not reach.
     pub costs: Lattice,
     /// What a metre costs more than in the open, apart from doubt. A trajectory pays this as it goes.
@@ -98,7 +98,7 @@ pub struct Navigation {
     queue: [Vec<u32>; BUCKETS],
 }
 
-impl Default for Navigation {
+impl Default for NavigationFunction {
     fn default() -> Self {
         Self {
             costs: Lattice::default(),
@@ -112,15 +112,15 @@ impl Default for Navigation {
 
 /// Where the navigation function leads.
 #[derive(Clone, Copy, Debug)]
-pub struct Aim {
+pub struct NavigationTarget {
     pub target: Point,
     /// No node that was reached costs more.
     pub ceiling: f32,
 }
 
-impl Navigation {
+impl NavigationFunction {
     /// Works out what a metre costs at each node, for a robot at `start`.
-    pub fn survey(&mut self, window: &Window, room: &Room, start: Point) {
+    pub fn survey(&mut self, window: &Window, room: &DistanceFields, start: Point) {
         self.costs.reset(window, f32::INFINITY);
         self.tolls.reset(window, 0.0);
         self.slowness.clear();
@@ -147,7 +147,7 @@ impl Navigation {
         }
     }
 
-    fn open_way_out(&mut self, room: &Room, start: Point) {
+    fn open_way_out(&mut self, room: &DistanceFields, start: Point) {
         let own_nodes = self.costs.nodes_about(start);
         let spacing = self.costs.spacing;
         let distance = room.to_obstacles.at(start) as f32;
@@ -169,7 +169,7 @@ impl Navigation {
 
     /// Makes the robot keep the margins of `path`, and keep out of what its plan took to be blocked and has opened
     /// since. Whether to go that way is for the planner to say, which knows if it keeps opening and shutting.
-    pub fn heed(&mut self, path: &Path, window: &Window, room: &Room) {
+    pub fn heed(&mut self, path: &GridPath, window: &Window, room: &DistanceFields) {
         let grid = path.planned.geometry();
         // A plan on a map with other axes cannot be laid in the window. It is replaced in a moment.
         if grid.origin.rotation != window.frame.rotation {
@@ -257,7 +257,7 @@ impl Navigation {
 
     /// Leads to the last point of `way` that can be reached from `start`, or a little short of it if that is not the
     /// way's end. `None` if none can. The points are about a spacing apart.
-    pub fn lead_along(&mut self, way: &[Point], start: Point) -> Option<Aim> {
+    pub fn lead_along(&mut self, way: &[Point], start: Point) -> Option<NavigationTarget> {
         let last = *way.last()?;
         if let Some(aim) = self.march(last, start) {
             return Some(aim);
@@ -295,7 +295,7 @@ impl Navigation {
     ///
     /// Nodes of one bucket are settled in any order. Their costs differ by less than any step between neighbours, so
     /// that adds little to the scheme's own error, and the march takes linear time.
-    fn march(&mut self, target: Point, start: Point) -> Option<Aim> {
+    fn march(&mut self, target: Point, start: Point) -> Option<NavigationTarget> {
         let spacing = self.costs.spacing;
         let bucket_width = spacing / 2.0;
         let buckets_a_metre = bucket_width.recip();
@@ -332,7 +332,7 @@ impl Navigation {
             }
             bucket += 1;
         }
-        ceiling.is_finite().then_some(Aim { target, ceiling })
+        ceiling.is_finite().then_some(NavigationTarget { target, ceiling })
     }
 
     /// Settles the nodes of a bucket and empties it. `lowered` becomes their neighbours whose costs have fallen.
@@ -365,7 +365,7 @@ impl Navigation {
     }
 
     /// The way downhill from `start`, as far as `metres` or the target, in steps of half a spacing.
-    pub fn descent(&self, start: Point, aim: &Aim, metres: f64) -> Vec<Point> {
+    pub fn descent(&self, start: Point, aim: &NavigationTarget, metres: f64) -> Vec<Point> {
         let spacing = f64::from(self.costs.spacing);
         let mut way = vec![start];
         let mut at = start;

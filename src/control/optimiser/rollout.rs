@@ -7,10 +7,10 @@
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 
-use super::cover::Cover;
+use super::cover::CircleCover;
 use super::horizon::{LANES, STEPS};
-use super::lattice::{Lattice, Points};
-use super::navigation::{Aim, COMFORTABLE_BERTH, Navigation, TARGET_NODES, UNREACHED_STEP};
+use super::lattice::{Lattice, SimdPoints};
+use super::navigation::{COMFORTABLE_BERTH, NavigationFunction, NavigationTarget, TARGET_NODES, UNREACHED_STEP};
 use crate::control::limits::{Drive, Limits};
 use crate::locate::Velocity;
 use crate::sense::Mover;
@@ -43,13 +43,13 @@ const RUSHING: f32 = 6.0;
 
 /// Sixteen velocities.
 #[derive(Clone, Copy, Default)]
-pub struct Velocities {
+pub struct SimdVelocities {
     pub x: [f32; LANES],
     pub y: [f32; LANES],
     pub yaw: [f32; LANES],
 }
 
-impl Velocities {
+impl SimdVelocities {
     pub fn lane(&self, lane: usize) -> Velocity {
         Velocity {
             x: self.x[lane].into(),
@@ -66,11 +66,11 @@ impl Velocities {
 }
 
 /// Sixteen trajectories: the velocities that each is to have at the end of each step.
-pub type Batch = [Velocities; STEPS];
+pub type TrajectoryBatch = [SimdVelocities; STEPS];
 
 /// How the robot may move where its sensors may not be looking.
 #[derive(Clone, Copy)]
-pub struct Caution {
+pub struct BlindMotionLimits {
     /// The greatest speed backwards, and sideways.
     pub backwards: f32,
     pub sideways: f32,
@@ -80,15 +80,15 @@ pub struct Caution {
 }
 
 /// What trajectories are scored against. Positions are in the window's frame.
-pub struct Arena<'a> {
+pub struct RolloutScorer<'a> {
     pub to_obstacles: &'a Lattice,
     pub to_forbidden: &'a Lattice,
-    pub navigation: &'a Navigation,
-    pub aim: Aim,
-    pub cover: &'a Cover,
+    pub navigation: &'a NavigationFunction,
+    pub aim: NavigationTarget,
+    pub cover: &'a CircleCover,
     pub movers: &'a [Mover],
     pub limits: &'a Limits,
-    pub caution: Caution,
+    pub caution: BlindMotionLimits,
     /// The least gap to obstacles, and the least berth from forbidden places, that are no touch.
     pub least_gap: f32,
     pub least_berth: f32,
@@ -101,24 +101,24 @@ pub struct Arena<'a> {
 
 /// Sixteen robots.
 #[derive(Clone, Copy)]
-struct Fleet<S: Simd> {
-    position: Points<S>,
+struct RolloutStates<S: Simd> {
+    position: SimdPoints<S>,
     /// A unit vector.
-    heading: Points<S>,
+    heading: SimdPoints<S>,
     /// In the robot's frame.
-    velocity: Points<S>,
+    velocity: SimdPoints<S>,
     turn: f32x16<S>,
 }
 
 #[inline(always)]
-fn length<S: Simd>(vector: Points<S>) -> f32x16<S> {
+fn length<S: Simd>(vector: SimdPoints<S>) -> f32x16<S> {
     vector.x.mul_add(vector.x, vector.y * vector.y).sqrt()
 }
 
 #[inline(always)]
-fn capped<S: Simd>(simd: S, vector: Points<S>, most: f32) -> Points<S> {
+fn capped<S: Simd>(simd: S, vector: SimdPoints<S>, most: f32) -> SimdPoints<S> {
     let scale = (f32x16::splat(simd, most) / length(vector).max(1e-9)).min(1.0);
-    Points {
+    SimdPoints {
         x: vector.x * scale,
         y: vector.y * scale,
     }
@@ -126,8 +126,8 @@ fn capped<S: Simd>(simd: S, vector: Points<S>, most: f32) -> Points<S> {
 
 /// `vector` turned by the angle of the unit vector `turn`.
 #[inline(always)]
-fn turned<S: Simd>(vector: Points<S>, turn: Points<S>) -> Points<S> {
-    Points {
+fn turned<S: Simd>(vector: SimdPoints<S>, turn: SimdPoints<S>) -> SimdPoints<S> {
+    SimdPoints {
         x: vector.x * turn.x - vector.y * turn.y,
         y: vector.x * turn.y + vector.y * turn.x,
     }
@@ -135,28 +135,28 @@ fn turned<S: Simd>(vector: Points<S>, turn: Points<S>) -> Points<S> {
 
 /// The unit vector at a small `angle`, by Taylor's series.
 #[inline(always)]
-fn unit<S: Simd>(angle: f32x16<S>) -> Points<S> {
+fn unit<S: Simd>(angle: f32x16<S>) -> SimdPoints<S> {
     let square = angle * angle;
     let cos = square.mul_add(1.0 / 24.0, -0.5).mul_add(square, 1.0);
     let sin = square.mul_add(1.0 / 120.0, -1.0 / 6.0).mul_add(square, 1.0) * angle;
-    Points { x: cos, y: sin }
+    SimdPoints { x: cos, y: sin }
 }
 
-impl Arena<'_> {
+impl RolloutScorer<'_> {
     /// Brings the batch's velocities within the limits, and returns the scores. Less is better.
     #[inline(always)]
-    pub fn score<S: Simd>(&self, simd: S, batch: &mut Batch) -> [f32; LANES] {
+    pub fn score<S: Simd>(&self, simd: S, batch: &mut TrajectoryBatch) -> [f32; LANES] {
         let splat = |value: f64| f32x16::splat(simd, value as f32);
-        let mut fleet = Fleet {
-            position: Points {
+        let mut fleet = RolloutStates {
+            position: SimdPoints {
                 x: splat(self.start.translation.x),
                 y: splat(self.start.translation.y),
             },
-            heading: Points {
+            heading: SimdPoints {
                 x: splat(self.start.rotation.re),
                 y: splat(self.start.rotation.im),
             },
-            velocity: Points {
+            velocity: SimdPoints {
                 x: splat(self.start_velocity.x),
                 y: splat(self.start_velocity.y),
             },
@@ -171,7 +171,7 @@ impl Arena<'_> {
         for (index, wanted) in batch.iter_mut().enumerate() {
             let before = fleet;
             fleet = self.advance(simd, &before, wanted);
-            let stride = length(Points {
+            let stride = length(SimdPoints {
                 x: fleet.position.x - before.position.x,
                 y: fleet.position.y - before.position.y,
             });
@@ -204,8 +204,8 @@ impl Arena<'_> {
 
     /// One step towards the `wanted` velocities, which are replaced by those that are reached.
     #[inline(always)]
-    fn advance<S: Simd>(&self, simd: S, fleet: &Fleet<S>, wanted: &mut Velocities) -> Fleet<S> {
-        let Caution {
+    fn advance<S: Simd>(&self, simd: S, fleet: &RolloutStates<S>, wanted: &mut SimdVelocities) -> RolloutStates<S> {
+        let BlindMotionLimits {
             backwards, sideways, ..
         } = self.caution;
         let limits = self.limits;
@@ -214,17 +214,17 @@ impl Arena<'_> {
         } else {
             0.0
         };
-        let allowed = Points {
+        let allowed = SimdPoints {
             x: f32x16::load_array(simd, wanted.x).max(-backwards),
             y: f32x16::load_array(simd, wanted.y).max(-sideways).min(sideways),
         };
         let allowed = capped(simd, allowed, limits.max_linear_speed as f32);
-        let change = Points {
+        let change = SimdPoints {
             x: allowed.x - fleet.velocity.x,
             y: allowed.y - fleet.velocity.y,
         };
         let change = capped(simd, change, limits.max_linear_acceleration as f32 * self.step);
-        let velocity = Points {
+        let velocity = SimdPoints {
             x: fleet.velocity.x + change.x,
             y: fleet.velocity.y + change.y,
         };
@@ -233,7 +233,7 @@ impl Arena<'_> {
         let most_change = limits.max_angular_acceleration as f32 * self.step;
         let turn = f32x16::load_array(simd, wanted.yaw).max(-most_turn).min(most_turn);
         let turn = turn.max(fleet.turn - most_change).min(fleet.turn + most_change);
-        *wanted = Velocities {
+        *wanted = SimdVelocities {
             x: velocity.x.to_array(),
             y: velocity.y.to_array(),
             yaw: turn.to_array(),
@@ -242,13 +242,13 @@ impl Arena<'_> {
         // The step is an arc at the mean of the velocities at its ends.
         let half_turn = unit(((turn + fleet.turn) * (self.step / 4.0)).max(-1.0).min(1.0));
         let midway = turned(fleet.heading, half_turn);
-        let mean = Points {
+        let mean = SimdPoints {
             x: change.x.mul_add(0.5, fleet.velocity.x),
             y: change.y.mul_add(0.5, fleet.velocity.y),
         };
         let way = turned(mean, midway);
-        Fleet {
-            position: Points {
+        RolloutStates {
+            position: SimdPoints {
                 x: way.x.mul_add(self.step, fleet.position.x),
                 y: way.y.mul_add(self.step, fleet.position.y),
             },
@@ -260,15 +260,15 @@ impl Arena<'_> {
 
     /// From the robot's cover to the nearest obstacle.
     #[inline(always)]
-    fn gap<S: Simd>(&self, simd: S, fleet: &Fleet<S>) -> f32x16<S> {
+    fn gap<S: Simd>(&self, simd: S, fleet: &RolloutStates<S>) -> f32x16<S> {
         let mut gap = f32x16::splat(simd, f32::INFINITY);
         for circle in &self.cover.circles {
-            let offset = Points {
+            let offset = SimdPoints {
                 x: f32x16::splat(simd, circle.centre.x as f32),
                 y: f32x16::splat(simd, circle.centre.y as f32),
             };
             let offset = turned(offset, fleet.heading);
-            let centre = Points {
+            let centre = SimdPoints {
                 x: fleet.position.x + offset.x,
                 y: fleet.position.y + offset.y,
             };
@@ -279,8 +279,8 @@ impl Arena<'_> {
 
     /// The navigation function, and the cost of turning downhill.
     #[inline(always)]
-    fn cost_to_go<S: Simd>(&self, simd: S, fleet: &Fleet<S>) -> f32x16<S> {
-        let Aim { target, ceiling } = self.aim;
+    fn cost_to_go<S: Simd>(&self, simd: S, fleet: &RolloutStates<S>) -> f32x16<S> {
+        let NavigationTarget { target, ceiling } = self.aim;
         let mut quads = self.navigation.costs.quads(simd, fleet.position);
         let [a, b, c, d] = quads.corners;
         let unreached = a.min(b).min(c.min(d)).min(ceiling) + UNREACHED_STEP;
@@ -288,7 +288,7 @@ impl Arena<'_> {
             *corner = corner.simd_lt(f32::INFINITY).select(*corner, unreached);
         }
         // Between the nodes about the target, interpolation would put the least cost on a node.
-        let to_target = length(Points {
+        let to_target = length(SimdPoints {
             x: fleet.position.x - target.x as f32,
             y: fleet.position.y - target.y as f32,
         });
@@ -307,7 +307,7 @@ impl Arena<'_> {
 
     /// What a second costs for speed in a tight place, for backing, and for needless turning and jerking.
     #[inline(always)]
-    fn manners<S: Simd>(&self, before: &Fleet<S>, fleet: &Fleet<S>, gap: f32x16<S>) -> f32x16<S> {
+    fn manners<S: Simd>(&self, before: &RolloutStates<S>, fleet: &RolloutStates<S>, gap: f32x16<S>) -> f32x16<S> {
         let limits = self.limits;
         let rim_speed = fleet
             .turn
@@ -318,7 +318,7 @@ impl Arena<'_> {
 
         let turning = fleet.turn / limits.max_angular_speed as f32;
         let swerving = (fleet.turn - before.turn) / (limits.max_angular_acceleration as f32 * self.step);
-        let change = Points {
+        let change = SimdPoints {
             x: fleet.velocity.x - before.velocity.x,
             y: fleet.velocity.y - before.velocity.y,
         };
@@ -329,7 +329,7 @@ impl Arena<'_> {
 
     /// What a second costs for being near the movers, as they will be `seconds` from now.
     #[inline(always)]
-    fn intrusion<S: Simd>(&self, simd: S, fleet: &Fleet<S>, seconds: f32) -> f32x16<S> {
+    fn intrusion<S: Simd>(&self, simd: S, fleet: &RolloutStates<S>, seconds: f32) -> f32x16<S> {
         let braking = self.limits.max_linear_acceleration as f32;
         let turn_as_speed = fleet.turn.abs() * (braking / self.limits.max_angular_acceleration as f32);
         let speed = length(fleet.velocity).max(turn_as_speed);
@@ -338,7 +338,7 @@ impl Arena<'_> {
         let mut cost = f32x16::splat(simd, 0.0);
         for mover in self.movers {
             let centre = mover.centre_after(seconds.into()).cast::<f32>();
-            let apart = length(Points {
+            let apart = length(SimdPoints {
                 x: fleet.position.x - centre.x,
                 y: fleet.position.y - centre.y,
             });

@@ -4,19 +4,21 @@ use fearless_simd::{Level, Simd, dispatch};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg32;
 
-use super::cover::Cover;
+use super::cover::CircleCover;
 use super::distance;
 use super::horizon::{Horizon, LANES, STEPS};
 use super::lattice::Lattice;
-use super::navigation::{Aim, COMFORTABLE_BERTH, COMFORTABLE_GAP, LEAST_BERTH, Navigation, Room};
-use super::rollout::{Arena, Batch, Caution};
+use super::navigation::{
+    COMFORTABLE_BERTH, COMFORTABLE_GAP, DistanceFields, LEAST_BERTH, NavigationFunction, NavigationTarget,
+};
+use super::rollout::{BlindMotionLimits, RolloutScorer, TrajectoryBatch};
 use super::seeds;
-use crate::control::leg::Path;
+use crate::control::leg::GridPath;
 use crate::control::limits::{Drive, Limits};
-use crate::control::vicinity::{Slab, Vicinity};
+use crate::control::local_obstacles::{Aabb, LocalObstacles};
 use crate::locate::Velocity;
 use crate::sense::Mover;
-use crate::world::{Outline, Point, Pose, along};
+use crate::world::{Footprint, Point, Pose, along};
 
 const ROUNDS: usize = 3;
 const BATCHES_A_ROUND: usize = 4;
@@ -43,12 +45,12 @@ const BORDER_NODES: f64 = 3.0;
 type Trajectory = [Velocity; STEPS];
 
 /// What the optimiser is asked in one period. The pose is in the vicinity's frame.
-pub struct Errand<'a> {
-    pub vicinity: &'a Vicinity,
+pub struct OptimiserInput<'a> {
+    pub vicinity: &'a LocalObstacles,
     /// The points to pass, in the map frame.
     pub way: &'a [Point],
     /// The path that they are of, if they were planned.
-    pub planned: Option<&'a Path>,
+    pub planned: Option<&'a GridPath>,
     pub limits: &'a Limits,
     pub horizon: &'a Horizon,
     pub start: Pose,
@@ -58,7 +60,7 @@ pub struct Errand<'a> {
     pub lead: f64,
 }
 
-impl Errand<'_> {
+impl OptimiserInput<'_> {
     /// What a trajectory keeps between the rim and obstacles, in metres.
     fn least_gap(&self) -> f32 {
         (self.limits.obstacle_margin + BEYOND_MARGIN) as f32
@@ -95,41 +97,41 @@ impl Errand<'_> {
 }
 
 #[derive(Clone, Copy)]
-struct Sample {
+struct ScoredTrajectory {
     trajectory: Trajectory,
     score: f32,
 }
 
 pub struct Optimiser {
     level: Level,
-    cover: Cover,
+    cover: CircleCover,
     to_obstacles: Lattice,
     to_forbidden: Lattice,
-    navigation: Navigation,
+    navigation: NavigationFunction,
     solution: Trajectory,
     /// Seeded, so that the same inputs give the same commands.
     rng: Pcg32,
 }
 
 impl Optimiser {
-    pub fn new(outline: &Outline) -> Self {
+    pub fn new(outline: &Footprint) -> Self {
         Self::with_level(outline, Level::new())
     }
 
-    pub fn with_level(outline: &Outline, level: Level) -> Self {
+    pub fn with_level(outline: &Footprint, level: Level) -> Self {
         Self {
             level,
-            cover: Cover::new(outline),
+            cover: CircleCover::new(outline),
             to_obstacles: Lattice::default(),
             to_forbidden: Lattice::default(),
-            navigation: Navigation::default(),
+            navigation: NavigationFunction::default(),
             solution: [Velocity::ZERO; STEPS],
             rng: Pcg32::seed_from_u64(0),
         }
     }
 
     /// The velocities of the best trajectory, a step of the horizon apart. They are zeros if there is no way on.
-    pub fn solve(&mut self, errand: &Errand) -> &[Velocity] {
+    pub fn solve(&mut self, errand: &OptimiserInput) -> &[Velocity] {
         self.solution = match self.lead(errand) {
             Some(aim) => self.search(errand, aim),
             None => [Velocity::ZERO; STEPS],
@@ -138,14 +140,14 @@ impl Optimiser {
     }
 
     /// Measures the room, and solves the navigation function.
-    fn lead(&mut self, errand: &Errand) -> Option<Aim> {
+    fn lead(&mut self, errand: &OptimiserInput) -> Option<NavigationTarget> {
         let way = errand.way_in_window();
         if way.is_empty() {
             return None;
         }
         dispatch!(self.level, simd => self.measure(simd, errand));
         let window = &errand.vicinity.window;
-        let room = Room {
+        let room = DistanceFields {
             to_obstacles: &self.to_obstacles,
             to_forbidden: &self.to_forbidden,
             half_width: self.cover.half_width as f32,
@@ -170,9 +172,9 @@ impl Optimiser {
     }
 
     #[inline(always)]
-    fn measure<S: Simd>(&mut self, simd: S, errand: &Errand) {
+    fn measure<S: Simd>(&mut self, simd: S, errand: &OptimiserInput) {
         let vicinity = errand.vicinity;
-        let points = vicinity.sensed.standing.iter().copied().map(Slab::at);
+        let points = vicinity.sensed.standing.iter().copied().map(Aabb::at);
         let obstacles = vicinity.walls.iter().copied().chain(points);
         let limit =
             (self.cover.half_width as f32 + COMFORTABLE_GAP).max(self.cover.lever as f32 + 2.0 * errand.least_gap());
@@ -187,13 +189,13 @@ impl Optimiser {
         );
     }
 
-    fn caution(&self, errand: &Errand) -> Caution {
+    fn caution(&self, errand: &OptimiserInput) -> BlindMotionLimits {
         let limits = errand.limits;
         let goes_any_way = limits.drive == Drive::Holonomic && errand.vicinity.sensed.is_all_round;
         if goes_any_way {
             let speed = limits.max_linear_speed as f32;
             // Only a polygon has a reason to turn: it is narrowest from the front.
-            return Caution {
+            return BlindMotionLimits {
                 backwards: speed,
                 sideways: speed,
                 backing_toll: 0.0,
@@ -202,7 +204,7 @@ impl Optimiser {
         }
         let blind_speed = limits.max_reverse_speed.min(limits.max_linear_speed) as f32;
         let can_turn_round = self.to_obstacles.at(errand.position()) > self.cover.lever + f64::from(errand.least_gap());
-        Caution {
+        BlindMotionLimits {
             backwards: blind_speed,
             sideways: blind_speed,
             backing_toll: if can_turn_round {
@@ -214,7 +216,7 @@ impl Optimiser {
         }
     }
 
-    fn search(&mut self, errand: &Errand, aim: Aim) -> Trajectory {
+    fn search(&mut self, errand: &OptimiserInput, aim: NavigationTarget) -> Trajectory {
         let gaps = self
             .cover
             .circles
@@ -223,7 +225,7 @@ impl Optimiser {
         let gap = gaps.fold(f64::INFINITY, f64::min) as f32;
         let berth = self.to_forbidden.at(errand.position()) as f32;
         let movers = errand.nearest_movers();
-        let arena = Arena {
+        let arena = RolloutScorer {
             to_obstacles: &self.to_obstacles,
             to_forbidden: &self.to_forbidden,
             navigation: &self.navigation,
@@ -239,10 +241,10 @@ impl Optimiser {
             lead: errand.lead as f32,
             step: errand.horizon.step as f32,
         };
-        let score = |mut batch: Batch, samples: &mut Vec<Sample>| {
+        let score = |mut batch: TrajectoryBatch, samples: &mut Vec<ScoredTrajectory>| {
             let scores = dispatch!(self.level, simd => arena.score(simd, &mut batch));
             for (lane, score) in scores.into_iter().enumerate() {
-                samples.push(Sample {
+                samples.push(ScoredTrajectory {
                     trajectory: std::array::from_fn(|step| batch[step].lane(lane)),
                     score,
                 });
@@ -276,7 +278,7 @@ impl Optimiser {
     }
 }
 
-fn best_of(samples: &[Sample]) -> Sample {
+fn best_of(samples: &[ScoredTrajectory]) -> ScoredTrajectory {
     let mut best = &samples[0];
     for sample in samples {
         if sample.score < best.score {
@@ -296,7 +298,7 @@ fn shifted(trajectory: &Trajectory, steps: f64) -> Trajectory {
 }
 
 /// Sixteen copies of `trajectory` with smooth noise.
-fn perturbed(trajectory: &Trajectory, limits: &Limits, rng: &mut Pcg32) -> Batch {
+fn perturbed(trajectory: &Trajectory, limits: &Limits, rng: &mut Pcg32) -> TrajectoryBatch {
     let sizes: [f32; LANES] = std::array::from_fn(|_| LEAST_NOISE * (MOST_NOISE / LEAST_NOISE).powf(rng.random()));
     let mut draw = |greatest: f64| -> [[f32; LANES]; KNOTS] {
         std::array::from_fn(|_| sizes.map(|size| size * greatest as f32 * rng.random_range(-1.0..1.0)))
@@ -305,7 +307,7 @@ fn perturbed(trajectory: &Trajectory, limits: &Limits, rng: &mut Pcg32) -> Batch
     let sideways = draw(limits.max_linear_speed);
     // Turning is summed twice into the position, so the same share of it would swamp the rest.
     let turning = draw(limits.max_angular_speed / 2.0);
-    let mut batch = Batch::default();
+    let mut batch = TrajectoryBatch::default();
     for (step, (velocities, velocity)) in batch.iter_mut().zip(trajectory).enumerate() {
         // The knots are closer together at the start, which is the part that is driven.
         let phase = (step as f32 / STEPS as f32).sqrt() * (KNOTS - 1) as f32;
@@ -323,11 +325,11 @@ fn perturbed(trajectory: &Trajectory, limits: &Limits, rng: &mut Pcg32) -> Batch
 }
 
 /// MPPI's update: the mean of the samples, each weighted by the exponential of its score.
-fn weighted_mean(samples: &[Sample]) -> Trajectory {
+fn weighted_mean(samples: &[ScoredTrajectory]) -> Trajectory {
     let mut scores: Vec<f32> = samples.iter().map(|sample| sample.score).collect();
     scores.sort_by(f32::total_cmp);
     let temperature = (scores[ELITE] - scores[0]).max(1e-6);
-    let weight = |sample: &Sample| f64::from(((scores[0] - sample.score) / temperature).exp());
+    let weight = |sample: &ScoredTrajectory| f64::from(((scores[0] - sample.score) / temperature).exp());
     let total: f64 = samples.iter().map(weight).sum();
     let mut mean = [Velocity::ZERO; STEPS];
     for sample in samples {

@@ -1,9 +1,9 @@
 //! Trajectories for the search to start from. Sampling alone would seldom find a whole turn or a narrow door.
 
 use super::horizon::{LANES, STEPS};
-use super::rollout::{Arena, Batch};
+use super::rollout::{RolloutScorer, TrajectoryBatch};
 use crate::control::limits::{Drive, Limits};
-use crate::control::steering::{Target, towards, turn_towards};
+use crate::control::steering::{SteeringTarget, towards, turn_towards};
 use crate::locate::Velocity;
 use crate::world::Point;
 
@@ -31,8 +31,8 @@ const STEADY: [(f64, f64); LANES - 1] = [
 ];
 
 /// The last solution, and steady velocities.
-pub fn simple(last: &[Velocity; STEPS], limits: &Limits) -> Batch {
-    let mut batch = Batch::default();
+pub fn simple(last: &[Velocity; STEPS], limits: &Limits) -> TrajectoryBatch {
+    let mut batch = TrajectoryBatch::default();
     for (velocities, &last) in batch.iter_mut().zip(last) {
         velocities.set_lane(0, last);
         for (lane, (forward, left)) in (1..).zip(STEADY) {
@@ -56,10 +56,10 @@ pub fn simple(last: &[Velocity; STEPS], limits: &Limits) -> Batch {
 }
 
 /// Pure pursuit of `descent`, the way downhill, with several lookaheads and speeds.
-pub fn pursuers(descent: &[Point], arena: &Arena) -> Batch {
+pub fn pursuers(descent: &[Point], arena: &RolloutScorer) -> TrajectoryBatch {
     let lookaheads = LANES / SPEED_SHARES.len();
     let furthest = (FURTHEST_LOOKAHEAD_SECONDS * arena.limits.max_linear_speed).max(5.0 * NEAREST_LOOKAHEAD);
-    let mut batch = Batch::default();
+    let mut batch = TrajectoryBatch::default();
     for lane in 0..LANES {
         let rank = (lane % lookaheads) as f64 / (lookaheads - 1) as f64;
         let lookahead = NEAREST_LOOKAHEAD * (furthest / NEAREST_LOOKAHEAD).powf(rank);
@@ -78,7 +78,7 @@ pub fn pursuers(descent: &[Point], arena: &Arena) -> Batch {
             let mut wanted = towards(
                 &limits,
                 &pose,
-                Target {
+                SteeringTarget {
                     point: ahead[0],
                     is_escape: false,
                 },

@@ -5,14 +5,14 @@ use proptest::prelude::*;
 
 use super::distance::measure;
 use super::lattice::Lattice;
-use super::navigation::{COMFORTABLE_BERTH, Navigation, Room};
+use super::navigation::{COMFORTABLE_BERTH, DistanceFields, NavigationFunction};
 use super::*;
 use crate::control::limits::Limits;
-use crate::control::vicinity::{Slab, Vicinity, Window};
+use crate::control::local_obstacles::{Aabb, LocalObstacles, Window};
 use crate::locate::Velocity;
 use crate::sense::SensedObstacles;
 use crate::testing::{instruction_sets, seeded};
-use crate::world::{Outline, Point, Pose, along};
+use crate::world::{Footprint, Point, Pose, along};
 
 fn window() -> Window {
     Window {
@@ -22,27 +22,27 @@ fn window() -> Window {
     }
 }
 
-fn slab(left: f64, bottom: f64, right: f64, top: f64) -> Slab {
-    Slab {
+fn slab(left: f64, bottom: f64, right: f64, top: f64) -> Aabb {
+    Aabb {
         low: Point::new(left, bottom),
         high: Point::new(right, top),
     }
 }
 
-fn distances(level: Level, slabs: &[Slab], limit: f32) -> Lattice {
+fn distances(level: Level, slabs: &[Aabb], limit: f32) -> Lattice {
     let mut lattice = Lattice::default();
     dispatch!(level, simd => measure(simd, &mut lattice, &window(), limit, slabs.iter().copied()));
     lattice
 }
 
 /// The target that the navigation function has on a straight way from `start` to `end`, and its cost at `start`.
-fn lead(walls: &[Slab], forbidden: &[Slab], start: Point, end: Point) -> (Point, f64) {
+fn lead(walls: &[Aabb], forbidden: &[Aabb], start: Point, end: Point) -> (Point, f64) {
     let to_obstacles = distances(Level::new(), walls, 0.6);
     let to_forbidden = distances(Level::new(), forbidden, COMFORTABLE_BERTH);
-    let mut navigation = Navigation::default();
+    let mut navigation = NavigationFunction::default();
     navigation.survey(
         &window(),
-        &Room {
+        &DistanceFields {
             to_obstacles: &to_obstacles,
             to_forbidden: &to_forbidden,
             half_width: 0.2,
@@ -89,16 +89,16 @@ fn every_instruction_set_finds_a_way_past_a_post() {
         standing: vec![Point::new(3.9, 3.2)],
         ..SensedObstacles::default()
     };
-    let vicinity = Vicinity {
+    let vicinity = LocalObstacles {
         window: window(),
         walls: Vec::new(),
         forbidden: Vec::new(),
         forbidden_tolerance: 0.0,
         sensed,
     };
-    let outline = Outline::Disc { radius: 0.2 };
+    let outline = Footprint::Disc { radius: 0.2 };
     let horizon = Horizon::new(&Limits::DEFAULT, &outline);
-    let errand = Errand {
+    let errand = OptimiserInput {
         vicinity: &vicinity,
         way: &[Point::new(6.0, 3.2)],
         planned: None,
@@ -131,7 +131,7 @@ proptest! {
 
     #[test]
     fn distances_are_exact_at_the_nodes(boxes in prop::collection::vec((-1.0..7.0, -1.0..7.0, 0.0..2.0, 0.0..0.1), 1..20)) {
-        let slabs: Vec<Slab> = boxes.iter().map(|&(x, y, width, height)| slab(x, y, x + width, y + height)).collect();
+        let slabs: Vec<Aabb> = boxes.iter().map(|&(x, y, width, height)| slab(x, y, x + width, y + height)).collect();
         for level in instruction_sets() {
             let lattice = distances(level, &slabs, 0.6);
             for (node, &found) in lattice.values.iter().enumerate() {

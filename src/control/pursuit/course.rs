@@ -1,12 +1,12 @@
 //! From a leg's path to a point to steer for.
 
-use super::terrain::{GRAZE, Terrain};
-use crate::control::leg::Path;
+use super::terrain::{DrivableArea, GRAZE};
+use crate::control::leg::GridPath;
 use crate::control::margin::keeps_room;
 use crate::world::Point;
 
 /// A way to look for a waypoint that the robot can drive straight to.
-struct Sightline {
+struct VisibilityTest {
     /// In cells, from all that is not allowed.
     margin: f64,
     /// How many waypoints ahead it may go.
@@ -14,13 +14,13 @@ struct Sightline {
 }
 
 /// Best first.
-const SIGHTLINES: [Sightline; 3] = [
-    Sightline {
+const SIGHTLINES: [VisibilityTest; 3] = [
+    VisibilityTest {
         margin: 0.8,
         reach: usize::MAX,
     },
-    Sightline { margin: 0.3, reach: 6 },
-    Sightline {
+    VisibilityTest { margin: 0.3, reach: 6 },
+    VisibilityTest {
         margin: -GRAZE,
         reach: 3,
     },
@@ -40,7 +40,7 @@ pub fn steps_needed(lookahead: f64, cell_size: f64) -> usize {
 }
 
 /// How many of the first points of `path` a late base will have left behind when it is at `position`.
-fn points_passed(path: &Path, position: Point) -> usize {
+fn points_passed(path: &GridPath, position: Point) -> usize {
     let mut distance = (path.start - position).norm();
     let is_nearer = |point: &&Point| {
         let before = std::mem::replace(&mut distance, (*point - position).norm());
@@ -52,7 +52,7 @@ fn points_passed(path: &Path, position: Point) -> usize {
 }
 
 /// The path ahead of `position`, no further than the newest world allows.
-fn waypoints(path: &Path, position: Point, terrain: &Terrain, lookahead: f64) -> Vec<Point> {
+fn waypoints(path: &GridPath, position: Point, terrain: &DrivableArea, lookahead: f64) -> Vec<Point> {
     let grid = terrain.world().geometry();
     let barred = path
         .points
@@ -72,7 +72,7 @@ fn waypoints(path: &Path, position: Point, terrain: &Terrain, lookahead: f64) ->
 }
 
 /// The furthest waypoint that the robot can drive straight to. `None` if the path is barred just ahead.
-pub fn aim(path: &Path, position: Point, terrain: &Terrain, lookahead: f64) -> Option<Point> {
+pub fn aim(path: &GridPath, position: Point, terrain: &DrivableArea, lookahead: f64) -> Option<Point> {
     let points = waypoints(path, position, terrain, lookahead);
     let first = *points.first()?;
     let far_enough = FAR_ENOUGH.min(points.len() - 1);

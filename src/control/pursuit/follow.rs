@@ -6,10 +6,10 @@
 use nalgebra::Vector2;
 
 use super::course::aim;
-use super::terrain::Terrain;
-use crate::control::leg::{Ground, Leg, Way};
+use super::terrain::DrivableArea;
+use crate::control::leg::{DrivingMap, Leg, Manoeuvre};
 use crate::control::limits::Limits;
-use crate::control::steering::{GENTLE_BRAKING, Target, on_the_spot, towards};
+use crate::control::steering::{GENTLE_BRAKING, SteeringTarget, on_the_spot, towards};
 use crate::locate::Velocity;
 use crate::world::{Point, Pose};
 
@@ -33,20 +33,20 @@ pub struct Pursuer {
     pub top_speed: f64,
 }
 
-pub fn pursue(leg: &Leg, robot: &Pursuer, ground: Ground, limits: &Limits) -> Velocity {
+pub fn pursue(leg: &Leg, robot: &Pursuer, ground: DrivingMap, limits: &Limits) -> Velocity {
     let position = Point::from(robot.pose.translation.vector);
-    let terrain = Terrain::new(ground, &leg.areas, robot.seen_at);
+    let terrain = DrivableArea::new(ground, &leg.areas, robot.seen_at);
     let target = match &leg.way {
-        Way::Stay | Way::Turn(_) => None,
-        Way::Straight(point) => Some(Target {
+        Manoeuvre::Stay | Manoeuvre::Turn(_) => None,
+        Manoeuvre::Straight(point) => Some(SteeringTarget {
             point: *point,
             is_escape: false,
         }),
-        Way::Escape(point) => Some(Target {
+        Manoeuvre::Escape(point) => Some(SteeringTarget {
             point: *point,
             is_escape: true,
         }),
-        Way::Along(path) => aim(path, position, &terrain, limits.lookahead).map(|point| Target {
+        Manoeuvre::Along(path) => aim(path, position, &terrain, limits.lookahead).map(|point| SteeringTarget {
             point,
             is_escape: false,
         }),
@@ -54,7 +54,7 @@ pub fn pursue(leg: &Leg, robot: &Pursuer, ground: Ground, limits: &Limits) -> Ve
     let room = |direction: Vector2<f64>, reach: f64| {
         let direction = robot.pose.rotation * direction;
         let goal = target.map_or(position, |target| target.point);
-        if !matches!(leg.way, Way::Escape(_)) {
+        if !matches!(leg.way, Manoeuvre::Escape(_)) {
             return terrain.room(position, goal, direction, reach);
         }
         // The way out is through blocked cells, so the robot is only held to it.
@@ -70,7 +70,7 @@ pub fn pursue(leg: &Leg, robot: &Pursuer, ground: Ground, limits: &Limits) -> Ve
         ..*limits
     };
     let wanted = match leg.way {
-        Way::Turn(yaw) => on_the_spot(limits, &robot.pose, yaw),
+        Manoeuvre::Turn(yaw) => on_the_spot(limits, &robot.pose, yaw),
         _ => target.map_or(Velocity::ZERO, |target| towards(&in_zone, &robot.pose, target)),
     };
     let command = limits.accelerate(robot.last_command, wanted, robot.seconds);

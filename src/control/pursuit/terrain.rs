@@ -2,8 +2,8 @@
 
 use nalgebra::Vector2;
 
-use crate::control::leg::{Area, Areas, Ground};
-use crate::world::{Cell, Move, Occupancy, Point, World, along};
+use crate::control::leg::{Area, Areas, DrivingMap};
+use crate::world::{Cell, Move, OccupancyMap, Point, World, along};
 
 /// A line may cut this far, in cells, into the corner of a cell that it must not enter. A step needs more.
 pub const GRAZE: f64 = 0.1;
@@ -23,17 +23,17 @@ const COARSE_SAMPLES: f64 = 3.0;
 /// A robot that starts within a margin must gain one cell of it for so many cells driven.
 const CELLS_TO_GAIN_MARGIN: f64 = 3.0;
 
-pub struct Terrain<'a> {
+pub struct DrivableArea<'a> {
     world: &'a World,
     /// A map that has arrived but is not in `world` yet.
-    newer_map: Option<&'a Occupancy>,
+    newer_map: Option<&'a OccupancyMap>,
     areas: &'a Areas,
     /// The cell that holds the robot's position. Near an edge it is not the one that the robot counts as being in.
     cell_underfoot: Cell,
 }
 
-impl<'a> Terrain<'a> {
-    pub fn new(ground: Ground<'a>, areas: &'a Areas, position: Point) -> Self {
+impl<'a> DrivableArea<'a> {
+    pub fn new(ground: DrivingMap<'a>, areas: &'a Areas, position: Point) -> Self {
         let is_built_in = std::ptr::eq(&**ground.world.map(), ground.map);
         Self {
             world: ground.world,
@@ -177,7 +177,7 @@ impl<'a> Terrain<'a> {
         let spec = self.world.spec();
         let pixel = newer_map.geometry().size;
         let reach = spec.robot_radius + self.world.geometry().size + pixel;
-        let clearance = |map: &Occupancy| map.clearance(point, reach, spec.obstacle_test(map));
+        let clearance = |map: &OccupancyMap| map.clearance(point, reach, spec.obstacle_test(map));
         // A map that is redrawn moves its walls by up to a pixel, and those are not new.
         clearance(newer_map) < clearance(self.world.map()) - pixel
     }

@@ -7,49 +7,49 @@ use nalgebra::Vector2;
 use proptest::prelude::*;
 
 use crate::control::Limits;
-use crate::control::base::{Command, CommandHistory, DeadBand, Delay, outside_dead_band};
+use crate::control::base::{CommandHistory, DeadBand, DelayEstimate, VelocityCommand, outside_dead_band};
 use crate::control::clearance::depth;
-use crate::control::collision_monitor::{CollisionMonitor, Intent, PredictedState};
-use crate::control::vicinity::{Slab, Vicinity, Window};
+use crate::control::collision_monitor::{CollisionMonitor, IntendedTrajectory, PredictedState};
+use crate::control::local_obstacles::{Aabb, LocalObstacles, Window};
 use crate::locate::{RobotState, Velocity};
 use crate::sense::{Mover, SensedObstacles};
 use crate::testing::seeded;
 use crate::time::RosTime;
-use crate::world::{Outline, Point, Pose, along, sides};
+use crate::world::{Footprint, Point, Pose, along, sides};
 
 const PERIOD: Duration = Duration::from_millis(50);
 const AHEAD: Velocity = velocity(0.5, 0.0);
-const DISC: Outline = Outline::Disc { radius: 0.2 };
+const DISC: Footprint = Footprint::Disc { radius: 0.2 };
 
 const fn velocity(x: f64, yaw: f64) -> Velocity {
     Velocity { x, y: 0.0, yaw }
 }
 
-fn rectangle() -> Outline {
+fn rectangle() -> Footprint {
     let corners = [[0.4, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.4, -0.2]];
-    Outline::Polygon(corners.map(Point::from).into())
+    Footprint::Polygon(corners.map(Point::from).into())
 }
 
-fn slab([left, bottom, right, top]: [f64; 4]) -> Slab {
-    Slab {
+fn slab([left, bottom, right, top]: [f64; 4]) -> Aabb {
+    Aabb {
         low: Point::new(left, bottom),
         high: Point::new(right, top),
     }
 }
 
 /// A rectangle as a map has it: in rows of 5 cm.
-fn rows([left, bottom, right, top]: [f64; 4]) -> impl Iterator<Item = Slab> {
+fn rows([left, bottom, right, top]: [f64; 4]) -> impl Iterator<Item = Aabb> {
     let edge = move |row: u32| bottom + 0.05 * f64::from(row);
     (0..((top - bottom) / 0.05).round() as u32).map(move |row| slab([left, edge(row), right, edge(row + 1)]))
 }
 
 /// A robot that starts at the origin, on a base that is late, ignores small commands and brakes at its limits.
 struct Rig {
-    vicinity: Vicinity,
-    outline: Outline,
+    vicinity: LocalObstacles,
+    outline: Footprint,
     limits: Limits,
     /// As the monitor is told it. The true one is the length of `on_the_way`.
-    delay: Delay,
+    delay: DelayEstimate,
     on_the_way: VecDeque<Velocity>,
     /// The most by which the base gains speed in a period, in multiples of its limits.
     liveliness: f64,
@@ -61,14 +61,14 @@ struct Rig {
 }
 
 impl Rig {
-    fn new(outline: Outline) -> Self {
+    fn new(outline: Footprint) -> Self {
         let window = Window {
             frame: Pose::identity(),
             spacing: 0.05,
             side: 16,
         };
         Self {
-            vicinity: Vicinity {
+            vicinity: LocalObstacles {
                 window,
                 walls: Vec::new(),
                 forbidden: Vec::new(),
@@ -77,7 +77,7 @@ impl Rig {
             },
             outline,
             limits: Limits::DEFAULT,
-            delay: Delay {
+            delay: DelayEstimate {
                 likeliest: Duration::ZERO,
                 longest: Duration::ZERO,
             },
@@ -95,7 +95,8 @@ impl Rig {
     fn cruising() -> Self {
         let mut rig = Self::new(DISC);
         for _ in 0..20 {
-            rig.history.record(Command::plain(AHEAD), rig.now, PERIOD, &rig.limits);
+            rig.history
+                .record(VelocityCommand::plain(AHEAD), rig.now, PERIOD, &rig.limits);
             rig.now = rig.now + PERIOD;
         }
         rig.velocity = AHEAD;
@@ -111,7 +112,7 @@ impl Rig {
             velocity: self.velocity,
             age: Duration::ZERO,
         };
-        let intent = Intent {
+        let intent = IntendedTrajectory {
             velocities: vec![wish; 100],
             step: 0.1,
         };
@@ -152,12 +153,12 @@ impl Rig {
     /// Points on the robot's rim, half a centimetre apart.
     fn rim(&self) -> Vec<Point> {
         match &self.outline {
-            Outline::Disc { radius } => {
+            Footprint::Disc { radius } => {
                 let point =
                     |index: u32| self.centre() + Pose::rotation(0.025 * f64::from(index)) * Vector2::x() * *radius;
                 (0..252).map(point).collect()
             }
-            Outline::Polygon(corners) => {
+            Footprint::Polygon(corners) => {
                 let points = sides(corners).flat_map(|(from, to)| along(from, to, 0.005));
                 points.map(|point| self.pose * point).collect()
             }
@@ -167,7 +168,7 @@ impl Rig {
 
 #[test]
 fn the_depth_of_a_point_is_its_distance_from_the_nearest_free_place() {
-    let shapes: Vec<Slab> = rows([0.0, 0.0, 1.0, 0.5]).chain(rows([0.0, 0.5, 0.5, 1.0])).collect();
+    let shapes: Vec<Aabb> = rows([0.0, 0.0, 1.0, 0.5]).chain(rows([0.0, 0.5, 0.5, 1.0])).collect();
     for (point, expected) in [
         ([0.8, 0.45], 0.05),
         ([0.1, 0.5], 0.1),
@@ -292,7 +293,7 @@ proptest! {
             rig.limits.min_linear_speed = 0.2;
             rig.limits.min_angular_speed = 0.4;
         }
-        rig.delay = Delay { likeliest: PERIOD * likeliest, longest: PERIOD * (likeliest + doubt) };
+        rig.delay = DelayEstimate { likeliest: PERIOD * likeliest, longest: PERIOD * (likeliest + doubt) };
         rig.on_the_way.resize((likeliest + if is_longest { doubt } else { 0 }) as usize, Velocity::ZERO);
 
         let reach = |rig: &Rig| rig.rim().iter().map(|point| point.x).fold(f64::MIN, f64::max);
@@ -304,7 +305,7 @@ proptest! {
         // What is near the wall or the forbidden place would share its allowance.
         for (x, y, kind) in things.into_iter().filter(|&(x, y, _)| f64::hypot(x, y) > 0.75 && x < wall - 0.4) {
             match kind {
-                0 => solids.push(Slab::at(Point::new(x, y))),
+                0 => solids.push(Aabb::at(Point::new(x, y))),
                 1 => solids.push(slab([x, y, x + 0.05, y + 0.05])),
                 _ if y < -0.55 => places.push(slab([x, y, x + 0.2, y + 0.2])),
                 _ => {}
@@ -319,7 +320,7 @@ proptest! {
             let pose = rig.pose;
             prop_assert!(reach(&rig) - wall <= (-gap).max(0.0) + 0.002, "the wall is entered further at {pose}");
             prop_assert!(rig.centre().y <= (-forbidden_depth).max(0.0) + 0.002, "the place is entered further at {pose}");
-            for point in solids.iter().flat_map(Slab::corners) {
+            for point in solids.iter().flat_map(Aabb::corners) {
                 prop_assert!(rig.outline.gap(pose.inverse_transform_point(&point)) > 0.0, "{point} is touched at {pose}");
             }
             prop_assert!(depth(&places, rig.centre()) < 0.002, "a forbidden place is entered at {pose}");

@@ -10,12 +10,12 @@ use crate::locate::RobotState;
 use crate::sense::SensedObstacles;
 use crate::testing::world;
 use crate::time::RosTime;
-use crate::world::{Outline, Point, Pose};
+use crate::world::{Footprint, Point, Pose};
 
 /// How far along a corridor the robot gets in 20 s, when its path ends in the region at 7 m.
 fn drive_to(region: Area, obstacles: Option<&SensedObstacles>) -> f64 {
     let world = world("grid: [.......a.]\nlegend: {a: a}");
-    let ground = Ground {
+    let ground = DrivingMap {
         world: &world,
         map: world.map(),
     };
@@ -23,7 +23,7 @@ fn drive_to(region: Area, obstacles: Option<&SensedObstacles>) -> f64 {
         lookahead: 3.0,
         ..Limits::DEFAULT
     };
-    let mut controller = Controller::new(limits, Outline::Disc { radius: 0.2 });
+    let mut controller = BaseController::new(limits, Footprint::Disc { radius: 0.2 });
     let mut pose = Pose::translation(0.5, 0.5);
     let mut tick = Tick {
         now: RosTime::ZERO,
@@ -37,7 +37,7 @@ fn drive_to(region: Area, obstacles: Option<&SensedObstacles>) -> f64 {
             age: Duration::ZERO,
         };
         let own_cell = world.geometry().locate(robot.position());
-        let path = Path {
+        let path = GridPath {
             start: world.geometry().centre(own_cell),
             points: (own_cell.x + 1..=7)
                 .map(|x| Point::new(f64::from(x) + 0.5, 0.5))
@@ -48,7 +48,7 @@ fn drive_to(region: Area, obstacles: Option<&SensedObstacles>) -> f64 {
             inside: None,
         };
         let leg = Leg {
-            way: Way::Along(path),
+            way: Manoeuvre::Along(path),
             areas: Areas {
                 by_label_set: vec![Area::Open, region],
                 own_cell,

@@ -7,10 +7,10 @@ use super::rooms::*;
 use crate::executor::*;
 use crate::locate::Velocity;
 use crate::sim::{BaseModel, Body, Lidar, LocaliserModel};
-use crate::world::{Geometry, Pose, WorldFile};
+use crate::world::{GridGeometry, Pose, WorldFile};
 
 /// With a lidar, and without.
-fn both(file: &WorldFile, config: &Config) -> [Rig; 2] {
+fn both(file: &WorldFile, config: &ExecutorConfig) -> [Rig; 2] {
     let mut blind = Rig::new(file, config.clone(), 1);
     blind.simulator.model.base = BaseModel::TYPICAL;
     [Rig::sensing(file, config.clone(), Lidar::TYPICAL, 1), blind]
@@ -19,7 +19,7 @@ fn both(file: &WorldFile, config: &Config) -> [Rig; 2] {
 #[test]
 fn the_delay_of_commands_is_measured_and_causes_no_weaving() {
     for delay in [0.0, 0.25, 0.5, 0.7] {
-        for mut rig in both(&room(&[], 1.0, ""), &Config::default()) {
+        for mut rig in both(&room(&[], 1.0, ""), &ExecutorConfig::default()) {
             rig.simulator.model.base.delay = delay;
             rig.task("F goal & G !zone");
             rig.succeed();
@@ -40,10 +40,10 @@ fn the_delay_of_commands_is_measured_and_causes_no_weaving() {
 
 #[test]
 fn a_base_with_a_dead_band_gets_through_a_narrow_door() {
-    let config = Config {
+    let config = ExecutorConfig {
         min_linear_speed: 0.3,
         min_angular_speed: 0.3,
-        ..Config::default()
+        ..ExecutorConfig::default()
     };
     for mut rig in both(&room(&[[4.0, 0.0, 4.1, 2.15], [4.0, 2.85, 4.1, 5.0]], 1.0, ""), &config) {
         rig.simulator.model.base = BaseModel {
@@ -65,7 +65,7 @@ fn a_robot_that_does_not_move_is_stopped_within_five_seconds_and_in_the_end_fail
         ..BaseModel::TYPICAL
     };
     for driven_first in [0.0, 3.0] {
-        for mut rig in both(&room(&[], 2.5, ""), &Config::default()) {
+        for mut rig in both(&room(&[], 2.5, ""), &ExecutorConfig::default()) {
             rig.task("F goal");
             rig.run(driven_first);
             rig.simulator.model.base = jammed;
@@ -96,7 +96,7 @@ fn a_robot_that_does_not_move_is_stopped_within_five_seconds_and_in_the_end_fail
 
 #[test]
 fn rare_corrections_cause_no_stops_and_a_localiser_that_dies_does() {
-    for mut rig in both(&room(&ONE_DOOR, 1.0, ""), &Config::default()) {
+    for mut rig in both(&room(&ONE_DOOR, 1.0, ""), &ExecutorConfig::default()) {
         rig.simulator.model.localiser = LocaliserModel {
             drift: 0.02,
             error: 0.02,
@@ -114,7 +114,7 @@ fn rare_corrections_cause_no_stops_and_a_localiser_that_dies_does() {
         );
 
         rig.simulator.model.localiser.period = f64::INFINITY;
-        rig.run(Config::DEFAULT.correction_timeout.as_secs_f64());
+        rig.run(ExecutorConfig::DEFAULT.correction_timeout.as_secs_f64());
         assert!(
             rig.is_stopped() && rig.status.message.contains("correction is too old"),
             "{:?}",
@@ -128,7 +128,7 @@ fn rare_corrections_cause_no_stops_and_a_localiser_that_dies_does() {
 #[test]
 fn a_door_that_flickers_is_not_made_for_again_and_again() {
     for seconds in [0.5, 1.0, 3.0] {
-        for mut rig in both(&room(&TWO_DOORS, 1.0, ""), &Config::default()) {
+        for mut rig in both(&room(&TWO_DOORS, 1.0, ""), &ExecutorConfig::default()) {
             let open = rig.simulator.map.clone();
             let shut = drawn(open.geometry().clone(), &[&TWO_DOORS[..], &[NEAR_DOOR]].concat());
             rig.task("F goal");
@@ -170,16 +170,16 @@ fn a_rolling_window_leads_to_a_goal_beyond_its_edge_and_out_of_a_dead_end() {
     let file = room(&pocket, 1.0, "unknown: free");
     let mut rig = Rig::bare(
         &file,
-        Config {
+        ExecutorConfig {
             blocked_timeout: Duration::from_secs(5),
-            ..Config::default()
+            ..ExecutorConfig::default()
         },
         1,
     );
     rig.task("F goal");
     while rig.status.phase != Phase::Succeeded {
         let corner = rig.position().map(|metres| ((metres - 1.5) / 0.05).round() * 0.05);
-        let window = Geometry {
+        let window = GridGeometry {
             width: 60,
             height: 60,
             size: 0.05,

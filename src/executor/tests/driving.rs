@@ -7,19 +7,19 @@ use proptest::prelude::*;
 use super::rig::{Rig, TOUR, office};
 use super::rooms::room;
 use crate::control::Drive;
-use crate::executor::event::Statistics;
+use crate::executor::report::event::Statistics;
 use crate::executor::*;
 use crate::locate::Velocity;
 use crate::sim::BaseModel;
 use crate::testing::{seeded, world_file};
-use crate::world::{Motion, Point, Region, Shape, WorldFile, WorldSpec};
+use crate::world::{MotionModel, Point, Region, Shape, WorldFile, WorldSpec};
 
 #[test]
 fn a_tour_is_smooth_short_and_within_the_limits() {
     for drive in [Drive::Differential, Drive::Holonomic] {
-        let config = Config {
+        let config = ExecutorConfig {
             drive,
-            ..Config::default()
+            ..ExecutorConfig::default()
         };
         let mut rig = Rig::new(&office(), config.clone(), 1);
         rig.executor.handle_evaluation(TOUR);
@@ -115,9 +115,9 @@ fn every_step_has_an_action_and_the_estimate_becomes_exact() {
 fn a_robot_that_follows_actions_itself_gets_no_velocity() {
     let mut rig = Rig::new(
         &office(),
-        Config {
+        ExecutorConfig {
             drive: Drive::None,
-            ..Config::default()
+            ..ExecutorConfig::default()
         },
         1,
     );
@@ -138,8 +138,8 @@ fn a_robot_that_follows_actions_itself_gets_no_velocity() {
 
 #[test]
 fn a_product_over_the_budget_is_driven_on_options() {
-    let mut rig = Rig::new(&office(), Config::default(), 1);
-    rig.worker = Worker::new(crate::planner::Settings {
+    let mut rig = Rig::new(&office(), ExecutorConfig::default(), 1);
+    rig.worker = Worker::new(crate::planner::PlannerSettings {
         memory_budget: 1 << 20,
         ..Default::default()
     });
@@ -151,12 +151,12 @@ fn a_product_over_the_budget_is_driven_on_options() {
 
 #[test]
 fn coarse_grids_and_tasks_that_count_steps_are_driven_too() {
-    let grid = "grid: ['a#..b', '.#h#.', '.h.#.', '.....']\nlegend: {a: a, b: b, h: h}\ncell_size: 1\nrobot_radius: 0.2\nstart: [2.5, 1.5]";
+    let grid = "grid: ['a#..b', '.#h#.', '.h.#.', '.....']\nlegend: {a, b, h: h}\ncell_size: 1\nrobot_radius: 0.2\nstart: [2.5, 1.5]";
     for motion in ["{slip: 0}", "{moves: 4, slip: 0.1}", "{slip: 0.2, slip_to: others}"] {
         for task in ["F(a & F b) & G !h", "F(b & X !b & X X b)", "F(a & X a)"] {
             let mut rig = Rig::new(
                 &world_file(&format!("{grid}\nmotion: {motion}\nobstacles: blocking")),
-                Config::default(),
+                ExecutorConfig::default(),
                 1,
             );
             rig.task(task);
@@ -177,8 +177,8 @@ proptest! {
         control_rate in 10.0..50.0,
         (cell_size, moves, slip) in (prop::sample::select(&[0.05, 0.1, 0.2][..]), prop::sample::select(&[4, 8, 8][..]), prop::sample::select(&[0.0, 0.1, 0.1][..])),
     ) {
-        let spec = WorldSpec { cell_size, motion: Motion { moves, slip, ..Motion::default() }, ..(*office().spec).clone() };
-        let config = Config { drive, max_linear_speed, max_angular_speed, max_linear_acceleration, control_rate, ..Config::default() };
+        let spec = WorldSpec { cell_size, motion: MotionModel { moves, slip, ..MotionModel::default() }, ..(*office().spec).clone() };
+        let config = ExecutorConfig { drive, max_linear_speed, max_angular_speed, max_linear_acceleration, control_rate, ..ExecutorConfig::default() };
         let mut rig = Rig::new(&WorldFile { spec: Arc::new(spec), ..office() }, config, seed);
         rig.task(&format!("F({} & F {}) & G !wet_floor", stops[0], stops[1]));
         rig.succeed();
@@ -189,7 +189,7 @@ proptest! {
 #[test]
 fn the_robot_ends_truly_on_a_tape_that_holds_no_centre() {
     for left in [4.06, 4.07, 4.11, 4.16] {
-        let mut rig = Rig::new(&room(&[], 1.0, "localisation_error: 0"), Config::default(), 1);
+        let mut rig = Rig::new(&room(&[], 1.0, "localisation_error: 0"), ExecutorConfig::default(), 1);
         rig.simulator.model.base = BaseModel::TYPICAL;
         let right = left + 0.07;
         let tape = Region::new(

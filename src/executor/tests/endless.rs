@@ -21,7 +21,7 @@ fn file(walls: &[Rect]) -> WorldFile {
 }
 
 fn rig(walls: &[Rect]) -> Rig {
-    Rig::new(&file(walls), Config::default(), 1)
+    Rig::new(&file(walls), ExecutorConfig::default(), 1)
 }
 
 fn visits<'a>(rig: &'a Rig, places: &[&str]) -> Vec<&'a str> {
@@ -39,7 +39,7 @@ fn ring(rig: &mut Rig) {
 
 fn restarted(before: &Rig, walls: &[Rect]) -> Rig {
     let saved = serde_json::to_string(before.saved.as_ref().unwrap()).unwrap();
-    let mut after = Rig::bare(&file(walls), Config::default(), 2);
+    let mut after = Rig::bare(&file(walls), ExecutorConfig::default(), 2);
     after.simulator.pose = before.simulator.pose;
     after.executor.handle_restore(serde_json::from_str(&saved).unwrap());
     after.set_map(walled_room(walls));
@@ -91,9 +91,9 @@ fn a_count_ends_a_patrol_and_a_restart_loses_no_part_of_a_lap() {
 
 #[test]
 fn a_standing_order_rests_serves_a_call_that_has_gone_false_and_rests_again() {
-    let config = Config {
+    let config = ExecutorConfig {
         signal_timeout: Duration::from_secs(2),
-        ..Config::default()
+        ..ExecutorConfig::default()
     };
     let mut rig = Rig::new(&file(&[]), config, 1);
     rig.task("G(call -> F(desk & F home))");
@@ -167,7 +167,7 @@ fn rules_that_count_visits_are_kept_by_a_robot_with_inertia() {
     let at_most_twice =
         "F(desk & F(home & F desk)) & (!near_door W (near_door W (!near_door W (near_door W G !near_door))))";
     for (task, laps) in [(fair, 4), (at_most_twice, 0)] {
-        let mut rig = Rig::sensing(&file(&TWO_DOORS), Config::default(), Lidar::TYPICAL, 1);
+        let mut rig = Rig::sensing(&file(&TWO_DOORS), ExecutorConfig::default(), Lidar::TYPICAL, 1);
         rig.executor.handle_task(task, Some(laps));
         rig.succeed();
         assert_eq!(rig.has_been_in(FAR_DOOR), task == at_most_twice);

@@ -7,13 +7,13 @@ use super::rig::{Rig, TOUR, office};
 use crate::control::Drive;
 use crate::executor::*;
 use crate::time::RosTime;
-use crate::world::{Cell, Geometry, Occupancy, Point, Pose};
+use crate::world::{Cell, GridGeometry, OccupancyMap, Point, Pose};
 
 #[test]
 fn a_lost_pose_stops_the_robot_in_time_and_it_goes_on_when_the_pose_returns() {
     let mut rig = Rig::driving(TOUR);
     rig.sends_pose = false;
-    rig.run(Config::default().pose_timeout.as_secs_f64());
+    rig.run(ExecutorConfig::default().pose_timeout.as_secs_f64());
     assert!(rig.is_stopped() && rig.status.phase == Phase::Waiting && rig.status.message.contains("pose"));
     rig.sends_pose = true;
     rig.run(2.0);
@@ -58,10 +58,10 @@ fn a_clock_that_pauses_or_jumps_causes_no_runaway() {
 }
 
 /// The office as SLAM might redraw it, with more unknown space around it and its grid moved by part of a pixel.
-fn redrawn(round: usize) -> Arc<Occupancy> {
+fn redrawn(round: usize) -> Arc<OccupancyMap> {
     let map = office().map.unwrap();
     let (old, shift) = (map.geometry(), 0.05 * round as f64 + 0.017 * (round % 3) as f64);
-    let grid = Geometry {
+    let grid = GridGeometry {
         width: old.width + 2 * round + 2,
         height: old.height + 2 * round + 2,
         size: old.size,
@@ -71,14 +71,14 @@ fn redrawn(round: usize) -> Arc<Occupancy> {
         .cells()
         .map(|pixel| map.value(old.locate(grid.centre(pixel))))
         .collect();
-    Arc::new(Occupancy::new(grid, data).unwrap())
+    Arc::new(OccupancyMap::new(grid, data).unwrap())
 }
 
 #[test]
 fn a_map_that_grows_and_shifts_every_second_keeps_progress_and_starves_nothing() {
     // With the longer delay, each job takes longer than the time between two maps.
     for delay in [0, 30] {
-        let mut rig = Rig::new(&office(), Config::default(), 1);
+        let mut rig = Rig::new(&office(), ExecutorConfig::default(), 1);
         rig.delay = delay;
         rig.task(TOUR);
         for round in 1..90 {
@@ -182,9 +182,9 @@ fn the_robot_leaves_the_inflated_zone_slowly_and_away_from_the_wall() {
     ] {
         let mut rig = Rig::new(
             &office(),
-            Config {
+            ExecutorConfig {
                 drive,
-                ..Config::default()
+                ..ExecutorConfig::default()
             },
             1,
         );
@@ -200,9 +200,9 @@ fn the_robot_leaves_the_inflated_zone_slowly_and_away_from_the_wall() {
         rig.succeed();
     }
     let mut rig = Rig::driving("F mail");
-    rig.executor.handle_config(Config {
+    rig.executor.handle_config(ExecutorConfig {
         leave_inflation: false,
-        ..Config::default()
+        ..ExecutorConfig::default()
     });
     rig.carry_to(4.88, 2.0);
     rig.run(1.0);
@@ -236,8 +236,9 @@ fn an_absurd_map_is_refused_and_the_old_one_kept() {
         ([1; 2], -1.0, vec![0]),
         ([1; 2], 1e-10, vec![0]),
     ] {
-        rig.executor
-            .handle_map(Occupancy::from_message(size, resolution, [0.0; 2], [0.0, 0.0, 0.0, 1.0], data).map(Arc::new));
+        rig.executor.handle_map(
+            OccupancyMap::from_message(size, resolution, [0.0; 2], [0.0, 0.0, 0.0, 1.0], data).map(Arc::new),
+        );
         rig.step();
         assert!(rig.status.phase == Phase::Executing && rig.status.message.contains("a map was refused"));
     }
@@ -246,14 +247,14 @@ fn an_absurd_map_is_refused_and_the_old_one_kept() {
 
 #[test]
 fn a_costmap_is_not_inflated_twice() {
-    let (mut rig, map) = (Rig::new(&office(), Config::default(), 1), office().map.unwrap());
+    let (mut rig, map) = (Rig::new(&office(), ExecutorConfig::default(), 1), office().map.unwrap());
     let cost = |pixel: Cell| match map.clearance(map.geometry().centre(pixel), 0.8, |value| value == 100) {
         0.0 => 100,
         ..=0.22 => 99,
         clearance @ ..0.8 => (98.0 * (0.22 - clearance).exp()) as i8,
         _ => 0,
     };
-    let costmap = Occupancy::new(map.geometry().clone(), map.geometry().cells().map(cost).collect()).unwrap();
+    let costmap = OccupancyMap::new(map.geometry().clone(), map.geometry().cells().map(cost).collect()).unwrap();
     rig.executor.handle_map(Ok(Arc::new(costmap)));
     rig.task(TOUR);
     rig.succeed();

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::rig::Rig;
 use super::rooms::{ONE_DOOR, THE_DOOR, room};
 use crate::executor::*;
-use crate::planner::Settings;
+use crate::planner::PlannerSettings;
 use crate::sim::{BaseModel, Lidar};
 use crate::testing::{walled_room, world_file};
 use crate::world::{Pose, WorldFile};
@@ -14,10 +14,10 @@ fn has_ended(rig: &Rig) -> bool {
     matches!(rig.status.phase, Phase::Failed | Phase::Succeeded)
 }
 
-fn impatient() -> Config {
-    Config {
+fn impatient() -> ExecutorConfig {
+    ExecutorConfig {
         blocked_timeout: Duration::from_secs(3),
-        ..Config::default()
+        ..ExecutorConfig::default()
     }
 }
 
@@ -30,7 +30,7 @@ footprint: [[1, 0.3], [-1, 0.3], [-1, -0.3], [1, -0.3]]";
         map: Some(walled_room(&walls)),
         ..world_file(text)
     };
-    let mut rig = Rig::sensing(&file, Config::default(), Lidar::TYPICAL, 1);
+    let mut rig = Rig::sensing(&file, ExecutorConfig::default(), Lidar::TYPICAL, 1);
     rig.task("F goal");
     rig.run_until(150.0, has_ended);
     assert_eq!((rig.status.phase, rig.simulator.collisions), (Phase::Failed, 0));
@@ -38,7 +38,7 @@ footprint: [[1, 0.3], [-1, 0.3], [-1, -0.3], [1, -0.3]]";
 
 #[test]
 fn a_robot_that_is_pushed_back_again_and_again_gives_up() {
-    let mut rig = Rig::new(&room(&[], 2.5, ""), Config::default(), 1);
+    let mut rig = Rig::new(&room(&[], 2.5, ""), ExecutorConfig::default(), 1);
     rig.task("F goal");
     while !has_ended(&rig) && rig.seconds() < 100.0 {
         rig.run(1.5);
@@ -51,7 +51,7 @@ fn a_robot_that_is_pushed_back_again_and_again_gives_up() {
 #[test]
 fn a_disc_keeps_a_wide_margin_and_gives_up_at_a_door_that_is_too_narrow_for_it() {
     for (obstacle_margin, phase) in [(0.15, Phase::Succeeded), (0.3, Phase::Failed)] {
-        let config = Config {
+        let config = ExecutorConfig {
             obstacle_margin,
             ..impatient()
         };
@@ -93,7 +93,7 @@ fn slow_planning_is_no_blockage() {
 
 #[test]
 fn a_mission_is_replanned_while_an_evaluation_is_under_way() {
-    let mut rig = Rig::new(&room(&[], 2.5, ""), Config::default(), 1);
+    let mut rig = Rig::new(&room(&[], 2.5, ""), ExecutorConfig::default(), 1);
     rig.task("F goal");
     rig.run(1.0);
     rig.is_evaluation_slow = true;
@@ -115,10 +115,10 @@ fn with_a_discount_of_one_the_robot_takes_a_long_way_to_avoid_a_small_risk() {
 start: [3.5, 0.5]\nzones: {{wet: {{risk: 0.0001}}}}\nobstacles: blocking
 regions: {{goal: {{circle: [6.5, 0.5, 0.3]}}, wet: {{rect: [4.1, 0.1, 4.9, 0.9]}}}}"
         );
-        let mut rig = Rig::bare(&world_file(&text), Config::default(), 1);
-        rig.worker = Worker::new(Settings {
+        let mut rig = Rig::bare(&world_file(&text), ExecutorConfig::default(), 1);
+        rig.worker = Worker::new(PlannerSettings {
             discount: Some(1.0),
-            ..Settings::default()
+            ..PlannerSettings::default()
         });
         rig.set_map(rig.simulator.map.clone());
         rig.task("F goal");
@@ -129,7 +129,7 @@ regions: {{goal: {{circle: [6.5, 0.5, 0.3]}}, wet: {{rect: [4.1, 0.1, 4.9, 0.9]}
 
 /// The node misses 8 s, in which the base rolls on from x = 1.5 to 5.5. Then it hears the poses of the last `kept` seconds.
 fn after_freeze(walls: &[[f64; 4]], kept: u32) -> Rig {
-    let mut rig = Rig::new(&room(walls, 2.5, ""), Config::default(), 1);
+    let mut rig = Rig::new(&room(walls, 2.5, ""), ExecutorConfig::default(), 1);
     rig.simulator.model.base = BaseModel::TYPICAL;
     rig.task("F at(2.5, 1) & G !zone");
     rig.carry_to(1.5, 2.5);

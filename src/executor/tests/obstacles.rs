@@ -38,9 +38,9 @@ fn a_box_and_table_legs_are_gone_round_by_any_robot_with_any_lidar() {
             for lidar in [ahead, hanging] {
                 let mut rig = Rig::sensing(
                     &room(&[], 2.5, shape),
-                    Config {
+                    ExecutorConfig {
                         drive,
-                        ..Config::default()
+                        ..ExecutorConfig::default()
                     },
                     lidar,
                     1,
@@ -63,7 +63,7 @@ fn a_box_and_table_legs_are_gone_round_by_any_robot_with_any_lidar() {
 
 #[test]
 fn with_a_lidar_a_tour_is_still_short_smooth_and_within_the_limits() {
-    let config = Config::default();
+    let config = ExecutorConfig::default();
     let mut rig = Rig::sensing(&office(), config.clone(), Lidar::TYPICAL, 1);
     rig.executor.handle_evaluation(TOUR);
     rig.task(TOUR);
@@ -96,11 +96,11 @@ fn with_a_lidar_a_tour_is_still_short_smooth_and_within_the_limits() {
 
 #[test]
 fn with_a_lidar_coarse_grids_and_tasks_that_count_steps_are_driven_too() {
-    let grid = "grid: ['a#..b', '.#h#.', '.h.#.', '.....']\nlegend: {a: a, b: b, h: h}\ncell_size: 1\nrobot_radius: 0.2\nstart: [2.5, 1.5]";
+    let grid = "grid: ['a#..b', '.#h#.', '.h.#.', '.....']\nlegend: {a, b, h: h}\ncell_size: 1\nrobot_radius: 0.2\nstart: [2.5, 1.5]";
     for motion in ["{slip: 0}", "{moves: 4, slip: 0.1}"] {
         for task in ["F(a & F b) & G !h", "F(b & X !b & X X b)", "F(a & X a)"] {
             let file = world_file(&format!("{grid}\nmotion: {motion}\nobstacles: blocking"));
-            let mut rig = Rig::sensing(&file, Config::default(), Lidar::TYPICAL, 1);
+            let mut rig = Rig::sensing(&file, ExecutorConfig::default(), Lidar::TYPICAL, 1);
             rig.task(task);
             rig.succeed();
         }
@@ -114,9 +114,9 @@ fn a_long_robot_goes_through_a_door_that_is_narrower_than_its_length_and_backs_o
     for has_lidar in [true, false] {
         let file = room(&[narrow_door, bay].concat(), 1.0, RECTANGLE);
         let mut rig = if has_lidar {
-            Rig::sensing(&file, Config::default(), Lidar::TYPICAL, 1)
+            Rig::sensing(&file, ExecutorConfig::default(), Lidar::TYPICAL, 1)
         } else {
-            Rig::new(&file, Config::default(), 1)
+            Rig::new(&file, ExecutorConfig::default(), 1)
         };
         rig.simulator.pose = Pose::new([1.0, 1.0].into(), PI);
         rig.task("F goal");
@@ -126,11 +126,11 @@ fn a_long_robot_goes_through_a_door_that_is_narrower_than_its_length_and_backs_o
 
 #[test]
 fn stamps_that_are_a_little_off_make_nothing_seem_to_move() {
-    let config = Config {
+    let config = ExecutorConfig {
         max_linear_speed: 1.5,
         max_angular_speed: 3.0,
         max_linear_acceleration: 2.0,
-        ..Config::default()
+        ..ExecutorConfig::default()
     };
     let mut rig = Rig::sensing(&room(&ONE_DOOR, 1.0, ""), config, Lidar::TYPICAL, 1);
     rig.stamp_error = 0.05;
@@ -150,9 +150,9 @@ fn stamps_that_are_a_little_off_make_nothing_seem_to_move() {
 
 #[test]
 fn a_robot_that_may_not_reverse_never_does() {
-    let config = Config {
+    let config = ExecutorConfig {
         max_reverse_speed: 0.0,
-        ..Config::default()
+        ..ExecutorConfig::default()
     };
     let mut rig = Rig::sensing(&room(&ONE_DOOR, 2.5, ""), config, Lidar::TYPICAL, 1);
     rig.walk((7.5, 2.5), (-60.0, 2.5), 0.6);
@@ -165,9 +165,9 @@ fn a_robot_that_may_not_reverse_never_does() {
 fn a_first_scan_that_comes_before_its_transform_is_no_lasting_complaint() {
     let mut rig = Rig::new(
         &room(&[], 2.5, ""),
-        Config {
+        ExecutorConfig {
             sensors: vec![SensorConfig::named("scan")],
-            ..Config::default()
+            ..ExecutorConfig::default()
         },
         1,
     );
@@ -224,7 +224,7 @@ fn a_door_that_is_shut_when_the_task_comes_is_waited_for_but_a_wall_is_not() {
     sensed.run_until(10.0, |rig| rig.status.phase == Phase::Waiting);
     sensed.executor.handle_cancel(None);
     // Shown by a new map.
-    let mut mapped = Rig::new(&room(&ONE_DOOR, 2.5, ""), Config::default(), 1);
+    let mut mapped = Rig::new(&room(&ONE_DOOR, 2.5, ""), ExecutorConfig::default(), 1);
     mapped.paint(THE_DOOR, 100);
     for mut rig in [sensed, mapped] {
         rig.run(1.0);
@@ -240,7 +240,7 @@ fn a_door_that_is_shut_when_the_task_comes_is_waited_for_but_a_wall_is_not() {
         rig.succeed();
     }
 
-    let mut walled = Rig::new(&room(&ONE_DOOR, 2.5, ""), Config::default(), 1);
+    let mut walled = Rig::new(&room(&ONE_DOOR, 2.5, ""), ExecutorConfig::default(), 1);
     walled.paint(THE_DOOR, 100);
     for (waited, task) in [(1.0, "F(goal & zone)"), (30.0, "F goal")] {
         walled.run(waited);
@@ -303,7 +303,7 @@ fn a_gap_that_the_planner_allows_and_the_robot_cannot_take_is_given_up_for_anoth
     let long = "footprint: [[0.75, 0.2], [-0.45, 0.2], [-0.45, -0.2], [0.75, -0.2]]";
     let mut rig = Rig::sensing(
         &room(&[&TWO_DOORS[..], &corner].concat(), 1.0, long),
-        Config::default(),
+        ExecutorConfig::default(),
         Lidar::TYPICAL,
         1,
     );
@@ -370,15 +370,15 @@ fn a_sensor_that_falls_silent_stops_the_robot_and_one_that_was_never_heard_does_
     rig.lidars = lidars;
     rig.succeed();
 
-    let config = Config {
+    let config = ExecutorConfig {
         sensors: vec![SensorConfig::named("scan")],
-        ..Config::default()
+        ..ExecutorConfig::default()
     };
     let mut unheard = Rig::new(&room(&[], 2.5, ""), config.clone(), 1);
     unheard.task("F goal");
     unheard.run(2.0);
     assert!(unheard.speed() > 0.4 && unheard.status.message == "driving by the map alone, with no range sensor");
-    unheard.executor.handle_config(Config {
+    unheard.executor.handle_config(ExecutorConfig {
         require_sensors: true,
         ..config
     });
@@ -411,7 +411,7 @@ proptest! {
         (control_rate, delay, error) in (10.0..30.0, 0.0..0.5, 0.0..0.03),
         boxes in prop::collection::vec((1.2..3.8, 0.05..0.4), 2),
     ) {
-        let config = Config { drive, max_linear_speed, max_angular_speed, max_linear_acceleration, control_rate, ..Config::default() };
+        let config = ExecutorConfig { drive, max_linear_speed, max_angular_speed, max_linear_acceleration, control_rate, ..ExecutorConfig::default() };
         let mut rig = Rig::sensing(&room(&ONE_DOOR, 2.5, shape), config, Lidar::TYPICAL, seed);
         rig.simulator.model.base.delay = delay;
         rig.simulator.model.localiser = LocaliserModel { drift: 0.02, error, ..LocaliserModel::EXACT };

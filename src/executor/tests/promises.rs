@@ -4,8 +4,8 @@ use super::rig::Rig;
 use super::rooms::{NEAR_DOOR, ONE_DOOR, RECTANGLE, TWO_DOORS, room};
 use crate::executor::*;
 use crate::locate::Velocity;
-use crate::planner::Settings;
-use crate::sim::{BaseModel, Body, Lidar, LocaliserModel, Noise, RobotModel, Scene, Trial, Verdict};
+use crate::planner::PlannerSettings;
+use crate::sim::{BaseModel, Body, Lidar, LocaliserModel, Noise, Scene, SimulationModel, Trial, TrialVerdict};
 use crate::task::Task;
 use crate::world::{Point, Pose, WorldFile};
 
@@ -18,11 +18,11 @@ fn trial(file: &WorldFile, task: &str, speed: f64, seed: u64) -> Trial {
         map,
         task: Task::parse(task).unwrap(),
         start: Pose::new(file.start_point().unwrap().coords, seed as f64),
-        config: Config {
+        config: ExecutorConfig {
             max_linear_speed: speed,
-            ..Config::DEFAULT
+            ..ExecutorConfig::DEFAULT
         },
-        model: RobotModel {
+        model: SimulationModel {
             noise: Noise {
                 velocity: 0.05,
                 pose: 0.002,
@@ -41,11 +41,11 @@ fn trial(file: &WorldFile, task: &str, speed: f64, seed: u64) -> Trial {
 /// Robots of the three kinds: a disc with no sensor, one with a lidar, and a rectangle with none.
 fn followers(walls: &[[f64; 4]], keys: &str) -> [Rig; 3] {
     let blind = |keys: &str| {
-        let mut rig = Rig::new(&room(walls, 1.0, keys), Config::default(), 1);
+        let mut rig = Rig::new(&room(walls, 1.0, keys), ExecutorConfig::default(), 1);
         rig.simulator.model.base = BaseModel::TYPICAL;
         rig
     };
-    let sensing = Rig::sensing(&room(walls, 1.0, keys), Config::default(), Lidar::TYPICAL, 1);
+    let sensing = Rig::sensing(&room(walls, 1.0, keys), ExecutorConfig::default(), Lidar::TYPICAL, 1);
     [blind(keys), sensing, blind(&format!("{keys}\n{RECTANGLE}"))]
 }
 
@@ -54,11 +54,15 @@ fn what_is_promised_at_a_door_is_kept() {
     const RUNS: u64 = 100;
     for (error, least_kept) in [(0.06, 0.97), (0.14, 0.6)] {
         let file = room(&ONE_DOOR, 1.0, &format!("localisation_error: {error}"));
-        let mut worker = Worker::new(Settings::default());
+        let mut worker = Worker::new(PlannerSettings::default());
         let records: Vec<_> = (0..RUNS)
             .map(|seed| trial(&file, "F goal", 0.5, seed).run(&mut worker))
             .collect();
-        let kept = records.iter().filter(|record| record.verdict == Verdict::Kept).count() as f64 / RUNS as f64;
+        let kept = records
+            .iter()
+            .filter(|record| record.verdict == TrialVerdict::Kept)
+            .count() as f64
+            / RUNS as f64;
         let promised = records.iter().map(|record| record.probability.unwrap()).sum::<f64>() / RUNS as f64;
         assert!(
             kept >= least_kept && (kept - promised).abs() < 0.1,
@@ -70,21 +74,21 @@ fn what_is_promised_at_a_door_is_kept() {
 #[test]
 fn a_trial_is_judged_by_the_true_pose() {
     let file = room(&ONE_DOOR, 1.0, "localisation_error: 0");
-    let verdicts = |task| -> Vec<Verdict> {
+    let verdicts = |task| -> Vec<TrialVerdict> {
         let unaware = |seed| {
             let mut trial = trial(&file, task, 1.0, seed);
             trial.model.localiser.error = 0.25;
             trial.model.localiser.correlation_time = 1e6;
-            trial.run(&mut Worker::new(Settings::default())).verdict
+            trial.run(&mut Worker::new(PlannerSettings::default())).verdict
         };
         (0..20).map(unaware).collect()
     };
     let through_the_door = verdicts("F goal");
-    assert!(through_the_door.contains(&Verdict::Collided) && through_the_door.contains(&Verdict::Missed));
+    assert!(through_the_door.contains(&TrialVerdict::Collided) && through_the_door.contains(&TrialVerdict::Missed));
     assert!(
         verdicts("F goal & G !zone")
             .iter()
-            .all(|&verdict| verdict == Verdict::Refused)
+            .all(|&verdict| verdict == TrialVerdict::Refused)
     );
 }
 
@@ -97,10 +101,10 @@ fn the_first_promised_time_allows_for_turning_zones_and_settling() {
                 lidar,
                 ..trial(&file, "F goal", speed, 3)
             };
-            let record = trial.run(&mut Worker::new(Settings::default()));
+            let record = trial.run(&mut Worker::new(PlannerSettings::default()));
             let share = record.promised_time / record.seconds;
             assert!(
-                record.verdict == Verdict::Kept && (0.9..1.1).contains(&share),
+                record.verdict == TrialVerdict::Kept && (0.9..1.1).contains(&share),
                 "{share} at {speed} with {keys}"
             );
         }
@@ -109,7 +113,7 @@ fn the_first_promised_time_allows_for_turning_zones_and_settling() {
 
 #[test]
 fn the_forecast_learns_the_pace_of_a_base_that_is_slower_than_it_is_told() {
-    let mut rig = Rig::new(&room(&[], 1.0, ""), Config::default(), 1);
+    let mut rig = Rig::new(&room(&[], 1.0, ""), ExecutorConfig::default(), 1);
     let mut drive = |task| {
         rig.task(task);
         rig.step();
@@ -184,7 +188,7 @@ fn no_follower_cuts_across_a_zone_or_a_margin_that_the_route_goes_round() {
 fn the_robot_goes_deep_into_a_region_where_it_waits_for_a_signal() {
     let mut rig = Rig::new(
         &room(&[], 1.0, "localisation_error: 0.1\nsignals: [go]"),
-        Config::default(),
+        ExecutorConfig::default(),
         1,
     );
     rig.task("F(goal & go)");
@@ -198,9 +202,9 @@ fn the_robot_goes_deep_into_a_region_where_it_waits_for_a_signal() {
 
 #[test]
 fn a_task_below_the_minimum_is_refused_with_its_figure_and_the_mission_goes_on() {
-    let config = Config {
+    let config = ExecutorConfig {
         minimum_probability: 0.95,
-        ..Config::default()
+        ..ExecutorConfig::default()
     };
     let mut rig = Rig::new(&room(&ONE_DOOR, 1.0, "localisation_error: 0.15"), config, 1);
     rig.executor.handle_evaluation("F goal");
@@ -225,9 +229,9 @@ fn a_task_below_the_minimum_is_refused_with_its_figure_and_the_mission_goes_on()
 
 #[test]
 fn a_way_round_that_is_below_the_minimum_is_not_taken() {
-    let config = Config {
+    let config = ExecutorConfig {
         minimum_probability: 0.9,
-        ..Config::default()
+        ..ExecutorConfig::default()
     };
     let text = "start: [1, 1, 0]\nzones: {ledge: {risk: 0.3}}\n\
                 regions: {goal: {circle: [7, 1, 0.3]}, ledge: {rect: [3.5, 3.5, 4.5, 5]}}";
@@ -247,7 +251,7 @@ fn a_way_round_that_is_below_the_minimum_is_not_taken() {
 
 #[test]
 fn the_promise_follows_the_localisers_covariance() {
-    let mut rig = Rig::new(&room(&ONE_DOOR, 1.0, ""), Config::default(), 1);
+    let mut rig = Rig::new(&room(&ONE_DOOR, 1.0, ""), ExecutorConfig::default(), 1);
     rig.task("F goal");
     rig.run(0.5);
     assert!(rig.status.probability > 0.99);

@@ -13,11 +13,11 @@ use crate::locate::Velocity;
 use crate::task::{DfaState, Task};
 use crate::testing::{seeded, world_file};
 use crate::time::RosTime;
-use crate::world::{Occupancy, Pose, WorldFile};
+use crate::world::{OccupancyMap, Pose, WorldFile};
 
 const WORLD: &str = "
 grid: ['aa...#..bb', 'aa......bb', '.....#....', '.hh..#....', '.....#..cc', '.....#..cc']
-legend: {a: a, b: b, c: c, h: h}
+legend: {a, b, c, h: h}
 signals: [go]
 cell_size: 0.3
 robot_radius: 0.05
@@ -128,7 +128,7 @@ impl Trial {
     fn new(seed: u64) -> Self {
         let file = world_file(WORLD);
         Self {
-            rig: Rig::new(&file, Config::default(), seed),
+            rig: Rig::new(&file, ExecutorConfig::default(), seed),
             file,
             tickets: Vec::new(),
             evaluations: 0,
@@ -161,7 +161,7 @@ impl Trial {
                     .cells()
                     .map(|pixel| map.value(map.geometry().locate(grid.centre(pixel))))
                     .collect();
-                rig.executor.handle_map(Occupancy::new(grid, data).map(Arc::new));
+                rig.executor.handle_map(OccupancyMap::new(grid, data).map(Arc::new));
             }
             Input::SendPoses(sends) => rig.sends_pose = sends,
             Input::BadPose => {
@@ -231,7 +231,7 @@ impl Trial {
         // A restart now would go on from the same point.
         let is_running = |status: &&Status| !matches!(status.phase, Phase::Succeeded | Phase::Failed);
         if let Some(status) = news.last().filter(is_of_mission).filter(is_running) {
-            let mut restarted = Rig::bare(&self.file, Config::default(), 0);
+            let mut restarted = Rig::bare(&self.file, ExecutorConfig::default(), 0);
             restarted
                 .executor
                 .handle_restore(self.rig.saved.clone().expect("the mission is not saved"));

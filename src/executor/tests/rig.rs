@@ -5,12 +5,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::executor::*;
-use crate::locate::{Fix, Velocity};
-use crate::planner::Settings;
+use crate::locate::{PoseFix, Velocity};
+use crate::planner::PlannerSettings;
 use crate::sense::{SensorConfig, SensorId};
-use crate::sim::{BaseModel, Lidar, LocaliserModel, Noise, RobotModel, Simulator};
+use crate::sim::{BaseModel, Lidar, LocaliserModel, Noise, SimulationModel, Simulator};
 use crate::time::{Clock, RosTime, SteadyTime};
-use crate::world::{Cell, Occupancy, Point, Pose, World, WorldFile};
+use crate::world::{Cell, OccupancyMap, Point, Pose, World, WorldFile};
 
 pub const TOUR: &str = "F(mail & F kitchen) & G !wet_floor";
 
@@ -29,14 +29,14 @@ pub struct Rig {
     pub clock_runs: bool,
     /// For how many periods the worker is busy with each job before it reports.
     pub delay: usize,
-    pub jobs: VecDeque<(usize, Job)>,
+    pub jobs: VecDeque<(usize, WorkItem)>,
     /// While this holds, the evaluation under way is not answered.
     pub is_evaluation_slow: bool,
-    evaluation: Option<Job>,
+    evaluation: Option<WorkItem>,
     /// How many periods pass between two reports of one job, such as its first plan and its refined one.
     pub report_gap: usize,
     /// The reports that the executor has not been handed yet, and the periods left until the next.
-    pub reports: VecDeque<JobReport>,
+    pub reports: VecDeque<WorkReport>,
     until_report: usize,
     /// The last world that the executor built.
     pub built: Option<Arc<World>>,
@@ -56,12 +56,12 @@ pub fn office() -> WorldFile {
 
 impl Rig {
     /// With no map or pose handed in yet.
-    pub fn bare(file: &WorldFile, config: Config, seed: u64) -> Self {
+    pub fn bare(file: &WorldFile, config: ExecutorConfig, seed: u64) -> Self {
         let noise = Noise {
             velocity: 0.05,
             pose: 0.005,
         };
-        let model = RobotModel {
+        let model = SimulationModel {
             noise,
             base: BaseModel::IDEAL,
             localiser: LocaliserModel::EXACT,
@@ -77,7 +77,7 @@ impl Rig {
                 model,
                 seed,
             ),
-            worker: Worker::new(Settings::default()),
+            worker: Worker::new(PlannerSettings::default()),
             world: file.world(Path::new("")).unwrap(),
             clock: Clock {
                 ros: RosTime::from_secs(100.0),
@@ -104,7 +104,7 @@ impl Rig {
         }
     }
 
-    pub fn new(file: &WorldFile, config: Config, seed: u64) -> Self {
+    pub fn new(file: &WorldFile, config: ExecutorConfig, seed: u64) -> Self {
         let mut rig = Self::bare(file, config, seed);
         rig.set_map(file.map.clone().unwrap());
         rig.run(0.1);
@@ -112,10 +112,10 @@ impl Rig {
     }
 
     /// A robot with inertia and one lidar.
-    pub fn sensing(file: &WorldFile, config: Config, lidar: Lidar, seed: u64) -> Self {
+    pub fn sensing(file: &WorldFile, config: ExecutorConfig, lidar: Lidar, seed: u64) -> Self {
         let mut rig = Self::new(
             file,
-            Config {
+            ExecutorConfig {
                 sensors: vec![SensorConfig::named("scan")],
                 ..config
             },
@@ -129,7 +129,7 @@ impl Rig {
 
     /// In the office, two seconds into `task`.
     pub fn driving(task: &str) -> Self {
-        let mut rig = Self::new(&office(), Config::default(), 1);
+        let mut rig = Self::new(&office(), ExecutorConfig::default(), 1);
         rig.task(task);
         rig.run(2.0);
         assert!(
@@ -145,7 +145,7 @@ impl Rig {
     }
 
     /// Changes the map for both the executor and the simulator.
-    pub fn set_map(&mut self, map: Arc<Occupancy>) {
+    pub fn set_map(&mut self, map: Arc<OccupancyMap>) {
         self.simulator.map = map.clone();
         self.executor.handle_map(Ok(map));
     }
@@ -192,7 +192,7 @@ impl Rig {
     }
 
     pub fn send_pose(&mut self, pose: Pose, time: RosTime) {
-        self.executor.handle_pose(Ok(Fix::uncorrected(pose, time)));
+        self.executor.handle_pose(Ok(PoseFix::uncorrected(pose, time)));
     }
 
     /// One control period.

@@ -1,7 +1,7 @@
 //! Small rooms, and things to put in them.
 
 use super::rig::Rig;
-use crate::executor::Config;
+use crate::executor::ExecutorConfig;
 use crate::sim::{Body, Lidar, Walker};
 pub use crate::testing::{Rect, drawn};
 use crate::testing::{walled_room, world_file};
@@ -30,7 +30,7 @@ pub fn room(walls: &[Rect], y: f64, keys: &str) -> WorldFile {
 impl Rig {
     /// A usual robot with a usual lidar.
     pub fn in_room(walls: &[Rect], y: f64) -> Self {
-        Self::sensing(&room(walls, y, ""), Config::default(), Lidar::TYPICAL, 1)
+        Self::sensing(&room(walls, y, ""), ExecutorConfig::default(), Lidar::TYPICAL, 1)
     }
 
     /// Puts down something that the map does not show.

@@ -39,7 +39,7 @@ fn all_places() -> BTreeSet<String> {
 
 #[test]
 fn a_round_is_repaired_on_its_way_and_ends_at_its_final_place() {
-    let mut rig = Rig::new(&file(), Config::default(), 1);
+    let mut rig = Rig::new(&file(), ExecutorConfig::default(), 1);
     rig.task(&format!("{} & F G home", round("F")));
     rig.run_until(400.0, |rig| rig.status.dfa_state == 4);
     assert!(rig.status.phase == Phase::Executing && rig.status.probability > 0.9);
@@ -51,12 +51,12 @@ fn a_round_is_repaired_on_its_way_and_ends_at_its_final_place() {
 
 #[test]
 fn a_restart_loses_no_stop_of_a_round() {
-    let mut before = Rig::new(&file(), Config::default(), 1);
+    let mut before = Rig::new(&file(), ExecutorConfig::default(), 1);
     before.task(&round("F"));
     before.run_until(400.0, |rig| rig.status.dfa_state == 9);
     before.run(0.5);
     let saved = serde_json::to_string(before.saved.as_ref().unwrap()).unwrap();
-    let mut after = Rig::bare(&file(), Config::default(), 2);
+    let mut after = Rig::bare(&file(), ExecutorConfig::default(), 2);
     after.simulator.pose = before.simulator.pose;
     after.executor.handle_restore(serde_json::from_str(&saved).unwrap());
     after.set_map(walled_room(&[]));
@@ -70,7 +70,7 @@ fn a_restart_loses_no_stop_of_a_round() {
 
 #[test]
 fn a_round_of_optional_stops_names_the_one_that_is_built_over() {
-    let mut rig = Rig::new(&file(), Config::default(), 1);
+    let mut rig = Rig::new(&file(), ExecutorConfig::default(), 1);
     rig.task(&round("try F"));
     rig.run_until(400.0, |rig| places(rig).len() == 2);
     rig.paint([6.1, 3.6, 6.9, 4.4], 100);
@@ -81,7 +81,7 @@ fn a_round_of_optional_stops_names_the_one_that_is_built_over() {
 
 #[test]
 fn a_sketch_gives_an_action_and_no_promise() {
-    let mut rig = Rig::new(&office(), Config::default(), 1);
+    let mut rig = Rig::new(&office(), ExecutorConfig::default(), 1);
     rig.report_gap = 4;
     rig.task(TOUR);
     rig.run_until(5.0, |rig| rig.speed() > 0.0);
@@ -95,7 +95,7 @@ fn a_sketch_gives_an_action_and_no_promise() {
 #[test]
 fn only_a_robot_at_rest_is_ticked_ahead_of_its_period() {
     for (mut rig, is_urgent) in [
-        (Rig::new(&office(), Config::default(), 1), true),
+        (Rig::new(&office(), ExecutorConfig::default(), 1), true),
         (Rig::driving(TOUR), false),
     ] {
         assert!(!rig.executor.is_tick_urgent());

@@ -13,7 +13,7 @@ fn set_loaded(rig: &mut Rig, value: bool) {
 #[test]
 fn one_load_is_one_lap() {
     for laps in [Some(3), None] {
-        let mut rig = Rig::new(&office(), Config::default(), 1);
+        let mut rig = Rig::new(&office(), ExecutorConfig::default(), 1);
         rig.executor.handle_task("F(dock & loaded)", laps);
         rig.run(15.0);
         for lap in 1..=3 {
@@ -29,7 +29,7 @@ fn one_load_is_one_lap() {
 
 #[test]
 fn a_load_is_not_counted_again_after_a_restart() {
-    let mut before = Rig::new(&office(), Config::default(), 1);
+    let mut before = Rig::new(&office(), ExecutorConfig::default(), 1);
     before.executor.handle_task("F(dock & loaded)", Some(3));
     before.run(15.0);
     set_loaded(&mut before, true);
@@ -42,9 +42,9 @@ fn a_load_is_not_counted_again_after_a_restart() {
 
 #[test]
 fn a_wait_for_a_signal_fails_after_the_timeout_but_a_pause_does_not_count() {
-    let config = Config {
+    let config = ExecutorConfig {
         signal_timeout: Duration::from_secs(5),
-        ..Config::default()
+        ..ExecutorConfig::default()
     };
     let mut rig = Rig::new(&office(), config, 1);
     rig.task("F(dock & loaded)");
@@ -65,7 +65,7 @@ fn a_wait_for_a_signal_fails_after_the_timeout_but_a_pause_does_not_count() {
 
 #[test]
 fn a_signal_that_was_not_counted_on_may_still_end_the_task() {
-    let mut rig = Rig::new(&office(), Config::default(), 1);
+    let mut rig = Rig::new(&office(), ExecutorConfig::default(), 1);
     rig.task("F lab | F loaded");
     rig.run(3.0);
     assert!(rig.speed() > 0.2);
@@ -75,7 +75,7 @@ fn a_signal_that_was_not_counted_on_may_still_end_the_task() {
 
 /// A node that has the saved mission, the map and the pose, and has heard no signal.
 fn restarted(before: &Rig) -> Rig {
-    let mut after = Rig::bare(&office(), Config::default(), 2);
+    let mut after = Rig::bare(&office(), ExecutorConfig::default(), 2);
     after.simulator.pose = before.simulator.pose;
     after.saved = before.saved.clone();
     after.executor.handle_restore(before.saved.clone().unwrap());
@@ -86,7 +86,7 @@ fn restarted(before: &Rig) -> Rig {
 
 #[test]
 fn a_restored_mission_waits_to_hear_a_signal_that_it_needs() {
-    let mut before = Rig::new(&office(), Config::default(), 1);
+    let mut before = Rig::new(&office(), ExecutorConfig::default(), 1);
     set_loaded(&mut before, true);
     before.task("F mail & G loaded");
     before.run(3.0);

@@ -7,7 +7,7 @@ use crate::world::{Point, Region, Shape};
 
 #[test]
 fn a_task_waits_for_the_map_and_the_pose_and_says_so() {
-    let mut rig = Rig::bare(&office(), Config::default(), 1);
+    let mut rig = Rig::bare(&office(), ExecutorConfig::default(), 1);
     rig.sends_pose = false;
     rig.task("F dock");
     rig.run(1.0);
@@ -37,7 +37,7 @@ fn a_refused_task_names_its_cause_and_leaves_the_running_one() {
         ("F(lab & mail)", "`lab & mail`"),
         ("F ma\0il", "\\u{0}"),
     ];
-    let (mut busy, mut idle) = (Rig::driving(TOUR), Rig::new(&office(), Config::default(), 1));
+    let (mut busy, mut idle) = (Rig::driving(TOUR), Rig::new(&office(), ExecutorConfig::default(), 1));
     for (task, cause) in bad {
         for rig in [&mut busy, &mut idle] {
             rig.task(task);
@@ -120,7 +120,7 @@ fn cancel_pause_and_resume() {
 
 #[test]
 fn a_patrol_runs_its_laps() {
-    let mut rig = Rig::new(&office(), Config::default(), 1);
+    let mut rig = Rig::new(&office(), ExecutorConfig::default(), 1);
     rig.executor.handle_task("F(mail & F dock)", Some(3));
     rig.succeed();
     assert_eq!((rig.visited(), rig.endings[0].3), (["mail", "dock"].repeat(3), 3));
@@ -141,7 +141,7 @@ fn a_patrol_runs_its_laps() {
 
 #[test]
 fn the_robot_waits_at_the_dock_for_a_signal() {
-    let mut rig = Rig::new(&office(), Config::default(), 1);
+    let mut rig = Rig::new(&office(), ExecutorConfig::default(), 1);
     rig.task("F(dock & loaded & F mail)");
     rig.run(15.0);
     assert_eq!(
@@ -165,7 +165,7 @@ fn the_robot_waits_at_the_dock_for_a_signal() {
 
 #[test]
 fn the_robot_waits_outside_a_place_that_a_signal_bars() {
-    let mut rig = Rig::new(&office(), Config::default(), 1);
+    let mut rig = Rig::new(&office(), ExecutorConfig::default(), 1);
     rig.task("F wet_floor & G(wet_floor -> loaded)");
     rig.run(40.0);
     assert!(
@@ -225,7 +225,7 @@ fn evaluating_neither_moves_the_robot_nor_disturbs_the_task() {
 fn a_restored_mission_is_paused_and_keeps_its_progress() {
     let mut before = Rig::driving(TOUR);
     before.run_until(60.0, |rig| rig.status.dfa_state == 1 && rig.position().y < 7.5);
-    let mut after = Rig::bare(&office(), Config::default(), 2);
+    let mut after = Rig::bare(&office(), ExecutorConfig::default(), 2);
     after.simulator.pose = before.simulator.pose;
     after.executor.handle_restore(before.saved.unwrap());
     after.set_map(office().map.unwrap());
@@ -243,7 +243,7 @@ fn a_restored_mission_is_paused_and_keeps_its_progress() {
 #[test]
 fn inputs_between_the_first_plan_and_the_refined_one_are_not_undone_by_it() {
     let on_first_plan = || {
-        let mut rig = Rig::new(&office(), Config::default(), 1);
+        let mut rig = Rig::new(&office(), ExecutorConfig::default(), 1);
         rig.report_gap = 10;
         rig.task(TOUR);
         rig.run_until(5.0, |rig| rig.status.phase == Phase::Executing);

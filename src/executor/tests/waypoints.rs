@@ -20,10 +20,10 @@ fn docks() -> WorldFile {
     }
 }
 
-fn under(rule: &str) -> Config {
-    Config {
+fn under(rule: &str) -> ExecutorConfig {
+    ExecutorConfig {
         always: rule.to_owned(),
-        ..Config::default()
+        ..ExecutorConfig::default()
     }
 }
 
@@ -36,9 +36,9 @@ fn every_kind_of_robot_ends_with_the_heading_that_was_asked_for() {
     for drive in [Drive::Differential, Drive::Holonomic] {
         for (keys, has_lidar) in [("", false), ("", true), (RECTANGLE, true)] {
             for yaw in [-3.1, -1.0, 0.0, 2.0] {
-                let config = Config {
+                let config = ExecutorConfig {
                     drive,
-                    ..Config::default()
+                    ..ExecutorConfig::default()
                 };
                 let file = room(&[], 2.5, keys);
                 let mut rig = match has_lidar {
@@ -58,7 +58,7 @@ fn every_kind_of_robot_ends_with_the_heading_that_was_asked_for() {
 
 #[test]
 fn a_patrol_faces_each_place_in_each_lap() {
-    let mut rig = Rig::new(&docks(), Config::default(), 1);
+    let mut rig = Rig::new(&docks(), ExecutorConfig::default(), 1);
     rig.task("G F a & G F b");
     for _ in 0..3 {
         rig.run_until(60.0, |rig| is_at(rig, 3.0, 4.0, -2.0) && rig.speed() == 0.0);
@@ -73,7 +73,7 @@ fn a_long_round_of_waypoints_faces_each_stop() {
         .map(|number| Point::new(1.5 + f64::from(number % 6), 1.0 + 1.5 * f64::from(number / 6)))
         .collect();
     let goal = |stop: &Point| format!("F at({}, {}, {FRAC_PI_2})", stop.x, stop.y);
-    let mut rig = Rig::new(&room(&[], 4.5, ""), Config::default(), 1);
+    let mut rig = Rig::new(&room(&[], 4.5, ""), ExecutorConfig::default(), 1);
     rig.task(&stops.iter().map(goal).collect::<Vec<_>>().join(" & "));
     let mut left = stops;
     while rig.status.phase != Phase::Succeeded {
@@ -86,7 +86,7 @@ fn a_long_round_of_waypoints_faces_each_stop() {
 
 #[test]
 fn a_place_that_is_only_passed_is_not_faced() {
-    let mut rig = Rig::new(&docks(), Config::default(), 1);
+    let mut rig = Rig::new(&docks(), ExecutorConfig::default(), 1);
     rig.task("F at(7, 1)");
     rig.succeed();
     assert!(rig.visited() == ["b"] && rig.commanded_turning() < 1.5);
@@ -94,7 +94,7 @@ fn a_place_that_is_only_passed_is_not_faced() {
 
 #[test]
 fn a_robot_that_cannot_turn_fails_and_one_that_is_not_driven_need_not() {
-    let mut rig = Rig::new(&docks(), Config::default(), 1);
+    let mut rig = Rig::new(&docks(), ExecutorConfig::default(), 1);
     rig.simulator.model.base.min_angular_speed = 9.0;
     rig.task("F at(1, 1, 2)");
     rig.run_until(120.0, |rig| rig.status.phase == Phase::Failed);
@@ -105,9 +105,9 @@ fn a_robot_that_cannot_turn_fails_and_one_that_is_not_driven_need_not() {
     );
     assert!(rig.is_stopped());
 
-    let config = Config {
+    let config = ExecutorConfig {
         drive: Drive::None,
-        ..Config::default()
+        ..ExecutorConfig::default()
     };
     let mut rig = Rig::new(&docks(), config, 1);
     rig.task("F at(1, 1, 2)");
@@ -116,7 +116,7 @@ fn a_robot_that_cannot_turn_fails_and_one_that_is_not_driven_need_not() {
 
 #[test]
 fn waypoints_that_are_asked_about_or_refused_leave_a_mission_alone() {
-    let mut rig = Rig::new(&docks(), Config::default(), 1);
+    let mut rig = Rig::new(&docks(), ExecutorConfig::default(), 1);
     rig.task("F(at(3, 1) & F at(7, 4))");
     rig.run_until(30.0, |rig| rig.position().x > 3.5);
     rig.statuses.clear();
@@ -147,7 +147,7 @@ fn the_rule_holds_for_every_kind_of_task() {
 #[test]
 fn a_restored_mission_keeps_its_waypoints_and_takes_the_rule_of_today() {
     let file = room(&[], 1.0, "");
-    let mut before = Rig::new(&file, Config::default(), 1);
+    let mut before = Rig::new(&file, ExecutorConfig::default(), 1);
     before.task("F(at(2, 1) & F at(7, 1, 3))");
     before.run_until(30.0, |rig| rig.position().x > 2.3);
     let saved = serde_json::to_string(before.saved.as_ref().unwrap()).unwrap();
@@ -178,7 +178,7 @@ fn stops_at_one_spot_are_faced_each_in_its_turn() {
         (format!("F {north} & F {south}"), &[]),
         (format!("F {north} & F {south}{others}"), &[]),
     ] {
-        let mut rig = Rig::new(&room(&[], 2.5, ""), Config::default(), 1);
+        let mut rig = Rig::new(&room(&[], 2.5, ""), ExecutorConfig::default(), 1);
         rig.task(&task);
         let mut faced = Vec::new();
         while rig.status.phase != Phase::Succeeded {

@@ -4,22 +4,22 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::order::Orderer;
-use super::regimes::MarkedProduct;
+use super::order::LapOrderSearch;
+use super::rabin_pairs::MarkedProduct;
 use super::sites::Sites;
 use crate::planner::assumptions::only_waits;
 use crate::planner::error::PlanError;
-use crate::planner::plan::{Plan, Sequel, Stage};
-use crate::planner::policy::Situation;
+use crate::planner::plan::{AfterSuccess, PlanQuality, TaskPlan};
+use crate::planner::policy::ChainState;
 use crate::planner::product::Product;
-use crate::planner::reachability::{OnFirst, ReachPlanner};
-use crate::planner::refuge::Assurance;
-use crate::planner::report::Report;
-use crate::planner::request::Request;
-use crate::planner::settings::Settings;
+use crate::planner::reachability::{FirstPlanCallback, ReachPlanner};
+use crate::planner::report::PlanReport;
+use crate::planner::request::PlanRequest;
+use crate::planner::settings::PlannerSettings;
+use crate::planner::winning_region::WinningKind;
 use crate::planner::{diagnose, explicit};
-use crate::solver::{Cancelled, Watch};
-use crate::task::{DfaState, Itinerary, Monitor, Omega};
+use crate::solver::{CancellationToken, Cancelled};
+use crate::task::{DfaState, Itinerary, Monitor, RabinAutomaton};
 
 /// Probabilities that differ by less than this are as good as each other.
 const SLACK: f64 = 1e-9;
@@ -27,12 +27,12 @@ const SLACK: f64 = 1e-9;
 /// `monitor` follows the task of `request`, whose automaton is `omega`.
 pub fn plan(
     planner: &mut ReachPlanner,
-    request: &Request,
+    request: &PlanRequest,
     monitor: &Monitor,
-    omega: &Omega,
-    watch: &Watch,
-    on_first: OnFirst,
-) -> Result<Plan, PlanError> {
+    omega: &RabinAutomaton,
+    watch: &CancellationToken,
+    on_first: FirstPlanCallback,
+) -> Result<TaskPlan, PlanError> {
     let finishing = Product::new(
         &finishing_request(request, monitor, omega),
         planner.settings.memory_budget,
@@ -50,8 +50,8 @@ pub fn plan(
 /// The product in which the greatest chance to reach `SATISFIED` or a safe lap is that of satisfying the task.
 pub fn product_to_export(
     planner: &mut ReachPlanner,
-    request: &Request,
-    watch: &Watch,
+    request: &PlanRequest,
+    watch: &CancellationToken,
 ) -> Result<Arc<Product>, PlanError> {
     let budget = planner.settings.memory_budget;
     let monitor = request.monitor.as_deref();
@@ -74,11 +74,20 @@ pub fn product_to_export(
 }
 
 /// `product`, which is that of an itinerary, with its approach leading to the laps that have no risk.
-pub fn with_safe_laps(product: &Product, settings: &Settings, watch: &Watch) -> Result<Product, PlanError> {
-    kept_to(product, Assurance::Safe, settings, watch)
+pub fn with_safe_laps(
+    product: &Product,
+    settings: &PlannerSettings,
+    watch: &CancellationToken,
+) -> Result<Product, PlanError> {
+    kept_to(product, WinningKind::Safe, settings, watch)
 }
 
-fn kept_to(product: &Product, assurance: Assurance, settings: &Settings, watch: &Watch) -> Result<Product, PlanError> {
+fn kept_to(
+    product: &Product,
+    assurance: WinningKind,
+    settings: &PlannerSettings,
+    watch: &CancellationToken,
+) -> Result<Product, PlanError> {
     let product = product.unbounded();
     let Some(itinerary) = product.itinerary() else {
         unreachable!("laps are planned on the product of an itinerary");
@@ -88,7 +97,7 @@ fn kept_to(product: &Product, assurance: Assurance, settings: &Settings, watch: 
 }
 
 /// The request to get to where standing still satisfies the task.
-fn finishing_request(request: &Request, monitor: &Monitor, omega: &Omega) -> Request {
+fn finishing_request(request: &PlanRequest, monitor: &Monitor, omega: &RabinAutomaton) -> PlanRequest {
     // A standing order that begins at rest would seem to ask for no work in any state.
     let is_called = monitor.task().formula().is_standing_order() && request.state.is_open();
     let initial = if is_called {
@@ -108,10 +117,10 @@ fn finishing_request(request: &Request, monitor: &Monitor, omega: &Omega) -> Req
 struct LapPlanner<'a> {
     planner: &'a mut ReachPlanner,
     monitor: &'a Monitor,
-    omega: &'a Omega,
+    omega: &'a RabinAutomaton,
     /// The product of [`finishing_request`].
     finishing: Arc<Product>,
-    watch: &'a Watch,
+    watch: &'a CancellationToken,
 }
 
 impl LapPlanner<'_> {
@@ -123,7 +132,7 @@ impl LapPlanner<'_> {
         }
     }
 
-    fn plan(&mut self, on_first: OnFirst) -> Result<Plan, PlanError> {
+    fn plan(&mut self, on_first: FirstPlanCallback) -> Result<TaskPlan, PlanError> {
         let regimes = self.marked(&[]).regimes();
         if regimes.is_empty() {
             return self.plan_without_cycle(on_first);
@@ -142,14 +151,14 @@ impl LapPlanner<'_> {
             return Ok(finishing);
         }
         let (product, _) = self.itinerary(&regimes, &[])?;
-        match self.plan_within(&product, Assurance::Safe, finishing.report.clone())? {
+        match self.plan_within(&product, WinningKind::Safe, finishing.report.clone())? {
             Some(safe) if safe.evaluate(self.watch)?.probability > probability + SLACK => Ok(safe),
             _ => Ok(finishing),
         }
     }
 
     /// With the signals as they are, the task can be satisfied only by finishing.
-    fn plan_without_cycle(&mut self, on_first: OnFirst) -> Result<Plan, PlanError> {
+    fn plan_without_cycle(&mut self, on_first: FirstPlanCallback) -> Result<TaskPlan, PlanError> {
         let finishing = self
             .planner
             .plan_with_signals((*self.finishing).clone(), self.watch, on_first);
@@ -188,7 +197,7 @@ impl LapPlanner<'_> {
             let room = settings.room_for_fields(library.model());
             sites = Sites::new(marked, &states, library, room, self.watch)?;
         }
-        let orderer = Orderer {
+        let orderer = LapOrderSearch {
             marked,
             states: &states,
             sites: sites.as_ref(),
@@ -200,13 +209,18 @@ impl LapPlanner<'_> {
     }
 
     /// The safest laps, for a task that cannot finish.
-    fn plan_laps(&mut self, regimes: &[usize], free: &[usize], on_first: OnFirst) -> Result<Plan, PlanError> {
+    fn plan_laps(
+        &mut self,
+        regimes: &[usize],
+        free: &[usize],
+        on_first: FirstPlanCallback,
+    ) -> Result<TaskPlan, PlanError> {
         let (approach, options_solved) = self.itinerary(regimes, free)?;
-        let counted = |mut plan: Plan| {
+        let counted = |mut plan: TaskPlan| {
             plan.report.add_solved_earlier(options_solved);
             plan
         };
-        let on_first: OnFirst = &mut |plan| on_first(&counted(plan.clone()));
+        let on_first: FirstPlanCallback = &mut |plan| on_first(&counted(plan.clone()));
         let direct = self.plan_direct(&approach, on_first)?;
         let plan = self.safest(&approach, direct)?;
         plan.map(counted).ok_or_else(|| {
@@ -223,13 +237,13 @@ impl LapPlanner<'_> {
     }
 
     /// The best plan that joins a circuit at once. It is made from the library, like that of a co-safe task.
-    fn plan_direct(&mut self, approach: &Product, on_first: OnFirst) -> Result<Option<Plan>, PlanError> {
+    fn plan_direct(&mut self, approach: &Product, on_first: FirstPlanCallback) -> Result<Option<TaskPlan>, PlanError> {
         let entrances = approach.itinerary().into_iter();
         let entrances: Vec<DfaState> = entrances.flat_map(|it| it.entrances(approach.request.state)).collect();
         let has_one_state = self.omega.endless.open_states() == 1;
         // The robot must not set off on laps that can be driven only a few times, or that may not be the best.
-        let mut on_lasting = |plan: &Plan| {
-            let lap = one_lap(plan.clone(), Sequel::DoubtfulLaps);
+        let mut on_lasting = |plan: &TaskPlan| {
+            let lap = one_lap(plan.clone(), AfterSuccess::DoubtfulLaps);
             if entrances.len() == 1 && (has_one_state || lap.steady_lap().is_some()) {
                 on_first(&lap);
             }
@@ -243,8 +257,8 @@ impl LapPlanner<'_> {
                 &mut on_lasting,
             ))?);
         }
-        let value = |plan: &Plan| plan.value(plan.product.request.state, plan.product.request.cell);
-        let signals = |plan: &Plan| plan.product.changing().len();
+        let value = |plan: &TaskPlan| plan.value(plan.product.request.state, plan.product.request.cell);
+        let signals = |plan: &TaskPlan| plan.product.changing().len();
         let best = plans.into_iter().min_by(|one, other| {
             signals(one)
                 .cmp(&signals(other))
@@ -254,22 +268,22 @@ impl LapPlanner<'_> {
     }
 
     /// `direct` if it has no risk. Otherwise the way to a safe lap, if there is one, and failing that the best risky lap.
-    fn safest(&self, approach: &Product, direct: Option<Plan>) -> Result<Option<Plan>, PlanError> {
+    fn safest(&self, approach: &Product, direct: Option<TaskPlan>) -> Result<Option<TaskPlan>, PlanError> {
         let product = direct.as_ref().map_or(approach, |plan| &plan.product).clone();
         let report = direct.as_ref().map(|plan| plan.report.clone()).unwrap_or_default();
-        let direct = direct.map(|plan| one_lap(plan, Sequel::DoubtfulLaps));
+        let direct = direct.map(|plan| one_lap(plan, AfterSuccess::DoubtfulLaps));
         let Some(mut direct) = direct.filter(|plan| plan.steady_lap().is_some()) else {
-            return match self.plan_within(&product, Assurance::Safe, report.clone())? {
+            return match self.plan_within(&product, WinningKind::Safe, report.clone())? {
                 Some(safe) => Ok(Some(safe)),
-                None => self.plan_within(&product, Assurance::Possible, report),
+                None => self.plan_within(&product, WinningKind::Possible, report),
             };
         };
         if is_riskless(&direct, self.watch)? {
-            direct.sequel = Sequel::SafeLaps;
+            direct.sequel = AfterSuccess::SafeLaps;
         } else if is_optimal(&direct) {
-            match self.plan_within(&product, Assurance::Safe, report) {
+            match self.plan_within(&product, WinningKind::Safe, report) {
                 Ok(Some(safe)) => return Ok(Some(safe)),
-                Ok(None) => direct.sequel = Sequel::RiskyLaps,
+                Ok(None) => direct.sequel = AfterSuccess::RiskyLaps,
                 // The laps can be driven all the same.
                 Err(PlanError::OverBudget { .. }) => {}
                 Err(error) => return Err(error),
@@ -279,15 +293,20 @@ impl LapPlanner<'_> {
     }
 
     /// The best way to where laps can go on for ever, and round them. `None` if there is none.
-    fn plan_within(&self, product: &Product, assurance: Assurance, report: Report) -> Result<Option<Plan>, PlanError> {
+    fn plan_within(
+        &self,
+        product: &Product,
+        assurance: WinningKind,
+        report: PlanReport,
+    ) -> Result<Option<TaskPlan>, PlanError> {
         let product = Arc::new(kept_to(product, assurance, &self.planner.settings, self.watch)?);
         if product.refuge().is_some_and(|refuge| refuge.is_empty()) {
             return Ok(None);
         }
         let states = product.live_from(product.request.task.dfa().initial());
         let sequel = match assurance {
-            Assurance::Safe => Sequel::SafeLaps,
-            Assurance::Possible => Sequel::RiskyLaps,
+            WinningKind::Safe => AfterSuccess::SafeLaps,
+            WinningKind::Possible => AfterSuccess::RiskyLaps,
         };
         let plan = self.planner.plan_explicitly(&product, states, report, self.watch)?;
         Ok(plan.map(|plan| one_lap(plan, sequel)))
@@ -295,11 +314,11 @@ impl LapPlanner<'_> {
 }
 
 /// Whether the settings and the memory budget let the planner seek the optimum.
-fn is_optimal(plan: &Plan) -> bool {
-    matches!(plan.stage, Stage::Optimal | Stage::Unproven)
+fn is_optimal(plan: &TaskPlan) -> bool {
+    matches!(plan.stage, PlanQuality::Optimal | PlanQuality::Unproven)
 }
 
-fn unless_impossible(outcome: Result<Plan, PlanError>) -> Result<Option<Plan>, PlanError> {
+fn unless_impossible(outcome: Result<TaskPlan, PlanError>) -> Result<Option<TaskPlan>, PlanError> {
     match outcome {
         Err(PlanError::Impossible(_)) => Ok(None),
         other => other.map(Some),
@@ -307,16 +326,16 @@ fn unless_impossible(outcome: Result<Plan, PlanError>) -> Result<Option<Plan>, P
 }
 
 /// `plan`, which is for a whole itinerary, as far as the end of one lap.
-fn one_lap(mut plan: Plan, sequel: Sequel) -> Plan {
+fn one_lap(mut plan: TaskPlan, sequel: AfterSuccess) -> TaskPlan {
     plan.product = Arc::new(plan.product.for_one_lap());
     plan.sequel = sequel;
     plan
 }
 
 /// Whether no run of `plan` can fail, in any lap.
-fn is_riskless(plan: &Plan, watch: &Watch) -> Result<bool, Cancelled> {
+fn is_riskless(plan: &TaskPlan, watch: &CancellationToken) -> Result<bool, Cancelled> {
     let product = &plan.product;
-    let start = Situation::start(product);
+    let start = ChainState::start(product);
     let mut seen = FxHashSet::from_iter([start]);
     let mut stack = vec![start];
     while let Some(at) = stack.pop() {

@@ -6,7 +6,7 @@
 
 mod laps;
 mod order;
-mod regimes;
+mod rabin_pairs;
 mod sites;
 
 pub use laps::{plan, product_to_export, with_safe_laps};

@@ -8,12 +8,12 @@ use std::collections::BinaryHeap;
 
 use rustc_hash::FxHashSet;
 
-use super::regimes::MarkedProduct;
+use super::rabin_pairs::MarkedProduct;
 use super::sites::Sites;
 use crate::options::LetterId;
-use crate::planner::tour::{Costs, NO_WAY, short_path};
+use crate::planner::tour::{CostMatrix, NO_WAY, short_path};
 use crate::solver::EMPTY_LETTER;
-use crate::task::{Circuit, DfaState, Lap, MarkId, Turn};
+use crate::task::{AcceptanceSetId, DfaState, LapCounter, LapOrder, VisitPriority};
 
 /// Every order of so many marks is weighed, with the automaton. More are put in order by their places alone.
 const MAX_SEARCHED_MARKS: usize = 8;
@@ -23,19 +23,19 @@ const STEPS_PER_PLACE: usize = 3;
 
 /// A mark that a lap has yet to pass.
 #[derive(Clone, Copy)]
-struct Errand {
-    mark: MarkId,
-    turn: Turn,
+struct PendingVisit {
+    mark: AcceptanceSetId,
+    turn: VisitPriority,
 }
 
 /// A state of the task, at a site or where the robot is.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-struct Whereabouts {
+struct SiteState {
     state: DfaState,
     site: usize,
 }
 
-pub struct Orderer<'a> {
+pub struct LapOrderSearch<'a> {
     pub marked: MarkedProduct<'a>,
     /// Those that the task can come to.
     pub states: &'a [DfaState],
@@ -43,41 +43,41 @@ pub struct Orderer<'a> {
     pub sites: Option<&'a Sites>,
 }
 
-impl Orderer<'_> {
+impl LapOrderSearch<'_> {
     /// `lap` is the one under way in `regime`.
-    pub fn circuit(&self, regime: usize, lap: &Lap) -> Circuit {
+    pub fn circuit(&self, regime: usize, lap: &LapCounter) -> LapOrder {
         let stops = self.marked.stops(&self.marked.omega.regimes[regime], self.states);
-        let errand = |&mark: &MarkId| Errand {
+        let errand = |&mark: &AcceptanceSetId| PendingVisit {
             mark,
             turn: lap.turn(mark),
         };
-        let left: Vec<Errand> = stops
+        let left: Vec<PendingVisit> = stops
             .iter()
             .filter(|mark| !lap.passed().contains(mark))
             .map(errand)
             .collect();
-        let robot = Whereabouts {
+        let robot = SiteState {
             state: self.marked.product.request.state,
             site: self.sites.map_or(0, Sites::robot),
         };
         let (rest, end) = self.order(&left, robot);
 
         // Every later lap ends where this one does.
-        let later_errand = |&mark: &MarkId| Errand {
+        let later_errand = |&mark: &AcceptanceSetId| PendingVisit {
             mark,
             turn: if rest.last() == Some(&mark) {
-                Turn::Last
+                VisitPriority::Last
             } else {
-                Turn::Any
+                VisitPriority::Any
             },
         };
-        let whole: Vec<Errand> = stops.iter().map(later_errand).collect();
+        let whole: Vec<PendingVisit> = stops.iter().map(later_errand).collect();
         let (tour, _) = self.order(&whole, end);
-        Circuit { regime, rest, tour }
+        LapOrder { regime, rest, tour }
     }
 
     /// The order of `errands`, and where it ends.
-    fn order(&self, errands: &[Errand], from: Whereabouts) -> (Vec<MarkId>, Whereabouts) {
+    fn order(&self, errands: &[PendingVisit], from: SiteState) -> (Vec<AcceptanceSetId>, SiteState) {
         let mut errands = errands.to_vec();
         errands.sort_by_key(|errand| errand.turn);
         let Some(sites) = self.sites else {
@@ -88,8 +88,13 @@ impl Orderer<'_> {
     }
 
     /// Dijkstra's algorithm on the sites, the automaton's states and the sets of errands that are done.
-    fn search(&self, sites: &Sites, errands: &[Errand], from: Whereabouts) -> Option<(Vec<MarkId>, Whereabouts)> {
-        let start = Trip {
+    fn search(
+        &self,
+        sites: &Sites,
+        errands: &[PendingVisit],
+        from: SiteState,
+    ) -> Option<(Vec<AcceptanceSetId>, SiteState)> {
+        let start = PartialTour {
             cost_bits: 0,
             at: from,
             done: Vec::new(),
@@ -132,7 +137,7 @@ impl Orderer<'_> {
     }
 
     /// What `trip` can be after a few steps on `letter`.
-    fn crossed(&self, errands: &[Errand], trip: &Trip, letter: LetterId) -> Vec<Trip> {
+    fn crossed(&self, errands: &[PendingVisit], trip: &PartialTour, letter: LetterId) -> Vec<PartialTour> {
         let mut trips = vec![trip.clone()];
         for _ in 0..STEPS_PER_PLACE {
             let mut onward = Vec::new();
@@ -159,8 +164,8 @@ impl Orderer<'_> {
     }
 
     /// A short path through one site of each errand.
-    fn tour(&self, sites: &Sites, errands: &[Errand], from: Whereabouts) -> (Vec<MarkId>, Whereabouts) {
-        let site_of = |errand: &Errand| {
+    fn tour(&self, sites: &Sites, errands: &[PendingVisit], from: SiteState) -> (Vec<AcceptanceSetId>, SiteState) {
+        let site_of = |errand: &PendingVisit| {
             let marks = |state: &DfaState, letter| {
                 self.marked.can_be_on(errand.mark, *state, letter)
                     && !self.marked.can_be_on(errand.mark, *state, EMPTY_LETTER)
@@ -173,7 +178,7 @@ impl Orderer<'_> {
         };
         let mut order = Vec::new();
         let mut at = from.site;
-        let groups: Vec<&[Errand]> = errands.chunk_by(|one, other| one.turn == other.turn).collect();
+        let groups: Vec<&[PendingVisit]> = errands.chunk_by(|one, other| one.turn == other.turn).collect();
         for (index, group) in groups.iter().enumerate() {
             let end = groups.get(index + 1).and_then(|next| site_of(&next[0]));
             let places: Vec<Option<usize>> = [vec![Some(at)], group.iter().map(site_of).collect(), vec![end]].concat();
@@ -182,28 +187,28 @@ impl Orderer<'_> {
                 (Some(from), Some(to)) if to != sites.robot() => sites.cost(from, to).min(NO_WAY),
                 _ => 0.0,
             };
-            for place in short_path(&Costs::new(places.len(), cost)) {
+            for place in short_path(&CostMatrix::new(places.len(), cost)) {
                 order.push(group[place - 1].mark);
                 at = places[place].unwrap_or(at);
             }
         }
-        (order, Whereabouts { site: at, ..from })
+        (order, SiteState { site: at, ..from })
     }
 }
 
 /// A way through some sites. The cheapest sorts first.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-struct Trip {
+struct PartialTour {
     /// The bits of its cost, which sort as costs do because none is negative.
     cost_bits: u64,
-    at: Whereabouts,
+    at: SiteState,
     /// Indices of errands, in the order in which they were done.
     done: Vec<usize>,
 }
 
-impl Trip {
+impl PartialTour {
     /// Trips with one key can go on in the same ways.
-    fn key(&self) -> (Whereabouts, u32) {
+    fn key(&self) -> (SiteState, u32) {
         (self.at, self.done.iter().fold(0, |set, index| set | 1 << index))
     }
 }

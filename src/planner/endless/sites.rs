@@ -1,9 +1,9 @@
 //! The places of a task, and what it costs to go between them by the library's options.
 
-use super::regimes::MarkedProduct;
-use crate::options::{LetterId, Objective, OptionLibrary, ReachOption, Role, Source};
+use super::rabin_pairs::MarkedProduct;
+use crate::options::{LetterId, LetterRole, Objective, OptionLibrary, ReachOption, SolutionSource};
 use crate::planner::tour::typical_cost;
-use crate::solver::{Cancelled, EMPTY_LETTER, Watch};
+use crate::solver::{CancellationToken, Cancelled, EMPTY_LETTER};
 use crate::task::{DfaState, Prop};
 use crate::world::Cell;
 
@@ -23,19 +23,19 @@ impl Sites {
         states: &[DfaState],
         library: &OptionLibrary,
         room: usize,
-        watch: &Watch,
+        watch: &CancellationToken,
     ) -> Result<Option<Self>, Cancelled> {
         let product = marked.product;
         let alphabet = &product.alphabet;
         let role = |letter| {
             let mut successors = states.iter().flat_map(|&state| marked.successors(state, letter));
             if successors.all(|next| next == DfaState::VIOLATED) {
-                Role::Unsafe
+                LetterRole::Unsafe
             } else {
-                Role::Pass
+                LetterRole::Pass
             }
         };
-        let roles: Vec<Role> = (0..alphabet.letters.len()).map(role).collect();
+        let roles: Vec<LetterRole> = (0..alphabet.letters.len()).map(role).collect();
         let brings_on = |&letter: &LetterId| states.iter().any(|&state| differs_from_floor(marked, state, letter));
         let letters: Vec<LetterId> = alphabet.occurring().filter(brings_on).collect();
 
@@ -70,7 +70,10 @@ impl Sites {
             .collect();
         costs.push(costs_from(&[product.request.cell]));
         Ok(Some(Self {
-            options_solved: options.iter().filter(|option| option.source == Source::Solved).count(),
+            options_solved: options
+                .iter()
+                .filter(|option| option.source == SolutionSource::Solved)
+                .count(),
             letters,
             costs,
         }))

@@ -4,13 +4,13 @@
 
 use rustc_hash::FxHashMap;
 
-use super::guarantee::{Guarantee, given_success};
-use crate::planner::command::Command;
+use super::guarantee::{PolicyEvaluation, given_success};
+use crate::planner::command::GridAction;
 use crate::planner::destination::Destination;
-use crate::planner::policy::{InducedChain, Situation};
-use crate::solver::{Chain, Effort, Precise, Transitions, Unsolved, Watch};
+use crate::planner::policy::{ChainState, InducedChain};
+use crate::solver::{CancellationToken, DoubleDouble, EliminatedChain, EliminationError, Transitions, WorkBudget};
 
-/// The [`Effort`] that one evaluation may take.
+/// The [`WorkBudget`] that one evaluation may take.
 const EFFORT: usize = 60_000_000;
 /// The effort of listing one way on from a situation.
 const EFFORT_PER_WAY: usize = 16;
@@ -18,16 +18,20 @@ const EFFORT_PER_WAY: usize = 16;
 const START: u32 = 0;
 
 /// What the chain achieves from `start`, whose state is open.
-pub fn evaluate(chain: InducedChain, start: Situation, watch: &Watch) -> Result<Guarantee, Unsolved> {
-    let mut effort = Effort(EFFORT);
+pub fn evaluate(
+    chain: InducedChain,
+    start: ChainState,
+    watch: &CancellationToken,
+) -> Result<PolicyEvaluation, EliminationError> {
+    let mut effort = WorkBudget(EFFORT);
     let listed = ListedChain::explore(chain, start, &mut effort, watch)?;
     let undiscounted = listed.eliminate(|_| 1.0, &mut effort, watch)?;
     let discounted = listed.eliminate(|way| way.discount, &mut effort, watch)?;
-    let at_start = |sums: &[Precise]| sums[START as usize].hi();
+    let at_start = |sums: &[DoubleDouble]| sums[START as usize].hi();
 
     let success_chances = listed.expected(&undiscounted, |way| way.to.reward().into());
     let probability = at_start(&success_chances);
-    let values = listed.expected(&discounted, |way| Precise::from(way.to.reward()) * way.discount);
+    let values = listed.expected(&discounted, |way| DoubleDouble::from(way.to.reward()) * way.discount);
     // A move counts towards the runs that succeed by the chance that its run still does.
     let steps = listed.expected(&undiscounted, |way| way.to.worth(&success_chances));
     let lengths = listed.expected(&undiscounted, |way| {
@@ -35,7 +39,7 @@ pub fn evaluate(chain: InducedChain, start: Situation, watch: &Watch) -> Result<
     });
     let end_chances = listed.expected(&undiscounted, |way| f64::from(way.to.number().is_none()).into());
 
-    Ok(Guarantee {
+    Ok(PolicyEvaluation {
         probability: probability.min(1.0),
         error: 0.0,
         value: at_start(&values).min(1.0),
@@ -46,23 +50,28 @@ pub fn evaluate(chain: InducedChain, start: Situation, watch: &Watch) -> Result<
 }
 
 /// One outcome of one of the policy's choices.
-struct WayOn {
+struct ChainTransition {
     to: Destination,
     /// That of the choice, times that of the outcome.
-    chance: Precise,
-    command: Command,
+    chance: DoubleDouble,
+    command: GridAction,
     discount: f64,
 }
 
 /// The situations that a policy can reach, by number.
 struct ListedChain {
     /// By situation. There are none where the policy gives up.
-    ways: Vec<Vec<WayOn>>,
+    ways: Vec<Vec<ChainTransition>>,
 }
 
 impl ListedChain {
     /// Numbers the situations breadth first from `start`.
-    fn explore(chain: InducedChain, start: Situation, effort: &mut Effort, watch: &Watch) -> Result<Self, Unsolved> {
+    fn explore(
+        chain: InducedChain,
+        start: ChainState,
+        effort: &mut WorkBudget,
+        watch: &CancellationToken,
+    ) -> Result<Self, EliminationError> {
         let mut situations = vec![start];
         let mut numbers = FxHashMap::from_iter([(start, START)]);
         let mut ways = Vec::new();
@@ -82,9 +91,9 @@ impl ListedChain {
                         numbers.insert(successor.to, number);
                         Destination::Numbered(number)
                     };
-                    from_here.push(WayOn {
+                    from_here.push(ChainTransition {
                         to,
-                        chance: Precise::from(successor.chance) * choice.chance,
+                        chance: DoubleDouble::from(successor.chance) * choice.chance,
                         command: choice.command,
                         discount: chain.discount_of(choice.command, at.cell),
                     });
@@ -96,26 +105,35 @@ impl ListedChain {
         Ok(Self { ways })
     }
 
-    fn eliminate(&self, discount: fn(&WayOn) -> f64, effort: &mut Effort, watch: &Watch) -> Result<Chain, Unsolved> {
-        let transitions_of = |ways: &Vec<WayOn>| {
+    fn eliminate(
+        &self,
+        discount: fn(&ChainTransition) -> f64,
+        effort: &mut WorkBudget,
+        watch: &CancellationToken,
+    ) -> Result<EliminatedChain, EliminationError> {
+        let transitions_of = |ways: &Vec<ChainTransition>| {
             let mut transitions = Transitions::default();
             // Where the policy gives up, the run leaves the chain with nothing.
             if ways.is_empty() {
-                transitions.absorbed = Precise::from(1.0);
+                transitions.absorbed = DoubleDouble::from(1.0);
             }
             for way in ways {
                 transitions.add(way.to.number(), way.chance, discount(way));
             }
             transitions
         };
-        Chain::eliminate(self.ways.iter().map(transitions_of).collect(), effort, watch)
+        EliminatedChain::eliminate(self.ways.iter().map(transitions_of).collect(), effort, watch)
     }
 
     /// By situation, the expected sum of `reward` over the moves of a run in the `eliminated` chain.
-    fn expected(&self, eliminated: &Chain, reward: impl Fn(&WayOn) -> Precise) -> Vec<Precise> {
-        let next_reward = |ways: &Vec<WayOn>| {
+    fn expected(
+        &self,
+        eliminated: &EliminatedChain,
+        reward: impl Fn(&ChainTransition) -> DoubleDouble,
+    ) -> Vec<DoubleDouble> {
+        let next_reward = |ways: &Vec<ChainTransition>| {
             ways.iter()
-                .fold(Precise::from(0.0), |sum, way| sum + way.chance * reward(way))
+                .fold(DoubleDouble::from(0.0), |sum, way| sum + way.chance * reward(way))
         };
         eliminated.expected(self.ways.iter().map(next_reward).collect())
     }

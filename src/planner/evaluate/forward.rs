@@ -8,14 +8,14 @@ use std::collections::{BinaryHeap, hash_map};
 
 use rustc_hash::FxHashMap;
 
-use super::guarantee::{Guarantee, given_success};
-use crate::planner::command::Command;
-use crate::planner::policy::{InducedChain, Situation};
-use crate::planner::risks::{Venture, Ventures};
-use crate::solver::{Cancelled, Watch};
+use super::guarantee::{PolicyEvaluation, given_success};
+use crate::planner::command::GridAction;
+use crate::planner::policy::{ChainState, InducedChain};
+use crate::planner::risks::{OccupancyMeasure, StateAction};
+use crate::solver::{CancellationToken, Cancelled};
 use crate::task::DfaState;
 
-/// Less probability than this is not followed. What is dropped is counted in [`Guarantee::error`].
+/// Less probability than this is not followed. What is dropped is counted in [`PolicyEvaluation::error`].
 const NEGLIGIBLE: f64 = 1e-15;
 /// How many new states the wave enters before it goes back for what slipped behind it.
 const STRIDE: usize = 512;
@@ -32,9 +32,13 @@ const NOTABLE_LOSS: f64 = 1e-8;
 const SMALL_ERROR: f64 = 1e-6;
 
 /// What the chain achieves from `start`, whose state is open, and the moves by which it fails.
-pub fn evaluate(chain: InducedChain, start: Situation, watch: &Watch) -> Result<(Guarantee, Ventures), Cancelled> {
+pub fn evaluate(
+    chain: InducedChain,
+    start: ChainState,
+    watch: &CancellationToken,
+) -> Result<(PolicyEvaluation, OccupancyMeasure), Cancelled> {
     debug_assert!(start.state.is_open());
-    let mut wave = Wave::new(chain, start);
+    let mut wave = ForwardPropagation::new(chain, start);
     let mut stride = STRIDE;
     while !wave.masses.is_empty() && !wave.is_too_slow() {
         watch.check()?;
@@ -47,14 +51,14 @@ pub fn evaluate(chain: InducedChain, start: Situation, watch: &Watch) -> Result<
 
 /// The runs that are in one state: their probability, and that times their discount, steps and length so far.
 #[derive(Clone, Copy, Default)]
-struct Mass {
+struct ProbabilityMass {
     chance: f64,
     discounted: f64,
     steps: f64,
     length: f64,
 }
 
-impl Mass {
+impl ProbabilityMass {
     /// All runs, before their first move.
     const WHOLE: Self = Self {
         chance: 1.0,
@@ -71,7 +75,7 @@ impl Mass {
     }
 
     /// The same runs, one move later.
-    fn after(self, command: Command, discount: f64) -> Self {
+    fn after(self, command: GridAction, discount: f64) -> Self {
         Self {
             chance: self.chance,
             discounted: self.discounted * discount,
@@ -83,40 +87,40 @@ impl Mass {
 
 /// A situation's place in the wave. The least goes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct WavePlace {
+struct FrontierEntry {
     /// The bits of its value, which sort as values do because none is negative.
     value_bits: u64,
-    at: Situation,
+    at: ChainState,
 }
 
 /// Where the probability is. Each situation in `masses` is also in exactly one of `ahead` and `behind`.
-struct Wave<'a> {
+struct ForwardPropagation<'a> {
     chain: InducedChain<'a>,
     /// The runs that are still going on.
-    masses: FxHashMap<Situation, Mass>,
+    masses: FxHashMap<ChainState, ProbabilityMass>,
     /// What this round has yet to visit.
-    ahead: BinaryHeap<Reverse<WavePlace>>,
+    ahead: BinaryHeap<Reverse<FrontierEntry>>,
     /// What waits for the next round.
-    behind: Vec<Reverse<WavePlace>>,
+    behind: Vec<Reverse<FrontierEntry>>,
     /// The bits of the greatest value visited so far. Only a state beyond it counts as new.
     furthest: u64,
     /// How many visits were to new states.
     entered: usize,
     visits: usize,
-    succeeded: Mass,
+    succeeded: ProbabilityMass,
     violated: f64,
-    ventures: Ventures,
+    ventures: OccupancyMeasure,
     /// The probability on which the policy gave up.
     abandoned: f64,
     /// The probability that was too little to follow.
     dropped: f64,
 }
 
-impl<'a> Wave<'a> {
-    fn new(chain: InducedChain<'a>, start: Situation) -> Self {
+impl<'a> ForwardPropagation<'a> {
+    fn new(chain: InducedChain<'a>, start: ChainState) -> Self {
         let mut masses = FxHashMap::default();
-        masses.insert(start, Mass::WHOLE);
-        let first = WavePlace {
+        masses.insert(start, ProbabilityMass::WHOLE);
+        let first = FrontierEntry {
             value_bits: 0,
             at: start,
         };
@@ -128,9 +132,9 @@ impl<'a> Wave<'a> {
             furthest: 0,
             entered: 0,
             visits: 0,
-            succeeded: Mass::default(),
+            succeeded: ProbabilityMass::default(),
             violated: 0.0,
-            ventures: Ventures::default(),
+            ventures: OccupancyMeasure::default(),
             abandoned: 0.0,
             dropped: 0.0,
         }
@@ -164,7 +168,7 @@ impl<'a> Wave<'a> {
     }
 
     /// Moves the mass of one state a step on.
-    fn spread(&mut self, from: WavePlace) {
+    fn spread(&mut self, from: FrontierEntry) {
         let mass = self.masses.remove(&from.at).unwrap_or_default();
         if mass.chance < NEGLIGIBLE {
             self.dropped += mass.chance;
@@ -185,7 +189,7 @@ impl<'a> Wave<'a> {
             if self.violated - violated_before > NOTABLE_LOSS
                 && let Some(heading) = choice.command.heading()
             {
-                let venture = Venture {
+                let venture = StateAction {
                     state: from.at.state,
                     cell: from.at.cell,
                     command: heading.index(),
@@ -197,7 +201,7 @@ impl<'a> Wave<'a> {
 
     /// Gives `share` of the runs `moved` to the situation `to`.
     #[inline(always)]
-    fn deliver(&mut self, from: WavePlace, to: Situation, moved: Mass, share: f64) {
+    fn deliver(&mut self, from: FrontierEntry, to: ChainState, moved: ProbabilityMass, share: f64) {
         match (to.state, self.masses.entry(to)) {
             (DfaState::SATISFIED, _) => self.succeeded.add(moved, share),
             (DfaState::VIOLATED, _) => self.violated += moved.chance * share,
@@ -210,8 +214,8 @@ impl<'a> Wave<'a> {
                     self.violated += moved.chance * share;
                     return;
                 }
-                vacancy.insert(Mass::default()).add(moved, share);
-                let place = WavePlace {
+                vacancy.insert(ProbabilityMass::default()).add(moved, share);
+                let place = FrontierEntry {
                     value_bits: value.to_bits(),
                     at: to,
                 };
@@ -224,7 +228,7 @@ impl<'a> Wave<'a> {
         }
     }
 
-    fn guarantee(&self) -> Guarantee {
+    fn guarantee(&self) -> PolicyEvaluation {
         let succeeded = self.succeeded;
         let under_way: f64 = self.masses.values().map(|mass| mass.chance).sum();
         let error = self.dropped + under_way;
@@ -234,7 +238,7 @@ impl<'a> Wave<'a> {
         } else {
             1.0
         };
-        Guarantee {
+        PolicyEvaluation {
             probability: succeeded.chance / decided,
             error,
             value: succeeded.discounted / decided,

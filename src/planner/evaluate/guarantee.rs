@@ -2,7 +2,7 @@
 
 /// What a policy achieves from one start.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Guarantee {
+pub struct PolicyEvaluation {
     /// The chance of success.
     pub probability: f64,
     /// A bound on the error of `probability`.

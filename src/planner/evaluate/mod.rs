@@ -7,26 +7,30 @@ mod elimination;
 mod forward;
 mod guarantee;
 
-pub use guarantee::Guarantee;
+pub use guarantee::PolicyEvaluation;
 
-use super::policy::{InducedChain, Situation};
-use super::risks::Ventures;
-use crate::solver::{Cancelled, Unsolved, Watch};
+use super::policy::{ChainState, InducedChain};
+use super::risks::OccupancyMeasure;
+use crate::solver::{CancellationToken, Cancelled, EliminationError};
 use crate::task::DfaState;
 
 /// The forward pass is good enough if its error is at most this share of the probability.
 const MAX_RELATIVE_ERROR: f64 = 1e-7;
 
 /// The guarantee, and the moves by which runs fail as far as the forward pass has followed them.
-pub fn evaluate(chain: InducedChain, start: Situation, watch: &Watch) -> Result<(Guarantee, Ventures), Cancelled> {
+pub fn evaluate(
+    chain: InducedChain,
+    start: ChainState,
+    watch: &CancellationToken,
+) -> Result<(PolicyEvaluation, OccupancyMeasure), Cancelled> {
     if !start.state.is_open() {
         let probability = f64::from(start.state == DfaState::SATISFIED);
-        let guarantee = Guarantee {
+        let guarantee = PolicyEvaluation {
             probability,
             value: probability,
-            ..Guarantee::default()
+            ..PolicyEvaluation::default()
         };
-        return Ok((guarantee, Ventures::default()));
+        return Ok((guarantee, OccupancyMeasure::default()));
     }
     let (pushed, ventures) = forward::evaluate(chain, start, watch)?;
     if pushed.error <= MAX_RELATIVE_ERROR * pushed.probability {
@@ -35,7 +39,7 @@ pub fn evaluate(chain: InducedChain, start: Situation, watch: &Watch) -> Result<
     match elimination::evaluate(chain, start, watch) {
         Ok(exact) => Ok((exact, ventures)),
         // The rough answer is still true, within the error that it states.
-        Err(Unsolved::TooHard) => Ok((pushed, ventures)),
-        Err(Unsolved::Cancelled) => Err(Cancelled),
+        Err(EliminationError::TooHard) => Ok((pushed, ventures)),
+        Err(EliminationError::Cancelled) => Err(Cancelled),
     }
 }

@@ -2,11 +2,11 @@
 
 use smallvec::SmallVec;
 
-use crate::planner::command::Command;
+use crate::planner::command::GridAction;
 use crate::planner::error::PlanError;
 use crate::planner::product::Product;
 use crate::task::DfaState;
-use crate::world::{Cell, Motion, Move};
+use crate::world::{Cell, MotionModel, Move};
 
 /// What the searches keep for each node: a value and its place on the agenda.
 const BYTES_PER_NODE: usize = 16;
@@ -15,12 +15,12 @@ const BYTES_PER_NODE: usize = 16;
 const IN_PLACE: usize = Move::ALL.len();
 
 /// A layer and a cell, as one number.
-pub type Node = usize;
+pub type ProductNode = usize;
 
 /// A set of a move's outcomes, by heading or [`IN_PLACE`].
-type Outcomes = u16;
+type OutcomeSet = u16;
 
-pub struct Arena {
+pub struct ProductGraph {
     /// By layer.
     pub states: Vec<DfaState>,
     /// By open state.
@@ -30,7 +30,7 @@ pub struct Arena {
     sources: Vec<Vec<SmallVec<[usize; 2]>>>,
 }
 
-impl Arena {
+impl ProductGraph {
     pub fn new(product: &Product, states: Vec<DfaState>, memory_budget: usize) -> Result<Self, PlanError> {
         let area = product.world().geometry().area();
         let needed = states.len() * area * BYTES_PER_NODE;
@@ -80,17 +80,17 @@ impl Arena {
         self.states.len() * self.area
     }
 
-    pub fn node(&self, product: &Product, state: DfaState, cell: Cell) -> Option<Node> {
+    pub fn node(&self, product: &Product, state: DfaState, cell: Cell) -> Option<ProductNode> {
         Some(self.layer(state)? * self.area + product.world().geometry().index(cell)?)
     }
 
-    pub fn situation(&self, product: &Product, node: Node) -> (DfaState, Cell) {
+    pub fn situation(&self, product: &Product, node: ProductNode) -> (DfaState, Cell) {
         let cell = product.world().geometry().cell(node % self.area);
         (self.states[node / self.area], cell)
     }
 
     /// Visits every node from which one step may end in `state` and `cell`, and perhaps a few more.
-    pub fn visit_sources(&self, product: &Product, state: DfaState, cell: Cell, mut visit: impl FnMut(Node)) {
+    pub fn visit_sources(&self, product: &Product, state: DfaState, cell: Cell, mut visit: impl FnMut(ProductNode)) {
         let Some(target) = self.target(state) else {
             return;
         };
@@ -107,7 +107,7 @@ impl Arena {
     }
 
     /// Visits every node from which one step may end in `state`.
-    pub fn visit_all_sources(&self, product: &Product, state: DfaState, mut visit: impl FnMut(Node)) {
+    pub fn visit_all_sources(&self, product: &Product, state: DfaState, mut visit: impl FnMut(ProductNode)) {
         for cell in product.world().free_cells() {
             self.visit_sources(product, state, cell, &mut visit);
         }
@@ -115,15 +115,15 @@ impl Arena {
 }
 
 /// Where each outcome of a move from one state and cell leads.
-pub struct Surround {
-    motion: Motion,
+pub struct LocalTransitions {
+    motion: MotionModel,
     /// By outcome. A fatal collision is `VIOLATED`.
     ends: [(DfaState, Cell); IN_PLACE + 1],
     /// Those on which neither a zone nor the localisation error can do harm.
-    riskless: Outcomes,
+    riskless: OutcomeSet,
 }
 
-impl Surround {
+impl LocalTransitions {
     pub fn new(product: &Product, state: DfaState, cell: Cell) -> Self {
         let world = product.world();
         let footing = world.footing(cell);
@@ -146,13 +146,13 @@ impl Surround {
     }
 
     /// The outcomes that end in a state and a cell which pass `test`.
-    pub fn ending(&self, test: impl Fn(DfaState, Cell) -> bool) -> Outcomes {
+    pub fn ending(&self, test: impl Fn(DfaState, Cell) -> bool) -> OutcomeSet {
         let passing = self.ends.iter().enumerate().filter(|(_, end)| test(end.0, end.1));
         passing.fold(0, |outcomes, (bit, _)| outcomes | 1 << bit)
     }
 
     /// Those that `command` can have.
-    pub fn of(&self, command: Command) -> Outcomes {
+    pub fn of(&self, command: GridAction) -> OutcomeSet {
         let Some(heading) = command.heading() else {
             return 1 << IN_PLACE;
         };
@@ -161,8 +161,8 @@ impl Surround {
     }
 
     /// Whether `command` has no risk, and only outcomes that are `allowed`.
-    pub fn is_safe(&self, command: Command, allowed: Outcomes) -> bool {
-        let harmless = if command == Command::Stay {
+    pub fn is_safe(&self, command: GridAction, allowed: OutcomeSet) -> bool {
+        let harmless = if command == GridAction::Stay {
             allowed
         } else {
             allowed & self.riskless

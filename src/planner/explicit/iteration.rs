@@ -4,14 +4,14 @@
 
 use std::sync::Arc;
 
-use super::arena::{Arena, Surround};
-use crate::planner::command::Command;
+use super::arena::{LocalTransitions, ProductGraph};
+use crate::planner::command::GridAction;
 use crate::planner::error::PlanError;
-use crate::planner::policy::{Choice, Choices, Policy, Situation};
+use crate::planner::policy::{ActionChoice, ActionDistribution, ChainState, Policy};
 use crate::planner::product::Product;
-use crate::solver::{Agenda, Cancelled, Discount, Watch, action_values};
+use crate::solver::{CancellationToken, Cancelled, Discount, SweepQueue, action_values};
 use crate::task::DfaState;
-use crate::world::{Cell, Hazard};
+use crate::world::{Cell, HazardMap};
 
 /// Where a policy waits for rare slips, values crawl. After so many backups, and so many more for each node, the
 /// tolerance is loosened by this factor, and again after each as many.
@@ -24,7 +24,7 @@ const MAX_TOLERANCE: f64 = 0.01;
 pub struct ExplicitPolicy {
     product: Arc<Product>,
     discount: Discount,
-    arena: Arena,
+    arena: ProductGraph,
     /// By node.
     values: Vec<f64>,
     tolerance: f64,
@@ -37,9 +37,9 @@ impl ExplicitPolicy {
         states: Vec<DfaState>,
         discount: Discount,
         memory_budget: usize,
-        watch: &Watch,
+        watch: &CancellationToken,
     ) -> Result<Self, PlanError> {
-        let arena = Arena::new(product, states, memory_budget)?;
+        let arena = ProductGraph::new(product, states, memory_budget)?;
         let mut policy = Self {
             product: product.clone(),
             discount,
@@ -60,9 +60,9 @@ impl ExplicitPolicy {
         self.tolerance == self.discount.tolerance()
     }
 
-    fn iterate(&mut self, watch: &Watch) -> Result<(), Cancelled> {
+    fn iterate(&mut self, watch: &CancellationToken) -> Result<(), Cancelled> {
         let product = &self.product;
-        let mut agenda = Agenda::new(self.arena.nodes());
+        let mut agenda = SweepQueue::new(self.arena.nodes());
         self.arena
             .visit_all_sources(product, DfaState::SATISFIED, |node| agenda.wake(node, 1.0));
         let effort = BASE_EFFORT + EFFORT_PER_NODE * self.arena.nodes();
@@ -85,13 +85,13 @@ impl ExplicitPolicy {
     }
 
     /// The best command and its worth, unless none is worth anything.
-    fn best(&self, state: DfaState, cell: Cell) -> Option<(Command, f64)> {
+    fn best(&self, state: DfaState, cell: Cell) -> Option<(GridAction, f64)> {
         let product = &*self.product;
         let world = product.world();
         let arrival = |to| self.arrival(product, state, to);
         let moves = action_values(world, product.exposure(state), self.discount, cell, arrival);
         let surround = product.is_safe_for_ever(state).then(|| {
-            let surround = Surround::new(product, state, cell);
+            let surround = LocalTransitions::new(product, state, cell);
             (surround.ending(|next, _| next != DfaState::VIOLATED), surround)
         });
 
@@ -99,11 +99,11 @@ impl ExplicitPolicy {
         let mut best_value = 0.0;
         for command in product.commands() {
             let value = match command {
-                Command::Go(heading) => moves[heading.index()],
-                Command::Stay if product.enter(state, cell) == state => continue,
-                Command::Stay => command.discount(self.discount, world.footing(cell)) * arrival(cell),
+                GridAction::Go(heading) => moves[heading.index()],
+                GridAction::Stay if product.enter(state, cell) == state => continue,
+                GridAction::Stay => command.discount(self.discount, world.footing(cell)) * arrival(cell),
             };
-            let is_barred = |(allowed, surround): &(_, Surround)| !surround.is_safe(command, *allowed);
+            let is_barred = |(allowed, surround): &(_, LocalTransitions)| !surround.is_safe(command, *allowed);
             if value > best_value && !surround.as_ref().is_some_and(is_barred) {
                 best = Some((command, value));
                 best_value = value;
@@ -114,12 +114,14 @@ impl ExplicitPolicy {
 }
 
 impl Policy for ExplicitPolicy {
-    fn choices(&self, at: Situation) -> Choices {
+    fn choices(&self, at: ChainState) -> ActionDistribution {
         let best = self
             .arena
             .node(&self.product, at.state, at.cell)
             .and_then(|_| self.best(at.state, at.cell));
-        best.into_iter().map(|(command, _)| Choice::certain(command)).collect()
+        best.into_iter()
+            .map(|(command, _)| ActionChoice::certain(command))
+            .collect()
     }
 
     fn value(&self, state: DfaState, cell: Cell) -> f64 {
@@ -127,7 +129,7 @@ impl Policy for ExplicitPolicy {
         node.map_or(0.0, |node| self.values[node])
     }
 
-    fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {
+    fn hazard(&self, state: DfaState) -> Option<&Arc<HazardMap>> {
         state.is_open().then(|| self.product.exposure(state))?.hazard.as_ref()
     }
 }

@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 
-use super::arena::{Arena, Node, Surround};
+use super::arena::{LocalTransitions, ProductGraph, ProductNode};
 use crate::planner::error::PlanError;
 use crate::planner::product::Product;
-use crate::planner::refuge::{Assurance, Refuge};
-use crate::solver::{Cancelled, Watch};
+use crate::planner::winning_region::{WinningKind, WinningRegion};
+use crate::solver::{CancellationToken, Cancelled};
 use crate::task::{DfaState, Itinerary};
 use crate::world::Cell;
 
@@ -14,14 +14,14 @@ use crate::world::Cell;
 pub fn refuge(
     product: &Product,
     itinerary: &Itinerary,
-    assurance: Assurance,
+    assurance: WinningKind,
     memory_budget: usize,
-    watch: &Watch,
-) -> Result<Refuge, PlanError> {
+    watch: &CancellationToken,
+) -> Result<WinningRegion, PlanError> {
     let mut states = product.reachable(itinerary.task.dfa().initial());
     states.retain(|&state| itinerary.circuit(state).is_some());
-    let arena = Arena::new(product, states, memory_budget)?;
-    let mut search = LapSearch {
+    let arena = ProductGraph::new(product, states, memory_budget)?;
+    let mut search = WinningRegionSearch {
         product,
         itinerary,
         assurance,
@@ -31,8 +31,8 @@ pub fn refuge(
     };
     loop {
         let ending = search.nodes_that_end_a_lap()?;
-        let is_lost = |&node: &Node| search.inside[node] && !ending[node];
-        let lost: Vec<Node> = (0..arena.nodes()).filter(is_lost).collect();
+        let is_lost = |&node: &ProductNode| search.inside[node] && !ending[node];
+        let lost: Vec<ProductNode> = (0..arena.nodes()).filter(is_lost).collect();
         if lost.is_empty() {
             break;
         }
@@ -45,20 +45,20 @@ pub fn refuge(
     for (state, table) in arena.states.iter().zip(search.inside.chunks(grid.area())) {
         cells[state.index()] = table.to_vec();
     }
-    Ok(Refuge::new(assurance, grid, cells))
+    Ok(WinningRegion::new(assurance, grid, cells))
 }
 
-struct LapSearch<'a> {
+struct WinningRegionSearch<'a> {
     product: &'a Product,
     itinerary: &'a Itinerary,
-    assurance: Assurance,
-    arena: &'a Arena,
+    assurance: WinningKind,
+    arena: &'a ProductGraph,
     /// By node, whether it has not been ruled out. The lap after the tour has none: its states are rewound.
     inside: Vec<bool>,
-    watch: &'a Watch,
+    watch: &'a CancellationToken,
 }
 
-impl LapSearch<'_> {
+impl WinningRegionSearch<'_> {
     fn is_past_tour(&self, state: DfaState) -> bool {
         self.itinerary.rewound(state) != state
     }
@@ -74,15 +74,15 @@ impl LapSearch<'_> {
     }
 
     /// Whether `node` has a command that keeps inside, and that can end where it is `wanted`.
-    fn can_reach(&self, node: Node, wanted: impl Fn(DfaState, Cell) -> bool) -> bool {
+    fn can_reach(&self, node: ProductNode, wanted: impl Fn(DfaState, Cell) -> bool) -> bool {
         let (state, cell) = self.arena.situation(self.product, node);
         if self.is_past_tour(state) {
             return false;
         }
-        let surround = Surround::new(self.product, state, cell);
+        let surround = LocalTransitions::new(self.product, state, cell);
         let inside = surround.ending(|state, cell| self.is_inside(state, cell));
         let wanted = inside & surround.ending(wanted);
-        let keeps_inside = |command| self.assurance == Assurance::Possible || surround.is_safe(command, inside);
+        let keeps_inside = |command| self.assurance == WinningKind::Possible || surround.is_safe(command, inside);
         let mut commands = self.product.commands();
         commands.any(|command| surround.of(command) & wanted != 0 && keeps_inside(command))
     }
@@ -93,7 +93,7 @@ impl LapSearch<'_> {
         let mut is_reached = vec![false; self.arena.nodes()];
         let mut is_queued = vec![false; self.arena.nodes()];
         let mut queue = VecDeque::new();
-        let enqueue = |node: Node, is_queued: &mut [bool], queue: &mut VecDeque<Node>| {
+        let enqueue = |node: ProductNode, is_queued: &mut [bool], queue: &mut VecDeque<ProductNode>| {
             if self.inside[node] && !std::mem::replace(&mut is_queued[node], true) {
                 queue.push_back(node);
             }
@@ -122,7 +122,7 @@ impl LapSearch<'_> {
 
     /// Rules out the nodes that can only stand still now that those `lost` are gone, and so on. The next search would
     /// find them too, but only one step of a dead end each time.
-    fn prune(&mut self, mut lost: Vec<Node>) -> Result<(), Cancelled> {
+    fn prune(&mut self, mut lost: Vec<ProductNode>) -> Result<(), Cancelled> {
         let mut doubtful = Vec::new();
         while let Some(node) = lost.pop() {
             self.watch.check()?;

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use super::header::write_header;
-use super::layers::Layers;
-use crate::planner::command::Command;
-use crate::planner::policy::{Choice, Situation, Successor};
+use super::layers::ExportLayers;
+use crate::planner::command::GridAction;
+use crate::planner::policy::{ActionChoice, ChainState, Successor};
 use crate::planner::product::Product;
-use crate::solver::{Discount, Watch};
+use crate::solver::{CancellationToken, Discount};
 use crate::task::DfaState;
 use crate::world::Cell;
 
@@ -16,7 +16,12 @@ use crate::world::Cell;
 const END_STATES: usize = 2;
 
 /// States are numbered by layer and then by free cell, row by row from the bottom. Done and failed come last.
-pub fn write_drn(out: &mut dyn Write, product: &Product, discount: Discount, watch: &Watch) -> io::Result<()> {
+pub fn write_drn(
+    out: &mut dyn Write,
+    product: &Product,
+    discount: Discount,
+    watch: &CancellationToken,
+) -> io::Result<()> {
     let model = DrnModel::new(product, discount);
     watch.expect(model.open_states());
     write_header(out, product, discount)?;
@@ -35,7 +40,7 @@ pub fn write_drn(out: &mut dyn Write, product: &Product, discount: Discount, wat
 struct DrnModel<'a> {
     product: &'a Product,
     discount: Discount,
-    layers: Layers,
+    layers: ExportLayers,
     free_cells: usize,
     /// By the offset of a free cell, its place among the free cells.
     places: Vec<usize>,
@@ -51,7 +56,7 @@ impl<'a> DrnModel<'a> {
         Self {
             product,
             discount,
-            layers: Layers::new(product),
+            layers: ExportLayers::new(product),
             free_cells: world.free_count(),
             places,
         }
@@ -115,10 +120,11 @@ impl<'a> DrnModel<'a> {
     }
 
     /// The chance that `command` leads to each state, by its number.
-    fn targets(&self, state: DfaState, cell: Cell, command: Command) -> BTreeMap<usize, f64> {
+    fn targets(&self, state: DfaState, cell: Cell, command: GridAction) -> BTreeMap<usize, f64> {
         let survival = command.discount(self.discount, self.product.world().footing(cell));
         let mut targets = BTreeMap::from([(self.failed(), 1.0 - survival)]);
-        for Successor { to, chance } in Situation::new(state, cell).after(self.product, Choice::certain(command)) {
+        for Successor { to, chance } in ChainState::new(state, cell).after(self.product, ActionChoice::certain(command))
+        {
             let target = self.number(to.state, to.cell);
             *targets.entry(target).or_default() += chance * survival;
         }

@@ -4,7 +4,7 @@ use crate::planner::product::Product;
 use crate::task::DfaState;
 
 /// The DFA states that get a layer of the grid. All other open states can only fail.
-pub struct Layers {
+pub struct ExportLayers {
     /// By layer.
     pub states: Vec<DfaState>,
     /// By open state.
@@ -13,7 +13,7 @@ pub struct Layers {
     is_done: Vec<bool>,
 }
 
-impl Layers {
+impl ExportLayers {
     pub fn new(product: &Product) -> Self {
         let mut states = product.components().concat();
         states.retain(|&state| !product.is_safe_for_ever(state));

@@ -1,9 +1,9 @@
 //! Tables as PRISM expressions that search by halves.
 
-use crate::world::{Cell, Geometry};
+use crate::world::{Cell, GridGeometry};
 
 /// Consecutive values of a variable that give the same expression.
-struct Stretch {
+struct ValueRun {
     first: usize,
     expression: String,
 }
@@ -11,19 +11,19 @@ struct Stretch {
 /// An expression that gives `cases[variable]`. A case of `None` never arises, and may give anything.
 /// `None` if no case arises.
 pub fn by_variable(variable: &str, cases: impl Iterator<Item = Option<String>>) -> Option<String> {
-    let mut stretches: Vec<Stretch> = Vec::new();
+    let mut stretches: Vec<ValueRun> = Vec::new();
     for (first, case) in cases.enumerate() {
         let Some(expression) = case else { continue };
         let continues_last = stretches.last().is_some_and(|last| last.expression == expression);
         if !continues_last {
-            stretches.push(Stretch { first, expression });
+            stretches.push(ValueRun { first, expression });
         }
     }
     (!stretches.is_empty()).then(|| halve(variable, &stretches))
 }
 
 /// An expression that gives the `case` of the cell at `x` and `y`. It is `otherwise` if no case arises.
-pub fn by_cell(grid: &Geometry, case: impl Fn(Cell) -> Option<String>, otherwise: &str) -> String {
+pub fn by_cell(grid: &GridGeometry, case: impl Fn(Cell) -> Option<String>, otherwise: &str) -> String {
     let row = |y| {
         let cases = (0..grid.width as i32).map(|x| case(Cell { x, y }));
         by_variable("x", cases)
@@ -32,7 +32,7 @@ pub fn by_cell(grid: &Geometry, case: impl Fn(Cell) -> Option<String>, otherwise
     by_variable("y", rows).unwrap_or_else(|| otherwise.to_owned())
 }
 
-fn halve(variable: &str, stretches: &[Stretch]) -> String {
+fn halve(variable: &str, stretches: &[ValueRun]) -> String {
     debug_assert!(!stretches.is_empty());
     if let [only] = stretches {
         return only.expression.clone();

@@ -6,20 +6,20 @@
 use std::io::{self, Write};
 
 use super::header::write_header;
-use super::layers::Layers;
+use super::layers::ExportLayers;
 use super::lookup::{by_cell, by_variable};
-use crate::planner::command::Command;
+use crate::planner::command::GridAction;
 use crate::planner::product::Product;
 use crate::solver::Discount;
 use crate::task::DfaState;
-use crate::world::{Cell, Exposure, Geometry, Motion, Move, Obstacles};
+use crate::world::{Cell, CollisionModel, GridGeometry, MotionModel, Move, SurvivalModel};
 
 /// Variables `x` and `y` are the cell, and `q` is the layer, with done and failed after the real ones.
 pub fn write_prism(out: &mut dyn Write, product: &Product, discount: Discount) -> io::Result<()> {
     let model = PrismModel {
         product,
         discount,
-        layers: Layers::new(product),
+        layers: ExportLayers::new(product),
     };
     write_header(out, product, discount)?;
     writeln!(out, "mdp")?;
@@ -52,11 +52,11 @@ pub fn write_prism(out: &mut dyn Write, product: &Product, discount: Discount) -
 struct PrismModel<'a> {
     product: &'a Product,
     discount: Discount,
-    layers: Layers,
+    layers: ExportLayers,
 }
 
 impl PrismModel<'_> {
-    fn grid(&self) -> &Geometry {
+    fn grid(&self) -> &GridGeometry {
         self.product.world().geometry()
     }
 
@@ -102,10 +102,10 @@ impl PrismModel<'_> {
         writeln!(out, "formula moved_{name} = {moved};")?;
 
         let stopped = match world.spec().obstacles {
-            Obstacles::Blocking => "stayed".to_owned(),
+            CollisionModel::Blocking => "stayed".to_owned(),
             // The edge of the map is no obstacle. It stops the robot without harm.
-            Obstacles::Fatal => {
-                let Geometry { width, height, .. } = self.grid();
+            CollisionModel::Fatal => {
+                let GridGeometry { width, height, .. } = self.grid();
                 let (dx, dy) = heading.offset();
                 let leaves_map = format!("x{dx:+}<0 | x{dx:+}>={width} | y{dy:+}<0 | y{dy:+}>={height}");
                 format!("({leaves_map} ? stayed : {})", self.layers.failed())
@@ -115,7 +115,7 @@ impl PrismModel<'_> {
     }
 
     /// An expression for a figure that depends on the layer and on the free cell.
-    fn by_layer_and_cell(&self, figure: impl Fn(&Exposure, Cell) -> f64) -> String {
+    fn by_layer_and_cell(&self, figure: impl Fn(&SurvivalModel, Cell) -> f64) -> String {
         let world = self.product.world();
         let cases = self.layers.states.iter().map(|&state| {
             let exposure = self.product.exposure(state);
@@ -158,15 +158,15 @@ impl PrismModel<'_> {
             writeln!(out, "  [{}] q<{done} ->", command.name())?;
             writeln!(out, "    {};", self.updates(command).join("\n    + "))?;
         }
-        if self.product.commands().any(|command| command == Command::Stay) {
+        if self.product.commands().any(|command| command == GridAction::Stay) {
             let world = self.product.world();
-            let survival = |cell| Command::Stay.discount(self.discount, world.footing(cell));
+            let survival = |cell| GridAction::Stay.discount(self.discount, world.footing(cell));
             let lasts = by_cell(
                 self.grid(),
                 |cell| world.is_free(cell).then(|| survival(cell).to_string()),
                 "1",
             );
-            writeln!(out, "  [{}] q<{done} ->", Command::Stay.name())?;
+            writeln!(out, "  [{}] q<{done} ->", GridAction::Stay.name())?;
             writeln!(
                 out,
                 "    {lasts} : (q'=stayed) + (1-{lasts}) : (q'={});",
@@ -196,7 +196,7 @@ impl PrismModel<'_> {
 
     fn varied_updates(&self, command: Move) -> Vec<String> {
         // A zone may slip where the world does not, so the outcomes are listed for some slip above 0.
-        let motion = Motion {
+        let motion = MotionModel {
             slip: 0.5,
             ..self.product.world().spec().motion
         };

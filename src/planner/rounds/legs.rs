@@ -5,12 +5,14 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use crate::planner::error::PlanError;
-use crate::planner::policy::{Choices, Policy, Situation, best_choice};
+use crate::planner::policy::{ActionDistribution, ChainState, Policy, best_choice};
 use crate::planner::product::Product;
 use crate::planner::refine::layers_of;
-use crate::solver::{Corridor, Discount, EMPTY_LETTER, Field, Model, Origin, Problem, Watch, solve_from};
+use crate::solver::{
+    CancellationToken, Corridor, Discount, EMPTY_LETTER, GridMdp, LayerStart, LayeredProblem, ValueFunction, solve_from,
+};
 use crate::task::{DfaState, STOPS_PER_STEP};
-use crate::world::{Cell, Hazard};
+use crate::world::{Cell, HazardMap};
 
 /// No step leads so many states on, so only that many whole fields are kept while the earlier ones are solved.
 const REACH: usize = STOPS_PER_STEP + 1;
@@ -26,9 +28,9 @@ impl LegPolicy {
     /// The product's states must be numbered along the sequence. `None` if the task cannot be done.
     pub fn solve(
         product: &Arc<Product>,
-        model: &Model,
+        model: &GridMdp,
         memory_budget: usize,
-        watch: &Watch,
+        watch: &CancellationToken,
     ) -> Result<Option<Self>, PlanError> {
         let request = &product.request;
         let mut states = product.live_from(request.state);
@@ -36,10 +38,10 @@ impl LegPolicy {
         watch.expect(states.len());
 
         let mut corridors: Vec<Option<Corridor>> = (0..product.open_states()).map(|_| None).collect();
-        let mut fields: FxHashMap<DfaState, Arc<Field>> = FxHashMap::default();
+        let mut fields: FxHashMap<DfaState, Arc<ValueFunction>> = FxHashMap::default();
         let mut bytes = 0;
         for (solved, &state) in states.iter().rev().enumerate() {
-            let problem = Problem {
+            let problem = LayeredProblem {
                 letter_of: &product.alphabet.of_set,
                 layers: layers_of(product, &[state], |next| fields.get(&next)),
             };
@@ -47,7 +49,7 @@ impl LegPolicy {
             let enters = |letter| earlier.clone().any(|before| product.next(before, letter) == state);
             // A state that the open floor leads to can begin anywhere, and no origin then bounds it.
             let is_bounded = !enters(EMPTY_LETTER);
-            let origin = Origin {
+            let origin = LayerStart {
                 is_label_set: |set| is_bounded && enters(product.alphabet.letter_of(set)),
                 cell: (is_bounded && state == request.state).then_some(request.cell),
             };
@@ -79,9 +81,9 @@ impl LegPolicy {
 }
 
 impl Policy for LegPolicy {
-    fn choices(&self, at: Situation) -> Choices {
+    fn choices(&self, at: ChainState) -> ActionDistribution {
         let Some(corridor) = self.corridor(at.state) else {
-            return Choices::new();
+            return ActionDistribution::new();
         };
         best_choice(self, &self.product, corridor.exposure(), self.discount, at)
     }
@@ -90,7 +92,7 @@ impl Policy for LegPolicy {
         self.corridor(state).map_or(0.0, |corridor| corridor.get(cell))
     }
 
-    fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {
+    fn hazard(&self, state: DfaState) -> Option<&Arc<HazardMap>> {
         self.corridor(state)?.exposure().hazard.as_ref()
     }
 }

@@ -7,4 +7,4 @@ mod legs;
 mod order;
 
 pub use legs::LegPolicy;
-pub use order::{RoundMemory, order};
+pub use order::{LastOrder, order};

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::options::{LetterId, Objective, OptionLibrary, ReachOption, Role, Source};
+use crate::options::{LetterId, LetterRole, Objective, OptionLibrary, ReachOption, SolutionSource};
 use crate::planner::product::Product;
-use crate::planner::report::Report;
-use crate::planner::sequence::Sequence;
-use crate::planner::tour::{Costs, NO_WAY, short_path_within, typical_cost};
-use crate::solver::{Cancelled, Watch};
+use crate::planner::report::PlanReport;
+use crate::planner::sequence::StopSequence;
+use crate::planner::tour::{CostMatrix, NO_WAY, short_path_within, typical_cost};
+use crate::solver::{CancellationToken, Cancelled};
 use crate::task::{Prop, Round, StopId};
 use crate::world::Cell;
 
@@ -20,13 +20,13 @@ const SAMPLES: usize = 9;
 
 /// The order that was found last. The robot keeps to it when the map changes, as far as that is still good.
 #[derive(Default)]
-pub struct RoundMemory {
+pub struct LastOrder {
     text: Option<Arc<str>>,
     /// The names of its stops.
     order: Vec<String>,
 }
 
-impl RoundMemory {
+impl LastOrder {
     /// `stops` in the last order, if that was for the task `text` and had them all.
     pub fn recall(&self, text: &str, round: &Round, stops: &[StopId]) -> Option<Vec<StopId>> {
         self.text.as_deref().filter(|known| *known == text)?;
@@ -54,17 +54,17 @@ impl RoundMemory {
 /// The stops of `written` in a good order. `product` gives the letters and the start, and `known` an order to improve on.
 pub fn order(
     round: &Round,
-    written: &Sequence,
+    written: &StopSequence,
     product: &Product,
     known: Option<Vec<StopId>>,
     library: &OptionLibrary,
-    watch: &Watch,
-) -> Result<(Sequence, Report), Cancelled> {
-    let places = Places::new(round, product, &written.stops);
+    watch: &CancellationToken,
+) -> Result<(StopSequence, PlanReport), Cancelled> {
+    let places = StopLocations::new(round, product, &written.stops);
     let rules = places.rules();
     let (head, mut free, tail) = peeled(&written.stops, &rules);
     let is_forced = free.is_empty();
-    let mut report = Report::default();
+    let mut report = PlanReport::default();
     if !is_forced {
         let costs = places.costs(
             head.last().copied(),
@@ -82,7 +82,7 @@ pub fn order(
         let path = short_path_within(&costs, &inner_rules, known.as_deref());
         free = path.iter().map(|place| free[place - 1]).collect();
     }
-    let sequence = Sequence {
+    let sequence = StopSequence {
         stops: [head, free, tail].concat(),
         was_done: written.was_done.clone(),
         is_forced,
@@ -124,21 +124,21 @@ fn peeled(stops: &[StopId], rules: &[[StopId; 2]]) -> (Vec<StopId>, Vec<StopId>,
 }
 
 /// Where the stops that are left lie.
-struct Places<'a> {
+struct StopLocations<'a> {
     round: &'a Round,
     product: &'a Product,
     left: &'a [StopId],
     signals: Vec<Prop>,
     /// By letter, `Unsafe` where an invariant forbids it.
-    roles: Vec<Role>,
+    roles: Vec<LetterRole>,
 }
 
-impl<'a> Places<'a> {
+impl<'a> StopLocations<'a> {
     fn new(round: &'a Round, product: &'a Product, left: &'a [StopId]) -> Self {
         let signals = product.signal_props();
         let role = |letter| match round.invariant_allows(|prop| product.holds(letter, prop), &signals) {
-            true => Role::Pass,
-            false => Role::Unsafe,
+            true => LetterRole::Pass,
+            false => LetterRole::Unsafe,
         };
         Self {
             round,
@@ -151,7 +151,7 @@ impl<'a> Places<'a> {
 
     fn is_at(&self, stop: StopId, letter: LetterId) -> bool {
         let holds = |prop| self.product.holds(letter, prop);
-        self.roles[letter] == Role::Pass && self.round.can_be_at(stop, holds, &self.signals)
+        self.roles[letter] == LetterRole::Pass && self.round.can_be_at(stop, holds, &self.signals)
     }
 
     fn letters(&self, stop: StopId) -> impl Iterator<Item = LetterId> {
@@ -206,9 +206,9 @@ impl<'a> Places<'a> {
         stops: &[StopId],
         last: Option<StopId>,
         library: &OptionLibrary,
-        report: &mut Report,
-        watch: &Watch,
-    ) -> Result<Costs, Cancelled> {
+        report: &mut PlanReport,
+        watch: &CancellationToken,
+    ) -> Result<CostMatrix, Cancelled> {
         let mut origins = vec![first.map_or(vec![self.product.request.cell], |stop| self.samples(stop))];
         origins.extend(stops.iter().chain(&last).map(|&stop| self.samples(stop)));
         // By the stop that is gone to, and the origin.
@@ -219,7 +219,10 @@ impl<'a> Places<'a> {
                 |&stop: &StopId| Objective::reaching(alphabet, &self.roles, |letter| self.is_at(stop, letter));
             let objectives: Vec<Objective> = some.iter().map(objective).collect();
             let options = ReachOption::fetch_all(library, &objectives, watch)?;
-            let solved = options.iter().filter(|option| option.source == Source::Solved).count();
+            let solved = options
+                .iter()
+                .filter(|option| option.source == SolutionSource::Solved)
+                .count();
             report.options_solved += solved;
             report.options_reused += options.len() - solved;
             table.par_extend(options.par_iter().map(|option| {
@@ -229,7 +232,7 @@ impl<'a> Places<'a> {
         }
         // Only the free stops have options, so the way to the last is taken to be that from it.
         let is_stop = |place: usize| (1..=stops.len()).contains(&place);
-        Ok(Costs::new(stops.len() + 2, |from, to| {
+        Ok(CostMatrix::new(stops.len() + 2, |from, to| {
             match (is_stop(from), is_stop(to)) {
                 (_, true) => table[to - 1].get(from).copied().unwrap_or(0.0),
                 (true, false) => table[from - 1].get(to).copied().unwrap_or(0.0),

@@ -7,14 +7,14 @@ use smallvec::SmallVec;
 
 use super::cache::SoftCache;
 use crate::options::{
-    Gcd, Key, LetterId, Objective, OptionLibrary, ReachOption, Role, SoftOption, Softness, exclusion,
+    Gcd, LetterId, LetterRole, Objective, OptionLibrary, ProblemKey, ReachOption, SoftConstants, SoftOption, exclusion,
 };
 use crate::planner::decompose::Decomposition;
 use crate::planner::explanation::{Explanation, Provenance};
 use crate::planner::product::Product;
-use crate::planner::report::{OptionsUsed, Report};
-use crate::planner::subtask::{Recipe, Subtask};
-use crate::solver::{ActionValues, Cancelled, Model, MoveTable, Watch, side_by_side};
+use crate::planner::report::{OptionsUsed, PlanReport};
+use crate::planner::subtask::{OptionConstruction, Subtask};
+use crate::solver::{ActionValueTable, ActionValues, CancellationToken, Cancelled, GridMdp, side_by_side};
 use crate::task::Prop;
 use crate::world::Cell;
 
@@ -27,7 +27,7 @@ const MAX_PASSES_PER_TILE: usize = 2000;
 pub struct TaskOptions {
     /// By open state, its options: one for each subtask, and their disjunction.
     pub offers: Vec<Vec<Arc<SoftOption>>>,
-    pub report: Report,
+    pub report: PlanReport,
 }
 
 struct MadeOption {
@@ -35,21 +35,21 @@ struct MadeOption {
     provenance: Provenance,
 }
 
-pub struct OptionMaker<'a> {
+pub struct SoftOptionBuilder<'a> {
     pub product: &'a Product,
     pub library: &'a OptionLibrary,
     /// The library's, at the discount of `softness`.
-    pub model: &'a Model,
+    pub model: &'a GridMdp,
     pub cache: &'a mut SoftCache,
-    pub softness: Softness,
+    pub softness: SoftConstants,
     /// The GCD's |η|.
     pub eta: f64,
-    pub watch: &'a Watch,
+    pub watch: &'a CancellationToken,
     /// The options solved or reused for this task so far, and which of the two it was. It starts empty.
-    pub used: FxHashMap<Key, Provenance>,
+    pub used: FxHashMap<ProblemKey, Provenance>,
 }
 
-impl OptionMaker<'_> {
+impl SoftOptionBuilder<'_> {
     pub fn make(mut self, decomposition: &Decomposition) -> Result<TaskOptions, Cancelled> {
         let product = self.product;
         self.solve_primitives(decomposition)?;
@@ -83,11 +83,11 @@ impl OptionMaker<'_> {
             .values()
             .filter(|&&provenance| provenance == Provenance::Solved)
             .count();
-        let report = Report {
+        let report = PlanReport {
             options_solved,
             options_reused: self.used.len() - options_solved,
             options: OptionsUsed::Soft(lines),
-            ..Report::default()
+            ..PlanReport::default()
         };
         Ok(TaskOptions { offers, report })
     }
@@ -97,7 +97,7 @@ impl OptionMaker<'_> {
         let mut missing: Vec<Objective> = Vec::new();
         for subtask in &decomposition.subtasks {
             let key = subtask.objective.key();
-            if !matches!(subtask.recipe, Recipe::Composed { .. }) && self.cache.get(&key).is_none() {
+            if !matches!(subtask.recipe, OptionConstruction::Composed { .. }) && self.cache.get(&key).is_none() {
                 missing.extend(
                     self.used
                         .insert(key, Provenance::Solved)
@@ -116,7 +116,7 @@ impl OptionMaker<'_> {
     }
 
     fn for_subtask(&mut self, subtask: &Subtask) -> Result<MadeOption, Cancelled> {
-        let Recipe::Composed { all, without } = &subtask.recipe else {
+        let OptionConstruction::Composed { all, without } = &subtask.recipe else {
             return self.solved(&subtask.objective);
         };
         let conjoined = self.parts(subtask, all)?;
@@ -150,7 +150,7 @@ impl OptionMaker<'_> {
         let is_any_goal = |letter: LetterId| {
             subtasks
                 .iter()
-                .any(|subtask| subtask.objective.roles[letter] == Role::Goal)
+                .any(|subtask| subtask.objective.roles[letter] == LetterRole::Goal)
         };
         let objective = Objective::reaching(alphabet, roles, is_any_goal);
         let or = Gcd { eta: self.eta };
@@ -165,7 +165,7 @@ impl OptionMaker<'_> {
         values_at: impl Fn(Cell) -> ActionValues + Sync,
     ) -> Result<MadeOption, Cancelled> {
         let hard = self.hard(objective)?;
-        let table = MoveTable::new(self.model, values_at);
+        let table = ActionValueTable::new(self.model, values_at);
         let option = SoftOption::from_action_values(&hard, &self.softness, table);
         if !self.is_sound(&option, &hard)? {
             return self.solved(objective);

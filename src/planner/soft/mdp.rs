@@ -6,18 +6,19 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use crate::options::{SoftOption, Softness, SweepOrder};
+use crate::options::{SoftConstants, SoftOption, SweepOrder};
 use crate::planner::product::Product;
 use crate::planner::refine::{OptimalPolicy, batches, layers_of};
 use crate::solver::{
-    Cancelled, Field, Model, NO_MOVES, Problem, SoftGoal, Watch, action_values, side_by_side, soft_max, soften,
+    CancellationToken, Cancelled, GridMdp, LayeredProblem, NO_MOVES, SoftSolveInputs, ValueFunction, action_values,
+    side_by_side, soft_max, soften,
 };
 use crate::task::DfaState;
-use crate::world::{Cell, Exposure};
+use crate::world::{Cell, SurvivalModel};
 
 /// What a policy may choose from.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Repertoire {
+pub enum ActionSet {
     OptionsOnly,
     MovesAndOptions,
 }
@@ -25,8 +26,8 @@ pub enum Repertoire {
 pub struct SoftMdp {
     /// Says which states can succeed.
     pub optimal: Arc<OptimalPolicy>,
-    pub softness: Softness,
-    pub repertoire: Repertoire,
+    pub softness: SoftConstants,
+    pub repertoire: ActionSet,
     /// By open state, its options.
     pub offers: Vec<Vec<Arc<SoftOption>>>,
 }
@@ -34,9 +35,9 @@ pub struct SoftMdp {
 /// The fixed point of the softmax Bellman operator. The tables are by open state.
 pub struct SoftSolution {
     /// A state that cannot succeed has none.
-    values: Vec<Option<Arc<Field>>>,
+    values: Vec<Option<Arc<ValueFunction>>>,
     /// The worth of following each option until the DFA changes state.
-    option_values: Vec<Vec<Field>>,
+    option_values: Vec<Vec<ValueFunction>>,
     /// The value at the start before each sweep, where those are counted.
     pub convergence: Vec<f64>,
 }
@@ -56,7 +57,7 @@ impl SoftSolution {
         values.fold(0.0, f64::max)
     }
 
-    fn field(&self, state: DfaState) -> Option<&Arc<Field>> {
+    fn field(&self, state: DfaState) -> Option<&Arc<ValueFunction>> {
         self.values.get(state.index())?.as_ref()
     }
 }
@@ -67,7 +68,12 @@ impl SoftMdp {
     }
 
     /// Each of `components` must come after those that it leads to.
-    pub fn solve(&self, model: &Model, components: &[Vec<DfaState>], watch: &Watch) -> Result<SoftSolution, Cancelled> {
+    pub fn solve(
+        &self,
+        model: &GridMdp,
+        components: &[Vec<DfaState>],
+        watch: &CancellationToken,
+    ) -> Result<SoftSolution, Cancelled> {
         let open_states = self.product().open_states();
         let mut solution = SoftSolution {
             values: vec![None; open_states],
@@ -102,18 +108,19 @@ impl SoftMdp {
     /// Evaluates the options of `states` and backs up their values, in turn, until those settle.
     fn iterate(
         &self,
-        model: &Model,
+        model: &GridMdp,
         states: &[DfaState],
         tolerance: f64,
         solution: &mut SoftSolution,
-        watch: &Watch,
+        watch: &CancellationToken,
     ) -> Result<(), Cancelled> {
         let has_options = states.iter().any(|state| !self.offers[state.index()].is_empty());
         if !has_options && !self.is_counted() {
             return self.back_up(model, states, solution, watch).map(drop);
         }
         for state in states {
-            solution.values[state.index()] = Some(Arc::new(Field::new(model, Exposure::default(), |_| 0.0)));
+            solution.values[state.index()] =
+                Some(Arc::new(ValueFunction::new(model, SurvivalModel::default(), |_| 0.0)));
         }
         loop {
             watch.check()?;
@@ -135,12 +142,12 @@ impl SoftMdp {
     /// Renews the values of `states`, given what their options are worth. Returns the greatest change to an earlier value.
     fn back_up(
         &self,
-        model: &Model,
+        model: &GridMdp,
         states: &[DfaState],
         solution: &mut SoftSolution,
-        watch: &Watch,
+        watch: &CancellationToken,
     ) -> Result<f64, Cancelled> {
-        let fields = if self.is_counted() || self.repertoire == Repertoire::OptionsOnly {
+        let fields = if self.is_counted() || self.repertoire == ActionSet::OptionsOnly {
             states
                 .iter()
                 .map(|&state| self.backed_up(model, state, solution))
@@ -158,8 +165,8 @@ impl SoftMdp {
     }
 
     /// The problem that has a layer for each of `states`, and the values found so far for all others.
-    fn problem(&self, states: &[DfaState], solution: &SoftSolution) -> Problem<'_> {
-        Problem {
+    fn problem(&self, states: &[DfaState], solution: &SoftSolution) -> LayeredProblem<'_> {
+        LayeredProblem {
             letter_of: &self.product().alphabet.of_set,
             layers: layers_of(self.product(), states, |state| solution.field(state)),
         }
@@ -168,10 +175,10 @@ impl SoftMdp {
     /// Renews what each option of `states` is worth.
     fn evaluate_options(
         &self,
-        model: &Model,
+        model: &GridMdp,
         states: &[DfaState],
         solution: &mut SoftSolution,
-        watch: &Watch,
+        watch: &CancellationToken,
     ) -> Result<(), Cancelled> {
         let mut offers = Vec::new();
         for &state in states {
@@ -188,17 +195,17 @@ impl SoftMdp {
     }
 
     /// One backup of every cell of `state`.
-    fn backed_up(&self, model: &Model, state: DfaState, solution: &SoftSolution) -> Field {
+    fn backed_up(&self, model: &GridMdp, state: DfaState, solution: &SoftSolution) -> ValueFunction {
         let hard = self.optimal.field(state);
-        Field::new(model, Exposure::default(), |cell| {
+        ValueFunction::new(model, SurvivalModel::default(), |cell| {
             if hard.is_none_or(|hard| hard.get(cell) == 0.0) {
                 return 0.0;
             }
             let temperature = self.softness.temperature;
             let value = match self.repertoire {
                 // The alternatives would give the same, but slowly, with eight moves that are not available.
-                Repertoire::OptionsOnly => soft_max(self.option_worths(solution, state, cell), temperature),
-                Repertoire::MovesAndOptions => {
+                ActionSet::OptionsOnly => soft_max(self.option_worths(solution, state, cell), temperature),
+                ActionSet::MovesAndOptions => {
                     soft_max(self.alternatives(solution, state, cell).iter().copied(), temperature)
                 }
             };
@@ -210,24 +217,24 @@ impl SoftMdp {
     /// The values of `states` with both moves and options, given what the options are worth.
     fn with_moves(
         &self,
-        model: &Model,
+        model: &GridMdp,
         states: &[DfaState],
         solution: &SoftSolution,
-        watch: &Watch,
-    ) -> Result<Vec<Field>, Cancelled> {
+        watch: &CancellationToken,
+    ) -> Result<Vec<ValueFunction>, Cancelled> {
         let any_option = |&state: &DfaState| {
-            Field::new(model, Exposure::default(), |cell| {
+            ValueFunction::new(model, SurvivalModel::default(), |cell| {
                 soft_max(self.option_worths(solution, state, cell), self.softness.temperature) / self.softness.success()
             })
         };
         let has_options = states.iter().any(|state| !self.offers[state.index()].is_empty());
-        let others: Vec<Field> = states.iter().filter(|_| has_options).map(any_option).collect();
-        let hard: Vec<&Field> = states
+        let others: Vec<ValueFunction> = states.iter().filter(|_| has_options).map(any_option).collect();
+        let hard: Vec<&ValueFunction> = states
             .iter()
             .filter_map(|&state| Some(&**self.optimal.field(state)?))
             .collect();
         debug_assert_eq!(hard.len(), states.len());
-        let goal = SoftGoal {
+        let goal = SoftSolveInputs {
             temperature: self.softness.unit_temperature(),
             tolerance: self.softness.unit_tolerance(),
             hard: &hard,
@@ -256,8 +263,8 @@ impl SoftMdp {
     pub fn alternatives(&self, solution: &SoftSolution, state: DfaState, cell: Cell) -> SmallVec<[f64; 16]> {
         let product = self.product();
         let moves = match self.repertoire {
-            Repertoire::OptionsOnly => NO_MOVES,
-            Repertoire::MovesAndOptions => {
+            ActionSet::OptionsOnly => NO_MOVES,
+            ActionSet::MovesAndOptions => {
                 let arrival = |to| self.softness.success() * solution.value(product.enter(state, to), to);
                 action_values(
                     product.world(),

@@ -5,16 +5,16 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::cache::{SoftCache, option_bytes};
-use super::maker::{OptionMaker, TaskOptions};
-use super::mdp::{Repertoire, SoftMdp};
+use super::maker::{SoftOptionBuilder, TaskOptions};
+use super::mdp::{ActionSet, SoftMdp};
 use super::policy::SoftPolicy;
-use crate::options::{OptionLibrary, SoftOption, Softness};
+use crate::options::{OptionLibrary, SoftConstants, SoftOption};
 use crate::planner::decompose::Decomposition;
 use crate::planner::error::PlanError;
-use crate::planner::plan::{Plan, Stage};
+use crate::planner::plan::{PlanQuality, TaskPlan};
 use crate::planner::refine::OptimalPolicy;
-use crate::planner::settings::{Method, Settings};
-use crate::solver::{Cancelled, Model, Watch};
+use crate::planner::settings::{Method, PlannerSettings};
+use crate::solver::{CancellationToken, Cancelled, GridMdp};
 use crate::task::DfaState;
 
 /// What soft value iteration is reckoned to take for each state of the product, besides the options.
@@ -27,13 +27,13 @@ pub struct SoftPlanner<'a> {
     /// Those of its product.
     pub components: &'a [Vec<DfaState>],
     pub library: &'a OptionLibrary,
-    pub settings: &'a Settings,
-    pub softness: Softness,
-    pub watch: &'a Watch,
+    pub settings: &'a PlannerSettings,
+    pub softness: SoftConstants,
+    pub watch: &'a CancellationToken,
 }
 
 impl SoftPlanner<'_> {
-    pub fn plan(&self, cache: &mut SoftCache) -> Result<Plan, PlanError> {
+    pub fn plan(&self, cache: &mut SoftCache) -> Result<TaskPlan, PlanError> {
         let product = &self.optimal.product;
         let decomposition = match self.settings.method {
             // The action planner has no options in any state.
@@ -42,7 +42,7 @@ impl SoftPlanner<'_> {
         };
 
         let own_model = (self.softness.discount != self.library.model().discount)
-            .then(|| Model::new(product.request.world.clone(), self.softness.discount, None));
+            .then(|| GridMdp::new(product.request.world.clone(), self.softness.discount, None));
         let model = own_model.as_ref().unwrap_or(self.library.model());
         let needed = self.bytes_needed(&decomposition);
         let budget = self.settings.memory_budget;
@@ -51,7 +51,7 @@ impl SoftPlanner<'_> {
         }
         cache.prepare_for(model, budget - needed);
 
-        let maker = OptionMaker {
+        let maker = SoftOptionBuilder {
             product,
             library: self.library,
             model,
@@ -64,10 +64,10 @@ impl SoftPlanner<'_> {
         let TaskOptions { offers, mut report } = maker.make(&decomposition)?;
         let policy = self.solve(model, offers)?;
         report.convergence.clone_from(&policy.solution.convergence);
-        Ok(Plan::new(
+        Ok(TaskPlan::new(
             product,
             Arc::new(policy),
-            Stage::Soft,
+            PlanQuality::Soft,
             self.softness.discount,
             report,
         ))
@@ -81,10 +81,10 @@ impl SoftPlanner<'_> {
     }
 
     /// The policy of the MDP that has these options, by open state.
-    fn solve(&self, model: &Model, offers: Vec<Vec<Arc<SoftOption>>>) -> Result<SoftPolicy, Cancelled> {
+    fn solve(&self, model: &GridMdp, offers: Vec<Vec<Arc<SoftOption>>>) -> Result<SoftPolicy, Cancelled> {
         let repertoire = match self.settings.method {
-            Method::Option => Repertoire::OptionsOnly,
-            _ => Repertoire::MovesAndOptions,
+            Method::Option => ActionSet::OptionsOnly,
+            _ => ActionSet::MovesAndOptions,
         };
         let mut mdp = SoftMdp {
             optimal: self.optimal.clone(),
@@ -94,8 +94,8 @@ impl SoftPlanner<'_> {
         };
         let mut solution = mdp.solve(model, self.components, self.watch)?;
         // Options alone cannot do a task that must raise the rank on its way. Moves always can.
-        if repertoire == Repertoire::OptionsOnly && mdp.worth_at_start(&solution) == 0.0 {
-            mdp.repertoire = Repertoire::MovesAndOptions;
+        if repertoire == ActionSet::OptionsOnly && mdp.worth_at_start(&solution) == 0.0 {
+            mdp.repertoire = ActionSet::MovesAndOptions;
             solution = mdp.solve(model, self.components, self.watch)?;
         }
         let temperature = if self.settings.best_move {

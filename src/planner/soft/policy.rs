@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::mdp::{Repertoire, SoftMdp, SoftSolution};
-use crate::planner::command::Command;
-use crate::planner::policy::{Choice, Choices, Policy, PolicyMemory, Situation};
+use super::mdp::{ActionSet, SoftMdp, SoftSolution};
+use crate::planner::command::GridAction;
+use crate::planner::policy::{ActionChoice, ActionDistribution, ChainState, Policy, PolicyMemory};
 use crate::planner::product::Product;
 use crate::solver::soft_policy;
 use crate::task::DfaState;
-use crate::world::{Cell, Hazard, Move};
+use crate::world::{Cell, HazardMap, Move};
 
 pub struct SoftPolicy {
     pub mdp: SoftMdp,
@@ -19,22 +19,25 @@ pub struct SoftPolicy {
 
 impl SoftPolicy {
     /// The moves of option number `option`, which is itself followed with `chance`.
-    fn follow(&self, at: Situation, option: usize, chance: f64) -> impl Iterator<Item = Choice> {
+    fn follow(&self, at: ChainState, option: usize, chance: f64) -> impl Iterator<Item = ActionChoice> {
         let followed = &self.mdp.offers[at.state.index()][option];
         let mut shares = followed.policy(at.cell);
         // A policy that takes its best alternative also takes the option's likeliest move.
         if self.temperature == 0.0 && followed.can_start(at.cell) {
             soft_policy(&mut shares, 0.0);
         }
-        Move::ALL.into_iter().zip(shares).map(move |(heading, share)| Choice {
-            command: Command::Go(heading),
-            chance: chance * share,
-            memory: PolicyMemory::following(option),
-        })
+        Move::ALL
+            .into_iter()
+            .zip(shares)
+            .map(move |(heading, share)| ActionChoice {
+                command: GridAction::Go(heading),
+                chance: chance * share,
+                memory: PolicyMemory::following(option),
+            })
     }
 
     /// The choices where no option is being followed: a single move, or the first move of an option.
-    fn choose_afresh(&self, at: Situation) -> Choices {
+    fn choose_afresh(&self, at: ChainState) -> ActionDistribution {
         let mut chances = self.mdp.alternatives(&self.solution, at.state, at.cell);
         soft_policy(&mut chances, self.temperature);
         let (move_chances, option_chances) = chances.split_at(Move::ALL.len());
@@ -42,12 +45,12 @@ impl SoftPolicy {
         let moves = Move::ALL
             .into_iter()
             .zip(move_chances)
-            .map(|(heading, &chance)| Choice {
-                command: Command::Go(heading),
+            .map(|(heading, &chance)| ActionChoice {
+                command: GridAction::Go(heading),
                 chance,
                 memory: PolicyMemory::CLEAR,
             });
-        let mut choices: Choices = moves.filter(is_possible).collect();
+        let mut choices: ActionDistribution = moves.filter(is_possible).collect();
         for (option, &chance) in option_chances.iter().enumerate() {
             choices.extend(self.follow(at, option, chance).filter(is_possible));
         }
@@ -56,13 +59,13 @@ impl SoftPolicy {
 }
 
 impl Policy for SoftPolicy {
-    fn choices(&self, at: Situation) -> Choices {
+    fn choices(&self, at: ChainState) -> ActionDistribution {
         if let Some(option) = at.memory.option() {
             return self.follow(at, option, 1.0).filter(is_possible).collect();
         }
         // Success is out of reach, and the policy gives up.
         if self.mdp.optimal.value(at.state, at.cell) == 0.0 {
-            return Choices::new();
+            return ActionDistribution::new();
         }
         self.choose_afresh(at)
     }
@@ -71,8 +74,8 @@ impl Policy for SoftPolicy {
     /// What an option earns has no such entropy, and follows the option where that is not optimal.
     fn value(&self, state: DfaState, cell: Cell) -> f64 {
         match self.mdp.repertoire {
-            Repertoire::OptionsOnly => self.solution.best_option_value(state, cell),
-            Repertoire::MovesAndOptions => self.mdp.optimal.value(state, cell),
+            ActionSet::OptionsOnly => self.solution.best_option_value(state, cell),
+            ActionSet::MovesAndOptions => self.mdp.optimal.value(state, cell),
         }
     }
 
@@ -82,7 +85,7 @@ impl Policy for SoftPolicy {
             next if next == state => self.value(state, cell),
             // Choosing among options earns entropy, so a value can be more than 1.
             DfaState::SATISFIED => self.solution.value(state, cell).max(1.0),
-            next if self.mdp.repertoire == Repertoire::OptionsOnly => self.solution.value(next, cell),
+            next if self.mdp.repertoire == ActionSet::OptionsOnly => self.solution.value(next, cell),
             next => self.value(next, cell),
         }
     }
@@ -91,7 +94,7 @@ impl Policy for SoftPolicy {
         true
     }
 
-    fn hazard(&self, state: DfaState) -> Option<&Arc<Hazard>> {
+    fn hazard(&self, state: DfaState) -> Option<&Arc<HazardMap>> {
         self.mdp.optimal.hazard(state)
     }
 
@@ -100,6 +103,6 @@ impl Policy for SoftPolicy {
     }
 }
 
-fn is_possible(choice: &Choice) -> bool {
+fn is_possible(choice: &ActionChoice) -> bool {
     choice.chance > 0.0
 }

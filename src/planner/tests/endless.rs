@@ -1,17 +1,20 @@
 //! Tasks in full LTL.
 
 use super::*;
-use crate::planner::plan::{LapRoute, Sequel};
+use crate::planner::plan::{AfterSuccess, LapRoute};
 
-fn for_ever(settings: Settings, request: &Request) -> f64 {
+fn for_ever(settings: PlannerSettings, request: &PlanRequest) -> f64 {
     match plan(settings, request) {
-        Ok(plan) => plan.chance_for_ever(&plan.evaluate(&Watch::default()).unwrap()).0,
+        Ok(plan) => {
+            plan.chance_for_ever(&plan.evaluate(&CancellationToken::default()).unwrap())
+                .0
+        }
         Err(PlanError::Impossible(_)) => 0.0,
         Err(error) => panic!("{error}"),
     }
 }
 
-fn lap_length(plan: &Plan) -> f64 {
+fn lap_length(plan: &TaskPlan) -> f64 {
     let LapRoute { cell, steps, .. } = plan.steady_lap().unwrap();
     plan.length(cell, &steps)
 }
@@ -38,12 +41,12 @@ fn agrees_with_the_reference_on_endless_runs() {
 fn long_runs_succeed_as_often_as_is_promised_for_ever() {
     let mut checked = 0;
     for case in cases("laps.jsonl") {
-        let Ok(plan) = plan(Settings::default(), &case_request(&case)) else {
+        let Ok(plan) = plan(PlannerSettings::default(), &case_request(&case)) else {
             continue;
         };
-        if plan.sequel == Sequel::SafeLaps {
-            let promised = plan.evaluate(&Watch::default()).unwrap().probability;
-            let tally = plan.simulate(400, Draw { seed: 3, laps: 10 }, &Watch::default());
+        if plan.sequel == AfterSuccess::SafeLaps {
+            let promised = plan.evaluate(&CancellationToken::default()).unwrap().probability;
+            let tally = plan.simulate(400, SamplingSpec { seed: 3, laps: 10 }, &CancellationToken::default());
             let deviation = (promised * (1.0 - promised) / 400.0).sqrt();
             let rate = tally.successes as f64 / 400.0;
             assert!((rate - promised).abs() <= 4.0 * deviation + 1e-9, "{rate} for {case}");
@@ -59,16 +62,18 @@ const CORNERS: &str = "regions: {a: {rect: [2, 2, 3, 3]}, b: {rect: [37, 27, 38,
 #[test]
 fn a_patrol_is_composed_from_the_library_and_goes_round_in_the_best_order() {
     let world = room(CORNERS);
-    let mut planner = Planner::new(Settings::default());
+    let mut planner = TaskPlanner::new(PlannerSettings::default());
     plan_with(&mut planner, &request(&world, "F a & F b & F c & F d & G !h", 20, 5)).unwrap();
     let mut first = None;
     let patrol = request(&world, "G F a & G F b & G F c & G F d & G !h", 20, 5);
     let plan = planner
-        .plan(&patrol, &Watch::default(), &mut |plan| first = Some(plan.stage))
+        .plan(&patrol, &CancellationToken::default(), &mut |plan| {
+            first = Some(plan.stage)
+        })
         .unwrap();
-    assert_eq!((first, plan.stage), (Some(Stage::Options), Stage::Optimal));
+    assert_eq!((first, plan.stage), (Some(PlanQuality::Options), PlanQuality::Optimal));
     assert_eq!((plan.report.options_solved, plan.report.options_reused), (0, 4));
-    assert_eq!(plan.sequel, Sequel::SafeLaps);
+    assert_eq!(plan.sequel, AfterSuccess::SafeLaps);
     assert!((120.0..122.0).contains(&lap_length(&plan)), "{}", lap_length(&plan));
 }
 
@@ -76,7 +81,7 @@ fn a_patrol_is_composed_from_the_library_and_goes_round_in_the_best_order() {
 fn a_patrol_whose_rules_set_the_order_has_one_circuit_to_a_lap() {
     let rules = "G(a -> (a W (!a & !c W b))) & G(b -> (b W (!b & !a W c))) & G(c -> (c W (!c & !b W a)))";
     let task = format!("G F c & G F b & G F a & {rules}");
-    let plan = plan(Settings::default(), &request(&room(CORNERS), &task, 20, 5)).unwrap();
+    let plan = plan(PlannerSettings::default(), &request(&room(CORNERS), &task, 20, 5)).unwrap();
     assert!(lap_length(&plan) < 110.0, "{}", lap_length(&plan));
 }
 
@@ -90,7 +95,7 @@ fn many_places_are_patrolled_round_their_ring() {
         .collect();
     let world = room(&format!("regions: {{{}}}\nmotion: {{slip: 0}}", regions.join(", ")));
     let task: Vec<String> = (0..20).map(|i| format!("G F r{i}")).collect();
-    let plan = plan(Settings::default(), &request(&world, &task.join(" & "), 20, 15)).unwrap();
+    let plan = plan(PlannerSettings::default(), &request(&world, &task.join(" & "), 20, 15)).unwrap();
     assert_eq!(lap_length(&plan), 120.0);
 }
 
@@ -99,15 +104,18 @@ fn a_safe_lap_is_taken_before_a_quicker_one_with_any_risk() {
     let rows = ".......\n.#####.\na..c..b";
     let with = |rows: &str| {
         let world = grid(rows, "motion: {moves: 4, slip: 0}\nzones: {c: {risk: 0.00001}}");
-        plan(Settings::default(), &request(&world, "G F a & G F b", 1, 0)).unwrap()
+        plan(PlannerSettings::default(), &request(&world, "G F a & G F b", 1, 0)).unwrap()
     };
     let safe = with(rows);
-    assert_eq!((safe.sequel, lap_length(&safe)), (Sequel::SafeLaps, 20.0));
+    assert_eq!((safe.sequel, lap_length(&safe)), (AfterSuccess::SafeLaps, 20.0));
 
     let risky = with(&rows.replacen('.', "#", 3));
-    assert_eq!((risky.sequel, lap_length(&risky)), (Sequel::RiskyLaps, 12.0));
+    assert_eq!((risky.sequel, lap_length(&risky)), (AfterSuccess::RiskyLaps, 12.0));
     let lap = risky.steady_lap().unwrap();
-    let guarantee = risky.assess(lap.state, lap.cell, &Watch::default()).unwrap().guarantee;
+    let guarantee = risky
+        .assess(lap.state, lap.cell, &CancellationToken::default())
+        .unwrap()
+        .guarantee;
     assert!((guarantee.probability - 0.99999_f64.powi(2)).abs() < 1e-12);
     assert_eq!(risky.chance_for_ever(&guarantee), (0.0, 0.0));
 }
@@ -117,23 +125,29 @@ fn laps_that_can_be_driven_only_a_few_times_are_refused_before_any_action() {
     let world = grid("a.c.b", "motion: {moves: 4, slip: 0}");
     let at_most_five = "!c W (c W (!c W (c W (!c W (c W (!c W (c W (!c W (c W G !c)))))))))";
     let request = request(&world, &format!("G F a & G F b & ({at_most_five})"), 1, 0);
-    let outcome = Planner::new(Settings::default()).plan(&request, &Watch::default(), &mut |_| panic!("it set off"));
+    let outcome =
+        TaskPlanner::new(PlannerSettings::default())
+            .plan(&request, &CancellationToken::default(), &mut |_| panic!("it set off"));
     assert!(matches!(outcome, Err(PlanError::Impossible(_))));
 }
 
 #[test]
 fn a_rule_for_the_long_run_may_be_broken_on_the_way_there() {
     let world = grid("..c.a.b", "motion: {moves: 4, slip: 0}");
-    let plan = plan(Settings::default(), &request(&world, "G F a & G F b & F G !c", 0, 0)).unwrap();
-    assert_eq!((plan.sequel, lap_length(&plan)), (Sequel::SafeLaps, 4.0));
+    let plan = plan(
+        PlannerSettings::default(),
+        &request(&world, "G F a & G F b & F G !c", 0, 0),
+    )
+    .unwrap();
+    assert_eq!((plan.sequel, lap_length(&plan)), (AfterSuccess::SafeLaps, 4.0));
 }
 
 #[test]
 fn standing_still_cannot_slip() {
     let world = grid("...\n.a.\n...", "motion: {moves: 4, slip: 0.3}");
     let task = "F(a & X a & X X a) & G(a -> G !b)".replace('b', "false");
-    let plan = plan(Settings::default(), &request(&world, &task, 0, 1)).unwrap();
-    assert_eq!(plan.evaluate(&Watch::default()).unwrap().probability, 1.0);
+    let plan = plan(PlannerSettings::default(), &request(&world, &task, 0, 1)).unwrap();
+    assert_eq!(plan.evaluate(&CancellationToken::default()).unwrap().probability, 1.0);
     assert_eq!(
         plan.route()
             .iter()
@@ -154,8 +168,8 @@ fn a_patrol_counts_on_the_signals_that_it_needs_and_no_others() {
         ),
         ("G F a & G F b | F stop", &[]),
     ] {
-        let plan = plan(Settings::default(), &request(&world, task, 1, 0)).unwrap();
-        let Request { state, cell, .. } = plan.product.request;
+        let plan = plan(PlannerSettings::default(), &request(&world, task, 1, 0)).unwrap();
+        let PlanRequest { state, cell, .. } = plan.product.request;
         assert!(plan.has_laps(), "{task}");
         assert_eq!(plan.assumptions(state, cell, &plan.route()), assumed, "{task}");
     }
@@ -163,7 +177,10 @@ fn a_patrol_counts_on_the_signals_that_it_needs_and_no_others() {
 
 #[test]
 fn a_patrol_with_an_unreachable_place_names_it() {
-    let outcome = plan(Settings::default(), &request(&grid("a..#b", ""), "G F a & G F b", 1, 0));
+    let outcome = plan(
+        PlannerSettings::default(),
+        &request(&grid("a..#b", ""), "G F a & G F b", 1, 0),
+    );
     let reason = "region `b` is unreachable: no way that is wide enough leads to it";
     assert_eq!(outcome.err(), Some(PlanError::Impossible(reason.to_owned())));
 }

@@ -9,26 +9,26 @@ use std::sync::Arc;
 use proptest::prelude::*;
 
 use super::error::PlanError;
-use super::evaluate::Guarantee;
-use super::pipeline::Planner;
-use super::plan::{Plan, Stage};
-use super::policy::Situation;
-use super::request::{Request, Signals};
-use super::sample::Draw;
-use super::settings::{Method, Settings};
-use crate::solver::Watch;
+use super::evaluate::PolicyEvaluation;
+use super::pipeline::TaskPlanner;
+use super::plan::{PlanQuality, TaskPlan};
+use super::policy::ChainState;
+use super::request::{PlanRequest, Signals};
+use super::sample::SamplingSpec;
+use super::settings::{Method, PlannerSettings};
+use crate::solver::CancellationToken;
 use crate::task::{DfaState, Formula, Task};
 use crate::testing::{Sketch, cases, seeded, sketches, world, world_file};
 use crate::world::{Cell, World};
 
 /// One field of a [`room`]: its 20 tiles and the empty one, of 512 bytes each.
 const ROOM_FIELD_BYTES: usize = 21 * 512;
-const LEGEND: &str = "legend: {a: a, b: b, c: c, d: [a, b], h: h}";
-const DRAW: Draw = Draw { seed: 7, laps: 1 };
+const LEGEND: &str = "legend: {a, b, c, d: [a, b], h: h}";
+const DRAW: SamplingSpec = SamplingSpec { seed: 7, laps: 1 };
 const METHODS: [Method; 4] = [Method::Optimal, Method::Action, Method::Option, Method::Mixed];
 
-fn request(world: &Arc<World>, task: &str, x: i32, y: i32) -> Request {
-    Request::new(
+fn request(world: &Arc<World>, task: &str, x: i32, y: i32) -> PlanRequest {
+    PlanRequest::new(
         world.clone(),
         Arc::new(Task::compile(Formula::parse(task).unwrap().with_signals(&world.spec().signals)).unwrap()),
         Cell { x, y },
@@ -36,37 +36,37 @@ fn request(world: &Arc<World>, task: &str, x: i32, y: i32) -> Request {
     )
 }
 
-fn plan_with(planner: &mut Planner, request: &Request) -> Result<Plan, PlanError> {
-    planner.plan(request, &Watch::default(), &mut |_| {})
+fn plan_with(planner: &mut TaskPlanner, request: &PlanRequest) -> Result<TaskPlan, PlanError> {
+    planner.plan(request, &CancellationToken::default(), &mut |_| {})
 }
 
-fn plan(settings: Settings, request: &Request) -> Result<Plan, PlanError> {
-    plan_with(&mut Planner::new(settings), request)
+fn plan(settings: PlannerSettings, request: &PlanRequest) -> Result<TaskPlan, PlanError> {
+    plan_with(&mut TaskPlanner::new(settings), request)
 }
 
-fn guarantee(settings: Settings, request: &Request) -> Guarantee {
+fn guarantee(settings: PlannerSettings, request: &PlanRequest) -> PolicyEvaluation {
     match plan(settings, request) {
-        Ok(plan) => plan.evaluate(&Watch::default()).unwrap(),
-        Err(PlanError::Impossible(_)) => Guarantee::default(),
+        Ok(plan) => plan.evaluate(&CancellationToken::default()).unwrap(),
+        Err(PlanError::Impossible(_)) => PolicyEvaluation::default(),
         Err(error) => panic!("{error}"),
     }
 }
 
-fn discounted(discount: f64) -> Settings {
-    Settings {
+fn discounted(discount: f64) -> PlannerSettings {
+    PlannerSettings {
         discount: Some(discount),
-        ..Settings::default()
+        ..PlannerSettings::default()
     }
 }
 
-fn using(method: Method) -> Settings {
-    Settings {
+fn using(method: Method) -> PlannerSettings {
+    PlannerSettings {
         method,
-        ..Settings::default()
+        ..PlannerSettings::default()
     }
 }
 
-fn case_request(case: &serde_json::Value) -> Request {
+fn case_request(case: &serde_json::Value) -> PlanRequest {
     let file = world_file(&case["world"].to_string());
     let world = Arc::new(file.world("".as_ref()).unwrap());
     let Cell { x, y } = world.geometry().locate(file.start.unwrap().translation.vector.into());
@@ -88,7 +88,7 @@ fn agrees_with_storm() {
     for case in cases {
         let request = case_request(&case);
         for method in [Method::Mixed, Method::Optimal] {
-            let at_discount = |discount| Settings {
+            let at_discount = |discount| PlannerSettings {
                 method,
                 ..discounted(discount)
             };
@@ -124,7 +124,7 @@ fn sampled_runs_agree_with_the_evaluation_for_every_planner() {
         .filter(|case| (0.3..0.85).contains(&case["max_probability"].as_f64().unwrap()));
     let mut checked = 0;
     for request in risky.take(5).map(|case| case_request(&case)) {
-        let soft = |method| Settings {
+        let soft = |method| PlannerSettings {
             method,
             temperature: Some(0.2),
             ..discounted(0.97)
@@ -133,8 +133,8 @@ fn sampled_runs_agree_with_the_evaluation_for_every_planner() {
         let soft_planners = [Method::Action, Method::Option, Method::Mixed].map(soft);
         for settings in hard_planners.into_iter().chain(soft_planners) {
             let plan = plan(settings.clone(), &request).unwrap();
-            let exact = plan.evaluate(&Watch::default()).unwrap();
-            let tally = plan.simulate(10_000, DRAW, &Watch::default());
+            let exact = plan.evaluate(&CancellationToken::default()).unwrap();
+            let tally = plan.simulate(10_000, DRAW, &CancellationToken::default());
             let p = exact.probability;
             let rate = tally.successes as f64 / 1e4;
             // 3.29 standard errors hold all but one sample in a thousand.
@@ -163,7 +163,7 @@ fn a_corridor_solved_by_hand() {
     let request = request(&grid("....a", "motion: {moves: 4, slip: 0.2}"), "F a", 0, 0);
     for method in METHODS {
         let found = guarantee(
-            Settings {
+            PlannerSettings {
                 method,
                 ..discounted(0.9)
             },
@@ -200,7 +200,7 @@ const THREE: &str =
 #[test]
 fn the_library_knows_options_by_their_cells() {
     let world = room(THREE);
-    let mut planner = Planner::new(Settings::default());
+    let mut planner = TaskPlanner::new(PlannerSettings::default());
     let mut work = |world: &Arc<World>, task| {
         let report = plan_with(&mut planner, &request(world, task, 10, 15)).unwrap().report;
         (report.options_solved, report.options_reused)
@@ -223,7 +223,7 @@ fn the_library_knows_options_by_their_cells() {
 #[test]
 fn ever_new_tasks_do_not_grow_the_library() {
     let world = room(THREE);
-    let mut planner = Planner::new(Settings::default());
+    let mut planner = TaskPlanner::new(PlannerSettings::default());
     let mut bytes_after = |numbers: std::ops::Range<usize>| {
         for number in numbers {
             let stops = [number % 4, number / 4 % 4, number / 16 % 4].map(|digit| ["a", "b", "c", "h"][digit]);
@@ -239,9 +239,13 @@ fn ever_new_tasks_do_not_grow_the_library() {
 #[test]
 fn warming_solves_each_region_with_and_without_what_the_last_task_avoided() {
     let world = room(THREE);
-    let mut planner = Planner::new(Settings::default());
+    let mut planner = TaskPlanner::new(PlannerSettings::default());
     planner
-        .warm(&world, Some(&Task::parse("F a & G !h").unwrap()), &Watch::default())
+        .warm(
+            &world,
+            Some(&Task::parse("F a & G !h").unwrap()),
+            &CancellationToken::default(),
+        )
         .unwrap();
     for task in ["F(b & F c) & G !h", "F a & F h"] {
         let plan = plan_with(&mut planner, &request(&world, task, 10, 15)).unwrap();
@@ -260,7 +264,7 @@ fn a_new_obstacle_is_repaired_to_the_same_values() {
     };
     let walled = world(&format!("grid: {:?}\n{THREE}", (0..30).map(wall).collect::<Vec<_>>()));
     let task = "F(a & F b & F c)";
-    let mut planner = Planner::new(Settings::default());
+    let mut planner = TaskPlanner::new(PlannerSettings::default());
     plan_with(&mut planner, &request(&room(THREE), task, 10, 15)).unwrap();
     let repaired = plan_with(&mut planner, &request(&walled, task, 10, 15)).unwrap();
     assert!(
@@ -270,7 +274,7 @@ fn a_new_obstacle_is_repaired_to_the_same_values() {
             .iter()
             .all(|line| ["repaired", "composed"].contains(&line.how))
     );
-    let fresh = plan(Settings::default(), &request(&walled, task, 10, 15)).unwrap();
+    let fresh = plan(PlannerSettings::default(), &request(&walled, task, 10, 15)).unwrap();
     let state = DfaState::open(0);
     assert!(
         walled
@@ -282,12 +286,12 @@ fn a_new_obstacle_is_repaired_to_the_same_values() {
 #[test]
 fn a_product_over_the_budget_runs_on_options_and_the_library_keeps_to_it() {
     let world = room(THREE);
-    let mut planner = Planner::new(Settings {
+    let mut planner = TaskPlanner::new(PlannerSettings {
         memory_budget: 4 * ROOM_FIELD_BYTES,
-        ..Settings::default()
+        ..PlannerSettings::default()
     });
     let plan = plan_with(&mut planner, &request(&world, "F a & F b & F c", 10, 15)).unwrap();
-    assert_eq!(plan.stage, Stage::Options);
+    assert_eq!(plan.stage, PlanQuality::Options);
     assert_eq!(plan.route().last().unwrap().state, DfaState::SATISFIED);
     let mut solved = |task| {
         plan_with(&mut planner, &request(&world, task, 10, 15))
@@ -305,9 +309,9 @@ fn a_product_over_the_budget_runs_on_options_and_the_library_keeps_to_it() {
     );
     assert!(planner.library_bytes() <= 4 * ROOM_FIELD_BYTES);
     let refused = self::plan(
-        Settings {
+        PlannerSettings {
             memory_budget: ROOM_FIELD_BYTES,
-            ..Settings::default()
+            ..PlannerSettings::default()
         },
         &request(&world, "F a & F b", 10, 15),
     );
@@ -320,12 +324,14 @@ fn a_product_over_the_budget_runs_on_options_and_the_library_keeps_to_it() {
 fn the_first_plan_comes_before_the_optimal_one_and_estimates_it() {
     let request = request(&room(THREE), "F(a & F b & F c) & G !h", 10, 15);
     let mut first = None;
-    let last = Planner::new(Settings::default())
-        .plan(&request, &Watch::default(), &mut |plan| first = Some(plan.clone()))
+    let last = TaskPlanner::new(PlannerSettings::default())
+        .plan(&request, &CancellationToken::default(), &mut |plan| {
+            first = Some(plan.clone())
+        })
         .unwrap();
     let first = first.unwrap();
-    let exact = last.evaluate(&Watch::default()).unwrap();
-    assert_eq!((first.stage, last.stage), (Stage::Options, Stage::Optimal));
+    let exact = last.evaluate(&CancellationToken::default()).unwrap();
+    assert_eq!((first.stage, last.stage), (PlanQuality::Options, PlanQuality::Optimal));
     assert_eq!(first.describe(request.state, request.cell), "reach a, avoiding h");
     let steps: Vec<_> = first.steps(request.state, request.cell).collect();
     let estimate = first.estimate_along(request.state, request.cell, &steps);
@@ -353,21 +359,21 @@ fn what_the_paper_leaves_open_gets_a_right_plan() {
     ] {
         let request = request(&room(regions), task, 2, 18);
         let options = plan(using(Method::Option), &request).unwrap();
-        let best = guarantee(Settings::default(), &request);
+        let best = guarantee(PlannerSettings::default(), &request);
         assert_eq!(
             (options.stage, options.report.explain()[0].how),
-            (Stage::Options, how),
+            (PlanQuality::Options, how),
             "{task}"
         );
         let soft = guarantee(
-            Settings {
+            PlannerSettings {
                 temperature: Some(0.01),
                 discount: Some(0.995),
                 ..using(Method::Option)
             },
             &request,
         );
-        for found in [options.evaluate(&Watch::default()).unwrap(), soft] {
+        for found in [options.evaluate(&CancellationToken::default()).unwrap(), soft] {
             assert!(
                 found.probability > best.probability - 0.01 && found.steps < 1.2 * best.steps,
                 "{task}: {found:?} against {best:?}"
@@ -394,7 +400,7 @@ fn an_impossible_task_says_why() {
         ("F(a & X c)", 0, "in the order"),
     ] {
         for settings in [
-            Settings::default(),
+            PlannerSettings::default(),
             using(Method::Option),
             using(Method::Action),
             discounted(1.0),
@@ -407,7 +413,9 @@ fn an_impossible_task_says_why() {
         }
     }
     for (x, y, reason) in [(2, 2, "is blocked"), (-1, 0, "is off the map")] {
-        let error = plan(Settings::default(), &request(&world, "F a", x, y)).err().unwrap();
+        let error = plan(PlannerSettings::default(), &request(&world, "F a", x, y))
+            .err()
+            .unwrap();
         assert!(matches!(
             error,
             PlanError::StartBlocked { .. } | PlanError::StartOffMap { .. }
@@ -419,14 +427,18 @@ fn an_impossible_task_says_why() {
 #[test]
 fn a_signal_is_assumed_only_where_the_task_needs_it() {
     let world = grid("a...b...c", "motion: {slip: 0}\nsignals: [loaded]");
-    let waits = plan(Settings::default(), &request(&world, "F(a & loaded & F c)", 2, 0)).unwrap();
+    let waits = plan(
+        PlannerSettings::default(),
+        &request(&world, "F(a & loaded & F c)", 2, 0),
+    )
+    .unwrap();
     assert_eq!(waits.route().len(), 10);
     assert_eq!(
         waits.product.awaited(DfaState::open(0), Cell { x: 0, y: 0 }),
         [("loaded", true)]
     );
     assert!(waits.product.awaited(DfaState::open(0), Cell { x: 1, y: 0 }).is_empty());
-    let goes = plan(Settings::default(), &request(&world, "F loaded | F c", 2, 0)).unwrap();
+    let goes = plan(PlannerSettings::default(), &request(&world, "F loaded | F c", 2, 0)).unwrap();
     assert!(
         goes.assumptions(DfaState::open(0), Cell { x: 2, y: 0 }, &goes.route())
             .is_empty()
@@ -436,11 +448,12 @@ fn a_signal_is_assumed_only_where_the_task_needs_it() {
 
 #[test]
 fn cancelling_ends_planning() {
-    let watch = Watch::default();
-    let planned =
-        Planner::new(Settings::default()).plan(&request(&room(THREE), "F(a & F b)", 0, 0), &watch, &mut |_| {
-            watch.cancel()
-        });
+    let watch = CancellationToken::default();
+    let planned = TaskPlanner::new(PlannerSettings::default()).plan(
+        &request(&room(THREE), "F(a & F b)", 0, 0),
+        &watch,
+        &mut |_| watch.cancel(),
+    );
     assert!(matches!(planned, Err(PlanError::Cancelled)));
 }
 
@@ -476,7 +489,7 @@ proptest! {
         let surest = guarantee(discounted(1.0), &request);
         for method in METHODS {
             for temperature in [None, Some(0.02)] {
-                let found = guarantee(Settings { method, temperature, ..discounted(0.98) }, &request);
+                let found = guarantee(PlannerSettings { method, temperature, ..discounted(0.98) }, &request);
                 prop_assert!(found.value <= best.value + 1e-7, "{method:?}: {found:?}");
                 prop_assert!(found.probability <= surest.probability + 1e-7, "{method:?}: {found:?}");
                 prop_assert_eq!(found.probability > 0.0, best.probability > 0.0, "{:?} at {:?}", method, temperature);
@@ -492,7 +505,7 @@ proptest! {
         if let Ok(plan) = plan(using(Method::Option), &request(&world, task, x, y)) {
             for state in plan.product.components().concat() {
                 for cell in world.free_cells() {
-                    let at = Situation::new(state, cell);
+                    let at = ChainState::new(state, cell);
                     for choice in plan.policy.choices(at) {
                         prop_assert!(at.after(&plan.product, choice).iter().all(|next| next.to.state != DfaState::VIOLATED));
                     }

@@ -5,8 +5,8 @@ use super::*;
 const SURE: &str = "motion: {moves: 4, slip: 0}";
 
 fn dropped(rows: &str, settings: &str, task: &str) -> Vec<String> {
-    let plan = plan(Settings::default(), &request(&grid(rows, settings), task, 1, 0)).unwrap();
-    assert!(plan.evaluate(&Watch::default()).unwrap().probability > 0.5);
+    let plan = plan(PlannerSettings::default(), &request(&grid(rows, settings), task, 1, 0)).unwrap();
+    assert!(plan.evaluate(&CancellationToken::default()).unwrap().probability > 0.5);
     plan.dropped
 }
 
@@ -27,7 +27,7 @@ fn keeps_as_many_goals_as_can_be_done_after_the_rest() {
 #[test]
 fn the_rest_of_the_task_is_still_required() {
     let outcome = plan(
-        Settings::default(),
+        PlannerSettings::default(),
         &request(&grid("a..#b", SURE), "F b & try F a", 1, 0),
     );
     assert!(matches!(outcome, Err(PlanError::Impossible(reason)) if reason.contains("`b` is unreachable")));
@@ -47,7 +47,7 @@ fn a_goal_is_dropped_if_it_would_endanger_the_rest_or_wait_for_a_door() {
 #[test]
 fn goals_are_dropped_to_keep_above_the_minimum_probability() {
     let world = grid("a.c.b", &format!("{SURE}\nzones: {{c: {{risk: 0.01}}}}"));
-    let mut planner = Planner::new(Settings::default());
+    let mut planner = TaskPlanner::new(PlannerSettings::default());
     planner.set_minimum_probability(0.999);
     let plan = plan_with(&mut planner, &request(&world, "try F a & try F b", 1, 0)).unwrap();
     assert_eq!(plan.dropped, ["F b"]);

@@ -5,15 +5,15 @@ use std::sync::Arc;
 use proptest::prelude::*;
 
 use super::{METHODS, discounted, grid, guarantee, plan, plan_with, request, room, using};
-use crate::planner::{Assessment, Cause, Plan, PlanError, Planner, Request, Settings};
-use crate::solver::Watch;
+use crate::planner::{Assessment, PlanError, PlanRequest, PlannerSettings, RiskCause, TaskPlan, TaskPlanner};
+use crate::solver::CancellationToken;
 use crate::testing::{Rect, seeded, varied_sketches, walled_room, world, world_file};
 use crate::world::{Point, World};
 
 const WALL_WITH_DOOR: [Rect; 2] = [[4.0, 0.0, 4.1, 2.0], [4.0, 2.9, 4.1, 5.0]];
 
 /// The request for `task` from (1, 1), in a room of 8 by 5 m with `goal` at (7, 1).
-fn across(walls: &[Rect], keys: &str, regions: &str, task: &str) -> Request {
+fn across(walls: &[Rect], keys: &str, regions: &str, task: &str) -> PlanRequest {
     let file = world_file(&format!(
         "{keys}\nregions: {{goal: {{circle: [7, 1, 0.6]}}, {regions}}}"
     ));
@@ -21,13 +21,14 @@ fn across(walls: &[Rect], keys: &str, regions: &str, task: &str) -> Request {
     request(&world, task, 10, 10)
 }
 
-fn assess(plan: &Plan) -> Assessment {
+fn assess(plan: &TaskPlan) -> Assessment {
     let request = &plan.product.request;
-    plan.assess(request.state, request.cell, &Watch::default()).unwrap()
+    plan.assess(request.state, request.cell, &CancellationToken::default())
+        .unwrap()
 }
 
-fn route(request: &Request) -> Vec<Point> {
-    let steps = plan(Settings::default(), request).unwrap().route();
+fn route(request: &PlanRequest) -> Vec<Point> {
+    let steps = plan(PlannerSettings::default(), request).unwrap().route();
     steps
         .iter()
         .map(|step| request.world.geometry().centre(step.cell))
@@ -35,7 +36,7 @@ fn route(request: &Request) -> Vec<Point> {
 }
 
 /// Where the route crosses the line x = 4.05.
-fn crossing(request: &Request) -> f64 {
+fn crossing(request: &PlanRequest) -> f64 {
     route(request).iter().find(|point| point.x > 4.0).unwrap().y
 }
 
@@ -75,13 +76,13 @@ fn a_door_costs_about_what_one_draw_of_the_error_does_and_is_named() {
         "",
         "F goal",
     );
-    let found = assess(&plan(Settings::default(), &request).unwrap());
+    let found = assess(&plan(PlannerSettings::default(), &request).unwrap());
     let risk = 1.0 - found.guarantee.probability;
     assert!((0.0214..0.03).contains(&risk), "{risk}");
     let [door] = &found.risks[..] else {
         panic!("{:?}", found.risks)
     };
-    assert!(door.cause == Cause::Door && (door.at - Point::new(4.05, 2.45)).norm() < 0.25);
+    assert!(door.cause == RiskCause::Door && (door.at - Point::new(4.05, 2.45)).norm() < 0.25);
     assert!(door.to_string().starts_with("2% at the door at ("), "{door}");
     assert!(risk - door.chance < 0.002 && door.chance <= risk);
 
@@ -96,8 +97,9 @@ fn a_door_costs_about_what_one_draw_of_the_error_does_and_is_named() {
 #[test]
 fn a_sensor_sees_walls_but_no_forbidden_region() {
     let lane = "low: {rect: [3, 0, 5, 2.2]}, high: {rect: [3, 2.7, 5, 5]}";
-    let found =
-        |walls: &[Rect], keys, task| assess(&plan(Settings::default(), &across(walls, keys, lane, task)).unwrap());
+    let found = |walls: &[Rect], keys, task| {
+        assess(&plan(PlannerSettings::default(), &across(walls, keys, lane, task)).unwrap())
+    };
     let watched = "localisation_error: 0.1\nsensor_error: 0.01";
     assert!(found(&WALL_WITH_DOOR, watched, "F goal").guarantee.probability > 0.998);
     let between = found(&[], watched, "F goal & G !(low | high)");
@@ -106,7 +108,7 @@ fn a_sensor_sees_walls_but_no_forbidden_region() {
         between
             .risks
             .iter()
-            .all(|risk| risk.cause == Cause::Forbidden && risk.regions.len() == 1)
+            .all(|risk| risk.cause == RiskCause::Forbidden && risk.regions.len() == 1)
     );
 }
 
@@ -123,7 +125,7 @@ fn a_small_goal_may_be_missed_and_a_large_one_may_not() {
         let goal = format!("dock: {{circle: [4.05, 2.45, {radius}]}}");
         assess(
             &plan(
-                Settings::default(),
+                PlannerSettings::default(),
                 &across(&[], "localisation_error: 0.15", &goal, "F dock"),
             )
             .unwrap(),
@@ -139,7 +141,7 @@ fn a_small_goal_may_be_missed_and_a_large_one_may_not() {
 #[test]
 fn a_zone_is_named_with_its_whole_risk() {
     let world = grid("..ccc..a", "motion: {slip: 0}\nzones: {c: {risk: 0.1}}");
-    let found = assess(&plan(Settings::default(), &request(&world, "F a", 0, 0)).unwrap());
+    let found = assess(&plan(PlannerSettings::default(), &request(&world, "F a", 0, 0)).unwrap());
     assert_eq!(found.risks.len(), 1);
     assert_eq!(found.risks[0].to_string(), "27% in the zone `c` at (3.5, 0.5)");
     assert!((found.risks[0].chance - 0.271).abs() < 1e-12);
@@ -151,13 +153,14 @@ fn the_library_follows_a_zone_that_moves() {
         let regions = format!("regions: {{a: {{circle: [35, 15, 2]}}, z: {{rect: [{x}, 0, 20, 30]}}}}");
         request(&room(&format!("{regions}\nzones: {{z: {{risk: 0.1}}}}")), "F a", 2, 15)
     };
-    let mut planner = Planner::new(Settings::default());
+    let mut planner = TaskPlanner::new(PlannerSettings::default());
     for (x, options_solved) in [(18, 1), (18, 0), (15, 1)] {
         let request = with_zone_at(x);
         let plan = plan_with(&mut planner, &request).unwrap();
         assert_eq!(plan.report.options_solved, options_solved);
         assert!(
-            (plan.value(request.state, request.cell) - guarantee(Settings::default(), &request).value).abs() < 1e-6
+            (plan.value(request.state, request.cell) - guarantee(PlannerSettings::default(), &request).value).abs()
+                < 1e-6
         );
     }
 }
@@ -169,7 +172,7 @@ fn a_route_too_long_and_tight_to_have_a_value_is_not_refused() {
         "grid: {rows:?}\nlegend: {{a: a}}\ncell_size: 5\nrobot_radius: 2\nmotion: {{slip: 0}}\nlocalisation_error: 10"
     ));
     let request = request(&Arc::new(file.world("".as_ref()).unwrap()), "F a", 0, 1);
-    let plan = plan(Settings::default(), &request).unwrap();
+    let plan = plan(PlannerSettings::default(), &request).unwrap();
     assert_eq!(plan.route().len(), 399);
     assert!(assess(&plan).guarantee.probability < 1e-12);
 }
@@ -177,17 +180,20 @@ fn a_route_too_long_and_tight_to_have_a_value_is_not_refused() {
 #[test]
 fn every_planner_feels_zones_and_the_error() {
     let world = world(
-        "grid: [........., ..#...#.., ..ccccc.a, ..#...#.., .........]\nlegend: {a: a, c: c}\n\
+        "grid: [........., ..#...#.., ..ccccc.a, ..#...#.., .........]\nlegend: {a, c: c}\n\
          localisation_error: 0.35\nzones: {c: {risk: 0.02, speed: 0.5, slip: 0}}",
     );
     let request = request(&world, "F a", 0, 2);
-    let best = guarantee(Settings::default(), &request);
+    let best = guarantee(PlannerSettings::default(), &request);
     assert!(best.probability < 0.97);
     for method in METHODS {
         let plan = plan(using(method), &request).unwrap();
-        let found = plan.evaluate(&Watch::default()).unwrap();
+        let found = plan.evaluate(&CancellationToken::default()).unwrap();
         assert!((found.value - best.value).abs() < 1e-3, "{method:?}: {found:?}");
-        let rate = plan.simulate(10_000, super::DRAW, &Watch::default()).successes as f64 / 1e4;
+        let rate = plan
+            .simulate(10_000, super::DRAW, &CancellationToken::default())
+            .successes as f64
+            / 1e4;
         assert!((rate - found.probability).abs() < 0.015, "{method:?}: {rate}");
     }
 }

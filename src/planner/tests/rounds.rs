@@ -27,8 +27,8 @@ fn any_order(numbers: impl Iterator<Item = usize>) -> String {
 }
 
 fn steps(task: &str) -> usize {
-    let plan = plan(Settings::default(), &request(&corridor(), task, 0, 1)).unwrap();
-    assert!(plan.evaluate(&Watch::default()).unwrap().probability > 1.0 - 1e-9);
+    let plan = plan(PlannerSettings::default(), &request(&corridor(), task, 0, 1)).unwrap();
+    assert!(plan.evaluate(&CancellationToken::default()).unwrap().probability > 1.0 - 1e-9);
     plan.route().len()
 }
 
@@ -36,8 +36,8 @@ fn steps(task: &str) -> usize {
 fn twenty_places_are_taken_in_their_best_order_which_is_not_called_proven() {
     let task = any_order(0..20);
     assert_eq!(steps(&task), 40);
-    let plan = plan(Settings::default(), &request(&corridor(), &task, 0, 1)).unwrap();
-    assert_eq!(plan.stage, Stage::Unproven);
+    let plan = plan(PlannerSettings::default(), &request(&corridor(), &task, 0, 1)).unwrap();
+    assert_eq!(plan.stage, PlanQuality::Unproven);
     assert_eq!(plan.order().unwrap()[..3], ["p0", "p3", "p6"]);
 }
 
@@ -55,7 +55,7 @@ fn a_round_keeps_to_its_rules() {
 #[test]
 fn a_place_that_is_forbidden_is_dropped_if_it_is_optional_and_else_refused() {
     let rest = any_order(0..17);
-    let outcome = |task: &str| plan(Settings::default(), &request(&corridor(), task, 0, 1));
+    let outcome = |task: &str| plan(PlannerSettings::default(), &request(&corridor(), task, 0, 1));
     let tried = outcome(&format!("{rest} & G !p18 & try F p17 & try F p18 & try F p19")).unwrap();
     assert_eq!(tried.dropped, ["F p18"]);
     let required = outcome(&format!("{rest} & G !p18 & F p18"));
@@ -71,13 +71,13 @@ fn a_thousand_places_in_sequence_have_the_length_of_their_legs() {
     let opened: Vec<String> = (0..1000).map(|number| format!("F(p{number}")).collect();
     let task = opened.join(" & ") + &")".repeat(1000);
     let plan = plan(
-        Settings::default(),
+        PlannerSettings::default(),
         &request(&floor(40, 26, &places, SURE), &task, 0, 0),
     )
     .unwrap();
     let leg = |pair: &[(usize, usize)]| pair[0].0.abs_diff(pair[1].0) + pair[0].1.abs_diff(pair[1].1);
     assert_eq!(plan.route().len(), 1 + places.windows(2).map(leg).sum::<usize>());
-    assert_eq!(plan.stage, Stage::Optimal);
+    assert_eq!(plan.stage, PlanQuality::Optimal);
 }
 
 proptest! {
@@ -92,12 +92,12 @@ proptest! {
         places.sort_unstable();
         let world = floor(132, 132, &places, &format!("motion: {{slip: {slip}}}"));
         let request = request(&world, &any_order(0..6), 66, 0);
-        let pruned = plan(Settings::default(), &request).unwrap();
+        let pruned = plan(PlannerSettings::default(), &request).unwrap();
         let whole = plan(using(Method::Optimal), &request).unwrap();
-        let layers = |plan: &Plan| (0..63).filter_map(|state| plan.value_range(DfaState::open(state))).count();
+        let layers = |plan: &TaskPlan| (0..63).filter_map(|state| plan.value_range(DfaState::open(state))).count();
         prop_assert!(layers(&pruned) < layers(&whole));
         prop_assert!(pruned.report.is_pruned && !whole.report.is_pruned);
-        let [pruned, whole] = [pruned, whole].map(|plan| plan.evaluate(&Watch::default()).unwrap());
+        let [pruned, whole] = [pruned, whole].map(|plan| plan.evaluate(&CancellationToken::default()).unwrap());
         prop_assert!((pruned.value - whole.value).abs() < 1e-8, "{pruned:?} {whole:?}");
         prop_assert!(pruned.probability > 1.0 - 1e-6);
     }
@@ -106,13 +106,15 @@ proptest! {
 #[test]
 fn a_new_set_to_avoid_gets_a_sketch_that_keeps_clear_of_it() {
     let world = floor(30, 9, &[(28, 4), (14, 4), (14, 5), (14, 3)], "");
-    let mut planner = Planner::new(Settings::default());
-    planner.warm(&world, None, &Watch::default()).unwrap();
+    let mut planner = TaskPlanner::new(PlannerSettings::default());
+    planner.warm(&world, None, &CancellationToken::default()).unwrap();
     let request = request(&world, "F p0 & G !(p1 | p2 | p3)", 1, 4);
     let mut firsts = Vec::new();
-    let last = planner.plan(&request, &Watch::default(), &mut |plan| firsts.push(plan.clone()));
-    let stages: Vec<Stage> = firsts.iter().map(|plan| plan.stage).collect();
-    assert_eq!(stages, [Stage::Sketch, Stage::Options]);
-    assert_eq!(last.unwrap().stage, Stage::Optimal);
+    let last = planner.plan(&request, &CancellationToken::default(), &mut |plan| {
+        firsts.push(plan.clone())
+    });
+    let stages: Vec<PlanQuality> = firsts.iter().map(|plan| plan.stage).collect();
+    assert_eq!(stages, [PlanQuality::Sketch, PlanQuality::Options]);
+    assert_eq!(last.unwrap().stage, PlanQuality::Optimal);
     assert_eq!(firsts[0].route().last().unwrap().state, DfaState::SATISFIED);
 }

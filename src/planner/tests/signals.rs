@@ -6,8 +6,8 @@ use proptest::prelude::*;
 use proptest::sample::select;
 
 use super::{METHODS, grid, plan, request, using};
-use crate::planner::{Plan, PlanError, Planner, Request, Settings};
-use crate::solver::Watch;
+use crate::planner::{PlanError, PlanRequest, PlannerSettings, TaskPlan, TaskPlanner};
+use crate::solver::CancellationToken;
 use crate::testing::{seeded, sketches};
 use crate::world::World;
 
@@ -18,8 +18,8 @@ fn sure_footed(rows: &str) -> Arc<World> {
 }
 
 /// The signals that the plan's route counts on to change.
-fn awaited(plan: &Plan) -> Vec<String> {
-    let Request { mut state, cell, .. } = plan.product.request;
+fn awaited(plan: &TaskPlan) -> Vec<String> {
+    let PlanRequest { mut state, cell, .. } = plan.product.request;
     let mut names = Vec::new();
     for step in plan.steps(state, cell) {
         let changes = plan.product.awaited(state, step.cell);
@@ -60,8 +60,10 @@ fn a_signal_is_waited_for_only_if_the_way_round_is_much_riskier() {
         let rows = [edge.clone(), hall.repeat(3), wall, lane.repeat(width), edge].concat();
         let request = request(&grid(&rows, SIGNALS), "F a & G(h -> open)", 2, width as i32 + 3);
         let mut firsts = Vec::new();
-        let mut planner = Planner::new(Settings::default());
-        let plan = planner.plan(&request, &Watch::default(), &mut |first| firsts.push(awaited(first)));
+        let mut planner = TaskPlanner::new(PlannerSettings::default());
+        let plan = planner.plan(&request, &CancellationToken::default(), &mut |first| {
+            firsts.push(awaited(first))
+        });
         let awaited = awaited(&plan.unwrap());
         assert!(firsts.iter().all(|first| *first == awaited), "it set off another way");
         awaited
@@ -71,9 +73,11 @@ fn a_signal_is_waited_for_only_if_the_way_round_is_much_riskier() {
 }
 
 /// The plans that are handed over on the way, and the outcome.
-fn handed_over(settings: Settings, request: &Request) -> (Vec<Plan>, Result<Plan, PlanError>) {
+fn handed_over(settings: PlannerSettings, request: &PlanRequest) -> (Vec<TaskPlan>, Result<TaskPlan, PlanError>) {
     let mut firsts = Vec::new();
-    let outcome = Planner::new(settings).plan(request, &Watch::default(), &mut |first| firsts.push(first.clone()));
+    let outcome = TaskPlanner::new(settings).plan(request, &CancellationToken::default(), &mut |first| {
+        firsts.push(first.clone())
+    });
     (firsts, outcome)
 }
 

@@ -6,7 +6,7 @@ use rand_pcg::Pcg64;
 use super::devices::Lidar;
 use super::scene::{Solid, block, post, room};
 use super::trial::{Trial, pose};
-use crate::sense::{Quirk, SensorConfig};
+use crate::sense::{DriverQuirk, SensorConfig};
 
 /// What drivers write for no return, from a lidar whose `range_max` is 20.
 const NO_RETURNS: [f32; 5] = [f32::INFINITY, f32::NAN, 0.0, 20.0, 21.0];
@@ -165,5 +165,8 @@ fn the_farthest_return_is_an_obstacle_where_range_max_follows_it() {
     assert!(trial.marks_on(&wall).len() >= 5);
     trial.solids.clear();
     trial.run(2.0);
-    assert_eq!((trial.awaited(), &trial.quirks[..]), (None, &[Quirk::RangeMax][..]));
+    assert_eq!(
+        (trial.awaited(), &trial.quirks[..]),
+        (None, &[DriverQuirk::RangeMax][..])
+    );
 }

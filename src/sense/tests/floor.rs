@@ -5,7 +5,7 @@ use nalgebra::{Translation3, UnitQuaternion};
 use super::devices::Imager;
 use super::scene::{Solid, block, room};
 use super::trial::{Trial, pose};
-use crate::sense::{Quirk, SensorConfig};
+use crate::sense::{DriverQuirk, SensorConfig};
 
 const SMALL: [usize; 2] = [106, 60];
 
@@ -63,7 +63,7 @@ fn a_base_frame_above_the_floor_gets_one_warning_unless_the_heights_allow_for_it
         trial.run(2.0);
         assert_eq!(trial.quirks.len(), warnings);
         for quirk in &trial.quirks {
-            assert!(matches!(quirk, Quirk::BaseAboveFloor { height, .. } if (height - 0.2).abs() < 0.01));
+            assert!(matches!(quirk, DriverQuirk::BaseAboveFloor { height, .. } if (height - 0.2).abs() < 0.01));
         }
     }
 }

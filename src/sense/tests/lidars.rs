@@ -11,7 +11,7 @@ use super::scene::{Solid, block, post, room};
 use super::trial::{CONFIG, Trial, at, pose};
 use crate::sense::{Sensing, SensingConfig, SensorConfig};
 use crate::time::RosTime;
-use crate::world::{Outline, Point, Pose};
+use crate::world::{Footprint, Point, Pose};
 
 /// Ahead and to the left, so that a mirrored scan would miss it.
 fn crate_ahead() -> Solid {
@@ -281,7 +281,7 @@ fn returns_from_inside_the_footprint_are_dropped_and_do_not_clear_what_they_hide
     let mut trial = Trial::new(Lidar::all_round(), vec![beside, beyond]);
     trial.sensing = Sensing::new(
         CONFIG,
-        Outline::Polygon(corners.map(Point::from).into()),
+        Footprint::Polygon(corners.map(Point::from).into()),
         &[SensorConfig::named("it")],
     );
     trial.step();

@@ -9,20 +9,20 @@ use rand_pcg::Pcg64;
 
 use super::devices::{Device, Imager, Layout, Lidar};
 use super::scene::{Solid, cast};
-use crate::locate::{Trail, spatial};
+use crate::locate::{PoseHistory, spatial};
 use crate::sense::{
-    KnownMap, Mount, Quirk, Scan, SensedObstacles, Sensing, SensingConfig, SensorConfig, SensorData, SensorId,
+    DriverQuirk, KnownMap, Mount, Scan, SensedObstacles, Sensing, SensingConfig, SensorConfig, SensorData, SensorId,
     SensorMessage,
 };
 use crate::time::RosTime;
-use crate::world::{Geometry, OCCUPIED, Occupancy, Outline, Point, Pose};
+use crate::world::{Footprint, GridGeometry, OCCUPIED, OccupancyMap, Point, Pose};
 
 pub const CONFIG: SensingConfig = SensingConfig {
     sensor_timeout: Duration::from_secs(1),
     require_sensors: false,
     obstacle_lifetime: Duration::from_secs(60),
 };
-pub const ROBOT: Outline = Outline::Disc { radius: 0.2 };
+pub const ROBOT: Footprint = Footprint::Disc { radius: 0.2 };
 
 /// So many seconds into a trial.
 pub fn at(seconds: f64) -> RosTime {
@@ -49,12 +49,12 @@ pub struct Trial {
     pub range_noise: f64,
     pub heading_noise: f64,
     pub random: Pcg64,
-    pub trail: Trail,
+    pub trail: PoseHistory,
     /// What the driver does to each message.
     pub edit: Box<dyn FnMut(&mut SensorMessage)>,
-    pub map: Option<Occupancy>,
+    pub map: Option<OccupancyMap>,
     /// All that have been reported.
-    pub quirks: Vec<Quirk>,
+    pub quirks: Vec<DriverQuirk>,
 }
 
 impl Trial {
@@ -76,7 +76,7 @@ impl Trial {
             range_noise: 0.0,
             heading_noise: 0.0,
             random: Pcg64::seed_from_u64(1),
-            trail: Trail::default(),
+            trail: PoseHistory::default(),
             edit: Box::new(|_| {}),
             map: None,
             quirks: Vec::new(),
@@ -152,7 +152,7 @@ impl Trial {
 
     /// Puts `walls` on a map of 12 × 12 m about the origin.
     pub fn chart(&mut self, walls: &[Solid]) {
-        let pixels = Geometry {
+        let pixels = GridGeometry {
             width: 240,
             height: 240,
             size: 0.05,
@@ -160,7 +160,7 @@ impl Trial {
         };
         let is_wall = |pixel| walls.iter().any(|wall| wall.gap(pixels.centre(pixel)) == 0.0);
         let values = pixels.cells().map(|pixel| if is_wall(pixel) { OCCUPIED } else { 0 });
-        self.map = Occupancy::new(pixels.clone(), values.collect()).ok();
+        self.map = OccupancyMap::new(pixels.clone(), values.collect()).ok();
     }
 
     /// What the robot waits for, if anything.

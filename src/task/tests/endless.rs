@@ -25,7 +25,7 @@ fn holds_in(task: &Task, letter: u8) -> impl Fn(Prop) -> bool + Copy {
 }
 
 /// Whether the automaton accepts the word that repeats `word[back..]` for ever.
-fn accepts(task: &Task, omega: &Omega, word: &[u8], back: usize) -> bool {
+fn accepts(task: &Task, omega: &RabinAutomaton, word: &[u8], back: usize) -> bool {
     let rounds = omega.endless.open_states() + 1;
     let cycles = word[back..].repeat(rounds);
     let step = |state, &letter: &u8| omega.endless.step(state, holds_in(task, letter));
@@ -37,7 +37,7 @@ fn accepts(task: &Task, omega: &Omega, word: &[u8], back: usize) -> bool {
         }
         state = step(state, letter);
     }
-    let is_kept = |regime: &Regime| {
+    let is_kept = |regime: &RabinPair| {
         regime.sought.iter().all(|&mark| is_seen[mark]) && !regime.shunned.iter().any(|&mark| is_seen[mark])
     };
     state == DfaState::SATISFIED || (state.is_open() && omega.regimes.iter().any(is_kept))

@@ -2,10 +2,10 @@ mod endless;
 
 use proptest::prelude::*;
 
-use super::dfa::DfaTransition;
-use super::normal_form::MAX_NAMES;
-use super::parser::{MAX_BYTES, MAX_DEPTH};
 use super::*;
+use crate::task::automata::dfa::DfaTransition;
+use crate::task::syntax::normal_form::MAX_NAMES;
+use crate::task::syntax::parser::{MAX_BYTES, MAX_DEPTH};
 use crate::testing::{cases, seeded};
 
 fn run(task: &Task, trace: &[Vec<&str>]) -> DfaState {

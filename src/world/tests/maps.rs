@@ -6,14 +6,14 @@ use image::{DynamicImage, ImageBuffer, ImageFormat, Luma};
 
 use super::{MAP, encoded, load, spec};
 use crate::testing::walled_room;
-use crate::world::{Cell, Occupancy, Point, Pose, UNKNOWN, doubts_about, threshold_reason};
+use crate::world::{Cell, OccupancyMap, Point, Pose, UNKNOWN, doubts_about, threshold_reason};
 
 /// The room of 8 by 5 metres, with each pixel's value changed.
-fn repainted(paint: impl Fn(Cell, i8) -> i8) -> Arc<Occupancy> {
+fn repainted(paint: impl Fn(Cell, i8) -> i8) -> Arc<OccupancyMap> {
     let room = walled_room(&[[4.0, 0.0, 4.1, 2.0]]);
     let pixels = room.geometry();
     let data = pixels.cells().map(|pixel| paint(pixel, room.value(pixel))).collect();
-    Arc::new(Occupancy::new(pixels.clone(), data).unwrap())
+    Arc::new(OccupancyMap::new(pixels.clone(), data).unwrap())
 }
 
 fn unknown_left(keys: &str, is_unknown: impl Fn(Cell) -> bool) -> usize {
@@ -41,7 +41,7 @@ fn only_slivers_of_unknown_space_that_touch_nothing_are_cleared() {
 }
 
 /// The room as Nav2 inflates it for a radius of 0.2 m, and then with a keep-out filter.
-fn costmap(is_kept_out: impl Fn(Cell) -> bool) -> Arc<Occupancy> {
+fn costmap(is_kept_out: impl Fn(Cell) -> bool) -> Arc<OccupancyMap> {
     let room = repainted(|_, value| value);
     repainted(|pixel, value| {
         if value == 100 || is_kept_out(pixel) {
@@ -71,7 +71,7 @@ fn a_costmap_is_known_however_much_of_it_is_kept_out() {
 
 #[test]
 fn faint_walls_and_a_yaw_are_warned_of() {
-    let doubts = |map: &Occupancy, keys| doubts_about(map, &spec(keys));
+    let doubts = |map: &OccupancyMap, keys| doubts_about(map, &spec(keys));
     let faint = repainted(|pixel, value| if pixel.x == 40 { value.max(55) } else { value });
     assert!(matches!(&doubts(&faint, "")[..], [only] if only.contains("`occupied_at: 50`")));
     assert_eq!(doubts(&faint, "occupied_at: 65"), [""; 0]);
@@ -80,7 +80,7 @@ fn faint_walls_and_a_yaw_are_warned_of() {
 
     let mut pixels = faint.geometry().clone();
     pixels.origin = Pose::new(Point::origin().coords, 0.3);
-    let turned = Occupancy::new(pixels.clone(), vec![0; pixels.area()]).unwrap();
+    let turned = OccupancyMap::new(pixels.clone(), vec![0; pixels.area()]).unwrap();
     assert!(matches!(&doubts(&turned, "")[..], [only] if only.contains("0.300 rad") && only.contains("AMCL")));
 }
 

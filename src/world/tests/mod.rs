@@ -307,7 +307,8 @@ fn a_turned_origin_turns_the_map_and_its_masks() {
 
 #[test]
 fn grids_from_messages_are_checked() {
-    let grid = |size, resolution, data| Occupancy::from_message(size, resolution, [0.0; 2], [0.0, 0.0, 0.0, 1.0], data);
+    let grid =
+        |size, resolution, data| OccupancyMap::from_message(size, resolution, [0.0; 2], [0.0, 0.0, 0.0, 1.0], data);
     assert_eq!(grid([1, 1], 0.05, vec![0]).unwrap().geometry().size, 0.05);
     assert!(
         grid([65_536, 65_536], 0.05, vec![])
@@ -340,7 +341,7 @@ fn grids_from_messages_are_checked() {
 #[test]
 fn only_a_costmap_raises_the_threshold() {
     let threshold = |row: [i8; 5]| {
-        Occupancy::from_message([5, 30], 0.05, [0.0; 2], [0.0, 0.0, 0.0, 1.0], row.repeat(30))
+        OccupancyMap::from_message([5, 30], 0.05, [0.0; 2], [0.0, 0.0, 0.0, 1.0], row.repeat(30))
             .unwrap()
             .default_threshold()
     };
@@ -371,7 +372,7 @@ proptest! {
         unknown_is_free: bool,
     ) {
         let size = [width, data.len() as u32 / width];
-        let map = Arc::new(Occupancy::from_message(size, 1.0, [0.0; 2], [0.0, 0.0, 0.0, 1.0], data).unwrap());
+        let map = Arc::new(OccupancyMap::from_message(size, 1.0, [0.0; 2], [0.0, 0.0, 0.0, 1.0], data).unwrap());
         let spec = WorldSpec { cell_size: f64::from(scale), robot_radius, unknown_is_free, ..WorldSpec::default() };
         let world = World::new(Arc::new(spec), map.clone()).unwrap();
         for cell in world.geometry().cells() {

@@ -8,7 +8,7 @@ use proptest::sample::select;
 
 use super::spec;
 use crate::testing::{Rect, seeded, walled_room};
-use crate::world::{Cell, Geometry, OCCUPIED, Occupancy, Point, Pose, Region, Shape, World, WorldSpec, along};
+use crate::world::{Cell, GridGeometry, OCCUPIED, OccupancyMap, Point, Pose, Region, Shape, World, WorldSpec, along};
 
 /// The room of 8 by 5 metres, with one region.
 fn room_with(shape: Shape, walls: &[Rect], keys: &str) -> World {
@@ -60,7 +60,7 @@ fn tape(line: &[Point], width: f64) -> Shape {
 
 /// Its pixels are a pen's stroke, and may touch only at their corners.
 fn stroke(line: &[Point], size: f64, yaw: f64) -> Shape {
-    let pixels = Geometry {
+    let pixels = GridGeometry {
         width: (14.0 / size) as usize,
         height: (14.0 / size) as usize,
         size,
@@ -70,7 +70,7 @@ fn stroke(line: &[Point], size: f64, yaw: f64) -> Shape {
     for point in line.windows(2).flat_map(|ends| along(ends[0], ends[1], 0.9 * size)) {
         data[pixels.offset(pixels.locate(point))] = OCCUPIED;
     }
-    Shape::Mask(Arc::new(Occupancy::new(pixels, data).unwrap()))
+    Shape::Mask(Arc::new(OccupancyMap::new(pixels, data).unwrap()))
 }
 
 fn settings() -> impl Strategy<Value = String> {

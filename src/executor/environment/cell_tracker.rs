@@ -1,0 +1,132 @@
+//! Poses to steps.
+
+use crate::planner::TaskPlan;
+use crate::world::{Cell, GridGeometry, Point, World};
+
+/// How far the robot must be into a cell for that to be a step: this many metres, or this share of it if that is less.
+const MARGIN_METRES: f64 = 0.1;
+const MARGIN_SHARE: f64 = 0.25;
+const SAMPLES_PER_CELL: f64 = 10.0;
+const MAX_SAMPLES: f64 = 1e5;
+
+/// The cell that the robot counts as being in. It changes only once the robot is some way into another cell, so
+/// jitter on an edge is no step, and a diagonal move does not touch the cells beside it.
+#[derive(Clone, Copy, Debug)]
+pub struct CellTracker {
+    cell: Cell,
+    position: Point,
+}
+
+impl CellTracker {
+    pub fn at(grid: &GridGeometry, position: Point) -> Self {
+        Self {
+            cell: grid.locate(position),
+            position,
+        }
+    }
+
+    pub fn position(&self) -> Point {
+        self.position
+    }
+
+    /// `world` must have the grid that the tracker was made for.
+    pub fn place<'a>(&self, world: &'a World) -> RobotLocation<'a> {
+        RobotLocation {
+            world,
+            cell: self.cell,
+            position: self.position,
+        }
+    }
+
+    /// Moves in a straight line to `to`, and returns the cells entered, in order.
+    pub fn advance(&mut self, grid: &GridGeometry, to: Point) -> Vec<Cell> {
+        let from = self.position;
+        self.position = to;
+        let margin = (MARGIN_METRES / grid.size).min(MARGIN_SHARE);
+        let samples = ((to - from).norm() / grid.size * SAMPLES_PER_CELL)
+            .ceil()
+            .clamp(1.0, MAX_SAMPLES);
+        let mut entered = Vec::new();
+        for sample in 1..=samples as u32 {
+            let point = from + (to - from) * (f64::from(sample) / samples);
+            let cell = grid.locate(point);
+            let is_well_inside = off_centre(grid, point, cell) <= 0.5 - margin;
+            // A robot that runs along an edge is never far into any cell, but it does leave the old one behind.
+            let has_left_behind = off_centre(grid, point, self.cell) >= 0.5 + 2.0 * margin;
+            if cell != self.cell && (is_well_inside || has_left_behind) {
+                self.cell = cell;
+                entered.push(cell);
+            }
+        }
+        entered
+    }
+}
+
+/// How many cells `point` is from the centre of `cell`, along the axis on which it is further.
+fn off_centre(grid: &GridGeometry, point: Point, cell: Cell) -> f64 {
+    let at = grid.to_grid(point);
+    let across = (at.x - f64::from(cell.x) - 0.5).abs();
+    let up = (at.y - f64::from(cell.y) - 0.5).abs();
+    across.max(up)
+}
+
+/// Where the robot is in the newest world.
+#[derive(Clone, Copy)]
+pub struct RobotLocation<'a> {
+    pub world: &'a World,
+    pub cell: Cell,
+    pub position: Point,
+}
+
+impl RobotLocation<'_> {
+    pub fn is_free(&self) -> bool {
+        self.world.is_free(self.cell)
+    }
+
+    /// The robot's cell in the world of `plan`, whose grid may be older.
+    pub fn cell_in(&self, plan: &TaskPlan) -> Cell {
+        let grid = plan.product.world().geometry();
+        if grid == self.world.geometry() {
+            self.cell
+        } else {
+            grid.locate(self.position)
+        }
+    }
+
+    /// Where to plan from. On a cell's edge the position may be in another cell, whose labels have not been read.
+    pub fn planning_position(&self) -> Point {
+        if self.is_free() {
+            self.world.geometry().centre(self.cell)
+        } else {
+            self.position
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::world::Pose;
+
+    fn entered(path: &[(f64, f64)]) -> Vec<(i32, i32)> {
+        let grid = GridGeometry {
+            width: 10,
+            height: 10,
+            size: 0.1,
+            origin: Pose::identity(),
+        };
+        let mut tracker = CellTracker::at(&grid, Point::new(path[0].0, path[0].1));
+        path.iter()
+            .flat_map(|&(x, y)| tracker.advance(&grid, Point::new(x, y)))
+            .map(|cell| (cell.x, cell.y))
+            .collect()
+    }
+
+    #[test]
+    fn jitter_is_no_step_and_skipped_cells_are_read_in_order() {
+        assert_eq!(entered(&[(0.05, 0.05), (0.12, 0.05), (0.08, 0.05), (0.12, 0.05)]), []);
+        assert_eq!(entered(&[(0.05, 0.05), (0.35, 0.05)]), [(1, 0), (2, 0), (3, 0)]);
+        assert_eq!(entered(&[(0.05, 0.04), (0.25, 0.24)]), [(1, 1), (2, 2)]);
+        assert_eq!(entered(&[(0.05, 0.099), (0.36, 0.099)]), [(1, 0), (2, 0), (3, 0)]);
+    }
+}

@@ -1,0 +1,263 @@
+//! Makes a whole map of a partial one: a window that rolls with the robot, or a map that is still being explored.
+//!
+//! Where unknown space is free, the map is widened with unknown pixels until it holds the regions. What a rolling
+//! window has left behind is kept, or the robot would turn back for a dead end as soon as that was out of sight.
+//! Where unknown space is blocked, only its slivers are cleared.
+
+use std::sync::Arc;
+
+use nalgebra::Vector2;
+
+use crate::world::{Cell, GridGeometry, OccupancyMap, Point, Pose, UNKNOWN, WorldSpec};
+
+/// The whole map reaches at least this many metres beyond what it must hold, so that there is a way round. When it
+/// grows, it grows by this many more, because a new size costs the planner its library.
+const ROOM: f64 = 3.0;
+const GROWTH: f64 = 4.0;
+/// It is redrawn for each map, so it is kept to this many pixels, and to this many a side.
+const MOST_PIXELS: f64 = (1 << 24) as f64;
+const LONGEST_SIDE: f64 = 16_384.0;
+/// Lattices that differ by less than this share of a pixel are the same.
+const ALIGNED: f64 = 1e-3;
+
+/// A rectangle in the pixels of the map that was received last.
+#[derive(Clone, Copy)]
+struct Extent {
+    low: Vector2<f64>,
+    high: Vector2<f64>,
+}
+
+impl Extent {
+    fn of(points: &[Point], pixels: &GridGeometry) -> Self {
+        let empty = Self {
+            low: Vector2::repeat(f64::INFINITY),
+            high: Vector2::repeat(f64::NEG_INFINITY),
+        };
+        let corners = points.iter().map(|&point| pixels.to_grid(point).coords);
+        corners.fold(empty, |extent, corner| {
+            extent.with(Self {
+                low: corner,
+                high: corner,
+            })
+        })
+    }
+
+    fn with(self, other: Self) -> Self {
+        Self {
+            low: self.low.inf(&other.low),
+            high: self.high.sup(&other.high),
+        }
+    }
+
+    fn widened(self, pixels: f64) -> Self {
+        Self {
+            low: self.low.add_scalar(-pixels),
+            high: self.high.add_scalar(pixels),
+        }
+    }
+
+    fn meets(self, other: Self) -> bool {
+        self.low < other.high && other.low < self.high
+    }
+
+    fn holds(self, other: Self) -> bool {
+        self.low <= other.low && other.high <= self.high
+    }
+
+    fn area(self) -> f64 {
+        (self.high - self.low).product()
+    }
+
+    fn fits(self) -> bool {
+        self.area() <= MOST_PIXELS && (self.high - self.low).max() <= LONGEST_SIDE
+    }
+
+    fn geometry(self, pixels: &GridGeometry) -> GridGeometry {
+        let low = self.low.map(f64::round);
+        let size = self.high.map(f64::round) - low;
+        let shift = low * pixels.size;
+        GridGeometry {
+            width: size.x as usize,
+            height: size.y as usize,
+            size: pixels.size,
+            origin: pixels.origin * Pose::translation(shift.x, shift.y),
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct MapAccumulator {
+    received: Option<Arc<OccupancyMap>>,
+    /// `None` while the received map is the whole map.
+    whole: Option<Arc<OccupancyMap>>,
+}
+
+fn has_same_lattice(one: &GridGeometry, other: &GridGeometry) -> bool {
+    one.size == other.size && one.origin.rotation == other.origin.rotation
+}
+
+/// Copies `source` onto `data`, which is laid out as `target`, to the nearest pixel.
+fn paste(source: &OccupancyMap, data: &mut [i8], target: &GridGeometry) {
+    let from = source.geometry();
+    let Cell { x, y } = target.locate(from.centre(Cell { x: 0, y: 0 }));
+    let first = i64::from(x).max(0);
+    let end = (i64::from(x) + from.width as i64).min(target.width as i64);
+    for (row, values) in (i64::from(y)..).zip(source.data().chunks(from.width)) {
+        if first < end && (0..target.height as i64).contains(&row) {
+            let values = &values[(first - i64::from(x)) as usize..][..(end - first) as usize];
+            data[row as usize * target.width + first as usize..][..values.len()].copy_from_slice(values);
+        }
+    }
+}
+
+impl MapAccumulator {
+    pub fn received(&self) -> Option<&Arc<OccupancyMap>> {
+        self.received.as_ref()
+    }
+
+    /// The map to plan and drive on.
+    pub fn whole(&self) -> Option<&Arc<OccupancyMap>> {
+        self.whole.as_ref().or(self.received.as_ref())
+    }
+
+    pub fn handle_map(&mut self, map: Arc<OccupancyMap>, spec: &WorldSpec) {
+        let pixels = map.geometry();
+        let before = self.received.as_ref().map(|before| before.geometry());
+        let is_same_window = before.is_some_and(|before| {
+            has_same_lattice(before, pixels) && (before.width, before.height) == (pixels.width, pixels.height)
+        });
+        let has_rolled = is_same_window && before != Some(pixels);
+        // A map of another size is a new drawing of everything, and what it leaves out would be stale.
+        let behind = self.whole().filter(|_| is_same_window).cloned();
+        self.received = Some(map);
+        self.redraw(spec, behind.as_deref(), has_rolled);
+    }
+
+    pub fn handle_regions(&mut self, spec: &WorldSpec) {
+        let behind = self.whole.clone();
+        self.redraw(spec, behind.as_deref(), false);
+    }
+
+    /// Forgets what lies beyond the received map, as a way there may have opened since.
+    pub fn forget(&mut self, spec: &WorldSpec) {
+        self.redraw(spec, None, false);
+    }
+
+    fn redraw(&mut self, spec: &WorldSpec, behind: Option<&OccupancyMap>, has_rolled: bool) {
+        let Some(received) = self.received.clone() else {
+            return;
+        };
+        let Some(geometry) = self.whole_geometry(received.geometry(), spec, has_rolled) else {
+            let tidied = spec.without_slivers(&received);
+            return self.replace_whole((!Arc::ptr_eq(&tidied, &received)).then_some(tidied));
+        };
+        let mut data = vec![UNKNOWN; geometry.area()];
+        for layer in behind.into_iter().chain([&*received]) {
+            paste(layer, &mut data, &geometry);
+        }
+        // A map at the limit of its coordinates cannot be widened, and is used as it is.
+        self.replace_whole(OccupancyMap::new(geometry, data).ok().map(Arc::new));
+    }
+
+    fn replace_whole(&mut self, whole: Option<Arc<OccupancyMap>>) {
+        // The same map again must stay the same object, or it would be planned on again.
+        if whole != self.whole {
+            self.whole = whole;
+        }
+    }
+
+    /// `None` if the received map, which has these `pixels`, needs no widening or cannot have it.
+    fn whole_geometry(&self, pixels: &GridGeometry, spec: &WorldSpec, has_rolled: bool) -> Option<GridGeometry> {
+        let own = Extent::of(&pixels.corners(), pixels);
+        let mut regions: Vec<Extent> = spec
+            .regions
+            .iter()
+            .map(|region| Extent::of(&region.shape.hull(), pixels))
+            .collect();
+        let old = self
+            .whole
+            .as_ref()
+            .map(|whole| whole.geometry())
+            .filter(|old| has_same_lattice(old, pixels));
+        let is_partial = old.is_some() || has_rolled || regions.iter().any(|region| !own.meets(*region));
+        if !spec.unknown_is_free || !is_partial {
+            return None;
+        }
+
+        let room = (ROOM / pixels.size).ceil();
+        let growth = (GROWTH / pixels.size).ceil();
+        let mut needed = own.widened(room);
+        // Regions that are too far away stay off the map, and must not keep the nearer ones off it.
+        regions.sort_by(|one, other| own.with(*one).area().total_cmp(&own.with(*other).area()));
+        for region in regions {
+            let wider = needed.with(region.widened(room));
+            if wider.widened(growth).fits() {
+                needed = wider;
+            }
+        }
+        let mut whole = needed.widened(growth);
+        if let Some(old) = old {
+            let had = Extent::of(&old.corners(), pixels);
+            let is_aligned = (had.low - had.low.map(f64::round)).amax() < ALIGNED;
+            if had.holds(needed) {
+                return Some(if is_aligned { old.clone() } else { had.geometry(pixels) });
+            }
+            whole = Some(whole.with(had)).filter(|both| both.fits()).unwrap_or(whole);
+        }
+        whole.fits().then(|| whole.geometry(pixels))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::world_file;
+
+    /// Two metres square, and all of one value.
+    fn window(x: f64, value: i8) -> Arc<OccupancyMap> {
+        let pixels = GridGeometry {
+            width: 20,
+            height: 20,
+            size: 0.1,
+            origin: Pose::translation(x, 0.0),
+        };
+        Arc::new(OccupancyMap::new(pixels, vec![value; 400]).unwrap())
+    }
+
+    fn value_at(atlas: &MapAccumulator, x: f64) -> Option<i8> {
+        let whole = atlas.whole().unwrap();
+        whole
+            .geometry()
+            .cell_at(Point::new(x, 1.0))
+            .map(|pixel| whole.value(pixel))
+    }
+
+    #[test]
+    fn a_window_is_widened_to_the_regions_within_reach_and_leaves_a_trace() {
+        let spec = world_file("unknown: free\nregions: {a: {circle: [30, 1, 1]}, moon: {circle: [1e7, 0, 1]}}").spec;
+        let mut atlas = MapAccumulator::default();
+        atlas.handle_map(window(0.0, 100), &spec);
+        let first = atlas.whole().unwrap().geometry().clone();
+        atlas.handle_map(window(1.5, 0), &spec);
+        assert_eq!(atlas.whole().unwrap().geometry(), &first);
+        assert_eq!(
+            [1.45, 1.55, 30.0, 1e7].map(|x| value_at(&atlas, x)),
+            [Some(100), Some(0), Some(UNKNOWN), None]
+        );
+        atlas.forget(&spec);
+        assert_eq!([1.45, 1.55].map(|x| value_at(&atlas, x)), [Some(UNKNOWN), Some(0)]);
+    }
+
+    #[test]
+    fn a_map_that_holds_its_regions_or_whose_unknown_is_blocked_is_left_as_it_is() {
+        for world in [
+            "unknown: free\nregions: {a: {circle: [2, 1, 1]}}",
+            "regions: {a: {circle: [30, 1, 1]}}",
+        ] {
+            let mut atlas = MapAccumulator::default();
+            let map = window(0.0, 0);
+            atlas.handle_map(map.clone(), &world_file(world).spec);
+            assert!(Arc::ptr_eq(atlas.whole().unwrap(), &map));
+        }
+    }
+}

@@ -1,0 +1,334 @@
+//! The map, the regions, the signals and the lasting obstacles, and the world that was last built from them.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::map_updates::{MapBatch, MapChange, MapOutcome, MapQueue, MapReport, is_same};
+use super::past_maps::PastMaps;
+use crate::control::DrivingMap;
+use crate::planner::Signals;
+use crate::task::{Formula, TaskError};
+use crate::text::suggestion;
+use crate::time::RosTime;
+use crate::world::{InvalidWorld, OccupancyMap, Point, Region, Uncertainty, World, WorldSpec};
+
+/// Counts the changes that a plan depends on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Revision {
+    /// Of the map, of sensed obstacles, and of how surely the robot keeps clear of them.
+    obstacles: u64,
+    /// Of regions and signals.
+    labels: u64,
+    /// Of the waypoints. Those of a task stay for as long as it does, so these make no plan stale.
+    waypoints: u64,
+}
+
+impl Revision {
+    #[must_use]
+    pub fn with_new_obstacles(self) -> Self {
+        Self {
+            obstacles: self.obstacles + 1,
+            ..self
+        }
+    }
+
+    #[must_use]
+    fn with_new_labels(self) -> Self {
+        Self {
+            labels: self.labels + 1,
+            ..self
+        }
+    }
+
+    pub fn has_labels_of(self, other: Self) -> bool {
+        self.labels == other.labels
+    }
+
+    /// Whether a plan that was made at `other` is still up to date.
+    pub fn keeps_plans_of(self, other: Self) -> bool {
+        self.has_labels_of(other) && self.obstacles == other.obstacles
+    }
+}
+
+/// What a world is built from.
+#[derive(Clone)]
+pub struct WorldInputs {
+    pub spec: Arc<WorldSpec>,
+    pub map: Arc<OccupancyMap>,
+    pub sensed: Arc<[Point]>,
+    pub uncertainty: Uncertainty,
+}
+
+impl WorldInputs {
+    pub fn is_of(&self, world: &World) -> bool {
+        let has_none = self.sensed.is_empty() && world.sensed().is_empty();
+        self.has_map_of(world)
+            && Arc::ptr_eq(world.spec(), &self.spec)
+            && (has_none || Arc::ptr_eq(world.sensed(), &self.sensed))
+    }
+
+    /// Whether the two differ in regions and sensed obstacles at most.
+    pub fn has_map_of(&self, world: &World) -> bool {
+        Arc::ptr_eq(world.map(), &self.map) && world.uncertainty() == self.uncertainty
+    }
+}
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error("unknown signal `{name}`; {advice}")]
+pub struct UnknownSignal {
+    name: String,
+    advice: String,
+}
+
+pub struct MapStore {
+    file_spec: Arc<WorldSpec>,
+    /// The world file's, with the regions that were sent since.
+    declared: Arc<WorldSpec>,
+    /// That with the `waypoints` of the tasks in hand.
+    spec: Arc<WorldSpec>,
+    waypoints: Vec<String>,
+    maps: MapQueue,
+    past_maps: PastMaps,
+    /// The obstacles beyond the map's that the planner is to go round.
+    sensed: Arc<[Point]>,
+    uncertainty: Uncertainty,
+    /// Those that are true, and those that have been given any value.
+    signals: Signals,
+    heard: Signals,
+    revision: Revision,
+    /// The newest that the worker has built. The map and the regions may be newer.
+    world: Option<Arc<World>>,
+    /// Whether it has the regions of `declared`.
+    has_built_regions: bool,
+}
+
+impl MapStore {
+    pub fn new(spec: Arc<WorldSpec>) -> Self {
+        Self {
+            file_spec: spec.clone(),
+            declared: spec.clone(),
+            spec,
+            waypoints: Vec::new(),
+            has_built_regions: false,
+            maps: MapQueue::default(),
+            past_maps: PastMaps::default(),
+            sensed: Arc::default(),
+            uncertainty: Uncertainty::default(),
+            signals: Signals::new(),
+            heard: Signals::new(),
+            revision: Revision::default(),
+            world: None,
+        }
+    }
+
+    pub fn spec(&self) -> &WorldSpec {
+        &self.spec
+    }
+
+    /// As it was received.
+    pub fn map(&self) -> Option<&Arc<OccupancyMap>> {
+        self.maps.atlas().received()
+    }
+
+    pub fn past_maps(&self) -> &PastMaps {
+        &self.past_maps
+    }
+
+    pub fn signals(&self) -> &Signals {
+        &self.signals
+    }
+
+    pub fn has_heard(&self, signal: &str) -> bool {
+        self.heard.contains(signal)
+    }
+
+    pub fn uncertainty(&self) -> Uncertainty {
+        self.uncertainty
+    }
+
+    pub fn revision(&self) -> Revision {
+        self.revision
+    }
+
+    pub fn world(&self) -> Option<&Arc<World>> {
+        self.world.as_ref()
+    }
+
+    pub fn ground(&self) -> Option<DrivingMap<'_>> {
+        Some(DrivingMap {
+            world: self.world.as_ref()?,
+            map: self.maps.atlas().whole()?,
+        })
+    }
+
+    /// `None` until there is a map.
+    pub fn blueprint(&self) -> Option<WorldInputs> {
+        Some(WorldInputs {
+            spec: self.spec.clone(),
+            map: self.maps.atlas().whole()?.clone(),
+            sensed: self.sensed.clone(),
+            uncertainty: self.uncertainty,
+        })
+    }
+
+    /// Whether the world is up to date with the map and the regions.
+    pub fn is_built(&self) -> bool {
+        match (&self.world, self.blueprint()) {
+            (Some(world), Some(blueprint)) => blueprint.is_of(world),
+            _ => false,
+        }
+    }
+
+    /// Whether the world is up to date with the regions. It may lack the waypoints of a task that has no plan yet.
+    pub fn has_built_regions(&self) -> bool {
+        self.has_built_regions
+    }
+
+    pub fn maps(&self) -> &MapQueue {
+        &self.maps
+    }
+
+    pub fn maps_mut(&mut self) -> &mut MapQueue {
+        &mut self.maps
+    }
+
+    pub fn poll_map_job(&mut self) -> Option<MapBatch> {
+        self.maps.poll_job(&self.spec)
+    }
+
+    /// A map that is replaced counts as recent for `span`.
+    pub fn handle_map_report(&mut self, report: MapReport, now: RosTime, span: Duration) -> MapOutcome {
+        let before = self.maps.atlas().clone();
+        let news = self.maps.handle_report(report);
+        if !is_same(before.whole(), self.maps.atlas().whole()) {
+            self.revision = self.revision.with_new_obstacles();
+            if let Some(replaced) = before.whole().filter(|_| !is_same(before.received(), self.map())) {
+                self.past_maps.push(replaced.clone(), now, span);
+            }
+        }
+        news
+    }
+
+    /// Forgets what a rolling window has left behind. Only where unknown space is free is there any.
+    pub fn forget_beyond_map(&mut self) {
+        if self.spec.unknown_is_free {
+            self.maps.push(MapChange::Forget);
+        }
+    }
+
+    pub fn set_sensed(&mut self, sensed: Arc<[Point]>) {
+        self.sensed = sensed;
+        self.revision = self.revision.with_new_obstacles();
+    }
+
+    pub fn set_uncertainty(&mut self, uncertainty: Uncertainty) {
+        if uncertainty != self.uncertainty {
+            log::info!(
+                "planning with an error of {:.3} m in the pose, and of {:.3} m in the distance from obstacles",
+                uncertainty.pose,
+                uncertainty.obstacles
+            );
+            self.uncertainty = uncertainty;
+            self.revision = self.revision.with_new_obstacles();
+        }
+    }
+
+    /// Replaces the regions that were sent before. The world file's stay, unless one of these has the same name.
+    pub fn set_regions(&mut self, regions: Vec<Region>) -> Result<(), InvalidWorld> {
+        let spec = self.file_spec.with_regions(regions)?;
+        if spec != *self.declared {
+            self.declared = Arc::new(spec);
+            self.has_built_regions = false;
+            self.revision = self.revision.with_new_labels();
+            self.add_waypoints();
+        }
+        Ok(())
+    }
+
+    /// Gives the world the waypoints of `formulas`, and no others.
+    pub fn set_waypoints<'a>(&mut self, formulas: impl Iterator<Item = &'a Formula> + Clone) {
+        let names = formulas.flat_map(Formula::waypoints);
+        if !names.clone().eq(&self.waypoints) {
+            self.waypoints = names.map(str::to_owned).collect();
+            self.revision.waypoints += 1;
+            self.add_waypoints();
+        }
+    }
+
+    fn add_waypoints(&mut self) {
+        self.spec = Arc::new(self.declared.with_waypoints(self.waypoints.iter().map(String::as_str)));
+        if self.spec.unknown_is_free {
+            self.maps.push(MapChange::Regions);
+            self.maps.await_changes();
+        }
+    }
+
+    /// Only a signal that one of the tasks `in_hand` names can make a plan stale.
+    pub fn set_signal(&mut self, name: String, value: bool, in_hand: &[&Formula]) -> Result<(), UnknownSignal> {
+        if !self.spec.signals.contains(&name) {
+            let advice = suggestion(&name, self.spec.signals.iter().map(String::as_str));
+            return Err(UnknownSignal { name, advice });
+        }
+        self.heard.insert(name.clone());
+        let is_named = in_hand.iter().any(|formula| formula.names().contains(&name));
+        let has_changed = if value {
+            self.signals.insert(name)
+        } else {
+            self.signals.remove(&name)
+        };
+        if has_changed && is_named {
+            self.revision = self.revision.with_new_labels();
+        }
+        Ok(())
+    }
+
+    pub fn set_world(&mut self, world: Arc<World>) {
+        self.has_built_regions |= Arc::ptr_eq(world.spec(), &self.spec);
+        self.world = Some(world);
+    }
+
+    /// Reads a task with the `rule` for all tasks, and checks its names against the regions and signals.
+    pub fn parse(&self, text: &str, rule: &str) -> Result<Formula, TaskError> {
+        let formula = Formula::parse_under(text, rule)?.with_signals(&self.spec.signals);
+        // With no regions at all, they are probably still to come, so the names are checked only when planning.
+        if !self.declared.regions.is_empty() {
+            formula.check_names(self.declared.names())?;
+        }
+        Ok(formula)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::world_file;
+
+    #[test]
+    fn only_a_change_that_a_plan_depends_on_is_a_revision() {
+        let file = world_file("grid: [a.]\nlegend: {a: a}\nsignals: [open, other]");
+        let map = file.map.unwrap();
+        let task = Formula::parse("F(a & open)").unwrap();
+        let mut surroundings = MapStore::new(file.spec);
+        let mut send_map = || {
+            let map = Arc::new((*map).clone());
+            surroundings.maps_mut().push(MapChange::Whole {
+                load: Box::new(|| Ok(map)),
+                stamp: None,
+            });
+            let report = surroundings.poll_map_job().unwrap().run();
+            surroundings.handle_map_report(report, RosTime::ZERO, Duration::ZERO);
+            surroundings.revision()
+        };
+        let before = send_map();
+
+        send_map();
+        surroundings.set_regions(Vec::new()).unwrap();
+        surroundings.set_signal("other".into(), true, &[&task]).unwrap();
+        surroundings.set_signal("open".into(), false, &[&task]).unwrap();
+        assert!(surroundings.set_signal("opne".into(), true, &[&task]).is_err());
+        assert_eq!(surroundings.revision(), before);
+
+        surroundings.set_signal("open".into(), true, &[&task]).unwrap();
+        assert_eq!(surroundings.revision(), before.with_new_labels());
+    }
+}

@@ -1,0 +1,316 @@
+//! Maps and their patches, from their arrival to the map that is planned on.
+//!
+//! Every step of that passes over all the pixels, which on a large map takes several control periods. So the changes wait
+//! in a [`MapQueue`], and leave in batches as [`MapBatch`]s.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use super::map_accumulator::MapAccumulator;
+use crate::time::RosTime;
+use crate::world::{InvalidWorld, MapPatch, MessageError, OccupancyMap, WorldSpec, doubts_about, threshold_reason};
+
+/// When more whole maps than this wait, the oldest is dropped.
+const MAX_WAITING_MAPS: usize = 4;
+
+/// Makes a map of a message.
+pub type MapLoader = Box<dyn FnOnce() -> Result<Arc<OccupancyMap>, InvalidWorld> + Send>;
+
+pub enum MapChange {
+    /// The `stamp` tells a latched message's second copy from a map that is sent again.
+    Whole {
+        load: MapLoader,
+        stamp: Option<RosTime>,
+    },
+    Patch(MapPatch),
+    /// The regions have changed, and a partial map must be widened to hold them.
+    Regions,
+    /// What a rolling window has left behind is to be forgotten.
+    Forget,
+}
+
+/// What the changes so far have come to.
+#[derive(Clone, Default)]
+struct AppliedMaps {
+    atlas: MapAccumulator,
+    last_whole: Option<(RosTime, Arc<OccupancyMap>)>,
+    /// What has been said of the last map, which is not said again of the next.
+    threshold_reason: String,
+    doubts: Vec<String>,
+}
+
+/// What an operator or the mission should hear of a batch.
+#[derive(Default)]
+pub struct MapOutcome {
+    pub notices: Vec<String>,
+    /// Whether forgetting has changed the map.
+    pub has_forgotten: bool,
+}
+
+impl MapOutcome {
+    fn refuse(&mut self, cause: &InvalidWorld) {
+        self.notices.push(format!("a map was refused: {cause}"));
+    }
+}
+
+impl AppliedMaps {
+    fn apply(&mut self, changes: Vec<MapChange>, spec: &WorldSpec) -> MapOutcome {
+        let mut news = MapOutcome::default();
+        let mut changes = changes.into_iter().peekable();
+        while let Some(change) = changes.next() {
+            let outcome = match change {
+                MapChange::Whole { load, stamp } => load().and_then(|map| self.take_whole(map, stamp, spec, &mut news)),
+                MapChange::Patch(first) => {
+                    // Patches that follow one another share one copy of the map.
+                    let mut patches = vec![first];
+                    while let Some(MapChange::Patch(next)) = changes.next_if(|it| matches!(it, MapChange::Patch(_))) {
+                        patches.push(next);
+                    }
+                    self.take_patches(&patches, spec, &mut news)
+                }
+                MapChange::Regions => {
+                    self.atlas.handle_regions(spec);
+                    Ok(())
+                }
+                MapChange::Forget => {
+                    let before = self.atlas.whole().cloned();
+                    self.atlas.forget(spec);
+                    news.has_forgotten |= !is_same(before.as_ref(), self.atlas.whole());
+                    Ok(())
+                }
+            };
+            if let Err(cause) = outcome {
+                news.refuse(&cause);
+            }
+        }
+        news
+    }
+
+    fn take_whole(
+        &mut self,
+        map: Arc<OccupancyMap>,
+        stamp: Option<RosTime>,
+        spec: &WorldSpec,
+        news: &mut MapOutcome,
+    ) -> Result<(), InvalidWorld> {
+        let whole = stamp.map(|stamp| (stamp, map.clone()));
+        // A latched map is heard twice, and its second copy must not undo the patches that came between.
+        if whole.is_some() && whole == self.last_whole {
+            return Ok(());
+        }
+        self.last_whole = whole;
+        self.take(map, spec, news)
+    }
+
+    fn take_patches(
+        &mut self,
+        patches: &[MapPatch],
+        spec: &WorldSpec,
+        news: &mut MapOutcome,
+    ) -> Result<(), InvalidWorld> {
+        let map = self.atlas.received().ok_or(MessageError::UpdateBeforeMap)?;
+        let patched = map.with_patches(patches, |cause| news.refuse(&cause));
+        self.take(Arc::new(patched), spec, news)
+    }
+
+    /// A map that is refused leaves the old one in force. The same map again changes nothing.
+    fn take(&mut self, map: Arc<OccupancyMap>, spec: &WorldSpec, news: &mut MapOutcome) -> Result<(), InvalidWorld> {
+        spec.cells_of(&map)?;
+        if self.atlas.received() == Some(&map) {
+            return Ok(());
+        }
+        let reason = threshold_reason(&map, spec);
+        if reason != self.threshold_reason {
+            log::info!("{reason}");
+            self.threshold_reason = reason;
+        }
+        let said = std::mem::replace(&mut self.doubts, doubts_about(&map, spec));
+        let new_doubts: Vec<&str> = self
+            .doubts
+            .iter()
+            .filter(|it| !said.contains(it))
+            .map(String::as_str)
+            .collect();
+        if !new_doubts.is_empty() {
+            news.notices.push(new_doubts.join("; "));
+        }
+        self.atlas.handle_map(map, spec);
+        Ok(())
+    }
+}
+
+pub fn is_same(one: Option<&Arc<OccupancyMap>>, other: Option<&Arc<OccupancyMap>>) -> bool {
+    one.map(Arc::as_ptr) == other.map(Arc::as_ptr)
+}
+
+/// A batch of changes, to be run on any thread.
+pub struct MapBatch {
+    intake: AppliedMaps,
+    changes: Vec<MapChange>,
+    spec: Arc<WorldSpec>,
+}
+
+pub struct MapReport {
+    intake: AppliedMaps,
+    news: MapOutcome,
+}
+
+impl MapBatch {
+    /// A panic is caught and reported, and leaves the old map in force.
+    pub fn run(self) -> MapReport {
+        let mut intake = self.intake.clone();
+        match catch_unwind(AssertUnwindSafe(|| intake.apply(self.changes, &self.spec))) {
+            Ok(news) => MapReport { intake, news },
+            Err(_) => MapReport {
+                intake: self.intake,
+                news: MapOutcome {
+                    notices: vec!["a map could not be taken in, which is a bug".to_owned()],
+                    has_forgotten: false,
+                },
+            },
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct MapQueue {
+    intake: AppliedMaps,
+    waiting: Vec<MapChange>,
+    is_running: bool,
+    /// How many batches must end before a request is planned, so that it is planned on the maps that came before it.
+    awaited_batches: u8,
+}
+
+impl MapQueue {
+    pub fn atlas(&self) -> &MapAccumulator {
+        &self.intake.atlas
+    }
+
+    pub fn is_busy(&self) -> bool {
+        self.is_running || !self.waiting.is_empty()
+    }
+
+    pub fn is_awaited(&self) -> bool {
+        self.awaited_batches > 0
+    }
+
+    /// Makes [`MapQueue::is_awaited`] hold until the changes so far have been applied. Later ones do not put that off.
+    pub fn await_changes(&mut self) {
+        self.awaited_batches = u8::from(self.is_running) + u8::from(!self.waiting.is_empty());
+    }
+
+    pub fn push(&mut self, change: MapChange) {
+        let is_whole = |change: &MapChange| matches!(change, MapChange::Whole { .. });
+        self.waiting.push(change);
+        if self.waiting.iter().filter(|change| is_whole(change)).count() > MAX_WAITING_MAPS
+            && let Some(oldest) = self.waiting.iter().position(is_whole)
+        {
+            // Its patches go with it.
+            let patches = self.waiting[oldest + 1..]
+                .iter()
+                .take_while(|it| matches!(it, MapChange::Patch(_)));
+            self.waiting.drain(oldest..=oldest + patches.count());
+        }
+    }
+
+    /// The next batch, if the last has ended.
+    pub fn poll_job(&mut self, spec: &Arc<WorldSpec>) -> Option<MapBatch> {
+        if self.is_running || self.waiting.is_empty() {
+            return None;
+        }
+        self.is_running = true;
+        Some(MapBatch {
+            intake: self.intake.clone(),
+            changes: std::mem::take(&mut self.waiting),
+            spec: spec.clone(),
+        })
+    }
+
+    pub fn handle_report(&mut self, report: MapReport) -> MapOutcome {
+        self.is_running = false;
+        self.awaited_batches = self.awaited_batches.saturating_sub(1);
+        self.intake = report.intake;
+        report.news
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::world_file;
+    use crate::world::Cell;
+
+    fn whole(grid: &str, stamp: f64) -> MapChange {
+        let map = world_file(&format!("grid: ['{grid}']")).map.unwrap();
+        MapChange::Whole {
+            load: Box::new(|| Ok(map)),
+            stamp: Some(RosTime::from_secs(stamp)),
+        }
+    }
+
+    fn wall_at(x: i32) -> MapChange {
+        MapChange::Patch(MapPatch {
+            corner: Cell { x, y: 0 },
+            size: [1, 1],
+            values: vec![100],
+        })
+    }
+
+    fn run(queue: &mut MapQueue) -> Vec<String> {
+        let job = queue.poll_job(&world_file("grid: [.]").spec).unwrap();
+        queue.handle_report(job.run()).notices
+    }
+
+    #[test]
+    fn a_batch_keeps_its_order_and_a_bad_patch_or_a_second_copy_undoes_nothing() {
+        let mut queue = MapQueue::default();
+        for change in [
+            wall_at(3),
+            whole("....", 1.0),
+            wall_at(0),
+            wall_at(9),
+            wall_at(2),
+            whole("....", 1.0),
+        ] {
+            queue.push(change);
+        }
+        let refusals = run(&mut queue)
+            .iter()
+            .filter(|it| it.contains("a map was refused"))
+            .count();
+        assert_eq!(
+            (refusals, queue.atlas().received().unwrap().data()),
+            (2, &[100, 0, 100, 0][..])
+        );
+        queue.push(whole("....", 2.0));
+        run(&mut queue);
+        assert_eq!(queue.atlas().received().unwrap().data(), [0; 4]);
+    }
+
+    #[test]
+    fn a_request_waits_for_the_changes_before_it_and_for_no_others() {
+        let mut queue = MapQueue::default();
+        queue.push(whole("....", 1.0));
+        let running = queue.poll_job(&world_file("grid: [.]").spec).unwrap();
+        queue.push(wall_at(0));
+        queue.await_changes();
+        queue.handle_report(running.run());
+        assert!(queue.is_awaited());
+        let running = queue.poll_job(&world_file("grid: [.]").spec).unwrap();
+        queue.push(wall_at(1));
+        queue.handle_report(running.run());
+        assert!(queue.is_busy() && !queue.is_awaited());
+    }
+
+    #[test]
+    fn few_whole_maps_wait() {
+        let mut queue = MapQueue::default();
+        for count in 0..100 {
+            queue.push(whole("..", f64::from(count)));
+            queue.push(wall_at(count % 2));
+        }
+        assert_eq!(queue.waiting.len(), 2 * MAX_WAITING_MAPS);
+        run(&mut queue);
+        assert_eq!(queue.atlas().received().unwrap().data(), [0, 100]);
+    }
+}

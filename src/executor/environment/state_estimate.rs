@@ -1,0 +1,342 @@
+//! What the executor knows of the outside: the time, the surroundings, what the sensors see, and where the robot is in them.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::cell_tracker::{CellTracker, RobotLocation};
+use super::map_store::MapStore;
+use super::persistent_obstacles::{MissionStage, ObstacleReview, PersistentObstacles};
+use super::pose_error::PoseErrorFilter;
+use crate::executor::config::ExecutorConfig;
+use crate::executor::mission::running::Mission;
+use crate::locate::{Locator, NoPose, PoseFix, PoseProblem, RobotState};
+use crate::sense::{BadReading, DriverQuirk, KnownMap, Sensing, SensorId, SensorMessage, SensorUnavailable};
+use crate::time::Clock;
+use crate::world::{Cell, Point, Pose, World, WorldSpec};
+
+/// A pose within so many cells of the last is never a jump, so a robot that hops from cell to cell takes steps.
+const LEAST_JUMP: f64 = 1.5;
+
+/// However small `jump_distance` is, the noise of odometry stays within this many metres.
+const LEAST_ODOMETRY_JUMP: f64 = 0.5;
+
+/// Over a long way, odometry errs by no more than this share of it.
+const ODOMETRY_ERROR_SHARE: f64 = 0.2;
+
+/// What is missing before any task can run.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum MissingInput {
+    #[error("waiting for the map")]
+    Map,
+    #[error("waiting for {0}")]
+    Pose(NoPose),
+    #[error("waiting for the map and {0}")]
+    MapAndPose(NoPose),
+    #[error("waiting for {0}")]
+    Sensor(SensorUnavailable),
+}
+
+/// How the robot got from one pose to the next.
+#[derive(Debug, PartialEq)]
+pub enum Movement {
+    /// There is no world yet, and so no cell.
+    Uncharted,
+    /// It was not seen before, or is further away than it could have driven.
+    Landed(Cell),
+    /// It was out of sight while it went so many metres, by a way that is not known.
+    Reappeared {
+        cell: Cell,
+        metres: f64,
+    },
+    Drove {
+        metres: f64,
+        entered: Vec<Cell>,
+    },
+}
+
+pub struct StateEstimate {
+    clock: Clock,
+    locator: Locator,
+    sensing: Sensing,
+    blockers: PersistentObstacles,
+    doubt: PoseErrorFilter,
+    surroundings: MapStore,
+    /// On the grid of the newest world. `None` until there is one, and the robot has been seen.
+    tracker: Option<CellTracker>,
+}
+
+/// Whether no wall of the map stands between two places.
+fn is_line_free(world: &World, from: Point, to: Point) -> bool {
+    let (map, way) = (world.map(), to - from);
+    let wall = map.cast_ray(from, way.normalize(), way.norm(), world.spec().threshold(map));
+    wall.is_none()
+}
+
+impl StateEstimate {
+    pub fn new(config: &ExecutorConfig, spec: Arc<WorldSpec>) -> Self {
+        Self {
+            clock: Clock::default(),
+            locator: Locator::new(config.timeouts()),
+            sensing: Sensing::new(config.sensing(), spec.outline(), &config.sensors),
+            blockers: PersistentObstacles::default(),
+            doubt: PoseErrorFilter::default(),
+            surroundings: MapStore::new(spec),
+            tracker: None,
+        }
+    }
+
+    pub fn clock(&self) -> Clock {
+        self.clock
+    }
+
+    pub fn surroundings(&self) -> &MapStore {
+        &self.surroundings
+    }
+
+    pub fn sensing(&self) -> &Sensing {
+        &self.sensing
+    }
+
+    pub fn surroundings_mut(&mut self) -> &mut MapStore {
+        &mut self.surroundings
+    }
+
+    /// `None` unless the pose is fresh enough to drive by.
+    pub fn robot(&self) -> Option<RobotState> {
+        self.locator.state().ok()
+    }
+
+    /// A disc with no range sensor has no need of it, unless it must keep further from walls than its route does.
+    pub fn needs_optimiser(&self, config: &ExecutorConfig) -> bool {
+        let has_wide_margin = config.obstacle_margin > ExecutorConfig::DEFAULT.obstacle_margin;
+        let has_need = self.sensing.is_in_use() || self.surroundings.spec().footprint.is_some() || has_wide_margin;
+        has_need && config.drive.sends_velocity()
+    }
+
+    /// Whether there is a pose, however old.
+    pub fn has_pose(&self) -> bool {
+        self.locator.last_fix().is_some()
+    }
+
+    pub fn place(&self) -> Option<RobotLocation<'_>> {
+        Some(self.tracker?.place(self.surroundings.world()?))
+    }
+
+    /// Where the robot was last seen, however long ago.
+    pub fn last_position(&self) -> Option<Point> {
+        let tracked = self.tracker.map(|tracker| tracker.position());
+        tracked.or(self.locator.last_fix().map(|fix| fix.position()))
+    }
+
+    /// The same with its heading, where that is still known.
+    pub fn last_pose(&self) -> Pose {
+        match self.locator.last_fix() {
+            Some(fix) => fix.pose,
+            None => Pose::new(self.last_position().unwrap_or_default().coords, 0.0),
+        }
+    }
+
+    pub fn lack(&self) -> Option<MissingInput> {
+        let has_map = self.surroundings.map().is_some();
+        match self.locator.state() {
+            Ok(_) if has_map => self.sensing.blindness(self.clock.ros).map(MissingInput::Sensor),
+            Ok(_) => Some(MissingInput::Map),
+            Err(why) if has_map => Some(MissingInput::Pose(why)),
+            Err(why) => Some(MissingInput::MapAndPose(why)),
+        }
+    }
+
+    /// The regions that the robot is in, and the signals that are true.
+    pub fn labels(&self) -> Vec<String> {
+        let mut labels = Vec::new();
+        if let Some(place) = self.place() {
+            labels.extend(place.world.labels(place.cell).map(str::to_owned));
+        }
+        labels.extend(self.surroundings.signals().iter().cloned());
+        labels
+    }
+
+    pub fn handle_config(&mut self, config: &ExecutorConfig) {
+        self.locator.set_timeouts(config.timeouts());
+        self.sensing.set_config(config.sensing());
+    }
+
+    /// Returns whether the ROS clock has jumped back.
+    pub fn handle_clock(&mut self, clock: Clock) -> bool {
+        self.clock = clock;
+        let has_jumped_back = self.locator.handle_clock(clock);
+        if has_jumped_back {
+            self.sensing.forget();
+        }
+        has_jumped_back
+    }
+
+    /// Returns the message's quirks that are new.
+    pub fn handle_sensor(
+        &mut self,
+        sensor: SensorId,
+        message: Result<SensorMessage, BadReading>,
+    ) -> Result<Vec<DriverQuirk>, BadReading> {
+        self.sensing.handle_message(sensor, message, self.clock.ros)
+    }
+
+    pub fn handle_covariance(&mut self, xx: f64, xy: f64, yy: f64) {
+        self.doubt.handle_covariance(xx, xy, yy);
+    }
+
+    /// Brings the error that is planned with up to date with the localiser and the sensors.
+    pub fn review_uncertainty(&mut self, config: &ExecutorConfig) {
+        let spec = self.surroundings.spec();
+        let uncertainty = self.doubt.uncertainty(
+            spec,
+            config.localisation_error,
+            self.sensing.is_in_use(),
+            self.clock.steady,
+        );
+        self.surroundings.set_uncertainty(uncertainty);
+    }
+
+    /// Takes in the readings that have come, and passes lasting obstacles on to the planner where they matter.
+    pub fn look(&mut self, mission: Option<&Mission>, config: &ExecutorConfig) {
+        let known_map = self.surroundings.map().zip(self.robot()).map(|(map, robot)| KnownMap {
+            map,
+            threshold: self.surroundings.spec().threshold(map),
+            correction: robot.correction(),
+        });
+        self.sensing.update(self.locator.trail(), known_map, self.clock.ros);
+        let (Some(robot), Some(world)) = (self.robot(), self.surroundings.world()) else {
+            return;
+        };
+        let survey = ObstacleReview {
+            now: self.clock.ros,
+            robot: &robot,
+            sensing: &self.sensing,
+            world,
+            stint: mission.map(|mission| MissionStage {
+                ticket: mission.ticket(),
+                laps_done: mission.progress().laps_done(),
+                state: mission.state(),
+            }),
+            route: mission.map_or(&[], |mission| mission.guidance().route_from(robot.position())),
+            is_blocked: mission.is_some_and(|mission| mission.guidance().blockage().is_some()),
+            lifetime: config.obstacle_lifetime,
+        };
+        if let Some(sensed) = self.blockers.review(&survey) {
+            self.surroundings.set_sensed(sensed);
+        }
+    }
+
+    /// Forgets the obstacles that are out of sight. Returns whether any that were sensed have gone.
+    pub fn look_again(&mut self) -> bool {
+        self.surroundings.forget_beyond_map();
+        let Some(sensed) = self.blockers.look_again(self.clock.ros) else {
+            return false;
+        };
+        self.surroundings.set_sensed(sensed);
+        true
+    }
+
+    /// The robot has failed to get along `route`, so the planner is told to go round the part just ahead.
+    pub fn add_impasse(&mut self, route: &[Point]) {
+        let Some(place) = self.place() else {
+            return;
+        };
+        // The robot's own cell must stay free.
+        let clear_of_robot = place.world.sensed_reach() + place.world.geometry().size;
+        let Some(&position) = route
+            .iter()
+            .find(|point| (*point - place.position).norm() > clear_of_robot)
+        else {
+            return;
+        };
+        let sensed = self.blockers.add_impasse(position, self.clock.ros);
+        self.surroundings.set_sensed(sensed);
+    }
+
+    pub fn handle_pose_problem(&mut self, problem: PoseProblem) {
+        self.locator.handle_problem(problem);
+    }
+
+    /// Returns `None` if the pose is refused.
+    pub fn handle_fix(&mut self, fix: PoseFix, config: &ExecutorConfig) -> Option<Movement> {
+        let sighting = self.locator.handle_fix(fix)?;
+        let drivable = |span: Duration| config.jump_distance + config.max_linear_speed * span.as_secs_f64();
+        // Odometry that jumps has a new frame, in which nothing that was seen before has a place.
+        if sighting.odometry_shift > drivable(sighting.elapsed.min(config.pose_timeout)).max(LEAST_ODOMETRY_JUMP) {
+            self.locator.restart_trail();
+            self.sensing.forget();
+        }
+        let Some(world) = self.surroundings.world() else {
+            return Some(Movement::Uncharted);
+        };
+        let grid = world.geometry();
+        let cell = grid.locate(sighting.position);
+        let Some(tracker) = &mut self.tracker else {
+            self.tracker = Some(CellTracker::at(grid, sighting.position));
+            return Some(Movement::Landed(cell));
+        };
+        let metres = (sighting.position - tracker.position()).norm();
+        let is_step = metres <= drivable(sighting.elapsed.min(config.pose_timeout)).max(LEAST_JUMP * grid.size);
+        // The base may have rolled on while no pose came, or while the node was held up. Then the wheels have counted
+        // the way, which they do not when the robot is carried or the localiser changes its mind.
+        let has_rolled = metres <= drivable(sighting.elapsed)
+            && (metres - sighting.odometry_shift).abs() <= config.jump_distance + ODOMETRY_ERROR_SHARE * metres;
+        if is_step || (has_rolled && is_line_free(world, tracker.position(), sighting.position)) {
+            let entered = tracker.advance(grid, sighting.position);
+            return Some(Movement::Drove { metres, entered });
+        }
+        *tracker = CellTracker::at(grid, sighting.position);
+        Some(if has_rolled {
+            Movement::Reappeared { cell, metres }
+        } else {
+            Movement::Landed(cell)
+        })
+    }
+
+    /// Returns whether the world is a new one.
+    pub fn handle_world(&mut self, world: &Arc<World>) -> bool {
+        let old = self.surroundings.world();
+        if old.is_some_and(|old| Arc::ptr_eq(old, world)) {
+            return false;
+        }
+        // Progress is a state of the task, and regions are in metres, so a grid that grows or shifts changes neither.
+        if old.is_none_or(|old| old.geometry() != world.geometry()) {
+            self.tracker = self
+                .last_position()
+                .map(|position| CellTracker::at(world.geometry(), position));
+        }
+        self.surroundings.set_world(world.clone());
+        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::world;
+    use crate::time::RosTime;
+
+    #[test]
+    fn a_short_way_is_driven_and_a_long_one_is_a_jump() {
+        let world = world("grid: [........]");
+        let mut awareness = StateEstimate::new(&ExecutorConfig::DEFAULT, world.spec().clone());
+        assert_eq!(awareness.lack(), Some(MissingInput::MapAndPose(NoPose::NeverSeen)));
+        let go_to = |awareness: &mut StateEstimate, x| {
+            awareness.handle_fix(
+                PoseFix::uncorrected(Pose::translation(x, 0.5), RosTime::ZERO),
+                &ExecutorConfig::DEFAULT,
+            )
+        };
+        assert_eq!(go_to(&mut awareness, 0.5), Some(Movement::Uncharted));
+        assert!(awareness.handle_world(&world));
+        assert!(!awareness.handle_world(&world));
+        let entered = vec![Cell { x: 1, y: 0 }];
+        assert_eq!(
+            go_to(&mut awareness, 1.5),
+            Some(Movement::Drove { metres: 1.0, entered })
+        );
+        assert_eq!(go_to(&mut awareness, 6.5), Some(Movement::Landed(Cell { x: 6, y: 0 })));
+        assert_eq!(go_to(&mut awareness, f64::NAN), None);
+        assert_eq!(awareness.last_position(), Some(Point::new(6.5, 0.5)));
+    }
+}

@@ -1,0 +1,142 @@
+//! Puts an activity in the controller's terms: a way and areas, with no automaton.
+
+use crate::control::{Area, Areas, GridPath, Leg, Manoeuvre, inner_point, steps_needed};
+use crate::executor::environment::cell_tracker::RobotLocation;
+use crate::executor::mission::activity::Activity;
+use crate::executor::mission::goal::goal_entered;
+use crate::executor::mission::running::Mission;
+use crate::executor::mission::script::Script;
+use crate::executor::mission::settling::EnterStep;
+use crate::planner::{Signals, TaskPlan};
+use crate::task::DfaState;
+use crate::world::{Cell, ZoneDynamics};
+
+/// What legs are cut from.
+pub struct LegBuilder<'a> {
+    pub mission: &'a Mission,
+    pub place: RobotLocation<'a>,
+    pub signals: &'a Signals,
+}
+
+impl LegBuilder<'_> {
+    /// The leg for `activity`, with a path of about `reach` metres, which may be infinite. `None` if the robot must stop at once.
+    pub fn leg(&self, activity: &Activity, reach: f64) -> Option<Leg> {
+        let script = self.mission.script();
+        let way = match *activity {
+            Activity::Paused(_) | Activity::Halted(_) => return None,
+            Activity::Waiting(_) | Activity::Planning | Activity::Settling(EnterStep::Braking { .. }) => {
+                Manoeuvre::Stay
+            }
+            Activity::Settling(EnterStep::Approaching { ref berth, .. }) => Manoeuvre::Straight(berth.point),
+            Activity::Turning(ref facing) if facing.is_braking => Manoeuvre::Stay,
+            Activity::Turning(ref facing) => Manoeuvre::Turn(facing.yaw),
+            Activity::Escaping { exit } => Manoeuvre::Escape(exit),
+            Activity::Following { cell, .. } => {
+                return Some(self.leg_along(script, script.plan?, cell, reach));
+            }
+        };
+        Some(Leg {
+            way,
+            areas: self.areas(script, None),
+        })
+    }
+
+    /// `start` is in the plan's own world, which may be older than the one that the robot drives in.
+    fn leg_along(&self, mut script: Script, plan: &TaskPlan, start: Cell, reach: f64) -> Leg {
+        let planned = plan.product.world().geometry();
+        let mut path = GridPath {
+            start: planned.centre(start),
+            points: Vec::new(),
+            planned: plan.product.request.world.clone(),
+            hazard: plan.hazard(script.state).cloned(),
+            is_whole: false,
+            inside: None,
+        };
+        let mut next_state = None;
+        let most_steps = if reach.is_finite() {
+            steps_needed(reach, planned.size)
+        } else {
+            usize::MAX
+        };
+        for step in plan.steps(script.state, start).take(most_steps) {
+            let state = script.state;
+            let point = planned.centre(step.cell);
+            path.points.push(point);
+            let awaits_signal = !plan.product.awaited(state, step.cell).is_empty();
+            // Joining a circuit is a change of the plan's state that the task does not notice.
+            let is_unnoticed = plan.product.next(state, plan.product.letter_at(step.cell)) == state;
+            if is_unnoticed && !awaits_signal {
+                script.state = step.state;
+            } else {
+                path.is_whole = true;
+                // The end is opened only if entering it does, here and now, what the plan says.
+                let world = self.place.world;
+                let end = world.geometry().locate(point);
+                let entered = script.read(world, end, self.signals);
+                if world.label_set(end) != 0 {
+                    let goal = goal_entered(script.task, state, world, end, self.signals);
+                    path.inside = Some(inner_point(world, end, goal));
+                }
+                let is_as_planned = plan.product.arrive(state, entered, step.cell) == step.state;
+                next_state = (!awaits_signal && is_as_planned).then_some(entered);
+                break;
+            }
+        }
+        let mut areas = self.areas(script, next_state);
+        self.shun_zones(&path, &mut areas);
+        Leg {
+            way: Manoeuvre::Along(path),
+            areas,
+        }
+    }
+
+    /// Forbids the zones that are worse than all the ground of `path`, or the follower would cut across what the
+    /// route goes round.
+    fn shun_zones(&self, path: &GridPath, areas: &mut Areas) {
+        let world = self.place.world;
+        if !world.has_zones() {
+            return;
+        }
+        let on_route = path
+            .points
+            .iter()
+            .chain(&path.inside)
+            .chain([&path.start, &self.place.position]);
+        let mut taken: Vec<&ZoneDynamics> = on_route
+            .map(|&point| world.footing(world.geometry().locate(point)))
+            .collect();
+        taken.dedup();
+        // A route through a zone that is better than the open floor has no quarrel with that.
+        let plain = ZoneDynamics::plain(world.spec().motion);
+        taken.push(&plain);
+        for (area, footing) in areas.by_label_set.iter_mut().zip(world.footings()) {
+            if *area == Area::Open && taken.iter().all(|taken| footing.is_worse_than(taken)) {
+                *area = Area::Forbidden;
+            }
+        }
+    }
+
+    /// Every change of state is forbidden, however harmless, but the one to `next_state`.
+    fn areas(&self, script: Script, next_state: Option<DfaState>) -> Areas {
+        let state = script.state;
+        let regions = &self.place.world.spec().regions;
+        let mut by_label_set = Vec::new();
+        for set in self.place.world.labeling().sets() {
+            let is_label = |name: &str| set.regions.iter().any(|&region| regions[region].name == name);
+            let entered = script
+                .task
+                .read(state, |name| self.signals.contains(name) || is_label(name));
+            by_label_set.push(if entered == state {
+                Area::Open
+            } else if Some(entered) == next_state {
+                Area::End
+            } else {
+                Area::Forbidden
+            });
+        }
+        Areas {
+            by_label_set,
+            own_cell: self.place.cell,
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Watches where another controller takes the robot, so that it can be stopped before it loses the task.
+
+use crate::executor::config::ExecutorConfig;
+use crate::executor::environment::cell_tracker::RobotLocation;
+use crate::executor::mission::script::Script;
+use crate::locate::RobotState;
+use crate::planner::{Signals, read};
+use crate::task::DfaState;
+
+/// The seconds from a measurement to the start of braking: the lag of the measured velocity, a period here, one of the
+/// other controller's, and the base's own delay.
+const REACTION: f64 = 0.4;
+/// What a stop leaves to spare, in metres.
+const MARGIN: f64 = 0.03;
+/// A slower robot, in metres a second, has no direction that can be told from noise.
+const LEAST_SPEED: f64 = 0.02;
+const SAMPLES_PER_CELL: f64 = 4.0;
+const MOST_SAMPLES: f64 = 1000.0;
+
+/// The metres that a robot at `speed` needs, if its path is cancelled now.
+pub fn stopping_room(speed: f64, config: &ExecutorConfig) -> f64 {
+    speed * REACTION + speed * speed / (2.0 * config.max_linear_acceleration) + MARGIN
+}
+
+/// Whether the robot would lose the task within its stopping room, on the arc that it is driving.
+pub fn is_heading_for_loss(
+    script: Script,
+    place: RobotLocation,
+    signals: &Signals,
+    robot: &RobotState,
+    config: &ExecutorConfig,
+) -> bool {
+    let speed = robot.velocity.speed();
+    if speed < LEAST_SPEED {
+        return false;
+    }
+    let grid = place.world.geometry();
+    let room = stopping_room(speed, config) + speed * robot.age.as_secs_f64();
+    let samples = (room / grid.size * SAMPLES_PER_CELL).ceil().min(MOST_SAMPLES);
+    let is_lost =
+        |state| state == DfaState::VIOLATED || script.plan.is_some_and(|plan| plan.product.rank(state).is_none());
+
+    let mut state = script.state;
+    let mut cell = place.cell;
+    for sample in 1..=samples as u32 {
+        let seconds = room / speed * f64::from(sample) / samples;
+        let ahead = robot.pose * robot.velocity.displacement(seconds);
+        let entered = grid.locate(ahead.translation.vector.into());
+        if std::mem::replace(&mut cell, entered) == entered {
+            continue;
+        }
+        state = read(script.task, state, place.world, cell, signals);
+        if is_lost(state) {
+            return true;
+        }
+    }
+    false
+}

@@ -1,0 +1,6 @@
+//! TODO
+
+pub mod queue;
+pub mod saved;
+pub mod task_manager;
+pub mod ticket;

@@ -1,0 +1,240 @@
+//! How far a task has come. It follows where the robot is, never where it was told to go.
+
+use std::sync::Arc;
+
+use crate::executor::jobs::saved::{LapLimit, SavedMission};
+use crate::task::{DfaState, Formula, Monitor, Task, TaskError, TrueNames};
+
+/// What became of a lap that was satisfied.
+#[derive(Debug, PartialEq, Eq)]
+pub enum LapEnd {
+    /// It was the last.
+    AllDone,
+    NextBegun,
+    /// The task holds where the robot stands, so the next lap would be over before anything had happened.
+    HoldsHere,
+}
+
+pub struct TaskProgress {
+    monitor: Monitor,
+    laps: LapLimit,
+    /// Those that the monitor has not counted: laps that finished the task, and all before a restart.
+    laps_done: u32,
+    steps: u64,
+    /// What was read last. `None` until the robot has been seen.
+    held: Option<TrueNames>,
+    /// Whether a signal has ended a lap, which counts already, and the next waits for the task to stop holding.
+    is_between_laps: bool,
+    /// The monitor's version when it was last saved.
+    saved_version: Option<u64>,
+}
+
+impl TaskProgress {
+    pub fn new(task: Arc<Task>, laps: LapLimit) -> Self {
+        Self::following(Monitor::new(task), laps)
+    }
+
+    fn following(monitor: Monitor, laps: LapLimit) -> Self {
+        Self {
+            monitor,
+            laps,
+            laps_done: 0,
+            steps: 0,
+            held: None,
+            is_between_laps: false,
+            saved_version: None,
+        }
+    }
+
+    /// `rule` is joined to the task, and `signals` are the world's.
+    pub fn restored(saved: SavedMission, rule: &str, signals: &[String]) -> Result<Self, TaskError> {
+        let task = Task::compile(Formula::parse_under(&saved.task, rule)?.with_signals(signals))?;
+        let monitor = Monitor::restored(Arc::new(task), &saved.trace, saved.lap);
+        Ok(Self {
+            laps_done: saved.laps_done,
+            saved_version: Some(monitor.version()),
+            ..Self::following(monitor, saved.laps)
+        })
+    }
+
+    /// What to save, if it has changed since the last call.
+    ///
+    /// Progress is saved as the names that held, not as a state's number, so it does not depend on how states are
+    /// numbered.
+    pub fn poll_saved(&mut self) -> Option<SavedMission> {
+        let version = self.monitor.version();
+        if self.saved_version.replace(version) == Some(version) {
+            return None;
+        }
+        Some(SavedMission {
+            task: self.task().text().to_owned(),
+            laps: self.laps,
+            laps_done: self.laps_ended(),
+            trace: self.monitor.trace(),
+            lap: self.monitor.lap_notes(),
+        })
+    }
+
+    pub fn monitor(&self) -> &Monitor {
+        &self.monitor
+    }
+
+    /// With the `try` goals that are pursued.
+    pub fn task(&self) -> &Arc<Task> {
+        self.monitor.task()
+    }
+
+    /// See [`Monitor::pursue`].
+    pub fn pursue(&mut self, task: Arc<Task>) {
+        self.monitor.pursue(task);
+    }
+
+    pub fn state(&self) -> DfaState {
+        self.monitor.state()
+    }
+
+    pub fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    fn laps_ended(&self) -> u32 {
+        self.laps_done.saturating_add(self.monitor.laps_done())
+    }
+
+    pub fn laps_done(&self) -> u32 {
+        self.laps_ended().saturating_add(u32::from(self.is_between_laps))
+    }
+
+    /// Whether a task that could go on has had all the laps that were asked for.
+    pub fn has_had_its_laps(&self) -> bool {
+        let is_reached = |laps| laps > 0 && self.laps_ended() >= laps;
+        let can_go_on = self.state().is_open() && !self.task().formula().is_co_safe();
+        can_go_on && self.held.is_some() && self.laps.is_some_and(is_reached)
+    }
+
+    /// What was read last, if the robot has been seen.
+    pub fn held(&self) -> Option<&TrueNames> {
+        self.held.as_ref()
+    }
+
+    fn successor(&self, state: DfaState, held: &[String]) -> DfaState {
+        self.task().read(state, |name| held.iter().any(|other| other == name))
+    }
+
+    /// The state that follows `state` if the robot stays where it is.
+    fn successor_here(&self, state: DfaState) -> DfaState {
+        self.successor(state, self.held.as_deref().unwrap_or_default())
+    }
+
+    /// Whether steps are read. A lap that has ended reads none, but for two cases: a robot that has not been seen
+    /// yet, and one that waits between two laps for its task to stop holding.
+    pub fn is_reading(&self) -> bool {
+        self.state().is_open() || self.held.is_none() || self.laps.is_none() || self.is_between_laps
+    }
+
+    /// Takes one step of the automaton.
+    pub fn read(&mut self, held: TrueNames) {
+        // The labels of the start are read, but the robot has taken no step to get there.
+        if self.held.is_some() {
+            self.steps += 1;
+        }
+        self.monitor.read(&held);
+        self.held = Some(held);
+    }
+
+    /// Whether the lap under way is satisfied, and the robot has been seen since any restart.
+    pub fn is_lap_satisfied(&self) -> bool {
+        self.state() == DfaState::SATISFIED && self.held.is_some()
+    }
+
+    /// Whether standing still would satisfy a new lap, and only for as long as some of the `signals` stay as they are.
+    fn holds_by_signal(&self, signals: &[String]) -> bool {
+        let dfa = self.task().dfa();
+        let names = self.task().names();
+        let held = self.held.as_deref().unwrap_or_default();
+        let mut state = dfa.initial();
+        let mut could_stay_open = false;
+        // After so many steps with the same labels, the automaton has ended or goes round in a circle.
+        for _ in 0..dfa.open_states() {
+            let next = self.successor_here(state);
+            let variations = dfa.variations(
+                state,
+                |prop| held.contains(&names[prop]),
+                |prop| signals.contains(&names[prop]),
+            );
+            could_stay_open |= variations.iter().any(|(other, _)| *other != next && other.is_open());
+            if next == state || !next.is_open() {
+                return next == DfaState::SATISFIED && could_stay_open;
+            }
+            state = next;
+        }
+        false
+    }
+
+    /// Counts a lap that is satisfied, and begins the next with the same labels. `signals` are the world's.
+    pub fn end_lap(&mut self, signals: &[String]) -> LapEnd {
+        debug_assert!(self.is_lap_satisfied());
+        let initial = self.task().dfa().initial();
+        let holds_here = self.successor_here(initial) == DfaState::SATISFIED;
+        let laps_done = self.laps_ended().saturating_add(1);
+        let is_last = self.laps.is_some_and(|laps| laps_done >= laps);
+        // One load is one lap, so the next waits for the signal to change.
+        self.is_between_laps = !is_last && self.holds_by_signal(signals);
+        if self.is_between_laps {
+            return LapEnd::HoldsHere;
+        }
+        // A patrol for ever would spin through laps, so this one counts once the robot has been moved away.
+        if holds_here && self.laps.is_none() {
+            return LapEnd::HoldsHere;
+        }
+        // Where the robot's place alone satisfies the task, all the laps that are left are done at once.
+        if let Some(laps) = self.laps.filter(|_| is_last || holds_here) {
+            self.laps_done += laps.max(laps_done) - self.laps_ended();
+            return LapEnd::AllDone;
+        }
+        self.laps_done = self.laps_done.saturating_add(1);
+        self.monitor.restart();
+        self.monitor.read(&self.held.clone().unwrap_or_default());
+        LapEnd::NextBegun
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn after(task: &str, laps: LapLimit, steps: &[&str]) -> TaskProgress {
+        let mut progress = TaskProgress::new(Arc::new(Task::parse(task).unwrap()), laps);
+        for step in steps {
+            progress.read(step.split_whitespace().map(str::to_owned).collect());
+        }
+        progress
+    }
+
+    #[test]
+    fn what_is_saved_has_no_loops_and_leads_back_to_the_state() {
+        let mut progress = after("F(a & X b & F c)", Some(2), &["", "a", "", "a", "", "a", "b"]);
+        assert_eq!(progress.steps(), 6);
+        let saved = progress.poll_saved().unwrap();
+        assert_eq!(saved.trace, [["a"], ["b"]]);
+        assert_eq!(progress.poll_saved(), None);
+        assert_eq!(
+            TaskProgress::restored(saved, "", &[]).unwrap().state(),
+            progress.state()
+        );
+    }
+
+    #[test]
+    fn laps_are_counted_and_a_task_that_holds_on_the_spot_does_not_spin() {
+        let mut patrol = after("F(a & F b)", Some(2), &["a", "b"]);
+        assert_eq!(patrol.end_lap(&[]), LapEnd::NextBegun);
+        assert_eq!(patrol.laps_done(), 1);
+        patrol.read(vec!["a".into()]);
+        patrol.read(vec!["b".into()]);
+        assert_eq!(patrol.end_lap(&[]), LapEnd::AllDone);
+        assert_eq!(patrol.laps_done(), 2);
+
+        assert_eq!(after("F a", Some(5), &["a"]).end_lap(&[]), LapEnd::AllDone);
+        assert_eq!(after("F a", None, &["a"]).end_lap(&[]), LapEnd::HoldsHere);
+    }
+}

@@ -1,0 +1,112 @@
+//! Ends a mission that makes no progress, whatever the cause.
+//!
+//! `headway` and `vigil` each time one kind of delay, and start again when another takes over. A robot that shuffles,
+//! gives up a place, waits, looks again and replans could go round those for ever. This is started again by two things
+//! only: a step of the task, and getting to a place where the robot has not been too often.
+
+use std::time::Duration;
+
+use rustc_hash::FxHashMap;
+
+use super::progress_checker::stall_timeout;
+use crate::executor::config::ExecutorConfig;
+use crate::world::{Point, square_of};
+
+/// The limit is so many times that of a single stall, so that the other timers name their causes first.
+const STALL_TIMEOUTS: u32 = 2;
+/// The robot has got somewhere when it is this many metres from where it last did. A slow robot needs only the way that
+/// it drives in this share of the limit.
+const STRIDE: f64 = 1.0;
+const STRIDE_SHARE: f64 = 0.125;
+/// A way round may lead back over old ground, so each square of a stride's side counts so many times.
+const VISITS: u8 = 6;
+
+/// How far a task has come. It differs after each of its steps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct TaskStage {
+    pub laps_done: u32,
+    /// That of the mission's monitor.
+    pub version: u64,
+}
+
+#[derive(Default)]
+pub struct ProgressWatchdog {
+    stage: TaskStage,
+    /// Where the robot last got to, and the time that has counted since.
+    anchor: Option<Point>,
+    counted: Duration,
+    visits: FxHashMap<[i32; 2], u8>,
+}
+
+impl ProgressWatchdog {
+    pub fn limit(config: &ExecutorConfig) -> Duration {
+        STALL_TIMEOUTS * stall_timeout(config)
+    }
+
+    /// Counts `elapsed` against a robot at `position` that may go at `top_speed`. Returns whether its time is up.
+    pub fn watch(
+        &mut self,
+        elapsed: Duration,
+        stage: TaskStage,
+        position: Point,
+        top_speed: f64,
+        config: &ExecutorConfig,
+    ) -> bool {
+        if stage != self.stage {
+            *self = Self {
+                stage,
+                ..Self::default()
+            };
+        }
+        let limit = Self::limit(config);
+        let stride = STRIDE.min(STRIDE_SHARE * top_speed * limit.as_secs_f64());
+        if self.anchor.is_none_or(|anchor| (position - anchor).norm() >= stride) {
+            self.anchor = Some(position);
+            let visits = self.visits.entry(square_of(position, stride)).or_default();
+            *visits = visits.saturating_add(1);
+            if *visits <= VISITS {
+                self.counted = Duration::ZERO;
+            }
+        }
+        self.counted += elapsed;
+        self.counted > limit
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The second at which a robot that is at `place` in each is given up, within an hour.
+    fn given_up_at(top_speed: f64, place: impl Fn(f64) -> (f64, u64)) -> Option<u32> {
+        let mut watchdog = ProgressWatchdog::default();
+        (0..3600).find(|&second| {
+            let (x, version) = place(f64::from(second));
+            let stage = TaskStage { laps_done: 0, version };
+            watchdog.watch(
+                Duration::from_secs(1),
+                stage,
+                Point::new(x, 0.0),
+                top_speed,
+                &ExecutorConfig::DEFAULT,
+            )
+        })
+    }
+
+    #[test]
+    fn shuffling_and_going_to_and_fro_are_no_progress() {
+        assert_eq!(given_up_at(0.5, |time| (0.4 * time.sin(), 0)), Some(60));
+        let to_and_fro = given_up_at(0.5, |time| (5.0 * (0.1 * time).sin(), 0));
+        assert!(
+            to_and_fro.is_some_and(|second| (150..900).contains(&second)),
+            "{to_and_fro:?}"
+        );
+    }
+
+    #[test]
+    fn a_long_way_back_a_crawl_and_steps_of_the_task_are_progress() {
+        assert_eq!(given_up_at(0.5, |time| ((0.5 * time - 900.0).abs(), 0)), None);
+        assert_eq!(given_up_at(0.01, |time| (0.005 * time, 0)), None);
+        assert_eq!(given_up_at(0.5, |time| (0.0, time as u64 / 50)), None);
+    }
+}

@@ -1,0 +1,336 @@
+//! Decides what the worker does next, and when to stop it.
+//!
+//! The next job is always derived from the present [`WorkDemand`], so work that is cancelled comes back by itself.
+
+use std::time::Duration;
+
+use super::work::{WorkError, WorkKind};
+use crate::executor::environment::cell_tracker::RobotLocation;
+use crate::executor::environment::map_store::Revision;
+use crate::executor::environment::state_estimate::StateEstimate;
+use crate::executor::jobs::ticket::Ticket;
+use crate::executor::mission::plan_manager::{MissionPosition, PlanAttempt, ProductState};
+use crate::executor::mission::running::Mission;
+use crate::solver::CancellationToken;
+
+/// So much of each planning job counts towards the timeouts. If none did, a map that never stops changing would put them
+/// off for ever.
+const COUNTED_PLANNING: Duration = Duration::from_millis(250);
+
+/// Of the rest, one part in so many counts towards the limit on a mission without progress. A planner may hang too.
+const PLANNING_DISCOUNT: u32 = 10;
+
+/// A period, as the mission's timers count it.
+#[derive(Clone, Copy)]
+pub struct CountedTime {
+    /// For being blocked. A robot that waits for the planner is not.
+    pub blocked: Duration,
+    pub without_progress: Duration,
+}
+
+/// What there is to do. Nothing is demanded until there is a map.
+#[derive(Clone, Copy, Default)]
+pub struct WorkDemand {
+    pub revision: Revision,
+    /// The newest task that waits, and whether there are a fresh pose and its map to plan it from.
+    pub candidate: Option<Ticket>,
+    pub can_start: bool,
+    pub mission: Option<MissionDemand>,
+    /// Whether the world is up to date.
+    pub is_built: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct MissionDemand {
+    pub ticket: Ticket,
+    /// `None` until the robot has been seen.
+    pub milestone: Option<MissionPosition>,
+    pub needs_plan: bool,
+    pub due_forecast: Option<ProductState>,
+}
+
+impl MissionDemand {
+    pub fn of(mission: &Mission, awareness: &StateEstimate) -> Self {
+        let place = awareness.place();
+        let revision = awareness.surroundings().revision();
+        let now = awareness.clock();
+        let state = mission.state();
+        let guidance = mission.guidance();
+        // A lap that has ended has nothing left to plan.
+        let under_way = place.filter(|_| state.is_open());
+        let script = mission.script();
+        let planned = script.plan.map(|_| script.state);
+        let milestone = |place: RobotLocation| MissionPosition {
+            state,
+            version: mission.progress().monitor().version(),
+            cell: place.cell,
+        };
+        let needs_plan = |place| guidance.needs_plan(revision, milestone(place), planned, place, now.ros);
+        Self {
+            ticket: mission.ticket(),
+            milestone: place.map(milestone),
+            needs_plan: under_way.is_some_and(needs_plan),
+            due_forecast: under_way.and_then(|place| guidance.due_forecast(planned?, place, now.steady)),
+        }
+    }
+}
+
+/// A job that has begun.
+#[derive(Clone)]
+pub struct RunningWork {
+    pub purpose: WorkKind,
+    pub watch: CancellationToken,
+    revision: Revision,
+    /// Where the mission stood when it began.
+    from: Option<MissionPosition>,
+    age: Duration,
+}
+
+impl RunningWork {
+    pub fn attempt(&self) -> Option<PlanAttempt> {
+        self.from.map(|from| PlanAttempt {
+            revision: self.revision,
+            from,
+        })
+    }
+}
+
+/// Whether a change of the surroundings cancels planning.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum OnChange {
+    #[default]
+    Restart,
+    /// The last planning job was cancelled for a change, so this one runs to its end. Otherwise a map that changes
+    /// faster than it can be planned on would never get a plan.
+    Finish,
+}
+
+#[derive(Default)]
+pub struct WorkScheduler {
+    /// `None` while the worker is free.
+    running: Option<RunningWork>,
+    on_change: OnChange,
+    /// The revision for which there is no upkeep left: the library is warm, or the world cannot be built.
+    kept_up: Option<Revision>,
+    plans_begun: u64,
+    library_bytes: usize,
+}
+
+impl WorkScheduler {
+    /// How many times a task has been planned or planned again.
+    pub fn plans_begun(&self) -> u64 {
+        self.plans_begun
+    }
+
+    /// The memory that the worker's library held after its last job.
+    pub fn library_bytes(&self) -> usize {
+        self.library_bytes
+    }
+
+    /// What the running job is for.
+    pub fn purpose(&self) -> Option<WorkKind> {
+        self.running.as_ref().map(|running| running.purpose)
+    }
+
+    /// Whether the robot may be waiting for a job that has taken long.
+    pub fn is_overdue(&self) -> bool {
+        self.running.as_ref().is_some_and(|running| {
+            // A job that has been cancelled keeps the next one waiting.
+            let is_upkeep = matches!(running.purpose, WorkKind::Forecast(..) | WorkKind::Warm);
+            (!is_upkeep || running.watch.check().is_err()) && running.age > COUNTED_PLANNING
+        })
+    }
+
+    pub fn pass_time(&mut self, elapsed: Duration) -> CountedTime {
+        if let Some(running) = &mut self.running {
+            running.age += elapsed;
+        }
+        if self.is_overdue() {
+            CountedTime {
+                blocked: Duration::ZERO,
+                without_progress: elapsed / PLANNING_DISCOUNT,
+            }
+        } else {
+            CountedTime {
+                blocked: elapsed,
+                without_progress: elapsed,
+            }
+        }
+    }
+
+    /// Begins a job if the worker is free and one is wanted, and cancels the running one if it has gone stale.
+    pub fn poll(&mut self, demand: &WorkDemand) -> Option<RunningWork> {
+        let wanted = self.most_wanted(demand);
+        if let Some(running) = &self.running {
+            if self.is_stale(running, wanted, demand) {
+                running.watch.cancel();
+            }
+            return None;
+        }
+        let purpose = wanted?;
+        if matches!(purpose, WorkKind::Start(_) | WorkKind::Continue(_)) {
+            self.plans_begun += 1;
+        }
+        self.running = Some(RunningWork {
+            purpose,
+            watch: CancellationToken::default(),
+            revision: demand.revision,
+            from: demand.mission.and_then(|mission| mission.milestone),
+            age: Duration::ZERO,
+        });
+        self.running.clone()
+    }
+
+    fn most_wanted(&self, demand: &WorkDemand) -> Option<WorkKind> {
+        if let Some(ticket) = demand.candidate.filter(|_| demand.can_start) {
+            return Some(WorkKind::Start(ticket));
+        }
+        if let Some(mission) = demand.mission.filter(|mission| mission.needs_plan) {
+            return Some(WorkKind::Continue(mission.ticket));
+        }
+        let has_upkeep = self.kept_up != Some(demand.revision);
+        if !demand.is_built {
+            return has_upkeep.then_some(WorkKind::Build);
+        }
+        let forecast = demand
+            .mission
+            .and_then(|mission| Some(WorkKind::Forecast(mission.ticket, mission.due_forecast?)));
+        forecast.or(has_upkeep.then_some(WorkKind::Warm))
+    }
+
+    fn is_stale(&self, running: &RunningWork, wanted: Option<WorkKind>, demand: &WorkDemand) -> bool {
+        let is_overtaken = !demand.revision.keeps_plans_of(running.revision) && self.on_change == OnChange::Restart;
+        let new_task_waits = matches!(wanted, Some(WorkKind::Start(_)));
+        match running.purpose {
+            // Only the newest task is worth planning.
+            WorkKind::Start(ticket) => demand.candidate != Some(ticket) || is_overtaken,
+            // Whatever comes next needs the world too.
+            WorkKind::Build => false,
+            WorkKind::Continue(_) => new_task_waits || demand.mission.is_none() || is_overtaken,
+            // A moving robot always wants a newer forecast, and would never get one if that cancelled the last.
+            WorkKind::Forecast(..) => !matches!(wanted, None | Some(WorkKind::Forecast(..) | WorkKind::Warm)),
+            // Warming gives way to anything.
+            WorkKind::Warm => !matches!(wanted, None | Some(WorkKind::Warm)),
+        }
+    }
+
+    /// The task being planned has become the mission, so the rest of its job is that mission's planning.
+    pub fn handle_start(&mut self, ticket: Ticket, from: Option<MissionPosition>) {
+        debug_assert_eq!(self.purpose(), Some(WorkKind::Start(ticket)));
+        if let Some(running) = &mut self.running {
+            running.purpose = WorkKind::Continue(ticket);
+            running.from = from;
+        }
+        // The library is warmed in view of the last task, which has just changed.
+        self.kept_up = None;
+    }
+
+    /// Returns the job that has ended. `revision` is the present one.
+    pub fn handle_done(
+        &mut self,
+        outcome: &Result<(), WorkError>,
+        revision: Revision,
+        library_bytes: usize,
+    ) -> Option<RunningWork> {
+        self.library_bytes = library_bytes;
+        let ended = self.running.take()?;
+        let is_cancelled = *outcome == Err(WorkError::Cancelled);
+        let is_refused = matches!(outcome, Err(WorkError::Refused(_)));
+        match ended.purpose {
+            WorkKind::Start(_) | WorkKind::Continue(_) => {
+                let was_overtaken = is_cancelled && !revision.keeps_plans_of(ended.revision);
+                self.on_change = if was_overtaken {
+                    OnChange::Finish
+                } else {
+                    OnChange::Restart
+                };
+            }
+            WorkKind::Warm if !is_cancelled => self.kept_up = Some(ended.revision),
+            // Trying again would only fail again.
+            WorkKind::Build if is_refused => self.kept_up = Some(ended.revision),
+            WorkKind::Warm | WorkKind::Build | WorkKind::Forecast(..) => {}
+        }
+        Some(ended)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::executor::report::reason::Refusal;
+
+    const MISSION: Ticket = Ticket::numbered(1);
+    const OTHER: Ticket = Ticket::numbered(2);
+
+    fn replanning() -> WorkDemand {
+        let mission = MissionDemand {
+            ticket: MISSION,
+            milestone: None,
+            needs_plan: true,
+            due_forecast: None,
+        };
+        WorkDemand {
+            mission: Some(mission),
+            can_start: true,
+            ..WorkDemand::default()
+        }
+    }
+
+    /// Runs the next job to the given outcome, and returns what it was for.
+    fn run(schedule: &mut WorkScheduler, demand: &WorkDemand, outcome: Result<(), WorkError>) -> Option<WorkKind> {
+        schedule.poll(demand)?;
+        schedule
+            .handle_done(&outcome, demand.revision, 0)
+            .map(|ended| ended.purpose)
+    }
+
+    #[test]
+    fn a_change_cancels_planning_only_once_in_a_row() {
+        let mut schedule = WorkScheduler::default();
+        let mut demand = replanning();
+        for is_cancelled in [true, false, true] {
+            let running = schedule.poll(&demand).unwrap();
+            demand.revision = demand.revision.with_new_obstacles();
+            assert!(schedule.poll(&demand).is_none());
+            assert_eq!(running.watch.check().is_err(), is_cancelled);
+            schedule.handle_done(&running.watch.check().map_err(WorkError::from), demand.revision, 0);
+        }
+    }
+
+    #[test]
+    fn a_new_task_goes_first() {
+        let mut schedule = WorkScheduler::default();
+        let with_task = WorkDemand {
+            candidate: Some(OTHER),
+            ..replanning()
+        };
+        assert_eq!(run(&mut schedule, &with_task, Ok(())), Some(WorkKind::Start(OTHER)));
+        assert_eq!(
+            run(&mut schedule, &replanning(), Ok(())),
+            Some(WorkKind::Continue(MISSION))
+        );
+    }
+
+    #[test]
+    fn upkeep_is_done_once_for_each_revision() {
+        let mut schedule = WorkScheduler::default();
+        let unbuilt = WorkDemand::default();
+        assert_eq!(
+            run(&mut schedule, &unbuilt, Err(Refusal::NoMap.into())),
+            Some(WorkKind::Build)
+        );
+        assert_eq!(run(&mut schedule, &unbuilt, Ok(())), None);
+
+        let built = WorkDemand {
+            revision: unbuilt.revision.with_new_obstacles(),
+            is_built: true,
+            ..unbuilt
+        };
+        assert_eq!(
+            run(&mut schedule, &built, Err(WorkError::Cancelled)),
+            Some(WorkKind::Warm)
+        );
+        assert_eq!(run(&mut schedule, &built, Ok(())), Some(WorkKind::Warm));
+        assert_eq!(run(&mut schedule, &built, Ok(())), None);
+    }
+}

@@ -1,0 +1,251 @@
+//! The slow work, which runs off the control loop: building worlds, planning and evaluating.
+
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use super::forecast::outlook;
+use super::work::{BlockedTask, RouteForecast, WorkError, WorkItem, WorkReport, WorkRequest, WorkResult};
+use crate::control::way_out;
+use crate::executor::environment::map_store::WorldInputs;
+use crate::executor::mission::plan_manager::{ProductState, RouteBlockage};
+use crate::executor::report::event::{Forecast, Route};
+use crate::executor::report::reason::Refusal;
+use crate::planner::{
+    Assessment, PlanError, PlanQuality, PlanRequest, PlannerSettings, TaskPlan, TaskPlanner, held_at, read,
+};
+use crate::task::{DfaState, Formula, Monitor, Task};
+use crate::world::{OccupancyMap, World};
+
+/// Runs jobs, one at a time, on whatever thread it is given.
+pub struct Worker {
+    settings: PlannerSettings,
+    planner: TaskPlanner,
+    /// The newest world, without sensed obstacles and with them.
+    mapped: Option<Arc<World>>,
+    world: Option<Arc<World>>,
+}
+
+impl Worker {
+    pub fn new(settings: PlannerSettings) -> Self {
+        Self {
+            planner: TaskPlanner::new(settings.clone()),
+            settings,
+            mapped: None,
+            world: None,
+        }
+    }
+
+    /// A panic is caught and reported, and the worker starts afresh.
+    pub fn run(&mut self, job: &WorkItem, send: &mut dyn FnMut(WorkReport)) {
+        if let WorkRequest::Evaluate(ticket, formula) = &job.assignment {
+            let answer = match self.guarded(|worker| worker.evaluate(job, formula)) {
+                Ok(forecast) => Ok(forecast),
+                Err(WorkError::Refused(refusal)) => Err(refusal),
+                Err(WorkError::Cancelled) => Err(PlanError::Cancelled.into()),
+            };
+            return send(WorkReport(WorkResult::Evaluated(*ticket, answer)));
+        }
+        let outcome = self.guarded(|worker| worker.work(job, &mut |finding| send(WorkReport(finding))));
+        send(WorkReport(WorkResult::Done {
+            outcome,
+            library_bytes: self.planner.library_bytes(),
+        }));
+    }
+
+    fn guarded<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T, WorkError>) -> Result<T, WorkError> {
+        catch_unwind(AssertUnwindSafe(|| work(self))).unwrap_or_else(|panic| {
+            *self = Self::new(self.settings.clone());
+            let message = message_of(&*panic).to_owned();
+            Err(Refusal::PlannerPanicked { message }.into())
+        })
+    }
+
+    fn evaluate(&mut self, job: &WorkItem, formula: &Formula) -> Result<Forecast, WorkError> {
+        let world = match job.built.as_ref().filter(|world| job.blueprint.is_of(world)) {
+            Some(world) => world.clone(),
+            None => self.build(&job.blueprint)?,
+        };
+        self.planner.set_minimum_probability(job.minimum_probability);
+        let request = first_request(job, world, compile(formula)?)?;
+        let plan = self.planner.plan(&request, &job.watch, &mut |_| {})?;
+        Ok(evaluated(&plan, start_of(&plan), job)?.forecast)
+    }
+
+    fn work(&mut self, job: &WorkItem, report: &mut dyn FnMut(WorkResult)) -> Result<(), WorkError> {
+        let world = self.build(&job.blueprint)?;
+        report(WorkResult::World(world.clone()));
+        self.planner.set_minimum_probability(job.minimum_probability);
+        match &job.assignment {
+            WorkRequest::Build | WorkRequest::Evaluate(..) => {}
+            WorkRequest::Warm { last_task } => self.planner.warm(&world, last_task.as_deref(), &job.watch)?,
+            WorkRequest::Forecast { plan, from } => report(WorkResult::from(evaluated(plan, *from, job)?)),
+            WorkRequest::Start { formula, recent_maps } => {
+                let task = compile(formula)?;
+                let outcome = self.start(job, &world, &task, report);
+                if matches!(&outcome, Err(WorkError::Refused(refusal)) if refusal.may_be_obstacles())
+                    && let Some(route) = self.recent_route(job, &task, recent_maps)?
+                {
+                    report(WorkResult::Shut(BlockedTask {
+                        task,
+                        state: route.plan.task_state(route.state),
+                        cut: RouteBlockage::find(&route.points, &world),
+                    }));
+                }
+                outcome?;
+            }
+            WorkRequest::Continue(monitor) => self.plan(job, &request(job, world, (**monitor).clone())?, report)?,
+        }
+        Ok(())
+    }
+
+    fn build(&mut self, blueprint: &WorldInputs) -> Result<Arc<World>, Refusal> {
+        if let Some(world) = self.world.take().filter(|world| blueprint.is_of(world)) {
+            return Ok(self.world.insert(world).clone());
+        }
+        // An old world is dropped before the new one is built, to keep the peak of memory down.
+        let mapped = match self.mapped.take().filter(|mapped| blueprint.has_map_of(mapped)) {
+            Some(mapped) if Arc::ptr_eq(mapped.spec(), &blueprint.spec) => mapped,
+            Some(mapped) => Arc::new(mapped.with_regions_of(blueprint.spec.clone())?),
+            None => Arc::new(World::with_uncertainty(
+                blueprint.spec.clone(),
+                blueprint.map.clone(),
+                blueprint.uncertainty,
+            )?),
+        };
+        self.mapped = Some(mapped.clone());
+        let world = if blueprint.sensed.is_empty() {
+            mapped
+        } else {
+            Arc::new(mapped.with_sensed(blueprint.sensed.clone()))
+        };
+        Ok(self.world.insert(world).clone())
+    }
+
+    fn start(
+        &mut self,
+        job: &WorkItem,
+        world: &Arc<World>,
+        task: &Arc<Task>,
+        report: &mut dyn FnMut(WorkResult),
+    ) -> Result<(), WorkError> {
+        self.plan(job, &first_request(job, world.clone(), task.clone())?, report)
+    }
+
+    /// The route that `task` would have without the sensed obstacles, or else on one of the recent maps.
+    fn recent_route(
+        &self,
+        job: &WorkItem,
+        task: &Arc<Task>,
+        recent_maps: &[Arc<OccupancyMap>],
+    ) -> Result<Option<Route>, WorkError> {
+        let unsensed = self.mapped.clone().filter(|_| !job.blueprint.sensed.is_empty());
+        let earlier = recent_maps
+            .iter()
+            .filter_map(|map| World::new(job.blueprint.spec.clone(), map.clone()).ok());
+        // The library is for the present world, so these get a planner of their own.
+        let mut planner = TaskPlanner::new(self.settings.clone());
+        for world in unsensed.into_iter().chain(earlier.map(Arc::new)) {
+            job.watch.check()?;
+            let Ok(request) = first_request(job, world, task.clone()) else {
+                continue;
+            };
+            match planner.plan(&request, &job.watch, &mut |_| {}) {
+                Ok(plan) => return Ok(Some(outlook(&plan, start_of(&plan), None, job).route)),
+                Err(PlanError::Cancelled) => return Err(WorkError::Cancelled),
+                Err(_) => {}
+            }
+        }
+        Ok(None)
+    }
+
+    /// Reports the first plan as soon as there is one, and then the refined one.
+    fn plan(
+        &mut self,
+        job: &WorkItem,
+        request: &PlanRequest,
+        report: &mut dyn FnMut(WorkResult),
+    ) -> Result<(), WorkError> {
+        let is_new_task = matches!(job.assignment, WorkRequest::Start { .. });
+        let mut last: Option<TaskPlan> = None;
+        let mut hand_over = |plan: &TaskPlan, assessment: Option<Assessment>| {
+            match last.replace(plan.clone()) {
+                // A final plan of options is the first plan too.
+                Some(last) if last.is_same(plan) => return,
+                None if is_new_task => report(WorkResult::Plan(Box::new(plan.clone()))),
+                _ => {}
+            }
+            report(WorkResult::from(outlook(plan, start_of(plan), assessment, job)));
+        };
+        // The robot must not set off, or drop its mission, for a task that is then refused. No estimate is trusted with that.
+        if job.minimum_probability > 0.0 {
+            let plan = self.planner.plan(request, &job.watch, &mut |_| {})?;
+            let from = start_of(&plan);
+            let assessment = plan.assess(from.state, from.cell, &job.watch)?;
+            assessment.check(job.minimum_probability)?;
+            hand_over(&plan, Some(assessment));
+            return Ok(());
+        }
+        let plan = self
+            .planner
+            .plan(request, &job.watch, &mut |first| hand_over(first, None))?;
+        hand_over(&plan, None);
+        Ok(())
+    }
+}
+
+fn message_of(panic: &(dyn Any + Send)) -> &str {
+    let formatted = panic.downcast_ref::<String>().map(String::as_str);
+    let literal = panic.downcast_ref::<&str>().copied();
+    formatted.or(literal).unwrap_or("no message")
+}
+
+fn start_of(plan: &TaskPlan) -> ProductState {
+    let request = &plan.product.request;
+    ProductState {
+        state: request.state,
+        cell: request.cell,
+    }
+}
+
+/// The outlook by policy evaluation. A plan of options is what is left when that would not fit in memory, so its
+/// forecast stays an estimate, unless there is a minimum to hold it to. A sketch has no step for a slip.
+fn evaluated(plan: &TaskPlan, from: ProductState, job: &WorkItem) -> Result<RouteForecast, WorkError> {
+    let assessment = match plan.stage {
+        PlanQuality::Sketch => None,
+        PlanQuality::Options if job.minimum_probability == 0.0 => None,
+        _ => Some(plan.assess(from.state, from.cell, &job.watch)?),
+    };
+    Ok(outlook(plan, from, assessment, job))
+}
+
+fn compile(formula: &Formula) -> Result<Arc<Task>, Refusal> {
+    Ok(Arc::new(Task::compile(formula.clone())?))
+}
+
+/// The request for a task that begins where the robot is.
+fn first_request(job: &WorkItem, world: Arc<World>, task: Arc<Task>) -> Result<PlanRequest, Refusal> {
+    let here = world.geometry().locate(job.position);
+    let mut monitor = Monitor::new(task);
+    monitor.read(&held_at(monitor.task(), &world, here, &job.signals));
+    request(job, world, monitor)
+}
+
+/// A robot in the inflated zone is planned for from the cell by which it will leave.
+fn request(job: &WorkItem, world: Arc<World>, monitor: Monitor) -> Result<PlanRequest, Refusal> {
+    let task = monitor.task();
+    let state = monitor.state();
+    let at = job.position;
+    let here = world.geometry().locate(at);
+    let is_allowed = |cell| !state.is_open() || read(task, state, &world, cell, &job.signals) != DfaState::VIOLATED;
+    let start = if world.is_free(here) {
+        Some(here)
+    } else {
+        way_out(&world, at, is_allowed)
+    };
+    match start {
+        Some(cell) => Ok(PlanRequest::going_on(world, monitor, cell, job.signals.clone())),
+        None if world.geometry().index(here).is_none() => Err(Refusal::OffTheMap { at }),
+        None => Err(Refusal::InAnObstacle { at }),
+    }
+}

@@ -1,0 +1,146 @@
+//! The action of each step, and how often the robot did as it said.
+
+use super::event::Action;
+use crate::executor::mission::activity::Activity;
+use crate::executor::mission::running::Mission;
+use crate::world::{Cell, GridGeometry, Move, Point, Pose};
+
+/// The parts of an action that make it news.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct ActionKey {
+    command: Option<Move>,
+    dfa_state: i32,
+    step: u64,
+}
+
+#[derive(Default)]
+pub struct ActionPublisher {
+    last: Option<ActionKey>,
+    /// Where the policy's last action said to go, until the next step.
+    target: Option<Point>,
+    steps: u64,
+    slips: u64,
+}
+
+fn facing(from: Point, to: Point) -> Pose {
+    let way = to - from;
+    Pose::new(to.coords, way.y.atan2(way.x))
+}
+
+fn action(mission: &Mission, command: Option<Move>, target: Pose, option: String) -> Action {
+    Action {
+        command,
+        target,
+        option,
+        dfa_state: mission.state().code(),
+        step: mission.progress().steps(),
+    }
+}
+
+/// The move that `activity` calls for from `position`, or `None` for a stop.
+fn movement(mission: &Mission, activity: &Activity, position: Point) -> Option<Action> {
+    let plan = mission.guidance().plan()?;
+    let world = plan.product.world();
+    let grid = world.geometry();
+    let straight_to = |point: Point, option: &str| {
+        let command = Move::nearest(grid.to_grid(point) - grid.to_grid(position), world.spec().motion);
+        action(mission, Some(command), facing(position, point), option.to_owned())
+    };
+    match *activity {
+        Activity::Following { cell, step } => {
+            let target = facing(grid.centre(cell), grid.centre(step.cell));
+            let option = plan.describe(mission.script().state, cell);
+            Some(action(mission, step.command.heading(), target, option))
+        }
+        Activity::Escaping { exit } => Some(straight_to(exit, Action::ESCAPING)),
+        Activity::Settling(ref settling) => Some(straight_to(settling.point(), Action::SETTLING)),
+        Activity::Paused(_)
+        | Activity::Halted(_)
+        | Activity::Waiting(_)
+        | Activity::Planning
+        | Activity::Turning(_) => None,
+    }
+}
+
+impl ActionPublisher {
+    /// The steps that followed one of the policy's actions.
+    pub fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    /// Those of the steps that went to another cell than the action named.
+    pub fn slips(&self) -> u64 {
+        self.slips
+    }
+
+    /// A new mission's first action is sent even if it is the same as the last one's.
+    pub fn handle_new_mission(&mut self) {
+        self.last = None;
+    }
+
+    pub fn handle_step(&mut self, grid: &GridGeometry, entered: Cell) {
+        if let Some(target) = self.target.take() {
+            self.steps += 1;
+            self.slips += u64::from(grid.locate(target) != entered);
+        }
+    }
+
+    /// A robot that was carried has not slipped.
+    pub fn handle_jump(&mut self) {
+        self.target = None;
+    }
+
+    /// The action for a robot at `pose`, if the step, the state or the move has changed.
+    pub fn poll_action(&mut self, mission: &Mission, activity: &Activity, pose: Pose) -> Option<Action> {
+        let Some(action) = movement(mission, activity, pose.translation.vector.into()) else {
+            return self.poll_stop(mission, pose);
+        };
+        let action = self.if_news(action)?;
+        if matches!(activity, Activity::Following { .. }) {
+            self.target = Some(action.target.translation.vector.into());
+        }
+        Some(action)
+    }
+
+    /// A stop at `pose`, unless the last action said the same.
+    pub fn poll_stop(&mut self, mission: &Mission, pose: Pose) -> Option<Action> {
+        self.target = None;
+        self.if_news(action(mission, None, pose, String::new()))
+    }
+
+    fn if_news(&mut self, action: Action) -> Option<Action> {
+        let gist = Some(ActionKey {
+            command: action.command,
+            dfa_state: action.dfa_state,
+            step: action.step,
+        });
+        if self.last == gist {
+            return None;
+        }
+        self.last = gist;
+        Some(action)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::executor::jobs::ticket::Ticket;
+    use crate::executor::mission::progress::TaskProgress;
+    use crate::executor::mission::running::OptionCounts;
+    use crate::task::Task;
+
+    #[test]
+    fn an_action_is_sent_once_for_each_mission() {
+        let progress = TaskProgress::new(Arc::new(Task::parse("F a").unwrap()), Some(1));
+        let mission = Mission::new(Ticket::numbered(1), progress, Some(OptionCounts::default()));
+        let mut announcer = ActionPublisher::default();
+        let first = announcer.poll_action(&mission, &Activity::Planning, Pose::identity());
+        assert_eq!(first.map(|action| action.command), Some(None));
+        assert_eq!(announcer.poll_stop(&mission, Pose::translation(1.0, 0.0)), None);
+        announcer.handle_new_mission();
+        assert!(announcer.poll_stop(&mission, Pose::identity()).is_some());
+    }
+}

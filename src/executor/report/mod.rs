@@ -1,0 +1,6 @@
+//! TODO
+
+pub mod action;
+pub mod event;
+pub mod reason;
+pub mod status;

@@ -1,0 +1,286 @@
+//! Says what the executor is doing, and why.
+
+use std::time::Duration;
+
+use super::event::{Ending, Phase, Status};
+use super::reason::{EndReason, Refusal};
+use crate::control::{Drive, Hindrance};
+use crate::executor::environment::state_estimate::MissingInput;
+use crate::executor::jobs::queue::PendingTask;
+use crate::executor::jobs::ticket::Ticket;
+use crate::executor::mission::activity::{Activity, ExecutorContext, Pause};
+use crate::executor::mission::running::Mission;
+use crate::text::{printable, shortened};
+use crate::time::SteadyTime;
+
+/// For how long a refusal or a warning stays in the message.
+const NOTICE_TIME: Duration = Duration::from_secs(10);
+/// The most characters of a user's text that are shown: in a field of their own, and within a sentence.
+const LONGEST_TEXT: usize = 1000;
+const LONGEST_QUOTE: usize = 80;
+
+struct Notice {
+    text: String,
+    given_at: SteadyTime,
+}
+
+struct RefusedTask {
+    task: String,
+    why: String,
+}
+
+#[derive(Default)]
+pub struct StatusReporter {
+    /// How the last task ended, shown until the next.
+    conclusion: Option<Status>,
+    notice: Option<Notice>,
+    refused: Option<RefusedTask>,
+    published: Option<Status>,
+}
+
+/// The status of a mission, but for its phase and its message. `speed` is the robot's greatest.
+fn of_mission(mission: &Mission, speed: f64) -> Status {
+    let forecast = mission.guidance().forecast();
+    Status {
+        ticket: Some(mission.ticket()),
+        task: mission.task().text().to_owned(),
+        probability: forecast.map_or(0.0, |forecast| forecast.probability),
+        probability_is_exact: forecast.is_some_and(|forecast| forecast.is_exact),
+        dfa_state: mission.state().code(),
+        // In halves of a second, so that the status does not change with every pose.
+        time_left: (2.0 * mission.guidance().time_left(speed)).ceil() / 2.0,
+        laps_done: mission.progress().laps_done(),
+        options_solved: mission.options().solved,
+        options_reused: mission.options().reused,
+        ..Status::default()
+    }
+}
+
+fn of_driving(now: ExecutorContext) -> (Phase, String) {
+    if let Some(trouble) = now.trouble {
+        return (Phase::Waiting, format!("{trouble}; it is tried again"));
+    }
+    let (phase, message) = match now.hindrance {
+        Some(Hindrance::Stuck(_)) => (
+            Phase::Waiting,
+            "the robot is commanded and does not move; it is tried again every few seconds",
+        ),
+        Some(Hindrance::Mover) => (Phase::Executing, "driving, and giving way to something that moves"),
+        None if now.config.drive == Drive::Nav2 => (Phase::Executing, "driving, by Nav2's controller"),
+        None if now.awareness.sensing().is_in_use() => (Phase::Executing, "driving"),
+        None => (Phase::Executing, "driving by the map alone, with no range sensor"),
+    };
+    (phase, message.to_owned())
+}
+
+/// The phase and the message for `activity`, before any word on the probability.
+pub fn describe(activity: &Activity, now: ExecutorContext) -> (Phase, String) {
+    let is_stuck = matches!(now.hindrance, Some(Hindrance::Stuck(_))) || now.trouble.is_some();
+    match activity {
+        Activity::Paused(Pause::AfterRestart) => (
+            Phase::Paused,
+            "paused after a restart; call `resume` to go on".to_owned(),
+        ),
+        Activity::Paused(Pause::Asked) => (Phase::Paused, "paused".to_owned()),
+        Activity::Halted(why) => (Phase::Waiting, why.to_string()),
+        Activity::Waiting(why) => (Phase::Waiting, why.to_string()),
+        Activity::Planning => (Phase::Planning, "planning".to_owned()),
+        Activity::Escaping { .. } if !is_stuck => (Phase::Executing, "leaving the inflated zone".to_owned()),
+        Activity::Turning(facing) if !is_stuck => (
+            Phase::Executing,
+            format!("turning to the heading of `{}`", printable(&facing.region)),
+        ),
+        Activity::Escaping { .. } | Activity::Settling(_) | Activity::Turning(_) | Activity::Following { .. } => {
+            of_driving(now)
+        }
+    }
+}
+
+pub fn of_activity(mission: &Mission, activity: &Activity, now: ExecutorContext) -> Status {
+    let (mut phase, mut message) = describe(activity, now);
+    if let Some(forecast) = mission.guidance().forecast() {
+        for caveat in forecast.caveats() {
+            message += &format!("; {caveat}");
+        }
+        if !forecast.is_exact {
+            message += "; the probability is an estimate";
+        }
+    } else if phase == Phase::Executing {
+        // The first status that is `Executing` holds a promise, and there is none yet.
+        phase = Phase::Planning;
+        message = "planning, and setting off meanwhile".to_owned();
+    }
+    Status {
+        phase,
+        message,
+        ..of_mission(mission, now.config.max_linear_speed)
+    }
+}
+
+pub fn of_candidate(candidate: &PendingTask, lack: Option<MissingInput>) -> Status {
+    let (phase, message) = match lack {
+        Some(lack) => (Phase::Waiting, lack.to_string()),
+        None => (Phase::Planning, "planning".to_owned()),
+    };
+    let task = candidate.formula.text().to_owned();
+    Status {
+        ticket: Some(candidate.ticket),
+        task,
+        phase,
+        message,
+        ..Status::default()
+    }
+}
+
+impl StatusReporter {
+    /// The status while there is no task in hand.
+    pub fn without_task(&self, is_paused: bool) -> Status {
+        if let Some(conclusion) = &self.conclusion {
+            return conclusion.clone();
+        }
+        let message = if is_paused {
+            "no task; the next will wait for `resume`"
+        } else {
+            "no task"
+        };
+        Status {
+            message: message.to_owned(),
+            ..Status::default()
+        }
+    }
+
+    /// Adds the notice, the refusal and the `labels` to `status`, and returns it if it is news.
+    pub fn publish(&mut self, mut status: Status, labels: Vec<String>, now: SteadyTime) -> Option<Status> {
+        if let Some(notice) = self.standing_notice(now) {
+            status.message = format!("{}; {notice}", status.message);
+        }
+        if let Some(refused) = &self.refused {
+            status.refused_task = refused.task.clone();
+            status.refusal = refused.why.clone();
+        }
+        status.labels = labels;
+        if self.published.as_ref() == Some(&status) {
+            return None;
+        }
+        let has_new_message = self
+            .published
+            .as_ref()
+            .is_none_or(|before| before.message != status.message);
+        if status.phase == Phase::Waiting && has_new_message {
+            log::info!("{}", status.message);
+        }
+        self.published = Some(status.clone());
+        Some(status)
+    }
+
+    fn standing_notice(&self, now: SteadyTime) -> Option<&str> {
+        let notice = self.notice.as_ref()?;
+        (now.since(notice.given_at) < NOTICE_TIME).then_some(notice.text.as_str())
+    }
+
+    /// Reports an input that was refused, or anything else that an operator should see.
+    pub fn notice(&mut self, text: &str, now: SteadyTime) {
+        let text = printable(&shortened(text, LONGEST_TEXT));
+        // A publisher that repeats a bad message must not flood the log.
+        if self.standing_notice(now) != Some(&text) {
+            log::warn!("{text}");
+            self.notice = Some(Notice { text, given_at: now });
+        }
+    }
+
+    /// Takes back the notice, if it begins with `start`.
+    pub fn withdraw_notice(&mut self, start: &str) {
+        self.notice.take_if(|notice| notice.text.starts_with(start));
+    }
+
+    pub fn handle_refusal(&mut self, text: &str, refusal: &Refusal, now: SteadyTime) {
+        let task = printable(&shortened(text, LONGEST_TEXT));
+        self.refused = Some(RefusedTask {
+            task,
+            why: refusal.to_string(),
+        });
+        self.notice(
+            &format!("the task `{}` was refused: {refusal}", shortened(text, LONGEST_QUOTE)),
+            now,
+        );
+    }
+
+    /// No other task is in hand, so the one that was just refused is shown as failed, and needs no notice.
+    pub fn conclude_with_refusal(&mut self, ticket: Ticket) {
+        self.notice = None;
+        self.conclusion = self.refused.as_ref().map(|refused| Status {
+            ticket: Some(ticket),
+            task: refused.task.clone(),
+            phase: Phase::Failed,
+            message: refused.why.clone(),
+            ..Status::default()
+        });
+    }
+
+    /// A task has been handed in, so the refusal of an earlier one is no longer news.
+    pub fn clear_refusal(&mut self) {
+        if self.refused.take().is_some() {
+            self.notice = None;
+        }
+    }
+
+    /// Keeps and returns the status that `mission` ends with.
+    pub fn conclude(&mut self, mission: &Mission, reason: &EndReason, speed: f64) -> Status {
+        let ended = |phase, probability| Status {
+            phase,
+            probability,
+            probability_is_exact: true,
+            time_left: 0.0,
+            ..of_mission(mission, speed)
+        };
+        let mut status = match reason.ending() {
+            Ending::Succeeded => ended(Phase::Succeeded, 1.0),
+            Ending::Failed => ended(Phase::Failed, 0.0),
+            Ending::Cancelled | Ending::Preempted => Status::default(),
+        };
+        status.message = reason.to_string();
+        let level = if status.phase == Phase::Failed {
+            log::Level::Error
+        } else {
+            log::Level::Info
+        };
+        log::log!(level, "{reason}");
+        self.conclusion = Some(status.clone());
+        status
+    }
+
+    pub fn clear_conclusion(&mut self) {
+        self.conclusion = None;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn publish_at(board: &mut StatusReporter, seconds: u64) -> Option<Status> {
+        board.publish(
+            board.without_task(false),
+            Vec::new(),
+            SteadyTime::START + Duration::from_secs(seconds),
+        )
+    }
+
+    #[test]
+    fn a_notice_is_shown_for_a_while_and_only_news_is_published() {
+        let mut board = StatusReporter::default();
+        board.notice("odd\0", SteadyTime::START);
+        assert_eq!(publish_at(&mut board, 0).unwrap().message, "no task; odd\\u{0}");
+        assert_eq!(publish_at(&mut board, 9), None);
+        assert_eq!(publish_at(&mut board, 10).unwrap().message, "no task");
+    }
+
+    #[test]
+    fn a_refusal_stays_until_the_next_task() {
+        let mut board = StatusReporter::default();
+        board.handle_refusal("F a", &Refusal::NoMap, SteadyTime::START);
+        assert_eq!(publish_at(&mut board, 60).unwrap().refusal, "there is no map yet");
+        board.clear_refusal();
+        assert_eq!(publish_at(&mut board, 61).unwrap().refusal, "");
+    }
+}

@@ -1,0 +1,95 @@
+//! The robot's last few poses in the odometry frame. Its velocity is measured from them, and sensors placed by them.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::state::Velocity;
+use crate::time::RosTime;
+use crate::world::Pose;
+
+/// Velocity is measured over this long, since the noise of two poses in quick succession would swamp it.
+pub const BASELINE: Duration = Duration::from_millis(200);
+const LENGTH: Duration = Duration::from_secs(5);
+/// Poses that come faster than this holds shorten the trail, and take no more memory.
+const MAX_POSES: usize = 2048;
+
+#[derive(Clone, Copy)]
+struct TimedPose {
+    pose: Pose,
+    time: RosTime,
+}
+
+/// In order of time.
+#[derive(Default)]
+pub struct PoseHistory(VecDeque<TimedPose>);
+
+impl PoseHistory {
+    pub fn push(&mut self, pose: Pose, time: RosTime) {
+        while self.0.back().is_some_and(|newest| newest.time >= time) {
+            self.0.pop_back();
+        }
+        self.0.push_back(TimedPose { pose, time });
+        while self.0.len() > MAX_POSES || self.0.get(1).is_some_and(|second| time.since(second.time) >= LENGTH) {
+            self.0.pop_front();
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    /// The newest pose, and its time.
+    pub fn end(&self) -> Option<(Pose, RosTime)> {
+        self.0.back().map(|newest| (newest.pose, newest.time))
+    }
+
+    /// The oldest pose, and its time.
+    pub fn start(&self) -> Option<(Pose, RosTime)> {
+        self.0.front().map(|oldest| (oldest.pose, oldest.time))
+    }
+
+    /// The pose at `time`. Beyond the trail's end the robot is taken to go on as it went; before its start, nothing
+    /// is known.
+    pub fn at(&self, time: RosTime) -> Option<Pose> {
+        let later = self.0.partition_point(|footstep| footstep.time <= time);
+        let before = self.0.get(later.checked_sub(1)?)?;
+        let seconds = time.since(before.time).as_secs_f64();
+        match self.0.get(later) {
+            Some(after) => {
+                let share = seconds / after.time.since(before.time).as_secs_f64();
+                Some(before.pose.lerp_slerp(&after.pose, share))
+            }
+            None => Some(before.pose * self.velocity().displacement(seconds)),
+        }
+    }
+
+    /// The mean over the last [`BASELINE`]. Zero until there are two poses.
+    pub fn velocity(&self) -> Velocity {
+        let (Some(oldest), Some(newest)) = (self.0.front(), self.0.back()) else {
+            return Velocity::ZERO;
+        };
+        let since = (newest.time - BASELINE).max(oldest.time);
+        if since == newest.time {
+            return Velocity::ZERO;
+        }
+        let then = self.at(since).unwrap_or(oldest.pose);
+        Velocity::of_displacement(&then.inv_mul(&newest.pose), newest.time.since(since).as_secs_f64())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn poses_are_interpolated_and_carried_on_but_never_made_up_before_the_start() {
+        let mut trail = PoseHistory::default();
+        trail.push(Pose::new([0.0, 0.0].into(), 3.0), RosTime::from_secs(1.0));
+        trail.push(Pose::new([1.0, 0.0].into(), -3.0), RosTime::from_secs(2.0));
+        let halfway = trail.at(RosTime::from_secs(1.5)).unwrap();
+        assert!((halfway.translation.x - 0.5).abs() < 1e-9);
+        assert!(halfway.rotation.angle().abs() > 3.1, "the heading turns the short way");
+        assert!((trail.at(RosTime::from_secs(2.1)).unwrap().translation.x - 1.1).abs() < 0.01);
+        assert_eq!(trail.at(RosTime::from_secs(0.9)), None);
+    }
+}

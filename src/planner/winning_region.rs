@@ -1,0 +1,51 @@
+//! The states of a product from which laps can go on for ever.
+
+use crate::task::DfaState;
+use crate::world::{Cell, GridGeometry};
+
+/// How certain the laps are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WinningKind {
+    /// Some policy drives them with no risk at all. These are the accepting end components, with what surely
+    /// leads to them.
+    Safe,
+    /// Some run does, if every slip goes its way.
+    Possible,
+}
+
+#[derive(Debug)]
+pub struct WinningRegion {
+    pub assurance: WinningKind,
+    grid: GridGeometry,
+    /// By open state of an itinerary, and by the offset of a cell. A state that has no cell may have no table.
+    cells: Vec<Vec<bool>>,
+}
+
+impl WinningRegion {
+    pub fn new(assurance: WinningKind, grid: &GridGeometry, mut cells: Vec<Vec<bool>>) -> Self {
+        for table in cells.iter_mut().filter(|table| !table.contains(&true)) {
+            *table = Vec::new();
+        }
+        Self {
+            assurance,
+            grid: grid.clone(),
+            cells,
+        }
+    }
+
+    pub fn holds(&self, state: DfaState, cell: Cell) -> bool {
+        let table = self.cells.get(state.index());
+        let entry = table
+            .zip(self.grid.index(cell))
+            .and_then(|(table, offset)| table.get(offset));
+        entry == Some(&true)
+    }
+
+    pub fn has_state(&self, state: DfaState) -> bool {
+        self.cells.get(state.index()).is_some_and(|table| !table.is_empty())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.cells.iter().all(Vec::is_empty)
+    }
+}

@@ -1,0 +1,4 @@
+//! TODO
+
+pub mod bridge;
+pub mod follow_path;

@@ -1,0 +1,20 @@
+//! The topics on which the control loop tells what it does.
+
+use r2r::ltl_nav::msg::{Action, Status};
+use r2r::{Node, Publisher};
+
+use crate::ros::support::transport::{LATCHED, RELIABLE};
+
+pub struct Outputs {
+    pub action: Publisher<Action>,
+    pub status: Publisher<Status>,
+}
+
+impl Outputs {
+    pub fn new(node: &mut Node) -> r2r::Result<Self> {
+        Ok(Self {
+            action: node.create_publisher("~/action", RELIABLE.keep_last(100))?,
+            status: node.create_publisher("~/status", LATCHED)?,
+        })
+    }
+}

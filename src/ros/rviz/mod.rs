@@ -1,0 +1,4 @@
+//! TODO
+
+pub mod display;
+pub mod markers;

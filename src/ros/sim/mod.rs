@@ -1,0 +1,4 @@
+//! TODO
+
+pub mod node;
+pub mod parameters;

@@ -1,0 +1,331 @@
+//! `ltl_nav_sim`: the built-in simulator as a node.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use r2r::geometry_msgs::msg::{PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped};
+use r2r::nav_msgs::msg::{OccupancyGrid, Odometry};
+use r2r::rosgraph_msgs::msg::Clock;
+use r2r::sensor_msgs::msg::{LaserScan, PointCloud2};
+use r2r::std_msgs::msg::UInt32;
+use r2r::tf2_msgs::msg::TFMessage;
+use r2r::visualization_msgs::msg::MarkerArray;
+use r2r::{Node, Publisher};
+
+use super::parameters::{PARAMETERS, lidar, robot_model, steps_per_scan};
+use crate::locate::{FrameNames, PoseFix, Velocity, planar, spatial};
+use crate::ros::params::declaration::Declaration;
+use crate::ros::params::server::ParameterServer;
+use crate::ros::params::store::Parameters;
+use crate::ros::rviz::markers;
+use crate::ros::support::convert;
+use crate::ros::support::mismatches::{MismatchDetector, QosRequirement, TopicExpectation};
+use crate::ros::support::names::NodeNames;
+use crate::ros::support::process::Program;
+use crate::ros::support::startup::StartError;
+use crate::ros::support::transport::{Inbox, LATCHED, RELIABLE, has_listeners, send, subscribe};
+use crate::sense::SensorData;
+use crate::sim::{Body, Lidar, Scene, Simulator};
+use crate::time::{RosTime, SteadyTime};
+use crate::world::Pose;
+
+/// A signal is noticed only between spins.
+const LONGEST_SPIN: Duration = Duration::from_millis(50);
+
+struct Scanner {
+    lidar: Lidar,
+    frame: String,
+    /// It has the one of the two that its driver writes.
+    scans: Option<Publisher<LaserScan>>,
+    clouds: Option<Publisher<PointCloud2>>,
+    steps_apart: u64,
+}
+
+impl Scanner {
+    fn publish(&self, data: SensorData) {
+        match (data, &self.scans, &self.clouds) {
+            (SensorData::Scan(scan), Some(scans), _) => send(scans, &convert::scan(&self.frame, scan)),
+            (SensorData::Cloud(cloud), _, Some(clouds)) => send(clouds, &convert::cloud(&self.frame, cloud)),
+            _ => unreachable!("a driver writes one kind of message"),
+        }
+    }
+}
+
+pub struct SimulatorNode {
+    simulator: Simulator,
+    frames: FrameNames,
+    commands: Inbox<Velocity>,
+    placements: Inbox<PoseWithCovarianceStamped>,
+    mismatches: MismatchDetector,
+    tf: Publisher<TFMessage>,
+    odometry: Publisher<Odometry>,
+    true_pose: Publisher<PoseStamped>,
+    collisions: Publisher<UInt32>,
+    scene: Publisher<MarkerArray>,
+    scanner: Option<Scanner>,
+    /// Only with simulated time.
+    clock: Option<Publisher<Clock>>,
+    steps: u64,
+    began: Instant,
+    stepped_at: Instant,
+}
+
+fn commands(node: &mut Node, is_stamped: bool) -> r2r::Result<Inbox<Velocity>> {
+    if is_stamped {
+        Ok(subscribe(node, "cmd_vel", RELIABLE)?.map(|stamped: TwistStamped| convert::from_twist(&stamped.twist)))
+    } else {
+        Ok(subscribe(node, "cmd_vel", RELIABLE)?.map(|twist: Twist| convert::from_twist(&twist)))
+    }
+}
+
+fn expectations(is_stamped: bool) -> Vec<TopicExpectation> {
+    let command = if is_stamped {
+        "geometry_msgs/msg/TwistStamped"
+    } else {
+        "geometry_msgs/msg/Twist"
+    };
+    vec![
+        TopicExpectation::new("cmd_vel", command, QosRequirement::Reliable),
+        TopicExpectation::new(
+            "initialpose",
+            "geometry_msgs/msg/PoseWithCovarianceStamped",
+            QosRequirement::Reliable,
+        ),
+    ]
+}
+
+fn warn_of_idle_speed(parameters: &Parameters) {
+    if parameters.number("speed") != 1.0 && !parameters.flag("use_sim_time") {
+        log::warn!("`speed` has no effect without `use_sim_time`");
+    }
+}
+
+fn scanner(node: &mut Node, parameters: &Parameters) -> r2r::Result<Option<Scanner>> {
+    let Some(lidar) = lidar(parameters) else {
+        return Ok(None);
+    };
+    let makes_clouds = lidar.driver.makes_clouds();
+    Ok(Some(Scanner {
+        lidar,
+        frame: parameters.text("lidar_frame"),
+        scans: (!makes_clouds)
+            .then(|| node.create_publisher("scan", RELIABLE))
+            .transpose()?,
+        clouds: makes_clouds
+            .then(|| node.create_publisher("points", RELIABLE))
+            .transpose()?,
+        steps_apart: steps_per_scan(parameters),
+    }))
+}
+
+impl Program for SimulatorNode {
+    const NAME: &str = "ltl_nav_sim";
+    const PROGRAM: &str = "ltl_nav_sim";
+    const PARAMETERS: &[Declaration] = PARAMETERS;
+
+    fn new(node: &mut Node, parameters: &Parameters, names: &NodeNames) -> Result<Self, StartError> {
+        warn_of_idle_speed(parameters);
+        let file = parameters.world_file()?;
+        let (Some(map), Some(start)) = (file.map, file.start) else {
+            return Err(StartError::NothingToSimulate);
+        };
+        let mut simulator = Simulator::new(
+            file.spec,
+            map,
+            start,
+            robot_model(parameters),
+            parameters.number("seed") as u64,
+        );
+        let scene = parameters.text("scene");
+        if !scene.is_empty() {
+            simulator.scene = Scene::load(Path::new(&scene))?;
+        }
+        let clock = if parameters.flag("use_sim_time") {
+            Some(node.create_publisher("/clock", RELIABLE)?)
+        } else {
+            None
+        };
+        let this = Self {
+            simulator,
+            frames: parameters.frame_names(),
+            commands: commands(node, parameters.flag("cmd_vel_stamped"))?,
+            placements: subscribe(node, "initialpose", RELIABLE)?,
+            mismatches: MismatchDetector::new(names, expectations(parameters.flag("cmd_vel_stamped"))),
+            tf: node.create_publisher("/tf", RELIABLE.keep_last(100))?,
+            odometry: node.create_publisher("odom", RELIABLE)?,
+            true_pose: node.create_publisher("~/true_pose", RELIABLE.keep_last(100))?,
+            collisions: node.create_publisher("~/collisions", LATCHED)?,
+            scene: node.create_publisher("~/scene", RELIABLE)?,
+            scanner: scanner(node, parameters)?,
+            clock,
+            steps: 0,
+            began: Instant::now(),
+            stepped_at: Instant::now(),
+        };
+        this.publish_latched(node)?;
+        Ok(this)
+    }
+
+    fn turn(&mut self, node: &mut Node, server: &mut ParameterServer) {
+        let until_step = self
+            .next_step(server.parameters())
+            .saturating_duration_since(Instant::now());
+        node.spin_once(until_step.min(LONGEST_SPIN));
+        server.drain();
+        if server.take_change() {
+            warn_of_idle_speed(server.parameters());
+        }
+        let parameters = server.parameters();
+        for mismatch in self.mismatches.poll(node, SteadyTime::START + self.began.elapsed()) {
+            log::warn!("{mismatch}");
+        }
+        while let Some(velocity) = self.commands.take() {
+            self.simulator.command(velocity);
+        }
+        while let Some(placement) = self.placements.take() {
+            self.place(&placement);
+        }
+        let due = self.next_step(parameters);
+        let now = Instant::now();
+        if now >= due {
+            // After a hitch the simulation falls behind, and does not race to catch up with commands it never heard.
+            let is_late = now - due > due - self.stepped_at;
+            self.stepped_at = if is_late { now } else { due };
+            self.step(parameters.number("rate").recip());
+        }
+    }
+
+    fn stop(self, _: &mut Node) {
+        log::info!("collisions: {}", self.simulator.collisions);
+    }
+}
+
+impl SimulatorNode {
+    fn place(&mut self, placement: &PoseWithCovarianceStamped) {
+        let pose = planar(&convert::from_pose(&placement.pose.pose));
+        if let Err(cause) = convert::check_frame(&placement.header, &self.frames.map) {
+            log::warn!("a pose was ignored: {cause}");
+        } else if pose.to_homogeneous().sum().is_finite() {
+            self.simulator.pose = pose;
+        } else {
+            log::warn!("a pose that is not finite was ignored");
+        }
+    }
+
+    /// The node owns its publishers, so these stay latched.
+    fn publish_latched(&self, node: &mut Node) -> r2r::Result<()> {
+        let FrameNames { map, odom, base } = &self.frames;
+        let pixels = &self.simulator.map;
+        let grid = convert::grid(
+            convert::header(map, RosTime::ZERO),
+            pixels.geometry(),
+            pixels.data().to_vec(),
+        );
+        node.create_publisher::<OccupancyGrid>("map", LATCHED)?.publish(&grid)?;
+        let mut transforms = Vec::new();
+        if self.simulator.model.localiser.is_exact() {
+            transforms.push(convert::transform(
+                map,
+                odom,
+                &spatial(&Pose::identity()),
+                RosTime::ZERO,
+            ));
+        }
+        if let Some(scanner) = &self.scanner {
+            transforms.push(convert::transform(
+                base,
+                &scanner.frame,
+                &scanner.lidar.isometry(),
+                RosTime::ZERO,
+            ));
+        }
+        node.create_publisher("/tf_static", LATCHED)?
+            .publish(&TFMessage { transforms })?;
+        self.collisions.publish(&UInt32 { data: 0 })
+    }
+
+    fn next_step(&self, parameters: &Parameters) -> Instant {
+        // A controller that falls behind a fast simulation gets the time that it would have on a robot.
+        let may_hurry = self.clock.is_some() && !self.simulator.is_overdue();
+        let speed = if may_hurry { parameters.number("speed") } else { 1.0 };
+        self.stepped_at + Duration::from_secs_f64(parameters.number("rate").recip() / speed)
+    }
+
+    fn step(&mut self, seconds: f64) {
+        let collisions_before = self.simulator.collisions;
+        let velocity = self.simulator.advance(seconds);
+        self.steps += 1;
+        let now = match self.clock {
+            Some(_) => RosTime::from_secs(self.steps as f64 * seconds),
+            None => convert::wall_time(),
+        };
+        let fix = self.simulator.observe(now);
+        self.publish_odometry(&fix, velocity);
+        if let Some(scanner) = self
+            .scanner
+            .as_ref()
+            .filter(|scanner| self.steps.is_multiple_of(scanner.steps_apart))
+        {
+            scanner.publish(self.simulator.sense(&scanner.lidar, now));
+        }
+        self.publish_truth(now);
+        // The clock goes last, so that a node which it wakes finds the rest waiting.
+        if let Some(clock) = &self.clock {
+            send(
+                clock,
+                &Clock {
+                    clock: convert::stamp(now),
+                },
+            );
+        }
+        if self.simulator.collisions > collisions_before {
+            let at = self.simulator.pose.translation;
+            log::warn!("collision at ({:.2}, {:.2})", at.x, at.y);
+            send(
+                &self.collisions,
+                &UInt32 {
+                    data: self.simulator.collisions,
+                },
+            );
+        }
+    }
+
+    fn publish_odometry(&self, fix: &PoseFix, velocity: Velocity) {
+        let FrameNames { map, odom, base } = &self.frames;
+        let mut transforms = vec![convert::transform(odom, base, &spatial(&fix.odometry), fix.time)];
+        if !self.simulator.model.localiser.is_exact() && fix.corrected_at == fix.time {
+            transforms.push(convert::transform(
+                map,
+                odom,
+                &spatial(&(fix.pose * fix.odometry.inverse())),
+                fix.time,
+            ));
+        }
+        send(&self.tf, &TFMessage { transforms });
+        let mut odometry = Odometry {
+            header: convert::header(odom, fix.time),
+            child_frame_id: base.clone(),
+            ..Default::default()
+        };
+        odometry.pose.pose = convert::pose(&fix.odometry);
+        odometry.twist.twist = convert::twist(velocity);
+        send(&self.odometry, &odometry);
+    }
+
+    fn publish_truth(&self, now: RosTime) {
+        let header = convert::header(&self.frames.map, now);
+        if has_listeners(&self.scene) {
+            let seconds = self.simulator.seconds();
+            let standing: Vec<Body> = self.simulator.scene.standing(seconds).cloned().collect();
+            let walking: Vec<Body> = self.simulator.scene.walking(seconds).collect();
+            send(&self.scene, &markers::scene(&header, &standing, &walking));
+        }
+        send(
+            &self.true_pose,
+            &PoseStamped {
+                header,
+                pose: convert::pose(&self.simulator.pose),
+            },
+        );
+    }
+}

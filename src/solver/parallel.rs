@@ -1,0 +1,62 @@
+//! Shares long jobs among the cores.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
+
+use super::cancellation::Cancelled;
+
+/// The result of `work` for each of `jobs`, which are begun in their order.
+///
+/// The calling thread is one of the workers. If it woke one for each core and then slept, Linux would often put two of
+/// them on one core, and leave its own idle for several milliseconds.
+pub fn side_by_side<J: Sync, R: Send>(
+    jobs: &[J],
+    work: impl Fn(&J) -> Result<R, Cancelled> + Sync,
+) -> Result<Vec<R>, Cancelled> {
+    let next = AtomicUsize::new(0);
+    let done = Mutex::new(Vec::with_capacity(jobs.len()));
+    let work_through = || {
+        loop {
+            let index = next.fetch_add(1, Ordering::Relaxed);
+            let Some(job) = jobs.get(index) else {
+                return;
+            };
+            let result = work(job);
+            let is_cancelled = result.is_err();
+            done.lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .push((index, result));
+            if is_cancelled {
+                return;
+            }
+        }
+    };
+    rayon::in_place_scope(|scope| {
+        for _ in 1..rayon::current_num_threads().min(jobs.len()) {
+            scope.spawn(|_| work_through());
+        }
+        work_through();
+    });
+
+    let mut done = done.into_inner().unwrap_or_else(PoisonError::into_inner);
+    done.sort_by_key(|(index, _)| *index);
+    done.into_iter().map(|(_, result)| result).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn results_keep_the_order_of_their_jobs_and_one_cancelled_job_cancels_all() {
+        let jobs: Vec<usize> = (0..1000).collect();
+        for count in [0, 1, 2, jobs.len()] {
+            let results = side_by_side(&jobs[..count], |&job| {
+                std::thread::yield_now();
+                Ok(job)
+            });
+            assert_eq!(results.unwrap(), jobs[..count]);
+        }
+        assert!(side_by_side(&jobs, |&job| if job == 500 { Err(Cancelled) } else { Ok(job) }).is_err());
+    }
+}

@@ -1,0 +1,5 @@
+//! TODO
+
+pub mod backup;
+pub mod chain;
+pub mod soft;

@@ -1,0 +1,163 @@
+//! The order in which tiles are relaxed: sweeps behind an advancing front, each from the greatest value down.
+//!
+//! Always taking the greatest value, as Dijkstra's algorithm does, is not safe here. Slips make a tile depend on
+//! lesser tiles too, so every small change would settle all greater tiles again, nested to an exponential depth.
+//! A tile is therefore relaxed at most once a sweep. Each sweep lets the front advance a little, and the band
+//! behind the front settles as it goes. Where the band grows, because something in it settles slowly, the front waits.
+
+use std::collections::BinaryHeap;
+use std::num::NonZeroU32;
+
+/// The front waits while the unsettled band behind it holds more than this many tiles for each of its own.
+const BAND: usize = 12;
+/// A sweep takes one in this many of the front's tiles.
+const FRONT_SHARE: usize = 4;
+
+/// The leading bits of a value. Priorities sort as their values do.
+type Priority = NonZeroU32;
+/// Sweeps are counted from 1.
+type SweepNumber = NonZeroU32;
+
+#[inline(always)]
+fn priority_of(value: f64) -> Priority {
+    // The bits of numbers that are not negative sort as the numbers do. Below 2, the first two are zero, so the next
+    // 32 are kept.
+    const DROPPED_BITS: u32 = u64::BITS - 2 - u32::BITS;
+    debug_assert!((0.0..2.0).contains(&value), "{value} is no discounted probability");
+    Priority::MIN | (value.to_bits() >> DROPPED_BITS) as u32
+}
+
+/// A priority above an item's number, in one word so that the heap compares them in one instruction.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct QueueEntry(u64);
+
+impl QueueEntry {
+    #[inline(always)]
+    fn new(priority: Priority, item: usize) -> Self {
+        Self(u64::from(priority.get()) << u32::BITS | item as u64)
+    }
+
+    #[inline(always)]
+    fn item(self) -> usize {
+        self.0 as u32 as usize
+    }
+
+    #[inline(always)]
+    fn priority(self) -> Option<Priority> {
+        Priority::new((self.0 >> u32::BITS) as u32)
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct ItemState {
+    /// The priority in force, if the item is due.
+    priority: Option<Priority>,
+    /// The last sweep that took it.
+    taken_in: Option<SweepNumber>,
+}
+
+/// A queue of items numbered from 0.
+///
+/// Every item that is due is in `deferred` if this sweep has taken it, and otherwise in `queue` under its priority.
+pub struct SweepQueue {
+    items: Vec<ItemState>,
+    /// Entries whose priority is no longer in force are passed over.
+    queue: BinaryHeap<QueueEntry>,
+    /// Due, but already taken in this sweep.
+    deferred: Vec<u32>,
+    sweep: SweepNumber,
+    /// The size of the front: the due items that have never been taken.
+    front: usize,
+    /// How many items of the front this sweep may still take.
+    quota: usize,
+}
+
+impl SweepQueue {
+    pub fn new(items: usize) -> Self {
+        debug_assert!(u32::try_from(items).is_ok(), "an item's number must fit half a word");
+        Self {
+            items: vec![ItemState::default(); items],
+            queue: BinaryHeap::new(),
+            deferred: Vec::new(),
+            sweep: SweepNumber::MIN,
+            front: 0,
+            quota: 0,
+        }
+    }
+
+    /// Makes `item` due, or raises its priority if it is due already. `value` is from 0 to 1.
+    #[inline(always)]
+    pub fn wake(&mut self, item: usize, value: f64) {
+        let priority = priority_of(value);
+        let state = &mut self.items[item];
+        if priority.get() <= state.priority.map_or(0, Priority::get) {
+            return;
+        }
+        let was_idle = state.priority.is_none();
+        state.priority = Some(priority);
+
+        let joins_front = was_idle && state.taken_in.is_none();
+        self.front += usize::from(joins_front);
+        if state.taken_in != Some(self.sweep) {
+            self.queue.push(QueueEntry::new(priority, item));
+        } else if was_idle {
+            // It has had its turn in this sweep. Had it been due, it would be among the deferred already.
+            self.deferred.push(item as u32);
+        }
+    }
+
+    /// The next item to relax, or `None` once no item is due.
+    #[inline(always)]
+    pub fn take(&mut self) -> Option<usize> {
+        loop {
+            let Some(&first) = self.queue.peek() else {
+                if self.deferred.is_empty() {
+                    return None;
+                }
+                self.next_sweep();
+                continue;
+            };
+            let item = first.item();
+            let state = self.items[item];
+
+            // Raising a priority leaves the earlier entry in the queue.
+            let is_stale = state.priority != first.priority() || state.taken_in == Some(self.sweep);
+            if is_stale {
+                self.queue.pop();
+                continue;
+            }
+
+            let is_in_front = state.taken_in.is_none();
+            if is_in_front {
+                // The front has advanced as far as it may, so the band behind it has another turn.
+                if self.quota == 0 {
+                    self.next_sweep();
+                    continue;
+                }
+                self.quota -= 1;
+                self.front -= 1;
+            }
+
+            self.queue.pop();
+            self.items[item] = ItemState {
+                priority: None,
+                taken_in: Some(self.sweep),
+            };
+            return Some(item);
+        }
+    }
+
+    fn next_sweep(&mut self) {
+        let is_crowded = self.deferred.len() > BAND * self.front;
+        self.quota = if is_crowded { 0 } else { self.front / FRONT_SHARE + 1 };
+        self.sweep = self.sweep.saturating_add(1);
+        for item in self.deferred.drain(..) {
+            let item = item as usize;
+            let priority = self.items[item].priority;
+            debug_assert!(priority.is_some(), "a deferred item stays due until the next sweep");
+            if let Some(priority) = priority {
+                self.queue.push(QueueEntry::new(priority, item));
+            }
+        }
+    }
+}

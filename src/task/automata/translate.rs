@@ -1,0 +1,128 @@
+//! A co-safe formula to an automaton, whose states are what `progression` leaves of it.
+//!
+//! A word satisfies a co-safe formula exactly when it leads to `true`.
+
+use super::bdd::{Bdd, FALSE, TRUE};
+use super::dfa::Dfa;
+use super::diagram::{DecisionDiagram, DecisionNode, DiagramEdge};
+use super::memo::Memo;
+use super::progression::Progression;
+use super::reach::{WordQuantifier, reaching_satisfied};
+use super::state::{DfaState, MAX_STATES};
+use crate::task::error::{LimitedQuantity, TaskError};
+use crate::task::syntax::nodes::FormulaNode;
+use crate::task::syntax::normal_form::{Conjuncts, NormalForm};
+
+/// An automaton that decides at the first step possible, but may have equivalent and hopeless states. The invariants
+/// must hold until the goals are complete.
+pub fn translate(form: &NormalForm, conjuncts: &Conjuncts) -> Result<Dfa, TaskError> {
+    debug_assert!(conjuncts.lasting.is_empty());
+    let mut nodes = form.nodes.clone();
+    let goal = nodes.intern(FormulaNode::And(conjuncts.goals.clone()));
+    let invariant = nodes.intern(FormulaNode::And(conjuncts.invariants.clone()));
+    let mut progression = Progression::new(&nodes, form.names.len());
+    let goal = progression.obligation(goal)?;
+    let invariant = progression.expansion(invariant)?;
+
+    // States from which every word satisfies the goal are already satisfied, whatever the invariant does next.
+    // A first pass, without the invariant, finds them.
+    let goal_alone = StateExplorer::new(&mut progression, TRUE, &[]).explore(goal)?;
+    let valid: Vec<Bdd> = reaching_satisfied(&goal_alone.dfa.diagram, WordQuantifier::All)
+        .iter()
+        .map(|reaching| goal_alone.states[reaching.state.index()])
+        .collect();
+    // A second pass would then find the same.
+    if valid.is_empty() && invariant == TRUE {
+        return Ok(goal_alone.dfa);
+    }
+    let whole = StateExplorer::new(&mut progression, invariant, &valid).explore(goal)?;
+    Ok(whole.dfa)
+}
+
+/// An automaton, with the function that each of its open states stands for.
+struct UnminimisedDfa {
+    dfa: Dfa,
+    states: Vec<Bdd>,
+}
+
+/// Collects the states reachable from a goal, under an invariant.
+struct StateExplorer<'a, 'f> {
+    progression: &'a mut Progression<'f>,
+    invariant: Bdd,
+    /// The open states found so far. Those that have no root in `diagram` yet are still to be explored.
+    states: Vec<Bdd>,
+    diagram: DecisionDiagram,
+    /// The results of [`StateExplorer::jump_to`].
+    jumps: Memo<DiagramEdge>,
+}
+
+impl<'a, 'f> StateExplorer<'a, 'f> {
+    /// The `valid` states count as satisfied.
+    fn new(progression: &'a mut Progression<'f>, invariant: Bdd, valid: &[Bdd]) -> Self {
+        let mut jumps = Memo::new();
+        jumps.set(FALSE, DiagramEdge::State(DfaState::VIOLATED));
+        jumps.set(TRUE, DiagramEdge::State(DfaState::SATISFIED));
+        for &state in valid {
+            jumps.set(state, DiagramEdge::State(DfaState::SATISFIED));
+        }
+        Self {
+            progression,
+            invariant,
+            states: Vec::new(),
+            diagram: DecisionDiagram::default(),
+            jumps,
+        }
+    }
+
+    fn explore(mut self, goal: Bdd) -> Result<UnminimisedDfa, TaskError> {
+        let initial = match self.jump_to(goal)? {
+            // The invariant still has to hold on the first letter.
+            DiagramEdge::State(DfaState::SATISFIED) if self.invariant != TRUE => self.add_state(TRUE)?,
+            DiagramEdge::State(state) => state,
+            DiagramEdge::Test(_) => unreachable!("an obligation tests no proposition"),
+        };
+        while let Some(&state) = self.states.get(self.diagram.roots.len()) {
+            let advanced = self.progression.advance(state)?;
+            let guarded = self.progression.bdds.and(self.invariant, advanced)?;
+            let root = self.jump_to(guarded)?;
+            self.diagram.roots.push(root);
+        }
+        Ok(UnminimisedDfa {
+            dfa: Dfa {
+                initial,
+                diagram: self.diagram,
+            },
+            states: self.states,
+        })
+    }
+
+    /// Copies the part of `bdd` that tests propositions into the diagram, and makes states of what hangs below it.
+    fn jump_to(&mut self, bdd: Bdd) -> Result<DiagramEdge, TaskError> {
+        if let Some(known) = self.jumps.get(bdd) {
+            return Ok(known);
+        }
+        let top = self.progression.bdds.top(bdd);
+        let jump = if top.var < self.progression.first_obligation() {
+            let low = self.jump_to(top.low)?;
+            let high = self.jump_to(top.high)?;
+            self.diagram.push(DecisionNode {
+                prop: top.var,
+                low,
+                high,
+            })
+        } else {
+            DiagramEdge::State(self.add_state(bdd)?)
+        };
+        self.jumps.set(bdd, jump);
+        Ok(jump)
+    }
+
+    fn add_state(&mut self, bdd: Bdd) -> Result<DfaState, TaskError> {
+        if self.states.len() == MAX_STATES {
+            return Err(TaskError::too_large(LimitedQuantity::States, MAX_STATES));
+        }
+        let state = DfaState::open(self.states.len());
+        self.states.push(bdd);
+        Ok(state)
+    }
+}

@@ -1,0 +1,5 @@
+//! TODO
+
+pub mod itinerary;
+pub mod laps;
+pub mod runtime;

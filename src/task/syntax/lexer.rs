@@ -1,0 +1,276 @@
+//! Text to tokens.
+
+use unicode_normalization::char::is_combining_mark;
+
+use super::prism;
+use super::token::{Lexeme, Token};
+use super::waypoint::Waypoint;
+use crate::task::error::{Span, TaskError, TaskFault};
+use crate::text::normalise;
+
+/// Longer symbols come before their prefixes.
+const SYMBOLS: &[(&str, Token)] = &[
+    ("&&", Token::And),
+    ("||", Token::Or),
+    ("<>", Token::Eventually),
+    ("[]", Token::Always),
+    ("<->", Token::Iff),
+    ("<-->", Token::Iff),
+    ("<=>", Token::Iff),
+    ("->", Token::Implies),
+    ("-->", Token::Implies),
+    ("=>", Token::Implies),
+    ("/\\", Token::And),
+    ("\\/", Token::Or),
+    ("&", Token::And),
+    ("∧", Token::And),
+    ("|", Token::Or),
+    ("∨", Token::Or),
+    ("\\", Token::AndNot),
+    ("→", Token::Implies),
+    ("⇒", Token::Implies),
+    ("↔", Token::Iff),
+    ("⇔", Token::Iff),
+    ("^", Token::Xor),
+    ("⊕", Token::Xor),
+    ("!", Token::Not),
+    ("~", Token::Not),
+    ("¬", Token::Not),
+    ("◇", Token::Eventually),
+    ("◊", Token::Eventually),
+    ("⋄", Token::Eventually),
+    ("□", Token::Always),
+    ("◻", Token::Always),
+    ("○", Token::Next),
+    ("◯", Token::Next),
+    ("(", Token::Open),
+    (")", Token::Close),
+];
+
+/// Each opening quote, with the one that closes it.
+const QUOTES: &[(char, char)] = &[('"', '"'), ('\'', '\''), ('“', '”'), ('‘', '’')];
+
+const BYTE_ORDER_MARK: char = '\u{feff}';
+
+fn keyword(word: &str) -> Option<Token> {
+    Some(match word {
+        "true" => Token::Constant(true),
+        "false" => Token::Constant(false),
+        "not" => Token::Not,
+        "X" | "next" => Token::Next,
+        "F" | "eventually" => Token::Eventually,
+        "G" | "always" => Token::Always,
+        "U" | "until" => Token::Until,
+        "and" => Token::And,
+        "or" => Token::Or,
+        _ => return None,
+    })
+}
+
+fn is_word_character(c: char) -> bool {
+    c.is_alphanumeric() || c == '_' || is_combining_mark(c)
+}
+
+/// The length in bytes of the unquoted word that starts `text`. Hyphens and dots count between word characters.
+fn word_length(text: &str) -> usize {
+    for (at, c) in text.char_indices() {
+        let joins_words = at > 0 && matches!(c, '-' | '.') && text[at + 1..].starts_with(is_word_character);
+        if !is_word_character(c) && !joins_words {
+            return at;
+        }
+    }
+    text.len()
+}
+
+/// `name` as it must be written in a task.
+pub fn quote(name: &str) -> String {
+    let is_one_word = !name.is_empty() && word_length(name) == name.len();
+    if (is_one_word && keyword(name).is_none()) || Waypoint::named(name).is_some() {
+        name.to_owned()
+    } else {
+        format!("\"{}\"", name.replace('\\', "\\\\").replace('"', "\\\""))
+    }
+}
+
+pub fn lex(text: &str) -> Result<Vec<Lexeme>, TaskError> {
+    let wrapped = prism::inside_wrapper(text)?;
+    let Span { start: mut at, end } = wrapped.clone().unwrap_or(0..text.len());
+    let mut lexemes: Vec<Lexeme> = Vec::new();
+    while let Some(first) = text[at..end].chars().next() {
+        if first.is_whitespace() || first == BYTE_ORDER_MARK {
+            at += first.len_utf8();
+            continue;
+        }
+        let lexeme =
+            lexeme_at(&text[..end], at, first).map_err(|error| bound_at(text, at, &lexemes).unwrap_or(error))?;
+        debug_assert!(lexeme.span.end > at);
+        at = lexeme.span.end;
+        lexemes.push(lexeme);
+    }
+    let lexemes = reinterpret_words(text, &lexemes);
+    Ok(match wrapped {
+        Some(_) => prism::with_brackets(lexemes),
+        None => lexemes,
+    })
+}
+
+/// The error for a bound such as that of `F<=10` or `U[2,5]`, if one starts at `at`, after the lexemes `before`.
+fn bound_at(text: &str, at: usize, before: &[Lexeme]) -> Option<TaskError> {
+    let operator = before.last()?;
+    let word = text[operator.span.clone()].trim_end_matches('_');
+    let is_temporal =
+        operator.token.is_temporal_prefix() || ["U", "until", "W", "R", "V", "M", "F", "G", "X"].contains(&word);
+    let rest = text[at..].strip_prefix(['<', '>', '=', '≤', '≥', '[', '{'])?;
+    let rest = rest.trim_start_matches(['<', '>', '=', '≤', '≥', ' ']);
+    let figures = rest.trim_start_matches(|c: char| c.is_ascii_digit() || ",.:]}".contains(c));
+    if !is_temporal || !rest.starts_with(|c: char| c.is_ascii_digit()) {
+        return None;
+    }
+    let fault = TaskFault::Bound {
+        operator: word.to_owned(),
+    };
+    Some(TaskError::at(
+        text,
+        operator.span.start..text.len() - figures.len(),
+        fault,
+    ))
+}
+
+/// The word, symbol or quoted name at `start`, whose first character is `first`.
+fn lexeme_at(text: &str, start: usize, first: char) -> Result<Lexeme, TaskError> {
+    let rest = &text[start..];
+    if Waypoint::begins(rest) {
+        return waypoint_at(text, start);
+    }
+    let word = &rest[..word_length(rest)];
+    if !word.is_empty() {
+        return Ok(Lexeme {
+            token: keyword(word).unwrap_or_else(|| Token::Name(normalise(word))),
+            span: start..start + word.len(),
+        });
+    }
+    if let Some((symbol, token)) = SYMBOLS.iter().find(|(symbol, _)| rest.starts_with(symbol)) {
+        return Ok(Lexeme {
+            token: token.clone(),
+            span: start..start + symbol.len(),
+        });
+    }
+    if let Some(&(_, close)) = QUOTES.iter().find(|(open, _)| *open == first) {
+        return quoted_name(text, start, close);
+    }
+    let span = start..start + first.len_utf8();
+    Err(TaskError::at(text, span, TaskFault::StrayCharacter(first)))
+}
+
+/// The `at(…)` that begins at `start`.
+fn waypoint_at(text: &str, start: usize) -> Result<Lexeme, TaskError> {
+    let end = text[start..].find(')').map_or(text.len(), |close| start + close + 1);
+    match Waypoint::read(&text[start..end]) {
+        Some(waypoint) => Ok(Lexeme {
+            token: Token::Name(waypoint.to_string()),
+            span: start..end,
+        }),
+        None => Err(TaskError::at(text, start..end, TaskFault::MalformedWaypoint)),
+    }
+}
+
+/// The name whose opening quote is at `start`.
+fn quoted_name(text: &str, start: usize, close: char) -> Result<Lexeme, TaskError> {
+    let mut name = String::new();
+    let mut inside = text[start..].char_indices().skip(1).peekable();
+    while let Some((offset, c)) = inside.next() {
+        let at = start + offset;
+        let end = at + c.len_utf8();
+        if c == close {
+            if name.is_empty() {
+                return Err(TaskError::at(text, start..end, TaskFault::EmptyName));
+            }
+            return Ok(Lexeme {
+                token: Token::Name(normalise(&name)),
+                span: start..end,
+            });
+        }
+        if c.is_control() {
+            return Err(TaskError::at(text, at..end, TaskFault::ControlInName));
+        }
+        // A backslash escapes only the closing quote and itself. Before anything else it is part of the name.
+        if c == '\\'
+            && let Some((_, escaped)) = inside.next_if(|&(_, next)| next == close || next == '\\')
+        {
+            name.push(escaped);
+        } else {
+            name.push(c);
+        }
+    }
+    Err(TaskError::at(text, start..text.len(), TaskFault::UnclosedQuote))
+}
+
+/// The operator that `word` is where no name could stand.
+fn operator_named(word: &str) -> Option<Token> {
+    match word {
+        "W" => return Some(Token::WeakUntil),
+        // Spin writes release as `V`.
+        "R" | "V" => return Some(Token::Release),
+        "M" => return Some(Token::StrongRelease),
+        _ => {}
+    }
+    match word.to_lowercase().as_str() {
+        "xor" => Some(Token::Xor),
+        "try" => Some(Token::Try),
+        other => keyword(other),
+    }
+}
+
+/// Reads `AND`, `xor`, `W`, `try` or `GF` as operators where no name could stand, and leaves them names elsewhere.
+fn reinterpret_words(text: &str, lexemes: &[Lexeme]) -> Vec<Lexeme> {
+    let starts_operand = |index: usize| lexemes.get(index).is_some_and(|next| next.token.can_start_operand());
+    let operator_at = |index: usize| operator_named(&text[lexemes[index].span.clone()]);
+    let mut read: Vec<Lexeme> = Vec::with_capacity(lexemes.len());
+    for (index, lexeme) in lexemes.iter().enumerate() {
+        let mut lexeme = lexeme.clone();
+        // Only a name that runs straight into an operand cannot be a name.
+        if !matches!(lexeme.token, Token::Name(_)) || !starts_operand(index + 1) {
+            read.push(lexeme);
+            continue;
+        }
+        let is_after_operand = read.last().is_some_and(|last| last.token.can_end_operand());
+        if !is_after_operand && let Some(mut operators) = glued_operators(text, &lexeme.span) {
+            read.append(&mut operators);
+            continue;
+        }
+        if let Some(operator) = operator_at(index) {
+            let fits_here = if is_after_operand {
+                operator.is_infix_operator()
+            } else if operator == Token::Try {
+                // In `try xor b`, it is the name of a region.
+                let is_before_infix = operator_at(index + 1).is_some_and(|next| next.is_infix_operator());
+                !(is_before_infix && starts_operand(index + 2))
+            } else {
+                operator.is_prefix_operator()
+            };
+            if fits_here {
+                lexeme.token = operator;
+            }
+        }
+        read.push(lexeme);
+    }
+    read
+}
+
+/// The operators of a word such as `GF`, if each of its letters is one.
+fn glued_operators(text: &str, word: &Span) -> Option<Vec<Lexeme>> {
+    let mut operators = Vec::new();
+    for at in word.clone() {
+        let token = match text.as_bytes()[at] {
+            b'F' => Token::Eventually,
+            b'G' => Token::Always,
+            b'X' => Token::Next,
+            _ => return None,
+        };
+        operators.push(Lexeme {
+            token,
+            span: at..at + 1,
+        });
+    }
+    Some(operators)
+}

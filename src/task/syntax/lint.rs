@@ -1,0 +1,114 @@
+//! What is legal in a task's text, but probably not meant.
+
+use super::tree::{SyntaxKind, SyntaxTree};
+use crate::text::{EXCERPT_CHARS, printable, shortened};
+
+/// The most characters of a task that a warning suggests.
+const SUGGESTION_CHARS: usize = 120;
+
+/// If `name` is some of the operators `F`, `G` and `X` glued to a name that `is_name`, the same with its spaces.
+pub fn unglued(name: &str, is_name: impl Fn(&str) -> bool) -> Option<String> {
+    let operators = name.bytes().take_while(|letter| b"FGX".contains(letter)).count();
+    let (glued, rest) = (1..=operators)
+        .map(|at| name.split_at(at))
+        .find(|(_, rest)| is_name(rest))?;
+    let spaced: String = glued.chars().flat_map(|operator| [operator, ' ']).collect();
+    Some(spaced + rest)
+}
+
+/// If `name` is two names that `is_name` with a `U` between them, the same with its spaces.
+pub fn unglued_until(name: &str, is_name: impl Fn(&str) -> bool) -> Option<String> {
+    let mut halves = name.match_indices('U').map(|(at, _)| (&name[..at], &name[at + 1..]));
+    let (guard, goal) = halves.find(|(guard, goal)| is_name(guard) && is_name(goal))?;
+    Some(format!("{guard} U {goal}"))
+}
+
+/// Such as `a` and `p2`.
+fn is_one_letter(name: &str) -> bool {
+    name.trim_end_matches(|c: char| c.is_ascii_digit()).chars().count() == 1
+}
+
+/// A warning for each of the task's `names` that is written without quotes and looks like glued operators. In a task
+/// that `is_temporal` already, `Fridge` and `Gate1` must pass.
+pub fn glued_names(names: &[String], is_bare: impl Fn(usize) -> bool, is_temporal: bool) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (_, name) in names.iter().enumerate().filter(|&(prop, _)| is_bare(prop)) {
+        let looks_like_name = |rest: &str| {
+            let has_two_operators = name.len() - rest.len() > 1;
+            let is_likely = has_two_operators || is_one_letter(rest) || !is_temporal;
+            names.iter().any(|other| other == rest) || (rest.starts_with(char::is_lowercase) && is_likely)
+        };
+        let is_operand = |half: &str| is_one_letter(half) && half.starts_with(char::is_lowercase);
+        if let Some(meant) = unglued(name, looks_like_name).or_else(|| unglued_until(name, is_operand)) {
+            let [name, meant] = [name, &meant].map(|text| printable(&shortened(text, EXCERPT_CHARS)));
+            warnings.push(format!("`{name}` is read as one name; for operators, write `{meant}`"));
+        }
+    }
+    warnings
+}
+
+/// The top-level conjuncts of `syntax`, however they are bracketed.
+fn conjuncts(syntax: &SyntaxTree) -> Vec<&SyntaxTree> {
+    match &syntax.form {
+        SyntaxKind::And(parts) => parts.iter().flat_map(conjuncts).collect(),
+        _ => vec![syntax],
+    }
+}
+
+/// `part` as it would be written among other conjuncts.
+fn spelt(part: &SyntaxTree, text: &str) -> String {
+    let written = &text[part.span.clone()];
+    match &part.form {
+        // The right side of `\` is negated without a sign of its own.
+        SyntaxKind::Not(inner) if inner.span == part.span => format!("!{}", as_operand(inner, text)),
+        _ => written.to_owned(),
+    }
+}
+
+fn as_operand(part: &SyntaxTree, text: &str) -> String {
+    let written = spelt(part, text);
+    let has_infix = matches!(
+        part.form,
+        SyntaxKind::And(_) | SyntaxKind::Or(_) | SyntaxKind::Iff(..) | SyntaxKind::Binary { .. }
+    );
+    if has_infix && !written.starts_with('(') {
+        format!("({written})")
+    } else {
+        written
+    }
+}
+
+/// The warning for a top-level conjunct with no temporal operator beside others that have one, as in `F a & !b`.
+pub fn bare_conjunct(syntax: &SyntaxTree, text: &str) -> Option<String> {
+    let parts = conjuncts(syntax);
+    let is_bare = |part: &&SyntaxTree| !part.is_temporal() && !matches!(part.form, SyntaxKind::Constant(_));
+    let index = parts.iter().position(is_bare).filter(|_| syntax.is_temporal())?;
+    let bare = spelt(parts[index], text);
+    let written: Vec<String> = parts.iter().map(|part| spelt(part, text)).collect();
+
+    let mut throughout = written.clone();
+    throughout[index] = format!("G {}", as_operand(parts[index], text));
+    let mut later = written;
+    let goal = parts
+        .iter()
+        .enumerate()
+        .take(index)
+        .rev()
+        .find_map(|(at, part)| match &part.form {
+            SyntaxKind::Eventually(goal) => Some((at, goal)),
+            _ => None,
+        });
+    let when = if let Some((at, goal)) = goal {
+        later[at] = format!("F({} & {bare})", spelt(goal, text));
+        later.remove(index);
+        "on arrival"
+    } else {
+        later[index] = format!("F {}", as_operand(parts[index], text));
+        "at some time"
+    };
+    let [bare, throughout, later] =
+        [bare, throughout.join(" & "), later.join(" & ")].map(|form| printable(&shortened(&form, SUGGESTION_CHARS)));
+    Some(format!(
+        "`{bare}` binds only the start; to have it throughout, write `{throughout}`, and {when}, `{later}`"
+    ))
+}

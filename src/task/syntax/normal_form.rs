@@ -1,0 +1,260 @@
+//! A syntax tree to negation normal form, with its top-level conjuncts sorted by kind.
+
+use rustc_hash::FxHashMap;
+
+use super::nodes::Polarity::{self, Negative, Positive};
+use super::nodes::{FormulaGraph, FormulaNode, NodeId, UntilKind};
+use super::tree::{BinaryTemporal, SyntaxKind, SyntaxTree};
+use crate::task::automata::state::Prop;
+use crate::task::error::{LimitedQuantity, Span, TaskError, TaskFault};
+
+pub const MAX_NAMES: usize = 2048;
+pub const MAX_OPTIONAL_GOALS: usize = 1024;
+
+/// A subformula `!avoided U F φ`. It means only `F φ`, since that holds from the first step if it ever does.
+#[derive(Clone, Debug)]
+pub struct VacuousGuard {
+    pub avoided: Prop,
+    /// Where `F φ` is written.
+    pub goal: Span,
+}
+
+/// Top-level conjuncts.
+#[derive(Clone, Debug, Default)]
+pub struct Conjuncts {
+    /// Those that are co-safe.
+    pub goals: Vec<NodeId>,
+    /// The `φ` of each `G φ` in which `φ` has no temporal operator.
+    pub invariants: Vec<NodeId>,
+    /// All others.
+    pub lasting: Vec<NodeId>,
+}
+
+impl Conjuncts {
+    pub fn extend(&mut self, other: &Self) {
+        self.goals.extend(&other.goals);
+        self.invariants.extend(&other.invariants);
+        self.lasting.extend(&other.lasting);
+    }
+}
+
+/// The `φ` of a `try φ`.
+#[derive(Clone, Debug)]
+pub struct OptionalGoal {
+    pub conjuncts: Conjuncts,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct NormalForm {
+    pub nodes: FormulaGraph,
+    pub required: Conjuncts,
+    pub optional: Vec<OptionalGoal>,
+    /// Whether `W`, `R` or `M` is written.
+    pub has_weak_or_release: bool,
+    /// Indexed by [`Prop`], in the order in which they are written.
+    pub names: Vec<String>,
+    /// Where each of `names` is first written.
+    pub first_use: Vec<Span>,
+    pub idle_guards: Vec<VacuousGuard>,
+}
+
+impl NormalForm {
+    /// `text` is what `syntax` was parsed from, for errors.
+    pub fn of(syntax: &SyntaxTree, text: &str) -> Result<Self, TaskError> {
+        let mut builder = NormalFormBuilder {
+            text,
+            form: Self::default(),
+            equivalences: FxHashMap::default(),
+        };
+        let mut required = Conjuncts::default();
+        builder.sort_conjuncts(syntax, Positive, &mut required)?;
+        Ok(Self {
+            required,
+            ..builder.form
+        })
+    }
+}
+
+/// A [`NormalForm`] in the making.
+struct NormalFormBuilder<'a> {
+    text: &'a str,
+    form: NormalForm,
+    /// Each side of an equivalence is needed in both polarities, so nested ones are kept by their place.
+    equivalences: FxHashMap<(Span, Polarity), NodeId>,
+}
+
+impl NormalFormBuilder<'_> {
+    fn intern(&mut self, node: FormulaNode) -> NodeId {
+        self.form.nodes.intern(node)
+    }
+
+    /// The proposition called `name`, which is added if it is new.
+    fn prop(&mut self, name: &str, span: &Span) -> Result<Prop, TaskError> {
+        if let Some(prop) = self.form.names.iter().position(|known| known == name) {
+            return Ok(prop);
+        }
+        if self.form.names.len() == MAX_NAMES {
+            return Err(TaskError::too_large(LimitedQuantity::Names, MAX_NAMES));
+        }
+        self.form.names.push(name.to_owned());
+        self.form.first_use.push(span.clone());
+        Ok(self.form.names.len() - 1)
+    }
+
+    /// Sorts the top-level conjuncts of `syntax`, or of its negation, by their kind.
+    fn sort_conjuncts(
+        &mut self,
+        syntax: &SyntaxTree,
+        polarity: Polarity,
+        sorted: &mut Conjuncts,
+    ) -> Result<(), TaskError> {
+        match (&syntax.form, polarity) {
+            (SyntaxKind::Not(inner), _) => self.sort_conjuncts(inner, polarity.flipped(), sorted)?,
+            // `!(a | b)` is `!a & !b`.
+            (SyntaxKind::And(parts), Positive) | (SyntaxKind::Or(parts), Negative) => {
+                for part in parts {
+                    self.sort_conjuncts(part, polarity, sorted)?;
+                }
+            }
+            // `!F a` is `G !a`.
+            (SyntaxKind::Always(inner), Positive) | (SyntaxKind::Eventually(inner), Negative)
+                if !inner.is_temporal() =>
+            {
+                sorted.invariants.push(self.normalise(inner, polarity)?);
+            }
+            (SyntaxKind::Try(inner), Positive) => self.optional_goal(inner)?,
+            _ => {
+                let conjunct = self.normalise(syntax, polarity)?;
+                if self.form.nodes.nesting(conjunct).is_co_safe() {
+                    sorted.goals.push(conjunct);
+                } else {
+                    sorted.lasting.push(conjunct);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn optional_goal(&mut self, goal: &SyntaxTree) -> Result<(), TaskError> {
+        let earlier = self.form.optional.len();
+        if earlier == MAX_OPTIONAL_GOALS {
+            return Err(TaskError::too_large(LimitedQuantity::OptionalGoals, MAX_OPTIONAL_GOALS));
+        }
+        let mut conjuncts = Conjuncts::default();
+        self.sort_conjuncts(goal, Positive, &mut conjuncts)?;
+        if self.form.optional.len() > earlier {
+            return Err(self.nested_try(goal));
+        }
+        self.form.optional.push(OptionalGoal {
+            conjuncts,
+            span: goal.span.clone(),
+        });
+        Ok(())
+    }
+
+    /// The normal form of `syntax`, or of its negation. A negation turns each operator into its dual.
+    fn normalise(&mut self, syntax: &SyntaxTree, polarity: Polarity) -> Result<NodeId, TaskError> {
+        let node = match (&syntax.form, polarity) {
+            (SyntaxKind::Not(inner), _) => return self.normalise(inner, polarity.flipped()),
+            (SyntaxKind::Constant(value), Positive) => FormulaNode::Constant(*value),
+            (SyntaxKind::Constant(value), Negative) => FormulaNode::Constant(!value),
+            (SyntaxKind::Name(name), _) => FormulaNode::Literal(self.prop(name, &syntax.span)?, polarity),
+            (SyntaxKind::Iff(left, right), _) => return self.equivalence(left, right, polarity),
+            (SyntaxKind::Next(inner), _) => FormulaNode::Next(self.normalise(inner, polarity)?),
+            (SyntaxKind::And(parts), Positive) | (SyntaxKind::Or(parts), Negative) => {
+                FormulaNode::And(self.normalise_all(parts, polarity)?)
+            }
+            (SyntaxKind::Or(parts), Positive) | (SyntaxKind::And(parts), Negative) => {
+                FormulaNode::Or(self.normalise_all(parts, polarity)?)
+            }
+            (SyntaxKind::Eventually(inner), Positive) | (SyntaxKind::Always(inner), Negative) => FormulaNode::Until {
+                strength: UntilKind::Strong,
+                guard: self.intern(FormulaNode::Constant(true)),
+                goal: self.normalise(inner, polarity)?,
+            },
+            (SyntaxKind::Always(inner), Positive) | (SyntaxKind::Eventually(inner), Negative) => FormulaNode::Until {
+                strength: UntilKind::Weak,
+                guard: self.normalise(inner, polarity)?,
+                goal: self.intern(FormulaNode::Constant(false)),
+            },
+            (SyntaxKind::Binary { operator, left, right }, _) => self.binary(*operator, left, right, polarity)?,
+            (SyntaxKind::Try(_), _) => return Err(self.nested_try(syntax)),
+        };
+        Ok(self.intern(node))
+    }
+
+    fn normalise_all(&mut self, parts: &[SyntaxTree], polarity: Polarity) -> Result<Vec<NodeId>, TaskError> {
+        parts.iter().map(|part| self.normalise(part, polarity)).collect()
+    }
+
+    /// `a <-> b` is `a & b | !a & !b`, and its negation has `b` negated.
+    fn equivalence(&mut self, left: &SyntaxTree, right: &SyntaxTree, polarity: Polarity) -> Result<NodeId, TaskError> {
+        let key = (left.span.start..right.span.end, polarity);
+        if let Some(&known) = self.equivalences.get(&key) {
+            return Ok(known);
+        }
+        let with_left = vec![self.normalise(left, Positive)?, self.normalise(right, polarity)?];
+        let without = vec![
+            self.normalise(left, Negative)?,
+            self.normalise(right, polarity.flipped())?,
+        ];
+        let cases = vec![
+            self.intern(FormulaNode::And(with_left)),
+            self.intern(FormulaNode::And(without)),
+        ];
+        let id = self.intern(FormulaNode::Or(cases));
+        self.equivalences.insert(key, id);
+        Ok(id)
+    }
+
+    /// The normal form of `left operator right`, or of its negation. Notes it if the guard of a `U` is idle.
+    fn binary(
+        &mut self,
+        operator: BinaryTemporal,
+        left: &SyntaxTree,
+        right: &SyntaxTree,
+        polarity: Polarity,
+    ) -> Result<FormulaNode, TaskError> {
+        self.form.has_weak_or_release |= operator != BinaryTemporal::Until;
+        let operator = if polarity == Positive {
+            operator
+        } else {
+            operator.dual()
+        };
+        let first = self.normalise(left, polarity)?;
+        if operator == BinaryTemporal::Until
+            && polarity == Positive
+            && let FormulaNode::Literal(avoided, Negative) = self.form.nodes[first]
+            && matches!(right.form, SyntaxKind::Eventually(_))
+        {
+            self.form.idle_guards.push(VacuousGuard {
+                avoided,
+                goal: right.span.clone(),
+            });
+        }
+        let second = self.normalise(right, polarity)?;
+
+        let strength = match operator {
+            BinaryTemporal::Until | BinaryTemporal::StrongRelease => UntilKind::Strong,
+            BinaryTemporal::WeakUntil | BinaryTemporal::Release => UntilKind::Weak,
+        };
+        Ok(match operator {
+            BinaryTemporal::Until | BinaryTemporal::WeakUntil => FormulaNode::Until {
+                strength,
+                guard: first,
+                goal: second,
+            },
+            // `a R b` is `b W (a & b)`, and `a M b` is `b U (a & b)`.
+            BinaryTemporal::Release | BinaryTemporal::StrongRelease => FormulaNode::Until {
+                strength,
+                guard: second,
+                goal: self.intern(FormulaNode::And(vec![first, second])),
+            },
+        })
+    }
+
+    fn nested_try(&self, syntax: &SyntaxTree) -> TaskError {
+        TaskError::at(self.text, syntax.span.clone(), TaskFault::NestedTry)
+    }
+}

@@ -1,0 +1,101 @@
+//! The syntax tree of a task.
+
+use crate::task::error::Span;
+
+/// A formula as written.
+#[derive(Debug)]
+pub struct SyntaxTree {
+    pub form: SyntaxKind,
+    pub span: Span,
+}
+
+/// Chains of `&` and `|` are flat, so that only nesting counts towards the parser's limit on depth.
+#[derive(Debug)]
+pub enum SyntaxKind {
+    Constant(bool),
+    Name(String),
+    Not(Box<SyntaxTree>),
+    Next(Box<SyntaxTree>),
+    Eventually(Box<SyntaxTree>),
+    Always(Box<SyntaxTree>),
+    Try(Box<SyntaxTree>),
+    Binary {
+        operator: BinaryTemporal,
+        left: Box<SyntaxTree>,
+        right: Box<SyntaxTree>,
+    },
+    And(Vec<SyntaxTree>),
+    Or(Vec<SyntaxTree>),
+    Iff(Box<SyntaxTree>, Box<SyntaxTree>),
+}
+
+/// `U`, `W`, `R` and `M`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BinaryTemporal {
+    Until,
+    WeakUntil,
+    Release,
+    StrongRelease,
+}
+
+impl BinaryTemporal {
+    /// The operator that the negation has between the negated operands.
+    pub fn dual(self) -> Self {
+        match self {
+            Self::Until => Self::Release,
+            Self::Release => Self::Until,
+            Self::WeakUntil => Self::StrongRelease,
+            Self::StrongRelease => Self::WeakUntil,
+        }
+    }
+}
+
+impl SyntaxTree {
+    pub fn negated(self) -> Self {
+        Self {
+            span: self.span.clone(),
+            form: SyntaxKind::Not(Box::new(self)),
+        }
+    }
+
+    pub fn throughout(self) -> Self {
+        Self {
+            span: self.span.clone(),
+            form: SyntaxKind::Always(Box::new(self)),
+        }
+    }
+
+    pub fn iff(self, other: Self) -> Self {
+        Self {
+            span: self.span.start..other.span.end,
+            form: SyntaxKind::Iff(Box::new(self), Box::new(other)),
+        }
+    }
+
+    /// `parts` joined by `form`. A single part stands for itself.
+    pub fn chain(mut parts: Vec<Self>, form: fn(Vec<Self>) -> SyntaxKind) -> Self {
+        debug_assert!(!parts.is_empty());
+        if parts.len() == 1 {
+            return parts.remove(0);
+        }
+        Self {
+            span: parts[0].span.start..parts[parts.len() - 1].span.end,
+            form: form(parts),
+        }
+    }
+
+    /// Whether this speaks of any step but the present one.
+    pub fn is_temporal(&self) -> bool {
+        match &self.form {
+            SyntaxKind::Constant(_) | SyntaxKind::Name(_) => false,
+            SyntaxKind::Not(inner) => inner.is_temporal(),
+            SyntaxKind::And(parts) | SyntaxKind::Or(parts) => parts.iter().any(Self::is_temporal),
+            SyntaxKind::Iff(left, right) => left.is_temporal() || right.is_temporal(),
+            SyntaxKind::Next(_)
+            | SyntaxKind::Eventually(_)
+            | SyntaxKind::Always(_)
+            | SyntaxKind::Try(_)
+            | SyntaxKind::Binary { .. } => true,
+        }
+    }
+}

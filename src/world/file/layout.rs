@@ -1,0 +1,202 @@
+//! A world file's text, cut into its entries, so that some can be rewritten and all the rest kept to the letter.
+//!
+//! The cut is made by indentation, and checked against the parser. Text that cannot be cut so, such as JSON or YAML
+//! with anchors, is written afresh from its values.
+
+use serde::Serialize;
+use serde_json::Value;
+
+use super::values::NamedEntries;
+use super::yaml;
+use crate::world::error::InvalidWorld;
+
+const INDENT: &str = "  ";
+
+/// One key of a mapping. Its text is `above`, `key` and `rest` in turn.
+#[derive(Debug, Serialize)]
+pub struct LayoutEntry {
+    pub name: String,
+    /// The comments and blank lines before it.
+    above: String,
+    /// From the start of the line to the colon.
+    key: String,
+    /// From there to the end of its last line.
+    rest: String,
+    /// The comment at the end of its first line, with the space before it.
+    remark: String,
+    #[serde(skip)]
+    pub value: Value,
+    /// The entries within it, where they have been asked for.
+    pub inner: Option<YamlLayout>,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub struct YamlLayout {
+    pub entries: Vec<LayoutEntry>,
+    /// The comments after the last.
+    below: String,
+}
+
+impl YamlLayout {
+    /// The top-level entries of `text`, with the inner ones of `regions` and `zones`.
+    pub fn of_world(text: &str) -> Result<Self, InvalidWorld> {
+        let NamedEntries(values) = yaml::parse::<NamedEntries<Value>>(text)?;
+        let mut layout = Self::cut(text, &values).unwrap_or_else(|| Self::afresh(values, ""));
+
+        #[derive(serde::Deserialize)]
+        struct Mappings {
+            regions: Option<NamedEntries<Value>>,
+            zones: Option<NamedEntries<Value>>,
+        }
+        let Mappings { regions, zones } = yaml::parse(text)?;
+        for (name, mapping) in [("regions", regions), ("zones", zones)] {
+            if let Some(entry) = layout.entries.iter_mut().find(|entry| entry.name == name) {
+                let values = mapping.map_or(Vec::new(), |NamedEntries(values)| values);
+                let (first_line, body) = entry.rest.split_once('\n').unwrap_or_default();
+                let is_block = first_line.trim() == entry.remark.trim();
+                let cut = Self::cut(body, &values).filter(|_| is_block);
+                entry.inner = Some(cut.unwrap_or_else(|| Self::afresh(values, INDENT)));
+            }
+        }
+        Ok(layout)
+    }
+
+    /// `None` unless the entries that indentation shows have, each by itself, just these `values`.
+    fn cut(text: &str, values: &[(String, Value)]) -> Option<Self> {
+        let (pieces, below) = pieces(text);
+        if pieces.len() != values.len() {
+            return None;
+        }
+        let entry = |(piece, (name, value)): (RawEntry, &(String, Value))| LayoutEntry::checked(piece, name, value);
+        let entries = pieces.into_iter().zip(values).map(entry).collect::<Option<_>>()?;
+        Some(Self { entries, below })
+    }
+
+    /// JSON is YAML too.
+    fn afresh(values: Vec<(String, Value)>, indent: &str) -> Self {
+        let entry = |(name, value): (String, Value)| LayoutEntry {
+            above: String::new(),
+            key: format!("{indent}{}:", Value::from(name.as_str())),
+            rest: format!(" {value}\n"),
+            remark: String::new(),
+            name,
+            value,
+            inner: None,
+        };
+        Self {
+            entries: values.into_iter().map(entry).collect(),
+            below: String::new(),
+        }
+    }
+}
+
+impl LayoutEntry {
+    /// `None` unless `piece` means `name: value`.
+    fn checked(piece: RawEntry, name: &str, value: &Value) -> Option<Self> {
+        let RawEntry { above, text } = piece;
+        let means_same = |text: &str| sole_entry(text).is_some_and(|(key, found)| key == name && found == *value);
+        if !means_same(&text) {
+            return None;
+        }
+        // A colon or a hash may stand within quotes, so each is tried.
+        let (first_line, later_lines) = text.split_once('\n')?;
+        let mut colons = first_line.match_indices(':').map(|(at, _)| at + 1);
+        let key_end =
+            colons.find(|&end| sole_entry(&format!("{} 0", &text[..end])).is_some_and(|(key, _)| key == name))?;
+        let mut hashes = first_line
+            .match_indices(" #")
+            .map(|(at, _)| first_line[..at].trim_end().len());
+        let remark_start = hashes.find(|&start| means_same(&format!("{}\n{later_lines}", &first_line[..start])));
+        Some(Self {
+            name: name.to_owned(),
+            above,
+            key: text[..key_end].to_owned(),
+            rest: text[key_end..].to_owned(),
+            remark: remark_start.map_or("", |start| &first_line[start..]).to_owned(),
+            value: value.clone(),
+            inner: None,
+        })
+    }
+}
+
+fn sole_entry(text: &str) -> Option<(String, Value)> {
+    let NamedEntries(mut entries) = yaml::parse::<NamedEntries<Value>>(text).ok()?;
+    entries.pop().filter(|_| entries.is_empty())
+}
+
+/// What indentation shows to be one entry.
+struct RawEntry {
+    above: String,
+    text: String,
+}
+
+/// The pieces of `text`, and the comments after the last. Each ends with a line break.
+fn pieces(text: &str) -> (Vec<RawEntry>, String) {
+    let mut pieces: Vec<RawEntry> = Vec::new();
+    let mut comments = String::new();
+    let mut key_indent = None;
+    for line in text.lines() {
+        let content = line.trim_start();
+        let indent = line.len() - content.len();
+        // The rows of a grid begin with a hash too, but further in.
+        let is_outer = key_indent.is_none_or(|key_indent| indent <= key_indent);
+        let is_comment = content.is_empty() || (is_outer && (content.starts_with('#') || content == "---"));
+        let line = format!("{line}\n");
+        match pieces.last_mut() {
+            _ if is_comment => comments += &line,
+            Some(last) if !is_outer || content.starts_with(['-', ']', '}']) => {
+                last.text += &(std::mem::take(&mut comments) + &line);
+            }
+            _ => {
+                key_indent = Some(indent);
+                let above = std::mem::take(&mut comments);
+                pieces.push(RawEntry { above, text: line });
+            }
+        }
+    }
+    (pieces, comments)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn joined(layout: &YamlLayout) -> String {
+        let entries = layout.entries.iter();
+        let texts = entries.map(|entry| format!("{}{}{}", entry.above, entry.key, entry.rest));
+        texts.collect::<String>() + &layout.below
+    }
+
+    #[test]
+    fn text_is_kept_to_the_letter() {
+        let regions = "  # why\n  \"a: #b\": {circle: [1, 2, 3]}  # here\n  c:\n    rect: [0, 0, 1, 1]\n";
+        let text = format!("---\ngrid: |\n  .#\n  ##\n\nsignals:\n- go\nregions: # all\n{regions}# end\n");
+        let layout = YamlLayout::of_world(&text).unwrap();
+        assert_eq!(joined(&layout), text);
+        let inner = layout.entries[2].inner.as_ref().unwrap();
+        assert_eq!(joined(inner), regions);
+        let first = &inner.entries[0];
+        assert_eq!(
+            [&first.name, &first.key, &first.remark],
+            ["a: #b", "  \"a: #b\":", "  # here"]
+        );
+    }
+
+    #[test]
+    fn json_and_anchors_are_written_afresh_with_the_same_values() {
+        for text in [
+            r#"{"cell_size": 1, "regions": {"a": {"circle": [1, 2, 3]}}}"#,
+            "cell_size: &one 1\nregions:\n  a: {circle: [*one, 2, 3]}",
+        ] {
+            let layout = YamlLayout::of_world(text).unwrap();
+            assert_eq!(
+                yaml::parse::<Value>(&joined(&layout)).unwrap(),
+                yaml::parse::<Value>(text).unwrap()
+            );
+            assert_eq!(
+                joined(layout.entries[1].inner.as_ref().unwrap()),
+                "  \"a\": {\"circle\":[1,2,3]}\n"
+            );
+        }
+    }
+}

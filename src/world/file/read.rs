@@ -1,0 +1,60 @@
+//! Finds and reads users' files, as their systems really name them.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use unicode_normalization::UnicodeNormalization;
+
+use super::encoding;
+use crate::text::MIB;
+use crate::world::error::{InvalidWorld, ReadError};
+
+const MAX_TEXT_BYTES: u64 = 16 * MIB;
+
+pub fn open(path: &Path) -> Result<File, ReadError> {
+    if path.metadata()?.is_dir() {
+        return Err(ReadError::Folder);
+    }
+    Ok(File::open(path)?)
+}
+
+/// The text of a file in any Unicode encoding, with `\n` for its line ends.
+pub fn text(path: &Path) -> Result<String, InvalidWorld> {
+    let bytes = bytes(path)?;
+    Ok(encoding::decode(&bytes)?)
+}
+
+fn bytes(path: &Path) -> Result<Vec<u8>, ReadError> {
+    let mut bytes = Vec::new();
+    // A pipe or a device has no length to ask for, so one byte too many is what shows that it is too large.
+    open(path)?.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_TEXT_BYTES {
+        return Err(ReadError::TooLarge {
+            limit_bytes: MAX_TEXT_BYTES,
+        });
+    }
+    Ok(bytes)
+}
+
+/// The file that `written` names, relative to the file `from`. Backslashes and either form of accents are found too.
+pub fn locate(from: &Path, written: &str) -> PathBuf {
+    let folder = from.parent().unwrap_or(Path::new(""));
+    let slashed = written.trim().replace('\\', "/");
+    let composed: String = slashed.nfc().collect();
+    let decomposed: String = slashed.nfd().collect();
+    let mut candidates = vec![
+        folder.join(written),
+        folder.join(&slashed),
+        folder.join(composed),
+        folder.join(decomposed),
+    ];
+    if let Some(below_home) = slashed.strip_prefix("~/")
+        && let Some(home) = std::env::home_dir()
+    {
+        candidates.push(home.join(below_home));
+    }
+    let existing = candidates.into_iter().find(|path| path.exists());
+    // If there is none, this is the spelling that the error will show.
+    existing.unwrap_or_else(|| folder.join(slashed))
+}

@@ -1,0 +1,282 @@
+//! The keys of a world file, and the checks on their values.
+
+use std::f64::consts::TAU;
+use std::ops::RangeInclusive;
+
+use serde::Deserialize;
+
+use super::values::{Corners, Keyword, NamedEntries, OneOrMany, YamlKeyword, YamlNumber};
+use crate::text::normalise;
+use crate::world::error::{InvalidWorld, RegionError, SettingError, ZoneError};
+use crate::world::footprint::Footprint;
+use crate::world::grid::geometry::{Point, Pose};
+use crate::world::limits::{MAX_COORDINATE, SQUARE_SIDES};
+use crate::world::motion::{CollisionModel, MotionModel, SlipTo};
+use crate::world::region::Shape;
+use crate::world::spec::WorldSpec;
+use crate::world::zone::Zone;
+
+/// In metres.
+const ROBOT_RADII: RangeInclusive<f64> = 0.0..=1e3;
+const ERRORS: RangeInclusive<f64> = 0.0..=10.0;
+const SLIVER_WIDTHS: RangeInclusive<f64> = 0.0..=1.0;
+/// As shares of full speed.
+const ZONE_SPEEDS: RangeInclusive<f64> = 0.001..=1.0;
+/// At 0, free pixels would be obstacles too.
+const OCCUPANCY_THRESHOLDS: RangeInclusive<f64> = 1.0..=100.0;
+
+/// A world file as it is written.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a world, with keys such as `map` and `regions`")]
+pub struct WorldYaml {
+    pub map: Option<String>,
+    pub grid: Option<OneOrMany>,
+    pub legend: Option<NamedEntries<OneOrMany>>,
+    cell_size: Option<YamlNumber>,
+    robot_radius: Option<YamlNumber>,
+    footprint: Option<Corners>,
+    unknown: Option<YamlKeyword<UnknownSpace>>,
+    unknown_sliver: Option<YamlNumber>,
+    occupied_at: Option<YamlNumber>,
+    obstacles: Option<YamlKeyword<CollisionModel>>,
+    motion: Option<MotionYaml>,
+    #[serde(alias = "localization_error")]
+    localisation_error: Option<YamlNumber>,
+    sensor_error: Option<YamlNumber>,
+    start: Option<Vec<YamlNumber>>,
+    pub regions: Option<NamedEntries<ShapeYaml>>,
+    zones: Option<NamedEntries<ZoneYaml>>,
+    signals: Option<OneOrMany>,
+}
+
+#[derive(Deserialize)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a mapping such as {slip: 0.3, risk: 0.01, speed: 0.5}"
+)]
+struct ZoneYaml {
+    slip: Option<YamlNumber>,
+    risk: Option<YamlNumber>,
+    speed: Option<YamlNumber>,
+}
+
+#[derive(Deserialize)]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a mapping such as {moves: 8, slip: 0.1, slip_to: sides}"
+)]
+struct MotionYaml {
+    moves: Option<YamlKeyword<usize>>,
+    slip: Option<YamlNumber>,
+    slip_to: Option<YamlKeyword<SlipTo>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a shape such as {circle: [x, y, radius]}")]
+pub struct ShapeYaml {
+    rect: Option<[YamlNumber; 4]>,
+    circle: Option<[YamlNumber; 3]>,
+    polygon: Option<Vec<[YamlNumber; 2]>>,
+    mask: Option<String>,
+    heading: Option<YamlNumber>,
+}
+
+/// What unknown pixels are taken for.
+#[derive(Clone, Copy, PartialEq)]
+enum UnknownSpace {
+    Blocked,
+    Free,
+}
+
+impl Keyword for UnknownSpace {
+    const WORDS: &[(&str, Self)] = &[("blocked", Self::Blocked), ("free", Self::Free)];
+}
+
+impl Keyword for CollisionModel {
+    const WORDS: &[(&str, Self)] = &[("fatal", Self::Fatal), ("blocking", Self::Blocking)];
+}
+
+impl Keyword for SlipTo {
+    const WORDS: &[(&str, Self)] = &[
+        ("sides", Self::Sides),
+        ("others", Self::Others),
+        ("adjacent", Self::Adjacent),
+    ];
+}
+
+/// The number of moves.
+impl Keyword for usize {
+    const WORDS: &[(&str, Self)] = &[("4", 4), ("8", 8)];
+}
+
+impl WorldYaml {
+    /// The settings, without regions and zones.
+    pub fn spec(&self) -> Result<WorldSpec, SettingError> {
+        let mut spec = WorldSpec::default();
+        if let Some(YamlNumber(cell_size)) = self.cell_size {
+            spec.cell_size = length_within("cell_size", cell_size, SQUARE_SIDES)?;
+        }
+        if let Some(YamlNumber(robot_radius)) = self.robot_radius {
+            spec.robot_radius = length_within("robot_radius", robot_radius, ROBOT_RADII)?;
+        }
+        // In Nav2's files, an empty footprint stands beside the radius that is meant.
+        if let Some(Corners(corners)) = self.footprint.as_ref().filter(|corners| !corners.0.is_empty()) {
+            if self.robot_radius.is_some() {
+                return Err(SettingError::RadiusAndFootprint);
+            }
+            let footprint = Footprint::polygon(corners.iter().map(|[x, y]| Point::new(x.0, y.0)).collect())?;
+            spec.robot_radius = footprint.half_width();
+            spec.footprint = Some(footprint);
+        }
+        if let Some(motion) = &self.motion {
+            spec.motion = motion.motion()?;
+        }
+        if let Some(YamlNumber(error)) = self.localisation_error {
+            spec.localisation_error = Some(length_within("localisation_error", error, ERRORS)?);
+        }
+        if let Some(YamlNumber(error)) = self.sensor_error {
+            spec.sensor_error = Some(length_within("sensor_error", error, ERRORS)?);
+        }
+        if let Some(YamlNumber(occupied_at)) = self.occupied_at {
+            spec.occupied_at = Some(occupancy_threshold(occupied_at)?);
+        }
+        if let Some(YamlKeyword(unknown)) = self.unknown {
+            spec.unknown_is_free = unknown == UnknownSpace::Free;
+        }
+        if let Some(YamlNumber(width)) = self.unknown_sliver {
+            spec.unknown_sliver = length_within("unknown_sliver", width, SLIVER_WIDTHS)?;
+        }
+        if let Some(YamlKeyword(obstacles)) = self.obstacles {
+            spec.obstacles = obstacles;
+        }
+        if let Some(signals) = self.signals.clone() {
+            spec.signals = signals.into_list().iter().map(|name| normalise(name)).collect();
+        }
+        Ok(spec)
+    }
+
+    pub fn zones(&self) -> Result<Vec<Zone>, InvalidWorld> {
+        let mut zones: Vec<Zone> = Vec::new();
+        for (name, written) in self.zones.iter().flat_map(|NamedEntries(entries)| entries) {
+            let is_repeated = zones.iter().any(|zone| zone.region == *name);
+            let zone = if is_repeated {
+                Err(ZoneError::Repeated)
+            } else {
+                written.zone(name)
+            };
+            zones.push(zone.map_err(|cause| InvalidWorld::from(cause).in_zone_entry(name))?);
+        }
+        Ok(zones)
+    }
+
+    /// Refuses keys that cannot stand together.
+    pub fn check_map_keys(&self) -> Result<(), SettingError> {
+        if self.map.is_some() && self.grid.is_some() {
+            return Err(SettingError::MapAndGrid);
+        }
+        if self.legend.is_some() && self.grid.is_none() {
+            return Err(SettingError::LegendWithoutGrid);
+        }
+        Ok(())
+    }
+
+    pub fn start(&self) -> Result<Option<Pose>, SettingError> {
+        let Some(numbers) = &self.start else {
+            return Ok(None);
+        };
+        let are_finite = numbers.iter().all(|YamlNumber(value)| value.abs() <= MAX_COORDINATE);
+        if !are_finite {
+            return Err(SettingError::Start);
+        }
+        match numbers[..] {
+            [YamlNumber(x), YamlNumber(y)] => Ok(Some(Pose::new([x, y].into(), 0.0))),
+            [YamlNumber(x), YamlNumber(y), YamlNumber(yaw)] => Ok(Some(Pose::new([x, y].into(), yaw))),
+            _ => Err(SettingError::Start),
+        }
+    }
+}
+
+fn length_within(key: &'static str, value: f64, range: RangeInclusive<f64>) -> Result<f64, SettingError> {
+    if !range.contains(&value) {
+        return Err(SettingError::Length { key, value, range });
+    }
+    Ok(value)
+}
+
+fn occupancy_threshold(value: f64) -> Result<i8, SettingError> {
+    if !OCCUPANCY_THRESHOLDS.contains(&value) || value.fract() != 0.0 {
+        return Err(SettingError::OccupiedAt {
+            value,
+            range: OCCUPANCY_THRESHOLDS,
+        });
+    }
+    Ok(value as i8)
+}
+
+impl MotionYaml {
+    fn motion(&self) -> Result<MotionModel, SettingError> {
+        let mut motion = MotionModel::default();
+        if let Some(YamlKeyword(moves)) = self.moves {
+            motion.moves = moves;
+        }
+        if let Some(YamlNumber(slip)) = self.slip {
+            if !(0.0..1.0).contains(&slip) {
+                return Err(SettingError::Slip { value: slip });
+            }
+            motion.slip = slip;
+        }
+        if let Some(YamlKeyword(slip_to)) = self.slip_to {
+            motion.slip_to = slip_to;
+        }
+        Ok(motion)
+    }
+}
+
+impl ZoneYaml {
+    fn zone(&self, region: &str) -> Result<Zone, ZoneError> {
+        let chance = |key, written: Option<YamlNumber>| match written {
+            Some(YamlNumber(value)) if !(0.0..1.0).contains(&value) => Err(ZoneError::Chance { key, value }),
+            _ => Ok(written.map(|YamlNumber(value)| value)),
+        };
+        let zone = Zone {
+            region: region.to_owned(),
+            slip: chance("slip", self.slip)?,
+            risk: chance("risk", self.risk)?,
+            speed: self.speed.map(|YamlNumber(value)| value),
+        };
+        if let Some(value) = zone.speed.filter(|value| !ZONE_SPEEDS.contains(value)) {
+            return Err(ZoneError::Speed {
+                value,
+                range: ZONE_SPEEDS,
+            });
+        }
+        if zone.slip.or(zone.risk).or(zone.speed).is_none() {
+            return Err(ZoneError::Empty);
+        }
+        Ok(zone)
+    }
+}
+
+impl ShapeYaml {
+    pub fn heading(&self) -> Result<Option<f64>, InvalidWorld> {
+        match self.heading {
+            // A heading in degrees would otherwise pass, and be wrong.
+            Some(YamlNumber(value)) if !(-TAU..=TAU).contains(&value) => Err(RegionError::Heading { value }.into()),
+            written => Ok(written.map(|YamlNumber(value)| value)),
+        }
+    }
+
+    /// The shape that the one key gives. `load_mask` makes a mask of the file name that was written.
+    pub fn shape(self, load_mask: impl FnOnce(&str) -> Result<Shape, InvalidWorld>) -> Result<Shape, InvalidWorld> {
+        let point = |YamlNumber(x), YamlNumber(y)| Point::new(x, y);
+        match (self.rect, self.circle, self.polygon, self.mask) {
+            (Some([x0, y0, x1, y1]), None, None, None) => Shape::rect(point(x0, y0), point(x1, y1)),
+            (None, Some([x, y, YamlNumber(radius)]), None, None) => Shape::circle(point(x, y), radius),
+            (None, None, Some(corners), None) => {
+                Shape::polygon(corners.into_iter().map(|[x, y]| point(x, y)).collect())
+            }
+            (None, None, None, Some(file_name)) => load_mask(&file_name),
+            _ => Err(RegionError::NotOneShape.into()),
+        }
+    }
+}

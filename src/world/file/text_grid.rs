@@ -1,0 +1,149 @@
+//! A map drawn in text, one cell to a character.
+
+use rustc_hash::FxHashMap;
+
+use super::values::{NamedEntries, OneOrMany};
+use crate::text::normalise;
+use crate::world::error::{InvalidWorld, TextGridError};
+use crate::world::grid::geometry::{GridGeometry, Pose};
+use crate::world::grid::occupancy::{FREE, OCCUPIED, OccupancyMap};
+use crate::world::limits::{MAX_CELLS, MAX_REGIONS};
+use crate::world::region::{Region, Shape};
+
+const BLOCKED_MARK: char = '#';
+const FREE_MARK: char = '.';
+
+/// What a text grid shows.
+pub struct DrawnWorld {
+    pub map: OccupancyMap,
+    pub regions: Vec<Region>,
+}
+
+/// Reads a world file's `grid`, whose top row comes first, by its `legend`.
+pub fn parse(
+    grid: OneOrMany,
+    legend: Option<NamedEntries<OneOrMany>>,
+    cell_size: f64,
+) -> Result<DrawnWorld, InvalidWorld> {
+    let legend = match legend {
+        Some(entries) => GridLegend::parse(entries)?,
+        None => GridLegend::default(),
+    };
+    let text = normalise(&grid.into_list().join("\n"));
+    let rows: Vec<&str> = text
+        .lines()
+        .map(|row| row.trim_matches(|mark| legend.is_padding(mark)))
+        .filter(|row| !row.is_empty())
+        .collect();
+    let geometry = GridGeometry {
+        width: rows.first().map_or(0, |row| row.chars().count()),
+        height: rows.len(),
+        size: cell_size,
+        origin: Pose::identity(),
+    };
+    let cells = read_cells(&rows, geometry.width, &legend)?;
+
+    let mut regions = Vec::new();
+    for (name, indices) in legend.names.into_iter().zip(cells.of_region) {
+        let shape = Shape::Marks {
+            pixels: geometry.clone(),
+            indices,
+        };
+        regions.push(Region::new(name, shape));
+    }
+    let map = OccupancyMap::new(geometry, cells.values)?;
+    Ok(DrawnWorld { map, regions })
+}
+
+/// What the characters of a grid stand for.
+#[derive(Default)]
+struct GridLegend {
+    /// The regions, in the order in which they are first named.
+    names: Vec<String>,
+    /// The regions of each character, as indices into `names`.
+    meanings: FxHashMap<char, Vec<usize>>,
+}
+
+impl GridLegend {
+    fn parse(NamedEntries(entries): NamedEntries<OneOrMany>) -> Result<Self, TextGridError> {
+        let mut legend = Self::default();
+        for (key, names) in entries {
+            let Ok(mark) = key.parse::<char>() else {
+                return Err(TextGridError::LongMark { key });
+            };
+            if mark == BLOCKED_MARK || mark == FREE_MARK {
+                return Err(TextGridError::ReservedMark { mark });
+            }
+            if legend.meanings.contains_key(&mark) {
+                return Err(TextGridError::RepeatedMark { mark });
+            }
+            let mut regions = Vec::new();
+            for name in names.into_list() {
+                regions.push(legend.find_or_add(normalise(&name))?);
+            }
+            legend.meanings.insert(mark, regions);
+        }
+        Ok(legend)
+    }
+
+    /// The index of the region called `name`.
+    fn find_or_add(&mut self, name: String) -> Result<usize, TextGridError> {
+        if self.names.len() > MAX_REGIONS {
+            return Err(TextGridError::TooManyNames { limit: MAX_REGIONS });
+        }
+        if let Some(index) = self.names.iter().position(|known| *known == name) {
+            return Ok(index);
+        }
+        self.names.push(name);
+        Ok(self.names.len() - 1)
+    }
+
+    /// White space around a row is no cell, unless the legend gives it a meaning.
+    fn is_padding(&self, mark: char) -> bool {
+        mark.is_whitespace() && !self.meanings.contains_key(&mark)
+    }
+
+    /// The regions that hold a cell drawn as `mark`, unless that is unknown.
+    fn regions_of(&self, mark: char) -> Option<&[usize]> {
+        match mark {
+            BLOCKED_MARK | FREE_MARK => Some(&[]),
+            _ => self.meanings.get(&mark).map(Vec::as_slice),
+        }
+    }
+}
+
+/// The cells of a text grid, row by row from the bottom.
+struct DrawnCells {
+    /// The occupancy of each.
+    values: Vec<i8>,
+    /// For each of the legend's regions, the indices of its cells.
+    of_region: Vec<Vec<u32>>,
+}
+
+fn read_cells(rows: &[&str], width: usize, legend: &GridLegend) -> Result<DrawnCells, TextGridError> {
+    let mut values = Vec::new();
+    let mut of_region = vec![Vec::new(); legend.names.len()];
+    let mut labels = 0;
+    // The text has its top row first, and a map its bottom row.
+    for (row_index, marks) in rows.iter().enumerate().rev() {
+        let row = row_index + 1;
+        let length = marks.chars().count();
+        if length != width {
+            return Err(TextGridError::Ragged { row, length, width });
+        }
+        for (column, mark) in (1..).zip(marks.chars()) {
+            let Some(regions) = legend.regions_of(mark) else {
+                return Err(TextGridError::UnknownMark { mark, row, column });
+            };
+            labels += regions.len();
+            if labels > MAX_CELLS {
+                return Err(TextGridError::TooManyLabels { limit: MAX_CELLS });
+            }
+            for &region in regions {
+                of_region[region].push(values.len() as u32);
+            }
+            values.push(if mark == BLOCKED_MARK { OCCUPIED } else { FREE });
+        }
+    }
+    Ok(DrawnCells { values, of_region })
+}

@@ -1,0 +1,142 @@
+//! The world file.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::map_file;
+use super::read;
+use super::schema::{ShapeYaml, WorldYaml};
+use super::text_grid;
+use super::values::NamedEntries;
+use super::yaml;
+use crate::text::printable;
+use crate::world::error::{InFile, InvalidWorld, RegionError, SettingError, WorldError};
+use crate::world::grid::geometry::{Point, Pose};
+use crate::world::grid::map_warnings::doubts_about;
+use crate::world::grid::occupancy::OccupancyMap;
+use crate::world::limits::MAX_PIXELS;
+use crate::world::model::World;
+use crate::world::region::{Region, Shape};
+use crate::world::spec::WorldSpec;
+
+/// What a world file holds.
+#[derive(Clone, Debug, Default)]
+pub struct WorldFile {
+    pub spec: Arc<WorldSpec>,
+    pub map: Option<Arc<OccupancyMap>>,
+    pub start: Option<Pose>,
+    pub warnings: Vec<String>,
+}
+
+impl WorldFile {
+    /// Loads a world file, or a map_server YAML as a world with no regions.
+    pub fn load(path: &Path) -> Result<Self, WorldError> {
+        let text = read::text(path).in_file(path)?;
+        Self::parse(&text, path)
+    }
+
+    /// Reads `text` as the content of the file at `path`.
+    pub fn parse(text: &str, path: &Path) -> Result<Self, WorldError> {
+        let mut file = if map_file::recognises(text) {
+            Self::parse_map(text, path)?
+        } else {
+            Self::parse_world(text, path)?
+        };
+        if let Some(map) = &file.map {
+            let placed = |doubt| printable(&format!("{}: {doubt}", path.display()));
+            file.warnings
+                .extend(doubts_about(map, &file.spec).into_iter().map(placed));
+        }
+        Ok(file)
+    }
+
+    fn parse_map(text: &str, path: &Path) -> Result<Self, WorldError> {
+        let mut warnings = Vec::new();
+        let map = map_file::parse(text, path, &mut warnings)?;
+        Ok(Self {
+            map: Some(Arc::new(map)),
+            warnings,
+            ..Self::default()
+        })
+    }
+
+    fn parse_world(text: &str, path: &Path) -> Result<Self, WorldError> {
+        let written: WorldYaml = yaml::parse(text).in_file(path)?;
+        let mut spec = written.spec().in_file(path)?;
+        spec.zones = written.zones().in_file(path)?;
+        written.check_map_keys().in_file(path)?;
+        let start = written.start().in_file(path)?;
+
+        let mut warnings = Vec::new();
+        let mut map = None;
+        if let Some(file_name) = written.map {
+            map = Some(map_file::load(&read::locate(path, &file_name), &mut warnings)?);
+        } else if let Some(rows) = written.grid {
+            let drawing = text_grid::parse(rows, written.legend, spec.cell_size).in_file(path)?;
+            map = Some(drawing.map);
+            spec.regions = drawing.regions;
+        }
+        if let Some(entries) = written.regions {
+            let mut regions = load_regions(entries, path, &mut warnings).in_file(path)?;
+            spec.regions.append(&mut regions);
+        }
+        spec.check_names().in_file(path)?;
+        // A file with no map and no regions is for the node, which is sent both.
+        if map.is_some() || !spec.regions.is_empty() {
+            spec.check_zones().in_file(path)?;
+        }
+        Ok(Self {
+            spec: Arc::new(spec),
+            map: map.map(Arc::new),
+            start,
+            warnings,
+        })
+    }
+
+    /// Where `start` is, without its heading.
+    pub fn start_point(&self) -> Option<Point> {
+        self.start.map(|pose| pose.translation.vector.into())
+    }
+
+    /// The file's own map. `path` is for errors.
+    pub fn map(&self, path: &Path) -> Result<Arc<OccupancyMap>, WorldError> {
+        self.map.clone().ok_or(SettingError::NoMap).in_file(path)
+    }
+
+    /// The world on that map.
+    pub fn world(&self, path: &Path) -> Result<World, WorldError> {
+        World::new(self.spec.clone(), self.spec.without_slivers(&self.map(path)?)).in_file(path)
+    }
+}
+
+/// The regions of the world file at `path`, with their masks loaded.
+fn load_regions(
+    NamedEntries(entries): NamedEntries<ShapeYaml>,
+    path: &Path,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<Region>, InvalidWorld> {
+    let mut regions = Vec::new();
+    let mut mask_pixels = 0;
+    for (name, written) in entries {
+        let heading = written.heading().map_err(|cause| cause.in_region_entry(&name))?;
+        let shape = written
+            .shape(|file_name| load_mask(&read::locate(path, file_name), warnings))
+            .map_err(|cause| cause.in_region_entry(&name))?;
+        if let Shape::Mask(mask) = &shape {
+            mask_pixels += mask.data().len();
+        }
+        if mask_pixels > MAX_PIXELS {
+            let cause = InvalidWorld::from(RegionError::MasksTooLarge { limit: MAX_PIXELS });
+            return Err(cause.in_region_entry(&name));
+        }
+        regions.push(Region { name, shape, heading });
+    }
+    Ok(regions)
+}
+
+fn load_mask(path: &Path, warnings: &mut Vec<String>) -> Result<Shape, InvalidWorld> {
+    match map_file::load(path, warnings) {
+        Ok(mask) => Ok(Shape::Mask(Arc::new(mask))),
+        Err(error) => Err(InvalidWorld::Mask(Box::new(error))),
+    }
+}

@@ -1,0 +1,301 @@
+//! A checked occupancy grid, from a file or a message.
+
+use nalgebra::Vector2;
+
+use super::costmap::looks_like_costmap;
+use super::geometry::{Cell, GridGeometry, Point};
+use crate::world::error::{InvalidWorld, MapError};
+use crate::world::limits::{MAX_COORDINATE, MAX_PIXELS, MAX_SIDE, SQUARE_SIDES};
+
+pub const FREE: i8 = 0;
+pub const OCCUPIED: i8 = 100;
+pub const UNKNOWN: i8 = -1;
+/// map_server's usual `occupied_thresh`, in per cent.
+const USUAL_THRESHOLD: i8 = 65;
+
+/// How many pixels away [`OccupancyMap::clearance`] looks at most, which bounds its work on a very fine map.
+const MAX_CLEARANCE_PIXELS: f64 = 256.0;
+
+/// Values from 0 (free) to 100 (occupied), negative for unknown, row by row from the bottom.
+#[derive(Clone, Debug, PartialEq)]
+pub struct OccupancyMap {
+    geometry: GridGeometry,
+    /// One value for each pixel of `geometry`, of which there is at least one.
+    data: Vec<i8>,
+    is_costmap: bool,
+    /// The unknown pixels that were darker in their image than unexplored space is, by index and in order. Something
+    /// was seen there. A message cannot say this.
+    faint: Vec<u32>,
+}
+
+/// New values for a block of pixels, row by row from its `corner`. They have not been checked against its `size`.
+pub struct MapPatch {
+    pub corner: Cell,
+    pub size: [u32; 2],
+    pub values: Vec<i8>,
+}
+
+/// How many pixels are of each kind. `scaled` ones lie between free and occupied.
+#[derive(Debug, Default, PartialEq, Eq, serde::Serialize)]
+pub struct PixelCounts {
+    pub free: usize,
+    pub occupied: usize,
+    pub unknown: usize,
+    pub scaled: usize,
+}
+
+pub(in crate::world) fn check_size(width: usize, height: usize) -> Result<(), MapError> {
+    if width == 0 || height == 0 {
+        return Err(MapError::Empty { width, height });
+    }
+    // The sides are tested first, so that their product cannot overflow.
+    if width > MAX_SIDE || height > MAX_SIDE || width * height > MAX_PIXELS {
+        return Err(MapError::TooManyPixels {
+            width,
+            height,
+            side_limit: MAX_SIDE,
+            area_limit: MAX_PIXELS,
+        });
+    }
+    Ok(())
+}
+
+fn check_geometry(geometry: &GridGeometry) -> Result<(), MapError> {
+    check_size(geometry.width, geometry.height)?;
+    if !SQUARE_SIDES.contains(&geometry.size) {
+        return Err(MapError::Resolution {
+            value: geometry.size,
+            range: SQUARE_SIDES,
+        });
+    }
+    // NaN fails the comparison too.
+    let is_near = geometry.origin.translation.vector.norm() <= MAX_COORDINATE;
+    if !is_near || !geometry.origin.rotation.angle().is_finite() {
+        return Err(MapError::FarOrigin { limit: MAX_COORDINATE });
+    }
+    Ok(())
+}
+
+impl OccupancyMap {
+    pub fn new(geometry: GridGeometry, data: Vec<i8>) -> Result<Self, InvalidWorld> {
+        check_geometry(&geometry)?;
+        if data.len() != geometry.area() {
+            return Err(InvalidWorld::Map(MapError::WrongLength {
+                width: geometry.width,
+                height: geometry.height,
+                values: data.len(),
+            }));
+        }
+        Ok(Self::checked(geometry, data))
+    }
+
+    fn checked(geometry: GridGeometry, data: Vec<i8>) -> Self {
+        Self {
+            is_costmap: looks_like_costmap(&data, geometry.width),
+            geometry,
+            data,
+            faint: Vec::new(),
+        }
+    }
+
+    pub(in crate::world) fn with_faint(self, faint: Vec<u32>) -> Self {
+        debug_assert!(faint.is_sorted());
+        Self { faint, ..self }
+    }
+
+    pub(in crate::world) fn is_faint(&self, pixel: Cell) -> bool {
+        let index = self.geometry.index(pixel);
+        index.is_some_and(|index| self.faint.binary_search(&(index as u32)).is_ok())
+    }
+
+    /// This map with `pixels` made free.
+    pub(in crate::world) fn cleared(&self, pixels: &[Cell]) -> Self {
+        let mut map = self.clone();
+        for &pixel in pixels {
+            map.data[self.geometry.offset(pixel)] = FREE;
+        }
+        map
+    }
+
+    pub fn is_costmap(&self) -> bool {
+        self.is_costmap
+    }
+
+    /// A grid as a message gives it: `origin` is x and y, and `orientation` a quaternion's x, y, z and w.
+    #[cfg(any(feature = "ros", test, fuzzing))]
+    pub fn from_message(
+        [width, height]: [u32; 2],
+        resolution: f32,
+        origin: [f64; 2],
+        orientation: [f64; 4],
+        data: Vec<i8>,
+    ) -> Result<Self, InvalidWorld> {
+        let geometry = GridGeometry {
+            width: width as usize,
+            height: height as usize,
+            // Through decimals, 0.05 in single precision becomes the 0.05 that a map's file gives.
+            size: resolution.to_string().parse().unwrap_or(f64::NAN),
+            origin: super::geometry::Pose::new(origin.into(), yaw_of(orientation)?),
+        };
+        Self::new(geometry, data)
+    }
+
+    /// This map with the block of `size` pixels at `corner` replaced.
+    pub fn patched(&self, corner: Cell, size: [u32; 2], values: &[i8]) -> Result<Self, InvalidWorld> {
+        let values = values.to_vec();
+        let mut refusal = None;
+        let map = self.with_patches(&[MapPatch { corner, size, values }], |cause| refusal = Some(cause));
+        refusal.map_or(Ok(map), Err)
+    }
+
+    /// This map with those of the `patches` that fit it. `refuse` is told of each other one.
+    pub fn with_patches(&self, patches: &[MapPatch], mut refuse: impl FnMut(InvalidWorld)) -> Self {
+        let mut data = self.data.clone();
+        for patch in patches {
+            if let Err(cause) = self.paste(patch, &mut data) {
+                refuse(cause);
+            }
+        }
+        Self::checked(self.geometry.clone(), data)
+    }
+
+    fn paste(&self, patch: &MapPatch, data: &mut [i8]) -> Result<(), InvalidWorld> {
+        let MapPatch {
+            corner,
+            size: [width, height],
+            values: ref patch,
+        } = *patch;
+        let map = &self.geometry;
+        if !fits(corner.x, width, map.width) || !fits(corner.y, height, map.height) {
+            return Err(InvalidWorld::Map(MapError::UpdateOutside {
+                width,
+                height,
+                x: corner.x,
+                y: corner.y,
+                map_width: map.width,
+                map_height: map.height,
+            }));
+        }
+        let width = width as usize;
+        let height = height as usize;
+        if patch.len() != width * height {
+            return Err(InvalidWorld::Map(MapError::UpdateWrongLength {
+                width,
+                height,
+                values: patch.len(),
+            }));
+        }
+        // An update may have no width, but a chunk may not.
+        for (row, values) in patch.chunks(width.max(1)).enumerate() {
+            let start = (corner.y as usize + row) * map.width + corner.x as usize;
+            data[start..start + width].copy_from_slice(values);
+        }
+        Ok(())
+    }
+
+    pub fn geometry(&self) -> &GridGeometry {
+        &self.geometry
+    }
+
+    pub fn data(&self) -> &[i8] {
+        &self.data
+    }
+
+    /// The value of `pixel`. Beyond the map's edge it is unknown.
+    pub fn value(&self, pixel: Cell) -> i8 {
+        self.geometry.index(pixel).map_or(UNKNOWN, |index| self.data[index])
+    }
+
+    /// The least value that is an obstacle: map_server's usual 65, but only lethal cells in a costmap, whose
+    /// other values are inflation that would otherwise be inflated again.
+    pub fn default_threshold(&self) -> i8 {
+        if self.is_costmap { OCCUPIED } else { USUAL_THRESHOLD }
+    }
+
+    pub fn counts(&self) -> PixelCounts {
+        let mut counts = PixelCounts::default();
+        for &value in &self.data {
+            match value {
+                ..FREE => counts.unknown += 1,
+                FREE => counts.free += 1,
+                OCCUPIED.. => counts.occupied += 1,
+                _ => counts.scaled += 1,
+            }
+        }
+        counts
+    }
+
+    /// The range of the first pixel of at least `threshold` along the unit vector `direction`, up to `limit` metres.
+    /// The pixels are walked after Amanatides and Woo.
+    pub fn cast_ray(&self, origin: Point, direction: Vector2<f64>, limit: f64, threshold: i8) -> Option<f64> {
+        let pixels = &self.geometry;
+        let start = pixels.to_grid(origin);
+        let way = pixels.origin.inverse_transform_vector(&direction);
+        let mut pixel = pixels.locate(origin);
+        // The range, in pixels, at which the ray leaves the present column or row.
+        let exit = |start: f64, index: i32, way: f64| {
+            let edge = f64::from(index) + if way > 0.0 { 1.0 } else { 0.0 };
+            if way == 0.0 {
+                f64::INFINITY
+            } else {
+                (edge - start) / way
+            }
+        };
+        let mut range = 0.0;
+        // This bounds the work on a very fine map.
+        for _ in 0..pixels.width + pixels.height + MAX_SIDE {
+            if range * pixels.size >= limit {
+                break;
+            }
+            if self.value(pixel) >= threshold {
+                return Some(range * pixels.size);
+            }
+            let across = exit(start.x, pixel.x, way.x);
+            let up = exit(start.y, pixel.y, way.y);
+            range = across.min(up);
+            if across < up {
+                pixel.x = pixel.x.saturating_add(way.x.signum() as i32);
+            } else {
+                pixel.y = pixel.y.saturating_add(way.y.signum() as i32);
+            }
+        }
+        None
+    }
+
+    /// The distance from `point` to the nearest obstacle pixel's edge, or `limit` if that is less.
+    pub fn clearance(&self, point: Point, limit: f64, is_obstacle: impl Fn(i8) -> bool) -> f64 {
+        let pixel_size = self.geometry.size;
+        let at = self.geometry.to_grid(point);
+        let reach = (limit / pixel_size).ceil().min(MAX_CLEARANCE_PIXELS) as i32;
+        let nearby = self.geometry.locate(point).around(reach);
+        let obstacles = nearby.filter(|&pixel| is_obstacle(self.value(pixel)));
+        let squared_distances = obstacles.map(|pixel| gap(at.x, pixel.x).powi(2) + gap(at.y, pixel.y).powi(2));
+        let pixels_away = squared_distances.fold(f64::INFINITY, f64::min).sqrt();
+        (pixels_away * pixel_size).min(limit)
+    }
+}
+
+/// The angle of a quaternion that turns about the vertical axis.
+#[cfg(any(feature = "ros", test, fuzzing))]
+fn yaw_of([x, y, z, w]: [f64; 4]) -> Result<f64, MapError> {
+    /// The tangent of half the tilt that is put down to rounding: about a degree of tilt.
+    const MAX_TILT: f64 = 0.01;
+
+    // NaN fails the comparison too.
+    let is_level = x.hypot(y) <= MAX_TILT * z.hypot(w);
+    if !is_level {
+        return Err(MapError::TiltedOrigin);
+    }
+    Ok(2.0 * z.atan2(w))
+}
+
+/// Whether `length` pixels from `start` lie within the first `room`.
+fn fits(start: i32, length: u32, room: usize) -> bool {
+    start >= 0 && i64::from(start) + i64::from(length) <= room as i64
+}
+
+/// How far the grid coordinate `from` lies outside the column or row `pixel`.
+fn gap(from: f64, pixel: i32) -> f64 {
+    let from_centre = (from - f64::from(pixel) - 0.5).abs();
+    (from_centre - 0.5).max(0.0)
+}

@@ -1,0 +1,60 @@
+//! Fills the specks of free cells that sensed obstacles leave between them.
+//!
+//! A robot that has nosed into a gap would otherwise be planned for from such a speck, from which no way leads, when
+//! it only has to back out.
+
+use super::geometry::{Cell, GridGeometry};
+
+fn free_neighbours<'a>(cell: Cell, free: &'a [bool], grid: &'a GridGeometry) -> impl Iterator<Item = Cell> + 'a {
+    let is_beside = move |other: &Cell| (other.x == cell.x) != (other.y == cell.y);
+    let is_free = |other: &Cell| grid.index(*other).is_some_and(|index| free[index]);
+    cell.around(1).filter(is_beside).filter(is_free)
+}
+
+/// The free cells that are joined to `start`, if they are no more than `limit`.
+fn pocket_at(start: Cell, free: &[bool], grid: &GridGeometry, limit: usize) -> Option<Vec<Cell>> {
+    let mut pocket = vec![start];
+    let mut next = 0;
+    while let Some(&cell) = pocket.get(next) {
+        if pocket.len() > limit {
+            return None;
+        }
+        for neighbour in free_neighbours(cell, free, grid) {
+            if !pocket.contains(&neighbour) {
+                pocket.push(neighbour);
+            }
+        }
+        next += 1;
+    }
+    Some(pocket)
+}
+
+/// Blocks each pocket of at most `limit` cells that touches one of the cells `blocked`.
+pub fn fill(free: &mut [bool], grid: &GridGeometry, blocked: &[Cell], limit: usize) {
+    for &cell in blocked {
+        let pockets = free_neighbours(cell, free, grid).filter_map(|start| pocket_at(start, free, grid, limit));
+        for cell in pockets.flatten().collect::<Vec<_>>() {
+            free[grid.offset(cell)] = false;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::world::Pose;
+
+    #[test]
+    fn only_a_small_pocket_beside_a_blocked_cell_is_filled() {
+        let grid = GridGeometry {
+            width: 11,
+            height: 1,
+            size: 1.0,
+            origin: Pose::identity(),
+        };
+        let cells = |row: &str| row.chars().map(|mark| mark == '.').collect::<Vec<_>>();
+        let mut free = cells(".#..#...#..");
+        fill(&mut free, &grid, &[Cell { x: 4, y: 0 }], 2);
+        assert_eq!(free, cells(".####...#.."));
+    }
+}
