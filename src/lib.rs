@@ -18,46 +18,26 @@
 mod api;
 mod bag;
 mod cli;
-#[cfg_attr(
-    not(feature = "ros"),
-    allow(dead_code, unused_imports, reason = "only the node runs it")
-)]
 mod control;
-#[cfg_attr(
-    not(feature = "ros"),
-    allow(dead_code, unused_imports, reason = "only the node runs it")
-)]
 mod executor;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzz;
-#[cfg_attr(
-    not(feature = "ros"),
-    allow(dead_code, unused_imports, reason = "only the node runs it")
-)]
 mod locate;
 mod options;
+mod parameter;
 mod planner;
 mod render;
 mod review;
 #[cfg(feature = "ros")]
 mod ros;
-#[cfg_attr(
-    not(feature = "ros"),
-    allow(dead_code, unused_imports, reason = "only the node runs it")
-)]
 mod sense;
-#[cfg_attr(
-    not(feature = "ros"),
-    allow(dead_code, unused_imports, reason = "only the simulator node runs it")
-)]
 mod sim;
 mod solver;
 mod task;
 #[cfg(test)]
 mod testing;
 mod text;
-#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the nodes have clocks"))]
 mod time;
 mod world;
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::error::{CliResult, warn};
-use crate::task::{DfaState, Formula, Monitor, NO_RANK, RabinAutomaton, Task, TaskError, TrueNames, Waypoint};
+use crate::task::{Formula, Monitor, NO_RANK, RabinAutomaton, Task, TaskError, TaskState, TrueNames, Waypoint};
 use crate::text::{normalise, printable};
 
 /// Larger automata are shown only as DOT or HOA.
@@ -80,7 +80,7 @@ pub fn run(args: &CheckArgs, out: &mut dyn Write) -> CliResult {
 struct TracedRun {
     monitor: Monitor,
     /// The state after each step, up to the one that decides the task.
-    states: Vec<DfaState>,
+    states: Vec<TaskState>,
 }
 
 impl TracedRun {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use super::error::{CliError, CliResult};
+use crate::control::Limits;
 use crate::executor::{ExecutorConfig, Worker};
 use crate::planner::PlannerSettings;
 use crate::sim::{BaseModel, Lidar, LocaliserModel, Noise, Scene, SensorDriver, SimulationModel, Trial};
@@ -122,8 +123,11 @@ fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &
             task: Task::parse(&mission.task)?,
             start: Pose::new([x, y].into(), yaw),
             config: ExecutorConfig {
-                max_linear_speed: mission.speed,
-                ..ExecutorConfig::DEFAULT
+                limits: Limits {
+                    max_linear_speed: mission.speed,
+                    ..Limits::default()
+                },
+                ..ExecutorConfig::default()
             },
             model: mission.model(file.spec.uncertainty().pose),
             lidar,

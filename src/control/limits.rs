@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use crate::locate::Velocity;
+use crate::parameter::parameters;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Drive {
@@ -21,41 +22,41 @@ impl Drive {
     }
 }
 
-/// In metres, radians and seconds. The node's parameters of the same names describe each field.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Limits {
-    pub drive: Drive,
-    pub control_rate: f64,
-    pub max_linear_speed: f64,
-    pub max_reverse_speed: f64,
-    pub max_angular_speed: f64,
-    pub min_linear_speed: f64,
-    pub min_angular_speed: f64,
-    pub max_linear_acceleration: f64,
-    pub max_angular_acceleration: f64,
-    pub lookahead: f64,
-    pub escape_speed: f64,
-    pub obstacle_margin: f64,
-    pub mover_margin: f64,
+parameters! {
+    /// The limits of the robot's motion.
+    #[derive(Clone, Copy, Debug, PartialEq)]
+    pub struct Limits, prefix "" {
+        /// How often a velocity command is sent, in Hz.
+        control_rate: f64 = 20.0, 1.0..=200.0;
+        /// The greatest forward speed, in m/s.
+        max_linear_speed: f64 = 0.5, 0.01..=20.0;
+        /// The greatest speed backwards, and sideways unless a sensor looks all round, in m/s.
+        max_reverse_speed: f64 = 0.2, 0.0..=20.0;
+        /// The greatest rate of turn, in rad/s.
+        max_angular_speed: f64 = 1.5, 0.01..=20.0;
+        /// The base's dead band: it ignores slower commands, in m/s.
+        min_linear_speed: f64 = 0.0, 0.0..=20.0;
+        /// The base's dead band for turns, in rad/s.
+        min_angular_speed: f64 = 0.0, 0.0..=20.0;
+        /// The greatest acceleration and braking, in m/s². An emergency stop exceeds it.
+        max_linear_acceleration: f64 = 1.0, 0.01..=100.0;
+        /// The greatest angular acceleration and braking, in rad/s².
+        max_angular_acceleration: f64 = 3.0, 0.01..=100.0;
+        /// The lookahead distance of pure pursuit, in m.
+        lookahead: f64 = 1.0, 0.05..=20.0;
+        /// The speed at which the robot leaves the inflated zone, in m/s.
+        escape_speed: f64 = 0.1, 0.01..=20.0;
+        /// The gap that every stop must leave between the footprint and a static obstacle, in m.
+        obstacle_margin: f64 = 0.012, 0.0..=0.3;
+        /// The gap that every stop must leave between the footprint and a moving obstacle, in m.
+        mover_margin: f64 = 0.08, 0.0..=2.0;
+    }
+    others {
+        drive: Drive = Drive::Differential;
+    }
 }
 
 impl Limits {
-    pub const DEFAULT: Self = Self {
-        drive: Drive::Differential,
-        control_rate: 20.0,
-        max_linear_speed: 0.5,
-        max_reverse_speed: 0.2,
-        max_angular_speed: 1.5,
-        min_linear_speed: 0.0,
-        min_angular_speed: 0.0,
-        max_linear_acceleration: 1.0,
-        max_angular_acceleration: 3.0,
-        lookahead: 1.0,
-        escape_speed: 0.1,
-        obstacle_margin: 0.012,
-        mover_margin: 0.08,
-    };
-
     /// The velocity nearest to `wanted` that can be reached from `velocity` in `seconds`.
     pub fn accelerate(&self, velocity: Velocity, wanted: Velocity, seconds: f64) -> Velocity {
         velocity.approaching(

@@ -42,6 +42,8 @@ pub struct RobotModel {
     pub delay: f64,
     /// Whether the optimiser steers, and not the pursuit.
     pub is_optimised: bool,
+    /// Whether the executor steers it, so that it enters regions and turns to their headings.
+    pub is_steered: bool,
 }
 
 /// The route from one change of the task's state to the next.
@@ -68,7 +70,7 @@ pub fn seconds_along(world: &World, stretches: &[RouteSegment], gait: &RobotMode
         seconds: 0.0,
     };
     // Nothing is known of another follower but its greatest speed.
-    if gait.limits.drive == Drive::None {
+    if !gait.is_steered {
         robot.limits.drive = Drive::Holonomic;
     }
     let chasing = if gait.is_optimised { OPTIMISED_CHASING } else { CHASING };

@@ -1,106 +1,53 @@
-//! How the robot is driven.
+//! The executor's settings.
 
 use std::time::Duration;
 
-use crate::control::{Drive, Limits};
+use crate::control::{Limits, OptimiserWeights};
 use crate::locate::PoseTimeouts;
+use crate::parameter::parameters;
 use crate::sense::{SensingConfig, SensorConfig};
+use crate::world::ErrorModel;
 
-/// In metres, radians and seconds. The node's parameters of the same names describe each field.
-#[derive(Clone, Debug, PartialEq)]
-pub struct ExecutorConfig {
-    pub drive: Drive,
-    pub control_rate: f64,
-    pub max_linear_speed: f64,
-    pub max_reverse_speed: f64,
-    pub max_angular_speed: f64,
-    pub min_linear_speed: f64,
-    pub min_angular_speed: f64,
-    pub max_linear_acceleration: f64,
-    pub max_angular_acceleration: f64,
-    pub lookahead: f64,
-    pub pose_timeout: Duration,
-    pub correction_timeout: Duration,
-    pub jump_distance: f64,
-    pub blocked_timeout: Duration,
-    /// Zero waits for ever.
-    pub signal_timeout: Duration,
-    pub localisation_error: f64,
-    pub minimum_probability: f64,
-    pub leave_inflation: bool,
-    pub escape_speed: f64,
-    pub obstacle_margin: f64,
-    pub mover_margin: f64,
-    /// They are read only at the start.
-    pub sensors: Vec<SensorConfig>,
-    pub sensor_timeout: Duration,
-    pub require_sensors: bool,
-    pub obstacle_lifetime: Duration,
-    /// It is joined to every task, and may be empty.
-    pub always: String,
-    pub heading_tolerance: f64,
-    pub nav2_goal_tolerance: f64,
-}
-
-impl Default for ExecutorConfig {
-    fn default() -> Self {
-        Self::DEFAULT
+parameters! {
+    #[derive(Clone, Debug, PartialEq)]
+    pub struct ExecutorConfig, prefix "" {
+        /// The greatest error with which a heading counts as reached, in rad.
+        heading_tolerance: f64 = 0.1, 0.005..=3.2;
+        /// The xy_goal_tolerance of Nav2's goal checker, in m. Paths reach this far past their goal.
+        nav2_goal_tolerance: f64 = 0.25, 0.0..=10.0;
+        /// The robot stops when no odometry or pose has come for this long, in s.
+        pose_timeout: Duration = Duration::from_millis(500), 0.01..=600.0;
+        /// The robot stops when the localiser has sent no correction for this long, in s.
+        correction_timeout: Duration = Duration::from_secs(4), 0.01..=1e6;
+        /// A pose that is this much further than the robot could have driven is a jump, in m.
+        jump_distance: f64 = 0.5, 0.0..=1000.0;
+        /// The task fails when the route is blocked, or the robot is stuck, for this long, in s.
+        blocked_timeout: Duration = Duration::from_secs(30), 0.0..=1e6;
+        /// The task fails when a signal is awaited for this long, in s. With 0 there is no limit.
+        signal_timeout: Duration = Duration::ZERO, 0.0..=1e6;
+        /// The standard deviation of the position, in m, if neither the world file nor the localiser gives one.
+        localisation_error: f64 = 0.05, 0.0..=10.0;
+        /// A task or a new route with a lower probability of success is refused.
+        minimum_probability: f64 = 0.0, 0.0..=1.0;
+        /// Drive out of the inflated zone round obstacles. If false, the robot stops there.
+        leave_inflation: bool = true;
+    }
+    others {
+        limits: Limits = Limits::default();
+        optimiser: OptimiserWeights = OptimiserWeights::default();
+        error_model: ErrorModel = ErrorModel::default();
+        sensing: SensingConfig = SensingConfig::default();
+        /// They are read only at the start.
+        sensors: Vec<SensorConfig> = Vec::new();
+        /// A rule that is joined to every task. It may be empty.
+        always: String = String::new();
     }
 }
 
 impl ExecutorConfig {
-    pub const DEFAULT: Self = Self {
-        drive: Limits::DEFAULT.drive,
-        control_rate: Limits::DEFAULT.control_rate,
-        max_linear_speed: Limits::DEFAULT.max_linear_speed,
-        max_reverse_speed: Limits::DEFAULT.max_reverse_speed,
-        max_angular_speed: Limits::DEFAULT.max_angular_speed,
-        min_linear_speed: Limits::DEFAULT.min_linear_speed,
-        min_angular_speed: Limits::DEFAULT.min_angular_speed,
-        max_linear_acceleration: Limits::DEFAULT.max_linear_acceleration,
-        max_angular_acceleration: Limits::DEFAULT.max_angular_acceleration,
-        lookahead: Limits::DEFAULT.lookahead,
-        pose_timeout: Duration::from_millis(500),
-        correction_timeout: Duration::from_secs(4),
-        jump_distance: 0.5,
-        blocked_timeout: Duration::from_secs(30),
-        signal_timeout: Duration::ZERO,
-        localisation_error: 0.05,
-        minimum_probability: 0.0,
-        leave_inflation: true,
-        escape_speed: Limits::DEFAULT.escape_speed,
-        obstacle_margin: Limits::DEFAULT.obstacle_margin,
-        mover_margin: Limits::DEFAULT.mover_margin,
-        sensors: Vec::new(),
-        sensor_timeout: Duration::from_secs(1),
-        require_sensors: false,
-        obstacle_lifetime: Duration::from_secs(60),
-        always: String::new(),
-        heading_tolerance: 0.1,
-        nav2_goal_tolerance: 0.25,
-    };
-
     /// The time between two commands.
     pub fn period(&self) -> Duration {
-        self.limits().period()
-    }
-
-    pub fn limits(&self) -> Limits {
-        Limits {
-            drive: self.drive,
-            control_rate: self.control_rate,
-            max_linear_speed: self.max_linear_speed,
-            max_reverse_speed: self.max_reverse_speed,
-            max_angular_speed: self.max_angular_speed,
-            min_linear_speed: self.min_linear_speed,
-            min_angular_speed: self.min_angular_speed,
-            max_linear_acceleration: self.max_linear_acceleration,
-            max_angular_acceleration: self.max_angular_acceleration,
-            lookahead: self.lookahead,
-            escape_speed: self.escape_speed,
-            obstacle_margin: self.obstacle_margin,
-            mover_margin: self.mover_margin,
-        }
+        self.limits.period()
     }
 
     pub fn timeouts(&self) -> PoseTimeouts {
@@ -108,14 +55,6 @@ impl ExecutorConfig {
             pose: self.pose_timeout,
             correction: self.correction_timeout,
             period: self.period(),
-        }
-    }
-
-    pub fn sensing(&self) -> SensingConfig {
-        SensingConfig {
-            sensor_timeout: self.sensor_timeout,
-            require_sensors: self.require_sensors,
-            obstacle_lifetime: self.obstacle_lifetime,
         }
     }
 }

@@ -8,15 +8,15 @@ use super::environment::map_store::WorldInputs;
 use super::environment::map_updates::{MapBatch, MapChange, MapReport};
 use super::environment::state_estimate::StateEstimate;
 use super::follow::driver::Driver;
-use super::follow::nav2::Nav2Event;
+use super::follow::nav2_requests::Nav2Event;
 use super::follow::nav2_requests::Nav2Request;
 use super::jobs::saved::{LapLimit, SavedMission};
 use super::jobs::task_manager::TaskManager;
 use super::jobs::ticket::Ticket;
 use super::mission::activity::{Activity, ExecutorContext};
 use super::mission::plan_manager::MissionPosition;
-use super::mission::progress_checker::Verdict;
-use super::mission::watchdog::ProgressWatchdog;
+use super::mission::supervisor::ProgressVerdict;
+
 use super::planning::scheduler::{MissionDemand, RunningWork, WorkDemand, WorkScheduler};
 use super::planning::work::{
     RouteForecast, WorkError, WorkItem, WorkKind, WorkReport, WorkRequest, WorkResult, Workload,
@@ -24,12 +24,12 @@ use super::planning::work::{
 use super::planning::worker::Worker;
 use super::report::event::{Event, Forecast, Perception, Statistics};
 use super::report::reason::{EndReason, Refusal};
-use super::report::status;
+
 use crate::control::RobotModel;
 use crate::locate::{PoseFix, PoseProblem, RobotState, Velocity};
 use crate::sense::{BadReading, SensorId, SensorMessage, SensorReport};
 use crate::solver::CancellationToken;
-use crate::task::{DfaState, Formula};
+use crate::task::{Formula, TaskState};
 use crate::text::normalise;
 use crate::time::Clock;
 use crate::world::{InvalidWorld, OccupancyMap, Region, WorldSpec};
@@ -46,9 +46,10 @@ pub struct Executor {
 
 impl Executor {
     pub fn new(config: ExecutorConfig, spec: Arc<WorldSpec>) -> Self {
+        let awareness = StateEstimate::new(&config, spec);
         Self {
-            driver: Driver::new(&config, spec.outline()),
-            awareness: StateEstimate::new(&config, spec),
+            driver: Driver::new(&config, &awareness),
+            awareness,
             tasks: TaskManager::default(),
             schedule: WorkScheduler::default(),
             is_evaluating: false,
@@ -95,7 +96,7 @@ impl Executor {
                 .sensing()
                 .obstacles(&robot.correction(), self.awareness.clock().ros),
             planned_round: world.map(|world| world.sensed().clone()).unwrap_or_default(),
-            trajectory: self.driver.controller().trajectory().to_vec(),
+            trajectory: self.driver.follower().trajectory().to_vec(),
         })
     }
 
@@ -113,19 +114,16 @@ impl Executor {
 
     /// What to tell Nav2's controller. There is nothing unless it drives.
     pub fn poll_order(&mut self) -> Option<Nav2Request> {
-        self.driver.delegate_mut().poll_order()
+        self.driver.follower_mut().poll_request()
     }
 
     pub fn handle_server_news(&mut self, news: Nav2Event) {
-        self.driver.delegate_mut().handle_news(news);
+        self.driver.follower_mut().handle_server_event(news);
     }
 
     /// Lets `act` change the tasks in view of everything else.
     fn with_tasks<T>(&mut self, act: impl FnOnce(&mut TaskManager, ExecutorContext) -> T) -> T {
-        act(
-            &mut self.tasks,
-            self.driver.circumstances(&self.config, &self.awareness),
-        )
+        act(&mut self.tasks, self.driver.context(&self.config, &self.awareness))
     }
 
     fn refresh(&mut self) -> Option<Activity> {
@@ -135,11 +133,11 @@ impl Executor {
     // Time, the surroundings and the robot's pose.
 
     pub fn handle_config(&mut self, config: ExecutorConfig) {
-        if config.limits() != self.config.limits() {
+        if config.limits != self.config.limits {
             self.tasks.handle_new_limits();
         }
         self.awareness.handle_config(&config);
-        self.driver.handle_config(&config);
+        self.driver.reconfigure(&config, &self.awareness);
         self.config = config;
     }
 
@@ -219,6 +217,7 @@ impl Executor {
         // At the start, a scan often comes before its transform or the clock, and that is no fault.
         if !was_heard {
             self.tasks.withdraw_notice(&refused());
+            self.driver.reconfigure(&self.config, &self.awareness);
         }
         for quirk in quirks {
             self.notice(&format!("the sensor `{name}`: {quirk}"));
@@ -272,7 +271,7 @@ impl Executor {
     /// The node is ending. A robot that follows actions is told to stop, and the saved mission is left as it is.
     pub fn handle_shutdown(&mut self) {
         self.with_tasks(TaskManager::announce_stop);
-        self.driver.delegate_mut().release();
+        self.driver.follower_mut().release();
     }
 
     // Jobs and their reports. Call the three `poll_*` methods after every batch of inputs or reports, in this order.
@@ -360,12 +359,14 @@ impl Executor {
 
     fn gait(&self) -> RobotModel {
         let controller = self.driver.controller();
+        let follower = self.driver.context(&self.config, &self.awareness).follower;
         RobotModel {
-            limits: self.config.limits(),
+            limits: self.config.limits,
             pose: self.awareness.last_pose(),
             velocity: controller.last_command(),
             delay: controller.delay().expected(),
-            is_optimised: self.awareness.needs_optimiser(&self.config),
+            is_optimised: follower.avoids_obstacles,
+            is_steered: follower.is_steered,
         }
     }
 
@@ -418,7 +419,7 @@ impl Executor {
                 }
             }
             WorkResult::Plan(plan) => {
-                let state = plan.task_state(plan.product.request.state);
+                let state = plan.task_state(plan.start().state);
                 if let Some(WorkKind::Start(ticket)) = purpose
                     && self.with_tasks(|tasks, now| tasks.start(ticket, *plan, now))
                 {
@@ -451,8 +452,8 @@ impl Executor {
         for notice in &news.notices {
             self.notice(notice);
         }
-        if let Some(vigil) = self.tasks.vigil_mut().filter(|_| news.has_forgotten) {
-            vigil.handle_forgetting();
+        if news.has_forgotten {
+            self.tasks.handle_forgetting();
         }
     }
 
@@ -482,7 +483,7 @@ impl Executor {
     }
 
     /// The task of the running job has become the mission, in `state`.
-    fn handle_new_mission(&mut self, ticket: Ticket, state: DfaState) {
+    fn handle_new_mission(&mut self, ticket: Ticket, state: TaskState) {
         let from = self
             .awareness
             .place()
@@ -534,57 +535,30 @@ impl Executor {
         self.pass_time(tick.elapsed);
         self.look_again_if_due();
         let activity = self.refresh();
-        let now = ExecutorContext::of(&self.config, &self.awareness);
         let command = match (self.tasks.mission(), &activity) {
-            (Some(mission), Some(activity)) => self.driver.drive(mission, activity, tick, now),
+            (Some(mission), Some(activity)) => {
+                self.driver
+                    .drive(mission, activity, tick, &self.config, &self.awareness)
+            }
             _ => self.driver.rest(tick),
         };
         let is_sent = self.driver.should_send(self.tasks.is_active(), clock.steady);
-        (is_sent && self.config.drive.sends_velocity()).then_some(command)
+        (is_sent && self.config.limits.drive.sends_velocity()).then_some(command)
     }
 
     fn pass_time(&mut self, elapsed: Duration) {
         let counted = self.schedule.pass_time(elapsed);
-        let now = ExecutorContext::of(&self.config, &self.awareness);
-        let (Some(mission), Some(activity), Some(place)) =
-            (self.tasks.mission(), self.tasks.activity(now), self.awareness.place())
-        else {
-            return;
-        };
-        let at = place.position;
-        let timeout = self.config.blocked_timeout;
-        let failure = match self.driver.watch(counted, mission, &activity, at, now) {
-            Verdict::GoOn => {
-                self.tasks.pass_time(&activity, elapsed, self.driver.bustle(now), now);
-                return self.tasks.wait_for_way(counted.blocked, now);
-            }
-            Verdict::NoProgress if self.schedule.is_overdue() => EndReason::PlanningTooLong { at },
-            Verdict::NoProgress => EndReason::NoProgress {
-                limit: ProgressWatchdog::limit(&self.config),
-                at,
-                last: status::describe(&activity, self.driver.circumstances(&self.config, &self.awareness)).1,
-            },
-            Verdict::Turned => return self.tasks.handle_turned(),
-            Verdict::Stalled(stalled) => EndReason::NoRoom { stalled, at },
-            Verdict::Stuck => EndReason::Stuck { timeout, at },
-            Verdict::Delegated(trouble) => EndReason::Delegated { trouble, at },
-            Verdict::Impasse => {
-                let route = self
-                    .tasks
-                    .mission()
-                    .map_or(&[][..], |mission| mission.guidance().route_from(at));
-                return self.awareness.add_impasse(route);
-            }
-        };
-        self.tasks.end_mission(&failure, now);
+        let event = self.driver.follower_mut().poll_event();
+        if self.with_tasks(|tasks, now| tasks.pass_time(counted, event, now)) == ProgressVerdict::Impasse
+            && let (Some(mission), Some(position)) = (self.tasks.mission(), self.awareness.last_position())
+        {
+            self.awareness.add_impasse(mission.guidance().route_from(position));
+        }
     }
 
     fn look_again_if_due(&mut self) {
-        if let Some(vigil) = self.tasks.vigil_mut()
-            && vigil.poll_look(self.config.blocked_timeout)
-            && self.awareness.look_again()
-        {
-            vigil.handle_forgetting();
+        if self.tasks.poll_recheck(&self.config) && self.awareness.look_again() {
+            self.tasks.handle_forgetting();
         }
     }
 }

@@ -20,7 +20,7 @@
 //! | `driver` | the velocity, and whether to send one; `headway` and the `watchdog` notice a robot that gets nowhere |
 //! | `delegate` | under `driver`: the `orders` that Nav2's controller has, which the `lookout` may cancel |
 //!
-//! `script` is the automaton that the mission's plan goes by. `activity` says what the mission calls for at this moment,
+//! `cursor` is the automaton that the mission's plan goes by. `activity` says what the mission calls for at this moment,
 //! and `legs` puts that in the controller's terms.
 
 mod config;
@@ -38,7 +38,7 @@ pub use config::ExecutorConfig;
 pub use coordinator::Executor;
 pub use environment::cell_tracker::CellTracker;
 pub use environment::map_updates::{MapBatch, MapChange};
-pub use follow::nav2::Nav2Event;
+pub use follow::nav2_requests::Nav2Event;
 pub use follow::nav2_requests::Nav2Request;
 pub use jobs::saved::{SavedMission, StateFile};
 pub use jobs::ticket::Ticket;

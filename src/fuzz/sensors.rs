@@ -7,6 +7,7 @@ use std::path::Path;
 use nalgebra::{Isometry3, Vector3};
 
 use crate::control::Drive;
+use crate::control::Limits;
 use crate::executor::{Event, Executor, ExecutorConfig, Worker};
 use crate::locate::{PoseFix, Velocity};
 use crate::planner::PlannerSettings;
@@ -170,7 +171,10 @@ fn drive_with(bytes: &[u8], next: fn(&mut Input, RosTime) -> SensorMessage) -> u
     let shape = SHAPES[usize::from(input.byte()) % SHAPES.len()];
     let file = WorldFile::parse(&format!("{ROOM}\n{shape}"), Path::new("")).expect("the room is a world");
     let config = ExecutorConfig {
-        drive: [Drive::Differential, Drive::Holonomic][usize::from(input.byte() % 2)],
+        limits: Limits {
+            drive: [Drive::Differential, Drive::Holonomic][usize::from(input.byte() % 2)],
+            ..Limits::default()
+        },
         sensors: vec![SensorConfig::named("sensor")],
         ..ExecutorConfig::default()
     };

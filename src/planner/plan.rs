@@ -11,7 +11,7 @@ use super::risks::risks;
 use super::route::{self, Step, Steps};
 use super::sample::{self, RunCounts, SampledRun, SamplingSpec};
 use crate::solver::{CancellationToken, Cancelled, Discount};
-use crate::task::{DfaState, Monitor, Task};
+use crate::task::{DfaState, Monitor, Task, TaskState};
 use crate::world::{Cell, HazardMap, MotionModel, Move, World};
 
 /// A heat map leaves out the lowest one in this many values, and cells with more than this hazard.
@@ -124,7 +124,7 @@ impl TaskPlan {
             return sequence.locate(monitor);
         }
         let Some(itinerary) = self.product.itinerary().filter(|_| monitor.state().is_open()) else {
-            return Some(monitor.state());
+            return Some(monitor.state().in_dfa());
         };
         let joined = match self.product.refuge() {
             Some(_) => self.product.placed(itinerary.approach(monitor.state())?, cell),
@@ -137,12 +137,13 @@ impl TaskPlan {
     }
 
     /// The task's own state in a state of the product.
-    pub fn task_state(&self, state: DfaState) -> DfaState {
+    pub fn task_state(&self, state: DfaState) -> TaskState {
         if let Some(sequence) = self.product.sequence().filter(|_| state.is_open()) {
-            return DfaState::open(state.index() + sequence.was_done.iter().filter(|&&was_done| was_done).count());
+            let done_before = sequence.was_done.iter().filter(|&&was_done| was_done).count();
+            return TaskState::from_dfa(DfaState::open(done_before + state.index()));
         }
         let itinerary = self.product.itinerary();
-        itinerary.map_or(state, |itinerary| itinerary.task_state(state))
+        itinerary.map_or(TaskState::from_dfa(state), |itinerary| itinerary.task_state(state))
     }
 
     /// The places of a long round, in the order that the plan takes them.

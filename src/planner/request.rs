@@ -38,7 +38,7 @@ impl PlanRequest {
             world,
             signals,
             cell,
-            state: monitor.state(),
+            state: monitor.state().in_dfa(),
             monitor: (!task.formula().is_co_safe() || task.round().is_some()).then(|| Arc::new(monitor)),
             task,
         }
@@ -66,13 +66,6 @@ impl PlanRequest {
         }
         Ok(())
     }
-}
-
-/// The state of `task` after the robot has been seen in `cell`.
-pub fn read(task: &Task, state: DfaState, world: &World, cell: Cell, signals: &Signals) -> DfaState {
-    task.read(state, |name| {
-        signals.contains(name) || world.labels(cell).any(|label| label == name)
-    })
 }
 
 /// The names of `task` that hold in `cell`.

@@ -11,7 +11,7 @@ use super::error::RenderError;
 use super::report::{MAX_STATES, MAX_STEPS, write_with_map};
 use super::viewport::rounded;
 use crate::review::{Review, ReviewedSegment, StatusSample, TraceVerdict, state_name};
-use crate::task::DfaState;
+use crate::task::TaskState;
 use crate::text::shortened;
 
 /// How much of a task stands in the list of runs.
@@ -142,25 +142,31 @@ fn automaton(judgement: &TraceVerdict) -> Value {
     let task = &judgement.task;
     let dfa = task.dfa();
     let is_whole = task.round().is_none() && dfa.open_states() <= MAX_STATES;
-    let mut passed = vec![dfa.initial()];
+    let mut passed = vec![TaskState::from_dfa(dfa.initial())];
     passed.extend(&judgement.states);
     passed.dedup();
 
-    let mut shown = BTreeSet::from([DfaState::SATISFIED, DfaState::VIOLATED]);
+    let mut shown = BTreeSet::from([TaskState::SATISFIED, TaskState::VIOLATED]);
     shown.extend(&passed);
-    let mut changes: BTreeSet<[DfaState; 2]> = BTreeSet::new();
+    let mut changes: BTreeSet<[TaskState; 2]> = BTreeSet::new();
     if is_whole {
-        shown.extend(dfa.states());
+        shown.extend(dfa.states().map(TaskState::from_dfa));
         for from in dfa.states() {
-            changes.extend(dfa.successors(from).into_iter().map(|to| [from, to]));
+            changes.extend(
+                dfa.successors(from)
+                    .into_iter()
+                    .map(|to| [from, to].map(TaskState::from_dfa)),
+            );
         }
     } else {
         changes.extend(passed.windows(2).map(|pair| [pair[0], pair[1]]));
     }
 
-    let edge = |[from, to]: [DfaState; 2]| {
+    let edge = |[from, to]: [TaskState; 2]| {
         // A guard that is too long to write out is no reason to lose the page.
-        let guard = is_whole.then(|| dfa.guard(from, |next| next == to).ok()).flatten();
+        let guard = is_whole
+            .then(|| dfa.guard(from.in_dfa(), |next| next == to.in_dfa()).ok())
+            .flatten();
         let guard = guard.map_or(String::new(), |guard| guard.text(task.names()));
         json!({"from": from.code(), "to": to.code(), "label": guard, "guard": guard})
     };

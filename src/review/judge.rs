@@ -6,7 +6,7 @@ use super::recorder::SignalChange;
 use super::track::PoseSample;
 use crate::executor::CellTracker;
 use crate::planner::{Signals, held_at};
-use crate::task::{DfaState, Formula, Monitor, Task, TaskError, TrueNames};
+use crate::task::{Formula, Monitor, Task, TaskError, TaskState, TrueNames};
 use crate::world::{Cell, World};
 
 /// A pose that is further from the last than so many metres, and this speed for the time between, is a jump.
@@ -25,7 +25,7 @@ pub struct TraceVerdict {
     /// With its `try` goals.
     pub task: Arc<Task>,
     /// The state after each sample.
-    pub states: Vec<DfaState>,
+    pub states: Vec<TaskState>,
     pub decision: Option<DecidingStep>,
     pub laps_done: u32,
 }

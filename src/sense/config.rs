@@ -3,12 +3,19 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-/// What holds for all sensors.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct SensingConfig {
-    pub sensor_timeout: Duration,
-    pub require_sensors: bool,
-    pub obstacle_lifetime: Duration,
+use crate::parameter::parameters;
+
+parameters! {
+    /// The settings that all range sensors share.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct SensingConfig, prefix "" {
+        /// Wait for every sensor before driving. If false, the robot does without one that has never published.
+        require_sensors: bool = false;
+        /// The robot stops when a sensor that has published is silent or unusable for this long, in s.
+        sensor_timeout: Duration = Duration::from_secs(1), 0.01..=600.0;
+        /// How long an obstacle that is out of view is remembered, in s.
+        obstacle_lifetime: Duration = Duration::from_secs(60), 0.0..=1e6;
+    }
 }
 
 /// How the order of a scan's beams relates to the order in which they were measured.
@@ -52,6 +59,9 @@ pub struct SensorConfig {
 impl SensorConfig {
     /// Returns from further away than this are too sparse and too ill placed to keep.
     pub const MAX_RANGE: f32 = 8.0;
+    /// The bounds of `heights`, unless parameters set them.
+    pub const DEFAULT_MIN_HEIGHT_M: f64 = 0.08;
+    pub const DEFAULT_MAX_HEIGHT_M: f64 = 2.0;
 
     pub fn named(name: &str) -> Self {
         Self {
@@ -59,7 +69,7 @@ impl SensorConfig {
             is_optional: false,
             min_range: 0.0,
             max_range: Self::MAX_RANGE,
-            heights: 0.08..=2.0,
+            heights: Self::DEFAULT_MIN_HEIGHT_M as f32..=Self::DEFAULT_MAX_HEIGHT_M as f32,
             beam_order: None,
             time_offset: None,
         }

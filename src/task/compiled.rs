@@ -190,6 +190,36 @@ impl Task {
         self.dfa.step(state, |prop| holds(&self.names()[prop]))
     }
 
+    fn read_names(&self, state: DfaState, names: &[String]) -> DfaState {
+        self.read(state, |name| names.iter().any(|other| other == name))
+    }
+
+    /// Whether a first step in which these `names` hold satisfies the task.
+    pub fn is_satisfied_at_once(&self, names: &[String]) -> bool {
+        self.read_names(self.dfa.initial(), names) == DfaState::SATISFIED
+    }
+
+    /// Whether the task is satisfied if `names` go on holding, and only as long as some of the `signals` do not change.
+    pub fn holds_by_signal(&self, names: &[String], signals: &[String]) -> bool {
+        let mut state = self.dfa.initial();
+        let mut could_stay_open = false;
+        // After this many steps on one letter, the automaton has ended or is in a cycle.
+        for _ in 0..self.dfa.open_states() {
+            let next = self.read_names(state, names);
+            let variations = self.dfa.variations(
+                state,
+                |prop| names.contains(&self.names()[prop]),
+                |prop| signals.contains(&self.names()[prop]),
+            );
+            could_stay_open |= variations.iter().any(|(other, _)| *other != next && other.is_open());
+            if next == state || !next.is_open() {
+                return next == DfaState::SATISFIED && could_stay_open;
+            }
+            state = next;
+        }
+        false
+    }
+
     /// The transitions that leave `state`, self-loop included.
     pub fn transitions(&self, state: DfaState) -> Result<Vec<DfaTransition>, TaskError> {
         self.dfa.transitions(state)

@@ -26,6 +26,7 @@ pub use error::TaskError;
 pub use monitor::itinerary::{Itinerary, LapOrder};
 pub use monitor::laps::{LapCounter, SavedLap, VisitPriority};
 pub use monitor::runtime::{Monitor, TrueNames};
+pub use monitor::state::TaskState;
 pub use syntax::formula::{Formula, GoalId};
 pub use syntax::lexer::quote;
 pub use syntax::waypoint::Waypoint;

@@ -19,7 +19,6 @@ mod spec;
 mod tests;
 mod zone;
 
-#[cfg(feature = "ros")]
 pub use error::MessageError;
 pub use error::{InvalidWorld, WorldError};
 #[cfg(any(test, fuzzing))]
@@ -39,6 +38,7 @@ pub use limits::MAX_NAME_BYTES;
 pub use model::World;
 pub use motion::{CollisionModel, MotionModel, Move, SlipTo};
 pub use region::{Region, Shape};
+pub use risk::error_model::ErrorModel;
 pub use risk::hazard::HazardMap;
 pub use risk::survival::{LabelEffect, SurvivalModel};
 pub use risk::uncertainty::Uncertainty;

@@ -121,7 +121,7 @@ mod tests {
         let limits = Limits {
             min_linear_speed: 0.3,
             min_angular_speed: 0.4,
-            ..Limits::DEFAULT
+            ..Limits::default()
         };
         for wanted in [
             Velocity {

@@ -11,11 +11,14 @@ mod distance;
 mod horizon;
 mod lattice;
 mod navigation;
+mod planner;
 mod rollout;
 mod search;
 mod seeds;
 #[cfg(test)]
 mod tests;
+mod weights;
 
 pub use horizon::Horizon;
-pub use search::{Optimiser, OptimiserInput};
+pub use planner::OptimisingPlanner;
+pub use weights::OptimiserWeights;

@@ -6,6 +6,7 @@
 use nalgebra::{Point2, Vector2};
 
 use super::lattice::Lattice;
+use super::weights::OptimiserWeights;
 use crate::control::leg::GridPath;
 use crate::control::local_obstacles::Window;
 use crate::control::margin::COMFORTABLE_ROOM;
@@ -14,19 +15,12 @@ use crate::world::{Cell, HazardMap, Point};
 
 /// A trajectory keeps the centre this many metres from forbidden places.
 pub const LEAST_BERTH: f32 = 0.02;
-/// Within these many metres of each, a metre costs more: by the square of the shortfall, up to this much more.
+/// Within these many metres of an obstacle and of a forbidden place, a metre costs more.
 pub const COMFORTABLE_GAP: f32 = 0.4;
 pub const COMFORTABLE_BERTH: f32 = 0.3;
-const CROWDING: f32 = 3.0;
-/// What a metre costs on top where the gap may be too small, or where the plan took the way to be shut.
-const DOUBTFUL: f32 = 15.0;
-/// What a metre costs on top where the localisation error leaves no room at all. It falls to nothing where the room is
-/// comfortable.
-const EXPOSED: f32 = 16.0;
 /// A cell can be blocked while some of its nodes have this much of a gap. A greater one means that it has opened.
 const GAP_IN_BLOCKED_CELL: f32 = 0.1;
-/// What a metre costs on top in the way of a mover. It falls to nothing this many metres to the side of that.
-const IN_THE_WAY: f32 = 8.0;
+/// The cost of a mover's path falls to 0 this many metres to the side of it.
 const ASIDE: f64 = 0.55;
 /// The robot may get to a node up to this many seconds later than at full speed.
 const LATENESS: f32 = 3.0;
@@ -43,9 +37,6 @@ pub const UNREACHED_STEP: f32 = 0.3;
 
 const IMPASSABLE: f32 = f32::INFINITY;
 const SETTLED: f32 = f32::NEG_INFINITY;
-/// The marching queue has buckets of half a spacing, in a ring that holds the longest step.
-const BUCKETS: usize = 128;
-const _: () = assert!(2.0 * (1.0 + 2.0 * CROWDING + 2.0 * DOUBTFUL + IN_THE_WAY + EXPOSED) + 2.0 < BUCKETS as f32);
 
 /// The room at each node, and what the robot needs of it.
 pub struct DistanceFields<'a> {
@@ -57,15 +48,15 @@ pub struct DistanceFields<'a> {
 }
 
 /// What a metre costs more than in the open, with `shortfall` as a share of the comfortable distance.
-fn crowding(distance: f32, comfortable: f32) -> f32 {
+fn crowding(distance: f32, comfortable: f32, weight: f32) -> f32 {
     let shortfall = (1.0 - distance / comfortable).clamp(0.0, 1.0);
-    CROWDING * shortfall * shortfall
+    weight * shortfall * shortfall
 }
 
 /// What a metre in `cell` costs more for its hazard.
-fn exposure(hazard: &HazardMap, cell: Cell) -> f32 {
+fn exposure(hazard: &HazardMap, cell: Cell, weight: f32) -> f32 {
     let shortfall = (1.0 - hazard.room(cell) / COMFORTABLE_ROOM).max(0.0) as f32;
-    EXPOSED * shortfall * shortfall
+    weight * shortfall * shortfall
 }
 
 /// One instruction, where `f32::min` takes several to allow for NaN.
@@ -85,7 +76,9 @@ fn keep(nodes: &mut Vec<u32>, mut is_kept: impl FnMut(usize) -> bool) {
     nodes.truncate(count);
 }
 
+#[derive(Default)]
 pub struct NavigationFunction {
+    weights: OptimiserWeights,
     /// Infinite where the march did not reach.
     pub costs: Lattice,
     /// What a metre costs more than in the open, apart from doubt. A trajectory pays this as it goes.
@@ -95,19 +88,8 @@ pub struct NavigationFunction {
     /// What it costs to cross each node, or `SETTLED` once the march has passed it. One load then tells the march
     /// whether a node is worth solving.
     steps: Vec<f32>,
-    queue: [Vec<u32>; BUCKETS],
-}
-
-impl Default for NavigationFunction {
-    fn default() -> Self {
-        Self {
-            costs: Lattice::default(),
-            tolls: Lattice::default(),
-            slowness: Vec::new(),
-            steps: Vec::new(),
-            queue: std::array::from_fn(|_| Vec::new()),
-        }
-    }
+    /// A ring of buckets, each half a spacing of cost wide. Their number is a power of two.
+    queue: Vec<Vec<u32>>,
 }
 
 /// Where the navigation function leads.
@@ -119,6 +101,18 @@ pub struct NavigationTarget {
 }
 
 impl NavigationFunction {
+    /// Call this before the other methods.
+    pub fn set_weights(&mut self, weights: &OptimiserWeights) {
+        self.weights = *weights;
+        // The ring must hold the most costly step between two nodes.
+        let max_slowness = 1.0
+            + 2.0 * (weights.obstacle_weight + weights.narrow_gap_weight)
+            + weights.mover_path_weight
+            + weights.localisation_weight;
+        let buckets = (2.0 * max_slowness) as usize + 3;
+        self.queue.resize_with(buckets.next_power_of_two(), Vec::new);
+    }
+
     /// Works out what a metre costs at each node, for a robot at `start`.
     pub fn survey(&mut self, window: &Window, room: &DistanceFields, start: Point) {
         self.costs.reset(window, f32::INFINITY);
@@ -126,12 +120,15 @@ impl NavigationFunction {
         self.slowness.clear();
         // No wall is so thin that it could lie between two nodes which are both further from it than this.
         let half_width = room.half_width.max(0.5 * window.spacing as f32);
+        let obstacle_weight = self.weights.obstacle_weight as f32;
+        let narrow_gap_weight = self.weights.narrow_gap_weight as f32;
         let rooms = room.to_obstacles.values.iter().zip(&room.to_forbidden.values);
         self.slowness
             .extend(rooms.zip(&mut self.tolls.values).map(|((&distance, &berth), toll)| {
                 let gap = distance - half_width;
-                *toll = crowding(gap, COMFORTABLE_GAP) + crowding(berth, COMFORTABLE_BERTH);
-                let doubt = if gap < room.least_gap { DOUBTFUL } else { 0.0 };
+                *toll = crowding(gap, COMFORTABLE_GAP, obstacle_weight)
+                    + crowding(berth, COMFORTABLE_BERTH, obstacle_weight);
+                let doubt = if gap < room.least_gap { narrow_gap_weight } else { 0.0 };
                 if gap > 0.0 && berth >= LEAST_BERTH {
                     1.0 + *toll + doubt
                 } else {
@@ -155,14 +152,15 @@ impl NavigationFunction {
             let least = (distance - spacing).max(0.5 * spacing);
             for node in self.nodes_within(start, WAY_OUT_METRES) {
                 if room.to_obstacles.values[node] >= least && room.to_forbidden.values[node] >= LEAST_BERTH {
-                    self.slowness[node] = self.slowness[node].min(1.0 + self.tolls.values[node] + DOUBTFUL);
+                    self.slowness[node] =
+                        self.slowness[node].min(1.0 + self.tolls.values[node] + self.weights.narrow_gap_weight as f32);
                 }
             }
         }
         // Opening these at other times could bridge a thin forbidden line that the robot stands beside.
         if own_nodes.iter().all(|&node| self.slowness[node] == IMPASSABLE) {
             for node in own_nodes {
-                self.slowness[node] = 1.0 + self.tolls.values[node] + DOUBTFUL;
+                self.slowness[node] = 1.0 + self.tolls.values[node] + self.weights.narrow_gap_weight as f32;
             }
         }
     }
@@ -198,11 +196,15 @@ impl NavigationFunction {
                 };
                 if !is_free[x] {
                     let has_opened = room.to_obstacles.values[node] - room.half_width > GAP_IN_BLOCKED_CELL;
-                    self.slowness[node] += if has_opened { DOUBTFUL } else { 0.0 };
+                    self.slowness[node] += if has_opened {
+                        self.weights.narrow_gap_weight as f32
+                    } else {
+                        0.0
+                    };
                 } else if let Some(hazard) = &path.hazard
                     && hazard.at(cell) > 0.0
                 {
-                    let toll = exposure(hazard, cell);
+                    let toll = exposure(hazard, cell, self.weights.localisation_weight as f32);
                     self.slowness[node] += toll;
                     self.tolls.values[node] += toll;
                 }
@@ -219,6 +221,7 @@ impl NavigationFunction {
         }
         let Lattice { side, spacing, .. } = self.costs;
         let start = start.cast::<f32>();
+        let weight = self.weights.mover_path_weight as f32;
         let mut worst = vec![0.0_f32; side];
         for (row, slownesses) in self.slowness.chunks_exact_mut(side).enumerate() {
             worst.fill(0.0);
@@ -238,7 +241,7 @@ impl NavigationFunction {
                 }
             }
             for (slowness, worst) in slownesses.iter_mut().zip(&worst) {
-                *slowness += IN_THE_WAY * worst;
+                *slowness += weight * worst;
             }
         }
     }
@@ -315,16 +318,17 @@ impl NavigationFunction {
 
         let own_nodes = self.costs.nodes_about(start);
         let mut ceiling = f32::INFINITY;
+        let ring_mask = self.queue.len() - 1;
         let mut bucket = 0;
         let mut lowered = Vec::new();
         while waiting > 0 && bucket as f32 * bucket_width <= ceiling {
-            while !self.queue[bucket % BUCKETS].is_empty() {
-                waiting -= self.queue[bucket % BUCKETS].len();
-                self.settle(bucket, &mut lowered);
+            while !self.queue[bucket & ring_mask].is_empty() {
+                waiting -= self.queue[bucket & ring_mask].len();
+                self.settle(bucket & ring_mask, &mut lowered);
                 waiting += lowered.len();
                 for &node in &lowered {
                     let due = (self.costs.values[node as usize] * buckets_a_metre) as u32 as usize;
-                    self.queue[due.clamp(bucket, bucket + BUCKETS - 1) % BUCKETS].push(node);
+                    self.queue[due.clamp(bucket, bucket + ring_mask) & ring_mask].push(node);
                 }
             }
             if ceiling == f32::INFINITY && own_nodes.iter().any(|&node| self.steps[node] == SETTLED) {
@@ -338,7 +342,7 @@ impl NavigationFunction {
     /// Settles the nodes of a bucket and empties it. `lowered` becomes their neighbours whose costs have fallen.
     fn settle(&mut self, bucket: usize, lowered: &mut Vec<u32>) {
         let side = self.costs.side as u32;
-        let due = &mut self.queue[bucket % BUCKETS];
+        let due = &mut self.queue[bucket];
         // A node is queued again each time that its cost falls.
         keep(due, |node| std::mem::replace(&mut self.steps[node], SETTLED) != SETTLED);
         lowered.clear();

@@ -11,35 +11,18 @@ use super::cover::CircleCover;
 use super::horizon::{LANES, STEPS};
 use super::lattice::{Lattice, SimdPoints};
 use super::navigation::{COMFORTABLE_BERTH, NavigationFunction, NavigationTarget, TARGET_NODES, UNREACHED_STEP};
+use super::weights::OptimiserWeights;
 use crate::control::limits::{Drive, Limits};
 use crate::locate::Velocity;
 use crate::sense::Mover;
 use crate::world::Pose;
 
-/// How much the last standing counts, beside the mean of all.
-const LAST_WEIGHT: f32 = 0.5;
 /// A trajectory that touches something stands this much worse from there on, so a later touch is the lesser evil.
 const TOUCH: f32 = 50.0;
-/// The share of the navigation function's tolls that is paid. Less than all, so that going on always beats standing.
-const TOLL_SHARE: f32 = 0.7;
-/// The speed of the rim that is safe with no gap, in metres a second, and how much more for each metre of gap.
-const SQUEEZING_SPEED: f32 = 0.15;
-const SPEED_PER_GAP: f32 = 6.0;
-/// What a second costs for each square metre a second above that.
-const SPEEDING: f32 = 8.0;
-/// What a second of turning, and of changing velocity, costs at the limits, in seconds at full speed.
-const TURNING: f32 = 0.04;
-const JERKING: f32 = 0.03;
-/// The share of a half turn's time that facing uphill costs. It fades within this many metres of the target.
-const FACING: f32 = 0.8;
+/// The heading cost fades to 0 within this many metres of the target.
 const FACING_FADES: f32 = 0.6;
 /// Within this many metres of the target the robot is there.
 const ARRIVED: f32 = 0.02;
-/// Within this many metres of a mover, a second costs by the square of the shortfall, up to this many metres.
-const PERSONAL_SPACE: f32 = 0.6;
-const INTRUDING: f32 = 1.0;
-/// What a second costs for each square metre a second above the speed that the monitor allows near a mover.
-const RUSHING: f32 = 6.0;
 
 /// Sixteen velocities.
 #[derive(Clone, Copy, Default)]
@@ -88,6 +71,7 @@ pub struct RolloutScorer<'a> {
     pub cover: &'a CircleCover,
     pub movers: &'a [Mover],
     pub limits: &'a Limits,
+    pub weights: &'a OptimiserWeights,
     pub caution: BlindMotionLimits,
     /// The least gap to obstacles, and the least berth from forbidden places, that are no touch.
     pub least_gap: f32,
@@ -185,7 +169,8 @@ impl RolloutScorer<'_> {
             let touches = gap.simd_lt(self.least_gap) | berth.simd_lt(self.least_berth) | may_have_jumped;
             frozen = (touches & frozen.simd_eq(0.0)).select(standing + TOUCH, frozen);
 
-            let toll_rate = self.navigation.tolls.quads(simd, fleet.position).value() * TOLL_SHARE;
+            let toll_rate =
+                self.navigation.tolls.quads(simd, fleet.position).value() * self.weights.running_cost_share as f32;
             let seconds = self.lead + self.step * (index + 1) as f32;
             let cost_rate = self.manners(&before, &fleet, gap) + self.intrusion(simd, &fleet, seconds);
             tolls = tolls + toll_rate * stride + cost_rate * self.step;
@@ -194,7 +179,9 @@ impl RolloutScorer<'_> {
                 .select(self.cost_to_go(simd, &fleet) + tolls, frozen);
             sum += standing;
         }
-        standing.mul_add(LAST_WEIGHT, sum / STEPS as f32).to_array()
+        standing
+            .mul_add(self.weights.terminal_weight as f32, sum / STEPS as f32)
+            .to_array()
     }
 
     /// Berths are measured only so far, and a stride between two that are both that great has met nothing.
@@ -301,7 +288,8 @@ impl RolloutScorer<'_> {
         let uphill = (slope.x * fleet.heading.x + slope.y * fleet.heading.y) / length(slope).max(1e-9);
         let half_turn = self.limits.max_linear_speed * std::f64::consts::PI / self.limits.max_angular_speed;
         // The cost of turning must fade more slowly than the way shortens, or it would hold the robot off its target.
-        let turn_cost = ((to_target - ARRIVED) / FACING_FADES).max(0.0).min(1.0) * (FACING * half_turn as f32);
+        let turn_cost = ((to_target - ARRIVED) / FACING_FADES).max(0.0).min(1.0)
+            * (self.weights.heading_weight as f32 * half_turn as f32);
         cost + uphill.mul_add(0.5, 0.5) * turn_cost
     }
 
@@ -313,7 +301,11 @@ impl RolloutScorer<'_> {
             .turn
             .abs()
             .mul_add(self.cover.lever as f32 / 2.0, length(fleet.velocity));
-        let excess = (rim_speed - gap.max(0.0).mul_add(SPEED_PER_GAP, SQUEEZING_SPEED)).max(0.0);
+        let excess = (rim_speed
+            - gap
+                .max(0.0)
+                .mul_add(self.weights.gap_speed_gain as f32, self.weights.gap_speed as f32))
+        .max(0.0);
         let backing = (-fleet.velocity.x).max(0.0) * self.caution.backing_toll;
 
         let turning = fleet.turn / limits.max_angular_speed as f32;
@@ -323,8 +315,9 @@ impl RolloutScorer<'_> {
             y: fleet.velocity.y - before.velocity.y,
         };
         let surging = length(change) / (limits.max_linear_acceleration as f32 * self.step);
-        let roughness = turning * turning * TURNING + (swerving * swerving + surging * surging) * JERKING;
-        excess * excess * SPEEDING + backing + roughness * limits.max_linear_speed as f32
+        let roughness = turning * turning * self.weights.turning_weight as f32
+            + (swerving * swerving + surging * surging) * self.weights.smoothness_weight as f32;
+        excess * excess * self.weights.gap_speed_weight as f32 + backing + roughness * limits.max_linear_speed as f32
     }
 
     /// What a second costs for being near the movers, as they will be `seconds` from now.
@@ -343,10 +336,11 @@ impl RolloutScorer<'_> {
                 y: fleet.position.y - centre.y,
             });
             let gap = apart - (own_radius + mover.radius + self.limits.mover_margin) as f32;
-            let shortfall = (-gap / PERSONAL_SPACE + 1.0).max(0.0);
+            let shortfall = (-gap / self.weights.mover_distance as f32 + 1.0).max(0.0);
             let allowed = ((gap / (mover.pace as f32).max(f32::EPSILON) - reaction) * braking).max(0.0);
             let excess = (speed - allowed).max(0.0);
-            cost += shortfall * shortfall * INTRUDING + excess * excess * RUSHING;
+            cost += shortfall * shortfall * self.weights.mover_distance_weight as f32
+                + excess * excess * self.weights.mover_speed_weight as f32;
         }
         cost
     }

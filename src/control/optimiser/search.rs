@@ -13,6 +13,7 @@ use super::navigation::{
 };
 use super::rollout::{BlindMotionLimits, RolloutScorer, TrajectoryBatch};
 use super::seeds;
+use super::weights::OptimiserWeights;
 use crate::control::leg::GridPath;
 use crate::control::limits::{Drive, Limits};
 use crate::control::local_obstacles::{Aabb, LocalObstacles};
@@ -32,9 +33,6 @@ const LEAST_NOISE: f32 = 0.02;
 const MOST_NOISE: f32 = 0.9;
 /// The temperature of MPPI's mean is the score by which the sample of this rank trails the best.
 const ELITE: usize = 6;
-/// What a metre backwards costs on top: more than it gains, unless there is no room to turn round.
-const BACKING_TOLL: f32 = 1.5;
-const CRAMPED_BACKING_TOLL: f32 = 0.3;
 /// A robot that is too close to something may lose this many metres more, which interpolation can take from it.
 const SLACK: f32 = 0.002;
 /// Only the nearest movers are heeded. The collision monitor heeds them all.
@@ -52,6 +50,7 @@ pub struct OptimiserInput<'a> {
     /// The path that they are of, if they were planned.
     pub planned: Option<&'a GridPath>,
     pub limits: &'a Limits,
+    pub weights: &'a OptimiserWeights,
     pub horizon: &'a Horizon,
     pub start: Pose,
     pub last_command: Velocity,
@@ -153,6 +152,7 @@ impl Optimiser {
             half_width: self.cover.half_width as f32,
             least_gap: errand.least_gap(),
         };
+        self.navigation.set_weights(errand.weights);
         self.navigation.survey(window, &room, errand.position());
         if let Some(planned) = errand.planned {
             self.navigation.heed(planned, window, &room);
@@ -208,9 +208,9 @@ impl Optimiser {
             backwards: blind_speed,
             sideways: blind_speed,
             backing_toll: if can_turn_round {
-                BACKING_TOLL
+                errand.weights.reverse_weight as f32
             } else {
-                CRAMPED_BACKING_TOLL
+                errand.weights.cramped_reverse_weight as f32
             },
             faces_forward: true,
         }
@@ -233,6 +233,7 @@ impl Optimiser {
             cover: &self.cover,
             movers: &movers,
             limits: errand.limits,
+            weights: errand.weights,
             caution: self.caution(errand),
             least_gap: errand.least_gap().min(gap - SLACK),
             least_berth: LEAST_BERTH.min(berth - SLACK),

@@ -6,6 +6,7 @@ use proptest::prelude::*;
 use super::distance::measure;
 use super::lattice::Lattice;
 use super::navigation::{COMFORTABLE_BERTH, DistanceFields, NavigationFunction};
+use super::search::{Optimiser, OptimiserInput};
 use super::*;
 use crate::control::limits::Limits;
 use crate::control::local_obstacles::{Aabb, LocalObstacles, Window};
@@ -97,12 +98,13 @@ fn every_instruction_set_finds_a_way_past_a_post() {
         sensed,
     };
     let outline = Footprint::Disc { radius: 0.2 };
-    let horizon = Horizon::new(&Limits::DEFAULT, &outline);
+    let horizon = Horizon::new(&Limits::default(), &outline);
     let errand = OptimiserInput {
         vicinity: &vicinity,
         way: &[Point::new(6.0, 3.2)],
         planned: None,
-        limits: &Limits::DEFAULT,
+        limits: &Limits::default(),
+        weights: &super::OptimiserWeights::default(),
         horizon: &horizon,
         start: Pose::translation(3.0, 3.2),
         last_command: Velocity {

@@ -6,12 +6,13 @@
 use nalgebra::Vector2;
 
 use super::course::aim;
-use super::terrain::DrivableArea;
-use crate::control::leg::{DrivingMap, Leg, Manoeuvre};
+use super::terrain::{DrivableArea, GRAZE};
+use crate::control::cycle::{ControlCycle, VelocityProposal};
+use crate::control::leg::Manoeuvre;
 use crate::control::limits::Limits;
 use crate::control::steering::{GENTLE_BRAKING, SteeringTarget, on_the_spot, towards};
 use crate::locate::Velocity;
-use crate::world::{Point, Pose};
+use crate::world::Point;
 
 /// How far, in radians, the direction of travel may be from the way out of the inflated zone.
 const ESCAPE_TOLERANCE: f64 = 0.4;
@@ -20,20 +21,13 @@ const PERIODS_LATE: f64 = 2.0;
 /// The braking that is asked in an emergency, in multiples of the acceleration limit.
 const EMERGENCY_BRAKING: f64 = 4.0;
 
-/// The robot, as the pursuit needs to know it.
-pub struct Pursuer {
-    /// Where it was last seen.
-    pub seen_at: Point,
-    /// Where it will be when the command takes effect.
-    pub pose: Pose,
-    pub last_command: Velocity,
-    /// Since the last command.
-    pub seconds: f64,
-    /// What the zones near it allow.
-    pub top_speed: f64,
-}
-
-pub fn pursue(leg: &Leg, robot: &Pursuer, ground: DrivingMap, limits: &Limits) -> Velocity {
+pub fn pursue(robot: &ControlCycle) -> VelocityProposal {
+    let ControlCycle {
+        leg,
+        map: ground,
+        limits,
+        ..
+    } = *robot;
     let position = Point::from(robot.pose.translation.vector);
     let terrain = DrivableArea::new(ground, &leg.areas, robot.seen_at);
     let target = match &leg.way {
@@ -74,7 +68,12 @@ pub fn pursue(leg: &Leg, robot: &Pursuer, ground: DrivingMap, limits: &Limits) -
         _ => target.map_or(Velocity::ZERO, |target| towards(&in_zone, &robot.pose, target)),
     };
     let command = limits.accelerate(robot.last_command, wanted, robot.seconds);
-    limits.cap(within_room(command, robot, limits, room))
+    VelocityProposal {
+        velocity: limits.cap(within_room(command, robot, limits, room)),
+        // A diagonal step of the route passes through the very corner of the cells beside it.
+        forbidden_tolerance: GRAZE * ground.world.geometry().size,
+        ..VelocityProposal::default()
+    }
 }
 
 /// The greatest speed from which a robot that runs on for `delay` seconds and then brakes stops within `room`.
@@ -86,7 +85,7 @@ fn stoppable_speed(room: f64, delay: f64, braking: f64) -> f64 {
 /// looking no further than a given distance.
 fn within_room(
     command: Velocity,
-    robot: &Pursuer,
+    robot: &ControlCycle,
     limits: &Limits,
     room: impl Fn(Vector2<f64>, f64) -> f64,
 ) -> Velocity {

@@ -8,5 +8,4 @@ mod follow;
 mod terrain;
 
 pub use course::steps_needed;
-pub use follow::{Pursuer, pursue};
-pub use terrain::GRAZE;
+pub use follow::pursue;

@@ -76,7 +76,7 @@ impl Rig {
                 sensed: SensedObstacles::default(),
             },
             outline,
-            limits: Limits::DEFAULT,
+            limits: Limits::default(),
             delay: DelayEstimate {
                 likeliest: Duration::ZERO,
                 longest: Duration::ZERO,

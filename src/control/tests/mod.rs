@@ -13,7 +13,7 @@ use crate::time::RosTime;
 use crate::world::{Footprint, Point, Pose};
 
 /// How far along a corridor the robot gets in 20 s, when its path ends in the region at 7 m.
-fn drive_to(region: Area, obstacles: Option<&SensedObstacles>) -> f64 {
+fn drive_to(region: Area, optimises: bool) -> f64 {
     let world = world("grid: [.......a.]\nlegend: {a: a}");
     let ground = DrivingMap {
         world: &world,
@@ -21,9 +21,10 @@ fn drive_to(region: Area, obstacles: Option<&SensedObstacles>) -> f64 {
     };
     let limits = Limits {
         lookahead: 3.0,
-        ..Limits::DEFAULT
+        ..Limits::default()
     };
     let mut controller = BaseController::new(limits, Footprint::Disc { radius: 0.2 });
+    let mut optimiser = OptimisingPlanner::new(controller.footprint());
     let mut pose = Pose::translation(0.5, 0.5);
     let mut tick = Tick {
         now: RosTime::ZERO,
@@ -55,17 +56,27 @@ fn drive_to(region: Area, obstacles: Option<&SensedObstacles>) -> f64 {
             },
         };
         tick.now = tick.now + tick.elapsed;
-        pose *= controller
-            .follow(&leg, &robot, ground, obstacles, tick)
-            .displacement(0.05);
+        let input = ControlInput {
+            leg: &leg,
+            robot: &robot,
+            map: ground,
+            obstacles: &SensedObstacles::default(),
+            tick,
+        };
+        let command = if optimises {
+            controller.drive(&input, |cycle| optimiser.propose(cycle, &OptimiserWeights::default()))
+        } else {
+            controller.drive(&input, pursue)
+        };
+        pose *= command.velocity().displacement(0.05);
     }
     pose.translation.x
 }
 
 #[test]
 fn a_leg_ends_in_its_end_area_and_short_of_a_forbidden_one() {
-    for obstacles in [None, Some(&SensedObstacles::default())] {
-        assert!((7.0..8.0).contains(&drive_to(Area::End, obstacles)));
-        assert!((3.0..7.0).contains(&drive_to(Area::Forbidden, obstacles)));
+    for optimises in [false, true] {
+        assert!((7.0..8.0).contains(&drive_to(Area::End, optimises)));
+        assert!((3.0..7.0).contains(&drive_to(Area::Forbidden, optimises)));
     }
 }

@@ -1,6 +1,6 @@
 //! Poses to steps.
 
-use crate::planner::TaskPlan;
+use crate::planner::ExecutablePlan;
 use crate::world::{Cell, GridGeometry, Point, World};
 
 /// How far the robot must be into a cell for that to be a step: this many metres, or this share of it if that is less.
@@ -84,8 +84,8 @@ impl RobotLocation<'_> {
     }
 
     /// The robot's cell in the world of `plan`, whose grid may be older.
-    pub fn cell_in(&self, plan: &TaskPlan) -> Cell {
-        let grid = plan.product.world().geometry();
+    pub fn cell_in(&self, plan: &ExecutablePlan) -> Cell {
+        let grid = plan.world().geometry();
         if grid == self.world.geometry() {
             self.cell
         } else {

@@ -11,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::executor::jobs::ticket::Ticket;
 use crate::locate::RobotState;
 use crate::sense::{PersistentPoint, Sensing};
-use crate::task::DfaState;
+use crate::task::TaskState;
 use crate::time::RosTime;
 use crate::world::{Point, World, square_of, squares_around};
 
@@ -36,7 +36,7 @@ const NEARBY: f64 = 10.0;
 pub struct MissionStage {
     pub ticket: Ticket,
     pub laps_done: u32,
-    pub state: DfaState,
+    pub state: TaskState,
 }
 
 /// What a review goes by.

@@ -12,7 +12,7 @@ use crate::executor::mission::running::Mission;
 use crate::locate::{Locator, NoPose, PoseFix, PoseProblem, RobotState};
 use crate::sense::{BadReading, DriverQuirk, KnownMap, Sensing, SensorId, SensorMessage, SensorUnavailable};
 use crate::time::Clock;
-use crate::world::{Cell, Point, Pose, World, WorldSpec};
+use crate::world::{Cell, Point, Pose, Uncertainty, World, WorldSpec};
 
 /// A pose within so many cells of the last is never a jump, so a robot that hops from cell to cell takes steps.
 const LEAST_JUMP: f64 = 1.5;
@@ -77,7 +77,7 @@ impl StateEstimate {
         Self {
             clock: Clock::default(),
             locator: Locator::new(config.timeouts()),
-            sensing: Sensing::new(config.sensing(), spec.outline(), &config.sensors),
+            sensing: Sensing::new(config.sensing, spec.outline(), &config.sensors),
             blockers: PersistentObstacles::default(),
             doubt: PoseErrorFilter::default(),
             surroundings: MapStore::new(spec),
@@ -104,13 +104,6 @@ impl StateEstimate {
     /// `None` unless the pose is fresh enough to drive by.
     pub fn robot(&self) -> Option<RobotState> {
         self.locator.state().ok()
-    }
-
-    /// A disc with no range sensor has no need of it, unless it must keep further from walls than its route does.
-    pub fn needs_optimiser(&self, config: &ExecutorConfig) -> bool {
-        let has_wide_margin = config.obstacle_margin > ExecutorConfig::DEFAULT.obstacle_margin;
-        let has_need = self.sensing.is_in_use() || self.surroundings.spec().footprint.is_some() || has_wide_margin;
-        has_need && config.drive.sends_velocity()
     }
 
     /// Whether there is a pose, however old.
@@ -158,7 +151,7 @@ impl StateEstimate {
 
     pub fn handle_config(&mut self, config: &ExecutorConfig) {
         self.locator.set_timeouts(config.timeouts());
-        self.sensing.set_config(config.sensing());
+        self.sensing.set_config(config.sensing);
     }
 
     /// Returns whether the ROS clock has jumped back.
@@ -193,7 +186,10 @@ impl StateEstimate {
             self.sensing.is_in_use(),
             self.clock.steady,
         );
-        self.surroundings.set_uncertainty(uncertainty);
+        self.surroundings.set_uncertainty(Uncertainty {
+            model: config.error_model,
+            ..uncertainty
+        });
     }
 
     /// Takes in the readings that have come, and passes lasting obstacles on to the planner where they matter.
@@ -219,7 +215,7 @@ impl StateEstimate {
             }),
             route: mission.map_or(&[], |mission| mission.guidance().route_from(robot.position())),
             is_blocked: mission.is_some_and(|mission| mission.guidance().blockage().is_some()),
-            lifetime: config.obstacle_lifetime,
+            lifetime: config.sensing.obstacle_lifetime,
         };
         if let Some(sensed) = self.blockers.review(&survey) {
             self.surroundings.set_sensed(sensed);
@@ -260,7 +256,7 @@ impl StateEstimate {
     /// Returns `None` if the pose is refused.
     pub fn handle_fix(&mut self, fix: PoseFix, config: &ExecutorConfig) -> Option<Movement> {
         let sighting = self.locator.handle_fix(fix)?;
-        let drivable = |span: Duration| config.jump_distance + config.max_linear_speed * span.as_secs_f64();
+        let drivable = |span: Duration| config.jump_distance + config.limits.max_linear_speed * span.as_secs_f64();
         // Odometry that jumps has a new frame, in which nothing that was seen before has a place.
         if sighting.odometry_shift > drivable(sighting.elapsed.min(config.pose_timeout)).max(LEAST_ODOMETRY_JUMP) {
             self.locator.restart_trail();
@@ -319,12 +315,12 @@ mod tests {
     #[test]
     fn a_short_way_is_driven_and_a_long_one_is_a_jump() {
         let world = world("grid: [........]");
-        let mut awareness = StateEstimate::new(&ExecutorConfig::DEFAULT, world.spec().clone());
+        let mut awareness = StateEstimate::new(&ExecutorConfig::default(), world.spec().clone());
         assert_eq!(awareness.lack(), Some(MissingInput::MapAndPose(NoPose::NeverSeen)));
         let go_to = |awareness: &mut StateEstimate, x| {
             awareness.handle_fix(
                 PoseFix::uncorrected(Pose::translation(x, 0.5), RosTime::ZERO),
-                &ExecutorConfig::DEFAULT,
+                &ExecutorConfig::default(),
             )
         };
         assert_eq!(go_to(&mut awareness, 0.5), Some(Movement::Uncharted));

@@ -1,27 +1,53 @@
-//! Holds the robot's controls: works out each period's velocity and whether to send it, or has Nav2's controller drive.
+//! Chooses the follower, runs it each period, and decides whether its velocity is sent.
 
 use std::time::Duration;
 
+use super::follower::{Follower, FollowerInput};
 use super::legs::LegBuilder;
+use super::local::{ExternalFollower, OptimisingFollower, PurePursuitFollower};
 use super::nav2::Nav2Follower;
-use crate::control::{BaseController, Drive, Hindrance, MotionState, Tick};
+use crate::control::{BaseController, Drive, Limits, Tick};
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::state_estimate::StateEstimate;
 use crate::executor::mission::activity::{Activity, ExecutorContext};
-use crate::executor::mission::progress_checker::{Going, PATIENCE_WITH_MOVERS, ProgressChecker, Steering, Verdict};
 use crate::executor::mission::running::Mission;
-use crate::executor::mission::watchdog::{ProgressWatchdog, TaskStage};
-use crate::executor::planning::scheduler::CountedTime;
-use crate::executor::report::reason::FollowerFault;
 use crate::locate::Velocity;
 use crate::time::{RosTime, SteadyTime};
-use crate::world::{Footprint, Point};
+use crate::world::Footprint;
 
 /// For how long zeros are sent once there is nothing to do.
 const QUIET_AFTER: Duration = Duration::from_secs(1);
-/// A robot that is measured to go slower than this, in metres and radians a second, stands still.
-const STILL_SPEED: f64 = 0.06;
-const STILL_TURN: f64 = 0.1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum FollowerKind {
+    PurePursuit,
+    Optimising,
+    Nav2,
+    External,
+}
+
+impl FollowerKind {
+    fn choose(config: &ExecutorConfig, estimate: &StateEstimate) -> Self {
+        let has_polygon = estimate.surroundings().spec().footprint.is_some();
+        // Pure pursuit keeps only the route's own distance from walls.
+        let has_wide_margin = config.limits.obstacle_margin > Limits::default().obstacle_margin;
+        match config.limits.drive {
+            Drive::Nav2 => Self::Nav2,
+            Drive::None => Self::External,
+            _ if estimate.sensing().is_in_use() || has_polygon || has_wide_margin => Self::Optimising,
+            Drive::Differential | Drive::Holonomic => Self::PurePursuit,
+        }
+    }
+
+    fn build(self, footprint: &Footprint) -> Box<dyn Follower> {
+        match self {
+            Self::PurePursuit => Box::new(PurePursuitFollower),
+            Self::Optimising => Box::new(OptimisingFollower::new(footprint)),
+            Self::Nav2 => Box::new(Nav2Follower::default()),
+            Self::External => Box::new(ExternalFollower),
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum CommandOutput {
@@ -34,9 +60,8 @@ enum CommandOutput {
 
 pub struct Driver {
     controller: BaseController,
-    delegate: Nav2Follower,
-    headway: ProgressChecker,
-    watchdog: ProgressWatchdog,
+    kind: FollowerKind,
+    follower: Box<dyn Follower>,
     grip: CommandOutput,
     ticked_at: RosTime,
     /// Whether a mission has begun since the last tick.
@@ -44,12 +69,13 @@ pub struct Driver {
 }
 
 impl Driver {
-    pub fn new(config: &ExecutorConfig, outline: Footprint) -> Self {
+    pub fn new(config: &ExecutorConfig, estimate: &StateEstimate) -> Self {
+        let footprint = estimate.surroundings().spec().outline();
+        let kind = FollowerKind::choose(config, estimate);
         Self {
-            controller: BaseController::new(config.limits(), outline),
-            delegate: Nav2Follower::default(),
-            headway: ProgressChecker::default(),
-            watchdog: ProgressWatchdog::default(),
+            kind,
+            follower: kind.build(&footprint),
+            controller: BaseController::new(config.limits, footprint),
             grip: CommandOutput::Released,
             ticked_at: RosTime::ZERO,
             has_new_mission: false,
@@ -60,47 +86,36 @@ impl Driver {
         &self.controller
     }
 
-    pub fn delegate_mut(&mut self) -> &mut Nav2Follower {
-        &mut self.delegate
+    pub fn follower(&self) -> &dyn Follower {
+        &*self.follower
     }
 
-    /// What tasks depend on, with what keeps the robot from driving.
-    pub fn circumstances<'a>(
-        &'a self,
-        config: &'a ExecutorConfig,
-        awareness: &'a StateEstimate,
-    ) -> ExecutorContext<'a> {
+    pub fn follower_mut(&mut self) -> &mut dyn Follower {
+        &mut *self.follower
+    }
+
+    pub fn context<'a>(&'a self, config: &'a ExecutorConfig, awareness: &'a StateEstimate) -> ExecutorContext<'a> {
         ExecutorContext {
             config,
             awareness,
-            hindrance: self.controller.hindrance(),
-            trouble: self.delegate.trouble(),
+            follower: self.follower.status(&self.controller, config, awareness),
         }
     }
 
-    /// What the robot is doing. Another controller's commands are not seen, so then it is measured.
-    pub fn bustle(&self, now: ExecutorContext) -> MotionState {
-        let Some(robot) = now.awareness.robot().filter(|_| now.config.drive == Drive::Nav2) else {
-            return self.controller.bustle();
-        };
-        if robot.velocity.speed() > STILL_SPEED {
-            MotionState::Moving
-        } else if robot.velocity.yaw.abs() > STILL_TURN {
-            MotionState::Turning
-        } else {
-            MotionState::Still
+    /// Call this when the settings have changed, or a sensor has been heard for the first time.
+    pub fn reconfigure(&mut self, config: &ExecutorConfig, estimate: &StateEstimate) {
+        self.controller.set_limits(config.limits);
+        let kind = FollowerKind::choose(config, estimate);
+        if kind != self.kind {
+            log::debug!("the follower changes from {:?} to {kind:?}", self.kind);
+            self.kind = kind;
+            self.follower = kind.build(self.controller.footprint());
         }
-    }
-
-    pub fn handle_config(&mut self, config: &ExecutorConfig) {
-        self.controller.set_limits(config.limits());
     }
 
     pub fn handle_new_mission(&mut self) {
-        self.headway = ProgressChecker::default();
-        self.watchdog = ProgressWatchdog::default();
-        self.controller.forget_hindrance();
-        self.delegate.handle_new_mission();
+        self.controller.reset_stall_detector();
+        self.follower.handle_new_mission();
         self.has_new_mission = true;
     }
 
@@ -117,105 +132,43 @@ impl Driver {
         Tick { now, elapsed }
     }
 
-    /// Counts the time for which a robot at `position` has got nowhere with `activity`.
-    pub fn watch(
+    /// The velocity for `activity`.
+    pub fn drive(
         &mut self,
-        time: CountedTime,
         mission: &Mission,
         activity: &Activity,
-        position: Point,
-        now: ExecutorContext,
-    ) -> Verdict {
-        if self.delegate.has_lost_trust() {
-            return Verdict::Delegated(FollowerFault::Trespasses);
-        }
-        if self.delegate.poll_turned() {
-            return Verdict::Turned;
-        }
-        let hindrance = self.controller.hindrance();
-        let stuck_for = match hindrance {
-            Some(Hindrance::Stuck(span)) => Some(span),
-            Some(Hindrance::Mover) | None => None,
-        };
-        if activity.calls_for_motion() && stuck_for.is_some_and(|span| span >= now.config.blocked_timeout) {
-            return Verdict::Stuck;
-        }
-        let steering = if !activity.calls_for_motion() || now.config.drive == Drive::None || stuck_for.is_some() {
-            Steering::None
-        } else if now.optimises() {
-            Steering::Optimising {
-                is_giving_way: hindrance == Some(Hindrance::Mover),
+        tick: Tick,
+        config: &ExecutorConfig,
+        estimate: &StateEstimate,
+    ) -> Velocity {
+        let maps = estimate.surroundings();
+        if let (Some(robot), Some(place), Some(map)) = (estimate.robot(), estimate.place(), maps.ground()) {
+            let legs = LegBuilder {
+                mission,
+                place,
+                signals: maps.signals(),
+            };
+            let input = FollowerInput {
+                activity,
+                legs,
+                robot,
+                map,
+                tick,
+                config,
+                estimate,
+            };
+            if let Some(command) = self.follower.follow(&input, &mut self.controller) {
+                return command.velocity();
             }
-        } else {
-            Steering::Pursuing
-        };
-        let counted = match hindrance {
-            _ if !activity.is_owed_progress(now.config.drive) => Duration::ZERO,
-            Some(Hindrance::Mover) => time.without_progress / PATIENCE_WITH_MOVERS,
-            Some(Hindrance::Stuck(_)) | None => time.without_progress,
-        };
-        let stage = TaskStage {
-            laps_done: mission.progress().laps_done(),
-            version: mission.progress().monitor().version(),
-        };
-        if self
-            .watchdog
-            .watch(counted, stage, position, self.controller.top_speed(), now.config)
-        {
-            return Verdict::NoProgress;
         }
-        let going = Going {
-            steering,
-            position,
-            top_speed: self.controller.top_speed(),
-        };
-        match self.headway.watch(time.blocked, going, now.config) {
-            Verdict::Stalled(_) if now.config.drive == Drive::Nav2 => {
-                Verdict::Delegated(self.delegate.trouble().cloned().unwrap_or(FollowerFault::NoHeadway))
-            }
-            verdict => verdict,
-        }
-    }
-
-    /// The velocity for `activity`.
-    pub fn drive(&mut self, mission: &Mission, activity: &Activity, tick: Tick, now: ExecutorContext) -> Velocity {
-        let surroundings = now.surroundings();
-        let (Some(robot), Some(place), Some(ground)) =
-            (now.awareness.robot(), now.awareness.place(), surroundings.ground())
-        else {
-            return self.halt(tick);
-        };
-        let journey = LegBuilder {
-            mission,
-            place,
-            signals: surroundings.signals(),
-        };
-        if now.config.drive == Drive::Nav2 {
-            self.delegate.drive(&journey, activity, &robot, tick.elapsed, now);
-            return Velocity::ZERO;
-        }
-        let Some(leg) = journey.leg(activity, self.controller.reach(now.optimises())) else {
-            return self.halt(tick);
-        };
-        let sensing = now.awareness.sensing();
-        let obstacles = now.optimises().then(|| {
-            let mut obstacles = sensing.obstacles(&robot.correction(), tick.now);
-            // With no sensor at all, no direction is blinder than another.
-            obstacles.is_all_round |= !sensing.is_in_use();
-            obstacles
-        });
-        self.controller.follow(&leg, &robot, ground, obstacles.as_ref(), tick)
-    }
-
-    fn halt(&mut self, tick: Tick) -> Velocity {
-        self.delegate.stop();
-        self.controller.halt(tick)
+        self.follower.stop();
+        self.controller.halt(tick).velocity()
     }
 
     /// The velocity while there is no mission.
     pub fn rest(&mut self, tick: Tick) -> Velocity {
-        self.delegate.release();
-        self.halt(tick)
+        self.follower.release();
+        self.controller.halt(tick).velocity()
     }
 
     /// Whether to send this tick's velocity. While the robot `is_needed` one is always sent, if only a zero, as some
@@ -239,7 +192,8 @@ mod tests {
     use super::*;
 
     fn driver() -> Driver {
-        Driver::new(&ExecutorConfig::DEFAULT, Footprint::Disc { radius: 0.2 })
+        let config = ExecutorConfig::default();
+        Driver::new(&config, &StateEstimate::new(&config, std::sync::Arc::default()))
     }
 
     #[test]
@@ -257,7 +211,7 @@ mod tests {
         let mut driver = driver();
         let mut elapsed_at = |seconds| {
             driver
-                .begin_tick(RosTime::from_secs(seconds), &ExecutorConfig::DEFAULT)
+                .begin_tick(RosTime::from_secs(seconds), &ExecutorConfig::default())
                 .elapsed
         };
         assert_eq!(elapsed_at(1e4), Duration::from_millis(100));

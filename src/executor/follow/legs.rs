@@ -5,10 +5,10 @@ use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::mission::activity::Activity;
 use crate::executor::mission::goal::goal_entered;
 use crate::executor::mission::running::Mission;
-use crate::executor::mission::script::Script;
-use crate::executor::mission::settling::EnterStep;
-use crate::planner::{Signals, TaskPlan};
-use crate::task::DfaState;
+use crate::planner::PlanCursor;
+
+use crate::planner::PlanState;
+use crate::planner::{ExecutablePlan, Signals};
 use crate::world::{Cell, ZoneDynamics};
 
 /// What legs are cut from.
@@ -21,34 +21,30 @@ pub struct LegBuilder<'a> {
 impl LegBuilder<'_> {
     /// The leg for `activity`, with a path of about `reach` metres, which may be infinite. `None` if the robot must stop at once.
     pub fn leg(&self, activity: &Activity, reach: f64) -> Option<Leg> {
-        let script = self.mission.script();
+        let cursor = self.mission.cursor();
         let way = match *activity {
             Activity::Paused(_) | Activity::Halted(_) => return None,
-            Activity::Waiting(_) | Activity::Planning | Activity::Settling(EnterStep::Braking { .. }) => {
-                Manoeuvre::Stay
-            }
-            Activity::Settling(EnterStep::Approaching { ref berth, .. }) => Manoeuvre::Straight(berth.point),
-            Activity::Turning(ref facing) if facing.is_braking => Manoeuvre::Stay,
-            Activity::Turning(ref facing) => Manoeuvre::Turn(facing.yaw),
+            Activity::Waiting(_) | Activity::Planning => Manoeuvre::Stay,
+            Activity::Arriving(ref step) => step.manoeuvre(),
             Activity::Escaping { exit } => Manoeuvre::Escape(exit),
             Activity::Following { cell, .. } => {
-                return Some(self.leg_along(script, script.plan?, cell, reach));
+                return Some(self.leg_along(cursor, cursor.plan?, cell, reach));
             }
         };
         Some(Leg {
             way,
-            areas: self.areas(script, None),
+            areas: self.areas(cursor, None),
         })
     }
 
     /// `start` is in the plan's own world, which may be older than the one that the robot drives in.
-    fn leg_along(&self, mut script: Script, plan: &TaskPlan, start: Cell, reach: f64) -> Leg {
-        let planned = plan.product.world().geometry();
+    fn leg_along(&self, mut cursor: PlanCursor, plan: &ExecutablePlan, start: Cell, reach: f64) -> Leg {
+        let planned = plan.world().geometry();
         let mut path = GridPath {
             start: planned.centre(start),
             points: Vec::new(),
-            planned: plan.product.request.world.clone(),
-            hazard: plan.hazard(script.state).cloned(),
+            planned: plan.world().clone(),
+            hazard: plan.hazard(cursor.state).cloned(),
             is_whole: false,
             inside: None,
         };
@@ -58,31 +54,31 @@ impl LegBuilder<'_> {
         } else {
             usize::MAX
         };
-        for step in plan.steps(script.state, start).take(most_steps) {
-            let state = script.state;
+        for step in plan.steps(cursor.state, start).take(most_steps) {
+            let state = cursor.state;
             let point = planned.centre(step.cell);
             path.points.push(point);
-            let awaits_signal = !plan.product.awaited(state, step.cell).is_empty();
+            let awaits_signal = !plan.awaited_signals(state, step.cell).is_empty();
             // Joining a circuit is a change of the plan's state that the task does not notice.
-            let is_unnoticed = plan.product.next(state, plan.product.letter_at(step.cell)) == state;
+            let is_unnoticed = !plan.reads_change_in(state, step.cell);
             if is_unnoticed && !awaits_signal {
-                script.state = step.state;
+                cursor.state = step.state;
             } else {
                 path.is_whole = true;
                 // The end is opened only if entering it does, here and now, what the plan says.
                 let world = self.place.world;
                 let end = world.geometry().locate(point);
-                let entered = script.read(world, end, self.signals);
+                let entered = cursor.read_cell(world, end, self.signals);
                 if world.label_set(end) != 0 {
-                    let goal = goal_entered(script.task, state, world, end, self.signals);
+                    let goal = goal_entered(cursor, world, end, self.signals);
                     path.inside = Some(inner_point(world, end, goal));
                 }
-                let is_as_planned = plan.product.arrive(state, entered, step.cell) == step.state;
+                let is_as_planned = plan.arrive(state, entered, step.cell) == step.state;
                 next_state = (!awaits_signal && is_as_planned).then_some(entered);
                 break;
             }
         }
-        let mut areas = self.areas(script, next_state);
+        let mut areas = self.areas(cursor, next_state);
         self.shun_zones(&path, &mut areas);
         Leg {
             way: Manoeuvre::Along(path),
@@ -117,15 +113,13 @@ impl LegBuilder<'_> {
     }
 
     /// Every change of state is forbidden, however harmless, but the one to `next_state`.
-    fn areas(&self, script: Script, next_state: Option<DfaState>) -> Areas {
-        let state = script.state;
+    fn areas(&self, cursor: PlanCursor, next_state: Option<PlanState>) -> Areas {
+        let state = cursor.state;
         let regions = &self.place.world.spec().regions;
         let mut by_label_set = Vec::new();
         for set in self.place.world.labeling().sets() {
             let is_label = |name: &str| set.regions.iter().any(|&region| regions[region].name == name);
-            let entered = script
-                .task
-                .read(state, |name| self.signals.contains(name) || is_label(name));
+            let entered = cursor.read(|name| self.signals.contains(name) || is_label(name));
             by_label_set.push(if entered == state {
                 Area::Open
             } else if Some(entered) == next_state {

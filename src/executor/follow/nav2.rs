@@ -3,16 +3,19 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::follower::{Follower, FollowerEvent, FollowerInput};
 use super::legs::LegBuilder;
-use super::nav2_guard::is_heading_for_loss;
-use super::nav2_requests::{KeepOutMask, Nav2Request, poses};
-use crate::control::{Area, Areas, allowed_speed};
-use crate::executor::mission::activity::{Activity, ExecutorContext};
-use crate::executor::mission::settling::EnterStep;
+use super::nav2_guard::{is_heading_for_loss, stopping_room};
+use super::nav2_requests::{KeepOutMask, Nav2Event, Nav2Request, poses};
+use super::status::FollowerStatus;
+use crate::control::{Area, Areas, BaseController, CheckedVelocity, Manoeuvre, MotionState, allowed_speed};
+use crate::executor::config::ExecutorConfig;
+use crate::executor::environment::state_estimate::StateEstimate;
+use crate::executor::mission::activity::Activity;
 use crate::executor::report::reason::FollowerFault;
-use crate::locate::RobotState;
-use crate::planner::TaskPlan;
-use crate::task::DfaState;
+use crate::locate::Velocity;
+use crate::planner::ExecutablePlan;
+use crate::planner::PlanState;
 use crate::world::Point;
 
 /// How long the controller is left alone after it has failed.
@@ -25,20 +28,16 @@ const PAST_TROUBLE: f64 = 0.2;
 const SAME_TRESPASS: f64 = 0.5;
 /// Speed limits are rounded down to so many steps, so that a ramp is not a message each period.
 const SPEED_STEPS: f64 = 20.0;
-
-/// What the action server has done. `Arrived` and `Failed` are of the last path.
-#[derive(Debug)]
-pub enum Nav2Event {
-    Found,
-    Lost,
-    Arrived,
-    /// What it did, such as "has rejected the path".
-    Failed(String),
-}
+/// A robot that is measured to go slower than these stands still.
+const STILL_SPEED_MPS: f64 = 0.06;
+const STILL_TURN_RATE_RADPS: f64 = 0.1;
 
 /// What a path is for. It is sent again when this changes.
 enum PathPurpose {
-    Leg { plan: Box<TaskPlan>, state: DfaState },
+    Leg {
+        plan: Box<ExecutablePlan>,
+        state: PlanState,
+    },
     Berth(Point),
     Exit(Point),
     Heading(f64),
@@ -49,15 +48,18 @@ impl PathPurpose {
     fn of(journey: &LegBuilder, activity: &Activity) -> Option<Self> {
         match activity {
             Activity::Following { .. } if !activity.stays_put() => {
-                let script = journey.mission.script();
+                let cursor = journey.mission.cursor();
                 Some(Self::Leg {
-                    plan: Box::new(script.plan?.clone()),
-                    state: script.state,
+                    plan: Box::new(cursor.plan?.clone()),
+                    state: cursor.state,
                 })
             }
-            Activity::Settling(EnterStep::Approaching { berth, .. }) => Some(Self::Berth(berth.point)),
+            Activity::Arriving(step) => match step.manoeuvre() {
+                Manoeuvre::Straight(point) => Some(Self::Berth(point)),
+                Manoeuvre::Turn(yaw) => Some(Self::Heading(yaw)),
+                _ => None,
+            },
             Activity::Escaping { exit } => Some(Self::Exit(*exit)),
-            Activity::Turning(facing) if !facing.is_braking => Some(Self::Heading(facing.yaw)),
             _ => None,
         }
     }
@@ -117,32 +119,57 @@ pub struct Nav2Follower {
     orders: VecDeque<Nav2Request>,
 }
 
-impl Nav2Follower {
-    pub fn poll_order(&mut self) -> Option<Nav2Request> {
+/// The other controller's commands are not seen, so the robot's motion is measured.
+fn motion_of(velocity: Velocity) -> MotionState {
+    if velocity.speed() > STILL_SPEED_MPS {
+        MotionState::Moving
+    } else if velocity.yaw.abs() > STILL_TURN_RATE_RADPS {
+        MotionState::Turning
+    } else {
+        MotionState::Still
+    }
+}
+
+impl Follower for Nav2Follower {
+    fn status(&self, base: &BaseController, config: &ExecutorConfig, estimate: &StateEstimate) -> FollowerStatus<'_> {
+        let fault = self.setback.as_ref().map(|setback| &setback.trouble);
+        FollowerStatus {
+            uses_clearance: true,
+            // The controller ends a path within its tolerance, and would be stopped if it came nearer than this.
+            stand_off: stopping_room(config.limits.max_linear_speed, config).max(config.nav2_goal_tolerance),
+            driving_message: "driving, by Nav2's controller",
+            motion: estimate
+                .robot()
+                .map_or(MotionState::Still, |robot| motion_of(robot.velocity)),
+            fault,
+            stall_cause: fault.or(Some(&FollowerFault::NoHeadway)),
+            ..FollowerStatus::of_base(base, estimate)
+        }
+    }
+
+    fn follow(&mut self, input: &FollowerInput, _: &mut BaseController) -> Option<CheckedVelocity> {
+        self.drive(input);
+        Some(CheckedVelocity::ZERO)
+    }
+
+    fn poll_request(&mut self) -> Option<Nav2Request> {
         self.orders.pop_front()
     }
 
-    pub fn trouble(&self) -> Option<&FollowerFault> {
-        self.setback.as_ref().map(|setback| &setback.trouble)
-    }
-
-    /// Whether the controller keeps making for a forbidden place, so that the task must be given up.
-    pub fn has_lost_trust(&self) -> bool {
-        self.has_lost_trust
-    }
-
-    /// Whether the controller has ended a turn to a heading. It says so once.
-    pub fn poll_turned(&mut self) -> bool {
-        let has_turned = matches!(self.errand, PathState::Arrived(PathPurpose::Heading(_)));
-        if has_turned {
-            self.errand = PathState::None;
-            self.setback = None;
+    fn poll_event(&mut self) -> Option<FollowerEvent> {
+        if self.has_lost_trust {
+            return Some(FollowerEvent::Failed(FollowerFault::Trespasses));
         }
-        has_turned
+        if !matches!(self.errand, PathState::Arrived(PathPurpose::Heading(_))) {
+            return None;
+        }
+        self.errand = PathState::None;
+        self.setback = None;
+        Some(FollowerEvent::Turned)
     }
 
     /// A path that is out stays, until that of the new mission takes its place.
-    pub fn handle_new_mission(&mut self) {
+    fn handle_new_mission(&mut self) {
         if !matches!(self.errand, PathState::Out(_)) {
             self.errand = PathState::None;
         }
@@ -151,7 +178,7 @@ impl Nav2Follower {
         self.has_lost_trust = false;
     }
 
-    pub fn handle_news(&mut self, news: Nav2Event) {
+    fn handle_server_event(&mut self, news: Nav2Event) {
         match news {
             Nav2Event::Found => {
                 self.has_server = true;
@@ -173,7 +200,7 @@ impl Nav2Follower {
     }
 
     /// Cancels the path, if one is out.
-    pub fn stop(&mut self) {
+    fn stop(&mut self) {
         match self.errand {
             PathState::Out(_) => self.orders.push_back(Nav2Request::Cancel),
             PathState::Resting { .. } => return,
@@ -183,7 +210,7 @@ impl Nav2Follower {
     }
 
     /// Leaves the controller free for others, with no mask and no speed limit.
-    pub fn release(&mut self) {
+    fn release(&mut self) {
         self.stop();
         self.setback = None;
         self.limit_speed(None);
@@ -191,7 +218,9 @@ impl Nav2Follower {
             self.orders.push_back(Nav2Request::KeepOut(keep_out.lifted()));
         }
     }
+}
 
+impl Nav2Follower {
     fn note(&mut self, trouble: FollowerFault) {
         let at = self.position;
         self.setback = Some(RecentFault { trouble, at });
@@ -204,14 +233,15 @@ impl Nav2Follower {
     }
 
     /// One control period.
-    pub fn drive(
-        &mut self,
-        journey: &LegBuilder,
-        activity: &Activity,
-        robot: &RobotState,
-        elapsed: Duration,
-        now: ExecutorContext,
-    ) {
+    fn drive(&mut self, input: &FollowerInput) {
+        let FollowerInput {
+            activity,
+            legs: ref journey,
+            ref robot,
+            config,
+            ..
+        } = *input;
+        let elapsed = input.tick.elapsed;
         let position = robot.position();
         self.position = position;
         self.setback
@@ -223,9 +253,9 @@ impl Nav2Follower {
         if !self.has_server {
             return self.note(FollowerFault::Missing);
         }
-        let script = journey.mission.script();
+        let cursor = journey.mission.cursor();
         let is_out = matches!(self.errand, PathState::Out(_));
-        if is_out && is_heading_for_loss(script, journey.place, journey.signals, robot, now.config) {
+        if is_out && is_heading_for_loss(cursor, journey.place, journey.signals, robot, config) {
             self.has_lost_trust = self.trespass.replace(position).is_some();
             return self.rest_after(FollowerFault::Trespasses);
         }
@@ -237,13 +267,16 @@ impl Nav2Follower {
             PathState::Arrived(reached @ (PathPurpose::Berth(_) | PathPurpose::Heading(_)))
                 if reached.is_same(&aim) => {}
             PathState::Arrived(reached) if reached.is_same(&aim) => self.rest_after(FollowerFault::StopsShort),
-            _ => self.send(aim, journey, activity, now),
+            _ => self.send(aim, input),
         }
-        self.keep_to_zones(journey, now);
+        self.keep_to_zones(journey, config);
     }
 
-    fn send(&mut self, aim: PathPurpose, journey: &LegBuilder, activity: &Activity, now: ExecutorContext) {
-        let (Some(leg), Some(world)) = (journey.leg(activity, f64::INFINITY), now.surroundings().world()) else {
+    fn send(&mut self, aim: PathPurpose, input: &FollowerInput) {
+        let (Some(leg), Some(world)) = (
+            input.legs.leg(input.activity, f64::INFINITY),
+            input.estimate.surroundings().world(),
+        ) else {
             return self.stop();
         };
         // Within a goal the mask of its leg stays, or it would change twice more at each arrival.
@@ -254,7 +287,7 @@ impl Nav2Follower {
                 self.keep_out = Some(keep_out);
             }
         }
-        let poses = poses(&leg, world, self.position, now.config.nav2_goal_tolerance);
+        let poses = poses(&leg, world, self.position, input.config.nav2_goal_tolerance);
         self.errand = PathState::Out(SentPath {
             aim,
             points: poses.iter().map(|pose| pose.translation.vector.into()).collect(),
@@ -263,7 +296,7 @@ impl Nav2Follower {
         self.orders.push_back(Nav2Request::Follow(poses));
     }
 
-    fn keep_to_zones(&mut self, journey: &LegBuilder, now: ExecutorContext) {
+    fn keep_to_zones(&mut self, journey: &LegBuilder, config: &ExecutorConfig) {
         let PathState::Out(sent) = &self.errand else {
             return;
         };
@@ -271,7 +304,7 @@ impl Nav2Follower {
         // A newer world may have other label sets, and then no zone is taken to be out of the way.
         let has_areas = world.labeling().sets().len() == sent.areas.by_label_set.len();
         let may_enter = |cell| !has_areas || sent.areas.at(world, cell) != Area::Forbidden;
-        let share = allowed_speed(world, &now.config.limits(), self.position, may_enter) / now.config.max_linear_speed;
+        let share = allowed_speed(world, &config.limits, self.position, may_enter) / config.limits.max_linear_speed;
         let rounded = (share * SPEED_STEPS).floor() / SPEED_STEPS;
         // Nav2 takes 0 for no limit.
         let limit = if rounded > 0.0 { rounded } else { share };

@@ -2,10 +2,10 @@
 
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::cell_tracker::RobotLocation;
-use crate::executor::mission::script::Script;
 use crate::locate::RobotState;
-use crate::planner::{Signals, read};
-use crate::task::DfaState;
+use crate::planner::PlanCursor;
+use crate::planner::PlanState;
+use crate::planner::Signals;
 
 /// The seconds from a measurement to the start of braking: the lag of the measured velocity, a period here, one of the
 /// other controller's, and the base's own delay.
@@ -19,12 +19,12 @@ const MOST_SAMPLES: f64 = 1000.0;
 
 /// The metres that a robot at `speed` needs, if its path is cancelled now.
 pub fn stopping_room(speed: f64, config: &ExecutorConfig) -> f64 {
-    speed * REACTION + speed * speed / (2.0 * config.max_linear_acceleration) + MARGIN
+    speed * REACTION + speed * speed / (2.0 * config.limits.max_linear_acceleration) + MARGIN
 }
 
 /// Whether the robot would lose the task within its stopping room, on the arc that it is driving.
 pub fn is_heading_for_loss(
-    script: Script,
+    cursor: PlanCursor,
     place: RobotLocation,
     signals: &Signals,
     robot: &RobotState,
@@ -37,10 +37,9 @@ pub fn is_heading_for_loss(
     let grid = place.world.geometry();
     let room = stopping_room(speed, config) + speed * robot.age.as_secs_f64();
     let samples = (room / grid.size * SAMPLES_PER_CELL).ceil().min(MOST_SAMPLES);
-    let is_lost =
-        |state| state == DfaState::VIOLATED || script.plan.is_some_and(|plan| plan.product.rank(state).is_none());
+    let is_lost = |state| state == PlanState::VIOLATED || cursor.plan.is_some_and(|plan| !plan.can_succeed_from(state));
 
-    let mut state = script.state;
+    let mut state = cursor.state;
     let mut cell = place.cell;
     for sample in 1..=samples as u32 {
         let seconds = room / speed * f64::from(sample) / samples;
@@ -49,7 +48,7 @@ pub fn is_heading_for_loss(
         if std::mem::replace(&mut cell, entered) == entered {
             continue;
         }
-        state = read(script.task, state, place.world, cell, signals);
+        state = cursor.at(state).read_cell(place.world, cell, signals);
         if is_lost(state) {
             return true;
         }

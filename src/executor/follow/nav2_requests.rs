@@ -19,6 +19,16 @@ pub enum Nav2Request {
     SpeedLimit(Option<f64>),
 }
 
+/// What the action server has done. `Arrived` and `Failed` are of the last path.
+#[derive(Debug)]
+pub enum Nav2Event {
+    Found,
+    Lost,
+    Arrived,
+    /// What it did, such as "has rejected the path".
+    Failed(String),
+}
+
 /// The places that a leg must not enter.
 #[derive(Clone)]
 pub struct KeepOutMask {

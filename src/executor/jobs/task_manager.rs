@@ -2,25 +2,28 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::queue::{PendingEvaluation, PendingTask, SaveAction, TaskQueue};
 use super::saved::{LapLimit, SavedMission};
 use super::ticket::{Ticket, TicketCounter};
-use crate::control::{Drive, MotionState};
+
 use crate::executor::environment::state_estimate::Movement;
 use crate::executor::mission::activity::{Activity, ExecutorContext, Pause};
-use crate::executor::mission::blocked_wait::BlockedWait;
-use crate::executor::mission::plan_manager::{PlanAttempt, ProductState};
+
+use crate::executor::config::ExecutorConfig;
+use crate::executor::follow::follower::FollowerEvent;
+use crate::executor::mission::plan_manager::PlanAttempt;
 use crate::executor::mission::progress::TaskProgress;
-use crate::executor::mission::running::{CellEntry, Mission, OptionCounts};
+use crate::executor::mission::running::{CellEntry, Mission};
+use crate::executor::mission::supervisor::{ProgressVerdict, advance_activity, check_progress};
+use crate::executor::mission::timers::CountedTime;
 use crate::executor::planning::pace::PaceEstimator;
 use crate::executor::planning::work::{BlockedTask, RouteForecast};
 use crate::executor::report::action::ActionPublisher;
 use crate::executor::report::event::{Ending, Event, Forecast, Status};
 use crate::executor::report::reason::{EndReason, Refusal};
 use crate::executor::report::status::{self, StatusReporter};
-use crate::planner::TaskPlan;
+use crate::planner::{ExecutablePlan, OptionCounts, ProductState};
 use crate::task::{Formula, Task};
 use crate::text::printable;
 use crate::world::{Cell, World};
@@ -185,8 +188,8 @@ impl TaskManager {
     // What the worker finds.
 
     /// The candidate has a plan. Returns `false` if it has ended meanwhile.
-    pub fn start(&mut self, ticket: Ticket, plan: TaskPlan, now: ExecutorContext) -> bool {
-        let has_begun = self.begin(ticket, plan.whole.clone(), OptionCounts::of(&plan), now);
+    pub fn start(&mut self, ticket: Ticket, plan: ExecutablePlan, now: ExecutorContext) -> bool {
+        let has_begun = self.begin(ticket, plan.whole_task().clone(), plan.option_counts(), now);
         if let Some(mission) = self.mission_of(ticket) {
             mission.handle_plan(plan);
         }
@@ -235,7 +238,7 @@ impl TaskManager {
     pub fn adopt_plan(&mut self, ticket: Ticket, outlook: RouteForecast, now: ExecutorContext) {
         if let Some(mission) = self.mission_of(ticket) {
             mission.handle_plan(outlook.route.plan.clone());
-            mission.guidance_mut().handle_outlook(&outlook.route, outlook.forecast);
+            mission.handle_outlook(&outlook.route, outlook.forecast);
             self.pace.handle_break();
             self.events.push_back(Event::Route(Some(outlook.route)));
             self.check_route(now);
@@ -245,9 +248,8 @@ impl TaskManager {
     pub fn adopt_forecast(&mut self, ticket: Ticket, from: ProductState, outlook: RouteForecast, now: ExecutorContext) {
         if let Some(mission) = self.mission_of(ticket) {
             let unpaced_time = outlook.forecast.unpaced_time;
-            mission
-                .guidance_mut()
-                .handle_forecast(&outlook.route, outlook.forecast, from, now.steady());
+            mission.handle_outlook(&outlook.route, outlook.forecast);
+            mission.guidance_mut().stamp_forecast(from, now.steady());
             self.pace.handle_forecast(unpaced_time);
             self.events.push_back(Event::Route(Some(outlook.route)));
             self.check_route(now);
@@ -266,9 +268,11 @@ impl TaskManager {
         }
     }
 
-    /// The mission's wait for a way to open.
-    pub fn vigil_mut(&mut self) -> Option<&mut BlockedWait> {
-        Some(self.mission.as_mut()?.guidance_mut().vigil_mut())
+    /// Obstacles that are out of view have been forgotten, so a route that is found may still be blocked.
+    pub fn handle_forgetting(&mut self) {
+        if let Some(mission) = &mut self.mission {
+            mission.guidance_mut().vigil_mut().handle_forgetting();
+        }
     }
 
     /// Planning for the mission has run to its end, with a plan or with a refusal.
@@ -317,13 +321,8 @@ impl TaskManager {
                 if let Some(mission) = &mut self.mission {
                     mission.guidance_mut().handle_driven(metres);
                 }
-                let arrival = if now.config.drive == Drive::None {
-                    CellEntry::Unsteered
-                } else {
-                    CellEntry::Steered
-                };
                 for cell in entered {
-                    self.step(cell, arrival, now);
+                    self.step(cell, CellEntry::Driven, now);
                 }
             }
         }
@@ -343,11 +342,13 @@ impl TaskManager {
         if arrival != CellEntry::Placed {
             self.announcer.handle_step(world.geometry(), cell);
         }
-        let outcome = mission.step(world, cell, now.surroundings().signals(), arrival);
-        // Nothing could tell such a robot to turn.
-        if now.config.drive == Drive::None {
-            mission.face_nothing();
-        }
+        let outcome = mission.step(
+            world,
+            cell,
+            now.surroundings().signals(),
+            arrival,
+            now.follower.is_steered,
+        );
         if let Err(violation) = outcome {
             self.end_mission(&violation, now);
         }
@@ -362,56 +363,62 @@ impl TaskManager {
         }
     }
 
-    /// Lets `elapsed` pass in `activity`.
-    pub fn pass_time(&mut self, activity: &Activity, elapsed: Duration, bustle: MotionState, now: ExecutorContext) {
-        let (Some(mission), Some(place)) = (&mut self.mission, now.awareness.place()) else {
-            return;
+    /// Lets one control period pass for the mission, with what its follower has decided meanwhile.
+    pub fn pass_time(
+        &mut self,
+        time: CountedTime,
+        event: Option<FollowerEvent>,
+        now: ExecutorContext,
+    ) -> ProgressVerdict {
+        self.supervise(time, event, now).unwrap_or_else(|reason| {
+            self.end_mission(&reason, now);
+            ProgressVerdict::GoOn
+        })
+    }
+
+    fn supervise(
+        &mut self,
+        time: CountedTime,
+        event: Option<FollowerEvent>,
+        now: ExecutorContext,
+    ) -> Result<ProgressVerdict, EndReason> {
+        let (Some(activity), Some(mission), Some(place)) =
+            (self.activity(now), &mut self.mission, now.awareness.place())
+        else {
+            return Ok(ProgressVerdict::GoOn);
         };
+        let at = place.position;
+        match event {
+            Some(FollowerEvent::Failed(trouble)) => return Err(EndReason::Delegated { trouble, at }),
+            Some(FollowerEvent::Turned) => {
+                mission.finish_turn();
+                return Ok(ProgressVerdict::GoOn);
+            }
+            None => {}
+        }
+        if check_progress(mission, &activity, time, at, now)? == ProgressVerdict::Impasse {
+            return Ok(ProgressVerdict::Impasse);
+        }
+        if activity.calls_for_motion() || matches!(activity, Activity::Arriving(_)) {
+            self.pace.handle_driving(time.elapsed);
+        }
         // Staying put is a step too, although no change of pose would show it.
         if activity.stays_put() {
-            return self.step(place.cell, CellEntry::Placed, now);
+            self.step(place.cell, CellEntry::Placed, now);
+        } else {
+            advance_activity(mission, &activity, time.elapsed, at, now)?;
         }
-        if activity.calls_for_motion() || matches!(activity, Activity::Settling(_) | Activity::Turning(_)) {
-            self.pace.handle_driving(elapsed);
+        if let Some(mission) = self.mission.as_mut().filter(|_| self.pause.is_none()) {
+            mission.wait_for_route(time.blocked, now.config)?;
         }
-        match activity {
-            Activity::Settling(_) => mission.settle(elapsed, place, bustle),
-            // A robot that was stopped on its way in may have been moved since.
-            _ => mission.stop_settling(),
-        }
-        match activity {
-            Activity::Waiting(wait) if wait.is_for_signal(mission, now.surroundings().spec()) => {
-                let timeout = now.config.signal_timeout;
-                if mission.wait_for_signal(elapsed) >= timeout && !timeout.is_zero() {
-                    let wait = wait.to_string();
-                    self.end_mission(&EndReason::NoSignal { timeout, wait }, now);
-                }
-            }
-            Activity::Following { .. } => mission.stop_waiting(),
-            Activity::Turning(_) => {
-                if let Err(reason) = mission.turn(elapsed, &now.awareness.last_pose(), bustle, now.config) {
-                    self.end_mission(&reason, now);
-                }
-            }
-            // A pause, a lost pose or new planning only holds up the count.
-            _ => {}
-        }
+        Ok(ProgressVerdict::GoOn)
     }
 
-    /// Counts `elapsed` as a wait for a way to open, if none is.
-    pub fn wait_for_way(&mut self, elapsed: Duration, now: ExecutorContext) {
-        if let Some(mission) = self.mission.as_mut().filter(|_| self.pause.is_none())
-            && let Err(reason) = mission.guidance_mut().wait(elapsed, now.config.blocked_timeout)
-        {
-            self.end_mission(&reason, now);
-        }
-    }
-
-    /// Another follower has turned the robot to its heading, by a tolerance of its own.
-    pub fn handle_turned(&mut self) {
-        if let Some(mission) = &mut self.mission {
-            mission.stop_facing();
-        }
+    /// Whether the mission has been blocked for long enough to look again. It says so once for each expiry.
+    pub fn poll_recheck(&mut self, config: &ExecutorConfig) -> bool {
+        self.mission
+            .as_mut()
+            .is_some_and(|mission| mission.poll_recheck(config))
     }
 
     // Endings.
@@ -440,7 +447,9 @@ impl TaskManager {
         };
         if !is_replaced {
             // It is published here, as a task that waits would hide it.
-            let conclusion = self.board.conclude(&mission, reason, now.config.max_linear_speed);
+            let conclusion = self
+                .board
+                .conclude(&mission, reason, now.config.limits.max_linear_speed);
             self.publish(conclusion, now);
             self.events.push_back(Event::Save(None));
             self.events.push_back(Event::Route(None));
@@ -514,8 +523,8 @@ impl TaskManager {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::executor::config::ExecutorConfig;
     use crate::executor::environment::state_estimate::StateEstimate;
+    use crate::executor::follow::status::FollowerStatus;
 
     fn endings(tasks: &mut TaskManager) -> Vec<(Ticket, Ending)> {
         let events = std::iter::from_fn(|| tasks.poll_event());
@@ -529,9 +538,13 @@ mod tests {
 
     #[test]
     fn a_task_ends_once_however_often_it_is_cancelled_or_refused() {
-        let awareness = StateEstimate::new(&ExecutorConfig::DEFAULT, Arc::default());
-        let config = ExecutorConfig::DEFAULT;
-        let now = ExecutorContext::of(&config, &awareness);
+        let awareness = StateEstimate::new(&ExecutorConfig::default(), Arc::default());
+        let config = ExecutorConfig::default();
+        let now = ExecutorContext {
+            config: &config,
+            awareness: &awareness,
+            follower: FollowerStatus::default(),
+        };
         let mut tasks = TaskManager::default();
         let [first, malformed, last] = ["F a", "F (", "F b"].map(|text| tasks.hand_in(text, Some(1), now));
         assert_eq!(endings(&mut tasks), [(malformed, Ending::Failed)]);

@@ -3,19 +3,18 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::facing::TurnStep;
+use super::arrival::step::ArrivalStep;
 use super::running::Mission;
-use super::script::Script;
-use super::settling::EnterStep;
-use crate::control::{Drive, Hindrance, way_out};
+use crate::control::way_out;
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::environment::map_store::MapStore;
 use crate::executor::environment::state_estimate::{MissingInput, StateEstimate};
-use crate::executor::follow::nav2_guard::stopping_room;
-use crate::executor::report::reason::{FollowerFault, Refusal};
-use crate::planner::{Step, TaskPlan};
-use crate::task::DfaState;
+use crate::executor::follow::status::FollowerStatus;
+use crate::executor::report::reason::Refusal;
+use crate::planner::PlanCursor;
+use crate::planner::PlanState;
+use crate::planner::{ExecutablePlan, PlanStep};
 use crate::time::SteadyTime;
 use crate::world::{Cell, Point, World, WorldSpec};
 
@@ -94,14 +93,12 @@ pub enum Activity {
     Escaping {
         exit: Point,
     },
-    /// Into the region just reached.
-    Settling(EnterStep),
-    /// To that region's heading.
-    Turning(TurnStep),
+    /// In the region just reached.
+    Arriving(ArrivalStep),
     /// `cell` is in the plan's own world.
     Following {
         cell: Cell,
-        step: Step,
+        step: PlanStep,
     },
 }
 
@@ -113,15 +110,13 @@ impl Activity {
 
     /// Whether time that passes so is the mission's own. It is not while the robot waits for people or for its inputs, nor
     /// while something else decides when it moves.
-    pub fn is_owed_progress(&self, drive: Drive) -> bool {
+    pub fn is_owed_progress(&self, is_steered: bool) -> bool {
         match self {
             Self::Paused(_) | Self::Waiting(_) | Self::Halted(HaltCause::Lacking(_)) => false,
-            // Each of these has a limit of its own, and follows a step of the task.
-            Self::Settling(_) | Self::Turning(_) => false,
+            // It has a timer of its own, and follows a step of the task.
+            Self::Arriving(_) => false,
             Self::Planning => true,
-            Self::Halted(_) | Self::Escaping { .. } | Self::Following { .. } => {
-                drive != Drive::None && !self.stays_put()
-            }
+            Self::Halted(_) | Self::Escaping { .. } | Self::Following { .. } => is_steered && !self.stays_put(),
         }
     }
 
@@ -136,33 +131,16 @@ impl Activity {
 pub struct ExecutorContext<'a> {
     pub config: &'a ExecutorConfig,
     pub awareness: &'a StateEstimate,
-    pub hindrance: Option<Hindrance>,
-    /// What has gone wrong with Nav2's controller.
-    pub trouble: Option<&'a FollowerFault>,
+    pub follower: FollowerStatus<'a>,
 }
 
 impl<'a> ExecutorContext<'a> {
-    /// For all but the status, which alone says what hinders the robot.
-    pub fn of(config: &'a ExecutorConfig, awareness: &'a StateEstimate) -> Self {
-        Self {
-            config,
-            awareness,
-            hindrance: None,
-            trouble: None,
-        }
-    }
-
     pub fn steady(&self) -> SteadyTime {
         self.awareness.clock().steady
     }
 
     pub fn surroundings(&self) -> &'a MapStore {
         self.awareness.surroundings()
-    }
-
-    /// Whether the robot is steered by the optimiser.
-    pub fn optimises(&self) -> bool {
-        self.awareness.needs_optimiser(self.config)
     }
 
     /// The order of these checks is the order of precedence.
@@ -176,11 +154,8 @@ impl<'a> ExecutorContext<'a> {
         let Some(place) = self.awareness.place() else {
             return Activity::Planning;
         };
-        if let Some(settling) = mission.settling() {
-            return Activity::Settling(settling.clone());
-        }
-        if let Some(facing) = mission.facing() {
-            return Activity::Turning(facing.clone());
+        if let Some(step) = mission.arrival_step() {
+            return Activity::Arriving(step.clone());
         }
         if let Some(cause) = mission.guidance().blockage() {
             return Activity::Halted(HaltCause::Blocked {
@@ -194,18 +169,18 @@ impl<'a> ExecutorContext<'a> {
         if mission.progress().monitor().is_resting() {
             return Activity::Waiting(WaitCause::Call);
         }
-        let script = mission.script();
+        let cursor = mission.cursor();
         // An old plan is safe on a new map, which the controller checks, but it would not see a region that is new.
-        let Some(plan) = script.plan.filter(|_| self.surroundings().has_built_regions()) else {
+        let Some(plan) = cursor.plan.filter(|_| self.surroundings().has_built_regions()) else {
             return Activity::Planning;
         };
-        let Some(cell) = self.start_cell(script, plan, place) else {
-            return self.escape(script, place);
+        let Some(cell) = self.start_cell(cursor, plan, place) else {
+            return self.escape(cursor, place);
         };
-        let Some(step) = plan.step(script.state, cell) else {
+        let Some(step) = plan.step(cursor.state, cell) else {
             return Activity::Planning;
         };
-        let awaited = self.awaited_signals(script, plan, cell);
+        let awaited = self.awaited_signals(cursor, plan, cell);
         if awaited.is_empty() {
             Activity::Following { cell, step }
         } else {
@@ -214,43 +189,42 @@ impl<'a> ExecutorContext<'a> {
     }
 
     /// The cell of the plan's world to follow it from. `None` if the robot must first leave the inflated zone.
-    fn start_cell(&self, script: Script, plan: &TaskPlan, place: RobotLocation) -> Option<Cell> {
+    fn start_cell(&self, cursor: PlanCursor, plan: &ExecutablePlan, place: RobotLocation) -> Option<Cell> {
         let cell = place.cell_in(plan);
         if place.is_free() {
             return Some(cell);
         }
-        // The optimiser and Nav2 go by true distances, so they may take the robot through blocked cells with room to spare.
-        let goes_by_distances = self.optimises() || self.config.drive == Drive::Nav2;
         let radius = place.world.spec().robot_radius;
-        if !goes_by_distances || place.world.map_clearance(place.position, radius) < radius {
+        if !self.follower.uses_clearance || place.world.map_clearance(place.position, radius) < radius {
             return None;
         }
-        let planned = plan.product.world();
+        let planned = plan.world();
         let start = if planned.is_free(cell) {
             Some(cell)
         } else {
-            self.exit(script, planned, place.position)
+            self.exit(cursor, planned, place.position)
         };
-        start.filter(|&start| plan.step(script.state, start).is_some())
+        start.filter(|&start| plan.step(cursor.state, start).is_some())
     }
 
-    fn exit(&self, script: Script, world: &World, position: Point) -> Option<Cell> {
+    fn exit(&self, cursor: PlanCursor, world: &World, position: Point) -> Option<Cell> {
         let signals = self.surroundings().signals();
         way_out(world, position, |cell| {
-            script.read(world, cell, signals) != DfaState::VIOLATED
+            cursor.read_cell(world, cell, signals) != PlanState::VIOLATED
         })
     }
 
     /// The robot waits for a signal where the plan needs it, or just short of a place that is barred without it.
-    fn awaited_signals(&self, script: Script, plan: &TaskPlan, cell: Cell) -> Vec<AwaitedSignal> {
-        let state = script.state;
-        let mut awaited = plan.product.awaited(state, cell);
+    fn awaited_signals(&self, cursor: PlanCursor, plan: &ExecutablePlan, cell: Cell) -> Vec<AwaitedSignal> {
+        let state = cursor.state;
+        let mut awaited = plan.awaited_signals(state, cell);
         if awaited.is_empty() {
             let signals = self.surroundings().signals();
-            let is_barred = |step: &Step| script.read(plan.product.world(), step.cell, signals) != state;
-            let steps = self.steps_short_of_barrier(plan.product.world().geometry().size);
+            let is_barred = |step: &PlanStep| cursor.read_cell(plan.world(), step.cell, signals) != state;
+            let stand_off_steps = (self.follower.stand_off / plan.world().geometry().size).ceil() as usize;
+            let steps = STEPS_SHORT_OF_BARRIER + stand_off_steps;
             if let Some(barrier) = plan.steps(state, cell).take(steps).find(is_barred) {
-                awaited = plan.product.awaited(state, barrier.cell);
+                awaited = plan.awaited_signals(state, barrier.cell);
             }
         }
         awaited
@@ -262,20 +236,11 @@ impl<'a> ExecutorContext<'a> {
             .collect()
     }
 
-    fn steps_short_of_barrier(&self, cell_size: f64) -> usize {
-        if self.config.drive != Drive::Nav2 {
-            return STEPS_SHORT_OF_BARRIER;
-        }
-        // Nav2's controller ends a path within its tolerance, and would be stopped if it came nearer than this.
-        let metres = stopping_room(self.config.max_linear_speed, self.config).max(self.config.nav2_goal_tolerance);
-        STEPS_SHORT_OF_BARRIER + (metres / cell_size).ceil() as usize
-    }
-
-    fn escape(&self, script: Script, place: RobotLocation) -> Activity {
+    fn escape(&self, cursor: PlanCursor, place: RobotLocation) -> Activity {
         if !self.config.leave_inflation {
             return Activity::Halted(HaltCause::MayNotEscape);
         }
-        match self.exit(script, place.world, place.position) {
+        match self.exit(cursor, place.world, place.position) {
             Some(exit) => Activity::Escaping {
                 exit: place.world.geometry().centre(exit),
             },

@@ -1,7 +1,8 @@
 //! Where a robot may settle once it has come into a region, and which way it then faces.
 
+use crate::planner::PlanCursor;
 use crate::planner::Signals;
-use crate::task::{DfaState, Monitor, Task, TrueNames};
+use crate::task::{Monitor, TaskState, TrueNames};
 use crate::world::{Cell, Region, World};
 
 /// The robot turns no more often than this for one step of its task.
@@ -9,8 +10,7 @@ const MOST_TURNS: usize = 64;
 
 /// Tells the cells that would have done for the task, in the state `before`, what `entrance` has done.
 pub fn goal_entered<'a>(
-    task: &Task,
-    before: DfaState,
+    before: PlanCursor,
     world: &'a World,
     entrance: Cell,
     signals: &Signals,
@@ -19,18 +19,18 @@ pub fn goal_entered<'a>(
     let sets = world.labeling().sets();
     let own = &sets[usize::from(world.label_set(entrance))].regions;
     let read = |state, held: &[usize]| {
-        task.read(state, |name| {
-            signals.contains(name) || held.iter().any(|&region| regions[region].name == name)
-        })
+        before
+            .at(state)
+            .read(|name| signals.contains(name) || held.iter().any(|&region| regions[region].name == name))
     };
-    let after = read(before, own);
-    let is_named = |&&region: &&usize| task.names().contains(&regions[region].name);
+    let after = read(before.state, own);
+    let is_named = |&&region: &&usize| before.formula().names().contains(&regions[region].name);
     let is_goal = |held: &[usize]| {
         // While a signal is awaited the state has not changed, and only the names can tell the goal from the floor.
-        if after == before {
+        if after == before.state {
             return held.iter().filter(is_named).eq(own.iter().filter(is_named));
         }
-        read(before, held) == after && read(after, held) == after
+        read(before.state, held) == after && read(after, held) == after
     };
     let by_label_set: Vec<bool> = sets.iter().map(|set| is_goal(&set.regions)).collect();
     move |cell| by_label_set[usize::from(world.label_set(cell))]
@@ -39,18 +39,17 @@ pub fn goal_entered<'a>(
 /// The regions whose headings the robot takes when the task moves on in `cell`, from the state `before`. Each is one that
 /// the task seeks, and that either makes it move on or `is_new` to the robot.
 pub fn regions_to_face<'a>(
-    task: &Task,
-    before: DfaState,
+    before: PlanCursor,
     world: &'a World,
     cell: Cell,
     signals: &Signals,
     is_new: impl Fn(&String) -> bool,
 ) -> Vec<&'a Region> {
     let holds = |name: &str| signals.contains(name) || world.labels(cell).any(|label| label == name);
-    let matters = |name: &str| task.read(before, holds) != task.read(before, |other| other != name && holds(other));
+    let matters = |name: &str| before.read(holds) != before.read(|other| other != name && holds(other));
     let is_sought = |name: &String| {
-        let prop = task.names().iter().position(|named| named == name);
-        prop.is_some_and(|prop| task.formula().seeks(prop))
+        let prop = before.formula().names().iter().position(|named| named == name);
+        prop.is_some_and(|prop| before.formula().seeks(prop))
     };
     let held = &world.labeling().sets()[usize::from(world.label_set(cell))].regions;
     let regions = held.iter().map(|&region| &world.spec().regions[region]);
@@ -83,7 +82,7 @@ pub fn in_task_order<'a>(regions: Vec<&'a Region>, monitor: &Monitor, held: &Tru
     while ordered.len() < MOST_TURNS && (ordered.is_empty() || stage(&so_far) != stage(&end)) {
         let idle = stage(&after(&so_far, None));
         let mut steps = regions.iter().map(|&region| (region, after(&so_far, Some(region))));
-        let Some((region, next)) = steps.find(|(_, next)| stage(next) != idle && next.state() != DfaState::VIOLATED)
+        let Some((region, next)) = steps.find(|(_, next)| stage(next) != idle && next.state() != TaskState::VIOLATED)
         else {
             break;
         };

@@ -3,12 +3,15 @@
 use std::time::Duration;
 
 use super::blocked_wait::BlockedWait;
+use super::timers::{Timer, TimerTable};
+use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::environment::map_store::Revision;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::{EndReason, Refusal};
-use crate::planner::{PlanQuality, TaskPlan};
-use crate::task::DfaState;
+use crate::planner::{ExecutablePlan, PlanQuality};
+use crate::planner::{PlanState, ProductState};
+use crate::task::TaskState;
 use crate::time::{RosTime, SteadyTime};
 use crate::world::{Cell, Point, World};
 
@@ -21,18 +24,10 @@ const RESTLESS: Duration = Duration::from_secs(60);
 /// A route is at most a forecast old, so the robot is among so many of its first points.
 const ROUTE_SEARCH: usize = 200;
 
-/// A state of a plan's automaton and a cell, which together are a state of its product.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct ProductState {
-    pub state: DfaState,
-    pub cell: Cell,
-}
-
 /// How far a mission has come, and where its robot is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct MissionPosition {
-    /// The task's own.
-    pub state: DfaState,
+    pub state: TaskState,
     /// That of the mission's monitor, which also grows as a lap goes on.
     pub version: u64,
     pub cell: Cell,
@@ -76,7 +71,7 @@ struct ForecastStamp {
 }
 
 struct ActivePlan {
-    plan: TaskPlan,
+    plan: ExecutablePlan,
     /// `None` until the plan's outlook has come, and for a sketch, which promises nothing.
     forecast: Option<Forecast>,
     /// Where the plan leads, from where the last outlook was made.
@@ -118,7 +113,7 @@ impl PlanManager {
         }
     }
 
-    pub fn plan(&self) -> Option<&TaskPlan> {
+    pub fn plan(&self) -> Option<&ExecutablePlan> {
         self.course().map(|course| &course.plan)
     }
 
@@ -148,7 +143,7 @@ impl PlanManager {
         &route[nearest.unwrap_or(0)..]
     }
 
-    pub fn handle_plan(&mut self, plan: TaskPlan) {
+    pub fn handle_plan(&mut self, plan: ExecutablePlan) {
         let course = ActivePlan {
             plan,
             forecast: None,
@@ -161,17 +156,17 @@ impl PlanManager {
     }
 
     /// What the plan comes to from where the robot is.
-    pub fn handle_outlook(&mut self, route: &Route, forecast: Forecast) {
+    pub fn handle_outlook(&mut self, route: &Route, forecast: Forecast, timers: &mut TimerTable) {
         if let PlanStatus::Planned(course) = &mut self.prospect {
-            course.forecast = (course.plan.stage != PlanQuality::Sketch).then_some(forecast);
+            course.forecast = (course.plan.quality() != PlanQuality::Sketch).then_some(forecast);
             course.route = route.points.clone();
             course.driven = 0.0;
-            self.vigil.handle_way(length_of(&route.points));
+            self.vigil.handle_route(length_of(&route.points), timers);
         }
     }
 
-    pub fn handle_forecast(&mut self, route: &Route, forecast: Forecast, from: ProductState, now: SteadyTime) {
-        self.handle_outlook(route, forecast);
+    /// The last outlook was made afresh `from` a state, and did not come with the plan.
+    pub fn stamp_forecast(&mut self, from: ProductState, now: SteadyTime) {
         if let PlanStatus::Planned(course) = &mut self.prospect {
             course.renewal = Some(ForecastStamp { from, time: now });
         }
@@ -223,14 +218,20 @@ impl PlanManager {
         &mut self.vigil
     }
 
-    /// Counts the time for which no way has been open, and gives up after `timeout`.
-    pub fn wait(&mut self, elapsed: Duration, timeout: Duration) -> Result<(), EndReason> {
+    /// Counts the time for which no way has been open, and gives up after `blocked_timeout`.
+    pub fn wait(
+        &mut self,
+        elapsed: Duration,
+        timers: &mut TimerTable,
+        config: &ExecutorConfig,
+    ) -> Result<(), EndReason> {
         let PlanStatus::Blocked { cause } = &self.prospect else {
             return Ok(());
         };
-        if self.vigil.wait(elapsed, self.cut.map(|cut| cut.metres_beyond)) >= timeout {
+        self.vigil.wait(elapsed, self.cut.map(|cut| cut.metres_beyond), timers);
+        if timers.has_reached_limit(Timer::Blocked, config) {
             return Err(EndReason::NoWayOpened {
-                timeout,
+                timeout: Timer::Blocked.limit(config),
                 cause: cause.clone(),
             });
         }
@@ -248,7 +249,7 @@ impl PlanManager {
         &self,
         revision: Revision,
         here: MissionPosition,
-        planned: Option<DfaState>,
+        planned: Option<PlanState>,
         place: RobotLocation,
         now: RosTime,
     ) -> bool {
@@ -269,7 +270,7 @@ impl PlanManager {
         // The robot has moved, perhaps to where the plan has no step, or to where there is a way again.
         match self.plan().zip(planned) {
             // A standing order is at rest.
-            Some((_, DfaState::SATISFIED)) => false,
+            Some((_, PlanState::SATISFIED)) => false,
             // In the inflated zone no plan has a step, and the robot leaves it by itself.
             Some((plan, state)) => place.is_free() && plan.step(state, place.cell_in(plan)).is_none(),
             None => true,
@@ -277,7 +278,7 @@ impl PlanManager {
     }
 
     /// Where, in the plan's own world, to make a new forecast from, if one is due.
-    pub fn due_forecast(&self, state: DfaState, place: RobotLocation, now: SteadyTime) -> Option<ProductState> {
+    pub fn due_forecast(&self, state: PlanState, place: RobotLocation, now: SteadyTime) -> Option<ProductState> {
         let course = self.course()?;
         let here = ProductState {
             state,
@@ -301,23 +302,28 @@ mod tests {
     #[test]
     fn a_blockage_that_is_found_again_keeps_its_wait() {
         let timeout = Duration::from_secs(5);
+        let config = &ExecutorConfig {
+            blocked_timeout: timeout,
+            ..ExecutorConfig::default()
+        };
+        let timers = &mut TimerTable::default();
         let mut guidance = PlanManager::default();
-        assert_eq!(guidance.wait(timeout, timeout), Ok(()));
+        assert_eq!(guidance.wait(timeout, timers, config), Ok(()));
         guidance.handle_blockage(Refusal::NoPose);
-        assert_eq!(guidance.wait(Duration::from_secs(4), timeout), Ok(()));
+        assert_eq!(guidance.wait(Duration::from_secs(4), timers, config), Ok(()));
         guidance.handle_blockage(Refusal::NoMap);
         let given_up = EndReason::NoWayOpened {
             timeout,
             cause: Refusal::NoMap,
         };
-        assert_eq!(guidance.wait(Duration::from_secs(1), timeout), Err(given_up));
+        assert_eq!(guidance.wait(Duration::from_secs(1), timers, config), Err(given_up));
     }
 
     #[test]
     fn a_failed_attempt_is_repeated_only_when_something_has_changed() {
         let world = world("grid: [...]");
         let at = |x| CellTracker::at(world.geometry(), Point::new(x, 0.5)).place(&world);
-        let state = Task::parse("F a").unwrap().dfa().initial();
+        let state = TaskState::from_dfa(Task::parse("F a").unwrap().dfa().initial());
         let revision = Revision::default();
         let mut guidance = PlanManager::default();
         let milestone = |x| MissionPosition {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::executor::jobs::saved::{LapLimit, SavedMission};
-use crate::task::{DfaState, Formula, Monitor, Task, TaskError, TrueNames};
+use crate::task::{Formula, Monitor, Task, TaskError, TaskState, TrueNames};
 
 /// What became of a lap that was satisfied.
 #[derive(Debug, PartialEq, Eq)]
@@ -89,7 +89,7 @@ impl TaskProgress {
         self.monitor.pursue(task);
     }
 
-    pub fn state(&self) -> DfaState {
+    pub fn state(&self) -> TaskState {
         self.monitor.state()
     }
 
@@ -117,15 +117,6 @@ impl TaskProgress {
         self.held.as_ref()
     }
 
-    fn successor(&self, state: DfaState, held: &[String]) -> DfaState {
-        self.task().read(state, |name| held.iter().any(|other| other == name))
-    }
-
-    /// The state that follows `state` if the robot stays where it is.
-    fn successor_here(&self, state: DfaState) -> DfaState {
-        self.successor(state, self.held.as_deref().unwrap_or_default())
-    }
-
     /// Whether steps are read. A lap that has ended reads none, but for two cases: a robot that has not been seen
     /// yet, and one that waits between two laps for its task to stop holding.
     pub fn is_reading(&self) -> bool {
@@ -144,42 +135,18 @@ impl TaskProgress {
 
     /// Whether the lap under way is satisfied, and the robot has been seen since any restart.
     pub fn is_lap_satisfied(&self) -> bool {
-        self.state() == DfaState::SATISFIED && self.held.is_some()
-    }
-
-    /// Whether standing still would satisfy a new lap, and only for as long as some of the `signals` stay as they are.
-    fn holds_by_signal(&self, signals: &[String]) -> bool {
-        let dfa = self.task().dfa();
-        let names = self.task().names();
-        let held = self.held.as_deref().unwrap_or_default();
-        let mut state = dfa.initial();
-        let mut could_stay_open = false;
-        // After so many steps with the same labels, the automaton has ended or goes round in a circle.
-        for _ in 0..dfa.open_states() {
-            let next = self.successor_here(state);
-            let variations = dfa.variations(
-                state,
-                |prop| held.contains(&names[prop]),
-                |prop| signals.contains(&names[prop]),
-            );
-            could_stay_open |= variations.iter().any(|(other, _)| *other != next && other.is_open());
-            if next == state || !next.is_open() {
-                return next == DfaState::SATISFIED && could_stay_open;
-            }
-            state = next;
-        }
-        false
+        self.state() == TaskState::SATISFIED && self.held.is_some()
     }
 
     /// Counts a lap that is satisfied, and begins the next with the same labels. `signals` are the world's.
     pub fn end_lap(&mut self, signals: &[String]) -> LapEnd {
         debug_assert!(self.is_lap_satisfied());
-        let initial = self.task().dfa().initial();
-        let holds_here = self.successor_here(initial) == DfaState::SATISFIED;
+        let held = self.held.as_deref().unwrap_or_default();
+        let holds_here = self.task().is_satisfied_at_once(held);
         let laps_done = self.laps_ended().saturating_add(1);
         let is_last = self.laps.is_some_and(|laps| laps_done >= laps);
         // One load is one lap, so the next waits for the signal to change.
-        self.is_between_laps = !is_last && self.holds_by_signal(signals);
+        self.is_between_laps = !is_last && self.task().holds_by_signal(held, signals);
         if self.is_between_laps {
             return LapEnd::HoldsHere;
         }

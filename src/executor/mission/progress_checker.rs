@@ -1,158 +1,144 @@
-//! Notices a robot that has a route and gets nowhere along it.
+//! Notices a robot that has a route and stays in one place.
 
-use std::f64::consts::PI;
 use std::time::Duration;
 
+use super::timers::{Timer, TimerTable};
 use crate::executor::config::ExecutorConfig;
-use crate::executor::report::reason::FollowerFault;
 use crate::world::Point;
 
-/// Getting under way takes a moment, so a robot counts as stalled only after this long, whatever the timeout.
-const LEAST_STALL: Duration = Duration::from_secs(5);
-/// A robot may shuffle about, so it is getting nowhere while it stays within so many metres, or within a second at
-/// the speed that it is allowed if that is less.
-const SHUFFLING: f64 = 0.25;
-/// After this long, and the time for a half turn, the planner is told that the robot cannot get on.
-const IMPASSE: Duration = Duration::from_secs(4);
-/// People pass, so the robot gives way to them for this many times as long as it would wait at anything else.
-pub const PATIENCE_WITH_MOVERS: u32 = 4;
+/// The robot is stalled while it stays within this radius, or within a second's travel if that is less.
+const STALL_RADIUS_M: f64 = 0.25;
+/// People pass, so the robot yields to them for this many times as long as it would wait at anything else.
+pub const YIELDING_FACTOR: u32 = 4;
 
-/// How the robot is being steered.
-#[derive(Clone, Copy)]
-pub enum Steering {
-    /// It is not meant to move.
-    None,
-    Pursuing,
-    Optimising {
-        is_giving_way: bool,
-    },
+/// What the follower is doing.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum FollowerEffort {
+    /// The robot is not meant to move.
+    Idle,
+    /// It keeps to the route, and seeks no way round what is on it.
+    Tracking,
+    /// It seeks a way round obstacles, so a stall shows that there is none here.
+    Avoiding,
+    /// It waits for a mover.
+    Yielding,
 }
 
 /// The robot in one period.
 #[derive(Clone, Copy)]
-pub struct Going {
-    pub steering: Steering,
+pub struct ProgressSample {
+    pub effort: FollowerEffort,
     pub position: Point,
-    /// What the zones allow there, in metres a second.
+    /// The speed that the zones allow there, in m/s.
     pub top_speed: f64,
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum Verdict {
+pub enum StallVerdict {
     GoOn,
-    /// Another way should be looked for.
+    /// The planner should look for another route.
     Impasse,
-    /// The task fails: the robot has found no room for so long, or has not moved as commanded.
+    /// The robot has been stalled for this long, and the task fails.
     Stalled(Duration),
-    Stuck,
-    /// It has made no progress, by any mix of causes.
-    NoProgress,
-    /// It fails by Nav2's controller.
-    Delegated(FollowerFault),
-    /// That has ended a turn to a heading.
-    Turned,
 }
 
 #[derive(Default)]
 pub struct ProgressChecker {
-    /// Where the robot was when it last got somewhere.
+    /// Where the stall began.
     anchor: Point,
-    stalled: Duration,
-    /// What of that time does not count towards the timeout.
-    excused: Duration,
-    /// The part of that time, since the last impasse, in which nothing that moves was in the way.
-    baffled: Duration,
-}
-
-fn half_turn(config: &ExecutorConfig) -> Duration {
-    Duration::from_secs_f64(PI / config.max_angular_speed)
-}
-
-/// For how long a robot may stay in one place.
-pub fn stall_timeout(config: &ExecutorConfig) -> Duration {
-    config.blocked_timeout.max(LEAST_STALL + half_turn(config))
+    /// Its whole length. Time spent yielding counts for less in [`Timer::Stall`].
+    stalled_for: Duration,
 }
 
 impl ProgressChecker {
-    pub fn watch(&mut self, elapsed: Duration, going: Going, config: &ExecutorConfig) -> Verdict {
-        let Going { steering, position, .. } = going;
-        let is_near_anchor = (position - self.anchor).norm() < SHUFFLING.min(going.top_speed);
-        let is_stalled = is_near_anchor && !matches!(steering, Steering::None);
+    pub fn check(
+        &mut self,
+        elapsed: Duration,
+        sample: ProgressSample,
+        timers: &mut TimerTable,
+        config: &ExecutorConfig,
+    ) -> StallVerdict {
+        let ProgressSample {
+            effort,
+            position,
+            top_speed,
+        } = sample;
+        let is_stalled =
+            effort != FollowerEffort::Idle && (position - self.anchor).norm() < STALL_RADIUS_M.min(top_speed);
         if !is_stalled {
-            *self = Self {
-                anchor: position,
-                ..Self::default()
-            };
-            return Verdict::GoOn;
+            self.anchor = position;
+            self.stalled_for = Duration::ZERO;
+            timers.reset(Timer::Stall);
+            timers.reset(Timer::Impasse);
+            return StallVerdict::GoOn;
         }
-        self.stalled += elapsed;
-        if let Steering::Optimising { is_giving_way } = steering {
-            if is_giving_way {
-                self.excused += elapsed - elapsed / PATIENCE_WITH_MOVERS;
-                self.baffled = Duration::ZERO;
-            } else {
-                self.baffled += elapsed;
+        self.stalled_for += elapsed;
+        if effort == FollowerEffort::Yielding {
+            timers.advance(Timer::Stall, elapsed / YIELDING_FACTOR);
+            timers.reset(Timer::Impasse);
+        } else {
+            timers.advance(Timer::Stall, elapsed);
+        }
+        if effort == FollowerEffort::Avoiding {
+            timers.advance(Timer::Impasse, elapsed);
+            if timers.exceeds_limit(Timer::Impasse, config) {
+                timers.reset(Timer::Impasse);
+                return StallVerdict::Impasse;
             }
-            if self.baffled > IMPASSE + half_turn(config) {
-                self.baffled = Duration::ZERO;
-                return Verdict::Impasse;
-            }
         }
-        if self.stalled - self.excused > stall_timeout(config) {
-            self.excused = Duration::ZERO;
-            return Verdict::Stalled(std::mem::take(&mut self.stalled));
+        if timers.exceeds_limit(Timer::Stall, config) {
+            return StallVerdict::Stalled(self.stalled_for);
         }
-        Verdict::GoOn
+        StallVerdict::GoOn
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::FollowerEffort::{Avoiding, Idle, Tracking, Yielding};
     use super::*;
 
-    fn at_origin(steering: Steering) -> Going {
-        Going {
-            steering,
-            position: Point::origin(),
-            top_speed: ExecutorConfig::DEFAULT.max_linear_speed,
+    /// Checks a robot that stands at the origin, each time after `elapsed`.
+    fn standing(elapsed: Duration) -> impl FnMut(FollowerEffort) -> StallVerdict {
+        let config = ExecutorConfig::default();
+        let mut checker = ProgressChecker::default();
+        let mut timers = TimerTable::default();
+        move |effort| {
+            let sample = ProgressSample {
+                effort,
+                position: Point::origin(),
+                top_speed: config.limits.max_linear_speed,
+            };
+            checker.check(elapsed, sample, &mut timers, &config)
         }
     }
 
     #[test]
     fn only_an_unbroken_stall_ends_the_task() {
-        let standing = Steering::Pursuing;
-        let mut headway = ProgressChecker::default();
-        let mut watch =
-            |steering| headway.watch(Duration::from_secs(20), at_origin(steering), &ExecutorConfig::DEFAULT);
+        let mut check = standing(Duration::from_secs(20));
         assert_eq!(
-            [watch(standing), watch(Steering::None), watch(standing)],
-            [Verdict::GoOn, Verdict::GoOn, Verdict::GoOn]
+            [check(Tracking), check(Idle), check(Tracking)],
+            [StallVerdict::GoOn, StallVerdict::GoOn, StallVerdict::GoOn]
         );
-        assert_eq!(watch(standing), Verdict::Stalled(Duration::from_secs(40)));
+        assert_eq!(check(Tracking), StallVerdict::Stalled(Duration::from_secs(40)));
     }
 
     #[test]
-    fn the_robot_gives_way_for_four_timeouts() {
-        let timeout = ExecutorConfig::DEFAULT.blocked_timeout;
-        let mut headway = ProgressChecker::default();
-        let steering = Steering::Optimising { is_giving_way: true };
-        let mut watch = || headway.watch(timeout, at_origin(steering), &ExecutorConfig::DEFAULT);
+    fn the_robot_yields_for_four_timeouts() {
+        let timeout = ExecutorConfig::default().blocked_timeout;
+        let mut check = standing(timeout);
         for _ in 0..4 {
-            assert_eq!(watch(), Verdict::GoOn);
+            assert_eq!(check(Yielding), StallVerdict::GoOn);
         }
-        assert_eq!(watch(), Verdict::Stalled(5 * timeout));
+        assert_eq!(check(Yielding), StallVerdict::Stalled(5 * timeout));
     }
 
     #[test]
-    fn giving_way_is_no_impasse() {
-        let mut headway = ProgressChecker::default();
-        let mut watch = |is_giving_way| {
-            headway.watch(
-                Duration::from_secs(8),
-                at_origin(Steering::Optimising { is_giving_way }),
-                &ExecutorConfig::DEFAULT,
-            )
-        };
-        assert_eq!([watch(true), watch(false)], [Verdict::GoOn, Verdict::Impasse]);
+    fn yielding_is_no_impasse() {
+        let mut check = standing(Duration::from_secs(8));
+        assert_eq!(
+            [check(Yielding), check(Avoiding)],
+            [StallVerdict::GoOn, StallVerdict::Impasse]
+        );
     }
 }

@@ -1,54 +1,38 @@
 //! The running task: how far it has come, and the plan for the rest.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::arrival::enter::EnterStep;
+use super::arrival::queue::ArrivalQueue;
+use super::arrival::step::{ArrivalInput, ArrivalStep};
+use super::arrival::turn::TurnStep;
 use super::blocked_wait::BlockedWait;
-use super::facing::{TurnStatus, TurnStep};
 use super::goal::{goal_entered, in_task_order, regions_to_face};
 use super::plan_manager::PlanManager;
 use super::progress::{LapEnd, TaskProgress};
-use super::script::Script;
-use super::settling::EnterStep;
-use crate::control::{GoalPoint, MotionState};
+use super::progress_checker::{ProgressChecker, ProgressSample, StallVerdict};
+use super::timers::{Timer, TimerTable};
+use super::watchdog::{ProgressWatchdog, TaskStage};
+use crate::control::GoalPoint;
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::environment::map_store::MapStore;
 use crate::executor::jobs::saved::SavedMission;
 use crate::executor::jobs::ticket::Ticket;
+use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::EndReason;
-use crate::planner::{PlanQuality, TaskPlan};
-use crate::planner::{Signals, held_at, read};
-use crate::task::{DfaState, Task};
-use crate::world::{Cell, Point, Pose, World};
+use crate::planner::{ExecutablePlan, OptionCounts, PlanCursor, PlanState, Signals, held_at};
+use crate::task::{Task, TaskState};
+use crate::world::{Cell, Point, World};
 
 /// How the robot came to be in a cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CellEntry {
-    /// The built-in controller drove it there.
-    Steered,
-    /// It drove there by itself, following actions or the route.
-    Unsteered,
+    /// It drove there from the cell before.
+    Driven,
     /// It was found there, was carried there, or stayed there while its labels changed.
     Placed,
-}
-
-/// The options that a task's first plan had to solve, and those that it found in the library.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct OptionCounts {
-    pub solved: usize,
-    pub reused: usize,
-}
-
-impl OptionCounts {
-    /// `None` for a sketch, which comes before the options are solved.
-    pub fn of(plan: &TaskPlan) -> Option<Self> {
-        (plan.stage != PlanQuality::Sketch).then_some(Self {
-            solved: plan.report.options_solved,
-            reused: plan.report.options_reused,
-        })
-    }
 }
 
 pub struct Mission {
@@ -60,11 +44,10 @@ pub struct Mission {
     /// The centre of the cell that was read last.
     read_at: Point,
     guidance: PlanManager,
-    settling: Option<EnterStep>,
-    /// The turns that follow the settling, the next one first.
-    facings: VecDeque<TurnStep>,
-    /// For how long the robot has been waiting for a signal.
-    waited: Duration,
+    arrival: ArrivalQueue,
+    timers: TimerTable,
+    progress_checker: ProgressChecker,
+    watchdog: ProgressWatchdog,
 }
 
 impl Mission {
@@ -76,9 +59,10 @@ impl Mission {
             progress,
             read_at: Point::origin(),
             guidance: PlanManager::default(),
-            settling: None,
-            facings: VecDeque::new(),
-            waited: Duration::ZERO,
+            arrival: ArrivalQueue::default(),
+            timers: TimerTable::default(),
+            progress_checker: ProgressChecker::default(),
+            watchdog: ProgressWatchdog::default(),
         }
     }
 
@@ -105,35 +89,27 @@ impl Mission {
         self.progress.task()
     }
 
-    pub fn state(&self) -> DfaState {
+    pub fn state(&self) -> TaskState {
         self.progress.state()
     }
 
-    pub fn script(&self) -> Script<'_> {
+    pub fn cursor(&self) -> PlanCursor<'_> {
         let planned = self.guidance.plan().and_then(|plan| {
-            let cell = plan.product.world().geometry().locate(self.read_at);
-            Some(Script {
-                task: &plan.product.request.task,
-                state: plan.locate(self.progress.monitor(), cell)?,
-                plan: Some(plan),
-            })
+            let cell = plan.world().geometry().locate(self.read_at);
+            Some(plan.cursor(plan.locate(self.progress.monitor(), cell)?))
         });
-        planned.unwrap_or(Script {
-            task: self.task(),
-            state: self.state(),
-            plan: None,
-        })
+        planned.unwrap_or(PlanCursor::without_plan(self.progress.monitor()))
     }
 
     /// Takes up a plan, and with it the `try` goals that it has chosen.
-    pub fn handle_plan(&mut self, plan: TaskPlan) {
+    pub fn handle_plan(&mut self, plan: ExecutablePlan) {
         if self.options.is_none()
-            && let Some(options) = OptionCounts::of(&plan)
+            && let Some(options) = plan.option_counts()
         {
             log::info!("{} options solved, {} reused", options.solved, options.reused);
             self.options = Some(options);
         }
-        self.progress.pursue(plan.task.clone());
+        self.progress.pursue(plan.task().clone());
         self.guidance.handle_plan(plan);
     }
 
@@ -149,12 +125,12 @@ impl Mission {
         &mut self.guidance
     }
 
-    pub fn settling(&self) -> Option<&EnterStep> {
-        self.settling.as_ref()
+    pub fn handle_outlook(&mut self, route: &Route, forecast: Forecast) {
+        self.guidance.handle_outlook(route, forecast, &mut self.timers);
     }
 
-    pub fn facing(&self) -> Option<&TurnStep> {
-        self.facings.front()
+    pub fn arrival_step(&self) -> Option<&ArrivalStep> {
+        self.arrival.current()
     }
 
     /// What to save, if it has changed since the last call.
@@ -168,27 +144,34 @@ impl Mission {
     }
 
     /// Reads the labels of `cell`. It is an error if they violate the task.
-    pub fn step(&mut self, world: &World, cell: Cell, signals: &Signals, arrival: CellEntry) -> Result<(), EndReason> {
+    pub fn step(
+        &mut self,
+        world: &World,
+        cell: Cell,
+        signals: &Signals,
+        arrival: CellEntry,
+        is_steered: bool,
+    ) -> Result<(), EndReason> {
         if !self.progress.is_reading() {
             return Ok(());
         }
-        let script = self.script();
-        let before = script.state;
-        let after = script.read(world, cell, signals);
+        let cursor = self.cursor();
+        let before = cursor.state;
+        let after = cursor.read_cell(world, cell, signals);
         let held = held_at(self.task(), world, cell, signals);
         let has_new_labels = self.progress.held() != Some(&held);
-        let has_arrived = after != before || (has_new_labels && awaits_signal_in(script, world, cell));
+        let has_arrived = after != before || (has_new_labels && awaits_signal_in(cursor, world, cell));
         // Going further in must not be a step that the task would notice.
-        let is_steady = || read(script.task, after, world, cell, signals) == after;
+        let is_steady = || cursor.at(after).read_cell(world, cell, signals) == after;
         let is_in_region = world.label_set(cell) != 0;
-        let settles = has_arrived && arrival == CellEntry::Steered && is_in_region && is_steady();
+        let settles = has_arrived && is_steered && arrival == CellEntry::Driven && is_in_region && is_steady();
         let settling = settles.then(|| {
-            let goal = goal_entered(script.task, before, world, cell, signals);
+            let goal = goal_entered(cursor, world, cell, signals);
             EnterStep::new(GoalPoint::within(world, cell, goal), world.uncertainty().pose)
         });
 
         let is_new = |name: &String| self.progress.held().is_none_or(|held| !held.contains(name));
-        let to_face = regions_to_face(script.task, before, world, cell, signals, is_new);
+        let to_face = regions_to_face(cursor, world, cell, signals, is_new);
         let to_face = in_task_order(to_face, self.progress.monitor(), &held);
 
         let own_before = self.state();
@@ -196,85 +179,93 @@ impl Mission {
         self.progress.read(held.clone());
         self.read_at = world.geometry().centre(cell);
         if after != before {
-            self.stop_waiting();
+            self.reset_signal_wait();
         }
         if self.progress.monitor().laps_done() != laps_before {
             self.begin_lap();
         }
-        if self.state() == DfaState::VIOLATED {
+        if self.state() == TaskState::VIOLATED {
             return Err(EndReason::Violated { held, at: self.read_at });
         }
         // Settling goes on through the steps that it takes itself.
         if has_arrived || arrival == CellEntry::Placed {
-            self.settling = settling;
+            self.arrival.set_enter(settling, &mut self.timers);
         }
         if arrival == CellEntry::Placed {
-            self.facings.retain(|facing| held.contains(&facing.region));
+            self.arrival.keep_turns_within(&held, &mut self.timers);
         }
         // A long round counts a stop that is passed ahead of its turn, which its plan does not notice.
-        if has_arrived || self.state() != own_before {
-            self.facings.extend(to_face.into_iter().filter_map(TurnStep::of));
-            // A task that changes its state on the spot names the same region again.
-            let mut last = None;
-            self.facings
-                .retain(|facing| last.replace(facing.region.clone()).as_ref() != Some(&facing.region));
+        if is_steered && (has_arrived || self.state() != own_before) {
+            for turn in to_face.into_iter().filter_map(TurnStep::of) {
+                self.arrival.push_turn(turn);
+            }
         }
         Ok(())
     }
 
     fn begin_lap(&mut self) {
         log::info!("lap {} is done", self.progress.laps_done());
-        *self.guidance.vigil_mut() = BlockedWait::default();
+        self.guidance.vigil_mut().end(&mut self.timers);
     }
 
-    /// Lets `elapsed` pass for a robot that is settling.
-    pub fn settle(&mut self, elapsed: Duration, place: RobotLocation, bustle: MotionState) {
-        let is_done = !self.script().state.is_open() || self.progress.has_had_its_laps();
-        self.settling = self
-            .settling
-            .take()
-            .and_then(|settling| settling.after(elapsed, place.position, bustle, is_done));
+    /// Whether the task or its lap ends where the robot is, so that it must come to rest.
+    pub fn ends_here(&self) -> bool {
+        !self.cursor().state.is_open() || self.progress.has_had_its_laps()
     }
 
-    /// Lets `elapsed` pass for a robot at `pose` that turns to a heading. It is an error if that takes too long.
-    pub fn turn(
-        &mut self,
-        elapsed: Duration,
-        pose: &Pose,
-        bustle: MotionState,
-        config: &ExecutorConfig,
-    ) -> Result<(), EndReason> {
-        let Some(facing) = self.facings.front_mut() else {
-            return Ok(());
+    /// Lets one period pass for the current arrival step. An error ends the task.
+    pub fn advance_arrival(&mut self, input: &ArrivalInput) -> Result<(), EndReason> {
+        self.arrival.advance(input, &mut self.timers)
+    }
+
+    /// The robot is not to drive further into the region that it has reached.
+    pub fn stop_entering(&mut self) {
+        self.arrival.set_enter(None, &mut self.timers);
+    }
+
+    /// Another controller has turned the robot to its heading.
+    pub fn finish_turn(&mut self) {
+        self.arrival.finish_turn(&mut self.timers);
+    }
+
+    /// Counts `elapsed` as a wait for a signal, and returns whether that has gone on for too long.
+    pub fn wait_for_signal(&mut self, elapsed: Duration, config: &ExecutorConfig) -> bool {
+        self.timers.advance(Timer::Signal, elapsed);
+        self.timers.has_reached_limit(Timer::Signal, config)
+    }
+
+    pub fn reset_signal_wait(&mut self) {
+        self.timers.reset(Timer::Signal);
+    }
+
+    /// Counts `elapsed` as a wait for a route to open, if none is open. An error ends the task.
+    pub fn wait_for_route(&mut self, elapsed: Duration, config: &ExecutorConfig) -> Result<(), EndReason> {
+        self.guidance.wait(elapsed, &mut self.timers, config)
+    }
+
+    /// Whether it is time to forget the obstacles that are out of view. It says so once for each expiry.
+    pub fn poll_recheck(&mut self, config: &ExecutorConfig) -> bool {
+        BlockedWait::poll_recheck(&mut self.timers, config)
+    }
+
+    pub fn check_stall(&mut self, elapsed: Duration, sample: ProgressSample, config: &ExecutorConfig) -> StallVerdict {
+        self.progress_checker.check(elapsed, sample, &mut self.timers, config)
+    }
+
+    /// Counts `elapsed` towards the watchdog, and returns whether that has expired.
+    pub fn check_watchdog(&mut self, elapsed: Duration, sample: ProgressSample, config: &ExecutorConfig) -> bool {
+        let stage = TaskStage {
+            laps_done: self.progress.laps_done(),
+            version: self.progress.monitor().version(),
         };
-        match facing.pass(elapsed, pose, bustle, config) {
-            TurnStatus::UnderWay => {}
-            TurnStatus::Done => self.stop_facing(),
-            TurnStatus::GivenUp { after } => {
-                let region = facing.region.clone();
-                return Err(EndReason::CannotTurn { region, after });
-            }
-        }
-        Ok(())
-    }
-
-    /// The turn under way is done.
-    pub fn stop_facing(&mut self) {
-        self.facings.pop_front();
-    }
-
-    pub fn face_nothing(&mut self) {
-        self.facings.clear();
-    }
-
-    /// Lets `elapsed` pass in waiting for a signal, and returns how long that has gone on.
-    pub fn wait_for_signal(&mut self, elapsed: Duration) -> Duration {
-        self.waited += elapsed;
-        self.waited
-    }
-
-    pub fn stop_waiting(&mut self) {
-        self.waited = Duration::ZERO;
+        self.watchdog.watch(
+            elapsed,
+            stage,
+            sample.position,
+            sample.top_speed,
+            &mut self.timers,
+            config,
+        )
     }
 
     /// Whether a mission that was restored may read its first labels. Signals start false and regions start missing,
@@ -288,23 +279,14 @@ impl Mission {
         }
         // Some signals are sent only when they change. Once the robot is resumed, they count as false if they can.
         let has_all_regions = names.iter().all(|name| is_region(name) || spec.signals.contains(name));
-        let state = read(
-            self.task(),
-            self.state(),
-            place.world,
-            place.cell,
-            surroundings.signals(),
-        );
-        !is_paused && has_all_regions && state != DfaState::VIOLATED
-    }
-
-    pub fn stop_settling(&mut self) {
-        self.settling = None;
+        let cursor = PlanCursor::without_plan(self.progress.monitor());
+        let state = cursor.read_cell(place.world, place.cell, surroundings.signals());
+        !is_paused && has_all_regions && state != PlanState::VIOLATED
     }
 
     /// Ends a lap that is done. Returns why the mission is over, if it is. `signals` are the world's.
     pub fn conclude(&mut self, signals: &[String]) -> Option<EndReason> {
-        let is_in_place = self.settling.is_none() && self.facings.is_empty();
+        let is_in_place = self.arrival.current().is_none();
         if self.progress.has_had_its_laps() && is_in_place {
             return Some(EndReason::LapsDone {
                 laps: self.progress.laps_done(),
@@ -325,15 +307,15 @@ impl Mission {
                 LapEnd::HoldsHere => {}
             }
         }
-        (self.state() == DfaState::VIOLATED).then_some(EndReason::NextLapViolated)
+        (self.state() == TaskState::VIOLATED).then_some(EndReason::NextLapViolated)
     }
 }
 
 /// Whether the plan is to wait in `cell` for a signal, which the robot should then do truly inside its region.
-fn awaits_signal_in(script: Script, world: &World, cell: Cell) -> bool {
-    script.plan.is_some_and(|plan| {
-        let planned = plan.product.world().geometry().locate(world.geometry().centre(cell));
-        !plan.product.awaited(script.state, planned).is_empty()
+fn awaits_signal_in(cursor: PlanCursor, world: &World, cell: Cell) -> bool {
+    cursor.plan.is_some_and(|plan| {
+        let planned = plan.world().geometry().locate(world.geometry().centre(cell));
+        !plan.awaited_signals(cursor.state, planned).is_empty()
     })
 }
 
@@ -345,31 +327,37 @@ mod tests {
     const SATISFIED: EndReason = EndReason::Satisfied { dropped: Vec::new() };
 
     /// A mission whose robot has come, in the given way, from the first cell of a corridor to the second, in `a`.
-    fn entering(task: &str, arrival: CellEntry) -> (Mission, Result<(), EndReason>) {
+    fn entering(task: &str, arrival: CellEntry, is_steered: bool) -> (Mission, Result<(), EndReason>) {
         let world = world("grid: [.aa]\nlegend: {a: a}");
         let progress = TaskProgress::new(Arc::new(Task::parse(task).unwrap()), Some(1));
         let mut mission = Mission::new(Ticket::numbered(1), progress, Some(OptionCounts::default()));
         mission
-            .step(&world, Cell { x: 0, y: 0 }, &Signals::new(), CellEntry::Placed)
+            .step(
+                &world,
+                Cell { x: 0, y: 0 },
+                &Signals::new(),
+                CellEntry::Placed,
+                is_steered,
+            )
             .unwrap();
-        let outcome = mission.step(&world, Cell { x: 1, y: 0 }, &Signals::new(), arrival);
+        let outcome = mission.step(&world, Cell { x: 1, y: 0 }, &Signals::new(), arrival, is_steered);
         (mission, outcome)
     }
 
     #[test]
     fn only_a_steered_robot_settles_before_it_succeeds() {
-        let (mut mission, _) = entering("F a", CellEntry::Steered);
+        let (mut mission, _) = entering("F a", CellEntry::Driven, true);
         assert_eq!(mission.conclude(&[]), None);
-        mission.stop_settling();
+        mission.stop_entering();
         assert_eq!(mission.conclude(&[]), Some(SATISFIED));
-        for arrival in [CellEntry::Unsteered, CellEntry::Placed] {
-            assert_eq!(entering("F a", arrival).0.conclude(&[]), Some(SATISFIED));
+        for (arrival, is_steered) in [(CellEntry::Driven, false), (CellEntry::Placed, true)] {
+            assert_eq!(entering("F a", arrival, is_steered).0.conclude(&[]), Some(SATISFIED));
         }
     }
 
     #[test]
     fn the_robot_does_not_settle_where_the_task_counts_steps() {
-        assert_eq!(entering("F(a & X a)", CellEntry::Steered).0.settling(), None);
+        assert_eq!(entering("F(a & X a)", CellEntry::Driven, true).0.arrival_step(), None);
     }
 
     #[test]
@@ -378,6 +366,6 @@ mod tests {
             held: vec!["a".into()],
             at: Point::new(1.5, 0.5),
         };
-        assert_eq!(entering("!a U b", CellEntry::Steered).1, Err(violated));
+        assert_eq!(entering("!a U b", CellEntry::Driven, true).1, Err(violated));
     }
 }

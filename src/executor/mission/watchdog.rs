@@ -8,12 +8,10 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
-use super::progress_checker::stall_timeout;
+use super::timers::{Timer, TimerTable};
 use crate::executor::config::ExecutorConfig;
 use crate::world::{Point, square_of};
 
-/// The limit is so many times that of a single stall, so that the other timers name their causes first.
-const STALL_TIMEOUTS: u32 = 2;
 /// The robot has got somewhere when it is this many metres from where it last did. A slow robot needs only the way that
 /// it drives in this share of the limit.
 const STRIDE: f64 = 1.0;
@@ -32,17 +30,12 @@ pub struct TaskStage {
 #[derive(Default)]
 pub struct ProgressWatchdog {
     stage: TaskStage,
-    /// Where the robot last got to, and the time that has counted since.
+    /// Where the robot last got to.
     anchor: Option<Point>,
-    counted: Duration,
     visits: FxHashMap<[i32; 2], u8>,
 }
 
 impl ProgressWatchdog {
-    pub fn limit(config: &ExecutorConfig) -> Duration {
-        STALL_TIMEOUTS * stall_timeout(config)
-    }
-
     /// Counts `elapsed` against a robot at `position` that may go at `top_speed`. Returns whether its time is up.
     pub fn watch(
         &mut self,
@@ -50,6 +43,7 @@ impl ProgressWatchdog {
         stage: TaskStage,
         position: Point,
         top_speed: f64,
+        timers: &mut TimerTable,
         config: &ExecutorConfig,
     ) -> bool {
         if stage != self.stage {
@@ -57,19 +51,20 @@ impl ProgressWatchdog {
                 stage,
                 ..Self::default()
             };
+            timers.reset(Timer::Watchdog);
         }
-        let limit = Self::limit(config);
+        let limit = Timer::Watchdog.limit(config);
         let stride = STRIDE.min(STRIDE_SHARE * top_speed * limit.as_secs_f64());
         if self.anchor.is_none_or(|anchor| (position - anchor).norm() >= stride) {
             self.anchor = Some(position);
             let visits = self.visits.entry(square_of(position, stride)).or_default();
             *visits = visits.saturating_add(1);
             if *visits <= VISITS {
-                self.counted = Duration::ZERO;
+                timers.reset(Timer::Watchdog);
             }
         }
-        self.counted += elapsed;
-        self.counted > limit
+        timers.advance(Timer::Watchdog, elapsed);
+        timers.exceeds_limit(Timer::Watchdog, config)
     }
 }
 
@@ -80,6 +75,7 @@ mod tests {
     /// The second at which a robot that is at `place` in each is given up, within an hour.
     fn given_up_at(top_speed: f64, place: impl Fn(f64) -> (f64, u64)) -> Option<u32> {
         let mut watchdog = ProgressWatchdog::default();
+        let mut timers = TimerTable::default();
         (0..3600).find(|&second| {
             let (x, version) = place(f64::from(second));
             let stage = TaskStage { laps_done: 0, version };
@@ -88,7 +84,8 @@ mod tests {
                 stage,
                 Point::new(x, 0.0),
                 top_speed,
-                &ExecutorConfig::DEFAULT,
+                &mut timers,
+                &ExecutorConfig::default(),
             )
         })
     }

@@ -1,42 +1,48 @@
 //! What a plan comes to from one state and cell: its route, its probability and its time.
 
 use super::work::{RouteForecast, WorkItem};
-use crate::control::{Drive, GoalPoint, RouteSegment, seconds_along};
+use crate::control::{GoalPoint, RouteSegment, seconds_along};
 use crate::executor::mission::goal::{goal_entered, regions_to_face};
-use crate::executor::mission::plan_manager::ProductState;
 use crate::executor::report::event::{Forecast, Route};
-use crate::planner::{Assessment, Step, TaskPlan};
-use crate::task::DfaState;
+use crate::planner::PlanState;
+use crate::planner::ProductState;
+use crate::planner::{Assessment, ExecutablePlan, PlanStep};
 use crate::world::{Cell, Point};
 
 /// A probability whose error is below this counts as exact.
 const EXACT: f64 = 1e-6;
 
 /// Without an `assessment`, the probability is an estimate and no risk is named.
-pub fn outlook(plan: &TaskPlan, from: ProductState, assessment: Option<Assessment>, job: &WorkItem) -> RouteForecast {
+pub fn outlook(
+    plan: &ExecutablePlan,
+    from: ProductState,
+    assessment: Option<Assessment>,
+    job: &WorkItem,
+) -> RouteForecast {
     let ProductState { state, cell } = from;
-    let world = plan.product.world();
+    let world = plan.world();
     let grid = world.geometry();
-    let steps: Vec<_> = plan.steps(state, cell).collect();
+    let nominal = plan.nominal_route(from);
+    let steps = nominal.steps;
     let shortfall = assessment
         .as_ref()
         .and_then(|assessment| assessment.check(job.minimum_probability).err());
     let refusal = shortfall.map(|error| error.to_string());
     let Assessment { guarantee, risks } = assessment.unwrap_or_else(|| Assessment {
-        guarantee: plan.estimate_along(state, cell, &steps),
+        guarantee: nominal.estimate,
         risks: Vec::new(),
     });
-    let settles = job.gait.limits.drive != Drive::None;
+    let settles = job.gait.is_steered;
     let unpaced_time = seconds_along(world, &stretches(plan, state, &steps, settles), &job.gait);
     let forecast = Forecast {
         probability: guarantee.probability,
         is_exact: guarantee.error < EXACT,
         time: job.pace * unpaced_time,
         unpaced_time,
-        path_length: plan.length(cell, &steps),
-        assumes: plan.assumptions(state, cell, &steps),
+        path_length: nominal.length,
+        assumes: nominal.assumptions,
         is_of_lap: plan.has_laps(),
-        dropped: plan.dropped.clone(),
+        dropped: plan.dropped_goals().to_vec(),
         risks: risks.clone(),
         refusal,
     };
@@ -54,10 +60,13 @@ pub fn outlook(plan: &TaskPlan, from: ProductState, assessment: Option<Assessmen
 }
 
 /// Cuts `steps` where the state changes. A robot that `settles` goes further into each region, and on from there.
-fn stretches<'a>(plan: &'a TaskPlan, mut state: DfaState, steps: &[Step], settles: bool) -> Vec<RouteSegment<'a>> {
-    let product = &plan.product;
-    let request = &product.request;
-    let world = product.world();
+fn stretches<'a>(
+    plan: &'a ExecutablePlan,
+    mut state: PlanState,
+    steps: &[PlanStep],
+    settles: bool,
+) -> Vec<RouteSegment<'a>> {
+    let world = plan.world();
     let grid = world.geometry();
     let mut stretches = Vec::new();
     let mut points: Vec<Point> = Vec::new();
@@ -72,15 +81,15 @@ fn stretches<'a>(plan: &'a TaskPlan, mut state: DfaState, steps: &[Step], settle
         let hazard = plan.hazard(state).map(AsRef::as_ref);
         let before = std::mem::replace(&mut state, step.state);
         let mut berth = GoalPoint::at(world, grid.centre(step.cell));
-        if settles && world.label_set(step.cell) != 0 && product.enter(state, step.cell) == state {
-            let goal = goal_entered(&request.task, before, world, step.cell, &request.signals);
+        if settles && world.label_set(step.cell) != 0 && plan.enter(state, step.cell) == state {
+            let goal = goal_entered(plan.cursor(before), world, step.cell, plan.signals());
             berth = GoalPoint::within(world, step.cell, goal);
             points.push(berth.point);
             if let Some(rejoined) = steps_from(plan, state, grid.locate(berth.point), &mut onward) {
                 detour = rejoined.into_iter();
             }
         }
-        let faced = regions_to_face(&request.task, before, world, step.cell, &request.signals, |_| true);
+        let faced = regions_to_face(plan.cursor(before), world, step.cell, plan.signals(), |_| true);
         stretches.push(RouteSegment {
             heading: faced.first().filter(|_| settles).and_then(|region| region.heading),
             points: std::mem::take(&mut points),
@@ -94,11 +103,11 @@ fn stretches<'a>(plan: &'a TaskPlan, mut state: DfaState, steps: &[Step], settle
 /// The steps from `cell` to the end of `state`, if they lead to the state that the `onward` route does. That route
 /// is then moved on to the same point.
 fn steps_from(
-    plan: &TaskPlan,
-    state: DfaState,
+    plan: &ExecutablePlan,
+    state: PlanState,
     cell: Cell,
-    onward: &mut (impl Iterator<Item = Step> + Clone),
-) -> Option<Vec<Step>> {
+    onward: &mut (impl Iterator<Item = PlanStep> + Clone),
+) -> Option<Vec<PlanStep>> {
     let mut rest = onward.clone();
     let next_state = rest.find(|step| step.state != state)?.state;
     let mut steps = Vec::new();

@@ -9,8 +9,10 @@ use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::environment::map_store::Revision;
 use crate::executor::environment::state_estimate::StateEstimate;
 use crate::executor::jobs::ticket::Ticket;
-use crate::executor::mission::plan_manager::{MissionPosition, PlanAttempt, ProductState};
+use crate::executor::mission::plan_manager::{MissionPosition, PlanAttempt};
 use crate::executor::mission::running::Mission;
+use crate::executor::mission::timers::CountedTime;
+use crate::planner::ProductState;
 use crate::solver::CancellationToken;
 
 /// So much of each planning job counts towards the timeouts. If none did, a map that never stops changing would put them
@@ -19,14 +21,6 @@ const COUNTED_PLANNING: Duration = Duration::from_millis(250);
 
 /// Of the rest, one part in so many counts towards the limit on a mission without progress. A planner may hang too.
 const PLANNING_DISCOUNT: u32 = 10;
-
-/// A period, as the mission's timers count it.
-#[derive(Clone, Copy)]
-pub struct CountedTime {
-    /// For being blocked. A robot that waits for the planner is not.
-    pub blocked: Duration,
-    pub without_progress: Duration,
-}
 
 /// What there is to do. Nothing is demanded until there is a map.
 #[derive(Clone, Copy, Default)]
@@ -58,8 +52,8 @@ impl MissionDemand {
         let guidance = mission.guidance();
         // A lap that has ended has nothing left to plan.
         let under_way = place.filter(|_| state.is_open());
-        let script = mission.script();
-        let planned = script.plan.map(|_| script.state);
+        let cursor = mission.cursor();
+        let planned = cursor.plan.map(|_| cursor.state);
         let milestone = |place: RobotLocation| MissionPosition {
             state,
             version: mission.progress().monitor().version(),
@@ -133,7 +127,7 @@ impl WorkScheduler {
     }
 
     /// Whether the robot may be waiting for a job that has taken long.
-    pub fn is_overdue(&self) -> bool {
+    fn is_overdue(&self) -> bool {
         self.running.as_ref().is_some_and(|running| {
             // A job that has been cancelled keeps the next one waiting.
             let is_upkeep = matches!(running.purpose, WorkKind::Forecast(..) | WorkKind::Warm);
@@ -145,16 +139,16 @@ impl WorkScheduler {
         if let Some(running) = &mut self.running {
             running.age += elapsed;
         }
-        if self.is_overdue() {
-            CountedTime {
-                blocked: Duration::ZERO,
-                without_progress: elapsed / PLANNING_DISCOUNT,
-            }
-        } else {
-            CountedTime {
-                blocked: elapsed,
-                without_progress: elapsed,
-            }
+        let is_planner_overdue = self.is_overdue();
+        CountedTime {
+            elapsed,
+            blocked: if is_planner_overdue { Duration::ZERO } else { elapsed },
+            without_progress: if is_planner_overdue {
+                elapsed / PLANNING_DISCOUNT
+            } else {
+                elapsed
+            },
+            is_planner_overdue,
         }
     }
 

@@ -6,12 +6,13 @@ use crate::control::RobotModel;
 use crate::executor::environment::map_store::WorldInputs;
 use crate::executor::environment::map_updates::MapReport;
 use crate::executor::jobs::ticket::Ticket;
-use crate::executor::mission::plan_manager::{ProductState, RouteBlockage};
+use crate::executor::mission::plan_manager::RouteBlockage;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::Refusal;
-use crate::planner::{PlanError, Signals, TaskPlan};
+use crate::planner::ProductState;
+use crate::planner::{ExecutablePlan, PlanError, Signals};
 use crate::solver::{CancellationToken, Cancelled};
-use crate::task::{DfaState, Formula, Monitor, Task};
+use crate::task::{Formula, Monitor, Task, TaskState};
 use crate::world::{OccupancyMap, Point, World};
 
 /// Every job first brings the world up to date.
@@ -45,7 +46,7 @@ pub(in crate::executor) enum WorkRequest {
     Build,
     /// Brings the mission's forecast up to date.
     Forecast {
-        plan: TaskPlan,
+        plan: ExecutablePlan,
         from: ProductState,
     },
     /// Solves options ahead of need.
@@ -92,7 +93,7 @@ impl From<MapReport> for WorkReport {
 pub(in crate::executor) enum WorkResult {
     World(Arc<World>),
     /// A new task's first plan. Its outlook follows, as that takes longer than all that the first action needs.
-    Plan(Box<TaskPlan>),
+    Plan(Box<ExecutablePlan>),
     /// A plan with its forecast, or a forecast alone, as the job's purpose has it.
     Outlook(Box<RouteForecast>),
     /// A new task has no way, but had one until lately. Its refusal follows.
@@ -108,7 +109,7 @@ pub(in crate::executor) enum WorkResult {
 pub(in crate::executor) struct BlockedTask {
     pub task: Arc<Task>,
     /// The state that it starts in.
-    pub state: DfaState,
+    pub state: TaskState,
     pub cut: Option<RouteBlockage>,
 }
 

@@ -8,13 +8,14 @@ use super::forecast::outlook;
 use super::work::{BlockedTask, RouteForecast, WorkError, WorkItem, WorkReport, WorkRequest, WorkResult};
 use crate::control::way_out;
 use crate::executor::environment::map_store::WorldInputs;
-use crate::executor::mission::plan_manager::{ProductState, RouteBlockage};
+use crate::executor::mission::plan_manager::RouteBlockage;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::Refusal;
 use crate::planner::{
-    Assessment, PlanError, PlanQuality, PlanRequest, PlannerSettings, TaskPlan, TaskPlanner, held_at, read,
+    Assessment, ExecutablePlan, PlanCursor, PlanError, PlanQuality, PlanRequest, PlanState, PlannerSettings,
+    ProductState, TaskPlan, TaskPlanner, held_at,
 };
-use crate::task::{DfaState, Formula, Monitor, Task};
+use crate::task::{Formula, Monitor, Task};
 use crate::world::{OccupancyMap, World};
 
 /// Runs jobs, one at a time, on whatever thread it is given.
@@ -68,8 +69,8 @@ impl Worker {
         };
         self.planner.set_minimum_probability(job.minimum_probability);
         let request = first_request(job, world, compile(formula)?)?;
-        let plan = self.planner.plan(&request, &job.watch, &mut |_| {})?;
-        Ok(evaluated(&plan, start_of(&plan), job)?.forecast)
+        let plan = ExecutablePlan::new(self.planner.plan(&request, &job.watch, &mut |_| {})?);
+        Ok(evaluated(&plan, plan.start(), job)?.forecast)
     }
 
     fn work(&mut self, job: &WorkItem, report: &mut dyn FnMut(WorkResult)) -> Result<(), WorkError> {
@@ -150,8 +151,8 @@ impl Worker {
             let Ok(request) = first_request(job, world, task.clone()) else {
                 continue;
             };
-            match planner.plan(&request, &job.watch, &mut |_| {}) {
-                Ok(plan) => return Ok(Some(outlook(&plan, start_of(&plan), None, job).route)),
+            match planner.plan(&request, &job.watch, &mut |_| {}).map(ExecutablePlan::new) {
+                Ok(plan) => return Ok(Some(outlook(&plan, plan.start(), None, job).route)),
                 Err(PlanError::Cancelled) => return Err(WorkError::Cancelled),
                 Err(_) => {}
             }
@@ -167,29 +168,27 @@ impl Worker {
         report: &mut dyn FnMut(WorkResult),
     ) -> Result<(), WorkError> {
         let is_new_task = matches!(job.assignment, WorkRequest::Start { .. });
-        let mut last: Option<TaskPlan> = None;
-        let mut hand_over = |plan: &TaskPlan, assessment: Option<Assessment>| {
+        let mut last: Option<ExecutablePlan> = None;
+        let mut hand_over = |plan: &ExecutablePlan, assessment: Option<Assessment>| {
             match last.replace(plan.clone()) {
                 // A final plan of options is the first plan too.
                 Some(last) if last.is_same(plan) => return,
                 None if is_new_task => report(WorkResult::Plan(Box::new(plan.clone()))),
                 _ => {}
             }
-            report(WorkResult::from(outlook(plan, start_of(plan), assessment, job)));
+            report(WorkResult::from(outlook(plan, plan.start(), assessment, job)));
         };
         // The robot must not set off, or drop its mission, for a task that is then refused. No estimate is trusted with that.
         if job.minimum_probability > 0.0 {
-            let plan = self.planner.plan(request, &job.watch, &mut |_| {})?;
-            let from = start_of(&plan);
-            let assessment = plan.assess(from.state, from.cell, &job.watch)?;
+            let plan = ExecutablePlan::new(self.planner.plan(request, &job.watch, &mut |_| {})?);
+            let assessment = plan.assess(plan.start(), &job.watch)?;
             assessment.check(job.minimum_probability)?;
             hand_over(&plan, Some(assessment));
             return Ok(());
         }
-        let plan = self
-            .planner
-            .plan(request, &job.watch, &mut |first| hand_over(first, None))?;
-        hand_over(&plan, None);
+        let mut on_first = |first: &TaskPlan| hand_over(&ExecutablePlan::new(first.clone()), None);
+        let plan = self.planner.plan(request, &job.watch, &mut on_first)?;
+        hand_over(&ExecutablePlan::new(plan), None);
         Ok(())
     }
 }
@@ -200,21 +199,13 @@ fn message_of(panic: &(dyn Any + Send)) -> &str {
     formatted.or(literal).unwrap_or("no message")
 }
 
-fn start_of(plan: &TaskPlan) -> ProductState {
-    let request = &plan.product.request;
-    ProductState {
-        state: request.state,
-        cell: request.cell,
-    }
-}
-
 /// The outlook by policy evaluation. A plan of options is what is left when that would not fit in memory, so its
 /// forecast stays an estimate, unless there is a minimum to hold it to. A sketch has no step for a slip.
-fn evaluated(plan: &TaskPlan, from: ProductState, job: &WorkItem) -> Result<RouteForecast, WorkError> {
-    let assessment = match plan.stage {
+fn evaluated(plan: &ExecutablePlan, from: ProductState, job: &WorkItem) -> Result<RouteForecast, WorkError> {
+    let assessment = match plan.quality() {
         PlanQuality::Sketch => None,
         PlanQuality::Options if job.minimum_probability == 0.0 => None,
-        _ => Some(plan.assess(from.state, from.cell, &job.watch)?),
+        _ => Some(plan.assess(from, &job.watch)?),
     };
     Ok(outlook(plan, from, assessment, job))
 }
@@ -233,11 +224,11 @@ fn first_request(job: &WorkItem, world: Arc<World>, task: Arc<Task>) -> Result<P
 
 /// A robot in the inflated zone is planned for from the cell by which it will leave.
 fn request(job: &WorkItem, world: Arc<World>, monitor: Monitor) -> Result<PlanRequest, Refusal> {
-    let task = monitor.task();
-    let state = monitor.state();
+    let cursor = PlanCursor::without_plan(&monitor);
     let at = job.position;
     let here = world.geometry().locate(at);
-    let is_allowed = |cell| !state.is_open() || read(task, state, &world, cell, &job.signals) != DfaState::VIOLATED;
+    let is_allowed =
+        |cell| !cursor.state.is_open() || cursor.read_cell(&world, cell, &job.signals) != PlanState::VIOLATED;
     let start = if world.is_free(here) {
         Some(here)
     } else {

@@ -40,7 +40,7 @@ fn action(mission: &Mission, command: Option<Move>, target: Pose, option: String
 /// The move that `activity` calls for from `position`, or `None` for a stop.
 fn movement(mission: &Mission, activity: &Activity, position: Point) -> Option<Action> {
     let plan = mission.guidance().plan()?;
-    let world = plan.product.world();
+    let world = plan.world();
     let grid = world.geometry();
     let straight_to = |point: Point, option: &str| {
         let command = Move::nearest(grid.to_grid(point) - grid.to_grid(position), world.spec().motion);
@@ -49,16 +49,12 @@ fn movement(mission: &Mission, activity: &Activity, position: Point) -> Option<A
     match *activity {
         Activity::Following { cell, step } => {
             let target = facing(grid.centre(cell), grid.centre(step.cell));
-            let option = plan.describe(mission.script().state, cell);
+            let option = plan.option_name(mission.cursor().state, cell);
             Some(action(mission, step.command.heading(), target, option))
         }
         Activity::Escaping { exit } => Some(straight_to(exit, Action::ESCAPING)),
-        Activity::Settling(ref settling) => Some(straight_to(settling.point(), Action::SETTLING)),
-        Activity::Paused(_)
-        | Activity::Halted(_)
-        | Activity::Waiting(_)
-        | Activity::Planning
-        | Activity::Turning(_) => None,
+        Activity::Arriving(ref step) => Some(straight_to(step.target()?, Action::SETTLING)),
+        Activity::Paused(_) | Activity::Halted(_) | Activity::Waiting(_) | Activity::Planning => None,
     }
 }
 
@@ -129,7 +125,7 @@ mod tests {
     use super::*;
     use crate::executor::jobs::ticket::Ticket;
     use crate::executor::mission::progress::TaskProgress;
-    use crate::executor::mission::running::OptionCounts;
+    use crate::planner::OptionCounts;
     use crate::task::Task;
 
     #[test]

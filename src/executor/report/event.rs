@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use crate::executor::jobs::saved::SavedMission;
 use crate::executor::jobs::ticket::Ticket;
-use crate::planner::{Risk, TaskPlan, list_risks};
+use crate::planner::PlanState;
+use crate::planner::{ExecutablePlan, Risk, list_risks};
 use crate::sense::SensedObstacles;
-use crate::task::DfaState;
 use crate::text::printable;
 use crate::world::{Move, Point, Pose, World};
 
@@ -129,9 +129,9 @@ pub fn dropped_clause(goals: &[String]) -> String {
 /// The way that a plan takes without slips, from the robot to the end of the task or of its lap.
 #[derive(Clone)]
 pub struct Route {
-    pub plan: TaskPlan,
+    pub plan: ExecutablePlan,
     /// The state of the plan's product that it starts in.
-    pub state: DfaState,
+    pub state: PlanState,
     pub points: Vec<Point>,
     /// Where the plan may fail. There are none while its probability is an estimate.
     pub risks: Vec<Risk>,

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::event::{Ending, Phase, Status};
 use super::reason::{EndReason, Refusal};
-use crate::control::{Drive, Hindrance};
 use crate::executor::environment::state_estimate::MissingInput;
+use crate::executor::follow::status::Hindrance;
 use crate::executor::jobs::queue::PendingTask;
 use crate::executor::jobs::ticket::Ticket;
 use crate::executor::mission::activity::{Activity, ExecutorContext, Pause};
@@ -57,25 +57,23 @@ fn of_mission(mission: &Mission, speed: f64) -> Status {
 }
 
 fn of_driving(now: ExecutorContext) -> (Phase, String) {
-    if let Some(trouble) = now.trouble {
+    if let Some(trouble) = now.follower.fault {
         return (Phase::Waiting, format!("{trouble}; it is tried again"));
     }
-    let (phase, message) = match now.hindrance {
+    let (phase, message) = match now.follower.hindrance {
         Some(Hindrance::Stuck(_)) => (
             Phase::Waiting,
             "the robot is commanded and does not move; it is tried again every few seconds",
         ),
         Some(Hindrance::Mover) => (Phase::Executing, "driving, and giving way to something that moves"),
-        None if now.config.drive == Drive::Nav2 => (Phase::Executing, "driving, by Nav2's controller"),
-        None if now.awareness.sensing().is_in_use() => (Phase::Executing, "driving"),
-        None => (Phase::Executing, "driving by the map alone, with no range sensor"),
+        None => (Phase::Executing, now.follower.driving_message),
     };
     (phase, message.to_owned())
 }
 
 /// The phase and the message for `activity`, before any word on the probability.
 pub fn describe(activity: &Activity, now: ExecutorContext) -> (Phase, String) {
-    let is_stuck = matches!(now.hindrance, Some(Hindrance::Stuck(_))) || now.trouble.is_some();
+    let is_stuck = matches!(now.follower.hindrance, Some(Hindrance::Stuck(_))) || now.follower.fault.is_some();
     match activity {
         Activity::Paused(Pause::AfterRestart) => (
             Phase::Paused,
@@ -86,13 +84,10 @@ pub fn describe(activity: &Activity, now: ExecutorContext) -> (Phase, String) {
         Activity::Waiting(why) => (Phase::Waiting, why.to_string()),
         Activity::Planning => (Phase::Planning, "planning".to_owned()),
         Activity::Escaping { .. } if !is_stuck => (Phase::Executing, "leaving the inflated zone".to_owned()),
-        Activity::Turning(facing) if !is_stuck => (
-            Phase::Executing,
-            format!("turning to the heading of `{}`", printable(&facing.region)),
-        ),
-        Activity::Escaping { .. } | Activity::Settling(_) | Activity::Turning(_) | Activity::Following { .. } => {
-            of_driving(now)
-        }
+        Activity::Arriving(step) if !is_stuck => step
+            .message()
+            .map_or_else(|| of_driving(now), |message| (Phase::Executing, message)),
+        Activity::Escaping { .. } | Activity::Arriving(_) | Activity::Following { .. } => of_driving(now),
     }
 }
 
@@ -113,7 +108,7 @@ pub fn of_activity(mission: &Mission, activity: &Activity, now: ExecutorContext)
     Status {
         phase,
         message,
-        ..of_mission(mission, now.config.max_linear_speed)
+        ..of_mission(mission, now.config.limits.max_linear_speed)
     }
 }
 

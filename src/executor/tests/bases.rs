@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::rig::Rig;
 use super::rooms::*;
+use crate::control::Limits;
 use crate::executor::*;
 use crate::locate::Velocity;
 use crate::sim::{BaseModel, Body, Lidar, LocaliserModel};
@@ -41,8 +42,11 @@ fn the_delay_of_commands_is_measured_and_causes_no_weaving() {
 #[test]
 fn a_base_with_a_dead_band_gets_through_a_narrow_door() {
     let config = ExecutorConfig {
-        min_linear_speed: 0.3,
-        min_angular_speed: 0.3,
+        limits: Limits {
+            min_linear_speed: 0.3,
+            min_angular_speed: 0.3,
+            ..Limits::default()
+        },
         ..ExecutorConfig::default()
     };
     for mut rig in both(&room(&[[4.0, 0.0, 4.1, 2.15], [4.0, 2.85, 4.1, 5.0]], 1.0, ""), &config) {
@@ -114,7 +118,7 @@ fn rare_corrections_cause_no_stops_and_a_localiser_that_dies_does() {
         );
 
         rig.simulator.model.localiser.period = f64::INFINITY;
-        rig.run(ExecutorConfig::DEFAULT.correction_timeout.as_secs_f64());
+        rig.run(ExecutorConfig::default().correction_timeout.as_secs_f64());
         assert!(
             rig.is_stopped() && rig.status.message.contains("correction is too old"),
             "{:?}",

@@ -7,6 +7,7 @@ use proptest::prelude::*;
 use super::rig::{Rig, TOUR, office};
 use super::rooms::room;
 use crate::control::Drive;
+use crate::control::Limits;
 use crate::executor::report::event::Statistics;
 use crate::executor::*;
 use crate::locate::Velocity;
@@ -18,7 +19,10 @@ use crate::world::{MotionModel, Point, Region, Shape, WorldFile, WorldSpec};
 fn a_tour_is_smooth_short_and_within_the_limits() {
     for drive in [Drive::Differential, Drive::Holonomic] {
         let config = ExecutorConfig {
-            drive,
+            limits: Limits {
+                drive,
+                ..Limits::default()
+            },
             ..ExecutorConfig::default()
         };
         let mut rig = Rig::new(&office(), config.clone(), 1);
@@ -46,14 +50,18 @@ fn a_tour_is_smooth_short_and_within_the_limits() {
         assert!(stops <= 2, "{stops} stops");
         for pair in commands.windows(2) {
             let (before, now, slack) = (pair[0], pair[1], 1.0 + 1e-9);
-            assert!(now.x.hypot(now.y) <= config.max_linear_speed * slack && now.yaw.abs() <= config.max_angular_speed);
+            assert!(
+                now.x.hypot(now.y) <= config.limits.max_linear_speed * slack
+                    && now.yaw.abs() <= config.limits.max_angular_speed
+            );
             assert!(
                 (now.x - before.x).hypot(now.y - before.y)
-                    <= config.max_linear_acceleration * config.period().as_secs_f64() * slack,
+                    <= config.limits.max_linear_acceleration * config.period().as_secs_f64() * slack,
                 "{pair:?}"
             );
             assert!(
-                (now.yaw - before.yaw).abs() <= config.max_angular_acceleration * config.period().as_secs_f64() * slack,
+                (now.yaw - before.yaw).abs()
+                    <= config.limits.max_angular_acceleration * config.period().as_secs_f64() * slack,
                 "{pair:?}"
             );
         }
@@ -116,7 +124,10 @@ fn a_robot_that_follows_actions_itself_gets_no_velocity() {
     let mut rig = Rig::new(
         &office(),
         ExecutorConfig {
-            drive: Drive::None,
+            limits: Limits {
+                drive: Drive::None,
+                ..Limits::default()
+            },
             ..ExecutorConfig::default()
         },
         1,
@@ -178,7 +189,7 @@ proptest! {
         (cell_size, moves, slip) in (prop::sample::select(&[0.05, 0.1, 0.2][..]), prop::sample::select(&[4, 8, 8][..]), prop::sample::select(&[0.0, 0.1, 0.1][..])),
     ) {
         let spec = WorldSpec { cell_size, motion: MotionModel { moves, slip, ..MotionModel::default() }, ..(*office().spec).clone() };
-        let config = ExecutorConfig { drive, max_linear_speed, max_angular_speed, max_linear_acceleration, control_rate, ..ExecutorConfig::default() };
+        let config = ExecutorConfig { limits: Limits { drive, max_linear_speed, max_angular_speed, max_linear_acceleration, control_rate, ..Limits::default() }, ..ExecutorConfig::default() };
         let mut rig = Rig::new(&WorldFile { spec: Arc::new(spec), ..office() }, config, seed);
         rig.task(&format!("F({} & F {}) & G !wet_floor", stops[0], stops[1]));
         rig.succeed();

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::rig::{Rig, TOUR, office};
 use crate::control::Drive;
+use crate::control::Limits;
 use crate::executor::*;
 use crate::time::RosTime;
 use crate::world::{Cell, GridGeometry, OccupancyMap, Point, Pose};
@@ -183,7 +184,10 @@ fn the_robot_leaves_the_inflated_zone_slowly_and_away_from_the_wall() {
         let mut rig = Rig::new(
             &office(),
             ExecutorConfig {
-                drive,
+                limits: Limits {
+                    drive,
+                    ..Limits::default()
+                },
                 ..ExecutorConfig::default()
             },
             1,

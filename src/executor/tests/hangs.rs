@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::rig::Rig;
 use super::rooms::{ONE_DOOR, THE_DOOR, room};
+use crate::control::Limits;
 use crate::executor::*;
 use crate::planner::PlannerSettings;
 use crate::sim::{BaseModel, Lidar};
@@ -52,7 +53,10 @@ fn a_robot_that_is_pushed_back_again_and_again_gives_up() {
 fn a_disc_keeps_a_wide_margin_and_gives_up_at_a_door_that_is_too_narrow_for_it() {
     for (obstacle_margin, phase) in [(0.15, Phase::Succeeded), (0.3, Phase::Failed)] {
         let config = ExecutorConfig {
-            obstacle_margin,
+            limits: Limits {
+                obstacle_margin,
+                ..Limits::default()
+            },
             ..impatient()
         };
         let mut rig = Rig::new(&room(&ONE_DOOR, 1.0, "robot_radius: 0.2"), config, 1);

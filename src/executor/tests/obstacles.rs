@@ -7,7 +7,9 @@ use proptest::prelude::*;
 use super::rig::{Rig, TOUR, office};
 use super::rooms::*;
 use crate::control::Drive;
+use crate::control::Limits;
 use crate::executor::*;
+use crate::sense::SensingConfig;
 use crate::sense::{BadReading, SensorConfig, SensorId};
 use crate::sim::{Body, Lidar, LocaliserModel};
 use crate::testing::{seeded, world_file};
@@ -39,7 +41,10 @@ fn a_box_and_table_legs_are_gone_round_by_any_robot_with_any_lidar() {
                 let mut rig = Rig::sensing(
                     &room(&[], 2.5, shape),
                     ExecutorConfig {
-                        drive,
+                        limits: Limits {
+                            drive,
+                            ..Limits::default()
+                        },
                         ..ExecutorConfig::default()
                     },
                     lidar,
@@ -86,7 +91,10 @@ fn with_a_lidar_a_tour_is_still_short_smooth_and_within_the_limits() {
     assert!(rig.commanded_turning() < 25.0, "{} rad", rig.commanded_turning());
     let commands: Vec<_> = rig.commands.iter().flatten().collect();
     for pair in commands.windows(2) {
-        assert!((-0.2..=config.max_linear_speed).contains(&pair[1].x) && pair[1].yaw.abs() <= config.max_angular_speed);
+        assert!(
+            (-0.2..=config.limits.max_linear_speed).contains(&pair[1].x)
+                && pair[1].yaw.abs() <= config.limits.max_angular_speed
+        );
         assert!(
             (pair[1].x - pair[0].x).abs() <= 0.0501 && (pair[1].yaw - pair[0].yaw).abs() <= 0.1501,
             "{pair:?}"
@@ -127,9 +135,12 @@ fn a_long_robot_goes_through_a_door_that_is_narrower_than_its_length_and_backs_o
 #[test]
 fn stamps_that_are_a_little_off_make_nothing_seem_to_move() {
     let config = ExecutorConfig {
-        max_linear_speed: 1.5,
-        max_angular_speed: 3.0,
-        max_linear_acceleration: 2.0,
+        limits: Limits {
+            max_linear_speed: 1.5,
+            max_angular_speed: 3.0,
+            max_linear_acceleration: 2.0,
+            ..Limits::default()
+        },
         ..ExecutorConfig::default()
     };
     let mut rig = Rig::sensing(&room(&ONE_DOOR, 1.0, ""), config, Lidar::TYPICAL, 1);
@@ -151,7 +162,10 @@ fn stamps_that_are_a_little_off_make_nothing_seem_to_move() {
 #[test]
 fn a_robot_that_may_not_reverse_never_does() {
     let config = ExecutorConfig {
-        max_reverse_speed: 0.0,
+        limits: Limits {
+            max_reverse_speed: 0.0,
+            ..Limits::default()
+        },
         ..ExecutorConfig::default()
     };
     let mut rig = Rig::sensing(&room(&ONE_DOOR, 2.5, ""), config, Lidar::TYPICAL, 1);
@@ -379,7 +393,10 @@ fn a_sensor_that_falls_silent_stops_the_robot_and_one_that_was_never_heard_does_
     unheard.run(2.0);
     assert!(unheard.speed() > 0.4 && unheard.status.message == "driving by the map alone, with no range sensor");
     unheard.executor.handle_config(ExecutorConfig {
-        require_sensors: true,
+        sensing: SensingConfig {
+            require_sensors: true,
+            ..config.sensing
+        },
         ..config
     });
     unheard.step();
@@ -411,7 +428,7 @@ proptest! {
         (control_rate, delay, error) in (10.0..30.0, 0.0..0.5, 0.0..0.03),
         boxes in prop::collection::vec((1.2..3.8, 0.05..0.4), 2),
     ) {
-        let config = ExecutorConfig { drive, max_linear_speed, max_angular_speed, max_linear_acceleration, control_rate, ..ExecutorConfig::default() };
+        let config = ExecutorConfig { limits: Limits { drive, max_linear_speed, max_angular_speed, max_linear_acceleration, control_rate, ..Limits::default() }, ..ExecutorConfig::default() };
         let mut rig = Rig::sensing(&room(&ONE_DOOR, 2.5, shape), config, Lidar::TYPICAL, seed);
         rig.simulator.model.base.delay = delay;
         rig.simulator.model.localiser = LocaliserModel { drift: 0.02, error, ..LocaliserModel::EXACT };

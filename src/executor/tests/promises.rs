@@ -2,6 +2,7 @@
 
 use super::rig::Rig;
 use super::rooms::{NEAR_DOOR, ONE_DOOR, RECTANGLE, TWO_DOORS, room};
+use crate::control::Limits;
 use crate::executor::*;
 use crate::locate::Velocity;
 use crate::planner::PlannerSettings;
@@ -19,8 +20,11 @@ fn trial(file: &WorldFile, task: &str, speed: f64, seed: u64) -> Trial {
         task: Task::parse(task).unwrap(),
         start: Pose::new(file.start_point().unwrap().coords, seed as f64),
         config: ExecutorConfig {
-            max_linear_speed: speed,
-            ..ExecutorConfig::DEFAULT
+            limits: Limits {
+                max_linear_speed: speed,
+                ..Limits::default()
+            },
+            ..ExecutorConfig::default()
         },
         model: SimulationModel {
             noise: Noise {

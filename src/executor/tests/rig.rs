@@ -281,7 +281,7 @@ impl Rig {
     }
 
     pub fn run(&mut self, seconds: f64) {
-        let periods = (seconds * self.executor.config().control_rate).round() as usize;
+        let periods = (seconds * self.executor.config().limits.control_rate).round() as usize;
         for _ in 0..periods {
             self.step();
         }

@@ -65,6 +65,6 @@ impl Rig {
             .flatten()
             .map(|command| command.yaw.abs())
             .sum::<f64>()
-            / self.executor.config().control_rate
+            / self.executor.config().limits.control_rate
     }
 }

@@ -4,6 +4,7 @@ use std::f64::consts::FRAC_PI_2;
 
 use super::rig::Rig;
 use super::rooms::{RECTANGLE, room};
+use crate::control::Limits;
 use crate::control::{Drive, turn_needed};
 use crate::executor::*;
 use crate::sim::{BaseModel, Lidar};
@@ -37,7 +38,10 @@ fn every_kind_of_robot_ends_with_the_heading_that_was_asked_for() {
         for (keys, has_lidar) in [("", false), ("", true), (RECTANGLE, true)] {
             for yaw in [-3.1, -1.0, 0.0, 2.0] {
                 let config = ExecutorConfig {
-                    drive,
+                    limits: Limits {
+                        drive,
+                        ..Limits::default()
+                    },
                     ..ExecutorConfig::default()
                 };
                 let file = room(&[], 2.5, keys);
@@ -106,7 +110,10 @@ fn a_robot_that_cannot_turn_fails_and_one_that_is_not_driven_need_not() {
     assert!(rig.is_stopped());
 
     let config = ExecutorConfig {
-        drive: Drive::None,
+        limits: Limits {
+            drive: Drive::None,
+            ..Limits::default()
+        },
         ..ExecutorConfig::default()
     };
     let mut rig = Rig::new(&docks(), config, 1);

@@ -9,7 +9,7 @@ use super::command_topic::CommandTopic;
 use super::diagnostics::Diagnostics;
 use super::inputs::Inputs;
 use super::outputs::Outputs;
-use super::parameters::{PARAMETERS, config, settings};
+use super::parameters::{config, declarations, settings};
 use super::poses::PoseInputs;
 use super::saver::StateSaver;
 use super::sensor_parameters::{SENSOR_PARAMETERS, declare_sensors, sensor_configs};
@@ -100,8 +100,12 @@ fn check_rule(rule: &str) -> Result<(), StartError> {
 impl Program for Navigator {
     const NAME: &str = "ltl_nav";
     const PROGRAM: &str = "ltl_nav_node";
-    const PARAMETERS: &[Declaration] = PARAMETERS;
+
     const DEPENDENT_PARAMETERS: &[Declaration] = SENSOR_PARAMETERS;
+
+    fn parameters() -> Vec<Declaration> {
+        declarations()
+    }
 
     fn dependent_parameters(parameters: &Parameters) -> Vec<Declaration> {
         declare_sensors(parameters)
@@ -113,7 +117,7 @@ impl Program for Navigator {
         let file = parameters.world_file()?;
         let config = config(parameters, sensor_configs(parameters)?);
         check_rule(&config.always)?;
-        let nav2 = (config.drive == Drive::Nav2).then(|| Nav2Bridge::new(node, parameters, names));
+        let nav2 = (config.limits.drive == Drive::Nav2).then(|| Nav2Bridge::new(node, parameters, names));
         let mut executor = Executor::new(config, file.spec);
         if let Some(map) = file.map {
             executor.handle_map(Ok(map));

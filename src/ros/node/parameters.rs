@@ -1,17 +1,19 @@
 //! The parameters of `ltl_nav_node`.
 
-use crate::control::Drive;
+use crate::control::{Drive, Limits, OptimiserWeights};
 use crate::executor::ExecutorConfig;
+use crate::parameter::{LiveParameter, ParameterGroup, ParameterType};
 use crate::planner::{Method, PlannerSettings};
 use crate::ros::params::declaration::{Declaration, choice, count, fixed, flag, live, names, number, text};
 use crate::ros::params::store::Parameters;
-use crate::sense::SensorConfig;
+use crate::sense::{SensingConfig, SensorConfig};
+use crate::world::ErrorModel;
 
-const DEFAULT: &ExecutorConfig = &ExecutorConfig::DEFAULT;
 const MIB: f64 = 1024.0 * 1024.0;
 
+/// Those that can be set while the node runs are declared with the structs that hold them.
 #[rustfmt::skip]
-pub const PARAMETERS: &[Declaration] = &[
+const START_UP_PARAMETERS: &[Declaration] = &[
     fixed("world", text(""), "The world file. Without one, the map and the regions come from topics."),
     fixed("state_file", text(""), "Where the task and its progress are saved, to outlast a restart."),
     fixed("pose_source", choice(&["tf", "odom", "pose", "pose_with_covariance"]), "Where the robot's pose comes from."),
@@ -33,34 +35,28 @@ pub const PARAMETERS: &[Declaration] = &[
     fixed("discount", number(0.0, 0.0..=1.0), "For each step. With 0 it is derived from the map's size."),
     fixed("scan_topics", names(&["scan"]), "The topics of LaserScans. If only cloud_topics is set, require_sensors does not wait for scan."),
     fixed("cloud_topics", names(&[]), "The topics of PointCloud2s."),
-    fixed("min_obstacle_height", number(0.08, -100.0..=100.0), "Lower points of a cloud are the floor, in m above base_frame."),
-    fixed("max_obstacle_height", number(2.0, -100.0..=100.0), "The robot passes under higher ones."),
-    live("require_sensors", flag(DEFAULT.require_sensors), "Wait for every sensor. If false, one that has never been heard is done without."),
-    live("sensor_timeout", number(DEFAULT.sensor_timeout.as_secs_f64(), 0.01..=600.0), "Seconds of silence from a sensor that has been heard before the robot stops."),
-    live("obstacle_lifetime", number(DEFAULT.obstacle_lifetime.as_secs_f64(), 0.0..=1e6), "Seconds for which an obstacle that is out of view is remembered."),
-    live("obstacle_margin", number(DEFAULT.obstacle_margin, 0.0..=0.3), "What every stop must leave between the footprint and a standing obstacle, in m."),
-    live("mover_margin", number(DEFAULT.mover_margin, 0.0..=2.0), "The same for anything that moves, in m."),
-    live("control_rate", number(DEFAULT.control_rate, 1.0..=200.0), "Velocity commands a second."),
-    live("max_linear_speed", number(DEFAULT.max_linear_speed, 0.01..=20.0), "In m/s."),
-    live("max_reverse_speed", number(DEFAULT.max_reverse_speed, 0.0..=20.0), "Backwards, and sideways where no sensor looks all round, in m/s."),
-    live("max_angular_speed", number(DEFAULT.max_angular_speed, 0.01..=20.0), "In rad/s."),
-    live("min_linear_speed", number(DEFAULT.min_linear_speed, 0.0..=20.0), "The base ignores slower commands, in m/s."),
-    live("min_angular_speed", number(DEFAULT.min_angular_speed, 0.0..=20.0), "The base ignores slower turns, in rad/s."),
-    live("max_linear_acceleration", number(DEFAULT.max_linear_acceleration, 0.01..=100.0), "In m/s². Emergency stops pass it."),
-    live("max_angular_acceleration", number(DEFAULT.max_angular_acceleration, 0.01..=100.0), "In rad/s²."),
-    live("lookahead", number(DEFAULT.lookahead, 0.05..=20.0), "How far along the route a disc with no sensor steers for, in m."),
-    live("heading_tolerance", number(DEFAULT.heading_tolerance, 0.005..=3.2), "How near the robot must come to a heading, in rad."),
-    live("nav2_goal_tolerance", number(DEFAULT.nav2_goal_tolerance, 0.0..=10.0), "The xy_goal_tolerance of Nav2's goal checker. Paths reach this far past their goal, in m."),
-    live("pose_timeout", number(DEFAULT.pose_timeout.as_secs_f64(), 0.01..=600.0), "Seconds without odometry or a pose before the robot stops."),
-    live("correction_timeout", number(DEFAULT.correction_timeout.as_secs_f64(), 0.01..=1e6), "Seconds without a correction from the localiser before the robot stops."),
-    live("jump_distance", number(DEFAULT.jump_distance, 0.0..=1000.0), "A pose this many metres beyond what the robot could drive is a jump."),
-    live("blocked_timeout", number(DEFAULT.blocked_timeout.as_secs_f64(), 0.0..=1e6), "Seconds to wait for a blocked route, or a stuck robot, before the task fails."),
-    live("signal_timeout", number(DEFAULT.signal_timeout.as_secs_f64(), 0.0..=1e6), "Seconds to wait for a signal before the task fails. With 0 there is no limit."),
-    live("localisation_error", number(DEFAULT.localisation_error, 0.0..=10.0), "The standard deviation of the position, in m, where neither the world nor the localiser gives one."),
-    live("minimum_probability", number(DEFAULT.minimum_probability, 0.0..=1.0), "A task or a new route with a lower probability is refused."),
-    live("leave_inflation", flag(DEFAULT.leave_inflation), "Drive out of the inflated zone. If false, the robot stops there."),
-    live("escape_speed", number(DEFAULT.escape_speed, 0.01..=20.0), "The speed on the way out of the inflated zone, in m/s."),
+    fixed("min_obstacle_height", number(SensorConfig::DEFAULT_MIN_HEIGHT_M, -100.0..=100.0), "Lower points of a cloud are the floor, in m above base_frame."),
+    fixed("max_obstacle_height", number(SensorConfig::DEFAULT_MAX_HEIGHT_M, -100.0..=100.0), "The robot passes under higher ones."),
 ];
+
+pub fn declarations() -> Vec<Declaration> {
+    let groups = [
+        Limits::declarations(),
+        SensingConfig::declarations(),
+        ExecutorConfig::declarations(),
+        OptimiserWeights::declarations(),
+        ErrorModel::declarations(),
+    ];
+    let declare = |parameter: LiveParameter| {
+        let kind = match parameter.range {
+            Some(range) => number(parameter.default, range),
+            None => flag(bool::from_number(parameter.default)),
+        };
+        live(parameter.name, kind, parameter.meaning)
+    };
+    let live_parameters = groups.into_iter().flatten().map(declare);
+    START_UP_PARAMETERS.iter().cloned().chain(live_parameters).collect()
+}
 
 pub fn settings(parameters: &Parameters) -> PlannerSettings {
     let unless_zero = |name| Some(parameters.number(name)).filter(|&number| number != 0.0);
@@ -91,34 +87,20 @@ pub fn drive(parameters: &Parameters) -> Drive {
 }
 
 pub fn config(parameters: &Parameters, sensors: Vec<SensorConfig>) -> ExecutorConfig {
+    let value_of = |name: &str| match parameters.text(name).parse::<bool>() {
+        Ok(flag) => flag.to_number(),
+        Err(_) => parameters.number(name),
+    };
     ExecutorConfig {
-        drive: drive(parameters),
-        always: parameters.text("always"),
-        heading_tolerance: parameters.number("heading_tolerance"),
-        nav2_goal_tolerance: parameters.number("nav2_goal_tolerance"),
-        control_rate: parameters.number("control_rate"),
-        max_linear_speed: parameters.number("max_linear_speed"),
-        max_reverse_speed: parameters.number("max_reverse_speed"),
-        max_angular_speed: parameters.number("max_angular_speed"),
-        min_linear_speed: parameters.number("min_linear_speed"),
-        min_angular_speed: parameters.number("min_angular_speed"),
-        max_linear_acceleration: parameters.number("max_linear_acceleration"),
-        max_angular_acceleration: parameters.number("max_angular_acceleration"),
-        lookahead: parameters.number("lookahead"),
-        pose_timeout: parameters.duration("pose_timeout"),
-        correction_timeout: parameters.duration("correction_timeout"),
-        jump_distance: parameters.number("jump_distance"),
-        blocked_timeout: parameters.duration("blocked_timeout"),
-        signal_timeout: parameters.duration("signal_timeout"),
-        localisation_error: parameters.number("localisation_error"),
-        minimum_probability: parameters.number("minimum_probability"),
-        leave_inflation: parameters.flag("leave_inflation"),
-        escape_speed: parameters.number("escape_speed"),
-        obstacle_margin: parameters.number("obstacle_margin"),
-        mover_margin: parameters.number("mover_margin"),
+        limits: Limits {
+            drive: drive(parameters),
+            ..Limits::read(&value_of)
+        },
+        optimiser: OptimiserWeights::read(&value_of),
+        error_model: ErrorModel::read(&value_of),
+        sensing: SensingConfig::read(&value_of),
         sensors,
-        sensor_timeout: parameters.duration("sensor_timeout"),
-        require_sensors: parameters.flag("require_sensors"),
-        obstacle_lifetime: parameters.duration("obstacle_lifetime"),
+        always: parameters.text("always"),
+        ..ExecutorConfig::read(&value_of)
     }
 }

@@ -1,7 +1,6 @@
 //! A node's parameters, which refuse bad values at start-up and at run time.
 
 use std::path::Path;
-use std::time::Duration;
 
 use r2r::ParameterValue;
 
@@ -187,11 +186,6 @@ impl Parameters {
             odom: self.text("odom_frame"),
             base: self.text("base_frame"),
         }
-    }
-
-    /// A parameter in seconds.
-    pub fn duration(&self, name: &str) -> Duration {
-        Duration::from_secs_f64(self.number(name))
     }
 
     /// Loads the world file, if the parameter `world` names one.

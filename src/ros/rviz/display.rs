@@ -194,7 +194,7 @@ fn path(header: &Header, points: &[Point]) -> Path {
 /// Cells that cannot succeed have 0, and blocked cells are unknown.
 fn value_grid(header: Header, route: &Route) -> OccupancyGrid {
     let Route { plan, state, .. } = route;
-    let world = plan.product.world();
+    let world = plan.world();
     let (low, high) = plan.value_range(*state).unwrap_or((0.0, 1.0));
     let level = |cell| match plan.value(*state, cell) {
         _ if !world.is_free(cell) => -1,

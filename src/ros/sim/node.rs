@@ -121,7 +121,10 @@ fn scanner(node: &mut Node, parameters: &Parameters) -> r2r::Result<Option<Scann
 impl Program for SimulatorNode {
     const NAME: &str = "ltl_nav_sim";
     const PROGRAM: &str = "ltl_nav_sim";
-    const PARAMETERS: &[Declaration] = PARAMETERS;
+
+    fn parameters() -> Vec<Declaration> {
+        PARAMETERS.to_vec()
+    }
 
     fn new(node: &mut Node, parameters: &Parameters, names: &NodeNames) -> Result<Self, StartError> {
         warn_of_idle_speed(parameters);

@@ -29,11 +29,13 @@ const FLUSHING_TIME: Duration = Duration::from_millis(150);
 pub trait Program: Sized {
     const NAME: &str;
     const PROGRAM: &str;
-    const PARAMETERS: &[Declaration];
-    /// The parameters whose names depend on the values of those, as `--help` shows them.
+
+    /// The parameters whose names depend on the values of others, as `--help` shows them.
     const DEPENDENT_PARAMETERS: &[Declaration] = &[];
 
-    /// The same with their real names.
+    fn parameters() -> Vec<Declaration>;
+
+    /// [`Program::DEPENDENT_PARAMETERS`] with their real names.
     fn dependent_parameters(_: &Parameters) -> Vec<Declaration> {
         Vec::new()
     }
@@ -55,7 +57,7 @@ pub fn run<P: Program>() -> ExitCode {
         );
         println!(
             "{}",
-            Declaration::table(P::PARAMETERS.iter().chain(P::DEPENDENT_PARAMETERS))
+            Declaration::table(P::parameters().iter().chain(P::DEPENDENT_PARAMETERS))
         );
         return ExitCode::SUCCESS;
     }
@@ -137,10 +139,12 @@ fn spin<P: Program>(stopping: &AtomicBool) -> Result<ExitCode, StartError> {
     let mut node = create_node(P::NAME)?;
     let arguments = Arguments::of_process();
     logging::install(&mut node, &arguments)?;
-    warn_of_idle_arguments(&arguments, P::PARAMETERS);
+    // They last as long as the process.
+    let declarations = P::parameters().leak();
+    warn_of_idle_arguments(&arguments, declarations);
     let names = NodeNames::new(&node, &arguments.remappings)?;
     let overrides = overrides::gather(&arguments.parameter_sources, &node, &names)?;
-    let parameters = Parameters::new(P::PARAMETERS, P::dependent_parameters, &overrides)?;
+    let parameters = Parameters::new(declarations, P::dependent_parameters, &overrides)?;
     if parameters.flag("use_sim_time") {
         node.get_time_source().enable_sim_time(&mut node)?;
     }

@@ -43,6 +43,12 @@ pub struct Round {
     width: usize,
 }
 
+/// How a round stands after a letter.
+pub enum RoundProgress {
+    Violated,
+    StopsDone(usize),
+}
+
 /// A stop as it is written.
 struct WrittenStop {
     place: Vec<NodeId>,
@@ -151,10 +157,10 @@ impl Round {
             .collect()
     }
 
-    /// Reads one letter. The open state that it gives is the number of stops that are done.
-    pub fn step(&self, is_done: &mut [bool], holds: impl Fn(Prop) -> bool + Copy) -> DfaState {
+    /// Reads one letter, and marks the stops that it does.
+    pub fn step(&self, is_done: &mut [bool], holds: impl Fn(Prop) -> bool + Copy) -> RoundProgress {
         if !self.invariant_allows(holds, &[]) {
-            return DfaState::VIOLATED;
+            return RoundProgress::Violated;
         }
         for stop in 0..self.stops.len() {
             if !self.is_due(stop, is_done) {
@@ -162,13 +168,10 @@ impl Round {
             }
             is_done[stop] = self.can_be_at(stop, holds, &[]);
             if !is_done[stop] && !self.guard_allows(stop, holds, &[]) {
-                return DfaState::VIOLATED;
+                return RoundProgress::Violated;
             }
         }
-        match is_done.iter().filter(|&&is_done| is_done).count() {
-            count if count == self.stops.len() => DfaState::SATISFIED,
-            count => DfaState::open(count),
-        }
+        RoundProgress::StopsDone(is_done.iter().filter(|&&is_done| is_done).count())
     }
 
     /// An automaton with an open state for each number of stops done, which knows only the invariant.

@@ -8,7 +8,10 @@ pub const MAX_STATES: usize = 20_000;
 /// A proposition, by its index in the task's names.
 pub type Prop = usize;
 
-/// A state of a task's automaton. Open states are numbered from 0, and the two that end a task sort after them.
+/// A state of one `Dfa`, which means nothing in another. Outside the automata and the planner, it is a `TaskState` or a
+/// `PlanState`, which say whose it is.
+///
+/// Open states are numbered from 0, and the two that end a task sort after them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct DfaState(u32);
 

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::laps::{LapCounter, VisitPriority};
 use super::runtime::Monitor;
+use super::state::TaskState;
 use crate::task::automata::dfa::Dfa;
 use crate::task::automata::diagram::{DecisionDiagram, DiagramEdge};
 use crate::task::automata::omega::{AcceptanceSetId, RabinAutomaton};
@@ -47,8 +48,7 @@ struct LapPosition {
 /// What a state of the itinerary stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct ItineraryState {
-    /// The task's own.
-    state: DfaState,
+    state: TaskState,
     /// `None` on the *approach*, before any lap, where shunned marks may still be passed.
     stop: Option<LapPosition>,
 }
@@ -129,7 +129,10 @@ impl Itinerary {
             });
             let mut sources = vec![&omega.resting.diagram];
             sources.extend(marks.concat().into_iter().map(|mark| &omega.marks[mark].guard.diagram));
-            let mut roots: Vec<DiagramEdge> = sources.iter().map(|source| source.root(station.state)).collect();
+            let mut roots: Vec<DiagramEdge> = sources
+                .iter()
+                .map(|source| source.root(station.state.in_dfa()))
+                .collect();
             // What the weaver remembers holds only for one stop, so that is woven in too.
             sources.push(&no_tests);
             roots.push(DiagramEdge::State(stops.number(station.stop)?));
@@ -147,7 +150,10 @@ impl Itinerary {
                     Some(None) => return Ok(DfaState::SATISFIED),
                     onward => onward.flatten(),
                 };
-                stations.number(ItineraryState { state: ends[0], stop })
+                stations.number(ItineraryState {
+                    state: TaskState::from_dfa(ends[0]),
+                    stop,
+                })
             })?;
             weaver.diagram.roots.push(root);
         }
@@ -170,8 +176,10 @@ impl Itinerary {
     }
 
     /// The task's own state in a state of the itinerary.
-    pub fn task_state(&self, state: DfaState) -> DfaState {
-        self.station(state).map_or(state, |station| station.state)
+    pub fn task_state(&self, state: DfaState) -> TaskState {
+        // `SATISFIED` and `VIOLATED` are the same in every automaton.
+        self.station(state)
+            .map_or(TaskState::from_dfa(state), |station| station.state)
     }
 
     /// The circuit that `state` is on, unless it is on the approach or has ended.
@@ -185,7 +193,7 @@ impl Itinerary {
     }
 
     /// The state of the approach in which the task has this `state`.
-    pub fn approach(&self, state: DfaState) -> Option<DfaState> {
+    pub fn approach(&self, state: TaskState) -> Option<DfaState> {
         self.stations.get(&ItineraryState { state, stop: None })
     }
 

@@ -3,3 +3,4 @@
 pub mod itinerary;
 pub mod laps;
 pub mod runtime;
+pub mod state;

@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use super::laps::{AcceptanceSetIds, LapCounter, LapInput, SavedLap};
+use super::state::TaskState;
 use crate::task::automata::dfa::Dfa;
 use crate::task::automata::omega::RabinAutomaton;
+use crate::task::automata::round::RoundProgress;
 use crate::task::automata::state::{DfaState, Prop};
 use crate::task::compiled::Task;
 use crate::task::error::TaskError;
@@ -117,8 +119,8 @@ impl Monitor {
         &self.pursued
     }
 
-    pub fn state(&self) -> DfaState {
-        self.state
+    pub fn state(&self) -> TaskState {
+        TaskState::from_dfa(self.state)
     }
 
     pub fn version(&self) -> u64 {
@@ -311,8 +313,11 @@ fn step(task: &Task, dfa: &Dfa, state: DfaState, stops: &mut [bool], holds: impl
         return dfa.step(state, holds);
     };
     match round.step(stops, holds) {
-        // Its `try` goals may yet be pursued.
-        DfaState::SATISFIED if task.formula().awaits_choice() => DfaState::open(stops.len()),
-        next => next,
+        RoundProgress::Violated => DfaState::VIOLATED,
+        // While its `try` goals may yet be pursued, a round with all its stops done is still open.
+        RoundProgress::StopsDone(count) if count < stops.len() || task.formula().awaits_choice() => {
+            DfaState::open(count)
+        }
+        RoundProgress::StopsDone(_) => DfaState::SATISFIED,
     }
 }

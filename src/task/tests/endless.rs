@@ -85,17 +85,17 @@ fn read(monitor: &mut Monitor, trace: &str) {
 #[test]
 fn finishes_and_is_violated_at_the_first_step_that_says_so() {
     for (task, trace, end) in [
-        ("F(a & F b) & G(c -> G !d)", "d;a;c;b", DfaState::SATISFIED),
-        ("F(a & F b) & G(c -> G !d)", "c;;d", DfaState::VIOLATED),
-        ("F(a & F b) & G(c -> G !b)", ";c", DfaState::VIOLATED),
-        ("G F a", ";a", DfaState::SATISFIED),
-        ("F G a", ";a", DfaState::SATISFIED),
-        ("G F a & G F b", "a;b;a b", DfaState::SATISFIED),
-        ("G F a & G F b & G(c -> G !a)", "a;b;c", DfaState::VIOLATED),
-        ("F(a & X a) & G(b -> F c)", "b;a;a;c", DfaState::SATISFIED),
-        ("X X a & G(b -> F c)", "a;a;a", DfaState::SATISFIED),
-        ("F a & G(s -> F b)", "s;a;b", DfaState::SATISFIED),
-        ("G(s -> X !a)", ";s;a", DfaState::VIOLATED),
+        ("F(a & F b) & G(c -> G !d)", "d;a;c;b", TaskState::SATISFIED),
+        ("F(a & F b) & G(c -> G !d)", "c;;d", TaskState::VIOLATED),
+        ("F(a & F b) & G(c -> G !b)", ";c", TaskState::VIOLATED),
+        ("G F a", ";a", TaskState::SATISFIED),
+        ("F G a", ";a", TaskState::SATISFIED),
+        ("G F a & G F b", "a;b;a b", TaskState::SATISFIED),
+        ("G F a & G F b & G(c -> G !a)", "a;b;c", TaskState::VIOLATED),
+        ("F(a & X a) & G(b -> F c)", "b;a;a;c", TaskState::SATISFIED),
+        ("X X a & G(b -> F c)", "a;a;a", TaskState::SATISFIED),
+        ("F a & G(s -> F b)", "s;a;b", TaskState::SATISFIED),
+        ("G(s -> X !a)", ";s;a", TaskState::VIOLATED),
     ] {
         let (earlier, _) = trace.rsplit_once(';').unwrap();
         assert!(after(task, earlier).state().is_open(), "{task} on {earlier}");
@@ -150,10 +150,10 @@ fn what_is_kept_does_not_grow_with_the_laps_and_restores_the_lap() {
 fn a_lost_goal_is_dropped_and_only_the_rest_can_fail_the_task() {
     let task = "F a & G !h & try(!c U b) & try F d";
     let monitor = after(task, "a;c;d");
-    assert_eq!(monitor.state(), DfaState::SATISFIED);
+    assert_eq!(monitor.state(), TaskState::SATISFIED);
     assert_eq!(monitor.dropped_goals(), ["(!c U b)"]);
     assert!(after(task, "a;b").state().is_open());
-    assert_eq!(after(task, "a;h").state(), DfaState::VIOLATED);
+    assert_eq!(after(task, "a;h").state(), TaskState::VIOLATED);
 }
 
 #[test]

@@ -3,16 +3,13 @@
 use rustc_hash::FxHashMap;
 
 use super::hazard::HazardMap;
-use super::uncertainty::normal_tail;
+use super::uncertainty::{Uncertainty, normal_tail};
 use crate::world::grid::geometry::{Cell, GridGeometry};
 use crate::world::motion::Move;
 
 /// The error is followed out to so many standard deviations, and to at most so many cells.
 const BLUR_DEVIATIONS: f64 = 4.0;
 const MAX_BLUR_CELLS: f64 = 24.0;
-/// A robot that drives into a goal has more than one try at it. It misses as rarely as so many robots that each stand
-/// at the inner point all would.
-const TRIES: f64 = 1.35;
 /// The robot goes a cell further in only if that raises its chance by this share.
 const LEAST_GAIN: f64 = 5e-4;
 /// It does not turn back for a place that is surer by less than this.
@@ -36,12 +33,20 @@ pub struct GoalRegion<'a, F> {
     blur: Vec<f64>,
     /// The chances of [`GoalRegion::hit`] that have been worked out.
     hits: FxHashMap<Cell, f64>,
+    /// The exponent in P(miss) = M^attempts.
+    attempts: f64,
 }
 
 impl<'a, F: Fn(Cell) -> bool> GoalRegion<'a, F> {
-    /// `error` is a positive standard deviation, in metres.
-    pub fn new(grid: &'a GridGeometry, free: &'a [bool], walls: Option<&'a HazardMap>, error: f64, holds: F) -> Self {
-        let deviations_a_cell = grid.size / error;
+    /// The error of the pose must be positive.
+    pub fn new(
+        grid: &'a GridGeometry,
+        free: &'a [bool],
+        walls: Option<&'a HazardMap>,
+        uncertainty: Uncertainty,
+        holds: F,
+    ) -> Self {
+        let deviations_a_cell = grid.size / uncertainty.pose;
         let reach = (BLUR_DEVIATIONS / deviations_a_cell - 0.5).ceil().min(MAX_BLUR_CELLS) as u32;
         let beyond = |cells: f64| normal_tail(cells * deviations_a_cell);
         let blur = (0..=reach).map(f64::from);
@@ -52,6 +57,7 @@ impl<'a, F: Fn(Cell) -> bool> GoalRegion<'a, F> {
             holds,
             blur: blur.map(|cells| beyond(cells - 0.5) - beyond(cells + 0.5)).collect(),
             hits: FxHashMap::default(),
+            attempts: uncertainty.model.goal_attempts,
         }
     }
 
@@ -76,7 +82,7 @@ impl<'a, F: Fn(Cell) -> bool> GoalRegion<'a, F> {
                 inside += if (self.holds)(near) { chance } else { 0.0 };
                 all += chance;
             }
-            1.0 - (1.0 - inside / all).powf(TRIES)
+            1.0 - (1.0 - inside / all).powf(self.attempts)
         })
     }
 

@@ -1,5 +1,6 @@
 //! TODO
 
+pub mod error_model;
 pub mod goal_depth;
 pub mod hazard;
 pub mod proximity;

@@ -92,7 +92,12 @@ impl RiskModel {
         // Where even the open floor moves the task on, every step does, and there is no goal to settle in.
         let can_miss = goals.first().is_some_and(|first| first[0] != NO_LABELS);
         let entrances = can_miss.then(|| self.entrances.get_or_make(&goals, || self.entrances(floor, &goals)));
-        SurvivalModel::new(hazard, entrances, floor.grid.size)
+        SurvivalModel::new(
+            hazard,
+            entrances,
+            floor.grid.size,
+            self.uncertainty.model.correlation_distance,
+        )
     }
 
     fn hazard(&self, floor: LabeledGrid, forbidden: &[LabelSetId]) -> HazardMap {
@@ -150,6 +155,6 @@ impl RiskModel {
     pub fn goal<'a, F: Fn(Cell) -> bool>(&'a self, floor: LabeledGrid<'a>, holds: F) -> GoalRegion<'a, F> {
         debug_assert!(self.uncertainty.pose > 0.0);
         let walls = self.walls.as_deref();
-        GoalRegion::new(floor.grid, floor.free, walls, self.uncertainty.pose, holds)
+        GoalRegion::new(floor.grid, floor.free, walls, self.uncertainty, holds)
     }
 }

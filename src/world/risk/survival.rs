@@ -12,9 +12,6 @@ use super::hazard::HazardMap;
 use crate::world::grid::geometry::Cell;
 use crate::world::motion::Move;
 
-/// The mean distance, in metres, over which the error keeps its value.
-const RENEWAL_DISTANCE: f64 = 3.0;
-
 /// What arriving in a cell does to a task that is in a given state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LabelEffect {
@@ -43,8 +40,9 @@ impl SurvivalModel {
         hazard: Option<Arc<HazardMap>>,
         entrances: Option<Arc<EntryProbabilities>>,
         cell_size: f64,
+        correlation_distance: f64,
     ) -> Self {
-        let renewal = |metres: f64| -(-metres / RENEWAL_DISTANCE).exp_m1();
+        let renewal = |metres: f64| -(-metres / correlation_distance).exp_m1();
         Self {
             hazard,
             entrances,

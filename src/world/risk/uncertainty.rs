@@ -2,12 +2,11 @@
 
 use std::f64::consts::SQRT_2;
 
+use super::error_model::ErrorModel;
+
 /// Gaps of more standard deviations than this count as safe. The chance of passing one is under 3 × 10⁻⁷.
 const SAFE_DEVIATIONS: f64 = 5.0;
-/// A localiser also jumps: this share of its errors is so many times as wide as the rest.
-const JUMP_SHARE: f64 = 0.01;
-const JUMP_WIDTH: f64 = 3.0;
-/// Gaps of more than this many of those wider deviations count as safe.
+/// Gaps of more than this many standard deviations of a jump count as safe.
 const SAFE_JUMPS: f64 = 3.0;
 
 /// Standard deviations along any one axis, in metres.
@@ -17,6 +16,7 @@ pub struct Uncertainty {
     pub pose: f64,
     /// Of its distance from an obstacle.
     pub obstacles: f64,
+    pub model: ErrorModel,
 }
 
 impl Uncertainty {
@@ -25,6 +25,7 @@ impl Uncertainty {
         Self {
             pose: localisation_error,
             obstacles: sensor_error.map_or(localisation_error, |error| error.min(localisation_error)),
+            model: ErrorModel::default(),
         }
     }
 
@@ -40,7 +41,7 @@ impl Uncertainty {
 
     /// The gap from the robot's centre beyond which a forbidden place is no risk.
     pub fn forbidden_reach(self) -> f64 {
-        SAFE_JUMPS * JUMP_WIDTH * self.pose
+        SAFE_JUMPS * self.model.jump_width * self.pose
     }
 
     /// The chance of being in a forbidden place whose edge is believed to be `gap` away. Jumps count here and not at
@@ -48,7 +49,8 @@ impl Uncertainty {
     pub fn forbidden_chance(self, gap: f64) -> f64 {
         let chance = |gap: f64| {
             let deviations = gap / self.pose;
-            (1.0 - JUMP_SHARE) * normal_tail(deviations) + JUMP_SHARE * normal_tail(deviations / JUMP_WIDTH)
+            (1.0 - self.model.jump_share) * normal_tail(deviations)
+                + self.model.jump_share * normal_tail(deviations / self.model.jump_width)
         };
         (chance(gap) - chance(self.forbidden_reach())).max(0.0)
     }

@@ -1,0 +1,56 @@
+//! All that the rest of the executor knows of the follower.
+
+use std::time::Duration;
+
+use crate::control::{BaseController, MotionState};
+use crate::executor::environment::state_estimate::StateEstimate;
+use crate::executor::report::reason::FollowerFault;
+
+/// What keeps the robot from going as its leg asks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Hindrance {
+    /// A moving obstacle is near.
+    Mover,
+    /// The robot has been commanded and has not moved, for this long.
+    Stuck(Duration),
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct FollowerStatus<'a> {
+    /// Whether the executor decides when the robot moves. Only then does it take arrival steps, and owe progress.
+    pub is_steered: bool,
+    /// Whether it goes by true distances, and so may cross inflated cells where the robot has room.
+    pub uses_clearance: bool,
+    /// Whether it seeks a way round sensed obstacles by itself.
+    pub avoids_obstacles: bool,
+    /// How much further from a place that a signal bars the robot must wait, in m.
+    pub stand_off: f64,
+    /// The status message while nothing hinders the robot.
+    pub driving_message: &'static str,
+    pub motion: MotionState,
+    /// The speed that the zones allow, in m/s.
+    pub top_speed: f64,
+    pub hindrance: Option<Hindrance>,
+    /// What has gone wrong with another node's controller, which is being tried again.
+    pub fault: Option<&'a FollowerFault>,
+    /// What a stall is blamed on. With `None`, it is a lack of room.
+    pub stall_cause: Option<&'a FollowerFault>,
+}
+
+impl FollowerStatus<'_> {
+    /// That of a follower which drives through `base`, with nothing special about it.
+    pub fn of_base(base: &BaseController, estimate: &StateEstimate) -> Self {
+        Self {
+            is_steered: true,
+            driving_message: if estimate.sensing().is_in_use() {
+                "driving"
+            } else {
+                "driving by the map alone, with no range sensor"
+            },
+            motion: base.bustle(),
+            top_speed: base.top_speed(),
+            hindrance: base.stuck_for().map(Hindrance::Stuck),
+            ..Self::default()
+        }
+    }
+}

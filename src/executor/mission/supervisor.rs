@@ -1,0 +1,109 @@
+//! Counts each control period towards a mission's timers, and names the failure when one expires.
+
+use std::time::Duration;
+
+use super::activity::{Activity, ExecutorContext};
+use super::arrival::step::{ArrivalInput, ArrivalStep};
+use super::progress_checker::{FollowerEffort, ProgressSample, StallVerdict, YIELDING_FACTOR};
+use super::running::Mission;
+use super::timers::{CountedTime, Timer};
+use crate::executor::follow::status::{FollowerStatus, Hindrance};
+use crate::executor::report::reason::EndReason;
+use crate::executor::report::status::describe;
+use crate::world::{Point, Pose};
+
+/// How a robot that has not failed gets on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ProgressVerdict {
+    GoOn,
+    /// It cannot get along its route, so the planner should look for another.
+    Impasse,
+}
+
+fn effort(activity: &Activity, follower: &FollowerStatus) -> FollowerEffort {
+    match follower.hindrance {
+        _ if !activity.calls_for_motion() || !follower.is_steered => FollowerEffort::Idle,
+        // A base that does not move has a timer of its own.
+        Some(Hindrance::Stuck(_)) => FollowerEffort::Idle,
+        Some(Hindrance::Mover) => FollowerEffort::Yielding,
+        None if follower.avoids_obstacles => FollowerEffort::Avoiding,
+        None => FollowerEffort::Tracking,
+    }
+}
+
+/// Checks that a robot `at` a position gets on with `activity`. An error ends the task.
+pub fn check_progress(
+    mission: &mut Mission,
+    activity: &Activity,
+    time: CountedTime,
+    at: Point,
+    now: ExecutorContext,
+) -> Result<ProgressVerdict, EndReason> {
+    let ExecutorContext { config, follower, .. } = now;
+    let timeout = Timer::Stuck.limit(config);
+    if activity.calls_for_motion() && matches!(follower.hindrance, Some(Hindrance::Stuck(span)) if span >= timeout) {
+        return Err(EndReason::Stuck { timeout, at });
+    }
+    let sample = ProgressSample {
+        effort: effort(activity, &follower),
+        position: at,
+        top_speed: follower.top_speed,
+    };
+    let without_progress = match follower.hindrance {
+        _ if !activity.is_owed_progress(follower.is_steered) => Duration::ZERO,
+        Some(Hindrance::Mover) => time.without_progress / YIELDING_FACTOR,
+        Some(Hindrance::Stuck(_)) | None => time.without_progress,
+    };
+    if mission.check_watchdog(without_progress, sample, config) {
+        if time.is_planner_overdue {
+            return Err(EndReason::PlanningTooLong { at });
+        }
+        let (_, last) = describe(activity, now);
+        let limit = Timer::Watchdog.limit(config);
+        return Err(EndReason::NoProgress { limit, at, last });
+    }
+    match (mission.check_stall(time.blocked, sample, config), follower.stall_cause) {
+        (StallVerdict::GoOn, _) => Ok(ProgressVerdict::GoOn),
+        (StallVerdict::Impasse, _) => Ok(ProgressVerdict::Impasse),
+        (StallVerdict::Stalled(stalled), None) => Err(EndReason::NoRoom { stalled, at }),
+        (StallVerdict::Stalled(_), Some(fault)) => Err(EndReason::Delegated {
+            trouble: fault.clone(),
+            at,
+        }),
+    }
+}
+
+/// Lets `elapsed` pass in an arrival step or a wait for a signal, for a robot `at` a position. An error ends the task.
+pub fn advance_activity(
+    mission: &mut Mission,
+    activity: &Activity,
+    elapsed: Duration,
+    at: Point,
+    now: ExecutorContext,
+) -> Result<(), EndReason> {
+    // A robot that was stopped on its way into a region may have been moved since.
+    if !matches!(activity, Activity::Arriving(ArrivalStep::Enter(_))) {
+        mission.stop_entering();
+    }
+    match activity {
+        Activity::Arriving(_) => mission.advance_arrival(&ArrivalInput {
+            elapsed,
+            pose: Pose::from_parts(at.into(), now.awareness.last_pose().rotation),
+            motion: now.follower.motion,
+            must_stop: mission.ends_here(),
+            config: now.config,
+        })?,
+        Activity::Waiting(wait) if wait.is_for_signal(mission, now.surroundings().spec()) => {
+            if mission.wait_for_signal(elapsed, now.config) {
+                return Err(EndReason::NoSignal {
+                    timeout: Timer::Signal.limit(now.config),
+                    wait: wait.to_string(),
+                });
+            }
+        }
+        Activity::Following { .. } => mission.reset_signal_wait(),
+        // A pause, a lost pose or new planning only holds up the wait for a signal.
+        _ => {}
+    }
+    Ok(())
+}
