@@ -15,7 +15,7 @@ pub enum Error {
     /// A file, the task or the start cannot be used.
     #[error("{0}")]
     BadInput(String),
-    /// No policy has any chance of doing the task.
+    /// No policy can do the task with a probability above 0.
     #[error("the task is impossible: {0}")]
     Impossible(String),
 }
@@ -54,7 +54,7 @@ impl Planner {
         self.start
     }
 
-    /// What was doubtful in the files, though they loaded.
+    /// Warnings about the files, which loaded nevertheless.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -79,11 +79,11 @@ impl Planner {
     }
 
     fn plan_and_evaluate(&mut self, request: &PlanRequest) -> Result<Plan, PlanError> {
-        let watch = CancellationToken::default();
+        let token = CancellationToken::default();
         // The caller waits for the final plan, so the first one is of no use.
-        let plan = self.planner.plan(request, &watch, &mut |_first_plan| {})?;
-        let guarantee = plan.evaluate(&watch)?;
-        Ok(Plan { plan, guarantee })
+        let plan = self.planner.plan(request, &token, &mut |_first_plan| {})?;
+        let evaluation = plan.evaluate(&token)?;
+        Ok(Plan { plan, evaluation })
     }
 }
 
@@ -91,19 +91,20 @@ impl Planner {
 #[derive(Clone)]
 pub struct Plan {
     plan: planner::TaskPlan,
-    guarantee: PolicyEvaluation,
+    evaluation: PolicyEvaluation,
 }
 
 impl Plan {
-    /// The chance that the policy completes the task, by exact evaluation. For a task that goes on for ever, it is 0
-    /// if a lap has any risk.
+    /// The probability that the policy completes the task, by exact evaluation. For a task that goes on for ever, it is
+    /// 0 if a lap has any risk.
     pub fn probability(&self) -> f64 {
-        self.plan.chance_for_ever(&self.guarantee).0
+        self.plan.chance_for_ever(&self.evaluation).0
     }
 
-    /// For a task that goes on for ever, the chance of ending the first lap. The steps and the path are that lap's.
+    /// For a task that goes on for ever, the probability of ending the first lap. The steps and the path are that
+    /// lap's.
     pub fn first_lap_probability(&self) -> Option<f64> {
-        self.plan.has_laps().then_some(self.guarantee.probability)
+        self.plan.has_laps().then_some(self.evaluation.probability)
     }
 
     /// The `try` goals that the policy leaves out, as they are written.
@@ -113,7 +114,7 @@ impl Plan {
 
     /// The expected number of moves in a run that succeeds.
     pub fn expected_steps(&self) -> f64 {
-        self.guarantee.steps
+        self.evaluation.steps
     }
 
     /// The centres of the cells on the route without slips, the start's first, as x and y in metres.

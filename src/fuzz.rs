@@ -1,5 +1,5 @@
-//! Fuzz targets: whatever the bytes, each must return, and soon. `.ci/fuzz` runs them under libFuzzer, and the
-//! tests below on seeded mutations.
+//! Fuzz targets: whatever the bytes, each must return soon and without a panic. `.ci/fuzz` runs them under libFuzzer,
+//! and the tests below on seeded mutations. The targets for scans and clouds are in `fuzz/sensors.rs`.
 
 mod sensors;
 
@@ -26,9 +26,9 @@ pub fn formula(bytes: &[u8]) {
             let _written = [task.to_hoa(), task.to_dot()];
             let names = task.names().to_vec();
             let mut monitor = Monitor::new(Arc::new(task));
-            for held in names.chunks(2) {
+            for true_names in names.chunks(2) {
                 let _too_large = monitor.pursue_all();
-                monitor.read(&held.to_vec());
+                monitor.read(&true_names.to_vec());
             }
         }
         Ok(_) => {}
@@ -92,8 +92,8 @@ pub fn grid(bytes: &[u8]) {
     }
 }
 
-/// The numbers that break things. The highest bytes stand for these, from 255 down.
-const ODD_NUMBERS: [f64; 12] = [
+/// Numbers that tend to expose bugs. The highest bytes stand for these, from 255 down.
+const EXTREME_NUMBERS: [f64; 12] = [
     0.0,
     -1.0,
     1e-10,
@@ -108,21 +108,21 @@ const ODD_NUMBERS: [f64; 12] = [
     0.05,
 ];
 /// Any other byte stands for one of this many small multiples of a unit.
-const MULTIPLES: u8 = 32;
-/// Only a byte above this tilts the map, so that most maps are level enough to be accepted.
-const LEVEL_UP_TO: u8 = 200;
-/// The most values that a map or an update is given.
-const MAX_VALUES: u64 = 1024;
+const UNIT_MULTIPLES: u8 = 32;
+/// Only a higher byte tilts the map, so that most maps are level enough to be accepted.
+const MAX_LEVEL_BYTE: u8 = 200;
+/// The most occupancy values that a map or an update is given.
+const MAX_OCCUPANCY_VALUES: u64 = 1024;
 
 /// The number that `byte` stands for.
 fn number(byte: u8, unit: f64) -> f64 {
-    match ODD_NUMBERS.get(usize::from(u8::MAX - byte)) {
-        Some(&odd) => odd,
-        None => f64::from(byte % MULTIPLES) * unit,
+    match EXTREME_NUMBERS.get(usize::from(u8::MAX - byte)) {
+        Some(&extreme) => extreme,
+        None => f64::from(byte % UNIT_MULTIPLES) * unit,
     }
 }
 
-/// The input of [`grid`]: a byte for each figure, and then the occupancy values.
+/// The input of [`grid`]: a byte for each numeric field, and then the occupancy values.
 struct GridInput<'a> {
     map: [u8; 8],
     update: [u8; 4],
@@ -145,12 +145,12 @@ impl<'a> GridInput<'a> {
     }
 
     fn map(&self) -> Result<OccupancyMap, InvalidWorld> {
-        let [width, height, resolution, x, y, tilt, turn_z, turn_w] = self.map;
+        let [width, height, resolution, x, y, tilt, quaternion_z, quaternion_w] = self.map;
         let size = [number(width, 1.0) as u32, number(height, 1.0) as u32];
         let resolution = number(resolution, 0.02) as f32;
         let origin = [number(x, -0.01), number(y, -0.01)];
-        let tilt = if tilt > LEVEL_UP_TO { number(tilt, 0.1) } else { 0.0 };
-        let orientation = [tilt, 0.0, number(turn_z, 0.01), number(turn_w, 1.0)];
+        let tilt = if tilt > MAX_LEVEL_BYTE { number(tilt, 0.1) } else { 0.0 };
+        let orientation = [tilt, 0.0, number(quaternion_z, 0.01), number(quaternion_w, 1.0)];
         OccupancyMap::from_message(size, resolution, origin, orientation, self.values(size))
     }
 
@@ -171,7 +171,7 @@ impl<'a> GridInput<'a> {
 
     /// The data, repeated to fill a block of this size.
     fn values(&self, [width, height]: [u32; 2]) -> Vec<i8> {
-        let count = (u64::from(width) * u64::from(height)).min(MAX_VALUES);
+        let count = (u64::from(width) * u64::from(height)).min(MAX_OCCUPANCY_VALUES);
         let values = self.data.iter().map(|byte| byte.cast_signed());
         values.cycle().take(count as usize).collect()
     }
@@ -195,8 +195,11 @@ mod tests {
 
     use crate::testing::seeded;
 
-    const WORLD: &str = "grid: [a..., .#.., ...b]\nlegend: {a, b: [b, a]}\ncell_size: 0.5\nrobot_radius: 0.2\nstart: [1.2, 0.7, 1]
-motion: {moves: 8, slip: 0.1}\nregions: {c: {circle: [1, 1, 0.5], heading: 2}, p: {polygon: [[0, 0], [2, 0], [1, 1]]}}\nsignals: [s]";
+    const WORLD: &str = "grid: [a..., .#.., ...b]\nlegend: {a, b: [b, a]}\ncell_size: 0.5\nrobot_radius: 0.2
+start: [1.2, 0.7, 1]
+motion: {moves: 8, slip: 0.1}
+regions: {c: {circle: [1, 1, 0.5], heading: 2}, p: {polygon: [[0, 0], [2, 0], [1, 1]]}}
+signals: [s]";
     /// A world has a radius or a footprint, and never both.
     const WORLD_WITH_FOOTPRINT: &str = "grid: [a..., .#.., ...b]\nlegend: {a, b: b}\ncell_size: 0.5
 footprint: [[0.3, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.3, -0.2]]\nstart: [1.2, 0.7, 1]";
@@ -206,9 +209,9 @@ footprint: [[0.3, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.3, -0.2]]\nstart: [1.2, 0.
         "\u{feff}", "<->", " xor ", "<=", "/\\", " W ", " R ", " M ", " try ",
     ];
 
-    /// `sample` with pieces put in and bytes taken out.
-    fn mutations(sample: &'static str, most: usize) -> impl Strategy<Value = Vec<u8>> {
-        prop::collection::vec((any::<Index>(), select(PIECES), 0..3_usize), 0..most).prop_map(move |edits| {
+    /// `sample` after fewer than `edit_limit` edits, each of which replaces up to two bytes by one of [`PIECES`].
+    fn mutations(sample: &'static str, edit_limit: usize) -> impl Strategy<Value = Vec<u8>> {
+        prop::collection::vec((any::<Index>(), select(PIECES), 0..3_usize), 0..edit_limit).prop_map(move |edits| {
             let mut bytes = sample.as_bytes().to_vec();
             for (place, piece, cut) in edits {
                 let start = place.index(bytes.len() + 1);
@@ -238,7 +241,9 @@ footprint: [[0.3, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.3, -0.2]]\nstart: [1.2, 0.
         }
 
         #[test]
-        fn no_text_breaks_the_reader_of_full_ltl(bytes in mutations("G F a & try(b W c) & G(d -> X(a R !b) | c M d)", 4)) {
+        fn no_text_breaks_the_reader_of_full_ltl(
+            bytes in mutations("G F a & try(b W c) & G(d -> X(a R !b) | c M d)", 4),
+        ) {
             super::formula(&bytes);
         }
 

@@ -1,4 +1,4 @@
-//! What the unit tests share.
+//! Fixtures and proptest strategies that the unit tests share.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -27,7 +27,7 @@ pub fn seeded(cases: u32) -> Config {
     config
 }
 
-/// The best that this machine has, and the lesser ones that it can run.
+/// The best SIMD level of this machine, and the lower levels that it can run.
 pub fn instruction_sets() -> Vec<Level> {
     #[cfg(target_arch = "x86_64")]
     let avx2 = Level::new().as_avx2().map(Level::Avx2);
@@ -76,16 +76,17 @@ impl Sketch {
     }
 }
 
-/// What is drawn at random places of a sketch. Later marks cover earlier ones, so `a`, `b` and `c` come last.
-const MARKS: [char; 8] = ['h', 'h', 'd', 'a', 'b', 'c', 'a', 'b'];
-/// The shares of cells that are blocked.
-const DENSITIES: &[f64] = &[0.002, 0.05, 0.2];
+/// The grid characters that are drawn at random cells of a world. Later ones cover earlier ones, so `a`, `b` and `c`
+/// come last.
+const REGION_SYMBOLS: [char; 8] = ['h', 'h', 'd', 'a', 'b', 'c', 'a', 'b'];
+/// The shares of blocked cells that a random world may have.
+const BLOCKED_SHARES: &[f64] = &[0.002, 0.05, 0.2];
 
-/// Sketches with sides of up to `side` cells, and every motion model.
+/// Random worlds with sides of up to `side` cells, and every motion model.
 pub fn sketches(side: usize) -> impl Strategy<Value = Sketch> {
-    let grids = (2..=side, 2..=side, select(DENSITIES)).prop_flat_map(|(width, height, density)| {
-        let blocked = prop::collection::vec(prop::bool::weighted(density), width * height);
-        let places = any::<[Index; MARKS.len()]>();
+    let grids = (2..=side, 2..=side, select(BLOCKED_SHARES)).prop_flat_map(|(width, height, blocked_share)| {
+        let blocked = prop::collection::vec(prop::bool::weighted(blocked_share), width * height);
+        let places = any::<[Index; REGION_SYMBOLS.len()]>();
         (Just(width), blocked, places)
     });
     let obstacles = select(&["fatal", "blocking"][..]);
@@ -96,16 +97,16 @@ pub fn sketches(side: usize) -> impl Strategy<Value = Sketch> {
     })
 }
 
-/// [`sketches`], of which most have zones, a localisation error or both.
+/// [`random_worlds`], of which most have zones, a localisation error or both.
 pub fn varied_sketches(side: usize) -> impl Strategy<Value = Sketch> {
     const ZONES: &[&str] = &[
         "",
         "zones: {c: {slip: 0.4, risk: 0.1}, a: {speed: 0.5}}",
         "regions: {z: {rect: [1, -1, 30, 12]}}\nzones: {z: {slip: 0, speed: 0.3, risk: 0.02}, b: {slip: 0.6}}",
     ];
-    (sketches(side), select(ZONES), select(&[0.0, 0.2, 0.6][..])).prop_map(|(sketch, zones, error)| Sketch {
-        settings: format!("{}\n{zones}\nlocalisation_error: {error}", sketch.settings),
-        ..sketch
+    (sketches(side), select(ZONES), select(&[0.0, 0.2, 0.6][..])).prop_map(|(base, zones, error)| Sketch {
+        settings: format!("{}\n{zones}\nlocalisation_error: {error}", base.settings),
+        ..base
     })
 }
 
@@ -118,11 +119,11 @@ fn motions() -> impl Strategy<Value = String> {
         .prop_map(|(moves, slip, slip_to)| format!("{{moves: {moves}, slip: {slip}, slip_to: {slip_to}}}"))
 }
 
-/// The `blocked` cells, with [`MARKS`] drawn over them at `places`.
+/// The `blocked` cells, with [`REGION_SYMBOLS`] drawn over them at `places`.
 fn drawn_cells(blocked: &[bool], places: &[Index]) -> Vec<char> {
     let mut cells: Vec<char> = blocked.iter().map(|&blocked| if blocked { '#' } else { '.' }).collect();
-    for (mark, place) in MARKS.into_iter().zip(places) {
-        cells[place.index(blocked.len())] = mark;
+    for (symbol, place) in REGION_SYMBOLS.into_iter().zip(places) {
+        cells[place.index(blocked.len())] = symbol;
     }
     cells
 }
@@ -130,7 +131,7 @@ fn drawn_cells(blocked: &[bool], places: &[Index]) -> Vec<char> {
 /// Left, bottom, right and top, in metres.
 pub type Rect = [f64; 4];
 
-/// What `pixels` show of a room of 8 by 5 metres with these walls inside it.
+/// The map, on the grid `pixels`, of a room of 8 by 5 metres with these `walls` inside it.
 pub fn drawn(pixels: GridGeometry, walls: &[Rect]) -> Arc<OccupancyMap> {
     let outer = [
         [0.0, 0.0, 8.0, 0.1],
@@ -138,11 +139,15 @@ pub fn drawn(pixels: GridGeometry, walls: &[Rect]) -> Arc<OccupancyMap> {
         [0.0, 0.0, 0.1, 5.0],
         [7.9, 0.0, 8.0, 5.0],
     ];
-    let holds = |[left, bottom, right, top]: &Rect, at: Point| {
+    let contains = |[left, bottom, right, top]: &Rect, at: Point| {
         (*left..*right).contains(&at.x) && (*bottom..*top).contains(&at.y)
     };
     let value = |pixel| {
-        if outer.iter().chain(walls).any(|wall| holds(wall, pixels.centre(pixel))) {
+        if outer
+            .iter()
+            .chain(walls)
+            .any(|wall| contains(wall, pixels.centre(pixel)))
+        {
             100
         } else {
             0
@@ -152,7 +157,7 @@ pub fn drawn(pixels: GridGeometry, walls: &[Rect]) -> Arc<OccupancyMap> {
     Arc::new(OccupancyMap::new(pixels.clone(), data).unwrap())
 }
 
-/// The whole of that room, in pixels of 5 cm.
+/// The whole room of [`room_map`], in pixels of 5 cm.
 pub fn walled_room(walls: &[Rect]) -> Arc<OccupancyMap> {
     let pixels = GridGeometry {
         width: 160,

@@ -8,13 +8,13 @@ pub const MIB: u64 = 1 << 20;
 pub const EXCERPT_CHARS: usize = 40;
 
 /// How much of a word is compared with the candidates, which bounds the time for a word of any length.
-const COMPARED_CHARS: usize = 256;
-/// A candidate that is less like the word than this is not suggested.
+const MAX_COMPARED_CHARS: usize = 256;
+/// A candidate whose [`similarity`] to the word is lower is not suggested.
 const MIN_SIMILARITY: f64 = 0.6;
 /// How many candidates an error lists.
-const MAX_LISTED: usize = 12;
+const MAX_LISTED_CANDIDATES: usize = 12;
 
-// These break a line, though they are no control characters.
+// These two break a line, though they are not control characters.
 const LINE_SEPARATOR: char = '\u{2028}';
 const PARAGRAPH_SEPARATOR: char = '\u{2029}';
 
@@ -23,7 +23,7 @@ pub fn normalise(name: &str) -> String {
     name.nfc().collect()
 }
 
-/// The number that `text` spells, with any space around it, unless that is infinite or NaN.
+/// Parses `text`, ignoring any space around it. `None` for infinity and NaN too.
 pub fn finite_number(text: &str) -> Option<f64> {
     let number: f64 = text.trim().parse().ok()?;
     number.is_finite().then_some(number)
@@ -31,7 +31,11 @@ pub fn finite_number(text: &str) -> Option<f64> {
 
 /// The candidate that `word` most plausibly misspells.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let word: String = word.chars().take(COMPARED_CHARS).flat_map(char::to_lowercase).collect();
+    let word: String = word
+        .chars()
+        .take(MAX_COMPARED_CHARS)
+        .flat_map(char::to_lowercase)
+        .collect();
     let mut best = None;
     let mut best_similarity = MIN_SIMILARITY;
     for candidate in candidates {
@@ -44,7 +48,7 @@ pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     best
 }
 
-/// From 0 to 1. One measure forgives a different ending, and the other a slip anywhere.
+/// From 0 to 1. Jaro-Winkler forgives a different ending, and Damerau-Levenshtein a typing error anywhere.
 fn similarity(one: &str, other: &str) -> f64 {
     let by_shared_letters = strsim::jaro_winkler(one, other);
     let by_edits = strsim::normalized_damerau_levenshtein(one, other);
@@ -61,10 +65,15 @@ pub fn suggestion<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>)
     if let Some(near) = nearest(word, candidates.iter().copied()) {
         return format!("did you mean {}?", in_backticks(near));
     }
-    let listed: Vec<String> = candidates.iter().copied().take(MAX_LISTED).map(in_backticks).collect();
+    let listed: Vec<String> = candidates
+        .iter()
+        .copied()
+        .take(MAX_LISTED_CANDIDATES)
+        .map(in_backticks)
+        .collect();
     let mut advice = format!("expected one of {}", listed.join(", "));
-    if candidates.len() > MAX_LISTED {
-        advice += &format!(" and {} more", candidates.len() - MAX_LISTED);
+    if candidates.len() > MAX_LISTED_CANDIDATES {
+        advice += &format!(" and {} more", candidates.len() - MAX_LISTED_CANDIDATES);
     }
     advice
 }

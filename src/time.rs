@@ -45,7 +45,7 @@ impl RosTime {
         self.nanos.saturating_sub(earlier.nanos) as f64 / NANOS_PER_SECOND
     }
 
-    /// The moment so many seconds later, or earlier if they are negative.
+    /// The moment `seconds` later, or earlier if `seconds` is negative.
     #[must_use]
     pub fn shifted(self, seconds: f64) -> Self {
         Self::from_nanos(self.nanos.saturating_add(Self::from_secs(seconds).nanos))

@@ -6,8 +6,7 @@ use std::path::Path;
 
 use nalgebra::{Isometry3, Vector3};
 
-use crate::control::Drive;
-use crate::control::Limits;
+use crate::control::{Drive, Limits};
 use crate::executor::{Event, Executor, ExecutorConfig, Worker};
 use crate::locate::{PoseFix, Velocity};
 use crate::planner::PlannerSettings;
@@ -16,13 +15,13 @@ use crate::time::{Clock, RosTime, SteadyTime};
 use crate::world::{Pose, WorldFile};
 
 const ROOM: &str = "grid: [......, ......, .....a, ......]\nlegend: {a: a}\ncell_size: 0.5\nstart: [0.7, 0.8, 0]";
-const SHAPES: [&str; 2] = [
+const ROBOT_SHAPES: [&str; 2] = [
     "robot_radius: 0.2",
     "footprint: [[0.3, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.3, -0.2]]",
 ];
 const MAX_MESSAGES: usize = 8;
-/// The numbers that break things. The highest bytes stand for these, from 255 down.
-const ODD_NUMBERS: [f32; 12] = [
+/// Numbers that tend to expose bugs. The highest bytes stand for these, from 255 down.
+const EXTREME_NUMBERS: [f32; 12] = [
     0.0,
     -0.0,
     -1.0,
@@ -36,13 +35,14 @@ const ODD_NUMBERS: [f32; 12] = [
     f32::NEG_INFINITY,
     f32::NAN,
 ];
-const ODD_COUNTS: [u32; 6] = [0, 1, 3, 65_536, 65_537, u32::MAX];
-/// This byte says that the four after it are the value itself.
-const VERBATIM: u8 = 243;
-/// A message's ranges or coordinates repeat after so many.
-const PATTERN: usize = 24;
+/// The same for a field that is a count or a size.
+const EXTREME_COUNTS: [u32; 6] = [0, 1, 3, 65_536, 65_537, u32::MAX];
+/// This byte says that the next four bytes are the value itself.
+const VERBATIM_MARKER: u8 = 243;
+/// How many distinct ranges or coordinates a message is filled with.
+const PATTERN_VALUES: usize = 24;
 /// The most ranges or points that a message is given, whatever its sizes say.
-const MAX_VALUES: u32 = 65_537;
+const MAX_MESSAGE_VALUES: u32 = 65_537;
 
 /// The bytes as laser scans.
 pub fn scans(bytes: &[u8]) {
@@ -54,10 +54,10 @@ pub fn clouds(bytes: &[u8]) {
     drive_with(bytes, next_cloud);
 }
 
-/// Gives zeros once it has run out.
-struct Input<'a>(&'a [u8]);
+/// Turns the fuzzer's bytes into fields. It gives zeros once the bytes have run out.
+struct ByteReader<'a>(&'a [u8]);
 
-impl Input<'_> {
+impl ByteReader<'_> {
     fn byte(&mut self) -> u8 {
         self.0.split_off_first().copied().unwrap_or(0)
     }
@@ -66,22 +66,22 @@ impl Input<'_> {
         u32::from_le_bytes(std::array::from_fn(|_| self.byte()))
     }
 
-    /// An odd number, or what `usual` makes of a share from 0 to 1.
+    /// One of [`EXTREME_NUMBERS`], a verbatim value, or what `usual` makes of a share from 0 to 1.
     fn number(&mut self, usual: impl FnOnce(f32) -> f32) -> f32 {
         let byte = self.byte();
-        match ODD_NUMBERS.get(usize::from(u8::MAX - byte)) {
-            Some(&odd) => odd,
-            None if byte == VERBATIM => f32::from_bits(self.word()),
-            None => usual(f32::from(byte) / f32::from(VERBATIM)),
+        match EXTREME_NUMBERS.get(usize::from(u8::MAX - byte)) {
+            Some(&extreme) => extreme,
+            None if byte == VERBATIM_MARKER => f32::from_bits(self.word()),
+            None => usual(f32::from(byte) / f32::from(VERBATIM_MARKER)),
         }
     }
 
-    /// An odd count, or what `usual` makes of a byte.
+    /// One of [`EXTREME_COUNTS`], a verbatim value, or what `usual` makes of a byte.
     fn count(&mut self, usual: impl FnOnce(u32) -> u32) -> u32 {
         let byte = self.byte();
-        match ODD_COUNTS.get(usize::from(u8::MAX - byte)) {
-            Some(&odd) => odd,
-            None if byte == VERBATIM => self.word(),
+        match EXTREME_COUNTS.get(usize::from(u8::MAX - byte)) {
+            Some(&extreme) => extreme,
+            None if byte == VERBATIM_MARKER => self.word(),
             None => usual(byte.into()),
         }
     }
@@ -105,33 +105,33 @@ impl Input<'_> {
     }
 }
 
-fn next_scan(input: &mut Input, now: RosTime) -> SensorMessage {
-    let count = input.count(|byte| 2 + 3 * byte).min(MAX_VALUES);
-    let angle_min = input.number(|share| -3.2 * share);
-    let angle_increment = input.number(|share| (6.3 - 9.0 * share) / count as f32);
-    let pattern: [f32; PATTERN] = std::array::from_fn(|_| input.number(|share| 0.3 + 5.0 * share));
+fn next_scan(reader: &mut ByteReader, now: RosTime) -> SensorMessage {
+    let count = reader.count(|byte| 2 + 3 * byte).min(MAX_MESSAGE_VALUES);
+    let angle_min = reader.number(|share| -3.2 * share);
+    let angle_increment = reader.number(|share| (6.3 - 9.0 * share) / count as f32);
+    let pattern: [f32; PATTERN_VALUES] = std::array::from_fn(|_| reader.number(|share| 0.3 + 5.0 * share));
     let scan = Scan {
-        stamp: input.stamp(now),
+        stamp: reader.stamp(now),
         angle_min,
-        angle_max: input.number(|_| angle_min + angle_increment * (count as f32 - 1.0)),
+        angle_max: reader.number(|_| angle_min + angle_increment * (count as f32 - 1.0)),
         angle_increment,
-        time_increment: input.number(|share| 0.1 * share / count as f32),
-        range_min: input.number(|share| 0.3 * share),
-        range_max: input.number(|share| 3.0 + 30.0 * share),
+        time_increment: reader.number(|share| 0.1 * share / count as f32),
+        range_min: reader.number(|share| 0.3 * share),
+        range_max: reader.number(|share| 3.0 + 30.0 * share),
         ranges: (0..count as usize)
-            .map(|beam| pattern[beam * PATTERN / count as usize])
+            .map(|beam| pattern[beam * PATTERN_VALUES / count as usize])
             .collect(),
     };
-    SensorMessage::scan(scan, input.mount())
+    SensorMessage::scan(scan, reader.mount())
 }
 
-fn next_cloud(input: &mut Input, now: RosTime) -> SensorMessage {
-    let is_double = input.byte() % 2 == 1;
-    let is_bigendian = input.byte() % 2 == 1;
+fn next_cloud(reader: &mut ByteReader, now: RosTime) -> SensorMessage {
+    let is_double = reader.byte() % 2 == 1;
+    let is_bigendian = reader.byte() % 2 == 1;
     let size = if is_double { 8 } else { 4 };
     let mut pattern = Vec::new();
-    for _ in 0..PATTERN {
-        let value = input.number(|share| 4.0 * share - 1.0);
+    for _ in 0..PATTERN_VALUES {
+        let value = reader.number(|share| 4.0 * share - 1.0);
         match (is_double, is_bigendian) {
             (false, false) => pattern.extend(value.to_le_bytes()),
             (false, true) => pattern.extend(value.to_be_bytes()),
@@ -139,21 +139,23 @@ fn next_cloud(input: &mut Input, now: RosTime) -> SensorMessage {
             (true, true) => pattern.extend(f64::from(value).to_be_bytes()),
         }
     }
-    let field = |(name, place): (&str, u32)| CloudField {
+    let field = |(name, index): (&str, u32)| CloudField {
         name: name.to_owned(),
-        offset: input.count(|_| place * size),
-        datatype: input.count(|_| if is_double { 8 } else { 7 }) as u8,
+        offset: reader.count(|_| index * size),
+        datatype: reader.count(|_| if is_double { 8 } else { 7 }) as u8,
     };
     let mut fields: Vec<CloudField> = ["x", "y", "z"].into_iter().zip(0..).map(field).collect();
-    fields.truncate(input.count(|_| 3) as usize);
-    let width = input.count(|byte| 1 + byte);
-    let height = input.count(|byte| 1 + byte % 8);
-    // A step that is no multiple of the size reads the pattern askew, as any bits at all.
-    let point_step = input.count(|byte| 3 * size + byte % 5);
-    let row_step = input.count(|byte| width.wrapping_mul(point_step).wrapping_add(byte % 3));
-    let length = input.count(|_| row_step.wrapping_mul(height)).min(32 * MAX_VALUES);
+    fields.truncate(reader.count(|_| 3) as usize);
+    let width = reader.count(|byte| 1 + byte);
+    let height = reader.count(|byte| 1 + byte % 8);
+    // A step that is no multiple of the size misaligns the pattern, which gives arbitrary bit patterns.
+    let point_step = reader.count(|byte| 3 * size + byte % 5);
+    let row_step = reader.count(|byte| width.wrapping_mul(point_step).wrapping_add(byte % 3));
+    let length = reader
+        .count(|_| row_step.wrapping_mul(height))
+        .min(32 * MAX_MESSAGE_VALUES);
     let cloud = Cloud {
-        stamp: input.stamp(now),
+        stamp: reader.stamp(now),
         height,
         width,
         fields,
@@ -162,17 +164,17 @@ fn next_cloud(input: &mut Input, now: RosTime) -> SensorMessage {
         row_step,
         data: pattern.into_iter().cycle().take(length as usize).collect(),
     };
-    SensorMessage::cloud(cloud, input.mount())
+    SensorMessage::cloud(cloud, reader.mount())
 }
 
 /// Returns how many ticks moved the robot while it knew of an obstacle.
-fn drive_with(bytes: &[u8], next: fn(&mut Input, RosTime) -> SensorMessage) -> usize {
-    let mut input = Input(bytes);
-    let shape = SHAPES[usize::from(input.byte()) % SHAPES.len()];
+fn drive_with(bytes: &[u8], next: fn(&mut ByteReader, RosTime) -> SensorMessage) -> usize {
+    let mut reader = ByteReader(bytes);
+    let shape = ROBOT_SHAPES[usize::from(reader.byte()) % ROBOT_SHAPES.len()];
     let file = WorldFile::parse(&format!("{ROOM}\n{shape}"), Path::new("")).expect("the room is a world");
     let config = ExecutorConfig {
         limits: Limits {
-            drive: [Drive::Differential, Drive::Holonomic][usize::from(input.byte() % 2)],
+            drive: [Drive::Differential, Drive::Holonomic][usize::from(reader.byte() % 2)],
             ..Limits::default()
         },
         sensors: vec![SensorConfig::named("sensor")],
@@ -195,8 +197,8 @@ fn drive_with(bytes: &[u8], next: fn(&mut Input, RosTime) -> SensorMessage) -> u
         clock.steady = clock.steady + period;
         executor.handle_clock(clock);
         executor.handle_pose(Ok(PoseFix::uncorrected(pose, clock.ros)));
-        if tick < MAX_MESSAGES && !input.0.is_empty() {
-            executor.handle_sensor(SensorId(0), Ok(next(&mut input, clock.ros)));
+        if tick < MAX_MESSAGES && !reader.0.is_empty() {
+            executor.handle_sensor(SensorId(0), Ok(next(&mut reader, clock.ros)));
         }
         executor.work(&mut worker);
         let command = executor.tick().unwrap_or_default();
@@ -224,9 +226,9 @@ mod tests {
     use super::*;
     use crate::testing::seeded;
 
-    /// Odd values come about twice as often as in bytes that are wholly random.
+    /// Extreme values come about twice as often as in uniformly random bytes.
     fn inputs() -> impl Strategy<Value = Vec<u8>> {
-        prop::collection::vec(prop_oneof![20 => any::<u8>(), 1 => VERBATIM..=u8::MAX], 0..400)
+        prop::collection::vec(prop_oneof![20 => any::<u8>(), 1 => VERBATIM_MARKER..=u8::MAX], 0..400)
     }
 
     proptest! {

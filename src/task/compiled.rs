@@ -1,43 +1,47 @@
-//! A task, ready to plan for.
+//! [`Task`]: a formula compiled to the automaton that the planner and the monitor use.
 
 use std::sync::Arc;
 
 use super::automata::dfa::{Dfa, DfaTransition};
 use super::automata::minimise::minimise;
-use super::automata::omega::{self, RabinAutomaton};
+use super::automata::rabin::{self, RabinAutomaton};
 use super::automata::round::Round;
 use super::automata::state::{DfaState, Prop};
 use super::automata::translate::translate;
 use super::error::{TaskError, TaskFault};
-use super::export::formats;
-use super::stack::with_room_for;
+use super::export::{dot, hoa};
+use super::stack::with_stack_for;
 use super::syntax::formula::Formula;
 use super::syntax::lexer::quote;
 
-/// A co-safe round of more stops than this gets no automaton, whose layers would take too much memory.
-const MAX_STOPS_OF_CO_SAFE: usize = 128;
-/// The same for a round with `try` goals or a last place to stay in, which has no figures of its own to keep.
-const MAX_STOPS_OF_OTHERS: usize = 9;
+/// A co-safe round with more stops gets no automaton, because the planner's layer for each state would take too much
+/// memory.
+const MAX_CO_SAFE_AUTOMATON_STOPS: usize = 128;
+/// The same limit for a round with `try` goals or a final `F G place`. It is lower because such a round has no
+/// reference results that an automaton would have to reproduce.
+const MAX_FULL_LTL_AUTOMATON_STOPS: usize = 9;
 
 /// A formula with its automaton.
 #[derive(Debug)]
 pub struct Task {
     formula: Formula,
-    /// It goes to `SATISFIED` where the task finishes.
+    /// Reaches `SATISFIED` at the step that finishes the task.
     dfa: Dfa,
-    logic: AcceptanceKind,
-    /// A long round is followed by this. Its `dfa` then knows only the invariants.
+    acceptance: AcceptanceKind,
+    /// Set for a round that is too long for an automaton. `dfa` then checks only the invariants.
     round: Option<Round>,
 }
 
+/// How a run satisfies the task.
 #[derive(Debug)]
 enum AcceptanceKind {
-    /// A run satisfies the task only by reaching `SATISFIED`.
-    Finite,
-    /// It has the same states as the task's `dfa`.
-    Endless(Box<RabinAutomaton>),
-    /// The task's `dfa` follows what is required, and is never satisfied. These follow each `try` goal.
-    Unchosen(Vec<Dfa>),
+    /// Only by reaching `SATISFIED`.
+    Reachability,
+    /// By a generalised Rabin condition. The automaton has the same states as the task's `dfa`.
+    Rabin(Box<RabinAutomaton>),
+    /// Not decided until the `try` goals are chosen. The task's `dfa` tracks the required conjuncts and never reaches
+    /// `SATISFIED`. There is one automaton here for each `try` goal.
+    UnchosenGoals(Vec<Dfa>),
 }
 
 impl Task {
@@ -48,19 +52,19 @@ impl Task {
 
     /// Builds the automaton of `formula`.
     pub fn compile(formula: Formula) -> Result<Self, TaskError> {
-        with_room_for(formula.whole_text(), || Self::compile_here(&formula))
+        with_stack_for(formula.text_with_rule(), || Self::compile_on_this_thread(&formula))
     }
 
-    fn compile_here(formula: &Formula) -> Result<Self, TaskError> {
+    fn compile_on_this_thread(formula: &Formula) -> Result<Self, TaskError> {
         let form = formula.normal_form();
         let conjuncts = formula.conjuncts();
-        let most_stops = if formula.is_co_safe() {
-            MAX_STOPS_OF_CO_SAFE
+        let max_stops = if formula.is_co_safe() {
+            MAX_CO_SAFE_AUTOMATON_STOPS
         } else {
-            MAX_STOPS_OF_OTHERS
+            MAX_FULL_LTL_AUTOMATON_STOPS
         };
-        // Most tasks are too short to be worth a look.
-        let may_be_long = form.nodes.count() > MAX_STOPS_OF_OTHERS * 2 && !formula.is_standing_order();
+        // Most formulas have too few nodes to be a long round, so the analysis is skipped for them.
+        let may_be_long = form.nodes.count() > MAX_FULL_LTL_AUTOMATON_STOPS * 2 && !formula.is_standing_order();
         let round = if may_be_long {
             Round::of(form, &conjuncts)?
         } else {
@@ -69,7 +73,7 @@ impl Task {
         let Some(round) = round else {
             return Self::with_automaton(formula);
         };
-        if round.stops.len() <= most_stops && !round.is_too_wide() {
+        if round.stops.len() <= max_stops && !round.is_too_wide() {
             match Self::with_automaton(formula) {
                 Err(error) if error.is_too_large() => {}
                 outcome => return outcome,
@@ -77,45 +81,45 @@ impl Task {
         }
         Ok(Self {
             formula: formula.clone(),
-            dfa: round.rules()?,
-            logic: Self::unchosen(formula)?.unwrap_or(AcceptanceKind::Finite),
+            dfa: round.invariant_dfa()?,
+            acceptance: Self::unchosen_goals(formula)?.unwrap_or(AcceptanceKind::Reachability),
             round: Some(round),
         })
     }
 
     /// `None` if there are no `try` goals to choose among.
-    fn unchosen(formula: &Formula) -> Result<Option<AcceptanceKind>, TaskError> {
+    fn unchosen_goals(formula: &Formula) -> Result<Option<AcceptanceKind>, TaskError> {
         if !formula.awaits_choice() {
             return Ok(None);
         }
         let form = formula.normal_form();
         let mut goals = Vec::new();
         for goal in &form.optional {
-            goals.push(omega::translate(form, &goal.conjuncts)?.endless);
+            goals.push(rabin::translate(form, &goal.conjuncts)?.endless);
         }
-        Ok(Some(AcceptanceKind::Unchosen(goals)))
+        Ok(Some(AcceptanceKind::UnchosenGoals(goals)))
     }
 
     fn with_automaton(formula: &Formula) -> Result<Self, TaskError> {
         let form = formula.normal_form();
         let conjuncts = formula.conjuncts();
-        let (dfa, logic) = if let Some(unchosen) = Self::unchosen(formula)? {
-            (omega::translate(form, &conjuncts)?.endless.never_satisfied()?, unchosen)
-        } else if conjuncts.lasting.is_empty() && !formula.is_standing_order() {
-            (minimise(&translate(form, &conjuncts)?), AcceptanceKind::Finite)
+        let (dfa, acceptance) = if let Some(unchosen) = Self::unchosen_goals(formula)? {
+            (rabin::translate(form, &conjuncts)?.endless.never_satisfied()?, unchosen)
+        } else if conjuncts.full_ltl.is_empty() && !formula.is_standing_order() {
+            (minimise(&translate(form, &conjuncts)?), AcceptanceKind::Reachability)
         } else {
-            let omega = omega::translate(form, &conjuncts)?;
+            let automaton = rabin::translate(form, &conjuncts)?;
             let dfa = if formula.is_standing_order() {
-                &omega.endless
+                &automaton.endless
             } else {
-                &omega.resting
+                &automaton.resting
             };
-            (dfa.clone(), AcceptanceKind::Endless(Box::new(omega)))
+            (dfa.clone(), AcceptanceKind::Rabin(Box::new(automaton)))
         };
         Ok(Self {
             formula: formula.clone(),
             dfa,
-            logic,
+            acceptance,
             round: None,
         })
     }
@@ -130,32 +134,32 @@ impl Task {
             stops: round.stops.len(),
         };
         self.round()
-            .map_or(Ok(()), |round| Err(TaskError::whole(no_automaton(round))))
+            .map_or(Ok(()), |round| Err(TaskError::without_span(no_automaton(round))))
     }
 
-    /// A part of this task that a planner has set itself: to take `dfa` to `SATISFIED`.
+    /// A copy of this task whose goal is to take `dfa` to `SATISFIED`. The planner uses it to plan one part of a task.
     pub fn stage(&self, dfa: Dfa) -> Self {
         Self {
             formula: self.formula.clone(),
             dfa,
-            logic: AcceptanceKind::Finite,
+            acceptance: AcceptanceKind::Reachability,
             round: None,
         }
     }
 
     /// `None` if the task can be satisfied only by finishing.
     pub fn omega(&self) -> Option<&RabinAutomaton> {
-        match &self.logic {
-            AcceptanceKind::Endless(omega) => Some(omega),
-            AcceptanceKind::Finite | AcceptanceKind::Unchosen(_) => None,
+        match &self.acceptance {
+            AcceptanceKind::Rabin(automaton) => Some(automaton),
+            AcceptanceKind::Reachability | AcceptanceKind::UnchosenGoals(_) => None,
         }
     }
 
-    /// The automaton of each `try` goal by itself, unless the goals have been chosen among.
-    pub(super) fn optional_goals(&self) -> &[Dfa] {
-        match &self.logic {
-            AcceptanceKind::Unchosen(goals) => goals,
-            AcceptanceKind::Finite | AcceptanceKind::Endless(_) => &[],
+    /// The automaton of each `try` goal by itself. Empty once the goals have been chosen.
+    pub(super) fn optional_goal_dfas(&self) -> &[Dfa] {
+        match &self.acceptance {
+            AcceptanceKind::UnchosenGoals(goals) => goals,
+            AcceptanceKind::Reachability | AcceptanceKind::Rabin(_) => &[],
         }
     }
 
@@ -199,19 +203,20 @@ impl Task {
         self.read_names(self.dfa.initial(), names) == DfaState::SATISFIED
     }
 
-    /// Whether the task is satisfied if `names` go on holding, and only as long as some of the `signals` do not change.
+    /// Whether repeating the letter `names` satisfies the task, while other values of the `signals` would at some step
+    /// have led to another open state.
     pub fn holds_by_signal(&self, names: &[String], signals: &[String]) -> bool {
         let mut state = self.dfa.initial();
         let mut could_stay_open = false;
         // After this many steps on one letter, the automaton has ended or is in a cycle.
         for _ in 0..self.dfa.open_states() {
             let next = self.read_names(state, names);
-            let variations = self.dfa.variations(
+            let successors = self.dfa.variations(
                 state,
                 |prop| names.contains(&self.names()[prop]),
                 |prop| signals.contains(&self.names()[prop]),
             );
-            could_stay_open |= variations.iter().any(|(other, _)| *other != next && other.is_open());
+            could_stay_open |= successors.iter().any(|(other, _)| *other != next && other.is_open());
             if next == state || !next.is_open() {
                 return next == DfaState::SATISFIED && could_stay_open;
             }
@@ -228,43 +233,46 @@ impl Task {
     /// The automaton, for Graphviz.
     pub fn to_dot(&self) -> Result<String, TaskError> {
         self.check_automaton()?;
-        formats::dot(&self.formula, &self.dfa, self.omega())
+        dot::write(&self.formula, &self.dfa, self.omega())
     }
 
     /// The automaton, in the Hanoi Omega-Automata format.
     pub fn to_hoa(&self) -> Result<String, TaskError> {
         self.check_automaton()?;
         match self.omega() {
-            Some(omega) => formats::endless_hoa(&self.formula, omega),
-            None if self.formula.is_co_safe() => formats::hoa(&self.formula, &self.dfa),
+            Some(automaton) => hoa::write_rabin(&self.formula, automaton),
+            None if self.formula.is_co_safe() => hoa::write_buchi(&self.formula, &self.dfa),
             None => self.to_endless_hoa(),
         }
     }
 
-    /// The automaton of the formula on endless runs, in the Hanoi Omega-Automata format. It differs for a co-safe
-    /// task with a `G p`, which [`Task::to_hoa`] lets go of once the rest is done.
+    /// The Rabin automaton of the formula on infinite runs, in the Hanoi Omega-Automata format. It differs from
+    /// [`Task::to_hoa`] for a co-safe task with a `G p`, which that automaton drops once the goals are done.
     pub fn to_endless_hoa(&self) -> Result<String, TaskError> {
         self.check_automaton()?;
-        let translate = || omega::translate(self.formula.normal_form(), &self.formula.conjuncts());
-        formats::endless_hoa(&self.formula, &with_room_for(self.formula.whole_text(), translate)?)
+        let translate = || rabin::translate(self.formula.normal_form(), &self.formula.conjuncts());
+        hoa::write_rabin(
+            &self.formula,
+            &with_stack_for(self.formula.text_with_rule(), translate)?,
+        )
     }
 
-    /// What is legal in the task but probably not meant.
+    /// Warnings about what is legal in the task but probably not meant.
     pub fn warnings(&self) -> Vec<String> {
-        // No name affects a task that can never be done, and saying so of each would only hide that.
+        // No name affects an unsatisfiable task, and a warning for each name would hide the real problem.
         if self.dfa.initial() == DfaState::VIOLATED {
             return Vec::new();
         }
         let mut warnings = Vec::new();
-        // What a task of full LTL ignores may be what only a dropped goal names, or what holds only in the long run.
+        // In full LTL, a name that no transition tests may still matter: to a dropped `try` goal, or to acceptance.
         if self.formula.is_co_safe() && self.round.is_none() {
-            for (prop, is_tested) in self.dfa.tested(self.names().len()).into_iter().enumerate() {
+            for (prop, is_tested) in self.dfa.tested_props(self.names().len()).into_iter().enumerate() {
                 if !is_tested {
                     warnings.push(self.no_effect_warning(prop));
                 }
             }
         }
-        warnings.extend(self.formula.bare_conjunct().map(str::to_owned));
+        warnings.extend(self.formula.bare_conjunct_warning().map(str::to_owned));
         if self.formula.has_no_goal() {
             let when = if self.formula.is_co_safe() {
                 "at once"
@@ -280,8 +288,8 @@ impl Task {
 
     fn no_effect_warning(&self, prop: Prop) -> String {
         let mut warning = format!("`{}` cannot affect the task", quote(&self.names()[prop]));
-        if let Some(form) = self.formula.avoidance_meant(prop) {
-            warning += &format!("; to avoid it, write `{form}`");
+        if let Some(suggestion) = self.formula.suggested_avoidance(prop) {
+            warning += &format!("; to avoid it, write `{suggestion}`");
         }
         warning
     }

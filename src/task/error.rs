@@ -7,20 +7,20 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::text::{EXCERPT_CHARS, printable, shortened};
 
-/// How many characters of the task an error shows before its place, at it, and after it.
+/// How many characters of the task an error shows before its span, within it, and after it.
 const CONTEXT_CHARS: usize = 60;
-/// How many characters of a task it shows in our spelling.
-const RESPELT_CHARS: usize = 400;
+/// How many characters an error shows of a task that was rewritten from prefix to infix notation.
+const MAX_INFIX_CHARS: usize = 400;
 
 /// A range of bytes in a task's text.
 pub type Span = Range<usize>;
 
-/// Why a task was refused. `{}` gives one line, and `{:#}` adds the text with a mark under the place.
+/// Why a task was refused. `{}` gives one line, and `{:#}` adds the text with carets under the faulty span.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TaskError {
     fault: TaskFault,
-    /// `None` for a fault of the task as a whole. It is boxed to keep every `Result` that holds a task's error small.
-    place: Option<Box<SourceExcerpt>>,
+    /// `None` for a fault of the task as a whole. Boxed to keep `Result<_, TaskError>` small.
+    excerpt: Option<Box<SourceExcerpt>>,
 }
 
 /// What is wrong with a task.
@@ -51,13 +51,16 @@ pub enum TaskFault {
         "`{operator}` takes no bound, and there is no bounded form; `X` counts steps, as in `a | X a | X X a`, and a \
          task that takes too long can be cancelled"
     )]
-    Bound { operator: String },
+    TimeBound { operator: String },
     #[error("only `Pmax=?` can be asked; to refuse a task that is too risky, set the minimum probability")]
-    OtherQuery,
+    UnsupportedQuery,
     #[error("this `[` is never closed")]
     UnclosedWrapper,
-    #[error("the task is in prefix notation; write it as `{}`", shortened(ours, RESPELT_CHARS))]
-    PrefixNotation { ours: String },
+    #[error(
+        "the task is in prefix notation; write it as `{}`",
+        shortened(infix, MAX_INFIX_CHARS)
+    )]
+    PrefixNotation { infix: String },
 
     #[error("the task is empty")]
     Empty,
@@ -120,13 +123,13 @@ impl TaskError {
     pub(super) fn at(text: &str, span: Span, fault: TaskFault) -> Self {
         Self {
             fault,
-            place: Some(Box::new(SourceExcerpt::of(text, span))),
+            excerpt: Some(Box::new(SourceExcerpt::of(text, span))),
         }
     }
 
     /// A fault of the task as a whole.
-    pub(super) fn whole(fault: TaskFault) -> Self {
-        Self { fault, place: None }
+    pub(super) fn without_span(fault: TaskFault) -> Self {
+        Self { fault, excerpt: None }
     }
 
     pub(super) fn is_too_deep(&self) -> bool {
@@ -138,19 +141,19 @@ impl TaskError {
     }
 
     pub(super) fn too_large(what: LimitedQuantity, limit: usize) -> Self {
-        Self::whole(TaskFault::TooLarge { what, limit })
+        Self::without_span(TaskFault::TooLarge { what, limit })
     }
 }
 
 impl fmt::Display for TaskError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let message = printable(&self.fault.to_string());
-        let Some(place) = &self.place else {
+        let Some(excerpt) = &self.excerpt else {
             return f.write_str(&message);
         };
-        write!(f, "column {} of the task: {message}", place.column)?;
+        write!(f, "column {} of the task: {message}", excerpt.column)?;
         if f.alternate() {
-            write!(f, "\n  {}\n  {}", place.excerpt, place.marks)?;
+            write!(f, "\n  {}\n  {}", excerpt.line, excerpt.carets)?;
         }
         Ok(())
     }
@@ -158,15 +161,15 @@ impl fmt::Display for TaskError {
 
 impl std::error::Error for TaskError {}
 
-/// A place in a task, ready to show.
+/// The text around a span of a task, ready to show.
 #[derive(Clone, Debug, PartialEq, Eq)]
 struct SourceExcerpt {
     /// In characters, from 1.
     column: usize,
-    /// The text around the place, on one line.
-    excerpt: String,
-    /// The line that goes under the excerpt.
-    marks: String,
+    /// The span and its context, on one line.
+    line: String,
+    /// The `^^^` that goes under `line`.
+    carets: String,
 }
 
 impl SourceExcerpt {
@@ -176,16 +179,16 @@ impl SourceExcerpt {
             Some((cut, _)) => format!("…{}", on_one_line(&start[cut..])),
             None => on_one_line(start),
         };
-        let marked = on_one_line(&shortened(&text[span.clone()], CONTEXT_CHARS));
+        let spanned = on_one_line(&shortened(&text[span.clone()], CONTEXT_CHARS));
         let after = on_one_line(&shortened(&text[span.end..], CONTEXT_CHARS));
 
-        // Widths are a terminal's. The end of the text has none, but still gets a mark.
+        // Widths are in terminal columns. An empty span, as at the end of the text, still gets one caret.
         let indent = " ".repeat(before.width());
-        let carets = "^".repeat(marked.width().max(1));
+        let carets = "^".repeat(spanned.width().max(1));
         Self {
             column: start.chars().count() + 1,
-            excerpt: format!("{before}{marked}{after}"),
-            marks: format!("{indent}{carets}"),
+            line: format!("{before}{spanned}{after}"),
+            carets: format!("{indent}{carets}"),
         }
     }
 }

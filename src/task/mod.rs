@@ -1,11 +1,15 @@
-//! Text to formula to automaton, and a monitor that follows it.
+//! From the text of an LTL task to a deterministic automaton, and a monitor that runs the automaton.
 //!
-//! The stages are `lexer`, `parser` and `normal_form`, which give a [`Formula`], and then an automaton, which makes it
-//! a [`Task`]. A co-safe task gets its minimal DFA from `translate` and `minimise`, and any other gets an automaton on
-//! endless runs from `omega`. No stage enumerates label sets: transitions are decision diagrams over the propositions.
-//!
-//! A [`Monitor`] follows a task along a run and counts its `laps`. An [`Itinerary`] is a finite stretch of an endless
-//! task, which can be planned as if it were co-safe. A [`Round`] has too many places for an automaton.
+//! - `syntax/` parses the text into a [`Formula`] in negation normal form.
+//! - `automata/` builds the minimal DFA of a co-safe formula, and a generalised Rabin automaton of any other. A
+//!   [`Round`] has too many places for either. No step enumerates label sets: transitions are decision diagrams over
+//!   the propositions.
+//! - `compiled.rs` chooses among those three, which gives a [`Task`].
+//! - `monitor/` has the [`Monitor`], which follows a task along a run and counts its laps, and the [`Itinerary`], a
+//!   finite part of an endless task that can be planned as if it were co-safe.
+//! - `export/` writes an automaton as DOT or HOA.
+//! - `error.rs` has the errors, which point into the text.
+//! - `stack.rs` provides a stack that is deep enough for a long task.
 
 mod automata;
 mod compiled;
@@ -18,7 +22,7 @@ mod syntax;
 mod tests;
 
 pub use automata::dfa::NO_RANK;
-pub use automata::omega::{AcceptanceSetId, RabinAutomaton, RabinPair};
+pub use automata::rabin::{AcceptanceSetId, RabinAutomaton, RabinPair};
 pub use automata::round::{Round, STOPS_PER_STEP, StopId};
 pub use automata::state::{DfaState, Prop};
 pub use compiled::Task;

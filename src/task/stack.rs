@@ -1,13 +1,13 @@
-//! Room for the recursion that a long task takes.
+//! A deep stack for the recursion over a long task.
 
-/// A shorter text cannot nest deeply enough to trouble any thread.
-const SHORT_TEXT: usize = 256;
-/// Only the part that is used takes memory.
+/// A text of up to this length cannot nest deeply enough to overflow an ordinary thread's stack.
+const MAX_SHORT_TEXT_BYTES: usize = 256;
+/// Only the pages that are touched take memory.
 const STACK_BYTES: usize = 256 << 20;
 
-/// Does `work` on the task `text`, on a thread of its own if that is long.
-pub fn with_room_for<T: Send>(text: &str, work: impl FnOnce() -> T + Send) -> T {
-    if text.len() <= SHORT_TEXT {
+/// Runs `work`, on a thread with a large stack if the task's `text` is long.
+pub fn with_stack_for<T: Send>(text: &str, work: impl FnOnce() -> T + Send) -> T {
+    if text.len() <= MAX_SHORT_TEXT_BYTES {
         return work();
     }
     std::thread::scope(|scope| {

@@ -1,7 +1,7 @@
-//! Reduced ordered binary decision diagrams that share all their nodes.
+//! Reduced ordered binary decision diagrams (BDDs) that share all their nodes.
 //!
-//! Sharing is the point: the 1,023 states of "ten regions in any order" have 59,049 transitions but about
-//! 5,000 nodes between them.
+//! Sharing keeps automata small: the 1,023 states of "ten regions in any order" have 59,049 transitions but about 5,000
+//! nodes between them.
 
 use rustc_hash::FxHashMap;
 
@@ -11,10 +11,10 @@ pub type Bdd = u32;
 pub const FALSE: Bdd = 0;
 pub const TRUE: Bdd = 1;
 
-/// How many operations a manager performs. It bounds time and memory for any input.
+/// How many results of `ite` a manager may compute. The limit bounds time and memory for any input.
 pub const MAX_OPERATIONS: usize = 600_000;
 
-/// The manager passed [`MAX_OPERATIONS`].
+/// The manager exceeded [`MAX_OPERATIONS`].
 #[derive(Debug)]
 pub struct BddLimitExceeded;
 
@@ -44,10 +44,10 @@ pub struct BddNode {
 /// Owns the nodes. Variables are tested in rising order, no node has equal children, and no two nodes are equal.
 pub struct BddManager {
     /// Indexed by [`Bdd`].
-    branches: Vec<BddNode>,
-    /// The inverse of `branches`, but for the constants.
+    nodes: Vec<BddNode>,
+    /// The unique table: the inverse of `nodes`, without the constants.
     unique: FxHashMap<BddNode, Bdd>,
-    /// The results of [`BddManager::ite`], by its arguments.
+    /// The computed table: the results of [`BddManager::ite`], by its arguments.
     computed: FxHashMap<[Bdd; 3], Bdd>,
 }
 
@@ -59,35 +59,35 @@ impl BddManager {
             high: value,
         };
         Self {
-            branches: vec![leaf(FALSE), leaf(TRUE)],
+            nodes: vec![leaf(FALSE), leaf(TRUE)],
             unique: FxHashMap::default(),
             computed: FxHashMap::default(),
         }
     }
 
-    /// The top of `f`. Constants come after every variable.
+    /// The root node of `f`. The variable of a constant comes after every real one.
     pub fn top(&self, f: Bdd) -> BddNode {
-        self.branches[f as usize]
+        self.nodes[f as usize]
     }
 
     /// `var ? high : low`, where `var` comes before every variable of both.
-    pub fn branch(&mut self, var: u32, low: Bdd, high: Bdd) -> Bdd {
+    pub fn make_node(&mut self, var: u32, low: Bdd, high: Bdd) -> Bdd {
         debug_assert!(var < self.top(low).var && var < self.top(high).var);
         if low == high {
             return low;
         }
-        let branch = BddNode { var, low, high };
-        let next_id = self.branches.len() as Bdd;
-        let id = *self.unique.entry(branch).or_insert(next_id);
+        let node = BddNode { var, low, high };
+        let next_id = self.nodes.len() as Bdd;
+        let id = *self.unique.entry(node).or_insert(next_id);
         if id == next_id {
-            self.branches.push(branch);
+            self.nodes.push(node);
         }
         id
     }
 
     /// The function that is true where `var` has this `value`.
     pub fn literal(&mut self, var: u32, value: bool) -> Bdd {
-        self.branch(var, constant(!value), constant(value))
+        self.make_node(var, constant(!value), constant(value))
     }
 
     /// `f` with `var` false and with `var` true, where no variable of `f` comes before `var`.
@@ -125,12 +125,12 @@ impl BddManager {
         }
         // Shannon's expansion, on the first variable of the three.
         let var = self.top(f).var.min(self.top(g).var).min(self.top(h).var);
-        let f_given = self.cofactors(f, var);
-        let g_given = self.cofactors(g, var);
-        let h_given = self.cofactors(h, var);
-        let low = self.ite(f_given.low, g_given.low, h_given.low)?;
-        let high = self.ite(f_given.high, g_given.high, h_given.high)?;
-        let result = self.branch(var, low, high);
+        let f_cofactors = self.cofactors(f, var);
+        let g_cofactors = self.cofactors(g, var);
+        let h_cofactors = self.cofactors(h, var);
+        let low = self.ite(f_cofactors.low, g_cofactors.low, h_cofactors.low)?;
+        let high = self.ite(f_cofactors.high, g_cofactors.high, h_cofactors.high)?;
+        let result = self.make_node(var, low, high);
         self.computed.insert([f, g, h], result);
         Ok(result)
     }
@@ -147,8 +147,8 @@ impl BddManager {
         self.ite(g, FALSE, f)
     }
 
-    /// The conjunction of `parts`. They are joined from the right: a formula's earlier parts have the earlier
-    /// variables, so each joins above the others, and what lies below is not rebuilt.
+    /// The conjunction of `parts`, folded from the right. A formula's earlier parts have the earlier variables, so each
+    /// part goes above the result so far, which is then not rebuilt.
     pub fn all(&mut self, parts: &[Bdd]) -> Result<Bdd, BddLimitExceeded> {
         let mut joined = TRUE;
         for &part in parts.iter().rev() {

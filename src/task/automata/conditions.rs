@@ -1,12 +1,12 @@
-//! Boolean functions of the propositions, in the form of an automaton's transitions.
+//! Converts BDDs over the propositions to a `DecisionDiagram`, so that they can be evaluated like transitions.
 
 use super::bdd::{Bdd, BddManager, FALSE, TRUE};
 use super::diagram::{DecisionDiagram, DecisionNode, DiagramEdge};
 use super::memo::Memo;
 use super::state::DfaState;
 
-/// The diagram that leads from each state to `SATISFIED` on its one of `guards`, and else to `VIOLATED`.
-pub fn diagram_of(bdds: &BddManager, guards: impl Iterator<Item = Bdd>) -> DecisionDiagram {
+/// The diagram that leads from open state `i` to `SATISFIED` where the `i`th of `guards` holds, and else to `VIOLATED`.
+pub fn condition_diagram(bdds: &BddManager, guards: impl Iterator<Item = Bdd>) -> DecisionDiagram {
     fn copy(
         bdds: &BddManager,
         guard: Bdd,
@@ -17,14 +17,14 @@ pub fn diagram_of(bdds: &BddManager, guards: impl Iterator<Item = Bdd>) -> Decis
             return known;
         }
         let top = bdds.top(guard);
-        let test = DecisionNode {
+        let node = DecisionNode {
             prop: top.var,
             low: copy(bdds, top.low, diagram, copies),
             high: copy(bdds, top.high, diagram, copies),
         };
-        let jump = diagram.push(test);
-        copies.set(guard, jump);
-        jump
+        let edge = diagram.push(node);
+        copies.set(guard, edge);
+        edge
     }
 
     let mut diagram = DecisionDiagram::default();

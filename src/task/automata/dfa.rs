@@ -1,4 +1,4 @@
-//! The automaton, and what can be asked of it.
+//! [`Dfa`]: a deterministic automaton, and the queries on it.
 
 use std::collections::VecDeque;
 
@@ -11,7 +11,7 @@ use super::reach::{WordQuantifier, reaching_satisfied};
 use super::state::{DfaState, Prop};
 use crate::task::error::TaskError;
 
-/// The rank of a state from which no word satisfies the task. A minimal automaton has no such open state.
+/// The rank of a dead state, from which no word satisfies the task. A minimal automaton has no dead open state.
 pub const NO_RANK: u32 = u32::MAX;
 
 /// A deterministic automaton over sets of propositions.
@@ -42,11 +42,11 @@ impl Dfa {
         }
     }
 
-    /// This automaton with one more open state, which it never leaves, in place of `SATISFIED`.
+    /// This automaton with `SATISFIED` replaced by a new open sink state.
     pub(in crate::task) fn never_satisfied(&self) -> Result<Self, TaskError> {
         let sink = DfaState::open(self.open_states());
         let kept_open = |state| if state == DfaState::SATISFIED { sink } else { state };
-        let mut diagram = ProductBuilder::by_state(&[&self.diagram], |ends| kept_open(ends[0]))?;
+        let mut diagram = ProductBuilder::product_by_state(&[&self.diagram], |successors| kept_open(successors[0]))?;
         diagram.roots.push(DiagramEdge::State(sink));
         Ok(Self {
             initial: kept_open(self.initial),
@@ -64,22 +64,22 @@ impl Dfa {
         (0..self.open_states()).map(DfaState::open)
     }
 
-    /// The state after the letter in which exactly the propositions that `holds` are true.
+    /// The successor of `state` on the letter that `holds` describes.
     pub fn step(&self, state: DfaState, holds: impl Fn(Prop) -> bool) -> DfaState {
-        let mut jump = self.diagram.root(state);
+        let mut edge = self.diagram.root(state);
         loop {
-            match jump {
+            match edge {
                 DiagramEdge::State(next) => return next,
-                DiagramEdge::Test(index) => {
-                    let test = self.diagram.test(index);
-                    jump = if holds(test.prop as Prop) { test.high } else { test.low };
+                DiagramEdge::Node(index) => {
+                    let node = self.diagram.node(index);
+                    edge = if holds(node.prop as Prop) { node.high } else { node.low };
                 }
             }
         }
     }
 
-    /// The states that follow `state` when the `free` propositions may differ from `holds`. Each comes with a
-    /// smallest set that must differ, and those that need fewer come first.
+    /// The successors of `state` when the `free` propositions may be flipped from their values in `holds`. Each comes
+    /// with a smallest set of flips that leads to it, and those with fewer flips come first.
     pub fn variations(
         &self,
         state: DfaState,
@@ -88,26 +88,26 @@ impl Dfa {
     ) -> Vec<(DfaState, Vec<Prop>)> {
         let mut found = Vec::new();
         let mut seen = FxHashSet::default();
-        // A breadth-first search in which only a flip costs anything, so the queue is ordered by the flips made.
+        // A 0-1 breadth-first search in which only a flip has a cost, so the queue is ordered by the number of flips.
         let mut queue = VecDeque::from([(self.diagram.root(state), Vec::new())]);
-        while let Some((jump, flipped)) = queue.pop_front() {
-            let is_new = seen.insert(jump);
+        while let Some((edge, flipped)) = queue.pop_front() {
+            let is_new = seen.insert(edge);
             if !is_new {
                 continue;
             }
-            match jump {
+            match edge {
                 DiagramEdge::State(next) => found.push((next, flipped)),
-                DiagramEdge::Test(index) => {
-                    let test = self.diagram.test(index);
-                    let prop = test.prop as Prop;
+                DiagramEdge::Node(index) => {
+                    let node = self.diagram.node(index);
+                    let prop = node.prop as Prop;
                     let is_true = holds(prop);
                     if free(prop) {
-                        let if_flipped = if is_true { test.low } else { test.high };
+                        let if_flipped = if is_true { node.low } else { node.high };
                         let one_more = [flipped.as_slice(), &[prop]].concat();
                         queue.push_back((if_flipped, one_more));
                     }
-                    let as_it_is = if is_true { test.high } else { test.low };
-                    queue.push_front((as_it_is, flipped));
+                    let unflipped = if is_true { node.high } else { node.low };
+                    queue.push_front((unflipped, flipped));
                 }
             }
         }
@@ -116,8 +116,8 @@ impl Dfa {
 
     /// Whether one step satisfies the task from `state`, for some values of the `free` propositions.
     pub fn can_satisfy(&self, state: DfaState, holds: impl Fn(Prop) -> bool, free: impl Fn(Prop) -> bool) -> bool {
-        let variations = self.variations(state, holds, free);
-        variations.iter().any(|(next, _)| *next == DfaState::SATISFIED)
+        let successors = self.variations(state, holds, free);
+        successors.iter().any(|(next, _)| *next == DfaState::SATISFIED)
     }
 
     /// The states that some letter leads to from `state`, in order.
@@ -125,17 +125,17 @@ impl Dfa {
         let mut found = Vec::new();
         let mut seen = FxHashSet::default();
         let mut stack = vec![self.diagram.root(state)];
-        while let Some(jump) = stack.pop() {
-            let is_new = seen.insert(jump);
+        while let Some(edge) = stack.pop() {
+            let is_new = seen.insert(edge);
             if !is_new {
                 continue;
             }
-            match jump {
+            match edge {
                 DiagramEdge::State(next) => found.push(next),
-                DiagramEdge::Test(index) => {
-                    let test = self.diagram.test(index);
-                    stack.push(test.low);
-                    stack.push(test.high);
+                DiagramEdge::Node(index) => {
+                    let node = self.diagram.node(index);
+                    stack.push(node.low);
+                    stack.push(node.high);
                 }
             }
         }
@@ -143,20 +143,20 @@ impl Dfa {
         found
     }
 
-    /// For each open state, the fewest letters that satisfy the task from it, or else [`NO_RANK`].
+    /// The rank of each open state: the length of the shortest word that satisfies the task from it, or [`NO_RANK`].
     pub fn ranks(&self) -> Vec<u32> {
         let mut ranks = vec![NO_RANK; self.open_states()];
         for reaching in reaching_satisfied(&self.diagram, WordQuantifier::AtLeastOne) {
-            ranks[reaching.state.index()] = reaching.letters;
+            ranks[reaching.state.index()] = reaching.distance;
         }
         ranks
     }
 
-    /// Which of the first `props` propositions some transition depends on.
-    pub fn tested(&self, props: usize) -> Vec<bool> {
+    /// For each of the first `props` propositions, whether some transition depends on it.
+    pub fn tested_props(&self, props: usize) -> Vec<bool> {
         let mut tested = vec![false; props];
-        for test in &self.diagram.tests {
-            tested[test.prop as usize] = true;
+        for node in &self.diagram.nodes {
+            tested[node.prop as usize] = true;
         }
         tested
     }

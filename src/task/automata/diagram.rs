@@ -1,12 +1,12 @@
-//! An automaton's transitions, as one shared decision diagram from the propositions to the next state.
+//! An automaton's transition function, as one shared multi-terminal BDD from the propositions to the next state.
 
 use super::state::DfaState;
 
-/// Where reading a letter goes on: to a further test, or to the next state.
+/// An edge of the diagram. It leads to another decision node, or to a terminal, which is the next state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum DiagramEdge {
-    /// An index into [`DecisionDiagram::tests`].
-    Test(u32),
+    /// An index into [`DecisionDiagram::nodes`].
+    Node(u32),
     State(DfaState),
 }
 
@@ -23,14 +23,14 @@ pub struct DecisionNode {
 /// Along any path, propositions are tested in rising order, and so each at most once.
 #[derive(Clone, Debug, Default)]
 pub struct DecisionDiagram {
-    /// Where each open state starts to read a letter.
+    /// By open state, the root of its transition function.
     pub roots: Vec<DiagramEdge>,
-    /// Tests come after those they jump to.
-    pub tests: Vec<DecisionNode>,
+    /// Children come before their parents.
+    pub nodes: Vec<DecisionNode>,
 }
 
 impl DecisionDiagram {
-    /// Where `state` starts to read a letter. A state that ends the task stays as it is.
+    /// The root of the transition function of `state`. `SATISFIED` and `VIOLATED` are sinks.
     pub fn root(&self, state: DfaState) -> DiagramEdge {
         if state.is_open() {
             self.roots[state.index()]
@@ -39,36 +39,36 @@ impl DecisionDiagram {
         }
     }
 
-    pub fn test(&self, index: u32) -> DecisionNode {
-        self.tests[index as usize]
+    pub fn node(&self, index: u32) -> DecisionNode {
+        self.nodes[index as usize]
     }
 
-    /// Where `jump` goes on if `prop` has this `value`. No earlier proposition is left to test.
-    pub fn given(&self, jump: DiagramEdge, prop: u32, value: bool) -> DiagramEdge {
-        let DiagramEdge::Test(index) = jump else {
-            return jump;
+    /// The function `edge` with `prop` set to `value`. `edge` must not test an earlier proposition.
+    pub fn cofactor(&self, edge: DiagramEdge, prop: u32, value: bool) -> DiagramEdge {
+        let DiagramEdge::Node(index) = edge else {
+            return edge;
         };
-        let test = self.test(index);
-        debug_assert!(prop <= test.prop);
-        match (test.prop == prop, value) {
-            (false, _) => jump,
-            (true, false) => test.low,
-            (true, true) => test.high,
+        let node = self.node(index);
+        debug_assert!(prop <= node.prop);
+        match (node.prop == prop, value) {
+            (false, _) => edge,
+            (true, false) => node.low,
+            (true, true) => node.high,
         }
     }
 
-    /// Adds `test`, and returns the jump to it.
-    pub fn push(&mut self, test: DecisionNode) -> DiagramEdge {
-        debug_assert!(self.may_follow(test, test.low) && self.may_follow(test, test.high));
-        let index = self.tests.len() as u32;
-        self.tests.push(test);
-        DiagramEdge::Test(index)
+    /// Adds `node`, and returns the edge to it.
+    pub fn push(&mut self, node: DecisionNode) -> DiagramEdge {
+        debug_assert!(self.respects_order(node, node.low) && self.respects_order(node, node.high));
+        let index = self.nodes.len() as u32;
+        self.nodes.push(node);
+        DiagramEdge::Node(index)
     }
 
-    /// Whether a new `test` with this `jump` keeps the order of the propositions.
-    fn may_follow(&self, test: DecisionNode, jump: DiagramEdge) -> bool {
-        match jump {
-            DiagramEdge::Test(index) => test.prop < self.test(index).prop,
+    /// Whether `edge`, as a child of `node`, respects the variable order.
+    fn respects_order(&self, node: DecisionNode, edge: DiagramEdge) -> bool {
+        match edge {
+            DiagramEdge::Node(index) => node.prop < self.node(index).prop,
             DiagramEdge::State(_) => true,
         }
     }

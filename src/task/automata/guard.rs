@@ -7,7 +7,8 @@ use super::state::{DfaState, Prop};
 use crate::task::error::{LimitedQuantity, TaskError};
 use crate::task::syntax::lexer::quote;
 
-const MAX_TERMS: usize = 4096;
+/// The limit on the size of one guard's sum of products.
+const MAX_CUBES: usize = 4096;
 
 /// The condition that `prop` has this `value`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,7 +17,7 @@ struct Literal {
     value: bool,
 }
 
-/// A conjunction, with its last proposition first.
+/// A conjunction of literals, with its last proposition first.
 type Cube = Vec<Literal>;
 
 /// A set of letters: a disjunction of conjunctions of literals, none of them redundant.
@@ -41,25 +42,25 @@ impl Guard {
             diagram,
             wanted,
             bdds: BddManager::new(),
-            of_test: Memo::new(),
+            cache: Memo::new(),
         };
         let letters = search.letters(diagram.root(state));
-        let mut cover = SumOfProducts {
+        let mut sum_of_products = SumOfProducts {
             bdds: search.bdds,
-            terms: Vec::new(),
+            cubes: Vec::new(),
         };
-        match cover.between(letters, letters) {
+        match sum_of_products.cover(letters, letters) {
             Ok(sum) => {
                 debug_assert_eq!(sum, letters);
-                Ok(Self(cover.terms))
+                Ok(Self(sum_of_products.cubes))
             }
-            Err(BddLimitExceeded) => Err(TaskError::too_large(LimitedQuantity::GuardTerms, MAX_TERMS)),
+            Err(BddLimitExceeded) => Err(TaskError::too_large(LimitedQuantity::GuardTerms, MAX_CUBES)),
         }
     }
 
     /// The guard in the syntax of tasks.
     pub fn text(&self, names: &[String]) -> String {
-        self.spell(&Notation {
+        self.format(&Notation {
             prop: &|prop| quote(&names[prop]),
             always: "true",
             never: "false",
@@ -68,56 +69,57 @@ impl Guard {
 
     /// The guard in the Hanoi Omega-Automata format, which numbers the propositions.
     pub(in crate::task) fn hoa_label(&self) -> String {
-        self.spell(&Notation {
+        self.format(&Notation {
             prop: &|prop| prop.to_string(),
             always: "t",
             never: "f",
         })
     }
 
-    fn spell(&self, notation: &Notation) -> String {
+    fn format(&self, notation: &Notation) -> String {
         if self.0.is_empty() {
             return notation.never.to_owned();
         }
-        let terms: Vec<String> = self.0.iter().map(|term| spell_term(term, notation)).collect();
-        terms.join(" | ")
+        let cubes: Vec<String> = self.0.iter().map(|cube| format_cube(cube, notation)).collect();
+        cubes.join(" | ")
     }
 }
 
-fn spell_term(term: &Cube, notation: &Notation) -> String {
-    if term.is_empty() {
+fn format_cube(cube: &Cube, notation: &Notation) -> String {
+    if cube.is_empty() {
         return notation.always.to_owned();
     }
     let mut literals = Vec::new();
-    for literal in term.iter().rev() {
+    for literal in cube.iter().rev() {
         let name = (notation.prop)(literal.prop);
         literals.push(if literal.value { name } else { format!("!{name}") });
     }
     literals.join(" & ")
 }
 
-/// Finds the letters that end at a `wanted` state, as a Boolean function of the propositions.
+/// Builds the BDD of the letters that lead to a `wanted` state.
 struct LetterSearch<'a> {
     diagram: &'a DecisionDiagram,
     wanted: &'a dyn Fn(DfaState) -> bool,
     bdds: BddManager,
-    of_test: Memo<Bdd>,
+    /// The results of [`LetterSearch::letters`], by decision node.
+    cache: Memo<Bdd>,
 }
 
 impl LetterSearch<'_> {
     fn letters(&mut self, from: DiagramEdge) -> Bdd {
         let index = match from {
             DiagramEdge::State(next) => return bdd::constant((self.wanted)(next)),
-            DiagramEdge::Test(index) => index,
+            DiagramEdge::Node(index) => index,
         };
-        if let Some(known) = self.of_test.get(index) {
+        if let Some(known) = self.cache.get(index) {
             return known;
         }
-        let test = self.diagram.test(index);
-        let low = self.letters(test.low);
-        let high = self.letters(test.high);
-        let letters = self.bdds.branch(test.prop, low, high);
-        self.of_test.set(index, letters);
+        let node = self.diagram.node(index);
+        let low = self.letters(node.low);
+        let high = self.letters(node.high);
+        let letters = self.bdds.make_node(node.prop, low, high);
+        self.cache.set(index, letters);
         letters
     }
 }
@@ -125,21 +127,21 @@ impl LetterSearch<'_> {
 /// Minato and Morreale's irredundant sum of products.
 struct SumOfProducts {
     bdds: BddManager,
-    terms: Vec<Cube>,
+    cubes: Vec<Cube>,
 }
 
 impl SumOfProducts {
-    /// Adds terms that cover `lower` and stay within `upper`, and returns their sum.
-    fn between(&mut self, lower: Bdd, upper: Bdd) -> Result<Bdd, BddLimitExceeded> {
+    /// Adds cubes whose sum `f` satisfies `lower ≤ f ≤ upper`, and returns `f`.
+    fn cover(&mut self, lower: Bdd, upper: Bdd) -> Result<Bdd, BddLimitExceeded> {
         if lower == FALSE {
             return Ok(FALSE);
         }
-        // Everything is allowed, so one term with no literal will do.
+        // Everything is allowed, so the empty cube will do.
         if upper == TRUE {
-            if self.terms.len() == MAX_TERMS {
+            if self.cubes.len() == MAX_CUBES {
                 return Err(BddLimitExceeded);
             }
-            self.terms.push(Cube::new());
+            self.cubes.push(Cube::new());
             return Ok(TRUE);
         }
         let var = self.bdds.top(lower).var.min(self.bdds.top(upper).var);
@@ -147,31 +149,31 @@ impl SumOfProducts {
         let lower = self.bdds.cofactors(lower, var);
         let upper = self.bdds.cofactors(upper, var);
 
-        // Letters that are not allowed with the variable false need terms that say it is true.
+        // Letters that are not allowed with the variable false need cubes with the positive literal.
         let only_high = self.bdds.and_not(lower.high, upper.low)?;
-        let covered_high = self.between_given(Literal { prop, value: true }, only_high, upper.high)?;
-        let left_high = self.bdds.and_not(lower.high, covered_high)?;
+        let covered_high = self.cover_with_literal(Literal { prop, value: true }, only_high, upper.high)?;
+        let uncovered_high = self.bdds.and_not(lower.high, covered_high)?;
 
-        // And the other way round.
+        // Letters that are not allowed with the variable true need cubes with the negative literal.
         let only_low = self.bdds.and_not(lower.low, upper.high)?;
-        let covered_low = self.between_given(Literal { prop, value: false }, only_low, upper.low)?;
-        let left_low = self.bdds.and_not(lower.low, covered_low)?;
+        let covered_low = self.cover_with_literal(Literal { prop, value: false }, only_low, upper.low)?;
+        let uncovered_low = self.bdds.and_not(lower.low, covered_low)?;
 
-        // What is left is allowed either way, so its terms do without the variable.
-        let left = self.bdds.or(left_low, left_high)?;
+        // The letters still uncovered are allowed with either value, so their cubes omit the variable.
+        let uncovered = self.bdds.or(uncovered_low, uncovered_high)?;
         let allowed_either_way = self.bdds.and(upper.low, upper.high)?;
-        let without_variable = self.between(left, allowed_either_way)?;
+        let without_variable = self.cover(uncovered, allowed_either_way)?;
 
-        let with_variable = self.bdds.branch(var, covered_low, covered_high);
+        let with_variable = self.bdds.make_node(var, covered_low, covered_high);
         self.bdds.or(with_variable, without_variable)
     }
 
-    /// As [`SumOfProducts::between`], with `literal` added to each new term but not to the sum.
-    fn between_given(&mut self, literal: Literal, lower: Bdd, upper: Bdd) -> Result<Bdd, BddLimitExceeded> {
-        let first_new = self.terms.len();
-        let sum = self.between(lower, upper)?;
-        for term in &mut self.terms[first_new..] {
-            term.push(literal);
+    /// As [`SumOfProducts::cover`], with `literal` added to each new cube but not to the returned sum.
+    fn cover_with_literal(&mut self, literal: Literal, lower: Bdd, upper: Bdd) -> Result<Bdd, BddLimitExceeded> {
+        let first_new = self.cubes.len();
+        let sum = self.cover(lower, upper)?;
+        for cube in &mut self.cubes[first_new..] {
+            cube.push(literal);
         }
         Ok(sum)
     }

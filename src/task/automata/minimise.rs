@@ -1,7 +1,7 @@
 //! Moore's minimisation on decision diagrams.
 //!
-//! Rebuilding the diagram with each state replaced by its block makes equal transition functions equal jumps,
-//! so one pass over the tests splits every block at once.
+//! When the diagram is rebuilt with each state replaced by its block, equal transition functions get equal root edges.
+//! So one pass over the nodes splits every block at once.
 
 use std::hash::Hash;
 
@@ -11,9 +11,10 @@ use super::dfa::{Dfa, NO_RANK};
 use super::diagram::{DecisionDiagram, DecisionNode, DiagramEdge};
 use super::state::DfaState;
 
-/// The minimal automaton. Hopeless states become `VIOLATED`, and the initial state is numbered 0.
+/// The minimal automaton. Dead states become `VIOLATED`, and the initial state is numbered 0.
 pub fn minimise(dfa: &Dfa) -> Dfa {
-    // Equivalent states have equal ranks, which saves a round for each step of a long sequence.
+    // Equivalent states have equal ranks. Starting from that partition saves one refinement pass for each step of a
+    // long sequence.
     let ranks = dfa.ranks().into_iter().map(|rank| (rank != NO_RANK).then_some(rank));
     quotient(dfa, ranks).dfa
 }
@@ -21,11 +22,11 @@ pub fn minimise(dfa: &Dfa) -> Dfa {
 /// An automaton whose states are blocks of another's.
 pub struct QuotientDfa {
     pub dfa: Dfa,
-    /// By open state, one of the old states that it stands for.
-    pub members: Vec<DfaState>,
+    /// By open state, one state of the original automaton from its block.
+    pub representatives: Vec<DfaState>,
 }
 
-/// Merges the states that have equal `keys` after every word. Those with no key become `VIOLATED`.
+/// Merges two states if every word leads them to states with equal `keys`. States with no key become `VIOLATED`.
 pub fn quotient<K: Hash + Eq>(dfa: &Dfa, keys: impl ExactSizeIterator<Item = Option<K>>) -> QuotientDfa {
     let mut partition = Partition::by_keys(keys);
     loop {
@@ -34,16 +35,19 @@ pub fn quotient<K: Hash + Eq>(dfa: &Dfa, keys: impl ExactSizeIterator<Item = Opt
         // Blocks only ever split, so an equal count means that none did.
         debug_assert!(finer.count >= partition.count);
         if finer.count == partition.count {
-            let members = partition.members();
-            let roots = members.iter().map(|&member| relabelled.root(member)).collect();
+            let representatives = partition.representatives();
+            let roots = representatives
+                .iter()
+                .map(|&representative| relabelled.root(representative))
+                .collect();
             let dfa = Dfa {
                 initial: partition.block_of(dfa.initial),
                 diagram: DecisionDiagram {
                     roots,
-                    tests: relabelled.tests,
+                    nodes: relabelled.nodes,
                 },
             };
-            return QuotientDfa { dfa, members };
+            return QuotientDfa { dfa, representatives };
         }
         partition = finer;
     }
@@ -51,14 +55,14 @@ pub fn quotient<K: Hash + Eq>(dfa: &Dfa, keys: impl ExactSizeIterator<Item = Opt
 
 /// The open states, grouped into blocks that no word has yet told apart.
 struct Partition {
-    /// Each state's block, named as the state that it will become. The hopeless ones are in `VIOLATED`.
+    /// Each state's block, named as the state that the block will become. Dead states are in `VIOLATED`.
     blocks: Vec<DfaState>,
     /// How many blocks are open.
     count: usize,
 }
 
 impl Partition {
-    /// A block for each distinct key, numbered in order of appearance. A state with no key is hopeless.
+    /// A block for each distinct key, numbered in order of appearance. A state with no key is dead.
     fn by_keys<K: Hash + Eq>(keys: impl ExactSizeIterator<Item = Option<K>>) -> Self {
         let mut block_of_key = FxHashMap::default();
         let mut blocks = Vec::with_capacity(keys.len());
@@ -76,22 +80,22 @@ impl Partition {
         }
     }
 
-    /// Parts the states of each block that have different `roots`.
+    /// Separates the states of each block that have different `roots`.
     fn split_by(&self, roots: &[DiagramEdge]) -> Self {
         let signature = |(&block, &root): (&DfaState, &DiagramEdge)| block.is_open().then_some((block, root));
         Self::by_keys(self.blocks.iter().zip(roots).map(signature))
     }
 
     /// By block, its first state.
-    fn members(&self) -> Vec<DfaState> {
-        let mut members = Vec::with_capacity(self.count);
+    fn representatives(&self) -> Vec<DfaState> {
+        let mut representatives = Vec::with_capacity(self.count);
         for (index, block) in self.blocks.iter().enumerate() {
             // Blocks are numbered in order of appearance.
-            if block.index() == members.len() {
-                members.push(DfaState::open(index));
+            if block.index() == representatives.len() {
+                representatives.push(DfaState::open(index));
             }
         }
-        members
+        representatives
     }
 
     fn block_of(&self, state: DfaState) -> DfaState {
@@ -107,26 +111,26 @@ impl Partition {
 fn relabel(old: &DecisionDiagram, partition: &Partition) -> DecisionDiagram {
     let mut new = DecisionDiagram {
         roots: Vec::new(),
-        tests: Vec::with_capacity(old.tests.len()),
+        nodes: Vec::with_capacity(old.nodes.len()),
     };
-    let mut unique = FxHashMap::with_capacity_and_hasher(old.tests.len(), FxBuildHasher);
-    // What each old test has become. Tests come after those they jump to, so those are always here already.
-    let mut replacements = Vec::with_capacity(old.tests.len());
-    let replace = |jump: DiagramEdge, replacements: &[DiagramEdge]| match jump {
-        DiagramEdge::Test(index) => replacements[index as usize],
+    let mut unique = FxHashMap::with_capacity_and_hasher(old.nodes.len(), FxBuildHasher);
+    // The new edge for each old node. Children come before their parents, so theirs are always known already.
+    let mut replacements = Vec::with_capacity(old.nodes.len());
+    let replace = |edge: DiagramEdge, replacements: &[DiagramEdge]| match edge {
+        DiagramEdge::Node(index) => replacements[index as usize],
         DiagramEdge::State(state) => DiagramEdge::State(partition.block_of(state)),
     };
-    for old_test in &old.tests {
-        let test = DecisionNode {
-            prop: old_test.prop,
-            low: replace(old_test.low, &replacements),
-            high: replace(old_test.high, &replacements),
+    for old_node in &old.nodes {
+        let node = DecisionNode {
+            prop: old_node.prop,
+            low: replace(old_node.low, &replacements),
+            high: replace(old_node.high, &replacements),
         };
-        let replacement = if test.low == test.high {
+        let replacement = if node.low == node.high {
             // The proposition no longer matters here.
-            test.low
+            node.low
         } else {
-            *unique.entry(test).or_insert_with(|| new.push(test))
+            *unique.entry(node).or_insert_with(|| new.push(node))
         };
         replacements.push(replacement);
     }

@@ -1,4 +1,4 @@
-//! Builds an automaton that reads each letter with several others side by side.
+//! The synchronous product of automata, computed on their decision diagrams.
 
 use std::hash::Hash;
 
@@ -9,107 +9,112 @@ use super::diagram::{DecisionDiagram, DecisionNode, DiagramEdge};
 use super::state::{DfaState, MAX_STATES};
 use crate::task::error::{LimitedQuantity, TaskError};
 
-/// A node counts against the limit once for each so many diagrams that it reads.
+/// A product node counts once towards [`MAX_OPERATIONS`] for each group of this many source diagrams.
 const SOURCES_PER_NODE: usize = 8;
 
-/// Gives the next state from those that the woven diagrams have come to.
+/// Maps the successors in the source diagrams to the successor in the product.
 pub type LeafFn<'a> = dyn FnMut(&[DfaState]) -> Result<DfaState, TaskError> + 'a;
 
-/// A reduced diagram in the making. Equal functions have equal jumps.
+/// Builds a reduced diagram, in which equal functions have equal edges.
 #[derive(Default)]
 pub struct ProductBuilder {
     pub diagram: DecisionDiagram,
     unique: FxHashMap<DecisionNode, DiagramEdge>,
-    /// The results of [`ProductBuilder::weave`], by its jumps. So equal jumps must mean equal sources and an equal leaf.
-    woven: FxHashMap<Vec<DiagramEdge>, DiagramEdge>,
-    nodes: usize,
+    /// The results of [`ProductBuilder::product`], by its edges alone. The cache is valid only while equal edges imply
+    /// equal sources and an equal leaf function.
+    computed: FxHashMap<Vec<DiagramEdge>, DiagramEdge>,
+    /// The work done so far, which [`MAX_OPERATIONS`] limits.
+    node_count: usize,
 }
 
 impl ProductBuilder {
-    /// Call this before weaving other sources.
-    pub fn forget(&mut self) {
-        self.woven = FxHashMap::default();
+    /// Must be called before a product of other sources, or with another leaf function.
+    pub fn clear_cache(&mut self) {
+        self.computed = FxHashMap::default();
     }
 
-    /// The jump that takes `low` or `high` by `prop`.
-    pub fn test(&mut self, test: DecisionNode) -> DiagramEdge {
-        if test.low == test.high {
-            return test.low;
+    /// The edge to `node`, which is added unless it is redundant or exists already.
+    pub fn make_node(&mut self, node: DecisionNode) -> DiagramEdge {
+        if node.low == node.high {
+            return node.low;
         }
-        *self.unique.entry(test).or_insert_with(|| self.diagram.push(test))
+        *self.unique.entry(node).or_insert_with(|| self.diagram.push(node))
     }
 
-    /// Reads a letter with each of `sources`, from its one of `jumps`, and goes where `leaf` says.
-    pub fn weave(
+    /// The function that reads a letter in each of `sources`, starting at the matching one of `edges`, and applies
+    /// `leaf` to the successors.
+    pub fn product(
         &mut self,
         sources: &[&DecisionDiagram],
-        jumps: Vec<DiagramEdge>,
+        edges: Vec<DiagramEdge>,
         leaf: &mut LeafFn,
     ) -> Result<DiagramEdge, TaskError> {
-        if let Some(&known) = self.woven.get(&jumps) {
+        if let Some(&known) = self.computed.get(&edges) {
             return Ok(known);
         }
-        self.nodes += jumps.len().div_ceil(SOURCES_PER_NODE);
-        if self.nodes > MAX_OPERATIONS {
+        self.node_count += edges.len().div_ceil(SOURCES_PER_NODE);
+        if self.node_count > MAX_OPERATIONS {
             return Err(TaskError::too_large(LimitedQuantity::DecisionNodes, MAX_OPERATIONS));
         }
 
-        let mut ends = Vec::new();
+        let mut successors = Vec::new();
         let mut first_prop: Option<u32> = None;
-        for (source, &jump) in sources.iter().zip(&jumps) {
-            match jump {
-                DiagramEdge::State(state) => ends.push(state),
-                DiagramEdge::Test(index) => {
-                    let prop = source.test(index).prop;
+        for (source, &edge) in sources.iter().zip(&edges) {
+            match edge {
+                DiagramEdge::State(state) => successors.push(state),
+                DiagramEdge::Node(index) => {
+                    let prop = source.node(index).prop;
                     first_prop = Some(first_prop.map_or(prop, |first| first.min(prop)));
                 }
             }
         }
-        let woven = match first_prop {
-            None => DiagramEdge::State(leaf(&ends)?),
+        let result = match first_prop {
+            None => DiagramEdge::State(leaf(&successors)?),
             Some(prop) => {
-                let given = |value| {
-                    let onward = sources.iter().zip(&jumps);
-                    onward.map(|(source, &jump)| source.given(jump, prop, value)).collect()
+                let cofactors = |value| {
+                    let operands = sources.iter().zip(&edges);
+                    operands
+                        .map(|(source, &edge)| source.cofactor(edge, prop, value))
+                        .collect()
                 };
-                let low = self.weave(sources, given(false), leaf)?;
-                let high = self.weave(sources, given(true), leaf)?;
-                self.test(DecisionNode { prop, low, high })
+                let low = self.product(sources, cofactors(false), leaf)?;
+                let high = self.product(sources, cofactors(true), leaf)?;
+                self.make_node(DecisionNode { prop, low, high })
             }
         };
-        self.woven.insert(jumps, woven);
-        Ok(woven)
+        self.computed.insert(edges, result);
+        Ok(result)
     }
 
-    /// A diagram of its own, whose one root is the weave of `parts`. Its nodes count against this weaver's limit.
-    pub fn apart(
+    /// A new diagram whose only root is the product of `parts`. Its nodes count towards this builder's limit.
+    pub fn separate_product(
         &mut self,
         parts: &[(&DecisionDiagram, DiagramEdge)],
         leaf: fn(&[DfaState]) -> DfaState,
     ) -> Result<DecisionDiagram, TaskError> {
-        let mut weaver = Self {
-            nodes: self.nodes,
+        let mut builder = Self {
+            node_count: self.node_count,
             ..Self::default()
         };
         let (sources, roots): (Vec<&DecisionDiagram>, Vec<DiagramEdge>) = parts.iter().copied().unzip();
-        let root = weaver.weave(&sources, roots, &mut |ends| Ok(leaf(ends)))?;
-        weaver.diagram.roots.push(root);
-        self.nodes = weaver.nodes;
-        Ok(weaver.diagram)
+        let root = builder.product(&sources, roots, &mut |successors| Ok(leaf(successors)))?;
+        builder.diagram.roots.push(root);
+        self.node_count = builder.node_count;
+        Ok(builder.diagram)
     }
 
-    /// The diagram that has, for each state, the weave of what all `sources` do in that state.
-    pub fn by_state(
+    /// For `sources` that have the same states: the diagram that has, for each state, the product of their roots.
+    pub fn product_by_state(
         sources: &[&DecisionDiagram],
         leaf: impl Fn(&[DfaState]) -> DfaState,
     ) -> Result<DecisionDiagram, TaskError> {
-        let mut weaver = Self::default();
+        let mut builder = Self::default();
         for state in 0..sources[0].roots.len() {
             let roots = sources.iter().map(|source| source.roots[state]).collect();
-            let root = weaver.weave(sources, roots, &mut |ends| Ok(leaf(ends)))?;
-            weaver.diagram.roots.push(root);
+            let root = builder.product(sources, roots, &mut |successors| Ok(leaf(successors)))?;
+            builder.diagram.roots.push(root);
         }
-        Ok(weaver.diagram)
+        Ok(builder.diagram)
     }
 }
 

@@ -1,9 +1,9 @@
-//! Symbolic progression: what remains of a formula after one letter.
+//! Formula progression on BDDs: what remains of a formula after one letter.
 //!
-//! What remains is a Boolean function of *obligations*, each saying "this subformula holds from the next letter".
-//! Replacing each obligation by its one-step expansion gives a function of the propositions and new obligations.
-//! Propositions come first in the variable order, so the top of that diagram reads a letter and what hangs below
-//! is what remains then.
+//! The remainder is a Boolean function of *obligations*: variables that each say "this subformula holds from the next
+//! letter". Replacing each obligation by its one-step expansion gives a function of the propositions and new
+//! obligations. Propositions come first in the variable order, so the top of that BDD reads a letter, and the sub-BDD
+//! that the letter leads to is the new remainder.
 
 use super::bdd::{self, Bdd, BddLimitExceeded, BddManager, FALSE, MAX_OPERATIONS, TRUE};
 use super::memo::Memo;
@@ -24,15 +24,15 @@ pub struct Progression<'a> {
     props: usize,
     pub bdds: BddManager,
     /// The subformula behind each obligation variable.
-    subjects: Vec<NodeId>,
+    subformulas: Vec<NodeId>,
     /// The results of [`Progression::obligation`], by node.
     obligations: Memo<Bdd>,
     /// The results of [`Progression::expansion`], by node.
     expansions: Memo<Bdd>,
-    /// The results of [`Progression::advance`], by state.
-    advanced: Memo<Bdd>,
-    /// The results of [`Progression::held_still`], by node.
-    stills: Memo<Bdd>,
+    /// The results of [`Progression::progress`], by state.
+    progressed: Memo<Bdd>,
+    /// The results of [`Progression::stutter_letters`], by node.
+    stutter_cache: Memo<Bdd>,
 }
 
 impl<'a> Progression<'a> {
@@ -41,20 +41,20 @@ impl<'a> Progression<'a> {
             nodes,
             props,
             bdds: BddManager::new(),
-            subjects: Vec::new(),
+            subformulas: Vec::new(),
             obligations: Memo::new(),
             expansions: Memo::new(),
-            advanced: Memo::new(),
-            stills: Memo::new(),
+            progressed: Memo::new(),
+            stutter_cache: Memo::new(),
         }
     }
 
-    /// The first variable that is no proposition.
+    /// The first variable after the propositions.
     pub fn first_obligation(&self) -> u32 {
         self.props as u32
     }
 
-    /// The state in which `node` remains to be shown.
+    /// The state in which `node` must hold from the next letter.
     pub fn obligation(&mut self, node: NodeId) -> Result<Bdd, TaskError> {
         if let Some(known) = self.obligations.get(node as u32) {
             return Ok(known);
@@ -71,11 +71,11 @@ impl<'a> Progression<'a> {
 
     /// A new obligation variable that stands for `node`.
     fn new_variable(&mut self, node: NodeId) -> Result<Bdd, TaskError> {
-        if self.subjects.len() == MAX_OBLIGATIONS {
+        if self.subformulas.len() == MAX_OBLIGATIONS {
             return Err(TaskError::too_large(LimitedQuantity::Obligations, MAX_OBLIGATIONS));
         }
-        let var = self.first_obligation() + self.subjects.len() as u32;
-        self.subjects.push(node);
+        let var = self.first_obligation() + self.subformulas.len() as u32;
+        self.subformulas.push(node);
         Ok(self.bdds.literal(var, true))
     }
 
@@ -118,73 +118,74 @@ impl<'a> Progression<'a> {
     }
 
     /// `state` with each obligation expanded.
-    pub fn advance(&mut self, state: Bdd) -> Result<Bdd, TaskError> {
+    pub fn progress(&mut self, state: Bdd) -> Result<Bdd, TaskError> {
         if state == TRUE || state == FALSE {
             return Ok(state);
         }
-        if let Some(known) = self.advanced.get(state) {
+        if let Some(known) = self.progressed.get(state) {
             return Ok(known);
         }
         let top = self.bdds.top(state);
         debug_assert!(top.var >= self.first_obligation(), "a state tests no proposition");
-        let expansion = self.expansion(self.subject(top.var))?;
-        let high = self.advance(top.high)?;
-        let low = self.advance(top.low)?;
-        let advanced = self.bdds.ite(expansion, high, low)?;
-        self.advanced.set(state, advanced);
-        Ok(advanced)
+        let expansion = self.expansion(self.subformula_of(top.var))?;
+        let high = self.progress(top.high)?;
+        let low = self.progress(top.low)?;
+        let progressed = self.bdds.ite(expansion, high, low)?;
+        self.progressed.set(state, progressed);
+        Ok(progressed)
     }
 
-    fn subject(&self, var: u32) -> NodeId {
-        self.subjects[(var - self.first_obligation()) as usize]
+    fn subformula_of(&self, var: u32) -> NodeId {
+        self.subformulas[(var - self.first_obligation()) as usize]
     }
 
-    /// `function` with each obligation replaced by the `image` of its subformula. `known` is for that one `image`.
+    /// `function` with each obligation replaced by the `image` of its subformula. `cache` must be used with one `image`
+    /// only.
     pub fn substitute(
         &mut self,
         function: Bdd,
         image: &impl Fn(&mut Self, NodeId) -> Result<Bdd, TaskError>,
-        known: &mut Memo<Bdd>,
+        cache: &mut Memo<Bdd>,
     ) -> Result<Bdd, TaskError> {
         if function == TRUE || function == FALSE {
             return Ok(function);
         }
-        if let Some(known) = known.get(function) {
+        if let Some(known) = cache.get(function) {
             return Ok(known);
         }
         let top = self.bdds.top(function);
         let condition = if top.var < self.first_obligation() {
             self.bdds.literal(top.var, true)
         } else {
-            image(self, self.subject(top.var))?
+            image(self, self.subformula_of(top.var))?
         };
-        let high = self.substitute(top.high, image, known)?;
-        let low = self.substitute(top.low, image, known)?;
+        let high = self.substitute(top.high, image, cache)?;
+        let low = self.substitute(top.low, image, cache)?;
         let substituted = self.bdds.ite(condition, high, low)?;
-        known.set(function, substituted);
+        cache.set(function, substituted);
         Ok(substituted)
     }
 
-    /// The letters that satisfy `node` if they are read again and again for ever.
-    pub fn held_still(&mut self, node: NodeId) -> Result<Bdd, TaskError> {
-        if let Some(known) = self.stills.get(node as u32) {
+    /// The letters `σ` for which the constant word `σ^ω` satisfies `node`.
+    pub fn stutter_letters(&mut self, node: NodeId) -> Result<Bdd, TaskError> {
+        if let Some(known) = self.stutter_cache.get(node as u32) {
             return Ok(known);
         }
         let letters = match &self.nodes[node] {
             FormulaNode::Constant(_) | FormulaNode::Literal(..) => self.expansion(node)?,
-            FormulaNode::And(parts) => self.joined(parts, Self::held_still, BddManager::all)?,
-            FormulaNode::Or(parts) => self.joined(parts, Self::held_still, BddManager::any)?,
-            FormulaNode::Next(inner) => self.held_still(*inner)?,
-            FormulaNode::Until { strength, guard, goal } => {
-                let goal = self.held_still(*goal)?;
-                let for_ever = match strength {
+            FormulaNode::And(parts) => self.joined(parts, Self::stutter_letters, BddManager::all)?,
+            FormulaNode::Or(parts) => self.joined(parts, Self::stutter_letters, BddManager::any)?,
+            FormulaNode::Next(inner) => self.stutter_letters(*inner)?,
+            FormulaNode::Until { kind, guard, goal } => {
+                let goal = self.stutter_letters(*goal)?;
+                let for_ever = match kind {
                     UntilKind::Strong => FALSE,
-                    UntilKind::Weak => self.held_still(*guard)?,
+                    UntilKind::Weak => self.stutter_letters(*guard)?,
                 };
                 self.bdds.or(goal, for_ever)?
             }
         };
-        self.stills.set(node as u32, letters);
+        self.stutter_cache.set(node as u32, letters);
         Ok(letters)
     }
 }

@@ -1,7 +1,7 @@
-//! Which states reach `SATISFIED`, by a search backwards through the decision diagram.
+//! Which states reach `SATISFIED`, by a backward search through the decision diagram.
 //!
-//! The graph has a vertex for each test and each state. A test has an edge for each of its two branches, and an
-//! open state has one to its root. Only a state's edge reads a letter, so it is the only one with a cost.
+//! The graph has a vertex for each decision node and each state. A node has an edge for each of its two branches, and
+//! an open state has one to its root. Only a state's edge reads a letter, so it is the only one with a cost.
 
 use std::collections::VecDeque;
 
@@ -15,10 +15,11 @@ pub enum WordQuantifier {
     All,
 }
 
-/// An open state that reaches `SATISFIED`, with the letters it takes.
+/// An open state that reaches `SATISFIED`.
 pub struct ReachingState {
     pub state: DfaState,
-    pub letters: u32,
+    /// In letters.
+    pub distance: u32,
 }
 
 /// The open states from which `words` satisfy the task, nearest first.
@@ -29,24 +30,24 @@ pub fn reaching_satisfied(diagram: &DecisionDiagram, words: WordQuantifier) -> V
     };
     let graph = ReversedDiagram::of(diagram);
     let mut found = Vec::new();
-    let mut branches_arrived = vec![0; diagram.tests.len()];
-    // Free edges go to the front and the others to the back, so the queue stays ordered by letters.
+    let mut branches_arrived = vec![0; diagram.nodes.len()];
+    // Edges of no cost go to the front and the others to the back, so the queue stays ordered by distance.
     let mut queue = VecDeque::from([(DiagramEdge::State(DfaState::SATISFIED), 0)]);
-    while let Some((reached, letters)) = queue.pop_front() {
+    while let Some((reached, distance)) = queue.pop_front() {
         for source in graph.sources(reached) {
             match source {
                 DiagramEdge::State(state) => {
                     found.push(ReachingState {
                         state,
-                        letters: letters + 1,
+                        distance: distance + 1,
                     });
-                    queue.push_back((source, letters + 1));
+                    queue.push_back((source, distance + 1));
                 }
-                DiagramEdge::Test(index) => {
+                DiagramEdge::Node(index) => {
                     let arrived = &mut branches_arrived[index as usize];
                     *arrived += 1;
                     if *arrived == branches_needed {
-                        queue.push_front((source, letters));
+                        queue.push_front((source, distance));
                     }
                 }
             }
@@ -64,9 +65,9 @@ struct ReversedEdge {
     previous: Option<EdgeId>,
 }
 
-/// The edges into each vertex, as linked lists in one array. That takes no allocation for each vertex.
+/// The edges into each vertex, as linked lists in one array, which avoids an allocation for each vertex.
 struct ReversedDiagram {
-    tests: usize,
+    node_count: usize,
     open_states: usize,
     /// By [`ReversedDiagram::vertex`], the last edge that leads there.
     last_into: Vec<Option<EdgeId>>,
@@ -78,18 +79,18 @@ impl ReversedDiagram {
         /// Satisfied and violated.
         const END_STATES: usize = 2;
 
-        let tests = diagram.tests.len();
+        let node_count = diagram.nodes.len();
         let open_states = diagram.roots.len();
         let mut graph = Self {
-            tests,
+            node_count,
             open_states,
-            last_into: vec![None; tests + open_states + END_STATES],
-            edges: Vec::with_capacity(2 * tests + open_states),
+            last_into: vec![None; node_count + open_states + END_STATES],
+            edges: Vec::with_capacity(2 * node_count + open_states),
         };
-        for (index, test) in diagram.tests.iter().enumerate() {
-            let source = DiagramEdge::Test(index as u32);
-            graph.add_edge(source, test.low);
-            graph.add_edge(source, test.high);
+        for (index, node) in diagram.nodes.iter().enumerate() {
+            let source = DiagramEdge::Node(index as u32);
+            graph.add_edge(source, node.low);
+            graph.add_edge(source, node.high);
         }
         for (index, &root) in diagram.roots.iter().enumerate() {
             graph.add_edge(DiagramEdge::State(DfaState::open(index)), root);
@@ -97,13 +98,13 @@ impl ReversedDiagram {
         graph
     }
 
-    /// The tests are numbered first, then the open states, then the two that end the task.
-    fn vertex(&self, jump: DiagramEdge) -> usize {
-        match jump {
-            DiagramEdge::Test(index) => index as usize,
-            DiagramEdge::State(DfaState::SATISFIED) => self.tests + self.open_states,
-            DiagramEdge::State(DfaState::VIOLATED) => self.tests + self.open_states + 1,
-            DiagramEdge::State(state) => self.tests + state.index(),
+    /// The decision nodes are numbered first, then the open states, then `SATISFIED` and `VIOLATED`.
+    fn vertex(&self, edge: DiagramEdge) -> usize {
+        match edge {
+            DiagramEdge::Node(index) => index as usize,
+            DiagramEdge::State(DfaState::SATISFIED) => self.node_count + self.open_states,
+            DiagramEdge::State(DfaState::VIOLATED) => self.node_count + self.open_states + 1,
+            DiagramEdge::State(state) => self.node_count + state.index(),
         }
     }
 

@@ -1,12 +1,12 @@
-//! A task of very many places, which is followed without an automaton.
+//! A task with very many places, which is monitored without an automaton.
 //!
 //! A *round* is made of *stops*, each of the form `F(place & later stops)`, with invariants, and perhaps a last stop
-//! `F G place`. One that follows no other may be `guard U (place & later stops)`. Its state is the set of stops that are
-//! done. Doing each as early as it can be done never loses anything, so that set says all.
+//! `F G place`. A stop that follows no other may be `guard U (place & later stops)`. Doing each stop as early as
+//! possible never rules out a way to satisfy the task, so the set of stops that are done is the whole state.
 
 use rustc_hash::FxHashMap;
 
-use super::conditions::diagram_of;
+use super::conditions::condition_diagram;
 use super::dfa::Dfa;
 use super::diagram::{DecisionDiagram, DiagramEdge};
 use super::product::ProductBuilder;
@@ -17,9 +17,9 @@ use crate::task::syntax::nodes::{FormulaGraph, FormulaNode, NodeId, Polarity, Un
 use crate::task::syntax::normal_form::{Conjuncts, NormalForm};
 
 pub const MAX_STOPS: usize = 2000;
-/// So many different places in any order have more states than an automaton may.
-const TOO_MANY_FOR_AN_AUTOMATON: usize = 15;
-/// One step of an ordered round does at most so many stops. The next step does any that are left.
+/// `n` different places in any order need `2^n - 1` states. From this `n` on, that exceeds `MAX_STATES`.
+const MIN_TOO_WIDE_PLACES: usize = 15;
+/// One step of an ordered round does at most this many stops. The next step does any that are left.
 pub const STOPS_PER_STEP: usize = 3;
 
 /// An index into [`Round::stops`].
@@ -27,9 +27,9 @@ pub type StopId = usize;
 
 #[derive(Debug)]
 pub struct RoundStop {
-    /// Its place, in the syntax of tasks.
+    /// The stop's place, in the syntax of tasks.
     pub name: String,
-    /// The stops that must be done first, if only in the same step. They have lower numbers.
+    /// The stops that must be done earlier or in the same step. They have lower ids.
     pub after: Vec<StopId>,
     has_guard: bool,
 }
@@ -37,13 +37,14 @@ pub struct RoundStop {
 #[derive(Debug)]
 pub struct Round {
     pub stops: Vec<RoundStop>,
-    /// Its roots are each stop's place and guard in turn, and last the invariant. Each leads to `SATISFIED` or `VIOLATED`.
+    /// Of `n` stops, root `2i` tests the place of stop `i`, root `2i + 1` its guard, and root `2n` the invariant. Each
+    /// leads to `SATISFIED` or `VIOLATED`.
     conditions: Dfa,
-    /// The most different regions that are stops with the same ones before them.
+    /// The largest number of different regions among unguarded stops that have the same predecessors.
     width: usize,
 }
 
-/// How a round stands after a letter.
+/// The outcome of reading one letter.
 pub enum RoundProgress {
     Violated,
     StopsDone(usize),
@@ -53,7 +54,7 @@ pub enum RoundProgress {
 struct WrittenStop {
     place: Vec<NodeId>,
     guard: NodeId,
-    after: Vec<StopId>,
+    predecessors: Vec<StopId>,
 }
 
 impl Round {
@@ -69,17 +70,22 @@ impl Round {
         let mut stops = Vec::new();
         let mut conditions = Vec::new();
         let mut siblings: FxHashMap<Vec<StopId>, Vec<Prop>> = FxHashMap::default();
-        for WrittenStop { place, guard, after } in written {
+        for WrittenStop {
+            place,
+            guard,
+            predecessors,
+        } in written
+        {
             let place = nodes.simplified(FormulaNode::And(place));
             conditions.extend([place, guard]);
             let has_guard = !nodes.is_constant(guard, true);
             if let (FormulaNode::Literal(prop, Polarity::Positive), false) = (&nodes[place], has_guard) {
-                let regions = siblings.entry(after.clone()).or_default();
+                let regions = siblings.entry(predecessors.clone()).or_default();
                 regions.extend(Some(*prop).filter(|prop| !regions.contains(prop)));
             }
             stops.push(RoundStop {
                 name: nodes.text(place, &form.names),
-                after,
+                after: predecessors,
                 has_guard,
             });
         }
@@ -92,15 +98,15 @@ impl Round {
             stops,
             conditions: Dfa {
                 initial: DfaState::open(0),
-                diagram: diagram_of(&progression.bdds, letters.into_iter()),
+                diagram: condition_diagram(&progression.bdds, letters.into_iter()),
             },
             width: siblings.values().map(Vec::len).max().unwrap_or(0),
         }))
     }
 
-    /// Whether it is plain that its automaton would be too large.
+    /// Whether the width alone shows that the round's automaton would be too large.
     pub fn is_too_wide(&self) -> bool {
-        self.width >= TOO_MANY_FOR_AN_AUTOMATON
+        self.width >= MIN_TOO_WIDE_PLACES
     }
 
     fn place(stop: StopId) -> DfaState {
@@ -128,7 +134,7 @@ impl Round {
         self.can_hold(Self::place(stop), holds, free)
     }
 
-    /// Whether the robot may be there while `stop` is due.
+    /// Whether the guard of `stop` holds for some values of the `free` propositions.
     pub fn guard_allows(&self, stop: StopId, holds: impl Fn(Prop) -> bool, free: &[Prop]) -> bool {
         !self.stops[stop].has_guard || self.can_hold(Self::guard(stop), holds, free)
     }
@@ -145,19 +151,20 @@ impl Round {
         self.stops[stop].has_guard
     }
 
+    /// Whether `stop` is not done, and all its predecessors are.
     fn is_due(&self, stop: StopId, is_done: &[bool]) -> bool {
         !is_done[stop] && self.stops[stop].after.iter().all(|&earlier| is_done[earlier])
     }
 
     /// The stops whose guards must hold now.
-    fn guarded(&self, is_done: &[bool]) -> Vec<StopId> {
+    fn guarded_stops(&self, is_done: &[bool]) -> Vec<StopId> {
         let stops = 0..self.stops.len();
         stops
             .filter(|&stop| self.has_guard(stop) && self.is_due(stop, is_done))
             .collect()
     }
 
-    /// Reads one letter, and marks the stops that it does.
+    /// Reads one letter, and sets `is_done` for the stops that it completes.
     pub fn step(&self, is_done: &mut [bool], holds: impl Fn(Prop) -> bool + Copy) -> RoundProgress {
         if !self.invariant_allows(holds, &[]) {
             return RoundProgress::Violated;
@@ -174,34 +181,41 @@ impl Round {
         RoundProgress::StopsDone(is_done.iter().filter(|&&is_done| is_done).count())
     }
 
-    /// An automaton with an open state for each number of stops done, which knows only the invariant.
-    pub fn rules(&self) -> Result<Dfa, TaskError> {
+    /// An automaton that checks only the invariant. It has an open state for each number of stops done.
+    pub fn invariant_dfa(&self) -> Result<Dfa, TaskError> {
         let source = &self.conditions.diagram;
-        let mut weaver = ProductBuilder::default();
+        let mut builder = ProductBuilder::default();
         for state in (0..=self.stops.len()).map(DfaState::open) {
-            weaver.forget();
-            let mut leaf = |ends: &[DfaState]| Ok(if ends[0] == DfaState::SATISFIED { state } else { ends[0] });
-            let root = weaver.weave(&[source], vec![source.root(self.invariant())], &mut leaf)?;
-            weaver.diagram.roots.push(root);
+            builder.clear_cache();
+            let mut leaf = |successors: &[DfaState]| {
+                Ok(if successors[0] == DfaState::SATISFIED {
+                    state
+                } else {
+                    successors[0]
+                })
+            };
+            let root = builder.product(&[source], vec![source.root(self.invariant())], &mut leaf)?;
+            builder.diagram.roots.push(root);
         }
         Ok(Dfa {
             initial: DfaState::open(0),
-            diagram: weaver.diagram,
+            diagram: builder.diagram,
         })
     }
 
-    /// The automaton that does the stops of `order` in turn, after those that are done. Its open state n has done n.
+    /// The automaton that does the stops of `order` in turn, after those that are done. In open state `n`, the first
+    /// `n` stops of `order` are done.
     pub fn in_order(&self, order: &[StopId], is_done: &[bool]) -> Result<Dfa, TaskError> {
         let source = &self.conditions.diagram;
         let mut is_done = is_done.to_vec();
-        let mut weaver = ProductBuilder::default();
+        let mut builder = ProductBuilder::default();
         for (position, &stop) in order.iter().enumerate() {
             let ahead = &order[position..order.len().min(position + STOPS_PER_STEP)];
-            // By the number of stops that this step does, the letters that may do so.
+            // `allowed[k]` has the letters that are allowed if this step does `k` stops.
             let mut allowed = Vec::new();
             let mut later = is_done.clone();
             for count in 0..=ahead.len() {
-                allowed.push(self.allowed(&mut weaver, &later)?);
+                allowed.push(self.allowed_letters(&mut builder, &later)?);
                 if let Some(&passed) = ahead.get(count) {
                     later[passed] = true;
                 }
@@ -211,63 +225,70 @@ impl Round {
             let (sources, roots): (Vec<&DecisionDiagram>, Vec<DiagramEdge>) = places
                 .chain(allowed.iter().map(|diagram| (diagram, diagram.roots[0])))
                 .unzip();
-            weaver.forget();
-            let root = weaver.weave(&sources, roots, &mut |ends| {
-                let (places, allowed) = ends.split_at(ahead.len());
-                let passed = places.iter().take_while(|&&end| end == DfaState::SATISFIED).count();
+            builder.clear_cache();
+            let root = builder.product(&sources, roots, &mut |successors| {
+                let (places, allowed) = successors.split_at(ahead.len());
+                let passed = places
+                    .iter()
+                    .take_while(|&&successor| successor == DfaState::SATISFIED)
+                    .count();
                 Ok(match position + passed {
                     _ if allowed[passed] == DfaState::VIOLATED => DfaState::VIOLATED,
                     next if next == order.len() => DfaState::SATISFIED,
                     next => DfaState::open(next),
                 })
             })?;
-            weaver.diagram.roots.push(root);
+            builder.diagram.roots.push(root);
             is_done[stop] = true;
         }
         Ok(Dfa {
             initial: DfaState::open(0),
-            diagram: weaver.diagram,
+            diagram: builder.diagram,
         })
     }
 
-    /// The letters that keep to the invariant, and to the guard or the place of each stop that is due.
-    fn allowed(&self, budget: &mut ProductBuilder, is_done: &[bool]) -> Result<DecisionDiagram, TaskError> {
+    /// The letters that satisfy the invariant, and the guard or the place of each stop that is due. The nodes count
+    /// towards the limit of `budget`.
+    fn allowed_letters(&self, budget: &mut ProductBuilder, is_done: &[bool]) -> Result<DecisionDiagram, TaskError> {
         let source = &self.conditions.diagram;
-        let mut allowed = budget.apart(&[(source, source.root(self.invariant()))], |ends| ends[0])?;
-        for stop in self.guarded(is_done) {
+        let mut allowed =
+            budget.separate_product(&[(source, source.root(self.invariant()))], |successors| successors[0])?;
+        for stop in self.guarded_stops(is_done) {
             let parts = [
                 (&allowed, allowed.roots[0]),
                 (source, source.root(Self::guard(stop))),
                 (source, source.root(Self::place(stop))),
             ];
-            // `SATISFIED` is the greater of the two.
-            allowed = budget.apart(&parts, |ends| ends[0].min(ends[1].max(ends[2])))?;
+            // `SATISFIED > VIOLATED`, so `min` is "and" and `max` is "or".
+            allowed =
+                budget.separate_product(&parts, |successors| successors[0].min(successors[1].max(successors[2])))?;
         }
         Ok(allowed)
     }
 }
 
-/// The stops of a round, each after those that it follows.
+/// The stops of a round, in topological order. `None` if the conjuncts are no round.
 fn written_stops(nodes: &FormulaGraph, conjuncts: &Conjuncts) -> Option<Vec<WrittenStop>> {
     let is_boolean = |node: NodeId| nodes.nesting(node).is_boolean();
-    // By stop's node, the stops that it is written in. Parents have greater ids, so the greatest is ready.
-    let mut waiting = std::collections::BTreeMap::<NodeId, Vec<StopId>>::new();
+    // The predecessors of each stop, by its node. Parents have greater ids, so the greatest node has all of its
+    // predecessors listed.
+    let mut pending = std::collections::BTreeMap::<NodeId, Vec<StopId>>::new();
     for &goal in &conjuncts.goals {
-        waiting.entry(goal).or_default();
+        pending.entry(goal).or_default();
     }
     let mut stops: Vec<WrittenStop> = Vec::new();
-    while let Some((node, after)) = waiting.pop_last() {
+    while let Some((node, predecessors)) = pending.pop_last() {
         let FormulaNode::Until {
-            strength: UntilKind::Strong,
+            kind: UntilKind::Strong,
             guard,
             goal,
         } = nodes[node]
         else {
             return None;
         };
-        // A guard that starts at another stop may be kept by doing that stop again later. The set of stops that are done
-        // cannot tell that.
-        if !is_boolean(guard) || (!after.is_empty() && !nodes.is_constant(guard, true)) {
+        // A guard that starts at an earlier stop can still be met, after it was broken, by doing that stop again. The
+        // set of stops that are done cannot express that.
+        if !is_boolean(guard) || (!predecessors.is_empty() && !nodes.is_constant(guard, true)) {
             return None;
         }
         let mut place = Vec::new();
@@ -276,17 +297,21 @@ fn written_stops(nodes: &FormulaGraph, conjuncts: &Conjuncts) -> Option<Vec<Writ
             match &nodes[part] {
                 _ if is_boolean(part) => place.push(part),
                 FormulaNode::And(inner) => parts.extend(inner.iter().rev()),
-                _ => waiting.entry(part).or_default().push(stops.len()),
+                _ => pending.entry(part).or_default().push(stops.len()),
             }
         }
-        stops.push(WrittenStop { place, guard, after });
+        stops.push(WrittenStop {
+            place,
+            guard,
+            predecessors,
+        });
     }
 
-    match conjuncts.lasting[..] {
+    match conjuncts.full_ltl[..] {
         [] => {}
         [last] => {
             let place = nodes
-                .under_always(nodes.under_eventually(last)?)
+                .always_operand(nodes.eventually_operand(last)?)
                 .filter(|&place| is_boolean(place))?;
             let FormulaNode::Until { guard, .. } = nodes[last] else {
                 return None;
@@ -294,7 +319,7 @@ fn written_stops(nodes: &FormulaGraph, conjuncts: &Conjuncts) -> Option<Vec<Writ
             stops.push(WrittenStop {
                 place: vec![place],
                 guard,
-                after: (0..stops.len()).collect(),
+                predecessors: (0..stops.len()).collect(),
             });
         }
         _ => return None,

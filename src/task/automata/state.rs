@@ -1,4 +1,4 @@
-//! The names of an automaton's states and propositions.
+//! The ids of an automaton's states and propositions.
 
 use std::fmt;
 
@@ -8,10 +8,10 @@ pub const MAX_STATES: usize = 20_000;
 /// A proposition, by its index in the task's names.
 pub type Prop = usize;
 
-/// A state of one `Dfa`, which means nothing in another. Outside the automata and the planner, it is a `TaskState` or a
-/// `PlanState`, which say whose it is.
+/// A state of one `Dfa`, which means nothing in another. Outside the automata and the planner, it is wrapped in a
+/// `TaskState` or a `PlanState`, to show which automaton it belongs to.
 ///
-/// Open states are numbered from 0, and the two that end a task sort after them.
+/// *Open* states, in which the task is undecided, are numbered from 0. The two sinks sort after them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct DfaState(u32);
 

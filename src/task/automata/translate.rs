@@ -1,6 +1,6 @@
-//! A co-safe formula to an automaton, whose states are what `progression` leaves of it.
+//! A co-safe formula to a DFA, whose states are the remainders under formula progression.
 //!
-//! A word satisfies a co-safe formula exactly when it leads to `true`.
+//! A word satisfies a co-safe formula exactly when some prefix progresses the formula to `true`.
 
 use super::bdd::{Bdd, FALSE, TRUE};
 use super::dfa::Dfa;
@@ -13,10 +13,10 @@ use crate::task::error::{LimitedQuantity, TaskError};
 use crate::task::syntax::nodes::FormulaNode;
 use crate::task::syntax::normal_form::{Conjuncts, NormalForm};
 
-/// An automaton that decides at the first step possible, but may have equivalent and hopeless states. The invariants
-/// must hold until the goals are complete.
+/// An automaton that decides at the first step possible, but may have equivalent and dead states. The invariants must
+/// hold until the goals are complete.
 pub fn translate(form: &NormalForm, conjuncts: &Conjuncts) -> Result<Dfa, TaskError> {
-    debug_assert!(conjuncts.lasting.is_empty());
+    debug_assert!(conjuncts.full_ltl.is_empty());
     let mut nodes = form.nodes.clone();
     let goal = nodes.intern(FormulaNode::And(conjuncts.goals.clone()));
     let invariant = nodes.intern(FormulaNode::And(conjuncts.invariants.clone()));
@@ -39,7 +39,7 @@ pub fn translate(form: &NormalForm, conjuncts: &Conjuncts) -> Result<Dfa, TaskEr
     Ok(whole.dfa)
 }
 
-/// An automaton, with the function that each of its open states stands for.
+/// An automaton, with the remainder that each of its open states stands for.
 struct UnminimisedDfa {
     dfa: Dfa,
     states: Vec<Bdd>,
@@ -52,39 +52,39 @@ struct StateExplorer<'a, 'f> {
     /// The open states found so far. Those that have no root in `diagram` yet are still to be explored.
     states: Vec<Bdd>,
     diagram: DecisionDiagram,
-    /// The results of [`StateExplorer::jump_to`].
-    jumps: Memo<DiagramEdge>,
+    /// The results of [`StateExplorer::edge_to`].
+    edges: Memo<DiagramEdge>,
 }
 
 impl<'a, 'f> StateExplorer<'a, 'f> {
     /// The `valid` states count as satisfied.
     fn new(progression: &'a mut Progression<'f>, invariant: Bdd, valid: &[Bdd]) -> Self {
-        let mut jumps = Memo::new();
-        jumps.set(FALSE, DiagramEdge::State(DfaState::VIOLATED));
-        jumps.set(TRUE, DiagramEdge::State(DfaState::SATISFIED));
+        let mut edges = Memo::new();
+        edges.set(FALSE, DiagramEdge::State(DfaState::VIOLATED));
+        edges.set(TRUE, DiagramEdge::State(DfaState::SATISFIED));
         for &state in valid {
-            jumps.set(state, DiagramEdge::State(DfaState::SATISFIED));
+            edges.set(state, DiagramEdge::State(DfaState::SATISFIED));
         }
         Self {
             progression,
             invariant,
             states: Vec::new(),
             diagram: DecisionDiagram::default(),
-            jumps,
+            edges,
         }
     }
 
     fn explore(mut self, goal: Bdd) -> Result<UnminimisedDfa, TaskError> {
-        let initial = match self.jump_to(goal)? {
+        let initial = match self.edge_to(goal)? {
             // The invariant still has to hold on the first letter.
             DiagramEdge::State(DfaState::SATISFIED) if self.invariant != TRUE => self.add_state(TRUE)?,
             DiagramEdge::State(state) => state,
-            DiagramEdge::Test(_) => unreachable!("an obligation tests no proposition"),
+            DiagramEdge::Node(_) => unreachable!("an obligation tests no proposition"),
         };
         while let Some(&state) = self.states.get(self.diagram.roots.len()) {
-            let advanced = self.progression.advance(state)?;
-            let guarded = self.progression.bdds.and(self.invariant, advanced)?;
-            let root = self.jump_to(guarded)?;
+            let progressed = self.progression.progress(state)?;
+            let guarded = self.progression.bdds.and(self.invariant, progressed)?;
+            let root = self.edge_to(guarded)?;
             self.diagram.roots.push(root);
         }
         Ok(UnminimisedDfa {
@@ -96,15 +96,15 @@ impl<'a, 'f> StateExplorer<'a, 'f> {
         })
     }
 
-    /// Copies the part of `bdd` that tests propositions into the diagram, and makes states of what hangs below it.
-    fn jump_to(&mut self, bdd: Bdd) -> Result<DiagramEdge, TaskError> {
-        if let Some(known) = self.jumps.get(bdd) {
+    /// Copies the nodes of `bdd` that test propositions into the diagram, and makes states of the remainders below.
+    fn edge_to(&mut self, bdd: Bdd) -> Result<DiagramEdge, TaskError> {
+        if let Some(known) = self.edges.get(bdd) {
             return Ok(known);
         }
         let top = self.progression.bdds.top(bdd);
-        let jump = if top.var < self.progression.first_obligation() {
-            let low = self.jump_to(top.low)?;
-            let high = self.jump_to(top.high)?;
+        let edge = if top.var < self.progression.first_obligation() {
+            let low = self.edge_to(top.low)?;
+            let high = self.edge_to(top.high)?;
             self.diagram.push(DecisionNode {
                 prop: top.var,
                 low,
@@ -113,8 +113,8 @@ impl<'a, 'f> StateExplorer<'a, 'f> {
         } else {
             DiagramEdge::State(self.add_state(bdd)?)
         };
-        self.jumps.set(bdd, jump);
-        Ok(jump)
+        self.edges.set(bdd, edge);
+        Ok(edge)
     }
 
     fn add_state(&mut self, bdd: Bdd) -> Result<DfaState, TaskError> {

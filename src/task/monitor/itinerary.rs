@@ -1,7 +1,7 @@
-//! A finite stretch of an endless task, for a planner: the rest of this lap, a whole lap, and the start of the next.
+//! A finite part of an endless task, for the planner: the rest of this lap, a full lap, and the start of the next.
 //!
-//! Each lap takes its marks in a set order, so its states grow only with their number. A robot that has come to the
-//! start of the next lap is *rewound* to the start of the whole one, which closes the circuit.
+//! Each lap visits its Inf sets in a fixed order, so the number of states is only linear in the number of sets. A robot
+//! that has come to the start of the next lap is *rewound* to the start of the full lap, which closes the cycle.
 
 use std::sync::Arc;
 
@@ -10,79 +10,85 @@ use super::runtime::Monitor;
 use super::state::TaskState;
 use crate::task::automata::dfa::Dfa;
 use crate::task::automata::diagram::{DecisionDiagram, DiagramEdge};
-use crate::task::automata::omega::{AcceptanceSetId, RabinAutomaton};
 use crate::task::automata::product::{ProductBuilder, StateNumbering};
+use crate::task::automata::rabin::{AcceptanceSetId, RabinAutomaton};
 use crate::task::automata::state::DfaState;
 use crate::task::compiled::Task;
 use crate::task::error::TaskError;
 
-/// One step passes at most so many marks. The diagram doubles with each, and the next step takes any that are left.
-const MARKS_PER_STEP: usize = 3;
+/// One step passes at most this many acceptance sets, as the diagram doubles with each. The next step passes any that
+/// are left.
+const MAX_SETS_PER_STEP: usize = 3;
 
-/// The order in which the marks of one regime are passed. Those that are on at every step may be left out.
+/// The order in which the Inf sets of one Rabin pair are visited. Sets that every step visits may be left out.
 #[derive(Clone, Debug)]
 pub struct LapOrder {
+    /// An index into [`RabinAutomaton::rabin_pairs`].
     pub regime: usize,
-    /// For what is left of the lap under way.
+    /// The order for what is left of the lap under way.
     pub rest: Vec<AcceptanceSetId>,
-    /// For every later lap.
+    /// The order for every later lap.
     pub tour: Vec<AcceptanceSetId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum LapPhase {
-    Rest,
-    Tour,
-    /// Only the first mark of the lap after, so that the tour ends well placed for it.
+    /// The rest of the lap under way.
+    Current,
+    Full,
+    /// Only the first set of the lap after the full one, so that the full lap ends well placed for it.
     Next,
 }
 
-/// The mark that comes next.
+/// Identifies the acceptance set to visit next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct LapPosition {
-    circuit: usize,
-    stretch: LapPhase,
-    position: usize,
+    /// An index into the itinerary's orders.
+    order_index: usize,
+    phase: LapPhase,
+    /// An index into the order's sets for `phase`.
+    set_index: usize,
 }
 
 /// What a state of the itinerary stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct ItineraryState {
-    state: TaskState,
-    /// `None` on the *approach*, before any lap, where shunned marks may still be passed.
-    stop: Option<LapPosition>,
+    task_state: TaskState,
+    /// `None` on the *approach*, before any lap, where Fin sets may still be visited.
+    lap_position: Option<LapPosition>,
 }
 
+/// A co-safe task that unrolls the laps of an endless one, with a branch for each [`LapOrder`].
 #[derive(Debug)]
 pub struct Itinerary {
-    /// Its first state is the approach.
+    /// Its initial state is on the approach.
     pub task: Arc<Task>,
-    circuits: Vec<LapOrder>,
-    /// By circuit, the laps that were done when it was made.
+    orders: Vec<LapOrder>,
+    /// By order, the laps that were done when the itinerary was made.
     laps_before: Vec<u32>,
-    stations: StateNumbering<ItineraryState>,
+    states: StateNumbering<ItineraryState>,
 }
 
 impl LapOrder {
-    fn marks(&self, stretch: LapPhase) -> &[AcceptanceSetId] {
-        match stretch {
-            LapPhase::Rest => &self.rest,
-            LapPhase::Tour => &self.tour,
+    fn sets(&self, phase: LapPhase) -> &[AcceptanceSetId] {
+        match phase {
+            LapPhase::Current => &self.rest,
+            LapPhase::Full => &self.tour,
             LapPhase::Next => &self.tour[..self.tour.len().min(1)],
         }
     }
 
-    /// Whether the rest is the end of the tour, and so needs no states of its own.
-    fn is_on_tour(&self) -> bool {
+    /// Whether the current lap is a suffix of the full lap, and so needs no states of its own.
+    fn is_suffix_of_full_lap(&self) -> bool {
         self.tour.ends_with(&self.rest)
     }
 
-    fn first_stop(&self, circuit: usize) -> LapPosition {
-        let is_on_tour = self.is_on_tour();
+    fn first_position(&self, order_index: usize) -> LapPosition {
+        let is_suffix = self.is_suffix_of_full_lap();
         LapPosition {
-            circuit,
-            stretch: if is_on_tour { LapPhase::Tour } else { LapPhase::Rest },
-            position: if is_on_tour && !self.rest.is_empty() {
+            order_index,
+            phase: if is_suffix { LapPhase::Full } else { LapPhase::Current },
+            set_index: if is_suffix && !self.rest.is_empty() {
                 self.tour.len() - self.rest.len()
             } else {
                 0
@@ -90,204 +96,214 @@ impl LapOrder {
         }
     }
 
-    /// Where `lap` stands in `stretch`, if going on from there would end it.
-    fn position(&self, stretch: LapPhase, lap: &LapCounter) -> Option<usize> {
-        let order = self.marks(stretch);
-        let is_left = |mark: &&AcceptanceSetId| !lap.passed().contains(mark);
-        let Some(position) = order.iter().position(|mark| is_left(&mark)) else {
-            return self.tour.iter().all(|mark| !is_left(&mark)).then_some(0);
+    /// The index of the first set of `phase` that `lap` has not passed. `None` if following the order from there would
+    /// not complete the lap, because a set is missing from the order or has an earlier priority.
+    fn next_set_index(&self, phase: LapPhase, lap: &LapCounter) -> Option<usize> {
+        let sets = self.sets(phase);
+        let is_pending = |set: &&AcceptanceSetId| !lap.passed().contains(set);
+        let Some(set_index) = sets.iter().position(|set| is_pending(&set)) else {
+            return self.tour.iter().all(|set| !is_pending(&set)).then_some(0);
         };
-        let turn = lap.turn(order[position]);
-        let can_follow = |mark: &AcceptanceSetId| lap.turn(*mark) >= turn && order.contains(mark);
-        self.tour.iter().filter(is_left).all(can_follow).then_some(position)
+        let priority = lap.turn(sets[set_index]);
+        let can_follow = |set: &AcceptanceSetId| lap.turn(*set) >= priority && sets.contains(set);
+        self.tour.iter().filter(is_pending).all(can_follow).then_some(set_index)
     }
 }
 
 impl Itinerary {
-    /// `omega` is that of the monitor's task.
-    pub fn new(monitor: &Monitor, omega: &RabinAutomaton, circuits: Vec<LapOrder>) -> Result<Self, TaskError> {
-        let mut stations = StateNumbering::default();
-        let initial = stations.number(ItineraryState {
-            state: monitor.state(),
-            stop: None,
+    /// `automaton` is that of the monitor's task.
+    pub fn new(monitor: &Monitor, automaton: &RabinAutomaton, orders: Vec<LapOrder>) -> Result<Self, TaskError> {
+        let mut states = StateNumbering::default();
+        let initial = states.number(ItineraryState {
+            task_state: monitor.state(),
+            lap_position: None,
         })?;
-        let mut weaver = ProductBuilder::default();
-        let mut stops = StateNumbering::default();
-        let no_tests = DecisionDiagram::default();
-        while let Some(&station) = stations.keys.get(weaver.diagram.roots.len()) {
-            for stop in shortcuts(station, &circuits) {
-                let stop = Some(stop);
-                stations.number(ItineraryState { stop, ..station })?;
+        let mut builder = ProductBuilder::default();
+        let mut lap_positions = StateNumbering::default();
+        let empty_diagram = DecisionDiagram::default();
+        while let Some(&key) = states.keys.get(builder.diagram.roots.len()) {
+            for lap_position in epsilon_moves(key, &orders) {
+                let lap_position = Some(lap_position);
+                states.number(ItineraryState { lap_position, ..key })?;
             }
-            let marks = station.stop.map_or([&[][..]; 2], |stop| {
-                let circuit = &circuits[stop.circuit];
-                let ahead = &circuit.marks(stop.stretch)[stop.position..];
+            let sets = key.lap_position.map_or([&[][..]; 2], |lap_position| {
+                let order = &orders[lap_position.order_index];
+                let ahead = &order.sets(lap_position.phase)[lap_position.set_index..];
                 [
-                    &omega.regimes[circuit.regime].shunned,
-                    &ahead[..ahead.len().min(MARKS_PER_STEP)],
+                    &automaton.regimes[order.regime].shunned,
+                    &ahead[..ahead.len().min(MAX_SETS_PER_STEP)],
                 ]
             });
-            let mut sources = vec![&omega.resting.diagram];
-            sources.extend(marks.concat().into_iter().map(|mark| &omega.marks[mark].guard.diagram));
+            let mut sources = vec![&automaton.resting.diagram];
+            sources.extend(sets.concat().into_iter().map(|set| &automaton.marks[set].guard.diagram));
             let mut roots: Vec<DiagramEdge> = sources
                 .iter()
-                .map(|source| source.root(station.state.in_dfa()))
+                .map(|source| source.root(key.task_state.in_dfa()))
                 .collect();
-            // What the weaver remembers holds only for one stop, so that is woven in too.
-            sources.push(&no_tests);
-            roots.push(DiagramEdge::State(stops.number(station.stop)?));
+            // The builder's cache is valid for one lap position only, so the position becomes one more source of the
+            // product, and so part of the cache's key.
+            sources.push(&empty_diagram);
+            roots.push(DiagramEdge::State(lap_positions.number(key.lap_position)?));
 
-            let root = weaver.weave(&sources, roots, &mut |ends| {
-                let (shunned, ahead) = ends[1..ends.len() - 1].split_at(marks[0].len());
-                if !ends[0].is_open() {
-                    return Ok(ends[0]);
+            let root = builder.product(&sources, roots, &mut |successors| {
+                let (fin, ahead) = successors[1..successors.len() - 1].split_at(sets[0].len());
+                if !successors[0].is_open() {
+                    return Ok(successors[0]);
                 }
-                if shunned.contains(&DfaState::SATISFIED) {
+                if fin.contains(&DfaState::SATISFIED) {
                     return Ok(DfaState::VIOLATED);
                 }
-                let passed = ahead.iter().take_while(|&&end| end == DfaState::SATISFIED).count();
-                let stop = match station.stop.map(|stop| advanced(stop, passed, &circuits)) {
+                let passed = ahead
+                    .iter()
+                    .take_while(|&&successor| successor == DfaState::SATISFIED)
+                    .count();
+                let lap_position = match key.lap_position.map(|position| advanced(position, passed, &orders)) {
                     Some(None) => return Ok(DfaState::SATISFIED),
                     onward => onward.flatten(),
                 };
-                stations.number(ItineraryState {
-                    state: TaskState::from_dfa(ends[0]),
-                    stop,
+                states.number(ItineraryState {
+                    task_state: TaskState::from_dfa(successors[0]),
+                    lap_position,
                 })
             })?;
-            weaver.diagram.roots.push(root);
+            builder.diagram.roots.push(root);
         }
-        let diagram = weaver.diagram;
-        let laps_done = |circuit: &LapOrder| monitor.lap(circuit.regime).done();
+        let diagram = builder.diagram;
+        let laps_done = |order: &LapOrder| monitor.lap(order.regime).done();
         Ok(Self {
             task: Arc::new(monitor.task().stage(Dfa { initial, diagram })),
-            laps_before: circuits.iter().map(laps_done).collect(),
-            circuits,
-            stations,
+            laps_before: orders.iter().map(laps_done).collect(),
+            orders,
+            states,
         })
     }
 
-    fn station(&self, state: DfaState) -> Option<ItineraryState> {
-        self.stations.keys.get(state.index()).copied()
+    fn key(&self, state: DfaState) -> Option<ItineraryState> {
+        self.states.keys.get(state.index()).copied()
     }
 
-    fn stop(&self, state: DfaState) -> Option<LapPosition> {
-        self.station(state)?.stop
+    fn lap_position(&self, state: DfaState) -> Option<LapPosition> {
+        self.key(state)?.lap_position
     }
 
     /// The task's own state in a state of the itinerary.
     pub fn task_state(&self, state: DfaState) -> TaskState {
         // `SATISFIED` and `VIOLATED` are the same in every automaton.
-        self.station(state)
-            .map_or(TaskState::from_dfa(state), |station| station.state)
+        self.key(state).map_or(TaskState::from_dfa(state), |key| key.task_state)
     }
 
-    /// The circuit that `state` is on, unless it is on the approach or has ended.
+    /// The index of the [`LapOrder`] that `state` follows. `None` on the approach, and after the end.
     pub fn circuit(&self, state: DfaState) -> Option<usize> {
-        self.stop(state).map(|stop| stop.circuit)
+        self.lap_position(state).map(|lap_position| lap_position.order_index)
     }
 
-    /// How many marks of its lap `state` has passed.
+    /// How many acceptance sets of its lap `state` has passed.
     pub fn position(&self, state: DfaState) -> Option<usize> {
-        self.stop(state).map(|stop| stop.position)
+        self.lap_position(state).map(|lap_position| lap_position.set_index)
     }
 
     /// The state of the approach in which the task has this `state`.
     pub fn approach(&self, state: TaskState) -> Option<DfaState> {
-        self.stations.get(&ItineraryState { state, stop: None })
+        self.states.get(&ItineraryState {
+            task_state: state,
+            lap_position: None,
+        })
     }
 
-    /// For a state of the approach, where each circuit is joined. There are none for other states.
+    /// For a state of the approach, the first state of each order, with the same task state. Empty for other states.
     pub fn entrances(&self, state: DfaState) -> impl Iterator<Item = DfaState> {
-        let station = self.station(state).filter(|station| station.stop.is_none());
-        station.into_iter().flat_map(move |station| {
-            let stops = self
-                .circuits
+        let key = self.key(state).filter(|key| key.lap_position.is_none());
+        key.into_iter().flat_map(move |key| {
+            let lap_positions = self
+                .orders
                 .iter()
                 .zip(0..)
-                .map(|(circuit, index)| circuit.first_stop(index));
-            stops.filter_map(move |stop| {
-                let stop = Some(stop);
-                self.stations.get(&ItineraryState { stop, ..station })
+                .map(|(order, index)| order.first_position(index));
+            lap_positions.filter_map(move |lap_position| {
+                let lap_position = Some(lap_position);
+                self.states.get(&ItineraryState { lap_position, ..key })
             })
         })
     }
 
     /// Whether the transition between two states ends a lap.
     pub fn ends_lap(&self, from: DfaState, to: DfaState) -> bool {
-        matches!((self.stop(from), self.stop(to)), (Some(from), Some(to)) if from.stretch != to.stretch)
+        matches!((self.lap_position(from), self.lap_position(to)), (Some(from), Some(to)) if from.phase != to.phase)
     }
 
-    /// The same point of the tour, for a state in the lap after it. Any other state stays as it is.
+    /// For a state in the lap after the full one, the same point of the full lap. Any other state stays as it is.
     pub fn rewound(&self, state: DfaState) -> DfaState {
-        let Some(station) = self.station(state) else {
+        let Some(key) = self.key(state) else {
             return state;
         };
-        let stop = station.stop.and_then(rewound);
-        let earlier = stop.and_then(|_| self.stations.get(&ItineraryState { stop, ..station }));
+        let lap_position = key.lap_position.and_then(rewound);
+        let earlier = lap_position.and_then(|_| self.states.get(&ItineraryState { lap_position, ..key }));
         earlier.unwrap_or(state)
     }
 
-    /// The state on `circuit` that `monitor` is in. `None` if the circuit's order no longer serves.
-    pub fn locate(&self, monitor: &Monitor, circuit: usize) -> Option<DfaState> {
-        let order = &self.circuits[circuit];
+    /// The state that `monitor` is in, on the order with this index. `None` if that order no longer fits its lap.
+    pub fn locate(&self, monitor: &Monitor, order_index: usize) -> Option<DfaState> {
+        let order = &self.orders[order_index];
         let lap = monitor.lap(order.regime);
-        let stretch = if lap.done() == self.laps_before[circuit] && !order.is_on_tour() {
-            LapPhase::Rest
+        let phase = if lap.done() == self.laps_before[order_index] && !order.is_suffix_of_full_lap() {
+            LapPhase::Current
         } else {
-            LapPhase::Tour
+            LapPhase::Full
         };
-        // A mark that was left out as idle may have been called for since.
-        let sought = &monitor.task().omega()?.regimes[order.regime].sought;
-        if sought
+        // A signal may since have called for a set that was left out of the order because every step visited it.
+        let inf = &monitor.task().omega()?.regimes[order.regime].sought;
+        if inf
             .iter()
-            .any(|mark| lap.turn(*mark) == VisitPriority::First && !order.tour.contains(mark))
+            .any(|set| lap.turn(*set) == VisitPriority::First && !order.tour.contains(set))
         {
             return None;
         }
-        let stop = LapPosition {
-            circuit,
-            stretch,
-            position: order.position(stretch, lap)?,
+        let lap_position = LapPosition {
+            order_index,
+            phase,
+            set_index: order.next_set_index(phase, lap)?,
         };
-        self.stations.get(&ItineraryState {
-            state: monitor.state(),
-            stop: Some(stop),
+        self.states.get(&ItineraryState {
+            task_state: monitor.state(),
+            lap_position: Some(lap_position),
         })
     }
 }
 
-/// The stops that `station` can be exchanged for without a step.
-fn shortcuts(station: ItineraryState, circuits: &[LapOrder]) -> Vec<LapPosition> {
-    match station.stop {
-        Some(stop) => rewound(stop).into_iter().collect(),
-        None => circuits
+/// The lap positions that `key` can move to without a step: by rewinding, or by leaving the approach.
+fn epsilon_moves(key: ItineraryState, orders: &[LapOrder]) -> Vec<LapPosition> {
+    match key.lap_position {
+        Some(lap_position) => rewound(lap_position).into_iter().collect(),
+        None => orders
             .iter()
             .zip(0..)
-            .map(|(circuit, index)| circuit.first_stop(index))
+            .map(|(order, index)| order.first_position(index))
             .collect(),
     }
 }
 
-fn rewound(stop: LapPosition) -> Option<LapPosition> {
-    let stretch = LapPhase::Tour;
-    (stop.stretch == LapPhase::Next).then_some(LapPosition { stretch, ..stop })
+fn rewound(lap_position: LapPosition) -> Option<LapPosition> {
+    let phase = LapPhase::Full;
+    (lap_position.phase == LapPhase::Next).then_some(LapPosition { phase, ..lap_position })
 }
 
-/// The stop after so many more marks have been `passed`, or `None` at the end of the itinerary.
-fn advanced(stop: LapPosition, passed: usize, circuits: &[LapOrder]) -> Option<LapPosition> {
-    let position = stop.position + passed;
-    if position < circuits[stop.circuit].marks(stop.stretch).len() {
-        return Some(LapPosition { position, ..stop });
+/// The position after `passed` more acceptance sets, or `None` at the end of the itinerary.
+fn advanced(lap_position: LapPosition, passed: usize, orders: &[LapOrder]) -> Option<LapPosition> {
+    let set_index = lap_position.set_index + passed;
+    if set_index < orders[lap_position.order_index].sets(lap_position.phase).len() {
+        return Some(LapPosition {
+            set_index,
+            ..lap_position
+        });
     }
-    let stretch = match stop.stretch {
-        LapPhase::Rest => LapPhase::Tour,
-        LapPhase::Tour => LapPhase::Next,
+    let phase = match lap_position.phase {
+        LapPhase::Current => LapPhase::Full,
+        LapPhase::Full => LapPhase::Next,
         LapPhase::Next => return None,
     };
     Some(LapPosition {
-        circuit: stop.circuit,
-        stretch,
-        position: 0,
+        order_index: lap_position.order_index,
+        phase,
+        set_index: 0,
     })
 }

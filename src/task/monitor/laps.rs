@@ -1,27 +1,30 @@
-//! Counts the laps of a task that goes on for ever.
+//! Counts the laps of an endless task.
 //!
-//! A lap of a regime has passed each of its sought marks. The marks that ended one lap count for the next only once
-//! all others have come, so every lap is a whole circuit and ends where the last one did.
+//! A lap of a Rabin pair is complete when it has passed each of the pair's Inf sets. The sets that closed one lap count
+//! for the next only after all the others, so every lap is a whole circuit and ends where the last one did.
 
 use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use crate::task::automata::omega::{AcceptanceSetId, RabinAutomaton, RabinPair};
+use crate::task::automata::rabin::{AcceptanceSetId, RabinAutomaton, RabinPair};
 
 pub type AcceptanceSetIds = BTreeSet<AcceptanceSetId>;
 
 /// What one step means for laps.
 pub struct LapInput {
-    pub on: AcceptanceSetIds,
-    /// The marks that would be on outside all regions. The others ask something of the robot.
+    /// The acceptance sets that the step visits.
+    pub visited: AcceptanceSetIds,
+    /// The sets that the step would visit outside all regions, with the same signals. The others need the robot to go
+    /// somewhere.
     pub idle: AcceptanceSetIds,
-    /// Those that a signal has just made ask for something.
+    /// The sets that were idle before this step, and that a change of signal has made not idle.
     pub called: AcceptanceSetIds,
     pub has_new_labels: bool,
 }
 
-/// The lap under way, by the names of its marks, so that it can be saved or carried over to another automaton.
+/// The lap under way, by the names of its acceptance sets, so that it can be saved or carried over to another
+/// automaton. The fields are those of [`LapCounter`], and their names are keys of the state file.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct SavedLap {
@@ -39,28 +42,33 @@ impl SavedLap {
 /// Whether the lap under way will count.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum LapDemand {
-    /// Nothing has been asked of the robot, as of a standing order without a call.
+    /// Every Inf set has been idle, as in a standing order without a call.
     #[default]
     None,
+    /// Some Inf set has needed the robot to go somewhere, so the lap counts.
     Made,
     /// The last lap has just ended, and the labels have not changed since.
     Met,
 }
 
-/// When a mark counts within a lap.
+/// When an acceptance set counts within a lap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum VisitPriority {
-    /// A signal has called for it. It counts at any time, and is wanted at once.
+    /// A signal has called for the set. It counts at any time, and is wanted at once.
     First,
     Any,
+    /// The set closed the last lap, so it counts only after all the others.
     Last,
 }
 
-/// The laps of one regime.
+/// Counts the laps of one Rabin pair.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct LapCounter {
+    /// The Inf sets that have counted in the lap under way.
     passed: AcceptanceSetIds,
+    /// The sets whose visit ended the last lap.
     closing: AcceptanceSetIds,
+    /// The sets that a signal has called for, and that have not been visited since.
     called: AcceptanceSetIds,
     demand: LapDemand,
     /// How many laps have counted.
@@ -68,16 +76,16 @@ pub struct LapCounter {
 }
 
 impl LapCounter {
-    pub fn from_notes(notes: &SavedLap, omega: &RabinAutomaton, regime: &RabinPair) -> Self {
-        let marks = |names: &[String]| {
-            let sought = regime.sought.iter().copied();
-            sought.filter(|&mark| names.contains(&omega.marks[mark].name)).collect()
+    pub fn from_saved(saved: &SavedLap, automaton: &RabinAutomaton, pair: &RabinPair) -> Self {
+        let sets = |names: &[String]| {
+            let inf = pair.sought.iter().copied();
+            inf.filter(|&set| names.contains(&automaton.marks[set].name)).collect()
         };
         Self {
-            passed: marks(&notes.passed),
-            closing: marks(&notes.closing),
-            called: marks(&notes.called),
-            demand: if notes.called.is_empty() {
+            passed: sets(&saved.passed),
+            closing: sets(&saved.closing),
+            called: sets(&saved.called),
+            demand: if saved.called.is_empty() {
                 LapDemand::None
             } else {
                 LapDemand::Made
@@ -86,8 +94,8 @@ impl LapCounter {
         }
     }
 
-    pub fn notes(&self, omega: &RabinAutomaton) -> SavedLap {
-        let names = |marks: &AcceptanceSetIds| marks.iter().map(|&mark| omega.marks[mark].name.clone()).collect();
+    pub fn to_saved(&self, automaton: &RabinAutomaton) -> SavedLap {
+        let names = |sets: &AcceptanceSetIds| sets.iter().map(|&set| automaton.marks[set].name.clone()).collect();
         SavedLap {
             passed: names(&self.passed),
             closing: names(&self.closing),
@@ -103,44 +111,44 @@ impl LapCounter {
         &self.passed
     }
 
-    pub fn turn(&self, mark: AcceptanceSetId) -> VisitPriority {
-        if self.called.contains(&mark) {
+    pub fn turn(&self, set: AcceptanceSetId) -> VisitPriority {
+        if self.called.contains(&set) {
             VisitPriority::First
-        } else if self.closing.contains(&mark) {
+        } else if self.closing.contains(&set) {
             VisitPriority::Last
         } else {
             VisitPriority::Any
         }
     }
 
-    pub fn read(&mut self, regime: &RabinPair, step: &LapInput) {
-        if regime.shunned.iter().any(|mark| step.on.contains(mark)) {
+    pub fn read(&mut self, pair: &RabinPair, input: &LapInput) {
+        if pair.shunned.iter().any(|set| input.visited.contains(set)) {
             self.passed.clear();
             return;
         }
-        for &mark in regime.sought.iter().filter(|mark| step.called.contains(mark)) {
-            self.passed.remove(&mark);
-            self.closing.remove(&mark);
-            self.called.insert(mark);
+        for &set in pair.sought.iter().filter(|set| input.called.contains(set)) {
+            self.passed.remove(&set);
+            self.closing.remove(&set);
+            self.called.insert(set);
         }
-        self.called.retain(|mark| !step.on.contains(mark));
-        if self.demand == LapDemand::Met && step.has_new_labels {
+        self.called.retain(|set| !input.visited.contains(set));
+        if self.demand == LapDemand::Met && input.has_new_labels {
             self.demand = LapDemand::None;
         }
-        if self.demand == LapDemand::None && !regime.sought.iter().all(|mark| step.idle.contains(mark)) {
+        if self.demand == LapDemand::None && !pair.sought.iter().all(|set| input.idle.contains(set)) {
             self.demand = LapDemand::Made;
         }
 
-        let is_new = |mark: &&AcceptanceSetId| step.on.contains(mark) && !self.passed.contains(mark);
-        let new: AcceptanceSetIds = regime.sought.iter().filter(is_new).copied().collect();
+        let is_new = |set: &&AcceptanceSetId| input.visited.contains(set) && !self.passed.contains(set);
+        let new: AcceptanceSetIds = pair.sought.iter().filter(is_new).copied().collect();
         self.passed.extend(new.difference(&self.closing));
-        let is_behind = |mark: &AcceptanceSetId| self.passed.contains(mark) || self.closing.contains(mark);
+        let is_passed_or_closing = |set: &AcceptanceSetId| self.passed.contains(set) || self.closing.contains(set);
         // A robot that stays where a lap has ended does not end another.
-        if self.demand == LapDemand::Met || !regime.sought.iter().all(is_behind) {
+        if self.demand == LapDemand::Met || !pair.sought.iter().all(is_passed_or_closing) {
             return;
         }
         self.passed.extend(&new);
-        if self.passed.len() < regime.sought.len() {
+        if self.passed.len() < pair.sought.len() {
             return;
         }
         self.passed.clear();

@@ -5,7 +5,8 @@ use std::fmt;
 use crate::task::automata::state::DfaState;
 
 /// How far a task has come: a state of the task's own automaton, and what `dfa_state` reports. For a long round, its
-/// number is that of the stops that are done. A plan may run on another automaton, whose states do not compare with these.
+/// number is the count of stops that are done. A plan may run on another automaton, whose states do not compare with
+/// these.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct TaskState(DfaState);
 

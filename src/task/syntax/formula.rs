@@ -1,4 +1,4 @@
-//! A task that has been read, but has no automaton yet.
+//! [`Formula`]: a task that has been parsed, but has no automaton yet.
 
 use std::sync::Arc;
 
@@ -13,28 +13,29 @@ use super::tree::{SyntaxKind, SyntaxTree};
 use super::waypoint::Waypoint;
 use crate::task::automata::state::Prop;
 use crate::task::error::{TaskError, TaskFault};
-use crate::task::stack::with_room_for;
+use crate::task::stack::with_stack_for;
 use crate::text::suggestion;
 
-/// The `φ` of a `try φ`, by its place among the task's.
+/// The `φ` of a `try φ`, by its index among the task's `try` goals.
 pub type GoalId = usize;
 
 /// A task's text with its normal form.
 #[derive(Clone, Debug)]
 pub struct Formula {
-    /// The task as it was sent, and after that any rule that was joined to it.
+    /// The task as it was sent, followed by ` & ` and the rule if one was joined to it.
     text: Arc<str>,
+    /// The length of the part of `text` that was sent.
     sent_bytes: usize,
-    form: Arc<NormalForm>,
-    /// A warning about a conjunct that binds only the start.
-    bare_conjunct: Option<String>,
+    normal_form: Arc<NormalForm>,
+    /// A warning about a top-level conjunct with no temporal operator, which constrains only the first step.
+    bare_conjunct_warning: Option<String>,
     is_temporal: bool,
     /// The propositions that are known to be signals.
     signals: Vec<Prop>,
     /// The `try` goals that count as required, once they have been chosen.
-    kept: Option<Vec<GoalId>>,
-    /// Whether the required goals are left out, so that only its rules and the kept goals remain.
-    is_alone: bool,
+    kept_goals: Option<Vec<GoalId>>,
+    /// Whether the required co-safe conjuncts are left out, so that only the other conjuncts and the kept goals remain.
+    omits_required_goals: bool,
 }
 
 impl Formula {
@@ -43,41 +44,45 @@ impl Formula {
         Self::parse_under(text, "")
     }
 
-    /// The task `text` together with `rule`, which may be empty. One with no temporal operator holds throughout.
+    /// The conjunction of the task `text` and `rule`, which may be empty. A rule with no temporal operator means
+    /// `G rule`.
     pub fn parse_under(text: &str, rule: &str) -> Result<Self, TaskError> {
         let whole = match rule.trim() {
             "" => text.to_owned(),
             rule => format!("{text} & {rule}"),
         };
-        with_room_for(&whole, || Self::parse_here(&whole, text.len()))
+        with_stack_for(&whole, || Self::parse_on_this_thread(&whole, text.len()))
     }
 
-    fn parse_here(whole: &str, sent_bytes: usize) -> Result<Self, TaskError> {
+    fn parse_on_this_thread(whole: &str, sent_bytes: usize) -> Result<Self, TaskError> {
         let (text, joined) = whole.split_at(sent_bytes);
         let mut syntax = parser::parse(text)?;
-        let bare_conjunct = lint::bare_conjunct(&syntax, text);
+        let bare_conjunct_warning = lint::bare_conjunct_warning(&syntax, text);
         if let Some(rule) = joined.strip_prefix(" & ") {
-            // Each is read by itself, so that neither needs brackets. The spaces put the rule where it is in the whole.
+            // The two are parsed separately, so that neither needs brackets. The padding makes the rule's spans refer
+            // to the whole text.
             let rule = parser::parse(&(" ".repeat(whole.len() - rule.len()) + rule))?;
-            let rule = if rule.is_temporal() { rule } else { rule.throughout() };
+            let rule = if rule.is_temporal() { rule } else { rule.always() };
             syntax = SyntaxTree::chain(vec![syntax, rule], SyntaxKind::And);
         }
         Ok(Self {
             text: whole.into(),
             sent_bytes,
-            form: Arc::new(NormalForm::of(&syntax, whole)?),
-            bare_conjunct,
+            normal_form: Arc::new(NormalForm::of(&syntax, whole)?),
+            bare_conjunct_warning,
             is_temporal: syntax.is_temporal(),
             signals: Vec::new(),
-            kept: None,
-            is_alone: false,
+            kept_goals: None,
+            omits_required_goals: false,
         })
     }
 
     /// The formula in a world that has these `signals`. They decide whether it is a standing order.
     pub fn with_signals(mut self, signals: &[String]) -> Self {
         let props = 0..self.names().len();
-        self.signals = props.filter(|&prop| signals.contains(&self.form.names[prop])).collect();
+        self.signals = props
+            .filter(|&prop| signals.contains(&self.normal_form.names[prop]))
+            .collect();
         self
     }
 
@@ -85,26 +90,31 @@ impl Formula {
         self.signals.contains(&prop)
     }
 
-    /// Whether it has only co-safe goals and invariants, written without `W`, `R`, `M` or `try`. Such a task is read
-    /// on finite runs, in which the robot moves at every step.
+    /// Whether the formula has only co-safe goals and invariants, written without `W`, `R`, `M` or `try`. Such a task
+    /// is interpreted on finite runs, in which the robot moves at every step.
     pub fn is_co_safe(&self) -> bool {
-        self.form.required.lasting.is_empty() && self.form.optional.is_empty() && !self.form.has_weak_or_release
+        self.normal_form.required.full_ltl.is_empty()
+            && self.normal_form.optional.is_empty()
+            && !self.normal_form.has_weak_or_release
     }
 
-    /// Whether it never finishes, as a signal may always ask for more.
+    /// Whether the task never finishes: it is not co-safe, has no co-safe conjunct, and names a signal, which may
+    /// always ask for more.
     pub fn is_standing_order(&self) -> bool {
-        let optional = self.form.optional.iter().map(|goal| &goal.conjuncts);
-        let has_goal = optional.chain([&self.form.required]).any(|some| !some.goals.is_empty());
+        let optional = self.normal_form.optional.iter().map(|goal| &goal.conjuncts);
+        let has_goal = optional
+            .chain([&self.normal_form.required])
+            .any(|conjuncts| !conjuncts.goals.is_empty());
         !self.is_co_safe() && !self.signals.is_empty() && !has_goal
     }
 
     pub fn optional_goals(&self) -> std::ops::Range<GoalId> {
-        0..self.form.optional.len()
+        0..self.normal_form.optional.len()
     }
 
     /// The goal as it is written, without its `try`.
     pub fn goal_text(&self, goal: GoalId) -> &str {
-        &self.text[self.form.optional[goal].span.clone()]
+        &self.text[self.normal_form.optional[goal].span.clone()]
     }
 
     /// The propositions that `goal` names.
@@ -112,10 +122,10 @@ impl Formula {
         let Conjuncts {
             goals,
             invariants,
-            lasting,
-        } = &self.form.optional[goal].conjuncts;
-        let nodes = &self.form.nodes;
-        let roots = goals.iter().chain(invariants).chain(lasting);
+            full_ltl,
+        } = &self.normal_form.optional[goal].conjuncts;
+        let nodes = &self.normal_form.nodes;
+        let roots = goals.iter().chain(invariants).chain(full_ltl);
         let prop_of = |id| match nodes[id] {
             FormulaNode::Literal(prop, _) => Some(prop),
             _ => None,
@@ -129,36 +139,36 @@ impl Formula {
     /// The formula in which these `try` goals are required, and the others dropped.
     pub fn keeping(&self, goals: Vec<GoalId>) -> Self {
         Self {
-            kept: Some(goals),
+            kept_goals: Some(goals),
             ..self.clone()
         }
     }
 
-    /// The formula that has only the rules of this one, and one of its `try` goals.
+    /// The formula with the required co-safe conjuncts left out, and `goal` as the only `try` goal kept.
     pub fn rules_with(&self, goal: GoalId) -> Self {
         Self {
-            is_alone: true,
+            omits_required_goals: true,
             ..self.keeping(vec![goal])
         }
     }
 
     pub fn keeps(&self, goal: GoalId) -> bool {
-        self.kept.as_ref().is_some_and(|kept| kept.contains(&goal))
+        self.kept_goals.as_ref().is_some_and(|kept| kept.contains(&goal))
     }
 
-    /// Whether it has `try` goals, of which none has been kept or dropped yet.
+    /// Whether the formula has `try` goals, and the choice of which to keep has not been made.
     pub fn awaits_choice(&self) -> bool {
-        self.kept.is_none() && !self.form.optional.is_empty()
+        self.kept_goals.is_none() && !self.normal_form.optional.is_empty()
     }
 
-    /// Those that are required or kept.
+    /// The required conjuncts, and those of the kept `try` goals.
     pub(in crate::task) fn conjuncts(&self) -> Conjuncts {
-        let mut conjuncts = self.form.required.clone();
-        if self.is_alone {
+        let mut conjuncts = self.normal_form.required.clone();
+        if self.omits_required_goals {
             conjuncts.goals.clear();
         }
-        for &goal in self.kept.iter().flatten() {
-            conjuncts.extend(&self.form.optional[goal].conjuncts);
+        for &goal in self.kept_goals.iter().flatten() {
+            conjuncts.extend(&self.normal_form.optional[goal].conjuncts);
         }
         conjuncts
     }
@@ -168,8 +178,8 @@ impl Formula {
         &self.text[..self.sent_bytes]
     }
 
-    /// That with the rule that was joined to it.
-    pub(in crate::task) fn whole_text(&self) -> &str {
+    /// The task's text, with any rule that was joined to it.
+    pub(in crate::task) fn text_with_rule(&self) -> &str {
         &self.text
     }
 
@@ -181,11 +191,11 @@ impl Formula {
 
     /// The proposition names, indexed by [`Prop`].
     pub fn names(&self) -> &[String] {
-        &self.form.names
+        &self.normal_form.names
     }
 
     pub(in crate::task) fn normal_form(&self) -> &NormalForm {
-        &self.form
+        &self.normal_form
     }
 
     /// Refuses the first name that is not among `known`, and suggests the nearest that is.
@@ -197,46 +207,51 @@ impl Formula {
         };
         let name = self.names()[prop].clone();
         // Operators that lack their spaces, as in `Fdock`.
-        let advice = match lint::unglued(&name, is_known).or_else(|| lint::unglued_until(&name, is_known)) {
-            Some(meant) => format!("did you mean `{meant}`?"),
-            None => suggestion(&name, known.clone()),
-        };
-        let place = self.form.first_use[prop].clone();
-        Err(TaskError::at(
-            &self.text,
-            place,
-            TaskFault::UnknownName { name, advice },
-        ))
+        let advice =
+            match lint::split_glued_prefix(&name, is_known).or_else(|| lint::split_glued_until(&name, is_known)) {
+                Some(meant) => format!("did you mean `{meant}`?"),
+                None => suggestion(&name, known.clone()),
+            };
+        let span = self.normal_form.first_use[prop].clone();
+        Err(TaskError::at(&self.text, span, TaskFault::UnknownName { name, advice }))
     }
 
-    /// Whether the goal ever asks for `prop` to be true.
+    /// Whether `prop` occurs unnegated in the negation normal form.
     pub fn seeks(&self, prop: Prop) -> bool {
-        self.form
+        self.normal_form
             .nodes
             .contains(&FormulaNode::Literal(prop, Polarity::Positive))
     }
 
-    /// Warnings of names that look like glued operators. Only with no world to check them against are these needed.
+    /// Warnings about names that look like operators without their spaces, such as `GFa`. They are needed only where
+    /// there is no world to check the names against.
     pub fn glued_names(&self) -> Vec<String> {
-        let is_bare = |prop: Prop| self.text[self.form.first_use[prop].clone()].starts_with(char::is_alphabetic);
-        lint::glued_names(self.names(), is_bare, self.is_temporal)
+        let is_bare = |prop: Prop| self.text[self.normal_form.first_use[prop].clone()].starts_with(char::is_alphabetic);
+        lint::glued_name_warnings(self.names(), is_bare, self.is_temporal)
     }
 
-    pub(in crate::task) fn bare_conjunct(&self) -> Option<&str> {
-        self.bare_conjunct.as_deref()
+    pub(in crate::task) fn bare_conjunct_warning(&self) -> Option<&str> {
+        self.bare_conjunct_warning.as_deref()
     }
 
-    /// Whether it only forbids, so that a robot which stands still has finished it.
+    /// Whether the task has only safety conjuncts and is no standing order, so that a robot can finish it by standing
+    /// still.
     pub fn has_no_goal(&self) -> bool {
-        let Conjuncts { goals, lasting, .. } = &self.form.required;
-        let only_forbids = lasting.iter().all(|&rule| self.form.nodes.nesting(rule).is_safe());
-        goals.is_empty() && only_forbids && self.form.optional.is_empty() && !self.is_standing_order()
+        let Conjuncts { goals, full_ltl, .. } = &self.normal_form.required;
+        let only_forbids = full_ltl
+            .iter()
+            .all(|&rule| self.normal_form.nodes.nesting(rule).is_safe());
+        goals.is_empty() && only_forbids && self.normal_form.optional.is_empty() && !self.is_standing_order()
     }
 
-    /// What was probably meant by `!prop U F φ`.
-    pub(in crate::task) fn avoidance_meant(&self, prop: Prop) -> Option<String> {
-        let idle = self.form.idle_guards.iter().find(|idle| idle.avoided == prop)?;
-        let goal = &self.text[idle.goal.clone()];
+    /// The suggestion `F φ & G !prop`, if the task contains `!prop U F φ`.
+    pub(in crate::task) fn suggested_avoidance(&self, prop: Prop) -> Option<String> {
+        let vacuous = self
+            .normal_form
+            .vacuous_guards
+            .iter()
+            .find(|vacuous| vacuous.avoided == prop)?;
+        let goal = &self.text[vacuous.goal.clone()];
         let avoided = quote(&self.names()[prop]);
         Some(format!("{goal} & G !{avoided}"))
     }

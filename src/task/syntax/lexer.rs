@@ -47,7 +47,7 @@ const SYMBOLS: &[(&str, Token)] = &[
     (")", Token::Close),
 ];
 
-/// Each opening quote, with the one that closes it.
+/// Each opening quote, with its closing quote.
 const QUOTES: &[(char, char)] = &[('"', '"'), ('\'', '\''), ('“', '”'), ('‘', '’')];
 
 const BYTE_ORDER_MARK: char = '\u{feff}';
@@ -101,8 +101,8 @@ pub fn lex(text: &str) -> Result<Vec<Lexeme>, TaskError> {
             at += first.len_utf8();
             continue;
         }
-        let lexeme =
-            lexeme_at(&text[..end], at, first).map_err(|error| bound_at(text, at, &lexemes).unwrap_or(error))?;
+        let lexeme = lexeme_at(&text[..end], at, first)
+            .map_err(|error| time_bound_error(text, at, &lexemes).unwrap_or(error))?;
         debug_assert!(lexeme.span.end > at);
         at = lexeme.span.end;
         lexemes.push(lexeme);
@@ -114,24 +114,24 @@ pub fn lex(text: &str) -> Result<Vec<Lexeme>, TaskError> {
     })
 }
 
-/// The error for a bound such as that of `F<=10` or `U[2,5]`, if one starts at `at`, after the lexemes `before`.
-fn bound_at(text: &str, at: usize, before: &[Lexeme]) -> Option<TaskError> {
+/// The error for a time bound, as in `F<=10` or `U[2,5]`, if one starts at byte `at`, after the lexemes `before`.
+fn time_bound_error(text: &str, at: usize, before: &[Lexeme]) -> Option<TaskError> {
     let operator = before.last()?;
     let word = text[operator.span.clone()].trim_end_matches('_');
     let is_temporal =
         operator.token.is_temporal_prefix() || ["U", "until", "W", "R", "V", "M", "F", "G", "X"].contains(&word);
     let rest = text[at..].strip_prefix(['<', '>', '=', '≤', '≥', '[', '{'])?;
     let rest = rest.trim_start_matches(['<', '>', '=', '≤', '≥', ' ']);
-    let figures = rest.trim_start_matches(|c: char| c.is_ascii_digit() || ",.:]}".contains(c));
+    let after_bound = rest.trim_start_matches(|c: char| c.is_ascii_digit() || ",.:]}".contains(c));
     if !is_temporal || !rest.starts_with(|c: char| c.is_ascii_digit()) {
         return None;
     }
-    let fault = TaskFault::Bound {
+    let fault = TaskFault::TimeBound {
         operator: word.to_owned(),
     };
     Some(TaskError::at(
         text,
-        operator.span.start..text.len() - figures.len(),
+        operator.span.start..text.len() - after_bound.len(),
         fault,
     ))
 }
@@ -205,7 +205,7 @@ fn quoted_name(text: &str, start: usize, close: char) -> Result<Lexeme, TaskErro
     Err(TaskError::at(text, start..text.len(), TaskFault::UnclosedQuote))
 }
 
-/// The operator that `word` is where no name could stand.
+/// The operator that `word` means in a position where no name could stand.
 fn operator_named(word: &str) -> Option<Token> {
     match word {
         "W" => return Some(Token::WeakUntil),
@@ -225,24 +225,24 @@ fn operator_named(word: &str) -> Option<Token> {
 fn reinterpret_words(text: &str, lexemes: &[Lexeme]) -> Vec<Lexeme> {
     let starts_operand = |index: usize| lexemes.get(index).is_some_and(|next| next.token.can_start_operand());
     let operator_at = |index: usize| operator_named(&text[lexemes[index].span.clone()]);
-    let mut read: Vec<Lexeme> = Vec::with_capacity(lexemes.len());
+    let mut output: Vec<Lexeme> = Vec::with_capacity(lexemes.len());
     for (index, lexeme) in lexemes.iter().enumerate() {
         let mut lexeme = lexeme.clone();
-        // Only a name that runs straight into an operand cannot be a name.
+        // A word can be an operator only if an operand follows it directly.
         if !matches!(lexeme.token, Token::Name(_)) || !starts_operand(index + 1) {
-            read.push(lexeme);
+            output.push(lexeme);
             continue;
         }
-        let is_after_operand = read.last().is_some_and(|last| last.token.can_end_operand());
+        let is_after_operand = output.last().is_some_and(|last| last.token.can_end_operand());
         if !is_after_operand && let Some(mut operators) = glued_operators(text, &lexeme.span) {
-            read.append(&mut operators);
+            output.append(&mut operators);
             continue;
         }
         if let Some(operator) = operator_at(index) {
             let fits_here = if is_after_operand {
                 operator.is_infix_operator()
             } else if operator == Token::Try {
-                // In `try xor b`, it is the name of a region.
+                // In `try xor b`, `try` is the name of a region.
                 let is_before_infix = operator_at(index + 1).is_some_and(|next| next.is_infix_operator());
                 !(is_before_infix && starts_operand(index + 2))
             } else {
@@ -252,9 +252,9 @@ fn reinterpret_words(text: &str, lexemes: &[Lexeme]) -> Vec<Lexeme> {
                 lexeme.token = operator;
             }
         }
-        read.push(lexeme);
+        output.push(lexeme);
     }
-    read
+    output
 }
 
 /// The operators of a word such as `GF`, if each of its letters is one.

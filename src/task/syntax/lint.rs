@@ -1,13 +1,13 @@
-//! What is legal in a task's text, but probably not meant.
+//! Warnings about text that is legal in a task, but probably not meant.
 
 use super::tree::{SyntaxKind, SyntaxTree};
 use crate::text::{EXCERPT_CHARS, printable, shortened};
 
-/// The most characters of a task that a warning suggests.
-const SUGGESTION_CHARS: usize = 120;
+const MAX_SUGGESTION_CHARS: usize = 120;
 
-/// If `name` is some of the operators `F`, `G` and `X` glued to a name that `is_name`, the same with its spaces.
-pub fn unglued(name: &str, is_name: impl Fn(&str) -> bool) -> Option<String> {
+/// Turns `GFa` into `G F a`: `name` must be some of the operators `F`, `G` and `X`, followed by text that `is_name`
+/// accepts.
+pub fn split_glued_prefix(name: &str, is_name: impl Fn(&str) -> bool) -> Option<String> {
     let operators = name.bytes().take_while(|letter| b"FGX".contains(letter)).count();
     let (glued, rest) = (1..=operators)
         .map(|at| name.split_at(at))
@@ -16,21 +16,21 @@ pub fn unglued(name: &str, is_name: impl Fn(&str) -> bool) -> Option<String> {
     Some(spaced + rest)
 }
 
-/// If `name` is two names that `is_name` with a `U` between them, the same with its spaces.
-pub fn unglued_until(name: &str, is_name: impl Fn(&str) -> bool) -> Option<String> {
+/// Turns `aUb` into `a U b`, if `is_name` accepts both operands.
+pub fn split_glued_until(name: &str, is_name: impl Fn(&str) -> bool) -> Option<String> {
     let mut halves = name.match_indices('U').map(|(at, _)| (&name[..at], &name[at + 1..]));
     let (guard, goal) = halves.find(|(guard, goal)| is_name(guard) && is_name(goal))?;
     Some(format!("{guard} U {goal}"))
 }
 
-/// Such as `a` and `p2`.
+/// Whether `name` is one character and perhaps some digits, such as `a` or `p2`.
 fn is_one_letter(name: &str) -> bool {
     name.trim_end_matches(|c: char| c.is_ascii_digit()).chars().count() == 1
 }
 
-/// A warning for each of the task's `names` that is written without quotes and looks like glued operators. In a task
-/// that `is_temporal` already, `Fridge` and `Gate1` must pass.
-pub fn glued_names(names: &[String], is_bare: impl Fn(usize) -> bool, is_temporal: bool) -> Vec<String> {
+/// A warning for each of the task's `names` that is written without quotes and looks like operators glued to a name. If
+/// the task `is_temporal` already, `Fridge` and `Gate1` get no warning.
+pub fn glued_name_warnings(names: &[String], is_bare: impl Fn(usize) -> bool, is_temporal: bool) -> Vec<String> {
     let mut warnings = Vec::new();
     for (_, name) in names.iter().enumerate().filter(|&(prop, _)| is_bare(prop)) {
         let looks_like_name = |rest: &str| {
@@ -39,7 +39,7 @@ pub fn glued_names(names: &[String], is_bare: impl Fn(usize) -> bool, is_tempora
             names.iter().any(|other| other == rest) || (rest.starts_with(char::is_lowercase) && is_likely)
         };
         let is_operand = |half: &str| is_one_letter(half) && half.starts_with(char::is_lowercase);
-        if let Some(meant) = unglued(name, looks_like_name).or_else(|| unglued_until(name, is_operand)) {
+        if let Some(meant) = split_glued_prefix(name, looks_like_name).or_else(|| split_glued_until(name, is_operand)) {
             let [name, meant] = [name, &meant].map(|text| printable(&shortened(text, EXCERPT_CHARS)));
             warnings.push(format!("`{name}` is read as one name; for operators, write `{meant}`"));
         }
@@ -49,26 +49,27 @@ pub fn glued_names(names: &[String], is_bare: impl Fn(usize) -> bool, is_tempora
 
 /// The top-level conjuncts of `syntax`, however they are bracketed.
 fn conjuncts(syntax: &SyntaxTree) -> Vec<&SyntaxTree> {
-    match &syntax.form {
+    match &syntax.kind {
         SyntaxKind::And(parts) => parts.iter().flat_map(conjuncts).collect(),
         _ => vec![syntax],
     }
 }
 
 /// `part` as it would be written among other conjuncts.
-fn spelt(part: &SyntaxTree, text: &str) -> String {
+fn conjunct_text(part: &SyntaxTree, text: &str) -> String {
     let written = &text[part.span.clone()];
-    match &part.form {
+    match &part.kind {
         // The right side of `\` is negated without a sign of its own.
         SyntaxKind::Not(inner) if inner.span == part.span => format!("!{}", as_operand(inner, text)),
         _ => written.to_owned(),
     }
 }
 
+/// The text of `part`, in brackets if it needs them after a prefix operator.
 fn as_operand(part: &SyntaxTree, text: &str) -> String {
-    let written = spelt(part, text);
+    let written = conjunct_text(part, text);
     let has_infix = matches!(
-        part.form,
+        part.kind,
         SyntaxKind::And(_) | SyntaxKind::Or(_) | SyntaxKind::Iff(..) | SyntaxKind::Binary { .. }
     );
     if has_infix && !written.starts_with('(') {
@@ -79,12 +80,12 @@ fn as_operand(part: &SyntaxTree, text: &str) -> String {
 }
 
 /// The warning for a top-level conjunct with no temporal operator beside others that have one, as in `F a & !b`.
-pub fn bare_conjunct(syntax: &SyntaxTree, text: &str) -> Option<String> {
+pub fn bare_conjunct_warning(syntax: &SyntaxTree, text: &str) -> Option<String> {
     let parts = conjuncts(syntax);
-    let is_bare = |part: &&SyntaxTree| !part.is_temporal() && !matches!(part.form, SyntaxKind::Constant(_));
+    let is_bare = |part: &&SyntaxTree| !part.is_temporal() && !matches!(part.kind, SyntaxKind::Constant(_));
     let index = parts.iter().position(is_bare).filter(|_| syntax.is_temporal())?;
-    let bare = spelt(parts[index], text);
-    let written: Vec<String> = parts.iter().map(|part| spelt(part, text)).collect();
+    let bare = conjunct_text(parts[index], text);
+    let written: Vec<String> = parts.iter().map(|part| conjunct_text(part, text)).collect();
 
     let mut throughout = written.clone();
     throughout[index] = format!("G {}", as_operand(parts[index], text));
@@ -94,20 +95,20 @@ pub fn bare_conjunct(syntax: &SyntaxTree, text: &str) -> Option<String> {
         .enumerate()
         .take(index)
         .rev()
-        .find_map(|(at, part)| match &part.form {
+        .find_map(|(at, part)| match &part.kind {
             SyntaxKind::Eventually(goal) => Some((at, goal)),
             _ => None,
         });
     let when = if let Some((at, goal)) = goal {
-        later[at] = format!("F({} & {bare})", spelt(goal, text));
+        later[at] = format!("F({} & {bare})", conjunct_text(goal, text));
         later.remove(index);
         "on arrival"
     } else {
         later[index] = format!("F {}", as_operand(parts[index], text));
         "at some time"
     };
-    let [bare, throughout, later] =
-        [bare, throughout.join(" & "), later.join(" & ")].map(|form| printable(&shortened(&form, SUGGESTION_CHARS)));
+    let [bare, throughout, later] = [bare, throughout.join(" & "), later.join(" & ")]
+        .map(|suggestion| printable(&shortened(&suggestion, MAX_SUGGESTION_CHARS)));
     Some(format!(
         "`{bare}` binds only the start; to have it throughout, write `{throughout}`, and {when}, `{later}`"
     ))

@@ -1,4 +1,13 @@
-//! TODO
+//! From the text of a task to its negation normal form.
+//!
+//! - `token.rs`, `lexer.rs`: text to tokens.
+//! - `waypoint.rs`: the `at(x, y)` form of a name.
+//! - `prism.rs`: the `Pmax=? [ … ]` wrapper, and PRISM's precedence within it.
+//! - `tree.rs`, `parser.rs`: tokens to a syntax tree.
+//! - `prefix.rs`: recognises prefix notation, for a helpful error.
+//! - `nodes.rs`, `normal_form.rs`: the syntax tree to a graph of shared subformulas in negation normal form.
+//! - `lint.rs`: warnings about likely mistakes.
+//! - `formula.rs`: `Formula`, which runs these stages and holds the result.
 
 pub mod formula;
 pub mod lexer;

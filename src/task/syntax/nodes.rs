@@ -5,8 +5,8 @@ use rustc_hash::FxHashMap;
 use super::lexer::quote;
 use crate::task::automata::state::Prop;
 
-/// How many characters of a formula are spelt out. Shared nodes can make the whole exponentially long.
-const SPELT_CHARS: usize = 200;
+/// How many characters of a formula are written out. Shared nodes can make the full text exponentially long.
+const MAX_TEXT_CHARS: usize = 200;
 
 /// An index into [`FormulaGraph`].
 pub type NodeId = usize;
@@ -27,7 +27,7 @@ impl Polarity {
     }
 }
 
-/// Whether the goal of an "until" must come.
+/// `U`, whose goal must eventually hold, or `W`, whose guard may hold for ever instead.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum UntilKind {
     Strong,
@@ -43,7 +43,7 @@ pub enum FormulaNode {
     Next(NodeId),
     /// `guard U goal` or `guard W goal`. `F φ` is `true U φ`, and `G φ` is `φ W false`.
     Until {
-        strength: UntilKind,
+        kind: UntilKind,
         guard: NodeId,
         goal: NodeId,
     },
@@ -59,9 +59,9 @@ impl FormulaNode {
         }
     }
 
-    pub fn strength(&self) -> Option<UntilKind> {
+    pub fn until_kind(&self) -> Option<UntilKind> {
         match *self {
-            Self::Until { strength, .. } => Some(strength),
+            Self::Until { kind, .. } => Some(kind),
             _ => None,
         }
     }
@@ -78,33 +78,33 @@ pub struct Nesting {
 }
 
 impl Nesting {
-    /// It has no temporal operator.
+    /// The formula has no temporal operator.
     pub fn is_boolean(self) -> bool {
         !self.has_next && !self.has_strong && !self.has_weak
     }
 
-    /// Every run that satisfies it does so after finitely many steps.
+    /// Co-safety: there is no `W`, so every run that satisfies the formula has a finite good prefix.
     pub fn is_co_safe(self) -> bool {
         !self.has_weak
     }
 
-    /// Every run that violates it does so after finitely many steps.
+    /// Safety: there is no `U`, so every run that violates the formula has a finite bad prefix.
     pub fn is_safe(self) -> bool {
         !self.has_strong
     }
 
-    /// A deterministic Büchi automaton can follow it.
+    /// Recurrence: there is no `W` inside a `U`, so a deterministic Büchi automaton accepts the formula.
     pub fn is_recurrence(self) -> bool {
         !self.has_weak_in_strong
     }
 
-    /// It is a Boolean combination of safe and co-safe formulas.
+    /// Obligation: the formula is a Boolean combination of safety and co-safety formulas.
     pub fn is_obligation(self) -> bool {
         !self.has_weak_in_strong && !self.has_strong_in_weak
     }
 }
 
-/// Children come before their parents.
+/// Hash-consed formulas. Children have lower ids than their parents.
 #[derive(Clone, Debug, Default)]
 pub struct FormulaGraph {
     nodes: Vec<FormulaNode>,
@@ -144,7 +144,7 @@ impl FormulaGraph {
             nesting.has_strong_in_weak |= inner.has_strong_in_weak;
             nesting.has_weak_in_strong |= inner.has_weak_in_strong;
         }
-        match node.strength() {
+        match node.until_kind() {
             Some(UntilKind::Strong) => {
                 nesting.has_weak_in_strong |= nesting.has_weak;
                 nesting.has_strong = true;
@@ -180,22 +180,20 @@ impl FormulaGraph {
 
     pub fn eventually(&mut self, goal: NodeId) -> NodeId {
         let guard = self.constant(true);
-        let strength = UntilKind::Strong;
-        self.simplified(FormulaNode::Until { strength, guard, goal })
+        let kind = UntilKind::Strong;
+        self.simplified(FormulaNode::Until { kind, guard, goal })
     }
 
     pub fn always(&mut self, guard: NodeId) -> NodeId {
         let goal = self.constant(false);
-        let strength = UntilKind::Weak;
-        self.simplified(FormulaNode::Until { strength, guard, goal })
+        let kind = UntilKind::Weak;
+        self.simplified(FormulaNode::Until { kind, guard, goal })
     }
 
     /// The `φ` of `F φ`.
-    pub fn under_eventually(&self, id: NodeId) -> Option<NodeId> {
+    pub fn eventually_operand(&self, id: NodeId) -> Option<NodeId> {
         match self[id] {
-            FormulaNode::Until { strength, guard, goal }
-                if strength == UntilKind::Strong && self.is_constant(guard, true) =>
-            {
+            FormulaNode::Until { kind, guard, goal } if kind == UntilKind::Strong && self.is_constant(guard, true) => {
                 Some(goal)
             }
             _ => None,
@@ -203,18 +201,16 @@ impl FormulaGraph {
     }
 
     /// The `φ` of `G φ`.
-    pub fn under_always(&self, id: NodeId) -> Option<NodeId> {
+    pub fn always_operand(&self, id: NodeId) -> Option<NodeId> {
         match self[id] {
-            FormulaNode::Until { strength, guard, goal }
-                if strength == UntilKind::Weak && self.is_constant(goal, false) =>
-            {
+            FormulaNode::Until { kind, guard, goal } if kind == UntilKind::Weak && self.is_constant(goal, false) => {
                 Some(guard)
             }
             _ => None,
         }
     }
 
-    /// A node that means what `node` does, with constants folded and chains flattened.
+    /// A node equivalent to `node`, with constants folded and nested `&` or `|` flattened.
     pub fn simplified(&mut self, node: FormulaNode) -> NodeId {
         match node {
             FormulaNode::And(parts) => self.chain(&parts, true),
@@ -226,16 +222,16 @@ impl FormulaGraph {
                 goal
             }
             FormulaNode::Until {
-                strength: UntilKind::Strong,
+                kind: UntilKind::Strong,
                 goal,
                 ..
-            } if self.is_constant(goal, false) || self.under_eventually(goal).is_some() => goal,
+            } if self.is_constant(goal, false) || self.eventually_operand(goal).is_some() => goal,
             FormulaNode::Until {
-                strength: UntilKind::Weak,
+                kind: UntilKind::Weak,
                 guard,
                 goal,
             } if self.is_constant(guard, true)
-                || (self.is_constant(goal, false) && self.under_always(guard).is_some()) =>
+                || (self.is_constant(goal, false) && self.always_operand(guard).is_some()) =>
             {
                 guard
             }
@@ -281,8 +277,8 @@ impl FormulaGraph {
         (0..=root).filter(|&id| is_under[id]).collect()
     }
 
-    /// Each subformula of `root`, rebuilt from the leaves up and simplified. `change` is given each old id with
-    /// the node that has the new children.
+    /// Rebuilds each subformula of `root` from the leaves up, simplified, and maps each old id to the new one. `change`
+    /// is given the old id and the node with its new children.
     pub fn rewritten(
         &mut self,
         root: NodeId,
@@ -294,8 +290,8 @@ impl FormulaGraph {
                 FormulaNode::And(ref parts) => FormulaNode::And(parts.iter().map(|part| new[part]).collect()),
                 FormulaNode::Or(ref parts) => FormulaNode::Or(parts.iter().map(|part| new[part]).collect()),
                 FormulaNode::Next(inner) => FormulaNode::Next(new[&inner]),
-                FormulaNode::Until { strength, guard, goal } => FormulaNode::Until {
-                    strength,
+                FormulaNode::Until { kind, guard, goal } => FormulaNode::Until {
+                    kind,
                     guard: new[&guard],
                     goal: new[&goal],
                 },
@@ -310,13 +306,13 @@ impl FormulaGraph {
     /// The formula in the syntax of tasks, cut short if it is long.
     pub fn text(&self, id: NodeId, names: &[String]) -> String {
         let mut text = String::new();
-        self.spell(id, names, &mut text);
-        crate::text::shortened(&text, SPELT_CHARS).to_string()
+        self.write_text(id, names, &mut text);
+        crate::text::shortened(&text, MAX_TEXT_CHARS).to_string()
     }
 
-    fn spell(&self, id: NodeId, names: &[String], text: &mut String) {
+    fn write_text(&self, id: NodeId, names: &[String], text: &mut String) {
         // A character takes at most four bytes.
-        if text.len() > 4 * SPELT_CHARS {
+        if text.len() > 4 * MAX_TEXT_CHARS {
             return;
         }
         let (operator, operands) = self.operator_and_operands(id);
@@ -335,16 +331,16 @@ impl FormulaGraph {
                 *text += &format!(" {operator} ");
             }
             *text += if has_brackets { "(" } else { "" };
-            self.spell(operand, names, text);
+            self.write_text(operand, names, text);
             *text += if has_brackets { ")" } else { "" };
         }
     }
 
     fn operator_and_operands(&self, id: NodeId) -> (&'static str, Vec<NodeId>) {
-        if let Some(goal) = self.under_eventually(id) {
+        if let Some(goal) = self.eventually_operand(id) {
             return ("F", vec![goal]);
         }
-        if let Some(guard) = self.under_always(id) {
+        if let Some(guard) = self.always_operand(id) {
             return ("G", vec![guard]);
         }
         let operator = match self[id] {
@@ -354,7 +350,7 @@ impl FormulaGraph {
             FormulaNode::Or(_) => "|",
             FormulaNode::Next(_) => "X",
             FormulaNode::Until {
-                strength: UntilKind::Strong,
+                kind: UntilKind::Strong,
                 ..
             } => "U",
             FormulaNode::Until { .. } => "W",

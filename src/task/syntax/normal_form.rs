@@ -11,7 +11,7 @@ use crate::task::error::{LimitedQuantity, Span, TaskError, TaskFault};
 pub const MAX_NAMES: usize = 2048;
 pub const MAX_OPTIONAL_GOALS: usize = 1024;
 
-/// A subformula `!avoided U F φ`. It means only `F φ`, since that holds from the first step if it ever does.
+/// A subformula `!avoided U F φ`. It is equivalent to `F φ`, which holds at the first step if it holds at any.
 #[derive(Clone, Debug)]
 pub struct VacuousGuard {
     pub avoided: Prop,
@@ -19,22 +19,22 @@ pub struct VacuousGuard {
     pub goal: Span,
 }
 
-/// Top-level conjuncts.
+/// Top-level conjuncts, by kind.
 #[derive(Clone, Debug, Default)]
 pub struct Conjuncts {
-    /// Those that are co-safe.
+    /// The co-safe conjuncts.
     pub goals: Vec<NodeId>,
     /// The `φ` of each `G φ` in which `φ` has no temporal operator.
     pub invariants: Vec<NodeId>,
-    /// All others.
-    pub lasting: Vec<NodeId>,
+    /// All other conjuncts, which need an automaton on infinite runs.
+    pub full_ltl: Vec<NodeId>,
 }
 
 impl Conjuncts {
     pub fn extend(&mut self, other: &Self) {
         self.goals.extend(&other.goals);
         self.invariants.extend(&other.invariants);
-        self.lasting.extend(&other.lasting);
+        self.full_ltl.extend(&other.full_ltl);
     }
 }
 
@@ -56,7 +56,7 @@ pub struct NormalForm {
     pub names: Vec<String>,
     /// Where each of `names` is first written.
     pub first_use: Vec<Span>,
-    pub idle_guards: Vec<VacuousGuard>,
+    pub vacuous_guards: Vec<VacuousGuard>,
 }
 
 impl NormalForm {
@@ -76,11 +76,11 @@ impl NormalForm {
     }
 }
 
-/// A [`NormalForm`] in the making.
 struct NormalFormBuilder<'a> {
     text: &'a str,
     form: NormalForm,
-    /// Each side of an equivalence is needed in both polarities, so nested ones are kept by their place.
+    /// Each side of an equivalence is needed in both polarities, so nested equivalences would take exponential time
+    /// without this cache.
     equivalences: FxHashMap<(Span, Polarity), NodeId>,
 }
 
@@ -109,7 +109,7 @@ impl NormalFormBuilder<'_> {
         polarity: Polarity,
         sorted: &mut Conjuncts,
     ) -> Result<(), TaskError> {
-        match (&syntax.form, polarity) {
+        match (&syntax.kind, polarity) {
             (SyntaxKind::Not(inner), _) => self.sort_conjuncts(inner, polarity.flipped(), sorted)?,
             // `!(a | b)` is `!a & !b`.
             (SyntaxKind::And(parts), Positive) | (SyntaxKind::Or(parts), Negative) => {
@@ -129,7 +129,7 @@ impl NormalFormBuilder<'_> {
                 if self.form.nodes.nesting(conjunct).is_co_safe() {
                     sorted.goals.push(conjunct);
                 } else {
-                    sorted.lasting.push(conjunct);
+                    sorted.full_ltl.push(conjunct);
                 }
             }
         }
@@ -155,7 +155,7 @@ impl NormalFormBuilder<'_> {
 
     /// The normal form of `syntax`, or of its negation. A negation turns each operator into its dual.
     fn normalise(&mut self, syntax: &SyntaxTree, polarity: Polarity) -> Result<NodeId, TaskError> {
-        let node = match (&syntax.form, polarity) {
+        let node = match (&syntax.kind, polarity) {
             (SyntaxKind::Not(inner), _) => return self.normalise(inner, polarity.flipped()),
             (SyntaxKind::Constant(value), Positive) => FormulaNode::Constant(*value),
             (SyntaxKind::Constant(value), Negative) => FormulaNode::Constant(!value),
@@ -169,12 +169,12 @@ impl NormalFormBuilder<'_> {
                 FormulaNode::Or(self.normalise_all(parts, polarity)?)
             }
             (SyntaxKind::Eventually(inner), Positive) | (SyntaxKind::Always(inner), Negative) => FormulaNode::Until {
-                strength: UntilKind::Strong,
+                kind: UntilKind::Strong,
                 guard: self.intern(FormulaNode::Constant(true)),
                 goal: self.normalise(inner, polarity)?,
             },
             (SyntaxKind::Always(inner), Positive) | (SyntaxKind::Eventually(inner), Negative) => FormulaNode::Until {
-                strength: UntilKind::Weak,
+                kind: UntilKind::Weak,
                 guard: self.normalise(inner, polarity)?,
                 goal: self.intern(FormulaNode::Constant(false)),
             },
@@ -208,7 +208,7 @@ impl NormalFormBuilder<'_> {
         Ok(id)
     }
 
-    /// The normal form of `left operator right`, or of its negation. Notes it if the guard of a `U` is idle.
+    /// The normal form of `left operator right`, or of its negation. Records a [`VacuousGuard`] if it finds one.
     fn binary(
         &mut self,
         operator: BinaryTemporal,
@@ -226,28 +226,28 @@ impl NormalFormBuilder<'_> {
         if operator == BinaryTemporal::Until
             && polarity == Positive
             && let FormulaNode::Literal(avoided, Negative) = self.form.nodes[first]
-            && matches!(right.form, SyntaxKind::Eventually(_))
+            && matches!(right.kind, SyntaxKind::Eventually(_))
         {
-            self.form.idle_guards.push(VacuousGuard {
+            self.form.vacuous_guards.push(VacuousGuard {
                 avoided,
                 goal: right.span.clone(),
             });
         }
         let second = self.normalise(right, polarity)?;
 
-        let strength = match operator {
+        let kind = match operator {
             BinaryTemporal::Until | BinaryTemporal::StrongRelease => UntilKind::Strong,
             BinaryTemporal::WeakUntil | BinaryTemporal::Release => UntilKind::Weak,
         };
         Ok(match operator {
             BinaryTemporal::Until | BinaryTemporal::WeakUntil => FormulaNode::Until {
-                strength,
+                kind,
                 guard: first,
                 goal: second,
             },
             // `a R b` is `b W (a & b)`, and `a M b` is `b U (a & b)`.
             BinaryTemporal::Release | BinaryTemporal::StrongRelease => FormulaNode::Until {
-                strength,
+                kind,
                 guard: second,
                 goal: self.intern(FormulaNode::And(vec![first, second])),
             },

@@ -3,26 +3,27 @@
 //! Each rule of the grammar is a method, from the loosest operator to the tightest:
 //!
 //! ```text
-//! implication = exclusion [ ( "->" | "<->" ) implication ]
-//! exclusion   = disjunction [ "xor" exclusion ]
-//! disjunction = conjunction { "|" conjunction }
-//! conjunction = until { ( "&" | "\" ) until }
-//! until       = operand [ ( "U" | "W" | "R" | "M" ) until ]
-//! operand     = name | constant | "(" implication ")" | ( "!" | "X" | "F" | "G" | "try" ) operand
+//! implication  = exclusive_or [ ( "->" | "<->" ) implication ]
+//! exclusive_or = disjunction [ "xor" exclusive_or ]
+//! disjunction  = conjunction { "|" conjunction }
+//! conjunction  = until { ( "&" | "\" ) until }
+//! until        = operand [ ( "U" | "W" | "R" | "M" ) until ]
+//! operand      = name | constant | "(" implication ")" | ( "!" | "X" | "F" | "G" | "try" ) operand
 //! ```
 
 use std::iter::Peekable;
 use std::vec::IntoIter;
 
 use super::lexer::lex;
-use super::prefix::respelt;
+use super::prefix::to_infix;
 use super::token::{Lexeme, Token};
 use super::tree::{BinaryTemporal, SyntaxKind, SyntaxTree};
 use crate::task::error::{Span, TaskError, TaskFault};
 
-pub const MAX_BYTES: usize = 128 * 1024;
-/// Every later stage recurses on the tree too, so this bounds the stack for all. A place in a sequence takes two.
-pub const MAX_DEPTH: usize = 4096;
+pub const MAX_TASK_BYTES: usize = 128 * 1024;
+/// Every later stage recurses on the tree too, so this limit bounds the stack for all of them. Each place of a sequence
+/// `F(a & F(b & …))` takes two levels.
+pub const MAX_NESTING_DEPTH: usize = 4096;
 
 const TEMPORAL_INFIXES: [(Token, BinaryTemporal); 4] = [
     (Token::Until, BinaryTemporal::Until),
@@ -34,17 +35,18 @@ const TEMPORAL_INFIXES: [(Token, BinaryTemporal); 4] = [
 type ParseResult = Result<SyntaxTree, TaskError>;
 
 pub fn parse(text: &str) -> ParseResult {
-    if text.len() > MAX_BYTES {
-        return Err(TaskError::whole(TaskFault::TooLong {
+    if text.len() > MAX_TASK_BYTES {
+        return Err(TaskError::without_span(TaskFault::TooLong {
             bytes: text.len(),
-            limit: MAX_BYTES,
+            limit: MAX_TASK_BYTES,
         }));
     }
     let lexemes = lex(text)?;
     let parsed = parse_lexemes(text, lexemes.clone());
-    parsed.map_err(|error| match respelt(text, &lexemes) {
-        // A task with only prefix operators reads the same in both notations, and has failed for another cause.
-        Some(ours) if !error.is_too_deep() => TaskError::whole(TaskFault::PrefixNotation { ours }),
+    parsed.map_err(|error| match to_infix(text, &lexemes) {
+        // A task with only prefix operators reads the same in both notations, so if it is too deep, the notation is not
+        // the cause.
+        Some(infix) if !error.is_too_deep() => TaskError::without_span(TaskFault::PrefixNotation { infix }),
         _ => error,
     })
 }
@@ -73,7 +75,7 @@ struct Parser<'a> {
 }
 
 impl Parser<'_> {
-    /// Takes the next token if it is `wanted`, and says where it stood.
+    /// Takes the next token if it is `wanted`, and returns its span.
     fn take(&mut self, wanted: &Token) -> Option<Span> {
         let lexeme = self.unread.next_if(|next| next.token == *wanted)?;
         self.last = Some(lexeme.span.clone());
@@ -82,8 +84,13 @@ impl Parser<'_> {
 
     /// Applies `rule` one level deeper, for the `operator` that was just taken.
     fn nested(&mut self, operator: &Span, rule: fn(&mut Self) -> ParseResult) -> ParseResult {
-        if self.depth == MAX_DEPTH {
-            return Err(self.error(operator.clone(), TaskFault::TooDeep { limit: MAX_DEPTH }));
+        if self.depth == MAX_NESTING_DEPTH {
+            return Err(self.error(
+                operator.clone(),
+                TaskFault::TooDeep {
+                    limit: MAX_NESTING_DEPTH,
+                },
+            ));
         }
         self.depth += 1;
         let syntax = rule(self);
@@ -93,7 +100,7 @@ impl Parser<'_> {
 
     /// `a -> b` becomes `!a | b`.
     fn implication(&mut self) -> ParseResult {
-        let premise = self.exclusion()?;
+        let premise = self.exclusive_or()?;
         if let Some(arrow) = self.take(&Token::Iff) {
             return Ok(premise.iff(self.nested(&arrow, Self::implication)?));
         }
@@ -105,12 +112,12 @@ impl Parser<'_> {
     }
 
     /// `a xor b` becomes `a <-> !b`.
-    fn exclusion(&mut self) -> ParseResult {
+    fn exclusive_or(&mut self) -> ParseResult {
         let left = self.disjunction()?;
         let Some(operator) = self.take(&Token::Xor) else {
             return Ok(left);
         };
-        Ok(left.iff(self.nested(&operator, Self::exclusion)?.negated()))
+        Ok(left.iff(self.nested(&operator, Self::exclusive_or)?.negated()))
     }
 
     fn disjunction(&mut self) -> ParseResult {
@@ -138,13 +145,13 @@ impl Parser<'_> {
     fn until(&mut self) -> ParseResult {
         let left = self.operand()?;
         for (token, operator) in TEMPORAL_INFIXES {
-            let Some(place) = self.take(&token) else {
+            let Some(operator_span) = self.take(&token) else {
                 continue;
             };
-            let right = self.nested(&place, Self::until)?;
+            let right = self.nested(&operator_span, Self::until)?;
             return Ok(SyntaxTree {
                 span: left.span.start..right.span.end,
-                form: SyntaxKind::Binary {
+                kind: SyntaxKind::Binary {
                     operator,
                     left: Box::new(left),
                     right: Box::new(right),
@@ -162,11 +169,11 @@ impl Parser<'_> {
         let previous = self.last.replace(span.clone());
         match token {
             Token::Name(name) => Ok(SyntaxTree {
-                form: SyntaxKind::Name(name),
+                kind: SyntaxKind::Name(name),
                 span,
             }),
             Token::Constant(value) => Ok(SyntaxTree {
-                form: SyntaxKind::Constant(value),
+                kind: SyntaxKind::Constant(value),
                 span,
             }),
             Token::Open => self.group(span),
@@ -190,11 +197,11 @@ impl Parser<'_> {
     }
 
     /// The rest of an operand that starts with a prefix `operator`.
-    fn prefixed(&mut self, operator: Span, form: fn(Box<SyntaxTree>) -> SyntaxKind) -> ParseResult {
+    fn prefixed(&mut self, operator: Span, kind: fn(Box<SyntaxTree>) -> SyntaxKind) -> ParseResult {
         let inner = self.nested(&operator, Self::operand)?;
         Ok(SyntaxTree {
             span: operator.start..inner.span.end,
-            form: form(Box::new(inner)),
+            kind: kind(Box::new(inner)),
         })
     }
 
@@ -203,7 +210,7 @@ impl Parser<'_> {
         let inner = self.nested(&open, Self::implication)?;
         if let Some(close) = self.take(&Token::Close) {
             return Ok(SyntaxTree {
-                form: inner.form,
+                kind: inner.kind,
                 span: open.start..close.end,
             });
         }
@@ -213,7 +220,7 @@ impl Parser<'_> {
         }
     }
 
-    /// An operand should have followed the token `after`, but `found` did. It is empty at the end of the text.
+    /// An operand should have followed the token `after`, but `found` did. At the end of the text, `found` is empty.
     fn missing_operand(&self, after: Option<Span>, found: Span) -> TaskError {
         let fault = match after.map(|span| &self.text[span]) {
             None if found.is_empty() => TaskFault::Empty,

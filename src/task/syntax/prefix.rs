@@ -1,15 +1,16 @@
-//! Recognises a task in prefix notation, such as `F & a F b`, so that its refusal can show our spelling.
+//! Recognises a task in prefix notation, such as `F & a F b`, so that the error can show it in infix notation.
 
 use std::slice::Iter;
 
 use super::token::{Lexeme, Token};
 
-/// A longer task is not looked at, which bounds the stack.
+/// A longer task is not examined, which bounds the recursion.
 const MAX_LEXEMES: usize = 256;
 
-/// A formula in our spelling.
+/// A formula in infix notation.
 struct InfixText {
     text: String,
+    /// Whether the outermost operator is infix, so that the formula needs brackets as an operand.
     has_infix: bool,
 }
 
@@ -23,8 +24,8 @@ impl InfixText {
     }
 }
 
-/// The task in our spelling, if `lexemes` are one formula in prefix notation.
-pub fn respelt(text: &str, lexemes: &[Lexeme]) -> Option<String> {
+/// The task in infix notation, if `lexemes` are one formula in prefix notation.
+pub fn to_infix(text: &str, lexemes: &[Lexeme]) -> Option<String> {
     if lexemes.len() > MAX_LEXEMES {
         return None;
     }

@@ -10,18 +10,22 @@ pub fn inside_wrapper(text: &str) -> Result<Option<Span>, TaskError> {
         return Ok(None);
     };
     let query: String = head.chars().filter(|&c| !is_blank(c)).collect();
-    let Some(asked) = ["Pmax", "Pmin", "P", "Rmax", "Rmin", "R"]
+    let Some(comparison) = ["Pmax", "Pmin", "P", "Rmax", "Rmin", "R"]
         .into_iter()
         .find_map(|operator| query.strip_prefix(operator))
     else {
         return Ok(None);
     };
-    let is_threshold = asked.starts_with(['<', '>']) && asked.ends_with(|c: char| c.is_ascii_digit());
-    if asked != "=?" && !is_threshold {
+    let is_threshold = comparison.starts_with(['<', '>']) && comparison.ends_with(|c: char| c.is_ascii_digit());
+    if comparison != "=?" && !is_threshold {
         return Ok(None);
     }
     if is_threshold || query.starts_with("Pmin") || query.starts_with('R') {
-        return Err(TaskError::at(text, 0..head.trim_end().len(), TaskFault::OtherQuery));
+        return Err(TaskError::at(
+            text,
+            0..head.trim_end().len(),
+            TaskFault::UnsupportedQuery,
+        ));
     }
     let start = head.len() + 1;
     match rest.trim_end_matches(|c| is_blank(c) || c == ';').strip_suffix(']') {
@@ -33,8 +37,9 @@ pub fn inside_wrapper(text: &str) -> Result<Option<Span>, TaskError> {
 /// The operands and Boolean operators that follow one another within one pair of brackets.
 #[derive(Clone, Copy)]
 struct OperandRun {
-    /// The indices of its first lexeme, and of the one after its last operand.
+    /// The index of the run's first lexeme.
     start: usize,
+    /// The index after the run's last operand.
     end: usize,
     follows_temporal: bool,
 }
@@ -49,8 +54,8 @@ impl OperandRun {
     }
 }
 
-/// In PRISM the temporal operators bind loosest, so `F "a" & "b"` is our `F(a & b)`. This adds the brackets that make
-/// the parser read it so. `F "a" & G "b"`, which PRISM would refuse, keeps our meaning.
+/// In PRISM the temporal operators bind loosest, so `F "a" & "b"` means `F(a & b)`. Adds the brackets that make the
+/// parser agree. `F "a" & G "b"`, which PRISM would refuse, keeps its usual meaning.
 pub fn with_brackets(lexemes: Vec<Lexeme>) -> Vec<Lexeme> {
     let mut bracketed: Vec<OperandRun> = Vec::new();
     let mut outer = Vec::new();
@@ -85,16 +90,16 @@ pub fn with_brackets(lexemes: Vec<Lexeme>) -> Vec<Lexeme> {
         opened[run.start] += 1;
         closed[run.end - 1] += 1;
     }
-    let mut read = Vec::new();
+    let mut output = Vec::new();
     for (index, lexeme) in lexemes.into_iter().enumerate() {
         let Span { start, end } = lexeme.span;
         let bracket = |token: &Token, at: usize| Lexeme {
             token: token.clone(),
             span: at..at,
         };
-        read.extend((0..opened[index]).map(|_| bracket(&Token::Open, start)));
-        read.push(lexeme);
-        read.extend((0..closed[index]).map(|_| bracket(&Token::Close, end)));
+        output.extend((0..opened[index]).map(|_| bracket(&Token::Open, start)));
+        output.push(lexeme);
+        output.extend((0..closed[index]).map(|_| bracket(&Token::Close, end)));
     }
-    read
+    output
 }

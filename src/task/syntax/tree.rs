@@ -5,7 +5,7 @@ use crate::task::error::Span;
 /// A formula as written.
 #[derive(Debug)]
 pub struct SyntaxTree {
-    pub form: SyntaxKind,
+    pub kind: SyntaxKind,
     pub span: Span,
 }
 
@@ -39,7 +39,7 @@ pub enum BinaryTemporal {
 }
 
 impl BinaryTemporal {
-    /// The operator that the negation has between the negated operands.
+    /// The dual operator: `!(a op b)` is `!a dual !b`.
     pub fn dual(self) -> Self {
         match self {
             Self::Until => Self::Release,
@@ -54,39 +54,39 @@ impl SyntaxTree {
     pub fn negated(self) -> Self {
         Self {
             span: self.span.clone(),
-            form: SyntaxKind::Not(Box::new(self)),
+            kind: SyntaxKind::Not(Box::new(self)),
         }
     }
 
-    pub fn throughout(self) -> Self {
+    pub fn always(self) -> Self {
         Self {
             span: self.span.clone(),
-            form: SyntaxKind::Always(Box::new(self)),
+            kind: SyntaxKind::Always(Box::new(self)),
         }
     }
 
     pub fn iff(self, other: Self) -> Self {
         Self {
             span: self.span.start..other.span.end,
-            form: SyntaxKind::Iff(Box::new(self), Box::new(other)),
+            kind: SyntaxKind::Iff(Box::new(self), Box::new(other)),
         }
     }
 
-    /// `parts` joined by `form`. A single part stands for itself.
-    pub fn chain(mut parts: Vec<Self>, form: fn(Vec<Self>) -> SyntaxKind) -> Self {
+    /// `parts` joined by the operator `kind`. A single part stands for itself.
+    pub fn chain(mut parts: Vec<Self>, kind: fn(Vec<Self>) -> SyntaxKind) -> Self {
         debug_assert!(!parts.is_empty());
         if parts.len() == 1 {
             return parts.remove(0);
         }
         Self {
             span: parts[0].span.start..parts[parts.len() - 1].span.end,
-            form: form(parts),
+            kind: kind(parts),
         }
     }
 
-    /// Whether this speaks of any step but the present one.
+    /// Whether the formula contains a temporal operator or a `try`.
     pub fn is_temporal(&self) -> bool {
-        match &self.form {
+        match &self.kind {
             SyntaxKind::Constant(_) | SyntaxKind::Name(_) => false,
             SyntaxKind::Not(inner) => inner.is_temporal(),
             SyntaxKind::And(parts) | SyntaxKind::Or(parts) => parts.iter().any(Self::is_temporal),

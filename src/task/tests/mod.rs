@@ -1,11 +1,15 @@
-mod endless;
+//! Tests of the task module. This file has the syntax and co-safe tasks, `full_ltl.rs` the Rabin automata and the
+//! monitor, and `waypoints.rs` the `at(x, y)` names.
+
+mod full_ltl;
+mod waypoints;
 
 use proptest::prelude::*;
 
 use super::*;
 use crate::task::automata::dfa::DfaTransition;
 use crate::task::syntax::normal_form::MAX_NAMES;
-use crate::task::syntax::parser::{MAX_BYTES, MAX_DEPTH};
+use crate::task::syntax::parser::{MAX_NESTING_DEPTH, MAX_TASK_BYTES};
 use crate::testing::{cases, seeded};
 
 fn run(task: &Task, trace: &[Vec<&str>]) -> DfaState {
@@ -18,8 +22,8 @@ fn error(text: &str) -> String {
     format!("{:#}", Task::parse(text).unwrap_err())
 }
 
-/// The automaton, without the line that repeats the text.
-fn shape(text: &str) -> String {
+/// The automaton in HOA, without the header lines that hold the version and the task's text.
+fn automaton_text(text: &str) -> String {
     Task::parse(text).unwrap().to_hoa().unwrap().lines().skip(2).collect()
 }
 
@@ -73,30 +77,30 @@ impl Ltl {
         }
     }
 
-    /// The textbook semantics, on the word that repeats `word[back..]` for ever.
-    fn holds(&self, word: &[u8], back: usize, at: usize) -> bool {
-        let after = |at: usize| if at + 1 == word.len() { back } else { at + 1 };
+    /// The textbook semantics at position `at` of the lasso word that repeats `word[loop_start..]` for ever.
+    fn holds(&self, word: &[u8], loop_start: usize, at: usize) -> bool {
+        let after = |at: usize| if at + 1 == word.len() { loop_start } else { at + 1 };
         let mut future = std::iter::successors(Some(at), |&at| Some(after(at))).take(word.len());
         match self {
             Self::Atom(prop, positive) => (word[at] >> prop & 1 == 1) == *positive,
-            Self::Next(inner) => inner.holds(word, back, after(at)),
-            Self::Eventually(inner) => future.any(|at| inner.holds(word, back, at)),
-            Self::Binary("&", left, right) => left.holds(word, back, at) && right.holds(word, back, at),
-            Self::Binary("|", left, right) => left.holds(word, back, at) || right.holds(word, back, at),
-            Self::Always(inner) => future.all(|at| inner.holds(word, back, at)),
-            Self::Not(inner) => !inner.holds(word, back, at),
-            Self::Binary("<->", left, right) => left.holds(word, back, at) == right.holds(word, back, at),
+            Self::Next(inner) => inner.holds(word, loop_start, after(at)),
+            Self::Eventually(inner) => future.any(|at| inner.holds(word, loop_start, at)),
+            Self::Binary("&", left, right) => left.holds(word, loop_start, at) && right.holds(word, loop_start, at),
+            Self::Binary("|", left, right) => left.holds(word, loop_start, at) || right.holds(word, loop_start, at),
+            Self::Always(inner) => future.all(|at| inner.holds(word, loop_start, at)),
+            Self::Not(inner) => !inner.holds(word, loop_start, at),
+            Self::Binary("<->", left, right) => left.holds(word, loop_start, at) == right.holds(word, loop_start, at),
             Self::Binary(operator @ ("U" | "W"), left, right) => future
-                .find(|&at| right.holds(word, back, at) || !left.holds(word, back, at))
-                .map_or(*operator == "W", |at| right.holds(word, back, at)),
+                .find(|&at| right.holds(word, loop_start, at) || !left.holds(word, loop_start, at))
+                .map_or(*operator == "W", |at| right.holds(word, loop_start, at)),
             Self::Binary(operator, left, right) => future
-                .find(|&at| left.holds(word, back, at) || !right.holds(word, back, at))
-                .map_or(*operator == "R", |at| right.holds(word, back, at)),
+                .find(|&at| left.holds(word, loop_start, at) || !right.holds(word, loop_start, at))
+                .map_or(*operator == "R", |at| right.holds(word, loop_start, at)),
         }
     }
 }
 
-fn formulas() -> impl Strategy<Value = Ltl> {
+fn co_safe_formulas() -> impl Strategy<Value = Ltl> {
     (0..3u8, any::<bool>())
         .prop_map(|(prop, positive)| Ltl::Atom(prop, positive))
         .prop_recursive(5, 24, 2, |inner| {
@@ -114,21 +118,22 @@ proptest! {
 
     #[test]
     fn accepts_exactly_the_words_that_satisfy_the_formula(
-        formula in formulas(),
+        formula in co_safe_formulas(),
         word in prop::collection::vec(0..8u8, 1..7),
-        back: prop::sample::Index,
+        loop_start: prop::sample::Index,
     ) {
         let task = Task::parse(&formula.text()).unwrap();
-        let back = back.index(word.len());
-        let letters = word.iter().chain(word[back..].iter().cycle()).take(word.len() * (task.dfa().open_states() + 2));
+        let loop_start = loop_start.index(word.len());
+        let length = word.len() * (task.dfa().open_states() + 2);
+        let letters = word.iter().chain(word[loop_start..].iter().cycle()).take(length);
         let end = letters.fold(task.dfa().initial(), |state, letter| {
             task.read(state, |name| letter >> name[1..].parse::<u8>().unwrap() & 1 == 1)
         });
-        prop_assert_eq!(end == DfaState::SATISFIED, formula.holds(&word, back, 0));
+        prop_assert_eq!(end == DfaState::SATISFIED, formula.holds(&word, loop_start, 0));
     }
 
     #[test]
-    fn a_written_guard_reads_back_as_the_same_letters(formula in formulas(), letter in 0..8u8) {
+    fn a_written_guard_reads_back_as_the_same_letters(formula in co_safe_formulas(), letter in 0..8u8) {
         let task = Task::parse(&formula.text()).unwrap();
         let holds = |name: &str| letter >> name[1..].parse::<u8>().unwrap() & 1 == 1;
         for state in task.dfa().states() {
@@ -174,7 +179,7 @@ fn spellings_and_precedence() {
         ("F “wet floor”", "F 'wet floor'"),
         ("F cafe\u{301}", "F caf\u{e9}"),
     ] {
-        assert_eq!(shape(one), shape(other), "{one}");
+        assert_eq!(automaton_text(one), automaton_text(other), "{one}");
     }
     let task = Task::parse("F(Fridge & Next & 倉庫 & रसोई & bay-2.1->x)").unwrap();
     assert_eq!(task.names(), ["Fridge", "Next", "倉庫", "रसोई", "bay-2.1", "x"]);
@@ -192,7 +197,7 @@ fn an_invariant_holds_through_the_last_step_and_no_further() {
 }
 
 #[test]
-fn ranks_and_labels_of_the_papers_example() {
+fn ranks_and_guards_of_the_papers_example() {
     let task = Task::parse("F(s1 & F s2 & F s3) & G !C").unwrap();
     let dfa = task.dfa();
     let names = task.names();
@@ -207,7 +212,7 @@ fn ranks_and_labels_of_the_papers_example() {
 }
 
 #[test]
-fn errors_point_at_their_place() {
+fn errors_point_at_their_span() {
     assert_eq!(
         error("F(a & )"),
         "column 7 of the task: expected a name or a formula after `&`\n  F(a & )\n        ^"
@@ -268,7 +273,7 @@ fn warns_of_names_without_effect() {
 }
 
 #[test]
-fn warns_of_a_conjunct_that_binds_only_the_start_and_of_glued_operators() {
+fn warns_of_a_non_temporal_conjunct_and_of_glued_operators() {
     let warnings = |text| Task::parse(text).unwrap().warnings();
     assert_eq!(
         warnings("F a & !b"),
@@ -288,7 +293,7 @@ fn warns_of_a_conjunct_that_binds_only_the_start_and_of_glued_operators() {
 }
 
 #[test]
-fn nested_equivalences_are_read_without_doubling() {
+fn nested_equivalences_do_not_grow_exponentially() {
     let chain = (0..40).map(|index| format!("r{}", index % 7)).collect::<Vec<_>>();
     let task = Task::parse(&format!("F({})", chain.join(" <-> "))).unwrap();
     assert_eq!(task.dfa().open_states(), 1);
@@ -334,13 +339,13 @@ fn large_tasks_work_and_larger_ones_are_refused() {
     assert!(error(&joined(40, "F X ", " & ")).contains("too large"));
     assert!(error(&format!("F(a & {} b)", "X ".repeat(40))).contains("DFA states"));
     assert!(error(&joined(MAX_NAMES + 1, "", " | ")).contains("names"));
-    assert!(error(&"(".repeat(MAX_DEPTH + 1)).contains("nested"));
-    assert!(error(&"a U ".repeat(2 * MAX_DEPTH)).contains("nested"));
-    assert!(error(&"a".repeat(MAX_BYTES + 1)).contains("131073 bytes"));
+    assert!(error(&"(".repeat(MAX_NESTING_DEPTH + 1)).contains("nested"));
+    assert!(error(&"a U ".repeat(2 * MAX_NESTING_DEPTH)).contains("nested"));
+    assert!(error(&"a".repeat(MAX_TASK_BYTES + 1)).contains("131073 bytes"));
 }
 
 #[test]
-fn names_stay_text_in_dot() {
+fn names_are_escaped_in_dot() {
     let dot = Task::parse(r#"F '<b>x</b>"&lt;'"#).unwrap().to_dot().unwrap();
     assert!(
         dot.contains(r#"q0 -> satisfied [label="\"<b>x</b>\\\"&amp;lt;\""];"#),
@@ -350,7 +355,7 @@ fn names_stay_text_in_dot() {
 
 #[test]
 fn v_is_release_between_operands_and_a_name_elsewhere() {
-    assert_eq!(shape("mail V lab"), shape("mail R lab"));
+    assert_eq!(automaton_text("mail V lab"), automaton_text("mail R lab"));
     assert_eq!(Task::parse("F V & (V V V)").unwrap().names(), ["V"]);
     assert!(Task::parse("mail V").unwrap_err().to_string().contains("after `V`"));
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 
-use super::{Ltl, error, shape};
+use super::{Ltl, automaton_text, error};
 use crate::task::*;
 use crate::testing::seeded;
 
@@ -24,23 +24,23 @@ fn holds_in(task: &Task, letter: u8) -> impl Fn(Prop) -> bool + Copy {
     move |prop| letter >> task.names()[prop][1..].parse::<u8>().unwrap() & 1 == 1
 }
 
-/// Whether the automaton accepts the word that repeats `word[back..]` for ever.
-fn accepts(task: &Task, omega: &RabinAutomaton, word: &[u8], back: usize) -> bool {
-    let rounds = omega.endless.open_states() + 1;
-    let cycles = word[back..].repeat(rounds);
-    let step = |state, &letter: &u8| omega.endless.step(state, holds_in(task, letter));
-    let mut state = word.iter().chain(&cycles).fold(omega.endless.initial(), step);
-    let mut is_seen = vec![false; omega.marks.len()];
+/// Whether the automaton accepts the lasso word that repeats `word[loop_start..]` for ever.
+fn accepts(task: &Task, automaton: &RabinAutomaton, word: &[u8], loop_start: usize) -> bool {
+    let repetitions = automaton.endless.open_states() + 1;
+    let cycles = word[loop_start..].repeat(repetitions);
+    let step = |state, &letter: &u8| automaton.endless.step(state, holds_in(task, letter));
+    let mut state = word.iter().chain(&cycles).fold(automaton.endless.initial(), step);
+    let mut is_visited = vec![false; automaton.marks.len()];
     for letter in &cycles {
-        for (seen, mark) in is_seen.iter_mut().zip(&omega.marks) {
-            *seen |= state.is_open() && mark.is_on(state, holds_in(task, *letter));
+        for (visited, set) in is_visited.iter_mut().zip(&automaton.marks) {
+            *visited |= state.is_open() && set.is_on(state, holds_in(task, *letter));
         }
         state = step(state, letter);
     }
-    let is_kept = |regime: &RabinPair| {
-        regime.sought.iter().all(|&mark| is_seen[mark]) && !regime.shunned.iter().any(|&mark| is_seen[mark])
+    let is_accepting = |pair: &RabinPair| {
+        pair.sought.iter().all(|&set| is_visited[set]) && !pair.shunned.iter().any(|&set| is_visited[set])
     };
-    state == DfaState::SATISFIED || (state.is_open() && omega.regimes.iter().any(is_kept))
+    state == DfaState::SATISFIED || (state.is_open() && automaton.regimes.iter().any(is_accepting))
 }
 
 proptest! {
@@ -50,24 +50,24 @@ proptest! {
     fn accepts_the_words_that_satisfy_the_formula_and_rests_where_standing_still_would(
         formula in formulas(),
         word in prop::collection::vec(0..8u8, 1..7),
-        back: prop::sample::Index,
+        loop_start: prop::sample::Index,
     ) {
         // The disjunction leaves no co-safe conjunct that would have to be done first.
         let task = Task::parse(&format!("{} | G false", formula.text())).unwrap();
-        let omega = task.omega().unwrap();
-        let back = back.index(word.len());
-        prop_assert_eq!(accepts(&task, omega, &word, back), formula.holds(&word, back, 0));
+        let automaton = task.omega().unwrap();
+        let loop_start = loop_start.index(word.len());
+        prop_assert_eq!(accepts(&task, automaton, &word, loop_start), formula.holds(&word, loop_start, 0));
 
         let (&last, earlier) = word.split_last().unwrap();
-        let step = |state, &letter: &u8| omega.endless.step(state, holds_in(&task, letter));
-        let before = earlier.iter().fold(omega.endless.initial(), step);
-        let rests = omega.resting.step(before, holds_in(&task, last)) == DfaState::SATISFIED;
+        let step = |state, &letter: &u8| automaton.endless.step(state, holds_in(&task, letter));
+        let before = earlier.iter().fold(automaton.endless.initial(), step);
+        let rests = automaton.resting.step(before, holds_in(&task, last)) == DfaState::SATISFIED;
         prop_assert_eq!(rests, formula.holds(&word, earlier.len(), 0));
     }
 }
 
-/// `s` and `t` are signals. Steps are parted by `;`, and the names of one by spaces.
-fn after(task: &str, trace: &str) -> Monitor {
+/// `s` and `t` are signals. In `trace`, `;` separates the steps, and spaces separate the names of one step.
+fn monitor_after(task: &str, trace: &str) -> Monitor {
     let formula = Formula::parse(task).unwrap().with_signals(&["s".into(), "t".into()]);
     let mut monitor = Monitor::new(Arc::new(Task::compile(formula).unwrap()));
     read(&mut monitor, trace);
@@ -98,8 +98,8 @@ fn finishes_and_is_violated_at_the_first_step_that_says_so() {
         ("G(s -> X !a)", ";s;a", TaskState::VIOLATED),
     ] {
         let (earlier, _) = trace.rsplit_once(';').unwrap();
-        assert!(after(task, earlier).state().is_open(), "{task} on {earlier}");
-        assert_eq!(after(task, trace).state(), end, "{task} on {trace}");
+        assert!(monitor_after(task, earlier).state().is_open(), "{task} on {earlier}");
+        assert_eq!(monitor_after(task, trace).state(), end, "{task} on {trace}");
     }
     assert_eq!(
         Task::parse("G F a & F G !a").unwrap().dfa().initial(),
@@ -120,21 +120,21 @@ fn a_lap_is_a_whole_circuit_and_a_call_that_is_served() {
         ("G(s -> F a)", "s;;a;a;s a;s a;a", 2),
         ("G F a & G F b & F G !c", "a;c;b", 0),
     ] {
-        assert_eq!(after(task, trace).laps_done(), laps, "{task} on {trace}");
+        assert_eq!(monitor_after(task, trace).laps_done(), laps, "{task} on {trace}");
     }
 }
 
 #[test]
 fn a_standing_order_rests_and_remembers_a_call() {
-    let is_resting = |trace| after("G(s -> F a)", trace).is_resting();
+    let is_resting = |trace| monitor_after("G(s -> F a)", trace).is_resting();
     assert!(is_resting("") && is_resting("s;;a") && is_resting("s a"));
     assert!(!is_resting("s") && !is_resting("s;;") && !is_resting("s a;s"));
 }
 
 #[test]
-fn what_is_kept_does_not_grow_with_the_laps_and_restores_the_lap() {
+fn the_saved_trace_does_not_grow_with_the_laps_and_restores_the_lap() {
     let task = "G F(a & F b) & G F c & G(s -> F d)";
-    let monitor = after(task, &("a;s;b;d;c;".repeat(500) + "a;s;b"));
+    let monitor = monitor_after(task, &("a;s;b;d;c;".repeat(500) + "a;s;b"));
     assert_eq!(monitor.laps_done(), 500);
     assert!(monitor.trace().len() <= monitor.task().dfa().open_states());
 
@@ -147,17 +147,17 @@ fn what_is_kept_does_not_grow_with_the_laps_and_restores_the_lap() {
 }
 
 #[test]
-fn a_lost_goal_is_dropped_and_only_the_rest_can_fail_the_task() {
+fn a_violated_try_goal_is_dropped_and_only_the_rest_can_fail_the_task() {
     let task = "F a & G !h & try(!c U b) & try F d";
-    let monitor = after(task, "a;c;d");
+    let monitor = monitor_after(task, "a;c;d");
     assert_eq!(monitor.state(), TaskState::SATISFIED);
     assert_eq!(monitor.dropped_goals(), ["(!c U b)"]);
-    assert!(after(task, "a;b").state().is_open());
-    assert_eq!(after(task, "a;h").state(), TaskState::VIOLATED);
+    assert!(monitor_after(task, "a;b").state().is_open());
+    assert_eq!(monitor_after(task, "a;h").state(), TaskState::VIOLATED);
 }
 
 #[test]
-fn the_new_operators_are_still_names_where_a_name_can_stand() {
+fn operator_words_are_names_where_a_name_can_stand() {
     for (one, other) in [
         ("F(W & F R) & F M & F try", r#"F("W" & F "R") & F "M" & F "try""#),
         ("try xor W", r#""try" xor "W""#),
@@ -167,7 +167,7 @@ fn the_new_operators_are_still_names_where_a_name_can_stand() {
         ("Pmax=? [ a & b W c ]", "(a & b) W c"),
         ("GF a", "G F a"),
     ] {
-        assert_eq!(shape(one), shape(other), "{one}");
+        assert_eq!(automaton_text(one), automaton_text(other), "{one}");
     }
 }
 
