@@ -1,7 +1,7 @@
-//! Dead reckoning: carries the last pose from a topic forward on odometry.
+//! Dead reckoning: propagates the last pose from a topic by odometry.
 //!
-//! A localiser such as AMCL speaks only after some motion, so its silence is a fault only once the robot has moved
-//! further than that.
+//! A localiser such as AMCL publishes only after the robot has moved some distance. So a missing pose is a fault only
+//! once the robot has moved further than that.
 
 use std::time::Duration;
 
@@ -10,33 +10,36 @@ use super::state::{PoseFix, PoseProblem};
 use crate::time::RosTime;
 use crate::world::Pose;
 
-/// A localiser that speaks only on motion would have spoken within so many metres or radians.
-const SILENT_METRES: f64 = 0.5;
-const SILENT_RADIANS: f64 = 0.5;
-/// Odometry is first relied on when it is as fresh as this. Odometry on another clock never is.
-const FRESH: Duration = Duration::from_millis(300);
+/// A localiser that publishes only on motion would have published within this distance.
+const LOCALISER_UPDATE_DISTANCE_M: f64 = 0.5;
+/// Such a localiser would also have published within this rotation.
+const LOCALISER_UPDATE_ANGLE_RAD: f64 = 0.5;
+/// Odometry is first used when it is no older than this. Odometry on another clock never is.
+const MAX_ODOMETRY_AGE: Duration = Duration::from_millis(300);
 
-/// A pose from the topic, tied to the odometry of the same moment.
+/// A pose from the topic, paired with the odometry of the same moment.
 struct Anchor {
-    /// Where the odometry's frame is in the map's.
+    /// The pose of the odometry frame in the map frame: pose · odometry⁻¹.
     correction: Pose,
     odometry: Pose,
-    /// The last time at which the localiser had no reason to speak again.
-    vouched_until: RosTime,
+    /// The last time at which the robot was still so near to the anchor that no newer pose was due.
+    valid_until: RosTime,
     has_moved_away: bool,
 }
 
 #[derive(Default)]
 pub struct DeadReckoning {
-    trail: PoseHistory,
+    odometry_history: PoseHistory,
     anchor: Option<Anchor>,
-    /// The last pose, while there is no odometry to tie it to.
-    loose: Option<PoseFix>,
+    /// The last pose, while there is no odometry to pair it with.
+    pending_pose: Option<PoseFix>,
 }
 
+/// Whether a localiser need not have published between the two poses.
 fn is_near(one: &Pose, other: &Pose) -> bool {
     let change = one.inv_mul(other);
-    change.translation.vector.norm() < SILENT_METRES && change.rotation.angle().abs() < SILENT_RADIANS
+    change.translation.vector.norm() < LOCALISER_UPDATE_DISTANCE_M
+        && change.rotation.angle().abs() < LOCALISER_UPDATE_ANGLE_RAD
 }
 
 impl DeadReckoning {
@@ -50,56 +53,65 @@ impl DeadReckoning {
         if !odometry.to_homogeneous().sum().is_finite() {
             return self.anchor.as_ref().map(|_| Err(PoseProblem::NotFinite));
         }
-        if self.anchor.is_none() && now.since(time) > FRESH {
+        if self.anchor.is_none() && now.since(time) > MAX_ODOMETRY_AGE {
             return None;
         }
-        self.trail.push(odometry, time);
-        if let Some(pose) = self.loose.take() {
-            self.tie(&pose);
+        self.odometry_history.push(odometry, time);
+        if let Some(pose) = self.pending_pose.take() {
+            self.set_anchor(&pose);
         }
-        self.carried_forward().map(Ok)
+        self.propagated_fix().map(Ok)
     }
 
     /// `pose` is a pose from the topic, in the map frame. Without odometry it is returned as it is.
     pub fn handle_pose(&mut self, pose: PoseFix, now: RosTime) -> PoseFix {
-        let has_odometry = self.anchor.is_some() || self.trail.end().is_some_and(|(_, time)| now.since(time) <= FRESH);
+        let has_odometry = self.anchor.is_some()
+            || self
+                .odometry_history
+                .end()
+                .is_some_and(|(_, time)| now.since(time) <= MAX_ODOMETRY_AGE);
         if !has_odometry {
-            self.loose = Some(pose);
+            self.pending_pose = Some(pose);
             return pose;
         }
-        self.tie(&pose);
-        self.carried_forward().unwrap_or(pose)
+        self.set_anchor(&pose);
+        self.propagated_fix().unwrap_or(pose)
     }
 
-    fn tie(&mut self, pose: &PoseFix) {
-        let (Some((first, _)), Some((last, last_time))) = (self.trail.start(), self.trail.end()) else {
+    fn set_anchor(&mut self, pose: &PoseFix) {
+        let (Some((first, _)), Some((last, last_time))) = (self.odometry_history.start(), self.odometry_history.end())
+        else {
             return;
         };
-        // A latched pose may be older than all the odometry. It is still true if the robot has been standing.
-        let standing = is_near(&first, &last).then_some(first);
-        let Some(odometry) = self.trail.at(pose.time.min(last_time + FRESH)).or(standing) else {
+        // A latched pose may be older than all the odometry. It is still valid if the robot has been stationary.
+        let stationary_pose = is_near(&first, &last).then_some(first);
+        let Some(odometry) = self
+            .odometry_history
+            .at(pose.time.min(last_time + MAX_ODOMETRY_AGE))
+            .or(stationary_pose)
+        else {
             return;
         };
         self.anchor = Some(Anchor {
             correction: pose.pose * odometry.inverse(),
             odometry,
-            vouched_until: pose.time,
+            valid_until: pose.time,
             has_moved_away: false,
         });
     }
 
-    fn carried_forward(&mut self) -> Option<PoseFix> {
+    fn propagated_fix(&mut self) -> Option<PoseFix> {
         let anchor = self.anchor.as_mut()?;
-        let (odometry, time) = self.trail.end()?;
+        let (odometry, time) = self.odometry_history.end()?;
         anchor.has_moved_away |= !is_near(&anchor.odometry, &odometry);
         if !anchor.has_moved_away {
-            anchor.vouched_until = anchor.vouched_until.max(time);
+            anchor.valid_until = anchor.valid_until.max(time);
         }
         Some(PoseFix {
             pose: anchor.correction * odometry,
             time,
             odometry,
-            corrected_at: anchor.vouched_until,
+            corrected_at: anchor.valid_until,
         })
     }
 }
@@ -112,31 +124,34 @@ mod tests {
         RosTime::from_secs(seconds)
     }
 
-    fn drive(reckoning: &mut DeadReckoning, x: f64, seconds: f64) -> Option<PoseFix> {
-        reckoning
+    fn drive(dead_reckoning: &mut DeadReckoning, x: f64, seconds: f64) -> Option<PoseFix> {
+        dead_reckoning
             .handle_odometry(Pose::translation(x, 0.0), at(seconds), at(seconds))
             .map(Result::unwrap)
     }
 
     #[test]
-    fn a_pose_is_carried_from_its_own_stamp_and_ages_only_once_the_robot_has_left_it() {
-        let mut reckoning = DeadReckoning::default();
-        assert_eq!(drive(&mut reckoning, 0.0, 10.0), None);
-        drive(&mut reckoning, 0.2, 11.0);
+    fn a_pose_is_propagated_from_its_own_stamp_and_ages_only_once_the_robot_has_left_it() {
+        let mut dead_reckoning = DeadReckoning::default();
+        assert_eq!(drive(&mut dead_reckoning, 0.0, 10.0), None);
+        drive(&mut dead_reckoning, 0.2, 11.0);
         let late = PoseFix::uncorrected(Pose::translation(5.1, 0.0), at(10.5));
-        assert!((reckoning.handle_pose(late, at(11.0)).position().x - 5.2).abs() < 1e-9);
-        assert_eq!(drive(&mut reckoning, 0.3, 60.0).unwrap().corrected_at, at(60.0));
-        let far = drive(&mut reckoning, 2.0, 64.0).unwrap();
+        assert!((dead_reckoning.handle_pose(late, at(11.0)).position().x - 5.2).abs() < 1e-9);
+        assert_eq!(drive(&mut dead_reckoning, 0.3, 60.0).unwrap().corrected_at, at(60.0));
+        let far = drive(&mut dead_reckoning, 2.0, 64.0).unwrap();
         assert_eq!((far.time, far.corrected_at), (at(64.0), at(60.0)));
     }
 
     #[test]
     fn a_latched_pose_waits_for_odometry_and_odometry_on_another_clock_is_not_used() {
-        let mut reckoning = DeadReckoning::default();
+        let mut dead_reckoning = DeadReckoning::default();
         let latched = PoseFix::uncorrected(Pose::translation(5.0, 0.0), at(1.0));
-        assert_eq!(reckoning.handle_pose(latched, at(100.0)), latched);
-        assert_eq!(reckoning.handle_odometry(Pose::identity(), at(3.0), at(100.0)), None);
-        let fix = drive(&mut reckoning, 0.0, 100.0).unwrap();
+        assert_eq!(dead_reckoning.handle_pose(latched, at(100.0)), latched);
+        assert_eq!(
+            dead_reckoning.handle_odometry(Pose::identity(), at(3.0), at(100.0)),
+            None
+        );
+        let fix = drive(&mut dead_reckoning, 0.0, 100.0).unwrap();
         assert_eq!((fix.position().x, fix.corrected_at), (5.0, at(100.0)));
     }
 }

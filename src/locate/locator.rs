@@ -7,14 +7,14 @@ use super::state::{PoseFix, PoseProblem, RobotState};
 use crate::time::{Clock, RosTime, SteadyTime};
 use crate::world::Point;
 
-/// No map is this many metres across, so a pose further out is as wrong as NaN.
-const MAX_DISTANCE: f64 = 1e9;
+/// No map is this large, so a pose further from the origin is treated like NaN.
+const MAX_POSITION_M: f64 = 1e9;
 
 /// Why there is no [`RobotState`]. The text names what the robot waits for.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum NoPose {
     #[error("the clock, which stands still")]
-    ClockStandsStill,
+    ClockStopped,
     #[error("the robot's pose")]
     NeverSeen,
     #[error("the robot's pose (the last one is too old)")]
@@ -25,47 +25,49 @@ pub enum NoPose {
     Problem(PoseProblem),
 }
 
-/// A pose that was taken in.
+/// A pose that the [`Locator`] has accepted.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct PoseUpdate {
     pub position: Point,
-    /// In metres, since the pose before it.
+    /// The distance by odometry from the previous pose, in metres.
     pub odometry_shift: f64,
-    /// Since the pose before it. Zero if there was none.
+    /// The time since the previous pose. Zero if there was none.
     pub elapsed: Duration,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PoseTimeouts {
-    /// The robot must have stopped this long after its last odometry, and after the localiser's last correction.
+    /// The robot must have been stopped this long after its last odometry.
     pub pose: Duration,
+    /// The robot must have been stopped this long after the localiser's last correction.
     pub correction: Duration,
     /// The time between two commands.
     pub period: Duration,
 }
 
 impl PoseTimeouts {
-    /// The age at which something is given up: a period early, so that the stop goes out within `timeout`.
-    fn lifetime(&self, timeout: Duration) -> Duration {
+    /// The age at which data expires: one period before `timeout`, so that the stop command goes out in time, but at
+    /// least half of `timeout`.
+    fn max_age(&self, timeout: Duration) -> Duration {
         timeout.saturating_sub(self.period).max(timeout / 2)
     }
 }
 
 enum LocatorState {
-    NeverSeen,
+    NeverReceived,
     Lost(PoseProblem),
     Located {
         fix: PoseFix,
-        /// Its time, or that of its arrival if that was earlier. A stamp ahead of the clock must not put off a stop.
+        /// The earlier of the stamp of `fix` and its arrival. A stamp ahead of the clock must not put off a stop.
         fresh_at: RosTime,
-        /// Newer poses than `fix` have come, but were too old to use.
-        hears_old_stamps: bool,
+        /// Whether poses newer than `fix` have arrived, but were too old to use.
+        receives_old_stamps: bool,
     },
 }
 
 pub struct Locator {
-    knowledge: LocatorState,
-    trail: PoseHistory,
+    state: LocatorState,
+    pose_history: PoseHistory,
     clock: Clock,
     /// When the ROS clock last moved.
     clock_moved_at: SteadyTime,
@@ -75,8 +77,8 @@ pub struct Locator {
 impl Locator {
     pub fn new(timeouts: PoseTimeouts) -> Self {
         Self {
-            knowledge: LocatorState::NeverSeen,
-            trail: PoseHistory::default(),
+            state: LocatorState::NeverReceived,
+            pose_history: PoseHistory::default(),
             clock: Clock::default(),
             clock_moved_at: SteadyTime::START,
             timeouts,
@@ -88,19 +90,19 @@ impl Locator {
     }
 
     pub fn trail(&self) -> &PoseHistory {
-        &self.trail
+        &self.pose_history
     }
 
-    /// The odometry has jumped to the last pose, so nothing before that is in the same frame.
+    /// Keeps only the newest pose of the history. After a jump of the odometry, the earlier ones are in another frame.
     pub fn restart_trail(&mut self) {
-        let end = self.trail.end();
-        self.trail.clear();
+        let end = self.pose_history.end();
+        self.pose_history.clear();
         if let Some((pose, time)) = end {
-            self.trail.push(pose, time);
+            self.pose_history.push(pose, time);
         }
     }
 
-    /// Returns whether the ROS clock has jumped back, which voids the pose.
+    /// Returns whether the ROS clock has jumped back, which invalidates the pose.
     pub fn handle_clock(&mut self, clock: Clock) -> bool {
         let has_jumped_back = clock.ros < self.clock.ros;
         if clock.ros != self.clock.ros {
@@ -109,92 +111,94 @@ impl Locator {
         self.clock = clock;
         if has_jumped_back {
             self.handle_problem(PoseProblem::ClockJumpedBack);
-            self.trail.clear();
+            self.pose_history.clear();
         }
         has_jumped_back
     }
 
-    /// Returns `None` if the pose is refused. One that is not finite also voids the pose before it. One that is too old to
-    /// drive by still tells where the robot has been, if it is the newest.
+    /// Returns `None` if the pose is refused. A pose that is not finite also invalidates the previous one. A pose that
+    /// is too old to drive by is still accepted if it is the newest, since it tells where the robot has been.
     pub fn handle_fix(&mut self, fix: PoseFix) -> Option<PoseUpdate> {
-        let is_finite = fix.position().coords.norm() < MAX_DISTANCE && fix.pose.rotation.angle().is_finite();
+        let is_finite = fix.position().coords.norm() < MAX_POSITION_M && fix.pose.rotation.angle().is_finite();
         if !is_finite {
             self.handle_problem(PoseProblem::NotFinite);
             return None;
         }
-        let before = self.trail.end();
+        let previous = self.pose_history.end();
         if self.clock.ros.since(fix.time) <= self.timeouts.pose {
-            self.knowledge = LocatorState::Located {
+            self.state = LocatorState::Located {
                 fix,
                 fresh_at: fix.time.min(self.clock.ros),
-                hears_old_stamps: false,
+                receives_old_stamps: false,
             };
         } else {
             self.note_old_stamp(fix);
-            before.filter(|&(_, time)| time < fix.time)?;
+            previous.filter(|&(_, time)| time < fix.time)?;
         }
-        self.trail.push(fix.odometry, fix.time);
+        self.pose_history.push(fix.odometry, fix.time);
         Some(PoseUpdate {
             position: fix.position(),
-            odometry_shift: before.map_or(0.0, |(pose, _)| pose.inv_mul(&fix.odometry).translation.vector.norm()),
-            elapsed: before.map_or(Duration::ZERO, |(_, time)| fix.time.since(time)),
+            odometry_shift: previous.map_or(0.0, |(pose, _)| pose.inv_mul(&fix.odometry).translation.vector.norm()),
+            elapsed: previous.map_or(Duration::ZERO, |(_, time)| fix.time.since(time)),
         })
     }
 
     fn note_old_stamp(&mut self, old: PoseFix) {
-        match &mut self.knowledge {
-            // One that is older than the pose in hand is only out of order, and says nothing about the clocks.
+        match &mut self.state {
+            // A pose that is older than the current one is only out of order, and says nothing about the clocks.
             LocatorState::Located {
-                fix, hears_old_stamps, ..
-            } => *hears_old_stamps |= fix.time < old.time,
-            LocatorState::NeverSeen | LocatorState::Lost(_) => self.handle_problem(PoseProblem::OldStamps),
+                fix,
+                receives_old_stamps,
+                ..
+            } => *receives_old_stamps |= fix.time < old.time,
+            LocatorState::NeverReceived | LocatorState::Lost(_) => self.handle_problem(PoseProblem::OldStamps),
         }
     }
 
-    /// The pose is known to be missing.
+    /// Invalidates the pose, because of `problem`.
     pub fn handle_problem(&mut self, problem: PoseProblem) {
-        self.knowledge = LocatorState::Lost(problem);
+        self.state = LocatorState::Lost(problem);
     }
 
     /// The last pose, however old it is.
     pub fn last_fix(&self) -> Option<PoseFix> {
-        match &self.knowledge {
+        match &self.state {
             LocatorState::Located { fix, .. } => Some(*fix),
-            LocatorState::NeverSeen | LocatorState::Lost(_) => None,
+            LocatorState::NeverReceived | LocatorState::Lost(_) => None,
         }
     }
 
     pub fn state(&self) -> Result<RobotState, NoPose> {
         let timeouts = &self.timeouts;
-        let lifetime = timeouts.lifetime(timeouts.pose);
-        // While the ROS clock stands still, a pose never looks older, although the robot may move.
-        if self.clock.steady.since(self.clock_moved_at) > lifetime {
-            return Err(NoPose::ClockStandsStill);
+        let max_age = timeouts.max_age(timeouts.pose);
+        // While the ROS clock is stopped, a pose never looks older, although the robot may move.
+        if self.clock.steady.since(self.clock_moved_at) > max_age {
+            return Err(NoPose::ClockStopped);
         }
-        let (fix, fresh_at, hears_old_stamps) = match &self.knowledge {
-            LocatorState::NeverSeen => return Err(NoPose::NeverSeen),
+        let (fix, fresh_at, receives_old_stamps) = match &self.state {
+            LocatorState::NeverReceived => return Err(NoPose::NeverSeen),
             LocatorState::Lost(problem) => return Err(NoPose::Problem(problem.clone())),
             LocatorState::Located {
                 fix,
                 fresh_at,
-                hears_old_stamps,
-            } => (fix, *fresh_at, *hears_old_stamps),
+                receives_old_stamps,
+            } => (fix, *fresh_at, *receives_old_stamps),
         };
-        if self.clock.ros.since(fresh_at) > lifetime {
-            return Err(if hears_old_stamps {
+        if self.clock.ros.since(fresh_at) > max_age {
+            return Err(if receives_old_stamps {
                 NoPose::Problem(PoseProblem::OldStamps)
             } else {
                 NoPose::TooOld
             });
         }
         // A correction is never held to a stricter timeout than the odometry that it corrects.
-        if self.clock.ros.since(fix.corrected_at) > timeouts.lifetime(timeouts.correction.max(timeouts.pose)) {
+        if self.clock.ros.since(fix.corrected_at) > timeouts.max_age(timeouts.correction.max(timeouts.pose)) {
             return Err(NoPose::CorrectionTooOld);
         }
         Ok(RobotState {
             pose: fix.pose,
             odometry: fix.odometry,
-            velocity: self.trail.velocity(),
+            velocity: self.pose_history.velocity(),
             age: self.clock.ros.since(fix.time),
         })
     }
@@ -241,7 +245,7 @@ mod tests {
     }
 
     #[test]
-    fn a_pose_is_given_up_a_period_before_the_timeout() {
+    fn a_pose_expires_a_period_before_the_timeout() {
         let mut locator = driving();
         locator.handle_clock(clock(11.45, 1.45));
         assert!(locator.state().is_ok());
@@ -266,7 +270,7 @@ mod tests {
     fn each_fault_is_named() {
         let mut locator = driving();
         locator.handle_clock(clock(11.0, 2.0));
-        assert_eq!(locator.state(), Err(NoPose::ClockStandsStill));
+        assert_eq!(locator.state(), Err(NoPose::ClockStopped));
 
         locator.handle_clock(clock(20.0, 3.0));
         assert_eq!(locator.handle_fix(fix(0.0, 5.0)), None);

@@ -1,18 +1,27 @@
-//! From transforms, odometry and poses to where the robot is, how fast it goes, and how old that knowledge is.
+//! From transforms, odometry and poses to the robot's pose, its measured velocity, and their age.
 //!
-//! [`PoseSources`] turns messages into poses in the map frame, through the tree of transforms in `frames` and, for a
-//! localiser that seldom speaks, by `reckoning`. The [`Locator`] keeps those poses, and gives a [`RobotState`] for as
-//! long as they are fresh enough to drive by.
+//! - `sources`: [`PoseSources`] turns messages into poses in the map frame.
+//! - `transform_tree`: the TF tree.
+//! - `dead_reckoning`: propagates the pose of a localiser that seldom publishes, by odometry.
+//! - `locator`: the [`Locator`] keeps the poses, and gives a [`RobotState`] while they are fresh enough to drive by.
+//! - `pose_history`: the last few seconds of odometry, which give the velocity and past poses.
+//! - `state`: a pose with its times, the robot's state, and why a pose is unusable.
+//! - `velocity`: a planar twist.
+//! - `conversions`: interprets the frame names, isometries and stamps of messages.
 
+mod conversions;
 mod dead_reckoning;
-mod frames;
 mod locator;
 mod pose_history;
 mod sources;
 mod state;
+mod transform_tree;
+mod velocity;
 
-pub use frames::{Transform, frame_name, isometry_of, planar, spatial, stamp_or};
+pub use conversions::{frame_name, isometry_of, planar, spatial, stamp_or};
 pub use locator::{Locator, NoPose, PoseTimeouts};
 pub use pose_history::{BASELINE, PoseHistory};
 pub use sources::{FrameNames, PoseSources, StampedPose};
-pub use state::{PoseFix, PoseProblem, RobotState, Velocity};
+pub use state::{PoseFix, PoseProblem, RobotState};
+pub use transform_tree::Transform;
+pub use velocity::Velocity;

@@ -1,16 +1,17 @@
-//! The robot's last few poses in the odometry frame. Its velocity is measured from them, and sensors placed by them.
+//! The robot's recent poses in the odometry frame. They give its velocity, and its pose at a sensor's stamp.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::state::Velocity;
+use super::velocity::Velocity;
 use crate::time::RosTime;
 use crate::world::Pose;
 
-/// Velocity is measured over this long, since the noise of two poses in quick succession would swamp it.
+/// Velocity is measured over this interval, since the noise of two poses in quick succession would swamp it.
 pub const BASELINE: Duration = Duration::from_millis(200);
-const LENGTH: Duration = Duration::from_secs(5);
-/// Poses that come faster than this holds shorten the trail, and take no more memory.
+/// How long poses are kept.
+const RETENTION_TIME: Duration = Duration::from_secs(5);
+/// The bound on memory. At a very high rate of poses, the history covers less than [`RETENTION_TIME`].
 const MAX_POSES: usize = 2048;
 
 #[derive(Clone, Copy)]
@@ -19,17 +20,23 @@ struct TimedPose {
     time: RosTime,
 }
 
-/// In order of time.
+/// Poses with strictly increasing times.
 #[derive(Default)]
 pub struct PoseHistory(VecDeque<TimedPose>);
 
 impl PoseHistory {
+    /// Appends a pose, and drops any that are not older than it.
     pub fn push(&mut self, pose: Pose, time: RosTime) {
         while self.0.back().is_some_and(|newest| newest.time >= time) {
             self.0.pop_back();
         }
         self.0.push_back(TimedPose { pose, time });
-        while self.0.len() > MAX_POSES || self.0.get(1).is_some_and(|second| time.since(second.time) >= LENGTH) {
+        while self.0.len() > MAX_POSES
+            || self
+                .0
+                .get(1)
+                .is_some_and(|second| time.since(second.time) >= RETENTION_TIME)
+        {
             self.0.pop_front();
         }
     }
@@ -48,10 +55,10 @@ impl PoseHistory {
         self.0.front().map(|oldest| (oldest.pose, oldest.time))
     }
 
-    /// The pose at `time`. Beyond the trail's end the robot is taken to go on as it went; before its start, nothing
-    /// is known.
+    /// The pose at `time`, interpolated. After the newest pose it is extrapolated at constant velocity, and before the
+    /// oldest it is `None`.
     pub fn at(&self, time: RosTime) -> Option<Pose> {
-        let later = self.0.partition_point(|footstep| footstep.time <= time);
+        let later = self.0.partition_point(|entry| entry.time <= time);
         let before = self.0.get(later.checked_sub(1)?)?;
         let seconds = time.since(before.time).as_secs_f64();
         match self.0.get(later) {
@@ -63,7 +70,7 @@ impl PoseHistory {
         }
     }
 
-    /// The mean over the last [`BASELINE`]. Zero until there are two poses.
+    /// The mean velocity over the last [`VELOCITY_WINDOW`]. Zero until there are two poses.
     pub fn velocity(&self) -> Velocity {
         let (Some(oldest), Some(newest)) = (self.0.front(), self.0.back()) else {
             return Velocity::ZERO;
@@ -72,8 +79,11 @@ impl PoseHistory {
         if since == newest.time {
             return Velocity::ZERO;
         }
-        let then = self.at(since).unwrap_or(oldest.pose);
-        Velocity::of_displacement(&then.inv_mul(&newest.pose), newest.time.since(since).as_secs_f64())
+        let start_pose = self.at(since).unwrap_or(oldest.pose);
+        Velocity::of_displacement(
+            &start_pose.inv_mul(&newest.pose),
+            newest.time.since(since).as_secs_f64(),
+        )
     }
 }
 
@@ -82,14 +92,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn poses_are_interpolated_and_carried_on_but_never_made_up_before_the_start() {
-        let mut trail = PoseHistory::default();
-        trail.push(Pose::new([0.0, 0.0].into(), 3.0), RosTime::from_secs(1.0));
-        trail.push(Pose::new([1.0, 0.0].into(), -3.0), RosTime::from_secs(2.0));
-        let halfway = trail.at(RosTime::from_secs(1.5)).unwrap();
+    fn poses_are_interpolated_and_extrapolated_forwards_but_not_backwards() {
+        let mut history = PoseHistory::default();
+        history.push(Pose::new([0.0, 0.0].into(), 3.0), RosTime::from_secs(1.0));
+        history.push(Pose::new([1.0, 0.0].into(), -3.0), RosTime::from_secs(2.0));
+        let halfway = history.at(RosTime::from_secs(1.5)).unwrap();
         assert!((halfway.translation.x - 0.5).abs() < 1e-9);
         assert!(halfway.rotation.angle().abs() > 3.1, "the heading turns the short way");
-        assert!((trail.at(RosTime::from_secs(2.1)).unwrap().translation.x - 1.1).abs() < 0.01);
-        assert_eq!(trail.at(RosTime::from_secs(0.9)), None);
+        assert!((history.at(RosTime::from_secs(2.1)).unwrap().translation.x - 1.1).abs() < 0.01);
+        assert_eq!(history.at(RosTime::from_secs(0.9)), None);
     }
 }

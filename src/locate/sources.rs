@@ -2,15 +2,16 @@
 
 use nalgebra::Isometry3;
 
+use super::conversions::{measured_at, planar, stamp_or};
 use super::dead_reckoning::DeadReckoning;
-use super::frames::{FrameOwner, Transform, TransformTree, measured_at, planar, stamp_or};
 use super::state::{PoseFix, PoseProblem};
+use super::transform_tree::{FrameOwner, Transform, TransformTree};
 use crate::time::RosTime;
 use crate::world::Pose;
 
 /// The robot's pose as a message gives it.
 pub struct StampedPose {
-    /// Empty for the map's frame.
+    /// Empty for the map frame.
     pub frame: String,
     pub stamp: RosTime,
     pub isometry: Isometry3<f64>,
@@ -22,15 +23,17 @@ pub struct FrameNames {
     pub base: String,
 }
 
-/// Whether TF has connected the frame of the pose topic to the map's.
+/// Whether TF has connected the frame of the pose topic to the map frame.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum TopicFrame {
-    Unheard,
+    /// No pose has been received.
+    Unknown,
     Connected,
-    TakenForTheMaps,
+    /// TF has never connected the two, so they are assumed to be the same frame.
+    AssumedToBeMap,
 }
 
-/// Where the odometry that carries a pose topic forward comes from. The first to be heard is kept to, as the two
+/// The source of the odometry that propagates the poses of a topic. The first source to be received is kept, as the two
 /// need not share an origin.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum OdometrySource {
@@ -39,56 +42,56 @@ enum OdometrySource {
 }
 
 pub struct PoseSources {
-    frames: TransformTree,
+    transforms: TransformTree,
     names: FrameNames,
     /// What the transforms gave when they were last polled.
     last_polled: Option<Result<PoseFix, PoseProblem>>,
     topic_frame: TopicFrame,
-    carrier: Option<OdometrySource>,
-    reckoning: DeadReckoning,
+    odometry_source: Option<OdometrySource>,
+    dead_reckoning: DeadReckoning,
 }
 
 impl PoseSources {
     pub fn new(names: FrameNames) -> Self {
         Self {
-            frames: TransformTree::default(),
+            transforms: TransformTree::default(),
             names,
             last_polled: None,
-            topic_frame: TopicFrame::Unheard,
-            carrier: None,
-            reckoning: DeadReckoning::default(),
+            topic_frame: TopicFrame::Unknown,
+            odometry_source: None,
+            dead_reckoning: DeadReckoning::default(),
         }
     }
 
     pub fn handle_transform(&mut self, transform: &Transform, now: RosTime) {
-        self.frames.insert(transform, now);
+        self.transforms.insert(transform, now);
     }
 
     pub fn handle_clock_reset(&mut self) {
-        self.frames.forget_moving_links();
-        self.reckoning = DeadReckoning::default();
+        self.transforms.forget_moving_links();
+        self.dead_reckoning = DeadReckoning::default();
     }
 
     pub fn base_frame(&self) -> &str {
         &self.names.base
     }
 
-    /// Where `frame` was on the robot at `stamp`, or `None` if TF does not connect the two.
+    /// The pose of `frame` in the base frame at `stamp`, or `None` if TF does not connect the two.
     pub fn mount(&self, frame: &str, stamp: RosTime, now: RosTime) -> Option<Isometry3<f64>> {
-        self.frames.lookup_at(&self.names.base, frame, stamp_or(stamp, now))
+        self.transforms.lookup_at(&self.names.base, frame, stamp_or(stamp, now))
     }
 
-    /// Whether the robot moves within `frame`, as it does within the odometry's and the map's.
+    /// Whether the robot moves within `frame`, as it does within the odometry frame and the map frame.
     pub fn is_fixed_frame(&self, frame: &str) -> bool {
-        self.frames.moves_within(&self.names.base, frame)
+        self.transforms.moves_within(&self.names.base, frame)
     }
 
-    /// Brings a pose that is not the robot's into the map frame.
+    /// Transforms a pose that is not the robot's, such as a goal, into the map frame.
     pub fn in_map(&self, pose: &StampedPose) -> Result<Pose, PoseProblem> {
         let map = &self.names.map;
         let frame = if pose.frame.is_empty() { map } else { &pose.frame };
-        match self.frames.lookup(map, frame, FrameOwner::Fixture) {
-            Some(relation) => Ok(planar(&(relation.isometry * pose.isometry))),
+        match self.transforms.lookup(map, frame, FrameOwner::Environment) {
+            Some(lookup) => Ok(planar(&(lookup.isometry * pose.isometry))),
             None => Err(PoseProblem::Unconnected {
                 map_frame: map.clone(),
                 frame: frame.clone(),
@@ -96,22 +99,22 @@ impl PoseSources {
         }
     }
 
-    /// The robot's pose in the odometry's frame, by the transforms.
+    /// The name of the odometry frame, and the robot's pose in that frame according to TF.
     fn odometry(&self) -> Option<(&str, PoseFix)> {
-        let frame = self.frames.odometry_frame(&self.names.base, &self.names.odom)?;
-        let relation = self.frames.lookup(frame, &self.names.base, FrameOwner::Robot)?;
-        Some((frame, PoseFix::uncorrected(planar(&relation.isometry), relation.time?)))
+        let frame = self.transforms.odometry_frame(&self.names.base, &self.names.odom)?;
+        let lookup = self.transforms.lookup(frame, &self.names.base, FrameOwner::Robot)?;
+        Some((frame, PoseFix::uncorrected(planar(&lookup.isometry), lookup.time?)))
     }
 
-    fn by_transforms(&self, now: RosTime) -> Option<PoseFix> {
+    fn fix_from_transforms(&self, now: RosTime) -> Option<PoseFix> {
         let FrameNames { map, base, .. } = &self.names;
-        let whole = self.frames.lookup(map, base, FrameOwner::Robot)?;
-        let pose = planar(&whole.isometry);
+        let base_in_map = self.transforms.lookup(map, base, FrameOwner::Robot)?;
+        let pose = planar(&base_in_map.isometry);
         // A robot that is joined to the map by static links alone has no odometry.
         let Some((frame, odometry)) = self.odometry() else {
-            return Some(PoseFix::uncorrected(pose, whole.time.unwrap_or(now)));
+            return Some(PoseFix::uncorrected(pose, base_in_map.time.unwrap_or(now)));
         };
-        let correction = self.frames.lookup(map, frame, FrameOwner::Fixture)?;
+        let correction = self.transforms.lookup(map, frame, FrameOwner::Environment)?;
         Some(PoseFix {
             pose,
             corrected_at: correction.time.unwrap_or(odometry.time),
@@ -133,21 +136,22 @@ impl PoseSources {
             map_frame: self.names.map.clone(),
             frame: self.names.base.clone(),
         };
-        let found = self.by_transforms(now).ok_or_else(unconnected);
+        let found = self.fix_from_transforms(now).ok_or_else(unconnected);
         self.if_changed(found)
     }
 
-    /// Brings a pose from a topic into the map frame. The message's own frame is taken for the odometry's.
+    /// Transforms the robot's pose from a topic into the map frame. The message's own frame is taken as the odometry
+    /// frame.
     pub fn place(&mut self, pose: &StampedPose, now: RosTime) -> Result<PoseFix, PoseProblem> {
         let map = &self.names.map;
         let frame = if pose.frame.is_empty() { map } else { &pose.frame };
         let given = PoseFix::uncorrected(planar(&pose.isometry), measured_at(pose.stamp, now));
-        if let Some(relation) = self.frames.lookup(map, frame, FrameOwner::Fixture) {
+        if let Some(lookup) = self.transforms.lookup(map, frame, FrameOwner::Environment) {
             self.topic_frame = TopicFrame::Connected;
-            let pose = planar(&(relation.isometry * pose.isometry));
+            let pose = planar(&(lookup.isometry * pose.isometry));
             return Ok(PoseFix {
                 pose,
-                corrected_at: relation.time.unwrap_or(given.time),
+                corrected_at: lookup.time.unwrap_or(given.time),
                 ..given
             });
         }
@@ -157,42 +161,42 @@ impl PoseSources {
                 frame: frame.clone(),
             });
         }
-        // Simple simulators publish odometry and no transforms, and their odometry's frame is the map's.
-        if self.topic_frame == TopicFrame::Unheard {
+        // Simple simulators publish odometry and no transforms, and their odometry frame is the map frame.
+        if self.topic_frame == TopicFrame::Unknown {
             log::warn!("TF does not connect `{map}` to `{frame}`, so they are taken to be the same");
-            self.topic_frame = TopicFrame::TakenForTheMaps;
+            self.topic_frame = TopicFrame::AssumedToBeMap;
         }
         Ok(given)
     }
 
-    /// [`PoseSources::place`] for a localiser's pose, which odometry carries forward where there is any.
+    /// [`PoseSources::fix_from_pose`] for a localiser's pose, which is propagated by odometry if there is any.
     pub fn place_and_carry(&mut self, pose: &StampedPose, now: RosTime) -> Result<PoseFix, PoseProblem> {
-        let placed = self.place(pose, now)?;
-        // A pose that is placed by a correction which has stopped must not be kept alive by odometry.
-        if placed.corrected_at < placed.time {
-            self.reckoning = DeadReckoning::default();
-            return Ok(placed);
+        let fix = self.place(pose, now)?;
+        // If the pose was transformed by a correction that has stopped arriving, odometry must not keep it fresh.
+        if fix.corrected_at < fix.time {
+            self.dead_reckoning = DeadReckoning::default();
+            return Ok(fix);
         }
-        Ok(self.reckoning.handle_pose(placed, now))
+        Ok(self.dead_reckoning.handle_pose(fix, now))
     }
 
-    /// The localiser's last pose, carried forward by a message from the odometry's topic.
+    /// The localiser's last pose, propagated by a message from the odometry topic.
     pub fn carry_by_topic(&mut self, odometry: &StampedPose, now: RosTime) -> Option<Result<PoseFix, PoseProblem>> {
-        if *self.carrier.get_or_insert(OdometrySource::Topic) != OdometrySource::Topic {
+        if *self.odometry_source.get_or_insert(OdometrySource::Topic) != OdometrySource::Topic {
             return None;
         }
-        self.reckoning
+        self.dead_reckoning
             .handle_odometry(planar(&odometry.isometry), measured_at(odometry.stamp, now), now)
     }
 
-    /// The localiser's last pose, carried forward by the odometry in the transforms, if that has changed.
+    /// The localiser's last pose, propagated by the odometry in TF, if that odometry has changed.
     pub fn carry_by_transforms(&mut self, now: RosTime) -> Option<Result<PoseFix, PoseProblem>> {
         let (_, odometry) = self.odometry()?;
-        if *self.carrier.get_or_insert(OdometrySource::Transforms) != OdometrySource::Transforms {
+        if *self.odometry_source.get_or_insert(OdometrySource::Transforms) != OdometrySource::Transforms {
             return None;
         }
         self.if_changed(Ok(odometry))?.ok()?;
-        self.reckoning.handle_odometry(odometry.pose, odometry.time, now)
+        self.dead_reckoning.handle_odometry(odometry.pose, odometry.time, now)
     }
 }
 
@@ -210,7 +214,7 @@ mod tests {
         })
     }
 
-    fn shift(parent: &'static str, child: &'static str, x: f64) -> Transform<'static> {
+    fn translation_along_x(parent: &'static str, child: &'static str, x: f64) -> Transform<'static> {
         Transform {
             parent,
             child,
@@ -227,7 +231,7 @@ mod tests {
             Some(Err(PoseProblem::Unconnected { .. }))
         ));
         assert_eq!(sources.poll_transforms(NOW), None);
-        sources.handle_transform(&shift("map", "base", 2.0), NOW);
+        sources.handle_transform(&translation_along_x("map", "base", 2.0), NOW);
         assert_eq!(sources.poll_transforms(NOW).unwrap().unwrap().position().x, 2.0);
         assert_eq!(sources.poll_transforms(NOW), None);
     }
@@ -240,11 +244,11 @@ mod tests {
             sources.handle_transform(
                 &Transform {
                     stamp: Some(earlier),
-                    ..shift("map", odom, 2.0)
+                    ..translation_along_x("map", odom, 2.0)
                 },
                 earlier,
             );
-            sources.handle_transform(&shift(odom, "base", 1.0), NOW);
+            sources.handle_transform(&translation_along_x(odom, "base", 1.0), NOW);
             let fix = sources.poll_transforms(NOW).unwrap().unwrap();
             assert_eq!((fix.position().x, fix.odometry.translation.x), (3.0, 1.0));
             assert_eq!((fix.time, fix.corrected_at), (NOW, earlier));
@@ -255,7 +259,7 @@ mod tests {
     fn odometry_that_overtakes_the_clock_keeps_its_stamp() {
         let mut sources = sources();
         let behind = RosTime::from_secs(9.95);
-        sources.handle_transform(&shift("map", "base", 1.0), behind);
+        sources.handle_transform(&translation_along_x("map", "base", 1.0), behind);
         assert_eq!(sources.poll_transforms(behind).unwrap().unwrap().time, NOW);
         let pose = StampedPose {
             frame: String::new(),
@@ -266,7 +270,7 @@ mod tests {
     }
 
     #[test]
-    fn a_frame_is_taken_for_the_maps_only_until_tf_has_connected_it() {
+    fn a_frame_is_assumed_to_be_the_map_frame_only_until_tf_has_connected_it() {
         let mut sources = sources();
         let isometry = Isometry3::translation(1.0, 0.0, 0.0);
         let pose = StampedPose {
@@ -275,7 +279,7 @@ mod tests {
             isometry,
         };
         assert_eq!(sources.place(&pose, NOW).unwrap().position().x, 1.0);
-        sources.handle_transform(&shift("map", "odom", 2.0), NOW);
+        sources.handle_transform(&translation_along_x("map", "odom", 2.0), NOW);
         assert_eq!(sources.place(&pose, NOW).unwrap().position().x, 3.0);
         sources.handle_clock_reset();
         assert!(matches!(
@@ -285,13 +289,13 @@ mod tests {
     }
 
     #[test]
-    fn a_sensor_that_turns_is_placed_where_it_was_at_the_stamp() {
+    fn the_mount_of_a_moving_sensor_is_interpolated_to_the_stamp() {
         let mut sources = sources();
         for (x, seconds) in [(0.0, 9.8), (1.0, 9.9), (5.0, 10.0)] {
             sources.handle_transform(
                 &Transform {
                     stamp: Some(RosTime::from_secs(seconds)),
-                    ..shift("base", "head", x)
+                    ..translation_along_x("base", "head", x)
                 },
                 NOW,
             );

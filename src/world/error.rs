@@ -1,14 +1,14 @@
 //! Why a world, a map or a region was refused.
 //!
-//! Each subject has an enum of its own, and [`InvalidWorld`] gathers them. Only [`InvalidWorld`] and [`WorldError`] are shown
-//! to users, so they are the ones that escape control characters.
+//! Each subject has an enum of its own, and [`InvalidWorld`] gathers them. Only [`InvalidWorld`] and [`WorldError`] are
+//! shown to users, so they are the ones that escape control characters.
 
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use crate::text::{EXCERPT_CHARS, MIB, printable, shortened};
 
-/// A file that makes no world.
+/// An [`InvalidWorld`], with the file in which it was found.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{}: {cause}", printable(&path.to_string_lossy()))]
 pub struct WorldError {
@@ -16,7 +16,7 @@ pub struct WorldError {
     cause: InvalidWorld,
 }
 
-/// Says which file a failure is about.
+/// Attaches a file's path to an error.
 pub trait InFile<T> {
     fn in_file(self, path: &Path) -> Result<T, WorldError>;
 }
@@ -30,7 +30,7 @@ impl<T, E: Into<InvalidWorld>> InFile<T> for Result<T, E> {
     }
 }
 
-/// A value that makes no world. The message names the cause.
+/// Why a world, a map or a region is invalid. The message names the cause.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum InvalidWorld {
     #[error("{}", escaped(.0))]
@@ -94,7 +94,7 @@ impl InvalidWorld {
     }
 }
 
-/// A file whose bytes or text cannot be had. The message follows the file's name.
+/// A file that cannot be read or decoded. The message is written to follow the file's name.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum ReadError {
     /// `reason` is the operating system's.
@@ -131,7 +131,7 @@ pub enum YamlError {
         key: String,
         advice: String,
     },
-    /// `message` is the parser's, and names the place.
+    /// `message` is the parser's, and gives the position in the file.
     #[error("{message}{}", advice_suffix(*advice))]
     Malformed {
         message: String,
@@ -182,7 +182,7 @@ pub enum SettingError {
     Threshold { key: &'static str, value: f64 },
 }
 
-/// An image file that gives no pixels. Each `reason` is the decoder's.
+/// An image file that cannot be decoded. Each `reason` is the decoder's.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum PixelsError {
     #[error("is not a PGM, PNG, BMP, JPEG or TIFF image that can be read: {reason}")]
@@ -190,9 +190,9 @@ pub enum PixelsError {
     #[error("the image is damaged or cut short: {reason}")]
     Damaged { reason: String },
     #[error("the image is cut short: it lacks the mark that ends a JPEG file")]
-    Unended,
+    NoEndMarker,
     #[error("the image is cut short: {file_bytes} bytes cannot hold {width} × {height} pixels")]
-    CutShort { file_bytes: u64, width: u32, height: u32 },
+    Truncated { file_bytes: u64, width: u32, height: u32 },
     #[error(
         "the image takes {} MiB to decode, and the limit is {}; save it as 8-bit grey",
         bytes / MIB,
@@ -201,7 +201,7 @@ pub enum PixelsError {
     TooLarge { bytes: u64, limit_bytes: u64 },
 }
 
-/// An occupancy grid, or an update of one, whose figures do not hold together.
+/// An occupancy grid, or an update of one, whose size, resolution, origin or data is invalid.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum MapError {
     #[error("the map is empty: {width} × {height} pixels")]
@@ -241,17 +241,17 @@ pub enum MapError {
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum TextGridError {
     #[error("legend: `{key}` must be one character")]
-    LongMark { key: String },
-    #[error("legend: `{mark}` has a fixed meaning: `#` is blocked and `.` is free")]
-    ReservedMark { mark: char },
-    #[error("legend: `{mark}` is defined twice")]
-    RepeatedMark { mark: char },
+    LongSymbol { key: String },
+    #[error("legend: `{symbol}` has a fixed meaning: `#` is blocked and `.` is free")]
+    ReservedSymbol { symbol: char },
+    #[error("legend: `{symbol}` is defined twice")]
+    RepeatedSymbol { symbol: char },
     #[error("legend: there are more than {limit} labels")]
     TooManyNames { limit: usize },
     #[error("grid: row {row} has {length} cells, but the first has {width}")]
     Ragged { row: usize, length: usize, width: usize },
-    #[error("grid: `{mark}` in row {row}, column {column}, is not in the legend")]
-    UnknownMark { mark: char, row: usize, column: usize },
+    #[error("grid: `{symbol}` in row {row}, column {column}, is not in the legend")]
+    UnknownSymbol { symbol: char, row: usize, column: usize },
     #[error("grid: its cells carry more than {limit} labels in all")]
     TooManyLabels { limit: usize },
 }
@@ -295,7 +295,7 @@ pub enum ZoneError {
     #[error("give at least one of `slip`, `risk` and `speed`")]
     Empty,
     #[error("`{key}` must be at least 0 and below 1, not {value}")]
-    Chance { key: &'static str, value: f64 },
+    Probability { key: &'static str, value: f64 },
     #[error("`speed` is a share of full speed, from {} to {}, not {value}", range.start(), range.end())]
     Speed { value: f64, range: RangeInclusive<f64> },
 }

@@ -1,9 +1,15 @@
 //! Maps, regions and motion: the labeled MDP.
 //!
-//! `file` reads a world file into a `spec` and an `occupancy` grid, which comes from a `map_file` or a `text_grid`.
-//! `model` makes the MDP of those two: `inflate` finds its free cells, and `labels` the regions that hold each.
-//! A `zone` changes the motion within a region. `perils` turns the pose's `uncertainty` into a `hazard` for each cell
-//! and a `depth` for each goal, and those into the `exposure` of each move.
+//! - `model`: the MDP itself, [`World`], built from a [`WorldSpec`] and an [`OccupancyMap`].
+//! - `spec`: a world's settings and names, without its map.
+//! - `motion`: the moves on the grid, and how they slip.
+//! - `region`: named regions and their shapes.
+//! - `zone`: regions that change the slip, the risk or the speed.
+//! - `footprint`: the robot's shape.
+//! - `file/`: reads world files, map_server's files and text grids.
+//! - `grid/`: grid geometry, occupancy grids, inflation and the cells' labels.
+//! - `risk/`: turns the localisation error into the probability that a move fails.
+//! - `limits` and `error`: the bounds on a world, and why one is refused.
 
 mod error;
 mod file;
@@ -19,21 +25,21 @@ mod spec;
 mod tests;
 mod zone;
 
-pub use error::MessageError;
-pub use error::{InvalidWorld, WorldError};
+pub use error::{InvalidWorld, MessageError, WorldError};
 #[cfg(any(test, fuzzing))]
 pub use file::encoding::decode as decode_text;
 pub use file::layout::{LayoutEntry, YamlLayout};
-pub use file::map_file::recognises as is_map_yaml;
-pub use file::read::text as read_text;
+pub use file::map_file::is_map_yaml;
+pub use file::read::read_text;
 pub use file::values::YamlNumber;
 pub use file::world_file::WorldFile;
 pub use file::yaml::parse as parse_yaml;
-pub use footprint::{Footprint, polygon_gap, sides};
+pub use footprint::Footprint;
 pub use grid::geometry::{Cell, GridGeometry, Point, Pose, along, square_of, squares_around};
 pub use grid::labels::LabelSetId;
 pub use grid::map_warnings::{doubts_about, threshold_reason};
 pub use grid::occupancy::{MapPatch, OCCUPIED, OccupancyMap, UNKNOWN};
+pub use grid::polygon::{polygon_gap, sides};
 pub use limits::MAX_NAME_BYTES;
 pub use model::World;
 pub use motion::{CollisionModel, MotionModel, Move, SlipTo};

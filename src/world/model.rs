@@ -1,4 +1,4 @@
-//! The labeled MDP: free cells, their labels, and where each move can land.
+//! The labeled MDP: free cells, their labels, and the successors of each move.
 
 use std::f64::consts::PI;
 use std::sync::Arc;
@@ -10,19 +10,20 @@ use super::grid::labels::{LabelSetId, Labeling, NO_LABELS};
 use super::grid::occupancy::OccupancyMap;
 use super::grid::pockets;
 use super::motion::{CollisionModel, Move};
-use super::risk::goal_depth::GoalRegion;
+use super::risk::goal_region::GoalRegion;
 use super::risk::hazard::HazardMap;
 use super::risk::risk_model::{LabeledGrid, RiskModel};
 use super::risk::survival::{LabelEffect, SurvivalModel};
 use super::risk::uncertainty::Uncertainty;
 use super::spec::WorldSpec;
-use super::zone::{ZoneDynamics, footings};
+use super::zone::{ZoneDynamics, zone_dynamics_by_set};
 use crate::task::Formula;
 
-/// A way between sensed obstacles must leave the robot this much room on either side, in metres, to count as open.
-const SENSED_MARGIN: f64 = 0.05;
-/// Free cells that those cut off are blocked too, if they cover less than the robot and are no more than so many.
-const LARGEST_POCKET: usize = 32;
+/// A gap between sensed obstacles counts as open only if it leaves the robot this clearance on either side.
+const SENSED_MARGIN_M: f64 = 0.05;
+/// A pocket of free cells that sensed obstacles cut off is blocked too, if its area is at most the robot's and at most
+/// this many cells.
+const MAX_POCKET_CELLS: usize = 32;
 
 /// The labeled MDP: its states are the free cells.
 #[derive(Debug)]
@@ -35,9 +36,9 @@ pub struct World {
     /// One entry for each cell of `geometry`.
     free: Vec<bool>,
     labeling: Labeling,
-    /// By label set.
-    footings: Vec<ZoneDynamics>,
-    perils: RiskModel,
+    /// Indexed by label set.
+    zone_dynamics_by_set: Vec<ZoneDynamics>,
+    risk_model: RiskModel,
 }
 
 impl World {
@@ -53,22 +54,28 @@ impl World {
     ) -> Result<Self, InvalidWorld> {
         let pooling = spec.cells_of(&map)?;
         let free = inflate::free_cells(&map, spec.obstacle_test(&map), spec.robot_radius, &pooling);
-        let perils = RiskModel::new(&spec, &map, &pooling, uncertainty);
-        Self::labelled(spec, map, pooling.cells, free, perils)
+        let risk_model = RiskModel::new(&spec, &map, &pooling, uncertainty);
+        Self::from_free_cells(spec, map, pooling.cells, free, risk_model)
     }
 
-    fn labelled(
+    fn from_free_cells(
         spec: Arc<WorldSpec>,
         map: Arc<OccupancyMap>,
         geometry: GridGeometry,
         free: Vec<bool>,
-        perils: RiskModel,
+        risk_model: RiskModel,
     ) -> Result<Self, InvalidWorld> {
         debug_assert_eq!(free.len(), geometry.area());
         let labeling = Labeling::new(&spec.regions, &geometry, &free)?;
         Ok(Self {
-            footings: footings(&spec.zones, &spec.regions, &labeling, spec.motion, geometry.size),
-            perils,
+            zone_dynamics_by_set: zone_dynamics_by_set(
+                &spec.zones,
+                &spec.regions,
+                &labeling,
+                spec.motion,
+                geometry.size,
+            ),
+            risk_model,
             spec,
             map,
             sensed: Arc::default(),
@@ -78,14 +85,20 @@ impl World {
         })
     }
 
-    /// This world, which has only its map's obstacles, with a `spec` that differs only in its regions.
+    /// This world with a `spec` that differs only in its regions. The world must have no sensed obstacles.
     pub fn with_regions_of(&self, spec: Arc<WorldSpec>) -> Result<Self, InvalidWorld> {
         debug_assert!(self.sensed.is_empty());
-        let perils = RiskModel::with_walls(self.uncertainty(), self.perils.walls.clone());
-        Self::labelled(spec, self.map.clone(), self.geometry.clone(), self.free.clone(), perils)
+        let risk_model = RiskModel::with_wall_hazard(self.uncertainty(), self.risk_model.wall_hazard.clone());
+        Self::from_free_cells(
+            spec,
+            self.map.clone(),
+            self.geometry.clone(),
+            self.free.clone(),
+            risk_model,
+        )
     }
 
-    /// The same, with the places that `formula` names by their coordinates.
+    /// This world with a region for each waypoint that `formula` names. The world must have no sensed obstacles.
     pub fn for_task(self: &Arc<Self>, formula: &Formula) -> Result<Arc<Self>, InvalidWorld> {
         if formula.waypoints().next().is_none() {
             return Ok(self.clone());
@@ -94,7 +107,7 @@ impl World {
         self.with_regions_of(Arc::new(spec)).map(Arc::new)
     }
 
-    /// This world, which has only its map's obstacles, with `sensed` ones too.
+    /// This world with the `sensed` obstacle points added. The world must have none yet.
     pub fn with_sensed(&self, sensed: Arc<[Point]>) -> Self {
         debug_assert!(self.sensed.is_empty());
         let mut free = self.free.clone();
@@ -109,7 +122,7 @@ impl World {
             &mut free,
             &self.geometry,
             &blocked,
-            (robot_cells as usize).min(LARGEST_POCKET),
+            (robot_cells as usize).min(MAX_POCKET_CELLS),
         );
         Self {
             spec: self.spec.clone(),
@@ -118,9 +131,9 @@ impl World {
             geometry: self.geometry.clone(),
             labeling: self.labeling.with_free(&self.geometry, &free),
             free,
-            footings: self.footings.clone(),
+            zone_dynamics_by_set: self.zone_dynamics_by_set.clone(),
             // Sensed obstacles add no hazard, as their margin is several times a sensor's error.
-            perils: RiskModel::with_walls(self.uncertainty(), self.perils.walls.clone()),
+            risk_model: RiskModel::with_wall_hazard(self.uncertainty(), self.risk_model.wall_hazard.clone()),
         }
     }
 
@@ -133,25 +146,25 @@ impl World {
             geometry: self.geometry.clone(),
             free: self.free.clone(),
             labeling: self.labeling.clone(),
-            footings: self.footings.clone(),
-            perils: RiskModel::with_walls(Uncertainty::default(), None),
+            zone_dynamics_by_set: self.zone_dynamics_by_set.clone(),
+            risk_model: RiskModel::with_wall_hazard(Uncertainty::default(), None),
         }
     }
 
-    /// How far from a sensed point the centres of the cells are that it blocks.
+    /// A sensed point blocks the cells whose centres are nearer than this distance, in metres.
     pub fn sensed_reach(&self) -> f64 {
         // At less than half a cell's diagonal, a row of points would leave gaps in the row of cells that it crosses.
-        (self.spec.robot_radius + SENSED_MARGIN).max(0.75 * self.geometry.size)
+        (self.spec.robot_radius + SENSED_MARGIN_M).max(0.75 * self.geometry.size)
     }
 
     fn cells_blocked_by(&self, point: Point) -> impl Iterator<Item = Cell> {
-        let reach = self.sensed_reach();
+        let radius = self.sensed_reach();
         let near = self
             .geometry
             .locate(point)
-            .around((reach / self.geometry.size).ceil() as i32);
+            .around((radius / self.geometry.size).ceil() as i32);
         near.filter(move |&cell| {
-            self.geometry.index(cell).is_some() && (self.geometry.centre(cell) - point).norm() < reach
+            self.geometry.index(cell).is_some() && (self.geometry.centre(cell) - point).norm() < radius
         })
     }
 
@@ -204,7 +217,7 @@ impl World {
             .map_or(NO_LABELS, |index| self.labeling.cells()[index])
     }
 
-    /// The names of the regions that hold `cell`.
+    /// The names of the regions that contain `cell`.
     pub fn labels(&self, cell: Cell) -> impl Iterator<Item = &str> + Clone {
         let set = &self.labeling.sets()[usize::from(self.label_set(cell))];
         set.regions
@@ -212,7 +225,7 @@ impl World {
             .map(|&region| self.spec.regions[region].name.as_str())
     }
 
-    /// What holds for the moves from `cell`.
+    /// The slip, risk and speed of the moves that leave `cell`.
     pub fn footing(&self, cell: Cell) -> &ZoneDynamics {
         // Most worlds have no zones, and then the cell's labels need not be looked up.
         let set = if self.has_zones() {
@@ -220,48 +233,49 @@ impl World {
         } else {
             NO_LABELS
         };
-        &self.footings[usize::from(set)]
+        &self.zone_dynamics_by_set[usize::from(set)]
     }
 
-    /// By label set.
+    /// The zone dynamics, indexed by label set.
     pub fn footings(&self) -> &[ZoneDynamics] {
-        &self.footings
+        &self.zone_dynamics_by_set
     }
 
     pub fn has_zones(&self) -> bool {
         !self.spec.zones.is_empty()
     }
 
-    /// Whether zones or the localisation error make a move's chances depend on where it starts.
+    /// Whether zones or the localisation error make a move's probabilities depend on the cell that it leaves.
     pub fn is_varied(&self) -> bool {
         self.has_zones() || self.uncertainty().pose > 0.0
     }
 
     pub fn uncertainty(&self) -> Uncertainty {
-        self.perils.uncertainty
+        self.risk_model.uncertainty
     }
 
     /// The hazard of the map's obstacles, if they have one.
     pub fn wall_hazard(&self) -> Option<&Arc<HazardMap>> {
-        self.perils.walls.as_ref()
+        self.risk_model.wall_hazard.as_ref()
     }
 
-    fn floor(&self) -> LabeledGrid<'_> {
+    fn labeled_grid(&self) -> LabeledGrid<'_> {
         LabeledGrid {
-            grid: &self.geometry,
+            geometry: &self.geometry,
             free: &self.free,
             labeling: &self.labeling,
         }
     }
 
-    /// What the localisation error does to a task in which each label set has the given `fate`.
-    pub fn exposure(&self, fate: impl Fn(LabelSetId) -> LabelEffect) -> SurvivalModel {
-        self.perils.exposure(self.floor(), fate)
+    /// The survival model for one state of a task, in which entering each label set has the given `label_effect`.
+    pub fn exposure(&self, label_effect: impl Fn(LabelSetId) -> LabelEffect) -> SurvivalModel {
+        self.risk_model.survival_model(self.labeled_grid(), label_effect)
     }
 
-    /// The goal of the cells that it `holds`, unless there is no localisation error to miss it by.
-    pub fn goal<F: Fn(Cell) -> bool>(&self, holds: F) -> Option<GoalRegion<'_, F>> {
-        (self.uncertainty().pose > 0.0).then(|| self.perils.goal(self.floor(), holds))
+    /// The goal made of the cells for which `contains` is true. `None` if there is no localisation error, since a goal
+    /// cannot then be missed.
+    pub fn goal<F: Fn(Cell) -> bool>(&self, contains: F) -> Option<GoalRegion<'_, F>> {
+        (self.uncertainty().pose > 0.0).then(|| self.risk_model.goal_region(self.labeled_grid(), contains))
     }
 
     /// Where a robot in `cell` is after going one step along `heading`; `None` if that is a fatal collision.
@@ -286,12 +300,12 @@ impl World {
         }
     }
 
-    /// Each place where `command` can leave the robot, with its probability; the intended one is first. A zone's risk
-    /// and the localisation error are not counted.
+    /// Each successor of `cell` under `command`, with its probability; the intended one is first. A zone's risk and the
+    /// localisation error are not counted.
     pub fn outcomes(&self, cell: Cell, command: Move) -> impl Iterator<Item = (Option<Cell>, f64)> {
         self.footing(cell)
             .motion
             .outcomes(command)
-            .map(move |(heading, chance)| (self.land(cell, heading), chance))
+            .map(move |(heading, probability)| (self.land(cell, heading), probability))
     }
 }

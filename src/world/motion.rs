@@ -3,22 +3,22 @@
 use std::f64::consts::{SQRT_2, TAU};
 
 /// How many headings a grid has: four along its axes and four diagonals.
-const HEADINGS: usize = 8;
+const HEADING_COUNT: usize = 8;
 
 /// One of eight headings on the grid, anticlockwise from its +x axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Move(u8);
 
 impl Move {
-    pub const ALL: [Self; HEADINGS] = [Self(0), Self(1), Self(2), Self(3), Self(4), Self(5), Self(6), Self(7)];
+    pub const ALL: [Self; HEADING_COUNT] = [Self(0), Self(1), Self(2), Self(3), Self(4), Self(5), Self(6), Self(7)];
 
-    /// The place of this move in [`Move::ALL`].
+    /// The index of this move in [`Move::ALL`].
     pub const fn index(self) -> usize {
         // The remainder changes nothing, but lets the compiler drop the bounds check where this indexes a table.
-        self.0 as usize % HEADINGS
+        self.0 as usize % HEADING_COUNT
     }
 
-    /// The columns and the rows that this move goes.
+    /// The move's displacement, in columns and rows.
     pub const fn offset(self) -> (i32, i32) {
         [(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)][self.index()]
     }
@@ -27,7 +27,7 @@ impl Move {
         self.0 % 2 == 1
     }
 
-    /// The move of `motion` that is nearest to `direction`, which is along the grid's axes.
+    /// The command of `motion` that is nearest to `direction`, which is given in the grid's frame.
     pub fn nearest(direction: nalgebra::Vector2<f64>, motion: MotionModel) -> Self {
         let share_of_circle = direction.y.atan2(direction.x) / TAU;
         let turns = (share_of_circle * motion.moves as f64).round() as i32;
@@ -65,12 +65,12 @@ pub enum SlipTo {
     Adjacent,
 }
 
-/// What an outcome into a blocked cell does.
+/// What happens when a move leads into a blocked cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CollisionModel {
-    /// It fails the task.
+    /// The task fails.
     Fatal,
-    /// It leaves the robot in place.
+    /// The robot stays where it is.
     Blocking,
 }
 
@@ -102,16 +102,16 @@ impl MotionModel {
 
     /// How many headings lie from one command to the next.
     fn stride(self) -> usize {
-        debug_assert!(matches!(self.moves, 4 | HEADINGS));
-        if self.moves == HEADINGS { 1 } else { 2 }
+        debug_assert!(matches!(self.moves, 4 | HEADING_COUNT));
+        if self.moves == HEADING_COUNT { 1 } else { 2 }
     }
 
     /// The command that is `turns` commands anticlockwise from `command`.
     fn turned(self, command: Move, turns: usize) -> Move {
-        Move::ALL[(command.index() + turns * self.stride()) % HEADINGS]
+        Move::ALL[(command.index() + turns * self.stride()) % HEADING_COUNT]
     }
 
-    /// How many ways there are to slip.
+    /// How many outcomes a slip can have.
     pub fn slips(self) -> usize {
         match self.slip_to {
             SlipTo::Sides => 2,
@@ -120,33 +120,33 @@ impl MotionModel {
         }
     }
 
-    /// The probability of each single way to slip.
+    /// The probability of each one of those outcomes: `slip` is split evenly among them.
     pub fn slip_each(self) -> f64 {
         self.slip / self.slips() as f64
     }
 
     /// The headings that `command` can take, `None` for staying put, with their probabilities. The intended is first.
     pub fn outcomes(self, command: Move) -> impl Iterator<Item = (Option<Move>, f64)> {
-        let slips = if self.slip > 0.0 { self.slips() } else { 0 };
-        let slip_each = self.slip_each();
-        (0..slips + 1).map(move |way| {
-            if way == 0 {
+        let slip_count = if self.slip > 0.0 { self.slips() } else { 0 };
+        let probability_per_slip = self.slip_each();
+        (0..slip_count + 1).map(move |outcome| {
+            if outcome == 0 {
                 (Some(command), 1.0 - self.slip)
             } else {
-                (self.slipped(command, way), slip_each)
+                (self.slipped(command, outcome), probability_per_slip)
             }
         })
     }
 
-    /// The heading that `command` takes when it slips in the `way`-th way, counted from 1; `None` for staying put.
-    fn slipped(self, command: Move, way: usize) -> Option<Move> {
-        debug_assert!((1..=self.slips()).contains(&way));
+    /// The heading that `command` takes in its `outcome`-th slip outcome, counted from 1; `None` for staying put.
+    fn slipped(self, command: Move, outcome: usize) -> Option<Move> {
+        debug_assert!((1..=self.slips()).contains(&outcome));
         match self.slip_to {
             // The second side is the one to the right, which is all but a full circle anticlockwise.
-            SlipTo::Sides if way == 2 => Some(self.turned(command, self.moves - 1)),
+            SlipTo::Sides if outcome == 2 => Some(self.turned(command, self.moves - 1)),
             // Staying put comes after all the other headings.
-            SlipTo::Adjacent if way == self.moves => None,
-            _ => Some(self.turned(command, way)),
+            SlipTo::Adjacent if outcome == self.moves => None,
+            _ => Some(self.turned(command, outcome)),
         }
     }
 }

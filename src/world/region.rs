@@ -3,21 +3,22 @@
 use std::sync::Arc;
 
 use super::error::{InvalidWorld, MessageError, RegionError};
-use super::footprint::sides;
 use super::grid::geometry::{Cell, GridGeometry, Point, Pose};
 use super::grid::occupancy::OccupancyMap;
-use super::grid::polygon;
-use super::grid::thin::RegionBoundary;
-use super::limits::{CORNER_COUNTS, MAX_COORDINATE};
+use super::grid::polygon::{self, sides};
+use super::grid::thin_regions::RegionBoundary;
+use super::limits::{CORNER_COUNT_RANGE, MAX_COORDINATE_M};
 use crate::task::Waypoint;
 use crate::text::normalise;
 
-/// A centre on a circle's boundary is inside it, whatever the rounding. In metres.
-const SLACK: f64 = 1e-9;
-/// A point on a pixel's edge belongs to the pixel above or to the right, so a mask's rim lies this share of a pixel
-/// the other way. The two differ, so that no diagonal move passes exactly between two pixels that touch at a corner.
-const RIM_SHIFT_X: f64 = 1e-5;
-const RIM_SHIFT_Y: f64 = 2e-5;
+/// Added to a circle's radius, so that a cell centre on its boundary is inside whatever the rounding.
+const RADIUS_TOLERANCE_M: f64 = 1e-9;
+/// A point on a pixel's edge belongs to the pixel above or to the right, so a mask's boundary is shifted this far to
+/// the left.
+const BOUNDARY_SHIFT_X_PX: f64 = 1e-5;
+/// The same shift downwards. The two differ, so that no diagonal move passes exactly between two pixels that touch at a
+/// corner.
+const BOUNDARY_SHIFT_Y_PX: f64 = 2e-5;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Region {
@@ -36,7 +37,7 @@ impl Region {
         }
     }
 
-    pub fn of_waypoint(waypoint: Waypoint) -> Self {
+    pub fn from_waypoint(waypoint: Waypoint) -> Self {
         Self {
             name: waypoint.to_string(),
             shape: Shape::Circle {
@@ -74,7 +75,7 @@ pub enum Shape {
     Polygon(Vec<Point>),
     /// The occupied pixels of a map.
     Mask(Arc<OccupancyMap>),
-    /// The pixels of a text grid that hold one of some characters, by index, in order.
+    /// The pixels of a text grid whose symbols the legend assigns to the region, as sorted indices.
     Marks {
         pixels: GridGeometry,
         indices: Vec<u32>,
@@ -89,7 +90,7 @@ impl Shape {
 
     pub fn circle(centre: Point, radius: f64) -> Result<Self, InvalidWorld> {
         check_points(&[centre])?;
-        if !(0.0..=MAX_COORDINATE).contains(&radius) {
+        if !(0.0..=MAX_COORDINATE_M).contains(&radius) {
             return Err(RegionError::Radius { value: radius }.into());
         }
         Ok(Self::Circle { centre, radius })
@@ -97,10 +98,10 @@ impl Shape {
 
     pub fn polygon(corners: Vec<Point>) -> Result<Self, InvalidWorld> {
         let count = corners.len();
-        if !CORNER_COUNTS.contains(&count) {
+        if !CORNER_COUNT_RANGE.contains(&count) {
             return Err(RegionError::Corners {
                 count,
-                range: CORNER_COUNTS,
+                range: CORNER_COUNT_RANGE,
             }
             .into());
         }
@@ -108,22 +109,22 @@ impl Shape {
         Ok(Self::Polygon(corners))
     }
 
-    /// Whether `point` is in the shape itself, whatever cells that covers.
+    /// Whether `point` is in the exact shape, whichever cells the shape labels.
     pub fn holds(&self, point: Point) -> bool {
         // A grid of one tiny cell, with its centre on the point.
-        const SIDE: f64 = 1e-6;
-        let speck = GridGeometry {
+        const PROBE_SIDE_M: f64 = 1e-6;
+        let probe = GridGeometry {
             width: 1,
             height: 1,
-            size: SIDE,
-            origin: Pose::translation(point.x - SIDE / 2.0, point.y - SIDE / 2.0),
+            size: PROBE_SIDE_M,
+            origin: Pose::translation(point.x - PROBE_SIDE_M / 2.0, point.y - PROBE_SIDE_M / 2.0),
         };
-        let mut holds = false;
-        self.visit_centres(&speck, |_| holds = true);
-        holds
+        let mut is_inside = false;
+        self.visit_centres(&probe, |_| is_inside = true);
+        is_inside
     }
 
-    /// Points whose convex hull holds the shape.
+    /// Points whose convex hull contains the shape.
     pub fn hull(&self) -> Vec<Point> {
         match self {
             Self::Circle { centre, radius } => {
@@ -138,28 +139,30 @@ impl Shape {
         }
     }
 
-    /// The cells that the shape covers besides those that it `holds`, which are those of [`Shape::visit_centres`]:
-    /// where a thin part of it is crossed or ends, or where it lies if it is too small to hold any.
-    pub fn further_cells(
+    /// The cells to label besides those of [`Shape::visit_centres`]: where a thin part of the shape is crossed or ends,
+    /// or where the shape lies if it contains no cell centre.
+    ///
+    /// `contains_centre` is true for the cells of [`Shape::visit_centres`], and `contains_any_centre` if there are any.
+    pub fn extra_cells(
         &self,
         grid: &GridGeometry,
         free: &[bool],
-        holds: impl Fn(Cell) -> bool,
-        holds_any: bool,
+        contains_centre: impl Fn(Cell) -> bool,
+        contains_any_centre: bool,
     ) -> Vec<Cell> {
-        let mut rim = RegionBoundary::new(grid, free, holds);
+        let mut boundary = RegionBoundary::new(grid, free, contains_centre);
         match self {
             // A circle has no thin part, and a text grid is drawn in cells.
             Self::Circle { .. } | Self::Marks { .. } => {}
-            Self::Polygon(corners) => sides(corners).for_each(|(from, to)| rim.add_side(from, to)),
-            Self::Mask(mask) => visit_mask_rim(mask, |from, to| rim.add_side(from, to)),
+            Self::Polygon(corners) => sides(corners).for_each(|(from, to)| boundary.add_edge(from, to)),
+            Self::Mask(mask) => visit_mask_boundary(mask, |from, to| boundary.add_edge(from, to)),
         }
-        let mut cells = rim.crossed_cells();
+        let mut cells = boundary.crossed_cells();
         let is_mask = matches!(self, Self::Mask(_));
-        if !holds_any && (cells.is_empty() || is_mask) {
-            self.visit_middles(|point| cells.extend(grid.cell_at(point)));
+        if !contains_any_centre && (cells.is_empty() || is_mask) {
+            self.visit_representative_points(|point| cells.extend(grid.cell_at(point)));
         }
-        rim.add_tips(&mut cells);
+        boundary.add_isolated_vertices(&mut cells);
         cells.into_iter().collect()
     }
 
@@ -169,12 +172,12 @@ impl Shape {
             Self::Circle { centre, radius } => fill_circle(*centre, *radius, grid, visit),
             Self::Polygon(corners) => polygon::fill(corners, grid, visit),
             Self::Mask(mask) => fill_mask(mask, grid, visit),
-            Self::Marks { pixels, indices } => fill_marks(pixels, indices, grid, visit),
+            Self::Marks { pixels, indices } => fill_text_pixels(pixels, indices, grid, visit),
         }
     }
 
     /// Visits the points that stand for a shape smaller than a cell.
-    fn visit_middles(&self, mut visit: impl FnMut(Point)) {
+    fn visit_representative_points(&self, mut visit: impl FnMut(Point)) {
         match self {
             Self::Circle { centre, .. } => visit(*centre),
             Self::Polygon(corners) => {
@@ -183,7 +186,7 @@ impl Shape {
             }
             Self::Mask(mask) => {
                 for pixel in mask.geometry().cells() {
-                    if is_marked(mask, pixel) {
+                    if is_occupied(mask, pixel) {
                         visit(mask.geometry().centre(pixel));
                     }
                 }
@@ -199,9 +202,11 @@ impl Shape {
 
 fn check_points(points: &[Point]) -> Result<(), RegionError> {
     // NaN fails the comparison too.
-    let are_near = points.iter().all(|point| point.coords.norm() <= MAX_COORDINATE);
-    if !are_near {
-        return Err(RegionError::FarPoint { limit: MAX_COORDINATE });
+    let are_in_range = points.iter().all(|point| point.coords.norm() <= MAX_COORDINATE_M);
+    if !are_in_range {
+        return Err(RegionError::FarPoint {
+            limit: MAX_COORDINATE_M,
+        });
     }
     Ok(())
 }
@@ -214,37 +219,38 @@ fn fill_circle(centre: Point, radius: f64, grid: &GridGeometry, visit: impl FnMu
         Point::new(centre.x + radius, centre.y - radius),
         Point::new(centre.x + radius, centre.y + radius),
     ];
-    let is_inside = |cell: &Cell| (grid.centre(*cell) - centre).norm() <= radius + SLACK;
+    let is_inside = |cell: &Cell| (grid.centre(*cell) - centre).norm() <= radius + RADIUS_TOLERANCE_M;
     grid.cells_spanning(&bounds).filter(is_inside).for_each(visit);
 }
 
-fn is_marked(mask: &OccupancyMap, pixel: Cell) -> bool {
+fn is_occupied(mask: &OccupancyMap, pixel: Cell) -> bool {
     mask.value(pixel) >= mask.default_threshold()
 }
 
 fn fill_mask(mask: &OccupancyMap, grid: &GridGeometry, visit: impl FnMut(Cell)) {
     let pixels = mask.geometry();
-    let is_inside = |cell: &Cell| is_marked(mask, pixels.locate(grid.centre(*cell)));
+    let is_inside = |cell: &Cell| is_occupied(mask, pixels.locate(grid.centre(*cell)));
     grid.cells_spanning(&pixels.corners()).filter(is_inside).for_each(visit);
 }
 
-/// Visits the sides that lie between a marked pixel and another.
-fn visit_mask_rim(mask: &OccupancyMap, mut visit: impl FnMut(Point, Point)) {
+/// Visits each pixel edge that lies between an occupied pixel of `mask` and one that is not.
+fn visit_mask_boundary(mask: &OccupancyMap, mut visit: impl FnMut(Point, Point)) {
     let pixels = mask.geometry();
-    let corner = |x: i32, y: i32| pixels.to_metres(f64::from(x) - RIM_SHIFT_X, f64::from(y) - RIM_SHIFT_Y);
-    for Cell { x, y } in pixels.cells().filter(|&pixel| is_marked(mask, pixel)) {
-        // Anticlockwise from the bottom: each neighbour, and the corner at which the side towards it begins.
+    let corner =
+        |x: i32, y: i32| pixels.to_metres(f64::from(x) - BOUNDARY_SHIFT_X_PX, f64::from(y) - BOUNDARY_SHIFT_Y_PX);
+    for Cell { x, y } in pixels.cells().filter(|&pixel| is_occupied(mask, pixel)) {
+        // Anticlockwise from the bottom: each neighbour, and the corner at which the edge shared with it begins.
         let neighbours = [(x, y - 1), (x + 1, y), (x, y + 1), (x - 1, y)];
         let corners = [(x, y), (x + 1, y), (x + 1, y + 1), (x, y + 1), (x, y)];
         for ((x, y), ends) in neighbours.into_iter().zip(corners.windows(2)) {
-            if !is_marked(mask, Cell { x, y }) {
+            if !is_occupied(mask, Cell { x, y }) {
                 visit(corner(ends[0].0, ends[0].1), corner(ends[1].0, ends[1].1));
             }
         }
     }
 }
 
-fn fill_marks(pixels: &GridGeometry, indices: &[u32], grid: &GridGeometry, mut visit: impl FnMut(Cell)) {
+fn fill_text_pixels(pixels: &GridGeometry, indices: &[u32], grid: &GridGeometry, mut visit: impl FnMut(Cell)) {
     for &index in indices {
         let pixel = pixels.cell(index as usize);
         let left = f64::from(pixel.x);

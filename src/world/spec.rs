@@ -1,4 +1,4 @@
-//! A world's settings and names, which hold whatever map it is given.
+//! A world's settings and names, which do not depend on its map.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -7,7 +7,7 @@ use super::error::{InvalidWorld, MapError, RegionError, ZoneError};
 use super::footprint::Footprint;
 use super::grid::geometry::{GridGeometry, Pooling};
 use super::grid::occupancy::{FREE, OccupancyMap};
-use super::grid::slivers::slivers;
+use super::grid::slivers::find_slivers;
 use super::limits::{MAX_CELLS, MAX_NAME_BYTES, MAX_REGIONS};
 use super::motion::{CollisionModel, MotionModel};
 use super::region::Region;
@@ -21,11 +21,11 @@ use crate::text::suggestion;
 pub struct WorldSpec {
     /// The side that a cell should have, in metres.
     pub cell_size: f64,
-    /// In metres. The planner takes the robot for a disc, so with a footprint this is half of its width.
+    /// In metres. The planner models the robot as a disc, so with a footprint this is half of the footprint's width.
     pub robot_radius: f64,
     pub footprint: Option<Footprint>,
     pub unknown_is_free: bool,
-    /// Unknown patches that are narrower than this, in metres, are free all the same.
+    /// Patches of unknown space that are narrower than this width, in metres, count as free.
     pub unknown_sliver: f64,
     /// The least occupancy that is an obstacle. `None` leaves it to [`OccupancyMap::default_threshold`].
     pub occupied_at: Option<i8>,
@@ -61,13 +61,14 @@ impl Default for WorldSpec {
 }
 
 impl WorldSpec {
+    /// The polygon that the world file gives, or else the disc of `robot_radius`.
     pub fn outline(&self) -> Footprint {
         self.footprint.clone().unwrap_or(Footprint::Disc {
             radius: self.robot_radius,
         })
     }
 
-    /// As the world file gives it. The node knows better whether a sensor is there.
+    /// The errors as the world file gives them. The node may override them, since it knows whether a sensor is present.
     pub fn uncertainty(&self) -> Uncertainty {
         Uncertainty::new(self.localisation_error.unwrap_or(0.0), self.sensor_error)
     }
@@ -90,12 +91,12 @@ impl WorldSpec {
         Ok(spec)
     }
 
-    /// This world with a region for each waypoint among `names`. One of its own that has such a name stays as it is.
+    /// This world with a region for each waypoint among `names`. An existing region of the same name is kept.
     pub fn with_waypoints<'a>(&'a self, names: impl Iterator<Item = &'a str>) -> Self {
         let mut known: HashSet<&str> = self.names().collect();
         let waypoints = names.filter(|name| known.insert(name)).filter_map(Waypoint::named);
         let mut spec = self.clone();
-        spec.regions.extend(waypoints.map(Region::of_waypoint));
+        spec.regions.extend(waypoints.map(Region::from_waypoint));
         spec
     }
 
@@ -144,13 +145,13 @@ impl WorldSpec {
         if self.unknown_is_free {
             return map.clone();
         }
-        match &slivers(map, self.threshold(map), self.unknown_sliver)[..] {
+        match &find_slivers(map, self.threshold(map), self.unknown_sliver)[..] {
             [] => map.clone(),
             slivers => Arc::new(map.cleared(slivers)),
         }
     }
 
-    /// Tells the occupancy values of `map` that the robot must keep its radius from.
+    /// A predicate that is true for the occupancy values of `map` that are obstacles.
     pub fn obstacle_test(&self, map: &OccupancyMap) -> impl Fn(i8) -> bool + Copy + use<> {
         let threshold = self.threshold(map);
         let unknown_is_free = self.unknown_is_free;
@@ -164,7 +165,8 @@ impl WorldSpec {
         }
     }
 
-    /// The cells that cover `map`. Their side is the whole number of pixels that is nearest to `cell_size`.
+    /// How the pixels of `map` are pooled into cells. A cell's side is the whole number of pixels that is nearest to
+    /// `cell_size`.
     pub fn cells_of(&self, map: &OccupancyMap) -> Result<Pooling, InvalidWorld> {
         let pixels = map.geometry();
         let scale = (self.cell_size / pixels.size).round().max(1.0) as usize;

@@ -4,7 +4,7 @@ use super::grid::labels::Labeling;
 use super::motion::{MotionModel, Move};
 use super::region::Region;
 
-/// What a world file says of one region. `None` leaves a key to other zones, or to the world.
+/// One entry of a world file's `zones`. A key that is `None` is left to overlapping zones, or to the world's default.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Zone {
     pub region: String,
@@ -13,27 +13,26 @@ pub struct Zone {
     pub speed: Option<f64>,
 }
 
-/// What holds for a move, by the cell that it leaves.
+/// The slip, risk and speed of a move. They are those of the cell that the move leaves.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ZoneDynamics {
     pub motion: MotionModel,
-    /// The chance of failing in one metre.
+    /// The probability of failing in one metre.
     pub risk: f64,
     /// As a share of full speed.
     pub speed: f64,
-    /// The chances of surviving `risk` over a straight move and over a diagonal one.
+    /// (1 − risk)^s, where s is the length in metres of a straight move, and of a diagonal one.
     straight_survival: f64,
     diagonal_survival: f64,
 }
 
 impl ZoneDynamics {
-    /// Outside all zones.
     pub fn plain(motion: MotionModel) -> Self {
-        Self::within(&[], motion, 1.0)
+        Self::combined(&[], motion, 1.0)
     }
 
-    /// Each key takes the worst of the values that `zones` give it.
-    fn within(zones: &[&Zone], motion: MotionModel, cell_size: f64) -> Self {
+    /// The dynamics where all of `zones` overlap. Each key takes the worst value that any of them gives it.
+    fn combined(zones: &[&Zone], motion: MotionModel, cell_size: f64) -> Self {
         let slip = zones.iter().filter_map(|zone| zone.slip).reduce(f64::max);
         let risk = zones.iter().filter_map(|zone| zone.risk).fold(0.0, f64::max);
         let speed = zones.iter().filter_map(|zone| zone.speed).fold(1.0, f64::min);
@@ -49,7 +48,7 @@ impl ZoneDynamics {
         }
     }
 
-    /// The chance that the zone's risk spares a robot that makes `command`.
+    /// The probability that the move `command` survives the zone's risk.
     pub fn survival(&self, command: Move) -> f64 {
         if command.is_diagonal() {
             self.diagonal_survival
@@ -64,8 +63,8 @@ impl ZoneDynamics {
     }
 }
 
-/// The footing of each label set.
-pub fn footings(
+/// The zone dynamics of each label set of `labeling`.
+pub fn zone_dynamics_by_set(
     zones: &[Zone],
     regions: &[Region],
     labeling: &Labeling,
@@ -74,14 +73,14 @@ pub fn footings(
 ) -> Vec<ZoneDynamics> {
     let zone_of = |region: &Region| zones.iter().find(|zone| zone.region == region.name);
     let zone_of_region: Vec<Option<&Zone>> = regions.iter().map(zone_of).collect();
-    let mut footings = Vec::with_capacity(labeling.sets().len());
+    let mut dynamics = Vec::with_capacity(labeling.sets().len());
     for set in labeling.sets() {
         let zones: Vec<&Zone> = set
             .regions
             .iter()
             .filter_map(|&region| zone_of_region[region])
             .collect();
-        footings.push(ZoneDynamics::within(&zones, motion, cell_size));
+        dynamics.push(ZoneDynamics::combined(&zones, motion, cell_size));
     }
-    footings
+    dynamics
 }

@@ -1,9 +1,9 @@
-//! Bytes to text, as users' editors really save it.
+//! Decodes a text file in whichever Unicode encoding, and with whichever line ends, an editor saved it.
 
 use crate::world::error::ReadError;
 
 /// What stands in for bytes that could not be decoded.
-const LOST: char = char::REPLACEMENT_CHARACTER;
+const REPLACEMENT: char = char::REPLACEMENT_CHARACTER;
 const BYTE_ORDER_MARK: char = '\u{feff}';
 /// Old DOS editors end a file with Ctrl-Z.
 const END_OF_FILE: char = '\u{1a}';
@@ -24,7 +24,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, ReadError> {
         .replace('\r', "\n");
     for (index, line) in text.lines().enumerate() {
         // A legacy code page cannot be guessed, but it does no harm in a comment.
-        if line.contains(LOST) && before_comment(line).contains(LOST) {
+        if line.contains(REPLACEMENT) && before_comment(line).contains(REPLACEMENT) {
             return Err(ReadError::Encoding { line: index + 1 });
         }
     }
@@ -35,14 +35,14 @@ fn from_utf16(bytes: &[u8], read_unit: fn([u8; 2]) -> u16) -> String {
     let (pairs, _incomplete) = bytes.as_chunks();
     let units = pairs.iter().copied().map(read_unit);
     char::decode_utf16(units)
-        .map(|decoded| decoded.unwrap_or(LOST))
+        .map(|decoded| decoded.unwrap_or(REPLACEMENT))
         .collect()
 }
 
 fn from_utf32(bytes: &[u8], read_unit: fn([u8; 4]) -> u32) -> String {
     let (quads, _incomplete) = bytes.as_chunks();
     let units = quads.iter().copied().map(read_unit);
-    units.map(|unit| char::from_u32(unit).unwrap_or(LOST)).collect()
+    units.map(|unit| char::from_u32(unit).unwrap_or(REPLACEMENT)).collect()
 }
 
 /// A line of YAML without its comment.

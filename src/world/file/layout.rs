@@ -1,7 +1,7 @@
-//! A world file's text, cut into its entries, so that some can be rewritten and all the rest kept to the letter.
+//! A world file's text, split into its entries, so that the editor can rewrite some and keep the rest verbatim.
 //!
-//! The cut is made by indentation, and checked against the parser. Text that cannot be cut so, such as JSON or YAML
-//! with anchors, is written afresh from its values.
+//! The text is split by indentation, and the result is checked against the parser. Text that cannot be split so, such
+//! as JSON or YAML with anchors, is regenerated from its values.
 
 use serde::Serialize;
 use serde_json::Value;
@@ -16,24 +16,24 @@ const INDENT: &str = "  ";
 #[derive(Debug, Serialize)]
 pub struct LayoutEntry {
     pub name: String,
-    /// The comments and blank lines before it.
+    /// The comments and blank lines before the entry.
     above: String,
     /// From the start of the line to the colon.
     key: String,
-    /// From there to the end of its last line.
+    /// From the colon to the end of the entry's last line.
     rest: String,
-    /// The comment at the end of its first line, with the space before it.
+    /// The comment at the end of the entry's first line, with the space before that comment.
     remark: String,
     #[serde(skip)]
     pub value: Value,
-    /// The entries within it, where they have been asked for.
+    /// The nested entries. Only `regions` and `zones` have them.
     pub inner: Option<YamlLayout>,
 }
 
 #[derive(Debug, Default, Serialize)]
 pub struct YamlLayout {
     pub entries: Vec<LayoutEntry>,
-    /// The comments after the last.
+    /// The comments after the last entry.
     below: String,
 }
 
@@ -41,7 +41,7 @@ impl YamlLayout {
     /// The top-level entries of `text`, with the inner ones of `regions` and `zones`.
     pub fn of_world(text: &str) -> Result<Self, InvalidWorld> {
         let NamedEntries(values) = yaml::parse::<NamedEntries<Value>>(text)?;
-        let mut layout = Self::cut(text, &values).unwrap_or_else(|| Self::afresh(values, ""));
+        let mut layout = Self::split(text, &values).unwrap_or_else(|| Self::regenerate(values, ""));
 
         #[derive(serde::Deserialize)]
         struct Mappings {
@@ -54,26 +54,27 @@ impl YamlLayout {
                 let values = mapping.map_or(Vec::new(), |NamedEntries(values)| values);
                 let (first_line, body) = entry.rest.split_once('\n').unwrap_or_default();
                 let is_block = first_line.trim() == entry.remark.trim();
-                let cut = Self::cut(body, &values).filter(|_| is_block);
-                entry.inner = Some(cut.unwrap_or_else(|| Self::afresh(values, INDENT)));
+                let inner = Self::split(body, &values).filter(|_| is_block);
+                entry.inner = Some(inner.unwrap_or_else(|| Self::regenerate(values, INDENT)));
             }
         }
         Ok(layout)
     }
 
-    /// `None` unless the entries that indentation shows have, each by itself, just these `values`.
-    fn cut(text: &str, values: &[(String, Value)]) -> Option<Self> {
-        let (pieces, below) = pieces(text);
-        if pieces.len() != values.len() {
+    /// Splits `text` by indentation. `None` unless the entries, each parsed by itself, give exactly `values`.
+    fn split(text: &str, values: &[(String, Value)]) -> Option<Self> {
+        let (raw_entries, below) = split_by_indentation(text);
+        if raw_entries.len() != values.len() {
             return None;
         }
-        let entry = |(piece, (name, value)): (RawEntry, &(String, Value))| LayoutEntry::checked(piece, name, value);
-        let entries = pieces.into_iter().zip(values).map(entry).collect::<Option<_>>()?;
+        let entry =
+            |(raw_entry, (name, value)): (RawEntry, &(String, Value))| LayoutEntry::checked(raw_entry, name, value);
+        let entries = raw_entries.into_iter().zip(values).map(entry).collect::<Option<_>>()?;
         Some(Self { entries, below })
     }
 
-    /// JSON is YAML too.
-    fn afresh(values: Vec<(String, Value)>, indent: &str) -> Self {
+    /// Writes each value as JSON, which is valid YAML.
+    fn regenerate(values: Vec<(String, Value)>, indent: &str) -> Self {
         let entry = |(name, value): (String, Value)| LayoutEntry {
             above: String::new(),
             key: format!("{indent}{}:", Value::from(name.as_str())),
@@ -92,8 +93,8 @@ impl YamlLayout {
 
 impl LayoutEntry {
     /// `None` unless `piece` means `name: value`.
-    fn checked(piece: RawEntry, name: &str, value: &Value) -> Option<Self> {
-        let RawEntry { above, text } = piece;
+    fn checked(raw_entry: RawEntry, name: &str, value: &Value) -> Option<Self> {
+        let RawEntry { above, text } = raw_entry;
         let means_same = |text: &str| sole_entry(text).is_some_and(|(key, found)| key == name && found == *value);
         if !means_same(&text) {
             return None;
@@ -124,15 +125,15 @@ fn sole_entry(text: &str) -> Option<(String, Value)> {
     entries.pop().filter(|_| entries.is_empty())
 }
 
-/// What indentation shows to be one entry.
+/// The text of one entry according to indentation alone, and the comments above it.
 struct RawEntry {
     above: String,
     text: String,
 }
 
-/// The pieces of `text`, and the comments after the last. Each ends with a line break.
-fn pieces(text: &str) -> (Vec<RawEntry>, String) {
-    let mut pieces: Vec<RawEntry> = Vec::new();
+/// The entries of `text`, and the comments after the last one. Each ends with a line break.
+fn split_by_indentation(text: &str) -> (Vec<RawEntry>, String) {
+    let mut raw_entries: Vec<RawEntry> = Vec::new();
     let mut comments = String::new();
     let mut key_indent = None;
     for line in text.lines() {
@@ -142,7 +143,7 @@ fn pieces(text: &str) -> (Vec<RawEntry>, String) {
         let is_outer = key_indent.is_none_or(|key_indent| indent <= key_indent);
         let is_comment = content.is_empty() || (is_outer && (content.starts_with('#') || content == "---"));
         let line = format!("{line}\n");
-        match pieces.last_mut() {
+        match raw_entries.last_mut() {
             _ if is_comment => comments += &line,
             Some(last) if !is_outer || content.starts_with(['-', ']', '}']) => {
                 last.text += &(std::mem::take(&mut comments) + &line);
@@ -150,11 +151,11 @@ fn pieces(text: &str) -> (Vec<RawEntry>, String) {
             _ => {
                 key_indent = Some(indent);
                 let above = std::mem::take(&mut comments);
-                pieces.push(RawEntry { above, text: line });
+                raw_entries.push(RawEntry { above, text: line });
             }
         }
     }
-    (pieces, comments)
+    (raw_entries, comments)
 }
 
 #[cfg(test)]
@@ -168,7 +169,7 @@ mod tests {
     }
 
     #[test]
-    fn text_is_kept_to_the_letter() {
+    fn text_is_kept_verbatim() {
         let regions = "  # why\n  \"a: #b\": {circle: [1, 2, 3]}  # here\n  c:\n    rect: [0, 0, 1, 1]\n";
         let text = format!("---\ngrid: |\n  .#\n  ##\n\nsignals:\n- go\nregions: # all\n{regions}# end\n");
         let layout = YamlLayout::of_world(&text).unwrap();
@@ -183,7 +184,7 @@ mod tests {
     }
 
     #[test]
-    fn json_and_anchors_are_written_afresh_with_the_same_values() {
+    fn json_and_anchors_are_regenerated_with_the_same_values() {
         for text in [
             r#"{"cell_size": 1, "regions": {"a": {"circle": [1, 2, 3]}}}"#,
             "cell_size: &one 1\nregions:\n  a: {circle: [*one, 2, 3]}",

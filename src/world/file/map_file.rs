@@ -16,14 +16,14 @@ use crate::world::grid::geometry::{GridGeometry, Pose};
 use crate::world::grid::occupancy::{FREE, OCCUPIED, OccupancyMap, UNKNOWN};
 
 /// The grey that map savers write for unexplored space.
-const UNEXPLORED: u8 = 205;
-/// An unknown pixel that is darker than this shows something, and is not just a blurred unexplored one.
-const FAINT: u8 = 180;
-/// How many greys there are.
-const GREYS: usize = 256;
+const UNEXPLORED_GREY: u8 = 205;
+/// An unknown pixel that is darker than this grey is faint: it shows something, and is not just a blurred unexplored
+/// pixel.
+const FAINT_GREY_THRESHOLD: u8 = 180;
+const GREY_LEVELS: usize = 256;
 
 /// Whether `text` is a map_server YAML, which is told from a world file by its key `image`.
-pub fn recognises(text: &str) -> bool {
+pub fn is_map_yaml(text: &str) -> bool {
     #[derive(Deserialize)]
     struct MapKeys {
         #[serde(rename = "image")]
@@ -34,7 +34,7 @@ pub fn recognises(text: &str) -> bool {
 }
 
 pub fn load(path: &Path, warnings: &mut Vec<String>) -> Result<OccupancyMap, WorldError> {
-    let text = read::text(path).in_file(path)?;
+    let text = read::read_text(path).in_file(path)?;
     parse(&text, path, warnings)
 }
 
@@ -111,13 +111,14 @@ impl MapYaml {
         Pose::new([x, y].into(), yaw)
     }
 
-    /// Maps are often saved with an absolute path and then moved.
+    /// The path of the image. Maps are often saved with an absolute path and then moved, so if that path does not
+    /// exist, a file of the same name beside the YAML is used.
     fn image_path(&self, path: &Path, warn: &mut impl FnMut(String)) -> PathBuf {
-        let named = read::locate(path, &self.image);
+        let named = read::resolve_path(path, &self.image);
         let has_drive_letter = self.image.get(1..2) == Some(":");
         let is_absolute = self.image.starts_with(['/', '\\', '~']) || has_drive_letter;
         let file_name = self.image.rsplit(['/', '\\']).next().unwrap_or_default();
-        let beside = read::locate(path, file_name);
+        let beside = read::resolve_path(path, file_name);
         if !named.exists() && is_absolute && beside.is_file() {
             warn(format!(
                 "the image {} does not exist, so {} is used",
@@ -129,21 +130,21 @@ impl MapYaml {
         named
     }
 
-    /// The occupancy of each pixel of `image`, row by row from the bottom. `faint` gets the indices of the unknown
-    /// ones that are nearer to an obstacle's grey than unexplored space is.
+    /// The occupancy of each pixel of `image`, row by row from the bottom. The indices of the faint pixels are pushed
+    /// to `faint`.
     fn values(&self, image: &DynamicImage, faint: &mut Vec<u32>, warn: &mut impl FnMut(String)) -> Vec<i8> {
-        let of_grey: [i8; GREYS] = std::array::from_fn(|grey| self.occupancy(grey as u8));
-        let is_faint: [bool; GREYS] = std::array::from_fn(|grey| self.is_faint(grey as u8));
+        let occupancy_of_grey: [i8; GREY_LEVELS] = std::array::from_fn(|grey| self.occupancy(grey as u8));
+        let is_faint: [bool; GREY_LEVELS] = std::array::from_fn(|grey| self.is_faint(grey as u8));
         let ignores_opacity = self.mode() == MapMode::Raw;
         let mut values = Vec::with_capacity(image.width() as usize * image.height() as usize);
         let mut unexplored = 0;
-        pixels::visit_shades(image, |shade| {
-            unexplored += usize::from(shade.grey == UNEXPLORED && shade.is_opaque);
-            if shade.is_opaque || ignores_opacity {
-                if is_faint[usize::from(shade.grey)] {
+        pixels::visit_grey_pixels(image, |pixel| {
+            unexplored += usize::from(pixel.grey == UNEXPLORED_GREY && pixel.is_opaque);
+            if pixel.is_opaque || ignores_opacity {
+                if is_faint[usize::from(pixel.grey)] {
                     faint.push(values.len() as u32);
                 }
-                values.push(of_grey[usize::from(shade.grey)]);
+                values.push(occupancy_of_grey[usize::from(pixel.grey)]);
             } else {
                 values.push(UNKNOWN);
             }
@@ -151,10 +152,10 @@ impl MapYaml {
 
         // Under one per cent, the grey is more likely part of a drawing than unexplored space.
         let unexplored_percent = unexplored * 100 / values.len();
-        if of_grey[usize::from(UNEXPLORED)] == FREE && unexplored_percent > 0 {
+        if occupancy_of_grey[usize::from(UNEXPLORED_GREY)] == FREE && unexplored_percent > 0 {
             warn(format!(
-                "`free_thresh: {}` makes grey {UNEXPLORED} free, so unexplored space ({unexplored_percent}% of the \
-                 image) has become free; 0.196 keeps it unknown",
+                "`free_thresh: {}` makes grey {UNEXPLORED_GREY} free, so unexplored space ({unexplored_percent}% \
+                 of the image) has become free; 0.196 keeps it unknown",
                 self.free_thresh.0,
             ));
         }
@@ -166,10 +167,11 @@ impl MapYaml {
         let brightness = if negate { u8::MAX - grey } else { grey };
         let is_between_thresholds = self.mode() == MapMode::Trinary && self.occupancy(grey) == UNKNOWN;
         // Savers write the same grey for unexplored space whether or not the map is negated.
-        is_between_thresholds && brightness < FAINT && grey != UNEXPLORED
+        is_between_thresholds && brightness < FAINT_GREY_THRESHOLD && grey != UNEXPLORED_GREY
     }
 
-    /// In single precision, as greys that fall exactly on a threshold depend on it.
+    /// The occupancy of a grey. It is computed in single precision, as in Nav2, since the result for a grey that falls
+    /// exactly on a threshold depends on that.
     fn occupancy(&self, grey: u8) -> i8 {
         let YamlNumber(free) = self.free_thresh;
         let YamlNumber(occupied) = self.occupied_thresh;

@@ -1,4 +1,15 @@
-//! TODO
+//! Reads world files and map files.
+//!
+//! - `world_file`: loads a world file, with the map and the masks that it names.
+//! - `schema`: the keys of a world file, and the checks on their values.
+//! - `text_grid`: a map drawn in text, with its legend.
+//! - `map_file`: map_server's YAML, and the conversion of greys to occupancies.
+//! - `pixels`: decodes a map's image.
+//! - `layout`: splits a world file's text into entries, so that the editor can keep its comments.
+//! - `yaml`: parses YAML, with advice on common mistakes.
+//! - `values`: lenient deserialisers for numbers, keywords, mappings and lists.
+//! - `read`: resolves paths, and reads files up to a size limit.
+//! - `encoding`: decodes UTF-8, UTF-16 and UTF-32.
 
 pub mod encoding;
 pub mod layout;

@@ -1,4 +1,4 @@
-//! An image file to 8-bit grey and opacity.
+//! Decodes an image file to 8-bit grey and opacity.
 
 use std::io::BufReader;
 use std::path::Path;
@@ -9,22 +9,22 @@ use super::read;
 use crate::text::MIB;
 use crate::world::error::{InvalidWorld, PixelsError, ReadError};
 use crate::world::grid::occupancy;
-use crate::world::limits::MAX_SIDE;
+use crate::world::limits::MAX_SIDE_PX;
 
 const MAX_DECODED_BYTES: u64 = 512 * MIB;
 /// Every format takes at least a bit for a pixel, before any compression.
 const MAX_PIXELS_PER_BYTE: u64 = 8;
-/// Deflate's best ratio. JPEG's is less.
-const MAX_COMPRESSION: u64 = 1032;
+/// Deflate's best compression ratio. JPEG's is less.
+const MAX_COMPRESSION_FACTOR: u64 = 1032;
 
 /// The weights of red, green and blue in the Rec. 601 luma, out of [`LUMA_TOTAL`].
 const LUMA_WEIGHTS: [u32; 3] = [299, 587, 114];
 const LUMA_TOTAL: u32 = 1000;
-/// A 16-bit sample is this many times the 8-bit one of the same brightness.
-const DEEP_PER_SHALLOW: u32 = 257;
-const OPAQUE: u32 = 255;
+/// A 16-bit sample is this many times the 8-bit one of the same brightness: 65535 / 255.
+const SAMPLE_16_TO_8_BIT_FACTOR: u32 = 257;
+const OPAQUE_ALPHA: u32 = 255;
 
-/// A pixel of an image, as far as a map cares.
+/// The properties of an image's pixel that a map uses.
 #[derive(Clone, Copy)]
 pub struct GreyPixel {
     pub grey: u8,
@@ -37,22 +37,22 @@ pub fn decode(path: &Path) -> Result<DynamicImage, InvalidWorld> {
     let file_bytes = file.metadata().map_or(0, |metadata| metadata.len());
     let reader = ImageReader::new(BufReader::new(file))
         .with_guessed_format()
-        .map_err(|error| undecodable(error.into()))?;
+        .map_err(|error| decode_error(error.into()))?;
     let compression = match reader.format() {
         Some(ImageFormat::Pnm) => 1,
         // A fax coding packs a whole blank row in one bit.
-        Some(ImageFormat::Tiff) => MAX_SIDE as u64,
-        _ => MAX_COMPRESSION,
+        Some(ImageFormat::Tiff) => MAX_SIDE_PX as u64,
+        _ => MAX_COMPRESSION_FACTOR,
     };
     if reader.format() == Some(ImageFormat::Jpeg) {
         check_jpeg_end(path, file_bytes)?;
     }
-    let decoder = reader.into_decoder().map_err(undecodable)?;
+    let decoder = reader.into_decoder().map_err(decode_error)?;
 
     let (width, height) = decoder.dimensions();
     occupancy::check_size(width as usize, height as usize)?;
     if u64::from(width) * u64::from(height) > file_bytes * compression * MAX_PIXELS_PER_BYTE {
-        return Err(InvalidWorld::Image(PixelsError::CutShort {
+        return Err(InvalidWorld::Image(PixelsError::Truncated {
             file_bytes,
             width,
             height,
@@ -64,14 +64,14 @@ pub fn decode(path: &Path) -> Result<DynamicImage, InvalidWorld> {
             limit_bytes: MAX_DECODED_BYTES,
         }));
     }
-    let image = DynamicImage::from_decoder(decoder).map_err(undecodable)?;
+    let image = DynamicImage::from_decoder(decoder).map_err(decode_error)?;
     Ok(match image.color() {
         ColorType::Rgb32F | ColorType::Rgba32F => image.into_rgba8().into(),
         _ => image,
     })
 }
 
-/// The decoder fills in what a JPEG file lacks, which would pass for part of the map.
+/// Refuses a truncated JPEG file. The decoder fills in what the file lacks, which would pass for part of the map.
 fn check_jpeg_end(path: &Path, file_bytes: u64) -> Result<(), InvalidWorld> {
     const START_OF_SCAN: [u8; 2] = [0xff, 0xda];
     const END_OF_IMAGE: [u8; 2] = [0xff, 0xd9];
@@ -80,14 +80,14 @@ fn check_jpeg_end(path: &Path, file_bytes: u64) -> Result<(), InvalidWorld> {
         return Err(ReadError::TooLarge { limit_bytes }.into());
     }
     let bytes = std::fs::read(path).map_err(ReadError::from)?;
-    let is_mark = |pair: &&[u8]| **pair == START_OF_SCAN || **pair == END_OF_IMAGE;
-    match bytes.windows(2).rfind(is_mark) {
-        Some(mark) if *mark == END_OF_IMAGE => Ok(()),
-        _ => Err(PixelsError::Unended.into()),
+    let is_marker = |pair: &&[u8]| **pair == START_OF_SCAN || **pair == END_OF_IMAGE;
+    match bytes.windows(2).rfind(is_marker) {
+        Some(marker) if *marker == END_OF_IMAGE => Ok(()),
+        _ => Err(PixelsError::NoEndMarker.into()),
     }
 }
 
-fn undecodable(error: ImageError) -> PixelsError {
+fn decode_error(error: ImageError) -> PixelsError {
     let reason = error.to_string();
     match error {
         ImageError::Unsupported(_) => PixelsError::Unsupported { reason },
@@ -96,13 +96,13 @@ fn undecodable(error: ImageError) -> PixelsError {
 }
 
 /// Visits each pixel, row by row from the bottom. Colours become their Rec. 601 luma.
-pub fn visit_shades(image: &DynamicImage, mut visit: impl FnMut(GreyPixel)) {
+pub fn visit_grey_pixels(image: &DynamicImage, mut visit: impl FnMut(GreyPixel)) {
     let layout = PixelLayout::of(image.color());
     let pixel_bytes = layout.channels * layout.sample_bytes;
     let row_bytes = image.width() as usize * pixel_bytes;
     for row in image.as_bytes().chunks(row_bytes).rev() {
         for pixel in row.chunks(pixel_bytes) {
-            visit(layout.shade(pixel));
+            visit(layout.grey_pixel(pixel));
         }
     }
 }
@@ -126,7 +126,7 @@ impl PixelLayout {
         }
     }
 
-    fn shade(&self, pixel: &[u8]) -> GreyPixel {
+    fn grey_pixel(&self, pixel: &[u8]) -> GreyPixel {
         let grey = if self.has_colour {
             self.luma(pixel)
         } else {
@@ -134,7 +134,7 @@ impl PixelLayout {
         };
         GreyPixel {
             grey: grey as u8,
-            is_opaque: !self.has_alpha || self.sample(pixel, self.channels - 1) == OPAQUE,
+            is_opaque: !self.has_alpha || self.sample(pixel, self.channels - 1) == OPAQUE_ALPHA,
         }
     }
 
@@ -150,8 +150,8 @@ impl PixelLayout {
     fn sample(&self, pixel: &[u8], channel: usize) -> u32 {
         let start = channel * self.sample_bytes;
         if self.sample_bytes == size_of::<u16>() {
-            let deep = u16::from_ne_bytes([pixel[start], pixel[start + 1]]);
-            divide_rounding(u32::from(deep), DEEP_PER_SHALLOW)
+            let sample_16_bit = u16::from_ne_bytes([pixel[start], pixel[start + 1]]);
+            divide_rounding(u32::from(sample_16_bit), SAMPLE_16_TO_8_BIT_FACTOR)
         } else {
             u32::from(pixel[start])
         }

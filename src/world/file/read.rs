@@ -1,4 +1,4 @@
-//! Finds and reads users' files, as their systems really name them.
+//! Resolves the paths that users write, and reads their files up to a size limit.
 
 use std::fs::File;
 use std::io::Read;
@@ -20,12 +20,12 @@ pub fn open(path: &Path) -> Result<File, ReadError> {
 }
 
 /// The text of a file in any Unicode encoding, with `\n` for its line ends.
-pub fn text(path: &Path) -> Result<String, InvalidWorld> {
-    let bytes = bytes(path)?;
+pub fn read_text(path: &Path) -> Result<String, InvalidWorld> {
+    let bytes = read_bytes(path)?;
     Ok(encoding::decode(&bytes)?)
 }
 
-fn bytes(path: &Path) -> Result<Vec<u8>, ReadError> {
+fn read_bytes(path: &Path) -> Result<Vec<u8>, ReadError> {
     let mut bytes = Vec::new();
     // A pipe or a device has no length to ask for, so one byte too many is what shows that it is too large.
     open(path)?.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes)?;
@@ -37,8 +37,9 @@ fn bytes(path: &Path) -> Result<Vec<u8>, ReadError> {
     Ok(bytes)
 }
 
-/// The file that `written` names, relative to the file `from`. Backslashes and either form of accents are found too.
-pub fn locate(from: &Path, written: &str) -> PathBuf {
+/// The file that the path `written` names, relative to the file `from`. Backslashes, `~/`, and both Unicode normal
+/// forms of accents are tried too.
+pub fn resolve_path(from: &Path, written: &str) -> PathBuf {
     let folder = from.parent().unwrap_or(Path::new(""));
     let slashed = written.trim().replace('\\', "/");
     let composed: String = slashed.nfc().collect();

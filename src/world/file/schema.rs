@@ -5,25 +5,25 @@ use std::ops::RangeInclusive;
 
 use serde::Deserialize;
 
-use super::values::{Corners, Keyword, NamedEntries, OneOrMany, YamlKeyword, YamlNumber};
+use super::values::{Keyword, NamedEntries, OneOrMany, YamlCorners, YamlKeyword, YamlNumber};
 use crate::text::normalise;
 use crate::world::error::{InvalidWorld, RegionError, SettingError, ZoneError};
 use crate::world::footprint::Footprint;
 use crate::world::grid::geometry::{Point, Pose};
-use crate::world::limits::{MAX_COORDINATE, SQUARE_SIDES};
+use crate::world::limits::{MAX_COORDINATE_M, RESOLUTION_RANGE_M};
 use crate::world::motion::{CollisionModel, MotionModel, SlipTo};
 use crate::world::region::Shape;
 use crate::world::spec::WorldSpec;
 use crate::world::zone::Zone;
 
-/// In metres.
-const ROBOT_RADII: RangeInclusive<f64> = 0.0..=1e3;
-const ERRORS: RangeInclusive<f64> = 0.0..=10.0;
-const SLIVER_WIDTHS: RangeInclusive<f64> = 0.0..=1.0;
-/// As shares of full speed.
-const ZONE_SPEEDS: RangeInclusive<f64> = 0.001..=1.0;
-/// At 0, free pixels would be obstacles too.
-const OCCUPANCY_THRESHOLDS: RangeInclusive<f64> = 1.0..=100.0;
+const ROBOT_RADIUS_RANGE_M: RangeInclusive<f64> = 0.0..=1e3;
+/// For `localisation_error` and `sensor_error`.
+const ERROR_RANGE_M: RangeInclusive<f64> = 0.0..=10.0;
+const SLIVER_WIDTH_RANGE_M: RangeInclusive<f64> = 0.0..=1.0;
+/// A zone's `speed`, as a share of full speed.
+const ZONE_SPEED_RANGE: RangeInclusive<f64> = 0.001..=1.0;
+/// For `occupied_at`. At 0, free pixels would be obstacles too.
+const OCCUPIED_AT_RANGE: RangeInclusive<f64> = 1.0..=100.0;
 
 /// A world file as it is written.
 #[derive(Deserialize)]
@@ -34,7 +34,7 @@ pub struct WorldYaml {
     pub legend: Option<NamedEntries<OneOrMany>>,
     cell_size: Option<YamlNumber>,
     robot_radius: Option<YamlNumber>,
-    footprint: Option<Corners>,
+    footprint: Option<YamlCorners>,
     unknown: Option<YamlKeyword<UnknownSpace>>,
     unknown_sliver: Option<YamlNumber>,
     occupied_at: Option<YamlNumber>,
@@ -114,13 +114,13 @@ impl WorldYaml {
     pub fn spec(&self) -> Result<WorldSpec, SettingError> {
         let mut spec = WorldSpec::default();
         if let Some(YamlNumber(cell_size)) = self.cell_size {
-            spec.cell_size = length_within("cell_size", cell_size, SQUARE_SIDES)?;
+            spec.cell_size = length_within("cell_size", cell_size, RESOLUTION_RANGE_M)?;
         }
         if let Some(YamlNumber(robot_radius)) = self.robot_radius {
-            spec.robot_radius = length_within("robot_radius", robot_radius, ROBOT_RADII)?;
+            spec.robot_radius = length_within("robot_radius", robot_radius, ROBOT_RADIUS_RANGE_M)?;
         }
-        // In Nav2's files, an empty footprint stands beside the radius that is meant.
-        if let Some(Corners(corners)) = self.footprint.as_ref().filter(|corners| !corners.0.is_empty()) {
+        // Nav2's files give an empty footprint beside the radius that is meant.
+        if let Some(YamlCorners(corners)) = self.footprint.as_ref().filter(|corners| !corners.0.is_empty()) {
             if self.robot_radius.is_some() {
                 return Err(SettingError::RadiusAndFootprint);
             }
@@ -132,10 +132,10 @@ impl WorldYaml {
             spec.motion = motion.motion()?;
         }
         if let Some(YamlNumber(error)) = self.localisation_error {
-            spec.localisation_error = Some(length_within("localisation_error", error, ERRORS)?);
+            spec.localisation_error = Some(length_within("localisation_error", error, ERROR_RANGE_M)?);
         }
         if let Some(YamlNumber(error)) = self.sensor_error {
-            spec.sensor_error = Some(length_within("sensor_error", error, ERRORS)?);
+            spec.sensor_error = Some(length_within("sensor_error", error, ERROR_RANGE_M)?);
         }
         if let Some(YamlNumber(occupied_at)) = self.occupied_at {
             spec.occupied_at = Some(occupancy_threshold(occupied_at)?);
@@ -144,7 +144,7 @@ impl WorldYaml {
             spec.unknown_is_free = unknown == UnknownSpace::Free;
         }
         if let Some(YamlNumber(width)) = self.unknown_sliver {
-            spec.unknown_sliver = length_within("unknown_sliver", width, SLIVER_WIDTHS)?;
+            spec.unknown_sliver = length_within("unknown_sliver", width, SLIVER_WIDTH_RANGE_M)?;
         }
         if let Some(YamlKeyword(obstacles)) = self.obstacles {
             spec.obstacles = obstacles;
@@ -169,7 +169,7 @@ impl WorldYaml {
         Ok(zones)
     }
 
-    /// Refuses keys that cannot stand together.
+    /// Refuses `map` together with `grid`, and `legend` without `grid`.
     pub fn check_map_keys(&self) -> Result<(), SettingError> {
         if self.map.is_some() && self.grid.is_some() {
             return Err(SettingError::MapAndGrid);
@@ -184,7 +184,7 @@ impl WorldYaml {
         let Some(numbers) = &self.start else {
             return Ok(None);
         };
-        let are_finite = numbers.iter().all(|YamlNumber(value)| value.abs() <= MAX_COORDINATE);
+        let are_finite = numbers.iter().all(|YamlNumber(value)| value.abs() <= MAX_COORDINATE_M);
         if !are_finite {
             return Err(SettingError::Start);
         }
@@ -204,10 +204,10 @@ fn length_within(key: &'static str, value: f64, range: RangeInclusive<f64>) -> R
 }
 
 fn occupancy_threshold(value: f64) -> Result<i8, SettingError> {
-    if !OCCUPANCY_THRESHOLDS.contains(&value) || value.fract() != 0.0 {
+    if !OCCUPIED_AT_RANGE.contains(&value) || value.fract() != 0.0 {
         return Err(SettingError::OccupiedAt {
             value,
-            range: OCCUPANCY_THRESHOLDS,
+            range: OCCUPIED_AT_RANGE,
         });
     }
     Ok(value as i8)
@@ -234,20 +234,20 @@ impl MotionYaml {
 
 impl ZoneYaml {
     fn zone(&self, region: &str) -> Result<Zone, ZoneError> {
-        let chance = |key, written: Option<YamlNumber>| match written {
-            Some(YamlNumber(value)) if !(0.0..1.0).contains(&value) => Err(ZoneError::Chance { key, value }),
+        let probability = |key, written: Option<YamlNumber>| match written {
+            Some(YamlNumber(value)) if !(0.0..1.0).contains(&value) => Err(ZoneError::Probability { key, value }),
             _ => Ok(written.map(|YamlNumber(value)| value)),
         };
         let zone = Zone {
             region: region.to_owned(),
-            slip: chance("slip", self.slip)?,
-            risk: chance("risk", self.risk)?,
+            slip: probability("slip", self.slip)?,
+            risk: probability("risk", self.risk)?,
             speed: self.speed.map(|YamlNumber(value)| value),
         };
-        if let Some(value) = zone.speed.filter(|value| !ZONE_SPEEDS.contains(value)) {
+        if let Some(value) = zone.speed.filter(|value| !ZONE_SPEED_RANGE.contains(value)) {
             return Err(ZoneError::Speed {
                 value,
-                range: ZONE_SPEEDS,
+                range: ZONE_SPEED_RANGE,
             });
         }
         if zone.slip.or(zone.risk).or(zone.speed).is_none() {
@@ -266,7 +266,7 @@ impl ShapeYaml {
         }
     }
 
-    /// The shape that the one key gives. `load_mask` makes a mask of the file name that was written.
+    /// The shape, which exactly one key must give. `load_mask` loads a mask from the file name as it was written.
     pub fn shape(self, load_mask: impl FnOnce(&str) -> Result<Shape, InvalidWorld>) -> Result<Shape, InvalidWorld> {
         let point = |YamlNumber(x), YamlNumber(y)| Point::new(x, y);
         match (self.rect, self.circle, self.polygon, self.mask) {

@@ -10,10 +10,10 @@ use crate::world::grid::occupancy::{FREE, OCCUPIED, OccupancyMap};
 use crate::world::limits::{MAX_CELLS, MAX_REGIONS};
 use crate::world::region::{Region, Shape};
 
-const BLOCKED_MARK: char = '#';
-const FREE_MARK: char = '.';
+const BLOCKED_SYMBOL: char = '#';
+const FREE_SYMBOL: char = '.';
 
-/// What a text grid shows.
+/// The map and the regions of a text grid.
 pub struct DrawnWorld {
     pub map: OccupancyMap,
     pub regions: Vec<Region>,
@@ -32,7 +32,7 @@ pub fn parse(
     let text = normalise(&grid.into_list().join("\n"));
     let rows: Vec<&str> = text
         .lines()
-        .map(|row| row.trim_matches(|mark| legend.is_padding(mark)))
+        .map(|row| row.trim_matches(|symbol| legend.is_padding(symbol)))
         .filter(|row| !row.is_empty())
         .collect();
     let geometry = GridGeometry {
@@ -61,27 +61,27 @@ struct GridLegend {
     /// The regions, in the order in which they are first named.
     names: Vec<String>,
     /// The regions of each character, as indices into `names`.
-    meanings: FxHashMap<char, Vec<usize>>,
+    regions_by_symbol: FxHashMap<char, Vec<usize>>,
 }
 
 impl GridLegend {
     fn parse(NamedEntries(entries): NamedEntries<OneOrMany>) -> Result<Self, TextGridError> {
         let mut legend = Self::default();
         for (key, names) in entries {
-            let Ok(mark) = key.parse::<char>() else {
-                return Err(TextGridError::LongMark { key });
+            let Ok(symbol) = key.parse::<char>() else {
+                return Err(TextGridError::LongSymbol { key });
             };
-            if mark == BLOCKED_MARK || mark == FREE_MARK {
-                return Err(TextGridError::ReservedMark { mark });
+            if symbol == BLOCKED_SYMBOL || symbol == FREE_SYMBOL {
+                return Err(TextGridError::ReservedSymbol { symbol });
             }
-            if legend.meanings.contains_key(&mark) {
-                return Err(TextGridError::RepeatedMark { mark });
+            if legend.regions_by_symbol.contains_key(&symbol) {
+                return Err(TextGridError::RepeatedSymbol { symbol });
             }
             let mut regions = Vec::new();
             for name in names.into_list() {
                 regions.push(legend.find_or_add(normalise(&name))?);
             }
-            legend.meanings.insert(mark, regions);
+            legend.regions_by_symbol.insert(symbol, regions);
         }
         Ok(legend)
     }
@@ -98,23 +98,23 @@ impl GridLegend {
         Ok(self.names.len() - 1)
     }
 
-    /// White space around a row is no cell, unless the legend gives it a meaning.
-    fn is_padding(&self, mark: char) -> bool {
-        mark.is_whitespace() && !self.meanings.contains_key(&mark)
+    /// White space around a row is not a cell, unless the legend gives it a meaning.
+    fn is_padding(&self, symbol: char) -> bool {
+        symbol.is_whitespace() && !self.regions_by_symbol.contains_key(&symbol)
     }
 
-    /// The regions that hold a cell drawn as `mark`, unless that is unknown.
-    fn regions_of(&self, mark: char) -> Option<&[usize]> {
-        match mark {
-            BLOCKED_MARK | FREE_MARK => Some(&[]),
-            _ => self.meanings.get(&mark).map(Vec::as_slice),
+    /// The regions of a cell that is drawn as `symbol`. `None` if the symbol is unknown.
+    fn regions_of(&self, symbol: char) -> Option<&[usize]> {
+        match symbol {
+            BLOCKED_SYMBOL | FREE_SYMBOL => Some(&[]),
+            _ => self.regions_by_symbol.get(&symbol).map(Vec::as_slice),
         }
     }
 }
 
 /// The cells of a text grid, row by row from the bottom.
 struct DrawnCells {
-    /// The occupancy of each.
+    /// The occupancy of each cell.
     values: Vec<i8>,
     /// For each of the legend's regions, the indices of its cells.
     of_region: Vec<Vec<u32>>,
@@ -123,26 +123,26 @@ struct DrawnCells {
 fn read_cells(rows: &[&str], width: usize, legend: &GridLegend) -> Result<DrawnCells, TextGridError> {
     let mut values = Vec::new();
     let mut of_region = vec![Vec::new(); legend.names.len()];
-    let mut labels = 0;
+    let mut label_count = 0;
     // The text has its top row first, and a map its bottom row.
-    for (row_index, marks) in rows.iter().enumerate().rev() {
+    for (row_index, symbols) in rows.iter().enumerate().rev() {
         let row = row_index + 1;
-        let length = marks.chars().count();
+        let length = symbols.chars().count();
         if length != width {
             return Err(TextGridError::Ragged { row, length, width });
         }
-        for (column, mark) in (1..).zip(marks.chars()) {
-            let Some(regions) = legend.regions_of(mark) else {
-                return Err(TextGridError::UnknownMark { mark, row, column });
+        for (column, symbol) in (1..).zip(symbols.chars()) {
+            let Some(regions) = legend.regions_of(symbol) else {
+                return Err(TextGridError::UnknownSymbol { symbol, row, column });
             };
-            labels += regions.len();
-            if labels > MAX_CELLS {
+            label_count += regions.len();
+            if label_count > MAX_CELLS {
                 return Err(TextGridError::TooManyLabels { limit: MAX_CELLS });
             }
             for &region in regions {
                 of_region[region].push(values.len() as u32);
             }
-            values.push(if mark == BLOCKED_MARK { OCCUPIED } else { FREE });
+            values.push(if symbol == BLOCKED_SYMBOL { OCCUPIED } else { FREE });
         }
     }
     Ok(DrawnCells { values, of_region })

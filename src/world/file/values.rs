@@ -1,4 +1,4 @@
-//! The values in a YAML file, forgiving about how they are spelt.
+//! Deserialisers for the values in a YAML file, which are lenient about spelling.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -10,7 +10,7 @@ use super::yaml;
 use crate::text::{EXCERPT_CHARS, normalise, shortened};
 use crate::world::limits::MAX_REGIONS;
 
-/// Takes any scalar as its text, and makes a value of that.
+/// Takes any scalar as text, and converts the text with `read`.
 struct ScalarVisitor<'a, F> {
     /// What the text should be, for the error.
     expected: &'a str,
@@ -134,30 +134,30 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for NamedVisitor<T> {
     }
 }
 
-/// A list of pairs, or the same within quotes, as Nav2's parameter files have a footprint.
+/// A footprint's corners: a list of pairs, or such a list within quotes, as in Nav2's parameter files.
 #[derive(Debug)]
-pub struct Corners(pub Vec<[YamlNumber; 2]>);
+pub struct YamlCorners(pub Vec<[YamlNumber; 2]>);
 
-impl<'de> Deserialize<'de> for Corners {
+impl<'de> Deserialize<'de> for YamlCorners {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(CornersVisitor)
+        deserializer.deserialize_any(YamlCornersVisitor)
     }
 }
 
-struct CornersVisitor;
+struct YamlCornersVisitor;
 
-impl<'de> Visitor<'de> for CornersVisitor {
-    type Value = Corners;
+impl<'de> Visitor<'de> for YamlCornersVisitor {
+    type Value = YamlCorners;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("a list of corners such as [[0.3, 0.2], [-0.3, 0.2], [0, -0.2]]")
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, corners: A) -> Result<Corners, A::Error> {
-        Vec::deserialize(SeqAccessDeserializer::new(corners)).map(Corners)
+    fn visit_seq<A: SeqAccess<'de>>(self, corners: A) -> Result<YamlCorners, A::Error> {
+        Vec::deserialize(SeqAccessDeserializer::new(corners)).map(YamlCorners)
     }
 
-    fn visit_str<E: de::Error>(self, text: &str) -> Result<Corners, E> {
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<YamlCorners, E> {
         let corners = if text.trim().is_empty() {
             Some(Vec::new())
         } else {
@@ -165,7 +165,7 @@ impl<'de> Visitor<'de> for CornersVisitor {
         };
         let found = shortened(text, EXCERPT_CHARS);
         corners
-            .map(Corners)
+            .map(YamlCorners)
             .ok_or_else(|| E::invalid_value(de::Unexpected::Str(&found), &self))
     }
 }

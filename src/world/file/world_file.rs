@@ -1,4 +1,4 @@
-//! The world file.
+//! Loads a world file, with the map and the masks that it names.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -31,21 +31,21 @@ pub struct WorldFile {
 impl WorldFile {
     /// Loads a world file, or a map_server YAML as a world with no regions.
     pub fn load(path: &Path) -> Result<Self, WorldError> {
-        let text = read::text(path).in_file(path)?;
+        let text = read::read_text(path).in_file(path)?;
         Self::parse(&text, path)
     }
 
     /// Reads `text` as the content of the file at `path`.
     pub fn parse(text: &str, path: &Path) -> Result<Self, WorldError> {
-        let mut file = if map_file::recognises(text) {
+        let mut file = if map_file::is_map_yaml(text) {
             Self::parse_map(text, path)?
         } else {
             Self::parse_world(text, path)?
         };
         if let Some(map) = &file.map {
-            let placed = |doubt| printable(&format!("{}: {doubt}", path.display()));
+            let with_path = |warning| printable(&format!("{}: {warning}", path.display()));
             file.warnings
-                .extend(doubts_about(map, &file.spec).into_iter().map(placed));
+                .extend(doubts_about(map, &file.spec).into_iter().map(with_path));
         }
         Ok(file)
     }
@@ -70,7 +70,7 @@ impl WorldFile {
         let mut warnings = Vec::new();
         let mut map = None;
         if let Some(file_name) = written.map {
-            map = Some(map_file::load(&read::locate(path, &file_name), &mut warnings)?);
+            map = Some(map_file::load(&read::resolve_path(path, &file_name), &mut warnings)?);
         } else if let Some(rows) = written.grid {
             let drawing = text_grid::parse(rows, written.legend, spec.cell_size).in_file(path)?;
             map = Some(drawing.map);
@@ -81,7 +81,7 @@ impl WorldFile {
             spec.regions.append(&mut regions);
         }
         spec.check_names().in_file(path)?;
-        // A file with no map and no regions is for the node, which is sent both.
+        // A file with no map and no regions is for the node, which receives both on topics.
         if map.is_some() || !spec.regions.is_empty() {
             spec.check_zones().in_file(path)?;
         }
@@ -103,7 +103,7 @@ impl WorldFile {
         self.map.clone().ok_or(SettingError::NoMap).in_file(path)
     }
 
-    /// The world on that map.
+    /// The MDP on the file's own map. `path` is for errors.
     pub fn world(&self, path: &Path) -> Result<World, WorldError> {
         World::new(self.spec.clone(), self.spec.without_slivers(&self.map(path)?)).in_file(path)
     }
@@ -120,7 +120,7 @@ fn load_regions(
     for (name, written) in entries {
         let heading = written.heading().map_err(|cause| cause.in_region_entry(&name))?;
         let shape = written
-            .shape(|file_name| load_mask(&read::locate(path, file_name), warnings))
+            .shape(|file_name| load_mask(&read::resolve_path(path, file_name), warnings))
             .map_err(|cause| cause.in_region_entry(&name))?;
         if let Shape::Mask(mask) = &shape {
             mask_pixels += mask.data().len();

@@ -1,16 +1,16 @@
-//! YAML to our types, with advice where it fails. The only file that knows serde_yaml.
+//! Parses YAML, with advice where that fails. No other file of this module uses serde_yaml.
 
 use serde::de::DeserializeOwned;
 
 use crate::text::{shortened, suggestion};
 use crate::world::error::YamlError;
 
-/// The parser takes time quadratic in the depth of brackets.
-const MAX_BRACKETS: usize = 256;
+/// The deepest nesting of brackets. The parser takes time quadratic in the depth.
+const MAX_BRACKET_DEPTH: usize = 256;
 /// How much of an unknown key an error repeats.
-const KEY_CHARS: usize = 60;
-/// How much of the parser's message an error repeats. It can quote any amount of the file.
-const MESSAGE_CHARS: usize = 400;
+const MAX_KEY_CHARS: usize = 60;
+/// How much of the parser's message an error repeats. The message can quote any amount of the file.
+const MAX_MESSAGE_CHARS: usize = 400;
 const NO_BREAK_SPACE: char = '\u{a0}';
 
 pub fn parse<T: DeserializeOwned>(text: &str) -> Result<T, YamlError> {
@@ -32,10 +32,10 @@ fn check_depth(text: &str) -> Result<(), YamlError> {
                 b']' | b'}' => depth = depth.saturating_sub(1),
                 _ => {}
             }
-            if depth > MAX_BRACKETS {
+            if depth > MAX_BRACKET_DEPTH {
                 return Err(YamlError::TooDeep {
                     line: index + 1,
-                    limit: MAX_BRACKETS,
+                    limit: MAX_BRACKET_DEPTH,
                 });
             }
         }
@@ -46,12 +46,12 @@ fn check_depth(text: &str) -> Result<(), YamlError> {
 /// The parser's message, with a suggestion for a misspelt key and advice on characters that cannot be seen.
 fn explain(error: &serde_yaml::Error, text: &str) -> YamlError {
     let full_message = error.to_string();
-    let line = error.location().map(|place| place.line());
+    let line = error.location().map(|position| position.line());
     if let Some(unknown_key) = as_unknown_key(&full_message, line) {
         return unknown_key;
     }
-    let mut message = shortened(&full_message, MESSAGE_CHARS);
-    // The parser leaves out the place when it is the very start.
+    let mut message = shortened(&full_message, MAX_MESSAGE_CHARS);
+    // The parser leaves out the position when it is the very start of the file.
     if line.is_some() && !full_message.contains(" line ") {
         message += " at line 1";
     }
@@ -70,7 +70,7 @@ fn as_unknown_key(message: &str, line: Option<usize>) -> Option<YamlError> {
     Some(YamlError::UnknownKey {
         line,
         within: within.to_owned(),
-        key: shortened(key, KEY_CHARS),
+        key: shortened(key, MAX_KEY_CHARS),
         advice: suggestion(key, known_keys),
     })
 }

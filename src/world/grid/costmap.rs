@@ -3,26 +3,32 @@
 //! Inflation rings every lethal pixel with inscribed ones. Filters run after it, so the lethal pixels of a keep-out
 //! mask have no ring, and may far outnumber those that do.
 
-/// The values of a lethal pixel, and of one from which the robot would touch a lethal one.
+/// The value of a lethal pixel in a published costmap.
 const LETHAL: i8 = 100;
+/// The value of a pixel from which the robot would touch a lethal one.
 const INSCRIBED: i8 = 99;
 
-/// Without a filter, lethal pixels border on inscribed ones at least this many times as often as on cheaper ones.
-const RINGED_PER_BARE: u32 = 20;
-/// With one, the rings are known by their depth. A blurred wall also goes from 100 to 99, but then falls further at
-/// once. So most rings must be deep, there must be so many, and they must be one in so many of all borders.
-const DEEP_PER_SHALLOW: u32 = 4;
-const LEAST_DEEP: u32 = 20;
-const BARE_PER_DEEP: u32 = 100;
+/// In a costmap without a filter, ringed borders outnumber bare ones by more than this factor.
+const MIN_RINGED_TO_BARE_FACTOR: u32 = 20;
+/// In a costmap with a filter, the rings are recognised by their depth: a blurred wall also goes from 100 to 99, but
+/// then falls further at once. So deep borders must outnumber shallow ones by this factor.
+const MIN_DEEP_TO_SHALLOW_FACTOR: u32 = 4;
+/// A costmap with a filter has at least this many deep borders.
+const MIN_DEEP_BORDERS: u32 = 20;
+/// A costmap with a filter has at most about this many bare borders for each deep one.
+const MAX_BARE_TO_DEEP_FACTOR: u32 = 100;
 
-/// How often a line of pixels that leaves a lethal one goes on in each way.
+/// Counts of the patterns of three pixels in a line, of which the first is lethal. A cheap pixel is one that is known,
+/// and below [`INSCRIBED`].
 #[derive(Default)]
 struct BorderCounts {
-    /// To a cheaper pixel than an inscribed one.
+    /// Lethal, then cheap.
     bare: u32,
-    /// To an inscribed one, and of those, next to another or to a cheaper one.
+    /// Lethal, then inscribed.
     ringed: u32,
+    /// Lethal, inscribed, inscribed.
     deep: u32,
+    /// Lethal, inscribed, cheap.
     shallow: u32,
 }
 
@@ -40,7 +46,7 @@ impl BorderCounts {
 }
 
 pub fn looks_like_costmap(data: &[i8], width: usize) -> bool {
-    // Most maps have no such pixel, which is much quicker to find out. A fold has no early exit, so it is vectorised.
+    // Most maps have no inscribed pixel, which is much quicker to test. A fold has no early exit, so it is vectorised.
     let has_inscribed = |pixels: &[i8]| pixels.iter().fold(false, |any, &value| any | (value == INSCRIBED));
     if !data.chunks(4096).any(has_inscribed) {
         return false;
@@ -61,6 +67,8 @@ pub fn looks_like_costmap(data: &[i8], width: usize) -> bool {
         deep,
         shallow,
     } = borders;
-    let has_deep_rings = deep >= LEAST_DEEP && deep / DEEP_PER_SHALLOW >= shallow && deep >= bare / BARE_PER_DEEP;
-    ringed / RINGED_PER_BARE > bare || has_deep_rings
+    let has_deep_rings = deep >= MIN_DEEP_BORDERS
+        && deep / MIN_DEEP_TO_SHALLOW_FACTOR >= shallow
+        && deep >= bare / MAX_BARE_TO_DEEP_FACTOR;
+    ringed / MIN_RINGED_TO_BARE_FACTOR > bare || has_deep_rings
 }

@@ -1,4 +1,4 @@
-//! Metres to cells and back.
+//! Points, poses and cells, and the conversion between metres and cells.
 
 use std::ops::Add;
 
@@ -10,28 +10,28 @@ pub type Point = nalgebra::Point2<f64>;
 pub type Pose = nalgebra::Isometry2<f64>;
 
 /// Added to a grid coordinate before it is rounded down, since 0.3 / 0.1 falls just short of 3.
-const ROUNDING_SLACK: f64 = 1e-9;
-/// The farthest column or row that a point is placed in. It leaves room to step without overflow.
-const FARTHEST_CELL: f64 = 1e9;
+const ROUNDING_TOLERANCE_CELLS: f64 = 1e-9;
+/// The greatest column or row that a point is given. Stepping on from it cannot overflow an `i32`.
+const MAX_COORDINATE_CELLS: f64 = 1e9;
 /// A column or row that no grid has.
-const OFF_EVERY_MAP: i32 = -1;
-/// The most pieces that [`along`] cuts a line into, which bounds the work for a line of any length.
-const MAX_PIECES: f64 = 4096.0;
+const OFF_MAP_COORDINATE: i32 = -1;
+/// The most segments that [`points_along`] cuts a line into, which bounds the work for a line of any length.
+const MAX_SEGMENTS: f64 = 4096.0;
 
-/// Points from `from` to `to`, both included, evenly spread and at most `spacing` apart. A line that would take
-/// more than [`MAX_PIECES`] pieces gets longer ones.
+/// Points from `from` to `to`, both included, evenly spread and at most `spacing` apart. A line that would take more
+/// than [`MAX_SEGMENTS`] segments gets longer ones.
 pub fn along(from: Point, to: Point, spacing: f64) -> impl Iterator<Item = Point> {
     let line = to - from;
-    let pieces = (line.norm() / spacing).ceil().clamp(1.0, MAX_PIECES);
-    (0..=pieces as u32).map(move |index| from + line * (f64::from(index) / pieces))
+    let segments = (line.norm() / spacing).ceil().clamp(1.0, MAX_SEGMENTS);
+    (0..=segments as u32).map(move |index| from + line * (f64::from(index) / segments))
 }
 
-/// The square of the given side that holds `point`, on a lattice with no edge. It keys a sparse set of points.
+/// The key of `point` in a spatial hash whose buckets are squares of the given side.
 pub fn square_of(point: Point, side: f64) -> [i32; 2] {
     [(point.x / side).floor() as i32, (point.y / side).floor() as i32]
 }
 
-/// A square of [`square_of`], and the eight around it.
+/// A bucket of [`bucket_of`], and the eight around it.
 pub fn squares_around([x, y]: [i32; 2]) -> impl Iterator<Item = [i32; 2]> {
     (-1..=1).flat_map(move |dy| (-1..=1).map(move |dx| [x.saturating_add(dx), y.saturating_add(dy)]))
 }
@@ -44,10 +44,10 @@ pub struct Cell {
 }
 
 impl Cell {
-    /// The cells at most `reach` columns and rows away, this one included.
-    pub fn around(self, reach: i32) -> impl Iterator<Item = Self> {
-        (-reach..=reach).flat_map(move |dy| {
-            (-reach..=reach).map(move |dx| Self {
+    /// The cells at most `radius` columns and rows away, this one included.
+    pub fn around(self, radius: i32) -> impl Iterator<Item = Self> {
+        (-radius..=radius).flat_map(move |dy| {
+            (-radius..=radius).map(move |dx| Self {
                 x: self.x + dx,
                 y: self.y + dy,
             })
@@ -67,7 +67,7 @@ impl Add<Move> for Cell {
     }
 }
 
-/// Where a grid of squares lies.
+/// The dimensions and the pose of a grid of pixels or cells.
 #[derive(Clone, Debug, PartialEq)]
 pub struct GridGeometry {
     pub width: usize,
@@ -89,16 +89,16 @@ impl GridGeometry {
         self.origin * Point::new(x * self.size, y * self.size)
     }
 
-    /// The cell that would hold `point` if the grid had no edge.
+    /// The cell that would contain `point` if the grid had no edge.
     pub fn locate(&self, point: Point) -> Cell {
         let grid = self.to_grid(point);
         Cell {
-            x: whole_cells(grid.x),
-            y: whole_cells(grid.y),
+            x: floor_to_cell(grid.x),
+            y: floor_to_cell(grid.y),
         }
     }
 
-    /// The cell that holds `point`, unless that is off the map.
+    /// The cell that contains `point`, unless the point is off the map.
     pub fn cell_at(&self, point: Point) -> Option<Cell> {
         let cell = self.locate(point);
         self.index(cell).is_some().then_some(cell)
@@ -108,7 +108,7 @@ impl GridGeometry {
         self.to_metres(f64::from(cell.x) + 0.5, f64::from(cell.y) + 0.5)
     }
 
-    /// The place of `cell` in row-by-row order, unless it is off the map.
+    /// The row-major index of `cell`, unless the cell is off the map.
     pub fn index(&self, cell: Cell) -> Option<usize> {
         // A negative coordinate wraps to a huge one, so one comparison tests both edges.
         let x = cell.x as usize;
@@ -130,7 +130,7 @@ impl GridGeometry {
         }
     }
 
-    /// The grid of such cells that covers this one, along the axes of the map frame.
+    /// The smallest grid of the same resolution that covers this one and is aligned with the map frame's axes.
     pub fn upright(&self) -> Self {
         if self.origin.rotation.angle() == 0.0 {
             return self.clone();
@@ -147,7 +147,6 @@ impl GridGeometry {
         }
     }
 
-    /// How many cells there are.
     pub fn area(&self) -> usize {
         self.width * self.height
     }
@@ -170,9 +169,9 @@ impl GridGeometry {
         ]
     }
 
-    /// The cells of the smallest block that holds all of `points`, as far as they are on the map.
+    /// The cells of the bounding box of `points`, clipped to the map.
     pub fn cells_spanning(&self, points: &[Point]) -> impl Iterator<Item = Cell> + use<> {
-        // The block starts inside out, so that it stays empty if there are no points.
+        // The box starts with `low` above `high`, so that it stays empty if there are no points.
         let mut low = Cell {
             x: i32::MAX,
             y: i32::MAX,
@@ -194,15 +193,15 @@ impl GridGeometry {
     }
 }
 
-/// The column or row that holds a grid coordinate.
-fn whole_cells(coordinate: f64) -> i32 {
+/// The column or row that contains a grid coordinate.
+fn floor_to_cell(coordinate: f64) -> i32 {
     // The cast would make NaN 0, which is on the map.
     if coordinate.is_nan() {
-        return OFF_EVERY_MAP;
+        return OFF_MAP_COORDINATE;
     }
-    (coordinate + ROUNDING_SLACK)
+    (coordinate + ROUNDING_TOLERANCE_CELLS)
         .floor()
-        .clamp(-FARTHEST_CELL, FARTHEST_CELL) as i32
+        .clamp(-MAX_COORDINATE_CELLS, MAX_COORDINATE_CELLS) as i32
 }
 
 /// How a map's pixels are pooled into cells. The last column and row of cells may overhang the map.

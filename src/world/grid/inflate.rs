@@ -1,26 +1,27 @@
-//! Grows obstacles by the robot's radius, and pools pixels into cells.
+//! Inflates obstacles by the robot's radius, and pools pixels into cells.
 //!
-//! Time is linear in the pixels at any radius. Each pixel knows how many rows away its column's nearest obstacle
-//! is, that gives the stretch of its own row which the obstacle covers, and two scans merge the stretches.
+//! The time is linear in the number of pixels, at any radius. A pass along the columns finds each pixel's distance to
+//! its column's nearest obstacle. That distance gives the span of the pixel's row that the obstacle covers, and two
+//! scans of the row merge the spans.
 
 use super::geometry::Pooling;
 use super::occupancy::{OccupancyMap, UNKNOWN};
-use crate::world::limits::MAX_SIDE;
+use crate::world::limits::MAX_SIDE_PX;
 
 /// A distance along a column, in pixels.
 type ColumnDistance = u16;
 
-/// The distance in a column that has no obstacle. Sums saturate, so it stays this far.
-const FAR: ColumnDistance = ColumnDistance::MAX;
+/// The distance in a column that has no obstacle. Sums saturate, so it keeps this value.
+const NO_OBSTACLE: ColumnDistance = ColumnDistance::MAX;
 const _: () = assert!(
-    MAX_SIDE + 1 < FAR as usize,
-    "no obstacle on a map or at its edge is FAR"
+    MAX_SIDE_PX + 1 < NO_OBSTACLE as usize,
+    "no obstacle on a map or at its edge is as far as NO_OBSTACLE"
 );
 
-/// Added to the radius, in pixels, to block a pixel at exactly the radius however that was rounded.
-const RADIUS_SLACK: f64 = 1e-9;
+/// Added to the radius, so that a pixel at exactly the radius is blocked whatever the rounding.
+const RADIUS_TOLERANCE_PX: f64 = 1e-9;
 /// A span that is wider than any map, and still fits an `i32`.
-const MAX_SPAN: f64 = 1e6;
+const MAX_SPAN_PX: f64 = 1e6;
 
 /// Whether each cell is free. As in Nav2, a pixel is blocked when its centre is within `radius` of an obstacle
 /// pixel's centre; a cell is blocked when any of its pixels is.
@@ -32,8 +33,8 @@ pub fn free_cells(map: &OccupancyMap, is_obstacle: impl Fn(i8) -> bool, radius: 
 
     // All that lies beyond the map's edge is unknown, so it is either all obstacle or all free.
     let edge_blocks = is_obstacle(UNKNOWN);
-    let rows_at_edge = if edge_blocks { 0 } else { FAR };
-    let disc = InflationKernel::new(radius / pixels.size, pixels.width.max(pixels.height) + 1);
+    let rows_at_edge = if edge_blocks { 0 } else { NO_OBSTACLE };
+    let kernel = InflationKernel::new(radius / pixels.size, pixels.width.max(pixels.height) + 1);
     let rows_below = rows_to_obstacle_below(map, is_obstacle, rows_at_edge);
 
     let mut free = vec![true; cells.area()];
@@ -44,7 +45,7 @@ pub fn free_cells(map: &OccupancyMap, is_obstacle: impl Fn(i8) -> bool, radius: 
         for (away, &below) in rows_away.iter_mut().zip(row) {
             *away = below.min(away.saturating_add(1));
         }
-        cover_row(&rows_away, rows_at_edge, &disc, &mut covered);
+        cover_row(&rows_away, rows_at_edge, &kernel, &mut covered);
         let row_of_cells = &mut free[y / scale * cells.width..];
         for (is_free, pixels_of_cell) in row_of_cells.iter_mut().zip(covered.chunks(scale)) {
             *is_free &= !pixels_of_cell.contains(&true);
@@ -75,19 +76,25 @@ fn rows_to_obstacle_below(
     distances
 }
 
-/// Sets which pixels of a row are within the radius of an obstacle, given how far away each column's nearest is.
-fn cover_row(rows_away: &[ColumnDistance], rows_at_edge: ColumnDistance, disc: &InflationKernel, covered: &mut [bool]) {
-    // `reach` counts the pixels, from the current one on, that the obstacles passed so far still cover.
-    let mut reach = disc.span(rows_at_edge);
+/// Sets `covered` for the pixels of a row that are within the radius of an obstacle. `rows_away` is the distance to the
+/// nearest obstacle in each column.
+fn cover_row(
+    rows_away: &[ColumnDistance],
+    rows_at_edge: ColumnDistance,
+    kernel: &InflationKernel,
+    covered: &mut [bool],
+) {
+    // `remaining` counts the pixels, from the current one on, that the obstacles passed so far still cover.
+    let mut remaining = kernel.span(rows_at_edge);
     for (is_covered, &rows) in covered.iter_mut().zip(rows_away) {
-        reach = (reach - 1).max(disc.span(rows));
-        *is_covered = reach > 0;
+        remaining = (remaining - 1).max(kernel.span(rows));
+        *is_covered = remaining > 0;
     }
     // The same from the right.
-    reach = disc.span(rows_at_edge);
+    remaining = kernel.span(rows_at_edge);
     for (is_covered, &rows) in covered.iter_mut().zip(rows_away).rev() {
-        reach = (reach - 1).max(disc.span(rows));
-        *is_covered |= reach > 0;
+        remaining = (remaining - 1).max(kernel.span(rows));
+        *is_covered |= remaining > 0;
     }
 }
 
@@ -111,19 +118,20 @@ struct InflationKernel {
 }
 
 impl InflationKernel {
-    /// A disc with a `radius` in pixels, as far as `most_rows` from its centre.
-    fn new(radius: f64, most_rows: usize) -> Self {
-        let radius = radius + RADIUS_SLACK;
-        let distances = (0..=most_rows).map(|rows| rows as f64);
+    /// A disc with a `radius` in pixels, tabulated up to `max_rows` from its centre.
+    fn new(radius: f64, max_rows: usize) -> Self {
+        let radius = radius + RADIUS_TOLERANCE_PX;
+        let distances = (0..=max_rows).map(|rows| rows as f64);
         let mut spans = Vec::new();
         for rows in distances.take_while(|&rows| rows <= radius) {
             let half_chord = (radius * radius - rows * rows).sqrt();
-            spans.push(half_chord.min(MAX_SPAN) as i32 + 1);
+            spans.push(half_chord.min(MAX_SPAN_PX) as i32 + 1);
         }
         Self { spans }
     }
 
-    /// For an obstacle so many rows away, how many pixels of a row it covers to one side, counting its own column.
+    /// How many pixels of a row an obstacle that is `rows` away covers to one side, counting its own column: ⌊√(radius²
+    /// − rows²)⌋ + 1, or 0 beyond the radius.
     fn span(&self, rows: ColumnDistance) -> i32 {
         self.spans.get(usize::from(rows)).copied().unwrap_or(0)
     }

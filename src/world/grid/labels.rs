@@ -1,4 +1,4 @@
-//! Which regions hold each cell.
+//! The labelling function of the MDP: the set of regions that each cell lies in.
 
 use std::sync::OnceLock;
 
@@ -10,9 +10,9 @@ use crate::world::limits::MAX_LABEL_SETS;
 use crate::world::region::Region;
 
 /// The most cells in [`LabelSet::samples`].
-const SAMPLES: usize = 9;
-/// A set with more free cells is not searched for whether they hang together.
-const MAX_PATCH_CELLS: usize = 4096;
+const MAX_SAMPLES: usize = 9;
+/// A label set with more free cells is not tested for connectivity.
+const MAX_FLOOD_FILL_CELLS: usize = 4096;
 
 /// An index into [`Labeling::sets`]. The empty set is 0.
 pub type LabelSetId = u16;
@@ -33,10 +33,12 @@ pub struct LabelSet {
     pub free_cells: usize,
     /// A few free cells, spread over the set.
     pub samples: Vec<Cell>,
-    /// The wrapping sum of the cells' hashes. Sums add, so any union of sets is identified without a sweep, and by
-    /// its cells alone, whatever regions make it up. Blocked cells count, so a change of obstacles changes nothing.
+    /// The wrapping sum of the cells' hashes. The fingerprint of a union of sets is the sum of theirs, so a union is
+    /// identified without a sweep, and by its cells alone, whatever regions make it up. Blocked cells count, so a
+    /// change of obstacles leaves the fingerprint as it is.
     pub fingerprint: u128,
-    is_one_patch: OnceLock<bool>,
+    /// The cached result of the flood fill in [`Labeling::is_known_connected`].
+    is_connected: OnceLock<bool>,
 }
 
 /// The label set of every cell of a grid.
@@ -112,15 +114,15 @@ impl Labeling {
         };
         region.shape.visit_centres(grid, |cell| label(self, cell));
 
-        let holds = |cell| {
+        let contains_centre = |cell| {
             grid.index(cell)
                 .is_some_and(|offset| usize::from(self.cells[offset]) >= first_new)
         };
-        let mut further = region
+        let mut extra = region
             .shape
-            .further_cells(grid, free, holds, self.sets.len() > first_new);
-        further.sort();
-        for cell in further {
+            .extra_cells(grid, free, contains_centre, self.sets.len() > first_new);
+        extra.sort();
+        for cell in extra {
             label(self, cell);
         }
     }
@@ -148,32 +150,33 @@ impl Labeling {
         }
     }
 
-    /// Cuts each set's free cells into [`SAMPLES`] runs, and takes the middle of each. Needs the counts.
+    /// Cuts each set's free cells, in row-major order, into [`MAX_SAMPLES`] runs, and takes the middle of each.
+    /// [`Labeling::measure`] must have run.
     fn take_samples(&mut self, grid: &GridGeometry, free: &[bool]) {
-        let half_a_run = |set: &LabelSet| set.free_cells / (2 * SAMPLES);
+        let half_a_run = |set: &LabelSet| set.free_cells / (2 * MAX_SAMPLES);
         let mut until_next: Vec<usize> = self.sets.iter().map(half_a_run).collect();
         for (index, (&id, &is_free)) in self.cells.iter().zip(free).enumerate() {
             if !is_free {
                 continue;
             }
             let set = &mut self.sets[usize::from(id)];
-            let wait = &mut until_next[usize::from(id)];
-            if *wait == 0 {
+            let countdown = &mut until_next[usize::from(id)];
+            if *countdown == 0 {
                 set.samples.push(grid.cell(index));
-                *wait = set.free_cells.div_ceil(SAMPLES);
+                *countdown = set.free_cells.div_ceil(MAX_SAMPLES);
             }
-            *wait -= 1;
+            *countdown -= 1;
         }
     }
 
-    /// Whether straight moves within the set `id` are known to join all its `free` cells.
+    /// Whether the `free` cells of the set `id` are 4-connected. It is false for a set that is too large to test.
     pub fn is_one_patch(&self, id: usize, grid: &GridGeometry, free: &[bool]) -> bool {
         let set = &self.sets[id];
         let is_member = |cell: Cell| {
             grid.index(cell)
                 .is_some_and(|index| free[index] && usize::from(self.cells[index]) == id)
         };
-        let flood = || {
+        let flood_fill = || {
             let mut open = Vec::from_iter(set.samples.first().copied());
             let mut seen = FxHashSet::from_iter(open.iter().copied());
             while let Some(cell) = open.pop() {
@@ -182,7 +185,7 @@ impl Labeling {
             }
             seen.len() == set.free_cells
         };
-        set.free_cells <= MAX_PATCH_CELLS && *set.is_one_patch.get_or_init(flood)
+        set.free_cells <= MAX_FLOOD_FILL_CELLS && *set.is_connected.get_or_init(flood_fill)
     }
 
     /// The label set of each cell, row by row from the bottom.
@@ -190,7 +193,7 @@ impl Labeling {
         &self.cells
     }
 
-    /// Some may have no cells.
+    /// The label sets, indexed by [`LabelSetId`]. Some may have no cells.
     pub fn sets(&self) -> &[LabelSet] {
         &self.sets
     }

@@ -1,20 +1,20 @@
-//! A checked occupancy grid, from a file or a message.
+//! A validated occupancy grid, from a file or a message.
 
 use nalgebra::Vector2;
 
 use super::costmap::looks_like_costmap;
 use super::geometry::{Cell, GridGeometry, Point};
 use crate::world::error::{InvalidWorld, MapError};
-use crate::world::limits::{MAX_COORDINATE, MAX_PIXELS, MAX_SIDE, SQUARE_SIDES};
+use crate::world::limits::{MAX_COORDINATE_M, MAX_PIXELS, MAX_SIDE_PX, RESOLUTION_RANGE_M};
 
 pub const FREE: i8 = 0;
 pub const OCCUPIED: i8 = 100;
 pub const UNKNOWN: i8 = -1;
 /// map_server's usual `occupied_thresh`, in per cent.
-const USUAL_THRESHOLD: i8 = 65;
+const DEFAULT_OCCUPIED_THRESHOLD: i8 = 65;
 
-/// How many pixels away [`OccupancyMap::clearance`] looks at most, which bounds its work on a very fine map.
-const MAX_CLEARANCE_PIXELS: f64 = 256.0;
+/// The greatest search radius of [`OccupancyMap::clearance`], which bounds its work on a very fine map.
+const MAX_CLEARANCE_PX: f64 = 256.0;
 
 /// Values from 0 (free) to 100 (occupied), negative for unknown, row by row from the bottom.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,8 +23,8 @@ pub struct OccupancyMap {
     /// One value for each pixel of `geometry`, of which there is at least one.
     data: Vec<i8>,
     is_costmap: bool,
-    /// The unknown pixels that were darker in their image than unexplored space is, by index and in order. Something
-    /// was seen there. A message cannot say this.
+    /// The sorted indices of the faint pixels: unknown ones that were darker in their image than unexplored space,
+    /// because something was seen there. A map from a message has none.
     faint: Vec<u32>,
 }
 
@@ -49,11 +49,11 @@ pub(in crate::world) fn check_size(width: usize, height: usize) -> Result<(), Ma
         return Err(MapError::Empty { width, height });
     }
     // The sides are tested first, so that their product cannot overflow.
-    if width > MAX_SIDE || height > MAX_SIDE || width * height > MAX_PIXELS {
+    if width > MAX_SIDE_PX || height > MAX_SIDE_PX || width * height > MAX_PIXELS {
         return Err(MapError::TooManyPixels {
             width,
             height,
-            side_limit: MAX_SIDE,
+            side_limit: MAX_SIDE_PX,
             area_limit: MAX_PIXELS,
         });
     }
@@ -62,16 +62,18 @@ pub(in crate::world) fn check_size(width: usize, height: usize) -> Result<(), Ma
 
 fn check_geometry(geometry: &GridGeometry) -> Result<(), MapError> {
     check_size(geometry.width, geometry.height)?;
-    if !SQUARE_SIDES.contains(&geometry.size) {
+    if !RESOLUTION_RANGE_M.contains(&geometry.size) {
         return Err(MapError::Resolution {
             value: geometry.size,
-            range: SQUARE_SIDES,
+            range: RESOLUTION_RANGE_M,
         });
     }
     // NaN fails the comparison too.
-    let is_near = geometry.origin.translation.vector.norm() <= MAX_COORDINATE;
-    if !is_near || !geometry.origin.rotation.angle().is_finite() {
-        return Err(MapError::FarOrigin { limit: MAX_COORDINATE });
+    let is_in_range = geometry.origin.translation.vector.norm() <= MAX_COORDINATE_M;
+    if !is_in_range || !geometry.origin.rotation.angle().is_finite() {
+        return Err(MapError::FarOrigin {
+            limit: MAX_COORDINATE_M,
+        });
     }
     Ok(())
 }
@@ -86,10 +88,10 @@ impl OccupancyMap {
                 values: data.len(),
             }));
         }
-        Ok(Self::checked(geometry, data))
+        Ok(Self::from_validated(geometry, data))
     }
 
-    fn checked(geometry: GridGeometry, data: Vec<i8>) -> Self {
+    fn from_validated(geometry: GridGeometry, data: Vec<i8>) -> Self {
         Self {
             is_costmap: looks_like_costmap(&data, geometry.width),
             geometry,
@@ -148,18 +150,18 @@ impl OccupancyMap {
         refusal.map_or(Ok(map), Err)
     }
 
-    /// This map with those of the `patches` that fit it. `refuse` is told of each other one.
+    /// This map with each of the `patches` that fits it applied. `refuse` is called with the error of each other one.
     pub fn with_patches(&self, patches: &[MapPatch], mut refuse: impl FnMut(InvalidWorld)) -> Self {
         let mut data = self.data.clone();
         for patch in patches {
-            if let Err(cause) = self.paste(patch, &mut data) {
+            if let Err(cause) = self.apply_patch(patch, &mut data) {
                 refuse(cause);
             }
         }
-        Self::checked(self.geometry.clone(), data)
+        Self::from_validated(self.geometry.clone(), data)
     }
 
-    fn paste(&self, patch: &MapPatch, data: &mut [i8]) -> Result<(), InvalidWorld> {
+    fn apply_patch(&self, patch: &MapPatch, data: &mut [i8]) -> Result<(), InvalidWorld> {
         let MapPatch {
             corner,
             size: [width, height],
@@ -185,7 +187,7 @@ impl OccupancyMap {
                 values: patch.len(),
             }));
         }
-        // An update may have no width, but a chunk may not.
+        // An update may have a width of 0, but `chunks` panics on that.
         for (row, values) in patch.chunks(width.max(1)).enumerate() {
             let start = (corner.y as usize + row) * map.width + corner.x as usize;
             data[start..start + width].copy_from_slice(values);
@@ -206,10 +208,14 @@ impl OccupancyMap {
         self.geometry.index(pixel).map_or(UNKNOWN, |index| self.data[index])
     }
 
-    /// The least value that is an obstacle: map_server's usual 65, but only lethal cells in a costmap, whose
-    /// other values are inflation that would otherwise be inflated again.
+    /// The least value that is an obstacle: map_server's usual 65, but 100 in a costmap, whose lesser values are
+    /// inflation that would otherwise be inflated again.
     pub fn default_threshold(&self) -> i8 {
-        if self.is_costmap { OCCUPIED } else { USUAL_THRESHOLD }
+        if self.is_costmap {
+            OCCUPIED
+        } else {
+            DEFAULT_OCCUPIED_THRESHOLD
+        }
     }
 
     pub fn counts(&self) -> PixelCounts {
@@ -225,38 +231,38 @@ impl OccupancyMap {
         counts
     }
 
-    /// The range of the first pixel of at least `threshold` along the unit vector `direction`, up to `limit` metres.
-    /// The pixels are walked after Amanatides and Woo.
+    /// The range to the first pixel of at least `threshold` along the unit vector `direction`, up to `limit` metres.
+    /// The pixels are traversed by the algorithm of Amanatides and Woo.
     pub fn cast_ray(&self, origin: Point, direction: Vector2<f64>, limit: f64, threshold: i8) -> Option<f64> {
         let pixels = &self.geometry;
         let start = pixels.to_grid(origin);
-        let way = pixels.origin.inverse_transform_vector(&direction);
+        let grid_direction = pixels.origin.inverse_transform_vector(&direction);
         let mut pixel = pixels.locate(origin);
         // The range, in pixels, at which the ray leaves the present column or row.
-        let exit = |start: f64, index: i32, way: f64| {
-            let edge = f64::from(index) + if way > 0.0 { 1.0 } else { 0.0 };
-            if way == 0.0 {
+        let exit = |start: f64, index: i32, component: f64| {
+            let edge = f64::from(index) + if component > 0.0 { 1.0 } else { 0.0 };
+            if component == 0.0 {
                 f64::INFINITY
             } else {
-                (edge - start) / way
+                (edge - start) / component
             }
         };
         let mut range = 0.0;
         // This bounds the work on a very fine map.
-        for _ in 0..pixels.width + pixels.height + MAX_SIDE {
+        for _ in 0..pixels.width + pixels.height + MAX_SIDE_PX {
             if range * pixels.size >= limit {
                 break;
             }
             if self.value(pixel) >= threshold {
                 return Some(range * pixels.size);
             }
-            let across = exit(start.x, pixel.x, way.x);
-            let up = exit(start.y, pixel.y, way.y);
-            range = across.min(up);
-            if across < up {
-                pixel.x = pixel.x.saturating_add(way.x.signum() as i32);
+            let exit_x = exit(start.x, pixel.x, grid_direction.x);
+            let exit_y = exit(start.y, pixel.y, grid_direction.y);
+            range = exit_x.min(exit_y);
+            if exit_x < exit_y {
+                pixel.x = pixel.x.saturating_add(grid_direction.x.signum() as i32);
             } else {
-                pixel.y = pixel.y.saturating_add(way.y.signum() as i32);
+                pixel.y = pixel.y.saturating_add(grid_direction.y.signum() as i32);
             }
         }
         None
@@ -266,36 +272,37 @@ impl OccupancyMap {
     pub fn clearance(&self, point: Point, limit: f64, is_obstacle: impl Fn(i8) -> bool) -> f64 {
         let pixel_size = self.geometry.size;
         let at = self.geometry.to_grid(point);
-        let reach = (limit / pixel_size).ceil().min(MAX_CLEARANCE_PIXELS) as i32;
-        let nearby = self.geometry.locate(point).around(reach);
+        let radius = (limit / pixel_size).ceil().min(MAX_CLEARANCE_PX) as i32;
+        let nearby = self.geometry.locate(point).around(radius);
         let obstacles = nearby.filter(|&pixel| is_obstacle(self.value(pixel)));
-        let squared_distances = obstacles.map(|pixel| gap(at.x, pixel.x).powi(2) + gap(at.y, pixel.y).powi(2));
+        let squared_distances =
+            obstacles.map(|pixel| axis_distance(at.x, pixel.x).powi(2) + axis_distance(at.y, pixel.y).powi(2));
         let pixels_away = squared_distances.fold(f64::INFINITY, f64::min).sqrt();
         (pixels_away * pixel_size).min(limit)
     }
 }
 
-/// The angle of a quaternion that turns about the vertical axis.
+/// The yaw of a quaternion, which must be a rotation about the vertical axis.
 #[cfg(any(feature = "ros", test, fuzzing))]
 fn yaw_of([x, y, z, w]: [f64; 4]) -> Result<f64, MapError> {
-    /// The tangent of half the tilt that is put down to rounding: about a degree of tilt.
-    const MAX_TILT: f64 = 0.01;
+    /// tan(tilt / 2) for the greatest tilt that is put down to rounding, which is about a degree.
+    const MAX_HALF_TILT_TANGENT: f64 = 0.01;
 
     // NaN fails the comparison too.
-    let is_level = x.hypot(y) <= MAX_TILT * z.hypot(w);
+    let is_level = x.hypot(y) <= MAX_HALF_TILT_TANGENT * z.hypot(w);
     if !is_level {
         return Err(MapError::TiltedOrigin);
     }
     Ok(2.0 * z.atan2(w))
 }
 
-/// Whether `length` pixels from `start` lie within the first `room`.
-fn fits(start: i32, length: u32, room: usize) -> bool {
-    start >= 0 && i64::from(start) + i64::from(length) <= room as i64
+/// Whether `length` pixels from `start` lie within `0..extent`.
+fn fits(start: i32, length: u32, extent: usize) -> bool {
+    start >= 0 && i64::from(start) + i64::from(length) <= extent as i64
 }
 
 /// How far the grid coordinate `from` lies outside the column or row `pixel`.
-fn gap(from: f64, pixel: i32) -> f64 {
+fn axis_distance(from: f64, pixel: i32) -> f64 {
     let from_centre = (from - f64::from(pixel) - 0.5).abs();
     (from_centre - 0.5).max(0.0)
 }

@@ -1,7 +1,7 @@
-//! Fills the specks of free cells that sensed obstacles leave between them.
+//! Blocks pockets: the small groups of free cells that sensed obstacles cut off.
 //!
-//! A robot that has nosed into a gap would otherwise be planned for from such a speck, from which no way leads, when
-//! it only has to back out.
+//! A robot that has driven partly into a gap could otherwise be located in a pocket. No route leads out of one,
+//! although the robot only has to back out.
 
 use super::geometry::{Cell, GridGeometry};
 
@@ -11,7 +11,7 @@ fn free_neighbours<'a>(cell: Cell, free: &'a [bool], grid: &'a GridGeometry) -> 
     cell.around(1).filter(is_beside).filter(is_free)
 }
 
-/// The free cells that are joined to `start`, if they are no more than `limit`.
+/// The 4-connected component of free cells that contains `start`, unless it has more than `limit` cells.
 fn pocket_at(start: Cell, free: &[bool], grid: &GridGeometry, limit: usize) -> Option<Vec<Cell>> {
     let mut pocket = vec![start];
     let mut next = 0;
@@ -29,7 +29,7 @@ fn pocket_at(start: Cell, free: &[bool], grid: &GridGeometry, limit: usize) -> O
     Some(pocket)
 }
 
-/// Blocks each pocket of at most `limit` cells that touches one of the cells `blocked`.
+/// Blocks each pocket of at most `limit` cells that touches a cell of `blocked`.
 pub fn fill(free: &mut [bool], grid: &GridGeometry, blocked: &[Cell], limit: usize) {
     for &cell in blocked {
         let pockets = free_neighbours(cell, free, grid).filter_map(|start| pocket_at(start, free, grid, limit));
@@ -52,7 +52,7 @@ mod tests {
             size: 1.0,
             origin: Pose::identity(),
         };
-        let cells = |row: &str| row.chars().map(|mark| mark == '.').collect::<Vec<_>>();
+        let cells = |row: &str| row.chars().map(|symbol| symbol == '.').collect::<Vec<_>>();
         let mut free = cells(".#..#...#..");
         fill(&mut free, &grid, &[Cell { x: 4, y: 0 }], 2);
         assert_eq!(free, cells(".####...#.."));

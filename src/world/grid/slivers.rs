@@ -1,29 +1,30 @@
-//! Finds the unknown pixels that only lie between a scan's beams.
+//! Finds slivers: the unknown pixels that only lie between a scan's beams.
 //!
-//! SLAM leaves specks and thin wedges of them all over a room that it has seen, and each would be inflated like a
-//! wall. An unknown pixel is no such sliver if a whole square about it has nothing free, or if it touches something
-//! that was seen.
+//! SLAM leaves specks and thin wedges of unknown space all over a room that it has seen, and each would be inflated
+//! like a wall. An unknown pixel is not a sliver if it lies in a square of a given side that has no free pixel, as in a
+//! morphological opening, or if it touches an obstacle or a faint pixel.
 
 use rustc_hash::FxHashSet;
 
 use super::geometry::Cell;
 use super::occupancy::{FREE, OccupancyMap};
 
-/// The side of that square is at most so many pixels, which bounds the work on a very fine map.
-const MAX_SIDE: f64 = 16.0;
-/// So many pixels of a row are tested at once for whether any of them needs a closer look.
-const BATCH: usize = 64;
+/// The greatest side of the opening's square, which bounds the work on a very fine map.
+const MAX_SQUARE_SIDE_PX: f64 = 16.0;
+/// How many pixels of a row are tested at once for whether any of them needs a closer look.
+const BATCH_PX: usize = 64;
 
 struct SliverSearch<'a> {
     map: &'a OccupancyMap,
     /// The least occupancy that is an obstacle.
     threshold: i8,
+    /// The side of the opening's square, in pixels.
     side: i32,
 }
 
 /// The unknown pixels of `map` in patches that are narrower than `width` metres.
-pub fn slivers(map: &OccupancyMap, threshold: i8, width: f64) -> Vec<Cell> {
-    let side = (width / map.geometry().size + 1e-6).round().min(MAX_SIDE) as i32;
+pub fn find_slivers(map: &OccupancyMap, threshold: i8, width: f64) -> Vec<Cell> {
+    let side = (width / map.geometry().size + 1e-6).round().min(MAX_SQUARE_SIDE_PX) as i32;
     if side < 2 {
         return Vec::new();
     }
@@ -57,9 +58,9 @@ impl SliverSearch<'_> {
         let has_unknown = |values: &[i8]| values.iter().fold(false, |any, &value| any | (value < FREE));
         let has_known = |values: &[i8]| values.iter().fold(false, |any, &value| any | (value >= FREE));
         let mut frontier = Vec::new();
-        for (start, batch) in (0..).step_by(BATCH).zip(data.chunks(BATCH)) {
+        for (start, batch) in (0..).step_by(BATCH_PX).zip(data.chunks(BATCH_PX)) {
             let has_known_near = |first: usize| {
-                let span = first.saturating_sub(1).min(data.len())..(first + BATCH + 1).min(data.len());
+                let span = first.saturating_sub(1).min(data.len())..(first + BATCH_PX + 1).min(data.len());
                 has_known(&data[span])
             };
             let rows = [start.max(pixels.width) - pixels.width, start, start + pixels.width];
@@ -73,7 +74,7 @@ impl SliverSearch<'_> {
         frontier
     }
 
-    /// Whether some square that holds `pixel` has nothing free. What lies beyond the map's edge is unknown.
+    /// Whether `pixel` lies in some square that has no free pixel. What lies beyond the map's edge is unknown.
     fn is_in_square(&self, pixel: Cell) -> bool {
         let offsets = || (0..self.side).flat_map(|dy| (0..self.side).map(move |dx| (dx, dy)));
         offsets().any(|(left, down)| {

@@ -1,10 +1,11 @@
-//! Works out what the localisation error puts at risk on one map: its walls once, and its regions for each task.
+//! Builds the tables of the localisation error on one map: the walls' hazard once, and for each state of a task the
+//! hazard of its forbidden regions and the entry probabilities of its goals.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::goal_depth::GoalRegion;
+use super::goal_region::GoalRegion;
 use super::hazard::HazardMap;
 use super::proximity::{HazardSources, add_hazard};
 use super::survival::{EntryProbabilities, LabelEffect, SurvivalModel};
@@ -16,10 +17,10 @@ use crate::world::grid::occupancy::OccupancyMap;
 use crate::world::motion::CollisionModel;
 use crate::world::spec::WorldSpec;
 
-/// The cells that the perils lie among.
+/// A world's grid, with its free cells and their labels.
 #[derive(Clone, Copy)]
 pub struct LabeledGrid<'a> {
-    pub grid: &'a GridGeometry,
+    pub geometry: &'a GridGeometry,
     pub free: &'a [bool],
     pub labeling: &'a Labeling,
 }
@@ -27,134 +28,141 @@ pub struct LabeledGrid<'a> {
 #[derive(Debug)]
 pub struct RiskModel {
     pub uncertainty: Uncertainty,
-    /// The hazard of the map's obstacles, if touching one fails a task and their distance is in doubt.
-    pub walls: Option<Arc<HazardMap>>,
-    /// That with the hazard of forbidden label sets added.
+    /// The hazard of the map's obstacles. `None` if touching one does no harm, or if σₒ = 0.
+    pub wall_hazard: Option<Arc<HazardMap>>,
+    /// min(H_walls + H_forbidden, 0.95) for each cell, keyed by the forbidden label sets.
     hazards: WeakCache<HazardMap>,
-    entrances: WeakCache<EntryProbabilities>,
+    /// Keyed by the label sets of each goal.
+    entry_probabilities: WeakCache<EntryProbabilities>,
 }
 
 impl RiskModel {
     pub fn new(spec: &WorldSpec, map: &OccupancyMap, pooling: &Pooling, uncertainty: Uncertainty) -> Self {
         let can_collide = spec.obstacles == CollisionModel::Fatal && uncertainty.obstacles > 0.0;
-        let walls = can_collide.then(|| {
+        let wall_hazard = can_collide.then(|| {
             let sources = HazardSources {
                 pixels: map.geometry(),
                 values: map.data(),
                 is_source: spec.obstacle_test(map),
-                reach: spec.robot_radius + uncertainty.obstacle_reach(),
+                cutoff: spec.robot_radius + uncertainty.obstacle_cutoff(),
             };
-            let mut hazard = HazardMap::none(&pooling.cells);
-            let chance = |metres| uncertainty.obstacle_chance(metres - spec.robot_radius);
-            add_hazard(&mut hazard, &sources, pooling, chance);
+            let mut hazard = HazardMap::zeros(&pooling.cells);
+            let probability = |metres| uncertainty.collision_probability(metres - spec.robot_radius);
+            add_hazard(&mut hazard, &sources, pooling, probability);
             Arc::new(hazard)
         });
-        Self::with_walls(uncertainty, walls)
+        Self::with_wall_hazard(uncertainty, wall_hazard)
     }
 
-    /// The perils of the same map with other free cells.
-    pub fn with_walls(uncertainty: Uncertainty, walls: Option<Arc<HazardMap>>) -> Self {
+    /// A model that reuses `wall_hazard`, for the same map with other free cells or labels.
+    pub fn with_wall_hazard(uncertainty: Uncertainty, wall_hazard: Option<Arc<HazardMap>>) -> Self {
         Self {
             uncertainty,
-            walls,
+            wall_hazard,
             hazards: WeakCache::default(),
-            entrances: WeakCache::default(),
+            entry_probabilities: WeakCache::default(),
         }
     }
 
-    pub fn exposure(&self, floor: LabeledGrid, fate: impl Fn(LabelSetId) -> LabelEffect) -> SurvivalModel {
+    /// The survival model for one state of a task, in which entering each label set has the given `label_effect`.
+    pub fn survival_model(&self, grid: LabeledGrid, label_effect: impl Fn(LabelSetId) -> LabelEffect) -> SurvivalModel {
         if self.uncertainty.pose == 0.0 {
             return SurvivalModel::default();
         }
         let mut forbidden = Vec::new();
-        // In the order of their first label sets, so that their numbers make no difference to the memo.
+        // Goals are ordered by their first label sets, so that the cache's key does not depend on their numbers.
         let mut goals: Vec<Vec<LabelSetId>> = Vec::new();
-        let mut place_of_goal = FxHashMap::default();
-        // Nothing arrives in a label set that has no free cell, so its fate may not have been worked out.
-        for (id, _) in (0..).zip(floor.labeling.sets()).filter(|(_, set)| set.free_cells > 0) {
-            match fate(id) {
+        let mut index_of_goal = FxHashMap::default();
+        // No move arrives in a label set that has no free cell, so its effect may not have been computed.
+        for (id, _) in (0..).zip(grid.labeling.sets()).filter(|(_, set)| set.free_cells > 0) {
+            match label_effect(id) {
                 LabelEffect::Stay => {}
                 LabelEffect::Fail => forbidden.push(id),
                 LabelEffect::Advance(goal) => {
-                    let place = *place_of_goal.entry(goal).or_insert(goals.len());
-                    goals.resize_with(goals.len().max(place + 1), Vec::new);
-                    goals[place].push(id);
+                    let goal_index = *index_of_goal.entry(goal).or_insert(goals.len());
+                    goals.resize_with(goals.len().max(goal_index + 1), Vec::new);
+                    goals[goal_index].push(id);
                 }
             }
         }
 
         let hazard = if forbidden.is_empty() {
-            self.walls.clone()
+            self.wall_hazard.clone()
         } else {
-            let make = || self.hazard(floor, &forbidden);
+            let make = || self.compute_hazard(grid, &forbidden);
             Some(self.hazards.get_or_make(std::slice::from_ref(&forbidden), make))
         };
-        // Where even the open floor moves the task on, every step does, and there is no goal to settle in.
+        // If even the unlabelled cells advance the task, then every step does, and there is no goal to drive into.
         let can_miss = goals.first().is_some_and(|first| first[0] != NO_LABELS);
-        let entrances = can_miss.then(|| self.entrances.get_or_make(&goals, || self.entrances(floor, &goals)));
+        let entry_probabilities = can_miss.then(|| {
+            self.entry_probabilities
+                .get_or_make(&goals, || self.compute_entry_probabilities(grid, &goals))
+        });
         SurvivalModel::new(
             hazard,
-            entrances,
-            floor.grid.size,
+            entry_probabilities,
+            grid.geometry.size,
             self.uncertainty.model.correlation_distance,
         )
     }
 
-    fn hazard(&self, floor: LabeledGrid, forbidden: &[LabelSetId]) -> HazardMap {
-        let mut is_forbidden = vec![false; floor.labeling.sets().len()];
+    /// The walls' hazard, plus that of the free cells in the `forbidden` label sets.
+    fn compute_hazard(&self, grid: LabeledGrid, forbidden: &[LabelSetId]) -> HazardMap {
+        let mut is_forbidden = vec![false; grid.labeling.sets().len()];
         for &set in forbidden {
             is_forbidden[usize::from(set)] = true;
         }
-        let cells = floor.labeling.cells().iter().zip(floor.free);
+        let cells = grid.labeling.cells().iter().zip(grid.free);
         let is_source: Vec<bool> = cells
             .map(|(&set, &is_free)| is_free & is_forbidden[usize::from(set)])
             .collect();
         let sources = HazardSources {
-            pixels: floor.grid,
+            pixels: grid.geometry,
             values: &is_source,
             is_source: std::convert::identity,
-            reach: self.uncertainty.forbidden_reach(),
+            cutoff: self.uncertainty.forbidden_reach(),
         };
         let pooling = Pooling {
             scale: 1,
-            cells: floor.grid.clone(),
+            cells: grid.geometry.clone(),
         };
-        let walls = self.walls.as_deref().cloned();
-        let mut hazard = walls.unwrap_or_else(|| HazardMap::none(floor.grid));
-        let chance = |metres| self.uncertainty.forbidden_chance(metres);
-        add_hazard(&mut hazard, &sources, &pooling, chance);
+        let wall_hazard = self.wall_hazard.as_deref().cloned();
+        let mut hazard = wall_hazard.unwrap_or_else(|| HazardMap::zeros(grid.geometry));
+        let probability = |metres| self.uncertainty.violation_probability(metres);
+        add_hazard(&mut hazard, &sources, &pooling, probability);
         hazard
     }
 
-    fn entrances(&self, floor: LabeledGrid, goals: &[Vec<LabelSetId>]) -> EntryProbabilities {
-        let mut goal_of_set = vec![None; floor.labeling.sets().len()];
-        for (place, sets) in goals.iter().enumerate() {
+    /// The entry probability of each entrance of each goal. A goal is a group of label sets.
+    fn compute_entry_probabilities(&self, grid: LabeledGrid, goals: &[Vec<LabelSetId>]) -> EntryProbabilities {
+        let mut goal_of_set = vec![None; grid.labeling.sets().len()];
+        for (goal_index, sets) in goals.iter().enumerate() {
             for &set in sets {
-                goal_of_set[usize::from(set)] = Some(place);
+                goal_of_set[usize::from(set)] = Some(goal_index);
             }
         }
-        let sets = floor.labeling.cells();
-        let goal_at = |cell| goal_of_set[usize::from(sets[floor.grid.index(cell)?])];
+        let sets = grid.labeling.cells();
+        let goal_at = |cell| goal_of_set[usize::from(sets[grid.geometry.index(cell)?])];
         let mut goals: Vec<_> = (0..goals.len())
-            .map(|place| self.goal(floor, move |cell| goal_at(cell) == Some(place)))
+            .map(|goal_index| self.goal_region(grid, move |cell| goal_at(cell) == Some(goal_index)))
             .collect();
 
-        let mut entrances = EntryProbabilities::default();
+        let mut entry_probabilities = EntryProbabilities::default();
         for (index, &set) in sets.iter().enumerate().filter(|&(_, &set)| set != NO_LABELS) {
-            let cell = floor.grid.cell(index);
-            if let Some(place) = goal_of_set[usize::from(set)]
-                && goals[place].is_entrance(cell)
+            let cell = grid.geometry.cell(index);
+            if let Some(goal_index) = goal_of_set[usize::from(set)]
+                && goals[goal_index].is_entrance(cell)
             {
-                entrances.insert(cell, goals[place].inside_from(cell).chance);
+                entry_probabilities.insert(cell, goals[goal_index].inside_from(cell).probability);
             }
         }
-        entrances
+        entry_probabilities
     }
 
-    /// The goal of the cells that it `holds`. There must be an error.
-    pub fn goal<'a, F: Fn(Cell) -> bool>(&'a self, floor: LabeledGrid<'a>, holds: F) -> GoalRegion<'a, F> {
+    /// The goal made of the cells for which `contains` is true. The pose's standard deviation must be positive.
+    pub fn goal_region<'a, F: Fn(Cell) -> bool>(&'a self, grid: LabeledGrid<'a>, contains: F) -> GoalRegion<'a, F> {
         debug_assert!(self.uncertainty.pose > 0.0);
-        let walls = self.walls.as_deref();
-        GoalRegion::new(floor.grid, floor.free, walls, self.uncertainty, holds)
+        let wall_hazard = self.wall_hazard.as_deref();
+        GoalRegion::new(grid.geometry, grid.free, wall_hazard, self.uncertainty, contains)
     }
 }

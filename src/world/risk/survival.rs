@@ -1,8 +1,15 @@
-//! The chance that the localisation error spares a move, in one state of a task.
+//! The probability that a move survives the localisation error, in one state of a task.
 //!
-//! The error keeps its value for a random distance, and is then drawn afresh. With S the chance that a fresh error
-//! is harmless in the tighter of a move's two cells, a fresh error survives the move with S. An error that was kept
-//! is known to be harmless where the move starts, so it survives with S / S(start): only closing in costs anything.
+//! The error keeps its value for an exponentially distributed distance with mean ℓ, and is then drawn afresh. Take a
+//! move of length s from a cell with hazard H to one with hazard H′, and let S = 1 − max(H, H′).
+//!
+//! - With probability r = 1 − exp(−s/ℓ) the error is renewed, and is harmless with probability S.
+//! - Otherwise it is known to be harmless where the move starts, and stays so with probability S / (1 − H). So an error
+//!   that is kept costs something only when the hazard rises.
+//!
+//! With E the entry probability of the cell in which the move lands,
+//!
+//! P(survive) = (r S + (1 − r) S / (1 − H)) E = S E · (r + (1 − r) / (1 − H)).
 
 use std::sync::Arc;
 
@@ -21,16 +28,17 @@ pub enum LabelEffect {
     Fail,
 }
 
-/// For the cells by which a goal is entered, the chance that the robot truly gets into it.
+/// For each entrance of a goal, the probability E that a robot which arrives there truly enters the goal.
 pub type EntryProbabilities = FxHashMap<Cell, f64>;
 
-/// A move is survived with the product of [`SurvivalModel::passage`] and [`SurvivalModel::scale`]. Clones share their tables.
+/// A move is survived with the product of [`SurvivalModel::landing_factor`] and [`SurvivalModel::command_factor`].
+/// Clones share their tables.
 #[derive(Clone, Debug, Default)]
 pub struct SurvivalModel {
     /// `None` where there is no error, or nothing to hit.
     pub hazard: Option<Arc<HazardMap>>,
-    entrances: Option<Arc<EntryProbabilities>>,
-    /// The chances that the error is drawn afresh during a straight move, and during a diagonal one.
+    entry_probabilities: Option<Arc<EntryProbabilities>>,
+    /// The probability r = 1 − exp(−s/ℓ) that the error is renewed during a straight move, and during a diagonal one.
     pub straight_renewal: f64,
     pub diagonal_renewal: f64,
 }
@@ -38,39 +46,40 @@ pub struct SurvivalModel {
 impl SurvivalModel {
     pub(in crate::world) fn new(
         hazard: Option<Arc<HazardMap>>,
-        entrances: Option<Arc<EntryProbabilities>>,
+        entry_probabilities: Option<Arc<EntryProbabilities>>,
         cell_size: f64,
         correlation_distance: f64,
     ) -> Self {
         let renewal = |metres: f64| -(-metres / correlation_distance).exp_m1();
         Self {
             hazard,
-            entrances,
+            entry_probabilities,
             straight_renewal: renewal(cell_size),
             diagonal_renewal: renewal(cell_size * std::f64::consts::SQRT_2),
         }
     }
 
-    /// The chance that a fresh error is harmless in `cell`. It is never 0.
+    /// The probability 1 − H that a fresh error is harmless in `cell`. It is never 0.
     #[inline]
-    fn clear(&self, cell: Cell) -> f64 {
+    fn safe_probability(&self, cell: Cell) -> f64 {
         self.hazard.as_ref().map_or(1.0, |hazard| 1.0 - hazard.at(cell))
     }
 
-    /// The chance that a robot which takes `cell` for the edge of a goal truly gets into it. It is 1 elsewhere.
+    /// E: the probability that a robot which arrives in `cell`, an entrance of a goal, truly enters that goal. It is 1
+    /// for all other cells.
     #[inline]
     pub fn entrance(&self, cell: Cell) -> f64 {
-        let known = self.entrances.as_ref().and_then(|entrances| entrances.get(&cell));
+        let known = self.entry_probabilities.as_ref().and_then(|table| table.get(&cell));
         known.copied().unwrap_or(1.0)
     }
 
-    /// The factor that depends on where a move lands.
+    /// S E, the factor that depends on where the move lands.
     #[inline]
     pub fn passage(&self, from: Cell, to: Cell) -> f64 {
-        self.clear(from).min(self.clear(to)) * self.entrance(to)
+        self.safe_probability(from).min(self.safe_probability(to)) * self.entrance(to)
     }
 
-    /// The factor that depends on what is commanded. It is 1 or more.
+    /// r + (1 − r) / (1 − H), the factor that depends on the command. It is at least 1.
     #[inline]
     pub fn scale(&self, from: Cell, command: Move) -> f64 {
         let renewal = if command.is_diagonal() {
@@ -78,10 +87,11 @@ impl SurvivalModel {
         } else {
             self.straight_renewal
         };
-        // Written so, it is exactly 1 where there is no hazard.
-        1.0 + (1.0 - renewal) * (self.clear(from).recip() - 1.0)
+        // In this form the factor is exactly 1 where H = 0.
+        1.0 + (1.0 - renewal) * (self.safe_probability(from).recip() - 1.0)
     }
 
+    /// P(survive) for the move `command` from `from`, given that it lands in `to`.
     pub fn survival(&self, from: Cell, command: Move, to: Cell) -> f64 {
         (self.passage(from, to) * self.scale(from, command)).min(1.0)
     }

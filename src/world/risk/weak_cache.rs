@@ -1,4 +1,4 @@
-//! Tables that are made once for as long as anything uses them.
+//! A cache of weak references: a table is built once, and shared for as long as anything uses it.
 
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
@@ -6,7 +6,8 @@ use rustc_hash::FxHashMap;
 
 use crate::world::grid::labels::LabelSetId;
 
-/// Each table is for some groups of label sets. It is dropped with its last user, so the memo does not grow with tasks.
+/// The key of a table is a list of groups of label sets. A table is dropped with its last user, so the cache does not
+/// grow with the number of tasks.
 #[derive(Debug)]
 pub struct WeakCache<T> {
     tables: Mutex<FxHashMap<Vec<Vec<LabelSetId>>, Weak<T>>>,
@@ -21,7 +22,7 @@ impl<T> Default for WeakCache<T> {
 }
 
 impl<T> WeakCache<T> {
-    /// The lock is held while a table is made, since threads that solve side by side mostly want the same one.
+    /// The lock is held while a table is made, since threads that solve in parallel mostly want the same table.
     pub fn get_or_make(&self, sets: &[Vec<LabelSetId>], make: impl FnOnce() -> T) -> Arc<T> {
         let mut tables = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(table) = tables.get(sets).and_then(Weak::upgrade) {

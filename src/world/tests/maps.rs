@@ -1,14 +1,14 @@
-//! Maps as SLAM and Nav2 leave them.
+//! Maps as SLAM and Nav2 produce them.
 
 use std::sync::Arc;
 
 use image::{DynamicImage, ImageBuffer, ImageFormat, Luma};
 
-use super::{MAP, encoded, load, spec};
+use super::{MAP_YAML, encoded, load, spec};
 use crate::testing::walled_room;
 use crate::world::{Cell, OccupancyMap, Point, Pose, UNKNOWN, doubts_about, threshold_reason};
 
-/// The room of 8 by 5 metres, with each pixel's value changed.
+/// A walled room of 8 by 5 metres, with `paint` applied to each pixel's value.
 fn repainted(paint: impl Fn(Cell, i8) -> i8) -> Arc<OccupancyMap> {
     let room = walled_room(&[[4.0, 0.0, 4.1, 2.0]]);
     let pixels = room.geometry();
@@ -16,7 +16,7 @@ fn repainted(paint: impl Fn(Cell, i8) -> i8) -> Arc<OccupancyMap> {
     Arc::new(OccupancyMap::new(pixels.clone(), data).unwrap())
 }
 
-fn unknown_left(keys: &str, is_unknown: impl Fn(Cell) -> bool) -> usize {
+fn remaining_unknown_pixels(keys: &str, is_unknown: impl Fn(Cell) -> bool) -> usize {
     let map = repainted(|pixel, value| if is_unknown(pixel) { UNKNOWN } else { value });
     spec(keys).without_slivers(&map).counts().unknown
 }
@@ -25,19 +25,19 @@ fn unknown_left(keys: &str, is_unknown: impl Fn(Cell) -> bool) -> usize {
 fn only_slivers_of_unknown_space_that_touch_nothing_are_cleared() {
     let is_inside = |Cell { x, y }| (10..70).contains(&x) && (10..90).contains(&y);
     let specks = |pixel: Cell| is_inside(pixel) && pixel.x % 10 == 0 && pixel.y % 10 == 0;
-    assert_eq!(unknown_left("", specks), 0);
-    assert_eq!(unknown_left("unknown_sliver: 0", specks), 48);
+    assert_eq!(remaining_unknown_pixels("", specks), 0);
+    assert_eq!(remaining_unknown_pixels("unknown_sliver: 0", specks), 48);
     let ray = |pixel: Cell| is_inside(pixel) && (0..2).contains(&(pixel.x - pixel.y));
-    assert_eq!(unknown_left("", ray), 0);
+    assert_eq!(remaining_unknown_pixels("", ray), 0);
 
     let table = |Cell { x, y }| (20..23).contains(&x) && (20..30).contains(&y);
     assert_eq!(
-        unknown_left("", table),
+        remaining_unknown_pixels("", table),
         30,
         "something as wide as the limit may be there"
     );
     let hole_in_wall = |Cell { x, y }| (80..82).contains(&x) && y == 20;
-    assert_eq!(unknown_left("", hole_in_wall), 2);
+    assert_eq!(remaining_unknown_pixels("", hole_in_wall), 2);
 }
 
 /// The room as Nav2 inflates it for a radius of 0.2 m, and then with a keep-out filter.
@@ -57,7 +57,7 @@ fn costmap(is_kept_out: impl Fn(Cell) -> bool) -> Arc<OccupancyMap> {
 }
 
 #[test]
-fn a_costmap_is_known_however_much_of_it_is_kept_out() {
+fn a_costmap_is_recognised_however_much_of_it_is_kept_out() {
     let spec = spec("");
     let patch = |Cell { x, y }| (30..40).contains(&x) && (60..70).contains(&y);
     let aisles = |Cell { x, y }| x % 8 < 3 && (20..80).contains(&y);
@@ -71,17 +71,17 @@ fn a_costmap_is_known_however_much_of_it_is_kept_out() {
 
 #[test]
 fn faint_walls_and_a_yaw_are_warned_of() {
-    let doubts = |map: &OccupancyMap, keys| doubts_about(map, &spec(keys));
+    let warnings = |map: &OccupancyMap, keys| doubts_about(map, &spec(keys));
     let faint = repainted(|pixel, value| if pixel.x == 40 { value.max(55) } else { value });
-    assert!(matches!(&doubts(&faint, "")[..], [only] if only.contains("`occupied_at: 50`")));
-    assert_eq!(doubts(&faint, "occupied_at: 65"), [""; 0]);
+    assert!(matches!(&warnings(&faint, "")[..], [only] if only.contains("`occupied_at: 50`")));
+    assert_eq!(warnings(&faint, "occupied_at: 65"), [""; 0]);
     let blur = repainted(|pixel, value| if pixel.x == 2 { value.max(55) } else { value });
-    assert_eq!(doubts(&blur, ""), [""; 0]);
+    assert_eq!(warnings(&blur, ""), [""; 0]);
 
     let mut pixels = faint.geometry().clone();
     pixels.origin = Pose::new(Point::origin().coords, 0.3);
-    let turned = OccupancyMap::new(pixels.clone(), vec![0; pixels.area()]).unwrap();
-    assert!(matches!(&doubts(&turned, "")[..], [only] if only.contains("0.300 rad") && only.contains("AMCL")));
+    let rotated = OccupancyMap::new(pixels.clone(), vec![0; pixels.area()]).unwrap();
+    assert!(matches!(&warnings(&rotated, "")[..], [only] if only.contains("0.300 rad") && only.contains("AMCL")));
 }
 
 #[test]
@@ -90,7 +90,7 @@ fn jpeg_and_tiff_are_read_whole_or_refused() {
     let image = DynamicImage::from(ImageBuffer::from_fn(64, 64, |x, y| {
         Luma([if is_wall(x, y) { 0_u8 } else { 254 }])
     }));
-    let read = |bytes: &[u8]| load(&[("m.yaml", MAP.as_bytes()), ("m.pgm", bytes)]).map(|file| file.map);
+    let read = |bytes: &[u8]| load(&[("m.yaml", MAP_YAML.as_bytes()), ("m.pgm", bytes)]).map(|file| file.map);
     let exact = read(&encoded(image.clone(), ImageFormat::Png)).unwrap();
     for (image, format) in [
         (image.clone(), ImageFormat::Jpeg),

@@ -1,5 +1,10 @@
+//! Tests of world files, map files, labelling and inflation, and the helpers that the other test files share.
+//!
+//! - `maps`: maps as SLAM and Nav2 produce them.
+//! - `thin_regions`: regions that are thinner than a cell.
+
 mod maps;
-mod thin;
+mod thin_regions;
 
 use std::fs;
 use std::path::Path;
@@ -11,11 +16,12 @@ use proptest::prelude::*;
 use super::*;
 use crate::testing::{seeded, world, world_file};
 
-const MAP: &str =
+const MAP_YAML: &str =
     "image: m.pgm\nresolution: 0.05\norigin: [1, 2, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n";
-/// Black and white above grey and white.
+/// A 2 × 2 image: black and white above grey and white.
 const PGM: &[u8] = b"P5 2 2 255\n\x00\xfe\xcd\xfe";
-const VALUES: [i8; 4] = [-1, 0, 100, 0];
+/// The occupancies of [`PGM`], row by row from the bottom.
+const PGM_OCCUPANCIES: [i8; 4] = [-1, 0, 100, 0];
 
 fn load(files: &[(&str, &[u8])]) -> Result<WorldFile, String> {
     let folder = tempfile::tempdir().unwrap();
@@ -35,7 +41,7 @@ fn values(yaml: impl AsRef<[u8]>, image: &[u8]) -> Vec<i8> {
         .to_vec()
 }
 
-/// The defaults, but for `keys`.
+/// The default settings, except for the YAML `keys`.
 fn spec(keys: &str) -> WorldSpec {
     WorldSpec::clone(&world_file(&format!("signals: []\n{keys}")).spec)
 }
@@ -54,28 +60,30 @@ fn encoded(image: image::DynamicImage, format: image::ImageFormat) -> Vec<u8> {
 fn text_is_read_however_it_was_saved() {
     let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<u8>>();
     for yaml in [
-        MAP.replace('\n', "\r\n").into_bytes(),
-        MAP.replace('\n', "\r").into_bytes(),
-        MAP.replace(' ', "\u{a0}").into_bytes(),
-        format!("\u{feff}{MAP}").into_bytes(),
-        utf16(&format!("\u{feff}{MAP}"), u16::to_le_bytes),
-        utf16(&format!("\u{feff}{MAP}"), u16::to_be_bytes),
-        utf16(MAP, u16::to_le_bytes),
-        [b"# B\xfcro\n", MAP.as_bytes()].concat(),
-        MAP.replace("negate: 0", "negate: false\nmode: Trinary\nsaved_by: {tool: x}")
+        MAP_YAML.replace('\n', "\r\n").into_bytes(),
+        MAP_YAML.replace('\n', "\r").into_bytes(),
+        MAP_YAML.replace(' ', "\u{a0}").into_bytes(),
+        format!("\u{feff}{MAP_YAML}").into_bytes(),
+        utf16(&format!("\u{feff}{MAP_YAML}"), u16::to_le_bytes),
+        utf16(&format!("\u{feff}{MAP_YAML}"), u16::to_be_bytes),
+        utf16(MAP_YAML, u16::to_le_bytes),
+        [b"# B\xfcro\n", MAP_YAML.as_bytes()].concat(),
+        MAP_YAML
+            .replace("negate: 0", "negate: false\nmode: Trinary\nsaved_by: {tool: x}")
             .into_bytes(),
-        MAP.replace("0.05", "5e-2")
+        MAP_YAML
+            .replace("0.05", "5e-2")
             .replace("0.65", "\"0.65\"")
             .replace("[1, 2", "['1', +2.")
             .into_bytes(),
-        MAP.replace("m.pgm", ".\\m.pgm").into_bytes(),
+        MAP_YAML.replace("m.pgm", ".\\m.pgm").into_bytes(),
     ] {
         let file = load(&[("m.yaml", &yaml), ("m.pgm", PGM)]).unwrap();
         assert_eq!(
             file.map,
-            load(&[("m.yaml", MAP.as_bytes()), ("m.pgm", PGM)]).unwrap().map
+            load(&[("m.yaml", MAP_YAML.as_bytes()), ("m.pgm", PGM)]).unwrap().map
         );
-        assert_eq!(file.map.unwrap().data(), VALUES);
+        assert_eq!(file.map.unwrap().data(), PGM_OCCUPANCIES);
     }
     assert!(
         load(&[("w.yaml", b"regions:\n  B\xfcro: {circle: [0, 0, 1]}")])
@@ -93,20 +101,20 @@ fn images_are_read_in_every_common_form() {
             Rgba([at(x, y), at(x, y), at(x, y), if x == 0 { 255 } else { alpha }])
         })
     };
-    let deep = ImageBuffer::from_fn(2, 2, |x, y| Luma([u16::from(at(x, y)) * 257]));
+    let grey_16_bit = ImageBuffer::from_fn(2, 2, |x, y| Luma([u16::from(at(x, y)) * 257]));
     for image in [
         b"P2\r\n# CREATOR: x\r\n2 2\r\n# more\r\n255\r\n0 254\r\n205 254\r\n".to_vec(),
         b"P5\n# CREATOR: x\n2 2\n65535\n\x00\x00\xfe\xfe\xcd\xcd\xfe\xfe".to_vec(),
         b"P2 2 2 100 0 100 80 100".to_vec(),
         encoded(rgba(255).into(), image::ImageFormat::Png),
         encoded(rgba(255).into(), image::ImageFormat::Bmp),
-        encoded(deep.into(), image::ImageFormat::Png),
+        encoded(grey_16_bit.into(), image::ImageFormat::Png),
         include_bytes!("../../../tests/cases/palette.png").to_vec(),
     ] {
-        assert_eq!(values(MAP, &image), VALUES);
+        assert_eq!(values(MAP_YAML, &image), PGM_OCCUPANCIES);
     }
     assert_eq!(
-        values(MAP, &encoded(rgba(254).into(), image::ImageFormat::Png)),
+        values(MAP_YAML, &encoded(rgba(254).into(), image::ImageFormat::Png)),
         [-1, -1, 100, -1]
     );
 }
@@ -114,18 +122,21 @@ fn images_are_read_in_every_common_form() {
 #[test]
 fn modes_and_thresholds_follow_nav2() {
     let ramp = b"P2 6 1 255 0 50 100 101 153 255";
-    assert_eq!(values(format!("{MAP}mode: raw"), ramp), [0, 50, 100, -1, -1, -1]);
-    assert_eq!(values(format!("{MAP}mode: scale"), ramp), [100, 100, 91, 90, 45, 0]);
+    assert_eq!(values(format!("{MAP_YAML}mode: raw"), ramp), [0, 50, 100, -1, -1, -1]);
     assert_eq!(
-        values(MAP.replace("negate: 0", "negate: 1"), ramp),
+        values(format!("{MAP_YAML}mode: scale"), ramp),
+        [100, 100, 91, 90, 45, 0]
+    );
+    assert_eq!(
+        values(MAP_YAML.replace("negate: 0", "negate: 1"), ramp),
         [0, -1, -1, -1, -1, 100]
     );
     // In single precision 1 − 204/255 is just below 0.2.
-    assert_eq!(values(MAP.replace("0.196", "0.2"), b"P2 2 1 255 204 203"), [0, -1]);
+    assert_eq!(values(MAP_YAML.replace("0.196", "0.2"), b"P2 2 1 255 204 203"), [0, -1]);
 }
 
 #[test]
-fn doubtful_maps_load_with_a_warning() {
+fn suspect_maps_load_with_a_warning() {
     for (from, to, warning, first) in [
         ("[1, 2, 0]", "[1, 2, -nan]", "yaw is NaN", -1),
         ("m.pgm", "/home/gone/maps/m.pgm", "does not exist", -1),
@@ -137,7 +148,7 @@ fn doubtful_maps_load_with_a_warning() {
             0,
         ),
     ] {
-        let file = load(&[("m.yaml", MAP.replace(from, to).as_bytes()), ("m.pgm", PGM)]).unwrap();
+        let file = load(&[("m.yaml", MAP_YAML.replace(from, to).as_bytes()), ("m.pgm", PGM)]).unwrap();
         assert!(
             matches!(&file.warnings[..], [only] if only.contains(warning)),
             "{:?}",
@@ -153,7 +164,7 @@ fn accents_match_in_either_form() {
     let text = "map: maps\\cafe\u{301}.yaml\nregions: {cafe\u{301}: {mask: maps/caf\u{e9}.yaml}}";
     let file = load(&[
         ("w.yaml", text.as_bytes()),
-        ("maps/caf\u{e9}.yaml", MAP.as_bytes()),
+        ("maps/caf\u{e9}.yaml", MAP_YAML.as_bytes()),
         ("maps/m.pgm", PGM),
     ])
     .unwrap();
@@ -168,7 +179,7 @@ fn bad_images_are_refused_before_allocating() {
         (b"P5 2 2 255\nabc", "cut short"),
         (b"<html>", "not a PGM"),
     ] {
-        let error = load(&[("m.yaml", MAP.as_bytes()), ("m.pgm", image)]).unwrap_err();
+        let error = load(&[("m.yaml", MAP_YAML.as_bytes()), ("m.pgm", image)]).unwrap_err();
         assert!(error.contains(cause) && error.contains("m.pgm"), "{error}");
     }
 }
@@ -223,7 +234,7 @@ fn zones_and_errors_are_checked() {
 }
 
 #[test]
-fn mistakes_name_their_cause_and_place() {
+fn errors_name_their_cause_and_position() {
     assert_eq!(
         refusal("cell_size: 1\nrobot_raduis: 1"),
         "w.yaml: line 2: unknown key `robot_raduis`; did you mean `robot_radius`?"
@@ -264,7 +275,7 @@ fn mistakes_name_their_cause_and_place() {
 }
 
 #[test]
-fn regions_label_the_cells_whose_centres_they_hold() {
+fn regions_label_the_cells_whose_centres_they_contain() {
     let world = world(
         "grid: [......, ......, ......, ......]\nregions:
   rect: {rect: [2.5, 2, 0, 0.5]}
@@ -286,8 +297,8 @@ fn regions_label_the_cells_whose_centres_they_hold() {
 }
 
 #[test]
-fn a_turned_origin_turns_the_map_and_its_masks() {
-    let map = MAP
+fn a_rotated_origin_rotates_the_map_and_its_masks() {
+    let map = MAP_YAML
         .replace("[1, 2, 0]", "[1, 2, 1.5707963267948966]")
         .replace("0.05", "1");
     let text = b"map: m.yaml\nrobot_radius: 0\nregions: {wall: {mask: m.yaml}}";

@@ -10,7 +10,7 @@ use super::spec;
 use crate::testing::{Rect, seeded, walled_room};
 use crate::world::{Cell, GridGeometry, OCCUPIED, OccupancyMap, Point, Pose, Region, Shape, World, WorldSpec, along};
 
-/// The room of 8 by 5 metres, with one region.
+/// A walled room of 8 by 5 metres, with one region.
 fn room_with(shape: Shape, walls: &[Rect], keys: &str) -> World {
     let spec = WorldSpec {
         regions: vec![Region::new("line".into(), shape)],
@@ -25,17 +25,17 @@ fn labelled(world: &World) -> BTreeSet<Cell> {
 }
 
 /// Whether moves lead from the left of the room to its right without a step in the region.
-fn can_cross_unread(world: &World) -> bool {
+fn can_cross_unlabelled(world: &World) -> bool {
     let grid = world.geometry();
     let mut open = Vec::from_iter(grid.cells().filter(|&it| grid.centre(it).x < 1.0 && world.is_free(it)));
     let mut seen = BTreeSet::from_iter(open.iter().copied());
     while let Some(cell) = open.pop() {
-        let landings = world
+        let successors = world
             .spec()
             .motion
             .commands()
             .filter_map(|it| world.land(cell, Some(it)));
-        open.extend(landings.filter(|&near| world.label_set(near) == 0 && seen.insert(near)));
+        open.extend(successors.filter(|&near| world.label_set(near) == 0 && seen.insert(near)));
     }
     seen.iter().any(|&cell| grid.centre(cell).x > 7.0)
 }
@@ -53,13 +53,14 @@ fn zigzags() -> impl Strategy<Value = Vec<Point>> {
     })
 }
 
-fn tape(line: &[Point], width: f64) -> Shape {
+/// A polygon that follows `line`, and is `width` wide along the x axis.
+fn strip_polygon(line: &[Point], width: f64) -> Shape {
     let back = line.iter().rev().map(|point| Point::new(point.x + width, point.y));
     Shape::polygon(line.iter().copied().chain(back).collect()).unwrap()
 }
 
-/// Its pixels are a pen's stroke, and may touch only at their corners.
-fn stroke(line: &[Point], size: f64, yaw: f64) -> Shape {
+/// A mask that draws `line` one pixel wide. Its pixels may touch only at their corners.
+fn line_mask(line: &[Point], size: f64, yaw: f64) -> Shape {
     let pixels = GridGeometry {
         width: (14.0 / size) as usize,
         height: (14.0 / size) as usize,
@@ -88,7 +89,7 @@ proptest! {
     #![proptest_config(seeded(150))]
 
     #[test]
-    fn a_line_that_parts_the_floor_parts_the_model(
+    fn a_line_that_divides_the_floor_divides_the_model(
         line in zigzags(),
         width in select(&[0.0, 0.001, 0.03, 0.08, 0.12][..]),
         pixel in select(&[0.025, 0.05, 0.1][..]),
@@ -97,16 +98,16 @@ proptest! {
         keys in settings(),
     ) {
         let pillar = [[x, y, x + 0.3, y + 0.3]];
-        for shape in [tape(&line, width), stroke(&line, pixel, yaw)] {
-            prop_assert!(!can_cross_unread(&room_with(shape, &pillar, &keys)));
+        for shape in [strip_polygon(&line, width), line_mask(&line, pixel, yaw)] {
+            prop_assert!(!can_cross_unlabelled(&room_with(shape, &pillar, &keys)));
         }
     }
 
     #[test]
     fn a_line_with_a_gap_leaves_it_open_and_labels_only_cells_beside_itself(line in zigzags(), keys in settings()) {
         let half = [line[0], Point::new(line[1].x, 2.5)];
-        let world = room_with(tape(&half, 0.01), &[], &keys);
-        prop_assert!(can_cross_unread(&world));
+        let world = room_with(strip_polygon(&half, 0.01), &[], &keys);
+        prop_assert!(can_cross_unlabelled(&world));
         let grid = world.geometry();
         for cell in labelled(&world) {
             let mut points = along(half[0], half[1], 0.005);
@@ -115,8 +116,8 @@ proptest! {
     }
 
     #[test]
-    fn a_region_that_is_two_cells_thick_keeps_the_cells_whose_centres_it_holds(
-        // A corner that points at a wall may part the floor, and then it does need a cell.
+    fn a_region_that_is_two_cells_thick_labels_only_the_centres_it_contains(
+        // A corner that points at a wall may divide the floor, and then it does need an extra cell.
         (x, y, yaw) in prop_oneof![(0.0..8.0, 0.0..5.0, Just(0.0)), (3.0..5.0, 2.2..2.8, 0.0..6.3)],
         (length, width) in (0.2..1.0, prop_oneof![Just(0.2), 0.2..0.5]),
         is_bent: bool,
@@ -128,15 +129,15 @@ proptest! {
         }
         let shape = Shape::polygon(corners.into_iter().map(|corner| pose * Point::from(corner)).collect()).unwrap();
         let world = room_with(shape.clone(), &[], "");
-        let mut held = BTreeSet::new();
-        shape.visit_centres(world.geometry(), |cell| held.extend([cell]));
+        let mut contained = BTreeSet::new();
+        shape.visit_centres(world.geometry(), |cell| contained.extend([cell]));
         let free = |cells: BTreeSet<Cell>| Vec::from_iter(cells.into_iter().filter(|&cell| world.is_free(cell)));
-        prop_assert_eq!(free(labelled(&world)), free(held));
+        prop_assert_eq!(free(labelled(&world)), free(contained));
     }
 }
 
 #[test]
-fn a_thin_goal_is_read_all_along_its_length() {
+fn a_thin_goal_is_labelled_all_along_its_length() {
     let finish = Shape::rect(Point::new(4.06, 1.0), Point::new(4.14, 3.0)).unwrap();
     let world = room_with(finish, &[], "");
     let rows = BTreeSet::from_iter(labelled(&world).iter().map(|cell| cell.y));

@@ -1,32 +1,32 @@
-//! The tree of transforms.
+//! The TF tree.
 //!
-//! A controller wants the newest pose, not one interpolated to a common stamp: a localiser that is slow, or stamps
-//! its correction in the future, would hold that back. So the pose takes the newest transform of each link, with the
-//! time up to which it counts as heard from. A sensor on a moving joint is placed by the last few, at its own stamp.
+//! A controller wants the newest pose. Interpolating all links to a common stamp would delay it whenever a localiser is
+//! slow, or stamps its correction in the future. So the pose is composed of the newest transform of each link, and is
+//! as old as the oldest of them. A sensor on a moving joint is instead interpolated to its own stamp, from the last few
+//! transforms.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use nalgebra::{Isometry3, UnitQuaternion, Vector3};
+use nalgebra::Isometry3;
 use rustc_hash::FxHashMap;
 
+use super::conversions::{frame_name, measured_at, stamp_or};
 use crate::time::RosTime;
-use crate::world::Pose;
 
+/// The bound on memory. Transforms of further child frames are ignored.
 const MAX_FRAMES: usize = 4096;
-/// A chain of links ends here, so that a loop in the tree ends too.
-const MAX_DEPTH: usize = 64;
-/// How far ahead a stamp is believed. AMCL's default is one second.
-const MAX_POSTDATING: Duration = Duration::from_secs(2);
-/// A measurement may be stamped this far ahead of the clock: a simulator's messages overtake its `/clock`.
-const MAX_LEAD: Duration = Duration::from_millis(250);
-/// A stamp further back than this is a restarted publisher, not a message out of order.
-const MAX_DISORDER: Duration = Duration::from_secs(1);
+/// The most frames in a chain of ancestors, so that a walk round a loop in the tree ends too.
+const MAX_CHAIN_FRAMES: usize = 64;
+/// How far after its arrival the stamp of a correction is believed. AMCL postdates by one second by default.
+const MAX_POSTDATING_TIME: Duration = Duration::from_secs(2);
+/// A stamp that goes further back than this comes from a restarted publisher, and is not a message out of order.
+const MAX_REORDERING_TIME: Duration = Duration::from_secs(1);
 
 /// How many earlier transforms of a moving link are kept.
-const HISTORY: usize = 64;
+const MAX_PAST_TRANSFORMS: usize = 64;
 
-/// Where the frame `child` is in the frame `parent`.
+/// The pose of the frame `child` in the frame `parent`.
 pub struct Transform<'a> {
     pub parent: &'a str,
     pub child: &'a str,
@@ -35,11 +35,11 @@ pub struct Transform<'a> {
     pub stamp: Option<RosTime>,
 }
 
-/// Where one frame is in another, and the time that this counts from.
+/// The pose of one frame in another, and the time from which its age is counted.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct FrameLookup {
     pub isometry: Isometry3<f64>,
-    /// `None` if all the links between them are static.
+    /// The time of the oldest moving link between the frames. `None` if all the links are static.
     pub time: Option<RosTime>,
 }
 
@@ -52,10 +52,10 @@ struct PastTransform {
 /// What the frame that is looked up belongs to.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum FrameOwner {
-    /// The nearest moving link above it is its odometry, which must keep arriving.
+    /// The nearest moving link above the frame is odometry, which must keep arriving.
     Robot,
-    /// All moving links above it are corrections, which hold until their stamp.
-    Fixture,
+    /// All moving links above the frame are corrections, which are valid until their stamps.
+    Environment,
 }
 
 #[derive(Clone, Copy)]
@@ -67,17 +67,17 @@ enum LinkKind {
 struct FrameLink {
     parent: String,
     isometry: Isometry3<f64>,
-    timing: LinkKind,
+    kind: LinkKind,
     /// The last few transforms of a moving link, in order of their stamps.
     history: VecDeque<PastTransform>,
 }
 
 impl FrameLink {
     fn is_moving(&self) -> bool {
-        matches!(self.timing, LinkKind::Moving { .. })
+        matches!(self.kind, LinkKind::Moving { .. })
     }
 
-    /// Beyond the ends of the history, the link is taken to stand still.
+    /// The transform interpolated to `stamp`. Beyond either end of the history, the nearest transform is used.
     fn at(&self, stamp: RosTime) -> Isometry3<f64> {
         let later = self.history.partition_point(|past| past.time <= stamp);
         let Some(after) = self.history.get(later) else {
@@ -93,73 +93,38 @@ impl FrameLink {
             .unwrap_or(after.isometry)
     }
 
-    /// Whether a transform with this stamp is older than the link's, and only came late.
+    /// Whether a transform stamped `other` is older than the link's, and has only arrived out of order.
     fn supersedes(&self, other: RosTime, now: RosTime) -> bool {
-        match self.timing {
+        match self.kind {
             LinkKind::Static => false,
             LinkKind::Moving { stamp, arrived } => {
-                other < stamp && stamp.since(other) < MAX_DISORDER && now.since(arrived) < MAX_DISORDER
+                other < stamp && stamp.since(other) < MAX_REORDERING_TIME && now.since(arrived) < MAX_REORDERING_TIME
             }
         }
     }
 }
 
-/// ROS 1 frames began with a slash, and some publishers still add it.
-pub fn frame_name(name: &str) -> &str {
-    name.trim_start_matches('/')
-}
-
-/// From a message's numbers, with the quaternion's w last. One of length 0 gives NaN.
-pub fn isometry_of(translation: [f64; 3], quaternion: [f64; 4]) -> Isometry3<f64> {
-    Isometry3::from_parts(translation.into(), UnitQuaternion::new_normalize(quaternion.into()))
-}
-
-/// `isometry` as seen from above. NaN stays NaN.
-pub fn planar(isometry: &Isometry3<f64>) -> Pose {
-    let forward = isometry.rotation * Vector3::x();
-    Pose::new(isometry.translation.vector.xy(), forward.y.atan2(forward.x))
-}
-
-/// `pose`, on the ground.
-pub fn spatial(pose: &Pose) -> Isometry3<f64> {
-    Isometry3::new(pose.translation.vector.push(0.0), Vector3::z() * pose.rotation.angle())
-}
-
-/// A stamp of zero means now.
-pub fn stamp_or(stamp: RosTime, now: RosTime) -> RosTime {
-    if stamp == RosTime::ZERO { now } else { stamp }
-}
-
-/// When something that `arrived` with this stamp was measured. A stamp that is well in the future says nothing of that.
-pub fn measured_at(stamp: RosTime, arrived: RosTime) -> RosTime {
-    if stamp > arrived + MAX_LEAD {
-        arrived
-    } else {
-        stamp_or(stamp, arrived)
-    }
-}
-
 /// The product of `links`, which lead upwards from a frame.
-fn compose(links: &[&FrameLink], subject: FrameOwner) -> FrameLookup {
-    let mut relation = FrameLookup {
+fn compose(links: &[&FrameLink], owner: FrameOwner) -> FrameLookup {
+    let mut composed = FrameLookup {
         isometry: Isometry3::identity(),
         time: None,
     };
-    let mut is_odometry = subject == FrameOwner::Robot;
+    let mut is_odometry = owner == FrameOwner::Robot;
     for link in links {
-        relation.isometry = link.isometry * relation.isometry;
-        if let LinkKind::Moving { stamp, arrived } = link.timing {
-            // A stamp in the future must not keep odometry alive once it has stopped arriving.
+        composed.isometry = link.isometry * composed.isometry;
+        if let LinkKind::Moving { stamp, arrived } = link.kind {
+            // A stamp in the future must not keep odometry fresh once it has stopped arriving.
             let time = if is_odometry {
                 measured_at(stamp, arrived)
             } else {
-                stamp.min(arrived + MAX_POSTDATING)
+                stamp.min(arrived + MAX_POSTDATING_TIME)
             };
-            relation.time = earlier(relation.time, Some(time));
+            composed.time = earlier(composed.time, Some(time));
             is_odometry = false;
         }
     }
-    relation
+    composed
 }
 
 fn earlier(one: Option<RosTime>, other: Option<RosTime>) -> Option<RosTime> {
@@ -172,6 +137,7 @@ struct Ancestry<'a> {
     links: Vec<&'a FrameLink>,
 }
 
+/// The links that lead up from two frames to their lowest common ancestor.
 struct CommonAncestor<'a> {
     from_source: Vec<&'a FrameLink>,
     from_target: Vec<&'a FrameLink>,
@@ -202,7 +168,7 @@ impl TransformTree {
                     isometry: transform.isometry,
                     time,
                 });
-                history.drain(..history.len().saturating_sub(HISTORY));
+                history.drain(..history.len().saturating_sub(MAX_PAST_TRANSFORMS));
             }
             None => history.clear(),
         }
@@ -210,12 +176,12 @@ impl TransformTree {
             history,
             parent: frame_name(transform.parent).to_owned(),
             isometry: transform.isometry,
-            timing: stamp.map_or(LinkKind::Static, |stamp| LinkKind::Moving { stamp, arrived: now }),
+            kind: stamp.map_or(LinkKind::Static, |stamp| LinkKind::Moving { stamp, arrived: now }),
         };
         self.links.insert(child.to_owned(), link);
     }
 
-    /// After the clock has jumped back, what was heard before would pass for news.
+    /// After the clock has jumped back, the transforms received before would look fresh.
     pub fn forget_moving_links(&mut self) {
         self.links.retain(|_, link| !link.is_moving());
     }
@@ -227,7 +193,7 @@ impl TransformTree {
             links: Vec::new(),
         };
         while let Some(link) = self.links.get(frame)
-            && ancestry.frames.len() < MAX_DEPTH
+            && ancestry.frames.len() < MAX_CHAIN_FRAMES
         {
             frame = &link.parent;
             ancestry.frames.push(frame);
@@ -236,8 +202,8 @@ impl TransformTree {
         ancestry
     }
 
-    /// The links that lead up from `source` and from `target` to the frame that they share.
-    fn fork<'a>(&'a self, target: &'a str, source: &'a str) -> Option<CommonAncestor<'a>> {
+    /// `None` if the frames are not connected.
+    fn common_ancestor<'a>(&'a self, target: &'a str, source: &'a str) -> Option<CommonAncestor<'a>> {
         let mut above_source = self.ancestry(source);
         let mut above_target = self.ancestry(target);
         for (source_height, frame) in above_source.frames.iter().enumerate() {
@@ -253,42 +219,42 @@ impl TransformTree {
         None
     }
 
-    /// Where `source` is in `target` by the newest transforms, or `None` if the frames are not connected.
-    pub fn lookup(&self, target: &str, source: &str, subject: FrameOwner) -> Option<FrameLookup> {
-        let fork = self.fork(target, source)?;
-        let source = compose(&fork.from_source, subject);
-        let target = compose(&fork.from_target, FrameOwner::Fixture);
+    /// The pose of `source` in `target` by the newest transforms, or `None` if the frames are not connected.
+    pub fn lookup(&self, target: &str, source: &str, owner: FrameOwner) -> Option<FrameLookup> {
+        let ancestor = self.common_ancestor(target, source)?;
+        let source = compose(&ancestor.from_source, owner);
+        let target = compose(&ancestor.from_target, FrameOwner::Environment);
         Some(FrameLookup {
             isometry: target.isometry.inverse() * source.isometry,
             time: earlier(source.time, target.time),
         })
     }
 
-    /// Where `source` was in `target` at `stamp`.
+    /// The pose of `source` in `target` at `stamp`.
     pub fn lookup_at(&self, target: &str, source: &str, stamp: RosTime) -> Option<Isometry3<f64>> {
-        let fork = self.fork(target, source)?;
+        let ancestor = self.common_ancestor(target, source)?;
         let product = |links: &[&FrameLink]| {
             links
                 .iter()
                 .fold(Isometry3::identity(), |below, link| link.at(stamp) * below)
         };
-        Some(product(&fork.from_target).inverse() * product(&fork.from_source))
+        Some(product(&ancestor.from_target).inverse() * product(&ancestor.from_source))
     }
 
-    /// Whether a moving link lies between `base` and the frame that it shares with `frame`.
+    /// Whether a moving link lies between `base` and its lowest common ancestor with `frame`.
     pub fn moves_within(&self, base: &str, frame: &str) -> bool {
-        self.fork(frame, base)
-            .is_some_and(|fork| fork.from_source.iter().any(|link| link.is_moving()))
+        self.common_ancestor(frame, base)
+            .is_some_and(|ancestor| ancestor.from_source.iter().any(|link| link.is_moving()))
     }
 
-    /// The frame in which `base` moves by odometry: the `usual` one if it does move in that, and otherwise the one
-    /// above its nearest moving link.
-    pub fn odometry_frame<'a>(&'a self, base: &'a str, usual: &str) -> Option<&'a str> {
+    /// The frame in which `base` moves by odometry: `preferred` if `base` does move in that, and otherwise the parent
+    /// of the nearest moving link above `base`.
+    pub fn odometry_frame<'a>(&'a self, base: &'a str, preferred: &str) -> Option<&'a str> {
         let above = self.ancestry(base);
         let nearest = above.links.iter().position(|link| link.is_moving())? + 1;
         let named = above.frames[nearest..]
             .iter()
-            .find(|frame| **frame == frame_name(usual));
+            .find(|frame| **frame == frame_name(preferred));
         Some(named.unwrap_or(&above.frames[nearest]))
     }
 }
@@ -296,6 +262,7 @@ impl TransformTree {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::locate::planar;
 
     fn at(seconds: f64) -> RosTime {
         RosTime::from_secs(seconds)
@@ -314,17 +281,17 @@ mod tests {
         }
     }
 
-    fn look_up(frames: &TransformTree, target: &str, source: &str) -> Option<FrameLookup> {
-        frames.lookup(target, source, FrameOwner::Robot)
+    fn look_up(tree: &TransformTree, target: &str, source: &str) -> Option<FrameLookup> {
+        tree.lookup(target, source, FrameOwner::Robot)
     }
 
     fn robot() -> TransformTree {
-        let mut frames = TransformTree::default();
+        let mut tree = TransformTree::default();
         let correction = link(1.0, std::f64::consts::FRAC_PI_2);
-        frames.insert(&transform("/map", "odom", correction, Some(11.0)), at(10.0));
-        frames.insert(&transform("odom", "footprint", link(2.0, 0.0), Some(10.4)), at(10.4));
-        frames.insert(&transform("footprint", "base", link(0.5, 0.0), None), at(0.0));
-        frames
+        tree.insert(&transform("/map", "odom", correction, Some(11.0)), at(10.0));
+        tree.insert(&transform("odom", "footprint", link(2.0, 0.0), Some(10.4)), at(10.4));
+        tree.insert(&transform("footprint", "base", link(0.5, 0.0), None), at(0.0));
+        tree
     }
 
     #[test]
@@ -339,23 +306,23 @@ mod tests {
 
     #[test]
     fn a_pose_is_as_old_as_its_oldest_link() {
-        let mut frames = robot();
-        frames.insert(&transform("odom", "footprint", link(3.0, 0.0), Some(25.0)), at(20.0));
-        let time = |frames: &TransformTree| look_up(frames, "map", "base").unwrap().time.unwrap();
-        assert_eq!(time(&frames), at(11.0), "the localiser has stopped");
-        frames.insert(&transform("map", "odom", link(0.0, 0.0), Some(22.0)), at(21.0));
-        assert_eq!(time(&frames), at(20.0), "a future stamp does not keep odometry alive");
+        let mut tree = robot();
+        tree.insert(&transform("odom", "footprint", link(3.0, 0.0), Some(25.0)), at(20.0));
+        let time = |tree: &TransformTree| look_up(tree, "map", "base").unwrap().time.unwrap();
+        assert_eq!(time(&tree), at(11.0), "the localiser has stopped");
+        tree.insert(&transform("map", "odom", link(0.0, 0.0), Some(22.0)), at(21.0));
+        assert_eq!(time(&tree), at(20.0), "a future stamp does not keep odometry alive");
     }
 
     #[test]
     fn late_messages_loops_and_a_clock_reset_give_no_stale_pose() {
-        let mut frames = robot();
-        frames.insert(&transform("odom", "footprint", link(9.0, 0.0), Some(10.3)), at(10.5));
-        assert_eq!(look_up(&frames, "odom", "footprint").unwrap().isometry, link(2.0, 0.0));
-        frames.forget_moving_links();
-        assert!(look_up(&frames, "map", "base").is_none());
-        assert!(look_up(&frames, "footprint", "base").is_some());
-        frames.insert(&transform("base", "footprint", link(0.0, 0.0), None), at(0.0));
-        assert!(look_up(&frames, "map", "base").is_none());
+        let mut tree = robot();
+        tree.insert(&transform("odom", "footprint", link(9.0, 0.0), Some(10.3)), at(10.5));
+        assert_eq!(look_up(&tree, "odom", "footprint").unwrap().isometry, link(2.0, 0.0));
+        tree.forget_moving_links();
+        assert!(look_up(&tree, "map", "base").is_none());
+        assert!(look_up(&tree, "footprint", "base").is_some());
+        tree.insert(&transform("base", "footprint", link(0.0, 0.0), None), at(0.0));
+        assert!(look_up(&tree, "map", "base").is_none());
     }
 }
