@@ -37,9 +37,9 @@ pub struct PoseUpdate {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PoseTimeouts {
-    /// The robot must have been stopped this long after its last odometry.
+    /// The stop command must go out within this time of the last odometry.
     pub pose: Duration,
-    /// The robot must have been stopped this long after the localiser's last correction.
+    /// The stop command must go out within this time of the localiser's last correction.
     pub correction: Duration,
     /// The time between two commands.
     pub period: Duration,
