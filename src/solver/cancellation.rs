@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Cancelled;
 
-/// Clones share one state.
+/// A cancellation flag and a progress counter. Clones share both.
 #[derive(Clone, Debug, Default)]
 pub struct CancellationToken(Arc<TokenState>);
 
@@ -31,16 +31,17 @@ impl CancellationToken {
         }
     }
 
-    /// Announces more units of work.
+    /// Adds `units` to the total of work that is expected.
     pub fn expect(&self, units: usize) {
         self.0.expected.fetch_add(units as u64, Relaxed);
     }
 
+    /// Counts one unit of work as done.
     pub fn advance(&self) {
         self.0.done.fetch_add(1, Relaxed);
     }
 
-    /// The units done, and those announced so far.
+    /// The units of work that are done, and the total that is expected so far.
     pub fn progress(&self) -> (u64, u64) {
         (self.0.done.load(Relaxed), self.0.expected.load(Relaxed))
     }

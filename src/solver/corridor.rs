@@ -1,44 +1,52 @@
-//! The part of a field that lies along one way.
+//! The part of a value function that lies along the near-optimal routes from a start.
 
 use std::sync::Arc;
 
-use super::tile::tiling::{SIDE, TileIndex, TileValues, Tiling};
+use super::tile::tiling::{SIDE_CELLS, TileIndex, TileValues, Tiling};
 use super::value_function::ValueFunction;
 use crate::world::{Cell, SurvivalModel};
 
-/// It has 0 everywhere else.
+/// The values of some tiles of a [`ValueFunction`]. All other cells read as 0.
 #[derive(Debug)]
 pub struct Corridor {
     tiling: Arc<Tiling>,
-    /// In order.
-    slots: Vec<TileIndex>,
-    blocks: Vec<TileValues>,
-    exposure: SurvivalModel,
+    /// The tiles that are kept, in ascending order.
+    tile_indices: Vec<TileIndex>,
+    /// The values of those tiles, in the same order.
+    by_tile: Vec<TileValues>,
+    survival_model: SurvivalModel,
 }
 
 impl Corridor {
-    pub(super) fn new(field: &ValueFunction, is_kept: impl Fn(TileIndex) -> bool) -> Self {
-        let slots: Vec<TileIndex> = field.tiling.occupied_slots().filter(|&slot| is_kept(slot)).collect();
+    pub(super) fn new(value_function: &ValueFunction, is_kept: impl Fn(TileIndex) -> bool) -> Self {
+        let tile_indices: Vec<TileIndex> = value_function
+            .tiling
+            .nonempty_indices()
+            .filter(|&index| is_kept(index))
+            .collect();
         Self {
-            tiling: field.tiling.clone(),
-            blocks: slots.iter().map(|&slot| field.blocks[slot as usize]).collect(),
-            slots,
-            exposure: field.exposure().clone(),
+            tiling: value_function.tiling.clone(),
+            by_tile: tile_indices
+                .iter()
+                .map(|&index| value_function.by_tile[index as usize])
+                .collect(),
+            tile_indices,
+            survival_model: value_function.exposure().clone(),
         }
     }
 
     pub fn get(&self, cell: Cell) -> f64 {
-        let found = self.slots.binary_search(&self.tiling.slot(cell));
+        let found = self.tile_indices.binary_search(&self.tiling.index_of(cell));
         found.map_or(0.0, |index| {
-            self.blocks[index][cell.y as usize % SIDE][cell.x as usize % SIDE]
+            self.by_tile[index][cell.y as usize % SIDE_CELLS][cell.x as usize % SIDE_CELLS]
         })
     }
 
     pub fn exposure(&self) -> &SurvivalModel {
-        &self.exposure
+        &self.survival_model
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(self.blocks.as_slice()) + size_of_val(self.slots.as_slice())
+        size_of_val(self.by_tile.as_slice()) + size_of_val(self.tile_indices.as_slice())
     }
 }

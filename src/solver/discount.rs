@@ -2,16 +2,16 @@
 
 use crate::world::{GridGeometry, Move, ZoneDynamics};
 
-/// By default, 1 / (1 − γ) is at least this many times the map's width plus height.
-const HORIZON_PER_CELL: usize = 64;
-/// A map whose width plus height is fewer cells than this counts as having this many.
-const MIN_SPAN: usize = 128;
+/// By default, the horizon 1 / (1 − γ) is at least this multiple of the map's width plus height.
+const MIN_HORIZON_FACTOR: usize = 64;
+/// The lower bound on the width plus height that sets the default horizon.
+const MIN_SPAN_CELLS: usize = 128;
 /// The relative Bellman residual at which iteration stops, as a share of 1 − γ.
 const TOLERANCE_SHARE: f64 = 2.5e-6;
-/// The greatest such residual, whatever the discount.
+/// The upper bound on the stopping residual, whatever the discount.
 const MAX_TOLERANCE: f64 = 1e-10;
 
-/// The factor by which a move of one cell's length lowers the worth of success.
+/// The discount of one move: γ for a straight move, and γ^√2 for a diagonal one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Discount {
     pub straight: f64,
@@ -26,21 +26,22 @@ impl Discount {
         }
     }
 
-    /// Safety first and time second: a detour of the map's width plus height weighs as much as a risk of about 1%.
-    /// Powers of two keep the discount, and so the library, the same for maps of much the same size.
+    /// The default discount, which puts safety first and time second: a detour of the map's width plus height costs as
+    /// much as a risk of about 1%. The horizon is rounded up to a power of two, so that maps of much the same size have
+    /// the same discount and can share a library.
     pub fn for_map(grid: &GridGeometry) -> Self {
-        let span = (grid.width + grid.height).max(MIN_SPAN);
-        let horizon = (HORIZON_PER_CELL * span).next_power_of_two();
+        let span = (grid.width + grid.height).max(MIN_SPAN_CELLS);
+        let horizon = (MIN_HORIZON_FACTOR * span).next_power_of_two();
         Self::new(1.0 - 1.0 / horizon as f64)
     }
 
-    /// The discount where a move counts as one over the zone's speed times its length.
-    pub fn on(self, footing: &ZoneDynamics) -> Self {
+    /// The discount in a zone, γ^(1 / speed): a move at half speed counts as twice as long.
+    pub fn on(self, zone_dynamics: &ZoneDynamics) -> Self {
         // Powers are slow, and most cells are in no slow zone.
-        if footing.speed == 1.0 {
+        if zone_dynamics.speed == 1.0 {
             return self;
         }
-        Self::new(self.straight.powf(footing.speed.recip()))
+        Self::new(self.straight.powf(zone_dynamics.speed.recip()))
     }
 
     pub fn of(self, command: Move) -> f64 {
@@ -59,7 +60,7 @@ impl Discount {
     /// The relative Bellman residual ε at which iteration stops.
     ///
     /// Values V with that residual are exact for some discount within a factor 1 ± ε, which bounds their error by
-    /// ε · V ln(1/V) / ln(1/γ), to first order. V ln(1/V) is at most 1/e, so this ε keeps it below 10⁻⁶.
+    /// ε · V ln(1/V) / ln(1/γ), to first order. V ln(1/V) is at most 1/e, so this ε keeps the error below 10⁻⁶.
     pub fn tolerance(self) -> f64 {
         (TOLERANCE_SHARE * self.loss_per_step()).min(MAX_TOLERANCE)
     }

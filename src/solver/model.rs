@@ -1,4 +1,4 @@
-//! A world laid out for the solver.
+//! The grid MDP: a world laid out in tiles for the solver.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::discount::Discount;
 use super::tile::terms::ZoneCoefficients;
-use super::tile::tiling::{HEADINGS, SIDE, SOUTH_EDGE, Tile, TileIndex, TileMask, Tiling, WEST_EDGE};
+use super::tile::tiling::{HEADINGS, SIDE_CELLS, SOUTH_EDGE, Tile, TileIndex, TileMask, Tiling, WEST_EDGE};
 use crate::world::{Cell, CollisionModel, LabelSetId, Move, World, ZoneDynamics};
 
 /// The MDP of a world: its tiles, its motion and a discount. It knows nothing of any task.
@@ -15,29 +15,30 @@ pub struct GridMdp {
     pub world: Arc<World>,
     pub discount: Discount,
     pub(super) tiling: Arc<Tiling>,
-    pub(super) zoning: ZoneCoefficients,
-    /// By slot, the label sets of the tile's cells, but for the empty one.
+    pub(super) zone_coefficients: ZoneCoefficients,
+    /// By tile, the non-empty label sets of its cells.
     label_sets: Vec<SmallVec<[LabelSetId; 4]>>,
 }
 
 impl GridMdp {
-    /// Shares the tiling of `previous` if it has the same obstacles, which is how solved fields are known to hold.
+    /// Shares the tiling of `previous` if the obstacles are the same. A shared tiling is what marks a value function as
+    /// still valid: see `ValueFunction::is_current`.
     pub fn new(world: Arc<World>, discount: Discount, previous: Option<&Self>) -> Self {
         let tiling = match previous {
             Some(old) if old.fits(&world, discount) && has_same_obstacles(&old.world, &world) => old.tiling.clone(),
             _ => Arc::new(Tiling::new(&world)),
         };
         Self {
-            zoning: ZoneCoefficients::new(&world, &tiling, discount),
-            label_sets: label_sets_by_slot(&world, &tiling),
+            zone_coefficients: ZoneCoefficients::new(&world, &tiling, discount),
+            label_sets: label_sets_by_tile(&world, &tiling),
             world,
             discount,
             tiling,
         }
     }
 
-    /// Whether fields solved on this model can be repaired for `world`: at most its obstacles differ, and those of
-    /// its regions that are not zones.
+    /// Whether value functions that were solved on this model can be repaired for `world`. The two worlds may differ
+    /// only in their obstacles, and in regions that are not zones.
     pub fn fits(&self, world: &World, discount: Discount) -> bool {
         let old = self.world.spec();
         let new = world.spec();
@@ -49,13 +50,13 @@ impl GridMdp {
             && has_same_zones(&self.world, world)
     }
 
-    /// By slot, whether the tile or one of its neighbours has a cell of a label set that `matters`.
-    pub(super) fn tiles_near(&self, matters: impl Fn(LabelSetId) -> bool) -> Vec<bool> {
+    /// By tile, whether it or one of its neighbours has a cell whose non-empty label set `is_wanted`.
+    pub(super) fn tiles_near(&self, is_wanted: impl Fn(LabelSetId) -> bool) -> Vec<bool> {
         let mut is_near = vec![false; self.label_sets.len()];
-        for (slot, sets) in self.label_sets.iter().enumerate() {
-            if sets.iter().any(|&set| matters(set)) {
-                is_near[slot] = true;
-                for neighbour in self.tiling.tiles[slot].around {
+        for (tile_index, sets) in self.label_sets.iter().enumerate() {
+            if sets.iter().any(|&set| is_wanted(set)) {
+                is_near[tile_index] = true;
+                for neighbour in self.tiling.tiles[tile_index].neighbours {
                     is_near[neighbour as usize] = true;
                 }
             }
@@ -63,15 +64,15 @@ impl GridMdp {
         is_near
     }
 
-    /// The tiles that have a cell of a label set that `matters`, but for the empty set.
-    pub(super) fn tiles_with(&self, matters: impl Fn(LabelSetId) -> bool) -> Vec<TileIndex> {
-        let has_one = |&slot: &TileIndex| self.label_sets[slot as usize].iter().any(|&set| matters(set));
-        self.tiling.occupied_slots().filter(has_one).collect()
+    /// The tiles that have a cell whose non-empty label set `is_wanted`.
+    pub(super) fn tiles_with(&self, is_wanted: impl Fn(LabelSetId) -> bool) -> Vec<TileIndex> {
+        let has_one = |&tile_index: &TileIndex| self.label_sets[tile_index as usize].iter().any(|&set| is_wanted(set));
+        self.tiling.nonempty_indices().filter(has_one).collect()
     }
 
-    /// The memory that one field takes.
+    /// The memory that one value function takes.
     pub fn field_bytes(&self) -> usize {
-        self.tiling.tiles.len() * SIDE * SIDE * size_of::<f64>()
+        self.tiling.tiles.len() * SIDE_CELLS * SIDE_CELLS * size_of::<f64>()
     }
 
     /// By heading, the free cells of `tile` from which that outcome leaves the robot in place.
@@ -91,19 +92,19 @@ impl GridMdp {
         let grid = self.world.geometry();
         let last_column = grid.width - 1 - tile.x as usize;
         let last_row = grid.height - 1 - tile.y as usize;
-        let is_inland = tile.x > 0 && tile.y > 0 && last_column >= SIDE && last_row >= SIDE;
-        if is_inland {
+        let is_interior = tile.x > 0 && tile.y > 0 && last_column >= SIDE_CELLS && last_row >= SIDE_CELLS;
+        if is_interior {
             return [0; HEADINGS];
         }
         Move::ALL.map(Move::offset).map(|(dx, dy)| {
             let column = match dx {
                 -1 if tile.x == 0 => WEST_EDGE,
-                1 if last_column < SIDE => WEST_EDGE << last_column,
+                1 if last_column < SIDE_CELLS => WEST_EDGE << last_column,
                 _ => 0,
             };
             let row = match dy {
                 -1 if tile.y == 0 => SOUTH_EDGE,
-                1 if last_row < SIDE => SOUTH_EDGE << (last_row * SIDE),
+                1 if last_row < SIDE_CELLS => SOUTH_EDGE << (last_row * SIDE_CELLS),
                 _ => 0,
             };
             tile.free & (column | row)
@@ -115,39 +116,39 @@ fn has_same_obstacles(one: &World, other: &World) -> bool {
     one.free() == other.free() && one.wall_hazard() == other.wall_hazard()
 }
 
-/// Whether every cell has the same footing in two worlds of one geometry and motion.
+/// Whether every cell has the same zone dynamics in two worlds of one geometry and motion model.
 fn has_same_zones(one: &World, other: &World) -> bool {
-    // Fingerprints add, so this does not depend on how other regions divide a zone into label sets.
+    // Fingerprints are additive, so the sum does not depend on how other regions divide a zone into label sets.
     let cells_with = |world: &World, wanted: &ZoneDynamics| {
         let sets = world.labeling().sets().iter().zip(world.footings());
-        let alike = sets.filter(|(_, footing)| *footing == wanted);
+        let alike = sets.filter(|(_, zone_dynamics)| *zone_dynamics == wanted);
         alike.fold(0_u128, |sum, (set, _)| sum.wrapping_add(set.fingerprint))
     };
     let mut distinct: Vec<&ZoneDynamics> = Vec::new();
-    for footing in one.footings() {
-        if !distinct.contains(&footing) {
-            distinct.push(footing);
+    for zone_dynamics in one.footings() {
+        if !distinct.contains(&zone_dynamics) {
+            distinct.push(zone_dynamics);
         }
     }
     distinct
         .into_iter()
-        .all(|footing| cells_with(one, footing) == cells_with(other, footing))
+        .all(|zone_dynamics| cells_with(one, zone_dynamics) == cells_with(other, zone_dynamics))
 }
 
-fn label_sets_by_slot(world: &World, tiling: &Tiling) -> Vec<SmallVec<[LabelSetId; 4]>> {
-    let mut by_slot = vec![SmallVec::new(); tiling.tiles.len()];
+fn label_sets_by_tile(world: &World, tiling: &Tiling) -> Vec<SmallVec<[LabelSetId; 4]>> {
+    let mut by_tile = vec![SmallVec::new(); tiling.tiles.len()];
     for (y, row) in world.labeling().cells().chunks(world.geometry().width).enumerate() {
-        for (column, label_sets) in row.chunks(SIDE).enumerate() {
+        for (column, label_sets) in row.chunks(SIDE_CELLS).enumerate() {
             // The empty label set is number 0. A fold has no early exit, so it compiles to vector code.
             let has_label = label_sets.iter().fold(0, |any, set| any | set) != 0;
             if !has_label {
                 continue;
             }
-            let slot = tiling.slot(Cell {
-                x: (column * SIDE) as i32,
+            let tile_index = tiling.index_of(Cell {
+                x: (column * SIDE_CELLS) as i32,
                 y: y as i32,
             });
-            let known = &mut by_slot[slot as usize];
+            let known = &mut by_tile[tile_index as usize];
             for run in label_sets.chunk_by(|one, other| one == other) {
                 if run[0] != 0 && !known.contains(&run[0]) {
                     known.push(run[0]);
@@ -155,5 +156,5 @@ fn label_sets_by_slot(world: &World, tiling: &Tiling) -> Vec<SmallVec<[LabelSetI
             }
         }
     }
-    by_slot
+    by_tile
 }

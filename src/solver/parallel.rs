@@ -1,14 +1,14 @@
-//! Shares long jobs among the cores.
+//! A parallel map over long jobs that can be cancelled.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use super::cancellation::Cancelled;
 
-/// The result of `work` for each of `jobs`, which are begun in their order.
+/// The result of `work` for each of `jobs`, which are started in order.
 ///
-/// The calling thread is one of the workers. If it woke one for each core and then slept, Linux would often put two of
-/// them on one core, and leave its own idle for several milliseconds.
+/// The calling thread is one of the workers. If it woke a worker for each core and then slept, Linux would often put
+/// two workers on one core, and leave the caller's core idle for several milliseconds.
 pub fn side_by_side<J: Sync, R: Send>(
     jobs: &[J],
     work: impl Fn(&J) -> Result<R, Cancelled> + Sync,

@@ -1,99 +1,101 @@
-//! The tuned solver with the other two operators: the entropy-regularised one, and that of a fixed policy.
+//! Value iteration with the softmax Bellman operator, and iterative evaluation of a fixed policy.
 //!
-//! Success is worth 1 here too, and the temperature is in those units.
+//! The operator is V(s) = τ log Σ exp(Q(s, a) / τ), from section III-A of Liu and Fu, "Compositional planning in Markov
+//! decision processes". Here Q is discounted. Success has the value 1, as under the hard operator, so the temperature τ
+//! is in units of the reward α of their equation (1).
 
 use fearless_simd::Level;
 
+use super::action_value_table::ActionValueTable;
 use super::cancellation::{CancellationToken, Cancelled};
 use super::model::GridMdp;
-use super::move_table::ActionValueTable;
 use super::problem::LayeredProblem;
 use super::scalar::backup::NO_MOVES;
-use super::sweep::acceleration::settle;
+use super::sweep::acceleration::converge_with_aitken;
 use super::sweep::wavefront::{RelaxOutcome, Wavefront};
 use super::tile::operator::SoftmaxOperator;
 use super::value_function::ValueFunction;
 
-/// A residual cannot be told from rounding below this share of a value.
-const LEAST_TOLERANCE: f64 = 1e-13;
+/// A smaller relative residual cannot be told from rounding error.
+const MIN_TOLERANCE: f64 = 1e-13;
 
-/// What [`soften`] iterates with. The fields are by layer.
+/// The inputs of [`solve_soft`]. The slices are indexed by layer.
 pub struct SoftSolveInputs<'a> {
     pub temperature: f64,
-    /// The Bellman residual at which it stops.
+    /// The absolute Bellman residual at which iteration stops.
     pub tolerance: f64,
-    /// The optimal values at temperature 0, which are the start.
+    /// The optimal values at temperature 0, from which iteration starts.
     pub hard: &'a [&'a ValueFunction],
-    /// The soft maximum of all that there is to choose besides moves. Empty if there is nothing.
+    /// The soft maximum of the values of all actions other than moves, such as options. Empty if there are none.
     pub others: &'a [ValueFunction],
 }
 
-/// The fixed point of the softmax Bellman operator, in each layer.
+/// The fixed point of the softmax Bellman operator (Liu and Fu, section III-A), in each layer.
 pub fn soften(
     model: &GridMdp,
     problem: &LayeredProblem,
-    goal: &SoftSolveInputs,
-    watch: &CancellationToken,
+    inputs: &SoftSolveInputs,
+    token: &CancellationToken,
 ) -> Result<Vec<ValueFunction>, Cancelled> {
-    let mut fields = problem.zeros(model);
-    for (field, hard) in fields.iter_mut().zip(goal.hard) {
-        field.blocks.clone_from(&hard.blocks);
+    let mut value_functions = problem.zeros(model);
+    for (value_function, hard) in value_functions.iter_mut().zip(inputs.hard) {
+        value_function.by_tile.clone_from(&hard.by_tile);
     }
     let motion = model.world.spec().motion;
     let operator = SoftmaxOperator {
-        temperature: goal.temperature,
+        temperature: inputs.temperature,
         has_diagonals: motion.commands().any(|command| command.is_diagonal()),
-        hard: goal.hard,
-        others: goal.others,
+        hard: inputs.hard,
+        other_actions: inputs.others,
     };
-    // The solver's tolerance is relative, and entropy alone can earn this much.
-    let entropy = goal.temperature * (motion.moves as f64 + 1.0).ln() / model.discount.loss_per_step();
-    let mut front = Wavefront::new(Level::new(), model, problem, fields);
-    front.set_tolerance((goal.tolerance / (1.0 + entropy)).max(LEAST_TOLERANCE));
-    let passes = settle(&mut front, &operator, entropy, watch)?;
-    for field in front.fields_mut() {
-        field.effort = passes;
+    // The wavefront's tolerance is relative, and entropy can raise a value above 1 by up to τ ln(actions) / (1 − γ).
+    let max_entropy_bonus = inputs.temperature * (motion.moves as f64 + 1.0).ln() / model.discount.loss_per_step();
+    let mut wavefront = Wavefront::new(Level::new(), model, problem, value_functions);
+    wavefront.set_tolerance((inputs.tolerance / (1.0 + max_entropy_bonus)).max(MIN_TOLERANCE));
+    let passes = converge_with_aitken(&mut wavefront, &operator, max_entropy_bonus, token)?;
+    for value_function in wavefront.value_functions_mut() {
+        value_function.solve_passes = passes;
     }
-    Ok(front.into_fields())
+    Ok(wavefront.into_value_functions())
 }
 
-/// The action values that `values` give in a problem of one layer, where success is worth `success`. A move that the
-/// robot lacks has −∞, as has every move from a cell that has 0 in `hard`.
+/// The action values Q(s, a) that follow from `values` in a problem of one layer, scaled so that success earns
+/// `reward`. A move that the robot lacks has −∞, as has every move from a cell whose `hard` value is 0.
 pub fn action_table(
     model: &GridMdp,
     problem: &LayeredProblem,
     values: ValueFunction,
     hard: &ValueFunction,
-    success: f64,
+    reward: f64,
 ) -> ActionValueTable {
     let motion = model.world.spec().motion;
-    let front = Wavefront::new(Level::new(), model, problem, vec![values]);
-    front.tabulate(0).changed(|cell, values| {
+    let wavefront = Wavefront::new(Level::new(), model, problem, vec![values]);
+    wavefront.tabulate(0).changed(|cell, values| {
         let unit_values = std::mem::replace(values, NO_MOVES);
         if hard.get(cell) > 0.0 {
             for command in motion.commands() {
-                values[command.index()] = success * unit_values[command.index()];
+                values[command.index()] = reward * unit_values[command.index()];
             }
         }
     })
 }
 
-/// What `policy` earns in a problem of one layer, to a relative residual of `tolerance`. `None` if that takes more than
-/// so many passes for each tile.
+/// The value function of `policy` in a problem of one layer, to a relative residual of `tolerance`. `None` if that
+/// takes more than `passes_per_tile` passes for each tile, on average.
 pub fn evaluate(
     model: &GridMdp,
     problem: &LayeredProblem,
     policy: &ActionValueTable,
     tolerance: f64,
     passes_per_tile: usize,
-    watch: &CancellationToken,
+    token: &CancellationToken,
 ) -> Result<Option<ValueFunction>, Cancelled> {
-    let mut front = Wavefront::new(Level::new(), model, problem, problem.zeros(model));
-    front.set_tolerance(tolerance.max(LEAST_TOLERANCE));
-    front.wake_entries();
+    let mut wavefront = Wavefront::new(Level::new(), model, problem, problem.zeros(model));
+    wavefront.set_tolerance(tolerance.max(MIN_TOLERANCE));
+    wavefront.enqueue_value_sources();
     let budget = passes_per_tile.saturating_mul(model.tiling.tiles.len());
-    Ok(match front.run(policy, budget, watch)? {
-        RelaxOutcome::Settled { .. } => front.into_fields().pop(),
+    Ok(match wavefront.run(policy, budget, token)? {
+        RelaxOutcome::Converged { .. } => wavefront.into_value_functions().pop(),
         RelaxOutcome::OverBudget => None,
     })
 }

@@ -1,4 +1,4 @@
-//! What the tuned solver can be asked: to solve a problem, to repair its solution, or to solve it along a way.
+//! Value iteration with the hard Bellman operator: from zero, as a repair of an old solution, or along a corridor.
 
 use std::sync::Arc;
 
@@ -10,22 +10,22 @@ use super::model::GridMdp;
 use super::problem::LayeredProblem;
 use super::sweep::wavefront::{RelaxOutcome, Wavefront};
 use super::tile::operator::MaxOperator;
-use super::tile::tiling::{SIDE, TileIndex};
-use super::value_function::{ValueFunction, greatest};
+use super::tile::tiling::{SIDE_CELLS, TileIndex};
+use super::value_function::{ValueFunction, max_value};
 use crate::world::{Cell, LabelSetId};
 
-/// A corridor holds the cells by which a way is at most so many steps longer than the best.
-const DETOUR_STEPS: i32 = 48;
-/// How many passes over tiles are made between two looks at how far a corridor must reach.
-const PASSES_PER_LOOK: usize = 256;
+/// A corridor holds the cells of every route that is at most this many steps longer than the best route.
+const MAX_DETOUR_STEPS: i32 = 48;
+/// The passes over tiles between two updates of the least value that a corridor needs.
+const PASSES_PER_BOUND_UPDATE: usize = 256;
 
-/// The optimal value of each layer, to the discount's tolerance.
+/// The optimal value function of each layer, to the discount's tolerance.
 pub fn solve(
     model: &GridMdp,
     problem: &LayeredProblem,
-    watch: &CancellationToken,
+    token: &CancellationToken,
 ) -> Result<Vec<ValueFunction>, Cancelled> {
-    solve_with(Level::new(), model, problem, watch)
+    solve_with(Level::new(), model, problem, token)
 }
 
 /// [`solve`], with the instruction set `level`.
@@ -33,80 +33,88 @@ pub(super) fn solve_with(
     level: Level,
     model: &GridMdp,
     problem: &LayeredProblem,
-    watch: &CancellationToken,
+    token: &CancellationToken,
 ) -> Result<Vec<ValueFunction>, Cancelled> {
-    let mut front = Wavefront::new(level, model, problem, problem.zeros(model));
-    front.solve_from_zeros(watch)?;
-    Ok(front.into_fields())
+    let mut wavefront = Wavefront::new(level, model, problem, problem.zeros(model));
+    wavefront.solve_from_zeros(token)?;
+    Ok(wavefront.into_value_functions())
 }
 
-/// What [`solve`] gives, found from the solution `old` that the problem had with other obstacles.
+/// The result of [`solve`], found incrementally from `old`, the solution of the same problem with other obstacles.
 pub fn repair(
     model: &GridMdp,
     problem: &LayeredProblem,
     old: &[Arc<ValueFunction>],
-    watch: &CancellationToken,
+    token: &CancellationToken,
 ) -> Result<Vec<ValueFunction>, Cancelled> {
-    let carry = |layer: usize| old[layer].carried_to(model, problem.exposure(&model.world, layer));
-    let carried = (0..old.len()).map(carry).collect();
-    let mut front = Wavefront::new(Level::new(), model, problem, carried);
-    front.wake_entries();
-    front.wake_changed_tiles(old);
-    // Layers that were solved together have one effort.
-    let half_a_solve = old[0].effort / 2;
+    let copy = |layer: usize| old[layer].copied_to(model, problem.survival_model(&model.world, layer));
+    let copied = (0..old.len()).map(copy).collect();
+    let mut wavefront = Wavefront::new(Level::new(), model, problem, copied);
+    wavefront.enqueue_value_sources();
+    wavefront.enqueue_changed_tiles(old);
+    // Layers that were solved together share one count of passes.
+    let half_a_solve = old[0].solve_passes / 2;
 
-    // Where values must still fall a long way, as behind a door that has become risky, starting over is quicker.
-    if let RelaxOutcome::OverBudget = front.run(&MaxOperator, half_a_solve, watch)? {
-        front.clear();
-        front.solve_from_zeros(watch)?;
+    // Where values must fall far, as behind a door that has become risky, starting from zero is quicker.
+    if let RelaxOutcome::OverBudget = wavefront.run(&MaxOperator, half_a_solve, token)? {
+        wavefront.clear();
+        wavefront.solve_from_zeros(token)?;
     }
-    Ok(front.into_fields())
+    Ok(wavefront.into_value_functions())
 }
 
-/// Where runs begin in a layer.
+/// The cells in which runs enter a layer: those of some label sets, and perhaps one more.
 pub struct LayerStart<F: Fn(LabelSetId) -> bool> {
     pub is_label_set: F,
     pub cell: Option<Cell>,
 }
 
-/// Solves a problem of one layer only as far out as its `origin`. The field is right wherever the corridor has values.
+/// Solves a problem of one layer only until the wavefront has passed `start`. The value function has converged wherever
+/// the corridor has values.
 pub fn solve_from(
     model: &GridMdp,
     problem: &LayeredProblem,
-    origin: &LayerStart<impl Fn(LabelSetId) -> bool>,
-    watch: &CancellationToken,
+    start: &LayerStart<impl Fn(LabelSetId) -> bool>,
+    token: &CancellationToken,
 ) -> Result<(ValueFunction, Corridor), Cancelled> {
     let tiling = &model.tiling;
-    let mut slots: Vec<TileIndex> = model.tiles_with(&origin.is_label_set);
-    slots.extend(origin.cell.map(|cell| tiling.slot(cell)));
-    let margin = model.discount.straight.powi(DETOUR_STEPS);
-    // Values only rise, so this stays at or below what it will be in the end. It is 0 until every tile has a value.
-    let floor = |field: &ValueFunction| {
-        let best_in = |&slot: &TileIndex| greatest(&field.blocks[slot as usize], tiling.tile(slot).free);
-        let at_cell = origin.cell.map(|cell| field.get(cell));
-        margin * slots.iter().map(best_in).chain(at_cell).reduce(f64::min).unwrap_or(0.0)
+    let mut start_tiles: Vec<TileIndex> = model.tiles_with(&start.is_label_set);
+    start_tiles.extend(start.cell.map(|cell| tiling.index_of(cell)));
+    let margin = model.discount.straight.powi(MAX_DETOUR_STEPS);
+    // The least value that the corridor needs: the worst start's value, times γ to the power of the detour. Values only
+    // rise, so this never exceeds its final value. It is 0 until every start tile has a value.
+    let value_bound = |value_function: &ValueFunction| {
+        let best_in = |&index: &TileIndex| max_value(&value_function.by_tile[index as usize], tiling.tile(index).free);
+        let at_cell = start.cell.map(|cell| value_function.get(cell));
+        margin
+            * start_tiles
+                .iter()
+                .map(best_in)
+                .chain(at_cell)
+                .reduce(f64::min)
+                .unwrap_or(0.0)
     };
 
-    let mut front = Wavefront::new(Level::new(), model, problem, problem.zeros(model));
-    front.wake_entries();
-    while let RelaxOutcome::OverBudget = front.run(&MaxOperator, PASSES_PER_LOOK, watch)? {
-        front.set_floor(floor(&front.fields()[0]));
+    let mut wavefront = Wavefront::new(Level::new(), model, problem, problem.zeros(model));
+    wavefront.enqueue_value_sources();
+    while let RelaxOutcome::OverBudget = wavefront.run(&MaxOperator, PASSES_PER_BOUND_UPDATE, token)? {
+        wavefront.set_min_priority(value_bound(&wavefront.value_functions()[0]));
     }
-    let field = front.into_fields().remove(0);
+    let value_function = wavefront.into_value_functions().remove(0);
 
-    // No way from the origin to a tile is shorter than the straight one.
-    let least = floor(&field);
-    let is_on_the_way = |slot: TileIndex| {
-        let tile = tiling.tile(slot);
+    // A route through a tile earns at most γ^d times the tile's best value, where d is its distance from the start.
+    let min_value = value_bound(&value_function);
+    let is_in_corridor = |tile_index: TileIndex| {
+        let tile = tiling.tile(tile_index);
         let gap = |&from: &TileIndex| {
             let from = tiling.tile(from);
-            let along = |offset: i32| f64::from((offset.abs() - SIDE as i32).max(0));
+            let along = |offset: i32| f64::from((offset.abs() - SIDE_CELLS as i32).max(0));
             along(tile.x - from.x).hypot(along(tile.y - from.y))
         };
-        let best = greatest(&field.blocks[slot as usize], tile.free);
-        let steps = || slots.iter().map(gap).reduce(f64::min).unwrap_or(0.0);
-        best > 0.0 && best >= least && best * model.discount.straight.powf(steps()) >= least
+        let best = max_value(&value_function.by_tile[tile_index as usize], tile.free);
+        let steps = || start_tiles.iter().map(gap).reduce(f64::min).unwrap_or(0.0);
+        best > 0.0 && best >= min_value && best * model.discount.straight.powf(steps()) >= min_value
     };
-    let corridor = Corridor::new(&field, is_on_the_way);
-    Ok((field, corridor))
+    let corridor = Corridor::new(&value_function, is_in_corridor);
+    Ok((value_function, corridor))
 }

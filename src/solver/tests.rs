@@ -1,3 +1,5 @@
+//! The solver against plain reference implementations.
+
 use std::sync::Arc;
 
 use proptest::prelude::*;
@@ -7,8 +9,10 @@ use super::discount::Discount;
 use super::model::GridMdp;
 use super::problem::{LayerTarget, LayeredProblem};
 use super::scalar::backup::{NO_MOVES, action_values};
-use super::scalar::chain::{ChainEdge, DoubleDouble, EliminatedChain, EliminationError, Transitions, WorkBudget};
 use super::scalar::soft::{soft_max, soft_policy};
+use super::scalar::state_elimination::{
+    ChainEdge, DoubleDouble, EliminatedChain, EliminationError, Transitions, WorkBudget,
+};
 use super::soft_solve::{SoftSolveInputs, action_table, soften};
 use super::solve::{repair, solve, solve_with};
 use crate::testing::{Sketch, instruction_sets, seeded, varied_sketches};
@@ -17,9 +21,9 @@ use crate::world::{Cell, SurvivalModel, World};
 /// The empty letter, and one for each region that a sketch draws.
 const LETTERS: usize = 5;
 
-/// Layers that lead into each other. `choices` says, by layer and letter, which of four entries that letter has.
+/// Layers that lead into each other. `choices` says, by layer and letter, which of four targets that letter has.
 fn problem<'a>(letter_of: &'a [u16], choices: &[u8]) -> LayeredProblem<'a> {
-    let entries = [
+    let targets = [
         LayerTarget::Layer(0),
         LayerTarget::Layer(1),
         LayerTarget::Success,
@@ -28,7 +32,7 @@ fn problem<'a>(letter_of: &'a [u16], choices: &[u8]) -> LayeredProblem<'a> {
     let layer = |choices: &[u8]| {
         choices
             .iter()
-            .map(|&choice| entries[usize::from(choice)].clone())
+            .map(|&choice| targets[usize::from(choice)].clone())
             .collect()
     };
     LayeredProblem {
@@ -62,16 +66,16 @@ fn choices() -> impl Strategy<Value = Vec<u8>> {
 }
 
 /// The Bellman operator, straight from the definition of the model.
-fn plain_backup(
+fn reference_backup(
     model: &GridMdp,
     problem: &LayeredProblem,
-    exposure: &SurvivalModel,
+    survival_model: &SurvivalModel,
     values: &[Vec<f64>],
     layer: usize,
     cell: Cell,
 ) -> f64 {
     let world = &model.world;
-    let arrival = |to: Cell| {
+    let successor_value = |to: Cell| {
         let letter = problem.letter_of[usize::from(world.label_set(to))];
         match &problem.layers[layer][usize::from(letter)] {
             LayerTarget::Success => 1.0,
@@ -79,28 +83,30 @@ fn plain_backup(
             _ => 0.0,
         }
     };
-    let worth = |command| {
+    let action_value = |command| {
         let outcomes = world.outcomes(cell, command);
-        let landing = |to| exposure.survival(cell, command, to) * arrival(to);
-        let expected: f64 = outcomes.map(|(to, chance)| chance * to.map_or(0.0, landing)).sum();
+        let landing = |to| survival_model.survival(cell, command, to) * successor_value(to);
+        let expected: f64 = outcomes
+            .map(|(to, probability)| probability * to.map_or(0.0, landing))
+            .sum();
         let zone = world.footing(cell);
         (model.discount.straight.powf(zone.speed.recip()) * (1.0 - zone.risk)).powf(command.length()) * expected
     };
-    world.spec().motion.commands().map(worth).fold(0.0, f64::max)
+    world.spec().motion.commands().map(action_value).fold(0.0, f64::max)
 }
 
-/// Value iteration with [`plain_backup`].
-fn plain(model: &GridMdp, problem: &LayeredProblem) -> Vec<Vec<f64>> {
+/// Value iteration with [`reference_backup`].
+fn reference_values(model: &GridMdp, problem: &LayeredProblem) -> Vec<Vec<f64>> {
     let grid = model.world.geometry();
     let mut values = vec![vec![0.0; grid.area()]; problem.layers.len()];
-    let exposures: Vec<_> = (0..values.len())
-        .map(|layer| problem.exposure(&model.world, layer))
+    let survival_models: Vec<_> = (0..values.len())
+        .map(|layer| problem.survival_model(&model.world, layer))
         .collect();
     loop {
         let mut change = 0.0_f64;
-        for (layer, exposure) in exposures.iter().enumerate() {
+        for (layer, survival_model) in survival_models.iter().enumerate() {
             for cell in model.world.free_cells() {
-                let best = plain_backup(model, problem, exposure, &values, layer, cell);
+                let best = reference_backup(model, problem, survival_model, &values, layer, cell);
                 let value = &mut values[layer][grid.offset(cell)];
                 change = change.max(best - *value);
                 *value = best;
@@ -116,7 +122,7 @@ proptest! {
     #![proptest_config(seeded(200))]
 
     #[test]
-    fn the_tuned_solver_agrees_with_a_plain_one_on_every_instruction_set(
+    fn the_tiled_solver_agrees_with_plain_value_iteration_on_every_instruction_set(
         sketch in varied_sketches(26),
         choices in choices(),
         discount in prop::sample::select(&[0.6, 0.95, 0.99][..]),
@@ -124,12 +130,12 @@ proptest! {
         let model = GridMdp::new(sketch.world(), Discount::new(discount), None);
         let letters = letters(&model.world);
         let problem = problem(&letters, &choices);
-        let expected = plain(&model, &problem);
+        let expected = reference_values(&model, &problem);
         for level in instruction_sets() {
-            let fields = solve_with(level, &model, &problem, &CancellationToken::default()).unwrap();
-            for (field, expected) in fields.iter().zip(&expected) {
+            let value_functions = solve_with(level, &model, &problem, &CancellationToken::default()).unwrap();
+            for (value_function, expected) in value_functions.iter().zip(&expected) {
                 for (cell, expected) in model.world.geometry().cells().zip(expected) {
-                    let found = field.get(cell);
+                    let found = value_function.get(cell);
                     prop_assert!((found - expected).abs() < 1e-8, "{level:?} {cell:?}: {found} is not {expected}");
                 }
             }
@@ -145,20 +151,20 @@ proptest! {
         let model = GridMdp::new(sketch.world(), Discount::new(0.95), None);
         let world = &model.world;
         let letters = letters(world);
-        let entry = |is_goal: &Option<bool>| match is_goal {
+        let target = |is_goal: &Option<bool>| match is_goal {
             None => LayerTarget::Layer(0),
             Some(true) => LayerTarget::Success,
             Some(false) => LayerTarget::Failure,
         };
-        let entries = [None].iter().chain(&is_goal).map(entry).collect();
-        let problem = LayeredProblem { letter_of: &letters, layers: vec![entries] };
+        let targets = [None].iter().chain(&is_goal).map(target).collect();
+        let problem = LayeredProblem { letter_of: &letters, layers: vec![targets] };
         let hard = solve(&model, &problem, &CancellationToken::default()).unwrap().remove(0);
-        let goal = SoftSolveInputs { temperature, tolerance: 1e-11, hard: &[&hard], others: &[] };
-        let soft = soften(&model, &problem, &goal, &CancellationToken::default()).unwrap().remove(0);
-        let copy = soft.carried_to(&model, soft.exposure().clone());
+        let inputs = SoftSolveInputs { temperature, tolerance: 1e-11, hard: &[&hard], others: &[] };
+        let soft = soften(&model, &problem, &inputs, &CancellationToken::default()).unwrap().remove(0);
+        let copy = soft.copied_to(&model, soft.exposure().clone());
         let table = action_table(&model, &problem, copy, &hard, 2.0);
 
-        let arrival = |to| match problem.layers[0][usize::from(letters[usize::from(world.label_set(to))])] {
+        let successor_value = |to| match problem.layers[0][usize::from(letters[usize::from(world.label_set(to))])] {
             LayerTarget::Success => 1.0,
             LayerTarget::Failure => 0.0,
             _ => soft.get(to),
@@ -166,12 +172,15 @@ proptest! {
         for cell in world.free_cells() {
             let mut expected = NO_MOVES;
             if hard.get(cell) > 0.0 {
-                expected = action_values(world, soft.exposure(), model.discount, cell, arrival);
+                expected = action_values(world, soft.exposure(), model.discount, cell, successor_value);
                 let residual = soft_max(expected.into_iter(), temperature) - soft.get(cell);
                 prop_assert!(residual.abs() < 1e-10, "{residual} in {cell:?}");
             }
             for (found, expected) in table.get(cell).into_iter().zip(expected.map(|value| 2.0 * value)) {
-                prop_assert!(found == expected || (found - expected).abs() < 1e-12, "{cell:?}: {found} is not {expected}");
+                prop_assert!(
+                    found == expected || (found - expected).abs() < 1e-12,
+                    "{cell:?}: {found} is not {expected}"
+                );
             }
         }
     }
@@ -185,17 +194,17 @@ proptest! {
         let mut changed: Sketch = sketch.clone();
         for flip in flips {
             let cell = &mut changed.cells[flip.index(sketch.cells.len())];
-            *cell = match *cell { '.' => '#', '#' => '.', mark => mark };
+            *cell = match *cell { '.' => '#', '#' => '.', other => other };
         }
         let discount = Discount::new(0.999);
-        let watch = CancellationToken::default();
+        let token = CancellationToken::default();
         let before = GridMdp::new(sketch.world(), discount, None);
         let after = GridMdp::new(changed.world(), discount, Some(&before));
         let letters = letters(&before.world);
         let problem = problem(&letters, &choices);
-        let old: Vec<_> = solve(&before, &problem, &watch).unwrap().into_iter().map(Arc::new).collect();
-        let repaired = repair(&after, &problem, &old, &watch).unwrap();
-        let fresh = solve(&after, &problem, &watch).unwrap();
+        let old: Vec<_> = solve(&before, &problem, &token).unwrap().into_iter().map(Arc::new).collect();
+        let repaired = repair(&after, &problem, &old, &token).unwrap();
+        let fresh = solve(&after, &problem, &token).unwrap();
         for (repaired, fresh) in repaired.iter().zip(&fresh) {
             for cell in after.world.geometry().cells() {
                 let repaired = repaired.get(cell);
@@ -213,9 +222,9 @@ fn cancelled_work_stops() {
         Discount::new(0.9),
         None,
     );
-    let watch = CancellationToken::default();
-    watch.cancel();
-    assert!(solve(&model, &problem(&[0, 1], &[0, 2, 0, 0, 0]), &watch).is_err());
+    let token = CancellationToken::default();
+    token.cancel();
+    assert!(solve(&model, &problem(&[0, 1], &[0, 2, 0, 0, 0]), &token).is_err());
 }
 
 #[test]
@@ -224,9 +233,9 @@ fn elimination_solves_a_chain_that_iteration_never_would() {
     let row = |next: &[(u32, f64)], absorbed: f64| Transitions {
         next: next
             .iter()
-            .map(|&(state, chance)| ChainEdge {
+            .map(|&(state, probability)| ChainEdge {
                 state,
-                chance: chance.into(),
+                probability: probability.into(),
             })
             .collect(),
         absorbed: absorbed.into(),
@@ -241,14 +250,14 @@ fn elimination_solves_a_chain_that_iteration_never_would() {
     ]);
     let mut rewards = vec![DoubleDouble::from(0.0); 11];
     rewards[8] = 0.375.into();
-    let watch = CancellationToken::default();
-    let values = EliminatedChain::eliminate(rows.clone(), &mut WorkBudget(1000), &watch)
+    let token = CancellationToken::default();
+    let values = EliminatedChain::eliminate(rows.clone(), &mut WorkBudget(1000), &token)
         .unwrap()
         .expected(rewards);
     assert!((values[0] - 0.75).hi().abs() < 1e-28, "{:?}", values[0]);
     assert_eq!(values[9], 0.0);
     assert_eq!(
-        EliminatedChain::eliminate(rows, &mut WorkBudget(10), &watch).err(),
+        EliminatedChain::eliminate(rows, &mut WorkBudget(10), &token).err(),
         Some(EliminationError::TooHard)
     );
 }
@@ -281,23 +290,27 @@ fn soft_values_behind_a_risky_door_settle_without_a_sweep_for_each_step_of_the_h
     let hard = solve(&model, &problem, &CancellationToken::default())
         .unwrap()
         .remove(0);
-    let goal = SoftSolveInputs {
+    let inputs = SoftSolveInputs {
         temperature: loss / 50.0,
         tolerance: loss * 1e-6,
         hard: &[&hard],
         others: &[],
     };
-    let soft = soften(&model, &problem, &goal, &CancellationToken::default())
+    let soft = soften(&model, &problem, &inputs, &CancellationToken::default())
         .unwrap()
         .remove(0);
 
     let pocket = Cell { x: 2, y: 2 };
     assert!(soft.get(pocket) > 10.0 * hard.get(pocket) && hard.get(pocket) > 0.0);
-    assert!(soft.effort < (0.5 / loss) as usize, "{} passes", soft.effort);
-    let arrival = |to| if world.labels(to).eq(["a"]) { 1.0 } else { soft.get(to) };
+    assert!(
+        soft.solve_passes < (0.5 / loss) as usize,
+        "{} passes",
+        soft.solve_passes
+    );
+    let successor_value = |to| if world.labels(to).eq(["a"]) { 1.0 } else { soft.get(to) };
     for cell in world.free_cells() {
-        let moves = action_values(&world, soft.exposure(), model.discount, cell, arrival);
-        let residual = soft_max(moves.into_iter(), goal.temperature) - soft.get(cell);
-        assert!(residual.abs() < 3.0 * goal.tolerance, "{residual} in {cell:?}");
+        let moves = action_values(&world, soft.exposure(), model.discount, cell, successor_value);
+        let residual = soft_max(moves.into_iter(), inputs.temperature) - soft.get(cell);
+        assert!(residual.abs() < 3.0 * inputs.tolerance, "{residual} in {cell:?}");
     }
 }

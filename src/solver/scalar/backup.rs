@@ -1,4 +1,4 @@
-//! The Bellman operator at one cell.
+//! The Bellman backup of one cell.
 
 use crate::solver::discount::Discount;
 use crate::world::{Cell, Move, SurvivalModel, World};
@@ -9,40 +9,43 @@ pub type ActionValues = [f64; Move::ALL.len()];
 /// The action values where no move is available.
 pub const NO_MOVES: ActionValues = [f64::NEG_INFINITY; Move::ALL.len()];
 
-/// The worth of each move from `cell`, given the worth of arriving in a cell.
+/// The action values Q(s, a) = γ_a Σ P(s′ | s, a) S(s, a, s′) W(s′) of `cell`. W is `successor_value`, and S is the
+/// probability of surviving the zone's risk and the localisation error.
 pub fn action_values(
     world: &World,
-    exposure: &SurvivalModel,
+    survival_model: &SurvivalModel,
     discount: Discount,
     cell: Cell,
-    arrival: impl Fn(Cell) -> f64,
+    successor_value: impl Fn(Cell) -> f64,
 ) -> ActionValues {
-    let footing = world.footing(cell);
-    let motion = footing.motion;
-    let discount = discount.on(footing);
-    let landing = |to: Cell| exposure.passage(cell, to) * arrival(to);
+    let zone_dynamics = world.footing(cell);
+    let motion = zone_dynamics.motion;
+    let discount = discount.on(zone_dynamics);
+    let landing_value = |to: Cell| survival_model.passage(cell, to) * successor_value(to);
 
-    // Several moves can slip to one heading, so each heading's worth is found once. A fatal one is worth 0.
+    // Several moves can slip to one heading, so each heading's value is found once. A fatal outcome has the value 0.
     let mut by_heading = [0.0; Move::ALL.len()];
     for heading in motion.commands() {
-        by_heading[heading.index()] = world.land(cell, Some(heading)).map_or(0.0, landing);
+        by_heading[heading.index()] = world.land(cell, Some(heading)).map_or(0.0, landing_value);
     }
-    let worth = |heading: Option<Move>| match heading {
+    let outcome_value = |heading: Option<Move>| match heading {
         Some(heading) => by_heading[heading.index()],
-        None => landing(cell),
+        None => landing_value(cell),
     };
 
     let mut values = NO_MOVES;
     for command in motion.commands() {
         let outcomes = motion.outcomes(command);
-        let expected: f64 = outcomes.map(|(heading, chance)| chance * worth(heading)).sum();
-        let survival = footing.survival(command) * exposure.scale(cell, command);
+        let expected: f64 = outcomes
+            .map(|(heading, probability)| probability * outcome_value(heading))
+            .sum();
+        let survival = zone_dynamics.survival(command) * survival_model.scale(cell, command);
         values[command.index()] = discount.of(command) * survival * expected;
     }
     values
 }
 
-/// The first move of the greatest value, unless no move is worth anything.
+/// The greedy move, with ties going to the first. `None` if no move has a positive value.
 pub fn best_move(values: &ActionValues) -> Option<Move> {
     let mut best = Move::ALL[0];
     for command in Move::ALL {

@@ -1,9 +1,9 @@
-//! The maximum and the policy of the entropy-regularised Bellman operator.
+//! The softmax Bellman operator and its policy at one state, as in section III-A of Liu and Fu.
 
-/// The exponential of anything less is lost in the rounding of a sum with 1.
+/// For x below this, eˣ is lost to rounding when added to 1.
 const NEGLIGIBLE_EXPONENT: f64 = -37.0;
 
-/// τ log Σ exp(x / τ), without overflow. At temperature 0 it is the maximum.
+/// The soft maximum V = τ log Σ exp(Q / τ), without overflow. At temperature 0 it is the maximum.
 pub fn soft_max(values: impl Iterator<Item = f64> + Clone, temperature: f64) -> f64 {
     let greatest = values.clone().fold(f64::NEG_INFINITY, f64::max);
     if temperature == 0.0 || !greatest.is_finite() {
@@ -13,7 +13,7 @@ pub fn soft_max(values: impl Iterator<Item = f64> + Clone, temperature: f64) -> 
     greatest + temperature * total.ln()
 }
 
-/// exp(gap / τ), or 0 where that is lost in the rounding of a sum with 1.
+/// exp(gap / τ), or 0 where that would be lost to rounding when added to 1.
 fn weight(gap: f64, temperature: f64) -> f64 {
     if gap < NEGLIGIBLE_EXPONENT * temperature {
         0.0
@@ -25,7 +25,8 @@ fn weight(gap: f64, temperature: f64) -> f64 {
     }
 }
 
-/// Turns `values` into the probabilities of the softmax policy. At temperature 0 the first best one takes all.
+/// Turns action values into the softmax policy π(a) = exp((Q(a) − V) / τ). At temperature 0 the first best action has
+/// probability 1.
 pub fn soft_policy(values: &mut [f64], temperature: f64) {
     let greatest = values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
     let mut total = 0.0;
@@ -40,7 +41,7 @@ pub fn soft_policy(values: &mut [f64], temperature: f64) {
         };
         total += *value;
     }
-    // The best one has weight 1. So the total is less only if nothing is available, and then all chances stay 0.
+    // The best action has weight 1, so the total is less only if no action is available. All probabilities then stay 0.
     let total = total.max(1.0);
     for value in values {
         *value /= total;

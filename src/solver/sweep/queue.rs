@@ -1,17 +1,20 @@
-//! The order in which tiles are relaxed: sweeps behind an advancing front, each from the greatest value down.
+//! The queue of prioritised sweeping: repeated sweeps behind an advancing front, each from the greatest value down.
 //!
-//! Always taking the greatest value, as Dijkstra's algorithm does, is not safe here. Slips make a tile depend on
-//! lesser tiles too, so every small change would settle all greater tiles again, nested to an exponential depth.
-//! A tile is therefore relaxed at most once a sweep. Each sweep lets the front advance a little, and the band
-//! behind the front settles as it goes. Where the band grows, because something in it settles slowly, the front waits.
+//! Always taking the greatest value, as Dijkstra's algorithm does, can take exponential time here. Slips make a tile
+//! depend on tiles of lower value too, so every small change would make all tiles of higher value converge again,
+//! recursively. A tile is therefore relaxed at most once a sweep.
+//!
+//! An item is *due* while it waits to be relaxed. The *front* is the due items that have never been taken, and the
+//! *band* is those that are due again. Each sweep advances the front a little while the band converges. If the band
+//! grows, because part of it converges slowly, the front waits.
 
 use std::collections::BinaryHeap;
 use std::num::NonZeroU32;
 
-/// The front waits while the unsettled band behind it holds more than this many tiles for each of its own.
-const BAND: usize = 12;
-/// A sweep takes one in this many of the front's tiles.
-const FRONT_SHARE: usize = 4;
+/// The front waits while the band has more than this many times as many items.
+const MAX_BAND_FACTOR: usize = 12;
+/// A sweep takes one in this many of the front's items.
+const FRONT_QUOTA_DIVISOR: usize = 4;
 
 /// The leading bits of a value. Priorities sort as their values do.
 type Priority = NonZeroU32;
@@ -20,14 +23,14 @@ type SweepNumber = NonZeroU32;
 
 #[inline(always)]
 fn priority_of(value: f64) -> Priority {
-    // The bits of numbers that are not negative sort as the numbers do. Below 2, the first two are zero, so the next
+    // The bit patterns of non-negative floats sort as the floats do. Below 2 the first two bits are zero, so the next
     // 32 are kept.
     const DROPPED_BITS: u32 = u64::BITS - 2 - u32::BITS;
     debug_assert!((0.0..2.0).contains(&value), "{value} is no discounted probability");
     Priority::MIN | (value.to_bits() >> DROPPED_BITS) as u32
 }
 
-/// A priority above an item's number, in one word so that the heap compares them in one instruction.
+/// A priority in the high half of a word and an item in the low half, so that the heap compares in one instruction.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct QueueEntry(u64);
 
@@ -50,19 +53,19 @@ impl QueueEntry {
 
 #[derive(Clone, Copy, Default)]
 struct ItemState {
-    /// The priority in force, if the item is due.
+    /// The current priority, if the item is due.
     priority: Option<Priority>,
-    /// The last sweep that took it.
+    /// The last sweep that took the item.
     taken_in: Option<SweepNumber>,
 }
 
-/// A queue of items numbered from 0.
+/// A priority queue of items numbered from 0, which yields each item at most once a sweep.
 ///
-/// Every item that is due is in `deferred` if this sweep has taken it, and otherwise in `queue` under its priority.
+/// Every item that is due is in `deferred` if this sweep has taken it, and otherwise in `heap` under its priority.
 pub struct SweepQueue {
     items: Vec<ItemState>,
-    /// Entries whose priority is no longer in force are passed over.
-    queue: BinaryHeap<QueueEntry>,
+    /// Entries with an outdated priority are skipped when they reach the top.
+    heap: BinaryHeap<QueueEntry>,
     /// Due, but already taken in this sweep.
     deferred: Vec<u32>,
     sweep: SweepNumber,
@@ -77,7 +80,7 @@ impl SweepQueue {
         debug_assert!(u32::try_from(items).is_ok(), "an item's number must fit half a word");
         Self {
             items: vec![ItemState::default(); items],
-            queue: BinaryHeap::new(),
+            heap: BinaryHeap::new(),
             deferred: Vec::new(),
             sweep: SweepNumber::MIN,
             front: 0,
@@ -99,9 +102,9 @@ impl SweepQueue {
         let joins_front = was_idle && state.taken_in.is_none();
         self.front += usize::from(joins_front);
         if state.taken_in != Some(self.sweep) {
-            self.queue.push(QueueEntry::new(priority, item));
+            self.heap.push(QueueEntry::new(priority, item));
         } else if was_idle {
-            // It has had its turn in this sweep. Had it been due, it would be among the deferred already.
+            // This sweep has taken the item already. If it was due, it is in `deferred` already.
             self.deferred.push(item as u32);
         }
     }
@@ -110,7 +113,7 @@ impl SweepQueue {
     #[inline(always)]
     pub fn take(&mut self) -> Option<usize> {
         loop {
-            let Some(&first) = self.queue.peek() else {
+            let Some(&first) = self.heap.peek() else {
                 if self.deferred.is_empty() {
                     return None;
                 }
@@ -120,10 +123,10 @@ impl SweepQueue {
             let item = first.item();
             let state = self.items[item];
 
-            // Raising a priority leaves the earlier entry in the queue.
+            // Raising a priority leaves the earlier entry in the heap.
             let is_stale = state.priority != first.priority() || state.taken_in == Some(self.sweep);
             if is_stale {
-                self.queue.pop();
+                self.heap.pop();
                 continue;
             }
 
@@ -138,7 +141,7 @@ impl SweepQueue {
                 self.front -= 1;
             }
 
-            self.queue.pop();
+            self.heap.pop();
             self.items[item] = ItemState {
                 priority: None,
                 taken_in: Some(self.sweep),
@@ -148,15 +151,19 @@ impl SweepQueue {
     }
 
     fn next_sweep(&mut self) {
-        let is_crowded = self.deferred.len() > BAND * self.front;
-        self.quota = if is_crowded { 0 } else { self.front / FRONT_SHARE + 1 };
+        let is_crowded = self.deferred.len() > MAX_BAND_FACTOR * self.front;
+        self.quota = if is_crowded {
+            0
+        } else {
+            self.front / FRONT_QUOTA_DIVISOR + 1
+        };
         self.sweep = self.sweep.saturating_add(1);
         for item in self.deferred.drain(..) {
             let item = item as usize;
             let priority = self.items[item].priority;
             debug_assert!(priority.is_some(), "a deferred item stays due until the next sweep");
             if let Some(priority) = priority {
-                self.queue.push(QueueEntry::new(priority, item));
+                self.heap.push(QueueEntry::new(priority, item));
             }
         }
     }

@@ -1,7 +1,7 @@
-//! Fills a tile's patch with the worth of arriving in each cell, which depends on where the cell's letter leads.
+//! Fills a [`HaloTile`] with successor values, each from the target of its cell's letter.
 
-use super::patch::{HaloTile, PATCH_SIDE};
-use super::tiling::{SIDE, TileIndex, TileMask, TileValues, cell_mask};
+use super::halo::{HALO_SIDE_CELLS, HaloTile};
+use super::tiling::{SIDE_CELLS, TileIndex, TileMask, TileValues, cell_mask};
 use crate::solver::model::GridMdp;
 use crate::solver::problem::{EMPTY_LETTER, LayerTarget, LayeredProblem};
 use crate::solver::value_function::{ValueFunction, value_at};
@@ -11,14 +11,14 @@ use crate::world::Cell;
 #[derive(Clone, Copy)]
 pub struct LayerTile {
     pub layer: usize,
-    pub slot: TileIndex,
+    pub tile_index: TileIndex,
 }
 
-/// The worth of arriving by way of one [`LayerTarget`].
+/// The successor values under one [`LayerTarget`].
 enum SuccessorValue<'a> {
     /// The problem ends, so the cell does not matter.
     Constant(f64),
-    /// The values of a layer, by slot.
+    /// The values of a layer, by tile.
     ByCell(&'a [TileValues]),
 }
 
@@ -27,41 +27,41 @@ pub struct SuccessorValues<'a> {
     pub model: &'a GridMdp,
     pub problem: &'a LayeredProblem<'a>,
     /// By layer.
-    pub fields: &'a [ValueFunction],
-    /// By slot, whether the tile or its ring may have a letter that leads elsewhere than the empty one.
-    pub is_lettered: &'a [bool],
+    pub value_functions: &'a [ValueFunction],
+    /// By tile, whether it or its halo may have a letter whose target differs from the empty letter's.
+    pub is_near_label: &'a [bool],
 }
 
 impl SuccessorValues<'_> {
-    /// Fills `patch` for a tile, and returns the free cells that keep the robot in that tile's layer.
+    /// Fills `halo` for a tile, and returns the free cells that keep the robot in that tile's layer.
     #[inline(always)]
-    pub fn gather(&self, at: LayerTile, patch: &mut HaloTile) -> TileMask {
-        // Most cells have no label, so the whole patch is first filled as if none had.
-        let tile = self.model.tiling.tile(at.slot);
+    pub fn gather(&self, at: LayerTile, halo: &mut HaloTile) -> TileMask {
+        // Most cells have no label, so all are first filled as if none had.
+        let tile = self.model.tiling.tile(at.tile_index);
         let unlabeled = &self.problem.layers[at.layer][EMPTY_LETTER];
-        match self.worth(unlabeled) {
-            SuccessorValue::Constant(worth) => patch.fill(worth),
-            SuccessorValue::ByCell(blocks) => patch.copy_from(blocks, at.slot, tile),
+        match self.successor_value(unlabeled) {
+            SuccessorValue::Constant(value) => halo.fill(value),
+            SuccessorValue::ByCell(by_tile) => halo.copy_from(by_tile, at.tile_index, tile),
         }
-        let mut own = if unlabeled.leads_to_layer(at.layer) {
+        let mut in_layer = if unlabeled.leads_to_layer(at.layer) {
             TileMask::MAX
         } else {
             0
         };
-        if self.is_lettered[at.slot as usize] {
-            self.correct_labeled_cells(at, patch, &mut own);
+        if self.is_near_label[at.tile_index as usize] {
+            self.correct_labeled_cells(at, halo, &mut in_layer);
         }
-        own & tile.free
+        in_layer & tile.free
     }
 
-    /// Puts `patch` and `own` right for the cells whose letter is not the empty one.
+    /// Corrects `halo` and `in_layer` for the cells whose letter is not the empty one.
     #[inline(always)]
-    fn correct_labeled_cells(&self, at: LayerTile, patch: &mut HaloTile, own: &mut TileMask) {
-        let tile = self.model.tiling.tile(at.slot);
-        let entries = &self.problem.layers[at.layer];
-        let exposure = self.fields[at.layer].exposure();
-        for y in 0..PATCH_SIDE {
-            for x in 0..PATCH_SIDE {
+    fn correct_labeled_cells(&self, at: LayerTile, halo: &mut HaloTile, in_layer: &mut TileMask) {
+        let tile = self.model.tiling.tile(at.tile_index);
+        let targets = &self.problem.layers[at.layer];
+        let survival_model = self.value_functions[at.layer].exposure();
+        for y in 0..HALO_SIDE_CELLS {
+            for x in 0..HALO_SIDE_CELLS {
                 let cell = Cell {
                     x: tile.x + x as i32 - 1,
                     y: tile.y + y as i32 - 1,
@@ -71,35 +71,35 @@ impl SuccessorValues<'_> {
                 if letter == EMPTY_LETTER {
                     continue;
                 }
-                let entry = &entries[letter];
-                let worth = match self.worth(entry) {
-                    SuccessorValue::Constant(worth) => worth,
-                    SuccessorValue::ByCell(blocks) => value_at(blocks, &self.model.tiling, cell),
+                let target = &targets[letter];
+                let value = match self.successor_value(target) {
+                    SuccessorValue::Constant(value) => value,
+                    SuccessorValue::ByCell(by_tile) => value_at(by_tile, &self.model.tiling, cell),
                 };
-                *patch.at(x, y) = worth * exposure.entrance(cell);
+                *halo.at(x, y) = value * survival_model.entrance(cell);
 
-                let is_in_tile = (1..=SIDE).contains(&x) && (1..=SIDE).contains(&y);
+                let is_in_tile = (1..=SIDE_CELLS).contains(&x) && (1..=SIDE_CELLS).contains(&y);
                 if !is_in_tile {
                     continue;
                 }
-                if entry.leads_to_layer(at.layer) {
-                    *own |= cell_mask(x - 1, y - 1);
+                if target.leads_to_layer(at.layer) {
+                    *in_layer |= cell_mask(x - 1, y - 1);
                 } else {
-                    *own &= !cell_mask(x - 1, y - 1);
+                    *in_layer &= !cell_mask(x - 1, y - 1);
                 }
             }
         }
     }
 
     #[inline(always)]
-    fn worth<'e>(&'e self, entry: &'e LayerTarget) -> SuccessorValue<'e> {
-        match entry {
+    fn successor_value<'e>(&'e self, target: &'e LayerTarget) -> SuccessorValue<'e> {
+        match target {
             LayerTarget::Success => SuccessorValue::Constant(1.0),
             LayerTarget::Failure => SuccessorValue::Constant(0.0),
-            LayerTarget::Layer(layer) => SuccessorValue::ByCell(&self.fields[*layer].blocks),
-            LayerTarget::Solved(field) => {
-                debug_assert!(field.is_current(self.model), "its slots must be the model's");
-                SuccessorValue::ByCell(&field.blocks)
+            LayerTarget::Layer(layer) => SuccessorValue::ByCell(&self.value_functions[*layer].by_tile),
+            LayerTarget::Solved(value_function) => {
+                debug_assert!(value_function.is_current(self.model), "its tiling must be the model's");
+                SuccessorValue::ByCell(&value_function.by_tile)
             }
         }
     }

@@ -1,4 +1,4 @@
-//! Bellman backups within one tile, a row of eight cells at a time.
+//! Gauss-Seidel passes of Bellman backups over one tile, a row of eight cells at a time.
 //!
 //! Everything here is inlined into one function for each instruction set, which is chosen at run time.
 
@@ -10,36 +10,36 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, mask64x8};
 
+use super::halo::{BOTTOM_ROW, HaloTile, TOP_ROW};
 use super::operator::{ByHeading, MaxOperator, TileOperator};
-use super::patch::{BOTTOM_ROW, HaloTile, TOP_ROW};
 use super::stencil::Stencil;
 use super::terms::TileTerms;
 use super::tiling::{
-    EAST, HEADINGS, LAST, NORTH, NORTH_EAST, NORTH_WEST, SIDE, SOUTH, SOUTH_EAST, SOUTH_EDGE, SOUTH_WEST, TileMask,
-    TileValues, WEST,
+    EAST, HEADINGS, LAST_INDEX, NORTH, NORTH_EAST, NORTH_WEST, SIDE_CELLS, SOUTH, SOUTH_EAST, SOUTH_EDGE, SOUTH_WEST,
+    TileMask, TileValues, WEST,
 };
 
-/// A tile that has not settled after so many passes goes back into the queue.
+/// A tile that has not converged after this many passes goes back into the queue.
 const MAX_PASSES: usize = 64;
 
-/// Differences below this are not followed, which keeps the values clear of slow subnormal numbers.
-const NEGLIGIBLE: f64 = 1e-290;
+/// Smaller residuals are ignored, which keeps the values clear of slow subnormal numbers.
+const NEGLIGIBLE_RESIDUAL: f64 = 1e-290;
 
 /// The directions of a pass over a tile's rows.
 const NORTHWARD: bool = true;
 const SOUTHWARD: bool = false;
 
 #[repr(align(64))]
-struct RowTable([[f64; SIDE]; 1 << SIDE]);
+struct RowTable([[f64; SIDE_CELLS]; 1 << SIDE_CELLS]);
 
-/// By a row's mask, 1 in each lane that it has and 0 in the rest. Without AVX-512, spreading a mask over lanes takes
-/// longer than the backup itself.
+/// For each mask of a row, 1 in the lanes whose bits are set and 0 in the rest. Without AVX-512, expanding a mask to
+/// lanes takes longer than the backup itself.
 static BITS_AS_NUMBERS: RowTable = {
-    let mut table = [[0.0; SIDE]; 1 << SIDE];
+    let mut table = [[0.0; SIDE_CELLS]; 1 << SIDE_CELLS];
     let mut entry = 0;
-    while entry < SIDE << SIDE {
-        let mask = entry / SIDE;
-        let lane = entry % SIDE;
+    while entry < SIDE_CELLS << SIDE_CELLS {
+        let mask = entry / SIDE_CELLS;
+        let lane = entry % SIDE_CELLS;
         table[mask][lane] = (mask >> lane & 1) as f64;
         entry += 1;
     }
@@ -49,11 +49,11 @@ static BITS_AS_NUMBERS: RowTable = {
 /// What each outcome does from each cell of a tile. An outcome that neither moves nor stays is fatal.
 pub struct OutcomeMasks<'a> {
     pub free: TileMask,
-    /// The cells in which the robot stays in this layer, so that their values are also their worth on arrival.
-    pub own: TileMask,
+    /// The cells that keep the robot in this layer, so that their values are also their successor values.
+    pub in_layer: TileMask,
     /// By heading, the cells from which that outcome moves the robot.
     pub moves: &'a [TileMask; HEADINGS],
-    /// By heading, the cells from which that outcome leaves it in place.
+    /// By heading, the cells from which that outcome leaves the robot in place.
     pub stays: [TileMask; HEADINGS],
 }
 
@@ -63,74 +63,80 @@ pub struct RelaxResult {
     pub changed: TileMask,
     pub passes: usize,
     /// False if it stopped at [`MAX_PASSES`].
-    pub settled: bool,
+    pub is_converged: bool,
 }
 
 /// One tile, and what its backups read.
 pub struct TileInputs<'a> {
     pub stencil: Stencil,
     pub masks: OutcomeMasks<'a>,
-    /// These are read only if the tile `is_varied`: a zone or a hazard makes its cells differ.
+    /// Read only if the tile `is_nonuniform`.
     pub terms: &'a TileTerms,
-    pub is_varied: bool,
-    pub patch: &'a mut HaloTile,
+    /// Whether a zone or a hazard gives the tile's cells coefficients of their own.
+    pub is_nonuniform: bool,
+    pub halo: &'a mut HaloTile,
 }
 
-/// Backs up the tile until it settles, and stores its values in `block`. A tile whose cells are all within the
-/// tolerance already is left exactly as it is, so an empty queue means that every cell is within it.
+/// Backs up the tile until it converges, and stores the result in `tile_values`. A tile whose residuals are all within
+/// the tolerance already is left exactly as it is, so an empty queue means that every residual is within it.
 #[inline(always)]
-pub fn relax<S: Simd>(simd: S, visit: TileInputs, operator: impl TileOperator, block: &mut TileValues) -> RelaxResult {
-    if visit.is_varied {
-        relax_with::<S, _, true>(simd, visit, operator, block)
-    } else {
-        relax_with::<S, _, false>(simd, visit, operator, block)
-    }
-}
-
-#[inline(always)]
-fn relax_with<S: Simd, O: TileOperator, const VARIED: bool>(
+pub fn relax<S: Simd>(
     simd: S,
-    visit: TileInputs,
-    operator: O,
-    block: &mut TileValues,
+    inputs: TileInputs,
+    operator: impl TileOperator,
+    tile_values: &mut TileValues,
 ) -> RelaxResult {
-    let masks = &visit.masks;
-    let unhindered = masks.moves.iter().fold(masks.own, |all, moves| all & moves);
-    let is_open_floor = unhindered == TileMask::MAX;
-    let has_stays = masks.stays.iter().any(|&stays| stays != 0);
-    // Each kind of kernel lengthens the build, so the other operators have only those that they gain most from.
-    if !visit.stencil.is_usual {
-        AnyMotionKernel::<S, O, VARIED>::new(simd, visit, operator).run(block)
-    } else if (O::IS_HARD || !VARIED) && is_open_floor {
-        OpenFloorKernel::<S, O, VARIED>::new(simd, visit, operator).run(block)
-    } else if !O::IS_HARD || has_stays {
-        BlockingKernel::<S, O, VARIED>::new(simd, visit, operator).run(block)
+    if inputs.is_nonuniform {
+        relax_with::<S, _, true>(simd, inputs, operator, tile_values)
     } else {
-        FatalKernel::<S, O, VARIED>::new(simd, visit, operator).run(block)
+        relax_with::<S, _, false>(simd, inputs, operator, tile_values)
     }
 }
 
-/// Writes the worth of each move from each cell of the tile to `table`, by heading. Blocked cells get 0.
 #[inline(always)]
-pub fn tabulate<S: Simd>(simd: S, visit: TileInputs, table: &mut [TileValues; HEADINGS]) {
-    match (visit.stencil.is_usual, visit.is_varied) {
-        (true, false) => BlockingKernel::<S, _, false>::new(simd, visit, MaxOperator).tabulate(table),
-        (true, true) => BlockingKernel::<S, _, true>::new(simd, visit, MaxOperator).tabulate(table),
-        (false, false) => AnyMotionKernel::<S, _, false>::new(simd, visit, MaxOperator).tabulate(table),
-        (false, true) => AnyMotionKernel::<S, _, true>::new(simd, visit, MaxOperator).tabulate(table),
+fn relax_with<S: Simd, O: TileOperator, const NONUNIFORM: bool>(
+    simd: S,
+    inputs: TileInputs,
+    operator: O,
+    tile_values: &mut TileValues,
+) -> RelaxResult {
+    let masks = &inputs.masks;
+    let unobstructed = masks.moves.iter().fold(masks.in_layer, |all, moves| all & moves);
+    let is_free_space = unobstructed == TileMask::MAX;
+    let has_stays = masks.stays.iter().any(|&stays| stays != 0);
+    // Each specialised kernel lengthens the build, so the softmax and policy operators get only the most useful ones.
+    if !inputs.stencil.is_default_motion {
+        AnyMotionKernel::<S, O, NONUNIFORM>::new(simd, inputs, operator).run(tile_values)
+    } else if (O::IS_HARD || !NONUNIFORM) && is_free_space {
+        FreeSpaceKernel::<S, O, NONUNIFORM>::new(simd, inputs, operator).run(tile_values)
+    } else if !O::IS_HARD || has_stays {
+        BlockingKernel::<S, O, NONUNIFORM>::new(simd, inputs, operator).run(tile_values)
+    } else {
+        FatalKernel::<S, O, NONUNIFORM>::new(simd, inputs, operator).run(tile_values)
     }
 }
 
-/// The usual motion, on a tile with no obstacle or exit near. Most tiles are such.
-type OpenFloorKernel<'a, S, O, const VARIED: bool> = Kernel<'a, S, O, true, false, false, VARIED>;
-/// The usual motion, where every outcome that does not move the robot is fatal.
-type FatalKernel<'a, S, O, const VARIED: bool> = Kernel<'a, S, O, true, true, false, VARIED>;
-/// The usual motion, where some outcomes leave the robot in place.
-type BlockingKernel<'a, S, O, const VARIED: bool> = Kernel<'a, S, O, true, true, true, VARIED>;
-/// Any motion, on any tile.
-type AnyMotionKernel<'a, S, O, const VARIED: bool> = Kernel<'a, S, O, false, true, true, VARIED>;
+/// Writes the action values of each cell of the tile to `table`, by heading. Blocked cells get 0.
+#[inline(always)]
+pub fn tabulate<S: Simd>(simd: S, inputs: TileInputs, table: &mut [TileValues; HEADINGS]) {
+    match (inputs.stencil.is_default_motion, inputs.is_nonuniform) {
+        (true, false) => BlockingKernel::<S, _, false>::new(simd, inputs, MaxOperator).tabulate(table),
+        (true, true) => BlockingKernel::<S, _, true>::new(simd, inputs, MaxOperator).tabulate(table),
+        (false, false) => AnyMotionKernel::<S, _, false>::new(simd, inputs, MaxOperator).tabulate(table),
+        (false, true) => AnyMotionKernel::<S, _, true>::new(simd, inputs, MaxOperator).tabulate(table),
+    }
+}
 
-/// A row of arrival values, and the same row seen one cell to the west and to the east.
+/// The default motion, on a tile with no obstacle near and no cell that leaves the layer. Most tiles are such.
+type FreeSpaceKernel<'a, S, O, const NONUNIFORM: bool> = Kernel<'a, S, O, true, false, false, NONUNIFORM>;
+/// The default motion, where every outcome that does not move the robot is fatal.
+type FatalKernel<'a, S, O, const NONUNIFORM: bool> = Kernel<'a, S, O, true, true, false, NONUNIFORM>;
+/// The default motion, where some outcomes leave the robot in place.
+type BlockingKernel<'a, S, O, const NONUNIFORM: bool> = Kernel<'a, S, O, true, true, true, NONUNIFORM>;
+/// Any motion, on any tile.
+type AnyMotionKernel<'a, S, O, const NONUNIFORM: bool> = Kernel<'a, S, O, false, true, true, NONUNIFORM>;
+
+/// A row of successor values, with the western and the eastern neighbour of each of its cells.
 #[derive(Clone, Copy)]
 struct ShiftedRow<S: Simd> {
     west: f64x8<S>,
@@ -139,77 +145,84 @@ struct ShiftedRow<S: Simd> {
 }
 
 /// The backups of one tile. The constants leave out of the compiled code what a kind of tile does not need:
-/// - `USUAL`: the motion is [`Stencil::is_usual`].
-/// - `MASKED`: some outcome may be hindered, or some cell may leave the layer.
-/// - `STAYS`: some hindered outcome may leave the robot in place.
-/// - `VARIED`: a zone or a hazard makes the tile's cells differ from the stencil.
+/// - `DEFAULT_MOTION`: see [`Stencil::is_default_motion`].
+/// - `MASKED`: some outcome may be blocked, or some cell may leave the layer.
+/// - `STAYS`: some blocked outcome may leave the robot in place.
+/// - `NONUNIFORM`: a zone or a hazard makes the coefficients of the tile's cells differ from the stencil.
 ///
-/// A row `y` is always a row of the patch, so the tile's own are from 1 to [`SIDE`].
+/// A row `y` is always a row of the [`HaloTile`], so the tile's own are from 1 to [`SIDE_CELLS`].
 struct Kernel<
     'a,
     S: Simd,
     O: TileOperator,
-    const USUAL: bool,
+    const DEFAULT_MOTION: bool,
     const MASKED: bool,
     const STAYS: bool,
-    const VARIED: bool,
+    const NONUNIFORM: bool,
 > {
     simd: S,
     operator: O,
     stencil: Stencil,
     masks: OutcomeMasks<'a>,
     terms: &'a TileTerms,
-    patch: &'a mut HaloTile,
+    halo: &'a mut HaloTile,
 }
 
-impl<'a, S: Simd, O: TileOperator, const USUAL: bool, const MASKED: bool, const STAYS: bool, const VARIED: bool>
-    Kernel<'a, S, O, USUAL, MASKED, STAYS, VARIED>
+impl<
+    'a,
+    S: Simd,
+    O: TileOperator,
+    const DEFAULT_MOTION: bool,
+    const MASKED: bool,
+    const STAYS: bool,
+    const NONUNIFORM: bool,
+> Kernel<'a, S, O, DEFAULT_MOTION, MASKED, STAYS, NONUNIFORM>
 {
     #[inline(always)]
-    fn new(simd: S, visit: TileInputs<'a>, operator: O) -> Self {
+    fn new(simd: S, inputs: TileInputs<'a>, operator: O) -> Self {
         Self {
             simd,
             operator,
-            stencil: visit.stencil,
-            masks: visit.masks,
-            terms: visit.terms,
-            patch: visit.patch,
+            stencil: inputs.stencil,
+            masks: inputs.masks,
+            terms: inputs.terms,
+            halo: inputs.halo,
         }
     }
 
     #[inline(always)]
-    fn run(&mut self, block: &mut TileValues) -> RelaxResult {
-        // Values flow from the side where they are greater.
+    fn run(&mut self, tile_values: &mut TileValues) -> RelaxResult {
+        // Values propagate from the side where they are greater, so the passes start there.
         let mut is_northward = self.load(BOTTOM_ROW).reduce_max() >= self.load(TOP_ROW).reduce_max();
         let mut passes = 0;
-        let mut is_moving = true;
-        while is_moving && passes < MAX_PASSES {
-            is_moving = if is_northward {
+        let mut is_changing = true;
+        while is_changing && passes < MAX_PASSES {
+            is_changing = if is_northward {
                 self.pass::<NORTHWARD>()
             } else {
                 self.pass::<SOUTHWARD>()
             };
             passes += 1;
-            // Some values flow the other way, so the third of every four passes goes against the rest.
+            // Some values propagate the other way, so the third of every four passes is reversed.
             let turns_round = passes % 4 >= 2;
             is_northward ^= turns_round;
         }
         RelaxResult {
-            changed: self.store(block, passes),
+            changed: self.store(tile_values, passes),
             passes,
-            settled: !is_moving,
+            is_converged: !is_changing,
         }
     }
 
-    /// One Gauss-Seidel pass over the rows. Returns whether any cell moved by more than the tolerance.
+    /// One Gauss-Seidel pass over the rows. Returns whether any cell's residual exceeded the tolerance.
     #[inline(always)]
     fn pass<const DIRECTION: bool>(&mut self) -> bool {
         let is_northward = DIRECTION == NORTHWARD;
         let mut excess = self.splat(0.0);
         let mut behind = self.row(if is_northward { BOTTOM_ROW } else { TOP_ROW });
-        let mut row = self.row(if is_northward { 1 } else { SIDE });
-        for step in 0..SIDE {
-            let y = if is_northward { 1 + step } else { SIDE - step };
+        let mut row = self.row(if is_northward { 1 } else { SIDE_CELLS });
+        for step in 0..SIDE_CELLS {
+            let y = if is_northward { 1 + step } else { SIDE_CELLS - step };
             let ahead = self.row(if is_northward { y + 1 } else { y - 1 });
             let mut new = if is_northward {
                 self.backup(y, behind, row, ahead)
@@ -217,85 +230,92 @@ impl<'a, S: Simd, O: TileOperator, const USUAL: bool, const MASKED: bool, const 
                 self.backup(y, ahead, row, behind)
             };
             if MASKED {
-                // Arriving in any other cell is worth what another layer says, whatever its value is in this one.
-                new = self.lanes(self.masks.own, y).select(new, row.here);
+                // The successor values of the other cells come from their targets, and must not be overwritten.
+                new = self.row_mask(self.masks.in_layer, y).select(new, row.here);
             }
-            excess = excess.max(self.excess(new, row.here));
-            new.store_slice(&mut self.patch.rows[y]);
+            excess = excess.max(self.excess_residual(new, row.here));
+            new.store_slice(&mut self.halo.rows[y]);
             behind = self.shifted(y, new);
             row = ahead;
         }
-        excess.simd_gt(self.splat(NEGLIGIBLE)).any_true()
+        excess.simd_gt(self.splat(NEGLIGIBLE_RESIDUAL)).any_true()
     }
 
-    /// Writes what so many `passes` have found to `block`, and returns the cells that changed.
+    /// Writes the result of the `passes` to `tile_values`, and returns the cells that changed.
     #[inline(always)]
-    fn store(&self, block: &mut TileValues, passes: usize) -> TileMask {
+    fn store(&self, tile_values: &mut TileValues, passes: usize) -> TileMask {
         // If the first pass was also the last, it found every cell within the tolerance.
-        let has_moved = passes > 1;
-        // Arriving in these cells leaves the layer, so the passes skip them. But a robot can enter the layer there.
-        let exits = if MASKED { self.masks.free & !self.masks.own } else { 0 };
-        if !has_moved && exits == 0 {
+        let has_changed = passes > 1;
+        // Entering these cells leaves the layer, so the passes skip them. They still need values, since a run can begin
+        // the layer there.
+        let exits = if MASKED {
+            self.masks.free & !self.masks.in_layer
+        } else {
+            0
+        };
+        if !has_changed && exits == 0 {
             return 0;
         }
 
         let mut changed = 0;
-        for y in 1..=SIDE {
-            let old = f64x8::from_slice(self.simd, &block[y - 1]);
-            let mut new = if has_moved { self.load(y) } else { old };
+        for y in 1..=SIDE_CELLS {
+            let old = f64x8::from_slice(self.simd, &tile_values[y - 1]);
+            let mut new = if has_changed { self.load(y) } else { old };
             if MASKED {
-                new = self.lanes(self.masks.own, y).select(new, old);
+                new = self.row_mask(self.masks.in_layer, y).select(new, old);
             }
             if exits != 0 {
                 let backup = self.backup(y, self.row(y - 1), self.row(y), self.row(y + 1));
-                let is_stale = self.excess(backup, old).simd_gt(self.splat(NEGLIGIBLE));
-                new = (is_stale & self.lanes(exits, y)).select(backup, new);
+                let is_stale = self
+                    .excess_residual(backup, old)
+                    .simd_gt(self.splat(NEGLIGIBLE_RESIDUAL));
+                new = (is_stale & self.row_mask(exits, y)).select(backup, new);
             }
-            changed |= new.simd_ne(old).to_bitmask() << (SIDE * (y - 1));
-            new.store_slice(&mut block[y - 1]);
+            changed |= new.simd_ne(old).to_bitmask() << (SIDE_CELLS * (y - 1));
+            new.store_slice(&mut tile_values[y - 1]);
         }
         changed
     }
 
     #[inline(always)]
     fn tabulate(&self, table: &mut [TileValues; HEADINGS]) {
-        for y in 1..=SIDE {
-            let worth = self.moves(y, self.row(y - 1), self.row(y), self.row(y + 1));
+        for y in 1..=SIDE_CELLS {
+            let expected = self.expectations(y, self.row(y - 1), self.row(y), self.row(y + 1));
             let factors = self.factors(y);
             for heading in 0..HEADINGS {
-                let value = worth[heading] * factors[heading % 2] * self.ones(self.masks.free, y);
+                let value = expected[heading] * factors[heading % 2] * self.row_mask_as_numbers(self.masks.free, y);
                 value.store_slice(&mut table[heading][y - 1]);
             }
         }
     }
 
-    /// The new value of each cell of row `y`.
+    /// The Bellman backup of each cell of row `y`.
     #[inline(always)]
     fn backup(&self, y: usize, south: ShiftedRow<S>, row: ShiftedRow<S>, north: ShiftedRow<S>) -> f64x8<S> {
-        let worth = self.moves(y, south, row, north);
+        let expected = self.expectations(y, south, row, north);
         let [straight, diagonal] = self.factors(y);
-        self.operator.value(self.simd, y - 1, worth, straight, diagonal)
+        self.operator.value(self.simd, y - 1, expected, straight, diagonal)
     }
 
-    /// The worth of each move from row `y`, before its [`Kernel::factors`].
+    /// The expected successor value of each move from row `y`. Times its [`Kernel::factors`], that is the action value.
     #[inline(always)]
-    fn moves(&self, y: usize, south: ShiftedRow<S>, row: ShiftedRow<S>, north: ShiftedRow<S>) -> ByHeading<S> {
-        let mut arrivals = [
+    fn expectations(&self, y: usize, south: ShiftedRow<S>, row: ShiftedRow<S>, north: ShiftedRow<S>) -> ByHeading<S> {
+        let mut successors = [
             row.east, north.east, north.here, north.west, row.west, south.west, south.here, south.east,
         ];
         let mut here = row.here;
-        if VARIED {
-            self.expose(y, &mut arrivals, &mut here);
+        if NONUNIFORM {
+            self.apply_hazard(y, &mut successors, &mut here);
         }
-        // The passages of a varied tile have made the fatal outcomes worthless already.
-        if MASKED && (STAYS || !VARIED) {
-            self.hinder(y, &mut arrivals, here);
+        // In a non-uniform tile, `apply_hazard` has zeroed the fatal outcomes already.
+        if MASKED && (STAYS || !NONUNIFORM) {
+            self.apply_collisions(y, &mut successors, here);
         }
         let slip = self.coefficient(self.stencil.slip, &self.terms.coefficients.slip, y);
-        if USUAL {
-            usual_moves(arrivals, slip)
+        if DEFAULT_MOTION {
+            default_expectations(successors, slip)
         } else {
-            self.general_moves(arrivals, here, slip)
+            self.general_expectations(successors, here, slip)
         }
     }
 
@@ -311,59 +331,64 @@ impl<'a, S: Simd, O: TileOperator, const USUAL: bool, const MASKED: bool, const 
 
     #[inline(always)]
     fn coefficient(&self, uniform: f64, by_cell: &TileValues, y: usize) -> f64x8<S> {
-        if VARIED {
+        if NONUNIFORM {
             f64x8::from_slice(self.simd, &by_cell[y - 1])
         } else {
             self.splat(uniform)
         }
     }
 
-    /// Multiplies the worth of each outcome by the chance that the tighter of its two cells is clear.
+    /// Multiplies each successor value by 1 − max(H, H′), where H and H′ are the hazards of the outcome's two cells.
     #[inline(always)]
-    fn expose(&self, y: usize, arrivals: &mut ByHeading<S>, here: &mut f64x8<S>) {
+    fn apply_hazard(&self, y: usize, successors: &mut ByHeading<S>, here: &mut f64x8<S>) {
         for heading in 0..HEADINGS {
-            arrivals[heading] *= f64x8::from_slice(self.simd, &self.terms.passages[y - 1][heading]);
+            successors[heading] *= f64x8::from_slice(self.simd, &self.terms.outcome_survival[y - 1][heading]);
         }
-        *here *= f64x8::from_slice(self.simd, &self.terms.clear[y - 1]);
+        *here *= f64x8::from_slice(self.simd, &self.terms.clear_probability[y - 1]);
     }
 
-    /// Replaces the worth of each outcome that does not move the robot: by `here` if it stays, and by 0 if it is fatal.
+    /// Replaces the successor value of each blocked outcome: by `here` if the robot stays, and by 0 if it is fatal.
     #[inline(always)]
-    fn hinder(&self, y: usize, arrivals: &mut ByHeading<S>, here: f64x8<S>) {
+    fn apply_collisions(&self, y: usize, successors: &mut ByHeading<S>, here: f64x8<S>) {
         for heading in 0..HEADINGS {
-            arrivals[heading] *= self.ones(self.masks.moves[heading], y);
+            successors[heading] *= self.row_mask_as_numbers(self.masks.moves[heading], y);
             if STAYS {
-                arrivals[heading] = here.mul_add(self.ones(self.masks.stays[heading], y), arrivals[heading]);
+                successors[heading] = here.mul_add(
+                    self.row_mask_as_numbers(self.masks.stays[heading], y),
+                    successors[heading],
+                );
             }
         }
     }
 
-    /// The worth of each move, before the stencil's `straight` or `diagonal`.
+    /// The expected successor value of each move under any motion but the default. [`Stencil`] gives the formula.
     #[inline(always)]
-    fn general_moves(&self, arrivals: ByHeading<S>, here: f64x8<S>, slip: f64x8<S>) -> ByHeading<S> {
-        // Eight moves that slip to the sides are the usual motion. So here only four do, whose sides are square on.
+    fn general_expectations(&self, successors: ByHeading<S>, here: f64x8<S>, slip: f64x8<S>) -> ByHeading<S> {
+        // Eight moves that slip to the sides are the default motion. So `sides` applies here only to four moves, whose
+        // sides are at right angles.
         const QUARTER_TURN: usize = HEADINGS / 4;
         let stencil = &self.stencil;
-        let mut every = (arrivals[EAST] + arrivals[NORTH]) + (arrivals[WEST] + arrivals[SOUTH]);
+        let mut every = (successors[EAST] + successors[NORTH]) + (successors[WEST] + successors[SOUTH]);
         if stencil.has_diagonals {
-            every += (arrivals[NORTH_EAST] + arrivals[NORTH_WEST]) + (arrivals[SOUTH_WEST] + arrivals[SOUTH_EAST]);
+            every +=
+                (successors[NORTH_EAST] + successors[NORTH_WEST]) + (successors[SOUTH_WEST] + successors[SOUTH_EAST]);
         }
         let shared = (every * stencil.all + here * stencil.rest) * slip;
         let intended = slip.mul_add(stencil.intended, 1.0);
         let sides = slip * stencil.sides;
 
-        let mut worth = arrivals;
+        let mut expected = successors;
         for heading in 0..HEADINGS {
-            let right = arrivals[(heading + HEADINGS - QUARTER_TURN) % HEADINGS];
-            let left = arrivals[(heading + QUARTER_TURN) % HEADINGS];
-            worth[heading] = arrivals[heading] * intended + (right + left) * sides + shared;
+            let right = successors[(heading + HEADINGS - QUARTER_TURN) % HEADINGS];
+            let left = successors[(heading + QUARTER_TURN) % HEADINGS];
+            expected[heading] = successors[heading] * intended + (right + left) * sides + shared;
         }
-        worth
+        expected
     }
 
-    /// How far `new` is from `old`, beyond the tolerance. Positive lanes have not settled.
+    /// |new − old| − tolerance · new. Positive lanes have not converged.
     #[inline(always)]
-    fn excess(&self, new: f64x8<S>, old: f64x8<S>) -> f64x8<S> {
+    fn excess_residual(&self, new: f64x8<S>, old: f64x8<S>) -> f64x8<S> {
         new.mul_add(self.splat(-self.stencil.tolerance), (new - old).abs())
     }
 
@@ -374,16 +399,16 @@ impl<'a, S: Simd, O: TileOperator, const USUAL: bool, const MASKED: bool, const 
 
     /// The part of `mask` for row `y`.
     #[inline(always)]
-    fn lanes(&self, mask: TileMask, y: usize) -> mask64x8<S> {
-        mask64x8::from_bitmask(self.simd, (mask >> (SIDE * (y - 1))) & SOUTH_EDGE)
+    fn row_mask(&self, mask: TileMask, y: usize) -> mask64x8<S> {
+        mask64x8::from_bitmask(self.simd, (mask >> (SIDE_CELLS * (y - 1))) & SOUTH_EDGE)
     }
 
-    /// The same as numbers.
+    /// The part of `mask` for row `y`, as ones and zeros.
     #[inline(always)]
-    fn ones(&self, mask: TileMask, y: usize) -> f64x8<S> {
+    fn row_mask_as_numbers(&self, mask: TileMask, y: usize) -> f64x8<S> {
         f64x8::from_slice(
             self.simd,
-            &BITS_AS_NUMBERS.0[usize::from((mask >> (SIDE * (y - 1))) as u8)],
+            &BITS_AS_NUMBERS.0[usize::from((mask >> (SIDE_CELLS * (y - 1))) as u8)],
         )
     }
 
@@ -394,28 +419,28 @@ impl<'a, S: Simd, O: TileOperator, const USUAL: bool, const MASKED: bool, const 
 
     #[inline(always)]
     fn load(&self, y: usize) -> f64x8<S> {
-        f64x8::from_slice(self.simd, &self.patch.rows[y])
+        f64x8::from_slice(self.simd, &self.halo.rows[y])
     }
 
-    /// Row `y` with the values `here`. Each shift takes in one value from the ring.
+    /// Row `y` with the values `here`. Each shift takes in one value from the halo.
     #[inline(always)]
     fn shifted(&self, y: usize, here: f64x8<S>) -> ShiftedRow<S> {
         ShiftedRow {
-            west: self.simd.slide_f64x8::<LAST>(self.splat(self.patch.west[y]), here),
+            west: self.simd.slide_f64x8::<LAST_INDEX>(self.splat(self.halo.west[y]), here),
             here,
-            east: self.simd.slide_f64x8::<1>(here, self.splat(self.patch.east[y])),
+            east: self.simd.slide_f64x8::<1>(here, self.splat(self.halo.east[y])),
         }
     }
 }
 
-/// The worth of each move under the usual motion, before the stencil's `straight` or `diagonal`.
+/// The expected successor value of each move under the default motion. [`Stencil`] gives the formula.
 #[inline(always)]
-fn usual_moves<S: Simd>(arrivals: ByHeading<S>, slip: f64x8<S>) -> ByHeading<S> {
-    let mut worth = arrivals;
+fn default_expectations<S: Simd>(successors: ByHeading<S>, slip: f64x8<S>) -> ByHeading<S> {
+    let mut expected = successors;
     for heading in 0..HEADINGS {
-        let right = arrivals[(heading + HEADINGS - 1) % HEADINGS];
-        let left = arrivals[(heading + 1) % HEADINGS];
-        worth[heading] = (right + left).mul_add(slip, arrivals[heading]);
+        let right = successors[(heading + HEADINGS - 1) % HEADINGS];
+        let left = successors[(heading + 1) % HEADINGS];
+        expected[heading] = (right + left).mul_add(slip, successors[heading]);
     }
-    worth
+    expected
 }

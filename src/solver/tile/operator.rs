@@ -1,4 +1,4 @@
-//! What a backup makes of the worth of each move: the greatest, their soft maximum, or their mean under a policy.
+//! The operators that reduce action values to a value: their maximum, their soft maximum, or their mean under a policy.
 
 #![allow(
     clippy::needless_range_loop,
@@ -11,41 +11,44 @@ use fearless_simd::prelude::*;
 use super::tiling::{
     EAST, HEADINGS, NORTH, NORTH_EAST, NORTH_WEST, SOUTH, SOUTH_EAST, SOUTH_WEST, TileIndex, TileValues, WEST,
 };
-use crate::solver::move_table::ActionValueTable;
+use crate::solver::action_value_table::ActionValueTable;
 use crate::solver::value_function::ValueFunction;
 
 /// A vector for each heading. Its lanes are the cells of one row.
 pub type ByHeading<S> = [f64x8<S>; HEADINGS];
 
-/// The exponential of anything less is lost in the rounding of a sum with 1.
-const LEAST_EXPONENT: f64 = -40.0;
-/// The exponential of anything less is a tenth of the error of [`exp`].
+/// [`exp`] clamps its argument to this, where eˣ is lost to rounding when added to 1.
+const MIN_EXPONENT: f64 = -40.0;
+/// For x below this, eˣ is under a tenth of the error of [`exp`].
 const NEGLIGIBLE_EXPONENT: f64 = -30.0;
 
+/// A Bellman operator over all the tiles of a problem.
 pub trait BackupOperator {
-    fn on(&self, layer: usize, slot: TileIndex) -> impl TileOperator;
+    fn for_tile(&self, layer: usize, tile_index: TileIndex) -> impl TileOperator;
 }
 
+/// A [`BackupOperator`], with the data that it needs for one tile.
 pub trait TileOperator {
+    /// Whether this is the hard maximum, which has the most specialised kernels.
     const IS_HARD: bool = false;
 
-    /// The values of a tile's `row`. A move is worth its one of `worth`, times `straight` or `diagonal`.
+    /// The values of a tile's `row`. A move's action value is its entry of `expected`, times `straight` or `diagonal`.
     fn value<S: Simd>(
         &self,
         simd: S,
         row: usize,
-        worth: ByHeading<S>,
+        expected: ByHeading<S>,
         straight: f64x8<S>,
         diagonal: f64x8<S>,
     ) -> f64x8<S>;
 }
 
-/// The Bellman operator.
+/// The hard Bellman operator, V(s) = max Q(s, a).
 pub struct MaxOperator;
 
 impl BackupOperator for MaxOperator {
     #[inline(always)]
-    fn on(&self, _: usize, _: TileIndex) -> impl TileOperator {
+    fn for_tile(&self, _: usize, _: TileIndex) -> impl TileOperator {
         Self
     }
 }
@@ -54,103 +57,116 @@ impl TileOperator for MaxOperator {
     const IS_HARD: bool = true;
 
     #[inline(always)]
-    fn value<S: Simd>(&self, _: S, _: usize, worth: ByHeading<S>, straight: f64x8<S>, diagonal: f64x8<S>) -> f64x8<S> {
-        let best_straight = worth[EAST].max(worth[WEST]).max(worth[NORTH].max(worth[SOUTH]));
-        let best_diagonal = worth[NORTH_EAST]
-            .max(worth[NORTH_WEST])
-            .max(worth[SOUTH_WEST].max(worth[SOUTH_EAST]));
+    fn value<S: Simd>(
+        &self,
+        _: S,
+        _: usize,
+        expected: ByHeading<S>,
+        straight: f64x8<S>,
+        diagonal: f64x8<S>,
+    ) -> f64x8<S> {
+        let best_straight = expected[EAST]
+            .max(expected[WEST])
+            .max(expected[NORTH].max(expected[SOUTH]));
+        let best_diagonal = expected[NORTH_EAST]
+            .max(expected[NORTH_WEST])
+            .max(expected[SOUTH_WEST].max(expected[SOUTH_EAST]));
         (best_straight * straight).max(best_diagonal * diagonal)
     }
 }
 
-/// The operator of a fixed policy, which has the chance of each move.
+/// Policy evaluation, V(s) = Σ π(a | s) Q(s, a), where the table holds π.
 impl BackupOperator for ActionValueTable {
     #[inline(always)]
-    fn on(&self, _: usize, slot: TileIndex) -> impl TileOperator {
-        FixedTile(self.tile(slot))
+    fn for_tile(&self, _: usize, tile_index: TileIndex) -> impl TileOperator {
+        PolicyTileOperator(self.tile(tile_index))
     }
 }
 
-struct FixedTile<'a>(&'a [TileValues; HEADINGS]);
+struct PolicyTileOperator<'a>(&'a [TileValues; HEADINGS]);
 
-impl TileOperator for FixedTile<'_> {
+impl TileOperator for PolicyTileOperator<'_> {
     #[inline(always)]
     fn value<S: Simd>(
         &self,
         simd: S,
         row: usize,
-        worth: ByHeading<S>,
+        expected: ByHeading<S>,
         straight: f64x8<S>,
         diagonal: f64x8<S>,
     ) -> f64x8<S> {
         let mut sums = [f64x8::splat(simd, 0.0); 2];
         for heading in 0..HEADINGS {
-            let chance = f64x8::from_slice(simd, &self.0[heading][row]);
-            sums[heading % 2] = chance.mul_add(worth[heading], sums[heading % 2]);
+            let probability = f64x8::from_slice(simd, &self.0[heading][row]);
+            sums[heading % 2] = probability.mul_add(expected[heading], sums[heading % 2]);
         }
         sums[0].mul_add(straight, sums[1] * diagonal)
     }
 }
 
-/// The entropy-regularised operator. Its tables are by layer.
+/// The softmax Bellman operator of Liu and Fu (section III-A), V(s) = τ log Σ exp(Q(s, a) / τ). The slices are indexed
+/// by layer.
 pub struct SoftmaxOperator<'a> {
     pub temperature: f64,
     pub has_diagonals: bool,
-    /// A cell that has 0 here cannot succeed, and earns no entropy either.
+    /// The values at temperature 0. A cell that has 0 here cannot succeed, and earns no entropy bonus either.
     pub hard: &'a [&'a ValueFunction],
-    /// The worth of all that there is to choose besides moves. Empty if there is nothing.
-    pub others: &'a [ValueFunction],
+    /// The soft maximum of the values of all actions other than moves. Empty if there are none.
+    pub other_actions: &'a [ValueFunction],
 }
 
 impl BackupOperator for SoftmaxOperator<'_> {
     #[inline(always)]
-    fn on(&self, layer: usize, slot: TileIndex) -> impl TileOperator {
-        SoftTile {
+    fn for_tile(&self, layer: usize, tile_index: TileIndex) -> impl TileOperator {
+        SoftmaxTileOperator {
             temperature: self.temperature,
             has_diagonals: self.has_diagonals,
-            hard: &self.hard[layer].blocks[slot as usize],
-            others: self.others.get(layer).map(|field| &field.blocks[slot as usize]),
+            hard: &self.hard[layer].by_tile[tile_index as usize],
+            other_actions: self
+                .other_actions
+                .get(layer)
+                .map(|value_function| &value_function.by_tile[tile_index as usize]),
         }
     }
 }
 
-struct SoftTile<'a> {
+struct SoftmaxTileOperator<'a> {
     temperature: f64,
     has_diagonals: bool,
     hard: &'a TileValues,
-    others: Option<&'a TileValues>,
+    other_actions: Option<&'a TileValues>,
 }
 
-impl TileOperator for SoftTile<'_> {
+impl TileOperator for SoftmaxTileOperator<'_> {
     #[inline(always)]
     fn value<S: Simd>(
         &self,
         simd: S,
         row: usize,
-        worth: ByHeading<S>,
+        expected: ByHeading<S>,
         straight: f64x8<S>,
         diagonal: f64x8<S>,
     ) -> f64x8<S> {
         let zero = f64x8::splat(simd, 0.0);
-        let mut values = worth;
+        let mut values = expected;
         let mut greatest = zero;
         for heading in 0..HEADINGS {
             values[heading] *= if heading % 2 == 0 { straight } else { diagonal };
             greatest = greatest.max(values[heading]);
         }
         let can_succeed = f64x8::from_slice(simd, &self.hard[row]).simd_gt(zero);
-        let sharpness = self.temperature.recip();
+        let inverse_temperature = self.temperature.recip();
         let mut total = zero;
-        if let Some(others) = self.others {
-            let others = f64x8::from_slice(simd, &others[row]);
-            greatest = greatest.max(others);
-            total = exp(simd, (others - greatest) * sharpness);
+        if let Some(other_actions) = self.other_actions {
+            let other_actions = f64x8::from_slice(simd, &other_actions[row]);
+            greatest = greatest.max(other_actions);
+            total = exp(simd, (other_actions - greatest) * inverse_temperature);
         }
         for heading in 0..HEADINGS {
-            let exponent = (values[heading] - greatest) * sharpness;
-            // At a low temperature, most headings count in no cell of a row.
-            let counts = can_succeed & exponent.simd_gt(f64x8::splat(simd, NEGLIGIBLE_EXPONENT));
-            if (heading % 2 == 0 || self.has_diagonals) && counts.any_true() {
+            let exponent = (values[heading] - greatest) * inverse_temperature;
+            // At a low temperature, most headings contribute to no cell of a row.
+            let contributes = can_succeed & exponent.simd_gt(f64x8::splat(simd, NEGLIGIBLE_EXPONENT));
+            if (heading % 2 == 0 || self.has_diagonals) && contributes.any_true() {
                 total += exp(simd, exponent);
             }
         }
@@ -158,12 +174,12 @@ impl TileOperator for SoftTile<'_> {
     }
 }
 
-/// eˣ for x ≤ 0, to within 10⁻¹²: Taylor's series of a 64th of x, squared six times.
+/// eˣ for x ≤ 0, to within 10⁻¹²: the Taylor series at x / 64, squared six times.
 #[inline(always)]
 fn exp<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
     const SQUARINGS: u32 = 6;
     const COEFFICIENTS: [f64; 7] = [1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0];
-    let small = x.max(f64x8::splat(simd, LEAST_EXPONENT)) * f64::from(1 << SQUARINGS).recip();
+    let small = x.max(f64x8::splat(simd, MIN_EXPONENT)) * f64::from(1 << SQUARINGS).recip();
     let mut power = f64x8::splat(simd, 1.0 / 5040.0);
     for coefficient in COEFFICIENTS {
         power = power.mul_add(small, coefficient);
@@ -174,7 +190,7 @@ fn exp<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
     power
 }
 
-/// ln x for x from 1 to 9, to within 10⁻¹²: the series of 2 artanh z, with z from the square root of x over √3.
+/// ln x for x from 1 to 9, to within 10⁻¹²: the series of ln 3 + 4 artanh z, with z = (√x − √3) / (√x + √3).
 #[inline(always)]
 fn ln<S: Simd>(simd: S, x: f64x8<S>) -> f64x8<S> {
     const TERMS: u32 = 10;
@@ -197,7 +213,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_series_are_as_close_as_they_say() {
+    fn exp_and_ln_are_within_their_stated_error() {
         fn errors<S: Simd>(simd: S, share: f64) -> [f64; 2] {
             let exponent = -60.0 * share * share;
             let total = 1.0 + 8.0 * share;

@@ -1,27 +1,28 @@
-//! Exact solution of an absorbing Markov chain, by eliminating its states.
+//! Exact solution of an absorbing Markov chain by state elimination.
 //!
-//! Iteration crawls where a policy waits for a rare slip; elimination does not care. As in the method of Grassmann,
-//! Taksar and Heyman, the chance of leaving a state is the sum of its ways out, never one minus its self-loop, so
-//! nothing cancels. Numbers have about 32 digits, because policy iteration compares very close values.
+//! Eliminating state k adds P(i, k) P(k, j) / (1 − P(k, k)) to each P(i, j). Unlike iteration, this is no slower where
+//! a policy waits for a rare slip. As in the method of Grassmann, Taksar and Heyman, 1 − P(k, k) is computed as the sum
+//! of the other transitions, so nothing cancels. Numbers have about 32 digits, because policy iteration compares very
+//! close values.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use crate::solver::cancellation::{CancellationToken, Cancelled};
 
-/// A state that is left with less than this chance counts as never left. Its expected visits could overflow.
-const TRAP_CHANCE: f64 = 1e-280;
-/// The [`WorkBudget`] of eliminating a state, besides that of the transitions that it adds.
-const EFFORT_PER_STATE: usize = 8;
+/// A state with a smaller exit probability is a trap, which is never left. Its expected visits could overflow.
+const MIN_EXIT_PROBABILITY: f64 = 1e-280;
+/// The cost to the [`WorkBudget`] of eliminating a state, besides the transitions that this adds.
+const WORK_PER_STATE: usize = 8;
 
 pub type DoubleDouble = twofloat::TwoFloat;
 
-/// A transition, as one of its ends sees it.
+/// A transition, as stored at one of its two states.
 #[derive(Clone, Copy, Debug)]
 pub struct ChainEdge {
     /// The state at the other end.
     pub state: u32,
-    pub chance: DoubleDouble,
+    pub probability: DoubleDouble,
 }
 
 /// One state's transitions.
@@ -34,42 +35,43 @@ pub struct Transitions {
 }
 
 impl Transitions {
-    /// Adds a way to state `to`, or out of the chain. Discounting is a chance, 1 − `survival`, of leaving on the way.
-    pub fn add(&mut self, to: Option<u32>, chance: DoubleDouble, survival: f64) {
+    /// Adds a transition to state `to`, or out of the chain for `None`. Discounting is modelled as leaving the chain
+    /// with probability 1 − `survival`.
+    pub fn add(&mut self, to: Option<u32>, probability: DoubleDouble, survival: f64) {
         match to {
             Some(state) => {
                 self.next.push(ChainEdge {
                     state,
-                    chance: chance * survival,
+                    probability: probability * survival,
                 });
-                self.absorbed += chance * (1.0 - survival);
+                self.absorbed += probability * (1.0 - survival);
             }
-            None => self.absorbed += chance,
+            None => self.absorbed += probability,
         }
     }
 
     /// Sorts the transitions of `state`, sums their repeats, and drops the self-loop.
-    fn tidy(&mut self, state: u32) {
+    fn normalise(&mut self, state: u32) {
         self.next.retain(|edge| edge.state != state);
         self.next.sort_by_key(|edge| edge.state);
         self.next.dedup_by(|later, kept| {
             let is_repeat = later.state == kept.state;
             if is_repeat {
-                kept.chance += later.chance;
+                kept.probability += later.probability;
             }
             is_repeat
         });
     }
 
-    /// Removes the transition to `state` from tidy transitions, and gives its chance.
+    /// Removes the transition to `state`, and returns its probability. The transitions must be normalised.
     fn remove(&mut self, state: u32) -> Option<DoubleDouble> {
-        let place = self.next.binary_search_by_key(&state, |edge| edge.state).ok()?;
-        Some(self.next.remove(place).chance)
+        let index = self.next.binary_search_by_key(&state, |edge| edge.state).ok()?;
+        Some(self.next.remove(index).probability)
     }
 
-    /// The chance of going anywhere else, for tidy transitions.
-    fn leaving(&self) -> DoubleDouble {
-        self.next.iter().fold(self.absorbed, |sum, edge| sum + edge.chance)
+    /// 1 − P(k, k), as a sum. The transitions must be normalised.
+    fn exit_probability(&self) -> DoubleDouble {
+        self.next.iter().fold(self.absorbed, |sum, edge| sum + edge.probability)
     }
 }
 
@@ -86,7 +88,8 @@ impl From<Cancelled> for EliminationError {
     }
 }
 
-/// How many more matrix entries may be touched. It bounds time and memory, and gives the same result everywhere.
+/// How many more matrix entries may be touched. This bounds time and memory, and unlike a timeout it gives the same
+/// result on every machine.
 #[derive(Debug)]
 pub struct WorkBudget(pub usize);
 
@@ -105,7 +108,7 @@ pub struct EliminatedChain {
 
 struct EliminatedState {
     state: u32,
-    /// One over the chance of leaving the state, or 0 if it cannot be left.
+    /// The expected visits for each entry, 1 / (1 − P(k, k)), or 0 for a trap.
     visits: DoubleDouble,
     /// The transitions from the states that remained.
     from: Vec<ChainEdge>,
@@ -114,29 +117,29 @@ struct EliminatedState {
 }
 
 impl EliminatedChain {
-    /// Eliminates the chain that has these transitions, by state.
+    /// Eliminates every state of the chain. `transitions` is indexed by state.
     pub fn eliminate(
         transitions: Vec<Transitions>,
-        effort: &mut WorkBudget,
-        watch: &CancellationToken,
+        budget: &mut WorkBudget,
+        token: &CancellationToken,
     ) -> Result<Self, EliminationError> {
         let count = transitions.len();
         let mut remaining = RemainingChain::new(transitions);
         let mut queue: BinaryHeap<_> = (0..count as u32).map(|state| Reverse(remaining.pivot(state))).collect();
-        let mut is_gone = vec![false; count];
+        let mut is_eliminated = vec![false; count];
         let mut states = Vec::with_capacity(count);
 
         while let Some(Reverse(pivot)) = queue.pop() {
-            // A state is queued again whenever its transitions change, and its earlier entries stay behind.
-            let is_stale = is_gone[pivot.state as usize] || pivot != remaining.pivot(pivot.state);
+            // A state is queued again whenever its transitions change, and its earlier entries stay in the queue.
+            let is_stale = is_eliminated[pivot.state as usize] || pivot != remaining.pivot(pivot.state);
             if is_stale {
                 continue;
             }
-            watch.check()?;
-            effort.spend(pivot.fill + EFFORT_PER_STATE)?;
+            token.check()?;
+            budget.spend(pivot.fill + WORK_PER_STATE)?;
 
-            let eliminated = remaining.bypass(pivot.state);
-            is_gone[pivot.state as usize] = true;
+            let eliminated = remaining.eliminate_state(pivot.state);
+            is_eliminated[pivot.state as usize] = true;
             for neighbour in eliminated.from.iter().chain(&eliminated.to) {
                 queue.push(Reverse(remaining.pivot(neighbour.state)));
             }
@@ -149,36 +152,37 @@ impl EliminatedChain {
     /// From each state, the expected sum of `rewards` until the chain is left. States that never leave it get 0.
     pub fn expected(&self, mut rewards: Vec<DoubleDouble>) -> Vec<DoubleDouble> {
         debug_assert_eq!(rewards.len(), self.states.len());
-        // Forward: each state hands what is earned in it to the states that outlasted it and led into it.
+        // Forward substitution: each state passes its expected reward to its predecessors that were eliminated later.
         for eliminated in &self.states {
             let earned = rewards[eliminated.state as usize] * eliminated.visits;
             for source in &eliminated.from {
-                rewards[source.state as usize] += source.chance * earned;
+                rewards[source.state as usize] += source.probability * earned;
             }
         }
-        // Backward: each state leads only to states that outlasted it, whose sums are final by then.
+        // Back substitution: each state leads only to states that were eliminated later, whose sums are already final.
         for eliminated in self.states.iter().rev() {
-            let own = rewards[eliminated.state as usize];
+            let own_reward = rewards[eliminated.state as usize];
             let onward = eliminated
                 .to
                 .iter()
-                .map(|next| next.chance * rewards[next.state as usize]);
-            let per_visit = onward.fold(own, |sum, part| sum + part);
+                .map(|next| next.probability * rewards[next.state as usize]);
+            let per_visit = onward.fold(own_reward, |sum, part| sum + part);
             rewards[eliminated.state as usize] = per_visit * eliminated.visits;
         }
         rewards
     }
 }
 
-/// A state that could be eliminated next. The least goes first, which is Markowitz's order.
+/// A state that could be eliminated next. The one with the least fill-in goes first, which is Markowitz's order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Pivot {
-    /// The most transitions that eliminating it can add.
+    /// In-degree times out-degree: the most transitions that eliminating the state can add.
     fill: usize,
     state: u32,
 }
 
-/// The states that are not eliminated yet. Their transitions are always tidy: sorted, with no repeat or self-loop.
+/// The states that are not eliminated yet. Their transitions are always normalised: sorted, with no repeat or
+/// self-loop.
 struct RemainingChain {
     transitions: Vec<Transitions>,
     /// By state, the states that have a transition to it.
@@ -189,7 +193,7 @@ impl RemainingChain {
     fn new(mut transitions: Vec<Transitions>) -> Self {
         let mut sources = vec![Vec::new(); transitions.len()];
         for (state, outgoing) in (0..).zip(&mut transitions) {
-            outgoing.tidy(state);
+            outgoing.normalise(state);
             for edge in &outgoing.next {
                 sources[edge.state as usize].push(state);
             }
@@ -198,39 +202,46 @@ impl RemainingChain {
     }
 
     fn pivot(&self, state: u32) -> Pivot {
-        let ways_out = self.transitions[state as usize].next.len();
-        let ways_in = self.sources[state as usize].len();
+        let out_degree = self.transitions[state as usize].next.len();
+        let in_degree = self.sources[state as usize].len();
         Pivot {
-            fill: ways_out * ways_in,
+            fill: out_degree * in_degree,
             state,
         }
     }
 
-    /// Reroutes every transition into `state` to where `state` leads.
-    fn bypass(&mut self, state: u32) -> EliminatedState {
+    /// Reroutes every transition into `state` to the successors of `state`.
+    fn eliminate_state(&mut self, state: u32) -> EliminatedState {
         let outgoing = std::mem::take(&mut self.transitions[state as usize]);
         for edge in &outgoing.next {
             self.sources[edge.state as usize].retain(|&source| source != state);
         }
-        let leaving = outgoing.leaving();
-        let is_trap = leaving.hi() < TRAP_CHANCE;
+        let exit_probability = outgoing.exit_probability();
+        let is_trap = exit_probability.hi() < MIN_EXIT_PROBABILITY;
         let visits = if is_trap {
             DoubleDouble::from(0.0)
         } else {
-            reciprocal(leaving)
+            reciprocal(exit_probability)
         };
 
         let mut from = Vec::new();
         for source in std::mem::take(&mut self.sources[state as usize]) {
             let rerouted = &mut self.transitions[source as usize];
-            let Some(chance) = rerouted.remove(state) else {
+            let Some(probability) = rerouted.remove(state) else {
                 continue;
             };
-            let share = chance * visits;
+            let share = probability * visits;
             // A run that enters a trap earns nothing more, just as if it had left the chain.
-            rerouted.absorbed += if is_trap { chance } else { share * outgoing.absorbed };
+            rerouted.absorbed += if is_trap {
+                probability
+            } else {
+                share * outgoing.absorbed
+            };
             self.merge(source, &outgoing.next, share);
-            from.push(ChainEdge { state: source, chance });
+            from.push(ChainEdge {
+                state: source,
+                probability,
+            });
         }
         EliminatedState {
             state,
@@ -245,22 +256,22 @@ impl RemainingChain {
         debug_assert!(onward.is_sorted_by_key(|edge| edge.state));
         let edges = &mut self.transitions[source as usize].next;
         let known = edges.len();
-        let mut place = 0;
+        let mut index = 0;
         for edge in onward {
-            // A way back to the source would be a self-loop.
+            // A transition back to the source would be a self-loop.
             if edge.state == source {
                 continue;
             }
-            while place < known && edges[place].state < edge.state {
-                place += 1;
+            while index < known && edges[index].state < edge.state {
+                index += 1;
             }
-            let chance = share * edge.chance;
-            if place < known && edges[place].state == edge.state {
-                edges[place].chance += chance;
+            let probability = share * edge.probability;
+            if index < known && edges[index].state == edge.state {
+                edges[index].probability += probability;
             } else {
                 edges.push(ChainEdge {
                     state: edge.state,
-                    chance,
+                    probability,
                 });
                 self.sources[edge.state as usize].push(source);
             }
