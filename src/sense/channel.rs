@@ -1,32 +1,32 @@
-//! One sensor's messages, from their arrival until they are placed, and whether the robot may drive by them.
+//! One sensor's pipeline: reads its messages, holds them until odometry covers them, and reports its outages.
 
 use std::collections::VecDeque;
 use std::mem::{Discriminant, discriminant};
 use std::time::Duration;
 
+use super::calibration::health::{SensorFault, SensorHealth};
+use super::calibration::timing::{ScanTiming, TimingEstimator};
 use super::config::{BeamOrder, SensingConfig, SensorConfig};
-use super::floor::FloorEstimator;
-use super::health::{SensorFault, SensorHealth};
 use super::known_map::KnownMap;
-use super::message::{SensorData, SensorMessage};
-use super::reading::{BadReading, DriverQuirk, Reading};
-use super::scan::ScanReader;
-use super::sensor::{PlacementInputs, SensorObstacles};
-use super::timing::{ScanTiming, TimingEstimator};
+use super::messages::floor::FloorEstimator;
+use super::messages::message::{SensorData, SensorMessage};
+use super::messages::reading::{BadReading, DriverQuirk, Reading};
+use super::messages::scan::ScanReader;
+use super::obstacles::sensor_obstacles::{PlacementInputs, SensorObstacles};
 use crate::locate::PoseHistory;
 use crate::time::RosTime;
 use crate::world::Footprint;
 
 /// A reading waits this long for odometry to reach its last ray. After that, the pose is extrapolated.
-const PATIENCE: Duration = Duration::from_millis(120);
-/// Odometry that is this far short of a time has reached it.
-const NEAR_ENOUGH: Duration = Duration::from_millis(5);
+const ODOMETRY_TIMEOUT: Duration = Duration::from_millis(120);
+/// Odometry that is only this far short of a time counts as having reached it.
+const ODOMETRY_SLACK_TIME: Duration = Duration::from_millis(5);
 /// A pose is extrapolated no further than this. Odometry that is older has stopped, and the robot with it.
-const FURTHEST_AHEAD: Duration = Duration::from_millis(500);
-/// Once so many readings wait, every other one is dropped.
-const MAX_WAITING: usize = 64;
-/// When the timing changes by more seconds than this, what seemed to move may have been walls.
-const TIMING_JUMP: f64 = 0.045;
+const MAX_EXTRAPOLATION_TIME: Duration = Duration::from_millis(500);
+/// Once this many readings are pending, every other one is dropped.
+const MAX_PENDING_READINGS: usize = 64;
+/// When the estimated timing changes by more than this, tracking starts again: what seemed to move may have been walls.
+const MAX_TIMING_CHANGE_S: f64 = 0.045;
 
 /// Why the robot may not drive. The text names what it waits for.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -37,11 +37,11 @@ pub enum SensorUnavailable {
     Sensor { name: String, cause: Outage },
 }
 
-/// Why a sensor cannot be driven by.
+/// Why a sensor is unusable.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Outage {
     #[error("it has not been heard")]
-    Unheard,
+    NeverReceived,
     #[error("it has fallen silent")]
     Silent,
     #[error("its last message was refused: {0}")]
@@ -50,7 +50,7 @@ pub enum Outage {
     Faulty(SensorFault),
 }
 
-/// For diagnostics.
+/// A sensor's state, for diagnostics.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SensorReport {
     pub name: String,
@@ -63,35 +63,38 @@ pub struct SensorReport {
 /// A reading that odometry has yet to reach.
 struct PendingReading {
     reading: Reading,
-    came_at: RosTime,
+    received_at: RosTime,
 }
 
 impl PendingReading {
-    /// The time of its last ray. None is later than the message, unless its stamp says so.
+    /// The time of the last ray. That is no later than the message's arrival, unless the first ray is later too.
     fn ends_at(&self, timing: ScanTiming) -> RosTime {
         let begins_at = self.reading.stamp.shifted(timing.offset);
-        begins_at.shifted(timing.duration()).min(self.came_at).max(begins_at)
+        begins_at
+            .shifted(timing.duration())
+            .min(self.received_at)
+            .max(begins_at)
     }
 }
 
 pub struct SensorChannel {
     config: SensorConfig,
-    scans: ScanReader,
+    scan_reader: ScanReader,
     floor: FloorEstimator,
-    /// The stamp of the last reading that was accepted, with any offset that is given.
-    heard_at: Option<RosTime>,
+    /// The stamp of the last reading that was accepted, with any configured offset added.
+    last_stamp: Option<RosTime>,
     /// Why the last message was refused, if it was.
     refusal: Option<BadReading>,
-    /// The kinds that have been reported.
+    /// The kinds of quirk that have been reported.
     quirks: Vec<Discriminant<DriverQuirk>>,
     is_all_round: bool,
     /// Oldest first.
-    waiting: VecDeque<PendingReading>,
-    /// Whether `health` has yet to see the newest of them.
-    has_news: bool,
+    pending: VecDeque<PendingReading>,
+    /// Whether `health` has yet to see the newest pending reading.
+    has_unchecked_reading: bool,
     health: SensorHealth,
     timing: TimingEstimator,
-    sensor: SensorObstacles,
+    obstacles: SensorObstacles,
 }
 
 impl SensorChannel {
@@ -99,16 +102,16 @@ impl SensorChannel {
         Self {
             timing: TimingEstimator::new(&config),
             config,
-            scans: ScanReader::default(),
+            scan_reader: ScanReader::default(),
             floor: FloorEstimator::default(),
-            heard_at: None,
+            last_stamp: None,
             refusal: None,
             quirks: Vec::new(),
             is_all_round: false,
-            waiting: VecDeque::new(),
-            has_news: false,
+            pending: VecDeque::new(),
+            has_unchecked_reading: false,
             health: SensorHealth::new(is_only_sensor),
-            sensor: SensorObstacles::default(),
+            obstacles: SensorObstacles::default(),
         }
     }
 
@@ -116,12 +119,12 @@ impl SensorChannel {
         &self.config.name
     }
 
-    pub fn sensor(&self) -> &SensorObstacles {
-        &self.sensor
+    pub fn obstacles(&self) -> &SensorObstacles {
+        &self.obstacles
     }
 
-    pub fn is_heard(&self) -> bool {
-        self.heard_at.is_some()
+    pub fn has_received(&self) -> bool {
+        self.last_stamp.is_some()
     }
 
     pub fn is_all_round(&self) -> bool {
@@ -129,21 +132,21 @@ impl SensorChannel {
     }
 
     fn outage(&self, timeout: Duration, now: RosTime) -> Option<Outage> {
-        if self.heard_at.is_some_and(|heard_at| now.distance(heard_at) <= timeout) {
+        if self.last_stamp.is_some_and(|stamp| now.distance(stamp) <= timeout) {
             return self.health.fault(timeout, now).map(Outage::Faulty);
         }
-        Some(match (&self.refusal, self.heard_at) {
+        Some(match (&self.refusal, self.last_stamp) {
             (Some(cause), _) => Outage::Refused(cause.clone()),
             (None, Some(_)) => Outage::Silent,
-            (None, None) => Outage::Unheard,
+            (None, None) => Outage::NeverReceived,
         })
     }
 
-    /// Only a sensor that has never published can be done without.
-    pub fn blindness(&self, config: &SensingConfig, now: RosTime) -> Option<SensorUnavailable> {
+    /// Why this sensor forbids driving, if it does. Only a sensor that has never published can be done without.
+    pub fn unavailability(&self, config: &SensingConfig, now: RosTime) -> Option<SensorUnavailable> {
         let cause = self.outage(config.sensor_timeout, now)?;
         let is_required = config.require_sensors && !self.config.is_optional;
-        (cause != Outage::Unheard || is_required).then(|| SensorUnavailable::Sensor {
+        (cause != Outage::NeverReceived || is_required).then(|| SensorUnavailable::Sensor {
             name: self.config.name.clone(),
             cause,
         })
@@ -163,34 +166,37 @@ impl SensorChannel {
     pub fn handle_message(
         &mut self,
         message: Result<SensorMessage, BadReading>,
-        outline: &Footprint,
+        footprint: &Footprint,
         config: &SensingConfig,
         now: RosTime,
     ) -> Result<Vec<DriverQuirk>, BadReading> {
-        let read = message.and_then(|message| self.read(&message, outline));
+        let read = message.and_then(|message| self.read(&message, footprint));
         let checked = read.and_then(|reading| self.with_checked_stamp(reading, config.sensor_timeout, now));
         self.refusal = checked.as_ref().err().cloned();
         let mut reading = checked?;
-        self.heard_at = Some(self.corrected(reading.stamp));
+        self.last_stamp = Some(self.corrected(reading.stamp));
         self.is_all_round = reading.is_all_round;
         self.timing.handle_arrival(&reading, now);
 
         let mut quirks = std::mem::take(&mut reading.quirks);
         quirks.retain(|quirk| !self.quirks.contains(&discriminant(quirk)));
         self.quirks.extend(quirks.iter().map(discriminant));
-        // The oldest is the next to be ready. If that made room for each new one, none would ever be taken in.
-        if self.waiting.len() == MAX_WAITING {
-            self.waiting = self.waiting.drain(..).step_by(2).collect();
+        // The oldest reading is the next to be ready. If each new one displaced the oldest, none would be integrated.
+        if self.pending.len() == MAX_PENDING_READINGS {
+            self.pending = self.pending.drain(..).step_by(2).collect();
         }
-        self.waiting.push_back(PendingReading { reading, came_at: now });
-        self.has_news = true;
+        self.pending.push_back(PendingReading {
+            reading,
+            received_at: now,
+        });
+        self.has_unchecked_reading = true;
         Ok(quirks)
     }
 
-    fn read(&mut self, message: &SensorMessage, outline: &Footprint) -> Result<Reading, BadReading> {
+    fn read(&mut self, message: &SensorMessage, footprint: &Footprint) -> Result<Reading, BadReading> {
         match &message.data {
-            SensorData::Scan(scan) => self.scans.read(scan, &message.mount, &self.config, outline),
-            SensorData::Cloud(cloud) => cloud.read(&message.mount, &self.config, outline, &mut self.floor),
+            SensorData::Scan(scan) => self.scan_reader.read(scan, &message.mount, &self.config, footprint),
+            SensorData::Cloud(cloud) => cloud.read(&message.mount, &self.config, footprint, &mut self.floor),
         }
     }
 
@@ -213,49 +219,54 @@ impl SensorChannel {
         Ok(reading)
     }
 
-    /// The odometry or the clock has jumped, so nothing that was seen before can be placed.
-    pub fn forget(&mut self) {
-        self.waiting.clear();
-        self.sensor = SensorObstacles::default();
-        self.health.forget_pose();
-        self.timing.forget_keyframes();
+    /// Drops all readings and obstacles, which cannot be placed once the odometry or the clock has jumped.
+    pub fn reset(&mut self) {
+        self.pending.clear();
+        self.obstacles = SensorObstacles::default();
+        self.health.reset_pose();
+        self.timing.clear_keyframes();
     }
 
-    /// Takes in the newest reading that odometry has reached. Older ones would only cost time.
+    /// Integrates the newest reading that odometry has reached. Older ones would only cost time.
     pub fn update(
         &mut self,
-        trail: &PoseHistory,
+        pose_history: &PoseHistory,
         map: Option<KnownMap>,
-        outline: &Footprint,
+        footprint: &Footprint,
         config: &SensingConfig,
         now: RosTime,
     ) {
-        let Some((pose, reached)) = trail.end() else {
+        let Some((pose, odometry_time)) = pose_history.end() else {
             return;
         };
-        // A blind sensor must stop the robot without waiting for odometry, and a rough pose shows that as well.
-        if std::mem::take(&mut self.has_news)
-            && let Some(newest) = self.waiting.back()
+        // A blind sensor must stop the robot without waiting for odometry, and a rough pose is enough for the check.
+        if std::mem::take(&mut self.has_unchecked_reading)
+            && let Some(newest) = self.pending.back()
         {
             self.health.observe(&newest.reading, &pose, map, now);
         }
         let timing = self.timing.timing();
-        let is_ready = |waiting: &PendingReading| {
-            let ends_at = waiting.ends_at(timing);
-            let is_overdue = now.since(ends_at) >= PATIENCE && ends_at <= reached + FURTHEST_AHEAD;
-            ends_at <= reached + NEAR_ENOUGH || is_overdue
+        let is_ready = |pending: &PendingReading| {
+            let ends_at = pending.ends_at(timing);
+            let is_overdue =
+                now.since(ends_at) >= ODOMETRY_TIMEOUT && ends_at <= odometry_time + MAX_EXTRAPOLATION_TIME;
+            ends_at <= odometry_time + ODOMETRY_SLACK_TIME || is_overdue
         };
-        let Some(newest) = self.waiting.iter().rposition(is_ready) else {
+        let Some(newest) = self.pending.iter().rposition(is_ready) else {
             return;
         };
-        let reading = &self.waiting[newest].reading;
-        let placement = PlacementInputs { trail, timing, map };
-        self.sensor
-            .take_in(reading, placement, outline, config.obstacle_lifetime);
-        self.timing.learn(reading, trail);
-        if self.timing.timing().distance(timing) > TIMING_JUMP {
-            self.sensor.forget_motion();
+        let reading = &self.pending[newest].reading;
+        let placement = PlacementInputs {
+            pose_history,
+            timing,
+            map,
+        };
+        self.obstacles
+            .integrate(reading, placement, footprint, config.obstacle_lifetime);
+        self.timing.learn(reading, pose_history);
+        if self.timing.timing().distance(timing) > MAX_TIMING_CHANGE_S {
+            self.obstacles.reset_tracking();
         }
-        self.waiting.drain(..=newest);
+        self.pending.drain(..=newest);
     }
 }

@@ -43,21 +43,22 @@ impl BeamOrder {
 #[derive(Clone, Debug, PartialEq)]
 pub struct SensorConfig {
     pub name: String,
-    /// Whether `require_sensors` passes over it.
+    /// Whether the sensor is exempt from `require_sensors`.
     pub is_optional: bool,
-    /// Nearer returns are the robot's own.
+    /// Nearer returns come from the robot itself.
     pub min_range: f32,
     /// Further returns clear space, and are no obstacles.
     pub max_range: f32,
     /// The heights in the robot's frame between which a return is an obstacle.
     pub heights: RangeInclusive<f32>,
-    /// These two are estimated unless they are given.
+    /// If `None`, the order is estimated.
     pub beam_order: Option<BeamOrder>,
+    /// From a stamp to the beam that was measured first. If `None`, the offset is estimated.
     pub time_offset: Option<f64>,
 }
 
 impl SensorConfig {
-    /// Returns from further away than this are too sparse and too ill placed to keep.
+    /// Returns from further away are too sparse and too inaccurate to keep.
     pub const MAX_RANGE: f32 = 8.0;
     /// The bounds of `heights`, unless parameters set them.
     pub const DEFAULT_MIN_HEIGHT_M: f64 = 0.08;

@@ -2,23 +2,24 @@
 
 use super::channel::{SensorChannel, SensorReport, SensorUnavailable};
 use super::config::{SensingConfig, SensorConfig};
-use super::heights::HeightRange;
 use super::known_map::KnownMap;
-use super::memory::Hit;
-use super::message::SensorMessage;
-use super::movers::Mover;
-use super::reading::{BadReading, DriverQuirk};
+use super::messages::heights::HeightRange;
+use super::messages::message::SensorMessage;
+use super::messages::reading::{BadReading, DriverQuirk};
+use super::obstacles::memory::Hit;
+use super::obstacles::movers::Mover;
 use crate::locate::PoseHistory;
 use crate::time::RosTime;
 use crate::world::{Footprint, Point, Pose};
 
-/// The place of a sensor among those that [`Sensing`] was made with.
+/// The index of a sensor among those that [`Sensing`] was made with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SensorId(pub usize);
 
 /// What a controller must keep clear of, in the map frame.
 #[derive(Clone, Debug, Default)]
 pub struct SensedObstacles {
+    /// The points of the static obstacles.
     pub standing: Vec<Point>,
     pub movers: Vec<Mover>,
     /// The last returns from the movers.
@@ -29,7 +30,7 @@ pub struct SensedObstacles {
     pub is_all_round: bool,
 }
 
-/// A point of an obstacle, with the sensor that can tell whether it is still there.
+/// A point of a persistent obstacle, with the sensor that can tell whether it is still there.
 #[derive(Clone, Copy, Debug)]
 pub struct PersistentPoint {
     /// In the map frame.
@@ -40,16 +41,16 @@ pub struct PersistentPoint {
 
 pub struct Sensing {
     config: SensingConfig,
-    outline: Footprint,
+    footprint: Footprint,
     channels: Vec<SensorChannel>,
 }
 
 impl Sensing {
-    pub fn new(config: SensingConfig, outline: Footprint, sensors: &[SensorConfig]) -> Self {
+    pub fn new(config: SensingConfig, footprint: Footprint, sensors: &[SensorConfig]) -> Self {
         let channel = |sensor: &SensorConfig| SensorChannel::new(sensor.clone(), sensors.len() == 1);
         Self {
             config,
-            outline,
+            footprint,
             channels: sensors.iter().map(channel).collect(),
         }
     }
@@ -63,21 +64,22 @@ impl Sensing {
     }
 
     pub fn is_heard(&self, sensor: SensorId) -> bool {
-        self.channels[sensor.0].is_heard()
+        self.channels[sensor.0].has_received()
     }
 
-    /// Whether any sensor has ever been heard.
+    /// Whether a message of any sensor has ever been accepted.
     pub fn is_in_use(&self) -> bool {
-        self.channels.iter().any(SensorChannel::is_heard)
+        self.channels.iter().any(SensorChannel::has_received)
     }
 
+    /// Why the sensors forbid driving, if they do.
     pub fn blindness(&self, now: RosTime) -> Option<SensorUnavailable> {
         if self.config.require_sensors && self.channels.is_empty() {
             return Some(SensorUnavailable::NoSensor);
         }
         self.channels
             .iter()
-            .find_map(|channel| channel.blindness(&self.config, now))
+            .find_map(|channel| channel.unavailability(&self.config, now))
     }
 
     pub fn reports(&self, now: RosTime) -> Vec<SensorReport> {
@@ -85,37 +87,37 @@ impl Sensing {
         channels.map(|channel| channel.report(&self.config, now)).collect()
     }
 
-    /// Takes a message, or the reason why it cannot be read. One that is refused does not count as heard.
-    /// Returns those of its quirks that the sensor has not shown before.
+    /// Takes a message, or the reason why it cannot be read. A message that is refused does not count as received.
+    /// Returns the quirks that the sensor has not shown before.
     pub fn handle_message(
         &mut self,
         sensor: SensorId,
         message: Result<SensorMessage, BadReading>,
         now: RosTime,
     ) -> Result<Vec<DriverQuirk>, BadReading> {
-        self.channels[sensor.0].handle_message(message, &self.outline, &self.config, now)
+        self.channels[sensor.0].handle_message(message, &self.footprint, &self.config, now)
     }
 
-    /// The odometry or the clock has jumped, so nothing that was seen before can be placed.
+    /// Drops all readings and obstacles. Call this when the odometry or the clock has jumped.
     pub fn forget(&mut self) {
-        self.channels.iter_mut().for_each(SensorChannel::forget);
+        self.channels.iter_mut().for_each(SensorChannel::reset);
     }
 
-    /// Takes in the readings that have come. `map` is `None` while the map or the robot's place on it is not known.
-    pub fn update(&mut self, trail: &PoseHistory, map: Option<KnownMap>, now: RosTime) {
+    /// Integrates the pending readings. `map` is `None` while the map or the robot's pose on it is not known.
+    pub fn update(&mut self, pose_history: &PoseHistory, map: Option<KnownMap>, now: RosTime) {
         for channel in &mut self.channels {
-            channel.update(trail, map, &self.outline, &self.config, now);
+            channel.update(pose_history, map, &self.footprint, &self.config, now);
         }
     }
 
-    /// The obstacles at `now`. `correction` is where the odometry's frame is in the map's.
+    /// The obstacles at `now`. `correction` is the pose of the odometry frame in the map frame.
     pub fn obstacles(&self, correction: &Pose, now: RosTime) -> SensedObstacles {
         let mut obstacles = SensedObstacles::default();
         for channel in &self.channels {
-            let sensor = channel.sensor();
+            let sensor = channel.obstacles();
             obstacles
                 .standing
-                .extend(sensor.memory().marks().map(|mark| correction * mark.hit.position));
+                .extend(sensor.memory().points().map(|point| correction * point.hit.position));
             obstacles
                 .moving
                 .extend(sensor.moving_hits().iter().map(|hit| correction * hit.position));
@@ -130,29 +132,29 @@ impl Sensing {
         obstacles
     }
 
-    /// The obstacles that have lasted, and have been in view since `since`.
+    /// The points of persistent obstacles that were last seen at or after `since`.
     pub fn lasting(&self, correction: &Pose, since: RosTime) -> Vec<PersistentPoint> {
-        let mut spots = Vec::new();
+        let mut persistent = Vec::new();
         for (index, channel) in self.channels.iter().enumerate() {
-            for mark in channel.sensor().memory().marks() {
-                if mark.is_lasting() && mark.last_seen >= since {
-                    spots.push(PersistentPoint {
-                        position: correction * mark.hit.position,
-                        heights: mark.hit.heights,
+            for point in channel.obstacles().memory().points() {
+                if point.is_persistent() && point.last_seen >= since {
+                    persistent.push(PersistentPoint {
+                        position: correction * point.hit.position,
+                        heights: point.hit.heights,
                         sensor: SensorId(index),
                     });
                 }
             }
         }
-        spots
+        persistent
     }
 
-    /// Whether the sensor that found `spot` now finds empty space there.
-    pub fn sees_through(&self, spot: &PersistentPoint, correction: &Pose) -> bool {
+    /// Whether the sensor that found `point` now finds empty space there.
+    pub fn sees_through(&self, point: &PersistentPoint, correction: &Pose) -> bool {
         let hit = Hit {
-            position: correction.inverse_transform_point(&spot.position),
-            heights: spot.heights,
+            position: correction.inverse_transform_point(&point.position),
+            heights: point.heights,
         };
-        self.channels[spot.sensor.0].sensor().sees_through(hit)
+        self.channels[point.sensor.0].obstacles().sees_through(hit)
     }
 }

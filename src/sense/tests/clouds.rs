@@ -8,7 +8,7 @@ use super::trial::{Trial, at, pose};
 use crate::sense::{Mount, SensorMessage};
 use crate::world::Point;
 
-const SMALL: [usize; 2] = [212, 120];
+const IMAGE_SIZE_PX: [usize; 2] = [212, 120];
 const CEILING: Solid = Solid::Block {
     low: [-5.0, -5.0, 2.2],
     high: [5.0, 5.0, 2.3],
@@ -17,8 +17,8 @@ const CEILING: Solid = Solid::Block {
 /// Cameras that look ahead and down, and a lidar of 16 rings.
 fn imagers() -> [(&'static str, Imager); 3] {
     [
-        ("level camera", Imager::camera(0.5, 0.0, SMALL)),
-        ("high camera", Imager::camera(1.2, 0.4, SMALL)),
+        ("level camera", Imager::camera(0.5, 0.0, IMAGE_SIZE_PX)),
+        ("high camera", Imager::camera(1.2, 0.4, IMAGE_SIZE_PX)),
         ("rings", Imager::rings(0.6)),
     ]
 }
@@ -37,10 +37,10 @@ fn obstacles_of(layout: Layout, points: &[[f64; 3]], width: usize) -> Vec<Point>
     trial.advance();
     let points: Vec<_> = points.iter().copied().map(Point3::from).collect();
     let cloud = layout.cloud(at(trial.time), &points, width);
-    trial.take_in(0, SensorMessage::cloud(cloud, Mount::at(placed([0.0; 3], [0.0; 3]))));
-    let mut standing = trial.obstacles().standing;
-    standing.sort_by(|one, other| other.y.total_cmp(&one.y));
-    standing
+    trial.integrate(0, SensorMessage::cloud(cloud, Mount::at(placed([0.0; 3], [0.0; 3]))));
+    let mut static_points = trial.obstacles().standing;
+    static_points.sort_by(|one, other| other.y.total_cmp(&one.y));
+    static_points
 }
 
 #[test]
@@ -72,7 +72,7 @@ fn every_layout_gives_the_same_obstacles() {
 }
 
 #[test]
-fn the_floor_the_ceiling_the_robot_and_the_distance_are_no_obstacles() {
+fn the_floor_the_ceiling_the_robot_and_far_points_are_no_obstacles() {
     let points = [
         [1.0, 2.0, 0.07],
         [1.0, 1.0, 0.09],
@@ -88,20 +88,20 @@ fn the_floor_the_ceiling_the_robot_and_the_distance_are_no_obstacles() {
 }
 
 #[test]
-fn points_are_placed_truly_from_an_optical_frame_and_from_a_fixed_one() {
-    let thing = block([2.0, 0.6, 2.4, 1.2], 0.5);
+fn points_are_placed_correctly_from_an_optical_frame_and_from_a_fixed_one() {
+    let obstacle = block([2.0, 0.6, 2.4, 1.2], 0.5);
     for (name, imager) in imagers() {
         for is_fixed_frame in [false, true] {
             let imager = Imager {
                 is_fixed_frame,
                 ..imager.clone()
             };
-            let mut trial = Trial::new(imager, room(&[thing, CEILING]));
-            trial.track = Box::new(|time| pose(time - 0.5, 0.3, 0.2 + time));
+            let mut trial = Trial::new(imager, room(&[obstacle, CEILING]));
+            trial.trajectory = Box::new(|time| pose(time - 0.5, 0.3, 0.2 + time));
             trial.run(0.2);
-            trial.solids = room(&[thing]);
+            trial.solids = room(&[obstacle]);
             assert!(trial.worst_error() < 1e-4, "{name}");
-            assert!(trial.marks_on(&thing).len() >= 14, "{name}");
+            assert!(trial.points_on(&obstacle).len() >= 14, "{name}");
         }
     }
 }
@@ -109,21 +109,24 @@ fn points_are_placed_truly_from_an_optical_frame_and_from_a_fixed_one() {
 #[test]
 fn a_lidar_does_not_erase_a_low_box_that_a_camera_found() {
     let low = block([1.5, -0.2, 1.8, 0.2], 0.28);
-    let devices = vec![Lidar::all_round().into(), Imager::camera(0.5, 0.0, SMALL).into()];
+    let devices = vec![
+        Lidar::all_round().into(),
+        Imager::camera(0.5, 0.0, IMAGE_SIZE_PX).into(),
+    ];
     let mut trial = Trial::with_all(devices, room(&[low]));
     trial.run(0.5);
-    let marks = trial.marks_on(&low).len();
-    assert!(marks >= 10);
-    trial.track = Box::new(|_| pose(0.0, 0.0, 2.0));
+    let points = trial.points_on(&low).len();
+    assert!(points >= 10);
+    trial.trajectory = Box::new(|_| pose(0.0, 0.0, 2.0));
     trial.run(2.0);
-    assert_eq!(trial.marks_on(&low).len(), marks);
+    assert_eq!(trial.points_on(&low).len(), points);
 }
 
-/// Watches a box until it lasts, takes it away, and watches for a second more.
-fn after_taking_away(thing: Solid, imager: &Imager, background: Vec<Solid>) -> Trial {
-    let mut trial = noisy(imager.clone(), [&background[..], &[thing]].concat());
+/// Observes a box until it is persistent, takes it away, and observes for a second more.
+fn after_taking_away(obstacle: Solid, imager: &Imager, background: Vec<Solid>) -> Trial {
+    let mut trial = noisy(imager.clone(), [&background[..], &[obstacle]].concat());
     trial.run(2.5);
-    assert!(trial.is_lasting(&thing), "{thing:?}");
+    assert!(trial.is_persistent(&obstacle), "{obstacle:?}");
     trial.solids = background;
     trial.run(1.0);
     trial
@@ -133,41 +136,41 @@ fn after_taking_away(thing: Solid, imager: &Imager, background: Vec<Solid>) -> T
 fn a_box_that_is_taken_away_is_cleared() {
     for (name, imager) in imagers() {
         for (distance, height) in [(2.0, 0.15), (2.0, 0.5), (2.0, 1.5), (3.5, 0.15), (3.5, 0.5)] {
-            let thing = block([distance, -0.3, distance + 0.4, 0.3], height);
-            let trial = after_taking_away(thing, &imager, room(&[]));
-            assert_eq!(trial.marks_on(&thing), [], "{name}, {thing:?}");
+            let obstacle = block([distance, -0.3, distance + 0.4, 0.3], height);
+            let trial = after_taking_away(obstacle, &imager, room(&[]));
+            assert_eq!(trial.points_on(&obstacle), [], "{name}, {obstacle:?}");
         }
     }
 }
 
 /// A point with no return has no direction, so it clears nothing.
 #[test]
-fn with_only_the_floor_behind_it_a_box_stops_lasting_and_its_last_specks_age() {
+fn with_only_the_floor_behind_it_a_removed_box_stops_being_persistent_and_its_last_points_expire() {
     for (name, imager) in imagers() {
         for height in [0.15, 0.5, 1.5] {
-            let thing = block([2.0, -0.3, 2.4, 0.3], height);
-            let mut trial = after_taking_away(thing, &imager, Vec::new());
-            assert!(!trial.is_lasting(&thing), "{name}, {thing:?}");
+            let obstacle = block([2.0, -0.3, 2.4, 0.3], height);
+            let mut trial = after_taking_away(obstacle, &imager, Vec::new());
+            assert!(!trial.is_persistent(&obstacle), "{name}, {obstacle:?}");
             trial.run(4.1);
-            assert_eq!(trial.marks_on(&thing), [], "{name}, {thing:?}");
+            assert_eq!(trial.points_on(&obstacle), [], "{name}, {obstacle:?}");
         }
     }
 }
 
 #[test]
 fn a_box_that_is_taken_away_is_cleared_by_a_cloud_in_a_fixed_frame() {
-    let thing = block([2.0, -0.3, 2.4, 0.3], 0.5);
+    let obstacle = block([2.0, -0.3, 2.4, 0.3], 0.5);
     let imager = Imager {
         is_fixed_frame: true,
         ..Imager::rings(0.6)
     };
-    let mut trial = noisy(imager, room(&[thing]));
-    trial.track = Box::new(|_| pose(-0.5, 1.0, 1.0));
+    let mut trial = noisy(imager, room(&[obstacle]));
+    trial.trajectory = Box::new(|_| pose(-0.5, 1.0, 1.0));
     trial.run(2.5);
-    assert!(trial.is_lasting(&thing));
+    assert!(trial.is_persistent(&obstacle));
     trial.solids = room(&[]);
     trial.run(0.6);
-    assert_eq!(trial.marks_on(&thing), []);
+    assert_eq!(trial.points_on(&obstacle), []);
 }
 
 #[test]
@@ -180,14 +183,14 @@ fn what_slips_under_or_over_the_field_of_view_is_remembered() {
     let board = block([2.0, -0.3, 2.02, 0.3], 0.2);
     let mut faults = Vec::new();
     for (name, imager) in imagers() {
-        for thing in [low_box, board, shelf] {
-            let mut trial = noisy(imager.clone(), room(&[thing]));
-            trial.track = Box::new(|time| pose(0.5 * time - 1.0, 0.0, 0.0));
+        for obstacle in [low_box, board, shelf] {
+            let mut trial = noisy(imager.clone(), room(&[obstacle]));
+            trial.trajectory = Box::new(|time| pose(0.5 * time - 1.0, 0.0, 0.0));
             trial.run(5.4);
-            let marks = trial.marks_on(&block([2.0, -0.3, 2.0, 0.3], 0.2));
-            let is_covered = |y: f64| marks.iter().any(|mark| (mark.y - y).abs() < 0.05);
+            let points = trial.points_on(&block([2.0, -0.3, 2.0, 0.3], 0.2));
+            let is_covered = |y: f64| points.iter().any(|point| (point.y - y).abs() < 0.05);
             if ![-0.28, -0.14, 0.0, 0.14, 0.28].into_iter().all(is_covered) {
-                faults.push(format!("{name}, {thing:?}: {} marks", marks.len()));
+                faults.push(format!("{name}, {obstacle:?}: {} points", points.len()));
             }
         }
     }
@@ -195,22 +198,22 @@ fn what_slips_under_or_over_the_field_of_view_is_remembered() {
 }
 
 #[test]
-fn a_thin_rail_lasts_although_most_rays_pass_it() {
+fn a_thin_rail_becomes_persistent_although_most_rays_pass_it() {
     let rail = Solid::Block {
         low: [2.0, -0.5, 0.7],
         high: [2.01, 0.5, 0.705],
     };
     let mut trial = noisy(Imager::camera(0.5, 0.0, [640, 480]), room(&[rail]));
     trial.run(2.5);
-    let spots = trial.sensing.lasting(&pose(0.0, 0.0, 0.0), at(0.0));
+    let points = trial.sensing.lasting(&pose(0.0, 0.0, 0.0), at(0.0));
     for step in -4..=4 {
         let part = post(2.0, 0.1 * f64::from(step), 0.05);
-        assert!(spots.iter().any(|spot| part.gap(spot.position) == 0.0), "{part:?}");
+        assert!(points.iter().any(|point| part.gap(point.position) == 0.0), "{part:?}");
     }
 }
 
 #[test]
-fn a_walker_is_tracked_and_leaves_no_trail() {
+fn a_walker_is_tracked_and_leaves_no_static_points() {
     for (name, imager) in imagers() {
         for background in [room(&[CEILING]), Vec::new()] {
             let mut trial = noisy(imager.clone(), Vec::new());
@@ -226,12 +229,12 @@ fn a_walker_is_tracked_and_leaves_no_trail() {
                 "{name}"
             );
             assert!((movers[0].centre - Point::new(2.5, 0.6)).norm() < 0.15, "{name}");
-            // Before it is known to move it leaves specks, which can be seen through only against a wall.
+            // Before the walker is known to move it leaves static points, which can be cleared only against a wall.
             if background.is_empty() {
                 trial.solids.clear();
                 trial.run(4.0);
             }
-            assert_eq!(trial.marks_on(&block([2.3, -1.2, 2.7, 0.2], 1.0)), [], "{name}");
+            assert_eq!(trial.points_on(&block([2.3, -1.2, 2.7, 0.2], 1.0)), [], "{name}");
         }
     }
 }
@@ -251,7 +254,7 @@ fn furniture_is_never_a_mover_while_the_robot_drives_past() {
     ];
     for (name, imager) in imagers() {
         let mut trial = noisy(imager, room(&furniture));
-        trial.track = Box::new(|time| pose(0.8 * time - 1.5, 0.0, 0.3 * time.sin()));
+        trial.trajectory = Box::new(|time| pose(0.8 * time - 1.5, 0.0, 0.3 * time.sin()));
         while trial.time < 6.0 {
             trial.step();
             assert_eq!(trial.obstacles().movers, [], "{name} at {} s", trial.time);

@@ -35,7 +35,7 @@ impl Lidar {
         }
     }
 
-    /// 180°, with a beam for each.
+    /// 180°, with a beam for each degree.
     pub fn forward() -> Self {
         Self {
             first_angle: -FRAC_PI_2,
@@ -45,7 +45,7 @@ impl Lidar {
         }
     }
 
-    /// `measure` gives the range along a direction of the lidar's frame, so many seconds into the sweep.
+    /// `measure` gives the range for a direction in the lidar's frame and a time into the sweep, in seconds.
     pub fn scan(&self, stamp: RosTime, mut measure: impl FnMut(Vector3<f64>, f64) -> f64) -> Scan {
         let steps = (self.beams - 1) as f64;
         let increment = (self.last_angle - self.first_angle) / steps;
@@ -76,7 +76,7 @@ impl Lidar {
 pub struct Layout {
     pub is_double: bool,
     pub is_bigendian: bool,
-    /// The bytes of no meaning before each coordinate, and after each row.
+    /// The unused bytes before each coordinate, and after each row.
     pub padding: usize,
 }
 
@@ -101,10 +101,10 @@ impl Layout {
             }
             data.extend(&padding);
         }
-        let slot = self.padding + self.bytes(0.0).len();
-        let field = |(place, name): (usize, &str)| CloudField {
+        let field_step = self.padding + self.bytes(0.0).len();
+        let field = |(index, name): (usize, &str)| CloudField {
             name: name.to_owned(),
-            offset: (place * slot + self.padding) as u32,
+            offset: (index * field_step + self.padding) as u32,
             datatype: if self.is_double { 8 } else { 7 },
         };
         Cloud {
@@ -113,8 +113,8 @@ impl Layout {
             width: width as u32,
             fields: ["z", "x", "y"].into_iter().enumerate().map(field).collect(),
             is_bigendian: self.is_bigendian,
-            point_step: (3 * slot) as u32,
-            row_step: (3 * slot * width + self.padding) as u32,
+            point_step: (3 * field_step) as u32,
+            row_step: (3 * field_step * width + self.padding) as u32,
             data,
         }
     }

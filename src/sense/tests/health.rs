@@ -11,12 +11,12 @@ const SEES_NOTHING: &str = "the sensor `it` (it sees nothing where the map has w
 
 fn in_room(lidar: Lidar) -> Trial {
     let mut trial = Trial::new(lidar, room(&[]));
-    trial.chart(&room(&[]));
+    trial.set_map(&room(&[]));
     trial
 }
 
 #[test]
-fn a_lidar_that_sees_none_of_the_walls_is_awaited_from_its_first_scan() {
+fn a_lidar_that_sees_none_of_the_walls_is_unavailable_from_its_first_scan() {
     // The last two are under `range_min`, and inside the robot.
     for value in [f32::NAN, 0.0, f32::INFINITY, -1.0, 20.0, 25.0, 0.01, 0.1] {
         for lidar in [Lidar::all_round(), Lidar::forward()] {
@@ -27,23 +27,23 @@ fn a_lidar_that_sees_none_of_the_walls_is_awaited_from_its_first_scan() {
                 scan.ranges[7] = 0.8;
             });
             trial.step();
-            assert_eq!(trial.awaited().as_deref(), Some(SEES_NOTHING), "{value}");
+            assert_eq!(trial.wait_reason().as_deref(), Some(SEES_NOTHING), "{value}");
         }
     }
 }
 
 #[test]
-fn a_lidar_that_goes_blind_is_awaited_after_the_timeout_and_until_it_sees_again() {
+fn a_lidar_that_goes_blind_is_unavailable_after_the_timeout_and_until_it_sees_again() {
     let mut trial = in_room(Lidar::all_round());
     trial.run(1.0);
     trial.edit_scans(|scan| scan.ranges.fill(0.0));
     trial.run(0.9);
-    assert_eq!(trial.awaited(), None);
+    assert_eq!(trial.wait_reason(), None);
     trial.run(0.2);
-    assert_eq!(trial.awaited().as_deref(), Some(SEES_NOTHING));
+    assert_eq!(trial.wait_reason().as_deref(), Some(SEES_NOTHING));
     trial.edit_scans(|_| {});
     trial.step();
-    assert_eq!(trial.awaited(), None);
+    assert_eq!(trial.wait_reason(), None);
 }
 
 #[test]
@@ -55,7 +55,7 @@ fn with_no_wall_in_range_only_a_covered_lidar_is_blind() {
             scan.ranges.fill(value);
         });
         trial.run(2.0);
-        let is_covered = trial.awaited().map(|awaited| awaited.contains("covered"));
+        let is_covered = trial.wait_reason().map(|wait_reason| wait_reason.contains("covered"));
         assert_eq!(is_covered, (value < 0.0).then_some(true), "{value}");
     }
 }
@@ -68,21 +68,23 @@ fn a_lidar_that_misses_most_walls_still_sees() {
         scan.ranges[420..].fill(f32::NAN);
     });
     trial.run(2.0);
-    assert_eq!(trial.awaited(), None);
+    assert_eq!(trial.wait_reason(), None);
 }
 
 #[test]
-fn a_lidar_that_has_never_seen_ahead_is_awaited_unless_it_is_one_of_several() {
-    for (lidars, sees_at_first, is_awaited) in [(1, false, true), (2, false, false), (1, true, false)] {
+fn a_lidar_that_has_never_seen_ahead_is_unavailable_unless_it_is_one_of_several() {
+    for (lidars, sees_at_first, stops_robot) in [(1, false, true), (2, false, false), (1, true, false)] {
         let mut trial = Trial::with_all((0..lidars).map(|_| Lidar::all_round().into()).collect(), room(&[]));
-        trial.chart(&room(&[]));
+        trial.set_map(&room(&[]));
         if sees_at_first {
             trial.step();
         }
         trial.edit_scans(|scan| scan.ranges[180..540].fill(f32::NAN));
         trial.run(2.0);
-        let is_blind_ahead = trial.awaited().map(|cause| cause.contains("never seen anything ahead"));
-        assert_eq!(is_blind_ahead, is_awaited.then_some(true), "{lidars} {sees_at_first}");
+        let is_blind_ahead = trial
+            .wait_reason()
+            .map(|cause| cause.contains("never seen anything ahead"));
+        assert_eq!(is_blind_ahead, stops_robot.then_some(true), "{lidars} {sees_at_first}");
     }
 }
 
@@ -93,10 +95,10 @@ fn a_camera_that_gives_no_points_is_blind_only_where_it_faces_a_wall() {
         vec![Point3::origin(); 64],
         Vec::new(),
     ] {
-        for (heading, awaited) in [(0.0, Some(SEES_NOTHING)), (3.1, None)] {
+        for (heading, wait_reason) in [(0.0, Some(SEES_NOTHING)), (3.1, None)] {
             let mut trial = Trial::new(Imager::camera(0.5, 0.2, [8, 8]), room(&[]));
-            trial.chart(&room(&[]));
-            trial.track = Box::new(move |_| pose(2.0, 0.0, heading));
+            trial.set_map(&room(&[]));
+            trial.trajectory = Box::new(move |_| pose(2.0, 0.0, heading));
             let points = points.clone();
             trial.edit = Box::new(move |message| {
                 if let SensorData::Cloud(cloud) = &mut message.data {
@@ -104,20 +106,22 @@ fn a_camera_that_gives_no_points_is_blind_only_where_it_faces_a_wall() {
                 }
             });
             trial.step();
-            assert_eq!(trial.awaited().as_deref(), awaited);
+            assert_eq!(trial.wait_reason().as_deref(), wait_reason);
         }
     }
 }
 
 #[test]
-fn a_driver_that_repeats_its_last_scan_is_found_out_once_the_robot_moves() {
+fn a_driver_that_repeats_its_last_scan_is_detected_once_the_robot_moves() {
     for [speed, turn] in [[0.5, 0.0], [0.0, 0.5], [0.0, 0.0]] {
         let mut trial = Trial::new(Lidar::all_round(), room(&[post(2.0, 1.0, 0.2)]));
-        trial.track = Box::new(move |time| pose(speed * time, 0.0, turn * time));
+        trial.trajectory = Box::new(move |time| pose(speed * time, 0.0, turn * time));
         let mut first = None;
         trial.edit_scans(move |scan| scan.ranges = first.get_or_insert(scan.ranges.clone()).clone());
         trial.run(2.0);
-        let is_frozen = trial.awaited().is_some_and(|awaited| awaited.contains("stay the same"));
+        let is_frozen = trial
+            .wait_reason()
+            .is_some_and(|wait_reason| wait_reason.contains("stay the same"));
         assert_eq!(is_frozen, speed + turn > 0.0);
     }
 }
@@ -126,7 +130,7 @@ fn a_driver_that_repeats_its_last_scan_is_found_out_once_the_robot_moves() {
 fn a_lidar_with_no_noise_is_not_frozen_in_an_even_corridor() {
     let walls = [-1.1, 1.0].map(|y| block([-100.0, y, 100.0, y + 0.1], 1.0));
     let mut trial = Trial::new(Lidar::all_round(), walls.into());
-    trial.track = Box::new(|time| pose(time, 0.0, 0.0));
+    trial.trajectory = Box::new(|time| pose(time, 0.0, 0.0));
     trial.run(3.0);
-    assert_eq!(trial.awaited(), None);
+    assert_eq!(trial.wait_reason(), None);
 }

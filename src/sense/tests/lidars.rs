@@ -26,7 +26,7 @@ fn pitched(pitch: f64) -> Lidar {
 }
 
 #[test]
-fn returns_are_placed_truly_however_the_lidar_is_mounted_and_turns() {
+fn returns_are_placed_correctly_however_the_lidar_is_mounted_and_turns() {
     let mounted = |position, angles| Lidar {
         isometry: placed(position, angles),
         ..Lidar::all_round()
@@ -51,10 +51,10 @@ fn returns_are_placed_truly_however_the_lidar_is_mounted_and_turns() {
         from_zero,
     ] {
         let mut trial = Trial::new(lidar, room(&[crate_ahead()]));
-        trial.track = Box::new(|_| pose(0.3, -0.2, 0.3));
+        trial.trajectory = Box::new(|_| pose(0.3, -0.2, 0.3));
         trial.step();
         assert!(trial.worst_error() < 1e-4, "{lidar:?}");
-        assert!(trial.marks_on(&crate_ahead()).len() >= 10, "{lidar:?}");
+        assert!(trial.points_on(&crate_ahead()).len() >= 10, "{lidar:?}");
     }
 }
 
@@ -75,12 +75,12 @@ fn only_a_level_lidar_that_covers_a_turn_sees_all_round() {
 fn a_tilted_lidar_does_not_mark_the_floor_and_remembers_what_its_plane_has_passed_over() {
     for low in [block([2.0, -0.3, 2.4, 0.3], 0.3), block([2.0, -0.3, 2.02, 0.3], 0.3)] {
         let mut trial = Trial::new(pitched(0.35), vec![low]);
-        trial.track = Box::new(|time| pose(0.5 * time - 1.0, 0.0, 0.0));
+        trial.trajectory = Box::new(|time| pose(0.5 * time - 1.0, 0.0, 0.0));
         trial.run(1.0);
         assert_eq!(trial.obstacles().standing, []);
         trial.run(4.2);
         let front = block([2.0, -0.3, 2.0, 0.3], 0.3);
-        assert!(trial.marks_on(&front).len() >= 14, "{low:?}");
+        assert!(trial.points_on(&front).len() >= 14, "{low:?}");
         assert_eq!(trial.obstacles().movers, []);
     }
 }
@@ -90,7 +90,7 @@ fn a_tilted_lidar_clears_what_it_sees_through() {
     let mut trial = Trial::new(pitched(0.3), vec![crate_ahead()]);
     trial.range_noise = 0.01;
     trial.run(1.0);
-    assert!(trial.marks_on(&crate_ahead()).len() >= 10);
+    assert!(trial.points_on(&crate_ahead()).len() >= 10);
     trial.solids.clear();
     trial.run(0.3);
     assert_eq!(trial.obstacles().standing, []);
@@ -105,17 +105,17 @@ fn a_lidar_that_is_nearly_level_clears_from_anywhere() {
     let far = block([4.0, -0.3, 4.3, 0.3], 1.0);
     let mut trial = Trial::new(lidar, room(&[far]));
     trial.step();
-    assert!(!trial.marks_on(&far).is_empty());
+    assert!(!trial.points_on(&far).is_empty());
     trial.solids = room(&[]);
-    trial.track = Box::new(|_| pose(3.0, 0.0, 0.0));
+    trial.trajectory = Box::new(|_| pose(3.0, 0.0, 0.0));
     trial.step();
-    assert_eq!(trial.marks_on(&far), []);
+    assert_eq!(trial.points_on(&far), []);
 }
 
 /// A robot that turns to and fro, at up to 3 rad/s and 9 rad/s², while it drives.
 fn swerving(lidar: Lidar) -> Trial {
     let mut trial = Trial::new(lidar, room(&[crate_ahead()]));
-    trial.track = Box::new(|time| pose(0.5 * time - 1.0, 0.0, (3.0 * time).sin()));
+    trial.trajectory = Box::new(|time| pose(0.5 * time - 1.0, 0.0, (3.0 * time).sin()));
     trial.period = 0.02;
     trial
 }
@@ -156,9 +156,9 @@ fn each_beam_of_a_sweep_is_placed_at_its_own_time_although_odometry_is_late() {
 }
 
 #[test]
-fn odometry_that_is_very_late_is_carried_on() {
+fn odometry_that_is_very_late_is_extrapolated() {
     let mut trial = Trial::new(Lidar::all_round(), room(&[]));
-    trial.track = Box::new(|time| pose(0.0, 0.0, 2.0 * time));
+    trial.trajectory = Box::new(|time| pose(0.0, 0.0, 2.0 * time));
     trial.odometry_delay = 0.3;
     trial.run(1.0);
     assert!(trial.worst_error() < 0.01);
@@ -175,7 +175,7 @@ fn a_fast_lidar_whose_scans_must_wait_is_not_starved() {
         trial.solids.push(crate_ahead());
         trial.run(odometry_delay + stamp_lead + 0.2);
         assert_eq!(trial.sensing.blindness(at(trial.time)), None);
-        assert!(!trial.marks_on(&crate_ahead()).is_empty(), "a scan every {period} s");
+        assert!(!trial.points_on(&crate_ahead()).is_empty(), "a scan every {period} s");
     }
 }
 
@@ -186,14 +186,14 @@ fn obstacles_follow_the_localisers_correction() {
     trial.run(2.5);
     let correction = pose(10.0, 0.0, PI / 2.0);
     let corrected = post(10.0, 1.0, 0.021);
-    let standing = trial.sensing.obstacles(&correction, at(trial.time)).standing;
-    assert!(!standing.is_empty() && standing.iter().all(|&mark| corrected.gap(mark) == 0.0));
-    let spot = trial.sensing.lasting(&correction, RosTime::ZERO)[0];
-    assert_eq!(corrected.gap(spot.position), 0.0);
-    assert!(!trial.sensing.sees_through(&spot, &correction));
+    let static_points = trial.sensing.obstacles(&correction, at(trial.time)).standing;
+    assert!(!static_points.is_empty() && static_points.iter().all(|&point| corrected.gap(point) == 0.0));
+    let point = trial.sensing.lasting(&correction, RosTime::ZERO)[0];
+    assert_eq!(corrected.gap(point.position), 0.0);
+    assert!(!trial.sensing.sees_through(&point, &correction));
     trial.solids = room(&[]);
     trial.step();
-    assert!(trial.sensing.sees_through(&spot, &correction));
+    assert!(trial.sensing.sees_through(&point, &correction));
 }
 
 #[test]
@@ -206,12 +206,12 @@ fn a_thin_leg_that_has_left_the_field_of_view_is_remembered() {
         trial.range_noise = 0.01;
         trial.heading_noise = 0.01;
         // It drives past the leg, or turns away from it.
-        trial.track = match seed % 2 {
+        trial.trajectory = match seed % 2 {
             0 => Box::new(|time| pose(0.3 * time, 0.0, 0.0)),
             _ => Box::new(|time| pose(0.0, 0.0, -0.5 * time)),
         };
         trial.run(3.5);
-        if trial.marks_on(&leg).is_empty() {
+        if trial.points_on(&leg).is_empty() {
             forgotten.push(seed);
         }
     }
@@ -223,16 +223,16 @@ fn what_is_seen_through_is_cleared_and_what_is_hidden_is_not() {
     for background in [room(&[]), Vec::new()] {
         let mut trial = Trial::new(Lidar::forward(), [&background[..], &[crate_ahead()]].concat());
         trial.run(1.0);
-        let marks = trial.marks_on(&crate_ahead()).len();
-        assert!(marks >= 10);
+        let points = trial.points_on(&crate_ahead()).len();
+        assert!(points >= 10);
         trial.solids = vec![block([1.0, -0.5, 1.1, 1.5], 1.0)];
         trial.run(1.0);
-        assert_eq!(trial.marks_on(&crate_ahead()).len(), marks);
+        assert_eq!(trial.points_on(&crate_ahead()).len(), points);
         // Beams that meet nothing take a second, as they might have failed.
         let clearing_time = if background.is_empty() { 1.1 } else { trial.period };
         trial.solids = background;
         trial.run(clearing_time);
-        assert_eq!(trial.marks_on(&crate_ahead()), []);
+        assert_eq!(trial.points_on(&crate_ahead()), []);
     }
 }
 
@@ -240,34 +240,34 @@ fn what_is_seen_through_is_cleared_and_what_is_hidden_is_not() {
 fn turned_away_after(seconds: f64, solid: Solid) -> Trial {
     let mut trial = Trial::new(Lidar::forward(), vec![solid]);
     trial.run(seconds);
-    trial.track = Box::new(|_| pose(0.0, 0.0, PI));
+    trial.trajectory = Box::new(|_| pose(0.0, 0.0, PI));
     trial
 }
 
 #[test]
-fn what_is_out_of_view_is_forgotten_with_age_and_sooner_if_it_was_a_distant_glimpse() {
+fn an_obstacle_out_of_view_expires_and_does_so_sooner_if_it_was_far_and_seen_briefly() {
     let near = post(0.8, 0.0, 0.1);
     let far = post(3.0, 0.0, 0.1);
-    for (watched_for, solid, lifetime) in [(3.0, far, 60.0), (0.5, far, 5.0), (0.5, near, 60.0)] {
-        let mut trial = turned_away_after(watched_for, solid);
-        assert_eq!(trial.is_lasting(&solid), watched_for > 2.0);
+    for (observed_for, solid, lifetime) in [(3.0, far, 60.0), (0.5, far, 5.0), (0.5, near, 60.0)] {
+        let mut trial = turned_away_after(observed_for, solid);
+        assert_eq!(trial.is_persistent(&solid), observed_for > 2.0);
         trial.run(lifetime - 0.1);
-        assert!(!trial.marks_on(&solid).is_empty());
+        assert!(!trial.points_on(&solid).is_empty());
         trial.run(0.2);
-        assert_eq!(trial.marks_on(&solid), []);
+        assert_eq!(trial.points_on(&solid), []);
     }
 }
 
 #[test]
-fn what_is_in_view_outlasts_any_lifetime() {
+fn an_obstacle_in_view_never_expires() {
     let mut trial = Trial::new(Lidar::forward(), vec![crate_ahead()]);
     trial.sensing.set_config(SensingConfig {
         obstacle_lifetime: Duration::ZERO,
         ..CONFIG
     });
     trial.run(3.0);
-    assert!(trial.is_lasting(&crate_ahead()));
-    trial.track = Box::new(|_| pose(0.0, 0.0, PI));
+    assert!(trial.is_persistent(&crate_ahead()));
+    trial.trajectory = Box::new(|_| pose(0.0, 0.0, PI));
     trial.step();
     assert_eq!(trial.obstacles().standing, []);
 }
@@ -287,9 +287,9 @@ fn returns_from_inside_the_footprint_are_dropped_and_do_not_clear_what_they_hide
     trial.step();
     trial.solids.push(mast);
     trial.run(1.0);
-    assert_eq!(trial.marks_on(&mast), []);
-    assert!(!trial.marks_on(&beside).is_empty());
-    assert!(!trial.marks_on(&beyond).is_empty());
+    assert_eq!(trial.points_on(&mast), []);
+    assert!(!trial.points_on(&beside).is_empty());
+    assert!(!trial.points_on(&beyond).is_empty());
     assert!(!trial.obstacles().is_touched);
 }
 
@@ -299,8 +299,8 @@ fn what_the_robot_stands_on_is_cleared() {
     let mut trial = turned_away_after(1.0, gone);
     trial.solids.clear();
     trial.step();
-    assert!(!trial.marks_on(&gone).is_empty());
-    trial.track = Box::new(|_| Pose::translation(1.05, 0.0));
+    assert!(!trial.points_on(&gone).is_empty());
+    trial.trajectory = Box::new(|_| Pose::translation(1.05, 0.0));
     trial.step();
-    assert_eq!(trial.marks_on(&gone), []);
+    assert_eq!(trial.points_on(&gone), []);
 }

@@ -1,4 +1,9 @@
-//! Sensors in a scene of known solids, on a robot that follows a given track.
+//! Sensors in a scene of known solids, on a robot that follows a given trajectory.
+//!
+//! - `scene`, `devices`, `trial`: the solids, the simulated sensors, and the robot that carries them.
+//! - `refusals`, `beams`, `floor`: reading messages.
+//! - `timing`, `health`: calibration and faults.
+//! - `lidars`, `clouds`, `movers`: marking, clearing and tracking obstacles.
 
 mod beams;
 mod clouds;

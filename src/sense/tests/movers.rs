@@ -1,4 +1,4 @@
-//! What moves is told from what stands.
+//! Movers are told from static obstacles, and tracked.
 
 use nalgebra::Vector2;
 use rand::SeedableRng;
@@ -21,7 +21,7 @@ impl Walker {
         self.start + self.velocity * time
     }
 
-    /// Each leg swings once a second, and is at rest for a moment while the other goes at twice the pace.
+    /// Each leg swings once a second, and is at rest for a moment while the other goes at twice the walker's speed.
     fn solids(&self, time: f64) -> Vec<Solid> {
         let centre = self.centre(time);
         if !self.has_legs {
@@ -47,14 +47,14 @@ fn noisy(lidar: Lidar, solids: Vec<Solid>) -> Trial {
 }
 
 #[test]
-fn a_walker_has_its_velocity_whether_or_not_the_robot_moves() {
+fn a_walkers_velocity_is_estimated_whether_or_not_the_robot_moves() {
     let mut faults = Vec::new();
-    let ways = [
+    let motions = [
         ([2.5, -1.5], [0.0, 1.0]),
         ([4.5, 0.8], [-1.0, 0.0]),
         ([1.5, 1.0], [0.4, 0.3]),
     ];
-    for (start, velocity) in ways {
+    for (start, velocity) in motions {
         for (has_legs, robot_speed) in [(false, 0.0), (false, 0.4), (true, 0.0), (true, 0.4)] {
             let walker = Walker {
                 start: start.into(),
@@ -62,7 +62,7 @@ fn a_walker_has_its_velocity_whether_or_not_the_robot_moves() {
                 has_legs,
             };
             let mut trial = noisy(Lidar::all_round(), Vec::new());
-            trial.track = Box::new(move |time| pose(robot_speed * time, 0.0, robot_speed * time));
+            trial.trajectory = Box::new(move |time| pose(robot_speed * time, 0.0, robot_speed * time));
             let mut errors = Vec::new();
             while trial.time < 3.0 {
                 walker.step(&mut trial);
@@ -85,27 +85,27 @@ fn a_walker_has_its_velocity_whether_or_not_the_robot_moves() {
 }
 
 #[test]
-fn a_walker_leaves_nothing_behind_and_lasts_only_once_it_stands() {
+fn a_walker_leaves_nothing_behind_and_becomes_persistent_only_once_it_stands() {
     let walker = Walker {
         start: Point::new(2.0, -2.0),
         velocity: Vector2::new(0.0, 0.8),
         has_legs: false,
     };
-    let way = block([1.8, -2.2, 2.2, 0.6], 1.0);
+    let path = block([1.8, -2.2, 2.2, 0.6], 1.0);
     let mut trial = noisy(Lidar::all_round(), Vec::new());
     while trial.time < 3.0 {
         walker.step(&mut trial);
-        assert!(!trial.is_lasting(&way));
+        assert!(!trial.is_persistent(&path));
     }
-    assert_eq!(trial.marks_on(&way), []);
+    assert_eq!(trial.points_on(&path), []);
     assert!(!trial.obstacles().moving.is_empty());
     trial.run(4.0);
     assert_eq!(trial.obstacles().movers, []);
-    assert!(trial.is_lasting(&way));
+    assert!(trial.is_persistent(&path));
 }
 
 #[test]
-fn walkers_who_part_company_both_go_on_moving() {
+fn walkers_who_split_from_a_group_both_go_on_moving() {
     let walkers = [1.0, -1.0].map(|side| Walker {
         start: Point::new(3.5, 0.1 * side),
         velocity: Vector2::new(-0.6, 0.15 * side),
@@ -135,8 +135,8 @@ fn walkers_who_part_company_both_go_on_moving() {
 }
 
 #[test]
-fn standing_things_are_never_movers_while_the_robot_drives_past() {
-    let things = [
+fn static_obstacles_are_never_movers_while_the_robot_drives_past() {
+    let obstacles = [
         block([-2.0, 0.5, -1.6, 0.9], 1.0),
         block([0.0, -1.0, 1.0, -0.6], 1.0),
         block([1.0, 1.5, 1.05, 2.5], 1.0),
@@ -153,10 +153,10 @@ fn standing_things_are_never_movers_while_the_robot_drives_past() {
     };
     for lidar in [Lidar::all_round(), Lidar::forward(), sweeping] {
         for (seed, speed) in [0.3, 0.5, 1.0, 2.0].into_iter().enumerate() {
-            let mut trial = noisy(lidar, room(&things));
+            let mut trial = noisy(lidar, room(&obstacles));
             trial.random = Pcg64::seed_from_u64(seed as u64);
             trial.heading_noise = 0.003;
-            trial.track = Box::new(move |time| pose(speed * time - 4.0, 0.0, 0.5 * (2.0 * time).sin()));
+            trial.trajectory = Box::new(move |time| pose(speed * time - 4.0, 0.0, 0.5 * (2.0 * time).sin()));
             while trial.time < 8.0 / speed {
                 trial.step();
                 let time = trial.time;
@@ -174,13 +174,13 @@ fn a_walker_who_leans_over_the_robot_touches_it_until_it_has_gone() {
         trial.step();
         trial.obstacles().is_touched
     };
-    let way: Vec<f64> = (0..=42).map(|step| 2.0 - 0.04 * f64::from(step)).collect();
-    for &x in &way {
+    let path: Vec<f64> = (0..=42).map(|step| 2.0 - 0.04 * f64::from(step)).collect();
+    for &x in &path {
         let is_touched = stand_at(x);
         assert!(x < 0.45 || !is_touched, "at {x} m");
     }
     assert!((0..40).all(|_| stand_at(0.32)));
-    let leaving: Vec<bool> = way.iter().rev().map(|&x| stand_at(x)).collect();
+    let leaving: Vec<bool> = path.iter().rev().map(|&x| stand_at(x)).collect();
     assert!(!leaving[15..].contains(&true));
 }
 
@@ -193,11 +193,11 @@ fn nobody_is_taken_to_have_come_to_rest_while_a_walker_leans_over_the_robot() {
         trial.step();
         trial.obstacles().movers.iter().any(|mover| mover.centre.x < 0.0)
     };
-    let way: Vec<f64> = (0..=42).map(|step| 2.0 - 0.04 * f64::from(step)).collect();
-    for &x in &way {
+    let path: Vec<f64> = (0..=42).map(|step| 2.0 - 0.04 * f64::from(step)).collect();
+    for &x in &path {
         stand_at(x, x + 0.7);
     }
     assert!((0..60).all(|_| stand_at(0.32, 1.02)));
-    let leaving: Vec<bool> = way.iter().rev().map(|&x| stand_at(x, 1.02)).collect();
+    let leaving: Vec<bool> = path.iter().rev().map(|&x| stand_at(x, 1.02)).collect();
     assert_eq!(leaving.last(), Some(&false));
 }

@@ -1,4 +1,4 @@
-//! Messages that are refused, and sensors that are missed.
+//! Messages that are refused, and sensors that are unavailable.
 
 use nalgebra::{Isometry3, Point3};
 
@@ -38,8 +38,10 @@ fn sensing(require_sensors: bool) -> Sensing {
     Sensing::new(config, ROBOT, &["front", "rear"].map(SensorConfig::named))
 }
 
-fn awaited(sensing: &Sensing, seconds: f64) -> Option<String> {
-    sensing.blindness(at(seconds)).map(|blindness| blindness.to_string())
+fn wait_reason(sensing: &Sensing, seconds: f64) -> Option<String> {
+    sensing
+        .blindness(at(seconds))
+        .map(|unavailable| unavailable.to_string())
 }
 
 #[track_caller]
@@ -117,7 +119,7 @@ fn a_bad_frame_or_stamp_is_refused_with_its_cause() {
 }
 
 #[test]
-fn the_habits_of_real_drivers_are_accepted() {
+fn the_harmless_deviations_of_real_drivers_are_accepted() {
     let readings = [
         scan(|it| it.ranges.truncate(180)),
         scan(|it| it.ranges.truncate(1)),
@@ -138,7 +140,7 @@ fn the_habits_of_real_drivers_are_accepted() {
 }
 
 #[test]
-fn what_can_be_read_is_read_with_one_warning() {
+fn a_message_with_a_quirk_is_read_with_one_warning() {
     let cases = [
         (
             scan(|it| it.ranges.truncate(91)),
@@ -164,47 +166,47 @@ fn what_can_be_read_is_read_with_one_warning() {
 }
 
 #[test]
-fn a_sensor_that_has_only_been_refused_is_awaited_although_it_is_not_required() {
+fn a_sensor_that_has_only_been_refused_is_unavailable_although_it_is_not_required() {
     let mut sensing = sensing(false);
     sensing
         .handle_message(REAR, scan(|it| it.ranges.clear()), at(0.0))
         .unwrap_err();
     assert_eq!(
-        awaited(&sensing, 0.0).unwrap(),
+        wait_reason(&sensing, 0.0).unwrap(),
         "the sensor `rear` (its last message was refused: it has no ranges)"
     );
     sensing.handle_message(REAR, stamped(0.1), at(0.1)).unwrap();
-    assert_eq!(awaited(&sensing, 0.1), None);
+    assert_eq!(wait_reason(&sensing, 0.1), None);
 }
 
 #[test]
-fn a_sensor_is_missed_only_once_it_has_been_heard_and_until_it_returns() {
+fn a_silent_sensor_is_unavailable_only_once_it_has_published_and_until_it_does_again() {
     let mut sensing = sensing(false);
-    assert_eq!(awaited(&sensing, 5.0), None);
+    assert_eq!(wait_reason(&sensing, 5.0), None);
     assert!(!sensing.is_in_use());
     sensing.handle_message(REAR, stamped(5.0), at(5.0)).unwrap();
     assert!(sensing.is_in_use());
-    assert_eq!(awaited(&sensing, 6.0), None);
+    assert_eq!(wait_reason(&sensing, 6.0), None);
     // Another sensor does not stand in for it.
     sensing.handle_message(FRONT, stamped(6.1), at(6.1)).unwrap();
     assert_eq!(
-        awaited(&sensing, 6.1).unwrap(),
+        wait_reason(&sensing, 6.1).unwrap(),
         "the sensor `rear` (it has fallen silent)"
     );
     sensing.handle_message(REAR, stamped(6.2), at(6.2)).unwrap();
-    assert_eq!(awaited(&sensing, 6.2), None);
+    assert_eq!(wait_reason(&sensing, 6.2), None);
 }
 
 #[test]
-fn a_sensor_whose_messages_are_refused_is_missed_with_the_cause() {
+fn a_sensor_whose_messages_are_refused_is_unavailable_with_the_cause() {
     let mut sensing = sensing(false);
     sensing.handle_message(FRONT, stamped(0.0), at(0.0)).unwrap();
     sensing
         .handle_message(FRONT, Err(BadReading::NoRanges), at(0.9))
         .unwrap_err();
-    assert_eq!(awaited(&sensing, 0.9), None);
+    assert_eq!(wait_reason(&sensing, 0.9), None);
     assert_eq!(
-        awaited(&sensing, 1.1).unwrap(),
+        wait_reason(&sensing, 1.1).unwrap(),
         "the sensor `front` (its last message was refused: it has no ranges)"
     );
 }
@@ -214,18 +216,18 @@ fn required_sensors_are_awaited_from_the_start() {
     let mut sensing = sensing(true);
     sensing.handle_message(FRONT, stamped(0.0), at(0.0)).unwrap();
     assert_eq!(
-        awaited(&sensing, 0.0).unwrap(),
+        wait_reason(&sensing, 0.0).unwrap(),
         "the sensor `rear` (it has not been heard)"
     );
     sensing.handle_message(REAR, stamped(0.0), at(0.0)).unwrap();
-    assert_eq!(awaited(&sensing, 0.0), None);
+    assert_eq!(wait_reason(&sensing, 0.0), None);
 
     let config = SensingConfig {
         require_sensors: true,
         ..CONFIG
     };
     assert_eq!(
-        awaited(&Sensing::new(config, ROBOT, &[]), 0.0).unwrap(),
+        wait_reason(&Sensing::new(config, ROBOT, &[]), 0.0).unwrap(),
         "a range sensor (`require_sensors` is set, and `scan_topics` and `cloud_topics` are empty)"
     );
 }

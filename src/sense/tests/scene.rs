@@ -12,7 +12,7 @@ pub enum Solid {
     Post { centre: Point, radius: f64 },
 }
 
-const POST_HEIGHT: f64 = 1.7;
+const POST_HEIGHT_M: f64 = 1.7;
 
 /// A block that stands on the floor.
 pub fn block([left, bottom, right, top]: [f64; 4], height: f64) -> Solid {
@@ -52,14 +52,14 @@ impl Solid {
         }
     }
 
-    fn range(&self, from: Point3<f64>, way: Vector3<f64>) -> Option<f64> {
+    fn range(&self, from: Point3<f64>, direction: Vector3<f64>) -> Option<f64> {
         match *self {
             Self::Block { low, high } => {
                 let mut enters = 0.0_f64;
                 let mut leaves = f64::INFINITY;
                 for axis in 0..3 {
-                    let at_low = (low[axis] - from[axis]) / way[axis];
-                    let at_high = (high[axis] - from[axis]) / way[axis];
+                    let at_low = (low[axis] - from[axis]) / direction[axis];
+                    let at_high = (high[axis] - from[axis]) / direction[axis];
                     enters = enters.max(at_low.min(at_high));
                     leaves = leaves.min(at_low.max(at_high));
                 }
@@ -67,19 +67,23 @@ impl Solid {
             }
             Self::Post { centre, radius } => {
                 let to_centre = centre - from.xy();
-                let level = way.xy().norm();
-                let along = to_centre.dot(&way.xy()) / level;
+                let horizontal = direction.xy().norm();
+                let along = to_centre.dot(&direction.xy()) / horizontal;
                 let half_chord = (radius.powi(2) - to_centre.norm_squared() + along.powi(2)).sqrt();
-                let range = (along - half_chord) / level;
-                (range > 0.0 && from.z + way.z * range <= POST_HEIGHT).then_some(range)
+                let range = (along - half_chord) / horizontal;
+                (range > 0.0 && from.z + direction.z * range <= POST_HEIGHT_M).then_some(range)
             }
         }
     }
 }
 
-/// How far a ray goes along the unit vector `way` before it meets a solid or the floor. It may be infinite.
-pub fn cast(solids: &[Solid], from: Point3<f64>, way: Vector3<f64>) -> f64 {
-    let to_floor = if way.z < 0.0 { from.z / -way.z } else { f64::INFINITY };
-    let ranges = solids.iter().filter_map(|solid| solid.range(from, way));
+/// How far a ray goes along the unit vector `direction` before it meets a solid or the floor. It may be infinite.
+pub fn cast(solids: &[Solid], from: Point3<f64>, direction: Vector3<f64>) -> f64 {
+    let to_floor = if direction.z < 0.0 {
+        from.z / -direction.z
+    } else {
+        f64::INFINITY
+    };
+    let ranges = solids.iter().filter_map(|solid| solid.range(from, direction));
     ranges.fold(to_floor, f64::min)
 }

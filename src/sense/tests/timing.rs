@@ -17,9 +17,9 @@ fn sweeping(is_reversed: bool) -> Lidar {
 
 /// A robot that turns to and fro at up to 1.2 rad/s while it drives, in a furnished room.
 fn weaving(device: impl Into<Device>, stamp_lead: f64) -> Trial {
-    let things = [block([1.5, 1.3, 1.9, 2.4], 1.0), post(-1.0, -1.5, 0.2)];
-    let mut trial = Trial::new(device, room(&things));
-    trial.track = Box::new(|time| pose(3.0 * (0.2 * time).sin(), 0.0, 0.8 * (1.5 * time).sin()));
+    let obstacles = [block([1.5, 1.3, 1.9, 2.4], 1.0), post(-1.0, -1.5, 0.2)];
+    let mut trial = Trial::new(device, room(&obstacles));
+    trial.trajectory = Box::new(|time| pose(3.0 * (0.2 * time).sin(), 0.0, 0.8 * (1.5 * time).sin()));
     trial.stamp_lead = stamp_lead;
     trial.range_noise = 0.01;
     trial.heading_noise = 0.002;
@@ -54,7 +54,7 @@ fn the_order_and_the_offset_of_a_sweep_are_found() {
 }
 
 #[test]
-fn a_sweep_that_is_stated_and_not_made_is_found_and_one_that_is_made_and_not_stated() {
+fn a_wrongly_stated_sweep_and_an_unstated_sweep_are_both_found() {
     let mut trial = weaving(Lidar::all_round(), 0.0);
     trial.edit_scans(|scan| scan.time_increment = 0.15 / 720.0);
     assert_finds(trial, BeamOrder::Simultaneous, 0.0);
@@ -77,7 +77,7 @@ fn the_offset_of_a_camera_is_found() {
 #[test]
 fn a_robot_that_stands_among_walkers_keeps_to_what_the_messages_state() {
     let mut trial = weaving(sweeping(false), 0.0);
-    trial.track = Box::new(|_| pose(0.0, 0.0, 0.0));
+    trial.trajectory = Box::new(|_| pose(0.0, 0.0, 0.0));
     while trial.time < 8.0 {
         let along = (0.5 * trial.time).sin();
         trial.solids = room(&[
@@ -93,7 +93,7 @@ fn a_robot_that_stands_among_walkers_keeps_to_what_the_messages_state() {
 }
 
 #[test]
-fn parameters_fix_both_and_allow_for_a_clock_that_is_far_off() {
+fn parameters_fix_the_order_and_the_offset_even_for_a_clock_that_is_far_off() {
     let mut trial = weaving(sweeping(true), 30.0);
     trial.configure(SensorConfig {
         beam_order: Some(BeamOrder::Reversed),
@@ -101,7 +101,7 @@ fn parameters_fix_both_and_allow_for_a_clock_that_is_far_off() {
         ..SensorConfig::named("it")
     });
     trial.run(1.5);
-    assert!(trial.worst_error() < 0.08 && trial.awaited().is_none());
+    assert!(trial.worst_error() < 0.08 && trial.wait_reason().is_none());
 
     let mut trial = weaving(sweeping(true), 0.0);
     trial.configure(SensorConfig {

@@ -1,4 +1,4 @@
-//! A robot on a given track, whose devices and odometry feed a [`Sensing`].
+//! A robot on a given trajectory, whose devices and odometry feed a [`Sensing`].
 
 use std::time::Duration;
 
@@ -24,7 +24,7 @@ pub const CONFIG: SensingConfig = SensingConfig {
 };
 pub const ROBOT: Footprint = Footprint::Disc { radius: 0.2 };
 
-/// So many seconds into a trial.
+/// The time `seconds` into a trial.
 pub fn at(seconds: f64) -> RosTime {
     RosTime::from_secs(100.0 + seconds)
 }
@@ -39,21 +39,22 @@ pub struct Trial {
     pub devices: Vec<Device>,
     pub solids: Vec<Solid>,
     /// Where the robot is at each time.
-    pub track: Box<dyn Fn(f64) -> Pose>,
+    pub trajectory: Box<dyn Fn(f64) -> Pose>,
     pub time: f64,
     pub period: f64,
     pub odometry_delay: f64,
     /// How far the devices' clock is ahead.
     pub stamp_lead: f64,
-    /// The standard deviations of a range, and of the odometry's heading.
+    /// The standard deviation of a range, in metres.
     pub range_noise: f64,
+    /// The standard deviation of the odometry's heading, in radians.
     pub heading_noise: f64,
     pub random: Pcg64,
-    pub trail: PoseHistory,
+    pub pose_history: PoseHistory,
     /// What the driver does to each message.
     pub edit: Box<dyn FnMut(&mut SensorMessage)>,
     pub map: Option<OccupancyMap>,
-    /// All that have been reported.
+    /// Every quirk that has been reported.
     pub quirks: Vec<DriverQuirk>,
 }
 
@@ -68,7 +69,7 @@ impl Trial {
             sensing: Sensing::new(CONFIG, ROBOT, &vec![SensorConfig::named("it"); devices.len()]),
             devices,
             solids,
-            track: Box::new(|_| Pose::identity()),
+            trajectory: Box::new(|_| Pose::identity()),
             time: 0.0,
             period: 0.05,
             odometry_delay: 0.0,
@@ -76,7 +77,7 @@ impl Trial {
             range_noise: 0.0,
             heading_noise: 0.0,
             random: Pcg64::seed_from_u64(1),
-            trail: PoseHistory::default(),
+            pose_history: PoseHistory::default(),
             edit: Box::new(|_| {}),
             map: None,
             quirks: Vec::new(),
@@ -95,7 +96,7 @@ impl Trial {
     fn scan(&mut self, lidar: &Lidar) -> SensorMessage {
         let began = self.time - lidar.sweep;
         let scan = lidar.scan(at(began + self.stamp_lead), |direction, seconds| {
-            let isometry = spatial(&(self.track)(began + seconds)) * lidar.isometry;
+            let isometry = spatial(&(self.trajectory)(began + seconds)) * lidar.isometry;
             self.measure(&isometry, direction)
         });
         SensorMessage::scan(scan, Mount::at(lidar.isometry))
@@ -103,7 +104,7 @@ impl Trial {
 
     /// What `imager` sees now, in its own frame.
     pub fn points(&mut self, imager: &Imager) -> Vec<Point3<f64>> {
-        let isometry = spatial(&(self.track)(self.time)) * imager.isometry;
+        let isometry = spatial(&(self.trajectory)(self.time)) * imager.isometry;
         imager.points(|direction| self.measure(&isometry, direction))
     }
 
@@ -111,7 +112,7 @@ impl Trial {
         let mut points = self.points(imager);
         let mut mount = Mount::at(imager.isometry);
         if imager.is_fixed_frame {
-            let robot = spatial(&(self.track)(self.time));
+            let robot = spatial(&(self.trajectory)(self.time));
             for point in &mut points {
                 *point = robot * imager.isometry * *point;
             }
@@ -124,15 +125,16 @@ impl Trial {
         SensorMessage::cloud(Layout::default().cloud(stamp, &points, imager.width), mount)
     }
 
-    /// A period passes, and odometry is heard.
+    /// Advances by one period, and records the odometry.
     pub fn advance(&mut self) {
         self.time += self.period;
         let measured_at = self.time - self.odometry_delay;
         let error = Pose::rotation(self.noise(self.heading_noise));
-        self.trail.push((self.track)(measured_at) * error, at(measured_at));
+        self.pose_history
+            .push((self.trajectory)(measured_at) * error, at(measured_at));
     }
 
-    pub fn take_in(&mut self, sensor: usize, mut message: SensorMessage) {
+    pub fn integrate(&mut self, sensor: usize, mut message: SensorMessage) {
         let now = at(self.time);
         (self.edit)(&mut message);
         let quirks = self.sensing.handle_message(SensorId(sensor), Ok(message), now);
@@ -142,7 +144,7 @@ impl Trial {
             threshold: OCCUPIED,
             correction: Pose::identity(),
         });
-        self.sensing.update(&self.trail, known_map, now);
+        self.sensing.update(&self.pose_history, known_map, now);
     }
 
     /// Starts again with one sensor that has this `config`.
@@ -151,7 +153,7 @@ impl Trial {
     }
 
     /// Puts `walls` on a map of 12 × 12 m about the origin.
-    pub fn chart(&mut self, walls: &[Solid]) {
+    pub fn set_map(&mut self, walls: &[Solid]) {
         let pixels = GridGeometry {
             width: 240,
             height: 240,
@@ -164,9 +166,9 @@ impl Trial {
     }
 
     /// What the robot waits for, if anything.
-    pub fn awaited(&self) -> Option<String> {
-        let blindness = self.sensing.blindness(at(self.time));
-        blindness.map(|blindness| blindness.to_string())
+    pub fn wait_reason(&self) -> Option<String> {
+        let unavailable = self.sensing.blindness(at(self.time));
+        unavailable.map(|unavailable| unavailable.to_string())
     }
 
     /// From now on the driver passes each scan through `edit`.
@@ -185,7 +187,7 @@ impl Trial {
                 Device::Lidar(lidar) => self.scan(lidar),
                 Device::Imager(imager) => self.image(imager),
             };
-            self.take_in(index, reading);
+            self.integrate(index, reading);
         }
     }
 
@@ -199,23 +201,23 @@ impl Trial {
         self.sensing.obstacles(&Pose::identity(), at(self.time))
     }
 
-    /// The standing obstacles within 5 cm of `solid`, whether or not that is still there.
-    pub fn marks_on(&self, solid: &Solid) -> Vec<Point> {
-        let mut marks = self.obstacles().standing;
-        marks.retain(|&mark| solid.gap(mark) < 0.05);
-        marks
+    /// The static obstacle points within 5 cm of `solid`, whether or not the solid is still there.
+    pub fn points_on(&self, solid: &Solid) -> Vec<Point> {
+        let mut points = self.obstacles().standing;
+        points.retain(|&point| solid.gap(point) < 0.05);
+        points
     }
 
-    pub fn is_lasting(&self, solid: &Solid) -> bool {
-        let spots = self.sensing.lasting(&Pose::identity(), RosTime::ZERO);
-        spots.iter().any(|spot| solid.gap(spot.position) < 0.05)
+    pub fn is_persistent(&self, solid: &Solid) -> bool {
+        let points = self.sensing.lasting(&Pose::identity(), RosTime::ZERO);
+        points.iter().any(|point| solid.gap(point.position) < 0.05)
     }
 
-    /// How far from every solid the worst placed standing obstacle is. There must be some.
+    /// The greatest distance of a static obstacle point from the nearest solid. There must be some points.
     #[track_caller]
     pub fn worst_error(&self) -> f64 {
-        let error = |&mark: &Point| {
-            let gaps = self.solids.iter().map(|solid| solid.gap(mark));
+        let error = |&point: &Point| {
+            let gaps = self.solids.iter().map(|solid| solid.gap(point));
             gaps.fold(f64::INFINITY, f64::min)
         };
         let errors = self.obstacles().standing.iter().map(error).reduce(f64::max);

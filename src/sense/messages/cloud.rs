@@ -6,33 +6,34 @@ use std::ops::RangeInclusive;
 use nalgebra::{Isometry3, Point3, Vector2, Vector3};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::config::SensorConfig;
 use super::floor::FloorEstimator;
 use super::heights::HeightRange;
-use super::reading::{BadReading, Coverage, DriverQuirk, HitColumn, Mount, RayEnd, RayKind, RayPoint, Reading};
+use super::reading::{BadReading, DriverQuirk, HitColumn, Mount, RayEnd, RayKind, RayPoint, Reading, ReadingCoverage};
+use crate::sense::config::SensorConfig;
 use crate::time::RosTime;
 use crate::world::Footprint;
 
 const MAX_POINTS: u64 = 1 << 21;
-/// Every point is looked at for obstacles, but only about so many are followed as rays to clear space.
-const MOST_RAYS: usize = 8192;
-/// The angle between those rays that is taken for granted: a degree and a half.
-const RAY_SPACING: f32 = 0.026;
-/// Of the hits above one square of this side, in metres, one is kept, with the heights of all.
-const COLUMN: f32 = 0.02;
-/// About so many points are searched for the floor.
+/// Every point can mark an obstacle, but only about this many are traced as rays to clear space.
+const CLEARING_RAYS: usize = 8192;
+/// The assumed angle between those rays: a degree and a half.
+const RAY_SPACING_RAD: f32 = 0.026;
+/// The hits above one square of this side are merged into a [`HitColumn`].
+const COLUMN_SIDE_M: f32 = 0.02;
+/// About this many points are searched for the floor.
 const FLOOR_SAMPLES: usize = 600;
-/// `sensor_msgs/PointField`'s numbers for them.
+/// The datatype codes of `sensor_msgs/PointField`.
 const FLOAT32: u8 = 7;
 const FLOAT64: u8 = 8;
 
-/// A cloud does not state its field of view. Any depth camera or 3-D lidar sees this many radians to each side of its
-/// axis, at these ranges in metres.
-const VIEW_HALF_ANGLE: f32 = 0.7;
-const VIEW_RANGES: RangeInclusive<f32> = 0.6..=4.0;
+/// A cloud does not state its field of view. Any depth camera or 3-D lidar sees this far to each side of its axis.
+const VIEW_HALF_ANGLE_RAD: f32 = 0.7;
+/// The ranges at which any such sensor detects a wall.
+const VIEW_RANGES_M: RangeInclusive<f32> = 0.6..=4.0;
+/// How many directions of that field of view are cast on the map.
 const VIEW_DIRECTIONS: u8 = 15;
-/// A frame whose z axis rises by a sine within this range is an optical frame, which looks along z.
-const OPTICAL_RISE: RangeInclusive<f32> = -0.95..=0.5;
+/// A frame is an optical frame, which looks along z, if the sine of its z axis's elevation is within this range.
+const OPTICAL_ELEVATION_SINES: RangeInclusive<f32> = -0.95..=0.5;
 
 #[derive(Clone, Debug)]
 pub struct CloudField {
@@ -63,7 +64,7 @@ struct Coordinate {
 }
 
 impl Coordinate {
-    fn of(self, point: &[u8]) -> f32 {
+    fn read(self, point: &[u8]) -> f32 {
         let bytes = &point[self.offset..];
         let value = match (self.is_double, self.is_bigendian) {
             (false, false) => bytes.first_chunk().map(|&bytes| f32::from_le_bytes(bytes)),
@@ -102,7 +103,7 @@ impl Cloud {
         })
     }
 
-    /// The bytes from one row to the next, and whether the message states them wrongly.
+    /// The bytes from one row to the next, with a quirk if the message states them wrongly.
     fn checked_row_step(&self) -> Result<(usize, Option<DriverQuirk>), BadReading> {
         let row_bytes = u64::from(self.width) * u64::from(self.point_step);
         let stated = u64::from(self.row_step);
@@ -152,11 +153,11 @@ impl Cloud {
     }
 
     /// `floor` is what this sensor's earlier clouds have shown of the floor.
-    pub(super) fn read(
+    pub(in crate::sense) fn read(
         &self,
         mount: &Mount,
         config: &SensorConfig,
-        outline: &Footprint,
+        footprint: &Footprint,
         floor: &mut FloorEstimator,
     ) -> Result<Reading, BadReading> {
         let (points, quirk) = self.checked_points()?;
@@ -177,10 +178,10 @@ impl Cloud {
             stated_sweep: 0.0,
             turn_share: 0.0,
             origin,
-            spacing: RAY_SPACING,
+            spacing: RAY_SPACING_RAD,
             hits: Vec::new(),
             ends: Vec::new(),
-            floor: *config.heights.start(),
+            floor_height: *config.heights.start(),
             blocked_rays: 0,
             is_planar: false,
             is_all_round: false,
@@ -190,34 +191,36 @@ impl Cloud {
         };
         points.trace(&isometry, config, &mut reading);
         let columns = reading.hits.len();
-        reading.hits.retain(|hit| !outline.holds(hit.echo.point.xy().cast()));
+        reading
+            .hits
+            .retain(|hit| !footprint.holds(hit.ray_point.point.xy().cast()));
         reading.blocked_rays = columns - reading.hits.len();
         Ok(reading)
     }
 }
 
 /// The coverage of a cloud, before its returns are counted.
-fn assumed_coverage(isometry: &Isometry3<f32>, is_fixed_frame: bool, config: &SensorConfig) -> Coverage {
+fn assumed_coverage(isometry: &Isometry3<f32>, is_fixed_frame: bool, config: &SensorConfig) -> ReadingCoverage {
     let z_axis = isometry * Vector3::z();
-    let axis = if OPTICAL_RISE.contains(&z_axis.z) {
+    let axis = if OPTICAL_ELEVATION_SINES.contains(&z_axis.z) {
         z_axis
     } else {
         isometry * Vector3::x()
     };
     let direction = |index: u8| {
         let share = f32::from(index) / f32::from(VIEW_DIRECTIONS - 1);
-        let (sin, cos) = (axis.y.atan2(axis.x) + VIEW_HALF_ANGLE * (2.0 * share - 1.0)).sin_cos();
+        let (sin, cos) = (axis.y.atan2(axis.x) + VIEW_HALF_ANGLE_RAD * (2.0 * share - 1.0)).sin_cos();
         Vector2::new(cos, sin)
     };
-    Coverage {
-        returned: 0.0,
+    ReadingCoverage {
+        returned_share: 0.0,
         is_covered: false,
         is_masked_ahead: false,
         directions: (0..VIEW_DIRECTIONS)
             .filter(|_| !is_fixed_frame)
             .map(direction)
             .collect(),
-        ranges: VIEW_RANGES.start().max(config.min_range)..=VIEW_RANGES.end().min(config.max_range),
+        ranges: VIEW_RANGES_M.start().max(config.min_range)..=VIEW_RANGES_M.end().min(config.max_range),
     }
 }
 
@@ -234,7 +237,7 @@ impl CloudPoints<'_> {
     #[inline]
     fn point(&self, bytes: &[u8]) -> Option<Point3<f32>> {
         let [x, y, z] = self.coordinates;
-        let [x, y, z] = [x.of(bytes), y.of(bytes), z.of(bytes)];
+        let [x, y, z] = [x.read(bytes), y.read(bytes), z.read(bytes)];
         let square = x * x + y * y + z * z;
         // NaN fails both comparisons.
         (square > 0.0 && square < f32::INFINITY).then(|| Point3::new(x, y, z))
@@ -251,12 +254,12 @@ impl CloudPoints<'_> {
             .collect()
     }
 
-    /// Gives `reading` its hits, its rays and the share of points that are returns.
+    /// Fills in the hits and the ray ends of `reading`, and the share of points that are returns.
     fn trace(&self, isometry: &Isometry3<f32>, config: &SensorConfig, reading: &mut Reading) {
         let rotation = isometry.rotation.to_rotation_matrix().into_inner();
         let shift = isometry.translation.vector;
-        let stride = (self.count / MOST_RAYS) | 1;
-        // Other points are followed each time, so that even a robot that stands still looks through every spot.
+        let stride = (self.count / CLEARING_RAYS) | 1;
+        // Each cloud traces different points, so that even a robot that stands still looks through every position.
         let mut until_ray = FxBuildHasher.hash_one(self.cloud.stamp.as_nanos()) as usize % stride;
         let mut columns = FxHashMap::<[i32; 2], HitColumn>::default();
         let mut returns = 0;
@@ -273,12 +276,12 @@ impl CloudPoints<'_> {
                     turned + rotation[(axis, 2)] * seen.z + shift[axis]
                 };
                 let point = Point3::new(along(0), along(1), along(2));
-                let way = [point.x - reading.origin.x, point.y - reading.origin.y];
-                let square_range = way[0] * way[0] + way[1] * way[1];
-                let echo = RayPoint { point, phase: 0.0 };
+                let offset = [point.x - reading.origin.x, point.y - reading.origin.y];
+                let square_range = offset[0] * offset[0] + offset[1] * offset[1];
+                let ray_point = RayPoint { point, phase: 0.0 };
                 if is_ray {
                     let kind = RayKind::Measured;
-                    reading.ends.push(RayEnd { echo, kind });
+                    reading.ends.push(RayEnd { ray_point, kind });
                 }
                 if square_range < config.min_range * config.min_range {
                     continue;
@@ -286,13 +289,13 @@ impl CloudPoints<'_> {
                 returns += 1;
                 if square_range <= config.max_range * config.max_range && config.heights.contains(&point.z) {
                     // The shift makes both positive, so that the cast rounds down.
-                    let square = way.map(|metres| ((metres + config.max_range) * (1.0 / COLUMN)) as i32);
-                    let column = columns.entry(square).or_insert(HitColumn::of(echo));
-                    column.heights = column.heights.joined(HeightRange::at(point.z));
+                    let square = offset.map(|metres| ((metres + config.max_range) * (1.0 / COLUMN_SIDE_M)) as i32);
+                    let column = columns.entry(square).or_insert(HitColumn::of(ray_point));
+                    column.heights = column.heights.union(HeightRange::at(point.z));
                 }
             }
         }
         reading.hits = columns.into_values().collect();
-        reading.coverage.returned = returns as f32 / self.count.max(1) as f32;
+        reading.coverage.returned_share = returns as f32 / self.count.max(1) as f32;
     }
 }

@@ -1,4 +1,4 @@
-//! What any range sensor gives: rays from one point of the robot.
+//! The common form of scans and clouds, a [`Reading`]: rays from one point of the robot. Also the faults of a message.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -16,7 +16,11 @@ pub enum BadReading {
     UnknownFrame { frame: String, base_frame: String },
     #[error("the transform of its frame is not finite")]
     MountNotFinite,
-    #[error("its stamp is {:.1} s old, and `sensor_timeout` is {} s; check `use_sim_time` and the clocks", .age.as_secs_f64(), .timeout.as_secs_f64())]
+    #[error(
+        "its stamp is {:.1} s old, and `sensor_timeout` is {} s; check `use_sim_time` and the clocks",
+        .age.as_secs_f64(),
+        .timeout.as_secs_f64()
+    )]
     OldStamp { age: Duration, timeout: Duration },
     #[error("its stamp is {:.1} s in the future; check `use_sim_time` and the clocks", .lead.as_secs_f64())]
     FutureStamp { lead: Duration },
@@ -42,7 +46,7 @@ pub enum BadReading {
     DataSize { bytes: usize, expected: u64 },
 }
 
-/// What is wrong with a message that can be read all the same.
+/// A fault in a message that can still be read.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum DriverQuirk {
     #[error("its `angle_max` is {stated}, and its {count} ranges end at {actual}; `angle_max` is ignored")]
@@ -61,14 +65,14 @@ pub enum DriverQuirk {
 /// How a message's points are brought into the robot's frame.
 #[derive(Clone, Copy, Debug)]
 pub struct Mount {
-    /// Where the message's frame was on the robot, at its stamp.
+    /// The pose of the message's frame in the robot's frame, at the message's stamp.
     pub isometry: Isometry3<f64>,
     /// Whether that frame is fixed in the world, and so says nothing of where the sensor is.
     pub is_fixed_frame: bool,
 }
 
 impl Mount {
-    /// Of a message in its sensor's own frame.
+    /// The mount of a message that is given in its sensor's own frame.
     pub fn at(isometry: Isometry3<f64>) -> Self {
         Self {
             isometry,
@@ -90,23 +94,23 @@ impl Mount {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct RayPoint {
     pub point: Point3<f32>,
-    /// Its place in the message, from 0 for the first beam to 1 for the last.
+    /// The ray's position in the message, from 0 for the first beam to 1 for the last.
     pub phase: f32,
 }
 
-/// The returns from an obstacle above one spot of the floor.
+/// The returns from an obstacle above one point of the floor.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct HitColumn {
-    /// The first of them.
-    pub echo: RayPoint,
+    /// The first of the returns.
+    pub ray_point: RayPoint,
     pub heights: HeightRange,
 }
 
 impl HitColumn {
-    pub fn of(echo: RayPoint) -> Self {
+    pub fn of(ray_point: RayPoint) -> Self {
         Self {
-            echo,
-            heights: HeightRange::at(echo.point.z),
+            ray_point,
+            heights: HeightRange::at(ray_point.point.z),
         }
     }
 }
@@ -114,7 +118,7 @@ impl HitColumn {
 /// What a ray says of the space along it, from the most reliable kind to the least.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum RayKind {
-    /// It ended on something, so the space before that is empty.
+    /// The ray ended on something, so the space before its end is empty.
     Measured,
     /// Nothing came back. The space is empty, or holds something that is too dark, too shiny or too near.
     NoReturn,
@@ -124,26 +128,26 @@ pub enum RayKind {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct RayEnd {
-    pub echo: RayPoint,
+    pub ray_point: RayPoint,
     pub kind: RayKind,
 }
 
 /// How much a message saw, and where a working sensor would have found a wall.
 #[derive(Clone, Debug)]
-pub struct Coverage {
+pub struct ReadingCoverage {
     /// The share of the rays that returned from something other than the robot.
-    pub returned: f32,
+    pub returned_share: f32,
     /// Whether every ray said that something is too near to measure.
     pub is_covered: bool,
     /// Whether no ray ahead of the robot has ever had a value, as behind a cover or a filter that faces the wrong way.
     pub is_masked_ahead: bool,
-    /// A sample of the directions that it looks in, in the robot's frame. There are none if that is not known.
+    /// A sample of the directions that the sensor looks in, in the robot's frame. Empty if they are not known.
     pub directions: Vec<Vector2<f32>>,
-    /// The ranges at which it does not miss a wall.
+    /// The ranges at which the sensor reliably detects a wall.
     pub ranges: RangeInclusive<f32>,
 }
 
-impl Coverage {
+impl ReadingCoverage {
     /// Whether `direction`, in the robot's frame, is within 45° of straight ahead.
     pub fn is_ahead(direction: &Vector2<f32>) -> bool {
         direction.x > direction.y.abs()
@@ -152,28 +156,28 @@ impl Coverage {
 
 #[derive(Clone, Debug)]
 pub struct Reading {
-    pub(super) stamp: RosTime,
-    /// The seconds from the first beam of the message to the last, as it states them. They may be negative.
-    pub(super) stated_sweep: f64,
+    pub stamp: RosTime,
+    /// The seconds from the first beam of the message to the last, as the message states them. May be negative.
+    pub stated_sweep: f64,
     /// The share of a turn that a scan covers. It is zero for a cloud.
-    pub(super) turn_share: f64,
-    pub(super) origin: Point3<f32>,
-    /// The angle between neighbouring rays.
-    pub(super) spacing: f32,
-    /// Where obstacles are. None is on the robot.
-    pub(super) hits: Vec<HitColumn>,
+    pub turn_share: f64,
+    pub origin: Point3<f32>,
+    /// The angle between neighbouring rays, in radians.
+    pub spacing: f32,
+    /// The returns from obstacles. None lies on the robot.
+    pub hits: Vec<HitColumn>,
     /// Where rays end, on an obstacle or not.
-    pub(super) ends: Vec<RayEnd>,
+    pub ends: Vec<RayEnd>,
     /// A ray that ends lower than this has met the floor.
-    pub(super) floor: f32,
+    pub floor_height: f32,
     /// How many rays ended on the robot, or on something too near to measure.
-    pub(super) blocked_rays: usize,
+    pub blocked_rays: usize,
     /// Whether all its rays lie in one plane.
-    pub(super) is_planar: bool,
+    pub is_planar: bool,
     /// Whether the sensor looks in every direction.
-    pub(super) is_all_round: bool,
-    pub(super) coverage: Coverage,
-    /// A hash of the measurements, to tell a driver that repeats itself.
-    pub(super) fingerprint: u64,
-    pub(super) quirks: Vec<DriverQuirk>,
+    pub is_all_round: bool,
+    pub coverage: ReadingCoverage,
+    /// A hash of the measurements, to detect a driver that repeats its last message.
+    pub fingerprint: u64,
+    pub quirks: Vec<DriverQuirk>,
 }

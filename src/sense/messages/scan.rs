@@ -8,38 +8,41 @@ use nalgebra::{Isometry3, Point3, Vector3};
 use rustc_hash::FxBuildHasher;
 
 use super::beams::{Beam, BeamHistory, ScanBeams};
-use super::config::SensorConfig;
-use super::reading::{BadReading, Coverage, DriverQuirk, HitColumn, Mount, RayEnd, RayKind, RayPoint, Reading};
+use super::reading::{BadReading, DriverQuirk, HitColumn, Mount, RayEnd, RayKind, RayPoint, Reading, ReadingCoverage};
+use crate::sense::config::SensorConfig;
 use crate::time::RosTime;
 use crate::world::Footprint;
 
 const MAX_BEAMS: usize = 65_536;
-/// Drivers differ on whether `angle_max` is the last beam or the one after it, and some round it.
-const COUNT_SLACK: f32 = 2.5;
-const COUNT_SLACK_SHARE: f32 = 0.01;
-/// Some drivers give their greatest range for no return, and simulators add their noise to that.
+/// `angle_max` may be off by this many beams. Drivers differ on whether it is the last beam or the one after it, and
+/// some round it.
+const ANGLE_MAX_TOLERANCE_BEAMS: f32 = 2.5;
+/// `angle_max` may be off by this share of the beams, if that is more.
+const ANGLE_MAX_TOLERANCE_SHARE: f32 = 0.01;
+/// A range above this share of `range_max` is no return. Some drivers write `range_max` for that, and simulators add
+/// their noise to it.
 const NO_RETURN_SHARE: f32 = 0.99;
-/// A `range_max` that has changed so many times is no limit of the sensor.
-const CHANGES_OF_A_FALSE_LIMIT: u8 = 2;
+/// A `range_max` that has changed this many times is no limit of the sensor.
+const FALSE_LIMIT_CHANGES: u8 = 2;
 /// A lidar does not miss a wall within this share of its greatest range.
-const RELIABLE_SHARE: f32 = 0.8;
-/// That is doubted beyond its farthest return so far, but not within this many metres.
-const LEAST_RELIABLE_RANGE: f32 = 4.0;
-/// A tilted lidar's beams meet the floor or pass over walls beyond this many metres.
-const TILTED_RANGE: f32 = 3.0;
-/// Within so many metres of `range_min`, a beam may fail because its target is too near.
-const NEAR_RANGE_MIN: f32 = 0.1;
-/// So many beams are compared with the map if few have returned.
+const RELIABLE_RANGE_SHARE: f32 = 0.8;
+/// The reliable range is cut to the farthest return so far, but not to less than this.
+const MIN_RELIABLE_RANGE_M: f32 = 4.0;
+/// Beyond this range, a tilted lidar's beams meet the floor or pass over walls.
+const MAX_TILTED_RANGE_M: f32 = 3.0;
+/// This close to `range_min`, a beam may fail because its target is too near.
+const RANGE_MIN_MARGIN_M: f32 = 0.1;
+/// How many beams are cast on the map to check a scan that has few returns.
 const SAMPLED_BEAMS: usize = 60;
-/// A longer sweep is a driver's mistake of units.
-const LONGEST_SWEEP: f32 = 0.5;
+/// A longer stated sweep is a driver's mistake of units.
+const MAX_SWEEP_S: f32 = 0.5;
 /// The cosine of the tilt up to which a scanner counts as level: about two degrees.
-const LEVEL: f32 = 0.9994;
+const MIN_LEVEL_COSINE: f32 = 0.9994;
 /// A scanner that covers this share of a turn sees all round.
-const ALL_ROUND: f32 = 0.94;
-/// Beams within so many radians of the edge of the field of view clear nothing. A slight error of heading would let
-/// them see through a thin leg that has just left it.
-const FRINGE: f32 = 0.05;
+const ALL_ROUND_SHARE: f32 = 0.94;
+/// Beams this close to the edge of the field of view clear nothing. A slight error of heading would let them see
+/// through a thin leg that has just left the view.
+const EDGE_MARGIN_RAD: f32 = 0.05;
 
 /// The fields of `sensor_msgs/LaserScan`.
 #[derive(Clone, Debug, Default)]
@@ -97,8 +100,9 @@ impl Scan {
     fn angle_quirk(&self) -> Option<DriverQuirk> {
         let count = self.ranges.len();
         let actual = self.angle_min + self.angle_increment * (count - 1) as f32;
-        let slack = self.angle_increment.abs() * COUNT_SLACK.max(COUNT_SLACK_SHARE * count as f32);
-        let agrees = count == 1 || (self.angle_max - actual).abs() <= slack;
+        let tolerance =
+            self.angle_increment.abs() * ANGLE_MAX_TOLERANCE_BEAMS.max(ANGLE_MAX_TOLERANCE_SHARE * count as f32);
+        let agrees = count == 1 || (self.angle_max - actual).abs() <= tolerance;
         (!agrees).then_some(DriverQuirk::AngleMax {
             stated: self.angle_max,
             actual,
@@ -108,11 +112,7 @@ impl Scan {
 
     fn stated_sweep(&self) -> f64 {
         let sweep = self.time_increment * (self.ranges.len() - 1) as f32;
-        if sweep.abs() <= LONGEST_SWEEP {
-            sweep.into()
-        } else {
-            0.0
-        }
+        if sweep.abs() <= MAX_SWEEP_S { sweep.into() } else { 0.0 }
     }
 }
 
@@ -145,7 +145,7 @@ impl RangeLimits {
         if before.is_some_and(|before| before != scan.range_max) {
             self.changes = self.changes.saturating_add(1);
         }
-        if self.follow_the_returns() {
+        if self.are_taken_from_returns() {
             self.min = self.min.min(scan.range_min);
             self.max = self.max.max(scan.range_max);
         } else {
@@ -155,13 +155,13 @@ impl RangeLimits {
     }
 
     /// Whether each scan states its own nearest and farthest return in place of limits.
-    fn follow_the_returns(&self) -> bool {
-        self.changes >= CHANGES_OF_A_FALSE_LIMIT
+    fn are_taken_from_returns(&self) -> bool {
+        self.changes >= FALSE_LIMIT_CHANGES
     }
 
     /// The ranges that are measurements.
     fn valid(&self) -> RangeInclusive<f32> {
-        let share = if self.follow_the_returns() {
+        let share = if self.are_taken_from_returns() {
             1.0
         } else {
             NO_RETURN_SHARE
@@ -179,10 +179,10 @@ struct Projection<'a> {
 }
 
 impl Projection<'_> {
-    fn echo(&self, index: usize, range: f32) -> RayPoint {
+    fn ray_point(&self, index: usize, range: f32) -> RayPoint {
         let (sin, cos) = (self.scan.angle_min + self.scan.angle_increment * index as f32).sin_cos();
         let mut point = self.isometry * Point3::new(range * cos, range * sin, 0.0);
-        // Otherwise a slight tilt would keep it from clearing nearby what it marked from afar.
+        // Otherwise a slight tilt would keep the scanner from clearing nearby what it marked from afar.
         if self.is_level {
             point.z = self.isometry.translation.z;
         }
@@ -193,16 +193,16 @@ impl Projection<'_> {
     }
 
     fn is_all_round(&self) -> bool {
-        self.is_level && self.scan.span() >= ALL_ROUND * TAU
+        self.is_level && self.scan.span() >= ALL_ROUND_SHARE * TAU
     }
 
-    fn is_in_fringe(&self, index: usize) -> bool {
+    fn is_near_edge(&self, index: usize) -> bool {
         let from_edge = index.min(self.scan.ranges.len() - 1 - index) as f32 * self.scan.angle_increment.abs();
-        !self.is_all_round() && from_edge < FRINGE.min(self.scan.span() / 4.0)
+        !self.is_all_round() && from_edge < EDGE_MARGIN_RAD.min(self.scan.span() / 4.0)
     }
 }
 
-/// Reads one lidar's scans, each in the light of those before it.
+/// Turns one lidar's scans into readings, using what its earlier scans have shown.
 #[derive(Default)]
 pub struct ScanReader {
     limits: RangeLimits,
@@ -215,7 +215,7 @@ impl ScanReader {
         scan: &Scan,
         mount: &Mount,
         config: &SensorConfig,
-        outline: &Footprint,
+        footprint: &Footprint,
     ) -> Result<Reading, BadReading> {
         scan.check()?;
         let isometry = mount.checked()?;
@@ -223,24 +223,26 @@ impl ScanReader {
         let projection = Projection {
             scan,
             isometry,
-            is_level: (isometry.rotation * Vector3::z()).z.abs() >= LEVEL,
+            is_level: (isometry.rotation * Vector3::z()).z.abs() >= MIN_LEVEL_COSINE,
         };
         let origin = isometry * Point3::origin();
-        let fan = ScanBeams {
+        let scan_beams = ScanBeams {
             first_angle: scan.angle_min,
             increment: scan.angle_increment,
-            is_closed: scan.span() >= ALL_ROUND * TAU,
+            is_closed: scan.span() >= ALL_ROUND_SHARE * TAU,
             ranges: &scan.ranges,
             valid: self.limits.valid(),
             is_on_robot: &|index, range| {
-                let could_be = range <= origin.coords.norm() + outline.outer_radius() as f32 || !projection.is_level;
-                range < config.min_range || (could_be && outline.holds(projection.echo(index, range).point.xy().cast()))
+                let is_within_reach =
+                    range <= origin.coords.norm() + footprint.outer_radius() as f32 || !projection.is_level;
+                range < config.min_range
+                    || (is_within_reach && footprint.holds(projection.ray_point(index, range).point.xy().cast()))
             },
-            is_ahead: &|index| projection.echo(index, 1.0).point.x > origin.x,
+            is_ahead: &|index| projection.ray_point(index, 1.0).point.x > origin.x,
         };
-        let beams = self.history.classify(&fan);
+        let beams = self.history.classify(&scan_beams);
         let bits: Vec<u32> = scan.ranges.iter().map(|range| range.to_bits()).collect();
-        let range_quirk = self.limits.follow_the_returns().then_some(DriverQuirk::RangeMax);
+        let range_quirk = self.limits.are_taken_from_returns().then_some(DriverQuirk::RangeMax);
         let mut reading = Reading {
             stamp: scan.stamp,
             stated_sweep: scan.stated_sweep(),
@@ -249,7 +251,7 @@ impl ScanReader {
             spacing: scan.angle_increment.abs(),
             hits: Vec::new(),
             ends: Vec::new(),
-            floor: if projection.is_level {
+            floor_height: if projection.is_level {
                 f32::NEG_INFINITY
             } else {
                 *config.heights.start()
@@ -265,49 +267,51 @@ impl ScanReader {
         Ok(reading)
     }
 
-    /// Gives `reading` its hits and its rays.
+    /// Fills in the hits and the ray ends of `reading`.
     fn trace(&self, projection: &Projection, beams: &[Beam], config: &SensorConfig, reading: &mut Reading) {
         // Rays are followed a little beyond the range that is kept, so that what is kept can be seen through.
         let furthest = self.limits.max.min(2.0 * SensorConfig::MAX_RANGE);
         for (index, &beam) in beams.iter().enumerate() {
             let (range, kind) = match beam {
-                Beam::Return(range) | Beam::Own(range) => (range.min(furthest), RayKind::Measured),
+                Beam::Return(range) | Beam::SelfHit(range) => (range.min(furthest), RayKind::Measured),
                 Beam::TooNear => (self.limits.min, RayKind::Measured),
                 Beam::NoReturn => (furthest, RayKind::NoReturn),
                 Beam::Failed { .. } => (furthest, RayKind::Failed),
                 Beam::Masked => continue,
             };
-            let echo = projection.echo(index, range);
-            if !projection.is_in_fringe(index) {
-                reading.ends.push(RayEnd { echo, kind });
+            let ray_point = projection.ray_point(index, range);
+            if !projection.is_near_edge(index) {
+                reading.ends.push(RayEnd { ray_point, kind });
             }
             let is_obstacle = matches!(beam, Beam::Return(_) | Beam::TooNear) && range <= config.max_range;
-            if is_obstacle && (projection.is_level || config.heights.contains(&echo.point.z)) {
-                reading.hits.push(HitColumn::of(echo));
+            if is_obstacle && (projection.is_level || config.heights.contains(&ray_point.point.z)) {
+                reading.hits.push(HitColumn::of(ray_point));
             }
         }
     }
 
-    fn coverage(&self, projection: &Projection, beams: &[Beam], config: &SensorConfig) -> Coverage {
-        let mut reach = RELIABLE_SHARE * self.limits.max.min(config.max_range);
+    fn coverage(&self, projection: &Projection, beams: &[Beam], config: &SensorConfig) -> ReadingCoverage {
+        let mut reliable_range = RELIABLE_RANGE_SHARE * self.limits.max.min(config.max_range);
         // Data sheets give the range for a white wall.
         if let Some(farthest) = self.history.farthest_return() {
-            reach = reach.min(farthest.max(LEAST_RELIABLE_RANGE));
+            reliable_range = reliable_range.min(farthest.max(MIN_RELIABLE_RANGE_M));
         }
         if !projection.is_level {
-            reach = reach.min(TILTED_RANGE);
+            reliable_range = reliable_range.min(MAX_TILTED_RANGE_M);
         }
         let origin = projection.isometry.translation.vector.xy();
-        let direction = |index: usize| projection.echo(index, 1.0).point.coords.xy() - origin;
+        let direction = |index: usize| projection.ray_point(index, 1.0).point.coords.xy() - origin;
         let sampled = (0..beams.len()).step_by(beams.len().div_ceil(SAMPLED_BEAMS));
-        let mut ahead = sampled.clone().filter(|&index| Coverage::is_ahead(&direction(index)));
+        let mut ahead = sampled
+            .clone()
+            .filter(|&index| ReadingCoverage::is_ahead(&direction(index)));
         let returns = beams.iter().filter(|beam| matches!(beam, Beam::Return(_))).count();
-        Coverage {
-            returned: returns as f32 / beams.len() as f32,
+        ReadingCoverage {
+            returned_share: returns as f32 / beams.len() as f32,
             is_covered: projection.scan.ranges.iter().all(|&range| range == f32::NEG_INFINITY),
             is_masked_ahead: ahead.all(|index| beams[index] == Beam::Masked),
             directions: sampled.map(direction).collect(),
-            ranges: self.limits.min.max(config.min_range) + NEAR_RANGE_MIN..=reach,
+            ranges: self.limits.min.max(config.min_range) + RANGE_MIN_MARGIN_M..=reliable_range,
         }
     }
 }

@@ -7,45 +7,48 @@ use nalgebra::{Matrix3, Point3, UnitQuaternion, Vector3};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::config::SensorConfig;
 use super::reading::DriverQuirk;
+use crate::sense::config::SensorConfig;
 
-/// A steeper plane is no floor: the tangent of 5°.
-const STEEPEST_SLOPE: f32 = 0.0875;
-/// A smaller slope is left alone: the tangent of 0.1°.
-const LEAST_SLOPE: f32 = 0.00175;
-/// In metres, in the robot's frame. A plane that passes higher than this under the sensor is furniture.
-const HIGHEST_LEVEL: f32 = 0.06;
+/// A steeper plane is not the floor. This is tan 5°.
+const MAX_SLOPE: f32 = 0.0875;
+/// A smaller slope is not corrected. This is tan 0.1°.
+const MIN_CORRECTED_SLOPE: f32 = 0.00175;
+/// A plane that passes under the sensor at a greater height, in the robot's frame, is furniture.
+const MAX_FLOOR_HEIGHT_M: f32 = 0.06;
 const RANSAC_DRAWS: usize = 48;
-/// A point is on a plane if it is within so many metres of it, and so many more for each metre from the sensor.
-const TOLERANCE: f32 = 0.012;
-const TOLERANCE_PER_METRE: f32 = 0.004;
-/// The floor has at least so many of the sampled points, and this share of them.
-const LEAST_INLIERS: usize = 25;
-const LEAST_INLIER_SHARE: f32 = 0.1;
-/// Their standard deviation across their narrowest direction, in metres. The foot of a wall has less.
-const LEAST_SPREAD: f32 = 0.08;
-/// A sensor's height does not change, so a plane whose level differs by more metres than this is a ramp or a step.
-const SAME_LEVEL: f32 = 0.03;
-/// After so many such planes in a row, it was the first level that was wrong.
+/// A point is an inlier if it is this close to the plane.
+const INLIER_TOLERANCE_M: f32 = 0.012;
+/// The tolerance grows by this share of the point's distance from the sensor.
+const INLIER_TOLERANCE_RANGE_SHARE: f32 = 0.004;
+/// The floor has at least this many inliers.
+const MIN_INLIERS: usize = 25;
+/// The floor's score is at least this share of the number of sampled points.
+const MIN_INLIER_SHARE: f32 = 0.1;
+/// The least standard deviation of the inliers across their narrowest direction. The foot of a wall has less.
+const MIN_SPREAD_M: f32 = 0.08;
+/// A sensor's height does not change, so a plane whose height differs by more than this is a ramp or a step.
+const HEIGHT_TOLERANCE_M: f32 = 0.03;
+/// After this many fits in a row at one other height, the first height is taken to have been wrong.
 const FITS_TO_RELEARN: u32 = 20;
-/// `base_frame` is evidently above the floor after so many fits at a level this many metres below it.
+/// The warning that `base_frame` is above the floor needs this many fits.
 const FITS_TO_WARN: u32 = 5;
-const EVIDENT_HEIGHT: f32 = 0.04;
-/// It is worth a warning if obstacles of this many metres are missed.
-const WORST_MISSED_HEIGHT: f32 = 0.12;
+/// The warning is given only if `base_frame` is more than this above the floor.
+const WARNING_BASE_HEIGHT_M: f32 = 0.04;
+/// The warning is given only if obstacles taller than this are missed.
+const WARNING_MISSED_HEIGHT_M: f32 = 0.12;
 
-/// z = slope_x · x + slope_y · y + level, with x and y from the sensor, and z in the robot's frame.
+/// z = slope_x · x + slope_y · y + floor_height, with x and y from the sensor, and z in the robot's frame.
 #[derive(Clone, Copy)]
 struct Plane {
     slope_x: f32,
     slope_y: f32,
-    level: f32,
+    floor_height: f32,
 }
 
 impl Plane {
-    /// By least squares.
-    fn through<'a>(points: impl Iterator<Item = &'a Point3<f32>>) -> Option<Self> {
+    /// The least-squares plane through `points`, unless it is too steep or too high to be the floor.
+    fn fit<'a>(points: impl Iterator<Item = &'a Point3<f32>>) -> Option<Self> {
         let mut normal_matrix = Matrix3::<f64>::zeros();
         let mut moments = Vector3::<f64>::zeros();
         for point in points {
@@ -57,9 +60,9 @@ impl Plane {
         let plane = Self {
             slope_x: solution.x,
             slope_y: solution.y,
-            level: solution.z,
+            floor_height: solution.z,
         };
-        (plane.slope() <= STEEPEST_SLOPE && plane.level <= HIGHEST_LEVEL).then_some(plane)
+        (plane.slope() <= MAX_SLOPE && plane.floor_height <= MAX_FLOOR_HEIGHT_M).then_some(plane)
     }
 
     fn slope(self) -> f32 {
@@ -68,8 +71,8 @@ impl Plane {
 
     /// How far `point` is above the plane, in tolerances.
     fn residual(self, point: &Point3<f32>) -> f32 {
-        let height = point.z - (self.slope_x * point.x + self.slope_y * point.y + self.level);
-        height / (TOLERANCE + TOLERANCE_PER_METRE * (point.x.abs() + point.y.abs()))
+        let height = point.z - (self.slope_x * point.x + self.slope_y * point.y + self.floor_height);
+        height / (INLIER_TOLERANCE_M + INLIER_TOLERANCE_RANGE_SHARE * (point.x.abs() + point.y.abs()))
     }
 
     fn inliers(self, points: &[Point3<f32>], tolerances: f32) -> Vec<Point3<f32>> {
@@ -77,7 +80,8 @@ impl Plane {
         points.iter().filter(is_inlier).copied().collect()
     }
 
-    /// MSAC's score. Nothing is seen below the floor, so a point there counts against the plane.
+    /// The MSAC score, Σ max(0, 1 − r²) over the residuals r. Nothing can be seen below the floor, so a point well
+    /// below the plane counts against it.
     fn score(self, points: &[Point3<f32>]) -> f32 {
         let score = |residual: f32| match residual {
             ..-2.0 => -0.5,
@@ -96,29 +100,29 @@ fn spread(points: &[Point3<f32>]) -> f32 {
         .sum::<nalgebra::Vector2<f32>>()
         / count;
     let deviations = points.iter().map(|point| point.coords.xy() - mean);
-    let covariance: nalgebra::Matrix2<f32> = deviations.map(|way| way * way.transpose() / count).sum();
+    let covariance: nalgebra::Matrix2<f32> = deviations.map(|offset| offset * offset.transpose() / count).sum();
     covariance.symmetric_eigenvalues().min().max(0.0).sqrt()
 }
 
 fn fit_floor(points: &[Point3<f32>]) -> Option<Plane> {
-    let could_be_floor = |point: &&Point3<f32>| point.z <= HIGHEST_LEVEL + STEEPEST_SLOPE * point.coords.xy().norm();
+    let could_be_floor = |point: &&Point3<f32>| point.z <= MAX_FLOOR_HEIGHT_M + MAX_SLOPE * point.coords.xy().norm();
     let low: Vec<Point3<f32>> = points.iter().filter(could_be_floor).copied().collect();
-    if low.len() < LEAST_INLIERS {
+    if low.len() < MIN_INLIERS {
         return None;
     }
     let mut random = Pcg64::seed_from_u64(0);
     let drawn = (0..RANSAC_DRAWS).filter_map(|_| {
         let three = [(); 3].map(|()| low[random.random_range(0..low.len())]);
-        Plane::through(three.iter()).map(|plane| (plane, plane.score(&low)))
+        Plane::fit(three.iter()).map(|plane| (plane, plane.score(&low)))
     });
     let (best, score) = drawn.max_by(|one, other| one.1.total_cmp(&other.1))?;
     let inliers = best.inliers(&low, 1.0);
-    let is_floor = inliers.len() >= LEAST_INLIERS
-        && score >= LEAST_INLIER_SHARE * points.len() as f32
-        && spread(&inliers) >= LEAST_SPREAD;
-    let refined = Plane::through(inliers.iter()).filter(|_| is_floor)?;
+    let is_floor = inliers.len() >= MIN_INLIERS
+        && score >= MIN_INLIER_SHARE * points.len() as f32
+        && spread(&inliers) >= MIN_SPREAD_M;
+    let refined = Plane::fit(inliers.iter()).filter(|_| is_floor)?;
     // The feet of walls lie within the tolerance, and would tilt the plane.
-    Plane::through(refined.inliers(&low, 0.5).iter())
+    Plane::fit(refined.inliers(&low, 0.5).iter())
 }
 
 /// The floor's height in the robot's frame, and how many fits have given it.
@@ -129,9 +133,9 @@ struct FloorHeight {
 }
 
 impl FloorHeight {
-    /// Returns whether `height` is this level.
-    fn absorb(&mut self, height: f32) -> bool {
-        let is_same = (height - self.height).abs() <= SAME_LEVEL;
+    /// Averages `height` in if it is within the tolerance, and returns whether it was.
+    fn try_merge(&mut self, height: f32) -> bool {
+        let is_same = (height - self.height).abs() <= HEIGHT_TOLERANCE_M;
         if is_same {
             self.fits = (self.fits + 1).min(FITS_TO_RELEARN);
             self.height += (height - self.height) / self.fits as f32;
@@ -142,11 +146,11 @@ impl FloorHeight {
 
 #[derive(Default)]
 pub struct FloorEstimator {
-    /// The last that was accepted. It stands while the floor is out of view.
+    /// The last plane that was accepted. It is kept while the floor is out of view.
     plane: Option<Plane>,
-    level: Option<FloorHeight>,
-    /// The other level that the latest fits have given.
-    rival: Option<FloorHeight>,
+    floor_height: Option<FloorHeight>,
+    /// Another height that the latest fits agree on, and that may replace `floor_height`.
+    candidate: Option<FloorHeight>,
 }
 
 impl FloorEstimator {
@@ -156,7 +160,7 @@ impl FloorEstimator {
         let is_in_range = |point: &Point3<f32>| point.coords.norm() <= SensorConfig::MAX_RANGE;
         let points: Vec<Point3<f32>> = from_sensor.filter(is_in_range).collect();
         if let Some(plane) = fit_floor(&points)
-            && self.accepts(plane.level)
+            && self.accepts(plane.floor_height)
         {
             self.plane = Some(plane);
         }
@@ -164,35 +168,35 @@ impl FloorEstimator {
 
     fn accepts(&mut self, height: f32) -> bool {
         let unfitted = FloorHeight { height, fits: 0 };
-        if self.level.get_or_insert(unfitted).absorb(height) {
-            self.rival = None;
+        if self.floor_height.get_or_insert(unfitted).try_merge(height) {
+            self.candidate = None;
             return true;
         }
-        let rival = self.rival.get_or_insert(unfitted);
-        if !rival.absorb(height) {
-            *rival = unfitted;
+        let candidate = self.candidate.get_or_insert(unfitted);
+        if !candidate.try_merge(height) {
+            *candidate = unfitted;
         }
-        let has_won = rival.fits >= FITS_TO_RELEARN;
-        if has_won {
-            self.level = self.rival.take();
+        let is_confirmed = candidate.fits >= FITS_TO_RELEARN;
+        if is_confirmed {
+            self.floor_height = self.candidate.take();
         }
-        has_won
+        is_confirmed
     }
 
     /// The rotation about the sensor that makes the floor level.
     pub fn levelling(&self) -> UnitQuaternion<f32> {
-        let tilted = self.plane.filter(|plane| plane.slope() >= LEAST_SLOPE);
+        let tilted = self.plane.filter(|plane| plane.slope() >= MIN_CORRECTED_SLOPE);
         let normal = tilted.map(|plane| Vector3::new(-plane.slope_x, -plane.slope_y, 1.0));
         normal
             .and_then(|normal| UnitQuaternion::rotation_between(&normal, &Vector3::z()))
             .unwrap_or_default()
     }
 
-    /// Heights count from `base_frame`, so one that is above the floor hides low obstacles.
+    /// Heights count from `base_frame`, so a frame that is above the floor hides low obstacles.
     pub fn quirk(&self, min_obstacle_height: f32) -> Option<DriverQuirk> {
-        let height = -self.level.filter(|level| level.fits >= FITS_TO_WARN)?.height;
+        let height = -self.floor_height.filter(|floor| floor.fits >= FITS_TO_WARN)?.height;
         let missed = height + min_obstacle_height;
-        (height > EVIDENT_HEIGHT && missed > WORST_MISSED_HEIGHT)
+        (height > WARNING_BASE_HEIGHT_M && missed > WARNING_MISSED_HEIGHT_M)
             .then_some(DriverQuirk::BaseAboveFloor { height, missed })
     }
 }

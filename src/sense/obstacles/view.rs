@@ -1,27 +1,29 @@
-//! What one reading saw of the space around it: for any spot, whether its rays stopped short, stopped there, or went on.
+//! The rays of one placed reading, sorted by bearing. For any position, they tell whether the sensor saw something in
+//! front of it, saw something at it, or saw through it.
 
 use std::f32::consts::{PI, TAU};
 
 use nalgebra::{Point3, Vector2};
 
-use super::heights::HeightRange;
-use super::reading::{RayKind, Reading};
 use crate::locate::Velocity;
+use crate::sense::messages::heights::HeightRange;
+use crate::sense::messages::reading::{RayKind, Reading};
 use crate::time::RosTime;
 use crate::world::Point;
 
-/// A ray speaks of a spot that it passes within so many metres of, above or below, and so many more for each metre.
-const HEIGHT_SLACK: f32 = 0.04;
-const HEIGHT_SLACK_PER_METRE: f32 = 0.015;
-/// Rays are looked for this many spacings to each side, so that one is always found within the field of view.
-const NEIGHBOURS: f32 = 1.2;
-/// A ray that meets the floor this many metres beyond a spot did not meet the foot of an obstacle there.
-const PAST_THE_FOOT: f32 = 0.05;
+/// A ray is evidence about a position if it passes this close above or below it.
+const HEIGHT_TOLERANCE_M: f32 = 0.04;
+/// The tolerance grows by this share of the distance from the sensor.
+const HEIGHT_TOLERANCE_RANGE_SHARE: f32 = 0.015;
+/// The search extends this many ray spacings to each side, so that it always finds a ray within the field of view.
+const SEARCH_SPACING_FACTOR: f32 = 1.2;
+/// A ray that meets the floor this far beyond a position did not meet the foot of an obstacle there.
+const FLOOR_MARGIN_M: f32 = 0.05;
 
 #[derive(Clone, Copy)]
 struct Ray {
     bearing: f32,
-    /// Seen from above.
+    /// The horizontal length.
     length: f32,
     /// Metres of height for each metre of length.
     slope: f32,
@@ -29,25 +31,26 @@ struct Ray {
     kind: RayKind,
 }
 
-/// What the rays about a spot say of it.
+/// How far the rays that pass a position go beyond it.
 #[derive(Clone, Copy, Debug)]
 pub struct Overshoot {
-    /// How many metres beyond the spot the shortest of them ends. It is negative if something is in front.
+    /// How far beyond the position the shortest ray ends. It is negative if something is in front.
     pub metres: f32,
-    /// The least reliable kind among them. Rays that failed have no say in `metres`.
-    pub weakest: RayKind,
+    /// The least reliable kind among the rays. Rays that failed do not count towards `metres`.
+    pub least_reliable: RayKind,
 }
 
 impl Overshoot {
-    fn joined(self, other: Self) -> Self {
+    fn combined(self, other: Self) -> Self {
         Self {
             metres: self.metres.min(other.metres),
-            weakest: self.weakest.max(other.weakest),
+            least_reliable: self.least_reliable.max(other.least_reliable),
         }
     }
 }
 
-/// How fast the places of a view move with the robot. A stamp that is off displaces each by that much a second.
+/// The velocity field of the robot's motion, v + ω × r. An error of δ seconds in a stamp displaces each point of a view
+/// by δ times the field there.
 #[derive(Clone, Copy)]
 pub struct EgoMotion {
     origin: Point,
@@ -61,20 +64,20 @@ impl EgoMotion {
     }
 }
 
-pub struct RayCoverage {
+pub struct SensorView {
     pub time: RosTime,
-    /// The robot's at that time, along the odometry's axes.
+    /// The robot's velocity at `time`, along the odometry's axes.
     velocity: Velocity,
     origin: Point3<f64>,
     spacing: f32,
     pub is_planar: bool,
-    /// What is nearer than this many metres may give no return.
+    /// An object that is nearer than this, in metres, may give no return.
     pub blind_range: f64,
-    /// By bearing.
+    /// Sorted by bearing.
     rays: Vec<Ray>,
 }
 
-impl RayCoverage {
+impl SensorView {
     /// The rays of `reading` go from `origin` to `ends`, in the odometry frame.
     pub fn new(
         time: RosTime,
@@ -85,14 +88,14 @@ impl RayCoverage {
     ) -> Self {
         let mut rays = Vec::new();
         for (end, kind) in ends {
-            let way = (end - origin).cast::<f32>();
-            let length = way.xy().norm();
+            let offset = (end - origin).cast::<f32>();
+            let length = offset.xy().norm();
             if length > 0.0 {
                 rays.push(Ray {
-                    bearing: way.y.atan2(way.x),
+                    bearing: offset.y.atan2(offset.x),
                     length,
-                    slope: way.z / length,
-                    is_on_floor: (end.z as f32) < reading.floor,
+                    slope: offset.z / length,
+                    is_on_floor: (end.z as f32) < reading.floor_height,
                     kind,
                 });
             }
@@ -114,8 +117,7 @@ impl RayCoverage {
         self.origin.xy()
     }
 
-    /// How this view moves with the robot.
-    pub fn flow(&self) -> EgoMotion {
+    pub fn ego_motion(&self) -> EgoMotion {
         EgoMotion {
             origin: self.origin(),
             velocity: self.velocity,
@@ -124,9 +126,9 @@ impl RayCoverage {
 
     /// Whether one of the rays next to the one through `position` has failed.
     pub fn has_failure_at(&self, position: Point) -> bool {
-        let way = (position - self.origin()).cast::<f32>();
-        let bearing = way.y.atan2(way.x);
-        let width = NEIGHBOURS * self.spacing;
+        let offset = (position - self.origin()).cast::<f32>();
+        let bearing = offset.y.atan2(offset.x);
+        let width = SEARCH_SPACING_FACTOR * self.spacing;
         let first = self.rays.partition_point(|ray| ray.bearing < bearing - width);
         let mut near = self.rays[first..]
             .iter()
@@ -134,21 +136,23 @@ impl RayCoverage {
         near.any(|ray| ray.kind == RayKind::Failed)
     }
 
-    /// What the rays that pass within `berth` metres of a spot, or the nearest, say of it. `None` unless some pass on
-    /// both sides, within `heights`.
-    pub fn overshoot(&self, position: Point, heights: HeightRange, berth: f32) -> Option<Overshoot> {
-        let way = (position - self.origin()).cast::<f32>();
-        let distance = way.norm();
-        let bearing = way.y.atan2(way.x);
-        let wanted = berth / distance;
-        // The nearest of sparse rays may all but touch the spot, so a berth takes in the next one too.
-        let widest = wanted.max(NEIGHBOURS * self.spacing + wanted.min(self.spacing)).min(PI);
+    /// The overshoot of the rays that pass within `clearance` metres of `position`, or else of the nearest rays. `None`
+    /// unless rays pass on both sides, within `heights`.
+    pub fn overshoot(&self, position: Point, heights: HeightRange, clearance: f32) -> Option<Overshoot> {
+        let offset = (position - self.origin()).cast::<f32>();
+        let distance = offset.norm();
+        let bearing = offset.y.atan2(offset.x);
+        let clearance_angle = clearance / distance;
+        // The nearest of sparse rays may all but touch the position, so a clearance takes in the next ray too.
+        let search_angle = clearance_angle
+            .max(SEARCH_SPACING_FACTOR * self.spacing + clearance_angle.min(self.spacing))
+            .min(PI);
 
         // The rays are in a ring, so the search on each side may go on from the other end.
         let (before, after) = self
             .rays
             .split_at(self.rays.partition_point(|ray| ray.bearing < bearing));
-        let is_near = |turn: f32| (if turn < 0.0 { turn + TAU } else { turn }) <= widest;
+        let is_near = |turn: f32| (if turn < 0.0 { turn + TAU } else { turn }) <= search_angle;
         let leftwards = after.iter().chain(before);
         let rightwards = before.iter().rev().chain(after.iter().rev());
         let left = self.overshoot_of(
@@ -161,30 +165,30 @@ impl RayCoverage {
             distance,
             heights,
         )?;
-        Some(left.joined(right))
+        Some(left.combined(right))
     }
 
-    /// Of those `rays` that pass at about `heights`, so far away.
+    /// The overshoot of those `rays` that are near `heights` at `distance` from the sensor.
     fn overshoot_of<'a>(
         &self,
         rays: impl Iterator<Item = &'a Ray>,
         distance: f32,
         heights: HeightRange,
     ) -> Option<Overshoot> {
-        let slack = HEIGHT_SLACK + HEIGHT_SLACK_PER_METRE * distance;
-        let about = heights.low - slack..=heights.high + slack;
+        let tolerance = HEIGHT_TOLERANCE_M + HEIGHT_TOLERANCE_RANGE_SHARE * distance;
+        let near_heights = heights.low - tolerance..=heights.high + tolerance;
         let core = heights.core(self.origin.z as f32);
         let mut shortest = f32::INFINITY;
-        let mut weakest = RayKind::Measured;
+        let mut least_reliable = RayKind::Measured;
         let mut is_crossed = false;
         for ray in rays {
             let height = self.origin.z as f32 + ray.slope * distance;
-            // The floor neither hides a spot nor is the obstacle that stood there.
-            let is_cut_short = ray.is_on_floor && ray.length < distance + PAST_THE_FOOT;
-            if is_cut_short || !about.contains(&height) {
+            // The floor neither hides a position nor is the obstacle that stood there.
+            let is_cut_short = ray.is_on_floor && ray.length < distance + FLOOR_MARGIN_M;
+            if is_cut_short || !near_heights.contains(&height) {
                 continue;
             }
-            weakest = weakest.max(ray.kind);
+            least_reliable = least_reliable.max(ray.kind);
             if ray.kind == RayKind::Failed {
                 continue;
             }
@@ -193,10 +197,11 @@ impl RayCoverage {
                 shortest = shortest.min(ray.length);
             }
         }
-        // Rays go over a low box as it leaves the field of view, and a lidar's rings straddle a table top.
+        // Some ray must cross the obstacle's own heights: rays go over a low box as it leaves the field of view, and a
+        // lidar's rings straddle a table top.
         is_crossed.then_some(Overshoot {
             metres: shortest - distance,
-            weakest,
+            least_reliable,
         })
     }
 }
