@@ -50,7 +50,7 @@ impl ExecutorConfig {
         self.limits.period()
     }
 
-    pub fn timeouts(&self) -> PoseTimeouts {
+    pub fn pose_timeouts(&self) -> PoseTimeouts {
         PoseTimeouts {
             pose: self.pose_timeout,
             correction: self.correction_timeout,

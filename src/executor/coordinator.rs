@@ -36,9 +36,9 @@ use crate::world::{InvalidWorld, OccupancyMap, Region, WorldSpec};
 
 pub struct Executor {
     config: ExecutorConfig,
-    awareness: StateEstimate,
+    estimate: StateEstimate,
     tasks: TaskManager,
-    schedule: WorkScheduler,
+    scheduler: WorkScheduler,
     /// Whether an evaluation is under way, beside the schedule's job.
     is_evaluating: bool,
     driver: Driver,
@@ -49,9 +49,9 @@ impl Executor {
         let awareness = StateEstimate::new(&config, spec);
         Self {
             driver: Driver::new(&config, &awareness),
-            awareness,
+            estimate: awareness,
             tasks: TaskManager::default(),
-            schedule: WorkScheduler::default(),
+            scheduler: WorkScheduler::default(),
             is_evaluating: false,
             config,
         }
@@ -62,39 +62,39 @@ impl Executor {
     }
 
     pub fn spec(&self) -> &WorldSpec {
-        self.awareness.surroundings().spec()
+        self.estimate.map_store().spec()
     }
 
     /// `None` unless the pose is fresh enough to drive by.
     pub fn robot(&self) -> Option<RobotState> {
-        self.awareness.robot()
+        self.estimate.robot()
     }
 
     pub fn statistics(&self) -> Statistics {
         Statistics {
-            steps: self.tasks.announcer().steps(),
-            slips: self.tasks.announcer().slips(),
-            plans: self.schedule.plans_begun(),
-            library_bytes: self.schedule.library_bytes(),
+            steps: self.tasks.action_publisher().steps(),
+            slips: self.tasks.action_publisher().slips(),
+            plans: self.scheduler.plans_begun(),
+            library_bytes: self.scheduler.library_bytes(),
             command_delay: self.driver.controller().delay().likeliest,
-            localisation_error: self.awareness.surroundings().uncertainty().pose,
+            localisation_error: self.estimate.map_store().uncertainty().pose,
             pace: self.tasks.pace().factor(),
         }
     }
 
     pub fn sensor_reports(&self) -> Vec<SensorReport> {
-        self.awareness.sensing().reports(self.awareness.clock().ros)
+        self.estimate.sensing().reports(self.estimate.clock().ros)
     }
 
     /// `None` while the robot's pose is not known.
     pub fn perception(&self) -> Option<Perception> {
-        let robot = self.awareness.robot()?;
-        let world = self.awareness.surroundings().world();
+        let robot = self.estimate.robot()?;
+        let world = self.estimate.map_store().world();
         Some(Perception {
             sensed: self
-                .awareness
+                .estimate
                 .sensing()
-                .obstacles(&robot.correction(), self.awareness.clock().ros),
+                .obstacles(&robot.correction(), self.estimate.clock().ros),
             planned_round: world.map(|world| world.sensed().clone()).unwrap_or_default(),
             trajectory: self.driver.follower().trajectory().to_vec(),
         })
@@ -123,7 +123,7 @@ impl Executor {
 
     /// Lets `act` change the tasks in view of everything else.
     fn with_tasks<T>(&mut self, act: impl FnOnce(&mut TaskManager, ExecutorContext) -> T) -> T {
-        act(&mut self.tasks, self.driver.context(&self.config, &self.awareness))
+        act(&mut self.tasks, self.driver.context(&self.config, &self.estimate))
     }
 
     fn refresh(&mut self) -> Option<Activity> {
@@ -136,14 +136,14 @@ impl Executor {
         if config.limits != self.config.limits {
             self.tasks.handle_new_limits();
         }
-        self.awareness.handle_config(&config);
-        self.driver.reconfigure(&config, &self.awareness);
+        self.estimate.handle_config(&config);
+        self.driver.reconfigure(&config, &self.estimate);
         self.config = config;
     }
 
     /// Call this before each batch of inputs. Returns whether the ROS clock has jumped back, which voids the pose.
     pub fn handle_clock(&mut self, clock: Clock) -> bool {
-        self.awareness.handle_clock(clock)
+        self.estimate.handle_clock(clock)
     }
 
     /// Reports an input that was refused, or anything else that an operator should see.
@@ -161,12 +161,12 @@ impl Executor {
 
     /// It takes effect with the report of a [`MapBatch`].
     pub fn handle_map_change(&mut self, change: MapChange) {
-        self.awareness.surroundings_mut().maps_mut().push(change);
+        self.estimate.map_store_mut().map_queue_mut().push(change);
     }
 
     /// Replaces the regions that were sent before.
     pub fn handle_regions(&mut self, regions: Result<Vec<Region>, InvalidWorld>) {
-        if let Err(cause) = regions.and_then(|regions| self.awareness.surroundings_mut().set_regions(regions)) {
+        if let Err(cause) = regions.and_then(|regions| self.estimate.map_store_mut().set_regions(regions)) {
             self.notice(&format!("regions were refused: {cause}"));
         }
     }
@@ -176,14 +176,14 @@ impl Executor {
         for (name, value) in values {
             let in_hand: Vec<&Formula> = self.tasks.formulas().collect();
             if let Err(unknown) = self
-                .awareness
-                .surroundings_mut()
+                .estimate
+                .map_store_mut()
                 .set_signal(normalise(name), value, &in_hand)
             {
                 self.notice(&unknown.to_string());
             }
         }
-        self.with_tasks(TaskManager::read_again);
+        self.with_tasks(TaskManager::reread_labels);
         self.refresh();
     }
 
@@ -191,24 +191,24 @@ impl Executor {
     pub fn handle_pose(&mut self, pose: Result<PoseFix, PoseProblem>) {
         let fix = match pose {
             Ok(fix) => fix,
-            Err(problem) => return self.awareness.handle_pose_problem(problem),
+            Err(problem) => return self.estimate.handle_pose_problem(problem),
         };
-        if let Some(movement) = self.awareness.handle_fix(fix, &self.config) {
-            self.with_tasks(|tasks, now| tasks.follow(movement, now));
+        if let Some(movement) = self.estimate.handle_fix(fix, &self.config) {
+            self.with_tasks(|tasks, now| tasks.handle_movement(movement, now));
             self.refresh();
         }
     }
 
     /// The localiser's variances of x and y, and their covariance.
     pub fn handle_covariance(&mut self, xx: f64, xy: f64, yy: f64) {
-        self.awareness.handle_covariance(xx, xy, yy);
+        self.estimate.handle_covariance(xx, xy, yy);
     }
 
     /// A scan or a cloud, or why it cannot be placed. `sensor` is a place in [`ExecutorConfig::sensors`].
     pub fn handle_sensor(&mut self, sensor: SensorId, message: Result<SensorMessage, BadReading>) {
-        let was_heard = self.awareness.sensing().is_heard(sensor);
-        let outcome = self.awareness.handle_sensor(sensor, message);
-        let name = self.awareness.sensing().name(sensor).to_owned();
+        let was_heard = self.estimate.sensing().is_heard(sensor);
+        let outcome = self.estimate.handle_sensor(sensor, message);
+        let name = self.estimate.sensing().name(sensor).to_owned();
         let refused = || format!("a message on `{name}` was refused");
         let quirks = match outcome {
             Ok(quirks) => quirks,
@@ -217,7 +217,7 @@ impl Executor {
         // At the start, a scan often comes before its transform or the clock, and that is no fault.
         if !was_heard {
             self.tasks.withdraw_notice(&refused());
-            self.driver.reconfigure(&self.config, &self.awareness);
+            self.driver.reconfigure(&self.config, &self.estimate);
         }
         for quirk in quirks {
             self.notice(&format!("the sensor `{name}`: {quirk}"));
@@ -228,23 +228,23 @@ impl Executor {
 
     /// Hands in a task. The mission goes on until the new task has a plan, and goes on if it is refused.
     pub fn handle_task(&mut self, text: &str, laps: LapLimit) -> Ticket {
-        self.awareness.surroundings_mut().maps_mut().await_changes();
-        let ticket = self.with_tasks(|tasks, now| tasks.hand_in(text, laps, now));
+        self.estimate.map_store_mut().map_queue_mut().await_changes();
+        let ticket = self.with_tasks(|tasks, now| tasks.submit(text, laps, now));
         self.refresh();
         ticket
     }
 
     /// Refuses a task in the way that all others are refused.
     pub fn handle_bad_task(&mut self, text: &str, refusal: Refusal) -> Ticket {
-        let ticket = self.with_tasks(|tasks, now| tasks.hand_in_bad(text, refusal, now));
+        let ticket = self.with_tasks(|tasks, now| tasks.submit_refused(text, refusal, now));
         self.refresh();
         ticket
     }
 
     /// Asks what a task would come to from here. The answer is an [`Event::Evaluated`].
     pub fn handle_evaluation(&mut self, text: &str) -> Ticket {
-        self.awareness.surroundings_mut().maps_mut().await_changes();
-        self.with_tasks(|tasks, now| tasks.ask(text, now))
+        self.estimate.map_store_mut().map_queue_mut().await_changes();
+        self.with_tasks(|tasks, now| tasks.submit_evaluation(text, now))
     }
 
     /// Cancels one task, or all of them.
@@ -259,7 +259,7 @@ impl Executor {
     /// While paused, the robot stands and the task still follows it. A pause outlasts the task.
     pub fn handle_pause(&mut self, paused: bool) {
         self.tasks.set_paused(paused);
-        self.with_tasks(TaskManager::read_again);
+        self.with_tasks(TaskManager::reread_labels);
         self.refresh();
     }
 
@@ -270,7 +270,7 @@ impl Executor {
 
     /// The node is ending. A robot that follows actions is told to stop, and the saved mission is left as it is.
     pub fn handle_shutdown(&mut self) {
-        self.with_tasks(TaskManager::announce_stop);
+        self.with_tasks(TaskManager::publish_stop);
         self.driver.follower_mut().release();
     }
 
@@ -278,36 +278,36 @@ impl Executor {
 
     /// The maps to take in, if the last have been.
     pub fn poll_map_job(&mut self) -> Option<MapBatch> {
-        self.awareness.review_uncertainty(&self.config);
-        let surroundings = self.awareness.surroundings_mut();
+        self.estimate.update_uncertainty(&self.config);
+        let surroundings = self.estimate.map_store_mut();
         surroundings.set_waypoints(self.tasks.formulas_to_plan());
-        surroundings.poll_map_job()
+        surroundings.poll_map_batch()
     }
 
     /// The job to run, if the worker is free and there is one. Work that has gone stale is cancelled here too.
     pub fn poll_job(&mut self) -> Option<WorkItem> {
-        let blueprint = self.awareness.surroundings().blueprint()?;
-        let running = self.schedule.poll(&self.demand())?;
-        let Some(assignment) = self.assignment(running.purpose) else {
-            unreachable!("{:?} was scheduled, and nothing demands it", running.purpose);
+        let blueprint = self.estimate.map_store().world_inputs()?;
+        let running = self.scheduler.poll(&self.work_demand())?;
+        let Some(assignment) = self.work_request(running.kind) else {
+            unreachable!("{:?} was scheduled, and nothing demands it", running.kind);
         };
-        Some(self.job(blueprint, assignment, running.watch))
+        Some(self.work_item(blueprint, assignment, running.token))
     }
 
     /// The next evaluation, if the last has been answered. It may take long, so it is for a worker of its own.
     pub fn poll_evaluation(&mut self) -> Option<WorkItem> {
-        let surroundings = self.awareness.surroundings();
-        let is_free = !self.is_evaluating && !surroundings.maps().is_awaited();
-        let query = self.tasks.queue().next_query().filter(|_| is_free)?;
-        let Some(blueprint) = surroundings.blueprint() else {
+        let surroundings = self.estimate.map_store();
+        let is_free = !self.is_evaluating && !surroundings.map_queue().is_awaited();
+        let query = self.tasks.queue().next_evaluation().filter(|_| is_free)?;
+        let Some(blueprint) = surroundings.world_inputs() else {
             // The map that it waited for has been refused.
-            self.tasks.answer(query.ticket, Err(Refusal::NoMap));
+            self.tasks.answer_evaluation(query.ticket, Err(Refusal::NoMap));
             return None;
         };
         self.is_evaluating = true;
         Some(WorkItem {
-            built: surroundings.world().cloned(),
-            ..self.job(
+            built_world: surroundings.world().cloned(),
+            ..self.work_item(
                 blueprint,
                 WorkRequest::Evaluate(query.ticket, query.formula.clone()),
                 CancellationToken::default(),
@@ -328,27 +328,27 @@ impl Executor {
         }
     }
 
-    fn job(&self, blueprint: WorldInputs, assignment: WorkRequest, watch: CancellationToken) -> WorkItem {
-        let position = match self.awareness.place() {
+    fn work_item(&self, blueprint: WorldInputs, assignment: WorkRequest, watch: CancellationToken) -> WorkItem {
+        let position = match self.estimate.location() {
             Some(place) => place.planning_position(),
-            None => self.awareness.last_position().unwrap_or_default(),
+            None => self.estimate.last_position().unwrap_or_default(),
         };
         WorkItem {
-            blueprint,
-            built: None,
-            signals: self.awareness.surroundings().signals().clone(),
+            world_inputs: blueprint,
+            built_world: None,
+            signals: self.estimate.map_store().signals().clone(),
             position,
-            gait: self.gait(),
+            robot_model: self.robot_model(),
             pace: self.tasks.pace().factor(),
             minimum_probability: self.config.minimum_probability,
-            assignment,
-            watch,
+            request: assignment,
+            token: watch,
         }
     }
 
     pub fn workload(&self) -> Workload {
-        let is_busy = self.schedule.purpose().is_some() || self.awareness.surroundings().maps().is_busy();
-        if is_busy && self.tasks.queue().newest().is_some() && self.awareness.robot().is_some() {
+        let is_busy = self.scheduler.running_kind().is_some() || self.estimate.map_store().map_queue().is_busy();
+        if is_busy && self.tasks.queue().newest().is_some() && self.estimate.robot().is_some() {
             Workload::Awaited
         } else if is_busy || self.is_evaluating {
             Workload::Busy
@@ -357,12 +357,12 @@ impl Executor {
         }
     }
 
-    fn gait(&self) -> RobotModel {
+    fn robot_model(&self) -> RobotModel {
         let controller = self.driver.controller();
-        let follower = self.driver.context(&self.config, &self.awareness).follower;
+        let follower = self.driver.context(&self.config, &self.estimate).follower;
         RobotModel {
             limits: self.config.limits,
-            pose: self.awareness.last_pose(),
+            pose: self.estimate.last_pose(),
             velocity: controller.last_command(),
             delay: controller.delay().expected(),
             is_optimised: follower.avoids_obstacles,
@@ -370,97 +370,97 @@ impl Executor {
         }
     }
 
-    fn demand(&self) -> WorkDemand {
-        let surroundings = self.awareness.surroundings();
+    fn work_demand(&self) -> WorkDemand {
+        let surroundings = self.estimate.map_store();
         WorkDemand {
             revision: surroundings.revision(),
-            candidate: self.tasks.queue().newest().map(|candidate| candidate.ticket),
-            can_start: self.awareness.robot().is_some() && !surroundings.maps().is_awaited(),
+            pending_task: self.tasks.queue().newest().map(|candidate| candidate.ticket),
+            can_start: self.estimate.robot().is_some() && !surroundings.map_queue().is_awaited(),
             mission: self
                 .tasks
                 .mission()
-                .map(|mission| MissionDemand::of(mission, &self.awareness)),
-            is_built: surroundings.is_built(),
+                .map(|mission| MissionDemand::of(mission, &self.estimate)),
+            is_world_built: surroundings.is_world_built(),
         }
     }
 
-    fn assignment(&self, purpose: WorkKind) -> Option<WorkRequest> {
+    fn work_request(&self, purpose: WorkKind) -> Option<WorkRequest> {
         let queue = self.tasks.queue();
         let mission = self.tasks.mission();
         Some(match purpose {
             WorkKind::Start(_) => WorkRequest::Start {
                 formula: queue.newest()?.formula.clone(),
                 recent_maps: self
-                    .awareness
-                    .surroundings()
+                    .estimate
+                    .map_store()
                     .past_maps()
-                    .recent(self.awareness.clock().ros, self.config.blocked_timeout),
+                    .recent(self.estimate.clock().ros, self.config.blocked_timeout),
             },
-            WorkKind::Continue(_) => WorkRequest::Continue(Box::new(mission?.progress().monitor().clone())),
-            WorkKind::Build => WorkRequest::Build,
+            WorkKind::Replan(_) => WorkRequest::Replan(Box::new(mission?.progress().monitor().clone())),
+            WorkKind::BuildWorld => WorkRequest::BuildWorld,
             WorkKind::Forecast(_, from) => WorkRequest::Forecast {
-                plan: mission?.guidance().plan()?.clone(),
+                plan: mission?.plan_manager().plan()?.clone(),
                 from,
             },
-            WorkKind::Warm => WorkRequest::Warm {
+            WorkKind::WarmLibrary => WorkRequest::WarmLibrary {
                 last_task: self.tasks.last_task().cloned(),
             },
         })
     }
 
     pub fn handle_report(&mut self, WorkReport(finding): WorkReport) {
-        let purpose = self.schedule.purpose();
+        let purpose = self.scheduler.running_kind();
         match finding {
-            WorkResult::Maps(report) => self.take_maps(*report),
-            WorkResult::Evaluated(ticket, answer) => self.take_answer(ticket, answer),
+            WorkResult::Maps(report) => self.handle_map_report(*report),
+            WorkResult::Evaluated(ticket, answer) => self.handle_evaluation_result(ticket, answer),
             WorkResult::World(world) => {
-                if self.awareness.handle_world(&world) {
+                if self.estimate.handle_world(&world) {
                     self.with_tasks(|tasks, now| tasks.adopt_world(world, now));
                 }
             }
-            WorkResult::Plan(plan) => {
+            WorkResult::FirstPlan(plan) => {
                 let state = plan.task_state(plan.start().state);
                 if let Some(WorkKind::Start(ticket)) = purpose
-                    && self.with_tasks(|tasks, now| tasks.start(ticket, *plan, now))
+                    && self.with_tasks(|tasks, now| tasks.start_mission(ticket, *plan, now))
                 {
                     self.handle_new_mission(ticket, state);
                 }
             }
-            WorkResult::Outlook(outlook) => self.take_outlook(purpose, *outlook),
-            WorkResult::Shut(shut) => {
+            WorkResult::Forecast(outlook) => self.handle_route_forecast(purpose, *outlook),
+            WorkResult::Blocked(shut) => {
                 let state = shut.state;
                 if let Some(WorkKind::Start(ticket)) = purpose
-                    && self.with_tasks(|tasks, now| tasks.start_shut(ticket, shut, now))
+                    && self.with_tasks(|tasks, now| tasks.start_blocked_mission(ticket, shut, now))
                 {
                     self.handle_new_mission(ticket, state);
                 }
             }
             WorkResult::Done { outcome, library_bytes } => {
-                let revision = self.awareness.surroundings().revision();
-                if let Some(ended) = self.schedule.handle_done(&outcome, revision, library_bytes) {
-                    self.finish(&ended, outcome);
+                let revision = self.estimate.map_store().revision();
+                if let Some(ended) = self.scheduler.handle_done(&outcome, revision, library_bytes) {
+                    self.handle_work_done(&ended, outcome);
                 }
             }
         }
         self.refresh();
     }
 
-    fn take_maps(&mut self, report: MapReport) {
-        let now = self.awareness.clock().ros;
-        let surroundings = self.awareness.surroundings_mut();
+    fn handle_map_report(&mut self, report: MapReport) {
+        let now = self.estimate.clock().ros;
+        let surroundings = self.estimate.map_store_mut();
         let news = surroundings.handle_map_report(report, now, self.config.blocked_timeout);
         for notice in &news.notices {
             self.notice(notice);
         }
         if news.has_forgotten {
-            self.tasks.handle_forgetting();
+            self.tasks.handle_obstacles_forgotten();
         }
     }
 
-    fn take_answer(&mut self, ticket: Ticket, answer: Result<Forecast, Refusal>) {
+    fn handle_evaluation_result(&mut self, ticket: Ticket, answer: Result<Forecast, Refusal>) {
         self.is_evaluating = false;
         self.stop_if_planner_panicked(answer.as_ref().err());
-        self.tasks.answer(ticket, answer);
+        self.tasks.answer_evaluation(ticket, answer);
     }
 
     /// A planner with a bug may have made the running plan too, and when in doubt the robot stops.
@@ -470,34 +470,34 @@ impl Executor {
         }
     }
 
-    fn take_outlook(&mut self, purpose: Option<WorkKind>, outlook: RouteForecast) {
+    fn handle_route_forecast(&mut self, purpose: Option<WorkKind>, outlook: RouteForecast) {
         match purpose {
             // The task has ended before its plan came.
             Some(WorkKind::Start(_)) => {}
-            Some(WorkKind::Continue(ticket)) => self.with_tasks(|tasks, now| tasks.adopt_plan(ticket, outlook, now)),
+            Some(WorkKind::Replan(ticket)) => self.with_tasks(|tasks, now| tasks.adopt_plan(ticket, outlook, now)),
             Some(WorkKind::Forecast(ticket, from)) => {
                 self.with_tasks(|tasks, now| tasks.adopt_forecast(ticket, from, outlook, now));
             }
-            Some(WorkKind::Build | WorkKind::Warm) | None => debug_assert!(false, "upkeep makes no plan"),
+            Some(WorkKind::BuildWorld | WorkKind::WarmLibrary) | None => debug_assert!(false, "upkeep makes no plan"),
         }
     }
 
     /// The task of the running job has become the mission, in `state`.
     fn handle_new_mission(&mut self, ticket: Ticket, state: TaskState) {
         let from = self
-            .awareness
-            .place()
+            .estimate
+            .location()
             .zip(self.tasks.mission())
             .map(|(place, mission)| MissionPosition {
                 state,
                 version: mission.progress().monitor().version(),
                 cell: place.cell,
             });
-        self.schedule.handle_start(ticket, from);
+        self.scheduler.handle_start(ticket, from);
         self.driver.handle_new_mission();
     }
 
-    fn finish(&mut self, ended: &RunningWork, outcome: Result<(), WorkError>) {
+    fn handle_work_done(&mut self, ended: &RunningWork, outcome: Result<(), WorkError>) {
         let refusal = match outcome {
             Ok(()) => None,
             Err(WorkError::Refused(refusal)) => Some(refusal),
@@ -505,18 +505,18 @@ impl Executor {
             Err(WorkError::Cancelled) => return,
         };
         self.stop_if_planner_panicked(refusal.as_ref());
-        match (ended.purpose, refusal) {
-            (WorkKind::Continue(ticket), refusal) => self.tasks.finish_attempt(ticket, ended.attempt(), refusal),
+        match (ended.kind, refusal) {
+            (WorkKind::Replan(ticket), refusal) => self.tasks.finish_plan_attempt(ticket, ended.attempt(), refusal),
             // What the other jobs found has come in their earlier reports.
             (_, None) => {}
             (WorkKind::Start(ticket), Some(refusal)) => {
-                self.with_tasks(|tasks, now| tasks.refuse_candidate(ticket, refusal, now));
+                self.with_tasks(|tasks, now| tasks.refuse_pending(ticket, refusal, now));
             }
-            (WorkKind::Build | WorkKind::Forecast(..), Some(refusal)) => {
+            (WorkKind::BuildWorld | WorkKind::Forecast(..), Some(refusal)) => {
                 self.notice(&format!("the world cannot be built: {refusal}"));
             }
             // Whatever needs the options will be refused for the same cause, and will say so.
-            (WorkKind::Warm, Some(_)) => {}
+            (WorkKind::WarmLibrary, Some(_)) => {}
         }
     }
 
@@ -529,36 +529,36 @@ impl Executor {
 
     /// Call this once a control period, after [`Executor::handle_clock`]. Returns the velocity to send, if any.
     pub fn tick(&mut self) -> Option<Velocity> {
-        let clock = self.awareness.clock();
+        let clock = self.estimate.clock();
         let tick = self.driver.begin_tick(clock.ros, &self.config);
-        self.awareness.look(self.tasks.mission(), &self.config);
-        self.pass_time(tick.elapsed);
-        self.look_again_if_due();
+        self.estimate.update_obstacles(self.tasks.mission(), &self.config);
+        self.advance_timers(tick.elapsed);
+        self.recheck_blockage_if_due();
         let activity = self.refresh();
         let command = match (self.tasks.mission(), &activity) {
             (Some(mission), Some(activity)) => {
                 self.driver
-                    .drive(mission, activity, tick, &self.config, &self.awareness)
+                    .drive(mission, activity, tick, &self.config, &self.estimate)
             }
-            _ => self.driver.rest(tick),
+            _ => self.driver.idle(tick),
         };
         let is_sent = self.driver.should_send(self.tasks.is_active(), clock.steady);
         (is_sent && self.config.limits.drive.sends_velocity()).then_some(command)
     }
 
-    fn pass_time(&mut self, elapsed: Duration) {
-        let counted = self.schedule.pass_time(elapsed);
+    fn advance_timers(&mut self, elapsed: Duration) {
+        let counted = self.scheduler.count_time(elapsed);
         let event = self.driver.follower_mut().poll_event();
-        if self.with_tasks(|tasks, now| tasks.pass_time(counted, event, now)) == ProgressVerdict::Impasse
-            && let (Some(mission), Some(position)) = (self.tasks.mission(), self.awareness.last_position())
+        if self.with_tasks(|tasks, now| tasks.advance_timers(counted, event, now)) == ProgressVerdict::Impasse
+            && let (Some(mission), Some(position)) = (self.tasks.mission(), self.estimate.last_position())
         {
-            self.awareness.add_impasse(mission.guidance().route_from(position));
+            self.estimate.add_impasse(mission.plan_manager().route_from(position));
         }
     }
 
-    fn look_again_if_due(&mut self) {
-        if self.tasks.poll_recheck(&self.config) && self.awareness.look_again() {
-            self.tasks.handle_forgetting();
+    fn recheck_blockage_if_due(&mut self) {
+        if self.tasks.poll_recheck(&self.config) && self.estimate.forget_out_of_view() {
+            self.tasks.handle_obstacles_forgotten();
         }
     }
 }

@@ -4,8 +4,8 @@ use crate::planner::ExecutablePlan;
 use crate::world::{Cell, GridGeometry, Point, World};
 
 /// How far the robot must be into a cell for that to be a step: this many metres, or this share of it if that is less.
-const MARGIN_METRES: f64 = 0.1;
-const MARGIN_SHARE: f64 = 0.25;
+const STEP_MARGIN_M: f64 = 0.1;
+const MAX_STEP_MARGIN_SHARE: f64 = 0.25;
 const SAMPLES_PER_CELL: f64 = 10.0;
 const MAX_SAMPLES: f64 = 1e5;
 
@@ -42,7 +42,7 @@ impl CellTracker {
     pub fn advance(&mut self, grid: &GridGeometry, to: Point) -> Vec<Cell> {
         let from = self.position;
         self.position = to;
-        let margin = (MARGIN_METRES / grid.size).min(MARGIN_SHARE);
+        let margin = (STEP_MARGIN_M / grid.size).min(MAX_STEP_MARGIN_SHARE);
         let samples = ((to - from).norm() / grid.size * SAMPLES_PER_CELL)
             .ceil()
             .clamp(1.0, MAX_SAMPLES);
@@ -50,9 +50,9 @@ impl CellTracker {
         for sample in 1..=samples as u32 {
             let point = from + (to - from) * (f64::from(sample) / samples);
             let cell = grid.locate(point);
-            let is_well_inside = off_centre(grid, point, cell) <= 0.5 - margin;
+            let is_well_inside = cells_from_centre(grid, point, cell) <= 0.5 - margin;
             // A robot that runs along an edge is never far into any cell, but it does leave the old one behind.
-            let has_left_behind = off_centre(grid, point, self.cell) >= 0.5 + 2.0 * margin;
+            let has_left_behind = cells_from_centre(grid, point, self.cell) >= 0.5 + 2.0 * margin;
             if cell != self.cell && (is_well_inside || has_left_behind) {
                 self.cell = cell;
                 entered.push(cell);
@@ -63,7 +63,7 @@ impl CellTracker {
 }
 
 /// How many cells `point` is from the centre of `cell`, along the axis on which it is further.
-fn off_centre(grid: &GridGeometry, point: Point, cell: Cell) -> f64 {
+fn cells_from_centre(grid: &GridGeometry, point: Point, cell: Cell) -> f64 {
     let at = grid.to_grid(point);
     let across = (at.x - f64::from(cell.x) - 0.5).abs();
     let up = (at.y - f64::from(cell.y) - 0.5).abs();

@@ -12,13 +12,13 @@ use crate::world::{Cell, GridGeometry, OccupancyMap, Point, Pose, UNKNOWN, World
 
 /// The whole map reaches at least this many metres beyond what it must hold, so that there is a way round. When it
 /// grows, it grows by this many more, because a new size costs the planner its library.
-const ROOM: f64 = 3.0;
-const GROWTH: f64 = 4.0;
+const MIN_BORDER_M: f64 = 3.0;
+const GROWTH_M: f64 = 4.0;
 /// It is redrawn for each map, so it is kept to this many pixels, and to this many a side.
-const MOST_PIXELS: f64 = (1 << 24) as f64;
-const LONGEST_SIDE: f64 = 16_384.0;
+const MAX_AREA_PX: f64 = (1 << 24) as f64;
+const MAX_SIDE_PX: f64 = 16_384.0;
 /// Lattices that differ by less than this share of a pixel are the same.
-const ALIGNED: f64 = 1e-3;
+const ALIGNMENT_TOLERANCE_PX: f64 = 1e-3;
 
 /// A rectangle in the pixels of the map that was received last.
 #[derive(Clone, Copy)]
@@ -35,14 +35,14 @@ impl Extent {
         };
         let corners = points.iter().map(|&point| pixels.to_grid(point).coords);
         corners.fold(empty, |extent, corner| {
-            extent.with(Self {
+            extent.union(Self {
                 low: corner,
                 high: corner,
             })
         })
     }
 
-    fn with(self, other: Self) -> Self {
+    fn union(self, other: Self) -> Self {
         Self {
             low: self.low.inf(&other.low),
             high: self.high.sup(&other.high),
@@ -56,11 +56,11 @@ impl Extent {
         }
     }
 
-    fn meets(self, other: Self) -> bool {
+    fn intersects(self, other: Self) -> bool {
         self.low < other.high && other.low < self.high
     }
 
-    fn holds(self, other: Self) -> bool {
+    fn contains(self, other: Self) -> bool {
         self.low <= other.low && other.high <= self.high
     }
 
@@ -68,8 +68,8 @@ impl Extent {
         (self.high - self.low).product()
     }
 
-    fn fits(self) -> bool {
-        self.area() <= MOST_PIXELS && (self.high - self.low).max() <= LONGEST_SIDE
+    fn is_within_limits(self) -> bool {
+        self.area() <= MAX_AREA_PX && (self.high - self.low).max() <= MAX_SIDE_PX
     }
 
     fn geometry(self, pixels: &GridGeometry) -> GridGeometry {
@@ -89,7 +89,7 @@ impl Extent {
 pub struct MapAccumulator {
     received: Option<Arc<OccupancyMap>>,
     /// `None` while the received map is the whole map.
-    whole: Option<Arc<OccupancyMap>>,
+    accumulated: Option<Arc<OccupancyMap>>,
 }
 
 fn has_same_lattice(one: &GridGeometry, other: &GridGeometry) -> bool {
@@ -116,8 +116,8 @@ impl MapAccumulator {
     }
 
     /// The map to plan and drive on.
-    pub fn whole(&self) -> Option<&Arc<OccupancyMap>> {
-        self.whole.as_ref().or(self.received.as_ref())
+    pub fn accumulated(&self) -> Option<&Arc<OccupancyMap>> {
+        self.accumulated.as_ref().or(self.received.as_ref())
     }
 
     pub fn handle_map(&mut self, map: Arc<OccupancyMap>, spec: &WorldSpec) {
@@ -128,13 +128,13 @@ impl MapAccumulator {
         });
         let has_rolled = is_same_window && before != Some(pixels);
         // A map of another size is a new drawing of everything, and what it leaves out would be stale.
-        let behind = self.whole().filter(|_| is_same_window).cloned();
+        let behind = self.accumulated().filter(|_| is_same_window).cloned();
         self.received = Some(map);
         self.redraw(spec, behind.as_deref(), has_rolled);
     }
 
     pub fn handle_regions(&mut self, spec: &WorldSpec) {
-        let behind = self.whole.clone();
+        let behind = self.accumulated.clone();
         self.redraw(spec, behind.as_deref(), false);
     }
 
@@ -147,27 +147,27 @@ impl MapAccumulator {
         let Some(received) = self.received.clone() else {
             return;
         };
-        let Some(geometry) = self.whole_geometry(received.geometry(), spec, has_rolled) else {
+        let Some(geometry) = self.accumulated_geometry(received.geometry(), spec, has_rolled) else {
             let tidied = spec.without_slivers(&received);
-            return self.replace_whole((!Arc::ptr_eq(&tidied, &received)).then_some(tidied));
+            return self.replace_accumulated((!Arc::ptr_eq(&tidied, &received)).then_some(tidied));
         };
         let mut data = vec![UNKNOWN; geometry.area()];
         for layer in behind.into_iter().chain([&*received]) {
             paste(layer, &mut data, &geometry);
         }
         // A map at the limit of its coordinates cannot be widened, and is used as it is.
-        self.replace_whole(OccupancyMap::new(geometry, data).ok().map(Arc::new));
+        self.replace_accumulated(OccupancyMap::new(geometry, data).ok().map(Arc::new));
     }
 
-    fn replace_whole(&mut self, whole: Option<Arc<OccupancyMap>>) {
+    fn replace_accumulated(&mut self, whole: Option<Arc<OccupancyMap>>) {
         // The same map again must stay the same object, or it would be planned on again.
-        if whole != self.whole {
-            self.whole = whole;
+        if whole != self.accumulated {
+            self.accumulated = whole;
         }
     }
 
     /// `None` if the received map, which has these `pixels`, needs no widening or cannot have it.
-    fn whole_geometry(&self, pixels: &GridGeometry, spec: &WorldSpec, has_rolled: bool) -> Option<GridGeometry> {
+    fn accumulated_geometry(&self, pixels: &GridGeometry, spec: &WorldSpec, has_rolled: bool) -> Option<GridGeometry> {
         let own = Extent::of(&pixels.corners(), pixels);
         let mut regions: Vec<Extent> = spec
             .regions
@@ -175,36 +175,36 @@ impl MapAccumulator {
             .map(|region| Extent::of(&region.shape.hull(), pixels))
             .collect();
         let old = self
-            .whole
+            .accumulated
             .as_ref()
             .map(|whole| whole.geometry())
             .filter(|old| has_same_lattice(old, pixels));
-        let is_partial = old.is_some() || has_rolled || regions.iter().any(|region| !own.meets(*region));
+        let is_partial = old.is_some() || has_rolled || regions.iter().any(|region| !own.intersects(*region));
         if !spec.unknown_is_free || !is_partial {
             return None;
         }
 
-        let room = (ROOM / pixels.size).ceil();
-        let growth = (GROWTH / pixels.size).ceil();
+        let room = (MIN_BORDER_M / pixels.size).ceil();
+        let growth = (GROWTH_M / pixels.size).ceil();
         let mut needed = own.widened(room);
         // Regions that are too far away stay off the map, and must not keep the nearer ones off it.
-        regions.sort_by(|one, other| own.with(*one).area().total_cmp(&own.with(*other).area()));
+        regions.sort_by(|one, other| own.union(*one).area().total_cmp(&own.union(*other).area()));
         for region in regions {
-            let wider = needed.with(region.widened(room));
-            if wider.widened(growth).fits() {
+            let wider = needed.union(region.widened(room));
+            if wider.widened(growth).is_within_limits() {
                 needed = wider;
             }
         }
         let mut whole = needed.widened(growth);
         if let Some(old) = old {
             let had = Extent::of(&old.corners(), pixels);
-            let is_aligned = (had.low - had.low.map(f64::round)).amax() < ALIGNED;
-            if had.holds(needed) {
+            let is_aligned = (had.low - had.low.map(f64::round)).amax() < ALIGNMENT_TOLERANCE_PX;
+            if had.contains(needed) {
                 return Some(if is_aligned { old.clone() } else { had.geometry(pixels) });
             }
-            whole = Some(whole.with(had)).filter(|both| both.fits()).unwrap_or(whole);
+            whole = Some(whole.union(had)).filter(|both| both.is_within_limits()).unwrap_or(whole);
         }
-        whole.fits().then(|| whole.geometry(pixels))
+        whole.is_within_limits().then(|| whole.geometry(pixels))
     }
 }
 
@@ -225,7 +225,7 @@ mod tests {
     }
 
     fn value_at(atlas: &MapAccumulator, x: f64) -> Option<i8> {
-        let whole = atlas.whole().unwrap();
+        let whole = atlas.accumulated().unwrap();
         whole
             .geometry()
             .cell_at(Point::new(x, 1.0))
@@ -237,9 +237,9 @@ mod tests {
         let spec = world_file("unknown: free\nregions: {a: {circle: [30, 1, 1]}, moon: {circle: [1e7, 0, 1]}}").spec;
         let mut atlas = MapAccumulator::default();
         atlas.handle_map(window(0.0, 100), &spec);
-        let first = atlas.whole().unwrap().geometry().clone();
+        let first = atlas.accumulated().unwrap().geometry().clone();
         atlas.handle_map(window(1.5, 0), &spec);
-        assert_eq!(atlas.whole().unwrap().geometry(), &first);
+        assert_eq!(atlas.accumulated().unwrap().geometry(), &first);
         assert_eq!(
             [1.45, 1.55, 30.0, 1e7].map(|x| value_at(&atlas, x)),
             [Some(100), Some(0), Some(UNKNOWN), None]
@@ -257,7 +257,7 @@ mod tests {
             let mut atlas = MapAccumulator::default();
             let map = window(0.0, 0);
             atlas.handle_map(map.clone(), &world_file(world).spec);
-            assert!(Arc::ptr_eq(atlas.whole().unwrap(), &map));
+            assert!(Arc::ptr_eq(atlas.accumulated().unwrap(), &map));
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::map_updates::{MapBatch, MapChange, MapOutcome, MapQueue, MapReport, is_same};
+use super::map_updates::{MapBatch, MapChange, MapOutcome, MapQueue, MapReport, is_same_map};
 use super::past_maps::PastMaps;
 use crate::control::DrivingMap;
 use crate::planner::Signals;
@@ -40,13 +40,13 @@ impl Revision {
         }
     }
 
-    pub fn has_labels_of(self, other: Self) -> bool {
+    pub fn has_same_labels(self, other: Self) -> bool {
         self.labels == other.labels
     }
 
     /// Whether a plan that was made at `other` is still up to date.
     pub fn keeps_plans_of(self, other: Self) -> bool {
-        self.has_labels_of(other) && self.obstacles == other.obstacles
+        self.has_same_labels(other) && self.obstacles == other.obstacles
     }
 }
 
@@ -60,15 +60,15 @@ pub struct WorldInputs {
 }
 
 impl WorldInputs {
-    pub fn is_of(&self, world: &World) -> bool {
+    pub fn matches_world(&self, world: &World) -> bool {
         let has_none = self.sensed.is_empty() && world.sensed().is_empty();
-        self.has_map_of(world)
+        self.has_same_map(world)
             && Arc::ptr_eq(world.spec(), &self.spec)
             && (has_none || Arc::ptr_eq(world.sensed(), &self.sensed))
     }
 
     /// Whether the two differ in regions and sensed obstacles at most.
-    pub fn has_map_of(&self, world: &World) -> bool {
+    pub fn has_same_map(&self, world: &World) -> bool {
         Arc::ptr_eq(world.map(), &self.map) && world.uncertainty() == self.uncertainty
     }
 }
@@ -83,18 +83,18 @@ pub struct UnknownSignal {
 pub struct MapStore {
     file_spec: Arc<WorldSpec>,
     /// The world file's, with the regions that were sent since.
-    declared: Arc<WorldSpec>,
+    declared_spec: Arc<WorldSpec>,
     /// That with the `waypoints` of the tasks in hand.
     spec: Arc<WorldSpec>,
     waypoints: Vec<String>,
-    maps: MapQueue,
+    map_queue: MapQueue,
     past_maps: PastMaps,
     /// The obstacles beyond the map's that the planner is to go round.
     sensed: Arc<[Point]>,
     uncertainty: Uncertainty,
     /// Those that are true, and those that have been given any value.
     signals: Signals,
-    heard: Signals,
+    received_signals: Signals,
     revision: Revision,
     /// The newest that the worker has built. The map and the regions may be newer.
     world: Option<Arc<World>>,
@@ -106,16 +106,16 @@ impl MapStore {
     pub fn new(spec: Arc<WorldSpec>) -> Self {
         Self {
             file_spec: spec.clone(),
-            declared: spec.clone(),
+            declared_spec: spec.clone(),
             spec,
             waypoints: Vec::new(),
             has_built_regions: false,
-            maps: MapQueue::default(),
+            map_queue: MapQueue::default(),
             past_maps: PastMaps::default(),
             sensed: Arc::default(),
             uncertainty: Uncertainty::default(),
             signals: Signals::new(),
-            heard: Signals::new(),
+            received_signals: Signals::new(),
             revision: Revision::default(),
             world: None,
         }
@@ -127,7 +127,7 @@ impl MapStore {
 
     /// As it was received.
     pub fn map(&self) -> Option<&Arc<OccupancyMap>> {
-        self.maps.atlas().received()
+        self.map_queue.accumulator().received()
     }
 
     pub fn past_maps(&self) -> &PastMaps {
@@ -138,8 +138,8 @@ impl MapStore {
         &self.signals
     }
 
-    pub fn has_heard(&self, signal: &str) -> bool {
-        self.heard.contains(signal)
+    pub fn has_received(&self, signal: &str) -> bool {
+        self.received_signals.contains(signal)
     }
 
     pub fn uncertainty(&self) -> Uncertainty {
@@ -154,27 +154,27 @@ impl MapStore {
         self.world.as_ref()
     }
 
-    pub fn ground(&self) -> Option<DrivingMap<'_>> {
+    pub fn driving_map(&self) -> Option<DrivingMap<'_>> {
         Some(DrivingMap {
             world: self.world.as_ref()?,
-            map: self.maps.atlas().whole()?,
+            map: self.map_queue.accumulator().accumulated()?,
         })
     }
 
     /// `None` until there is a map.
-    pub fn blueprint(&self) -> Option<WorldInputs> {
+    pub fn world_inputs(&self) -> Option<WorldInputs> {
         Some(WorldInputs {
             spec: self.spec.clone(),
-            map: self.maps.atlas().whole()?.clone(),
+            map: self.map_queue.accumulator().accumulated()?.clone(),
             sensed: self.sensed.clone(),
             uncertainty: self.uncertainty,
         })
     }
 
     /// Whether the world is up to date with the map and the regions.
-    pub fn is_built(&self) -> bool {
-        match (&self.world, self.blueprint()) {
-            (Some(world), Some(blueprint)) => blueprint.is_of(world),
+    pub fn is_world_built(&self) -> bool {
+        match (&self.world, self.world_inputs()) {
+            (Some(world), Some(blueprint)) => blueprint.matches_world(world),
             _ => false,
         }
     }
@@ -184,25 +184,25 @@ impl MapStore {
         self.has_built_regions
     }
 
-    pub fn maps(&self) -> &MapQueue {
-        &self.maps
+    pub fn map_queue(&self) -> &MapQueue {
+        &self.map_queue
     }
 
-    pub fn maps_mut(&mut self) -> &mut MapQueue {
-        &mut self.maps
+    pub fn map_queue_mut(&mut self) -> &mut MapQueue {
+        &mut self.map_queue
     }
 
-    pub fn poll_map_job(&mut self) -> Option<MapBatch> {
-        self.maps.poll_job(&self.spec)
+    pub fn poll_map_batch(&mut self) -> Option<MapBatch> {
+        self.map_queue.poll_batch(&self.spec)
     }
 
     /// A map that is replaced counts as recent for `span`.
     pub fn handle_map_report(&mut self, report: MapReport, now: RosTime, span: Duration) -> MapOutcome {
-        let before = self.maps.atlas().clone();
-        let news = self.maps.handle_report(report);
-        if !is_same(before.whole(), self.maps.atlas().whole()) {
+        let before = self.map_queue.accumulator().clone();
+        let news = self.map_queue.handle_report(report);
+        if !is_same_map(before.accumulated(), self.map_queue.accumulator().accumulated()) {
             self.revision = self.revision.with_new_obstacles();
-            if let Some(replaced) = before.whole().filter(|_| !is_same(before.received(), self.map())) {
+            if let Some(replaced) = before.accumulated().filter(|_| !is_same_map(before.received(), self.map())) {
                 self.past_maps.push(replaced.clone(), now, span);
             }
         }
@@ -212,7 +212,7 @@ impl MapStore {
     /// Forgets what a rolling window has left behind. Only where unknown space is free is there any.
     pub fn forget_beyond_map(&mut self) {
         if self.spec.unknown_is_free {
-            self.maps.push(MapChange::Forget);
+            self.map_queue.push(MapChange::Forget);
         }
     }
 
@@ -236,8 +236,8 @@ impl MapStore {
     /// Replaces the regions that were sent before. The world file's stay, unless one of these has the same name.
     pub fn set_regions(&mut self, regions: Vec<Region>) -> Result<(), InvalidWorld> {
         let spec = self.file_spec.with_regions(regions)?;
-        if spec != *self.declared {
-            self.declared = Arc::new(spec);
+        if spec != *self.declared_spec {
+            self.declared_spec = Arc::new(spec);
             self.has_built_regions = false;
             self.revision = self.revision.with_new_labels();
             self.add_waypoints();
@@ -256,10 +256,10 @@ impl MapStore {
     }
 
     fn add_waypoints(&mut self) {
-        self.spec = Arc::new(self.declared.with_waypoints(self.waypoints.iter().map(String::as_str)));
+        self.spec = Arc::new(self.declared_spec.with_waypoints(self.waypoints.iter().map(String::as_str)));
         if self.spec.unknown_is_free {
-            self.maps.push(MapChange::Regions);
-            self.maps.await_changes();
+            self.map_queue.push(MapChange::Regions);
+            self.map_queue.await_changes();
         }
     }
 
@@ -269,7 +269,7 @@ impl MapStore {
             let advice = suggestion(&name, self.spec.signals.iter().map(String::as_str));
             return Err(UnknownSignal { name, advice });
         }
-        self.heard.insert(name.clone());
+        self.received_signals.insert(name.clone());
         let is_named = in_hand.iter().any(|formula| formula.names().contains(&name));
         let has_changed = if value {
             self.signals.insert(name)
@@ -291,8 +291,8 @@ impl MapStore {
     pub fn parse(&self, text: &str, rule: &str) -> Result<Formula, TaskError> {
         let formula = Formula::parse_under(text, rule)?.with_signals(&self.spec.signals);
         // With no regions at all, they are probably still to come, so the names are checked only when planning.
-        if !self.declared.regions.is_empty() {
-            formula.check_names(self.declared.names())?;
+        if !self.declared_spec.regions.is_empty() {
+            formula.check_names(self.declared_spec.names())?;
         }
         Ok(formula)
     }
@@ -311,11 +311,11 @@ mod tests {
         let mut surroundings = MapStore::new(file.spec);
         let mut send_map = || {
             let map = Arc::new((*map).clone());
-            surroundings.maps_mut().push(MapChange::Whole {
+            surroundings.map_queue_mut().push(MapChange::Whole {
                 load: Box::new(|| Ok(map)),
                 stamp: None,
             });
-            let report = surroundings.poll_map_job().unwrap().run();
+            let report = surroundings.poll_map_batch().unwrap().run();
             surroundings.handle_map_report(report, RosTime::ZERO, Duration::ZERO);
             surroundings.revision()
         };

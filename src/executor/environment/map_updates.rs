@@ -32,11 +32,11 @@ pub enum MapChange {
 /// What the changes so far have come to.
 #[derive(Clone, Default)]
 struct AppliedMaps {
-    atlas: MapAccumulator,
+    accumulator: MapAccumulator,
     last_whole: Option<(RosTime, Arc<OccupancyMap>)>,
     /// What has been said of the last map, which is not said again of the next.
     threshold_reason: String,
-    doubts: Vec<String>,
+    warnings: Vec<String>,
 }
 
 /// What an operator or the mission should hear of a batch.
@@ -59,23 +59,23 @@ impl AppliedMaps {
         let mut changes = changes.into_iter().peekable();
         while let Some(change) = changes.next() {
             let outcome = match change {
-                MapChange::Whole { load, stamp } => load().and_then(|map| self.take_whole(map, stamp, spec, &mut news)),
+                MapChange::Whole { load, stamp } => load().and_then(|map| self.apply_whole(map, stamp, spec, &mut news)),
                 MapChange::Patch(first) => {
                     // Patches that follow one another share one copy of the map.
                     let mut patches = vec![first];
                     while let Some(MapChange::Patch(next)) = changes.next_if(|it| matches!(it, MapChange::Patch(_))) {
                         patches.push(next);
                     }
-                    self.take_patches(&patches, spec, &mut news)
+                    self.apply_patches(&patches, spec, &mut news)
                 }
                 MapChange::Regions => {
-                    self.atlas.handle_regions(spec);
+                    self.accumulator.handle_regions(spec);
                     Ok(())
                 }
                 MapChange::Forget => {
-                    let before = self.atlas.whole().cloned();
-                    self.atlas.forget(spec);
-                    news.has_forgotten |= !is_same(before.as_ref(), self.atlas.whole());
+                    let before = self.accumulator.accumulated().cloned();
+                    self.accumulator.forget(spec);
+                    news.has_forgotten |= !is_same_map(before.as_ref(), self.accumulator.accumulated());
                     Ok(())
                 }
             };
@@ -86,7 +86,7 @@ impl AppliedMaps {
         news
     }
 
-    fn take_whole(
+    fn apply_whole(
         &mut self,
         map: Arc<OccupancyMap>,
         stamp: Option<RosTime>,
@@ -99,24 +99,24 @@ impl AppliedMaps {
             return Ok(());
         }
         self.last_whole = whole;
-        self.take(map, spec, news)
+        self.apply_map(map, spec, news)
     }
 
-    fn take_patches(
+    fn apply_patches(
         &mut self,
         patches: &[MapPatch],
         spec: &WorldSpec,
         news: &mut MapOutcome,
     ) -> Result<(), InvalidWorld> {
-        let map = self.atlas.received().ok_or(MessageError::UpdateBeforeMap)?;
+        let map = self.accumulator.received().ok_or(MessageError::UpdateBeforeMap)?;
         let patched = map.with_patches(patches, |cause| news.refuse(&cause));
-        self.take(Arc::new(patched), spec, news)
+        self.apply_map(Arc::new(patched), spec, news)
     }
 
     /// A map that is refused leaves the old one in force. The same map again changes nothing.
-    fn take(&mut self, map: Arc<OccupancyMap>, spec: &WorldSpec, news: &mut MapOutcome) -> Result<(), InvalidWorld> {
+    fn apply_map(&mut self, map: Arc<OccupancyMap>, spec: &WorldSpec, news: &mut MapOutcome) -> Result<(), InvalidWorld> {
         spec.cells_of(&map)?;
-        if self.atlas.received() == Some(&map) {
+        if self.accumulator.received() == Some(&map) {
             return Ok(());
         }
         let reason = threshold_reason(&map, spec);
@@ -124,9 +124,9 @@ impl AppliedMaps {
             log::info!("{reason}");
             self.threshold_reason = reason;
         }
-        let said = std::mem::replace(&mut self.doubts, doubts_about(&map, spec));
+        let said = std::mem::replace(&mut self.warnings, doubts_about(&map, spec));
         let new_doubts: Vec<&str> = self
-            .doubts
+            .warnings
             .iter()
             .filter(|it| !said.contains(it))
             .map(String::as_str)
@@ -134,36 +134,36 @@ impl AppliedMaps {
         if !new_doubts.is_empty() {
             news.notices.push(new_doubts.join("; "));
         }
-        self.atlas.handle_map(map, spec);
+        self.accumulator.handle_map(map, spec);
         Ok(())
     }
 }
 
-pub fn is_same(one: Option<&Arc<OccupancyMap>>, other: Option<&Arc<OccupancyMap>>) -> bool {
+pub fn is_same_map(one: Option<&Arc<OccupancyMap>>, other: Option<&Arc<OccupancyMap>>) -> bool {
     one.map(Arc::as_ptr) == other.map(Arc::as_ptr)
 }
 
 /// A batch of changes, to be run on any thread.
 pub struct MapBatch {
-    intake: AppliedMaps,
+    applied: AppliedMaps,
     changes: Vec<MapChange>,
     spec: Arc<WorldSpec>,
 }
 
 pub struct MapReport {
-    intake: AppliedMaps,
-    news: MapOutcome,
+    applied: AppliedMaps,
+    outcome: MapOutcome,
 }
 
 impl MapBatch {
     /// A panic is caught and reported, and leaves the old map in force.
     pub fn run(self) -> MapReport {
-        let mut intake = self.intake.clone();
+        let mut intake = self.applied.clone();
         match catch_unwind(AssertUnwindSafe(|| intake.apply(self.changes, &self.spec))) {
-            Ok(news) => MapReport { intake, news },
+            Ok(news) => MapReport { applied: intake, outcome: news },
             Err(_) => MapReport {
-                intake: self.intake,
-                news: MapOutcome {
+                applied: self.applied,
+                outcome: MapOutcome {
                     notices: vec!["a map could not be taken in, which is a bug".to_owned()],
                     has_forgotten: false,
                 },
@@ -174,7 +174,7 @@ impl MapBatch {
 
 #[derive(Default)]
 pub struct MapQueue {
-    intake: AppliedMaps,
+    applied: AppliedMaps,
     waiting: Vec<MapChange>,
     is_running: bool,
     /// How many batches must end before a request is planned, so that it is planned on the maps that came before it.
@@ -182,8 +182,8 @@ pub struct MapQueue {
 }
 
 impl MapQueue {
-    pub fn atlas(&self) -> &MapAccumulator {
-        &self.intake.atlas
+    pub fn accumulator(&self) -> &MapAccumulator {
+        &self.applied.accumulator
     }
 
     pub fn is_busy(&self) -> bool {
@@ -214,13 +214,13 @@ impl MapQueue {
     }
 
     /// The next batch, if the last has ended.
-    pub fn poll_job(&mut self, spec: &Arc<WorldSpec>) -> Option<MapBatch> {
+    pub fn poll_batch(&mut self, spec: &Arc<WorldSpec>) -> Option<MapBatch> {
         if self.is_running || self.waiting.is_empty() {
             return None;
         }
         self.is_running = true;
         Some(MapBatch {
-            intake: self.intake.clone(),
+            applied: self.applied.clone(),
             changes: std::mem::take(&mut self.waiting),
             spec: spec.clone(),
         })
@@ -229,8 +229,8 @@ impl MapQueue {
     pub fn handle_report(&mut self, report: MapReport) -> MapOutcome {
         self.is_running = false;
         self.awaited_batches = self.awaited_batches.saturating_sub(1);
-        self.intake = report.intake;
-        report.news
+        self.applied = report.applied;
+        report.outcome
     }
 }
 
@@ -257,7 +257,7 @@ mod tests {
     }
 
     fn run(queue: &mut MapQueue) -> Vec<String> {
-        let job = queue.poll_job(&world_file("grid: [.]").spec).unwrap();
+        let job = queue.poll_batch(&world_file("grid: [.]").spec).unwrap();
         queue.handle_report(job.run()).notices
     }
 
@@ -279,24 +279,24 @@ mod tests {
             .filter(|it| it.contains("a map was refused"))
             .count();
         assert_eq!(
-            (refusals, queue.atlas().received().unwrap().data()),
+            (refusals, queue.accumulator().received().unwrap().data()),
             (2, &[100, 0, 100, 0][..])
         );
         queue.push(whole("....", 2.0));
         run(&mut queue);
-        assert_eq!(queue.atlas().received().unwrap().data(), [0; 4]);
+        assert_eq!(queue.accumulator().received().unwrap().data(), [0; 4]);
     }
 
     #[test]
     fn a_request_waits_for_the_changes_before_it_and_for_no_others() {
         let mut queue = MapQueue::default();
         queue.push(whole("....", 1.0));
-        let running = queue.poll_job(&world_file("grid: [.]").spec).unwrap();
+        let running = queue.poll_batch(&world_file("grid: [.]").spec).unwrap();
         queue.push(wall_at(0));
         queue.await_changes();
         queue.handle_report(running.run());
         assert!(queue.is_awaited());
-        let running = queue.poll_job(&world_file("grid: [.]").spec).unwrap();
+        let running = queue.poll_batch(&world_file("grid: [.]").spec).unwrap();
         queue.push(wall_at(1));
         queue.handle_report(running.run());
         assert!(queue.is_busy() && !queue.is_awaited());
@@ -311,6 +311,6 @@ mod tests {
         }
         assert_eq!(queue.waiting.len(), 2 * MAX_WAITING_MAPS);
         run(&mut queue);
-        assert_eq!(queue.atlas().received().unwrap().data(), [0, 100]);
+        assert_eq!(queue.accumulator().received().unwrap().data(), [0, 100]);
     }
 }

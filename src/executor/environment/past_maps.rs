@@ -8,9 +8,9 @@ use crate::time::RosTime;
 use crate::world::OccupancyMap;
 
 /// The span that is covered is cut into so many parts, and one map is kept of each.
-const PARTS: u32 = 6;
+const INTERVALS_PER_SPAN: u32 = 6;
 /// Beyond this many pixels in all, the oldest go, but never the newest.
-const MOST_PIXELS: usize = 1 << 25;
+const MAX_TOTAL_AREA_PX: usize = 1 << 25;
 
 struct PastMap {
     map: Arc<OccupancyMap>,
@@ -31,12 +31,12 @@ impl PastMaps {
             && self.0[before_last + 1]
                 .replaced_at
                 .distance(self.0[before_last].replaced_at)
-                < span / PARTS
+                < span / INTERVALS_PER_SPAN
         {
             self.0.pop_back();
         }
         self.0.push_back(PastMap { map, replaced_at: now });
-        while self.0.len() > 1 && self.0.iter().map(|past| past.map.data().len()).sum::<usize>() > MOST_PIXELS {
+        while self.0.len() > 1 && self.0.iter().map(|past| past.map.data().len()).sum::<usize>() > MAX_TOTAL_AREA_PX {
             self.0.pop_front();
         }
     }

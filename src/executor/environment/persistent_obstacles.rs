@@ -17,19 +17,19 @@ use crate::world::{Point, World, square_of, squares_around};
 
 const REVIEW_PERIOD: Duration = Duration::from_millis(250);
 /// An obstacle that was seen this lately is in view.
-const IN_VIEW: Duration = Duration::from_millis(1000);
+const IN_VIEW_TIME: Duration = Duration::from_millis(1000);
 /// While the robot has a way, obstacles that have gone are reported no more often than this.
-const GONE_PERIOD: Duration = Duration::from_secs(2);
+const MIN_REMOVAL_REPORT_PERIOD: Duration = Duration::from_secs(2);
 /// One point is kept for each square of this side, in metres.
-const SQUARE: f64 = 0.08;
-const MAX_BLOCKERS: usize = 20_000;
+const SQUARE_SIDE_M: f64 = 0.08;
+const MAX_OBSTACLES: usize = 20_000;
 /// A return within so many standard deviations of the pose from an obstacle of the map is that obstacle, seen from a
 /// pose that is a little off. The limits are in metres: beyond the greater, a shut door would pass for its posts.
-const ON_THE_MAP_DEVIATIONS: f64 = 3.0;
-const LEAST_ON_THE_MAP: f64 = 0.15;
-const MOST_ON_THE_MAP: f64 = 0.4;
+const MAP_MATCH_SIGMAS: f64 = 3.0;
+const MIN_MAP_MATCH_M: f64 = 0.15;
+const MAX_MAP_MATCH_M: f64 = 0.4;
 /// Only blockers within this many metres of the robot can be seen, or newly lie on its route.
-const NEARBY: f64 = 10.0;
+const NEARBY_RADIUS_M: f64 = 10.0;
 
 /// One state of one lap of one mission.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,7 +47,7 @@ pub struct ObstacleReview<'a> {
     /// The newest.
     pub world: &'a World,
     /// `None` without a mission.
-    pub stint: Option<MissionStage>,
+    pub stage: Option<MissionStage>,
     /// Empty without a plan.
     pub route: &'a [Point],
     pub is_blocked: bool,
@@ -57,7 +57,7 @@ pub struct ObstacleReview<'a> {
 struct PersistentObstacle {
     position: Point,
     /// `None` for a place that the robot failed to pass, where no sensor can tell that it has opened.
-    spot: Option<PersistentPoint>,
+    sensed_point: Option<PersistentPoint>,
     seen_at: RosTime,
 }
 
@@ -65,11 +65,11 @@ struct PersistentObstacle {
 pub struct PersistentObstacles {
     known: FxHashMap<[i32; 2], PersistentObstacle>,
     /// What the planner was told last, and when.
-    told: Arc<[Point]>,
-    told_at: RosTime,
+    reported: Arc<[Point]>,
+    reported_at: RosTime,
     reviewed_at: RosTime,
-    stint: Option<MissionStage>,
-    stint_began: RosTime,
+    stage: Option<MissionStage>,
+    stage_began_at: RosTime,
 }
 
 impl PersistentObstacles {
@@ -79,55 +79,55 @@ impl PersistentObstacles {
             return None;
         }
         self.reviewed_at = survey.now;
-        if survey.stint.is_none() || survey.stint != self.stint {
-            self.stint = survey.stint;
-            self.stint_began = survey.now;
+        if survey.stage.is_none() || survey.stage != self.stage {
+            self.stage = survey.stage;
+            self.stage_began_at = survey.now;
         }
-        self.drop_gone(survey);
-        self.take_in(survey);
+        self.remove_stale(survey);
+        self.insert_sensed(survey);
 
         // What the planner was told last has to be built in before the world can say what is news.
         let is_built =
-            self.told.is_empty() && survey.world.sensed().is_empty() || Arc::ptr_eq(&self.told, survey.world.sensed());
-        let may_report_gone = survey.is_blocked || survey.now.distance(self.told_at) >= GONE_PERIOD;
-        let has_news = is_built && (self.lies_on_route(survey) || may_report_gone && self.has_lost_some());
-        has_news.then(|| self.tell(survey.now))
+            self.reported.is_empty() && survey.world.sensed().is_empty() || Arc::ptr_eq(&self.reported, survey.world.sensed());
+        let may_report_gone = survey.is_blocked || survey.now.distance(self.reported_at) >= MIN_REMOVAL_REPORT_PERIOD;
+        let has_news = is_built && (self.blocks_route(survey) || may_report_gone && self.has_removed_reported());
+        has_news.then(|| self.report(survey.now))
     }
 
-    fn drop_gone(&mut self, survey: &ObstacleReview) {
+    fn remove_stale(&mut self, survey: &ObstacleReview) {
         let correction = survey.robot.correction();
         let outline = survey.world.spec().outline();
-        let is_full = self.known.len() >= MAX_BLOCKERS;
+        let is_full = self.known.len() >= MAX_OBSTACLES;
         self.known.retain(|_, blocker| {
             // What was found on this stint does not age, or the robot would go back and forth between two shut doors.
-            let has_aged = blocker.seen_at < self.stint_began && survey.now.distance(blocker.seen_at) > survey.lifetime;
-            if (blocker.position - survey.robot.position()).norm() > NEARBY {
+            let has_aged = blocker.seen_at < self.stage_began_at && survey.now.distance(blocker.seen_at) > survey.lifetime;
+            if (blocker.position - survey.robot.position()).norm() > NEARBY_RADIUS_M {
                 return !has_aged && !is_full;
             }
             let is_under_robot = outline.gap(survey.robot.pose.inverse_transform_point(&blocker.position)) < 0.0;
             let is_seen_through = blocker
-                .spot
+                .sensed_point
                 .is_some_and(|spot| survey.sensing.sees_through(&spot, &correction));
             !(has_aged || is_under_robot || is_seen_through)
         });
     }
 
-    fn take_in(&mut self, survey: &ObstacleReview) {
+    fn insert_sensed(&mut self, survey: &ObstacleReview) {
         // Only what is in view now is placed by a correction that still holds for it.
         let lasting = survey
             .sensing
             .lasting(&survey.robot.correction(), survey.now - 2 * REVIEW_PERIOD);
         let error = survey.world.uncertainty().pose;
-        let on_the_map = (ON_THE_MAP_DEVIATIONS * error).clamp(LEAST_ON_THE_MAP, MOST_ON_THE_MAP);
+        let on_the_map = (MAP_MATCH_SIGMAS * error).clamp(MIN_MAP_MATCH_M, MAX_MAP_MATCH_M);
         let mut tried = FxHashSet::default();
         for spot in lasting {
-            let square = square_of(spot.position, SQUARE);
+            let square = square_of(spot.position, SQUARE_SIDE_M);
             if tried.insert(square) && survey.world.map_clearance(spot.position, on_the_map) >= on_the_map {
                 self.known.insert(
                     square,
                     PersistentObstacle {
                         position: spot.position,
-                        spot: Some(spot),
+                        sensed_point: Some(spot),
                         seen_at: survey.now,
                     },
                 );
@@ -136,14 +136,14 @@ impl PersistentObstacles {
     }
 
     /// Whether a blocker would block a cell of the route that the newest world has as free.
-    fn lies_on_route(&self, survey: &ObstacleReview) -> bool {
+    fn blocks_route(&self, survey: &ObstacleReview) -> bool {
         let grid = survey.world.geometry();
         let reach = survey.world.sensed_reach();
         let mut route = FxHashMap::<[i32; 2], Vec<Point>>::default();
         for &point in survey
             .route
             .iter()
-            .filter(|point| (*point - survey.robot.position()).norm() < NEARBY)
+            .filter(|point| (*point - survey.robot.position()).norm() < NEARBY_RADIUS_M)
         {
             let cell = grid.locate(point);
             if survey.world.is_free(cell) {
@@ -161,37 +161,37 @@ impl PersistentObstacles {
     }
 
     /// Whether something that the planner knows of has gone. Points come and go at the edges of what stays.
-    fn has_lost_some(&self) -> bool {
+    fn has_removed_reported(&self) -> bool {
         let stays =
-            |point: &Point| squares_around(square_of(*point, SQUARE)).any(|square| self.known.contains_key(&square));
-        !self.told.iter().all(stays)
+            |point: &Point| squares_around(square_of(*point, SQUARE_SIDE_M)).any(|square| self.known.contains_key(&square));
+        !self.reported.iter().all(stays)
     }
 
-    fn tell(&mut self, now: RosTime) -> Arc<[Point]> {
-        self.told = self.known.values().map(|blocker| blocker.position).collect();
-        self.told_at = now;
-        self.told.clone()
+    fn report(&mut self, now: RosTime) -> Arc<[Point]> {
+        self.reported = self.known.values().map(|blocker| blocker.position).collect();
+        self.reported_at = now;
+        self.reported.clone()
     }
 
     /// The robot cannot get past `position`, although the planner takes it to be free.
     pub fn add_impasse(&mut self, position: Point, now: RosTime) -> Arc<[Point]> {
         self.known.insert(
-            square_of(position, SQUARE),
+            square_of(position, SQUARE_SIDE_M),
             PersistentObstacle {
                 position,
-                spot: None,
+                sensed_point: None,
                 seen_at: now,
             },
         );
-        self.tell(now)
+        self.report(now)
     }
 
     /// Forgets all that is out of view, so that the robot goes to see whether it is still there. Returns the
     /// obstacles to plan with, if there was any.
-    pub fn look_again(&mut self, now: RosTime) -> Option<Arc<[Point]>> {
+    pub fn forget_out_of_view(&mut self, now: RosTime) -> Option<Arc<[Point]>> {
         let before = self.known.len();
         self.known
-            .retain(|_, blocker| blocker.spot.is_some() && now.distance(blocker.seen_at) <= IN_VIEW);
-        (self.known.len() < before).then(|| self.tell(now))
+            .retain(|_, blocker| blocker.sensed_point.is_some() && now.distance(blocker.seen_at) <= IN_VIEW_TIME);
+        (self.known.len() < before).then(|| self.report(now))
     }
 }

@@ -6,14 +6,14 @@ use crate::time::SteadyTime;
 use crate::world::{Uncertainty, WorldSpec};
 
 /// The standard deviation of a range, in metres, for a world that gives none.
-const USUAL_SENSOR_ERROR: f64 = 0.01;
+const DEFAULT_SENSOR_ERROR_M: f64 = 0.01;
 /// A localiser that reports more than this is lost, and a greater figure would change no route.
-const GREATEST_ERROR: f64 = 1.0;
+const MAX_POSE_ERROR_M: f64 = 1.0;
 /// Each new error empties the library. So it is taken only if it differs from the last by this factor and by this
 /// many metres, and only this long after it.
-const NOTABLE_FACTOR: f64 = 1.25;
-const NOTABLE_METRES: f64 = 0.005;
-const LEAST_INTERVAL: Duration = Duration::from_secs(5);
+const MIN_CHANGE_FACTOR: f64 = 1.25;
+const MIN_CHANGE_M: f64 = 0.005;
+const MIN_CHANGE_PERIOD: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy)]
 struct AdoptedError {
@@ -35,30 +35,30 @@ impl PoseErrorFilter {
         // The variance along the direction in which it is greatest.
         let variance = (xx + yy) / 2.0 + ((xx - yy) / 2.0).hypot(xy);
         if xx >= 0.0 && yy >= 0.0 && variance > 0.0 && variance.is_finite() {
-            self.reported = Some(variance.sqrt().min(GREATEST_ERROR));
+            self.reported = Some(variance.sqrt().min(MAX_POSE_ERROR_M));
         }
     }
 
     /// `assumed` is the error if nothing else gives one. `is_watched` is whether a range sensor sees the obstacles.
     pub fn uncertainty(&mut self, spec: &WorldSpec, assumed: f64, is_watched: bool, now: SteadyTime) -> Uncertainty {
         if let Some(error) = self.reported
-            && self.adopted.is_none_or(|last| last.gives_way_to(error, now))
+            && self.adopted.is_none_or(|last| last.should_change_to(error, now))
         {
             self.adopted = Some(AdoptedError { error, at: now });
         }
         let localisers = self.adopted.map(|adopted| adopted.error);
         let error = spec.localisation_error.or(localisers).unwrap_or(assumed);
-        let sensor_error = is_watched.then(|| spec.sensor_error.unwrap_or(USUAL_SENSOR_ERROR));
+        let sensor_error = is_watched.then(|| spec.sensor_error.unwrap_or(DEFAULT_SENSOR_ERROR_M));
         Uncertainty::new(error, sensor_error)
     }
 }
 
 impl AdoptedError {
-    fn gives_way_to(self, error: f64, now: SteadyTime) -> bool {
+    fn should_change_to(self, error: f64, now: SteadyTime) -> bool {
         let low = self.error.min(error);
         let high = self.error.max(error);
-        let is_notable = high > NOTABLE_FACTOR * low && high - low > NOTABLE_METRES;
-        is_notable && now.since(self.at) >= LEAST_INTERVAL
+        let is_notable = high > MIN_CHANGE_FACTOR * low && high - low > MIN_CHANGE_M;
+        is_notable && now.since(self.at) >= MIN_CHANGE_PERIOD
     }
 }
 

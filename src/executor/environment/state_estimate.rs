@@ -15,13 +15,13 @@ use crate::time::Clock;
 use crate::world::{Cell, Point, Pose, Uncertainty, World, WorldSpec};
 
 /// A pose within so many cells of the last is never a jump, so a robot that hops from cell to cell takes steps.
-const LEAST_JUMP: f64 = 1.5;
+const MIN_JUMP_CELLS: f64 = 1.5;
 
 /// However small `jump_distance` is, the noise of odometry stays within this many metres.
-const LEAST_ODOMETRY_JUMP: f64 = 0.5;
+const MIN_ODOMETRY_JUMP_M: f64 = 0.5;
 
 /// Over a long way, odometry errs by no more than this share of it.
-const ODOMETRY_ERROR_SHARE: f64 = 0.2;
+const MAX_ODOMETRY_ERROR_SHARE: f64 = 0.2;
 
 /// What is missing before any task can run.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -40,9 +40,9 @@ pub enum MissingInput {
 #[derive(Debug, PartialEq)]
 pub enum Movement {
     /// There is no world yet, and so no cell.
-    Uncharted,
+    NoWorld,
     /// It was not seen before, or is further away than it could have driven.
-    Landed(Cell),
+    Jumped(Cell),
     /// It was out of sight while it went so many metres, by a way that is not known.
     Reappeared {
         cell: Cell,
@@ -58,9 +58,9 @@ pub struct StateEstimate {
     clock: Clock,
     locator: Locator,
     sensing: Sensing,
-    blockers: PersistentObstacles,
-    doubt: PoseErrorFilter,
-    surroundings: MapStore,
+    persistent_obstacles: PersistentObstacles,
+    pose_error: PoseErrorFilter,
+    map_store: MapStore,
     /// On the grid of the newest world. `None` until there is one, and the robot has been seen.
     tracker: Option<CellTracker>,
 }
@@ -76,11 +76,11 @@ impl StateEstimate {
     pub fn new(config: &ExecutorConfig, spec: Arc<WorldSpec>) -> Self {
         Self {
             clock: Clock::default(),
-            locator: Locator::new(config.timeouts()),
+            locator: Locator::new(config.pose_timeouts()),
             sensing: Sensing::new(config.sensing, spec.outline(), &config.sensors),
-            blockers: PersistentObstacles::default(),
-            doubt: PoseErrorFilter::default(),
-            surroundings: MapStore::new(spec),
+            persistent_obstacles: PersistentObstacles::default(),
+            pose_error: PoseErrorFilter::default(),
+            map_store: MapStore::new(spec),
             tracker: None,
         }
     }
@@ -89,16 +89,16 @@ impl StateEstimate {
         self.clock
     }
 
-    pub fn surroundings(&self) -> &MapStore {
-        &self.surroundings
+    pub fn map_store(&self) -> &MapStore {
+        &self.map_store
     }
 
     pub fn sensing(&self) -> &Sensing {
         &self.sensing
     }
 
-    pub fn surroundings_mut(&mut self) -> &mut MapStore {
-        &mut self.surroundings
+    pub fn map_store_mut(&mut self) -> &mut MapStore {
+        &mut self.map_store
     }
 
     /// `None` unless the pose is fresh enough to drive by.
@@ -111,8 +111,8 @@ impl StateEstimate {
         self.locator.last_fix().is_some()
     }
 
-    pub fn place(&self) -> Option<RobotLocation<'_>> {
-        Some(self.tracker?.place(self.surroundings.world()?))
+    pub fn location(&self) -> Option<RobotLocation<'_>> {
+        Some(self.tracker?.place(self.map_store.world()?))
     }
 
     /// Where the robot was last seen, however long ago.
@@ -129,8 +129,8 @@ impl StateEstimate {
         }
     }
 
-    pub fn lack(&self) -> Option<MissingInput> {
-        let has_map = self.surroundings.map().is_some();
+    pub fn missing_input(&self) -> Option<MissingInput> {
+        let has_map = self.map_store.map().is_some();
         match self.locator.state() {
             Ok(_) if has_map => self.sensing.blindness(self.clock.ros).map(MissingInput::Sensor),
             Ok(_) => Some(MissingInput::Map),
@@ -142,15 +142,15 @@ impl StateEstimate {
     /// The regions that the robot is in, and the signals that are true.
     pub fn labels(&self) -> Vec<String> {
         let mut labels = Vec::new();
-        if let Some(place) = self.place() {
+        if let Some(place) = self.location() {
             labels.extend(place.world.labels(place.cell).map(str::to_owned));
         }
-        labels.extend(self.surroundings.signals().iter().cloned());
+        labels.extend(self.map_store.signals().iter().cloned());
         labels
     }
 
     pub fn handle_config(&mut self, config: &ExecutorConfig) {
-        self.locator.set_timeouts(config.timeouts());
+        self.locator.set_timeouts(config.pose_timeouts());
         self.sensing.set_config(config.sensing);
     }
 
@@ -174,33 +174,33 @@ impl StateEstimate {
     }
 
     pub fn handle_covariance(&mut self, xx: f64, xy: f64, yy: f64) {
-        self.doubt.handle_covariance(xx, xy, yy);
+        self.pose_error.handle_covariance(xx, xy, yy);
     }
 
     /// Brings the error that is planned with up to date with the localiser and the sensors.
-    pub fn review_uncertainty(&mut self, config: &ExecutorConfig) {
-        let spec = self.surroundings.spec();
-        let uncertainty = self.doubt.uncertainty(
+    pub fn update_uncertainty(&mut self, config: &ExecutorConfig) {
+        let spec = self.map_store.spec();
+        let uncertainty = self.pose_error.uncertainty(
             spec,
             config.localisation_error,
             self.sensing.is_in_use(),
             self.clock.steady,
         );
-        self.surroundings.set_uncertainty(Uncertainty {
+        self.map_store.set_uncertainty(Uncertainty {
             model: config.error_model,
             ..uncertainty
         });
     }
 
     /// Takes in the readings that have come, and passes lasting obstacles on to the planner where they matter.
-    pub fn look(&mut self, mission: Option<&Mission>, config: &ExecutorConfig) {
-        let known_map = self.surroundings.map().zip(self.robot()).map(|(map, robot)| KnownMap {
+    pub fn update_obstacles(&mut self, mission: Option<&Mission>, config: &ExecutorConfig) {
+        let known_map = self.map_store.map().zip(self.robot()).map(|(map, robot)| KnownMap {
             map,
-            threshold: self.surroundings.spec().threshold(map),
+            threshold: self.map_store.spec().threshold(map),
             correction: robot.correction(),
         });
         self.sensing.update(self.locator.trail(), known_map, self.clock.ros);
-        let (Some(robot), Some(world)) = (self.robot(), self.surroundings.world()) else {
+        let (Some(robot), Some(world)) = (self.robot(), self.map_store.world()) else {
             return;
         };
         let survey = ObstacleReview {
@@ -208,33 +208,33 @@ impl StateEstimate {
             robot: &robot,
             sensing: &self.sensing,
             world,
-            stint: mission.map(|mission| MissionStage {
+            stage: mission.map(|mission| MissionStage {
                 ticket: mission.ticket(),
                 laps_done: mission.progress().laps_done(),
                 state: mission.state(),
             }),
-            route: mission.map_or(&[], |mission| mission.guidance().route_from(robot.position())),
-            is_blocked: mission.is_some_and(|mission| mission.guidance().blockage().is_some()),
+            route: mission.map_or(&[], |mission| mission.plan_manager().route_from(robot.position())),
+            is_blocked: mission.is_some_and(|mission| mission.plan_manager().blocked_cause().is_some()),
             lifetime: config.sensing.obstacle_lifetime,
         };
-        if let Some(sensed) = self.blockers.review(&survey) {
-            self.surroundings.set_sensed(sensed);
+        if let Some(sensed) = self.persistent_obstacles.review(&survey) {
+            self.map_store.set_sensed(sensed);
         }
     }
 
     /// Forgets the obstacles that are out of sight. Returns whether any that were sensed have gone.
-    pub fn look_again(&mut self) -> bool {
-        self.surroundings.forget_beyond_map();
-        let Some(sensed) = self.blockers.look_again(self.clock.ros) else {
+    pub fn forget_out_of_view(&mut self) -> bool {
+        self.map_store.forget_beyond_map();
+        let Some(sensed) = self.persistent_obstacles.forget_out_of_view(self.clock.ros) else {
             return false;
         };
-        self.surroundings.set_sensed(sensed);
+        self.map_store.set_sensed(sensed);
         true
     }
 
     /// The robot has failed to get along `route`, so the planner is told to go round the part just ahead.
     pub fn add_impasse(&mut self, route: &[Point]) {
-        let Some(place) = self.place() else {
+        let Some(place) = self.location() else {
             return;
         };
         // The robot's own cell must stay free.
@@ -245,8 +245,8 @@ impl StateEstimate {
         else {
             return;
         };
-        let sensed = self.blockers.add_impasse(position, self.clock.ros);
-        self.surroundings.set_sensed(sensed);
+        let sensed = self.persistent_obstacles.add_impasse(position, self.clock.ros);
+        self.map_store.set_sensed(sensed);
     }
 
     pub fn handle_pose_problem(&mut self, problem: PoseProblem) {
@@ -258,25 +258,25 @@ impl StateEstimate {
         let sighting = self.locator.handle_fix(fix)?;
         let drivable = |span: Duration| config.jump_distance + config.limits.max_linear_speed * span.as_secs_f64();
         // Odometry that jumps has a new frame, in which nothing that was seen before has a place.
-        if sighting.odometry_shift > drivable(sighting.elapsed.min(config.pose_timeout)).max(LEAST_ODOMETRY_JUMP) {
+        if sighting.odometry_shift > drivable(sighting.elapsed.min(config.pose_timeout)).max(MIN_ODOMETRY_JUMP_M) {
             self.locator.restart_trail();
             self.sensing.forget();
         }
-        let Some(world) = self.surroundings.world() else {
-            return Some(Movement::Uncharted);
+        let Some(world) = self.map_store.world() else {
+            return Some(Movement::NoWorld);
         };
         let grid = world.geometry();
         let cell = grid.locate(sighting.position);
         let Some(tracker) = &mut self.tracker else {
             self.tracker = Some(CellTracker::at(grid, sighting.position));
-            return Some(Movement::Landed(cell));
+            return Some(Movement::Jumped(cell));
         };
         let metres = (sighting.position - tracker.position()).norm();
-        let is_step = metres <= drivable(sighting.elapsed.min(config.pose_timeout)).max(LEAST_JUMP * grid.size);
+        let is_step = metres <= drivable(sighting.elapsed.min(config.pose_timeout)).max(MIN_JUMP_CELLS * grid.size);
         // The base may have rolled on while no pose came, or while the node was held up. Then the wheels have counted
         // the way, which they do not when the robot is carried or the localiser changes its mind.
         let has_rolled = metres <= drivable(sighting.elapsed)
-            && (metres - sighting.odometry_shift).abs() <= config.jump_distance + ODOMETRY_ERROR_SHARE * metres;
+            && (metres - sighting.odometry_shift).abs() <= config.jump_distance + MAX_ODOMETRY_ERROR_SHARE * metres;
         if is_step || (has_rolled && is_line_free(world, tracker.position(), sighting.position)) {
             let entered = tracker.advance(grid, sighting.position);
             return Some(Movement::Drove { metres, entered });
@@ -285,13 +285,13 @@ impl StateEstimate {
         Some(if has_rolled {
             Movement::Reappeared { cell, metres }
         } else {
-            Movement::Landed(cell)
+            Movement::Jumped(cell)
         })
     }
 
     /// Returns whether the world is a new one.
     pub fn handle_world(&mut self, world: &Arc<World>) -> bool {
-        let old = self.surroundings.world();
+        let old = self.map_store.world();
         if old.is_some_and(|old| Arc::ptr_eq(old, world)) {
             return false;
         }
@@ -301,7 +301,7 @@ impl StateEstimate {
                 .last_position()
                 .map(|position| CellTracker::at(world.geometry(), position));
         }
-        self.surroundings.set_world(world.clone());
+        self.map_store.set_world(world.clone());
         true
     }
 }
@@ -316,14 +316,14 @@ mod tests {
     fn a_short_way_is_driven_and_a_long_one_is_a_jump() {
         let world = world("grid: [........]");
         let mut awareness = StateEstimate::new(&ExecutorConfig::default(), world.spec().clone());
-        assert_eq!(awareness.lack(), Some(MissingInput::MapAndPose(NoPose::NeverSeen)));
+        assert_eq!(awareness.missing_input(), Some(MissingInput::MapAndPose(NoPose::NeverSeen)));
         let go_to = |awareness: &mut StateEstimate, x| {
             awareness.handle_fix(
                 PoseFix::uncorrected(Pose::translation(x, 0.5), RosTime::ZERO),
                 &ExecutorConfig::default(),
             )
         };
-        assert_eq!(go_to(&mut awareness, 0.5), Some(Movement::Uncharted));
+        assert_eq!(go_to(&mut awareness, 0.5), Some(Movement::NoWorld));
         assert!(awareness.handle_world(&world));
         assert!(!awareness.handle_world(&world));
         let entered = vec![Cell { x: 1, y: 0 }];
@@ -331,7 +331,7 @@ mod tests {
             go_to(&mut awareness, 1.5),
             Some(Movement::Drove { metres: 1.0, entered })
         );
-        assert_eq!(go_to(&mut awareness, 6.5), Some(Movement::Landed(Cell { x: 6, y: 0 })));
+        assert_eq!(go_to(&mut awareness, 6.5), Some(Movement::Jumped(Cell { x: 6, y: 0 })));
         assert_eq!(go_to(&mut awareness, f64::NAN), None);
         assert_eq!(awareness.last_position(), Some(Point::new(6.5, 0.5)));
     }

@@ -16,7 +16,7 @@ use crate::time::{RosTime, SteadyTime};
 use crate::world::Footprint;
 
 /// For how long zeros are sent once there is nothing to do.
-const QUIET_AFTER: Duration = Duration::from_secs(1);
+const ZERO_COMMAND_TIME: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum FollowerKind {
@@ -28,7 +28,7 @@ enum FollowerKind {
 
 impl FollowerKind {
     fn choose(config: &ExecutorConfig, estimate: &StateEstimate) -> Self {
-        let has_polygon = estimate.surroundings().spec().footprint.is_some();
+        let has_polygon = estimate.map_store().spec().footprint.is_some();
         // Pure pursuit keeps only the route's own distance from walls.
         let has_wide_margin = config.limits.obstacle_margin > Limits::default().obstacle_margin;
         match config.limits.drive {
@@ -62,7 +62,7 @@ pub struct Driver {
     controller: BaseController,
     kind: FollowerKind,
     follower: Box<dyn Follower>,
-    grip: CommandOutput,
+    output: CommandOutput,
     ticked_at: RosTime,
     /// Whether a mission has begun since the last tick.
     has_new_mission: bool,
@@ -70,13 +70,13 @@ pub struct Driver {
 
 impl Driver {
     pub fn new(config: &ExecutorConfig, estimate: &StateEstimate) -> Self {
-        let footprint = estimate.surroundings().spec().outline();
+        let footprint = estimate.map_store().spec().outline();
         let kind = FollowerKind::choose(config, estimate);
         Self {
             kind,
             follower: kind.build(&footprint),
             controller: BaseController::new(config.limits, footprint),
-            grip: CommandOutput::Released,
+            output: CommandOutput::Released,
             ticked_at: RosTime::ZERO,
             has_new_mission: false,
         }
@@ -97,7 +97,7 @@ impl Driver {
     pub fn context<'a>(&'a self, config: &'a ExecutorConfig, awareness: &'a StateEstimate) -> ExecutorContext<'a> {
         ExecutorContext {
             config,
-            awareness,
+            estimate: awareness,
             follower: self.follower.status(&self.controller, config, awareness),
         }
     }
@@ -141,11 +141,11 @@ impl Driver {
         config: &ExecutorConfig,
         estimate: &StateEstimate,
     ) -> Velocity {
-        let maps = estimate.surroundings();
-        if let (Some(robot), Some(place), Some(map)) = (estimate.robot(), estimate.place(), maps.ground()) {
+        let maps = estimate.map_store();
+        if let (Some(robot), Some(place), Some(map)) = (estimate.robot(), estimate.location(), maps.driving_map()) {
             let legs = LegBuilder {
                 mission,
-                place,
+                location: place,
                 signals: maps.signals(),
             };
             let input = FollowerInput {
@@ -166,7 +166,7 @@ impl Driver {
     }
 
     /// The velocity while there is no mission.
-    pub fn rest(&mut self, tick: Tick) -> Velocity {
+    pub fn idle(&mut self, tick: Tick) -> Velocity {
         self.follower.release();
         self.controller.halt(tick).velocity()
     }
@@ -174,12 +174,12 @@ impl Driver {
     /// Whether to send this tick's velocity. While the robot `is_needed` one is always sent, if only a zero, as some
     /// simulators send odometry only while they are commanded.
     pub fn should_send(&mut self, is_needed: bool, now: SteadyTime) -> bool {
-        match self.grip {
-            _ if is_needed => self.grip = CommandOutput::Held { last_needed: now },
+        match self.output {
+            _ if is_needed => self.output = CommandOutput::Held { last_needed: now },
             CommandOutput::Released => return false,
             // This tick still sends, so that however late it is, the last command is a zero.
-            CommandOutput::Held { last_needed } if now.since(last_needed) > QUIET_AFTER => {
-                self.grip = CommandOutput::Released
+            CommandOutput::Held { last_needed } if now.since(last_needed) > ZERO_COMMAND_TIME => {
+                self.output = CommandOutput::Released
             }
             CommandOutput::Held { .. } => {}
         }

@@ -3,7 +3,7 @@
 use crate::control::{Area, Areas, GridPath, Leg, Manoeuvre, inner_point, steps_needed};
 use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::mission::activity::Activity;
-use crate::executor::mission::goal::goal_entered;
+use crate::executor::mission::goal::goal_predicate;
 use crate::executor::mission::running::Mission;
 use crate::planner::PlanCursor;
 
@@ -14,7 +14,7 @@ use crate::world::{Cell, ZoneDynamics};
 /// What legs are cut from.
 pub struct LegBuilder<'a> {
     pub mission: &'a Mission,
-    pub place: RobotLocation<'a>,
+    pub location: RobotLocation<'a>,
     pub signals: &'a Signals,
 }
 
@@ -66,11 +66,11 @@ impl LegBuilder<'_> {
             } else {
                 path.is_whole = true;
                 // The end is opened only if entering it does, here and now, what the plan says.
-                let world = self.place.world;
+                let world = self.location.world;
                 let end = world.geometry().locate(point);
                 let entered = cursor.read_cell(world, end, self.signals);
                 if world.label_set(end) != 0 {
-                    let goal = goal_entered(cursor, world, end, self.signals);
+                    let goal = goal_predicate(cursor, world, end, self.signals);
                     path.inside = Some(inner_point(world, end, goal));
                 }
                 let is_as_planned = plan.arrive(state, entered, step.cell) == step.state;
@@ -79,7 +79,7 @@ impl LegBuilder<'_> {
             }
         }
         let mut areas = self.areas(cursor, next_state);
-        self.shun_zones(&path, &mut areas);
+        self.forbid_worse_zones(&path, &mut areas);
         Leg {
             way: Manoeuvre::Along(path),
             areas,
@@ -88,8 +88,8 @@ impl LegBuilder<'_> {
 
     /// Forbids the zones that are worse than all the ground of `path`, or the follower would cut across what the
     /// route goes round.
-    fn shun_zones(&self, path: &GridPath, areas: &mut Areas) {
-        let world = self.place.world;
+    fn forbid_worse_zones(&self, path: &GridPath, areas: &mut Areas) {
+        let world = self.location.world;
         if !world.has_zones() {
             return;
         }
@@ -97,7 +97,7 @@ impl LegBuilder<'_> {
             .points
             .iter()
             .chain(&path.inside)
-            .chain([&path.start, &self.place.position]);
+            .chain([&path.start, &self.location.position]);
         let mut taken: Vec<&ZoneDynamics> = on_route
             .map(|&point| world.footing(world.geometry().locate(point)))
             .collect();
@@ -115,9 +115,9 @@ impl LegBuilder<'_> {
     /// Every change of state is forbidden, however harmless, but the one to `next_state`.
     fn areas(&self, cursor: PlanCursor, next_state: Option<PlanState>) -> Areas {
         let state = cursor.state;
-        let regions = &self.place.world.spec().regions;
+        let regions = &self.location.world.spec().regions;
         let mut by_label_set = Vec::new();
-        for set in self.place.world.labeling().sets() {
+        for set in self.location.world.labeling().sets() {
             let is_label = |name: &str| set.regions.iter().any(|&region| regions[region].name == name);
             let entered = cursor.read(|name| self.signals.contains(name) || is_label(name));
             by_label_set.push(if entered == state {
@@ -130,7 +130,7 @@ impl LegBuilder<'_> {
         }
         Areas {
             by_label_set,
-            own_cell: self.place.cell,
+            own_cell: self.location.cell,
         }
     }
 }

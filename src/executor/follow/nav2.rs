@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::follower::{Follower, FollowerEvent, FollowerInput};
 use super::legs::LegBuilder;
-use super::nav2_guard::{is_heading_for_loss, stopping_room};
-use super::nav2_requests::{KeepOutMask, Nav2Event, Nav2Request, poses};
+use super::nav2_guard::{predicts_task_failure, stopping_distance};
+use super::nav2_requests::{KeepOutMask, Nav2Event, Nav2Request, path_poses};
 use super::status::FollowerStatus;
 use crate::control::{Area, Areas, BaseController, CheckedVelocity, Manoeuvre, MotionState, allowed_speed};
 use crate::executor::config::ExecutorConfig;
@@ -19,15 +19,15 @@ use crate::planner::PlanState;
 use crate::world::Point;
 
 /// How long the controller is left alone after it has failed.
-const REST: Duration = Duration::from_millis(500);
+const RETRY_DELAY: Duration = Duration::from_millis(500);
 /// A robot that is so many metres from its path gets a new one.
-const STRAYED: f64 = 0.4;
+const MAX_PATH_DEVIATION_M: f64 = 0.4;
 /// One that has gone so many metres since a trouble is past it.
-const PAST_TROUBLE: f64 = 0.2;
+const FAULT_RADIUS_M: f64 = 0.2;
 /// Each new start may take the robot a little nearer. So a second stop within so many metres of the first is the last.
-const SAME_TRESPASS: f64 = 0.5;
+const GUARD_STOP_RADIUS_M: f64 = 0.5;
 /// Speed limits are rounded down to so many steps, so that a ramp is not a message each period.
-const SPEED_STEPS: f64 = 20.0;
+const SPEED_LIMIT_STEPS: f64 = 20.0;
 /// A robot that is measured to go slower than these stands still.
 const STILL_SPEED_MPS: f64 = 0.06;
 const STILL_TURN_RATE_RADPS: f64 = 0.1;
@@ -38,8 +38,8 @@ enum PathPurpose {
         plan: Box<ExecutablePlan>,
         state: PlanState,
     },
-    Berth(Point),
-    Exit(Point),
+    GoalPoint(Point),
+    Escape(Point),
     Heading(f64),
 }
 
@@ -55,11 +55,11 @@ impl PathPurpose {
                 })
             }
             Activity::Arriving(step) => match step.manoeuvre() {
-                Manoeuvre::Straight(point) => Some(Self::Berth(point)),
+                Manoeuvre::Straight(point) => Some(Self::GoalPoint(point)),
                 Manoeuvre::Turn(yaw) => Some(Self::Heading(yaw)),
                 _ => None,
             },
-            Activity::Escaping { exit } => Some(Self::Exit(*exit)),
+            Activity::Escaping { exit } => Some(Self::Escape(*exit)),
             _ => None,
         }
     }
@@ -73,7 +73,7 @@ impl PathPurpose {
                     state: same,
                 },
             ) => plan.is_same(other) && state == same,
-            (Self::Berth(one), Self::Berth(other)) | (Self::Exit(one), Self::Exit(other)) => one == other,
+            (Self::GoalPoint(one), Self::GoalPoint(other)) | (Self::Escape(one), Self::Escape(other)) => one == other,
             (Self::Heading(one), Self::Heading(other)) => one == other,
             _ => false,
         }
@@ -82,7 +82,7 @@ impl PathPurpose {
 
 /// A path that the controller has.
 struct SentPath {
-    aim: PathPurpose,
+    purpose: PathPurpose,
     points: Vec<Point>,
     areas: Areas,
 }
@@ -91,32 +91,32 @@ struct SentPath {
 enum PathState {
     #[default]
     None,
-    Out(SentPath),
+    Active(SentPath),
     /// The controller takes itself to be there.
     Arrived(PathPurpose),
-    Resting {
+    AwaitingRetry {
         left: Duration,
     },
 }
 
 struct RecentFault {
-    trouble: FollowerFault,
+    fault: FollowerFault,
     at: Point,
 }
 
 #[derive(Default)]
 pub struct Nav2Follower {
     has_server: bool,
-    errand: PathState,
+    path_state: PathState,
     /// Where the robot was at the last tick.
     position: Point,
-    setback: Option<RecentFault>,
+    recent_fault: Option<RecentFault>,
     /// Where the robot was stopped short of a forbidden place, while it is still near there.
-    trespass: Option<Point>,
-    has_lost_trust: bool,
+    guard_stop_at: Option<Point>,
+    has_repeated_guard_stop: bool,
     keep_out: Option<KeepOutMask>,
     speed_limit: Option<f64>,
-    orders: VecDeque<Nav2Request>,
+    requests: VecDeque<Nav2Request>,
 }
 
 /// The other controller's commands are not seen, so the robot's motion is measured.
@@ -132,17 +132,17 @@ fn motion_of(velocity: Velocity) -> MotionState {
 
 impl Follower for Nav2Follower {
     fn status(&self, base: &BaseController, config: &ExecutorConfig, estimate: &StateEstimate) -> FollowerStatus<'_> {
-        let fault = self.setback.as_ref().map(|setback| &setback.trouble);
+        let fault = self.recent_fault.as_ref().map(|setback| &setback.fault);
         FollowerStatus {
             uses_clearance: true,
             // The controller ends a path within its tolerance, and would be stopped if it came nearer than this.
-            stand_off: stopping_room(config.limits.max_linear_speed, config).max(config.nav2_goal_tolerance),
+            stand_off: stopping_distance(config.limits.max_linear_speed, config).max(config.nav2_goal_tolerance),
             driving_message: "driving, by Nav2's controller",
             motion: estimate
                 .robot()
                 .map_or(MotionState::Still, |robot| motion_of(robot.velocity)),
             fault,
-            stall_cause: fault.or(Some(&FollowerFault::NoHeadway)),
+            stall_cause: fault.or(Some(&FollowerFault::NoProgress)),
             ..FollowerStatus::of_base(base, estimate)
         }
     }
@@ -153,83 +153,83 @@ impl Follower for Nav2Follower {
     }
 
     fn poll_request(&mut self) -> Option<Nav2Request> {
-        self.orders.pop_front()
+        self.requests.pop_front()
     }
 
     fn poll_event(&mut self) -> Option<FollowerEvent> {
-        if self.has_lost_trust {
-            return Some(FollowerEvent::Failed(FollowerFault::Trespasses));
+        if self.has_repeated_guard_stop {
+            return Some(FollowerEvent::Failed(FollowerFault::NearViolation));
         }
-        if !matches!(self.errand, PathState::Arrived(PathPurpose::Heading(_))) {
+        if !matches!(self.path_state, PathState::Arrived(PathPurpose::Heading(_))) {
             return None;
         }
-        self.errand = PathState::None;
-        self.setback = None;
+        self.path_state = PathState::None;
+        self.recent_fault = None;
         Some(FollowerEvent::Turned)
     }
 
     /// A path that is out stays, until that of the new mission takes its place.
     fn handle_new_mission(&mut self) {
-        if !matches!(self.errand, PathState::Out(_)) {
-            self.errand = PathState::None;
+        if !matches!(self.path_state, PathState::Active(_)) {
+            self.path_state = PathState::None;
         }
-        self.setback = None;
-        self.trespass = None;
-        self.has_lost_trust = false;
+        self.recent_fault = None;
+        self.guard_stop_at = None;
+        self.has_repeated_guard_stop = false;
     }
 
     fn handle_server_event(&mut self, news: Nav2Event) {
         match news {
             Nav2Event::Found => {
                 self.has_server = true;
-                self.setback
-                    .take_if(|setback| setback.trouble == FollowerFault::Missing);
+                self.recent_fault
+                    .take_if(|setback| setback.fault == FollowerFault::NoServer);
             }
             Nav2Event::Lost => {
                 self.has_server = false;
                 self.stop();
             }
             Nav2Event::Arrived => {
-                self.errand = match std::mem::take(&mut self.errand) {
-                    PathState::Out(sent) => PathState::Arrived(sent.aim),
+                self.path_state = match std::mem::take(&mut self.path_state) {
+                    PathState::Active(sent) => PathState::Arrived(sent.purpose),
                     other => other,
                 };
             }
-            Nav2Event::Failed(what) => self.rest_after(FollowerFault::Failed(what)),
+            Nav2Event::Failed(what) => self.retry_after(FollowerFault::Failed(what)),
         }
     }
 
     /// Cancels the path, if one is out.
     fn stop(&mut self) {
-        match self.errand {
-            PathState::Out(_) => self.orders.push_back(Nav2Request::Cancel),
-            PathState::Resting { .. } => return,
+        match self.path_state {
+            PathState::Active(_) => self.requests.push_back(Nav2Request::Cancel),
+            PathState::AwaitingRetry { .. } => return,
             PathState::None | PathState::Arrived(_) => {}
         }
-        self.errand = PathState::None;
+        self.path_state = PathState::None;
     }
 
     /// Leaves the controller free for others, with no mask and no speed limit.
     fn release(&mut self) {
         self.stop();
-        self.setback = None;
+        self.recent_fault = None;
         self.limit_speed(None);
         if let Some(keep_out) = self.keep_out.take() {
-            self.orders.push_back(Nav2Request::KeepOut(keep_out.lifted()));
+            self.requests.push_back(Nav2Request::KeepOut(keep_out.cleared()));
         }
     }
 }
 
 impl Nav2Follower {
-    fn note(&mut self, trouble: FollowerFault) {
+    fn record_fault(&mut self, trouble: FollowerFault) {
         let at = self.position;
-        self.setback = Some(RecentFault { trouble, at });
+        self.recent_fault = Some(RecentFault { fault: trouble, at });
     }
 
-    fn rest_after(&mut self, trouble: FollowerFault) {
+    fn retry_after(&mut self, trouble: FollowerFault) {
         self.stop();
-        self.errand = PathState::Resting { left: REST };
-        self.note(trouble);
+        self.path_state = PathState::AwaitingRetry { left: RETRY_DELAY };
+        self.record_fault(trouble);
     }
 
     /// One control period.
@@ -244,38 +244,38 @@ impl Nav2Follower {
         let elapsed = input.tick.elapsed;
         let position = robot.position();
         self.position = position;
-        self.setback
-            .take_if(|setback| (setback.at - position).norm() > PAST_TROUBLE);
-        self.trespass.take_if(|at| (*at - position).norm() > SAME_TRESPASS);
+        self.recent_fault
+            .take_if(|setback| (setback.at - position).norm() > FAULT_RADIUS_M);
+        self.guard_stop_at.take_if(|at| (*at - position).norm() > GUARD_STOP_RADIUS_M);
         let Some(aim) = PathPurpose::of(journey, activity) else {
             return self.stop();
         };
         if !self.has_server {
-            return self.note(FollowerFault::Missing);
+            return self.record_fault(FollowerFault::NoServer);
         }
         let cursor = journey.mission.cursor();
-        let is_out = matches!(self.errand, PathState::Out(_));
-        if is_out && is_heading_for_loss(cursor, journey.place, journey.signals, robot, config) {
-            self.has_lost_trust = self.trespass.replace(position).is_some();
-            return self.rest_after(FollowerFault::Trespasses);
+        let is_out = matches!(self.path_state, PathState::Active(_));
+        if is_out && predicts_task_failure(cursor, journey.location, journey.signals, robot, config) {
+            self.has_repeated_guard_stop = self.guard_stop_at.replace(position).is_some();
+            return self.retry_after(FollowerFault::NearViolation);
         }
-        let is_near = |point: &Point| (point - position).norm() < STRAYED;
-        match &mut self.errand {
-            PathState::Resting { left } if *left > elapsed => *left -= elapsed,
-            PathState::Out(sent) if sent.aim.is_same(&aim) && sent.points.iter().any(is_near) => {}
+        let is_near = |point: &Point| (point - position).norm() < MAX_PATH_DEVIATION_M;
+        match &mut self.path_state {
+            PathState::AwaitingRetry { left } if *left > elapsed => *left -= elapsed,
+            PathState::Active(sent) if sent.purpose.is_same(&aim) && sent.points.iter().any(is_near) => {}
             // Settling ends by itself, and so does a turn.
-            PathState::Arrived(reached @ (PathPurpose::Berth(_) | PathPurpose::Heading(_)))
+            PathState::Arrived(reached @ (PathPurpose::GoalPoint(_) | PathPurpose::Heading(_)))
                 if reached.is_same(&aim) => {}
-            PathState::Arrived(reached) if reached.is_same(&aim) => self.rest_after(FollowerFault::StopsShort),
+            PathState::Arrived(reached) if reached.is_same(&aim) => self.retry_after(FollowerFault::StopsShort),
             _ => self.send(aim, input),
         }
-        self.keep_to_zones(journey, config);
+        self.apply_zone_speed_limit(journey, config);
     }
 
     fn send(&mut self, aim: PathPurpose, input: &FollowerInput) {
         let (Some(leg), Some(world)) = (
             input.legs.leg(input.activity, f64::INFINITY),
-            input.estimate.surroundings().world(),
+            input.estimate.map_store().world(),
         ) else {
             return self.stop();
         };
@@ -283,29 +283,29 @@ impl Nav2Follower {
         if matches!(aim, PathPurpose::Leg { .. }) {
             let keep_out = KeepOutMask::new(world.clone(), &leg.areas);
             if !self.keep_out.as_ref().is_some_and(|old| old.is_same(&keep_out)) {
-                self.orders.push_back(Nav2Request::KeepOut(keep_out.clone()));
+                self.requests.push_back(Nav2Request::KeepOut(keep_out.clone()));
                 self.keep_out = Some(keep_out);
             }
         }
-        let poses = poses(&leg, world, self.position, input.config.nav2_goal_tolerance);
-        self.errand = PathState::Out(SentPath {
-            aim,
+        let poses = path_poses(&leg, world, self.position, input.config.nav2_goal_tolerance);
+        self.path_state = PathState::Active(SentPath {
+            purpose: aim,
             points: poses.iter().map(|pose| pose.translation.vector.into()).collect(),
             areas: leg.areas,
         });
-        self.orders.push_back(Nav2Request::Follow(poses));
+        self.requests.push_back(Nav2Request::Follow(poses));
     }
 
-    fn keep_to_zones(&mut self, journey: &LegBuilder, config: &ExecutorConfig) {
-        let PathState::Out(sent) = &self.errand else {
+    fn apply_zone_speed_limit(&mut self, journey: &LegBuilder, config: &ExecutorConfig) {
+        let PathState::Active(sent) = &self.path_state else {
             return;
         };
-        let world = journey.place.world;
+        let world = journey.location.world;
         // A newer world may have other label sets, and then no zone is taken to be out of the way.
         let has_areas = world.labeling().sets().len() == sent.areas.by_label_set.len();
         let may_enter = |cell| !has_areas || sent.areas.at(world, cell) != Area::Forbidden;
         let share = allowed_speed(world, &config.limits, self.position, may_enter) / config.limits.max_linear_speed;
-        let rounded = (share * SPEED_STEPS).floor() / SPEED_STEPS;
+        let rounded = (share * SPEED_LIMIT_STEPS).floor() / SPEED_LIMIT_STEPS;
         // Nav2 takes 0 for no limit.
         let limit = if rounded > 0.0 { rounded } else { share };
         self.limit_speed((limit < 1.0).then_some(limit));
@@ -313,7 +313,7 @@ impl Nav2Follower {
 
     fn limit_speed(&mut self, limit: Option<f64>) {
         if std::mem::replace(&mut self.speed_limit, limit) != limit {
-            self.orders.push_back(Nav2Request::SpeedLimit(limit));
+            self.requests.push_back(Nav2Request::SpeedLimit(limit));
         }
     }
 }

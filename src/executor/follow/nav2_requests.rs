@@ -6,9 +6,9 @@ use crate::control::{Area, Areas, Leg, Manoeuvre};
 use crate::world::{GridGeometry, OCCUPIED, Point, Pose, World, along};
 
 /// The most metres between two poses. Nav2's controllers expect about a cell of their costmap.
-const SPACING: f64 = 0.05;
+const MAX_POSE_SPACING_M: f64 = 0.05;
 /// A pose faces the one so many further on, which evens out the steps of the grid.
-const POSES_AHEAD: usize = 6;
+const HEADING_LOOKAHEAD_POSES: usize = 6;
 
 pub enum Nav2Request {
     /// It takes the place of any path before it.
@@ -47,7 +47,7 @@ impl KeepOutMask {
 
     /// This mask with nothing in it.
     #[must_use]
-    pub fn lifted(mut self) -> Self {
+    pub fn cleared(mut self) -> Self {
         self.is_forbidden.fill(false);
         self
     }
@@ -71,7 +71,7 @@ impl KeepOutMask {
 
 /// The poses for a robot at `position` to follow. A controller stops within `tolerance` of the last, so that lies as
 /// far beyond the leg's end as there is room for.
-pub fn poses(leg: &Leg, world: &World, position: Point, tolerance: f64) -> Vec<Pose> {
+pub fn path_poses(leg: &Leg, world: &World, position: Point, tolerance: f64) -> Vec<Pose> {
     let grid = world.geometry();
     let is_allowed = |point: &Point| leg.areas.at(world, grid.locate(*point)) != Area::Forbidden;
     let mut corners = vec![position];
@@ -86,25 +86,25 @@ pub fn poses(leg: &Leg, world: &World, position: Point, tolerance: f64) -> Vec<P
     }
     let mut points = vec![position];
     for side in corners.windows(2) {
-        points.extend(along(side[0], side[1], SPACING).skip(1));
+        points.extend(along(side[0], side[1], MAX_POSE_SPACING_M).skip(1));
     }
 
     let end = points[points.len() - 1];
-    let approach = end - points[points.len().saturating_sub(1 + POSES_AHEAD)];
+    let approach = end - points[points.len().saturating_sub(1 + HEADING_LOOKAHEAD_POSES)];
     let goal = world.label_set(grid.locate(end));
     let has_room = |point: &Point| {
         let cell = grid.locate(*point);
         world.is_free(cell) && is_allowed(point) && [goal, 0].contains(&world.label_set(cell))
     };
     if let Some(direction) = approach.try_normalize(0.0) {
-        let beyond = along(end, end + direction * tolerance, SPACING).skip(1);
+        let beyond = along(end, end + direction * tolerance, MAX_POSE_SPACING_M).skip(1);
         points.extend(beyond.take_while(has_room));
     }
 
     let last = points.len() - 1;
     let pose = |index: usize| {
-        let ahead = last.min(index + POSES_AHEAD);
-        let way = points[ahead] - points[ahead.saturating_sub(POSES_AHEAD)];
+        let ahead = last.min(index + HEADING_LOOKAHEAD_POSES);
+        let way = points[ahead] - points[ahead.saturating_sub(HEADING_LOOKAHEAD_POSES)];
         Pose::new(points[index].coords, way.y.atan2(way.x))
     };
     (0..=last).map(pose).collect()

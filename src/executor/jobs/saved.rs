@@ -99,7 +99,7 @@ impl StateFile {
     }
 
     /// `NAME.SUFFIX`, beside the file.
-    fn beside(&self, suffix: &str) -> PathBuf {
+    fn path_with_suffix(&self, suffix: &str) -> PathBuf {
         let mut name = self.path.clone().into_os_string();
         name.push(format!(".{suffix}"));
         name.into()
@@ -107,7 +107,7 @@ impl StateFile {
 
     /// Moves the file to the first free `NAME.damaged-N`.
     fn set_aside(&self) -> io::Result<()> {
-        let mut names = (1..).map(|number: u32| self.beside(&format!("damaged-{number}")));
+        let mut names = (1..).map(|number: u32| self.path_with_suffix(&format!("damaged-{number}")));
         let free_name = names.find(|name| !name.exists()).unwrap_or_default();
         std::fs::rename(&self.path, free_name)
     }
@@ -139,7 +139,7 @@ impl StateFile {
         let named_folder = self.path.parent().filter(|folder| *folder != Path::new(""));
         let folder = named_folder.unwrap_or(Path::new("."));
         std::fs::create_dir_all(folder)?;
-        let draft = self.beside("new");
+        let draft = self.path_with_suffix("new");
         let mut file = File::create(&draft)?;
         writeln!(
             file,

@@ -37,8 +37,8 @@ pub struct TaskManager {
     last_task: Option<Arc<Task>>,
     pause: Option<Pause>,
     pace: PaceEstimator,
-    announcer: ActionPublisher,
-    board: StatusReporter,
+    action_publisher: ActionPublisher,
+    status_reporter: StatusReporter,
     events: VecDeque<Event>,
 }
 
@@ -55,8 +55,8 @@ impl TaskManager {
         self.last_task.as_ref()
     }
 
-    pub fn announcer(&self) -> &ActionPublisher {
-        &self.announcer
+    pub fn action_publisher(&self) -> &ActionPublisher {
+        &self.action_publisher
     }
 
     pub fn pace(&self) -> &PaceEstimator {
@@ -64,7 +64,7 @@ impl TaskManager {
     }
 
     pub fn handle_new_limits(&mut self) {
-        self.pace.handle_break();
+        self.pace.discard_last_forecast();
     }
 
     /// The formulas of the tasks in hand, oldest first.
@@ -77,7 +77,7 @@ impl TaskManager {
     pub fn formulas_to_plan(&self) -> impl Iterator<Item = &Formula> + Clone {
         let running = self.mission.as_ref().map(|mission| mission.task().formula());
         let newest = self.queue.newest().map(|candidate| &candidate.formula);
-        let asked = self.queue.next_query().map(|query| &query.formula);
+        let asked = self.queue.next_evaluation().map(|query| &query.formula);
         [running, newest, asked].into_iter().flatten()
     }
 
@@ -95,11 +95,11 @@ impl TaskManager {
     }
 
     pub fn notice(&mut self, text: &str, now: ExecutorContext) {
-        self.board.notice(text, now.steady());
+        self.status_reporter.notice(text, now.steady());
     }
 
     pub fn withdraw_notice(&mut self, start: &str) {
-        self.board.withdraw_notice(start);
+        self.status_reporter.withdraw_notice(start);
     }
 
     /// The mission, unless another task has taken the place of the one with this ticket.
@@ -109,49 +109,49 @@ impl TaskManager {
 
     // Requests.
 
-    pub fn hand_in(&mut self, text: &str, laps: LapLimit, now: ExecutorContext) -> Ticket {
-        let formula = match now.surroundings().parse(text, &now.config.always) {
+    pub fn submit(&mut self, text: &str, laps: LapLimit, now: ExecutorContext) -> Ticket {
+        let formula = match now.map_store().parse(text, &now.config.always) {
             Ok(formula) => formula,
-            Err(error) => return self.hand_in_bad(text, error.into(), now),
+            Err(error) => return self.submit_refused(text, error.into(), now),
         };
         let ticket = self.tickets.issue();
         // A co-safe task always finishes, which is its one lap.
         let laps = laps.map(|laps| laps.max(u32::from(formula.is_co_safe())));
         if let Some(oldest) = self.queue.push(PendingTask { ticket, formula, laps }) {
-            self.end_candidate(&oldest, &EndReason::Preempted);
+            self.end_pending(&oldest, &EndReason::Preempted);
         }
-        self.board.clear_refusal();
+        self.status_reporter.clear_refusal();
         ticket
     }
 
-    pub fn hand_in_bad(&mut self, text: &str, refusal: Refusal, now: ExecutorContext) -> Ticket {
+    pub fn submit_refused(&mut self, text: &str, refusal: Refusal, now: ExecutorContext) -> Ticket {
         let ticket = self.tickets.issue();
         self.refuse(ticket, text, refusal, now);
         ticket
     }
 
-    pub fn ask(&mut self, text: &str, now: ExecutorContext) -> Ticket {
+    pub fn submit_evaluation(&mut self, text: &str, now: ExecutorContext) -> Ticket {
         let ticket = self.tickets.issue();
-        if let Err(refusal) = self.queue_query(ticket, text, now) {
-            self.answer(ticket, Err(refusal));
+        if let Err(refusal) = self.queue_evaluation(ticket, text, now) {
+            self.answer_evaluation(ticket, Err(refusal));
         }
         ticket
     }
 
-    fn queue_query(&mut self, ticket: Ticket, text: &str, now: ExecutorContext) -> Result<(), Refusal> {
-        let formula = now.surroundings().parse(text, &now.config.always)?;
-        if now.surroundings().map().is_none() && !now.surroundings().maps().is_busy() {
+    fn queue_evaluation(&mut self, ticket: Ticket, text: &str, now: ExecutorContext) -> Result<(), Refusal> {
+        let formula = now.map_store().parse(text, &now.config.always)?;
+        if now.map_store().map().is_none() && !now.map_store().map_queue().is_busy() {
             return Err(Refusal::NoMap);
         }
-        if !now.awareness.has_pose() {
+        if !now.estimate.has_pose() {
             return Err(Refusal::NoPose);
         }
-        self.queue.push_query(PendingEvaluation { ticket, formula })
+        self.queue.push_evaluation(PendingEvaluation { ticket, formula })
     }
 
     pub fn cancel(&mut self, ticket: Ticket, now: ExecutorContext) {
         if let Some(candidate) = self.queue.remove(ticket) {
-            self.end_candidate(&candidate, &EndReason::Cancelled);
+            self.end_pending(&candidate, &EndReason::Cancelled);
         }
         if self.mission_of(ticket).is_some() {
             self.end_mission(&EndReason::Cancelled, now);
@@ -160,14 +160,14 @@ impl TaskManager {
 
     pub fn cancel_all(&mut self, now: ExecutorContext) {
         for candidate in self.queue.remove_all() {
-            self.end_candidate(&candidate, &EndReason::Cancelled);
+            self.end_pending(&candidate, &EndReason::Cancelled);
         }
-        self.board.clear_conclusion();
+        self.status_reporter.clear_conclusion();
         self.end_mission(&EndReason::Cancelled, now);
     }
 
     pub fn set_paused(&mut self, paused: bool) {
-        self.pause = paused.then_some(Pause::Asked);
+        self.pause = paused.then_some(Pause::Requested);
     }
 
     pub fn restore(&mut self, saved: SavedMission, now: ExecutorContext) {
@@ -176,7 +176,7 @@ impl TaskManager {
             "a restored mission would take a task's place unseen"
         );
         let ticket = self.tickets.issue();
-        match TaskProgress::restored(saved, &now.config.always, &now.surroundings().spec().signals) {
+        match TaskProgress::restored(saved, &now.config.always, &now.map_store().spec().signals) {
             Ok(progress) => {
                 self.mission = Some(Mission::restored(ticket, progress));
                 self.pause = Some(Pause::AfterRestart);
@@ -188,8 +188,8 @@ impl TaskManager {
     // What the worker finds.
 
     /// The candidate has a plan. Returns `false` if it has ended meanwhile.
-    pub fn start(&mut self, ticket: Ticket, plan: ExecutablePlan, now: ExecutorContext) -> bool {
-        let has_begun = self.begin(ticket, plan.whole_task().clone(), plan.option_counts(), now);
+    pub fn start_mission(&mut self, ticket: Ticket, plan: ExecutablePlan, now: ExecutorContext) -> bool {
+        let has_begun = self.promote_to_mission(ticket, plan.whole_task().clone(), plan.option_counts(), now);
         if let Some(mission) = self.mission_of(ticket) {
             mission.handle_plan(plan);
         }
@@ -197,21 +197,21 @@ impl TaskManager {
     }
 
     /// The candidate has no plan, but is worth waiting for. Returns `false` if it has ended meanwhile.
-    pub fn start_shut(&mut self, ticket: Ticket, shut: BlockedTask, now: ExecutorContext) -> bool {
-        let has_begun = self.begin(ticket, shut.task, Some(OptionCounts::default()), now);
+    pub fn start_blocked_mission(&mut self, ticket: Ticket, shut: BlockedTask, now: ExecutorContext) -> bool {
+        let has_begun = self.promote_to_mission(ticket, shut.task, Some(OptionCounts::default()), now);
         if let Some(mission) = self.mission_of(ticket) {
-            mission.guidance_mut().handle_cut(shut.cut);
+            mission.plan_manager_mut().set_route_blockage(shut.route_blockage);
         }
         has_begun
     }
 
     /// The candidate takes the place of the mission and of all older candidates.
-    fn begin(&mut self, ticket: Ticket, task: Arc<Task>, options: Option<OptionCounts>, now: ExecutorContext) -> bool {
+    fn promote_to_mission(&mut self, ticket: Ticket, task: Arc<Task>, options: Option<OptionCounts>, now: ExecutorContext) -> bool {
         let Some(promotion) = self.queue.promote(ticket) else {
             return false;
         };
         for candidate in &promotion.superseded {
-            self.end_candidate(candidate, &EndReason::Preempted);
+            self.end_pending(candidate, &EndReason::Preempted);
         }
         self.end_mission(&EndReason::Preempted, now);
 
@@ -223,23 +223,23 @@ impl TaskManager {
         for warning in task.warnings() {
             self.notice(&warning, now);
         }
-        self.board.clear_conclusion();
-        self.announcer.handle_new_mission();
+        self.status_reporter.clear_conclusion();
+        self.action_publisher.handle_new_mission();
         self.last_task = Some(task.clone());
         self.mission = Some(Mission::new(
             ticket,
-            TaskProgress::new(task, promotion.winner.laps),
+            TaskProgress::new(task, promotion.promoted.laps),
             options,
         ));
-        self.read_again(now);
+        self.reread_labels(now);
         true
     }
 
     pub fn adopt_plan(&mut self, ticket: Ticket, outlook: RouteForecast, now: ExecutorContext) {
         if let Some(mission) = self.mission_of(ticket) {
             mission.handle_plan(outlook.route.plan.clone());
-            mission.handle_outlook(&outlook.route, outlook.forecast);
-            self.pace.handle_break();
+            mission.handle_forecast(&outlook.route, outlook.forecast);
+            self.pace.discard_last_forecast();
             self.events.push_back(Event::Route(Some(outlook.route)));
             self.check_route(now);
         }
@@ -248,8 +248,8 @@ impl TaskManager {
     pub fn adopt_forecast(&mut self, ticket: Ticket, from: ProductState, outlook: RouteForecast, now: ExecutorContext) {
         if let Some(mission) = self.mission_of(ticket) {
             let unpaced_time = outlook.forecast.unpaced_time;
-            mission.handle_outlook(&outlook.route, outlook.forecast);
-            mission.guidance_mut().stamp_forecast(from, now.steady());
+            mission.handle_forecast(&outlook.route, outlook.forecast);
+            mission.plan_manager_mut().stamp_forecast(from, now.steady());
             self.pace.handle_forecast(unpaced_time);
             self.events.push_back(Event::Route(Some(outlook.route)));
             self.check_route(now);
@@ -258,43 +258,43 @@ impl TaskManager {
 
     pub fn adopt_world(&mut self, world: Arc<World>, now: ExecutorContext) {
         self.events.push_back(Event::World(world));
-        self.read_again(now);
+        self.reread_labels(now);
         self.check_route(now);
     }
 
     fn check_route(&mut self, now: ExecutorContext) {
-        if let (Some(mission), Some(place)) = (&mut self.mission, now.awareness.place()) {
-            mission.guidance_mut().check_route(place, now.awareness.clock().ros);
+        if let (Some(mission), Some(place)) = (&mut self.mission, now.estimate.location()) {
+            mission.plan_manager_mut().check_route(place, now.estimate.clock().ros);
         }
     }
 
     /// Obstacles that are out of view have been forgotten, so a route that is found may still be blocked.
-    pub fn handle_forgetting(&mut self) {
+    pub fn handle_obstacles_forgotten(&mut self) {
         if let Some(mission) = &mut self.mission {
-            mission.guidance_mut().vigil_mut().handle_forgetting();
+            mission.plan_manager_mut().blocked_wait_mut().handle_obstacles_forgotten();
         }
     }
 
     /// Planning for the mission has run to its end, with a plan or with a refusal.
-    pub fn finish_attempt(&mut self, ticket: Ticket, attempt: Option<PlanAttempt>, refusal: Option<Refusal>) {
+    pub fn finish_plan_attempt(&mut self, ticket: Ticket, attempt: Option<PlanAttempt>, refusal: Option<Refusal>) {
         let Some(mission) = self.mission_of(ticket) else {
             return;
         };
-        mission.guidance_mut().handle_attempt(attempt);
+        mission.plan_manager_mut().set_last_attempt(attempt);
         if let Some(refusal) = refusal {
-            mission.guidance_mut().handle_blockage(refusal);
+            mission.plan_manager_mut().handle_refusal(refusal);
             self.events.push_back(Event::Route(None));
         }
     }
 
-    pub fn refuse_candidate(&mut self, ticket: Ticket, refusal: Refusal, now: ExecutorContext) {
+    pub fn refuse_pending(&mut self, ticket: Ticket, refusal: Refusal, now: ExecutorContext) {
         if let Some(candidate) = self.queue.remove(ticket) {
             self.refuse(ticket, candidate.formula.text(), refusal, now);
         }
     }
 
-    pub fn answer(&mut self, ticket: Ticket, answer: Result<Forecast, Refusal>) {
-        self.queue.remove_query(ticket);
+    pub fn answer_evaluation(&mut self, ticket: Ticket, answer: Result<Forecast, Refusal>) {
+        self.queue.remove_evaluation(ticket);
         self.events
             .push_back(Event::Evaluated(ticket, answer.map_err(|refusal| refusal.to_string())));
     }
@@ -302,11 +302,11 @@ impl TaskManager {
     // The robot's steps, and time.
 
     /// Reads the cells that the robot has passed through, or only the one that it has landed in.
-    pub fn follow(&mut self, movement: Movement, now: ExecutorContext) {
+    pub fn handle_movement(&mut self, movement: Movement, now: ExecutorContext) {
         match movement {
-            Movement::Uncharted => {}
-            Movement::Landed(cell) => {
-                self.announcer.handle_jump();
+            Movement::NoWorld => {}
+            Movement::Jumped(cell) => {
+                self.action_publisher.handle_jump();
                 self.step(cell, CellEntry::Placed, now);
             }
             Movement::Reappeared { cell, metres } => {
@@ -315,11 +315,11 @@ impl TaskManager {
                         format!("the robot went {metres:.1} m with no pose, and the regions on its way were not read");
                     self.notice(&text, now);
                 }
-                self.follow(Movement::Landed(cell), now);
+                self.handle_movement(Movement::Jumped(cell), now);
             }
             Movement::Drove { metres, entered } => {
                 if let Some(mission) = &mut self.mission {
-                    mission.guidance_mut().handle_driven(metres);
+                    mission.plan_manager_mut().handle_driven(metres);
                 }
                 for cell in entered {
                     self.step(cell, CellEntry::Driven, now);
@@ -329,23 +329,23 @@ impl TaskManager {
     }
 
     fn step(&mut self, cell: Cell, arrival: CellEntry, now: ExecutorContext) {
-        let (Some(mission), Some(world)) = (&mut self.mission, now.surroundings().world()) else {
+        let (Some(mission), Some(world)) = (&mut self.mission, now.map_store().world()) else {
             return;
         };
         if mission.is_unread_since_restart() {
             let is_paused = self.pause.is_some();
-            let can_read = |place| mission.can_resume_reading(place, now.surroundings(), is_paused);
-            if !now.awareness.place().is_some_and(can_read) {
+            let can_read = |place| mission.can_resume_reading(place, now.map_store(), is_paused);
+            if !now.estimate.location().is_some_and(can_read) {
                 return;
             }
         }
         if arrival != CellEntry::Placed {
-            self.announcer.handle_step(world.geometry(), cell);
+            self.action_publisher.handle_step(world.geometry(), cell);
         }
         let outcome = mission.step(
             world,
             cell,
-            now.surroundings().signals(),
+            now.map_store().signals(),
             arrival,
             now.follower.is_steered,
         );
@@ -355,16 +355,16 @@ impl TaskManager {
     }
 
     /// Reads the robot's cell again if its labels have changed under it, by a signal, a region or the map.
-    pub fn read_again(&mut self, now: ExecutorContext) {
-        if let (Some(mission), Some(place)) = (&self.mission, now.awareness.place())
-            && mission.has_unread_labels(place, now.surroundings().signals())
+    pub fn reread_labels(&mut self, now: ExecutorContext) {
+        if let (Some(mission), Some(place)) = (&self.mission, now.estimate.location())
+            && mission.has_unread_labels(place, now.map_store().signals())
         {
             self.step(place.cell, CellEntry::Placed, now);
         }
     }
 
     /// Lets one control period pass for the mission, with what its follower has decided meanwhile.
-    pub fn pass_time(
+    pub fn advance_timers(
         &mut self,
         time: CountedTime,
         event: Option<FollowerEvent>,
@@ -383,13 +383,13 @@ impl TaskManager {
         now: ExecutorContext,
     ) -> Result<ProgressVerdict, EndReason> {
         let (Some(activity), Some(mission), Some(place)) =
-            (self.activity(now), &mut self.mission, now.awareness.place())
+            (self.activity(now), &mut self.mission, now.estimate.location())
         else {
             return Ok(ProgressVerdict::GoOn);
         };
         let at = place.position;
         match event {
-            Some(FollowerEvent::Failed(trouble)) => return Err(EndReason::Delegated { trouble, at }),
+            Some(FollowerEvent::Failed(trouble)) => return Err(EndReason::FollowerFailed { trouble, at }),
             Some(FollowerEvent::Turned) => {
                 mission.finish_turn();
                 return Ok(ProgressVerdict::GoOn);
@@ -399,7 +399,7 @@ impl TaskManager {
         if check_progress(mission, &activity, time, at, now)? == ProgressVerdict::Impasse {
             return Ok(ProgressVerdict::Impasse);
         }
-        if activity.calls_for_motion() || matches!(activity, Activity::Arriving(_)) {
+        if activity.requires_motion() || matches!(activity, Activity::Arriving(_)) {
             self.pace.handle_driving(time.elapsed);
         }
         // Staying put is a step too, although no change of pose would show it.
@@ -424,23 +424,23 @@ impl TaskManager {
     // Endings.
 
     fn refuse(&mut self, ticket: Ticket, text: &str, refusal: Refusal, now: ExecutorContext) {
-        self.board.handle_refusal(text, &refusal, now.steady());
+        self.status_reporter.handle_refusal(text, &refusal, now.steady());
         if self.formulas().next().is_none() {
-            self.board.conclude_with_refusal(ticket);
+            self.status_reporter.conclude_with_refusal(ticket);
         }
-        self.tell_of_end(ticket, &EndReason::Refused(refusal), 0);
+        self.emit_ended(ticket, &EndReason::Refused(refusal), 0);
     }
 
-    fn end_candidate(&mut self, candidate: &PendingTask, reason: &EndReason) {
+    fn end_pending(&mut self, candidate: &PendingTask, reason: &EndReason) {
         log::debug!("{reason}: {}", printable(candidate.formula.text()));
-        self.tell_of_end(candidate.ticket, reason, 0);
+        self.emit_ended(candidate.ticket, reason, 0);
     }
 
     pub fn end_mission(&mut self, reason: &EndReason, now: ExecutorContext) {
         // A mission that takes the place of this one goes straight on, so the robot is not stopped between them.
         let is_replaced = reason.ending() == Ending::Preempted;
         if !is_replaced {
-            self.announce_stop(now);
+            self.publish_stop(now);
         }
         let Some(mission) = self.mission.take() else {
             return;
@@ -448,19 +448,19 @@ impl TaskManager {
         if !is_replaced {
             // It is published here, as a task that waits would hide it.
             let conclusion = self
-                .board
+                .status_reporter
                 .conclude(&mission, reason, now.config.limits.max_linear_speed);
-            self.publish(conclusion, now);
+            self.publish_status(conclusion, now);
             self.events.push_back(Event::Save(None));
             self.events.push_back(Event::Route(None));
         }
         if self.pause == Some(Pause::AfterRestart) {
             self.pause = None;
         }
-        self.tell_of_end(mission.ticket(), reason, mission.progress().laps_done());
+        self.emit_ended(mission.ticket(), reason, mission.progress().laps_done());
     }
 
-    fn tell_of_end(&mut self, ticket: Ticket, reason: &EndReason, laps_done: u32) {
+    fn emit_ended(&mut self, ticket: Ticket, reason: &EndReason, laps_done: u32) {
         self.events.push_back(Event::Ended {
             ticket,
             ending: reason.ending(),
@@ -473,29 +473,29 @@ impl TaskManager {
 
     /// Brings the mission, the saved state, the action and the status up to date. Returns the mission's activity.
     pub fn refresh(&mut self, now: ExecutorContext) -> Option<Activity> {
-        let signals = &now.surroundings().spec().signals;
+        let signals = &now.map_store().spec().signals;
         if let Some(reason) = self.mission.as_mut().and_then(|mission| mission.conclude(signals)) {
             self.end_mission(&reason, now);
         }
         self.save(now);
         let activity = self.activity(now);
         let status = if let (Some(mission), Some(activity)) = (&self.mission, &activity) {
-            if let Some(action) = self.announcer.poll_action(mission, activity, now.awareness.last_pose()) {
+            if let Some(action) = self.action_publisher.poll_action(mission, activity, now.estimate.last_pose()) {
                 self.events.push_back(Event::Action(action));
             }
             status::of_activity(mission, activity, now)
         } else if let Some(candidate) = self.queue.newest() {
-            status::of_candidate(candidate, now.awareness.lack())
+            status::of_pending_task(candidate, now.estimate.missing_input())
         } else {
-            self.board.without_task(self.pause.is_some())
+            self.status_reporter.without_task(self.pause.is_some())
         };
-        self.publish(status, now);
+        self.publish_status(status, now);
         activity
     }
 
-    pub fn announce_stop(&mut self, now: ExecutorContext) {
+    pub fn publish_stop(&mut self, now: ExecutorContext) {
         if let Some(mission) = &self.mission
-            && let Some(stop) = self.announcer.poll_stop(mission, now.awareness.last_pose())
+            && let Some(stop) = self.action_publisher.poll_stop(mission, now.estimate.last_pose())
         {
             self.events.push_back(Event::Action(stop));
         }
@@ -506,15 +506,15 @@ impl TaskManager {
             Some(mission) => mission
                 .poll_saved()
                 .map_or(SaveAction::Keep, |saved| SaveAction::Replace(Some(saved))),
-            None => self.queue.poll_saving(now.awareness.lack().is_some()),
+            None => self.queue.poll_save_action(now.estimate.missing_input().is_some()),
         };
         if let SaveAction::Replace(saved) = saving {
             self.events.push_back(Event::Save(saved));
         }
     }
 
-    fn publish(&mut self, status: Status, now: ExecutorContext) {
-        if let Some(news) = self.board.publish(status, now.awareness.labels(), now.steady()) {
+    fn publish_status(&mut self, status: Status, now: ExecutorContext) {
+        if let Some(news) = self.status_reporter.publish(status, now.estimate.labels(), now.steady()) {
             self.events.push_back(Event::Status(news));
         }
     }
@@ -542,16 +542,16 @@ mod tests {
         let config = ExecutorConfig::default();
         let now = ExecutorContext {
             config: &config,
-            awareness: &awareness,
+            estimate: &awareness,
             follower: FollowerStatus::default(),
         };
         let mut tasks = TaskManager::default();
-        let [first, malformed, last] = ["F a", "F (", "F b"].map(|text| tasks.hand_in(text, Some(1), now));
+        let [first, malformed, last] = ["F a", "F (", "F b"].map(|text| tasks.submit(text, Some(1), now));
         assert_eq!(endings(&mut tasks), [(malformed, Ending::Failed)]);
 
         tasks.cancel(first, now);
-        tasks.refuse_candidate(first, Refusal::NoMap, now);
-        tasks.refuse_candidate(last, Refusal::NoMap, now);
+        tasks.refuse_pending(first, Refusal::NoMap, now);
+        tasks.refuse_pending(last, Refusal::NoMap, now);
         tasks.cancel_all(now);
         assert_eq!(
             endings(&mut tasks),

@@ -19,11 +19,11 @@ use crate::time::SteadyTime;
 use crate::world::{Cell, Point, World, WorldSpec};
 
 /// The robot waits for a signal once the place that it bars is within so many steps.
-const STEPS_SHORT_OF_BARRIER: usize = 3;
+const SIGNAL_LOOKAHEAD_STEPS: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pause {
-    Asked,
+    Requested,
     /// It belongs to the restored mission, so a new task ends it.
     AfterRestart,
 }
@@ -32,11 +32,11 @@ pub enum Pause {
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum HaltCause {
     #[error("{0}")]
-    Lacking(MissingInput),
+    MissingInput(MissingInput),
     #[error("waiting up to {} s for a way to open: {cause}", .timeout.as_secs_f64())]
     Blocked { timeout: Duration, cause: Refusal },
     #[error("the robot is too close to an obstacle, and `leave_inflation` is off; move it clear")]
-    MayNotEscape,
+    EscapeDisabled,
     #[error("the robot is off the map or in an obstacle, with no safe way out; move it clear")]
     CannotEscape,
 }
@@ -110,9 +110,9 @@ impl Activity {
 
     /// Whether time that passes so is the mission's own. It is not while the robot waits for people or for its inputs, nor
     /// while something else decides when it moves.
-    pub fn is_owed_progress(&self, is_steered: bool) -> bool {
+    pub fn expects_progress(&self, is_steered: bool) -> bool {
         match self {
-            Self::Paused(_) | Self::Waiting(_) | Self::Halted(HaltCause::Lacking(_)) => false,
+            Self::Paused(_) | Self::Waiting(_) | Self::Halted(HaltCause::MissingInput(_)) => false,
             // It has a timer of its own, and follows a step of the task.
             Self::Arriving(_) => false,
             Self::Planning => true,
@@ -121,7 +121,7 @@ impl Activity {
     }
 
     /// Whether a robot that stands still is failing to do this.
-    pub fn calls_for_motion(&self) -> bool {
+    pub fn requires_motion(&self) -> bool {
         matches!(self, Self::Following { .. } | Self::Escaping { .. }) && !self.stays_put()
     }
 }
@@ -130,17 +130,17 @@ impl Activity {
 #[derive(Clone, Copy)]
 pub struct ExecutorContext<'a> {
     pub config: &'a ExecutorConfig,
-    pub awareness: &'a StateEstimate,
+    pub estimate: &'a StateEstimate,
     pub follower: FollowerStatus<'a>,
 }
 
 impl<'a> ExecutorContext<'a> {
     pub fn steady(&self) -> SteadyTime {
-        self.awareness.clock().steady
+        self.estimate.clock().steady
     }
 
-    pub fn surroundings(&self) -> &'a MapStore {
-        self.awareness.surroundings()
+    pub fn map_store(&self) -> &'a MapStore {
+        self.estimate.map_store()
     }
 
     /// The order of these checks is the order of precedence.
@@ -148,16 +148,16 @@ impl<'a> ExecutorContext<'a> {
         if let Some(pause) = pause {
             return Activity::Paused(pause);
         }
-        if let Some(lack) = self.awareness.lack() {
-            return Activity::Halted(HaltCause::Lacking(lack));
+        if let Some(lack) = self.estimate.missing_input() {
+            return Activity::Halted(HaltCause::MissingInput(lack));
         }
-        let Some(place) = self.awareness.place() else {
+        let Some(place) = self.estimate.location() else {
             return Activity::Planning;
         };
         if let Some(step) = mission.arrival_step() {
             return Activity::Arriving(step.clone());
         }
-        if let Some(cause) = mission.guidance().blockage() {
+        if let Some(cause) = mission.plan_manager().blocked_cause() {
             return Activity::Halted(HaltCause::Blocked {
                 timeout: self.config.blocked_timeout,
                 cause: cause.clone(),
@@ -171,11 +171,11 @@ impl<'a> ExecutorContext<'a> {
         }
         let cursor = mission.cursor();
         // An old plan is safe on a new map, which the controller checks, but it would not see a region that is new.
-        let Some(plan) = cursor.plan.filter(|_| self.surroundings().has_built_regions()) else {
+        let Some(plan) = cursor.plan.filter(|_| self.map_store().has_built_regions()) else {
             return Activity::Planning;
         };
         let Some(cell) = self.start_cell(cursor, plan, place) else {
-            return self.escape(cursor, place);
+            return self.escape_activity(cursor, place);
         };
         let Some(step) = plan.step(cursor.state, cell) else {
             return Activity::Planning;
@@ -202,13 +202,13 @@ impl<'a> ExecutorContext<'a> {
         let start = if planned.is_free(cell) {
             Some(cell)
         } else {
-            self.exit(cursor, planned, place.position)
+            self.exit_cell(cursor, planned, place.position)
         };
         start.filter(|&start| plan.step(cursor.state, start).is_some())
     }
 
-    fn exit(&self, cursor: PlanCursor, world: &World, position: Point) -> Option<Cell> {
-        let signals = self.surroundings().signals();
+    fn exit_cell(&self, cursor: PlanCursor, world: &World, position: Point) -> Option<Cell> {
+        let signals = self.map_store().signals();
         way_out(world, position, |cell| {
             cursor.read_cell(world, cell, signals) != PlanState::VIOLATED
         })
@@ -219,10 +219,10 @@ impl<'a> ExecutorContext<'a> {
         let state = cursor.state;
         let mut awaited = plan.awaited_signals(state, cell);
         if awaited.is_empty() {
-            let signals = self.surroundings().signals();
+            let signals = self.map_store().signals();
             let is_barred = |step: &PlanStep| cursor.read_cell(plan.world(), step.cell, signals) != state;
             let stand_off_steps = (self.follower.stand_off / plan.world().geometry().size).ceil() as usize;
-            let steps = STEPS_SHORT_OF_BARRIER + stand_off_steps;
+            let steps = SIGNAL_LOOKAHEAD_STEPS + stand_off_steps;
             if let Some(barrier) = plan.steps(state, cell).take(steps).find(is_barred) {
                 awaited = plan.awaited_signals(state, barrier.cell);
             }
@@ -236,11 +236,11 @@ impl<'a> ExecutorContext<'a> {
             .collect()
     }
 
-    fn escape(&self, cursor: PlanCursor, place: RobotLocation) -> Activity {
+    fn escape_activity(&self, cursor: PlanCursor, place: RobotLocation) -> Activity {
         if !self.config.leave_inflation {
-            return Activity::Halted(HaltCause::MayNotEscape);
+            return Activity::Halted(HaltCause::EscapeDisabled);
         }
-        match self.exit(cursor, place.world, place.position) {
+        match self.exit_cell(cursor, place.world, place.position) {
             Some(exit) => Activity::Escaping {
                 exit: place.world.geometry().centre(exit),
             },

@@ -13,13 +13,13 @@ pub struct BlockedWait {
     /// Obstacles have been forgotten, so a route that is found may still be blocked.
     is_rechecking: bool,
     /// The least distance from a place that was blocked to the end of its route, in m.
-    least_beyond: Option<f64>,
+    min_metres_beyond: Option<f64>,
 }
 
 impl BlockedWait {
     /// No route is open, and the last was blocked `metres_beyond` short of its end.
     pub fn wait(&mut self, elapsed: Duration, metres_beyond: Option<f64>, timers: &mut TimerTable) {
-        self.least_beyond = self.least_beyond.into_iter().chain(metres_beyond).reduce(f64::min);
+        self.min_metres_beyond = self.min_metres_beyond.into_iter().chain(metres_beyond).reduce(f64::min);
         timers.advance(Timer::Recheck, elapsed);
         timers.advance(Timer::Blocked, elapsed);
     }
@@ -34,14 +34,14 @@ impl BlockedWait {
         is_due
     }
 
-    pub fn handle_forgetting(&mut self) {
+    pub fn handle_obstacles_forgotten(&mut self) {
         self.is_rechecking = true;
     }
 
     /// The robot has a route of this length. That ends the wait, unless it has yet to see that the route is open.
     pub fn handle_route(&mut self, metres_left: f64, timers: &mut TimerTable) {
         let is_past = self
-            .least_beyond
+            .min_metres_beyond
             .is_some_and(|beyond| metres_left < beyond - PAST_BLOCKAGE_M);
         if is_past || !self.is_rechecking {
             self.end(timers);
@@ -70,7 +70,7 @@ mod tests {
         wait.wait(ten, Some(8.0), timers);
         assert_eq!(timers.elapsed(Timer::Blocked), ten);
         assert!(BlockedWait::poll_recheck(timers, &config) && !BlockedWait::poll_recheck(timers, &config));
-        wait.handle_forgetting();
+        wait.handle_obstacles_forgotten();
         wait.handle_route(7.5, timers);
         wait.wait(ten, Some(9.0), timers);
         assert_eq!(timers.elapsed(Timer::Blocked), 2 * ten);

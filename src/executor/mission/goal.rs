@@ -6,10 +6,10 @@ use crate::task::{Monitor, TaskState, TrueNames};
 use crate::world::{Cell, Region, World};
 
 /// The robot turns no more often than this for one step of its task.
-const MOST_TURNS: usize = 64;
+const MAX_TURNS_PER_STEP: usize = 64;
 
 /// Tells the cells that would have done for the task, in the state `before`, what `entrance` has done.
-pub fn goal_entered<'a>(
+pub fn goal_predicate<'a>(
     before: PlanCursor,
     world: &'a World,
     entrance: Cell,
@@ -79,7 +79,7 @@ pub fn in_task_order<'a>(regions: Vec<&'a Region>, monitor: &Monitor, held: &Tru
     end.read(held);
     let mut ordered = Vec::new();
     let mut so_far = monitor.clone();
-    while ordered.len() < MOST_TURNS && (ordered.is_empty() || stage(&so_far) != stage(&end)) {
+    while ordered.len() < MAX_TURNS_PER_STEP && (ordered.is_empty() || stage(&so_far) != stage(&end)) {
         let idle = stage(&after(&so_far, None));
         let mut steps = regions.iter().map(|&region| (region, after(&so_far, Some(region))));
         let Some((region, next)) = steps.find(|(_, next)| stage(next) != idle && next.state() != TaskState::VIOLATED)

@@ -20,9 +20,9 @@ const FORECAST_PERIOD: Duration = Duration::from_secs(2);
 
 /// A route that is cut twice within this long is restless. For as long again, the robot keeps to any route that
 /// stays open, so a door that flickers is not made for again and again.
-const RESTLESS: Duration = Duration::from_secs(60);
+const FLICKER_TIME: Duration = Duration::from_secs(60);
 /// A route is at most a forecast old, so the robot is among so many of its first points.
-const ROUTE_SEARCH: usize = 200;
+const ROUTE_SEARCH_POINTS: usize = 200;
 
 /// How far a mission has come, and where its robot is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,12 +55,12 @@ impl RouteBlockage {
             .position(|&point| !world.is_free(world.geometry().locate(point)))?;
         Some(Self {
             at: route[index],
-            metres_beyond: length_of(&route[index..]),
+            metres_beyond: route_length(&route[index..]),
         })
     }
 }
 
-fn length_of(route: &[Point]) -> f64 {
+fn route_length(route: &[Point]) -> f64 {
     route.windows(2).map(|step| (step[1] - step[0]).norm()).sum()
 }
 
@@ -77,9 +77,9 @@ struct ActivePlan {
     /// Where the plan leads, from where the last outlook was made.
     route: Vec<Point>,
     /// Metres since the forecast was made.
-    driven: f64,
+    metres_driven: f64,
     /// `None` while the forecast is the estimate that came with the plan.
-    renewal: Option<ForecastStamp>,
+    forecast_stamp: Option<ForecastStamp>,
 }
 
 #[derive(Default)]
@@ -95,41 +95,41 @@ enum PlanStatus {
 
 #[derive(Default)]
 pub struct PlanManager {
-    prospect: PlanStatus,
-    attempt: Option<PlanAttempt>,
+    status: PlanStatus,
+    last_attempt: Option<PlanAttempt>,
     /// Where an obstacle has cut the route, until there is a new one.
-    cut: Option<RouteBlockage>,
+    route_blockage: Option<RouteBlockage>,
     /// When it was last cut, and when last for the second time in a short while.
-    cut_time: Option<RosTime>,
-    restless_at: Option<RosTime>,
-    vigil: BlockedWait,
+    blocked_at: Option<RosTime>,
+    flickered_at: Option<RosTime>,
+    blocked_wait: BlockedWait,
 }
 
 impl PlanManager {
-    fn course(&self) -> Option<&ActivePlan> {
-        match &self.prospect {
+    fn active_plan(&self) -> Option<&ActivePlan> {
+        match &self.status {
             PlanStatus::Planned(course) => Some(course),
             PlanStatus::Unplanned | PlanStatus::Blocked { .. } => None,
         }
     }
 
     pub fn plan(&self) -> Option<&ExecutablePlan> {
-        self.course().map(|course| &course.plan)
+        self.active_plan().map(|course| &course.plan)
     }
 
     pub fn forecast(&self) -> Option<&Forecast> {
-        self.course()?.forecast.as_ref()
+        self.active_plan()?.forecast.as_ref()
     }
 
     /// Seconds to the end of the lap, for a robot that goes at `speed`.
     pub fn time_left(&self, speed: f64) -> f64 {
-        let time_left = |course: &ActivePlan| Some(course.forecast.as_ref()?.time - course.driven / speed);
-        self.course().and_then(time_left).unwrap_or(0.0).max(0.0)
+        let time_left = |course: &ActivePlan| Some(course.forecast.as_ref()?.time - course.metres_driven / speed);
+        self.active_plan().and_then(time_left).unwrap_or(0.0).max(0.0)
     }
 
     /// Why no way is open, if none is.
-    pub fn blockage(&self) -> Option<&Refusal> {
-        match &self.prospect {
+    pub fn blocked_cause(&self) -> Option<&Refusal> {
+        match &self.status {
             PlanStatus::Blocked { cause, .. } => Some(cause),
             PlanStatus::Unplanned | PlanStatus::Planned(_) => None,
         }
@@ -137,9 +137,9 @@ impl PlanManager {
 
     /// The rest of the route, for a robot at `position`. Empty without a plan.
     pub fn route_from(&self, position: Point) -> &[Point] {
-        let route = self.course().map_or(&[][..], |course| &course.route);
+        let route = self.active_plan().map_or(&[][..], |course| &course.route);
         let distance = |index: &usize| (route[*index] - position).norm();
-        let nearest = (0..route.len().min(ROUTE_SEARCH)).min_by(|one, other| distance(one).total_cmp(&distance(other)));
+        let nearest = (0..route.len().min(ROUTE_SEARCH_POINTS)).min_by(|one, other| distance(one).total_cmp(&distance(other)));
         &route[nearest.unwrap_or(0)..]
     }
 
@@ -148,89 +148,89 @@ impl PlanManager {
             plan,
             forecast: None,
             route: Vec::new(),
-            driven: 0.0,
-            renewal: None,
+            metres_driven: 0.0,
+            forecast_stamp: None,
         };
-        self.prospect = PlanStatus::Planned(Box::new(course));
-        self.cut = None;
+        self.status = PlanStatus::Planned(Box::new(course));
+        self.route_blockage = None;
     }
 
     /// What the plan comes to from where the robot is.
-    pub fn handle_outlook(&mut self, route: &Route, forecast: Forecast, timers: &mut TimerTable) {
-        if let PlanStatus::Planned(course) = &mut self.prospect {
+    pub fn handle_forecast(&mut self, route: &Route, forecast: Forecast, timers: &mut TimerTable) {
+        if let PlanStatus::Planned(course) = &mut self.status {
             course.forecast = (course.plan.quality() != PlanQuality::Sketch).then_some(forecast);
             course.route = route.points.clone();
-            course.driven = 0.0;
-            self.vigil.handle_route(length_of(&route.points), timers);
+            course.metres_driven = 0.0;
+            self.blocked_wait.handle_route(route_length(&route.points), timers);
         }
     }
 
     /// The last outlook was made afresh `from` a state, and did not come with the plan.
     pub fn stamp_forecast(&mut self, from: ProductState, now: SteadyTime) {
-        if let PlanStatus::Planned(course) = &mut self.prospect {
-            course.renewal = Some(ForecastStamp { from, time: now });
+        if let PlanStatus::Planned(course) = &mut self.status {
+            course.forecast_stamp = Some(ForecastStamp { from, time: now });
         }
     }
 
     /// Looks for an obstacle of the newest world on the route. Call this when either has changed.
     pub fn check_route(&mut self, place: RobotLocation, now: RosTime) {
-        if self.cut.is_some() {
+        if self.route_blockage.is_some() {
             return;
         }
-        self.cut = RouteBlockage::find(self.route_from(place.position), place.world);
-        if self.cut.is_some()
-            && let Some(before) = self.cut_time.replace(now)
-            && now.distance(before) < RESTLESS
+        self.route_blockage = RouteBlockage::find(self.route_from(place.position), place.world);
+        if self.route_blockage.is_some()
+            && let Some(before) = self.blocked_at.replace(now)
+            && now.distance(before) < FLICKER_TIME
         {
-            self.restless_at = Some(now);
+            self.flickered_at = Some(now);
         }
     }
 
     /// The mission has never had a route, and the one that it would have had until lately is cut.
-    pub fn handle_cut(&mut self, cut: Option<RouteBlockage>) {
-        self.cut = cut;
+    pub fn set_route_blockage(&mut self, cut: Option<RouteBlockage>) {
+        self.route_blockage = cut;
     }
 
     pub fn handle_driven(&mut self, metres: f64) {
-        if let PlanStatus::Planned(course) = &mut self.prospect {
-            course.driven += metres;
+        if let PlanStatus::Planned(course) = &mut self.status {
+            course.metres_driven += metres;
         }
     }
 
     /// Planning has run to its end, with a plan or without.
-    pub fn handle_attempt(&mut self, attempt: Option<PlanAttempt>) {
-        self.attempt = attempt;
+    pub fn set_last_attempt(&mut self, attempt: Option<PlanAttempt>) {
+        self.last_attempt = attempt;
     }
 
     /// Planning has found no way.
-    pub fn handle_blockage(&mut self, cause: Refusal) {
-        let cause = match self.cut {
-            Some(RouteBlockage { at, .. }) if cause.may_be_obstacles() => Refusal::Shut {
+    pub fn handle_refusal(&mut self, cause: Refusal) {
+        let cause = match self.route_blockage {
+            Some(RouteBlockage { at, .. }) if cause.may_be_due_to_obstacles() => Refusal::RouteBlocked {
                 cause: Box::new(cause),
                 at,
             },
             _ => cause,
         };
-        self.prospect = PlanStatus::Blocked { cause };
+        self.status = PlanStatus::Blocked { cause };
     }
 
-    pub fn vigil_mut(&mut self) -> &mut BlockedWait {
-        &mut self.vigil
+    pub fn blocked_wait_mut(&mut self) -> &mut BlockedWait {
+        &mut self.blocked_wait
     }
 
     /// Counts the time for which no way has been open, and gives up after `blocked_timeout`.
-    pub fn wait(
+    pub fn wait_for_route(
         &mut self,
         elapsed: Duration,
         timers: &mut TimerTable,
         config: &ExecutorConfig,
     ) -> Result<(), EndReason> {
-        let PlanStatus::Blocked { cause } = &self.prospect else {
+        let PlanStatus::Blocked { cause } = &self.status else {
             return Ok(());
         };
-        self.vigil.wait(elapsed, self.cut.map(|cut| cut.metres_beyond), timers);
+        self.blocked_wait.wait(elapsed, self.route_blockage.map(|cut| cut.metres_beyond), timers);
         if timers.has_reached_limit(Timer::Blocked, config) {
-            return Err(EndReason::NoWayOpened {
+            return Err(EndReason::BlockedTimeout {
                 timeout: Timer::Blocked.limit(config),
                 cause: cause.clone(),
             });
@@ -239,9 +239,9 @@ impl PlanManager {
     }
 
     /// Whether the robot keeps to its route, although obstacles elsewhere have changed.
-    fn is_steadfast(&self, now: RosTime) -> bool {
-        let is_restless = self.restless_at.is_some_and(|time| now.distance(time) < RESTLESS);
-        is_restless && self.plan().is_some() && self.cut.is_none()
+    fn keeps_route(&self, now: RosTime) -> bool {
+        let is_restless = self.flickered_at.is_some_and(|time| now.distance(time) < FLICKER_TIME);
+        is_restless && self.plan().is_some() && self.route_blockage.is_none()
     }
 
     /// `planned` is the state of the plan's automaton, unless the plan no longer fits the mission's progress.
@@ -255,13 +255,13 @@ impl PlanManager {
     ) -> bool {
         let still_holds = |attempt: &PlanAttempt| {
             // The waypoints of another task may be why no world could be built.
-            if matches!(self.blockage(), Some(Refusal::World(_))) {
+            if matches!(self.blocked_cause(), Some(Refusal::World(_))) {
                 return attempt.revision == revision;
             }
             revision.keeps_plans_of(attempt.revision)
-                || (self.is_steadfast(now) && attempt.revision.has_labels_of(revision))
+                || (self.keeps_route(now) && attempt.revision.has_same_labels(revision))
         };
-        let Some(attempt) = self.attempt.filter(still_holds) else {
+        let Some(attempt) = self.last_attempt.filter(still_holds) else {
             return true;
         };
         if attempt.from == here {
@@ -279,12 +279,12 @@ impl PlanManager {
 
     /// Where, in the plan's own world, to make a new forecast from, if one is due.
     pub fn due_forecast(&self, state: PlanState, place: RobotLocation, now: SteadyTime) -> Option<ProductState> {
-        let course = self.course()?;
+        let course = self.active_plan()?;
         let here = ProductState {
             state,
             cell: place.cell_in(&course.plan),
         };
-        let is_current = course.renewal.is_some_and(|last| {
+        let is_current = course.forecast_stamp.is_some_and(|last| {
             let is_recent = last.from.state == state && now.since(last.time) < FORECAST_PERIOD;
             last.from == here || is_recent
         });
@@ -308,15 +308,15 @@ mod tests {
         };
         let timers = &mut TimerTable::default();
         let mut guidance = PlanManager::default();
-        assert_eq!(guidance.wait(timeout, timers, config), Ok(()));
-        guidance.handle_blockage(Refusal::NoPose);
-        assert_eq!(guidance.wait(Duration::from_secs(4), timers, config), Ok(()));
-        guidance.handle_blockage(Refusal::NoMap);
-        let given_up = EndReason::NoWayOpened {
+        assert_eq!(guidance.wait_for_route(timeout, timers, config), Ok(()));
+        guidance.handle_refusal(Refusal::NoPose);
+        assert_eq!(guidance.wait_for_route(Duration::from_secs(4), timers, config), Ok(()));
+        guidance.handle_refusal(Refusal::NoMap);
+        let given_up = EndReason::BlockedTimeout {
             timeout,
             cause: Refusal::NoMap,
         };
-        assert_eq!(guidance.wait(Duration::from_secs(1), timers, config), Err(given_up));
+        assert_eq!(guidance.wait_for_route(Duration::from_secs(1), timers, config), Err(given_up));
     }
 
     #[test]
@@ -335,7 +335,7 @@ mod tests {
             guidance.needs_plan(revision, milestone(x), None, at(x), RosTime::ZERO)
         };
         assert!(needs_plan(&guidance, revision, 0.5));
-        guidance.handle_attempt(Some(PlanAttempt {
+        guidance.set_last_attempt(Some(PlanAttempt {
             revision,
             from: milestone(0.5),
         }));

@@ -17,12 +17,12 @@ pub enum LapEnd {
 
 pub struct TaskProgress {
     monitor: Monitor,
-    laps: LapLimit,
+    lap_limit: LapLimit,
     /// Those that the monitor has not counted: laps that finished the task, and all before a restart.
     laps_done: u32,
     steps: u64,
     /// What was read last. `None` until the robot has been seen.
-    held: Option<TrueNames>,
+    true_names: Option<TrueNames>,
     /// Whether a signal has ended a lap, which counts already, and the next waits for the task to stop holding.
     is_between_laps: bool,
     /// The monitor's version when it was last saved.
@@ -31,16 +31,16 @@ pub struct TaskProgress {
 
 impl TaskProgress {
     pub fn new(task: Arc<Task>, laps: LapLimit) -> Self {
-        Self::following(Monitor::new(task), laps)
+        Self::with_monitor(Monitor::new(task), laps)
     }
 
-    fn following(monitor: Monitor, laps: LapLimit) -> Self {
+    fn with_monitor(monitor: Monitor, laps: LapLimit) -> Self {
         Self {
             monitor,
-            laps,
+            lap_limit: laps,
             laps_done: 0,
             steps: 0,
-            held: None,
+            true_names: None,
             is_between_laps: false,
             saved_version: None,
         }
@@ -53,7 +53,7 @@ impl TaskProgress {
         Ok(Self {
             laps_done: saved.laps_done,
             saved_version: Some(monitor.version()),
-            ..Self::following(monitor, saved.laps)
+            ..Self::with_monitor(monitor, saved.laps)
         })
     }
 
@@ -68,7 +68,7 @@ impl TaskProgress {
         }
         Some(SavedMission {
             task: self.task().text().to_owned(),
-            laps: self.laps,
+            laps: self.lap_limit,
             laps_done: self.laps_ended(),
             trace: self.monitor.trace(),
             lap: self.monitor.lap_notes(),
@@ -106,62 +106,62 @@ impl TaskProgress {
     }
 
     /// Whether a task that could go on has had all the laps that were asked for.
-    pub fn has_had_its_laps(&self) -> bool {
+    pub fn has_reached_lap_limit(&self) -> bool {
         let is_reached = |laps| laps > 0 && self.laps_ended() >= laps;
         let can_go_on = self.state().is_open() && !self.task().formula().is_co_safe();
-        can_go_on && self.held.is_some() && self.laps.is_some_and(is_reached)
+        can_go_on && self.true_names.is_some() && self.lap_limit.is_some_and(is_reached)
     }
 
     /// What was read last, if the robot has been seen.
-    pub fn held(&self) -> Option<&TrueNames> {
-        self.held.as_ref()
+    pub fn true_names(&self) -> Option<&TrueNames> {
+        self.true_names.as_ref()
     }
 
     /// Whether steps are read. A lap that has ended reads none, but for two cases: a robot that has not been seen
     /// yet, and one that waits between two laps for its task to stop holding.
     pub fn is_reading(&self) -> bool {
-        self.state().is_open() || self.held.is_none() || self.laps.is_none() || self.is_between_laps
+        self.state().is_open() || self.true_names.is_none() || self.lap_limit.is_none() || self.is_between_laps
     }
 
     /// Takes one step of the automaton.
     pub fn read(&mut self, held: TrueNames) {
         // The labels of the start are read, but the robot has taken no step to get there.
-        if self.held.is_some() {
+        if self.true_names.is_some() {
             self.steps += 1;
         }
         self.monitor.read(&held);
-        self.held = Some(held);
+        self.true_names = Some(held);
     }
 
     /// Whether the lap under way is satisfied, and the robot has been seen since any restart.
     pub fn is_lap_satisfied(&self) -> bool {
-        self.state() == TaskState::SATISFIED && self.held.is_some()
+        self.state() == TaskState::SATISFIED && self.true_names.is_some()
     }
 
     /// Counts a lap that is satisfied, and begins the next with the same labels. `signals` are the world's.
     pub fn end_lap(&mut self, signals: &[String]) -> LapEnd {
         debug_assert!(self.is_lap_satisfied());
-        let held = self.held.as_deref().unwrap_or_default();
+        let held = self.true_names.as_deref().unwrap_or_default();
         let holds_here = self.task().is_satisfied_at_once(held);
         let laps_done = self.laps_ended().saturating_add(1);
-        let is_last = self.laps.is_some_and(|laps| laps_done >= laps);
+        let is_last = self.lap_limit.is_some_and(|laps| laps_done >= laps);
         // One load is one lap, so the next waits for the signal to change.
         self.is_between_laps = !is_last && self.task().holds_by_signal(held, signals);
         if self.is_between_laps {
             return LapEnd::HoldsHere;
         }
         // A patrol for ever would spin through laps, so this one counts once the robot has been moved away.
-        if holds_here && self.laps.is_none() {
+        if holds_here && self.lap_limit.is_none() {
             return LapEnd::HoldsHere;
         }
         // Where the robot's place alone satisfies the task, all the laps that are left are done at once.
-        if let Some(laps) = self.laps.filter(|_| is_last || holds_here) {
+        if let Some(laps) = self.lap_limit.filter(|_| is_last || holds_here) {
             self.laps_done += laps.max(laps_done) - self.laps_ended();
             return LapEnd::AllDone;
         }
         self.laps_done = self.laps_done.saturating_add(1);
         self.monitor.restart();
-        self.monitor.read(&self.held.clone().unwrap_or_default());
+        self.monitor.read(&self.true_names.clone().unwrap_or_default());
         LapEnd::NextBegun
     }
 }

@@ -99,7 +99,7 @@ mod tests {
     use super::*;
 
     /// Checks a robot that stands at the origin, each time after `elapsed`.
-    fn standing(elapsed: Duration) -> impl FnMut(FollowerEffort) -> StallVerdict {
+    fn stationary_robot(elapsed: Duration) -> impl FnMut(FollowerEffort) -> StallVerdict {
         let config = ExecutorConfig::default();
         let mut checker = ProgressChecker::default();
         let mut timers = TimerTable::default();
@@ -115,7 +115,7 @@ mod tests {
 
     #[test]
     fn only_an_unbroken_stall_ends_the_task() {
-        let mut check = standing(Duration::from_secs(20));
+        let mut check = stationary_robot(Duration::from_secs(20));
         assert_eq!(
             [check(Tracking), check(Idle), check(Tracking)],
             [StallVerdict::GoOn, StallVerdict::GoOn, StallVerdict::GoOn]
@@ -126,7 +126,7 @@ mod tests {
     #[test]
     fn the_robot_yields_for_four_timeouts() {
         let timeout = ExecutorConfig::default().blocked_timeout;
-        let mut check = standing(timeout);
+        let mut check = stationary_robot(timeout);
         for _ in 0..4 {
             assert_eq!(check(Yielding), StallVerdict::GoOn);
         }
@@ -135,7 +135,7 @@ mod tests {
 
     #[test]
     fn yielding_is_no_impasse() {
-        let mut check = standing(Duration::from_secs(8));
+        let mut check = stationary_robot(Duration::from_secs(8));
         assert_eq!(
             [check(Yielding), check(Avoiding)],
             [StallVerdict::GoOn, StallVerdict::Impasse]

@@ -8,7 +8,7 @@ use super::arrival::queue::ArrivalQueue;
 use super::arrival::step::{ArrivalInput, ArrivalStep};
 use super::arrival::turn::TurnStep;
 use super::blocked_wait::BlockedWait;
-use super::goal::{goal_entered, in_task_order, regions_to_face};
+use super::goal::{goal_predicate, in_task_order, regions_to_face};
 use super::plan_manager::PlanManager;
 use super::progress::{LapEnd, TaskProgress};
 use super::progress_checker::{ProgressChecker, ProgressSample, StallVerdict};
@@ -43,7 +43,7 @@ pub struct Mission {
     progress: TaskProgress,
     /// The centre of the cell that was read last.
     read_at: Point,
-    guidance: PlanManager,
+    plan_manager: PlanManager,
     arrival: ArrivalQueue,
     timers: TimerTable,
     progress_checker: ProgressChecker,
@@ -58,7 +58,7 @@ impl Mission {
             options,
             progress,
             read_at: Point::origin(),
-            guidance: PlanManager::default(),
+            plan_manager: PlanManager::default(),
             arrival: ArrivalQueue::default(),
             timers: TimerTable::default(),
             progress_checker: ProgressChecker::default(),
@@ -74,7 +74,7 @@ impl Mission {
     }
 
     pub fn is_unread_since_restart(&self) -> bool {
-        self.is_restored && self.progress.held().is_none()
+        self.is_restored && self.progress.true_names().is_none()
     }
 
     pub fn ticket(&self) -> Ticket {
@@ -94,7 +94,7 @@ impl Mission {
     }
 
     pub fn cursor(&self) -> PlanCursor<'_> {
-        let planned = self.guidance.plan().and_then(|plan| {
+        let planned = self.plan_manager.plan().and_then(|plan| {
             let cell = plan.world().geometry().locate(self.read_at);
             Some(plan.cursor(plan.locate(self.progress.monitor(), cell)?))
         });
@@ -110,23 +110,23 @@ impl Mission {
             self.options = Some(options);
         }
         self.progress.pursue(plan.task().clone());
-        self.guidance.handle_plan(plan);
+        self.plan_manager.handle_plan(plan);
     }
 
     pub fn progress(&self) -> &TaskProgress {
         &self.progress
     }
 
-    pub fn guidance(&self) -> &PlanManager {
-        &self.guidance
+    pub fn plan_manager(&self) -> &PlanManager {
+        &self.plan_manager
     }
 
-    pub fn guidance_mut(&mut self) -> &mut PlanManager {
-        &mut self.guidance
+    pub fn plan_manager_mut(&mut self) -> &mut PlanManager {
+        &mut self.plan_manager
     }
 
-    pub fn handle_outlook(&mut self, route: &Route, forecast: Forecast) {
-        self.guidance.handle_outlook(route, forecast, &mut self.timers);
+    pub fn handle_forecast(&mut self, route: &Route, forecast: Forecast) {
+        self.plan_manager.handle_forecast(route, forecast, &mut self.timers);
     }
 
     pub fn arrival_step(&self) -> Option<&ArrivalStep> {
@@ -140,7 +140,7 @@ impl Mission {
 
     /// Whether the labels under the robot differ from those that were read last.
     pub fn has_unread_labels(&self, place: RobotLocation, signals: &Signals) -> bool {
-        self.progress.held() != Some(&held_at(self.task(), place.world, place.cell, signals))
+        self.progress.true_names() != Some(&held_at(self.task(), place.world, place.cell, signals))
     }
 
     /// Reads the labels of `cell`. It is an error if they violate the task.
@@ -159,18 +159,18 @@ impl Mission {
         let before = cursor.state;
         let after = cursor.read_cell(world, cell, signals);
         let held = held_at(self.task(), world, cell, signals);
-        let has_new_labels = self.progress.held() != Some(&held);
+        let has_new_labels = self.progress.true_names() != Some(&held);
         let has_arrived = after != before || (has_new_labels && awaits_signal_in(cursor, world, cell));
         // Going further in must not be a step that the task would notice.
         let is_steady = || cursor.at(after).read_cell(world, cell, signals) == after;
         let is_in_region = world.label_set(cell) != 0;
         let settles = has_arrived && is_steered && arrival == CellEntry::Driven && is_in_region && is_steady();
         let settling = settles.then(|| {
-            let goal = goal_entered(cursor, world, cell, signals);
+            let goal = goal_predicate(cursor, world, cell, signals);
             EnterStep::new(GoalPoint::within(world, cell, goal), world.uncertainty().pose)
         });
 
-        let is_new = |name: &String| self.progress.held().is_none_or(|held| !held.contains(name));
+        let is_new = |name: &String| self.progress.true_names().is_none_or(|held| !held.contains(name));
         let to_face = regions_to_face(cursor, world, cell, signals, is_new);
         let to_face = in_task_order(to_face, self.progress.monitor(), &held);
 
@@ -205,12 +205,12 @@ impl Mission {
 
     fn begin_lap(&mut self) {
         log::info!("lap {} is done", self.progress.laps_done());
-        self.guidance.vigil_mut().end(&mut self.timers);
+        self.plan_manager.blocked_wait_mut().end(&mut self.timers);
     }
 
     /// Whether the task or its lap ends where the robot is, so that it must come to rest.
     pub fn ends_here(&self) -> bool {
-        !self.cursor().state.is_open() || self.progress.has_had_its_laps()
+        !self.cursor().state.is_open() || self.progress.has_reached_lap_limit()
     }
 
     /// Lets one period pass for the current arrival step. An error ends the task.
@@ -240,7 +240,7 @@ impl Mission {
 
     /// Counts `elapsed` as a wait for a route to open, if none is open. An error ends the task.
     pub fn wait_for_route(&mut self, elapsed: Duration, config: &ExecutorConfig) -> Result<(), EndReason> {
-        self.guidance.wait(elapsed, &mut self.timers, config)
+        self.plan_manager.wait_for_route(elapsed, &mut self.timers, config)
     }
 
     /// Whether it is time to forget the obstacles that are out of view. It says so once for each expiry.
@@ -258,7 +258,7 @@ impl Mission {
             laps_done: self.progress.laps_done(),
             version: self.progress.monitor().version(),
         };
-        self.watchdog.watch(
+        self.watchdog.check(
             elapsed,
             stage,
             sample.position,
@@ -274,7 +274,7 @@ impl Mission {
         let spec = place.world.spec();
         let names = self.task().names();
         let is_region = |name: &String| spec.regions.iter().any(|region| region.name == *name);
-        if names.iter().all(|name| is_region(name) || surroundings.has_heard(name)) {
+        if names.iter().all(|name| is_region(name) || surroundings.has_received(name)) {
             return true;
         }
         // Some signals are sent only when they change. Once the robot is resumed, they count as false if they can.
@@ -287,7 +287,7 @@ impl Mission {
     /// Ends a lap that is done. Returns why the mission is over, if it is. `signals` are the world's.
     pub fn conclude(&mut self, signals: &[String]) -> Option<EndReason> {
         let is_in_place = self.arrival.current().is_none();
-        if self.progress.has_had_its_laps() && is_in_place {
+        if self.progress.has_reached_lap_limit() && is_in_place {
             return Some(EndReason::LapsDone {
                 laps: self.progress.laps_done(),
                 dropped: self.progress.monitor().dropped_goals(),
@@ -301,7 +301,7 @@ impl Mission {
                     self.begin_lap();
                     // What was lost in one lap can be tried again in the next.
                     if !dropped.is_empty() {
-                        self.guidance.handle_attempt(None);
+                        self.plan_manager.set_last_attempt(None);
                     }
                 }
                 LapEnd::HoldsHere => {}

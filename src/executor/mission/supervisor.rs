@@ -22,7 +22,7 @@ pub enum ProgressVerdict {
 
 fn effort(activity: &Activity, follower: &FollowerStatus) -> FollowerEffort {
     match follower.hindrance {
-        _ if !activity.calls_for_motion() || !follower.is_steered => FollowerEffort::Idle,
+        _ if !activity.requires_motion() || !follower.is_steered => FollowerEffort::Idle,
         // A base that does not move has a timer of its own.
         Some(Hindrance::Stuck(_)) => FollowerEffort::Idle,
         Some(Hindrance::Mover) => FollowerEffort::Yielding,
@@ -41,7 +41,7 @@ pub fn check_progress(
 ) -> Result<ProgressVerdict, EndReason> {
     let ExecutorContext { config, follower, .. } = now;
     let timeout = Timer::Stuck.limit(config);
-    if activity.calls_for_motion() && matches!(follower.hindrance, Some(Hindrance::Stuck(span)) if span >= timeout) {
+    if activity.requires_motion() && matches!(follower.hindrance, Some(Hindrance::Stuck(span)) if span >= timeout) {
         return Err(EndReason::Stuck { timeout, at });
     }
     let sample = ProgressSample {
@@ -50,7 +50,7 @@ pub fn check_progress(
         top_speed: follower.top_speed,
     };
     let without_progress = match follower.hindrance {
-        _ if !activity.is_owed_progress(follower.is_steered) => Duration::ZERO,
+        _ if !activity.expects_progress(follower.is_steered) => Duration::ZERO,
         Some(Hindrance::Mover) => time.without_progress / YIELDING_FACTOR,
         Some(Hindrance::Stuck(_)) | None => time.without_progress,
     };
@@ -65,8 +65,8 @@ pub fn check_progress(
     match (mission.check_stall(time.blocked, sample, config), follower.stall_cause) {
         (StallVerdict::GoOn, _) => Ok(ProgressVerdict::GoOn),
         (StallVerdict::Impasse, _) => Ok(ProgressVerdict::Impasse),
-        (StallVerdict::Stalled(stalled), None) => Err(EndReason::NoRoom { stalled, at }),
-        (StallVerdict::Stalled(_), Some(fault)) => Err(EndReason::Delegated {
+        (StallVerdict::Stalled(stalled), None) => Err(EndReason::NoClearance { stalled, at }),
+        (StallVerdict::Stalled(_), Some(fault)) => Err(EndReason::FollowerFailed {
             trouble: fault.clone(),
             at,
         }),
@@ -88,14 +88,14 @@ pub fn advance_activity(
     match activity {
         Activity::Arriving(_) => mission.advance_arrival(&ArrivalInput {
             elapsed,
-            pose: Pose::from_parts(at.into(), now.awareness.last_pose().rotation),
+            pose: Pose::from_parts(at.into(), now.estimate.last_pose().rotation),
             motion: now.follower.motion,
             must_stop: mission.ends_here(),
             config: now.config,
         })?,
-        Activity::Waiting(wait) if wait.is_for_signal(mission, now.surroundings().spec()) => {
+        Activity::Waiting(wait) if wait.is_for_signal(mission, now.map_store().spec()) => {
             if mission.wait_for_signal(elapsed, now.config) {
-                return Err(EndReason::NoSignal {
+                return Err(EndReason::SignalTimeout {
                     timeout: Timer::Signal.limit(now.config),
                     wait: wait.to_string(),
                 });

@@ -14,10 +14,10 @@ use crate::world::{Point, square_of};
 
 /// The robot has got somewhere when it is this many metres from where it last did. A slow robot needs only the way that
 /// it drives in this share of the limit.
-const STRIDE: f64 = 1.0;
-const STRIDE_SHARE: f64 = 0.125;
+const PROGRESS_DISTANCE_M: f64 = 1.0;
+const PROGRESS_TIME_SHARE: f64 = 0.125;
 /// A way round may lead back over old ground, so each square of a stride's side counts so many times.
-const VISITS: u8 = 6;
+const MAX_VISITS_PER_SQUARE: u8 = 6;
 
 /// How far a task has come. It differs after each of its steps.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -37,7 +37,7 @@ pub struct ProgressWatchdog {
 
 impl ProgressWatchdog {
     /// Counts `elapsed` against a robot at `position` that may go at `top_speed`. Returns whether its time is up.
-    pub fn watch(
+    pub fn check(
         &mut self,
         elapsed: Duration,
         stage: TaskStage,
@@ -54,12 +54,12 @@ impl ProgressWatchdog {
             timers.reset(Timer::Watchdog);
         }
         let limit = Timer::Watchdog.limit(config);
-        let stride = STRIDE.min(STRIDE_SHARE * top_speed * limit.as_secs_f64());
+        let stride = PROGRESS_DISTANCE_M.min(PROGRESS_TIME_SHARE * top_speed * limit.as_secs_f64());
         if self.anchor.is_none_or(|anchor| (position - anchor).norm() >= stride) {
             self.anchor = Some(position);
             let visits = self.visits.entry(square_of(position, stride)).or_default();
             *visits = visits.saturating_add(1);
-            if *visits <= VISITS {
+            if *visits <= MAX_VISITS_PER_SQUARE {
                 timers.reset(Timer::Watchdog);
             }
         }
@@ -79,7 +79,7 @@ mod tests {
         (0..3600).find(|&second| {
             let (x, version) = place(f64::from(second));
             let stage = TaskStage { laps_done: 0, version };
-            watchdog.watch(
+            watchdog.check(
                 Duration::from_secs(1),
                 stage,
                 Point::new(x, 0.0),

@@ -2,7 +2,7 @@
 
 use super::work::{RouteForecast, WorkItem};
 use crate::control::{GoalPoint, RouteSegment, seconds_along};
-use crate::executor::mission::goal::{goal_entered, regions_to_face};
+use crate::executor::mission::goal::{goal_predicate, regions_to_face};
 use crate::executor::report::event::{Forecast, Route};
 use crate::planner::PlanState;
 use crate::planner::ProductState;
@@ -10,10 +10,10 @@ use crate::planner::{Assessment, ExecutablePlan, PlanStep};
 use crate::world::{Cell, Point};
 
 /// A probability whose error is below this counts as exact.
-const EXACT: f64 = 1e-6;
+const EXACT_PROBABILITY_TOLERANCE: f64 = 1e-6;
 
 /// Without an `assessment`, the probability is an estimate and no risk is named.
-pub fn outlook(
+pub fn route_forecast(
     plan: &ExecutablePlan,
     from: ProductState,
     assessment: Option<Assessment>,
@@ -32,16 +32,16 @@ pub fn outlook(
         guarantee: nominal.estimate,
         risks: Vec::new(),
     });
-    let settles = job.gait.is_steered;
-    let unpaced_time = seconds_along(world, &stretches(plan, state, &steps, settles), &job.gait);
+    let settles = job.robot_model.is_steered;
+    let unpaced_time = seconds_along(world, &route_segments(plan, state, &steps, settles), &job.robot_model);
     let forecast = Forecast {
         probability: guarantee.probability,
-        is_exact: guarantee.error < EXACT,
+        is_exact: guarantee.error < EXACT_PROBABILITY_TOLERANCE,
         time: job.pace * unpaced_time,
         unpaced_time,
         path_length: nominal.length,
-        assumes: nominal.assumptions,
-        is_of_lap: plan.has_laps(),
+        assumptions: nominal.assumptions,
+        is_for_lap: plan.has_laps(),
         dropped: plan.dropped_goals().to_vec(),
         risks: risks.clone(),
         refusal,
@@ -60,7 +60,7 @@ pub fn outlook(
 }
 
 /// Cuts `steps` where the state changes. A robot that `settles` goes further into each region, and on from there.
-fn stretches<'a>(
+fn route_segments<'a>(
     plan: &'a ExecutablePlan,
     mut state: PlanState,
     steps: &[PlanStep],
@@ -82,10 +82,10 @@ fn stretches<'a>(
         let before = std::mem::replace(&mut state, step.state);
         let mut berth = GoalPoint::at(world, grid.centre(step.cell));
         if settles && world.label_set(step.cell) != 0 && plan.enter(state, step.cell) == state {
-            let goal = goal_entered(plan.cursor(before), world, step.cell, plan.signals());
+            let goal = goal_predicate(plan.cursor(before), world, step.cell, plan.signals());
             berth = GoalPoint::within(world, step.cell, goal);
             points.push(berth.point);
-            if let Some(rejoined) = steps_from(plan, state, grid.locate(berth.point), &mut onward) {
+            if let Some(rejoined) = rejoining_steps(plan, state, grid.locate(berth.point), &mut onward) {
                 detour = rejoined.into_iter();
             }
         }
@@ -102,7 +102,7 @@ fn stretches<'a>(
 
 /// The steps from `cell` to the end of `state`, if they lead to the state that the `onward` route does. That route
 /// is then moved on to the same point.
-fn steps_from(
+fn rejoining_steps(
     plan: &ExecutablePlan,
     state: PlanState,
     cell: Cell,

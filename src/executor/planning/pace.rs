@@ -3,16 +3,16 @@
 use std::time::Duration;
 
 /// Before it has driven, the robot counts as having kept to its forecasts for so many seconds.
-const PRIOR: f64 = 4.0;
+const PRIOR_DRIVING_TIME_S: f64 = 4.0;
 /// What it did so many seconds of driving ago counts 1/e as much as what it does now.
-const MEMORY: f64 = 60.0;
+const TIME_CONSTANT_S: f64 = 60.0;
 /// The pace stays within this factor of 1. A step of the forecast beyond it is a jump of the pose or of the route.
-const MOST_FACTOR: f64 = 5.0;
+const MAX_PACE_FACTOR: f64 = 5.0;
 
 pub struct PaceEstimator {
     /// The seconds that the robot has driven, and those by which its forecasts fell meanwhile. Both fade.
-    driven: f64,
-    reckoned: f64,
+    driven_seconds: f64,
+    predicted_seconds: f64,
     /// The last forecast of the present plan, without the pace, and the seconds driven since.
     last_forecast: Option<f64>,
     since_forecast: f64,
@@ -21,8 +21,8 @@ pub struct PaceEstimator {
 impl Default for PaceEstimator {
     fn default() -> Self {
         Self {
-            driven: PRIOR,
-            reckoned: PRIOR,
+            driven_seconds: PRIOR_DRIVING_TIME_S,
+            predicted_seconds: PRIOR_DRIVING_TIME_S,
             last_forecast: None,
             since_forecast: 0.0,
         }
@@ -32,10 +32,10 @@ impl Default for PaceEstimator {
 impl PaceEstimator {
     /// The real seconds for each that a forecast reckons.
     pub fn factor(&self) -> f64 {
-        if self.reckoned > self.driven / MOST_FACTOR {
-            (self.driven / self.reckoned).max(MOST_FACTOR.recip())
+        if self.predicted_seconds > self.driven_seconds / MAX_PACE_FACTOR {
+            (self.driven_seconds / self.predicted_seconds).max(MAX_PACE_FACTOR.recip())
         } else {
-            MOST_FACTOR
+            MAX_PACE_FACTOR
         }
     }
 
@@ -45,7 +45,7 @@ impl PaceEstimator {
     }
 
     /// The next forecast is for another route or other limits, and is not to be compared with the last.
-    pub fn handle_break(&mut self) {
+    pub fn discard_last_forecast(&mut self) {
         self.last_forecast = None;
     }
 
@@ -57,12 +57,12 @@ impl PaceEstimator {
         };
         let reckoned = last - seconds;
         // A robot that took very long was held up, which says as little of its pace as a jump does.
-        if reckoned.abs() > MOST_FACTOR * driven || driven > MEMORY / MOST_FACTOR {
+        if reckoned.abs() > MAX_PACE_FACTOR * driven || driven > TIME_CONSTANT_S / MAX_PACE_FACTOR {
             return;
         }
-        let kept = (-driven / MEMORY).exp();
-        self.driven = kept * self.driven + driven;
-        self.reckoned = kept * self.reckoned + reckoned;
+        let kept = (-driven / TIME_CONSTANT_S).exp();
+        self.driven_seconds = kept * self.driven_seconds + driven;
+        self.predicted_seconds = kept * self.predicted_seconds + reckoned;
     }
 }
 
@@ -76,7 +76,7 @@ mod tests {
         let mut factor_after = |is_new_route, forecast| {
             pace.handle_driving(Duration::from_secs(2));
             if is_new_route {
-                pace.handle_break();
+                pace.discard_last_forecast();
             }
             pace.handle_forecast(forecast);
             pace.factor()

@@ -17,39 +17,39 @@ use crate::solver::CancellationToken;
 
 /// So much of each planning job counts towards the timeouts. If none did, a map that never stops changing would put them
 /// off for ever.
-const COUNTED_PLANNING: Duration = Duration::from_millis(250);
+const COUNTED_PLANNING_TIME: Duration = Duration::from_millis(250);
 
 /// Of the rest, one part in so many counts towards the limit on a mission without progress. A planner may hang too.
-const PLANNING_DISCOUNT: u32 = 10;
+const WATCHDOG_SLOWDOWN_FACTOR: u32 = 10;
 
 /// What there is to do. Nothing is demanded until there is a map.
 #[derive(Clone, Copy, Default)]
 pub struct WorkDemand {
     pub revision: Revision,
     /// The newest task that waits, and whether there are a fresh pose and its map to plan it from.
-    pub candidate: Option<Ticket>,
+    pub pending_task: Option<Ticket>,
     pub can_start: bool,
     pub mission: Option<MissionDemand>,
     /// Whether the world is up to date.
-    pub is_built: bool,
+    pub is_world_built: bool,
 }
 
 #[derive(Clone, Copy)]
 pub struct MissionDemand {
     pub ticket: Ticket,
     /// `None` until the robot has been seen.
-    pub milestone: Option<MissionPosition>,
+    pub position: Option<MissionPosition>,
     pub needs_plan: bool,
     pub due_forecast: Option<ProductState>,
 }
 
 impl MissionDemand {
     pub fn of(mission: &Mission, awareness: &StateEstimate) -> Self {
-        let place = awareness.place();
-        let revision = awareness.surroundings().revision();
+        let place = awareness.location();
+        let revision = awareness.map_store().revision();
         let now = awareness.clock();
         let state = mission.state();
-        let guidance = mission.guidance();
+        let guidance = mission.plan_manager();
         // A lap that has ended has nothing left to plan.
         let under_way = place.filter(|_| state.is_open());
         let cursor = mission.cursor();
@@ -62,7 +62,7 @@ impl MissionDemand {
         let needs_plan = |place| guidance.needs_plan(revision, milestone(place), planned, place, now.ros);
         Self {
             ticket: mission.ticket(),
-            milestone: place.map(milestone),
+            position: place.map(milestone),
             needs_plan: under_way.is_some_and(needs_plan),
             due_forecast: under_way.and_then(|place| guidance.due_forecast(planned?, place, now.steady)),
         }
@@ -72,8 +72,8 @@ impl MissionDemand {
 /// A job that has begun.
 #[derive(Clone)]
 pub struct RunningWork {
-    pub purpose: WorkKind,
-    pub watch: CancellationToken,
+    pub kind: WorkKind,
+    pub token: CancellationToken,
     revision: Revision,
     /// Where the mission stood when it began.
     from: Option<MissionPosition>,
@@ -105,7 +105,7 @@ pub struct WorkScheduler {
     running: Option<RunningWork>,
     on_change: OnChange,
     /// The revision for which there is no upkeep left: the library is warm, or the world cannot be built.
-    kept_up: Option<Revision>,
+    upkeep_done_for: Option<Revision>,
     plans_begun: u64,
     library_bytes: usize,
 }
@@ -122,20 +122,20 @@ impl WorkScheduler {
     }
 
     /// What the running job is for.
-    pub fn purpose(&self) -> Option<WorkKind> {
-        self.running.as_ref().map(|running| running.purpose)
+    pub fn running_kind(&self) -> Option<WorkKind> {
+        self.running.as_ref().map(|running| running.kind)
     }
 
     /// Whether the robot may be waiting for a job that has taken long.
     fn is_overdue(&self) -> bool {
         self.running.as_ref().is_some_and(|running| {
             // A job that has been cancelled keeps the next one waiting.
-            let is_upkeep = matches!(running.purpose, WorkKind::Forecast(..) | WorkKind::Warm);
-            (!is_upkeep || running.watch.check().is_err()) && running.age > COUNTED_PLANNING
+            let is_upkeep = matches!(running.kind, WorkKind::Forecast(..) | WorkKind::WarmLibrary);
+            (!is_upkeep || running.token.check().is_err()) && running.age > COUNTED_PLANNING_TIME
         })
     }
 
-    pub fn pass_time(&mut self, elapsed: Duration) -> CountedTime {
+    pub fn count_time(&mut self, elapsed: Duration) -> CountedTime {
         if let Some(running) = &mut self.running {
             running.age += elapsed;
         }
@@ -144,7 +144,7 @@ impl WorkScheduler {
             elapsed,
             blocked: if is_planner_overdue { Duration::ZERO } else { elapsed },
             without_progress: if is_planner_overdue {
-                elapsed / PLANNING_DISCOUNT
+                elapsed / WATCHDOG_SLOWDOWN_FACTOR
             } else {
                 elapsed
             },
@@ -154,69 +154,69 @@ impl WorkScheduler {
 
     /// Begins a job if the worker is free and one is wanted, and cancels the running one if it has gone stale.
     pub fn poll(&mut self, demand: &WorkDemand) -> Option<RunningWork> {
-        let wanted = self.most_wanted(demand);
+        let wanted = self.next_kind(demand);
         if let Some(running) = &self.running {
             if self.is_stale(running, wanted, demand) {
-                running.watch.cancel();
+                running.token.cancel();
             }
             return None;
         }
         let purpose = wanted?;
-        if matches!(purpose, WorkKind::Start(_) | WorkKind::Continue(_)) {
+        if matches!(purpose, WorkKind::Start(_) | WorkKind::Replan(_)) {
             self.plans_begun += 1;
         }
         self.running = Some(RunningWork {
-            purpose,
-            watch: CancellationToken::default(),
+            kind: purpose,
+            token: CancellationToken::default(),
             revision: demand.revision,
-            from: demand.mission.and_then(|mission| mission.milestone),
+            from: demand.mission.and_then(|mission| mission.position),
             age: Duration::ZERO,
         });
         self.running.clone()
     }
 
-    fn most_wanted(&self, demand: &WorkDemand) -> Option<WorkKind> {
-        if let Some(ticket) = demand.candidate.filter(|_| demand.can_start) {
+    fn next_kind(&self, demand: &WorkDemand) -> Option<WorkKind> {
+        if let Some(ticket) = demand.pending_task.filter(|_| demand.can_start) {
             return Some(WorkKind::Start(ticket));
         }
         if let Some(mission) = demand.mission.filter(|mission| mission.needs_plan) {
-            return Some(WorkKind::Continue(mission.ticket));
+            return Some(WorkKind::Replan(mission.ticket));
         }
-        let has_upkeep = self.kept_up != Some(demand.revision);
-        if !demand.is_built {
-            return has_upkeep.then_some(WorkKind::Build);
+        let has_upkeep = self.upkeep_done_for != Some(demand.revision);
+        if !demand.is_world_built {
+            return has_upkeep.then_some(WorkKind::BuildWorld);
         }
         let forecast = demand
             .mission
             .and_then(|mission| Some(WorkKind::Forecast(mission.ticket, mission.due_forecast?)));
-        forecast.or(has_upkeep.then_some(WorkKind::Warm))
+        forecast.or(has_upkeep.then_some(WorkKind::WarmLibrary))
     }
 
     fn is_stale(&self, running: &RunningWork, wanted: Option<WorkKind>, demand: &WorkDemand) -> bool {
         let is_overtaken = !demand.revision.keeps_plans_of(running.revision) && self.on_change == OnChange::Restart;
         let new_task_waits = matches!(wanted, Some(WorkKind::Start(_)));
-        match running.purpose {
+        match running.kind {
             // Only the newest task is worth planning.
-            WorkKind::Start(ticket) => demand.candidate != Some(ticket) || is_overtaken,
+            WorkKind::Start(ticket) => demand.pending_task != Some(ticket) || is_overtaken,
             // Whatever comes next needs the world too.
-            WorkKind::Build => false,
-            WorkKind::Continue(_) => new_task_waits || demand.mission.is_none() || is_overtaken,
+            WorkKind::BuildWorld => false,
+            WorkKind::Replan(_) => new_task_waits || demand.mission.is_none() || is_overtaken,
             // A moving robot always wants a newer forecast, and would never get one if that cancelled the last.
-            WorkKind::Forecast(..) => !matches!(wanted, None | Some(WorkKind::Forecast(..) | WorkKind::Warm)),
+            WorkKind::Forecast(..) => !matches!(wanted, None | Some(WorkKind::Forecast(..) | WorkKind::WarmLibrary)),
             // Warming gives way to anything.
-            WorkKind::Warm => !matches!(wanted, None | Some(WorkKind::Warm)),
+            WorkKind::WarmLibrary => !matches!(wanted, None | Some(WorkKind::WarmLibrary)),
         }
     }
 
     /// The task being planned has become the mission, so the rest of its job is that mission's planning.
     pub fn handle_start(&mut self, ticket: Ticket, from: Option<MissionPosition>) {
-        debug_assert_eq!(self.purpose(), Some(WorkKind::Start(ticket)));
+        debug_assert_eq!(self.running_kind(), Some(WorkKind::Start(ticket)));
         if let Some(running) = &mut self.running {
-            running.purpose = WorkKind::Continue(ticket);
+            running.kind = WorkKind::Replan(ticket);
             running.from = from;
         }
         // The library is warmed in view of the last task, which has just changed.
-        self.kept_up = None;
+        self.upkeep_done_for = None;
     }
 
     /// Returns the job that has ended. `revision` is the present one.
@@ -230,8 +230,8 @@ impl WorkScheduler {
         let ended = self.running.take()?;
         let is_cancelled = *outcome == Err(WorkError::Cancelled);
         let is_refused = matches!(outcome, Err(WorkError::Refused(_)));
-        match ended.purpose {
-            WorkKind::Start(_) | WorkKind::Continue(_) => {
+        match ended.kind {
+            WorkKind::Start(_) | WorkKind::Replan(_) => {
                 let was_overtaken = is_cancelled && !revision.keeps_plans_of(ended.revision);
                 self.on_change = if was_overtaken {
                     OnChange::Finish
@@ -239,10 +239,10 @@ impl WorkScheduler {
                     OnChange::Restart
                 };
             }
-            WorkKind::Warm if !is_cancelled => self.kept_up = Some(ended.revision),
+            WorkKind::WarmLibrary if !is_cancelled => self.upkeep_done_for = Some(ended.revision),
             // Trying again would only fail again.
-            WorkKind::Build if is_refused => self.kept_up = Some(ended.revision),
-            WorkKind::Warm | WorkKind::Build | WorkKind::Forecast(..) => {}
+            WorkKind::BuildWorld if is_refused => self.upkeep_done_for = Some(ended.revision),
+            WorkKind::WarmLibrary | WorkKind::BuildWorld | WorkKind::Forecast(..) => {}
         }
         Some(ended)
     }
@@ -259,7 +259,7 @@ mod tests {
     fn replanning() -> WorkDemand {
         let mission = MissionDemand {
             ticket: MISSION,
-            milestone: None,
+            position: None,
             needs_plan: true,
             due_forecast: None,
         };
@@ -275,7 +275,7 @@ mod tests {
         schedule.poll(demand)?;
         schedule
             .handle_done(&outcome, demand.revision, 0)
-            .map(|ended| ended.purpose)
+            .map(|ended| ended.kind)
     }
 
     #[test]
@@ -286,8 +286,8 @@ mod tests {
             let running = schedule.poll(&demand).unwrap();
             demand.revision = demand.revision.with_new_obstacles();
             assert!(schedule.poll(&demand).is_none());
-            assert_eq!(running.watch.check().is_err(), is_cancelled);
-            schedule.handle_done(&running.watch.check().map_err(WorkError::from), demand.revision, 0);
+            assert_eq!(running.token.check().is_err(), is_cancelled);
+            schedule.handle_done(&running.token.check().map_err(WorkError::from), demand.revision, 0);
         }
     }
 
@@ -295,13 +295,13 @@ mod tests {
     fn a_new_task_goes_first() {
         let mut schedule = WorkScheduler::default();
         let with_task = WorkDemand {
-            candidate: Some(OTHER),
+            pending_task: Some(OTHER),
             ..replanning()
         };
         assert_eq!(run(&mut schedule, &with_task, Ok(())), Some(WorkKind::Start(OTHER)));
         assert_eq!(
             run(&mut schedule, &replanning(), Ok(())),
-            Some(WorkKind::Continue(MISSION))
+            Some(WorkKind::Replan(MISSION))
         );
     }
 
@@ -311,20 +311,20 @@ mod tests {
         let unbuilt = WorkDemand::default();
         assert_eq!(
             run(&mut schedule, &unbuilt, Err(Refusal::NoMap.into())),
-            Some(WorkKind::Build)
+            Some(WorkKind::BuildWorld)
         );
         assert_eq!(run(&mut schedule, &unbuilt, Ok(())), None);
 
         let built = WorkDemand {
             revision: unbuilt.revision.with_new_obstacles(),
-            is_built: true,
+            is_world_built: true,
             ..unbuilt
         };
         assert_eq!(
             run(&mut schedule, &built, Err(WorkError::Cancelled)),
-            Some(WorkKind::Warm)
+            Some(WorkKind::WarmLibrary)
         );
-        assert_eq!(run(&mut schedule, &built, Ok(())), Some(WorkKind::Warm));
+        assert_eq!(run(&mut schedule, &built, Ok(())), Some(WorkKind::WarmLibrary));
         assert_eq!(run(&mut schedule, &built, Ok(())), None);
     }
 }

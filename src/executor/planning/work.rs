@@ -18,17 +18,17 @@ use crate::world::{OccupancyMap, Point, World};
 /// Every job first brings the world up to date.
 #[derive(Clone)]
 pub struct WorkItem {
-    pub(in crate::executor) blueprint: WorldInputs,
+    pub(in crate::executor) world_inputs: WorldInputs,
     /// For an evaluation: the newest world, which another worker has built.
-    pub(in crate::executor) built: Option<Arc<World>>,
+    pub(in crate::executor) built_world: Option<Arc<World>>,
     pub(in crate::executor) signals: Signals,
     pub(in crate::executor) position: Point,
     /// For forecasts: the robot, and the real seconds for each that they reckon.
-    pub(in crate::executor) gait: RobotModel,
+    pub(in crate::executor) robot_model: RobotModel,
     pub(in crate::executor) pace: f64,
     pub(in crate::executor) minimum_probability: f64,
-    pub(in crate::executor) assignment: WorkRequest,
-    pub(in crate::executor) watch: CancellationToken,
+    pub(in crate::executor) request: WorkRequest,
+    pub(in crate::executor) token: CancellationToken,
 }
 
 #[derive(Clone)]
@@ -40,17 +40,17 @@ pub(in crate::executor) enum WorkRequest {
         recent_maps: Vec<Arc<OccupancyMap>>,
     },
     /// Plans the mission again.
-    Continue(Box<Monitor>),
+    Replan(Box<Monitor>),
     /// It is outside the schedule, and has one report.
     Evaluate(Ticket, Formula),
-    Build,
+    BuildWorld,
     /// Brings the mission's forecast up to date.
     Forecast {
         plan: ExecutablePlan,
         from: ProductState,
     },
     /// Solves options ahead of need.
-    Warm {
+    WarmLibrary {
         last_task: Option<Arc<Task>>,
     },
 }
@@ -59,10 +59,10 @@ pub(in crate::executor) enum WorkRequest {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::executor) enum WorkKind {
     Start(Ticket),
-    Continue(Ticket),
-    Build,
+    Replan(Ticket),
+    BuildWorld,
     Forecast(Ticket, ProductState),
-    Warm,
+    WarmLibrary,
 }
 
 /// Whether a job is under way, and so how soon reports should be looked for.
@@ -80,7 +80,7 @@ pub struct WorkReport(pub(in crate::executor) WorkResult);
 impl WorkReport {
     /// Whether a task's first action follows from it.
     pub fn is_first_plan(&self) -> bool {
-        matches!(self.0, WorkResult::Plan(_))
+        matches!(self.0, WorkResult::FirstPlan(_))
     }
 }
 
@@ -93,11 +93,11 @@ impl From<MapReport> for WorkReport {
 pub(in crate::executor) enum WorkResult {
     World(Arc<World>),
     /// A new task's first plan. Its outlook follows, as that takes longer than all that the first action needs.
-    Plan(Box<ExecutablePlan>),
+    FirstPlan(Box<ExecutablePlan>),
     /// A plan with its forecast, or a forecast alone, as the job's purpose has it.
-    Outlook(Box<RouteForecast>),
+    Forecast(Box<RouteForecast>),
     /// A new task has no way, but had one until lately. Its refusal follows.
-    Shut(BlockedTask),
+    Blocked(BlockedTask),
     Evaluated(Ticket, Result<Forecast, Refusal>),
     Maps(Box<MapReport>),
     Done {
@@ -110,7 +110,7 @@ pub(in crate::executor) struct BlockedTask {
     pub task: Arc<Task>,
     /// The state that it starts in.
     pub state: TaskState,
-    pub cut: Option<RouteBlockage>,
+    pub route_blockage: Option<RouteBlockage>,
 }
 
 /// A plan as seen from one state and cell.
@@ -127,7 +127,7 @@ pub(in crate::executor) enum WorkError {
 
 impl From<RouteForecast> for WorkResult {
     fn from(outlook: RouteForecast) -> Self {
-        Self::Outlook(Box::new(outlook))
+        Self::Forecast(Box::new(outlook))
     }
 }
 

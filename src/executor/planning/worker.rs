@@ -4,7 +4,7 @@ use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use super::forecast::outlook;
+use super::forecast::route_forecast;
 use super::work::{BlockedTask, RouteForecast, WorkError, WorkItem, WorkReport, WorkRequest, WorkResult};
 use crate::control::way_out;
 use crate::executor::environment::map_store::WorldInputs;
@@ -23,7 +23,7 @@ pub struct Worker {
     settings: PlannerSettings,
     planner: TaskPlanner,
     /// The newest world, without sensed obstacles and with them.
-    mapped: Option<Arc<World>>,
+    map_world: Option<Arc<World>>,
     world: Option<Arc<World>>,
 }
 
@@ -32,80 +32,80 @@ impl Worker {
         Self {
             planner: TaskPlanner::new(settings.clone()),
             settings,
-            mapped: None,
+            map_world: None,
             world: None,
         }
     }
 
     /// A panic is caught and reported, and the worker starts afresh.
     pub fn run(&mut self, job: &WorkItem, send: &mut dyn FnMut(WorkReport)) {
-        if let WorkRequest::Evaluate(ticket, formula) = &job.assignment {
-            let answer = match self.guarded(|worker| worker.evaluate(job, formula)) {
+        if let WorkRequest::Evaluate(ticket, formula) = &job.request {
+            let answer = match self.catch_panic(|worker| worker.evaluate(job, formula)) {
                 Ok(forecast) => Ok(forecast),
                 Err(WorkError::Refused(refusal)) => Err(refusal),
                 Err(WorkError::Cancelled) => Err(PlanError::Cancelled.into()),
             };
             return send(WorkReport(WorkResult::Evaluated(*ticket, answer)));
         }
-        let outcome = self.guarded(|worker| worker.work(job, &mut |finding| send(WorkReport(finding))));
+        let outcome = self.catch_panic(|worker| worker.run_scheduled(job, &mut |finding| send(WorkReport(finding))));
         send(WorkReport(WorkResult::Done {
             outcome,
             library_bytes: self.planner.library_bytes(),
         }));
     }
 
-    fn guarded<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T, WorkError>) -> Result<T, WorkError> {
+    fn catch_panic<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T, WorkError>) -> Result<T, WorkError> {
         catch_unwind(AssertUnwindSafe(|| work(self))).unwrap_or_else(|panic| {
             *self = Self::new(self.settings.clone());
-            let message = message_of(&*panic).to_owned();
+            let message = panic_message(&*panic).to_owned();
             Err(Refusal::PlannerPanicked { message }.into())
         })
     }
 
     fn evaluate(&mut self, job: &WorkItem, formula: &Formula) -> Result<Forecast, WorkError> {
-        let world = match job.built.as_ref().filter(|world| job.blueprint.is_of(world)) {
+        let world = match job.built_world.as_ref().filter(|world| job.world_inputs.matches_world(world)) {
             Some(world) => world.clone(),
-            None => self.build(&job.blueprint)?,
+            None => self.build_world(&job.world_inputs)?,
         };
         self.planner.set_minimum_probability(job.minimum_probability);
-        let request = first_request(job, world, compile(formula)?)?;
-        let plan = ExecutablePlan::new(self.planner.plan(&request, &job.watch, &mut |_| {})?);
-        Ok(evaluated(&plan, plan.start(), job)?.forecast)
+        let request = initial_plan_request(job, world, compile(formula)?)?;
+        let plan = ExecutablePlan::new(self.planner.plan(&request, &job.token, &mut |_| {})?);
+        Ok(evaluated_forecast(&plan, plan.start(), job)?.forecast)
     }
 
-    fn work(&mut self, job: &WorkItem, report: &mut dyn FnMut(WorkResult)) -> Result<(), WorkError> {
-        let world = self.build(&job.blueprint)?;
+    fn run_scheduled(&mut self, job: &WorkItem, report: &mut dyn FnMut(WorkResult)) -> Result<(), WorkError> {
+        let world = self.build_world(&job.world_inputs)?;
         report(WorkResult::World(world.clone()));
         self.planner.set_minimum_probability(job.minimum_probability);
-        match &job.assignment {
-            WorkRequest::Build | WorkRequest::Evaluate(..) => {}
-            WorkRequest::Warm { last_task } => self.planner.warm(&world, last_task.as_deref(), &job.watch)?,
-            WorkRequest::Forecast { plan, from } => report(WorkResult::from(evaluated(plan, *from, job)?)),
+        match &job.request {
+            WorkRequest::BuildWorld | WorkRequest::Evaluate(..) => {}
+            WorkRequest::WarmLibrary { last_task } => self.planner.warm(&world, last_task.as_deref(), &job.token)?,
+            WorkRequest::Forecast { plan, from } => report(WorkResult::from(evaluated_forecast(plan, *from, job)?)),
             WorkRequest::Start { formula, recent_maps } => {
                 let task = compile(formula)?;
-                let outcome = self.start(job, &world, &task, report);
-                if matches!(&outcome, Err(WorkError::Refused(refusal)) if refusal.may_be_obstacles())
+                let outcome = self.plan_new_task(job, &world, &task, report);
+                if matches!(&outcome, Err(WorkError::Refused(refusal)) if refusal.may_be_due_to_obstacles())
                     && let Some(route) = self.recent_route(job, &task, recent_maps)?
                 {
-                    report(WorkResult::Shut(BlockedTask {
+                    report(WorkResult::Blocked(BlockedTask {
                         task,
                         state: route.plan.task_state(route.state),
-                        cut: RouteBlockage::find(&route.points, &world),
+                        route_blockage: RouteBlockage::find(&route.points, &world),
                     }));
                 }
                 outcome?;
             }
-            WorkRequest::Continue(monitor) => self.plan(job, &request(job, world, (**monitor).clone())?, report)?,
+            WorkRequest::Replan(monitor) => self.plan(job, &plan_request(job, world, (**monitor).clone())?, report)?,
         }
         Ok(())
     }
 
-    fn build(&mut self, blueprint: &WorldInputs) -> Result<Arc<World>, Refusal> {
-        if let Some(world) = self.world.take().filter(|world| blueprint.is_of(world)) {
+    fn build_world(&mut self, blueprint: &WorldInputs) -> Result<Arc<World>, Refusal> {
+        if let Some(world) = self.world.take().filter(|world| blueprint.matches_world(world)) {
             return Ok(self.world.insert(world).clone());
         }
         // An old world is dropped before the new one is built, to keep the peak of memory down.
-        let mapped = match self.mapped.take().filter(|mapped| blueprint.has_map_of(mapped)) {
+        let mapped = match self.map_world.take().filter(|mapped| blueprint.has_same_map(mapped)) {
             Some(mapped) if Arc::ptr_eq(mapped.spec(), &blueprint.spec) => mapped,
             Some(mapped) => Arc::new(mapped.with_regions_of(blueprint.spec.clone())?),
             None => Arc::new(World::with_uncertainty(
@@ -114,7 +114,7 @@ impl Worker {
                 blueprint.uncertainty,
             )?),
         };
-        self.mapped = Some(mapped.clone());
+        self.map_world = Some(mapped.clone());
         let world = if blueprint.sensed.is_empty() {
             mapped
         } else {
@@ -123,14 +123,14 @@ impl Worker {
         Ok(self.world.insert(world).clone())
     }
 
-    fn start(
+    fn plan_new_task(
         &mut self,
         job: &WorkItem,
         world: &Arc<World>,
         task: &Arc<Task>,
         report: &mut dyn FnMut(WorkResult),
     ) -> Result<(), WorkError> {
-        self.plan(job, &first_request(job, world.clone(), task.clone())?, report)
+        self.plan(job, &initial_plan_request(job, world.clone(), task.clone())?, report)
     }
 
     /// The route that `task` would have without the sensed obstacles, or else on one of the recent maps.
@@ -140,19 +140,19 @@ impl Worker {
         task: &Arc<Task>,
         recent_maps: &[Arc<OccupancyMap>],
     ) -> Result<Option<Route>, WorkError> {
-        let unsensed = self.mapped.clone().filter(|_| !job.blueprint.sensed.is_empty());
+        let unsensed = self.map_world.clone().filter(|_| !job.world_inputs.sensed.is_empty());
         let earlier = recent_maps
             .iter()
-            .filter_map(|map| World::new(job.blueprint.spec.clone(), map.clone()).ok());
+            .filter_map(|map| World::new(job.world_inputs.spec.clone(), map.clone()).ok());
         // The library is for the present world, so these get a planner of their own.
         let mut planner = TaskPlanner::new(self.settings.clone());
         for world in unsensed.into_iter().chain(earlier.map(Arc::new)) {
-            job.watch.check()?;
-            let Ok(request) = first_request(job, world, task.clone()) else {
+            job.token.check()?;
+            let Ok(request) = initial_plan_request(job, world, task.clone()) else {
                 continue;
             };
-            match planner.plan(&request, &job.watch, &mut |_| {}).map(ExecutablePlan::new) {
-                Ok(plan) => return Ok(Some(outlook(&plan, plan.start(), None, job).route)),
+            match planner.plan(&request, &job.token, &mut |_| {}).map(ExecutablePlan::new) {
+                Ok(plan) => return Ok(Some(route_forecast(&plan, plan.start(), None, job).route)),
                 Err(PlanError::Cancelled) => return Err(WorkError::Cancelled),
                 Err(_) => {}
             }
@@ -167,33 +167,33 @@ impl Worker {
         request: &PlanRequest,
         report: &mut dyn FnMut(WorkResult),
     ) -> Result<(), WorkError> {
-        let is_new_task = matches!(job.assignment, WorkRequest::Start { .. });
+        let is_new_task = matches!(job.request, WorkRequest::Start { .. });
         let mut last: Option<ExecutablePlan> = None;
         let mut hand_over = |plan: &ExecutablePlan, assessment: Option<Assessment>| {
             match last.replace(plan.clone()) {
                 // A final plan of options is the first plan too.
                 Some(last) if last.is_same(plan) => return,
-                None if is_new_task => report(WorkResult::Plan(Box::new(plan.clone()))),
+                None if is_new_task => report(WorkResult::FirstPlan(Box::new(plan.clone()))),
                 _ => {}
             }
-            report(WorkResult::from(outlook(plan, plan.start(), assessment, job)));
+            report(WorkResult::from(route_forecast(plan, plan.start(), assessment, job)));
         };
         // The robot must not set off, or drop its mission, for a task that is then refused. No estimate is trusted with that.
         if job.minimum_probability > 0.0 {
-            let plan = ExecutablePlan::new(self.planner.plan(request, &job.watch, &mut |_| {})?);
-            let assessment = plan.assess(plan.start(), &job.watch)?;
+            let plan = ExecutablePlan::new(self.planner.plan(request, &job.token, &mut |_| {})?);
+            let assessment = plan.assess(plan.start(), &job.token)?;
             assessment.check(job.minimum_probability)?;
             hand_over(&plan, Some(assessment));
             return Ok(());
         }
         let mut on_first = |first: &TaskPlan| hand_over(&ExecutablePlan::new(first.clone()), None);
-        let plan = self.planner.plan(request, &job.watch, &mut on_first)?;
+        let plan = self.planner.plan(request, &job.token, &mut on_first)?;
         hand_over(&ExecutablePlan::new(plan), None);
         Ok(())
     }
 }
 
-fn message_of(panic: &(dyn Any + Send)) -> &str {
+fn panic_message(panic: &(dyn Any + Send)) -> &str {
     let formatted = panic.downcast_ref::<String>().map(String::as_str);
     let literal = panic.downcast_ref::<&str>().copied();
     formatted.or(literal).unwrap_or("no message")
@@ -201,13 +201,13 @@ fn message_of(panic: &(dyn Any + Send)) -> &str {
 
 /// The outlook by policy evaluation. A plan of options is what is left when that would not fit in memory, so its
 /// forecast stays an estimate, unless there is a minimum to hold it to. A sketch has no step for a slip.
-fn evaluated(plan: &ExecutablePlan, from: ProductState, job: &WorkItem) -> Result<RouteForecast, WorkError> {
+fn evaluated_forecast(plan: &ExecutablePlan, from: ProductState, job: &WorkItem) -> Result<RouteForecast, WorkError> {
     let assessment = match plan.quality() {
         PlanQuality::Sketch => None,
         PlanQuality::Options if job.minimum_probability == 0.0 => None,
-        _ => Some(plan.assess(from, &job.watch)?),
+        _ => Some(plan.assess(from, &job.token)?),
     };
-    Ok(outlook(plan, from, assessment, job))
+    Ok(route_forecast(plan, from, assessment, job))
 }
 
 fn compile(formula: &Formula) -> Result<Arc<Task>, Refusal> {
@@ -215,15 +215,15 @@ fn compile(formula: &Formula) -> Result<Arc<Task>, Refusal> {
 }
 
 /// The request for a task that begins where the robot is.
-fn first_request(job: &WorkItem, world: Arc<World>, task: Arc<Task>) -> Result<PlanRequest, Refusal> {
+fn initial_plan_request(job: &WorkItem, world: Arc<World>, task: Arc<Task>) -> Result<PlanRequest, Refusal> {
     let here = world.geometry().locate(job.position);
     let mut monitor = Monitor::new(task);
     monitor.read(&held_at(monitor.task(), &world, here, &job.signals));
-    request(job, world, monitor)
+    plan_request(job, world, monitor)
 }
 
 /// A robot in the inflated zone is planned for from the cell by which it will leave.
-fn request(job: &WorkItem, world: Arc<World>, monitor: Monitor) -> Result<PlanRequest, Refusal> {
+fn plan_request(job: &WorkItem, world: Arc<World>, monitor: Monitor) -> Result<PlanRequest, Refusal> {
     let cursor = PlanCursor::without_plan(&monitor);
     let at = job.position;
     let here = world.geometry().locate(at);

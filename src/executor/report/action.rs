@@ -22,7 +22,7 @@ pub struct ActionPublisher {
     slips: u64,
 }
 
-fn facing(from: Point, to: Point) -> Pose {
+fn pose_facing(from: Point, to: Point) -> Pose {
     let way = to - from;
     Pose::new(to.coords, way.y.atan2(way.x))
 }
@@ -38,17 +38,17 @@ fn action(mission: &Mission, command: Option<Move>, target: Pose, option: String
 }
 
 /// The move that `activity` calls for from `position`, or `None` for a stop.
-fn movement(mission: &Mission, activity: &Activity, position: Point) -> Option<Action> {
-    let plan = mission.guidance().plan()?;
+fn move_action(mission: &Mission, activity: &Activity, position: Point) -> Option<Action> {
+    let plan = mission.plan_manager().plan()?;
     let world = plan.world();
     let grid = world.geometry();
     let straight_to = |point: Point, option: &str| {
         let command = Move::nearest(grid.to_grid(point) - grid.to_grid(position), world.spec().motion);
-        action(mission, Some(command), facing(position, point), option.to_owned())
+        action(mission, Some(command), pose_facing(position, point), option.to_owned())
     };
     match *activity {
         Activity::Following { cell, step } => {
-            let target = facing(grid.centre(cell), grid.centre(step.cell));
+            let target = pose_facing(grid.centre(cell), grid.centre(step.cell));
             let option = plan.option_name(mission.cursor().state, cell);
             Some(action(mission, step.command.heading(), target, option))
         }
@@ -88,10 +88,10 @@ impl ActionPublisher {
 
     /// The action for a robot at `pose`, if the step, the state or the move has changed.
     pub fn poll_action(&mut self, mission: &Mission, activity: &Activity, pose: Pose) -> Option<Action> {
-        let Some(action) = movement(mission, activity, pose.translation.vector.into()) else {
+        let Some(action) = move_action(mission, activity, pose.translation.vector.into()) else {
             return self.poll_stop(mission, pose);
         };
-        let action = self.if_news(action)?;
+        let action = self.if_changed(action)?;
         if matches!(activity, Activity::Following { .. }) {
             self.target = Some(action.target.translation.vector.into());
         }
@@ -101,10 +101,10 @@ impl ActionPublisher {
     /// A stop at `pose`, unless the last action said the same.
     pub fn poll_stop(&mut self, mission: &Mission, pose: Pose) -> Option<Action> {
         self.target = None;
-        self.if_news(action(mission, None, pose, String::new()))
+        self.if_changed(action(mission, None, pose, String::new()))
     }
 
-    fn if_news(&mut self, action: Action) -> Option<Action> {
+    fn if_changed(&mut self, action: Action) -> Option<Action> {
         let gist = Some(ActionKey {
             command: action.command,
             dfa_state: action.dfa_state,

@@ -78,9 +78,9 @@ pub struct Forecast {
     /// `time`, before the robot's pace is taken in.
     pub unpaced_time: f64,
     pub path_length: f64,
-    pub assumes: Vec<String>,
+    pub assumptions: Vec<String>,
     /// Whether the task goes on for ever, so that the figures are those of the lap under way.
-    pub is_of_lap: bool,
+    pub is_for_lap: bool,
     /// The `try` goals that are left out.
     pub dropped: Vec<String>,
     pub risks: Vec<Risk>,
@@ -95,11 +95,11 @@ impl Forecast {
         if !self.dropped.is_empty() {
             caveats.push(dropped_clause(&self.dropped));
         }
-        if self.is_of_lap {
+        if self.is_for_lap {
             caveats.push("the probability is that of this lap".to_owned());
         }
-        if !self.assumes.is_empty() {
-            caveats.push(format!("the probability assumes that {}", self.assumes.join(" and ")));
+        if !self.assumptions.is_empty() {
+            caveats.push(format!("the probability assumes that {}", self.assumptions.join(" and ")));
         }
         caveats
     }

@@ -27,7 +27,7 @@ pub enum Refusal {
     #[error("the robot, at {}, is in an obstacle or unknown space, with no safe way out", coordinates(.at))]
     InAnObstacle { at: Point },
     #[error("{cause}; the way is shut at {}", coordinates(.at))]
-    Shut { cause: Box<Refusal>, at: Point },
+    RouteBlocked { cause: Box<Refusal>, at: Point },
     #[error("there is no map yet")]
     NoMap,
     #[error("the robot's pose is not known")]
@@ -46,7 +46,7 @@ pub enum Refusal {
 
 impl Refusal {
     /// Whether obstacles alone could be the cause.
-    pub fn may_be_obstacles(&self) -> bool {
+    pub fn may_be_due_to_obstacles(&self) -> bool {
         matches!(self, Self::Plan(PlanError::Impossible(_)) | Self::InAnObstacle { .. })
     }
 }
@@ -55,7 +55,7 @@ impl Refusal {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum FollowerFault {
     #[error("no action server is on `follow_path`")]
-    Missing,
+    NoServer,
     /// It says what the controller did.
     #[error("Nav2's controller {0}")]
     Failed(String),
@@ -64,9 +64,9 @@ pub enum FollowerFault {
     #[error(
         "Nav2's controller was stopped just short of a forbidden place, so its costmap may lack the keep-out filter"
     )]
-    Trespasses,
+    NearViolation,
     #[error("Nav2's controller has the path, and the robot does not move along it")]
-    NoHeadway,
+    NoProgress,
 }
 
 /// Why a task ended.
@@ -87,7 +87,7 @@ pub enum EndReason {
     #[error("the next lap is violated where the last one ended")]
     NextLapViolated,
     #[error("the robot found no room to follow its route for {:.0} s, at {}", .stalled.as_secs_f64(), coordinates(.at))]
-    NoRoom { stalled: Duration, at: Point },
+    NoClearance { stalled: Duration, at: Point },
     #[error("the robot was commanded and did not move for {} s, at {}", .timeout.as_secs_f64(), coordinates(.at))]
     Stuck { timeout: Duration, at: Point },
     #[error("the robot made no progress in {:.0} s, at {}; its last status was: {last}", .limit.as_secs_f64(), coordinates(.at))]
@@ -97,11 +97,11 @@ pub enum EndReason {
     #[error("the robot could not turn to the heading of `{region}` in {:.0} s", .after.as_secs_f64())]
     CannotTurn { region: String, after: Duration },
     #[error("the robot got no further than {}: {trouble}", coordinates(.at))]
-    Delegated { trouble: FollowerFault, at: Point },
+    FollowerFailed { trouble: FollowerFault, at: Point },
     #[error("no signal came in {} s: {wait}", .timeout.as_secs_f64())]
-    NoSignal { timeout: Duration, wait: String },
+    SignalTimeout { timeout: Duration, wait: String },
     #[error("no way opened in {} s: {cause}", .timeout.as_secs_f64())]
-    NoWayOpened { timeout: Duration, cause: Refusal },
+    BlockedTimeout { timeout: Duration, cause: Refusal },
 }
 
 fn but_for(dropped: &[String]) -> String {
@@ -129,14 +129,14 @@ impl EndReason {
             Self::Refused(_)
             | Self::Violated { .. }
             | Self::NextLapViolated
-            | Self::NoRoom { .. }
+            | Self::NoClearance { .. }
             | Self::Stuck { .. }
             | Self::NoProgress { .. }
             | Self::PlanningTooLong { .. }
             | Self::CannotTurn { .. }
-            | Self::Delegated { .. }
-            | Self::NoSignal { .. }
-            | Self::NoWayOpened { .. } => Ending::Failed,
+            | Self::FollowerFailed { .. }
+            | Self::SignalTimeout { .. }
+            | Self::BlockedTimeout { .. } => Ending::Failed,
         }
     }
 }

@@ -16,8 +16,8 @@ use crate::time::SteadyTime;
 /// For how long a refusal or a warning stays in the message.
 const NOTICE_TIME: Duration = Duration::from_secs(10);
 /// The most characters of a user's text that are shown: in a field of their own, and within a sentence.
-const LONGEST_TEXT: usize = 1000;
-const LONGEST_QUOTE: usize = 80;
+const MAX_TEXT_CHARS: usize = 1000;
+const MAX_QUOTE_CHARS: usize = 80;
 
 struct Notice {
     text: String,
@@ -26,7 +26,7 @@ struct Notice {
 
 struct RefusedTask {
     task: String,
-    why: String,
+    reason: String,
 }
 
 #[derive(Default)]
@@ -40,7 +40,7 @@ pub struct StatusReporter {
 
 /// The status of a mission, but for its phase and its message. `speed` is the robot's greatest.
 fn of_mission(mission: &Mission, speed: f64) -> Status {
-    let forecast = mission.guidance().forecast();
+    let forecast = mission.plan_manager().forecast();
     Status {
         ticket: Some(mission.ticket()),
         task: mission.task().text().to_owned(),
@@ -48,7 +48,7 @@ fn of_mission(mission: &Mission, speed: f64) -> Status {
         probability_is_exact: forecast.is_some_and(|forecast| forecast.is_exact),
         dfa_state: mission.state().code(),
         // In halves of a second, so that the status does not change with every pose.
-        time_left: (2.0 * mission.guidance().time_left(speed)).ceil() / 2.0,
+        time_left: (2.0 * mission.plan_manager().time_left(speed)).ceil() / 2.0,
         laps_done: mission.progress().laps_done(),
         options_solved: mission.options().solved,
         options_reused: mission.options().reused,
@@ -79,7 +79,7 @@ pub fn describe(activity: &Activity, now: ExecutorContext) -> (Phase, String) {
             Phase::Paused,
             "paused after a restart; call `resume` to go on".to_owned(),
         ),
-        Activity::Paused(Pause::Asked) => (Phase::Paused, "paused".to_owned()),
+        Activity::Paused(Pause::Requested) => (Phase::Paused, "paused".to_owned()),
         Activity::Halted(why) => (Phase::Waiting, why.to_string()),
         Activity::Waiting(why) => (Phase::Waiting, why.to_string()),
         Activity::Planning => (Phase::Planning, "planning".to_owned()),
@@ -93,7 +93,7 @@ pub fn describe(activity: &Activity, now: ExecutorContext) -> (Phase, String) {
 
 pub fn of_activity(mission: &Mission, activity: &Activity, now: ExecutorContext) -> Status {
     let (mut phase, mut message) = describe(activity, now);
-    if let Some(forecast) = mission.guidance().forecast() {
+    if let Some(forecast) = mission.plan_manager().forecast() {
         for caveat in forecast.caveats() {
             message += &format!("; {caveat}");
         }
@@ -112,7 +112,7 @@ pub fn of_activity(mission: &Mission, activity: &Activity, now: ExecutorContext)
     }
 }
 
-pub fn of_candidate(candidate: &PendingTask, lack: Option<MissingInput>) -> Status {
+pub fn of_pending_task(candidate: &PendingTask, lack: Option<MissingInput>) -> Status {
     let (phase, message) = match lack {
         Some(lack) => (Phase::Waiting, lack.to_string()),
         None => (Phase::Planning, "planning".to_owned()),
@@ -146,12 +146,12 @@ impl StatusReporter {
 
     /// Adds the notice, the refusal and the `labels` to `status`, and returns it if it is news.
     pub fn publish(&mut self, mut status: Status, labels: Vec<String>, now: SteadyTime) -> Option<Status> {
-        if let Some(notice) = self.standing_notice(now) {
+        if let Some(notice) = self.current_notice(now) {
             status.message = format!("{}; {notice}", status.message);
         }
         if let Some(refused) = &self.refused {
             status.refused_task = refused.task.clone();
-            status.refusal = refused.why.clone();
+            status.refusal = refused.reason.clone();
         }
         status.labels = labels;
         if self.published.as_ref() == Some(&status) {
@@ -168,16 +168,16 @@ impl StatusReporter {
         Some(status)
     }
 
-    fn standing_notice(&self, now: SteadyTime) -> Option<&str> {
+    fn current_notice(&self, now: SteadyTime) -> Option<&str> {
         let notice = self.notice.as_ref()?;
         (now.since(notice.given_at) < NOTICE_TIME).then_some(notice.text.as_str())
     }
 
     /// Reports an input that was refused, or anything else that an operator should see.
     pub fn notice(&mut self, text: &str, now: SteadyTime) {
-        let text = printable(&shortened(text, LONGEST_TEXT));
+        let text = printable(&shortened(text, MAX_TEXT_CHARS));
         // A publisher that repeats a bad message must not flood the log.
-        if self.standing_notice(now) != Some(&text) {
+        if self.current_notice(now) != Some(&text) {
             log::warn!("{text}");
             self.notice = Some(Notice { text, given_at: now });
         }
@@ -189,13 +189,13 @@ impl StatusReporter {
     }
 
     pub fn handle_refusal(&mut self, text: &str, refusal: &Refusal, now: SteadyTime) {
-        let task = printable(&shortened(text, LONGEST_TEXT));
+        let task = printable(&shortened(text, MAX_TEXT_CHARS));
         self.refused = Some(RefusedTask {
             task,
-            why: refusal.to_string(),
+            reason: refusal.to_string(),
         });
         self.notice(
-            &format!("the task `{}` was refused: {refusal}", shortened(text, LONGEST_QUOTE)),
+            &format!("the task `{}` was refused: {refusal}", shortened(text, MAX_QUOTE_CHARS)),
             now,
         );
     }
@@ -207,7 +207,7 @@ impl StatusReporter {
             ticket: Some(ticket),
             task: refused.task.clone(),
             phase: Phase::Failed,
-            message: refused.why.clone(),
+            message: refused.reason.clone(),
             ..Status::default()
         });
     }

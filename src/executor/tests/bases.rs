@@ -11,16 +11,16 @@ use crate::sim::{BaseModel, Body, Lidar, LocaliserModel};
 use crate::world::{GridGeometry, Pose, WorldFile};
 
 /// With a lidar, and without.
-fn both(file: &WorldFile, config: &ExecutorConfig) -> [Rig; 2] {
+fn rigs_with_and_without_lidar(file: &WorldFile, config: &ExecutorConfig) -> [Rig; 2] {
     let mut blind = Rig::new(file, config.clone(), 1);
     blind.simulator.model.base = BaseModel::TYPICAL;
-    [Rig::sensing(file, config.clone(), Lidar::TYPICAL, 1), blind]
+    [Rig::with_lidar(file, config.clone(), Lidar::TYPICAL, 1), blind]
 }
 
 #[test]
 fn the_delay_of_commands_is_measured_and_causes_no_weaving() {
     for delay in [0.0, 0.25, 0.5, 0.7] {
-        for mut rig in both(&room(&[], 1.0, ""), &ExecutorConfig::default()) {
+        for mut rig in rigs_with_and_without_lidar(&room(&[], 1.0, ""), &ExecutorConfig::default()) {
             rig.simulator.model.base.delay = delay;
             rig.task("F goal & G !zone");
             rig.succeed();
@@ -49,7 +49,7 @@ fn a_base_with_a_dead_band_gets_through_a_narrow_door() {
         },
         ..ExecutorConfig::default()
     };
-    for mut rig in both(&room(&[[4.0, 0.0, 4.1, 2.15], [4.0, 2.85, 4.1, 5.0]], 1.0, ""), &config) {
+    for mut rig in rigs_with_and_without_lidar(&room(&[[4.0, 0.0, 4.1, 2.15], [4.0, 2.85, 4.1, 5.0]], 1.0, ""), &config) {
         rig.simulator.model.base = BaseModel {
             min_linear_speed: 0.3,
             min_angular_speed: 0.3,
@@ -69,7 +69,7 @@ fn a_robot_that_does_not_move_is_stopped_within_five_seconds_and_in_the_end_fail
         ..BaseModel::TYPICAL
     };
     for driven_first in [0.0, 3.0] {
-        for mut rig in both(&room(&[], 2.5, ""), &ExecutorConfig::default()) {
+        for mut rig in rigs_with_and_without_lidar(&room(&[], 2.5, ""), &ExecutorConfig::default()) {
             rig.task("F goal");
             rig.run(driven_first);
             rig.simulator.model.base = jammed;
@@ -100,7 +100,7 @@ fn a_robot_that_does_not_move_is_stopped_within_five_seconds_and_in_the_end_fail
 
 #[test]
 fn rare_corrections_cause_no_stops_and_a_localiser_that_dies_does() {
-    for mut rig in both(&room(&ONE_DOOR, 1.0, ""), &ExecutorConfig::default()) {
+    for mut rig in rigs_with_and_without_lidar(&room(&ONE_DOOR, 1.0, ""), &ExecutorConfig::default()) {
         rig.simulator.model.localiser = LocaliserModel {
             drift: 0.02,
             error: 0.02,
@@ -132,7 +132,7 @@ fn rare_corrections_cause_no_stops_and_a_localiser_that_dies_does() {
 #[test]
 fn a_door_that_flickers_is_not_made_for_again_and_again() {
     for seconds in [0.5, 1.0, 3.0] {
-        for mut rig in both(&room(&TWO_DOORS, 1.0, ""), &ExecutorConfig::default()) {
+        for mut rig in rigs_with_and_without_lidar(&room(&TWO_DOORS, 1.0, ""), &ExecutorConfig::default()) {
             let open = rig.simulator.map.clone();
             let shut = drawn(open.geometry().clone(), &[&TWO_DOORS[..], &[NEAR_DOOR]].concat());
             rig.task("F goal");
@@ -158,7 +158,7 @@ fn a_door_that_flickers_is_not_made_for_again_and_again() {
 fn a_door_that_opens_again_once_is_taken() {
     let mut rig = Rig::in_room(&TWO_DOORS, 1.0);
     rig.simulator.model.base.min_linear_speed = 9.0;
-    rig.put(Body::rect(NEAR_DOOR));
+    rig.add_obstacle(Body::rect(NEAR_DOOR));
     rig.task("F goal");
     rig.run_until(3.0, |rig| rig.executor.statistics().plans == 2);
     rig.simulator.scene.fixtures.clear();
@@ -172,7 +172,7 @@ fn a_rolling_window_leads_to_a_goal_beyond_its_edge_and_out_of_a_dead_end() {
     // The pocket is deeper and wider than the window reaches.
     let pocket = [[5.5, 0.0, 5.6, 4.0], [2.5, 3.9, 5.6, 4.0]];
     let file = room(&pocket, 1.0, "unknown: free");
-    let mut rig = Rig::bare(
+    let mut rig = Rig::without_map(
         &file,
         ExecutorConfig {
             blocked_timeout: Duration::from_secs(5),

@@ -31,7 +31,7 @@ fn visits<'a>(rig: &'a Rig, places: &[&str]) -> Vec<&'a str> {
     visited
 }
 
-fn ring(rig: &mut Rig) {
+fn pulse_call_signal(rig: &mut Rig) {
     rig.executor.handle_signals([("call", true)]);
     rig.run(0.3);
     rig.executor.handle_signals([("call", false)]);
@@ -39,7 +39,7 @@ fn ring(rig: &mut Rig) {
 
 fn restarted(before: &Rig, walls: &[Rect]) -> Rig {
     let saved = serde_json::to_string(before.saved.as_ref().unwrap()).unwrap();
-    let mut after = Rig::bare(&file(walls), ExecutorConfig::default(), 2);
+    let mut after = Rig::without_map(&file(walls), ExecutorConfig::default(), 2);
     after.simulator.pose = before.simulator.pose;
     after.executor.handle_restore(serde_json::from_str(&saved).unwrap());
     after.set_map(walled_room(walls));
@@ -52,7 +52,7 @@ fn restarted(before: &Rig, walls: &[Rect]) -> Rig {
 fn a_patrol_runs_until_it_is_cancelled_and_is_planned_only_once() {
     for delay in [0, 7] {
         let mut rig = rig(&[]);
-        rig.delay = delay;
+        rig.work_delay = delay;
         rig.report_gap = 20 * delay;
         rig.task("G F a & G F b & G F c");
         rig.run_until(400.0, |rig| rig.status.laps_done == 2);
@@ -105,7 +105,7 @@ fn a_standing_order_rests_serves_a_call_that_has_gone_false_and_rests_again() {
             (Phase::Waiting, calls, 0.0)
         );
         assert!(status.message.starts_with("resting") && rig.is_stopped(), "{status:?}");
-        ring(&mut rig);
+        pulse_call_signal(&mut rig);
         rig.run_until(100.0, |rig| rig.status.laps_done > calls);
     }
     assert_eq!(visits(&rig, &["desk", "home"]).len(), 7);
@@ -120,7 +120,7 @@ fn a_call_is_served_at_once_in_the_middle_of_a_patrol_which_then_goes_on() {
         rig.run_until(400.0, |rig| visits(rig, &places).len() == 4);
         rig.run(2.0);
         let first_of_lap = visits(&rig, &places)[3].to_owned();
-        ring(&mut rig);
+        pulse_call_signal(&mut rig);
         rig.run(4.0);
         if restarts {
             rig = restarted(&rig, &[]);
@@ -167,7 +167,7 @@ fn rules_that_count_visits_are_kept_by_a_robot_with_inertia() {
     let at_most_twice =
         "F(desk & F(home & F desk)) & (!near_door W (near_door W (!near_door W (near_door W G !near_door))))";
     for (task, laps) in [(fair, 4), (at_most_twice, 0)] {
-        let mut rig = Rig::sensing(&file(&TWO_DOORS), ExecutorConfig::default(), Lidar::TYPICAL, 1);
+        let mut rig = Rig::with_lidar(&file(&TWO_DOORS), ExecutorConfig::default(), Lidar::TYPICAL, 1);
         rig.executor.handle_task(task, Some(laps));
         rig.succeed();
         assert_eq!(rig.has_been_in(FAR_DOOR), task == at_most_twice);

@@ -80,7 +80,7 @@ fn a_map_that_grows_and_shifts_every_second_keeps_progress_and_starves_nothing()
     // With the longer delay, each job takes longer than the time between two maps.
     for delay in [0, 30] {
         let mut rig = Rig::new(&office(), ExecutorConfig::default(), 1);
-        rig.delay = delay;
+        rig.work_delay = delay;
         rig.task(TOUR);
         for round in 1..90 {
             rig.executor.handle_map(Ok(redrawn(round)));
@@ -105,16 +105,16 @@ fn the_same_map_again_is_not_planned_and_a_new_one_cancels_stale_work() {
     rig.executor.handle_map(Ok(office().map.unwrap()));
     rig.run(1.0);
     assert_eq!(rig.executor.statistics().plans, plans);
-    rig.delay = 100;
+    rig.work_delay = 100;
     for change in [
         |rig: &mut Rig| rig.paint([8.0, 8.0, 8.2, 8.2], 100),
         |rig: &mut Rig| _ = rig.task("F lab"),
     ] {
-        rig.paint([9.0, 3.0, 9.2, 3.2], if rig.jobs.is_empty() { 100 } else { 0 });
+        rig.paint([9.0, 3.0, 9.2, 3.2], if rig.work_items.is_empty() { 100 } else { 0 });
         rig.step();
-        let watch = rig.jobs[0].1.watch.clone();
+        let watch = rig.work_items[0].1.token.clone();
         change(&mut rig);
-        rig.take_in_maps();
+        rig.apply_map_changes();
         assert!(rig.executor.poll_job().is_none() && watch.check().is_err());
     }
 }
@@ -125,7 +125,7 @@ fn a_new_obstacle_is_never_driven_into_even_before_the_repair() {
         let mut rig = Rig::driving("F lab");
         rig.run_until(30.0, |rig| rig.position().x > 6.5);
         let at = rig.position();
-        rig.delay = 200;
+        rig.work_delay = 200;
         rig.paint([at.x + gap, at.y - 0.5, at.x + gap + 0.3, at.y + 0.5], 100);
         rig.run(9.0);
         assert!(
@@ -133,7 +133,7 @@ fn a_new_obstacle_is_never_driven_into_even_before_the_repair() {
             "{gap}: {}",
             rig.position()
         );
-        rig.delay = 0;
+        rig.work_delay = 0;
         rig.succeed();
     }
 }
@@ -141,7 +141,7 @@ fn a_new_obstacle_is_never_driven_into_even_before_the_repair() {
 #[test]
 fn a_robot_whose_planner_never_answers_gives_up() {
     let mut rig = Rig::driving("F mail");
-    rig.delay = usize::MAX;
+    rig.work_delay = usize::MAX;
     rig.paint(MAIL_DOOR, 100);
     rig.run_until(640.0, |rig| rig.status.phase == Phase::Failed);
     assert!(rig.status.message.contains("the planner has not finished") && rig.simulator.collisions == 0);
@@ -262,14 +262,14 @@ fn a_costmap_is_not_inflated_twice() {
     rig.executor.handle_map(Ok(Arc::new(costmap)));
     rig.task(TOUR);
     rig.succeed();
-    assert_eq!(rig.built.unwrap().free(), rig.world.free());
+    assert_eq!(rig.built_world.unwrap().free(), rig.world.free());
 }
 
 #[test]
 fn a_panic_in_the_planner_stops_the_robot_and_not_the_node() {
     let mut rig = Rig::driving(TOUR);
     rig.paint([9.0, 3.0, 9.2, 3.2], 100);
-    rig.take_in_maps();
+    rig.apply_map_changes();
     let (job, mut reports) = (rig.executor.poll_job().unwrap(), 0);
     rig.worker.run(&job, &mut |report| {
         reports += 1;

@@ -15,7 +15,7 @@ fn has_ended(rig: &Rig) -> bool {
     matches!(rig.status.phase, Phase::Failed | Phase::Succeeded)
 }
 
-fn impatient() -> ExecutorConfig {
+fn short_timeout_config() -> ExecutorConfig {
     ExecutorConfig {
         blocked_timeout: Duration::from_secs(3),
         ..ExecutorConfig::default()
@@ -31,7 +31,7 @@ footprint: [[1, 0.3], [-1, 0.3], [-1, -0.3], [1, -0.3]]";
         map: Some(walled_room(&walls)),
         ..world_file(text)
     };
-    let mut rig = Rig::sensing(&file, ExecutorConfig::default(), Lidar::TYPICAL, 1);
+    let mut rig = Rig::with_lidar(&file, ExecutorConfig::default(), Lidar::TYPICAL, 1);
     rig.task("F goal");
     rig.run_until(150.0, has_ended);
     assert_eq!((rig.status.phase, rig.simulator.collisions), (Phase::Failed, 0));
@@ -57,7 +57,7 @@ fn a_disc_keeps_a_wide_margin_and_gives_up_at_a_door_that_is_too_narrow_for_it()
                 obstacle_margin,
                 ..Limits::default()
             },
-            ..impatient()
+            ..short_timeout_config()
         };
         let mut rig = Rig::new(&room(&ONE_DOOR, 1.0, "robot_radius: 0.2"), config, 1);
         rig.task("F goal");
@@ -75,7 +75,7 @@ fn a_disc_keeps_a_wide_margin_and_gives_up_at_a_door_that_is_too_narrow_for_it()
 #[test]
 fn slow_planning_is_no_blockage() {
     for reopens in [false, true] {
-        let mut rig = Rig::new(&room(&ONE_DOOR, 2.5, ""), impatient(), 1);
+        let mut rig = Rig::new(&room(&ONE_DOOR, 2.5, ""), short_timeout_config(), 1);
         rig.task("F goal");
         rig.run(1.0);
         if reopens {
@@ -83,14 +83,14 @@ fn slow_planning_is_no_blockage() {
             rig.run(1.0);
             assert_eq!(rig.status.phase, Phase::Waiting);
         }
-        rig.delay = 800;
+        rig.work_delay = 800;
         rig.paint(
             if reopens { THE_DOOR } else { [2.5, 2.0, 2.8, 3.0] },
             if reopens { 0 } else { 100 },
         );
         rig.run(39.0);
         assert!(!has_ended(&rig), "{:?}", rig.status);
-        rig.delay = 0;
+        rig.work_delay = 0;
         rig.succeed();
     }
 }
@@ -119,7 +119,7 @@ fn with_a_discount_of_one_the_robot_takes_a_long_way_to_avoid_a_small_risk() {
 start: [3.5, 0.5]\nzones: {{wet: {{risk: 0.0001}}}}\nobstacles: blocking
 regions: {{goal: {{circle: [6.5, 0.5, 0.3]}}, wet: {{rect: [4.1, 0.1, 4.9, 0.9]}}}}"
         );
-        let mut rig = Rig::bare(&world_file(&text), ExecutorConfig::default(), 1);
+        let mut rig = Rig::without_map(&world_file(&text), ExecutorConfig::default(), 1);
         rig.worker = Worker::new(PlannerSettings {
             discount: Some(1.0),
             ..PlannerSettings::default()

@@ -38,7 +38,7 @@ fn a_box_and_table_legs_are_gone_round_by_any_robot_with_any_lidar() {
     for shape in ["", RECTANGLE] {
         for drive in [Drive::Differential, Drive::Holonomic] {
             for lidar in [ahead, hanging] {
-                let mut rig = Rig::sensing(
+                let mut rig = Rig::with_lidar(
                     &room(&[], 2.5, shape),
                     ExecutorConfig {
                         limits: Limits {
@@ -50,9 +50,9 @@ fn a_box_and_table_legs_are_gone_round_by_any_robot_with_any_lidar() {
                     lidar,
                     1,
                 );
-                rig.put(Body::rect([2.3, 2.0, 2.9, 2.8]));
+                rig.add_obstacle(Body::rect([2.3, 2.0, 2.9, 2.8]));
                 for (x, y) in [(4.5, 2.4), (4.5, 3.2), (5.5, 2.4), (5.5, 3.2)] {
-                    rig.put(post(x, y, 0.02));
+                    rig.add_obstacle(post(x, y, 0.02));
                 }
                 rig.task("F goal");
                 rig.succeed();
@@ -69,7 +69,7 @@ fn a_box_and_table_legs_are_gone_round_by_any_robot_with_any_lidar() {
 #[test]
 fn with_a_lidar_a_tour_is_still_short_smooth_and_within_the_limits() {
     let config = ExecutorConfig::default();
-    let mut rig = Rig::sensing(&office(), config.clone(), Lidar::TYPICAL, 1);
+    let mut rig = Rig::with_lidar(&office(), config.clone(), Lidar::TYPICAL, 1);
     rig.executor.handle_evaluation(TOUR);
     rig.task(TOUR);
     rig.succeed();
@@ -108,7 +108,7 @@ fn with_a_lidar_coarse_grids_and_tasks_that_count_steps_are_driven_too() {
     for motion in ["{slip: 0}", "{moves: 4, slip: 0.1}"] {
         for task in ["F(a & F b) & G !h", "F(b & X !b & X X b)", "F(a & X a)"] {
             let file = world_file(&format!("{grid}\nmotion: {motion}\nobstacles: blocking"));
-            let mut rig = Rig::sensing(&file, ExecutorConfig::default(), Lidar::TYPICAL, 1);
+            let mut rig = Rig::with_lidar(&file, ExecutorConfig::default(), Lidar::TYPICAL, 1);
             rig.task(task);
             rig.succeed();
         }
@@ -122,7 +122,7 @@ fn a_long_robot_goes_through_a_door_that_is_narrower_than_its_length_and_backs_o
     for has_lidar in [true, false] {
         let file = room(&[narrow_door, bay].concat(), 1.0, RECTANGLE);
         let mut rig = if has_lidar {
-            Rig::sensing(&file, ExecutorConfig::default(), Lidar::TYPICAL, 1)
+            Rig::with_lidar(&file, ExecutorConfig::default(), Lidar::TYPICAL, 1)
         } else {
             Rig::new(&file, ExecutorConfig::default(), 1)
         };
@@ -143,10 +143,10 @@ fn stamps_that_are_a_little_off_make_nothing_seem_to_move() {
         },
         ..ExecutorConfig::default()
     };
-    let mut rig = Rig::sensing(&room(&ONE_DOOR, 1.0, ""), config, Lidar::TYPICAL, 1);
+    let mut rig = Rig::with_lidar(&room(&ONE_DOOR, 1.0, ""), config, Lidar::TYPICAL, 1);
     rig.stamp_error = 0.05;
     for (x, y) in [(2.0, 1.2), (2.8, 2.3), (3.0, 3.6), (5.2, 2.3), (5.6, 1.0), (6.5, 3.0)] {
-        rig.put(post(x, y, 0.1));
+        rig.add_obstacle(post(x, y, 0.1));
     }
     // Posts that have just appeared may well be moving.
     rig.run(2.0);
@@ -168,8 +168,8 @@ fn a_robot_that_may_not_reverse_never_does() {
         },
         ..ExecutorConfig::default()
     };
-    let mut rig = Rig::sensing(&room(&ONE_DOOR, 2.5, ""), config, Lidar::TYPICAL, 1);
-    rig.walk((7.5, 2.5), (-60.0, 2.5), 0.6);
+    let mut rig = Rig::with_lidar(&room(&ONE_DOOR, 2.5, ""), config, Lidar::TYPICAL, 1);
+    rig.add_walker((7.5, 2.5), (-60.0, 2.5), 0.6);
     rig.task("F goal");
     rig.succeed();
     assert!(rig.commands.iter().flatten().all(|command| command.x >= 0.0));
@@ -200,7 +200,7 @@ fn a_first_scan_that_comes_before_its_transform_is_no_lasting_complaint() {
 #[test]
 fn a_forbidden_region_binds_as_a_wall_does() {
     let mut rig = Rig::in_room(&[], 1.0);
-    rig.put(Body::rect([3.8, 3.05, 4.2, 4.9]));
+    rig.add_obstacle(Body::rect([3.8, 3.05, 4.2, 4.9]));
     rig.task("F goal & G !zone");
     rig.run_until(120.0, |rig| rig.status.phase == Phase::Failed);
     assert!(
@@ -214,7 +214,7 @@ fn a_forbidden_region_binds_as_a_wall_does() {
 #[test]
 fn a_shut_door_reaches_the_planner_and_the_robot_goes_another_way() {
     let mut rig = Rig::in_room(&TWO_DOORS, 1.0);
-    rig.put(Body::rect(NEAR_DOOR));
+    rig.add_obstacle(Body::rect(NEAR_DOOR));
     rig.task("F goal");
     rig.succeed();
     assert!(
@@ -233,7 +233,7 @@ fn a_shut_door_reaches_the_planner_and_the_robot_goes_another_way() {
 fn a_door_that_is_shut_when_the_task_comes_is_waited_for_but_a_wall_is_not() {
     // Seen by the lidar, and already known to the planner from an earlier task.
     let mut sensed = Rig::in_room(&ONE_DOOR, 2.5);
-    sensed.put(Body::rect(THE_DOOR));
+    sensed.add_obstacle(Body::rect(THE_DOOR));
     sensed.task("F goal");
     sensed.run_until(10.0, |rig| rig.status.phase == Phase::Waiting);
     sensed.executor.handle_cancel(None);
@@ -269,11 +269,11 @@ fn a_door_that_is_shut_when_the_task_comes_is_waited_for_but_a_wall_is_not() {
 }
 
 /// Both doors are shut, and a screen hides each from the other.
-fn shut_in() -> Rig {
+fn blocked_at_both_doors() -> Rig {
     let screen = [2.0, 2.5, 4.0, 2.6];
     let mut rig = Rig::in_room(&[&TWO_DOORS[..], &[screen]].concat(), 1.0);
-    rig.put(Body::rect(NEAR_DOOR));
-    rig.put(Body::rect(FAR_DOOR));
+    rig.add_obstacle(Body::rect(NEAR_DOOR));
+    rig.add_obstacle(Body::rect(FAR_DOOR));
     rig.task("F goal");
     rig.run_until(60.0, |rig| rig.status.phase == Phase::Waiting);
     assert!(
@@ -286,7 +286,7 @@ fn shut_in() -> Rig {
 
 #[test]
 fn when_all_ways_are_shut_the_robot_looks_again_and_finds_one_that_has_opened_out_of_sight() {
-    let mut rig = shut_in();
+    let mut rig = blocked_at_both_doors();
     rig.simulator.scene.fixtures.remove(0);
     rig.succeed();
     assert!(rig.has_been_in([3.9, 0.5, 4.2, 1.5]));
@@ -294,7 +294,7 @@ fn when_all_ways_are_shut_the_robot_looks_again_and_finds_one_that_has_opened_ou
 
 #[test]
 fn when_all_ways_stay_shut_the_robot_fails_with_the_place() {
-    let mut rig = shut_in();
+    let mut rig = blocked_at_both_doors();
     let waiting_since = rig.seconds();
     rig.run_until(150.0, |rig| rig.status.phase == Phase::Failed);
     assert!(
@@ -315,7 +315,7 @@ fn a_gap_that_the_planner_allows_and_the_robot_cannot_take_is_given_up_for_anoth
         [4.0, 1.2, 4.1, 1.5],
     ];
     let long = "footprint: [[0.75, 0.2], [-0.45, 0.2], [-0.45, -0.2], [0.75, -0.2]]";
-    let mut rig = Rig::sensing(
+    let mut rig = Rig::with_lidar(
         &room(&[&TWO_DOORS[..], &corner].concat(), 1.0, long),
         ExecutorConfig::default(),
         Lidar::TYPICAL,
@@ -339,7 +339,7 @@ fn people_are_given_room_and_cause_no_replanning() {
     ];
     for (from, to, speed) in crossings {
         let mut rig = Rig::in_room(&[], 2.5);
-        rig.walk(from, to, speed);
+        rig.add_walker(from, to, speed);
         rig.task("F goal");
         let mut nearest = f64::INFINITY;
         while rig.status.phase != Phase::Succeeded {
@@ -362,7 +362,7 @@ fn a_robot_that_cannot_step_aside_stands_still_while_it_is_walked_into() {
     let corridor = [[0.0, 0.0, 8.0, 2.05], [0.0, 2.95, 8.0, 5.0]];
     for speed in [0.3, 1.0] {
         let mut rig = Rig::in_room(&corridor, 2.5);
-        rig.walk((6.0, 2.5), (0.4, 2.5), speed);
+        rig.add_walker((6.0, 2.5), (0.4, 2.5), speed);
         rig.task("F goal");
         rig.succeed();
     }
@@ -411,7 +411,7 @@ fn an_obstacle_that_appears_just_ahead_is_stopped_for_however_late_the_base_is()
         rig.task("F goal");
         rig.run_until(20.0, |rig| rig.position().x > 3.0);
         let x = rig.position().x + ahead;
-        rig.put(Body::rect([x, 1.5, x + 0.1, 3.5]));
+        rig.add_obstacle(Body::rect([x, 1.5, x + 0.1, 3.5]));
         rig.succeed();
     }
 }
@@ -429,11 +429,11 @@ proptest! {
         boxes in prop::collection::vec((1.2..3.8, 0.05..0.4), 2),
     ) {
         let config = ExecutorConfig { limits: Limits { drive, max_linear_speed, max_angular_speed, max_linear_acceleration, control_rate, ..Limits::default() }, ..ExecutorConfig::default() };
-        let mut rig = Rig::sensing(&room(&ONE_DOOR, 2.5, shape), config, Lidar::TYPICAL, seed);
+        let mut rig = Rig::with_lidar(&room(&ONE_DOOR, 2.5, shape), config, Lidar::TYPICAL, seed);
         rig.simulator.model.base.delay = delay;
         rig.simulator.model.localiser = LocaliserModel { drift: 0.02, error, ..LocaliserModel::EXACT };
         for (x, (y, half)) in [2.4, 5.7].into_iter().zip(boxes) {
-            rig.put(Body::rect([x - 0.2, y - half, x + 0.2, y + half]));
+            rig.add_obstacle(Body::rect([x - 0.2, y - half, x + 0.2, y + half]));
         }
         rig.task("F goal");
         rig.succeed();

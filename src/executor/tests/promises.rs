@@ -49,7 +49,7 @@ fn followers(walls: &[[f64; 4]], keys: &str) -> [Rig; 3] {
         rig.simulator.model.base = BaseModel::TYPICAL;
         rig
     };
-    let sensing = Rig::sensing(&room(walls, 1.0, keys), ExecutorConfig::default(), Lidar::TYPICAL, 1);
+    let sensing = Rig::with_lidar(&room(walls, 1.0, keys), ExecutorConfig::default(), Lidar::TYPICAL, 1);
     [blind(keys), sensing, blind(&format!("{keys}\n{RECTANGLE}"))]
 }
 
@@ -160,7 +160,7 @@ fn the_robot_obeys_the_speed_of_a_zone_however_slow() {
                 speeds(true)
             );
             assert!(
-                rig.built.as_ref().unwrap().sensed().is_empty(),
+                rig.built_world.as_ref().unwrap().sensed().is_empty(),
                 "it was taken to be stuck"
             );
         }
@@ -243,10 +243,10 @@ fn a_way_round_that_is_below_the_minimum_is_not_taken() {
         map: room(&TWO_DOORS, 1.0, "").map,
         ..crate::testing::world_file(text)
     };
-    let mut rig = Rig::sensing(&file, config, Lidar::TYPICAL, 1);
+    let mut rig = Rig::with_lidar(&file, config, Lidar::TYPICAL, 1);
     rig.task("F goal");
     rig.run(0.5);
-    rig.put(Body::rect(NEAR_DOOR));
+    rig.add_obstacle(Body::rect(NEAR_DOOR));
     rig.run_until(10.0, |rig| rig.status.message.contains("below the minimum of 0.9"));
     rig.simulator.scene.fixtures.clear();
     rig.succeed();

@@ -107,24 +107,24 @@ fn obstructions() -> impl Strategy<Value = Obstruction> {
 
 /// How far a task has come. Later is greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Advance {
+struct TaskAdvance {
     laps_done: u32,
     /// The fewest steps that would satisfy the lap.
     steps_left: std::cmp::Reverse<u32>,
 }
 
-struct Trial {
+struct Scenario {
     rig: Rig,
     file: WorldFile,
     tickets: Vec<Ticket>,
     evaluations: usize,
     /// The stamp of the last pose, unless something has voided it.
-    posed_at: Option<RosTime>,
-    furthest: BTreeMap<Ticket, Advance>,
+    last_pose_stamp: Option<RosTime>,
+    furthest: BTreeMap<Ticket, TaskAdvance>,
     statuses_checked: usize,
 }
 
-impl Trial {
+impl Scenario {
     fn new(seed: u64) -> Self {
         let file = world_file(WORLD);
         Self {
@@ -132,7 +132,7 @@ impl Trial {
             file,
             tickets: Vec::new(),
             evaluations: 0,
-            posed_at: None,
+            last_pose_stamp: None,
             furthest: BTreeMap::new(),
             statuses_checked: 0,
         }
@@ -166,15 +166,15 @@ impl Trial {
             Input::SendPoses(sends) => rig.sends_pose = sends,
             Input::BadPose => {
                 rig.send_pose(Pose::translation(f64::NAN, 0.0), rig.clock.ros);
-                self.posed_at = None;
+                self.last_pose_stamp = None;
             }
             Input::ClockJumpsBack => {
                 rig.clock.ros = rig.clock.ros - std::time::Duration::from_secs(1);
-                self.posed_at = None;
+                self.last_pose_stamp = None;
             }
             Input::Carry((x, y)) => rig.carry_to(x, y),
             Input::Lateness { delay, report_gap } => {
-                rig.delay = delay;
+                rig.work_delay = delay;
                 rig.report_gap = report_gap;
             }
         }
@@ -183,7 +183,7 @@ impl Trial {
     fn step(&mut self) {
         self.rig.step();
         if self.rig.sends_pose {
-            self.posed_at = Some(self.rig.clock.ros);
+            self.last_pose_stamp = Some(self.rig.clock.ros);
         }
         self.check_motion();
         self.check_progress();
@@ -192,7 +192,7 @@ impl Trial {
     fn check_motion(&self) {
         let config = self.rig.executor.config();
         // A command lasts for a period, and must not outlast the pose.
-        let last_moment = self.posed_at.map(|time| time + config.pose_timeout - config.period());
+        let last_moment = self.last_pose_stamp.map(|time| time + config.pose_timeout - config.period());
         let may_move = last_moment.is_some_and(|last| self.rig.clock.ros <= last);
         let is_moving = self
             .rig
@@ -217,7 +217,7 @@ impl Trial {
             .filter(is_of_mission)
             .filter(|status| status.phase != Phase::Failed)
         {
-            let advance = Advance {
+            let advance = TaskAdvance {
                 laps_done: status.laps_done,
                 steps_left: std::cmp::Reverse(steps_left(status)),
             };
@@ -231,7 +231,7 @@ impl Trial {
         // A restart now would go on from the same point.
         let is_running = |status: &&Status| !matches!(status.phase, Phase::Succeeded | Phase::Failed);
         if let Some(status) = news.last().filter(is_of_mission).filter(is_running) {
-            let mut restarted = Rig::bare(&self.file, ExecutorConfig::default(), 0);
+            let mut restarted = Rig::without_map(&self.file, ExecutorConfig::default(), 0);
             restarted
                 .executor
                 .handle_restore(self.rig.saved.clone().expect("the mission is not saved"));
@@ -305,7 +305,7 @@ proptest! {
         script in prop::collection::vec((inputs(), select(&[0, 0, 1, 1, 2, 5, 12, 40][..])), 1..40),
         obstruction in prop::option::of(obstructions()),
     ) {
-        let mut trial = Trial::new(seed);
+        let mut trial = Scenario::new(seed);
         trial.step();
         for (input, periods) in &script {
             trial.apply(input);

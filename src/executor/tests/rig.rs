@@ -28,8 +28,8 @@ pub struct Rig {
     pub sends_pose: bool,
     pub clock_runs: bool,
     /// For how many periods the worker is busy with each job before it reports.
-    pub delay: usize,
-    pub jobs: VecDeque<(usize, WorkItem)>,
+    pub work_delay: usize,
+    pub work_items: VecDeque<(usize, WorkItem)>,
     /// While this holds, the evaluation under way is not answered.
     pub is_evaluation_slow: bool,
     evaluation: Option<WorkItem>,
@@ -39,7 +39,7 @@ pub struct Rig {
     pub reports: VecDeque<WorkReport>,
     until_report: usize,
     /// The last world that the executor built.
-    pub built: Option<Arc<World>>,
+    pub built_world: Option<Arc<World>>,
     pub status: Status,
     pub statuses: Vec<Status>,
     pub actions: Vec<Action>,
@@ -56,7 +56,7 @@ pub fn office() -> WorldFile {
 
 impl Rig {
     /// With no map or pose handed in yet.
-    pub fn bare(file: &WorldFile, config: ExecutorConfig, seed: u64) -> Self {
+    pub fn without_map(file: &WorldFile, config: ExecutorConfig, seed: u64) -> Self {
         let noise = Noise {
             velocity: 0.05,
             pose: 0.005,
@@ -85,14 +85,14 @@ impl Rig {
             },
             sends_pose: true,
             clock_runs: true,
-            delay: 0,
-            jobs: VecDeque::new(),
+            work_delay: 0,
+            work_items: VecDeque::new(),
             is_evaluation_slow: false,
             evaluation: None,
             report_gap: 0,
             reports: VecDeque::new(),
             until_report: 0,
-            built: None,
+            built_world: None,
             status: Status::default(),
             statuses: Vec::new(),
             actions: Vec::new(),
@@ -105,14 +105,14 @@ impl Rig {
     }
 
     pub fn new(file: &WorldFile, config: ExecutorConfig, seed: u64) -> Self {
-        let mut rig = Self::bare(file, config, seed);
+        let mut rig = Self::without_map(file, config, seed);
         rig.set_map(file.map.clone().unwrap());
         rig.run(0.1);
         rig
     }
 
     /// A robot with inertia and one lidar.
-    pub fn sensing(file: &WorldFile, config: ExecutorConfig, lidar: Lidar, seed: u64) -> Self {
+    pub fn with_lidar(file: &WorldFile, config: ExecutorConfig, lidar: Lidar, seed: u64) -> Self {
         let mut rig = Self::new(
             file,
             ExecutorConfig {
@@ -212,7 +212,7 @@ impl Rig {
             let message = lidar.message(self.simulator.sense(lidar, stamp));
             self.executor.handle_sensor(SensorId(index), Ok(message));
         }
-        self.work();
+        self.run_work_items();
         let command = self.executor.tick();
         if let Some(velocity) = command {
             self.simulator.command(velocity);
@@ -234,23 +234,23 @@ impl Rig {
                 } => self.endings.push((ticket, ending, reason, laps_done)),
                 Event::Evaluated(_, answer) => self.evaluations.push(answer),
                 Event::Save(saved) => self.saved = saved,
-                Event::World(world) => self.built = Some(world),
+                Event::World(world) => self.built_world = Some(world),
                 Event::Route(_) | Event::Begun(_) => {}
             }
         }
     }
 
-    pub fn take_in_maps(&mut self) {
+    pub fn apply_map_changes(&mut self) {
         while let Some(job) = self.executor.poll_map_job() {
             self.executor.handle_report(job.run().into());
         }
     }
 
     /// Runs jobs and hands over their reports, as far as `delay` and `report_gap` let it in one period.
-    fn work(&mut self) {
+    fn run_work_items(&mut self) {
         self.until_report = self.until_report.saturating_sub(1);
         for _ in 0..100 {
-            self.take_in_maps();
+            self.apply_map_changes();
             if let Some(job) = self.executor.poll_evaluation() {
                 self.evaluation = Some(job);
             }
@@ -259,11 +259,11 @@ impl Rig {
                 continue;
             }
             if let Some(job) = self.executor.poll_job() {
-                self.jobs.push_back((self.delay, job));
+                self.work_items.push_back((self.work_delay, job));
             }
-            if let Some((left, job)) = self.jobs.pop_front() {
-                if left > 0 && job.watch.check().is_ok() {
-                    return self.jobs.push_front((left - 1, job));
+            if let Some((left, job)) = self.work_items.pop_front() {
+                if left > 0 && job.token.check().is_ok() {
+                    return self.work_items.push_front((left - 1, job));
                 }
                 self.worker.run(&job, &mut |report| self.reports.push_back(report));
             }

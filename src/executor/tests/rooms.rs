@@ -30,16 +30,16 @@ pub fn room(walls: &[Rect], y: f64, keys: &str) -> WorldFile {
 impl Rig {
     /// A usual robot with a usual lidar.
     pub fn in_room(walls: &[Rect], y: f64) -> Self {
-        Self::sensing(&room(walls, y, ""), ExecutorConfig::default(), Lidar::TYPICAL, 1)
+        Self::with_lidar(&room(walls, y, ""), ExecutorConfig::default(), Lidar::TYPICAL, 1)
     }
 
     /// Puts down something that the map does not show.
-    pub fn put(&mut self, body: Body) {
+    pub fn add_obstacle(&mut self, body: Body) {
         self.simulator.scene.fixtures.push(body.into());
     }
 
     /// Sends a walker off now, along a line.
-    pub fn walk(&mut self, from: (f64, f64), to: (f64, f64), speed: f64) {
+    pub fn add_walker(&mut self, from: (f64, f64), to: (f64, f64), speed: f64) {
         let from = Point::new(from.0, from.1);
         let to = Point::new(to.0, to.1);
         let earlier = from - (to - from).normalize() * speed * self.simulator.seconds();

@@ -75,7 +75,7 @@ fn a_signal_that_was_not_counted_on_may_still_end_the_task() {
 
 /// A node that has the saved mission, the map and the pose, and has heard no signal.
 fn restarted(before: &Rig) -> Rig {
-    let mut after = Rig::bare(&office(), ExecutorConfig::default(), 2);
+    let mut after = Rig::without_map(&office(), ExecutorConfig::default(), 2);
     after.simulator.pose = before.simulator.pose;
     after.saved = before.saved.clone();
     after.executor.handle_restore(before.saved.clone().unwrap());

@@ -7,7 +7,7 @@ use crate::world::{Point, Region, Shape};
 
 #[test]
 fn a_task_waits_for_the_map_and_the_pose_and_says_so() {
-    let mut rig = Rig::bare(&office(), ExecutorConfig::default(), 1);
+    let mut rig = Rig::without_map(&office(), ExecutorConfig::default(), 1);
     rig.sends_pose = false;
     rig.task("F dock");
     rig.run(1.0);
@@ -61,7 +61,7 @@ fn a_refused_task_names_its_cause_and_leaves_the_running_one() {
 #[test]
 fn of_a_flood_of_tasks_the_last_good_one_wins_and_each_ends_once() {
     let mut rig = Rig::driving(TOUR);
-    rig.delay = 2;
+    rig.work_delay = 2;
     let mut tickets = vec![Ticket::numbered(1)];
     for round in 0..200 {
         tickets.push(rig.task(["F lab", "F (", "F printer", "F(lab & mail)"][round % 4]));
@@ -216,7 +216,7 @@ fn evaluating_neither_moves_the_robot_nor_disturbs_the_task() {
         malformed.contains("column")
             && impossible.contains("impossible")
             && forecast.is_exact
-            && forecast.assumes.len() == 1
+            && forecast.assumptions.len() == 1
     );
     assert_eq!(rig.visited(), ["mail"]);
 }
@@ -225,7 +225,7 @@ fn evaluating_neither_moves_the_robot_nor_disturbs_the_task() {
 fn a_restored_mission_is_paused_and_keeps_its_progress() {
     let mut before = Rig::driving(TOUR);
     before.run_until(60.0, |rig| rig.status.dfa_state == 1 && rig.position().y < 7.5);
-    let mut after = Rig::bare(&office(), ExecutorConfig::default(), 2);
+    let mut after = Rig::without_map(&office(), ExecutorConfig::default(), 2);
     after.simulator.pose = before.simulator.pose;
     after.executor.handle_restore(before.saved.unwrap());
     after.set_map(office().map.unwrap());

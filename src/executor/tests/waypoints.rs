@@ -21,7 +21,7 @@ fn docks() -> WorldFile {
     }
 }
 
-fn under(rule: &str) -> ExecutorConfig {
+fn config_with_rule(rule: &str) -> ExecutorConfig {
     ExecutorConfig {
         always: rule.to_owned(),
         ..ExecutorConfig::default()
@@ -46,7 +46,7 @@ fn every_kind_of_robot_ends_with_the_heading_that_was_asked_for() {
                 };
                 let file = room(&[], 2.5, keys);
                 let mut rig = match has_lidar {
-                    true => Rig::sensing(&file, config, Lidar::TYPICAL, 1),
+                    true => Rig::with_lidar(&file, config, Lidar::TYPICAL, 1),
                     false => Rig::new(&file, config, 1),
                 };
                 rig.simulator.model.base = BaseModel::TYPICAL;
@@ -142,7 +142,7 @@ fn waypoints_that_are_asked_about_or_refused_leave_a_mission_alone() {
 fn the_rule_holds_for_every_kind_of_task() {
     for rule in ["G !zone", "!zone"] {
         for task in ["F goal", "F goal | F at(7, 2)", "try F goal", "Pmax=? [ F \"goal\" ]"] {
-            let mut rig = Rig::new(&room(&[], 1.0, ""), under(rule), 1);
+            let mut rig = Rig::new(&room(&[], 1.0, ""), config_with_rule(rule), 1);
             rig.task(task);
             rig.succeed();
             assert_eq!(rig.status.task, task);
@@ -159,7 +159,7 @@ fn a_restored_mission_keeps_its_waypoints_and_takes_the_rule_of_today() {
     before.run_until(30.0, |rig| rig.position().x > 2.3);
     let saved = serde_json::to_string(before.saved.as_ref().unwrap()).unwrap();
 
-    let mut after = Rig::bare(&file, under("G !zone"), 2);
+    let mut after = Rig::without_map(&file, config_with_rule("G !zone"), 2);
     after.carry_to(2.5, 2.5);
     after.executor.handle_restore(serde_json::from_str(&saved).unwrap());
     after.set_map(walled_room(&[]));
