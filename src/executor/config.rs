@@ -37,7 +37,7 @@ parameters! {
         optimiser: OptimiserWeights = OptimiserWeights::default();
         error_model: ErrorModel = ErrorModel::default();
         sensing: SensingConfig = SensingConfig::default();
-        /// They are read only at the start.
+        /// The range sensors. They are read only at the start.
         sensors: Vec<SensorConfig> = Vec::new();
         /// A rule that is joined to every task. It may be empty.
         always: String = String::new();

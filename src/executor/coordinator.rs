@@ -1,4 +1,4 @@
-//! Passes each input to the machines that it concerns.
+//! The [`Executor`], which passes each input to the state machines that it concerns.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,15 +8,14 @@ use super::environment::map_store::WorldInputs;
 use super::environment::map_updates::{MapBatch, MapChange, MapReport};
 use super::environment::state_estimate::StateEstimate;
 use super::follow::driver::Driver;
-use super::follow::nav2_requests::Nav2Event;
-use super::follow::nav2_requests::Nav2Request;
-use super::jobs::saved::{LapLimit, SavedMission};
+use super::follow::nav2_requests::{Nav2Event, Nav2Request};
+use super::jobs::state_file::{LapLimit, SavedMission};
 use super::jobs::task_manager::TaskManager;
 use super::jobs::ticket::Ticket;
-use super::mission::activity::{Activity, ExecutorContext};
+use super::mission::activity::Activity;
+use super::mission::context::ExecutorContext;
 use super::mission::plan_manager::MissionPosition;
 use super::mission::supervisor::ProgressVerdict;
-
 use super::planning::scheduler::{MissionDemand, RunningWork, WorkDemand, WorkScheduler};
 use super::planning::work::{
     RouteForecast, WorkError, WorkItem, WorkKind, WorkReport, WorkRequest, WorkResult, Workload,
@@ -24,7 +23,6 @@ use super::planning::work::{
 use super::planning::worker::Worker;
 use super::report::event::{Event, Forecast, Perception, Statistics};
 use super::report::reason::{EndReason, Refusal};
-
 use crate::control::RobotModel;
 use crate::locate::{PoseFix, PoseProblem, RobotState, Velocity};
 use crate::sense::{BadReading, SensorId, SensorMessage, SensorReport};
@@ -39,17 +37,17 @@ pub struct Executor {
     estimate: StateEstimate,
     tasks: TaskManager,
     scheduler: WorkScheduler,
-    /// Whether an evaluation is under way, beside the schedule's job.
+    /// Whether an evaluation is under way. Evaluations run beside the scheduler's work item.
     is_evaluating: bool,
     driver: Driver,
 }
 
 impl Executor {
     pub fn new(config: ExecutorConfig, spec: Arc<WorldSpec>) -> Self {
-        let awareness = StateEstimate::new(&config, spec);
+        let estimate = StateEstimate::new(&config, spec);
         Self {
-            driver: Driver::new(&config, &awareness),
-            estimate: awareness,
+            driver: Driver::new(&config, &estimate),
+            estimate,
             tasks: TaskManager::default(),
             scheduler: WorkScheduler::default(),
             is_evaluating: false,
@@ -100,7 +98,7 @@ impl Executor {
         })
     }
 
-    /// Whether `text` is the newest task in hand.
+    /// Whether `text` is the newest of the running and pending tasks.
     pub fn has_task(&self, text: &str) -> bool {
         self.tasks
             .formulas()
@@ -112,16 +110,16 @@ impl Executor {
         self.tasks.poll_event()
     }
 
-    /// What to tell Nav2's controller. There is nothing unless it drives.
+    /// The next request to Nav2's controller. There is none unless `drive` is `nav2`.
     pub fn poll_order(&mut self) -> Option<Nav2Request> {
         self.driver.follower_mut().poll_request()
     }
 
-    pub fn handle_server_news(&mut self, news: Nav2Event) {
-        self.driver.follower_mut().handle_server_event(news);
+    pub fn handle_server_news(&mut self, event: Nav2Event) {
+        self.driver.follower_mut().handle_server_event(event);
     }
 
-    /// Lets `act` change the tasks in view of everything else.
+    /// Calls `act` with the task manager and the present context.
     fn with_tasks<T>(&mut self, act: impl FnOnce(&mut TaskManager, ExecutorContext) -> T) -> T {
         act(&mut self.tasks, self.driver.context(&self.config, &self.estimate))
     }
@@ -130,7 +128,7 @@ impl Executor {
         self.with_tasks(TaskManager::refresh)
     }
 
-    // Time, the surroundings and the robot's pose.
+    // Settings, time, the environment and the robot's pose.
 
     pub fn handle_config(&mut self, config: ExecutorConfig) {
         if config.limits != self.config.limits {
@@ -148,7 +146,7 @@ impl Executor {
 
     /// Reports an input that was refused, or anything else that an operator should see.
     pub fn notice(&mut self, text: &str) {
-        self.with_tasks(|tasks, now| tasks.notice(text, now));
+        self.with_tasks(|tasks, context| tasks.notice(text, context));
     }
 
     /// A map that is refused leaves the old one in force.
@@ -159,7 +157,7 @@ impl Executor {
         });
     }
 
-    /// It takes effect with the report of a [`MapBatch`].
+    /// Queues a change of the map. The change takes effect with the report of a [`MapBatch`].
     pub fn handle_map_change(&mut self, change: MapChange) {
         self.estimate.map_store_mut().map_queue_mut().push(change);
     }
@@ -171,14 +169,14 @@ impl Executor {
         }
     }
 
-    /// Sets signals. A change of one that the task names is a step.
+    /// Sets signals. A change of a signal that the task names is a step of its automaton.
     pub fn handle_signals<'a>(&mut self, values: impl IntoIterator<Item = (&'a str, bool)>) {
         for (name, value) in values {
-            let in_hand: Vec<&Formula> = self.tasks.formulas().collect();
+            let formulas: Vec<&Formula> = self.tasks.formulas().collect();
             if let Err(unknown) = self
                 .estimate
                 .map_store_mut()
-                .set_signal(normalise(name), value, &in_hand)
+                .set_signal(normalise(name), value, &formulas)
             {
                 self.notice(&unknown.to_string());
             }
@@ -194,7 +192,7 @@ impl Executor {
             Err(problem) => return self.estimate.handle_pose_problem(problem),
         };
         if let Some(movement) = self.estimate.handle_fix(fix, &self.config) {
-            self.with_tasks(|tasks, now| tasks.handle_movement(movement, now));
+            self.with_tasks(|tasks, context| tasks.handle_movement(movement, context));
             self.refresh();
         }
     }
@@ -204,9 +202,9 @@ impl Executor {
         self.estimate.handle_covariance(xx, xy, yy);
     }
 
-    /// A scan or a cloud, or why it cannot be placed. `sensor` is a place in [`ExecutorConfig::sensors`].
+    /// A scan or a cloud, or why it cannot be placed. `sensor` is an index into [`ExecutorConfig::sensors`].
     pub fn handle_sensor(&mut self, sensor: SensorId, message: Result<SensorMessage, BadReading>) {
-        let was_heard = self.estimate.sensing().is_heard(sensor);
+        let was_received = self.estimate.sensing().is_heard(sensor);
         let outcome = self.estimate.handle_sensor(sensor, message);
         let name = self.estimate.sensing().name(sensor).to_owned();
         let refused = || format!("a message on `{name}` was refused");
@@ -215,7 +213,7 @@ impl Executor {
             Err(cause) => return self.notice(&format!("{}: {cause}", refused())),
         };
         // At the start, a scan often comes before its transform or the clock, and that is no fault.
-        if !was_heard {
+        if !was_received {
             self.tasks.withdraw_notice(&refused());
             self.driver.reconfigure(&self.config, &self.estimate);
         }
@@ -226,46 +224,47 @@ impl Executor {
 
     // Requests.
 
-    /// Hands in a task. The mission goes on until the new task has a plan, and goes on if it is refused.
+    /// Submits a task. The mission goes on until the new task has a plan, and is undisturbed if that task is refused.
     pub fn handle_task(&mut self, text: &str, laps: LapLimit) -> Ticket {
         self.estimate.map_store_mut().map_queue_mut().await_changes();
-        let ticket = self.with_tasks(|tasks, now| tasks.submit(text, laps, now));
+        let ticket = self.with_tasks(|tasks, context| tasks.submit(text, laps, context));
         self.refresh();
         ticket
     }
 
-    /// Refuses a task in the way that all others are refused.
+    /// Refuses a task that the caller has found invalid, with the same events and status as any other refusal.
     pub fn handle_bad_task(&mut self, text: &str, refusal: Refusal) -> Ticket {
-        let ticket = self.with_tasks(|tasks, now| tasks.submit_refused(text, refusal, now));
+        let ticket = self.with_tasks(|tasks, context| tasks.submit_refused(text, refusal, context));
         self.refresh();
         ticket
     }
 
-    /// Asks what a task would come to from here. The answer is an [`Event::Evaluated`].
+    /// Asks for a task's forecast from the robot's position, without driving it. The answer is an [`Event::Evaluated`].
     pub fn handle_evaluation(&mut self, text: &str) -> Ticket {
         self.estimate.map_store_mut().map_queue_mut().await_changes();
-        self.with_tasks(|tasks, now| tasks.submit_evaluation(text, now))
+        self.with_tasks(|tasks, context| tasks.submit_evaluation(text, context))
     }
 
     /// Cancels one task, or all of them.
     pub fn handle_cancel(&mut self, ticket: Option<Ticket>) {
         match ticket {
-            Some(ticket) => self.with_tasks(|tasks, now| tasks.cancel(ticket, now)),
+            Some(ticket) => self.with_tasks(|tasks, context| tasks.cancel(ticket, context)),
             None => self.with_tasks(TaskManager::cancel_all),
         }
         self.refresh();
     }
 
-    /// While paused, the robot stands and the task still follows it. A pause outlasts the task.
+    /// While paused, the robot is not driven, but the monitor still reads the cells that it is moved through. A pause
+    /// outlasts the task.
     pub fn handle_pause(&mut self, paused: bool) {
         self.tasks.set_paused(paused);
         self.with_tasks(TaskManager::reread_labels);
         self.refresh();
     }
 
-    /// Takes up a saved mission, paused. Call this before any task is handed in.
+    /// Restores a saved mission, paused. Call this before any task is submitted.
     pub fn handle_restore(&mut self, saved: SavedMission) {
-        self.with_tasks(|tasks, now| tasks.restore(saved, now));
+        self.with_tasks(|tasks, context| tasks.restore(saved, context));
     }
 
     /// The node is ending. A robot that follows actions is told to stop, and the saved mission is left as it is.
@@ -274,75 +273,75 @@ impl Executor {
         self.driver.follower_mut().release();
     }
 
-    // Jobs and their reports. Call the three `poll_*` methods after every batch of inputs or reports, in this order.
+    // Work items and reports. Call the three `poll_*` methods in this order, after every batch of inputs or reports.
 
-    /// The maps to take in, if the last have been.
+    /// The next batch of map changes, if the last batch has been reported.
     pub fn poll_map_job(&mut self) -> Option<MapBatch> {
         self.estimate.update_uncertainty(&self.config);
-        let surroundings = self.estimate.map_store_mut();
-        surroundings.set_waypoints(self.tasks.formulas_to_plan());
-        surroundings.poll_map_batch()
+        let map_store = self.estimate.map_store_mut();
+        map_store.set_waypoints(self.tasks.formulas_to_plan());
+        map_store.poll_map_batch()
     }
 
-    /// The job to run, if the worker is free and there is one. Work that has gone stale is cancelled here too.
+    /// The next work item, if the worker is free. This also cancels a running item that has gone stale.
     pub fn poll_job(&mut self) -> Option<WorkItem> {
-        let blueprint = self.estimate.map_store().world_inputs()?;
+        let world_inputs = self.estimate.map_store().world_inputs()?;
         let running = self.scheduler.poll(&self.work_demand())?;
-        let Some(assignment) = self.work_request(running.kind) else {
+        let Some(request) = self.work_request(running.kind) else {
             unreachable!("{:?} was scheduled, and nothing demands it", running.kind);
         };
-        Some(self.work_item(blueprint, assignment, running.token))
+        Some(self.work_item(world_inputs, request, running.token))
     }
 
-    /// The next evaluation, if the last has been answered. It may take long, so it is for a worker of its own.
+    /// The next evaluation, if the last has been answered. It may take long, so it needs a worker of its own.
     pub fn poll_evaluation(&mut self) -> Option<WorkItem> {
-        let surroundings = self.estimate.map_store();
-        let is_free = !self.is_evaluating && !surroundings.map_queue().is_awaited();
-        let query = self.tasks.queue().next_evaluation().filter(|_| is_free)?;
-        let Some(blueprint) = surroundings.world_inputs() else {
-            // The map that it waited for has been refused.
-            self.tasks.answer_evaluation(query.ticket, Err(Refusal::NoMap));
+        let map_store = self.estimate.map_store();
+        let is_free = !self.is_evaluating && !map_store.map_queue().is_awaited();
+        let evaluation = self.tasks.queue().next_evaluation().filter(|_| is_free)?;
+        let Some(world_inputs) = map_store.world_inputs() else {
+            // The map that the evaluation waited for has been refused.
+            self.tasks.answer_evaluation(evaluation.ticket, Err(Refusal::NoMap));
             return None;
         };
         self.is_evaluating = true;
         Some(WorkItem {
-            built_world: surroundings.world().cloned(),
+            built_world: map_store.world().cloned(),
             ..self.work_item(
-                blueprint,
-                WorkRequest::Evaluate(query.ticket, query.formula.clone()),
+                world_inputs,
+                WorkRequest::Evaluate(evaluation.ticket, evaluation.formula.clone()),
                 CancellationToken::default(),
             )
         })
     }
 
-    /// Runs every job at once, on the caller's thread.
+    /// Runs all map batches, work items and evaluations that are due, on the caller's thread.
     pub fn work(&mut self, worker: &mut Worker) {
         loop {
-            if let Some(job) = self.poll_map_job() {
-                self.handle_report(job.run().into());
-            } else if let Some(job) = self.poll_job().or_else(|| self.poll_evaluation()) {
-                worker.run(&job, &mut |report| self.handle_report(report));
+            if let Some(batch) = self.poll_map_job() {
+                self.handle_report(batch.run().into());
+            } else if let Some(item) = self.poll_job().or_else(|| self.poll_evaluation()) {
+                worker.run(&item, &mut |report| self.handle_report(report));
             } else {
                 return;
             }
         }
     }
 
-    fn work_item(&self, blueprint: WorldInputs, assignment: WorkRequest, watch: CancellationToken) -> WorkItem {
+    fn work_item(&self, world_inputs: WorldInputs, request: WorkRequest, token: CancellationToken) -> WorkItem {
         let position = match self.estimate.location() {
-            Some(place) => place.planning_position(),
+            Some(location) => location.planning_position(),
             None => self.estimate.last_position().unwrap_or_default(),
         };
         WorkItem {
-            world_inputs: blueprint,
+            world_inputs,
             built_world: None,
             signals: self.estimate.map_store().signals().clone(),
             position,
             robot_model: self.robot_model(),
             pace: self.tasks.pace().factor(),
             minimum_probability: self.config.minimum_probability,
-            request: assignment,
-            token: watch,
+            request,
+            token,
         }
     }
 
@@ -371,23 +370,23 @@ impl Executor {
     }
 
     fn work_demand(&self) -> WorkDemand {
-        let surroundings = self.estimate.map_store();
+        let map_store = self.estimate.map_store();
         WorkDemand {
-            revision: surroundings.revision(),
-            pending_task: self.tasks.queue().newest().map(|candidate| candidate.ticket),
-            can_start: self.estimate.robot().is_some() && !surroundings.map_queue().is_awaited(),
+            revision: map_store.revision(),
+            pending_task: self.tasks.queue().newest().map(|pending| pending.ticket),
+            can_start: self.estimate.robot().is_some() && !map_store.map_queue().is_awaited(),
             mission: self
                 .tasks
                 .mission()
                 .map(|mission| MissionDemand::of(mission, &self.estimate)),
-            is_world_built: surroundings.is_world_built(),
+            is_world_built: map_store.is_world_built(),
         }
     }
 
-    fn work_request(&self, purpose: WorkKind) -> Option<WorkRequest> {
+    fn work_request(&self, kind: WorkKind) -> Option<WorkRequest> {
         let queue = self.tasks.queue();
         let mission = self.tasks.mission();
-        Some(match purpose {
+        Some(match kind {
             WorkKind::Start(_) => WorkRequest::Start {
                 formula: queue.newest()?.formula.clone(),
                 recent_maps: self
@@ -408,29 +407,29 @@ impl Executor {
         })
     }
 
-    pub fn handle_report(&mut self, WorkReport(finding): WorkReport) {
-        let purpose = self.scheduler.running_kind();
-        match finding {
+    pub fn handle_report(&mut self, WorkReport(result): WorkReport) {
+        let kind = self.scheduler.running_kind();
+        match result {
             WorkResult::Maps(report) => self.handle_map_report(*report),
             WorkResult::Evaluated(ticket, answer) => self.handle_evaluation_result(ticket, answer),
             WorkResult::World(world) => {
                 if self.estimate.handle_world(&world) {
-                    self.with_tasks(|tasks, now| tasks.adopt_world(world, now));
+                    self.with_tasks(|tasks, context| tasks.adopt_world(world, context));
                 }
             }
             WorkResult::FirstPlan(plan) => {
                 let state = plan.task_state(plan.start().state);
-                if let Some(WorkKind::Start(ticket)) = purpose
-                    && self.with_tasks(|tasks, now| tasks.start_mission(ticket, *plan, now))
+                if let Some(WorkKind::Start(ticket)) = kind
+                    && self.with_tasks(|tasks, context| tasks.start_mission(ticket, *plan, context))
                 {
                     self.handle_new_mission(ticket, state);
                 }
             }
-            WorkResult::Forecast(outlook) => self.handle_route_forecast(purpose, *outlook),
-            WorkResult::Blocked(shut) => {
-                let state = shut.state;
-                if let Some(WorkKind::Start(ticket)) = purpose
-                    && self.with_tasks(|tasks, now| tasks.start_blocked_mission(ticket, shut, now))
+            WorkResult::Forecast(forecast) => self.handle_route_forecast(kind, *forecast),
+            WorkResult::Blocked(blocked) => {
+                let state = blocked.state;
+                if let Some(WorkKind::Start(ticket)) = kind
+                    && self.with_tasks(|tasks, context| tasks.start_blocked_mission(ticket, blocked, context))
                 {
                     self.handle_new_mission(ticket, state);
                 }
@@ -447,12 +446,12 @@ impl Executor {
 
     fn handle_map_report(&mut self, report: MapReport) {
         let now = self.estimate.clock().ros;
-        let surroundings = self.estimate.map_store_mut();
-        let news = surroundings.handle_map_report(report, now, self.config.blocked_timeout);
-        for notice in &news.notices {
+        let map_store = self.estimate.map_store_mut();
+        let outcome = map_store.handle_map_report(report, now, self.config.blocked_timeout);
+        for notice in &outcome.notices {
             self.notice(notice);
         }
-        if news.has_forgotten {
+        if outcome.has_forgotten {
             self.tasks.handle_obstacles_forgotten();
         }
     }
@@ -463,35 +462,37 @@ impl Executor {
         self.tasks.answer_evaluation(ticket, answer);
     }
 
-    /// A planner with a bug may have made the running plan too, and when in doubt the robot stops.
+    /// A planner with a bug may have made the running plan too, so the mission is ended.
     fn stop_if_planner_panicked(&mut self, refusal: Option<&Refusal>) {
         if let Some(panic @ Refusal::PlannerPanicked { .. }) = refusal {
-            self.with_tasks(|tasks, now| tasks.end_mission(&EndReason::Refused(panic.clone()), now));
+            self.with_tasks(|tasks, context| tasks.end_mission(&EndReason::Refused(panic.clone()), context));
         }
     }
 
-    fn handle_route_forecast(&mut self, purpose: Option<WorkKind>, outlook: RouteForecast) {
-        match purpose {
+    fn handle_route_forecast(&mut self, kind: Option<WorkKind>, forecast: RouteForecast) {
+        match kind {
             // The task has ended before its plan came.
             Some(WorkKind::Start(_)) => {}
-            Some(WorkKind::Replan(ticket)) => self.with_tasks(|tasks, now| tasks.adopt_plan(ticket, outlook, now)),
+            Some(WorkKind::Replan(ticket)) => {
+                self.with_tasks(|tasks, context| tasks.adopt_plan(ticket, forecast, context))
+            }
             Some(WorkKind::Forecast(ticket, from)) => {
-                self.with_tasks(|tasks, now| tasks.adopt_forecast(ticket, from, outlook, now));
+                self.with_tasks(|tasks, context| tasks.adopt_forecast(ticket, from, forecast, context));
             }
             Some(WorkKind::BuildWorld | WorkKind::WarmLibrary) | None => debug_assert!(false, "upkeep makes no plan"),
         }
     }
 
-    /// The task of the running job has become the mission, in `state`.
+    /// The task of the running work item has become the mission, in `state`.
     fn handle_new_mission(&mut self, ticket: Ticket, state: TaskState) {
         let from = self
             .estimate
             .location()
             .zip(self.tasks.mission())
-            .map(|(place, mission)| MissionPosition {
+            .map(|(location, mission)| MissionPosition {
                 state,
                 version: mission.progress().monitor().version(),
-                cell: place.cell,
+                cell: location.cell,
             });
         self.scheduler.handle_start(ticket, from);
         self.driver.handle_new_mission();
@@ -501,21 +502,21 @@ impl Executor {
         let refusal = match outcome {
             Ok(()) => None,
             Err(WorkError::Refused(refusal)) => Some(refusal),
-            // Cancelled work comes back by itself, if it is still wanted.
+            // The scheduler starts cancelled work again, if it is still demanded.
             Err(WorkError::Cancelled) => return,
         };
         self.stop_if_planner_panicked(refusal.as_ref());
         match (ended.kind, refusal) {
             (WorkKind::Replan(ticket), refusal) => self.tasks.finish_plan_attempt(ticket, ended.attempt(), refusal),
-            // What the other jobs found has come in their earlier reports.
+            // A work item that succeeds has sent its results in earlier reports.
             (_, None) => {}
             (WorkKind::Start(ticket), Some(refusal)) => {
-                self.with_tasks(|tasks, now| tasks.refuse_pending(ticket, refusal, now));
+                self.with_tasks(|tasks, context| tasks.refuse_pending(ticket, refusal, context));
             }
             (WorkKind::BuildWorld | WorkKind::Forecast(..), Some(refusal)) => {
                 self.notice(&format!("the world cannot be built: {refusal}"));
             }
-            // Whatever needs the options will be refused for the same cause, and will say so.
+            // A task that needs these options will be refused for the same cause, and that refusal is reported.
             (WorkKind::WarmLibrary, Some(_)) => {}
         }
     }
@@ -536,10 +537,7 @@ impl Executor {
         self.recheck_blockage_if_due();
         let activity = self.refresh();
         let command = match (self.tasks.mission(), &activity) {
-            (Some(mission), Some(activity)) => {
-                self.driver
-                    .drive(mission, activity, tick, &self.config, &self.estimate)
-            }
+            (Some(mission), Some(activity)) => self.driver.drive(mission, activity, tick, &self.config, &self.estimate),
             _ => self.driver.idle(tick),
         };
         let is_sent = self.driver.should_send(self.tasks.is_active(), clock.steady);
@@ -549,13 +547,14 @@ impl Executor {
     fn advance_timers(&mut self, elapsed: Duration) {
         let counted = self.scheduler.count_time(elapsed);
         let event = self.driver.follower_mut().poll_event();
-        if self.with_tasks(|tasks, now| tasks.advance_timers(counted, event, now)) == ProgressVerdict::Impasse
+        if self.with_tasks(|tasks, context| tasks.advance_timers(counted, event, context)) == ProgressVerdict::Impasse
             && let (Some(mission), Some(position)) = (self.tasks.mission(), self.estimate.last_position())
         {
             self.estimate.add_impasse(mission.plan_manager().route_from(position));
         }
     }
 
+    /// While no route is open, periodically forgets the obstacles out of view, so that the robot goes to check.
     fn recheck_blockage_if_due(&mut self) {
         if self.tasks.poll_recheck(&self.config) && self.estimate.forget_out_of_view() {
             self.tasks.handle_obstacles_forgotten();

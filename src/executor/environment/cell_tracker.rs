@@ -1,16 +1,18 @@
-//! Poses to steps.
+//! Turns the robot's positions into the sequence of cells that it enters, each of which is a step of the automaton.
 
 use crate::planner::ExecutablePlan;
 use crate::world::{Cell, GridGeometry, Point, World};
 
-/// How far the robot must be into a cell for that to be a step: this many metres, or this share of it if that is less.
+/// How far the robot must be into a cell for that to be a step.
 const STEP_MARGIN_M: f64 = 0.1;
+/// The limit on that margin, as a share of a cell's side.
 const MAX_STEP_MARGIN_SHARE: f64 = 0.25;
+/// A straight line between two positions is sampled this densely, with at most [`MAX_SAMPLES`] samples.
 const SAMPLES_PER_CELL: f64 = 10.0;
 const MAX_SAMPLES: f64 = 1e5;
 
-/// The cell that the robot counts as being in. It changes only once the robot is some way into another cell, so
-/// jitter on an edge is no step, and a diagonal move does not touch the cells beside it.
+/// The cell that the robot counts as being in, with hysteresis. The cell changes only once the robot is a margin inside
+/// another, so jitter on an edge is no step, and a diagonal move does not touch the cells beside it.
 #[derive(Clone, Copy, Debug)]
 pub struct CellTracker {
     cell: Cell,
@@ -62,7 +64,7 @@ impl CellTracker {
     }
 }
 
-/// How many cells `point` is from the centre of `cell`, along the axis on which it is further.
+/// The Chebyshev distance from `point` to the centre of `cell`, in cells.
 fn cells_from_centre(grid: &GridGeometry, point: Point, cell: Cell) -> f64 {
     let at = grid.to_grid(point);
     let across = (at.x - f64::from(cell.x) - 0.5).abs();
@@ -93,7 +95,8 @@ impl RobotLocation<'_> {
         }
     }
 
-    /// Where to plan from. On a cell's edge the position may be in another cell, whose labels have not been read.
+    /// Where to plan from: the centre of the tracked cell, if that is free. Near an edge the position itself may be in
+    /// another cell, whose labels have not been read.
     pub fn planning_position(&self) -> Point {
         if self.is_free() {
             self.world.geometry().centre(self.cell)

@@ -1,4 +1,4 @@
-//! Makes a whole map of a partial one: a window that rolls with the robot, or a map that is still being explored.
+//! Accumulates partial maps: a window that rolls with the robot, or a map that is still being explored.
 //!
 //! Where unknown space is free, the map is widened with unknown pixels until it holds the regions. What a rolling
 //! window has left behind is kept, or the robot would turn back for a dead end as soon as that was out of sight.
@@ -10,14 +10,14 @@ use nalgebra::Vector2;
 
 use crate::world::{Cell, GridGeometry, OccupancyMap, Point, Pose, UNKNOWN, WorldSpec};
 
-/// The whole map reaches at least this many metres beyond what it must hold, so that there is a way round. When it
-/// grows, it grows by this many more, because a new size costs the planner its library.
+/// The accumulated map reaches at least this far beyond the received map and the regions, to leave space for a detour.
 const MIN_BORDER_M: f64 = 3.0;
+/// When the map must grow, it grows by this much more, because each new size empties the planner's library.
 const GROWTH_M: f64 = 4.0;
-/// It is redrawn for each map, so it is kept to this many pixels, and to this many a side.
+/// The accumulated map is redrawn for each received map, so its area and its sides are limited.
 const MAX_AREA_PX: f64 = (1 << 24) as f64;
 const MAX_SIDE_PX: f64 = 16_384.0;
-/// Lattices that differ by less than this share of a pixel are the same.
+/// Pixel lattices that are offset by less than this are the same.
 const ALIGNMENT_TOLERANCE_PX: f64 = 1e-3;
 
 /// A rectangle in the pixels of the map that was received last.
@@ -88,7 +88,7 @@ impl Extent {
 #[derive(Clone, Default)]
 pub struct MapAccumulator {
     received: Option<Arc<OccupancyMap>>,
-    /// `None` while the received map is the whole map.
+    /// `None` while the received map is used as it is.
     accumulated: Option<Arc<OccupancyMap>>,
 }
 
@@ -127,23 +127,24 @@ impl MapAccumulator {
             has_same_lattice(before, pixels) && (before.width, before.height) == (pixels.width, pixels.height)
         });
         let has_rolled = is_same_window && before != Some(pixels);
-        // A map of another size is a new drawing of everything, and what it leaves out would be stale.
-        let behind = self.accumulated().filter(|_| is_same_window).cloned();
+        // A map of another size or lattice replaces everything, because what it leaves out would be stale.
+        let previous = self.accumulated().filter(|_| is_same_window).cloned();
         self.received = Some(map);
-        self.redraw(spec, behind.as_deref(), has_rolled);
+        self.redraw(spec, previous.as_deref(), has_rolled);
     }
 
     pub fn handle_regions(&mut self, spec: &WorldSpec) {
-        let behind = self.accumulated.clone();
-        self.redraw(spec, behind.as_deref(), false);
+        let previous = self.accumulated.clone();
+        self.redraw(spec, previous.as_deref(), false);
     }
 
-    /// Forgets what lies beyond the received map, as a way there may have opened since.
+    /// Forgets what lies beyond the received map, as a route there may have opened since.
     pub fn forget(&mut self, spec: &WorldSpec) {
         self.redraw(spec, None, false);
     }
 
-    fn redraw(&mut self, spec: &WorldSpec, behind: Option<&OccupancyMap>, has_rolled: bool) {
+    /// Pastes the received map over the `previous` accumulated map.
+    fn redraw(&mut self, spec: &WorldSpec, previous: Option<&OccupancyMap>, has_rolled: bool) {
         let Some(received) = self.received.clone() else {
             return;
         };
@@ -152,23 +153,23 @@ impl MapAccumulator {
             return self.replace_accumulated((!Arc::ptr_eq(&tidied, &received)).then_some(tidied));
         };
         let mut data = vec![UNKNOWN; geometry.area()];
-        for layer in behind.into_iter().chain([&*received]) {
+        for layer in previous.into_iter().chain([&*received]) {
             paste(layer, &mut data, &geometry);
         }
         // A map at the limit of its coordinates cannot be widened, and is used as it is.
         self.replace_accumulated(OccupancyMap::new(geometry, data).ok().map(Arc::new));
     }
 
-    fn replace_accumulated(&mut self, whole: Option<Arc<OccupancyMap>>) {
-        // The same map again must stay the same object, or it would be planned on again.
-        if whole != self.accumulated {
-            self.accumulated = whole;
+    fn replace_accumulated(&mut self, accumulated: Option<Arc<OccupancyMap>>) {
+        // An equal map must keep its `Arc`, because a new pointer causes replanning.
+        if accumulated != self.accumulated {
+            self.accumulated = accumulated;
         }
     }
 
-    /// `None` if the received map, which has these `pixels`, needs no widening or cannot have it.
+    /// `None` if the received map, whose geometry is `pixels`, needs no widening or would exceed the size limits.
     fn accumulated_geometry(&self, pixels: &GridGeometry, spec: &WorldSpec, has_rolled: bool) -> Option<GridGeometry> {
-        let own = Extent::of(&pixels.corners(), pixels);
+        let window = Extent::of(&pixels.corners(), pixels);
         let mut regions: Vec<Extent> = spec
             .regions
             .iter()
@@ -177,34 +178,40 @@ impl MapAccumulator {
         let old = self
             .accumulated
             .as_ref()
-            .map(|whole| whole.geometry())
+            .map(|accumulated| accumulated.geometry())
             .filter(|old| has_same_lattice(old, pixels));
-        let is_partial = old.is_some() || has_rolled || regions.iter().any(|region| !own.intersects(*region));
+        let is_partial = old.is_some() || has_rolled || regions.iter().any(|region| !window.intersects(*region));
         if !spec.unknown_is_free || !is_partial {
             return None;
         }
 
-        let room = (MIN_BORDER_M / pixels.size).ceil();
+        let border = (MIN_BORDER_M / pixels.size).ceil();
         let growth = (GROWTH_M / pixels.size).ceil();
-        let mut needed = own.widened(room);
+        let mut needed = window.widened(border);
         // Regions that are too far away stay off the map, and must not keep the nearer ones off it.
-        regions.sort_by(|one, other| own.union(*one).area().total_cmp(&own.union(*other).area()));
+        regions.sort_by(|one, other| window.union(*one).area().total_cmp(&window.union(*other).area()));
         for region in regions {
-            let wider = needed.union(region.widened(room));
+            let wider = needed.union(region.widened(border));
             if wider.widened(growth).is_within_limits() {
                 needed = wider;
             }
         }
-        let mut whole = needed.widened(growth);
+        let mut accumulated = needed.widened(growth);
         if let Some(old) = old {
-            let had = Extent::of(&old.corners(), pixels);
-            let is_aligned = (had.low - had.low.map(f64::round)).amax() < ALIGNMENT_TOLERANCE_PX;
-            if had.contains(needed) {
-                return Some(if is_aligned { old.clone() } else { had.geometry(pixels) });
+            let old_extent = Extent::of(&old.corners(), pixels);
+            let is_aligned = (old_extent.low - old_extent.low.map(f64::round)).amax() < ALIGNMENT_TOLERANCE_PX;
+            if old_extent.contains(needed) {
+                return Some(if is_aligned {
+                    old.clone()
+                } else {
+                    old_extent.geometry(pixels)
+                });
             }
-            whole = Some(whole.union(had)).filter(|both| both.is_within_limits()).unwrap_or(whole);
+            accumulated = Some(accumulated.union(old_extent))
+                .filter(|both| both.is_within_limits())
+                .unwrap_or(accumulated);
         }
-        whole.is_within_limits().then(|| whole.geometry(pixels))
+        accumulated.is_within_limits().then(|| accumulated.geometry(pixels))
     }
 }
 
@@ -224,28 +231,31 @@ mod tests {
         Arc::new(OccupancyMap::new(pixels, vec![value; 400]).unwrap())
     }
 
-    fn value_at(atlas: &MapAccumulator, x: f64) -> Option<i8> {
-        let whole = atlas.accumulated().unwrap();
-        whole
+    fn value_at(accumulator: &MapAccumulator, x: f64) -> Option<i8> {
+        let accumulated = accumulator.accumulated().unwrap();
+        accumulated
             .geometry()
             .cell_at(Point::new(x, 1.0))
-            .map(|pixel| whole.value(pixel))
+            .map(|pixel| accumulated.value(pixel))
     }
 
     #[test]
-    fn a_window_is_widened_to_the_regions_within_reach_and_leaves_a_trace() {
+    fn a_window_is_widened_to_nearby_regions_and_what_it_leaves_behind_is_kept() {
         let spec = world_file("unknown: free\nregions: {a: {circle: [30, 1, 1]}, moon: {circle: [1e7, 0, 1]}}").spec;
-        let mut atlas = MapAccumulator::default();
-        atlas.handle_map(window(0.0, 100), &spec);
-        let first = atlas.accumulated().unwrap().geometry().clone();
-        atlas.handle_map(window(1.5, 0), &spec);
-        assert_eq!(atlas.accumulated().unwrap().geometry(), &first);
+        let mut accumulator = MapAccumulator::default();
+        accumulator.handle_map(window(0.0, 100), &spec);
+        let first = accumulator.accumulated().unwrap().geometry().clone();
+        accumulator.handle_map(window(1.5, 0), &spec);
+        assert_eq!(accumulator.accumulated().unwrap().geometry(), &first);
         assert_eq!(
-            [1.45, 1.55, 30.0, 1e7].map(|x| value_at(&atlas, x)),
+            [1.45, 1.55, 30.0, 1e7].map(|x| value_at(&accumulator, x)),
             [Some(100), Some(0), Some(UNKNOWN), None]
         );
-        atlas.forget(&spec);
-        assert_eq!([1.45, 1.55].map(|x| value_at(&atlas, x)), [Some(UNKNOWN), Some(0)]);
+        accumulator.forget(&spec);
+        assert_eq!(
+            [1.45, 1.55].map(|x| value_at(&accumulator, x)),
+            [Some(UNKNOWN), Some(0)]
+        );
     }
 
     #[test]
@@ -254,10 +264,10 @@ mod tests {
             "unknown: free\nregions: {a: {circle: [2, 1, 1]}}",
             "regions: {a: {circle: [30, 1, 1]}}",
         ] {
-            let mut atlas = MapAccumulator::default();
+            let mut accumulator = MapAccumulator::default();
             let map = window(0.0, 0);
-            atlas.handle_map(map.clone(), &world_file(world).spec);
-            assert!(Arc::ptr_eq(atlas.accumulated().unwrap(), &map));
+            accumulator.handle_map(map.clone(), &world_file(world).spec);
+            assert!(Arc::ptr_eq(accumulator.accumulated().unwrap(), &map));
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The map, the regions, the signals and the lasting obstacles, and the world that was last built from them.
+//! The map, the regions, the signals and the persistent obstacles, and the world that was last built from them.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,11 +15,11 @@ use crate::world::{InvalidWorld, OccupancyMap, Point, Region, Uncertainty, World
 /// Counts the changes that a plan depends on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Revision {
-    /// Of the map, of sensed obstacles, and of how surely the robot keeps clear of them.
+    /// Changes of the map, of the persistent obstacles, and of the uncertainty.
     obstacles: u64,
-    /// Of regions and signals.
+    /// Changes of regions and signals.
     labels: u64,
-    /// Of the waypoints. Those of a task stay for as long as it does, so these make no plan stale.
+    /// Changes of the waypoints. A task's waypoints stay for as long as the task does, so these make no plan stale.
     waypoints: u64,
 }
 
@@ -60,6 +60,7 @@ pub struct WorldInputs {
 }
 
 impl WorldInputs {
+    /// Whether `world` was built from these inputs.
     pub fn matches_world(&self, world: &World) -> bool {
         let has_none = self.sensed.is_empty() && world.sensed().is_empty();
         self.has_same_map(world)
@@ -67,7 +68,7 @@ impl WorldInputs {
             && (has_none || Arc::ptr_eq(world.sensed(), &self.sensed))
     }
 
-    /// Whether the two differ in regions and sensed obstacles at most.
+    /// Whether `world` differs from these inputs in its regions and sensed obstacles at most.
     pub fn has_same_map(&self, world: &World) -> bool {
         Arc::ptr_eq(world.map(), &self.map) && world.uncertainty() == self.uncertainty
     }
@@ -82,23 +83,24 @@ pub struct UnknownSignal {
 
 pub struct MapStore {
     file_spec: Arc<WorldSpec>,
-    /// The world file's, with the regions that were sent since.
+    /// The world file's spec, with the regions that were sent since.
     declared_spec: Arc<WorldSpec>,
-    /// That with the `waypoints` of the tasks in hand.
+    /// `declared_spec`, with the `waypoints` of the tasks that may be planned next.
     spec: Arc<WorldSpec>,
     waypoints: Vec<String>,
     map_queue: MapQueue,
     past_maps: PastMaps,
-    /// The obstacles beyond the map's that the planner is to go round.
+    /// The persistent obstacles that the planner is to avoid, beside those of the map.
     sensed: Arc<[Point]>,
     uncertainty: Uncertainty,
-    /// Those that are true, and those that have been given any value.
+    /// The signals that are true.
     signals: Signals,
+    /// The signals that have been given any value.
     received_signals: Signals,
     revision: Revision,
-    /// The newest that the worker has built. The map and the regions may be newer.
+    /// The newest world that the worker has built. The map and the regions may be newer.
     world: Option<Arc<World>>,
-    /// Whether it has the regions of `declared`.
+    /// Whether `world` has the regions of `declared_spec`.
     has_built_regions: bool,
 }
 
@@ -125,7 +127,7 @@ impl MapStore {
         &self.spec
     }
 
-    /// As it was received.
+    /// The map as it was received, with its patches.
     pub fn map(&self) -> Option<&Arc<OccupancyMap>> {
         self.map_queue.accumulator().received()
     }
@@ -174,7 +176,7 @@ impl MapStore {
     /// Whether the world is up to date with the map and the regions.
     pub fn is_world_built(&self) -> bool {
         match (&self.world, self.world_inputs()) {
-            (Some(world), Some(blueprint)) => blueprint.matches_world(world),
+            (Some(world), Some(inputs)) => inputs.matches_world(world),
             _ => false,
         }
     }
@@ -196,20 +198,23 @@ impl MapStore {
         self.map_queue.poll_batch(&self.spec)
     }
 
-    /// A map that is replaced counts as recent for `span`.
+    /// Adopts the result of a map batch. A map that is replaced counts as recent for `span`.
     pub fn handle_map_report(&mut self, report: MapReport, now: RosTime, span: Duration) -> MapOutcome {
         let before = self.map_queue.accumulator().clone();
-        let news = self.map_queue.handle_report(report);
+        let outcome = self.map_queue.handle_report(report);
         if !is_same_map(before.accumulated(), self.map_queue.accumulator().accumulated()) {
             self.revision = self.revision.with_new_obstacles();
-            if let Some(replaced) = before.accumulated().filter(|_| !is_same_map(before.received(), self.map())) {
+            if let Some(replaced) = before
+                .accumulated()
+                .filter(|_| !is_same_map(before.received(), self.map()))
+            {
                 self.past_maps.push(replaced.clone(), now, span);
             }
         }
-        news
+        outcome
     }
 
-    /// Forgets what a rolling window has left behind. Only where unknown space is free is there any.
+    /// Forgets what a rolling window has left behind. That is kept only if unknown space is free.
     pub fn forget_beyond_map(&mut self) {
         if self.spec.unknown_is_free {
             self.map_queue.push(MapChange::Forget);
@@ -256,21 +261,24 @@ impl MapStore {
     }
 
     fn add_waypoints(&mut self) {
-        self.spec = Arc::new(self.declared_spec.with_waypoints(self.waypoints.iter().map(String::as_str)));
+        self.spec = Arc::new(
+            self.declared_spec
+                .with_waypoints(self.waypoints.iter().map(String::as_str)),
+        );
         if self.spec.unknown_is_free {
             self.map_queue.push(MapChange::Regions);
             self.map_queue.await_changes();
         }
     }
 
-    /// Only a signal that one of the tasks `in_hand` names can make a plan stale.
-    pub fn set_signal(&mut self, name: String, value: bool, in_hand: &[&Formula]) -> Result<(), UnknownSignal> {
+    /// Only a signal that one of the running or pending `tasks` names can make a plan stale.
+    pub fn set_signal(&mut self, name: String, value: bool, tasks: &[&Formula]) -> Result<(), UnknownSignal> {
         if !self.spec.signals.contains(&name) {
             let advice = suggestion(&name, self.spec.signals.iter().map(String::as_str));
             return Err(UnknownSignal { name, advice });
         }
         self.received_signals.insert(name.clone());
-        let is_named = in_hand.iter().any(|formula| formula.names().contains(&name));
+        let is_named = tasks.iter().any(|formula| formula.names().contains(&name));
         let has_changed = if value {
             self.signals.insert(name)
         } else {
@@ -287,7 +295,7 @@ impl MapStore {
         self.world = Some(world);
     }
 
-    /// Reads a task with the `rule` for all tasks, and checks its names against the regions and signals.
+    /// Parses a task, joins the `rule` for all tasks to it, and checks its names against the regions and signals.
     pub fn parse(&self, text: &str, rule: &str) -> Result<Formula, TaskError> {
         let formula = Formula::parse_under(text, rule)?.with_signals(&self.spec.signals);
         // With no regions at all, they are probably still to come, so the names are checked only when planning.
@@ -308,27 +316,27 @@ mod tests {
         let file = world_file("grid: [a.]\nlegend: {a: a}\nsignals: [open, other]");
         let map = file.map.unwrap();
         let task = Formula::parse("F(a & open)").unwrap();
-        let mut surroundings = MapStore::new(file.spec);
+        let mut map_store = MapStore::new(file.spec);
         let mut send_map = || {
             let map = Arc::new((*map).clone());
-            surroundings.map_queue_mut().push(MapChange::Whole {
+            map_store.map_queue_mut().push(MapChange::Whole {
                 load: Box::new(|| Ok(map)),
                 stamp: None,
             });
-            let report = surroundings.poll_map_batch().unwrap().run();
-            surroundings.handle_map_report(report, RosTime::ZERO, Duration::ZERO);
-            surroundings.revision()
+            let report = map_store.poll_map_batch().unwrap().run();
+            map_store.handle_map_report(report, RosTime::ZERO, Duration::ZERO);
+            map_store.revision()
         };
         let before = send_map();
 
         send_map();
-        surroundings.set_regions(Vec::new()).unwrap();
-        surroundings.set_signal("other".into(), true, &[&task]).unwrap();
-        surroundings.set_signal("open".into(), false, &[&task]).unwrap();
-        assert!(surroundings.set_signal("opne".into(), true, &[&task]).is_err());
-        assert_eq!(surroundings.revision(), before);
+        map_store.set_regions(Vec::new()).unwrap();
+        map_store.set_signal("other".into(), true, &[&task]).unwrap();
+        map_store.set_signal("open".into(), false, &[&task]).unwrap();
+        assert!(map_store.set_signal("opne".into(), true, &[&task]).is_err());
+        assert_eq!(map_store.revision(), before);
 
-        surroundings.set_signal("open".into(), true, &[&task]).unwrap();
-        assert_eq!(surroundings.revision(), before.with_new_labels());
+        map_store.set_signal("open".into(), true, &[&task]).unwrap();
+        assert_eq!(map_store.revision(), before.with_new_labels());
     }
 }

@@ -1,7 +1,7 @@
 //! Maps and their patches, from their arrival to the map that is planned on.
 //!
-//! Every step of that passes over all the pixels, which on a large map takes several control periods. So the changes wait
-//! in a [`MapQueue`], and leave in batches as [`MapBatch`]s.
+//! Applying a change passes over all the pixels, which on a large map takes several control periods. So the changes
+//! wait in a [`MapQueue`], and are applied off the control loop, a [`MapBatch`] at a time.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use crate::world::{InvalidWorld, MapPatch, MessageError, OccupancyMap, WorldSpec
 /// When more whole maps than this wait, the oldest is dropped.
 const MAX_WAITING_MAPS: usize = 4;
 
-/// Makes a map of a message.
+/// Converts a message to a map, on the thread that runs the batch.
 pub type MapLoader = Box<dyn FnOnce() -> Result<Arc<OccupancyMap>, InvalidWorld> + Send>;
 
 pub enum MapChange {
@@ -29,17 +29,17 @@ pub enum MapChange {
     Forget,
 }
 
-/// What the changes so far have come to.
+/// The result of all the changes that have been applied.
 #[derive(Clone, Default)]
 struct AppliedMaps {
     accumulator: MapAccumulator,
     last_whole: Option<(RosTime, Arc<OccupancyMap>)>,
-    /// What has been said of the last map, which is not said again of the next.
+    /// The last map's logged threshold and its warnings, which are not repeated for the next map.
     threshold_reason: String,
     warnings: Vec<String>,
 }
 
-/// What an operator or the mission should hear of a batch.
+/// What a batch has to tell the operator and the mission.
 #[derive(Default)]
 pub struct MapOutcome {
     pub notices: Vec<String>,
@@ -55,18 +55,20 @@ impl MapOutcome {
 
 impl AppliedMaps {
     fn apply(&mut self, changes: Vec<MapChange>, spec: &WorldSpec) -> MapOutcome {
-        let mut news = MapOutcome::default();
+        let mut outcome = MapOutcome::default();
         let mut changes = changes.into_iter().peekable();
         while let Some(change) = changes.next() {
-            let outcome = match change {
-                MapChange::Whole { load, stamp } => load().and_then(|map| self.apply_whole(map, stamp, spec, &mut news)),
+            let result = match change {
+                MapChange::Whole { load, stamp } => {
+                    load().and_then(|map| self.apply_whole(map, stamp, spec, &mut outcome))
+                }
                 MapChange::Patch(first) => {
                     // Patches that follow one another share one copy of the map.
                     let mut patches = vec![first];
                     while let Some(MapChange::Patch(next)) = changes.next_if(|it| matches!(it, MapChange::Patch(_))) {
                         patches.push(next);
                     }
-                    self.apply_patches(&patches, spec, &mut news)
+                    self.apply_patches(&patches, spec, &mut outcome)
                 }
                 MapChange::Regions => {
                     self.accumulator.handle_regions(spec);
@@ -75,15 +77,15 @@ impl AppliedMaps {
                 MapChange::Forget => {
                     let before = self.accumulator.accumulated().cloned();
                     self.accumulator.forget(spec);
-                    news.has_forgotten |= !is_same_map(before.as_ref(), self.accumulator.accumulated());
+                    outcome.has_forgotten |= !is_same_map(before.as_ref(), self.accumulator.accumulated());
                     Ok(())
                 }
             };
-            if let Err(cause) = outcome {
-                news.refuse(&cause);
+            if let Err(cause) = result {
+                outcome.refuse(&cause);
             }
         }
-        news
+        outcome
     }
 
     fn apply_whole(
@@ -91,30 +93,35 @@ impl AppliedMaps {
         map: Arc<OccupancyMap>,
         stamp: Option<RosTime>,
         spec: &WorldSpec,
-        news: &mut MapOutcome,
+        outcome: &mut MapOutcome,
     ) -> Result<(), InvalidWorld> {
         let whole = stamp.map(|stamp| (stamp, map.clone()));
-        // A latched map is heard twice, and its second copy must not undo the patches that came between.
+        // A latched map is received twice, and its second copy must not undo the patches that came between.
         if whole.is_some() && whole == self.last_whole {
             return Ok(());
         }
         self.last_whole = whole;
-        self.apply_map(map, spec, news)
+        self.apply_map(map, spec, outcome)
     }
 
     fn apply_patches(
         &mut self,
         patches: &[MapPatch],
         spec: &WorldSpec,
-        news: &mut MapOutcome,
+        outcome: &mut MapOutcome,
     ) -> Result<(), InvalidWorld> {
         let map = self.accumulator.received().ok_or(MessageError::UpdateBeforeMap)?;
-        let patched = map.with_patches(patches, |cause| news.refuse(&cause));
-        self.apply_map(Arc::new(patched), spec, news)
+        let patched = map.with_patches(patches, |cause| outcome.refuse(&cause));
+        self.apply_map(Arc::new(patched), spec, outcome)
     }
 
     /// A map that is refused leaves the old one in force. The same map again changes nothing.
-    fn apply_map(&mut self, map: Arc<OccupancyMap>, spec: &WorldSpec, news: &mut MapOutcome) -> Result<(), InvalidWorld> {
+    fn apply_map(
+        &mut self,
+        map: Arc<OccupancyMap>,
+        spec: &WorldSpec,
+        outcome: &mut MapOutcome,
+    ) -> Result<(), InvalidWorld> {
         spec.cells_of(&map)?;
         if self.accumulator.received() == Some(&map) {
             return Ok(());
@@ -124,21 +131,22 @@ impl AppliedMaps {
             log::info!("{reason}");
             self.threshold_reason = reason;
         }
-        let said = std::mem::replace(&mut self.warnings, doubts_about(&map, spec));
-        let new_doubts: Vec<&str> = self
+        let old_warnings = std::mem::replace(&mut self.warnings, doubts_about(&map, spec));
+        let new_warnings: Vec<&str> = self
             .warnings
             .iter()
-            .filter(|it| !said.contains(it))
+            .filter(|it| !old_warnings.contains(it))
             .map(String::as_str)
             .collect();
-        if !new_doubts.is_empty() {
-            news.notices.push(new_doubts.join("; "));
+        if !new_warnings.is_empty() {
+            outcome.notices.push(new_warnings.join("; "));
         }
         self.accumulator.handle_map(map, spec);
         Ok(())
     }
 }
 
+/// Whether both are the same `Arc`, or both `None`. Pixels are not compared.
 pub fn is_same_map(one: Option<&Arc<OccupancyMap>>, other: Option<&Arc<OccupancyMap>>) -> bool {
     one.map(Arc::as_ptr) == other.map(Arc::as_ptr)
 }
@@ -158,9 +166,9 @@ pub struct MapReport {
 impl MapBatch {
     /// A panic is caught and reported, and leaves the old map in force.
     pub fn run(self) -> MapReport {
-        let mut intake = self.applied.clone();
-        match catch_unwind(AssertUnwindSafe(|| intake.apply(self.changes, &self.spec))) {
-            Ok(news) => MapReport { applied: intake, outcome: news },
+        let mut applied = self.applied.clone();
+        match catch_unwind(AssertUnwindSafe(|| applied.apply(self.changes, &self.spec))) {
+            Ok(outcome) => MapReport { applied, outcome },
             Err(_) => MapReport {
                 applied: self.applied,
                 outcome: MapOutcome {
@@ -194,7 +202,7 @@ impl MapQueue {
         self.awaited_batches > 0
     }
 
-    /// Makes [`MapQueue::is_awaited`] hold until the changes so far have been applied. Later ones do not put that off.
+    /// Makes [`MapQueue::is_awaited`] hold until the changes so far have been applied, whatever comes later.
     pub fn await_changes(&mut self) {
         self.awaited_batches = u8::from(self.is_running) + u8::from(!self.waiting.is_empty());
     }
@@ -205,7 +213,7 @@ impl MapQueue {
         if self.waiting.iter().filter(|change| is_whole(change)).count() > MAX_WAITING_MAPS
             && let Some(oldest) = self.waiting.iter().position(is_whole)
         {
-            // Its patches go with it.
+            // The dropped map's patches are dropped too.
             let patches = self.waiting[oldest + 1..]
                 .iter()
                 .take_while(|it| matches!(it, MapChange::Patch(_)));
@@ -257,8 +265,8 @@ mod tests {
     }
 
     fn run(queue: &mut MapQueue) -> Vec<String> {
-        let job = queue.poll_batch(&world_file("grid: [.]").spec).unwrap();
-        queue.handle_report(job.run()).notices
+        let batch = queue.poll_batch(&world_file("grid: [.]").spec).unwrap();
+        queue.handle_report(batch.run()).notices
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! A few of the maps that were in force lately. A task that one of them allows is worth waiting for.
+//! A few of the maps that were in force recently. A task that is possible on one of them is worth waiting for.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -7,9 +7,9 @@ use std::time::Duration;
 use crate::time::RosTime;
 use crate::world::OccupancyMap;
 
-/// The span that is covered is cut into so many parts, and one map is kept of each.
+/// The time span is divided into this many intervals, and one map is kept from each.
 const INTERVALS_PER_SPAN: u32 = 6;
-/// Beyond this many pixels in all, the oldest go, but never the newest.
+/// Beyond this total area the oldest maps are dropped, but never the newest.
 const MAX_TOTAL_AREA_PX: usize = 1 << 25;
 
 struct PastMap {
@@ -25,8 +25,8 @@ impl PastMaps {
     /// `map` has just been replaced, and counts as recent for `span`.
     pub fn push(&mut self, map: Arc<OccupancyMap>, now: RosTime, span: Duration) {
         self.0.retain(|past| now.distance(past.replaced_at) < span);
-        // The last map is always kept, since a door has most often only just shut. It then gives way to this one,
-        // unless it begins a new part.
+        // The newest map is always kept, since most often a door has only just closed. The map that was newest until
+        // now is dropped, unless it begins a new interval.
         if let Some(before_last) = self.0.len().checked_sub(2)
             && self.0[before_last + 1]
                 .replaced_at

@@ -1,4 +1,4 @@
-//! What the executor knows of the outside: the time, the surroundings, what the sensors see, and where the robot is in them.
+//! What the executor knows of the outside: the time, the map, the sensed obstacles, and the robot's pose and cell.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,13 +14,13 @@ use crate::sense::{BadReading, DriverQuirk, KnownMap, Sensing, SensorId, SensorM
 use crate::time::Clock;
 use crate::world::{Cell, Point, Pose, Uncertainty, World, WorldSpec};
 
-/// A pose within so many cells of the last is never a jump, so a robot that hops from cell to cell takes steps.
+/// A pose within this distance of the last is never a jump, so a robot that hops from cell to cell takes steps.
 const MIN_JUMP_CELLS: f64 = 1.5;
 
-/// However small `jump_distance` is, the noise of odometry stays within this many metres.
+/// However small `jump_distance` is, a shift of the odometry within this distance counts as noise.
 const MIN_ODOMETRY_JUMP_M: f64 = 0.5;
 
-/// Over a long way, odometry errs by no more than this share of it.
+/// Over a long distance, odometry errs by no more than this share of it.
 const MAX_ODOMETRY_ERROR_SHARE: f64 = 0.2;
 
 /// What is missing before any task can run.
@@ -41,9 +41,9 @@ pub enum MissingInput {
 pub enum Movement {
     /// There is no world yet, and so no cell.
     NoWorld,
-    /// It was not seen before, or is further away than it could have driven.
+    /// The robot was not seen before, or is further away than it could have driven.
     Jumped(Cell),
-    /// It was out of sight while it went so many metres, by a way that is not known.
+    /// The robot drove this far while no pose came, by a path that is not known.
     Reappeared {
         cell: Cell,
         metres: f64,
@@ -65,10 +65,10 @@ pub struct StateEstimate {
     tracker: Option<CellTracker>,
 }
 
-/// Whether no wall of the map stands between two places.
+/// Whether no obstacle of the map lies on the line between two points.
 fn is_line_free(world: &World, from: Point, to: Point) -> bool {
-    let (map, way) = (world.map(), to - from);
-    let wall = map.cast_ray(from, way.normalize(), way.norm(), world.spec().threshold(map));
+    let (map, offset) = (world.map(), to - from);
+    let wall = map.cast_ray(from, offset.normalize(), offset.norm(), world.spec().threshold(map));
     wall.is_none()
 }
 
@@ -121,7 +121,7 @@ impl StateEstimate {
         tracked.or(self.locator.last_fix().map(|fix| fix.position()))
     }
 
-    /// The same with its heading, where that is still known.
+    /// The last pose, however old. Its heading is 0 if only the position is still known.
     pub fn last_pose(&self) -> Pose {
         match self.locator.last_fix() {
             Some(fix) => fix.pose,
@@ -142,8 +142,8 @@ impl StateEstimate {
     /// The regions that the robot is in, and the signals that are true.
     pub fn labels(&self) -> Vec<String> {
         let mut labels = Vec::new();
-        if let Some(place) = self.location() {
-            labels.extend(place.world.labels(place.cell).map(str::to_owned));
+        if let Some(location) = self.location() {
+            labels.extend(location.world.labels(location.cell).map(str::to_owned));
         }
         labels.extend(self.map_store.signals().iter().cloned());
         labels
@@ -164,7 +164,7 @@ impl StateEstimate {
         has_jumped_back
     }
 
-    /// Returns the message's quirks that are new.
+    /// Returns the driver quirks that this message is the first to show.
     pub fn handle_sensor(
         &mut self,
         sensor: SensorId,
@@ -192,7 +192,7 @@ impl StateEstimate {
         });
     }
 
-    /// Takes in the readings that have come, and passes lasting obstacles on to the planner where they matter.
+    /// Processes the new sensor readings, and passes persistent obstacles on to the planner where they matter.
     pub fn update_obstacles(&mut self, mission: Option<&Mission>, config: &ExecutorConfig) {
         let known_map = self.map_store.map().zip(self.robot()).map(|(map, robot)| KnownMap {
             map,
@@ -203,7 +203,7 @@ impl StateEstimate {
         let (Some(robot), Some(world)) = (self.robot(), self.map_store.world()) else {
             return;
         };
-        let survey = ObstacleReview {
+        let input = ObstacleReview {
             now: self.clock.ros,
             robot: &robot,
             sensing: &self.sensing,
@@ -217,12 +217,12 @@ impl StateEstimate {
             is_blocked: mission.is_some_and(|mission| mission.plan_manager().blocked_cause().is_some()),
             lifetime: config.sensing.obstacle_lifetime,
         };
-        if let Some(sensed) = self.persistent_obstacles.review(&survey) {
+        if let Some(sensed) = self.persistent_obstacles.review(&input) {
             self.map_store.set_sensed(sensed);
         }
     }
 
-    /// Forgets the obstacles that are out of sight. Returns whether any that were sensed have gone.
+    /// Forgets the mapped and sensed obstacles that are out of view. Returns whether any sensed one was forgotten.
     pub fn forget_out_of_view(&mut self) -> bool {
         self.map_store.forget_beyond_map();
         let Some(sensed) = self.persistent_obstacles.forget_out_of_view(self.clock.ros) else {
@@ -232,16 +232,16 @@ impl StateEstimate {
         true
     }
 
-    /// The robot has failed to get along `route`, so the planner is told to go round the part just ahead.
+    /// The robot has failed to get along `route`, so the planner is told to avoid the part just ahead.
     pub fn add_impasse(&mut self, route: &[Point]) {
-        let Some(place) = self.location() else {
+        let Some(location) = self.location() else {
             return;
         };
         // The robot's own cell must stay free.
-        let clear_of_robot = place.world.sensed_reach() + place.world.geometry().size;
+        let clear_of_robot = location.world.sensed_reach() + location.world.geometry().size;
         let Some(&position) = route
             .iter()
-            .find(|point| (*point - place.position).norm() > clear_of_robot)
+            .find(|point| (*point - location.position).norm() > clear_of_robot)
         else {
             return;
         };
@@ -255,10 +255,10 @@ impl StateEstimate {
 
     /// Returns `None` if the pose is refused.
     pub fn handle_fix(&mut self, fix: PoseFix, config: &ExecutorConfig) -> Option<Movement> {
-        let sighting = self.locator.handle_fix(fix)?;
+        let update = self.locator.handle_fix(fix)?;
         let drivable = |span: Duration| config.jump_distance + config.limits.max_linear_speed * span.as_secs_f64();
-        // Odometry that jumps has a new frame, in which nothing that was seen before has a place.
-        if sighting.odometry_shift > drivable(sighting.elapsed.min(config.pose_timeout)).max(MIN_ODOMETRY_JUMP_M) {
+        // Odometry that jumps has a new frame, in which the earlier poses and obstacles are not valid.
+        if update.odometry_shift > drivable(update.elapsed.min(config.pose_timeout)).max(MIN_ODOMETRY_JUMP_M) {
             self.locator.restart_trail();
             self.sensing.forget();
         }
@@ -266,22 +266,22 @@ impl StateEstimate {
             return Some(Movement::NoWorld);
         };
         let grid = world.geometry();
-        let cell = grid.locate(sighting.position);
+        let cell = grid.locate(update.position);
         let Some(tracker) = &mut self.tracker else {
-            self.tracker = Some(CellTracker::at(grid, sighting.position));
+            self.tracker = Some(CellTracker::at(grid, update.position));
             return Some(Movement::Jumped(cell));
         };
-        let metres = (sighting.position - tracker.position()).norm();
-        let is_step = metres <= drivable(sighting.elapsed.min(config.pose_timeout)).max(MIN_JUMP_CELLS * grid.size);
-        // The base may have rolled on while no pose came, or while the node was held up. Then the wheels have counted
-        // the way, which they do not when the robot is carried or the localiser changes its mind.
-        let has_rolled = metres <= drivable(sighting.elapsed)
-            && (metres - sighting.odometry_shift).abs() <= config.jump_distance + MAX_ODOMETRY_ERROR_SHARE * metres;
-        if is_step || (has_rolled && is_line_free(world, tracker.position(), sighting.position)) {
-            let entered = tracker.advance(grid, sighting.position);
+        let metres = (update.position - tracker.position()).norm();
+        let is_step = metres <= drivable(update.elapsed.min(config.pose_timeout)).max(MIN_JUMP_CELLS * grid.size);
+        // The base may have rolled on while no pose came, or while the node was held up. Then odometry agrees with the
+        // distance, which it does not when the robot is carried or the localiser relocalises.
+        let has_rolled = metres <= drivable(update.elapsed)
+            && (metres - update.odometry_shift).abs() <= config.jump_distance + MAX_ODOMETRY_ERROR_SHARE * metres;
+        if is_step || (has_rolled && is_line_free(world, tracker.position(), update.position)) {
+            let entered = tracker.advance(grid, update.position);
             return Some(Movement::Drove { metres, entered });
         }
-        *tracker = CellTracker::at(grid, sighting.position);
+        *tracker = CellTracker::at(grid, update.position);
         Some(if has_rolled {
             Movement::Reappeared { cell, metres }
         } else {
@@ -313,26 +313,29 @@ mod tests {
     use crate::time::RosTime;
 
     #[test]
-    fn a_short_way_is_driven_and_a_long_one_is_a_jump() {
+    fn a_short_distance_is_driven_and_a_long_one_is_a_jump() {
         let world = world("grid: [........]");
-        let mut awareness = StateEstimate::new(&ExecutorConfig::default(), world.spec().clone());
-        assert_eq!(awareness.missing_input(), Some(MissingInput::MapAndPose(NoPose::NeverSeen)));
-        let go_to = |awareness: &mut StateEstimate, x| {
-            awareness.handle_fix(
+        let mut estimate = StateEstimate::new(&ExecutorConfig::default(), world.spec().clone());
+        assert_eq!(
+            estimate.missing_input(),
+            Some(MissingInput::MapAndPose(NoPose::NeverSeen))
+        );
+        let go_to = |estimate: &mut StateEstimate, x| {
+            estimate.handle_fix(
                 PoseFix::uncorrected(Pose::translation(x, 0.5), RosTime::ZERO),
                 &ExecutorConfig::default(),
             )
         };
-        assert_eq!(go_to(&mut awareness, 0.5), Some(Movement::NoWorld));
-        assert!(awareness.handle_world(&world));
-        assert!(!awareness.handle_world(&world));
+        assert_eq!(go_to(&mut estimate, 0.5), Some(Movement::NoWorld));
+        assert!(estimate.handle_world(&world));
+        assert!(!estimate.handle_world(&world));
         let entered = vec![Cell { x: 1, y: 0 }];
         assert_eq!(
-            go_to(&mut awareness, 1.5),
+            go_to(&mut estimate, 1.5),
             Some(Movement::Drove { metres: 1.0, entered })
         );
-        assert_eq!(go_to(&mut awareness, 6.5), Some(Movement::Jumped(Cell { x: 6, y: 0 })));
-        assert_eq!(go_to(&mut awareness, f64::NAN), None);
-        assert_eq!(awareness.last_position(), Some(Point::new(6.5, 0.5)));
+        assert_eq!(go_to(&mut estimate, 6.5), Some(Movement::Jumped(Cell { x: 6, y: 0 })));
+        assert_eq!(go_to(&mut estimate, f64::NAN), None);
+        assert_eq!(estimate.last_position(), Some(Point::new(6.5, 0.5)));
     }
 }

@@ -9,7 +9,8 @@ use super::nav2::Nav2Follower;
 use crate::control::{BaseController, Drive, Limits, Tick};
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::state_estimate::StateEstimate;
-use crate::executor::mission::activity::{Activity, ExecutorContext};
+use crate::executor::mission::activity::Activity;
+use crate::executor::mission::context::ExecutorContext;
 use crate::executor::mission::running::Mission;
 use crate::locate::Velocity;
 use crate::time::{RosTime, SteadyTime};
@@ -51,11 +52,10 @@ impl FollowerKind {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum CommandOutput {
-    /// Nothing is sent, so that others may drive the robot.
+    /// No velocity is sent, so that other nodes may drive the robot.
     Released,
-    Held {
-        last_needed: SteadyTime,
-    },
+    /// A velocity is sent in each period.
+    Held { last_needed: SteadyTime },
 }
 
 pub struct Driver {
@@ -94,15 +94,15 @@ impl Driver {
         &mut *self.follower
     }
 
-    pub fn context<'a>(&'a self, config: &'a ExecutorConfig, awareness: &'a StateEstimate) -> ExecutorContext<'a> {
+    pub fn context<'a>(&'a self, config: &'a ExecutorConfig, estimate: &'a StateEstimate) -> ExecutorContext<'a> {
         ExecutorContext {
             config,
-            estimate: awareness,
-            follower: self.follower.status(&self.controller, config, awareness),
+            estimate,
+            follower: self.follower.status(&self.controller, config, estimate),
         }
     }
 
-    /// Call this when the settings have changed, or a sensor has been heard for the first time.
+    /// Call this when the settings have changed, or a sensor's first message has been received.
     pub fn reconfigure(&mut self, config: &ExecutorConfig, estimate: &StateEstimate) {
         self.controller.set_limits(config.limits);
         let kind = FollowerKind::choose(config, estimate);
@@ -119,12 +119,13 @@ impl Driver {
         self.has_new_mission = true;
     }
 
-    /// A robot that moves already keeps its rhythm, on which its limits of acceleration rest.
+    /// Whether a robot at rest has a new mission. A moving robot keeps its period, which its acceleration limits
+    /// assume.
     pub fn is_starting(&self) -> bool {
         self.has_new_mission && self.controller.last_command() == Velocity::ZERO
     }
 
-    /// The time since the last tick is bounded, so a clock that jumps runs no timeout down.
+    /// The time since the last tick is capped at two periods, so a clock that jumps makes no timer expire.
     pub fn begin_tick(&mut self, now: RosTime, config: &ExecutorConfig) -> Tick {
         let elapsed = now.since(self.ticked_at).min(2 * config.period());
         self.ticked_at = now;
@@ -141,12 +142,14 @@ impl Driver {
         config: &ExecutorConfig,
         estimate: &StateEstimate,
     ) -> Velocity {
-        let maps = estimate.map_store();
-        if let (Some(robot), Some(place), Some(map)) = (estimate.robot(), estimate.location(), maps.driving_map()) {
+        let map_store = estimate.map_store();
+        if let (Some(robot), Some(location), Some(map)) =
+            (estimate.robot(), estimate.location(), map_store.driving_map())
+        {
             let legs = LegBuilder {
                 mission,
-                location: place,
-                signals: maps.signals(),
+                location,
+                signals: map_store.signals(),
             };
             let input = FollowerInput {
                 activity,
@@ -177,7 +180,7 @@ impl Driver {
         match self.output {
             _ if is_needed => self.output = CommandOutput::Held { last_needed: now },
             CommandOutput::Released => return false,
-            // This tick still sends, so that however late it is, the last command is a zero.
+            // This tick still sends, so that the last command is a zero however late the tick is.
             CommandOutput::Held { last_needed } if now.since(last_needed) > ZERO_COMMAND_TIME => {
                 self.output = CommandOutput::Released
             }

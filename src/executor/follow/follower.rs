@@ -25,7 +25,7 @@ pub struct FollowerInput<'a> {
 
 /// What a follower has decided by itself.
 pub enum FollowerEvent {
-    /// It has ended the turn to a heading, by a tolerance of its own.
+    /// The follower has ended the turn to a heading, by a tolerance of its own.
     Turned,
     /// The task must be given up.
     Failed(FollowerFault),
@@ -52,7 +52,7 @@ pub trait Follower {
         None
     }
 
-    /// The poses that it means to pass, in the map frame.
+    /// The poses that the follower intends to pass through, in the map frame.
     fn trajectory(&self) -> &[Pose] {
         &[]
     }

@@ -1,17 +1,14 @@
-//! Puts an activity in the controller's terms: a way and areas, with no automaton.
+//! Puts an activity in the controller's terms: a manoeuvre and areas, with no automaton.
 
 use crate::control::{Area, Areas, GridPath, Leg, Manoeuvre, inner_point, steps_needed};
 use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::mission::activity::Activity;
 use crate::executor::mission::goal::goal_predicate;
 use crate::executor::mission::running::Mission;
-use crate::planner::PlanCursor;
-
-use crate::planner::PlanState;
-use crate::planner::{ExecutablePlan, Signals};
+use crate::planner::{ExecutablePlan, PlanCursor, PlanState, Signals};
 use crate::world::{Cell, ZoneDynamics};
 
-/// What legs are cut from.
+/// Builds the legs of a mission from the robot's location.
 pub struct LegBuilder<'a> {
     pub mission: &'a Mission,
     pub location: RobotLocation<'a>,
@@ -19,26 +16,27 @@ pub struct LegBuilder<'a> {
 }
 
 impl LegBuilder<'_> {
-    /// The leg for `activity`, with a path of about `reach` metres, which may be infinite. `None` if the robot must stop at once.
-    pub fn leg(&self, activity: &Activity, reach: f64) -> Option<Leg> {
+    /// The leg for `activity`, with a path of about `path_length` metres, which may be infinite. `None` if the robot
+    /// must stop at once.
+    pub fn leg(&self, activity: &Activity, path_length: f64) -> Option<Leg> {
         let cursor = self.mission.cursor();
-        let way = match *activity {
+        let manoeuvre = match *activity {
             Activity::Paused(_) | Activity::Halted(_) => return None,
             Activity::Waiting(_) | Activity::Planning => Manoeuvre::Stay,
             Activity::Arriving(ref step) => step.manoeuvre(),
             Activity::Escaping { exit } => Manoeuvre::Escape(exit),
             Activity::Following { cell, .. } => {
-                return Some(self.leg_along(cursor, cursor.plan?, cell, reach));
+                return Some(self.leg_along(cursor, cursor.plan?, cell, path_length));
             }
         };
         Some(Leg {
-            way,
+            way: manoeuvre,
             areas: self.areas(cursor, None),
         })
     }
 
     /// `start` is in the plan's own world, which may be older than the one that the robot drives in.
-    fn leg_along(&self, mut cursor: PlanCursor, plan: &ExecutablePlan, start: Cell, reach: f64) -> Leg {
+    fn leg_along(&self, mut cursor: PlanCursor, plan: &ExecutablePlan, start: Cell, path_length: f64) -> Leg {
         let planned = plan.world().geometry();
         let mut path = GridPath {
             start: planned.centre(start),
@@ -49,23 +47,23 @@ impl LegBuilder<'_> {
             inside: None,
         };
         let mut next_state = None;
-        let most_steps = if reach.is_finite() {
-            steps_needed(reach, planned.size)
+        let max_steps = if path_length.is_finite() {
+            steps_needed(path_length, planned.size)
         } else {
             usize::MAX
         };
-        for step in plan.steps(cursor.state, start).take(most_steps) {
+        for step in plan.steps(cursor.state, start).take(max_steps) {
             let state = cursor.state;
             let point = planned.centre(step.cell);
             path.points.push(point);
             let awaits_signal = !plan.awaited_signals(state, step.cell).is_empty();
-            // Joining a circuit is a change of the plan's state that the task does not notice.
+            // Joining a lap is a change of the plan's state that the task does not notice.
             let is_unnoticed = !plan.reads_change_in(state, step.cell);
             if is_unnoticed && !awaits_signal {
                 cursor.state = step.state;
             } else {
                 path.is_whole = true;
-                // The end is opened only if entering it does, here and now, what the plan says.
+                // The end area may be entered only if the present labels and signals lead to the planned state.
                 let world = self.location.world;
                 let end = world.geometry().locate(point);
                 let entered = cursor.read_cell(world, end, self.signals);
@@ -86,8 +84,7 @@ impl LegBuilder<'_> {
         }
     }
 
-    /// Forbids the zones that are worse than all the ground of `path`, or the follower would cut across what the
-    /// route goes round.
+    /// Forbids the zones that are worse than all those on `path`, or the follower would cut through them.
     fn forbid_worse_zones(&self, path: &GridPath, areas: &mut Areas) {
         let world = self.location.world;
         if !world.has_zones() {
@@ -102,17 +99,17 @@ impl LegBuilder<'_> {
             .map(|&point| world.footing(world.geometry().locate(point)))
             .collect();
         taken.dedup();
-        // A route through a zone that is better than the open floor has no quarrel with that.
+        // The plain floor stays allowed, even if the whole route lies in a better zone.
         let plain = ZoneDynamics::plain(world.spec().motion);
         taken.push(&plain);
-        for (area, footing) in areas.by_label_set.iter_mut().zip(world.footings()) {
-            if *area == Area::Open && taken.iter().all(|taken| footing.is_worse_than(taken)) {
+        for (area, zone_dynamics) in areas.by_label_set.iter_mut().zip(world.footings()) {
+            if *area == Area::Open && taken.iter().all(|taken| zone_dynamics.is_worse_than(taken)) {
                 *area = Area::Forbidden;
             }
         }
     }
 
-    /// Every change of state is forbidden, however harmless, but the one to `next_state`.
+    /// Forbids every label set that changes the state, however harmlessly, except those that lead to `next_state`.
     fn areas(&self, cursor: PlanCursor, next_state: Option<PlanState>) -> Areas {
         let state = cursor.state;
         let regions = &self.location.world.spec().regions;

@@ -57,7 +57,7 @@ impl Follower for OptimisingFollower {
         let leg = input.legs.leg(input.activity, path_length)?;
         let sensing = input.estimate.sensing();
         let mut obstacles = sensing.obstacles(&input.robot.correction(), input.tick.now);
-        // With no sensor at all, no direction is blinder than another.
+        // With no sensor at all, the limits on motion in unseen directions do not apply.
         obstacles.is_all_round |= !sensing.is_in_use();
         let control = ControlInput {
             leg: &leg,
@@ -82,8 +82,8 @@ impl Follower for OptimisingFollower {
 
 /// `drive: none`: the robot follows `~/action` or `~/plan` by itself.
 ///
-/// Pure pursuit runs all the same, and its commands are not sent. They show when the robot should be moving, so one
-/// that never does is still found to be stuck.
+/// Pure pursuit runs all the same, and its commands are not sent. They show when the robot should be moving, so a robot
+/// that never moves is still found to be stuck.
 pub struct ExternalFollower;
 
 impl Follower for ExternalFollower {

@@ -1,4 +1,15 @@
-//! TODO
+//! How the robot is made to follow its route.
+//!
+//! | file | holds |
+//! | --- | --- |
+//! | `driver` | the choice of follower, and whether its velocity is sent |
+//! | `follower` | the `Follower` trait |
+//! | `status` | what the rest of the executor knows of the follower |
+//! | `legs` | the translation of an activity into a leg for the controller |
+//! | `local` | the followers that run in this node: pure pursuit, the optimiser, and none |
+//! | `nav2` | the follower that has Nav2's controller drive |
+//! | `nav2_requests` | the paths, masks and speed limits for that controller, and its events |
+//! | `nav2_guard` | the check that stops that controller before it violates the task |
 
 pub mod driver;
 pub mod follower;

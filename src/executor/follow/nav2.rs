@@ -14,25 +14,25 @@ use crate::executor::environment::state_estimate::StateEstimate;
 use crate::executor::mission::activity::Activity;
 use crate::executor::report::reason::FollowerFault;
 use crate::locate::Velocity;
-use crate::planner::ExecutablePlan;
-use crate::planner::PlanState;
+use crate::planner::{ExecutablePlan, PlanState};
 use crate::world::Point;
 
-/// How long the controller is left alone after it has failed.
+/// How long no path is sent after a fault.
 const RETRY_DELAY: Duration = Duration::from_millis(500);
-/// A robot that is so many metres from its path gets a new one.
+/// A robot that is this far from its path gets a new one.
 const MAX_PATH_DEVIATION_M: f64 = 0.4;
-/// One that has gone so many metres since a trouble is past it.
+/// A fault is cleared once the robot is this far from where it happened.
 const FAULT_RADIUS_M: f64 = 0.2;
-/// Each new start may take the robot a little nearer. So a second stop within so many metres of the first is the last.
+/// Each restart may take the robot a little nearer to a forbidden place. So a second stop by the guard within this
+/// distance of the first fails the task.
 const GUARD_STOP_RADIUS_M: f64 = 0.5;
-/// Speed limits are rounded down to so many steps, so that a ramp is not a message each period.
+/// Speed limits are rounded down to this many steps, so that a ramp is not a message each period.
 const SPEED_LIMIT_STEPS: f64 = 20.0;
 /// A robot that is measured to go slower than these stands still.
 const STILL_SPEED_MPS: f64 = 0.06;
 const STILL_TURN_RATE_RADPS: f64 = 0.1;
 
-/// What a path is for. It is sent again when this changes.
+/// What a path is for. A new path is sent when this changes.
 enum PathPurpose {
     Leg {
         plan: Box<ExecutablePlan>,
@@ -45,10 +45,10 @@ enum PathPurpose {
 
 impl PathPurpose {
     /// `None` if the robot is to stand.
-    fn of(journey: &LegBuilder, activity: &Activity) -> Option<Self> {
+    fn of(legs: &LegBuilder, activity: &Activity) -> Option<Self> {
         match activity {
             Activity::Following { .. } if !activity.stays_put() => {
-                let cursor = journey.mission.cursor();
+                let cursor = legs.mission.cursor();
                 Some(Self::Leg {
                     plan: Box::new(cursor.plan?.clone()),
                     state: cursor.state,
@@ -92,7 +92,7 @@ enum PathState {
     #[default]
     None,
     Active(SentPath),
-    /// The controller takes itself to be there.
+    /// The controller has reported that it has reached the end of the path.
     Arrived(PathPurpose),
     AwaitingRetry {
         left: Duration,
@@ -111,7 +111,7 @@ pub struct Nav2Follower {
     /// Where the robot was at the last tick.
     position: Point,
     recent_fault: Option<RecentFault>,
-    /// Where the robot was stopped short of a forbidden place, while it is still near there.
+    /// Where the guard stopped the robot short of a forbidden place, while the robot is still near there.
     guard_stop_at: Option<Point>,
     has_repeated_guard_stop: bool,
     keep_out: Option<KeepOutMask>,
@@ -132,10 +132,11 @@ fn motion_of(velocity: Velocity) -> MotionState {
 
 impl Follower for Nav2Follower {
     fn status(&self, base: &BaseController, config: &ExecutorConfig, estimate: &StateEstimate) -> FollowerStatus<'_> {
-        let fault = self.recent_fault.as_ref().map(|setback| &setback.fault);
+        let fault = self.recent_fault.as_ref().map(|recent| &recent.fault);
         FollowerStatus {
             uses_clearance: true,
-            // The controller ends a path within its tolerance, and would be stopped if it came nearer than this.
+            // The controller may end a path anywhere within its goal tolerance, and the guard would stop it within the
+            // stopping distance.
             stand_off: stopping_distance(config.limits.max_linear_speed, config).max(config.nav2_goal_tolerance),
             driving_message: "driving, by Nav2's controller",
             motion: estimate
@@ -168,7 +169,7 @@ impl Follower for Nav2Follower {
         Some(FollowerEvent::Turned)
     }
 
-    /// A path that is out stays, until that of the new mission takes its place.
+    /// An active path stays, until the new mission's path takes its place.
     fn handle_new_mission(&mut self) {
         if !matches!(self.path_state, PathState::Active(_)) {
             self.path_state = PathState::None;
@@ -178,12 +179,12 @@ impl Follower for Nav2Follower {
         self.has_repeated_guard_stop = false;
     }
 
-    fn handle_server_event(&mut self, news: Nav2Event) {
-        match news {
+    fn handle_server_event(&mut self, event: Nav2Event) {
+        match event {
             Nav2Event::Found => {
                 self.has_server = true;
                 self.recent_fault
-                    .take_if(|setback| setback.fault == FollowerFault::NoServer);
+                    .take_if(|recent| recent.fault == FollowerFault::NoServer);
             }
             Nav2Event::Lost => {
                 self.has_server = false;
@@ -195,11 +196,11 @@ impl Follower for Nav2Follower {
                     other => other,
                 };
             }
-            Nav2Event::Failed(what) => self.retry_after(FollowerFault::Failed(what)),
+            Nav2Event::Failed(what) => self.retry_later(FollowerFault::Failed(what)),
         }
     }
 
-    /// Cancels the path, if one is out.
+    /// Cancels the active path, if there is one.
     fn stop(&mut self) {
         match self.path_state {
             PathState::Active(_) => self.requests.push_back(Nav2Request::Cancel),
@@ -221,22 +222,22 @@ impl Follower for Nav2Follower {
 }
 
 impl Nav2Follower {
-    fn record_fault(&mut self, trouble: FollowerFault) {
+    fn record_fault(&mut self, fault: FollowerFault) {
         let at = self.position;
-        self.recent_fault = Some(RecentFault { fault: trouble, at });
+        self.recent_fault = Some(RecentFault { fault, at });
     }
 
-    fn retry_after(&mut self, trouble: FollowerFault) {
+    fn retry_later(&mut self, fault: FollowerFault) {
         self.stop();
         self.path_state = PathState::AwaitingRetry { left: RETRY_DELAY };
-        self.record_fault(trouble);
+        self.record_fault(fault);
     }
 
     /// One control period.
     fn drive(&mut self, input: &FollowerInput) {
         let FollowerInput {
             activity,
-            legs: ref journey,
+            ref legs,
             ref robot,
             config,
             ..
@@ -245,42 +246,43 @@ impl Nav2Follower {
         let position = robot.position();
         self.position = position;
         self.recent_fault
-            .take_if(|setback| (setback.at - position).norm() > FAULT_RADIUS_M);
-        self.guard_stop_at.take_if(|at| (*at - position).norm() > GUARD_STOP_RADIUS_M);
-        let Some(aim) = PathPurpose::of(journey, activity) else {
+            .take_if(|recent| (recent.at - position).norm() > FAULT_RADIUS_M);
+        self.guard_stop_at
+            .take_if(|at| (*at - position).norm() > GUARD_STOP_RADIUS_M);
+        let Some(purpose) = PathPurpose::of(legs, activity) else {
             return self.stop();
         };
         if !self.has_server {
             return self.record_fault(FollowerFault::NoServer);
         }
-        let cursor = journey.mission.cursor();
-        let is_out = matches!(self.path_state, PathState::Active(_));
-        if is_out && predicts_task_failure(cursor, journey.location, journey.signals, robot, config) {
+        let cursor = legs.mission.cursor();
+        let is_active = matches!(self.path_state, PathState::Active(_));
+        if is_active && predicts_task_failure(cursor, legs.location, legs.signals, robot, config) {
             self.has_repeated_guard_stop = self.guard_stop_at.replace(position).is_some();
-            return self.retry_after(FollowerFault::NearViolation);
+            return self.retry_later(FollowerFault::NearViolation);
         }
         let is_near = |point: &Point| (point - position).norm() < MAX_PATH_DEVIATION_M;
         match &mut self.path_state {
             PathState::AwaitingRetry { left } if *left > elapsed => *left -= elapsed,
-            PathState::Active(sent) if sent.purpose.is_same(&aim) && sent.points.iter().any(is_near) => {}
-            // Settling ends by itself, and so does a turn.
+            PathState::Active(sent) if sent.purpose.is_same(&purpose) && sent.points.iter().any(is_near) => {}
+            // An enter step ends by itself, and so does a turn.
             PathState::Arrived(reached @ (PathPurpose::GoalPoint(_) | PathPurpose::Heading(_)))
-                if reached.is_same(&aim) => {}
-            PathState::Arrived(reached) if reached.is_same(&aim) => self.retry_after(FollowerFault::StopsShort),
-            _ => self.send(aim, input),
+                if reached.is_same(&purpose) => {}
+            PathState::Arrived(reached) if reached.is_same(&purpose) => self.retry_later(FollowerFault::StopsShort),
+            _ => self.send(purpose, input),
         }
-        self.apply_zone_speed_limit(journey, config);
+        self.apply_zone_speed_limit(legs, config);
     }
 
-    fn send(&mut self, aim: PathPurpose, input: &FollowerInput) {
+    fn send(&mut self, purpose: PathPurpose, input: &FollowerInput) {
         let (Some(leg), Some(world)) = (
             input.legs.leg(input.activity, f64::INFINITY),
             input.estimate.map_store().world(),
         ) else {
             return self.stop();
         };
-        // Within a goal the mask of its leg stays, or it would change twice more at each arrival.
-        if matches!(aim, PathPurpose::Leg { .. }) {
+        // Within a goal region the leg's mask stays, or the mask would change twice more at each arrival.
+        if matches!(purpose, PathPurpose::Leg { .. }) {
             let keep_out = KeepOutMask::new(world.clone(), &leg.areas);
             if !self.keep_out.as_ref().is_some_and(|old| old.is_same(&keep_out)) {
                 self.requests.push_back(Nav2Request::KeepOut(keep_out.clone()));
@@ -289,19 +291,19 @@ impl Nav2Follower {
         }
         let poses = path_poses(&leg, world, self.position, input.config.nav2_goal_tolerance);
         self.path_state = PathState::Active(SentPath {
-            purpose: aim,
+            purpose,
             points: poses.iter().map(|pose| pose.translation.vector.into()).collect(),
             areas: leg.areas,
         });
         self.requests.push_back(Nav2Request::Follow(poses));
     }
 
-    fn apply_zone_speed_limit(&mut self, journey: &LegBuilder, config: &ExecutorConfig) {
+    fn apply_zone_speed_limit(&mut self, legs: &LegBuilder, config: &ExecutorConfig) {
         let PathState::Active(sent) = &self.path_state else {
             return;
         };
-        let world = journey.location.world;
-        // A newer world may have other label sets, and then no zone is taken to be out of the way.
+        let world = legs.location.world;
+        // A newer world may have other label sets. The path's areas then do not apply, and any zone may be entered.
         let has_areas = world.labeling().sets().len() == sent.areas.by_label_set.len();
         let may_enter = |cell| !has_areas || sent.areas.at(world, cell) != Area::Forbidden;
         let share = allowed_speed(world, &config.limits, self.position, may_enter) / config.limits.max_linear_speed;

@@ -5,27 +5,27 @@ use std::sync::Arc;
 use crate::control::{Area, Areas, Leg, Manoeuvre};
 use crate::world::{GridGeometry, OCCUPIED, Point, Pose, World, along};
 
-/// The most metres between two poses. Nav2's controllers expect about a cell of their costmap.
+/// Nav2's controllers expect poses about a cell of their costmap apart.
 const MAX_POSE_SPACING_M: f64 = 0.05;
-/// A pose faces the one so many further on, which evens out the steps of the grid.
+/// Each pose faces the pose this many further on, which smooths the steps of the grid.
 const HEADING_LOOKAHEAD_POSES: usize = 6;
 
 pub enum Nav2Request {
-    /// It takes the place of any path before it.
+    /// The path replaces any earlier one.
     Follow(Vec<Pose>),
     Cancel,
     KeepOut(KeepOutMask),
-    /// As a share of the controller's own greatest speed. `None` lifts the limit.
+    /// The limit as a share of the controller's own top speed. `None` lifts the limit.
     SpeedLimit(Option<f64>),
 }
 
-/// What the action server has done. `Arrived` and `Failed` are of the last path.
+/// What the action server has done. `Arrived` and `Failed` refer to the last path.
 #[derive(Debug)]
 pub enum Nav2Event {
     Found,
     Lost,
     Arrived,
-    /// What it did, such as "has rejected the path".
+    /// What the controller did, such as "has rejected the path".
     Failed(String),
 }
 
@@ -33,7 +33,7 @@ pub enum Nav2Event {
 #[derive(Clone)]
 pub struct KeepOutMask {
     world: Arc<World>,
-    /// By label set.
+    /// Indexed by label set.
     is_forbidden: Vec<bool>,
 }
 
@@ -45,7 +45,7 @@ impl KeepOutMask {
         Self { world, is_forbidden }
     }
 
-    /// This mask with nothing in it.
+    /// This mask with nothing forbidden.
     #[must_use]
     pub fn cleared(mut self) -> Self {
         self.is_forbidden.fill(false);
@@ -56,7 +56,7 @@ impl KeepOutMask {
         Arc::ptr_eq(&self.world, &other.world) && self.is_forbidden == other.is_forbidden
     }
 
-    /// Its grid and its values. The grid is upright, as Nav2 ignores the yaw of a mask.
+    /// The mask as an occupancy grid. The grid is upright, as Nav2 ignores the yaw of a mask.
     pub fn mask(&self) -> (GridGeometry, Vec<i8>) {
         let grid = self.world.geometry();
         let upright = grid.upright();
@@ -69,8 +69,8 @@ impl KeepOutMask {
     }
 }
 
-/// The poses for a robot at `position` to follow. A controller stops within `tolerance` of the last, so that lies as
-/// far beyond the leg's end as there is room for.
+/// The poses for a robot at `position` to follow. A controller stops within `tolerance` of the last pose, so the path
+/// is extended by up to that distance beyond the leg's end, as far as the cells are free and allowed.
 pub fn path_poses(leg: &Leg, world: &World, position: Point, tolerance: f64) -> Vec<Pose> {
     let grid = world.geometry();
     let is_allowed = |point: &Point| leg.areas.at(world, grid.locate(*point)) != Area::Forbidden;
@@ -92,20 +92,20 @@ pub fn path_poses(leg: &Leg, world: &World, position: Point, tolerance: f64) -> 
     let end = points[points.len() - 1];
     let approach = end - points[points.len().saturating_sub(1 + HEADING_LOOKAHEAD_POSES)];
     let goal = world.label_set(grid.locate(end));
-    let has_room = |point: &Point| {
+    let is_clear = |point: &Point| {
         let cell = grid.locate(*point);
         world.is_free(cell) && is_allowed(point) && [goal, 0].contains(&world.label_set(cell))
     };
     if let Some(direction) = approach.try_normalize(0.0) {
         let beyond = along(end, end + direction * tolerance, MAX_POSE_SPACING_M).skip(1);
-        points.extend(beyond.take_while(has_room));
+        points.extend(beyond.take_while(is_clear));
     }
 
     let last = points.len() - 1;
     let pose = |index: usize| {
         let ahead = last.min(index + HEADING_LOOKAHEAD_POSES);
-        let way = points[ahead] - points[ahead.saturating_sub(HEADING_LOOKAHEAD_POSES)];
-        Pose::new(points[index].coords, way.y.atan2(way.x))
+        let offset = points[ahead] - points[ahead.saturating_sub(HEADING_LOOKAHEAD_POSES)];
+        Pose::new(points[index].coords, offset.y.atan2(offset.x))
     };
     (0..=last).map(pose).collect()
 }

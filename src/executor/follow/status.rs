@@ -17,11 +17,11 @@ pub enum Hindrance {
 
 #[derive(Clone, Copy, Default)]
 pub struct FollowerStatus<'a> {
-    /// Whether the executor decides when the robot moves. Only then does it take arrival steps, and owe progress.
+    /// Whether the executor decides when the robot moves. Only then are there arrival steps, and checks of progress.
     pub is_steered: bool,
-    /// Whether it goes by true distances, and so may cross inflated cells where the robot has room.
+    /// Whether the follower goes by true distances, and so may cross inflated cells where the robot has clearance.
     pub uses_clearance: bool,
-    /// Whether it seeks a way round sensed obstacles by itself.
+    /// Whether the follower seeks a detour round sensed obstacles by itself.
     pub avoids_obstacles: bool,
     /// How much further from a place that a signal bars the robot must wait, in m.
     pub stand_off: f64,
@@ -33,12 +33,12 @@ pub struct FollowerStatus<'a> {
     pub hindrance: Option<Hindrance>,
     /// What has gone wrong with another node's controller, which is being tried again.
     pub fault: Option<&'a FollowerFault>,
-    /// What a stall is blamed on. With `None`, it is a lack of room.
+    /// The fault that a stall is blamed on. With `None`, it is blamed on a lack of clearance.
     pub stall_cause: Option<&'a FollowerFault>,
 }
 
 impl FollowerStatus<'_> {
-    /// That of a follower which drives through `base`, with nothing special about it.
+    /// The default status of a follower that drives through `base`.
     pub fn of_base(base: &BaseController, estimate: &StateEstimate) -> Self {
         Self {
             is_steered: true,

@@ -2,15 +2,15 @@
 
 use std::collections::VecDeque;
 
-use super::saved::{LapLimit, SavedMission};
+use super::state_file::{LapLimit, SavedMission};
 use super::ticket::Ticket;
 use crate::executor::report::reason::Refusal;
 use crate::task::{Formula, SavedLap};
 
-/// How many tasks, and how many evaluations, may wait.
+/// How many tasks may wait, and separately how many evaluations.
 const MAX_PENDING_REQUESTS: usize = 64;
 
-/// A task that has not been planned yet. Until it has, it does not disturb the mission.
+/// A task that has no plan yet. It does not disturb the mission until it has one.
 pub struct PendingTask {
     pub ticket: Ticket,
     pub formula: Formula,
@@ -23,7 +23,7 @@ pub struct PendingEvaluation {
     pub formula: Formula,
 }
 
-/// A candidate that has got a plan, and the older ones whose place it takes.
+/// A pending task that has got a plan, and the older pending tasks that it supersedes.
 pub struct Promotion {
     pub promoted: PendingTask,
     pub superseded: Vec<PendingTask>,
@@ -38,33 +38,33 @@ pub enum SaveAction {
 
 #[derive(Default)]
 pub struct TaskQueue {
-    /// Oldest first. The newest is tried first, and if it is refused, the one before it.
+    /// Oldest first. The newest task is planned first, and if it is refused, the one before it.
     tasks: Vec<PendingTask>,
-    /// The candidate that the state file holds.
+    /// The pending task that the state file holds.
     saved_ticket: Option<Ticket>,
     evaluations: VecDeque<PendingEvaluation>,
 }
 
 impl TaskQueue {
-    /// The candidate to plan next.
+    /// The task to plan next.
     pub fn newest(&self) -> Option<&PendingTask> {
         self.tasks.last()
     }
 
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
-        self.tasks.iter().map(|candidate| &candidate.formula)
+        self.tasks.iter().map(|pending| &pending.formula)
     }
 
-    /// Returns the oldest candidate, if it had to make room.
+    /// Returns the oldest task, if the queue was full and has dropped it.
     #[must_use]
-    pub fn push(&mut self, candidate: PendingTask) -> Option<PendingTask> {
-        debug_assert!(self.newest().is_none_or(|newest| newest.ticket < candidate.ticket));
-        self.tasks.push(candidate);
+    pub fn push(&mut self, pending: PendingTask) -> Option<PendingTask> {
+        debug_assert!(self.newest().is_none_or(|newest| newest.ticket < pending.ticket));
+        self.tasks.push(pending);
         (self.tasks.len() > MAX_PENDING_REQUESTS).then(|| self.tasks.remove(0))
     }
 
     fn position(&self, ticket: Ticket) -> Option<usize> {
-        self.tasks.iter().position(|candidate| candidate.ticket == ticket)
+        self.tasks.iter().position(|pending| pending.ticket == ticket)
     }
 
     pub fn remove(&mut self, ticket: Ticket) -> Option<PendingTask> {
@@ -75,28 +75,28 @@ impl TaskQueue {
         std::mem::take(&mut self.tasks)
     }
 
-    /// `None` if the candidate has ended while it was being planned. Newer candidates stay.
+    /// Removes a task that has got a plan, and all older ones. `None` if the task has ended while it was being planned.
     pub fn promote(&mut self, ticket: Ticket) -> Option<Promotion> {
         let position = self.position(ticket)?;
-        let winner = self.tasks.remove(position);
+        let promoted = self.tasks.remove(position);
         let superseded = self.tasks.drain(..position).collect();
         // The state file is the mission's from now on.
         self.saved_ticket = None;
-        Some(Promotion { promoted: winner, superseded })
+        Some(Promotion { promoted, superseded })
     }
 
-    /// Call this while there is no mission. A task that waits for the map or the pose is saved in its place; one that
-    /// can be planned will be a mission or refused in a moment, and is not worth the write.
+    /// Call this while there is no mission. The newest task is saved only if it waits for an input, such as the map or
+    /// the pose. A task that can be planned will be a mission or refused in a moment, and is not worth the write.
     pub fn poll_save_action(&mut self, lacks_input: bool) -> SaveAction {
         let waiting = self.tasks.last().filter(|_| lacks_input || self.saved_ticket.is_some());
-        let ticket = waiting.map(|candidate| candidate.ticket);
+        let ticket = waiting.map(|pending| pending.ticket);
         if self.saved_ticket == ticket {
             return SaveAction::Keep;
         }
         self.saved_ticket = ticket;
-        SaveAction::Replace(waiting.map(|candidate| SavedMission {
-            task: candidate.formula.text().to_owned(),
-            laps: candidate.laps,
+        SaveAction::Replace(waiting.map(|pending| SavedMission {
+            task: pending.formula.text().to_owned(),
+            laps: pending.laps,
             laps_done: 0,
             trace: Vec::new(),
             lap: SavedLap::default(),
@@ -108,16 +108,16 @@ impl TaskQueue {
         self.evaluations.front()
     }
 
-    pub fn push_evaluation(&mut self, query: PendingEvaluation) -> Result<(), Refusal> {
+    pub fn push_evaluation(&mut self, evaluation: PendingEvaluation) -> Result<(), Refusal> {
         if self.evaluations.len() == MAX_PENDING_REQUESTS {
             return Err(Refusal::TooManyEvaluations);
         }
-        self.evaluations.push_back(query);
+        self.evaluations.push_back(evaluation);
         Ok(())
     }
 
     pub fn remove_evaluation(&mut self, ticket: Ticket) {
-        self.evaluations.retain(|query| query.ticket != ticket);
+        self.evaluations.retain(|evaluation| evaluation.ticket != ticket);
     }
 }
 
@@ -142,10 +142,10 @@ mod tests {
     }
 
     #[test]
-    fn a_planned_candidate_supersedes_older_ones_and_leaves_newer_ones() {
+    fn a_promoted_task_supersedes_older_ones_and_leaves_newer_ones() {
         let mut queue = queue_of(3);
-        let Promotion { promoted: winner, superseded } = queue.promote(Ticket::numbered(2)).unwrap();
-        assert_eq!(winner.ticket, Ticket::numbered(2));
+        let Promotion { promoted, superseded } = queue.promote(Ticket::numbered(2)).unwrap();
+        assert_eq!(promoted.ticket, Ticket::numbered(2));
         assert_eq!(
             superseded.iter().map(|old| old.ticket).collect::<Vec<_>>(),
             [Ticket::numbered(1)]
@@ -155,7 +155,7 @@ mod tests {
     }
 
     #[test]
-    fn the_oldest_makes_room() {
+    fn a_full_queue_drops_its_oldest_task() {
         let mut queue = queue_of(MAX_PENDING_REQUESTS as u64);
         assert_eq!(queue.push(pending_task(1000)).unwrap().ticket, Ticket::numbered(1));
     }

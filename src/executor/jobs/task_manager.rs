@@ -1,17 +1,16 @@
-//! The tasks in hand, from the moment that one is handed in to its end. Each ends exactly once.
+//! The pending tasks and the running mission, from submission to their end. Each task ends exactly once.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::queue::{PendingEvaluation, PendingTask, SaveAction, TaskQueue};
-use super::saved::{LapLimit, SavedMission};
+use super::state_file::{LapLimit, SavedMission};
 use super::ticket::{Ticket, TicketCounter};
-
-use crate::executor::environment::state_estimate::Movement;
-use crate::executor::mission::activity::{Activity, ExecutorContext, Pause};
-
 use crate::executor::config::ExecutorConfig;
+use crate::executor::environment::state_estimate::Movement;
 use crate::executor::follow::follower::FollowerEvent;
+use crate::executor::mission::activity::{Activity, Pause};
+use crate::executor::mission::context::ExecutorContext;
 use crate::executor::mission::plan_manager::PlanAttempt;
 use crate::executor::mission::progress::TaskProgress;
 use crate::executor::mission::running::{CellEntry, Mission};
@@ -67,35 +66,35 @@ impl TaskManager {
         self.pace.discard_last_forecast();
     }
 
-    /// The formulas of the tasks in hand, oldest first.
+    /// The formulas of the mission and of the pending tasks, oldest first.
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
         let running = self.mission.iter().map(|mission| mission.task().formula());
         running.chain(self.queue.formulas())
     }
 
-    /// Those that the worker may be asked to plan next.
+    /// The formulas that a worker may be asked to plan next.
     pub fn formulas_to_plan(&self) -> impl Iterator<Item = &Formula> + Clone {
         let running = self.mission.as_ref().map(|mission| mission.task().formula());
-        let newest = self.queue.newest().map(|candidate| &candidate.formula);
-        let asked = self.queue.next_evaluation().map(|query| &query.formula);
-        [running, newest, asked].into_iter().flatten()
+        let newest = self.queue.newest().map(|pending| &pending.formula);
+        let evaluated = self.queue.next_evaluation().map(|evaluation| &evaluation.formula);
+        [running, newest, evaluated].into_iter().flatten()
     }
 
-    /// Whether a task is in hand and not paused.
+    /// Whether there is a running or pending task, and no pause.
     pub fn is_active(&self) -> bool {
         self.pause.is_none() && self.formulas().next().is_some()
     }
 
-    pub fn activity(&self, now: ExecutorContext) -> Option<Activity> {
-        Some(now.activity(self.mission.as_ref()?, self.pause))
+    pub fn activity(&self, context: ExecutorContext) -> Option<Activity> {
+        Some(context.activity(self.mission.as_ref()?, self.pause))
     }
 
     pub fn poll_event(&mut self) -> Option<Event> {
         self.events.pop_front()
     }
 
-    pub fn notice(&mut self, text: &str, now: ExecutorContext) {
-        self.status_reporter.notice(text, now.steady());
+    pub fn notice(&mut self, text: &str, context: ExecutorContext) {
+        self.status_reporter.notice(text, context.steady());
     }
 
     pub fn withdraw_notice(&mut self, start: &str) {
@@ -109,10 +108,10 @@ impl TaskManager {
 
     // Requests.
 
-    pub fn submit(&mut self, text: &str, laps: LapLimit, now: ExecutorContext) -> Ticket {
-        let formula = match now.map_store().parse(text, &now.config.always) {
+    pub fn submit(&mut self, text: &str, laps: LapLimit, context: ExecutorContext) -> Ticket {
+        let formula = match context.map_store().parse(text, &context.config.always) {
             Ok(formula) => formula,
-            Err(error) => return self.submit_refused(text, error.into(), now),
+            Err(error) => return self.submit_refused(text, error.into(), context),
         };
         let ticket = self.tickets.issue();
         // A co-safe task always finishes, which is its one lap.
@@ -124,96 +123,104 @@ impl TaskManager {
         ticket
     }
 
-    pub fn submit_refused(&mut self, text: &str, refusal: Refusal, now: ExecutorContext) -> Ticket {
+    /// Issues a ticket for a task, and refuses the task at once.
+    pub fn submit_refused(&mut self, text: &str, refusal: Refusal, context: ExecutorContext) -> Ticket {
         let ticket = self.tickets.issue();
-        self.refuse(ticket, text, refusal, now);
+        self.refuse(ticket, text, refusal, context);
         ticket
     }
 
-    pub fn submit_evaluation(&mut self, text: &str, now: ExecutorContext) -> Ticket {
+    pub fn submit_evaluation(&mut self, text: &str, context: ExecutorContext) -> Ticket {
         let ticket = self.tickets.issue();
-        if let Err(refusal) = self.queue_evaluation(ticket, text, now) {
+        if let Err(refusal) = self.queue_evaluation(ticket, text, context) {
             self.answer_evaluation(ticket, Err(refusal));
         }
         ticket
     }
 
-    fn queue_evaluation(&mut self, ticket: Ticket, text: &str, now: ExecutorContext) -> Result<(), Refusal> {
-        let formula = now.map_store().parse(text, &now.config.always)?;
-        if now.map_store().map().is_none() && !now.map_store().map_queue().is_busy() {
+    fn queue_evaluation(&mut self, ticket: Ticket, text: &str, context: ExecutorContext) -> Result<(), Refusal> {
+        let formula = context.map_store().parse(text, &context.config.always)?;
+        if context.map_store().map().is_none() && !context.map_store().map_queue().is_busy() {
             return Err(Refusal::NoMap);
         }
-        if !now.estimate.has_pose() {
+        if !context.estimate.has_pose() {
             return Err(Refusal::NoPose);
         }
         self.queue.push_evaluation(PendingEvaluation { ticket, formula })
     }
 
-    pub fn cancel(&mut self, ticket: Ticket, now: ExecutorContext) {
-        if let Some(candidate) = self.queue.remove(ticket) {
-            self.end_pending(&candidate, &EndReason::Cancelled);
+    pub fn cancel(&mut self, ticket: Ticket, context: ExecutorContext) {
+        if let Some(pending) = self.queue.remove(ticket) {
+            self.end_pending(&pending, &EndReason::Cancelled);
         }
         if self.mission_of(ticket).is_some() {
-            self.end_mission(&EndReason::Cancelled, now);
+            self.end_mission(&EndReason::Cancelled, context);
         }
     }
 
-    pub fn cancel_all(&mut self, now: ExecutorContext) {
-        for candidate in self.queue.remove_all() {
-            self.end_pending(&candidate, &EndReason::Cancelled);
+    pub fn cancel_all(&mut self, context: ExecutorContext) {
+        for pending in self.queue.remove_all() {
+            self.end_pending(&pending, &EndReason::Cancelled);
         }
         self.status_reporter.clear_conclusion();
-        self.end_mission(&EndReason::Cancelled, now);
+        self.end_mission(&EndReason::Cancelled, context);
     }
 
     pub fn set_paused(&mut self, paused: bool) {
         self.pause = paused.then_some(Pause::Requested);
     }
 
-    pub fn restore(&mut self, saved: SavedMission, now: ExecutorContext) {
+    pub fn restore(&mut self, saved: SavedMission, context: ExecutorContext) {
         debug_assert!(
             self.formulas().next().is_none(),
             "a restored mission would take a task's place unseen"
         );
         let ticket = self.tickets.issue();
-        match TaskProgress::restored(saved, &now.config.always, &now.map_store().spec().signals) {
+        match TaskProgress::restored(saved, &context.config.always, &context.map_store().spec().signals) {
             Ok(progress) => {
                 self.mission = Some(Mission::restored(ticket, progress));
                 self.pause = Some(Pause::AfterRestart);
             }
-            Err(cause) => self.notice(&format!("the saved task was refused: {cause}"), now),
+            Err(cause) => self.notice(&format!("the saved task was refused: {cause}"), context),
         }
     }
 
-    // What the worker finds.
+    // The worker's results.
 
-    /// The candidate has a plan. Returns `false` if it has ended meanwhile.
-    pub fn start_mission(&mut self, ticket: Ticket, plan: ExecutablePlan, now: ExecutorContext) -> bool {
-        let has_begun = self.promote_to_mission(ticket, plan.whole_task().clone(), plan.option_counts(), now);
+    /// A pending task has a plan, and becomes the mission. Returns `false` if the task has ended meanwhile.
+    pub fn start_mission(&mut self, ticket: Ticket, plan: ExecutablePlan, context: ExecutorContext) -> bool {
+        let has_begun = self.promote_to_mission(ticket, plan.whole_task().clone(), plan.option_counts(), context);
         if let Some(mission) = self.mission_of(ticket) {
             mission.handle_plan(plan);
         }
         has_begun
     }
 
-    /// The candidate has no plan, but is worth waiting for. Returns `false` if it has ended meanwhile.
-    pub fn start_blocked_mission(&mut self, ticket: Ticket, shut: BlockedTask, now: ExecutorContext) -> bool {
-        let has_begun = self.promote_to_mission(ticket, shut.task, Some(OptionCounts::default()), now);
+    /// A pending task has no plan, but becomes the mission to wait for its route to open. Returns `false` if the task
+    /// has ended meanwhile.
+    pub fn start_blocked_mission(&mut self, ticket: Ticket, blocked: BlockedTask, context: ExecutorContext) -> bool {
+        let has_begun = self.promote_to_mission(ticket, blocked.task, Some(OptionCounts::default()), context);
         if let Some(mission) = self.mission_of(ticket) {
-            mission.plan_manager_mut().set_route_blockage(shut.route_blockage);
+            mission.plan_manager_mut().set_route_blockage(blocked.route_blockage);
         }
         has_begun
     }
 
-    /// The candidate takes the place of the mission and of all older candidates.
-    fn promote_to_mission(&mut self, ticket: Ticket, task: Arc<Task>, options: Option<OptionCounts>, now: ExecutorContext) -> bool {
+    /// The pending task pre-empts the mission and all older pending tasks.
+    fn promote_to_mission(
+        &mut self,
+        ticket: Ticket,
+        task: Arc<Task>,
+        options: Option<OptionCounts>,
+        context: ExecutorContext,
+    ) -> bool {
         let Some(promotion) = self.queue.promote(ticket) else {
             return false;
         };
-        for candidate in &promotion.superseded {
-            self.end_pending(candidate, &EndReason::Preempted);
+        for pending in &promotion.superseded {
+            self.end_pending(pending, &EndReason::Preempted);
         }
-        self.end_mission(&EndReason::Preempted, now);
+        self.end_mission(&EndReason::Preempted, context);
 
         let text = printable(task.text());
         self.events.push_back(Event::Begun(match options {
@@ -221,7 +228,7 @@ impl TaskManager {
             None => format!("task: {text}"),
         }));
         for warning in task.warnings() {
-            self.notice(&warning, now);
+            self.notice(&warning, context);
         }
         self.status_reporter.clear_conclusion();
         self.action_publisher.handle_new_mission();
@@ -231,47 +238,63 @@ impl TaskManager {
             TaskProgress::new(task, promotion.promoted.laps),
             options,
         ));
-        self.reread_labels(now);
+        self.reread_labels(context);
         true
     }
 
-    pub fn adopt_plan(&mut self, ticket: Ticket, outlook: RouteForecast, now: ExecutorContext) {
+    pub fn adopt_plan(
+        &mut self,
+        ticket: Ticket,
+        RouteForecast { route, forecast }: RouteForecast,
+        context: ExecutorContext,
+    ) {
         if let Some(mission) = self.mission_of(ticket) {
-            mission.handle_plan(outlook.route.plan.clone());
-            mission.handle_forecast(&outlook.route, outlook.forecast);
+            mission.handle_plan(route.plan.clone());
+            mission.handle_forecast(&route, forecast);
             self.pace.discard_last_forecast();
-            self.events.push_back(Event::Route(Some(outlook.route)));
-            self.check_route(now);
+            self.events.push_back(Event::Route(Some(route)));
+            self.check_route(context);
         }
     }
 
-    pub fn adopt_forecast(&mut self, ticket: Ticket, from: ProductState, outlook: RouteForecast, now: ExecutorContext) {
+    pub fn adopt_forecast(
+        &mut self,
+        ticket: Ticket,
+        from: ProductState,
+        RouteForecast { route, forecast }: RouteForecast,
+        context: ExecutorContext,
+    ) {
         if let Some(mission) = self.mission_of(ticket) {
-            let unpaced_time = outlook.forecast.unpaced_time;
-            mission.handle_forecast(&outlook.route, outlook.forecast);
-            mission.plan_manager_mut().stamp_forecast(from, now.steady());
+            let unpaced_time = forecast.unpaced_time;
+            mission.handle_forecast(&route, forecast);
+            mission.plan_manager_mut().stamp_forecast(from, context.steady());
             self.pace.handle_forecast(unpaced_time);
-            self.events.push_back(Event::Route(Some(outlook.route)));
-            self.check_route(now);
+            self.events.push_back(Event::Route(Some(route)));
+            self.check_route(context);
         }
     }
 
-    pub fn adopt_world(&mut self, world: Arc<World>, now: ExecutorContext) {
+    pub fn adopt_world(&mut self, world: Arc<World>, context: ExecutorContext) {
         self.events.push_back(Event::World(world));
-        self.reread_labels(now);
-        self.check_route(now);
+        self.reread_labels(context);
+        self.check_route(context);
     }
 
-    fn check_route(&mut self, now: ExecutorContext) {
-        if let (Some(mission), Some(place)) = (&mut self.mission, now.estimate.location()) {
-            mission.plan_manager_mut().check_route(place, now.estimate.clock().ros);
+    fn check_route(&mut self, context: ExecutorContext) {
+        if let (Some(mission), Some(location)) = (&mut self.mission, context.estimate.location()) {
+            mission
+                .plan_manager_mut()
+                .check_route(location, context.estimate.clock().ros);
         }
     }
 
     /// Obstacles that are out of view have been forgotten, so a route that is found may still be blocked.
     pub fn handle_obstacles_forgotten(&mut self) {
         if let Some(mission) = &mut self.mission {
-            mission.plan_manager_mut().blocked_wait_mut().handle_obstacles_forgotten();
+            mission
+                .plan_manager_mut()
+                .blocked_wait_mut()
+                .handle_obstacles_forgotten();
         }
     }
 
@@ -287,9 +310,9 @@ impl TaskManager {
         }
     }
 
-    pub fn refuse_pending(&mut self, ticket: Ticket, refusal: Refusal, now: ExecutorContext) {
-        if let Some(candidate) = self.queue.remove(ticket) {
-            self.refuse(ticket, candidate.formula.text(), refusal, now);
+    pub fn refuse_pending(&mut self, ticket: Ticket, refusal: Refusal, context: ExecutorContext) {
+        if let Some(pending) = self.queue.remove(ticket) {
+            self.refuse(ticket, pending.formula.text(), refusal, context);
         }
     }
 
@@ -301,77 +324,78 @@ impl TaskManager {
 
     // The robot's steps, and time.
 
-    /// Reads the cells that the robot has passed through, or only the one that it has landed in.
-    pub fn handle_movement(&mut self, movement: Movement, now: ExecutorContext) {
+    /// Reads the labels of each cell that the robot has driven through, or after a jump only those of its new cell.
+    pub fn handle_movement(&mut self, movement: Movement, context: ExecutorContext) {
         match movement {
             Movement::NoWorld => {}
             Movement::Jumped(cell) => {
                 self.action_publisher.handle_jump();
-                self.step(cell, CellEntry::Placed, now);
+                self.step(cell, CellEntry::Placed, context);
             }
             Movement::Reappeared { cell, metres } => {
                 if self.mission.is_some() {
                     let text =
                         format!("the robot went {metres:.1} m with no pose, and the regions on its way were not read");
-                    self.notice(&text, now);
+                    self.notice(&text, context);
                 }
-                self.handle_movement(Movement::Jumped(cell), now);
+                self.handle_movement(Movement::Jumped(cell), context);
             }
             Movement::Drove { metres, entered } => {
                 if let Some(mission) = &mut self.mission {
                     mission.plan_manager_mut().handle_driven(metres);
                 }
                 for cell in entered {
-                    self.step(cell, CellEntry::Driven, now);
+                    self.step(cell, CellEntry::Driven, context);
                 }
             }
         }
     }
 
-    fn step(&mut self, cell: Cell, arrival: CellEntry, now: ExecutorContext) {
-        let (Some(mission), Some(world)) = (&mut self.mission, now.map_store().world()) else {
+    /// Takes one step of the mission's automaton in `cell`, and ends the mission if that violates the task.
+    fn step(&mut self, cell: Cell, entry: CellEntry, context: ExecutorContext) {
+        let (Some(mission), Some(world)) = (&mut self.mission, context.map_store().world()) else {
             return;
         };
         if mission.is_unread_since_restart() {
             let is_paused = self.pause.is_some();
-            let can_read = |place| mission.can_resume_reading(place, now.map_store(), is_paused);
-            if !now.estimate.location().is_some_and(can_read) {
+            let can_read = |location| mission.can_resume_reading(location, context.map_store(), is_paused);
+            if !context.estimate.location().is_some_and(can_read) {
                 return;
             }
         }
-        if arrival != CellEntry::Placed {
+        if entry != CellEntry::Placed {
             self.action_publisher.handle_step(world.geometry(), cell);
         }
         let outcome = mission.step(
             world,
             cell,
-            now.map_store().signals(),
-            arrival,
-            now.follower.is_steered,
+            context.map_store().signals(),
+            entry,
+            context.follower.is_steered,
         );
         if let Err(violation) = outcome {
-            self.end_mission(&violation, now);
+            self.end_mission(&violation, context);
         }
     }
 
-    /// Reads the robot's cell again if its labels have changed under it, by a signal, a region or the map.
-    pub fn reread_labels(&mut self, now: ExecutorContext) {
-        if let (Some(mission), Some(place)) = (&self.mission, now.estimate.location())
-            && mission.has_unread_labels(place, now.map_store().signals())
+    /// Reads the robot's cell again if a signal, a region or the map has changed its labels.
+    pub fn reread_labels(&mut self, context: ExecutorContext) {
+        if let (Some(mission), Some(location)) = (&self.mission, context.estimate.location())
+            && mission.has_unread_labels(location, context.map_store().signals())
         {
-            self.step(place.cell, CellEntry::Placed, now);
+            self.step(location.cell, CellEntry::Placed, context);
         }
     }
 
-    /// Lets one control period pass for the mission, with what its follower has decided meanwhile.
+    /// Counts one control period towards the timers, and handles the follower's `event`. A failure ends the mission.
     pub fn advance_timers(
         &mut self,
         time: CountedTime,
         event: Option<FollowerEvent>,
-        now: ExecutorContext,
+        context: ExecutorContext,
     ) -> ProgressVerdict {
-        self.supervise(time, event, now).unwrap_or_else(|reason| {
-            self.end_mission(&reason, now);
+        self.supervise(time, event, context).unwrap_or_else(|reason| {
+            self.end_mission(&reason, context);
             ProgressVerdict::GoOn
         })
     }
@@ -380,23 +404,23 @@ impl TaskManager {
         &mut self,
         time: CountedTime,
         event: Option<FollowerEvent>,
-        now: ExecutorContext,
+        context: ExecutorContext,
     ) -> Result<ProgressVerdict, EndReason> {
-        let (Some(activity), Some(mission), Some(place)) =
-            (self.activity(now), &mut self.mission, now.estimate.location())
+        let (Some(activity), Some(mission), Some(location)) =
+            (self.activity(context), &mut self.mission, context.estimate.location())
         else {
             return Ok(ProgressVerdict::GoOn);
         };
-        let at = place.position;
+        let at = location.position;
         match event {
-            Some(FollowerEvent::Failed(trouble)) => return Err(EndReason::FollowerFailed { trouble, at }),
+            Some(FollowerEvent::Failed(fault)) => return Err(EndReason::FollowerFailed { fault, at }),
             Some(FollowerEvent::Turned) => {
                 mission.finish_turn();
                 return Ok(ProgressVerdict::GoOn);
             }
             None => {}
         }
-        if check_progress(mission, &activity, time, at, now)? == ProgressVerdict::Impasse {
+        if check_progress(mission, &activity, time, at, context)? == ProgressVerdict::Impasse {
             return Ok(ProgressVerdict::Impasse);
         }
         if activity.requires_motion() || matches!(activity, Activity::Arriving(_)) {
@@ -404,17 +428,17 @@ impl TaskManager {
         }
         // Staying put is a step too, although no change of pose would show it.
         if activity.stays_put() {
-            self.step(place.cell, CellEntry::Placed, now);
+            self.step(location.cell, CellEntry::Placed, context);
         } else {
-            advance_activity(mission, &activity, time.elapsed, at, now)?;
+            advance_activity(mission, &activity, time.elapsed, at, context)?;
         }
         if let Some(mission) = self.mission.as_mut().filter(|_| self.pause.is_none()) {
-            mission.wait_for_route(time.blocked, now.config)?;
+            mission.wait_for_route(time.blocked, context.config)?;
         }
         Ok(ProgressVerdict::GoOn)
     }
 
-    /// Whether the mission has been blocked for long enough to look again. It says so once for each expiry.
+    /// Whether the route has been blocked for long enough to check it again. This is true once for each expiry.
     pub fn poll_recheck(&mut self, config: &ExecutorConfig) -> bool {
         self.mission
             .as_mut()
@@ -423,34 +447,34 @@ impl TaskManager {
 
     // Endings.
 
-    fn refuse(&mut self, ticket: Ticket, text: &str, refusal: Refusal, now: ExecutorContext) {
-        self.status_reporter.handle_refusal(text, &refusal, now.steady());
+    fn refuse(&mut self, ticket: Ticket, text: &str, refusal: Refusal, context: ExecutorContext) {
+        self.status_reporter.handle_refusal(text, &refusal, context.steady());
         if self.formulas().next().is_none() {
             self.status_reporter.conclude_with_refusal(ticket);
         }
         self.emit_ended(ticket, &EndReason::Refused(refusal), 0);
     }
 
-    fn end_pending(&mut self, candidate: &PendingTask, reason: &EndReason) {
-        log::debug!("{reason}: {}", printable(candidate.formula.text()));
-        self.emit_ended(candidate.ticket, reason, 0);
+    fn end_pending(&mut self, pending: &PendingTask, reason: &EndReason) {
+        log::debug!("{reason}: {}", printable(pending.formula.text()));
+        self.emit_ended(pending.ticket, reason, 0);
     }
 
-    pub fn end_mission(&mut self, reason: &EndReason, now: ExecutorContext) {
-        // A mission that takes the place of this one goes straight on, so the robot is not stopped between them.
+    pub fn end_mission(&mut self, reason: &EndReason, context: ExecutorContext) {
+        // A pre-empting mission drives straight on, so no stop is published between the two.
         let is_replaced = reason.ending() == Ending::Preempted;
         if !is_replaced {
-            self.publish_stop(now);
+            self.publish_stop(context);
         }
         let Some(mission) = self.mission.take() else {
             return;
         };
         if !is_replaced {
-            // It is published here, as a task that waits would hide it.
+            // The final status is published here, because in `refresh` the status of a pending task would hide it.
             let conclusion = self
                 .status_reporter
-                .conclude(&mission, reason, now.config.limits.max_linear_speed);
-            self.publish_status(conclusion, now);
+                .conclude(&mission, reason, context.config.limits.max_linear_speed);
+            self.publish_status(conclusion, context);
             self.events.push_back(Event::Save(None));
             self.events.push_back(Event::Route(None));
         }
@@ -472,50 +496,56 @@ impl TaskManager {
     // What is published.
 
     /// Brings the mission, the saved state, the action and the status up to date. Returns the mission's activity.
-    pub fn refresh(&mut self, now: ExecutorContext) -> Option<Activity> {
-        let signals = &now.map_store().spec().signals;
+    pub fn refresh(&mut self, context: ExecutorContext) -> Option<Activity> {
+        let signals = &context.map_store().spec().signals;
         if let Some(reason) = self.mission.as_mut().and_then(|mission| mission.conclude(signals)) {
-            self.end_mission(&reason, now);
+            self.end_mission(&reason, context);
         }
-        self.save(now);
-        let activity = self.activity(now);
+        self.save(context);
+        let activity = self.activity(context);
         let status = if let (Some(mission), Some(activity)) = (&self.mission, &activity) {
-            if let Some(action) = self.action_publisher.poll_action(mission, activity, now.estimate.last_pose()) {
+            if let Some(action) = self
+                .action_publisher
+                .poll_action(mission, activity, context.estimate.last_pose())
+            {
                 self.events.push_back(Event::Action(action));
             }
-            status::of_activity(mission, activity, now)
-        } else if let Some(candidate) = self.queue.newest() {
-            status::of_pending_task(candidate, now.estimate.missing_input())
+            status::of_activity(mission, activity, context)
+        } else if let Some(pending) = self.queue.newest() {
+            status::of_pending_task(pending, context.estimate.missing_input())
         } else {
             self.status_reporter.without_task(self.pause.is_some())
         };
-        self.publish_status(status, now);
+        self.publish_status(status, context);
         activity
     }
 
-    pub fn publish_stop(&mut self, now: ExecutorContext) {
+    pub fn publish_stop(&mut self, context: ExecutorContext) {
         if let Some(mission) = &self.mission
-            && let Some(stop) = self.action_publisher.poll_stop(mission, now.estimate.last_pose())
+            && let Some(stop) = self.action_publisher.poll_stop(mission, context.estimate.last_pose())
         {
             self.events.push_back(Event::Action(stop));
         }
     }
 
-    fn save(&mut self, now: ExecutorContext) {
-        let saving = match &mut self.mission {
+    fn save(&mut self, context: ExecutorContext) {
+        let save_action = match &mut self.mission {
             Some(mission) => mission
                 .poll_saved()
                 .map_or(SaveAction::Keep, |saved| SaveAction::Replace(Some(saved))),
-            None => self.queue.poll_save_action(now.estimate.missing_input().is_some()),
+            None => self.queue.poll_save_action(context.estimate.missing_input().is_some()),
         };
-        if let SaveAction::Replace(saved) = saving {
+        if let SaveAction::Replace(saved) = save_action {
             self.events.push_back(Event::Save(saved));
         }
     }
 
-    fn publish_status(&mut self, status: Status, now: ExecutorContext) {
-        if let Some(news) = self.status_reporter.publish(status, now.estimate.labels(), now.steady()) {
-            self.events.push_back(Event::Status(news));
+    fn publish_status(&mut self, status: Status, context: ExecutorContext) {
+        if let Some(changed) = self
+            .status_reporter
+            .publish(status, context.estimate.labels(), context.steady())
+        {
+            self.events.push_back(Event::Status(changed));
         }
     }
 }
@@ -538,21 +568,21 @@ mod tests {
 
     #[test]
     fn a_task_ends_once_however_often_it_is_cancelled_or_refused() {
-        let awareness = StateEstimate::new(&ExecutorConfig::default(), Arc::default());
+        let estimate = StateEstimate::new(&ExecutorConfig::default(), Arc::default());
         let config = ExecutorConfig::default();
-        let now = ExecutorContext {
+        let context = ExecutorContext {
             config: &config,
-            estimate: &awareness,
+            estimate: &estimate,
             follower: FollowerStatus::default(),
         };
         let mut tasks = TaskManager::default();
-        let [first, malformed, last] = ["F a", "F (", "F b"].map(|text| tasks.submit(text, Some(1), now));
+        let [first, malformed, last] = ["F a", "F (", "F b"].map(|text| tasks.submit(text, Some(1), context));
         assert_eq!(endings(&mut tasks), [(malformed, Ending::Failed)]);
 
-        tasks.cancel(first, now);
-        tasks.refuse_pending(first, Refusal::NoMap, now);
-        tasks.refuse_pending(last, Refusal::NoMap, now);
-        tasks.cancel_all(now);
+        tasks.cancel(first, context);
+        tasks.refuse_pending(first, Refusal::NoMap, context);
+        tasks.refuse_pending(last, Refusal::NoMap, context);
+        tasks.cancel_all(context);
         assert_eq!(
             endings(&mut tasks),
             [(first, Ending::Cancelled), (last, Ending::Failed)]

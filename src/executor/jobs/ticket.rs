@@ -1,10 +1,10 @@
-//! Names for the requests that the executor is handed.
+//! Identifiers of the requests that the executor is given.
 
-/// Identifies a task or an evaluation that was handed in. Later ones are greater.
+/// Identifies a submitted task or evaluation. Later tickets are greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Ticket(u64);
 
-/// Gives out each ticket once.
+/// Issues each ticket once.
 #[derive(Default)]
 pub struct TicketCounter {
     issued: u64,

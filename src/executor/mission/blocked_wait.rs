@@ -1,4 +1,4 @@
-//! The wait for a blocked route to open. It goes on while the robot drives back to look at one.
+//! The wait for a blocked route to open. The wait goes on while the robot drives back to check a blockage.
 
 use std::time::Duration;
 
@@ -17,14 +17,14 @@ pub struct BlockedWait {
 }
 
 impl BlockedWait {
-    /// No route is open, and the last was blocked `metres_beyond` short of its end.
+    /// Counts `elapsed` with no open route. The last route was blocked `metres_beyond` short of its end.
     pub fn wait(&mut self, elapsed: Duration, metres_beyond: Option<f64>, timers: &mut TimerTable) {
         self.min_metres_beyond = self.min_metres_beyond.into_iter().chain(metres_beyond).reduce(f64::min);
         timers.advance(Timer::Recheck, elapsed);
         timers.advance(Timer::Blocked, elapsed);
     }
 
-    /// Whether it is time to look again. It says so once for each expiry.
+    /// Whether it is time to check the blockage again. This is true once for each expiry.
     pub fn poll_recheck(timers: &mut TimerTable, config: &ExecutorConfig) -> bool {
         // With a `blocked_timeout` of zero, a timer that has never run is at its limit too.
         let is_due = !timers.elapsed(Timer::Recheck).is_zero() && timers.has_reached_limit(Timer::Recheck, config);
@@ -38,7 +38,8 @@ impl BlockedWait {
         self.is_rechecking = true;
     }
 
-    /// The robot has a route of this length. That ends the wait, unless it has yet to see that the route is open.
+    /// The robot has a route of this length. That ends the wait, unless the route came of forgetting obstacles and the
+    /// robot is not yet past the blockage.
     pub fn handle_route(&mut self, metres_left: f64, timers: &mut TimerTable) {
         let is_past = self
             .min_metres_beyond

@@ -1,14 +1,13 @@
-//! Where a robot may settle once it has come into a region, and which way it then faces.
+//! Which cells count as the goal once the robot has reached a region, and which headings it then turns to.
 
-use crate::planner::PlanCursor;
-use crate::planner::Signals;
+use crate::planner::{PlanCursor, Signals};
 use crate::task::{Monitor, TaskState, TrueNames};
 use crate::world::{Cell, Region, World};
 
 /// The robot turns no more often than this for one step of its task.
 const MAX_TURNS_PER_STEP: usize = 64;
 
-/// Tells the cells that would have done for the task, in the state `before`, what `entrance` has done.
+/// A test for the cells whose labels have the same effect on the task, in the state `before`, as those of `entrance`.
 pub fn goal_predicate<'a>(
     before: PlanCursor,
     world: &'a World,
@@ -18,26 +17,26 @@ pub fn goal_predicate<'a>(
     let regions = &world.spec().regions;
     let sets = world.labeling().sets();
     let own = &sets[usize::from(world.label_set(entrance))].regions;
-    let read = |state, held: &[usize]| {
+    let read = |state, region_ids: &[usize]| {
         before
             .at(state)
-            .read(|name| signals.contains(name) || held.iter().any(|&region| regions[region].name == name))
+            .read(|name| signals.contains(name) || region_ids.iter().any(|&region| regions[region].name == name))
     };
     let after = read(before.state, own);
     let is_named = |&&region: &&usize| before.formula().names().contains(&regions[region].name);
-    let is_goal = |held: &[usize]| {
-        // While a signal is awaited the state has not changed, and only the names can tell the goal from the floor.
+    let is_goal = |region_ids: &[usize]| {
+        // While a signal is awaited the state does not change, so the goal is the cells in the same named regions.
         if after == before.state {
-            return held.iter().filter(is_named).eq(own.iter().filter(is_named));
+            return region_ids.iter().filter(is_named).eq(own.iter().filter(is_named));
         }
-        read(before.state, held) == after && read(after, held) == after
+        read(before.state, region_ids) == after && read(after, region_ids) == after
     };
     let by_label_set: Vec<bool> = sets.iter().map(|set| is_goal(&set.regions)).collect();
     move |cell| by_label_set[usize::from(world.label_set(cell))]
 }
 
-/// The regions whose headings the robot takes when the task moves on in `cell`, from the state `before`. Each is one that
-/// the task seeks, and that either makes it move on or `is_new` to the robot.
+/// The regions whose headings the robot takes when the task advances in `cell`, from the state `before`. Each is a
+/// region that the task seeks, and that either causes the transition or `is_new` to the robot.
 pub fn regions_to_face<'a>(
     before: PlanCursor,
     world: &'a World,
@@ -51,16 +50,17 @@ pub fn regions_to_face<'a>(
         let prop = before.formula().names().iter().position(|named| named == name);
         prop.is_some_and(|prop| before.formula().seeks(prop))
     };
-    let held = &world.labeling().sets()[usize::from(world.label_set(cell))].regions;
-    let regions = held.iter().map(|&region| &world.spec().regions[region]);
-    let is_faced =
-        |it: &&Region| it.heading.is_some() && is_sought(&it.name) && (matters(&it.name) || is_new(&it.name));
+    let region_ids = &world.labeling().sets()[usize::from(world.label_set(cell))].regions;
+    let regions = region_ids.iter().map(|&region| &world.spec().regions[region]);
+    let is_faced = |region: &&Region| {
+        region.heading.is_some() && is_sought(&region.name) && (matters(&region.name) || is_new(&region.name))
+    };
     regions.filter(is_faced).collect()
 }
 
-/// Overlapping `regions` are reached in one step, in which `monitor` reads `held`. Returns them in the order in which the
-/// task would have taken them one at a time. One that it would take twice comes twice.
-pub fn in_task_order<'a>(regions: Vec<&'a Region>, monitor: &Monitor, held: &TrueNames) -> Vec<&'a Region> {
+/// Overlapping `regions` are reached in one step, in which `monitor` reads `true_names`. Returns them in the order in
+/// which the task would have taken them one at a time. A region that it would take twice comes twice.
+pub fn in_task_order<'a>(regions: Vec<&'a Region>, monitor: &Monitor, true_names: &TrueNames) -> Vec<&'a Region> {
     if regions.len() < 2 {
         return regions;
     }
@@ -68,15 +68,15 @@ pub fn in_task_order<'a>(regions: Vec<&'a Region>, monitor: &Monitor, held: &Tru
         let is_other = |name: &String| {
             regions
                 .iter()
-                .any(|it| it.name == *name && only.is_none_or(|only| only.name != *name))
+                .any(|region| region.name == *name && only.is_none_or(|only| only.name != *name))
         };
         let mut next = monitor.clone();
-        next.read(&held.iter().filter(|name| !is_other(name)).cloned().collect());
+        next.read(&true_names.iter().filter(|name| !is_other(name)).cloned().collect());
         next
     };
     let stage = |monitor: &Monitor| (monitor.state(), monitor.laps_done(), monitor.lap_notes());
     let mut end = monitor.clone();
-    end.read(held);
+    end.read(true_names);
     let mut ordered = Vec::new();
     let mut so_far = monitor.clone();
     while ordered.len() < MAX_TURNS_PER_STEP && (ordered.is_empty() || stage(&so_far) != stage(&end)) {

@@ -1,8 +1,24 @@
-//! TODO
+//! The running task.
+//!
+//! | file | holds |
+//! | --- | --- |
+//! | `running` | the `Mission`, which owns the state below and takes each step of the automaton |
+//! | `progress` | the task's monitor and its laps |
+//! | `plan_manager` | the plan and its forecast, or why there is none, and when to replan |
+//! | `blocked_wait` | the wait for a blocked route to open |
+//! | `activity` | what the mission calls for at this moment |
+//! | `context` | the view of the executor from which the activity is derived |
+//! | `goal` | the cells that count as the goal, and the headings to turn to there |
+//! | `arrival/` | the steps on reaching a region: entering it, and turning |
+//! | `timers` | one table of the mission's timers and their limits |
+//! | `supervisor` | what each control period counts towards, and the failure when a timer expires |
+//! | `progress_checker` | the detection of a robot that has a route and stays in one place |
+//! | `watchdog` | the last limit on a mission that makes no progress, whatever the cause |
 
 pub mod activity;
 pub mod arrival;
 pub mod blocked_wait;
+pub mod context;
 pub mod goal;
 pub mod plan_manager;
 pub mod progress;

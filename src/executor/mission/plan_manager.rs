@@ -9,8 +9,7 @@ use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::environment::map_store::Revision;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::{EndReason, Refusal};
-use crate::planner::{ExecutablePlan, PlanQuality};
-use crate::planner::{PlanState, ProductState};
+use crate::planner::{ExecutablePlan, PlanQuality, PlanState, ProductState};
 use crate::task::TaskState;
 use crate::time::{RosTime, SteadyTime};
 use crate::world::{Cell, Point, World};
@@ -18,22 +17,22 @@ use crate::world::{Cell, Point, World};
 /// The time between forecasts while the robot moves within one state.
 const FORECAST_PERIOD: Duration = Duration::from_secs(2);
 
-/// A route that is cut twice within this long is restless. For as long again, the robot keeps to any route that
-/// stays open, so a door that flickers is not made for again and again.
+/// A route that is blocked twice within this time is flickering. For as long again, the robot keeps to any route that
+/// stays open, so it does not turn back each time that a door opens.
 const FLICKER_TIME: Duration = Duration::from_secs(60);
-/// A route is at most a forecast old, so the robot is among so many of its first points.
+/// The route is renewed with each forecast, so the point nearest to the robot is among this many of its first.
 const ROUTE_SEARCH_POINTS: usize = 200;
 
 /// How far a mission has come, and where its robot is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct MissionPosition {
     pub state: TaskState,
-    /// That of the mission's monitor, which also grows as a lap goes on.
+    /// The version of the mission's monitor, which also grows as a lap goes on.
     pub version: u64,
     pub cell: Cell,
 }
 
-/// What planning was given when it last ran to its end. Given the same, it would find the same.
+/// The inputs of the last planning that ran to its end. The same inputs would give the same result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PlanAttempt {
     pub revision: Revision,
@@ -44,7 +43,7 @@ pub struct PlanAttempt {
 #[derive(Clone, Copy, Debug)]
 pub struct RouteBlockage {
     at: Point,
-    /// From there to the route's end.
+    /// The length of the route from `at` to its end.
     metres_beyond: f64,
 }
 
@@ -64,6 +63,7 @@ fn route_length(route: &[Point]) -> f64 {
     route.windows(2).map(|step| (step[1] - step[0]).norm()).sum()
 }
 
+/// From which state the forecast was last renewed, and when.
 #[derive(Clone, Copy)]
 struct ForecastStamp {
     from: ProductState,
@@ -72,11 +72,11 @@ struct ForecastStamp {
 
 struct ActivePlan {
     plan: ExecutablePlan,
-    /// `None` until the plan's outlook has come, and for a sketch, which promises nothing.
+    /// `None` until the first forecast has come, and for a sketch, which promises nothing.
     forecast: Option<Forecast>,
-    /// Where the plan leads, from where the last outlook was made.
+    /// The nominal route, from where the last forecast was made.
     route: Vec<Point>,
-    /// Metres since the forecast was made.
+    /// The distance since the last forecast.
     metres_driven: f64,
     /// `None` while the forecast is the estimate that came with the plan.
     forecast_stamp: Option<ForecastStamp>,
@@ -97,10 +97,11 @@ enum PlanStatus {
 pub struct PlanManager {
     status: PlanStatus,
     last_attempt: Option<PlanAttempt>,
-    /// Where an obstacle has cut the route, until there is a new one.
+    /// Where an obstacle blocks the route, until there is a new plan.
     route_blockage: Option<RouteBlockage>,
-    /// When it was last cut, and when last for the second time in a short while.
+    /// When the route was last blocked.
     blocked_at: Option<RosTime>,
+    /// When the route was last blocked for the second time within [`FLICKER_TIME`].
     flickered_at: Option<RosTime>,
     blocked_wait: BlockedWait,
 }
@@ -108,13 +109,13 @@ pub struct PlanManager {
 impl PlanManager {
     fn active_plan(&self) -> Option<&ActivePlan> {
         match &self.status {
-            PlanStatus::Planned(course) => Some(course),
+            PlanStatus::Planned(active) => Some(active),
             PlanStatus::Unplanned | PlanStatus::Blocked { .. } => None,
         }
     }
 
     pub fn plan(&self) -> Option<&ExecutablePlan> {
-        self.active_plan().map(|course| &course.plan)
+        self.active_plan().map(|active| &active.plan)
     }
 
     pub fn forecast(&self) -> Option<&Forecast> {
@@ -123,11 +124,11 @@ impl PlanManager {
 
     /// Seconds to the end of the lap, for a robot that goes at `speed`.
     pub fn time_left(&self, speed: f64) -> f64 {
-        let time_left = |course: &ActivePlan| Some(course.forecast.as_ref()?.time - course.metres_driven / speed);
+        let time_left = |active: &ActivePlan| Some(active.forecast.as_ref()?.time - active.metres_driven / speed);
         self.active_plan().and_then(time_left).unwrap_or(0.0).max(0.0)
     }
 
-    /// Why no way is open, if none is.
+    /// Why no route is open, if none is.
     pub fn blocked_cause(&self) -> Option<&Refusal> {
         match &self.status {
             PlanStatus::Blocked { cause, .. } => Some(cause),
@@ -137,47 +138,48 @@ impl PlanManager {
 
     /// The rest of the route, for a robot at `position`. Empty without a plan.
     pub fn route_from(&self, position: Point) -> &[Point] {
-        let route = self.active_plan().map_or(&[][..], |course| &course.route);
+        let route = self.active_plan().map_or(&[][..], |active| &active.route);
         let distance = |index: &usize| (route[*index] - position).norm();
-        let nearest = (0..route.len().min(ROUTE_SEARCH_POINTS)).min_by(|one, other| distance(one).total_cmp(&distance(other)));
+        let nearest =
+            (0..route.len().min(ROUTE_SEARCH_POINTS)).min_by(|one, other| distance(one).total_cmp(&distance(other)));
         &route[nearest.unwrap_or(0)..]
     }
 
     pub fn handle_plan(&mut self, plan: ExecutablePlan) {
-        let course = ActivePlan {
+        let active = ActivePlan {
             plan,
             forecast: None,
             route: Vec::new(),
             metres_driven: 0.0,
             forecast_stamp: None,
         };
-        self.status = PlanStatus::Planned(Box::new(course));
+        self.status = PlanStatus::Planned(Box::new(active));
         self.route_blockage = None;
     }
 
-    /// What the plan comes to from where the robot is.
+    /// Takes the present plan's route and forecast from the robot's position.
     pub fn handle_forecast(&mut self, route: &Route, forecast: Forecast, timers: &mut TimerTable) {
-        if let PlanStatus::Planned(course) = &mut self.status {
-            course.forecast = (course.plan.quality() != PlanQuality::Sketch).then_some(forecast);
-            course.route = route.points.clone();
-            course.metres_driven = 0.0;
+        if let PlanStatus::Planned(active) = &mut self.status {
+            active.forecast = (active.plan.quality() != PlanQuality::Sketch).then_some(forecast);
+            active.route = route.points.clone();
+            active.metres_driven = 0.0;
             self.blocked_wait.handle_route(route_length(&route.points), timers);
         }
     }
 
-    /// The last outlook was made afresh `from` a state, and did not come with the plan.
+    /// Records that the last forecast was renewed `from` a state, and did not come with the plan.
     pub fn stamp_forecast(&mut self, from: ProductState, now: SteadyTime) {
-        if let PlanStatus::Planned(course) = &mut self.status {
-            course.forecast_stamp = Some(ForecastStamp { from, time: now });
+        if let PlanStatus::Planned(active) = &mut self.status {
+            active.forecast_stamp = Some(ForecastStamp { from, time: now });
         }
     }
 
-    /// Looks for an obstacle of the newest world on the route. Call this when either has changed.
-    pub fn check_route(&mut self, place: RobotLocation, now: RosTime) {
+    /// Looks for an obstacle of the newest world on the route. Call this when the world or the route has changed.
+    pub fn check_route(&mut self, location: RobotLocation, now: RosTime) {
         if self.route_blockage.is_some() {
             return;
         }
-        self.route_blockage = RouteBlockage::find(self.route_from(place.position), place.world);
+        self.route_blockage = RouteBlockage::find(self.route_from(location.position), location.world);
         if self.route_blockage.is_some()
             && let Some(before) = self.blocked_at.replace(now)
             && now.distance(before) < FLICKER_TIME
@@ -186,23 +188,23 @@ impl PlanManager {
         }
     }
 
-    /// The mission has never had a route, and the one that it would have had until lately is cut.
-    pub fn set_route_blockage(&mut self, cut: Option<RouteBlockage>) {
-        self.route_blockage = cut;
+    /// For a mission that starts blocked: where the route that it would have had until recently is blocked.
+    pub fn set_route_blockage(&mut self, blockage: Option<RouteBlockage>) {
+        self.route_blockage = blockage;
     }
 
     pub fn handle_driven(&mut self, metres: f64) {
-        if let PlanStatus::Planned(course) = &mut self.status {
-            course.metres_driven += metres;
+        if let PlanStatus::Planned(active) = &mut self.status {
+            active.metres_driven += metres;
         }
     }
 
-    /// Planning has run to its end, with a plan or without.
+    /// Records planning that has run to its end, with a plan or without. `None` forces replanning.
     pub fn set_last_attempt(&mut self, attempt: Option<PlanAttempt>) {
         self.last_attempt = attempt;
     }
 
-    /// Planning has found no way.
+    /// Planning has found no route, so the mission is blocked.
     pub fn handle_refusal(&mut self, cause: Refusal) {
         let cause = match self.route_blockage {
             Some(RouteBlockage { at, .. }) if cause.may_be_due_to_obstacles() => Refusal::RouteBlocked {
@@ -218,7 +220,7 @@ impl PlanManager {
         &mut self.blocked_wait
     }
 
-    /// Counts the time for which no way has been open, and gives up after `blocked_timeout`.
+    /// Counts the time for which no route has been open, and gives up after `blocked_timeout`.
     pub fn wait_for_route(
         &mut self,
         elapsed: Duration,
@@ -228,7 +230,11 @@ impl PlanManager {
         let PlanStatus::Blocked { cause } = &self.status else {
             return Ok(());
         };
-        self.blocked_wait.wait(elapsed, self.route_blockage.map(|cut| cut.metres_beyond), timers);
+        self.blocked_wait.wait(
+            elapsed,
+            self.route_blockage.map(|blockage| blockage.metres_beyond),
+            timers,
+        );
         if timers.has_reached_limit(Timer::Blocked, config) {
             return Err(EndReason::BlockedTimeout {
                 timeout: Timer::Blocked.limit(config),
@@ -240,17 +246,17 @@ impl PlanManager {
 
     /// Whether the robot keeps to its route, although obstacles elsewhere have changed.
     fn keeps_route(&self, now: RosTime) -> bool {
-        let is_restless = self.flickered_at.is_some_and(|time| now.distance(time) < FLICKER_TIME);
-        is_restless && self.plan().is_some() && self.route_blockage.is_none()
+        let is_flickering = self.flickered_at.is_some_and(|time| now.distance(time) < FLICKER_TIME);
+        is_flickering && self.plan().is_some() && self.route_blockage.is_none()
     }
 
-    /// `planned` is the state of the plan's automaton, unless the plan no longer fits the mission's progress.
+    /// Whether to replan. `planned` is the state of the plan's automaton, or `None` if no plan fits the progress.
     pub fn needs_plan(
         &self,
         revision: Revision,
         here: MissionPosition,
         planned: Option<PlanState>,
-        place: RobotLocation,
+        location: RobotLocation,
         now: RosTime,
     ) -> bool {
         let still_holds = |attempt: &PlanAttempt| {
@@ -267,28 +273,28 @@ impl PlanManager {
         if attempt.from == here {
             return false;
         }
-        // The robot has moved, perhaps to where the plan has no step, or to where there is a way again.
+        // The robot has moved, perhaps to where the plan has no step, or to where a route is open again.
         match self.plan().zip(planned) {
             // A standing order is at rest.
             Some((_, PlanState::SATISFIED)) => false,
             // In the inflated zone no plan has a step, and the robot leaves it by itself.
-            Some((plan, state)) => place.is_free() && plan.step(state, place.cell_in(plan)).is_none(),
+            Some((plan, state)) => location.is_free() && plan.step(state, location.cell_in(plan)).is_none(),
             None => true,
         }
     }
 
     /// Where, in the plan's own world, to make a new forecast from, if one is due.
-    pub fn due_forecast(&self, state: PlanState, place: RobotLocation, now: SteadyTime) -> Option<ProductState> {
-        let course = self.active_plan()?;
+    pub fn due_forecast(&self, state: PlanState, location: RobotLocation, now: SteadyTime) -> Option<ProductState> {
+        let active = self.active_plan()?;
         let here = ProductState {
             state,
-            cell: place.cell_in(&course.plan),
+            cell: location.cell_in(&active.plan),
         };
-        let is_current = course.forecast_stamp.is_some_and(|last| {
+        let is_current = active.forecast_stamp.is_some_and(|last| {
             let is_recent = last.from.state == state && now.since(last.time) < FORECAST_PERIOD;
             last.from == here || is_recent
         });
-        (!is_current && course.plan.value(state, here.cell) > 0.0).then_some(here)
+        (!is_current && active.plan.value(state, here.cell) > 0.0).then_some(here)
     }
 }
 
@@ -307,16 +313,19 @@ mod tests {
             ..ExecutorConfig::default()
         };
         let timers = &mut TimerTable::default();
-        let mut guidance = PlanManager::default();
-        assert_eq!(guidance.wait_for_route(timeout, timers, config), Ok(()));
-        guidance.handle_refusal(Refusal::NoPose);
-        assert_eq!(guidance.wait_for_route(Duration::from_secs(4), timers, config), Ok(()));
-        guidance.handle_refusal(Refusal::NoMap);
+        let mut manager = PlanManager::default();
+        assert_eq!(manager.wait_for_route(timeout, timers, config), Ok(()));
+        manager.handle_refusal(Refusal::NoPose);
+        assert_eq!(manager.wait_for_route(Duration::from_secs(4), timers, config), Ok(()));
+        manager.handle_refusal(Refusal::NoMap);
         let given_up = EndReason::BlockedTimeout {
             timeout,
             cause: Refusal::NoMap,
         };
-        assert_eq!(guidance.wait_for_route(Duration::from_secs(1), timers, config), Err(given_up));
+        assert_eq!(
+            manager.wait_for_route(Duration::from_secs(1), timers, config),
+            Err(given_up)
+        );
     }
 
     #[test]
@@ -325,22 +334,21 @@ mod tests {
         let at = |x| CellTracker::at(world.geometry(), Point::new(x, 0.5)).place(&world);
         let state = TaskState::from_dfa(Task::parse("F a").unwrap().dfa().initial());
         let revision = Revision::default();
-        let mut guidance = PlanManager::default();
-        let milestone = |x| MissionPosition {
+        let mut manager = PlanManager::default();
+        let position = |x| MissionPosition {
             state,
             version: 0,
             cell: at(x).cell,
         };
-        let needs_plan = |guidance: &PlanManager, revision, x| {
-            guidance.needs_plan(revision, milestone(x), None, at(x), RosTime::ZERO)
-        };
-        assert!(needs_plan(&guidance, revision, 0.5));
-        guidance.set_last_attempt(Some(PlanAttempt {
+        let needs_plan =
+            |manager: &PlanManager, revision, x| manager.needs_plan(revision, position(x), None, at(x), RosTime::ZERO);
+        assert!(needs_plan(&manager, revision, 0.5));
+        manager.set_last_attempt(Some(PlanAttempt {
             revision,
-            from: milestone(0.5),
+            from: position(0.5),
         }));
-        assert!(!needs_plan(&guidance, revision, 0.6));
-        assert!(needs_plan(&guidance, revision, 1.5));
-        assert!(needs_plan(&guidance, revision.with_new_obstacles(), 0.5));
+        assert!(!needs_plan(&manager, revision, 0.6));
+        assert!(needs_plan(&manager, revision, 1.5));
+        assert!(needs_plan(&manager, revision.with_new_obstacles(), 0.5));
     }
 }

@@ -1,14 +1,14 @@
-//! How far a task has come. It follows where the robot is, never where it was told to go.
+//! How far a task has come. The monitor reads the cells that the robot was in, never those that it was sent to.
 
 use std::sync::Arc;
 
-use crate::executor::jobs::saved::{LapLimit, SavedMission};
+use crate::executor::jobs::state_file::{LapLimit, SavedMission};
 use crate::task::{Formula, Monitor, Task, TaskError, TaskState, TrueNames};
 
 /// What became of a lap that was satisfied.
 #[derive(Debug, PartialEq, Eq)]
 pub enum LapEnd {
-    /// It was the last.
+    /// The lap was the last.
     AllDone,
     NextBegun,
     /// The task holds where the robot stands, so the next lap would be over before anything had happened.
@@ -18,12 +18,12 @@ pub enum LapEnd {
 pub struct TaskProgress {
     monitor: Monitor,
     lap_limit: LapLimit,
-    /// Those that the monitor has not counted: laps that finished the task, and all before a restart.
+    /// The laps that the monitor has not counted: those that finished the task, and all before a restart.
     laps_done: u32,
     steps: u64,
-    /// What was read last. `None` until the robot has been seen.
+    /// The names that were true at the last step. `None` until the robot has been seen.
     true_names: Option<TrueNames>,
-    /// Whether a signal has ended a lap, which counts already, and the next waits for the task to stop holding.
+    /// Whether a signal has ended a lap, which counts as done, and the next lap waits for the task to stop holding.
     is_between_laps: bool,
     /// The monitor's version when it was last saved.
     saved_version: Option<u64>,
@@ -59,8 +59,7 @@ impl TaskProgress {
 
     /// What to save, if it has changed since the last call.
     ///
-    /// Progress is saved as the names that held, not as a state's number, so it does not depend on how states are
-    /// numbered.
+    /// Progress is saved as a trace of true names, so it does not depend on how the automaton's states are numbered.
     pub fn poll_saved(&mut self) -> Option<SavedMission> {
         let version = self.monitor.version();
         if self.saved_version.replace(version) == Some(version) {
@@ -79,7 +78,7 @@ impl TaskProgress {
         &self.monitor
     }
 
-    /// With the `try` goals that are pursued.
+    /// The task, with those of its `try` goals that are pursued.
     pub fn task(&self) -> &Arc<Task> {
         self.monitor.task()
     }
@@ -112,7 +111,7 @@ impl TaskProgress {
         can_go_on && self.true_names.is_some() && self.lap_limit.is_some_and(is_reached)
     }
 
-    /// What was read last, if the robot has been seen.
+    /// The names that were true at the last step, if the robot has been seen.
     pub fn true_names(&self) -> Option<&TrueNames> {
         self.true_names.as_ref()
     }
@@ -124,13 +123,13 @@ impl TaskProgress {
     }
 
     /// Takes one step of the automaton.
-    pub fn read(&mut self, held: TrueNames) {
+    pub fn read(&mut self, true_names: TrueNames) {
         // The labels of the start are read, but the robot has taken no step to get there.
         if self.true_names.is_some() {
             self.steps += 1;
         }
-        self.monitor.read(&held);
-        self.true_names = Some(held);
+        self.monitor.read(&true_names);
+        self.true_names = Some(true_names);
     }
 
     /// Whether the lap under way is satisfied, and the robot has been seen since any restart.
@@ -141,16 +140,16 @@ impl TaskProgress {
     /// Counts a lap that is satisfied, and begins the next with the same labels. `signals` are the world's.
     pub fn end_lap(&mut self, signals: &[String]) -> LapEnd {
         debug_assert!(self.is_lap_satisfied());
-        let held = self.true_names.as_deref().unwrap_or_default();
-        let holds_here = self.task().is_satisfied_at_once(held);
+        let true_names = self.true_names.as_deref().unwrap_or_default();
+        let holds_here = self.task().is_satisfied_at_once(true_names);
         let laps_done = self.laps_ended().saturating_add(1);
         let is_last = self.lap_limit.is_some_and(|laps| laps_done >= laps);
-        // One load is one lap, so the next waits for the signal to change.
-        self.is_between_laps = !is_last && self.task().holds_by_signal(held, signals);
+        // One activation of a signal is one lap, so the next lap waits for the signal to change.
+        self.is_between_laps = !is_last && self.task().holds_by_signal(true_names, signals);
         if self.is_between_laps {
             return LapEnd::HoldsHere;
         }
-        // A patrol for ever would spin through laps, so this one counts once the robot has been moved away.
+        // With no lap limit the count would grow on the spot, so this lap counts only once the robot has left.
         if holds_here && self.lap_limit.is_none() {
             return LapEnd::HoldsHere;
         }

@@ -16,11 +16,11 @@ pub const YIELDING_FACTOR: u32 = 4;
 pub enum FollowerEffort {
     /// The robot is not meant to move.
     Idle,
-    /// It keeps to the route, and seeks no way round what is on it.
+    /// The follower keeps to the route, and seeks no detour round obstacles on it.
     Tracking,
-    /// It seeks a way round obstacles, so a stall shows that there is none here.
+    /// The follower seeks a detour round obstacles, so a stall shows that there is none here.
     Avoiding,
-    /// It waits for a mover.
+    /// The follower waits for a mover.
     Yielding,
 }
 
@@ -46,7 +46,7 @@ pub enum StallVerdict {
 pub struct ProgressChecker {
     /// Where the stall began.
     anchor: Point,
-    /// Its whole length. Time spent yielding counts for less in [`Timer::Stall`].
+    /// The real duration of the stall. [`Timer::Stall`] counts time spent yielding for less.
     stalled_for: Duration,
 }
 

@@ -18,7 +18,7 @@ use crate::control::GoalPoint;
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::environment::map_store::MapStore;
-use crate::executor::jobs::saved::SavedMission;
+use crate::executor::jobs::state_file::SavedMission;
 use crate::executor::jobs::ticket::Ticket;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::EndReason;
@@ -29,16 +29,16 @@ use crate::world::{Cell, Point, World};
 /// How the robot came to be in a cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CellEntry {
-    /// It drove there from the cell before.
+    /// The robot drove there from the cell before.
     Driven,
-    /// It was found there, was carried there, or stayed there while its labels changed.
+    /// The robot was found there, was carried there, or stayed there while its labels changed.
     Placed,
 }
 
 pub struct Mission {
     ticket: Ticket,
     is_restored: bool,
-    /// `None` until they are known.
+    /// The counts of solved and reused options. `None` until they are known.
     options: Option<OptionCounts>,
     progress: TaskProgress,
     /// The centre of the cell that was read last.
@@ -73,6 +73,7 @@ impl Mission {
         }
     }
 
+    /// Whether the mission was restored, and has read no labels since.
     pub fn is_unread_since_restart(&self) -> bool {
         self.is_restored && self.progress.true_names().is_none()
     }
@@ -93,6 +94,7 @@ impl Mission {
         self.progress.state()
     }
 
+    /// The plan's automaton in its present state, or the task's own if no plan fits the progress.
     pub fn cursor(&self) -> PlanCursor<'_> {
         let planned = self.plan_manager.plan().and_then(|plan| {
             let cell = plan.world().geometry().locate(self.read_at);
@@ -101,7 +103,7 @@ impl Mission {
         planned.unwrap_or(PlanCursor::without_plan(self.progress.monitor()))
     }
 
-    /// Takes up a plan, and with it the `try` goals that it has chosen.
+    /// Adopts a plan, and with it the `try` goals that the plan has chosen.
     pub fn handle_plan(&mut self, plan: ExecutablePlan) {
         if self.options.is_none()
             && let Some(options) = plan.option_counts()
@@ -139,8 +141,8 @@ impl Mission {
     }
 
     /// Whether the labels under the robot differ from those that were read last.
-    pub fn has_unread_labels(&self, place: RobotLocation, signals: &Signals) -> bool {
-        self.progress.true_names() != Some(&held_at(self.task(), place.world, place.cell, signals))
+    pub fn has_unread_labels(&self, location: RobotLocation, signals: &Signals) -> bool {
+        self.progress.true_names() != Some(&held_at(self.task(), location.world, location.cell, signals))
     }
 
     /// Reads the labels of `cell`. It is an error if they violate the task.
@@ -149,7 +151,7 @@ impl Mission {
         world: &World,
         cell: Cell,
         signals: &Signals,
-        arrival: CellEntry,
+        entry: CellEntry,
         is_steered: bool,
     ) -> Result<(), EndReason> {
         if !self.progress.is_reading() {
@@ -158,25 +160,30 @@ impl Mission {
         let cursor = self.cursor();
         let before = cursor.state;
         let after = cursor.read_cell(world, cell, signals);
-        let held = held_at(self.task(), world, cell, signals);
-        let has_new_labels = self.progress.true_names() != Some(&held);
+        let true_names = held_at(self.task(), world, cell, signals);
+        let has_new_labels = self.progress.true_names() != Some(&true_names);
         let has_arrived = after != before || (has_new_labels && awaits_signal_in(cursor, world, cell));
-        // Going further in must not be a step that the task would notice.
-        let is_steady = || cursor.at(after).read_cell(world, cell, signals) == after;
+        // Driving further in must not cause a transition of the automaton.
+        let keeps_state = || cursor.at(after).read_cell(world, cell, signals) == after;
         let is_in_region = world.label_set(cell) != 0;
-        let settles = has_arrived && is_steered && arrival == CellEntry::Driven && is_in_region && is_steady();
-        let settling = settles.then(|| {
+        let drives_further_in =
+            has_arrived && is_steered && entry == CellEntry::Driven && is_in_region && keeps_state();
+        let enter_step = drives_further_in.then(|| {
             let goal = goal_predicate(cursor, world, cell, signals);
             EnterStep::new(GoalPoint::within(world, cell, goal), world.uncertainty().pose)
         });
 
-        let is_new = |name: &String| self.progress.true_names().is_none_or(|held| !held.contains(name));
+        let is_new = |name: &String| {
+            self.progress
+                .true_names()
+                .is_none_or(|true_names| !true_names.contains(name))
+        };
         let to_face = regions_to_face(cursor, world, cell, signals, is_new);
-        let to_face = in_task_order(to_face, self.progress.monitor(), &held);
+        let to_face = in_task_order(to_face, self.progress.monitor(), &true_names);
 
-        let own_before = self.state();
+        let task_state_before = self.state();
         let laps_before = self.progress.monitor().laps_done();
-        self.progress.read(held.clone());
+        self.progress.read(true_names.clone());
         self.read_at = world.geometry().centre(cell);
         if after != before {
             self.reset_signal_wait();
@@ -185,17 +192,20 @@ impl Mission {
             self.begin_lap();
         }
         if self.state() == TaskState::VIOLATED {
-            return Err(EndReason::Violated { held, at: self.read_at });
+            return Err(EndReason::Violated {
+                true_names,
+                at: self.read_at,
+            });
         }
-        // Settling goes on through the steps that it takes itself.
-        if has_arrived || arrival == CellEntry::Placed {
-            self.arrival.set_enter(settling, &mut self.timers);
+        // The enter step goes on through the cells that it drives the robot into.
+        if has_arrived || entry == CellEntry::Placed {
+            self.arrival.set_enter(enter_step, &mut self.timers);
         }
-        if arrival == CellEntry::Placed {
-            self.arrival.keep_turns_within(&held, &mut self.timers);
+        if entry == CellEntry::Placed {
+            self.arrival.keep_turns_within(&true_names, &mut self.timers);
         }
         // A long round counts a stop that is passed ahead of its turn, which its plan does not notice.
-        if is_steered && (has_arrived || self.state() != own_before) {
+        if is_steered && (has_arrived || self.state() != task_state_before) {
             for turn in to_face.into_iter().filter_map(TurnStep::of) {
                 self.arrival.push_turn(turn);
             }
@@ -243,7 +253,7 @@ impl Mission {
         self.plan_manager.wait_for_route(elapsed, &mut self.timers, config)
     }
 
-    /// Whether it is time to forget the obstacles that are out of view. It says so once for each expiry.
+    /// Whether it is time to forget the obstacles that are out of view. This is true once for each expiry.
     pub fn poll_recheck(&mut self, config: &ExecutorConfig) -> bool {
         BlockedWait::poll_recheck(&mut self.timers, config)
     }
@@ -268,19 +278,19 @@ impl Mission {
         )
     }
 
-    /// Whether a mission that was restored may read its first labels. Signals start false and regions start missing,
-    /// so reading before their publishers have been heard could end it for a fault that it does not have.
-    pub fn can_resume_reading(&self, place: RobotLocation, surroundings: &MapStore, is_paused: bool) -> bool {
-        let spec = place.world.spec();
+    /// Whether a restored mission may read its first labels. Signals start false and regions start missing, so reading
+    /// before their messages have been received could fail the mission wrongly.
+    pub fn can_resume_reading(&self, location: RobotLocation, map_store: &MapStore, is_paused: bool) -> bool {
+        let spec = location.world.spec();
         let names = self.task().names();
         let is_region = |name: &String| spec.regions.iter().any(|region| region.name == *name);
-        if names.iter().all(|name| is_region(name) || surroundings.has_received(name)) {
+        if names.iter().all(|name| is_region(name) || map_store.has_received(name)) {
             return true;
         }
-        // Some signals are sent only when they change. Once the robot is resumed, they count as false if they can.
+        // Some signals are sent only when they change. After `resume` they count as false, if the task allows.
         let has_all_regions = names.iter().all(|name| is_region(name) || spec.signals.contains(name));
         let cursor = PlanCursor::without_plan(self.progress.monitor());
-        let state = cursor.read_cell(place.world, place.cell, surroundings.signals());
+        let state = cursor.read_cell(location.world, location.cell, map_store.signals());
         !is_paused && has_all_regions && state != PlanState::VIOLATED
     }
 
@@ -299,7 +309,7 @@ impl Mission {
                 LapEnd::AllDone => return Some(EndReason::Satisfied { dropped }),
                 LapEnd::NextBegun => {
                     self.begin_lap();
-                    // What was lost in one lap can be tried again in the next.
+                    // A `try` goal that was dropped in one lap can be tried again in the next.
                     if !dropped.is_empty() {
                         self.plan_manager.set_last_attempt(None);
                     }
@@ -311,7 +321,7 @@ impl Mission {
     }
 }
 
-/// Whether the plan is to wait in `cell` for a signal, which the robot should then do truly inside its region.
+/// Whether the plan waits in `cell` for a signal. The robot should then wait well inside the region.
 fn awaits_signal_in(cursor: PlanCursor, world: &World, cell: Cell) -> bool {
     cursor.plan.is_some_and(|plan| {
         let planned = plan.world().geometry().locate(world.geometry().centre(cell));
@@ -327,7 +337,7 @@ mod tests {
     const SATISFIED: EndReason = EndReason::Satisfied { dropped: Vec::new() };
 
     /// A mission whose robot has come, in the given way, from the first cell of a corridor to the second, in `a`.
-    fn entering(task: &str, arrival: CellEntry, is_steered: bool) -> (Mission, Result<(), EndReason>) {
+    fn entering(task: &str, entry: CellEntry, is_steered: bool) -> (Mission, Result<(), EndReason>) {
         let world = world("grid: [.aa]\nlegend: {a: a}");
         let progress = TaskProgress::new(Arc::new(Task::parse(task).unwrap()), Some(1));
         let mut mission = Mission::new(Ticket::numbered(1), progress, Some(OptionCounts::default()));
@@ -340,30 +350,30 @@ mod tests {
                 is_steered,
             )
             .unwrap();
-        let outcome = mission.step(&world, Cell { x: 1, y: 0 }, &Signals::new(), arrival, is_steered);
+        let outcome = mission.step(&world, Cell { x: 1, y: 0 }, &Signals::new(), entry, is_steered);
         (mission, outcome)
     }
 
     #[test]
-    fn only_a_steered_robot_settles_before_it_succeeds() {
+    fn only_a_steered_robot_drives_further_in_before_it_succeeds() {
         let (mut mission, _) = entering("F a", CellEntry::Driven, true);
         assert_eq!(mission.conclude(&[]), None);
         mission.stop_entering();
         assert_eq!(mission.conclude(&[]), Some(SATISFIED));
-        for (arrival, is_steered) in [(CellEntry::Driven, false), (CellEntry::Placed, true)] {
-            assert_eq!(entering("F a", arrival, is_steered).0.conclude(&[]), Some(SATISFIED));
+        for (entry, is_steered) in [(CellEntry::Driven, false), (CellEntry::Placed, true)] {
+            assert_eq!(entering("F a", entry, is_steered).0.conclude(&[]), Some(SATISFIED));
         }
     }
 
     #[test]
-    fn the_robot_does_not_settle_where_the_task_counts_steps() {
+    fn there_is_no_enter_step_where_the_task_counts_steps() {
         assert_eq!(entering("F(a & X a)", CellEntry::Driven, true).0.arrival_step(), None);
     }
 
     #[test]
     fn a_violation_names_the_labels_and_the_place() {
         let violated = EndReason::Violated {
-            held: vec!["a".into()],
+            true_names: vec!["a".into()],
             at: Point::new(1.5, 0.5),
         };
         assert_eq!(entering("!a U b", CellEntry::Driven, true).1, Err(violated));

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use super::activity::{Activity, ExecutorContext};
+use super::activity::Activity;
 use super::arrival::step::{ArrivalInput, ArrivalStep};
+use super::context::ExecutorContext;
 use super::progress_checker::{FollowerEffort, ProgressSample, StallVerdict, YIELDING_FACTOR};
 use super::running::Mission;
 use super::timers::{CountedTime, Timer};
@@ -12,11 +13,11 @@ use crate::executor::report::reason::EndReason;
 use crate::executor::report::status::describe;
 use crate::world::{Point, Pose};
 
-/// How a robot that has not failed gets on.
+/// The result of a progress check that has not failed the task.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ProgressVerdict {
     GoOn,
-    /// It cannot get along its route, so the planner should look for another.
+    /// The robot cannot get along its route, so the planner should look for another.
     Impasse,
 }
 
@@ -31,15 +32,15 @@ fn effort(activity: &Activity, follower: &FollowerStatus) -> FollowerEffort {
     }
 }
 
-/// Checks that a robot `at` a position gets on with `activity`. An error ends the task.
+/// Checks that a robot `at` a position makes progress with `activity`. An error ends the task.
 pub fn check_progress(
     mission: &mut Mission,
     activity: &Activity,
     time: CountedTime,
     at: Point,
-    now: ExecutorContext,
+    context: ExecutorContext,
 ) -> Result<ProgressVerdict, EndReason> {
-    let ExecutorContext { config, follower, .. } = now;
+    let ExecutorContext { config, follower, .. } = context;
     let timeout = Timer::Stuck.limit(config);
     if activity.requires_motion() && matches!(follower.hindrance, Some(Hindrance::Stuck(span)) if span >= timeout) {
         return Err(EndReason::Stuck { timeout, at });
@@ -58,7 +59,7 @@ pub fn check_progress(
         if time.is_planner_overdue {
             return Err(EndReason::PlanningTooLong { at });
         }
-        let (_, last) = describe(activity, now);
+        let (_, last) = describe(activity, context);
         let limit = Timer::Watchdog.limit(config);
         return Err(EndReason::NoProgress { limit, at, last });
     }
@@ -67,7 +68,7 @@ pub fn check_progress(
         (StallVerdict::Impasse, _) => Ok(ProgressVerdict::Impasse),
         (StallVerdict::Stalled(stalled), None) => Err(EndReason::NoClearance { stalled, at }),
         (StallVerdict::Stalled(_), Some(fault)) => Err(EndReason::FollowerFailed {
-            trouble: fault.clone(),
+            fault: fault.clone(),
             at,
         }),
     }
@@ -79,7 +80,7 @@ pub fn advance_activity(
     activity: &Activity,
     elapsed: Duration,
     at: Point,
-    now: ExecutorContext,
+    context: ExecutorContext,
 ) -> Result<(), EndReason> {
     // A robot that was stopped on its way into a region may have been moved since.
     if !matches!(activity, Activity::Arriving(ArrivalStep::Enter(_))) {
@@ -88,15 +89,16 @@ pub fn advance_activity(
     match activity {
         Activity::Arriving(_) => mission.advance_arrival(&ArrivalInput {
             elapsed,
-            pose: Pose::from_parts(at.into(), now.estimate.last_pose().rotation),
-            motion: now.follower.motion,
+            pose: Pose::from_parts(at.into(), context.estimate.last_pose().rotation),
+            motion: context.follower.motion,
             must_stop: mission.ends_here(),
-            config: now.config,
+            config: context.config,
         })?,
-        Activity::Waiting(wait) if wait.is_for_signal(mission, now.map_store().spec()) => {
-            if mission.wait_for_signal(elapsed, now.config) {
+        Activity::Waiting(wait) if wait.is_for_signal(mission, context.map_store().spec()) => {
+            let has_timed_out = mission.wait_for_signal(elapsed, context.config);
+            if has_timed_out {
                 return Err(EndReason::SignalTimeout {
-                    timeout: Timer::Signal.limit(now.config),
+                    timeout: Timer::Signal.limit(context.config),
                     wait: wait.to_string(),
                 });
             }

@@ -1,16 +1,18 @@
 //! One table of a mission's timers, and of their limits.
 //!
-//! A timer adds up the time that counts towards it. It is no deadline on a clock, because it stands still during a pause
-//! or slow planning, and its limit follows parameters that may change meanwhile.
+//! A timer adds up the time that counts towards it. It is no deadline on a clock, because it stands still during a
+//! pause or slow planning, and its limit follows parameters that may change meanwhile.
 
 use std::f64::consts::{PI, TAU};
 use std::time::Duration;
 
 use crate::executor::config::ExecutorConfig;
 
+/// The time for driving into a region, to which `EnterStep` adds more for the localisation error.
 const ENTER_TIME: Duration = Duration::from_secs(3);
 /// Getting under way takes a moment, so a stall or a turn gets at least this long, whatever `blocked_timeout` is.
 const MIN_MOTION_TIME: Duration = Duration::from_secs(5);
+/// A stall is an impasse after this time, plus that of half a turn on the spot.
 const IMPASSE_TIME: Duration = Duration::from_secs(4);
 /// A blocked route is checked again this many times within `blocked_timeout`, and at least once in the period below.
 const RECHECKS_PER_TIMEOUT: u32 = 3;
@@ -22,21 +24,22 @@ const WATCHDOG_FACTOR: u32 = 2;
 pub enum Timer {
     /// The robot drives into a region that it has reached. On expiry it goes on from where it is.
     Enter,
-    /// It turns to a heading. On expiry the task fails.
+    /// The robot turns to a heading. On expiry the task fails.
     Turn,
-    /// It waits for a signal. On expiry the task fails.
+    /// The robot waits for a signal. On expiry the task fails.
     Signal,
     /// No route is open. On expiry the task fails.
     Blocked,
     /// No route is open. On expiry the obstacles that are out of view are forgotten, so that the robot goes to look.
     Recheck,
-    /// It has a route and stays in one place, with no mover near. On expiry the planner is told to avoid the way ahead.
+    /// The robot has a route and stays in one place, with no mover near. On expiry the planner is told to avoid the
+    /// part of the route just ahead.
     Impasse,
-    /// It has a route and stays in one place. On expiry the task fails.
+    /// The robot has a route and stays in one place. On expiry the task fails.
     Stall,
     /// The base does not follow its commands. On expiry the task fails.
     Stuck,
-    /// The task has taken no step and the robot has reached no new place, for any mix of causes. On expiry the task fails.
+    /// The task takes no step and the robot reaches no new place, for any mix of causes. On expiry the task fails.
     Watchdog,
 }
 
@@ -63,9 +66,9 @@ impl Timer {
 #[derive(Clone, Copy)]
 pub struct CountedTime {
     pub elapsed: Duration,
-    /// What counts as being blocked or stalled. A robot that waits for the planner is neither.
+    /// The time that counts as being blocked or stalled. A robot that waits for the planner is neither.
     pub blocked: Duration,
-    /// What counts towards [`Timer::Watchdog`].
+    /// The time that counts towards [`Timer::Watchdog`].
     pub without_progress: Duration,
     /// Whether the robot may be waiting for a planner that has taken long.
     pub is_planner_overdue: bool,

@@ -1,8 +1,8 @@
 //! Ends a mission that makes no progress, whatever the cause.
 //!
-//! `headway` and `vigil` each time one kind of delay, and start again when another takes over. A robot that shuffles,
-//! gives up a place, waits, looks again and replans could go round those for ever. This is started again by two things
-//! only: a step of the task, and getting to a place where the robot has not been too often.
+//! `progress_checker` and `blocked_wait` each time one kind of delay, and restart when another takes over. A robot that
+//! stalls, meets an impasse, waits, rechecks and replans could cycle through those for ever. Only two things reset the
+//! watchdog: a step of the task, and reaching a place that the robot has not visited too often.
 
 use std::time::Duration;
 
@@ -12,25 +12,26 @@ use super::timers::{Timer, TimerTable};
 use crate::executor::config::ExecutorConfig;
 use crate::world::{Point, square_of};
 
-/// The robot has got somewhere when it is this many metres from where it last did. A slow robot needs only the way that
-/// it drives in this share of the limit.
+/// The robot has made progress when it is this far from where it last did.
 const PROGRESS_DISTANCE_M: f64 = 1.0;
+/// A slow robot needs only the distance that it can drive in this share of the watchdog's limit.
 const PROGRESS_TIME_SHARE: f64 = 0.125;
-/// A way round may lead back over old ground, so each square of a stride's side counts so many times.
+/// A detour may lead back along the robot's own track, so this many visits to a square count as progress. A square's
+/// side is the progress distance.
 const MAX_VISITS_PER_SQUARE: u8 = 6;
 
 /// How far a task has come. It differs after each of its steps.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct TaskStage {
     pub laps_done: u32,
-    /// That of the mission's monitor.
+    /// The version of the mission's monitor.
     pub version: u64,
 }
 
 #[derive(Default)]
 pub struct ProgressWatchdog {
     stage: TaskStage,
-    /// Where the robot last got to.
+    /// Where the robot last made progress.
     anchor: Option<Point>,
     visits: FxHashMap<[i32; 2], u8>,
 }
@@ -54,10 +55,13 @@ impl ProgressWatchdog {
             timers.reset(Timer::Watchdog);
         }
         let limit = Timer::Watchdog.limit(config);
-        let stride = PROGRESS_DISTANCE_M.min(PROGRESS_TIME_SHARE * top_speed * limit.as_secs_f64());
-        if self.anchor.is_none_or(|anchor| (position - anchor).norm() >= stride) {
+        let progress_distance = PROGRESS_DISTANCE_M.min(PROGRESS_TIME_SHARE * top_speed * limit.as_secs_f64());
+        if self
+            .anchor
+            .is_none_or(|anchor| (position - anchor).norm() >= progress_distance)
+        {
             self.anchor = Some(position);
-            let visits = self.visits.entry(square_of(position, stride)).or_default();
+            let visits = self.visits.entry(square_of(position, progress_distance)).or_default();
             *visits = visits.saturating_add(1);
             if *visits <= MAX_VISITS_PER_SQUARE {
                 timers.reset(Timer::Watchdog);
@@ -72,7 +76,7 @@ impl ProgressWatchdog {
 mod tests {
     use super::*;
 
-    /// The second at which a robot that is at `place` in each is given up, within an hour.
+    /// The second at which the watchdog expires, within an hour. `place` gives x and the monitor's version at a time.
     fn given_up_at(top_speed: f64, place: impl Fn(f64) -> (f64, u64)) -> Option<u32> {
         let mut watchdog = ProgressWatchdog::default();
         let mut timers = TimerTable::default();

@@ -1,15 +1,13 @@
-//! What a plan comes to from one state and cell: its route, its probability and its time.
+//! The forecast of a plan from one product state: its nominal route, its probability of success and its travel time.
 
 use super::work::{RouteForecast, WorkItem};
 use crate::control::{GoalPoint, RouteSegment, seconds_along};
 use crate::executor::mission::goal::{goal_predicate, regions_to_face};
 use crate::executor::report::event::{Forecast, Route};
-use crate::planner::PlanState;
-use crate::planner::ProductState;
-use crate::planner::{Assessment, ExecutablePlan, PlanStep};
+use crate::planner::{Assessment, ExecutablePlan, PlanState, PlanStep, ProductState};
 use crate::world::{Cell, Point};
 
-/// A probability whose error is below this counts as exact.
+/// A probability whose error bound is below this counts as exact.
 const EXACT_PROBABILITY_TOLERANCE: f64 = 1e-6;
 
 /// Without an `assessment`, the probability is an estimate and no risk is named.
@@ -17,7 +15,7 @@ pub fn route_forecast(
     plan: &ExecutablePlan,
     from: ProductState,
     assessment: Option<Assessment>,
-    job: &WorkItem,
+    item: &WorkItem,
 ) -> RouteForecast {
     let ProductState { state, cell } = from;
     let world = plan.world();
@@ -26,18 +24,25 @@ pub fn route_forecast(
     let steps = nominal.steps;
     let shortfall = assessment
         .as_ref()
-        .and_then(|assessment| assessment.check(job.minimum_probability).err());
+        .and_then(|assessment| assessment.check(item.minimum_probability).err());
     let refusal = shortfall.map(|error| error.to_string());
-    let Assessment { guarantee, risks } = assessment.unwrap_or_else(|| Assessment {
+    let Assessment {
+        guarantee: evaluation,
+        risks,
+    } = assessment.unwrap_or_else(|| Assessment {
         guarantee: nominal.estimate,
         risks: Vec::new(),
     });
-    let settles = job.robot_model.is_steered;
-    let unpaced_time = seconds_along(world, &route_segments(plan, state, &steps, settles), &job.robot_model);
+    let enters_regions = item.robot_model.is_steered;
+    let unpaced_time = seconds_along(
+        world,
+        &route_segments(plan, state, &steps, enters_regions),
+        &item.robot_model,
+    );
     let forecast = Forecast {
-        probability: guarantee.probability,
-        is_exact: guarantee.error < EXACT_PROBABILITY_TOLERANCE,
-        time: job.pace * unpaced_time,
+        probability: evaluation.probability,
+        is_exact: evaluation.error < EXACT_PROBABILITY_TOLERANCE,
+        time: item.pace * unpaced_time,
         unpaced_time,
         path_length: nominal.length,
         assumptions: nominal.assumptions,
@@ -59,19 +64,20 @@ pub fn route_forecast(
     }
 }
 
-/// Cuts `steps` where the state changes. A robot that `settles` goes further into each region, and on from there.
+/// Splits `steps` at each change of the plan's state. If the robot `enters_regions`, each segment goes on to a goal
+/// point inside its region, and the next segment starts from there.
 fn route_segments<'a>(
     plan: &'a ExecutablePlan,
     mut state: PlanState,
     steps: &[PlanStep],
-    settles: bool,
+    enters_regions: bool,
 ) -> Vec<RouteSegment<'a>> {
     let world = plan.world();
     let grid = world.geometry();
-    let mut stretches = Vec::new();
+    let mut segments = Vec::new();
     let mut points: Vec<Point> = Vec::new();
     let mut onward = steps.iter().copied();
-    // The steps from the place where the robot last settled, which replace the route's own for that state.
+    // The steps from the last goal point, which replace the nominal route's steps in the present state.
     let mut detour = Vec::new().into_iter();
     while let Some(step) = detour.next().or_else(|| onward.next()) {
         points.push(grid.centre(step.cell));
@@ -80,28 +86,31 @@ fn route_segments<'a>(
         }
         let hazard = plan.hazard(state).map(AsRef::as_ref);
         let before = std::mem::replace(&mut state, step.state);
-        let mut berth = GoalPoint::at(world, grid.centre(step.cell));
-        if settles && world.label_set(step.cell) != 0 && plan.enter(state, step.cell) == state {
+        let mut goal_point = GoalPoint::at(world, grid.centre(step.cell));
+        if enters_regions && world.label_set(step.cell) != 0 && plan.enter(state, step.cell) == state {
             let goal = goal_predicate(plan.cursor(before), world, step.cell, plan.signals());
-            berth = GoalPoint::within(world, step.cell, goal);
-            points.push(berth.point);
-            if let Some(rejoined) = rejoining_steps(plan, state, grid.locate(berth.point), &mut onward) {
+            goal_point = GoalPoint::within(world, step.cell, goal);
+            points.push(goal_point.point);
+            if let Some(rejoined) = rejoining_steps(plan, state, grid.locate(goal_point.point), &mut onward) {
                 detour = rejoined.into_iter();
             }
         }
         let faced = regions_to_face(plan.cursor(before), world, step.cell, plan.signals(), |_| true);
-        stretches.push(RouteSegment {
-            heading: faced.first().filter(|_| settles).and_then(|region| region.heading),
+        segments.push(RouteSegment {
+            heading: faced
+                .first()
+                .filter(|_| enters_regions)
+                .and_then(|region| region.heading),
             points: std::mem::take(&mut points),
-            berth,
+            berth: goal_point,
             hazard,
         });
     }
-    stretches
+    segments
 }
 
-/// The steps from `cell` to the end of `state`, if they lead to the state that the `onward` route does. That route
-/// is then moved on to the same point.
+/// The policy's steps from `cell` until it leaves `state`, if it leaves for the same state as the `onward` route does.
+/// `onward` is then advanced to that change of state.
 fn rejoining_steps(
     plan: &ExecutablePlan,
     state: PlanState,

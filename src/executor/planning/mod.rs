@@ -1,4 +1,12 @@
-//! TODO
+//! The slow work that runs off the control loop, and its scheduling.
+//!
+//! | file | holds |
+//! | --- | --- |
+//! | `work` | the work items and reports that pass between the executor and a worker |
+//! | `scheduler` | which work item runs next, and when it is cancelled |
+//! | `worker` | the code that runs a work item: building worlds, planning and evaluating |
+//! | `forecast` | a plan's route, probability and travel time |
+//! | `pace` | the ratio of real to predicted travel time, which scales the forecasts |
 
 pub mod forecast;
 pub mod pace;

@@ -1,20 +1,23 @@
-//! Learns how much longer the robot takes than its forecasts reckon.
+//! Estimates the pace: the time that the robot has driven, divided by the fall in its predicted time to go.
 
 use std::time::Duration;
 
-/// Before it has driven, the robot counts as having kept to its forecasts for so many seconds.
+/// The prior: the estimate starts as if the robot had driven this long at a pace of 1.
 const PRIOR_DRIVING_TIME_S: f64 = 4.0;
-/// What it did so many seconds of driving ago counts 1/e as much as what it does now.
+/// Past driving is weighted by exp(-t / TIME_CONSTANT_S), where t is the driving time since.
 const TIME_CONSTANT_S: f64 = 60.0;
-/// The pace stays within this factor of 1. A step of the forecast beyond it is a jump of the pose or of the route.
+/// The pace stays within this factor of 1. A forecast that changes by more than this many times the driving time shows
+/// a jump of the pose or of the route, and is ignored.
 const MAX_PACE_FACTOR: f64 = 5.0;
 
 pub struct PaceEstimator {
-    /// The seconds that the robot has driven, and those by which its forecasts fell meanwhile. Both fade.
+    /// The decaying sum of the driving time.
     driven_seconds: f64,
+    /// The decaying sum of the falls in the predicted time.
     predicted_seconds: f64,
-    /// The last forecast of the present plan, without the pace, and the seconds driven since.
+    /// The last predicted time of the present plan, before scaling by the pace, in s.
     last_forecast: Option<f64>,
+    /// The driving time since that forecast, in s.
     since_forecast: f64,
 }
 
@@ -30,7 +33,7 @@ impl Default for PaceEstimator {
 }
 
 impl PaceEstimator {
-    /// The real seconds for each that a forecast reckons.
+    /// The pace, in real seconds per predicted second.
     pub fn factor(&self) -> f64 {
         if self.predicted_seconds > self.driven_seconds / MAX_PACE_FACTOR {
             (self.driven_seconds / self.predicted_seconds).max(MAX_PACE_FACTOR.recip())
@@ -39,7 +42,7 @@ impl PaceEstimator {
         }
     }
 
-    /// The robot has been meant to move for `elapsed`. Pauses and waits say nothing of its pace.
+    /// Counts `elapsed` as time in which the robot was meant to move. Pauses and waits say nothing of its pace.
     pub fn handle_driving(&mut self, elapsed: Duration) {
         self.since_forecast += elapsed.as_secs_f64();
     }
@@ -49,20 +52,20 @@ impl PaceEstimator {
         self.last_forecast = None;
     }
 
-    /// Takes the `seconds` of a new forecast, without the pace.
+    /// Takes the predicted time of a new forecast, before scaling by the pace.
     pub fn handle_forecast(&mut self, seconds: f64) {
         let driven = std::mem::take(&mut self.since_forecast);
         let Some(last) = self.last_forecast.replace(seconds) else {
             return;
         };
-        let reckoned = last - seconds;
-        // A robot that took very long was held up, which says as little of its pace as a jump does.
-        if reckoned.abs() > MAX_PACE_FACTOR * driven || driven > TIME_CONSTANT_S / MAX_PACE_FACTOR {
+        let predicted = last - seconds;
+        // After a long gap between forecasts the robot was held up, which says as little of its pace as a jump does.
+        if predicted.abs() > MAX_PACE_FACTOR * driven || driven > TIME_CONSTANT_S / MAX_PACE_FACTOR {
             return;
         }
-        let kept = (-driven / TIME_CONSTANT_S).exp();
-        self.driven_seconds = kept * self.driven_seconds + driven;
-        self.predicted_seconds = kept * self.predicted_seconds + reckoned;
+        let decay = (-driven / TIME_CONSTANT_S).exp();
+        self.driven_seconds = decay * self.driven_seconds + driven;
+        self.predicted_seconds = decay * self.predicted_seconds + predicted;
     }
 }
 

@@ -1,6 +1,6 @@
-//! Decides what the worker does next, and when to stop it.
+//! Decides which work item the worker runs next, and when to cancel it.
 //!
-//! The next job is always derived from the present [`WorkDemand`], so work that is cancelled comes back by itself.
+//! The next item is always derived from the present [`WorkDemand`], so cancelled work restarts if it is still needed.
 
 use std::time::Duration;
 
@@ -15,22 +15,22 @@ use crate::executor::mission::timers::CountedTime;
 use crate::planner::ProductState;
 use crate::solver::CancellationToken;
 
-/// So much of each planning job counts towards the timeouts. If none did, a map that never stops changing would put them
-/// off for ever.
+/// This much of each planning work item counts towards the timeouts. If none did, a map that never stops changing would
+/// put them off for ever.
 const COUNTED_PLANNING_TIME: Duration = Duration::from_millis(250);
 
-/// Of the rest, one part in so many counts towards the limit on a mission without progress. A planner may hang too.
+/// Beyond that time the watchdog runs this many times more slowly. It does not stop, because a planner may hang too.
 const WATCHDOG_SLOWDOWN_FACTOR: u32 = 10;
 
-/// What there is to do. Nothing is demanded until there is a map.
+/// The present need for work. Nothing is demanded until there is a map.
 #[derive(Clone, Copy, Default)]
 pub struct WorkDemand {
     pub revision: Revision,
-    /// The newest task that waits, and whether there are a fresh pose and its map to plan it from.
+    /// The newest pending task.
     pub pending_task: Option<Ticket>,
+    /// Whether the pose is fresh, and the map changes that came before the pending task have been applied.
     pub can_start: bool,
     pub mission: Option<MissionDemand>,
-    /// Whether the world is up to date.
     pub is_world_built: bool,
 }
 
@@ -44,38 +44,38 @@ pub struct MissionDemand {
 }
 
 impl MissionDemand {
-    pub fn of(mission: &Mission, awareness: &StateEstimate) -> Self {
-        let place = awareness.location();
-        let revision = awareness.map_store().revision();
-        let now = awareness.clock();
+    pub fn of(mission: &Mission, estimate: &StateEstimate) -> Self {
+        let location = estimate.location();
+        let revision = estimate.map_store().revision();
+        let clock = estimate.clock();
         let state = mission.state();
-        let guidance = mission.plan_manager();
+        let plan_manager = mission.plan_manager();
         // A lap that has ended has nothing left to plan.
-        let under_way = place.filter(|_| state.is_open());
+        let under_way = location.filter(|_| state.is_open());
         let cursor = mission.cursor();
         let planned = cursor.plan.map(|_| cursor.state);
-        let milestone = |place: RobotLocation| MissionPosition {
+        let position = |location: RobotLocation| MissionPosition {
             state,
             version: mission.progress().monitor().version(),
-            cell: place.cell,
+            cell: location.cell,
         };
-        let needs_plan = |place| guidance.needs_plan(revision, milestone(place), planned, place, now.ros);
+        let needs_plan = |location| plan_manager.needs_plan(revision, position(location), planned, location, clock.ros);
         Self {
             ticket: mission.ticket(),
-            position: place.map(milestone),
+            position: location.map(position),
             needs_plan: under_way.is_some_and(needs_plan),
-            due_forecast: under_way.and_then(|place| guidance.due_forecast(planned?, place, now.steady)),
+            due_forecast: under_way.and_then(|location| plan_manager.due_forecast(planned?, location, clock.steady)),
         }
     }
 }
 
-/// A job that has begun.
+/// A work item that has begun.
 #[derive(Clone)]
 pub struct RunningWork {
     pub kind: WorkKind,
     pub token: CancellationToken,
     revision: Revision,
-    /// Where the mission stood when it began.
+    /// The mission's position when the item began.
     from: Option<MissionPosition>,
     age: Duration,
 }
@@ -89,13 +89,13 @@ impl RunningWork {
     }
 }
 
-/// Whether a change of the surroundings cancels planning.
+/// Whether a change of the obstacles or the labels cancels planning.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum OnChange {
     #[default]
     Restart,
-    /// The last planning job was cancelled for a change, so this one runs to its end. Otherwise a map that changes
-    /// faster than it can be planned on would never get a plan.
+    /// The last planning was cancelled for a change, so this one runs to its end. Otherwise a map that changes faster
+    /// than it can be planned on would never get a plan.
     Finish,
 }
 
@@ -104,7 +104,7 @@ pub struct WorkScheduler {
     /// `None` while the worker is free.
     running: Option<RunningWork>,
     on_change: OnChange,
-    /// The revision for which there is no upkeep left: the library is warm, or the world cannot be built.
+    /// The revision for which no upkeep is left: the library is warm, or the world cannot be built.
     upkeep_done_for: Option<Revision>,
     plans_begun: u64,
     library_bytes: usize,
@@ -116,25 +116,25 @@ impl WorkScheduler {
         self.plans_begun
     }
 
-    /// The memory that the worker's library held after its last job.
+    /// The memory that the worker's library held after its last work item.
     pub fn library_bytes(&self) -> usize {
         self.library_bytes
     }
 
-    /// What the running job is for.
     pub fn running_kind(&self) -> Option<WorkKind> {
         self.running.as_ref().map(|running| running.kind)
     }
 
-    /// Whether the robot may be waiting for a job that has taken long.
+    /// Whether the robot may be waiting for a work item that has run for longer than [`COUNTED_PLANNING_TIME`].
     fn is_overdue(&self) -> bool {
         self.running.as_ref().is_some_and(|running| {
-            // A job that has been cancelled keeps the next one waiting.
+            // The robot does not wait for upkeep, unless the item has been cancelled and holds up the next one.
             let is_upkeep = matches!(running.kind, WorkKind::Forecast(..) | WorkKind::WarmLibrary);
             (!is_upkeep || running.token.check().is_err()) && running.age > COUNTED_PLANNING_TIME
         })
     }
 
+    /// Ages the running work item by `elapsed`, and returns how much of that time counts towards the mission's timers.
     pub fn count_time(&mut self, elapsed: Duration) -> CountedTime {
         if let Some(running) = &mut self.running {
             running.age += elapsed;
@@ -152,7 +152,7 @@ impl WorkScheduler {
         }
     }
 
-    /// Begins a job if the worker is free and one is wanted, and cancels the running one if it has gone stale.
+    /// Begins a work item if the worker is free and one is demanded, and cancels the running item if it has gone stale.
     pub fn poll(&mut self, demand: &WorkDemand) -> Option<RunningWork> {
         let wanted = self.next_kind(demand);
         if let Some(running) = &self.running {
@@ -161,12 +161,12 @@ impl WorkScheduler {
             }
             return None;
         }
-        let purpose = wanted?;
-        if matches!(purpose, WorkKind::Start(_) | WorkKind::Replan(_)) {
+        let kind = wanted?;
+        if matches!(kind, WorkKind::Start(_) | WorkKind::Replan(_)) {
             self.plans_begun += 1;
         }
         self.running = Some(RunningWork {
-            kind: purpose,
+            kind,
             token: CancellationToken::default(),
             revision: demand.revision,
             from: demand.mission.and_then(|mission| mission.position),
@@ -175,6 +175,7 @@ impl WorkScheduler {
         self.running.clone()
     }
 
+    /// The demanded work of the highest priority: a new task, then replanning, the world, a forecast, and the library.
     fn next_kind(&self, demand: &WorkDemand) -> Option<WorkKind> {
         if let Some(ticket) = demand.pending_task.filter(|_| demand.can_start) {
             return Some(WorkKind::Start(ticket));
@@ -193,14 +194,14 @@ impl WorkScheduler {
     }
 
     fn is_stale(&self, running: &RunningWork, wanted: Option<WorkKind>, demand: &WorkDemand) -> bool {
-        let is_overtaken = !demand.revision.keeps_plans_of(running.revision) && self.on_change == OnChange::Restart;
+        let is_outdated = !demand.revision.keeps_plans_of(running.revision) && self.on_change == OnChange::Restart;
         let new_task_waits = matches!(wanted, Some(WorkKind::Start(_)));
         match running.kind {
             // Only the newest task is worth planning.
-            WorkKind::Start(ticket) => demand.pending_task != Some(ticket) || is_overtaken,
+            WorkKind::Start(ticket) => demand.pending_task != Some(ticket) || is_outdated,
             // Whatever comes next needs the world too.
             WorkKind::BuildWorld => false,
-            WorkKind::Replan(_) => new_task_waits || demand.mission.is_none() || is_overtaken,
+            WorkKind::Replan(_) => new_task_waits || demand.mission.is_none() || is_outdated,
             // A moving robot always wants a newer forecast, and would never get one if that cancelled the last.
             WorkKind::Forecast(..) => !matches!(wanted, None | Some(WorkKind::Forecast(..) | WorkKind::WarmLibrary)),
             // Warming gives way to anything.
@@ -208,7 +209,7 @@ impl WorkScheduler {
         }
     }
 
-    /// The task being planned has become the mission, so the rest of its job is that mission's planning.
+    /// The task being planned has become the mission, so the rest of its work item counts as the mission's planning.
     pub fn handle_start(&mut self, ticket: Ticket, from: Option<MissionPosition>) {
         debug_assert_eq!(self.running_kind(), Some(WorkKind::Start(ticket)));
         if let Some(running) = &mut self.running {
@@ -219,7 +220,7 @@ impl WorkScheduler {
         self.upkeep_done_for = None;
     }
 
-    /// Returns the job that has ended. `revision` is the present one.
+    /// Returns the work item that has ended. `revision` is the present one.
     pub fn handle_done(
         &mut self,
         outcome: &Result<(), WorkError>,
@@ -232,8 +233,8 @@ impl WorkScheduler {
         let is_refused = matches!(outcome, Err(WorkError::Refused(_)));
         match ended.kind {
             WorkKind::Start(_) | WorkKind::Replan(_) => {
-                let was_overtaken = is_cancelled && !revision.keeps_plans_of(ended.revision);
-                self.on_change = if was_overtaken {
+                let was_outdated = is_cancelled && !revision.keeps_plans_of(ended.revision);
+                self.on_change = if was_outdated {
                     OnChange::Finish
                 } else {
                     OnChange::Restart
@@ -270,50 +271,50 @@ mod tests {
         }
     }
 
-    /// Runs the next job to the given outcome, and returns what it was for.
-    fn run(schedule: &mut WorkScheduler, demand: &WorkDemand, outcome: Result<(), WorkError>) -> Option<WorkKind> {
-        schedule.poll(demand)?;
-        schedule
+    /// Runs the next work item to the given outcome, and returns its kind.
+    fn run(scheduler: &mut WorkScheduler, demand: &WorkDemand, outcome: Result<(), WorkError>) -> Option<WorkKind> {
+        scheduler.poll(demand)?;
+        scheduler
             .handle_done(&outcome, demand.revision, 0)
             .map(|ended| ended.kind)
     }
 
     #[test]
     fn a_change_cancels_planning_only_once_in_a_row() {
-        let mut schedule = WorkScheduler::default();
+        let mut scheduler = WorkScheduler::default();
         let mut demand = replanning();
         for is_cancelled in [true, false, true] {
-            let running = schedule.poll(&demand).unwrap();
+            let running = scheduler.poll(&demand).unwrap();
             demand.revision = demand.revision.with_new_obstacles();
-            assert!(schedule.poll(&demand).is_none());
+            assert!(scheduler.poll(&demand).is_none());
             assert_eq!(running.token.check().is_err(), is_cancelled);
-            schedule.handle_done(&running.token.check().map_err(WorkError::from), demand.revision, 0);
+            scheduler.handle_done(&running.token.check().map_err(WorkError::from), demand.revision, 0);
         }
     }
 
     #[test]
     fn a_new_task_goes_first() {
-        let mut schedule = WorkScheduler::default();
+        let mut scheduler = WorkScheduler::default();
         let with_task = WorkDemand {
             pending_task: Some(OTHER),
             ..replanning()
         };
-        assert_eq!(run(&mut schedule, &with_task, Ok(())), Some(WorkKind::Start(OTHER)));
+        assert_eq!(run(&mut scheduler, &with_task, Ok(())), Some(WorkKind::Start(OTHER)));
         assert_eq!(
-            run(&mut schedule, &replanning(), Ok(())),
+            run(&mut scheduler, &replanning(), Ok(())),
             Some(WorkKind::Replan(MISSION))
         );
     }
 
     #[test]
     fn upkeep_is_done_once_for_each_revision() {
-        let mut schedule = WorkScheduler::default();
+        let mut scheduler = WorkScheduler::default();
         let unbuilt = WorkDemand::default();
         assert_eq!(
-            run(&mut schedule, &unbuilt, Err(Refusal::NoMap.into())),
+            run(&mut scheduler, &unbuilt, Err(Refusal::NoMap.into())),
             Some(WorkKind::BuildWorld)
         );
-        assert_eq!(run(&mut schedule, &unbuilt, Ok(())), None);
+        assert_eq!(run(&mut scheduler, &unbuilt, Ok(())), None);
 
         let built = WorkDemand {
             revision: unbuilt.revision.with_new_obstacles(),
@@ -321,10 +322,10 @@ mod tests {
             ..unbuilt
         };
         assert_eq!(
-            run(&mut schedule, &built, Err(WorkError::Cancelled)),
+            run(&mut scheduler, &built, Err(WorkError::Cancelled)),
             Some(WorkKind::WarmLibrary)
         );
-        assert_eq!(run(&mut schedule, &built, Ok(())), Some(WorkKind::WarmLibrary));
-        assert_eq!(run(&mut schedule, &built, Ok(())), None);
+        assert_eq!(run(&mut scheduler, &built, Ok(())), Some(WorkKind::WarmLibrary));
+        assert_eq!(run(&mut scheduler, &built, Ok(())), None);
     }
 }

@@ -1,4 +1,4 @@
-//! What passes between the executor and its worker.
+//! The work items and reports that pass between the executor and a worker.
 
 use std::sync::Arc;
 
@@ -9,13 +9,12 @@ use crate::executor::jobs::ticket::Ticket;
 use crate::executor::mission::plan_manager::RouteBlockage;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::Refusal;
-use crate::planner::ProductState;
-use crate::planner::{ExecutablePlan, PlanError, Signals};
+use crate::planner::{ExecutablePlan, PlanError, ProductState, Signals};
 use crate::solver::{CancellationToken, Cancelled};
 use crate::task::{Formula, Monitor, Task, TaskState};
 use crate::world::{OccupancyMap, Point, World};
 
-/// Every job first brings the world up to date.
+/// One piece of slow work, with a snapshot of its inputs. The worker first brings its world up to date with them.
 #[derive(Clone)]
 pub struct WorkItem {
     pub(in crate::executor) world_inputs: WorldInputs,
@@ -23,8 +22,9 @@ pub struct WorkItem {
     pub(in crate::executor) built_world: Option<Arc<World>>,
     pub(in crate::executor) signals: Signals,
     pub(in crate::executor) position: Point,
-    /// For forecasts: the robot, and the real seconds for each that they reckon.
+    /// For the travel time of forecasts.
     pub(in crate::executor) robot_model: RobotModel,
+    /// Real seconds per predicted second.
     pub(in crate::executor) pace: f64,
     pub(in crate::executor) minimum_probability: f64,
     pub(in crate::executor) request: WorkRequest,
@@ -33,15 +33,15 @@ pub struct WorkItem {
 
 #[derive(Clone)]
 pub(in crate::executor) enum WorkRequest {
-    /// Plans a task that may take the place of the mission.
-    /// It is waited for if it can be done on one of the `recent_maps`, which are newest first.
+    /// Plans a pending task. If it has no plan now, but has one without the sensed obstacles or on one of the
+    /// `recent_maps` (newest first), the result is [`WorkResult::Blocked`].
     Start {
         formula: Formula,
         recent_maps: Vec<Arc<OccupancyMap>>,
     },
     /// Plans the mission again.
     Replan(Box<Monitor>),
-    /// It is outside the schedule, and has one report.
+    /// Plans a task only for its forecast. This request bypasses the scheduler, and has one report.
     Evaluate(Ticket, Formula),
     BuildWorld,
     /// Brings the mission's forecast up to date.
@@ -55,7 +55,7 @@ pub(in crate::executor) enum WorkRequest {
     },
 }
 
-/// What an [`WorkRequest`] is for, without its data. A ticket names the task that it serves.
+/// A [`WorkRequest`] without its data. The ticket names the task that the work is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::executor) enum WorkKind {
     Start(Ticket),
@@ -65,20 +65,20 @@ pub(in crate::executor) enum WorkKind {
     WarmLibrary,
 }
 
-/// Whether a job is under way, and so how soon reports should be looked for.
+/// Whether work is under way, and so how soon the caller should look for reports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Workload {
     Free,
     Busy,
-    /// A new task waits for it.
+    /// A new task waits for the work.
     Awaited,
 }
 
-/// A job of the schedule sends any number of reports, and `Done` last.
+/// A scheduled work item sends any number of reports, and [`WorkResult::Done`] last.
 pub struct WorkReport(pub(in crate::executor) WorkResult);
 
 impl WorkReport {
-    /// Whether a task's first action follows from it.
+    /// Whether the report holds a new task's first plan, from which its first action follows.
     pub fn is_first_plan(&self) -> bool {
         matches!(self.0, WorkResult::FirstPlan(_))
     }
@@ -92,11 +92,11 @@ impl From<MapReport> for WorkReport {
 
 pub(in crate::executor) enum WorkResult {
     World(Arc<World>),
-    /// A new task's first plan. Its outlook follows, as that takes longer than all that the first action needs.
+    /// A new task's first plan. Its forecast follows separately, so that the first action need not wait for it.
     FirstPlan(Box<ExecutablePlan>),
-    /// A plan with its forecast, or a forecast alone, as the job's purpose has it.
+    /// A plan with its forecast, or only a new forecast, depending on the [`WorkKind`].
     Forecast(Box<RouteForecast>),
-    /// A new task has no way, but had one until lately. Its refusal follows.
+    /// A new task has no open route, but had one recently. The refusal follows in `Done`.
     Blocked(BlockedTask),
     Evaluated(Ticket, Result<Forecast, Refusal>),
     Maps(Box<MapReport>),
@@ -108,12 +108,12 @@ pub(in crate::executor) enum WorkResult {
 
 pub(in crate::executor) struct BlockedTask {
     pub task: Arc<Task>,
-    /// The state that it starts in.
+    /// The task's state at the robot's position.
     pub state: TaskState,
     pub route_blockage: Option<RouteBlockage>,
 }
 
-/// A plan as seen from one state and cell.
+/// A plan's route and forecast from one product state.
 pub(in crate::executor) struct RouteForecast {
     pub route: Route,
     pub forecast: Forecast,
@@ -126,8 +126,8 @@ pub(in crate::executor) enum WorkError {
 }
 
 impl From<RouteForecast> for WorkResult {
-    fn from(outlook: RouteForecast) -> Self {
-        Self::Forecast(Box::new(outlook))
+    fn from(forecast: RouteForecast) -> Self {
+        Self::Forecast(Box::new(forecast))
     }
 }
 

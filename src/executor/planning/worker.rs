@@ -18,12 +18,13 @@ use crate::planner::{
 use crate::task::{Formula, Monitor, Task};
 use crate::world::{OccupancyMap, World};
 
-/// Runs jobs, one at a time, on whatever thread it is given.
+/// Runs work items, one at a time, on the caller's thread.
 pub struct Worker {
     settings: PlannerSettings,
     planner: TaskPlanner,
-    /// The newest world, without sensed obstacles and with them.
+    /// The newest world, without the sensed obstacles.
     map_world: Option<Arc<World>>,
+    /// The same world with the sensed obstacles.
     world: Option<Arc<World>>,
 }
 
@@ -38,16 +39,16 @@ impl Worker {
     }
 
     /// A panic is caught and reported, and the worker starts afresh.
-    pub fn run(&mut self, job: &WorkItem, send: &mut dyn FnMut(WorkReport)) {
-        if let WorkRequest::Evaluate(ticket, formula) = &job.request {
-            let answer = match self.catch_panic(|worker| worker.evaluate(job, formula)) {
+    pub fn run(&mut self, item: &WorkItem, send: &mut dyn FnMut(WorkReport)) {
+        if let WorkRequest::Evaluate(ticket, formula) = &item.request {
+            let answer = match self.catch_panic(|worker| worker.evaluate(item, formula)) {
                 Ok(forecast) => Ok(forecast),
                 Err(WorkError::Refused(refusal)) => Err(refusal),
                 Err(WorkError::Cancelled) => Err(PlanError::Cancelled.into()),
             };
             return send(WorkReport(WorkResult::Evaluated(*ticket, answer)));
         }
-        let outcome = self.catch_panic(|worker| worker.run_scheduled(job, &mut |finding| send(WorkReport(finding))));
+        let outcome = self.catch_panic(|worker| worker.run_scheduled(item, &mut |result| send(WorkReport(result))));
         send(WorkReport(WorkResult::Done {
             outcome,
             library_bytes: self.planner.library_bytes(),
@@ -62,30 +63,34 @@ impl Worker {
         })
     }
 
-    fn evaluate(&mut self, job: &WorkItem, formula: &Formula) -> Result<Forecast, WorkError> {
-        let world = match job.built_world.as_ref().filter(|world| job.world_inputs.matches_world(world)) {
+    fn evaluate(&mut self, item: &WorkItem, formula: &Formula) -> Result<Forecast, WorkError> {
+        let world = match item
+            .built_world
+            .as_ref()
+            .filter(|world| item.world_inputs.matches_world(world))
+        {
             Some(world) => world.clone(),
-            None => self.build_world(&job.world_inputs)?,
+            None => self.build_world(&item.world_inputs)?,
         };
-        self.planner.set_minimum_probability(job.minimum_probability);
-        let request = initial_plan_request(job, world, compile(formula)?)?;
-        let plan = ExecutablePlan::new(self.planner.plan(&request, &job.token, &mut |_| {})?);
-        Ok(evaluated_forecast(&plan, plan.start(), job)?.forecast)
+        self.planner.set_minimum_probability(item.minimum_probability);
+        let request = initial_plan_request(item, world, compile(formula)?)?;
+        let plan = ExecutablePlan::new(self.planner.plan(&request, &item.token, &mut |_| {})?);
+        Ok(evaluated_forecast(&plan, plan.start(), item)?.forecast)
     }
 
-    fn run_scheduled(&mut self, job: &WorkItem, report: &mut dyn FnMut(WorkResult)) -> Result<(), WorkError> {
-        let world = self.build_world(&job.world_inputs)?;
+    fn run_scheduled(&mut self, item: &WorkItem, report: &mut dyn FnMut(WorkResult)) -> Result<(), WorkError> {
+        let world = self.build_world(&item.world_inputs)?;
         report(WorkResult::World(world.clone()));
-        self.planner.set_minimum_probability(job.minimum_probability);
-        match &job.request {
+        self.planner.set_minimum_probability(item.minimum_probability);
+        match &item.request {
             WorkRequest::BuildWorld | WorkRequest::Evaluate(..) => {}
-            WorkRequest::WarmLibrary { last_task } => self.planner.warm(&world, last_task.as_deref(), &job.token)?,
-            WorkRequest::Forecast { plan, from } => report(WorkResult::from(evaluated_forecast(plan, *from, job)?)),
+            WorkRequest::WarmLibrary { last_task } => self.planner.warm(&world, last_task.as_deref(), &item.token)?,
+            WorkRequest::Forecast { plan, from } => report(WorkResult::from(evaluated_forecast(plan, *from, item)?)),
             WorkRequest::Start { formula, recent_maps } => {
                 let task = compile(formula)?;
-                let outcome = self.plan_new_task(job, &world, &task, report);
+                let outcome = self.plan_new_task(item, &world, &task, report);
                 if matches!(&outcome, Err(WorkError::Refused(refusal)) if refusal.may_be_due_to_obstacles())
-                    && let Some(route) = self.recent_route(job, &task, recent_maps)?
+                    && let Some(route) = self.recent_route(item, &task, recent_maps)?
                 {
                     report(WorkResult::Blocked(BlockedTask {
                         task,
@@ -95,64 +100,73 @@ impl Worker {
                 }
                 outcome?;
             }
-            WorkRequest::Replan(monitor) => self.plan(job, &plan_request(job, world, (**monitor).clone())?, report)?,
+            WorkRequest::Replan(monitor) => {
+                self.plan(item, &plan_request(item, world, (**monitor).clone())?, report)?
+            }
         }
         Ok(())
     }
 
-    fn build_world(&mut self, blueprint: &WorldInputs) -> Result<Arc<World>, Refusal> {
-        if let Some(world) = self.world.take().filter(|world| blueprint.matches_world(world)) {
+    fn build_world(&mut self, world_inputs: &WorldInputs) -> Result<Arc<World>, Refusal> {
+        if let Some(world) = self.world.take().filter(|world| world_inputs.matches_world(world)) {
             return Ok(self.world.insert(world).clone());
         }
         // An old world is dropped before the new one is built, to keep the peak of memory down.
-        let mapped = match self.map_world.take().filter(|mapped| blueprint.has_same_map(mapped)) {
-            Some(mapped) if Arc::ptr_eq(mapped.spec(), &blueprint.spec) => mapped,
-            Some(mapped) => Arc::new(mapped.with_regions_of(blueprint.spec.clone())?),
+        let map_world = match self
+            .map_world
+            .take()
+            .filter(|map_world| world_inputs.has_same_map(map_world))
+        {
+            Some(map_world) if Arc::ptr_eq(map_world.spec(), &world_inputs.spec) => map_world,
+            Some(map_world) => Arc::new(map_world.with_regions_of(world_inputs.spec.clone())?),
             None => Arc::new(World::with_uncertainty(
-                blueprint.spec.clone(),
-                blueprint.map.clone(),
-                blueprint.uncertainty,
+                world_inputs.spec.clone(),
+                world_inputs.map.clone(),
+                world_inputs.uncertainty,
             )?),
         };
-        self.map_world = Some(mapped.clone());
-        let world = if blueprint.sensed.is_empty() {
-            mapped
+        self.map_world = Some(map_world.clone());
+        let world = if world_inputs.sensed.is_empty() {
+            map_world
         } else {
-            Arc::new(mapped.with_sensed(blueprint.sensed.clone()))
+            Arc::new(map_world.with_sensed(world_inputs.sensed.clone()))
         };
         Ok(self.world.insert(world).clone())
     }
 
     fn plan_new_task(
         &mut self,
-        job: &WorkItem,
+        item: &WorkItem,
         world: &Arc<World>,
         task: &Arc<Task>,
         report: &mut dyn FnMut(WorkResult),
     ) -> Result<(), WorkError> {
-        self.plan(job, &initial_plan_request(job, world.clone(), task.clone())?, report)
+        self.plan(item, &initial_plan_request(item, world.clone(), task.clone())?, report)
     }
 
     /// The route that `task` would have without the sensed obstacles, or else on one of the recent maps.
     fn recent_route(
         &self,
-        job: &WorkItem,
+        item: &WorkItem,
         task: &Arc<Task>,
         recent_maps: &[Arc<OccupancyMap>],
     ) -> Result<Option<Route>, WorkError> {
-        let unsensed = self.map_world.clone().filter(|_| !job.world_inputs.sensed.is_empty());
+        let unsensed = self.map_world.clone().filter(|_| !item.world_inputs.sensed.is_empty());
         let earlier = recent_maps
             .iter()
-            .filter_map(|map| World::new(job.world_inputs.spec.clone(), map.clone()).ok());
-        // The library is for the present world, so these get a planner of their own.
+            .filter_map(|map| World::new(item.world_inputs.spec.clone(), map.clone()).ok());
+        // The library is for the present world, so these worlds get a planner of their own.
         let mut planner = TaskPlanner::new(self.settings.clone());
         for world in unsensed.into_iter().chain(earlier.map(Arc::new)) {
-            job.token.check()?;
-            let Ok(request) = initial_plan_request(job, world, task.clone()) else {
+            item.token.check()?;
+            let Ok(request) = initial_plan_request(item, world, task.clone()) else {
                 continue;
             };
-            match planner.plan(&request, &job.token, &mut |_| {}).map(ExecutablePlan::new) {
-                Ok(plan) => return Ok(Some(route_forecast(&plan, plan.start(), None, job).route)),
+            match planner
+                .plan(&request, &item.token, &mut |_| {})
+                .map(ExecutablePlan::new)
+            {
+                Ok(plan) => return Ok(Some(route_forecast(&plan, plan.start(), None, item).route)),
                 Err(PlanError::Cancelled) => return Err(WorkError::Cancelled),
                 Err(_) => {}
             }
@@ -163,31 +177,32 @@ impl Worker {
     /// Reports the first plan as soon as there is one, and then the refined one.
     fn plan(
         &mut self,
-        job: &WorkItem,
+        item: &WorkItem,
         request: &PlanRequest,
         report: &mut dyn FnMut(WorkResult),
     ) -> Result<(), WorkError> {
-        let is_new_task = matches!(job.request, WorkRequest::Start { .. });
+        let is_new_task = matches!(item.request, WorkRequest::Start { .. });
         let mut last: Option<ExecutablePlan> = None;
         let mut hand_over = |plan: &ExecutablePlan, assessment: Option<Assessment>| {
             match last.replace(plan.clone()) {
-                // A final plan of options is the first plan too.
+                // A final plan that is composed of options has been reported already, as the first plan.
                 Some(last) if last.is_same(plan) => return,
                 None if is_new_task => report(WorkResult::FirstPlan(Box::new(plan.clone()))),
                 _ => {}
             }
-            report(WorkResult::from(route_forecast(plan, plan.start(), assessment, job)));
+            report(WorkResult::from(route_forecast(plan, plan.start(), assessment, item)));
         };
-        // The robot must not set off, or drop its mission, for a task that is then refused. No estimate is trusted with that.
-        if job.minimum_probability > 0.0 {
-            let plan = ExecutablePlan::new(self.planner.plan(request, &job.token, &mut |_| {})?);
-            let assessment = plan.assess(plan.start(), &job.token)?;
-            assessment.check(job.minimum_probability)?;
+        // The robot must not set off, or drop its mission, for a task that is then refused. So with a minimum
+        // probability only the final plan is reported, after an exact evaluation.
+        if item.minimum_probability > 0.0 {
+            let plan = ExecutablePlan::new(self.planner.plan(request, &item.token, &mut |_| {})?);
+            let assessment = plan.assess(plan.start(), &item.token)?;
+            assessment.check(item.minimum_probability)?;
             hand_over(&plan, Some(assessment));
             return Ok(());
         }
         let mut on_first = |first: &TaskPlan| hand_over(&ExecutablePlan::new(first.clone()), None);
-        let plan = self.planner.plan(request, &job.token, &mut on_first)?;
+        let plan = self.planner.plan(request, &item.token, &mut on_first)?;
         hand_over(&ExecutablePlan::new(plan), None);
         Ok(())
     }
@@ -199,15 +214,16 @@ fn panic_message(panic: &(dyn Any + Send)) -> &str {
     formatted.or(literal).unwrap_or("no message")
 }
 
-/// The outlook by policy evaluation. A plan of options is what is left when that would not fit in memory, so its
-/// forecast stays an estimate, unless there is a minimum to hold it to. A sketch has no step for a slip.
-fn evaluated_forecast(plan: &ExecutablePlan, from: ProductState, job: &WorkItem) -> Result<RouteForecast, WorkError> {
+/// The forecast by exact policy evaluation, with two exceptions. A final plan is composed of options only if the
+/// product would not fit in memory, so its forecast stays an estimate, unless there is a minimum probability to check.
+/// A sketch cannot be evaluated, because it has no action for the cells that a slip leads to.
+fn evaluated_forecast(plan: &ExecutablePlan, from: ProductState, item: &WorkItem) -> Result<RouteForecast, WorkError> {
     let assessment = match plan.quality() {
         PlanQuality::Sketch => None,
-        PlanQuality::Options if job.minimum_probability == 0.0 => None,
-        _ => Some(plan.assess(from, &job.token)?),
+        PlanQuality::Options if item.minimum_probability == 0.0 => None,
+        _ => Some(plan.assess(from, &item.token)?),
     };
-    Ok(route_forecast(plan, from, assessment, job))
+    Ok(route_forecast(plan, from, assessment, item))
 }
 
 fn compile(formula: &Formula) -> Result<Arc<Task>, Refusal> {
@@ -215,27 +231,28 @@ fn compile(formula: &Formula) -> Result<Arc<Task>, Refusal> {
 }
 
 /// The request for a task that begins where the robot is.
-fn initial_plan_request(job: &WorkItem, world: Arc<World>, task: Arc<Task>) -> Result<PlanRequest, Refusal> {
-    let here = world.geometry().locate(job.position);
+fn initial_plan_request(item: &WorkItem, world: Arc<World>, task: Arc<Task>) -> Result<PlanRequest, Refusal> {
+    let here = world.geometry().locate(item.position);
     let mut monitor = Monitor::new(task);
-    monitor.read(&held_at(monitor.task(), &world, here, &job.signals));
-    plan_request(job, world, monitor)
+    monitor.read(&held_at(monitor.task(), &world, here, &item.signals));
+    plan_request(item, world, monitor)
 }
 
-/// A robot in the inflated zone is planned for from the cell by which it will leave.
-fn plan_request(job: &WorkItem, world: Arc<World>, monitor: Monitor) -> Result<PlanRequest, Refusal> {
+/// The request to plan from the robot's cell. A robot in the inflated zone is planned for from the free cell by which
+/// it will leave.
+fn plan_request(item: &WorkItem, world: Arc<World>, monitor: Monitor) -> Result<PlanRequest, Refusal> {
     let cursor = PlanCursor::without_plan(&monitor);
-    let at = job.position;
+    let at = item.position;
     let here = world.geometry().locate(at);
     let is_allowed =
-        |cell| !cursor.state.is_open() || cursor.read_cell(&world, cell, &job.signals) != PlanState::VIOLATED;
+        |cell| !cursor.state.is_open() || cursor.read_cell(&world, cell, &item.signals) != PlanState::VIOLATED;
     let start = if world.is_free(here) {
         Some(here)
     } else {
         way_out(&world, at, is_allowed)
     };
     match start {
-        Some(cell) => Ok(PlanRequest::going_on(world, monitor, cell, job.signals.clone())),
+        Some(cell) => Ok(PlanRequest::going_on(world, monitor, cell, item.signals.clone())),
         None if world.geometry().index(here).is_none() => Err(Refusal::OffTheMap { at }),
         None => Err(Refusal::InAnObstacle { at }),
     }

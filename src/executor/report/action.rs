@@ -1,11 +1,11 @@
-//! The action of each step, and how often the robot did as it said.
+//! The action that is published on `~/action` for each step, and the count of slips.
 
 use super::event::Action;
 use crate::executor::mission::activity::Activity;
 use crate::executor::mission::running::Mission;
 use crate::world::{Cell, GridGeometry, Move, Point, Pose};
 
-/// The parts of an action that make it news.
+/// An action is published again only when one of these fields changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct ActionKey {
     command: Option<Move>,
@@ -16,15 +16,15 @@ struct ActionKey {
 #[derive(Default)]
 pub struct ActionPublisher {
     last: Option<ActionKey>,
-    /// Where the policy's last action said to go, until the next step.
+    /// The target of the policy's last action, until the next step.
     target: Option<Point>,
     steps: u64,
     slips: u64,
 }
 
 fn pose_facing(from: Point, to: Point) -> Pose {
-    let way = to - from;
-    Pose::new(to.coords, way.y.atan2(way.x))
+    let offset = to - from;
+    Pose::new(to.coords, offset.y.atan2(offset.x))
 }
 
 fn action(mission: &Mission, command: Option<Move>, target: Pose, option: String) -> Action {
@@ -59,12 +59,12 @@ fn move_action(mission: &Mission, activity: &Activity, position: Point) -> Optio
 }
 
 impl ActionPublisher {
-    /// The steps that followed one of the policy's actions.
+    /// The number of steps that followed one of the policy's actions.
     pub fn steps(&self) -> u64 {
         self.steps
     }
 
-    /// Those of the steps that went to another cell than the action named.
+    /// The number of those steps that entered another cell than the action's target.
     pub fn slips(&self) -> u64 {
         self.slips
     }
@@ -98,22 +98,22 @@ impl ActionPublisher {
         Some(action)
     }
 
-    /// A stop at `pose`, unless the last action said the same.
+    /// A stop at `pose`, unless the same stop was the last action.
     pub fn poll_stop(&mut self, mission: &Mission, pose: Pose) -> Option<Action> {
         self.target = None;
         self.if_changed(action(mission, None, pose, String::new()))
     }
 
     fn if_changed(&mut self, action: Action) -> Option<Action> {
-        let gist = Some(ActionKey {
+        let key = Some(ActionKey {
             command: action.command,
             dfa_state: action.dfa_state,
             step: action.step,
         });
-        if self.last == gist {
+        if self.last == key {
             return None;
         }
-        self.last = gist;
+        self.last = key;
         Some(action)
     }
 }
@@ -132,11 +132,11 @@ mod tests {
     fn an_action_is_sent_once_for_each_mission() {
         let progress = TaskProgress::new(Arc::new(Task::parse("F a").unwrap()), Some(1));
         let mission = Mission::new(Ticket::numbered(1), progress, Some(OptionCounts::default()));
-        let mut announcer = ActionPublisher::default();
-        let first = announcer.poll_action(&mission, &Activity::Planning, Pose::identity());
+        let mut publisher = ActionPublisher::default();
+        let first = publisher.poll_action(&mission, &Activity::Planning, Pose::identity());
         assert_eq!(first.map(|action| action.command), Some(None));
-        assert_eq!(announcer.poll_stop(&mission, Pose::translation(1.0, 0.0)), None);
-        announcer.handle_new_mission();
-        assert!(announcer.poll_stop(&mission, Pose::identity()).is_some());
+        assert_eq!(publisher.poll_stop(&mission, Pose::translation(1.0, 0.0)), None);
+        publisher.handle_new_mission();
+        assert!(publisher.poll_stop(&mission, Pose::identity()).is_some());
     }
 }

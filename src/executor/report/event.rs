@@ -1,12 +1,11 @@
-//! What the executor tells the outside.
+//! The executor's outputs: its events, and the data that they carry.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::executor::jobs::saved::SavedMission;
+use crate::executor::jobs::state_file::SavedMission;
 use crate::executor::jobs::ticket::Ticket;
-use crate::planner::PlanState;
-use crate::planner::{ExecutablePlan, Risk, list_risks};
+use crate::planner::{ExecutablePlan, PlanState, Risk, list_risks};
 use crate::sense::SensedObstacles;
 use crate::text::printable;
 use crate::world::{Move, Point, Pose, World};
@@ -26,7 +25,7 @@ pub enum Phase {
 /// `msg/Status.msg` describes the fields.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Status {
-    /// Of the task that the status is about.
+    /// The ticket of the task that the status is about.
     pub ticket: Option<Ticket>,
     pub task: String,
     pub phase: Phase,
@@ -55,8 +54,9 @@ pub struct Action {
 }
 
 impl Action {
-    /// The `option` of the moves that are not the policy's.
+    /// The `option` of a move out of the inflated zone, which is not one of the policy's.
     pub const ESCAPING: &str = "leave the inflated zone";
+    /// The `option` of a move further into a region, which is not one of the policy's either.
     pub const SETTLING: &str = "enter the region";
 }
 
@@ -69,17 +69,18 @@ pub enum Ending {
     Preempted,
 }
 
-/// What a task would come to, in seconds and metres.
+/// The predicted outcome of a task. Times are in seconds, and lengths in metres.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Forecast {
     pub probability: f64,
     pub is_exact: bool,
     pub time: f64,
-    /// `time`, before the robot's pace is taken in.
+    /// `time`, before scaling by the robot's pace.
     pub unpaced_time: f64,
     pub path_length: f64,
+    /// The changes of signals that the probability counts on.
     pub assumptions: Vec<String>,
-    /// Whether the task goes on for ever, so that the figures are those of the lap under way.
+    /// Whether the task is endless, so that the figures are those of the present lap.
     pub is_for_lap: bool,
     /// The `try` goals that are left out.
     pub dropped: Vec<String>,
@@ -89,7 +90,7 @@ pub struct Forecast {
 }
 
 impl Forecast {
-    /// What the probability is of and takes for granted, where that is not plain.
+    /// The qualifications of the probability: dropped goals, that it is for one lap, and assumed signals.
     pub fn caveats(&self) -> Vec<String> {
         let mut caveats = Vec::new();
         if !self.dropped.is_empty() {
@@ -99,12 +100,15 @@ impl Forecast {
             caveats.push("the probability is that of this lap".to_owned());
         }
         if !self.assumptions.is_empty() {
-            caveats.push(format!("the probability assumes that {}", self.assumptions.join(" and ")));
+            caveats.push(format!(
+                "the probability assumes that {}",
+                self.assumptions.join(" and ")
+            ));
         }
         caveats
     }
 
-    /// Where the risk lies, which a refusal says too, and the caveats. It may be empty.
+    /// The refusal or else the risks, followed by the caveats. A refusal names the risks itself. The text may be empty.
     pub fn remarks(&self) -> String {
         let risks = (!self.risks.is_empty()).then(|| format!("the risk is {}", list_risks(&self.risks)));
         let remarks: Vec<String> = self
@@ -118,7 +122,7 @@ impl Forecast {
     }
 }
 
-/// Names the `try` goals that are left out. It is empty if there are none.
+/// Names the `try` goals that are left out. The text is empty if there are none.
 pub fn dropped_clause(goals: &[String]) -> String {
     if goals.is_empty() {
         return String::new();
@@ -126,18 +130,18 @@ pub fn dropped_clause(goals: &[String]) -> String {
     printable(&format!("dropped: `{}`", goals.join("`, `")))
 }
 
-/// The way that a plan takes without slips, from the robot to the end of the task or of its lap.
+/// The path that a plan takes without slips, from the robot to the end of the task or of its lap.
 #[derive(Clone)]
 pub struct Route {
     pub plan: ExecutablePlan,
-    /// The state of the plan's product that it starts in.
+    /// The plan's state at the start of the route.
     pub state: PlanState,
     pub points: Vec<Point>,
     /// Where the plan may fail. There are none while its probability is an estimate.
     pub risks: Vec<Risk>,
 }
 
-/// What the robot sees and means to do, in the map frame.
+/// The obstacles that the robot senses and the trajectory that it intends, in the map frame.
 #[derive(Clone, Debug, Default)]
 pub struct Perception {
     pub sensed: SensedObstacles,
@@ -149,9 +153,10 @@ pub struct Perception {
 pub enum Event {
     Status(Status),
     Action(Action),
-    /// A task has become the mission. It is a line for the log, which the first action should not wait for.
+    /// A task has become the mission. The text is for the caller to log, so that the first action need not wait for the
+    /// log.
     Begun(String),
-    /// Every task that was handed in ends exactly once.
+    /// Every submitted task ends exactly once.
     Ended {
         ticket: Ticket,
         ending: Ending,
@@ -163,23 +168,24 @@ pub enum Event {
     World(Arc<World>),
     /// `None` once there is no plan.
     Route(Option<Route>),
-    /// What should survive a restart.
+    /// The new content of the state file.
     Save(Option<SavedMission>),
 }
 
 /// For diagnostics.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Statistics {
-    /// Steps that followed an action, and those of them that went to another cell than it named.
+    /// The steps that followed one of the policy's actions.
     pub steps: u64,
+    /// Those of the steps that entered another cell than the action's target.
     pub slips: u64,
     /// How many times a task has been planned or planned again.
     pub plans: u64,
     pub library_bytes: usize,
-    /// How late the base is found to follow its commands.
+    /// The estimated delay with which the base follows its commands.
     pub command_delay: Duration,
     /// The error that is planned with, in metres.
     pub localisation_error: f64,
-    /// The real seconds for each that a forecast reckons before it takes this in.
+    /// Real seconds per predicted second, by which the time of a forecast is scaled.
     pub pace: f64,
 }

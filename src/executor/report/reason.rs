@@ -8,7 +8,7 @@ use crate::planner::PlanError;
 use crate::task::TaskError;
 use crate::world::{InvalidWorld, Point};
 
-/// `point` as messages give it.
+/// Formats `point` for a message.
 pub fn coordinates(point: &Point) -> String {
     format!("({:.2}, {:.2})", point.x, point.y)
 }
@@ -56,7 +56,7 @@ impl Refusal {
 pub enum FollowerFault {
     #[error("no action server is on `follow_path`")]
     NoServer,
-    /// It says what the controller did.
+    /// The text says what the controller did, such as "has rejected the path".
     #[error("Nav2's controller {0}")]
     Failed(String),
     #[error("Nav2's controller stops short of the goal, so its `xy_goal_tolerance` is too wide there")]
@@ -72,9 +72,9 @@ pub enum FollowerFault {
 /// Why a task ended.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum EndReason {
-    #[error("the task is satisfied{}", but_for(.dropped))]
+    #[error("the task is satisfied{}", dropped_suffix(.dropped))]
     Satisfied { dropped: Vec<String> },
-    #[error("lap {laps} of {laps} is done{}", but_for(.dropped))]
+    #[error("lap {laps} of {laps} is done{}", dropped_suffix(.dropped))]
     LapsDone { laps: u32, dropped: Vec<String> },
     #[error("the task was cancelled")]
     Cancelled,
@@ -82,29 +82,33 @@ pub enum EndReason {
     Preempted,
     #[error("{0}")]
     Refused(Refusal),
-    #[error("the task was violated {}, at {}", culprits(.held), coordinates(.at))]
-    Violated { held: Vec<String>, at: Point },
+    #[error("the task was violated {}, at {}", violation_cause(.true_names), coordinates(.at))]
+    Violated { true_names: Vec<String>, at: Point },
     #[error("the next lap is violated where the last one ended")]
     NextLapViolated,
     #[error("the robot found no room to follow its route for {:.0} s, at {}", .stalled.as_secs_f64(), coordinates(.at))]
     NoClearance { stalled: Duration, at: Point },
     #[error("the robot was commanded and did not move for {} s, at {}", .timeout.as_secs_f64(), coordinates(.at))]
     Stuck { timeout: Duration, at: Point },
-    #[error("the robot made no progress in {:.0} s, at {}; its last status was: {last}", .limit.as_secs_f64(), coordinates(.at))]
+    #[error(
+        "the robot made no progress in {:.0} s, at {}; its last status was: {last}",
+        .limit.as_secs_f64(),
+        coordinates(.at)
+    )]
     NoProgress { limit: Duration, at: Point, last: String },
     #[error("the robot made no progress, at {}, and the planner has not finished", coordinates(.at))]
     PlanningTooLong { at: Point },
     #[error("the robot could not turn to the heading of `{region}` in {:.0} s", .after.as_secs_f64())]
     CannotTurn { region: String, after: Duration },
-    #[error("the robot got no further than {}: {trouble}", coordinates(.at))]
-    FollowerFailed { trouble: FollowerFault, at: Point },
+    #[error("the robot got no further than {}: {fault}", coordinates(.at))]
+    FollowerFailed { fault: FollowerFault, at: Point },
     #[error("no signal came in {} s: {wait}", .timeout.as_secs_f64())]
     SignalTimeout { timeout: Duration, wait: String },
     #[error("no way opened in {} s: {cause}", .timeout.as_secs_f64())]
     BlockedTimeout { timeout: Duration, cause: Refusal },
 }
 
-fn but_for(dropped: &[String]) -> String {
+fn dropped_suffix(dropped: &[String]) -> String {
     if dropped.is_empty() {
         String::new()
     } else {
@@ -112,11 +116,11 @@ fn but_for(dropped: &[String]) -> String {
     }
 }
 
-fn culprits(held: &[String]) -> String {
-    if held.is_empty() {
+fn violation_cause(true_names: &[String]) -> String {
+    if true_names.is_empty() {
         "outside all its regions".to_owned()
     } else {
-        format!("by `{}`", held.join("` and `"))
+        format!("by `{}`", true_names.join("` and `"))
     }
 }
 

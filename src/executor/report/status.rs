@@ -1,4 +1,4 @@
-//! Says what the executor is doing, and why.
+//! The status: what the executor is doing, and why.
 
 use std::time::Duration;
 
@@ -8,15 +8,17 @@ use crate::executor::environment::state_estimate::MissingInput;
 use crate::executor::follow::status::Hindrance;
 use crate::executor::jobs::queue::PendingTask;
 use crate::executor::jobs::ticket::Ticket;
-use crate::executor::mission::activity::{Activity, ExecutorContext, Pause};
+use crate::executor::mission::activity::{Activity, Pause};
+use crate::executor::mission::context::ExecutorContext;
 use crate::executor::mission::running::Mission;
 use crate::text::{printable, shortened};
 use crate::time::SteadyTime;
 
 /// For how long a refusal or a warning stays in the message.
 const NOTICE_TIME: Duration = Duration::from_secs(10);
-/// The most characters of a user's text that are shown: in a field of their own, and within a sentence.
+/// The limit on a notice, or on a user's text in a field of its own.
 const MAX_TEXT_CHARS: usize = 1000;
+/// The limit on a user's text that is quoted within a sentence.
 const MAX_QUOTE_CHARS: usize = 80;
 
 struct Notice {
@@ -31,14 +33,14 @@ struct RefusedTask {
 
 #[derive(Default)]
 pub struct StatusReporter {
-    /// How the last task ended, shown until the next.
+    /// The status with which the last task ended. It is shown until the next task.
     conclusion: Option<Status>,
     notice: Option<Notice>,
     refused: Option<RefusedTask>,
     published: Option<Status>,
 }
 
-/// The status of a mission, but for its phase and its message. `speed` is the robot's greatest.
+/// The status of a mission, without its phase and its message. `speed` is the robot's top speed.
 fn of_mission(mission: &Mission, speed: f64) -> Status {
     let forecast = mission.plan_manager().forecast();
     Status {
@@ -56,43 +58,43 @@ fn of_mission(mission: &Mission, speed: f64) -> Status {
     }
 }
 
-fn of_driving(now: ExecutorContext) -> (Phase, String) {
-    if let Some(trouble) = now.follower.fault {
-        return (Phase::Waiting, format!("{trouble}; it is tried again"));
+fn of_driving(context: ExecutorContext) -> (Phase, String) {
+    if let Some(fault) = context.follower.fault {
+        return (Phase::Waiting, format!("{fault}; it is tried again"));
     }
-    let (phase, message) = match now.follower.hindrance {
+    let (phase, message) = match context.follower.hindrance {
         Some(Hindrance::Stuck(_)) => (
             Phase::Waiting,
             "the robot is commanded and does not move; it is tried again every few seconds",
         ),
         Some(Hindrance::Mover) => (Phase::Executing, "driving, and giving way to something that moves"),
-        None => (Phase::Executing, now.follower.driving_message),
+        None => (Phase::Executing, context.follower.driving_message),
     };
     (phase, message.to_owned())
 }
 
-/// The phase and the message for `activity`, before any word on the probability.
-pub fn describe(activity: &Activity, now: ExecutorContext) -> (Phase, String) {
-    let is_stuck = matches!(now.follower.hindrance, Some(Hindrance::Stuck(_))) || now.follower.fault.is_some();
+/// The phase and the message for `activity`, without the forecast's caveats.
+pub fn describe(activity: &Activity, context: ExecutorContext) -> (Phase, String) {
+    let is_stuck = matches!(context.follower.hindrance, Some(Hindrance::Stuck(_))) || context.follower.fault.is_some();
     match activity {
         Activity::Paused(Pause::AfterRestart) => (
             Phase::Paused,
             "paused after a restart; call `resume` to go on".to_owned(),
         ),
         Activity::Paused(Pause::Requested) => (Phase::Paused, "paused".to_owned()),
-        Activity::Halted(why) => (Phase::Waiting, why.to_string()),
-        Activity::Waiting(why) => (Phase::Waiting, why.to_string()),
+        Activity::Halted(cause) => (Phase::Waiting, cause.to_string()),
+        Activity::Waiting(cause) => (Phase::Waiting, cause.to_string()),
         Activity::Planning => (Phase::Planning, "planning".to_owned()),
         Activity::Escaping { .. } if !is_stuck => (Phase::Executing, "leaving the inflated zone".to_owned()),
         Activity::Arriving(step) if !is_stuck => step
             .message()
-            .map_or_else(|| of_driving(now), |message| (Phase::Executing, message)),
-        Activity::Escaping { .. } | Activity::Arriving(_) | Activity::Following { .. } => of_driving(now),
+            .map_or_else(|| of_driving(context), |message| (Phase::Executing, message)),
+        Activity::Escaping { .. } | Activity::Arriving(_) | Activity::Following { .. } => of_driving(context),
     }
 }
 
-pub fn of_activity(mission: &Mission, activity: &Activity, now: ExecutorContext) -> Status {
-    let (mut phase, mut message) = describe(activity, now);
+pub fn of_activity(mission: &Mission, activity: &Activity, context: ExecutorContext) -> Status {
+    let (mut phase, mut message) = describe(activity, context);
     if let Some(forecast) = mission.plan_manager().forecast() {
         for caveat in forecast.caveats() {
             message += &format!("; {caveat}");
@@ -101,25 +103,25 @@ pub fn of_activity(mission: &Mission, activity: &Activity, now: ExecutorContext)
             message += "; the probability is an estimate";
         }
     } else if phase == Phase::Executing {
-        // The first status that is `Executing` holds a promise, and there is none yet.
+        // The first `Executing` status must carry the promised probability, and there is no forecast yet.
         phase = Phase::Planning;
         message = "planning, and setting off meanwhile".to_owned();
     }
     Status {
         phase,
         message,
-        ..of_mission(mission, now.config.limits.max_linear_speed)
+        ..of_mission(mission, context.config.limits.max_linear_speed)
     }
 }
 
-pub fn of_pending_task(candidate: &PendingTask, lack: Option<MissingInput>) -> Status {
-    let (phase, message) = match lack {
-        Some(lack) => (Phase::Waiting, lack.to_string()),
+pub fn of_pending_task(pending: &PendingTask, missing_input: Option<MissingInput>) -> Status {
+    let (phase, message) = match missing_input {
+        Some(missing_input) => (Phase::Waiting, missing_input.to_string()),
         None => (Phase::Planning, "planning".to_owned()),
     };
-    let task = candidate.formula.text().to_owned();
+    let task = pending.formula.text().to_owned();
     Status {
-        ticket: Some(candidate.ticket),
+        ticket: Some(pending.ticket),
         task,
         phase,
         message,
@@ -128,7 +130,7 @@ pub fn of_pending_task(candidate: &PendingTask, lack: Option<MissingInput>) -> S
 }
 
 impl StatusReporter {
-    /// The status while there is no task in hand.
+    /// The status while no task is running or pending.
     pub fn without_task(&self, is_paused: bool) -> Status {
         if let Some(conclusion) = &self.conclusion {
             return conclusion.clone();
@@ -144,7 +146,7 @@ impl StatusReporter {
         }
     }
 
-    /// Adds the notice, the refusal and the `labels` to `status`, and returns it if it is news.
+    /// Adds the notice, the refusal and the `labels` to `status`, and returns it if it differs from the last one.
     pub fn publish(&mut self, mut status: Status, labels: Vec<String>, now: SteadyTime) -> Option<Status> {
         if let Some(notice) = self.current_notice(now) {
             status.message = format!("{}; {notice}", status.message);
@@ -183,7 +185,7 @@ impl StatusReporter {
         }
     }
 
-    /// Takes back the notice, if it begins with `start`.
+    /// Withdraws the notice, if its text begins with `start`.
     pub fn withdraw_notice(&mut self, start: &str) {
         self.notice.take_if(|notice| notice.text.starts_with(start));
     }
@@ -200,7 +202,7 @@ impl StatusReporter {
         );
     }
 
-    /// No other task is in hand, so the one that was just refused is shown as failed, and needs no notice.
+    /// No other task is running or pending, so the task that was just refused is shown as failed, and needs no notice.
     pub fn conclude_with_refusal(&mut self, ticket: Ticket) {
         self.notice = None;
         self.conclusion = self.refused.as_ref().map(|refused| Status {
@@ -212,7 +214,7 @@ impl StatusReporter {
         });
     }
 
-    /// A task has been handed in, so the refusal of an earlier one is no longer news.
+    /// A task has been submitted, so the refusal of an earlier one is out of date.
     pub fn clear_refusal(&mut self) {
         if self.refused.take().is_some() {
             self.notice = None;
@@ -253,29 +255,29 @@ impl StatusReporter {
 mod tests {
     use super::*;
 
-    fn publish_at(board: &mut StatusReporter, seconds: u64) -> Option<Status> {
-        board.publish(
-            board.without_task(false),
+    fn publish_at(reporter: &mut StatusReporter, seconds: u64) -> Option<Status> {
+        reporter.publish(
+            reporter.without_task(false),
             Vec::new(),
             SteadyTime::START + Duration::from_secs(seconds),
         )
     }
 
     #[test]
-    fn a_notice_is_shown_for_a_while_and_only_news_is_published() {
-        let mut board = StatusReporter::default();
-        board.notice("odd\0", SteadyTime::START);
-        assert_eq!(publish_at(&mut board, 0).unwrap().message, "no task; odd\\u{0}");
-        assert_eq!(publish_at(&mut board, 9), None);
-        assert_eq!(publish_at(&mut board, 10).unwrap().message, "no task");
+    fn a_notice_is_shown_for_a_while_and_only_changes_are_published() {
+        let mut reporter = StatusReporter::default();
+        reporter.notice("odd\0", SteadyTime::START);
+        assert_eq!(publish_at(&mut reporter, 0).unwrap().message, "no task; odd\\u{0}");
+        assert_eq!(publish_at(&mut reporter, 9), None);
+        assert_eq!(publish_at(&mut reporter, 10).unwrap().message, "no task");
     }
 
     #[test]
     fn a_refusal_stays_until_the_next_task() {
-        let mut board = StatusReporter::default();
-        board.handle_refusal("F a", &Refusal::NoMap, SteadyTime::START);
-        assert_eq!(publish_at(&mut board, 60).unwrap().refusal, "there is no map yet");
-        board.clear_refusal();
-        assert_eq!(publish_at(&mut board, 61).unwrap().refusal, "");
+        let mut reporter = StatusReporter::default();
+        reporter.handle_refusal("F a", &Refusal::NoMap, SteadyTime::START);
+        assert_eq!(publish_at(&mut reporter, 60).unwrap().refusal, "there is no map yet");
+        reporter.clear_refusal();
+        assert_eq!(publish_at(&mut reporter, 61).unwrap().refusal, "");
     }
 }

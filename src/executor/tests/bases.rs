@@ -1,4 +1,4 @@
-//! Real bases, real localisers, and maps that flicker or roll.
+//! Imperfect bases and localisers, and maps that flicker or roll.
 
 use std::time::Duration;
 
@@ -10,7 +10,6 @@ use crate::locate::Velocity;
 use crate::sim::{BaseModel, Body, Lidar, LocaliserModel};
 use crate::world::{GridGeometry, Pose, WorldFile};
 
-/// With a lidar, and without.
 fn rigs_with_and_without_lidar(file: &WorldFile, config: &ExecutorConfig) -> [Rig; 2] {
     let mut blind = Rig::new(file, config.clone(), 1);
     blind.simulator.model.base = BaseModel::TYPICAL;
@@ -49,7 +48,8 @@ fn a_base_with_a_dead_band_gets_through_a_narrow_door() {
         },
         ..ExecutorConfig::default()
     };
-    for mut rig in rigs_with_and_without_lidar(&room(&[[4.0, 0.0, 4.1, 2.15], [4.0, 2.85, 4.1, 5.0]], 1.0, ""), &config) {
+    for mut rig in rigs_with_and_without_lidar(&room(&[[4.0, 0.0, 4.1, 2.15], [4.0, 2.85, 4.1, 5.0]], 1.0, ""), &config)
+    {
         rig.simulator.model.base = BaseModel {
             min_linear_speed: 0.3,
             min_angular_speed: 0.3,
@@ -130,7 +130,7 @@ fn rare_corrections_cause_no_stops_and_a_localiser_that_dies_does() {
 }
 
 #[test]
-fn a_door_that_flickers_is_not_made_for_again_and_again() {
+fn a_flickering_door_does_not_make_the_robot_turn_back_again_and_again() {
     for seconds in [0.5, 1.0, 3.0] {
         for mut rig in rigs_with_and_without_lidar(&room(&TWO_DOORS, 1.0, ""), &ExecutorConfig::default()) {
             let open = rig.simulator.map.clone();

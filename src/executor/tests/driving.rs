@@ -6,8 +6,7 @@ use proptest::prelude::*;
 
 use super::rig::{Rig, TOUR, office};
 use super::rooms::room;
-use crate::control::Drive;
-use crate::control::Limits;
+use crate::control::{Drive, Limits};
 use crate::executor::report::event::Statistics;
 use crate::executor::*;
 use crate::locate::Velocity;
@@ -162,7 +161,8 @@ fn a_product_over_the_budget_is_driven_on_options() {
 
 #[test]
 fn coarse_grids_and_tasks_that_count_steps_are_driven_too() {
-    let grid = "grid: ['a#..b', '.#h#.', '.h.#.', '.....']\nlegend: {a, b, h: h}\ncell_size: 1\nrobot_radius: 0.2\nstart: [2.5, 1.5]";
+    let grid = "grid: ['a#..b', '.#h#.', '.h.#.', '.....']\nlegend: {a, b, h: h}\n\
+                cell_size: 1\nrobot_radius: 0.2\nstart: [2.5, 1.5]";
     for motion in ["{slip: 0}", "{moves: 4, slip: 0.1}", "{slip: 0.2, slip_to: others}"] {
         for task in ["F(a & F b) & G !h", "F(b & X !b & X X b)", "F(a & X a)"] {
             let mut rig = Rig::new(
@@ -186,10 +186,23 @@ proptest! {
         drive in prop::sample::select(&[Drive::Differential, Drive::Differential, Drive::Holonomic][..]),
         (max_linear_speed, max_angular_speed, max_linear_acceleration) in (0.2..1.5, 0.5..3.0, 0.3..3.0),
         control_rate in 10.0..50.0,
-        (cell_size, moves, slip) in (prop::sample::select(&[0.05, 0.1, 0.2][..]), prop::sample::select(&[4, 8, 8][..]), prop::sample::select(&[0.0, 0.1, 0.1][..])),
+        (cell_size, moves, slip) in (
+            prop::sample::select(&[0.05, 0.1, 0.2][..]),
+            prop::sample::select(&[4, 8, 8][..]),
+            prop::sample::select(&[0.0, 0.1, 0.1][..]),
+        ),
     ) {
-        let spec = WorldSpec { cell_size, motion: MotionModel { moves, slip, ..MotionModel::default() }, ..(*office().spec).clone() };
-        let config = ExecutorConfig { limits: Limits { drive, max_linear_speed, max_angular_speed, max_linear_acceleration, control_rate, ..Limits::default() }, ..ExecutorConfig::default() };
+        let motion = MotionModel { moves, slip, ..MotionModel::default() };
+        let spec = WorldSpec { cell_size, motion, ..(*office().spec).clone() };
+        let limits = Limits {
+            drive,
+            max_linear_speed,
+            max_angular_speed,
+            max_linear_acceleration,
+            control_rate,
+            ..Limits::default()
+        };
+        let config = ExecutorConfig { limits, ..ExecutorConfig::default() };
         let mut rig = Rig::new(&WorldFile { spec: Arc::new(spec), ..office() }, config, seed);
         rig.task(&format!("F({} & F {}) & G !wet_floor", stops[0], stops[1]));
         rig.succeed();
@@ -198,7 +211,7 @@ proptest! {
 }
 
 #[test]
-fn the_robot_ends_truly_on_a_tape_that_holds_no_centre() {
+fn the_robot_truly_reaches_a_thin_region_that_holds_no_cell_centre() {
     for left in [4.06, 4.07, 4.11, 4.16] {
         let mut rig = Rig::new(&room(&[], 1.0, "localisation_error: 0"), ExecutorConfig::default(), 1);
         rig.simulator.model.base = BaseModel::TYPICAL;

@@ -72,7 +72,7 @@ fn a_patrol_runs_until_it_is_cancelled_and_is_planned_only_once() {
 }
 
 #[test]
-fn a_count_ends_a_patrol_and_a_restart_loses_no_part_of_a_lap() {
+fn a_lap_limit_ends_a_patrol_and_a_restart_loses_no_part_of_a_lap() {
     let mut before = rig(&[]);
     before.executor.handle_task("G F a & G F b & G F c", Some(4));
     before.run_until(400.0, |rig| visits(rig, &["a", "b", "c"]).len() == 7);
@@ -194,7 +194,7 @@ fn the_robot_stands_still_where_the_task_counts_steps() {
 }
 
 #[test]
-fn a_goal_that_is_shut_off_is_dropped_and_named_or_taken_up_when_it_opens() {
+fn a_blocked_goal_is_dropped_and_named_or_taken_up_when_it_opens() {
     for reopens in [false, true] {
         let mut rig = rig(&[ONE_DOOR[0], ONE_DOOR[1], THE_DOOR]);
         rig.task("try F a & try F desk & try F c");

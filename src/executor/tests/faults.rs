@@ -4,8 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::rig::{Rig, TOUR, office};
-use crate::control::Drive;
-use crate::control::Limits;
+use crate::control::{Drive, Limits};
 use crate::executor::*;
 use crate::time::RosTime;
 use crate::world::{Cell, GridGeometry, OccupancyMap, Point, Pose};
@@ -77,7 +76,7 @@ fn redrawn(round: usize) -> Arc<OccupancyMap> {
 
 #[test]
 fn a_map_that_grows_and_shifts_every_second_keeps_progress_and_starves_nothing() {
-    // With the longer delay, each job takes longer than the time between two maps.
+    // With the longer delay, each work item takes longer than the time between two maps.
     for delay in [0, 30] {
         let mut rig = Rig::new(&office(), ExecutorConfig::default(), 1);
         rig.work_delay = delay;
@@ -112,10 +111,10 @@ fn the_same_map_again_is_not_planned_and_a_new_one_cancels_stale_work() {
     ] {
         rig.paint([9.0, 3.0, 9.2, 3.2], if rig.work_items.is_empty() { 100 } else { 0 });
         rig.step();
-        let watch = rig.work_items[0].1.token.clone();
+        let token = rig.work_items[0].1.token.clone();
         change(&mut rig);
         rig.apply_map_changes();
-        assert!(rig.executor.poll_job().is_none() && watch.check().is_err());
+        assert!(rig.executor.poll_job().is_none() && token.check().is_err());
     }
 }
 
@@ -270,8 +269,8 @@ fn a_panic_in_the_planner_stops_the_robot_and_not_the_node() {
     let mut rig = Rig::driving(TOUR);
     rig.paint([9.0, 3.0, 9.2, 3.2], 100);
     rig.apply_map_changes();
-    let (job, mut reports) = (rig.executor.poll_job().unwrap(), 0);
-    rig.worker.run(&job, &mut |report| {
+    let (item, mut reports) = (rig.executor.poll_job().unwrap(), 0);
+    rig.worker.run(&item, &mut |report| {
         reports += 1;
         assert!(reports != 2, "a fault in the middle of planning");
         rig.executor.handle_report(report);

@@ -1,14 +1,32 @@
+//! The whole executor, with a worker and the simulator, in virtual time.
+//!
+//! | file | holds |
+//! | --- | --- |
+//! | `rig`, `rooms` | the test harness, and small worlds for it |
+//! | `tasks` | submitting, refusing, pre-empting, pausing and restoring tasks |
+//! | `driving` | motion when nothing goes wrong |
+//! | `waypoints` | `at(…)`, headings, and the `always` rule |
+//! | `signals` | missions that depend on signals |
+//! | `endless` | patrols, standing orders and `try` goals |
+//! | `rounds` | long rounds, and sketches |
+//! | `promises` | the localisation error, zones, and the promised probability and time |
+//! | `obstacles` | obstacles that the map does not show |
+//! | `bases` | imperfect bases and localisers, and maps that flicker or roll |
+//! | `faults` | lost poses, clock jumps, bad maps, and a planner that fails |
+//! | `timeouts` | missions that make no progress |
+//! | `random_inputs` | the invariants that hold for any inputs in any order |
+
 mod bases;
 mod driving;
 mod endless;
 mod faults;
-mod hangs;
 mod obstacles;
 mod promises;
-mod random_orders;
+mod random_inputs;
 mod rig;
 mod rooms;
 mod rounds;
 mod signals;
 mod tasks;
+mod timeouts;
 mod waypoints;

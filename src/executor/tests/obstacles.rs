@@ -6,11 +6,9 @@ use proptest::prelude::*;
 
 use super::rig::{Rig, TOUR, office};
 use super::rooms::*;
-use crate::control::Drive;
-use crate::control::Limits;
+use crate::control::{Drive, Limits};
 use crate::executor::*;
-use crate::sense::SensingConfig;
-use crate::sense::{BadReading, SensorConfig, SensorId};
+use crate::sense::{BadReading, SensingConfig, SensorConfig, SensorId};
 use crate::sim::{Body, Lidar, LocaliserModel};
 use crate::testing::{seeded, world_file};
 use crate::world::{Point, Pose};
@@ -104,7 +102,8 @@ fn with_a_lidar_a_tour_is_still_short_smooth_and_within_the_limits() {
 
 #[test]
 fn with_a_lidar_coarse_grids_and_tasks_that_count_steps_are_driven_too() {
-    let grid = "grid: ['a#..b', '.#h#.', '.h.#.', '.....']\nlegend: {a, b, h: h}\ncell_size: 1\nrobot_radius: 0.2\nstart: [2.5, 1.5]";
+    let grid = "grid: ['a#..b', '.#h#.', '.h.#.', '.....']\nlegend: {a, b, h: h}\n\
+                cell_size: 1\nrobot_radius: 0.2\nstart: [2.5, 1.5]";
     for motion in ["{slip: 0}", "{moves: 4, slip: 0.1}"] {
         for task in ["F(a & F b) & G !h", "F(b & X !b & X X b)", "F(a & X a)"] {
             let file = world_file(&format!("{grid}\nmotion: {motion}\nobstacles: blocking"));
@@ -176,7 +175,7 @@ fn a_robot_that_may_not_reverse_never_does() {
 }
 
 #[test]
-fn a_first_scan_that_comes_before_its_transform_is_no_lasting_complaint() {
+fn the_notice_of_a_first_scan_that_comes_before_its_transform_is_withdrawn() {
     let mut rig = Rig::new(
         &room(&[], 2.5, ""),
         ExecutorConfig {
@@ -189,11 +188,11 @@ fn a_first_scan_that_comes_before_its_transform_is_no_lasting_complaint() {
         frame: "lidar".into(),
         base_frame: "base".into(),
     };
-    for is_heard in [false, true] {
+    for was_received in [false, true] {
         rig.executor.handle_sensor(SensorId(0), Err(too_early.clone()));
         rig.lidars = vec![Lidar::TYPICAL];
         rig.step();
-        assert_eq!(rig.status.message.contains("TF does not connect"), is_heard);
+        assert_eq!(rig.status.message.contains("TF does not connect"), was_received);
     }
 }
 
@@ -212,7 +211,7 @@ fn a_forbidden_region_binds_as_a_wall_does() {
 }
 
 #[test]
-fn a_shut_door_reaches_the_planner_and_the_robot_goes_another_way() {
+fn a_closed_door_is_reported_to_the_planner_and_the_robot_takes_another_route() {
     let mut rig = Rig::in_room(&TWO_DOORS, 1.0);
     rig.add_obstacle(Body::rect(NEAR_DOOR));
     rig.task("F goal");
@@ -285,7 +284,7 @@ fn blocked_at_both_doors() -> Rig {
 }
 
 #[test]
-fn when_all_ways_are_shut_the_robot_looks_again_and_finds_one_that_has_opened_out_of_sight() {
+fn when_all_routes_are_blocked_the_robot_rechecks_and_finds_one_that_has_opened_out_of_view() {
     let mut rig = blocked_at_both_doors();
     rig.simulator.scene.fixtures.remove(0);
     rig.succeed();
@@ -293,7 +292,7 @@ fn when_all_ways_are_shut_the_robot_looks_again_and_finds_one_that_has_opened_ou
 }
 
 #[test]
-fn when_all_ways_stay_shut_the_robot_fails_with_the_place() {
+fn when_all_routes_stay_blocked_the_failure_names_the_place() {
     let mut rig = blocked_at_both_doors();
     let waiting_since = rig.seconds();
     rig.run_until(150.0, |rig| rig.status.phase == Phase::Failed);
@@ -327,7 +326,7 @@ fn a_gap_that_the_planner_allows_and_the_robot_cannot_take_is_given_up_for_anoth
 }
 
 #[test]
-fn people_are_given_room_and_cause_no_replanning() {
+fn people_are_given_clearance_and_cause_no_replanning() {
     let crossings = [
         ((7.5, 2.5), (-60.0, 2.5), 1.0),
         ((7.0, 2.6), (-60.0, 1.6), 0.4),
@@ -369,7 +368,7 @@ fn a_robot_that_cannot_step_aside_stands_still_while_it_is_walked_into() {
 }
 
 #[test]
-fn a_sensor_that_falls_silent_stops_the_robot_and_one_that_was_never_heard_does_not() {
+fn a_sensor_that_falls_silent_stops_the_robot_and_one_that_has_never_sent_does_not() {
     let mut rig = Rig::in_room(&[], 2.5);
     rig.task("F goal");
     rig.run(2.0);
@@ -388,19 +387,19 @@ fn a_sensor_that_falls_silent_stops_the_robot_and_one_that_was_never_heard_does_
         sensors: vec![SensorConfig::named("scan")],
         ..ExecutorConfig::default()
     };
-    let mut unheard = Rig::new(&room(&[], 2.5, ""), config.clone(), 1);
-    unheard.task("F goal");
-    unheard.run(2.0);
-    assert!(unheard.speed() > 0.4 && unheard.status.message == "driving by the map alone, with no range sensor");
-    unheard.executor.handle_config(ExecutorConfig {
+    let mut silent = Rig::new(&room(&[], 2.5, ""), config.clone(), 1);
+    silent.task("F goal");
+    silent.run(2.0);
+    assert!(silent.speed() > 0.4 && silent.status.message == "driving by the map alone, with no range sensor");
+    silent.executor.handle_config(ExecutorConfig {
         sensing: SensingConfig {
             require_sensors: true,
             ..config.sensing
         },
         ..config
     });
-    unheard.step();
-    assert!(unheard.is_stopped() && unheard.status.message.contains("`scan` (it has not been heard)"));
+    silent.step();
+    assert!(silent.is_stopped() && silent.status.message.contains("`scan` (it has not been heard)"));
 }
 
 #[test]
@@ -428,7 +427,15 @@ proptest! {
         (control_rate, delay, error) in (10.0..30.0, 0.0..0.5, 0.0..0.03),
         boxes in prop::collection::vec((1.2..3.8, 0.05..0.4), 2),
     ) {
-        let config = ExecutorConfig { limits: Limits { drive, max_linear_speed, max_angular_speed, max_linear_acceleration, control_rate, ..Limits::default() }, ..ExecutorConfig::default() };
+        let limits = Limits {
+            drive,
+            max_linear_speed,
+            max_angular_speed,
+            max_linear_acceleration,
+            control_rate,
+            ..Limits::default()
+        };
+        let config = ExecutorConfig { limits, ..ExecutorConfig::default() };
         let mut rig = Rig::with_lidar(&room(&ONE_DOOR, 2.5, shape), config, Lidar::TYPICAL, seed);
         rig.simulator.model.base.delay = delay;
         rig.simulator.model.localiser = LocaliserModel { drift: 0.02, error, ..LocaliserModel::EXACT };

@@ -56,7 +56,7 @@ fn followers(walls: &[[f64; 4]], keys: &str) -> [Rig; 3] {
 #[test]
 fn what_is_promised_at_a_door_is_kept() {
     const RUNS: u64 = 100;
-    for (error, least_kept) in [(0.06, 0.97), (0.14, 0.6)] {
+    for (error, min_kept) in [(0.06, 0.97), (0.14, 0.6)] {
         let file = room(&ONE_DOOR, 1.0, &format!("localisation_error: {error}"));
         let mut worker = Worker::new(PlannerSettings::default());
         let records: Vec<_> = (0..RUNS)
@@ -69,7 +69,7 @@ fn what_is_promised_at_a_door_is_kept() {
             / RUNS as f64;
         let promised = records.iter().map(|record| record.probability.unwrap()).sum::<f64>() / RUNS as f64;
         assert!(
-            kept >= least_kept && (kept - promised).abs() < 0.1,
+            kept >= min_kept && (kept - promised).abs() < 0.1,
             "{promised} was promised, and {kept} kept"
         );
     }
@@ -97,7 +97,7 @@ fn a_trial_is_judged_by_the_true_pose() {
 }
 
 #[test]
-fn the_first_promised_time_allows_for_turning_zones_and_settling() {
+fn the_first_promised_time_allows_for_turning_zones_and_entering_the_goal() {
     for keys in ["", "zones: {zone: {speed: 0.4}}"] {
         let file = room(&ONE_DOOR, 1.0, &format!("localisation_error: 0.02\n{keys}"));
         for (speed, lidar) in [(0.3, None), (0.5, None), (1.0, None), (0.5, Some(Lidar::TYPICAL))] {
@@ -232,7 +232,7 @@ fn a_task_below_the_minimum_is_refused_with_its_figure_and_the_mission_goes_on()
 }
 
 #[test]
-fn a_way_round_that_is_below_the_minimum_is_not_taken() {
+fn a_detour_below_the_minimum_probability_is_not_taken() {
     let config = ExecutorConfig {
         minimum_probability: 0.9,
         ..ExecutorConfig::default()

@@ -4,20 +4,21 @@ use std::collections::VecDeque;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::rooms::{Rect, room};
 use crate::executor::*;
 use crate::locate::{PoseFix, Velocity};
 use crate::planner::PlannerSettings;
 use crate::sense::{SensorConfig, SensorId};
-use crate::sim::{BaseModel, Lidar, LocaliserModel, Noise, SimulationModel, Simulator};
+use crate::sim::{BaseModel, Body, Lidar, LocaliserModel, Noise, SimulationModel, Simulator, Walker};
 use crate::time::{Clock, RosTime, SteadyTime};
-use crate::world::{Cell, OccupancyMap, Point, Pose, World, WorldFile};
+use crate::world::{Cell, OccupancyMap, Point, Pose, World, WorldFile, polygon_gap};
 
 pub const TOUR: &str = "F(mail & F kitchen) & G !wet_floor";
 
 pub struct Rig {
     pub executor: Executor,
     pub simulator: Simulator,
-    /// Each scans once a period, as the sensor of the same place in the configuration.
+    /// Each lidar scans once a period, as the sensor with the same index in the configuration.
     pub lidars: Vec<Lidar>,
     /// By how many seconds the lidars stamp their scans too early.
     pub stamp_error: f64,
@@ -27,13 +28,14 @@ pub struct Rig {
     pub clock: Clock,
     pub sends_pose: bool,
     pub clock_runs: bool,
-    /// For how many periods the worker is busy with each job before it reports.
+    /// For how many periods the worker is busy with each work item before it reports.
     pub work_delay: usize,
+    /// The work items that have not run yet, each with the periods that are left of its delay.
     pub work_items: VecDeque<(usize, WorkItem)>,
     /// While this holds, the evaluation under way is not answered.
     pub is_evaluation_slow: bool,
     evaluation: Option<WorkItem>,
-    /// How many periods pass between two reports of one job, such as its first plan and its refined one.
+    /// How many periods pass between two reports of one work item, such as its first plan and its refined one.
     pub report_gap: usize,
     /// The reports that the executor has not been handed yet, and the periods left until the next.
     pub reports: VecDeque<WorkReport>,
@@ -55,7 +57,7 @@ pub fn office() -> WorldFile {
 }
 
 impl Rig {
-    /// With no map or pose handed in yet.
+    /// A rig whose executor has had no map or pose yet.
     pub fn without_map(file: &WorldFile, config: ExecutorConfig, seed: u64) -> Self {
         let noise = Noise {
             velocity: 0.05,
@@ -186,7 +188,7 @@ impl Rig {
         self.commands.iter().flatten().last() == Some(&Velocity::default())
     }
 
-    /// Since the rig was made.
+    /// The time since the rig was made.
     pub fn seconds(&self) -> f64 {
         self.clock.steady.since(SteadyTime::START).as_secs_f64()
     }
@@ -241,31 +243,32 @@ impl Rig {
     }
 
     pub fn apply_map_changes(&mut self) {
-        while let Some(job) = self.executor.poll_map_job() {
-            self.executor.handle_report(job.run().into());
+        while let Some(batch) = self.executor.poll_map_job() {
+            self.executor.handle_report(batch.run().into());
         }
     }
 
-    /// Runs jobs and hands over their reports, as far as `delay` and `report_gap` let it in one period.
+    /// Runs work items and delivers their reports, as far as `work_delay` and `report_gap` allow in one period.
     fn run_work_items(&mut self) {
         self.until_report = self.until_report.saturating_sub(1);
         for _ in 0..100 {
             self.apply_map_changes();
-            if let Some(job) = self.executor.poll_evaluation() {
-                self.evaluation = Some(job);
+            if let Some(item) = self.executor.poll_evaluation() {
+                self.evaluation = Some(item);
             }
-            if let Some(job) = self.evaluation.take_if(|_| !self.is_evaluation_slow) {
-                self.worker.run(&job, &mut |report| self.executor.handle_report(report));
+            if let Some(item) = self.evaluation.take_if(|_| !self.is_evaluation_slow) {
+                self.worker
+                    .run(&item, &mut |report| self.executor.handle_report(report));
                 continue;
             }
-            if let Some(job) = self.executor.poll_job() {
-                self.work_items.push_back((self.work_delay, job));
+            if let Some(item) = self.executor.poll_job() {
+                self.work_items.push_back((self.work_delay, item));
             }
-            if let Some((left, job)) = self.work_items.pop_front() {
-                if left > 0 && job.token.check().is_ok() {
-                    return self.work_items.push_front((left - 1, job));
+            if let Some((left, item)) = self.work_items.pop_front() {
+                if left > 0 && item.token.check().is_ok() {
+                    return self.work_items.push_front((left - 1, item));
                 }
-                self.worker.run(&job, &mut |report| self.reports.push_back(report));
+                self.worker.run(&item, &mut |report| self.reports.push_back(report));
             }
             if self.reports.is_empty() || self.until_report > 0 {
                 return;
@@ -277,7 +280,7 @@ impl Rig {
                 self.until_report = self.report_gap;
             }
         }
-        panic!("the executor never runs out of jobs");
+        panic!("the executor never runs out of work items");
     }
 
     pub fn run(&mut self, seconds: f64) {
@@ -330,5 +333,45 @@ impl Rig {
 
     pub fn distance(&self) -> f64 {
         self.path.windows(2).map(|pair| (pair[1] - pair[0]).norm()).sum()
+    }
+
+    /// A typical robot with a typical lidar, in a [`room`].
+    pub fn in_room(walls: &[Rect], y: f64) -> Self {
+        Self::with_lidar(&room(walls, y, ""), ExecutorConfig::default(), Lidar::TYPICAL, 1)
+    }
+
+    /// Adds a static obstacle that the map does not show.
+    pub fn add_obstacle(&mut self, body: Body) {
+        self.simulator.scene.fixtures.push(body.into());
+    }
+
+    /// Sends a walker off now, along a line.
+    pub fn add_walker(&mut self, from: (f64, f64), to: (f64, f64), speed: f64) {
+        let from = Point::new(from.0, from.1);
+        let to = Point::new(to.0, to.1);
+        let earlier = from - (to - from).normalize() * speed * self.simulator.seconds();
+        self.simulator.scene.walkers.push(Walker {
+            path: vec![earlier, to],
+            speed,
+            radius: 0.25,
+        });
+    }
+
+    /// Whether the robot's centre has truly been in `rect`.
+    pub fn has_been_in(&self, rect: Rect) -> bool {
+        let Body::Polygon(corners) = Body::rect(rect) else {
+            unreachable!()
+        };
+        self.path.iter().any(|&point| polygon_gap(&corners, point) < 0.0)
+    }
+
+    /// The total commanded rotation, to the left and the right together, in radians.
+    pub fn commanded_turning(&self) -> f64 {
+        self.commands
+            .iter()
+            .flatten()
+            .map(|command| command.yaw.abs())
+            .sum::<f64>()
+            / self.executor.config().limits.control_rate
     }
 }

@@ -73,7 +73,7 @@ fn a_signal_that_was_not_counted_on_may_still_end_the_task() {
     assert_eq!(rig.status.phase, Phase::Succeeded);
 }
 
-/// A node that has the saved mission, the map and the pose, and has heard no signal.
+/// A node that has the saved mission, the map and the pose, and has received no signal.
 fn restarted(before: &Rig) -> Rig {
     let mut after = Rig::without_map(&office(), ExecutorConfig::default(), 2);
     after.simulator.pose = before.simulator.pose;
@@ -85,7 +85,7 @@ fn restarted(before: &Rig) -> Rig {
 }
 
 #[test]
-fn a_restored_mission_waits_to_hear_a_signal_that_it_needs() {
+fn a_restored_mission_waits_to_receive_a_signal_that_it_needs() {
     let mut before = Rig::new(&office(), ExecutorConfig::default(), 1);
     set_loaded(&mut before, true);
     before.task("F mail & G loaded");

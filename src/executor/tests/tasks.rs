@@ -251,7 +251,7 @@ fn inputs_between_the_first_plan_and_the_refined_one_are_not_undone_by_it() {
         assert_eq!(
             rig.reports.len(),
             2,
-            "the refined plan and the job's end are still to come"
+            "the refined plan and the work item's end are still to come"
         );
         rig
     };

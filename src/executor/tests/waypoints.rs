@@ -4,8 +4,7 @@ use std::f64::consts::FRAC_PI_2;
 
 use super::rig::Rig;
 use super::rooms::{RECTANGLE, room};
-use crate::control::Limits;
-use crate::control::{Drive, turn_needed};
+use crate::control::{Drive, Limits, turn_needed};
 use crate::executor::*;
 use crate::sim::{BaseModel, Lidar};
 use crate::testing::{walled_room, world_file};
@@ -152,7 +151,7 @@ fn the_rule_holds_for_every_kind_of_task() {
 }
 
 #[test]
-fn a_restored_mission_keeps_its_waypoints_and_takes_the_rule_of_today() {
+fn a_restored_mission_keeps_its_waypoints_and_takes_the_present_rule() {
     let file = room(&[], 1.0, "");
     let mut before = Rig::new(&file, ExecutorConfig::default(), 1);
     before.task("F(at(2, 1) & F at(7, 1, 3))");

@@ -9,13 +9,13 @@ use crate::world::Point;
 
 /// The goal point lies further in with a greater localisation error, so each metre of that adds this to the time limit.
 const TIME_PER_METRE_OF_ERROR: Duration = Duration::from_secs(20);
-/// A robot that hardly moves has found no way further in, so its time counts this many times over.
+/// A robot that hardly moves has found no path further in, so its time counts this many times over.
 const IDLE_TIME_FACTOR: u32 = 6;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct EnterStep {
     pub goal: GoalPoint,
-    /// The robot has got there, or has run out of time, and comes to rest.
+    /// The robot has reached the goal point, or has run out of time, and comes to rest.
     pub is_braking: bool,
     extra_time: Duration,
 }

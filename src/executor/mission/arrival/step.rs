@@ -28,7 +28,7 @@ pub enum ArrivalStep {
 }
 
 impl ArrivalStep {
-    /// The timer that limits it. The queue resets that when the step ends.
+    /// The timer that limits the step. The queue resets that timer when the step ends.
     pub fn timer(&self) -> Timer {
         match self {
             Self::Enter(_) => Timer::Enter,
@@ -53,7 +53,7 @@ impl ArrivalStep {
         }
     }
 
-    /// The status message. With `None`, it is that of driving.
+    /// The status message. With `None`, the usual message for driving is shown.
     pub fn message(&self) -> Option<String> {
         match self {
             Self::Enter(_) => None,

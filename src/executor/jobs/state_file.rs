@@ -1,4 +1,4 @@
-//! The mission on disk.
+//! The state file, which keeps the mission across restarts. Its JSON keys are a stored format and must not be renamed.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::task::{Formula, SavedLap, TaskError, TrueNames};
 use crate::world::{InvalidWorld, read_text};
 
+/// The version of the file's format.
 const VERSION: u32 = 1;
 
 /// How many laps a task runs. `None` is for ever, and 0 is until it finishes, if it ever does.
@@ -17,18 +18,18 @@ pub type LapLimit = Option<u32>;
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SavedMission {
     pub task: String,
-    /// It must be there, so that a damaged key cannot turn one lap into a patrol for ever.
+    /// The key is required, although it may be null, so that a damaged key cannot turn one lap into an endless patrol.
     #[serde(deserialize_with = "LapLimit::deserialize")]
     pub laps: LapLimit,
     pub laps_done: u32,
-    /// Steps that take the task from its start to where it has come.
+    /// The letters that take the task's automaton from its initial state to its present one.
     pub trace: Vec<TrueNames>,
-    /// How far the lap of a task that goes on for ever has come.
+    /// The progress within the present lap of an endless task.
     #[serde(default, skip_serializing_if = "SavedLap::is_empty")]
     pub lap: SavedLap,
 }
 
-/// What every version of the file has.
+/// The part that every version of the format shares.
 #[derive(Deserialize)]
 struct StateFileHeader {
     version: u32,
@@ -81,7 +82,7 @@ fn parse(path: &Path) -> Result<Option<SavedMission>, StateFileFault> {
 }
 
 impl StateFile {
-    /// The file, and the mission in it or why it cannot be read. No file is no mission.
+    /// Returns the file, with the mission in it or the reason why it cannot be read. A missing file holds no mission.
     pub fn open(path: PathBuf) -> (Self, Result<Option<SavedMission>, DamagedFile>) {
         let saved = if path.exists() { parse(&path) } else { Ok(None) };
         let saved = saved.map_err(|cause| DamagedFile {
@@ -112,7 +113,8 @@ impl StateFile {
         std::fs::rename(&self.path, free_name)
     }
 
-    /// If that fails, a mission that has ended is removed with its file, which works on a full disk too.
+    /// Writes `mission`. If the write fails and the file holds a mission that has ended, the file is removed, which
+    /// works on a full disk too.
     pub fn save(&mut self, mission: Option<SavedMission>) -> io::Result<()> {
         let task = mission.as_ref().map(|mission| mission.task.clone());
         let outcome = self.replace(mission);
@@ -124,8 +126,8 @@ impl StateFile {
         outcome
     }
 
-    /// Replaces the file in one step, so that a crash leaves the old mission or the new. A damaged file is first
-    /// set aside.
+    /// Replaces the file atomically, so that a crash leaves the old mission or the new. A damaged file is first set
+    /// aside.
     fn replace(&mut self, mission: Option<SavedMission>) -> io::Result<()> {
         // A folder cannot be read, so it counts as damaged, but it is not ours to move.
         if self.path.is_dir() {
@@ -151,7 +153,7 @@ impl StateFile {
         )?;
         file.sync_all()?;
         std::fs::rename(draft, &self.path)?;
-        // The new name lasts through a power cut only once the folder is on the disk too.
+        // The rename survives a power cut only once the folder is synced too.
         File::open(folder)?.sync_all()
     }
 }

@@ -1,4 +1,4 @@
-//! A mission that cannot get on ends with a named failure, and one that only waits for the node does not.
+//! A mission that makes no progress ends with a named failure, and one that only waits for the node does not.
 
 use std::time::Duration;
 
@@ -131,7 +131,8 @@ regions: {{goal: {{circle: [6.5, 0.5, 0.3]}}, wet: {{rect: [4.1, 0.1, 4.9, 0.9]}
     }
 }
 
-/// The node misses 8 s, in which the base rolls on from x = 1.5 to 5.5. Then it hears the poses of the last `kept` seconds.
+/// The node misses 8 s, in which the base rolls on from x = 1.5 to 5.5. Then it receives the poses of the last `kept`
+/// seconds.
 fn after_freeze(walls: &[[f64; 4]], kept: u32) -> Rig {
     let mut rig = Rig::new(&room(walls, 2.5, ""), ExecutorConfig::default(), 1);
     rig.simulator.model.base = BaseModel::TYPICAL;
@@ -151,7 +152,7 @@ fn after_freeze(walls: &[[f64; 4]], kept: u32) -> Rig {
 }
 
 #[test]
-fn the_way_that_the_base_rolled_while_the_node_was_frozen_is_read() {
+fn the_path_that_the_base_rolled_while_the_node_was_frozen_is_read() {
     for kept in [0, 1, 7] {
         let status = after_freeze(&[], kept).status;
         assert!(
@@ -162,7 +163,7 @@ fn the_way_that_the_base_rolled_while_the_node_was_frozen_is_read() {
 }
 
 #[test]
-fn a_way_that_cannot_have_been_straight_is_reported_and_not_guessed() {
+fn a_path_that_cannot_have_been_straight_is_reported_and_not_guessed() {
     let status = after_freeze(&[[4.0, 2.0, 4.1, 3.0]], 0).status;
     assert!(
         status.phase != Phase::Failed && status.message.contains("went 4.0 m with no pose"),

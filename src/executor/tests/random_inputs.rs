@@ -1,5 +1,5 @@
-//! Whatever comes, in whatever order: every task ends once, also if the robot gets nowhere, no stale pose is driven by,
-//! and no progress is lost.
+//! For any inputs in any order: every task ends once, even if the robot gets nowhere, the robot never moves on a stale
+//! pose, and no progress is lost.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -86,11 +86,11 @@ fn inputs() -> impl Strategy<Value = Input> {
 #[derive(Clone, Copy, Debug)]
 enum Obstruction {
     WheelsBlocked,
-    /// It is carried back to one place after so many periods.
+    /// The robot is carried back to one place each time that this many periods have passed.
     PushedBack(usize),
     /// The door shuts whenever the robot comes near.
     DoorShutsAhead,
-    /// It opens and shuts after so many periods.
+    /// The door opens or shuts each time that this many periods have passed.
     DoorFlickers(usize),
     InAWall,
 }
@@ -118,7 +118,7 @@ struct Scenario {
     file: WorldFile,
     tickets: Vec<Ticket>,
     evaluations: usize,
-    /// The stamp of the last pose, unless something has voided it.
+    /// The stamp of the last pose, unless something has invalidated that pose.
     last_pose_stamp: Option<RosTime>,
     furthest: BTreeMap<Ticket, TaskAdvance>,
     statuses_checked: usize,
@@ -192,7 +192,9 @@ impl Scenario {
     fn check_motion(&self) {
         let config = self.rig.executor.config();
         // A command lasts for a period, and must not outlast the pose.
-        let last_moment = self.last_pose_stamp.map(|time| time + config.pose_timeout - config.period());
+        let last_moment = self
+            .last_pose_stamp
+            .map(|time| time + config.pose_timeout - config.period());
         let may_move = last_moment.is_some_and(|last| self.rig.clock.ros <= last);
         let is_moving = self
             .rig

@@ -1,0 +1,142 @@
+//! The view of the executor that a mission is run in, and the derivation of its [`Activity`] from that view.
+
+use super::activity::{Activity, AwaitedSignal, HaltCause, Pause, WaitCause};
+use super::running::Mission;
+use crate::control::way_out;
+use crate::executor::config::ExecutorConfig;
+use crate::executor::environment::cell_tracker::RobotLocation;
+use crate::executor::environment::map_store::MapStore;
+use crate::executor::environment::state_estimate::StateEstimate;
+use crate::executor::follow::status::FollowerStatus;
+use crate::planner::{ExecutablePlan, PlanCursor, PlanState, PlanStep};
+use crate::time::SteadyTime;
+use crate::world::{Cell, Point, World};
+
+/// The robot waits for a signal once a cell that is barred without it is within this many steps, plus the follower's
+/// stand-off.
+const SIGNAL_LOOKAHEAD_STEPS: usize = 3;
+
+/// A read-only view of everything that a mission depends on, at one moment.
+#[derive(Clone, Copy)]
+pub struct ExecutorContext<'a> {
+    pub config: &'a ExecutorConfig,
+    pub estimate: &'a StateEstimate,
+    pub follower: FollowerStatus<'a>,
+}
+
+impl<'a> ExecutorContext<'a> {
+    pub fn steady(&self) -> SteadyTime {
+        self.estimate.clock().steady
+    }
+
+    pub fn map_store(&self) -> &'a MapStore {
+        self.estimate.map_store()
+    }
+
+    /// What `mission` calls for now. The order of the checks is the order of precedence.
+    pub fn activity(&self, mission: &Mission, pause: Option<Pause>) -> Activity {
+        if let Some(pause) = pause {
+            return Activity::Paused(pause);
+        }
+        if let Some(missing_input) = self.estimate.missing_input() {
+            return Activity::Halted(HaltCause::MissingInput(missing_input));
+        }
+        let Some(location) = self.estimate.location() else {
+            return Activity::Planning;
+        };
+        if let Some(step) = mission.arrival_step() {
+            return Activity::Arriving(step.clone());
+        }
+        if let Some(cause) = mission.plan_manager().blocked_cause() {
+            return Activity::Halted(HaltCause::Blocked {
+                timeout: self.config.blocked_timeout,
+                cause: cause.clone(),
+            });
+        }
+        if !mission.state().is_open() {
+            return Activity::Waiting(WaitCause::NextLap);
+        }
+        if mission.progress().monitor().is_resting() {
+            return Activity::Waiting(WaitCause::Call);
+        }
+        let cursor = mission.cursor();
+        // An old plan is safe on a new map, which the controller checks, but it would not see a region that is new.
+        let Some(plan) = cursor.plan.filter(|_| self.map_store().has_built_regions()) else {
+            return Activity::Planning;
+        };
+        let Some(cell) = self.start_cell(cursor, plan, location) else {
+            return self.escape_activity(cursor, location);
+        };
+        let Some(step) = plan.step(cursor.state, cell) else {
+            return Activity::Planning;
+        };
+        let awaited = self.awaited_signals(cursor, plan, cell);
+        if awaited.is_empty() {
+            Activity::Following { cell, step }
+        } else {
+            Activity::Waiting(WaitCause::Signals(awaited))
+        }
+    }
+
+    /// The cell of the plan's world to follow the plan from. `None` if the robot must first leave the inflated zone.
+    fn start_cell(&self, cursor: PlanCursor, plan: &ExecutablePlan, location: RobotLocation) -> Option<Cell> {
+        let cell = location.cell_in(plan);
+        if location.is_free() {
+            return Some(cell);
+        }
+        let radius = location.world.spec().robot_radius;
+        if !self.follower.uses_clearance || location.world.map_clearance(location.position, radius) < radius {
+            return None;
+        }
+        let planned = plan.world();
+        let start = if planned.is_free(cell) {
+            Some(cell)
+        } else {
+            self.exit_cell(cursor, planned, location.position)
+        };
+        start.filter(|&start| plan.step(cursor.state, start).is_some())
+    }
+
+    /// The free cell by which to leave the inflated zone without violating the task.
+    fn exit_cell(&self, cursor: PlanCursor, world: &World, position: Point) -> Option<Cell> {
+        let signals = self.map_store().signals();
+        way_out(world, position, |cell| {
+            cursor.read_cell(world, cell, signals) != PlanState::VIOLATED
+        })
+    }
+
+    /// The signals to wait for in `cell`: those that the plan needs there, or for a cell just ahead that is barred
+    /// without them.
+    fn awaited_signals(&self, cursor: PlanCursor, plan: &ExecutablePlan, cell: Cell) -> Vec<AwaitedSignal> {
+        let state = cursor.state;
+        let mut awaited = plan.awaited_signals(state, cell);
+        if awaited.is_empty() {
+            let signals = self.map_store().signals();
+            let is_barred = |step: &PlanStep| cursor.read_cell(plan.world(), step.cell, signals) != state;
+            let stand_off_steps = (self.follower.stand_off / plan.world().geometry().size).ceil() as usize;
+            let steps = SIGNAL_LOOKAHEAD_STEPS + stand_off_steps;
+            if let Some(barrier) = plan.steps(state, cell).take(steps).find(is_barred) {
+                awaited = plan.awaited_signals(state, barrier.cell);
+            }
+        }
+        awaited
+            .into_iter()
+            .map(|(name, value)| AwaitedSignal {
+                name: name.to_owned(),
+                value,
+            })
+            .collect()
+    }
+
+    fn escape_activity(&self, cursor: PlanCursor, location: RobotLocation) -> Activity {
+        if !self.config.leave_inflation {
+            return Activity::Halted(HaltCause::EscapeDisabled);
+        }
+        match self.exit_cell(cursor, location.world, location.position) {
+            Some(exit) => Activity::Escaping {
+                exit: location.world.geometry().centre(exit),
+            },
+            None => Activity::Halted(HaltCause::CannotEscape),
+        }
+    }
+}
