@@ -37,7 +37,7 @@ parameters! {
         optimiser: OptimiserWeights = OptimiserWeights::default();
         error_model: ErrorModel = ErrorModel::default();
         sensing: SensingConfig = SensingConfig::default();
-        /// They are read only at the start.
+        /// The range sensors. They are read only at the start.
         sensors: Vec<SensorConfig> = Vec::new();
         /// A rule that is joined to every task. It may be empty.
         always: String = String::new();
@@ -50,7 +50,7 @@ impl ExecutorConfig {
         self.limits.period()
     }
 
-    pub fn timeouts(&self) -> PoseTimeouts {
+    pub fn pose_timeouts(&self) -> PoseTimeouts {
         PoseTimeouts {
             pose: self.pose_timeout,
             correction: self.correction_timeout,

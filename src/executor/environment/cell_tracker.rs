@@ -1,16 +1,18 @@
-//! Poses to steps.
+//! Turns the robot's positions into the sequence of cells that it enters, each of which is a step of the automaton.
 
 use crate::planner::ExecutablePlan;
 use crate::world::{Cell, GridGeometry, Point, World};
 
-/// How far the robot must be into a cell for that to be a step: this many metres, or this share of it if that is less.
-const MARGIN_METRES: f64 = 0.1;
-const MARGIN_SHARE: f64 = 0.25;
+/// How far the robot must be into a cell for that to be a step.
+const STEP_MARGIN_M: f64 = 0.1;
+/// The limit on that margin, as a share of a cell's side.
+const MAX_STEP_MARGIN_SHARE: f64 = 0.25;
+/// A straight line between two positions is sampled this densely, with at most [`MAX_SAMPLES`] samples.
 const SAMPLES_PER_CELL: f64 = 10.0;
 const MAX_SAMPLES: f64 = 1e5;
 
-/// The cell that the robot counts as being in. It changes only once the robot is some way into another cell, so
-/// jitter on an edge is no step, and a diagonal move does not touch the cells beside it.
+/// The cell that the robot counts as being in, with hysteresis. The cell changes only once the robot is a margin inside
+/// another, so jitter on an edge is no step, and a diagonal move does not touch the cells beside it.
 #[derive(Clone, Copy, Debug)]
 pub struct CellTracker {
     cell: Cell,
@@ -42,7 +44,7 @@ impl CellTracker {
     pub fn advance(&mut self, grid: &GridGeometry, to: Point) -> Vec<Cell> {
         let from = self.position;
         self.position = to;
-        let margin = (MARGIN_METRES / grid.size).min(MARGIN_SHARE);
+        let margin = (STEP_MARGIN_M / grid.size).min(MAX_STEP_MARGIN_SHARE);
         let samples = ((to - from).norm() / grid.size * SAMPLES_PER_CELL)
             .ceil()
             .clamp(1.0, MAX_SAMPLES);
@@ -50,9 +52,9 @@ impl CellTracker {
         for sample in 1..=samples as u32 {
             let point = from + (to - from) * (f64::from(sample) / samples);
             let cell = grid.locate(point);
-            let is_well_inside = off_centre(grid, point, cell) <= 0.5 - margin;
+            let is_well_inside = cells_from_centre(grid, point, cell) <= 0.5 - margin;
             // A robot that runs along an edge is never far into any cell, but it does leave the old one behind.
-            let has_left_behind = off_centre(grid, point, self.cell) >= 0.5 + 2.0 * margin;
+            let has_left_behind = cells_from_centre(grid, point, self.cell) >= 0.5 + 2.0 * margin;
             if cell != self.cell && (is_well_inside || has_left_behind) {
                 self.cell = cell;
                 entered.push(cell);
@@ -62,8 +64,8 @@ impl CellTracker {
     }
 }
 
-/// How many cells `point` is from the centre of `cell`, along the axis on which it is further.
-fn off_centre(grid: &GridGeometry, point: Point, cell: Cell) -> f64 {
+/// The Chebyshev distance from `point` to the centre of `cell`, in cells.
+fn cells_from_centre(grid: &GridGeometry, point: Point, cell: Cell) -> f64 {
     let at = grid.to_grid(point);
     let across = (at.x - f64::from(cell.x) - 0.5).abs();
     let up = (at.y - f64::from(cell.y) - 0.5).abs();
@@ -93,7 +95,8 @@ impl RobotLocation<'_> {
         }
     }
 
-    /// Where to plan from. On a cell's edge the position may be in another cell, whose labels have not been read.
+    /// Where to plan from: the centre of the tracked cell, if that is free. Near an edge the position itself may be in
+    /// another cell, whose labels have not been read.
     pub fn planning_position(&self) -> Point {
         if self.is_free() {
             self.world.geometry().centre(self.cell)

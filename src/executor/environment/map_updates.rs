@@ -1,7 +1,7 @@
 //! Maps and their patches, from their arrival to the map that is planned on.
 //!
-//! Every step of that passes over all the pixels, which on a large map takes several control periods. So the changes wait
-//! in a [`MapQueue`], and leave in batches as [`MapBatch`]s.
+//! Applying a change passes over all the pixels, which on a large map takes several control periods. So the changes
+//! wait in a [`MapQueue`], and are applied off the control loop, a [`MapBatch`] at a time.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use crate::world::{InvalidWorld, MapPatch, MessageError, OccupancyMap, WorldSpec
 /// When more whole maps than this wait, the oldest is dropped.
 const MAX_WAITING_MAPS: usize = 4;
 
-/// Makes a map of a message.
+/// Converts a message to a map, on the thread that runs the batch.
 pub type MapLoader = Box<dyn FnOnce() -> Result<Arc<OccupancyMap>, InvalidWorld> + Send>;
 
 pub enum MapChange {
@@ -29,17 +29,17 @@ pub enum MapChange {
     Forget,
 }
 
-/// What the changes so far have come to.
+/// The result of all the changes that have been applied.
 #[derive(Clone, Default)]
 struct AppliedMaps {
-    atlas: MapAccumulator,
+    accumulator: MapAccumulator,
     last_whole: Option<(RosTime, Arc<OccupancyMap>)>,
-    /// What has been said of the last map, which is not said again of the next.
+    /// The last map's logged threshold and its warnings, which are not repeated for the next map.
     threshold_reason: String,
-    doubts: Vec<String>,
+    warnings: Vec<String>,
 }
 
-/// What an operator or the mission should hear of a batch.
+/// What a batch has to tell the operator and the mission.
 #[derive(Default)]
 pub struct MapOutcome {
     pub notices: Vec<String>,
@@ -55,68 +55,75 @@ impl MapOutcome {
 
 impl AppliedMaps {
     fn apply(&mut self, changes: Vec<MapChange>, spec: &WorldSpec) -> MapOutcome {
-        let mut news = MapOutcome::default();
+        let mut outcome = MapOutcome::default();
         let mut changes = changes.into_iter().peekable();
         while let Some(change) = changes.next() {
-            let outcome = match change {
-                MapChange::Whole { load, stamp } => load().and_then(|map| self.take_whole(map, stamp, spec, &mut news)),
+            let result = match change {
+                MapChange::Whole { load, stamp } => {
+                    load().and_then(|map| self.apply_whole(map, stamp, spec, &mut outcome))
+                }
                 MapChange::Patch(first) => {
                     // Patches that follow one another share one copy of the map.
                     let mut patches = vec![first];
                     while let Some(MapChange::Patch(next)) = changes.next_if(|it| matches!(it, MapChange::Patch(_))) {
                         patches.push(next);
                     }
-                    self.take_patches(&patches, spec, &mut news)
+                    self.apply_patches(&patches, spec, &mut outcome)
                 }
                 MapChange::Regions => {
-                    self.atlas.handle_regions(spec);
+                    self.accumulator.handle_regions(spec);
                     Ok(())
                 }
                 MapChange::Forget => {
-                    let before = self.atlas.whole().cloned();
-                    self.atlas.forget(spec);
-                    news.has_forgotten |= !is_same(before.as_ref(), self.atlas.whole());
+                    let before = self.accumulator.accumulated().cloned();
+                    self.accumulator.forget(spec);
+                    outcome.has_forgotten |= !is_same_map(before.as_ref(), self.accumulator.accumulated());
                     Ok(())
                 }
             };
-            if let Err(cause) = outcome {
-                news.refuse(&cause);
+            if let Err(cause) = result {
+                outcome.refuse(&cause);
             }
         }
-        news
+        outcome
     }
 
-    fn take_whole(
+    fn apply_whole(
         &mut self,
         map: Arc<OccupancyMap>,
         stamp: Option<RosTime>,
         spec: &WorldSpec,
-        news: &mut MapOutcome,
+        outcome: &mut MapOutcome,
     ) -> Result<(), InvalidWorld> {
         let whole = stamp.map(|stamp| (stamp, map.clone()));
-        // A latched map is heard twice, and its second copy must not undo the patches that came between.
+        // A latched map is received twice, and its second copy must not undo the patches that came between.
         if whole.is_some() && whole == self.last_whole {
             return Ok(());
         }
         self.last_whole = whole;
-        self.take(map, spec, news)
+        self.apply_map(map, spec, outcome)
     }
 
-    fn take_patches(
+    fn apply_patches(
         &mut self,
         patches: &[MapPatch],
         spec: &WorldSpec,
-        news: &mut MapOutcome,
+        outcome: &mut MapOutcome,
     ) -> Result<(), InvalidWorld> {
-        let map = self.atlas.received().ok_or(MessageError::UpdateBeforeMap)?;
-        let patched = map.with_patches(patches, |cause| news.refuse(&cause));
-        self.take(Arc::new(patched), spec, news)
+        let map = self.accumulator.received().ok_or(MessageError::UpdateBeforeMap)?;
+        let patched = map.with_patches(patches, |cause| outcome.refuse(&cause));
+        self.apply_map(Arc::new(patched), spec, outcome)
     }
 
     /// A map that is refused leaves the old one in force. The same map again changes nothing.
-    fn take(&mut self, map: Arc<OccupancyMap>, spec: &WorldSpec, news: &mut MapOutcome) -> Result<(), InvalidWorld> {
+    fn apply_map(
+        &mut self,
+        map: Arc<OccupancyMap>,
+        spec: &WorldSpec,
+        outcome: &mut MapOutcome,
+    ) -> Result<(), InvalidWorld> {
         spec.cells_of(&map)?;
-        if self.atlas.received() == Some(&map) {
+        if self.accumulator.received() == Some(&map) {
             return Ok(());
         }
         let reason = threshold_reason(&map, spec);
@@ -124,46 +131,47 @@ impl AppliedMaps {
             log::info!("{reason}");
             self.threshold_reason = reason;
         }
-        let said = std::mem::replace(&mut self.doubts, doubts_about(&map, spec));
-        let new_doubts: Vec<&str> = self
-            .doubts
+        let old_warnings = std::mem::replace(&mut self.warnings, doubts_about(&map, spec));
+        let new_warnings: Vec<&str> = self
+            .warnings
             .iter()
-            .filter(|it| !said.contains(it))
+            .filter(|it| !old_warnings.contains(it))
             .map(String::as_str)
             .collect();
-        if !new_doubts.is_empty() {
-            news.notices.push(new_doubts.join("; "));
+        if !new_warnings.is_empty() {
+            outcome.notices.push(new_warnings.join("; "));
         }
-        self.atlas.handle_map(map, spec);
+        self.accumulator.handle_map(map, spec);
         Ok(())
     }
 }
 
-pub fn is_same(one: Option<&Arc<OccupancyMap>>, other: Option<&Arc<OccupancyMap>>) -> bool {
+/// Whether both are the same `Arc`, or both `None`. Pixels are not compared.
+pub fn is_same_map(one: Option<&Arc<OccupancyMap>>, other: Option<&Arc<OccupancyMap>>) -> bool {
     one.map(Arc::as_ptr) == other.map(Arc::as_ptr)
 }
 
 /// A batch of changes, to be run on any thread.
 pub struct MapBatch {
-    intake: AppliedMaps,
+    applied: AppliedMaps,
     changes: Vec<MapChange>,
     spec: Arc<WorldSpec>,
 }
 
 pub struct MapReport {
-    intake: AppliedMaps,
-    news: MapOutcome,
+    applied: AppliedMaps,
+    outcome: MapOutcome,
 }
 
 impl MapBatch {
     /// A panic is caught and reported, and leaves the old map in force.
     pub fn run(self) -> MapReport {
-        let mut intake = self.intake.clone();
-        match catch_unwind(AssertUnwindSafe(|| intake.apply(self.changes, &self.spec))) {
-            Ok(news) => MapReport { intake, news },
+        let mut applied = self.applied.clone();
+        match catch_unwind(AssertUnwindSafe(|| applied.apply(self.changes, &self.spec))) {
+            Ok(outcome) => MapReport { applied, outcome },
             Err(_) => MapReport {
-                intake: self.intake,
-                news: MapOutcome {
+                applied: self.applied,
+                outcome: MapOutcome {
                     notices: vec!["a map could not be taken in, which is a bug".to_owned()],
                     has_forgotten: false,
                 },
@@ -174,7 +182,7 @@ impl MapBatch {
 
 #[derive(Default)]
 pub struct MapQueue {
-    intake: AppliedMaps,
+    applied: AppliedMaps,
     waiting: Vec<MapChange>,
     is_running: bool,
     /// How many batches must end before a request is planned, so that it is planned on the maps that came before it.
@@ -182,8 +190,8 @@ pub struct MapQueue {
 }
 
 impl MapQueue {
-    pub fn atlas(&self) -> &MapAccumulator {
-        &self.intake.atlas
+    pub fn accumulator(&self) -> &MapAccumulator {
+        &self.applied.accumulator
     }
 
     pub fn is_busy(&self) -> bool {
@@ -194,7 +202,7 @@ impl MapQueue {
         self.awaited_batches > 0
     }
 
-    /// Makes [`MapQueue::is_awaited`] hold until the changes so far have been applied. Later ones do not put that off.
+    /// Makes [`MapQueue::is_awaited`] hold until the changes so far have been applied, whatever comes later.
     pub fn await_changes(&mut self) {
         self.awaited_batches = u8::from(self.is_running) + u8::from(!self.waiting.is_empty());
     }
@@ -205,7 +213,7 @@ impl MapQueue {
         if self.waiting.iter().filter(|change| is_whole(change)).count() > MAX_WAITING_MAPS
             && let Some(oldest) = self.waiting.iter().position(is_whole)
         {
-            // Its patches go with it.
+            // The dropped map's patches are dropped too.
             let patches = self.waiting[oldest + 1..]
                 .iter()
                 .take_while(|it| matches!(it, MapChange::Patch(_)));
@@ -214,13 +222,13 @@ impl MapQueue {
     }
 
     /// The next batch, if the last has ended.
-    pub fn poll_job(&mut self, spec: &Arc<WorldSpec>) -> Option<MapBatch> {
+    pub fn poll_batch(&mut self, spec: &Arc<WorldSpec>) -> Option<MapBatch> {
         if self.is_running || self.waiting.is_empty() {
             return None;
         }
         self.is_running = true;
         Some(MapBatch {
-            intake: self.intake.clone(),
+            applied: self.applied.clone(),
             changes: std::mem::take(&mut self.waiting),
             spec: spec.clone(),
         })
@@ -229,8 +237,8 @@ impl MapQueue {
     pub fn handle_report(&mut self, report: MapReport) -> MapOutcome {
         self.is_running = false;
         self.awaited_batches = self.awaited_batches.saturating_sub(1);
-        self.intake = report.intake;
-        report.news
+        self.applied = report.applied;
+        report.outcome
     }
 }
 
@@ -257,8 +265,8 @@ mod tests {
     }
 
     fn run(queue: &mut MapQueue) -> Vec<String> {
-        let job = queue.poll_job(&world_file("grid: [.]").spec).unwrap();
-        queue.handle_report(job.run()).notices
+        let batch = queue.poll_batch(&world_file("grid: [.]").spec).unwrap();
+        queue.handle_report(batch.run()).notices
     }
 
     #[test]
@@ -279,24 +287,24 @@ mod tests {
             .filter(|it| it.contains("a map was refused"))
             .count();
         assert_eq!(
-            (refusals, queue.atlas().received().unwrap().data()),
+            (refusals, queue.accumulator().received().unwrap().data()),
             (2, &[100, 0, 100, 0][..])
         );
         queue.push(whole("....", 2.0));
         run(&mut queue);
-        assert_eq!(queue.atlas().received().unwrap().data(), [0; 4]);
+        assert_eq!(queue.accumulator().received().unwrap().data(), [0; 4]);
     }
 
     #[test]
     fn a_request_waits_for_the_changes_before_it_and_for_no_others() {
         let mut queue = MapQueue::default();
         queue.push(whole("....", 1.0));
-        let running = queue.poll_job(&world_file("grid: [.]").spec).unwrap();
+        let running = queue.poll_batch(&world_file("grid: [.]").spec).unwrap();
         queue.push(wall_at(0));
         queue.await_changes();
         queue.handle_report(running.run());
         assert!(queue.is_awaited());
-        let running = queue.poll_job(&world_file("grid: [.]").spec).unwrap();
+        let running = queue.poll_batch(&world_file("grid: [.]").spec).unwrap();
         queue.push(wall_at(1));
         queue.handle_report(running.run());
         assert!(queue.is_busy() && !queue.is_awaited());
@@ -311,6 +319,6 @@ mod tests {
         }
         assert_eq!(queue.waiting.len(), 2 * MAX_WAITING_MAPS);
         run(&mut queue);
-        assert_eq!(queue.atlas().received().unwrap().data(), [0, 100]);
+        assert_eq!(queue.accumulator().received().unwrap().data(), [0, 100]);
     }
 }

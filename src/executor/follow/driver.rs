@@ -9,14 +9,15 @@ use super::nav2::Nav2Follower;
 use crate::control::{BaseController, Drive, Limits, Tick};
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::state_estimate::StateEstimate;
-use crate::executor::mission::activity::{Activity, ExecutorContext};
+use crate::executor::mission::activity::Activity;
+use crate::executor::mission::context::ExecutorContext;
 use crate::executor::mission::running::Mission;
 use crate::locate::Velocity;
 use crate::time::{RosTime, SteadyTime};
 use crate::world::Footprint;
 
 /// For how long zeros are sent once there is nothing to do.
-const QUIET_AFTER: Duration = Duration::from_secs(1);
+const ZERO_COMMAND_TIME: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum FollowerKind {
@@ -28,7 +29,7 @@ enum FollowerKind {
 
 impl FollowerKind {
     fn choose(config: &ExecutorConfig, estimate: &StateEstimate) -> Self {
-        let has_polygon = estimate.surroundings().spec().footprint.is_some();
+        let has_polygon = estimate.map_store().spec().footprint.is_some();
         // Pure pursuit keeps only the route's own distance from walls.
         let has_wide_margin = config.limits.obstacle_margin > Limits::default().obstacle_margin;
         match config.limits.drive {
@@ -51,18 +52,17 @@ impl FollowerKind {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum CommandOutput {
-    /// Nothing is sent, so that others may drive the robot.
+    /// No velocity is sent, so that other nodes may drive the robot.
     Released,
-    Held {
-        last_needed: SteadyTime,
-    },
+    /// A velocity is sent in each period.
+    Held { last_needed: SteadyTime },
 }
 
 pub struct Driver {
     controller: BaseController,
     kind: FollowerKind,
     follower: Box<dyn Follower>,
-    grip: CommandOutput,
+    output: CommandOutput,
     ticked_at: RosTime,
     /// Whether a mission has begun since the last tick.
     has_new_mission: bool,
@@ -70,13 +70,13 @@ pub struct Driver {
 
 impl Driver {
     pub fn new(config: &ExecutorConfig, estimate: &StateEstimate) -> Self {
-        let footprint = estimate.surroundings().spec().outline();
+        let footprint = estimate.map_store().spec().outline();
         let kind = FollowerKind::choose(config, estimate);
         Self {
             kind,
             follower: kind.build(&footprint),
             controller: BaseController::new(config.limits, footprint),
-            grip: CommandOutput::Released,
+            output: CommandOutput::Released,
             ticked_at: RosTime::ZERO,
             has_new_mission: false,
         }
@@ -94,15 +94,15 @@ impl Driver {
         &mut *self.follower
     }
 
-    pub fn context<'a>(&'a self, config: &'a ExecutorConfig, awareness: &'a StateEstimate) -> ExecutorContext<'a> {
+    pub fn context<'a>(&'a self, config: &'a ExecutorConfig, estimate: &'a StateEstimate) -> ExecutorContext<'a> {
         ExecutorContext {
             config,
-            awareness,
-            follower: self.follower.status(&self.controller, config, awareness),
+            estimate,
+            follower: self.follower.status(&self.controller, config, estimate),
         }
     }
 
-    /// Call this when the settings have changed, or a sensor has been heard for the first time.
+    /// Call this when the settings have changed, or a sensor's first message has been received.
     pub fn reconfigure(&mut self, config: &ExecutorConfig, estimate: &StateEstimate) {
         self.controller.set_limits(config.limits);
         let kind = FollowerKind::choose(config, estimate);
@@ -119,12 +119,13 @@ impl Driver {
         self.has_new_mission = true;
     }
 
-    /// A robot that moves already keeps its rhythm, on which its limits of acceleration rest.
+    /// Whether a robot at rest has a new mission. A moving robot keeps its period, which its acceleration limits
+    /// assume.
     pub fn is_starting(&self) -> bool {
         self.has_new_mission && self.controller.last_command() == Velocity::ZERO
     }
 
-    /// The time since the last tick is bounded, so a clock that jumps runs no timeout down.
+    /// The time since the last tick is capped at two periods, so a clock that jumps makes no timer expire.
     pub fn begin_tick(&mut self, now: RosTime, config: &ExecutorConfig) -> Tick {
         let elapsed = now.since(self.ticked_at).min(2 * config.period());
         self.ticked_at = now;
@@ -141,12 +142,14 @@ impl Driver {
         config: &ExecutorConfig,
         estimate: &StateEstimate,
     ) -> Velocity {
-        let maps = estimate.surroundings();
-        if let (Some(robot), Some(place), Some(map)) = (estimate.robot(), estimate.place(), maps.ground()) {
+        let map_store = estimate.map_store();
+        if let (Some(robot), Some(location), Some(map)) =
+            (estimate.robot(), estimate.location(), map_store.driving_map())
+        {
             let legs = LegBuilder {
                 mission,
-                place,
-                signals: maps.signals(),
+                location,
+                signals: map_store.signals(),
             };
             let input = FollowerInput {
                 activity,
@@ -166,7 +169,7 @@ impl Driver {
     }
 
     /// The velocity while there is no mission.
-    pub fn rest(&mut self, tick: Tick) -> Velocity {
+    pub fn idle(&mut self, tick: Tick) -> Velocity {
         self.follower.release();
         self.controller.halt(tick).velocity()
     }
@@ -174,12 +177,12 @@ impl Driver {
     /// Whether to send this tick's velocity. While the robot `is_needed` one is always sent, if only a zero, as some
     /// simulators send odometry only while they are commanded.
     pub fn should_send(&mut self, is_needed: bool, now: SteadyTime) -> bool {
-        match self.grip {
-            _ if is_needed => self.grip = CommandOutput::Held { last_needed: now },
+        match self.output {
+            _ if is_needed => self.output = CommandOutput::Held { last_needed: now },
             CommandOutput::Released => return false,
-            // This tick still sends, so that however late it is, the last command is a zero.
-            CommandOutput::Held { last_needed } if now.since(last_needed) > QUIET_AFTER => {
-                self.grip = CommandOutput::Released
+            // This tick still sends, so that the last command is a zero however late the tick is.
+            CommandOutput::Held { last_needed } if now.since(last_needed) > ZERO_COMMAND_TIME => {
+                self.output = CommandOutput::Released
             }
             CommandOutput::Held { .. } => {}
         }

@@ -1,44 +1,42 @@
-//! Puts an activity in the controller's terms: a way and areas, with no automaton.
+//! Puts an activity in the controller's terms: a manoeuvre and areas, with no automaton.
 
 use crate::control::{Area, Areas, GridPath, Leg, Manoeuvre, inner_point, steps_needed};
 use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::mission::activity::Activity;
-use crate::executor::mission::goal::goal_entered;
+use crate::executor::mission::goal::goal_predicate;
 use crate::executor::mission::running::Mission;
-use crate::planner::PlanCursor;
-
-use crate::planner::PlanState;
-use crate::planner::{ExecutablePlan, Signals};
+use crate::planner::{ExecutablePlan, PlanCursor, PlanState, Signals};
 use crate::world::{Cell, ZoneDynamics};
 
-/// What legs are cut from.
+/// Builds the legs of a mission from the robot's location.
 pub struct LegBuilder<'a> {
     pub mission: &'a Mission,
-    pub place: RobotLocation<'a>,
+    pub location: RobotLocation<'a>,
     pub signals: &'a Signals,
 }
 
 impl LegBuilder<'_> {
-    /// The leg for `activity`, with a path of about `reach` metres, which may be infinite. `None` if the robot must stop at once.
-    pub fn leg(&self, activity: &Activity, reach: f64) -> Option<Leg> {
+    /// The leg for `activity`, with a path of about `path_length` metres, which may be infinite. `None` if the robot
+    /// must stop at once.
+    pub fn leg(&self, activity: &Activity, path_length: f64) -> Option<Leg> {
         let cursor = self.mission.cursor();
-        let way = match *activity {
+        let manoeuvre = match *activity {
             Activity::Paused(_) | Activity::Halted(_) => return None,
             Activity::Waiting(_) | Activity::Planning => Manoeuvre::Stay,
             Activity::Arriving(ref step) => step.manoeuvre(),
             Activity::Escaping { exit } => Manoeuvre::Escape(exit),
             Activity::Following { cell, .. } => {
-                return Some(self.leg_along(cursor, cursor.plan?, cell, reach));
+                return Some(self.leg_along(cursor, cursor.plan?, cell, path_length));
             }
         };
         Some(Leg {
-            way,
+            way: manoeuvre,
             areas: self.areas(cursor, None),
         })
     }
 
     /// `start` is in the plan's own world, which may be older than the one that the robot drives in.
-    fn leg_along(&self, mut cursor: PlanCursor, plan: &ExecutablePlan, start: Cell, reach: f64) -> Leg {
+    fn leg_along(&self, mut cursor: PlanCursor, plan: &ExecutablePlan, start: Cell, path_length: f64) -> Leg {
         let planned = plan.world().geometry();
         let mut path = GridPath {
             start: planned.centre(start),
@@ -49,28 +47,28 @@ impl LegBuilder<'_> {
             inside: None,
         };
         let mut next_state = None;
-        let most_steps = if reach.is_finite() {
-            steps_needed(reach, planned.size)
+        let max_steps = if path_length.is_finite() {
+            steps_needed(path_length, planned.size)
         } else {
             usize::MAX
         };
-        for step in plan.steps(cursor.state, start).take(most_steps) {
+        for step in plan.steps(cursor.state, start).take(max_steps) {
             let state = cursor.state;
             let point = planned.centre(step.cell);
             path.points.push(point);
             let awaits_signal = !plan.awaited_signals(state, step.cell).is_empty();
-            // Joining a circuit is a change of the plan's state that the task does not notice.
+            // Joining a lap is a change of the plan's state that the task does not notice.
             let is_unnoticed = !plan.reads_change_in(state, step.cell);
             if is_unnoticed && !awaits_signal {
                 cursor.state = step.state;
             } else {
                 path.is_whole = true;
-                // The end is opened only if entering it does, here and now, what the plan says.
-                let world = self.place.world;
+                // The end area may be entered only if the present labels and signals lead to the planned state.
+                let world = self.location.world;
                 let end = world.geometry().locate(point);
                 let entered = cursor.read_cell(world, end, self.signals);
                 if world.label_set(end) != 0 {
-                    let goal = goal_entered(cursor, world, end, self.signals);
+                    let goal = goal_predicate(cursor, world, end, self.signals);
                     path.inside = Some(inner_point(world, end, goal));
                 }
                 let is_as_planned = plan.arrive(state, entered, step.cell) == step.state;
@@ -79,17 +77,16 @@ impl LegBuilder<'_> {
             }
         }
         let mut areas = self.areas(cursor, next_state);
-        self.shun_zones(&path, &mut areas);
+        self.forbid_worse_zones(&path, &mut areas);
         Leg {
             way: Manoeuvre::Along(path),
             areas,
         }
     }
 
-    /// Forbids the zones that are worse than all the ground of `path`, or the follower would cut across what the
-    /// route goes round.
-    fn shun_zones(&self, path: &GridPath, areas: &mut Areas) {
-        let world = self.place.world;
+    /// Forbids the zones that are worse than all those on `path`, or the follower would cut through them.
+    fn forbid_worse_zones(&self, path: &GridPath, areas: &mut Areas) {
+        let world = self.location.world;
         if !world.has_zones() {
             return;
         }
@@ -97,27 +94,27 @@ impl LegBuilder<'_> {
             .points
             .iter()
             .chain(&path.inside)
-            .chain([&path.start, &self.place.position]);
+            .chain([&path.start, &self.location.position]);
         let mut taken: Vec<&ZoneDynamics> = on_route
             .map(|&point| world.footing(world.geometry().locate(point)))
             .collect();
         taken.dedup();
-        // A route through a zone that is better than the open floor has no quarrel with that.
+        // The plain floor stays allowed, even if the whole route lies in a better zone.
         let plain = ZoneDynamics::plain(world.spec().motion);
         taken.push(&plain);
-        for (area, footing) in areas.by_label_set.iter_mut().zip(world.footings()) {
-            if *area == Area::Open && taken.iter().all(|taken| footing.is_worse_than(taken)) {
+        for (area, zone_dynamics) in areas.by_label_set.iter_mut().zip(world.footings()) {
+            if *area == Area::Open && taken.iter().all(|taken| zone_dynamics.is_worse_than(taken)) {
                 *area = Area::Forbidden;
             }
         }
     }
 
-    /// Every change of state is forbidden, however harmless, but the one to `next_state`.
+    /// Forbids every label set that changes the state, however harmlessly, except those that lead to `next_state`.
     fn areas(&self, cursor: PlanCursor, next_state: Option<PlanState>) -> Areas {
         let state = cursor.state;
-        let regions = &self.place.world.spec().regions;
+        let regions = &self.location.world.spec().regions;
         let mut by_label_set = Vec::new();
-        for set in self.place.world.labeling().sets() {
+        for set in self.location.world.labeling().sets() {
             let is_label = |name: &str| set.regions.iter().any(|&region| regions[region].name == name);
             let entered = cursor.read(|name| self.signals.contains(name) || is_label(name));
             by_label_set.push(if entered == state {
@@ -130,7 +127,7 @@ impl LegBuilder<'_> {
         }
         Areas {
             by_label_set,
-            own_cell: self.place.cell,
+            own_cell: self.location.cell,
         }
     }
 }

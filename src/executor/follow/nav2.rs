@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::follower::{Follower, FollowerEvent, FollowerInput};
 use super::legs::LegBuilder;
-use super::nav2_guard::{is_heading_for_loss, stopping_room};
-use super::nav2_requests::{KeepOutMask, Nav2Event, Nav2Request, poses};
+use super::nav2_guard::{predicts_task_failure, stopping_distance};
+use super::nav2_requests::{KeepOutMask, Nav2Event, Nav2Request, path_poses};
 use super::status::FollowerStatus;
 use crate::control::{Area, Areas, BaseController, CheckedVelocity, Manoeuvre, MotionState, allowed_speed};
 use crate::executor::config::ExecutorConfig;
@@ -14,52 +14,52 @@ use crate::executor::environment::state_estimate::StateEstimate;
 use crate::executor::mission::activity::Activity;
 use crate::executor::report::reason::FollowerFault;
 use crate::locate::Velocity;
-use crate::planner::ExecutablePlan;
-use crate::planner::PlanState;
+use crate::planner::{ExecutablePlan, PlanState};
 use crate::world::Point;
 
-/// How long the controller is left alone after it has failed.
-const REST: Duration = Duration::from_millis(500);
-/// A robot that is so many metres from its path gets a new one.
-const STRAYED: f64 = 0.4;
-/// One that has gone so many metres since a trouble is past it.
-const PAST_TROUBLE: f64 = 0.2;
-/// Each new start may take the robot a little nearer. So a second stop within so many metres of the first is the last.
-const SAME_TRESPASS: f64 = 0.5;
-/// Speed limits are rounded down to so many steps, so that a ramp is not a message each period.
-const SPEED_STEPS: f64 = 20.0;
+/// How long no path is sent after a fault.
+const RETRY_DELAY: Duration = Duration::from_millis(500);
+/// A robot that is this far from its path gets a new one.
+const MAX_PATH_DEVIATION_M: f64 = 0.4;
+/// A fault is cleared once the robot is this far from where it happened.
+const FAULT_RADIUS_M: f64 = 0.2;
+/// Each restart may take the robot a little nearer to a forbidden place. So a second stop by the guard within this
+/// distance of the first fails the task.
+const GUARD_STOP_RADIUS_M: f64 = 0.5;
+/// Speed limits are rounded down to this many steps, so that a ramp is not a message each period.
+const SPEED_LIMIT_STEPS: f64 = 20.0;
 /// A robot that is measured to go slower than these stands still.
 const STILL_SPEED_MPS: f64 = 0.06;
 const STILL_TURN_RATE_RADPS: f64 = 0.1;
 
-/// What a path is for. It is sent again when this changes.
+/// What a path is for. A new path is sent when this changes.
 enum PathPurpose {
     Leg {
         plan: Box<ExecutablePlan>,
         state: PlanState,
     },
-    Berth(Point),
-    Exit(Point),
+    GoalPoint(Point),
+    Escape(Point),
     Heading(f64),
 }
 
 impl PathPurpose {
     /// `None` if the robot is to stand.
-    fn of(journey: &LegBuilder, activity: &Activity) -> Option<Self> {
+    fn of(legs: &LegBuilder, activity: &Activity) -> Option<Self> {
         match activity {
             Activity::Following { .. } if !activity.stays_put() => {
-                let cursor = journey.mission.cursor();
+                let cursor = legs.mission.cursor();
                 Some(Self::Leg {
                     plan: Box::new(cursor.plan?.clone()),
                     state: cursor.state,
                 })
             }
             Activity::Arriving(step) => match step.manoeuvre() {
-                Manoeuvre::Straight(point) => Some(Self::Berth(point)),
+                Manoeuvre::Straight(point) => Some(Self::GoalPoint(point)),
                 Manoeuvre::Turn(yaw) => Some(Self::Heading(yaw)),
                 _ => None,
             },
-            Activity::Escaping { exit } => Some(Self::Exit(*exit)),
+            Activity::Escaping { exit } => Some(Self::Escape(*exit)),
             _ => None,
         }
     }
@@ -73,7 +73,7 @@ impl PathPurpose {
                     state: same,
                 },
             ) => plan.is_same(other) && state == same,
-            (Self::Berth(one), Self::Berth(other)) | (Self::Exit(one), Self::Exit(other)) => one == other,
+            (Self::GoalPoint(one), Self::GoalPoint(other)) | (Self::Escape(one), Self::Escape(other)) => one == other,
             (Self::Heading(one), Self::Heading(other)) => one == other,
             _ => false,
         }
@@ -82,7 +82,7 @@ impl PathPurpose {
 
 /// A path that the controller has.
 struct SentPath {
-    aim: PathPurpose,
+    purpose: PathPurpose,
     points: Vec<Point>,
     areas: Areas,
 }
@@ -91,32 +91,32 @@ struct SentPath {
 enum PathState {
     #[default]
     None,
-    Out(SentPath),
-    /// The controller takes itself to be there.
+    Active(SentPath),
+    /// The controller has reported that it has reached the end of the path.
     Arrived(PathPurpose),
-    Resting {
+    AwaitingRetry {
         left: Duration,
     },
 }
 
 struct RecentFault {
-    trouble: FollowerFault,
+    fault: FollowerFault,
     at: Point,
 }
 
 #[derive(Default)]
 pub struct Nav2Follower {
     has_server: bool,
-    errand: PathState,
+    path_state: PathState,
     /// Where the robot was at the last tick.
     position: Point,
-    setback: Option<RecentFault>,
-    /// Where the robot was stopped short of a forbidden place, while it is still near there.
-    trespass: Option<Point>,
-    has_lost_trust: bool,
+    recent_fault: Option<RecentFault>,
+    /// Where the guard stopped the robot short of a forbidden place, while the robot is still near there.
+    guard_stop_at: Option<Point>,
+    has_repeated_guard_stop: bool,
     keep_out: Option<KeepOutMask>,
     speed_limit: Option<f64>,
-    orders: VecDeque<Nav2Request>,
+    requests: VecDeque<Nav2Request>,
 }
 
 /// The other controller's commands are not seen, so the robot's motion is measured.
@@ -132,17 +132,18 @@ fn motion_of(velocity: Velocity) -> MotionState {
 
 impl Follower for Nav2Follower {
     fn status(&self, base: &BaseController, config: &ExecutorConfig, estimate: &StateEstimate) -> FollowerStatus<'_> {
-        let fault = self.setback.as_ref().map(|setback| &setback.trouble);
+        let fault = self.recent_fault.as_ref().map(|recent| &recent.fault);
         FollowerStatus {
             uses_clearance: true,
-            // The controller ends a path within its tolerance, and would be stopped if it came nearer than this.
-            stand_off: stopping_room(config.limits.max_linear_speed, config).max(config.nav2_goal_tolerance),
+            // The controller may end a path anywhere within its goal tolerance, and the guard would stop it within the
+            // stopping distance.
+            stand_off: stopping_distance(config.limits.max_linear_speed, config).max(config.nav2_goal_tolerance),
             driving_message: "driving, by Nav2's controller",
             motion: estimate
                 .robot()
                 .map_or(MotionState::Still, |robot| motion_of(robot.velocity)),
             fault,
-            stall_cause: fault.or(Some(&FollowerFault::NoHeadway)),
+            stall_cause: fault.or(Some(&FollowerFault::NoProgress)),
             ..FollowerStatus::of_base(base, estimate)
         }
     }
@@ -153,90 +154,90 @@ impl Follower for Nav2Follower {
     }
 
     fn poll_request(&mut self) -> Option<Nav2Request> {
-        self.orders.pop_front()
+        self.requests.pop_front()
     }
 
     fn poll_event(&mut self) -> Option<FollowerEvent> {
-        if self.has_lost_trust {
-            return Some(FollowerEvent::Failed(FollowerFault::Trespasses));
+        if self.has_repeated_guard_stop {
+            return Some(FollowerEvent::Failed(FollowerFault::NearViolation));
         }
-        if !matches!(self.errand, PathState::Arrived(PathPurpose::Heading(_))) {
+        if !matches!(self.path_state, PathState::Arrived(PathPurpose::Heading(_))) {
             return None;
         }
-        self.errand = PathState::None;
-        self.setback = None;
+        self.path_state = PathState::None;
+        self.recent_fault = None;
         Some(FollowerEvent::Turned)
     }
 
-    /// A path that is out stays, until that of the new mission takes its place.
+    /// An active path stays, until the new mission's path takes its place.
     fn handle_new_mission(&mut self) {
-        if !matches!(self.errand, PathState::Out(_)) {
-            self.errand = PathState::None;
+        if !matches!(self.path_state, PathState::Active(_)) {
+            self.path_state = PathState::None;
         }
-        self.setback = None;
-        self.trespass = None;
-        self.has_lost_trust = false;
+        self.recent_fault = None;
+        self.guard_stop_at = None;
+        self.has_repeated_guard_stop = false;
     }
 
-    fn handle_server_event(&mut self, news: Nav2Event) {
-        match news {
+    fn handle_server_event(&mut self, event: Nav2Event) {
+        match event {
             Nav2Event::Found => {
                 self.has_server = true;
-                self.setback
-                    .take_if(|setback| setback.trouble == FollowerFault::Missing);
+                self.recent_fault
+                    .take_if(|recent| recent.fault == FollowerFault::NoServer);
             }
             Nav2Event::Lost => {
                 self.has_server = false;
                 self.stop();
             }
             Nav2Event::Arrived => {
-                self.errand = match std::mem::take(&mut self.errand) {
-                    PathState::Out(sent) => PathState::Arrived(sent.aim),
+                self.path_state = match std::mem::take(&mut self.path_state) {
+                    PathState::Active(sent) => PathState::Arrived(sent.purpose),
                     other => other,
                 };
             }
-            Nav2Event::Failed(what) => self.rest_after(FollowerFault::Failed(what)),
+            Nav2Event::Failed(what) => self.retry_later(FollowerFault::Failed(what)),
         }
     }
 
-    /// Cancels the path, if one is out.
+    /// Cancels the active path, if there is one.
     fn stop(&mut self) {
-        match self.errand {
-            PathState::Out(_) => self.orders.push_back(Nav2Request::Cancel),
-            PathState::Resting { .. } => return,
+        match self.path_state {
+            PathState::Active(_) => self.requests.push_back(Nav2Request::Cancel),
+            PathState::AwaitingRetry { .. } => return,
             PathState::None | PathState::Arrived(_) => {}
         }
-        self.errand = PathState::None;
+        self.path_state = PathState::None;
     }
 
     /// Leaves the controller free for others, with no mask and no speed limit.
     fn release(&mut self) {
         self.stop();
-        self.setback = None;
+        self.recent_fault = None;
         self.limit_speed(None);
         if let Some(keep_out) = self.keep_out.take() {
-            self.orders.push_back(Nav2Request::KeepOut(keep_out.lifted()));
+            self.requests.push_back(Nav2Request::KeepOut(keep_out.cleared()));
         }
     }
 }
 
 impl Nav2Follower {
-    fn note(&mut self, trouble: FollowerFault) {
+    fn record_fault(&mut self, fault: FollowerFault) {
         let at = self.position;
-        self.setback = Some(RecentFault { trouble, at });
+        self.recent_fault = Some(RecentFault { fault, at });
     }
 
-    fn rest_after(&mut self, trouble: FollowerFault) {
+    fn retry_later(&mut self, fault: FollowerFault) {
         self.stop();
-        self.errand = PathState::Resting { left: REST };
-        self.note(trouble);
+        self.path_state = PathState::AwaitingRetry { left: RETRY_DELAY };
+        self.record_fault(fault);
     }
 
     /// One control period.
     fn drive(&mut self, input: &FollowerInput) {
         let FollowerInput {
             activity,
-            legs: ref journey,
+            ref legs,
             ref robot,
             config,
             ..
@@ -244,68 +245,69 @@ impl Nav2Follower {
         let elapsed = input.tick.elapsed;
         let position = robot.position();
         self.position = position;
-        self.setback
-            .take_if(|setback| (setback.at - position).norm() > PAST_TROUBLE);
-        self.trespass.take_if(|at| (*at - position).norm() > SAME_TRESPASS);
-        let Some(aim) = PathPurpose::of(journey, activity) else {
+        self.recent_fault
+            .take_if(|recent| (recent.at - position).norm() > FAULT_RADIUS_M);
+        self.guard_stop_at
+            .take_if(|at| (*at - position).norm() > GUARD_STOP_RADIUS_M);
+        let Some(purpose) = PathPurpose::of(legs, activity) else {
             return self.stop();
         };
         if !self.has_server {
-            return self.note(FollowerFault::Missing);
+            return self.record_fault(FollowerFault::NoServer);
         }
-        let cursor = journey.mission.cursor();
-        let is_out = matches!(self.errand, PathState::Out(_));
-        if is_out && is_heading_for_loss(cursor, journey.place, journey.signals, robot, config) {
-            self.has_lost_trust = self.trespass.replace(position).is_some();
-            return self.rest_after(FollowerFault::Trespasses);
+        let cursor = legs.mission.cursor();
+        let is_active = matches!(self.path_state, PathState::Active(_));
+        if is_active && predicts_task_failure(cursor, legs.location, legs.signals, robot, config) {
+            self.has_repeated_guard_stop = self.guard_stop_at.replace(position).is_some();
+            return self.retry_later(FollowerFault::NearViolation);
         }
-        let is_near = |point: &Point| (point - position).norm() < STRAYED;
-        match &mut self.errand {
-            PathState::Resting { left } if *left > elapsed => *left -= elapsed,
-            PathState::Out(sent) if sent.aim.is_same(&aim) && sent.points.iter().any(is_near) => {}
-            // Settling ends by itself, and so does a turn.
-            PathState::Arrived(reached @ (PathPurpose::Berth(_) | PathPurpose::Heading(_)))
-                if reached.is_same(&aim) => {}
-            PathState::Arrived(reached) if reached.is_same(&aim) => self.rest_after(FollowerFault::StopsShort),
-            _ => self.send(aim, input),
+        let is_near = |point: &Point| (point - position).norm() < MAX_PATH_DEVIATION_M;
+        match &mut self.path_state {
+            PathState::AwaitingRetry { left } if *left > elapsed => *left -= elapsed,
+            PathState::Active(sent) if sent.purpose.is_same(&purpose) && sent.points.iter().any(is_near) => {}
+            // An enter step ends by itself, and so does a turn.
+            PathState::Arrived(reached @ (PathPurpose::GoalPoint(_) | PathPurpose::Heading(_)))
+                if reached.is_same(&purpose) => {}
+            PathState::Arrived(reached) if reached.is_same(&purpose) => self.retry_later(FollowerFault::StopsShort),
+            _ => self.send(purpose, input),
         }
-        self.keep_to_zones(journey, config);
+        self.apply_zone_speed_limit(legs, config);
     }
 
-    fn send(&mut self, aim: PathPurpose, input: &FollowerInput) {
+    fn send(&mut self, purpose: PathPurpose, input: &FollowerInput) {
         let (Some(leg), Some(world)) = (
             input.legs.leg(input.activity, f64::INFINITY),
-            input.estimate.surroundings().world(),
+            input.estimate.map_store().world(),
         ) else {
             return self.stop();
         };
-        // Within a goal the mask of its leg stays, or it would change twice more at each arrival.
-        if matches!(aim, PathPurpose::Leg { .. }) {
+        // Within a goal region the leg's mask stays, or the mask would change twice more at each arrival.
+        if matches!(purpose, PathPurpose::Leg { .. }) {
             let keep_out = KeepOutMask::new(world.clone(), &leg.areas);
             if !self.keep_out.as_ref().is_some_and(|old| old.is_same(&keep_out)) {
-                self.orders.push_back(Nav2Request::KeepOut(keep_out.clone()));
+                self.requests.push_back(Nav2Request::KeepOut(keep_out.clone()));
                 self.keep_out = Some(keep_out);
             }
         }
-        let poses = poses(&leg, world, self.position, input.config.nav2_goal_tolerance);
-        self.errand = PathState::Out(SentPath {
-            aim,
+        let poses = path_poses(&leg, world, self.position, input.config.nav2_goal_tolerance);
+        self.path_state = PathState::Active(SentPath {
+            purpose,
             points: poses.iter().map(|pose| pose.translation.vector.into()).collect(),
             areas: leg.areas,
         });
-        self.orders.push_back(Nav2Request::Follow(poses));
+        self.requests.push_back(Nav2Request::Follow(poses));
     }
 
-    fn keep_to_zones(&mut self, journey: &LegBuilder, config: &ExecutorConfig) {
-        let PathState::Out(sent) = &self.errand else {
+    fn apply_zone_speed_limit(&mut self, legs: &LegBuilder, config: &ExecutorConfig) {
+        let PathState::Active(sent) = &self.path_state else {
             return;
         };
-        let world = journey.place.world;
-        // A newer world may have other label sets, and then no zone is taken to be out of the way.
+        let world = legs.location.world;
+        // A newer world may have other label sets. The path's areas then do not apply, and any zone may be entered.
         let has_areas = world.labeling().sets().len() == sent.areas.by_label_set.len();
         let may_enter = |cell| !has_areas || sent.areas.at(world, cell) != Area::Forbidden;
         let share = allowed_speed(world, &config.limits, self.position, may_enter) / config.limits.max_linear_speed;
-        let rounded = (share * SPEED_STEPS).floor() / SPEED_STEPS;
+        let rounded = (share * SPEED_LIMIT_STEPS).floor() / SPEED_LIMIT_STEPS;
         // Nav2 takes 0 for no limit.
         let limit = if rounded > 0.0 { rounded } else { share };
         self.limit_speed((limit < 1.0).then_some(limit));
@@ -313,7 +315,7 @@ impl Nav2Follower {
 
     fn limit_speed(&mut self, limit: Option<f64>) {
         if std::mem::replace(&mut self.speed_limit, limit) != limit {
-            self.orders.push_back(Nav2Request::SpeedLimit(limit));
+            self.requests.push_back(Nav2Request::SpeedLimit(limit));
         }
     }
 }

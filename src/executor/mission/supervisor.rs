@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use super::activity::{Activity, ExecutorContext};
+use super::activity::Activity;
 use super::arrival::step::{ArrivalInput, ArrivalStep};
+use super::context::ExecutorContext;
 use super::progress_checker::{FollowerEffort, ProgressSample, StallVerdict, YIELDING_FACTOR};
 use super::running::Mission;
 use super::timers::{CountedTime, Timer};
@@ -12,17 +13,17 @@ use crate::executor::report::reason::EndReason;
 use crate::executor::report::status::describe;
 use crate::world::{Point, Pose};
 
-/// How a robot that has not failed gets on.
+/// The result of a progress check that has not failed the task.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ProgressVerdict {
     GoOn,
-    /// It cannot get along its route, so the planner should look for another.
+    /// The robot cannot get along its route, so the planner should look for another.
     Impasse,
 }
 
 fn effort(activity: &Activity, follower: &FollowerStatus) -> FollowerEffort {
     match follower.hindrance {
-        _ if !activity.calls_for_motion() || !follower.is_steered => FollowerEffort::Idle,
+        _ if !activity.requires_motion() || !follower.is_steered => FollowerEffort::Idle,
         // A base that does not move has a timer of its own.
         Some(Hindrance::Stuck(_)) => FollowerEffort::Idle,
         Some(Hindrance::Mover) => FollowerEffort::Yielding,
@@ -31,17 +32,17 @@ fn effort(activity: &Activity, follower: &FollowerStatus) -> FollowerEffort {
     }
 }
 
-/// Checks that a robot `at` a position gets on with `activity`. An error ends the task.
+/// Checks that a robot `at` a position makes progress with `activity`. An error ends the task.
 pub fn check_progress(
     mission: &mut Mission,
     activity: &Activity,
     time: CountedTime,
     at: Point,
-    now: ExecutorContext,
+    context: ExecutorContext,
 ) -> Result<ProgressVerdict, EndReason> {
-    let ExecutorContext { config, follower, .. } = now;
+    let ExecutorContext { config, follower, .. } = context;
     let timeout = Timer::Stuck.limit(config);
-    if activity.calls_for_motion() && matches!(follower.hindrance, Some(Hindrance::Stuck(span)) if span >= timeout) {
+    if activity.requires_motion() && matches!(follower.hindrance, Some(Hindrance::Stuck(span)) if span >= timeout) {
         return Err(EndReason::Stuck { timeout, at });
     }
     let sample = ProgressSample {
@@ -50,7 +51,7 @@ pub fn check_progress(
         top_speed: follower.top_speed,
     };
     let without_progress = match follower.hindrance {
-        _ if !activity.is_owed_progress(follower.is_steered) => Duration::ZERO,
+        _ if !activity.expects_progress(follower.is_steered) => Duration::ZERO,
         Some(Hindrance::Mover) => time.without_progress / YIELDING_FACTOR,
         Some(Hindrance::Stuck(_)) | None => time.without_progress,
     };
@@ -58,16 +59,16 @@ pub fn check_progress(
         if time.is_planner_overdue {
             return Err(EndReason::PlanningTooLong { at });
         }
-        let (_, last) = describe(activity, now);
+        let (_, last) = describe(activity, context);
         let limit = Timer::Watchdog.limit(config);
         return Err(EndReason::NoProgress { limit, at, last });
     }
     match (mission.check_stall(time.blocked, sample, config), follower.stall_cause) {
         (StallVerdict::GoOn, _) => Ok(ProgressVerdict::GoOn),
         (StallVerdict::Impasse, _) => Ok(ProgressVerdict::Impasse),
-        (StallVerdict::Stalled(stalled), None) => Err(EndReason::NoRoom { stalled, at }),
-        (StallVerdict::Stalled(_), Some(fault)) => Err(EndReason::Delegated {
-            trouble: fault.clone(),
+        (StallVerdict::Stalled(stalled), None) => Err(EndReason::NoClearance { stalled, at }),
+        (StallVerdict::Stalled(_), Some(fault)) => Err(EndReason::FollowerFailed {
+            fault: fault.clone(),
             at,
         }),
     }
@@ -79,7 +80,7 @@ pub fn advance_activity(
     activity: &Activity,
     elapsed: Duration,
     at: Point,
-    now: ExecutorContext,
+    context: ExecutorContext,
 ) -> Result<(), EndReason> {
     // A robot that was stopped on its way into a region may have been moved since.
     if !matches!(activity, Activity::Arriving(ArrivalStep::Enter(_))) {
@@ -88,15 +89,16 @@ pub fn advance_activity(
     match activity {
         Activity::Arriving(_) => mission.advance_arrival(&ArrivalInput {
             elapsed,
-            pose: Pose::from_parts(at.into(), now.awareness.last_pose().rotation),
-            motion: now.follower.motion,
+            pose: Pose::from_parts(at.into(), context.estimate.last_pose().rotation),
+            motion: context.follower.motion,
             must_stop: mission.ends_here(),
-            config: now.config,
+            config: context.config,
         })?,
-        Activity::Waiting(wait) if wait.is_for_signal(mission, now.surroundings().spec()) => {
-            if mission.wait_for_signal(elapsed, now.config) {
-                return Err(EndReason::NoSignal {
-                    timeout: Timer::Signal.limit(now.config),
+        Activity::Waiting(wait) if wait.is_for_signal(mission, context.map_store().spec()) => {
+            let has_timed_out = mission.wait_for_signal(elapsed, context.config);
+            if has_timed_out {
+                return Err(EndReason::SignalTimeout {
+                    timeout: Timer::Signal.limit(context.config),
                     wait: wait.to_string(),
                 });
             }

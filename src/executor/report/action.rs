@@ -1,11 +1,11 @@
-//! The action of each step, and how often the robot did as it said.
+//! The action that is published on `~/action` for each step, and the count of slips.
 
 use super::event::Action;
 use crate::executor::mission::activity::Activity;
 use crate::executor::mission::running::Mission;
 use crate::world::{Cell, GridGeometry, Move, Point, Pose};
 
-/// The parts of an action that make it news.
+/// An action is published again only when one of these fields changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct ActionKey {
     command: Option<Move>,
@@ -16,15 +16,15 @@ struct ActionKey {
 #[derive(Default)]
 pub struct ActionPublisher {
     last: Option<ActionKey>,
-    /// Where the policy's last action said to go, until the next step.
+    /// The target of the policy's last action, until the next step.
     target: Option<Point>,
     steps: u64,
     slips: u64,
 }
 
-fn facing(from: Point, to: Point) -> Pose {
-    let way = to - from;
-    Pose::new(to.coords, way.y.atan2(way.x))
+fn pose_facing(from: Point, to: Point) -> Pose {
+    let offset = to - from;
+    Pose::new(to.coords, offset.y.atan2(offset.x))
 }
 
 fn action(mission: &Mission, command: Option<Move>, target: Pose, option: String) -> Action {
@@ -38,17 +38,17 @@ fn action(mission: &Mission, command: Option<Move>, target: Pose, option: String
 }
 
 /// The move that `activity` calls for from `position`, or `None` for a stop.
-fn movement(mission: &Mission, activity: &Activity, position: Point) -> Option<Action> {
-    let plan = mission.guidance().plan()?;
+fn move_action(mission: &Mission, activity: &Activity, position: Point) -> Option<Action> {
+    let plan = mission.plan_manager().plan()?;
     let world = plan.world();
     let grid = world.geometry();
     let straight_to = |point: Point, option: &str| {
         let command = Move::nearest(grid.to_grid(point) - grid.to_grid(position), world.spec().motion);
-        action(mission, Some(command), facing(position, point), option.to_owned())
+        action(mission, Some(command), pose_facing(position, point), option.to_owned())
     };
     match *activity {
         Activity::Following { cell, step } => {
-            let target = facing(grid.centre(cell), grid.centre(step.cell));
+            let target = pose_facing(grid.centre(cell), grid.centre(step.cell));
             let option = plan.option_name(mission.cursor().state, cell);
             Some(action(mission, step.command.heading(), target, option))
         }
@@ -59,12 +59,12 @@ fn movement(mission: &Mission, activity: &Activity, position: Point) -> Option<A
 }
 
 impl ActionPublisher {
-    /// The steps that followed one of the policy's actions.
+    /// The number of steps that followed one of the policy's actions.
     pub fn steps(&self) -> u64 {
         self.steps
     }
 
-    /// Those of the steps that went to another cell than the action named.
+    /// The number of those steps that entered another cell than the action's target.
     pub fn slips(&self) -> u64 {
         self.slips
     }
@@ -88,32 +88,32 @@ impl ActionPublisher {
 
     /// The action for a robot at `pose`, if the step, the state or the move has changed.
     pub fn poll_action(&mut self, mission: &Mission, activity: &Activity, pose: Pose) -> Option<Action> {
-        let Some(action) = movement(mission, activity, pose.translation.vector.into()) else {
+        let Some(action) = move_action(mission, activity, pose.translation.vector.into()) else {
             return self.poll_stop(mission, pose);
         };
-        let action = self.if_news(action)?;
+        let action = self.if_changed(action)?;
         if matches!(activity, Activity::Following { .. }) {
             self.target = Some(action.target.translation.vector.into());
         }
         Some(action)
     }
 
-    /// A stop at `pose`, unless the last action said the same.
+    /// A stop at `pose`, unless the same stop was the last action.
     pub fn poll_stop(&mut self, mission: &Mission, pose: Pose) -> Option<Action> {
         self.target = None;
-        self.if_news(action(mission, None, pose, String::new()))
+        self.if_changed(action(mission, None, pose, String::new()))
     }
 
-    fn if_news(&mut self, action: Action) -> Option<Action> {
-        let gist = Some(ActionKey {
+    fn if_changed(&mut self, action: Action) -> Option<Action> {
+        let key = Some(ActionKey {
             command: action.command,
             dfa_state: action.dfa_state,
             step: action.step,
         });
-        if self.last == gist {
+        if self.last == key {
             return None;
         }
-        self.last = gist;
+        self.last = key;
         Some(action)
     }
 }
@@ -132,11 +132,11 @@ mod tests {
     fn an_action_is_sent_once_for_each_mission() {
         let progress = TaskProgress::new(Arc::new(Task::parse("F a").unwrap()), Some(1));
         let mission = Mission::new(Ticket::numbered(1), progress, Some(OptionCounts::default()));
-        let mut announcer = ActionPublisher::default();
-        let first = announcer.poll_action(&mission, &Activity::Planning, Pose::identity());
+        let mut publisher = ActionPublisher::default();
+        let first = publisher.poll_action(&mission, &Activity::Planning, Pose::identity());
         assert_eq!(first.map(|action| action.command), Some(None));
-        assert_eq!(announcer.poll_stop(&mission, Pose::translation(1.0, 0.0)), None);
-        announcer.handle_new_mission();
-        assert!(announcer.poll_stop(&mission, Pose::identity()).is_some());
+        assert_eq!(publisher.poll_stop(&mission, Pose::translation(1.0, 0.0)), None);
+        publisher.handle_new_mission();
+        assert!(publisher.poll_stop(&mission, Pose::identity()).is_some());
     }
 }

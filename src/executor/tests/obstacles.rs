@@ -6,11 +6,9 @@ use proptest::prelude::*;
 
 use super::rig::{Rig, TOUR, office};
 use super::rooms::*;
-use crate::control::Drive;
-use crate::control::Limits;
+use crate::control::{Drive, Limits};
 use crate::executor::*;
-use crate::sense::SensingConfig;
-use crate::sense::{BadReading, SensorConfig, SensorId};
+use crate::sense::{BadReading, SensingConfig, SensorConfig, SensorId};
 use crate::sim::{Body, Lidar, LocaliserModel};
 use crate::testing::{seeded, world_file};
 use crate::world::{Point, Pose};
@@ -38,7 +36,7 @@ fn a_box_and_table_legs_are_gone_round_by_any_robot_with_any_lidar() {
     for shape in ["", RECTANGLE] {
         for drive in [Drive::Differential, Drive::Holonomic] {
             for lidar in [ahead, hanging] {
-                let mut rig = Rig::sensing(
+                let mut rig = Rig::with_lidar(
                     &room(&[], 2.5, shape),
                     ExecutorConfig {
                         limits: Limits {
@@ -50,9 +48,9 @@ fn a_box_and_table_legs_are_gone_round_by_any_robot_with_any_lidar() {
                     lidar,
                     1,
                 );
-                rig.put(Body::rect([2.3, 2.0, 2.9, 2.8]));
+                rig.add_obstacle(Body::rect([2.3, 2.0, 2.9, 2.8]));
                 for (x, y) in [(4.5, 2.4), (4.5, 3.2), (5.5, 2.4), (5.5, 3.2)] {
-                    rig.put(post(x, y, 0.02));
+                    rig.add_obstacle(post(x, y, 0.02));
                 }
                 rig.task("F goal");
                 rig.succeed();
@@ -69,7 +67,7 @@ fn a_box_and_table_legs_are_gone_round_by_any_robot_with_any_lidar() {
 #[test]
 fn with_a_lidar_a_tour_is_still_short_smooth_and_within_the_limits() {
     let config = ExecutorConfig::default();
-    let mut rig = Rig::sensing(&office(), config.clone(), Lidar::TYPICAL, 1);
+    let mut rig = Rig::with_lidar(&office(), config.clone(), Lidar::TYPICAL, 1);
     rig.executor.handle_evaluation(TOUR);
     rig.task(TOUR);
     rig.succeed();
@@ -104,11 +102,12 @@ fn with_a_lidar_a_tour_is_still_short_smooth_and_within_the_limits() {
 
 #[test]
 fn with_a_lidar_coarse_grids_and_tasks_that_count_steps_are_driven_too() {
-    let grid = "grid: ['a#..b', '.#h#.', '.h.#.', '.....']\nlegend: {a, b, h: h}\ncell_size: 1\nrobot_radius: 0.2\nstart: [2.5, 1.5]";
+    let grid = "grid: ['a#..b', '.#h#.', '.h.#.', '.....']\nlegend: {a, b, h: h}\n\
+                cell_size: 1\nrobot_radius: 0.2\nstart: [2.5, 1.5]";
     for motion in ["{slip: 0}", "{moves: 4, slip: 0.1}"] {
         for task in ["F(a & F b) & G !h", "F(b & X !b & X X b)", "F(a & X a)"] {
             let file = world_file(&format!("{grid}\nmotion: {motion}\nobstacles: blocking"));
-            let mut rig = Rig::sensing(&file, ExecutorConfig::default(), Lidar::TYPICAL, 1);
+            let mut rig = Rig::with_lidar(&file, ExecutorConfig::default(), Lidar::TYPICAL, 1);
             rig.task(task);
             rig.succeed();
         }
@@ -122,7 +121,7 @@ fn a_long_robot_goes_through_a_door_that_is_narrower_than_its_length_and_backs_o
     for has_lidar in [true, false] {
         let file = room(&[narrow_door, bay].concat(), 1.0, RECTANGLE);
         let mut rig = if has_lidar {
-            Rig::sensing(&file, ExecutorConfig::default(), Lidar::TYPICAL, 1)
+            Rig::with_lidar(&file, ExecutorConfig::default(), Lidar::TYPICAL, 1)
         } else {
             Rig::new(&file, ExecutorConfig::default(), 1)
         };
@@ -143,10 +142,10 @@ fn stamps_that_are_a_little_off_make_nothing_seem_to_move() {
         },
         ..ExecutorConfig::default()
     };
-    let mut rig = Rig::sensing(&room(&ONE_DOOR, 1.0, ""), config, Lidar::TYPICAL, 1);
+    let mut rig = Rig::with_lidar(&room(&ONE_DOOR, 1.0, ""), config, Lidar::TYPICAL, 1);
     rig.stamp_error = 0.05;
     for (x, y) in [(2.0, 1.2), (2.8, 2.3), (3.0, 3.6), (5.2, 2.3), (5.6, 1.0), (6.5, 3.0)] {
-        rig.put(post(x, y, 0.1));
+        rig.add_obstacle(post(x, y, 0.1));
     }
     // Posts that have just appeared may well be moving.
     rig.run(2.0);
@@ -168,15 +167,15 @@ fn a_robot_that_may_not_reverse_never_does() {
         },
         ..ExecutorConfig::default()
     };
-    let mut rig = Rig::sensing(&room(&ONE_DOOR, 2.5, ""), config, Lidar::TYPICAL, 1);
-    rig.walk((7.5, 2.5), (-60.0, 2.5), 0.6);
+    let mut rig = Rig::with_lidar(&room(&ONE_DOOR, 2.5, ""), config, Lidar::TYPICAL, 1);
+    rig.add_walker((7.5, 2.5), (-60.0, 2.5), 0.6);
     rig.task("F goal");
     rig.succeed();
     assert!(rig.commands.iter().flatten().all(|command| command.x >= 0.0));
 }
 
 #[test]
-fn a_first_scan_that_comes_before_its_transform_is_no_lasting_complaint() {
+fn the_notice_of_a_first_scan_that_comes_before_its_transform_is_withdrawn() {
     let mut rig = Rig::new(
         &room(&[], 2.5, ""),
         ExecutorConfig {
@@ -189,18 +188,18 @@ fn a_first_scan_that_comes_before_its_transform_is_no_lasting_complaint() {
         frame: "lidar".into(),
         base_frame: "base".into(),
     };
-    for is_heard in [false, true] {
+    for was_received in [false, true] {
         rig.executor.handle_sensor(SensorId(0), Err(too_early.clone()));
         rig.lidars = vec![Lidar::TYPICAL];
         rig.step();
-        assert_eq!(rig.status.message.contains("TF does not connect"), is_heard);
+        assert_eq!(rig.status.message.contains("TF does not connect"), was_received);
     }
 }
 
 #[test]
 fn a_forbidden_region_binds_as_a_wall_does() {
     let mut rig = Rig::in_room(&[], 1.0);
-    rig.put(Body::rect([3.8, 3.05, 4.2, 4.9]));
+    rig.add_obstacle(Body::rect([3.8, 3.05, 4.2, 4.9]));
     rig.task("F goal & G !zone");
     rig.run_until(120.0, |rig| rig.status.phase == Phase::Failed);
     assert!(
@@ -212,9 +211,9 @@ fn a_forbidden_region_binds_as_a_wall_does() {
 }
 
 #[test]
-fn a_shut_door_reaches_the_planner_and_the_robot_goes_another_way() {
+fn a_closed_door_is_reported_to_the_planner_and_the_robot_takes_another_route() {
     let mut rig = Rig::in_room(&TWO_DOORS, 1.0);
-    rig.put(Body::rect(NEAR_DOOR));
+    rig.add_obstacle(Body::rect(NEAR_DOOR));
     rig.task("F goal");
     rig.succeed();
     assert!(
@@ -233,7 +232,7 @@ fn a_shut_door_reaches_the_planner_and_the_robot_goes_another_way() {
 fn a_door_that_is_shut_when_the_task_comes_is_waited_for_but_a_wall_is_not() {
     // Seen by the lidar, and already known to the planner from an earlier task.
     let mut sensed = Rig::in_room(&ONE_DOOR, 2.5);
-    sensed.put(Body::rect(THE_DOOR));
+    sensed.add_obstacle(Body::rect(THE_DOOR));
     sensed.task("F goal");
     sensed.run_until(10.0, |rig| rig.status.phase == Phase::Waiting);
     sensed.executor.handle_cancel(None);
@@ -269,11 +268,11 @@ fn a_door_that_is_shut_when_the_task_comes_is_waited_for_but_a_wall_is_not() {
 }
 
 /// Both doors are shut, and a screen hides each from the other.
-fn shut_in() -> Rig {
+fn blocked_at_both_doors() -> Rig {
     let screen = [2.0, 2.5, 4.0, 2.6];
     let mut rig = Rig::in_room(&[&TWO_DOORS[..], &[screen]].concat(), 1.0);
-    rig.put(Body::rect(NEAR_DOOR));
-    rig.put(Body::rect(FAR_DOOR));
+    rig.add_obstacle(Body::rect(NEAR_DOOR));
+    rig.add_obstacle(Body::rect(FAR_DOOR));
     rig.task("F goal");
     rig.run_until(60.0, |rig| rig.status.phase == Phase::Waiting);
     assert!(
@@ -285,16 +284,16 @@ fn shut_in() -> Rig {
 }
 
 #[test]
-fn when_all_ways_are_shut_the_robot_looks_again_and_finds_one_that_has_opened_out_of_sight() {
-    let mut rig = shut_in();
+fn when_all_routes_are_blocked_the_robot_rechecks_and_finds_one_that_has_opened_out_of_view() {
+    let mut rig = blocked_at_both_doors();
     rig.simulator.scene.fixtures.remove(0);
     rig.succeed();
     assert!(rig.has_been_in([3.9, 0.5, 4.2, 1.5]));
 }
 
 #[test]
-fn when_all_ways_stay_shut_the_robot_fails_with_the_place() {
-    let mut rig = shut_in();
+fn when_all_routes_stay_blocked_the_failure_names_the_place() {
+    let mut rig = blocked_at_both_doors();
     let waiting_since = rig.seconds();
     rig.run_until(150.0, |rig| rig.status.phase == Phase::Failed);
     assert!(
@@ -315,7 +314,7 @@ fn a_gap_that_the_planner_allows_and_the_robot_cannot_take_is_given_up_for_anoth
         [4.0, 1.2, 4.1, 1.5],
     ];
     let long = "footprint: [[0.75, 0.2], [-0.45, 0.2], [-0.45, -0.2], [0.75, -0.2]]";
-    let mut rig = Rig::sensing(
+    let mut rig = Rig::with_lidar(
         &room(&[&TWO_DOORS[..], &corner].concat(), 1.0, long),
         ExecutorConfig::default(),
         Lidar::TYPICAL,
@@ -327,7 +326,7 @@ fn a_gap_that_the_planner_allows_and_the_robot_cannot_take_is_given_up_for_anoth
 }
 
 #[test]
-fn people_are_given_room_and_cause_no_replanning() {
+fn people_are_given_clearance_and_cause_no_replanning() {
     let crossings = [
         ((7.5, 2.5), (-60.0, 2.5), 1.0),
         ((7.0, 2.6), (-60.0, 1.6), 0.4),
@@ -339,7 +338,7 @@ fn people_are_given_room_and_cause_no_replanning() {
     ];
     for (from, to, speed) in crossings {
         let mut rig = Rig::in_room(&[], 2.5);
-        rig.walk(from, to, speed);
+        rig.add_walker(from, to, speed);
         rig.task("F goal");
         let mut nearest = f64::INFINITY;
         while rig.status.phase != Phase::Succeeded {
@@ -362,14 +361,14 @@ fn a_robot_that_cannot_step_aside_stands_still_while_it_is_walked_into() {
     let corridor = [[0.0, 0.0, 8.0, 2.05], [0.0, 2.95, 8.0, 5.0]];
     for speed in [0.3, 1.0] {
         let mut rig = Rig::in_room(&corridor, 2.5);
-        rig.walk((6.0, 2.5), (0.4, 2.5), speed);
+        rig.add_walker((6.0, 2.5), (0.4, 2.5), speed);
         rig.task("F goal");
         rig.succeed();
     }
 }
 
 #[test]
-fn a_sensor_that_falls_silent_stops_the_robot_and_one_that_was_never_heard_does_not() {
+fn a_sensor_that_falls_silent_stops_the_robot_and_one_that_has_never_sent_does_not() {
     let mut rig = Rig::in_room(&[], 2.5);
     rig.task("F goal");
     rig.run(2.0);
@@ -388,19 +387,19 @@ fn a_sensor_that_falls_silent_stops_the_robot_and_one_that_was_never_heard_does_
         sensors: vec![SensorConfig::named("scan")],
         ..ExecutorConfig::default()
     };
-    let mut unheard = Rig::new(&room(&[], 2.5, ""), config.clone(), 1);
-    unheard.task("F goal");
-    unheard.run(2.0);
-    assert!(unheard.speed() > 0.4 && unheard.status.message == "driving by the map alone, with no range sensor");
-    unheard.executor.handle_config(ExecutorConfig {
+    let mut silent = Rig::new(&room(&[], 2.5, ""), config.clone(), 1);
+    silent.task("F goal");
+    silent.run(2.0);
+    assert!(silent.speed() > 0.4 && silent.status.message == "driving by the map alone, with no range sensor");
+    silent.executor.handle_config(ExecutorConfig {
         sensing: SensingConfig {
             require_sensors: true,
             ..config.sensing
         },
         ..config
     });
-    unheard.step();
-    assert!(unheard.is_stopped() && unheard.status.message.contains("`scan` (it has not been heard)"));
+    silent.step();
+    assert!(silent.is_stopped() && silent.status.message.contains("`scan` (it has not been heard)"));
 }
 
 #[test]
@@ -411,7 +410,7 @@ fn an_obstacle_that_appears_just_ahead_is_stopped_for_however_late_the_base_is()
         rig.task("F goal");
         rig.run_until(20.0, |rig| rig.position().x > 3.0);
         let x = rig.position().x + ahead;
-        rig.put(Body::rect([x, 1.5, x + 0.1, 3.5]));
+        rig.add_obstacle(Body::rect([x, 1.5, x + 0.1, 3.5]));
         rig.succeed();
     }
 }
@@ -428,12 +427,20 @@ proptest! {
         (control_rate, delay, error) in (10.0..30.0, 0.0..0.5, 0.0..0.03),
         boxes in prop::collection::vec((1.2..3.8, 0.05..0.4), 2),
     ) {
-        let config = ExecutorConfig { limits: Limits { drive, max_linear_speed, max_angular_speed, max_linear_acceleration, control_rate, ..Limits::default() }, ..ExecutorConfig::default() };
-        let mut rig = Rig::sensing(&room(&ONE_DOOR, 2.5, shape), config, Lidar::TYPICAL, seed);
+        let limits = Limits {
+            drive,
+            max_linear_speed,
+            max_angular_speed,
+            max_linear_acceleration,
+            control_rate,
+            ..Limits::default()
+        };
+        let config = ExecutorConfig { limits, ..ExecutorConfig::default() };
+        let mut rig = Rig::with_lidar(&room(&ONE_DOOR, 2.5, shape), config, Lidar::TYPICAL, seed);
         rig.simulator.model.base.delay = delay;
         rig.simulator.model.localiser = LocaliserModel { drift: 0.02, error, ..LocaliserModel::EXACT };
         for (x, (y, half)) in [2.4, 5.7].into_iter().zip(boxes) {
-            rig.put(Body::rect([x - 0.2, y - half, x + 0.2, y + half]));
+            rig.add_obstacle(Body::rect([x - 0.2, y - half, x + 0.2, y + half]));
         }
         rig.task("F goal");
         rig.succeed();

@@ -49,14 +49,14 @@ fn followers(walls: &[[f64; 4]], keys: &str) -> [Rig; 3] {
         rig.simulator.model.base = BaseModel::TYPICAL;
         rig
     };
-    let sensing = Rig::sensing(&room(walls, 1.0, keys), ExecutorConfig::default(), Lidar::TYPICAL, 1);
+    let sensing = Rig::with_lidar(&room(walls, 1.0, keys), ExecutorConfig::default(), Lidar::TYPICAL, 1);
     [blind(keys), sensing, blind(&format!("{keys}\n{RECTANGLE}"))]
 }
 
 #[test]
 fn what_is_promised_at_a_door_is_kept() {
     const RUNS: u64 = 100;
-    for (error, least_kept) in [(0.06, 0.97), (0.14, 0.6)] {
+    for (error, min_kept) in [(0.06, 0.97), (0.14, 0.6)] {
         let file = room(&ONE_DOOR, 1.0, &format!("localisation_error: {error}"));
         let mut worker = Worker::new(PlannerSettings::default());
         let records: Vec<_> = (0..RUNS)
@@ -69,7 +69,7 @@ fn what_is_promised_at_a_door_is_kept() {
             / RUNS as f64;
         let promised = records.iter().map(|record| record.probability.unwrap()).sum::<f64>() / RUNS as f64;
         assert!(
-            kept >= least_kept && (kept - promised).abs() < 0.1,
+            kept >= min_kept && (kept - promised).abs() < 0.1,
             "{promised} was promised, and {kept} kept"
         );
     }
@@ -97,7 +97,7 @@ fn a_trial_is_judged_by_the_true_pose() {
 }
 
 #[test]
-fn the_first_promised_time_allows_for_turning_zones_and_settling() {
+fn the_first_promised_time_allows_for_turning_zones_and_entering_the_goal() {
     for keys in ["", "zones: {zone: {speed: 0.4}}"] {
         let file = room(&ONE_DOOR, 1.0, &format!("localisation_error: 0.02\n{keys}"));
         for (speed, lidar) in [(0.3, None), (0.5, None), (1.0, None), (0.5, Some(Lidar::TYPICAL))] {
@@ -160,7 +160,7 @@ fn the_robot_obeys_the_speed_of_a_zone_however_slow() {
                 speeds(true)
             );
             assert!(
-                rig.built.as_ref().unwrap().sensed().is_empty(),
+                rig.built_world.as_ref().unwrap().sensed().is_empty(),
                 "it was taken to be stuck"
             );
         }
@@ -232,7 +232,7 @@ fn a_task_below_the_minimum_is_refused_with_its_figure_and_the_mission_goes_on()
 }
 
 #[test]
-fn a_way_round_that_is_below_the_minimum_is_not_taken() {
+fn a_detour_below_the_minimum_probability_is_not_taken() {
     let config = ExecutorConfig {
         minimum_probability: 0.9,
         ..ExecutorConfig::default()
@@ -243,10 +243,10 @@ fn a_way_round_that_is_below_the_minimum_is_not_taken() {
         map: room(&TWO_DOORS, 1.0, "").map,
         ..crate::testing::world_file(text)
     };
-    let mut rig = Rig::sensing(&file, config, Lidar::TYPICAL, 1);
+    let mut rig = Rig::with_lidar(&file, config, Lidar::TYPICAL, 1);
     rig.task("F goal");
     rig.run(0.5);
-    rig.put(Body::rect(NEAR_DOOR));
+    rig.add_obstacle(Body::rect(NEAR_DOOR));
     rig.run_until(10.0, |rig| rig.status.message.contains("below the minimum of 0.9"));
     rig.simulator.scene.fixtures.clear();
     rig.succeed();

@@ -56,7 +56,7 @@ fn a_restart_loses_no_stop_of_a_round() {
     before.run_until(400.0, |rig| rig.status.dfa_state == 9);
     before.run(0.5);
     let saved = serde_json::to_string(before.saved.as_ref().unwrap()).unwrap();
-    let mut after = Rig::bare(&file(), ExecutorConfig::default(), 2);
+    let mut after = Rig::without_map(&file(), ExecutorConfig::default(), 2);
     after.simulator.pose = before.simulator.pose;
     after.executor.handle_restore(serde_json::from_str(&saved).unwrap());
     after.set_map(walled_room(&[]));
@@ -100,9 +100,9 @@ fn only_a_robot_at_rest_is_ticked_ahead_of_its_period() {
     ] {
         assert!(!rig.executor.is_tick_urgent());
         rig.task("F lab");
-        let job = rig.executor.poll_job().unwrap();
+        let item = rig.executor.poll_job().unwrap();
         assert_eq!(rig.executor.workload(), Workload::Awaited);
-        rig.worker.run(&job, &mut |report| rig.executor.handle_report(report));
+        rig.worker.run(&item, &mut |report| rig.executor.handle_report(report));
         assert_eq!(rig.executor.workload(), Workload::Free);
         assert_eq!(rig.executor.is_tick_urgent(), is_urgent);
         rig.executor.tick();
