@@ -1,46 +1,48 @@
-//! Signed distances from the robot to the obstacles and forbidden places near it, and how small each may become.
+//! Checks a pose by the signed distances from the robot to the obstacles and forbidden cells near it.
 //!
 //! Each distance must stay above its margin. Where the robot is inside a margin already, or overlaps an obstacle, the
-//! distance must not shrink further. That allowance holds only near the place in question, so that a wall on the left
-//! excuses nothing on the right.
+//! distance must not shrink further. That allowance is local, so that a wall on the left excuses nothing on the right.
 
-use super::local_obstacles::{Aabb, LocalObstacles};
+use super::aabb::Aabb;
+use super::local_obstacles::LocalObstacles;
 use crate::world::{Footprint, Point, Pose, sides};
 
-/// An allowance holds within this many metres of the place that gave rise to it.
-const NEIGHBOURHOOD: f64 = 0.3;
-/// What rounding may take from a distance, in metres.
-const ROUNDING: f64 = 1e-6;
+/// An allowance holds within this distance of the point at which the robot is too near.
+const ALLOWANCE_RADIUS_M: f64 = 0.3;
+/// The tolerance for rounding errors in a distance.
+const EPSILON_M: f64 = 1e-6;
 
-/// What a pose comes to. Greater is worse.
+/// The result of checking a pose. Greater is worse.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Danger {
+pub enum CollisionSeverity {
     None,
-    /// A margin is cut into, but nothing is touched.
-    CloseCall,
+    /// The robot is inside a margin, but touches nothing.
+    InsideMargin,
     Contact,
 }
 
-/// A wall's rectangle, or a sensed point as one of no size.
+/// A wall's box, or a sensed point as a box of no size.
 struct MarginObstacle {
     shape: Aabb,
-    least_gap: f64,
+    /// The least signed distance that the robot may have from the shape: the margin, or less under an allowance.
+    min_gap: f64,
 }
 
-/// A set of rectangles that the robot's centre must keep out of.
+/// A union of boxes that the robot's centre must keep out of.
 struct KeepOut {
     shapes: Vec<Aabb>,
     /// How deep the centre may go anywhere.
     tolerance: f64,
-    /// Where the centre was seen, and how deep it was there.
+    /// Where the centre was last seen.
     seen_at: Point,
+    /// The penetration depth at `seen_at`.
     seen_depth: f64,
 }
 
 impl KeepOut {
     fn new(shapes: Vec<Aabb>, tolerance: f64, seen_at: Point) -> Self {
         Self {
-            seen_depth: depth(&shapes, seen_at),
+            seen_depth: penetration_depth(&shapes, seen_at),
             shapes,
             tolerance,
             seen_at,
@@ -48,61 +50,67 @@ impl KeepOut {
     }
 
     fn is_entered_at(&self, centre: Point) -> bool {
-        let is_excused = self.seen_depth > 0.0 && (centre - self.seen_at).norm() <= NEIGHBOURHOOD + self.seen_depth;
-        let allowance = if is_excused { self.seen_depth + ROUNDING } else { 0.0 };
-        depth(&self.shapes, centre) > allowance.max(self.tolerance)
+        let has_allowance =
+            self.seen_depth > 0.0 && (centre - self.seen_at).norm() <= ALLOWANCE_RADIUS_M + self.seen_depth;
+        let allowance = if has_allowance {
+            self.seen_depth + EPSILON_M
+        } else {
+            0.0
+        };
+        penetration_depth(&self.shapes, centre) > allowance.max(self.tolerance)
     }
 }
 
-/// The distance from `point` to the nearest place outside all the `shapes`. It is zero for a point that is outside.
-pub fn depth(shapes: &[Aabb], point: Point) -> f64 {
-    let holder = |x: f64, y: f64| shapes.iter().find(|shape| shape.holds(Point::new(x, y)));
-    // How far the shapes reach from the point's x along the line at `y`, on the nearer side.
-    let run_at = |y: f64| {
+/// The distance from `point` to the nearest point outside all the `shapes`. It is zero for a point that is outside.
+pub fn penetration_depth(shapes: &[Aabb], point: Point) -> f64 {
+    let shape_at = |x: f64, y: f64| shapes.iter().find(|shape| shape.contains(Point::new(x, y)));
+    // The distance from the point's x to the nearer edge of the union, along the horizontal line at `y`.
+    let horizontal_depth = |y: f64| {
         let (mut left, mut right) = (point.x, point.x);
-        while let Some(shape) = holder(left, y) {
-            left = (shape.low.x - ROUNDING).next_down();
+        while let Some(shape) = shape_at(left, y) {
+            left = (shape.min.x - EPSILON_M).next_down();
         }
-        while let Some(shape) = holder(right, y) {
-            right = (shape.high.x + ROUNDING).next_up();
+        while let Some(shape) = shape_at(right, y) {
+            right = (shape.max.x + EPSILON_M).next_up();
         }
         (point.x - left).min(right - point.x)
     };
-    // The nearest way out lies on the point's own line, or on one just past a shape's top or bottom.
-    let mut least = run_at(point.y);
+    // The nearest point outside lies on the point's own line, or on one just past a shape's top or bottom.
+    let mut depth = horizontal_depth(point.y);
     for y in shapes
         .iter()
-        .flat_map(|shape| [shape.low.y - ROUNDING, shape.high.y + ROUNDING])
+        .flat_map(|shape| [shape.min.y - EPSILON_M, shape.max.y + EPSILON_M])
     {
-        if (y - point.y).abs() < least {
-            least = least.min(run_at(y).hypot(y - point.y));
+        if (y - point.y).abs() < depth {
+            depth = depth.min(horizontal_depth(y).hypot(y - point.y));
         }
     }
-    least
+    depth
 }
 
-/// The signed distance from a robot at `pose` to `shape`, and the shape's point that is nearest. The shape may be part
-/// of the `walls`.
-fn gap(outline: &Footprint, pose: &Pose, shape: &Aabb, walls: &[Aabb]) -> (f64, Point) {
+/// The signed distance from the footprint at `pose` to `shape`, negative where they overlap, and the shape's nearest
+/// point. `shape` may be one of the `walls`, and a face that it shares with another wall is no surface.
+fn signed_distance(footprint: &Footprint, pose: &Pose, shape: &Aabb, walls: &[Aabb]) -> (f64, Point) {
     let centre = Point::from(pose.translation.vector);
-    let from_robot = |point: Point| (outline.gap(pose.inverse_transform_point(&point)), point);
-    let corners = match outline {
-        Footprint::Polygon(corners) if shape.low != shape.high => corners,
-        _ => return from_robot(shape.nearest(centre)),
+    let from_robot = |point: Point| (footprint.gap(pose.inverse_transform_point(&point)), point);
+    let corners = match footprint {
+        Footprint::Polygon(corners) if shape.min != shape.max => corners,
+        _ => return from_robot(shape.nearest_point(centre)),
     };
-    let overlaps = || sides(corners).any(|(from, to)| shape.entry(pose * from, pose * to).is_some());
-    // A corner's depth counts from the face between it and the centre, so it still grows past the middle of a thin wall.
+    let overlaps = || sides(corners).any(|(from, to)| shape.entry_point(pose * from, pose * to).is_some());
+    // A corner's depth is measured from the face between the corner and the robot's centre, so that it still grows past
+    // the middle of a thin wall.
     let from_shape = |corner: &Point| {
-        let tip = pose * corner;
-        let Some(entry) = shape.entry(centre, tip).filter(|_| overlaps()) else {
-            return (shape.distance(tip), shape.nearest(tip));
+        let corner_point = pose * corner;
+        let Some(entry) = shape.entry_point(centre, corner_point).filter(|_| overlaps()) else {
+            return (shape.distance(corner_point), shape.nearest_point(corner_point));
         };
-        let before = entry + (centre - entry).cap_magnitude(ROUNDING);
-        let is_inner_face = walls.iter().any(|wall| wall.holds(before));
-        let normal = (shape.nearest(before) - before)
+        let before = entry + (centre - entry).cap_magnitude(EPSILON_M);
+        let is_inner_face = walls.iter().any(|wall| wall.contains(before));
+        let normal = (shape.nearest_point(before) - before)
             .try_normalize(0.0)
             .filter(|_| !is_inner_face);
-        (normal.map_or(0.0, |normal| normal.dot(&(entry - tip))), entry)
+        (normal.map_or(0.0, |normal| normal.dot(&(entry - corner_point))), entry)
     };
     // Two polygons are nearest at a corner of one or the other.
     let gaps = corners.iter().map(from_shape).chain(shape.corners().map(from_robot));
@@ -110,68 +118,81 @@ fn gap(outline: &Footprint, pose: &Pose, shape: &Aabb, walls: &[Aabb]) -> (f64, 
         .unwrap_or((f64::INFINITY, centre))
 }
 
+/// The obstacles that the robot could reach in one stop, each with the gap that the robot must keep.
 pub struct ClearanceCheck<'a> {
-    outline: &'a Footprint,
+    footprint: &'a Footprint,
     /// No obstacle that is further from the centre can be within the margin.
-    radius: f64,
+    check_radius: f64,
     walls: &'a [Aabb],
     obstacles: Vec<MarginObstacle>,
-    /// The distance from a disc stops falling once its centre is in a wall, so walls are among these too.
+    /// The walls and the forbidden cells. Walls are included because a disc's signed distance stops falling once its
+    /// centre is inside one.
     keep_outs: [KeepOut; 2],
 }
 
 impl<'a> ClearanceCheck<'a> {
-    /// For a robot that was seen at `seen_at`, and goes no more than `run` metres from there.
-    pub fn new(vicinity: &'a LocalObstacles, outline: &'a Footprint, margin: f64, seen_at: &Pose, run: f64) -> Self {
+    /// For a robot that was last seen at `seen_at`, and goes no more than `max_travel` metres from there.
+    pub fn new(
+        obstacles: &'a LocalObstacles,
+        footprint: &'a Footprint,
+        margin: f64,
+        seen_at: &Pose,
+        max_travel: f64,
+    ) -> Self {
         let centre = Point::from(seen_at.translation.vector);
-        let radius = outline.outer_radius() + margin;
+        let check_radius = footprint.outer_radius() + margin;
         let is_within = |shape: &Aabb, metres: f64| shape.distance(centre) <= metres;
-        // The way out of a keep-out is looked for among the shapes that are kept.
+        // The penetration depth is measured among the shapes that are kept, so they must reach well beyond the stop.
         let keep_out = |shapes: &[Aabb], tolerance: f64| {
-            let reach = run + 2.0 * (depth(shapes, centre) + tolerance) + NEIGHBOURHOOD;
+            let reach = max_travel + 2.0 * (penetration_depth(shapes, centre) + tolerance) + ALLOWANCE_RADIUS_M;
             let near = shapes.iter().filter(|shape| is_within(shape, reach));
             KeepOut::new(near.copied().collect(), tolerance, centre)
         };
-        // What is taken for a mover may in fact stand, so its returns bind too.
-        let points = vicinity.sensed.standing.iter().chain(&vicinity.sensed.moving);
-        let shapes = vicinity.walls.iter().copied().chain(points.copied().map(Aabb::at));
-        let shapes: Vec<Aabb> = shapes.filter(|shape| is_within(shape, run + radius)).collect();
-        let touching = shapes.iter().filter(|shape| is_within(shape, radius));
-        let gaps = touching.map(|shape| gap(outline, seen_at, shape, &vicinity.walls));
-        let too_near: Vec<(f64, Point)> = gaps.filter(|&(gap, _)| gap < margin + ROUNDING).collect();
+        // What is taken for a mover may in fact be static, so its returns count as obstacles too.
+        let points = obstacles.sensed.standing.iter().chain(&obstacles.sensed.moving);
+        let shapes = obstacles.walls.iter().copied().chain(points.copied().map(Aabb::at));
+        let shapes: Vec<Aabb> = shapes
+            .filter(|shape| is_within(shape, max_travel + check_radius))
+            .collect();
+        let in_range = shapes.iter().filter(|shape| is_within(shape, check_radius));
+        let gaps = in_range.map(|shape| signed_distance(footprint, seen_at, shape, &obstacles.walls));
+        let too_near: Vec<(f64, Point)> = gaps.filter(|&(gap, _)| gap < margin + EPSILON_M).collect();
         let obstacle = |shape: Aabb| {
-            let nearby = too_near.iter().filter(|(_, at)| shape.distance(*at) <= NEIGHBOURHOOD);
+            let nearby = too_near
+                .iter()
+                .filter(|(_, at)| shape.distance(*at) <= ALLOWANCE_RADIUS_M);
             MarginObstacle {
                 shape,
-                least_gap: nearby.map(|(gap, _)| gap - ROUNDING).fold(margin, f64::min),
+                min_gap: nearby.map(|(gap, _)| gap - EPSILON_M).fold(margin, f64::min),
             }
         };
         Self {
-            outline,
-            radius,
-            walls: &vicinity.walls,
+            footprint,
+            check_radius,
+            walls: &obstacles.walls,
             obstacles: shapes.into_iter().map(obstacle).collect(),
             keep_outs: [
-                keep_out(&vicinity.walls, 0.0),
-                keep_out(&vicinity.forbidden, vicinity.forbidden_tolerance),
+                keep_out(&obstacles.walls, 0.0),
+                keep_out(&obstacles.forbidden, obstacles.forbidden_tolerance),
             ],
         }
     }
 
-    pub fn danger_at(&self, pose: &Pose) -> Danger {
+    pub fn severity_at(&self, pose: &Pose) -> CollisionSeverity {
         let centre = Point::from(pose.translation.vector);
         if self.keep_outs.iter().any(|keep_out| keep_out.is_entered_at(centre)) {
-            return Danger::Contact;
+            return CollisionSeverity::Contact;
         }
-        let danger = |obstacle: &MarginObstacle| match gap(self.outline, pose, &obstacle.shape, self.walls).0 {
-            gap if gap >= obstacle.least_gap => Danger::None,
-            gap if gap > 0.0 => Danger::CloseCall,
-            _ => Danger::Contact,
-        };
+        let severity =
+            |obstacle: &MarginObstacle| match signed_distance(self.footprint, pose, &obstacle.shape, self.walls).0 {
+                gap if gap >= obstacle.min_gap => CollisionSeverity::None,
+                gap if gap > 0.0 => CollisionSeverity::InsideMargin,
+                _ => CollisionSeverity::Contact,
+            };
         let near = self
             .obstacles
             .iter()
-            .filter(|it| it.shape.distance(centre) <= self.radius);
-        near.map(danger).max().unwrap_or(Danger::None)
+            .filter(|obstacle| obstacle.shape.distance(centre) <= self.check_radius);
+        near.map(severity).max().unwrap_or(CollisionSeverity::None)
     }
 }

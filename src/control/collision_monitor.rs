@@ -1,13 +1,13 @@
-//! The last check: a velocity is sent only if the robot can still stop after it.
+//! The collision monitor, which is the last check: a velocity is sent only if the robot can still stop after it.
 //!
-//! It comes after every follower and after the dead band, and shares nothing with them but the lists of obstacles. It
-//! checks the stop for each way in which the base may respond, at the likeliest delay and at the longest. For things
-//! that move, it asks that the robot be at rest before they can reach it, whichever way they turn.
+//! It comes after every local planner and after the dead band, and shares nothing with them but the lists of obstacles.
+//! It simulates the stop for each way in which the base may respond, at the likeliest delay and at the longest. The
+//! robot must also be at rest before any mover can reach it, whichever way the mover turns.
 
 use std::time::Duration;
 
 use super::base::{BaseResponse, CommandHistory, DelayEstimate, VelocityCommand, outside_dead_band};
-use super::clearance::{ClearanceCheck, Danger};
+use super::clearance::{ClearanceCheck, CollisionSeverity};
 use super::limits::Limits;
 use super::local_obstacles::LocalObstacles;
 use crate::locate::{RobotState, Velocity};
@@ -15,33 +15,35 @@ use crate::sense::{Mover, SensedObstacles};
 use crate::time::RosTime;
 use crate::world::{Footprint, Pose};
 
-/// Wheels that lag come to rest by degrees, so the robot still creeps for this many seconds after a stop.
-const SETTLING: f64 = 0.12;
-/// A stop is checked each time the rim has moved this many metres, and about so many times at most.
-const CHECK_METRES: f64 = 0.02;
-const MOST_CHECKS: f64 = 300.0;
-/// A robot that is measured to go this many metres a second faster than it was told to is rolling by itself.
-const RUNAWAY: f64 = 0.25;
-/// Its commands of this long before the measurement are compared with that.
-const RUNAWAY_SPAN: Duration = Duration::from_millis(1200);
+/// Wheels that lag come to rest gradually, so the robot still creeps for this long after a stop.
+const SETTLING_TIME_S: f64 = 0.12;
+/// A simulated stop is checked each time that the footprint's rim has moved this far.
+const CHECK_SPACING_M: f64 = 0.02;
+/// [`CHECK_SPACING_M`] is widened for a long stop, so that the stop takes about this many checks.
+const MAX_CHECKS: f64 = 300.0;
+/// A robot whose measured speed exceeds its commands by this much is rolling by itself. The stop is then simulated from
+/// the measured velocity.
+const RUNAWAY_EXCESS_MPS: f64 = 0.25;
+/// The measured speed is compared with the commands since this long before the measurement.
+const RUNAWAY_LOOKBACK_TIME: Duration = Duration::from_millis(1200);
 
-/// Where the robot is when the next command takes effect, if that takes so many seconds.
+/// Where the robot is when the next command takes effect, if the base has a `delay` of that many seconds.
 #[derive(Clone, Copy)]
 struct DelayedPose {
     pose: Pose,
     delay: f64,
 }
 
-/// The robot as the commands that have been sent leave it, if its base has one [`BaseResponse`].
+/// The state in which the commands sent so far leave the robot, if its base has one particular [`BaseResponse`].
 struct ResponseHypothesis {
     response: BaseResponse,
-    /// At the likeliest delay and at the longest.
+    /// Where a stop starts, at the likeliest delay and at the longest.
     starts: [DelayedPose; 2],
-    /// A pulse or an emergency stop leaves it ahead of the last command.
+    /// The base's velocity. After a pulse or an emergency stop, it is greater than the last command.
     velocity: Velocity,
 }
 
-/// Poses are in the vicinity's frame.
+/// The robot's state after latency compensation, under each hypothesis. Poses are in the window's frame.
 pub struct PredictedState {
     seen_at: Pose,
     hypotheses: Vec<ResponseHypothesis>,
@@ -49,7 +51,7 @@ pub struct PredictedState {
 }
 
 impl PredictedState {
-    /// `robot` is in the vicinity's frame.
+    /// `robot` is in the window's frame.
     pub fn new(
         robot: &RobotState,
         history: &CommandHistory,
@@ -57,8 +59,9 @@ impl PredictedState {
         limits: &Limits,
         now: RosTime,
     ) -> Self {
-        let commanded = history.top_speed(now - robot.age - RUNAWAY_SPAN, now);
-        let runaway = Some(limits.cap(robot.velocity)).filter(|_| robot.velocity.speed() > commanded + RUNAWAY);
+        let commanded = history.max_sent_speed(now - robot.age - RUNAWAY_LOOKBACK_TIME, now);
+        let runaway =
+            Some(limits.cap(robot.velocity)).filter(|_| robot.velocity.speed() > commanded + RUNAWAY_EXCESS_MPS);
         let hypothesis = |index: usize| ResponseHypothesis {
             response: BaseResponse::ALL[index],
             starts: [delay.likeliest, delay.longest].map(|delay| DelayedPose {
@@ -69,13 +72,15 @@ impl PredictedState {
         };
         Self {
             seen_at: robot.pose,
-            hypotheses: (0..BaseResponse::count(limits)).map(hypothesis).collect(),
+            hypotheses: (0..BaseResponse::distinct_count(limits)).map(hypothesis).collect(),
             last_command: history.last_command(),
         }
     }
 
-    /// No stop after a command, so many `seconds` after the last, ends further than this from where the robot was seen.
-    fn reach(&self, limits: &Limits, seconds: f64) -> f64 {
+    /// An upper bound on the distance from `seen_at` to the end of any stop, for a command that comes `seconds` after
+    /// the last: `d + v (2 T + t_stop)`. Here d is the distance covered during the latency, v the greatest speed that
+    /// the robot can have, T the control period, and t_stop the stopping time from v and the greatest yaw rate.
+    fn max_stopping_distance(&self, limits: &Limits, seconds: f64) -> f64 {
         let commandable =
             (self.last_command.speed() + limits.max_linear_acceleration * seconds).max(limits.min_linear_speed);
         let speeds = self.hypotheses.iter().map(|hypothesis| hypothesis.velocity.speed());
@@ -85,13 +90,13 @@ impl PredictedState {
             yaw: limits.max_angular_speed,
         };
         let starts = self.hypotheses.iter().flat_map(|hypothesis| hypothesis.starts);
-        let under_way = starts.map(|start| self.seen_at.inv_mul(&start.pose).translation.vector.norm());
-        under_way.fold(0.0, f64::max)
+        let latency_distances = starts.map(|start| self.seen_at.inv_mul(&start.pose).translation.vector.norm());
+        latency_distances.fold(0.0, f64::max)
             + fastest.x * (2.0 * limits.period().as_secs_f64() + limits.stopping_time(fastest))
     }
 }
 
-/// The velocities that the robot means to have, `step` seconds apart, the first after one step. There may be none.
+/// The velocities that the local planner intends, `step` seconds apart, the first after one step. There may be none.
 #[derive(Default)]
 pub struct IntendedTrajectory {
     pub velocities: Vec<Velocity>,
@@ -107,155 +112,183 @@ impl IntendedTrajectory {
 /// How the robot steers while it brakes.
 #[derive(Clone, Copy)]
 enum BrakingPath {
+    /// Along the intended trajectory.
     AsIntended,
-    KeepingTheArc,
+    /// Along its present arc.
+    ConstantCurvature,
 }
 
-const SWERVES: [BrakingPath; 2] = [BrakingPath::AsIntended, BrakingPath::KeepingTheArc];
+const BRAKING_PATHS: [BrakingPath; 2] = [BrakingPath::AsIntended, BrakingPath::ConstantCurvature];
 
+/// Checks the command of one period.
 pub struct CollisionMonitor<'a> {
     limits: &'a Limits,
-    outline: &'a Footprint,
+    footprint: &'a Footprint,
     sensed: &'a SensedObstacles,
     clearance: ClearanceCheck<'a>,
     state: PredictedState,
     intent: IntendedTrajectory,
-    /// The seconds since the last command.
+    /// The time since the last command, in s.
     elapsed: f64,
 }
 
 impl<'a> CollisionMonitor<'a> {
     pub fn new(
-        vicinity: &'a LocalObstacles,
-        outline: &'a Footprint,
+        obstacles: &'a LocalObstacles,
+        footprint: &'a Footprint,
         limits: &'a Limits,
         state: PredictedState,
         intent: IntendedTrajectory,
         elapsed: Duration,
     ) -> Self {
         let elapsed = elapsed.as_secs_f64();
-        let run = state.reach(limits, elapsed);
+        let max_travel = state.max_stopping_distance(limits, elapsed);
         Self {
             limits,
-            outline,
-            sensed: &vicinity.sensed,
-            clearance: ClearanceCheck::new(vicinity, outline, limits.obstacle_margin, &state.seen_at, run),
+            footprint,
+            sensed: &obstacles.sensed,
+            clearance: ClearanceCheck::new(obstacles, footprint, limits.obstacle_margin, &state.seen_at, max_travel),
             state,
             intent,
             elapsed,
         }
     }
 
-    /// `wanted` if the robot can stop after it. Otherwise its turn alone, or else the first command of a stop.
-    pub fn admit(&self, wanted: VelocityCommand) -> VelocityCommand {
+    /// Returns `requested` if the robot can stop safely after it. Otherwise returns its rotation alone if that is safe,
+    /// or else the first command of a stop.
+    pub fn admit(&self, requested: VelocityCommand) -> VelocityCommand {
         if self.sensed.is_touched {
             return VelocityCommand::STOP;
         }
         let is_safe = |command| {
-            SWERVES
+            BRAKING_PATHS
                 .iter()
-                .any(|&swerve| self.danger(command, swerve) == Danger::None)
+                .any(|&braking_path| self.stop_severity(command, braking_path) == CollisionSeverity::None)
         };
-        if wanted.meant == Velocity::ZERO || is_safe(wanted) {
-            return wanted;
+        if requested.desired == Velocity::ZERO || is_safe(requested) {
+            return requested;
         }
-        let stops = SWERVES.map(|swerve| (self.braked(self.state.last_command, swerve, 0.0, self.elapsed), swerve));
-        // A robot that may not go on must still be able to turn away.
+        let stops = BRAKING_PATHS.map(|braking_path| {
+            (
+                self.braking_command(self.state.last_command, braking_path, 0.0, self.elapsed),
+                braking_path,
+            )
+        });
+        // A robot that may not advance must still be able to turn away.
         let (mut turning, _) = stops[1];
-        turning.meant.yaw = wanted.meant.yaw;
-        turning.sent.yaw = wanted.sent.yaw;
-        if turning.meant.speed() == 0.0 && is_safe(turning) {
+        turning.desired.yaw = requested.desired.yaw;
+        turning.sent.yaw = requested.sent.yaw;
+        if turning.desired.speed() == 0.0 && is_safe(turning) {
             return turning;
         }
-        let dangers = stops.map(|(command, swerve)| (self.danger(command, swerve), command));
-        match dangers.into_iter().min_by_key(|(danger, _)| *danger) {
-            Some((Danger::None | Danger::CloseCall, command)) => command,
+        let severities = stops.map(|(command, braking_path)| (self.stop_severity(command, braking_path), command));
+        match severities.into_iter().min_by_key(|(severity, _)| *severity) {
+            Some((CollisionSeverity::None | CollisionSeverity::InsideMargin, command)) => command,
             // Braking within the limits is too late, and the base may be able to do better.
-            Some((Danger::Contact, _)) | None => VelocityCommand::STOP,
+            Some((CollisionSeverity::Contact, _)) | None => VelocityCommand::STOP,
         }
     }
 
-    /// The command that follows `velocity` after `seconds` of braking, where the intent has been followed for `progress`
-    /// seconds. A stop sends no pulses.
-    fn braked(&self, velocity: Velocity, swerve: BrakingPath, progress: f64, seconds: f64) -> VelocityCommand {
+    /// The command that follows `velocity` after `seconds` of braking, at `progress` seconds along the intended
+    /// trajectory.
+    ///
+    /// Both speeds fall linearly and reach zero together, which keeps the curvature: `v' = v (1 − seconds / t_stop)`,
+    /// with t_stop from [`Limits::stopping_time`]. A stop sends no pulses, so a speed inside the dead band becomes
+    /// zero.
+    fn braking_command(
+        &self,
+        velocity: Velocity,
+        braking_path: BrakingPath,
+        progress: f64,
+        seconds: f64,
+    ) -> VelocityCommand {
         let stopping_time = self.limits.stopping_time(velocity);
         if stopping_time <= seconds {
             return VelocityCommand::STOP;
         }
         let mut slowed = velocity.scaled(1.0 - seconds / stopping_time);
-        if let (BrakingPath::AsIntended, Some(intended)) = (swerve, self.intent.at(progress))
+        if let (BrakingPath::AsIntended, Some(intended)) = (braking_path, self.intent.at(progress))
             && intended.linear().dot(&slowed.linear()) > 0.0
         {
-            // The intended curve at the lower speed, as far as that does not put off the stop.
-            let most_turn = self.limits.max_angular_acceleration * (stopping_time - seconds);
-            slowed.yaw = (intended.yaw * slowed.speed() / intended.speed()).clamp(-most_turn, most_turn);
+            // Keep the intended curvature at the lower speed, as far as that does not delay the stop.
+            let max_yaw_rate = self.limits.max_angular_acceleration * (stopping_time - seconds);
+            slowed.yaw = (intended.yaw * slowed.speed() / intended.speed()).clamp(-max_yaw_rate, max_yaw_rate);
         }
-        VelocityCommand::plain(outside_dead_band(
+        VelocityCommand::unmodulated(outside_dead_band(
             self.limits.accelerate(velocity, slowed, seconds),
             self.limits,
         ))
     }
 
-    /// The worst that happens if `command` is followed for a period, and then the robot brakes.
-    fn danger(&self, command: VelocityCommand, swerve: BrakingPath) -> Danger {
+    /// The worst outcome, over all hypotheses, if `command` is followed for a period and then the robot brakes.
+    fn stop_severity(&self, command: VelocityCommand, braking_path: BrakingPath) -> CollisionSeverity {
         let hypotheses = self.state.hypotheses.iter();
-        let dangers = hypotheses.map(|hypothesis| self.danger_under(hypothesis, command, swerve));
-        dangers.max().unwrap_or(Danger::Contact)
+        let severities = hypotheses.map(|hypothesis| self.simulate_stop(hypothesis, command, braking_path));
+        severities.max().unwrap_or(CollisionSeverity::Contact)
     }
 
-    fn danger_under(
+    /// The stopping model. The base follows `command` for one period T, and then the braking commands until it is at
+    /// rest. For a straight stop from the speed v at the acceleration limit a, the poses that are checked cover
+    ///
+    /// ```text
+    /// v T + v² / (2 a)
+    /// ```
+    ///
+    /// beyond each of the hypothesis's starts, which are about `v · delay` ahead of the robot's present pose.
+    fn simulate_stop(
         &self,
         hypothesis: &ResponseHypothesis,
         mut command: VelocityCommand,
-        swerve: BrakingPath,
-    ) -> Danger {
+        braking_path: BrakingPath,
+    ) -> CollisionSeverity {
         let response = hypothesis.response;
-        let mut velocity = response.after(hypothesis.velocity, command.sent, self.elapsed, self.limits);
+        let mut velocity = response.next_velocity(hypothesis.velocity, command.sent, self.elapsed, self.limits);
         let mut step = self.limits.period().as_secs_f64();
-        let whole = step
+        let duration = step
             + self
                 .limits
                 .stopping_time(velocity)
-                .max(self.limits.stopping_time(command.meant));
-        let rim_speed = velocity.speed() + velocity.yaw.abs() * self.outline.outer_radius();
-        let check_step = (CHECK_METRES / rim_speed).max(whole / MOST_CHECKS);
+                .max(self.limits.stopping_time(command.desired));
+        let rim_speed = velocity.speed() + velocity.yaw.abs() * self.footprint.outer_radius();
+        let check_step = (CHECK_SPACING_M / rim_speed).max(duration / MAX_CHECKS);
 
         let mut mean_velocity = velocity;
         let mut motion = Pose::identity();
         let mut seconds = 0.0;
         let mut progress = 0.0;
-        let mut worst = Danger::None;
-        while mean_velocity != Velocity::ZERO && worst < Danger::Contact && seconds < 2.0 * whole {
+        let mut worst = CollisionSeverity::None;
+        while mean_velocity != Velocity::ZERO && worst < CollisionSeverity::Contact && seconds < 2.0 * duration {
             let checks = (step / check_step).ceil().max(1.0);
             for _ in 0..checks as u32 {
                 motion *= mean_velocity.displacement(step / checks);
                 seconds += step / checks;
                 for start in hypothesis.starts {
-                    worst = worst.max(self.danger_at(&(start.pose * motion), start.delay + seconds));
+                    worst = worst.max(self.severity_at(&(start.pose * motion), start.delay + seconds));
                 }
             }
-            // A robot that is slower than intended gets along its curve more slowly.
+            // A robot that is slower than intended advances along the intended trajectory more slowly.
             let intended_speed = self.intent.at(progress).map_or(0.0, Velocity::speed);
             progress += step * (velocity.speed() / intended_speed.max(1e-9)).min(1.0);
-            step = step.max(whole / MOST_CHECKS);
-            command = self.braked(command.meant, swerve, progress, step);
-            let next = response.after(velocity, command.sent, step, self.limits);
+            step = step.max(duration / MAX_CHECKS);
+            command = self.braking_command(command.desired, braking_path, progress, step);
+            let next = response.next_velocity(velocity, command.sent, step, self.limits);
             mean_velocity = (velocity + next).scaled(0.5);
             velocity = next;
         }
         worst
     }
 
-    /// Of being at `pose` so many `seconds` from now.
-    fn danger_at(&self, pose: &Pose, seconds: f64) -> Danger {
+    /// Checks `pose`, at which the robot will be `seconds` from now. A mover may go in any direction at its recent top
+    /// speed v, so it counts as a contact if `gap < mover_margin + v (seconds + SETTLING_TIME_S)`.
+    fn severity_at(&self, pose: &Pose, seconds: f64) -> CollisionSeverity {
         let can_reach = |mover: &Mover| {
-            let gap = self.outline.gap(pose.inverse_transform_point(&mover.centre)) - mover.radius;
-            gap < self.limits.mover_margin + mover.pace * (seconds + SETTLING)
+            let gap = self.footprint.gap(pose.inverse_transform_point(&mover.centre)) - mover.radius;
+            gap < self.limits.mover_margin + mover.pace * (seconds + SETTLING_TIME_S)
         };
         if self.sensed.movers.iter().any(can_reach) {
-            Danger::Contact
+            CollisionSeverity::Contact
         } else {
-            self.clearance.danger_at(pose)
+            self.clearance.severity_at(pose)
         }
     }
 }

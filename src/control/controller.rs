@@ -1,4 +1,5 @@
-//! Everything between a local planner and `cmd_vel`: latency compensation, the dead band and, last, the collision monitor.
+//! Everything between a local planner and `cmd_vel`: latency compensation, the dead band and, last, the collision
+//! monitor.
 
 use std::time::Duration;
 
@@ -15,15 +16,16 @@ use crate::sense::SensedObstacles;
 use crate::time::RosTime;
 use crate::world::Footprint;
 
-/// Below this share of its greatest speeds, a robot dawdles. A fast one's speed is taken as this many metres a second.
-const DAWDLING: f64 = 0.12;
-const USUAL_SPEED: f64 = 0.5;
+/// A robot that is commanded less than this share of its greatest speeds is creeping.
+const CREEPING_SPEED_SHARE: f64 = 0.12;
+/// Caps the speed that [`CREEPING_SPEED_SHARE`] is a share of, so that a fast robot may drive slowly without creeping.
+const MAX_REFERENCE_SPEED_MPS: f64 = 0.5;
 
 /// The time of a command.
 #[derive(Clone, Copy, Debug)]
 pub struct Tick {
     pub now: RosTime,
-    /// Since the last command.
+    /// The time since the last command.
     pub elapsed: Duration,
 }
 
@@ -53,37 +55,36 @@ pub struct ControlInput<'a> {
 pub enum MotionState {
     #[default]
     Still,
-    /// Too little to get anywhere.
+    /// Too slow to make progress.
     Dawdling,
-    /// On the spot, or nearly.
+    /// Turning in place, or nearly so.
     Turning,
     Moving,
 }
 
+/// Runs a local planner once a period, and keeps what is known of the base between periods.
 pub struct BaseController {
     limits: Limits,
-    outline: Footprint,
+    footprint: Footprint,
 
     history: CommandHistory,
-    delay: DelayEstimator,
-    traction: StallDetector,
+    delay_estimator: DelayEstimator,
+    stall_detector: StallDetector,
     dead_band: DeadBand,
 
-    /// What the zones allowed for the last command.
+    /// The speed that the zones allowed for the last command, in m/s.
     top_speed: f64,
 }
 
 impl BaseController {
-    pub fn new(limits: Limits, outline: Footprint) -> Self {
+    pub fn new(limits: Limits, footprint: Footprint) -> Self {
         Self {
             limits,
-
-            outline,
+            footprint,
             history: CommandHistory::default(),
-            delay: DelayEstimator::default(),
-            traction: StallDetector::default(),
+            delay_estimator: DelayEstimator::default(),
+            stall_detector: StallDetector::default(),
             dead_band: DeadBand::default(),
-
             top_speed: limits.max_linear_speed,
         }
     }
@@ -92,7 +93,7 @@ impl BaseController {
         self.limits = limits;
     }
 
-    /// What was meant by the last command. With a dead band, that is its mean.
+    /// The desired velocity of the last command. With a dead band, it is the mean of the pulses that are sent.
     pub fn last_command(&self) -> Velocity {
         self.history.last_command()
     }
@@ -105,9 +106,9 @@ impl BaseController {
         let command = self.last_command();
         if command == Velocity::ZERO {
             MotionState::Still
-        } else if command.speed() >= DAWDLING * self.top_speed.min(USUAL_SPEED) {
+        } else if command.speed() >= CREEPING_SPEED_SHARE * self.top_speed.min(MAX_REFERENCE_SPEED_MPS) {
             MotionState::Moving
-        } else if command.yaw.abs() >= DAWDLING * self.limits.max_angular_speed {
+        } else if command.yaw.abs() >= CREEPING_SPEED_SHARE * self.limits.max_angular_speed {
             MotionState::Turning
         } else {
             MotionState::Dawdling
@@ -115,32 +116,32 @@ impl BaseController {
     }
 
     pub fn delay(&self) -> DelayEstimate {
-        self.delay.delay()
+        self.delay_estimator.estimate()
     }
 
     pub fn footprint(&self) -> &Footprint {
-        &self.outline
+        &self.footprint
     }
 
-    /// For how long the robot has been commanded and has not moved, if that is so.
+    /// For how long the robot has been stalled, if it is.
     pub fn stuck_for(&self) -> Option<Duration> {
-        self.traction.stuck_for()
+        self.stall_detector.stuck_for()
     }
 
     pub fn reset_stall_detector(&mut self) {
-        self.traction = StallDetector::default();
+        self.stall_detector = StallDetector::default();
     }
 
-    /// Stops at once, whatever the limits of acceleration.
+    /// An emergency stop: commands zero at once, whatever the acceleration limits.
     pub fn halt(&mut self, tick: Tick) -> CheckedVelocity {
-        self.traction.excuse();
+        self.stall_detector.clear_suspicion();
         self.dead_band = DeadBand::default();
         self.history
             .record(VelocityCommand::STOP, tick.now, tick.elapsed, &self.limits);
         CheckedVelocity::ZERO
     }
 
-    /// Asks a local planner to `propose` a velocity, and returns what may be sent of it.
+    /// Asks a local planner to `propose` a velocity, and returns what the collision monitor admits of it.
     pub fn drive(
         &mut self,
         input: &ControlInput,
@@ -149,27 +150,30 @@ impl BaseController {
         let ControlInput {
             leg, robot, map, tick, ..
         } = *input;
-        self.traction.observe(robot, tick.now, tick.elapsed, &self.history);
-        if self.traction.must_rest() {
+        self.stall_detector
+            .observe(robot, tick.now, tick.elapsed, &self.history);
+        if self.stall_detector.must_rest() {
             return self.halt(tick);
         }
-        // A robot that does not move at all would pass for one with the longest delay.
-        if self.traction.stuck_for().is_none() {
-            self.delay.observe(robot, tick.now, &self.history, &self.limits);
+        // To the delay estimator, a stalled base would look like one with the longest delay.
+        if self.stall_detector.stuck_for().is_none() {
+            self.delay_estimator
+                .observe(robot, tick.now, &self.history, &self.limits);
         }
-        // The last pose shows neither the commands since it was measured, nor those that the base has yet to follow.
+        // Latency compensation: the last pose shows neither the commands since it was measured, nor those that the base
+        // has yet to follow. Both are integrated onto it.
         let unseen_since = tick.now - robot.age - self.delay().likeliest;
         let pose = robot.pose * self.history.displacement(unseen_since, tick.now);
         let may_enter = |cell| leg.areas.at(map.world, cell) != Area::Forbidden;
         self.top_speed = allowed_speed(map.world, &self.limits, pose.translation.vector.into(), may_enter);
-        let window = Horizon::new(&self.limits, &self.outline).window(robot.position(), map.world.map().geometry());
+        let window = Horizon::new(&self.limits, &self.footprint).window(robot.position(), map.world.map().geometry());
         let mut obstacles = LocalObstacles::gather(window, map, &leg.areas, input.obstacles);
         let proposal = propose(&ControlCycle {
             leg,
             map,
             obstacles: &obstacles,
             limits: &self.limits,
-            footprint: &self.outline,
+            footprint: &self.footprint,
             seen_at: robot.position(),
             pose,
             last_command: self.last_command(),
@@ -188,7 +192,7 @@ impl BaseController {
         let state = PredictedState::new(&in_window, &self.history, self.delay(), &self.limits, tick.now);
         let monitor = CollisionMonitor::new(
             &obstacles,
-            &self.outline,
+            &self.footprint,
             &self.limits,
             state,
             proposal.intent,

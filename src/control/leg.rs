@@ -1,10 +1,10 @@
-//! What a follower is asked to do: a way to go, the area to keep out of, and the area to end in.
+//! What a follower is asked to do: a manoeuvre, the area to keep out of, and the area to end in.
 
 use std::sync::Arc;
 
 use crate::world::{Cell, HazardMap, OccupancyMap, Point, World};
 
-/// What the robot drives on.
+/// The world that the robot drives in, and the newest occupancy map.
 #[derive(Clone, Copy)]
 pub struct DrivingMap<'a> {
     pub world: &'a World,
@@ -18,32 +18,33 @@ pub struct Leg {
     pub areas: Areas,
 }
 
+/// The motion that a leg asks for.
 pub enum Manoeuvre {
-    /// Brake, and stand.
+    /// Brake, and stay at rest.
     Stay,
     /// Drive straight to a point nearby.
     Straight(Point),
-    /// Creep straight out of the inflated zone, to this point.
+    /// Drive slowly and straight out of the inflated zone, to this point.
     Escape(Point),
-    /// Turn on the spot, to this yaw.
+    /// Turn in place, to this yaw.
     Turn(f64),
     Along(GridPath),
 }
 
-/// The centres of cells, each next to the one before.
+/// A path through the centres of adjacent cells, in the map frame.
 pub struct GridPath {
     /// The centre of the robot's own cell.
     pub start: Point,
-    /// The cells after it.
+    /// The centres of the following cells.
     pub points: Vec<Point>,
-    /// The world whose cells those are. It may be older than the one that the robot drives in.
+    /// The world that the path was planned in. It may be older than the one that the robot drives in.
     pub planned: Arc<World>,
-    /// What the route keeps its distance from, by the cells of that world. The robot must cut no corner towards it.
+    /// The hazard of each cell of the planned world. A short cut must keep the route's margin from it.
     pub hazard: Option<Arc<HazardMap>>,
     /// Whether the last point is the leg's end. If not, the path was cut where the follower no longer needed it.
     pub is_whole: bool,
-    /// A point beyond that end, if it is the edge of a region. The robot aims there, so that it does not slow to a
-    /// stop just outside.
+    /// A point inside the region, if the leg ends at a region's edge. The robot steers for this point, so that it does
+    /// not slow to a stop just outside.
     pub inside: Option<Point>,
 }
 
@@ -52,7 +53,7 @@ impl GridPath {
         self.planned.geometry().size
     }
 
-    /// Where to drive in the cell that has its centre at `point`.
+    /// The point to drive through in the cell whose centre is `point`: midway between two hazards, or else the centre.
     pub fn middle(&self, point: Point) -> Point {
         let grid = self.planned.geometry();
         match &self.hazard {
@@ -62,7 +63,7 @@ impl GridPath {
     }
 }
 
-/// What it means for the robot's centre to enter a place.
+/// What it means for the robot's centre to enter a cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Area {
     Open,

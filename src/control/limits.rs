@@ -1,10 +1,11 @@
-//! What the robot's base can do, and may.
+//! The kinematics of the robot's base, and the limits on its motion.
 
 use std::time::Duration;
 
 use crate::locate::Velocity;
 use crate::parameter::parameters;
 
+/// The base's kinematics if this node sends the velocities, or else what drives it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Drive {
     Differential,
@@ -28,9 +29,10 @@ parameters! {
     pub struct Limits, prefix "" {
         /// How often a velocity command is sent, in Hz.
         control_rate: f64 = 20.0, 1.0..=200.0;
-        /// The greatest forward speed, in m/s.
+        /// The greatest linear speed in any direction, in m/s.
         max_linear_speed: f64 = 0.5, 0.01..=20.0;
-        /// The greatest speed backwards, and sideways unless a sensor looks all round, in m/s.
+        /// The greatest speed backwards and sideways under the optimiser, in m/s. It does not bind a holonomic robot
+        /// that has no sensor, or one that looks all round.
         max_reverse_speed: f64 = 0.2, 0.0..=20.0;
         /// The greatest rate of turn, in rad/s.
         max_angular_speed: f64 = 1.5, 0.01..=20.0;
@@ -57,21 +59,22 @@ parameters! {
 }
 
 impl Limits {
-    /// The velocity nearest to `wanted` that can be reached from `velocity` in `seconds`.
-    pub fn accelerate(&self, velocity: Velocity, wanted: Velocity, seconds: f64) -> Velocity {
+    /// The velocity nearest to `desired` that can be reached from `velocity` in `seconds`.
+    pub fn accelerate(&self, velocity: Velocity, desired: Velocity, seconds: f64) -> Velocity {
         velocity.approaching(
-            wanted,
+            desired,
             self.max_linear_acceleration * seconds,
             self.max_angular_acceleration * seconds,
         )
     }
 
-    /// `velocity`, within the greatest speeds.
+    /// `velocity`, clamped to the greatest linear and angular speeds.
     pub fn cap(&self, velocity: Velocity) -> Velocity {
         Velocity::ZERO.approaching(velocity, self.max_linear_speed, self.max_angular_speed)
     }
 
-    /// The seconds that it takes to stop from `velocity`.
+    /// The time that it takes to stop from `velocity`, in s: `max(|v| / a, |ω| / α)`, where a and α are the linear and
+    /// angular acceleration limits.
     pub fn stopping_time(&self, velocity: Velocity) -> f64 {
         let linear = velocity.speed() / self.max_linear_acceleration;
         linear.max(velocity.yaw.abs() / self.max_angular_acceleration)

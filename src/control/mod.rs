@@ -1,10 +1,20 @@
-//! From a leg, the robot's state and obstacles to a velocity, or why there is none. Nothing here knows of automata.
+//! Motion control: from a leg, the robot's state and obstacles to a velocity. Nothing here knows of automata.
 //!
-//! The [`BaseController`] works from the pose that the robot will have when its command takes effect, which `base`
-//! predicts. A disc with no range sensor is steered along the route by `pursuit`. Any other robot is steered by the
-//! `optimiser`. Both keep the route's `margin` and the `zone_speed`. Every command then passes the dead band and, last,
-//! the `collision_monitor`, which measures the robot's `clearance`. `timing` says how long a route will take.
+//! In each period the [`BaseController`] compensates for latency, asks a local planner for a velocity, and passes that
+//! through the dead band and, last, the collision monitor.
+//!
+//! - `leg`, `limits`: the inputs, which are what to follow and what the base can do.
+//! - `controller`: the control period. `cycle` holds what it exchanges with a local planner.
+//! - `pursuit/`: pure pursuit, the local planner for a disc with no range sensor.
+//! - `optimiser/`: MPPI on a navigation function, the local planner for any other robot.
+//! - `steering`, `zone_speed`, `hazard_margin`: the steering law, speed limits and margins that both share.
+//! - `base/`: the model of the base, with its delay, dead band and stalls.
+//! - `local_obstacles`: the obstacles near the robot, as boxes (`aabb`) in a `window`.
+//! - `collision_monitor`: the stopping model, which checks the signed distances of `clearance`.
+//! - `goal_point`, `escape`: where to stop in a goal, and where to leave the inflated zone.
+//! - `travel_time`: how long a route will take.
 
+mod aabb;
 mod base;
 mod clearance;
 mod collision_monitor;
@@ -12,16 +22,17 @@ mod controller;
 mod cycle;
 mod escape;
 mod goal_point;
+mod hazard_margin;
 mod leg;
 mod limits;
 mod local_obstacles;
-mod margin;
 mod optimiser;
 mod pursuit;
 mod steering;
 #[cfg(test)]
 mod tests;
 mod travel_time;
+mod window;
 mod zone_speed;
 
 pub use controller::{BaseController, CheckedVelocity, ControlInput, MotionState, Tick};

@@ -1,54 +1,59 @@
-//! How long a route takes, found by driving a robot of no size along it with the real law of steering.
+//! Estimates how long a route takes, by simulating a point robot along it with the real steering law.
 
 use super::goal_point::GoalPoint;
+use super::hazard_margin::keeps_hazard_margin;
 use super::limits::{Drive, Limits};
-use super::margin::keeps_room;
-use super::steering::{SteeringTarget, on_the_spot, towards, turn_needed, turn_towards};
+use super::steering::{SteeringTarget, closing_yaw_rate, steer_towards, turn_in_place, turn_needed};
 use super::zone_speed::allowed_speed;
 use crate::locate::Velocity;
 use crate::world::{Cell, HazardMap, Point, Pose, World, along};
 
-/// The seconds between two commands of that robot, unless it would then pass more than one cell.
-const STEP: f64 = 0.1;
-/// It always steers for at least so many waypoints ahead.
-const LEAST_WAYPOINTS: usize = 3;
-/// The seconds that each arrival takes longer, for each metre of localisation error.
-const CHASING: f64 = 3.0;
-/// A robot that has made so many commands for one waypoint is very slow, and the rest is reckoned from the length.
-const MOST_COMMANDS: usize = 500;
-/// Less turning in one command, in radians, is no bend.
-const LEAST_TURN: f64 = 0.005;
-/// A turn to a heading ends within so many radians of it.
-const FACING: f64 = 0.04;
+/// The simulation's time step. It is shortened where the robot would pass more than one cell in a step.
+const TIME_STEP_S: f64 = 0.1;
+/// The carrot is at least this many waypoints ahead, if the lookahead distance allows.
+const MIN_LOOKAHEAD_WAYPOINTS: usize = 3;
+/// The time that each arrival takes longer under pure pursuit, per metre of localisation error.
+const PURSUIT_ARRIVAL_DELAY_S_PER_M: f64 = 3.0;
+/// A robot that needs more commands is very slow. Its time to the waypoint is then taken as distance over speed.
+const MAX_COMMANDS_PER_WAYPOINT: usize = 500;
+/// A step that turns by less is taken to be straight.
+const MIN_BEND_RAD: f64 = 0.005;
+/// A turn in place ends within this angle of its heading.
+const HEADING_TOLERANCE_RAD: f64 = 0.04;
 
-// The optimiser is too slow to be run for a forecast. These stand in for it, and are fitted to how it drives.
-/// It looks this many metres ahead, or this many seconds if that is further.
-const OPTIMISED_METRES: f64 = 1.0;
-const OPTIMISED_SECONDS: f64 = 1.5;
-/// It brakes with this share of the limit, and turns on the spot beyond this error of heading.
-const OPTIMISED_BRAKING: f64 = 0.7;
-const OPTIMISED_TURN_ON_SPOT: f64 = 1.3;
-/// It goes round a corner with this many metres to spare.
-const OPTIMISED_GAP: f64 = 0.35;
-const OPTIMISED_CHASING: f64 = 0.5;
+// The optimiser is too slow to be run for a forecast, so a steering law stands in for it. The constants below are
+// fitted to how the optimiser drives: see the `promises` benchmark.
 
-/// The robot as it sets off.
+/// The least lookahead distance.
+const OPTIMISER_MIN_LOOKAHEAD_M: f64 = 1.0;
+/// The lookahead as a time at full speed.
+const OPTIMISER_LOOKAHEAD_S: f64 = 1.5;
+/// The share of the acceleration limit that is used for braking.
+const OPTIMISER_BRAKING_SHARE: f64 = 0.7;
+/// The robot turns in place when the carrot's bearing is greater than this.
+const OPTIMISER_TURN_IN_PLACE_ANGLE_RAD: f64 = 1.3;
+/// The gap that the robot keeps from a wall as it rounds a corner.
+const OPTIMISER_CORNER_GAP_M: f64 = 0.35;
+/// The optimiser's counterpart of [`PURSUIT_ARRIVAL_DELAY_S_PER_M`].
+const OPTIMISER_ARRIVAL_DELAY_S_PER_M: f64 = 0.5;
+
+/// The robot's limits and follower, and its state at the start of the route.
 #[derive(Clone, Copy, Debug)]
 pub struct RobotModel {
     pub limits: Limits,
     pub pose: Pose,
     pub velocity: Velocity,
-    /// The seconds by which the base is late.
+    /// The base's command delay, in s.
     pub delay: f64,
-    /// Whether the optimiser steers, and not the pursuit.
+    /// Whether the optimiser steers, and not pure pursuit.
     pub is_optimised: bool,
-    /// Whether the executor steers it, so that it enters regions and turns to their headings.
+    /// Whether the executor steers the robot, so that it drives into regions and turns to their headings.
     pub is_steered: bool,
 }
 
 /// The route from one change of the task's state to the next.
 pub struct RouteSegment<'a> {
-    /// There is at least one. The last is the berth's.
+    /// The waypoints. There is at least one, and the last is the goal point.
     pub points: Vec<Point>,
     pub berth: GoalPoint,
     pub hazard: Option<&'a HazardMap>,
@@ -56,31 +61,35 @@ pub struct RouteSegment<'a> {
     pub heading: Option<f64>,
 }
 
-/// The seconds from setting off to standing at the end of the last of `stretches`.
-pub fn seconds_along(world: &World, stretches: &[RouteSegment], gait: &RobotModel) -> f64 {
-    if stretches.is_empty() {
+/// The time from the start until the robot is at rest at the end of the last of `segments`, in s.
+pub fn seconds_along(world: &World, segments: &[RouteSegment], model: &RobotModel) -> f64 {
+    if segments.is_empty() {
         return 0.0;
     }
     let mut robot = TravelSimulation {
         world,
-        limits: gait.limits,
-        pose: gait.pose,
-        velocity: gait.velocity,
-        is_optimised: gait.is_optimised,
+        limits: model.limits,
+        pose: model.pose,
+        velocity: model.velocity,
+        uses_optimiser: model.is_optimised,
         seconds: 0.0,
     };
     // Nothing is known of another follower but its greatest speed.
-    if !gait.is_steered {
+    if !model.is_steered {
         robot.limits.drive = Drive::Holonomic;
     }
-    let chasing = if gait.is_optimised { OPTIMISED_CHASING } else { CHASING };
-    for stretch in stretches {
-        robot.follow(stretch);
-        if let Some(yaw) = stretch.heading {
+    let arrival_delay_per_metre = if model.is_optimised {
+        OPTIMISER_ARRIVAL_DELAY_S_PER_M
+    } else {
+        PURSUIT_ARRIVAL_DELAY_S_PER_M
+    };
+    for segment in segments {
+        robot.follow(segment);
+        if let Some(yaw) = segment.heading {
             robot.turn_to(yaw);
         }
-        // The next stretch begins only once the robot is seen to have got there, by a pose that jumps about.
-        robot.seconds += gait.delay + chasing * world.uncertainty().pose;
+        // The next segment begins only once the noisy pose shows that the robot has arrived.
+        robot.seconds += model.delay + arrival_delay_per_metre * world.uncertainty().pose;
     }
     robot.seconds + robot.limits.stopping_time(robot.velocity)
 }
@@ -90,7 +99,7 @@ struct TravelSimulation<'a> {
     limits: Limits,
     pose: Pose,
     velocity: Velocity,
-    is_optimised: bool,
+    uses_optimiser: bool,
     seconds: f64,
 }
 
@@ -100,36 +109,39 @@ impl TravelSimulation<'_> {
     }
 
     fn lookahead(&self) -> f64 {
-        if self.is_optimised {
-            OPTIMISED_METRES.max(OPTIMISED_SECONDS * self.limits.max_linear_speed)
+        if self.uses_optimiser {
+            OPTIMISER_MIN_LOOKAHEAD_M.max(OPTIMISER_LOOKAHEAD_S * self.limits.max_linear_speed)
         } else {
             self.limits.lookahead
         }
     }
 
-    fn follow(&mut self, stretch: &RouteSegment) {
-        let points = &stretch.points;
+    fn follow(&mut self, segment: &RouteSegment) {
+        let points = &segment.points;
         let cell_size = self.world.geometry().size;
-        let most_waypoints = (self.lookahead() / cell_size).ceil().max(2.0) as usize;
+        let max_waypoints = (self.lookahead() / cell_size).ceil().max(2.0) as usize;
         let last = points.len() - 1;
-        // Indices of the first waypoint that is still ahead, and of the one that is steered for.
+        // The indices of the first waypoint that is still ahead, and of the carrot.
         let mut next = 0;
-        let mut aim = 0;
+        let mut carrot = 0;
         let mut commands = 0;
-        while aim < last || !stretch.berth.is_reached_at(self.position()) {
-            let passed = self.points_passed(&points[next..=aim]).min(last - next);
+        while carrot < last || !segment.berth.is_reached_at(self.position()) {
+            let passed = self.points_passed(&points[next..=carrot]).min(last - next);
             if passed > 0 {
                 next += passed;
                 commands = 0;
             }
-            aim = aim.max((next + LEAST_WAYPOINTS.min(most_waypoints - 1)).min(last));
-            while aim < last && aim + 1 < next + most_waypoints && self.can_cut(stretch, &points[next..=aim + 1]) {
-                aim += 1;
+            carrot = carrot.max((next + MIN_LOOKAHEAD_WAYPOINTS.min(max_waypoints - 1)).min(last));
+            while carrot < last
+                && carrot + 1 < next + max_waypoints
+                && self.can_short_cut(segment, &points[next..=carrot + 1])
+            {
+                carrot += 1;
             }
-            let route = &points[next..=aim];
-            self.steer(route, (last - aim) as f64 * cell_size);
+            let route = &points[next..=carrot];
+            self.steer(route, (last - carrot) as f64 * cell_size);
             commands += 1;
-            if commands > MOST_COMMANDS {
+            if commands > MAX_COMMANDS_PER_WAYPOINT {
                 self.skip_to(points[next], route);
                 if next == last {
                     return;
@@ -141,19 +153,19 @@ impl TravelSimulation<'_> {
     }
 
     fn turn_to(&mut self, yaw: f64) {
-        for _ in 0..MOST_COMMANDS {
-            let is_facing = turn_needed(&self.pose, yaw).abs() < FACING;
+        for _ in 0..MAX_COMMANDS_PER_WAYPOINT {
+            let is_facing = turn_needed(&self.pose, yaw).abs() < HEADING_TOLERANCE_RAD;
             if is_facing && self.velocity.speed() == 0.0 {
                 break;
             }
-            let wanted = on_the_spot(&self.limits, &self.pose, yaw);
-            self.velocity = self.limits.accelerate(self.velocity, wanted, STEP);
-            self.pose *= self.velocity.displacement(STEP);
-            self.seconds += STEP;
+            let desired = turn_in_place(&self.limits, &self.pose, yaw);
+            self.velocity = self.limits.accelerate(self.velocity, desired, TIME_STEP_S);
+            self.pose *= self.velocity.displacement(TIME_STEP_S);
+            self.seconds += TIME_STEP_S;
         }
     }
 
-    /// How many points of `route` are behind the robot. That in its own cell is.
+    /// How many points of `route` the robot has passed. A point within half a cell of it counts as passed.
     fn points_passed(&self, route: &[Point]) -> usize {
         let distance = |index: &usize| (route[*index] - self.position()).norm();
         let nearest = (0..route.len()).min_by(|one, other| distance(one).total_cmp(&distance(other)));
@@ -162,11 +174,11 @@ impl TravelSimulation<'_> {
     }
 
     /// Whether the robot may go straight to the last point of `route`.
-    fn can_cut(&self, stretch: &RouteSegment, route: &[Point]) -> bool {
+    fn can_short_cut(&self, segment: &RouteSegment, route: &[Point]) -> bool {
         let grid = self.world.geometry();
         let mut line = along(self.position(), route[route.len() - 1], grid.size).skip(1);
-        let has_room = |hazard| keeps_room(hazard, grid, self.position(), route);
-        line.all(|point| self.world.is_free(grid.locate(point))) && stretch.hazard.is_none_or(has_room)
+        let keeps_margin = |hazard| keeps_hazard_margin(hazard, grid, self.position(), route);
+        line.all(|point| self.world.is_free(grid.locate(point))) && segment.hazard.is_none_or(keeps_margin)
     }
 
     /// The speed that the zones on `route` allow.
@@ -179,55 +191,57 @@ impl TravelSimulation<'_> {
         allowed_speed(self.world, &self.limits, self.position(), is_on_route)
     }
 
-    /// One command, towards the last point of `route`, after which the stretch goes on for `metres_beyond`.
+    /// Simulates one command towards the last point of `route`, after which the segment goes on for `metres_beyond`.
     fn steer(&mut self, route: &[Point], metres_beyond: f64) {
         let limits = Limits {
             max_linear_speed: self.speed_limit(route),
             ..self.limits
         };
-        let seconds = STEP.min(self.world.geometry().size / limits.max_linear_speed);
+        let seconds = TIME_STEP_S.min(self.world.geometry().size / limits.max_linear_speed);
         let point = route[route.len() - 1];
-        let wanted = if self.is_optimised && limits.drive == Drive::Differential {
-            self.optimised_command(&limits, point, metres_beyond)
+        let desired = if self.uses_optimiser && limits.drive == Drive::Differential {
+            self.optimiser_command(&limits, point, metres_beyond)
         } else {
             let target = SteeringTarget {
                 point,
                 is_escape: false,
             };
-            towards(&limits, &self.pose, target)
+            steer_towards(&limits, &self.pose, target)
         };
-        self.velocity = limits.accelerate(self.velocity, wanted, seconds);
+        self.velocity = limits.accelerate(self.velocity, desired, seconds);
         self.pose *= self.velocity.displacement(seconds);
         self.seconds += seconds;
-        if self.is_optimised {
-            self.seconds += self.swing(seconds) / limits.max_linear_speed;
+        if self.uses_optimiser {
+            self.seconds += self.corner_detour(seconds) / limits.max_linear_speed;
         }
     }
 
-    /// The optimiser brakes for the end of the stretch alone, and takes bends faster.
-    fn optimised_command(&self, limits: &Limits, point: Point, metres_beyond: f64) -> Velocity {
+    /// The stand-in for the optimiser. Unlike pure pursuit, it brakes only for the segment's end and takes bends
+    /// faster.
+    fn optimiser_command(&self, limits: &Limits, point: Point, metres_beyond: f64) -> Velocity {
         let offset = self.pose.inverse_transform_point(&point).coords;
-        let error = offset.y.atan2(offset.x);
-        let braking = OPTIMISED_BRAKING * limits.max_linear_acceleration;
-        let to_stop = (2.0 * braking * (offset.norm() + metres_beyond)).sqrt();
-        let on_arc = limits.max_angular_speed * offset.norm() / (2.0 * error.sin().abs()).max(1e-9);
-        let alignment = (1.0 - (error / OPTIMISED_TURN_ON_SPOT).powi(2)).max(0.0);
+        let bearing = offset.y.atan2(offset.x);
+        let deceleration = OPTIMISER_BRAKING_SHARE * limits.max_linear_acceleration;
+        let braking_speed = (2.0 * deceleration * (offset.norm() + metres_beyond)).sqrt();
+        let speed_on_arc = limits.max_angular_speed * offset.norm() / (2.0 * bearing.sin().abs()).max(1e-9);
+        let alignment = (1.0 - (bearing / OPTIMISER_TURN_IN_PLACE_ANGLE_RAD).powi(2)).max(0.0);
         Velocity {
-            x: (to_stop.min(limits.max_linear_speed) * alignment).min(on_arc),
+            x: (braking_speed.min(limits.max_linear_speed) * alignment).min(speed_on_arc),
             y: 0.0,
-            yaw: turn_towards(limits, error),
+            yaw: closing_yaw_rate(limits, bearing),
         }
     }
 
-    /// The metres that the optimiser adds in `seconds` of a bend, by going round a wall more widely than the route.
-    fn swing(&self, seconds: f64) -> f64 {
+    /// The distance that the optimiser adds in `seconds` of a bend, by rounding a wall more widely than the route does:
+    /// the angle turned, times the extra radius.
+    fn corner_detour(&self, seconds: f64) -> f64 {
         let turn = self.velocity.yaw.abs() * seconds;
-        // Clearance is slow to measure, and a turn on the spot goes round nothing.
-        if turn < LEAST_TURN || self.velocity.speed() < 0.5 * self.limits.max_linear_speed {
+        // Clearance is slow to measure, and a turn in place rounds no corner.
+        if turn < MIN_BEND_RAD || self.velocity.speed() < 0.5 * self.limits.max_linear_speed {
             return 0.0;
         }
-        let berth = self.world.spec().robot_radius + OPTIMISED_GAP;
-        turn * (berth - self.world.map_clearance(self.position(), berth))
+        let preferred_clearance = self.world.spec().robot_radius + OPTIMISER_CORNER_GAP_M;
+        turn * (preferred_clearance - self.world.map_clearance(self.position(), preferred_clearance))
     }
 
     fn skip_to(&mut self, point: Point, route: &[Point]) {

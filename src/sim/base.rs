@@ -1,26 +1,26 @@
-//! What the wheels make of commands: they take them late, and gain speed gradually.
+//! The simulated base: a command delay, a dead band, a first-order lag and acceleration limits, in that order.
 
 use std::collections::VecDeque;
 
 use crate::locate::Velocity;
 
-/// A robot that hears no command for so many seconds stops, as a real base does.
-const COMMAND_TIMEOUT: f64 = 0.5;
-/// A controller should have sent the next command within so many seconds.
-const OVERDUE: f64 = 0.08;
-/// Times within this many seconds of each other are the same, whatever the rounding.
-const ROUNDING: f64 = 1e-9;
+/// A base that receives no command for this long stops, as a real one does.
+const COMMAND_TIMEOUT_S: f64 = 0.5;
+/// A controller should have sent the next command within this time.
+const OVERDUE_AGE_S: f64 = 0.08;
+/// The tolerance for rounding errors in a time.
+const EPSILON_S: f64 = 1e-9;
 
 /// In metres, radians and seconds.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct BaseModel {
-    /// From a command's arrival to the wheels.
+    /// The time from a command's arrival until the wheels begin to follow it.
     pub delay: f64,
-    /// The time constant with which they follow it.
+    /// The time constant of the wheels' first-order lag.
     pub lag: f64,
     pub linear_acceleration: f64,
     pub angular_acceleration: f64,
-    /// Smaller commands are ignored.
+    /// The dead band: slower commands are ignored.
     pub min_linear_speed: f64,
     pub min_angular_speed: f64,
 }
@@ -35,7 +35,7 @@ impl BaseModel {
         min_angular_speed: 0.0,
     };
 
-    /// It does at once what it is told.
+    /// A base that follows each command at once.
     #[cfg(test)]
     pub const IDEAL: Self = Self {
         delay: 0.0,
@@ -49,14 +49,14 @@ impl BaseModel {
 #[derive(Clone, Copy, Default)]
 struct DelayedCommand {
     velocity: Velocity,
-    /// The seconds since it arrived.
+    /// The time since the command arrived, in s.
     age: f64,
 }
 
 #[derive(Default)]
 pub struct SimulatedBase {
-    /// The one that the wheels follow, and then those that are on their way.
-    orders: VecDeque<DelayedCommand>,
+    /// The command that the wheels follow, and then those whose delay has yet to pass.
+    commands: VecDeque<DelayedCommand>,
     velocity: Velocity,
 }
 
@@ -65,49 +65,51 @@ impl SimulatedBase {
     pub fn command(&mut self, velocity: Velocity) {
         let velocity = if velocity.is_finite() { velocity } else { Velocity::ZERO };
         // Of commands that come between two steps, only the last would ever be followed.
-        self.orders.retain(|order| order.age > 0.0);
-        self.orders.push_back(DelayedCommand { velocity, age: 0.0 });
+        self.commands.retain(|command| command.age > 0.0);
+        self.commands.push_back(DelayedCommand { velocity, age: 0.0 });
     }
 
     /// Whether the controller should have replaced its last command by now.
     pub fn is_overdue(&self) -> bool {
-        self.orders
+        self.commands
             .back()
-            .is_some_and(|last| (OVERDUE..COMMAND_TIMEOUT).contains(&last.age))
+            .is_some_and(|last| (OVERDUE_AGE_S..COMMAND_TIMEOUT_S).contains(&last.age))
     }
 
-    fn wanted(&mut self, model: &BaseModel) -> Velocity {
-        let has_arrived = |order: &DelayedCommand| order.age + ROUNDING >= model.delay;
-        while self.orders.get(1).is_some_and(has_arrived) {
-            self.orders.pop_front();
+    /// The velocity that the wheels are to reach, after the delay, the timeout and the dead band.
+    fn setpoint(&mut self, model: &BaseModel) -> Velocity {
+        let has_arrived = |command: &DelayedCommand| command.age + EPSILON_S >= model.delay;
+        while self.commands.get(1).is_some_and(has_arrived) {
+            self.commands.pop_front();
         }
-        let is_in_force = |order: &&DelayedCommand| has_arrived(order) && order.age < model.delay + COMMAND_TIMEOUT;
-        let mut wanted = self
-            .orders
+        let is_in_force =
+            |command: &&DelayedCommand| has_arrived(command) && command.age < model.delay + COMMAND_TIMEOUT_S;
+        let mut setpoint = self
+            .commands
             .front()
             .filter(is_in_force)
-            .map_or(Velocity::ZERO, |order| order.velocity);
-        if wanted.speed() < model.min_linear_speed {
-            wanted = Velocity {
-                yaw: wanted.yaw,
+            .map_or(Velocity::ZERO, |command| command.velocity);
+        if setpoint.speed() < model.min_linear_speed {
+            setpoint = Velocity {
+                yaw: setpoint.yaw,
                 ..Velocity::ZERO
             };
         }
-        if wanted.yaw.abs() < model.min_angular_speed {
-            wanted.yaw = 0.0;
+        if setpoint.yaw.abs() < model.min_angular_speed {
+            setpoint.yaw = 0.0;
         }
-        wanted
+        setpoint
     }
 
     /// Returns the wheels' mean velocity over the next `seconds`.
     pub fn advance(&mut self, model: &BaseModel, seconds: f64) -> Velocity {
-        let wanted = self.wanted(model);
-        for order in &mut self.orders {
-            order.age += seconds;
+        let setpoint = self.setpoint(model);
+        for command in &mut self.commands {
+            command.age += seconds;
         }
         let before = self.velocity;
-        let left = (-seconds / model.lag).exp();
-        let lagging = wanted.scaled(1.0 - left) + before.scaled(left);
+        let decay = (-seconds / model.lag).exp();
+        let lagging = setpoint.scaled(1.0 - decay) + before.scaled(decay);
         self.velocity = before.approaching(
             lagging,
             model.linear_acceleration * seconds,

@@ -7,11 +7,12 @@ use nalgebra::Point3;
 use crate::sense::{BeamOrder, Cloud, CloudField, Scan};
 use crate::time::RosTime;
 
-/// The bytes of a cloud's point: x, y and z, and four of padding.
-const POINT_STEP: u32 = 16;
-const FLOAT32: u8 = 7;
+/// The size of a cloud's point: x, y and z, and four bytes of padding.
+const POINT_STEP_BYTES: u32 = 16;
+/// `FLOAT32` in `sensor_msgs/PointField`.
+const FLOAT32_DATATYPE: u8 = 7;
 /// The share of a turn by which a driver with a fixed `angle_max` falls short of it.
-const MISSING_SHARE: f32 = 0.015;
+const MISSING_BEAM_SHARE: f32 = 0.015;
 
 /// What a driver writes for a beam with no return.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,10 +27,11 @@ enum NoReturnValue {
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum DriverDeviation {
     None,
+    /// The stamp is the time of the last beam, and not of the first.
     StampsTheEnd,
     /// The ranges end before `angle_max`.
     OverstatesAngleMax,
-    /// The step is negative, and `angle_max` is above `angle_min` all the same.
+    /// `angle_increment` is negative, and `angle_max` is above `angle_min` all the same.
     StepsAwayFromAngleMax,
     /// `range_max` is the scan's farthest return.
     StatesFarthestReturn,
@@ -44,25 +46,25 @@ pub struct SensorDriver {
     pub name: &'static str,
     pub order: BeamOrder,
     no_return: NoReturnValue,
-    habit: DriverDeviation,
+    deviation: DriverDeviation,
 }
 
 const fn driver(
     name: &'static str,
     order: BeamOrder,
     no_return: NoReturnValue,
-    habit: DriverDeviation,
+    deviation: DriverDeviation,
 ) -> SensorDriver {
     SensorDriver {
         name,
         order,
         no_return,
-        habit,
+        deviation,
     }
 }
 
 impl SensorDriver {
-    /// It measures all beams at once, never fails, and keeps to REP 117.
+    /// A sensor that measures all beams at once, has no dropouts, and keeps to REP 117.
     pub const PERFECT: Self = Self::ALL[0];
 
     #[rustfmt::skip]
@@ -73,7 +75,9 @@ impl SensorDriver {
         driver("ldlidar", BeamOrder::Reversed, NoReturnValue::Nan, DriverDeviation::StampsTheEnd),
         driver("ld08", BeamOrder::Forward, NoReturnValue::Nan, DriverDeviation::StampsTheEnd),
         driver("urg_node", BeamOrder::Forward, NoReturnValue::Nan, DriverDeviation::None),
-        driver("pointcloud_to_laserscan", BeamOrder::Simultaneous, NoReturnValue::BeyondRangeMax, DriverDeviation::None),
+        driver(
+            "pointcloud_to_laserscan", BeamOrder::Simultaneous, NoReturnValue::BeyondRangeMax, DriverDeviation::None,
+        ),
         driver("ydlidar", BeamOrder::Forward, NoReturnValue::Zero, DriverDeviation::OverstatesAngleMax),
         driver("sick_scan_xd", BeamOrder::Forward, NoReturnValue::Zero, DriverDeviation::StepsAwayFromAngleMax),
         driver("picoscan", BeamOrder::Forward, NoReturnValue::Zero, DriverDeviation::StatesFarthestReturn),
@@ -97,21 +101,22 @@ impl SensorDriver {
 
     pub fn makes_clouds(self) -> bool {
         matches!(
-            self.habit,
+            self.deviation,
             DriverDeviation::OrganisedCloud | DriverDeviation::FilteredCloud
         )
     }
 
     /// How much of the sweep has passed when a beam is measured. The `beam` is counted anticlockwise.
     pub(super) fn share_of_sweep(self, beam: usize, beams: usize) -> f64 {
-        let is_listed_clockwise = self.habit == DriverDeviation::StepsAwayFromAngleMax;
+        let is_listed_clockwise = self.deviation == DriverDeviation::StepsAwayFromAngleMax;
         let is_measured_clockwise = (self.order == BeamOrder::Reversed) != is_listed_clockwise;
-        let place = if is_measured_clockwise { beams - 1 - beam } else { beam };
-        place as f64 / beams as f64
+        let index = if is_measured_clockwise { beams - 1 - beam } else { beam };
+        index as f64 / beams as f64
     }
 
-    /// Rewrites a `scan` that keeps to REP 117, and is stamped when it ends. Its beams took `sweep` seconds.
-    pub(super) fn write_scan(self, mut scan: Scan, sweep: f64) -> Scan {
+    /// Rewrites `scan` as this driver would send it. The given scan keeps to REP 117 and is stamped when its sweep
+    /// ends, which took `sweep_time` seconds.
+    pub(super) fn write_scan(self, mut scan: Scan, sweep_time: f64) -> Scan {
         if self == Self::PERFECT {
             return scan;
         }
@@ -126,14 +131,14 @@ impl SensorDriver {
             };
         }
         let count = scan.ranges.len();
-        scan.time_increment = sweep as f32 / count as f32;
-        if self.habit != DriverDeviation::StampsTheEnd {
-            scan.stamp = scan.stamp.shifted(-sweep);
+        scan.time_increment = sweep_time as f32 / count as f32;
+        if self.deviation != DriverDeviation::StampsTheEnd {
+            scan.stamp = scan.stamp.shifted(-sweep_time);
         }
-        match self.habit {
-            DriverDeviation::OverstatesAngleMax => {
-                scan.ranges.truncate(count - (MISSING_SHARE * count as f32) as usize)
-            }
+        match self.deviation {
+            DriverDeviation::OverstatesAngleMax => scan
+                .ranges
+                .truncate(count - (MISSING_BEAM_SHARE * count as f32) as usize),
             DriverDeviation::StepsAwayFromAngleMax => {
                 scan.ranges.reverse();
                 scan.angle_increment = -scan.angle_increment;
@@ -150,8 +155,8 @@ impl SensorDriver {
 
     /// `points` come row by row, with `None` for no return.
     pub(super) fn write_cloud(self, stamp: RosTime, points: &[Option<Point3<f32>>], rows: usize) -> Cloud {
-        let is_filtered = self.habit == DriverDeviation::FilteredCloud;
-        let mut data = Vec::with_capacity(points.len() * POINT_STEP as usize);
+        let is_filtered = self.deviation == DriverDeviation::FilteredCloud;
+        let mut data = Vec::with_capacity(points.len() * POINT_STEP_BYTES as usize);
         for point in points.iter().filter(|point| point.is_some() || !is_filtered) {
             let point = point.unwrap_or([f32::NAN; 3].into());
             data.extend([point.x, point.y, point.z, 0.0].map(f32::to_le_bytes).as_flattened());
@@ -160,16 +165,16 @@ impl SensorDriver {
         let field = |(name, offset): (&str, u32)| CloudField {
             name: name.to_owned(),
             offset,
-            datatype: FLOAT32,
+            datatype: FLOAT32_DATATYPE,
         };
         Cloud {
             stamp,
             height,
-            width: data.len() as u32 / POINT_STEP / height,
+            width: data.len() as u32 / POINT_STEP_BYTES / height,
             fields: [("x", 0), ("y", 4), ("z", 8)].map(field).into(),
             is_bigendian: false,
-            point_step: POINT_STEP,
-            row_step: points.len() as u32 * POINT_STEP,
+            point_step: POINT_STEP_BYTES,
+            row_step: points.len() as u32 * POINT_STEP_BYTES,
             data,
         }
     }

@@ -1,21 +1,21 @@
-//! Odometry that drifts, and a localiser that corrects it now and then, with an error of its own.
+//! Odometry that drifts, and a localiser that corrects it periodically, with an error of its own.
 
 use nalgebra::Vector3;
 
 use crate::world::Pose;
 
-/// The localiser's error of heading, in radians for each metre of its error of position.
-const HEADING_PER_METRE: f64 = 0.3;
+/// The localiser's error of heading, per metre of its error of position.
+const HEADING_ERROR_RAD_PER_M: f64 = 0.3;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct LocaliserModel {
-    /// Odometry counts this share too much of each distance and turn, and veers by as many radians a metre.
+    /// Odometry overestimates each distance and turn by this share, and veers by the same number of radians per metre.
     pub drift: f64,
     /// The standard deviation of the localiser's position along each axis, in metres.
     pub error: f64,
-    /// The seconds over which that error is correlated.
+    /// The correlation time of that error, in s.
     pub correlation_time: f64,
-    /// The seconds between corrections.
+    /// The time between corrections, in s.
     pub period: f64,
 }
 
@@ -35,11 +35,11 @@ impl LocaliserModel {
 
 #[derive(Default)]
 pub struct Localiser {
-    /// Where the map's frame truly is in the odometry's.
+    /// The true pose of the map frame in the odometry frame.
     map_in_odometry: Pose,
-    /// Where the odometry's frame is said to be in the map's.
+    /// The pose of the odometry frame in the map frame, as the localiser reports it.
     correction: Pose,
-    /// In x, y and heading, in standard deviations. `None` before the first correction.
+    /// The localiser's error in x, y and heading, in standard deviations. `None` before the first correction.
     error: Option<Vector3<f64>>,
     since_correction: f64,
 }
@@ -58,7 +58,7 @@ impl Localiser {
     }
 
     /// The robot has truly gone from `before` to `after` in `seconds`. `normal` draws from the standard normal.
-    pub fn follow(
+    pub fn update(
         &mut self,
         model: &LocaliserModel,
         before: &Pose,
@@ -71,25 +71,26 @@ impl Localiser {
         }
         let step = before.inv_mul(after);
         let turn = step.rotation.angle() * (1.0 + model.drift) + step.translation.vector.norm() * model.drift;
-        let counted = Pose::new(step.translation.vector * (1.0 + model.drift), turn);
-        self.map_in_odometry = self.odometry(before) * counted * after.inverse();
+        let measured_step = Pose::new(step.translation.vector * (1.0 + model.drift), turn);
+        self.map_in_odometry = self.odometry(before) * measured_step * after.inverse();
         self.map_in_odometry.rotation.renormalize();
 
         self.since_correction += seconds;
         if self.error.is_some() && self.since_correction < model.period {
             return;
         }
-        // An Ornstein-Uhlenbeck process, started from its steady distribution.
-        let fresh = Vector3::from_fn(|_, _| normal());
-        let kept = (-self.since_correction / model.correlation_time).exp();
-        let error = self
-            .error
-            .map_or(fresh, |last| last * kept + fresh * (1.0 - kept * kept).sqrt());
-        let believed = Pose::new(
+        // An Ornstein-Uhlenbeck process, started from its stationary distribution: `e' = ρ e + √(1 − ρ²) n`, with
+        // `ρ = exp(−Δt / correlation_time)` and n standard normal.
+        let innovation = Vector3::from_fn(|_, _| normal());
+        let correlation = (-self.since_correction / model.correlation_time).exp();
+        let error = self.error.map_or(innovation, |last| {
+            last * correlation + innovation * (1.0 - correlation * correlation).sqrt()
+        });
+        let estimated = Pose::new(
             after.translation.vector + error.xy() * model.error,
-            after.rotation.angle() + error.z * model.error * HEADING_PER_METRE,
+            after.rotation.angle() + error.z * model.error * HEADING_ERROR_RAD_PER_M,
         );
-        self.correction = believed * self.odometry(after).inverse();
+        self.correction = estimated * self.odometry(after).inverse();
         self.error = Some(error);
         self.since_correction = 0.0;
     }

@@ -1,9 +1,15 @@
-//! The built-in simulator: a robot with inertia on a map, among things that the map does not show.
+//! The built-in simulator: a robot with inertia on a map, among obstacles that the map does not show. All noise is
+//! seeded.
 //!
-//! The `simulator` moves a `base` through a `scene`, and reports through a `localiser` and a `lidar`, whose
-//! messages a `driver` writes. All noise is seeded. A `trial` drives it through one mission in virtual time.
+//! - `simulator`: moves the robot, and counts its collisions by its true pose.
+//! - `base`: the wheels' delay, lag, acceleration limits and dead band.
+//! - `localiser`: odometry that drifts, and corrections that have an error.
+//! - `lidar`: a range sensor, by ray casting. `driver` writes its messages as real sensors' drivers do.
+//! - `scene`: the unmapped obstacles and walkers, and their file. `body` has their geometry.
+//! - `trial`: one mission of the real executor in virtual time, with its verdict.
 
 mod base;
+mod body;
 mod driver;
 mod lidar;
 mod localiser;
@@ -12,10 +18,11 @@ mod simulator;
 mod trial;
 
 pub use base::BaseModel;
+pub use body::Body;
 pub use driver::SensorDriver;
 pub use lidar::Lidar;
 pub use localiser::LocaliserModel;
-pub use scene::{Body, Scene, SceneError};
+pub use scene::{Scene, SceneError};
 #[cfg(test)]
 pub use scene::{StaticObstacle, Walker};
 pub use simulator::{Noise, SimulationModel, Simulator};

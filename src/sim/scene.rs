@@ -1,78 +1,19 @@
-//! What the map does not show: boxes, posts and doors, and people who walk and do not give way.
+//! What the map does not show, and the YAML file that lists it: static obstacles such as boxes, posts and doors, and
+//! walkers who do not give way.
 
 use std::path::Path;
 
-use nalgebra::Vector2;
 use serde::Deserialize;
 
+use super::body::Body;
 use crate::text::printable;
-use crate::world::{Footprint, InvalidWorld, Point, Pose, YamlNumber, parse_yaml, polygon_gap, read_text, sides};
+use crate::world::{InvalidWorld, Point, YamlNumber, parse_yaml, read_text};
 
-/// No figure of a scene is greater than this, in metres or seconds.
-const GREATEST: f64 = 1e8;
-const WALKER_RADIUS: f64 = 0.25;
+/// The bound on every number in a scene file, whatever its unit.
+const MAX_MAGNITUDE: f64 = 1e8;
+const DEFAULT_WALKER_RADIUS_M: f64 = 0.25;
 
-/// A solid shape in the map frame.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Body {
-    Disc { centre: Point, radius: f64 },
-    Polygon(Vec<Point>),
-}
-
-impl Body {
-    pub fn rect([left, bottom, right, top]: [f64; 4]) -> Self {
-        Self::Polygon(vec![
-            Point::new(left, bottom),
-            Point::new(right, bottom),
-            Point::new(right, top),
-            Point::new(left, top),
-        ])
-    }
-
-    /// The gap between this and a robot at `pose`. It is negative where they overlap.
-    pub fn gap(&self, outline: &Footprint, pose: &Pose) -> f64 {
-        let from_robot = |point: &Point| outline.gap(pose.inverse_transform_point(point));
-        match (self, outline) {
-            (Self::Disc { centre, radius }, _) => from_robot(centre) - radius,
-            (Self::Polygon(corners), Footprint::Disc { radius }) => {
-                polygon_gap(corners, pose.translation.vector.into()) - radius
-            }
-            (Self::Polygon(corners), Footprint::Polygon(own)) => {
-                let from_body = own.iter().map(|corner| polygon_gap(corners, pose * corner));
-                corners
-                    .iter()
-                    .map(from_robot)
-                    .chain(from_body)
-                    .fold(f64::INFINITY, f64::min)
-            }
-        }
-    }
-
-    /// How far a ray from `origin` along the unit vector `direction` goes before it meets this. From inside a disc
-    /// it goes nowhere.
-    pub fn range(&self, origin: Point, direction: Vector2<f64>) -> Option<f64> {
-        match self {
-            Self::Disc { centre, radius } => {
-                let to_centre = centre - origin;
-                let nearest = to_centre.dot(&direction);
-                let half_chord = (radius * radius - to_centre.perp(&direction).powi(2)).sqrt();
-                // The half chord of a ray that misses is NaN, which fails the comparison.
-                (nearest + half_chord > 0.0).then(|| (nearest - half_chord).max(0.0))
-            }
-            Self::Polygon(corners) => {
-                let crossing = |(from, to): (Point, Point)| {
-                    let across = direction.perp(&(to - from));
-                    let range = (from - origin).perp(&(to - from)) / across;
-                    let share = (from - origin).perp(&direction) / across;
-                    (range >= 0.0 && (0.0..=1.0).contains(&share)).then_some(range)
-                };
-                sides(corners).filter_map(crossing).reduce(f64::min)
-            }
-        }
-    }
-}
-
-/// Something that stands, between two times in seconds.
+/// An obstacle that does not move. It is present between the simulated times `from` and `until`, in s.
 #[derive(Clone, Debug, PartialEq)]
 pub struct StaticObstacle {
     pub body: Body,
@@ -93,7 +34,7 @@ impl From<Body> for StaticObstacle {
     }
 }
 
-/// A disc that goes to the end of its path and back, for ever.
+/// A disc that goes to the end of its path and back at a constant speed, for ever.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Walker {
     /// It has at least one point.
@@ -104,15 +45,19 @@ pub struct Walker {
 
 impl Walker {
     pub fn position(&self, seconds: f64) -> Point {
-        let length: f64 = self.path.windows(2).map(|leg| (leg[1] - leg[0]).norm()).sum();
+        let length: f64 = self
+            .path
+            .windows(2)
+            .map(|segment| (segment[1] - segment[0]).norm())
+            .sum();
         let round_trip = (self.speed * seconds) % (2.0 * length);
-        let mut left = length - (round_trip - length).abs();
-        for leg in self.path.windows(2) {
-            let way = leg[1] - leg[0];
-            if left < way.norm() {
-                return leg[0] + way * (left / way.norm());
+        let mut remaining = length - (round_trip - length).abs();
+        for segment in self.path.windows(2) {
+            let offset = segment[1] - segment[0];
+            if remaining < offset.norm() {
+                return segment[0] + offset * (remaining / offset.norm());
             }
-            left -= way.norm();
+            remaining -= offset.norm();
         }
         self.path[self.path.len() - 1]
     }
@@ -157,18 +102,18 @@ struct WalkerYaml {
 enum EntryFault {
     #[error("give exactly one of `rect`, `circle` and `polygon`")]
     NotOneShape,
-    #[error("`{key}` must have at least {least} points, and has {count}")]
+    #[error("`{key}` must have at least {min_count} points, and has {count}")]
     TooFewPoints {
         key: &'static str,
-        least: usize,
+        min_count: usize,
         count: usize,
     },
-    #[error("`{key}` must be finite and within {GREATEST:e}, not {value}")]
+    #[error("`{key}` must be finite and within {MAX_MAGNITUDE:e}, not {value}")]
     OutOfRange { key: &'static str, value: f64 },
     #[error("`{key}` must not be negative, and is {value}")]
     Negative { key: &'static str, value: f64 },
     #[error("`{key}` must be from 0 to 1, not {value}")]
-    NoShare { key: &'static str, value: f64 },
+    NotAShare { key: &'static str, value: f64 },
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -191,7 +136,7 @@ pub struct SceneError {
 }
 
 impl SceneFault {
-    fn at(self, path: &Path) -> SceneError {
+    fn in_file(self, path: &Path) -> SceneError {
         SceneError {
             file: path.to_string_lossy().into_owned(),
             fault: Box::new(self),
@@ -200,14 +145,14 @@ impl SceneFault {
 }
 
 fn finite(key: &'static str, YamlNumber(value): YamlNumber) -> Result<f64, EntryFault> {
-    if value.abs() <= GREATEST {
+    if value.abs() <= MAX_MAGNITUDE {
         Ok(value)
     } else {
         Err(EntryFault::OutOfRange { key, value })
     }
 }
 
-fn size(key: &'static str, number: YamlNumber) -> Result<f64, EntryFault> {
+fn non_negative(key: &'static str, number: YamlNumber) -> Result<f64, EntryFault> {
     let value = finite(key, number)?;
     if value >= 0.0 {
         Ok(value)
@@ -220,15 +165,15 @@ fn share(key: &'static str, YamlNumber(value): YamlNumber) -> Result<f64, EntryF
     if (0.0..=1.0).contains(&value) {
         Ok(value)
     } else {
-        Err(EntryFault::NoShare { key, value })
+        Err(EntryFault::NotAShare { key, value })
     }
 }
 
-fn points(key: &'static str, pairs: &[[YamlNumber; 2]], least: usize) -> Result<Vec<Point>, EntryFault> {
-    if pairs.len() < least {
+fn points(key: &'static str, pairs: &[[YamlNumber; 2]], min_count: usize) -> Result<Vec<Point>, EntryFault> {
+    if pairs.len() < min_count {
         return Err(EntryFault::TooFewPoints {
             key,
-            least,
+            min_count,
             count: pairs.len(),
         });
     }
@@ -239,7 +184,7 @@ fn points(key: &'static str, pairs: &[[YamlNumber; 2]], least: usize) -> Result<
 }
 
 impl ObstacleYaml {
-    fn fixture(&self) -> Result<StaticObstacle, EntryFault> {
+    fn obstacle(&self) -> Result<StaticObstacle, EntryFault> {
         let body = match (self.rect, self.circle, &self.polygon) {
             (Some(sides), None, None) => {
                 let [left, bottom, right, top] = sides.map(|side| finite("rect", side));
@@ -247,16 +192,20 @@ impl ObstacleYaml {
             }
             (None, Some([x, y, radius]), None) => Body::Disc {
                 centre: Point::new(finite("circle", x)?, finite("circle", y)?),
-                radius: size("circle", radius)?,
+                radius: non_negative("circle", radius)?,
             },
             (None, None, Some(corners)) => Body::Polygon(points("polygon", corners, 3)?),
             _ => return Err(EntryFault::NotOneShape),
         };
         Ok(StaticObstacle {
             body,
-            from: self.from.map_or(Ok(0.0), |from| size("from", from))?,
-            until: self.until.map_or(Ok(f64::INFINITY), |until| size("until", until))?,
-            reflectivity: self.reflectivity.map_or(Ok(1.0), |it| share("reflectivity", it))?,
+            from: self.from.map_or(Ok(0.0), |from| non_negative("from", from))?,
+            until: self
+                .until
+                .map_or(Ok(f64::INFINITY), |until| non_negative("until", until))?,
+            reflectivity: self
+                .reflectivity
+                .map_or(Ok(1.0), |number| share("reflectivity", number))?,
         })
     }
 }
@@ -265,28 +214,30 @@ impl WalkerYaml {
     fn walker(&self) -> Result<Walker, EntryFault> {
         Ok(Walker {
             path: points("path", &self.path, 1)?,
-            speed: size("speed", self.speed)?,
-            radius: self.radius.map_or(Ok(WALKER_RADIUS), |radius| size("radius", radius))?,
+            speed: non_negative("speed", self.speed)?,
+            radius: self
+                .radius
+                .map_or(Ok(DEFAULT_WALKER_RADIUS_M), |radius| non_negative("radius", radius))?,
         })
     }
 }
 
 impl Scene {
     pub fn load(path: &Path) -> Result<Self, SceneError> {
-        let text = read_text(path).map_err(|cause| SceneFault::from(cause).at(path))?;
+        let text = read_text(path).map_err(|cause| SceneFault::from(cause).in_file(path))?;
         Self::from_text(&text, path)
     }
 
-    /// `path` is for messages.
+    /// `path` names the file in error messages.
     pub fn from_text(text: &str, path: &Path) -> Result<Self, SceneError> {
-        Self::parse(text).map_err(|fault| fault.at(path))
+        Self::parse(text).map_err(|fault| fault.in_file(path))
     }
 
     fn parse(text: &str) -> Result<Self, SceneFault> {
         let written: SceneYaml = parse_yaml(text).map_err(InvalidWorld::from)?;
         let mut scene = Self::default();
         for (index, entry) in written.obstacles.iter().flatten().enumerate() {
-            scene.fixtures.push(entry.fixture().map_err(|fault| SceneFault::Entry {
+            scene.fixtures.push(entry.obstacle().map_err(|fault| SceneFault::Entry {
                 list: "obstacles",
                 index,
                 fault,
@@ -302,13 +253,13 @@ impl Scene {
         Ok(scene)
     }
 
-    pub fn present(&self, seconds: f64) -> impl Iterator<Item = &StaticObstacle> {
-        let fixtures = self.fixtures.iter();
-        fixtures.filter(move |fixture| (fixture.from..fixture.until).contains(&seconds))
+    pub fn obstacles_at(&self, seconds: f64) -> impl Iterator<Item = &StaticObstacle> {
+        let obstacles = self.fixtures.iter();
+        obstacles.filter(move |obstacle| (obstacle.from..obstacle.until).contains(&seconds))
     }
 
     pub fn standing(&self, seconds: f64) -> impl Iterator<Item = &Body> {
-        self.present(seconds).map(|fixture| &fixture.body)
+        self.obstacles_at(seconds).map(|obstacle| &obstacle.body)
     }
 
     pub fn walking(&self, seconds: f64) -> impl Iterator<Item = Body> {
@@ -325,7 +276,8 @@ mod tests {
 
     #[test]
     fn a_door_shuts_for_a_while_and_a_walker_goes_there_and_back() {
-        let text = "obstacles: [{rect: [1, 0, 2, 1], from: 5, until: 9}]\nwalkers: [{path: [[0, 0], [2, 0], [2, 1]], speed: 0.5}]";
+        let text = "obstacles: [{rect: [1, 0, 2, 1], from: 5, until: 9}]\n\
+                    walkers: [{path: [[0, 0], [2, 0], [2, 1]], speed: 0.5}]";
         let scene = Scene::parse(text).unwrap();
         assert_eq!(
             [4.0, 5.0, 9.0].map(|seconds| scene.standing(seconds).count()),
@@ -339,7 +291,7 @@ mod tests {
     }
 
     #[test]
-    fn a_bad_scene_is_refused_with_the_place() {
+    fn a_bad_scene_is_refused_with_the_entry_at_fault() {
         for (text, cause) in [
             (
                 "obstacles: [{circle: [0, 0, 1]}, {from: 1}]",

@@ -1,4 +1,4 @@
-//! Moves the robot, and judges its collisions by its true pose.
+//! Moves the simulated robot, and counts its collisions by its true pose.
 
 use std::sync::Arc;
 
@@ -7,19 +7,21 @@ use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 
 use super::base::{BaseModel, SimulatedBase};
+use super::body::Body;
 use super::lidar::{Lidar, LidarScene, ReflectiveBody};
 use super::localiser::{Localiser, LocaliserModel};
-use super::scene::{Body, Scene};
+use super::scene::Scene;
 use crate::locate::{PoseFix, PoseHistory, Velocity};
 use crate::sense::SensorData;
 use crate::time::RosTime;
 use crate::world::{Footprint, OccupancyMap, Point, Pose, WorldSpec};
 
-/// A robot whose rim goes slower than this many metres a second is at rest, and a walker's touch is not its fault.
-const AT_REST: f64 = 0.02;
-/// Even a robot of no size must not pass through walls, so it has a radius of this share of a pixel.
-const LEAST_RADIUS: f64 = 0.05;
-const MOST_PARTS: f64 = 1000.0;
+/// A robot whose rim moves slower than this is at rest, and contact with a walker is then not counted as a collision.
+const REST_SPEED_MPS: f64 = 0.02;
+/// Even a point robot must not pass through walls, so it gets this radius.
+const MIN_RADIUS_PX: f64 = 0.05;
+/// A step is divided so that the robot cannot tunnel through a wall, into at most this many substeps.
+const MAX_SUBSTEPS: f64 = 1000.0;
 
 /// Standard deviations, drawn afresh for each step.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,51 +43,53 @@ pub struct Simulator {
     pub map: Arc<OccupancyMap>,
     pub scene: Scene,
     pub model: SimulationModel,
-    /// The true one.
+    /// The robot's true pose.
     pub pose: Pose,
     /// How many times the robot has run into something, or has touched a walker while it moved.
     pub collisions: u32,
     spec: Arc<WorldSpec>,
-    outline: Footprint,
+    footprint: Footprint,
     base: SimulatedBase,
     localiser: Localiser,
     rng: Pcg64,
-    /// The lidar's noise is drawn apart, so that scanning does not change how the robot moves.
+    /// The lidar's noise has a generator of its own, so that scanning does not change how the robot moves.
     lidar_rng: Pcg64,
     seconds: f64,
-    /// The true poses of late, for a lidar that sweeps.
-    trail: PoseHistory,
-    is_pressing: bool,
-    is_brushing: bool,
+    /// The recent true poses, for a lidar that sweeps.
+    pose_history: PoseHistory,
+    /// Whether the present contact with an obstacle has been counted, so that it counts only once.
+    is_in_obstacle_contact: bool,
+    /// The same for a contact with a walker.
+    is_in_walker_contact: bool,
 }
 
-fn normal(rng: &mut Pcg64) -> f64 {
+fn standard_normal(rng: &mut Pcg64) -> f64 {
     rng.sample(StandardNormal)
 }
 
 impl Simulator {
     pub fn new(spec: Arc<WorldSpec>, map: Arc<OccupancyMap>, pose: Pose, model: SimulationModel, seed: u64) -> Self {
-        let radius = spec.robot_radius.max(LEAST_RADIUS * map.geometry().size);
+        let radius = spec.robot_radius.max(MIN_RADIUS_PX * map.geometry().size);
         Self {
             map,
             scene: Scene::default(),
             model,
             pose,
             collisions: 0,
-            outline: spec.footprint.clone().unwrap_or(Footprint::Disc { radius }),
+            footprint: spec.footprint.clone().unwrap_or(Footprint::Disc { radius }),
             spec,
             base: SimulatedBase::default(),
             localiser: Localiser::default(),
             rng: Pcg64::seed_from_u64(seed),
             lidar_rng: Pcg64::seed_from_u64(!seed),
             seconds: 0.0,
-            trail: PoseHistory::default(),
-            is_pressing: false,
-            is_brushing: false,
+            pose_history: PoseHistory::default(),
+            is_in_obstacle_contact: false,
+            is_in_walker_contact: false,
         }
     }
 
-    /// Since the simulation began. The scene goes by this.
+    /// The time since the simulation began, which is the scene's clock.
     pub fn seconds(&self) -> f64 {
         self.seconds
     }
@@ -99,79 +103,86 @@ impl Simulator {
         self.base.is_overdue()
     }
 
-    /// Unknown space is not solid.
-    fn solid_from(&self) -> i8 {
+    /// The least occupancy that is solid. Unknown space is not.
+    fn occupied_threshold(&self) -> i8 {
         self.spec.threshold(&self.map)
     }
 
-    /// The gap from a robot at `pose` to the nearest thing that stands, as far as that matters.
+    /// The signed distance from a robot at `pose` to the nearest static obstacle. The map is searched only near the
+    /// robot, so a large value is not exact.
     pub fn gap(&self, pose: &Pose) -> f64 {
         let centre = Point::from(pose.translation.vector);
-        let reach = 2.0 * self.outline.outer_radius();
-        let solid_from = self.solid_from();
-        let to_map = match self.outline {
-            Footprint::Disc { radius } => self.map.clearance(centre, reach, |value| value >= solid_from) - radius,
+        let reach = 2.0 * self.footprint.outer_radius();
+        let occupied_threshold = self.occupied_threshold();
+        let to_map = match self.footprint {
+            Footprint::Disc { radius } => {
+                self.map.clearance(centre, reach, |value| value >= occupied_threshold) - radius
+            }
             Footprint::Polygon(_) => {
                 let pixels = self.map.geometry();
                 let near = pixels
                     .locate(centre)
-                    .around((self.outline.outer_radius() / pixels.size).ceil() as i32 + 1);
-                let squares = near.filter(|&pixel| self.map.value(pixel) >= solid_from).map(|pixel| {
-                    let corner =
-                        |(dx, dy): (i32, i32)| pixels.to_metres(f64::from(pixel.x + dx), f64::from(pixel.y + dy));
-                    Body::Polygon([(0, 0), (1, 0), (1, 1), (0, 1)].map(corner).to_vec())
-                });
+                    .around((self.footprint.outer_radius() / pixels.size).ceil() as i32 + 1);
+                let squares = near
+                    .filter(|&pixel| self.map.value(pixel) >= occupied_threshold)
+                    .map(|pixel| {
+                        let corner =
+                            |(dx, dy): (i32, i32)| pixels.to_metres(f64::from(pixel.x + dx), f64::from(pixel.y + dy));
+                        Body::Polygon([(0, 0), (1, 0), (1, 1), (0, 1)].map(corner).to_vec())
+                    });
                 squares
-                    .map(|square| square.gap(&self.outline, pose))
+                    .map(|square| square.gap(&self.footprint, pose))
                     .fold(reach, f64::min)
             }
         };
         self.scene
             .standing(self.seconds)
-            .map(|body| body.gap(&self.outline, pose))
+            .map(|body| body.gap(&self.footprint, pose))
             .fold(to_map, f64::min)
     }
 
     /// Moves on by `seconds`, and returns the true velocity.
     pub fn advance(&mut self, seconds: f64) -> Velocity {
         let wheels = self.base.advance(&self.model.base, seconds);
-        let [forward, sideways, turning, veering] = [(); 4].map(|()| self.model.noise.velocity * normal(&mut self.rng));
+        let [forward, sideways, turning, veering] =
+            [(); 4].map(|()| self.model.noise.velocity * standard_normal(&mut self.rng));
         let mut velocity = Velocity {
             x: wheels.x * (1.0 + forward),
             y: wheels.y * (1.0 + sideways),
             yaw: wheels.yaw * (1.0 + turning) + wheels.speed() * veering,
         };
         let before = self.pose;
-        self.trail.push(before, RosTime::from_secs(self.seconds));
-        let parts = (velocity.speed() * seconds / self.outline.half_width())
+        self.pose_history.push(before, RosTime::from_secs(self.seconds));
+        let substeps = (velocity.speed() * seconds / self.footprint.half_width())
             .ceil()
-            .clamp(1.0, MOST_PARTS);
-        for _ in 0..parts as u32 {
-            velocity = self.push(velocity, seconds / parts);
+            .clamp(1.0, MAX_SUBSTEPS);
+        for _ in 0..substeps as u32 {
+            velocity = self.substep(velocity, seconds / substeps);
         }
         self.pose.rotation.renormalize();
         self.seconds += seconds;
-        self.trail.push(self.pose, RosTime::from_secs(self.seconds));
-        self.judge_walkers(velocity);
+        self.pose_history.push(self.pose, RosTime::from_secs(self.seconds));
+        self.count_walker_collisions(velocity);
         self.localiser
-            .follow(&self.model.localiser, &before, &self.pose, seconds, || {
-                normal(&mut self.rng)
+            .update(&self.model.localiser, &before, &self.pose, seconds, || {
+                standard_normal(&mut self.rng)
             });
         velocity
     }
 
-    /// Returns what is left of `velocity`. A robot that would press into an obstacle only turns, if it is round.
-    fn push(&mut self, velocity: Velocity, seconds: f64) -> Velocity {
+    /// Moves the robot unless it would press into an obstacle, and returns the velocity that it achieves. A blocked
+    /// disc still turns, and a blocked polygon stops.
+    fn substep(&mut self, velocity: Velocity, seconds: f64) -> Velocity {
         let moved = self.pose * velocity.displacement(seconds);
         let gap = self.gap(&moved);
         if gap >= 0.0 || gap >= self.gap(&self.pose) {
-            self.is_pressing &= moved.translation == self.pose.translation;
+            self.is_in_obstacle_contact &= moved.translation == self.pose.translation;
             self.pose = moved;
             return velocity;
         }
-        self.collisions += u32::from(!self.is_pressing);
-        self.is_pressing = true;
-        if matches!(self.outline, Footprint::Polygon(_)) {
+        self.collisions += u32::from(!self.is_in_obstacle_contact);
+        self.is_in_obstacle_contact = true;
+        if matches!(self.footprint, Footprint::Polygon(_)) {
             return Velocity::ZERO;
         }
         self.pose.rotation = moved.rotation;
@@ -181,20 +192,20 @@ impl Simulator {
         }
     }
 
-    /// Walkers go straight through the robot.
-    fn judge_walkers(&mut self, velocity: Velocity) {
-        let is_moving = velocity.speed() + velocity.yaw.abs() * self.outline.outer_radius() > AT_REST;
+    /// Counts a collision if the robot moves while it touches a walker. Walkers pass through the robot.
+    fn count_walker_collisions(&mut self, velocity: Velocity) {
+        let is_moving = velocity.speed() + velocity.yaw.abs() * self.footprint.outer_radius() > REST_SPEED_MPS;
         let is_touching = self
             .scene
             .walking(self.seconds)
-            .any(|walker| walker.gap(&self.outline, &self.pose) < 0.0);
-        self.collisions += u32::from(is_moving && is_touching && !self.is_brushing);
-        self.is_brushing = is_touching && (is_moving || self.is_brushing);
+            .any(|walker| walker.gap(&self.footprint, &self.pose) < 0.0);
+        self.collisions += u32::from(is_moving && is_touching && !self.is_in_walker_contact);
+        self.is_in_walker_contact = is_touching && (is_moving || self.is_in_walker_contact);
     }
 
     /// The pose as odometry and the localiser would report it at `now`.
     pub fn observe(&mut self, now: RosTime) -> PoseFix {
-        let [x, y, yaw] = [(); 3].map(|()| self.model.noise.pose * normal(&mut self.rng));
+        let [x, y, yaw] = [(); 3].map(|()| self.model.noise.pose * standard_normal(&mut self.rng));
         let odometry = self.localiser.odometry(&self.pose) * Pose::new([x, y].into(), yaw);
         PoseFix {
             pose: self.localiser.correction() * odometry,
@@ -206,26 +217,26 @@ impl Simulator {
 
     /// What `lidar` sends at `now`.
     pub fn sense(&mut self, lidar: &Lidar, now: RosTime) -> SensorData {
-        let halfway = (self.seconds - lidar.sweep() / 2.0).max(0.0);
-        let standing = self.scene.present(halfway).map(|fixture| ReflectiveBody {
-            body: fixture.body.clone(),
-            reflectivity: fixture.reflectivity,
+        let halfway = (self.seconds - lidar.sweep_time() / 2.0).max(0.0);
+        let static_bodies = self.scene.obstacles_at(halfway).map(|obstacle| ReflectiveBody {
+            body: obstacle.body.clone(),
+            reflectivity: obstacle.reflectivity,
         });
-        let walking = self.scene.walking(halfway).map(|body| ReflectiveBody {
+        let walker_bodies = self.scene.walking(halfway).map(|body| ReflectiveBody {
             body,
             reflectivity: 1.0,
         });
-        let targets: Vec<ReflectiveBody> = standing.chain(walking).collect();
-        let scenery = LidarScene {
+        let bodies: Vec<ReflectiveBody> = static_bodies.chain(walker_bodies).collect();
+        let lidar_scene = LidarScene {
             map: &self.map,
-            solid_from: self.solid_from(),
-            targets: &targets,
+            occupied_threshold: self.occupied_threshold(),
+            bodies: &bodies,
         };
         let pose_before = |seconds: f64| {
-            let past = (seconds > 0.0).then(|| self.trail.at(RosTime::from_secs(self.seconds - seconds)));
+            let past = (seconds > 0.0).then(|| self.pose_history.at(RosTime::from_secs(self.seconds - seconds)));
             past.flatten().unwrap_or(self.pose)
         };
-        lidar.sense(&scenery, pose_before, now, &mut self.lidar_rng)
+        lidar.sense(&lidar_scene, pose_before, now, &mut self.lidar_rng)
     }
 }
 
@@ -272,7 +283,7 @@ mod tests {
     }
 
     #[test]
-    fn noise_follows_the_seed_and_an_old_command_lapses() {
+    fn noise_follows_the_seed_and_an_old_command_times_out() {
         let [one, same, other] = [1, 1, 2].map(|seed| drive(&mut corridor(0.05, seed), 1.0, 10));
         assert!(one == same && one != other && (one - 1.5).abs() < 0.1);
         let mut simulator = corridor(0.0, 0);

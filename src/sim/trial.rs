@@ -11,17 +11,20 @@ use crate::task::{DfaState, Task};
 use crate::time::{Clock, RosTime, SteadyTime};
 use crate::world::{OccupancyMap, Point, Pose, WorldSpec};
 
-/// The periods for which the robot stands before it gets its task, and is watched after the task has ended.
-const PERIODS_BEFORE: usize = 3;
-const PERIODS_AFTER: usize = 20;
-/// A mission is given up after so many seconds, and so many times the time that it was promised.
-const PATIENCE: f64 = 90.0;
-const PATIENCE_PER_SECOND: f64 = 3.0;
+/// How long the robot is at rest before it gets its task.
+const WARM_UP_PERIODS: usize = 3;
+/// How long the robot is still checked after the task has succeeded.
+const RUN_OUT_PERIODS: usize = 20;
+/// The part of a mission's timeout that does not depend on its promised time.
+const BASE_TIMEOUT_S: f64 = 90.0;
+/// The rest of the timeout, in multiples of the promised time.
+const TIMEOUT_FACTOR: f64 = 3.0;
 
 pub struct Trial {
     pub spec: Arc<WorldSpec>,
-    /// What the executor is given, and what is truly there.
+    /// The map that the executor is given.
     pub map: Arc<OccupancyMap>,
+    /// The map that the simulator uses.
     pub true_map: Arc<OccupancyMap>,
     pub scene: Scene,
     pub task: Task,
@@ -35,8 +38,9 @@ pub struct Trial {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum TrialVerdict {
+    /// The promise was kept: the executor reported success, and the true track satisfies the task.
     Kept,
-    /// Nothing was promised.
+    /// The executor reported failure without ever having promised a probability above 0.
     Refused,
     Collided,
     Violated,
@@ -50,14 +54,15 @@ pub enum TrialVerdict {
 #[derive(Clone, Debug, serde::Serialize)]
 pub struct TrialRecord {
     pub verdict: TrialVerdict,
-    /// The probability and the seconds in the first status that has any.
+    /// The probability in the first status that has one above 0.
     pub first_probability: f64,
+    /// The time left in that status, in s.
     pub promised_time: f64,
     /// The first exact probability.
     pub probability: Option<f64>,
     pub seconds: f64,
     pub metres: f64,
-    /// Of those seconds, the ones in which the status said that the robot gave way to something that moves.
+    /// The part of `seconds` in which the status said that the robot gave way to a mover.
     pub giving_way: f64,
     pub message: String,
     /// The true positions, one for each period.
@@ -69,7 +74,7 @@ impl Trial {
     /// Planning takes no virtual time. The `worker` keeps its library from one trial to the next.
     pub fn run(&self, worker: &mut Worker) -> TrialRecord {
         let mut run = TrialRun::new(self, worker);
-        for _ in 0..PERIODS_BEFORE {
+        for _ in 0..WARM_UP_PERIODS {
             run.step();
         }
         // The map comes last, so that no world is built before it is known whether a sensor is there.
@@ -131,15 +136,15 @@ impl<'a> TrialRun<'a> {
 
     fn drive(&mut self) -> TrialVerdict {
         while !matches!(self.status.phase, Phase::Succeeded | Phase::Failed) {
-            if let Some(mishap) = self.watched_step() {
-                return mishap;
+            if let Some(failure) = self.checked_step() {
+                return failure;
             }
             let period = self.trial.config.period().as_secs_f64();
             self.record.seconds += period;
             if self.status.message.contains("giving way") {
                 self.record.giving_way += period;
             }
-            if self.record.seconds > PATIENCE + PATIENCE_PER_SECOND * self.record.promised_time {
+            if self.record.seconds > BASE_TIMEOUT_S + TIMEOUT_FACTOR * self.record.promised_time {
                 return TrialVerdict::TooSlow;
             }
         }
@@ -151,9 +156,9 @@ impl<'a> TrialRun<'a> {
                 TrialVerdict::Refused
             };
         }
-        // A late base is still rolling.
-        if let Some(mishap) = (0..PERIODS_AFTER).find_map(|_| self.watched_step()) {
-            return mishap;
+        // A base with a delay is still rolling.
+        if let Some(failure) = (0..RUN_OUT_PERIODS).find_map(|_| self.checked_step()) {
+            return failure;
         }
         if self.true_state == DfaState::SATISFIED {
             TrialVerdict::Kept
@@ -162,8 +167,8 @@ impl<'a> TrialRun<'a> {
         }
     }
 
-    /// One period of the mission. Returns what has gone wrong in it, if anything.
-    fn watched_step(&mut self) -> Option<TrialVerdict> {
+    /// Runs one period of the mission. Returns the verdict if the robot has collided or violated the task.
+    fn checked_step(&mut self) -> Option<TrialVerdict> {
         self.step();
         let position = Point::from(self.simulator.pose.translation.vector);
         if let Some(last) = self.record.track.last() {
@@ -206,12 +211,12 @@ impl<'a> TrialRun<'a> {
         }
         while let Some(event) = self.executor.poll_event() {
             if let Event::Status(status) = event {
-                self.note(status);
+                self.record_status(status);
             }
         }
     }
 
-    fn note(&mut self, status: Status) {
+    fn record_status(&mut self, status: Status) {
         let is_promise = status.probability > 0.0 && status.phase != Phase::Succeeded;
         if is_promise && self.record.first_probability == 0.0 {
             self.record.first_probability = status.probability;

@@ -1,27 +1,29 @@
-//! A base may ignore commands below some speed. A smaller speed is then sent as short pulses at the least one, with
-//! the same mean, so that the robot goes as far as its controller meant it to and no further.
+//! Dead band compensation. A base may ignore commands below a minimum speed. A smaller speed is then sent as short
+//! pulses of the minimum, with the same mean, so that the robot goes as far as its local planner intended and no
+//! further.
 
 use std::time::Duration;
 
 use crate::control::limits::Limits;
 use crate::locate::Velocity;
 
-/// A pulse begins when the robot is this many seconds at the least speed behind, and ends when it is as far ahead.
-const HALF_PULSE: f64 = 0.04;
+/// A pulse begins when the robot is behind by the distance that the minimum speed covers in this time, and ends when it
+/// is as far ahead.
+const PULSE_HYSTERESIS_S: f64 = 0.04;
 
-/// A velocity as a follower means it, and as it goes to the base.
+/// A velocity as the local planner desires it, and as it is sent to the base.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct VelocityCommand {
-    pub meant: Velocity,
+    pub desired: Velocity,
     pub sent: Velocity,
 }
 
 impl VelocityCommand {
-    pub const STOP: Self = Self::plain(Velocity::ZERO);
+    pub const STOP: Self = Self::unmodulated(Velocity::ZERO);
 
-    pub const fn plain(velocity: Velocity) -> Self {
+    pub const fn unmodulated(velocity: Velocity) -> Self {
         Self {
-            meant: velocity,
+            desired: velocity,
             sent: velocity,
         }
     }
@@ -39,76 +41,77 @@ pub fn outside_dead_band(mut velocity: Velocity, limits: &Limits) -> Velocity {
     velocity
 }
 
+/// A sigma-delta modulator with hysteresis, for one axis.
 #[derive(Default)]
-struct Pulses {
-    /// In metres or radians.
-    behind: f64,
+struct PulseModulator {
+    /// The integral of the desired speed minus the sent speed, in m or rad.
+    deficit: f64,
     is_on: bool,
 }
 
-impl Pulses {
-    /// The speed to send for `wanted`, which is not negative.
-    fn next(&mut self, wanted: f64, least: f64, seconds: f64) -> f64 {
-        if wanted == 0.0 || wanted >= least {
+impl PulseModulator {
+    /// The speed to send for the next `seconds`. `desired` must not be negative.
+    fn next(&mut self, desired: f64, min_speed: f64, seconds: f64) -> f64 {
+        if desired == 0.0 || desired >= min_speed {
             *self = Self {
-                behind: 0.0,
-                is_on: wanted > 0.0,
+                deficit: 0.0,
+                is_on: desired > 0.0,
             };
-            return wanted;
+            return desired;
         }
-        self.behind += wanted * seconds;
-        let threshold = HALF_PULSE * least;
+        self.deficit += desired * seconds;
+        let threshold = PULSE_HYSTERESIS_S * min_speed;
         self.is_on = if self.is_on {
-            self.behind > least * seconds - threshold
+            self.deficit > min_speed * seconds - threshold
         } else {
-            self.behind >= threshold
+            self.deficit >= threshold
         };
         if !self.is_on {
             return 0.0;
         }
-        self.behind -= least * seconds;
-        least
+        self.deficit -= min_speed * seconds;
+        min_speed
     }
 }
 
 #[derive(Default)]
 pub struct DeadBand {
-    linear: Pulses,
-    angular: Pulses,
-    last_wanted: Velocity,
+    linear: PulseModulator,
+    angular: PulseModulator,
+    last_desired: Velocity,
 }
 
 impl DeadBand {
-    pub fn apply(&mut self, wanted: Velocity, elapsed: Duration, limits: &Limits) -> VelocityCommand {
-        // What was owed in one direction is not owed in the other.
-        if wanted.linear().dot(&self.last_wanted.linear()) < 0.0 {
-            self.linear = Pulses::default();
+    pub fn apply(&mut self, desired: Velocity, elapsed: Duration, limits: &Limits) -> VelocityCommand {
+        // A deficit does not carry over a change of direction.
+        if desired.linear().dot(&self.last_desired.linear()) < 0.0 {
+            self.linear = PulseModulator::default();
         }
-        if wanted.yaw * self.last_wanted.yaw < 0.0 {
-            self.angular = Pulses::default();
+        if desired.yaw * self.last_desired.yaw < 0.0 {
+            self.angular = PulseModulator::default();
         }
-        self.last_wanted = wanted;
+        self.last_desired = desired;
 
         let seconds = elapsed.as_secs_f64();
         let speed = self.linear.next(
-            wanted.speed(),
+            desired.speed(),
             limits.min_linear_speed.min(limits.max_linear_speed),
             seconds,
         );
-        let turn = self.angular.next(
-            wanted.yaw.abs(),
+        let yaw_rate = self.angular.next(
+            desired.yaw.abs(),
             limits.min_angular_speed.min(limits.max_angular_speed),
             seconds,
         );
-        let mut sent = wanted;
-        if speed != wanted.speed() {
+        let mut sent = desired;
+        if speed != desired.speed() {
             // Along the unit vector, so that rounding cannot leave a straight pulse just inside the dead band.
-            let linear = wanted.linear() / wanted.speed() * speed;
+            let linear = desired.linear() / desired.speed() * speed;
             sent.x = linear.x;
             sent.y = linear.y;
         }
-        sent.yaw = turn.copysign(wanted.yaw);
-        VelocityCommand { meant: wanted, sent }
+        sent.yaw = yaw_rate.copysign(desired.yaw);
+        VelocityCommand { desired, sent }
     }
 }
 
@@ -123,7 +126,7 @@ mod tests {
             min_angular_speed: 0.4,
             ..Limits::default()
         };
-        for wanted in [
+        for desired in [
             Velocity {
                 x: 0.07,
                 y: 0.0,
@@ -137,14 +140,15 @@ mod tests {
         ] {
             let mut dead_band = DeadBand::default();
             let sent: Vec<Velocity> = (0..200)
-                .map(|_| dead_band.apply(wanted, limits.period(), &limits).sent)
+                .map(|_| dead_band.apply(desired, limits.period(), &limits).sent)
                 .collect();
             assert!(
                 sent.iter()
-                    .all(|it| (it.x == 0.0 || it.x.abs() >= 0.3) && (it.yaw == 0.0 || it.yaw.abs() >= 0.4))
+                    .all(|pulse| (pulse.x == 0.0 || pulse.x.abs() >= 0.3)
+                        && (pulse.yaw == 0.0 || pulse.yaw.abs() >= 0.4))
             );
-            assert!((sent.iter().map(|it| it.x).sum::<f64>() / 200.0 - wanted.x).abs() < 0.003);
-            assert!((sent.iter().map(|it| it.yaw).sum::<f64>() / 200.0 - wanted.yaw).abs() < 0.003);
+            assert!((sent.iter().map(|pulse| pulse.x).sum::<f64>() / 200.0 - desired.x).abs() < 0.003);
+            assert!((sent.iter().map(|pulse| pulse.yaw).sum::<f64>() / 200.0 - desired.yaw).abs() < 0.003);
             assert_eq!(
                 dead_band.apply(Velocity::ZERO, limits.period(), &limits),
                 VelocityCommand::STOP

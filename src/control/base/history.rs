@@ -1,4 +1,4 @@
-//! The last few seconds of commands, from which the robot's motion is predicted.
+//! The last few seconds of commands, from which latency compensation predicts the robot's motion.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -10,7 +10,7 @@ use crate::locate::Velocity;
 use crate::time::RosTime;
 use crate::world::Pose;
 
-const LENGTH: Duration = Duration::from_secs(3);
+const RETENTION_TIME: Duration = Duration::from_secs(3);
 /// While the ROS clock stands still, commands would otherwise pile up.
 const MAX_COMMANDS: usize = 1024;
 
@@ -18,10 +18,10 @@ const MAX_COMMANDS: usize = 1024;
 #[derive(Clone, Copy)]
 struct SentCommand {
     time: RosTime,
-    command: Velocity,
-    /// What a base that keeps to the limits of acceleration makes of it. They differ only in an emergency stop.
-    followed: Velocity,
-    /// What each of [`BaseResponse::ALL`] makes of what was really sent.
+    desired: Velocity,
+    /// The desired velocity within the acceleration limits. The two differ only in an emergency stop.
+    rate_limited: Velocity,
+    /// The velocity that a base with each of [`BaseResponse::ALL`] reaches, from what was really sent.
     responses: [Velocity; BaseResponse::ALL.len()],
 }
 
@@ -31,36 +31,46 @@ pub struct CommandHistory(VecDeque<SentCommand>);
 
 impl CommandHistory {
     pub fn last_command(&self) -> Velocity {
-        self.0.back().map_or(Velocity::ZERO, |sent| sent.command)
+        self.0.back().map_or(Velocity::ZERO, |sent| sent.desired)
     }
 
-    /// What a base with the response of this index does once it has taken the last command.
+    /// The velocity after the last command of a base with the response `BaseResponse::ALL[index]`.
     pub fn last_response(&self, index: usize) -> Velocity {
         self.0.back().map_or(Velocity::ZERO, |sent| sent.responses[index])
     }
 
     /// `elapsed` is the time since the last command.
     pub fn record(&mut self, command: VelocityCommand, time: RosTime, elapsed: Duration, limits: &Limits) {
-        let last_followed = self.0.back().map_or(Velocity::ZERO, |sent| sent.followed);
-        let followed = limits.accelerate(last_followed, command.meant, elapsed.as_secs_f64());
+        let last_rate_limited = self.0.back().map_or(Velocity::ZERO, |sent| sent.rate_limited);
+        let rate_limited = limits.accelerate(last_rate_limited, command.desired, elapsed.as_secs_f64());
         let responses = std::array::from_fn(|index| {
-            BaseResponse::ALL[index].after(self.last_response(index), command.sent, elapsed.as_secs_f64(), limits)
+            BaseResponse::ALL[index].next_velocity(
+                self.last_response(index),
+                command.sent,
+                elapsed.as_secs_f64(),
+                limits,
+            )
         });
         if self.0.back().is_some_and(|last| last.time > time) {
             self.0.clear();
         }
         self.0.push_back(SentCommand {
             time,
-            command: command.meant,
-            followed,
+            desired: command.desired,
+            rate_limited,
             responses,
         });
-        while self.0.len() > MAX_COMMANDS || self.0.get(1).is_some_and(|second| time.since(second.time) > LENGTH) {
+        while self.0.len() > MAX_COMMANDS
+            || self
+                .0
+                .get(1)
+                .is_some_and(|second| time.since(second.time) > RETENTION_TIME)
+        {
             self.0.pop_front();
         }
     }
 
-    /// The commands in force between two times, each with the seconds that it has of them.
+    /// The commands in force between two times, each with the seconds of that interval for which it is in force.
     fn between(&self, from: RosTime, to: RosTime) -> impl Iterator<Item = (&SentCommand, f64)> {
         let first = self.0.partition_point(|sent| sent.time <= from).saturating_sub(1);
         let ends = self.0.iter().skip(first + 1).map(|next| next.time).chain([to]);
@@ -74,19 +84,19 @@ impl CommandHistory {
     }
 
     pub fn mean_command(&self, from: RosTime, to: RosTime) -> Velocity {
-        let whole = to.since(from).as_secs_f64();
+        let duration = to.since(from).as_secs_f64();
         let parts = self
             .between(from, to)
-            .map(|(sent, seconds)| sent.command.scaled(seconds / whole));
+            .map(|(sent, seconds)| sent.desired.scaled(seconds / duration));
         parts.fold(Velocity::ZERO, |sum, part| sum + part)
     }
 
-    /// How the commands sent between two times move the robot, in the frame that it starts in.
+    /// The motion that the commands between two times cause, in the robot's frame at the start.
     pub fn displacement(&self, from: RosTime, to: RosTime) -> Pose {
-        self.integrate(from, to, |sent| sent.followed)
+        self.integrate(from, to, |sent| sent.rate_limited)
     }
 
-    /// The same for a base with the response of this index.
+    /// [`CommandHistory::displacement`] for a base with the response `BaseResponse::ALL[index]`.
     pub fn response_displacement(&self, index: usize, from: RosTime, to: RosTime) -> Pose {
         self.integrate(from, to, |sent| sent.responses[index])
     }
@@ -98,8 +108,8 @@ impl CommandHistory {
         steps.fold(Pose::identity(), |so_far, step| so_far * step)
     }
 
-    /// The greatest speed that has been commanded since `from`.
-    pub fn top_speed(&self, from: RosTime, now: RosTime) -> f64 {
+    /// The greatest speed that the commands since `from` can have given the base, pulses included.
+    pub fn max_sent_speed(&self, from: RosTime, now: RosTime) -> f64 {
         self.between(from, now)
             .map(|(sent, _)| sent.responses[0].speed())
             .fold(0.0, f64::max)

@@ -1,4 +1,10 @@
-//! What a real base makes of its commands: it takes them late, may ignore small ones, and may not move at all.
+//! The model of a real base, which follows its commands late, may ignore small ones, and may not move at all.
+//!
+//! - `history`: the recent commands, which latency compensation integrates.
+//! - `delay`: estimates the command delay from the measured velocity.
+//! - `dead_band`: sends a speed that the base would ignore as pulses.
+//! - `response`: the extremes of the base's step response, for the collision monitor.
+//! - `stall_detector`: notices a base that is commanded and does not move.
 
 mod dead_band;
 mod delay;

@@ -1,53 +1,56 @@
-//! How far ahead the optimiser looks, and how finely, for a robot of a given size and speed.
+//! The optimiser's horizon, and the size and resolution of its window, for a robot of a given size and speed.
 
 use crate::control::limits::Limits;
-use crate::control::local_obstacles::Window;
+use crate::control::window::Window;
 use crate::world::{Footprint, GridGeometry, Point};
 
-/// The velocities in a trajectory.
+/// The number of velocities in a trajectory.
 pub const STEPS: usize = 24;
-/// The trajectories that are scored at once.
+/// The number of trajectories that are rolled out at once, one in each SIMD lane.
 pub const LANES: usize = 16;
 
-/// A trajectory lasts this many seconds longer than a stop from full speed.
-const BEYOND_STOP: f64 = 1.5;
-/// A slow robot's covers this many metres, if that takes no longer than so many seconds.
-const LEAST_METRES: f64 = 1.5;
-const LEAST_METRES_SECONDS: f64 = 3.5;
-const LONGEST_SECONDS: f64 = 8.0;
-/// The window reaches at least this many metres from the robot, and this far beyond a trajectory at full speed.
-const LEAST_REACH: f64 = 3.2;
-const BEYOND_TRAJECTORY: f64 = 0.3;
-/// The spacing of the nodes for most robots, and for the smallest, in metres.
-const USUAL_SPACING: f64 = 0.05;
-const FINEST_SPACING: f64 = 0.025;
-/// A large robot has at most so many nodes in its radius, and a row has at most so many in all.
-const NODES_IN_RADIUS: f64 = 12.0;
-const MOST_NODES: usize = 192;
-/// Every pixel in the window is looked at in each period, so a very fine map gets a small one.
-const MOST_PIXELS_BETWEEN_NODES: f64 = 8.0;
+/// The horizon is this much longer than a stop from full speed.
+const TIME_BEYOND_STOP_S: f64 = 1.5;
+/// A slow robot's horizon is lengthened until a trajectory can cover this distance.
+const MIN_TRAJECTORY_LENGTH_M: f64 = 1.5;
+/// The horizon is lengthened for a slow robot only up to this time.
+const MAX_SLOW_HORIZON_S: f64 = 3.5;
+const MAX_HORIZON_S: f64 = 8.0;
+/// The least distance from the robot to the window's edge, unless [`MAX_NODES_PER_SIDE`] cuts the window short.
+const MIN_REACH_M: f64 = 3.2;
+/// The window reaches this far beyond the end of a trajectory at full speed.
+const REACH_BEYOND_TRAJECTORY_M: f64 = 0.3;
+/// The spacing of the nodes for most robots.
+const DEFAULT_SPACING_M: f64 = 0.05;
+/// The spacing of the nodes for the smallest robots.
+const MIN_SPACING_M: f64 = 0.025;
+/// The spacing is widened for a large robot, so that its outer radius spans at most this many nodes.
+const MAX_NODES_PER_RADIUS: f64 = 12.0;
+const MAX_NODES_PER_SIDE: usize = 192;
+/// Every pixel in the window is read in each period, so a very fine map gets a small window.
+const MAX_SPACING_PX: f64 = 8.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Horizon {
-    /// The seconds between two velocities of a trajectory.
+    /// The time between two velocities of a trajectory, in s.
     pub step: f64,
-    /// From the robot to the window's edge, in metres.
+    /// The distance from the robot to the window's edge that is aimed for, in m.
     pub reach: f64,
     spacing: f64,
 }
 
 impl Horizon {
-    pub fn new(limits: &Limits, outline: &Footprint) -> Self {
+    pub fn new(limits: &Limits, footprint: &Footprint) -> Self {
         let speed = limits.max_linear_speed;
-        let to_stop = speed / limits.max_linear_acceleration + BEYOND_STOP;
-        let to_get_somewhere = (LEAST_METRES / speed).min(LEAST_METRES_SECONDS);
-        let seconds = to_stop.max(to_get_somewhere).min(LONGEST_SECONDS);
-        let reach = LEAST_REACH
-            .max(speed * seconds + BEYOND_TRAJECTORY)
-            .max(4.0 * outline.outer_radius());
-        let for_width = (outline.half_width() / 2.0).clamp(FINEST_SPACING, USUAL_SPACING);
-        let for_size = outline.outer_radius() / NODES_IN_RADIUS;
-        let for_speed = 2.0 * speed * seconds / MOST_NODES as f64;
+        let stopping_horizon = speed / limits.max_linear_acceleration + TIME_BEYOND_STOP_S;
+        let slow_horizon = (MIN_TRAJECTORY_LENGTH_M / speed).min(MAX_SLOW_HORIZON_S);
+        let seconds = stopping_horizon.max(slow_horizon).min(MAX_HORIZON_S);
+        let reach = MIN_REACH_M
+            .max(speed * seconds + REACH_BEYOND_TRAJECTORY_M)
+            .max(4.0 * footprint.outer_radius());
+        let for_width = (footprint.half_width() / 2.0).clamp(MIN_SPACING_M, DEFAULT_SPACING_M);
+        let for_size = footprint.outer_radius() / MAX_NODES_PER_RADIUS;
+        let for_speed = 2.0 * speed * seconds / MAX_NODES_PER_SIDE as f64;
         Self {
             step: (seconds / STEPS as f64).max(limits.period().as_secs_f64()),
             reach,
@@ -56,11 +59,11 @@ impl Horizon {
     }
 
     pub fn window(&self, position: Point, pixels: &GridGeometry) -> Window {
-        let spacing = self.spacing.min(MOST_PIXELS_BETWEEN_NODES * pixels.size);
-        // Rows are whole vectors.
+        let spacing = self.spacing.min(MAX_SPACING_PX * pixels.size);
+        // A row is a whole number of SIMD vectors.
         let side = ((2.0 * self.reach / spacing) as usize)
             .next_multiple_of(LANES)
-            .min(MOST_NODES);
+            .min(MAX_NODES_PER_SIDE);
         Window::around(position, pixels, spacing, side)
     }
 }

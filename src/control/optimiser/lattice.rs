@@ -5,7 +5,7 @@ use fearless_simd::{f32x16, u32x16};
 use nalgebra::Vector2;
 
 use super::horizon::LANES;
-use crate::control::local_obstacles::Window;
+use crate::control::window::Window;
 use crate::world::Point;
 
 /// Sixteen points of the window's frame.
@@ -33,9 +33,9 @@ impl<S: Simd> BilinearCorners<S> {
         (north - south).mul_add(self.north, south)
     }
 
-    /// The rise of the value from one node to the next, along each axis.
+    /// The gradient of the interpolated value, per spacing.
     #[inline(always)]
-    pub fn slope(&self) -> SimdPoints<S> {
+    pub fn gradient(&self) -> SimdPoints<S> {
         let [south_west, south_east, north_west, north_east] = self.corners;
         let twist = north_east - north_west - south_east + south_west;
         SimdPoints {
@@ -65,30 +65,31 @@ impl Lattice {
         Point::new((node % self.side) as f64, (node / self.side) as f64) * f64::from(self.spacing)
     }
 
-    /// The four nodes about `point`, in the order of [`BilinearCorners::corners`]. A point outside has the nearest four.
-    pub fn nodes_about(&self, point: Point) -> [usize; 4] {
+    /// The four nodes about `point`, in the order of [`BilinearCorners::corners`]. A point outside the window gets the
+    /// nearest four.
+    pub fn corner_nodes(&self, point: Point) -> [usize; 4] {
         let index = |metres: f64| ((metres / f64::from(self.spacing)) as usize).min(self.side - 2);
         let first = index(point.y) * self.side + index(point.x);
         [first, first + 1, first + self.side, first + self.side + 1]
     }
 
-    /// How far `point` is from its south-west node, in nodes.
+    /// How far `point` is from its south-west node, in spacings.
     pub fn offset(&self, point: Point) -> Vector2<f64> {
-        (point - self.position(self.nodes_about(point)[0])) / f64::from(self.spacing)
+        (point - self.position(self.corner_nodes(point)[0])) / f64::from(self.spacing)
     }
 
     pub fn at(&self, point: Point) -> f64 {
         let [south_west, south_east, north_west, north_east] =
-            self.nodes_about(point).map(|node| f64::from(self.values[node]));
+            self.corner_nodes(point).map(|node| f64::from(self.values[node]));
         let offset = self.offset(point);
         let south = south_west + (south_east - south_west) * offset.x;
         let north = north_west + (north_east - north_west) * offset.x;
         south + (north - south) * offset.y
     }
 
-    /// A point outside the window is read at the nearest point of its edge.
+    /// Loads the four corners about each point. A point outside the window is read at the nearest point of its edge.
     #[inline(always)]
-    pub fn quads<S: Simd>(&self, simd: S, points: SimdPoints<S>) -> BilinearCorners<S> {
+    pub fn gather_corners<S: Simd>(&self, simd: S, points: SimdPoints<S>) -> BilinearCorners<S> {
         let last = self.side as f32 - 1.001;
         let x = (points.x * self.spacing.recip()).max(0.0).min(last);
         let y = (points.y * self.spacing.recip()).max(0.0).min(last);

@@ -1,19 +1,25 @@
-//! Steers by optimising a trajectory of a few seconds, after model predictive path integral control (MPPI).
+//! The local planner that optimises a trajectory of a few seconds, after model predictive path integral control (MPPI).
 //!
-//! Plain MPPI scores a trajectory by its distance from a path, and stalls behind whatever the path runs through.
-//! Here a navigation function takes the path's place: `distance` measures the room at every node of a window about
-//! the robot, and `navigation` the cost of the best way from each to the leg's furthest point within it. A `rollout`
-//! scores sixteen trajectories at once by that cost. The `search` starts from the last solution and from `seeds`
-//! that follow the function downhill, and improves the best by sampling.
+//! Plain MPPI scores a rollout by its distance from a path, and stalls behind any obstacle that the path runs through.
+//! Here a navigation function takes the path's place: the cost-to-go from each node of a window about the robot to the
+//! leg's furthest point within it.
+//!
+//! - `planner`: the entry point, from a leg to the first velocity of the best trajectory.
+//! - `horizon`, `weights`: the horizon and the window's size, and the weights of the cost function.
+//! - `lattice`, `distance_field`: values on the window's nodes, and the distances to obstacles among them.
+//! - `navigation`: the navigation function, by fast marching.
+//! - `circle_cover`: the footprint as a few circles.
+//! - `rollout`: the motion model and the cost function, for sixteen trajectories at once.
+//! - `seeds`, `mppi`: the initial trajectories, and the sampling that improves the best of them.
 
-mod cover;
-mod distance;
+mod circle_cover;
+mod distance_field;
 mod horizon;
 mod lattice;
+mod mppi;
 mod navigation;
 mod planner;
 mod rollout;
-mod search;
 mod seeds;
 #[cfg(test)]
 mod tests;

@@ -1,72 +1,83 @@
-//! The navigation function: the cost, in metres, of the best way from each node of the window to a target.
+//! The navigation function: the cost-to-go, in metres, from each node of the window to a target.
 //!
-//! It solves the eikonal equation by fast marching, so it has no local minimum and no favoured direction. A metre
-//! costs more near obstacles and forbidden places, which keeps the robot to the middle where there is room.
+//! It is the solution φ of the eikonal equation `|∇φ| = slowness` with `φ(target) = 0`, found by fast marching. So it
+//! has no local minimum and no favoured direction. The slowness is the cost of a metre:
+//!
+//! ```text
+//! slowness = 1 + obstacle cost + localisation cost + narrow-gap cost + mover cost
+//! ```
+//!
+//! The obstacle cost keeps the robot to the middle of a passage. A *gap* is the distance from a node to the nearest
+//! obstacle, less the robot's half width.
 
 use nalgebra::{Point2, Vector2};
 
 use super::lattice::Lattice;
 use super::weights::OptimiserWeights;
+use crate::control::hazard_margin::SAFE_CLEARANCE_SIGMAS;
 use crate::control::leg::GridPath;
-use crate::control::local_obstacles::Window;
-use crate::control::margin::COMFORTABLE_ROOM;
+use crate::control::window::Window;
 use crate::sense::Mover;
 use crate::world::{Cell, HazardMap, Point};
 
-/// A trajectory keeps the centre this many metres from forbidden places.
-pub const LEAST_BERTH: f32 = 0.02;
-/// Within these many metres of an obstacle and of a forbidden place, a metre costs more.
-pub const COMFORTABLE_GAP: f32 = 0.4;
-pub const COMFORTABLE_BERTH: f32 = 0.3;
-/// A cell can be blocked while some of its nodes have this much of a gap. A greater one means that it has opened.
-const GAP_IN_BLOCKED_CELL: f32 = 0.1;
-/// The cost of a mover's path falls to 0 this many metres to the side of it.
-const ASIDE: f64 = 0.55;
-/// The robot may get to a node up to this many seconds later than at full speed.
-const LATENESS: f32 = 3.0;
-/// A robot that is too close to something may pass nodes within this many metres that are nearly as good as its own.
-const WAY_OUT_METRES: f64 = 0.5;
-/// Marching stops this many metres of cost beyond the robot, since no good trajectory goes so far uphill.
-const UPHILL: f32 = 2.0;
-/// The robot stops this many metres short of where its way is shut.
-const STAND_OFF: f64 = 0.4;
-/// Nodes within this many spacings of the target start at their true distance.
-pub const TARGET_NODES: f64 = 1.5;
-/// What a node with no cost of its own counts as, in metres above the least of its neighbours.
-pub const UNREACHED_STEP: f32 = 0.3;
+/// A trajectory keeps the robot's centre this far from forbidden cells.
+pub const MIN_FORBIDDEN_CLEARANCE_M: f32 = 0.02;
+/// The gap at which the cost of an obstacle has fallen to 0.
+pub const OBSTACLE_COST_RANGE_M: f32 = 0.4;
+/// The distance at which the cost of a forbidden cell has fallen to 0.
+pub const FORBIDDEN_COST_RANGE_M: f32 = 0.3;
+/// A cell can be blocked while some of its nodes have this gap. A greater one means that the obstacle has gone.
+const MAX_GAP_IN_BLOCKED_CELL_M: f32 = 0.1;
+/// The gap to a mover's predicted path at which its cost has fallen to 0.
+const MOVER_PATH_COST_RANGE_M: f64 = 0.55;
+/// The robot may get to a node this much later than it would at full speed.
+const ARRIVAL_SLACK_S: f32 = 3.0;
+/// A robot that is too close to an obstacle may pass the nodes within this distance that have nearly its own clearance.
+const ESCAPE_RADIUS_M: f64 = 0.5;
+/// Fast marching stops at this much more than the robot's cost-to-go, since no good trajectory goes so far uphill.
+const MARCH_OVERSHOOT_M: f32 = 2.0;
+/// How far the robot stops short of where its path is blocked.
+const STAND_OFF_M: f64 = 0.4;
+/// The boundary condition: nodes within this many spacings of the target start at their Euclidean distance from it.
+pub const TARGET_RADIUS_NODES: f64 = 1.5;
+/// In interpolation, a node that was not reached costs this much more than the cheapest of the four corners.
+pub const UNREACHED_COST_M: f32 = 0.3;
 
+/// The slowness of a node that the robot cannot be at.
 const IMPASSABLE: f32 = f32::INFINITY;
+/// Replaces a node's step cost once its cost-to-go is final.
 const SETTLED: f32 = f32::NEG_INFINITY;
 
-/// The room at each node, and what the robot needs of it.
+/// The distances from each node to obstacles and to forbidden cells, and the clearance that the robot needs.
 pub struct DistanceFields<'a> {
     pub to_obstacles: &'a Lattice,
     pub to_forbidden: &'a Lattice,
     pub half_width: f32,
-    /// What a trajectory keeps between the rim and obstacles.
-    pub least_gap: f32,
+    /// The gap that a trajectory keeps between the footprint and obstacles, in m.
+    pub min_gap: f32,
 }
 
-/// What a metre costs more than in the open, with `shortfall` as a share of the comfortable distance.
-fn crowding(distance: f32, comfortable: f32, weight: f32) -> f32 {
-    let shortfall = (1.0 - distance / comfortable).clamp(0.0, 1.0);
+/// The extra cost of a metre at `distance` from something: `weight · (1 − distance / range)²` within the `range`.
+fn proximity_cost(distance: f32, range: f32, weight: f32) -> f32 {
+    let shortfall = (1.0 - distance / range).clamp(0.0, 1.0);
     weight * shortfall * shortfall
 }
 
-/// What a metre in `cell` costs more for its hazard.
-fn exposure(hazard: &HazardMap, cell: Cell, weight: f32) -> f32 {
-    let shortfall = (1.0 - hazard.room(cell) / COMFORTABLE_ROOM).max(0.0) as f32;
+/// The localisation cost of a metre in `cell`: `weight · (1 − clearance / SAFE_CLEARANCE_SIGMAS)²` below that
+/// clearance.
+fn hazard_cost(hazard: &HazardMap, cell: Cell, weight: f32) -> f32 {
+    let shortfall = (1.0 - hazard.room(cell) / SAFE_CLEARANCE_SIGMAS).max(0.0) as f32;
     weight * shortfall * shortfall
 }
 
 /// One instruction, where `f32::min` takes several to allow for NaN.
-fn lesser(one: f32, other: f32) -> f32 {
+fn fast_min(one: f32, other: f32) -> f32 {
     if one < other { one } else { other }
 }
 
-/// As `Vec::retain`, but with no branch. The march's tests go either way at random, and would be mispredicted.
+/// As `Vec::retain`, but with no branch. Fast marching's tests go either way at random, and would be mispredicted.
 #[inline(always)]
-fn keep(nodes: &mut Vec<u32>, mut is_kept: impl FnMut(usize) -> bool) {
+fn retain_branchless(nodes: &mut Vec<u32>, mut is_kept: impl FnMut(usize) -> bool) {
     let mut count = 0;
     for index in 0..nodes.len() {
         let node = nodes[index];
@@ -79,25 +90,24 @@ fn keep(nodes: &mut Vec<u32>, mut is_kept: impl FnMut(usize) -> bool) {
 #[derive(Default)]
 pub struct NavigationFunction {
     weights: OptimiserWeights,
-    /// Infinite where the march did not reach.
-    pub costs: Lattice,
-    /// What a metre costs more than in the open, apart from doubt. A trajectory pays this as it goes.
-    pub tolls: Lattice,
-    /// What a metre costs in all. The window's border is impassable, so every other node has four neighbours.
+    /// φ at each node, in m. It is infinite where fast marching did not reach.
+    pub cost_to_go: Lattice,
+    /// The obstacle and localisation costs of a metre. A rollout pays a share of them as it goes.
+    pub running_costs: Lattice,
+    /// The whole cost of a metre. The window's border is impassable, so every passable node has four neighbours.
     slowness: Vec<f32>,
-    /// What it costs to cross each node, or `SETTLED` once the march has passed it. One load then tells the march
-    /// whether a node is worth solving.
-    steps: Vec<f32>,
-    /// A ring of buckets, each half a spacing of cost wide. Their number is a power of two.
-    queue: Vec<Vec<u32>>,
+    /// `slowness · spacing` for each node, or [`SETTLED`]. One load then tells whether a node needs an update.
+    step_costs: Vec<f32>,
+    /// The priority queue: a ring of buckets, each half a spacing of cost wide. Their number is a power of two.
+    buckets: Vec<Vec<u32>>,
 }
 
 /// Where the navigation function leads.
 #[derive(Clone, Copy, Debug)]
 pub struct NavigationTarget {
-    pub target: Point,
-    /// No node that was reached costs more.
-    pub ceiling: f32,
+    pub point: Point,
+    /// The cost-to-go at which fast marching stopped. No settled node costs more.
+    pub max_cost: f32,
 }
 
 impl NavigationFunction {
@@ -109,75 +119,80 @@ impl NavigationFunction {
             + 2.0 * (weights.obstacle_weight + weights.narrow_gap_weight)
             + weights.mover_path_weight
             + weights.localisation_weight;
-        let buckets = (2.0 * max_slowness) as usize + 3;
-        self.queue.resize_with(buckets.next_power_of_two(), Vec::new);
+        let bucket_count = (2.0 * max_slowness) as usize + 3;
+        self.buckets.resize_with(bucket_count.next_power_of_two(), Vec::new);
     }
 
-    /// Works out what a metre costs at each node, for a robot at `start`.
-    pub fn survey(&mut self, window: &Window, room: &DistanceFields, start: Point) {
-        self.costs.reset(window, f32::INFINITY);
-        self.tolls.reset(window, 0.0);
+    /// Resets the slowness of each node to what the distance fields give, for a robot at `start`.
+    pub fn set_obstacle_costs(&mut self, window: &Window, fields: &DistanceFields, start: Point) {
+        self.cost_to_go.reset(window, f32::INFINITY);
+        self.running_costs.reset(window, 0.0);
         self.slowness.clear();
         // No wall is so thin that it could lie between two nodes which are both further from it than this.
-        let half_width = room.half_width.max(0.5 * window.spacing as f32);
+        let half_width = fields.half_width.max(0.5 * window.spacing as f32);
         let obstacle_weight = self.weights.obstacle_weight as f32;
         let narrow_gap_weight = self.weights.narrow_gap_weight as f32;
-        let rooms = room.to_obstacles.values.iter().zip(&room.to_forbidden.values);
-        self.slowness
-            .extend(rooms.zip(&mut self.tolls.values).map(|((&distance, &berth), toll)| {
+        let distances = fields.to_obstacles.values.iter().zip(&fields.to_forbidden.values);
+        self.slowness.extend(distances.zip(&mut self.running_costs.values).map(
+            |((&distance, &forbidden_clearance), running_cost)| {
                 let gap = distance - half_width;
-                *toll = crowding(gap, COMFORTABLE_GAP, obstacle_weight)
-                    + crowding(berth, COMFORTABLE_BERTH, obstacle_weight);
-                let doubt = if gap < room.least_gap { narrow_gap_weight } else { 0.0 };
-                if gap > 0.0 && berth >= LEAST_BERTH {
-                    1.0 + *toll + doubt
+                *running_cost = proximity_cost(gap, OBSTACLE_COST_RANGE_M, obstacle_weight)
+                    + proximity_cost(forbidden_clearance, FORBIDDEN_COST_RANGE_M, obstacle_weight);
+                let narrow_gap_cost = if gap < fields.min_gap { narrow_gap_weight } else { 0.0 };
+                if gap > 0.0 && forbidden_clearance >= MIN_FORBIDDEN_CLEARANCE_M {
+                    1.0 + *running_cost + narrow_gap_cost
                 } else {
                     IMPASSABLE
                 }
-            }));
-        self.open_way_out(room, start);
+            },
+        ));
+        self.unblock_start(fields, start);
         let side = window.side;
-        for along in 0..side {
-            for node in [along, (side - 1) * side + along, along * side, along * side + side - 1] {
+        for index in 0..side {
+            for node in [index, (side - 1) * side + index, index * side, index * side + side - 1] {
                 self.slowness[node] = IMPASSABLE;
             }
         }
     }
 
-    fn open_way_out(&mut self, room: &DistanceFields, start: Point) {
-        let own_nodes = self.costs.nodes_about(start);
-        let spacing = self.costs.spacing;
-        let distance = room.to_obstacles.at(start) as f32;
-        if distance - room.half_width < room.least_gap + spacing {
-            let least = (distance - spacing).max(0.5 * spacing);
-            for node in self.nodes_within(start, WAY_OUT_METRES) {
-                if room.to_obstacles.values[node] >= least && room.to_forbidden.values[node] >= LEAST_BERTH {
-                    self.slowness[node] =
-                        self.slowness[node].min(1.0 + self.tolls.values[node] + self.weights.narrow_gap_weight as f32);
+    /// Makes nodes about `start` passable where the robot is too close to something, so that it can get away.
+    fn unblock_start(&mut self, fields: &DistanceFields, start: Point) {
+        let start_nodes = self.cost_to_go.corner_nodes(start);
+        let spacing = self.cost_to_go.spacing;
+        let distance = fields.to_obstacles.at(start) as f32;
+        if distance - fields.half_width < fields.min_gap + spacing {
+            let min_distance = (distance - spacing).max(0.5 * spacing);
+            for node in self.nodes_within(start, ESCAPE_RADIUS_M) {
+                if fields.to_obstacles.values[node] >= min_distance
+                    && fields.to_forbidden.values[node] >= MIN_FORBIDDEN_CLEARANCE_M
+                {
+                    self.slowness[node] = self.slowness[node]
+                        .min(1.0 + self.running_costs.values[node] + self.weights.narrow_gap_weight as f32);
                 }
             }
         }
-        // Opening these at other times could bridge a thin forbidden line that the robot stands beside.
-        if own_nodes.iter().all(|&node| self.slowness[node] == IMPASSABLE) {
-            for node in own_nodes {
-                self.slowness[node] = 1.0 + self.tolls.values[node] + self.weights.narrow_gap_weight as f32;
+        // Unblocking these nodes at other times could bridge a thin forbidden line that the robot stands beside.
+        if start_nodes.iter().all(|&node| self.slowness[node] == IMPASSABLE) {
+            for node in start_nodes {
+                self.slowness[node] = 1.0 + self.running_costs.values[node] + self.weights.narrow_gap_weight as f32;
             }
         }
     }
 
-    /// Makes the robot keep the margins of `path`, and keep out of what its plan took to be blocked and has opened
-    /// since. Whether to go that way is for the planner to say, which knows if it keeps opening and shutting.
-    pub fn heed(&mut self, path: &GridPath, window: &Window, room: &DistanceFields) {
+    /// Adds the localisation cost, so that the robot keeps the margins of `path`. Also adds the narrow-gap cost in
+    /// cells that were blocked when the path was planned and have been cleared since. Whether to go through those is
+    /// for the task planner to say, which knows if the obstacle keeps coming back.
+    pub fn add_plan_costs(&mut self, path: &GridPath, window: &Window, fields: &DistanceFields) {
         let grid = path.planned.geometry();
-        // A plan on a map with other axes cannot be laid in the window. It is replaced in a moment.
+        // A plan on a map with other axes cannot be aligned with the window. It is about to be replaced.
         if grid.origin.rotation != window.frame.rotation {
             return;
         }
         let first = grid.to_grid(window.frame * Point::origin());
         let cells_along = |first: f64, count: usize| -> Vec<Option<usize>> {
-            let places = (0..window.side).map(|node| first + node as f64 * window.spacing / grid.size);
-            places
-                .map(|place| (0.0..count as f64).contains(&place).then_some(place as usize))
+            let coordinates = (0..window.side).map(|node| first + node as f64 * window.spacing / grid.size);
+            coordinates
+                .map(|coordinate| (0.0..count as f64).contains(&coordinate).then_some(coordinate as usize))
                 .collect()
         };
         let columns = cells_along(first.x, grid.width);
@@ -195,8 +210,8 @@ impl NavigationFunction {
                     y: y as i32,
                 };
                 if !is_free[x] {
-                    let has_opened = room.to_obstacles.values[node] - room.half_width > GAP_IN_BLOCKED_CELL;
-                    self.slowness[node] += if has_opened {
+                    let is_cleared = fields.to_obstacles.values[node] - fields.half_width > MAX_GAP_IN_BLOCKED_CELL_M;
+                    self.slowness[node] += if is_cleared {
                         self.weights.narrow_gap_weight as f32
                     } else {
                         0.0
@@ -204,22 +219,28 @@ impl NavigationFunction {
                 } else if let Some(hazard) = &path.hazard
                     && hazard.at(cell) > 0.0
                 {
-                    let toll = exposure(hazard, cell, self.weights.localisation_weight as f32);
-                    self.slowness[node] += toll;
-                    self.tolls.values[node] += toll;
+                    let running_cost = hazard_cost(hazard, cell, self.weights.localisation_weight as f32);
+                    self.slowness[node] += running_cost;
+                    self.running_costs.values[node] += running_cost;
                 }
             }
         }
     }
 
-    /// Makes it dear to be where a mover will be at about the time that the robot, at `start`, could get there.
+    /// Adds a cost where a mover will be at about the time that the robot, at `start`, could get there:
     ///
-    /// A trajectory is too short to show this: a robot that stands in someone's way puts their meeting beyond its end.
-    pub fn shun(&mut self, movers: &[Mover], start: Point, speed: f64, own_radius: f64) {
+    /// ```text
+    /// mover_path_weight · max(0, 1 − d / (mover's radius + robot_radius + MOVER_PATH_COST_RANGE_M))
+    /// ```
+    ///
+    /// d is the mover's least distance from the node, from the robot's earliest arrival until [`ARRIVAL_SLACK_S`]
+    /// later. Of several movers, the worst counts. A rollout is too short to show this cost: a robot that stands in a
+    /// mover's path puts their meeting beyond the horizon.
+    pub fn add_mover_costs(&mut self, movers: &[Mover], start: Point, speed: f64, robot_radius: f64) {
         if movers.is_empty() {
             return;
         }
-        let Lattice { side, spacing, .. } = self.costs;
+        let Lattice { side, spacing, .. } = self.cost_to_go;
         let start = start.cast::<f32>();
         let weight = self.weights.mover_path_weight as f32;
         let mut worst = vec![0.0_f32; side];
@@ -229,15 +250,15 @@ impl NavigationFunction {
                 let centre = mover.centre.cast::<f32>();
                 let velocity = mover.velocity.cast::<f32>();
                 let seconds_per_metre = velocity / velocity.norm_squared().max(f32::EPSILON);
-                let clear = (mover.radius + own_radius + ASIDE) as f32;
+                let range = (mover.radius + robot_radius + MOVER_PATH_COST_RANGE_M) as f32;
                 for (column, worst) in (0_u16..).zip(&mut worst) {
                     let node = Point2::new(f32::from(column), row as f32) * spacing;
-                    let soonest = (node - start).norm() / speed as f32;
-                    let nearest = (node - centre)
+                    let earliest_arrival = (node - start).norm() / speed as f32;
+                    let closest_time = (node - centre)
                         .dot(&seconds_per_metre)
-                        .max(soonest)
-                        .min(soonest + LATENESS);
-                    *worst = worst.max(1.0 - (node - centre - velocity * nearest).norm() / clear);
+                        .max(earliest_arrival)
+                        .min(earliest_arrival + ARRIVAL_SLACK_S);
+                    *worst = worst.max(1.0 - (node - centre - velocity * closest_time).norm() / range);
                 }
             }
             for (slowness, worst) in slownesses.iter_mut().zip(&worst) {
@@ -247,44 +268,50 @@ impl NavigationFunction {
     }
 
     fn nodes_within(&self, centre: Point, metres: f64) -> Vec<usize> {
-        let Lattice { side, spacing, .. } = self.costs;
+        let Lattice { side, spacing, .. } = self.cost_to_go;
         let span = |middle: f64| {
             let index = |metres: f64| (metres / f64::from(spacing)).clamp(0.0, (side - 1) as f64);
             index(middle - metres).ceil() as usize..=index(middle + metres) as usize
         };
         let nodes = span(centre.y).flat_map(|row| span(centre.x).map(move |column| row * side + column));
         nodes
-            .filter(|&node| (self.costs.position(node) - centre).norm() <= metres)
+            .filter(|&node| (self.cost_to_go.position(node) - centre).norm() <= metres)
             .collect()
     }
 
-    /// Leads to the last point of `way` that can be reached from `start`, or a little short of it if that is not the
-    /// way's end. `None` if none can. The points are about a spacing apart.
-    pub fn lead_along(&mut self, way: &[Point], start: Point) -> Option<NavigationTarget> {
-        let last = *way.last()?;
-        if let Some(aim) = self.march(last, start) {
-            return Some(aim);
+    /// Solves for the last point of `path` as the target. If that cannot be reached from `start`, the target is
+    /// [`STAND_OFF_M`] short of the furthest point that can. `None` if there is no such target, or the robot is as near
+    /// already. The points are about a spacing apart.
+    pub fn solve_along(&mut self, path: &[Point], start: Point) -> Option<NavigationTarget> {
+        let last = *path.last()?;
+        if let Some(target) = self.fast_march(last, start) {
+            return Some(target);
         }
-        let is_reached = self.flood(start);
-        let can_reach = |point: &Point| self.costs.nodes_about(*point).iter().any(|&node| is_reached[node]);
-        let furthest = way.iter().rposition(can_reach)?;
-        let is_short_of_it = |point: &&Point| (*point - way[furthest]).norm() >= STAND_OFF;
-        let short = way[..furthest]
+        let is_reached = self.flood_fill(start);
+        let can_reach = |point: &Point| {
+            self.cost_to_go
+                .corner_nodes(*point)
+                .iter()
+                .any(|&node| is_reached[node])
+        };
+        let furthest = path.iter().rposition(can_reach)?;
+        let is_far_enough_back = |point: &&Point| (*point - path[furthest]).norm() >= STAND_OFF_M;
+        let stand_off_point = path[..furthest]
             .iter()
             .rev()
             .take_while(|point| can_reach(point))
-            .find(is_short_of_it);
-        // A robot that is nearer than that already stays where it is.
-        let is_there = (way[furthest] - start).norm() < STAND_OFF;
-        let target = short.copied().or((!is_there).then_some(way[furthest]))?;
-        self.march(target, start)
+            .find(is_far_enough_back);
+        // A robot that is within the stand-off already stays where it is.
+        let is_there = (path[furthest] - start).norm() < STAND_OFF_M;
+        let target = stand_off_point.copied().or((!is_there).then_some(path[furthest]))?;
+        self.fast_march(target, start)
     }
 
-    /// By node, whether any way leads there from `start`.
-    fn flood(&self, start: Point) -> Vec<bool> {
-        let side = self.costs.side;
+    /// For each node, whether it is connected to `start` through passable nodes.
+    fn flood_fill(&self, start: Point) -> Vec<bool> {
+        let side = self.cost_to_go.side;
         let mut is_reached = vec![false; self.slowness.len()];
-        let mut frontier = self.costs.nodes_about(start).to_vec();
+        let mut frontier = self.cost_to_go.corner_nodes(start).to_vec();
         while let Some(node) = frontier.pop() {
             if self.slowness[node] != IMPASSABLE && !is_reached[node] {
                 is_reached[node] = true;
@@ -294,106 +321,121 @@ impl NavigationFunction {
         is_reached
     }
 
-    /// Spreads costs from `target` to somewhat beyond `start`. `None` if they do not reach it.
+    /// Fast marching from `target` to somewhat beyond `start`. `None` if the front does not reach `start`.
     ///
-    /// Nodes of one bucket are settled in any order. Their costs differ by less than any step between neighbours, so
-    /// that adds little to the scheme's own error, and the march takes linear time.
-    fn march(&mut self, target: Point, start: Point) -> Option<NavigationTarget> {
-        let spacing = self.costs.spacing;
+    /// The nodes of one bucket are settled in any order. Their costs differ by less than any step between neighbours,
+    /// so that adds little to the scheme's own error, and marching takes linear time.
+    fn fast_march(&mut self, target: Point, start: Point) -> Option<NavigationTarget> {
+        let spacing = self.cost_to_go.spacing;
         let bucket_width = spacing / 2.0;
-        let buckets_a_metre = bucket_width.recip();
-        self.costs.values.fill(f32::INFINITY);
-        self.steps.clear();
-        self.steps
+        let buckets_per_metre = bucket_width.recip();
+        self.cost_to_go.values.fill(f32::INFINITY);
+        self.step_costs.clear();
+        self.step_costs
             .extend(self.slowness.iter().map(|slowness| slowness * spacing));
-        self.queue.iter_mut().for_each(Vec::clear);
-        let mut waiting = 0;
-        for node in self.nodes_within(target, TARGET_NODES * f64::from(spacing)) {
+        self.buckets.iter_mut().for_each(Vec::clear);
+        let mut queued = 0;
+        for node in self.nodes_within(target, TARGET_RADIUS_NODES * f64::from(spacing)) {
             if self.slowness[node] != IMPASSABLE {
-                self.costs.values[node] = (self.costs.position(node) - target).norm() as f32;
-                self.queue[0].push(node as u32);
-                waiting += 1;
+                self.cost_to_go.values[node] = (self.cost_to_go.position(node) - target).norm() as f32;
+                self.buckets[0].push(node as u32);
+                queued += 1;
             }
         }
 
-        let own_nodes = self.costs.nodes_about(start);
-        let mut ceiling = f32::INFINITY;
-        let ring_mask = self.queue.len() - 1;
+        let start_nodes = self.cost_to_go.corner_nodes(start);
+        let mut max_cost = f32::INFINITY;
+        let ring_mask = self.buckets.len() - 1;
         let mut bucket = 0;
         let mut lowered = Vec::new();
-        while waiting > 0 && bucket as f32 * bucket_width <= ceiling {
-            while !self.queue[bucket & ring_mask].is_empty() {
-                waiting -= self.queue[bucket & ring_mask].len();
-                self.settle(bucket & ring_mask, &mut lowered);
-                waiting += lowered.len();
+        while queued > 0 && bucket as f32 * bucket_width <= max_cost {
+            while !self.buckets[bucket & ring_mask].is_empty() {
+                queued -= self.buckets[bucket & ring_mask].len();
+                self.settle_bucket(bucket & ring_mask, &mut lowered);
+                queued += lowered.len();
                 for &node in &lowered {
-                    let due = (self.costs.values[node as usize] * buckets_a_metre) as u32 as usize;
-                    self.queue[due.clamp(bucket, bucket + ring_mask) & ring_mask].push(node);
+                    let due_bucket = (self.cost_to_go.values[node as usize] * buckets_per_metre) as u32 as usize;
+                    self.buckets[due_bucket.clamp(bucket, bucket + ring_mask) & ring_mask].push(node);
                 }
             }
-            if ceiling == f32::INFINITY && own_nodes.iter().any(|&node| self.steps[node] == SETTLED) {
-                ceiling = bucket as f32 * bucket_width + UPHILL;
+            if max_cost == f32::INFINITY && start_nodes.iter().any(|&node| self.step_costs[node] == SETTLED) {
+                max_cost = bucket as f32 * bucket_width + MARCH_OVERSHOOT_M;
             }
             bucket += 1;
         }
-        ceiling.is_finite().then_some(NavigationTarget { target, ceiling })
+        max_cost.is_finite().then_some(NavigationTarget {
+            point: target,
+            max_cost,
+        })
     }
 
     /// Settles the nodes of a bucket and empties it. `lowered` becomes their neighbours whose costs have fallen.
-    fn settle(&mut self, bucket: usize, lowered: &mut Vec<u32>) {
-        let side = self.costs.side as u32;
-        let due = &mut self.queue[bucket];
+    fn settle_bucket(&mut self, bucket: usize, lowered: &mut Vec<u32>) {
+        let side = self.cost_to_go.side as u32;
+        let nodes = &mut self.buckets[bucket];
         // A node is queued again each time that its cost falls.
-        keep(due, |node| std::mem::replace(&mut self.steps[node], SETTLED) != SETTLED);
+        retain_branchless(nodes, |node| {
+            std::mem::replace(&mut self.step_costs[node], SETTLED) != SETTLED
+        });
         lowered.clear();
-        for node in due.drain(..) {
+        for node in nodes.drain(..) {
             lowered.extend([node - 1, node + 1, node - side, node + side]);
         }
-        keep(lowered, |node| self.steps[node].is_finite());
-        keep(lowered, |node| self.lower(node));
+        retain_branchless(lowered, |node| self.step_costs[node].is_finite());
+        retain_branchless(lowered, |node| self.eikonal_update(node));
     }
 
-    /// Solves the eikonal equation at `node` from its neighbours. Returns whether its cost has fallen.
+    /// The first-order upwind update of `node`. Returns whether its cost has fallen.
+    ///
+    /// With a and b the cheaper neighbours along each axis and h the step cost, it solves `(φ − a)² + (φ − b)² = h²`:
+    ///
+    /// ```text
+    /// φ = min(a, b) + (δ + √(2 h² − δ²)) / 2,   δ = min(|a − b|, h)
+    /// ```
     #[inline(always)]
-    fn lower(&mut self, node: usize) -> bool {
-        let step = self.steps[node];
-        let Lattice { values, side, .. } = &mut self.costs;
-        let across = lesser(values[node - 1], values[node + 1]);
-        let up = lesser(values[node - *side], values[node + *side]);
-        // A front that runs along one axis says nothing of the other. With this limit, it then costs one step more.
-        let difference = lesser((across - up).abs(), step);
-        let cost = lesser(across, up) + (difference + (2.0 * step * step - difference * difference).sqrt()) / 2.0;
+    fn eikonal_update(&mut self, node: usize) -> bool {
+        let step = self.step_costs[node];
+        let Lattice { values, side, .. } = &mut self.cost_to_go;
+        let along_x = fast_min(values[node - 1], values[node + 1]);
+        let along_y = fast_min(values[node - *side], values[node + *side]);
+        // Where the two differ by a step or more, only the cheaper is upwind, and the clamp gives min(a, b) + h.
+        let difference = fast_min((along_x - along_y).abs(), step);
+        let cost =
+            fast_min(along_x, along_y) + (difference + (2.0 * step * step - difference * difference).sqrt()) / 2.0;
         let before = values[node];
-        values[node] = lesser(cost, before);
+        values[node] = fast_min(cost, before);
         cost < before
     }
 
-    /// The way downhill from `start`, as far as `metres` or the target, in steps of half a spacing.
-    pub fn descent(&self, start: Point, aim: &NavigationTarget, metres: f64) -> Vec<Point> {
-        let spacing = f64::from(self.costs.spacing);
-        let mut way = vec![start];
+    /// The path of steepest descent from `start`, as far as `metres` or the target, in steps of half a spacing.
+    pub fn descent_path(&self, start: Point, target: &NavigationTarget, metres: f64) -> Vec<Point> {
+        let spacing = f64::from(self.cost_to_go.spacing);
+        let mut path = vec![start];
         let mut at = start;
-        while (way.len() as f64) < 2.0 * metres / spacing {
-            if (aim.target - at).norm() <= TARGET_NODES * spacing {
-                way.push(aim.target);
+        while (path.len() as f64) < 2.0 * metres / spacing {
+            if (target.point - at).norm() <= TARGET_RADIUS_NODES * spacing {
+                path.push(target.point);
                 break;
             }
-            let costs = self.costs.nodes_about(at).map(|node| self.costs.values[node]);
-            let unreached = costs.into_iter().fold(aim.ceiling, f32::min) + UNREACHED_STEP;
+            let costs = self
+                .cost_to_go
+                .corner_nodes(at)
+                .map(|node| self.cost_to_go.values[node]);
+            let unreached = costs.into_iter().fold(target.max_cost, f32::min) + UNREACHED_COST_M;
             let [south_west, south_east, north_west, north_east] =
                 costs.map(|cost| f64::from(if cost.is_finite() { cost } else { unreached }));
             let twist = north_east - north_west - south_east + south_west;
-            let offset = self.costs.offset(at);
-            let slope = Vector2::new(
+            let offset = self.cost_to_go.offset(at);
+            let gradient = Vector2::new(
                 south_east - south_west + twist * offset.y,
                 north_west - south_west + twist * offset.x,
             );
-            let Some(uphill) = slope.try_normalize(1e-9) else {
+            let Some(uphill) = gradient.try_normalize(1e-9) else {
                 break;
             };
             at -= uphill * spacing / 2.0;
-            way.push(at);
+            path.push(at);
         }
-        way
+        path
     }
 }

@@ -1,13 +1,13 @@
 //! The optimiser as a local planner: from a leg to the first velocity of the best trajectory.
 
 use super::horizon::Horizon;
-use super::search::{Optimiser, OptimiserInput};
+use super::mppi::{Optimiser, OptimiserInput};
 use super::weights::OptimiserWeights;
 use crate::control::collision_monitor::IntendedTrajectory;
 use crate::control::cycle::{ControlCycle, VelocityProposal};
 use crate::control::leg::Manoeuvre;
 use crate::control::limits::Limits;
-use crate::control::steering::on_the_spot;
+use crate::control::steering::turn_in_place;
 use crate::locate::Velocity;
 use crate::world::{Footprint, Point, Pose};
 
@@ -60,12 +60,12 @@ impl OptimisingPlanner {
             max_linear_speed: cycle.top_speed,
             ..*cycle.limits
         };
-        let mut planned = None;
-        let way: Vec<Point> = match &cycle.leg.way {
+        let mut planned_path = None;
+        let waypoints: Vec<Point> = match &cycle.leg.way {
             Manoeuvre::Stay => Vec::new(),
             Manoeuvre::Turn(yaw) => {
                 return VelocityProposal {
-                    velocity: within_limits(on_the_spot(cycle.limits, &cycle.pose, *yaw)),
+                    velocity: within_limits(turn_in_place(cycle.limits, &cycle.pose, *yaw)),
                     ..VelocityProposal::default()
                 };
             }
@@ -75,23 +75,23 @@ impl OptimisingPlanner {
                 vec![*point]
             }
             Manoeuvre::Along(path) => {
-                planned = Some(path);
+                planned_path = Some(path);
                 path.points.iter().copied().chain(path.inside).collect()
             }
         };
         let horizon = Horizon::new(cycle.limits, cycle.footprint);
         let start = cycle.obstacles.window.frame.inv_mul(&cycle.pose);
         let input = OptimiserInput {
-            vicinity: cycle.obstacles,
-            way: &way,
-            planned,
+            obstacles: cycle.obstacles,
+            waypoints: &waypoints,
+            planned_path,
             limits: &limits,
             weights,
             horizon: &horizon,
             start,
             last_command: cycle.last_command,
             elapsed: cycle.seconds,
-            lead: cycle.delay,
+            delay: cycle.delay,
         };
         let velocities = self.optimiser.solve(&input).to_vec();
         let is_stop = velocities.iter().all(|&velocity| velocity == Velocity::ZERO);
@@ -101,10 +101,10 @@ impl OptimisingPlanner {
         } else {
             (cycle.seconds / horizon.step).min(1.0)
         };
-        let wanted = cycle.last_command.scaled(1.0 - share) + velocities[0].scaled(share);
-        self.report(cycle, &start, if is_stop { &[] } else { &velocities }, horizon.step);
+        let desired = cycle.last_command.scaled(1.0 - share) + velocities[0].scaled(share);
+        self.record_report(cycle, &start, if is_stop { &[] } else { &velocities }, horizon.step);
         VelocityProposal {
-            velocity: within_limits(wanted),
+            velocity: within_limits(desired),
             intent: IntendedTrajectory {
                 velocities,
                 step: horizon.step,
@@ -114,7 +114,7 @@ impl OptimisingPlanner {
     }
 
     /// `start` is the robot's pose in the window, and `step` the seconds between the `velocities`.
-    fn report(&mut self, cycle: &ControlCycle, start: &Pose, velocities: &[Velocity], step: f64) {
+    fn record_report(&mut self, cycle: &ControlCycle, start: &Pose, velocities: &[Velocity], step: f64) {
         self.trajectory.clear();
         let mut pose = cycle.pose;
         for velocity in velocities {

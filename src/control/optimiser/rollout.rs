@@ -1,28 +1,29 @@
-//! Drives sixteen trajectories at once through the window, and scores them.
+//! Rolls out sixteen trajectories at once through the window, and evaluates the cost function on them.
 //!
-//! A trajectory's *standing* at a step is the navigation function where it is, plus what it would cost to turn
-//! downhill there, plus the tolls that it has paid. Its score is the mean of that, and the last counts extra. All
-//! costs are in metres. Everything here is inlined into one function for each instruction set.
+//! [`RolloutScorer::score`] gives the cost function. All costs are in metres of travel over open floor. Everything here
+//! is inlined into one function for each instruction set.
 
 use fearless_simd::f32x16;
 use fearless_simd::prelude::*;
 
-use super::cover::CircleCover;
+use super::circle_cover::CircleCover;
 use super::horizon::{LANES, STEPS};
 use super::lattice::{Lattice, SimdPoints};
-use super::navigation::{COMFORTABLE_BERTH, NavigationFunction, NavigationTarget, TARGET_NODES, UNREACHED_STEP};
+use super::navigation::{
+    FORBIDDEN_COST_RANGE_M, NavigationFunction, NavigationTarget, TARGET_RADIUS_NODES, UNREACHED_COST_M,
+};
 use super::weights::OptimiserWeights;
 use crate::control::limits::{Drive, Limits};
 use crate::locate::Velocity;
 use crate::sense::Mover;
 use crate::world::Pose;
 
-/// A trajectory that touches something stands this much worse from there on, so a later touch is the lesser evil.
-const TOUCH: f32 = 50.0;
-/// The heading cost fades to 0 within this many metres of the target.
-const FACING_FADES: f32 = 0.6;
-/// Within this many metres of the target the robot is there.
-const ARRIVED: f32 = 0.02;
+/// What a collision adds to the cost of its own stage and of each later one, so that a later collision costs less.
+const COLLISION_COST_M: f32 = 50.0;
+/// The heading cost fades to 0 within this distance of the target.
+const HEADING_FADE_DISTANCE_M: f32 = 0.6;
+/// Within this distance of the target, coming closer gains nothing.
+const TARGET_TOLERANCE_M: f32 = 0.02;
 
 /// Sixteen velocities.
 #[derive(Clone, Copy, Default)]
@@ -54,11 +55,12 @@ pub type TrajectoryBatch = [SimdVelocities; STEPS];
 /// How the robot may move where its sensors may not be looking.
 #[derive(Clone, Copy)]
 pub struct BlindMotionLimits {
-    /// The greatest speed backwards, and sideways.
-    pub backwards: f32,
-    pub sideways: f32,
-    /// What a metre backwards costs on top.
-    pub backing_toll: f32,
+    pub max_reverse_speed: f32,
+    /// Applies only to a holonomic drive.
+    pub max_sideways_speed: f32,
+    /// The extra cost of a metre backwards.
+    pub reverse_cost: f32,
+    /// Whether the heading cost applies, which makes the robot face its direction of travel.
     pub faces_forward: bool,
 }
 
@@ -67,23 +69,25 @@ pub struct RolloutScorer<'a> {
     pub to_obstacles: &'a Lattice,
     pub to_forbidden: &'a Lattice,
     pub navigation: &'a NavigationFunction,
-    pub aim: NavigationTarget,
+    pub target: NavigationTarget,
     pub cover: &'a CircleCover,
     pub movers: &'a [Mover],
     pub limits: &'a Limits,
     pub weights: &'a OptimiserWeights,
-    pub caution: BlindMotionLimits,
-    /// The least gap to obstacles, and the least berth from forbidden places, that are no touch.
-    pub least_gap: f32,
-    pub least_berth: f32,
+    pub blind_limits: BlindMotionLimits,
+    /// A smaller gap between the footprint and an obstacle counts as a collision, in m.
+    pub min_gap: f32,
+    /// A smaller distance from the centre to a forbidden cell counts as a collision, in m.
+    pub min_forbidden_clearance: f32,
     pub start: Pose,
     pub start_velocity: Velocity,
-    /// The seconds until the trajectories start, and between their steps.
-    pub lead: f32,
+    /// The time until the trajectories start, in s.
+    pub delay: f32,
+    /// The duration of a step, in s.
     pub step: f32,
 }
 
-/// Sixteen robots.
+/// The states of sixteen rollouts at one step.
 #[derive(Clone, Copy)]
 struct RolloutStates<S: Simd> {
     position: SimdPoints<S>,
@@ -91,7 +95,7 @@ struct RolloutStates<S: Simd> {
     heading: SimdPoints<S>,
     /// In the robot's frame.
     velocity: SimdPoints<S>,
-    turn: f32x16<S>,
+    yaw_rate: f32x16<S>,
 }
 
 #[inline(always)]
@@ -100,26 +104,26 @@ fn length<S: Simd>(vector: SimdPoints<S>) -> f32x16<S> {
 }
 
 #[inline(always)]
-fn capped<S: Simd>(simd: S, vector: SimdPoints<S>, most: f32) -> SimdPoints<S> {
-    let scale = (f32x16::splat(simd, most) / length(vector).max(1e-9)).min(1.0);
+fn capped<S: Simd>(simd: S, vector: SimdPoints<S>, max_length: f32) -> SimdPoints<S> {
+    let scale = (f32x16::splat(simd, max_length) / length(vector).max(1e-9)).min(1.0);
     SimdPoints {
         x: vector.x * scale,
         y: vector.y * scale,
     }
 }
 
-/// `vector` turned by the angle of the unit vector `turn`.
+/// `vector` rotated by the angle of the unit vector `rotation`.
 #[inline(always)]
-fn turned<S: Simd>(vector: SimdPoints<S>, turn: SimdPoints<S>) -> SimdPoints<S> {
+fn rotated<S: Simd>(vector: SimdPoints<S>, rotation: SimdPoints<S>) -> SimdPoints<S> {
     SimdPoints {
-        x: vector.x * turn.x - vector.y * turn.y,
-        y: vector.x * turn.y + vector.y * turn.x,
+        x: vector.x * rotation.x - vector.y * rotation.y,
+        y: vector.x * rotation.y + vector.y * rotation.x,
     }
 }
 
 /// The unit vector at a small `angle`, by Taylor's series.
 #[inline(always)]
-fn unit<S: Simd>(angle: f32x16<S>) -> SimdPoints<S> {
+fn unit_vector<S: Simd>(angle: f32x16<S>) -> SimdPoints<S> {
     let square = angle * angle;
     let cos = square.mul_add(1.0 / 24.0, -0.5).mul_add(square, 1.0);
     let sin = square.mul_add(1.0 / 120.0, -1.0 / 6.0).mul_add(square, 1.0) * angle;
@@ -127,11 +131,20 @@ fn unit<S: Simd>(angle: f32x16<S>) -> SimdPoints<S> {
 }
 
 impl RolloutScorer<'_> {
-    /// Brings the batch's velocities within the limits, and returns the scores. Less is better.
+    /// Clamps the batch's velocities to the limits, and returns each trajectory's cost J. Less is better.
+    ///
+    /// ```text
+    /// J   = (S_1 + … + S_N) / N + terminal_weight · S_N
+    /// S_k = cost_to_go(x_k) + Σ_{i ≤ k} (running_cost_share · c(x_i) · Δs_i + p_i · Δt)
+    /// ```
+    ///
+    /// S_k is the stage cost of the state x_k, and S_N the terminal cost. c is the navigation function's running cost
+    /// of a metre, Δs the stride, and p the sum of the motion and mover penalties. If the first collision is at step k,
+    /// then S_k and all later stages cost `S_(k−1) + COLLISION_COST_M`.
     #[inline(always)]
     pub fn score<S: Simd>(&self, simd: S, batch: &mut TrajectoryBatch) -> [f32; LANES] {
         let splat = |value: f64| f32x16::splat(simd, value as f32);
-        let mut fleet = RolloutStates {
+        let mut states = RolloutStates {
             position: SimdPoints {
                 x: splat(self.start.translation.x),
                 y: splat(self.start.translation.y),
@@ -144,200 +157,252 @@ impl RolloutScorer<'_> {
                 x: splat(self.start_velocity.x),
                 y: splat(self.start_velocity.y),
             },
-            turn: splat(self.start_velocity.yaw),
+            yaw_rate: splat(self.start_velocity.yaw),
         };
-        let mut berth = self.to_forbidden.quads(simd, fleet.position).value();
-        let mut standing = self.cost_to_go(simd, &fleet);
-        let mut tolls = splat(0.0);
-        let mut sum = splat(0.0);
-        // The standing of a trajectory that has touched something, and zero for the others.
-        let mut frozen = splat(0.0);
-        for (index, wanted) in batch.iter_mut().enumerate() {
-            let before = fleet;
-            fleet = self.advance(simd, &before, wanted);
+        let mut forbidden_clearance = self.to_forbidden.gather_corners(simd, states.position).value();
+        let mut stage_cost = self.cost_to_go(simd, &states);
+        let mut running_cost = splat(0.0);
+        let mut stage_cost_sum = splat(0.0);
+        // The stage cost of a rollout that has collided, and zero for the others.
+        let mut collided_cost = splat(0.0);
+        for (index, desired) in batch.iter_mut().enumerate() {
+            let before = states;
+            states = self.advance(simd, &before, desired);
             let stride = length(SimdPoints {
-                x: fleet.position.x - before.position.x,
-                y: fleet.position.y - before.position.y,
+                x: states.position.x - before.position.x,
+                y: states.position.y - before.position.y,
             });
-            let gap = self.gap(simd, &fleet);
-            let berth_before = berth;
-            berth = self.to_forbidden.quads(simd, fleet.position).value();
+            let gap = self.gap(simd, &states);
+            let forbidden_clearance_before = forbidden_clearance;
+            forbidden_clearance = self.to_forbidden.gather_corners(simd, states.position).value();
 
-            // A stride that is longer than the berths at its ends may have jumped a thin forbidden line.
+            // A stride that is longer than the sum of the clearances at its ends may have jumped a thin forbidden line.
             let may_have_jumped =
-                (berth + berth_before + self.least_berth.abs()).simd_lt(stride.min(self.longest_jump()));
-            let touches = gap.simd_lt(self.least_gap) | berth.simd_lt(self.least_berth) | may_have_jumped;
-            frozen = (touches & frozen.simd_eq(0.0)).select(standing + TOUCH, frozen);
+                (forbidden_clearance + forbidden_clearance_before + self.min_forbidden_clearance.abs())
+                    .simd_lt(stride.min(self.max_checked_stride()));
+            let collides =
+                gap.simd_lt(self.min_gap) | forbidden_clearance.simd_lt(self.min_forbidden_clearance) | may_have_jumped;
+            collided_cost =
+                (collides & collided_cost.simd_eq(0.0)).select(stage_cost + COLLISION_COST_M, collided_cost);
 
-            let toll_rate =
-                self.navigation.tolls.quads(simd, fleet.position).value() * self.weights.running_cost_share as f32;
-            let seconds = self.lead + self.step * (index + 1) as f32;
-            let cost_rate = self.manners(&before, &fleet, gap) + self.intrusion(simd, &fleet, seconds);
-            tolls = tolls + toll_rate * stride + cost_rate * self.step;
-            standing = frozen
+            let cost_per_metre = self
+                .navigation
+                .running_costs
+                .gather_corners(simd, states.position)
+                .value()
+                * self.weights.running_cost_share as f32;
+            let seconds = self.delay + self.step * (index + 1) as f32;
+            let cost_per_second =
+                self.motion_penalties(&before, &states, gap) + self.mover_penalties(simd, &states, seconds);
+            running_cost = running_cost + cost_per_metre * stride + cost_per_second * self.step;
+            stage_cost = collided_cost
                 .simd_eq(0.0)
-                .select(self.cost_to_go(simd, &fleet) + tolls, frozen);
-            sum += standing;
+                .select(self.cost_to_go(simd, &states) + running_cost, collided_cost);
+            stage_cost_sum += stage_cost;
         }
-        standing
-            .mul_add(self.weights.terminal_weight as f32, sum / STEPS as f32)
+        stage_cost
+            .mul_add(self.weights.terminal_weight as f32, stage_cost_sum / STEPS as f32)
             .to_array()
     }
 
-    /// Berths are measured only so far, and a stride between two that are both that great has met nothing.
-    fn longest_jump(&self) -> f32 {
-        2.0 * COMFORTABLE_BERTH - 0.01
+    /// The distance field of forbidden cells is truncated. A stride is checked as if it were no longer than this, so
+    /// that one with both ends beyond the field's range never counts as a jump.
+    fn max_checked_stride(&self) -> f32 {
+        2.0 * FORBIDDEN_COST_RANGE_M - 0.01
     }
 
-    /// One step towards the `wanted` velocities, which are replaced by those that are reached.
+    /// The motion model: one step towards the `desired` velocities, which are replaced by those that are reached.
     #[inline(always)]
-    fn advance<S: Simd>(&self, simd: S, fleet: &RolloutStates<S>, wanted: &mut SimdVelocities) -> RolloutStates<S> {
+    fn advance<S: Simd>(&self, simd: S, states: &RolloutStates<S>, desired: &mut SimdVelocities) -> RolloutStates<S> {
         let BlindMotionLimits {
-            backwards, sideways, ..
-        } = self.caution;
+            max_reverse_speed,
+            max_sideways_speed,
+            ..
+        } = self.blind_limits;
         let limits = self.limits;
-        let sideways = if limits.drive == Drive::Holonomic {
-            sideways
+        let max_sideways_speed = if limits.drive == Drive::Holonomic {
+            max_sideways_speed
         } else {
             0.0
         };
         let allowed = SimdPoints {
-            x: f32x16::load_array(simd, wanted.x).max(-backwards),
-            y: f32x16::load_array(simd, wanted.y).max(-sideways).min(sideways),
+            x: f32x16::load_array(simd, desired.x).max(-max_reverse_speed),
+            y: f32x16::load_array(simd, desired.y)
+                .max(-max_sideways_speed)
+                .min(max_sideways_speed),
         };
         let allowed = capped(simd, allowed, limits.max_linear_speed as f32);
         let change = SimdPoints {
-            x: allowed.x - fleet.velocity.x,
-            y: allowed.y - fleet.velocity.y,
+            x: allowed.x - states.velocity.x,
+            y: allowed.y - states.velocity.y,
         };
         let change = capped(simd, change, limits.max_linear_acceleration as f32 * self.step);
         let velocity = SimdPoints {
-            x: fleet.velocity.x + change.x,
-            y: fleet.velocity.y + change.y,
+            x: states.velocity.x + change.x,
+            y: states.velocity.y + change.y,
         };
 
-        let most_turn = limits.max_angular_speed as f32;
-        let most_change = limits.max_angular_acceleration as f32 * self.step;
-        let turn = f32x16::load_array(simd, wanted.yaw).max(-most_turn).min(most_turn);
-        let turn = turn.max(fleet.turn - most_change).min(fleet.turn + most_change);
-        *wanted = SimdVelocities {
+        let max_yaw_rate = limits.max_angular_speed as f32;
+        let max_yaw_change = limits.max_angular_acceleration as f32 * self.step;
+        let yaw_rate = f32x16::load_array(simd, desired.yaw)
+            .max(-max_yaw_rate)
+            .min(max_yaw_rate);
+        let yaw_rate = yaw_rate
+            .max(states.yaw_rate - max_yaw_change)
+            .min(states.yaw_rate + max_yaw_change);
+        *desired = SimdVelocities {
             x: velocity.x.to_array(),
             y: velocity.y.to_array(),
-            yaw: turn.to_array(),
+            yaw: yaw_rate.to_array(),
         };
 
         // The step is an arc at the mean of the velocities at its ends.
-        let half_turn = unit(((turn + fleet.turn) * (self.step / 4.0)).max(-1.0).min(1.0));
-        let midway = turned(fleet.heading, half_turn);
+        let half_turn = unit_vector(((yaw_rate + states.yaw_rate) * (self.step / 4.0)).max(-1.0).min(1.0));
+        let midway = rotated(states.heading, half_turn);
         let mean = SimdPoints {
-            x: change.x.mul_add(0.5, fleet.velocity.x),
-            y: change.y.mul_add(0.5, fleet.velocity.y),
+            x: change.x.mul_add(0.5, states.velocity.x),
+            y: change.y.mul_add(0.5, states.velocity.y),
         };
-        let way = turned(mean, midway);
+        let window_velocity = rotated(mean, midway);
         RolloutStates {
             position: SimdPoints {
-                x: way.x.mul_add(self.step, fleet.position.x),
-                y: way.y.mul_add(self.step, fleet.position.y),
+                x: window_velocity.x.mul_add(self.step, states.position.x),
+                y: window_velocity.y.mul_add(self.step, states.position.y),
             },
-            heading: turned(midway, half_turn),
+            heading: rotated(midway, half_turn),
             velocity,
-            turn,
+            yaw_rate,
         }
     }
 
-    /// From the robot's cover to the nearest obstacle.
+    /// The signed distance from the circle cover to the nearest obstacle.
     #[inline(always)]
-    fn gap<S: Simd>(&self, simd: S, fleet: &RolloutStates<S>) -> f32x16<S> {
+    fn gap<S: Simd>(&self, simd: S, states: &RolloutStates<S>) -> f32x16<S> {
         let mut gap = f32x16::splat(simd, f32::INFINITY);
         for circle in &self.cover.circles {
             let offset = SimdPoints {
                 x: f32x16::splat(simd, circle.centre.x as f32),
                 y: f32x16::splat(simd, circle.centre.y as f32),
             };
-            let offset = turned(offset, fleet.heading);
+            let offset = rotated(offset, states.heading);
             let centre = SimdPoints {
-                x: fleet.position.x + offset.x,
-                y: fleet.position.y + offset.y,
+                x: states.position.x + offset.x,
+                y: states.position.y + offset.y,
             };
-            gap = gap.min(self.to_obstacles.quads(simd, centre).value() - circle.radius as f32);
+            gap = gap.min(self.to_obstacles.gather_corners(simd, centre).value() - circle.radius as f32);
         }
         gap
     }
 
-    /// The navigation function, and the cost of turning downhill.
+    /// The navigation function φ, plus the heading cost of turning to face downhill:
+    ///
+    /// ```text
+    /// φ(x) + heading_weight · (π v_max / ω_max) · fade · (1 − cos θ) / 2
+    /// ```
+    ///
+    /// θ is the angle between the heading and −∇φ, and `fade` falls from 1 to 0 near the target.
     #[inline(always)]
-    fn cost_to_go<S: Simd>(&self, simd: S, fleet: &RolloutStates<S>) -> f32x16<S> {
-        let NavigationTarget { target, ceiling } = self.aim;
-        let mut quads = self.navigation.costs.quads(simd, fleet.position);
-        let [a, b, c, d] = quads.corners;
-        let unreached = a.min(b).min(c.min(d)).min(ceiling) + UNREACHED_STEP;
-        for corner in &mut quads.corners {
+    fn cost_to_go<S: Simd>(&self, simd: S, states: &RolloutStates<S>) -> f32x16<S> {
+        let NavigationTarget {
+            point: target,
+            max_cost,
+        } = self.target;
+        let mut bilinear = self.navigation.cost_to_go.gather_corners(simd, states.position);
+        let [a, b, c, d] = bilinear.corners;
+        let unreached = a.min(b).min(c.min(d)).min(max_cost) + UNREACHED_COST_M;
+        for corner in &mut bilinear.corners {
             *corner = corner.simd_lt(f32::INFINITY).select(*corner, unreached);
         }
         // Between the nodes about the target, interpolation would put the least cost on a node.
         let to_target = length(SimdPoints {
-            x: fleet.position.x - target.x as f32,
-            y: fleet.position.y - target.y as f32,
+            x: states.position.x - target.x as f32,
+            y: states.position.y - target.y as f32,
         });
-        let is_near = to_target.simd_lt(TARGET_NODES as f32 * self.navigation.costs.spacing);
-        let cost = is_near.select(to_target.max(ARRIVED), quads.value());
-        if !self.caution.faces_forward {
+        let is_near = to_target.simd_lt(TARGET_RADIUS_NODES as f32 * self.navigation.cost_to_go.spacing);
+        let cost = is_near.select(to_target.max(TARGET_TOLERANCE_M), bilinear.value());
+        if !self.blind_limits.faces_forward {
             return cost;
         }
-        let slope = quads.slope();
-        let uphill = (slope.x * fleet.heading.x + slope.y * fleet.heading.y) / length(slope).max(1e-9);
-        let half_turn = self.limits.max_linear_speed * std::f64::consts::PI / self.limits.max_angular_speed;
-        // The cost of turning must fade more slowly than the way shortens, or it would hold the robot off its target.
-        let turn_cost = ((to_target - ARRIVED) / FACING_FADES).max(0.0).min(1.0)
-            * (self.weights.heading_weight as f32 * half_turn as f32);
-        cost + uphill.mul_add(0.5, 0.5) * turn_cost
+        let gradient = bilinear.gradient();
+        let cos_to_uphill =
+            (gradient.x * states.heading.x + gradient.y * states.heading.y) / length(gradient).max(1e-9);
+        let half_turn_distance = self.limits.max_linear_speed * std::f64::consts::PI / self.limits.max_angular_speed;
+        // The heading cost must fade more slowly than the distance falls, or it would hold the robot off its target.
+        let half_turn_cost = ((to_target - TARGET_TOLERANCE_M) / HEADING_FADE_DISTANCE_M)
+            .max(0.0)
+            .min(1.0)
+            * (self.weights.heading_weight as f32 * half_turn_distance as f32);
+        cost + cos_to_uphill.mul_add(0.5, 0.5) * half_turn_cost
     }
 
-    /// What a second costs for speed in a tight place, for backing, and for needless turning and jerking.
+    /// The cost per second of speed near obstacles, of reversing, and of needless turning and acceleration:
+    ///
+    /// ```text
+    ///   gap_speed_weight · max(0, |v| + |ω| lever_arm / 2 − gap_speed − gap_speed_gain · gap)²
+    /// + reverse_cost · max(0, −v_x)
+    /// + v_max · (turning_weight · (ω / ω_max)² + smoothness_weight · ((a / a_max)² + (α / α_max)²))
+    /// ```
+    ///
+    /// a and α are the step's linear and angular acceleration. A negative gap counts as 0.
     #[inline(always)]
-    fn manners<S: Simd>(&self, before: &RolloutStates<S>, fleet: &RolloutStates<S>, gap: f32x16<S>) -> f32x16<S> {
+    fn motion_penalties<S: Simd>(
+        &self,
+        before: &RolloutStates<S>,
+        states: &RolloutStates<S>,
+        gap: f32x16<S>,
+    ) -> f32x16<S> {
         let limits = self.limits;
-        let rim_speed = fleet
-            .turn
+        let rim_speed = states
+            .yaw_rate
             .abs()
-            .mul_add(self.cover.lever as f32 / 2.0, length(fleet.velocity));
+            .mul_add(self.cover.lever_arm as f32 / 2.0, length(states.velocity));
         let excess = (rim_speed
             - gap
                 .max(0.0)
                 .mul_add(self.weights.gap_speed_gain as f32, self.weights.gap_speed as f32))
         .max(0.0);
-        let backing = (-fleet.velocity.x).max(0.0) * self.caution.backing_toll;
+        let reversing = (-states.velocity.x).max(0.0) * self.blind_limits.reverse_cost;
 
-        let turning = fleet.turn / limits.max_angular_speed as f32;
-        let swerving = (fleet.turn - before.turn) / (limits.max_angular_acceleration as f32 * self.step);
+        let turning = states.yaw_rate / limits.max_angular_speed as f32;
+        let angular_acceleration =
+            (states.yaw_rate - before.yaw_rate) / (limits.max_angular_acceleration as f32 * self.step);
         let change = SimdPoints {
-            x: fleet.velocity.x - before.velocity.x,
-            y: fleet.velocity.y - before.velocity.y,
+            x: states.velocity.x - before.velocity.x,
+            y: states.velocity.y - before.velocity.y,
         };
-        let surging = length(change) / (limits.max_linear_acceleration as f32 * self.step);
+        let linear_acceleration = length(change) / (limits.max_linear_acceleration as f32 * self.step);
         let roughness = turning * turning * self.weights.turning_weight as f32
-            + (swerving * swerving + surging * surging) * self.weights.smoothness_weight as f32;
-        excess * excess * self.weights.gap_speed_weight as f32 + backing + roughness * limits.max_linear_speed as f32
+            + (angular_acceleration * angular_acceleration + linear_acceleration * linear_acceleration)
+                * self.weights.smoothness_weight as f32;
+        excess * excess * self.weights.gap_speed_weight as f32 + reversing + roughness * limits.max_linear_speed as f32
     }
 
-    /// What a second costs for being near the movers, as they will be `seconds` from now.
+    /// The cost per second of being near the movers, as they will be `seconds` from now. Each adds
+    ///
+    /// ```text
+    /// mover_distance_weight · max(0, 1 − gap / mover_distance)² + mover_speed_weight · max(0, v − v_allowed)²
+    /// v_allowed = a_max · max(0, gap / v_mover − delay − period)
+    /// ```
+    ///
+    /// The gap is what lies beyond `mover_margin`. From v_allowed the robot can stop before the mover closes the gap,
+    /// which approximates the collision monitor's rule. A yaw rate counts as the speed that takes as long to stop.
     #[inline(always)]
-    fn intrusion<S: Simd>(&self, simd: S, fleet: &RolloutStates<S>, seconds: f32) -> f32x16<S> {
-        let braking = self.limits.max_linear_acceleration as f32;
-        let turn_as_speed = fleet.turn.abs() * (braking / self.limits.max_angular_acceleration as f32);
-        let speed = length(fleet.velocity).max(turn_as_speed);
-        let reaction = self.lead + self.limits.control_rate.recip() as f32;
-        let own_radius = self.cover.lever.max(self.cover.half_width);
+    fn mover_penalties<S: Simd>(&self, simd: S, states: &RolloutStates<S>, seconds: f32) -> f32x16<S> {
+        let deceleration = self.limits.max_linear_acceleration as f32;
+        let turn_as_speed = states.yaw_rate.abs() * (deceleration / self.limits.max_angular_acceleration as f32);
+        let speed = length(states.velocity).max(turn_as_speed);
+        let reaction_time = self.delay + self.limits.control_rate.recip() as f32;
+        let robot_radius = self.cover.lever_arm.max(self.cover.half_width);
         let mut cost = f32x16::splat(simd, 0.0);
         for mover in self.movers {
             let centre = mover.centre_after(seconds.into()).cast::<f32>();
-            let apart = length(SimdPoints {
-                x: fleet.position.x - centre.x,
-                y: fleet.position.y - centre.y,
+            let distance = length(SimdPoints {
+                x: states.position.x - centre.x,
+                y: states.position.y - centre.y,
             });
-            let gap = apart - (own_radius + mover.radius + self.limits.mover_margin) as f32;
+            let gap = distance - (robot_radius + mover.radius + self.limits.mover_margin) as f32;
             let shortfall = (-gap / self.weights.mover_distance as f32 + 1.0).max(0.0);
-            let allowed = ((gap / (mover.pace as f32).max(f32::EPSILON) - reaction) * braking).max(0.0);
+            let allowed = ((gap / (mover.pace as f32).max(f32::EPSILON) - reaction_time) * deceleration).max(0.0);
             let excess = (speed - allowed).max(0.0);
             cost += shortfall * shortfall * self.weights.mover_distance_weight as f32
                 + excess * excess * self.weights.mover_speed_weight as f32;

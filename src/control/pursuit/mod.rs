@@ -1,11 +1,12 @@
-//! Steers a disc along the route by the map alone.
+//! Pure pursuit: the local planner that steers a disc along the route by the map alone.
 //!
-//! It picks the furthest point in a straight line (`course`), steers for it, and keeps the speed low enough to stop
-//! within the room that `terrain` finds ahead.
+//! - `drivable_area`: line of sight, clearance and the free distance ahead.
+//! - `carrot`: picks the furthest waypoint that the robot can drive straight to.
+//! - `planner`: steers for the carrot, at a speed from which the robot can stop within the free distance.
 
-mod course;
-mod follow;
-mod terrain;
+mod carrot;
+mod drivable_area;
+mod planner;
 
-pub use course::steps_needed;
-pub use follow::pursue;
+pub use carrot::steps_needed;
+pub use planner::pursue;

@@ -1,4 +1,4 @@
-//! The collision monitor behind the dead band, with nothing before them but a wish.
+//! The dead band and the collision monitor, fed with arbitrary velocities in place of a local planner's.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -7,10 +7,12 @@ use nalgebra::Vector2;
 use proptest::prelude::*;
 
 use crate::control::Limits;
+use crate::control::aabb::Aabb;
 use crate::control::base::{CommandHistory, DeadBand, DelayEstimate, VelocityCommand, outside_dead_band};
-use crate::control::clearance::depth;
+use crate::control::clearance::penetration_depth;
 use crate::control::collision_monitor::{CollisionMonitor, IntendedTrajectory, PredictedState};
-use crate::control::local_obstacles::{Aabb, LocalObstacles, Window};
+use crate::control::local_obstacles::LocalObstacles;
+use crate::control::window::Window;
 use crate::locate::{RobotState, Velocity};
 use crate::sense::{Mover, SensedObstacles};
 use crate::testing::seeded;
@@ -30,29 +32,29 @@ fn rectangle() -> Footprint {
     Footprint::Polygon(corners.map(Point::from).into())
 }
 
-fn slab([left, bottom, right, top]: [f64; 4]) -> Aabb {
+fn aabb([left, bottom, right, top]: [f64; 4]) -> Aabb {
     Aabb {
-        low: Point::new(left, bottom),
-        high: Point::new(right, top),
+        min: Point::new(left, bottom),
+        max: Point::new(right, top),
     }
 }
 
 /// A rectangle as a map has it: in rows of 5 cm.
 fn rows([left, bottom, right, top]: [f64; 4]) -> impl Iterator<Item = Aabb> {
     let edge = move |row: u32| bottom + 0.05 * f64::from(row);
-    (0..((top - bottom) / 0.05).round() as u32).map(move |row| slab([left, edge(row), right, edge(row + 1)]))
+    (0..((top - bottom) / 0.05).round() as u32).map(move |row| aabb([left, edge(row), right, edge(row + 1)]))
 }
 
 /// A robot that starts at the origin, on a base that is late, ignores small commands and brakes at its limits.
 struct Rig {
-    vicinity: LocalObstacles,
-    outline: Footprint,
+    obstacles: LocalObstacles,
+    footprint: Footprint,
     limits: Limits,
-    /// As the monitor is told it. The true one is the length of `on_the_way`.
+    /// The estimate that the monitor is given. The true delay is the length of `in_flight`, in periods.
     delay: DelayEstimate,
-    on_the_way: VecDeque<Velocity>,
-    /// The most by which the base gains speed in a period, in multiples of its limits.
-    liveliness: f64,
+    in_flight: VecDeque<Velocity>,
+    /// How fast the base accelerates, in multiples of its limits.
+    acceleration_factor: f64,
     history: CommandHistory,
     dead_band: DeadBand,
     pose: Pose,
@@ -61,28 +63,28 @@ struct Rig {
 }
 
 impl Rig {
-    fn new(outline: Footprint) -> Self {
+    fn new(footprint: Footprint) -> Self {
         let window = Window {
             frame: Pose::identity(),
             spacing: 0.05,
             side: 16,
         };
         Self {
-            vicinity: LocalObstacles {
+            obstacles: LocalObstacles {
                 window,
                 walls: Vec::new(),
                 forbidden: Vec::new(),
                 forbidden_tolerance: 0.0,
                 sensed: SensedObstacles::default(),
             },
-            outline,
+            footprint,
             limits: Limits::default(),
             delay: DelayEstimate {
                 likeliest: Duration::ZERO,
                 longest: Duration::ZERO,
             },
-            on_the_way: VecDeque::new(),
-            liveliness: 1.0,
+            in_flight: VecDeque::new(),
+            acceleration_factor: 1.0,
             history: CommandHistory::default(),
             dead_band: DeadBand::default(),
             pose: Pose::identity(),
@@ -96,15 +98,15 @@ impl Rig {
         let mut rig = Self::new(DISC);
         for _ in 0..20 {
             rig.history
-                .record(VelocityCommand::plain(AHEAD), rig.now, PERIOD, &rig.limits);
+                .record(VelocityCommand::unmodulated(AHEAD), rig.now, PERIOD, &rig.limits);
             rig.now = rig.now + PERIOD;
         }
         rig.velocity = AHEAD;
         rig
     }
 
-    /// Returns what is sent.
-    fn step(&mut self, wish: Velocity) -> Velocity {
+    /// Runs one period, and returns the velocity that is sent.
+    fn step(&mut self, desired: Velocity) -> Velocity {
         let seconds = PERIOD.as_secs_f64();
         let robot = RobotState {
             pose: self.pose,
@@ -113,35 +115,37 @@ impl Rig {
             age: Duration::ZERO,
         };
         let intent = IntendedTrajectory {
-            velocities: vec![wish; 100],
+            velocities: vec![desired; 100],
             step: 0.1,
         };
-        let wanted = self.limits.accelerate(self.history.last_command(), wish, seconds);
+        let reachable = self.limits.accelerate(self.history.last_command(), desired, seconds);
         let state = PredictedState::new(&robot, &self.history, self.delay, &self.limits, self.now);
-        let monitor = CollisionMonitor::new(&self.vicinity, &self.outline, &self.limits, state, intent, PERIOD);
-        let command = monitor.admit(self.dead_band.apply(wanted, PERIOD, &self.limits));
+        let monitor = CollisionMonitor::new(&self.obstacles, &self.footprint, &self.limits, state, intent, PERIOD);
+        let command = monitor.admit(self.dead_band.apply(reachable, PERIOD, &self.limits));
         self.history.record(command, self.now, PERIOD, &self.limits);
 
-        self.on_the_way.push_back(command.sent);
-        let heard = outside_dead_band(self.on_the_way.pop_front().unwrap(), &self.limits);
-        let braking = self.limits.accelerate(self.velocity, heard, seconds);
-        let gaining = self.limits.accelerate(self.velocity, heard, self.liveliness * seconds);
-        let faster = |braking: f64, gaining: f64| {
-            if gaining * braking > braking * braking {
-                gaining
+        self.in_flight.push_back(command.sent);
+        let received = outside_dead_band(self.in_flight.pop_front().unwrap(), &self.limits);
+        let braking = self.limits.accelerate(self.velocity, received, seconds);
+        let accelerating = self
+            .limits
+            .accelerate(self.velocity, received, self.acceleration_factor * seconds);
+        let faster = |braking: f64, accelerating: f64| {
+            if accelerating * braking > braking * braking {
+                accelerating
             } else {
                 braking
             }
         };
-        self.velocity = velocity(faster(braking.x, gaining.x), faster(braking.yaw, gaining.yaw));
+        self.velocity = velocity(faster(braking.x, accelerating.x), faster(braking.yaw, accelerating.yaw));
         self.pose *= self.velocity.displacement(seconds);
         self.now = self.now + PERIOD;
         command.sent
     }
 
-    fn drive(&mut self, wish: Velocity, periods: usize) -> Point {
+    fn drive(&mut self, desired: Velocity, periods: usize) -> Point {
         for _ in 0..periods {
-            self.step(wish);
+            self.step(desired);
         }
         self.centre()
     }
@@ -152,7 +156,7 @@ impl Rig {
 
     /// Points on the robot's rim, half a centimetre apart.
     fn rim(&self) -> Vec<Point> {
-        match &self.outline {
+        match &self.footprint {
             Footprint::Disc { radius } => {
                 let point =
                     |index: u32| self.centre() + Pose::rotation(0.025 * f64::from(index)) * Vector2::x() * *radius;
@@ -167,7 +171,7 @@ impl Rig {
 }
 
 #[test]
-fn the_depth_of_a_point_is_its_distance_from_the_nearest_free_place() {
+fn penetration_depth_is_the_distance_to_the_nearest_point_outside() {
     let shapes: Vec<Aabb> = rows([0.0, 0.0, 1.0, 0.5]).chain(rows([0.0, 0.5, 0.5, 1.0])).collect();
     for (point, expected) in [
         ([0.8, 0.45], 0.05),
@@ -175,15 +179,18 @@ fn the_depth_of_a_point_is_its_distance_from_the_nearest_free_place() {
         ([0.47, 0.46], 0.05),
         ([0.7, 0.7], 0.0),
     ] {
-        assert!((depth(&shapes, point.into()) - expected).abs() < 1e-5, "{point:?}");
+        assert!(
+            (penetration_depth(&shapes, point.into()) - expected).abs() < 1e-5,
+            "{point:?}"
+        );
     }
 }
 
 #[test]
-fn it_allows_for_a_delay_that_may_be_longer() {
+fn the_stop_is_checked_at_the_longest_delay_too() {
     for (longest, is_admitted) in [(0, true), (500, false)] {
         let mut rig = Rig::cruising();
-        rig.vicinity.sensed.standing.push(Point::new(0.5, 0.0));
+        rig.obstacles.sensed.standing.push(Point::new(0.5, 0.0));
         rig.delay.longest = Duration::from_millis(longest);
         assert_eq!(rig.step(AHEAD) == AHEAD, is_admitted);
     }
@@ -199,7 +206,7 @@ fn mover(centre: [f64; 2], velocity: [f64; 2]) -> Vec<Mover> {
 }
 
 #[test]
-fn it_stops_the_robot_before_a_mover_could_reach_it_whichever_way_that_is_going() {
+fn the_robot_stops_before_a_mover_could_reach_it_in_any_direction() {
     for (y, margin, command) in [
         (1.35, 0.08, AHEAD),
         (0.8, 0.08, Velocity::ZERO),
@@ -207,16 +214,16 @@ fn it_stops_the_robot_before_a_mover_could_reach_it_whichever_way_that_is_going(
     ] {
         let mut rig = Rig::cruising();
         rig.limits.mover_margin = margin;
-        rig.vicinity.sensed.movers = mover([0.0, y], [0.0, 1.0]);
+        rig.obstacles.sensed.movers = mover([0.0, y], [0.0, 1.0]);
         assert_eq!(rig.step(AHEAD), command);
     }
 }
 
 #[test]
-fn it_leaves_time_for_lagging_wheels_to_come_to_rest() {
+fn the_stop_leaves_time_for_lagging_wheels_to_come_to_rest() {
     let mut rig = Rig::cruising();
-    // A period and a stop take 0.55 s, and this one needs 0.62 s to come within the margin.
-    rig.vicinity.sensed.movers = mover([0.15, 1.15], [0.0, -1.0]);
+    // A period and a stop take 0.55 s, and this mover needs 0.62 s to come within the margin.
+    rig.obstacles.sensed.movers = mover([0.15, 1.15], [0.0, -1.0]);
     assert!(rig.step(AHEAD).x < AHEAD.x);
 }
 
@@ -225,7 +232,7 @@ fn the_robot_stops_at_the_margin_that_is_set() {
     for margin in [0.0, 0.012, 0.2] {
         let mut rig = Rig::new(DISC);
         rig.limits.obstacle_margin = margin;
-        rig.vicinity.walls.extend(rows([1.0, -1.0, 1.05, 1.0]));
+        rig.obstacles.walls.extend(rows([1.0, -1.0, 1.05, 1.0]));
         let gap = 0.8 - rig.drive(AHEAD, 200).x;
         assert!((margin..margin + 0.005).contains(&gap), "{gap}");
     }
@@ -235,18 +242,18 @@ fn the_robot_stops_at_the_margin_that_is_set() {
 fn a_corner_in_a_thin_wall_goes_no_deeper_and_can_back_out() {
     for overlap in [0.0, 0.01, 0.04, 0.07] {
         let mut rig = Rig::new(rectangle());
-        rig.vicinity
+        rig.obstacles
             .walls
-            .push(slab([0.4 - overlap, -3.0, 0.45 - overlap, 3.0]));
+            .push(aabb([0.4 - overlap, -3.0, 0.45 - overlap, 3.0]));
         assert!(rig.drive(AHEAD, 100).x < 1e-3, "{overlap}");
         assert!(rig.drive(velocity(-0.2, 0.0), 40).x < -0.3, "{overlap}");
     }
 }
 
 #[test]
-fn a_centre_in_one_forbidden_place_goes_no_deeper_and_enters_no_other() {
+fn a_centre_in_one_forbidden_area_goes_no_deeper_and_enters_no_other() {
     let mut rig = Rig::new(DISC);
-    rig.vicinity
+    rig.obstacles
         .forbidden
         .extend(rows([-0.03, -1.0, 1.0, 1.0]).chain(rows([-2.0, -1.0, -0.5, 1.0])));
     assert!(rig.drive(AHEAD, 100).x < 1e-3);
@@ -256,17 +263,17 @@ fn a_centre_in_one_forbidden_place_goes_no_deeper_and_enters_no_other() {
 #[test]
 fn a_wall_that_the_robot_overlaps_excuses_no_other() {
     let mut rig = Rig::new(DISC);
-    rig.vicinity
+    rig.obstacles
         .walls
-        .extend([slab([-2.0, 0.16, 2.0, 0.3]), slab([0.8, -0.3, 0.9, -0.19])]);
+        .extend([aabb([-2.0, 0.16, 2.0, 0.3]), aabb([0.8, -0.3, 0.9, -0.19])]);
     let end = rig.drive(AHEAD, 200);
-    assert!(end.x > 0.6 && rig.vicinity.walls[1].distance(end) > 0.2, "{end}");
+    assert!(end.x > 0.6 && rig.obstacles.walls[1].distance(end) > 0.2, "{end}");
 }
 
 #[test]
-fn a_robot_that_may_not_go_on_still_turns_away() {
+fn a_robot_that_may_not_advance_still_turns_away() {
     let mut rig = Rig::new(DISC);
-    rig.vicinity.walls.push(slab([0.205, -3.0, 0.3, 3.0]));
+    rig.obstacles.walls.push(aabb([0.205, -3.0, 0.3, 3.0]));
     assert!(rig.drive(velocity(0.3, 0.5), 100).x < -0.05);
 }
 
@@ -274,56 +281,65 @@ proptest! {
     #![proptest_config(seeded(300))]
 
     /// The robot is steered at random, and nothing but the monitor keeps it clear. It starts outside, at or inside the
-    /// margin of a wall, or in that wall, and beside or in a forbidden place.
+    /// margin of a wall, or in that wall, and beside or in a forbidden area.
     #[test]
-    fn whatever_is_wanted_nothing_is_touched_or_entered_more_than_at_the_start(
+    fn whatever_is_commanded_nothing_is_touched_or_entered_more_than_at_the_start(
         (is_polygon, has_dead_band, is_longest) in any::<(bool, bool, bool)>(),
-        liveliness in prop::sample::select(&[1.0, 2.0, 100.0][..]),
-        (likeliest, doubt) in (0..6_u32, 0..3_u32),
+        acceleration_factor in prop::sample::select(&[1.0, 2.0, 100.0][..]),
+        (likeliest, extra_delay) in (0..6_u32, 0..3_u32),
         heading in -3.2..3.2,
         gap in prop::sample::select(&[1.0, 0.05, 0.012, 0.006, 0.0, -0.01, -0.04][..]),
         forbidden_depth in prop::sample::select(&[-1.0, -0.01, 0.0, 0.02][..]),
-        things in prop::collection::vec((-1.5..1.5, -1.5..1.5, 0..3), 10..40),
-        wishes in prop::collection::vec((-0.5..0.5, -1.5..1.5, prop::sample::select(&[0.2, 1.0][..])), 6),
+        clutter in prop::collection::vec((-1.5..1.5, -1.5..1.5, 0..3), 10..40),
+        desired_velocities in prop::collection::vec((-0.5..0.5, -1.5..1.5, prop::sample::select(&[0.2, 1.0][..])), 6),
     ) {
         let mut rig = Rig::new(if is_polygon { rectangle() } else { DISC });
         rig.pose = Pose::rotation(heading);
-        rig.liveliness = liveliness;
+        rig.acceleration_factor = acceleration_factor;
         if has_dead_band {
             rig.limits.min_linear_speed = 0.2;
             rig.limits.min_angular_speed = 0.4;
         }
-        rig.delay = DelayEstimate { likeliest: PERIOD * likeliest, longest: PERIOD * (likeliest + doubt) };
-        rig.on_the_way.resize((likeliest + if is_longest { doubt } else { 0 }) as usize, Velocity::ZERO);
+        rig.delay = DelayEstimate { likeliest: PERIOD * likeliest, longest: PERIOD * (likeliest + extra_delay) };
+        rig.in_flight.resize((likeliest + if is_longest { extra_delay } else { 0 }) as usize, Velocity::ZERO);
 
-        let reach = |rig: &Rig| rig.rim().iter().map(|point| point.x).fold(f64::MIN, f64::max);
-        let wall = reach(&rig) + gap;
-        rig.vicinity.walls.extend(rows([wall, -4.0, wall + 0.05, 4.0]));
-        rig.vicinity.forbidden.extend(rows([-9.0, -forbidden_depth, 9.0, 2.0 - forbidden_depth]));
+        let max_x = |rig: &Rig| rig.rim().iter().map(|point| point.x).fold(f64::MIN, f64::max);
+        let wall = max_x(&rig) + gap;
+        rig.obstacles.walls.extend(rows([wall, -4.0, wall + 0.05, 4.0]));
+        rig.obstacles.forbidden.extend(rows([-9.0, -forbidden_depth, 9.0, 2.0 - forbidden_depth]));
         let mut solids = Vec::new();
-        let mut places = Vec::new();
-        // What is near the wall or the forbidden place would share its allowance.
-        for (x, y, kind) in things.into_iter().filter(|&(x, y, _)| f64::hypot(x, y) > 0.75 && x < wall - 0.4) {
+        let mut forbidden_boxes = Vec::new();
+        // What is near the wall or the forbidden area would share its allowance.
+        for (x, y, kind) in clutter.into_iter().filter(|&(x, y, _)| f64::hypot(x, y) > 0.75 && x < wall - 0.4) {
             match kind {
                 0 => solids.push(Aabb::at(Point::new(x, y))),
-                1 => solids.push(slab([x, y, x + 0.05, y + 0.05])),
-                _ if y < -0.55 => places.push(slab([x, y, x + 0.2, y + 0.2])),
+                1 => solids.push(aabb([x, y, x + 0.05, y + 0.05])),
+                _ if y < -0.55 => forbidden_boxes.push(aabb([x, y, x + 0.2, y + 0.2])),
                 _ => {}
             }
         }
-        rig.vicinity.walls.extend(solids.iter().filter(|solid| solid.low != solid.high));
-        rig.vicinity.sensed.standing.extend(solids.iter().map(|solid| solid.low));
-        rig.vicinity.forbidden.extend(&places);
+        rig.obstacles.walls.extend(solids.iter().filter(|solid| solid.min != solid.max));
+        rig.obstacles.sensed.standing.extend(solids.iter().map(|solid| solid.min));
+        rig.obstacles.forbidden.extend(&forbidden_boxes);
 
-        for (x, yaw, scale) in wishes.into_iter().flat_map(|wish| [wish; 40]) {
+        for (x, yaw, scale) in desired_velocities.into_iter().flat_map(|desired| [desired; 40]) {
             rig.step(velocity(x * scale, yaw));
             let pose = rig.pose;
-            prop_assert!(reach(&rig) - wall <= (-gap).max(0.0) + 0.002, "the wall is entered further at {pose}");
-            prop_assert!(rig.centre().y <= (-forbidden_depth).max(0.0) + 0.002, "the place is entered further at {pose}");
+            prop_assert!(max_x(&rig) - wall <= (-gap).max(0.0) + 0.002, "the wall is entered further at {pose}");
+            prop_assert!(
+                rig.centre().y <= (-forbidden_depth).max(0.0) + 0.002,
+                "the place is entered further at {pose}"
+            );
             for point in solids.iter().flat_map(Aabb::corners) {
-                prop_assert!(rig.outline.gap(pose.inverse_transform_point(&point)) > 0.0, "{point} is touched at {pose}");
+                prop_assert!(
+                    rig.footprint.gap(pose.inverse_transform_point(&point)) > 0.0,
+                    "{point} is touched at {pose}"
+                );
             }
-            prop_assert!(depth(&places, rig.centre()) < 0.002, "a forbidden place is entered at {pose}");
+            prop_assert!(
+                penetration_depth(&forbidden_boxes, rig.centre()) < 0.002,
+                "a forbidden place is entered at {pose}"
+            );
         }
     }
 }

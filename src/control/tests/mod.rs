@@ -1,4 +1,5 @@
-//! The controller, with no executor about it.
+//! Tests of the base controller with each local planner, without an executor. `collision_monitor` tests the monitor
+//! alone.
 
 mod collision_monitor;
 
@@ -13,9 +14,9 @@ use crate::time::RosTime;
 use crate::world::{Footprint, Point, Pose};
 
 /// How far along a corridor the robot gets in 20 s, when its path ends in the region at 7 m.
-fn drive_to(region: Area, optimises: bool) -> f64 {
+fn drive_to(region: Area, uses_optimiser: bool) -> f64 {
     let world = world("grid: [.......a.]\nlegend: {a: a}");
-    let ground = DrivingMap {
+    let map = DrivingMap {
         world: &world,
         map: world.map(),
     };
@@ -59,11 +60,11 @@ fn drive_to(region: Area, optimises: bool) -> f64 {
         let input = ControlInput {
             leg: &leg,
             robot: &robot,
-            map: ground,
+            map,
             obstacles: &SensedObstacles::default(),
             tick,
         };
-        let command = if optimises {
+        let command = if uses_optimiser {
             controller.drive(&input, |cycle| optimiser.propose(cycle, &OptimiserWeights::default()))
         } else {
             controller.drive(&input, pursue)
@@ -75,8 +76,8 @@ fn drive_to(region: Area, optimises: bool) -> f64 {
 
 #[test]
 fn a_leg_ends_in_its_end_area_and_short_of_a_forbidden_one() {
-    for optimises in [false, true] {
-        assert!((7.0..8.0).contains(&drive_to(Area::End, optimises)));
-        assert!((3.0..7.0).contains(&drive_to(Area::Forbidden, optimises)));
+    for uses_optimiser in [false, true] {
+        assert!((7.0..8.0).contains(&drive_to(Area::End, uses_optimiser)));
+        assert!((3.0..7.0).contains(&drive_to(Area::Forbidden, uses_optimiser)));
     }
 }
