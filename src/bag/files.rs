@@ -1,4 +1,4 @@
-//! The files of a bag, in order. Its `metadata.yaml` is written last, so a power loss leaves none, and it is not read.
+//! The MCAP files of a bag, in order. `metadata.yaml` is not read: it is written last, so a power loss leaves none.
 
 use std::path::{Path, PathBuf};
 
@@ -25,13 +25,13 @@ impl Bag {
         BagError::new(&self.path, fault)
     }
 
-    /// Visits each message in the order of recording. Returns a warning for each file that could not be read to its end.
+    /// Visits each message in the order of recording. Returns a warning for each file that cannot be read to its end.
     pub fn read(&self, mut visit: impl FnMut(&BagMessage)) -> Result<Vec<String>, BagError> {
         let mut warnings = Vec::new();
         for (index, path) in self.files.iter().enumerate() {
             let damage = match read_file(path, &mut visit) {
                 Ok(damage) => damage,
-                // The file that was begun last may hold nothing yet, and the earlier ones are still worth having.
+                // The last file may still be empty, and the earlier ones are worth having without it.
                 Err(fault) if index > 0 => Some(fault.to_string()),
                 Err(fault) => return Err(BagError::new(path, fault)),
             };
@@ -53,13 +53,13 @@ fn files_of(path: &Path) -> Result<Vec<PathBuf>, BagFault> {
     let is_sqlite = names
         .iter()
         .any(|name| name.trim_end_matches(".zstd").ends_with(".db3"));
-    // A file is compressed after it has been closed, so where both are there, the compressed one may be partial.
+    // A file is compressed after it has been closed, so if both forms exist, the compressed one may be partial.
     let is_part = |name: &&String| match name.strip_suffix(".zstd") {
         Some(plain) => plain.ends_with(".mcap") && !names.iter().any(|other| other == plain),
         None => name.ends_with(".mcap"),
     };
     let mut parts: Vec<&String> = names.iter().filter(is_part).collect();
-    // They differ only in a number, so the shorter name comes first.
+    // The names differ only in a number, so sorting by length first gives numerical order.
     parts.sort_by_key(|name| (name.trim_end_matches(".zstd").len(), *name));
     match parts[..] {
         [] if is_sqlite => Err(BagFault::Sqlite),

@@ -1,4 +1,6 @@
-//! The messages that a review reads, each as far as the last field that it needs. CDR goes by their order alone.
+//! The ROS messages that a review reads, each up to the last field that it needs.
+//!
+//! CDR identifies fields only by their order, so the names are free and the order is not.
 
 use nalgebra::Isometry3;
 use serde::Deserialize;
@@ -31,7 +33,7 @@ impl PoseMsg {
         isometry_of(self.translation, self.quaternion)
     }
 
-    pub fn stamped(&self, header: HeaderMsg) -> StampedPose {
+    pub fn with_header(&self, header: HeaderMsg) -> StampedPose {
         StampedPose {
             stamp: header.stamp(),
             frame: header.frame,
@@ -45,18 +47,18 @@ impl PoseMsg {
 pub struct TransformMsg {
     pub header: HeaderMsg,
     pub child: String,
-    pub placement: PoseMsg,
+    pub pose: PoseMsg,
 }
 
 #[derive(Deserialize)]
 pub struct PoseStampedMsg {
     pub header: HeaderMsg,
-    pub placement: PoseMsg,
+    pub pose: PoseMsg,
 }
 
 #[derive(Deserialize)]
 pub struct PoseWithCovarianceMsg {
-    pub pose: PoseStampedMsg,
+    pub stamped: PoseStampedMsg,
     pub covariance: [[f64; 6]; 6],
 }
 

@@ -1,4 +1,9 @@
-//! What `ros2 bag record` writes, read with no ROS: its `files`, their `records`, and the `messages` that matter here.
+//! Reads what `ros2 bag record` writes, without ROS.
+//!
+//! - `files`: the MCAP files of a bag, in order.
+//! - `records`: the messages of one file, and their decoding from CDR.
+//! - `messages`: the message types that a review reads.
+//! - `error`: why a bag cannot be read.
 
 mod error;
 mod files;

@@ -1,4 +1,4 @@
-//! The messages of one MCAP file, read from its start and one at a time, so that it needs no index and little memory.
+//! Streams the messages of one MCAP file from its start, which needs no index and little memory.
 
 use std::borrow::Cow;
 use std::fs::File;
@@ -17,30 +17,30 @@ use crate::time::RosTime;
 
 const ZSTD_MAGIC: &[u8] = &[0x28, 0xb5, 0x2f, 0xfd];
 const SQLITE_MAGIC: &[u8] = b"SQLite format";
-/// A longer record is taken for damage. A map of the greatest size fits.
+/// A longer record is treated as damage. The largest supported map fits.
 const MAX_RECORD_BYTES: usize = 1 << 28;
-/// The messages that are decoded are all far smaller.
+/// The limit on decompressing one message. The message types that are decoded are all far smaller.
 const MAX_DECODED_BYTES: u64 = 1 << 24;
-const READ_BYTES: usize = 1 << 16;
+const READ_BUFFER_BYTES: usize = 1 << 16;
 
 pub struct Topic {
     pub name: String,
-    /// As `nav_msgs/msg/Odometry`.
-    pub kind: String,
+    /// Such as `nav_msgs/msg/Odometry`.
+    pub message_type: String,
 }
 
 pub struct BagMessage<'a> {
     pub topic: &'a Topic,
-    /// By the recorder's clock, which need not be the robot's.
-    pub logged: RosTime,
+    /// When the message was recorded, by the recorder's clock, which need not be the robot's.
+    pub log_time: RosTime,
     bytes: &'a [u8],
 }
 
 impl BagMessage<'_> {
-    /// `T` need only have the first fields of the message. `None` if the bytes are no such message.
+    /// Decodes the message. `T` need only have its leading fields. `None` if the bytes are not a message of that type.
     pub fn decode<T: DeserializeOwned>(&self) -> Option<T> {
         let mut bytes = Cow::Borrowed(self.bytes);
-        // With `--compression-mode message`, each is compressed by itself.
+        // With `--compression-mode message`, each message is compressed separately.
         if bytes.starts_with(ZSTD_MAGIC) {
             let mut plain = Vec::new();
             let decoder = zstd::Decoder::with_buffer(self.bytes).ok()?;
@@ -56,9 +56,9 @@ impl BagMessage<'_> {
     }
 }
 
-/// Returns what is wrong with the file, if it cannot be read to its end.
+/// Visits each message of the file. Returns a description of the damage, if the file cannot be read to its end.
 pub fn read_file(path: &Path, visit: &mut impl FnMut(&BagMessage)) -> Result<Option<String>, BagFault> {
-    let mut file = BufReader::with_capacity(READ_BYTES, File::open(path)?);
+    let mut file = BufReader::with_capacity(READ_BUFFER_BYTES, File::open(path)?);
     let start = file.fill_buf()?;
     if start.starts_with(SQLITE_MAGIC) {
         return Err(BagFault::Sqlite);
@@ -82,12 +82,12 @@ fn read_records(mut source: impl Read, visit: &mut impl FnMut(&BagMessage)) -> M
         .with_record_length_limit(MAX_RECORD_BYTES)
         .with_validate_chunk_crcs(true);
     let mut reader = LinearReader::new_with_options(options);
-    let mut kinds: FxHashMap<u16, String> = FxHashMap::default();
+    let mut schema_names: FxHashMap<u16, String> = FxHashMap::default();
     let mut topics: FxHashMap<u16, Topic> = FxHashMap::default();
     while let Some(event) = reader.next_event() {
         let record = match event? {
             LinearReadEvent::ReadRequest(wanted) => {
-                let count = source.read(reader.insert(wanted.min(READ_BYTES)))?;
+                let count = source.read(reader.insert(wanted.min(READ_BUFFER_BYTES)))?;
                 reader.notify_read(count);
                 continue;
             }
@@ -95,12 +95,12 @@ fn read_records(mut source: impl Read, visit: &mut impl FnMut(&BagMessage)) -> M
         };
         match record {
             Record::Schema { header, .. } => {
-                kinds.insert(header.id, header.name);
+                schema_names.insert(header.id, header.name);
             }
             Record::Channel(channel) => {
                 let topic = Topic {
                     name: channel.topic,
-                    kind: kinds.get(&channel.schema_id).cloned().unwrap_or_default(),
+                    message_type: schema_names.get(&channel.schema_id).cloned().unwrap_or_default(),
                 };
                 topics.insert(channel.id, topic);
             }
@@ -108,7 +108,7 @@ fn read_records(mut source: impl Read, visit: &mut impl FnMut(&BagMessage)) -> M
                 if let Some(topic) = topics.get(&header.channel_id) {
                     visit(&BagMessage {
                         topic,
-                        logged: RosTime::from_nanos(i64::try_from(header.log_time).unwrap_or(i64::MAX)),
+                        log_time: RosTime::from_nanos(i64::try_from(header.log_time).unwrap_or(i64::MAX)),
                         bytes: &data,
                     });
                 }

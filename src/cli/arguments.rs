@@ -39,7 +39,7 @@ impl SetupArgs {
         })
     }
 
-    /// The signals that are true, which must be among those `declared`.
+    /// The signals that are true. Each must be one of the `declared` signals.
     fn signals(&self, declared: &[String]) -> CliResult<Signals> {
         let signals: Signals = self.signal.iter().map(|name| normalise(name)).collect();
         if let Some(unknown) = signals.iter().find(|name| !declared.contains(name)) {
@@ -51,7 +51,7 @@ impl SetupArgs {
         Ok(signals)
     }
 
-    /// The default planner's settings, at the discount that was asked for.
+    /// The default planner settings, with the discount of `--discount`.
     pub fn settings(&self) -> PlannerSettings {
         PlannerSettings {
             discount: self.discount,

@@ -10,7 +10,7 @@ use crate::task::{Formula, Monitor, NO_RANK, RabinAutomaton, Task, TaskError, Ta
 use crate::text::{normalise, printable};
 
 /// Larger automata are shown only as DOT or HOA.
-const MAX_SHOWN: usize = 64;
+const MAX_LISTED_STATES: usize = 64;
 
 /// Shows a task's automaton, and runs a trace of labels through it
 #[derive(clap::Args)]
@@ -76,7 +76,7 @@ pub fn run(args: &CheckArgs, out: &mut dyn Write) -> CliResult {
     Ok(())
 }
 
-/// A task along a trace, with every `try` goal kept until it is violated.
+/// A run of a task's monitor along a trace, in which every `try` goal is kept until it is violated.
 struct TracedRun {
     monitor: Monitor,
     /// The state after each step, up to the one that decides the task.
@@ -87,9 +87,9 @@ impl TracedRun {
     fn follow(&mut self, trace: &str) -> Result<(), TaskError> {
         for step in trace.split(';') {
             let labels = labels_of(step);
-            let holds = |name: &&String| labels.iter().any(|label| spells(label, name));
-            let held: TrueNames = self.monitor.task().names().iter().filter(holds).cloned().collect();
-            self.monitor.read(&held);
+            let holds = |name: &&String| labels.iter().any(|label| label_matches(label, name));
+            let true_names: TrueNames = self.monitor.task().names().iter().filter(holds).cloned().collect();
+            self.monitor.read(&true_names);
             self.monitor.pursue_all()?;
             self.states.push(self.monitor.state());
             if !self.monitor.state().is_open() {
@@ -113,7 +113,7 @@ fn labels_of(step: &str) -> Vec<String> {
     let mut labels: Vec<String> = Vec::new();
     for piece in step.split(',').map(str::trim) {
         match labels.last_mut() {
-            // The commas within `at(x, y)` part no labels.
+            // The commas within `at(x, y)` do not separate labels.
             Some(open) if Waypoint::begins(open) && !open.ends_with(')') => *open += &format!(",{piece}"),
             _ => labels.push(normalise(piece)),
         }
@@ -122,8 +122,8 @@ fn labels_of(step: &str) -> Vec<String> {
     labels.into_iter().map(named).collect()
 }
 
-/// A label of a trace may be in quotes, as it would be in the task.
-fn spells(label: &str, name: &str) -> bool {
+/// Whether `label` is `name`. A label of a trace may be in quotes, as it would be in the task.
+fn label_matches(label: &str, name: &str) -> bool {
     label == name || label.trim_matches(['"', '\'']) == name
 }
 
@@ -145,8 +145,8 @@ fn write_json(task: &Task, run: &TracedRun, out: &mut dyn Write) -> CliResult {
         line["ranks"] = json!(null);
         line["stops"] = json!(round.stops.len());
     }
-    if let Some(omega) = task.omega() {
-        line["marks"] = omega.marks.iter().map(|mark| mark.name.as_str()).collect();
+    if let Some(rabin) = task.omega() {
+        line["marks"] = rabin.marks.iter().map(|set| set.name.as_str()).collect();
         line["laps_done"] = json!(run.monitor.laps_done());
     }
     if run.monitor.whole().formula().awaits_choice() {
@@ -156,25 +156,19 @@ fn write_json(task: &Task, run: &TracedRun, out: &mut dyn Write) -> CliResult {
     Ok(())
 }
 
-/// What each mark is for, and which of them an endless run must pass.
-fn write_acceptance(omega: &RabinAutomaton, out: &mut dyn Write) -> CliResult {
-    for (id, mark) in omega.marks.iter().enumerate() {
-        writeln!(out, "mark m{id} is for {}", printable(&mark.name))?;
+/// Writes the acceptance condition: what each acceptance set stands for, and the Inf and Fin sets of each Rabin pair.
+fn write_acceptance(rabin: &RabinAutomaton, out: &mut dyn Write) -> CliResult {
+    for (id, set) in rabin.marks.iter().enumerate() {
+        writeln!(out, "mark m{id} is for {}", printable(&set.name))?;
     }
-    let listed = |marks: &[usize]| {
-        marks
-            .iter()
-            .map(|mark| format!("m{mark}"))
-            .collect::<Vec<_>>()
-            .join(", ")
-    };
-    for (index, regime) in omega.regimes.iter().enumerate() {
+    let listed = |sets: &[usize]| sets.iter().map(|set| format!("m{set}")).collect::<Vec<_>>().join(", ");
+    for (index, pair) in rabin.regimes.iter().enumerate() {
         let mut terms = vec!["stays open".to_owned()];
-        if !regime.sought.is_empty() {
-            terms.push(format!("passes {} again and again", listed(&regime.sought)));
+        if !pair.sought.is_empty() {
+            terms.push(format!("passes {} again and again", listed(&pair.sought)));
         }
-        if !regime.shunned.is_empty() {
-            terms.push(format!("in the end avoids {}", listed(&regime.shunned)));
+        if !pair.shunned.is_empty() {
+            terms.push(format!("in the end avoids {}", listed(&pair.shunned)));
         }
         let lead = if index == 0 {
             "an endless run satisfies it"
@@ -202,10 +196,10 @@ fn write_automaton(task: &Task, out: &mut dyn Write) -> CliResult {
         dfa.open_states(),
         dfa.initial()
     )?;
-    if let Some(omega) = task.omega() {
-        write_acceptance(omega, out)?;
+    if let Some(rabin) = task.omega() {
+        write_acceptance(rabin, out)?;
     }
-    if dfa.open_states() > MAX_SHOWN {
+    if dfa.open_states() > MAX_LISTED_STATES {
         writeln!(out, "to see them all, use --format dot or --format hoa")?;
         return Ok(());
     }
@@ -223,9 +217,9 @@ fn write_automaton(task: &Task, out: &mut dyn Write) -> CliResult {
                 "{state}: rank {rank}; progressing: {progressing}; unsafe: {violating}"
             )?;
         }
-        if let Some(omega) = task.omega() {
-            for mark in omega.describe_marks(state, names)? {
-                writeln!(out, "  {mark}")?;
+        if let Some(rabin) = task.omega() {
+            for set in rabin.describe_marks(state, names)? {
+                writeln!(out, "  {set}")?;
             }
         }
         for transition in task.transitions(state)? {

@@ -1,4 +1,4 @@
-//! What the command says on standard error, and how it then exits.
+//! The command's errors and warnings, and its exit statuses.
 
 use std::io;
 use std::path::{Path, PathBuf};

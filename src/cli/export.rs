@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::arguments::SetupArgs;
 use super::error::{CliResult, warn};
-use super::progress::watched;
+use super::progress::with_progress_bar;
 use crate::planner::export::{write_drn, write_prism};
 use crate::planner::{PlanError, PlanRequest, PlannerSettings, Product, TaskPlanner};
 use crate::task::Task;
@@ -62,7 +62,7 @@ pub fn run(args: &ExportArgs, out: &mut dyn Write) -> CliResult {
         }
         ExportFormat::Drn => {
             let product = product_of(&request, &settings)?;
-            watched("exporting", |watch| write_drn(out, &product, discount, watch))?;
+            with_progress_bar("exporting", |token| write_drn(out, &product, discount, token))?;
         }
     }
     Ok(())
@@ -71,5 +71,5 @@ pub fn run(args: &ExportArgs, out: &mut dyn Write) -> CliResult {
 /// The product whose optimum `plan` reports.
 fn product_of(request: &PlanRequest, settings: &PlannerSettings) -> Result<Arc<Product>, PlanError> {
     let mut planner = TaskPlanner::new(settings.clone());
-    watched("planning", |watch| planner.product_to_export(request, watch))
+    with_progress_bar("planning", |token| planner.product_to_export(request, token))
 }

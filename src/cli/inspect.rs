@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use super::error::{CliResult, warn};
-use super::track::read_trails;
+use super::track::read_polylines;
 use crate::render::{MapPicture, MapScene};
 use crate::sim::Scene;
 use crate::text::finite_number;
@@ -51,7 +51,7 @@ pub fn run(args: &InspectArgs, out: &mut dyn Write) -> CliResult {
     let start = file.start_point();
     // The pixels are counted as they were read, before any sliver was cleared.
     let map = file.map(&args.world)?;
-    let warnings = [file.warnings, doubts(&world, start)].concat();
+    let warnings = [file.warnings, placement_warnings(&world, start)].concat();
     warn(&warnings);
     if args.json {
         write_json(&world, &map, &warnings, out)?;
@@ -67,7 +67,7 @@ pub fn run(args: &InspectArgs, out: &mut dyn Write) -> CliResult {
 /// How much of the map a region covers.
 struct RegionSize<'a> {
     name: &'a str,
-    /// Blocked ones included.
+    /// The number of its cells, including blocked ones.
     cells: usize,
     free_cells: usize,
 }
@@ -90,8 +90,8 @@ fn region_sizes(world: &World) -> Vec<RegionSize<'_>> {
     sizes
 }
 
-/// Warnings of the places where the robot cannot be.
-fn doubts(world: &World, start: Option<Point>) -> Vec<String> {
+/// Warnings about regions that have no free cell, and about a start that is not free.
+fn placement_warnings(world: &World, start: Option<Point>) -> Vec<String> {
     let mut warnings = Vec::new();
     for region in region_sizes(world) {
         if region.cells == 0 {
@@ -108,11 +108,11 @@ fn doubts(world: &World, start: Option<Point>) -> Vec<String> {
     warnings
 }
 
-fn slivers_cleared(world: &World, as_read: &OccupancyMap) -> usize {
-    as_read.counts().unknown - world.map().counts().unknown
+fn slivers_cleared(world: &World, raw_map: &OccupancyMap) -> usize {
+    raw_map.counts().unknown - world.map().counts().unknown
 }
 
-fn write_text(world: &World, as_read: &OccupancyMap, out: &mut dyn Write) -> io::Result<()> {
+fn write_text(world: &World, raw_map: &OccupancyMap, out: &mut dyn Write) -> io::Result<()> {
     let map = world.map().geometry();
     let origin = map.origin.translation;
     let yaw = map.origin.rotation.angle();
@@ -122,14 +122,14 @@ fn write_text(world: &World, as_read: &OccupancyMap, out: &mut dyn Write) -> io:
         map.width, map.height, map.size, origin.x, origin.y
     )?;
 
-    let pixels = as_read.counts();
+    let pixels = raw_map.counts();
     writeln!(
         out,
         "pixels   {} free, {} occupied, {} unknown, {} in between",
         pixels.free, pixels.occupied, pixels.unknown, pixels.scaled
     )?;
-    writeln!(out, "         {}", threshold_reason(as_read, world.spec()))?;
-    let slivers = slivers_cleared(world, as_read);
+    writeln!(out, "         {}", threshold_reason(raw_map, world.spec()))?;
+    let slivers = slivers_cleared(world, raw_map);
     if slivers > 0 {
         let width = world.spec().unknown_sliver;
         writeln!(
@@ -162,7 +162,7 @@ fn write_text(world: &World, as_read: &OccupancyMap, out: &mut dyn Write) -> io:
     Ok(())
 }
 
-fn write_json(world: &World, as_read: &OccupancyMap, warnings: &[String], out: &mut dyn Write) -> io::Result<()> {
+fn write_json(world: &World, raw_map: &OccupancyMap, warnings: &[String], out: &mut dyn Write) -> io::Result<()> {
     let mut regions = serde_json::Map::new();
     for region in region_sizes(world) {
         let size = json!({"cells": region.cells, "free": region.free_cells});
@@ -170,9 +170,9 @@ fn write_json(world: &World, as_read: &OccupancyMap, warnings: &[String], out: &
     }
     let map = world.map().geometry();
     let line = json!({
-        "pixels": as_read.counts(),
-        "occupied_at": world.spec().threshold(as_read),
-        "slivers": slivers_cleared(world, as_read),
+        "pixels": raw_map.counts(),
+        "occupied_at": world.spec().threshold(raw_map),
+        "slivers": slivers_cleared(world, raw_map),
         "width": map.width,
         "height": map.height,
         "resolution": map.size,
@@ -188,18 +188,18 @@ fn write_json(world: &World, as_read: &OccupancyMap, warnings: &[String], out: &
 }
 
 fn plot(args: &InspectArgs, world: &World, start: Option<Point>, path: &Path) -> CliResult {
-    let trails = match &args.track {
-        Some(track) => read_trails(track)?,
+    let polylines = match &args.track {
+        Some(track) => read_polylines(track)?,
         None => Vec::new(),
     };
     let scene = args.scene.as_deref().map(Scene::load).transpose()?;
     // A driven path need not have begun at the world's `start`.
-    let driven_from = trails.first().map(|trail| trail.points[0]);
+    let driven_from = polylines.first().map(|polyline| polyline.points[0]);
     let picture = MapPicture {
         world,
         title: args.world.file_name().unwrap_or_default().display().to_string(),
         start: driven_from.or(start),
-        trails,
+        polylines,
         risks: &[],
         scene: scene.as_ref().map(|scene| MapScene {
             scene,

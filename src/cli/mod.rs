@@ -1,4 +1,9 @@
-//! The `ltl_nav` command. Each subcommand has a file with its arguments and its `run`.
+//! The `ltl_nav` command.
+//!
+//! - The subcommands, each with its arguments and its `run`: `plan`, `simulate`, `check`, `inspect`, `edit`, `replay`,
+//!   `export`, `case_study`, `benchmark` and `trials`.
+//! - Shared input: `arguments`, the `setup` that they load, and a CSV `track`.
+//! - Shared output: the `summary` of a plan, the `stopwatch` that times it, the `progress` bar, and `error`.
 //!
 //! The doc comments on arguments are the help that users see.
 
@@ -75,7 +80,7 @@ pub fn main() -> ExitCode {
     let flushed = out.flush().map_err(CliError::from);
     match flushed.and(outcome) {
         Ok(()) => ExitCode::SUCCESS,
-        // A reader such as `head` has seen all that it wanted.
+        // A reader such as `head` has closed the pipe, having read all that it wanted.
         Err(CliError::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error}");

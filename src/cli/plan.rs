@@ -43,7 +43,7 @@ pub struct PlanArgs {
 pub fn run(args: &PlanArgs, out: &mut dyn Write) -> CliResult {
     let setup = args.setup.load(&args.world)?;
     let tasks: Vec<&String> = args.task.iter().chain(&args.more_tasks).collect();
-    // A slip of the pen in the last task is reported before any time goes into the first.
+    // A typing mistake in the last task is reported before any time is spent on the first.
     for text in &tasks {
         setup.formula(text)?;
     }

@@ -14,8 +14,7 @@ use crate::task::Formula;
 use crate::text::{printable, shortened};
 use crate::world::WorldFile;
 
-/// How much of a task is printed.
-const TASK_CHARS: usize = 200;
+const MAX_TASK_CHARS: usize = 200;
 
 /// Reviews a run that `ros2 bag record` has written, and writes a page that replays it
 #[derive(clap::Args)]
@@ -65,15 +64,15 @@ impl ReplayArgs {
 }
 
 pub fn run(args: &ReplayArgs, out: &mut dyn Write) -> CliResult {
-    let asked = args.task.as_deref().map(Formula::parse).transpose()?;
+    let requested = args.task.as_deref().map(Formula::parse).transpose()?;
     let file = WorldFile::load(&args.world)?;
     warn(&file.warnings);
     let world = file.world(&args.world)?;
     let recording = Recording::read(&Bag::open(&args.bag)?, &args.selection(), world.geometry())?;
-    let mut review = Review::new(recording, &world, asked.as_ref())?;
+    let mut review = Review::new(recording, &world, requested.as_ref())?;
     warn(&review.recording.warnings);
-    if let Some(asked) = asked {
-        review.judge_whole(asked)?;
+    if let Some(requested) = requested {
+        review.check_whole(requested)?;
     }
     replay(&args.report, &review)?;
     if args.json {
@@ -89,15 +88,15 @@ fn write_text(review: &Review, out: &mut dyn Write) -> io::Result<()> {
     write_field(out, "recording", &format!("{:.1} s", review.whole.until))?;
     let missions = (1..)
         .zip(&review.missions)
-        .map(|(number, chapter)| (format!("mission {number}"), chapter));
-    let asked = review
+        .map(|(number, segment)| (format!("mission {number}"), segment));
+    let requested = review
         .whole
-        .judgement
+        .verdict
         .as_ref()
         .map(|_| ("task".to_owned(), &review.whole));
-    for (name, chapter) in missions.chain(asked) {
-        write_field(out, &name, &printable(&shortened(&chapter.task, TASK_CHARS)))?;
-        write_field(out, "", &chapter.summary())?;
+    for (name, segment) in missions.chain(requested) {
+        write_field(out, &name, &printable(&shortened(&segment.task, MAX_TASK_CHARS)))?;
+        write_field(out, "", &segment.summary())?;
     }
     for suggestion in review.suggestions() {
         write_field(out, "it suggests", &suggestion)?;
@@ -107,32 +106,32 @@ fn write_text(review: &Review, out: &mut dyn Write) -> io::Result<()> {
 
 fn as_json(review: &Review) -> Value {
     let recording = &review.recording;
-    let mut line = chapter_as_json(&review.whole);
-    line["missions"] = review.missions.iter().map(chapter_as_json).collect();
+    let mut line = segment_as_json(&review.whole);
+    line["missions"] = review.missions.iter().map(segment_as_json).collect();
     line["localisation_error"] = json!(recording.error.estimate().map(|estimate| estimate.value));
     line["slip"] = json!(recording.slip.estimate().map(|estimate| estimate.value));
     line["warnings"] = json!(recording.warnings);
     line
 }
 
-fn chapter_as_json(chapter: &ReviewedSegment) -> Value {
-    let mut line = json!({"seconds": chapter.until - chapter.from});
-    if !chapter.task.is_empty() {
-        line["task"] = json!(&*chapter.task);
+fn segment_as_json(segment: &ReviewedSegment) -> Value {
+    let mut line = json!({"seconds": segment.until - segment.from});
+    if !segment.task.is_empty() {
+        line["task"] = json!(&*segment.task);
     }
-    if let Some(mission) = &chapter.mission {
-        line["began"] = json!(chapter.from);
+    if let Some(mission) = &segment.mission {
+        line["began"] = json!(segment.from);
         line["ending"] = json!(mission.ending);
-        line["probability"] = json!(mission.promise.map(|promise| promise.probability));
-        line["promised_time"] = json!(mission.promise.map(|promise| promise.seconds));
-        line["real_time"] = json!(mission.promise.and_then(|promise| promise.real_seconds));
+        line["probability"] = json!(mission.forecast.map(|forecast| forecast.probability));
+        line["promised_time"] = json!(mission.forecast.map(|forecast| forecast.seconds));
+        line["real_time"] = json!(mission.forecast.and_then(|forecast| forecast.real_seconds));
     }
-    if let Some(judgement) = &chapter.judgement {
-        line["verdict"] = json!(judgement.verdict());
-        line["laps_done"] = json!(judgement.laps_done);
-        line["decided"] = json!(judgement.decision.as_ref().map(|decision| {
+    if let Some(verdict) = &segment.verdict {
+        line["verdict"] = json!(verdict.outcome());
+        line["laps_done"] = json!(verdict.laps_done);
+        line["decided"] = json!(verdict.decision.as_ref().map(|decision| {
             let at = decision.sample.position();
-            json!({"seconds": decision.sample.seconds, "at": [at.x, at.y], "labels": decision.held})
+            json!({"seconds": decision.sample.seconds, "at": [at.x, at.y], "labels": decision.true_names})
         }));
     }
     line

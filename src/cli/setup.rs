@@ -1,4 +1,4 @@
-//! A world with the robot in it, on which tasks are planned.
+//! The starting conditions from which the subcommands plan their tasks.
 
 use std::sync::Arc;
 
@@ -12,7 +12,7 @@ use crate::world::{Cell, World};
 pub struct Setup {
     pub world: Arc<World>,
     pub start: Cell,
-    /// Those that are true.
+    /// The signals that are true.
     pub signals: Signals,
 }
 

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::arguments::{PlannerArgs, SetupArgs};
 use super::error::CliResult;
-use super::progress::watched;
+use super::progress::with_progress_bar;
 use super::summary::{SolvedTask, Summary, solve, write_field};
 use crate::planner::{PlanError, RunCounts, SampledRun, SamplingSpec, TaskPlan, TaskPlanner};
 use crate::render::report;
@@ -15,7 +15,8 @@ use crate::render::report;
 const DEFAULT_RUNS: u64 = 1000;
 const MAX_RUNS: u64 = 1_000_000_000;
 const DEFAULT_LAPS: u32 = 3;
-const REPORTED_RUNS: u64 = 20;
+/// How many runs the page of `--report` replays.
+const MAX_REPORTED_RUNS: u64 = 20;
 
 /// Samples runs of the MDP under the planned policy
 #[derive(clap::Args)]
@@ -54,25 +55,25 @@ pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
     let setup = args.setup.load(&args.world)?;
     let mut planner = TaskPlanner::new(args.planning.settings(&args.setup));
     let SolvedTask { summary, plan } = solve(&mut planner, &setup, &args.task, args.planning.minimum_probability)?;
-    let draw = SamplingSpec {
+    let sampling = SamplingSpec {
         seed: args.seed,
         laps: args.laps,
     };
-    let tally = match &plan {
-        // A task that is only too risky would not fail every run, so none is said to have been made.
+    let counts = match &plan {
+        // A task that is only too risky would not fail every run, so no run counts are printed.
         Err(refusal @ PlanError::TooRisky { .. }) => {
             summary.print(args.json, out)?;
             return Err(refusal.clone().into());
         }
-        Ok(plan) => watched("simulating", |watch| plan.simulate(args.runs, draw, watch)),
-        // Every run of an impossible task fails. That is printed, before the command fails too.
+        Ok(plan) => with_progress_bar("simulating", |token| plan.simulate(args.runs, sampling, token)),
+        // Every run of an impossible task fails. Those counts are printed before the command fails.
         Err(_) => RunCounts::default(),
     };
     let sampled = SampledRuns {
         runs: args.runs,
-        draw,
+        sampling,
         has_laps: plan.as_ref().is_ok_and(TaskPlan::has_laps),
-        tally,
+        counts,
     };
     if args.json {
         writeln!(out, "{}", sampled.json(&summary))?;
@@ -90,36 +91,36 @@ pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
 /// The runs that were asked for, and how they ended.
 struct SampledRuns {
     runs: u64,
-    draw: SamplingSpec,
+    sampling: SamplingSpec,
     has_laps: bool,
-    tally: RunCounts,
+    counts: RunCounts,
 }
 
 impl SampledRuns {
     fn success_rate(&self) -> f64 {
-        self.tally.successes as f64 / self.runs as f64
+        self.counts.successes as f64 / self.runs as f64
     }
 
-    /// Over the runs that succeeded, if any did.
+    /// The mean over the runs that succeeded, if any did.
     fn mean_steps(&self) -> Option<f64> {
-        (self.tally.successes > 0).then(|| self.tally.steps as f64 / self.tally.successes as f64)
+        (self.counts.successes > 0).then(|| self.counts.steps as f64 / self.counts.successes as f64)
     }
 
     fn text(&self) -> String {
-        let success = match self.draw.laps {
+        let success = match self.sampling.laps {
             _ if !self.has_laps => "succeeded".to_owned(),
             1 => "drove a lap".to_owned(),
             laps => format!("drove {laps} laps"),
         };
         let mut text = format!(
             "{} of {} runs {success} ({:.4}), in {:.1} steps on average",
-            self.tally.successes,
+            self.counts.successes,
             self.runs,
             self.success_rate(),
             self.mean_steps().unwrap_or(0.0)
         );
-        if self.tally.unfinished > 0 {
-            text += &format!("; {} were stopped unfinished", self.tally.unfinished);
+        if self.counts.unfinished > 0 {
+            text += &format!("; {} were stopped unfinished", self.counts.unfinished);
         }
         text
     }
@@ -130,19 +131,24 @@ impl SampledRuns {
         line["success_rate"] = json!(self.success_rate());
         line["mean_steps"] = json!(self.mean_steps());
         line["runs"] = json!(self.runs);
-        line["unfinished"] = json!(self.tally.unfinished);
-        line["seed"] = json!(self.draw.seed);
+        line["unfinished"] = json!(self.counts.unfinished);
+        line["seed"] = json!(self.sampling.seed);
         if self.has_laps {
-            line["laps"] = json!(self.draw.laps);
+            line["laps"] = json!(self.sampling.laps);
         }
         line
     }
 
-    /// The tally keeps no runs, but the same seed gives the first ones again.
+    /// The counts hold no runs, so the first runs are sampled again from the same seed.
     fn write_report(&self, path: &Path, plan: &TaskPlan, summary: &Summary) -> CliResult {
-        let numbers = 0..self.runs.min(REPORTED_RUNS);
-        let runs: Vec<SampledRun> = numbers.map(|number| plan.sample(self.draw, number)).collect();
-        let mut headline = format!("{}. With seed {}, {}.", summary.headline(), self.draw.seed, self.text());
+        let numbers = 0..self.runs.min(MAX_REPORTED_RUNS);
+        let runs: Vec<SampledRun> = numbers.map(|number| plan.sample(self.sampling, number)).collect();
+        let mut headline = format!(
+            "{}. With seed {}, {}.",
+            summary.headline(),
+            self.sampling.seed,
+            self.text()
+        );
         headline[..1].make_ascii_uppercase();
         if !plan.dropped.is_empty() {
             headline += &format!(" Dropped: {}.", plan.dropped.join("; "));

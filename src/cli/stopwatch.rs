@@ -10,19 +10,21 @@ use crate::solver::CancellationToken;
 const MS_PER_SECOND: f64 = 1e3;
 
 pub struct Stopwatch {
-    began: Instant,
+    started_at: Instant,
 }
 
 impl Stopwatch {
     pub fn start() -> Self {
-        Self { began: Instant::now() }
+        Self {
+            started_at: Instant::now(),
+        }
     }
 
     pub fn elapsed_ms(&self) -> f64 {
-        self.began.elapsed().as_secs_f64() * MS_PER_SECOND
+        self.started_at.elapsed().as_secs_f64() * MS_PER_SECOND
     }
 
-    /// The time until `plan` has given its first action. A policy may do work when it is asked, so it is asked.
+    /// The time until `plan` has given its first action. A policy may compute an action lazily, so one is requested.
     pub fn ms_until_action(&self, plan: &TaskPlan) -> f64 {
         let request = &plan.product.request;
         std::hint::black_box(plan.step(request.state, request.cell));
@@ -30,24 +32,24 @@ impl Stopwatch {
     }
 }
 
-/// A plan, or why the planner gave none, with the time that took.
+/// A plan, or why the planner gave none, with the planning times.
 pub struct TimedPlan {
     pub plan: Result<TaskPlan, PlanError>,
     pub first_action_ms: f64,
     pub optimal_ms: f64,
 }
 
-/// Plans the task `text`. Fails only if that is no task for this world.
+/// Plans the task `text`. Fails only if `text` is not a valid task in this world.
 pub fn plan_timed(
     planner: &mut TaskPlanner,
     setup: &Setup,
     text: &str,
-    watch: &CancellationToken,
+    token: &CancellationToken,
 ) -> CliResult<TimedPlan> {
     let stopwatch = Stopwatch::start();
     let request = setup.request(text)?;
     let mut first_action_ms = None;
-    let plan = planner.plan(&request, watch, &mut |first_plan| {
+    let plan = planner.plan(&request, token, &mut |first_plan| {
         first_action_ms.get_or_insert_with(|| stopwatch.ms_until_action(first_plan));
     });
     let optimal_ms = match &plan {

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::error::{CliResult, warn};
-use super::progress::watched;
+use super::progress::with_progress_bar;
 use super::setup::Setup;
 use super::stopwatch::plan_timed;
 use crate::planner::{
@@ -16,11 +16,11 @@ use crate::text::{printable, shortened};
 
 /// How far the optimal planner's value may fall short of the true optimum.
 const OPTIMALITY_GAP: f64 = 1e-6;
-/// A probability is shown to six decimals, so a smaller error than this is not shown.
-const VISIBLE_ERROR: f64 = 1e-6;
+/// A probability is shown to six decimals, so a smaller error bound than this is not shown.
+const MIN_SHOWN_ERROR: f64 = 1e-6;
 
-/// How much of a round's order is shown as text. The JSON has it all.
-const LISTED_CHARS: usize = 200;
+/// How much of a round's order is shown as text. The JSON has the whole order.
+const MAX_ORDER_CHARS: usize = 200;
 
 /// One task, planned and evaluated.
 pub struct SolvedTask {
@@ -29,10 +29,10 @@ pub struct SolvedTask {
     pub plan: Result<TaskPlan, PlanError>,
 }
 
-/// A task whose probability is below `minimum` is refused.
+/// Plans and evaluates the task `text`. It is refused if its probability is below `minimum`.
 pub fn solve(planner: &mut TaskPlanner, setup: &Setup, text: &str, minimum: f64) -> CliResult<SolvedTask> {
     planner.set_minimum_probability(minimum);
-    let mut timed = watched("planning", |watch| plan_timed(planner, setup, text, watch))?;
+    let mut timed = with_progress_bar("planning", |token| plan_timed(planner, setup, text, token))?;
     let mut summary = Summary {
         task: text.to_owned(),
         cells: setup.world.free_count(),
@@ -46,11 +46,11 @@ pub fn solve(planner: &mut TaskPlanner, setup: &Setup, text: &str, minimum: f64)
         Ok(ref plan) => {
             warn(&plan.whole.warnings());
             let request = &plan.product.request;
-            let assessment = watched("evaluating", |watch| plan.assess(request.state, request.cell, watch))?;
+            let assessment = with_progress_bar("evaluating", |token| plan.assess(request.state, request.cell, token))?;
             let verdict = assessment.check(minimum);
             summary.add_plan(plan, assessment);
             if plan.has_laps() {
-                summary.laps = watched("evaluating", |watch| LapFigures::of(plan, watch))?;
+                summary.laps = with_progress_bar("evaluating", |token| LapFigures::of(plan, token))?;
             }
             if let Err(refusal) = verdict {
                 summary.reason = Some(refusal.to_string());
@@ -75,7 +75,7 @@ pub struct Summary {
     probability: f64,
     probability_error: f64,
     value: f64,
-    /// The greatest value that any policy could have, where this plan says anything about it.
+    /// An upper bound on the value of any policy, if this plan gives one.
     value_at_most: Option<f64>,
     expected_steps: Option<f64>,
     path_length: Option<f64>,
@@ -95,7 +95,7 @@ pub struct Summary {
     #[serde(flatten)]
     laps: Option<LapFigures>,
     #[serde(skip)]
-    sequel: Option<AfterSuccess>,
+    after_success: Option<AfterSuccess>,
     /// Whether it is proven that no other order of the task's places can do better.
     order_proven: bool,
     /// Only a long round has the key.
@@ -110,7 +110,7 @@ pub struct Summary {
     reason: Option<String>,
 }
 
-/// A lap of a task that goes on for ever, once the laps have become alike.
+/// The figures of one lap of an endless task, in the steady state.
 #[derive(Serialize)]
 struct LapFigures {
     lap_probability: f64,
@@ -120,12 +120,12 @@ struct LapFigures {
 
 impl LapFigures {
     /// `None` if the policy has no route.
-    fn of(plan: &TaskPlan, watch: &CancellationToken) -> Result<Option<Self>, Cancelled> {
+    fn of(plan: &TaskPlan, token: &CancellationToken) -> Result<Option<Self>, Cancelled> {
         let Some(lap) = plan.steady_lap().or_else(|| plan.laps().take(2).last()) else {
             return Ok(None);
         };
         Ok(Some(Self {
-            lap_probability: plan.assess(lap.state, lap.cell, watch)?.guarantee.probability,
+            lap_probability: plan.assess(lap.state, lap.cell, token)?.guarantee.probability,
             lap_length: plan.length(lap.cell, &lap.steps),
         }))
     }
@@ -133,14 +133,14 @@ impl LapFigures {
 
 fn serialize_risks<S: serde::Serializer>(risks: &[Risk], serializer: S) -> Result<S::Ok, S::Error> {
     #[derive(Serialize)]
-    struct JsonEntry<'a> {
+    struct RiskJson<'a> {
         probability: f64,
         at: [f64; 2],
         cause: RiskCause,
         regions: &'a [String],
         text: String,
     }
-    serializer.collect_seq(risks.iter().map(|risk| JsonEntry {
+    serializer.collect_seq(risks.iter().map(|risk| RiskJson {
         probability: risk.chance,
         at: risk.at.into(),
         cause: risk.cause,
@@ -150,25 +150,32 @@ fn serialize_risks<S: serde::Serializer>(risks: &[Risk], serializer: S) -> Resul
 }
 
 impl Summary {
-    fn add_plan(&mut self, plan: &TaskPlan, Assessment { guarantee, risks }: Assessment) {
+    fn add_plan(
+        &mut self,
+        plan: &TaskPlan,
+        Assessment {
+            guarantee: evaluation,
+            risks,
+        }: Assessment,
+    ) {
         self.risks = risks;
         let request = &plan.product.request;
         let route = plan.route();
-        (self.probability, self.probability_error) = plan.chance_for_ever(&guarantee);
-        self.sequel = Some(plan.sequel);
+        (self.probability, self.probability_error) = plan.chance_for_ever(&evaluation);
+        self.after_success = Some(plan.sequel);
         self.order_proven = plan.stage == PlanQuality::Optimal && !plan.has_laps() && !plan.report.is_pruned;
         self.order = plan.order();
         self.dropped = plan.whole.formula().awaits_choice().then(|| plan.dropped.clone());
-        self.value = guarantee.value;
+        self.value = evaluation.value;
         self.value_at_most = match plan.stage {
-            // The policy has the later laps in view, and not the value of the first.
+            // The policy is made for all laps, so the first lap's value bounds nothing.
             _ if plan.has_laps() => None,
-            PlanQuality::Optimal => Some((guarantee.value + guarantee.error + OPTIMALITY_GAP).min(1.0)),
+            PlanQuality::Optimal => Some((evaluation.value + evaluation.error + OPTIMALITY_GAP).min(1.0)),
             PlanQuality::Unproven => Some(1.0),
             PlanQuality::Sketch | PlanQuality::Options | PlanQuality::Soft => None,
         };
-        if guarantee.probability > 0.0 {
-            self.expected_steps = Some(guarantee.steps);
+        if evaluation.probability > 0.0 {
+            self.expected_steps = Some(evaluation.steps);
         }
         // A task that is done at the start has an empty route. Otherwise an empty one means that there is none.
         if !route.is_empty() || !request.state.is_open() {
@@ -181,7 +188,7 @@ impl Summary {
         self.assumes = plan.assumptions(request.state, request.cell, &route);
     }
 
-    /// The figure that says most, such as "probability 0.9900".
+    /// The main figure, such as "probability 0.9900".
     pub fn headline(&self) -> String {
         match &self.laps {
             Some(laps) => format!("probability of a lap {:.4}", laps.lap_probability),
@@ -225,7 +232,7 @@ impl Summary {
             } else {
                 "by local search, not proven best"
             };
-            let listed = printable(&shortened(&order.join(", "), LISTED_CHARS));
+            let listed = printable(&shortened(&order.join(", "), MAX_ORDER_CHARS));
             write_field(out, "order", &format!("{} stops, {proof}: {listed}", order.len()))?;
         }
         for (index, goal) in self.dropped.iter().flatten().enumerate() {
@@ -234,7 +241,7 @@ impl Summary {
         for (index, risk) in self.risks.iter().enumerate() {
             write_field(out, if index == 0 { "risk" } else { "" }, &risk.to_string())?;
         }
-        write_field(out, "pose error", &self.error_text())?;
+        write_field(out, "pose error", &self.pose_error_text())?;
         if !self.assumes.is_empty() {
             write_field(out, "assuming", &self.assumes.join(", then "))?;
         }
@@ -259,8 +266,8 @@ impl Summary {
     }
 
     fn probability_text(&self) -> String {
-        let least = self.probability;
-        let of_what = match self.sequel {
+        let lower_bound = self.probability;
+        let qualifier = match self.after_success {
             None | Some(AfterSuccess::Finish) => "",
             Some(AfterSuccess::Rest) => " of coming to rest, until a signal changes",
             Some(AfterSuccess::SafeLaps) => " of going on for ever",
@@ -268,14 +275,17 @@ impl Summary {
                 " of going on for ever, as a lap has some risk"
             }
         };
-        if self.probability_error > VISIBLE_ERROR {
-            format!("{least:.6} to {:.6}{of_what}", least + self.probability_error)
+        if self.probability_error > MIN_SHOWN_ERROR {
+            format!(
+                "{lower_bound:.6} to {:.6}{qualifier}",
+                lower_bound + self.probability_error
+            )
         } else {
-            format!("{least:.6}{of_what}")
+            format!("{lower_bound:.6}{qualifier}")
         }
     }
 
-    fn error_text(&self) -> String {
+    fn pose_error_text(&self) -> String {
         if self.is_error_given {
             format!("{} m", self.localisation_error)
         } else {

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::error::{CliError, CliResult};
-use crate::render::MapTrail;
+use crate::render::MapPolyline;
 use crate::text::finite_number;
 use crate::world::{Point, read_text};
 
@@ -15,17 +15,18 @@ struct TrackPoint<'a> {
     caption: &'a str,
 }
 
-/// Each run of lines with one caption is a trail, which has at least one point. The first line may be a header.
-pub fn read_trails(path: &Path) -> CliResult<Vec<MapTrail>> {
+/// Reads one polyline, of at least one point, for each run of lines with the same caption. The first line may be a
+/// header.
+pub fn read_polylines(path: &Path) -> CliResult<Vec<MapPolyline>> {
     let text = read_text(path).map_err(|cause| CliError::UnreadableTrack {
         path: path.to_owned(),
         cause,
     })?;
-    let mut trails = Vec::new();
+    let mut polylines = Vec::new();
     for (index, line) in text.lines().enumerate() {
         let may_be_header = index == 0;
         match parse_line(line) {
-            Some(point) => append(&mut trails, &point),
+            Some(point) => append(&mut polylines, &point),
             None if may_be_header || line.trim().is_empty() => {}
             None => {
                 return Err(CliError::MalformedTrack {
@@ -35,7 +36,7 @@ pub fn read_trails(path: &Path) -> CliResult<Vec<MapTrail>> {
             }
         }
     }
-    Ok(trails)
+    Ok(polylines)
 }
 
 fn parse_line(line: &str) -> Option<TrackPoint<'_>> {
@@ -48,19 +49,19 @@ fn parse_line(line: &str) -> Option<TrackPoint<'_>> {
     })
 }
 
-fn append(trails: &mut Vec<MapTrail>, point: &TrackPoint) {
-    if let Some(trail) = trails.last_mut()
-        && trail.name == point.caption
+fn append(polylines: &mut Vec<MapPolyline>, point: &TrackPoint) {
+    if let Some(polyline) = polylines.last_mut()
+        && polyline.name == point.caption
     {
-        trail.points.push(point.at);
+        polyline.points.push(point.at);
         return;
     }
-    // A new trail starts where the last one ended, so that the path has no gap.
-    let points = match trails.last().and_then(|trail| trail.points.last()) {
+    // A new polyline starts where the last one ended, so that the path has no gap.
+    let points = match polylines.last().and_then(|polyline| polyline.points.last()) {
         Some(&end) => vec![end, point.at],
         None => vec![point.at],
     };
-    trails.push(MapTrail {
+    polylines.push(MapPolyline {
         name: point.caption.to_owned(),
         points,
     });

@@ -1,4 +1,5 @@
-//! `ltl_nav trials`: the virtual-time side of the benchmarks `promises` and `drivers`. It is hidden, and may change.
+//! `ltl_nav trials`: runs missions in virtual time for the benchmarks `promises` and `drivers`. It is hidden, and may
+//! change.
 
 use std::io::{self, BufRead, Write};
 use std::path::Path;
@@ -27,19 +28,19 @@ pub struct TrialsArgs {
     tracks: bool,
 }
 
-/// Missions that share a world, and so a library.
+/// Missions that share a world, and so an option library.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct TrialBatch {
     /// As in a world file. Its `localisation_error` is also the simulator's.
     world: serde_json::Value,
     lidar: bool,
-    /// The lidar is the simulator's own, unless this is given.
+    /// A real lidar to imitate. Without it, the lidar is the simulator's typical one.
     imitation: Option<Imitation>,
     missions: Vec<MissionSpec>,
 }
 
-/// As the simulator's parameters `lidar_driver`, `lidar_rate` and `lidar_range`.
+/// The fields mean the same as the simulator's parameters `lidar_driver`, `lidar_rate` and `lidar_range`.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Imitation {
@@ -50,9 +51,9 @@ struct Imitation {
 
 impl Imitation {
     fn lidar(&self) -> Option<Lidar> {
-        let is_sound = (1.0..=100.0).contains(&self.rate) && (1.0..=100.0).contains(&self.range);
+        let is_in_range = (1.0..=100.0).contains(&self.rate) && (1.0..=100.0).contains(&self.range);
         Some(Lidar {
-            driver: SensorDriver::named(&self.driver).filter(|_| is_sound)?,
+            driver: SensorDriver::named(&self.driver).filter(|_| is_in_range)?,
             period: self.rate.recip(),
             range: self.range,
             ..Lidar::TYPICAL
@@ -60,7 +61,7 @@ impl Imitation {
     }
 }
 
-/// In metres, radians and seconds.
+/// One mission and its robot, in metres, radians and seconds.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct MissionSpec {
@@ -84,7 +85,7 @@ pub fn run(args: &TrialsArgs, out: &mut dyn Write) -> CliResult {
         };
         let line = line.map_err(|cause| malformed(&cause))?;
         let batch: TrialBatch = serde_json::from_str(&line).map_err(|cause| malformed(&cause))?;
-        if !batch.missions.iter().all(MissionSpec::is_sound) {
+        if !batch.missions.iter().all(MissionSpec::is_in_range) {
             return Err(malformed(&io::Error::other("a mission's figure is out of range")));
         }
         let lidar = batch.imitation.as_ref().map_or(Some(Lidar::TYPICAL), Imitation::lidar);
@@ -101,8 +102,8 @@ fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &
     let map = file.map(path)?;
     // Unknown space that the robot is told to keep out of is solid.
     let is_obstacle = file.spec.obstacle_test(&map);
-    let tidied = file.spec.without_slivers(&map);
-    let solid = tidied
+    let cleaned_map = file.spec.without_slivers(&map);
+    let solid = cleaned_map
         .data()
         .iter()
         .map(|&value| if is_obstacle(value) { OCCUPIED } else { 0 });
@@ -144,9 +145,9 @@ fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &
 }
 
 impl MissionSpec {
-    fn is_sound(&self) -> bool {
-        let spans = [self.speed, self.correlation_time, self.correction_period];
-        let are_positive = spans.iter().all(|figure| (0.01..=100.0).contains(figure));
+    fn is_in_range(&self) -> bool {
+        let positive_figures = [self.speed, self.correlation_time, self.correction_period];
+        let are_positive = positive_figures.iter().all(|figure| (0.01..=100.0).contains(figure));
         are_positive
             && [self.delay, self.drift]
                 .iter()

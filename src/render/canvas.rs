@@ -8,21 +8,21 @@ use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
 use super::error::{RenderError, RenderFault};
-use super::palette::INK;
+use super::palette::FOREGROUND;
 use crate::world::Point;
 
 pub type Canvas<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
 /// A drawing area whose coordinates are metres in the map frame.
 pub type Chart<'a, 'b> = ChartContext<'a, BitMapBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
-pub type Drawn = Result<(), Box<dyn std::error::Error>>;
+pub type DrawResult = Result<(), Box<dyn std::error::Error>>;
 
 const FONT_FAMILY: &str = "sans-serif";
-const PAPER: Rgb<u8> = Rgb([u8::MAX; 3]);
+const BACKGROUND: Rgb<u8> = Rgb([u8::MAX; 3]);
 
 /// The font size of the numbers on an axis or a scale.
-pub const SMALL_TEXT: u32 = 15;
+pub const SMALL_FONT_PX: u32 = 15;
 /// The font size of names.
-pub const BODY_TEXT: u32 = 16;
+pub const BODY_FONT_PX: u32 = 16;
 
 #[derive(Clone, Copy)]
 pub struct PixelSize {
@@ -38,10 +38,10 @@ impl PixelSize {
 }
 
 pub fn font(size: u32) -> TextStyle<'static> {
-    (FONT_FAMILY, size).into_font().color(&INK)
+    (FONT_FAMILY, size).into_font().color(&FOREGROUND)
 }
 
-pub fn draw_discs(chart: &mut Chart, centres: &[Point], radius: i32, colour: RGBColor) -> Drawn {
+pub fn draw_discs(chart: &mut Chart, centres: &[Point], radius: i32, colour: RGBColor) -> DrawResult {
     let discs = centres
         .iter()
         .map(|at| Circle::new((at.x, at.y), radius, colour.filled()));
@@ -50,7 +50,7 @@ pub fn draw_discs(chart: &mut Chart, centres: &[Point], radius: i32, colour: RGB
 }
 
 /// Lets `draw` fill a white canvas, and writes that to `path`.
-pub fn save(path: &Path, size: PixelSize, draw: impl FnOnce(&Canvas) -> Drawn) -> Result<(), RenderError> {
+pub fn save(path: &Path, size: PixelSize, draw: impl FnOnce(&Canvas) -> DrawResult) -> Result<(), RenderError> {
     let is_png = path
         .extension()
         .is_some_and(|extension| extension.eq_ignore_ascii_case("png"));
@@ -63,11 +63,11 @@ pub fn save(path: &Path, size: PixelSize, draw: impl FnOnce(&Canvas) -> Drawn) -
         .map_err(|error| RenderError::new(path, error))
 }
 
-fn drawn_image(size: PixelSize, draw: impl FnOnce(&Canvas) -> Drawn) -> Result<RgbImage, RenderFault> {
+fn drawn_image(size: PixelSize, draw: impl FnOnce(&Canvas) -> DrawResult) -> Result<RgbImage, RenderFault> {
     // The font is built in, so that a robot with none installed draws the same picture.
     plotters::style::register_font(FONT_FAMILY, FontStyle::Normal, dejavu::sans::regular())
         .map_err(|_| RenderFault::NoFont)?;
-    let mut image = RgbImage::from_pixel(size.width, size.height, PAPER);
+    let mut image = RgbImage::from_pixel(size.width, size.height, BACKGROUND);
     draw(&BitMapBackend::with_buffer(&mut image, size.pair()).into_drawing_area()).map_err(RenderFault::Drawing)?;
     Ok(image)
 }

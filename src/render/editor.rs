@@ -9,7 +9,7 @@ use plotters::style::RGBColor;
 use serde_json::{Value, json};
 
 use super::error::RenderError;
-use super::names::name_places;
+use super::name_anchors::name_anchors;
 use super::page::Page;
 use super::palette::{FLOOR, INFLATED, OBSTACLE, UNKNOWN, hue};
 use super::raster::paint_pixels;
@@ -25,23 +25,23 @@ const PAGE: Page = Page {
         include_str!("editor/input.js"),
     ],
 };
-/// The most pixels along a side of the map's picture, which any browser can show.
-const LONGEST_SIDE: usize = 4096;
-const HUES: usize = 8;
+/// The longest side of the map's picture. Any browser can show an image of this size.
+const MAX_SIDE_PX: usize = 4096;
+const HUE_COUNT: usize = 8;
 
 pub struct Editor<'a> {
     pub world: &'a World,
     pub start: Option<Pose>,
-    /// That of the world file. For a new world it is empty.
+    /// The layout of the world file. For a new world it is empty.
     pub layout: &'a YamlLayout,
-    /// Where the world file is, or for a new world its map.
+    /// The path of the world file, or for a new world that of its map.
     pub source: &'a Path,
 }
 
 impl Editor<'_> {
     pub fn save(&self, path: &Path) -> Result<(), RenderError> {
         let pixels = self.world.map().geometry();
-        let stride = pixels.width.max(pixels.height).div_ceil(LONGEST_SIDE);
+        let stride = pixels.width.max(pixels.height).div_ceil(MAX_SIDE_PX);
         let picture = paint_pixels(self.world, stride);
         let view = Viewport::of(self.world);
         let is_new = self.layout.entries.is_empty();
@@ -51,18 +51,18 @@ impl Editor<'_> {
             "is_new": is_new,
             "file_name": self.source.file_name().filter(|_| !is_new).map(|name| name.to_string_lossy()),
             "picture": {
-                "frame": frame(pixels, stride),
+                "frame": svg_matrix(pixels, stride),
                 "width": picture.width(),
                 "height": picture.height(),
             },
-            "cells": frame(self.world.geometry(), 1),
+            "cells": svg_matrix(self.world.geometry(), 1),
             "bounds": [view.low.x, view.low.y, view.high.x, view.high.y],
             "regions": self.regions(),
             "signals": self.world.spec().signals,
             "start": self.start.map(|pose| [pose.translation.x, pose.translation.y, pose.rotation.angle()]),
             "robot_radius": self.world.spec().robot_radius,
             "max_name_bytes": MAX_NAME_BYTES,
-            "hues": (0..HUES).map(|index| css(hue(index))).collect::<Vec<_>>(),
+            "hues": (0..HUE_COUNT).map(|index| css(hue(index))).collect::<Vec<_>>(),
             "ground": {"free": css(FLOOR), "obstacle": css(OBSTACLE), "inflated": css(INFLATED), "unknown": css(UNKNOWN)},
         });
         PAGE.write(path, &picture, data)
@@ -73,25 +73,25 @@ impl Editor<'_> {
         let entries = written
             .and_then(|entry| entry.inner.as_ref())
             .map_or(&[][..], |inner| &inner.entries);
-        let name_places = name_places(self.world);
+        let anchors = name_anchors(self.world);
         let mut regions = Vec::new();
         for (index, region) in self.world.spec().regions.iter().enumerate() {
             let entry = entries.iter().position(|entry| entry.name == region.name);
-            let mut found = shape(region, entry.map(|entry| &entries[entry]));
-            found["name"] = json!(region.name);
-            found["heading"] = json!(region.heading);
-            found["entry"] = json!(entry);
+            let mut region_json = shape(region, entry.map(|entry| &entries[entry]));
+            region_json["name"] = json!(region.name);
+            region_json["heading"] = json!(region.heading);
+            region_json["entry"] = json!(entry);
             if matches!(region.shape, Shape::Mask(_) | Shape::Marks { .. }) {
-                let place = name_places.iter().find(|(other, _)| *other == index);
-                found["points"] = json!(Vec::from_iter(place.map(|(_, at)| [at.x, at.y])));
-                found["cells"] = json!(self.cells_of(index));
+                let anchor = anchors.iter().find(|(other, _)| *other == index);
+                region_json["points"] = json!(Vec::from_iter(anchor.map(|(_, at)| [at.x, at.y])));
+                region_json["cells"] = json!(self.cells_of(index));
             }
-            regions.push(found);
+            regions.push(region_json);
         }
         regions
     }
 
-    /// An SVG path in cells, with a rectangle for each run of the region's.
+    /// An SVG path in cell coordinates, with a rectangle for each horizontal run of the region's cells.
     fn cells_of(&self, region: usize) -> String {
         let labeling = self.world.labeling();
         let holds: Vec<bool> = labeling
@@ -114,7 +114,8 @@ impl Editor<'_> {
     }
 }
 
-/// Its `kind` is its key in the world file. A region of the legend has no `entry`.
+/// The region's shape as JSON, whose `kind` is the shape's key in the world file. A region of a text grid's legend has
+/// no `entry`.
 fn shape(region: &Region, entry: Option<&LayoutEntry>) -> Value {
     let written = entry.map_or(&Value::Null, |entry| &entry.value);
     match &region.shape {
@@ -134,8 +135,8 @@ fn shape(region: &Region, entry: Option<&LayoutEntry>) -> Value {
     }
 }
 
-/// The SVG matrix from squares of so many of the grid's to metres.
-fn frame(grid: &GridGeometry, stride: usize) -> [f64; 6] {
+/// The SVG matrix from image coordinates to metres, where one unit of the image is `stride` cells of `grid`.
+fn svg_matrix(grid: &GridGeometry, stride: usize) -> [f64; 6] {
     let side = grid.size * stride as f64;
     let (sin, cos) = grid.origin.rotation.angle().sin_cos();
     let origin = grid.origin.translation;

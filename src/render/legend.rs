@@ -1,40 +1,41 @@
-//! The legend beside a map. Lengths are in pixels.
+//! The legend beside a map.
 
 use plotters::prelude::*;
 
-use super::canvas::{BODY_TEXT, Canvas, Drawn, SMALL_TEXT, font};
-use super::palette::{HeatScale, INFLATED, INK, OBSTACLE, RISK, UNKNOWN, UNMAPPED, WALKER, heat, hue};
+use super::canvas::{BODY_FONT_PX, Canvas, DrawResult, SMALL_FONT_PX, font};
+use super::palette::{FOREGROUND, HeatScale, INFLATED, OBSTACLE, RISK, UNKNOWN, UNMAPPED, WALKER, heat, hue};
+use super::polyline::MapPolyline;
 use super::risks::draw_ring;
-use super::scene::{FOOTSTEP_RADIUS, FOOTSTEP_SPACING};
-use super::trail::MapTrail;
+use super::scene::{PATH_DOT_RADIUS_PX, PATH_DOT_SPACING_PX};
 use crate::sim::Scene;
 use crate::text::{printable, shortened};
 
 /// How much of a name is shown, here and on the map.
-pub const NAME_CHARS: usize = 32;
+pub const MAX_NAME_CHARS: usize = 32;
 /// The radius of the dot that marks the start, here and on the map.
-pub const START_RADIUS: i32 = 6;
+pub const START_RADIUS_PX: i32 = 6;
 
-const MAX_TRAILS: usize = 14;
-/// The lines kept for all but the trails, the scene and risks: the kinds of ground, the start, the heat scale and gaps.
-const OTHER_LINES: usize = 11;
-const LINE_HEIGHT: i32 = 24;
+const MAX_POLYLINES: usize = 14;
+/// The lines reserved for everything but the polylines, the scene and risks: the map's colours, the start, the heat
+/// scale and gaps.
+const RESERVED_LINES: usize = 11;
+const LINE_HEIGHT_PX: i32 = 24;
 
-const MARK_WIDTH: i32 = 22;
-const MARK_HEIGHT: i32 = 16;
-const TRAIL_THICKNESS: i32 = 4;
-const TEXT_LEFT: i32 = 32;
+const SWATCH_WIDTH_PX: i32 = 22;
+const SWATCH_HEIGHT_PX: i32 = 16;
+const POLYLINE_SWATCH_HEIGHT_PX: i32 = 4;
+const TEXT_LEFT_PX: i32 = 32;
 
-const SCALE_WIDTH: i32 = 240;
-/// Where the scale's greatest value starts, so that it ends with the scale.
-const SCALE_HIGH_LEFT: i32 = 194;
+const SCALE_WIDTH_PX: i32 = 240;
+/// The left edge of the label of the scale's greatest value, such that the label ends where the scale does.
+const SCALE_HIGH_LEFT_PX: i32 = 194;
 
-/// What a map shows, besides its ground.
+/// What a picture shows on top of the map.
 pub struct MapLegend<'a> {
     pub has_start: bool,
     pub has_risks: bool,
     pub scene: Option<&'a Scene>,
-    pub trails: &'a [MapTrail],
+    pub polylines: &'a [MapPolyline],
     pub scale: Option<HeatScale>,
 }
 
@@ -45,50 +46,54 @@ struct LegendLine<'a> {
     swatch: Swatch,
 }
 
-/// The sample of a colour that stands before its name.
+/// The colour sample to the left of a name.
 enum Swatch {
     Bar { height: i32 },
     Dot,
-    Footsteps,
+    DottedLine,
     Ring,
 }
 
 impl MapLegend<'_> {
-    /// The room that the legend needs.
+    /// The height that the legend needs, in pixels.
     pub fn height(&self) -> u32 {
-        let lines =
-            self.trails.len().min(MAX_TRAILS) + self.scene_lines().len() + usize::from(self.has_risks) + OTHER_LINES;
-        lines as u32 * LINE_HEIGHT as u32
+        let lines = self.polylines.len().min(MAX_POLYLINES)
+            + self.scene_lines().len()
+            + usize::from(self.has_risks)
+            + RESERVED_LINES;
+        lines as u32 * LINE_HEIGHT_PX as u32
     }
 
-    pub fn draw(&self, area: &Canvas) -> Drawn {
+    pub fn draw(&self, area: &Canvas) -> DrawResult {
         let mut top = 0;
         for line in self.lines() {
             line.draw(area, top)?;
-            top += LINE_HEIGHT;
+            top += LINE_HEIGHT_PX;
         }
         if let Some(scale) = self.scale {
-            draw_scale(area, scale, top + LINE_HEIGHT)?;
+            draw_scale(area, scale, top + LINE_HEIGHT_PX)?;
         }
         Ok(())
     }
 
     fn lines(&self) -> Vec<LegendLine<'_>> {
-        let ground = |name, colour| LegendLine {
+        let map_colour = |name, colour| LegendLine {
             name,
             colour,
-            swatch: Swatch::Bar { height: MARK_HEIGHT },
+            swatch: Swatch::Bar {
+                height: SWATCH_HEIGHT_PX,
+            },
         };
         let mut lines = vec![
-            ground("obstacle", OBSTACLE),
-            ground("inflated zone", INFLATED),
-            ground("unknown", UNKNOWN),
+            map_colour("obstacle", OBSTACLE),
+            map_colour("inflated zone", INFLATED),
+            map_colour("unknown", UNKNOWN),
         ];
         lines.extend(self.scene_lines());
         if self.has_start {
             lines.push(LegendLine {
                 name: "start",
-                colour: INK,
+                colour: FOREGROUND,
                 swatch: Swatch::Dot,
             });
         }
@@ -99,12 +104,12 @@ impl MapLegend<'_> {
                 swatch: Swatch::Ring,
             });
         }
-        for (index, trail) in self.trails.iter().enumerate().take(MAX_TRAILS) {
+        for (index, polyline) in self.polylines.iter().enumerate().take(MAX_POLYLINES) {
             lines.push(LegendLine {
-                name: &trail.name,
+                name: &polyline.name,
                 colour: hue(index),
                 swatch: Swatch::Bar {
-                    height: TRAIL_THICKNESS,
+                    height: POLYLINE_SWATCH_HEIGHT_PX,
                 },
             });
         }
@@ -117,7 +122,9 @@ impl MapLegend<'_> {
             lines.push(LegendLine {
                 name: "obstacle not on the map",
                 colour: UNMAPPED,
-                swatch: Swatch::Bar { height: MARK_HEIGHT },
+                swatch: Swatch::Bar {
+                    height: SWATCH_HEIGHT_PX,
+                },
             });
         }
         if self.scene.is_some_and(|scene| !scene.walkers.is_empty()) {
@@ -129,7 +136,7 @@ impl MapLegend<'_> {
             lines.push(LegendLine {
                 name: "walker's path",
                 colour: WALKER,
-                swatch: Swatch::Footsteps,
+                swatch: Swatch::DottedLine,
             });
         }
         lines
@@ -137,44 +144,44 @@ impl MapLegend<'_> {
 }
 
 impl LegendLine<'_> {
-    fn draw(&self, area: &Canvas, top: i32) -> Drawn {
-        let middle = top + MARK_HEIGHT / 2;
+    fn draw(&self, area: &Canvas, top: i32) -> DrawResult {
+        let middle = top + SWATCH_HEIGHT_PX / 2;
         let fill = self.colour.filled();
         match self.swatch {
-            Swatch::Dot => area.draw(&Circle::new((MARK_WIDTH / 2, middle), START_RADIUS, fill))?,
-            Swatch::Ring => draw_ring(area, (MARK_WIDTH / 2, middle))?,
-            Swatch::Footsteps => {
-                for x in (FOOTSTEP_RADIUS..MARK_WIDTH).step_by(FOOTSTEP_SPACING as usize) {
-                    area.draw(&Circle::new((x, middle), FOOTSTEP_RADIUS, fill))?;
+            Swatch::Dot => area.draw(&Circle::new((SWATCH_WIDTH_PX / 2, middle), START_RADIUS_PX, fill))?,
+            Swatch::Ring => draw_ring(area, (SWATCH_WIDTH_PX / 2, middle))?,
+            Swatch::DottedLine => {
+                for x in (PATH_DOT_RADIUS_PX..SWATCH_WIDTH_PX).step_by(PATH_DOT_SPACING_PX as usize) {
+                    area.draw(&Circle::new((x, middle), PATH_DOT_RADIUS_PX, fill))?;
                 }
             }
             Swatch::Bar { height } => {
-                let corners = [(0, middle - height / 2), (MARK_WIDTH, middle + height / 2)];
+                let corners = [(0, middle - height / 2), (SWATCH_WIDTH_PX, middle + height / 2)];
                 area.draw(&Rectangle::new(corners, fill))?;
             }
         }
-        let name = shortened(&printable(self.name), NAME_CHARS);
-        area.draw_text(&name, &font(BODY_TEXT), (TEXT_LEFT, top))?;
+        let name = shortened(&printable(self.name), MAX_NAME_CHARS);
+        area.draw_text(&name, &font(BODY_FONT_PX), (TEXT_LEFT_PX, top))?;
         Ok(())
     }
 }
 
 /// Three lines from `top` down: a caption, the colours, and the values at their ends.
-fn draw_scale(area: &Canvas, scale: HeatScale, top: i32) -> Drawn {
-    area.draw_text("value in the first stage", &font(BODY_TEXT), (0, top))?;
+fn draw_scale(area: &Canvas, scale: HeatScale, top: i32) -> DrawResult {
+    area.draw_text("value in the first stage", &font(BODY_FONT_PX), (0, top))?;
 
-    let bar_top = top + LINE_HEIGHT;
-    for x in 0..SCALE_WIDTH {
-        let colour = heat(f64::from(x) / f64::from(SCALE_WIDTH - 1));
+    let bar_top = top + LINE_HEIGHT_PX;
+    for x in 0..SCALE_WIDTH_PX {
+        let colour = heat(f64::from(x) / f64::from(SCALE_WIDTH_PX - 1));
         area.draw(&Rectangle::new(
-            [(x, bar_top), (x + 1, bar_top + MARK_HEIGHT)],
+            [(x, bar_top), (x + 1, bar_top + SWATCH_HEIGHT_PX)],
             colour.filled(),
         ))?;
     }
 
-    let values_top = bar_top + LINE_HEIGHT;
-    let style = font(SMALL_TEXT);
+    let values_top = bar_top + LINE_HEIGHT_PX;
+    let style = font(SMALL_FONT_PX);
     area.draw_text(&format!("≤ {:.4}", scale.low), &style, (0, values_top))?;
-    area.draw_text(&format!("{:.4}", scale.high), &style, (SCALE_HIGH_LEFT, values_top))?;
+    area.draw_text(&format!("{:.4}", scale.high), &style, (SCALE_HIGH_LEFT_PX, values_top))?;
     Ok(())
 }

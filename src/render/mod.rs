@@ -1,4 +1,10 @@
-//! Pictures and pages. Users' text is only ever drawn as glyphs or set as text content.
+//! PNG pictures and HTML pages. Users' text is only ever drawn as glyphs or set as text content, never as markup.
+//!
+//! - The picture of a `map`: its `viewport`, the `raster` of its cells, each `polyline` of a route, the simulator's
+//!   `scene`, `risks`, `name_anchors` for regions, and the `legend`.
+//! - `charts`: the figures of the case study.
+//! - Pages: the `report` of sampled runs, the `replay` of a recording, and the world `editor`. `page` assembles them.
+//! - Shared: the PNG `canvas`, the `palette`, and `error`.
 
 mod canvas;
 mod charts;
@@ -6,24 +12,24 @@ mod editor;
 mod error;
 mod legend;
 mod map;
-mod names;
+mod name_anchors;
 mod page;
 mod palette;
+mod polyline;
 mod raster;
 mod replay;
 mod report;
 mod risks;
 mod scene;
-mod trail;
 mod viewport;
 
 pub use charts::{Curve, ValueTable, convergence_chart, value_tables};
 pub use editor::Editor;
 pub use error::RenderError;
 pub use map::MapPicture;
+pub use polyline::MapPolyline;
 pub use replay::replay;
 pub use report::report;
 pub use scene::MapScene;
-pub use trail::MapTrail;
 #[cfg(feature = "ros")]
-pub use {names::name_places, palette::hue};
+pub use {name_anchors::name_anchors, palette::hue};

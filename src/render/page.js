@@ -1,4 +1,4 @@
-// What the scripts of all pages begin with.
+// Helpers that precede the scripts of every page.
 /* oxlint-disable no-unused-vars -- the script that follows uses these */
 "use strict";
 

@@ -12,13 +12,13 @@ use super::error::RenderError;
 const COMMON_SCRIPT: &str = include_str!("page.js");
 
 pub struct Page {
-    /// It has the places `/*SCRIPT*/` and `/*DATA*/`.
+    /// The HTML, with the placeholders `/*SCRIPT*/` and `/*DATA*/`.
     pub markup: &'static str,
     pub scripts: &'static [&'static str],
 }
 
 impl Page {
-    /// The `picture` is added to `data` as `map`.
+    /// Writes the page. `picture` is added to `data` under the key `map`, as a data URL.
     pub fn write(&self, path: &Path, picture: &RgbImage, mut data: Value) -> Result<(), RenderError> {
         let mut png = Cursor::new(Vec::new());
         picture
@@ -27,7 +27,7 @@ impl Page {
         let encoded = base64::engine::general_purpose::STANDARD.encode(png.into_inner());
         data["map"] = format!("data:image/png;base64,{encoded}").into();
 
-        // With no `<` in it, nothing in the data can end the script element or start a comment.
+        // With `<` escaped, nothing in the data can end the script element or start a comment.
         let inert_data = data.to_string().replace('<', "\\u003c");
         let script = format!("{COMMON_SCRIPT}\n{}", self.scripts.join("\n"));
         // The data goes in last, since it may hold any text.

@@ -3,11 +3,13 @@
 use plotters::style::RGBColor;
 use plotters::style::colors::colormaps::ViridisRGB;
 
-pub const INK: RGBColor = RGBColor(33, 37, 41);
+/// The colour of text, axes and the start.
+pub const FOREGROUND: RGBColor = RGBColor(33, 37, 41);
 pub const FLOOR: RGBColor = RGBColor(255, 255, 255);
 pub const OBSTACLE: RGBColor = RGBColor(40, 44, 52);
 pub const INFLATED: RGBColor = RGBColor(244, 222, 190);
 pub const UNKNOWN: RGBColor = RGBColor(208, 212, 218);
+/// The colour of a scene's obstacles, which the map does not show.
 pub const UNMAPPED: RGBColor = RGBColor(150, 105, 60);
 pub const WALKER: RGBColor = RGBColor(0, 128, 110);
 pub const RISK: RGBColor = RGBColor(150, 0, 40);
@@ -48,7 +50,7 @@ impl HeatScale {
     }
 }
 
-/// `over` laid on `under`.
+/// Alpha-blends `over` onto `under`.
 pub fn blend(under: RGBColor, over: RGBColor, opacity: f64) -> RGBColor {
     let mix = |under: u8, over: u8| (f64::from(under) * (1.0 - opacity) + f64::from(over) * opacity) as u8;
     RGBColor(mix(under.0, over.0), mix(under.1, over.1), mix(under.2, over.2))

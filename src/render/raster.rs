@@ -1,4 +1,4 @@
-//! A world as pixels, upright in the map frame however its grid is turned.
+//! Rasterises a world, with the axes of the map frame upright however its grid is rotated.
 
 use image::{Rgb, RgbImage};
 use plotters::style::RGBColor;
@@ -7,29 +7,30 @@ use super::palette::{FLOOR, INFLATED, OBSTACLE, UNKNOWN, blend, hue};
 use super::viewport::Viewport;
 use crate::world::{Cell, Point, World};
 
-/// How far right of a pixel's centre and how far below it, in pixels.
+/// An offset from a pixel's centre, to the right and down, in pixels.
 type PixelOffset = [f64; 2];
 
 const CENTRE: PixelOffset = [0.0, 0.0];
-/// Several samples keep a wall that is thinner than a pixel of the picture.
+/// A pixel is sampled several times, so that a wall which is thinner than a pixel still shows.
 const WALL_SAMPLES: [PixelOffset; 4] = [[-0.3, -0.3], [0.3, 0.3], [-0.3, 0.3], [0.3, -0.3]];
-/// A pixel is on a region's outline if one of these is outside the region.
+/// A pixel is on a region's outline if one of these samples is outside the region.
 const OUTLINE_SAMPLES: [PixelOffset; 4] = [[2.0, 0.0], [-2.0, 0.0], [0.0, 2.0], [0.0, -2.0]];
 
 const OUTLINE_OPACITY: f64 = 0.9;
 const TINT_OPACITY: f64 = 0.25;
 
-/// `floor` may give a free cell a colour of its own. Regions are tinted and outlined.
+/// The map with its regions tinted and outlined. `floor` may give a free cell a colour of its own.
 pub fn paint(world: &World, view: &Viewport, floor: impl Fn(Cell) -> Option<RGBColor>) -> RgbImage {
     RgbImage::from_fn(view.size.width, view.size.height, |x, y| {
         let sample = |[right, down]: PixelOffset| view.point(f64::from(x) + 0.5 + right, f64::from(y) + 0.5 + down);
-        let ground = ground_colour(world, sample, &floor);
-        let RGBColor(red, green, blue) = tinted(ground, world, sample);
+        let background = map_colour(world, sample, &floor);
+        let RGBColor(red, green, blue) = tinted(background, world, sample);
         Rgb([red, green, blue])
     })
 }
 
-/// The map without its regions, along its own axes, with so many of its pixels to each side of one of the picture's.
+/// The map without its regions, along its own axes. One pixel of the picture covers `stride` × `stride` pixels of the
+/// map.
 pub fn paint_pixels(world: &World, stride: usize) -> RgbImage {
     let pixels = world.map().geometry();
     let width = pixels.width.div_ceil(stride) as u32;
@@ -40,20 +41,20 @@ pub fn paint_pixels(world: &World, stride: usize) -> RgbImage {
             let up = f64::from(height - y) - 0.5 - down;
             pixels.to_metres(across * stride as f64, up * stride as f64)
         };
-        let RGBColor(red, green, blue) = ground_colour(world, sample, |_| None);
+        let RGBColor(red, green, blue) = map_colour(world, sample, |_| None);
         Rgb([red, green, blue])
     })
 }
 
 /// The colour of a pixel without its regions. `sample` gives the points at and near the pixel.
-fn ground_colour(
+fn map_colour(
     world: &World,
     sample: impl Fn(PixelOffset) -> Point,
     floor: impl Fn(Cell) -> Option<RGBColor>,
 ) -> RGBColor {
     let map = world.map();
     let is_obstacle = world.spec().obstacle_test(map);
-    let value_at = |nudge: PixelOffset| map.value(map.geometry().locate(sample(nudge)));
+    let value_at = |offset: PixelOffset| map.value(map.geometry().locate(sample(offset)));
     let is_unknown = |value: i8| value < 0;
     let is_wall = |value: i8| !is_unknown(value) && is_obstacle(value);
 
@@ -69,17 +70,17 @@ fn ground_colour(
     }
 }
 
-/// `ground` under the hue of each region that holds the pixel.
-fn tinted(ground: RGBColor, world: &World, sample: impl Fn(PixelOffset) -> Point) -> RGBColor {
-    let regions_at = |nudge: PixelOffset| {
-        let set = world.label_set(world.geometry().locate(sample(nudge)));
+/// Blends onto `background` the hue of each region that holds the pixel.
+fn tinted(background: RGBColor, world: &World, sample: impl Fn(PixelOffset) -> Point) -> RGBColor {
+    let regions_at = |offset: PixelOffset| {
+        let set = world.label_set(world.geometry().locate(sample(offset)));
         &world.labeling().sets()[usize::from(set)].regions
     };
-    let mut colour = ground;
+    let mut colour = background;
     for &region in regions_at(CENTRE) {
         let is_inner = OUTLINE_SAMPLES
             .into_iter()
-            .all(|nudge| regions_at(nudge).contains(&region));
+            .all(|offset| regions_at(offset).contains(&region));
         let opacity = if is_inner { TINT_OPACITY } else { OUTLINE_OPACITY };
         colour = blend(colour, hue(region), opacity);
     }

@@ -1,4 +1,4 @@
-//! The page of [`report`](super::report), for a run that was recorded.
+//! The page of [`report`](super::report), for a recorded run.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -14,30 +14,29 @@ use crate::review::{Review, ReviewedSegment, StatusSample, TraceVerdict, state_n
 use crate::task::TaskState;
 use crate::text::shortened;
 
-/// How much of a task stands in the list of runs.
-const NAME_CHARS: usize = 40;
-/// About so many of the node's statuses are shown, of all missions together, besides each change of its message.
-const MAX_NOTES: usize = 2000;
+/// How much of a task is shown in the list of runs.
+const MAX_NAME_CHARS: usize = 40;
+/// The node's statuses are thinned to about this many in all. Every change of state or message is shown as well.
+const MAX_STATUSES: usize = 2000;
 
 pub fn replay(path: &Path, review: &Review) -> Result<(), RenderError> {
     let mut writer = SegmentWriter {
         review,
         messages: Vec::new(),
-        numbers: FxHashMap::default(),
+        message_indices: FxHashMap::default(),
     };
     let mut runs = Vec::new();
-    for (number, chapter) in (1..).zip(&review.missions) {
-        let ending = chapter.mission.as_ref().map_or("", |mission| mission.ending);
-        let name = format!("Mission {number}, {ending}: {}", shortened(&chapter.task, NAME_CHARS));
-        runs.push(writer.run(chapter, &name));
+    for (number, segment) in (1..).zip(&review.missions) {
+        let ending = segment.mission.as_ref().map_or("", |mission| mission.ending);
+        let name = format!(
+            "Mission {number}, {ending}: {}",
+            shortened(&segment.task, MAX_NAME_CHARS)
+        );
+        runs.push(writer.run(segment, &name));
     }
-    // What was asked about comes first.
-    let place = if review.whole.judgement.is_some() {
-        0
-    } else {
-        runs.len()
-    };
-    runs.insert(place, writer.run(&review.whole, "The whole recording"));
+    // The whole recording comes first if the user gave a task for it.
+    let position = if review.whole.verdict.is_some() { 0 } else { runs.len() };
+    runs.insert(position, writer.run(&review.whole, "The whole recording"));
 
     let suggestions = review.suggestions().map(|line| format!("It suggests {line}."));
     let warnings = review.recording.warnings.iter().map(|line| format!("Warning: {line}."));
@@ -55,44 +54,40 @@ struct StatusJson {
     state: String,
     probability: f64,
     time_left: f64,
-    /// Its place among the page's messages.
+    /// An index into the page's `messages`.
     message: usize,
 }
 
 struct SegmentWriter<'a> {
     review: &'a Review,
-    /// Each once, and where each stands.
+    /// The distinct status messages.
     messages: Vec<&'a str>,
-    numbers: FxHashMap<&'a str, usize>,
+    /// The index of each message in `messages`.
+    message_indices: FxHashMap<&'a str, usize>,
 }
 
 impl<'a> SegmentWriter<'a> {
-    fn run(&mut self, chapter: &ReviewedSegment, name: &str) -> Value {
-        let promise = chapter.mission.as_ref().and_then(|mission| mission.promise);
-        let notes = self.notes(chapter);
+    fn run(&mut self, segment: &ReviewedSegment, name: &str) -> Value {
+        let forecast = segment.mission.as_ref().and_then(|mission| mission.forecast);
+        let statuses = self.statuses(segment);
         let mut run = json!({
             "name": name,
-            "task": if chapter.task.is_empty() { name } else { &chapter.task },
-            "summary": chapter.summary(),
-            "automaton": chapter.judgement.as_ref().map(automaton),
-            "notes": (!notes.is_empty()).then_some(notes),
-            "promise": promise.map(|promise| json!({"at": promise.at - chapter.from, "real": promise.real_seconds})),
+            "task": if segment.task.is_empty() { name } else { &segment.task },
+            "summary": segment.summary(),
+            "automaton": segment.verdict.as_ref().map(automaton),
+            "notes": (!statuses.is_empty()).then_some(statuses),
+            "promise": forecast.map(|forecast| json!({"at": forecast.at - segment.from, "real": forecast.real_seconds})),
         });
-        run["steps"] = Value::Array(self.steps(chapter));
+        run["steps"] = Value::Array(self.steps(segment));
         run
     }
 
-    /// A long recording is thinned evenly, but for each change of state.
-    fn steps(&self, chapter: &ReviewedSegment) -> Vec<Value> {
+    /// The poses of `segment`. A long recording is thinned evenly, but every change of the task's state is kept.
+    fn steps(&self, segment: &ReviewedSegment) -> Vec<Value> {
         let world = &self.review.world;
-        let samples = self.review.samples(chapter);
+        let samples = self.review.samples(segment);
         let stride = self.review.recording.track.samples.len().div_ceil(MAX_STEPS / 2);
-        let state = |index: usize| {
-            chapter
-                .judgement
-                .as_ref()
-                .map(|judgement| judgement.states[index].code())
-        };
+        let state = |index: usize| segment.verdict.as_ref().map(|verdict| verdict.states[index].code());
         let is_shown =
             |&index: &usize| index % stride == 0 || index + 1 == samples.len() || state(index) != state(index - 1);
         let step = |index: usize| {
@@ -103,33 +98,34 @@ impl<'a> SegmentWriter<'a> {
                 rounded(at.y),
                 state(index),
                 world.label_set(world.geometry().locate(at)),
-                rounded((sample.seconds - chapter.from).max(0.0)),
+                rounded((sample.seconds - segment.from).max(0.0)),
                 rounded(sample.pose.rotation.angle()),
             ])
         };
         (0..samples.len()).filter(is_shown).map(step).collect()
     }
 
-    fn notes(&mut self, chapter: &ReviewedSegment) -> Vec<StatusJson> {
-        let notes: &'a [StatusSample] = self.review.notes(chapter);
-        let stride = self.review.recording.notes.list.len().div_ceil(MAX_NOTES);
-        let last_seconds = self.review.samples(chapter).last().map_or(0.0, |sample| sample.seconds);
+    fn statuses(&mut self, segment: &ReviewedSegment) -> Vec<StatusJson> {
+        let statuses: &'a [StatusSample] = self.review.statuses(segment);
+        let stride = self.review.recording.status_log.samples.len().div_ceil(MAX_STATUSES);
+        let last_seconds = self.review.samples(segment).last().map_or(0.0, |sample| sample.seconds);
         let mut shown = Vec::new();
-        for (index, note) in notes.iter().enumerate() {
-            let is_news = || (note.phase, &note.message) != (notes[index - 1].phase, &notes[index - 1].message);
-            if index % stride != 0 && !is_news() {
+        for (index, status) in statuses.iter().enumerate() {
+            let has_changed =
+                || (status.phase, &status.message) != (statuses[index - 1].phase, &statuses[index - 1].message);
+            if index % stride != 0 && !has_changed() {
                 continue;
             }
-            let message = *self.numbers.entry(&note.message).or_insert_with(|| {
-                self.messages.push(&note.message);
+            let message = *self.message_indices.entry(&status.message).or_insert_with(|| {
+                self.messages.push(&status.message);
                 self.messages.len() - 1
             });
             shown.push(StatusJson {
-                // What was said after the last pose shows with that.
-                seconds: rounded((note.seconds.min(last_seconds) - chapter.from).max(0.0)),
-                state: state_name(note.phase),
-                probability: note.probability,
-                time_left: note.time_left,
+                // A status after the last pose is shown at that pose.
+                seconds: rounded((status.seconds.min(last_seconds) - segment.from).max(0.0)),
+                state: state_name(status.phase),
+                probability: status.probability,
+                time_left: status.time_left,
                 message,
             });
         }
@@ -137,29 +133,30 @@ impl<'a> SegmentWriter<'a> {
     }
 }
 
-/// A long round has no automaton, and a large one is too much to draw. Of those it has the states that were passed.
-fn automaton(judgement: &TraceVerdict) -> Value {
-    let task = &judgement.task;
+/// The task's automaton as JSON. A long round has none, and a large one cannot be drawn, so for those only the visited
+/// states are given.
+fn automaton(verdict: &TraceVerdict) -> Value {
+    let task = &verdict.task;
     let dfa = task.dfa();
     let is_whole = task.round().is_none() && dfa.open_states() <= MAX_STATES;
-    let mut passed = vec![TaskState::from_dfa(dfa.initial())];
-    passed.extend(&judgement.states);
-    passed.dedup();
+    let mut visited = vec![TaskState::from_dfa(dfa.initial())];
+    visited.extend(&verdict.states);
+    visited.dedup();
 
     let mut shown = BTreeSet::from([TaskState::SATISFIED, TaskState::VIOLATED]);
-    shown.extend(&passed);
-    let mut changes: BTreeSet<[TaskState; 2]> = BTreeSet::new();
+    shown.extend(&visited);
+    let mut edges: BTreeSet<[TaskState; 2]> = BTreeSet::new();
     if is_whole {
         shown.extend(dfa.states().map(TaskState::from_dfa));
         for from in dfa.states() {
-            changes.extend(
+            edges.extend(
                 dfa.successors(from)
                     .into_iter()
                     .map(|to| [from, to].map(TaskState::from_dfa)),
             );
         }
     } else {
-        changes.extend(passed.windows(2).map(|pair| [pair[0], pair[1]]));
+        edges.extend(visited.windows(2).map(|pair| [pair[0], pair[1]]));
     }
 
     let edge = |[from, to]: [TaskState; 2]| {
@@ -175,7 +172,7 @@ fn automaton(judgement: &TraceVerdict) -> Value {
         .map(|state| json!({"id": state.code(), "name": state.to_string()}));
     json!({
         "states": states.collect::<Vec<_>>(),
-        "edges": changes.into_iter().filter(|[from, to]| from != to).map(edge).collect::<Vec<_>>(),
+        "edges": edges.into_iter().filter(|[from, to]| from != to).map(edge).collect::<Vec<_>>(),
         "start": dfa.initial().code(),
     })
 }

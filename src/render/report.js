@@ -26,10 +26,10 @@ function layOut({states, edges, start}) {
   const last = 1 + Math.max(-1, ...states.filter(state => state.id >= 0).map(state => depth.get(state.id) ?? 0));
   const rows = Array.from({length: last + 1}, () => []);
   for (const state of states) if (state.id !== VIOLATED) rows[state.id < 0 ? last : depth.get(state.id) ?? 0].push(state.id);
-  const width = 170 * Math.max(2, ...rows.map(row => row.length)), places = new Map();
-  rows.forEach((row, y) => row.forEach((id, x) => places.set(id, [width * (x + 0.5) / row.length, 30 + 115 * y])));
-  places.set(VIOLATED, [width + 50, 30 + 115 * last]);
-  return {places, width: width + 110, height: 60 + 115 * last};
+  const width = 170 * Math.max(2, ...rows.map(row => row.length)), positions = new Map();
+  rows.forEach((row, y) => row.forEach((id, x) => positions.set(id, [width * (x + 0.5) / row.length, 30 + 115 * y])));
+  positions.set(VIOLATED, [width + 50, 30 + 115 * last]);
+  return {positions, width: width + 110, height: 60 + 115 * last};
 }
 
 function drawAutomaton(automaton) {
@@ -37,36 +37,37 @@ function drawAutomaton(automaton) {
   svg.replaceChildren();
   $("automaton").classList.toggle("absent", !automaton);
   if (!automaton) return;
-  const {places, width, height} = layOut(automaton);
+  const {positions, width, height} = layOut(automaton);
   $("automaton").setAttribute("viewBox", `0 0 ${width} ${height}`);
   const labels = [], fatal = new Set();
   for (const {from, to, label, guard} of automaton.edges) {
-    const [[x0, y0], [x1, y1]] = [places.get(from), places.get(to)];
+    const [[x0, y0], [x1, y1]] = [positions.get(from), positions.get(to)];
     const down = Math.sign(y1 - y0) || 1, bend = y1 - y0 === 115 || to === VIOLATED ? 0 : 90 * down;
     const [top, bottom] = [y0 + 17 * down, y1 - 17 * (y1 === y0 ? -1 : down)];
     const [x, y] = [(x0 + x1) / 2 + (y1 === y0 ? 0 : bend), (top + bottom) / 2 + (y1 === y0 ? 40 : 0)];
     const path = add(svg, "path", {class: to === VIOLATED ? "edge fatal" : "edge", d: `M${x0} ${top}Q${x} ${y} ${x1} ${bottom}`});
     add(path, "title", {}, guard);
-    // What violates the task is mostly the same in every state, so it is written once.
+    // The guard that violates the task is mostly the same in every state, so it is written once.
     if (to === VIOLATED && fatal.has(label)) continue;
     if (to === VIOLATED) fatal.add(label);
     labels.push({path, label, guard});
   }
   for (const {id, name} of automaton.states) {
-    const [x, y] = places.get(id), group = add(svg, "g", {class: "state", id: `state${id}`}), half = Math.max(id < 0 ? 42 : 26, 6 + 4.2 * name.length);
+    const [x, y] = positions.get(id), group = add(svg, "g", {class: "state", id: `state${id}`}), half = Math.max(id < 0 ? 42 : 26, 6 + 4.2 * name.length);
     add(group, "rect", {x: x - half, y: y - 17, width: 2 * half, height: 34, rx: 17});
     add(group, "text", {x, y: y + 5}, name);
   }
   drawLabels(svg, labels);
 }
 
-// The places along an edge that its label tries, as shares of its length.
-const LABEL_PLACES = [0.55, 0.4, 0.7, 0.3, 0.8, 0.2, 0.88];
+// The positions along an edge that are tried for its label, as shares of its length.
+const LABEL_POSITION_SHARES = [0.55, 0.4, 0.7, 0.3, 0.8, 0.2, 0.88];
 
 const overlap = (one, other) =>
   one.x < other.x + other.width && other.x < one.x + one.width && one.y < other.y + other.height && other.y < one.y + one.height;
 
-// Each label takes the first place where it covers no state and no other label. One that has none is left to its edge's tooltip.
+// Each label takes the first position where it covers no state and no other label. If there is none, only the edge's
+// tooltip shows the label.
 function drawLabels(svg, labels) {
   const taken = [...svg.querySelectorAll(".state")].map(group => group.getBBox());
   // Short edges have the least choice.
@@ -75,8 +76,8 @@ function drawLabels(svg, labels) {
     const text = add(svg, "text", {class: "guard"}, label.length > 22 ? label.slice(0, 21) + "…" : label);
     const {width, height} = text.getBBox();
     const boxAt = ({x, y}) => ({x: x - width / 2, y: y - height / 2, width, height});
-    const points = LABEL_PLACES.map(share => path.getPointAtLength(path.getTotalLength() * share));
-    const point = points.find(place => !taken.some(box => overlap(box, boxAt(place))));
+    const points = LABEL_POSITION_SHARES.map(share => path.getPointAtLength(path.getTotalLength() * share));
+    const point = points.find(candidate => !taken.some(box => overlap(box, boxAt(candidate))));
     if (!point) {
       text.remove();
       continue;
@@ -93,7 +94,7 @@ const steps = () => run().steps;
 const CHART = {left: 50, right: 405, top: 30, bottom: 190};
 const chartX = seconds => CHART.left + (CHART.right - CHART.left) * seconds / (steps().at(-1)[4] || 1);
 
-// The time left that the node promised at each moment, beside what was really left.
+// Plots the time left that the node forecast at each moment, beside the real time left.
 function drawChart({notes = [], promise}) {
   const chart = $("chart");
   chart.replaceChildren();

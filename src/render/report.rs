@@ -8,7 +8,7 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::error::RenderError;
-use super::names::name_places;
+use super::name_anchors::name_anchors;
 use super::page::Page;
 use super::raster::paint;
 use super::viewport::{Viewport, rounded};
@@ -22,7 +22,7 @@ const PAGE: Page = Page {
     scripts: &[include_str!("report.js")],
 };
 
-/// Of a larger automaton, only the states that the runs visit are drawn.
+/// If an automaton has more states than this, only those that the runs visit are drawn.
 pub(super) const MAX_STATES: usize = 24;
 /// How much of each run is replayed.
 pub(super) const MAX_STEPS: usize = 50_000;
@@ -42,7 +42,7 @@ pub fn report(path: &Path, plan: &TaskPlan, runs: &[SampledRun], summary: &str) 
     write_with_map(path, world, data)
 }
 
-/// Writes the page of `data`, which has the runs.
+/// Adds the map and its regions to `data`, which holds the runs, and writes the page.
 pub(super) fn write_with_map(path: &Path, world: &World, mut data: Value) -> Result<(), RenderError> {
     let view = Viewport::of(world);
     data["view"] = json!({
@@ -58,7 +58,7 @@ pub(super) fn write_with_map(path: &Path, world: &World, mut data: Value) -> Res
 
 fn placed_names(world: &World) -> Vec<Value> {
     let mut names = Vec::new();
-    for (region, at) in name_places(world) {
+    for (region, at) in name_anchors(world) {
         let name = &world.spec().regions[region].name;
         names.push(json!({"name": name, "x": at.x, "y": at.y}));
     }
@@ -108,7 +108,7 @@ fn automaton(product: &Product, runs: &[SampledRun]) -> Value {
     json!({"states": states, "edges": edges, "start": product.request.state.code()})
 }
 
-/// A lap leads round to the start of the next.
+/// The state after reading `letter`. The end of a lap leads to the start of the next.
 fn successor(product: &Product, from: DfaState, letter: LetterId) -> DfaState {
     rewound(product, product.next(from, letter))
 }
@@ -145,19 +145,19 @@ fn shown_states(product: &Product, runs: &[SampledRun]) -> BTreeSet<DfaState> {
     shown
 }
 
-/// A transition, with the places on this map that take it and its full guard.
+/// A transition as JSON. Its label lists the letters on this map that take it, and its guard is the full formula.
 fn edge(product: &Product, from: DfaState, to: DfaState) -> Value {
     let task = &product.request.task;
     let guard = match task.dfa().guard(from, |next| rewound(product, next) == to) {
         Ok(guard) => guard.text(task.names()),
-        // It is too long to write out, which is no reason to lose the page.
+        // The guard is too long to write out, which is no reason to lose the page.
         Err(_) => "…".to_owned(),
     };
-    let places: Vec<String> = product
+    let letters: Vec<String> = product
         .alphabet
         .occurring()
         .filter(|&letter| successor(product, from, letter) == to)
         .map(|letter| product.alphabet.describe(letter, task.names()))
         .collect();
-    json!({"from": from.code(), "to": to.code(), "label": places.join(", "), "guard": guard})
+    json!({"from": from.code(), "to": to.code(), "label": letters.join(", "), "guard": guard})
 }

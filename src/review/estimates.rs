@@ -1,4 +1,4 @@
-//! What a run suggests for the world file's `localisation_error` and `slip`.
+//! Estimates the world file's `localisation_error` and `slip` from a recorded run.
 
 use std::collections::VecDeque;
 
@@ -8,23 +8,26 @@ use crate::executor::Action;
 use crate::locate::planar;
 use crate::world::{Cell, GridGeometry, Move, Point, Pose};
 
-/// The localiser's errors are taken to be independent after so many seconds, and odometry to hold for that long.
-const WINDOW: f64 = 10.0;
-/// Corrections are compared so many seconds apart.
-const STRIDE: f64 = 0.5;
-/// A localiser may be silent at rest, so a window counts if the robot has gone so many metres in it.
-const LEAST_TRAVEL: f64 = 0.5;
-/// A correction of more metres than this is a new start, and no usual error.
-const RELOCALISATION: f64 = 1.0;
-/// The least that an estimate rests on.
-const LEAST_WINDOWS: usize = 20;
-const LEAST_STEPS: usize = 50;
-/// So many cells back from a step's target is the cell that it leaves, whether it is straight or diagonal.
-const CELLS_BACK: f64 = 1.2;
+/// The length of a window. The localiser's errors this far apart are taken to be independent, and odometry is taken to
+/// be accurate for this long.
+const WINDOW_S: f64 = 10.0;
+/// The time between the starts of two windows.
+const WINDOW_STRIDE_S: f64 = 0.5;
+/// A localiser may not update at rest, so a window counts only if the robot has moved this far in it.
+const MIN_TRAVEL_M: f64 = 0.5;
+/// A correction of this size or more is a relocalisation, and does not count as an ordinary error.
+const RELOCALISATION_M: f64 = 1.0;
+/// The fewest windows from which the localisation error is estimated.
+const MIN_WINDOWS: usize = 20;
+/// The fewest steps from which the slip is estimated.
+const MIN_STEPS: usize = 50;
+/// The point this far behind a step's target lies in the cell that the step leaves, whether the step is straight (1
+/// cell) or diagonal (√2 cells).
+const STEP_BACK_CELLS: f64 = 1.2;
 
 pub struct Estimate {
     pub value: f64,
-    /// What it rests on, for people.
+    /// The data that the estimate is based on, as text for the user.
     pub basis: String,
 }
 
@@ -40,19 +43,20 @@ impl Mean {
         self.count += 1;
     }
 
-    /// `None` with fewer than `least` values.
-    fn of_at_least(&self, least: usize) -> Option<f64> {
-        (self.count >= least).then(|| self.sum / self.count as f64)
+    /// `None` with fewer than `min_count` values.
+    fn of_at_least(&self, min_count: usize) -> Option<f64> {
+        (self.count >= min_count).then(|| self.sum / self.count as f64)
     }
 }
 
 struct Correction {
     sample: PoseSample,
-    /// Where the odometry's frame was in the map's.
-    frame: Pose,
+    /// The pose of the odometry frame in the map frame.
+    odom_in_map: Pose,
 }
 
-/// With no true pose, the error shows only in how the localiser disagrees with odometry, and in what it says itself.
+/// Estimates the localisation error. A bag has no true pose, so the error shows only in the localiser's disagreement
+/// with odometry, and in the covariance that it reports.
 #[derive(Default)]
 pub struct ErrorEstimator {
     recent: VecDeque<Correction>,
@@ -65,18 +69,18 @@ impl ErrorEstimator {
         if self
             .recent
             .back()
-            .is_some_and(|last| sample.seconds - last.sample.seconds < STRIDE)
+            .is_some_and(|last| sample.seconds - last.sample.seconds < WINDOW_STRIDE_S)
         {
             return;
         }
-        let frame = sample.pose * odometry.inverse();
-        self.recent.push_back(Correction { sample, frame });
+        let odom_in_map = sample.pose * odometry.inverse();
+        self.recent.push_back(Correction { sample, odom_in_map });
         while let Some(oldest) = self.recent.front()
-            && sample.seconds - oldest.sample.seconds >= WINDOW
+            && sample.seconds - oldest.sample.seconds >= WINDOW_S
         {
-            let reckoned: Point = (oldest.frame * odometry).translation.vector.into();
-            let shift = (sample.position() - reckoned).norm();
-            if (sample.position() - oldest.sample.position()).norm() >= LEAST_TRAVEL && shift < RELOCALISATION {
+            let dead_reckoned: Point = (oldest.odom_in_map * odometry).translation.vector.into();
+            let shift = (sample.position() - dead_reckoned).norm();
+            if (sample.position() - oldest.sample.position()).norm() >= MIN_TRAVEL_M && shift < RELOCALISATION_M {
                 self.squared_shifts.add(shift * shift);
             }
             self.recent.pop_front();
@@ -85,39 +89,39 @@ impl ErrorEstimator {
 
     pub fn handle_covariance(&mut self, covariance: &[[f64; 6]; 6]) {
         let variance = (covariance[0][0] + covariance[1][1]) / 2.0;
-        // Zeros say that there is none.
-        if variance > 0.0 && variance < RELOCALISATION.powi(2) {
+        // A covariance of zeros means that none is given.
+        if variance > 0.0 && variance < RELOCALISATION_M.powi(2) {
             self.variances.add(variance);
         }
     }
 
     pub fn estimate(&self) -> Option<Estimate> {
-        // A shift has two axes, and the errors of two moments in each.
-        let seen = self
+        // A shift is the difference of two independent errors, on each of two axes, so E[shift²] = 4σ².
+        let observed = self
             .squared_shifts
-            .of_at_least(LEAST_WINDOWS)
+            .of_at_least(MIN_WINDOWS)
             .map(|mean| mean.sqrt() / 2.0);
-        let claimed = self.variances.of_at_least(1).map(f64::sqrt);
-        // A correction that never changes is that of a robot with no localiser, which says nothing of its error.
-        let (value, basis) = match (seen.filter(|&error| error > 1e-6), claimed) {
-            (Some(seen), None) => (seen, "the localiser's corrections".to_owned()),
-            (Some(seen), Some(claimed)) => (
-                seen,
-                format!("the localiser's corrections; its covariance says {claimed:.3}"),
+        let reported = self.variances.of_at_least(1).map(f64::sqrt);
+        // A constant correction means that the robot has no localiser, which says nothing about its error.
+        let (value, basis) = match (observed.filter(|&error| error > 1e-6), reported) {
+            (Some(observed), None) => (observed, "the localiser's corrections".to_owned()),
+            (Some(observed), Some(reported)) => (
+                observed,
+                format!("the localiser's corrections; its covariance says {reported:.3}"),
             ),
-            (None, claimed) => (claimed?, "the localiser's covariance alone".to_owned()),
+            (None, reported) => (reported?, "the localiser's covariance alone".to_owned()),
         };
         Some(Estimate { value, basis })
     }
 }
 
-/// Where the action of a step said to go.
+/// The cell that the action of a step commanded.
 struct CommandedTarget {
     step: u64,
     target: Cell,
 }
 
-/// Counts the steps that ended in another cell than their action named.
+/// Estimates the slip as the share of steps that ended in another cell than the commanded one.
 #[derive(Default)]
 pub struct SlipEstimator {
     last: Option<CommandedTarget>,
@@ -132,9 +136,9 @@ impl SlipEstimator {
         if !is_by_policy {
             return;
         }
-        // A target faces away from the robot's cell.
+        // A target's heading points away from the robot's cell.
         let target = planar(&action.target.isometry());
-        let here = grid.locate(target * Point::new(-CELLS_BACK * grid.size, 0.0));
+        let here = grid.locate(target * Point::new(-STEP_BACK_CELLS * grid.size, 0.0));
         if let Some(before) = before.filter(|before| before.step.checked_add(1) == Some(action.step)) {
             self.slips.add(f64::from(before.target != here));
         }
@@ -146,7 +150,7 @@ impl SlipEstimator {
 
     pub fn estimate(&self) -> Option<Estimate> {
         Some(Estimate {
-            value: self.slips.of_at_least(LEAST_STEPS)?,
+            value: self.slips.of_at_least(MIN_STEPS)?,
             basis: format!(
                 "{} steps; for a follower that smooths the grid's corners it is an upper bound",
                 self.slips.count

@@ -1,16 +1,20 @@
-//! What a recorded run comes to.
+//! The analysis of a recorded run.
 //!
-//! The `recorder` reads a bag into a `track`, the node's `notes` and the `estimates` of its errors. `judge` follows a
-//! task along that track, and `chapters` does so for each mission and for the whole.
+//! - `recorder`: reads a bag into a `Recording`, which holds the next three.
+//! - `track`: the robot's poses over time.
+//! - `status_log`: the node's statuses, and the missions in them.
+//! - `estimates`: the localisation error and the slip.
+//! - `trace_checker`: checks a track against a task.
+//! - `segments`: the verdict of each mission, and of the whole recording.
 
-mod chapters;
 mod estimates;
-mod judge;
-mod notes;
 mod recorder;
+mod segments;
+mod status_log;
+mod trace_checker;
 mod track;
 
-pub use chapters::{Review, ReviewedSegment};
-pub use judge::TraceVerdict;
-pub use notes::{StatusSample, state_name};
 pub use recorder::{Recording, TopicSelection};
+pub use segments::{Review, ReviewedSegment};
+pub use status_log::{StatusSample, state_name};
+pub use trace_checker::TraceVerdict;

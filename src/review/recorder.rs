@@ -1,13 +1,11 @@
-//! From a bag's messages to a recording, which keeps only what a review needs.
+//! Reduces a bag's messages to a recording, which keeps only what a review needs.
 
 use std::collections::BTreeMap;
 
 use super::estimates::{ErrorEstimator, SlipEstimator};
-use super::notes::StatusLog;
+use super::status_log::StatusLog;
 use super::track::PoseTrack;
-use crate::bag::messages::{
-    LabelsMsg, PoseStampedMsg, PoseWithCovarianceMsg, RegionMsg as RegionMessage, StatusMsg, TransformMsg,
-};
+use crate::bag::messages::{LabelsMsg, PoseStampedMsg, PoseWithCovarianceMsg, RegionMsg, StatusMsg, TransformMsg};
 use crate::bag::{Bag, BagError, BagFault, BagMessage, Topic};
 use crate::locate::{FrameNames, PoseFix, PoseSources, StampedPose, Transform, stamp_or};
 use crate::text::{normalise, printable, suggestion};
@@ -19,14 +17,14 @@ const POSE_WITH_COVARIANCE: &str = "geometry_msgs/msg/PoseWithCovarianceStamped"
 const POSE: &str = "geometry_msgs/msg/PoseStamped";
 const ODOMETRY: &str = "nav_msgs/msg/Odometry";
 /// The types that can give a track, from the least likely to be in the map frame to the most.
-const POSE_KINDS: [&str; 3] = [ODOMETRY, POSE, POSE_WITH_COVARIANCE];
-/// Topics that end so hold poses that people give, and not the robot's.
-const GIVEN_POSES: [&str; 3] = ["/goal_pose", "/goal", "/initialpose"];
+const POSE_TYPES: [&str; 3] = [ODOMETRY, POSE, POSE_WITH_COVARIANCE];
+/// Topics with these suffixes hold poses that a user sends, and not the robot's pose.
+const USER_POSE_SUFFIXES: [&str; 3] = ["/goal_pose", "/goal", "/initialpose"];
 
 /// Which of a bag's topics to read.
 #[derive(Clone)]
 pub struct TopicSelection {
-    /// With a slash before it and none after. It is empty for all topics.
+    /// It has a leading slash and no trailing one. If it is empty, all topics are read.
     pub namespace: String,
     pub map_frame: String,
     pub base_frame: String,
@@ -35,12 +33,12 @@ pub struct TopicSelection {
 }
 
 impl TopicSelection {
-    fn has(&self, topic: &Topic) -> bool {
+    fn includes(&self, topic: &Topic) -> bool {
         let is_in_namespace = topic
             .name
             .strip_prefix(&self.namespace)
             .is_some_and(|rest| rest.starts_with('/'));
-        // Robots may share one tree.
+        // Several robots may share one TF tree.
         let is_shared = ["/tf", "/tf_static"].contains(&topic.name.as_str());
         self.namespace.is_empty() || is_in_namespace || is_shared || self.pose_topic.as_ref() == Some(&topic.name)
     }
@@ -55,9 +53,9 @@ pub struct SignalChange {
 #[derive(Default)]
 pub struct Recording {
     pub track: PoseTrack,
-    pub notes: StatusLog,
+    pub status_log: StatusLog,
     pub signals: Vec<SignalChange>,
-    /// The last that were sent to the node.
+    /// The last regions that were sent to the node.
     pub regions: Vec<Region>,
     pub error: ErrorEstimator,
     pub slip: SlipEstimator,
@@ -65,7 +63,7 @@ pub struct Recording {
 }
 
 impl Recording {
-    /// Its track has a pose or more. `grid` has the cells that the node planned on.
+    /// Reads `bag`. The track of the result has at least one pose. `grid` is the grid that the node planned on.
     pub fn read(bag: &Bag, selection: &TopicSelection, grid: &GridGeometry) -> Result<Self, BagError> {
         let mut recorder = Recorder::new(selection, grid);
         let warnings = bag.read(|message| recorder.handle(message))?;
@@ -83,7 +81,7 @@ impl Recording {
                 advice: suggestion(topic, others.map(String::as_str)),
             }));
         }
-        let Some((likeliest, _)) = recorder.pose_topics.into_iter().max_by_key(|(_, merit)| *merit) else {
+        let Some((likeliest, _)) = recorder.pose_topics.into_iter().max_by_key(|(_, score)| *score) else {
             return Err(bag.error(BagFault::NoTrack {
                 map_frame: selection.map_frame.clone(),
                 base_frame: selection.base_frame.clone(),
@@ -105,8 +103,8 @@ impl Recording {
 /// How likely a topic is to give the robot's track. Greater is likelier.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 struct TopicScore {
-    /// Its place in [`POSE_KINDS`].
-    kind: usize,
+    /// The index of its message type in [`POSE_TYPES`].
+    type_rank: usize,
     messages: usize,
 }
 
@@ -117,10 +115,10 @@ struct Recorder<'a> {
     recording: Recording,
     signal_values: BTreeMap<String, bool>,
     pose_topics: BTreeMap<String, TopicScore>,
-    /// By type, the first topic of each that only one robot has.
-    own_topics: BTreeMap<String, String>,
+    /// For each message type of which a robot has only one topic, the first such topic in the bag.
+    robot_topics: BTreeMap<String, String>,
     second_robot: Option<BagFault>,
-    /// By topic, the messages that could not be decoded.
+    /// For each topic, the number of messages that could not be decoded.
     undecoded: BTreeMap<String, usize>,
 }
 
@@ -137,16 +135,16 @@ impl<'a> Recorder<'a> {
             recording: Recording::default(),
             signal_values: BTreeMap::new(),
             pose_topics: BTreeMap::new(),
-            own_topics: BTreeMap::new(),
+            robot_topics: BTreeMap::new(),
             second_robot: None,
             undecoded: BTreeMap::new(),
         }
     }
 
     fn finish(mut self, mut warnings: Vec<String>) -> Recording {
-        let complaint = |(topic, count)| printable(&format!("{count} messages on `{topic}` are not of its type"));
-        warnings.extend(self.undecoded.into_iter().map(complaint));
-        if self.recording.notes.begin_under_way() {
+        let warning = |(topic, count)| printable(&format!("{count} messages on `{topic}` are not of its type"));
+        warnings.extend(self.undecoded.into_iter().map(warning));
+        if self.recording.status_log.begins_mid_mission() {
             warnings
                 .push("the recording begins in mid-mission, so that one's verdict may miss its first steps".to_owned());
         }
@@ -155,48 +153,53 @@ impl<'a> Recorder<'a> {
     }
 
     fn handle(&mut self, message: &BagMessage) {
-        if self.selection.has(message.topic) && self.take(message).is_none() {
+        if self.selection.includes(message.topic) && self.take(message).is_none() {
             *self.undecoded.entry(message.topic.name.clone()).or_default() += 1;
         }
     }
 
-    /// `None` if it cannot be decoded.
+    /// Adds `message` to the recording. Returns `None` if it cannot be decoded.
     fn take(&mut self, message: &BagMessage) -> Option<()> {
-        let Recording { track, notes, slip, .. } = &mut self.recording;
-        match message.topic.kind.as_str() {
+        let Recording {
+            track,
+            status_log,
+            slip,
+            ..
+        } = &mut self.recording;
+        match message.topic.message_type.as_str() {
             TRANSFORMS => self.take_transforms(message, &message.decode::<Vec<TransformMsg>>()?),
             STATUS => {
                 let status: StatusMsg = message.decode()?;
-                notes.add(&status, track.seconds_of(status.header.stamp()))?;
-                self.claim(message.topic);
+                status_log.add(&status, track.seconds_of(status.header.stamp()))?;
+                self.record_robot_topic(message.topic);
             }
             "ltl_nav/msg/Action" => slip.handle_action(&message.decode()?, self.grid),
             "ltl_nav/msg/Labels" => self.take_labels(message.decode()?),
-            "ltl_nav/msg/Regions" => self.take_regions(&message.decode::<Vec<RegionMessage>>()?),
-            _ if GIVEN_POSES.iter().any(|end| message.topic.name.ends_with(end)) => {}
+            "ltl_nav/msg/Regions" => self.take_regions(&message.decode::<Vec<RegionMsg>>()?),
+            _ if USER_POSE_SUFFIXES.iter().any(|end| message.topic.name.ends_with(end)) => {}
             POSE_WITH_COVARIANCE => {
-                let PoseWithCovarianceMsg { pose, covariance } = message.decode()?;
+                let PoseWithCovarianceMsg { stamped, covariance } = message.decode()?;
                 self.recording.error.handle_covariance(&covariance);
-                self.take_pose(message, &pose.placement.stamped(pose.header));
+                self.take_pose(message, &stamped.pose.with_header(stamped.header));
             }
             POSE => {
-                let PoseStampedMsg { header, placement } = message.decode()?;
-                self.take_pose(message, &placement.stamped(header));
+                let PoseStampedMsg { header, pose } = message.decode()?;
+                self.take_pose(message, &pose.with_header(header));
             }
             ODOMETRY => {
-                let TransformMsg { header, placement, .. } = message.decode()?;
-                self.take_pose(message, &placement.stamped(header));
+                let TransformMsg { header, pose, .. } = message.decode()?;
+                self.take_pose(message, &pose.with_header(header));
             }
             _ => {}
         }
         Some(())
     }
 
-    /// Notes a topic of which each robot has its own.
-    fn claim(&mut self, topic: &Topic) {
+    /// Records a topic of which each robot has only one. A second topic of the same type shows a second robot.
+    fn record_robot_topic(&mut self, topic: &Topic) {
         let first = self
-            .own_topics
-            .entry(topic.kind.clone())
+            .robot_topics
+            .entry(topic.message_type.clone())
             .or_insert_with(|| topic.name.clone());
         if *first != topic.name && self.selection.namespace.is_empty() {
             self.second_robot = Some(BagFault::SeveralRobots {
@@ -209,11 +212,11 @@ impl<'a> Recorder<'a> {
     fn take_transforms(&mut self, message: &BagMessage, links: &[TransformMsg]) {
         let is_moving = !message.topic.name.ends_with("_static");
         for link in links {
-            let stamp = stamp_or(link.header.stamp(), message.logged);
+            let stamp = stamp_or(link.header.stamp(), message.log_time);
             let transform = Transform {
                 parent: &link.header.frame,
                 child: &link.child,
-                isometry: link.placement.isometry(),
+                isometry: link.pose.isometry(),
                 stamp: is_moving.then_some(stamp),
             };
             self.sources.handle_transform(&transform, stamp);
@@ -221,9 +224,9 @@ impl<'a> Recorder<'a> {
         if !is_moving {
             return;
         }
-        self.claim(message.topic);
+        self.record_robot_topic(message.topic);
         if self.selection.pose_topic.is_none()
-            && let Some(Ok(fix)) = self.sources.poll_transforms(message.logged)
+            && let Some(Ok(fix)) = self.sources.poll_transforms(message.log_time)
         {
             self.take_fix(&fix);
         }
@@ -231,11 +234,14 @@ impl<'a> Recorder<'a> {
 
     fn take_pose(&mut self, message: &BagMessage, pose: &StampedPose) {
         let topic = message.topic;
-        let merit = self.pose_topics.entry(topic.name.clone()).or_default();
-        merit.kind = POSE_KINDS.iter().position(|kind| *kind == topic.kind).unwrap_or(0);
-        merit.messages += 1;
+        let score = self.pose_topics.entry(topic.name.clone()).or_default();
+        score.type_rank = POSE_TYPES
+            .iter()
+            .position(|message_type| *message_type == topic.message_type)
+            .unwrap_or(0);
+        score.messages += 1;
         if self.selection.pose_topic.as_ref() == Some(&topic.name)
-            && let Ok(fix) = self.sources.place(pose, stamp_or(pose.stamp, message.logged))
+            && let Ok(fix) = self.sources.place(pose, stamp_or(pose.stamp, message.log_time))
         {
             self.take_fix(&fix);
         }
@@ -260,12 +266,12 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    fn take_regions(&mut self, regions: &[RegionMessage]) {
-        let region = |region: &RegionMessage| {
+    fn take_regions(&mut self, regions: &[RegionMsg]) {
+        let region = |region: &RegionMsg| {
             let points = region.points.iter().map(|&[x, y, _]| Point::new(x, y));
             Region::from_message(&region.name, region.shape, points.collect(), region.radius)
         };
-        // The node keeps the old ones too, if it refuses these.
+        // The node, too, keeps the old regions if the new ones are invalid.
         if let Ok(regions) = regions.iter().map(region).collect() {
             self.recording.regions = regions;
         }

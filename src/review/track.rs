@@ -1,22 +1,24 @@
-//! Where the robot was, and when.
+//! The robot's recorded poses over time.
 
 use std::ops::Range;
 
 use crate::time::RosTime;
 use crate::world::{Point, Pose};
 
-/// A pose is left out if it differs from the last by less than all of these: metres, radians and seconds.
-const LEAST_SHIFT: f64 = 0.01;
-const LEAST_TURN: f64 = 0.03;
-const LONGEST_GAP: f64 = 0.25;
-/// A stamp that is more seconds than this behind the last is of a clock that was reset, and not merely late.
-const MAX_DISORDER: f64 = 1.0;
-/// Another message that is stamped more seconds than this ahead of the last pose is on another clock.
-const MAX_LEAD: f64 = 600.0;
+/// A pose is kept if it is this far from the last one kept.
+const MIN_SHIFT_M: f64 = 0.01;
+/// A pose is also kept if it has turned this much since the last one kept.
+const MIN_TURN_RAD: f64 = 0.03;
+/// A pose is also kept if this much time has passed since the last one kept.
+const MAX_GAP_S: f64 = 0.25;
+/// A stamp that is further than this behind the last one shows a reset of the clock, and not a late message.
+const MAX_LATENESS_S: f64 = 1.0;
+/// A message that is stamped further than this ahead of the last pose is on another clock.
+const MAX_LEAD_S: f64 = 600.0;
 
 #[derive(Clone, Copy)]
 pub struct PoseSample {
-    /// Since the first pose, by the robot's own clock, which may be simulated.
+    /// The time since the first pose, by the robot's own clock, which may be simulated.
     pub seconds: f64,
     pub pose: Pose,
 }
@@ -35,13 +37,13 @@ pub struct PoseTrack {
 }
 
 impl PoseTrack {
-    /// Returns it as a sample, unless it is out of order or not finite.
+    /// Adds a pose. Returns its sample, even if that is not kept, unless the pose is out of order or not finite.
     pub fn add(&mut self, pose: Pose, stamp: RosTime) -> Option<PoseSample> {
         let (before, elapsed) = match self.newest {
             Some((sample, last)) => (sample.seconds, stamp.seconds_after(last)),
             None => (0.0, 0.0),
         };
-        let is_late = (-MAX_DISORDER..0.0).contains(&elapsed);
+        let is_late = (-MAX_LATENESS_S..0.0).contains(&elapsed);
         if is_late || !(pose.translation.vector.norm() + pose.rotation.angle()).is_finite() {
             return None;
         }
@@ -50,13 +52,13 @@ impl PoseTrack {
             pose,
         };
         self.newest = Some((sample, stamp));
-        let is_news = |last: &PoseSample| {
+        let is_distinct = |last: &PoseSample| {
             let change = last.pose.inv_mul(&pose);
             let has_moved =
-                change.translation.vector.norm() >= LEAST_SHIFT || change.rotation.angle().abs() >= LEAST_TURN;
-            has_moved || sample.seconds - last.seconds >= LONGEST_GAP
+                change.translation.vector.norm() >= MIN_SHIFT_M || change.rotation.angle().abs() >= MIN_TURN_RAD;
+            has_moved || sample.seconds - last.seconds >= MAX_GAP_S
         };
-        if self.samples.last().is_none_or(is_news) {
+        if self.samples.last().is_none_or(is_distinct) {
             self.samples.push(sample);
         }
         Some(sample)
@@ -67,14 +69,15 @@ impl PoseTrack {
         self.newest.map_or(0.0, |(sample, _)| sample.seconds)
     }
 
-    /// The time of another message that has just come with this stamp.
+    /// The time on the track of another message, which has just been received with `stamp`.
     pub fn seconds_of(&self, stamp: RosTime) -> f64 {
         let lead = self.newest.map(|(_, last)| stamp.seconds_after(last));
-        let believed = lead.filter(|lead| (-MAX_DISORDER..MAX_LEAD).contains(lead));
-        (self.seconds() + believed.unwrap_or(0.0)).max(0.0)
+        let plausible_lead = lead.filter(|lead| (-MAX_LATENESS_S..MAX_LEAD_S).contains(lead));
+        (self.seconds() + plausible_lead.unwrap_or(0.0)).max(0.0)
     }
 
-    /// The samples from the last at or before `from` to the first at or after `until`. A track that has any gives some.
+    /// The samples from the last at or before `from` to the first at or after `until`. The range is empty only if the
+    /// track is.
     pub fn between(&self, from: f64, until: f64) -> Range<usize> {
         let first = self
             .samples

@@ -1,4 +1,11 @@
-//! Messages to and from the executor and the simulator, and nothing else.
+//! The ROS 2 layer. It converts messages to and from the executor and the simulator, and holds no navigation logic.
+//!
+//! - `node`: the program `ltl_nav_node`.
+//! - `sim`: the program `ltl_nav_sim`.
+//! - `nav2`: the link to Nav2's controller, for `drive: nav2`.
+//! - `rviz`: the topics and markers for RViz.
+//! - `params`: parameters, their files and their services.
+//! - `support`: what both programs need around r2r, such as start-up, logging and message conversion.
 
 mod nav2;
 mod node;

@@ -1,4 +1,11 @@
 //! `ltl_nav benchmark`: this planner's side of `scripts/benchmark`. It needs no Storm, so it also runs on a robot.
+//!
+//! - `baseline`: Dijkstra's algorithm, against which planning time is measured.
+//! - `first_action`: the time to the first action.
+//! - `option_policy`: how far the policy over options is from the optimum.
+//! - `repair`: the time to repair a plan after a change of the map.
+//! - `tasks`: the timings of one option, and of a task with ten regions.
+//! - `sampling`: repeats, medians and seeds.
 
 mod baseline;
 mod first_action;
@@ -14,7 +21,7 @@ use serde_json::{Value, json};
 
 use super::arguments::SetupArgs;
 use super::error::CliResult;
-use super::progress::watched;
+use super::progress::with_progress_bar;
 use super::setup::Setup;
 use super::stopwatch::plan_timed;
 use crate::planner::{Method, PlannerSettings, TaskPlanner};
@@ -44,21 +51,21 @@ pub struct BenchmarkArgs {
 
 pub fn run(args: &BenchmarkArgs, out: &mut dyn Write) -> CliResult {
     let setup = args.setup.load(&args.world)?;
-    let figures = watched("measuring", |progress| measure(args, &setup, progress))?;
+    let figures = with_progress_bar("measuring", |progress| measure(args, &setup, progress))?;
     writeln!(out, "{figures}")?;
     Ok(())
 }
 
 fn measure(args: &BenchmarkArgs, setup: &Setup, progress: &CancellationToken) -> CliResult<Value> {
     let settings = args.setup.settings();
-    // The bar counts measurements, so the planner reports to a watch that nobody reads.
-    let idle = CancellationToken::default();
+    // The progress bar counts measurements, so the planner reports to a token that nothing reads.
+    let token = CancellationToken::default();
 
     let mut planner = TaskPlanner::new(settings.clone());
-    let plan = plan_timed(&mut planner, setup, &args.task, &idle)?.plan?;
+    let plan = plan_timed(&mut planner, setup, &args.task, &token)?.plan?;
     let dfa_states = plan.product.components().concat().len();
     let cells = setup.world.free_count();
-    let value = plan.evaluate(&idle)?.value;
+    let value = plan.evaluate(&token)?.value;
     // Read now, while the process has held only one plan.
     let peak_mib = peak_mib();
     let library_bytes = planner.library_bytes();
@@ -68,7 +75,7 @@ fn measure(args: &BenchmarkArgs, setup: &Setup, progress: &CancellationToken) ->
     let mut baseline_ms = Vec::new();
     progress.expect(REPEATS);
     for _ in 0..REPEATS {
-        let fresh_ms = plan_timed(&mut TaskPlanner::new(settings.clone()), setup, &args.task, &idle)?.optimal_ms;
+        let fresh_ms = plan_timed(&mut TaskPlanner::new(settings.clone()), setup, &args.task, &token)?.optimal_ms;
         optimal_ms.push(fresh_ms);
         baseline_ms.push(baseline::dijkstra_ms(&setup.world, setup.start) * dfa_states as f64);
         progress.advance();
@@ -84,7 +91,7 @@ fn measure(args: &BenchmarkArgs, setup: &Setup, progress: &CancellationToken) ->
         "peak_mib": peak_mib,
         "optimal_ms": median(optimal_ms),
         "baseline_ms": median(baseline_ms.clone()),
-        // The same, under the name that programs may know.
+        // `baseline_ms` again, under a key that existing programs may read.
         "floor_ms": median(baseline_ms),
         "first_action_ms": first_action_ms,
         "option_ms": option.median_ms,
@@ -130,7 +137,7 @@ fn soft_over_optimal(setup: &Setup, settings: &PlannerSettings, task: &str) -> C
     Ok(median(ratios))
 }
 
-/// The most memory that this process has held so far, where the system says.
+/// The peak resident memory of this process so far, if the system reports it.
 fn peak_mib() -> Option<f64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     // The line reads like `VmHWM:    1234 kB`.

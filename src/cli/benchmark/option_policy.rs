@@ -11,9 +11,9 @@ use crate::planner::{Method, PlannerSettings, PolicyEvaluation, TaskPlanner};
 use crate::solver::CancellationToken;
 use crate::task::quote;
 
-const TASKS: usize = 50;
-/// Digits stand for regions.
-const SHAPES: [&str; 10] = [
+const TASK_COUNT: usize = 50;
+/// The forms of the tasks. Each digit stands for a region.
+const TASK_TEMPLATES: [&str; 10] = [
     "F(0 & F 1)",
     "F(0 & F(1 & F 2))",
     "F(0 & F 1 & F 2) & G !3",
@@ -26,10 +26,10 @@ const SHAPES: [&str; 10] = [
     "F(0 & F 1) | F(2 & F 3)",
 ];
 
-/// The worst that the option policy did. The fields are the keys of the JSON.
+/// The option policy's worst results against the optimal policy. The fields are the keys of the JSON.
 #[derive(Default, Serialize)]
 pub struct Shortfall {
-    /// How many tasks had a plan of each kind to compare.
+    /// The number of tasks for which both planners found a plan.
     tasks: usize,
     /// As a share of the optimal policy's expected steps.
     extra_steps: f64,
@@ -51,12 +51,12 @@ pub fn measure(setup: &Setup, settings: &PlannerSettings, progress: &Cancellatio
     let mut rng = seeded_rng();
 
     let mut worst = Shortfall::default();
-    progress.expect(TASKS);
-    for shape in SHAPES.iter().cycle().take(TASKS) {
+    progress.expect(TASK_COUNT);
+    for template in TASK_TEMPLATES.iter().cycle().take(TASK_COUNT) {
         names.shuffle(&mut rng);
-        let task = fill_in(shape, &names);
-        let on_options = guarantee(&mut option_planner, setup, &task)?;
-        let optimal = guarantee(&mut optimal_planner, setup, &task)?;
+        let task = fill_in(template, &names);
+        let on_options = plan_and_evaluate(&mut option_planner, setup, &task)?;
+        let optimal = plan_and_evaluate(&mut optimal_planner, setup, &task)?;
         if let Some(on_options) = on_options
             && let Some(optimal) = optimal
         {
@@ -69,10 +69,11 @@ pub fn measure(setup: &Setup, settings: &PlannerSettings, progress: &Cancellatio
     Ok(worst)
 }
 
-/// `shape` with a name for each digit. If there are too few names they repeat, and if there are none it is `true`.
-fn fill_in(shape: &str, names: &[String]) -> String {
+/// Replaces each digit of `template` by a name. If there are too few names they repeat, and if there are none each
+/// digit becomes `true`.
+fn fill_in(template: &str, names: &[String]) -> String {
     let mut task = String::new();
-    for c in shape.chars() {
+    for c in template.chars() {
         match c.to_digit(10) {
             None => task.push(c),
             Some(_) if names.is_empty() => task.push_str("true"),
@@ -82,11 +83,11 @@ fn fill_in(shape: &str, names: &[String]) -> String {
     task
 }
 
-/// What the plan for `task` achieves, if there is one. A seeded task may well be impossible.
-fn guarantee(planner: &mut TaskPlanner, setup: &Setup, task: &str) -> CliResult<Option<PolicyEvaluation>> {
-    let idle = CancellationToken::default();
-    let Ok(plan) = plan_timed(planner, setup, task, &idle)?.plan else {
+/// The evaluation of the plan for `task`, or `None` if there is no plan. A seeded task may well be impossible.
+fn plan_and_evaluate(planner: &mut TaskPlanner, setup: &Setup, task: &str) -> CliResult<Option<PolicyEvaluation>> {
+    let token = CancellationToken::default();
+    let Ok(plan) = plan_timed(planner, setup, task, &token)?.plan else {
         return Ok(None);
     };
-    Ok(Some(plan.evaluate(&idle)?))
+    Ok(Some(plan.evaluate(&token)?))
 }

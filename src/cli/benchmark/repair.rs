@@ -1,4 +1,4 @@
-//! What it costs to follow a small change of the map.
+//! The time to repair a plan after a small change of the map.
 
 use std::sync::Arc;
 
@@ -13,18 +13,17 @@ use crate::planner::{PlannerSettings, TaskPlan, TaskPlanner};
 use crate::solver::CancellationToken;
 use crate::world::{Cell, OCCUPIED, World};
 
-const OBSTACLES: usize = 25;
-/// In metres.
-const OBSTACLE_SIDE: f64 = 1.0;
-/// How many places are tried in all, since on a small map few obstacles fit.
-const MAX_TRIES: usize = 100 * OBSTACLES;
+const OBSTACLE_COUNT: usize = 25;
+const OBSTACLE_SIDE_M: f64 = 1.0;
+/// How many positions are tried in all, since on a small map few obstacles fit.
+const MAX_TRIES: usize = 100 * OBSTACLE_COUNT;
 
 /// The time to repair a plan, as a share of the time to plan afresh. The fields are the keys of the JSON.
 #[derive(Serialize)]
 pub struct RepairFigures {
     /// The median when an obstacle appears.
     appears: Option<f64>,
-    /// The median when it goes again.
+    /// The median when the obstacle is removed again.
     goes: Option<f64>,
     worst: f64,
     /// The most by which any repaired value differs from the fresh one.
@@ -44,14 +43,14 @@ pub fn measure(
 
     let cells: Vec<Cell> = setup.world.free_cells().collect();
     let mut rng = seeded_rng();
-    let places = (0..MAX_TRIES).filter_map(|_| cells.choose(&mut rng));
-    let changes = places.filter_map(|&cell| obstructed(setup, cell));
+    let positions = (0..MAX_TRIES).filter_map(|_| cells.choose(&mut rng));
+    let changes = positions.filter_map(|&cell| obstructed(setup, cell));
 
     let mut appears = Vec::new();
     let mut goes = Vec::new();
     let mut value_difference = 0.0_f64;
-    progress.expect(OBSTACLES);
-    for changed in changes.take(OBSTACLES) {
+    progress.expect(OBSTACLE_COUNT);
+    for changed in changes.take(OBSTACLE_COUNT) {
         let with_obstacle = compare(&mut planner, settings, &changed, task)?;
         let without = compare(&mut planner, settings, setup, task)?;
         appears.push(with_obstacle.time_ratio);
@@ -73,7 +72,7 @@ pub fn measure(
 fn obstructed(setup: &Setup, cell: Cell) -> Option<Setup> {
     let old = &setup.world;
     let pixels = old.map().geometry();
-    let side = (OBSTACLE_SIDE / pixels.size).round().max(1.0) as u32;
+    let side = (OBSTACLE_SIDE_M / pixels.size).round().max(1.0) as u32;
     let middle = pixels.locate(old.geometry().centre(cell));
     let corner = Cell {
         x: middle.x - side as i32 / 2,
@@ -85,7 +84,7 @@ fn obstructed(setup: &Setup, cell: Cell) -> Option<Setup> {
     world.is_free(setup.start).then(|| Setup { world, ..setup.clone() })
 }
 
-/// One repair against planning afresh.
+/// One repair, compared with planning afresh.
 struct RepairComparison {
     time_ratio: f64,
     value_difference: f64,
@@ -98,12 +97,12 @@ fn compare(
     setup: &Setup,
     task: &str,
 ) -> CliResult<RepairComparison> {
-    let idle = CancellationToken::default();
-    let repaired = plan_timed(planner, setup, task, &idle)?;
-    let fresh = plan_timed(&mut TaskPlanner::new(settings.clone()), setup, task, &idle)?;
+    let token = CancellationToken::default();
+    let repaired = plan_timed(planner, setup, task, &token)?;
+    let fresh = plan_timed(&mut TaskPlanner::new(settings.clone()), setup, task, &token)?;
     let value_difference = match (&repaired.plan, &fresh.plan) {
         (Ok(repaired), Ok(fresh)) => greatest_difference(repaired, fresh),
-        // They agree that the obstacle leaves no way.
+        // Both find that the obstacle makes the task impossible.
         (Err(_), Err(_)) => 0.0,
         // Only one has a plan, which counts as the greatest difference that values can have.
         (Ok(_), Err(_)) | (Err(_), Ok(_)) => 1.0,

@@ -3,7 +3,7 @@
 use rand::SeedableRng;
 use rand_pcg::Pcg64;
 
-/// How often a timing is taken. It is odd, so that the median is one of them.
+/// How often a timing is taken. It is odd, so that the median is one of the timings.
 pub const REPEATS: usize = 11;
 const SEED: u64 = 1;
 

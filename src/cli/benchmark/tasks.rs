@@ -14,12 +14,12 @@ use crate::solver::CancellationToken;
 use crate::task::{Task, quote};
 use crate::world::{Cell, InvalidWorld, Region, Shape, World};
 
-/// The regions of the larger task.
-const STOPS: usize = 10;
-/// The radius of a region that the benchmark adds, in cells.
-const DISC_RADIUS: f64 = 4.0;
+/// The number of regions in the larger task.
+const STOP_COUNT: usize = 10;
+/// The radius of a region that the benchmark adds.
+const DISC_RADIUS_CELLS: f64 = 4.0;
 
-/// What one option takes to solve and to keep.
+/// The time to solve one option, and the memory to store it.
 pub struct OptionCost {
     pub median_ms: Option<f64>,
     pub bytes: usize,
@@ -47,7 +47,7 @@ pub fn one_option(setup: &Setup, settings: &PlannerSettings, task: &Task) -> Cli
 /// The time to the first action for ten seeded regions in any order, with their options in the library.
 pub fn ten_regions(setup: &Setup, settings: &PlannerSettings) -> CliResult<Option<f64>> {
     let mut planner = TaskPlanner::new(settings.clone());
-    // The cells that can reach the start's surroundings are those that the robot can reach.
+    // Moves are reversible, so the cells that can reach a disc round the start are those that the robot can reach.
     let home = disc(&setup.world, "home".to_owned(), setup.start)?;
     let with_home = with_regions(setup, vec![home])?;
     let homeward = plan_timed(&mut planner, &with_home, "X F home", &CancellationToken::default())?.plan?;
@@ -56,7 +56,7 @@ pub fn ten_regions(setup: &Setup, settings: &PlannerSettings) -> CliResult<Optio
 
     let mut stops = Vec::new();
     let mut goals = Vec::new();
-    for (index, &cell) in within_reach.sample(&mut seeded_rng(), STOPS).enumerate() {
+    for (index, &cell) in within_reach.sample(&mut seeded_rng(), STOP_COUNT).enumerate() {
         let name = format!("stop{index}");
         goals.push(format!("F {name}"));
         stops.push(disc(&setup.world, name, cell)?);
@@ -66,7 +66,7 @@ pub fn ten_regions(setup: &Setup, settings: &PlannerSettings) -> CliResult<Optio
 
 fn disc(world: &World, name: String, centre: Cell) -> Result<Region, InvalidWorld> {
     let grid = world.geometry();
-    let shape = Shape::circle(grid.centre(centre), DISC_RADIUS * grid.size)?;
+    let shape = Shape::circle(grid.centre(centre), DISC_RADIUS_CELLS * grid.size)?;
     Ok(Region::new(name, shape))
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::norms::{Norms, relative_error};
-use super::paper::SOFTNESS;
+use super::paper::SOFT_CONSTANTS;
 use crate::options::{Alphabet, Gcd, LetterRole, Objective, OptionLibrary, ReachOption, SoftOption};
 use crate::render::ValueTable;
 use crate::solver::{ActionValueTable, CancellationToken, Cancelled, GridMdp};
@@ -16,7 +16,7 @@ const S3: Prop = 1;
 // The sign of η chooses the connective.
 const OR: Gcd = Gcd { eta: 1.0 };
 const AND: Gcd = Gcd { eta: -1.0 };
-/// The two options count alike.
+/// The weight of each of the two options.
 const WEIGHT: f64 = 1.0;
 
 /// The relative errors of the two ways to compose, for one connective.
@@ -47,9 +47,9 @@ pub fn study(world: &Arc<World>) -> Result<CompositionStudy, Cancelled> {
         objective(&alphabet, |props| props.contains(&S2) || props.contains(&S3)),
         objective(&alphabet, |props| props.contains(&S2) && props.contains(&S3)),
     ];
-    let watch = &CancellationToken::default();
-    let library = OptionLibrary::new(world.clone(), SOFTNESS.discount, usize::MAX);
-    let hard = ReachOption::fetch_all(&library, &objectives, watch)?;
+    let token = &CancellationToken::default();
+    let library = OptionLibrary::new(world.clone(), SOFT_CONSTANTS.discount, usize::MAX);
+    let hard = ReachOption::fetch_all(&library, &objectives, token)?;
     let [reach_s2, reach_s3, reach_either, reach_both] = &hard[..] else {
         unreachable!("there is an option for each objective");
     };
@@ -57,9 +57,9 @@ pub fn study(world: &Arc<World>) -> Result<CompositionStudy, Cancelled> {
     let model = library.model();
     let pair = OptionPair {
         model,
-        watch,
-        s2: SoftOption::solve(model, reach_s2, &SOFTNESS, watch)?,
-        s3: SoftOption::solve(model, reach_s3, &SOFTNESS, watch)?,
+        token,
+        s2: SoftOption::solve(model, reach_s2, &SOFT_CONSTANTS, token)?,
+        s3: SoftOption::solve(model, reach_s3, &SOFT_CONSTANTS, token)?,
     };
     let either = pair.compose(OR, reach_either)?;
     let both = pair.compose(AND, reach_both)?;
@@ -75,7 +75,7 @@ pub fn study(world: &Arc<World>) -> Result<CompositionStudy, Cancelled> {
     })
 }
 
-/// To reach a letter whose propositions pass `is_goal`, by any way.
+/// The objective of reaching a letter whose propositions satisfy `is_goal`, with no unsafe letters.
 fn objective(alphabet: &Arc<Alphabet>, is_goal: fn(&[Prop]) -> bool) -> Objective {
     let mut roles = Vec::new();
     for letter in &alphabet.letters {
@@ -94,48 +94,52 @@ fn objective(alphabet: &Arc<Alphabet>, is_goal: fn(&[Prop]) -> bool) -> Objectiv
 /// The two options that are composed.
 struct OptionPair<'a> {
     model: &'a GridMdp,
-    watch: &'a CancellationToken,
+    token: &'a CancellationToken,
     s2: SoftOption,
     s3: SoftOption,
 }
 
 struct ComposedOption {
-    /// By the GCD of action values.
+    /// The option that the GCD of action values gives.
     option: SoftOption,
     errors: CompositionErrors,
 }
 
 impl OptionPair<'_> {
-    /// Composes the options by `gcd`, in both ways, towards the goal of `target`.
+    /// Composes the options for the goal of `target`, both by action values and as a mixture, and measures their
+    /// errors.
     fn compose(&self, gcd: Gcd, target: &ReachOption) -> Result<ComposedOption, Cancelled> {
         let parts = [(WEIGHT, &self.s2), (WEIGHT, &self.s3)];
         let action_values = |cell| gcd.compose(&parts.map(|(weight, part)| (weight, part.action_values(cell))));
-        let option =
-            SoftOption::from_action_values(target, &SOFTNESS, ActionValueTable::new(self.model, action_values));
-        let mixture = SoftOption::mixture(self.model, target, &SOFTNESS, gcd, &parts, self.watch)?;
-        let direct = SoftOption::solve(self.model, target, &SOFTNESS, self.watch)?;
+        let option = SoftOption::from_action_values(
+            target,
+            &SOFT_CONSTANTS,
+            ActionValueTable::new(self.model, action_values),
+        );
+        let mixture = SoftOption::mixture(self.model, target, &SOFT_CONSTANTS, gcd, &parts, self.token)?;
+        let direct = SoftOption::solve(self.model, target, &SOFT_CONSTANTS, self.token)?;
 
         // All policies agree in the goal, so it is left out of the errors.
-        let best = self.earned(&direct, 0.0)?;
+        let best = self.policy_values(&direct, 0.0)?;
         let errors = CompositionErrors {
-            gcd: relative_error(&self.earned(&option, 0.0)?, &best),
-            mixture: relative_error(&self.earned(&mixture, 0.0)?, &best),
+            gcd: relative_error(&self.policy_values(&option, 0.0)?, &best),
+            mixture: relative_error(&self.policy_values(&mixture, 0.0)?, &best),
         };
         Ok(ComposedOption { option, errors })
     }
 
     fn heat_map(&self, title: &'static str, option: &SoftOption) -> Result<ValueTable, Cancelled> {
-        let values = self.earned(option, SOFTNESS.reward)?;
+        let values = self.policy_values(option, SOFT_CONSTANTS.reward)?;
         Ok(ValueTable { title, values })
     }
 
-    /// What a policy earns from each cell, with the cells of its goal set to `at_goal`.
-    fn earned(&self, option: &SoftOption, at_goal: f64) -> Result<Vec<f64>, Cancelled> {
+    /// The discounted reward of the option's policy from each cell, with the cells of its goal set to `at_goal`.
+    fn policy_values(&self, option: &SoftOption, at_goal: f64) -> Result<Vec<f64>, Cancelled> {
         let world = &self.model.world;
-        let earned = option.earned(self.model, &option.objective.problem(), &SOFTNESS, self.watch)?;
+        let values = option.earned(self.model, &option.objective.problem(), &SOFT_CONSTANTS, self.token)?;
         let value = |cell| match option.objective.role_at(world, cell) {
             LetterRole::Goal => at_goal,
-            LetterRole::Unsafe | LetterRole::Pass => SOFTNESS.success() * earned.get(cell),
+            LetterRole::Unsafe | LetterRole::Pass => SOFT_CONSTANTS.success() * values.get(cell),
         };
         Ok(world.geometry().cells().map(value).collect())
     }

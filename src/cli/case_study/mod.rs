@@ -1,4 +1,10 @@
 //! `ltl_nav case-study`: the experiments of Liu and Fu, beside their published figures.
+//!
+//! - `paper`: the paper's world, tasks, settings and results.
+//! - `trial`: runs each planner on each task.
+//! - `composition`: composes two options by "or" and by "and".
+//! - `norms`: the relative error between two value functions.
+//! - `tables`: the results as Markdown.
 
 mod composition;
 mod norms;
@@ -50,7 +56,7 @@ fn plot(folder: &Path, world: &World, planners: &[PlannerTrials], heat_maps: &[V
     value_tables(
         &folder.join("option-values.png"),
         world,
-        paper::SOFTNESS.reward,
+        paper::SOFT_CONSTANTS.reward,
         heat_maps,
     )
 }

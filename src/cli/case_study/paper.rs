@@ -10,7 +10,7 @@ use crate::planner::{Method, Signals};
 use crate::solver::Discount;
 use crate::world::WorldFile;
 
-const WORLD: &str = include_str!("../../../config/case_study.yaml");
+const WORLD_YAML: &str = include_str!("../../../config/case_study.yaml");
 
 /// φ1, φ2 and φ3. The paper's obstacle C is the grid's fatal obstacle, so its `!C U` is left out.
 pub const TASKS: [&str; 3] = [
@@ -19,7 +19,7 @@ pub const TASKS: [&str; 3] = [
     "F((s1 | s2) & F(s2 & s3))",
 ];
 
-pub const SOFTNESS: SoftConstants = SoftConstants {
+pub const SOFT_CONSTANTS: SoftConstants = SoftConstants {
     discount: Discount {
         straight: 0.9,
         // There are no diagonal moves.
@@ -45,14 +45,14 @@ pub struct PublishedPlanner {
     pub errors: Option<PublishedErrors>,
 }
 
-/// The relative errors of a planner's values against those of the [`REFERENCE`].
+/// The relative errors of a planner's values against those of the [`REFERENCE_METHOD`].
 pub struct PublishedErrors {
     pub two_norm: PerTask<f64>,
     pub max_norm: PerTask<f64>,
 }
 
 /// The planner that Table II compares the others with.
-pub const REFERENCE: Method = Method::Action;
+pub const REFERENCE_METHOD: Method = Method::Action;
 
 pub const PLANNERS: &[PublishedPlanner] = &[
     PublishedPlanner {
@@ -96,7 +96,7 @@ pub const COMPOSITION_ERRORS: [&str; 4] = ["1e-4", "1e-4", "1e-3", "1e-3"];
 
 pub fn setup() -> CliResult<Setup> {
     let path = Path::new("case_study.yaml");
-    let file = WorldFile::parse(WORLD, path)?;
+    let file = WorldFile::parse(WORLD_YAML, path)?;
     let world = Arc::new(file.world(path)?);
     Ok(Setup {
         start: world.geometry().locate(file.start_point().unwrap_or_default()),

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::composition::CompositionErrors;
 use super::norms::{Norms, relative_error};
-use super::paper::{COMPOSITION_ERRORS, REFERENCE};
+use super::paper::{COMPOSITION_ERRORS, REFERENCE_METHOD};
 use super::trial::PlannerTrials;
 
 pub fn write_table_i(out: &mut dyn Write, planners: &[PlannerTrials]) -> io::Result<()> {
@@ -31,7 +31,7 @@ pub fn write_table_ii(out: &mut dyn Write, planners: &[PlannerTrials]) -> io::Re
     write_header(out, &["planner", "2-norm φ1", "φ2", "φ3", "∞-norm φ1", "φ2", "φ3"])?;
     let reference = planners
         .iter()
-        .find(|planner| planner.published.method == REFERENCE)
+        .find(|planner| planner.published.method == REFERENCE_METHOD)
         .expect("the reference is one of the paper's planners");
     for PlannerTrials { published, trials } in planners {
         let Some(published_errors) = &published.errors else {
@@ -39,7 +39,7 @@ pub fn write_table_ii(out: &mut dyn Write, planners: &[PlannerTrials]) -> io::Re
         };
         let mut errors = Vec::new();
         for (trial, reference_trial) in trials.iter().zip(&reference.trials) {
-            errors.push(relative_error(&trial.earned, &reference_trial.earned));
+            errors.push(relative_error(&trial.values, &reference_trial.values));
         }
         let mut cells = Vec::new();
         for (ours, theirs) in errors.iter().zip(published_errors.two_norm) {

@@ -1,6 +1,6 @@
 //! Runs each of the paper's planners on each of its tasks.
 
-use super::paper::{PLANNERS, PublishedPlanner, SOFTNESS, TASKS};
+use super::paper::{PLANNERS, PublishedPlanner, SOFT_CONSTANTS, TASKS};
 use crate::cli::error::CliResult;
 use crate::cli::setup::Setup;
 use crate::planner::{Method, PlanError, PlanRequest, PlannerSettings, TaskPlan, TaskPlanner};
@@ -12,7 +12,7 @@ pub struct PaperTrial {
     /// The value at the start before each sweep.
     pub convergence: Vec<f64>,
     /// The policy's discounted reward from every state of the product.
-    pub earned: Vec<f64>,
+    pub values: Vec<f64>,
 }
 
 /// One planner on every task.
@@ -35,25 +35,25 @@ pub fn run_all(setup: &Setup) -> CliResult<Vec<PlannerTrials>> {
 }
 
 fn trial(request: &PlanRequest, method: Method) -> Result<PaperTrial, PlanError> {
-    let watch = CancellationToken::default();
-    let plan_with = |settings| TaskPlanner::new(settings).plan(request, &watch, &mut |_| {});
+    let token = CancellationToken::default();
+    let plan_with = |settings| TaskPlanner::new(settings).plan(request, &token, &mut |_| {});
     let swept = plan_with(paper_settings(method))?;
-    let earned = earned_everywhere(&swept, &watch)?;
-    let guarantee = if method == Method::Optimal {
-        // This row gives the greatest probability of any policy, which takes planning without a discount.
+    let values = policy_values(&swept, &token)?;
+    let evaluation = if method == Method::Optimal {
+        // This row gives the greatest probability of any policy, which needs planning without a discount.
         let undiscounted = PlannerSettings {
             method,
             discount: Some(1.0),
             ..PlannerSettings::default()
         };
-        plan_with(undiscounted)?.evaluate(&watch)?
+        plan_with(undiscounted)?.evaluate(&token)?
     } else {
-        swept.evaluate(&watch)?
+        swept.evaluate(&token)?
     };
     Ok(PaperTrial {
-        probability: guarantee.probability,
+        probability: evaluation.probability,
         convergence: swept.report.convergence,
-        earned,
+        values,
     })
 }
 
@@ -61,10 +61,10 @@ fn trial(request: &PlanRequest, method: Method) -> Result<PaperTrial, PlanError>
 fn paper_settings(method: Method) -> PlannerSettings {
     let mut settings = PlannerSettings {
         method,
-        discount: Some(SOFTNESS.discount.straight),
-        temperature: Some(SOFTNESS.temperature),
-        reward: SOFTNESS.reward,
-        schedule: Some(SOFTNESS.schedule),
+        discount: Some(SOFT_CONSTANTS.discount.straight),
+        temperature: Some(SOFT_CONSTANTS.temperature),
+        reward: SOFT_CONSTANTS.reward,
+        schedule: Some(SOFT_CONSTANTS.schedule),
         ..PlannerSettings::default()
     };
     // Our optimal planner has no sweeps to count. Plain value iteration is the action planner with a hard maximum.
@@ -75,12 +75,12 @@ fn paper_settings(method: Method) -> PlannerSettings {
     settings
 }
 
-fn earned_everywhere(plan: &TaskPlan, watch: &CancellationToken) -> Result<Vec<f64>, PlanError> {
-    let mut earned = Vec::new();
+fn policy_values(plan: &TaskPlan, token: &CancellationToken) -> Result<Vec<f64>, PlanError> {
+    let mut values = Vec::new();
     for state in plan.product.components().concat() {
         for cell in plan.product.world().free_cells() {
-            earned.push(plan.assess(state, cell, watch)?.guarantee.value);
+            values.push(plan.assess(state, cell, token)?.guarantee.value);
         }
     }
-    Ok(earned)
+    Ok(values)
 }

@@ -1,11 +1,11 @@
 // The regions and the start as they are being edited, with their history.
 /* oxlint-disable no-unused-vars -- the scripts that follow use these */
 
-// What is chosen is the index of a region, this, or null.
+// The value of `chosen` while the start is selected. Otherwise `chosen` is the index of a region, or null.
 const START = "start";
 
 class Draft {
-  // It is replaced on each change and never altered, so the history is a list of these.
+  // The content is immutable and is replaced on each change, so the undo history is a list of contents.
   content = {regions: data.regions, start: data.start};
   chosen = null;
   #committed = this.content;
@@ -18,7 +18,7 @@ class Draft {
   get canRedo() { return this.#future.length > 0; }
   get isSaved() { return this.content === this.#saved; }
 
-  // The legend is part of the grid's text, which is not edited here.
+  // The legend is part of the text grid, which is not edited here, so its regions cannot be changed.
   get canChange() { return this.chosen === START || (this.region !== undefined && this.region.kind !== "legend"); }
 
   changeRegion(changes) {
@@ -51,7 +51,7 @@ class Draft {
     return data.signals.includes(name) || this.content.regions.some(region => region.name === name);
   }
 
-  // Why the chosen region cannot have this name, or nothing.
+  // Why the chosen region cannot have this name, or an empty string if it can.
   faultOf(name) {
     if (name === "") return "A region needs a name.";
     if (name !== this.region.name && this.#isTaken(name)) return `Another region or a signal is called “${name}”.`;
@@ -68,15 +68,15 @@ class Draft {
     this.#committed = this.content;
   }
 
-  abandon() {
+  revert() {
     this.content = this.#committed;
     if (this.chosen === START ? !this.content.start : !this.region) this.chosen = null;
   }
 
-  undo() { this.#travel(this.#past, this.#future); }
-  redo() { this.#travel(this.#future, this.#past); }
+  undo() { this.#restore(this.#past, this.#future); }
+  redo() { this.#restore(this.#future, this.#past); }
 
-  #travel(from, to) {
+  #restore(from, to) {
     if (from.length === 0) return;
     to.push(this.#committed);
     this.#committed = from.pop();

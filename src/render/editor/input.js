@@ -18,12 +18,12 @@ const view = new View();
 let tool = "move";
 // The corners of the polygon that is being drawn.
 let corners = [];
-// While a button is down: the pixel at which it was pressed, and what dragging to a point does.
+// While a button is down: the pixel at which it was pressed, and the callback for dragging to a point.
 let drag = null;
 
 const distance = ([x0, y0], [x1, y1]) => Math.hypot(x1 - x0, y1 - y0);
 const yawTowards = ([x0, y0], [x1, y1]) => Number(Math.atan2(y1 - y0, x1 - x0).toFixed(2));
-// To centimetres, or to millimetres once those can be seen.
+// Rounds to centimetres, or to millimetres once the zoom makes those visible.
 const snapped = metres => Number(metres.toFixed(view.scale > 500 ? 3 : 2));
 const pointAt = pixel => view.toMetres(pixel).map(snapped);
 
@@ -56,15 +56,15 @@ function finish() {
   showPanel();
 }
 
-function takeTool(name) {
+function selectTool(name) {
   tool = name;
   corners = [];
   finish();
 }
 
-// A new region is named next.
+// Selects the name field, so that the user can name the new region at once.
 function endDrawing() {
-  takeTool("move");
+  selectTool("move");
   if (!$("name").disabled) $("name").select();
 }
 
@@ -80,12 +80,12 @@ function addCorner(pixel) {
   else corners.push(pointAt(pixel));
 }
 
-// Each of these takes up a drag at a point, and returns what dragging to another does.
+// Each of these functions begins a drag at a point, and returns the callback for dragging to another point.
 
 function dragNewShape(from) {
   const kind = tool;
   return to => {
-    draft.abandon();
+    draft.revert();
     draft.addRegion(kind === "rect" ? {kind, points: [from, to]} : {kind, points: [from], radius: snapped(distance(from, to))});
   };
 }
@@ -116,7 +116,7 @@ function dragMap(pixel) {
   return (_, to) => view.pin(held, to);
 }
 
-function takeUpDrag({button}, pixel, {handle, owner}) {
+function beginDrag({button}, pixel, {handle, owner}) {
   const point = pointAt(pixel);
   if (button !== 0 || tool === "polygon") return dragMap(pixel);
   if (tool === "rect" || tool === "circle") return dragNewShape(point);
@@ -132,11 +132,11 @@ function takeUpDrag({button}, pixel, {handle, owner}) {
 
 $("map").addEventListener("pointerdown", event => {
   const target = {...event.target.dataset};
-  // A name that is being typed belongs to what was chosen until now.
+  // A name that is being typed must be applied before the selection changes.
   document.activeElement.blur();
   const pixel = pixelOf(event);
   $("map").setPointerCapture(event.pointerId);
-  drag = {pixel, hasMoved: false, to: takeUpDrag(event, pixel, target)};
+  drag = {pixel, hasMoved: false, to: beginDrag(event, pixel, target)};
   view.draw(draft, corners);
 });
 
@@ -162,13 +162,13 @@ $("map").addEventListener("pointerup", event => {
   else view.draw(draft, corners);
 });
 
-function giveUp() {
+function cancelEdit() {
   drag = null;
-  draft.abandon();
-  takeTool("move");
+  draft.revert();
+  selectTool("move");
 }
 
-$("map").addEventListener("pointercancel", giveUp);
+$("map").addEventListener("pointercancel", cancelEdit);
 $("map").addEventListener("contextmenu", event => event.preventDefault());
 $("map").addEventListener("wheel", event => {
   event.preventDefault();
@@ -177,7 +177,7 @@ $("map").addEventListener("wheel", event => {
   view.draw(draft, corners);
 }, {passive: false});
 
-// A refused entry stays in its field to be mended, and the draft keeps what it had.
+// Applies a field's change, unless it has a fault. A refused entry stays in its field to be corrected.
 function enter(fault, change) {
   if (fault) {
     $("problem").textContent = fault;
@@ -223,7 +223,7 @@ const COMMANDS = {
   save,
 };
 
-function obey(command) {
+function runCommand(command) {
   COMMANDS[command]();
   finish();
 }
@@ -237,7 +237,7 @@ document.addEventListener("keydown", event => {
   const command = commandOf(event);
   const isTyping = event.target instanceof HTMLInputElement;
   if (event.key === "Escape") {
-    giveUp();
+    cancelEdit();
   } else if (event.key === "Enter" && isTyping) {
     event.target.blur();
   } else if (event.key === "Enter" && corners.length) {
@@ -245,12 +245,12 @@ document.addEventListener("keydown", event => {
     closePolygon();
   } else if (command && !drag && (!isTyping || command === "save")) {
     event.preventDefault();
-    obey(command);
+    runCommand(command);
   }
 });
 
-for (const command of Object.keys(COMMANDS)) $(command).addEventListener("click", () => obey(command));
-for (const button of $("tools").children) button.addEventListener("click", () => takeTool(button.id));
+for (const command of Object.keys(COMMANDS)) $(command).addEventListener("click", () => runCommand(command));
+for (const button of $("tools").children) button.addEventListener("click", () => selectTool(button.id));
 window.addEventListener("beforeunload", event => draft.isSaved || event.preventDefault());
 
 for (const [ground, colour] of Object.entries(data.ground)) {
@@ -263,5 +263,5 @@ $("saving").textContent = data.is_new
   ? "Save downloads world.yaml. A relative path of the map counts from where you put that."
   : `Save downloads the file. Put it in place of ${data.source}, since its paths count from there.`;
 showPanel();
-obey("fit");
+runCommand("fit");
 view.readPixels().then(showPanel);

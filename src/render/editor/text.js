@@ -1,4 +1,4 @@
-// A draft as a world file. Whatever has not changed keeps its text, with its comments.
+// Writes a draft as a world file. Whatever has not changed keeps its text, with its comments.
 /* oxlint-disable no-unused-vars -- input.js uses worldText */
 
 const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
@@ -6,7 +6,7 @@ const list = numbers => `[${numbers.map(number => Number(number.toFixed(6))).joi
 const entryText = ({above, key, rest}) => above + key + rest;
 const section = name => data.layout.entries.find(entry => entry.name === name);
 
-// YAML takes JSON's strings, but for a few characters that it reads as line breaks or refuses.
+// A JSON string is valid YAML, except for a few characters that YAML reads as line breaks or refuses.
 function quoted(text) {
   const escape = character => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
   return JSON.stringify(text).replace(/[\u007f-\u00a0\u2028\u2029\ufeff\ufffe\uffff]/g, escape);
@@ -42,7 +42,7 @@ function regionEntries(regions) {
   });
 }
 
-// A zone must name a region, so it is renamed and deleted with its own.
+// A zone must name a region, so it is renamed and deleted with that region.
 function zoneEntries(regions) {
   return (section("zones")?.inner.entries ?? []).flatMap(entry => {
     const old = data.regions.find(region => region.name === entry.name);
@@ -51,14 +51,14 @@ function zoneEntries(regions) {
   });
 }
 
-// The text after the key of a mapping that has these entries. It is undefined if they are as they were.
+// The text after the key of a mapping that has these entries. It is undefined if the entries are unchanged.
 function mappingText(name, entries) {
   const old = section(name);
   if (same(entries, old?.inner.entries ?? [])) return undefined;
   return `${entries.length ? "" : " {}"}${old?.remark ?? ""}\n${entries.map(entryText).join("")}${old?.inner.below ?? ""}`;
 }
 
-// The text after the key of the start. It is undefined if that is as it was, and null if there is none.
+// The text after the key `start`. It is undefined if the start is unchanged, and null if there is no start.
 function startText(start) {
   if (same(start, data.start)) return undefined;
   return start && ` ${list(start)}${section("start")?.remark ?? ""}\n`;

@@ -1,4 +1,4 @@
-// Draws the map and the draft. The map is placed in metres, and the shapes in pixels, so that lines keep their width.
+// Draws the map and the draft. The map is placed in metres, and shapes in pixels, so that lines keep their width.
 /* oxlint-disable no-unused-vars -- input.js uses these */
 
 const HANDLE_PIXELS = 6;
@@ -6,11 +6,11 @@ const ARROW_PIXELS = 34;
 const PIXELS_PER_METRE = {least: 1e-3, most: 1e5};
 
 class View {
-  // The point at the top left corner, and the pixels to a metre.
+  // The top left corner in metres, and the scale in pixels per metre.
   #left = 0;
   #top = 0;
   scale = 1;
-  // From the pixels of the map's picture to metres, and those pixels once they have been decoded.
+  // The transform from the pixels of the map's picture to metres, and those pixels once they have been decoded.
   #pictureFrame = new DOMMatrix(data.picture.frame).multiply(new DOMMatrix([1, 0, 0, -1, 0, data.picture.height]));
   #pixels = null;
 
@@ -81,7 +81,7 @@ class View {
     } else {
       add($("shapes"), "polygon", {...style, points: pixels.join(" ")});
     }
-    // A mask that is off the map has no place for its name.
+    // A mask that is off the map has no anchor for its name.
     if (pixels.length === 0) return;
     const [x, y] = [0, 1].map(axis => pixels.reduce((sum, pixel) => sum + pixel[axis], 0) / pixels.length);
     add($("shapes"), "text", {x, y: Math.min(...pixels.map(pixel => pixel[1])) - reach - 8}, region.name);

@@ -1,4 +1,4 @@
-//! `drive: nav2`: passes the executor's orders to Nav2's controller and its costmap.
+//! `drive: nav2`: passes the executor's requests to Nav2's controller and its costmap.
 
 use r2r::nav_msgs::msg::OccupancyGrid;
 use r2r::{Node, Publisher, PublisherUntyped};
@@ -9,18 +9,19 @@ use crate::executor::{Executor, Nav2Request};
 use crate::ros::params::store::Parameters;
 use crate::ros::support::convert;
 use crate::ros::support::names::NodeNames;
-use crate::ros::support::startup::StartError;
+use crate::ros::support::start_error::StartError;
 use crate::ros::support::transport::{LATCHED, RELIABLE, send};
 use crate::time::Clock;
 
 const MASK_TOPIC: &str = "~/keepout_mask";
-/// The `type` of a keep-out filter.
-const KEEP_OUT: u8 = 0;
+/// The `type` of a keep-out filter in `CostmapFilterInfo`.
+const KEEP_OUT_FILTER_TYPE: u8 = 0;
+/// The `speed_limit` that lifts the limit.
 const NO_SPEED_LIMIT: f64 = 0.0;
 
 pub struct Nav2Bridge {
     map_frame: String,
-    paths: FollowPath,
+    follow_path_client: FollowPath,
     masks: Publisher<OccupancyGrid>,
     speed_limits: PublisherUntyped,
 }
@@ -33,18 +34,18 @@ fn send_untyped(publisher: &PublisherUntyped, message: Value) {
 
 impl Nav2Bridge {
     pub fn new(node: &mut Node, parameters: &Parameters, names: &NodeNames) -> Result<Self, StartError> {
-        let paths = FollowPath::new(node, parameters).map_err(|error| match error {
+        let follow_path_client = FollowPath::new(node, parameters).map_err(|error| match error {
             r2r::Error::InvalidMessageType { .. } => StartError::NoNav2Messages,
             other => other.into(),
         })?;
         let map_frame = parameters.text("map_frame");
-        // The filter subscribes anew at each info, so there is only this one. The node keeps its publisher.
+        // The filter resubscribes on each info message, so only one is sent. The node keeps the publisher alive.
         let info = node.create_publisher_untyped("~/keepout_info", "nav2_msgs/msg/CostmapFilterInfo", LATCHED)?;
         send_untyped(
             &info,
             json!({
                 "header": {"frame_id": map_frame},
-                "type": KEEP_OUT,
+                "type": KEEP_OUT_FILTER_TYPE,
                 "filter_mask_topic": names.resolve(MASK_TOPIC),
                 "base": 0.0,
                 "multiplier": 1.0,
@@ -52,33 +53,35 @@ impl Nav2Bridge {
         );
         Ok(Self {
             map_frame,
-            paths,
+            follow_path_client,
             masks: node.create_publisher(MASK_TOPIC, LATCHED)?,
             speed_limits: node.create_publisher_untyped("speed_limit", "nav2_msgs/msg/SpeedLimit", RELIABLE)?,
         })
     }
 
-    /// Whether a path is out, or on its way.
+    /// Whether any goal is active or awaits acceptance.
     pub fn has_goals(&self) -> bool {
-        self.paths.has_goals()
+        self.follow_path_client.has_goals()
     }
 
-    /// Carries out the executor's orders, and tells it what the server has done.
+    /// Sends the executor's requests, and passes it the action server's events.
     pub fn exchange(&mut self, executor: &mut Executor, clock: Clock) {
-        // Orders go first, so that no news of an older path is taken for the newest one's.
-        self.carry_out(executor, clock);
-        for news in self.paths.poll(clock.steady) {
-            executor.handle_server_news(news);
+        // Requests go first, so that an event of an older path is not mistaken for one of the newest path.
+        self.send_requests(executor, clock);
+        for event in self.follow_path_client.poll(clock.steady) {
+            executor.handle_server_news(event);
         }
-        self.carry_out(executor, clock);
+        self.send_requests(executor, clock);
     }
 
-    fn carry_out(&mut self, executor: &mut Executor, clock: Clock) {
-        while let Some(order) = executor.poll_order() {
+    fn send_requests(&mut self, executor: &mut Executor, clock: Clock) {
+        while let Some(request) = executor.poll_order() {
             let header = convert::header(&self.map_frame, clock.ros);
-            match order {
-                Nav2Request::Follow(poses) => self.paths.send(&convert::path(&header, &poses), clock.steady),
-                Nav2Request::Cancel => self.paths.cancel(clock.steady),
+            match request {
+                Nav2Request::Follow(poses) => self
+                    .follow_path_client
+                    .send(&convert::path(&header, &poses), clock.steady),
+                Nav2Request::Cancel => self.follow_path_client.cancel(clock.steady),
                 Nav2Request::KeepOut(keep_out) => {
                     let (grid, values) = keep_out.mask();
                     send(&self.masks, &convert::grid(header, &grid, values));

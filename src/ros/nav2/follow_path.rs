@@ -1,5 +1,5 @@
-//! The client of Nav2's `follow_path`. It is untyped, so that the node builds with or without nav2_msgs, and for each
-//! release's fields.
+//! The client of Nav2's `follow_path` action. It is untyped, so that the node builds with or without nav2_msgs, and
+//! works with the fields of every release.
 
 use std::time::Duration;
 
@@ -15,17 +15,18 @@ use crate::ros::support::transport::Inbox;
 use crate::text::{printable, shortened};
 use crate::time::SteadyTime;
 
-/// The controller gives feedback in each of its periods. A server that was killed gives no result, and stays in the
-/// graph for a while, so silence for this long is taken for that.
-const LONGEST_SILENCE: Duration = Duration::from_secs(2);
-/// A goal that was given up is cancelled if it is accepted within this long.
-const LATE_ACCEPTANCE: Duration = Duration::from_secs(30);
-/// How often the server is looked for. It is lost if it is not found within as long again.
+/// The controller sends feedback in every control period. A server that was killed sends no result, and stays in the
+/// graph for a while, so after this long without feedback it is taken to be dead.
+const FEEDBACK_TIMEOUT: Duration = Duration::from_secs(2);
+/// How long a goal awaits acceptance, so that it can still be cancelled if it is no longer wanted.
+const ACCEPTANCE_TIMEOUT: Duration = Duration::from_secs(30);
+/// How often the server's availability is probed. The server is lost if a probe does not succeed within this time.
 const PROBE_PERIOD: Duration = Duration::from_millis(500);
-const MESSAGE_CHARS: usize = 200;
-/// The meaning of each `error_code` from this one on. Humble has none.
+/// How much of the server's error message is shown.
+const MAX_MESSAGE_CHARS: usize = 200;
+/// The `error_code` that the first of [`ERROR_TEXTS`] describes. Humble has no error codes.
 const FIRST_ERROR_CODE: u64 = 101;
-const ERRORS: [&str; 7] = [
+const ERROR_TEXTS: [&str; 7] = [
     "it has no such controller",
     "a transform is missing",
     "the path is not valid",
@@ -44,74 +45,79 @@ struct AcceptedGoal {
 }
 
 enum GoalExchange {
-    Asked(PendingFuture<AcceptedGoal>),
+    Requested(PendingFuture<AcceptedGoal>),
     Accepted(AcceptedGoal),
 }
 
 #[derive(Clone, Copy, PartialEq)]
 enum GoalRelevance {
     Current,
-    /// The server ends it when it takes up the next. Cancelling it would stop the robot in between.
+    /// The server ends this goal when it accepts the next. Cancelling it would stop the robot in between.
     Replaced,
-    /// It is cancelled as soon as it has been accepted.
+    /// The goal is cancelled as soon as it has been accepted.
     Unwanted,
 }
 
 struct PathGoal {
     exchange: GoalExchange,
-    standing: GoalRelevance,
-    heard_at: SteadyTime,
+    relevance: GoalRelevance,
+    /// When the goal was sent or accepted, or last had feedback.
+    updated_at: SteadyTime,
 }
 
 impl PathGoal {
-    /// Returns how it has ended, if it has.
+    /// Returns how the goal has ended, if it has.
     fn poll(&mut self, now: SteadyTime) -> Option<Nav2Event> {
         let failed = |what: &str| Some(Nav2Event::Failed(what.to_owned()));
         match &mut self.exchange {
-            GoalExchange::Asked(answer) => match answer.now_or_never()? {
+            GoalExchange::Requested(response) => match response.now_or_never()? {
                 Ok(accepted) => {
                     self.exchange = GoalExchange::Accepted(accepted);
-                    self.heard_at = now;
+                    self.updated_at = now;
                     None
                 }
                 Err(_) => failed("has rejected the path, as it does while it is not active"),
             },
             GoalExchange::Accepted(accepted) => {
                 while accepted.feedback.take().is_some() {
-                    self.heard_at = now;
+                    self.updated_at = now;
                 }
                 match (&mut accepted.result).now_or_never()? {
                     Ok((GoalStatus::Succeeded, _)) => Some(Nav2Event::Arrived),
                     Ok((GoalStatus::Canceled, _)) => failed("was told by another node to cancel the path"),
-                    Ok((_, result)) => failed(&abortion(&result.unwrap_or_default())),
+                    Ok((_, result)) => failed(&abort_message(&result.unwrap_or_default())),
                     Err(error) => failed(&format!("gave no result: {error}")),
                 }
             }
         }
     }
 
-    /// Cancels it if it is unwanted and can be. Returns whether it must still be kept.
-    fn review(&self, now: SteadyTime) -> bool {
-        match (&self.exchange, self.standing) {
-            (GoalExchange::Asked(_), _) => now.since(self.heard_at) < LATE_ACCEPTANCE,
+    /// Cancels the goal if it is unwanted and has been accepted. Returns whether it must still be tracked.
+    fn cancel_or_keep(&self, now: SteadyTime) -> bool {
+        match (&self.exchange, self.relevance) {
+            (GoalExchange::Requested(_), _) => now.since(self.updated_at) < ACCEPTANCE_TIMEOUT,
             (GoalExchange::Accepted(accepted), GoalRelevance::Unwanted) => {
-                // The request has gone when this returns, and its answer would change nothing.
+                // The request has been sent when `cancel` returns, and the response would change nothing.
                 if let Err(error) = accepted.handle.cancel() {
                     log::error!("cannot cancel the path: {error}");
                 }
                 false
             }
             (GoalExchange::Accepted(_), GoalRelevance::Current) => true,
-            (GoalExchange::Accepted(_), GoalRelevance::Replaced) => now.since(self.heard_at) < LONGEST_SILENCE,
+            (GoalExchange::Accepted(_), GoalRelevance::Replaced) => now.since(self.updated_at) < FEEDBACK_TIMEOUT,
         }
     }
 }
 
-fn abortion(result: &Value) -> String {
-    let meaning = |code: u64| ERRORS.get(code.checked_sub(FIRST_ERROR_CODE)? as usize).copied();
+/// Describes an aborted goal, with the cause that its result gives.
+fn abort_message(result: &Value) -> String {
+    let meaning = |code: u64| ERROR_TEXTS.get(code.checked_sub(FIRST_ERROR_CODE)? as usize).copied();
     let message = result["error_msg"].as_str().filter(|message| !message.is_empty());
     match message.or(result["error_code"].as_u64().and_then(meaning)) {
-        Some(cause) => format!("has aborted the path ({})", printable(&shortened(cause, MESSAGE_CHARS))),
+        Some(cause) => format!(
+            "has aborted the path ({})",
+            printable(&shortened(cause, MAX_MESSAGE_CHARS))
+        ),
         None => "has aborted the path".to_owned(),
     }
 }
@@ -121,8 +127,9 @@ pub struct FollowPath {
     /// A goal with no path.
     template: Value,
     goals: Vec<PathGoal>,
-    /// It resolves once the server is there.
+    /// Resolves once the server is available.
     probe: Option<PendingFuture<()>>,
+    /// When the server was last found. `None` while it is lost.
     found_at: Option<SteadyTime>,
 }
 
@@ -145,14 +152,14 @@ impl FollowPath {
         for goal in self
             .goals
             .iter_mut()
-            .filter(|goal| goal.standing == GoalRelevance::Current)
+            .filter(|goal| goal.relevance == GoalRelevance::Current)
         {
-            goal.standing = GoalRelevance::Replaced;
+            goal.relevance = GoalRelevance::Replaced;
         }
         let mut goal = self.template.clone();
         goal["path"] = json!(path);
-        let answer = match self.client.send_goal_request(goal) {
-            Ok(answer) => answer
+        let response = match self.client.send_goal_request(goal) {
+            Ok(response) => response
                 .map_ok(|(handle, result, feedback)| AcceptedGoal {
                     handle,
                     result: result.boxed_local(),
@@ -162,17 +169,17 @@ impl FollowPath {
             Err(error) => std::future::ready(Err(error)).boxed_local(),
         };
         self.goals.push(PathGoal {
-            exchange: GoalExchange::Asked(answer),
-            standing: GoalRelevance::Current,
-            heard_at: now,
+            exchange: GoalExchange::Requested(response),
+            relevance: GoalRelevance::Current,
+            updated_at: now,
         });
     }
 
     pub fn cancel(&mut self, now: SteadyTime) {
         for goal in &mut self.goals {
-            goal.standing = GoalRelevance::Unwanted;
+            goal.relevance = GoalRelevance::Unwanted;
         }
-        self.goals.retain(|goal| goal.review(now));
+        self.goals.retain(|goal| goal.cancel_or_keep(now));
     }
 
     /// Whether a path may yet be accepted, and would then have to be cancelled.
@@ -180,26 +187,26 @@ impl FollowPath {
         !self.goals.is_empty()
     }
 
-    /// What has happened since the last call.
+    /// The events since the last call.
     pub fn poll(&mut self, now: SteadyTime) -> Vec<Nav2Event> {
-        let mut news = Vec::from_iter(self.look_for_server(now));
+        let mut events = Vec::from_iter(self.probe_server(now));
         self.goals.retain_mut(|goal| {
             let end = goal.poll(now);
-            let is_kept = end.is_none() && goal.review(now);
-            if goal.standing == GoalRelevance::Current {
-                let is_silent = now.since(goal.heard_at) > LONGEST_SILENCE;
-                news.extend(end.or(is_silent.then(|| Nav2Event::Failed("has fallen silent".to_owned()))));
+            let is_kept = end.is_none() && goal.cancel_or_keep(now);
+            if goal.relevance == GoalRelevance::Current {
+                let is_silent = now.since(goal.updated_at) > FEEDBACK_TIMEOUT;
+                events.extend(end.or(is_silent.then(|| Nav2Event::Failed("has fallen silent".to_owned()))));
             }
             is_kept
         });
-        news
+        events
     }
 
-    fn look_for_server(&mut self, now: SteadyTime) -> Option<Nav2Event> {
+    fn probe_server(&mut self, now: SteadyTime) -> Option<Nav2Event> {
         let unseen_for = self.found_at.map(|found_at| now.since(found_at));
         if self.probe.is_none() && unseen_for.is_none_or(|span| span >= PROBE_PERIOD) {
             self.probe = Node::is_available(&self.client).ok().map(FutureExt::boxed_local);
-            // The loop may have been held up, and the probe has had no spin yet.
+            // The loop may have stalled, and the new probe has had no spin yet, so its timeout starts now.
             self.found_at = self.found_at.map(|_| now);
             return None;
         }

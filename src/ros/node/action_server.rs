@@ -1,4 +1,4 @@
-//! The `~/execute_task` action, built from the three services and two topics that an action is.
+//! The server of the `~/execute_task` action, built from an action's three services and two topics.
 //!
 //! r2r 0.9.7 has a server of its own, but it leaves a cancelled goal CANCELING for ever and never frees a result.
 
@@ -17,8 +17,9 @@ use crate::ros::support::convert::{from_stamp, stamp, text};
 use crate::ros::support::transport::{Inbox, LATCHED, RELIABLE, respond, send, serve};
 use crate::time::{Clock, RosTime, SteadyTime};
 
-/// A result is kept for so long, as by rclcpp, and among at most so many.
+/// How long a finished goal's result is kept, as in rclcpp.
 const RESULT_LIFETIME: Duration = Duration::from_secs(10);
+/// With more goals than this, the oldest results are dropped before their lifetime is over.
 const MAX_RESULTS: usize = 256;
 
 /// How a goal's task ended.
@@ -63,7 +64,7 @@ impl ActionGoal {
         }
     }
 
-    /// Returns `false` if it had ended before.
+    /// Ends the goal and answers the clients that await its result. Returns `false` if it had already ended.
     fn end(&mut self, end: &GoalEnd, now: SteadyTime) -> bool {
         let GoalPhase::Running {
             is_cancelling,
@@ -93,8 +94,8 @@ impl ActionGoal {
 }
 
 pub struct ActionServer {
-    requests: Inbox<ServiceRequest<SendGoal::Service>>,
-    cancellations: Inbox<ServiceRequest<CancelGoal::Service>>,
+    goal_requests: Inbox<ServiceRequest<SendGoal::Service>>,
+    cancel_requests: Inbox<ServiceRequest<CancelGoal::Service>>,
     result_requests: Inbox<ServiceRequest<GetResult::Service>>,
     feedback: Publisher<FeedbackMessage>,
     statuses: Publisher<GoalStatusArray>,
@@ -106,8 +107,8 @@ impl ActionServer {
     pub fn new(node: &mut Node) -> r2r::Result<Self> {
         let name = |part: &str| format!("~/execute_task/_action/{part}");
         Ok(Self {
-            requests: serve(node, &name("send_goal"))?,
-            cancellations: serve(node, &name("cancel_goal"))?,
+            goal_requests: serve(node, &name("send_goal"))?,
+            cancel_requests: serve(node, &name("cancel_goal"))?,
             result_requests: serve(node, &name("get_result"))?,
             feedback: node.create_publisher(&name("feedback"), RELIABLE)?,
             statuses: node.create_publisher(&name("status"), LATCHED)?,
@@ -124,31 +125,31 @@ impl ActionServer {
         send(&self.statuses, &GoalStatusArray { status_list });
     }
 
-    /// Returns whether any request had come.
+    /// Handles all waiting requests. Returns whether a goal or a cancellation was received.
     pub fn drain(&mut self, executor: &mut Executor, clock: Clock) -> bool {
         let has_expired = self.drop_old_results(clock.steady);
-        let mut has_news = false;
-        while let Some(request) = self.requests.take() {
-            has_news = true;
+        let mut has_received = false;
+        while let Some(request) = self.goal_requests.take() {
+            has_received = true;
             self.accept(request, executor, clock.ros);
         }
-        while let Some(request) = self.cancellations.take() {
-            has_news = true;
+        while let Some(request) = self.cancel_requests.take() {
+            has_received = true;
             self.cancel(request, executor);
         }
         while let Some(request) = self.result_requests.take() {
-            self.give_result(request);
+            self.answer_result_request(request);
         }
-        if has_news || has_expired {
+        if has_received || has_expired {
             self.publish_statuses();
         }
-        has_news
+        has_received
     }
 
-    /// Returns whether there were any.
+    /// Returns whether any result was dropped.
     fn drop_old_results(&mut self, now: SteadyTime) -> bool {
-        let known = self.goals.len();
-        let mut surplus = known.saturating_sub(MAX_RESULTS);
+        let count_before = self.goals.len();
+        let mut surplus = count_before.saturating_sub(MAX_RESULTS);
         self.goals.retain(|goal| match goal.phase {
             GoalPhase::Running { .. } => true,
             GoalPhase::Ended { .. } if surplus > 0 => {
@@ -157,10 +158,10 @@ impl ActionServer {
             }
             GoalPhase::Ended { at, .. } => now.since(at) <= RESULT_LIFETIME,
         });
-        self.goals.len() < known
+        self.goals.len() < count_before
     }
 
-    fn give_result(&mut self, request: ServiceRequest<GetResult::Service>) {
+    fn answer_result_request(&mut self, request: ServiceRequest<GetResult::Service>) {
         match self.goal(&request.message.goal_id).map(|goal| &mut goal.phase) {
             Some(GoalPhase::Running { awaiting_result, .. }) => awaiting_result.push(request),
             Some(GoalPhase::Ended { response, .. }) => respond(request, response.clone()),
@@ -174,7 +175,7 @@ impl ActionServer {
         }
     }
 
-    /// A rejection cannot carry a reason, so even a malformed task is accepted, and then aborted with one.
+    /// A goal rejection cannot carry a reason, so even a malformed task is accepted, and then aborted with the reason.
     fn accept(&mut self, request: ServiceRequest<SendGoal::Service>, executor: &mut Executor, now: RosTime) {
         let SendGoal::Request { goal_id, goal } = request.message.clone();
         let accepted = self.goal(&goal_id).is_none();
@@ -206,17 +207,18 @@ impl ActionServer {
         });
     }
 
-    /// A request names a goal, or a time up to which goals were accepted, or both; with neither it means all.
+    /// A cancel request names a goal, or a time up to which goals were accepted, or both. With neither it cancels all
+    /// goals.
     fn cancel(&mut self, request: ServiceRequest<CancelGoal::Service>, executor: &mut Executor) {
         let GoalInfo { goal_id, stamp } = &request.message.goal_info;
         let has_id = goal_id.uuid.iter().any(|&byte| byte != 0);
         let until = Some(from_stamp(stamp)).filter(|&time| time != RosTime::ZERO);
-        let is_meant = |info: &GoalInfo| {
+        let is_selected = |info: &GoalInfo| {
             let is_in_time = until.is_some_and(|until| from_stamp(&info.stamp) <= until);
             info.goal_id == *goal_id || is_in_time || (!has_id && until.is_none())
         };
         let mut goals_canceling = Vec::new();
-        for goal in self.goals.iter_mut().filter(|goal| is_meant(&goal.info)) {
+        for goal in self.goals.iter_mut().filter(|goal| is_selected(&goal.info)) {
             if let GoalPhase::Running { is_cancelling, .. } = &mut goal.phase {
                 *is_cancelling = true;
                 goals_canceling.push(goal.info.clone());
@@ -254,7 +256,7 @@ impl ActionServer {
         }
     }
 
-    /// Ends the goal of one task, or of all.
+    /// Ends the goal that has `ticket`, or all goals if `ticket` is `None`.
     pub fn end(&mut self, ticket: Option<Ticket>, end: &GoalEnd, now: SteadyTime) {
         let mut has_ended = false;
         for goal in &mut self.goals {

@@ -1,8 +1,8 @@
-//! `cmd_vel`, in the type that the base takes.
+//! The publisher of `cmd_vel`, which sends `Twist` or `TwistStamped` according to what the base subscribes to.
 //!
 //! r2r 0.9.7 cannot list a topic's subscribers, and its list of topics reads out of bounds once one has two types.
-//! Fast DDS allows a process one type on a topic. So while nothing listens, the publisher is now and then swapped for
-//! one of the other type, which is matched as it is made with any subscriber that has been discovered.
+//! Fast DDS allows a process only one type on a topic. So while the topic has no subscriber, it is probed: the
+//! publisher is replaced by one of the other type, which on creation matches any subscriber that has been discovered.
 
 use std::time::Duration;
 
@@ -14,14 +14,14 @@ use crate::locate::Velocity;
 use crate::ros::params::store::Parameters;
 use crate::ros::support::convert::{header, twist};
 use crate::ros::support::names::NodeNames;
-use crate::ros::support::transport::{RELIABLE, has_listeners, send};
+use crate::ros::support::transport::{RELIABLE, has_subscribers, send};
 use crate::time::{RosTime, SteadyTime};
 
 const TOPIC: &str = "cmd_vel";
-/// How long nothing must have listened before the other type is tried, and between tries.
-const TRIAL_PERIOD: Duration = Duration::from_millis(500);
-/// Between tries that can do no more than explain the silence.
-const DIAGNOSIS_PERIOD: Duration = Duration::from_secs(3);
+/// The time without a subscriber before the first probe, and the time between probes.
+const PROBE_PERIOD: Duration = Duration::from_millis(500);
+/// The time between probes if `cmd_vel_stamped` fixes the type, so that a probe can only improve the warning.
+const FIXED_TYPE_PROBE_PERIOD: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Copy, PartialEq)]
 enum CommandType {
@@ -53,7 +53,7 @@ enum CommandPublisher {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Subscribers {
-    /// Something listens, or may yet be discovered.
+    /// A subscriber is matched, or may yet be discovered.
     Present,
     Nobody,
     OtherTypeOnly,
@@ -65,10 +65,10 @@ pub struct CommandTopic {
     /// `None` if no velocity is sent.
     command_type: Option<CommandType>,
     /// Whether `cmd_vel_stamped` has fixed the type.
-    is_fixed: bool,
-    outlet: CommandPublisher,
-    audience: Subscribers,
-    next_trial: SteadyTime,
+    is_type_fixed: bool,
+    publisher: CommandPublisher,
+    subscribers: Subscribers,
+    next_probe: SteadyTime,
 }
 
 impl CommandTopic {
@@ -84,10 +84,10 @@ impl CommandTopic {
             full_name: names.resolve(TOPIC),
             base_frame: parameters.text("base_frame"),
             command_type,
-            is_fixed: parameters.is_given("cmd_vel_stamped"),
-            outlet: CommandPublisher::Closed,
-            audience: Subscribers::Present,
-            next_trial: SteadyTime::START + TRIAL_PERIOD,
+            is_type_fixed: parameters.is_given("cmd_vel_stamped"),
+            publisher: CommandPublisher::Closed,
+            subscribers: Subscribers::Present,
+            next_probe: SteadyTime::START + PROBE_PERIOD,
         };
         if let Some(command_type) = command_type {
             topic.open(node, command_type)?;
@@ -96,7 +96,7 @@ impl CommandTopic {
     }
 
     pub fn send(&self, velocity: Velocity, now: RosTime) {
-        match &self.outlet {
+        match &self.publisher {
             CommandPublisher::Plain(publisher) => send(publisher, &twist(velocity)),
             CommandPublisher::Stamped(publisher) => {
                 let message = TwistStamped {
@@ -109,11 +109,11 @@ impl CommandTopic {
         }
     }
 
-    /// Why the commands reach nobody, if that is so.
-    pub fn complaint(&self) -> Option<String> {
+    /// A warning, if the commands reach no subscriber.
+    pub fn warning(&self) -> Option<String> {
         let topic = &self.full_name;
         let sent = self.command_type?;
-        match self.audience {
+        match self.subscribers {
             Subscribers::Present => None,
             Subscribers::Nobody => Some(format!("nothing listens on {topic}")),
             Subscribers::OtherTypeOnly => Some(format!(
@@ -124,36 +124,42 @@ impl CommandTopic {
         }
     }
 
-    /// Follows the subscribers. `is_needed` tells whether there is a task. Returns whether the complaint has changed.
-    pub fn review(&mut self, node: &mut Node, is_needed: bool, now: SteadyTime) -> bool {
+    /// Checks for subscribers, and probes if a probe is due. `is_needed` tells whether there is a task. Returns whether
+    /// the warning has changed.
+    pub fn poll(&mut self, node: &mut Node, is_needed: bool, now: SteadyTime) -> bool {
         let Some(current) = self.command_type else {
             return false;
         };
-        let before = self.audience;
-        // A trial shows in the graph, so none is made that could neither change the type nor help a task.
-        if self.is_heard() || (self.is_fixed && !is_needed) {
-            self.audience = Subscribers::Present;
-            self.next_trial = now + TRIAL_PERIOD;
-        } else if now >= self.next_trial {
-            self.next_trial = now + if self.is_fixed { DIAGNOSIS_PERIOD } else { TRIAL_PERIOD };
-            self.audience = self.try_other_type(node, current);
+        let before = self.subscribers;
+        // A probe is visible in the ROS graph, so it is skipped if it could neither change the type nor help a task.
+        if self.is_matched() || (self.is_type_fixed && !is_needed) {
+            self.subscribers = Subscribers::Present;
+            self.next_probe = now + PROBE_PERIOD;
+        } else if now >= self.next_probe {
+            self.next_probe = now
+                + if self.is_type_fixed {
+                    FIXED_TYPE_PROBE_PERIOD
+                } else {
+                    PROBE_PERIOD
+                };
+            self.subscribers = self.probe_other_type(node, current);
         }
-        self.audience != before
+        self.subscribers != before
     }
 
-    fn try_other_type(&mut self, node: &mut Node, current: CommandType) -> Subscribers {
+    fn probe_other_type(&mut self, node: &mut Node, current: CommandType) -> Subscribers {
         let other = current.other();
-        let is_other_heard = self.open(node, other).is_ok() && self.is_heard();
-        if is_other_heard && !self.is_fixed {
+        let is_other_matched = self.open(node, other).is_ok() && self.is_matched();
+        if is_other_matched && !self.is_type_fixed {
             log::info!("sending {} on {}, as its subscribers ask", other.name(), self.full_name);
             self.command_type = Some(other);
             return Subscribers::Present;
         }
-        // If this fails, nothing is heard, and so it is tried again.
+        // If this fails, the closed publisher has no subscriber, so the next probe opens it again.
         if let Err(error) = self.open(node, current) {
             log::error!("cannot publish on {}: {error}", self.full_name);
         }
-        if is_other_heard {
+        if is_other_matched {
             Subscribers::OtherTypeOnly
         } else {
             Subscribers::Nobody
@@ -161,22 +167,22 @@ impl CommandTopic {
     }
 
     fn open(&mut self, node: &mut Node, command_type: CommandType) -> r2r::Result<()> {
-        match std::mem::replace(&mut self.outlet, CommandPublisher::Closed) {
+        match std::mem::replace(&mut self.publisher, CommandPublisher::Closed) {
             CommandPublisher::Plain(publisher) => node.destroy_publisher(publisher),
             CommandPublisher::Stamped(publisher) => node.destroy_publisher(publisher),
             CommandPublisher::Closed => {}
         }
-        self.outlet = match command_type {
+        self.publisher = match command_type {
             CommandType::Plain => CommandPublisher::Plain(node.create_publisher(TOPIC, RELIABLE)?),
             CommandType::Stamped => CommandPublisher::Stamped(node.create_publisher(TOPIC, RELIABLE)?),
         };
         Ok(())
     }
 
-    fn is_heard(&self) -> bool {
-        match &self.outlet {
-            CommandPublisher::Plain(publisher) => has_listeners(publisher),
-            CommandPublisher::Stamped(publisher) => has_listeners(publisher),
+    fn is_matched(&self) -> bool {
+        match &self.publisher {
+            CommandPublisher::Plain(publisher) => has_subscribers(publisher),
+            CommandPublisher::Stamped(publisher) => has_subscribers(publisher),
             CommandPublisher::Closed => false,
         }
     }

@@ -1,4 +1,4 @@
-//! The topic on which a localiser says how sure it is.
+//! The subscription to the localiser's pose covariance.
 
 use r2r::Node;
 use r2r::QosProfile;
@@ -8,15 +8,15 @@ use crate::executor::Executor;
 use crate::ros::params::store::Parameters;
 use crate::ros::support::transport::{DualQosInbox, LATCHED, subscribe};
 
-/// The side of the covariance matrix, whose first two rows and columns are x and y.
-const SIDE: usize = 6;
+/// The covariance is a 6 × 6 matrix in row-major order. Its first two rows and columns are x and y.
+const COVARIANCE_COLUMNS: usize = 6;
 
-pub struct Covariances {
+pub struct CovarianceInput {
     /// `None` if the topic's name is empty.
     inbox: Option<DualQosInbox<PoseWithCovarianceStamped>>,
 }
 
-impl Covariances {
+impl CovarianceInput {
     pub fn new(node: &mut Node, parameters: &Parameters) -> r2r::Result<Self> {
         let is_pose_source = parameters.text("pose_source") == "pose_with_covariance";
         let topic = if is_pose_source {
@@ -27,7 +27,7 @@ impl Covariances {
         if topic.is_empty() {
             return Ok(Self { inbox: None });
         }
-        // AMCL latches its pose, and says no more until the robot moves.
+        // AMCL latches its pose, and publishes no other until the robot moves.
         let inbox = DualQosInbox {
             latched: subscribe(node, &topic, LATCHED)?,
             volatile: subscribe(node, &topic, QosProfile::sensor_data())?,
@@ -35,14 +35,14 @@ impl Covariances {
         Ok(Self { inbox: Some(inbox) })
     }
 
-    /// Returns whether any message had come.
+    /// Returns whether any message was received.
     pub fn drain(&mut self, executor: &mut Executor) -> bool {
-        let mut has_news = false;
+        let mut has_received = false;
         while let Some(message) = self.inbox.as_mut().and_then(DualQosInbox::take) {
-            has_news = true;
+            has_received = true;
             let matrix = &message.pose.covariance;
-            executor.handle_covariance(matrix[0], matrix[1], matrix[SIDE + 1]);
+            executor.handle_covariance(matrix[0], matrix[1], matrix[COVARIANCE_COLUMNS + 1]);
         }
-        has_news
+        has_received
     }
 }

@@ -13,18 +13,18 @@ use crate::ros::support::transport::{RELIABLE, send};
 use crate::sense::SensorReport;
 use crate::time::{Clock, SteadyTime};
 
-const INTERVAL: Duration = Duration::from_secs(1);
+const PUBLISH_PERIOD: Duration = Duration::from_secs(1);
 
 pub struct Diagnostics {
     node_name: String,
     publisher: Publisher<DiagnosticArray>,
     sent_at: SteadyTime,
-    /// Between two ticks, since the last entry.
+    /// The longest time between two ticks since the last entry was published.
     longest_period: Duration,
-    /// Of the ticks in which the robot drove, since the node started.
+    /// The durations of the ticks in which the robot drove, since the node started.
     step_times: StepTimes,
-    /// Whether the commands reach nobody, or the mission cannot be saved.
-    has_complaint: bool,
+    /// Whether `cmd_vel` has no subscriber, or the mission cannot be saved.
+    has_warning: bool,
 }
 
 fn milliseconds(span: Duration) -> String {
@@ -53,23 +53,23 @@ impl Diagnostics {
             sent_at: SteadyTime::START,
             longest_period: Duration::ZERO,
             step_times: StepTimes::default(),
-            has_complaint: false,
+            has_warning: false,
         })
     }
 
-    /// `time` is what a tick took, with the reading of its sensors' messages.
+    /// Records the duration of a tick, which includes the time spent on sensor messages since the previous tick.
     pub fn handle_step(&mut self, time: Duration) {
         self.step_times.record(time);
     }
 
-    pub fn set_has_complaint(&mut self, has_complaint: bool) {
-        self.has_complaint = has_complaint;
+    pub fn set_has_warning(&mut self, has_warning: bool) {
+        self.has_warning = has_warning;
     }
 
-    /// `period` is the time since the tick before.
+    /// Publishes an entry if one is due. `period` is the time since the previous tick.
     pub fn handle_tick(&mut self, period: Duration, executor: &Executor, status: &Status, clock: Clock) {
         self.longest_period = self.longest_period.max(period);
-        if clock.steady.since(self.sent_at) < INTERVAL {
+        if clock.steady.since(self.sent_at) < PUBLISH_PERIOD {
             return;
         }
         send(
@@ -87,7 +87,7 @@ impl Diagnostics {
         let level = match status.phase {
             Phase::Failed => DiagnosticStatus::ERROR as u8,
             Phase::Waiting => DiagnosticStatus::WARN as u8,
-            _ if self.has_complaint => DiagnosticStatus::WARN as u8,
+            _ if self.has_warning => DiagnosticStatus::WARN as u8,
             _ => DiagnosticStatus::OK as u8,
         };
         let statistics = executor.statistics();

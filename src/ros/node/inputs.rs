@@ -1,4 +1,4 @@
-//! The topics and services that feed the executor, other than poses.
+//! The topics and services that feed the executor, other than poses and range sensors.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -12,8 +12,8 @@ use r2r::std_srvs::srv::Trigger;
 use r2r::{Node, ServiceRequest};
 
 use super::goal_pose::task_of;
-use super::repeats::RepeatFilter;
-use super::topics::map_updates;
+use super::repeat_filter::RepeatFilter;
+use super::topic_expectations::map_updates_topic;
 use crate::executor::{Executor, Forecast, MapChange, Ticket};
 use crate::locate::PoseSources;
 use crate::ros::support::convert::{check_frame, from_grid, from_region, from_stamp, text};
@@ -28,15 +28,16 @@ pub struct Inputs {
     updates: Inbox<OccupancyGridUpdate>,
     regions: DualQosInbox<Regions>,
     labels: DualQosInbox<Labels>,
-    /// The signals heard on the volatile subscription, whose latched copies would replay old values.
+    /// The signals received on the volatile subscription. Their latched messages are ignored, as they may be older.
     live_signals: BTreeSet<String>,
     tasks: Inbox<r2r::std_msgs::msg::String>,
     goals: Inbox<PoseStamped>,
-    repeats: RepeatFilter,
+    repeat_filter: RepeatFilter,
     pause: Inbox<ServiceRequest<Trigger::Service>>,
     resume: Inbox<ServiceRequest<Trigger::Service>>,
     evaluate: Inbox<ServiceRequest<EvaluateTask::Service>>,
-    evaluating: HashMap<Ticket, ServiceRequest<EvaluateTask::Service>>,
+    /// The requests of `~/evaluate_task` that await their answers.
+    pending_evaluations: HashMap<Ticket, ServiceRequest<EvaluateTask::Service>>,
 }
 
 fn as_patch(update: OccupancyGridUpdate) -> MapPatch {
@@ -50,7 +51,7 @@ fn as_patch(update: OccupancyGridUpdate) -> MapPatch {
     }
 }
 
-/// Sets the signals of `labels`, but for those that are `outdated`. Returns whether the message was well formed.
+/// Sets the signals of `labels`, except those in `outdated`. Returns whether the message was well formed.
 fn set_signals(executor: &mut Executor, labels: &Labels, outdated: &BTreeSet<String>) -> bool {
     let Labels { names, values } = labels;
     if names.len() != values.len() {
@@ -71,40 +72,40 @@ impl Inputs {
         Ok(Self {
             map_frame,
             maps: DualQosInbox::new(node, "map", 1)?,
-            updates: subscribe(node, &map_updates(names), RELIABLE.keep_last(100))?,
+            updates: subscribe(node, &map_updates_topic(names), RELIABLE.keep_last(100))?,
             regions: DualQosInbox::new(node, "~/regions", 1)?,
             labels: DualQosInbox::new(node, "~/labels", 100)?,
             live_signals: BTreeSet::new(),
             tasks: subscribe(node, "~/task", RELIABLE.keep_last(100))?,
             goals: subscribe(node, "~/goal_pose", RELIABLE)?,
-            repeats: RepeatFilter::default(),
+            repeat_filter: RepeatFilter::default(),
             pause: serve(node, "~/pause")?,
             resume: serve(node, "~/resume")?,
             evaluate: serve(node, "~/evaluate_task")?,
-            evaluating: HashMap::new(),
+            pending_evaluations: HashMap::new(),
         })
     }
 
-    /// Returns whether any message had come. Tasks go last, as they depend on the rest.
+    /// Returns whether any message was received. Tasks are handled last, as they depend on the other inputs.
     pub fn drain(&mut self, executor: &mut Executor, sources: &PoseSources, now: SteadyTime) -> bool {
-        self.repeats.handle_clock(now);
-        let mut has_news = self.take_maps(executor);
-        has_news |= self.take_labels(executor);
-        has_news |= self.take_requests(executor);
-        has_news |= self.take_goals(executor, sources, now);
-        has_news |= self.take_tasks(executor, now);
-        has_news
+        self.repeat_filter.handle_clock(now);
+        let mut has_received = self.take_maps(executor);
+        has_received |= self.take_labels(executor);
+        has_received |= self.take_service_requests(executor);
+        has_received |= self.take_goals(executor, sources, now);
+        has_received |= self.take_tasks(executor, now);
+        has_received
     }
 
-    /// A goal of the action has come, or has been cancelled.
+    /// Tells the repeat filter that a goal of the action was received or cancelled.
     pub fn handle_action_request(&mut self, now: SteadyTime) {
-        self.repeats.handle_other_request(now);
+        self.repeat_filter.handle_other_request(now);
     }
 
     fn take_maps(&mut self, executor: &mut Executor) -> bool {
-        let mut has_news = false;
+        let mut has_received = false;
         while let Some(grid) = self.maps.take() {
-            has_news = true;
+            has_received = true;
             let map_frame = self.map_frame.clone();
             executor.handle_map_change(MapChange::Whole {
                 stamp: Some(from_stamp(&grid.header.stamp)),
@@ -112,25 +113,25 @@ impl Inputs {
             });
         }
         while let Some(update) = self.updates.take() {
-            has_news = true;
+            has_received = true;
             match check_frame(&update.header, &self.map_frame) {
                 Ok(()) => executor.handle_map_change(MapChange::Patch(as_patch(update))),
                 Err(cause) => executor.notice(&format!("a map was refused: {cause}")),
             }
         }
-        has_news
+        has_received
     }
 
     fn take_labels(&mut self, executor: &mut Executor) -> bool {
-        let mut has_news = false;
+        let mut has_received = false;
         while let Some(message) = self.regions.take() {
-            has_news = true;
+            has_received = true;
             executor.handle_regions(message.regions.iter().map(from_region).collect());
         }
         while let Some(labels) = self.labels.volatile.take() {
-            has_news = true;
+            has_received = true;
             if set_signals(executor, &labels, &BTreeSet::new()) {
-                // Only declared names are kept, so a publisher of nonsense takes no memory.
+                // Only declared names are kept, so a publisher of arbitrary names cannot make the set grow.
                 let declared = labels
                     .names
                     .into_iter()
@@ -139,18 +140,18 @@ impl Inputs {
             }
         }
         while let Some(labels) = self.labels.latched.take() {
-            has_news = true;
+            has_received = true;
             set_signals(executor, &labels, &self.live_signals);
         }
-        has_news
+        has_received
     }
 
-    fn take_requests(&mut self, executor: &mut Executor) -> bool {
-        let mut has_news = false;
-        // Of a pause and a resume that come together, the pause wins.
+    fn take_service_requests(&mut self, executor: &mut Executor) -> bool {
+        let mut has_received = false;
+        // If a pause and a resume arrive together, the pause wins.
         for (inbox, paused) in [(&mut self.resume, false), (&mut self.pause, true)] {
             while let Some(request) = inbox.take() {
-                has_news = true;
+                has_received = true;
                 executor.handle_pause(paused);
                 let message = if paused { "paused" } else { "resumed" };
                 log::info!("{message}");
@@ -164,52 +165,54 @@ impl Inputs {
             }
         }
         while let Some(request) = self.evaluate.take() {
-            has_news = true;
+            has_received = true;
             let ticket = executor.handle_evaluation(&request.message.task);
-            self.evaluating.insert(ticket, request);
+            self.pending_evaluations.insert(ticket, request);
         }
-        has_news
+        has_received
     }
 
-    fn hand_in(&mut self, task: &str, executor: &mut Executor, now: SteadyTime) {
-        if self.repeats.is_request(task, executor.has_task(task), now) {
+    /// Passes `task` to the executor, unless it is a publisher's repeat.
+    fn submit_task(&mut self, task: &str, executor: &mut Executor, now: SteadyTime) {
+        if self.repeat_filter.is_request(task, executor.has_task(task), now) {
             executor.handle_task(task, Some(0));
         }
     }
 
     fn take_goals(&mut self, executor: &mut Executor, sources: &PoseSources, now: SteadyTime) -> bool {
-        let mut has_news = false;
+        let mut has_received = false;
         while let Some(goal) = self.goals.take() {
-            has_news = true;
-            let as_given = format!("F at({}, {})", goal.pose.position.x, goal.pose.position.y);
+            has_received = true;
+            let unchecked_task = format!("F at({}, {})", goal.pose.position.x, goal.pose.position.y);
             match task_of(goal, sources) {
-                Ok(task) => self.hand_in(&task, executor, now),
+                Ok(task) => self.submit_task(&task, executor, now),
                 Err(refusal) => {
-                    executor.handle_bad_task(&as_given, refusal);
+                    executor.handle_bad_task(&unchecked_task, refusal);
                 }
             }
         }
-        has_news
+        has_received
     }
 
     fn take_tasks(&mut self, executor: &mut Executor, now: SteadyTime) -> bool {
-        let mut has_news = false;
+        let mut has_received = false;
         while let Some(task) = self.tasks.take() {
-            has_news = true;
+            has_received = true;
             if task.data.trim().is_empty() {
-                self.repeats.handle_cancellation(now);
+                self.repeat_filter.handle_cancellation(now);
                 executor.handle_cancel(None);
             } else {
-                self.hand_in(&task.data, executor, now);
+                self.submit_task(&task.data, executor, now);
             }
         }
-        if let Some(task) = self.repeats.poll_request(|task| executor.has_task(task), now) {
+        if let Some(task) = self.repeat_filter.poll_request(|task| executor.has_task(task), now) {
             executor.handle_task(&task, Some(0));
         }
-        has_news
+        has_received
     }
 
-    pub fn answer(&mut self, ticket: Ticket, answer: Result<Forecast, String>) {
+    /// Responds to the request of `~/evaluate_task` that has `ticket`.
+    pub fn answer_evaluation(&mut self, ticket: Ticket, answer: Result<Forecast, String>) {
         let response = match answer {
             Ok(forecast) => EvaluateTask::Response {
                 feasible: forecast.refusal.is_none(),
@@ -224,7 +227,7 @@ impl Inputs {
                 ..Default::default()
             },
         };
-        if let Some(request) = self.evaluating.remove(&ticket) {
+        if let Some(request) = self.pending_evaluations.remove(&ticket) {
             respond(request, response);
         }
     }

@@ -1,4 +1,11 @@
-//! TODO
+//! `ltl_nav_node`: the ROS interface of the executor.
+//!
+//! - The control loop: `navigator`, with its background `threads` and the `state_saver`.
+//! - Parameters: `parameters`, and `sensor_parameters` for each range sensor.
+//! - Tasks, maps and labels: `inputs`, with `goal_pose` and the `repeat_filter`, and the `action_server`.
+//! - The robot's state: `poses`, the localiser's `covariance`, and range `sensors`.
+//! - The types and QoS that those topics need: `topic_expectations`.
+//! - Publishers: `command_topic` (`cmd_vel`), `outputs` (action and status), and `diagnostics` with `step_times`.
 
 pub mod action_server;
 pub mod command_topic;
@@ -10,10 +17,10 @@ pub mod navigator;
 pub mod outputs;
 pub mod parameters;
 pub mod poses;
-pub mod repeats;
-pub mod saver;
+pub mod repeat_filter;
 pub mod sensor_parameters;
 pub mod sensors;
+pub mod state_saver;
 pub mod step_times;
 pub mod threads;
-pub mod topics;
+pub mod topic_expectations;

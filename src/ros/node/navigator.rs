@@ -11,11 +11,11 @@ use super::inputs::Inputs;
 use super::outputs::Outputs;
 use super::parameters::{config, declarations, settings};
 use super::poses::PoseInputs;
-use super::saver::StateSaver;
 use super::sensor_parameters::{SENSOR_PARAMETERS, declare_sensors, sensor_configs};
 use super::sensors::SensorInputs;
+use super::state_saver::StateSaver;
 use super::threads::{BackgroundThread, WorkerThreads};
-use super::topics::expectations;
+use super::topic_expectations::expectations;
 use crate::control::Drive;
 use crate::executor::{Ending, Event, Executor, Phase, StateFile, Status, Workload};
 use crate::locate::Velocity;
@@ -28,23 +28,24 @@ use crate::ros::support::convert;
 use crate::ros::support::mismatches::MismatchDetector;
 use crate::ros::support::names::NodeNames;
 use crate::ros::support::process::Program;
-use crate::ros::support::startup::StartError;
+use crate::ros::support::start_error::StartError;
 use crate::ros::support::transport::send;
 use crate::task::Task;
 use crate::time::{Clock, RosTime, SteadyTime};
 
-/// Only a message ends a spin early, so this is how long a request to stop may lie unseen.
-const LONGEST_SPIN: Duration = Duration::from_millis(50);
-/// The same for a report, while the worker is busy.
-const LONGEST_BUSY_SPIN: Duration = Duration::from_millis(4);
-/// While a new task waits for the worker, the loop sleeps on its reports, and messages may lie unseen for so long.
-const LONGEST_WAIT_FOR_REPORT: Duration = Duration::from_millis(1);
-/// How long a node that is ending waits for Nav2's controller.
-const LONGEST_RELEASE: Duration = Duration::from_secs(1);
+/// Only a message ends a spin early, so this bounds the delay in noticing a shutdown request.
+const MAX_SPIN_TIME: Duration = Duration::from_millis(50);
+/// The longest spin while the worker is busy, which bounds the delay in noticing its report.
+const MAX_BUSY_SPIN_TIME: Duration = Duration::from_millis(4);
+/// While a new task awaits its first plan, the loop blocks on the worker's reports. This bounds the delay of messages
+/// meanwhile.
+const REPORT_TIMEOUT: Duration = Duration::from_millis(1);
+/// How long the node waits at shutdown for its paths to Nav2's controller to be cancelled.
+const NAV2_CANCEL_TIMEOUT: Duration = Duration::from_secs(1);
 /// How many spins may clear a backlog of messages before the robot gets its next command.
 const MAX_SPINS: usize = 16;
-/// The share of a period after which a tick is due. A simulator's steps may add up to a nanosecond less than one.
-const TICK_DUE: f64 = 0.999;
+/// The share of a period after which a tick is due. A simulator's steps may add up to a nanosecond less than a period.
+const TICK_DUE_SHARE: f64 = 0.999;
 /// How often sensed obstacles and the trajectory are published.
 const PERCEPTION_PERIOD: Duration = Duration::from_millis(190);
 
@@ -60,36 +61,36 @@ pub struct Navigator {
     nav2: Option<Nav2Bridge>,
     outputs: Outputs,
     diagnostics: Diagnostics,
-    jobs: WorkerThreads,
+    workers: WorkerThreads,
     display: BackgroundThread<DisplayUpdate>,
     live_topics: LiveTopics,
     saver: Option<StateSaver>,
 
-    began: Instant,
+    started_at: Instant,
     clock: Clock,
     last_tick: Clock,
-    /// The time that sensors' messages have taken since then.
+    /// The time spent on sensor messages since the last tick.
     sensing_time: Duration,
-    shown_at: RosTime,
-    /// As the executor gave it.
+    perception_published_at: RosTime,
+    /// The status as the executor reported it.
     status: Status,
-    /// The same as it was published, with any word on who hears the commands and on the state file.
-    shown_status: Status,
+    /// The status as it was published, with any warnings about `cmd_vel` and the state file appended.
+    published_status: Status,
 }
 
-/// Hands the executor the mission in the state file, and starts the thread that keeps that file.
+/// Restores the mission in the state file to the executor, and starts the thread that writes that file.
 fn open_state_file(path: String, executor: &mut Executor) -> std::io::Result<StateSaver> {
     let (file, saved) = StateFile::open(path.clone().into());
     match saved {
         Ok(Some(saved)) => executor.handle_restore(saved),
         Ok(None) => {}
-        Err(damage) => executor.notice(&damage.to_string()),
+        Err(fault) => executor.notice(&fault.to_string()),
     }
     StateSaver::spawn(file, path)
 }
 
-/// Its names are checked with each task, as regions may come later.
-fn check_rule(rule: &str) -> Result<(), StartError> {
+/// Checks the syntax of the parameter `always`. Its names are checked with each task, as regions may arrive later.
+fn check_always_rule(rule: &str) -> Result<(), StartError> {
     if !rule.trim().is_empty() {
         Task::parse(rule).map_err(StartError::Rule)?;
         log::info!("every task is joined to `{rule}`");
@@ -98,8 +99,8 @@ fn check_rule(rule: &str) -> Result<(), StartError> {
 }
 
 impl Program for Navigator {
-    const NAME: &str = "ltl_nav";
-    const PROGRAM: &str = "ltl_nav_node";
+    const NODE_NAME: &str = "ltl_nav";
+    const EXECUTABLE_NAME: &str = "ltl_nav_node";
 
     const DEPENDENT_PARAMETERS: &[Declaration] = SENSOR_PARAMETERS;
 
@@ -116,7 +117,7 @@ impl Program for Navigator {
         settings.check()?;
         let file = parameters.world_file()?;
         let config = config(parameters, sensor_configs(parameters)?);
-        check_rule(&config.always)?;
+        check_always_rule(&config.always)?;
         let nav2 = (config.limits.drive == Drive::Nav2).then(|| Nav2Bridge::new(node, parameters, names));
         let mut executor = Executor::new(config, file.spec);
         if let Some(map) = file.map {
@@ -141,42 +142,42 @@ impl Program for Navigator {
             nav2: nav2.transpose()?,
             outputs: Outputs::new(node)?,
             diagnostics: Diagnostics::new(node)?,
-            jobs: WorkerThreads::spawn(&settings)?,
+            workers: WorkerThreads::spawn(&settings)?,
             live_topics: display.live_topics(),
             display: BackgroundThread::spawn("display", move |queue| display.run(&queue))?,
             saver,
-            began: Instant::now(),
+            started_at: Instant::now(),
             clock: Clock::default(),
             last_tick: Clock::default(),
             sensing_time: Duration::ZERO,
-            shown_at: RosTime::ZERO,
+            perception_published_at: RosTime::ZERO,
             status: Status::default(),
-            shown_status: Status::default(),
+            published_status: Status::default(),
         };
         log::info!("ready for tasks on {}/task", node.fully_qualified_name()?);
         Ok(navigator)
     }
 
-    fn turn(&mut self, node: &mut Node, server: &mut ParameterServer) {
+    fn run_once(&mut self, node: &mut Node, server: &mut ParameterServer) {
         self.take_messages(node, server);
         if server.take_change() {
             let sensors = self.executor.config().sensors.clone();
             self.executor.handle_config(config(server.parameters(), sensors));
         }
-        self.watch_graph(node);
-        if self.saver.as_mut().is_some_and(StateSaver::review) {
+        self.check_graph(node);
+        if self.saver.as_mut().is_some_and(StateSaver::poll) {
             self.publish_status();
         }
-        for report in self.jobs.reports.try_iter() {
+        for report in self.workers.reports.try_iter() {
             self.executor.handle_report(report);
         }
-        // A tick can take milliseconds, for which neither a new task nor its first action should wait.
-        self.jobs.hand_out(&mut self.executor);
+        // A tick can take milliseconds, so a new task and its first action are handled before it.
+        self.workers.dispatch(&mut self.executor);
         self.await_first_plan();
         self.publish_events();
         if self.is_tick_due() {
             self.tick();
-            self.jobs.hand_out(&mut self.executor);
+            self.workers.dispatch(&mut self.executor);
             self.publish_events();
         }
         if let Some(nav2) = &mut self.nav2 {
@@ -187,7 +188,7 @@ impl Program for Navigator {
     fn stop(mut self, node: &mut Node) {
         self.commands.send(Velocity::ZERO, self.clock.ros);
         self.executor.handle_shutdown();
-        self.release_nav2(node);
+        self.cancel_nav2_goals(node);
         self.publish_events();
         let reason = "the node has stopped";
         let end = GoalEnd {
@@ -206,33 +207,33 @@ impl Program for Navigator {
 
 impl Navigator {
     fn steady_now(&self) -> SteadyTime {
-        SteadyTime::START + self.began.elapsed()
+        SteadyTime::START + self.started_at.elapsed()
     }
 
-    /// A path that is on its way can be cancelled only once it has been accepted.
-    fn release_nav2(&mut self, node: &mut Node) {
-        let deadline = self.steady_now() + LONGEST_RELEASE;
+    /// Cancels the paths sent to Nav2. This may need spins, as a goal can be cancelled only once it is accepted.
+    fn cancel_nav2_goals(&mut self, node: &mut Node) {
+        let deadline = self.steady_now() + NAV2_CANCEL_TIMEOUT;
         let Some(mut nav2) = self.nav2.take() else {
             return;
         };
         nav2.exchange(&mut self.executor, self.clock);
         while nav2.has_goals() && self.steady_now() < deadline {
-            node.spin_once(LONGEST_BUSY_SPIN);
+            node.spin_once(MAX_BUSY_SPIN_TIME);
             nav2.exchange(&mut self.executor, self.clock);
         }
     }
 
-    /// Sleeps on the worker's reports for a moment, if a new task waits for them.
+    /// Blocks briefly on the worker's reports, if a new task awaits its first plan.
     fn await_first_plan(&mut self) {
-        let deadline = self.next_tick().min(self.steady_now() + LONGEST_WAIT_FOR_REPORT);
+        let deadline = self.next_tick().min(self.steady_now() + REPORT_TIMEOUT);
         while self.executor.workload() == Workload::Awaited
-            && let Ok(report) = self.jobs.reports.recv_timeout(deadline.since(self.steady_now()))
+            && let Ok(report) = self.workers.reports.recv_timeout(deadline.since(self.steady_now()))
         {
             self.executor.handle_report(report);
-            // The task may have waited for its map, or for a job that was cancelled.
+            // The task may have waited for its map, or for cancelled work to end, so its own work may be due now.
             if self.executor.workload() != Workload::Awaited {
                 self.publish_events();
-                self.jobs.hand_out(&mut self.executor);
+                self.workers.dispatch(&mut self.executor);
             }
         }
     }
@@ -241,13 +242,13 @@ impl Navigator {
         self.last_tick.steady + self.executor.config().period()
     }
 
-    /// Waits a moment for messages, and hands over all that have come, unless a tick falls due first.
+    /// Waits briefly for messages, and passes all of them to the executor, unless a tick falls due first.
     fn take_messages(&mut self, node: &mut Node, server: &mut ParameterServer) {
         let next_tick = self.next_tick();
         let until_tick = next_tick.since(self.steady_now());
         let mut wait = match self.executor.workload() {
-            Workload::Free => until_tick.min(LONGEST_SPIN),
-            Workload::Busy => until_tick.min(LONGEST_BUSY_SPIN),
+            Workload::Free => until_tick.min(MAX_SPIN_TIME),
+            Workload::Busy => until_tick.min(MAX_BUSY_SPIN_TIME),
             Workload::Awaited => Duration::ZERO,
         };
         for _ in 0..MAX_SPINS {
@@ -255,59 +256,59 @@ impl Navigator {
             wait = Duration::ZERO;
             self.read_clock(node);
             server.drain();
-            let mut has_news = self.poses.drain(&mut self.executor, self.clock.ros);
-            let began = Instant::now();
-            has_news |= self
+            let mut has_received = self.poses.drain(&mut self.executor, self.clock.ros);
+            let started_at = Instant::now();
+            has_received |= self
                 .sensors
                 .drain(&mut self.executor, self.poses.sources(), self.clock.ros);
-            self.sensing_time += began.elapsed();
-            has_news |= self
+            self.sensing_time += started_at.elapsed();
+            has_received |= self
                 .inputs
                 .drain(&mut self.executor, self.poses.sources(), self.clock.steady);
             if self.actions.drain(&mut self.executor, self.clock) {
-                has_news = true;
+                has_received = true;
                 self.inputs.handle_action_request(self.clock.steady);
             }
-            if !has_news || self.steady_now() > next_tick {
+            if !has_received || self.steady_now() > next_tick {
                 break;
             }
         }
     }
 
-    /// Looks for publishers that cannot be heard, and for somebody to hear the commands.
-    fn watch_graph(&mut self, node: &mut Node) {
+    /// Checks the ROS graph for mismatched publishers, and for a subscriber to `cmd_vel`.
+    fn check_graph(&mut self, node: &mut Node) {
         for mismatch in self.mismatches.poll(node, self.clock.steady) {
             self.executor.notice(&mismatch);
         }
-        let is_needed = self.needs_base();
-        if self.commands.review(node, is_needed, self.clock.steady) && is_needed {
+        let is_needed = self.has_active_task();
+        if self.commands.poll(node, is_needed, self.clock.steady) && is_needed {
             self.publish_status();
         }
     }
 
-    fn needs_base(&self) -> bool {
+    fn has_active_task(&self) -> bool {
         matches!(self.status.phase, Phase::Waiting | Phase::Planning | Phase::Executing)
     }
 
     fn publish_status(&mut self) {
-        let complaint = self.commands.complaint().filter(|_| self.needs_base());
-        let mut shown = self.status.clone();
-        let unsaved = self.saver.as_ref().and_then(StateSaver::complaint);
-        if let Some(unsaved) = unsaved {
-            shown.message = format!("{}; {unsaved}", shown.message);
+        let command_warning = self.commands.warning().filter(|_| self.has_active_task());
+        let mut published = self.status.clone();
+        let save_error = self.saver.as_ref().and_then(StateSaver::error);
+        if let Some(save_error) = save_error {
+            published.message = format!("{}; {save_error}", published.message);
         }
-        if let Some(complaint) = &complaint {
-            shown.message = format!("{}; {complaint}", shown.message);
-            if !self.shown_status.message.ends_with(complaint) {
-                log::warn!("{complaint}");
+        if let Some(command_warning) = &command_warning {
+            published.message = format!("{}; {command_warning}", published.message);
+            if !self.published_status.message.ends_with(command_warning) {
+                log::warn!("{command_warning}");
             }
         }
         self.diagnostics
-            .set_has_complaint(complaint.is_some() || unsaved.is_some());
-        let message = convert::status(convert::header(&self.map_frame, self.clock.ros), &shown);
+            .set_has_warning(command_warning.is_some() || save_error.is_some());
+        let message = convert::status(convert::header(&self.map_frame, self.clock.ros), &published);
         send(&self.outputs.status, &message);
-        self.actions.send_feedback(shown.ticket, &message);
-        self.shown_status = shown;
+        self.actions.send_feedback(published.ticket, &message);
+        self.published_status = published;
     }
 
     fn read_clock(&mut self, node: &Node) {
@@ -330,16 +331,16 @@ impl Navigator {
     fn is_tick_due(&self) -> bool {
         let waited = self.clock.steady.since(self.last_tick.steady);
         let ros_waited = self.clock.ros.distance(self.last_tick.ros);
-        let is_due = waited.max(ros_waited) >= self.executor.config().period().mul_f64(TICK_DUE);
+        let is_due = waited.max(ros_waited) >= self.executor.config().period().mul_f64(TICK_DUE_SHARE);
         is_due || self.executor.is_tick_urgent()
     }
 
     fn tick(&mut self) {
         let waited = self.clock.steady.since(self.last_tick.steady);
         self.last_tick = self.clock;
-        let began = Instant::now();
+        let started_at = Instant::now();
         let command = self.executor.tick();
-        let step_time = began.elapsed() + std::mem::take(&mut self.sensing_time);
+        let step_time = started_at.elapsed() + std::mem::take(&mut self.sensing_time);
         if let Some(velocity) = command {
             self.commands.send(velocity, self.clock.ros);
         }
@@ -347,22 +348,22 @@ impl Navigator {
             self.diagnostics.handle_step(step_time);
         }
         self.diagnostics
-            .handle_tick(waited, &self.executor, &self.shown_status, self.clock);
-        self.show_perception();
+            .handle_tick(waited, &self.executor, &self.published_status, self.clock);
+        self.publish_perception();
     }
 
-    fn show_perception(&mut self) {
-        if self.clock.ros.distance(self.shown_at) < PERCEPTION_PERIOD {
+    fn publish_perception(&mut self) {
+        if self.clock.ros.distance(self.perception_published_at) < PERCEPTION_PERIOD {
             return;
         }
-        self.shown_at = self.clock.ros;
-        if self.live_topics.have_listeners()
+        self.perception_published_at = self.clock.ros;
+        if self.live_topics.have_subscribers()
             && let Some(perception) = self.executor.perception()
         {
             let header = convert::header(&self.map_frame, self.clock.ros);
             self.display.send(DisplayUpdate {
                 header,
-                sight: DisplayContent::Perception(perception),
+                content: DisplayContent::Perception(perception),
             });
         }
     }
@@ -403,19 +404,19 @@ impl Navigator {
             }
             Event::Evaluated(ticket, answer) => {
                 let risks = answer.as_ref().map_or(Vec::new(), |forecast| forecast.risks.clone());
-                self.inputs.answer(ticket, answer);
+                self.inputs.answer_evaluation(ticket, answer);
                 self.display.send(DisplayUpdate {
                     header,
-                    sight: DisplayContent::EvaluatedRisks(risks),
+                    content: DisplayContent::EvaluatedRisks(risks),
                 });
             }
             Event::World(world) => self.display.send(DisplayUpdate {
                 header,
-                sight: DisplayContent::World(world),
+                content: DisplayContent::World(world),
             }),
             Event::Route(route) => self.display.send(DisplayUpdate {
                 header,
-                sight: DisplayContent::Route(route),
+                content: DisplayContent::Route(route),
             }),
             Event::Save(mission) => {
                 if let Some(saver) = &self.saver {

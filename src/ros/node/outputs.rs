@@ -1,4 +1,4 @@
-//! The topics on which the control loop tells what it does.
+//! The publishers of `~/action` and `~/status`.
 
 use r2r::ltl_nav::msg::{Action, Status};
 use r2r::{Node, Publisher};

@@ -9,34 +9,34 @@ use crate::ros::params::store::Parameters;
 use crate::sense::{SensingConfig, SensorConfig};
 use crate::world::ErrorModel;
 
-const MIB: f64 = 1024.0 * 1024.0;
+const BYTES_PER_MIB: f64 = 1024.0 * 1024.0;
 
-/// Those that can be set while the node runs are declared with the structs that hold them.
+/// The read-only parameters. Those that can be set while the node runs are declared with the structs that hold them.
 #[rustfmt::skip]
 const START_UP_PARAMETERS: &[Declaration] = &[
-    fixed("world", text(""), "The world file. Without one, the map and the regions come from topics."),
-    fixed("state_file", text(""), "Where the task and its progress are saved, to outlast a restart."),
-    fixed("pose_source", choice(&["tf", "odom", "pose", "pose_with_covariance"]), "Where the robot's pose comes from."),
-    fixed("covariance_topic", text("amcl_pose"), "A PoseWithCovarianceStamped that gives the error, if the world has none. pose_with_covariance uses its own."),
-    fixed("map_frame", text("map"), "The frame of the map and the regions."),
-    fixed("odom_frame", text("odom"), "The odometry's frame. If TF has none of this name, the one above the robot's nearest moving link."),
-    fixed("base_frame", text("base_link"), "The robot's frame."),
-    fixed("drive", choice(&["differential", "holonomic", "nav2", "none"]), "How the robot moves. With nav2, Nav2's controller drives it. With that or none, no velocity is sent."),
-    fixed("nav2_controller_id", text(""), "Nav2's controller plugin. It may be empty if there is only one."),
-    fixed("nav2_goal_checker_id", text(""), "Its goal checker, likewise."),
-    fixed("nav2_progress_checker_id", text(""), "Its progress checker, likewise."),
-    fixed("always", text(""), "A rule that is joined to every task, such as G !wet_floor."),
-    fixed("cmd_vel_stamped", flag(false), "Send TwistStamped, not Twist. If it is not set, the subscribers of cmd_vel decide."),
-    fixed("use_sim_time", flag(false), "Take the time from /clock."),
-    fixed("memory_budget", count(1024, 1..=1_000_000), "MiB for options and plans. A task that needs more runs on options alone."),
-    fixed("planner", choice(&["mixed", "option", "action", "optimal"]), "The planner, as `--planner` has it."),
-    fixed("temperature", number(0.0, 0.0..=1e9), "Of the soft planners, as `--temperature` has it. With 0 the planner's default holds."),
-    fixed("eta", number(0.0, 0.0..=1e12), "The sharpness of composing soft options. With 0 it is one over the temperature."),
-    fixed("discount", number(0.0, 0.0..=1.0), "For each step. With 0 it is derived from the map's size."),
-    fixed("scan_topics", names(&["scan"]), "The topics of LaserScans. If only cloud_topics is set, require_sensors does not wait for scan."),
-    fixed("cloud_topics", names(&[]), "The topics of PointCloud2s."),
-    fixed("min_obstacle_height", number(SensorConfig::DEFAULT_MIN_HEIGHT_M, -100.0..=100.0), "Lower points of a cloud are the floor, in m above base_frame."),
-    fixed("max_obstacle_height", number(SensorConfig::DEFAULT_MAX_HEIGHT_M, -100.0..=100.0), "The robot passes under higher ones."),
+    fixed("world", text(""), "The path of the world file. If it is empty, the map and the regions come from topics."),
+    fixed("state_file", text(""), "The path of the file in which the task and its progress are saved, to outlast a restart. If it is empty, nothing is saved."),
+    fixed("pose_source", choice(&["tf", "odom", "pose", "pose_with_covariance"]), "The source of the robot's pose: TF, the topic odom, or the topic pose as a PoseStamped or a PoseWithCovarianceStamped."),
+    fixed("covariance_topic", text("amcl_pose"), "The PoseWithCovarianceStamped topic that gives the localisation error, if the world file gives none. It is not used if pose_source is pose_with_covariance."),
+    fixed("map_frame", text("map"), "The TF frame of the map and the regions."),
+    fixed("odom_frame", text("odom"), "The TF frame of the odometry. If TF has no frame of this name, the parent of the robot's nearest moving link is used."),
+    fixed("base_frame", text("base_link"), "The TF frame of the robot's base."),
+    fixed("drive", choice(&["differential", "holonomic", "nav2", "none"]), "The kind of base that the node drives. With nav2, Nav2's controller drives the robot. With nav2 or none, the node sends no velocity."),
+    fixed("nav2_controller_id", text(""), "The ID of Nav2's controller plugin, for drive: nav2. It may be empty if Nav2 has only one."),
+    fixed("nav2_goal_checker_id", text(""), "The ID of Nav2's goal checker plugin, for drive: nav2. It may be empty if Nav2 has only one."),
+    fixed("nav2_progress_checker_id", text(""), "The ID of Nav2's progress checker plugin, for drive: nav2. It may be empty if Nav2 has only one."),
+    fixed("always", text(""), "An LTL formula that every task must also satisfy, such as G !wet_floor."),
+    fixed("cmd_vel_stamped", flag(false), "Whether cmd_vel carries TwistStamped instead of Twist. If it is not set, the node sends the type that its subscribers take."),
+    fixed("use_sim_time", flag(false), "Whether the node takes the time from /clock."),
+    fixed("memory_budget", count(1024, 1..=1_000_000), "The memory for options and plans, in MiB. A task that needs more runs on options alone."),
+    fixed("planner", choice(&["mixed", "option", "action", "optimal"]), "The planning method, as for `ltl_nav plan --planner`."),
+    fixed("temperature", number(0.0, 0.0..=1e9), "The softmax temperature of the soft planners, in units of reward, as for `ltl_nav plan --temperature`. With 0, the planner's default is used."),
+    fixed("eta", number(0.0, 0.0..=1e12), "The sharpness η with which soft options are composed, per unit of reward. With 0, it is 1 / temperature."),
+    fixed("discount", number(0.0, 0.0..=1.0), "The factor by which each step discounts the value of success. With 0, it is derived from the map's size."),
+    fixed("scan_topics", names(&["scan"]), "The LaserScan topics in which obstacles are sensed. If only cloud_topics is set, require_sensors does not wait for the default topic scan."),
+    fixed("cloud_topics", names(&[]), "The PointCloud2 topics in which obstacles are sensed."),
+    fixed("min_obstacle_height", number(SensorConfig::DEFAULT_MIN_HEIGHT_M, -100.0..=100.0), "The height above base_frame below which the points of a cloud count as floor, in m."),
+    fixed("max_obstacle_height", number(SensorConfig::DEFAULT_MAX_HEIGHT_M, -100.0..=100.0), "The height above base_frame above which the robot passes under the points of a cloud, in m."),
 ];
 
 pub fn declarations() -> Vec<Declaration> {
@@ -70,9 +70,9 @@ pub fn settings(parameters: &Parameters) -> PlannerSettings {
         discount: unless_zero("discount"),
         temperature: unless_zero("temperature"),
         eta: unless_zero("eta"),
-        // A robot that drew each move by lot would have no route to follow.
+        // A policy that samples its moves would give the robot no route to follow.
         best_move: true,
-        memory_budget: (parameters.number("memory_budget") * MIB) as usize,
+        memory_budget: (parameters.number("memory_budget") * BYTES_PER_MIB) as usize,
         ..PlannerSettings::default()
     }
 }

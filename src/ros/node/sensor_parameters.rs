@@ -2,10 +2,10 @@
 
 use crate::ros::params::declaration::{Declaration, choice, fixed, number, number_or_auto};
 use crate::ros::params::store::Parameters;
-use crate::ros::support::startup::StartError;
+use crate::ros::support::start_error::StartError;
 use crate::sense::{BeamOrder, SensorConfig};
 
-const MAX_RANGE: f64 = SensorConfig::MAX_RANGE as f64;
+const MAX_RANGE_M: f64 = SensorConfig::MAX_RANGE as f64;
 const BEAM_ORDERS: &[&str] = &[
     "auto",
     BeamOrder::Forward.name(),
@@ -16,12 +16,12 @@ const BEAM_ORDERS: &[&str] = &[
 /// `TOPIC` stands for the sensor's [`prefix`].
 #[rustfmt::skip]
 pub const SENSOR_PARAMETERS: &[Declaration] = &[
-    fixed("TOPIC.min_range", number(0.0, 0.0..=MAX_RANGE), "Nearer returns of this sensor are the robot's own, in m."),
-    fixed("TOPIC.max_range", number(MAX_RANGE, 0.1..=MAX_RANGE), "Further ones are no obstacles, in m."),
-    fixed("TOPIC.min_obstacle_height", number_or_auto(-100.0..=100.0), "In place of min_obstacle_height, unless it is auto."),
-    fixed("TOPIC.max_obstacle_height", number_or_auto(-100.0..=100.0), "In place of max_obstacle_height, unless it is auto."),
-    fixed("TOPIC.beam_order", choice(BEAM_ORDERS), "The order in which a scan's beams are measured. With auto it is estimated."),
-    fixed("TOPIC.time_offset", number_or_auto(-1e9..=1e9), "Seconds from a stamp to the beam that was measured first. With auto it is estimated, within 0.5."),
+    fixed("TOPIC.min_range", number(0.0, 0.0..=MAX_RANGE_M), "The range below which this sensor's returns are ignored as hits on the robot itself, in m."),
+    fixed("TOPIC.max_range", number(MAX_RANGE_M, 0.1..=MAX_RANGE_M), "The range beyond which this sensor's returns are not obstacles, in m."),
+    fixed("TOPIC.min_obstacle_height", number_or_auto(-100.0..=100.0), "The height above base_frame below which this sensor's points count as floor, in m. With auto, min_obstacle_height is used."),
+    fixed("TOPIC.max_obstacle_height", number_or_auto(-100.0..=100.0), "The height above base_frame above which the robot passes under this sensor's points, in m. With auto, max_obstacle_height is used."),
+    fixed("TOPIC.beam_order", choice(BEAM_ORDERS), "The order in which the beams of this sensor's scans are measured. With auto, it is estimated."),
+    fixed("TOPIC.time_offset", number_or_auto(-1e9..=1e9), "The time from a message's stamp to its first measured beam, in s. With auto, it is estimated, within 0.5 s."),
 ];
 
 /// The scans' topics, and then the clouds'.
@@ -29,7 +29,7 @@ fn topics(parameters: &Parameters) -> Vec<String> {
     [parameters.names("scan_topics"), parameters.names("cloud_topics")].concat()
 }
 
-/// A topic as the start of a parameter's name: `/front/scan` is `front.scan`.
+/// Converts a topic to the prefix of its parameters' names: `/front/scan` becomes `front.scan`.
 pub fn prefix(topic: &str) -> String {
     topic.trim_start_matches(['~', '/']).replace('/', ".")
 }
@@ -50,7 +50,7 @@ pub fn declare_sensors(parameters: &Parameters) -> Vec<Declaration> {
     declarations
 }
 
-/// The values of two parameters, of which the first must not be the greater.
+/// The values of a lower and an upper bound. Fails if the lower is greater.
 fn bounds(parameters: &Parameters, [low_name, high_name]: [String; 2]) -> Result<[f32; 2], StartError> {
     let (low, high) = (parameters.number(&low_name), parameters.number(&high_name));
     if low > high {
@@ -76,7 +76,7 @@ fn sensor_config(parameters: &Parameters, topic: &str) -> Result<SensorConfig, S
         ["min_obstacle_height", "max_obstacle_height"].map(own_or_shared),
     )?;
     let beam_order = parameters.text(&own("beam_order"));
-    // Whoever names only clouds has no lidar, and the default for scans must not keep them waiting.
+    // A user who sets only `cloud_topics` has no lidar, so the default scan topic must not be waited for.
     let is_named = parameters.is_given("scan_topics") || parameters.names("cloud_topics").iter().any(|it| it == topic);
     Ok(SensorConfig {
         name: topic.to_owned(),

@@ -1,4 +1,4 @@
-//! The topics of range sensors.
+//! The subscriptions to range sensors.
 
 use r2r::sensor_msgs::msg::{LaserScan, PointCloud2};
 use r2r::std_msgs::msg::Header;
@@ -8,7 +8,7 @@ use crate::executor::Executor;
 use crate::locate::PoseSources;
 use crate::ros::params::store::Parameters;
 use crate::ros::support::convert::{from_cloud, from_scan, from_stamp};
-use crate::ros::support::startup::StartError;
+use crate::ros::support::start_error::StartError;
 use crate::ros::support::transport::{Inbox, subscribe};
 use crate::sense::{BadReading, Mount, SensorId, SensorMessage};
 use crate::time::RosTime;
@@ -19,7 +19,7 @@ enum SensorRosMessage {
 }
 
 pub struct SensorInputs {
-    /// The scans' and then the clouds', as in the executor's configuration.
+    /// Scans first and then clouds, so that an index is the executor's `SensorId`.
     inboxes: Vec<Inbox<SensorRosMessage>>,
 }
 
@@ -31,7 +31,7 @@ fn subscribe_all<T: WrappedTypesupport + 'static>(
 ) -> Result<Vec<Inbox<SensorRosMessage>>, StartError> {
     let mut inboxes = Vec::new();
     for topic in parameters.names(parameter) {
-        // Best effort hears both reliable publishers and those that are not. Only the newest message is of use.
+        // Best effort matches both reliable and best-effort publishers. Only the newest message is of use.
         match subscribe(node, &topic, QosProfile::sensor_data().keep_last(1)) {
             Ok(inbox) => inboxes.push(inbox.map(wrap)),
             Err(cause) => {
@@ -58,20 +58,21 @@ impl SensorInputs {
         Ok(Self { inboxes })
     }
 
-    /// Returns whether any message had come.
+    /// Returns whether any message was received.
     pub fn drain(&mut self, executor: &mut Executor, sources: &PoseSources, now: RosTime) -> bool {
-        let mut has_news = false;
+        let mut has_received = false;
         for index in 0..self.inboxes.len() {
             while let Some(message) = self.inboxes[index].take() {
-                has_news = true;
-                executor.handle_sensor(SensorId(index), mounted(message, sources, now));
+                has_received = true;
+                executor.handle_sensor(SensorId(index), with_mount(message, sources, now));
             }
         }
-        has_news
+        has_received
     }
 }
 
-fn mounted(message: SensorRosMessage, sources: &PoseSources, now: RosTime) -> Result<SensorMessage, BadReading> {
+/// Converts `message`, and looks up the pose of its frame on the robot.
+fn with_mount(message: SensorRosMessage, sources: &PoseSources, now: RosTime) -> Result<SensorMessage, BadReading> {
     match message {
         SensorRosMessage::Scan(scan) => {
             let mount = mount(&scan.header, sources, now)?;

@@ -1,10 +1,11 @@
-//! How long control steps take, as a histogram.
+//! A histogram of the durations of control steps.
 
 use std::time::Duration;
 
-const BIN: Duration = Duration::from_micros(50);
-/// The last bin holds all that take longer.
-const BINS: usize = 2000;
+/// The width of a bin.
+const BIN_TIME: Duration = Duration::from_micros(50);
+/// The last bin also counts all longer steps.
+const BIN_COUNT: usize = 2000;
 
 pub struct StepTimes {
     counts: Vec<u64>,
@@ -12,21 +13,23 @@ pub struct StepTimes {
 
 impl Default for StepTimes {
     fn default() -> Self {
-        Self { counts: vec![0; BINS] }
+        Self {
+            counts: vec![0; BIN_COUNT],
+        }
     }
 }
 
 impl StepTimes {
     pub fn record(&mut self, time: Duration) {
-        let bin = (time.as_nanos() / BIN.as_nanos()) as usize;
-        self.counts[bin.min(BINS - 1)] += 1;
+        let bin = (time.as_nanos() / BIN_TIME.as_nanos()) as usize;
+        self.counts[bin.min(BIN_COUNT - 1)] += 1;
     }
 
     pub fn count(&self) -> u64 {
         self.counts.iter().sum()
     }
 
-    /// A time that at least this `share` of the steps stayed within.
+    /// The upper edge of the first bin at which the cumulative count reaches `share` of the steps.
     pub fn quantile(&self, share: f64) -> Duration {
         let wanted = (self.count() as f64 * share).ceil() as u64;
         let mut counted = 0;
@@ -35,7 +38,7 @@ impl StepTimes {
             counted += self.counts[bins];
             bins += 1;
         }
-        BIN * bins as u32
+        BIN_TIME * bins as u32
     }
 }
 

@@ -8,11 +8,11 @@ use std::time::Duration;
 use crate::executor::{Executor, MapBatch, WorkItem, WorkReport, Worker};
 use crate::planner::PlannerSettings;
 
-/// Linux often wakes the control loop on the planner's own core, where it would wait for a whole time slice. So after a
-/// task's first plan the planner leaves the cores to the first action for this long.
-const MAKING_WAY: Duration = Duration::from_millis(2);
+/// How long the planner sleeps after a task's first plan, so that the first action is published at once. Linux often
+/// wakes the control loop on the planner's own core, where it would otherwise wait for a whole time slice.
+const FIRST_PLAN_YIELD_TIME: Duration = Duration::from_millis(2);
 
-/// A thread that is sent work and answers nothing.
+/// A thread that receives work through a channel, and returns no results.
 pub struct BackgroundThread<T> {
     sender: Sender<T>,
     thread: JoinHandle<()>,
@@ -25,7 +25,7 @@ impl<T: Send + 'static> BackgroundThread<T> {
         Ok(Self { sender, thread })
     }
 
-    /// A helper that has panicked has said why, and the robot goes on without it.
+    /// If the thread has panicked, the panic has been printed, and the robot goes on without the thread.
     pub fn send(&self, work: T) {
         let _ = self.sender.send(work);
     }
@@ -37,7 +37,7 @@ impl<T: Send + 'static> BackgroundThread<T> {
     }
 }
 
-/// The ends of the channels to the threads that run the executor's jobs.
+/// The channels to the threads that run the executor's work items.
 pub struct WorkerThreads {
     plans: Sender<WorkItem>,
     evaluations: Sender<WorkItem>,
@@ -45,24 +45,24 @@ pub struct WorkerThreads {
     pub reports: Receiver<WorkReport>,
 }
 
-/// Starts a thread that passes each job to `run`, with the means to send its reports.
-fn job_thread<T: Send + 'static>(
+/// Starts a thread that passes each work item to `run`, with a callback that sends its reports.
+fn spawn_worker<T: Send + 'static>(
     name: &str,
     reporter: Sender<WorkReport>,
     mut run: impl FnMut(T, &mut dyn FnMut(WorkReport)) + Send + 'static,
 ) -> io::Result<Sender<T>> {
-    let (jobs, queue) = channel();
+    let (sender, queue) = channel();
     let mut send = move |report: WorkReport| {
         let is_first_plan = report.is_first_plan();
-        // A report cannot be sent only when the node is ending.
+        // Sending fails only when the node is shutting down.
         drop(reporter.send(report));
         if is_first_plan {
-            std::thread::sleep(MAKING_WAY);
+            std::thread::sleep(FIRST_PLAN_YIELD_TIME);
         }
     };
-    let work = move || queue.into_iter().for_each(|job| run(job, &mut send));
+    let work = move || queue.into_iter().for_each(|item| run(item, &mut send));
     Builder::new().name(name.to_owned()).spawn(work)?;
-    Ok(jobs)
+    Ok(sender)
 }
 
 impl WorkerThreads {
@@ -70,24 +70,24 @@ impl WorkerThreads {
         let (reporter, reports) = channel();
         let worker = |name| {
             let mut worker = Worker::new(settings.clone());
-            job_thread(name, reporter.clone(), move |job, send| worker.run(&job, send))
+            spawn_worker(name, reporter.clone(), move |item, send| worker.run(&item, send))
         };
         Ok(Self {
             plans: worker("planner")?,
             evaluations: worker("evaluator")?,
-            maps: job_thread("maps", reporter.clone(), |job: MapBatch, send| send(job.run().into()))?,
+            maps: spawn_worker("maps", reporter.clone(), |item: MapBatch, send| send(item.run().into()))?,
             reports,
         })
     }
 
-    /// Gives each thread that is free its next job.
-    pub fn hand_out(&self, executor: &mut Executor) {
+    /// Sends each idle thread its next work item.
+    pub fn dispatch(&self, executor: &mut Executor) {
         let are_sent = [
-            executor.poll_map_job().is_none_or(|job| self.maps.send(job).is_ok()),
-            executor.poll_job().is_none_or(|job| self.plans.send(job).is_ok()),
+            executor.poll_map_job().is_none_or(|item| self.maps.send(item).is_ok()),
+            executor.poll_job().is_none_or(|item| self.plans.send(item).is_ok()),
             executor
                 .poll_evaluation()
-                .is_none_or(|job| self.evaluations.send(job).is_ok()),
+                .is_none_or(|item| self.evaluations.send(item).is_ok()),
         ];
         assert!(!are_sent.contains(&false), "a thread that runs jobs has ended");
     }

@@ -32,7 +32,7 @@ pub enum ValueKind {
     Names {
         default: &'static [&'static str],
     },
-    /// The first is the default.
+    /// One of these words. The first is the default.
     Choice(&'static [&'static str]),
 }
 
@@ -68,11 +68,12 @@ pub const fn choice(choices: &'static [&'static str]) -> ValueKind {
 pub struct Declaration {
     pub name: &'static str,
     pub kind: ValueKind,
-    /// Whether it may change while the node runs.
+    /// Whether the parameter can be set while the node runs.
     pub is_live: bool,
     pub meaning: &'static str,
 }
 
+/// Declares a read-only parameter.
 pub const fn fixed(name: &'static str, kind: ValueKind, meaning: &'static str) -> Declaration {
     Declaration {
         name,
@@ -82,6 +83,7 @@ pub const fn fixed(name: &'static str, kind: ValueKind, meaning: &'static str) -
     }
 }
 
+/// Declares a parameter that can be set while the node runs.
 pub const fn live(name: &'static str, kind: ValueKind, meaning: &'static str) -> Declaration {
     Declaration {
         name,
@@ -99,8 +101,8 @@ pub struct BadValue {
     found: String,
 }
 
-/// A value as text. Of arrays, only those of text have any.
-pub fn spelt(value: &ParameterValue) -> Option<String> {
+/// A value as text. `None` if it is not set, or is an array of anything but strings.
+pub fn value_text(value: &ParameterValue) -> Option<String> {
     match value {
         ParameterValue::Bool(flag) => Some(flag.to_string()),
         ParameterValue::Integer(number) => Some(number.to_string()),
@@ -111,7 +113,8 @@ pub fn spelt(value: &ParameterValue) -> Option<String> {
     }
 }
 
-/// ROS cannot always carry an empty list, so empty text is one too. Text may hold several names, as in Nav2.
+/// ROS cannot always carry an empty list, so an empty string counts as one. A string may hold several names, as in
+/// Nav2.
 fn list_of_names(value: &ParameterValue) -> Option<Vec<String>> {
     let text = match value {
         ParameterValue::NotSet => String::new(),
@@ -128,8 +131,8 @@ fn list_of_names(value: &ParameterValue) -> Option<Vec<String>> {
     Some(names)
 }
 
-/// The words that rcl reads as Booleans, in lower case.
-fn switch(word: &str) -> Option<bool> {
+/// Parses the words that rcl reads as Booleans. `word` must be in lower case.
+fn parse_bool(word: &str) -> Option<bool> {
     match word {
         "true" | "yes" | "y" | "on" => Some(true),
         "false" | "no" | "n" | "off" => Some(false),
@@ -137,11 +140,11 @@ fn switch(word: &str) -> Option<bool> {
     }
 }
 
-/// A single value as text in lower case. A list gives none.
-fn word(value: &ParameterValue) -> String {
+/// A scalar value as trimmed text in lower case. An array gives an empty string.
+fn scalar_text(value: &ParameterValue) -> String {
     match value {
         ParameterValue::StringArray(_) => String::new(),
-        _ => spelt(value).unwrap_or_default().trim().to_lowercase(),
+        _ => value_text(value).unwrap_or_default().trim().to_lowercase(),
     }
 }
 
@@ -160,6 +163,7 @@ impl Declaration {
         }
     }
 
+    /// Describes the allowed values, for messages and the table.
     pub fn expected(&self) -> String {
         match &self.kind {
             ValueKind::Flag { .. } => "true or false".to_owned(),
@@ -174,22 +178,23 @@ impl Declaration {
         }
     }
 
-    /// `value` in this parameter's type. As in world files, `1`, `1.0` and `"1"` are the same number.
+    /// Converts `value` to this parameter's type, and checks it. As in world files, `1`, `1.0` and `"1"` are the same
+    /// number.
     pub fn accept(&self, value: &ParameterValue) -> Result<ParameterValue, BadValue> {
         self.convert(value).ok_or_else(|| BadValue {
             name: self.name,
             expected: self.expected(),
-            found: match spelt(value) {
+            found: match value_text(value) {
                 Some(text) => format!("`{}`", printable(&text)),
                 None => value.type_name().to_owned(),
             },
         })
     }
 
-    /// Whether `value` is of this parameter's type, be it allowed or not.
+    /// Whether `value` has this parameter's type, whether or not it is an allowed value.
     pub fn has_type_of(&self, value: &ParameterValue) -> bool {
-        let word = word(value);
-        let is_flag = switch(&word).is_some();
+        let word = scalar_text(value);
+        let is_flag = parse_bool(&word).is_some();
         match self.kind {
             ValueKind::Flag { .. } => is_flag,
             ValueKind::Number { .. } => word.parse::<f64>().is_ok(),
@@ -201,10 +206,10 @@ impl Declaration {
     }
 
     fn convert(&self, value: &ParameterValue) -> Option<ParameterValue> {
-        let word = word(value);
+        let word = scalar_text(value);
         match &self.kind {
             ValueKind::Names { .. } => list_of_names(value).map(ParameterValue::StringArray),
-            ValueKind::Flag { .. } => switch(&word).map(ParameterValue::Bool),
+            ValueKind::Flag { .. } => parse_bool(&word).map(ParameterValue::Bool),
             ValueKind::NumberOrAuto { .. } if word == AUTO => Some(self.default()),
             ValueKind::Number { allowed, .. } | ValueKind::NumberOrAuto { allowed } => {
                 let number = word.parse().ok()?;
@@ -216,7 +221,7 @@ impl Declaration {
                 is_allowed.then_some(ParameterValue::Integer(number as i64))
             }
             ValueKind::Text { default } => match value {
-                // Text with a default is a name, which cannot be empty.
+                // A text parameter with a default is a name, which cannot be empty.
                 ParameterValue::String(text) if !text.is_empty() || default.is_empty() => Some(value.clone()),
                 _ => None,
             },
@@ -229,7 +234,7 @@ impl Declaration {
         let mut table = "| parameter | default | values | live | meaning |\n| --- | --- | --- | --- | --- |".to_owned();
         for declaration in declarations {
             let Self { name, meaning, .. } = declaration;
-            let default = spelt(&declaration.default()).unwrap_or_default();
+            let default = value_text(&declaration.default()).unwrap_or_default();
             let values = declaration.expected();
             let live = if declaration.is_live { "yes" } else { "" };
             table += &format!("\n| `{name}` | {default} | {values} | {live} | {meaning} |");

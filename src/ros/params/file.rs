@@ -1,4 +1,4 @@
-//! The YAML of parameter files and of `-p`. r2r hands over only the few sections that it matches itself.
+//! Parses the YAML of parameter files and of `-p`. r2r exposes only the few sections that it matches itself.
 
 use std::fmt;
 
@@ -14,12 +14,12 @@ pub struct ParameterSetting {
 }
 
 pub struct Section {
-    /// The keys above `ros__parameters`, joined by slashes.
+    /// The pattern of node names: the keys above `ros__parameters`, joined by slashes.
     pub nodes: String,
     pub settings: Vec<ParameterSetting>,
 }
 
-/// rcl lets a key come twice, which `serde_yaml::Value` does not.
+/// A YAML document. rcl allows duplicate keys, which `serde_yaml::Value` does not.
 enum YamlTree {
     Leaf(ParameterValue),
     Branches(Vec<(String, YamlTree)>),
@@ -80,7 +80,7 @@ impl<'de> Visitor<'de> for TreeVisitor {
         Ok(YamlTree::Branches(Vec::new()))
     }
 
-    /// A value with a tag, which rcl passes over.
+    /// A value with a YAML tag. rcl ignores the tag.
     fn visit_enum<A: EnumAccess<'de>>(self, tagged: A) -> Result<YamlTree, A::Error> {
         let (IgnoredAny, value) = tagged.variant()?;
         value.newtype_variant()
@@ -105,7 +105,7 @@ impl<'de> Visitor<'de> for TreeVisitor {
     }
 }
 
-/// rcl has refused a list of mixed types, so the first item gives the type.
+/// rcl has already refused any list of mixed types, so the first item gives the type.
 fn array(items: Vec<ParameterValue>) -> ParameterValue {
     fn all<T>(items: Vec<ParameterValue>) -> Vec<T>
     where
@@ -122,11 +122,11 @@ fn array(items: Vec<ParameterValue>) -> ParameterValue {
     }
 }
 
-fn joined(above: &str, separator: char, key: &str) -> String {
-    if above.is_empty() || above.ends_with(separator) {
-        format!("{above}{key}")
+fn joined(prefix: &str, separator: char, key: &str) -> String {
+    if prefix.is_empty() || prefix.ends_with(separator) {
+        format!("{prefix}{key}")
     } else {
-        format!("{above}{separator}{key}")
+        format!("{prefix}{separator}{key}")
     }
 }
 
@@ -146,7 +146,7 @@ fn collect_sections(tree: YamlTree, nodes: &str, sections: &mut Vec<Section>) {
         return;
     };
     for (key, branch) in branches {
-        // rcl compares no more than the start of the key.
+        // rcl compares only the start of the key.
         if key.starts_with(PARAMETERS_KEY) {
             let mut settings = Vec::new();
             collect_settings(branch, String::new(), &mut settings);
@@ -169,7 +169,7 @@ pub fn sections(text: &str) -> Result<Vec<Section>, serde_yaml::Error> {
     Ok(sections)
 }
 
-/// What follows `-p`, as a section of one setting. With no node named, rcl puts it under `/**`.
+/// Parses the argument of `-p` as a section with one setting. If it names no node, rcl puts it under `/**`.
 pub fn rule(text: &str) -> Section {
     let (target, yaml) = text.split_once(":=").unwrap_or((text, ""));
     let (nodes, name) = target.split_once(':').unwrap_or(("/**", target));

@@ -1,4 +1,4 @@
-//! Between parameters and the messages of `rcl_interfaces`. r2r keeps its own conversions private.
+//! Conversions between parameters and the messages of `rcl_interfaces`. r2r keeps its own conversions private.
 
 use r2r::ParameterValue;
 use r2r::rcl_interfaces::msg::{self, FloatingPointRange, IntegerRange, ParameterDescriptor, ParameterType};

@@ -1,7 +1,7 @@
-//! Which of the parameters on the command line and in its files are this node's, and in what order they count.
+//! Selects the parameter values on the command line and in its files that apply to this node, in order of precedence.
 //!
-//! As in rclcpp, sections of the same name are one section, which stands where that name first came. A later section
-//! beats an earlier one, however exact either is, and within a section the later value wins.
+//! As in rclcpp, sections of the same name are merged, at the position where that name first appears. A later section
+//! overrides an earlier one, however specific either is, and within a section the later value wins.
 
 use std::path::Path;
 use std::sync::PoisonError;
@@ -11,20 +11,20 @@ use r2r::{Node, ParameterValue};
 use super::file::{self, ParameterSetting, Section};
 use crate::ros::support::arguments::ParameterSource;
 use crate::ros::support::names::NodeNames;
-use crate::ros::support::startup::StartError;
+use crate::ros::support::start_error::StartError;
 use crate::text::printable;
 use crate::world::read_text;
 
-/// A section's name that is within so many slips of the node's was probably meant for it.
-const MAX_SLIPS: usize = 2;
+/// A section whose name is within this edit distance of the node's name was probably meant for the node.
+const MAX_EDIT_DISTANCE: usize = 2;
 
 /// A value that was given for a parameter.
 pub struct Override {
     pub name: String,
     pub value: ParameterValue,
-    /// Where it was given, for messages.
-    pub place: String,
-    /// Whether it stands in a file's section for nodes of any name, and so may be meant for another.
+    /// The file and section, or `-p`, that gave the value. It is shown in messages.
+    pub origin: String,
+    /// Whether it is in a file's section that ends in a wildcard, and so may be meant for another node.
     pub is_shared: bool,
 }
 
@@ -51,28 +51,30 @@ fn matches_in_rclcpp(nodes: &str, names: &NodeNames) -> bool {
     parts_match(&pattern, &name)
 }
 
-/// rclcpp takes the bare name only in the root namespace. Released files rely on it in every one.
+/// rclcpp matches the node's bare name only in the root namespace. Released files rely on it matching in every
+/// namespace.
 fn matches(nodes: &str, names: &NodeNames) -> bool {
     nodes == names.node || matches_in_rclcpp(nodes, names)
 }
 
-/// In a file that serves several robots, the bare name must not undo what is said of this one.
-fn let_bare_name_give_way(sections: &mut [Section], names: &NodeNames) {
+/// Removes from the bare name's sections each setting that a more specific section also has. In a file that serves
+/// several robots, the bare name must not override the settings for this robot.
+fn drop_shadowed_bare_name_settings(sections: &mut [Section], names: &NodeNames) {
     if matches_in_rclcpp(&names.node, names) {
         return;
     }
-    let exact: Vec<String> = sections
+    let specific: Vec<String> = sections
         .iter()
         .filter(|section| !matches!(section.nodes.as_str(), "/**" | "**") && matches_in_rclcpp(&section.nodes, names))
         .flat_map(|section| section.settings.iter().map(|setting| setting.name.clone()))
         .collect();
     for section in sections.iter_mut().filter(|section| section.nodes == names.node) {
-        section.settings.retain(|setting| !exact.contains(&setting.name));
+        section.settings.retain(|setting| !specific.contains(&setting.name));
     }
 }
 
-/// A file that does not reach the node would leave it at its default speeds without a word.
-fn warn_of_misses(path: &Path, sections: &[Section], names: &NodeNames) {
+/// Warns of a file or section that misses the node, which would otherwise silently run at its default speeds.
+fn warn_of_unmatched_sections(path: &Path, sections: &[Section], names: &NodeNames) {
     let NodeNames { node, .. } = names;
     let path = path.display();
     let full_name = names.full_node_name();
@@ -83,14 +85,15 @@ fn warn_of_misses(path: &Path, sections: &[Section], names: &NodeNames) {
     if ours.is_empty() {
         log::warn!("{path} has no section that matches `{full_name}`, so it sets nothing");
     } else if !ours.iter().any(|nodes| last_part(nodes) == node) {
-        let is_near = |name: &str| strsim::damerau_levenshtein(name.trim_end_matches("_node"), node) <= MAX_SLIPS;
+        let is_near =
+            |name: &str| strsim::damerau_levenshtein(name.trim_end_matches("_node"), node) <= MAX_EDIT_DISTANCE;
         for nodes in others.into_iter().filter(|nodes| is_near(last_part(nodes))) {
             log::warn!("{path}: the section `{nodes}` does not match `{full_name}`, so it sets nothing");
         }
     }
 }
 
-/// rcl has emptied a pipe, and all that is left of it is what r2r matched.
+/// A pipe has already been read by rcl, so only the values that r2r matched are still available.
 fn read_pipe(path: &Path, node: &Node) -> Section {
     log::warn!(
         "{} can be read only once, so no section of it counts but `/**` and the node's name or full name",
@@ -117,23 +120,23 @@ fn read_file(path: &Path, node: &Node, names: &NodeNames) -> Result<Vec<Section>
     };
     let text = read_text(path).map_err(|cause| unreadable(cause.to_string()))?;
     let mut sections = file::sections(&text).map_err(|cause| unreadable(cause.to_string()))?;
-    warn_of_misses(path, &sections, names);
-    let_bare_name_give_way(&mut sections, names);
+    warn_of_unmatched_sections(path, &sections, names);
+    drop_shadowed_bare_name_settings(&mut sections, names);
     Ok(sections)
 }
 
-/// All that sections of one name have given.
+/// The overrides of all sections that have the same name.
 struct MergedSection {
     nodes: String,
     overrides: Vec<Override>,
 }
 
-fn merge(merged: &mut Vec<MergedSection>, section: Section, place: &str, is_shared: bool) {
+fn merge(merged: &mut Vec<MergedSection>, section: Section, origin: &str, is_shared: bool) {
     let Section { nodes, settings } = section;
     let overrides = settings.into_iter().map(|ParameterSetting { name, value }| Override {
         name,
         value,
-        place: printable(place),
+        origin: printable(origin),
         is_shared,
     });
     match merged.iter_mut().find(|known| known.nodes == nodes) {
@@ -145,7 +148,7 @@ fn merge(merged: &mut Vec<MergedSection>, section: Section, place: &str, is_shar
     }
 }
 
-/// Of two values for one name, the later one counts.
+/// The overrides for this node. Of two for the same parameter, the later one takes precedence.
 pub fn gather(sources: &[ParameterSource], node: &Node, names: &NodeNames) -> Result<Vec<Override>, StartError> {
     let mut merged = Vec::new();
     for source in sources {
@@ -159,9 +162,9 @@ pub fn gather(sources: &[ParameterSource], node: &Node, names: &NodeNames) -> Re
             }
             ParameterSource::File(path) => {
                 for section in read_file(path, node, names)? {
-                    let place = format!("{}, section `{}`", path.display(), section.nodes);
+                    let origin = format!("{}, section `{}`", path.display(), section.nodes);
                     let is_shared = last_part(&section.nodes).starts_with('*');
-                    merge(&mut merged, section, &place, is_shared);
+                    merge(&mut merged, section, &origin, is_shared);
                 }
             }
         }

@@ -1,7 +1,7 @@
 //! The six parameter services, and `/parameter_events`.
 //!
 //! r2r 0.9.7 has services of its own, but they give no ranges or events, let a value change its parameter's type, and
-//! panic if a client has gone before its answer.
+//! panic if a client disappears before the response.
 
 use std::sync::{Arc, Mutex};
 
@@ -59,7 +59,7 @@ impl ParameterServer {
         &self.parameters
     }
 
-    /// Whether any has been set since this was last asked.
+    /// Whether any parameter has been set since the last call.
     pub fn take_change(&mut self) -> bool {
         std::mem::take(&mut self.has_changed)
     }
@@ -82,7 +82,7 @@ impl ParameterServer {
         }
     }
 
-    /// Answers the requests that have come.
+    /// Answers all waiting requests.
     pub fn drain(&mut self) {
         while let Some(request) = self.set.take() {
             let one_by_one = request.message.parameters.chunks(1);
@@ -113,7 +113,7 @@ impl ParameterServer {
         }
     }
 
-    /// Sets all of them, or none.
+    /// Sets all of the `wanted` parameters, or none if one is refused.
     fn set_all(&mut self, wanted: &[msg::Parameter]) -> Result<(), SetError> {
         let mut changed = self.parameters.clone();
         let mut event = self.empty_event();
@@ -127,7 +127,7 @@ impl ParameterServer {
         Ok(())
     }
 
-    /// An unknown name has a value that is not set.
+    /// An unknown name gives a value of the type `PARAMETER_NOT_SET`.
     fn value_of(&self, name: &str) -> msg::ParameterValue {
         self.parameters.find(name).map(value).unwrap_or_default()
     }

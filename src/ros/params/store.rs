@@ -1,13 +1,13 @@
-//! A node's parameters, which refuse bad values at start-up and at run time.
+//! The values of a node's parameters, which are validated at start-up and at run time.
 
 use std::path::Path;
 
 use r2r::ParameterValue;
 
-use super::declaration::{BadValue, Declaration, spelt};
+use super::declaration::{BadValue, Declaration, value_text};
 use super::overrides::Override;
 use crate::locate::FrameNames;
-use crate::ros::support::startup::StartError;
+use crate::ros::support::start_error::StartError;
 use crate::text::printable;
 use crate::world::WorldFile;
 
@@ -27,7 +27,7 @@ pub struct Parameter {
     pub declaration: &'static Declaration,
     /// Always of the declared type.
     pub value: ParameterValue,
-    /// Whether it got a value at start-up, be that only its default.
+    /// Whether a value was given at start-up, even one that equals the default.
     is_given: bool,
 }
 
@@ -35,44 +35,45 @@ pub struct Parameter {
 pub struct Parameters(Vec<Parameter>);
 
 /// The declared name that `name` is probably a misspelling of.
-fn name_near(name: &str, parameters: &[Parameter]) -> Option<&'static str> {
+fn similar_name(name: &str, parameters: &[Parameter]) -> Option<&'static str> {
     let name = name.to_lowercase();
     let mut known = parameters.iter().map(|parameter| parameter.declaration.name);
-    // One slip of the hand in four letters, and two at most.
+    // Allow one edit for every four letters, and two at most.
     known.find(|known| strsim::damerau_levenshtein(known, &name) <= (known.len() / 4).min(2))
 }
 
-fn pass_over_unknown(given: &Override, parameters: &[Parameter]) -> Result<(), StartError> {
-    let Override { name, place, .. } = given;
-    match name_near(name, parameters) {
-        // Under a wildcard it may be another node's, however like one of ours it is.
+/// Warns of an undeclared parameter, or fails if it is probably a misspelling of a declared one.
+fn check_unknown(given: &Override, parameters: &[Parameter]) -> Result<(), StartError> {
+    let Override { name, origin, .. } = given;
+    match similar_name(name, parameters) {
+        // Under a wildcard it may be another node's parameter, however similar its name is.
         Some(meant) if given.is_shared => {
-            log::warn!("the unknown parameter `{name}` is ignored ({place}); did you mean `{meant}`?");
+            log::warn!("the unknown parameter `{name}` is ignored ({origin}); did you mean `{meant}`?");
         }
-        // A misspelt speed limit must not pass.
+        // A misspelt speed limit must not be ignored.
         Some(meant) => {
             return Err(StartError::MisspeltParameter {
                 given: name.clone(),
-                place: place.clone(),
+                origin: origin.clone(),
                 meant,
             });
         }
-        None => log::warn!("the unknown parameter `{name}` is ignored ({place})"),
+        None => log::warn!("the unknown parameter `{name}` is ignored ({origin})"),
     }
     Ok(())
 }
 
-/// The value that counts, if any was given. Those that it beats may be bad.
+/// The override that takes precedence, if there is any. Only that one is validated.
 fn given_value(declaration: &Declaration, overrides: &[Override]) -> Result<Option<ParameterValue>, StartError> {
     let name = declaration.name;
     let mut ours = Vec::new();
     for given in overrides.iter().filter(|given| given.name == name) {
-        // Another node may have a parameter of the same name. Only the type tells it from a mistake.
+        // Another node may have a parameter of the same name. Only the type distinguishes that from a mistake.
         if given.is_shared && !declaration.has_type_of(&given.value) {
             let expected = declaration.expected();
             log::warn!(
                 "`{name}` is ignored as another node's ({}): ours must be {expected}",
-                given.place
+                given.origin
             );
         } else {
             ours.push(given);
@@ -85,17 +86,17 @@ fn given_value(declaration: &Declaration, overrides: &[Override]) -> Result<Opti
         .accept(&winner.value)
         .map_err(|cause| StartError::Parameter {
             cause,
-            place: winner.place.clone(),
+            origin: winner.origin.clone(),
         })?;
-    // The order of sections surprises people: a file can beat a `-p` that comes after it.
-    for loser in ours {
-        if declaration.accept(&loser.value).ok().as_ref() != Some(&value) {
+    // The precedence of sections surprises people: a file can override a `-p` that comes after it.
+    for overridden in ours {
+        if declaration.accept(&overridden.value).ok().as_ref() != Some(&value) {
             log::info!(
                 "`{name}` is `{}` ({}), which overrides `{}` ({})",
-                spelt(&value).unwrap_or_default(),
-                winner.place,
-                spelt(&loser.value).unwrap_or_default(),
-                loser.place
+                value_text(&value).unwrap_or_default(),
+                winner.origin,
+                value_text(&overridden.value).unwrap_or_default(),
+                overridden.origin
             );
         }
     }
@@ -113,7 +114,7 @@ impl Parameters {
         parameters.declare(declarations, overrides)?;
         parameters.declare(dependent(&parameters).leak(), overrides)?;
         for given in overrides.iter().filter(|given| parameters.find(&given.name).is_none()) {
-            pass_over_unknown(given, parameters.all())?;
+            check_unknown(given, parameters.all())?;
         }
         Ok(parameters)
     }
@@ -138,7 +139,7 @@ impl Parameters {
         self.0.iter().find(|parameter| parameter.declaration.name == name)
     }
 
-    /// Sets a parameter at run time. One that is read-only may be set to what it is, so that a dump can be loaded.
+    /// Sets a parameter at run time. A read-only one may be set to its current value, so that a dump can be loaded.
     pub fn set(&mut self, name: &str, value: &ParameterValue) -> Result<&Parameter, SetError> {
         let found = self.0.iter_mut().find(|parameter| parameter.declaration.name == name);
         let parameter = found.ok_or_else(|| SetError::Unknown { name: name.to_owned() })?;
@@ -158,7 +159,7 @@ impl Parameters {
     /// Any parameter, as text.
     pub fn text(&self, name: &str) -> String {
         self.find(name)
-            .and_then(|parameter| spelt(&parameter.value))
+            .and_then(|parameter| value_text(&parameter.value))
             .unwrap_or_else(|| unreachable!("`{name}` is not declared"))
     }
 

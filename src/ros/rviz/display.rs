@@ -1,4 +1,4 @@
-//! The topics for RViz. They can be large, so they are made on a thread of their own.
+//! The topics for RViz. Their messages can be large, so they are built on a thread of their own.
 
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
@@ -13,29 +13,30 @@ use super::markers;
 use crate::executor::{Perception, Route};
 use crate::planner::Risk;
 use crate::ros::support::convert;
-use crate::ros::support::transport::{LATCHED, RELIABLE, has_listeners, send};
+use crate::ros::support::transport::{LATCHED, RELIABLE, has_subscribers, send};
 use crate::world::{Point, Pose, World};
 
-/// How often to look whether somebody has begun to listen.
-const LISTENER_CHECK: Duration = Duration::from_millis(250);
-/// RViz's costmap colours show these levels as blue to red.
-const LOWEST_LEVEL: i8 = 1;
-const LEVELS: f64 = 97.0;
+/// How often the thread checks for new subscribers.
+const SUBSCRIBER_CHECK_PERIOD: Duration = Duration::from_millis(250);
+/// The occupancy value that shows the lowest value of a plan. RViz's costmap colours run from blue at 1 to red at 98.
+const MIN_LEVEL: i8 = 1;
+/// The number of occupancy values above [`MIN_LEVEL`] that are used.
+const LEVEL_STEPS: f64 = 97.0;
 
 pub enum DisplayContent {
     World(Arc<World>),
     Route(Option<Route>),
-    /// Those of the task that `~/evaluate_task` was last asked about.
+    /// The risks of the task in the latest request of `~/evaluate_task`.
     EvaluatedRisks(Vec<Risk>),
     Perception(Perception),
 }
 
 pub struct DisplayUpdate {
     pub header: Header,
-    pub sight: DisplayContent,
+    pub content: DisplayContent,
 }
 
-/// The topics that follow the robot's perception from moment to moment.
+/// The topics that are published periodically: sensed obstacles and the controller's trajectory.
 #[derive(Clone)]
 pub struct LiveTopics {
     obstacles: Publisher<MarkerArray>,
@@ -43,12 +44,12 @@ pub struct LiveTopics {
 }
 
 impl LiveTopics {
-    pub fn have_listeners(&self) -> bool {
-        has_listeners(&self.obstacles) || has_listeners(&self.trajectory)
+    pub fn have_subscribers(&self) -> bool {
+        has_subscribers(&self.obstacles) || has_subscribers(&self.trajectory)
     }
 
     fn show(&self, header: Header, perception: &Perception) {
-        if has_listeners(&self.obstacles) {
+        if has_subscribers(&self.obstacles) {
             send(&self.obstacles, &markers::obstacles(&header, perception));
         }
         send(&self.trajectory, &convert::path(&header, &perception.trajectory));
@@ -60,14 +61,16 @@ pub struct RvizDisplay {
     value: Publisher<OccupancyGrid>,
     markers: Publisher<MarkerArray>,
     live: LiveTopics,
-    /// The last route, whose plan and state have the value to show.
+    /// The latest route. `~/value` shows the value function of its plan, in its automaton state.
     route: Option<Route>,
     evaluated_risks: Vec<Risk>,
-    /// The markers of the regions, and a newer world that they are still to be made of.
+    /// The markers of the regions.
     regions: MarkerArray,
+    /// A newer world, from which `regions` has yet to be rebuilt.
     undrawn_world: Option<Arc<World>>,
-    /// What is still to be sent, once somebody listens.
+    /// The header of a `~/value` message that is due once the topic has a subscriber.
     unsent_value: Option<Header>,
+    /// The header of a `~/markers` message that is due once the topic has a subscriber.
     unsent_markers: Option<Header>,
 }
 
@@ -94,18 +97,18 @@ impl RvizDisplay {
         self.live.clone()
     }
 
-    /// Runs until the sender is dropped. Of the drawings that wait, only the newest of each kind is made.
-    pub fn run(mut self, drawings: &Receiver<DisplayUpdate>) {
+    /// Runs until the sender is dropped. Of the queued updates, only the newest of each kind is published.
+    pub fn run(mut self, updates: &Receiver<DisplayUpdate>) {
         loop {
-            let first = match drawings.recv_timeout(LISTENER_CHECK) {
+            let first = match updates.recv_timeout(SUBSCRIBER_CHECK_PERIOD) {
                 Ok(first) => Some(first),
                 Err(RecvTimeoutError::Timeout) => None,
                 Err(RecvTimeoutError::Disconnected) => return,
             };
             let mut newest_route = None;
             let mut newest_perception = None;
-            for DisplayUpdate { header, sight } in first.into_iter().chain(drawings.try_iter()) {
-                match sight {
+            for DisplayUpdate { header, content } in first.into_iter().chain(updates.try_iter()) {
+                match content {
                     DisplayContent::World(world) => {
                         self.undrawn_world = Some(world);
                         self.unsent_markers = Some(header);
@@ -125,7 +128,7 @@ impl RvizDisplay {
             if let Some((header, perception)) = newest_perception {
                 self.live.show(header, &perception);
             }
-            self.send_to_listeners();
+            self.send_to_subscribers();
         }
     }
 
@@ -139,7 +142,7 @@ impl RvizDisplay {
         if risks_of(route.as_ref()) != risks_of(self.route.as_ref()) {
             self.unsent_markers = Some(header.clone());
         }
-        // Once a task runs, what an earlier question found would only be mistaken for its risks.
+        // Once a task runs, the risks of an earlier evaluation would be mistaken for that task's.
         if route.is_some() && self.route.is_none() && !self.evaluated_risks.is_empty() {
             self.evaluated_risks.clear();
             self.unsent_markers = Some(header.clone());
@@ -150,8 +153,8 @@ impl RvizDisplay {
         self.route = route;
     }
 
-    fn send_to_listeners(&mut self) {
-        if has_listeners(&self.markers)
+    fn send_to_subscribers(&mut self) {
+        if has_subscribers(&self.markers)
             && let Some(header) = self.unsent_markers.take()
         {
             if let Some(world) = self.undrawn_world.take() {
@@ -165,7 +168,7 @@ impl RvizDisplay {
                 .extend(markers::risks(&header, "evaluated_risks", &self.evaluated_risks));
             send(&self.markers, &all);
         }
-        if has_listeners(&self.value)
+        if has_subscribers(&self.value)
             && let Some(header) = self.unsent_value.take()
             && let Some(route) = &self.route
         {
@@ -178,7 +181,7 @@ fn risks_of(route: Option<&Route>) -> &[Risk] {
     route.map_or(&[], |route| &route.risks)
 }
 
-/// Each pose faces the next, and the last faces as the one before it.
+/// A path through `points`. Each pose faces the next point, and the last keeps the heading of the one before it.
 fn path(header: &Header, points: &[Point]) -> Path {
     let mut poses = Vec::new();
     let mut heading = 0.0;
@@ -191,7 +194,8 @@ fn path(header: &Header, points: &[Point]) -> Path {
     convert::path(header, &poses)
 }
 
-/// Cells that cannot succeed have 0, and blocked cells are unknown.
+/// The value function as an occupancy grid. Cells from which the task cannot succeed are 0, and blocked cells are
+/// unknown.
 fn value_grid(header: Header, route: &Route) -> OccupancyGrid {
     let Route { plan, state, .. } = route;
     let world = plan.world();
@@ -199,7 +203,7 @@ fn value_grid(header: Header, route: &Route) -> OccupancyGrid {
     let level = |cell| match plan.value(*state, cell) {
         _ if !world.is_free(cell) => -1,
         0.0 => 0,
-        value => LOWEST_LEVEL + (LEVELS * (value - low) / (high - low)).clamp(0.0, LEVELS) as i8,
+        value => MIN_LEVEL + (LEVEL_STEPS * (value - low) / (high - low)).clamp(0.0, LEVEL_STEPS) as i8,
     };
     convert::grid(header, world.geometry(), world.geometry().cells().map(level).collect())
 }

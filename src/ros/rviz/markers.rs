@@ -1,4 +1,4 @@
-//! Regions, sensed obstacles and the simulator's scene as markers for RViz.
+//! Regions, risks, sensed obstacles and the simulator's scene as markers for RViz.
 
 use std::f64::consts::TAU;
 
@@ -9,18 +9,18 @@ use r2r::visualization_msgs::msg::{Marker, MarkerArray};
 
 use crate::executor::Perception;
 use crate::planner::Risk;
-use crate::render::{hue, name_places};
+use crate::render::{hue, name_anchors};
 use crate::ros::support::convert;
 use crate::sim::Body;
 use crate::world::{Move, Point, Pose, World, sides};
 
-/// In metres.
-const LINE_WIDTH: f64 = 0.04;
-const NAME_HEIGHT: f64 = 0.35;
-const NAME_OFFSET: f64 = 0.2;
-const SENSED_SIZE: f64 = 0.04;
-const LASTING_SIZE: f64 = 0.08;
-const RISK_RADIUS: f64 = 0.35;
+const LINE_WIDTH_M: f64 = 0.04;
+const CAPTION_HEIGHT_M: f64 = 0.35;
+/// The distance of a caption from the region or ring that it belongs to.
+const CAPTION_OFFSET_M: f64 = 0.2;
+const STATIC_POINT_SIZE_M: f64 = 0.04;
+const PERSISTENT_POINT_SIZE_M: f64 = 0.08;
+const RISK_RADIUS_M: f64 = 0.35;
 const CIRCLE_SIDES: u32 = 24;
 
 const ORANGE: ColorRGBA = ColorRGBA {
@@ -48,11 +48,12 @@ const GREY: ColorRGBA = ColorRGBA {
     a: 1.0,
 };
 
-/// A marker of `type_` that is made of `points`. RViz warns of one without any, so that deletes the last instead.
-fn of_points(header: &Header, name: &str, type_: i32, size: f64, color: ColorRGBA, points: &[Point]) -> Marker {
+/// A marker of `type_` that is made of `points`. RViz warns of a marker with no points, so an empty one deletes its
+/// predecessor instead.
+fn point_marker(header: &Header, namespace: &str, type_: i32, size: f64, color: ColorRGBA, points: &[Point]) -> Marker {
     Marker {
         header: header.clone(),
-        ns: name.to_owned(),
+        ns: namespace.to_owned(),
         type_,
         action: if points.is_empty() {
             Marker::DELETE as i32
@@ -72,13 +73,13 @@ fn of_points(header: &Header, name: &str, type_: i32, size: f64, color: ColorRGB
     }
 }
 
-/// `ends` are those of each line in turn.
-fn lines(header: &Header, name: &str, color: ColorRGBA, ends: &[Point]) -> Marker {
-    of_points(header, name, Marker::LINE_LIST as i32, LINE_WIDTH, color, ends)
+/// A line list. Each consecutive pair of `ends` is one line.
+fn lines(header: &Header, namespace: &str, color: ColorRGBA, ends: &[Point]) -> Marker {
+    point_marker(header, namespace, Marker::LINE_LIST as i32, LINE_WIDTH_M, color, ends)
 }
 
-/// The ends of the lines that go round `body`.
-fn rim(body: &Body) -> Vec<Point> {
+/// The boundary of `body`, as a line list.
+fn boundary(body: &Body) -> Vec<Point> {
     let corners = match body {
         Body::Polygon(corners) => corners.clone(),
         Body::Disc { centre, radius } => {
@@ -91,7 +92,7 @@ fn rim(body: &Body) -> Vec<Point> {
     sides(&corners).flat_map(|(from, to)| [from, to]).collect()
 }
 
-/// By region, the ends of the cells' sides at which it stops.
+/// For each region, the boundary of its cells, as a line list.
 fn outlines(world: &World) -> Vec<Vec<Point>> {
     let grid = world.geometry();
     let regions_at = |cell| &world.labeling().sets()[usize::from(world.label_set(cell))].regions;
@@ -125,7 +126,7 @@ pub fn regions(header: &Header, world: &World) -> MarkerArray {
         action: Marker::DELETEALL as i32,
         ..Default::default()
     }];
-    for (region, place) in name_places(world) {
+    for (region, position) in name_anchors(world) {
         let colour = hue(region);
         let [r, g, b] = [colour.0, colour.1, colour.2].map(|channel| f32::from(channel) / 255.0);
         let color = ColorRGBA { r, g, b, a: 1.0 };
@@ -137,22 +138,22 @@ pub fn regions(header: &Header, world: &World) -> MarkerArray {
         let name = world.spec().regions[region].name.clone();
         markers.push(Marker {
             id,
-            ..caption(header, "names", color, place + Vector2::y() * NAME_OFFSET, name)
+            ..caption(header, "names", color, position + Vector2::y() * CAPTION_OFFSET_M, name)
         });
     }
     MarkerArray { markers }
 }
 
-fn caption(header: &Header, name: &str, color: ColorRGBA, place: Point, text: String) -> Marker {
+fn caption(header: &Header, namespace: &str, color: ColorRGBA, position: Point, text: String) -> Marker {
     Marker {
         header: header.clone(),
-        ns: name.to_owned(),
+        ns: namespace.to_owned(),
         type_: Marker::TEXT_VIEW_FACING as i32,
-        pose: convert::pose(&Pose::translation(place.x, place.y)),
+        pose: convert::pose(&Pose::translation(position.x, position.y)),
         scale: Vector3 {
             x: 0.0,
             y: 0.0,
-            z: NAME_HEIGHT,
+            z: CAPTION_HEIGHT_M,
         },
         color,
         text,
@@ -160,20 +161,20 @@ fn caption(header: &Header, name: &str, color: ColorRGBA, place: Point, text: St
     }
 }
 
-/// A ring round each place where a plan may fail, with its chance. They go in the namespace `name`.
-pub fn risks(header: &Header, name: &str, risks: &[Risk]) -> Vec<Marker> {
+/// A ring round each position where a plan may fail, captioned with the probability of failing there.
+pub fn risks(header: &Header, namespace: &str, risks: &[Risk]) -> Vec<Marker> {
     let mut markers = Vec::new();
     for risk in risks {
-        let ring = rim(&Body::Disc {
+        let ring = boundary(&Body::Disc {
             centre: Point::origin(),
-            radius: RISK_RADIUS,
+            radius: RISK_RADIUS_M,
         });
         markers.push(Marker {
             pose: convert::pose(&Pose::translation(risk.at.x, risk.at.y)),
-            ..lines(header, name, RED, &ring)
+            ..lines(header, namespace, RED, &ring)
         });
-        let below = risk.at - Vector2::y() * (RISK_RADIUS + NAME_OFFSET);
-        markers.push(caption(header, name, RED, below, risk.percentage()));
+        let below = risk.at - Vector2::y() * (RISK_RADIUS_M + CAPTION_OFFSET_M);
+        markers.push(caption(header, namespace, RED, below, risk.percentage()));
     }
     for (id, marker) in (0..).zip(&mut markers) {
         marker.id = id;
@@ -181,11 +182,12 @@ pub fn risks(header: &Header, name: &str, risks: &[Risk]) -> Vec<Marker> {
     markers
 }
 
-/// What stands, what of that the planner goes round, and each mover with the way that it goes in a second.
+/// The static obstacle points, the persistent ones that the planner avoids, and each mover with its displacement over
+/// the next second.
 pub fn obstacles(header: &Header, perception: &Perception) -> MarkerArray {
     let mut movers = Vec::new();
     for mover in &perception.sensed.movers {
-        movers.extend(rim(&Body::Disc {
+        movers.extend(boundary(&Body::Disc {
             centre: mover.centre,
             radius: mover.radius,
         }));
@@ -194,27 +196,34 @@ pub fn obstacles(header: &Header, perception: &Perception) -> MarkerArray {
     let dots = Marker::POINTS as i32;
     MarkerArray {
         markers: vec![
-            of_points(
+            point_marker(
                 header,
                 "standing",
                 dots,
-                SENSED_SIZE,
+                STATIC_POINT_SIZE_M,
                 ORANGE,
                 &perception.sensed.standing,
             ),
-            of_points(header, "lasting", dots, LASTING_SIZE, RED, &perception.planned_round),
+            point_marker(
+                header,
+                "lasting",
+                dots,
+                PERSISTENT_POINT_SIZE_M,
+                RED,
+                &perception.planned_round,
+            ),
             lines(header, "moving", VIOLET, &movers),
         ],
     }
 }
 
-/// The rims of the simulator's obstacles and walkers.
-pub fn scene(header: &Header, standing: &[Body], walking: &[Body]) -> MarkerArray {
-    let rims = |bodies: &[Body]| bodies.iter().flat_map(rim).collect::<Vec<_>>();
+/// The boundaries of the simulator's static obstacles and walkers.
+pub fn scene(header: &Header, static_bodies: &[Body], walkers: &[Body]) -> MarkerArray {
+    let boundaries = |bodies: &[Body]| bodies.iter().flat_map(boundary).collect::<Vec<_>>();
     MarkerArray {
         markers: vec![
-            lines(header, "obstacles", GREY, &rims(standing)),
-            lines(header, "walkers", GREY, &rims(walking)),
+            lines(header, "obstacles", GREY, &boundaries(static_bodies)),
+            lines(header, "walkers", GREY, &boundaries(walkers)),
         ],
     }
 }

@@ -12,7 +12,7 @@ use r2r::tf2_msgs::msg::TFMessage;
 use r2r::visualization_msgs::msg::MarkerArray;
 use r2r::{Node, Publisher};
 
-use super::parameters::{PARAMETERS, lidar, robot_model, steps_per_scan};
+use super::parameters::{PARAMETERS, lidar, simulation_model, steps_per_scan};
 use crate::locate::{FrameNames, PoseFix, Velocity, planar, spatial};
 use crate::ros::params::declaration::Declaration;
 use crate::ros::params::server::ParameterServer;
@@ -22,23 +22,23 @@ use crate::ros::support::convert;
 use crate::ros::support::mismatches::{MismatchDetector, QosRequirement, TopicExpectation};
 use crate::ros::support::names::NodeNames;
 use crate::ros::support::process::Program;
-use crate::ros::support::startup::StartError;
-use crate::ros::support::transport::{Inbox, LATCHED, RELIABLE, has_listeners, send, subscribe};
+use crate::ros::support::start_error::StartError;
+use crate::ros::support::transport::{Inbox, LATCHED, RELIABLE, has_subscribers, send, subscribe};
 use crate::sense::SensorData;
 use crate::sim::{Body, Lidar, Scene, Simulator};
 use crate::time::{RosTime, SteadyTime};
 use crate::world::Pose;
 
-/// A signal is noticed only between spins.
-const LONGEST_SPIN: Duration = Duration::from_millis(50);
+/// A shutdown request is noticed only between spins, so this bounds its delay.
+const MAX_SPIN_TIME: Duration = Duration::from_millis(50);
 
 struct Scanner {
     lidar: Lidar,
     frame: String,
-    /// It has the one of the two that its driver writes.
+    /// Exactly one of `scans` and `clouds` is set, according to the lidar's driver.
     scans: Option<Publisher<LaserScan>>,
     clouds: Option<Publisher<PointCloud2>>,
-    steps_apart: u64,
+    steps_per_scan: u64,
 }
 
 impl Scanner {
@@ -55,7 +55,7 @@ pub struct SimulatorNode {
     simulator: Simulator,
     frames: FrameNames,
     commands: Inbox<Velocity>,
-    placements: Inbox<PoseWithCovarianceStamped>,
+    initial_poses: Inbox<PoseWithCovarianceStamped>,
     mismatches: MismatchDetector,
     tf: Publisher<TFMessage>,
     odometry: Publisher<Odometry>,
@@ -63,10 +63,10 @@ pub struct SimulatorNode {
     collisions: Publisher<UInt32>,
     scene: Publisher<MarkerArray>,
     scanner: Option<Scanner>,
-    /// Only with simulated time.
+    /// `None` unless `use_sim_time` is set.
     clock: Option<Publisher<Clock>>,
     steps: u64,
-    began: Instant,
+    started_at: Instant,
     stepped_at: Instant,
 }
 
@@ -94,7 +94,7 @@ fn expectations(is_stamped: bool) -> Vec<TopicExpectation> {
     ]
 }
 
-fn warn_of_idle_speed(parameters: &Parameters) {
+fn warn_if_speed_has_no_effect(parameters: &Parameters) {
     if parameters.number("speed") != 1.0 && !parameters.flag("use_sim_time") {
         log::warn!("`speed` has no effect without `use_sim_time`");
     }
@@ -114,20 +114,20 @@ fn scanner(node: &mut Node, parameters: &Parameters) -> r2r::Result<Option<Scann
         clouds: makes_clouds
             .then(|| node.create_publisher("points", RELIABLE))
             .transpose()?,
-        steps_apart: steps_per_scan(parameters),
+        steps_per_scan: steps_per_scan(parameters),
     }))
 }
 
 impl Program for SimulatorNode {
-    const NAME: &str = "ltl_nav_sim";
-    const PROGRAM: &str = "ltl_nav_sim";
+    const NODE_NAME: &str = "ltl_nav_sim";
+    const EXECUTABLE_NAME: &str = "ltl_nav_sim";
 
     fn parameters() -> Vec<Declaration> {
         PARAMETERS.to_vec()
     }
 
     fn new(node: &mut Node, parameters: &Parameters, names: &NodeNames) -> Result<Self, StartError> {
-        warn_of_idle_speed(parameters);
+        warn_if_speed_has_no_effect(parameters);
         let file = parameters.world_file()?;
         let (Some(map), Some(start)) = (file.map, file.start) else {
             return Err(StartError::NothingToSimulate);
@@ -136,7 +136,7 @@ impl Program for SimulatorNode {
             file.spec,
             map,
             start,
-            robot_model(parameters),
+            simulation_model(parameters),
             parameters.number("seed") as u64,
         );
         let scene = parameters.text("scene");
@@ -152,7 +152,7 @@ impl Program for SimulatorNode {
             simulator,
             frames: parameters.frame_names(),
             commands: commands(node, parameters.flag("cmd_vel_stamped"))?,
-            placements: subscribe(node, "initialpose", RELIABLE)?,
+            initial_poses: subscribe(node, "initialpose", RELIABLE)?,
             mismatches: MismatchDetector::new(names, expectations(parameters.flag("cmd_vel_stamped"))),
             tf: node.create_publisher("/tf", RELIABLE.keep_last(100))?,
             odometry: node.create_publisher("odom", RELIABLE)?,
@@ -162,36 +162,39 @@ impl Program for SimulatorNode {
             scanner: scanner(node, parameters)?,
             clock,
             steps: 0,
-            began: Instant::now(),
+            started_at: Instant::now(),
             stepped_at: Instant::now(),
         };
         this.publish_latched(node)?;
         Ok(this)
     }
 
-    fn turn(&mut self, node: &mut Node, server: &mut ParameterServer) {
+    fn run_once(&mut self, node: &mut Node, server: &mut ParameterServer) {
         let until_step = self
             .next_step(server.parameters())
             .saturating_duration_since(Instant::now());
-        node.spin_once(until_step.min(LONGEST_SPIN));
+        node.spin_once(until_step.min(MAX_SPIN_TIME));
         server.drain();
         if server.take_change() {
-            warn_of_idle_speed(server.parameters());
+            warn_if_speed_has_no_effect(server.parameters());
         }
         let parameters = server.parameters();
-        for mismatch in self.mismatches.poll(node, SteadyTime::START + self.began.elapsed()) {
+        for mismatch in self
+            .mismatches
+            .poll(node, SteadyTime::START + self.started_at.elapsed())
+        {
             log::warn!("{mismatch}");
         }
         while let Some(velocity) = self.commands.take() {
             self.simulator.command(velocity);
         }
-        while let Some(placement) = self.placements.take() {
-            self.place(&placement);
+        while let Some(initial_pose) = self.initial_poses.take() {
+            self.set_pose(&initial_pose);
         }
         let due = self.next_step(parameters);
         let now = Instant::now();
         if now >= due {
-            // After a hitch the simulation falls behind, and does not race to catch up with commands it never heard.
+            // After a stall the simulation stays behind. Catching up would run steps with no new commands.
             let is_late = now - due > due - self.stepped_at;
             self.stepped_at = if is_late { now } else { due };
             self.step(parameters.number("rate").recip());
@@ -204,9 +207,10 @@ impl Program for SimulatorNode {
 }
 
 impl SimulatorNode {
-    fn place(&mut self, placement: &PoseWithCovarianceStamped) {
-        let pose = planar(&convert::from_pose(&placement.pose.pose));
-        if let Err(cause) = convert::check_frame(&placement.header, &self.frames.map) {
+    /// Moves the robot to a pose from `initialpose`.
+    fn set_pose(&mut self, initial_pose: &PoseWithCovarianceStamped) {
+        let pose = planar(&convert::from_pose(&initial_pose.pose.pose));
+        if let Err(cause) = convert::check_frame(&initial_pose.header, &self.frames.map) {
             log::warn!("a pose was ignored: {cause}");
         } else if pose.to_homogeneous().sum().is_finite() {
             self.simulator.pose = pose;
@@ -215,7 +219,7 @@ impl SimulatorNode {
         }
     }
 
-    /// The node owns its publishers, so these stay latched.
+    /// The node owns its publishers, so these messages stay latched after the handles are dropped.
     fn publish_latched(&self, node: &mut Node) -> r2r::Result<()> {
         let FrameNames { map, odom, base } = &self.frames;
         let pixels = &self.simulator.map;
@@ -248,9 +252,9 @@ impl SimulatorNode {
     }
 
     fn next_step(&self, parameters: &Parameters) -> Instant {
-        // A controller that falls behind a fast simulation gets the time that it would have on a robot.
-        let may_hurry = self.clock.is_some() && !self.simulator.is_overdue();
-        let speed = if may_hurry { parameters.number("speed") } else { 1.0 };
+        // While a command is overdue the simulation slows to real time, so the controller gets as long as on a robot.
+        let may_speed_up = self.clock.is_some() && !self.simulator.is_overdue();
+        let speed = if may_speed_up { parameters.number("speed") } else { 1.0 };
         self.stepped_at + Duration::from_secs_f64(parameters.number("rate").recip() / speed)
     }
 
@@ -267,12 +271,12 @@ impl SimulatorNode {
         if let Some(scanner) = self
             .scanner
             .as_ref()
-            .filter(|scanner| self.steps.is_multiple_of(scanner.steps_apart))
+            .filter(|scanner| self.steps.is_multiple_of(scanner.steps_per_scan))
         {
             scanner.publish(self.simulator.sense(&scanner.lidar, now));
         }
         self.publish_truth(now);
-        // The clock goes last, so that a node which it wakes finds the rest waiting.
+        // The clock is published last, so that a node which it wakes finds the other messages waiting.
         if let Some(clock) = &self.clock {
             send(
                 clock,
@@ -317,11 +321,11 @@ impl SimulatorNode {
 
     fn publish_truth(&self, now: RosTime) {
         let header = convert::header(&self.frames.map, now);
-        if has_listeners(&self.scene) {
+        if has_subscribers(&self.scene) {
             let seconds = self.simulator.seconds();
-            let standing: Vec<Body> = self.simulator.scene.standing(seconds).cloned().collect();
-            let walking: Vec<Body> = self.simulator.scene.walking(seconds).collect();
-            send(&self.scene, &markers::scene(&header, &standing, &walking));
+            let static_bodies: Vec<Body> = self.simulator.scene.standing(seconds).cloned().collect();
+            let walkers: Vec<Body> = self.simulator.scene.walking(seconds).collect();
+            send(&self.scene, &markers::scene(&header, &static_bodies, &walkers));
         }
         send(
             &self.true_pose,

@@ -1,10 +1,10 @@
-//! The command line, read as rcl reads it. r2r shows little of what rcl found there.
+//! Parses the command line as rcl does, since r2r exposes little of what rcl found there.
 //!
 //! rcl has checked each rule and file before this runs, so their syntax is not checked again.
 
 use std::path::PathBuf;
 
-/// A place on the command line that sets parameters.
+/// An argument that sets parameters.
 pub enum ParameterSource {
     File(PathBuf),
     /// `NAME:=VALUE` or `NODE:NAME:=VALUE`.
@@ -20,9 +20,9 @@ pub struct Arguments {
     /// `LEVEL` or `LOGGER:=LEVEL`.
     pub log_levels: Vec<String>,
     pub is_rosout_disabled: bool,
-    /// What stands after `--ros-args` and means nothing to ROS.
+    /// The arguments after `--ros-args` that ROS does not know.
     pub unknown: Vec<String>,
-    /// What stands outside `--ros-args`, where only a remapping has any effect.
+    /// The arguments outside `--ros-args` that are not remappings, and so have no effect.
     pub stray: Vec<String>,
 }
 
@@ -36,7 +36,7 @@ impl Arguments {
                 "--ros-args" => is_for_ros = true,
                 "--" => is_for_ros = false,
                 _ if is_for_ros => arguments.read_flag(word, &mut words),
-                // rcl still takes a remapping in the form of ROS 1, and warns of it.
+                // rcl still accepts a remapping in the form of ROS 1, with a warning.
                 _ if word.contains(":=") => arguments.remappings.push(word),
                 _ => arguments.stray.push(word),
             }
@@ -53,7 +53,7 @@ impl Arguments {
             "--log-level" => self.log_levels.push(value()),
             "--enable-rosout-logs" => self.is_rosout_disabled = false,
             "--disable-rosout-logs" => self.is_rosout_disabled = true,
-            // These are rcl's alone.
+            // Only rcl acts on these flags.
             "-e" | "--enclave" | "--log-config-file" | "--log-file-name" => drop(value()),
             "--enable-stdout-logs" | "--disable-stdout-logs" => {}
             "--enable-external-lib-logs" | "--disable-external-lib-logs" => {}

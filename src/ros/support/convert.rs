@@ -1,4 +1,4 @@
-//! Between messages and our own types.
+//! Conversions between ROS messages and the crate's own types. `from_x` reads a message, and `x` builds one.
 
 use std::time::SystemTime;
 
@@ -18,7 +18,7 @@ use crate::world::{GridGeometry, InvalidWorld, MessageError, OccupancyMap, Point
 
 const NANOS_PER_SECOND: i64 = 1_000_000_000;
 
-/// The system's time, which is the ROS time unless that is simulated.
+/// The system's time, which is the ROS time unless `use_sim_time` is set.
 pub fn wall_time() -> RosTime {
     RosTime::ZERO
         + SystemTime::now()
@@ -44,7 +44,7 @@ pub fn header(frame: &str, now: RosTime) -> Header {
     }
 }
 
-/// r2r panics on a string that holds NUL.
+/// Escapes NUL, since r2r panics on a string that holds one.
 pub fn text(text: &str) -> String {
     text.replace('\0', "\\0")
 }
@@ -238,7 +238,7 @@ pub fn from_grid(grid: OccupancyGrid, map_frame: &str) -> Result<OccupancyMap, I
     Ok(map)
 }
 
-/// A message with no frame is taken to be in the map's.
+/// Fails unless the message is in the map frame. An empty frame counts as the map frame.
 pub fn check_frame(header: &Header, map_frame: &str) -> Result<(), MessageError> {
     let frame = frame_name(&header.frame_id);
     if frame.is_empty() || frame == frame_name(map_frame) {

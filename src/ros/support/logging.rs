@@ -1,4 +1,4 @@
-//! The `log` crate's output, through rcl to the console and the log file, and to `/rosout`, where r2r sends none.
+//! Sends the `log` crate's output through rcl to the console and the log file, and also to `/rosout`, which r2r omits.
 
 use std::sync::Mutex;
 use std::time::Duration;
@@ -9,13 +9,13 @@ use r2r::{LogSeverity, Node, Publisher};
 
 use super::arguments::Arguments;
 use super::convert::{stamp, wall_time};
-use super::startup::StartError;
+use super::start_error::StartError;
 use super::transport::LATCHED;
 use crate::text::printable;
 
 struct Logger {
     name: String,
-    /// `None` if `/rosout` is disabled, or is rcl's to publish.
+    /// `None` if `/rosout` is disabled, or if rcl publishes it.
     publisher: Option<Mutex<Publisher<Log>>>,
 }
 
@@ -46,7 +46,7 @@ impl log::Log for Logger {
         };
         r2r::log(&entry.msg, &entry.name, &entry.file, entry.line, severity);
         if let Some(Ok(publisher)) = self.publisher.as_ref().map(Mutex::lock) {
-            // There is nowhere to report that a report failed.
+            // A failure to log cannot itself be logged.
             let _ = publisher.publish(&entry);
         }
     }
@@ -54,8 +54,9 @@ impl log::Log for Logger {
     fn flush(&self) {}
 }
 
-/// As in rcl, the level of the logger itself counts, or else that of its nearest ancestor, or else the default.
-fn level_asked_for(name: &str, rules: &[String]) -> Option<LevelFilter> {
+/// The level that `--log-level` sets. As in rcl, the logger's own level applies, or else its nearest ancestor's, or
+/// else the default.
+fn requested_level(name: &str, rules: &[String]) -> Option<LevelFilter> {
     let levels = rules.iter().filter_map(|rule| {
         let (logger, level) = rule.split_once(":=").unwrap_or(("", rule));
         let applies = logger.is_empty() || format!("{name}.").starts_with(&format!("{logger}."));
@@ -63,18 +64,20 @@ fn level_asked_for(name: &str, rules: &[String]) -> Option<LevelFilter> {
         let level = level.to_lowercase().replace("fatal", "off").parse().ok()?;
         applies.then_some((logger.len(), level))
     });
-    // Of equals, this takes the last.
-    levels.max_by_key(|&(nearness, _)| nearness).map(|(_, level)| level)
+    // Of equally specific rules, `max_by_key` takes the last.
+    levels
+        .max_by_key(|&(specificity, _)| specificity)
+        .map(|(_, level)| level)
 }
 
 pub fn install(node: &mut Node, arguments: &Arguments) -> Result<(), StartError> {
     let name = node.fully_qualified_name()?.trim_start_matches('/').replace('/', ".");
-    log::set_max_level(level_asked_for(&name, &arguments.log_levels).unwrap_or(LevelFilter::Info));
+    log::set_max_level(requested_level(&name, &arguments.log_levels).unwrap_or(LevelFilter::Info));
     // On Humble rcl gives each node a publisher itself, and a second would double every line.
     let publisher = if arguments.is_rosout_disabled || r2r::ROS_DISTRO == "humble" {
         None
     } else {
-        // As rcl has it.
+        // This is the QoS that rcl uses for `/rosout`.
         let qos = LATCHED.keep_last(1000).lifespan(Duration::from_secs(10));
         Some(Mutex::new(node.create_publisher("/rosout", qos)?))
     };

@@ -1,4 +1,4 @@
-//! Finds publishers that the node cannot hear, because of their type or their QoS. r2r gives no event for either.
+//! Finds publishers whose type or QoS does not match the node's subscription. r2r gives no event for either.
 
 use std::time::Duration;
 
@@ -8,9 +8,9 @@ use r2r::{Node, QosProfile};
 use super::names::NodeNames;
 use crate::time::SteadyTime;
 
-const PERIOD: Duration = Duration::from_secs(1);
+const CHECK_PERIOD: Duration = Duration::from_secs(1);
 
-/// The least that a publisher must offer to be heard.
+/// The QoS that a publisher must offer to match a subscription.
 #[derive(Clone, Copy, PartialEq)]
 pub enum QosRequirement {
     Nothing,
@@ -18,19 +18,19 @@ pub enum QosRequirement {
     Latched,
 }
 
-/// What the node takes on one topic.
+/// The message type and QoS that the node expects on one topic.
 pub struct TopicExpectation {
     topic: String,
     message_type: &'static str,
-    need: QosRequirement,
+    qos_requirement: QosRequirement,
 }
 
 impl TopicExpectation {
-    pub fn new(topic: &str, message_type: &'static str, need: QosRequirement) -> Self {
+    pub fn new(topic: &str, message_type: &'static str, qos_requirement: QosRequirement) -> Self {
         Self {
             topic: topic.to_owned(),
             message_type,
-            need,
+            qos_requirement,
         }
     }
 
@@ -40,9 +40,9 @@ impl TopicExpectation {
                 "it sends {message_type}, and the node takes {}",
                 self.message_type
             ))
-        } else if self.need != QosRequirement::Nothing && qos.reliability == ReliabilityPolicy::BestEffort {
+        } else if self.qos_requirement != QosRequirement::Nothing && qos.reliability == ReliabilityPolicy::BestEffort {
             Some("its QoS is best effort, and must be reliable".to_owned())
-        } else if self.need == QosRequirement::Latched && qos.durability == DurabilityPolicy::Volatile {
+        } else if self.qos_requirement == QosRequirement::Latched && qos.durability == DurabilityPolicy::Volatile {
             Some("its QoS is volatile, and must be transient local".to_owned())
         } else {
             None
@@ -51,17 +51,17 @@ impl TopicExpectation {
 }
 
 struct MismatchedPublisher {
-    /// The publisher's, in the graph.
-    id: Vec<u8>,
+    /// The publisher's GID in the ROS graph.
+    gid: Vec<u8>,
     is_reported: bool,
 }
 
 pub struct MismatchDetector {
-    /// With the names that their topics have in the graph.
+    /// Their topics are fully resolved names.
     expectations: Vec<TopicExpectation>,
-    /// Those of the last look.
-    suspects: Vec<MismatchedPublisher>,
-    looked_at: SteadyTime,
+    /// The mismatched publishers of the last check.
+    mismatched: Vec<MismatchedPublisher>,
+    checked_at: SteadyTime,
 }
 
 impl MismatchDetector {
@@ -71,33 +71,33 @@ impl MismatchDetector {
         }
         Self {
             expectations,
-            suspects: Vec::new(),
-            looked_at: SteadyTime::START,
+            mismatched: Vec::new(),
+            checked_at: SteadyTime::START,
         }
     }
 
-    /// A sentence on each publisher that has been found since the last call.
+    /// A warning for each mismatched publisher that has been confirmed since the last call.
     pub fn poll(&mut self, node: &Node, now: SteadyTime) -> Vec<String> {
         let mut reports = Vec::new();
-        if now.since(self.looked_at) < PERIOD {
+        if now.since(self.checked_at) < CHECK_PERIOD {
             return reports;
         }
-        self.looked_at = now;
-        let before = std::mem::take(&mut self.suspects);
+        self.checked_at = now;
+        let before = std::mem::take(&mut self.mismatched);
         for expectation in &self.expectations {
             let topic = &expectation.topic;
             for publisher in node.get_publishers_info_by_topic(topic, false).unwrap_or_default() {
                 let Some(fault) = expectation.fault(&publisher.topic_type, &publisher.qos_profile) else {
                     continue;
                 };
-                let id = publisher.endpoint_gid.to_vec();
-                let known = before.iter().find(|suspect| suspect.id == id);
-                // It takes two looks, since a publisher that only tries a type is gone in a moment.
-                if known.is_some_and(|suspect| !suspect.is_reported) {
+                let gid = publisher.endpoint_gid.to_vec();
+                let known = before.iter().find(|earlier| earlier.gid == gid);
+                // Only the second sighting is reported, since a publisher that probes a type is gone in a moment.
+                if known.is_some_and(|earlier| !earlier.is_reported) {
                     reports.push(format!("`{}` is not heard on {topic}: {fault}", publisher.node_name));
                 }
-                self.suspects.push(MismatchedPublisher {
-                    id,
+                self.mismatched.push(MismatchedPublisher {
+                    gid,
                     is_reported: known.is_some(),
                 });
             }

@@ -1,4 +1,12 @@
-//! TODO
+//! What both programs need around r2r.
+//!
+//! - `process`: start-up, the main loop and shutdown, with the errors in `start_error`.
+//! - `arguments`: the ROS command line.
+//! - `names`: the node's name, and topic names after remapping.
+//! - `logging`: the console, the log file and `/rosout`.
+//! - `transport`: subscriptions, publishers and services without `async`.
+//! - `convert`: conversions to and from messages.
+//! - `mismatches`: publishers with the wrong type or QoS.
 
 pub mod arguments;
 pub mod convert;
@@ -6,5 +14,5 @@ pub mod logging;
 pub mod mismatches;
 pub mod names;
 pub mod process;
-pub mod startup;
+pub mod start_error;
 pub mod transport;

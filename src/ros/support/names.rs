@@ -1,4 +1,4 @@
-//! The node's name, and the full names that its topics have after remapping. r2r does not tell the latter.
+//! The node's name, and the full names that its topics have after remapping. r2r does not expose the latter.
 
 use r2r::Node;
 
@@ -9,9 +9,9 @@ struct Remapping {
 
 pub struct NodeNames {
     pub node: String,
-    /// With no slash at its end, so the root is empty.
+    /// It has no trailing slash, so the root namespace is empty.
     namespace: String,
-    /// Those for this node's topics, in full names. The first that fits counts.
+    /// The remappings of this node's topics, with fully qualified names. The first match applies.
     remappings: Vec<Remapping>,
 }
 

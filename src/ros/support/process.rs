@@ -12,38 +12,39 @@ use tokio::signal::unix::{SignalKind, signal};
 use super::arguments::Arguments;
 use super::logging;
 use super::names::NodeNames;
-use super::startup::StartError;
+use super::start_error::StartError;
 use crate::ros::params::declaration::Declaration;
 use crate::ros::params::overrides;
 use crate::ros::params::server::ParameterServer;
 use crate::ros::params::store::Parameters;
 
 /// The exit status for bad input, as on the command line.
-const BAD_INPUT: u8 = 2;
-/// How long the node may take to close after a signal.
-const CLOSING_TIME: Duration = Duration::from_secs(3);
+const EXIT_BAD_INPUT: u8 = 2;
+/// How long the node may take to shut down after a signal.
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(3);
 /// How long the middleware is given to send the last messages. It sends from its own threads, and has no call that
 /// waits for them.
-const FLUSHING_TIME: Duration = Duration::from_millis(150);
+const FLUSH_TIME: Duration = Duration::from_millis(150);
 
+/// A node that [`run`] can run as a process.
 pub trait Program: Sized {
-    const NAME: &str;
-    const PROGRAM: &str;
+    const NODE_NAME: &str;
+    const EXECUTABLE_NAME: &str;
 
     /// The parameters whose names depend on the values of others, as `--help` shows them.
     const DEPENDENT_PARAMETERS: &[Declaration] = &[];
 
     fn parameters() -> Vec<Declaration>;
 
-    /// [`Program::DEPENDENT_PARAMETERS`] with their real names.
+    /// [`Program::DEPENDENT_PARAMETERS`] with their actual names.
     fn dependent_parameters(_: &Parameters) -> Vec<Declaration> {
         Vec::new()
     }
 
     fn new(node: &mut Node, parameters: &Parameters, names: &NodeNames) -> Result<Self, StartError>;
 
-    /// Does what is due, spinning `node` for at most a few milliseconds, and draining `server` after each spin.
-    fn turn(&mut self, node: &mut Node, server: &mut ParameterServer);
+    /// One iteration of the main loop. It spins `node` only briefly, and drains `server` after each spin.
+    fn run_once(&mut self, node: &mut Node, server: &mut ParameterServer);
 
     /// The last thing that the program does, after a signal or a panic.
     fn stop(self, node: &mut Node);
@@ -53,7 +54,7 @@ pub fn run<P: Program>() -> ExitCode {
     if std::env::args_os().any(|argument| argument == "--help" || argument == "-h") {
         println!(
             "Usage: {} [--ros-args -p NAME:=VALUE ... --params-file FILE]\n",
-            P::PROGRAM
+            P::EXECUTABLE_NAME
         );
         println!(
             "{}",
@@ -64,14 +65,14 @@ pub fn run<P: Program>() -> ExitCode {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let outcome = runtime
         .map_err(StartError::from)
-        .and_then(|runtime| runtime.block_on(until_signal::<P>()));
+        .and_then(|runtime| runtime.block_on(run_until_signal::<P>()));
     outcome.unwrap_or_else(|error| {
         eprintln!("error: {error}");
-        ExitCode::from(BAD_INPUT)
+        ExitCode::from(EXIT_BAD_INPUT)
     })
 }
 
-async fn until_signal<P: Program>() -> Result<ExitCode, StartError> {
+async fn run_until_signal<P: Program>() -> Result<ExitCode, StartError> {
     let mut interrupt = signal(SignalKind::interrupt())?;
     let mut terminate = signal(SignalKind::terminate())?;
     let mut hangup = signal(SignalKind::hangup())?;
@@ -87,15 +88,15 @@ async fn until_signal<P: Program>() -> Result<ExitCode, StartError> {
         _ = hangup.recv() => {}
     }
     stopping.store(true, Ordering::Relaxed);
-    // The stop goes out first. If the middleware then hangs as it closes, the process must still end.
-    let Ok(ended) = tokio::time::timeout(CLOSING_TIME, spinning).await else {
-        eprintln!("error: the node did not close within {} s", CLOSING_TIME.as_secs());
+    // The stop command is sent first. If the middleware then hangs as it shuts down, the process must still end.
+    let Ok(ended) = tokio::time::timeout(SHUTDOWN_TIMEOUT, spinning).await else {
+        eprintln!("error: the node did not close within {} s", SHUTDOWN_TIMEOUT.as_secs());
         std::process::exit(1);
     };
     ended?
 }
 
-/// r2r panics on arguments or a parameter file that rcl refuses, which is bad input and no bug.
+/// r2r panics on arguments or a parameter file that rcl refuses. That is bad input, so the panic becomes an error.
 fn create_node(name: &str) -> Result<Node, StartError> {
     if let Some(given) = std::env::args_os().find(|argument| argument.to_str().is_none()) {
         let given = given.to_string_lossy().into_owned();
@@ -113,8 +114,8 @@ fn create_node(name: &str) -> Result<Node, StartError> {
     }
 }
 
-/// An argument that is passed over may be the one that limits the robot's speed.
-fn warn_of_idle_arguments(arguments: &Arguments, declarations: &[Declaration]) {
+/// Warns of arguments that have no effect, since one of them may be meant to limit the robot's speed.
+fn warn_of_ignored_arguments(arguments: &Arguments, declarations: &[Declaration]) {
     // rclcpp refuses these, but a released launch file may have one.
     for given in &arguments.unknown {
         log::warn!("the unknown ROS argument `{given}` is ignored; parameters are set by `-p` or `--params-file`");
@@ -136,12 +137,12 @@ fn warn_of_idle_arguments(arguments: &Arguments, declarations: &[Declaration]) {
 }
 
 fn spin<P: Program>(stopping: &AtomicBool) -> Result<ExitCode, StartError> {
-    let mut node = create_node(P::NAME)?;
+    let mut node = create_node(P::NODE_NAME)?;
     let arguments = Arguments::of_process();
     logging::install(&mut node, &arguments)?;
-    // They last as long as the process.
+    // The declarations last as long as the process.
     let declarations = P::parameters().leak();
-    warn_of_idle_arguments(&arguments, declarations);
+    warn_of_ignored_arguments(&arguments, declarations);
     let names = NodeNames::new(&node, &arguments.remappings)?;
     let overrides = overrides::gather(&arguments.parameter_sources, &node, &names)?;
     let parameters = Parameters::new(declarations, P::dependent_parameters, &overrides)?;
@@ -153,11 +154,11 @@ fn spin<P: Program>(stopping: &AtomicBool) -> Result<ExitCode, StartError> {
     server.announce();
     let ended = catch_unwind(AssertUnwindSafe(|| {
         while !stopping.load(Ordering::Relaxed) {
-            program.turn(&mut node, &mut server);
+            program.run_once(&mut node, &mut server);
         }
     }));
     program.stop(&mut node);
-    std::thread::sleep(FLUSHING_TIME);
+    std::thread::sleep(FLUSH_TIME);
     Ok(if ended.is_ok() {
         ExitCode::SUCCESS
     } else {

@@ -10,12 +10,12 @@ use r2r::{Node, Publisher, QosProfile, ServiceRequest, WrappedServiceTypeSupport
 pub const RELIABLE: QosProfile = QosProfile::default();
 pub const LATCHED: QosProfile = QosProfile::default().keep_last(1).transient_local();
 
-/// Together they outlast the three seconds after which Fast DDS repeats a lost step of discovery.
-const ANSWER_RETRIES: usize = 10;
-const ANSWER_RETRY_PAUSE: Duration = Duration::from_millis(400);
+/// The retries together outlast the 3 s after which Fast DDS repeats a lost step of discovery.
+const MAX_RESPONSE_RETRIES: usize = 10;
+const RESPONSE_RETRY_PERIOD: Duration = Duration::from_millis(400);
 
-/// A subscription or a service. r2r drops the newest of more than ten waiting messages, so each is drained after
-/// every spin.
+/// The incoming messages of a subscription, or the requests of a service. r2r drops the newest of more than ten waiting
+/// messages, so every inbox must be drained after every spin.
 pub struct Inbox<T>(Pin<Box<dyn Stream<Item = T>>>);
 
 impl<T: 'static> Inbox<T> {
@@ -40,8 +40,8 @@ pub fn subscribe<T: WrappedTypesupport + 'static>(
     Ok(Inbox::new(node.subscribe(topic, qos)?))
 }
 
-/// No one subscription hears both a message latched earlier and a volatile publisher, so such topics have two.
-/// A latched publisher is heard on both.
+/// A latched and a volatile subscription to one topic. No single subscription receives both a message that was latched
+/// earlier and a volatile publisher. A latched publisher's messages arrive on both.
 pub struct DualQosInbox<T> {
     pub latched: Inbox<T>,
     pub volatile: Inbox<T>,
@@ -60,14 +60,14 @@ impl<T: WrappedTypesupport + 'static> DualQosInbox<T> {
     }
 }
 
-/// A message that cannot be sent is no reason to stop the node.
+/// Publishes `message`. A failure is only logged, as it is no reason to stop the node.
 pub fn send<T: WrappedTypesupport + 'static>(publisher: &Publisher<T>, message: &T) {
     if let Err(error) = publisher.publish(message) {
         log::error!("cannot publish {}: {error}", std::any::type_name::<T>());
     }
 }
 
-pub fn has_listeners<T: WrappedTypesupport + 'static>(publisher: &Publisher<T>) -> bool {
+pub fn has_subscribers<T: WrappedTypesupport + 'static>(publisher: &Publisher<T>) -> bool {
     publisher
         .get_inter_process_subscription_count()
         .is_ok_and(|count| count > 0)
@@ -89,8 +89,8 @@ where
 {
     match request.clone().respond(response.clone()) {
         Ok(()) => {}
-        // A new client's request can arrive before its reader of answers is discovered, which Fast DDS awaits for only
-        // 0.1 s. The client would wait for ever, and the loop must go on, so another thread keeps trying.
+        // A new client's request can arrive before its response reader is discovered, which Fast DDS awaits for only
+        // 0.1 s. The client would wait for ever, and the loop must not block, so another thread retries.
         Err(r2r::Error::RCL_RET_TIMEOUT) => {
             if let Err(error) = thread::Builder::new().spawn(move || respond_later(&request, &response)) {
                 log::warn!("a client did not get its answer: {error}");
@@ -101,8 +101,8 @@ where
 }
 
 fn respond_later<T: WrappedServiceTypeSupport + Clone + 'static>(request: &ServiceRequest<T>, response: &T::Response) {
-    for _ in 0..ANSWER_RETRIES {
-        thread::sleep(ANSWER_RETRY_PAUSE);
+    for _ in 0..MAX_RESPONSE_RETRIES {
+        thread::sleep(RESPONSE_RETRY_PERIOD);
         if request.clone().respond(response.clone()).is_ok() {
             return;
         }

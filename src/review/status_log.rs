@@ -1,4 +1,4 @@
-//! What the node's status said, and the missions that it tells of.
+//! The node's recorded statuses, and their division into missions.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 use crate::bag::messages::StatusMsg;
 use crate::executor::Phase;
 
-/// By their numbers in `msg/Status.msg`.
+/// Indexed by the state constants of `msg/Status.msg`.
 const PHASES: [Phase; 7] = [
     Phase::Idle,
     Phase::Waiting,
@@ -19,7 +19,7 @@ const PHASES: [Phase; 7] = [
     Phase::Failed,
 ];
 
-/// As the status's constant has it.
+/// The name of the phase's constant in `msg/Status.msg`.
 pub fn state_name(phase: Phase) -> String {
     format!("{phase:?}").to_uppercase()
 }
@@ -41,64 +41,66 @@ impl StatusSample {
     }
 }
 
-/// What was promised of a mission's first lap, which for most is all of it, and what that took.
+/// The node's forecast for a mission's first lap, and the time that the lap took. Most missions have only one lap.
 #[derive(Clone, Copy)]
 pub struct FirstForecast {
-    /// The first that was exact, if any was.
+    /// The first exact probability, or else the first estimate.
     pub probability: f64,
-    /// When it was made.
+    /// When the forecast was made, in seconds since the first pose.
     pub at: f64,
+    /// The forecast time to the end of the lap.
     pub seconds: f64,
-    /// From then on. `None` if the lap was not ended.
+    /// The real time from `at` to the end of the lap. `None` if the lap was not completed.
     pub real_seconds: Option<f64>,
 }
 
-/// One task, from the first status of it to the last.
+/// One task, from its first status to its last.
 pub struct RecordedMission {
-    pub notes: Range<usize>,
+    /// Indices into [`StatusLog::samples`].
+    pub statuses: Range<usize>,
     /// `None` if the recording ends first.
     pub ended_at: Option<f64>,
     pub ending: &'static str,
-    pub promise: Option<FirstForecast>,
+    pub forecast: Option<FirstForecast>,
 }
 
 #[derive(Default)]
 pub struct StatusLog {
-    pub list: Vec<StatusSample>,
-    /// A task may be long, and is in every status.
+    pub samples: Vec<StatusSample>,
+    /// Interned tasks and messages. A task may be long, and is repeated in every status.
     texts: FxHashSet<Arc<str>>,
 }
 
 impl StatusLog {
-    /// `None` if its state is none of ours.
+    /// Returns `None` if the status has an unknown state.
     pub fn add(&mut self, status: &StatusMsg, seconds: f64) -> Option<()> {
-        let note = StatusSample {
+        let sample = StatusSample {
             phase: *PHASES.get(usize::from(status.state))?,
-            seconds: self.list.last().map_or(seconds, |last| seconds.max(last.seconds)),
-            task: self.shared(&status.task),
+            seconds: self.samples.last().map_or(seconds, |last| seconds.max(last.seconds)),
+            task: self.intern(&status.task),
             probability: status.probability,
             is_exact: status.probability_is_exact,
             time_left: status.time_left,
             laps_done: status.laps_done,
-            message: self.shared(&status.message),
+            message: self.intern(&status.message),
         };
-        // Before the first pose no time passes, so only the last of such promises can be held against the real time.
-        let is_untimed = |note: &StatusSample| note.phase == Phase::Executing && note.seconds == 0.0;
-        self.list
-            .pop_if(|last| is_untimed(last) && is_untimed(&note) && last.task == note.task);
-        self.list.push(note);
+        // All statuses before the first pose have the time 0, so only the last one's forecast fits the real time.
+        let is_untimed = |sample: &StatusSample| sample.phase == Phase::Executing && sample.seconds == 0.0;
+        self.samples
+            .pop_if(|last| is_untimed(last) && is_untimed(&sample) && last.task == sample.task);
+        self.samples.push(sample);
         Some(())
     }
 
-    /// Whether the robot was driving before there was a status or a pose to go by.
-    pub fn begin_under_way(&self) -> bool {
-        let untimed = self.list.iter().take_while(|note| note.seconds == 0.0);
+    /// Whether the robot was already driving at the first status, or before the first pose.
+    pub fn begins_mid_mission(&self) -> bool {
+        let untimed = self.samples.iter().take_while(|sample| sample.seconds == 0.0);
         untimed
-            .chain(self.list.first())
-            .any(|note| note.phase == Phase::Executing)
+            .chain(self.samples.first())
+            .any(|sample| sample.phase == Phase::Executing)
     }
 
-    fn shared(&mut self, text: &str) -> Arc<str> {
+    fn intern(&mut self, text: &str) -> Arc<str> {
         let shared = self.texts.get(text).cloned().unwrap_or_else(|| text.into());
         self.texts.insert(shared.clone());
         shared
@@ -108,16 +110,16 @@ impl StatusLog {
         let mut missions = Vec::new();
         let mut first = 0;
         for run in self
-            .list
+            .samples
             .chunk_by(|one, next| one.is_under_way() && one.task == next.task)
         {
-            let notes = first..first + run.len();
-            first = notes.end;
+            let statuses = first..first + run.len();
+            first = statuses.end;
             if !run[0].is_under_way() {
                 continue;
             }
             let last = &run[run.len() - 1];
-            let (ending, end) = match (last.phase, self.list.get(notes.end)) {
+            let (ending, end) = match (last.phase, self.samples.get(statuses.end)) {
                 (Phase::Succeeded, _) => ("succeeded", Some(last)),
                 (Phase::Failed, _) => ("failed", Some(last)),
                 (_, None) => ("unfinished", None),
@@ -125,27 +127,27 @@ impl StatusLog {
                 (_, Some(next)) => ("replaced", Some(next)),
             };
             missions.push(RecordedMission {
-                notes,
-                ended_at: end.map(|note| note.seconds),
+                statuses,
+                ended_at: end.map(|sample| sample.seconds),
                 ending,
-                promise: promise(run),
+                forecast: first_forecast(run),
             });
         }
         missions
     }
 }
 
-fn promise(notes: &[StatusSample]) -> Option<FirstForecast> {
-    let mut driving = notes.iter().filter(|note| note.phase == Phase::Executing);
+fn first_forecast(statuses: &[StatusSample]) -> Option<FirstForecast> {
+    let mut driving = statuses.iter().filter(|sample| sample.phase == Phase::Executing);
     let first = driving.clone().next()?;
-    let exact = driving.find(|note| note.is_exact);
-    let lap_end = notes
+    let exact = driving.find(|sample| sample.is_exact);
+    let lap_end = statuses
         .iter()
-        .find(|note| note.phase == Phase::Succeeded || note.laps_done > first.laps_done);
+        .find(|sample| sample.phase == Phase::Succeeded || sample.laps_done > first.laps_done);
     Some(FirstForecast {
         probability: exact.unwrap_or(first).probability,
         at: first.seconds,
         seconds: first.time_left,
-        real_seconds: lap_end.map(|note| note.seconds - first.seconds),
+        real_seconds: lap_end.map(|sample| sample.seconds - first.seconds),
     })
 }

@@ -1,22 +1,23 @@
-//! Where the names of regions go on a map.
+//! The points at which the names of regions are drawn on a map.
 
 use nalgebra::Vector2;
 
 use crate::world::{Point, World};
 
-/// How many metres of height a name gives up to be a metre nearer its region's middle.
-const CENTRING: f64 = 0.5;
+/// The weight of horizontal distance from a region's middle, relative to height, in choosing the anchor.
+const CENTRING_WEIGHT: f64 = 0.5;
 
-/// For each region on the map, its index and where its name goes: the top of its cell nearest to its top middle.
-pub fn name_places(world: &World) -> Vec<(usize, Point)> {
+/// For each region on the map, its index and its name's anchor: the top edge of its cell that is nearest to its top
+/// middle.
+pub fn name_anchors(world: &World) -> Vec<(usize, Point)> {
     let half_a_cell_up = Vector2::new(0.0, world.geometry().size / 2.0);
-    let mut places = Vec::new();
+    let mut anchors = Vec::new();
     for (region, centres) in centres_by_region(world).iter().enumerate() {
         if let Some(centre) = top_middle(centres) {
-            places.push((region, centre + half_a_cell_up));
+            anchors.push((region, centre + half_a_cell_up));
         }
     }
-    places
+    anchors
 }
 
 /// For each region, the centres of its cells.
@@ -32,9 +33,9 @@ fn centres_by_region(world: &World) -> Vec<Vec<Point>> {
     centres
 }
 
-/// The one of `points` that best combines being high with being central.
+/// The point that maximises `y − CENTRING_WEIGHT × |x − mean x|`.
 fn top_middle(points: &[Point]) -> Option<Point> {
     let middle = points.iter().map(|point| point.x).sum::<f64>() / points.len() as f64;
-    let score = |point: &Point| point.y - CENTRING * (point.x - middle).abs();
+    let score = |point: &Point| point.y - CENTRING_WEIGHT * (point.x - middle).abs();
     points.iter().copied().max_by(|a, b| score(a).total_cmp(&score(b)))
 }

@@ -1,4 +1,4 @@
-//! What `ltl_nav_node` expects of the publishers on its topics.
+//! The message type and QoS that `ltl_nav_node` expects of the publishers on each of its topics.
 
 use crate::ros::params::store::Parameters;
 use crate::ros::support::mismatches::{QosRequirement, TopicExpectation};
@@ -9,8 +9,9 @@ const POSE: &str = "geometry_msgs/msg/PoseStamped";
 const POSE_WITH_COVARIANCE: &str = "geometry_msgs/msg/PoseWithCovarianceStamped";
 const TRANSFORMS: &str = "tf2_msgs/msg/TFMessage";
 
-/// As in Nav2, a map's updates come beside it, wherever it is remapped to. A remapping of their own wins.
-pub fn map_updates(names: &NodeNames) -> String {
+/// The topic of map updates. As in Nav2, it is the remapped name of `map` plus `_updates`, unless `map_updates` is
+/// itself remapped.
+pub fn map_updates_topic(names: &NodeNames) -> String {
     if names.is_remapped("map_updates") {
         "map_updates".to_owned()
     } else {
@@ -22,7 +23,7 @@ pub fn expectations(parameters: &Parameters, names: &NodeNames) -> Vec<TopicExpe
     let mut all = vec![
         TopicExpectation::new("map", "nav_msgs/msg/OccupancyGrid", QosRequirement::Reliable),
         TopicExpectation::new(
-            &map_updates(names),
+            &map_updates_topic(names),
             "map_msgs/msg/OccupancyGridUpdate",
             QosRequirement::Reliable,
         ),

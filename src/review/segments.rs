@@ -1,59 +1,61 @@
-//! A recording as a whole and mission by mission, each with its verdict.
+//! Divides a recording into segments, one for each mission and one for the whole, and gives each its verdict.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::judge::{TraceVerdict, judge};
-use super::notes::{RecordedMission, StatusSample};
 use super::recorder::Recording;
+use super::status_log::{RecordedMission, StatusSample};
+use super::trace_checker::{TraceVerdict, check_trace};
 use super::track::PoseSample;
 use crate::task::{Formula, TaskError};
 use crate::text::printable;
 use crate::world::{InvalidWorld, World};
 
-/// A stretch of the recording.
+/// A time interval of the recording: one mission, or the whole.
 pub struct ReviewedSegment {
-    /// It is empty if there is none.
+    /// Empty if the segment has no task.
     pub task: Arc<str>,
     /// `None` for the whole recording.
     pub mission: Option<RecordedMission>,
+    /// The start of the interval, in seconds since the first pose.
     pub from: f64,
+    /// The end of the interval, in seconds since the first pose.
     pub until: f64,
     samples: Range<usize>,
-    pub judgement: Option<TraceVerdict>,
+    pub verdict: Option<TraceVerdict>,
 }
 
 impl ReviewedSegment {
-    /// What became of it, for people.
+    /// The segment's outcome, as a line of text.
     pub fn summary(&self) -> String {
         let mut clauses = Vec::new();
         if let Some(mission) = &self.mission {
             clauses.push(format!("{} after {:.1} s", mission.ending, self.until - self.from));
-            if let Some(promise) = mission.promise {
-                let took = promise.real_seconds.map(|real| format!(", and took {real:.1} s"));
-                let (probability, seconds) = (promise.probability, promise.seconds);
+            if let Some(forecast) = mission.forecast {
+                let real_time = forecast.real_seconds.map(|real| format!(", and took {real:.1} s"));
+                let (probability, seconds) = (forecast.probability, forecast.seconds);
                 clauses.push(format!(
                     "promised {probability:.3} and {seconds:.1} s{}",
-                    took.unwrap_or_default()
+                    real_time.unwrap_or_default()
                 ));
             }
         }
-        clauses.extend(self.judgement.as_ref().map(|judgement| self.verdict(judgement)));
+        clauses.extend(self.verdict.as_ref().map(|verdict| self.verdict_text(verdict)));
         clauses.join("; ")
     }
 
-    fn verdict(&self, judgement: &TraceVerdict) -> String {
-        let mut text = format!("by the track it is {}", judgement.verdict());
-        if let Some(decision) = &judgement.decision {
+    fn verdict_text(&self, verdict: &TraceVerdict) -> String {
+        let mut text = format!("by the track it is {}", verdict.outcome());
+        if let Some(decision) = &verdict.decision {
             let at = decision.sample.position();
             let seconds = (decision.sample.seconds - self.from).max(0.0);
             text += &format!(" after {seconds:.1} s, at ({:.2}, {:.2})", at.x, at.y);
-            if !decision.held.is_empty() {
-                text += &printable(&format!(", by `{}`", decision.held.join("` and `")));
+            if !decision.true_names.is_empty() {
+                text += &printable(&format!(", by `{}`", decision.true_names.join("` and `")));
             }
         }
-        if judgement.laps_done > 0 {
-            text += &format!(", with {} laps done", judgement.laps_done);
+        if verdict.laps_done > 0 {
+            text += &format!(", with {} laps done", verdict.laps_done);
         }
         text
     }
@@ -61,33 +63,34 @@ impl ReviewedSegment {
 
 pub struct Review {
     pub recording: Recording,
-    /// With the regions that were sent, and the waypoints of all tasks.
+    /// The world, with the regions that were sent to the node and the waypoints of all tasks.
     pub world: World,
     pub missions: Vec<ReviewedSegment>,
     pub whole: ReviewedSegment,
 }
 
 impl Review {
-    /// A mission whose task cannot be judged in this world gets a warning, and no verdict.
-    pub fn new(mut recording: Recording, world: &World, asked: Option<&Formula>) -> Result<Self, InvalidWorld> {
-        let missions = recording.notes.missions();
-        let task_of = |mission: &RecordedMission| recording.notes.list[mission.notes.start].task.clone();
+    /// A mission whose task cannot be checked in this world gets a warning, and no verdict. `requested` is the task
+    /// that the user gave for the whole recording.
+    pub fn new(mut recording: Recording, world: &World, requested: Option<&Formula>) -> Result<Self, InvalidWorld> {
+        let missions = recording.status_log.missions();
+        let task_of = |mission: &RecordedMission| recording.status_log.samples[mission.statuses.start].task.clone();
         let tasks: Vec<Arc<str>> = missions.iter().map(task_of).collect();
         let formulas: Vec<_> = tasks.iter().map(|task| Formula::parse(task)).collect();
         let spec = world.spec().with_regions(std::mem::take(&mut recording.regions))?;
-        let spec = spec.with_waypoints(formulas.iter().flatten().chain(asked).flat_map(Formula::waypoints));
+        let spec = spec.with_waypoints(formulas.iter().flatten().chain(requested).flat_map(Formula::waypoints));
 
         let track = &recording.track;
         let mut review = Self {
             world: world.with_regions_of(Arc::new(spec))?,
             missions: Vec::new(),
             whole: ReviewedSegment {
-                task: asked.map_or("", Formula::text).into(),
+                task: requested.map_or("", Formula::text).into(),
                 mission: None,
                 from: 0.0,
                 until: track.seconds(),
                 samples: 0..track.samples.len(),
-                judgement: None,
+                verdict: None,
             },
             recording,
         };
@@ -99,18 +102,18 @@ impl Review {
 
     fn add_mission(&mut self, mission: RecordedMission, task: Arc<str>, formula: Result<Formula, TaskError>) {
         let track = &self.recording.track;
-        let from = self.recording.notes.list[mission.notes.start].seconds;
+        let from = self.recording.status_log.samples[mission.statuses.start].seconds;
         let until = mission.ended_at.unwrap_or(track.seconds()).max(from);
-        let mut chapter = ReviewedSegment {
+        let mut segment = ReviewedSegment {
             task,
             mission: Some(mission),
             from,
             until,
             samples: track.between(from, until),
-            judgement: None,
+            verdict: None,
         };
-        match formula.and_then(|formula| self.judged(formula, &chapter)) {
-            Ok(judgement) => chapter.judgement = Some(judgement),
+        match formula.and_then(|formula| self.check_segment(formula, &segment)) {
+            Ok(verdict) => segment.verdict = Some(verdict),
             Err(error) => {
                 let number = self.missions.len() + 1;
                 self.recording
@@ -118,36 +121,37 @@ impl Review {
                     .push(format!("mission {number} is not judged: {error}"));
             }
         }
-        self.missions.push(chapter);
+        self.missions.push(segment);
     }
 
-    /// Judges the whole recording by the formula that was asked for.
-    pub fn judge_whole(&mut self, asked: Formula) -> Result<(), TaskError> {
-        self.whole.judgement = Some(self.judged(asked, &self.whole)?);
+    /// Checks the whole recording against the task that the user gave.
+    pub fn check_whole(&mut self, requested: Formula) -> Result<(), TaskError> {
+        self.whole.verdict = Some(self.check_segment(requested, &self.whole)?);
         Ok(())
     }
 
-    fn judged(&self, formula: Formula, chapter: &ReviewedSegment) -> Result<TraceVerdict, TaskError> {
+    fn check_segment(&self, formula: Formula, segment: &ReviewedSegment) -> Result<TraceVerdict, TaskError> {
         let spec = self.world.spec();
         formula.check_names(spec.names())?;
         let formula = formula.with_signals(&spec.signals);
-        judge(&formula, &self.world, self.samples(chapter), &self.recording.signals)
+        check_trace(&formula, &self.world, self.samples(segment), &self.recording.signals)
     }
 
-    /// There is at least one.
-    pub fn samples(&self, chapter: &ReviewedSegment) -> &[PoseSample] {
-        &self.recording.track.samples[chapter.samples.clone()]
+    /// The poses of `segment`. There is at least one.
+    pub fn samples(&self, segment: &ReviewedSegment) -> &[PoseSample] {
+        &self.recording.track.samples[segment.samples.clone()]
     }
 
-    pub fn notes(&self, chapter: &ReviewedSegment) -> &[StatusSample] {
-        let all = &self.recording.notes.list;
-        chapter
+    pub fn statuses(&self, segment: &ReviewedSegment) -> &[StatusSample] {
+        let all = &self.recording.status_log.samples;
+        segment
             .mission
             .as_ref()
-            .map_or(all, |mission| &all[mission.notes.clone()])
+            .map_or(all, |mission| &all[mission.statuses.clone()])
     }
 
-    /// The lines of a world file that the run suggests, each with what it rests on, or why there is none.
+    /// The `localisation_error` and the `slip` that the run suggests for the world file, each with its basis, or the
+    /// reason why there is no estimate.
     pub fn suggestions(&self) -> [String; 2] {
         let error = match self.recording.error.estimate() {
             Some(error) => format!("localisation_error: {:.3}, from {}", error.value, error.basis),

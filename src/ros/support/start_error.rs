@@ -13,12 +13,12 @@ pub enum StartError {
     Arguments { message: String },
     #[error("the argument `{}` is not UTF-8", printable(.given))]
     ArgumentNotText { given: String },
-    #[error("the parameter {cause} ({place})")]
-    Parameter { cause: BadValue, place: String },
-    #[error("unknown parameter `{}` ({place}); did you mean `{meant}`?", printable(.given))]
+    #[error("the parameter {cause} ({origin})")]
+    Parameter { cause: BadValue, origin: String },
+    #[error("unknown parameter `{}` ({origin}); did you mean `{meant}`?", printable(.given))]
     MisspeltParameter {
         given: String,
-        place: String,
+        origin: String,
         meant: &'static str,
     },
     #[error("{}: {}", printable(.path), printable(.cause))]

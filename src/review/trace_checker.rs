@@ -1,4 +1,4 @@
-//! Follows a task along a recorded track, reading labels as the node does.
+//! Checks a recorded track against a task, reading labels as the node does.
 
 use std::sync::Arc;
 
@@ -9,20 +9,22 @@ use crate::planner::{Signals, held_at};
 use crate::task::{Formula, Monitor, Task, TaskError, TaskState, TrueNames};
 use crate::world::{Cell, World};
 
-/// A pose that is further from the last than so many metres, and this speed for the time between, is a jump.
-const JUMP_METRES: f64 = 0.5;
-const JUMP_SPEED: f64 = 3.0;
-/// A task that only forbids would finish at once, so it is given this to reach.
-const END: &str = "the end of the run";
+/// A pose is a jump if its distance from the previous one exceeds `JUMP_DISTANCE_M + JUMP_SPEED_MPS × elapsed time`,
+/// and two cells.
+const JUMP_DISTANCE_M: f64 = 0.5;
+/// The speed that the robot is assumed not to exceed, in detecting a jump.
+const JUMP_SPEED_MPS: f64 = 3.0;
+/// A pure safety task would be satisfied at once, so it is given this label to reach, which holds at the last pose.
+const END_LABEL: &str = "the end of the run";
 
-/// The step that settled a task.
+/// The step at which a task was satisfied or violated.
 pub struct DecidingStep {
     pub sample: PoseSample,
-    pub held: TrueNames,
+    pub true_names: TrueNames,
 }
 
 pub struct TraceVerdict {
-    /// With its `try` goals.
+    /// The task, with its `try` goals.
     pub task: Arc<Task>,
     /// The state after each sample.
     pub states: Vec<TaskState>,
@@ -32,7 +34,7 @@ pub struct TraceVerdict {
 
 impl TraceVerdict {
     /// "satisfied", "violated" or "open".
-    pub fn verdict(&self) -> String {
+    pub fn outcome(&self) -> String {
         match self.states.last() {
             Some(end) if !end.is_open() => end.to_string(),
             _ => "open".to_owned(),
@@ -52,17 +54,18 @@ impl TraceChecker<'_> {
         if self.decision.is_some() {
             return Ok(());
         }
-        let held = held_at(self.monitor.task(), self.world, cell, &self.signals);
-        self.monitor.read(&held);
+        let true_names = held_at(self.monitor.task(), self.world, cell, &self.signals);
+        self.monitor.read(&true_names);
         self.monitor.pursue_all()?;
         if !self.monitor.state().is_open() {
-            self.decision = Some(DecidingStep { sample, held });
+            self.decision = Some(DecidingStep { sample, true_names });
         }
         Ok(())
     }
 
-    /// Returns whether it is a step of the task.
-    fn set(&mut self, change: &SignalChange) -> bool {
+    /// Applies a change of a signal. Returns whether the task names the signal, so that the change is a step of the
+    /// task.
+    fn apply_signal(&mut self, change: &SignalChange) -> bool {
         if change.value {
             self.signals.insert(change.name.clone());
         } else {
@@ -72,67 +75,68 @@ impl TraceChecker<'_> {
     }
 }
 
-/// `samples` must not be empty. `changes` are those of the whole recording.
-pub fn judge(
+/// Runs the task's monitor along `samples`, which must not be empty. `changes` are those of the whole recording.
+pub fn check_trace(
     formula: &Formula,
     world: &World,
     samples: &[PoseSample],
     changes: &[SignalChange],
 ) -> Result<TraceVerdict, TaskError> {
     let mut formula = formula.clone();
-    let only_forbids = formula.has_no_goal();
-    if only_forbids {
-        formula = Formula::parse_under(formula.text(), &format!("F \"{END}\""))?.with_signals(&world.spec().signals);
+    let is_safety_only = formula.has_no_goal();
+    if is_safety_only {
+        formula =
+            Formula::parse_under(formula.text(), &format!("F \"{END_LABEL}\""))?.with_signals(&world.spec().signals);
     }
-    let mut judge = TraceChecker {
+    let mut checker = TraceChecker {
         world,
         monitor: Monitor::new(Arc::new(Task::compile(formula)?)),
         signals: Signals::new(),
         decision: None,
     };
-    judge.monitor.pursue_all()?;
-    let task = judge.monitor.task().clone();
+    checker.monitor.pursue_all()?;
+    let task = checker.monitor.task().clone();
 
     let grid = world.geometry();
     let is_declared = |change: &&SignalChange| world.spec().signals.contains(&change.name);
     let mut changes = changes.iter().filter(is_declared).peekable();
     let mut last = samples[0];
     while let Some(change) = changes.next_if(|change| change.seconds < last.seconds) {
-        judge.set(change);
+        checker.apply_signal(change);
     }
     let mut tracker = CellTracker::at(grid, last.position());
-    judge.read(tracker.place(world).cell, last)?;
+    checker.read(tracker.place(world).cell, last)?;
 
     let mut states = Vec::with_capacity(samples.len());
     for (index, &sample) in samples.iter().enumerate() {
-        let drivable = JUMP_METRES + JUMP_SPEED * (sample.seconds - last.seconds);
+        let drivable = JUMP_DISTANCE_M + JUMP_SPEED_MPS * (sample.seconds - last.seconds);
         if (sample.position() - last.position()).norm() > drivable.max(2.0 * grid.size) {
             tracker = CellTracker::at(grid, sample.position());
-            judge.read(tracker.place(world).cell, sample)?;
+            checker.read(tracker.place(world).cell, sample)?;
         }
         for cell in tracker.advance(grid, sample.position()) {
-            judge.read(cell, sample)?;
+            checker.read(cell, sample)?;
         }
-        // A change has the time of the pose before it.
+        // A signal change carries the time of the pose before it.
         let next = samples
             .get(index + 1)
             .map_or(sample.seconds.next_up(), |next| next.seconds);
         while let Some(change) = changes.next_if(|change| change.seconds < next) {
-            if judge.set(change) {
-                judge.read(tracker.place(world).cell, sample)?;
+            if checker.apply_signal(change) {
+                checker.read(tracker.place(world).cell, sample)?;
             }
         }
-        if only_forbids && index + 1 == samples.len() {
-            judge.signals.insert(END.to_owned());
-            judge.read(tracker.place(world).cell, sample)?;
+        if is_safety_only && index + 1 == samples.len() {
+            checker.signals.insert(END_LABEL.to_owned());
+            checker.read(tracker.place(world).cell, sample)?;
         }
-        states.push(judge.monitor.state());
+        states.push(checker.monitor.state());
         last = sample;
     }
     Ok(TraceVerdict {
         task,
         states,
-        decision: judge.decision,
-        laps_done: judge.monitor.laps_done(),
+        decision: checker.decision,
+        laps_done: checker.monitor.laps_done(),
     })
 }
