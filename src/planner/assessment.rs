@@ -1,11 +1,11 @@
-//! A plan's guarantee with the places where it may fail, and whether that is good enough.
+//! A plan's evaluation with the places where it may fail, and the check against a minimum probability.
 
 use super::error::PlanError;
 use super::evaluate::PolicyEvaluation;
-use super::risks::{self, Risk};
+use super::risks::{Risk, list_risks};
 
 /// A probability that falls short of the minimum by less than this does so only by rounding.
-const ROUNDING: f64 = 1e-9;
+const PROBABILITY_TOLERANCE: f64 = 1e-9;
 
 #[derive(Clone, Debug, Default)]
 pub struct Assessment {
@@ -18,11 +18,11 @@ impl Assessment {
     /// Refuses a plan whose probability is below `minimum`.
     pub fn check(&self, minimum: f64) -> Result<(), PlanError> {
         let probability = self.guarantee.probability;
-        if probability < minimum - ROUNDING {
+        if probability < minimum - PROBABILITY_TOLERANCE {
             return Err(PlanError::TooRisky {
                 probability,
                 minimum,
-                risks: risks::list(&self.risks),
+                risks: list_risks(&self.risks),
             });
         }
         Ok(())

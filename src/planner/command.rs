@@ -6,7 +6,7 @@ use crate::world::{Move, ZoneDynamics};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum GridAction {
     Go(Move),
-    /// It cannot slip and has no risk. Only a task in full LTL has it.
+    /// Standing still, which cannot slip and has no risk. Only a task in full LTL has this action.
     Stay,
 }
 
@@ -23,9 +23,9 @@ impl GridAction {
         self.heading().map_or(0.0, Move::length)
     }
 
-    /// Standing still takes as long as a straight move.
-    pub fn discount(self, discount: Discount, footing: &ZoneDynamics) -> f64 {
-        let discount = discount.on(footing);
+    /// The discount factor of the action. Standing still takes as long as a straight move.
+    pub fn discount(self, discount: Discount, zone_dynamics: &ZoneDynamics) -> f64 {
+        let discount = discount.on(zone_dynamics);
         self.heading().map_or(discount.straight, |heading| discount.of(heading))
     }
 

@@ -1,12 +1,12 @@
-//! The strongly connected parts of an automaton.
+//! Reachability and strongly connected components in an automaton.
 
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
 use crate::task::DfaState;
 
-/// The strongly connected parts among the states that `successors` lead to from `starts`, which are all open.
-/// Each part comes after those that it leads to.
+/// The strongly connected components of the states that `successors` lead to from `starts`, which are all open. Each
+/// component comes after those that it leads to.
 pub fn components_from<I: Iterator<Item = DfaState>>(
     starts: &[DfaState],
     open_states: usize,

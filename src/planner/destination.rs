@@ -1,11 +1,11 @@
-//! Where a move leads, in a Markov chain whose live situations have been numbered for elimination.
+//! Where a transition leads, in a Markov chain whose transient states have been numbered for state elimination.
 
 use crate::solver::DoubleDouble;
 use crate::task::DfaState;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Destination {
-    /// The situation with this number.
+    /// The chain state with this number.
     Numbered(u32),
     Success,
     /// The task is violated, or can no longer be satisfied.
@@ -13,8 +13,8 @@ pub enum Destination {
 }
 
 impl Destination {
-    /// How a run ends that leaves the numbered situations for one in `state`.
-    pub fn end_in(state: DfaState) -> Self {
+    /// How a run ends if it leaves the numbered chain states for one whose DFA state is `state`.
+    pub fn absorbed_in(state: DfaState) -> Self {
         if state == DfaState::SATISFIED {
             Self::Success
         } else {
@@ -30,13 +30,13 @@ impl Destination {
         }
     }
 
-    /// What is earned on arrival: 1 for success, and nothing otherwise.
+    /// The reward on arrival: 1 for success, and otherwise 0.
     pub fn reward(self) -> f64 {
         f64::from(self == Self::Success)
     }
 
-    /// The worth of arriving, given the `values` of the numbered situations.
-    pub fn worth(self, values: &[DoubleDouble]) -> DoubleDouble {
+    /// The value of arriving, given the `values` of the numbered chain states.
+    pub fn value(self, values: &[DoubleDouble]) -> DoubleDouble {
         match self {
             Self::Numbered(number) => values[number as usize],
             Self::Success | Self::Failure => DoubleDouble::from(self.reward()),

@@ -21,8 +21,8 @@ pub fn failure(product: &Product, settings: &PlannerSettings) -> PlanError {
         return PlanError::Impossible(format!("it is violated where the robot stands, {here}"));
     }
 
-    let access = SafeReachability::new(product);
-    let is_cut_off = access.is_too_little(product);
+    let reachability = SafeReachability::new(product);
+    let is_cut_off = reachability.is_insufficient(product);
     // There is a path, so its value has only been rounded to 0.
     if !is_cut_off && product.has_path() {
         return PlanError::ValueTooSmall {
@@ -30,27 +30,27 @@ pub fn failure(product: &Product, settings: &PlannerSettings) -> PlanError {
         };
     }
 
-    let problems = region_problems(product, &access);
+    let problems = region_problems(product, &reachability);
     let reason = if !problems.is_empty() {
         problems.join("; ")
     } else if is_cut_off && request.task.formula().is_co_safe() {
-        missing_letters(product, &access.reached)
+        missing_letters(product, &reachability.reached)
     } else {
         "no route passes its regions in the order that it asks for, without violating it on the way".to_owned()
     };
     PlanError::Impossible(reason)
 }
 
-/// Whether the letters that the robot can get to are too few for the task, in any order.
+/// Whether no sequence of the letters that the robot can safely reach satisfies the task.
 pub fn is_cut_off(product: &Product) -> bool {
-    SafeReachability::new(product).is_too_little(product)
+    SafeReachability::new(product).is_insufficient(product)
 }
 
-/// Where the robot can get to without passing what the task always forbids.
+/// The letters that the robot can reach without passing one that the task always forbids.
 struct SafeReachability {
     /// By letter, whether any state of the task allows it.
     allowed: Vec<bool>,
-    /// By letter, whether a way through allowed letters leads to it.
+    /// By letter, whether a path through allowed letters leads to it.
     reached: Vec<bool>,
 }
 
@@ -67,7 +67,7 @@ impl SafeReachability {
     }
 
     /// Whether no sequence of the reached letters satisfies the task.
-    fn is_too_little(&self, product: &Product) -> bool {
+    fn is_insufficient(&self, product: &Product) -> bool {
         debug_assert!(product.request.state.is_open());
         let ranks = product.ranks_over(|letter| self.reached[letter]);
         ranks[product.request.state.index()].is_none()
@@ -76,7 +76,7 @@ impl SafeReachability {
 
 /// By letter, whether the robot can get to it by passing only letters that are `is_passable`.
 fn reachable_letters(product: &Product, is_passable: impl Fn(LetterId) -> bool) -> Vec<bool> {
-    // The automaton plays no part, so one layer does.
+    // The automaton plays no part, so one layer is enough.
     let start = LayerCell {
         layer: 0,
         cell: product.request.cell,
@@ -103,7 +103,7 @@ fn describe(product: &Product, letter: LetterId) -> String {
 }
 
 /// A sentence for each region that the task seeks and the robot cannot safely reach.
-fn region_problems(product: &Product, access: &SafeReachability) -> Vec<String> {
+fn region_problems(product: &Product, reachability: &SafeReachability) -> Vec<String> {
     let task = &product.request.task;
     let reached_at_all = reachable_letters(product, |_| true);
     let mut problems = Vec::new();
@@ -112,7 +112,7 @@ fn region_problems(product: &Product, access: &SafeReachability) -> Vec<String> 
         if is_signal || !task.formula().seeks(prop) {
             continue;
         }
-        if let Some(problem) = region_problem(product, prop, access, &reached_at_all) {
+        if let Some(problem) = region_problem(product, prop, reachability, &reached_at_all) {
             problems.push(format!("region `{}` {problem}", quote(name)));
         }
     }
@@ -123,7 +123,7 @@ fn region_problems(product: &Product, access: &SafeReachability) -> Vec<String> 
 fn region_problem(
     product: &Product,
     prop: Prop,
-    access: &SafeReachability,
+    reachability: &SafeReachability,
     reached_at_all: &[bool],
 ) -> Option<&'static str> {
     let alphabet = &product.alphabet;
@@ -141,20 +141,20 @@ fn region_problem(
     }
     if !letters
         .iter()
-        .any(|&letter| reached_at_all[letter] && access.allowed[letter])
+        .any(|&letter| reached_at_all[letter] && reachability.allowed[letter])
     {
         return Some("lies wholly where the task forbids the robot to be");
     }
     if !letters
         .iter()
-        .any(|&letter| access.reached[letter] && access.allowed[letter])
+        .any(|&letter| reachability.reached[letter] && reachability.allowed[letter])
     {
         return Some("is unreachable without entering a region that the task forbids");
     }
     None
 }
 
-/// Names the labels that the furthest state within reach would need. `usable` is by letter.
+/// Names the labels that the furthest DFA state within reach would need in order to progress. `usable` is by letter.
 fn missing_letters(product: &Product, usable: &[bool]) -> String {
     let task = &product.request.task;
     let ranks = task.dfa().ranks();

@@ -9,14 +9,14 @@ pub enum PlanError {
     #[error("planning was cancelled")]
     Cancelled,
 
-    /// The request is sound, but no policy has any chance of success.
+    /// The request is valid, but every policy succeeds with probability 0.
     #[error("the task is impossible: {0}")]
     Impossible(String),
 
-    /// `risks` says where they lie, and may be empty.
+    /// `risks` says where the plan may fail, and may be empty.
     #[error(
         "the task's probability is {}, below the minimum of {minimum}{}{risks}",
-        figure_below(*.probability, *.minimum),
+        format_below(*.probability, *.minimum),
         if .risks.is_empty() { "" } else { "; the risk is " }
     )]
     TooRisky {
@@ -50,7 +50,7 @@ pub enum PlanError {
     )]
     StartBlocked { start: Point },
 
-    /// The task names something that is neither a region nor a signal of the world. Boxed, as it is large.
+    /// The task names something that is neither a region nor a signal of the world. The error is boxed, as it is large.
     #[error("{0}")]
     UnknownName(Box<TaskError>),
 
@@ -81,10 +81,10 @@ impl From<Cancelled> for PlanError {
 }
 
 /// `probability` to three decimals, or to as many as it takes to show that it is below `minimum`.
-fn figure_below(probability: f64, minimum: f64) -> String {
-    let mut figures = (3..=12).map(|decimals| format!("{probability:.decimals$}"));
-    let is_below = |figure: &String| figure.parse().is_ok_and(|figure: f64| figure < minimum);
-    figures.find(is_below).unwrap_or_else(|| probability.to_string())
+fn format_below(probability: f64, minimum: f64) -> String {
+    let mut texts = (3..=12).map(|decimals| format!("{probability:.decimals$}"));
+    let is_below = |text: &String| text.parse().is_ok_and(|text: f64| text < minimum);
+    texts.find(is_below).unwrap_or_else(|| probability.to_string())
 }
 
 fn mebibytes(bytes: usize) -> f64 {

@@ -199,7 +199,7 @@ impl ExecutablePlan {
 
     /// The signals that must change, and to what, for arriving in `cell` to do what the plan expects.
     pub fn awaited_signals(&self, state: PlanState, cell: Cell) -> Vec<(&str, bool)> {
-        self.0.product.awaited(state.0, cell)
+        self.0.product.awaited_signals(state.0, cell)
     }
 
     /// Whether any labels of this map lead from `state` to success.

@@ -9,10 +9,10 @@ pub struct LayerCell {
     pub cell: Cell,
 }
 
-/// Visits what moves can reach from `start`, in so many `layers` of the grid.
+/// Visits every cell that moves can reach from `start`, in `layers` copies of the grid.
 ///
-/// `enter` is told of every move, by the layer that it is made in and the cell that it arrives in. It gives the layer
-/// on arrival, or `None` where the flood goes no further.
+/// `enter` is called for every move, with the layer that the move is made in and the cell that it arrives in. It
+/// returns the layer on arrival, or `None` where the fill goes no further.
 pub fn flood(world: &World, layers: usize, start: LayerCell, mut enter: impl FnMut(usize, Cell) -> Option<usize>) {
     let grid = world.geometry();
     // By layer and cell. Many layers are never entered, so each is allocated on first use.

@@ -1,46 +1,57 @@
-//! From a task and a world to a policy and its guarantee.
+//! From a task and a world to a policy and its evaluation.
 //!
-//! The default pipeline has three steps. `recompose` builds a first policy from the library's options, without a
-//! sweep of the grid. `refine` replaces it with the optimal one. `evaluate` says what either achieves.
+//! This solves Problem 1 of Liu and Fu, to maximise the probability of satisfying the task, on the product MDP. Their
+//! method for that is in [`crate::options`]. The default pipeline composes a first policy from the library's options,
+//! without a sweep of the grid, and then refines it to the optimal one. Start reading at `reachability`.
 //!
-//! Start reading at `reachability`, which turns a `request` into a `product` and that into a `plan`. `assumptions`
-//! gives it the products in which signals change. `soft` and `undiscounted` go on from the refined policy where the
-//! `settings` ask for a temperature or for discount 1.
+//! The interface:
+//! - `task_planner` takes a `request` and `settings`, and returns a `plan` or an `error`, as `diagnose` explains.
+//! - `executable` is the plan as the executor sees it, and `report` is the work that went into it.
 //!
-//! A task in full LTL comes to that by way of `optional`, which chooses among its `try` goals, and `endless`, which
-//! makes laps a matter of reachability. `round_planner` does the same for a round of very many places.
-//! `explicit` solves what the tuned solver cannot.
+//! The model:
+//! - `product` is the product MDP, `command` its actions, and `policy` the interface of every policy on it.
+//! - `components` and `flood` search the automaton and the grid.
+//!
+//! Co-safe tasks:
+//! - `reachability` runs the steps in order: a `sketch`, the `first_plan` with its `option_policy`, and `refine`, which
+//!   solves the layers that `prune` keeps.
+//! - `soft` and `undiscounted` go on from the refined policy, for a positive temperature and for discount 1.
+//! - `explicit` solves what the grid solver cannot.
+//! - `assumptions` finds, on the graph of `patches`, the signals that may be counted on. `candidate` chooses among the
+//!   resulting plans.
+//!
+//! Other tasks, which `dispatch` reduces to co-safe ones after `try_goals` has chosen their optional goals:
+//! - `endless` plans laps, if possible within a `winning_region`.
+//! - `round_planner` and `rounds` turn a long round into a `sequence`. Laps and rounds are put in order by `tour`.
+//!
+//! Analysis of a plan:
+//! - `evaluate` computes what a policy achieves, and `risks` where it fails. An `assessment` holds both.
+//! - `destination` numbers a chain's states for elimination.
+//! - `route` is the path without slips, `sample` draws random runs, and `export` writes the product for model checkers.
 
 mod assessment;
 mod assumptions;
 mod candidate;
 mod command;
 mod components;
-mod conjunction;
-mod continuation;
-mod decompose;
 mod destination;
 mod diagnose;
+mod dispatch;
 mod endless;
 mod error;
 mod evaluate;
 mod executable;
-mod explanation;
 mod explicit;
 pub mod export;
 mod first_plan;
 mod flood;
-mod optional;
+mod option_policy;
 mod patches;
-mod pipeline;
 mod plan;
 mod policy;
 mod product;
 mod prune;
-mod pursuit;
-mod ranks;
 mod reachability;
-mod recompose;
 mod refine;
 mod report;
 mod request;
@@ -53,24 +64,24 @@ mod sequence;
 mod settings;
 mod sketch;
 mod soft;
-mod subtask;
+mod task_planner;
 #[cfg(test)]
 mod tests;
 mod tour;
+mod try_goals;
 mod undiscounted;
-mod warm;
 mod winning_region;
 
 pub use assessment::Assessment;
 pub use error::PlanError;
 pub use evaluate::PolicyEvaluation;
 pub use executable::{ExecutablePlan, OptionCounts, PlanCursor, PlanState, PlanStep, ProductState};
-pub use explanation::Explanation;
-pub use pipeline::TaskPlanner;
 pub use plan::{AfterSuccess, PlanQuality, TaskPlan};
 pub use product::Product;
 pub use request::{PlanRequest, Signals, held_at};
-pub use risks::{Risk, RiskCause, list as list_risks};
-
+pub use risks::{Risk, RiskCause, list_risks};
 pub use sample::{RunCounts, SampledRun, SamplingSpec};
 pub use settings::{Method, PlannerSettings};
+pub use task_planner::TaskPlanner;
+
+pub use crate::options::Explanation;

@@ -4,8 +4,8 @@ use super::product::Product;
 use crate::options::LetterId;
 
 /// The patch that holds the start.
-pub const START: usize = 0;
-const UNSEEN: u32 = u32::MAX;
+pub const START_PATCH: usize = 0;
+const NO_PATCH: u32 = u32::MAX;
 
 pub struct LetterPatch {
     pub letter: LetterId,
@@ -17,12 +17,12 @@ pub struct LetterPatch {
 pub fn patches(product: &Product) -> Vec<LetterPatch> {
     let world = product.world();
     let grid = world.geometry();
-    let mut patch_of = vec![UNSEEN; grid.area()];
+    let mut patch_of = vec![NO_PATCH; grid.area()];
     let mut patches: Vec<LetterPatch> = Vec::new();
     // Cells of other patches, each with the patch from which it was seen.
-    let mut borders = vec![(product.request.cell, START)];
+    let mut borders = vec![(product.request.cell, START_PATCH)];
     while let Some((first, seen_from)) = borders.pop() {
-        if patch_of[grid.offset(first)] == UNSEEN {
+        if patch_of[grid.offset(first)] == NO_PATCH {
             let patch = patches.len();
             let letter = product.letter_at(first);
             let neighbours = vec![patch];
@@ -31,12 +31,12 @@ pub fn patches(product: &Product) -> Vec<LetterPatch> {
             let mut inside = vec![first];
             while let Some(cell) = inside.pop() {
                 let commands = world.spec().motion.commands();
-                for near in commands.filter_map(|command| world.land(cell, Some(command))) {
-                    if product.letter_at(near) != letter {
-                        borders.push((near, patch));
-                    } else if patch_of[grid.offset(near)] == UNSEEN {
-                        patch_of[grid.offset(near)] = patch as u32;
-                        inside.push(near);
+                for neighbour in commands.filter_map(|command| world.land(cell, Some(command))) {
+                    if product.letter_at(neighbour) != letter {
+                        borders.push((neighbour, patch));
+                    } else if patch_of[grid.offset(neighbour)] == NO_PATCH {
+                        patch_of[grid.offset(neighbour)] = patch as u32;
+                        inside.push(neighbour);
                     }
                 }
             }

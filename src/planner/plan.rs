@@ -7,20 +7,21 @@ use super::evaluate::{PolicyEvaluation, evaluate};
 use super::policy::{ChainState, InducedChain, Policy};
 use super::product::Product;
 use super::report::PlanReport;
-use super::risks::risks;
+use super::risks::locate_risks;
 use super::route::{self, Step, Steps};
 use super::sample::{self, RunCounts, SampledRun, SamplingSpec};
 use crate::solver::{CancellationToken, Cancelled, Discount};
 use crate::task::{DfaState, Monitor, Task, TaskState};
 use crate::world::{Cell, HazardMap, MotionModel, Move, World};
 
-/// A heat map leaves out the lowest one in this many values, and cells with more than this hazard.
-const HEAT_MAP_OUTLIERS: usize = 20;
-const HEAT_MAP_HAZARD: f64 = 1e-4;
-/// An estimate takes a move to advance the robot by at least this share of its length, however much it slips.
-const MIN_HEADWAY: f64 = 0.1;
+/// A heat map's range leaves out the lowest values: one in this many.
+const HEAT_MAP_VALUES_PER_OUTLIER: usize = 20;
+/// A heat map's range also leaves out the cells whose hazard is this or more.
+const MAX_HEAT_MAP_HAZARD: f64 = 1e-4;
+/// An estimate assumes that a move advances the robot by at least this share of its length, however much it slips.
+const MIN_PROGRESS_SHARE: f64 = 0.1;
 
-/// A route that has not repeated itself after so many laps is taken to have no steady lap.
+/// A route that has not repeated itself after this many laps is taken to have no steady lap.
 const MAX_LAPS_TO_REPEAT: usize = 12;
 
 /// The route of one lap without slips, from the state and the cell in which it begins.
@@ -34,12 +35,13 @@ pub struct LapRoute {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum PlanQuality {
-    /// One way, or the start of one, which serves for the moment until a real policy is ready.
+    /// One path through the task, or the start of one, which serves until a real policy is ready.
     Sketch,
     /// Composed from options.
     Options,
     Optimal,
-    /// The best found before the effort ran out, or the best for an order that is not proven best. The optimum lies between its value and 1.
+    /// The best found before the work budget ran out, or the best for an order that is not proven best. The optimum
+    /// lies between the plan's value and 1.
     Unproven,
     /// Entropy-regularised.
     Soft,
@@ -56,7 +58,7 @@ pub enum AfterSuccess {
     SafeLaps,
     /// More laps. No policy can drive them for ever.
     RiskyLaps,
-    /// More laps, of a policy that has some risk. Whether it is ever rid of that is not known.
+    /// More laps, by a policy that has some risk. Whether its runs ever get past the risk is not known.
     DoubtfulLaps,
 }
 
@@ -65,10 +67,10 @@ pub enum AfterSuccess {
 pub struct TaskPlan {
     /// The task as it was sent.
     pub whole: Arc<Task>,
-    /// That with the `try` goals that were kept. The product's may be a stage of it, with other states.
+    /// The task with the `try` goals that were kept. The product's task may be a stage of it, with other states.
     pub task: Arc<Task>,
     pub sequel: AfterSuccess,
-    /// The `try` goals that it leaves out, as they are written.
+    /// The `try` goals that the plan leaves out, as they are written.
     pub dropped: Vec<String>,
     pub product: Arc<Product>,
     pub stage: PlanQuality,
@@ -81,7 +83,7 @@ impl TaskPlan {
     pub(super) fn new(
         product: &Arc<Product>,
         policy: Arc<dyn Policy>,
-        stage: PlanQuality,
+        quality: PlanQuality,
         discount: Discount,
         report: PlanReport,
     ) -> Self {
@@ -91,7 +93,7 @@ impl TaskPlan {
             sequel: AfterSuccess::Finish,
             dropped: Vec::new(),
             product: product.clone(),
-            stage,
+            stage: quality,
             discount,
             report,
             policy,
@@ -99,8 +101,8 @@ impl TaskPlan {
     }
 
     /// This plan on a `world` that differs only in its localisation error.
-    pub(super) fn on(mut self, world: Arc<World>) -> Self {
-        self.product = Arc::new(self.product.on(world));
+    pub(super) fn with_world(mut self, world: Arc<World>) -> Self {
+        self.product = Arc::new(self.product.with_world(world));
         if self.has_laps() {
             self.sequel = AfterSuccess::DoubtfulLaps;
         }
@@ -126,8 +128,10 @@ impl TaskPlan {
         let Some(itinerary) = self.product.itinerary().filter(|_| monitor.state().is_open()) else {
             return Some(monitor.state().in_dfa());
         };
-        let joined = match self.product.refuge() {
-            Some(_) => self.product.placed(itinerary.approach(monitor.state())?, cell),
+        let joined = match self.product.winning_region() {
+            Some(_) => self
+                .product
+                .apply_winning_region(itinerary.approach(monitor.state())?, cell),
             None => self.product.request.state,
         };
         match itinerary.circuit(joined) {
@@ -159,14 +163,15 @@ impl TaskPlan {
         )
     }
 
-    /// The chance that an endless run satisfies the task and a bound on its error, given the `guarantee` of the plan.
-    pub fn chance_for_ever(&self, guarantee: &PolicyEvaluation) -> (f64, f64) {
+    /// The probability that an infinite run satisfies the task, and a bound on its error, given the plan's
+    /// `evaluation`.
+    pub fn chance_for_ever(&self, evaluation: &PolicyEvaluation) -> (f64, f64) {
         match self.sequel {
             AfterSuccess::Finish | AfterSuccess::Rest | AfterSuccess::SafeLaps => {
-                (guarantee.probability, guarantee.error)
+                (evaluation.probability, evaluation.error)
             }
             AfterSuccess::RiskyLaps => (0.0, 0.0),
-            AfterSuccess::DoubtfulLaps => (0.0, (guarantee.probability + guarantee.error).min(1.0)),
+            AfterSuccess::DoubtfulLaps => (0.0, (evaluation.probability + evaluation.error).min(1.0)),
         }
     }
 
@@ -178,7 +183,7 @@ impl TaskPlan {
         }
     }
 
-    /// The planner's own value: the discounted chance of success, or the options' estimate of it.
+    /// The planner's own value: the discounted probability of success, or the options' estimate of it.
     pub fn value(&self, state: DfaState, cell: Cell) -> f64 {
         match state {
             DfaState::SATISFIED => 1.0,
@@ -191,7 +196,7 @@ impl TaskPlan {
     /// others into one colour, so those with a hazard are left out, and the lowest twentieth of the rest.
     pub fn value_range(&self, state: DfaState) -> Option<(f64, f64)> {
         let positive_values = |hazard: Option<&Arc<HazardMap>>| -> Vec<f64> {
-            let is_safe = |cell: &Cell| hazard.is_none_or(|hazard| hazard.at(*cell) < HEAT_MAP_HAZARD);
+            let is_safe = |cell: &Cell| hazard.is_none_or(|hazard| hazard.at(*cell) < MAX_HEAT_MAP_HAZARD);
             let cells = self.product.world().free_cells().filter(is_safe);
             cells
                 .map(|cell| self.value(state, cell))
@@ -203,9 +208,9 @@ impl TaskPlan {
             positive = positive_values(None);
         }
         let greatest = positive.iter().copied().reduce(f64::max)?;
-        let left_out = positive.len() / HEAT_MAP_OUTLIERS;
-        let (_, least, _) = positive.select_nth_unstable_by(left_out, f64::total_cmp);
-        Some((*least, greatest))
+        let left_out = positive.len() / HEAT_MAP_VALUES_PER_OUTLIER;
+        let (_, lowest, _) = positive.select_nth_unstable_by(left_out, f64::total_cmp);
+        Some((*lowest, greatest))
     }
 
     /// Whether the two are clones of one plan.
@@ -218,7 +223,7 @@ impl TaskPlan {
         self.policy.describe(state, cell)
     }
 
-    /// The next step without slips. Each raises the value, so steps within a DFA state never go round in a circle.
+    /// The next step without slips. Each raises the value, so steps within a DFA state never form a cycle.
     pub fn step(&self, state: DfaState, cell: Cell) -> Option<Step> {
         route::step(self.chain(), state, cell)
     }
@@ -229,14 +234,14 @@ impl TaskPlan {
     }
 
     /// Whether [`TaskPlan::steps`] lead from the start to success.
-    pub(super) fn arrives(&self) -> bool {
+    pub(super) fn route_succeeds(&self) -> bool {
         let request = &self.product.request;
         let last = self.steps(request.state, request.cell).last();
         last.is_some_and(|step| step.state == DfaState::SATISFIED)
     }
 
-    /// The route from the start without slips. It is [`TaskPlan::steps`] where those arrive; for a soft
-    /// policy, whose values need not rise, it backs out of dead ends. Empty if the policy cannot succeed.
+    /// The route from the start without slips. It is [`TaskPlan::steps`] where those succeed. For a soft policy, whose
+    /// values need not rise, it backtracks from dead ends. Empty if the policy cannot succeed.
     pub fn route(&self) -> Vec<Step> {
         route::search(self.chain(), ChainState::start(&self.product))
     }
@@ -258,7 +263,7 @@ impl TaskPlan {
         })
     }
 
-    /// A lap that the route comes round to again and again, if it soon does.
+    /// The lap that the route settles into and then repeats, if it does so within [`MAX_LAPS_TO_REPEAT`].
     pub fn steady_lap(&self) -> Option<LapRoute> {
         let mut earlier: Vec<LapRoute> = Vec::new();
         for lap in self.laps().take(MAX_LAPS_TO_REPEAT) {
@@ -273,13 +278,14 @@ impl TaskPlan {
         None
     }
 
-    /// What the plan takes for granted along `steps` from a state and a cell, such as "`loaded` becomes true".
+    /// The changes of signals that the plan assumes along `steps` from a state and a cell, such as "`loaded` becomes
+    /// true".
     pub fn assumptions(&self, state: DfaState, cell: Cell, steps: &[Step]) -> Vec<String> {
         // The robot may have to wait where it stands. Each later cell is read in the state before the step to it.
-        let mut awaited = self.product.awaited(state, cell);
+        let mut awaited = self.product.awaited_signals(state, cell);
         let mut before = state;
         for step in steps {
-            awaited.extend(self.product.awaited(before, step.cell));
+            awaited.extend(self.product.awaited_signals(before, step.cell));
             before = step.state;
         }
 
@@ -307,34 +313,34 @@ impl TaskPlan {
     }
 
     /// What the policy achieves from the start.
-    pub fn evaluate(&self, watch: &CancellationToken) -> Result<PolicyEvaluation, Cancelled> {
-        let (guarantee, _) = evaluate(self.chain(), ChainState::start(&self.product), watch)?;
-        Ok(guarantee)
+    pub fn evaluate(&self, token: &CancellationToken) -> Result<PolicyEvaluation, Cancelled> {
+        let (evaluation, _) = evaluate(self.chain(), ChainState::start(&self.product), token)?;
+        Ok(evaluation)
     }
 
     /// What the policy achieves from a state and a cell, and where it may fail.
-    pub fn assess(&self, state: DfaState, cell: Cell, watch: &CancellationToken) -> Result<Assessment, Cancelled> {
-        let (guarantee, ventures) = evaluate(self.chain(), ChainState::new(state, cell), watch)?;
+    pub fn assess(&self, state: DfaState, cell: Cell, token: &CancellationToken) -> Result<Assessment, Cancelled> {
+        let (evaluation, occupancy) = evaluate(self.chain(), ChainState::new(state, cell), token)?;
         Ok(Assessment {
-            guarantee,
-            risks: risks(&self.product, ventures),
+            guarantee: evaluation,
+            risks: locate_risks(&self.product, occupancy),
         })
     }
 
-    /// What the route keeps its distance from in `state`, if the localisation error makes it do so.
+    /// The hazard that the route keeps its distance from in `state`, if there is a localisation error.
     pub fn hazard(&self, state: DfaState) -> Option<&Arc<HazardMap>> {
         self.policy.hazard(state)
     }
 
     /// A quick estimate of the probability from the start.
-    pub(super) fn estimate(&self) -> f64 {
+    pub(super) fn estimated_probability(&self) -> f64 {
         let request = &self.product.request;
         let steps: Vec<Step> = self.steps(request.state, request.cell).collect();
         self.estimate_along(request.state, request.cell, &steps).probability
     }
 
-    /// A quick estimate of [`TaskPlan::assess`]: the value, with the discount of the route taken out again.
-    /// `steps` are the [`TaskPlan::steps`] from that state and cell.
+    /// A quick estimate of [`TaskPlan::assess`]: probability ≈ value / discount^(length of the route). `steps` are the
+    /// [`TaskPlan::steps`] from `state` and `cell`.
     pub fn estimate_along(&self, state: DfaState, cell: Cell, steps: &[Step]) -> PolicyEvaluation {
         let world = self.product.world();
         let mut moves = 0.0;
@@ -342,16 +348,16 @@ impl TaskPlan {
         let mut slowed_length = 0.0;
         let mut from = cell;
         for step in steps {
-            let footing = world.footing(from);
-            let moves_per_step = moves_per_step(footing.motion);
+            let zone_dynamics = world.footing(from);
+            let moves_per_step = moves_per_step(zone_dynamics.motion);
             moves += moves_per_step;
             length += moves_per_step * step.command.length();
-            slowed_length += moves_per_step * step.command.length().max(1.0) / footing.speed;
+            slowed_length += moves_per_step * step.command.length().max(1.0) / zone_dynamics.speed;
             from = step.cell;
         }
-        // The values of a lap have those of the next in them.
+        // The values of a lap include the value of the next lap as a factor.
         let next_lap = last_arrival(state, steps).and_then(|(before, end)| {
-            let next = self.product.lap_after(before, end)?;
+            let next = self.product.next_lap_unrewound(before, end)?;
             Some(self.value(next, end)).filter(|&value| value > 0.0)
         });
         let value = self.value(state, cell) / next_lap.unwrap_or(1.0);
@@ -367,14 +373,14 @@ impl TaskPlan {
         }
     }
 
-    /// Run `number` of those that `draw` gives. It is the same whatever other runs are drawn, on any thread.
-    pub fn sample(&self, draw: SamplingSpec, number: u64) -> SampledRun {
-        sample::sample(self.chain(), draw, number)
+    /// Run `number` of those that `spec` gives. It is the same whatever other runs are drawn, on any thread.
+    pub fn sample(&self, spec: SamplingSpec, number: u64) -> SampledRun {
+        sample::sample(self.chain(), spec, number)
     }
 
-    /// How the first so many `runs` of `draw` end.
-    pub fn simulate(&self, runs: u64, draw: SamplingSpec, watch: &CancellationToken) -> RunCounts {
-        sample::simulate(self.chain(), runs, draw, watch)
+    /// How the first `runs` runs of `spec` end.
+    pub fn simulate(&self, runs: u64, spec: SamplingSpec, token: &CancellationToken) -> RunCounts {
+        sample::simulate(self.chain(), runs, spec, token)
     }
 }
 
@@ -384,15 +390,15 @@ fn last_arrival(state: DfaState, steps: &[Step]) -> Option<(DfaState, Cell)> {
     Some((earlier.last().map_or(state, |step| step.state), last.cell))
 }
 
-/// How many moves a robot that slips needs for each step of a route: one over the mean headway of a move east.
+/// How many moves a robot that slips needs for each step of a route: 1 / the mean progress of a move east.
 fn moves_per_step(motion: MotionModel) -> f64 {
     let east = Move::ALL[0];
-    let mut headway = 0.0_f64;
-    for (heading, chance) in motion.outcomes(east) {
+    let mut progress = 0.0_f64;
+    for (heading, probability) in motion.outcomes(east) {
         if let Some(heading) = heading {
             let (dx, _) = heading.offset();
-            headway += chance * f64::from(dx);
+            progress += probability * f64::from(dx);
         }
     }
-    headway.max(MIN_HEADWAY).recip()
+    progress.max(MIN_PROGRESS_SHARE).recip()
 }

@@ -1,4 +1,4 @@
-//! What every planner returns, and the Markov chain that it makes of the product.
+//! The interface of every policy, and the Markov chain M^π that a policy induces on the product (Liu and Fu, Sec. II).
 
 use std::sync::Arc;
 
@@ -10,8 +10,8 @@ use crate::solver::{ActionValues, Discount, action_values, best_move};
 use crate::task::DfaState;
 use crate::world::{Cell, HazardMap, SurvivalModel};
 
-/// What a policy remembers between moves: the option that it is following, if any. It is cleared whenever the DFA
-/// changes state. Evaluation hashes and sorts very many situations, so this is packed into one small number.
+/// What a policy remembers between moves: the option that it is following, if any. The memory is cleared whenever the
+/// DFA changes state. Evaluation hashes and sorts very many chain states, so this is packed into one small number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct PolicyMemory(u16);
 
@@ -28,7 +28,7 @@ impl PolicyMemory {
     }
 }
 
-/// A state of the product, with what the policy remembers.
+/// A state of the induced chain: a state of the product, with the policy's memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ChainState {
     pub state: DfaState,
@@ -50,50 +50,55 @@ impl ChainState {
         Self::new(product.request.state, product.request.cell)
     }
 
-    /// Where `choice` can lead. Last comes the failure on the spot, if any, that a zone's risk and the localisation
-    /// error make of the other outcomes.
-    pub fn after(self, product: &Product, choice: ActionChoice) -> SmallVec<[Successor; 6]> {
+    /// The distribution of chain states after `choice`. Its last entry may be a failure on the spot, which gathers the
+    /// probability that a zone's risk and the localisation error take from the other outcomes.
+    pub fn successors(self, product: &Product, choice: ActionChoice) -> SmallVec<[Successor; 6]> {
         let mut successors = SmallVec::new();
-        let mut lost = 0.0;
-        let harmful_move = choice.command.heading().filter(|_| product.world().is_varied());
-        for mut successor in self.landings(product, choice) {
-            if let Some(heading) = harmful_move
+        let mut failure_probability = 0.0;
+        let risky_move = choice.command.heading().filter(|_| product.world().is_varied());
+        for mut successor in self.motion_outcomes(product, choice) {
+            if let Some(heading) = risky_move
                 && successor.to.state != DfaState::VIOLATED
             {
-                let survival = product.survival(self.state, self.cell, heading, successor.to.cell);
-                lost += successor.chance * (1.0 - survival);
-                successor.chance *= survival;
+                let survival = product.survival_probability(self.state, self.cell, heading, successor.to.cell);
+                failure_probability += successor.probability * (1.0 - survival);
+                successor.probability *= survival;
             }
             successors.push(successor);
         }
-        if lost > 0.0 {
+        if failure_probability > 0.0 {
             successors.push(Successor {
                 to: Self::new(DfaState::VIOLATED, self.cell),
-                chance: lost,
+                probability: failure_probability,
             });
         }
         successors
     }
 
-    /// Where `choice` can lead a robot that comes to no harm on the way. The intended outcome is first.
-    pub fn landings(self, product: &Product, choice: ActionChoice) -> impl Iterator<Item = Successor> {
+    /// The outcomes of `choice` by the motion model alone, without zones' risks or the localisation error. The intended
+    /// outcome is first.
+    pub fn motion_outcomes(self, product: &Product, choice: ActionChoice) -> impl Iterator<Item = Successor> {
         let heading = choice.command.heading();
         let moved = heading.map(|heading| product.world().outcomes(self.cell, heading));
         let stayed = heading.is_none().then_some((Some(self.cell), 1.0));
-        moved.into_iter().flatten().chain(stayed).map(move |(landed, chance)| {
-            // A fatal collision lands nowhere.
-            let state = landed.map_or(DfaState::VIOLATED, |cell| product.enter(self.state, cell));
-            let cell = landed.unwrap_or(self.cell);
-            let memory = if state == self.state {
-                choice.memory
-            } else {
-                PolicyMemory::CLEAR
-            };
-            Successor {
-                to: Self { state, cell, memory },
-                chance,
-            }
-        })
+        moved
+            .into_iter()
+            .flatten()
+            .chain(stayed)
+            .map(move |(landed, probability)| {
+                // A fatal collision lands nowhere.
+                let state = landed.map_or(DfaState::VIOLATED, |cell| product.enter(self.state, cell));
+                let cell = landed.unwrap_or(self.cell);
+                let memory = if state == self.state {
+                    choice.memory
+                } else {
+                    PolicyMemory::CLEAR
+                };
+                Successor {
+                    to: Self { state, cell, memory },
+                    probability,
+                }
+            })
     }
 }
 
@@ -102,15 +107,15 @@ impl ChainState {
 pub struct Successor {
     pub to: ChainState,
     /// Given that the choice is made.
-    pub chance: f64,
+    pub probability: f64,
 }
 
 /// A move that a policy may make.
 #[derive(Clone, Copy, Debug)]
 pub struct ActionChoice {
     pub command: GridAction,
-    pub chance: f64,
-    /// What the policy remembers after it.
+    pub probability: f64,
+    /// What the policy remembers after the move.
     pub memory: PolicyMemory,
 }
 
@@ -118,16 +123,16 @@ impl ActionChoice {
     pub fn certain(command: GridAction) -> Self {
         Self {
             command,
-            chance: 1.0,
+            probability: 1.0,
             memory: PolicyMemory::CLEAR,
         }
     }
 }
 
-/// Chances that sum to at most 1. For the rest, the policy gives up.
+/// Choices whose probabilities sum to at most 1. With the remaining probability, the policy gives up.
 pub type ActionDistribution = SmallVec<[ActionChoice; 8]>;
 
-/// The best move for certain, or no choice if no move is worth anything.
+/// The best move with probability 1, or no choice if every move has the value 0.
 pub fn greedy(values: &ActionValues) -> ActionDistribution {
     best_move(values)
         .into_iter()
@@ -136,27 +141,33 @@ pub fn greedy(values: &ActionValues) -> ActionDistribution {
         .collect()
 }
 
-/// What `policy` does if it takes the best move by its own values, which were solved with `exposure`.
-pub fn best_choice(
+/// The greedy choice by the values of `policy`, which were solved with `survival_model`.
+pub fn greedy_choice(
     policy: &impl Policy,
     product: &Product,
-    exposure: &SurvivalModel,
+    survival_model: &SurvivalModel,
     discount: Discount,
     at: ChainState,
 ) -> ActionDistribution {
-    let arrival = |to| policy.arrival(product, at.state, to);
-    greedy(&action_values(product.world(), exposure, discount, at.cell, arrival))
+    let arrival_value = |to| policy.arrival_value(product, at.state, to);
+    greedy(&action_values(
+        product.world(),
+        survival_model,
+        discount,
+        at.cell,
+        arrival_value,
+    ))
 }
 
 pub trait Policy: Send + Sync {
-    /// What to do in a situation whose state is open.
+    /// The distribution of actions in a chain state whose DFA state is open.
     fn choices(&self, at: ChainState) -> ActionDistribution;
 
     /// The planner's own value of an open state, from 0 to about 1. It tends to rise along a run.
     fn value(&self, state: DfaState, cell: Cell) -> f64;
 
     /// The value of arriving in `cell` from `state`, comparable with `value(state, _)`.
-    fn arrival(&self, product: &Product, state: DfaState, cell: Cell) -> f64 {
+    fn arrival_value(&self, product: &Product, state: DfaState, cell: Cell) -> f64 {
         match product.enter(state, cell) {
             DfaState::SATISFIED => 1.0,
             DfaState::VIOLATED => 0.0,
@@ -169,22 +180,22 @@ pub trait Policy: Send + Sync {
         None
     }
 
-    /// Whether its likeliest move may have no outcome that raises the value.
-    fn may_stray(&self) -> bool {
+    /// Whether the policy's likeliest move may have no outcome that raises the value.
+    fn may_lower_value(&self) -> bool {
         false
     }
 
     /// The hazard that the policy was solved with in an open state.
     fn hazard(&self, state: DfaState) -> Option<&Arc<HazardMap>>;
 
-    /// What the policy is after, for people.
+    /// The policy's present aim, for people.
     fn describe(&self, _state: DfaState, _cell: Cell) -> String {
         "optimal".to_owned()
     }
 }
 
-/// The states of these `layers` that `policy` gives a value, greatest first.
-pub fn live_situations(product: &Product, policy: &dyn Policy, layers: &[DfaState]) -> Vec<ChainState> {
+/// The chain states of these `layers` that have a positive value under `policy`, greatest value first.
+pub fn live_chain_states(product: &Product, policy: &dyn Policy, layers: &[DfaState]) -> Vec<ChainState> {
     struct Valued {
         at: ChainState,
         value: f64,
@@ -203,7 +214,7 @@ pub fn live_situations(product: &Product, policy: &dyn Policy, layers: &[DfaStat
     live.into_iter().map(|valued| valued.at).collect()
 }
 
-/// The Markov chain that a policy makes of a product. Its states are situations.
+/// The Markov chain that a policy induces on a product. Its states are [`ChainState`]s.
 #[derive(Clone, Copy)]
 pub struct InducedChain<'a> {
     pub product: &'a Product,

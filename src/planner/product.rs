@@ -1,4 +1,7 @@
-//! A task's automaton over the letters that occur on one map. With the world's moves, that is the product MDP.
+//! The product MDP of a world and a task's automaton (Liu and Fu, Sec. II, and Def. 5 with moves as the only actions).
+//!
+//! A state is a pair (q, s) of a DFA state and a cell. A move takes s to s′ by the world's motion model, and q to
+//! δ(q, L(s′)). Only δ is stored. Signals, laps and long rounds, which the paper does not have, change δ.
 
 use std::sync::{Arc, OnceLock};
 
@@ -6,33 +9,32 @@ use super::command::GridAction;
 use super::components::{components_from, reachable_from};
 use super::error::PlanError;
 use super::flood::{LayerCell, flood};
-use super::ranks::ReversedDfa;
+
 use super::request::PlanRequest;
 use super::sequence::StopSequence;
 use super::winning_region::{WinningKind, WinningRegion};
-use crate::options::{Alphabet, LetterId};
+use crate::options::{Alphabet, LetterId, RankedDfa, ReversedDfa, rank_among};
 use crate::task::{DfaState, Itinerary, Prop};
 use crate::world::{Cell, LabelEffect, Move, SurvivalModel, World};
 
-/// The memory that one pair of a state and a letter is reckoned to take, in the table and the searches over it.
-const BYTES_PER_TRANSITION: usize = 32;
-/// The table may take so many bytes, however small the memory budget.
-const MIN_TABLE_BUDGET: usize = 64 << 20;
+/// The estimated memory for one pair of a state and a letter, in the transition table and the searches over it.
+const TRANSITION_BYTES: usize = 32;
+/// The transition table may take this much, however small the memory budget.
+const MIN_TABLE_BUDGET_BYTES: usize = 64 << 20;
 
 #[derive(Clone, Debug)]
 pub struct Product {
     pub request: PlanRequest,
+    /// The alphabet of `dfa`.
     pub alphabet: Arc<Alphabet>,
-    /// The table of successors, by open state and then by letter.
-    next: Vec<DfaState>,
-    /// By open state, the fewest occurring letters that satisfy the task.
-    ranks: Vec<Option<u32>>,
+    /// The task's automaton on this map, with the signals as this product assumes them.
+    dfa: RankedDfa,
     /// By proposition, the present value of those that are signals.
     signals: Vec<Option<bool>>,
-    /// The signals that are taken to change where that helps. The others keep their values.
-    changing: Vec<Prop>,
+    /// The signals that are assumed to change where that helps. The others keep their values.
+    changing_signals: Vec<Prop>,
     /// By open state. The first action needs none, so each is made when it is first asked for.
-    exposures: Vec<OnceLock<SurvivalModel>>,
+    survival_models: Vec<OnceLock<SurvivalModel>>,
     /// `None` unless the request's task is an itinerary.
     laps: Option<LapStructure>,
     /// `None` unless the request's task is a long round, put in order.
@@ -42,9 +44,10 @@ pub struct Product {
 #[derive(Clone, Debug)]
 struct LapStructure {
     itinerary: Arc<Itinerary>,
-    /// The approach joins a circuit wherever this allows, and a circuit that leaves it has failed.
-    refuge: Option<Arc<WinningRegion>>,
-    /// Whether the end of a lap counts as success. A policy is solved without, so that it looks further ahead.
+    /// The approach joins a circuit as soon as it enters this region, and a circuit that leaves the region has failed.
+    winning_region: Option<Arc<WinningRegion>>,
+    /// Whether the end of a lap counts as success. It is false while a policy is solved, so that the policy looks
+    /// further ahead.
     ends_with_lap: bool,
 }
 
@@ -61,25 +64,25 @@ impl Product {
         let alphabet = alphabet_of(request);
         let states = request.task.dfa().open_states();
         let letters = alphabet.letters.len();
-        if states * letters * BYTES_PER_TRANSITION > memory_budget.max(MIN_TABLE_BUDGET) {
+        if states * letters * TRANSITION_BYTES > memory_budget.max(MIN_TABLE_BUDGET_BYTES) {
             return Err(PlanError::TooManyTransitions { states, letters });
         }
 
-        // The table follows from the letters and the signals, and the ranks from the table.
-        let mut product = Self {
+        let alphabet = Arc::new(alphabet);
+        let signals = signal_values(request);
+        let task_dfa = request.task.dfa();
+        let successor = |state, letter| task_dfa.step(state, |prop| holds(&signals, &alphabet, letter, prop));
+        let dfa = RankedDfa::new(request.task.clone(), alphabet.clone(), successor, |_| None);
+        Ok(Self {
             request: request.clone(),
-            alphabet: Arc::new(alphabet),
-            next: Vec::new(),
-            ranks: Vec::new(),
-            signals: signal_values(request),
-            changing: Vec::new(),
-            exposures: vec![OnceLock::new(); states],
+            alphabet,
+            dfa,
+            signals,
+            changing_signals: Vec::new(),
+            survival_models: vec![OnceLock::new(); states],
             laps: None,
             sequence: None,
-        };
-        product.next = product.table_with_fixed_signals();
-        product.ranks = product.ranks_over(|letter| product.alphabet.letters[letter].free_cells > 0);
-        Ok(product)
+        })
     }
 
     /// The product of `itinerary`, on its approach.
@@ -88,18 +91,18 @@ impl Product {
         itinerary: Itinerary,
         memory_budget: usize,
     ) -> Result<Self, PlanError> {
-        let stage = request.for_stage(itinerary.task.clone(), itinerary.task.dfa().initial());
-        let mut product = Self::new(&stage, memory_budget)?;
+        let stage_request = request.for_stage(itinerary.task.clone(), itinerary.task.dfa().initial());
+        let mut product = Self::new(&stage_request, memory_budget)?;
         product.laps = Some(LapStructure {
             itinerary: Arc::new(itinerary),
-            refuge: None,
+            winning_region: None,
             ends_with_lap: false,
         });
         Ok(product)
     }
 
     /// This product, whose task does the stops of `sequence` in turn.
-    pub(super) fn of_sequence(mut self, sequence: StopSequence) -> Self {
+    pub(super) fn with_sequence(mut self, sequence: StopSequence) -> Self {
         self.sequence = Some(Arc::new(sequence));
         self
     }
@@ -112,8 +115,8 @@ impl Product {
         self.laps.as_ref().map(|laps| &*laps.itinerary)
     }
 
-    pub(super) fn refuge(&self) -> Option<&WinningRegion> {
-        self.laps.as_ref()?.refuge.as_deref()
+    pub(super) fn winning_region(&self) -> Option<&WinningRegion> {
+        self.laps.as_ref()?.winning_region.as_deref()
     }
 
     pub(super) fn starting_in(&self, state: DfaState) -> Self {
@@ -122,23 +125,25 @@ impl Product {
         product
     }
 
-    /// This product of an itinerary, kept to `refuge`, and started afresh from the approach.
-    pub(super) fn within(&self, refuge: WinningRegion) -> Self {
+    /// This product of an itinerary, restricted to `winning_region`, and started afresh from the approach.
+    pub(super) fn restricted_to(&self, winning_region: WinningRegion) -> Self {
         let mut product = self.clone();
         if let Some(laps) = &mut product.laps {
-            laps.refuge = Some(Arc::new(refuge));
+            laps.winning_region = Some(Arc::new(winning_region));
         }
-        product.request.state = product.placed(self.request.task.dfa().initial(), self.request.cell);
-        product.ranks = product.ranks_over(|letter| product.alphabet.letters[letter].free_cells > 0);
-        product.exposures.fill(OnceLock::new());
+        product.request.state = product.apply_winning_region(self.request.task.dfa().initial(), self.request.cell);
+        product
+            .dfa
+            .update_ranks(|state| joinable_states(product.laps.as_ref(), state));
+        product.survival_models.fill(OnceLock::new());
         product
     }
 
-    /// This product of an itinerary, with no refuge and no end but the itinerary's own.
-    pub(super) fn unbounded(&self) -> Self {
+    /// This product of an itinerary, with no winning region, and ending only where the itinerary does.
+    pub(super) fn unrestricted(&self) -> Self {
         let mut product = self.clone();
         if let Some(laps) = &mut product.laps {
-            laps.refuge = None;
+            laps.winning_region = None;
             laps.ends_with_lap = false;
         }
         product
@@ -153,14 +158,14 @@ impl Product {
         product
     }
 
-    /// What a policy may do. A co-safe task has only the moves.
+    /// The actions of the product. A co-safe task has only the moves.
     pub fn commands(&self) -> impl Iterator<Item = GridAction> + use<> {
         let may_stay = !self.request.task.formula().is_co_safe();
         let moves = self.world().spec().motion.commands().map(GridAction::Go);
         moves.chain(may_stay.then_some(GridAction::Stay))
     }
 
-    /// Whether standing still can bring the task on in one of `states`, so that moves alone may not be best.
+    /// Whether standing still can advance the task in one of `states`, so that moves alone may not be optimal.
     pub(super) fn gains_by_staying(&self, states: &[DfaState]) -> bool {
         if !self.commands().any(|command| command == GridAction::Stay) {
             return false;
@@ -176,9 +181,9 @@ impl Product {
         gains(self.request.state, self.letter_at(self.request.cell)) || states.iter().any(gains_on_arrival)
     }
 
-    /// The signals that are taken to change where that helps.
-    pub(super) fn changing(&self) -> &[Prop] {
-        &self.changing
+    /// The signals that are assumed to change where that helps.
+    pub(super) fn changing_signals(&self) -> &[Prop] {
+        &self.changing_signals
     }
 
     /// The task's propositions that are signals.
@@ -188,93 +193,87 @@ impl Product {
             .collect()
     }
 
-    /// The product in which the `free` signals change so as to reach the state with the least `distance`, given the
+    /// The product in which the `free_signals` change so as to reach the state with the least `distance`, given the
     /// letter that it is reached on.
-    pub(super) fn with_changes(&self, free: &[Prop], distance: impl Fn(DfaState, LetterId) -> u32) -> Self {
+    pub(super) fn with_signal_changes(
+        &self,
+        free_signals: &[Prop],
+        distance: impl Fn(DfaState, LetterId) -> u32,
+    ) -> Self {
         let mut product = self.clone();
-        product.next = self.table(|state, letter| {
+        let successor = |state, letter| {
             // The fewest changes come first, so they win a tie.
-            let successors = self.successors_with(state, letter, free).into_iter();
+            let successors = self.successors_with(state, letter, free_signals).into_iter();
             successors.min_by_key(|&next| distance(next, letter)).unwrap_or(state)
-        });
-        product.ranks = product.ranks_over(|letter| product.alphabet.letters[letter].free_cells > 0);
-        product.changing = free.to_vec();
-        product.exposures.fill(OnceLock::new());
+        };
+        let shortcuts = |state| self.joinable_states(state);
+        product.dfa = RankedDfa::new(self.request.task.clone(), self.alphabet.clone(), successor, shortcuts);
+        product.changing_signals = free_signals.to_vec();
+        product.survival_models.fill(OnceLock::new());
         product
     }
 
     /// The product in which all signals change so as to lower the rank, whether or not the regions can be reached.
-    pub(super) fn with_all_changes(&self) -> Self {
-        let free = self.signal_props();
+    pub(super) fn with_all_signal_changes(&self) -> Self {
+        let free_signals = self.signal_props();
         let mut reversed = ReversedDfa::new(self.open_states());
         for state in self.request.task.dfa().states() {
             for letter in self.alphabet.occurring() {
-                for next in self.successors_with(state, letter, &free) {
+                for next in self.successors_with(state, letter, &free_signals) {
                     reversed.add(state, next);
                 }
             }
         }
         let ranks = reversed.ranks();
-        self.with_changes(&free, |next, _| rank_among(&ranks, next).unwrap_or(u32::MAX))
+        self.with_signal_changes(&free_signals, |next, _| rank_among(&ranks, next).unwrap_or(u32::MAX))
     }
 
     pub(super) fn has_same_transitions(&self, other: &Self) -> bool {
-        self.next == other.next
+        self.dfa.has_same_transitions(&other.dfa)
     }
 
     /// This product on a `world` that differs only in its localisation error.
-    pub(super) fn on(&self, world: Arc<World>) -> Self {
+    pub(super) fn with_world(&self, world: Arc<World>) -> Self {
         let mut product = self.clone();
         product.request.world = world;
-        product.exposures.fill(OnceLock::new());
+        product.survival_models.fill(OnceLock::new());
         product
-    }
-
-    /// The table that has `successor` for each open state and letter.
-    fn table(&self, successor: impl Fn(DfaState, LetterId) -> DfaState) -> Vec<DfaState> {
-        let letters = self.alphabet.letters.len();
-        let mut table = Vec::with_capacity(self.open_states() * letters);
-        for state in self.request.task.dfa().states() {
-            for letter in 0..letters {
-                table.push(successor(state, letter));
-            }
-        }
-        table
-    }
-
-    fn table_with_fixed_signals(&self) -> Vec<DfaState> {
-        let dfa = self.request.task.dfa();
-        self.table(|state, letter| dfa.step(state, |prop| self.holds(letter, prop)))
     }
 
     /// Whether `prop` is true on the cells of `letter`, with the signals as they stand.
     pub(super) fn holds(&self, letter: LetterId, prop: Prop) -> bool {
-        self.signals[prop].unwrap_or_else(|| self.alphabet.holds(letter, prop))
+        holds(&self.signals, &self.alphabet, letter, prop)
     }
 
-    /// Each state that `letter` can lead to from `state`, with the `free` signals that must change for it to do so.
-    fn variations(&self, state: DfaState, letter: LetterId, free: &[Prop]) -> Vec<(DfaState, Vec<Prop>)> {
+    /// Each state that `letter` can lead to from `state`, with those of the `free_signals` that must change for it to
+    /// do so.
+    fn signal_variations(
+        &self,
+        state: DfaState,
+        letter: LetterId,
+        free_signals: &[Prop],
+    ) -> Vec<(DfaState, Vec<Prop>)> {
         let holds = |prop| self.holds(letter, prop);
         self.request
             .task
             .dfa()
-            .variations(state, holds, |prop| free.contains(&prop))
+            .variations(state, holds, |prop| free_signals.contains(&prop))
     }
 
-    /// The states of [`Product::variations`]. Those that need fewer changes come first.
-    pub(super) fn successors_with(&self, state: DfaState, letter: LetterId, free: &[Prop]) -> Vec<DfaState> {
-        let variations = self.variations(state, letter, free);
+    /// The states of [`Product::signal_variations`]. Those that need fewer changes come first.
+    pub(super) fn successors_with(&self, state: DfaState, letter: LetterId, free_signals: &[Prop]) -> Vec<DfaState> {
+        let variations = self.signal_variations(state, letter, free_signals);
         variations.into_iter().map(|(next, _)| next).collect()
     }
 
-    /// The signals that must change, and to what, for arriving in `cell` to do what this product says.
-    pub fn awaited(&self, state: DfaState, cell: Cell) -> Vec<(&str, bool)> {
-        if self.changing.is_empty() {
+    /// The signals that must change, and their new values, for arriving in `cell` to take this product's transition.
+    pub fn awaited_signals(&self, state: DfaState, cell: Cell) -> Vec<(&str, bool)> {
+        if self.changing_signals.is_empty() {
             return Vec::new();
         }
         let letter = self.letter_at(cell);
         let planned = self.next(state, letter);
-        let variations = self.variations(state, letter, &self.changing);
+        let variations = self.signal_variations(state, letter, &self.changing_signals);
         let Some((_, changed)) = variations.iter().find(|(next, _)| *next == planned) else {
             return Vec::new();
         };
@@ -283,6 +282,10 @@ impl Product {
             .iter()
             .map(|&prop| (names[prop].as_str(), !self.holds(letter, prop)))
             .collect()
+    }
+
+    pub(super) fn dfa(&self) -> &RankedDfa {
+        &self.dfa
     }
 
     pub fn world(&self) -> &World {
@@ -295,18 +298,11 @@ impl Product {
 
     /// By letter, the successors of an open state.
     pub fn successors(&self, state: DfaState) -> &[DfaState] {
-        debug_assert!(state.is_open());
-        let letters = self.alphabet.letters.len();
-        let first = state.index() * letters;
-        &self.next[first..first + letters]
+        self.dfa.successors(state)
     }
 
     pub fn next(&self, state: DfaState, letter: LetterId) -> DfaState {
-        if state.is_open() {
-            self.successors(state)[letter]
-        } else {
-            state
-        }
+        self.dfa.next(state, letter)
     }
 
     /// The state after arriving in `cell`.
@@ -315,13 +311,14 @@ impl Product {
         self.arrive(state, self.next(state, self.letter_at(cell)), cell)
     }
 
-    /// What becomes of the automaton's transition from `state` to `next`, on arriving in `cell`.
+    /// The state after the automaton's transition from `state` to `next` on arriving in `cell`, once laps are accounted
+    /// for.
     #[inline]
     pub fn arrive(&self, state: DfaState, next: DfaState, cell: Cell) -> DfaState {
         let Some(laps) = &self.laps else {
             return next;
         };
-        let next = self.placed(next, cell);
+        let next = self.apply_winning_region(next, cell);
         if laps.ends_with_lap && laps.itinerary.ends_lap(state, next) {
             DfaState::SATISFIED
         } else {
@@ -329,17 +326,19 @@ impl Product {
         }
     }
 
-    /// What the refuge makes of being in `state` and `cell`.
-    pub fn placed(&self, state: DfaState, cell: Cell) -> DfaState {
-        let (Some(itinerary), Some(refuge), true) = (self.itinerary(), self.refuge(), state.is_open()) else {
+    /// `state` as the winning region changes it in `cell`: the approach joins a circuit on entering the region, and a
+    /// circuit is `VIOLATED` on leaving it.
+    pub fn apply_winning_region(&self, state: DfaState, cell: Cell) -> DfaState {
+        let (Some(itinerary), Some(winning_region), true) = (self.itinerary(), self.winning_region(), state.is_open())
+        else {
             return state;
         };
         if itinerary.circuit(state).is_none() {
             let joined = itinerary
                 .entrances(state)
-                .find(|&entrance| refuge.holds(entrance, cell));
+                .find(|&entrance| winning_region.contains(entrance, cell));
             joined.unwrap_or(state)
-        } else if refuge.holds(itinerary.rewound(state), cell) {
+        } else if winning_region.contains(itinerary.rewound(state), cell) {
             state
         } else {
             DfaState::VIOLATED
@@ -348,13 +347,13 @@ impl Product {
 
     /// The state that the next lap begins in, if arriving in `cell` from `state` ends a lap.
     pub fn next_lap(&self, state: DfaState, cell: Cell) -> Option<DfaState> {
-        self.lap_after(state, cell)
+        self.next_lap_unrewound(state, cell)
             .and_then(|next| Some(self.itinerary()?.rewound(next)))
     }
 
-    /// [`Product::next_lap`], before it is rewound.
-    pub(super) fn lap_after(&self, state: DfaState, cell: Cell) -> Option<DfaState> {
-        let next = self.placed(self.next(state, self.letter_at(cell)), cell);
+    /// [`Product::next_lap`], before the state is rewound to the start of the tour.
+    pub(super) fn next_lap_unrewound(&self, state: DfaState, cell: Cell) -> Option<DfaState> {
+        let next = self.apply_winning_region(self.next(state, self.letter_at(cell)), cell);
         self.itinerary()?.ends_lap(state, next).then_some(next)
     }
 
@@ -365,21 +364,17 @@ impl Product {
             .is_some_and(|itinerary| itinerary.circuit(state).is_some());
         is_on_circuit
             && self
-                .refuge()
-                .is_some_and(|refuge| refuge.assurance == WinningKind::Safe)
+                .winning_region()
+                .is_some_and(|winning_region| winning_region.kind == WinningKind::Safe)
     }
 
     /// The states that a robot in `state` can come to be in without a step, by joining a circuit.
-    pub(super) fn joinable(&self, state: DfaState) -> impl Iterator<Item = DfaState> {
-        let laps = self.itinerary().zip(self.refuge());
-        laps.into_iter().flat_map(move |(itinerary, refuge)| {
-            let entrances = itinerary.entrances(state);
-            entrances.filter(|&entrance| refuge.has_state(entrance))
-        })
+    pub(super) fn joinable_states(&self, state: DfaState) -> impl Iterator<Item = DfaState> {
+        joinable_states(self.laps.as_ref(), state)
     }
 
     /// The open states that letters of this map lead to from `start`, with every circuit and every later lap.
-    pub(super) fn reachable(&self, start: DfaState) -> Vec<DfaState> {
+    pub(super) fn reachable_states(&self, start: DfaState) -> Vec<DfaState> {
         reachable_from(start, self.open_states(), |state| {
             let by_letter = self.alphabet.occurring().map(move |letter| self.next(state, letter));
             let shortcuts = self.itinerary().into_iter().flat_map(move |itinerary| {
@@ -390,15 +385,15 @@ impl Product {
         })
     }
 
-    /// Those of [`Product::reachable`] that can still succeed.
-    pub(super) fn live_from(&self, start: DfaState) -> Vec<DfaState> {
-        let mut states = self.reachable(start);
+    /// Those of [`Product::reachable_states`] that can still succeed.
+    pub(super) fn live_states_from(&self, start: DfaState) -> Vec<DfaState> {
+        let mut states = self.reachable_states(start);
         states.retain(|&state| self.is_live(state));
         states
     }
 
     /// What arriving in a cell of `letter` does to the task in the open `state`.
-    pub fn fate(&self, state: DfaState, letter: LetterId) -> LabelEffect {
+    pub fn label_effect(&self, state: DfaState, letter: LetterId) -> LabelEffect {
         let next = self.next(state, letter);
         if next == state {
             LabelEffect::Stay
@@ -410,14 +405,14 @@ impl Product {
     }
 
     /// What the localisation error does to the moves in an open state.
-    pub fn exposure(&self, state: DfaState) -> &SurvivalModel {
-        let fate = |set| self.fate(state, self.alphabet.letter_of(set));
-        self.exposures[state.index()].get_or_init(|| self.world().exposure(fate))
+    pub fn survival_model(&self, state: DfaState) -> &SurvivalModel {
+        let effect_of = |set| self.label_effect(state, self.alphabet.letter_of(set));
+        self.survival_models[state.index()].get_or_init(|| self.world().exposure(effect_of))
     }
 
-    /// The chance that a move which lands in `to` is spared by its zone and by the localisation error.
-    pub fn survival(&self, state: DfaState, from: Cell, command: Move, to: Cell) -> f64 {
-        self.world().footing(from).survival(command) * self.exposure(state).survival(from, command, to)
+    /// The probability that neither its zone nor the localisation error makes a move fail, given that it lands in `to`.
+    pub fn survival_probability(&self, state: DfaState, from: Cell, command: Move, to: Cell) -> f64 {
+        self.world().footing(from).survival(command) * self.survival_model(state).survival(from, command, to)
     }
 
     pub fn open_states(&self) -> usize {
@@ -426,7 +421,7 @@ impl Product {
 
     /// `None` if no letters on this map satisfy the task from `state`.
     pub fn rank(&self, state: DfaState) -> Option<u32> {
-        rank_among(&self.ranks, state)
+        self.dfa.rank(state)
     }
 
     /// Whether the task is still open in `state`, and letters on this map can satisfy it.
@@ -436,24 +431,11 @@ impl Product {
 
     /// The ranks that the open states would have if only the `usable` letters occurred.
     pub fn ranks_over(&self, usable: impl Fn(LetterId) -> bool) -> Vec<Option<u32>> {
-        let letters: Vec<LetterId> = (0..self.alphabet.letters.len())
-            .filter(|&letter| usable(letter))
-            .collect();
-        let mut reversed = ReversedDfa::new(self.open_states());
-        for state in self.request.task.dfa().states() {
-            let successors = self.successors(state);
-            for &letter in &letters {
-                reversed.add(state, successors[letter]);
-            }
-            for entrance in self.joinable(state) {
-                reversed.add(state, entrance);
-            }
-        }
-        reversed.ranks()
+        self.dfa.ranks_over(usable, |state| self.joinable_states(state))
     }
 
-    /// The strongly connected parts among the open states that can be reached and can still succeed.
-    /// Each comes after those it leads to.
+    /// The strongly connected components of the open states that can be reached and can still succeed. Each comes after
+    /// those that it leads to.
     pub fn components(&self) -> Vec<Vec<DfaState>> {
         if !self.is_live(self.request.state) {
             return Vec::new();
@@ -462,7 +444,7 @@ impl Product {
         let mut starts = vec![self.request.state];
         // A lap may end in a state that no lap has begun in yet.
         if self.itinerary().is_some() {
-            starts = self.live_from(self.request.state);
+            starts = self.live_states_from(self.request.state);
         }
         components_from(&starts, self.open_states(), |state| {
             let successors = self.successors(state);
@@ -485,7 +467,7 @@ impl Product {
         flood(self.world(), self.open_states(), start, |layer, cell| {
             let next = self.enter(DfaState::open(layer), cell);
             is_found |= next == DfaState::SATISFIED;
-            // Once there is a path, the flood enters nothing more and so runs dry.
+            // Once there is a path, the flood fill enters no more cells and so ends.
             (next.is_open() && !is_found).then(|| next.index())
         });
         is_found
@@ -509,11 +491,16 @@ fn signal_values(request: &PlanRequest) -> Vec<Option<bool>> {
     request.task.names().iter().map(value).collect()
 }
 
-/// The rank of any state, given the `ranks` of the open ones.
-fn rank_among(ranks: &[Option<u32>], state: DfaState) -> Option<u32> {
-    match state {
-        DfaState::SATISFIED => Some(0),
-        DfaState::VIOLATED => None,
-        open => ranks[open.index()],
-    }
+/// See [`Product::holds`]. `signals` are the [`signal_values`].
+fn holds(signals: &[Option<bool>], alphabet: &Alphabet, letter: LetterId, prop: Prop) -> bool {
+    signals[prop].unwrap_or_else(|| alphabet.holds(letter, prop))
+}
+
+/// See [`Product::joinable_states`]. There are none without a winning region.
+fn joinable_states(laps: Option<&LapStructure>, state: DfaState) -> impl Iterator<Item = DfaState> {
+    let restricted = laps.and_then(|laps| Some((&laps.itinerary, laps.winning_region.as_ref()?)));
+    restricted.into_iter().flat_map(move |(itinerary, winning_region)| {
+        let entrances = itinerary.entrances(state);
+        entrances.filter(|&entrance| winning_region.has_state(entrance))
+    })
 }

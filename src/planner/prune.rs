@@ -1,29 +1,32 @@
-//! Leaves out the layers of a large product that the options show no good run to pass.
+//! Leaves out the layers of a large product that, by the options' values, no good run passes.
 //!
-//! A run that does the task's goals in some order earns at most what each goal's option does from the best cell of the
-//! goal before. Slips may let a policy choose between two goals on its way, which earns a little more, so each bound has
-//! an allowance. A state is left out if no order through it can earn as much as a policy is known to.
+//! The value of a run that does the task's goals in some order is at most the product of their options' values, each
+//! from the best cell of the goal before. Slips may let a policy choose between two goals on its way, which gains a
+//! little more, so each bound has an allowance. The allowance is a margin, and not a theorem. A DFA state is left out
+//! if no order through it can reach a value that some policy is known to have.
 
 use rustc_hash::FxHashMap;
 
 use super::product::Product;
-use super::recompose::OptionPolicy;
-use crate::options::LetterId;
+
+use crate::options::{ComposedPolicy, LetterId};
 use crate::solver::{Discount, EMPTY_LETTER};
 use crate::task::DfaState;
 use crate::world::Cell;
 
-/// A product of fewer layers, or of fewer states, is solved in full.
-const MIN_LAYERS: usize = 16;
-const MIN_STATES: usize = 1_000_000;
-/// In steps: the allowance for each goal of an order, and that for the whole order.
-const STEPS_PER_GOAL: i32 = 1;
-const STEPS_IN_ALL: i32 = 8;
+/// A product of fewer layers is solved in full.
+const MIN_PRUNED_LAYERS: usize = 16;
+/// A product of fewer states is solved in full.
+const MIN_PRUNED_STATES: usize = 1_000_000;
+/// A bound is raised by the discount of this many steps for each goal of an order.
+const ALLOWANCE_STEPS_PER_GOAL: i32 = 1;
+/// A bound is also raised by the discount of this many steps for the whole order.
+const ALLOWANCE_STEPS_PER_RUN: i32 = 8;
 
 /// A state, with the letter on which it was entered. The start has none.
 type EnteredState = (DfaState, Option<LetterId>);
 
-/// By open state, the most that a run through it can earn.
+/// By open state, an upper bound on the value of a run through it.
 pub struct ValueBounds(Vec<f64>);
 
 impl ValueBounds {
@@ -32,10 +35,10 @@ impl ValueBounds {
     pub fn new(
         product: &Product,
         components: &[Vec<DfaState>],
-        options: &OptionPolicy,
+        options: &ComposedPolicy,
         discount: Discount,
     ) -> Option<Self> {
-        if !is_worth_pruning(product, components) || !options.is_plain() {
+        if !is_worth_pruning(product, components) || !options.always_progresses() {
             return None;
         }
         let states = components.concat();
@@ -49,11 +52,11 @@ impl ValueBounds {
         }
 
         let cells = cells_by_letter(product);
-        let allowance = discount.straight.powi(-STEPS_PER_GOAL);
+        let allowance = discount.straight.powi(-ALLOWANCE_STEPS_PER_GOAL);
         let mut best_values: FxHashMap<(usize, Option<LetterId>), f64> = FxHashMap::default();
-        let mut onward = |(state, letter): EnteredState| -> Vec<(EnteredState, f64)> {
+        let mut transitions_from = |(state, letter): EnteredState| -> Vec<(EnteredState, f64)> {
             let from = letter.map_or(std::slice::from_ref(&product.request.cell), |letter| &cells[letter]);
-            let mut ways = Vec::new();
+            let mut transitions = Vec::new();
             for (subtask, goals) in options.subtasks_of(state) {
                 let best = || {
                     from.iter()
@@ -61,53 +64,60 @@ impl ValueBounds {
                         .fold(0.0, f64::max)
                 };
                 let value = allowance * *best_values.entry((subtask, letter)).or_insert_with(best);
-                ways.extend(
+                transitions.extend(
                     goals
                         .iter()
                         .map(|&goal| ((product.next(state, goal), Some(goal)), value)),
                 );
             }
-            ways
+            transitions
         };
 
-        // By state, each letter that enters it, with the most that a run can have earned by then.
+        // Forward pass: by state, each letter that enters it, with a bound on the value of the run up to there.
         let mut entries: Vec<Vec<(Option<LetterId>, f64)>> = vec![Vec::new(); product.open_states()];
-        entries[product.request.state.index()].push((None, discount.straight.powi(-STEPS_IN_ALL)));
+        entries[product.request.state.index()].push((None, discount.straight.powi(-ALLOWANCE_STEPS_PER_RUN)));
         for &state in states.iter().rev() {
-            for (letter, so_far) in entries[state.index()].clone() {
-                for ((next, goal), value) in onward((state, letter)).into_iter().filter(|way| way.0.0.is_open()) {
+            for (letter, prefix_bound) in entries[state.index()].clone() {
+                for ((next, goal), value) in transitions_from((state, letter))
+                    .into_iter()
+                    .filter(|transition| transition.0.0.is_open())
+                {
                     let known = &mut entries[next.index()];
                     match known.iter_mut().find(|(other, _)| *other == goal) {
-                        Some((_, most)) => *most = most.max(so_far * value),
-                        None => known.push((goal, so_far * value)),
+                        Some((_, bound)) => *bound = bound.max(prefix_bound * value),
+                        None => known.push((goal, prefix_bound * value)),
                     }
                 }
             }
         }
 
-        let mut still_to_earn: FxHashMap<EnteredState, f64> = FxHashMap::default();
+        // Backward pass: a bound on the value of the rest of the run.
+        let mut remaining_bounds: FxHashMap<EnteredState, f64> = FxHashMap::default();
         let mut bounds = vec![0.0_f64; product.open_states()];
         for &state in &states {
-            for &(letter, so_far) in &entries[state.index()] {
-                let worth =
-                    |(next, value): (EnteredState, f64)| value * still_to_earn.get(&next).copied().unwrap_or(1.0);
-                let most = onward((state, letter)).into_iter().map(worth).fold(0.0, f64::max);
-                still_to_earn.insert((state, letter), most);
-                bounds[state.index()] = bounds[state.index()].max(so_far * most);
+            for &(letter, prefix_bound) in &entries[state.index()] {
+                let value_through =
+                    |(next, value): (EnteredState, f64)| value * remaining_bounds.get(&next).copied().unwrap_or(1.0);
+                let bound = transitions_from((state, letter))
+                    .into_iter()
+                    .map(value_through)
+                    .fold(0.0, f64::max);
+                remaining_bounds.insert((state, letter), bound);
+                bounds[state.index()] = bounds[state.index()].max(prefix_bound * bound);
             }
         }
         Some(Self(bounds))
     }
 
-    /// Those of `components` through which a run may earn `value` or more.
-    pub fn reaching(&self, components: &[Vec<DfaState>], value: f64) -> Vec<Vec<DfaState>> {
+    /// Those of `components` through which a run may have `value` or more.
+    pub fn components_reaching(&self, components: &[Vec<DfaState>], value: f64) -> Vec<Vec<DfaState>> {
         let may_reach = |component: &&Vec<DfaState>| component.iter().any(|state| self.0[state.index()] >= value);
         components.iter().filter(may_reach).cloned().collect()
     }
 }
 
 pub fn is_worth_pruning(product: &Product, components: &[Vec<DfaState>]) -> bool {
-    components.len() >= MIN_LAYERS && components.len() * product.world().free_count() >= MIN_STATES
+    components.len() >= MIN_PRUNED_LAYERS && components.len() * product.world().free_count() >= MIN_PRUNED_STATES
 }
 
 /// The free cells of each letter but the empty one, which is no option's goal.

@@ -1,9 +1,13 @@
-//! The steps to a plan that takes an automaton to `SATISFIED`, in order. For a co-safe task that is all.
+//! The steps to a plan that takes an automaton to `SATISFIED`, in order. A co-safe task needs nothing more.
+//!
+//! Like the mixed planner of Liu and Fu (Sec. IV), the default uses options for speed and moves for optimality
+//! (Remark 2). It runs the two in turn and not in one MDP, so that the robot can set off on the options' policy at
+//! once.
 
 use std::sync::Arc;
 
 use super::assumptions::assumptions;
-use super::candidate::{CandidatePlan, SAFE_ENOUGH};
+use super::candidate::{CandidatePlan, SAFE_PROBABILITY};
 use super::diagnose;
 use super::error::PlanError;
 use super::explicit::ExplicitPolicy;
@@ -17,24 +21,24 @@ use super::report::PlanReport;
 use super::request::PlanRequest;
 use super::rounds::{LastOrder, LegPolicy};
 use super::settings::{Method, PlannerSettings};
-use super::soft::{SoftCache, SoftPlanner};
+use super::soft::SoftPlanner;
 use super::undiscounted;
-use super::warm::warm;
-use crate::options::OptionLibrary;
+
+use crate::options::{OptionLibrary, SoftCache, warm};
 use crate::solver::{CancellationToken, Cancelled};
 use crate::task::{DfaState, Task};
 use crate::world::World;
 
-/// Is told of a plan that serves until the final one is ready.
+/// Receives a plan that serves until the final one is ready.
 pub type FirstPlanCallback<'a> = &'a mut dyn FnMut(&TaskPlan);
 
-/// Plans on one library of options.
+/// Plans reachability in a product, on one library of options.
 pub struct ReachPlanner {
     pub settings: PlannerSettings,
     /// Made when the first world is seen.
     library: Option<OptionLibrary>,
     soft_options: SoftCache,
-    pub round_memory: LastOrder,
+    pub last_order: LastOrder,
 }
 
 impl ReachPlanner {
@@ -43,7 +47,7 @@ impl ReachPlanner {
             settings,
             library: None,
             soft_options: SoftCache::default(),
-            round_memory: LastOrder::default(),
+            last_order: LastOrder::default(),
         }
     }
 
@@ -58,10 +62,10 @@ impl ReachPlanner {
         &mut self,
         world: &Arc<World>,
         last_task: Option<&Task>,
-        watch: &CancellationToken,
+        token: &CancellationToken,
     ) -> Result<(), Cancelled> {
         let library = library_for(world, &mut self.library, &self.settings);
-        warm(library, last_task, self.settings.memory_budget / 4, watch)
+        warm(library, last_task, self.settings.memory_budget / 4, token)
     }
 
     /// The library, brought up to date with `world`.
@@ -73,69 +77,70 @@ impl ReachPlanner {
     pub fn plan(
         &mut self,
         request: &PlanRequest,
-        watch: &CancellationToken,
+        token: &CancellationToken,
         on_first: FirstPlanCallback,
     ) -> Result<TaskPlan, PlanError> {
         let fixed = Product::new(request, self.settings.memory_budget)?;
-        self.plan_with_signals(fixed, watch, on_first)
+        self.plan_with_signals(fixed, token, on_first)
     }
 
     /// As [`ReachPlanner::plan`], from the product in which no signal changes.
     pub fn plan_with_signals(
         &mut self,
         fixed: Product,
-        watch: &CancellationToken,
+        token: &CancellationToken,
         on_first: FirstPlanCallback,
     ) -> Result<TaskPlan, PlanError> {
         let fixed = Arc::new(fixed);
         let request = &fixed.request;
         if fixed.signal_props().is_empty() || !request.state.is_open() {
-            let plan = self.plan_on(&fixed, watch, on_first)?;
+            let plan = self.plan_on(&fixed, token, on_first)?;
             return plan.ok_or_else(|| diagnose::failure(&fixed, &self.settings));
         }
 
-        // The robot must not set off on a route that it may yet do better to wait out.
+        // The robot must not set off on a risky route while waiting for a signal may yet prove better.
         let mut on_safe_first = |plan: &TaskPlan| {
-            if plan.estimate() >= SAFE_ENOUGH {
+            if plan.estimated_probability() >= SAFE_PROBABILITY {
                 on_first(plan);
             }
         };
-        let mut prospects = Vec::new();
-        if let Some(plan) = self.plan_on(&fixed, watch, &mut on_safe_first)? {
-            let prospect = CandidatePlan::of(plan, 0, watch)?;
-            if prospect.probability >= SAFE_ENOUGH {
-                return Ok(prospect.plan);
+        let mut candidates = Vec::new();
+        if let Some(plan) = self.plan_on(&fixed, token, &mut on_safe_first)? {
+            let candidate = CandidatePlan::new(plan, 0, token)?;
+            if candidate.probability >= SAFE_PROBABILITY {
+                return Ok(candidate.plan);
             }
-            prospects.push(prospect);
+            candidates.push(candidate);
         }
-        self.add_assumptions(&fixed, &mut prospects, watch)?;
-        if let Some(plan) = CandidatePlan::choose(prospects) {
+        self.add_assumptions(&fixed, &mut candidates, token)?;
+        if let Some(plan) = CandidatePlan::choose(candidates) {
             return Ok(plan);
         }
         // The task is impossible, or too large for the search over patches.
-        let hopeful = Arc::new(fixed.with_all_changes());
-        let plan = self.plan_on(&hopeful, watch, on_first)?;
-        plan.ok_or_else(|| diagnose::failure(&hopeful, &self.settings))
+        let optimistic = Arc::new(fixed.with_all_signal_changes());
+        let plan = self.plan_on(&optimistic, token, on_first)?;
+        plan.ok_or_else(|| diagnose::failure(&optimistic, &self.settings))
     }
 
     /// Plans under one assumption after another, until more signals could not be worth waiting for.
     fn add_assumptions(
         &mut self,
         fixed: &Product,
-        prospects: &mut Vec<CandidatePlan>,
-        watch: &CancellationToken,
+        candidates: &mut Vec<CandidatePlan>,
+        token: &CancellationToken,
     ) -> Result<(), PlanError> {
-        let mut is_working = !prospects.is_empty();
+        let mut is_working = !candidates.is_empty();
         for assumption in assumptions(fixed) {
-            let is_safe_with_fewer =
-                |other: &CandidatePlan| other.signals < assumption.signals && other.probability >= SAFE_ENOUGH;
+            let is_safe_with_fewer = |other: &CandidatePlan| {
+                other.signal_count < assumption.signal_count && other.probability >= SAFE_PROBABILITY
+            };
             // A branch that only waits has no risk, and would otherwise win over all work that has some.
-            if (assumption.only_waits && is_working) || prospects.iter().any(is_safe_with_fewer) {
+            if (assumption.only_waits && is_working) || candidates.iter().any(is_safe_with_fewer) {
                 break;
             }
-            if let Some(plan) = self.plan_on(&Arc::new(assumption.product), watch, &mut |_| {})? {
+            if let Some(plan) = self.plan_on(&Arc::new(assumption.product), token, &mut |_| {})? {
                 is_working |= !assumption.only_waits;
-                prospects.push(CandidatePlan::of(plan, assumption.signals, watch)?);
+                candidates.push(CandidatePlan::new(plan, assumption.signal_count, token)?);
             }
         }
         Ok(())
@@ -145,7 +150,7 @@ impl ReachPlanner {
     pub fn plan_on(
         &mut self,
         product: &Arc<Product>,
-        watch: &CancellationToken,
+        token: &CancellationToken,
         on_first: FirstPlanCallback,
     ) -> Result<Option<TaskPlan>, PlanError> {
         let settings = &self.settings;
@@ -156,51 +161,51 @@ impl ReachPlanner {
         let library = library_for(&request.world, &mut self.library, settings);
         let discount = settings.discount(&request.world);
         if product.sequence().is_some() {
-            let policy = LegPolicy::solve(product, library.model(), settings.memory_budget, watch)?;
+            let policy = LegPolicy::solve(product, library.model(), settings.memory_budget, token)?;
             let is_at_discount = discount == library.model().discount;
-            let stage = if is_at_discount {
+            let quality = if is_at_discount {
                 PlanQuality::Optimal
             } else {
                 PlanQuality::Unproven
             };
             return Ok(
-                policy.map(|policy| TaskPlan::new(product, Arc::new(policy), stage, discount, PlanReport::default()))
+                policy.map(|policy| TaskPlan::new(product, Arc::new(policy), quality, discount, PlanReport::default()))
             );
         }
         let components = product.components();
 
-        // Recomposition.
+        // Composition of the library's options.
         let mut report = PlanReport::default();
         if settings.composes_hard_options(&request.world) {
-            let composer = FirstPlanBuilder {
+            let builder = FirstPlanBuilder {
                 product,
                 components: &components,
                 library,
                 settings,
-                watch,
+                token,
             };
-            match composer.first_plan(on_first)? {
+            match builder.first_plan(on_first)? {
                 FirstPlan::Final(plan) => {
                     on_first(&plan);
                     let is_wanted = settings.method != Method::Option;
-                    let pruned = is_wanted.then(|| refine_within_bounds(&plan, &components, library, settings, watch));
+                    let pruned = is_wanted.then(|| refine_within_bounds(&plan, &components, library, settings, token));
                     return Ok(pruned.transpose()?.flatten().or(Some(plan)));
                 }
                 FirstPlan::Interim(plan) => {
                     on_first(&plan);
-                    if let Some(pruned) = refine_within_bounds(&plan, &components, library, settings, watch)? {
+                    if let Some(pruned) = refine_within_bounds(&plan, &components, library, settings, token)? {
                         return Ok(Some(pruned));
                     }
                     report = plan.report;
                 }
-                FirstPlan::Unusable(work) => report = work,
+                FirstPlan::Unusable(attempt_report) => report = attempt_report,
             }
         }
 
-        // Refinement, which takes a field for each live state of the automaton.
+        // Refinement, which takes a value function for each live state of the automaton.
         let states = components.concat();
         let layers = states.len();
-        if layers > settings.room_for_fields(library.model()) {
+        if layers > settings.max_value_functions(library.model()) {
             // More memory would not help a task that is impossible anyway.
             if diagnose::is_cut_off(product) {
                 return Ok(None);
@@ -210,29 +215,29 @@ impl ReachPlanner {
                 budget: settings.memory_budget,
             });
         }
-        // The tuned solver and the soft planners have only moves.
+        // The grid solver and the soft planners have only moves, and no standing still.
         let gains_by_staying = product.gains_by_staying(&states);
         if gains_by_staying && settings.softness(&request.world).is_none() {
-            return self.plan_explicitly(product, states, report, watch);
+            return self.plan_explicitly(product, states, report, token);
         }
         library.begin_plan();
-        let optimal = Arc::new(OptimalPolicy::solve(product, &components, library, watch)?);
-        if optimal.is_start_worthless() && gains_by_staying {
-            return self.plan_explicitly(product, states, report, watch);
+        let optimal = Arc::new(OptimalPolicy::solve(product, &components, library, token)?);
+        if optimal.has_zero_start_value() && gains_by_staying {
+            return self.plan_explicitly(product, states, report, token);
         }
-        if optimal.is_start_worthless() {
+        if optimal.has_zero_start_value() {
             return Ok(None);
         }
 
         // The refined policy is optimal at temperature 0 and the library's discount. Other settings go on from it.
-        let plan = if let Some(softness) = settings.softness(&request.world) {
+        let plan = if let Some(constants) = settings.softness(&request.world) {
             let planner = SoftPlanner {
                 optimal: &optimal,
                 components: &components,
                 library,
                 settings,
-                softness,
-                watch,
+                constants,
+                token,
             };
             planner.plan(&mut self.soft_options)?
         } else if discount == library.model().discount {
@@ -240,7 +245,7 @@ impl ReachPlanner {
         } else {
             let layers: Vec<DfaState> = optimal.solved_states().collect();
             let first = TaskPlan::new(product, optimal, PlanQuality::Optimal, discount, report);
-            undiscounted::improve(first, &layers, watch)?
+            undiscounted::improve(first, &layers, token)?
         };
         Ok(Some(plan))
     }
@@ -251,7 +256,7 @@ impl ReachPlanner {
         product: &Arc<Product>,
         states: Vec<DfaState>,
         report: PlanReport,
-        watch: &CancellationToken,
+        token: &CancellationToken,
     ) -> Result<Option<TaskPlan>, PlanError> {
         let request = &product.request;
         let discount = self.settings.discount(&request.world);
@@ -261,63 +266,63 @@ impl ReachPlanner {
             states,
             iterated,
             self.settings.memory_budget,
-            watch,
+            token,
         )?);
-        let stage = if policy.is_settled() {
+        let quality = if policy.has_converged() {
             PlanQuality::Optimal
         } else {
             PlanQuality::Unproven
         };
-        let plan = TaskPlan::new(product, policy.clone(), stage, discount, report);
+        let plan = TaskPlan::new(product, policy.clone(), quality, discount, report);
         if plan.value(request.state, request.cell) == 0.0 {
             return Ok(None);
         }
         if discount == iterated {
             return Ok(Some(plan));
         }
-        Ok(Some(undiscounted::improve(plan, policy.states(), watch)?))
+        Ok(Some(undiscounted::improve(plan, policy.states(), token)?))
     }
 }
 
-/// The optimal plan in only the layers that the options of `first` leave in doubt. `None` if they bound nothing, or if
-/// even those layers would not fit.
+/// The optimal plan in only the layers that the options of `first` cannot rule out. `None` if the options give no
+/// bounds, or if even those layers would not fit.
 fn refine_within_bounds(
     first: &TaskPlan,
     components: &[Vec<DfaState>],
     library: &OptionLibrary,
     settings: &PlannerSettings,
-    watch: &CancellationToken,
+    token: &CancellationToken,
 ) -> Result<Option<TaskPlan>, Cancelled> {
     let product = &first.product;
     let request = &product.request;
     let options = first
         .report
-        .option_policy()
+        .composed_policy()
         .filter(|_| first.discount == library.model().discount);
     let bounded =
         options.and_then(|options| Some((options, ValueBounds::new(product, components, options, first.discount)?)));
     let Some((options, bounds)) = bounded.filter(|_| !product.gains_by_staying(&components.concat())) else {
         return Ok(None);
     };
-    // The options' estimate is nearly always earned. If it is not, what is earned takes its place.
-    let mut least = first.value(request.state, request.cell);
+    // The options' estimate is nearly always achieved. If it is not, the achieved value becomes the bound.
+    let mut lower_bound = first.value(request.state, request.cell);
     loop {
-        let kept = bounds.reaching(components, least);
-        if kept.len() + options.options().len() > settings.room_for_fields(library.model()) {
+        let kept = bounds.components_reaching(components, lower_bound);
+        if kept.len() + options.options().len() > settings.max_value_functions(library.model()) {
             return Ok(None);
         }
         library.begin_plan();
-        let optimal = Arc::new(OptimalPolicy::solve(product, &kept, library, watch)?);
-        let earned = optimal.value(request.state, request.cell);
-        if earned >= least || bounds.reaching(components, earned).len() == kept.len() {
+        let optimal = Arc::new(OptimalPolicy::solve(product, &kept, library, token)?);
+        let achieved = optimal.value(request.state, request.cell);
+        if achieved >= lower_bound || bounds.components_reaching(components, achieved).len() == kept.len() {
             let report = PlanReport {
                 is_pruned: kept.len() < components.len(),
                 ..first.report.clone()
             };
             let plan = TaskPlan::new(product, optimal, PlanQuality::Optimal, first.discount, report);
-            return Ok(Some(plan).filter(|_| earned > 0.0));
+            return Ok(Some(plan).filter(|_| achieved > 0.0));
         }
-        least = earned;
+        lower_bound = achieved;
     }
 }
 

@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use super::explanation::Explanation;
-use super::recompose::OptionPolicy;
-use crate::options::{Objective, SolutionSource};
+use super::option_policy::OptionPolicy;
+use crate::options::{ComposedPolicy, Explanation, Objective, SolutionSource};
 
 /// What a planner solved and reused on its way to a plan.
 #[derive(Clone, Default)]
@@ -23,17 +22,17 @@ pub struct PlanReport {
 pub enum OptionsUsed {
     #[default]
     None,
-    /// These are put into words only on demand, which keeps that off the way to the first action.
+    /// The explanations are made only on demand, so that they do not delay the first action.
     Hard(Arc<OptionPolicy>),
     Soft(Vec<Explanation>),
 }
 
 impl PlanReport {
-    /// `earlier` is the report of a composition that was tried first, and whose options were solved for this task too.
+    /// `earlier` is the report of a composition that was tried first. Its options were solved for this task too.
     pub(super) fn of_options(policy: &Arc<OptionPolicy>, earlier: &Self) -> Self {
         let mut options_solved = earlier.options_solved;
         let mut options_reused = 0;
-        for option in policy.options() {
+        for option in policy.composed.options() {
             if option.source == SolutionSource::Solved {
                 options_solved += 1;
             } else if !earlier.has_solved(&option.objective) {
@@ -48,7 +47,8 @@ impl PlanReport {
         }
     }
 
-    /// So many options were solved for the task before this plan was begun, which then found them in the library.
+    /// Counts `options` that were solved for the task before this plan was begun, and that the plan then found in the
+    /// library.
     pub(super) fn add_solved_earlier(&mut self, options: usize) {
         self.options_solved += options;
         self.options_reused = self.options_reused.saturating_sub(options);
@@ -60,15 +60,16 @@ impl PlanReport {
             return false;
         };
         let mut solved = policy
+            .composed
             .options()
             .iter()
             .filter(|option| option.source == SolutionSource::Solved);
         solved.any(|option| option.objective.roles == objective.roles)
     }
 
-    pub(super) fn option_policy(&self) -> Option<&OptionPolicy> {
+    pub(super) fn composed_policy(&self) -> Option<&ComposedPolicy> {
         match &self.options {
-            OptionsUsed::Hard(policy) => Some(policy),
+            OptionsUsed::Hard(policy) => Some(&policy.composed),
             OptionsUsed::None | OptionsUsed::Soft(_) => None,
         }
     }
@@ -76,7 +77,7 @@ impl PlanReport {
     pub fn explain(&self) -> Vec<Explanation> {
         match &self.options {
             OptionsUsed::None => Vec::new(),
-            OptionsUsed::Hard(policy) => policy.explain(),
+            OptionsUsed::Hard(policy) => policy.composed.explain(policy.product.dfa()),
             OptionsUsed::Soft(lines) => lines.clone(),
         }
     }

@@ -19,7 +19,8 @@ pub struct PlanRequest {
     pub cell: Cell,
     /// The task's state, with the labels of `cell` read already.
     pub state: DfaState,
-    /// How far a task in full LTL has come, with its laps and its `try` goals. A long round has one too. Any other co-safe task needs only its state.
+    /// The progress of a task in full LTL, with its laps and its `try` goals, or of a long round. Any other co-safe
+    /// task needs only its state.
     pub monitor: Option<Arc<Monitor>>,
 }
 
@@ -44,7 +45,7 @@ impl PlanRequest {
         }
     }
 
-    /// The request to take a stage of this one's task from `state` to its end.
+    /// The request to take `task`, which is a stage of this request's task, from `state` to its end.
     pub(super) fn for_stage(&self, task: Arc<Task>, state: DfaState) -> Self {
         Self {
             task,

@@ -1,4 +1,4 @@
-//! Where a policy's runs fail, and of what.
+//! Where a policy's runs fail, and why.
 
 use std::fmt;
 
@@ -9,18 +9,19 @@ use crate::task::DfaState;
 use crate::text::printable;
 use crate::world::{Cell, LabelEffect, Move, Point, World};
 
-/// Smaller chances than this are not named, and nor are more places than this.
-const LEAST_CHANCE: f64 = 0.001;
-const MOST_PLACES: usize = 8;
-/// Failures of one kind within so many metres, or so many cells, of the worst are one place.
-const PLACE_METRES: f64 = 1.2;
-const PLACE_CELLS: f64 = 1.5;
-/// A way is narrow where the inflated zone is within so many metres on both sides.
-const NARROW: f64 = 0.55;
-/// A narrow way that widens within so many metres in both directions is a door.
-const DOOR_DEPTH: f64 = 1.0;
+/// A place with a smaller probability of failure is not reported.
+const MIN_REPORTED_PROBABILITY: f64 = 0.001;
+const MAX_REPORTED_RISKS: usize = 8;
+/// Failures with one cause that lie within this distance of the worst of them are reported as one place.
+const CLUSTER_RADIUS_M: f64 = 1.2;
+/// The least radius of a cluster, so that neighbouring cells of a coarse grid are joined.
+const MIN_CLUSTER_RADIUS_CELLS: f64 = 1.5;
+/// A passage is narrow where blocked cells lie within this distance on both sides.
+const MAX_NARROW_CLEARANCE_M: f64 = 0.55;
+/// A narrow passage that widens within this distance in both directions is a door.
+const MAX_DOOR_DEPTH_M: f64 = 1.0;
 
-/// A move of the product.
+/// A state of the product and a move.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct StateAction {
     pub state: DfaState,
@@ -40,11 +41,11 @@ pub enum RiskCause {
     Obstacle,
     Forbidden,
     Zone,
-    /// The robot takes itself to be in a goal, and is not.
+    /// The robot believes that it is in a goal, and is not.
     Miss,
 }
 
-/// The chance that a run fails at one place.
+/// The probability that a run fails at one place.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Risk {
     pub chance: f64,
@@ -86,112 +87,117 @@ impl fmt::Display for Risk {
 }
 
 /// `risks` as a clause of a sentence.
-pub fn list(risks: &[Risk]) -> String {
-    let places: Vec<String> = risks.iter().map(Risk::to_string).collect();
-    places.join(", ")
+pub fn list_risks(risks: &[Risk]) -> String {
+    let texts: Vec<String> = risks.iter().map(Risk::to_string).collect();
+    texts.join(", ")
 }
 
-/// Some of the failures of one move.
+/// The probability of failing in one cell from one cause.
 struct FailureMass {
-    chance: f64,
+    probability: f64,
     state: DfaState,
     cell: Cell,
     /// Doors and passages count as obstacles here.
     cause: RiskCause,
 }
 
-/// The places where `ventures` fail, worst first.
-pub fn risks(product: &Product, ventures: OccupancyMeasure) -> Vec<Risk> {
-    // They are sorted, so that ties and sums do not depend on the order of a hash map.
-    let mut ventures: Vec<(StateAction, f64)> = ventures.into_iter().collect();
-    ventures.sort_by_key(|&(venture, _)| venture);
-    let mut losses = Vec::new();
-    for (venture, count) in ventures {
-        add_losses(product, venture, count, &mut losses);
+/// The places where the moves of `occupancy` fail, worst first.
+pub fn locate_risks(product: &Product, occupancy: OccupancyMeasure) -> Vec<Risk> {
+    // The moves are sorted, so that ties and sums do not depend on the order of a hash map.
+    let mut occupancy: Vec<(StateAction, f64)> = occupancy.into_iter().collect();
+    occupancy.sort_by_key(|&(state_action, _)| state_action);
+    let mut failures = Vec::new();
+    for (state_action, visits) in occupancy {
+        add_failures(product, state_action, visits, &mut failures);
     }
-    losses.retain(|loss| loss.chance > 0.0);
-    losses.sort_by(|one, other| other.chance.total_cmp(&one.chance));
+    failures.retain(|failure| failure.probability > 0.0);
+    failures.sort_by(|one, other| other.probability.total_cmp(&one.probability));
 
     let mut risks = Vec::new();
-    // A long, even risk makes more places than are named, and the worst place need not hold the worst loss.
-    while !losses.is_empty() && risks.len() < 8 * MOST_PLACES {
-        risks.push(take_place(product, &mut losses));
+    // A long, even risk makes more clusters than are reported, and the worst cluster need not hold the worst single
+    // failure.
+    while !failures.is_empty() && risks.len() < 8 * MAX_REPORTED_RISKS {
+        risks.push(take_cluster(product, &mut failures));
     }
-    risks.retain(|risk| risk.chance >= LEAST_CHANCE);
+    risks.retain(|risk| risk.chance >= MIN_REPORTED_PROBABILITY);
     risks.sort_by(|one, other| other.chance.total_cmp(&one.chance));
-    risks.truncate(MOST_PLACES);
+    risks.truncate(MAX_REPORTED_RISKS);
     risks
 }
 
-/// Splits the failures of a move that is made `count` times by their cause.
-fn add_losses(product: &Product, venture: StateAction, count: f64, losses: &mut Vec<FailureMass>) {
-    let StateAction { state, cell, .. } = venture;
-    let command = Move::ALL[venture.command];
+/// Splits by their cause the failures of a move that is expected to be made `visits` times.
+fn add_failures(product: &Product, state_action: StateAction, visits: f64, failures: &mut Vec<FailureMass>) {
+    let StateAction { state, cell, .. } = state_action;
+    let command = Move::ALL[state_action.command];
     let world = product.world();
-    let exposure = product.exposure(state);
-    let mut lose = |chance, cell, cause| {
-        losses.push(FailureMass {
-            chance,
+    let survival_model = product.survival_model(state);
+    let mut add_failure = |probability, cell, cause| {
+        failures.push(FailureMass {
+            probability,
             state,
             cell,
             cause,
         });
     };
 
-    let spared_by_zone = world.footing(cell).survival(command);
-    lose(count * (1.0 - spared_by_zone), cell, RiskCause::Zone);
-    for (landed, chance) in world.outcomes(cell, command) {
-        let runs = count * spared_by_zone * chance;
+    let zone_survival = world.footing(cell).survival(command);
+    add_failure(visits * (1.0 - zone_survival), cell, RiskCause::Zone);
+    for (landed, probability) in world.outcomes(cell, command) {
+        let mass = visits * zone_survival * probability;
         let Some(to) = landed else {
-            lose(runs, cell, RiskCause::Obstacle);
+            add_failure(mass, cell, RiskCause::Obstacle);
             continue;
         };
-        if product.fate(state, product.letter_at(to)) == LabelEffect::Fail {
-            lose(runs, to, RiskCause::Forbidden);
+        if product.label_effect(state, product.letter_at(to)) == LabelEffect::Fail {
+            add_failure(mass, to, RiskCause::Forbidden);
             continue;
         }
-        let survival = exposure.survival(cell, command, to);
-        let unharmed = (survival / exposure.entrance(to)).min(1.0);
-        lose(runs * (unharmed - survival), to, RiskCause::Miss);
+        let survival = survival_model.survival(cell, command, to);
+        let hazard_survival = (survival / survival_model.entrance(to)).min(1.0);
+        add_failure(mass * (hazard_survival - survival), to, RiskCause::Miss);
 
-        let Some(hazard) = &exposure.hazard else { continue };
+        let Some(hazard) = &survival_model.hazard else { continue };
         let tighter = if hazard.at(to) > hazard.at(cell) { to } else { cell };
-        let of_walls = world.wall_hazard().map_or(0.0, |walls| walls.at(tighter));
-        let share_of_walls = if of_walls > 0.0 {
-            of_walls / hazard.at(tighter)
+        let wall_hazard = world.wall_hazard().map_or(0.0, |walls| walls.at(tighter));
+        let share_of_walls = if wall_hazard > 0.0 {
+            wall_hazard / hazard.at(tighter)
         } else {
             0.0
         };
-        lose(runs * (1.0 - unharmed) * share_of_walls, tighter, RiskCause::Obstacle);
-        lose(
-            runs * (1.0 - unharmed) * (1.0 - share_of_walls),
+        add_failure(
+            mass * (1.0 - hazard_survival) * share_of_walls,
+            tighter,
+            RiskCause::Obstacle,
+        );
+        add_failure(
+            mass * (1.0 - hazard_survival) * (1.0 - share_of_walls),
             tighter,
             RiskCause::Forbidden,
         );
     }
 }
 
-/// Removes the first of `losses` and those that belong with it, and sums them up.
-fn take_place(product: &Product, losses: &mut Vec<FailureMass>) -> Risk {
+/// Removes the first of `failures` and those that cluster with it, and returns their sum as one risk.
+fn take_cluster(product: &Product, failures: &mut Vec<FailureMass>) -> Risk {
     let world = product.world();
     let grid = world.geometry();
-    let FailureMass { state, cell, cause, .. } = losses[0];
-    let radius = PLACE_METRES.max(PLACE_CELLS * grid.size);
-    let belongs = |loss: &mut FailureMass| match cause {
-        _ if loss.cause != cause => false,
-        RiskCause::Zone => risky_zone(world, loss.cell) == risky_zone(world, cell),
-        RiskCause::Miss => product.letter_at(loss.cell) == product.letter_at(cell),
-        _ => (grid.centre(loss.cell) - grid.centre(cell)).norm() <= radius,
+    let FailureMass { state, cell, cause, .. } = failures[0];
+    let radius = CLUSTER_RADIUS_M.max(MIN_CLUSTER_RADIUS_CELLS * grid.size);
+    let belongs = |failure: &mut FailureMass| match cause {
+        _ if failure.cause != cause => false,
+        RiskCause::Zone => risky_zone(world, failure.cell) == risky_zone(world, cell),
+        RiskCause::Miss => product.letter_at(failure.cell) == product.letter_at(cell),
+        _ => (grid.centre(failure.cell) - grid.centre(cell)).norm() <= radius,
     };
-    let members: Vec<FailureMass> = losses.extract_if(.., belongs).collect();
-    let chance: f64 = members.iter().map(|loss| loss.chance).sum();
+    let members: Vec<FailureMass> = failures.extract_if(.., belongs).collect();
+    let probability: f64 = members.iter().map(|failure| failure.probability).sum();
     let mut mean = Point::origin();
-    for loss in &members {
-        mean += grid.centre(loss.cell).coords * (loss.chance / chance);
+    for failure in &members {
+        mean += grid.centre(failure.cell).coords * (failure.probability / probability);
     }
     // The mean of a bend can lie off the route, or in a wall.
     let distance = |cell: &Cell| (grid.centre(*cell) - mean).norm();
-    let cells = members.iter().map(|loss| loss.cell);
+    let cells = members.iter().map(|failure| failure.cell);
     let middle = cells.min_by(|one, other| distance(one).total_cmp(&distance(other)));
     let middle = middle.unwrap_or(cell);
 
@@ -202,14 +208,14 @@ fn take_place(product: &Product, losses: &mut Vec<FailureMass>) -> Risk {
         RiskCause::Door | RiskCause::Passage | RiskCause::Obstacle => (kind_of_obstacle(world, middle), Vec::new()),
     };
     Risk {
-        chance,
+        chance: probability,
         at: grid.centre(middle),
         cause,
         regions,
     }
 }
 
-/// The zone whose risk holds in `cell`.
+/// The name of the zone whose risk applies in `cell`.
 fn risky_zone(world: &World, cell: Cell) -> Option<&str> {
     let risk = Some(world.footing(cell).risk);
     let zones = &world.spec().zones;
@@ -218,7 +224,7 @@ fn risky_zone(world: &World, cell: Cell) -> Option<&str> {
         .find(|&label| zones.iter().any(|zone| zone.region == label && zone.risk == risk))
 }
 
-/// The task's regions that hold `cell`.
+/// The task's regions that contain `cell`.
 fn named_regions(product: &Product, cell: Cell) -> Vec<String> {
     let names = product.request.task.names();
     let props = &product.alphabet.letters[product.letter_at(cell)].props;
@@ -227,13 +233,14 @@ fn named_regions(product: &Product, cell: Cell) -> Vec<String> {
 
 /// The regions of the nearest cell that would fail the task.
 fn forbidden_near(product: &Product, state: DfaState, cell: Cell) -> Vec<String> {
-    const MAX_REACH: f64 = 256.0;
+    const MAX_SEARCH_RADIUS_CELLS: f64 = 256.0;
     let world = product.world();
-    let reach = (world.uncertainty().forbidden_reach() / world.geometry().size).min(MAX_REACH) as i32 + 2;
+    let radius =
+        (world.uncertainty().forbidden_reach() / world.geometry().size).min(MAX_SEARCH_RADIUS_CELLS) as i32 + 2;
     let is_forbidden =
-        |&near: &Cell| world.is_free(near) && product.fate(state, product.letter_at(near)) == LabelEffect::Fail;
+        |&near: &Cell| world.is_free(near) && product.label_effect(state, product.letter_at(near)) == LabelEffect::Fail;
     let nearest = cell
-        .around(reach)
+        .around(radius)
         .filter(is_forbidden)
         .min_by_key(|near| (near.x - cell.x).pow(2) + (near.y - cell.y).pow(2));
     nearest.map_or(Vec::new(), |near| named_regions(product, near))
@@ -241,7 +248,7 @@ fn forbidden_near(product: &Product, state: DfaState, cell: Cell) -> Vec<String>
 
 /// Whether the obstacles at `cell` make a door, a longer passage, or neither.
 fn kind_of_obstacle(world: &World, cell: Cell) -> RiskCause {
-    // The cells in a line from `from`, within so many metres, on the side `sign` of the axis.
+    // The cells in a line from `from` for a distance of `metres`, on the side `sign` of the axis.
     let ray = |from: Cell, axis: Move, sign: i32, metres: f64| {
         let (dx, dy) = axis.offset();
         let cells = (metres / (world.geometry().size * axis.length())).ceil() as i32;
@@ -251,7 +258,7 @@ fn kind_of_obstacle(world: &World, cell: Cell) -> RiskCause {
         })
     };
     let is_narrow = |at: Cell, across: Move| {
-        let is_walled = |sign| ray(at, across, sign, NARROW).any(|near| !world.is_free(near));
+        let is_walled = |sign| ray(at, across, sign, MAX_NARROW_CLEARANCE_M).any(|near| !world.is_free(near));
         is_walled(1) && is_walled(-1)
     };
 
@@ -263,7 +270,7 @@ fn kind_of_obstacle(world: &World, cell: Cell) -> RiskCause {
                 continue;
             }
             let widens = |sign| {
-                let mut onward = ray(at, along, sign, DOOR_DEPTH).take_while(|&near| world.is_free(near));
+                let mut onward = ray(at, along, sign, MAX_DOOR_DEPTH_M).take_while(|&near| world.is_free(near));
                 onward.any(|near| !is_narrow(near, across))
             };
             if widens(1) && widens(-1) {

@@ -13,48 +13,51 @@ use super::sequence::StopSequence;
 use crate::solver::CancellationToken;
 use crate::task::{DfaState, Monitor, Round, StopId};
 
-/// When a round is planned again, so many of its next stops get a plan first.
-const STOPS_AHEAD: usize = 3;
+/// When a round is planned again, this many of its next stops get a plan first.
+const INTERIM_PLAN_STOPS: usize = 3;
 
 pub struct RoundPlanner<'a> {
     pub planner: &'a mut ReachPlanner,
     pub request: &'a PlanRequest,
-    /// It follows `round`.
+    /// The monitor of `round`.
     pub monitor: &'a Monitor,
     pub round: &'a Round,
-    pub watch: &'a CancellationToken,
+    pub token: &'a CancellationToken,
 }
 
 impl RoundPlanner<'_> {
     pub fn plan(mut self, on_first: FirstPlanCallback) -> Result<TaskPlan, PlanError> {
         let request = self.request;
         if !request.state.is_open() {
-            return self.planner.plan(request, self.watch, on_first);
+            return self.planner.plan(request, self.token, on_first);
         }
         let is_done = self.monitor.stops_done();
-        let left: Vec<StopId> = (0..is_done.len()).filter(|&stop| !is_done[stop]).collect();
+        let remaining: Vec<StopId> = (0..is_done.len()).filter(|&stop| !is_done[stop]).collect();
         let text = request.task.text();
-        let known = self.planner.round_memory.recall(text, self.round, &left);
-        let has_begun = left.len() < is_done.len();
-        if let Some(known) = known.as_ref().filter(|known| has_begun && known.len() > STOPS_AHEAD) {
-            self.plan_ahead(&known[..STOPS_AHEAD], on_first)?;
+        let known = self.planner.last_order.recall(text, self.round, &remaining);
+        let has_begun = remaining.len() < is_done.len();
+        if let Some(known) = known
+            .as_ref()
+            .filter(|known| has_begun && known.len() > INTERIM_PLAN_STOPS)
+        {
+            self.plan_ahead(&known[..INTERIM_PLAN_STOPS], on_first)?;
         }
 
         // A place that is cut off is found out before any option is solved.
-        let written = self.sequence(&left);
+        let written = self.sequence(&remaining);
         let as_written = self.product(written.clone())?;
         if as_written.signal_props().is_empty() && !self.round.has_guards() && diagnose::is_cut_off(&as_written) {
             return Err(diagnose::failure(&as_written, &self.planner.settings));
         }
         let library = self.planner.library(&request.world);
-        let (sequence, report) = order(self.round, &written, &as_written, known, library, self.watch)?;
+        let (sequence, report) = order(self.round, &written, &as_written, known, library, self.token)?;
         let is_forced = sequence.is_forced;
-        self.planner.round_memory.keep(text, self.round, &sequence.stops);
+        self.planner.last_order.keep(text, self.round, &sequence.stops);
         let product = self.product(sequence)?;
-        let outcome = self.planner.plan_with_signals(product, self.watch, &mut |_| {});
+        let outcome = self.planner.plan_with_signals(product, self.token, &mut |_| {});
         let mut plan = outcome.inspect_err(|error| {
             if *error != PlanError::Cancelled {
-                self.planner.round_memory.forget();
+                self.planner.last_order.forget();
             }
         })?;
         plan.report = report;
@@ -69,7 +72,7 @@ impl RoundPlanner<'_> {
         let product = Arc::new(self.product(self.sequence(next))?);
         // With signals, the robot might do better to wait.
         if product.signal_props().is_empty()
-            && let Some(mut plan) = self.planner.plan_on(&product, self.watch, &mut |_| {})?
+            && let Some(mut plan) = self.planner.plan_on(&product, self.token, &mut |_| {})?
         {
             plan.stage = PlanQuality::Sketch;
             on_first(&plan);
@@ -87,9 +90,9 @@ impl RoundPlanner<'_> {
 
     fn product(&self, sequence: StopSequence) -> Result<Product, PlanError> {
         let dfa = self.round.in_order(&sequence.stops, &sequence.was_done)?;
-        let stage = self
+        let stage_request = self
             .request
             .for_stage(Arc::new(self.request.task.stage(dfa)), DfaState::open(0));
-        Ok(Product::new(&stage, self.planner.settings.memory_budget)?.of_sequence(sequence))
+        Ok(Product::new(&stage_request, self.planner.settings.memory_budget)?.with_sequence(sequence))
     }
 }

@@ -1,4 +1,4 @@
-//! Where a policy takes a robot that never slips.
+//! The nominal route: where a policy takes a robot that never slips.
 
 use rustc_hash::FxHashSet;
 
@@ -7,8 +7,8 @@ use super::policy::{ActionChoice, ChainState, InducedChain};
 use crate::task::DfaState;
 use crate::world::{Cell, HazardMap};
 
-/// Two cells are as good as each other if their values differ by less than this share of a step.
-const TACKING_ALLOWANCE: f64 = 0.3;
+/// A straight step replaces a diagonal one if their values differ by less than this share of the cost of a step.
+const STRAIGHTENING_STEP_SHARE: f64 = 0.3;
 
 /// A move, and the cell and state that it is meant to reach.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,7 +43,13 @@ fn likeliest_choice(chain: InducedChain, at: ChainState) -> Option<ActionChoice>
         return None;
     }
     let choices = chain.policy.choices(at).into_iter();
-    choices.reduce(|best, other| if other.chance > best.chance { other } else { best })
+    choices.reduce(|best, other| {
+        if other.probability > best.probability {
+            other
+        } else {
+            best
+        }
+    })
 }
 
 /// The outcomes of the policy's likeliest move, in the order that a robot which never slips should try them: the
@@ -57,18 +63,18 @@ fn candidates_of(chain: InducedChain, at: ChainState, choice: ActionChoice) -> V
     let InducedChain { product, policy, .. } = chain;
     // Outcomes are valued on arrival, so that is the fair measure here too, unless arriving would change the state.
     let value_here = if product.enter(at.state, at.cell) == at.state {
-        policy.arrival(product, at.state, at.cell)
+        policy.arrival_value(product, at.state, at.cell)
     } else {
         policy.value(at.state, at.cell)
     };
 
     let target = policy.route_target(at);
     let mut candidates = Vec::new();
-    for (index, successor) in at.landings(product, choice).enumerate() {
+    for (index, successor) in at.motion_outcomes(product, choice).enumerate() {
         if successor.to.state == DfaState::VIOLATED {
             continue;
         }
-        let value = policy.arrival(product, at.state, successor.to.cell);
+        let value = policy.arrival_value(product, at.state, successor.to.cell);
         let is_intended = index == 0;
         let raises_value = target.map_or(value > value_here, |target| target == successor.to.cell);
         candidates.push(StepCandidate {
@@ -92,7 +98,7 @@ fn candidates_of(chain: InducedChain, at: ChainState, choice: ActionChoice) -> V
     candidates
 }
 
-/// Between two hazards a policy tacks, since a diagonal move slips only inwards. A robot that never slips gains
+/// Between two hazards a policy zigzags, since a diagonal move slips only inwards. A robot that never slips gains
 /// nothing by that, so a straight outcome that is as good as the diagonal one goes first.
 fn straighten(chain: InducedChain, at: ChainState, hazard: &HazardMap, candidates: &mut [StepCandidate]) {
     let is_straight = |to: Cell| (to.x == at.cell.x) != (to.y == at.cell.y);
@@ -103,14 +109,15 @@ fn straighten(chain: InducedChain, at: ChainState, hazard: &HazardMap, candidate
     else {
         return;
     };
-    // A value near a hazard has the way there behind it, so that way is counted here.
-    let worth = |to: Cell| {
+    // A cell's value leaves out the risk of getting into its hazard, so that risk is counted here.
+    let value_of = |to: Cell| {
         let clear = 1.0 - hazard.at(to).max(hazard.at(at.cell));
-        clear * chain.policy.arrival(chain.product, at.state, to)
+        clear * chain.policy.arrival_value(chain.product, at.state, to)
     };
-    let least = worth(diagonal) * (1.0 - TACKING_ALLOWANCE * chain.discount.loss_per_step());
-    let is_as_good =
-        |other: &StepCandidate| other.raises_value && is_straight(other.to.cell) && worth(other.to.cell) >= least;
+    let min_value = value_of(diagonal) * (1.0 - STRAIGHTENING_STEP_SHARE * chain.discount.loss_per_step());
+    let is_as_good = |other: &StepCandidate| {
+        other.raises_value && is_straight(other.to.cell) && value_of(other.to.cell) >= min_value
+    };
     if let Some(index) = candidates.iter().position(is_as_good) {
         candidates.swap(0, index);
     }
@@ -128,12 +135,13 @@ pub fn step(chain: InducedChain, state: DfaState, cell: Cell) -> Option<Step> {
     if let Some(best) = rising(likeliest_choice(chain, at)?) {
         return Some(best.step());
     }
-    // A robot that took such a move again and again might never get on, so it takes the move that gets on best.
-    let commands = chain.product.commands().filter(|_| chain.policy.may_stray());
-    let worth = |best: &StepCandidate| chain.policy.arrival(chain.product, state, best.to.cell);
+    // The likeliest move does not raise the value. A robot that repeated it might never progress, so it takes the move
+    // that raises the value most.
+    let commands = chain.product.commands().filter(|_| chain.policy.may_lower_value());
+    let value_of = |best: &StepCandidate| chain.policy.arrival_value(chain.product, state, best.to.cell);
     let others = commands.filter_map(|command| rising(ActionChoice::certain(command)));
     others
-        .max_by(|one, other| worth(one).total_cmp(&worth(other)))
+        .max_by(|one, other| value_of(one).total_cmp(&value_of(other)))
         .map(|best| best.step())
 }
 
@@ -142,8 +150,8 @@ pub struct Steps<'a> {
     chain: InducedChain<'a>,
     /// Where the next step starts, or `None` after the last.
     from: Option<ChainState>,
-    /// Where the DFA has changed state. Values rise within a state, so any circle passes one of these.
-    turning_points: FxHashSet<ChainState>,
+    /// Where the DFA has changed state. Values rise within a state, so any cycle passes one of these.
+    state_changes: FxHashSet<ChainState>,
 }
 
 impl<'a> Steps<'a> {
@@ -151,7 +159,7 @@ impl<'a> Steps<'a> {
         Self {
             chain,
             from: Some(from),
-            turning_points: FxHashSet::default(),
+            state_changes: FxHashSet::default(),
         }
     }
 }
@@ -164,8 +172,8 @@ impl Iterator for Steps<'_> {
         let step = step(self.chain, from.state, from.cell)?;
         let to = ChainState::new(step.state, step.cell);
         if to.state != from.state {
-            let is_new = self.turning_points.insert(to);
-            // This step closes a circle, so it is the last.
+            let is_new = self.state_changes.insert(to);
+            // This step closes a cycle, so it is the last.
             if !is_new {
                 return Some(step);
             }
@@ -183,7 +191,7 @@ pub fn search(chain: InducedChain, start: ChainState) -> Vec<Step> {
     let mut untried = vec![candidates(chain, start).into_iter()];
     while let Some(left) = untried.last_mut() {
         let Some(next) = left.find(|next| !seen.contains(&next.to)) else {
-            // A dead end: back out of it.
+            // A dead end: backtrack.
             untried.pop();
             route.pop();
             continue;

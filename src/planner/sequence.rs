@@ -5,7 +5,7 @@ use crate::task::{DfaState, Monitor, StopId};
 #[derive(Clone, Debug)]
 pub struct StopSequence {
     pub stops: Vec<StopId>,
-    /// By stop, whether it was done before these.
+    /// By stop of the round, whether it was done before this sequence.
     pub was_done: Vec<bool>,
     /// Whether the task allows no other order.
     pub is_forced: bool,

@@ -7,29 +7,30 @@ use crate::options::{SoftConstants, SweepOrder};
 use crate::solver::{Discount, GridMdp};
 use crate::world::World;
 
+/// The α of Liu and Fu's case study (Sec. IV).
 const DEFAULT_REWARD: f64 = 100.0;
 /// One GiB.
-const DEFAULT_MEMORY_BUDGET: usize = 1 << 30;
+const DEFAULT_MEMORY_BUDGET_BYTES: usize = 1 << 30;
 
-const DISCOUNTS: RangeInclusive<f64> = 0.001..=1.0;
-const TEMPERATURES: RangeInclusive<f64> = 0.0..=1e9;
-const REWARDS: RangeInclusive<f64> = 1e-6..=1e9;
-const ETAS: RangeInclusive<f64> = 1e-9..=1e12;
+const DISCOUNT_RANGE: RangeInclusive<f64> = 0.001..=1.0;
+const TEMPERATURE_RANGE: RangeInclusive<f64> = 0.0..=1e9;
+const REWARD_RANGE: RangeInclusive<f64> = 1e-6..=1e9;
+const ETA_RANGE: RangeInclusive<f64> = 1e-9..=1e12;
 
 /// The least 1 − γ at which value iteration is run.
-const MIN_LOSS: f64 = 1e-7;
-/// The same for a small world, which is one of at most [`SMALL_WORLD_CELLS`].
-const MIN_LOSS_IN_SMALL_WORLD: f64 = 1e-5;
-const SMALL_WORLD_CELLS: usize = 4096;
+const MIN_LOSS_PER_STEP: f64 = 1e-7;
+/// The same for a world of at most [`MAX_SMALL_WORLD_CELLS`].
+const MIN_SMALL_WORLD_LOSS_PER_STEP: f64 = 1e-5;
+const MAX_SMALL_WORLD_CELLS: usize = 4096;
 
-/// By default, the worth of one step is this many times the action planner's temperature.
-const STEP_OVER_TEMPERATURE: f64 = 50.0;
-/// Soft iteration stops at changes of this share of the worth of one step.
-const TOLERANCE_PER_STEP: f64 = 1e-6;
+/// By default, the cost of a step, α (1 − γ), is this many times the action planner's temperature.
+const STEP_COST_TO_TEMPERATURE_FACTOR: f64 = 50.0;
+/// Soft value iteration stops at changes of this share of the cost of a step.
+const TOLERANCE_STEP_COST_SHARE: f64 = 1e-6;
 /// Changes of less than this share of a value may be only rounding.
-const ROUNDING: f64 = 1e-12;
+const ROUNDING_SHARE: f64 = 1e-12;
 
-/// The four planners of the paper. `Mixed` at temperature 0 is the default pipeline.
+/// The four planners of Liu and Fu, Sec. IV. `Mixed` at temperature 0 is the default pipeline.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Method {
     /// Moves only, with the hard Bellman operator
@@ -47,13 +48,15 @@ pub enum Method {
 #[derive(Clone, Debug)]
 pub struct PlannerSettings {
     pub method: Method,
-    /// `None` derives it from the map's size.
+    /// The paper's γ. `None` derives it from the map's size, since the paper's 0.9 leaves little value after a few
+    /// dozen cells.
     pub discount: Option<f64>,
-    /// In the units of `reward`. `None` is 0, but a fiftieth of the worth of one step for the action planner.
+    /// The paper's τ, in the units of `reward`. `None` is 0, except for the action planner: see
+    /// [`STEP_COST_TO_TEMPERATURE_FACTOR`].
     pub temperature: Option<f64>,
-    /// The paper's α: what a soft planner earns by success.
+    /// The reward α that a soft planner earns by success (Liu and Fu, Eq. (1)).
     pub reward: f64,
-    /// The GCD's |η| for soft options. `None` is one over the temperature.
+    /// The GCD's |η| for soft options. `None` is 1/τ, as in the proof of Liu and Fu's Lemma 1.
     pub eta: Option<f64>,
     /// Makes a soft policy take its best move, and not sample one.
     pub best_move: bool,
@@ -73,22 +76,22 @@ impl Default for PlannerSettings {
             eta: None,
             best_move: false,
             schedule: None,
-            memory_budget: DEFAULT_MEMORY_BUDGET,
+            memory_budget: DEFAULT_MEMORY_BUDGET_BYTES,
         }
     }
 }
 
 impl PlannerSettings {
     pub fn check(&self) -> Result<(), PlanError> {
-        check_range("discount", self.discount, DISCOUNTS)?;
-        check_range("temperature", self.temperature, TEMPERATURES)?;
-        check_range("reward", Some(self.reward), REWARDS)?;
-        check_range("GCD's eta", self.eta, ETAS)?;
+        check_range("discount", self.discount, DISCOUNT_RANGE)?;
+        check_range("temperature", self.temperature, TEMPERATURE_RANGE)?;
+        check_range("reward", Some(self.reward), REWARD_RANGE)?;
+        check_range("GCD's eta", self.eta, ETA_RANGE)?;
 
         // The optimal planner ignores the temperature.
         let has_temperature = self.temperature.is_some_and(|temperature| temperature > 0.0);
         let is_soft = has_temperature && self.method != Method::Optimal;
-        let is_undiscounted = self.discount.is_some_and(|discount| discount > 1.0 - MIN_LOSS);
+        let is_undiscounted = self.discount.is_some_and(|discount| discount > 1.0 - MIN_LOSS_PER_STEP);
         if is_soft && is_undiscounted {
             return Err(PlanError::UndiscountedEntropy);
         }
@@ -102,12 +105,16 @@ impl PlannerSettings {
         }
     }
 
-    /// The discount for value iteration. That can take 1 / (1 − γ) sweeps, so nearer to 1 it runs at the default
-    /// discount, and policy iteration goes on from there. Small worlds can afford policy iteration sooner.
+    /// The discount for value iteration, which can take 1 / (1 − γ) sweeps. If γ is too near 1, value iteration runs at
+    /// the default discount, and policy iteration goes on from there. Small worlds can afford policy iteration sooner.
     pub(super) fn iterated_discount(&self, world: &World) -> Discount {
         let discount = self.discount(world);
-        let is_small = world.geometry().area() <= SMALL_WORLD_CELLS;
-        let min_loss = if is_small { MIN_LOSS_IN_SMALL_WORLD } else { MIN_LOSS };
+        let is_small = world.geometry().area() <= MAX_SMALL_WORLD_CELLS;
+        let min_loss = if is_small {
+            MIN_SMALL_WORLD_LOSS_PER_STEP
+        } else {
+            MIN_LOSS_PER_STEP
+        };
         if discount.loss_per_step() < min_loss {
             Discount::for_map(world.geometry())
         } else {
@@ -115,23 +122,23 @@ impl PlannerSettings {
         }
     }
 
-    /// `None` where the temperature is 0 and no schedule is asked for, so that the tuned solver does it all.
+    /// `None` if the temperature is 0 and no sweep order is asked for, so that no soft planner is needed.
     pub fn softness(&self, world: &World) -> Option<SoftConstants> {
         let discount = self.discount(world);
-        let step_worth = self.reward * discount.loss_per_step();
+        let step_cost = self.reward * discount.loss_per_step();
         let temperature = match self.method {
             Method::Optimal => 0.0,
             // Entropy earns τ ln 8 a step for ever, so τ must be small beside what a step costs. Near discount 1 a
             // step costs nothing, and the default is 0.
             Method::Action if discount == self.iterated_discount(world) => {
-                self.temperature.unwrap_or(step_worth / STEP_OVER_TEMPERATURE)
+                self.temperature.unwrap_or(step_cost / STEP_COST_TO_TEMPERATURE_FACTOR)
             }
             Method::Action | Method::Option | Method::Mixed => self.temperature.unwrap_or(0.0),
         };
 
         // Entropy alone makes values of about τ / (1 − γ), which cannot settle more finely than they are rounded.
-        let rounding = ROUNDING * temperature / discount.loss_per_step();
-        let tolerance = (TOLERANCE_PER_STEP * step_worth).max(rounding);
+        let rounding = ROUNDING_SHARE * temperature / discount.loss_per_step();
+        let tolerance = (TOLERANCE_STEP_COST_SHARE * step_cost).max(rounding);
         let is_soft = temperature > 0.0 || self.schedule.is_some();
         is_soft.then_some(SoftConstants {
             discount,
@@ -146,8 +153,8 @@ impl PlannerSettings {
         matches!(self.method, Method::Option | Method::Mixed) && self.softness(world).is_none()
     }
 
-    /// How many fields of `model` fit in the memory budget.
-    pub(super) fn room_for_fields(&self, model: &GridMdp) -> usize {
+    /// How many value functions of `model` fit in the memory budget.
+    pub(super) fn max_value_functions(&self, model: &GridMdp) -> usize {
         self.memory_budget / model.field_bytes()
     }
 }

@@ -1,7 +1,7 @@
-//! One way through a task, for the moment in which the options that avoid its regions are still being solved.
+//! One path through a task, for the moment in which the options that avoid its regions are still being solved.
 //!
-//! The library's options that avoid nothing guide a best-first search. Where their route keeps clear of what the task
-//! forbids, the search simply follows it. It takes only moves that no slip can make fail.
+//! The search is weighted A*. Its heuristic is the value of the library's options that avoid nothing. Where their route
+//! keeps clear of what the task forbids, the search simply follows it. It takes only moves that no slip can make fail.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -10,28 +10,28 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::command::GridAction;
+use super::option_policy::OptionPolicy;
 use super::policy::{ActionChoice, ActionDistribution, ChainState, Policy};
 use super::product::Product;
-use super::recompose::OptionPolicy;
 use crate::solver::Discount;
 use crate::task::DfaState;
 use crate::world::{Cell, HazardMap, Move};
 
-/// The way still to go counts this many times as much as the way so far, which keeps the search narrow.
-const HASTE: f64 = 1.5;
-/// Beyond so many states, waiting for the real options is as quick.
-const MAX_EXPANDED: usize = 30_000;
+/// The weight of the heuristic, relative to the cost so far. A weight above 1 keeps the search narrow.
+const HEURISTIC_WEIGHT: f64 = 1.5;
+/// Beyond this many expansions, waiting for the real options is as quick.
+const MAX_EXPANDED_STATES: usize = 30_000;
 
-/// A move of the way, with what is left of it as a value.
+/// A move of the path, with the value of the path from there.
 #[derive(Clone, Copy)]
 struct SketchMove {
     heading: Move,
     value: f64,
 }
 
-pub struct Sketch {
+pub struct SketchPolicy {
     guide: OptionPolicy,
-    strides: FxHashMap<ChainState, SketchMove>,
+    moves: FxHashMap<ChainState, SketchMove>,
 }
 
 /// How the search came to a state.
@@ -39,12 +39,12 @@ pub struct Sketch {
 struct SearchParent {
     from: Option<(ChainState, Move)>,
     /// The logarithm of the discount so far.
-    earned: f64,
+    log_discount: f64,
 }
 
 /// Which of a state's moves are still to be tried.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Untried {
+enum UntriedMoves {
     Turns,
     All,
 }
@@ -53,113 +53,119 @@ struct SketchSearch<'a> {
     product: &'a Product,
     guide: &'a OptionPolicy,
     /// The logarithm of the discount.
-    per_step: f64,
-    found: FxHashMap<ChainState, SearchParent>,
+    log_discount_per_step: f64,
+    parents: FxHashMap<ChainState, SearchParent>,
     /// The bits of a cost sort as the cost does.
-    queue: BinaryHeap<(Reverse<u64>, ChainState, Untried)>,
+    queue: BinaryHeap<(Reverse<u64>, ChainState, UntriedMoves)>,
 }
 
 impl SketchSearch<'_> {
-    /// Where a way from `start` satisfies the task.
+    /// The end of a path from `start` that satisfies the task.
     fn run(&mut self, start: ChainState) -> Option<ChainState> {
-        let nothing = SearchParent {
+        let root = SearchParent {
             from: None,
-            earned: 0.0,
+            log_discount: 0.0,
         };
-        self.found.insert(start, nothing);
-        self.queue.push((Reverse(0), start, Untried::All));
-        for _ in 0..MAX_EXPANDED {
+        self.parents.insert(start, root);
+        self.queue.push((Reverse(0), start, UntriedMoves::All));
+        for _ in 0..MAX_EXPANDED_STATES {
             let (Reverse(cost), at, untried) = self.queue.pop()?;
             if at.state == DfaState::SATISFIED {
                 return Some(at);
             }
-            let SearchParent { from, earned } = self.found[&at];
-            // Most of a way is straight. While going on brings the goal nearer, the turns wait, and are seldom needed.
-            if let (Untried::All, Some((_, onwards))) = (untried, from)
-                && self.try_move(at, earned, onwards).is_some_and(|after| after < cost)
+            let SearchParent { from, log_discount } = self.parents[&at];
+            // Most of a path is straight. While going straight lowers the cost, the turns are put off, and are seldom
+            // needed.
+            if let (UntriedMoves::All, Some((_, onwards))) = (untried, from)
+                && self
+                    .try_move(at, log_discount, onwards)
+                    .is_some_and(|after| after < cost)
             {
-                self.queue.push((Reverse(cost), at, Untried::Turns));
+                self.queue.push((Reverse(cost), at, UntriedMoves::Turns));
                 continue;
             }
             for heading in self.product.world().spec().motion.commands() {
-                self.try_move(at, earned, heading);
+                self.try_move(at, log_discount, heading);
             }
         }
         None
     }
 
-    /// Queues where the move leads and returns the bits of its cost, if that is new and the move is safe.
-    fn try_move(&mut self, at: ChainState, so_far: f64, heading: Move) -> Option<u64> {
-        let to = self.end(at, heading).filter(|to| !self.found.contains_key(to))?;
-        let footing = self.product.world().footing(at.cell);
-        let mut slips = footing.motion.outcomes(heading).filter_map(|(slip, _)| slip);
-        let is_safe = slips.all(|slip| slip == heading || self.end(at, slip).is_some());
-        let left = self.guide.arrival(self.product, at.state, to.cell);
-        if !is_safe || left == 0.0 {
+    /// If the move is safe and leads to a new state, queues that state and returns the bits of its cost.
+    fn try_move(&mut self, at: ChainState, log_discount_before: f64, heading: Move) -> Option<u64> {
+        let to = self
+            .successor(at, heading)
+            .filter(|to| !self.parents.contains_key(to))?;
+        let zone_dynamics = self.product.world().footing(at.cell);
+        let mut slips = zone_dynamics.motion.outcomes(heading).filter_map(|(slip, _)| slip);
+        let is_safe = slips.all(|slip| slip == heading || self.successor(at, slip).is_some());
+        let heuristic_value = self.guide.arrival_value(self.product, at.state, to.cell);
+        if !is_safe || heuristic_value == 0.0 {
             return None;
         }
-        let earned = so_far + self.per_step * heading.length() / footing.speed;
+        let log_discount = log_discount_before + self.log_discount_per_step * heading.length() / zone_dynamics.speed;
         let from = Some((at, heading));
-        self.found.insert(to, SearchParent { from, earned });
-        let cost = (earned + HASTE * left.ln()).abs().to_bits();
-        self.queue.push((Reverse(cost), to, Untried::All));
+        self.parents.insert(to, SearchParent { from, log_discount });
+        let cost = (log_discount + HEURISTIC_WEIGHT * heuristic_value.ln()).abs().to_bits();
+        self.queue.push((Reverse(cost), to, UntriedMoves::All));
         Some(cost)
     }
 
-    /// `None` if a step along `heading` loses the task.
-    fn end(&self, at: ChainState, heading: Move) -> Option<ChainState> {
+    /// The state after a step along `heading`. `None` if the step makes the task fail.
+    fn successor(&self, at: ChainState, heading: Move) -> Option<ChainState> {
         let cell = self.product.world().land(at.cell, Some(heading))?;
         let state = self.product.enter(at.state, cell);
         self.product.rank(state).map(|_| ChainState::new(state, cell))
     }
 }
 
-impl Sketch {
-    /// `guide` is a policy for `product` of options that avoid nothing. `None` if no safe way is found soon.
+impl SketchPolicy {
+    /// `guide` is a policy for `product` of options that avoid nothing. `None` if no safe path is found soon.
     pub fn new(product: &Product, guide: OptionPolicy, discount: Discount) -> Option<Self> {
         let start = ChainState::start(product);
         let mut search = SketchSearch {
             product,
             guide: &guide,
-            per_step: discount.straight.ln(),
-            found: FxHashMap::default(),
+            log_discount_per_step: discount.straight.ln(),
+            parents: FxHashMap::default(),
             queue: BinaryHeap::new(),
         };
         let end = search.run(start)?;
-        let strides = strides(&search.found, end, guide.value(start.state, start.cell));
-        Some(Self { guide, strides })
+        let moves = moves_along_path(&search.parents, end, guide.value(start.state, start.cell));
+        Some(Self { guide, moves })
     }
 }
 
-/// The way to `end`. Its values rise to 1 from what the guide `promised`, or from less if the way is longer.
-fn strides(
-    found: &FxHashMap<ChainState, SearchParent>,
+/// The moves of the path to `end`. Their values rise to 1 from the guide's `estimate`, or from less if the path is
+/// longer.
+fn moves_along_path(
+    parents: &FxHashMap<ChainState, SearchParent>,
     end: ChainState,
-    promised: f64,
+    estimate: f64,
 ) -> FxHashMap<ChainState, SketchMove> {
-    let whole = found[&end].earned;
-    let steepness = (promised.ln() / whole).max(1.0);
-    let mut strides = FxHashMap::default();
+    let total_log_discount = parents[&end].log_discount;
+    let steepness = (estimate.ln() / total_log_discount).max(1.0);
+    let mut moves = FxHashMap::default();
     let mut at = end;
-    while let Some((before, heading)) = found[&at].from {
-        let value = (steepness * (whole - found[&before].earned)).exp();
-        strides.insert(before, SketchMove { heading, value });
+    while let Some((before, heading)) = parents[&at].from {
+        let value = (steepness * (total_log_discount - parents[&before].log_discount)).exp();
+        moves.insert(before, SketchMove { heading, value });
         at = before;
     }
-    strides
+    moves
 }
 
-impl Policy for Sketch {
+impl Policy for SketchPolicy {
     fn choices(&self, at: ChainState) -> ActionDistribution {
-        let stride = self.strides.get(&at).into_iter();
-        stride
-            .map(|stride| ActionChoice::certain(GridAction::Go(stride.heading)))
+        let sketch_move = self.moves.get(&at).into_iter();
+        sketch_move
+            .map(|sketch_move| ActionChoice::certain(GridAction::Go(sketch_move.heading)))
             .collect()
     }
 
     fn value(&self, state: DfaState, cell: Cell) -> f64 {
-        let stride = self.strides.get(&ChainState::new(state, cell));
-        stride.map_or(0.0, |stride| stride.value)
+        let sketch_move = self.moves.get(&ChainState::new(state, cell));
+        sketch_move.map_or(0.0, |sketch_move| sketch_move.value)
     }
 
     fn hazard(&self, state: DfaState) -> Option<&Arc<HazardMap>> {

@@ -1,10 +1,11 @@
-//! The greatest probability of success, by policy iteration with exact evaluation.
+//! The greatest probability of success (Liu and Fu, Problem 1, with γ = 1), by policy iteration with exact evaluation.
 //!
-//! Undiscounted value iteration can crawl and yet look converged, and its greedy policy may idle. Here the start is
-//! the optimal policy at the default discount, which always makes progress and is positive on exactly the states
-//! that have a path to success. A move is replaced only by a strictly better one, which cannot close an idle loop.
-//! Large gains are taken first, and the policy returned is the earliest that is as good as the last, so no run is
-//! made longer for a gain that nobody could measure.
+//! The paper allows γ = 1 if the options' chains are absorbing (after Def. 5). On a map a policy can idle, and
+//! undiscounted value iteration can then crawl and yet look converged. So the start here is the optimal policy at the
+//! default discount, which always makes progress and is positive on exactly the states that have a path to success. A
+//! move is replaced only by a strictly better one, which cannot close an idle loop. Large gains are taken first, and
+//! the policy returned is the earliest that is as good as the last, so no run is made longer for a gain that nobody
+//! could measure.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -15,7 +16,7 @@ use rustc_hash::FxHashMap;
 use super::command::GridAction;
 use super::destination::Destination;
 use super::plan::{PlanQuality, TaskPlan};
-use super::policy::{ActionChoice, ActionDistribution, ChainState, Policy, live_situations};
+use super::policy::{ActionChoice, ActionDistribution, ChainState, Policy, live_chain_states};
 use super::product::Product;
 use crate::solver::{
     CancellationToken, Cancelled, Discount, DoubleDouble, EliminatedChain, EliminationError, Transitions, WorkBudget,
@@ -24,27 +25,29 @@ use crate::task::DfaState;
 use crate::world::{Cell, HazardMap, Move};
 
 /// A policy within this of the greatest value is as good as the best.
-const SLACK: f64 = 1e-9;
+const VALUE_TOLERANCE: f64 = 1e-9;
 /// The least gains that are taken, in turn. A gain counts on every visit, and a policy that waits for a run of rare
-/// slips makes very many, so the last is far below [`SLACK`].
+/// slips makes very many visits, so the last threshold is far below [`VALUE_TOLERANCE`].
 const GAIN_THRESHOLDS: [f64; 7] = [1e-4, 1e-7, 1e-10, 1e-13, 1e-17, 1e-21, 1e-26];
 /// The [`WorkBudget`] that all rounds together may take.
-const EFFORT: usize = 100_000_000;
-/// The effort of one round besides its elimination: so much for the round, and so much for each state.
-const EFFORT_PER_ROUND: usize = 10_000;
-const EFFORT_PER_STATE: usize = 100;
+const MAX_WORK_UNITS: usize = 100_000_000;
+/// The work of one round besides its elimination: this much, and [`WORK_UNITS_PER_STATE`] for each state.
+const WORK_UNITS_PER_ROUND: usize = 10_000;
+const WORK_UNITS_PER_STATE: usize = 100;
 /// On a larger product, policy iteration is not even begun.
 const MAX_STATES: usize = 2_000_000;
 
 /// The plan of the greatest value at the discount of `first`, which is 1 or very near it. The policy of `first` is
 /// optimal in its `layers` at a lower discount. If the optimum is too hard to prove, the plan is the best found, and
-/// its stage says so.
-pub fn improve(first: TaskPlan, layers: &[DfaState], watch: &CancellationToken) -> Result<TaskPlan, Cancelled> {
+/// its quality says so.
+pub fn improve(first: TaskPlan, layers: &[DfaState], token: &CancellationToken) -> Result<TaskPlan, Cancelled> {
     let product = &first.product;
     // Nothing beats certain success.
-    if product.is_safe_for_ever(product.request.state) || first.evaluate(watch)?.value >= 1.0 - SLACK {
-        let stage = PlanQuality::Optimal;
-        return Ok(TaskPlan { stage, ..first });
+    if product.is_safe_for_ever(product.request.state) || first.evaluate(token)?.value >= 1.0 - VALUE_TOLERANCE {
+        return Ok(TaskPlan {
+            stage: PlanQuality::Optimal,
+            ..first
+        });
     }
     let mut best = ImprovedPolicy {
         base: first.policy.clone(),
@@ -57,17 +60,17 @@ pub fn improve(first: TaskPlan, layers: &[DfaState], watch: &CancellationToken) 
     let searched = if layers.len() * product.world().free_count() > MAX_STATES {
         Err(EliminationError::TooHard)
     } else {
-        PolicyIteration::new(&first, &layers).run(&mut best, watch)
+        PolicyIteration::new(&first, &layers).run(&mut best, token)
     };
     best.route_targets = best.find_routes(product);
-    let stage = match searched {
+    let quality = match searched {
         Ok(()) => PlanQuality::Optimal,
         Err(EliminationError::TooHard) => PlanQuality::Unproven,
         Err(EliminationError::Cancelled) => return Err(Cancelled),
     };
     Ok(TaskPlan {
         policy: Arc::new(best),
-        stage,
+        stage: quality,
         ..first
     })
 }
@@ -76,11 +79,12 @@ pub fn improve(first: TaskPlan, layers: &[DfaState], watch: &CancellationToken) 
 struct ImprovedPolicy {
     base: Arc<dyn Policy>,
     moves: FxHashMap<ChainState, GridAction>,
-    /// The base's values rise along the base's routes, and not along those of the new moves.
+    /// The next cell of the route from each state. The base's values rise along the base's routes, but not along those
+    /// of the new moves.
     route_targets: FxHashMap<ChainState, Cell>,
 }
 
-/// Of a route to success. Fewer slips come before fewer steps.
+/// The cost of a route to success. Fewer slips come before fewer steps.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 struct RouteCost {
     slips: u32,
@@ -88,7 +92,7 @@ struct RouteCost {
 }
 
 impl ImprovedPolicy {
-    /// For each situation, the next cell of the cheapest route through its move's outcomes, by Dijkstra's algorithm
+    /// For each chain state, the next cell of the cheapest route through its move's outcomes, by Dijkstra's algorithm
     /// backwards from success. There are none if no move was replaced.
     fn find_routes(&self, product: &Product) -> FxHashMap<ChainState, Cell> {
         let mut targets = FxHashMap::default();
@@ -98,11 +102,11 @@ impl ImprovedPolicy {
         if !self.moves.iter().any(is_replaced) {
             return targets;
         }
-        // For each situation, those that lead to it, and whether by a slip.
+        // For each chain state, those that lead to it, and whether by a slip.
         let mut predecessors = FxHashMap::<ChainState, Vec<(ChainState, bool)>>::default();
         for (&at, &command) in &self.moves {
-            for (index, landing) in at.landings(product, ActionChoice::certain(command)).enumerate() {
-                predecessors.entry(landing.to).or_default().push((at, index > 0));
+            for (index, outcome) in at.motion_outcomes(product, ActionChoice::certain(command)).enumerate() {
+                predecessors.entry(outcome.to).or_default().push((at, index > 0));
             }
         }
         let is_success = |to: &&ChainState| {
@@ -167,8 +171,8 @@ struct PolicyIteration<'a> {
 
 impl<'a> PolicyIteration<'a> {
     fn new(first: &'a TaskPlan, layers: &[DfaState]) -> Self {
-        let states = live_situations(&first.product, &*first.policy, layers);
-        // Should the base policy give up, any move does for a start.
+        let states = live_chain_states(&first.product, &*first.policy, layers);
+        // Where the base policy gives up, any move will do for a start.
         let first_move = |&at: &ChainState| {
             let choices = first.policy.choices(at);
             choices
@@ -185,19 +189,19 @@ impl<'a> PolicyIteration<'a> {
     }
 
     /// Iterates until no move gains anything, keeping in `best` each policy that is measurably better than the last.
-    fn run(&mut self, best: &mut ImprovedPolicy, watch: &CancellationToken) -> Result<(), EliminationError> {
+    fn run(&mut self, best: &mut ImprovedPolicy, token: &CancellationToken) -> Result<(), EliminationError> {
         let start = self.numbers[&ChainState::start(self.product)] as usize;
-        let mut effort = WorkBudget(EFFORT);
+        let mut budget = WorkBudget(MAX_WORK_UNITS);
         let mut best_value = 0.0;
         let mut threshold = GAIN_THRESHOLDS[0];
         loop {
-            effort.spend(EFFORT_PER_STATE * self.states.len() + EFFORT_PER_ROUND)?;
-            let values = self.evaluate(&mut effort, watch)?;
-            if values[start].hi() > best_value + SLACK {
+            budget.spend(WORK_UNITS_PER_STATE * self.states.len() + WORK_UNITS_PER_ROUND)?;
+            let values = self.evaluate(&mut budget, token)?;
+            if values[start].hi() > best_value + VALUE_TOLERANCE {
                 best_value = values[start].hi();
                 best.moves = self.states.iter().copied().zip(self.moves.iter().copied()).collect();
             }
-            if best_value >= 1.0 - SLACK {
+            if best_value >= 1.0 - VALUE_TOLERANCE {
                 return Ok(());
             }
 
@@ -206,7 +210,7 @@ impl<'a> PolicyIteration<'a> {
             let greatest_gain = improvements.iter().map(|better| better.gain).fold(0.0, f64::max);
             let passed = GAIN_THRESHOLDS
                 .into_iter()
-                .find(|&least| least <= threshold && least < greatest_gain);
+                .find(|&min_gain| min_gain <= threshold && min_gain < greatest_gain);
             let Some(passed) = passed else {
                 return Ok(());
             };
@@ -223,21 +227,21 @@ impl<'a> PolicyIteration<'a> {
     /// By state, the value of the present policy.
     fn evaluate(
         &self,
-        effort: &mut WorkBudget,
-        watch: &CancellationToken,
+        budget: &mut WorkBudget,
+        token: &CancellationToken,
     ) -> Result<Vec<DoubleDouble>, EliminationError> {
         let mut transitions = vec![Transitions::default(); self.states.len()];
         let mut rewards = vec![DoubleDouble::from(0.0); self.states.len()];
         for (number, &command) in self.moves.iter().enumerate() {
             let discount = self.discount_of(number, command);
-            for successor in self.states[number].after(self.product, ActionChoice::certain(command)) {
+            for successor in self.states[number].successors(self.product, ActionChoice::certain(command)) {
                 let to = self.destination(successor.to);
-                let chance = DoubleDouble::from(successor.chance);
-                transitions[number].add(to.number(), chance, discount);
-                rewards[number] += chance * (to.reward() * discount);
+                let probability = DoubleDouble::from(successor.probability);
+                transitions[number].add(to.number(), probability, discount);
+                rewards[number] += probability * (to.reward() * discount);
             }
         }
-        Ok(EliminatedChain::eliminate(transitions, effort, watch)?.expected(rewards))
+        Ok(EliminatedChain::eliminate(transitions, budget, token)?.expected(rewards))
     }
 
     /// By state, its best move.
@@ -254,28 +258,29 @@ impl<'a> PolicyIteration<'a> {
         improvements
     }
 
-    /// What making `command` once gains over the value of state `number`.
+    /// The advantage Q − V of `command` in state `number`.
     fn gain(&self, number: usize, command: GridAction, values: &[DoubleDouble]) -> f64 {
-        let successors = self.states[number].after(self.product, ActionChoice::certain(command));
-        // Differences are summed, and not values, because the chances add up to 1 only as precisely as an `f64` can.
+        let successors = self.states[number].successors(self.product, ActionChoice::certain(command));
+        // Differences are summed, and not values, because the probabilities add up to 1 only as precisely as an `f64`
+        // can.
         let discount = self.discount_of(number, command);
         let gains = successors.iter().map(|successor| {
-            let worth = self.destination(successor.to).worth(values) * discount;
-            (worth - values[number]) * successor.chance
+            let value = self.destination(successor.to).value(values) * discount;
+            (value - values[number]) * successor.probability
         });
         gains.fold(DoubleDouble::from(0.0), |sum, gain| sum + gain).hi()
     }
 
     fn discount_of(&self, number: usize, command: GridAction) -> f64 {
-        let footing = self.product.world().footing(self.states[number].cell);
-        command.discount(self.discount, footing)
+        let zone_dynamics = self.product.world().footing(self.states[number].cell);
+        command.discount(self.discount, zone_dynamics)
     }
 
     fn destination(&self, to: ChainState) -> Destination {
         match self.numbers.get(&to) {
             Some(&number) => Destination::Numbered(number),
             None if self.product.is_safe_for_ever(to.state) => Destination::Success,
-            None => Destination::end_in(to.state),
+            None => Destination::absorbed_in(to.state),
         }
     }
 }

@@ -6,34 +6,35 @@ use crate::world::{Cell, GridGeometry};
 /// How certain the laps are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WinningKind {
-    /// Some policy drives them with no risk at all. These are the accepting end components, with what surely
-    /// leads to them.
+    /// Some policy drives the laps with no risk at all. These states are the accepting end components (Liu and Fu,
+    /// Remark 1), with the states that surely lead to them.
     Safe,
-    /// Some run does, if every slip goes its way.
+    /// Some run drives the laps for ever, if every slip is favourable.
     Possible,
 }
 
 #[derive(Debug)]
 pub struct WinningRegion {
-    pub assurance: WinningKind,
+    pub kind: WinningKind,
     grid: GridGeometry,
-    /// By open state of an itinerary, and by the offset of a cell. A state that has no cell may have no table.
+    /// By open state of an itinerary, and by the offset of a cell. The table of a state that has no winning cell is
+    /// empty.
     cells: Vec<Vec<bool>>,
 }
 
 impl WinningRegion {
-    pub fn new(assurance: WinningKind, grid: &GridGeometry, mut cells: Vec<Vec<bool>>) -> Self {
+    pub fn new(kind: WinningKind, grid: &GridGeometry, mut cells: Vec<Vec<bool>>) -> Self {
         for table in cells.iter_mut().filter(|table| !table.contains(&true)) {
             *table = Vec::new();
         }
         Self {
-            assurance,
+            kind,
             grid: grid.clone(),
             cells,
         }
     }
 
-    pub fn holds(&self, state: DfaState, cell: Cell) -> bool {
+    pub fn contains(&self, state: DfaState, cell: Cell) -> bool {
         let table = self.cells.get(state.index());
         let entry = table
             .zip(self.grid.index(cell))

@@ -1,11 +1,11 @@
-//! Chooses between finishing, safe laps and risky ones.
+//! Chooses between finishing the task, safe laps and risky laps.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
 use super::order::LapOrderSearch;
-use super::rabin_pairs::MarkedProduct;
+use super::rabin_pairs::RabinProduct;
 use super::sites::Sites;
 use crate::planner::assumptions::only_waits;
 use crate::planner::error::PlanError;
@@ -21,124 +21,125 @@ use crate::planner::{diagnose, explicit};
 use crate::solver::{CancellationToken, Cancelled};
 use crate::task::{DfaState, Itinerary, Monitor, RabinAutomaton};
 
-/// Probabilities that differ by less than this are as good as each other.
-const SLACK: f64 = 1e-9;
+/// Probabilities that differ by less than this count as equal.
+const PROBABILITY_TOLERANCE: f64 = 1e-9;
 
-/// `monitor` follows the task of `request`, whose automaton is `omega`.
+/// `monitor` follows the task of `request`, and `automaton` is that task's.
 pub fn plan(
     planner: &mut ReachPlanner,
     request: &PlanRequest,
     monitor: &Monitor,
-    omega: &RabinAutomaton,
-    watch: &CancellationToken,
+    automaton: &RabinAutomaton,
+    token: &CancellationToken,
     on_first: FirstPlanCallback,
 ) -> Result<TaskPlan, PlanError> {
     let finishing = Product::new(
-        &finishing_request(request, monitor, omega),
+        &finishing_request(request, monitor, automaton),
         planner.settings.memory_budget,
     )?;
     let mut planner = LapPlanner {
         planner,
         monitor,
-        omega,
+        automaton,
         finishing: Arc::new(finishing),
-        watch,
+        token,
     };
     planner.plan(on_first)
 }
 
-/// The product in which the greatest chance to reach `SATISFIED` or a safe lap is that of satisfying the task.
+/// The product in which the greatest probability of reaching `SATISFIED` or a safe lap is that of satisfying the task.
 pub fn product_to_export(
     planner: &mut ReachPlanner,
     request: &PlanRequest,
-    watch: &CancellationToken,
+    token: &CancellationToken,
 ) -> Result<Arc<Product>, PlanError> {
     let budget = planner.settings.memory_budget;
     let monitor = request.monitor.as_deref();
-    let Some((monitor, omega)) = monitor.and_then(|monitor| Some((monitor, monitor.task().omega()?))) else {
+    let Some((monitor, automaton)) = monitor.and_then(|monitor| Some((monitor, monitor.task().omega()?))) else {
         return Ok(Arc::new(Product::new(request, budget)?));
     };
     let mut planner = LapPlanner {
         planner,
         monitor,
-        omega,
-        finishing: Arc::new(Product::new(&finishing_request(request, monitor, omega), budget)?),
-        watch,
+        automaton,
+        finishing: Arc::new(Product::new(&finishing_request(request, monitor, automaton), budget)?),
+        token,
     };
-    let regimes = planner.marked(&[]).regimes();
-    if regimes.is_empty() {
+    let rabin_pairs = planner.rabin_product(&[]).feasible_pairs();
+    if rabin_pairs.is_empty() {
         return Ok(planner.finishing);
     }
-    let (product, _) = planner.itinerary(&regimes, &[])?;
-    Ok(Arc::new(with_safe_laps(&product, &planner.planner.settings, watch)?))
+    let (product, _) = planner.itinerary_product(&rabin_pairs, &[])?;
+    Ok(Arc::new(with_safe_laps(&product, &planner.planner.settings, token)?))
 }
 
-/// `product`, which is that of an itinerary, with its approach leading to the laps that have no risk.
+/// The `product` of an itinerary, with its approach leading to the laps that have no risk.
 pub fn with_safe_laps(
     product: &Product,
     settings: &PlannerSettings,
-    watch: &CancellationToken,
+    token: &CancellationToken,
 ) -> Result<Product, PlanError> {
-    kept_to(product, WinningKind::Safe, settings, watch)
+    restricted_to_winning_region(product, WinningKind::Safe, settings, token)
 }
 
-fn kept_to(
+fn restricted_to_winning_region(
     product: &Product,
-    assurance: WinningKind,
+    kind: WinningKind,
     settings: &PlannerSettings,
-    watch: &CancellationToken,
+    token: &CancellationToken,
 ) -> Result<Product, PlanError> {
-    let product = product.unbounded();
+    let product = product.unrestricted();
     let Some(itinerary) = product.itinerary() else {
         unreachable!("laps are planned on the product of an itinerary");
     };
-    let refuge = explicit::refuge(&product, itinerary, assurance, settings.memory_budget, watch)?;
-    Ok(product.within(refuge))
+    let winning_region = explicit::find_winning_region(&product, itinerary, kind, settings.memory_budget, token)?;
+    Ok(product.restricted_to(winning_region))
 }
 
-/// The request to get to where standing still satisfies the task.
-fn finishing_request(request: &PlanRequest, monitor: &Monitor, omega: &RabinAutomaton) -> PlanRequest {
-    // A standing order that begins at rest would seem to ask for no work in any state.
-    let is_called = monitor.task().formula().is_standing_order() && request.state.is_open();
-    let initial = if is_called {
+/// The request to reach a state in which standing still satisfies the task.
+fn finishing_request(request: &PlanRequest, monitor: &Monitor, automaton: &RabinAutomaton) -> PlanRequest {
+    // A standing order is at rest in its initial state. Starting the automaton there would make every state seem to
+    // need no work.
+    let is_triggered = monitor.task().formula().is_standing_order() && request.state.is_open();
+    let initial = if is_triggered {
         request.state
     } else {
-        omega.resting.initial()
+        automaton.resting.initial()
     };
-    let stage = monitor.task().stage(omega.resting.starting_in(initial));
+    let finishing_task = monitor.task().stage(automaton.resting.starting_in(initial));
     let state = if monitor.is_resting() {
         DfaState::SATISFIED
     } else {
         request.state
     };
-    request.for_stage(Arc::new(stage), state)
+    request.for_stage(Arc::new(finishing_task), state)
 }
 
 struct LapPlanner<'a> {
     planner: &'a mut ReachPlanner,
     monitor: &'a Monitor,
-    omega: &'a RabinAutomaton,
+    automaton: &'a RabinAutomaton,
     /// The product of [`finishing_request`].
     finishing: Arc<Product>,
-    watch: &'a CancellationToken,
+    token: &'a CancellationToken,
 }
 
 impl LapPlanner<'_> {
-    fn marked<'a>(&'a self, free: &'a [usize]) -> MarkedProduct<'a> {
-        MarkedProduct {
+    fn rabin_product<'a>(&'a self, free_signals: &'a [usize]) -> RabinProduct<'a> {
+        RabinProduct {
             product: &self.finishing,
-            omega: self.omega,
-            free,
+            automaton: self.automaton,
+            free_signals,
         }
     }
 
     fn plan(&mut self, on_first: FirstPlanCallback) -> Result<TaskPlan, PlanError> {
-        let regimes = self.marked(&[]).regimes();
-        if regimes.is_empty() {
+        let rabin_pairs = self.rabin_product(&[]).feasible_pairs();
+        if rabin_pairs.is_empty() {
             return self.plan_without_cycle(on_first);
         }
-        let Some(finishing) = self.planner.plan_on(&self.finishing, self.watch, on_first)? else {
-            let laps = self.plan_laps(&regimes, &[], on_first);
+        let Some(finishing) = self.planner.plan_on(&self.finishing, self.token, on_first)? else {
+            let laps = self.plan_laps(&rabin_pairs, &[], on_first);
             // Signals may yet let the task finish.
             if matches!(laps, Err(PlanError::Impossible(_))) && !self.finishing.signal_props().is_empty() {
                 return unless_impossible(self.plan_without_cycle(&mut |_| {}))?.map_or(laps, Ok);
@@ -146,13 +147,13 @@ impl LapPlanner<'_> {
             return laps;
         };
 
-        let probability = finishing.evaluate(self.watch)?.probability;
-        if probability >= 1.0 - SLACK || !is_optimal(&finishing) {
+        let probability = finishing.evaluate(self.token)?.probability;
+        if probability >= 1.0 - PROBABILITY_TOLERANCE || !is_optimal(&finishing) {
             return Ok(finishing);
         }
-        let (product, _) = self.itinerary(&regimes, &[])?;
-        match self.plan_within(&product, WinningKind::Safe, finishing.report.clone())? {
-            Some(safe) if safe.evaluate(self.watch)?.probability > probability + SLACK => Ok(safe),
+        let (product, _) = self.itinerary_product(&rabin_pairs, &[])?;
+        match self.plan_in_winning_region(&product, WinningKind::Safe, finishing.report.clone())? {
+            Some(safe) if safe.evaluate(self.token)?.probability > probability + PROBABILITY_TOLERANCE => Ok(safe),
             _ => Ok(finishing),
         }
     }
@@ -161,10 +162,10 @@ impl LapPlanner<'_> {
     fn plan_without_cycle(&mut self, on_first: FirstPlanCallback) -> Result<TaskPlan, PlanError> {
         let finishing = self
             .planner
-            .plan_with_signals((*self.finishing).clone(), self.watch, on_first);
+            .plan_with_signals((*self.finishing).clone(), self.token, on_first);
         let is_idle = match &finishing {
             Ok(plan) => {
-                let changing = plan.product.changing();
+                let changing = plan.product.changing_signals();
                 !changing.is_empty() && only_waits(&self.finishing, changing)
             }
             Err(error) => matches!(error, PlanError::Impossible(_)),
@@ -173,37 +174,46 @@ impl LapPlanner<'_> {
         if !is_idle || signals.is_empty() {
             return finishing;
         }
-        let regimes = self.marked(&signals).regimes();
-        if regimes.is_empty() {
+        let rabin_pairs = self.rabin_product(&signals).feasible_pairs();
+        if rabin_pairs.is_empty() {
             return finishing;
         }
-        unless_impossible(self.plan_laps(&regimes, &signals, &mut |_| {}))?.map_or(finishing, Ok)
+        unless_impossible(self.plan_laps(&rabin_pairs, &signals, &mut |_| {}))?.map_or(finishing, Ok)
     }
 
-    /// The product of the itinerary of these `regimes`, and how many options were solved to put it in order.
-    fn itinerary(&mut self, regimes: &[usize], free: &[usize]) -> Result<(Product, usize), PlanError> {
+    /// The product of the itinerary for these `rabin_pairs`, and how many options were solved to put its laps in order.
+    fn itinerary_product(
+        &mut self,
+        rabin_pairs: &[usize],
+        free_signals: &[usize],
+    ) -> Result<(Product, usize), PlanError> {
         let request = &self.finishing.request;
-        let marked = MarkedProduct {
+        let rabin_product = RabinProduct {
             product: &self.finishing,
-            omega: self.omega,
-            free,
+            automaton: self.automaton,
+            free_signals,
         };
-        let states = marked.states();
+        let states = rabin_product.reachable_states();
         let settings = self.planner.settings.clone();
-        let has_choice = |&regime: &usize| marked.stops(&self.omega.regimes[regime], &states).len() > 1;
+        let has_choice = |&index: &usize| {
+            rabin_product
+                .sets_to_visit(&self.automaton.regimes[index], &states)
+                .len()
+                > 1
+        };
         let mut sites = None;
-        if regimes.iter().any(has_choice) {
+        if rabin_pairs.iter().any(has_choice) {
             let library = self.planner.library(&request.world);
-            let room = settings.room_for_fields(library.model());
-            sites = Sites::new(marked, &states, library, room, self.watch)?;
+            let max_options = settings.max_value_functions(library.model());
+            sites = Sites::new(rabin_product, &states, library, max_options, self.token)?;
         }
-        let orderer = LapOrderSearch {
-            marked,
+        let order_search = LapOrderSearch {
+            rabin_product,
             states: &states,
             sites: sites.as_ref(),
         };
-        let circuit = |&regime: &usize| orderer.circuit(regime, self.monitor.lap(regime));
-        let itinerary = Itinerary::new(self.monitor, self.omega, regimes.iter().map(circuit).collect())?;
+        let circuit = |&pair_index: &usize| order_search.circuit(pair_index, self.monitor.lap(pair_index));
+        let itinerary = Itinerary::new(self.monitor, self.automaton, rabin_pairs.iter().map(circuit).collect())?;
         let product = Product::of_itinerary(request, itinerary, settings.memory_budget)?;
         Ok((product, sites.map_or(0, |sites| sites.options_solved)))
     }
@@ -211,19 +221,19 @@ impl LapPlanner<'_> {
     /// The safest laps, for a task that cannot finish.
     fn plan_laps(
         &mut self,
-        regimes: &[usize],
-        free: &[usize],
+        rabin_pairs: &[usize],
+        free_signals: &[usize],
         on_first: FirstPlanCallback,
     ) -> Result<TaskPlan, PlanError> {
-        let (approach, options_solved) = self.itinerary(regimes, free)?;
-        let counted = |mut plan: TaskPlan| {
+        let (approach, options_solved) = self.itinerary_product(rabin_pairs, free_signals)?;
+        let with_option_count = |mut plan: TaskPlan| {
             plan.report.add_solved_earlier(options_solved);
             plan
         };
-        let on_first: FirstPlanCallback = &mut |plan| on_first(&counted(plan.clone()));
+        let on_first: FirstPlanCallback = &mut |plan| on_first(&with_option_count(plan.clone()));
         let direct = self.plan_direct(&approach, on_first)?;
         let plan = self.safest(&approach, direct)?;
-        plan.map(counted).ok_or_else(|| {
+        plan.map(with_option_count).ok_or_else(|| {
             let entrance = approach
                 .itinerary()
                 .and_then(|it| it.entrances(approach.request.state).next());
@@ -240,9 +250,9 @@ impl LapPlanner<'_> {
     fn plan_direct(&mut self, approach: &Product, on_first: FirstPlanCallback) -> Result<Option<TaskPlan>, PlanError> {
         let entrances = approach.itinerary().into_iter();
         let entrances: Vec<DfaState> = entrances.flat_map(|it| it.entrances(approach.request.state)).collect();
-        let has_one_state = self.omega.endless.open_states() == 1;
+        let has_one_state = self.automaton.endless.open_states() == 1;
         // The robot must not set off on laps that can be driven only a few times, or that may not be the best.
-        let mut on_lasting = |plan: &TaskPlan| {
+        let mut on_repeatable = |plan: &TaskPlan| {
             let lap = one_lap(plan.clone(), AfterSuccess::DoubtfulLaps);
             if entrances.len() == 1 && (has_one_state || lap.steady_lap().is_some()) {
                 on_first(&lap);
@@ -253,12 +263,12 @@ impl LapPlanner<'_> {
             let circuit = approach.starting_in(entrance);
             plans.extend(unless_impossible(self.planner.plan_with_signals(
                 circuit,
-                self.watch,
-                &mut on_lasting,
+                self.token,
+                &mut on_repeatable,
             ))?);
         }
         let value = |plan: &TaskPlan| plan.value(plan.product.request.state, plan.product.request.cell);
-        let signals = |plan: &TaskPlan| plan.product.changing().len();
+        let signals = |plan: &TaskPlan| plan.product.changing_signals().len();
         let best = plans.into_iter().min_by(|one, other| {
             signals(one)
                 .cmp(&signals(other))
@@ -267,21 +277,22 @@ impl LapPlanner<'_> {
         Ok(best)
     }
 
-    /// `direct` if it has no risk. Otherwise the way to a safe lap, if there is one, and failing that the best risky lap.
+    /// `direct` if it has no risk. Otherwise the plan that reaches safe laps, if there is one, and failing that the
+    /// best risky laps.
     fn safest(&self, approach: &Product, direct: Option<TaskPlan>) -> Result<Option<TaskPlan>, PlanError> {
         let product = direct.as_ref().map_or(approach, |plan| &plan.product).clone();
         let report = direct.as_ref().map(|plan| plan.report.clone()).unwrap_or_default();
         let direct = direct.map(|plan| one_lap(plan, AfterSuccess::DoubtfulLaps));
         let Some(mut direct) = direct.filter(|plan| plan.steady_lap().is_some()) else {
-            return match self.plan_within(&product, WinningKind::Safe, report.clone())? {
+            return match self.plan_in_winning_region(&product, WinningKind::Safe, report.clone())? {
                 Some(safe) => Ok(Some(safe)),
-                None => self.plan_within(&product, WinningKind::Possible, report),
+                None => self.plan_in_winning_region(&product, WinningKind::Possible, report),
             };
         };
-        if is_riskless(&direct, self.watch)? {
+        if is_riskless(&direct, self.token)? {
             direct.sequel = AfterSuccess::SafeLaps;
         } else if is_optimal(&direct) {
-            match self.plan_within(&product, WinningKind::Safe, report) {
+            match self.plan_in_winning_region(&product, WinningKind::Safe, report) {
                 Ok(Some(safe)) => return Ok(Some(safe)),
                 Ok(None) => direct.sequel = AfterSuccess::RiskyLaps,
                 // The laps can be driven all the same.
@@ -292,28 +303,33 @@ impl LapPlanner<'_> {
         Ok(Some(direct))
     }
 
-    /// The best way to where laps can go on for ever, and round them. `None` if there is none.
-    fn plan_within(
+    /// The best plan that reaches the winning region of this `kind` and drives laps in it. `None` if there is none.
+    fn plan_in_winning_region(
         &self,
         product: &Product,
-        assurance: WinningKind,
+        kind: WinningKind,
         report: PlanReport,
     ) -> Result<Option<TaskPlan>, PlanError> {
-        let product = Arc::new(kept_to(product, assurance, &self.planner.settings, self.watch)?);
-        if product.refuge().is_some_and(|refuge| refuge.is_empty()) {
+        let product = Arc::new(restricted_to_winning_region(
+            product,
+            kind,
+            &self.planner.settings,
+            self.token,
+        )?);
+        if product.winning_region().is_some_and(|region| region.is_empty()) {
             return Ok(None);
         }
-        let states = product.live_from(product.request.task.dfa().initial());
-        let sequel = match assurance {
+        let states = product.live_states_from(product.request.task.dfa().initial());
+        let after_success = match kind {
             WinningKind::Safe => AfterSuccess::SafeLaps,
             WinningKind::Possible => AfterSuccess::RiskyLaps,
         };
-        let plan = self.planner.plan_explicitly(&product, states, report, self.watch)?;
-        Ok(plan.map(|plan| one_lap(plan, sequel)))
+        let plan = self.planner.plan_explicitly(&product, states, report, self.token)?;
+        Ok(plan.map(|plan| one_lap(plan, after_success)))
     }
 }
 
-/// Whether the settings and the memory budget let the planner seek the optimum.
+/// Whether the settings and the memory budget allowed the planner to seek the optimum for `plan`.
 fn is_optimal(plan: &TaskPlan) -> bool {
     matches!(plan.stage, PlanQuality::Optimal | PlanQuality::Unproven)
 }
@@ -326,25 +342,25 @@ fn unless_impossible(outcome: Result<TaskPlan, PlanError>) -> Result<Option<Task
 }
 
 /// `plan`, which is for a whole itinerary, as far as the end of one lap.
-fn one_lap(mut plan: TaskPlan, sequel: AfterSuccess) -> TaskPlan {
+fn one_lap(mut plan: TaskPlan, after_success: AfterSuccess) -> TaskPlan {
     plan.product = Arc::new(plan.product.for_one_lap());
-    plan.sequel = sequel;
+    plan.sequel = after_success;
     plan
 }
 
 /// Whether no run of `plan` can fail, in any lap.
-fn is_riskless(plan: &TaskPlan, watch: &CancellationToken) -> Result<bool, Cancelled> {
+fn is_riskless(plan: &TaskPlan, token: &CancellationToken) -> Result<bool, Cancelled> {
     let product = &plan.product;
     let start = ChainState::start(product);
     let mut seen = FxHashSet::from_iter([start]);
     let mut stack = vec![start];
     while let Some(at) = stack.pop() {
-        watch.check()?;
+        token.check()?;
         let choices = plan.policy.choices(at);
         if choices.is_empty() {
             return Ok(false);
         }
-        for successor in choices.into_iter().flat_map(|choice| at.after(product, choice)) {
+        for successor in choices.into_iter().flat_map(|choice| at.successors(product, choice)) {
             let mut to = successor.to;
             if to.state == DfaState::SATISFIED {
                 to.state = product.next_lap(at.state, to.cell).unwrap_or(to.state);
@@ -357,6 +373,6 @@ fn is_riskless(plan: &TaskPlan, watch: &CancellationToken) -> Result<bool, Cance
             }
         }
     }
-    // An optimal policy has a way on from every state. One of options may go round in a circle.
-    Ok(is_optimal(plan) || plan.evaluate(watch)?.probability >= 1.0 - SLACK)
+    // An optimal policy makes progress from every state. A policy of options may go round in a cycle.
+    Ok(is_optimal(plan) || plan.evaluate(token)?.probability >= 1.0 - PROBABILITY_TOLERANCE)
 }

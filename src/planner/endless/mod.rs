@@ -1,8 +1,12 @@
 //! Plans a task in full LTL, whose `try` goals have been chosen.
 //!
-//! A task that can finish does, which is a matter of reachability. Otherwise `regimes` says which ways to go on for
-//! ever this map has the letters for, `order` chooses the order of each one's marks from the options' values, and
-//! `laps` plans the itinerary that this makes.
+//! Liu and Fu treat only co-safe tasks. Their Remark 1 outlines the extension that is made here: take a Rabin
+//! automaton, find the accepting end components, and solve for reaching them. A task that can finish does so, which is
+//! a matter of reachability. For any other:
+//! - `rabin_pairs` finds the Rabin pairs that the letters of this map can satisfy.
+//! - `sites` has the costs between the task's places, from the options' values.
+//! - `order` chooses the order in which a lap visits each pair's Inf sets.
+//! - `laps` plans the itinerary that this order makes.
 
 mod laps;
 mod order;

@@ -1,73 +1,77 @@
-//! Which regimes of a task have a cycle over the letters of this map, wherever those lie.
+//! Which Rabin pairs of a task have an accepting cycle over the letters of this map, wherever those letters lie.
 
 use crate::options::LetterId;
 use crate::planner::components::{components_from, reachable_from};
 use crate::planner::product::Product;
 use crate::task::{AcceptanceSetId, DfaState, Prop, RabinAutomaton, RabinPair};
 
-/// A task's automaton on the letters of one map, where the `free` signals may take any values.
+/// A task's Rabin automaton over the letters of one map, where the `free_signals` may take any values.
 #[derive(Clone, Copy)]
-pub struct MarkedProduct<'a> {
-    /// That of the task's resting automaton.
+pub struct RabinProduct<'a> {
+    /// The product of the task's resting automaton.
     pub product: &'a Product,
-    pub omega: &'a RabinAutomaton,
-    pub free: &'a [Prop],
+    pub automaton: &'a RabinAutomaton,
+    pub free_signals: &'a [Prop],
 }
 
-impl MarkedProduct<'_> {
+impl RabinProduct<'_> {
     pub fn successors(&self, state: DfaState, letter: LetterId) -> Vec<DfaState> {
-        if self.free.is_empty() {
+        if self.free_signals.is_empty() {
             return vec![self.product.next(state, letter)];
         }
-        self.product.successors_with(state, letter, self.free)
+        self.product.successors_with(state, letter, self.free_signals)
     }
 
-    /// Whether `mark` is on with the signals as they are.
-    fn is_on(&self, mark: AcceptanceSetId, state: DfaState, letter: LetterId) -> bool {
-        self.omega.marks[mark].is_on(state, |prop| self.product.holds(letter, prop))
+    /// Whether the transition from `state` on `letter` is in the acceptance set `set`, with the signals as they are.
+    fn is_in_set(&self, set: AcceptanceSetId, state: DfaState, letter: LetterId) -> bool {
+        self.automaton.marks[set].is_on(state, |prop| self.product.holds(letter, prop))
     }
 
-    pub fn can_be_on(&self, mark: AcceptanceSetId, state: DfaState, letter: LetterId) -> bool {
-        if self.free.is_empty() {
-            return self.is_on(mark, state, letter);
+    /// Whether some values of the free signals put the transition from `state` on `letter` in `set`.
+    pub fn can_be_in_set(&self, set: AcceptanceSetId, state: DfaState, letter: LetterId) -> bool {
+        if self.free_signals.is_empty() {
+            return self.is_in_set(set, state, letter);
         }
         let holds = |prop| self.product.holds(letter, prop);
-        self.omega.marks[mark].can_be_on(state, holds, |prop| self.free.contains(&prop))
+        self.automaton.marks[set].can_be_on(state, holds, |prop| self.free_signals.contains(&prop))
     }
 
-    /// The open states that the task can come to.
-    pub fn states(&self) -> Vec<DfaState> {
+    pub fn reachable_states(&self) -> Vec<DfaState> {
         reachable_from(self.product.request.state, self.product.open_states(), |state| {
             let letters = self.product.alphabet.occurring();
             letters.flat_map(move |letter| self.successors(state, letter))
         })
     }
 
-    /// The marks of `regime` that some step from `states` lacks. A lap need not seek the others.
-    pub fn stops(&self, regime: &RabinPair, states: &[DfaState]) -> Vec<AcceptanceSetId> {
-        let is_missed = |&mark: &AcceptanceSetId| {
+    /// The Inf sets of `rabin_pair` that some transition from `states` is not in. A lap need not seek the others.
+    pub fn sets_to_visit(&self, rabin_pair: &RabinPair, states: &[DfaState]) -> Vec<AcceptanceSetId> {
+        let is_missed = |&set: &AcceptanceSetId| {
             states.iter().any(|&state| {
                 let mut letters = self.product.alphabet.occurring();
                 let stays_open = |letter| self.successors(state, letter).iter().any(|next| next.is_open());
-                letters.any(|letter| !self.is_on(mark, state, letter) && stays_open(letter))
+                letters.any(|letter| !self.is_in_set(set, state, letter) && stays_open(letter))
             })
         };
-        regime.sought.iter().copied().filter(is_missed).collect()
+        rabin_pair.sought.iter().copied().filter(is_missed).collect()
     }
 
-    /// The regimes that may be kept to for ever without finishing. With free signals, it may give too many.
-    pub fn regimes(&self) -> Vec<usize> {
-        let states = self.states();
-        let regimes = 0..self.omega.regimes.len();
-        regimes
-            .filter(|&index| self.has_cycle(&self.omega.regimes[index], &states))
+    /// The indices of the Rabin pairs that a run may satisfy without finishing. With free signals, this
+    /// over-approximates.
+    pub fn feasible_pairs(&self) -> Vec<usize> {
+        let states = self.reachable_states();
+        let pair_indices = 0..self.automaton.regimes.len();
+        pair_indices
+            .filter(|&index| self.has_accepting_cycle(&self.automaton.regimes[index], &states))
             .collect()
     }
 
-    fn has_cycle(&self, regime: &RabinPair, states: &[DfaState]) -> bool {
+    /// Whether, without the transitions of the pair's Fin sets, some strongly connected component meets all its Inf
+    /// sets.
+    fn has_accepting_cycle(&self, rabin_pair: &RabinPair, states: &[DfaState]) -> bool {
         let steps_from = |state: DfaState| {
             let is_allowed = move |&letter: &LetterId| {
-                !self.free.is_empty() || !regime.shunned.iter().any(|&mark| self.is_on(mark, state, letter))
+                !self.free_signals.is_empty()
+                    || !rabin_pair.shunned.iter().any(|&set| self.is_in_set(set, state, letter))
             };
             let letters = self.product.alphabet.occurring().filter(is_allowed);
             let steps = letters.flat_map(move |letter| {
@@ -84,9 +88,12 @@ impl MarkedProduct<'_> {
                 let within = steps_from(state).filter(|(_, next)| component.binary_search(next).is_ok());
                 inner.extend(within.map(|(letter, _)| (state, letter)));
             }
-            let is_passed =
-                |&mark: &AcceptanceSetId| inner.iter().any(|&(state, letter)| self.can_be_on(mark, state, letter));
-            if !inner.is_empty() && regime.sought.iter().all(is_passed) {
+            let is_visited = |&set: &AcceptanceSetId| {
+                inner
+                    .iter()
+                    .any(|&(state, letter)| self.can_be_in_set(set, state, letter))
+            };
+            if !inner.is_empty() && rabin_pair.sought.iter().all(is_visited) {
                 return true;
             }
         }

@@ -1,34 +1,34 @@
-//! The places of a task, and what it costs to go between them by the library's options.
+//! The places of a task, and the cost of going between them by the library's options.
 
-use super::rabin_pairs::MarkedProduct;
+use super::rabin_pairs::RabinProduct;
 use crate::options::{LetterId, LetterRole, Objective, OptionLibrary, ReachOption, SolutionSource};
-use crate::planner::tour::typical_cost;
+use crate::planner::tour::median_cost;
 use crate::solver::{CancellationToken, Cancelled, EMPTY_LETTER};
 use crate::task::{DfaState, Prop};
 use crate::world::Cell;
 
 pub struct Sites {
-    /// The letters that can bring the task on.
+    /// By site, its letter. These are the letters that can advance the task.
     pub letters: Vec<LetterId>,
-    /// From each site and last from the robot, then to each site. It is infinite where there is no way.
+    /// By origin, which is each site and last the robot, and then by the site gone to. Infinite where there is no path.
     costs: Vec<Vec<f64>>,
     /// How many options had to be solved.
     pub options_solved: usize,
 }
 
 impl Sites {
-    /// `states` are those that the task can come to. `None` if it would take more than `room` options.
+    /// `states` are the automaton's reachable states. `None` if the sites need more than `max_options`.
     pub fn new(
-        marked: MarkedProduct,
+        rabin_product: RabinProduct,
         states: &[DfaState],
         library: &OptionLibrary,
-        room: usize,
-        watch: &CancellationToken,
+        max_options: usize,
+        token: &CancellationToken,
     ) -> Result<Option<Self>, Cancelled> {
-        let product = marked.product;
+        let product = rabin_product.product;
         let alphabet = &product.alphabet;
         let role = |letter| {
-            let mut successors = states.iter().flat_map(|&state| marked.successors(state, letter));
+            let mut successors = states.iter().flat_map(|&state| rabin_product.successors(state, letter));
             if successors.all(|next| next == DfaState::VIOLATED) {
                 LetterRole::Unsafe
             } else {
@@ -36,8 +36,12 @@ impl Sites {
             }
         };
         let roles: Vec<LetterRole> = (0..alphabet.letters.len()).map(role).collect();
-        let brings_on = |&letter: &LetterId| states.iter().any(|&state| differs_from_floor(marked, state, letter));
-        let letters: Vec<LetterId> = alphabet.occurring().filter(brings_on).collect();
+        let advances_task = |&letter: &LetterId| {
+            states
+                .iter()
+                .any(|&state| differs_from_floor(rabin_product, state, letter))
+        };
+        let letters: Vec<LetterId> = alphabet.occurring().filter(advances_task).collect();
 
         let mut props: Vec<Prop> = letters
             .iter()
@@ -45,12 +49,12 @@ impl Sites {
             .collect();
         props.sort_unstable();
         props.dedup();
-        if props.len() > room {
+        if props.len() > max_options {
             return Ok(None);
         }
         let objective = |&prop: &Prop| Objective::reaching(alphabet, &roles, |letter| alphabet.holds(letter, prop));
         let objectives: Vec<Objective> = props.iter().map(objective).collect();
-        let options = ReachOption::fetch_all(library, &objectives, watch)?;
+        let options = ReachOption::fetch_all(library, &objectives, token)?;
 
         // An overlap is the conjunction of its regions.
         let value = |cell: Cell, site: LetterId| {
@@ -61,7 +65,7 @@ impl Sites {
             parts.map(|(_, option)| option.value(cell)).fold(1.0, f64::min)
         };
         let costs_from = |cells: &[Cell]| -> Vec<f64> {
-            let cost = |&site: &LetterId| typical_cost(cells.iter().map(|&cell| value(cell, site)));
+            let cost = |&site: &LetterId| median_cost(cells.iter().map(|&cell| value(cell, site)));
             letters.iter().map(cost).collect()
         };
         let mut costs: Vec<Vec<f64>> = letters
@@ -79,8 +83,8 @@ impl Sites {
         }))
     }
 
-    /// The number that stands for where the robot is.
-    pub fn robot(&self) -> usize {
+    /// The index that stands for the robot's cell as an origin.
+    pub fn robot_site(&self) -> usize {
         self.letters.len()
     }
 
@@ -89,10 +93,12 @@ impl Sites {
     }
 }
 
-/// Whether `letter` does anything in `state` that the open floor does not, but for violating the task.
-fn differs_from_floor(marked: MarkedProduct, state: DfaState, letter: LetterId) -> bool {
-    let on_floor = marked.successors(state, EMPTY_LETTER);
+/// Whether `letter` does anything in `state` that the open floor does not, other than violate the task.
+fn differs_from_floor(rabin_product: RabinProduct, state: DfaState, letter: LetterId) -> bool {
+    let on_floor = rabin_product.successors(state, EMPTY_LETTER);
     let is_new = |next: &DfaState| *next != DfaState::VIOLATED && !on_floor.contains(next);
-    let has_new_mark = |mark| marked.can_be_on(mark, state, letter) && !marked.can_be_on(mark, state, EMPTY_LETTER);
-    marked.successors(state, letter).iter().any(is_new) || (0..marked.omega.marks.len()).any(has_new_mark)
+    let is_in_new_set =
+        |set| rabin_product.can_be_in_set(set, state, letter) && !rabin_product.can_be_in_set(set, state, EMPTY_LETTER);
+    rabin_product.successors(state, letter).iter().any(is_new)
+        || (0..rabin_product.automaton.marks.len()).any(is_in_new_set)
 }

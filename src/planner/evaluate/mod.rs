@@ -1,13 +1,15 @@
-//! What a policy achieves from one start, computed and not sampled.
+//! Policy evaluation: what a policy achieves from one start, computed and not sampled.
 //!
-//! Probability is pushed `forward` from the start, in order of rising value, so only the states near the route are
-//! touched and only the wave itself is in memory. A chain that mixes too slowly for that is solved by `elimination`.
+//! - `forward` propagates probability from the start, in order of rising value, so only the states near the route are
+//!   touched and only the frontier is in memory.
+//! - `elimination` solves a chain that is absorbed too slowly for that.
+//! - `figures` holds the result.
 
 mod elimination;
+mod figures;
 mod forward;
-mod guarantee;
 
-pub use guarantee::PolicyEvaluation;
+pub use figures::PolicyEvaluation;
 
 use super::policy::{ChainState, InducedChain};
 use super::risks::OccupancyMeasure;
@@ -17,29 +19,29 @@ use crate::task::DfaState;
 /// The forward pass is good enough if its error is at most this share of the probability.
 const MAX_RELATIVE_ERROR: f64 = 1e-7;
 
-/// The guarantee, and the moves by which runs fail as far as the forward pass has followed them.
+/// The evaluation, and the occupancy of the moves by which runs fail, as far as the forward pass has followed them.
 pub fn evaluate(
     chain: InducedChain,
     start: ChainState,
-    watch: &CancellationToken,
+    token: &CancellationToken,
 ) -> Result<(PolicyEvaluation, OccupancyMeasure), Cancelled> {
     if !start.state.is_open() {
         let probability = f64::from(start.state == DfaState::SATISFIED);
-        let guarantee = PolicyEvaluation {
+        let evaluation = PolicyEvaluation {
             probability,
             value: probability,
             ..PolicyEvaluation::default()
         };
-        return Ok((guarantee, OccupancyMeasure::default()));
+        return Ok((evaluation, OccupancyMeasure::default()));
     }
-    let (pushed, ventures) = forward::evaluate(chain, start, watch)?;
-    if pushed.error <= MAX_RELATIVE_ERROR * pushed.probability {
-        return Ok((pushed, ventures));
+    let (propagated, occupancy) = forward::evaluate(chain, start, token)?;
+    if propagated.error <= MAX_RELATIVE_ERROR * propagated.probability {
+        return Ok((propagated, occupancy));
     }
-    match elimination::evaluate(chain, start, watch) {
-        Ok(exact) => Ok((exact, ventures)),
-        // The rough answer is still true, within the error that it states.
-        Err(EliminationError::TooHard) => Ok((pushed, ventures)),
+    match elimination::evaluate(chain, start, token) {
+        Ok(exact) => Ok((exact, occupancy)),
+        // The forward pass is still right, within the error that it states.
+        Err(EliminationError::TooHard) => Ok((propagated, occupancy)),
         Err(EliminationError::Cancelled) => Err(Cancelled),
     }
 }

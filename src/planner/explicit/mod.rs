@@ -1,11 +1,13 @@
-//! Analyses of a product one state at a time, for what the tuned solver cannot do: standing still, and moves that
-//! are barred for any risk at all.
+//! Analyses of a product one state at a time, for what the grid solver cannot do: standing still, and moves that are
+//! barred for any risk at all.
 //!
-//! `arena` numbers the states. `lasting` finds those from which laps can go on for ever, and `iteration` the best policy.
+//! - `graph` numbers the states, and lists their predecessors and successors.
+//! - `winning` finds the states from which laps can go on for ever.
+//! - `iteration` finds the optimal policy.
 
-mod arena;
+mod graph;
 mod iteration;
-mod lasting;
+mod winning;
 
 pub use iteration::ExplicitPolicy;
-pub use lasting::refuge;
+pub use winning::find_winning_region;

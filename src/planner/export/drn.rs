@@ -1,4 +1,4 @@
-//! Storm's explicit format.
+//! DRN, the explicit format of the Storm model checker.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -13,27 +13,27 @@ use crate::task::DfaState;
 use crate::world::Cell;
 
 /// Done and failed, which have one action each.
-const END_STATES: usize = 2;
+const ABSORBING_STATES: usize = 2;
 
 /// States are numbered by layer and then by free cell, row by row from the bottom. Done and failed come last.
 pub fn write_drn(
     out: &mut dyn Write,
     product: &Product,
     discount: Discount,
-    watch: &CancellationToken,
+    token: &CancellationToken,
 ) -> io::Result<()> {
     let model = DrnModel::new(product, discount);
-    watch.expect(model.open_states());
+    token.expect(model.open_states());
     write_header(out, product, discount)?;
     model.write_sizes(out)?;
     for &state in &model.layers.states {
         for cell in product.world().free_cells() {
-            watch.advance();
+            token.advance();
             model.write_state(out, state, cell)?;
         }
     }
-    model.write_end_state(out, model.done(), "done")?;
-    model.write_end_state(out, model.failed(), "failed")
+    model.write_absorbing_state(out, model.done(), "done")?;
+    model.write_absorbing_state(out, model.failed(), "failed")
 }
 
 /// The product MDP with its states numbered.
@@ -42,23 +42,23 @@ struct DrnModel<'a> {
     discount: Discount,
     layers: ExportLayers,
     free_cells: usize,
-    /// By the offset of a free cell, its place among the free cells.
-    places: Vec<usize>,
+    /// By the offset of a free cell, its index among the free cells.
+    free_cell_indices: Vec<usize>,
 }
 
 impl<'a> DrnModel<'a> {
     fn new(product: &'a Product, discount: Discount) -> Self {
         let world = product.world();
-        let mut places = vec![0; world.geometry().area()];
-        for (place, cell) in world.free_cells().enumerate() {
-            places[world.geometry().offset(cell)] = place;
+        let mut free_cell_indices = vec![0; world.geometry().area()];
+        for (index, cell) in world.free_cells().enumerate() {
+            free_cell_indices[world.geometry().offset(cell)] = index;
         }
         Self {
             product,
             discount,
             layers: ExportLayers::new(product),
             free_cells: world.free_count(),
-            places,
+            free_cell_indices,
         }
     }
 
@@ -77,13 +77,15 @@ impl<'a> DrnModel<'a> {
 
     fn number(&self, state: DfaState, cell: Cell) -> usize {
         match self.layers.layer(state) {
-            Some(layer) => layer * self.free_cells + self.places[self.product.world().geometry().offset(cell)],
+            Some(layer) => {
+                layer * self.free_cells + self.free_cell_indices[self.product.world().geometry().offset(cell)]
+            }
             None if self.layers.is_done(state) => self.done(),
             None => self.failed(),
         }
     }
 
-    /// The label that marks the start, if state `number` is that.
+    /// The label `init` if state `number` is the start, and otherwise nothing.
     fn initial_label(&self, number: usize) -> &'static str {
         let request = &self.product.request;
         if number == self.number(request.state, request.cell) {
@@ -95,8 +97,8 @@ impl<'a> DrnModel<'a> {
 
     fn write_sizes(&self, out: &mut dyn Write) -> io::Result<()> {
         let moves = self.product.commands().count();
-        let states = self.open_states() + END_STATES;
-        let choices = self.open_states() * moves + END_STATES;
+        let states = self.open_states() + ABSORBING_STATES;
+        let choices = self.open_states() * moves + ABSORBING_STATES;
         writeln!(out, "@type: MDP")?;
         writeln!(out, "@parameters\n")?;
         writeln!(out, "@reward_models\n")?;
@@ -110,28 +112,29 @@ impl<'a> DrnModel<'a> {
         writeln!(out, "state {number}{}", self.initial_label(number))?;
         for command in self.product.commands() {
             writeln!(out, "\taction {}", command.name())?;
-            for (target, chance) in self.targets(state, cell, command) {
-                if chance > 0.0 {
-                    writeln!(out, "\t\t{target} : {chance}")?;
+            for (target, probability) in self.targets(state, cell, command) {
+                if probability > 0.0 {
+                    writeln!(out, "\t\t{target} : {probability}")?;
                 }
             }
         }
         Ok(())
     }
 
-    /// The chance that `command` leads to each state, by its number.
+    /// The probability that `command` leads to each state, by the state's number.
     fn targets(&self, state: DfaState, cell: Cell, command: GridAction) -> BTreeMap<usize, f64> {
         let survival = command.discount(self.discount, self.product.world().footing(cell));
         let mut targets = BTreeMap::from([(self.failed(), 1.0 - survival)]);
-        for Successor { to, chance } in ChainState::new(state, cell).after(self.product, ActionChoice::certain(command))
+        for Successor { to, probability } in
+            ChainState::new(state, cell).successors(self.product, ActionChoice::certain(command))
         {
             let target = self.number(to.state, to.cell);
-            *targets.entry(target).or_default() += chance * survival;
+            *targets.entry(target).or_default() += probability * survival;
         }
         targets
     }
 
-    fn write_end_state(&self, out: &mut dyn Write, number: usize, label: &str) -> io::Result<()> {
+    fn write_absorbing_state(&self, out: &mut dyn Write, number: usize, label: &str) -> io::Result<()> {
         writeln!(out, "state {number} {label}{}", self.initial_label(number))?;
         writeln!(out, "\taction stay")?;
         writeln!(out, "\t\t{number} : 1")

@@ -1,4 +1,4 @@
-//! Tables as PRISM expressions that search by halves.
+//! Look-up tables as PRISM expressions that do a binary search.
 
 use crate::world::{Cell, GridGeometry};
 
@@ -11,15 +11,15 @@ struct ValueRun {
 /// An expression that gives `cases[variable]`. A case of `None` never arises, and may give anything.
 /// `None` if no case arises.
 pub fn by_variable(variable: &str, cases: impl Iterator<Item = Option<String>>) -> Option<String> {
-    let mut stretches: Vec<ValueRun> = Vec::new();
+    let mut runs: Vec<ValueRun> = Vec::new();
     for (first, case) in cases.enumerate() {
         let Some(expression) = case else { continue };
-        let continues_last = stretches.last().is_some_and(|last| last.expression == expression);
+        let continues_last = runs.last().is_some_and(|last| last.expression == expression);
         if !continues_last {
-            stretches.push(ValueRun { first, expression });
+            runs.push(ValueRun { first, expression });
         }
     }
-    (!stretches.is_empty()).then(|| halve(variable, &stretches))
+    (!runs.is_empty()).then(|| binary_search_expression(variable, &runs))
 }
 
 /// An expression that gives the `case` of the cell at `x` and `y`. It is `otherwise` if no case arises.
@@ -32,14 +32,14 @@ pub fn by_cell(grid: &GridGeometry, case: impl Fn(Cell) -> Option<String>, other
     by_variable("y", rows).unwrap_or_else(|| otherwise.to_owned())
 }
 
-fn halve(variable: &str, stretches: &[ValueRun]) -> String {
-    debug_assert!(!stretches.is_empty());
-    if let [only] = stretches {
+fn binary_search_expression(variable: &str, runs: &[ValueRun]) -> String {
+    debug_assert!(!runs.is_empty());
+    if let [only] = runs {
         return only.expression.clone();
     }
-    let (low, high) = stretches.split_at(stretches.len() / 2);
+    let (low, high) = runs.split_at(runs.len() / 2);
     let boundary = high[0].first;
-    let below = halve(variable, low);
-    let above = halve(variable, high);
+    let below = binary_search_expression(variable, low);
+    let above = binary_search_expression(variable, high);
     format!("({variable}<{boundary} ? {below} : {above})")
 }

@@ -1,6 +1,10 @@
 //! The product MDP in formats that model checkers read.
 //!
-//! `Pmax=? [F "done"]` on either is the plan's value: the discount is written as a chance of failing on each move.
+//! `Pmax=? [F "done"]` on either is the plan's value: the discount is written as a probability of failing on each move.
+//!
+//! - `drn` writes Storm's explicit format.
+//! - `prism` writes the PRISM language, with the map in the expressions of `lookup`.
+//! - `header` and `layers` give both formats their opening comment and their numbering of DFA states.
 
 mod drn;
 mod header;

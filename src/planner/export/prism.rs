@@ -1,7 +1,7 @@
 //! The PRISM language.
 //!
-//! A model checker tries every command in every state, so there is one command for each move, not for each cell.
-//! The map goes into formulas that search by halves on `y` and then on `x`.
+//! A model checker tries every command in every state, so there is one command for each move, not for each cell. The
+//! map goes into formulas that do a binary search on `y` and then on `x`.
 
 use std::io::{self, Write};
 
@@ -65,7 +65,7 @@ impl PrismModel<'_> {
         let is_free = self.product.world().is_free(cell);
         is_free.then(|| {
             // Whether a lap is safe depends on the cell, and not only on its labels.
-            if self.product.refuge().is_some() {
+            if self.product.winning_region().is_some() {
                 self.by_layer(|state| self.product.enter(state, cell))
             } else {
                 format!("after_{}", self.product.letter_at(cell))
@@ -73,7 +73,7 @@ impl PrismModel<'_> {
         })
     }
 
-    /// An expression for the layer of the state that follows each layer's.
+    /// An expression in `q` for the layer that `next` leads to.
     fn by_layer(&self, next: impl Fn(DfaState) -> DfaState) -> String {
         let states = self.layers.states.iter();
         let cases = states.map(|&state| Some(self.layers.number(next(state)).to_string()));
@@ -118,8 +118,8 @@ impl PrismModel<'_> {
     fn by_layer_and_cell(&self, figure: impl Fn(&SurvivalModel, Cell) -> f64) -> String {
         let world = self.product.world();
         let cases = self.layers.states.iter().map(|&state| {
-            let exposure = self.product.exposure(state);
-            let case = |cell| world.is_free(cell).then(|| figure(exposure, cell).to_string());
+            let survival_model = self.product.survival_model(state);
+            let case = |cell| world.is_free(cell).then(|| figure(survival_model, cell).to_string());
             Some(by_cell(self.grid(), case, "0"))
         });
         by_variable("q", cases).unwrap_or_else(|| "0".to_owned())
@@ -131,15 +131,19 @@ impl PrismModel<'_> {
         writeln!(out, "formula slip = {slip};")?;
         let [east, north_east, ..] = Move::ALL;
         for command in [east, north_east] {
-            let lasts = self.by_layer_and_cell(|exposure, cell| {
-                let footing = world.footing(cell);
-                self.discount.on(footing).of(command) * footing.survival(command) * exposure.scale(cell, command)
+            let lasts = self.by_layer_and_cell(|survival_model, cell| {
+                let zone_dynamics = world.footing(cell);
+                self.discount.on(zone_dynamics).of(command)
+                    * zone_dynamics.survival(command)
+                    * survival_model.scale(cell, command)
             });
             writeln!(out, "formula {} = {lasts};", lasts_name(command))?;
         }
         for heading in world.spec().motion.commands().map(Some).chain([None]) {
-            let passes = self.by_layer_and_cell(|exposure, cell| {
-                world.land(cell, heading).map_or(0.0, |to| exposure.passage(cell, to))
+            let passes = self.by_layer_and_cell(|survival_model, cell| {
+                world
+                    .land(cell, heading)
+                    .map_or(0.0, |to| survival_model.passage(cell, to))
             });
             writeln!(out, "formula {} = {passes};", passes_name(heading))?;
         }
@@ -178,15 +182,15 @@ impl PrismModel<'_> {
         writeln!(out, "endmodule")
     }
 
-    /// What `command` can do, each with its chance.
+    /// The updates of `command`, each with its probability.
     fn updates(&self, command: Move) -> Vec<String> {
         if self.product.world().is_varied() {
             return self.varied_updates(command);
         }
         let survival = self.discount.of(command);
         let mut updates = Vec::new();
-        for (heading, chance) in self.product.world().spec().motion.outcomes(command) {
-            updates.extend(outcome_updates(heading, &(chance * survival).to_string()));
+        for (heading, probability) in self.product.world().spec().motion.outcomes(command) {
+            updates.extend(outcome_updates(heading, &(probability * survival).to_string()));
         }
         if survival < 1.0 {
             updates.push(format!("{} : (q'={})", 1.0 - survival, self.layers.failed()));
@@ -194,6 +198,7 @@ impl PrismModel<'_> {
         updates
     }
 
+    /// [`PrismModel::updates`] where zones or the localisation error make the probabilities depend on the cell.
     fn varied_updates(&self, command: Move) -> Vec<String> {
         // A zone may slip where the world does not, so the outcomes are listed for some slip above 0.
         let motion = MotionModel {
@@ -202,26 +207,29 @@ impl PrismModel<'_> {
         };
         let each_slip = format!("slip*{}", (motion.slips() as f64).recip());
         let mut updates = Vec::new();
-        for (way, (heading, _)) in motion.outcomes(command).enumerate() {
-            let chance = if way == 0 { "(1-slip)" } else { &each_slip };
+        for (index, (heading, _)) in motion.outcomes(command).enumerate() {
+            let probability = if index == 0 { "(1-slip)" } else { &each_slip };
             let survival = format!("{}*{}", lasts_name(command), passes_name(heading));
-            updates.extend(outcome_updates(heading, &format!("{chance}*{survival}")));
-            updates.push(format!("{chance}*max(0,1-{survival}) : (q'={})", self.layers.failed()));
+            updates.extend(outcome_updates(heading, &format!("{probability}*{survival}")));
+            updates.push(format!(
+                "{probability}*max(0,1-{survival}) : (q'={})",
+                self.layers.failed()
+            ));
         }
         updates
     }
 }
 
-/// The updates for going along `heading`, or staying put, with the expression `chance`.
-fn outcome_updates(heading: Option<Move>, chance: &str) -> Vec<String> {
+/// The updates for going along `heading`, or staying put, with the expression `probability`.
+fn outcome_updates(heading: Option<Move>, probability: &str) -> Vec<String> {
     let Some(heading) = heading else {
-        return vec![format!("{chance} : (q'=stayed)")];
+        return vec![format!("{probability} : (q'=stayed)")];
     };
     let name = heading.name();
     let (dx, dy) = heading.offset();
     vec![
-        format!("{chance}*open_{name} : (x'=x{dx:+})&(y'=y{dy:+})&(q'=moved_{name})"),
-        format!("{chance}*(1-open_{name}) : (q'=stopped_{name})"),
+        format!("{probability}*open_{name} : (x'=x{dx:+})&(y'=y{dy:+})&(q'=moved_{name})"),
+        format!("{probability}*(1-open_{name}) : (q'=stopped_{name})"),
     ]
 }
 

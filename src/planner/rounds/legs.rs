@@ -1,21 +1,24 @@
-//! The optimal policy of a long sequence. Each state keeps only the values along its way, so a thousand fit in memory.
+//! The optimal policy of a long sequence of stops. Each DFA state keeps only a corridor of values along its leg, so a
+//! thousand fit in memory.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use crate::options::layers_of;
 use crate::planner::error::PlanError;
-use crate::planner::policy::{ActionDistribution, ChainState, Policy, best_choice};
+use crate::planner::policy::{ActionDistribution, ChainState, Policy, greedy_choice};
 use crate::planner::product::Product;
-use crate::planner::refine::layers_of;
+
 use crate::solver::{
     CancellationToken, Corridor, Discount, EMPTY_LETTER, GridMdp, LayerStart, LayeredProblem, ValueFunction, solve_from,
 };
 use crate::task::{DfaState, STOPS_PER_STEP};
 use crate::world::{Cell, HazardMap};
 
-/// No step leads so many states on, so only that many whole fields are kept while the earlier ones are solved.
-const REACH: usize = STOPS_PER_STEP + 1;
+/// No transition leads this many states on, so only this many whole value functions are kept while earlier states are
+/// solved.
+const LAYER_WINDOW_STATES: usize = STOPS_PER_STEP + 1;
 
 pub struct LegPolicy {
     product: Arc<Product>,
@@ -30,22 +33,22 @@ impl LegPolicy {
         product: &Arc<Product>,
         model: &GridMdp,
         memory_budget: usize,
-        watch: &CancellationToken,
+        token: &CancellationToken,
     ) -> Result<Option<Self>, PlanError> {
         let request = &product.request;
-        let mut states = product.live_from(request.state);
+        let mut states = product.live_states_from(request.state);
         states.sort_unstable();
-        watch.expect(states.len());
+        token.expect(states.len());
 
         let mut corridors: Vec<Option<Corridor>> = (0..product.open_states()).map(|_| None).collect();
-        let mut fields: FxHashMap<DfaState, Arc<ValueFunction>> = FxHashMap::default();
+        let mut value_functions: FxHashMap<DfaState, Arc<ValueFunction>> = FxHashMap::default();
         let mut bytes = 0;
         for (solved, &state) in states.iter().rev().enumerate() {
             let problem = LayeredProblem {
-                letter_of: &product.alphabet.of_set,
-                layers: layers_of(product, &[state], |next| fields.get(&next)),
+                letter_of: &product.alphabet.letter_of_set,
+                layers: layers_of(product.dfa(), &[state], |next| value_functions.get(&next)),
             };
-            let earlier = (state.index().saturating_sub(REACH)..state.index()).map(DfaState::open);
+            let earlier = (state.index().saturating_sub(LAYER_WINDOW_STATES)..state.index()).map(DfaState::open);
             let enters = |letter| earlier.clone().any(|before| product.next(before, letter) == state);
             // A state that the open floor leads to can begin anywhere, and no origin then bounds it.
             let is_bounded = !enters(EMPTY_LETTER);
@@ -53,7 +56,7 @@ impl LegPolicy {
                 is_label_set: |set| is_bounded && enters(product.alphabet.letter_of(set)),
                 cell: (is_bounded && state == request.state).then_some(request.cell),
             };
-            let (field, corridor) = solve_from(model, &problem, &origin, watch)?;
+            let (value_function, corridor) = solve_from(model, &problem, &origin, token)?;
 
             bytes += corridor.bytes();
             if bytes > memory_budget {
@@ -63,9 +66,9 @@ impl LegPolicy {
                 });
             }
             corridors[state.index()] = Some(corridor);
-            fields.insert(state, Arc::new(field));
-            fields.retain(|later, _| later.index() < state.index() + REACH);
-            watch.advance();
+            value_functions.insert(state, Arc::new(value_function));
+            value_functions.retain(|later, _| later.index() < state.index() + LAYER_WINDOW_STATES);
+            token.advance();
         }
         let policy = Self {
             product: product.clone(),
@@ -85,7 +88,7 @@ impl Policy for LegPolicy {
         let Some(corridor) = self.corridor(at.state) else {
             return ActionDistribution::new();
         };
-        best_choice(self, &self.product, corridor.exposure(), self.discount, at)
+        greedy_choice(self, &self.product, corridor.exposure(), self.discount, at)
     }
 
     fn value(&self, state: DfaState, cell: Cell) -> f64 {

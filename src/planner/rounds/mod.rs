@@ -1,7 +1,8 @@
 //! Plans a round that is too long for an automaton.
 //!
-//! `order` puts its stops in order by the options' values. That makes it a sequence, whose automaton is a line, and
-//! `legs` solves each state of that only along the way from one stop to the next.
+//! - `order` puts the stops in order by the options' values. That makes the round a sequence, whose automaton is a
+//!   line.
+//! - `legs` solves each state of that automaton only along the leg from one stop to the next.
 
 mod legs;
 mod order;

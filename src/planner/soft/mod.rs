@@ -1,16 +1,9 @@
-//! The paper's action, option and mixed planners: softmax value iteration on the product MDP.
+//! The action, option and mixed planners of Liu and Fu (Sec. IV), at a positive temperature.
 //!
-//! An option is followed until the DFA changes state. Its worth is found by evaluating it against the present
-//! values of the states it can end in, so no model from cells to cells is stored.
-//!
-//! The `planner` has the `maker` solve or compose the options, solves the `mdp` that has them as actions, and reads
-//! the `policy` off its values.
+//! - `planner` builds the soft options and solves the product MDP of Def. 5, by [`crate::options`].
+//! - `policy` reads the softmax policy off the solution.
 
-mod cache;
-mod maker;
-mod mdp;
 mod planner;
 mod policy;
 
-pub use cache::SoftCache;
 pub use planner::SoftPlanner;

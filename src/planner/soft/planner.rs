@@ -1,35 +1,36 @@
-//! The steps from the optimal policy to a soft plan, in order.
+//! The steps from the optimal policy to a soft plan. The planners of Liu and Fu (Sec. IV) differ only in the actions of
+//! their MDP: moves for `action`, options for `option`, and both for `mixed`.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::cache::{SoftCache, option_bytes};
-use super::maker::{SoftOptionBuilder, TaskOptions};
-use super::mdp::{ActionSet, SoftMdp};
 use super::policy::SoftPolicy;
-use crate::options::{OptionLibrary, SoftConstants, SoftOption};
-use crate::planner::decompose::Decomposition;
+use crate::options::{
+    ActionSet, Decomposition, OptionLibrary, SoftCache, SoftConstants, SoftMdp, SoftOption, SoftOptionBuilder,
+    SoftOptionSet, soft_option_bytes,
+};
 use crate::planner::error::PlanError;
 use crate::planner::plan::{PlanQuality, TaskPlan};
 use crate::planner::refine::OptimalPolicy;
+use crate::planner::report::{OptionsUsed, PlanReport};
 use crate::planner::settings::{Method, PlannerSettings};
 use crate::solver::{CancellationToken, Cancelled, GridMdp};
 use crate::task::DfaState;
 
-/// What soft value iteration is reckoned to take for each state of the product, besides the options.
-const BYTES_PER_STATE: usize = 32;
+/// The estimated memory of soft value iteration for each state of the product, besides the options.
+const PRODUCT_STATE_BYTES: usize = 32;
 
 /// What a soft plan is made from.
 pub struct SoftPlanner<'a> {
     /// Says which states can succeed, and gives their values a start.
     pub optimal: &'a Arc<OptimalPolicy>,
-    /// Those of its product.
+    /// The strongly connected components of the product's DFA.
     pub components: &'a [Vec<DfaState>],
     pub library: &'a OptionLibrary,
     pub settings: &'a PlannerSettings,
-    pub softness: SoftConstants,
-    pub watch: &'a CancellationToken,
+    pub constants: SoftConstants,
+    pub token: &'a CancellationToken,
 }
 
 impl SoftPlanner<'_> {
@@ -37,12 +38,12 @@ impl SoftPlanner<'_> {
         let product = &self.optimal.product;
         let decomposition = match self.settings.method {
             // The action planner has no options in any state.
-            Method::Action => Decomposition::new(product, std::iter::empty()),
-            _ => Decomposition::new(product, self.optimal.solved_states()),
+            Method::Action => Decomposition::new(product.dfa(), std::iter::empty()),
+            _ => Decomposition::new(product.dfa(), self.optimal.solved_states()),
         };
 
-        let own_model = (self.softness.discount != self.library.model().discount)
-            .then(|| GridMdp::new(product.request.world.clone(), self.softness.discount, None));
+        let own_model = (self.constants.discount != self.library.model().discount)
+            .then(|| GridMdp::new(product.request.world.clone(), self.constants.discount, None));
         let model = own_model.as_ref().unwrap_or(self.library.model());
         let needed = self.bytes_needed(&decomposition);
         let budget = self.settings.memory_budget;
@@ -51,57 +52,72 @@ impl SoftPlanner<'_> {
         }
         cache.prepare_for(model, budget - needed);
 
-        let maker = SoftOptionBuilder {
-            product,
+        let builder = SoftOptionBuilder {
+            dfa: product.dfa(),
             library: self.library,
             model,
             cache,
-            softness: self.softness,
-            eta: self.settings.eta.unwrap_or(self.softness.temperature.recip()),
-            watch: self.watch,
+            constants: self.constants,
+            eta: self.settings.eta.unwrap_or(self.constants.temperature.recip()),
+            token: self.token,
             used: FxHashMap::default(),
         };
-        let TaskOptions { offers, mut report } = maker.make(&decomposition)?;
-        let policy = self.solve(model, offers)?;
-        report.convergence.clone_from(&policy.solution.convergence);
+        let SoftOptionSet {
+            by_state,
+            options_solved,
+            options_reused,
+            explanations,
+        } = builder.build(&decomposition)?;
+        let policy = self.solve(model, by_state)?;
+        let report = PlanReport {
+            options_solved,
+            options_reused,
+            convergence: policy.solution.convergence.clone(),
+            options: OptionsUsed::Soft(explanations),
+            ..PlanReport::default()
+        };
         Ok(TaskPlan::new(
             product,
             Arc::new(policy),
             PlanQuality::Soft,
-            self.softness.discount,
+            self.constants.discount,
             report,
         ))
     }
 
     fn bytes_needed(&self, decomposition: &Decomposition) -> usize {
-        // A state that has subtasks is reckoned to have one more option, for their disjunction.
-        let offering = decomposition.offers.iter().filter(|subtasks| !subtasks.is_empty());
-        let options: usize = offering.map(|subtasks| subtasks.len() + 1).sum();
-        options * option_bytes(self.library.model()) + self.optimal.size() * BYTES_PER_STATE
+        // A state that has subtasks is counted with one more option, for their disjunction.
+        let with_subtasks = decomposition
+            .subtasks_by_state
+            .iter()
+            .filter(|subtasks| !subtasks.is_empty());
+        let options: usize = with_subtasks.map(|subtasks| subtasks.len() + 1).sum();
+        options * soft_option_bytes(self.library.model()) + self.optimal.product_state_count() * PRODUCT_STATE_BYTES
     }
 
     /// The policy of the MDP that has these options, by open state.
-    fn solve(&self, model: &GridMdp, offers: Vec<Vec<Arc<SoftOption>>>) -> Result<SoftPolicy, Cancelled> {
-        let repertoire = match self.settings.method {
+    fn solve(&self, model: &GridMdp, options: Vec<Vec<Arc<SoftOption>>>) -> Result<SoftPolicy, Cancelled> {
+        let action_set = match self.settings.method {
             Method::Option => ActionSet::OptionsOnly,
             _ => ActionSet::MovesAndOptions,
         };
         let mut mdp = SoftMdp {
             optimal: self.optimal.clone(),
-            softness: self.softness,
-            repertoire,
-            offers,
+            constants: self.constants,
+            action_set,
+            options,
         };
-        let mut solution = mdp.solve(model, self.components, self.watch)?;
-        // Options alone cannot do a task that must raise the rank on its way. Moves always can.
-        if repertoire == ActionSet::OptionsOnly && mdp.worth_at_start(&solution) == 0.0 {
-            mdp.repertoire = ActionSet::MovesAndOptions;
-            solution = mdp.solve(model, self.components, self.watch)?;
+        let mut solution = mdp.solve(model, self.components, self.token)?;
+        // Options alone cannot do a task that must raise the rank on its way. With moves the optimum is always within
+        // reach (Liu and Fu, Remark 2).
+        if action_set == ActionSet::OptionsOnly && mdp.start_value(&solution) == 0.0 {
+            mdp.action_set = ActionSet::MovesAndOptions;
+            solution = mdp.solve(model, self.components, self.token)?;
         }
         let temperature = if self.settings.best_move {
             0.0
         } else {
-            self.softness.temperature
+            self.constants.temperature
         };
         Ok(SoftPolicy {
             mdp,

@@ -3,7 +3,7 @@
 use super::*;
 use crate::planner::plan::{AfterSuccess, LapRoute};
 
-fn for_ever(settings: PlannerSettings, request: &PlanRequest) -> f64 {
+fn infinite_run_probability(settings: PlannerSettings, request: &PlanRequest) -> f64 {
     match plan(settings, request) {
         Ok(plan) => {
             plan.chance_for_ever(&plan.evaluate(&CancellationToken::default()).unwrap())
@@ -20,17 +20,17 @@ fn lap_length(plan: &TaskPlan) -> f64 {
 }
 
 #[test]
-fn agrees_with_the_reference_on_endless_runs() {
+fn agrees_with_the_reference_on_infinite_runs() {
     let cases = [cases("ltl.jsonl"), cases("laps.jsonl")].concat();
     assert_eq!(cases.len(), 200 + 150);
     for case in cases {
         let greatest = case["max_probability"].as_f64().unwrap();
         let request = case_request(&case);
-        let found = for_ever(discounted(1.0), &request);
+        let found = infinite_run_probability(discounted(1.0), &request);
         assert!((found - greatest).abs() < 1e-6, "{found} for {case}");
         for method in METHODS {
             assert!(
-                for_ever(using(method), &request) < greatest + 1e-6,
+                infinite_run_probability(using(method), &request) < greatest + 1e-6,
                 "{method:?} for {case}"
             );
         }
@@ -38,18 +38,18 @@ fn agrees_with_the_reference_on_endless_runs() {
 }
 
 #[test]
-fn long_runs_succeed_as_often_as_is_promised_for_ever() {
+fn long_runs_succeed_with_the_infinite_run_probability() {
     let mut checked = 0;
     for case in cases("laps.jsonl") {
         let Ok(plan) = plan(PlannerSettings::default(), &case_request(&case)) else {
             continue;
         };
         if plan.sequel == AfterSuccess::SafeLaps {
-            let promised = plan.evaluate(&CancellationToken::default()).unwrap().probability;
-            let tally = plan.simulate(400, SamplingSpec { seed: 3, laps: 10 }, &CancellationToken::default());
-            let deviation = (promised * (1.0 - promised) / 400.0).sqrt();
-            let rate = tally.successes as f64 / 400.0;
-            assert!((rate - promised).abs() <= 4.0 * deviation + 1e-9, "{rate} for {case}");
+            let predicted = plan.evaluate(&CancellationToken::default()).unwrap().probability;
+            let counts = plan.simulate(400, SamplingSpec { seed: 3, laps: 10 }, &CancellationToken::default());
+            let deviation = (predicted * (1.0 - predicted) / 400.0).sqrt();
+            let rate = counts.successes as f64 / 400.0;
+            assert!((rate - predicted).abs() <= 4.0 * deviation + 1e-9, "{rate} for {case}");
             checked += 1;
         }
     }
@@ -112,12 +112,12 @@ fn a_safe_lap_is_taken_before_a_quicker_one_with_any_risk() {
     let risky = with(&rows.replacen('.', "#", 3));
     assert_eq!((risky.sequel, lap_length(&risky)), (AfterSuccess::RiskyLaps, 12.0));
     let lap = risky.steady_lap().unwrap();
-    let guarantee = risky
+    let evaluation = risky
         .assess(lap.state, lap.cell, &CancellationToken::default())
         .unwrap()
         .guarantee;
-    assert!((guarantee.probability - 0.99999_f64.powi(2)).abs() < 1e-12);
-    assert_eq!(risky.chance_for_ever(&guarantee), (0.0, 0.0));
+    assert!((evaluation.probability - 0.99999_f64.powi(2)).abs() < 1e-12);
+    assert_eq!(risky.chance_for_ever(&evaluation), (0.0, 0.0));
 }
 
 #[test]

@@ -1,8 +1,11 @@
+//! The planner's tests on co-safe tasks, and the helpers that `endless`, `risks`, `rounds`, `signals` and `try_goals`
+//! share.
+
 mod endless;
-mod optional;
-mod perils;
+mod risks;
 mod rounds;
 mod signals;
+mod try_goals;
 
 use std::sync::Arc;
 
@@ -10,21 +13,21 @@ use proptest::prelude::*;
 
 use super::error::PlanError;
 use super::evaluate::PolicyEvaluation;
-use super::pipeline::TaskPlanner;
 use super::plan::{PlanQuality, TaskPlan};
 use super::policy::ChainState;
 use super::request::{PlanRequest, Signals};
 use super::sample::SamplingSpec;
 use super::settings::{Method, PlannerSettings};
+use super::task_planner::TaskPlanner;
 use crate::solver::CancellationToken;
 use crate::task::{DfaState, Formula, Task};
 use crate::testing::{Sketch, cases, seeded, sketches, world, world_file};
 use crate::world::{Cell, World};
 
-/// One field of a [`room`]: its 20 tiles and the empty one, of 512 bytes each.
-const ROOM_FIELD_BYTES: usize = 21 * 512;
+/// One value function of a [`room`]: its 20 tiles and the empty one, of 512 bytes each.
+const ROOM_VALUE_FUNCTION_BYTES: usize = 21 * 512;
 const LEGEND: &str = "legend: {a, b, c, d: [a, b], h: h}";
-const DRAW: SamplingSpec = SamplingSpec { seed: 7, laps: 1 };
+const SAMPLING: SamplingSpec = SamplingSpec { seed: 7, laps: 1 };
 const METHODS: [Method; 4] = [Method::Optimal, Method::Action, Method::Option, Method::Mixed];
 
 fn request(world: &Arc<World>, task: &str, x: i32, y: i32) -> PlanRequest {
@@ -44,7 +47,7 @@ fn plan(settings: PlannerSettings, request: &PlanRequest) -> Result<TaskPlan, Pl
     plan_with(&mut TaskPlanner::new(settings), request)
 }
 
-fn guarantee(settings: PlannerSettings, request: &PlanRequest) -> PolicyEvaluation {
+fn evaluated(settings: PlannerSettings, request: &PlanRequest) -> PolicyEvaluation {
     match plan(settings, request) {
         Ok(plan) => plan.evaluate(&CancellationToken::default()).unwrap(),
         Err(PlanError::Impossible(_)) => PolicyEvaluation::default(),
@@ -92,26 +95,26 @@ fn agrees_with_storm() {
                 method,
                 ..discounted(discount)
             };
-            let sure = guarantee(at_discount(1.0), &request);
-            let quick = guarantee(at_discount(0.95), &request);
+            let undiscounted = evaluated(at_discount(1.0), &request);
+            let discounted_095 = evaluated(at_discount(0.95), &request);
             assert!(
-                (sure.probability - case["max_probability"].as_f64().unwrap()).abs() < 1e-6,
-                "{sure:?} for {case}"
+                (undiscounted.probability - case["max_probability"].as_f64().unwrap()).abs() < 1e-6,
+                "{undiscounted:?} for {case}"
             );
             assert!(
-                (quick.value - case["value_at_discount_0.95"].as_f64().unwrap()).abs() < 1e-6,
-                "{quick:?} for {case}"
+                (discounted_095.value - case["value_at_discount_0.95"].as_f64().unwrap()).abs() < 1e-6,
+                "{discounted_095:?} for {case}"
             );
         }
     }
 }
 
 #[test]
-fn settles_worlds_on_which_iteration_stalls() {
+fn solves_worlds_on_which_value_iteration_stalls() {
     // The answers are from policy iteration in rational arithmetic, in tests/python/test_exports.py.
     let found = cases("slow.jsonl")
         .into_iter()
-        .map(|case| guarantee(discounted(1.0), &case_request(&case)).probability);
+        .map(|case| evaluated(discounted(1.0), &case_request(&case)).probability);
     for (found, exact) in found.zip([0.999_229_387_385, 0.999_948_043_840]) {
         assert!((found - exact).abs() < 1e-9);
     }
@@ -134,9 +137,9 @@ fn sampled_runs_agree_with_the_evaluation_for_every_planner() {
         for settings in hard_planners.into_iter().chain(soft_planners) {
             let plan = plan(settings.clone(), &request).unwrap();
             let exact = plan.evaluate(&CancellationToken::default()).unwrap();
-            let tally = plan.simulate(10_000, DRAW, &CancellationToken::default());
+            let counts = plan.simulate(10_000, SAMPLING, &CancellationToken::default());
             let p = exact.probability;
-            let rate = tally.successes as f64 / 1e4;
+            let rate = counts.successes as f64 / 1e4;
             // 3.29 standard errors hold all but one sample in a thousand.
             assert!(
                 (rate - p).abs() <= 3.29 * (p * (1.0 - p) / 1e4).sqrt(),
@@ -144,8 +147,8 @@ fn sampled_runs_agree_with_the_evaluation_for_every_planner() {
             );
             if (0.2..0.9).contains(&p) {
                 assert!(
-                    (tally.steps as f64 / tally.successes as f64 / exact.steps - 1.0).abs() < 0.06,
-                    "{tally:?} {exact:?}"
+                    (counts.steps as f64 / counts.successes as f64 / exact.steps - 1.0).abs() < 0.06,
+                    "{counts:?} {exact:?}"
                 );
                 checked += 1;
             }
@@ -162,7 +165,7 @@ fn a_corridor_solved_by_hand() {
     // Each move east succeeds with 0.8 and otherwise leaves the robot in place, so four cells take five moves.
     let request = request(&grid("....a", "motion: {moves: 4, slip: 0.2}"), "F a", 0, 0);
     for method in METHODS {
-        let found = guarantee(
+        let found = evaluated(
             PlannerSettings {
                 method,
                 ..discounted(0.9)
@@ -175,8 +178,8 @@ fn a_corridor_solved_by_hand() {
         );
         assert!((found.value - (0.72_f64 / 0.82).powi(4)).abs() < 1e-7);
     }
-    let sure = plan(discounted(1.0), &request).unwrap();
-    assert_eq!(sure.length(request.cell, &sure.route()), 4.0);
+    let undiscounted = plan(discounted(1.0), &request).unwrap();
+    assert_eq!(undiscounted.length(request.cell, &undiscounted.route()), 4.0);
 }
 
 #[test]
@@ -186,7 +189,7 @@ fn defaults_cross_hundreds_of_cells_with_every_planner() {
         vec![".".repeat(600); 5]
     ));
     for method in METHODS {
-        let found = guarantee(using(method), &request(&world, "F a", 0, 2));
+        let found = evaluated(using(method), &request(&world, "F a", 0, 2));
         assert!(
             found.probability > 0.999_999 && found.steps < 610.0,
             "{method:?}: {found:?}"
@@ -194,12 +197,12 @@ fn defaults_cross_hundreds_of_cells_with_every_planner() {
     }
 }
 
-const THREE: &str =
+const THREE_GOALS: &str =
     "regions: {a: {circle: [5, 5, 2]}, b: {circle: [35, 5, 2]}, c: {circle: [20, 25, 2]}, h: {circle: [20, 8, 3]}}";
 
 #[test]
-fn the_library_knows_options_by_their_cells() {
-    let world = room(THREE);
+fn the_library_keys_options_by_their_cells() {
+    let world = room(THREE_GOALS);
     let mut planner = TaskPlanner::new(PlannerSettings::default());
     let mut work = |world: &Arc<World>, task| {
         let report = plan_with(&mut planner, &request(world, task, 10, 15)).unwrap().report;
@@ -209,12 +212,12 @@ fn the_library_knows_options_by_their_cells() {
     assert_eq!(work(&world, "F((c | b) & F a) & G !h"), (0, 3));
     assert_eq!(work(&world, "F a"), (1, 0), "another unsafe set is another option");
     assert_eq!(
-        work(&room(&THREE.replace("a:", "dock:")), "F dock"),
+        work(&room(&THREE_GOALS.replace("a:", "dock:")), "F dock"),
         (0, 1),
         "a name is not part of the key"
     );
     assert_eq!(
-        work(&room(&THREE.replace("35, 5", "35, 9")), "F a & F b & G !h"),
+        work(&room(&THREE_GOALS.replace("35, 5", "35, 9")), "F a & F b & G !h"),
         (1, 1),
         "only the moved region is solved"
     );
@@ -222,7 +225,7 @@ fn the_library_knows_options_by_their_cells() {
 
 #[test]
 fn ever_new_tasks_do_not_grow_the_library() {
-    let world = room(THREE);
+    let world = room(THREE_GOALS);
     let mut planner = TaskPlanner::new(PlannerSettings::default());
     let mut bytes_after = |numbers: std::ops::Range<usize>| {
         for number in numbers {
@@ -233,12 +236,12 @@ fn ever_new_tasks_do_not_grow_the_library() {
         planner.library_bytes()
     };
     // Four options, and two more layers for each of nine plans.
-    assert!(bytes_after(0..32).max(bytes_after(32..64)) <= (4 + 2 * 9) * ROOM_FIELD_BYTES);
+    assert!(bytes_after(0..32).max(bytes_after(32..64)) <= (4 + 2 * 9) * ROOM_VALUE_FUNCTION_BYTES);
 }
 
 #[test]
 fn warming_solves_each_region_with_and_without_what_the_last_task_avoided() {
-    let world = room(THREE);
+    let world = room(THREE_GOALS);
     let mut planner = TaskPlanner::new(PlannerSettings::default());
     planner
         .warm(
@@ -262,10 +265,13 @@ fn a_new_obstacle_is_repaired_to_the_same_values() {
             ".".repeat(40)
         }
     };
-    let walled = world(&format!("grid: {:?}\n{THREE}", (0..30).map(wall).collect::<Vec<_>>()));
+    let walled = world(&format!(
+        "grid: {:?}\n{THREE_GOALS}",
+        (0..30).map(wall).collect::<Vec<_>>()
+    ));
     let task = "F(a & F b & F c)";
     let mut planner = TaskPlanner::new(PlannerSettings::default());
-    plan_with(&mut planner, &request(&room(THREE), task, 10, 15)).unwrap();
+    plan_with(&mut planner, &request(&room(THREE_GOALS), task, 10, 15)).unwrap();
     let repaired = plan_with(&mut planner, &request(&walled, task, 10, 15)).unwrap();
     assert!(
         repaired
@@ -285,9 +291,9 @@ fn a_new_obstacle_is_repaired_to_the_same_values() {
 
 #[test]
 fn a_product_over_the_budget_runs_on_options_and_the_library_keeps_to_it() {
-    let world = room(THREE);
+    let world = room(THREE_GOALS);
     let mut planner = TaskPlanner::new(PlannerSettings {
-        memory_budget: 4 * ROOM_FIELD_BYTES,
+        memory_budget: 4 * ROOM_VALUE_FUNCTION_BYTES,
         ..PlannerSettings::default()
     });
     let plan = plan_with(&mut planner, &request(&world, "F a & F b & F c", 10, 15)).unwrap();
@@ -307,10 +313,10 @@ fn a_product_over_the_budget_runs_on_options_and_the_library_keeps_to_it() {
         3,
         "the least recently used went"
     );
-    assert!(planner.library_bytes() <= 4 * ROOM_FIELD_BYTES);
+    assert!(planner.library_bytes() <= 4 * ROOM_VALUE_FUNCTION_BYTES);
     let refused = self::plan(
         PlannerSettings {
-            memory_budget: ROOM_FIELD_BYTES,
+            memory_budget: ROOM_VALUE_FUNCTION_BYTES,
             ..PlannerSettings::default()
         },
         &request(&world, "F a & F b", 10, 15),
@@ -322,7 +328,7 @@ fn a_product_over_the_budget_runs_on_options_and_the_library_keeps_to_it() {
 
 #[test]
 fn the_first_plan_comes_before_the_optimal_one_and_estimates_it() {
-    let request = request(&room(THREE), "F(a & F b & F c) & G !h", 10, 15);
+    let request = request(&room(THREE_GOALS), "F(a & F b & F c) & G !h", 10, 15);
     let mut first = None;
     let last = TaskPlanner::new(PlannerSettings::default())
         .plan(&request, &CancellationToken::default(), &mut |plan| {
@@ -345,27 +351,28 @@ fn the_first_plan_comes_before_the_optimal_one_and_estimates_it() {
 fn what_the_paper_leaves_open_gets_a_right_plan() {
     let lens = "regions: {a: {circle: [20, 20, 4]}, b: {circle: [25, 20, 4]}, c: {circle: [5, 5, 1]}}";
     let shell = "regions: {a: {rect: [20, 10, 30, 20]}, b: {rect: [18, 8, 28, 22]}}";
-    let touching = "regions: {a: {polygon: [[8, 14], [38, 14], [38, 17], [8, 17]]}, b: {polygon: [[8, 20], [35, 20], [35, 14], [38, 14], [38, 23], [8, 23]]}}";
+    let touching = "regions: {a: {polygon: [[8, 14], [38, 14], [38, 17], [8, 17]]}, \
+                    b: {polygon: [[8, 20], [35, 20], [35, 14], [38, 14], [38, 23], [8, 23]]}}";
     for (regions, task, how) in [
         (lens, "F(a & b)", "composed"),
         (lens, "F(a \\ b)", "solved"),
         (shell, "F(a \\ b)", "solved"),
         (touching, "F(a & b)", "solved"),
-        (THREE, "F(a & b) | F c", "solved"),
-        (THREE, "F(a & F b & F c)", "solved"),
-        (THREE, "(!h U b) & (!b U a) & F c", "solved"),
-        (THREE, "F(a & (!h U b))", "solved"),
-        (THREE, "F(a & X X X !a)", "solved"),
+        (THREE_GOALS, "F(a & b) | F c", "solved"),
+        (THREE_GOALS, "F(a & F b & F c)", "solved"),
+        (THREE_GOALS, "(!h U b) & (!b U a) & F c", "solved"),
+        (THREE_GOALS, "F(a & (!h U b))", "solved"),
+        (THREE_GOALS, "F(a & X X X !a)", "solved"),
     ] {
         let request = request(&room(regions), task, 2, 18);
         let options = plan(using(Method::Option), &request).unwrap();
-        let best = guarantee(PlannerSettings::default(), &request);
+        let best = evaluated(PlannerSettings::default(), &request);
         assert_eq!(
             (options.stage, options.report.explain()[0].how),
             (PlanQuality::Options, how),
             "{task}"
         );
-        let soft = guarantee(
+        let soft = evaluated(
             PlannerSettings {
                 temperature: Some(0.01),
                 discount: Some(0.995),
@@ -434,10 +441,15 @@ fn a_signal_is_assumed_only_where_the_task_needs_it() {
     .unwrap();
     assert_eq!(waits.route().len(), 10);
     assert_eq!(
-        waits.product.awaited(DfaState::open(0), Cell { x: 0, y: 0 }),
+        waits.product.awaited_signals(DfaState::open(0), Cell { x: 0, y: 0 }),
         [("loaded", true)]
     );
-    assert!(waits.product.awaited(DfaState::open(0), Cell { x: 1, y: 0 }).is_empty());
+    assert!(
+        waits
+            .product
+            .awaited_signals(DfaState::open(0), Cell { x: 1, y: 0 })
+            .is_empty()
+    );
     let goes = plan(PlannerSettings::default(), &request(&world, "F loaded | F c", 2, 0)).unwrap();
     assert!(
         goes.assumptions(DfaState::open(0), Cell { x: 2, y: 0 }, &goes.route())
@@ -448,16 +460,16 @@ fn a_signal_is_assumed_only_where_the_task_needs_it() {
 
 #[test]
 fn cancelling_ends_planning() {
-    let watch = CancellationToken::default();
+    let token = CancellationToken::default();
     let planned = TaskPlanner::new(PlannerSettings::default()).plan(
-        &request(&room(THREE), "F(a & F b)", 0, 0),
-        &watch,
-        &mut |_| watch.cancel(),
+        &request(&room(THREE_GOALS), "F(a & F b)", 0, 0),
+        &token,
+        &mut |_| token.cancel(),
     );
     assert!(matches!(planned, Err(PlanError::Cancelled)));
 }
 
-const MISSIONS: &[&str] = &[
+const TASKS: &[&str] = &[
     "F a",
     "F(a & F b & F c) & G !h",
     "F a & F b & F c",
@@ -479,26 +491,26 @@ proptest! {
     #[test]
     fn every_planner_does_what_is_possible_and_none_beats_the_optimum(
         sketch in sketches(10),
-        task in prop::sample::select(MISSIONS),
+        task in prop::sample::select(TASKS),
         start: prop::sample::Index,
     ) {
         let world = sketch.world();
         let Cell { x, y } = world.free_cells().nth(start.index(world.free_count())).unwrap();
         let request = request(&world, task, x, y);
-        let best = guarantee(discounted(0.98), &request);
-        let surest = guarantee(discounted(1.0), &request);
+        let best = evaluated(discounted(0.98), &request);
+        let most_probable = evaluated(discounted(1.0), &request);
         for method in METHODS {
             for temperature in [None, Some(0.02)] {
-                let found = guarantee(PlannerSettings { method, temperature, ..discounted(0.98) }, &request);
+                let found = evaluated(PlannerSettings { method, temperature, ..discounted(0.98) }, &request);
                 prop_assert!(found.value <= best.value + 1e-7, "{method:?}: {found:?}");
-                prop_assert!(found.probability <= surest.probability + 1e-7, "{method:?}: {found:?}");
+                prop_assert!(found.probability <= most_probable.probability + 1e-7, "{method:?}: {found:?}");
                 prop_assert_eq!(found.probability > 0.0, best.probability > 0.0, "{:?} at {:?}", method, temperature);
             }
         }
     }
 
     #[test]
-    fn no_option_policy_commands_a_forbidden_move(sketch in sketches(12), task in prop::sample::select(MISSIONS)) {
+    fn no_option_policy_commands_a_forbidden_move(sketch in sketches(12), task in prop::sample::select(TASKS)) {
         // With no slips, a safe move can replace any forbidden one.
         let world = Sketch { settings: "motion: {slip: 0}".to_owned(), ..sketch }.world();
         let Cell { x, y } = world.free_cells().next().unwrap();
@@ -507,7 +519,8 @@ proptest! {
                 for cell in world.free_cells() {
                     let at = ChainState::new(state, cell);
                     for choice in plan.policy.choices(at) {
-                        prop_assert!(at.after(&plan.product, choice).iter().all(|next| next.to.state != DfaState::VIOLATED));
+                        let successors = at.successors(&plan.product, choice);
+                        prop_assert!(successors.iter().all(|next| next.to.state != DfaState::VIOLATED));
                     }
                 }
             }

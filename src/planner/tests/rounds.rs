@@ -2,7 +2,7 @@
 
 use super::*;
 
-const SURE: &str = "motion: {moves: 4, slip: 0}";
+const NO_SLIP: &str = "motion: {moves: 4, slip: 0}";
 
 /// An open floor with the places `p0`, `p1`, … in the given cells.
 fn floor(width: usize, height: usize, places: &[(usize, usize)], settings: &str) -> Arc<World> {
@@ -18,7 +18,7 @@ fn floor(width: usize, height: usize, places: &[(usize, usize)], settings: &str)
 /// Places in every other cell of a corridor, numbered out of order: `p0` is the nearest, and `p17` the farthest.
 fn corridor() -> Arc<World> {
     let places: Vec<_> = (0..20).map(|number| (2 + 2 * (number * 7 % 20), 1)).collect();
-    floor(44, 3, &places, SURE)
+    floor(44, 3, &places, NO_SLIP)
 }
 
 fn any_order(numbers: impl Iterator<Item = usize>) -> String {
@@ -72,7 +72,7 @@ fn a_thousand_places_in_sequence_have_the_length_of_their_legs() {
     let task = opened.join(" & ") + &")".repeat(1000);
     let plan = plan(
         PlannerSettings::default(),
-        &request(&floor(40, 26, &places, SURE), &task, 0, 0),
+        &request(&floor(40, 26, &places, NO_SLIP), &task, 0, 0),
     )
     .unwrap();
     let leg = |pair: &[(usize, usize)]| pair[0].0.abs_diff(pair[1].0) + pair[0].1.abs_diff(pair[1].1);
@@ -109,12 +109,12 @@ fn a_new_set_to_avoid_gets_a_sketch_that_keeps_clear_of_it() {
     let mut planner = TaskPlanner::new(PlannerSettings::default());
     planner.warm(&world, None, &CancellationToken::default()).unwrap();
     let request = request(&world, "F p0 & G !(p1 | p2 | p3)", 1, 4);
-    let mut firsts = Vec::new();
+    let mut first_plans = Vec::new();
     let last = planner.plan(&request, &CancellationToken::default(), &mut |plan| {
-        firsts.push(plan.clone())
+        first_plans.push(plan.clone())
     });
-    let stages: Vec<PlanQuality> = firsts.iter().map(|plan| plan.stage).collect();
-    assert_eq!(stages, [PlanQuality::Sketch, PlanQuality::Options]);
+    let qualities: Vec<PlanQuality> = first_plans.iter().map(|plan| plan.stage).collect();
+    assert_eq!(qualities, [PlanQuality::Sketch, PlanQuality::Options]);
     assert_eq!(last.unwrap().stage, PlanQuality::Optimal);
-    assert_eq!(firsts[0].route().last().unwrap().state, DfaState::SATISFIED);
+    assert_eq!(first_plans[0].route().last().unwrap().state, DfaState::SATISFIED);
 }

@@ -1,4 +1,4 @@
-//! Which signals a plan counts on, and that no plan is handed over before it is known to arrive.
+//! Which signals a plan counts on, and that no plan is handed over before its route is known to succeed.
 
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use crate::world::World;
 
 const SIGNALS: &str = "signals: [open, loaded, go, left]";
 
-fn sure_footed(rows: &str) -> Arc<World> {
+fn grid_without_slip(rows: &str) -> Arc<World> {
     grid(rows, &format!("motion: {{slip: 0}}\n{SIGNALS}"))
 }
 
@@ -22,7 +22,7 @@ fn awaited(plan: &TaskPlan) -> Vec<String> {
     let PlanRequest { mut state, cell, .. } = plan.product.request;
     let mut names = Vec::new();
     for step in plan.steps(state, cell) {
-        let changes = plan.product.awaited(state, step.cell);
+        let changes = plan.product.awaited_signals(state, step.cell);
         names.extend(changes.into_iter().map(|(name, _)| name.to_owned()));
         state = step.state;
     }
@@ -43,7 +43,7 @@ fn no_more_signals_are_assumed_than_it_takes_and_work_comes_before_waiting() {
         (".h#.a", 0, "F(a & loaded) | F open", &["open"], 1),
     ] {
         for method in METHODS {
-            let plan = plan(using(method), &request(&sure_footed(rows), task, 0, y)).unwrap();
+            let plan = plan(using(method), &request(&grid_without_slip(rows), task, 0, y)).unwrap();
             assert_eq!(awaited(&plan), signals, "{task} by {method:?}");
             assert_eq!(plan.route().len(), steps, "{task} by {method:?}");
         }
@@ -59,13 +59,16 @@ fn a_signal_is_waited_for_only_if_the_way_round_is_much_riskier() {
         let edge = format!("{}\n", "#".repeat(32));
         let rows = [edge.clone(), hall.repeat(3), wall, lane.repeat(width), edge].concat();
         let request = request(&grid(&rows, SIGNALS), "F a & G(h -> open)", 2, width as i32 + 3);
-        let mut firsts = Vec::new();
+        let mut first_plans = Vec::new();
         let mut planner = TaskPlanner::new(PlannerSettings::default());
         let plan = planner.plan(&request, &CancellationToken::default(), &mut |first| {
-            firsts.push(awaited(first))
+            first_plans.push(awaited(first))
         });
         let awaited = awaited(&plan.unwrap());
-        assert!(firsts.iter().all(|first| *first == awaited), "it set off another way");
+        assert!(
+            first_plans.iter().all(|first| *first == awaited),
+            "it set off another way"
+        );
         awaited
     };
     assert_eq!(ledge(1), ["open"]);
@@ -74,19 +77,19 @@ fn a_signal_is_waited_for_only_if_the_way_round_is_much_riskier() {
 
 /// The plans that are handed over on the way, and the outcome.
 fn handed_over(settings: PlannerSettings, request: &PlanRequest) -> (Vec<TaskPlan>, Result<TaskPlan, PlanError>) {
-    let mut firsts = Vec::new();
+    let mut first_plans = Vec::new();
     let outcome = TaskPlanner::new(settings).plan(request, &CancellationToken::default(), &mut |first| {
-        firsts.push(first.clone())
+        first_plans.push(first.clone())
     });
-    (firsts, outcome)
+    (first_plans, outcome)
 }
 
 #[test]
 fn a_region_that_straddles_a_wall_gives_an_impossible_task_no_first_plan() {
-    let world = sure_footed(".....a#a...b\n.....a#a....\n.....a#a....");
+    let world = grid_without_slip(".....a#a...b\n.....a#a....\n.....a#a....");
     for method in METHODS {
-        let (firsts, outcome) = handed_over(using(method), &request(&world, "F(a & F b)", 0, 0));
-        assert!(firsts.is_empty() && matches!(outcome, Err(PlanError::Impossible(_))));
+        let (first_plans, outcome) = handed_over(using(method), &request(&world, "F(a & F b)", 0, 0));
+        assert!(first_plans.is_empty() && matches!(outcome, Err(PlanError::Impossible(_))));
     }
 }
 
@@ -106,25 +109,25 @@ proptest! {
     #![proptest_config(seeded(300))]
 
     #[test]
-    fn every_plan_that_is_handed_over_arrives(
+    fn every_plan_that_is_handed_over_has_a_route_to_success(
         mut sketch in sketches(9),
         wall in 0..9_usize,
         task in select(TASKS),
         method in select(&METHODS[..]),
     ) {
         sketch.settings = format!("motion: {{slip: 0}}\n{SIGNALS}");
-        for (index, mark) in sketch.cells.iter_mut().enumerate() {
-            if *mark == '.' && index % sketch.width == wall {
-                *mark = '#';
+        for (index, symbol) in sketch.cells.iter_mut().enumerate() {
+            if *symbol == '.' && index % sketch.width == wall {
+                *symbol = '#';
             }
         }
         let world = sketch.world();
         let start = world.geometry().cells().find(|&cell| world.is_free(cell)).unwrap();
         let request = request(&world, task, start.x, start.y);
-        let (firsts, outcome) = handed_over(using(method), &request);
-        prop_assert!(outcome.is_ok() || firsts.is_empty());
-        for plan in firsts.iter().chain(&outcome) {
-            prop_assert!(plan.arrives() || !request.state.is_open());
+        let (first_plans, outcome) = handed_over(using(method), &request);
+        prop_assert!(outcome.is_ok() || first_plans.is_empty());
+        for plan in first_plans.iter().chain(&outcome) {
+            prop_assert!(plan.route_succeeds() || !request.state.is_open());
         }
     }
 }

@@ -1,0 +1,133 @@
+//! The entry point, which hands each kind of task to its planner.
+
+use std::sync::Arc;
+
+use super::dispatch;
+use super::endless;
+use super::error::PlanError;
+use super::plan::TaskPlan;
+use super::product::Product;
+use super::reachability::{FirstPlanCallback, ReachPlanner};
+use super::request::PlanRequest;
+use super::settings::PlannerSettings;
+use super::try_goals;
+use crate::solver::{CancellationToken, Cancelled};
+use crate::task::Task;
+use crate::world::World;
+
+/// Plans tasks on one library of options.
+pub struct TaskPlanner {
+    reach: ReachPlanner,
+    minimum_probability: f64,
+}
+
+impl TaskPlanner {
+    pub fn new(settings: PlannerSettings) -> Self {
+        Self {
+            reach: ReachPlanner::new(settings),
+            minimum_probability: 0.0,
+        }
+    }
+
+    /// `try` goals are dropped if they would take the task's probability below `minimum`. This refuses no task by
+    /// itself.
+    pub fn set_minimum_probability(&mut self, minimum: f64) {
+        self.minimum_probability = minimum;
+    }
+
+    /// The memory that the library holds.
+    pub fn library_bytes(&self) -> usize {
+        self.reach.library_bytes()
+    }
+
+    /// See [`ReachPlanner::warm`].
+    pub fn warm(
+        &mut self,
+        world: &Arc<World>,
+        last_task: Option<&Task>,
+        token: &CancellationToken,
+    ) -> Result<(), Cancelled> {
+        self.reach.warm(world, last_task, token)
+    }
+
+    /// The final plan for `request`. Where a first plan comes sooner, it goes to `on_first`.
+    pub fn plan(
+        &mut self,
+        request: &PlanRequest,
+        token: &CancellationToken,
+        on_first: FirstPlanCallback,
+    ) -> Result<TaskPlan, PlanError> {
+        self.reach.settings.check()?;
+        request.check_start()?;
+        match self.plan_request(request, token, on_first) {
+            Err(PlanError::ValueTooSmall { .. }) if request.world.uncertainty().pose > 0.0 => {
+                self.plan_ignoring_localisation_error(request, token)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// The product in which the greatest probability of reaching "done" is what a plan reports.
+    pub fn product_to_export(
+        &mut self,
+        request: &PlanRequest,
+        token: &CancellationToken,
+    ) -> Result<Arc<Product>, PlanError> {
+        request.check_start()?;
+        let formula = request.task.formula();
+        let names_signal = request
+            .world
+            .spec()
+            .signals
+            .iter()
+            .any(|name| formula.names().contains(name));
+        // Which signals are counted on, which goals are kept and in what order, is known only by planning.
+        if names_signal || formula.awaits_choice() || request.task.round().is_some() {
+            match self.plan(request, token, &mut |_| {}) {
+                Ok(plan) if !plan.has_laps() => return Ok(plan.product),
+                Ok(plan) => return endless::with_safe_laps(&plan.product, &self.reach.settings, token).map(Arc::new),
+                // The product of an impossible task has the value 0.
+                Err(PlanError::Impossible(_) | PlanError::ValueTooSmall { .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        endless::product_to_export(&mut self.reach, request, token)
+    }
+
+    /// For a route so long and tight that its value underflows with the localisation error. The robot takes the route
+    /// that it would without the error, and the probability is reported with the error.
+    fn plan_ignoring_localisation_error(
+        &mut self,
+        request: &PlanRequest,
+        token: &CancellationToken,
+    ) -> Result<TaskPlan, PlanError> {
+        let without_error = PlanRequest {
+            world: Arc::new(request.world.without_error()),
+            ..request.clone()
+        };
+        let plan = self.plan_request(&without_error, token, &mut |_| {})?;
+        Ok(plan.with_world(request.world.clone()))
+    }
+
+    fn plan_request(
+        &mut self,
+        request: &PlanRequest,
+        token: &CancellationToken,
+        on_first: FirstPlanCallback,
+    ) -> Result<TaskPlan, PlanError> {
+        match &request.monitor {
+            None => self.reach.plan(request, token, on_first),
+            Some(monitor) if monitor.whole().formula().awaits_choice() => {
+                let selector = try_goals::GoalSelector {
+                    planner: &mut self.reach,
+                    request,
+                    monitor,
+                    minimum_probability: self.minimum_probability,
+                    token,
+                };
+                selector.plan(on_first)
+            }
+            Some(monitor) => dispatch::plan(&mut self.reach, request, monitor, token, on_first),
+        }
+    }
+}
