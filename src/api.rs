@@ -98,7 +98,7 @@ impl Plan {
     /// The probability that the policy completes the task, by exact evaluation. For a task that goes on for ever, it is
     /// 0 if a lap has any risk.
     pub fn probability(&self) -> f64 {
-        self.plan.chance_for_ever(&self.evaluation).0
+        self.plan.infinite_run_probability(&self.evaluation).0
     }
 
     /// For a task that goes on for ever, the probability of ending the first lap. The steps and the path are that
@@ -109,7 +109,7 @@ impl Plan {
 
     /// The `try` goals that the policy leaves out, as they are written.
     pub fn dropped(&self) -> &[String] {
-        &self.plan.dropped
+        &self.plan.dropped_goals
     }
 
     /// The expected number of moves in a run that succeeds.

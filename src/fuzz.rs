@@ -22,7 +22,7 @@ const MAX_WRITTEN_STATES: usize = 50;
 pub fn formula(bytes: &[u8]) {
     match Task::parse(&String::from_utf8_lossy(bytes)) {
         Ok(task) if task.dfa().open_states() < MAX_WRITTEN_STATES => {
-            let _warnings = [task.warnings(), task.formula().glued_names()];
+            let _warnings = [task.warnings(), task.formula().glued_name_warnings()];
             let _written = [task.to_hoa(), task.to_dot()];
             let names = task.names().to_vec();
             let mut monitor = Monitor::new(Arc::new(task));
@@ -181,7 +181,7 @@ fn drive(executor: &mut Executor, pose: Pose, task: &str) {
     executor.handle_pose(Ok(PoseFix::uncorrected(pose, RosTime::ZERO)));
     executor.handle_task(task, Some(1));
     let mut worker = Worker::new(PlannerSettings::default());
-    executor.work(&mut worker);
+    executor.run_pending_work(&mut worker);
     executor.tick();
     while let Some(event) = executor.poll_event() {
         assert!(!matches!(event, crate::executor::Event::Status(status) if status.message.contains("which is a bug")));

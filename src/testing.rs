@@ -58,7 +58,7 @@ pub fn world(text: &str) -> Arc<World> {
 
 /// A random small world, with the regions `a`, `b`, `c` and `h`, of which `a` and `b` may overlap.
 #[derive(Clone, Debug)]
-pub struct Sketch {
+pub struct RandomWorld {
     pub width: usize,
     /// The characters of a text grid, top row first.
     pub cells: Vec<char>,
@@ -66,7 +66,7 @@ pub struct Sketch {
     pub settings: String,
 }
 
-impl Sketch {
+impl RandomWorld {
     pub fn world(&self) -> Arc<World> {
         let rows: Vec<String> = self.cells.chunks(self.width).map(String::from_iter).collect();
         world(&format!(
@@ -83,14 +83,14 @@ const REGION_SYMBOLS: [char; 8] = ['h', 'h', 'd', 'a', 'b', 'c', 'a', 'b'];
 const BLOCKED_SHARES: &[f64] = &[0.002, 0.05, 0.2];
 
 /// Random worlds with sides of up to `side` cells, and every motion model.
-pub fn sketches(side: usize) -> impl Strategy<Value = Sketch> {
+pub fn random_worlds(side: usize) -> impl Strategy<Value = RandomWorld> {
     let grids = (2..=side, 2..=side, select(BLOCKED_SHARES)).prop_flat_map(|(width, height, blocked_share)| {
         let blocked = prop::collection::vec(prop::bool::weighted(blocked_share), width * height);
         let places = any::<[Index; REGION_SYMBOLS.len()]>();
         (Just(width), blocked, places)
     });
     let obstacles = select(&["fatal", "blocking"][..]);
-    (grids, motions(), obstacles).prop_map(|((width, blocked, places), motion, obstacles)| Sketch {
+    (grids, motions(), obstacles).prop_map(|((width, blocked, places), motion, obstacles)| RandomWorld {
         width,
         cells: drawn_cells(&blocked, &places),
         settings: format!("obstacles: {obstacles}\nmotion: {motion}"),
@@ -98,13 +98,13 @@ pub fn sketches(side: usize) -> impl Strategy<Value = Sketch> {
 }
 
 /// [`random_worlds`], of which most have zones, a localisation error or both.
-pub fn varied_sketches(side: usize) -> impl Strategy<Value = Sketch> {
+pub fn varied_random_worlds(side: usize) -> impl Strategy<Value = RandomWorld> {
     const ZONES: &[&str] = &[
         "",
         "zones: {c: {slip: 0.4, risk: 0.1}, a: {speed: 0.5}}",
         "regions: {z: {rect: [1, -1, 30, 12]}}\nzones: {z: {slip: 0, speed: 0.3, risk: 0.02}, b: {slip: 0.6}}",
     ];
-    (sketches(side), select(ZONES), select(&[0.0, 0.2, 0.6][..])).prop_map(|(base, zones, error)| Sketch {
+    (random_worlds(side), select(ZONES), select(&[0.0, 0.2, 0.6][..])).prop_map(|(base, zones, error)| RandomWorld {
         settings: format!("{}\n{zones}\nlocalisation_error: {error}", base.settings),
         ..base
     })
@@ -132,7 +132,7 @@ fn drawn_cells(blocked: &[bool], places: &[Index]) -> Vec<char> {
 pub type Rect = [f64; 4];
 
 /// The map, on the grid `pixels`, of a room of 8 by 5 metres with these `walls` inside it.
-pub fn drawn(pixels: GridGeometry, walls: &[Rect]) -> Arc<OccupancyMap> {
+pub fn room_map(pixels: GridGeometry, walls: &[Rect]) -> Arc<OccupancyMap> {
     let outer = [
         [0.0, 0.0, 8.0, 0.1],
         [0.0, 4.9, 8.0, 5.0],
@@ -162,8 +162,8 @@ pub fn walled_room(walls: &[Rect]) -> Arc<OccupancyMap> {
     let pixels = GridGeometry {
         width: 160,
         height: 100,
-        size: 0.05,
+        resolution: 0.05,
         origin: Pose::identity(),
     };
-    drawn(pixels, walls)
+    room_map(pixels, walls)
 }

@@ -109,7 +109,7 @@ impl PlannerArgs {
             reward: self.reward,
             eta: self.eta,
             best_move: self.best_move,
-            schedule: None,
+            sweep_order: None,
             memory_budget: (self.memory_budget as usize).saturating_mul(MIB as usize),
         }
     }

@@ -50,7 +50,7 @@ enum AutomatonFormat {
 pub fn run(args: &CheckArgs, out: &mut dyn Write) -> CliResult {
     let signals: Vec<String> = args.signal.iter().map(|name| normalise(name)).collect();
     let whole = Arc::new(Task::compile(Formula::parse(&args.task)?.with_signals(&signals))?);
-    warn(&whole.formula().glued_names());
+    warn(&whole.formula().glued_name_warnings());
     warn(&whole.warnings());
     let mut run = TracedRun {
         monitor: Monitor::new(whole),
@@ -64,7 +64,7 @@ pub fn run(args: &CheckArgs, out: &mut dyn Write) -> CliResult {
     match args.format {
         Some(AutomatonFormat::Dot) => write!(out, "{}", task.to_dot()?)?,
         Some(AutomatonFormat::Hoa) => write!(out, "{}", task.to_hoa()?)?,
-        Some(AutomatonFormat::EndlessHoa) => write!(out, "{}", task.to_endless_hoa()?)?,
+        Some(AutomatonFormat::EndlessHoa) => write!(out, "{}", task.to_rabin_hoa()?)?,
         None if args.json => write_json(&task, &run, out)?,
         None => {
             write_automaton(&task, out)?;
@@ -118,7 +118,7 @@ fn labels_of(step: &str) -> Vec<String> {
             _ => labels.push(normalise(piece)),
         }
     }
-    let named = |label: String| Waypoint::read(&label).map_or(label, |waypoint| waypoint.to_string());
+    let named = |label: String| Waypoint::parse(&label).map_or(label, |waypoint| waypoint.to_string());
     labels.into_iter().map(named).collect()
 }
 
@@ -145,11 +145,11 @@ fn write_json(task: &Task, run: &TracedRun, out: &mut dyn Write) -> CliResult {
         line["ranks"] = json!(null);
         line["stops"] = json!(round.stops.len());
     }
-    if let Some(rabin) = task.omega() {
-        line["marks"] = rabin.marks.iter().map(|set| set.name.as_str()).collect();
+    if let Some(rabin) = task.rabin_automaton() {
+        line["marks"] = rabin.acceptance_sets.iter().map(|set| set.name.as_str()).collect();
         line["laps_done"] = json!(run.monitor.laps_done());
     }
-    if run.monitor.whole().formula().awaits_choice() {
+    if run.monitor.whole_task().formula().has_unchosen_goals() {
         line["dropped"] = json!(run.monitor.dropped_goals());
     }
     writeln!(out, "{line}")?;
@@ -158,17 +158,17 @@ fn write_json(task: &Task, run: &TracedRun, out: &mut dyn Write) -> CliResult {
 
 /// Writes the acceptance condition: what each acceptance set stands for, and the Inf and Fin sets of each Rabin pair.
 fn write_acceptance(rabin: &RabinAutomaton, out: &mut dyn Write) -> CliResult {
-    for (id, set) in rabin.marks.iter().enumerate() {
+    for (id, set) in rabin.acceptance_sets.iter().enumerate() {
         writeln!(out, "mark m{id} is for {}", printable(&set.name))?;
     }
     let listed = |sets: &[usize]| sets.iter().map(|set| format!("m{set}")).collect::<Vec<_>>().join(", ");
-    for (index, pair) in rabin.regimes.iter().enumerate() {
+    for (index, pair) in rabin.rabin_pairs.iter().enumerate() {
         let mut terms = vec!["stays open".to_owned()];
-        if !pair.sought.is_empty() {
-            terms.push(format!("passes {} again and again", listed(&pair.sought)));
+        if !pair.inf.is_empty() {
+            terms.push(format!("passes {} again and again", listed(&pair.inf)));
         }
-        if !pair.shunned.is_empty() {
-            terms.push(format!("in the end avoids {}", listed(&pair.shunned)));
+        if !pair.fin.is_empty() {
+            terms.push(format!("in the end avoids {}", listed(&pair.fin)));
         }
         let lead = if index == 0 {
             "an endless run satisfies it"
@@ -196,7 +196,7 @@ fn write_automaton(task: &Task, out: &mut dyn Write) -> CliResult {
         dfa.open_states(),
         dfa.initial()
     )?;
-    if let Some(rabin) = task.omega() {
+    if let Some(rabin) = task.rabin_automaton() {
         write_acceptance(rabin, out)?;
     }
     if dfa.open_states() > MAX_LISTED_STATES {
@@ -207,18 +207,18 @@ fn write_automaton(task: &Task, out: &mut dyn Write) -> CliResult {
     let ranks = dfa.ranks();
     for state in dfa.states() {
         let rank = ranks[state.index()];
-        let violating = dfa.violating(state)?.text(names);
+        let violating = dfa.violating_guard(state)?.text(names);
         if rank == NO_RANK {
             writeln!(out, "{state}: cannot finish; unsafe: {violating}")?;
         } else {
-            let progressing = dfa.progressing(state, &ranks)?.text(names);
+            let progressing = dfa.progressing_guard(state, &ranks)?.text(names);
             writeln!(
                 out,
                 "{state}: rank {rank}; progressing: {progressing}; unsafe: {violating}"
             )?;
         }
-        if let Some(rabin) = task.omega() {
-            for set in rabin.describe_marks(state, names)? {
+        if let Some(rabin) = task.rabin_automaton() {
+            for set in rabin.describe_acceptance_sets(state, names)? {
                 writeln!(out, "  {set}")?;
             }
         }
@@ -235,7 +235,7 @@ fn write_trace(task: &Task, run: &TracedRun, out: &mut dyn Write) -> CliResult {
         write!(out, " -> {state}")?;
     }
     write!(out, "; {} after step {}", run.verdict(), run.states.len())?;
-    if task.omega().is_some() {
+    if task.rabin_automaton().is_some() {
         write!(out, "; laps done: {}", run.monitor.laps_done())?;
     }
     for goal in run.monitor.dropped_goals() {

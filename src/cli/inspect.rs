@@ -83,8 +83,8 @@ fn region_sizes(world: &World) -> Vec<RegionSize<'_>> {
     }
     for set in world.labeling().sets() {
         for &region in &set.regions {
-            sizes[region].cells += set.cells;
-            sizes[region].free_cells += set.free_cells;
+            sizes[region].cells += set.cell_count;
+            sizes[region].free_cells += set.free_count;
         }
     }
     sizes
@@ -119,7 +119,7 @@ fn write_text(world: &World, raw_map: &OccupancyMap, out: &mut dyn Write) -> io:
     writeln!(
         out,
         "map      {} × {} pixels of {} m, from ({}, {}) at yaw {yaw:.3}",
-        map.width, map.height, map.size, origin.x, origin.y
+        map.width, map.height, map.resolution, origin.x, origin.y
     )?;
 
     let pixels = raw_map.counts();
@@ -146,7 +146,7 @@ fn write_text(world: &World, raw_map: &OccupancyMap, out: &mut dyn Write) -> io:
         world.free_count(),
         grid.width,
         grid.height,
-        grid.size
+        grid.resolution
     )?;
 
     for region in region_sizes(world) {
@@ -171,14 +171,14 @@ fn write_json(world: &World, raw_map: &OccupancyMap, warnings: &[String], out: &
     let map = world.map().geometry();
     let line = json!({
         "pixels": raw_map.counts(),
-        "occupied_at": world.spec().threshold(raw_map),
+        "occupied_at": world.spec().occupied_threshold(raw_map),
         "slivers": slivers_cleared(world, raw_map),
         "width": map.width,
         "height": map.height,
-        "resolution": map.size,
+        "resolution": map.resolution,
         "origin": [map.origin.translation.x, map.origin.translation.y, map.origin.rotation.angle()],
         "cells": world.free_count(),
-        "cell_size": world.geometry().size,
+        "cell_size": world.geometry().resolution,
         "robot_radius": world.spec().robot_radius,
         "regions": regions,
         "signals": world.spec().signals,

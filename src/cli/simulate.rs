@@ -150,8 +150,8 @@ impl SampledRuns {
             self.text()
         );
         headline[..1].make_ascii_uppercase();
-        if !plan.dropped.is_empty() {
-            headline += &format!(" Dropped: {}.", plan.dropped.join("; "));
+        if !plan.dropped_goals.is_empty() {
+            headline += &format!(" Dropped: {}.", plan.dropped_goals.join("; "));
         }
         report(path, plan, &runs, &headline)?;
         Ok(())

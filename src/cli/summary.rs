@@ -36,7 +36,7 @@ pub fn solve(planner: &mut TaskPlanner, setup: &Setup, text: &str, minimum: f64)
     let mut summary = Summary {
         task: text.to_owned(),
         cells: setup.world.free_count(),
-        localisation_error: setup.world.uncertainty().pose,
+        localisation_error: setup.world.uncertainty().pose_sigma,
         is_error_given: setup.world.spec().localisation_error.is_some(),
         first_action_ms: timed.first_action_ms,
         optimal_ms: timed.optimal_ms,
@@ -44,7 +44,7 @@ pub fn solve(planner: &mut TaskPlanner, setup: &Setup, text: &str, minimum: f64)
     };
     match timed.plan {
         Ok(ref plan) => {
-            warn(&plan.whole.warnings());
+            warn(&plan.whole_task.warnings());
             let request = &plan.product.request;
             let assessment = with_progress_bar("evaluating", |token| plan.assess(request.state, request.cell, token))?;
             let verdict = assessment.check(minimum);
@@ -125,8 +125,8 @@ impl LapFigures {
             return Ok(None);
         };
         Ok(Some(Self {
-            lap_probability: plan.assess(lap.state, lap.cell, token)?.guarantee.probability,
-            lap_length: plan.length(lap.cell, &lap.steps),
+            lap_probability: plan.assess(lap.state, lap.cell, token)?.evaluation.probability,
+            lap_length: plan.route_length(lap.cell, &lap.steps),
         }))
     }
 }
@@ -141,7 +141,7 @@ fn serialize_risks<S: serde::Serializer>(risks: &[Risk], serializer: S) -> Resul
         text: String,
     }
     serializer.collect_seq(risks.iter().map(|risk| RiskJson {
-        probability: risk.chance,
+        probability: risk.probability,
         at: risk.at.into(),
         cause: risk.cause,
         regions: &risk.regions,
@@ -150,24 +150,21 @@ fn serialize_risks<S: serde::Serializer>(risks: &[Risk], serializer: S) -> Resul
 }
 
 impl Summary {
-    fn add_plan(
-        &mut self,
-        plan: &TaskPlan,
-        Assessment {
-            guarantee: evaluation,
-            risks,
-        }: Assessment,
-    ) {
+    fn add_plan(&mut self, plan: &TaskPlan, Assessment { evaluation, risks }: Assessment) {
         self.risks = risks;
         let request = &plan.product.request;
         let route = plan.route();
-        (self.probability, self.probability_error) = plan.chance_for_ever(&evaluation);
-        self.after_success = Some(plan.sequel);
-        self.order_proven = plan.stage == PlanQuality::Optimal && !plan.has_laps() && !plan.report.is_pruned;
-        self.order = plan.order();
-        self.dropped = plan.whole.formula().awaits_choice().then(|| plan.dropped.clone());
+        (self.probability, self.probability_error) = plan.infinite_run_probability(&evaluation);
+        self.after_success = Some(plan.after_success);
+        self.order_proven = plan.quality == PlanQuality::Optimal && !plan.has_laps() && !plan.report.is_pruned;
+        self.order = plan.stop_order();
+        self.dropped = plan
+            .whole_task
+            .formula()
+            .has_unchosen_goals()
+            .then(|| plan.dropped_goals.clone());
         self.value = evaluation.value;
-        self.value_at_most = match plan.stage {
+        self.value_at_most = match plan.quality {
             // The policy is made for all laps, so the first lap's value bounds nothing.
             _ if plan.has_laps() => None,
             PlanQuality::Optimal => Some((evaluation.value + evaluation.error + OPTIMALITY_GAP).min(1.0)),
@@ -179,10 +176,10 @@ impl Summary {
         }
         // A task that is done at the start has an empty route. Otherwise an empty one means that there is none.
         if !route.is_empty() || !request.state.is_open() {
-            self.path_length = Some(plan.length(request.cell, &route));
+            self.path_length = Some(plan.route_length(request.cell, &route));
         }
         self.discount = Some(plan.discount.straight);
-        self.policy = Some(plan.stage);
+        self.policy = Some(plan.quality);
         self.options_solved = plan.report.options_solved;
         self.options_reused = plan.report.options_reused;
         self.assumes = plan.assumptions(request.state, request.cell, &route);

@@ -130,7 +130,7 @@ fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &
                 },
                 ..ExecutorConfig::default()
             },
-            model: mission.model(file.spec.uncertainty().pose),
+            model: mission.model(file.spec.uncertainty().pose_sigma),
             lidar,
             seed: mission.seed,
         };

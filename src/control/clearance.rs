@@ -5,7 +5,7 @@
 
 use super::aabb::Aabb;
 use super::local_obstacles::LocalObstacles;
-use crate::world::{Footprint, Point, Pose, sides};
+use crate::world::{Footprint, Point, Pose, polygon_edges};
 
 /// An allowance holds within this distance of the point at which the robot is too near.
 const ALLOWANCE_RADIUS_M: f64 = 0.3;
@@ -92,12 +92,12 @@ pub fn penetration_depth(shapes: &[Aabb], point: Point) -> f64 {
 /// point. `shape` may be one of the `walls`, and a face that it shares with another wall is no surface.
 fn signed_distance(footprint: &Footprint, pose: &Pose, shape: &Aabb, walls: &[Aabb]) -> (f64, Point) {
     let centre = Point::from(pose.translation.vector);
-    let from_robot = |point: Point| (footprint.gap(pose.inverse_transform_point(&point)), point);
+    let from_robot = |point: Point| (footprint.signed_distance(pose.inverse_transform_point(&point)), point);
     let corners = match footprint {
         Footprint::Polygon(corners) if shape.min != shape.max => corners,
         _ => return from_robot(shape.nearest_point(centre)),
     };
-    let overlaps = || sides(corners).any(|(from, to)| shape.entry_point(pose * from, pose * to).is_some());
+    let overlaps = || polygon_edges(corners).any(|(from, to)| shape.entry_point(pose * from, pose * to).is_some());
     // A corner's depth is measured from the face between the corner and the robot's centre, so that it still grows past
     // the middle of a thin wall.
     let from_shape = |corner: &Point| {
@@ -149,7 +149,11 @@ impl<'a> ClearanceCheck<'a> {
             KeepOut::new(near.copied().collect(), tolerance, centre)
         };
         // What is taken for a mover may in fact be static, so its returns count as obstacles too.
-        let points = obstacles.sensed.standing.iter().chain(&obstacles.sensed.moving);
+        let points = obstacles
+            .sensed
+            .static_points
+            .iter()
+            .chain(&obstacles.sensed.moving_points);
         let shapes = obstacles.walls.iter().copied().chain(points.copied().map(Aabb::at));
         let shapes: Vec<Aabb> = shapes
             .filter(|shape| is_within(shape, max_travel + check_radius))

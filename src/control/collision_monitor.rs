@@ -282,8 +282,11 @@ impl<'a> CollisionMonitor<'a> {
     /// speed v, so it counts as a contact if `gap < mover_margin + v (seconds + SETTLING_TIME_S)`.
     fn severity_at(&self, pose: &Pose, seconds: f64) -> CollisionSeverity {
         let can_reach = |mover: &Mover| {
-            let gap = self.footprint.gap(pose.inverse_transform_point(&mover.centre)) - mover.radius;
-            gap < self.limits.mover_margin + mover.pace * (seconds + SETTLING_TIME_S)
+            let gap = self
+                .footprint
+                .signed_distance(pose.inverse_transform_point(&mover.centre))
+                - mover.radius;
+            gap < self.limits.mover_margin + mover.recent_max_speed * (seconds + SETTLING_TIME_S)
         };
         if self.sensed.movers.iter().any(can_reach) {
             CollisionSeverity::Contact

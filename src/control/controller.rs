@@ -56,7 +56,7 @@ pub enum MotionState {
     #[default]
     Still,
     /// Too slow to make progress.
-    Dawdling,
+    Creeping,
     /// Turning in place, or nearly so.
     Turning,
     Moving,
@@ -102,7 +102,7 @@ impl BaseController {
         self.top_speed
     }
 
-    pub fn bustle(&self) -> MotionState {
+    pub fn motion_state(&self) -> MotionState {
         let command = self.last_command();
         if command == Velocity::ZERO {
             MotionState::Still
@@ -111,7 +111,7 @@ impl BaseController {
         } else if command.yaw.abs() >= CREEPING_SPEED_SHARE * self.limits.max_angular_speed {
             MotionState::Turning
         } else {
-            MotionState::Dawdling
+            MotionState::Creeping
         }
     }
 

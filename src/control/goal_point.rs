@@ -29,15 +29,15 @@ const MAX_ALTERNATIVE_RADIUS_CELLS: f64 = 8.0;
 /// A point that is truly inside the goal which the robot enters at `cell`.
 pub fn inner_point(world: &World, cell: Cell, is_in_goal: impl Fn(Cell) -> bool) -> Point {
     let grid = world.geometry();
-    if let Some(mut goal) = world.goal(is_in_goal) {
-        let inner = goal.inside_from(cell).cell;
+    if let Some(mut goal) = world.goal_region(is_in_goal) {
+        let inner = goal.inner_cell_from(cell).cell;
         if inner != cell {
             return point_in_regions(world, inner);
         }
     }
     // Even with an exact pose, a cell gets its labels by its centre alone. So take the nearest cell whose neighbours
     // all have the same labels, if there is one close by.
-    let radius = (MAX_INNER_OFFSET_M / grid.size).min(MAX_INNER_OFFSET_CELLS) as i32;
+    let radius = (MAX_INNER_OFFSET_M / grid.resolution).min(MAX_INNER_OFFSET_CELLS) as i32;
     let has_same_labels = |other: Cell| world.is_free(other) && world.label_set(other) == world.label_set(cell);
     let inner = cell
         .around(radius)
@@ -52,7 +52,7 @@ fn point_in_regions(world: &World, cell: Cell) -> Point {
     let grid = world.geometry();
     let regions = &world.labeling().sets()[usize::from(world.label_set(cell))].regions;
     let shapes = || regions.iter().map(|&region| &world.spec().regions[region].shape);
-    let is_inside = |point: &Point| shapes().all(|shape| shape.holds(*point));
+    let is_inside = |point: &Point| shapes().all(|shape| shape.contains(*point));
     let centre = grid.centre(cell);
     if is_inside(&centre) {
         return centre;
@@ -87,8 +87,8 @@ impl GoalPoint {
             point,
             alternatives: Arc::default(),
             tolerance_cells: TOLERANCE_CELLS,
-            cell_size: world.geometry().size,
-            pose_sigma: world.uncertainty().pose,
+            cell_size: world.geometry().resolution,
+            pose_sigma: world.uncertainty().pose_sigma,
         }
     }
 
@@ -100,13 +100,13 @@ impl GoalPoint {
         if goal_point.point != grid.centre(inner) {
             goal_point.tolerance_cells = THIN_REGION_TOLERANCE_CELLS;
         }
-        if let Some(mut goal) = world.goal(&is_in_goal) {
-            let radius = (1.0 + ALTERNATIVE_RADIUS_SIGMAS * world.uncertainty().pose / grid.size)
+        if let Some(mut goal) = world.goal_region(&is_in_goal) {
+            let radius = (1.0 + ALTERNATIVE_RADIUS_SIGMAS * world.uncertainty().pose_sigma / grid.resolution)
                 .min(MAX_ALTERNATIVE_RADIUS_CELLS);
             // A cell at the edge is in the goal by its centre alone, however small the error.
             let is_inside = |cell: &Cell| cell.around(1).all(&is_in_goal);
             let cells = inner.around(radius as i32).filter(is_inside);
-            let alternatives = cells.filter(|&cell| goal.is_as_sure(cell, inner));
+            let alternatives = cells.filter(|&cell| goal.is_as_good_as(cell, inner));
             goal_point.alternatives = alternatives.map(|cell| grid.centre(cell)).collect();
         }
         goal_point
@@ -123,7 +123,7 @@ impl GoalPoint {
     }
 
     /// Whether the remaining distance is so small that it may be only localisation error.
-    pub fn is_within_error(&self, position: Point) -> bool {
+    pub fn is_within_pose_error(&self, position: Point) -> bool {
         self.is_within_tolerance(position, STOPPED_TOLERANCE_SIGMAS)
     }
 }

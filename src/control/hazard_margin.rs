@@ -2,7 +2,7 @@
 //!
 //! Clearance from hazards is measured in sigmas, as `√(−2 ln p)` for a cell whose hazard is the probability p.
 
-use crate::world::{GridGeometry, HazardMap, Point, along};
+use crate::world::{GridGeometry, HazardMap, Point, points_along};
 
 /// More clearance than this is not worth a longer path. It corresponds to a probability of 5 × 10⁻⁵.
 pub const SAFE_CLEARANCE_SIGMAS: f64 = 4.45;
@@ -15,8 +15,8 @@ pub fn keeps_hazard_margin(hazard: &HazardMap, grid: &GridGeometry, from: Point,
     let Some(&to) = route.last() else {
         return true;
     };
-    let clearance = |point: Point| hazard.room_at(grid, point);
-    let min_clearance = along(from, to, grid.size / SAMPLES_PER_CELL)
+    let clearance = |point: Point| hazard.clearance_sigmas_at(grid, point);
+    let min_clearance = points_along(from, to, grid.resolution / SAMPLES_PER_CELL)
         .map(clearance)
         .fold(f64::INFINITY, f64::min);
     let is_as_tight = |point: Point| clearance(point) <= min_clearance + TOLERANCE_SIGMAS;

@@ -9,12 +9,12 @@ use crate::world::{Cell, HazardMap, OccupancyMap, Point, World};
 pub struct DrivingMap<'a> {
     pub world: &'a World,
     /// The newest map, which may not be in `world` yet.
-    pub map: &'a OccupancyMap,
+    pub latest_map: &'a OccupancyMap,
 }
 
 /// The route as far as the next change of the task's state.
 pub struct Leg {
-    pub way: Manoeuvre,
+    pub manoeuvre: Manoeuvre,
     pub areas: Areas,
 }
 
@@ -28,7 +28,7 @@ pub enum Manoeuvre {
     Escape(Point),
     /// Turn in place, to this yaw.
     Turn(f64),
-    Along(GridPath),
+    FollowPath(GridPath),
 }
 
 /// A path through the centres of adjacent cells, in the map frame.
@@ -38,26 +38,26 @@ pub struct GridPath {
     /// The centres of the following cells.
     pub points: Vec<Point>,
     /// The world that the path was planned in. It may be older than the one that the robot drives in.
-    pub planned: Arc<World>,
+    pub planned_world: Arc<World>,
     /// The hazard of each cell of the planned world. A short cut must keep the route's margin from it.
     pub hazard: Option<Arc<HazardMap>>,
     /// Whether the last point is the leg's end. If not, the path was cut where the follower no longer needed it.
-    pub is_whole: bool,
+    pub reaches_leg_end: bool,
     /// A point inside the region, if the leg ends at a region's edge. The robot steers for this point, so that it does
     /// not slow to a stop just outside.
-    pub inside: Option<Point>,
+    pub inner_point: Option<Point>,
 }
 
 impl GridPath {
     pub fn cell_size(&self) -> f64 {
-        self.planned.geometry().size
+        self.planned_world.geometry().resolution
     }
 
     /// The point to drive through in the cell whose centre is `point`: midway between two hazards, or else the centre.
-    pub fn middle(&self, point: Point) -> Point {
-        let grid = self.planned.geometry();
+    pub fn safest_point(&self, point: Point) -> Point {
+        let grid = self.planned_world.geometry();
         match &self.hazard {
-            Some(hazard) => hazard.middle(grid, grid.locate(point)),
+            Some(hazard) => hazard.medial_point(grid, grid.locate(point)),
             None => point,
         }
     }
@@ -77,7 +77,7 @@ pub struct Areas {
     /// Indexed by the world's label sets.
     pub by_label_set: Vec<Area>,
     /// The cell that the robot counts as being in. Staying in it is not entering it, so it is never forbidden.
-    pub own_cell: Cell,
+    pub robot_cell: Cell,
 }
 
 impl Areas {

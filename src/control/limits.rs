@@ -7,6 +7,7 @@ use crate::parameter::parameters;
 
 /// The base's kinematics if this node sends the velocities, or else what drives it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node makes some variants"))]
 pub enum Drive {
     Differential,
     Holonomic,

@@ -37,9 +37,9 @@ struct GridLayer<'a, T> {
 fn selected_boxes<T: Copy + Eq>(layer: &GridLayer<T>, window: &Window, is_selected: impl Fn(T) -> bool) -> Vec<Aabb> {
     let grid = layer.grid;
     let corner = window.local_point(grid.to_metres(0.0, 0.0));
-    let at = |x: i32, y: i32| corner + Vector2::new(f64::from(x), f64::from(y)) * grid.size;
+    let at = |x: i32, y: i32| corner + Vector2::new(f64::from(x), f64::from(y)) * grid.resolution;
     let span = |corner: f64, count: usize| {
-        let index = |metres: f64| ((metres - corner) / grid.size).clamp(0.0, count as f64);
+        let index = |metres: f64| ((metres - corner) / grid.resolution).clamp(0.0, count as f64);
         index(-WINDOW_PADDING_M).floor() as usize..index(window.width() + WINDOW_PADDING_M).ceil() as usize
     };
     let columns = span(corner.x, grid.width);
@@ -102,8 +102,8 @@ impl LocalObstacles {
     pub fn gather(window: Window, map: DrivingMap, areas: &Areas, obstacles: &SensedObstacles) -> Self {
         let world = map.world;
         // A newer map with other axes cannot be aligned with the window. The world is about to be rebuilt from it.
-        let has_same_axes = map.map.geometry().origin.rotation == world.geometry().origin.rotation;
-        let occupancy = if has_same_axes { map.map } else { world.map() };
+        let has_same_axes = map.latest_map.geometry().origin.rotation == world.geometry().origin.rotation;
+        let occupancy = if has_same_axes { map.latest_map } else { world.map() };
         let pixels = GridLayer {
             grid: occupancy.geometry(),
             values: occupancy.data(),
@@ -113,7 +113,7 @@ impl LocalObstacles {
         let label_sets = GridLayer {
             grid: world.geometry(),
             values: world.labeling().cells(),
-            exempt_cell: Some(areas.own_cell),
+            exempt_cell: Some(areas.robot_cell),
             // Off the grid the robot has no cell and so no plan, even where nothing would be hit.
             selects_outside: true,
         };
@@ -135,8 +135,8 @@ impl LocalObstacles {
             forbidden: selected_boxes(&label_sets, &window, is_forbidden),
             forbidden_tolerance: 0.0,
             sensed: SensedObstacles {
-                standing: near(&obstacles.standing),
-                moving: near(&obstacles.moving),
+                static_points: near(&obstacles.static_points),
+                moving_points: near(&obstacles.moving_points),
                 movers: obstacles.movers.iter().map(to_local).collect(),
                 is_touched: obstacles.is_touched,
                 is_all_round: obstacles.is_all_round,

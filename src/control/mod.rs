@@ -36,12 +36,12 @@ mod window;
 mod zone_speed;
 
 pub use controller::{BaseController, CheckedVelocity, ControlInput, MotionState, Tick};
-pub use escape::way_out;
+pub use escape::escape_cell;
 pub use goal_point::{GoalPoint, inner_point};
 pub use leg::{Area, Areas, DrivingMap, GridPath, Leg, Manoeuvre};
 pub use limits::{Drive, Limits};
 pub use optimiser::{OptimiserWeights, OptimisingPlanner};
-pub use pursuit::{pursue, steps_needed};
-pub use steering::turn_needed;
-pub use travel_time::{RobotModel, RouteSegment, seconds_along};
+pub use pursuit::{path_points_needed, pursue};
+pub use steering::heading_error;
+pub use travel_time::{RobotModel, RouteSegment, estimate_travel_time};
 pub use zone_speed::allowed_speed;

@@ -55,14 +55,14 @@ pub fn steer_towards(limits: &Limits, pose: &Pose, target: SteeringTarget) -> Ve
 }
 
 /// The signed angle of the shorter turn from `pose` to the heading `yaw`.
-pub fn turn_needed(pose: &Pose, yaw: f64) -> f64 {
+pub fn heading_error(pose: &Pose, yaw: f64) -> f64 {
     pose.rotation.angle_to(&Pose::rotation(yaw).rotation)
 }
 
 /// The velocity that would turn the robot in place to the heading `yaw`.
 pub fn turn_in_place(limits: &Limits, pose: &Pose, yaw: f64) -> Velocity {
     Velocity {
-        yaw: closing_yaw_rate(limits, turn_needed(pose, yaw)),
+        yaw: closing_yaw_rate(limits, heading_error(pose, yaw)),
         ..Velocity::ZERO
     }
 }

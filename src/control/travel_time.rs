@@ -3,10 +3,10 @@
 use super::goal_point::GoalPoint;
 use super::hazard_margin::keeps_hazard_margin;
 use super::limits::{Drive, Limits};
-use super::steering::{SteeringTarget, closing_yaw_rate, steer_towards, turn_in_place, turn_needed};
+use super::steering::{SteeringTarget, closing_yaw_rate, heading_error, steer_towards, turn_in_place};
 use super::zone_speed::allowed_speed;
 use crate::locate::Velocity;
-use crate::world::{Cell, HazardMap, Point, Pose, World, along};
+use crate::world::{Cell, HazardMap, Point, Pose, World, points_along};
 
 /// The simulation's time step. It is shortened where the robot would pass more than one cell in a step.
 const TIME_STEP_S: f64 = 0.1;
@@ -46,7 +46,7 @@ pub struct RobotModel {
     /// The base's command delay, in s.
     pub delay: f64,
     /// Whether the optimiser steers, and not pure pursuit.
-    pub is_optimised: bool,
+    pub uses_optimiser: bool,
     /// Whether the executor steers the robot, so that it drives into regions and turns to their headings.
     pub is_steered: bool,
 }
@@ -55,14 +55,14 @@ pub struct RobotModel {
 pub struct RouteSegment<'a> {
     /// The waypoints. There is at least one, and the last is the goal point.
     pub points: Vec<Point>,
-    pub berth: GoalPoint,
+    pub goal_point: GoalPoint,
     pub hazard: Option<&'a HazardMap>,
     /// The yaw that the robot turns to at the end.
     pub heading: Option<f64>,
 }
 
 /// The time from the start until the robot is at rest at the end of the last of `segments`, in s.
-pub fn seconds_along(world: &World, segments: &[RouteSegment], model: &RobotModel) -> f64 {
+pub fn estimate_travel_time(world: &World, segments: &[RouteSegment], model: &RobotModel) -> f64 {
     if segments.is_empty() {
         return 0.0;
     }
@@ -71,14 +71,14 @@ pub fn seconds_along(world: &World, segments: &[RouteSegment], model: &RobotMode
         limits: model.limits,
         pose: model.pose,
         velocity: model.velocity,
-        uses_optimiser: model.is_optimised,
+        uses_optimiser: model.uses_optimiser,
         seconds: 0.0,
     };
     // Nothing is known of another follower but its greatest speed.
     if !model.is_steered {
         robot.limits.drive = Drive::Holonomic;
     }
-    let arrival_delay_per_metre = if model.is_optimised {
+    let arrival_delay_per_metre = if model.uses_optimiser {
         OPTIMISER_ARRIVAL_DELAY_S_PER_M
     } else {
         PURSUIT_ARRIVAL_DELAY_S_PER_M
@@ -89,7 +89,7 @@ pub fn seconds_along(world: &World, segments: &[RouteSegment], model: &RobotMode
             robot.turn_to(yaw);
         }
         // The next segment begins only once the noisy pose shows that the robot has arrived.
-        robot.seconds += model.delay + arrival_delay_per_metre * world.uncertainty().pose;
+        robot.seconds += model.delay + arrival_delay_per_metre * world.uncertainty().pose_sigma;
     }
     robot.seconds + robot.limits.stopping_time(robot.velocity)
 }
@@ -118,14 +118,14 @@ impl TravelSimulation<'_> {
 
     fn follow(&mut self, segment: &RouteSegment) {
         let points = &segment.points;
-        let cell_size = self.world.geometry().size;
+        let cell_size = self.world.geometry().resolution;
         let max_waypoints = (self.lookahead() / cell_size).ceil().max(2.0) as usize;
         let last = points.len() - 1;
         // The indices of the first waypoint that is still ahead, and of the carrot.
         let mut next = 0;
         let mut carrot = 0;
         let mut commands = 0;
-        while carrot < last || !segment.berth.is_reached_at(self.position()) {
+        while carrot < last || !segment.goal_point.is_reached_at(self.position()) {
             let passed = self.points_passed(&points[next..=carrot]).min(last - next);
             if passed > 0 {
                 next += passed;
@@ -154,7 +154,7 @@ impl TravelSimulation<'_> {
 
     fn turn_to(&mut self, yaw: f64) {
         for _ in 0..MAX_COMMANDS_PER_WAYPOINT {
-            let is_facing = turn_needed(&self.pose, yaw).abs() < HEADING_TOLERANCE_RAD;
+            let is_facing = heading_error(&self.pose, yaw).abs() < HEADING_TOLERANCE_RAD;
             if is_facing && self.velocity.speed() == 0.0 {
                 break;
             }
@@ -170,13 +170,13 @@ impl TravelSimulation<'_> {
         let distance = |index: &usize| (route[*index] - self.position()).norm();
         let nearest = (0..route.len()).min_by(|one, other| distance(one).total_cmp(&distance(other)));
         let nearest = nearest.unwrap_or(0);
-        nearest + usize::from(distance(&nearest) < self.world.geometry().size / 2.0)
+        nearest + usize::from(distance(&nearest) < self.world.geometry().resolution / 2.0)
     }
 
     /// Whether the robot may go straight to the last point of `route`.
     fn can_short_cut(&self, segment: &RouteSegment, route: &[Point]) -> bool {
         let grid = self.world.geometry();
-        let mut line = along(self.position(), route[route.len() - 1], grid.size).skip(1);
+        let mut line = points_along(self.position(), route[route.len() - 1], grid.resolution).skip(1);
         let keeps_margin = |hazard| keeps_hazard_margin(hazard, grid, self.position(), route);
         line.all(|point| self.world.is_free(grid.locate(point))) && segment.hazard.is_none_or(keeps_margin)
     }
@@ -197,7 +197,7 @@ impl TravelSimulation<'_> {
             max_linear_speed: self.speed_limit(route),
             ..self.limits
         };
-        let seconds = TIME_STEP_S.min(self.world.geometry().size / limits.max_linear_speed);
+        let seconds = TIME_STEP_S.min(self.world.geometry().resolution / limits.max_linear_speed);
         let point = route[route.len() - 1];
         let desired = if self.uses_optimiser && limits.drive == Drive::Differential {
             self.optimiser_command(&limits, point, metres_beyond)

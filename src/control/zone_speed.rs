@@ -23,15 +23,15 @@ pub fn allowed_speed(world: &World, limits: &Limits, position: Point, may_enter:
     let grid = world.geometry();
     let deceleration = GENTLE_BRAKING_SHARE * limits.max_linear_acceleration;
     // A cell is in a zone by its centre, so the zone's true edge can be a whole cell from that.
-    let margin = grid.size + MARGIN_SIGMAS * world.uncertainty().pose;
+    let margin = grid.resolution + MARGIN_SIGMAS * world.uncertainty().pose_sigma;
     let search_radius = margin + full_speed * BASE_LAG_S + full_speed.powi(2) / (2.0 * deceleration);
 
     let mut allowed = full_speed;
     for cell in grid
         .locate(position)
-        .around((search_radius / grid.size).ceil().min(MAX_SEARCH_RADIUS_CELLS) as i32)
+        .around((search_radius / grid.resolution).ceil().min(MAX_SEARCH_RADIUS_CELLS) as i32)
     {
-        let zone_speed = world.footing(cell).speed * full_speed;
+        let zone_speed = world.zone_dynamics(cell).speed * full_speed;
         if zone_speed >= allowed || !world.is_free(cell) || !may_enter(cell) {
             continue;
         }

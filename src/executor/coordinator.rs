@@ -55,68 +55,8 @@ impl Executor {
         }
     }
 
-    pub fn config(&self) -> &ExecutorConfig {
-        &self.config
-    }
-
-    pub fn spec(&self) -> &WorldSpec {
-        self.estimate.map_store().spec()
-    }
-
-    /// `None` unless the pose is fresh enough to drive by.
-    pub fn robot(&self) -> Option<RobotState> {
-        self.estimate.robot()
-    }
-
-    pub fn statistics(&self) -> Statistics {
-        Statistics {
-            steps: self.tasks.action_publisher().steps(),
-            slips: self.tasks.action_publisher().slips(),
-            plans: self.scheduler.plans_begun(),
-            library_bytes: self.scheduler.library_bytes(),
-            command_delay: self.driver.controller().delay().likeliest,
-            localisation_error: self.estimate.map_store().uncertainty().pose,
-            pace: self.tasks.pace().factor(),
-        }
-    }
-
-    pub fn sensor_reports(&self) -> Vec<SensorReport> {
-        self.estimate.sensing().reports(self.estimate.clock().ros)
-    }
-
-    /// `None` while the robot's pose is not known.
-    pub fn perception(&self) -> Option<Perception> {
-        let robot = self.estimate.robot()?;
-        let world = self.estimate.map_store().world();
-        Some(Perception {
-            sensed: self
-                .estimate
-                .sensing()
-                .obstacles(&robot.correction(), self.estimate.clock().ros),
-            planned_round: world.map(|world| world.sensed().clone()).unwrap_or_default(),
-            trajectory: self.driver.follower().trajectory().to_vec(),
-        })
-    }
-
-    /// Whether `text` is the newest of the running and pending tasks.
-    pub fn has_task(&self, text: &str) -> bool {
-        self.tasks
-            .formulas()
-            .last()
-            .is_some_and(|formula| formula.text() == text)
-    }
-
     pub fn poll_event(&mut self) -> Option<Event> {
         self.tasks.poll_event()
-    }
-
-    /// The next request to Nav2's controller. There is none unless `drive` is `nav2`.
-    pub fn poll_order(&mut self) -> Option<Nav2Request> {
-        self.driver.follower_mut().poll_request()
-    }
-
-    pub fn handle_server_news(&mut self, event: Nav2Event) {
-        self.driver.follower_mut().handle_server_event(event);
     }
 
     /// Calls `act` with the task manager and the present context.
@@ -129,15 +69,6 @@ impl Executor {
     }
 
     // Settings, time, the environment and the robot's pose.
-
-    pub fn handle_config(&mut self, config: ExecutorConfig) {
-        if config.limits != self.config.limits {
-            self.tasks.handle_new_limits();
-        }
-        self.estimate.handle_config(&config);
-        self.driver.reconfigure(&config, &self.estimate);
-        self.config = config;
-    }
 
     /// Call this before each batch of inputs. Returns whether the ROS clock has jumped back, which voids the pose.
     pub fn handle_clock(&mut self, clock: Clock) -> bool {
@@ -162,29 +93,6 @@ impl Executor {
         self.estimate.map_store_mut().map_queue_mut().push(change);
     }
 
-    /// Replaces the regions that were sent before.
-    pub fn handle_regions(&mut self, regions: Result<Vec<Region>, InvalidWorld>) {
-        if let Err(cause) = regions.and_then(|regions| self.estimate.map_store_mut().set_regions(regions)) {
-            self.notice(&format!("regions were refused: {cause}"));
-        }
-    }
-
-    /// Sets signals. A change of a signal that the task names is a step of its automaton.
-    pub fn handle_signals<'a>(&mut self, values: impl IntoIterator<Item = (&'a str, bool)>) {
-        for (name, value) in values {
-            let formulas: Vec<&Formula> = self.tasks.formulas().collect();
-            if let Err(unknown) = self
-                .estimate
-                .map_store_mut()
-                .set_signal(normalise(name), value, &formulas)
-            {
-                self.notice(&unknown.to_string());
-            }
-        }
-        self.with_tasks(TaskManager::reread_labels);
-        self.refresh();
-    }
-
     /// The robot's pose, or why it is missing.
     pub fn handle_pose(&mut self, pose: Result<PoseFix, PoseProblem>) {
         let fix = match pose {
@@ -197,14 +105,9 @@ impl Executor {
         }
     }
 
-    /// The localiser's variances of x and y, and their covariance.
-    pub fn handle_covariance(&mut self, xx: f64, xy: f64, yy: f64) {
-        self.estimate.handle_covariance(xx, xy, yy);
-    }
-
     /// A scan or a cloud, or why it cannot be placed. `sensor` is an index into [`ExecutorConfig::sensors`].
     pub fn handle_sensor(&mut self, sensor: SensorId, message: Result<SensorMessage, BadReading>) {
-        let was_received = self.estimate.sensing().is_heard(sensor);
+        let was_received = self.estimate.sensing().has_received(sensor);
         let outcome = self.estimate.handle_sensor(sensor, message);
         let name = self.estimate.sensing().name(sensor).to_owned();
         let refused = || format!("a message on `{name}` was refused");
@@ -232,51 +135,10 @@ impl Executor {
         ticket
     }
 
-    /// Refuses a task that the caller has found invalid, with the same events and status as any other refusal.
-    pub fn handle_bad_task(&mut self, text: &str, refusal: Refusal) -> Ticket {
-        let ticket = self.with_tasks(|tasks, context| tasks.submit_refused(text, refusal, context));
-        self.refresh();
-        ticket
-    }
-
-    /// Asks for a task's forecast from the robot's position, without driving it. The answer is an [`Event::Evaluated`].
-    pub fn handle_evaluation(&mut self, text: &str) -> Ticket {
-        self.estimate.map_store_mut().map_queue_mut().await_changes();
-        self.with_tasks(|tasks, context| tasks.submit_evaluation(text, context))
-    }
-
-    /// Cancels one task, or all of them.
-    pub fn handle_cancel(&mut self, ticket: Option<Ticket>) {
-        match ticket {
-            Some(ticket) => self.with_tasks(|tasks, context| tasks.cancel(ticket, context)),
-            None => self.with_tasks(TaskManager::cancel_all),
-        }
-        self.refresh();
-    }
-
-    /// While paused, the robot is not driven, but the monitor still reads the cells that it is moved through. A pause
-    /// outlasts the task.
-    pub fn handle_pause(&mut self, paused: bool) {
-        self.tasks.set_paused(paused);
-        self.with_tasks(TaskManager::reread_labels);
-        self.refresh();
-    }
-
-    /// Restores a saved mission, paused. Call this before any task is submitted.
-    pub fn handle_restore(&mut self, saved: SavedMission) {
-        self.with_tasks(|tasks, context| tasks.restore(saved, context));
-    }
-
-    /// The node is ending. A robot that follows actions is told to stop, and the saved mission is left as it is.
-    pub fn handle_shutdown(&mut self) {
-        self.with_tasks(TaskManager::publish_stop);
-        self.driver.follower_mut().release();
-    }
-
     // Work items and reports. Call the three `poll_*` methods in this order, after every batch of inputs or reports.
 
     /// The next batch of map changes, if the last batch has been reported.
-    pub fn poll_map_job(&mut self) -> Option<MapBatch> {
+    pub fn poll_map_batch(&mut self) -> Option<MapBatch> {
         self.estimate.update_uncertainty(&self.config);
         let map_store = self.estimate.map_store_mut();
         map_store.set_waypoints(self.tasks.formulas_to_plan());
@@ -284,7 +146,7 @@ impl Executor {
     }
 
     /// The next work item, if the worker is free. This also cancels a running item that has gone stale.
-    pub fn poll_job(&mut self) -> Option<WorkItem> {
+    pub fn poll_work_item(&mut self) -> Option<WorkItem> {
         let world_inputs = self.estimate.map_store().world_inputs()?;
         let running = self.scheduler.poll(&self.work_demand())?;
         let Some(request) = self.work_request(running.kind) else {
@@ -315,11 +177,11 @@ impl Executor {
     }
 
     /// Runs all map batches, work items and evaluations that are due, on the caller's thread.
-    pub fn work(&mut self, worker: &mut Worker) {
+    pub fn run_pending_work(&mut self, worker: &mut Worker) {
         loop {
-            if let Some(batch) = self.poll_map_job() {
+            if let Some(batch) = self.poll_map_batch() {
                 self.handle_report(batch.run().into());
-            } else if let Some(item) = self.poll_job().or_else(|| self.poll_evaluation()) {
+            } else if let Some(item) = self.poll_work_item().or_else(|| self.poll_evaluation()) {
                 worker.run(&item, &mut |report| self.handle_report(report));
             } else {
                 return;
@@ -345,17 +207,6 @@ impl Executor {
         }
     }
 
-    pub fn workload(&self) -> Workload {
-        let is_busy = self.scheduler.running_kind().is_some() || self.estimate.map_store().map_queue().is_busy();
-        if is_busy && self.tasks.queue().newest().is_some() && self.estimate.robot().is_some() {
-            Workload::Awaited
-        } else if is_busy || self.is_evaluating {
-            Workload::Busy
-        } else {
-            Workload::Free
-        }
-    }
-
     fn robot_model(&self) -> RobotModel {
         let controller = self.driver.controller();
         let follower = self.driver.context(&self.config, &self.estimate).follower;
@@ -364,7 +215,7 @@ impl Executor {
             pose: self.estimate.last_pose(),
             velocity: controller.last_command(),
             delay: controller.delay().expected(),
-            is_optimised: follower.avoids_obstacles,
+            uses_optimiser: follower.avoids_obstacles,
             is_steered: follower.is_steered,
         }
     }
@@ -523,11 +374,6 @@ impl Executor {
 
     // Each period.
 
-    /// Whether a robot at rest has just been given a mission. Its first command then need not wait for the period.
-    pub fn is_tick_urgent(&self) -> bool {
-        self.driver.is_starting()
-    }
-
     /// Call this once a control period, after [`Executor::handle_clock`]. Returns the velocity to send, if any.
     pub fn tick(&mut self) -> Option<Velocity> {
         let clock = self.estimate.clock();
@@ -559,5 +405,163 @@ impl Executor {
         if self.tasks.poll_recheck(&self.config) && self.estimate.forget_out_of_view() {
             self.tasks.handle_obstacles_forgotten();
         }
+    }
+}
+
+/// The queries and inputs that a mission in virtual time, such as a `Trial`, has no use for.
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node calls these"))]
+impl Executor {
+    pub fn config(&self) -> &ExecutorConfig {
+        &self.config
+    }
+
+    pub fn spec(&self) -> &WorldSpec {
+        self.estimate.map_store().spec()
+    }
+
+    /// `None` unless the pose is fresh enough to drive by.
+    pub fn robot(&self) -> Option<RobotState> {
+        self.estimate.robot()
+    }
+
+    pub fn statistics(&self) -> Statistics {
+        Statistics {
+            steps: self.tasks.action_publisher().steps(),
+            slips: self.tasks.action_publisher().slips(),
+            plans: self.scheduler.plans_begun(),
+            library_bytes: self.scheduler.library_bytes(),
+            command_delay: self.driver.controller().delay().likeliest,
+            localisation_error: self.estimate.map_store().uncertainty().pose_sigma,
+            pace: self.tasks.pace().factor(),
+        }
+    }
+
+    pub fn sensor_reports(&self) -> Vec<SensorReport> {
+        self.estimate.sensing().reports(self.estimate.clock().ros)
+    }
+
+    /// `None` while the robot's pose is not known.
+    pub fn perception(&self) -> Option<Perception> {
+        let robot = self.estimate.robot()?;
+        let world = self.estimate.map_store().world();
+        Some(Perception {
+            sensed: self
+                .estimate
+                .sensing()
+                .obstacles(&robot.correction(), self.estimate.clock().ros),
+            persistent_obstacles: world.map(|world| world.sensed_points().clone()).unwrap_or_default(),
+            trajectory: self.driver.follower().trajectory().to_vec(),
+        })
+    }
+
+    /// Whether `text` is the newest of the running and pending tasks.
+    pub fn has_task(&self, text: &str) -> bool {
+        self.tasks
+            .formulas()
+            .last()
+            .is_some_and(|formula| formula.text() == text)
+    }
+
+    pub fn workload(&self) -> Workload {
+        let is_busy = self.scheduler.running_kind().is_some() || self.estimate.map_store().map_queue().is_busy();
+        if is_busy && self.tasks.queue().newest().is_some() && self.estimate.robot().is_some() {
+            Workload::Awaited
+        } else if is_busy || self.is_evaluating {
+            Workload::Busy
+        } else {
+            Workload::Free
+        }
+    }
+
+    /// Whether a robot at rest has just been given a mission. Its first command then need not wait for the period.
+    pub fn is_tick_urgent(&self) -> bool {
+        self.driver.is_starting()
+    }
+
+    /// The next request to Nav2's controller. There is none unless `drive` is `nav2`.
+    pub fn poll_nav2_request(&mut self) -> Option<Nav2Request> {
+        self.driver.follower_mut().poll_request()
+    }
+
+    pub fn handle_nav2_event(&mut self, event: Nav2Event) {
+        self.driver.follower_mut().handle_server_event(event);
+    }
+
+    pub fn handle_config(&mut self, config: ExecutorConfig) {
+        if config.limits != self.config.limits {
+            self.tasks.handle_new_limits();
+        }
+        self.estimate.handle_config(&config);
+        self.driver.reconfigure(&config, &self.estimate);
+        self.config = config;
+    }
+
+    /// Replaces the regions that were sent before.
+    pub fn handle_regions(&mut self, regions: Result<Vec<Region>, InvalidWorld>) {
+        if let Err(cause) = regions.and_then(|regions| self.estimate.map_store_mut().set_regions(regions)) {
+            self.notice(&format!("regions were refused: {cause}"));
+        }
+    }
+
+    /// Sets signals. A change of a signal that the task names is a step of its automaton.
+    pub fn handle_signals<'a>(&mut self, values: impl IntoIterator<Item = (&'a str, bool)>) {
+        for (name, value) in values {
+            let formulas: Vec<&Formula> = self.tasks.formulas().collect();
+            if let Err(unknown) = self
+                .estimate
+                .map_store_mut()
+                .set_signal(normalise(name), value, &formulas)
+            {
+                self.notice(&unknown.to_string());
+            }
+        }
+        self.with_tasks(TaskManager::reread_labels);
+        self.refresh();
+    }
+
+    /// The localiser's variances of x and y, and their covariance.
+    pub fn handle_covariance(&mut self, xx: f64, xy: f64, yy: f64) {
+        self.estimate.handle_covariance(xx, xy, yy);
+    }
+
+    /// Refuses a task that the caller has found invalid, with the same events and status as any other refusal.
+    pub fn handle_bad_task(&mut self, text: &str, refusal: Refusal) -> Ticket {
+        let ticket = self.with_tasks(|tasks, context| tasks.submit_refused(text, refusal, context));
+        self.refresh();
+        ticket
+    }
+
+    /// Asks for a task's forecast from the robot's position, without driving it. The answer is an [`Event::Evaluated`].
+    pub fn handle_evaluation(&mut self, text: &str) -> Ticket {
+        self.estimate.map_store_mut().map_queue_mut().await_changes();
+        self.with_tasks(|tasks, context| tasks.submit_evaluation(text, context))
+    }
+
+    /// Cancels one task, or all of them.
+    pub fn handle_cancel(&mut self, ticket: Option<Ticket>) {
+        match ticket {
+            Some(ticket) => self.with_tasks(|tasks, context| tasks.cancel(ticket, context)),
+            None => self.with_tasks(TaskManager::cancel_all),
+        }
+        self.refresh();
+    }
+
+    /// While paused, the robot is not driven, but the monitor still reads the cells that it is moved through. A pause
+    /// outlasts the task.
+    pub fn handle_pause(&mut self, paused: bool) {
+        self.tasks.set_paused(paused);
+        self.with_tasks(TaskManager::reread_labels);
+        self.refresh();
+    }
+
+    /// Restores a saved mission, paused. Call this before any task is submitted.
+    pub fn handle_restore(&mut self, saved: SavedMission) {
+        self.with_tasks(|tasks, context| tasks.restore(saved, context));
+    }
+
+    /// The node is ending. A robot that follows actions is told to stop, and the saved mission is left as it is.
+    pub fn handle_shutdown(&mut self) {
+        self.with_tasks(TaskManager::publish_stop);
+        self.driver.follower_mut().release();
     }
 }

@@ -30,11 +30,20 @@ mod tests;
 pub use config::ExecutorConfig;
 pub use coordinator::Executor;
 pub use environment::cell_tracker::CellTracker;
-pub use environment::map_updates::{MapBatch, MapChange};
-pub use follow::nav2_requests::{Nav2Event, Nav2Request};
-pub use jobs::state_file::{SavedMission, StateFile};
-pub use jobs::ticket::Ticket;
-pub use planning::work::{WorkItem, WorkReport, Workload};
 pub use planning::worker::Worker;
-pub use report::event::{Action, Ending, Event, Forecast, Perception, Phase, Route, Status};
-pub use report::reason::Refusal;
+pub use report::event::{Action, Event, Phase, Status};
+#[cfg(feature = "ros")]
+pub use {
+    environment::map_updates::{MapBatch, MapChange},
+    follow::nav2_requests::{Nav2Event, Nav2Request},
+    jobs::state_file::StateFile,
+    report::event::{Perception, Route},
+    report::reason::Refusal,
+};
+#[cfg(any(test, feature = "ros"))]
+pub use {
+    jobs::state_file::SavedMission,
+    jobs::ticket::Ticket,
+    planning::work::{WorkItem, WorkReport, Workload},
+    report::event::{Ending, Forecast},
+};

@@ -200,16 +200,16 @@ fn drive_with(bytes: &[u8], next: fn(&mut ByteReader, RosTime) -> SensorMessage)
         if tick < MAX_MESSAGES && !reader.0.is_empty() {
             executor.handle_sensor(SensorId(0), Ok(next(&mut reader, clock.ros)));
         }
-        executor.work(&mut worker);
+        executor.run_pending_work(&mut worker);
         let command = executor.tick().unwrap_or_default();
         assert!(command.is_finite(), "{command:?}");
         pose *= command.displacement(period.as_secs_f64());
 
         let sensed = executor.perception().unwrap_or_default().sensed;
-        assert!(sensed.standing.iter().all(|point| point.coords.sum().is_finite()));
+        assert!(sensed.static_points.iter().all(|point| point.coords.sum().is_finite()));
         let ends = sensed.movers.iter().map(|mover| mover.centre_after(1.0));
         assert!(ends.map(|end| end.coords.sum()).all(f64::is_finite));
-        moves_among_obstacles += usize::from(command != Velocity::ZERO && !sensed.standing.is_empty());
+        moves_among_obstacles += usize::from(command != Velocity::ZERO && !sensed.static_points.is_empty());
         while let Some(event) = executor.poll_event() {
             assert!(!matches!(event, Event::Status(status) if status.message.contains("which is a bug")));
         }

@@ -32,7 +32,7 @@ pub fn spatial(pose: &Pose) -> Isometry3<f64> {
 }
 
 /// A stamp of zero means now.
-pub fn stamp_or(stamp: RosTime, now: RosTime) -> RosTime {
+pub fn stamp_or_now(stamp: RosTime, now: RosTime) -> RosTime {
     if stamp == RosTime::ZERO { now } else { stamp }
 }
 
@@ -42,6 +42,6 @@ pub fn measured_at(stamp: RosTime, arrived: RosTime) -> RosTime {
     if stamp > arrived + MAX_STAMP_LEAD_TIME {
         arrived
     } else {
-        stamp_or(stamp, arrived)
+        stamp_or_now(stamp, arrived)
     }
 }

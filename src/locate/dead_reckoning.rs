@@ -68,7 +68,7 @@ impl DeadReckoning {
         let has_odometry = self.anchor.is_some()
             || self
                 .odometry_history
-                .end()
+                .newest()
                 .is_some_and(|(_, time)| now.since(time) <= MAX_ODOMETRY_AGE);
         if !has_odometry {
             self.pending_pose = Some(pose);
@@ -79,7 +79,8 @@ impl DeadReckoning {
     }
 
     fn set_anchor(&mut self, pose: &PoseFix) {
-        let (Some((first, _)), Some((last, last_time))) = (self.odometry_history.start(), self.odometry_history.end())
+        let (Some((first, _)), Some((last, last_time))) =
+            (self.odometry_history.oldest(), self.odometry_history.newest())
         else {
             return;
         };
@@ -102,7 +103,7 @@ impl DeadReckoning {
 
     fn propagated_fix(&mut self) -> Option<PoseFix> {
         let anchor = self.anchor.as_mut()?;
-        let (odometry, time) = self.odometry_history.end()?;
+        let (odometry, time) = self.odometry_history.newest()?;
         anchor.has_moved_away |= !is_near(&anchor.odometry, &odometry);
         if !anchor.has_moved_away {
             anchor.valid_until = anchor.valid_until.max(time);

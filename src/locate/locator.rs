@@ -16,7 +16,7 @@ pub enum NoPose {
     #[error("the clock, which stands still")]
     ClockStopped,
     #[error("the robot's pose")]
-    NeverSeen,
+    NeverReceived,
     #[error("the robot's pose (the last one is too old)")]
     TooOld,
     #[error("the robot's pose (the localiser's last correction is too old)")]
@@ -89,13 +89,13 @@ impl Locator {
         self.timeouts = timeouts;
     }
 
-    pub fn trail(&self) -> &PoseHistory {
+    pub fn pose_history(&self) -> &PoseHistory {
         &self.pose_history
     }
 
     /// Keeps only the newest pose of the history. After a jump of the odometry, the earlier ones are in another frame.
-    pub fn restart_trail(&mut self) {
-        let end = self.pose_history.end();
+    pub fn restart_pose_history(&mut self) {
+        let end = self.pose_history.newest();
         self.pose_history.clear();
         if let Some((pose, time)) = end {
             self.pose_history.push(pose, time);
@@ -124,7 +124,7 @@ impl Locator {
             self.handle_problem(PoseProblem::NotFinite);
             return None;
         }
-        let previous = self.pose_history.end();
+        let previous = self.pose_history.newest();
         if self.clock.ros.since(fix.time) <= self.timeouts.pose {
             self.state = LocatorState::Located {
                 fix,
@@ -176,7 +176,7 @@ impl Locator {
             return Err(NoPose::ClockStopped);
         }
         let (fix, fresh_at, receives_old_stamps) = match &self.state {
-            LocatorState::NeverReceived => return Err(NoPose::NeverSeen),
+            LocatorState::NeverReceived => return Err(NoPose::NeverReceived),
             LocatorState::Lost(problem) => return Err(NoPose::Problem(problem.clone())),
             LocatorState::Located {
                 fix,

@@ -18,9 +18,13 @@ mod state;
 mod transform_tree;
 mod velocity;
 
-pub use conversions::{frame_name, isometry_of, planar, spatial, stamp_or};
+#[cfg(feature = "ros")]
+pub use conversions::frame_name;
+#[cfg(any(test, feature = "ros"))]
+pub use conversions::spatial;
+pub use conversions::{isometry_of, planar, stamp_or_now};
 pub use locator::{Locator, NoPose, PoseTimeouts};
-pub use pose_history::{BASELINE, PoseHistory};
+pub use pose_history::{PoseHistory, VELOCITY_WINDOW};
 pub use sources::{FrameNames, PoseSources, StampedPose};
 pub use state::{PoseFix, PoseProblem, RobotState};
 pub use transform_tree::Transform;

@@ -8,7 +8,7 @@ use crate::time::RosTime;
 use crate::world::Pose;
 
 /// Velocity is measured over this interval, since the noise of two poses in quick succession would swamp it.
-pub const BASELINE: Duration = Duration::from_millis(200);
+pub const VELOCITY_WINDOW: Duration = Duration::from_millis(200);
 /// How long poses are kept.
 const RETENTION_TIME: Duration = Duration::from_secs(5);
 /// The bound on memory. At a very high rate of poses, the history covers less than [`RETENTION_TIME`].
@@ -46,12 +46,12 @@ impl PoseHistory {
     }
 
     /// The newest pose, and its time.
-    pub fn end(&self) -> Option<(Pose, RosTime)> {
+    pub fn newest(&self) -> Option<(Pose, RosTime)> {
         self.0.back().map(|newest| (newest.pose, newest.time))
     }
 
     /// The oldest pose, and its time.
-    pub fn start(&self) -> Option<(Pose, RosTime)> {
+    pub fn oldest(&self) -> Option<(Pose, RosTime)> {
         self.0.front().map(|oldest| (oldest.pose, oldest.time))
     }
 
@@ -75,7 +75,7 @@ impl PoseHistory {
         let (Some(oldest), Some(newest)) = (self.0.front(), self.0.back()) else {
             return Velocity::ZERO;
         };
-        let since = (newest.time - BASELINE).max(oldest.time);
+        let since = (newest.time - VELOCITY_WINDOW).max(oldest.time);
         if since == newest.time {
             return Velocity::ZERO;
         }

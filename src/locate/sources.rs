@@ -2,7 +2,7 @@
 
 use nalgebra::Isometry3;
 
-use super::conversions::{measured_at, planar, stamp_or};
+use super::conversions::{measured_at, planar, stamp_or_now};
 use super::dead_reckoning::DeadReckoning;
 use super::state::{PoseFix, PoseProblem};
 use super::transform_tree::{FrameOwner, Transform, TransformTree};
@@ -67,38 +67,6 @@ impl PoseSources {
         self.transforms.insert(transform, now);
     }
 
-    pub fn handle_clock_reset(&mut self) {
-        self.transforms.forget_moving_links();
-        self.dead_reckoning = DeadReckoning::default();
-    }
-
-    pub fn base_frame(&self) -> &str {
-        &self.names.base
-    }
-
-    /// The pose of `frame` in the base frame at `stamp`, or `None` if TF does not connect the two.
-    pub fn mount(&self, frame: &str, stamp: RosTime, now: RosTime) -> Option<Isometry3<f64>> {
-        self.transforms.lookup_at(&self.names.base, frame, stamp_or(stamp, now))
-    }
-
-    /// Whether the robot moves within `frame`, as it does within the odometry frame and the map frame.
-    pub fn is_fixed_frame(&self, frame: &str) -> bool {
-        self.transforms.moves_within(&self.names.base, frame)
-    }
-
-    /// Transforms a pose that is not the robot's, such as a goal, into the map frame.
-    pub fn in_map(&self, pose: &StampedPose) -> Result<Pose, PoseProblem> {
-        let map = &self.names.map;
-        let frame = if pose.frame.is_empty() { map } else { &pose.frame };
-        match self.transforms.lookup(map, frame, FrameOwner::Environment) {
-            Some(lookup) => Ok(planar(&(lookup.isometry * pose.isometry))),
-            None => Err(PoseProblem::Unconnected {
-                map_frame: map.clone(),
-                frame: frame.clone(),
-            }),
-        }
-    }
-
     /// The name of the odometry frame, and the robot's pose in that frame according to TF.
     fn odometry(&self) -> Option<(&str, PoseFix)> {
         let frame = self.transforms.odometry_frame(&self.names.base, &self.names.odom)?;
@@ -142,7 +110,7 @@ impl PoseSources {
 
     /// Transforms the robot's pose from a topic into the map frame. The message's own frame is taken as the odometry
     /// frame.
-    pub fn place(&mut self, pose: &StampedPose, now: RosTime) -> Result<PoseFix, PoseProblem> {
+    pub fn fix_from_pose(&mut self, pose: &StampedPose, now: RosTime) -> Result<PoseFix, PoseProblem> {
         let map = &self.names.map;
         let frame = if pose.frame.is_empty() { map } else { &pose.frame };
         let given = PoseFix::uncorrected(planar(&pose.isometry), measured_at(pose.stamp, now));
@@ -168,10 +136,47 @@ impl PoseSources {
         }
         Ok(given)
     }
+}
+
+/// What a live robot needs, beyond what the review of a bag does.
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node calls these"))]
+impl PoseSources {
+    pub fn handle_clock_reset(&mut self) {
+        self.transforms.forget_moving_links();
+        self.dead_reckoning = DeadReckoning::default();
+    }
+
+    pub fn base_frame(&self) -> &str {
+        &self.names.base
+    }
+
+    /// The pose of `frame` in the base frame at `stamp`, or `None` if TF does not connect the two.
+    pub fn mount(&self, frame: &str, stamp: RosTime, now: RosTime) -> Option<Isometry3<f64>> {
+        self.transforms
+            .lookup_at(&self.names.base, frame, stamp_or_now(stamp, now))
+    }
+
+    /// Whether the robot moves within `frame`, as it does within the odometry frame and the map frame.
+    pub fn is_fixed_frame(&self, frame: &str) -> bool {
+        self.transforms.moves_within(&self.names.base, frame)
+    }
+
+    /// Transforms a pose that is not the robot's, such as a goal, into the map frame.
+    pub fn to_map_frame(&self, pose: &StampedPose) -> Result<Pose, PoseProblem> {
+        let map = &self.names.map;
+        let frame = if pose.frame.is_empty() { map } else { &pose.frame };
+        match self.transforms.lookup(map, frame, FrameOwner::Environment) {
+            Some(lookup) => Ok(planar(&(lookup.isometry * pose.isometry))),
+            None => Err(PoseProblem::Unconnected {
+                map_frame: map.clone(),
+                frame: frame.clone(),
+            }),
+        }
+    }
 
     /// [`PoseSources::fix_from_pose`] for a localiser's pose, which is propagated by odometry if there is any.
-    pub fn place_and_carry(&mut self, pose: &StampedPose, now: RosTime) -> Result<PoseFix, PoseProblem> {
-        let fix = self.place(pose, now)?;
+    pub fn fix_from_localiser(&mut self, pose: &StampedPose, now: RosTime) -> Result<PoseFix, PoseProblem> {
+        let fix = self.fix_from_pose(pose, now)?;
         // If the pose was transformed by a correction that has stopped arriving, odometry must not keep it fresh.
         if fix.corrected_at < fix.time {
             self.dead_reckoning = DeadReckoning::default();
@@ -181,7 +186,7 @@ impl PoseSources {
     }
 
     /// The localiser's last pose, propagated by a message from the odometry topic.
-    pub fn carry_by_topic(&mut self, odometry: &StampedPose, now: RosTime) -> Option<Result<PoseFix, PoseProblem>> {
+    pub fn propagate_by_topic(&mut self, odometry: &StampedPose, now: RosTime) -> Option<Result<PoseFix, PoseProblem>> {
         if *self.odometry_source.get_or_insert(OdometrySource::Topic) != OdometrySource::Topic {
             return None;
         }
@@ -190,7 +195,7 @@ impl PoseSources {
     }
 
     /// The localiser's last pose, propagated by the odometry in TF, if that odometry has changed.
-    pub fn carry_by_transforms(&mut self, now: RosTime) -> Option<Result<PoseFix, PoseProblem>> {
+    pub fn propagate_by_transforms(&mut self, now: RosTime) -> Option<Result<PoseFix, PoseProblem>> {
         let (_, odometry) = self.odometry()?;
         if *self.odometry_source.get_or_insert(OdometrySource::Transforms) != OdometrySource::Transforms {
             return None;
@@ -266,7 +271,7 @@ mod tests {
             stamp: NOW,
             isometry: Isometry3::identity(),
         };
-        assert_eq!(sources.place(&pose, behind).unwrap().time, NOW);
+        assert_eq!(sources.fix_from_pose(&pose, behind).unwrap().time, NOW);
     }
 
     #[test]
@@ -278,12 +283,12 @@ mod tests {
             stamp: NOW,
             isometry,
         };
-        assert_eq!(sources.place(&pose, NOW).unwrap().position().x, 1.0);
+        assert_eq!(sources.fix_from_pose(&pose, NOW).unwrap().position().x, 1.0);
         sources.handle_transform(&translation_along_x("map", "odom", 2.0), NOW);
-        assert_eq!(sources.place(&pose, NOW).unwrap().position().x, 3.0);
+        assert_eq!(sources.fix_from_pose(&pose, NOW).unwrap().position().x, 3.0);
         sources.handle_clock_reset();
         assert!(matches!(
-            sources.place(&pose, NOW),
+            sources.fix_from_pose(&pose, NOW),
             Err(PoseProblem::Disconnected { .. })
         ));
     }

@@ -11,7 +11,7 @@ use std::time::Duration;
 use nalgebra::Isometry3;
 use rustc_hash::FxHashMap;
 
-use super::conversions::{frame_name, measured_at, stamp_or};
+use super::conversions::{frame_name, measured_at, stamp_or_now};
 use crate::time::RosTime;
 
 /// The bound on memory. Transforms of further child frames are ignored.
@@ -152,7 +152,7 @@ pub struct TransformTree {
 impl TransformTree {
     pub fn insert(&mut self, transform: &Transform, now: RosTime) {
         let child = frame_name(transform.child);
-        let stamp = transform.stamp.map(|stamp| stamp_or(stamp, now));
+        let stamp = transform.stamp.map(|stamp| stamp_or_now(stamp, now));
         let is_refused = match self.links.get(child) {
             Some(known) => stamp.is_some_and(|stamp| known.supersedes(stamp, now)),
             None => self.links.len() == MAX_FRAMES,

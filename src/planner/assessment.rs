@@ -9,7 +9,7 @@ const PROBABILITY_TOLERANCE: f64 = 1e-9;
 
 #[derive(Clone, Debug, Default)]
 pub struct Assessment {
-    pub guarantee: PolicyEvaluation,
+    pub evaluation: PolicyEvaluation,
     /// Worst first.
     pub risks: Vec<Risk>,
 }
@@ -17,7 +17,7 @@ pub struct Assessment {
 impl Assessment {
     /// Refuses a plan whose probability is below `minimum`.
     pub fn check(&self, minimum: f64) -> Result<(), PlanError> {
-        let probability = self.guarantee.probability;
+        let probability = self.evaluation.probability;
         if probability < minimum - PROBABILITY_TOLERANCE {
             return Err(PlanError::TooRisky {
                 probability,

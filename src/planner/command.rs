@@ -25,8 +25,9 @@ impl GridAction {
 
     /// The discount factor of the action. Standing still takes as long as a straight move.
     pub fn discount(self, discount: Discount, zone_dynamics: &ZoneDynamics) -> f64 {
-        let discount = discount.on(zone_dynamics);
-        self.heading().map_or(discount.straight, |heading| discount.of(heading))
+        let discount = discount.in_zone(zone_dynamics);
+        self.heading()
+            .map_or(discount.straight, |heading| discount.of_move(heading))
     }
 
     pub fn name(self) -> &'static str {

@@ -109,7 +109,7 @@ fn region_problems(product: &Product, reachability: &SafeReachability) -> Vec<St
     let mut problems = Vec::new();
     for (prop, name) in task.names().iter().enumerate() {
         let is_signal = product.world().spec().signals.contains(name);
-        if is_signal || !task.formula().seeks(prop) {
+        if is_signal || !task.formula().occurs_positively(prop) {
             continue;
         }
         if let Some(problem) = region_problem(product, prop, reachability, &reached_at_all) {
@@ -164,7 +164,7 @@ fn missing_letters(product: &Product, usable: &[bool]) -> String {
         .into_iter()
         .min_by_key(|&state| (ranks[state.index()], Reverse(state)));
     // A guard can be too large to write out.
-    let guard = furthest.and_then(|state| task.dfa().progressing(state, &ranks).ok());
+    let guard = furthest.and_then(|state| task.dfa().progressing_guard(state, &ranks).ok());
     match guard {
         Some(guard) => {
             let needed = guard.text(task.names());

@@ -18,11 +18,11 @@ pub fn plan(
     on_first: FirstPlanCallback,
 ) -> Result<TaskPlan, PlanError> {
     let with_task = |mut plan: TaskPlan| {
-        plan.whole = monitor.whole().clone();
+        plan.whole_task = monitor.whole_task().clone();
         plan.task = monitor.task().clone();
-        plan.dropped = monitor.dropped_goals();
+        plan.dropped_goals = monitor.dropped_goals();
         if !plan.has_laps() && plan.task.formula().is_standing_order() {
-            plan.sequel = AfterSuccess::Rest;
+            plan.after_success = AfterSuccess::Rest;
         }
         plan
     };
@@ -36,7 +36,7 @@ pub fn plan(
             token,
         };
         planner.plan(on_first)
-    } else if let Some(automaton) = monitor.task().omega() {
+    } else if let Some(automaton) = monitor.task().rabin_automaton() {
         endless::plan(planner, request, monitor, automaton, token, on_first)
     } else {
         planner.plan(request, token, on_first)

@@ -89,7 +89,7 @@ impl ExecutablePlan {
 
     /// The task as it was sent.
     pub fn whole_task(&self) -> &Arc<Task> {
-        &self.0.whole
+        &self.0.whole_task
     }
 
     /// The task with the `try` goals that were kept.
@@ -99,11 +99,11 @@ impl ExecutablePlan {
 
     /// The `try` goals that were left out, as they are written.
     pub fn dropped_goals(&self) -> &[String] {
-        &self.0.dropped
+        &self.0.dropped_goals
     }
 
     pub fn quality(&self) -> PlanQuality {
-        self.0.stage
+        self.0.quality
     }
 
     /// `None` for a sketch, which comes before the options are solved.
@@ -164,7 +164,7 @@ impl ExecutablePlan {
     pub fn nominal_route(&self, ProductState { state, cell }: ProductState) -> NominalRoute {
         let steps: Vec<Step> = self.0.steps(state.0, cell).collect();
         NominalRoute {
-            length: self.0.length(cell, &steps),
+            length: self.0.route_length(cell, &steps),
             estimate: self.0.estimate_along(state.0, cell, &steps),
             assumptions: self.0.assumptions(state.0, cell, &steps),
             steps: steps.into_iter().map(PlanStep::from).collect(),

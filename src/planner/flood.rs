@@ -21,13 +21,13 @@ pub fn flood(world: &World, layers: usize, start: LayerCell, mut enter: impl FnM
     while let Some(from) = stack.pop() {
         // Every slip is the heading of some command, or stays put.
         for command in world.spec().motion.commands() {
-            let Some(cell) = world.land(from.cell, Some(command)) else {
+            let Some(cell) = world.successor(from.cell, Some(command)) else {
                 continue;
             };
             let Some(layer) = enter(from.layer, cell) else {
                 continue;
             };
-            seen[layer].resize(grid.area(), false);
+            seen[layer].resize(grid.cell_count(), false);
             let is_seen = &mut seen[layer][grid.offset(cell)];
             if !*is_seen {
                 *is_seen = true;

@@ -17,7 +17,7 @@ pub struct LetterPatch {
 pub fn patches(product: &Product) -> Vec<LetterPatch> {
     let world = product.world();
     let grid = world.geometry();
-    let mut patch_of = vec![NO_PATCH; grid.area()];
+    let mut patch_of = vec![NO_PATCH; grid.cell_count()];
     let mut patches: Vec<LetterPatch> = Vec::new();
     // Cells of other patches, each with the patch from which it was seen.
     let mut borders = vec![(product.request.cell, START_PATCH)];
@@ -31,7 +31,7 @@ pub fn patches(product: &Product) -> Vec<LetterPatch> {
             let mut inside = vec![first];
             while let Some(cell) = inside.pop() {
                 let commands = world.spec().motion.commands();
-                for neighbour in commands.filter_map(|command| world.land(cell, Some(command))) {
+                for neighbour in commands.filter_map(|command| world.successor(cell, Some(command))) {
                     if product.letter_at(neighbour) != letter {
                         borders.push((neighbour, patch));
                     } else if patch_of[grid.offset(neighbour)] == NO_PATCH {

@@ -66,14 +66,14 @@ pub enum AfterSuccess {
 #[derive(Clone)]
 pub struct TaskPlan {
     /// The task as it was sent.
-    pub whole: Arc<Task>,
+    pub whole_task: Arc<Task>,
     /// The task with the `try` goals that were kept. The product's task may be a stage of it, with other states.
     pub task: Arc<Task>,
-    pub sequel: AfterSuccess,
+    pub after_success: AfterSuccess,
     /// The `try` goals that the plan leaves out, as they are written.
-    pub dropped: Vec<String>,
+    pub dropped_goals: Vec<String>,
     pub product: Arc<Product>,
-    pub stage: PlanQuality,
+    pub quality: PlanQuality,
     pub discount: Discount,
     pub report: PlanReport,
     pub(super) policy: Arc<dyn Policy>,
@@ -88,12 +88,12 @@ impl TaskPlan {
         report: PlanReport,
     ) -> Self {
         Self {
-            whole: product.request.task.clone(),
+            whole_task: product.request.task.clone(),
             task: product.request.task.clone(),
-            sequel: AfterSuccess::Finish,
-            dropped: Vec::new(),
+            after_success: AfterSuccess::Finish,
+            dropped_goals: Vec::new(),
             product: product.clone(),
-            stage: quality,
+            quality,
             discount,
             report,
             policy,
@@ -104,7 +104,7 @@ impl TaskPlan {
     pub(super) fn with_world(mut self, world: Arc<World>) -> Self {
         self.product = Arc::new(self.product.with_world(world));
         if self.has_laps() {
-            self.sequel = AfterSuccess::DoubtfulLaps;
+            self.after_success = AfterSuccess::DoubtfulLaps;
         }
         self
     }
@@ -131,10 +131,10 @@ impl TaskPlan {
         let joined = match self.product.winning_region() {
             Some(_) => self
                 .product
-                .apply_winning_region(itinerary.approach(monitor.state())?, cell),
+                .apply_winning_region(itinerary.approach_state(monitor.state())?, cell),
             None => self.product.request.state,
         };
-        match itinerary.circuit(joined) {
+        match itinerary.order_index(joined) {
             Some(circuit) => itinerary.locate(monitor, circuit),
             None => Some(joined),
         }
@@ -151,7 +151,7 @@ impl TaskPlan {
     }
 
     /// The places of a long round, in the order that the plan takes them.
-    pub fn order(&self) -> Option<Vec<String>> {
+    pub fn stop_order(&self) -> Option<Vec<String>> {
         let stops = &self.task.round()?.stops;
         Some(
             self.product
@@ -165,8 +165,8 @@ impl TaskPlan {
 
     /// The probability that an infinite run satisfies the task, and a bound on its error, given the plan's
     /// `evaluation`.
-    pub fn chance_for_ever(&self, evaluation: &PolicyEvaluation) -> (f64, f64) {
-        match self.sequel {
+    pub fn infinite_run_probability(&self, evaluation: &PolicyEvaluation) -> (f64, f64) {
+        match self.after_success {
             AfterSuccess::Finish | AfterSuccess::Rest | AfterSuccess::SafeLaps => {
                 (evaluation.probability, evaluation.error)
             }
@@ -300,7 +300,7 @@ impl TaskPlan {
     }
 
     /// The length of `steps` from `start`, in metres.
-    pub fn length(&self, start: Cell, steps: &[Step]) -> f64 {
+    pub fn route_length(&self, start: Cell, steps: &[Step]) -> f64 {
         let mut cells = 0.0;
         let mut from = start;
         for step in steps {
@@ -309,7 +309,7 @@ impl TaskPlan {
             cells += dx.hypot(dy);
             from = step.cell;
         }
-        cells * self.product.world().geometry().size
+        cells * self.product.world().geometry().resolution
     }
 
     /// What the policy achieves from the start.
@@ -322,7 +322,7 @@ impl TaskPlan {
     pub fn assess(&self, state: DfaState, cell: Cell, token: &CancellationToken) -> Result<Assessment, Cancelled> {
         let (evaluation, occupancy) = evaluate(self.chain(), ChainState::new(state, cell), token)?;
         Ok(Assessment {
-            guarantee: evaluation,
+            evaluation,
             risks: locate_risks(&self.product, occupancy),
         })
     }
@@ -348,7 +348,7 @@ impl TaskPlan {
         let mut slowed_length = 0.0;
         let mut from = cell;
         for step in steps {
-            let zone_dynamics = world.footing(from);
+            let zone_dynamics = world.zone_dynamics(from);
             let moves_per_step = moves_per_step(zone_dynamics.motion);
             moves += moves_per_step;
             length += moves_per_step * step.command.length();

@@ -55,7 +55,10 @@ impl ChainState {
     pub fn successors(self, product: &Product, choice: ActionChoice) -> SmallVec<[Successor; 6]> {
         let mut successors = SmallVec::new();
         let mut failure_probability = 0.0;
-        let risky_move = choice.command.heading().filter(|_| product.world().is_varied());
+        let risky_move = choice
+            .command
+            .heading()
+            .filter(|_| product.world().has_varying_dynamics());
         for mut successor in self.motion_outcomes(product, choice) {
             if let Some(heading) = risky_move
                 && successor.to.state != DfaState::VIOLATED
@@ -225,6 +228,6 @@ pub struct InducedChain<'a> {
 impl InducedChain<'_> {
     /// The discount of `command` in `cell`.
     pub fn discount_of(&self, command: GridAction, cell: Cell) -> f64 {
-        command.discount(self.discount, self.product.world().footing(cell))
+        command.discount(self.discount, self.product.world().zone_dynamics(cell))
     }
 }

@@ -257,7 +257,7 @@ impl Product {
         self.request
             .task
             .dfa()
-            .variations(state, holds, |prop| free_signals.contains(&prop))
+            .successors_with_flips(state, holds, |prop| free_signals.contains(&prop))
     }
 
     /// The states of [`Product::signal_variations`]. Those that need fewer changes come first.
@@ -333,9 +333,9 @@ impl Product {
         else {
             return state;
         };
-        if itinerary.circuit(state).is_none() {
+        if itinerary.order_index(state).is_none() {
             let joined = itinerary
-                .entrances(state)
+                .entry_states(state)
                 .find(|&entrance| winning_region.contains(entrance, cell));
             joined.unwrap_or(state)
         } else if winning_region.contains(itinerary.rewound(state), cell) {
@@ -361,7 +361,7 @@ impl Product {
     pub(super) fn is_safe_for_ever(&self, state: DfaState) -> bool {
         let is_on_circuit = self
             .itinerary()
-            .is_some_and(|itinerary| itinerary.circuit(state).is_some());
+            .is_some_and(|itinerary| itinerary.order_index(state).is_some());
         is_on_circuit
             && self
                 .winning_region()
@@ -379,7 +379,7 @@ impl Product {
             let by_letter = self.alphabet.occurring().map(move |letter| self.next(state, letter));
             let shortcuts = self.itinerary().into_iter().flat_map(move |itinerary| {
                 let rewound = itinerary.rewound(state);
-                itinerary.entrances(state).chain([rewound])
+                itinerary.entry_states(state).chain([rewound])
             });
             by_letter.chain(shortcuts)
         })
@@ -407,12 +407,12 @@ impl Product {
     /// What the localisation error does to the moves in an open state.
     pub fn survival_model(&self, state: DfaState) -> &SurvivalModel {
         let effect_of = |set| self.label_effect(state, self.alphabet.letter_of(set));
-        self.survival_models[state.index()].get_or_init(|| self.world().exposure(effect_of))
+        self.survival_models[state.index()].get_or_init(|| self.world().survival_model(effect_of))
     }
 
     /// The probability that neither its zone nor the localisation error makes a move fail, given that it lands in `to`.
     pub fn survival_probability(&self, state: DfaState, from: Cell, command: Move, to: Cell) -> f64 {
-        self.world().footing(from).survival(command) * self.survival_model(state).survival(from, command, to)
+        self.world().zone_dynamics(from).survival(command) * self.survival_model(state).survival(from, command, to)
     }
 
     pub fn open_states(&self) -> usize {
@@ -500,7 +500,7 @@ fn holds(signals: &[Option<bool>], alphabet: &Alphabet, letter: LetterId, prop: 
 fn joinable_states(laps: Option<&LapStructure>, state: DfaState) -> impl Iterator<Item = DfaState> {
     let restricted = laps.and_then(|laps| Some((&laps.itinerary, laps.winning_region.as_ref()?)));
     restricted.into_iter().flat_map(move |(itinerary, winning_region)| {
-        let entrances = itinerary.entrances(state);
+        let entrances = itinerary.entry_states(state);
         entrances.filter(|&entrance| winning_region.has_state(entrance))
     })
 }

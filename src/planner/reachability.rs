@@ -211,13 +211,13 @@ impl ReachPlanner {
                 return Ok(None);
             }
             return Err(PlanError::OverBudget {
-                needed: layers * library.model().field_bytes(),
+                needed: layers * library.model().value_function_bytes(),
                 budget: settings.memory_budget,
             });
         }
         // The grid solver and the soft planners have only moves, and no standing still.
         let gains_by_staying = product.gains_by_staying(&states);
-        if gains_by_staying && settings.softness(&request.world).is_none() {
+        if gains_by_staying && settings.soft_constants(&request.world).is_none() {
             return self.plan_explicitly(product, states, report, token);
         }
         library.begin_plan();
@@ -230,7 +230,7 @@ impl ReachPlanner {
         }
 
         // The refined policy is optimal at temperature 0 and the library's discount. Other settings go on from it.
-        let plan = if let Some(constants) = settings.softness(&request.world) {
+        let plan = if let Some(constants) = settings.soft_constants(&request.world) {
             let planner = SoftPlanner {
                 optimal: &optimal,
                 components: &components,

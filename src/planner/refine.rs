@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use super::policy::{ActionDistribution, ChainState, Policy, greedy_choice};
 use super::product::Product;
 use crate::options::{OptionLibrary, batches, layers_of};
-use crate::solver::{CancellationToken, Cancelled, Discount, ValueFunction, side_by_side};
+use crate::solver::{CancellationToken, Cancelled, Discount, ValueFunction, parallel_map};
 use crate::task::DfaState;
 use crate::world::{Cell, HazardMap};
 
@@ -35,7 +35,7 @@ impl OptimalPolicy {
             discount: library.model().discount,
             value_functions: vec![None; product.open_states()],
         };
-        token.expect(components.len());
+        token.expect_work(components.len());
         for batch in batches(product.dfa(), components) {
             policy.solve_batch(&batch, library, token)?;
         }
@@ -55,7 +55,7 @@ impl OptimalPolicy {
             token.advance();
             Ok(solution.value_functions)
         };
-        let solved = side_by_side(batch, solve)?;
+        let solved = parallel_map(batch, solve)?;
         for (component, value_functions) in batch.iter().zip(solved) {
             debug_assert_eq!(component.len(), value_functions.len());
             for (state, value_function) in component.iter().zip(value_functions) {
@@ -93,7 +93,7 @@ impl Policy for OptimalPolicy {
         let Some(value_function) = self.value_function(at.state) else {
             return ActionDistribution::new();
         };
-        greedy_choice(self, &self.product, value_function.exposure(), self.discount, at)
+        greedy_choice(self, &self.product, value_function.survival_model(), self.discount, at)
     }
 
     fn value(&self, state: DfaState, cell: Cell) -> f64 {
@@ -102,7 +102,7 @@ impl Policy for OptimalPolicy {
     }
 
     fn hazard(&self, state: DfaState) -> Option<&Arc<HazardMap>> {
-        self.value_function(state)?.exposure().hazard.as_ref()
+        self.value_function(state)?.survival_model().hazard.as_ref()
     }
 }
 

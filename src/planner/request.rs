@@ -28,12 +28,12 @@ impl PlanRequest {
     /// A task that begins in `cell`, whose labels are its first letter.
     pub fn new(world: Arc<World>, task: Arc<Task>, cell: Cell, signals: Signals) -> Self {
         let mut monitor = Monitor::new(task);
-        monitor.read(&held_at(monitor.task(), &world, cell, &signals));
-        Self::going_on(world, monitor, cell, signals)
+        monitor.read(&true_names_at(monitor.task(), &world, cell, &signals));
+        Self::from_monitor(world, monitor, cell, signals)
     }
 
     /// The rest of the task that `monitor` follows, which has read the labels of `cell` already.
-    pub fn going_on(world: Arc<World>, monitor: Monitor, cell: Cell, signals: Signals) -> Self {
+    pub fn from_monitor(world: Arc<World>, monitor: Monitor, cell: Cell, signals: Signals) -> Self {
         let task = monitor.task().clone();
         Self {
             world,
@@ -70,7 +70,7 @@ impl PlanRequest {
 }
 
 /// The names of `task` that hold in `cell`.
-pub fn held_at(task: &Task, world: &World, cell: Cell, signals: &Signals) -> TrueNames {
+pub fn true_names_at(task: &Task, world: &World, cell: Cell, signals: &Signals) -> TrueNames {
     let holds = |name: &&String| signals.contains(*name) || world.labels(cell).any(|label| label == *name);
     task.names().iter().filter(holds).cloned().collect()
 }

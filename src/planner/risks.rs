@@ -48,7 +48,7 @@ pub enum RiskCause {
 /// The probability that a run fails at one place.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Risk {
-    pub chance: f64,
+    pub probability: f64,
     pub at: Point,
     pub cause: RiskCause,
     /// The regions that are to blame. There are none for an obstacle, or for a forbidden open floor.
@@ -58,8 +58,8 @@ pub struct Risk {
 impl Risk {
     /// For example "4%" or "0.3%".
     pub fn percentage(&self) -> String {
-        let decimals = usize::from(self.chance < 0.0095);
-        format!("{:.decimals$}%", 100.0 * self.chance)
+        let decimals = usize::from(self.probability < 0.0095);
+        format!("{:.decimals$}%", 100.0 * self.probability)
     }
 }
 
@@ -119,8 +119,8 @@ pub fn locate_risks(product: &Product, occupancy: OccupancyMeasure) -> Vec<Risk>
     while !failures.is_empty() && risks.len() < 8 * MAX_REPORTED_RISKS {
         risks.push(take_cluster(product, &mut failures));
     }
-    risks.retain(|risk| risk.chance >= MIN_REPORTED_PROBABILITY);
-    risks.sort_by(|one, other| other.chance.total_cmp(&one.chance));
+    risks.retain(|risk| risk.probability >= MIN_REPORTED_PROBABILITY);
+    risks.sort_by(|one, other| other.probability.total_cmp(&one.probability));
     risks.truncate(MAX_REPORTED_RISKS);
     risks
 }
@@ -140,7 +140,7 @@ fn add_failures(product: &Product, state_action: StateAction, visits: f64, failu
         });
     };
 
-    let zone_survival = world.footing(cell).survival(command);
+    let zone_survival = world.zone_dynamics(cell).survival(command);
     add_failure(visits * (1.0 - zone_survival), cell, RiskCause::Zone);
     for (landed, probability) in world.outcomes(cell, command) {
         let mass = visits * zone_survival * probability;
@@ -153,7 +153,7 @@ fn add_failures(product: &Product, state_action: StateAction, visits: f64, failu
             continue;
         }
         let survival = survival_model.survival(cell, command, to);
-        let hazard_survival = (survival / survival_model.entrance(to)).min(1.0);
+        let hazard_survival = (survival / survival_model.entry_probability(to)).min(1.0);
         add_failure(mass * (hazard_survival - survival), to, RiskCause::Miss);
 
         let Some(hazard) = &survival_model.hazard else { continue };
@@ -182,7 +182,7 @@ fn take_cluster(product: &Product, failures: &mut Vec<FailureMass>) -> Risk {
     let world = product.world();
     let grid = world.geometry();
     let FailureMass { state, cell, cause, .. } = failures[0];
-    let radius = CLUSTER_RADIUS_M.max(MIN_CLUSTER_RADIUS_CELLS * grid.size);
+    let radius = CLUSTER_RADIUS_M.max(MIN_CLUSTER_RADIUS_CELLS * grid.resolution);
     let belongs = |failure: &mut FailureMass| match cause {
         _ if failure.cause != cause => false,
         RiskCause::Zone => risky_zone(world, failure.cell) == risky_zone(world, cell),
@@ -208,7 +208,7 @@ fn take_cluster(product: &Product, failures: &mut Vec<FailureMass>) -> Risk {
         RiskCause::Door | RiskCause::Passage | RiskCause::Obstacle => (kind_of_obstacle(world, middle), Vec::new()),
     };
     Risk {
-        chance: probability,
+        probability,
         at: grid.centre(middle),
         cause,
         regions,
@@ -217,7 +217,7 @@ fn take_cluster(product: &Product, failures: &mut Vec<FailureMass>) -> Risk {
 
 /// The name of the zone whose risk applies in `cell`.
 fn risky_zone(world: &World, cell: Cell) -> Option<&str> {
-    let risk = Some(world.footing(cell).risk);
+    let risk = Some(world.zone_dynamics(cell).risk);
     let zones = &world.spec().zones;
     world
         .labels(cell)
@@ -236,7 +236,7 @@ fn forbidden_near(product: &Product, state: DfaState, cell: Cell) -> Vec<String>
     const MAX_SEARCH_RADIUS_CELLS: f64 = 256.0;
     let world = product.world();
     let radius =
-        (world.uncertainty().forbidden_reach() / world.geometry().size).min(MAX_SEARCH_RADIUS_CELLS) as i32 + 2;
+        (world.uncertainty().forbidden_cutoff() / world.geometry().resolution).min(MAX_SEARCH_RADIUS_CELLS) as i32 + 2;
     let is_forbidden =
         |&near: &Cell| world.is_free(near) && product.label_effect(state, product.letter_at(near)) == LabelEffect::Fail;
     let nearest = cell
@@ -251,7 +251,7 @@ fn kind_of_obstacle(world: &World, cell: Cell) -> RiskCause {
     // The cells in a line from `from` for a distance of `metres`, on the side `sign` of the axis.
     let ray = |from: Cell, axis: Move, sign: i32, metres: f64| {
         let (dx, dy) = axis.offset();
-        let cells = (metres / (world.geometry().size * axis.length())).ceil() as i32;
+        let cells = (metres / (world.geometry().resolution * axis.length())).ceil() as i32;
         (1..=cells).map(move |step| Cell {
             x: from.x + sign * step * dx,
             y: from.y + sign * step * dy,

@@ -62,7 +62,7 @@ impl RoundPlanner<'_> {
         })?;
         plan.report = report;
         if !is_forced {
-            plan.stage = PlanQuality::Unproven;
+            plan.quality = PlanQuality::Unproven;
         }
         Ok(plan)
     }
@@ -74,7 +74,7 @@ impl RoundPlanner<'_> {
         if product.signal_props().is_empty()
             && let Some(mut plan) = self.planner.plan_on(&product, self.token, &mut |_| {})?
         {
-            plan.stage = PlanQuality::Sketch;
+            plan.quality = PlanQuality::Sketch;
             on_first(&plan);
         }
         Ok(())
@@ -89,10 +89,10 @@ impl RoundPlanner<'_> {
     }
 
     fn product(&self, sequence: StopSequence) -> Result<Product, PlanError> {
-        let dfa = self.round.in_order(&sequence.stops, &sequence.was_done)?;
+        let dfa = self.round.sequence_dfa(&sequence.stops, &sequence.was_done)?;
         let stage_request = self
             .request
-            .for_stage(Arc::new(self.request.task.stage(dfa)), DfaState::open(0));
+            .for_stage(Arc::new(self.request.task.with_dfa(dfa)), DfaState::open(0));
         Ok(Product::new(&stage_request, self.planner.settings.memory_budget)?.with_sequence(sequence))
     }
 }

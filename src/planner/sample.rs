@@ -67,7 +67,7 @@ pub fn sample(chain: InducedChain, spec: SamplingSpec, number: u64) -> SampledRu
 
 /// How the first `runs` runs of `spec` end.
 pub fn simulate(chain: InducedChain, runs: u64, spec: SamplingSpec, token: &CancellationToken) -> RunCounts {
-    token.expect(runs as usize);
+    token.expect_work(runs as usize);
     let counts_of = |number| {
         let mut run = RandomRun::new(chain, spec, number);
         while run.advance().is_some() {}

@@ -61,7 +61,7 @@ pub struct PlannerSettings {
     /// Makes a soft policy take its best move, and not sample one.
     pub best_move: bool,
     /// `None` iterates in place, from the optimal values. The case study iterates as the paper does.
-    pub schedule: Option<SweepOrder>,
+    pub sweep_order: Option<SweepOrder>,
     /// In bytes, for the library and the product together.
     pub memory_budget: usize,
 }
@@ -75,7 +75,7 @@ impl Default for PlannerSettings {
             reward: DEFAULT_REWARD,
             eta: None,
             best_move: false,
-            schedule: None,
+            sweep_order: None,
             memory_budget: DEFAULT_MEMORY_BUDGET_BYTES,
         }
     }
@@ -109,7 +109,7 @@ impl PlannerSettings {
     /// the default discount, and policy iteration goes on from there. Small worlds can afford policy iteration sooner.
     pub(super) fn iterated_discount(&self, world: &World) -> Discount {
         let discount = self.discount(world);
-        let is_small = world.geometry().area() <= MAX_SMALL_WORLD_CELLS;
+        let is_small = world.geometry().cell_count() <= MAX_SMALL_WORLD_CELLS;
         let min_loss = if is_small {
             MIN_SMALL_WORLD_LOSS_PER_STEP
         } else {
@@ -123,7 +123,7 @@ impl PlannerSettings {
     }
 
     /// `None` if the temperature is 0 and no sweep order is asked for, so that no soft planner is needed.
-    pub fn softness(&self, world: &World) -> Option<SoftConstants> {
+    pub fn soft_constants(&self, world: &World) -> Option<SoftConstants> {
         let discount = self.discount(world);
         let step_cost = self.reward * discount.loss_per_step();
         let temperature = match self.method {
@@ -139,23 +139,23 @@ impl PlannerSettings {
         // Entropy alone makes values of about τ / (1 − γ), which cannot settle more finely than they are rounded.
         let rounding = ROUNDING_SHARE * temperature / discount.loss_per_step();
         let tolerance = (TOLERANCE_STEP_COST_SHARE * step_cost).max(rounding);
-        let is_soft = temperature > 0.0 || self.schedule.is_some();
+        let is_soft = temperature > 0.0 || self.sweep_order.is_some();
         is_soft.then_some(SoftConstants {
             discount,
             temperature,
             reward: self.reward,
-            schedule: self.schedule.unwrap_or(SweepOrder::InPlace { tolerance }),
+            sweep_order: self.sweep_order.unwrap_or(SweepOrder::InPlace { tolerance }),
         })
     }
 
     /// Whether planning begins by composing the library's options, which have temperature 0.
     pub(super) fn composes_hard_options(&self, world: &World) -> bool {
-        matches!(self.method, Method::Option | Method::Mixed) && self.softness(world).is_none()
+        matches!(self.method, Method::Option | Method::Mixed) && self.soft_constants(world).is_none()
     }
 
     /// How many value functions of `model` fit in the memory budget.
     pub(super) fn max_value_functions(&self, model: &GridMdp) -> usize {
-        self.memory_budget / model.field_bytes()
+        self.memory_budget / model.value_function_bytes()
     }
 }
 

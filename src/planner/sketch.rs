@@ -96,7 +96,7 @@ impl SketchSearch<'_> {
         let to = self
             .successor(at, heading)
             .filter(|to| !self.parents.contains_key(to))?;
-        let zone_dynamics = self.product.world().footing(at.cell);
+        let zone_dynamics = self.product.world().zone_dynamics(at.cell);
         let mut slips = zone_dynamics.motion.outcomes(heading).filter_map(|(slip, _)| slip);
         let is_safe = slips.all(|slip| slip == heading || self.successor(at, slip).is_some());
         let heuristic_value = self.guide.arrival_value(self.product, at.state, to.cell);
@@ -113,7 +113,7 @@ impl SketchSearch<'_> {
 
     /// The state after a step along `heading`. `None` if the step makes the task fail.
     fn successor(&self, at: ChainState, heading: Move) -> Option<ChainState> {
-        let cell = self.product.world().land(at.cell, Some(heading))?;
+        let cell = self.product.world().successor(at.cell, Some(heading))?;
         let state = self.product.enter(at.state, cell);
         self.product.rank(state).map(|_| ChainState::new(state, cell))
     }

@@ -60,7 +60,7 @@ impl TaskPlanner {
         self.reach.settings.check()?;
         request.check_start()?;
         match self.plan_request(request, token, on_first) {
-            Err(PlanError::ValueTooSmall { .. }) if request.world.uncertainty().pose > 0.0 => {
+            Err(PlanError::ValueTooSmall { .. }) if request.world.uncertainty().pose_sigma > 0.0 => {
                 self.plan_ignoring_localisation_error(request, token)
             }
             outcome => outcome,
@@ -82,7 +82,7 @@ impl TaskPlanner {
             .iter()
             .any(|name| formula.names().contains(name));
         // Which signals are counted on, which goals are kept and in what order, is known only by planning.
-        if names_signal || formula.awaits_choice() || request.task.round().is_some() {
+        if names_signal || formula.has_unchosen_goals() || request.task.round().is_some() {
             match self.plan(request, token, &mut |_| {}) {
                 Ok(plan) if !plan.has_laps() => return Ok(plan.product),
                 Ok(plan) => return endless::with_safe_laps(&plan.product, &self.reach.settings, token).map(Arc::new),
@@ -117,7 +117,7 @@ impl TaskPlanner {
     ) -> Result<TaskPlan, PlanError> {
         match &request.monitor {
             None => self.reach.plan(request, token, on_first),
-            Some(monitor) if monitor.whole().formula().awaits_choice() => {
+            Some(monitor) if monitor.whole_task().formula().has_unchosen_goals() => {
                 let selector = try_goals::GoalSelector {
                     planner: &mut self.reach,
                     request,

@@ -51,14 +51,14 @@ impl GoalSelector<'_> {
             return Ok(all.plan);
         }
         // Each goal's risk is checked by itself, or a long round would lose goals only for being long.
-        let formula = self.monitor.whole().formula();
+        let formula = self.monitor.whole_task().formula();
         let is_long = formula.names().len() > MAX_NAMES_FOR_FULL_CHECK;
         let mut worthwhile = Vec::new();
         for goal in possible {
             let checked_formula = if is_long {
-                formula.rules_with(goal)
+                formula.rules_with_goal(goal)
             } else {
-                formula.keeping(vec![goal])
+                formula.keeping_goals(vec![goal])
             };
             let alone = if_feasible(self.attempt_with(checked_formula, &mut |_| {}))?;
             if alone.is_some_and(|alone| {
@@ -90,7 +90,10 @@ impl GoalSelector<'_> {
     }
 
     fn attempt(&mut self, goals: &[GoalId], on_first: FirstPlanCallback) -> Result<CandidatePlan, PlanError> {
-        self.attempt_with(self.monitor.whole().formula().keeping(goals.to_vec()), on_first)
+        self.attempt_with(
+            self.monitor.whole_task().formula().keeping_goals(goals.to_vec()),
+            on_first,
+        )
     }
 
     fn attempt_with(&mut self, formula: Formula, on_first: FirstPlanCallback) -> Result<CandidatePlan, PlanError> {
@@ -100,7 +103,7 @@ impl GoalSelector<'_> {
         let PlanRequest {
             world, cell, signals, ..
         } = self.request.clone();
-        let request = PlanRequest::going_on(world, monitor.clone(), cell, signals);
+        let request = PlanRequest::from_monitor(world, monitor.clone(), cell, signals);
         let plan = dispatch::plan(self.planner, &request, &monitor, self.token, on_first)?;
         Ok(CandidatePlan::new(plan, 0, self.token)?)
     }
@@ -123,7 +126,7 @@ impl GoalSelector<'_> {
     /// Whether each signal that `candidate` counts on is `needed` anyway, or is named by one of its `goals`. A goal
     /// behind a closed door must not hold up the rest for ever.
     fn waits_only_for(&self, candidate: &CandidatePlan, goals: &[GoalId], needed: &[Prop]) -> bool {
-        let formula = self.monitor.whole().formula();
+        let formula = self.monitor.whole_task().formula();
         let is_named = |signal: &Prop| goals.iter().any(|&goal| formula.props_of(goal).contains(signal));
         let mut awaited = candidate.plan.product.changing_signals().iter();
         awaited.all(|signal| needed.contains(signal) || is_named(signal))

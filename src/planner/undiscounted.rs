@@ -45,7 +45,7 @@ pub fn improve(first: TaskPlan, layers: &[DfaState], token: &CancellationToken) 
     // Nothing beats certain success.
     if product.is_safe_for_ever(product.request.state) || first.evaluate(token)?.value >= 1.0 - VALUE_TOLERANCE {
         return Ok(TaskPlan {
-            stage: PlanQuality::Optimal,
+            quality: PlanQuality::Optimal,
             ..first
         });
     }
@@ -58,19 +58,19 @@ pub fn improve(first: TaskPlan, layers: &[DfaState], token: &CancellationToken) 
     let mut layers = layers.to_vec();
     layers.retain(|&state| !product.is_safe_for_ever(state));
     let searched = if layers.len() * product.world().free_count() > MAX_STATES {
-        Err(EliminationError::TooHard)
+        Err(EliminationError::BudgetExceeded)
     } else {
         PolicyIteration::new(&first, &layers).run(&mut best, token)
     };
     best.route_targets = best.find_routes(product);
     let quality = match searched {
         Ok(()) => PlanQuality::Optimal,
-        Err(EliminationError::TooHard) => PlanQuality::Unproven,
+        Err(EliminationError::BudgetExceeded) => PlanQuality::Unproven,
         Err(EliminationError::Cancelled) => return Err(Cancelled),
     };
     Ok(TaskPlan {
         policy: Arc::new(best),
-        stage: quality,
+        quality,
         ..first
     })
 }
@@ -241,7 +241,7 @@ impl<'a> PolicyIteration<'a> {
                 rewards[number] += probability * (to.reward() * discount);
             }
         }
-        Ok(EliminatedChain::eliminate(transitions, budget, token)?.expected(rewards))
+        Ok(EliminatedChain::eliminate(transitions, budget, token)?.expected_rewards(rewards))
     }
 
     /// By state, its best move.
@@ -272,7 +272,7 @@ impl<'a> PolicyIteration<'a> {
     }
 
     fn discount_of(&self, number: usize, command: GridAction) -> f64 {
-        let zone_dynamics = self.product.world().footing(self.states[number].cell);
+        let zone_dynamics = self.product.world().zone_dynamics(self.states[number].cell);
         command.discount(self.discount, zone_dynamics)
     }
 

@@ -81,7 +81,7 @@ impl Editor<'_> {
             region_json["name"] = json!(region.name);
             region_json["heading"] = json!(region.heading);
             region_json["entry"] = json!(entry);
-            if matches!(region.shape, Shape::Mask(_) | Shape::Marks { .. }) {
+            if matches!(region.shape, Shape::Mask(_) | Shape::TextPixels { .. }) {
                 let anchor = anchors.iter().find(|(other, _)| *other == index);
                 region_json["points"] = json!(Vec::from_iter(anchor.map(|(_, at)| [at.x, at.y])));
                 region_json["cells"] = json!(self.cells_of(index));
@@ -131,13 +131,13 @@ fn shape(region: &Region, entry: Option<&LayoutEntry>) -> Value {
             }
         }
         Shape::Mask(_) => json!({"kind": "mask", "file": written["mask"]}),
-        Shape::Marks { .. } => json!({"kind": "legend"}),
+        Shape::TextPixels { .. } => json!({"kind": "legend"}),
     }
 }
 
 /// The SVG matrix from image coordinates to metres, where one unit of the image is `stride` cells of `grid`.
 fn svg_matrix(grid: &GridGeometry, stride: usize) -> [f64; 6] {
-    let side = grid.size * stride as f64;
+    let side = grid.resolution * stride as f64;
     let (sin, cos) = grid.origin.rotation.angle().sin_cos();
     let origin = grid.origin.translation;
     [side * cos, side * sin, -side * sin, side * cos, origin.x, origin.y]

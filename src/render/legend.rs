@@ -118,7 +118,7 @@ impl MapLegend<'_> {
 
     fn scene_lines(&self) -> Vec<LegendLine<'_>> {
         let mut lines = Vec::new();
-        if self.scene.is_some_and(|scene| !scene.fixtures.is_empty()) {
+        if self.scene.is_some_and(|scene| !scene.obstacles.is_empty()) {
             lines.push(LegendLine {
                 name: "obstacle not on the map",
                 colour: UNMAPPED,

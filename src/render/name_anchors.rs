@@ -10,7 +10,7 @@ const CENTRING_WEIGHT: f64 = 0.5;
 /// For each region on the map, its index and its name's anchor: the top edge of its cell that is nearest to its top
 /// middle.
 pub fn name_anchors(world: &World) -> Vec<(usize, Point)> {
-    let half_a_cell_up = Vector2::new(0.0, world.geometry().size / 2.0);
+    let half_a_cell_up = Vector2::new(0.0, world.geometry().resolution / 2.0);
     let mut anchors = Vec::new();
     for (region, centres) in centres_by_region(world).iter().enumerate() {
         if let Some(centre) = top_middle(centres) {

@@ -3,7 +3,7 @@
 use nalgebra::Vector2;
 
 use crate::planner::TaskPlan;
-use crate::world::{Point, along};
+use crate::world::{Point, points_along};
 
 /// A polyline's direction at a point is taken from this many points before it to this many after.
 const SMOOTHING_POINTS: usize = 2;
@@ -62,7 +62,7 @@ impl MapPolyline {
             .collect();
         shifted
             .windows(2)
-            .flat_map(|ends| along(ends[0], ends[1], spacing))
+            .flat_map(|ends| points_along(ends[0], ends[1], spacing))
             .collect()
     }
 

@@ -126,7 +126,7 @@ fn state_name(product: &Product, state: DfaState) -> String {
         return "laps done".to_owned();
     }
     let own = itinerary.task_state(state);
-    match itinerary.position(state) {
+    match itinerary.sets_passed(state) {
         Some(position) => format!("{own}, stop {}", position + 1),
         None => own.to_string(),
     }

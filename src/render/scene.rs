@@ -22,7 +22,7 @@ pub struct MapScene<'a> {
 
 impl MapScene<'_> {
     pub(super) fn draw(&self, chart: &mut Chart, view: &Viewport) -> DrawResult {
-        for obstacle in &self.scene.fixtures {
+        for obstacle in &self.scene.obstacles {
             fill(chart, view, &obstacle.body, UNMAPPED)?;
         }
         for walker in &self.scene.walkers {
@@ -35,7 +35,7 @@ impl MapScene<'_> {
                 )?;
             }
         }
-        for body in self.scene.walking(self.seconds) {
+        for body in self.scene.walker_bodies(self.seconds) {
             fill(chart, view, &body, WALKER)?;
         }
         Ok(())

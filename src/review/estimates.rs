@@ -131,14 +131,14 @@ pub struct SlipEstimator {
 impl SlipEstimator {
     pub fn handle_action(&mut self, action: &messages::ActionMsg, grid: &GridGeometry) {
         let is_move = usize::from(action.command) < Move::ALL.len();
-        let is_by_policy = is_move && ![Action::ESCAPING, Action::SETTLING].contains(&action.option.as_str());
+        let is_by_policy = is_move && ![Action::ESCAPE_OPTION, Action::ENTER_OPTION].contains(&action.option.as_str());
         let before = self.last.take();
         if !is_by_policy {
             return;
         }
         // A target's heading points away from the robot's cell.
         let target = planar(&action.target.isometry());
-        let here = grid.locate(target * Point::new(-STEP_BACK_CELLS * grid.size, 0.0));
+        let here = grid.locate(target * Point::new(-STEP_BACK_CELLS * grid.resolution, 0.0));
         if let Some(before) = before.filter(|before| before.step.checked_add(1) == Some(action.step)) {
             self.slips.add(f64::from(before.target != here));
         }

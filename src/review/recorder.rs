@@ -7,7 +7,7 @@ use super::status_log::StatusLog;
 use super::track::PoseTrack;
 use crate::bag::messages::{LabelsMsg, PoseStampedMsg, PoseWithCovarianceMsg, RegionMsg, StatusMsg, TransformMsg};
 use crate::bag::{Bag, BagError, BagFault, BagMessage, Topic};
-use crate::locate::{FrameNames, PoseFix, PoseSources, StampedPose, Transform, stamp_or};
+use crate::locate::{FrameNames, PoseFix, PoseSources, StampedPose, Transform, stamp_or_now};
 use crate::text::{normalise, printable, suggestion};
 use crate::world::{GridGeometry, Point, Region};
 
@@ -212,7 +212,7 @@ impl<'a> Recorder<'a> {
     fn take_transforms(&mut self, message: &BagMessage, links: &[TransformMsg]) {
         let is_moving = !message.topic.name.ends_with("_static");
         for link in links {
-            let stamp = stamp_or(link.header.stamp(), message.log_time);
+            let stamp = stamp_or_now(link.header.stamp(), message.log_time);
             let transform = Transform {
                 parent: &link.header.frame,
                 child: &link.child,
@@ -241,7 +241,9 @@ impl<'a> Recorder<'a> {
             .unwrap_or(0);
         score.messages += 1;
         if self.selection.pose_topic.as_ref() == Some(&topic.name)
-            && let Ok(fix) = self.sources.place(pose, stamp_or(pose.stamp, message.log_time))
+            && let Ok(fix) = self
+                .sources
+                .fix_from_pose(pose, stamp_or_now(pose.stamp, message.log_time))
         {
             self.take_fix(&fix);
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::recorder::SignalChange;
 use super::track::PoseSample;
 use crate::executor::CellTracker;
-use crate::planner::{Signals, held_at};
+use crate::planner::{Signals, true_names_at};
 use crate::task::{Formula, Monitor, Task, TaskError, TaskState, TrueNames};
 use crate::world::{Cell, World};
 
@@ -54,7 +54,7 @@ impl TraceChecker<'_> {
         if self.decision.is_some() {
             return Ok(());
         }
-        let true_names = held_at(self.monitor.task(), self.world, cell, &self.signals);
+        let true_names = true_names_at(self.monitor.task(), self.world, cell, &self.signals);
         self.monitor.read(&true_names);
         self.monitor.pursue_all()?;
         if !self.monitor.state().is_open() {
@@ -85,8 +85,8 @@ pub fn check_trace(
     let mut formula = formula.clone();
     let is_safety_only = formula.has_no_goal();
     if is_safety_only {
-        formula =
-            Formula::parse_under(formula.text(), &format!("F \"{END_LABEL}\""))?.with_signals(&world.spec().signals);
+        formula = Formula::parse_with_rule(formula.text(), &format!("F \"{END_LABEL}\""))?
+            .with_signals(&world.spec().signals);
     }
     let mut checker = TraceChecker {
         world,
@@ -105,14 +105,14 @@ pub fn check_trace(
         checker.apply_signal(change);
     }
     let mut tracker = CellTracker::at(grid, last.position());
-    checker.read(tracker.place(world).cell, last)?;
+    checker.read(tracker.location(world).cell, last)?;
 
     let mut states = Vec::with_capacity(samples.len());
     for (index, &sample) in samples.iter().enumerate() {
         let drivable = JUMP_DISTANCE_M + JUMP_SPEED_MPS * (sample.seconds - last.seconds);
-        if (sample.position() - last.position()).norm() > drivable.max(2.0 * grid.size) {
+        if (sample.position() - last.position()).norm() > drivable.max(2.0 * grid.resolution) {
             tracker = CellTracker::at(grid, sample.position());
-            checker.read(tracker.place(world).cell, sample)?;
+            checker.read(tracker.location(world).cell, sample)?;
         }
         for cell in tracker.advance(grid, sample.position()) {
             checker.read(cell, sample)?;
@@ -123,12 +123,12 @@ pub fn check_trace(
             .map_or(sample.seconds.next_up(), |next| next.seconds);
         while let Some(change) = changes.next_if(|change| change.seconds < next) {
             if checker.apply_signal(change) {
-                checker.read(tracker.place(world).cell, sample)?;
+                checker.read(tracker.location(world).cell, sample)?;
             }
         }
         if is_safety_only && index + 1 == samples.len() {
             checker.signals.insert(END_LABEL.to_owned());
-            checker.read(tracker.place(world).cell, sample)?;
+            checker.read(tracker.location(world).cell, sample)?;
         }
         states.push(checker.monitor.state());
         last = sample;

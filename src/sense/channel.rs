@@ -236,7 +236,7 @@ impl SensorChannel {
         config: &SensingConfig,
         now: RosTime,
     ) {
-        let Some((pose, odometry_time)) = pose_history.end() else {
+        let Some((pose, odometry_time)) = pose_history.newest() else {
             return;
         };
         // A blind sensor must stop the robot without waiting for odometry, and a rough pose is enough for the check.

@@ -30,6 +30,7 @@ pub enum BeamOrder {
 impl BeamOrder {
     pub const ALL: [Self; 3] = [Self::Forward, Self::Reversed, Self::Simultaneous];
 
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node calls it"))]
     pub const fn name(self) -> &'static str {
         match self {
             Self::Forward => "forward",
@@ -59,7 +60,7 @@ pub struct SensorConfig {
 
 impl SensorConfig {
     /// Returns from further away are too sparse and too inaccurate to keep.
-    pub const MAX_RANGE: f32 = 8.0;
+    pub const MAX_RANGE_M: f32 = 8.0;
     /// The bounds of `heights`, unless parameters set them.
     pub const DEFAULT_MIN_HEIGHT_M: f64 = 0.08;
     pub const DEFAULT_MAX_HEIGHT_M: f64 = 2.0;
@@ -69,7 +70,7 @@ impl SensorConfig {
             name: name.to_owned(),
             is_optional: false,
             min_range: 0.0,
-            max_range: Self::MAX_RANGE,
+            max_range: Self::MAX_RANGE_M,
             heights: Self::DEFAULT_MIN_HEIGHT_M as f32..=Self::DEFAULT_MAX_HEIGHT_M as f32,
             beam_order: None,
             time_offset: None,

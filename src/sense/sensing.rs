@@ -20,10 +20,10 @@ pub struct SensorId(pub usize);
 #[derive(Clone, Debug, Default)]
 pub struct SensedObstacles {
     /// The points of the static obstacles.
-    pub standing: Vec<Point>,
+    pub static_points: Vec<Point>,
     pub movers: Vec<Mover>,
     /// The last returns from the movers.
-    pub moving: Vec<Point>,
+    pub moving_points: Vec<Point>,
     /// Whether a mover is touching the robot, and so cannot be seen.
     pub is_touched: bool,
     /// Whether some sensor looks in every direction.
@@ -63,7 +63,7 @@ impl Sensing {
         self.channels[sensor.0].name()
     }
 
-    pub fn is_heard(&self, sensor: SensorId) -> bool {
+    pub fn has_received(&self, sensor: SensorId) -> bool {
         self.channels[sensor.0].has_received()
     }
 
@@ -73,7 +73,7 @@ impl Sensing {
     }
 
     /// Why the sensors forbid driving, if they do.
-    pub fn blindness(&self, now: RosTime) -> Option<SensorUnavailable> {
+    pub fn unavailability(&self, now: RosTime) -> Option<SensorUnavailable> {
         if self.config.require_sensors && self.channels.is_empty() {
             return Some(SensorUnavailable::NoSensor);
         }
@@ -99,7 +99,7 @@ impl Sensing {
     }
 
     /// Drops all readings and obstacles. Call this when the odometry or the clock has jumped.
-    pub fn forget(&mut self) {
+    pub fn reset(&mut self) {
         self.channels.iter_mut().for_each(SensorChannel::reset);
     }
 
@@ -116,10 +116,10 @@ impl Sensing {
         for channel in &self.channels {
             let sensor = channel.obstacles();
             obstacles
-                .standing
+                .static_points
                 .extend(sensor.memory().points().map(|point| correction * point.hit.position));
             obstacles
-                .moving
+                .moving_points
                 .extend(sensor.moving_hits().iter().map(|hit| correction * hit.position));
             obstacles.movers.extend(sensor.movers().at(now).map(|mover| Mover {
                 centre: correction * mover.centre,
@@ -133,7 +133,7 @@ impl Sensing {
     }
 
     /// The points of persistent obstacles that were last seen at or after `since`.
-    pub fn lasting(&self, correction: &Pose, since: RosTime) -> Vec<PersistentPoint> {
+    pub fn persistent_points(&self, correction: &Pose, since: RosTime) -> Vec<PersistentPoint> {
         let mut persistent = Vec::new();
         for (index, channel) in self.channels.iter().enumerate() {
             for point in channel.obstacles().memory().points() {

@@ -2,7 +2,7 @@
 
 use nalgebra::Vector2;
 
-use crate::world::{Footprint, Point, Pose, polygon_gap, sides};
+use crate::world::{Footprint, Point, Pose, polygon_edges, polygon_signed_distance};
 
 /// A solid shape in the map frame.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,14 +23,16 @@ impl Body {
 
     /// The signed distance between this body and a robot at `pose`. It is negative where they overlap.
     pub fn gap(&self, footprint: &Footprint, pose: &Pose) -> f64 {
-        let from_robot = |point: &Point| footprint.gap(pose.inverse_transform_point(point));
+        let from_robot = |point: &Point| footprint.signed_distance(pose.inverse_transform_point(point));
         match (self, footprint) {
             (Self::Disc { centre, radius }, _) => from_robot(centre) - radius,
             (Self::Polygon(corners), Footprint::Disc { radius }) => {
-                polygon_gap(corners, pose.translation.vector.into()) - radius
+                polygon_signed_distance(corners, pose.translation.vector.into()) - radius
             }
             (Self::Polygon(corners), Footprint::Polygon(robot_corners)) => {
-                let from_body = robot_corners.iter().map(|corner| polygon_gap(corners, pose * corner));
+                let from_body = robot_corners
+                    .iter()
+                    .map(|corner| polygon_signed_distance(corners, pose * corner));
                 corners
                     .iter()
                     .map(from_robot)
@@ -58,7 +60,7 @@ impl Body {
                     let share = (from - origin).perp(&direction) / determinant;
                     (range >= 0.0 && (0.0..=1.0).contains(&share)).then_some(range)
                 };
-                sides(corners).filter_map(crossing).reduce(f64::min)
+                polygon_edges(corners).filter_map(crossing).reduce(f64::min)
             }
         }
     }

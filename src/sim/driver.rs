@@ -85,6 +85,7 @@ impl SensorDriver {
         driver("pcl", BeamOrder::Simultaneous, NoReturnValue::Nan, DriverDeviation::FilteredCloud),
     ];
 
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node reads it"))]
     pub const NAMES: [&str; Self::ALL.len()] = {
         let mut names = [""; Self::ALL.len()];
         let mut index = 0;

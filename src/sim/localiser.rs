@@ -20,6 +20,7 @@ pub struct LocaliserModel {
 }
 
 impl LocaliserModel {
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node reads it"))]
     pub const EXACT: Self = Self {
         drift: 0.0,
         error: 0.0,

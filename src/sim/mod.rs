@@ -25,7 +25,9 @@ pub use localiser::LocaliserModel;
 pub use scene::{Scene, SceneError};
 #[cfg(test)]
 pub use scene::{StaticObstacle, Walker};
-pub use simulator::{Noise, SimulationModel, Simulator};
+#[cfg(any(test, feature = "ros"))]
+pub use simulator::Simulator;
+pub use simulator::{Noise, SimulationModel};
 pub use trial::Trial;
 #[cfg(test)]
 pub use trial::TrialVerdict;

@@ -65,7 +65,7 @@ impl Walker {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Scene {
-    pub fixtures: Vec<StaticObstacle>,
+    pub obstacles: Vec<StaticObstacle>,
     pub walkers: Vec<Walker>,
 }
 
@@ -237,11 +237,13 @@ impl Scene {
         let written: SceneYaml = parse_yaml(text).map_err(InvalidWorld::from)?;
         let mut scene = Self::default();
         for (index, entry) in written.obstacles.iter().flatten().enumerate() {
-            scene.fixtures.push(entry.obstacle().map_err(|fault| SceneFault::Entry {
-                list: "obstacles",
-                index,
-                fault,
-            })?);
+            scene
+                .obstacles
+                .push(entry.obstacle().map_err(|fault| SceneFault::Entry {
+                    list: "obstacles",
+                    index,
+                    fault,
+                })?);
         }
         for (index, entry) in written.walkers.iter().flatten().enumerate() {
             scene.walkers.push(entry.walker().map_err(|fault| SceneFault::Entry {
@@ -254,15 +256,15 @@ impl Scene {
     }
 
     pub fn obstacles_at(&self, seconds: f64) -> impl Iterator<Item = &StaticObstacle> {
-        let obstacles = self.fixtures.iter();
+        let obstacles = self.obstacles.iter();
         obstacles.filter(move |obstacle| (obstacle.from..obstacle.until).contains(&seconds))
     }
 
-    pub fn standing(&self, seconds: f64) -> impl Iterator<Item = &Body> {
+    pub fn static_bodies(&self, seconds: f64) -> impl Iterator<Item = &Body> {
         self.obstacles_at(seconds).map(|obstacle| &obstacle.body)
     }
 
-    pub fn walking(&self, seconds: f64) -> impl Iterator<Item = Body> {
+    pub fn walker_bodies(&self, seconds: f64) -> impl Iterator<Item = Body> {
         self.walkers.iter().map(move |walker| Body::Disc {
             centre: walker.position(seconds),
             radius: walker.radius,
@@ -280,7 +282,7 @@ mod tests {
                     walkers: [{path: [[0, 0], [2, 0], [2, 1]], speed: 0.5}]";
         let scene = Scene::parse(text).unwrap();
         assert_eq!(
-            [4.0, 5.0, 9.0].map(|seconds| scene.standing(seconds).count()),
+            [4.0, 5.0, 9.0].map(|seconds| scene.static_bodies(seconds).count()),
             [0, 1, 0]
         );
         let positions = [0.0, 5.0, 6.0, 10.0, 13.0].map(|seconds| scene.walkers[0].position(seconds));

@@ -69,7 +69,7 @@ fn standard_normal(rng: &mut Pcg64) -> f64 {
 
 impl Simulator {
     pub fn new(spec: Arc<WorldSpec>, map: Arc<OccupancyMap>, pose: Pose, model: SimulationModel, seed: u64) -> Self {
-        let radius = spec.robot_radius.max(MIN_RADIUS_PX * map.geometry().size);
+        let radius = spec.robot_radius.max(MIN_RADIUS_PX * map.geometry().resolution);
         Self {
             map,
             scene: Scene::default(),
@@ -90,6 +90,7 @@ impl Simulator {
     }
 
     /// The time since the simulation began, which is the scene's clock.
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node calls it"))]
     pub fn seconds(&self) -> f64 {
         self.seconds
     }
@@ -99,13 +100,14 @@ impl Simulator {
     }
 
     /// Whether the controller should have replaced its last command by now.
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node calls it"))]
     pub fn is_overdue(&self) -> bool {
         self.base.is_overdue()
     }
 
     /// The least occupancy that is solid. Unknown space is not.
     fn occupied_threshold(&self) -> i8 {
-        self.spec.threshold(&self.map)
+        self.spec.occupied_threshold(&self.map)
     }
 
     /// The signed distance from a robot at `pose` to the nearest static obstacle. The map is searched only near the
@@ -122,7 +124,7 @@ impl Simulator {
                 let pixels = self.map.geometry();
                 let near = pixels
                     .locate(centre)
-                    .around((self.footprint.outer_radius() / pixels.size).ceil() as i32 + 1);
+                    .around((self.footprint.outer_radius() / pixels.resolution).ceil() as i32 + 1);
                 let squares = near
                     .filter(|&pixel| self.map.value(pixel) >= occupied_threshold)
                     .map(|pixel| {
@@ -136,7 +138,7 @@ impl Simulator {
             }
         };
         self.scene
-            .standing(self.seconds)
+            .static_bodies(self.seconds)
             .map(|body| body.gap(&self.footprint, pose))
             .fold(to_map, f64::min)
     }
@@ -197,7 +199,7 @@ impl Simulator {
         let is_moving = velocity.speed() + velocity.yaw.abs() * self.footprint.outer_radius() > REST_SPEED_MPS;
         let is_touching = self
             .scene
-            .walking(self.seconds)
+            .walker_bodies(self.seconds)
             .any(|walker| walker.gap(&self.footprint, &self.pose) < 0.0);
         self.collisions += u32::from(is_moving && is_touching && !self.is_in_walker_contact);
         self.is_in_walker_contact = is_touching && (is_moving || self.is_in_walker_contact);
@@ -222,7 +224,7 @@ impl Simulator {
             body: obstacle.body.clone(),
             reflectivity: obstacle.reflectivity,
         });
-        let walker_bodies = self.scene.walking(halfway).map(|body| ReflectiveBody {
+        let walker_bodies = self.scene.walker_bodies(halfway).map(|body| ReflectiveBody {
             body,
             reflectivity: 1.0,
         });
@@ -331,7 +333,7 @@ mod tests {
     fn the_lidar_sees_walls_boxes_and_walkers_and_a_walker_is_hit_only_by_a_robot_that_moves() {
         let mut simulator = corridor(0.0, 0);
         let body = Body::rect([0.0, 1.5, 1.0, 2.0]);
-        simulator.scene.fixtures.push(crate::sim::StaticObstacle {
+        simulator.scene.obstacles.push(crate::sim::StaticObstacle {
             until: 1.0,
             ..body.into()
         });

@@ -179,7 +179,7 @@ impl<'a> TrialRun<'a> {
         let holds = |name: &str| {
             regions
                 .iter()
-                .any(|region| region.name == name && region.shape.holds(position))
+                .any(|region| region.name == name && region.shape.contains(position))
         };
         self.true_state = self.trial.task.read(self.true_state, holds);
         if self.simulator.collisions > 0 {
@@ -205,7 +205,7 @@ impl<'a> TrialRun<'a> {
             self.executor.handle_sensor(SensorId(0), Ok(lidar.message(data)));
         }
         self.steps += 1;
-        self.executor.work(self.worker);
+        self.executor.run_pending_work(self.worker);
         if let Some(velocity) = self.executor.tick() {
             self.simulator.command(velocity);
         }

@@ -18,7 +18,7 @@ pub struct ActionValueTable {
 
 impl ActionValueTable {
     pub fn new(model: &GridMdp, of_cell: impl Fn(Cell) -> ActionValues + Sync) -> Self {
-        Self::zeros(model).changed(|cell, numbers| *numbers = of_cell(cell))
+        Self::zeros(model).map_cells(|cell, numbers| *numbers = of_cell(cell))
     }
 
     pub(super) fn zeros(model: &GridMdp) -> Self {
@@ -29,7 +29,7 @@ impl ActionValueTable {
     }
 
     /// Applies `change` to the numbers of each free cell, in parallel.
-    pub fn changed(mut self, change: impl Fn(Cell, &mut ActionValues) + Sync) -> Self {
+    pub fn map_cells(mut self, change: impl Fn(Cell, &mut ActionValues) + Sync) -> Self {
         let tiles = self.by_tile.par_iter_mut().zip(&self.tiling.tiles);
         tiles.for_each(|(by_heading, tile)| {
             for (x, y, cell) in tile.free_cells() {
@@ -45,7 +45,7 @@ impl ActionValueTable {
 
     /// The memory that one table takes in `model`.
     pub fn bytes(model: &GridMdp) -> usize {
-        HEADINGS * model.field_bytes()
+        HEADINGS * model.value_function_bytes()
     }
 
     pub fn get(&self, cell: Cell) -> ActionValues {

@@ -32,7 +32,7 @@ impl CancellationToken {
     }
 
     /// Adds `units` to the total of work that is expected.
-    pub fn expect(&self, units: usize) {
+    pub fn expect_work(&self, units: usize) {
         self.0.expected.fetch_add(units as u64, Relaxed);
     }
 

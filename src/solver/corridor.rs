@@ -31,7 +31,7 @@ impl Corridor {
                 .map(|&index| value_function.by_tile[index as usize])
                 .collect(),
             tile_indices,
-            survival_model: value_function.exposure().clone(),
+            survival_model: value_function.survival_model().clone(),
         }
     }
 
@@ -42,7 +42,7 @@ impl Corridor {
         })
     }
 
-    pub fn exposure(&self) -> &SurvivalModel {
+    pub fn survival_model(&self) -> &SurvivalModel {
         &self.survival_model
     }
 

@@ -36,7 +36,7 @@ impl Discount {
     }
 
     /// The discount in a zone, γ^(1 / speed): a move at half speed counts as twice as long.
-    pub fn on(self, zone_dynamics: &ZoneDynamics) -> Self {
+    pub fn in_zone(self, zone_dynamics: &ZoneDynamics) -> Self {
         // Powers are slow, and most cells are in no slow zone.
         if zone_dynamics.speed == 1.0 {
             return self;
@@ -44,7 +44,7 @@ impl Discount {
         Self::new(self.straight.powf(zone_dynamics.speed.recip()))
     }
 
-    pub fn of(self, command: Move) -> f64 {
+    pub fn of_move(self, command: Move) -> f64 {
         if command.is_diagonal() {
             self.diagonal
         } else {

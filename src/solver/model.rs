@@ -25,7 +25,9 @@ impl GridMdp {
     /// still valid: see `ValueFunction::is_current`.
     pub fn new(world: Arc<World>, discount: Discount, previous: Option<&Self>) -> Self {
         let tiling = match previous {
-            Some(old) if old.fits(&world, discount) && has_same_obstacles(&old.world, &world) => old.tiling.clone(),
+            Some(old) if old.is_repairable_for(&world, discount) && has_same_obstacles(&old.world, &world) => {
+                old.tiling.clone()
+            }
             _ => Arc::new(Tiling::new(&world)),
         };
         Self {
@@ -39,7 +41,7 @@ impl GridMdp {
 
     /// Whether value functions that were solved on this model can be repaired for `world`. The two worlds may differ
     /// only in their obstacles, and in regions that are not zones.
-    pub fn fits(&self, world: &World, discount: Discount) -> bool {
+    pub fn is_repairable_for(&self, world: &World, discount: Discount) -> bool {
         let old = self.world.spec();
         let new = world.spec();
         self.world.geometry() == world.geometry()
@@ -71,7 +73,7 @@ impl GridMdp {
     }
 
     /// The memory that one value function takes.
-    pub fn field_bytes(&self) -> usize {
+    pub fn value_function_bytes(&self) -> usize {
         self.tiling.tiles.len() * SIDE_CELLS * SIDE_CELLS * size_of::<f64>()
     }
 
@@ -120,12 +122,12 @@ fn has_same_obstacles(one: &World, other: &World) -> bool {
 fn has_same_zones(one: &World, other: &World) -> bool {
     // Fingerprints are additive, so the sum does not depend on how other regions divide a zone into label sets.
     let cells_with = |world: &World, wanted: &ZoneDynamics| {
-        let sets = world.labeling().sets().iter().zip(world.footings());
+        let sets = world.labeling().sets().iter().zip(world.zone_dynamics_by_set());
         let alike = sets.filter(|(_, zone_dynamics)| *zone_dynamics == wanted);
         alike.fold(0_u128, |sum, (set, _)| sum.wrapping_add(set.fingerprint))
     };
     let mut distinct: Vec<&ZoneDynamics> = Vec::new();
-    for zone_dynamics in one.footings() {
+    for zone_dynamics in one.zone_dynamics_by_set() {
         if !distinct.contains(&zone_dynamics) {
             distinct.push(zone_dynamics);
         }

@@ -9,7 +9,7 @@ use super::cancellation::Cancelled;
 ///
 /// The calling thread is one of the workers. If it woke a worker for each core and then slept, Linux would often put
 /// two workers on one core, and leave the caller's core idle for several milliseconds.
-pub fn side_by_side<J: Sync, R: Send>(
+pub fn parallel_map<J: Sync, R: Send>(
     jobs: &[J],
     work: impl Fn(&J) -> Result<R, Cancelled> + Sync,
 ) -> Result<Vec<R>, Cancelled> {
@@ -51,12 +51,12 @@ mod tests {
     fn results_keep_the_order_of_their_jobs_and_one_cancelled_job_cancels_all() {
         let jobs: Vec<usize> = (0..1000).collect();
         for count in [0, 1, 2, jobs.len()] {
-            let results = side_by_side(&jobs[..count], |&job| {
+            let results = parallel_map(&jobs[..count], |&job| {
                 std::thread::yield_now();
                 Ok(job)
             });
             assert_eq!(results.unwrap(), jobs[..count]);
         }
-        assert!(side_by_side(&jobs, |&job| if job == 500 { Err(Cancelled) } else { Ok(job) }).is_err());
+        assert!(parallel_map(&jobs, |&job| if job == 500 { Err(Cancelled) } else { Ok(job) }).is_err());
     }
 }

@@ -62,7 +62,7 @@ impl LayeredProblem<'_> {
 
     /// The probabilities that the moves of `layer` survive the localisation error.
     pub fn survival_model(&self, world: &World, layer: usize) -> SurvivalModel {
-        world.exposure(
+        world.survival_model(
             |set| match &self.layers[layer][usize::from(self.letter_of[usize::from(set)])] {
                 LayerTarget::Failure => LabelEffect::Fail,
                 target if target.leads_to_layer(layer) => LabelEffect::Stay,

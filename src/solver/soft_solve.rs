@@ -27,11 +27,11 @@ pub struct SoftSolveInputs<'a> {
     /// The optimal values at temperature 0, from which iteration starts.
     pub hard: &'a [&'a ValueFunction],
     /// The soft maximum of the values of all actions other than moves, such as options. Empty if there are none.
-    pub others: &'a [ValueFunction],
+    pub other_actions: &'a [ValueFunction],
 }
 
 /// The fixed point of the softmax Bellman operator (Liu and Fu, section III-A), in each layer.
-pub fn soften(
+pub fn solve_soft(
     model: &GridMdp,
     problem: &LayeredProblem,
     inputs: &SoftSolveInputs,
@@ -46,7 +46,7 @@ pub fn soften(
         temperature: inputs.temperature,
         has_diagonals: motion.commands().any(|command| command.is_diagonal()),
         hard: inputs.hard,
-        other_actions: inputs.others,
+        other_actions: inputs.other_actions,
     };
     // The wavefront's tolerance is relative, and entropy can raise a value above 1 by up to τ ln(actions) / (1 − γ).
     let max_entropy_bonus = inputs.temperature * (motion.moves as f64 + 1.0).ln() / model.discount.loss_per_step();
@@ -61,7 +61,7 @@ pub fn soften(
 
 /// The action values Q(s, a) that follow from `values` in a problem of one layer, scaled so that success earns
 /// `reward`. A move that the robot lacks has −∞, as has every move from a cell whose `hard` value is 0.
-pub fn action_table(
+pub fn tabulate_action_values(
     model: &GridMdp,
     problem: &LayeredProblem,
     values: ValueFunction,
@@ -70,7 +70,7 @@ pub fn action_table(
 ) -> ActionValueTable {
     let motion = model.world.spec().motion;
     let wavefront = Wavefront::new(Level::new(), model, problem, vec![values]);
-    wavefront.tabulate(0).changed(|cell, values| {
+    wavefront.tabulate(0).map_cells(|cell, values| {
         let unit_values = std::mem::replace(values, NO_MOVES);
         if hard.get(cell) > 0.0 {
             for command in motion.commands() {
@@ -82,7 +82,7 @@ pub fn action_table(
 
 /// The value function of `policy` in a problem of one layer, to a relative residual of `tolerance`. `None` if that
 /// takes more than `passes_per_tile` passes for each tile, on average.
-pub fn evaluate(
+pub fn evaluate_policy(
     model: &GridMdp,
     problem: &LayeredProblem,
     policy: &ActionValueTable,

@@ -71,7 +71,7 @@ pub struct LayerStart<F: Fn(LabelSetId) -> bool> {
 
 /// Solves a problem of one layer only until the wavefront has passed `start`. The value function has converged wherever
 /// the corridor has values.
-pub fn solve_from(
+pub fn solve_corridor(
     model: &GridMdp,
     problem: &LayeredProblem,
     start: &LayerStart<impl Fn(LabelSetId) -> bool>,

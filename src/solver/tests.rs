@@ -13,9 +13,9 @@ use super::scalar::soft::{soft_max, soft_policy};
 use super::scalar::state_elimination::{
     ChainEdge, DoubleDouble, EliminatedChain, EliminationError, Transitions, WorkBudget,
 };
-use super::soft_solve::{SoftSolveInputs, action_table, soften};
+use super::soft_solve::{SoftSolveInputs, solve_soft, tabulate_action_values};
 use super::solve::{repair, solve, solve_with};
-use crate::testing::{Sketch, instruction_sets, seeded, varied_sketches};
+use crate::testing::{RandomWorld, instruction_sets, seeded, varied_random_worlds};
 use crate::world::{Cell, SurvivalModel, World};
 
 /// The empty letter, and one for each region that a sketch draws.
@@ -89,7 +89,7 @@ fn reference_backup(
         let expected: f64 = outcomes
             .map(|(to, probability)| probability * to.map_or(0.0, landing))
             .sum();
-        let zone = world.footing(cell);
+        let zone = world.zone_dynamics(cell);
         (model.discount.straight.powf(zone.speed.recip()) * (1.0 - zone.risk)).powf(command.length()) * expected
     };
     world.spec().motion.commands().map(action_value).fold(0.0, f64::max)
@@ -98,7 +98,7 @@ fn reference_backup(
 /// Value iteration with [`reference_backup`].
 fn reference_values(model: &GridMdp, problem: &LayeredProblem) -> Vec<Vec<f64>> {
     let grid = model.world.geometry();
-    let mut values = vec![vec![0.0; grid.area()]; problem.layers.len()];
+    let mut values = vec![vec![0.0; grid.cell_count()]; problem.layers.len()];
     let survival_models: Vec<_> = (0..values.len())
         .map(|layer| problem.survival_model(&model.world, layer))
         .collect();
@@ -123,7 +123,7 @@ proptest! {
 
     #[test]
     fn the_tiled_solver_agrees_with_plain_value_iteration_on_every_instruction_set(
-        sketch in varied_sketches(26),
+        sketch in varied_random_worlds(26),
         choices in choices(),
         discount in prop::sample::select(&[0.6, 0.95, 0.99][..]),
     ) {
@@ -144,7 +144,7 @@ proptest! {
 
     #[test]
     fn soft_values_and_their_action_values_agree_with_the_backups_of_single_cells(
-        sketch in varied_sketches(26),
+        sketch in varied_random_worlds(26),
         is_goal in prop::collection::vec(prop::option::of(any::<bool>()), LETTERS - 1),
         temperature in prop::sample::select(&[1e-9, 1e-4, 1e-2][..]),
     ) {
@@ -159,10 +159,10 @@ proptest! {
         let targets = [None].iter().chain(&is_goal).map(target).collect();
         let problem = LayeredProblem { letter_of: &letters, layers: vec![targets] };
         let hard = solve(&model, &problem, &CancellationToken::default()).unwrap().remove(0);
-        let inputs = SoftSolveInputs { temperature, tolerance: 1e-11, hard: &[&hard], others: &[] };
-        let soft = soften(&model, &problem, &inputs, &CancellationToken::default()).unwrap().remove(0);
-        let copy = soft.copied_to(&model, soft.exposure().clone());
-        let table = action_table(&model, &problem, copy, &hard, 2.0);
+        let inputs = SoftSolveInputs { temperature, tolerance: 1e-11, hard: &[&hard], other_actions: &[] };
+        let soft = solve_soft(&model, &problem, &inputs, &CancellationToken::default()).unwrap().remove(0);
+        let copy = soft.copied_to(&model, soft.survival_model().clone());
+        let table = tabulate_action_values(&model, &problem, copy, &hard, 2.0);
 
         let successor_value = |to| match problem.layers[0][usize::from(letters[usize::from(world.label_set(to))])] {
             LayerTarget::Success => 1.0,
@@ -172,7 +172,7 @@ proptest! {
         for cell in world.free_cells() {
             let mut expected = NO_MOVES;
             if hard.get(cell) > 0.0 {
-                expected = action_values(world, soft.exposure(), model.discount, cell, successor_value);
+                expected = action_values(world, soft.survival_model(), model.discount, cell, successor_value);
                 let residual = soft_max(expected.into_iter(), temperature) - soft.get(cell);
                 prop_assert!(residual.abs() < 1e-10, "{residual} in {cell:?}");
             }
@@ -187,11 +187,11 @@ proptest! {
 
     #[test]
     fn a_repair_gives_what_solving_afresh_gives(
-        sketch in varied_sketches(40),
+        sketch in varied_random_worlds(40),
         choices in choices(),
         flips in prop::collection::vec(any::<prop::sample::Index>(), 1..6),
     ) {
-        let mut changed: Sketch = sketch.clone();
+        let mut changed: RandomWorld = sketch.clone();
         for flip in flips {
             let cell = &mut changed.cells[flip.index(sketch.cells.len())];
             *cell = match *cell { '.' => '#', '#' => '.', other => other };
@@ -253,12 +253,12 @@ fn elimination_solves_a_chain_that_iteration_never_would() {
     let token = CancellationToken::default();
     let values = EliminatedChain::eliminate(rows.clone(), &mut WorkBudget(1000), &token)
         .unwrap()
-        .expected(rewards);
+        .expected_rewards(rewards);
     assert!((values[0] - 0.75).hi().abs() < 1e-28, "{:?}", values[0]);
     assert_eq!(values[9], 0.0);
     assert_eq!(
         EliminatedChain::eliminate(rows, &mut WorkBudget(10), &token).err(),
-        Some(EliminationError::TooHard)
+        Some(EliminationError::BudgetExceeded)
     );
 }
 
@@ -294,9 +294,9 @@ fn soft_values_behind_a_risky_door_settle_without_a_sweep_for_each_step_of_the_h
         temperature: loss / 50.0,
         tolerance: loss * 1e-6,
         hard: &[&hard],
-        others: &[],
+        other_actions: &[],
     };
-    let soft = soften(&model, &problem, &inputs, &CancellationToken::default())
+    let soft = solve_soft(&model, &problem, &inputs, &CancellationToken::default())
         .unwrap()
         .remove(0);
 
@@ -309,7 +309,7 @@ fn soft_values_behind_a_risky_door_settle_without_a_sweep_for_each_step_of_the_h
     );
     let successor_value = |to| if world.labels(to).eq(["a"]) { 1.0 } else { soft.get(to) };
     for cell in world.free_cells() {
-        let moves = action_values(&world, soft.exposure(), model.discount, cell, successor_value);
+        let moves = action_values(&world, soft.survival_model(), model.discount, cell, successor_value);
         let residual = soft_max(moves.into_iter(), inputs.temperature) - soft.get(cell);
         assert!(residual.abs() < 3.0 * inputs.tolerance, "{residual} in {cell:?}");
     }

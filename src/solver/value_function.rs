@@ -51,7 +51,7 @@ impl ValueFunction {
     }
 
     /// The maximum norm of the difference from a value function of the same model.
-    pub fn distance(&self, other: &Self) -> f64 {
+    pub fn max_difference(&self, other: &Self) -> f64 {
         let values = self.by_tile.as_flattened().as_flattened();
         let others = other.by_tile.as_flattened().as_flattened();
         values
@@ -97,7 +97,7 @@ impl ValueFunction {
         value_at(&self.by_tile, &self.tiling, cell)
     }
 
-    pub fn exposure(&self) -> &SurvivalModel {
+    pub fn survival_model(&self) -> &SurvivalModel {
         &self.survival_model
     }
 

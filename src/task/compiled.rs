@@ -17,8 +17,8 @@ use super::syntax::lexer::quote;
 /// A co-safe round with more stops gets no automaton, because the planner's layer for each state would take too much
 /// memory.
 const MAX_CO_SAFE_AUTOMATON_STOPS: usize = 128;
-/// The same limit for a round with `try` goals or a final `F G place`. It is lower because such a round has no
-/// reference results that an automaton would have to reproduce.
+/// The same limit for a round with `try` goals or a final `F G place`. It is lower because the automaton of such
+/// a round is a Rabin automaton, which is far slower to build and to plan on.
 const MAX_FULL_LTL_AUTOMATON_STOPS: usize = 9;
 
 /// A formula with its automaton.
@@ -89,13 +89,13 @@ impl Task {
 
     /// `None` if there are no `try` goals to choose among.
     fn unchosen_goals(formula: &Formula) -> Result<Option<AcceptanceKind>, TaskError> {
-        if !formula.awaits_choice() {
+        if !formula.has_unchosen_goals() {
             return Ok(None);
         }
         let form = formula.normal_form();
         let mut goals = Vec::new();
         for goal in &form.optional {
-            goals.push(rabin::translate(form, &goal.conjuncts)?.endless);
+            goals.push(rabin::translate(form, &goal.conjuncts)?.infinite_dfa);
         }
         Ok(Some(AcceptanceKind::UnchosenGoals(goals)))
     }
@@ -104,15 +104,18 @@ impl Task {
         let form = formula.normal_form();
         let conjuncts = formula.conjuncts();
         let (dfa, acceptance) = if let Some(unchosen) = Self::unchosen_goals(formula)? {
-            (rabin::translate(form, &conjuncts)?.endless.never_satisfied()?, unchosen)
+            (
+                rabin::translate(form, &conjuncts)?.infinite_dfa.never_satisfied()?,
+                unchosen,
+            )
         } else if conjuncts.full_ltl.is_empty() && !formula.is_standing_order() {
             (minimise(&translate(form, &conjuncts)?), AcceptanceKind::Reachability)
         } else {
             let automaton = rabin::translate(form, &conjuncts)?;
             let dfa = if formula.is_standing_order() {
-                &automaton.endless
+                &automaton.infinite_dfa
             } else {
-                &automaton.resting
+                &automaton.resting_dfa
             };
             (dfa.clone(), AcceptanceKind::Rabin(Box::new(automaton)))
         };
@@ -138,7 +141,7 @@ impl Task {
     }
 
     /// A copy of this task whose goal is to take `dfa` to `SATISFIED`. The planner uses it to plan one part of a task.
-    pub fn stage(&self, dfa: Dfa) -> Self {
+    pub fn with_dfa(&self, dfa: Dfa) -> Self {
         Self {
             formula: self.formula.clone(),
             dfa,
@@ -148,7 +151,7 @@ impl Task {
     }
 
     /// `None` if the task can be satisfied only by finishing.
-    pub fn omega(&self) -> Option<&RabinAutomaton> {
+    pub fn rabin_automaton(&self) -> Option<&RabinAutomaton> {
         match &self.acceptance {
             AcceptanceKind::Rabin(automaton) => Some(automaton),
             AcceptanceKind::Reachability | AcceptanceKind::UnchosenGoals(_) => None,
@@ -166,10 +169,10 @@ impl Task {
     /// `task` with every `try` goal kept.
     pub fn with_all_goals(task: &Arc<Self>) -> Result<Arc<Self>, TaskError> {
         let formula = &task.formula;
-        if !formula.awaits_choice() {
+        if !formula.has_unchosen_goals() {
             return Ok(task.clone());
         }
-        Self::compile(formula.keeping(formula.optional_goals().collect())).map(Arc::new)
+        Self::compile(formula.keeping_goals(formula.optional_goals().collect())).map(Arc::new)
     }
 
     pub fn formula(&self) -> &Formula {
@@ -205,13 +208,13 @@ impl Task {
 
     /// Whether repeating the letter `names` satisfies the task, while other values of the `signals` would at some step
     /// have led to another open state.
-    pub fn holds_by_signal(&self, names: &[String], signals: &[String]) -> bool {
+    pub fn is_satisfied_by_signal(&self, names: &[String], signals: &[String]) -> bool {
         let mut state = self.dfa.initial();
         let mut could_stay_open = false;
         // After this many steps on one letter, the automaton has ended or is in a cycle.
         for _ in 0..self.dfa.open_states() {
             let next = self.read_names(state, names);
-            let successors = self.dfa.variations(
+            let successors = self.dfa.successors_with_flips(
                 state,
                 |prop| names.contains(&self.names()[prop]),
                 |prop| signals.contains(&self.names()[prop]),
@@ -233,22 +236,22 @@ impl Task {
     /// The automaton, for Graphviz.
     pub fn to_dot(&self) -> Result<String, TaskError> {
         self.check_automaton()?;
-        dot::write(&self.formula, &self.dfa, self.omega())
+        dot::write(&self.formula, &self.dfa, self.rabin_automaton())
     }
 
     /// The automaton, in the Hanoi Omega-Automata format.
     pub fn to_hoa(&self) -> Result<String, TaskError> {
         self.check_automaton()?;
-        match self.omega() {
+        match self.rabin_automaton() {
             Some(automaton) => hoa::write_rabin(&self.formula, automaton),
             None if self.formula.is_co_safe() => hoa::write_buchi(&self.formula, &self.dfa),
-            None => self.to_endless_hoa(),
+            None => self.to_rabin_hoa(),
         }
     }
 
     /// The Rabin automaton of the formula on infinite runs, in the Hanoi Omega-Automata format. It differs from
     /// [`Task::to_hoa`] for a co-safe task with a `G p`, which that automaton drops once the goals are done.
-    pub fn to_endless_hoa(&self) -> Result<String, TaskError> {
+    pub fn to_rabin_hoa(&self) -> Result<String, TaskError> {
         self.check_automaton()?;
         let translate = || rabin::translate(self.formula.normal_form(), &self.formula.conjuncts());
         hoa::write_rabin(

@@ -23,7 +23,7 @@ mod tests;
 
 pub use automata::dfa::NO_RANK;
 pub use automata::rabin::{AcceptanceSetId, RabinAutomaton, RabinPair};
-pub use automata::round::{Round, STOPS_PER_STEP, StopId};
+pub use automata::round::{MAX_STOPS_PER_STEP, Round, StopId};
 pub use automata::state::{DfaState, Prop};
 pub use compiled::Task;
 pub use error::TaskError;

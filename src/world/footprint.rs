@@ -2,7 +2,7 @@
 
 use super::error::SettingError;
 use super::grid::geometry::Point;
-use super::grid::polygon::polygon_gap;
+use super::grid::polygon::polygon_signed_distance;
 
 const MAX_CORNERS: usize = 64;
 /// The greatest distance of a corner from the robot's origin.
@@ -33,28 +33,28 @@ impl Footprint {
                 limit: MAX_CORNER_DISTANCE_M,
             });
         }
-        if polygon_gap(&corners, Point::origin()) >= 0.0 {
+        if polygon_signed_distance(&corners, Point::origin()) >= 0.0 {
             return Err(SettingError::FootprintOffOrigin);
         }
         Ok(Self::Polygon(corners))
     }
 
     /// The distance from `point` to the footprint's boundary. It is negative inside the footprint.
-    pub fn gap(&self, point: Point) -> f64 {
+    pub fn signed_distance(&self, point: Point) -> f64 {
         match self {
             Self::Disc { radius } => point.coords.norm() - radius,
-            Self::Polygon(corners) => polygon_gap(corners, point),
+            Self::Polygon(corners) => polygon_signed_distance(corners, point),
         }
     }
 
     /// Whether `point` is inside the footprint. Points beyond the outer radius, which most are, are rejected quickly.
-    pub fn holds(&self, point: Point) -> bool {
+    pub fn contains(&self, point: Point) -> bool {
         let squared_norm = point.coords.norm_squared();
         match self {
             Self::Disc { radius } => squared_norm < radius * radius,
             Self::Polygon(corners) => {
                 let is_near = corners.iter().any(|corner| squared_norm < corner.coords.norm_squared());
-                is_near && polygon_gap(corners, point) < 0.0
+                is_near && polygon_signed_distance(corners, point) < 0.0
             }
         }
     }
@@ -87,10 +87,10 @@ mod tests {
     #[test]
     fn a_footprint_gives_signed_distances_and_its_half_width_is_the_robot_radius() {
         let spec = world_file("footprint: [[0.4, 0.3], [-0.2, 0.3], [-0.2, -0.3], [0.4, -0.3]]").spec;
-        let footprint = spec.outline();
+        let footprint = spec.robot_footprint();
         assert_eq!((spec.robot_radius, footprint.outer_radius()), (0.3, 0.5));
         for (x, y, distance) in [(0.0, 0.0, -0.2), (1.0, 0.0, 0.6), (0.7, 0.7, 0.5), (0.0, -0.35, 0.05)] {
-            assert!((footprint.gap(Point::new(x, y)) - distance).abs() < 1e-12);
+            assert!((footprint.signed_distance(Point::new(x, y)) - distance).abs() < 1e-12);
         }
     }
 

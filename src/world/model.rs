@@ -52,7 +52,7 @@ impl World {
         map: Arc<OccupancyMap>,
         uncertainty: Uncertainty,
     ) -> Result<Self, InvalidWorld> {
-        let pooling = spec.cells_of(&map)?;
+        let pooling = spec.pooling(&map)?;
         let free = inflate::free_cells(&map, spec.obstacle_test(&map), spec.robot_radius, &pooling);
         let risk_model = RiskModel::new(&spec, &map, &pooling, uncertainty);
         Self::from_free_cells(spec, map, pooling.cells, free, risk_model)
@@ -65,7 +65,7 @@ impl World {
         free: Vec<bool>,
         risk_model: RiskModel,
     ) -> Result<Self, InvalidWorld> {
-        debug_assert_eq!(free.len(), geometry.area());
+        debug_assert_eq!(free.len(), geometry.cell_count());
         let labeling = Labeling::new(&spec.regions, &geometry, &free)?;
         Ok(Self {
             zone_dynamics_by_set: zone_dynamics_by_set(
@@ -73,7 +73,7 @@ impl World {
                 &spec.regions,
                 &labeling,
                 spec.motion,
-                geometry.size,
+                geometry.resolution,
             ),
             risk_model,
             spec,
@@ -117,7 +117,7 @@ impl World {
                 blocked.push(cell);
             }
         }
-        let robot_cells = PI * (self.spec.robot_radius / self.geometry.size).powi(2);
+        let robot_cells = PI * (self.spec.robot_radius / self.geometry.resolution).powi(2);
         pockets::fill(
             &mut free,
             &self.geometry,
@@ -152,23 +152,23 @@ impl World {
     }
 
     /// A sensed point blocks the cells whose centres are nearer than this distance, in metres.
-    pub fn sensed_reach(&self) -> f64 {
+    pub fn sensed_inflation_radius(&self) -> f64 {
         // At less than half a cell's diagonal, a row of points would leave gaps in the row of cells that it crosses.
-        (self.spec.robot_radius + SENSED_MARGIN_M).max(0.75 * self.geometry.size)
+        (self.spec.robot_radius + SENSED_MARGIN_M).max(0.75 * self.geometry.resolution)
     }
 
     fn cells_blocked_by(&self, point: Point) -> impl Iterator<Item = Cell> {
-        let radius = self.sensed_reach();
+        let radius = self.sensed_inflation_radius();
         let near = self
             .geometry
             .locate(point)
-            .around((radius / self.geometry.size).ceil() as i32);
+            .around((radius / self.geometry.resolution).ceil() as i32);
         near.filter(move |&cell| {
             self.geometry.index(cell).is_some() && (self.geometry.centre(cell) - point).norm() < radius
         })
     }
 
-    pub fn sensed(&self) -> &Arc<[Point]> {
+    pub fn sensed_points(&self) -> &Arc<[Point]> {
         &self.sensed
     }
 
@@ -207,7 +207,7 @@ impl World {
     }
 
     pub fn free_count(&self) -> usize {
-        self.labeling.sets().iter().map(|set| set.free_cells).sum()
+        self.labeling.sets().iter().map(|set| set.free_count).sum()
     }
 
     /// The labels of `cell`. Blocked cells have labels too, and cells off the map have none.
@@ -226,7 +226,7 @@ impl World {
     }
 
     /// The slip, risk and speed of the moves that leave `cell`.
-    pub fn footing(&self, cell: Cell) -> &ZoneDynamics {
+    pub fn zone_dynamics(&self, cell: Cell) -> &ZoneDynamics {
         // Most worlds have no zones, and then the cell's labels need not be looked up.
         let set = if self.has_zones() {
             self.label_set(cell)
@@ -237,7 +237,7 @@ impl World {
     }
 
     /// The zone dynamics, indexed by label set.
-    pub fn footings(&self) -> &[ZoneDynamics] {
+    pub fn zone_dynamics_by_set(&self) -> &[ZoneDynamics] {
         &self.zone_dynamics_by_set
     }
 
@@ -246,8 +246,8 @@ impl World {
     }
 
     /// Whether zones or the localisation error make a move's probabilities depend on the cell that it leaves.
-    pub fn is_varied(&self) -> bool {
-        self.has_zones() || self.uncertainty().pose > 0.0
+    pub fn has_varying_dynamics(&self) -> bool {
+        self.has_zones() || self.uncertainty().pose_sigma > 0.0
     }
 
     pub fn uncertainty(&self) -> Uncertainty {
@@ -268,18 +268,18 @@ impl World {
     }
 
     /// The survival model for one state of a task, in which entering each label set has the given `label_effect`.
-    pub fn exposure(&self, label_effect: impl Fn(LabelSetId) -> LabelEffect) -> SurvivalModel {
+    pub fn survival_model(&self, label_effect: impl Fn(LabelSetId) -> LabelEffect) -> SurvivalModel {
         self.risk_model.survival_model(self.labeled_grid(), label_effect)
     }
 
     /// The goal made of the cells for which `contains` is true. `None` if there is no localisation error, since a goal
     /// cannot then be missed.
-    pub fn goal<F: Fn(Cell) -> bool>(&self, contains: F) -> Option<GoalRegion<'_, F>> {
-        (self.uncertainty().pose > 0.0).then(|| self.risk_model.goal_region(self.labeled_grid(), contains))
+    pub fn goal_region<F: Fn(Cell) -> bool>(&self, contains: F) -> Option<GoalRegion<'_, F>> {
+        (self.uncertainty().pose_sigma > 0.0).then(|| self.risk_model.goal_region(self.labeled_grid(), contains))
     }
 
     /// Where a robot in `cell` is after going one step along `heading`; `None` if that is a fatal collision.
-    pub fn land(&self, cell: Cell, heading: Option<Move>) -> Option<Cell> {
+    pub fn successor(&self, cell: Cell, heading: Option<Move>) -> Option<Cell> {
         let Some(heading) = heading else {
             return Some(cell);
         };
@@ -303,9 +303,9 @@ impl World {
     /// Each successor of `cell` under `command`, with its probability; the intended one is first. A zone's risk and the
     /// localisation error are not counted.
     pub fn outcomes(&self, cell: Cell, command: Move) -> impl Iterator<Item = (Option<Cell>, f64)> {
-        self.footing(cell)
+        self.zone_dynamics(cell)
             .motion
             .outcomes(command)
-            .map(move |(heading, probability)| (self.land(cell, heading), probability))
+            .map(move |(heading, probability)| (self.successor(cell, heading), probability))
     }
 }

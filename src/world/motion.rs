@@ -112,7 +112,7 @@ impl MotionModel {
     }
 
     /// How many outcomes a slip can have.
-    pub fn slips(self) -> usize {
+    pub fn slip_count(self) -> usize {
         match self.slip_to {
             SlipTo::Sides => 2,
             SlipTo::Others => self.moves - 1,
@@ -121,14 +121,14 @@ impl MotionModel {
     }
 
     /// The probability of each one of those outcomes: `slip` is split evenly among them.
-    pub fn slip_each(self) -> f64 {
-        self.slip / self.slips() as f64
+    pub fn probability_per_slip(self) -> f64 {
+        self.slip / self.slip_count() as f64
     }
 
     /// The headings that `command` can take, `None` for staying put, with their probabilities. The intended is first.
     pub fn outcomes(self, command: Move) -> impl Iterator<Item = (Option<Move>, f64)> {
-        let slip_count = if self.slip > 0.0 { self.slips() } else { 0 };
-        let probability_per_slip = self.slip_each();
+        let slip_count = if self.slip > 0.0 { self.slip_count() } else { 0 };
+        let probability_per_slip = self.probability_per_slip();
         (0..slip_count + 1).map(move |outcome| {
             if outcome == 0 {
                 (Some(command), 1.0 - self.slip)
@@ -140,7 +140,7 @@ impl MotionModel {
 
     /// The heading that `command` takes in its `outcome`-th slip outcome, counted from 1; `None` for staying put.
     fn slipped(self, command: Move, outcome: usize) -> Option<Move> {
-        debug_assert!((1..=self.slips()).contains(&outcome));
+        debug_assert!((1..=self.slip_count()).contains(&outcome));
         match self.slip_to {
             // The second side is the one to the right, which is all but a full circle anticlockwise.
             SlipTo::Sides if outcome == 2 => Some(self.turned(command, self.moves - 1)),

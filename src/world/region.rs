@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::error::{InvalidWorld, MessageError, RegionError};
 use super::grid::geometry::{Cell, GridGeometry, Point, Pose};
 use super::grid::occupancy::OccupancyMap;
-use super::grid::polygon::{self, sides};
+use super::grid::polygon::{self, polygon_edges};
 use super::grid::thin_regions::RegionBoundary;
 use super::limits::{CORNER_COUNT_RANGE, MAX_COORDINATE_M};
 use crate::task::Waypoint;
@@ -42,7 +42,7 @@ impl Region {
             name: waypoint.to_string(),
             shape: Shape::Circle {
                 centre: Point::new(waypoint.x, waypoint.y),
-                radius: Waypoint::RADIUS,
+                radius: Waypoint::RADIUS_M,
             },
             heading: waypoint.yaw,
         }
@@ -76,7 +76,7 @@ pub enum Shape {
     /// The occupied pixels of a map.
     Mask(Arc<OccupancyMap>),
     /// The pixels of a text grid whose symbols the legend assigns to the region, as sorted indices.
-    Marks {
+    TextPixels {
         pixels: GridGeometry,
         indices: Vec<u32>,
     },
@@ -110,13 +110,13 @@ impl Shape {
     }
 
     /// Whether `point` is in the exact shape, whichever cells the shape labels.
-    pub fn holds(&self, point: Point) -> bool {
+    pub fn contains(&self, point: Point) -> bool {
         // A grid of one tiny cell, with its centre on the point.
         const PROBE_SIDE_M: f64 = 1e-6;
         let probe = GridGeometry {
             width: 1,
             height: 1,
-            size: PROBE_SIDE_M,
+            resolution: PROBE_SIDE_M,
             origin: Pose::translation(point.x - PROBE_SIDE_M / 2.0, point.y - PROBE_SIDE_M / 2.0),
         };
         let mut is_inside = false;
@@ -125,7 +125,7 @@ impl Shape {
     }
 
     /// Points whose convex hull contains the shape.
-    pub fn hull(&self) -> Vec<Point> {
+    pub fn bounding_points(&self) -> Vec<Point> {
         match self {
             Self::Circle { centre, radius } => {
                 let corners = [(-1.0, -1.0), (1.0, -1.0), (1.0, 1.0), (-1.0, 1.0)];
@@ -135,7 +135,7 @@ impl Shape {
             }
             Self::Polygon(corners) => corners.clone(),
             Self::Mask(mask) => mask.geometry().corners().to_vec(),
-            Self::Marks { pixels, .. } => pixels.corners().to_vec(),
+            Self::TextPixels { pixels, .. } => pixels.corners().to_vec(),
         }
     }
 
@@ -153,8 +153,8 @@ impl Shape {
         let mut boundary = RegionBoundary::new(grid, free, contains_centre);
         match self {
             // A circle has no thin part, and a text grid is drawn in cells.
-            Self::Circle { .. } | Self::Marks { .. } => {}
-            Self::Polygon(corners) => sides(corners).for_each(|(from, to)| boundary.add_edge(from, to)),
+            Self::Circle { .. } | Self::TextPixels { .. } => {}
+            Self::Polygon(corners) => polygon_edges(corners).for_each(|(from, to)| boundary.add_edge(from, to)),
             Self::Mask(mask) => visit_mask_boundary(mask, |from, to| boundary.add_edge(from, to)),
         }
         let mut cells = boundary.crossed_cells();
@@ -172,7 +172,7 @@ impl Shape {
             Self::Circle { centre, radius } => fill_circle(*centre, *radius, grid, visit),
             Self::Polygon(corners) => polygon::fill(corners, grid, visit),
             Self::Mask(mask) => fill_mask(mask, grid, visit),
-            Self::Marks { pixels, indices } => fill_text_pixels(pixels, indices, grid, visit),
+            Self::TextPixels { pixels, indices } => fill_text_pixels(pixels, indices, grid, visit),
         }
     }
 
@@ -191,7 +191,7 @@ impl Shape {
                     }
                 }
             }
-            Self::Marks { pixels, indices } => {
+            Self::TextPixels { pixels, indices } => {
                 for &index in indices {
                     visit(pixels.centre(pixels.cell(index as usize)));
                 }

@@ -62,7 +62,7 @@ impl Default for WorldSpec {
 
 impl WorldSpec {
     /// The polygon that the world file gives, or else the disc of `robot_radius`.
-    pub fn outline(&self) -> Footprint {
+    pub fn robot_footprint(&self) -> Footprint {
         self.footprint.clone().unwrap_or(Footprint::Disc {
             radius: self.robot_radius,
         })
@@ -94,7 +94,7 @@ impl WorldSpec {
     /// This world with a region for each waypoint among `names`. An existing region of the same name is kept.
     pub fn with_waypoints<'a>(&'a self, names: impl Iterator<Item = &'a str>) -> Self {
         let mut known: HashSet<&str> = self.names().collect();
-        let waypoints = names.filter(|name| known.insert(name)).filter_map(Waypoint::named);
+        let waypoints = names.filter(|name| known.insert(name)).filter_map(Waypoint::from_name);
         let mut spec = self.clone();
         spec.regions.extend(waypoints.map(Region::from_waypoint));
         spec
@@ -136,7 +136,7 @@ impl WorldSpec {
     }
 
     /// The least occupancy of `map` that is an obstacle.
-    pub fn threshold(&self, map: &OccupancyMap) -> i8 {
+    pub fn occupied_threshold(&self, map: &OccupancyMap) -> i8 {
         self.occupied_at.unwrap_or(map.default_threshold())
     }
 
@@ -145,7 +145,7 @@ impl WorldSpec {
         if self.unknown_is_free {
             return map.clone();
         }
-        match &find_slivers(map, self.threshold(map), self.unknown_sliver)[..] {
+        match &find_slivers(map, self.occupied_threshold(map), self.unknown_sliver)[..] {
             [] => map.clone(),
             slivers => Arc::new(map.cleared(slivers)),
         }
@@ -153,7 +153,7 @@ impl WorldSpec {
 
     /// A predicate that is true for the occupancy values of `map` that are obstacles.
     pub fn obstacle_test(&self, map: &OccupancyMap) -> impl Fn(i8) -> bool + Copy + use<> {
-        let threshold = self.threshold(map);
+        let threshold = self.occupied_threshold(map);
         let unknown_is_free = self.unknown_is_free;
         move |value| {
             let is_unknown = value < FREE;
@@ -167,9 +167,9 @@ impl WorldSpec {
 
     /// How the pixels of `map` are pooled into cells. A cell's side is the whole number of pixels that is nearest to
     /// `cell_size`.
-    pub fn cells_of(&self, map: &OccupancyMap) -> Result<Pooling, InvalidWorld> {
+    pub fn pooling(&self, map: &OccupancyMap) -> Result<Pooling, InvalidWorld> {
         let pixels = map.geometry();
-        let scale = (self.cell_size / pixels.size).round().max(1.0) as usize;
+        let scale = (self.cell_size / pixels.resolution).round().max(1.0) as usize;
         let width = pixels.width.div_ceil(scale);
         let height = pixels.height.div_ceil(scale);
         if width * height > MAX_CELLS {
@@ -183,7 +183,7 @@ impl WorldSpec {
         let cells = GridGeometry {
             width,
             height,
-            size: pixels.size * scale as f64,
+            resolution: pixels.resolution * scale as f64,
             origin: pixels.origin,
         };
         Ok(Pooling { scale, cells })

@@ -27,7 +27,7 @@ pub struct ZoneDynamics {
 }
 
 impl ZoneDynamics {
-    pub fn plain(motion: MotionModel) -> Self {
+    pub fn outside_zones(motion: MotionModel) -> Self {
         Self::combined(&[], motion, 1.0)
     }
 

@@ -54,7 +54,7 @@ impl FlatGrid {
                 length: (STRAIGHT_LENGTH * command.length()).round() as u32,
             });
             for cell in world.free_cells() {
-                if world.land(cell, Some(command)) == Some(cell + command) {
+                if world.successor(cell, Some(command)) == Some(cell + command) {
                     let index = grid.index(cell);
                     grid.allowed_moves[index] |= 1 << bit;
                 }

@@ -73,7 +73,7 @@ fn measure(args: &BenchmarkArgs, setup: &Setup, progress: &CancellationToken) ->
     // The planner and its baseline take turns, so that a busy machine slows both alike.
     let mut optimal_ms = Vec::new();
     let mut baseline_ms = Vec::new();
-    progress.expect(REPEATS);
+    progress.expect_work(REPEATS);
     for _ in 0..REPEATS {
         let fresh_ms = plan_timed(&mut TaskPlanner::new(settings.clone()), setup, &args.task, &token)?.optimal_ms;
         optimal_ms.push(fresh_ms);
@@ -115,7 +115,9 @@ fn soft_over_optimal(setup: &Setup, settings: &PlannerSettings, task: &str) -> C
     };
     let soft = PlannerSettings {
         method: Method::Option,
-        temperature: of_actions.softness(&setup.world).map(|softness| softness.temperature),
+        temperature: of_actions
+            .soft_constants(&setup.world)
+            .map(|softness| softness.temperature),
         ..settings.clone()
     };
     let time = |settings: &PlannerSettings| {

@@ -51,7 +51,7 @@ pub fn measure(setup: &Setup, settings: &PlannerSettings, progress: &Cancellatio
     let mut rng = seeded_rng();
 
     let mut worst = Shortfall::default();
-    progress.expect(TASK_COUNT);
+    progress.expect_work(TASK_COUNT);
     for template in TASK_TEMPLATES.iter().cycle().take(TASK_COUNT) {
         names.shuffle(&mut rng);
         let task = fill_in(template, &names);

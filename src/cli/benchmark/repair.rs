@@ -49,7 +49,7 @@ pub fn measure(
     let mut appears = Vec::new();
     let mut goes = Vec::new();
     let mut value_difference = 0.0_f64;
-    progress.expect(OBSTACLE_COUNT);
+    progress.expect_work(OBSTACLE_COUNT);
     for changed in changes.take(OBSTACLE_COUNT) {
         let with_obstacle = compare(&mut planner, settings, &changed, task)?;
         let without = compare(&mut planner, settings, setup, task)?;
@@ -72,7 +72,7 @@ pub fn measure(
 fn obstructed(setup: &Setup, cell: Cell) -> Option<Setup> {
     let old = &setup.world;
     let pixels = old.map().geometry();
-    let side = (OBSTACLE_SIDE_M / pixels.size).round().max(1.0) as u32;
+    let side = (OBSTACLE_SIDE_M / pixels.resolution).round().max(1.0) as u32;
     let middle = pixels.locate(old.geometry().centre(cell));
     let corner = Cell {
         x: middle.x - side as i32 / 2,

@@ -66,7 +66,7 @@ pub fn ten_regions(setup: &Setup, settings: &PlannerSettings) -> CliResult<Optio
 
 fn disc(world: &World, name: String, centre: Cell) -> Result<Region, InvalidWorld> {
     let grid = world.geometry();
-    let shape = Shape::circle(grid.centre(centre), DISC_RADIUS_CELLS * grid.size)?;
+    let shape = Shape::circle(grid.centre(centre), DISC_RADIUS_CELLS * grid.resolution)?;
     Ok(Region::new(name, shape))
 }
 

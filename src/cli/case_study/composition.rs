@@ -136,10 +136,10 @@ impl OptionPair<'_> {
     /// The discounted reward of the option's policy from each cell, with the cells of its goal set to `at_goal`.
     fn policy_values(&self, option: &SoftOption, at_goal: f64) -> Result<Vec<f64>, Cancelled> {
         let world = &self.model.world;
-        let values = option.earned(self.model, &option.objective.problem(), &SOFT_CONSTANTS, self.token)?;
+        let values = option.evaluate(self.model, &option.objective.problem(), &SOFT_CONSTANTS, self.token)?;
         let value = |cell| match option.objective.role_at(world, cell) {
             LetterRole::Goal => at_goal,
-            LetterRole::Unsafe | LetterRole::Pass => SOFT_CONSTANTS.success() * values.get(cell),
+            LetterRole::Unsafe | LetterRole::Pass => SOFT_CONSTANTS.success_value() * values.get(cell),
         };
         Ok(world.geometry().cells().map(value).collect())
     }

@@ -27,7 +27,7 @@ pub const SOFT_CONSTANTS: SoftConstants = SoftConstants {
     },
     temperature: 1.0,
     reward: 100.0,
-    schedule: SweepOrder::Synchronous { tolerance: 0.001 },
+    sweep_order: SweepOrder::Synchronous { tolerance: 0.001 },
 };
 
 /// One figure for each of [`TASKS`].

@@ -64,7 +64,7 @@ fn paper_settings(method: Method) -> PlannerSettings {
         discount: Some(SOFT_CONSTANTS.discount.straight),
         temperature: Some(SOFT_CONSTANTS.temperature),
         reward: SOFT_CONSTANTS.reward,
-        schedule: Some(SOFT_CONSTANTS.schedule),
+        sweep_order: Some(SOFT_CONSTANTS.sweep_order),
         ..PlannerSettings::default()
     };
     // Our optimal planner has no sweeps to count. Plain value iteration is the action planner with a hard maximum.
@@ -79,7 +79,7 @@ fn policy_values(plan: &TaskPlan, token: &CancellationToken) -> Result<Vec<f64>,
     let mut values = Vec::new();
     for state in plan.product.components().concat() {
         for cell in plan.product.world().free_cells() {
-            values.push(plan.assess(state, cell, token)?.guarantee.value);
+            values.push(plan.assess(state, cell, token)?.evaluation.value);
         }
     }
     Ok(values)

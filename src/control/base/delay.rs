@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::history::CommandHistory;
 use crate::control::limits::Limits;
-use crate::locate::{BASELINE, RobotState};
+use crate::locate::{RobotState, VELOCITY_WINDOW};
 use crate::time::RosTime;
 
 const CANDIDATE_SPACING_TIME: Duration = Duration::from_millis(25);
@@ -22,7 +22,7 @@ const MIN_ERROR_SPREAD_SHARE: f64 = 0.03;
 /// Errors are clipped to this share of the greatest speeds, since a greater one is a jolt or a jump of the pose.
 const MAX_ERROR_SHARE: f64 = 1.0;
 /// A candidate is plausible if its squared error exceeds the best one's by no more than the best accumulates in this
-/// time. Measurements a [`BASELINE`] apart are independent, so that is about two standard deviations.
+/// time. Measurements a [`VELOCITY_WINDOW`] apart are independent, so that is about two standard deviations.
 const PLAUSIBLE_EXCESS_S: f64 = 0.8;
 /// Where the expected delay lies between the likeliest (0) and the longest (1).
 const UNCERTAINTY_SHARE: f64 = 0.33;
@@ -62,11 +62,11 @@ impl Default for DelayEstimator {
 impl DelayEstimator {
     pub fn observe(&mut self, robot: &RobotState, now: RosTime, history: &CommandHistory, limits: &Limits) {
         let time = now - robot.age;
-        let seconds = time.since(self.measured_at).min(BASELINE).as_secs_f64();
+        let seconds = time.since(self.measured_at).min(VELOCITY_WINDOW).as_secs_f64();
         self.measured_at = time;
         let errors: [f64; CANDIDATE_COUNT] = std::array::from_fn(|index| {
             let end = time - CANDIDATE_SPACING_TIME * index as u32;
-            let predicted = history.mean_command(end - BASELINE, end);
+            let predicted = history.mean_command(end - VELOCITY_WINDOW, end);
             let linear = (predicted.linear() - robot.velocity.linear()).norm() / limits.max_linear_speed;
             let angular = (predicted.yaw - robot.velocity.yaw) / limits.max_angular_speed;
             linear.hypot(angular).min(MAX_ERROR_SHARE)

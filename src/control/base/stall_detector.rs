@@ -104,7 +104,7 @@ impl StallDetector {
     }
 
     fn fails_to_move(&self, time: RosTime, history: &CommandHistory) -> bool {
-        let Some((first, first_time)) = self.pose_history.start() else {
+        let Some((first, first_time)) = self.pose_history.oldest() else {
             return false;
         };
         let since = (time - COMPARISON_TIME).max(first_time);

@@ -1,7 +1,7 @@
 //! Covers the footprint's rim with a few circles, so that its gap to obstacles takes a few look-ups in a distance
 //! field.
 
-use crate::world::{Footprint, Point, along, sides};
+use crate::world::{Footprint, Point, points_along, polygon_edges};
 
 const MAX_CIRCLES: usize = 12;
 /// How far the circles stick out of the footprint at the first attempt, as a share of its outer radius.
@@ -51,12 +51,14 @@ impl CircleCover {
         };
         let outer_radius = footprint.outer_radius();
         let spacing = outer_radius / f64::from(SAMPLES_PER_RADIUS);
-        let rim: Vec<Point> = sides(corners).flat_map(|(from, to)| along(from, to, spacing)).collect();
+        let rim: Vec<Point> = polygon_edges(corners)
+            .flat_map(|(from, to)| points_along(from, to, spacing))
+            .collect();
         let mut inscribed = Vec::new();
         for row in -SAMPLES_PER_RADIUS..=SAMPLES_PER_RADIUS {
             for column in -SAMPLES_PER_RADIUS..=SAMPLES_PER_RADIUS {
                 let centre = Point::new(f64::from(column), f64::from(row)) * spacing;
-                let radius = -footprint.gap(centre);
+                let radius = -footprint.signed_distance(centre);
                 if radius > 0.0 {
                     inscribed.push(Circle { centre, radius });
                 }

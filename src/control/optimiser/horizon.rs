@@ -59,7 +59,7 @@ impl Horizon {
     }
 
     pub fn window(&self, position: Point, pixels: &GridGeometry) -> Window {
-        let spacing = self.spacing.min(MAX_SPACING_PX * pixels.size);
+        let spacing = self.spacing.min(MAX_SPACING_PX * pixels.resolution);
         // A row is a whole number of SIMD vectors.
         let side = ((2.0 * self.reach / spacing) as usize)
             .next_multiple_of(LANES)

@@ -24,7 +24,7 @@ use crate::control::limits::{Drive, Limits};
 use crate::control::local_obstacles::LocalObstacles;
 use crate::locate::Velocity;
 use crate::sense::Mover;
-use crate::world::{Footprint, Point, Pose, along};
+use crate::world::{Footprint, Point, Pose, points_along};
 
 /// How many times a period the optimiser samples about its best trajectory.
 const ITERATIONS: usize = 3;
@@ -84,7 +84,7 @@ impl OptimiserInput<'_> {
         let mut points = Vec::new();
         let mut from = None;
         for to in self.waypoints.iter().map(|&point| window.local_point(point)) {
-            for point in along(from.unwrap_or(self.position()), to, window.spacing).skip(1) {
+            for point in points_along(from.unwrap_or(self.position()), to, window.spacing).skip(1) {
                 if !window.contains(point, BORDER_NODES * window.spacing) {
                     return points;
                 }
@@ -185,7 +185,7 @@ impl Optimiser {
     #[inline(always)]
     fn fill_distance_fields<S: Simd>(&mut self, simd: S, input: &OptimiserInput) {
         let obstacles = input.obstacles;
-        let points = obstacles.sensed.standing.iter().copied().map(Aabb::at);
+        let points = obstacles.sensed.static_points.iter().copied().map(Aabb::at);
         let boxes = obstacles.walls.iter().copied().chain(points);
         let limit = (self.cover.half_width as f32 + OBSTACLE_COST_RANGE_M)
             .max(self.cover.lever_arm as f32 + 2.0 * input.min_gap());

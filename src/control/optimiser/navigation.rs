@@ -66,7 +66,7 @@ fn proximity_cost(distance: f32, range: f32, weight: f32) -> f32 {
 /// The localisation cost of a metre in `cell`: `weight · (1 − clearance / SAFE_CLEARANCE_SIGMAS)²` below that
 /// clearance.
 fn hazard_cost(hazard: &HazardMap, cell: Cell, weight: f32) -> f32 {
-    let shortfall = (1.0 - hazard.room(cell) / SAFE_CLEARANCE_SIGMAS).max(0.0) as f32;
+    let shortfall = (1.0 - hazard.clearance_sigmas(cell) / SAFE_CLEARANCE_SIGMAS).max(0.0) as f32;
     weight * shortfall * shortfall
 }
 
@@ -183,14 +183,14 @@ impl NavigationFunction {
     /// cells that were blocked when the path was planned and have been cleared since. Whether to go through those is
     /// for the task planner to say, which knows if the obstacle keeps coming back.
     pub fn add_plan_costs(&mut self, path: &GridPath, window: &Window, fields: &DistanceFields) {
-        let grid = path.planned.geometry();
+        let grid = path.planned_world.geometry();
         // A plan on a map with other axes cannot be aligned with the window. It is about to be replaced.
         if grid.origin.rotation != window.frame.rotation {
             return;
         }
         let first = grid.to_grid(window.frame * Point::origin());
         let cells_along = |first: f64, count: usize| -> Vec<Option<usize>> {
-            let coordinates = (0..window.side).map(|node| first + node as f64 * window.spacing / grid.size);
+            let coordinates = (0..window.side).map(|node| first + node as f64 * window.spacing / grid.resolution);
             coordinates
                 .map(|coordinate| (0.0..count as f64).contains(&coordinate).then_some(coordinate as usize))
                 .collect()
@@ -200,7 +200,7 @@ impl NavigationFunction {
             let Some(y) = y else {
                 continue;
             };
-            let is_free = &path.planned.free()[y * grid.width..][..grid.width];
+            let is_free = &path.planned_world.free()[y * grid.width..][..grid.width];
             for (node, x) in (row * window.side..).zip(&columns) {
                 let &Some(x) = x else {
                     continue;

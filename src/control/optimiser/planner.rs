@@ -61,7 +61,7 @@ impl OptimisingPlanner {
             ..*cycle.limits
         };
         let mut planned_path = None;
-        let waypoints: Vec<Point> = match &cycle.leg.way {
+        let waypoints: Vec<Point> = match &cycle.leg.manoeuvre {
             Manoeuvre::Stay => Vec::new(),
             Manoeuvre::Turn(yaw) => {
                 return VelocityProposal {
@@ -74,9 +74,9 @@ impl OptimisingPlanner {
                 limits.max_linear_speed = limits.max_linear_speed.min(limits.escape_speed);
                 vec![*point]
             }
-            Manoeuvre::Along(path) => {
+            Manoeuvre::FollowPath(path) => {
                 planned_path = Some(path);
-                path.points.iter().copied().chain(path.inside).collect()
+                path.points.iter().copied().chain(path.inner_point).collect()
             }
         };
         let horizon = Horizon::new(cycle.limits, cycle.footprint);
@@ -122,7 +122,7 @@ impl OptimisingPlanner {
             pose *= velocity.displacement(step);
         }
         let sensed = &cycle.obstacles.sensed;
-        let gap_to = |centre| cycle.footprint.gap(start.inverse_transform_point(centre));
+        let gap_to = |centre| cycle.footprint.signed_distance(start.inverse_transform_point(centre));
         let mut gaps = sensed.movers.iter().map(|mover| gap_to(&mover.centre) - mover.radius);
         self.is_near_mover = sensed.is_touched || gaps.any(|gap| gap < YIELDING_DISTANCE_M);
     }

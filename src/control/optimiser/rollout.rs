@@ -402,7 +402,8 @@ impl RolloutScorer<'_> {
             });
             let gap = distance - (robot_radius + mover.radius + self.limits.mover_margin) as f32;
             let shortfall = (-gap / self.weights.mover_distance as f32 + 1.0).max(0.0);
-            let allowed = ((gap / (mover.pace as f32).max(f32::EPSILON) - reaction_time) * deceleration).max(0.0);
+            let allowed =
+                ((gap / (mover.recent_max_speed as f32).max(f32::EPSILON) - reaction_time) * deceleration).max(0.0);
             let excess = (speed - allowed).max(0.0);
             cost += shortfall * shortfall * self.weights.mover_distance_weight as f32
                 + excess * excess * self.weights.mover_speed_weight as f32;

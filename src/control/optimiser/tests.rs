@@ -15,7 +15,7 @@ use crate::control::window::Window;
 use crate::locate::Velocity;
 use crate::sense::SensedObstacles;
 use crate::testing::{instruction_sets, seeded};
-use crate::world::{Footprint, Point, Pose, along};
+use crate::world::{Footprint, Point, Pose, points_along};
 
 fn window() -> Window {
     Window {
@@ -53,7 +53,7 @@ fn solve_navigation(walls: &[Aabb], forbidden: &[Aabb], start: Point, end: Point
         },
         start,
     );
-    let path: Vec<Point> = along(start, end, 0.05).collect();
+    let path: Vec<Point> = points_along(start, end, 0.05).collect();
     (
         navigation.solve_along(&path, start).unwrap().point,
         navigation.cost_to_go.at(start),
@@ -95,7 +95,7 @@ fn a_wall_or_a_thin_forbidden_line_is_gone_round_or_stopped_short_of() {
 #[test]
 fn every_instruction_set_finds_a_trajectory_past_a_post() {
     let sensed = SensedObstacles {
-        standing: vec![Point::new(3.9, 3.2)],
+        static_points: vec![Point::new(3.9, 3.2)],
         ..SensedObstacles::default()
     };
     let obstacles = LocalObstacles {
@@ -128,7 +128,7 @@ fn every_instruction_set_finds_a_trajectory_past_a_post() {
         for velocity in Optimiser::with_level(&footprint, level).solve(&input) {
             pose *= velocity.displacement(horizon.step);
             assert!(
-                footprint.gap(pose.inverse_transform_point(&obstacles.sensed.standing[0])) > 0.1,
+                footprint.signed_distance(pose.inverse_transform_point(&obstacles.sensed.static_points[0])) > 0.1,
                 "{level:?}"
             );
         }

@@ -38,7 +38,7 @@ fn waypoint_count(lookahead: f64, cell_size: f64) -> usize {
 }
 
 /// How many points of a path [`find_carrot`] looks at.
-pub fn steps_needed(lookahead: f64, cell_size: f64) -> usize {
+pub fn path_points_needed(lookahead: f64, cell_size: f64) -> usize {
     waypoint_count(lookahead, cell_size) + STAND_OFF_CELLS
 }
 
@@ -64,11 +64,13 @@ fn waypoints(path: &GridPath, position: Point, drivable_area: &DrivableArea, loo
     let open = &path.points[..first_blocked.map_or(path.points.len(), |index| index.saturating_sub(STAND_OFF_CELLS))];
     let passed = points_passed(path, position).min(open.len().saturating_sub(1));
     let ahead = &open[passed..];
-    let nudged = |point: &Point| drivable_area.nudged(path.middle(*point));
+    let nudged = |point: &Point| drivable_area.nudged(path.safest_point(*point));
     let count = waypoint_count(lookahead, path.cell_size());
     match ahead.split_last() {
-        Some((&end, before)) if path.is_whole && first_blocked.is_none() && ahead.len() <= count + STAND_OFF_CELLS => {
-            before.iter().map(nudged).chain([end]).chain(path.inside).collect()
+        Some((&end, before))
+            if path.reaches_leg_end && first_blocked.is_none() && ahead.len() <= count + STAND_OFF_CELLS =>
+        {
+            before.iter().map(nudged).chain([end]).chain(path.inner_point).collect()
         }
         _ => ahead.iter().take(count).map(nudged).collect(),
     }
@@ -82,7 +84,7 @@ pub fn find_carrot(path: &GridPath, position: Point, drivable_area: &DrivableAre
     let keeps_margins = |index: usize| match &path.hazard {
         // Steering for a point just ahead would swerve at every correction of the pose, and gain no clearance.
         Some(hazard) if index > PREFERRED_CARROT_INDEX => {
-            keeps_hazard_margin(hazard, path.planned.geometry(), position, &points[..=index])
+            keeps_hazard_margin(hazard, path.planned_world.geometry(), position, &points[..=index])
         }
         _ => true,
     };

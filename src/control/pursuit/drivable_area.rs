@@ -3,7 +3,7 @@
 use nalgebra::Vector2;
 
 use crate::control::leg::{Area, Areas, DrivingMap};
-use crate::world::{Cell, Move, OccupancyMap, Point, World, along};
+use crate::world::{Cell, Move, OccupancyMap, Point, World, points_along};
 
 /// A line may cut this far into the corner of a cell that it must not enter. Entering the cell takes more.
 pub const CORNER_CUT_CELLS: f64 = 0.1;
@@ -37,10 +37,10 @@ pub struct DrivableArea<'a> {
 
 impl<'a> DrivableArea<'a> {
     pub fn new(map: DrivingMap<'a>, areas: &'a Areas, position: Point) -> Self {
-        let is_in_world = std::ptr::eq(&**map.world.map(), map.map);
+        let is_in_world = std::ptr::eq(&**map.world.map(), map.latest_map);
         Self {
             world: map.world,
-            newer_map: (!is_in_world).then_some(map.map),
+            newer_map: (!is_in_world).then_some(map.latest_map),
             areas,
             cell_at_position: map.world.geometry().locate(position),
         }
@@ -52,7 +52,7 @@ impl<'a> DrivableArea<'a> {
 
     /// Whether `cell` is free and not forbidden. The robot may always move within the cells that it is in.
     pub fn allows(&self, cell: Cell) -> bool {
-        if cell == self.areas.own_cell || cell == self.cell_at_position {
+        if cell == self.areas.robot_cell || cell == self.cell_at_position {
             return true;
         }
         self.world.is_free(cell) && self.areas.at(self.world, cell) != Area::Forbidden
@@ -91,7 +91,7 @@ impl<'a> DrivableArea<'a> {
 
     /// The robot's radius in m, but at least [`MIN_RADIUS_CELLS`].
     fn radius(&self) -> f64 {
-        let min_radius = MIN_RADIUS_CELLS * self.world.geometry().size;
+        let min_radius = MIN_RADIUS_CELLS * self.world.geometry().resolution;
         self.world.spec().robot_radius.max(min_radius)
     }
 
@@ -130,15 +130,15 @@ impl<'a> DrivableArea<'a> {
     /// Whether a straight drive keeps `margin` cells from every cell that is not allowed, and passes no closer to an
     /// obstacle than its ends are. The robot may start within the margin.
     pub fn has_line_of_sight(&self, from: Point, to: Point, margin: f64) -> bool {
-        let size = self.world.geometry().size;
+        let size = self.world.geometry().resolution;
         let keeps_margin = |point: Point| {
             let gained = (point - from).norm() / size / MARGIN_RAMP_CELLS - CORNER_CUT_CELLS;
             self.keeps_margin(point, margin.min(gained))
         };
-        if !along(from, to, size / MARGIN_SAMPLES_PER_CELL).all(keeps_margin) {
+        if !points_along(from, to, size / MARGIN_SAMPLES_PER_CELL).all(keeps_margin) {
             return false;
         }
-        let mut near_boundary = along(from, to, size / CLEARANCE_SAMPLES_PER_CELL)
+        let mut near_boundary = points_along(from, to, size / CLEARANCE_SAMPLES_PER_CELL)
             .filter(|&point| self.is_near_boundary(point))
             .peekable();
         // Clearance is slow to measure, and most lines have no need of it.
@@ -157,14 +157,14 @@ impl<'a> DrivableArea<'a> {
     /// within `max_distance`. The robot may come near an obstacle only as far as it is already, or must to get to
     /// `goal`.
     pub fn free_distance(&self, from: Point, goal: Point, direction: Vector2<f64>, max_distance: f64) -> f64 {
-        let spacing = self.world.geometry().size / MARGIN_SAMPLES_PER_CELL;
+        let spacing = self.world.geometry().resolution / MARGIN_SAMPLES_PER_CELL;
         let min_clearance = self
             .clearance_to_keep(from, goal)
             .min(BRAKING_CLEARANCE_FACTOR * self.radius());
         let is_too_close = |point| {
             (self.is_near_boundary(point) && self.clearance(point) < min_clearance) || self.is_newly_obstructed(point)
         };
-        for (index, point) in along(from, from + direction * max_distance, spacing).enumerate() {
+        for (index, point) in points_along(from, from + direction * max_distance, spacing).enumerate() {
             // Clearance is slow to measure, so only every other point is measured, and the result is two points short.
             let is_measured = index % 2 == 1;
             if !self.keeps_margin(point, -CORNER_CUT_CELLS) || (is_measured && is_too_close(point)) {
@@ -176,8 +176,8 @@ impl<'a> DrivableArea<'a> {
 
     /// Whether the line out of the inflated zone is still free. Only a newer map can block it.
     pub fn can_escape(&self, from: Point, exit: Point) -> bool {
-        let spacing = self.world.geometry().size / 2.0;
-        !along(from, exit, spacing).any(|point| self.is_newly_obstructed(point))
+        let spacing = self.world.geometry().resolution / 2.0;
+        !points_along(from, exit, spacing).any(|point| self.is_newly_obstructed(point))
     }
 
     /// Whether the newer map has an obstacle, which the world lacks, that the robot would touch at `point`.
@@ -186,8 +186,8 @@ impl<'a> DrivableArea<'a> {
             return false;
         };
         let spec = self.world.spec();
-        let pixel = newer_map.geometry().size;
-        let reach = spec.robot_radius + self.world.geometry().size + pixel;
+        let pixel = newer_map.geometry().resolution;
+        let reach = spec.robot_radius + self.world.geometry().resolution + pixel;
         let clearance = |map: &OccupancyMap| map.clearance(point, reach, spec.obstacle_test(map));
         // A map that is redrawn moves its walls by up to a pixel, and those are not new.
         clearance(newer_map) < clearance(self.world.map()) - pixel

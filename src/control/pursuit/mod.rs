@@ -8,5 +8,5 @@ mod carrot;
 mod drivable_area;
 mod planner;
 
-pub use carrot::steps_needed;
+pub use carrot::path_points_needed;
 pub use planner::pursue;

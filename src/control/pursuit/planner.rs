@@ -26,7 +26,7 @@ pub fn pursue(cycle: &ControlCycle) -> VelocityProposal {
     let ControlCycle { leg, map, limits, .. } = *cycle;
     let position = Point::from(cycle.pose.translation.vector);
     let drivable_area = DrivableArea::new(map, &leg.areas, cycle.seen_at);
-    let target = match &leg.way {
+    let target = match &leg.manoeuvre {
         Manoeuvre::Stay | Manoeuvre::Turn(_) => None,
         Manoeuvre::Straight(point) => Some(SteeringTarget {
             point: *point,
@@ -36,7 +36,7 @@ pub fn pursue(cycle: &ControlCycle) -> VelocityProposal {
             point: *point,
             is_escape: true,
         }),
-        Manoeuvre::Along(path) => {
+        Manoeuvre::FollowPath(path) => {
             find_carrot(path, position, &drivable_area, limits.lookahead).map(|point| SteeringTarget {
                 point,
                 is_escape: false,
@@ -46,7 +46,7 @@ pub fn pursue(cycle: &ControlCycle) -> VelocityProposal {
     let free_distance = |direction: Vector2<f64>, max_distance: f64| {
         let direction = cycle.pose.rotation * direction;
         let goal = target.map_or(position, |target| target.point);
-        if !matches!(leg.way, Manoeuvre::Escape(_)) {
+        if !matches!(leg.manoeuvre, Manoeuvre::Escape(_)) {
             return drivable_area.free_distance(position, goal, direction, max_distance);
         }
         // An escape leads through blocked cells, so the only check is that the robot heads for the exit.
@@ -61,7 +61,7 @@ pub fn pursue(cycle: &ControlCycle) -> VelocityProposal {
         max_linear_speed: cycle.top_speed,
         ..*limits
     };
-    let desired = match leg.way {
+    let desired = match leg.manoeuvre {
         Manoeuvre::Turn(yaw) => turn_in_place(limits, &cycle.pose, yaw),
         _ => target.map_or(Velocity::ZERO, |target| {
             steer_towards(&zone_limits, &cycle.pose, target)
@@ -71,7 +71,7 @@ pub fn pursue(cycle: &ControlCycle) -> VelocityProposal {
     VelocityProposal {
         velocity: limits.cap(limit_to_free_distance(command, cycle, limits, free_distance)),
         // A diagonal step of the route passes through the very corner of the cells beside it.
-        forbidden_tolerance: CORNER_CUT_CELLS * map.world.geometry().size,
+        forbidden_tolerance: CORNER_CUT_CELLS * map.world.geometry().resolution,
         ..VelocityProposal::default()
     }
 }

@@ -17,7 +17,7 @@ use crate::locate::{RobotState, Velocity};
 use crate::sense::{Mover, SensedObstacles};
 use crate::testing::seeded;
 use crate::time::RosTime;
-use crate::world::{Footprint, Point, Pose, along, sides};
+use crate::world::{Footprint, Point, Pose, points_along, polygon_edges};
 
 const PERIOD: Duration = Duration::from_millis(50);
 const AHEAD: Velocity = velocity(0.5, 0.0);
@@ -163,7 +163,7 @@ impl Rig {
                 (0..252).map(point).collect()
             }
             Footprint::Polygon(corners) => {
-                let points = sides(corners).flat_map(|(from, to)| along(from, to, 0.005));
+                let points = polygon_edges(corners).flat_map(|(from, to)| points_along(from, to, 0.005));
                 points.map(|point| self.pose * point).collect()
             }
         }
@@ -190,7 +190,7 @@ fn penetration_depth_is_the_distance_to_the_nearest_point_outside() {
 fn the_stop_is_checked_at_the_longest_delay_too() {
     for (longest, is_admitted) in [(0, true), (500, false)] {
         let mut rig = Rig::cruising();
-        rig.obstacles.sensed.standing.push(Point::new(0.5, 0.0));
+        rig.obstacles.sensed.static_points.push(Point::new(0.5, 0.0));
         rig.delay.longest = Duration::from_millis(longest);
         assert_eq!(rig.step(AHEAD) == AHEAD, is_admitted);
     }
@@ -201,7 +201,7 @@ fn mover(centre: [f64; 2], velocity: [f64; 2]) -> Vec<Mover> {
         centre: centre.into(),
         radius: 0.25,
         velocity: velocity.into(),
-        pace: 1.0,
+        recent_max_speed: 1.0,
     }]
 }
 
@@ -319,7 +319,7 @@ proptest! {
             }
         }
         rig.obstacles.walls.extend(solids.iter().filter(|solid| solid.min != solid.max));
-        rig.obstacles.sensed.standing.extend(solids.iter().map(|solid| solid.min));
+        rig.obstacles.sensed.static_points.extend(solids.iter().map(|solid| solid.min));
         rig.obstacles.forbidden.extend(&forbidden_boxes);
 
         for (x, yaw, scale) in desired_velocities.into_iter().flat_map(|desired| [desired; 40]) {
@@ -332,7 +332,7 @@ proptest! {
             );
             for point in solids.iter().flat_map(Aabb::corners) {
                 prop_assert!(
-                    rig.footprint.gap(pose.inverse_transform_point(&point)) > 0.0,
+                    rig.footprint.signed_distance(pose.inverse_transform_point(&point)) > 0.0,
                     "{point} is touched at {pose}"
                 );
             }

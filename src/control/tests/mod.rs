@@ -18,7 +18,7 @@ fn drive_to(region: Area, uses_optimiser: bool) -> f64 {
     let world = world("grid: [.......a.]\nlegend: {a: a}");
     let map = DrivingMap {
         world: &world,
-        map: world.map(),
+        latest_map: world.map(),
     };
     let limits = Limits {
         lookahead: 3.0,
@@ -44,16 +44,16 @@ fn drive_to(region: Area, uses_optimiser: bool) -> f64 {
             points: (own_cell.x + 1..=7)
                 .map(|x| Point::new(f64::from(x) + 0.5, 0.5))
                 .collect(),
-            planned: Arc::clone(&world),
+            planned_world: Arc::clone(&world),
             hazard: None,
-            is_whole: true,
-            inside: None,
+            reaches_leg_end: true,
+            inner_point: None,
         };
         let leg = Leg {
-            way: Manoeuvre::Along(path),
+            manoeuvre: Manoeuvre::FollowPath(path),
             areas: Areas {
                 by_label_set: vec![Area::Open, region],
-                own_cell,
+                robot_cell: own_cell,
             },
         };
         tick.now = tick.now + tick.elapsed;

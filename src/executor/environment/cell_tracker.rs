@@ -32,7 +32,7 @@ impl CellTracker {
     }
 
     /// `world` must have the grid that the tracker was made for.
-    pub fn place<'a>(&self, world: &'a World) -> RobotLocation<'a> {
+    pub fn location<'a>(&self, world: &'a World) -> RobotLocation<'a> {
         RobotLocation {
             world,
             cell: self.cell,
@@ -44,8 +44,8 @@ impl CellTracker {
     pub fn advance(&mut self, grid: &GridGeometry, to: Point) -> Vec<Cell> {
         let from = self.position;
         self.position = to;
-        let margin = (STEP_MARGIN_M / grid.size).min(MAX_STEP_MARGIN_SHARE);
-        let samples = ((to - from).norm() / grid.size * SAMPLES_PER_CELL)
+        let margin = (STEP_MARGIN_M / grid.resolution).min(MAX_STEP_MARGIN_SHARE);
+        let samples = ((to - from).norm() / grid.resolution * SAMPLES_PER_CELL)
             .ceil()
             .clamp(1.0, MAX_SAMPLES);
         let mut entered = Vec::new();
@@ -115,7 +115,7 @@ mod tests {
         let grid = GridGeometry {
             width: 10,
             height: 10,
-            size: 0.1,
+            resolution: 0.1,
             origin: Pose::identity(),
         };
         let mut tracker = CellTracker::at(&grid, Point::new(path[0].0, path[0].1));

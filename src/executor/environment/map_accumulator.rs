@@ -75,11 +75,11 @@ impl Extent {
     fn geometry(self, pixels: &GridGeometry) -> GridGeometry {
         let low = self.low.map(f64::round);
         let size = self.high.map(f64::round) - low;
-        let shift = low * pixels.size;
+        let shift = low * pixels.resolution;
         GridGeometry {
             width: size.x as usize,
             height: size.y as usize,
-            size: pixels.size,
+            resolution: pixels.resolution,
             origin: pixels.origin * Pose::translation(shift.x, shift.y),
         }
     }
@@ -93,7 +93,7 @@ pub struct MapAccumulator {
 }
 
 fn has_same_lattice(one: &GridGeometry, other: &GridGeometry) -> bool {
-    one.size == other.size && one.origin.rotation == other.origin.rotation
+    one.resolution == other.resolution && one.origin.rotation == other.origin.rotation
 }
 
 /// Copies `source` onto `data`, which is laid out as `target`, to the nearest pixel.
@@ -152,7 +152,7 @@ impl MapAccumulator {
             let tidied = spec.without_slivers(&received);
             return self.replace_accumulated((!Arc::ptr_eq(&tidied, &received)).then_some(tidied));
         };
-        let mut data = vec![UNKNOWN; geometry.area()];
+        let mut data = vec![UNKNOWN; geometry.cell_count()];
         for layer in previous.into_iter().chain([&*received]) {
             paste(layer, &mut data, &geometry);
         }
@@ -173,7 +173,7 @@ impl MapAccumulator {
         let mut regions: Vec<Extent> = spec
             .regions
             .iter()
-            .map(|region| Extent::of(&region.shape.hull(), pixels))
+            .map(|region| Extent::of(&region.shape.bounding_points(), pixels))
             .collect();
         let old = self
             .accumulated
@@ -185,8 +185,8 @@ impl MapAccumulator {
             return None;
         }
 
-        let border = (MIN_BORDER_M / pixels.size).ceil();
-        let growth = (GROWTH_M / pixels.size).ceil();
+        let border = (MIN_BORDER_M / pixels.resolution).ceil();
+        let growth = (GROWTH_M / pixels.resolution).ceil();
         let mut needed = window.widened(border);
         // Regions that are too far away stay off the map, and must not keep the nearer ones off it.
         regions.sort_by(|one, other| window.union(*one).area().total_cmp(&window.union(*other).area()));
@@ -225,7 +225,7 @@ mod tests {
         let pixels = GridGeometry {
             width: 20,
             height: 20,
-            size: 0.1,
+            resolution: 0.1,
             origin: Pose::translation(x, 0.0),
         };
         Arc::new(OccupancyMap::new(pixels, vec![value; 400]).unwrap())

@@ -62,10 +62,10 @@ pub struct WorldInputs {
 impl WorldInputs {
     /// Whether `world` was built from these inputs.
     pub fn matches_world(&self, world: &World) -> bool {
-        let has_none = self.sensed.is_empty() && world.sensed().is_empty();
+        let has_none = self.sensed.is_empty() && world.sensed_points().is_empty();
         self.has_same_map(world)
             && Arc::ptr_eq(world.spec(), &self.spec)
-            && (has_none || Arc::ptr_eq(world.sensed(), &self.sensed))
+            && (has_none || Arc::ptr_eq(world.sensed_points(), &self.sensed))
     }
 
     /// Whether `world` differs from these inputs in its regions and sensed obstacles at most.
@@ -159,7 +159,7 @@ impl MapStore {
     pub fn driving_map(&self) -> Option<DrivingMap<'_>> {
         Some(DrivingMap {
             world: self.world.as_ref()?,
-            map: self.map_queue.accumulator().accumulated()?,
+            latest_map: self.map_queue.accumulator().accumulated()?,
         })
     }
 
@@ -230,8 +230,8 @@ impl MapStore {
         if uncertainty != self.uncertainty {
             log::info!(
                 "planning with an error of {:.3} m in the pose, and of {:.3} m in the distance from obstacles",
-                uncertainty.pose,
-                uncertainty.obstacles
+                uncertainty.pose_sigma,
+                uncertainty.obstacle_sigma
             );
             self.uncertainty = uncertainty;
             self.revision = self.revision.with_new_obstacles();
@@ -297,7 +297,7 @@ impl MapStore {
 
     /// Parses a task, joins the `rule` for all tasks to it, and checks its names against the regions and signals.
     pub fn parse(&self, text: &str, rule: &str) -> Result<Formula, TaskError> {
-        let formula = Formula::parse_under(text, rule)?.with_signals(&self.spec.signals);
+        let formula = Formula::parse_with_rule(text, rule)?.with_signals(&self.spec.signals);
         // With no regions at all, they are probably still to come, so the names are checked only when planning.
         if !self.declared_spec.regions.is_empty() {
             formula.check_names(self.declared_spec.names())?;

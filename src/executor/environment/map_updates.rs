@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::map_accumulator::MapAccumulator;
 use crate::time::RosTime;
-use crate::world::{InvalidWorld, MapPatch, MessageError, OccupancyMap, WorldSpec, doubts_about, threshold_reason};
+use crate::world::{InvalidWorld, MapPatch, MessageError, OccupancyMap, WorldSpec, map_warnings, threshold_reason};
 
 /// When more whole maps than this wait, the oldest is dropped.
 const MAX_WAITING_MAPS: usize = 4;
@@ -16,6 +16,7 @@ const MAX_WAITING_MAPS: usize = 4;
 /// Converts a message to a map, on the thread that runs the batch.
 pub type MapLoader = Box<dyn FnOnce() -> Result<Arc<OccupancyMap>, InvalidWorld> + Send>;
 
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node makes some variants"))]
 pub enum MapChange {
     /// The `stamp` tells a latched message's second copy from a map that is sent again.
     Whole {
@@ -122,7 +123,7 @@ impl AppliedMaps {
         spec: &WorldSpec,
         outcome: &mut MapOutcome,
     ) -> Result<(), InvalidWorld> {
-        spec.cells_of(&map)?;
+        spec.pooling(&map)?;
         if self.accumulator.received() == Some(&map) {
             return Ok(());
         }
@@ -131,7 +132,7 @@ impl AppliedMaps {
             log::info!("{reason}");
             self.threshold_reason = reason;
         }
-        let old_warnings = std::mem::replace(&mut self.warnings, doubts_about(&map, spec));
+        let old_warnings = std::mem::replace(&mut self.warnings, map_warnings(&map, spec));
         let new_warnings: Vec<&str> = self
             .warnings
             .iter()

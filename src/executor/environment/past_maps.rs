@@ -61,7 +61,7 @@ mod tests {
             let pixel = GridGeometry {
                 width: 1,
                 height: 1,
-                size: 1.0,
+                resolution: 1.0,
                 origin: Pose::identity(),
             };
             past.push(

@@ -13,7 +13,7 @@ use crate::locate::RobotState;
 use crate::sense::{PersistentPoint, Sensing};
 use crate::task::TaskState;
 use crate::time::RosTime;
-use crate::world::{Point, World, square_of, squares_around};
+use crate::world::{Point, World, bucket_of, buckets_around};
 
 const REVIEW_PERIOD: Duration = Duration::from_millis(250);
 /// An obstacle that was seen this recently is in view.
@@ -91,8 +91,8 @@ impl PersistentObstacles {
         self.insert_sensed(input);
 
         // Changes are judged against the world, so the last report must have been built into it first.
-        let is_built = self.reported.is_empty() && input.world.sensed().is_empty()
-            || Arc::ptr_eq(&self.reported, input.world.sensed());
+        let is_built = self.reported.is_empty() && input.world.sensed_points().is_empty()
+            || Arc::ptr_eq(&self.reported, input.world.sensed_points());
         let may_report_gone = input.is_blocked || input.now.distance(self.reported_at) >= MIN_REMOVAL_REPORT_PERIOD;
         let should_report =
             is_built && (self.blocks_route(input) || may_report_gone && self.has_reported_obstacle_gone());
@@ -101,7 +101,7 @@ impl PersistentObstacles {
 
     fn remove_stale(&mut self, input: &ObstacleReview) {
         let correction = input.robot.correction();
-        let footprint = input.world.spec().outline();
+        let footprint = input.world.spec().robot_footprint();
         let is_full = self.known.len() >= MAX_OBSTACLES;
         self.known.retain(|_, obstacle| {
             // Obstacles seen in this stage do not expire, or the robot would shuttle between two closed doors.
@@ -110,7 +110,8 @@ impl PersistentObstacles {
             if (obstacle.position - input.robot.position()).norm() > NEARBY_RADIUS_M {
                 return !has_expired && !is_full;
             }
-            let is_under_robot = footprint.gap(input.robot.pose.inverse_transform_point(&obstacle.position)) < 0.0;
+            let is_under_robot =
+                footprint.signed_distance(input.robot.pose.inverse_transform_point(&obstacle.position)) < 0.0;
             let is_seen_through = obstacle
                 .sensed_point
                 .is_some_and(|point| input.sensing.sees_through(&point, &correction));
@@ -122,12 +123,12 @@ impl PersistentObstacles {
         // The present correction from odometry to the map is valid only for points that are in view now.
         let points = input
             .sensing
-            .lasting(&input.robot.correction(), input.now - 2 * REVIEW_PERIOD);
-        let error = input.world.uncertainty().pose;
+            .persistent_points(&input.robot.correction(), input.now - 2 * REVIEW_PERIOD);
+        let error = input.world.uncertainty().pose_sigma;
         let match_distance = (MAP_MATCH_SIGMAS * error).clamp(MIN_MAP_MATCH_M, MAX_MAP_MATCH_M);
         let mut tried = FxHashSet::default();
         for point in points {
-            let square = square_of(point.position, SQUARE_SIDE_M);
+            let square = bucket_of(point.position, SQUARE_SIDE_M);
             if tried.insert(square) && input.world.map_clearance(point.position, match_distance) >= match_distance {
                 self.known.insert(
                     square,
@@ -144,7 +145,7 @@ impl PersistentObstacles {
     /// Whether an obstacle would block a cell of the route that is free in the newest world.
     fn blocks_route(&self, input: &ObstacleReview) -> bool {
         let grid = input.world.geometry();
-        let reach = input.world.sensed_reach();
+        let reach = input.world.sensed_inflation_radius();
         let mut route = FxHashMap::<[i32; 2], Vec<Point>>::default();
         for &point in input
             .route
@@ -154,13 +155,13 @@ impl PersistentObstacles {
             let cell = grid.locate(point);
             if input.world.is_free(cell) {
                 route
-                    .entry(square_of(point, reach))
+                    .entry(bucket_of(point, reach))
                     .or_default()
                     .push(grid.centre(cell));
             }
         }
         let is_on_route = |obstacle: &PersistentObstacle| {
-            let near = squares_around(square_of(obstacle.position, reach)).filter_map(|square| route.get(&square));
+            let near = buckets_around(bucket_of(obstacle.position, reach)).filter_map(|square| route.get(&square));
             near.flatten().any(|centre| (centre - obstacle.position).norm() < reach)
         };
         !route.is_empty() && self.known.values().any(is_on_route)
@@ -169,7 +170,7 @@ impl PersistentObstacles {
     /// Whether a reported obstacle has gone. Points flicker at an obstacle's edge, so neighbouring squares count too.
     fn has_reported_obstacle_gone(&self) -> bool {
         let stays = |point: &Point| {
-            squares_around(square_of(*point, SQUARE_SIDE_M)).any(|square| self.known.contains_key(&square))
+            buckets_around(bucket_of(*point, SQUARE_SIDE_M)).any(|square| self.known.contains_key(&square))
         };
         !self.reported.iter().all(stays)
     }
@@ -184,7 +185,7 @@ impl PersistentObstacles {
     /// obstacles to plan with.
     pub fn add_impasse(&mut self, position: Point, now: RosTime) -> Arc<[Point]> {
         self.known.insert(
-            square_of(position, SQUARE_SIDE_M),
+            bucket_of(position, SQUARE_SIDE_M),
             PersistentObstacle {
                 position,
                 sensed_point: None,

@@ -79,12 +79,12 @@ mod tests {
             filter.handle_covariance(xx, xy, yy);
         }
         let assumed = filter.uncertainty(&spec, 0.05, false, SteadyTime::START);
-        assert_eq!((assumed.pose, assumed.obstacles), (0.05, 0.05));
+        assert_eq!((assumed.pose_sigma, assumed.obstacle_sigma), (0.05, 0.05));
 
         filter.handle_covariance(0.025, 0.015, 0.025);
         let reported = filter.uncertainty(&spec, 0.05, true, SteadyTime::START);
         assert!(
-            (reported.pose - 0.2).abs() < 1e-12 && reported.obstacles == 0.01,
+            (reported.pose_sigma - 0.2).abs() < 1e-12 && reported.obstacle_sigma == 0.01,
             "{reported:?}"
         );
 
@@ -101,7 +101,7 @@ mod tests {
         let mut error_after = |error: f64, seconds| {
             filter.handle_covariance(error * error, 0.0, 0.0);
             let now = SteadyTime::START + Duration::from_secs(seconds);
-            filter.uncertainty(&WorldSpec::default(), 0.05, false, now).pose
+            filter.uncertainty(&WorldSpec::default(), 0.05, false, now).pose_sigma
         };
         let errors = [(0.5, 0), (0.125, 4), (0.125, 5), (0.14, 60), (0.25, 61), (30.0, 70)];
         assert_eq!(

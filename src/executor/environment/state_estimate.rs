@@ -68,7 +68,12 @@ pub struct StateEstimate {
 /// Whether no obstacle of the map lies on the line between two points.
 fn is_line_free(world: &World, from: Point, to: Point) -> bool {
     let (map, offset) = (world.map(), to - from);
-    let wall = map.cast_ray(from, offset.normalize(), offset.norm(), world.spec().threshold(map));
+    let wall = map.cast_ray(
+        from,
+        offset.normalize(),
+        offset.norm(),
+        world.spec().occupied_threshold(map),
+    );
     wall.is_none()
 }
 
@@ -77,7 +82,7 @@ impl StateEstimate {
         Self {
             clock: Clock::default(),
             locator: Locator::new(config.pose_timeouts()),
-            sensing: Sensing::new(config.sensing, spec.outline(), &config.sensors),
+            sensing: Sensing::new(config.sensing, spec.robot_footprint(), &config.sensors),
             persistent_obstacles: PersistentObstacles::default(),
             pose_error: PoseErrorFilter::default(),
             map_store: MapStore::new(spec),
@@ -112,7 +117,7 @@ impl StateEstimate {
     }
 
     pub fn location(&self) -> Option<RobotLocation<'_>> {
-        Some(self.tracker?.place(self.map_store.world()?))
+        Some(self.tracker?.location(self.map_store.world()?))
     }
 
     /// Where the robot was last seen, however long ago.
@@ -132,7 +137,7 @@ impl StateEstimate {
     pub fn missing_input(&self) -> Option<MissingInput> {
         let has_map = self.map_store.map().is_some();
         match self.locator.state() {
-            Ok(_) if has_map => self.sensing.blindness(self.clock.ros).map(MissingInput::Sensor),
+            Ok(_) if has_map => self.sensing.unavailability(self.clock.ros).map(MissingInput::Sensor),
             Ok(_) => Some(MissingInput::Map),
             Err(why) if has_map => Some(MissingInput::Pose(why)),
             Err(why) => Some(MissingInput::MapAndPose(why)),
@@ -159,7 +164,7 @@ impl StateEstimate {
         self.clock = clock;
         let has_jumped_back = self.locator.handle_clock(clock);
         if has_jumped_back {
-            self.sensing.forget();
+            self.sensing.reset();
         }
         has_jumped_back
     }
@@ -196,10 +201,11 @@ impl StateEstimate {
     pub fn update_obstacles(&mut self, mission: Option<&Mission>, config: &ExecutorConfig) {
         let known_map = self.map_store.map().zip(self.robot()).map(|(map, robot)| KnownMap {
             map,
-            threshold: self.map_store.spec().threshold(map),
+            threshold: self.map_store.spec().occupied_threshold(map),
             correction: robot.correction(),
         });
-        self.sensing.update(self.locator.trail(), known_map, self.clock.ros);
+        self.sensing
+            .update(self.locator.pose_history(), known_map, self.clock.ros);
         let (Some(robot), Some(world)) = (self.robot(), self.map_store.world()) else {
             return;
         };
@@ -238,7 +244,7 @@ impl StateEstimate {
             return;
         };
         // The robot's own cell must stay free.
-        let clear_of_robot = location.world.sensed_reach() + location.world.geometry().size;
+        let clear_of_robot = location.world.sensed_inflation_radius() + location.world.geometry().resolution;
         let Some(&position) = route
             .iter()
             .find(|point| (*point - location.position).norm() > clear_of_robot)
@@ -259,8 +265,8 @@ impl StateEstimate {
         let drivable = |span: Duration| config.jump_distance + config.limits.max_linear_speed * span.as_secs_f64();
         // Odometry that jumps has a new frame, in which the earlier poses and obstacles are not valid.
         if update.odometry_shift > drivable(update.elapsed.min(config.pose_timeout)).max(MIN_ODOMETRY_JUMP_M) {
-            self.locator.restart_trail();
-            self.sensing.forget();
+            self.locator.restart_pose_history();
+            self.sensing.reset();
         }
         let Some(world) = self.map_store.world() else {
             return Some(Movement::NoWorld);
@@ -272,7 +278,7 @@ impl StateEstimate {
             return Some(Movement::Jumped(cell));
         };
         let metres = (update.position - tracker.position()).norm();
-        let is_step = metres <= drivable(update.elapsed.min(config.pose_timeout)).max(MIN_JUMP_CELLS * grid.size);
+        let is_step = metres <= drivable(update.elapsed.min(config.pose_timeout)).max(MIN_JUMP_CELLS * grid.resolution);
         // The base may have rolled on while no pose came, or while the node was held up. Then odometry agrees with the
         // distance, which it does not when the robot is carried or the localiser relocalises.
         let has_rolled = metres <= drivable(update.elapsed)
@@ -318,7 +324,7 @@ mod tests {
         let mut estimate = StateEstimate::new(&ExecutorConfig::default(), world.spec().clone());
         assert_eq!(
             estimate.missing_input(),
-            Some(MissingInput::MapAndPose(NoPose::NeverSeen))
+            Some(MissingInput::MapAndPose(NoPose::NeverReceived))
         );
         let go_to = |estimate: &mut StateEstimate, x| {
             estimate.handle_fix(

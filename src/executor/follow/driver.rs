@@ -70,7 +70,7 @@ pub struct Driver {
 
 impl Driver {
     pub fn new(config: &ExecutorConfig, estimate: &StateEstimate) -> Self {
-        let footprint = estimate.map_store().spec().outline();
+        let footprint = estimate.map_store().spec().robot_footprint();
         let kind = FollowerKind::choose(config, estimate);
         Self {
             kind,

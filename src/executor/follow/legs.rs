@@ -1,6 +1,6 @@
 //! Puts an activity in the controller's terms: a manoeuvre and areas, with no automaton.
 
-use crate::control::{Area, Areas, GridPath, Leg, Manoeuvre, inner_point, steps_needed};
+use crate::control::{Area, Areas, GridPath, Leg, Manoeuvre, inner_point, path_points_needed};
 use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::mission::activity::Activity;
 use crate::executor::mission::goal::goal_predicate;
@@ -30,7 +30,7 @@ impl LegBuilder<'_> {
             }
         };
         Some(Leg {
-            way: manoeuvre,
+            manoeuvre,
             areas: self.areas(cursor, None),
         })
     }
@@ -41,14 +41,14 @@ impl LegBuilder<'_> {
         let mut path = GridPath {
             start: planned.centre(start),
             points: Vec::new(),
-            planned: plan.world().clone(),
+            planned_world: plan.world().clone(),
             hazard: plan.hazard(cursor.state).cloned(),
-            is_whole: false,
-            inside: None,
+            reaches_leg_end: false,
+            inner_point: None,
         };
         let mut next_state = None;
         let max_steps = if path_length.is_finite() {
-            steps_needed(path_length, planned.size)
+            path_points_needed(path_length, planned.resolution)
         } else {
             usize::MAX
         };
@@ -62,14 +62,14 @@ impl LegBuilder<'_> {
             if is_unnoticed && !awaits_signal {
                 cursor.state = step.state;
             } else {
-                path.is_whole = true;
+                path.reaches_leg_end = true;
                 // The end area may be entered only if the present labels and signals lead to the planned state.
                 let world = self.location.world;
                 let end = world.geometry().locate(point);
                 let entered = cursor.read_cell(world, end, self.signals);
                 if world.label_set(end) != 0 {
                     let goal = goal_predicate(cursor, world, end, self.signals);
-                    path.inside = Some(inner_point(world, end, goal));
+                    path.inner_point = Some(inner_point(world, end, goal));
                 }
                 let is_as_planned = plan.arrive(state, entered, step.cell) == step.state;
                 next_state = (!awaits_signal && is_as_planned).then_some(entered);
@@ -79,7 +79,7 @@ impl LegBuilder<'_> {
         let mut areas = self.areas(cursor, next_state);
         self.forbid_worse_zones(&path, &mut areas);
         Leg {
-            way: Manoeuvre::Along(path),
+            manoeuvre: Manoeuvre::FollowPath(path),
             areas,
         }
     }
@@ -93,16 +93,16 @@ impl LegBuilder<'_> {
         let on_route = path
             .points
             .iter()
-            .chain(&path.inside)
+            .chain(&path.inner_point)
             .chain([&path.start, &self.location.position]);
         let mut taken: Vec<&ZoneDynamics> = on_route
-            .map(|&point| world.footing(world.geometry().locate(point)))
+            .map(|&point| world.zone_dynamics(world.geometry().locate(point)))
             .collect();
         taken.dedup();
         // The plain floor stays allowed, even if the whole route lies in a better zone.
-        let plain = ZoneDynamics::plain(world.spec().motion);
+        let plain = ZoneDynamics::outside_zones(world.spec().motion);
         taken.push(&plain);
-        for (area, zone_dynamics) in areas.by_label_set.iter_mut().zip(world.footings()) {
+        for (area, zone_dynamics) in areas.by_label_set.iter_mut().zip(world.zone_dynamics_by_set()) {
             if *area == Area::Open && taken.iter().all(|taken| zone_dynamics.is_worse_than(taken)) {
                 *area = Area::Forbidden;
             }
@@ -127,7 +127,7 @@ impl LegBuilder<'_> {
         }
         Areas {
             by_label_set,
-            own_cell: self.location.cell,
+            robot_cell: self.location.cell,
         }
     }
 }

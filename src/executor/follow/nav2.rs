@@ -181,12 +181,12 @@ impl Follower for Nav2Follower {
 
     fn handle_server_event(&mut self, event: Nav2Event) {
         match event {
-            Nav2Event::Found => {
+            Nav2Event::ServerFound => {
                 self.has_server = true;
                 self.recent_fault
                     .take_if(|recent| recent.fault == FollowerFault::NoServer);
             }
-            Nav2Event::Lost => {
+            Nav2Event::ServerLost => {
                 self.has_server = false;
                 self.stop();
             }

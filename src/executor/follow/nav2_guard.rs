@@ -36,7 +36,7 @@ pub fn predicts_task_failure(
     }
     let grid = location.world.geometry();
     let distance = stopping_distance(speed, config) + speed * robot.age.as_secs_f64();
-    let samples = (distance / grid.size * SAMPLES_PER_CELL).ceil().min(MAX_SAMPLES);
+    let samples = (distance / grid.resolution * SAMPLES_PER_CELL).ceil().min(MAX_SAMPLES);
     let is_lost = |state| state == PlanState::VIOLATED || cursor.plan.is_some_and(|plan| !plan.can_succeed_from(state));
 
     let mut state = cursor.state;

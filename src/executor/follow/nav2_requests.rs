@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use crate::control::{Area, Areas, Leg, Manoeuvre};
-use crate::world::{GridGeometry, OCCUPIED, Point, Pose, World, along};
+use crate::world::{GridGeometry, OCCUPIED, Point, Pose, World, points_along};
 
 /// Nav2's controllers expect poses about a cell of their costmap apart.
 const MAX_POSE_SPACING_M: f64 = 0.05;
 /// Each pose faces the pose this many further on, which smooths the steps of the grid.
 const HEADING_LOOKAHEAD_POSES: usize = 6;
 
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node reads it"))]
 pub enum Nav2Request {
     /// The path replaces any earlier one.
     Follow(Vec<Pose>),
@@ -21,9 +22,10 @@ pub enum Nav2Request {
 
 /// What the action server has done. `Arrived` and `Failed` refer to the last path.
 #[derive(Debug)]
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node makes it"))]
 pub enum Nav2Event {
-    Found,
-    Lost,
+    ServerFound,
+    ServerLost,
     Arrived,
     /// What the controller did, such as "has rejected the path".
     Failed(String),
@@ -41,7 +43,7 @@ impl KeepOutMask {
     pub fn new(world: Arc<World>, areas: &Areas) -> Self {
         let mut is_forbidden: Vec<bool> = areas.by_label_set.iter().map(|&area| area == Area::Forbidden).collect();
         // A controller does not move a robot that stands in its mask.
-        is_forbidden[usize::from(world.label_set(areas.own_cell))] = false;
+        is_forbidden[usize::from(world.label_set(areas.robot_cell))] = false;
         Self { world, is_forbidden }
     }
 
@@ -57,9 +59,10 @@ impl KeepOutMask {
     }
 
     /// The mask as an occupancy grid. The grid is upright, as Nav2 ignores the yaw of a mask.
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node calls it"))]
     pub fn mask(&self) -> (GridGeometry, Vec<i8>) {
         let grid = self.world.geometry();
-        let upright = grid.upright();
+        let upright = grid.axis_aligned();
         let value = |cell| {
             let set = self.world.label_set(grid.locate(upright.centre(cell)));
             OCCUPIED * i8::from(self.is_forbidden[usize::from(set)])
@@ -75,18 +78,22 @@ pub fn path_poses(leg: &Leg, world: &World, position: Point, tolerance: f64) -> 
     let grid = world.geometry();
     let is_allowed = |point: &Point| leg.areas.at(world, grid.locate(*point)) != Area::Forbidden;
     let mut corners = vec![position];
-    match &leg.way {
+    match &leg.manoeuvre {
         Manoeuvre::Stay => {}
         Manoeuvre::Turn(yaw) => return vec![Pose::new(position.coords, *yaw)],
         Manoeuvre::Straight(point) | Manoeuvre::Escape(point) => corners.push(*point),
-        Manoeuvre::Along(path) => {
-            let route = path.points.iter().map(|&point| path.middle(point)).chain(path.inside);
+        Manoeuvre::FollowPath(path) => {
+            let route = path
+                .points
+                .iter()
+                .map(|&point| path.safest_point(point))
+                .chain(path.inner_point);
             corners.extend(route.take_while(is_allowed));
         }
     }
     let mut points = vec![position];
     for side in corners.windows(2) {
-        points.extend(along(side[0], side[1], MAX_POSE_SPACING_M).skip(1));
+        points.extend(points_along(side[0], side[1], MAX_POSE_SPACING_M).skip(1));
     }
 
     let end = points[points.len() - 1];
@@ -97,7 +104,7 @@ pub fn path_poses(leg: &Leg, world: &World, position: Point, tolerance: f64) -> 
         world.is_free(cell) && is_allowed(point) && [goal, 0].contains(&world.label_set(cell))
     };
     if let Some(direction) = approach.try_normalize(0.0) {
-        let beyond = along(end, end + direction * tolerance, MAX_POSE_SPACING_M).skip(1);
+        let beyond = points_along(end, end + direction * tolerance, MAX_POSE_SPACING_M).skip(1);
         points.extend(beyond.take_while(is_clear));
     }
 
@@ -123,7 +130,7 @@ mod tests {
         let turned = GridGeometry {
             width: 60,
             height: 60,
-            size: 0.1,
+            resolution: 0.1,
             origin: Pose::new([3.0, -1.0].into(), 0.7),
         };
         let file = WorldFile {

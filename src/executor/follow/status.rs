@@ -47,7 +47,7 @@ impl FollowerStatus<'_> {
             } else {
                 "driving by the map alone, with no range sensor"
             },
-            motion: base.bustle(),
+            motion: base.motion_state(),
             top_speed: base.top_speed(),
             hindrance: base.stuck_for().map(Hindrance::Stuck),
             ..Self::default()

@@ -83,6 +83,7 @@ fn parse(path: &Path) -> Result<Option<SavedMission>, StateFileFault> {
 
 impl StateFile {
     /// Returns the file, with the mission in it or the reason why it cannot be read. A missing file holds no mission.
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node calls it"))]
     pub fn open(path: PathBuf) -> (Self, Result<Option<SavedMission>, DamagedFile>) {
         let saved = if path.exists() { parse(&path) } else { Ok(None) };
         let saved = saved.map_err(|cause| DamagedFile {
@@ -115,6 +116,7 @@ impl StateFile {
 
     /// Writes `mission`. If the write fails and the file holds a mission that has ended, the file is removed, which
     /// works on a full disk too.
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node calls it"))]
     pub fn save(&mut self, mission: Option<SavedMission>) -> io::Result<()> {
         let task = mission.as_ref().map(|mission| mission.task.clone());
         let outcome = self.replace(mission);

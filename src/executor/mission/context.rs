@@ -2,7 +2,7 @@
 
 use super::activity::{Activity, AwaitedSignal, HaltCause, Pause, WaitCause};
 use super::running::Mission;
-use crate::control::way_out;
+use crate::control::escape_cell;
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::environment::map_store::MapStore;
@@ -100,7 +100,7 @@ impl<'a> ExecutorContext<'a> {
     /// The free cell by which to leave the inflated zone without violating the task.
     fn exit_cell(&self, cursor: PlanCursor, world: &World, position: Point) -> Option<Cell> {
         let signals = self.map_store().signals();
-        way_out(world, position, |cell| {
+        escape_cell(world, position, |cell| {
             cursor.read_cell(world, cell, signals) != PlanState::VIOLATED
         })
     }
@@ -113,7 +113,7 @@ impl<'a> ExecutorContext<'a> {
         if awaited.is_empty() {
             let signals = self.map_store().signals();
             let is_barred = |step: &PlanStep| cursor.read_cell(plan.world(), step.cell, signals) != state;
-            let stand_off_steps = (self.follower.stand_off / plan.world().geometry().size).ceil() as usize;
+            let stand_off_steps = (self.follower.stand_off / plan.world().geometry().resolution).ceil() as usize;
             let steps = SIGNAL_LOOKAHEAD_STEPS + stand_off_steps;
             if let Some(barrier) = plan.steps(state, cell).take(steps).find(is_barred) {
                 awaited = plan.awaited_signals(state, barrier.cell);

@@ -48,7 +48,7 @@ pub fn regions_to_face<'a>(
     let matters = |name: &str| before.read(holds) != before.read(|other| other != name && holds(other));
     let is_sought = |name: &String| {
         let prop = before.formula().names().iter().position(|named| named == name);
-        prop.is_some_and(|prop| before.formula().seeks(prop))
+        prop.is_some_and(|prop| before.formula().occurs_positively(prop))
     };
     let region_ids = &world.labeling().sets()[usize::from(world.label_set(cell))].regions;
     let regions = region_ids.iter().map(|&region| &world.spec().regions[region]);
@@ -74,7 +74,7 @@ pub fn in_task_order<'a>(regions: Vec<&'a Region>, monitor: &Monitor, true_names
         next.read(&true_names.iter().filter(|name| !is_other(name)).cloned().collect());
         next
     };
-    let stage = |monitor: &Monitor| (monitor.state(), monitor.laps_done(), monitor.lap_notes());
+    let stage = |monitor: &Monitor| (monitor.state(), monitor.laps_done(), monitor.saved_lap());
     let mut end = monitor.clone();
     end.read(true_names);
     let mut ordered = Vec::new();

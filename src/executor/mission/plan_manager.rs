@@ -331,7 +331,7 @@ mod tests {
     #[test]
     fn a_failed_attempt_is_repeated_only_when_something_has_changed() {
         let world = world("grid: [...]");
-        let at = |x| CellTracker::at(world.geometry(), Point::new(x, 0.5)).place(&world);
+        let at = |x| CellTracker::at(world.geometry(), Point::new(x, 0.5)).location(&world);
         let state = TaskState::from_dfa(Task::parse("F a").unwrap().dfa().initial());
         let revision = Revision::default();
         let mut manager = PlanManager::default();

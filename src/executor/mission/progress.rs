@@ -48,7 +48,7 @@ impl TaskProgress {
 
     /// `rule` is joined to the task, and `signals` are the world's.
     pub fn restored(saved: SavedMission, rule: &str, signals: &[String]) -> Result<Self, TaskError> {
-        let task = Task::compile(Formula::parse_under(&saved.task, rule)?.with_signals(signals))?;
+        let task = Task::compile(Formula::parse_with_rule(&saved.task, rule)?.with_signals(signals))?;
         let monitor = Monitor::restored(Arc::new(task), &saved.trace, saved.lap);
         Ok(Self {
             laps_done: saved.laps_done,
@@ -70,7 +70,7 @@ impl TaskProgress {
             laps: self.lap_limit,
             laps_done: self.laps_ended(),
             trace: self.monitor.trace(),
-            lap: self.monitor.lap_notes(),
+            lap: self.monitor.saved_lap(),
         })
     }
 
@@ -145,7 +145,7 @@ impl TaskProgress {
         let laps_done = self.laps_ended().saturating_add(1);
         let is_last = self.lap_limit.is_some_and(|laps| laps_done >= laps);
         // One activation of a signal is one lap, so the next lap waits for the signal to change.
-        self.is_between_laps = !is_last && self.task().holds_by_signal(true_names, signals);
+        self.is_between_laps = !is_last && self.task().is_satisfied_by_signal(true_names, signals);
         if self.is_between_laps {
             return LapEnd::HoldsHere;
         }

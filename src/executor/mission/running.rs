@@ -22,7 +22,7 @@ use crate::executor::jobs::state_file::SavedMission;
 use crate::executor::jobs::ticket::Ticket;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::EndReason;
-use crate::planner::{ExecutablePlan, OptionCounts, PlanCursor, PlanState, Signals, held_at};
+use crate::planner::{ExecutablePlan, OptionCounts, PlanCursor, PlanState, Signals, true_names_at};
 use crate::task::{Task, TaskState};
 use crate::world::{Cell, Point, World};
 
@@ -142,7 +142,7 @@ impl Mission {
 
     /// Whether the labels under the robot differ from those that were read last.
     pub fn has_unread_labels(&self, location: RobotLocation, signals: &Signals) -> bool {
-        self.progress.true_names() != Some(&held_at(self.task(), location.world, location.cell, signals))
+        self.progress.true_names() != Some(&true_names_at(self.task(), location.world, location.cell, signals))
     }
 
     /// Reads the labels of `cell`. It is an error if they violate the task.
@@ -160,7 +160,7 @@ impl Mission {
         let cursor = self.cursor();
         let before = cursor.state;
         let after = cursor.read_cell(world, cell, signals);
-        let true_names = held_at(self.task(), world, cell, signals);
+        let true_names = true_names_at(self.task(), world, cell, signals);
         let has_new_labels = self.progress.true_names() != Some(&true_names);
         let has_arrived = after != before || (has_new_labels && awaits_signal_in(cursor, world, cell));
         // Driving further in must not cause a transition of the automaton.
@@ -170,7 +170,7 @@ impl Mission {
             has_arrived && is_steered && entry == CellEntry::Driven && is_in_region && keeps_state();
         let enter_step = drives_further_in.then(|| {
             let goal = goal_predicate(cursor, world, cell, signals);
-            EnterStep::new(GoalPoint::within(world, cell, goal), world.uncertainty().pose)
+            EnterStep::new(GoalPoint::within(world, cell, goal), world.uncertainty().pose_sigma)
         });
 
         let is_new = |name: &String| {

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::timers::{Timer, TimerTable};
 use crate::executor::config::ExecutorConfig;
-use crate::world::{Point, square_of};
+use crate::world::{Point, bucket_of};
 
 /// The robot has made progress when it is this far from where it last did.
 const PROGRESS_DISTANCE_M: f64 = 1.0;
@@ -61,7 +61,7 @@ impl ProgressWatchdog {
             .is_none_or(|anchor| (position - anchor).norm() >= progress_distance)
         {
             self.anchor = Some(position);
-            let visits = self.visits.entry(square_of(position, progress_distance)).or_default();
+            let visits = self.visits.entry(bucket_of(position, progress_distance)).or_default();
             *visits = visits.saturating_add(1);
             if *visits <= MAX_VISITS_PER_SQUARE {
                 timers.reset(Timer::Watchdog);

@@ -1,7 +1,7 @@
 //! The forecast of a plan from one product state: its nominal route, its probability of success and its travel time.
 
 use super::work::{RouteForecast, WorkItem};
-use crate::control::{GoalPoint, RouteSegment, seconds_along};
+use crate::control::{GoalPoint, RouteSegment, estimate_travel_time};
 use crate::executor::mission::goal::{goal_predicate, regions_to_face};
 use crate::executor::report::event::{Forecast, Route};
 use crate::planner::{Assessment, ExecutablePlan, PlanState, PlanStep, ProductState};
@@ -26,15 +26,12 @@ pub fn route_forecast(
         .as_ref()
         .and_then(|assessment| assessment.check(item.minimum_probability).err());
     let refusal = shortfall.map(|error| error.to_string());
-    let Assessment {
-        guarantee: evaluation,
-        risks,
-    } = assessment.unwrap_or_else(|| Assessment {
-        guarantee: nominal.estimate,
+    let Assessment { evaluation, risks } = assessment.unwrap_or_else(|| Assessment {
+        evaluation: nominal.estimate,
         risks: Vec::new(),
     });
     let enters_regions = item.robot_model.is_steered;
-    let unpaced_time = seconds_along(
+    let unpaced_time = estimate_travel_time(
         world,
         &route_segments(plan, state, &steps, enters_regions),
         &item.robot_model,
@@ -102,7 +99,7 @@ fn route_segments<'a>(
                 .filter(|_| enters_regions)
                 .and_then(|region| region.heading),
             points: std::mem::take(&mut points),
-            berth: goal_point,
+            goal_point,
             hazard,
         });
     }

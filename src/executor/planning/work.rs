@@ -79,6 +79,7 @@ pub struct WorkReport(pub(in crate::executor) WorkResult);
 
 impl WorkReport {
     /// Whether the report holds a new task's first plan, from which its first action follows.
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node calls it"))]
     pub fn is_first_plan(&self) -> bool {
         matches!(self.0, WorkResult::FirstPlan(_))
     }

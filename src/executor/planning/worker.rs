@@ -6,14 +6,14 @@ use std::sync::Arc;
 
 use super::forecast::route_forecast;
 use super::work::{BlockedTask, RouteForecast, WorkError, WorkItem, WorkReport, WorkRequest, WorkResult};
-use crate::control::way_out;
+use crate::control::escape_cell;
 use crate::executor::environment::map_store::WorldInputs;
 use crate::executor::mission::plan_manager::RouteBlockage;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::Refusal;
 use crate::planner::{
     Assessment, ExecutablePlan, PlanCursor, PlanError, PlanQuality, PlanRequest, PlanState, PlannerSettings,
-    ProductState, TaskPlan, TaskPlanner, held_at,
+    ProductState, TaskPlan, TaskPlanner, true_names_at,
 };
 use crate::task::{Formula, Monitor, Task};
 use crate::world::{OccupancyMap, World};
@@ -234,7 +234,7 @@ fn compile(formula: &Formula) -> Result<Arc<Task>, Refusal> {
 fn initial_plan_request(item: &WorkItem, world: Arc<World>, task: Arc<Task>) -> Result<PlanRequest, Refusal> {
     let here = world.geometry().locate(item.position);
     let mut monitor = Monitor::new(task);
-    monitor.read(&held_at(monitor.task(), &world, here, &item.signals));
+    monitor.read(&true_names_at(monitor.task(), &world, here, &item.signals));
     plan_request(item, world, monitor)
 }
 
@@ -249,10 +249,10 @@ fn plan_request(item: &WorkItem, world: Arc<World>, monitor: Monitor) -> Result<
     let start = if world.is_free(here) {
         Some(here)
     } else {
-        way_out(&world, at, is_allowed)
+        escape_cell(&world, at, is_allowed)
     };
     match start {
-        Some(cell) => Ok(PlanRequest::going_on(world, monitor, cell, item.signals.clone())),
+        Some(cell) => Ok(PlanRequest::from_monitor(world, monitor, cell, item.signals.clone())),
         None if world.geometry().index(here).is_none() => Err(Refusal::OffTheMap { at }),
         None => Err(Refusal::InAnObstacle { at }),
     }

@@ -52,8 +52,8 @@ fn move_action(mission: &Mission, activity: &Activity, position: Point) -> Optio
             let option = plan.option_name(mission.cursor().state, cell);
             Some(action(mission, step.command.heading(), target, option))
         }
-        Activity::Escaping { exit } => Some(straight_to(exit, Action::ESCAPING)),
-        Activity::Arriving(ref step) => Some(straight_to(step.target()?, Action::SETTLING)),
+        Activity::Escaping { exit } => Some(straight_to(exit, Action::ESCAPE_OPTION)),
+        Activity::Arriving(ref step) => Some(straight_to(step.target()?, Action::ENTER_OPTION)),
         Activity::Paused(_) | Activity::Halted(_) | Activity::Waiting(_) | Activity::Planning => None,
     }
 }

@@ -55,9 +55,9 @@ pub struct Action {
 
 impl Action {
     /// The `option` of a move out of the inflated zone, which is not one of the policy's.
-    pub const ESCAPING: &str = "leave the inflated zone";
+    pub const ESCAPE_OPTION: &str = "leave the inflated zone";
     /// The `option` of a move further into a region, which is not one of the policy's either.
-    pub const SETTLING: &str = "enter the region";
+    pub const ENTER_OPTION: &str = "enter the region";
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -109,6 +109,7 @@ impl Forecast {
     }
 
     /// The refusal or else the risks, followed by the caveats. A refusal names the risks itself. The text may be empty.
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node calls it"))]
     pub fn remarks(&self) -> String {
         let risks = (!self.risks.is_empty()).then(|| format!("the risk is {}", list_risks(&self.risks)));
         let remarks: Vec<String> = self
@@ -132,6 +133,7 @@ pub fn dropped_clause(goals: &[String]) -> String {
 
 /// The path that a plan takes without slips, from the robot to the end of the task or of its lap.
 #[derive(Clone)]
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node reads it"))]
 pub struct Route {
     pub plan: ExecutablePlan,
     /// The plan's state at the start of the route.
@@ -143,13 +145,15 @@ pub struct Route {
 
 /// The obstacles that the robot senses and the trajectory that it intends, in the map frame.
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node reads it"))]
 pub struct Perception {
     pub sensed: SensedObstacles,
     /// The sensed obstacles that the planner knows of.
-    pub planned_round: Arc<[Point]>,
+    pub persistent_obstacles: Arc<[Point]>,
     pub trajectory: Vec<Pose>,
 }
 
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node reads it"))]
 pub enum Event {
     Status(Status),
     Action(Action),

@@ -15,6 +15,7 @@ pub fn coordinates(point: &Point) -> String {
 
 /// Why a task or an evaluation has no plan.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node makes some variants"))]
 pub enum Refusal {
     #[error("{0}")]
     Task(#[from] TaskError),

@@ -134,7 +134,7 @@ fn a_flickering_door_does_not_make_the_robot_turn_back_again_and_again() {
     for seconds in [0.5, 1.0, 3.0] {
         for mut rig in rigs_with_and_without_lidar(&room(&TWO_DOORS, 1.0, ""), &ExecutorConfig::default()) {
             let open = rig.simulator.map.clone();
-            let shut = drawn(open.geometry().clone(), &[&TWO_DOORS[..], &[NEAR_DOOR]].concat());
+            let shut = room_map(open.geometry().clone(), &[&TWO_DOORS[..], &[NEAR_DOOR]].concat());
             rig.task("F goal");
             for map in [shut, open].iter().cycle().take((36.0 / seconds) as usize) {
                 rig.executor.handle_map(Ok(map.clone()));
@@ -161,7 +161,7 @@ fn a_door_that_opens_again_once_is_taken() {
     rig.add_obstacle(Body::rect(NEAR_DOOR));
     rig.task("F goal");
     rig.run_until(3.0, |rig| rig.executor.statistics().plans == 2);
-    rig.simulator.scene.fixtures.clear();
+    rig.simulator.scene.obstacles.clear();
     rig.simulator.model.base = BaseModel::TYPICAL;
     rig.succeed();
     assert!(rig.has_been_in([3.9, 0.5, 4.2, 1.5]));
@@ -186,10 +186,10 @@ fn a_rolling_window_leads_to_a_goal_beyond_its_edge_and_out_of_a_dead_end() {
         let window = GridGeometry {
             width: 60,
             height: 60,
-            size: 0.05,
+            resolution: 0.05,
             origin: Pose::translation(corner.x, corner.y),
         };
-        rig.executor.handle_map(Ok(drawn(window, &pocket)));
+        rig.executor.handle_map(Ok(room_map(window, &pocket)));
         rig.run(0.5);
         assert!(
             rig.seconds() < 90.0 && rig.status.phase != Phase::Failed,

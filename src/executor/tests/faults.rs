@@ -64,7 +64,7 @@ fn redrawn(round: usize) -> Arc<OccupancyMap> {
     let grid = GridGeometry {
         width: old.width + 2 * round + 2,
         height: old.height + 2 * round + 2,
-        size: old.size,
+        resolution: old.resolution,
         origin: Pose::translation(-shift, -shift),
     };
     let data = grid
@@ -114,7 +114,7 @@ fn the_same_map_again_is_not_planned_and_a_new_one_cancels_stale_work() {
         let token = rig.work_items[0].1.token.clone();
         change(&mut rig);
         rig.apply_map_changes();
-        assert!(rig.executor.poll_job().is_none() && token.check().is_err());
+        assert!(rig.executor.poll_work_item().is_none() && token.check().is_err());
     }
 }
 
@@ -269,7 +269,7 @@ fn a_panic_in_the_planner_stops_the_robot_and_not_the_node() {
     let mut rig = Rig::driving(TOUR);
     rig.paint([9.0, 3.0, 9.2, 3.2], 100);
     rig.apply_map_changes();
-    let (item, mut reports) = (rig.executor.poll_job().unwrap(), 0);
+    let (item, mut reports) = (rig.executor.poll_work_item().unwrap(), 0);
     rig.worker.run(&item, &mut |report| {
         reports += 1;
         assert!(reports != 2, "a fault in the middle of planning");

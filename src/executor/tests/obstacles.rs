@@ -248,7 +248,7 @@ fn a_door_that_is_shut_when_the_task_comes_is_waited_for_but_a_wall_is_not() {
             "{:?}",
             rig.status
         );
-        rig.simulator.scene.fixtures.clear();
+        rig.simulator.scene.obstacles.clear();
         rig.paint(THE_DOOR, 0);
         rig.succeed();
     }
@@ -286,7 +286,7 @@ fn blocked_at_both_doors() -> Rig {
 #[test]
 fn when_all_routes_are_blocked_the_robot_rechecks_and_finds_one_that_has_opened_out_of_view() {
     let mut rig = blocked_at_both_doors();
-    rig.simulator.scene.fixtures.remove(0);
+    rig.simulator.scene.obstacles.remove(0);
     rig.succeed();
     assert!(rig.has_been_in([3.9, 0.5, 4.2, 1.5]));
 }

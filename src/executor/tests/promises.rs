@@ -33,7 +33,7 @@ fn trial(file: &WorldFile, task: &str, speed: f64, seed: u64) -> Trial {
             },
             base: BaseModel::TYPICAL,
             localiser: LocaliserModel {
-                error: file.spec.uncertainty().pose,
+                error: file.spec.uncertainty().pose_sigma,
                 ..LocaliserModel::EXACT
             },
         },
@@ -160,7 +160,7 @@ fn the_robot_obeys_the_speed_of_a_zone_however_slow() {
                 speeds(true)
             );
             assert!(
-                rig.built_world.as_ref().unwrap().sensed().is_empty(),
+                rig.built_world.as_ref().unwrap().sensed_points().is_empty(),
                 "it was taken to be stuck"
             );
         }
@@ -248,7 +248,7 @@ fn a_detour_below_the_minimum_probability_is_not_taken() {
     rig.run(0.5);
     rig.add_obstacle(Body::rect(NEAR_DOOR));
     rig.run_until(10.0, |rig| rig.status.message.contains("below the minimum of 0.9"));
-    rig.simulator.scene.fixtures.clear();
+    rig.simulator.scene.obstacles.clear();
     rig.succeed();
     assert!(!rig.visited().contains(&"ledge"));
 }

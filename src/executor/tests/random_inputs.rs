@@ -156,7 +156,7 @@ impl Scenario {
                 let map = rig.simulator.map.clone();
                 let mut grid = map.geometry().clone();
                 grid.width += 1;
-                grid.origin *= Pose::translation(-grid.size, 0.0);
+                grid.origin *= Pose::translation(-grid.resolution, 0.0);
                 let data = grid
                     .cells()
                     .map(|pixel| map.value(map.geometry().locate(grid.centre(pixel))))

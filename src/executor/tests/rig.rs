@@ -11,7 +11,7 @@ use crate::planner::PlannerSettings;
 use crate::sense::{SensorConfig, SensorId};
 use crate::sim::{BaseModel, Body, Lidar, LocaliserModel, Noise, SimulationModel, Simulator, Walker};
 use crate::time::{Clock, RosTime, SteadyTime};
-use crate::world::{Cell, OccupancyMap, Point, Pose, World, WorldFile, polygon_gap};
+use crate::world::{Cell, OccupancyMap, Point, Pose, World, WorldFile, polygon_signed_distance};
 
 pub const TOUR: &str = "F(mail & F kitchen) & G !wet_floor";
 
@@ -243,7 +243,7 @@ impl Rig {
     }
 
     pub fn apply_map_changes(&mut self) {
-        while let Some(batch) = self.executor.poll_map_job() {
+        while let Some(batch) = self.executor.poll_map_batch() {
             self.executor.handle_report(batch.run().into());
         }
     }
@@ -261,7 +261,7 @@ impl Rig {
                     .run(&item, &mut |report| self.executor.handle_report(report));
                 continue;
             }
-            if let Some(item) = self.executor.poll_job() {
+            if let Some(item) = self.executor.poll_work_item() {
                 self.work_items.push_back((self.work_delay, item));
             }
             if let Some((left, item)) = self.work_items.pop_front() {
@@ -342,7 +342,7 @@ impl Rig {
 
     /// Adds a static obstacle that the map does not show.
     pub fn add_obstacle(&mut self, body: Body) {
-        self.simulator.scene.fixtures.push(body.into());
+        self.simulator.scene.obstacles.push(body.into());
     }
 
     /// Sends a walker off now, along a line.
@@ -362,7 +362,9 @@ impl Rig {
         let Body::Polygon(corners) = Body::rect(rect) else {
             unreachable!()
         };
-        self.path.iter().any(|&point| polygon_gap(&corners, point) < 0.0)
+        self.path
+            .iter()
+            .any(|&point| polygon_signed_distance(&corners, point) < 0.0)
     }
 
     /// The total commanded rotation, to the left and the right together, in radians.

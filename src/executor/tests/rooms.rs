@@ -1,6 +1,6 @@
 //! Small rooms for the tests.
 
-pub use crate::testing::{Rect, drawn};
+pub use crate::testing::{Rect, room_map};
 use crate::testing::{walled_room, world_file};
 use crate::world::WorldFile;
 

@@ -100,7 +100,7 @@ fn only_a_robot_at_rest_is_ticked_ahead_of_its_period() {
     ] {
         assert!(!rig.executor.is_tick_urgent());
         rig.task("F lab");
-        let item = rig.executor.poll_job().unwrap();
+        let item = rig.executor.poll_work_item().unwrap();
         assert_eq!(rig.executor.workload(), Workload::Awaited);
         rig.worker.run(&item, &mut |report| rig.executor.handle_report(report));
         assert_eq!(rig.executor.workload(), Workload::Free);

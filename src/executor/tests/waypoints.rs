@@ -4,7 +4,7 @@ use std::f64::consts::FRAC_PI_2;
 
 use super::rig::Rig;
 use super::rooms::{RECTANGLE, room};
-use crate::control::{Drive, Limits, turn_needed};
+use crate::control::{Drive, Limits, heading_error};
 use crate::executor::*;
 use crate::sim::{BaseModel, Lidar};
 use crate::testing::{walled_room, world_file};
@@ -28,7 +28,7 @@ fn config_with_rule(rule: &str) -> ExecutorConfig {
 }
 
 fn is_at(rig: &Rig, x: f64, y: f64, yaw: f64) -> bool {
-    (rig.position() - Point::new(x, y)).norm() < 0.3 && turn_needed(&rig.simulator.pose, yaw).abs() < 0.11
+    (rig.position() - Point::new(x, y)).norm() < 0.3 && heading_error(&rig.simulator.pose, yaw).abs() < 0.11
 }
 
 #[test]

@@ -15,7 +15,7 @@ use crate::options::decomposition::{
     Decomposition, LetterId, LetterRole, Objective, OptionConstruction, RankedDfa, Subtask,
 };
 use crate::options::library::{OptionLibrary, ProblemKey, ReachOption, SoftCache, SoftConstants, SoftOption};
-use crate::solver::{ActionValueTable, ActionValues, CancellationToken, Cancelled, GridMdp, side_by_side};
+use crate::solver::{ActionValueTable, ActionValues, CancellationToken, Cancelled, GridMdp, parallel_map};
 use crate::task::Prop;
 use crate::world::Cell;
 
@@ -108,7 +108,7 @@ impl SoftOptionBuilder<'_> {
                 );
             }
         }
-        let solved = side_by_side(&missing, |objective| {
+        let solved = parallel_map(&missing, |objective| {
             SoftOption::solve(self.model, &self.hard_option(objective)?, &self.constants, self.token)
         })?;
         for option in solved {

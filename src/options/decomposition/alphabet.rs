@@ -43,7 +43,7 @@ impl Alphabet {
         let mut letter_of_set = Vec::with_capacity(sets.len());
         for set in sets {
             // No cell has this label set, so the set is never read and needs no letter of its own.
-            if set.cells == 0 {
+            if set.cell_count == 0 {
                 letter_of_set.push(EMPTY_LETTER as u16);
                 continue;
             }
@@ -61,7 +61,7 @@ impl Alphabet {
             };
 
             let letter = &mut letters[id];
-            letter.free_cells += set.free_cells;
+            letter.free_cells += set.free_count;
             letter.fingerprint = letter.fingerprint.wrapping_add(set.fingerprint);
             let capacity = MAX_SAMPLES_PER_LETTER - letter.samples.len();
             letter.samples.extend(set.samples.iter().take(capacity));
@@ -88,10 +88,10 @@ impl Alphabet {
     pub fn is_one_patch(&self, world: &World, letter: LetterId) -> bool {
         let labeling = world.labeling();
         let has_letter =
-            |&set: &usize| usize::from(self.letter_of_set[set]) == letter && labeling.sets()[set].free_cells > 0;
+            |&set: &usize| usize::from(self.letter_of_set[set]) == letter && labeling.sets()[set].free_count > 0;
         let mut sets = (0..self.letter_of_set.len()).filter(has_letter);
         match (sets.next(), sets.next()) {
-            (Some(only), None) => labeling.is_one_patch(only, world.geometry(), world.free()),
+            (Some(only), None) => labeling.is_known_connected(only, world.geometry(), world.free()),
             _ => false,
         }
     }

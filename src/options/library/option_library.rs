@@ -55,7 +55,7 @@ impl OptionLibrary {
         if Arc::ptr_eq(world, &self.model.world) && discount == self.model.discount {
             return;
         }
-        if !self.model.fits(world, discount) {
+        if !self.model.is_repairable_for(world, discount) {
             self.cache().clear();
         }
         self.model = GridMdp::new(world.clone(), discount, Some(&self.model));

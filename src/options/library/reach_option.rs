@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::option_library::{LibrarySolution, OptionLibrary, SolutionSource};
 use crate::options::decomposition::{LetterRole, Objective};
-use crate::solver::{ActionValues, CancellationToken, Cancelled, Discount, ValueFunction, action_values, side_by_side};
+use crate::solver::{ActionValues, CancellationToken, Cancelled, Discount, ValueFunction, action_values, parallel_map};
 use crate::world::{Cell, SurvivalModel, World};
 
 /// Work for a core that has no option to solve. It should take about as long as solving one.
@@ -67,11 +67,11 @@ impl ReachOption {
             return Ok(options.into_iter().flatten().collect());
         }
 
-        token.expect(work_items.len());
+        token.expect_work(work_items.len());
         if !work_items.len().is_multiple_of(rayon::current_num_threads()) {
             work_items.push(FetchWork::Spare);
         }
-        let fetched = side_by_side(&work_items, |work_item| match *work_item {
+        let fetched = parallel_map(&work_items, |work_item| match *work_item {
             FetchWork::Fetch(index) => Ok(Some((index, Self::fetch(library, &objectives[index], token)?))),
             FetchWork::Spare => spare_work().map(|()| None),
         })?;
@@ -112,7 +112,7 @@ impl ReachOption {
     }
 
     pub fn survival_model(&self) -> &SurvivalModel {
-        self.value_function.exposure()
+        self.value_function.survival_model()
     }
 
     pub fn action_values(&self, world: &World, discount: Discount, cell: Cell) -> ActionValues {

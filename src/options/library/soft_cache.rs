@@ -11,7 +11,7 @@ use crate::world::World;
 
 /// The memory that one soft option takes in `model`: its action values, its policy, and the policy's value function.
 pub fn soft_option_bytes(model: &GridMdp) -> usize {
-    2 * ActionValueTable::bytes(model) + model.field_bytes()
+    2 * ActionValueTable::bytes(model) + model.value_function_bytes()
 }
 
 /// Soft options that were solved for earlier tasks in one world.

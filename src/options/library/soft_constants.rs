@@ -22,26 +22,26 @@ pub struct SoftConstants {
     pub temperature: f64,
     /// The reward α for reaching the goal (Liu and Fu, Eq. (1)). The temperature and all soft values are in its units.
     pub reward: f64,
-    pub schedule: SweepOrder,
+    pub sweep_order: SweepOrder,
 }
 
 impl SoftConstants {
     /// The value of arriving in the goal, α / γ. Eq. (1) does not discount the move that gets there, and our solver
     /// does.
-    pub fn success(&self) -> f64 {
+    pub fn success_value(&self) -> f64 {
         self.reward / self.discount.straight
     }
 
     /// The temperature on the solver's scale, where success has the value 1.
     pub fn unit_temperature(&self) -> f64 {
-        self.temperature / self.success()
+        self.temperature / self.success_value()
     }
 
     /// The tolerance for one call of the solver, on the same scale.
     pub fn unit_tolerance(&self) -> f64 {
-        match self.schedule {
-            SweepOrder::Synchronous { tolerance } => INNER_TOLERANCE_SHARE * tolerance / self.success(),
-            SweepOrder::InPlace { tolerance } => tolerance / self.success(),
+        match self.sweep_order {
+            SweepOrder::Synchronous { tolerance } => INNER_TOLERANCE_SHARE * tolerance / self.success_value(),
+            SweepOrder::InPlace { tolerance } => tolerance / self.success_value(),
         }
     }
 }

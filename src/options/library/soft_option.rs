@@ -6,7 +6,7 @@ use crate::options::composition::Gcd;
 use crate::options::decomposition::{LetterRole, Objective};
 use crate::solver::{
     ActionValueTable, ActionValues, CancellationToken, Cancelled, GridMdp, LayeredProblem, NO_MOVES, SoftSolveInputs,
-    ValueFunction, action_table, evaluate, soft_policy, soften,
+    ValueFunction, evaluate_policy, soft_policy, solve_soft, tabulate_action_values,
 };
 use crate::world::Cell;
 
@@ -35,16 +35,16 @@ impl SoftOption {
             temperature: constants.unit_temperature(),
             tolerance: constants.unit_tolerance(),
             hard: &[hard_option.value_function()],
-            others: &[],
+            other_actions: &[],
         };
         let problem = hard_option.objective.problem();
-        let values = soften(model, &problem, &inputs, token)?.remove(0);
-        let table = action_table(
+        let values = solve_soft(model, &problem, &inputs, token)?.remove(0);
+        let table = tabulate_action_values(
             model,
             &problem,
             values,
             hard_option.value_function(),
-            constants.success(),
+            constants.success_value(),
         );
         Ok(Self::from_action_values(hard_option, constants, table))
     }
@@ -55,7 +55,7 @@ impl SoftOption {
         constants: &SoftConstants,
         action_values: ActionValueTable,
     ) -> Self {
-        let policy = action_values.clone().changed(|cell, probabilities| {
+        let policy = action_values.clone().map_cells(|cell, probabilities| {
             if hard_option.value(cell) == 0.0 {
                 *probabilities = NO_MOVES;
             }
@@ -86,7 +86,7 @@ impl SoftOption {
         for followed in &options {
             let mut by_goal = Vec::new();
             for goal in &options {
-                by_goal.push(followed.earned(model, &goal.objective.problem(), constants, token)?);
+                by_goal.push(followed.evaluate(model, &goal.objective.problem(), constants, token)?);
             }
             values.push(by_goal);
         }
@@ -96,7 +96,7 @@ impl SoftOption {
             let goal_value =
                 |(value_function, goal): (&ValueFunction, &&Self)| match goal.objective.role_at(&model.world, cell) {
                     LetterRole::Goal => constants.reward,
-                    LetterRole::Unsafe | LetterRole::Pass => constants.success() * value_function.get(cell),
+                    LetterRole::Unsafe | LetterRole::Pass => constants.success_value() * value_function.get(cell),
                 };
             let values_here = |by_goal: &Vec<ValueFunction>| by_goal.iter().zip(&options).map(goal_value).collect();
             let option_values: Vec<Vec<f64>> = values.iter().map(values_here).collect();
@@ -139,7 +139,7 @@ impl SoftOption {
         token: &CancellationToken,
     ) -> Result<Option<ValueFunction>, Cancelled> {
         let problem = self.objective.problem();
-        evaluate(
+        evaluate_policy(
             model,
             &problem,
             &self.policy,
@@ -151,14 +151,14 @@ impl SoftOption {
 
     /// Policy evaluation: the discounted value of following the option until the robot leaves the one layer of
     /// `problem`, scaled so that success has the value 1. Entropy does not count.
-    pub fn earned(
+    pub fn evaluate(
         &self,
         model: &GridMdp,
         problem: &LayeredProblem,
         constants: &SoftConstants,
         token: &CancellationToken,
     ) -> Result<ValueFunction, Cancelled> {
-        let value_function = evaluate(
+        let value_function = evaluate_policy(
             model,
             problem,
             &self.policy,

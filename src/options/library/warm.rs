@@ -28,7 +28,7 @@ pub fn warm(
     }
     unsafe_sets.push(vec![LetterRole::Pass; alphabet.letters.len()]);
 
-    let mut capacity = budget_bytes / library.model().field_bytes();
+    let mut capacity = budget_bytes / library.model().value_function_bytes();
     for roles in unsafe_sets {
         let objectives: Vec<Objective> = (0..world.spec().regions.len())
             .map(|region| Objective::reaching(&alphabet, &roles, |letter| alphabet.holds(letter, region)))

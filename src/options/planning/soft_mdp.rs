@@ -15,7 +15,7 @@ use crate::options::decomposition::RankedDfa;
 use crate::options::library::{SoftConstants, SoftOption, SweepOrder};
 use crate::solver::{
     CancellationToken, Cancelled, GridMdp, LayeredProblem, NO_MOVES, SoftSolveInputs, ValueFunction, action_values,
-    side_by_side, soft_max, soften,
+    parallel_map, soft_max, solve_soft,
 };
 use crate::task::DfaState;
 use crate::world::{Cell, SurvivalModel, World};
@@ -103,13 +103,13 @@ impl<P: SolvedProduct> SoftMdp<P> {
             option_values: (0..open_states).map(|_| Vec::new()).collect(),
             convergence: Vec::new(),
         };
-        match self.constants.schedule {
+        match self.constants.sweep_order {
             // The paper sweeps all states together.
             SweepOrder::Synchronous { tolerance } => {
                 self.iterate(model, &components.concat(), tolerance, &mut solution, token)?;
             }
             SweepOrder::InPlace { tolerance } => {
-                token.expect(components.len());
+                token.expect_work(components.len());
                 for batch in batches(self.optimal.dfa(), components) {
                     let (singles, cycles): (Vec<_>, Vec<_>) = batch.into_iter().partition(|states| states.len() == 1);
                     // An option terminates when its state is left, so only in a cycle does its value depend on the
@@ -153,14 +153,14 @@ impl<P: SolvedProduct> SoftMdp<P> {
             }
             self.evaluate_options(model, states, solution, token)?;
             let change = self.back_up(model, states, solution, token)?;
-            if change * self.constants.success() <= tolerance {
+            if change * self.constants.success_value() <= tolerance {
                 return Ok(());
             }
         }
     }
 
     fn is_synchronous(&self) -> bool {
-        matches!(self.constants.schedule, SweepOrder::Synchronous { .. })
+        matches!(self.constants.sweep_order, SweepOrder::Synchronous { .. })
     }
 
     /// Updates the values of `states`, given those of their options. Returns the greatest change to an earlier value.
@@ -182,7 +182,7 @@ impl<P: SolvedProduct> SoftMdp<P> {
         let mut change = 0.0_f64;
         for (state, value_function) in states.iter().zip(value_functions) {
             let value = &mut solution.values[state.index()];
-            change = change.max(value.as_ref().map_or(0.0, |old| old.distance(&value_function)));
+            change = change.max(value.as_ref().map_or(0.0, |old| old.max_difference(&value_function)));
             *value = Some(Arc::new(value_function));
         }
         Ok(change)
@@ -209,8 +209,8 @@ impl<P: SolvedProduct> SoftMdp<P> {
             solution.option_values[state.index()].clear();
             options.extend(self.options[state.index()].iter().map(|option| (state, option)));
         }
-        let evaluated = side_by_side(&options, |&(state, option)| {
-            option.earned(model, &self.problem(&[state], solution), &self.constants, token)
+        let evaluated = parallel_map(&options, |&(state, option)| {
+            option.evaluate(model, &self.problem(&[state], solution), &self.constants, token)
         })?;
         for ((state, _), value_function) in options.into_iter().zip(evaluated) {
             solution.option_values[state.index()].push(value_function);
@@ -234,7 +234,7 @@ impl<P: SolvedProduct> SoftMdp<P> {
                 }
             };
             // Where no action is available the policy gives up, which has the value 0.
-            value.max(0.0) / self.constants.success()
+            value.max(0.0) / self.constants.success_value()
         })
     }
 
@@ -251,7 +251,7 @@ impl<P: SolvedProduct> SoftMdp<P> {
                 soft_max(
                     self.option_action_values(solution, state, cell),
                     self.constants.temperature,
-                ) / self.constants.success()
+                ) / self.constants.success_value()
             })
         };
         let has_options = states.iter().any(|state| !self.options[state.index()].is_empty());
@@ -265,15 +265,15 @@ impl<P: SolvedProduct> SoftMdp<P> {
             temperature: self.constants.unit_temperature(),
             tolerance: self.constants.unit_tolerance(),
             hard: &hard_values,
-            others: &option_maxima,
+            other_actions: &option_maxima,
         };
-        soften(model, &self.problem(states, solution), &inputs, token)
+        solve_soft(model, &self.problem(states, solution), &inputs, token)
     }
 
     /// The value at the start, in the units of the reward.
     pub fn start_value(&self, solution: &SoftSolution) -> f64 {
         let (state, cell) = self.optimal.start();
-        self.constants.success() * solution.value(state, cell)
+        self.constants.success_value() * solution.value(state, cell)
     }
 
     /// Q of each option of `state`. An option that cannot start in `cell` has −∞.
@@ -288,7 +288,7 @@ impl<P: SolvedProduct> SoftMdp<P> {
             .zip(&solution.option_values[state.index()]);
         options.map(move |(option, value_function)| match value_function.get(cell) {
             0.0 if !option.can_start(cell) => f64::NEG_INFINITY,
-            value => self.constants.success() * value,
+            value => self.constants.success_value() * value,
         })
     }
 
@@ -298,7 +298,7 @@ impl<P: SolvedProduct> SoftMdp<P> {
         let moves = match self.action_set {
             ActionSet::OptionsOnly => NO_MOVES,
             ActionSet::MovesAndOptions => {
-                let arrival_value = |to| self.constants.success() * solution.value(product.enter(state, to), to);
+                let arrival_value = |to| self.constants.success_value() * solution.value(product.enter(state, to), to);
                 action_values(
                     product.world(),
                     product.survival_model(state),

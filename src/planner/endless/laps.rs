@@ -55,7 +55,8 @@ pub fn product_to_export(
 ) -> Result<Arc<Product>, PlanError> {
     let budget = planner.settings.memory_budget;
     let monitor = request.monitor.as_deref();
-    let Some((monitor, automaton)) = monitor.and_then(|monitor| Some((monitor, monitor.task().omega()?))) else {
+    let Some((monitor, automaton)) = monitor.and_then(|monitor| Some((monitor, monitor.task().rabin_automaton()?)))
+    else {
         return Ok(Arc::new(Product::new(request, budget)?));
     };
     let mut planner = LapPlanner {
@@ -104,9 +105,9 @@ fn finishing_request(request: &PlanRequest, monitor: &Monitor, automaton: &Rabin
     let initial = if is_triggered {
         request.state
     } else {
-        automaton.resting.initial()
+        automaton.resting_dfa.initial()
     };
-    let finishing_task = monitor.task().stage(automaton.resting.starting_in(initial));
+    let finishing_task = monitor.task().with_dfa(automaton.resting_dfa.starting_in(initial));
     let state = if monitor.is_resting() {
         DfaState::SATISFIED
     } else {
@@ -197,7 +198,7 @@ impl LapPlanner<'_> {
         let settings = self.planner.settings.clone();
         let has_choice = |&index: &usize| {
             rabin_product
-                .sets_to_visit(&self.automaton.regimes[index], &states)
+                .sets_to_visit(&self.automaton.rabin_pairs[index], &states)
                 .len()
                 > 1
         };
@@ -236,7 +237,7 @@ impl LapPlanner<'_> {
         plan.map(with_option_count).ok_or_else(|| {
             let entrance = approach
                 .itinerary()
-                .and_then(|it| it.entrances(approach.request.state).next());
+                .and_then(|it| it.entry_states(approach.request.state).next());
             let first_circuit = approach.starting_in(entrance.unwrap_or(approach.request.state));
             match diagnose::failure(&first_circuit, &self.planner.settings) {
                 // The first laps have a path.
@@ -249,8 +250,10 @@ impl LapPlanner<'_> {
     /// The best plan that joins a circuit at once. It is made from the library, like that of a co-safe task.
     fn plan_direct(&mut self, approach: &Product, on_first: FirstPlanCallback) -> Result<Option<TaskPlan>, PlanError> {
         let entrances = approach.itinerary().into_iter();
-        let entrances: Vec<DfaState> = entrances.flat_map(|it| it.entrances(approach.request.state)).collect();
-        let has_one_state = self.automaton.endless.open_states() == 1;
+        let entrances: Vec<DfaState> = entrances
+            .flat_map(|it| it.entry_states(approach.request.state))
+            .collect();
+        let has_one_state = self.automaton.infinite_dfa.open_states() == 1;
         // The robot must not set off on laps that can be driven only a few times, or that may not be the best.
         let mut on_repeatable = |plan: &TaskPlan| {
             let lap = one_lap(plan.clone(), AfterSuccess::DoubtfulLaps);
@@ -290,11 +293,11 @@ impl LapPlanner<'_> {
             };
         };
         if is_riskless(&direct, self.token)? {
-            direct.sequel = AfterSuccess::SafeLaps;
+            direct.after_success = AfterSuccess::SafeLaps;
         } else if is_optimal(&direct) {
             match self.plan_in_winning_region(&product, WinningKind::Safe, report) {
                 Ok(Some(safe)) => return Ok(Some(safe)),
-                Ok(None) => direct.sequel = AfterSuccess::RiskyLaps,
+                Ok(None) => direct.after_success = AfterSuccess::RiskyLaps,
                 // The laps can be driven all the same.
                 Err(PlanError::OverBudget { .. }) => {}
                 Err(error) => return Err(error),
@@ -331,7 +334,7 @@ impl LapPlanner<'_> {
 
 /// Whether the settings and the memory budget allowed the planner to seek the optimum for `plan`.
 fn is_optimal(plan: &TaskPlan) -> bool {
-    matches!(plan.stage, PlanQuality::Optimal | PlanQuality::Unproven)
+    matches!(plan.quality, PlanQuality::Optimal | PlanQuality::Unproven)
 }
 
 fn unless_impossible(outcome: Result<TaskPlan, PlanError>) -> Result<Option<TaskPlan>, PlanError> {
@@ -344,7 +347,7 @@ fn unless_impossible(outcome: Result<TaskPlan, PlanError>) -> Result<Option<Task
 /// `plan`, which is for a whole itinerary, as far as the end of one lap.
 fn one_lap(mut plan: TaskPlan, after_success: AfterSuccess) -> TaskPlan {
     plan.product = Arc::new(plan.product.for_one_lap());
-    plan.sequel = after_success;
+    plan.after_success = after_success;
     plan
 }
 

@@ -49,10 +49,10 @@ impl LapOrderSearch<'_> {
     pub fn circuit(&self, pair_index: usize, lap: &LapCounter) -> LapOrder {
         let sets = self
             .rabin_product
-            .sets_to_visit(&self.rabin_product.automaton.regimes[pair_index], self.states);
+            .sets_to_visit(&self.rabin_product.automaton.rabin_pairs[pair_index], self.states);
         let pending_visit = |&set: &AcceptanceSetId| PendingVisit {
             set,
-            priority: lap.turn(set),
+            priority: lap.priority(set),
         };
         let remaining: Vec<PendingVisit> = sets
             .iter()
@@ -77,9 +77,9 @@ impl LapOrderSearch<'_> {
         let whole: Vec<PendingVisit> = sets.iter().map(later_visit).collect();
         let (tour, _) = self.order(&whole, end);
         LapOrder {
-            regime: pair_index,
-            rest,
-            tour,
+            rabin_pair: pair_index,
+            current_lap: rest,
+            full_lap: tour,
         }
     }
 

@@ -24,7 +24,7 @@ impl RabinProduct<'_> {
 
     /// Whether the transition from `state` on `letter` is in the acceptance set `set`, with the signals as they are.
     fn is_in_set(&self, set: AcceptanceSetId, state: DfaState, letter: LetterId) -> bool {
-        self.automaton.marks[set].is_on(state, |prop| self.product.holds(letter, prop))
+        self.automaton.acceptance_sets[set].contains(state, |prop| self.product.holds(letter, prop))
     }
 
     /// Whether some values of the free signals put the transition from `state` on `letter` in `set`.
@@ -33,7 +33,7 @@ impl RabinProduct<'_> {
             return self.is_in_set(set, state, letter);
         }
         let holds = |prop| self.product.holds(letter, prop);
-        self.automaton.marks[set].can_be_on(state, holds, |prop| self.free_signals.contains(&prop))
+        self.automaton.acceptance_sets[set].can_contain(state, holds, |prop| self.free_signals.contains(&prop))
     }
 
     pub fn reachable_states(&self) -> Vec<DfaState> {
@@ -52,16 +52,16 @@ impl RabinProduct<'_> {
                 letters.any(|letter| !self.is_in_set(set, state, letter) && stays_open(letter))
             })
         };
-        rabin_pair.sought.iter().copied().filter(is_missed).collect()
+        rabin_pair.inf.iter().copied().filter(is_missed).collect()
     }
 
     /// The indices of the Rabin pairs that a run may satisfy without finishing. With free signals, this
     /// over-approximates.
     pub fn feasible_pairs(&self) -> Vec<usize> {
         let states = self.reachable_states();
-        let pair_indices = 0..self.automaton.regimes.len();
+        let pair_indices = 0..self.automaton.rabin_pairs.len();
         pair_indices
-            .filter(|&index| self.has_accepting_cycle(&self.automaton.regimes[index], &states))
+            .filter(|&index| self.has_accepting_cycle(&self.automaton.rabin_pairs[index], &states))
             .collect()
     }
 
@@ -70,8 +70,7 @@ impl RabinProduct<'_> {
     fn has_accepting_cycle(&self, rabin_pair: &RabinPair, states: &[DfaState]) -> bool {
         let steps_from = |state: DfaState| {
             let is_allowed = move |&letter: &LetterId| {
-                !self.free_signals.is_empty()
-                    || !rabin_pair.shunned.iter().any(|&set| self.is_in_set(set, state, letter))
+                !self.free_signals.is_empty() || !rabin_pair.fin.iter().any(|&set| self.is_in_set(set, state, letter))
             };
             let letters = self.product.alphabet.occurring().filter(is_allowed);
             let steps = letters.flat_map(move |letter| {
@@ -93,7 +92,7 @@ impl RabinProduct<'_> {
                     .iter()
                     .any(|&(state, letter)| self.can_be_in_set(set, state, letter))
             };
-            if !inner.is_empty() && rabin_pair.sought.iter().all(is_visited) {
+            if !inner.is_empty() && rabin_pair.inf.iter().all(is_visited) {
                 return true;
             }
         }

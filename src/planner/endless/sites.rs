@@ -100,5 +100,5 @@ fn differs_from_floor(rabin_product: RabinProduct, state: DfaState, letter: Lett
     let is_in_new_set =
         |set| rabin_product.can_be_in_set(set, state, letter) && !rabin_product.can_be_in_set(set, state, EMPTY_LETTER);
     rabin_product.successors(state, letter).iter().any(is_new)
-        || (0..rabin_product.automaton.marks.len()).any(is_in_new_set)
+        || (0..rabin_product.automaton.acceptance_sets.len()).any(is_in_new_set)
 }

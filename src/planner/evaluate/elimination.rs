@@ -140,6 +140,6 @@ impl ExplicitChain {
                 sum + transition.probability * reward(transition)
             })
         };
-        eliminated.expected(self.transitions.iter().map(next_reward).collect())
+        eliminated.expected_rewards(self.transitions.iter().map(next_reward).collect())
     }
 }

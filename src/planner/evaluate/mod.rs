@@ -41,7 +41,7 @@ pub fn evaluate(
     match elimination::evaluate(chain, start, token) {
         Ok(exact) => Ok((exact, occupancy)),
         // The forward pass is still right, within the error that it states.
-        Err(EliminationError::TooHard) => Ok((propagated, occupancy)),
+        Err(EliminationError::BudgetExceeded) => Ok((propagated, occupancy)),
         Err(EliminationError::Cancelled) => Err(Cancelled),
     }
 }

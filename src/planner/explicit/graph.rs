@@ -33,7 +33,7 @@ pub struct ProductGraph {
 
 impl ProductGraph {
     pub fn new(product: &Product, states: Vec<DfaState>, memory_budget: usize) -> Result<Self, PlanError> {
-        let area = product.world().geometry().area();
+        let area = product.world().geometry().cell_count();
         let needed = states.len() * area * NODE_BYTES;
         if needed > memory_budget {
             return Err(PlanError::OverBudget {
@@ -133,7 +133,7 @@ pub struct LocalTransitions {
 impl LocalTransitions {
     pub fn new(product: &Product, state: DfaState, cell: Cell) -> Self {
         let world = product.world();
-        let zone_dynamics = world.footing(cell);
+        let zone_dynamics = world.zone_dynamics(cell);
         let survival_model = product.survival_model(state);
         let mut transitions = Self {
             motion: zone_dynamics.motion,
@@ -141,11 +141,11 @@ impl LocalTransitions {
             riskless: 0,
         };
         for heading in zone_dynamics.motion.commands().map(Some).chain([None]) {
-            let Some(to) = world.land(cell, heading) else {
+            let Some(to) = world.successor(cell, heading) else {
                 continue;
             };
             transitions.successors[bit(heading)] = (product.enter(state, to), to);
-            if zone_dynamics.risk == 0.0 && survival_model.passage(cell, to) == 1.0 {
+            if zone_dynamics.risk == 0.0 && survival_model.landing_factor(cell, to) == 1.0 {
                 transitions.riskless |= 1 << bit(heading);
             }
         }

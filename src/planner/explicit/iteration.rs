@@ -66,10 +66,10 @@ impl ExplicitPolicy {
         let product = &self.product;
         let mut queue = SweepQueue::new(self.graph.node_count());
         self.graph
-            .visit_all_predecessors(product, DfaState::SATISFIED, |node| queue.wake(node, 1.0));
+            .visit_all_predecessors(product, DfaState::SATISFIED, |node| queue.enqueue(node, 1.0));
         let backups_per_growth = BASE_BACKUPS + BACKUPS_PER_NODE * self.graph.node_count();
         let mut backups = 0;
-        while let Some(node) = queue.take() {
+        while let Some(node) = queue.pop() {
             token.check()?;
             backups += 1;
             if backups % backups_per_growth == 0 {
@@ -80,7 +80,7 @@ impl ExplicitPolicy {
             if new - self.values[node] > self.tolerance * new {
                 self.values[node] = new;
                 self.graph
-                    .visit_predecessors(product, state, cell, |predecessor| queue.wake(predecessor, new));
+                    .visit_predecessors(product, state, cell, |predecessor| queue.enqueue(predecessor, new));
             }
         }
         Ok(())
@@ -106,7 +106,7 @@ impl ExplicitPolicy {
             let value = match command {
                 GridAction::Go(heading) => moves[heading.index()],
                 GridAction::Stay if product.enter(state, cell) == state => continue,
-                GridAction::Stay => command.discount(self.discount, world.footing(cell)) * arrival_value(cell),
+                GridAction::Stay => command.discount(self.discount, world.zone_dynamics(cell)) * arrival_value(cell),
             };
             let is_barred = |(allowed, transitions): &(_, LocalTransitions)| !transitions.is_safe(command, *allowed);
             if value > best_value && !transitions.as_ref().is_some_and(is_barred) {

@@ -20,7 +20,7 @@ pub fn find_winning_region(
     token: &CancellationToken,
 ) -> Result<WinningRegion, PlanError> {
     let mut states = product.reachable_states(itinerary.task.dfa().initial());
-    states.retain(|&state| itinerary.circuit(state).is_some());
+    states.retain(|&state| itinerary.order_index(state).is_some());
     let graph = ProductGraph::new(product, states, memory_budget)?;
     let mut search = WinningRegionSearch {
         product,
@@ -43,7 +43,7 @@ pub fn find_winning_region(
 
     let grid = product.world().geometry();
     let mut cells = vec![Vec::new(); product.open_states()];
-    for (state, table) in graph.states.iter().zip(search.inside.chunks(grid.area())) {
+    for (state, table) in graph.states.iter().zip(search.inside.chunks(grid.cell_count())) {
         cells[state.index()] = table.to_vec();
     }
     Ok(WinningRegion::new(kind, grid, cells))

@@ -23,7 +23,7 @@ pub fn write_drn(
     token: &CancellationToken,
 ) -> io::Result<()> {
     let model = DrnModel::new(product, discount);
-    token.expect(model.open_states());
+    token.expect_work(model.open_states());
     write_header(out, product, discount)?;
     model.write_sizes(out)?;
     for &state in &model.layers.states {
@@ -49,7 +49,7 @@ struct DrnModel<'a> {
 impl<'a> DrnModel<'a> {
     fn new(product: &'a Product, discount: Discount) -> Self {
         let world = product.world();
-        let mut free_cell_indices = vec![0; world.geometry().area()];
+        let mut free_cell_indices = vec![0; world.geometry().cell_count()];
         for (index, cell) in world.free_cells().enumerate() {
             free_cell_indices[world.geometry().offset(cell)] = index;
         }
@@ -123,7 +123,7 @@ impl<'a> DrnModel<'a> {
 
     /// The probability that `command` leads to each state, by the state's number.
     fn targets(&self, state: DfaState, cell: Cell, command: GridAction) -> BTreeMap<usize, f64> {
-        let survival = command.discount(self.discount, self.product.world().footing(cell));
+        let survival = command.discount(self.discount, self.product.world().zone_dynamics(cell));
         let mut targets = BTreeMap::from([(self.failed(), 1.0 - survival)]);
         for Successor { to, probability } in
             ChainState::new(state, cell).successors(self.product, ActionChoice::certain(command))

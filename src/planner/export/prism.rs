@@ -35,7 +35,7 @@ pub fn write_prism(out: &mut dyn Write, product: &Product, discount: Discount) -
         model.write_heading_formulas(out, heading)?;
     }
 
-    if product.world().is_varied() {
+    if product.world().has_varying_dynamics() {
         writeln!(
             out,
             "\n// Zones and the localisation error: a move is survived with `lasts` times `passes`."
@@ -93,7 +93,7 @@ impl PrismModel<'_> {
         let world = self.product.world();
         let name = heading.name();
 
-        let is_open = |cell: Cell| world.land(cell, Some(heading)) == Some(cell + heading);
+        let is_open = |cell: Cell| world.successor(cell, Some(heading)) == Some(cell + heading);
         let open_case = |cell| world.is_free(cell).then(|| u8::from(is_open(cell)).to_string());
         let open = by_cell(self.grid(), open_case, "0");
         writeln!(out, "formula open_{name} = {open};")?;
@@ -127,23 +127,23 @@ impl PrismModel<'_> {
 
     fn write_survival_formulas(&self, out: &mut dyn Write) -> io::Result<()> {
         let world = self.product.world();
-        let slip = self.by_layer_and_cell(|_, cell| world.footing(cell).motion.slip);
+        let slip = self.by_layer_and_cell(|_, cell| world.zone_dynamics(cell).motion.slip);
         writeln!(out, "formula slip = {slip};")?;
         let [east, north_east, ..] = Move::ALL;
         for command in [east, north_east] {
             let lasts = self.by_layer_and_cell(|survival_model, cell| {
-                let zone_dynamics = world.footing(cell);
-                self.discount.on(zone_dynamics).of(command)
+                let zone_dynamics = world.zone_dynamics(cell);
+                self.discount.in_zone(zone_dynamics).of_move(command)
                     * zone_dynamics.survival(command)
-                    * survival_model.scale(cell, command)
+                    * survival_model.command_factor(cell, command)
             });
             writeln!(out, "formula {} = {lasts};", lasts_name(command))?;
         }
         for heading in world.spec().motion.commands().map(Some).chain([None]) {
             let passes = self.by_layer_and_cell(|survival_model, cell| {
                 world
-                    .land(cell, heading)
-                    .map_or(0.0, |to| survival_model.passage(cell, to))
+                    .successor(cell, heading)
+                    .map_or(0.0, |to| survival_model.landing_factor(cell, to))
             });
             writeln!(out, "formula {} = {passes};", passes_name(heading))?;
         }
@@ -164,7 +164,7 @@ impl PrismModel<'_> {
         }
         if self.product.commands().any(|command| command == GridAction::Stay) {
             let world = self.product.world();
-            let survival = |cell| GridAction::Stay.discount(self.discount, world.footing(cell));
+            let survival = |cell| GridAction::Stay.discount(self.discount, world.zone_dynamics(cell));
             let lasts = by_cell(
                 self.grid(),
                 |cell| world.is_free(cell).then(|| survival(cell).to_string()),
@@ -184,10 +184,10 @@ impl PrismModel<'_> {
 
     /// The updates of `command`, each with its probability.
     fn updates(&self, command: Move) -> Vec<String> {
-        if self.product.world().is_varied() {
+        if self.product.world().has_varying_dynamics() {
             return self.varied_updates(command);
         }
-        let survival = self.discount.of(command);
+        let survival = self.discount.of_move(command);
         let mut updates = Vec::new();
         for (heading, probability) in self.product.world().spec().motion.outcomes(command) {
             updates.extend(outcome_updates(heading, &(probability * survival).to_string()));
@@ -205,7 +205,7 @@ impl PrismModel<'_> {
             slip: 0.5,
             ..self.product.world().spec().motion
         };
-        let each_slip = format!("slip*{}", (motion.slips() as f64).recip());
+        let each_slip = format!("slip*{}", (motion.slip_count() as f64).recip());
         let mut updates = Vec::new();
         for (index, (heading, _)) in motion.outcomes(command).enumerate() {
             let probability = if index == 0 { "(1-slip)" } else { &each_slip };

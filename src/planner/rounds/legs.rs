@@ -11,14 +11,15 @@ use crate::planner::policy::{ActionDistribution, ChainState, Policy, greedy_choi
 use crate::planner::product::Product;
 
 use crate::solver::{
-    CancellationToken, Corridor, Discount, EMPTY_LETTER, GridMdp, LayerStart, LayeredProblem, ValueFunction, solve_from,
+    CancellationToken, Corridor, Discount, EMPTY_LETTER, GridMdp, LayerStart, LayeredProblem, ValueFunction,
+    solve_corridor,
 };
-use crate::task::{DfaState, STOPS_PER_STEP};
+use crate::task::{DfaState, MAX_STOPS_PER_STEP};
 use crate::world::{Cell, HazardMap};
 
 /// No transition leads this many states on, so only this many whole value functions are kept while earlier states are
 /// solved.
-const LAYER_WINDOW_STATES: usize = STOPS_PER_STEP + 1;
+const LAYER_WINDOW_STATES: usize = MAX_STOPS_PER_STEP + 1;
 
 pub struct LegPolicy {
     product: Arc<Product>,
@@ -38,7 +39,7 @@ impl LegPolicy {
         let request = &product.request;
         let mut states = product.live_states_from(request.state);
         states.sort_unstable();
-        token.expect(states.len());
+        token.expect_work(states.len());
 
         let mut corridors: Vec<Option<Corridor>> = (0..product.open_states()).map(|_| None).collect();
         let mut value_functions: FxHashMap<DfaState, Arc<ValueFunction>> = FxHashMap::default();
@@ -56,7 +57,7 @@ impl LegPolicy {
                 is_label_set: |set| is_bounded && enters(product.alphabet.letter_of(set)),
                 cell: (is_bounded && state == request.state).then_some(request.cell),
             };
-            let (value_function, corridor) = solve_from(model, &problem, &origin, token)?;
+            let (value_function, corridor) = solve_corridor(model, &problem, &origin, token)?;
 
             bytes += corridor.bytes();
             if bytes > memory_budget {
@@ -88,7 +89,7 @@ impl Policy for LegPolicy {
         let Some(corridor) = self.corridor(at.state) else {
             return ActionDistribution::new();
         };
-        greedy_choice(self, &self.product, corridor.exposure(), self.discount, at)
+        greedy_choice(self, &self.product, corridor.survival_model(), self.discount, at)
     }
 
     fn value(&self, state: DfaState, cell: Cell) -> f64 {
@@ -96,6 +97,6 @@ impl Policy for LegPolicy {
     }
 
     fn hazard(&self, state: DfaState) -> Option<&Arc<HazardMap>> {
-        self.corridor(state)?.exposure().hazard.as_ref()
+        self.corridor(state)?.survival_model().hazard.as_ref()
     }
 }

@@ -165,7 +165,7 @@ impl<'a> StopLocations<'a> {
     /// Pairs of stops, of which the first must come before the second.
     fn precedences(&self) -> Vec<[StopId; 2]> {
         let is_remaining = |stop: &&StopId| self.remaining.binary_search(stop).is_ok();
-        let earlier = |stop: StopId| self.round.stops[stop].after.iter().filter(is_remaining);
+        let earlier = |stop: StopId| self.round.stops[stop].predecessors.iter().filter(is_remaining);
         let written = self
             .remaining
             .iter()

@@ -6,7 +6,7 @@ use crate::planner::plan::{AfterSuccess, LapRoute};
 fn infinite_run_probability(settings: PlannerSettings, request: &PlanRequest) -> f64 {
     match plan(settings, request) {
         Ok(plan) => {
-            plan.chance_for_ever(&plan.evaluate(&CancellationToken::default()).unwrap())
+            plan.infinite_run_probability(&plan.evaluate(&CancellationToken::default()).unwrap())
                 .0
         }
         Err(PlanError::Impossible(_)) => 0.0,
@@ -16,7 +16,7 @@ fn infinite_run_probability(settings: PlannerSettings, request: &PlanRequest) ->
 
 fn lap_length(plan: &TaskPlan) -> f64 {
     let LapRoute { cell, steps, .. } = plan.steady_lap().unwrap();
-    plan.length(cell, &steps)
+    plan.route_length(cell, &steps)
 }
 
 #[test]
@@ -44,7 +44,7 @@ fn long_runs_succeed_with_the_infinite_run_probability() {
         let Ok(plan) = plan(PlannerSettings::default(), &case_request(&case)) else {
             continue;
         };
-        if plan.sequel == AfterSuccess::SafeLaps {
+        if plan.after_success == AfterSuccess::SafeLaps {
             let predicted = plan.evaluate(&CancellationToken::default()).unwrap().probability;
             let counts = plan.simulate(400, SamplingSpec { seed: 3, laps: 10 }, &CancellationToken::default());
             let deviation = (predicted * (1.0 - predicted) / 400.0).sqrt();
@@ -68,12 +68,15 @@ fn a_patrol_is_composed_from_the_library_and_goes_round_in_the_best_order() {
     let patrol = request(&world, "G F a & G F b & G F c & G F d & G !h", 20, 5);
     let plan = planner
         .plan(&patrol, &CancellationToken::default(), &mut |plan| {
-            first = Some(plan.stage)
+            first = Some(plan.quality)
         })
         .unwrap();
-    assert_eq!((first, plan.stage), (Some(PlanQuality::Options), PlanQuality::Optimal));
+    assert_eq!(
+        (first, plan.quality),
+        (Some(PlanQuality::Options), PlanQuality::Optimal)
+    );
     assert_eq!((plan.report.options_solved, plan.report.options_reused), (0, 4));
-    assert_eq!(plan.sequel, AfterSuccess::SafeLaps);
+    assert_eq!(plan.after_success, AfterSuccess::SafeLaps);
     assert!((120.0..122.0).contains(&lap_length(&plan)), "{}", lap_length(&plan));
 }
 
@@ -107,17 +110,20 @@ fn a_safe_lap_is_taken_before_a_quicker_one_with_any_risk() {
         plan(PlannerSettings::default(), &request(&world, "G F a & G F b", 1, 0)).unwrap()
     };
     let safe = with(rows);
-    assert_eq!((safe.sequel, lap_length(&safe)), (AfterSuccess::SafeLaps, 20.0));
+    assert_eq!((safe.after_success, lap_length(&safe)), (AfterSuccess::SafeLaps, 20.0));
 
     let risky = with(&rows.replacen('.', "#", 3));
-    assert_eq!((risky.sequel, lap_length(&risky)), (AfterSuccess::RiskyLaps, 12.0));
+    assert_eq!(
+        (risky.after_success, lap_length(&risky)),
+        (AfterSuccess::RiskyLaps, 12.0)
+    );
     let lap = risky.steady_lap().unwrap();
     let evaluation = risky
         .assess(lap.state, lap.cell, &CancellationToken::default())
         .unwrap()
-        .guarantee;
+        .evaluation;
     assert!((evaluation.probability - 0.99999_f64.powi(2)).abs() < 1e-12);
-    assert_eq!(risky.chance_for_ever(&evaluation), (0.0, 0.0));
+    assert_eq!(risky.infinite_run_probability(&evaluation), (0.0, 0.0));
 }
 
 #[test]
@@ -139,7 +145,7 @@ fn a_rule_for_the_long_run_may_be_broken_on_the_way_there() {
         &request(&world, "G F a & G F b & F G !c", 0, 0),
     )
     .unwrap();
-    assert_eq!((plan.sequel, lap_length(&plan)), (AfterSuccess::SafeLaps, 4.0));
+    assert_eq!((plan.after_success, lap_length(&plan)), (AfterSuccess::SafeLaps, 4.0));
 }
 
 #[test]

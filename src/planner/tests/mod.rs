@@ -21,7 +21,7 @@ use super::settings::{Method, PlannerSettings};
 use super::task_planner::TaskPlanner;
 use crate::solver::CancellationToken;
 use crate::task::{DfaState, Formula, Task};
-use crate::testing::{Sketch, cases, seeded, sketches, world, world_file};
+use crate::testing::{RandomWorld, cases, random_worlds, seeded, world, world_file};
 use crate::world::{Cell, World};
 
 /// One value function of a [`room`]: its 20 tiles and the empty one, of 512 bytes each.
@@ -179,7 +179,7 @@ fn a_corridor_solved_by_hand() {
         assert!((found.value - (0.72_f64 / 0.82).powi(4)).abs() < 1e-7);
     }
     let undiscounted = plan(discounted(1.0), &request).unwrap();
-    assert_eq!(undiscounted.length(request.cell, &undiscounted.route()), 4.0);
+    assert_eq!(undiscounted.route_length(request.cell, &undiscounted.route()), 4.0);
 }
 
 #[test]
@@ -297,7 +297,7 @@ fn a_product_over_the_budget_runs_on_options_and_the_library_keeps_to_it() {
         ..PlannerSettings::default()
     });
     let plan = plan_with(&mut planner, &request(&world, "F a & F b & F c", 10, 15)).unwrap();
-    assert_eq!(plan.stage, PlanQuality::Options);
+    assert_eq!(plan.quality, PlanQuality::Options);
     assert_eq!(plan.route().last().unwrap().state, DfaState::SATISFIED);
     let mut solved = |task| {
         plan_with(&mut planner, &request(&world, task, 10, 15))
@@ -337,7 +337,10 @@ fn the_first_plan_comes_before_the_optimal_one_and_estimates_it() {
         .unwrap();
     let first = first.unwrap();
     let exact = last.evaluate(&CancellationToken::default()).unwrap();
-    assert_eq!((first.stage, last.stage), (PlanQuality::Options, PlanQuality::Optimal));
+    assert_eq!(
+        (first.quality, last.quality),
+        (PlanQuality::Options, PlanQuality::Optimal)
+    );
     assert_eq!(first.describe(request.state, request.cell), "reach a, avoiding h");
     let steps: Vec<_> = first.steps(request.state, request.cell).collect();
     let estimate = first.estimate_along(request.state, request.cell, &steps);
@@ -368,7 +371,7 @@ fn what_the_paper_leaves_open_gets_a_right_plan() {
         let options = plan(using(Method::Option), &request).unwrap();
         let best = evaluated(PlannerSettings::default(), &request);
         assert_eq!(
-            (options.stage, options.report.explain()[0].how),
+            (options.quality, options.report.explain()[0].how),
             (PlanQuality::Options, how),
             "{task}"
         );
@@ -490,7 +493,7 @@ proptest! {
 
     #[test]
     fn every_planner_does_what_is_possible_and_none_beats_the_optimum(
-        sketch in sketches(10),
+        sketch in random_worlds(10),
         task in prop::sample::select(TASKS),
         start: prop::sample::Index,
     ) {
@@ -510,9 +513,9 @@ proptest! {
     }
 
     #[test]
-    fn no_option_policy_commands_a_forbidden_move(sketch in sketches(12), task in prop::sample::select(TASKS)) {
+    fn no_option_policy_commands_a_forbidden_move(sketch in random_worlds(12), task in prop::sample::select(TASKS)) {
         // With no slips, a safe move can replace any forbidden one.
-        let world = Sketch { settings: "motion: {slip: 0}".to_owned(), ..sketch }.world();
+        let world = RandomWorld { settings: "motion: {slip: 0}".to_owned(), ..sketch }.world();
         let Cell { x, y } = world.free_cells().next().unwrap();
         if let Ok(plan) = plan(using(Method::Option), &request(&world, task, x, y)) {
             for state in plan.product.components().concat() {

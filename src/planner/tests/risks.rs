@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use super::{METHODS, discounted, evaluated, grid, plan, plan_with, request, room, using};
 use crate::planner::{Assessment, PlanError, PlanRequest, PlannerSettings, RiskCause, TaskPlan, TaskPlanner};
 use crate::solver::CancellationToken;
-use crate::testing::{Rect, seeded, varied_sketches, walled_room, world, world_file};
+use crate::testing::{Rect, seeded, varied_random_worlds, walled_room, world, world_file};
 use crate::world::{Point, World};
 
 const WALL_WITH_DOOR: [Rect; 2] = [[4.0, 0.0, 4.1, 2.0], [4.0, 2.9, 4.1, 5.0]];
@@ -77,21 +77,21 @@ fn a_door_costs_about_what_one_draw_of_the_error_does_and_is_named() {
         "F goal",
     );
     let found = assess(&plan(PlannerSettings::default(), &request).unwrap());
-    let risk = 1.0 - found.guarantee.probability;
+    let risk = 1.0 - found.evaluation.probability;
     assert!((0.0214..0.03).contains(&risk), "{risk}");
     let [door] = &found.risks[..] else {
         panic!("{:?}", found.risks)
     };
     assert!(door.cause == RiskCause::Door && (door.at - Point::new(4.05, 2.45)).norm() < 0.25);
     assert!(door.to_string().starts_with("2% at the door at ("), "{door}");
-    assert!(risk - door.chance < 0.002 && door.chance <= risk);
+    assert!(risk - door.probability < 0.002 && door.probability <= risk);
 
     let refusal = found.check(0.99).unwrap_err().to_string();
     assert!(
         refusal.starts_with("the task's probability is 0.97") && refusal.ends_with(&door.to_string()),
         "{refusal}"
     );
-    assert_eq!(found.check(found.guarantee.probability), Ok(()));
+    assert_eq!(found.check(found.evaluation.probability), Ok(()));
 }
 
 #[test]
@@ -101,9 +101,9 @@ fn a_sensor_sees_walls_but_no_forbidden_region() {
         assess(&plan(PlannerSettings::default(), &across(walls, keys, lane, task)).unwrap())
     };
     let with_sensor = "localisation_error: 0.1\nsensor_error: 0.01";
-    assert!(found(&WALL_WITH_DOOR, with_sensor, "F goal").guarantee.probability > 0.998);
+    assert!(found(&WALL_WITH_DOOR, with_sensor, "F goal").evaluation.probability > 0.998);
     let between = found(&[], with_sensor, "F goal & G !(low | high)");
-    assert!(between.guarantee.probability < 0.97);
+    assert!(between.evaluation.probability < 0.97);
     assert!(
         between
             .risks
@@ -131,10 +131,10 @@ fn a_small_goal_may_be_missed_and_a_large_one_may_not() {
             .unwrap(),
         )
     };
-    assert!(found(0.8).guarantee.probability > 0.999);
+    assert!(found(0.8).evaluation.probability > 0.999);
     // A robot that only stood at the middle would be outside with a probability of exp(−2).
     let small = found(0.3);
-    assert!((0.03..0.135).contains(&(1.0 - small.guarantee.probability)));
+    assert!((0.03..0.135).contains(&(1.0 - small.evaluation.probability)));
     assert!(small.risks[0].to_string().contains("% of missing `dock` at "));
 }
 
@@ -144,7 +144,7 @@ fn a_zone_is_named_with_its_whole_risk() {
     let found = assess(&plan(PlannerSettings::default(), &request(&world, "F a", 0, 0)).unwrap());
     assert_eq!(found.risks.len(), 1);
     assert_eq!(found.risks[0].to_string(), "27% in the zone `c` at (3.5, 0.5)");
-    assert!((found.risks[0].chance - 0.271).abs() < 1e-12);
+    assert!((found.risks[0].probability - 0.271).abs() < 1e-12);
 }
 
 #[test]
@@ -174,7 +174,7 @@ fn a_route_too_long_and_tight_to_have_a_value_is_not_refused() {
     let request = request(&Arc::new(file.world("".as_ref()).unwrap()), "F a", 0, 1);
     let plan = plan(PlannerSettings::default(), &request).unwrap();
     assert_eq!(plan.route().len(), 399);
-    assert!(assess(&plan).guarantee.probability < 1e-12);
+    assert!(assess(&plan).evaluation.probability < 1e-12);
 }
 
 #[test]
@@ -203,7 +203,7 @@ proptest! {
 
     #[test]
     fn the_error_never_helps_or_refuses_and_the_value_is_what_evaluation_finds(
-        sketch in varied_sketches(9),
+        sketch in varied_random_worlds(9),
         task in prop::sample::select(&["F a & G !h", "F(a & F b) & G !h", "(!b U c) & F a", "F(a & X !a)"][..]),
         start in any::<prop::sample::Index>(),
     ) {
@@ -216,7 +216,7 @@ proptest! {
             (Ok(with), Ok(without)) => {
                 let value = with.value(with_error.state, with_error.cell);
                 prop_assert!(value <= without.value(with_error.state, with_error.cell) + 1e-9);
-                prop_assert!((assess(&with).guarantee.value - value).abs() < 1e-6);
+                prop_assert!((assess(&with).evaluation.value - value).abs() < 1e-6);
             }
             (Err(PlanError::Impossible(_)), Err(PlanError::Impossible(_))) => {}
             (with, without) => prop_assert!(false, "{:?} and {:?}", with.err(), without.err()),

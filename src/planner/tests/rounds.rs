@@ -37,8 +37,8 @@ fn twenty_places_are_taken_in_their_best_order_which_is_not_called_proven() {
     let task = any_order(0..20);
     assert_eq!(steps(&task), 40);
     let plan = plan(PlannerSettings::default(), &request(&corridor(), &task, 0, 1)).unwrap();
-    assert_eq!(plan.stage, PlanQuality::Unproven);
-    assert_eq!(plan.order().unwrap()[..3], ["p0", "p3", "p6"]);
+    assert_eq!(plan.quality, PlanQuality::Unproven);
+    assert_eq!(plan.stop_order().unwrap()[..3], ["p0", "p3", "p6"]);
 }
 
 #[test]
@@ -57,7 +57,7 @@ fn a_place_that_is_forbidden_is_dropped_if_it_is_optional_and_else_refused() {
     let rest = any_order(0..17);
     let outcome = |task: &str| plan(PlannerSettings::default(), &request(&corridor(), task, 0, 1));
     let tried = outcome(&format!("{rest} & G !p18 & try F p17 & try F p18 & try F p19")).unwrap();
-    assert_eq!(tried.dropped, ["F p18"]);
+    assert_eq!(tried.dropped_goals, ["F p18"]);
     let required = outcome(&format!("{rest} & G !p18 & F p18"));
     assert!(matches!(required, Err(PlanError::Impossible(_))));
 }
@@ -77,7 +77,7 @@ fn a_thousand_places_in_sequence_have_the_length_of_their_legs() {
     .unwrap();
     let leg = |pair: &[(usize, usize)]| pair[0].0.abs_diff(pair[1].0) + pair[0].1.abs_diff(pair[1].1);
     assert_eq!(plan.route().len(), 1 + places.windows(2).map(leg).sum::<usize>());
-    assert_eq!(plan.stage, PlanQuality::Optimal);
+    assert_eq!(plan.quality, PlanQuality::Optimal);
 }
 
 proptest! {
@@ -113,8 +113,8 @@ fn a_new_set_to_avoid_gets_a_sketch_that_keeps_clear_of_it() {
     let last = planner.plan(&request, &CancellationToken::default(), &mut |plan| {
         first_plans.push(plan.clone())
     });
-    let qualities: Vec<PlanQuality> = first_plans.iter().map(|plan| plan.stage).collect();
+    let qualities: Vec<PlanQuality> = first_plans.iter().map(|plan| plan.quality).collect();
     assert_eq!(qualities, [PlanQuality::Sketch, PlanQuality::Options]);
-    assert_eq!(last.unwrap().stage, PlanQuality::Optimal);
+    assert_eq!(last.unwrap().quality, PlanQuality::Optimal);
     assert_eq!(first_plans[0].route().last().unwrap().state, DfaState::SATISFIED);
 }

@@ -8,7 +8,7 @@ use proptest::sample::select;
 use super::{METHODS, grid, plan, request, using};
 use crate::planner::{PlanError, PlanRequest, PlannerSettings, TaskPlan, TaskPlanner};
 use crate::solver::CancellationToken;
-use crate::testing::{seeded, sketches};
+use crate::testing::{random_worlds, seeded};
 use crate::world::World;
 
 const SIGNALS: &str = "signals: [open, loaded, go, left]";
@@ -110,7 +110,7 @@ proptest! {
 
     #[test]
     fn every_plan_that_is_handed_over_has_a_route_to_success(
-        mut sketch in sketches(9),
+        mut sketch in random_worlds(9),
         wall in 0..9_usize,
         task in select(TASKS),
         method in select(&METHODS[..]),

@@ -7,7 +7,7 @@ const NO_SLIP: &str = "motion: {moves: 4, slip: 0}";
 fn dropped(rows: &str, settings: &str, task: &str) -> Vec<String> {
     let plan = plan(PlannerSettings::default(), &request(&grid(rows, settings), task, 1, 0)).unwrap();
     assert!(plan.evaluate(&CancellationToken::default()).unwrap().probability > 0.5);
-    plan.dropped
+    plan.dropped_goals
 }
 
 #[test]
@@ -50,5 +50,5 @@ fn goals_are_dropped_to_keep_above_the_minimum_probability() {
     let mut planner = TaskPlanner::new(PlannerSettings::default());
     planner.set_minimum_probability(0.999);
     let plan = plan_with(&mut planner, &request(&world, "try F a & try F b", 1, 0)).unwrap();
-    assert_eq!(plan.dropped, ["F b"]);
+    assert_eq!(plan.dropped_goals, ["F b"]);
 }

@@ -48,7 +48,7 @@ pub fn value_tables(path: &Path, world: &World, max_value: f64, tables: &[ValueT
 
 fn draw_table(area: &Canvas, world: &World, max_value: f64, table: &ValueTable) -> DrawResult {
     let grid = world.geometry();
-    debug_assert_eq!(table.values.len(), grid.area());
+    debug_assert_eq!(table.values.len(), grid.cell_count());
     area.draw_text(table.title, &font(TITLE_FONT_PX), (SIDE_MARGIN_PX, TITLE_TOP_PX))?;
     for (cell, &value) in grid.cells().zip(&table.values) {
         let rows_from_top = grid.height as i32 - 1 - cell.y;

@@ -69,13 +69,13 @@ impl Nav2Bridge {
         // Requests go first, so that an event of an older path is not mistaken for one of the newest path.
         self.send_requests(executor, clock);
         for event in self.follow_path_client.poll(clock.steady) {
-            executor.handle_server_news(event);
+            executor.handle_nav2_event(event);
         }
         self.send_requests(executor, clock);
     }
 
     fn send_requests(&mut self, executor: &mut Executor, clock: Clock) {
-        while let Some(request) = executor.poll_order() {
+        while let Some(request) = executor.poll_nav2_request() {
             let header = convert::header(&self.map_frame, clock.ros);
             match request {
                 Nav2Request::Follow(poses) => self

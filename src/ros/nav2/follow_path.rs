@@ -214,12 +214,12 @@ impl FollowPath {
             Some(outcome) => {
                 self.probe = None;
                 outcome.ok()?;
-                self.found_at.replace(now).is_none().then_some(Nav2Event::Found)
+                self.found_at.replace(now).is_none().then_some(Nav2Event::ServerFound)
             }
             None => self
                 .found_at
                 .take_if(|found_at| now.since(*found_at) > PROBE_PERIOD)
-                .map(|_| Nav2Event::Lost),
+                .map(|_| Nav2Event::ServerLost),
         }
     }
 }

@@ -12,8 +12,7 @@ use crate::ros::support::transport::{DualQosInbox, LATCHED, subscribe};
 const COVARIANCE_COLUMNS: usize = 6;
 
 pub struct CovarianceInput {
-    /// `None` if the topic's name is empty.
-    inbox: Option<DualQosInbox<PoseWithCovarianceStamped>>,
+    inbox: DualQosInbox<PoseWithCovarianceStamped>,
 }
 
 impl CovarianceInput {
@@ -24,21 +23,19 @@ impl CovarianceInput {
         } else {
             parameters.text("covariance_topic")
         };
-        if topic.is_empty() {
-            return Ok(Self { inbox: None });
-        }
+
         // AMCL latches its pose, and publishes no other until the robot moves.
         let inbox = DualQosInbox {
             latched: subscribe(node, &topic, LATCHED)?,
             volatile: subscribe(node, &topic, QosProfile::sensor_data())?,
         };
-        Ok(Self { inbox: Some(inbox) })
+        Ok(Self { inbox })
     }
 
     /// Returns whether any message was received.
     pub fn drain(&mut self, executor: &mut Executor) -> bool {
         let mut has_received = false;
-        while let Some(message) = self.inbox.as_mut().and_then(DualQosInbox::take) {
+        while let Some(message) = self.inbox.take() {
             has_received = true;
             let matrix = &message.pose.covariance;
             executor.handle_covariance(matrix[0], matrix[1], matrix[COVARIANCE_COLUMNS + 1]);

@@ -18,7 +18,7 @@ pub fn task_of(mut goal: PoseStamped, sources: &PoseSources) -> Result<String, R
         orientation.w = 1.0;
     }
     let pose = sources
-        .in_map(&from_stamped_pose(goal.header, &goal.pose))
+        .to_map_frame(&from_stamped_pose(goal.header, &goal.pose))
         .map_err(Refusal::GoalFrame)?;
     let rounded = |number: f64| (number * ROUNDING_STEPS_PER_UNIT).round() / ROUNDING_STEPS_PER_UNIT;
     let yaw = has_heading.then(|| rounded(pose.rotation.angle()));

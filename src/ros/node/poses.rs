@@ -95,7 +95,7 @@ impl PoseInputs {
             PoseSource::Odometry(odometry) => {
                 while let Some(pose) = odometry.take() {
                     has_received = true;
-                    updates.push(self.sources.place(&pose, now));
+                    updates.push(self.sources.fix_from_pose(&pose, now));
                 }
             }
             PoseSource::Localiser {
@@ -103,21 +103,21 @@ impl PoseInputs {
                 odometry,
                 newest_stamp,
             } => {
-                updates.extend(self.sources.carry_by_transforms(now));
+                updates.extend(self.sources.propagate_by_transforms(now));
                 while let Some(pose) = odometry.take() {
                     has_received = true;
-                    updates.extend(self.sources.carry_by_topic(&pose, now));
+                    updates.extend(self.sources.propagate_by_topic(&pose, now));
                 }
                 while let Some(pose) = poses.volatile.take() {
                     has_received = true;
                     *newest_stamp = pose.stamp;
-                    updates.push(self.sources.place_and_carry(&pose, now));
+                    updates.push(self.sources.fix_from_localiser(&pose, now));
                 }
                 while let Some(pose) = poses.latched.take() {
                     has_received = true;
                     // Both subscriptions receive a latched publisher, and this copy may arrive after a newer pose.
                     if *newest_stamp == RosTime::ZERO || pose.stamp > *newest_stamp {
-                        updates.push(self.sources.place_and_carry(&pose, now));
+                        updates.push(self.sources.fix_from_localiser(&pose, now));
                     }
                 }
             }

@@ -5,7 +5,7 @@ use crate::ros::params::store::Parameters;
 use crate::ros::support::start_error::StartError;
 use crate::sense::{BeamOrder, SensorConfig};
 
-const MAX_RANGE_M: f64 = SensorConfig::MAX_RANGE as f64;
+const MAX_RANGE_M: f64 = SensorConfig::MAX_RANGE_M as f64;
 const BEAM_ORDERS: &[&str] = &[
     "auto",
     BeamOrder::Forward.name(),

@@ -83,8 +83,12 @@ impl WorkerThreads {
     /// Sends each idle thread its next work item.
     pub fn dispatch(&self, executor: &mut Executor) {
         let are_sent = [
-            executor.poll_map_job().is_none_or(|item| self.maps.send(item).is_ok()),
-            executor.poll_job().is_none_or(|item| self.plans.send(item).is_ok()),
+            executor
+                .poll_map_batch()
+                .is_none_or(|item| self.maps.send(item).is_ok()),
+            executor
+                .poll_work_item()
+                .is_none_or(|item| self.plans.send(item).is_ok()),
             executor
                 .poll_evaluation()
                 .is_none_or(|item| self.evaluations.send(item).is_ok()),

@@ -12,7 +12,7 @@ use crate::planner::Risk;
 use crate::render::{hue, name_anchors};
 use crate::ros::support::convert;
 use crate::sim::Body;
-use crate::world::{Move, Point, Pose, World, sides};
+use crate::world::{Move, Point, Pose, World, polygon_edges};
 
 const LINE_WIDTH_M: f64 = 0.04;
 const CAPTION_HEIGHT_M: f64 = 0.35;
@@ -89,7 +89,7 @@ fn boundary(body: &Body) -> Vec<Point> {
                 .collect()
         }
     };
-    sides(&corners).flat_map(|(from, to)| [from, to]).collect()
+    polygon_edges(&corners).flat_map(|(from, to)| [from, to]).collect()
 }
 
 /// For each region, the boundary of its cells, as a line list.
@@ -202,7 +202,7 @@ pub fn obstacles(header: &Header, perception: &Perception) -> MarkerArray {
                 dots,
                 STATIC_POINT_SIZE_M,
                 ORANGE,
-                &perception.sensed.standing,
+                &perception.sensed.static_points,
             ),
             point_marker(
                 header,
@@ -210,7 +210,7 @@ pub fn obstacles(header: &Header, perception: &Perception) -> MarkerArray {
                 dots,
                 PERSISTENT_POINT_SIZE_M,
                 RED,
-                &perception.planned_round,
+                &perception.persistent_obstacles,
             ),
             lines(header, "moving", VIOLET, &movers),
         ],

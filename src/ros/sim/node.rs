@@ -323,8 +323,8 @@ impl SimulatorNode {
         let header = convert::header(&self.frames.map, now);
         if has_subscribers(&self.scene) {
             let seconds = self.simulator.seconds();
-            let static_bodies: Vec<Body> = self.simulator.scene.standing(seconds).cloned().collect();
-            let walkers: Vec<Body> = self.simulator.scene.walking(seconds).collect();
+            let static_bodies: Vec<Body> = self.simulator.scene.static_bodies(seconds).cloned().collect();
+            let walkers: Vec<Body> = self.simulator.scene.walker_bodies(seconds).collect();
             send(&self.scene, &markers::scene(&header, &static_bodies, &walkers));
         }
         send(

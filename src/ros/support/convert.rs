@@ -253,7 +253,7 @@ pub fn check_frame(header: &Header, map_frame: &str) -> Result<(), MessageError>
 pub fn grid(header: Header, grid: &GridGeometry, data: Vec<i8>) -> OccupancyGrid {
     let info = MapMetaData {
         map_load_time: header.stamp.clone(),
-        resolution: grid.size as f32,
+        resolution: grid.resolution as f32,
         width: grid.width as u32,
         height: grid.height as u32,
         origin: pose(&grid.origin),

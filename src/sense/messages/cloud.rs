@@ -193,7 +193,7 @@ impl Cloud {
         let columns = reading.hits.len();
         reading
             .hits
-            .retain(|hit| !footprint.holds(hit.ray_point.point.xy().cast()));
+            .retain(|hit| !footprint.contains(hit.ray_point.point.xy().cast()));
         reading.blocked_rays = columns - reading.hits.len();
         Ok(reading)
     }

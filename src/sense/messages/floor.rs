@@ -157,7 +157,7 @@ impl FloorEstimator {
     /// `points` are a sample of a cloud, and `origin` is its sensor, both in the robot's frame as TF has it.
     pub fn observe(&mut self, points: impl Iterator<Item = Point3<f32>>, origin: Point3<f32>) {
         let from_sensor = points.map(|point| point - Vector3::new(origin.x, origin.y, 0.0));
-        let is_in_range = |point: &Point3<f32>| point.coords.norm() <= SensorConfig::MAX_RANGE;
+        let is_in_range = |point: &Point3<f32>| point.coords.norm() <= SensorConfig::MAX_RANGE_M;
         let points: Vec<Point3<f32>> = from_sensor.filter(is_in_range).collect();
         if let Some(plane) = fit_floor(&points)
             && self.accepts(plane.floor_height)

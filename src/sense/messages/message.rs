@@ -16,6 +16,7 @@ pub struct SensorMessage {
     pub mount: Mount,
 }
 
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node calls these"))]
 impl SensorMessage {
     pub fn scan(scan: Scan, mount: Mount) -> Self {
         let data = SensorData::Scan(scan);

@@ -13,6 +13,7 @@ use crate::time::RosTime;
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum BadReading {
     #[error("TF does not connect its frame `{}` to `{base_frame}`", printable(&shortened(.frame, 80)))]
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node looks up frames"))]
     UnknownFrame { frame: String, base_frame: String },
     #[error("the transform of its frame is not finite")]
     MountNotFinite,

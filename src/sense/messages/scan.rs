@@ -129,7 +129,7 @@ impl Default for RangeLimits {
     fn default() -> Self {
         Self {
             min: 0.0,
-            max: SensorConfig::MAX_RANGE,
+            max: SensorConfig::MAX_RANGE_M,
             last_stated_max: None,
             changes: 0,
         }
@@ -236,7 +236,7 @@ impl ScanReader {
                 let is_within_reach =
                     range <= origin.coords.norm() + footprint.outer_radius() as f32 || !projection.is_level;
                 range < config.min_range
-                    || (is_within_reach && footprint.holds(projection.ray_point(index, range).point.xy().cast()))
+                    || (is_within_reach && footprint.contains(projection.ray_point(index, range).point.xy().cast()))
             },
             is_ahead: &|index| projection.ray_point(index, 1.0).point.x > origin.x,
         };
@@ -270,7 +270,7 @@ impl ScanReader {
     /// Fills in the hits and the ray ends of `reading`.
     fn trace(&self, projection: &Projection, beams: &[Beam], config: &SensorConfig, reading: &mut Reading) {
         // Rays are followed a little beyond the range that is kept, so that what is kept can be seen through.
-        let furthest = self.limits.max.min(2.0 * SensorConfig::MAX_RANGE);
+        let furthest = self.limits.max.min(2.0 * SensorConfig::MAX_RANGE_M);
         for (index, &beam) in beams.iter().enumerate() {
             let (range, kind) = match beam {
                 Beam::Return(range) | Beam::SelfHit(range) => (range.min(furthest), RayKind::Measured),

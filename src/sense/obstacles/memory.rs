@@ -8,7 +8,7 @@ use super::view::{Overshoot, SensorView};
 use crate::sense::messages::heights::HeightRange;
 use crate::sense::messages::reading::RayKind;
 use crate::time::RosTime;
-use crate::world::{Point, square_of, squares_around};
+use crate::world::{Point, bucket_of, buckets_around};
 
 /// One point is kept for each square of this side.
 const SQUARE_SIDE_M: f64 = 0.04;
@@ -59,7 +59,7 @@ type Square = [i32; 2];
 pub fn thinned(hits: impl Iterator<Item = Hit>, origin: Point) -> Vec<Hit> {
     let mut nearest = FxHashMap::<Square, Hit>::default();
     for hit in hits {
-        let kept = nearest.entry(square_of(hit.position, SQUARE_SIDE_M)).or_insert(hit);
+        let kept = nearest.entry(bucket_of(hit.position, SQUARE_SIDE_M)).or_insert(hit);
         kept.heights = kept.heights.union(hit.heights);
         if (hit.position - origin).norm_squared() < (kept.position - origin).norm_squared() {
             kept.position = hit.position;
@@ -157,7 +157,7 @@ impl ObstacleMemory {
     }
 
     fn points_near(&self, position: Point) -> impl Iterator<Item = &ObstaclePoint> {
-        squares_around(square_of(position, SQUARE_SIDE_M)).filter_map(|square| self.points.get(&square))
+        buckets_around(bucket_of(position, SQUARE_SIDE_M)).filter_map(|square| self.points.get(&square))
     }
 
     /// Whether an established point lies at or next to `position`.
@@ -219,7 +219,7 @@ impl ObstacleMemory {
         };
         let point = self
             .points
-            .entry(square_of(hit.position, SQUARE_SIDE_M))
+            .entry(bucket_of(hit.position, SQUARE_SIDE_M))
             .or_insert(unseen);
         point.hit.position = hit.position;
         point.hit.heights = point.hit.heights.union(hit.heights);

@@ -14,7 +14,7 @@ use super::memory::Hit;
 use super::view::{EgoMotion, SensorView};
 use crate::sense::messages::reading::RayKind;
 use crate::time::RosTime;
-use crate::world::{Point, square_of, squares_around};
+use crate::world::{Point, bucket_of, buckets_around};
 
 /// Hits in neighbouring squares of this side belong to one cluster.
 const CLUSTER_SQUARE_M: f64 = 0.18;
@@ -77,7 +77,7 @@ pub struct Mover {
     pub radius: f64,
     pub velocity: Vector2<f64>,
     /// The greatest speed that the mover has had lately, in m/s.
-    pub pace: f64,
+    pub recent_max_speed: f64,
 }
 
 impl Mover {
@@ -141,18 +141,18 @@ fn clusters(hits: &[Hit], view: &SensorView) -> Vec<Cluster> {
     let mut squares = FxHashMap::<_, Vec<Hit>>::default();
     for hit in hits {
         squares
-            .entry(square_of(hit.position, CLUSTER_SQUARE_M))
+            .entry(bucket_of(hit.position, CLUSTER_SQUARE_M))
             .or_default()
             .push(*hit);
     }
     let mut clusters = Vec::new();
     for hit in hits {
         let mut members = Vec::new();
-        let mut frontier = vec![square_of(hit.position, CLUSTER_SQUARE_M)];
+        let mut frontier = vec![bucket_of(hit.position, CLUSTER_SQUARE_M)];
         while let Some(square) = frontier.pop() {
             if let Some(found) = squares.remove(&square) {
                 members.extend(found);
-                frontier.extend(squares_around(square));
+                frontier.extend(buckets_around(square));
             }
         }
         if !members.is_empty() {
@@ -214,7 +214,7 @@ impl MoverTrack {
     fn split_from(group: &MoverGroup, cluster: Cluster) -> Self {
         Self {
             velocity: group.mover.velocity,
-            recent_max_speed: group.mover.pace,
+            recent_max_speed: group.mover.recent_max_speed,
             moved_at: Some(group.moved_at),
             ..Self::new(cluster)
         }
@@ -242,7 +242,7 @@ impl MoverTrack {
             centre,
             radius: radius.max(MIN_RADIUS_M),
             velocity: self.velocity,
-            pace: self.recent_max_speed,
+            recent_max_speed: self.recent_max_speed,
         }
     }
 

@@ -178,7 +178,7 @@ impl SensorObstacles {
         let is_mover_close = self
             .movers
             .at(time)
-            .any(|mover| footprint.gap(to_robot * mover.centre) < mover.radius + CONTACT_DISTANCE_M);
+            .any(|mover| footprint.signed_distance(to_robot * mover.centre) < mover.radius + CONTACT_DISTANCE_M);
         self.contact.observe(reading.blocked_rays, is_mover_close, time);
         // Whoever leans over the sensor hides the empty space that would show others to be moving.
         if self.contact.is_touching() {
@@ -189,7 +189,7 @@ impl SensorObstacles {
             self.memory.mark(hit, &view);
         }
         self.memory
-            .clear(&view, lifetime, |position| footprint.holds(to_robot * position));
+            .clear(&view, lifetime, |position| footprint.contains(to_robot * position));
         self.moving_hits = moving_hits;
         self.view = Some(view);
     }

@@ -36,7 +36,7 @@ fn a_removed_obstacle_is_cleared_in_a_second_whatever_value_means_no_return() {
         trial.run(0.5);
         assert!(trial.points_on(&obstacle()).len() >= 20, "{value}");
         trial.run(0.7);
-        assert_eq!(trial.obstacles().standing, [], "{value}");
+        assert_eq!(trial.obstacles().static_points, [], "{value}");
     }
 }
 

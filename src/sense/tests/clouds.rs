@@ -38,7 +38,7 @@ fn obstacles_of(layout: Layout, points: &[[f64; 3]], width: usize) -> Vec<Point>
     let points: Vec<_> = points.iter().copied().map(Point3::from).collect();
     let cloud = layout.cloud(at(trial.time), &points, width);
     trial.integrate(0, SensorMessage::cloud(cloud, Mount::at(placed([0.0; 3], [0.0; 3]))));
-    let mut static_points = trial.obstacles().standing;
+    let mut static_points = trial.obstacles().static_points;
     static_points.sort_by(|one, other| other.y.total_cmp(&one.y));
     static_points
 }
@@ -205,7 +205,7 @@ fn a_thin_rail_becomes_persistent_although_most_rays_pass_it() {
     };
     let mut trial = noisy(Imager::camera(0.5, 0.0, [640, 480]), room(&[rail]));
     trial.run(2.5);
-    let points = trial.sensing.lasting(&pose(0.0, 0.0, 0.0), at(0.0));
+    let points = trial.sensing.persistent_points(&pose(0.0, 0.0, 0.0), at(0.0));
     for step in -4..=4 {
         let part = post(2.0, 0.1 * f64::from(step), 0.05);
         assert!(points.iter().any(|point| part.gap(point.position) == 0.0), "{part:?}");

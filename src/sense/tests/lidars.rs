@@ -77,7 +77,7 @@ fn a_tilted_lidar_does_not_mark_the_floor_and_remembers_what_its_plane_has_passe
         let mut trial = Trial::new(pitched(0.35), vec![low]);
         trial.trajectory = Box::new(|time| pose(0.5 * time - 1.0, 0.0, 0.0));
         trial.run(1.0);
-        assert_eq!(trial.obstacles().standing, []);
+        assert_eq!(trial.obstacles().static_points, []);
         trial.run(4.2);
         let front = block([2.0, -0.3, 2.0, 0.3], 0.3);
         assert!(trial.points_on(&front).len() >= 14, "{low:?}");
@@ -93,7 +93,7 @@ fn a_tilted_lidar_clears_what_it_sees_through() {
     assert!(trial.points_on(&crate_ahead()).len() >= 10);
     trial.solids.clear();
     trial.run(0.3);
-    assert_eq!(trial.obstacles().standing, []);
+    assert_eq!(trial.obstacles().static_points, []);
 }
 
 #[test]
@@ -174,7 +174,7 @@ fn a_fast_lidar_whose_scans_must_wait_is_not_starved() {
         trial.run(2.0);
         trial.solids.push(crate_ahead());
         trial.run(odometry_delay + stamp_lead + 0.2);
-        assert_eq!(trial.sensing.blindness(at(trial.time)), None);
+        assert_eq!(trial.sensing.unavailability(at(trial.time)), None);
         assert!(!trial.points_on(&crate_ahead()).is_empty(), "a scan every {period} s");
     }
 }
@@ -186,9 +186,9 @@ fn obstacles_follow_the_localisers_correction() {
     trial.run(2.5);
     let correction = pose(10.0, 0.0, PI / 2.0);
     let corrected = post(10.0, 1.0, 0.021);
-    let static_points = trial.sensing.obstacles(&correction, at(trial.time)).standing;
+    let static_points = trial.sensing.obstacles(&correction, at(trial.time)).static_points;
     assert!(!static_points.is_empty() && static_points.iter().all(|&point| corrected.gap(point) == 0.0));
-    let point = trial.sensing.lasting(&correction, RosTime::ZERO)[0];
+    let point = trial.sensing.persistent_points(&correction, RosTime::ZERO)[0];
     assert_eq!(corrected.gap(point.position), 0.0);
     assert!(!trial.sensing.sees_through(&point, &correction));
     trial.solids = room(&[]);
@@ -269,7 +269,7 @@ fn an_obstacle_in_view_never_expires() {
     assert!(trial.is_persistent(&crate_ahead()));
     trial.trajectory = Box::new(|_| pose(0.0, 0.0, PI));
     trial.step();
-    assert_eq!(trial.obstacles().standing, []);
+    assert_eq!(trial.obstacles().static_points, []);
 }
 
 #[test]

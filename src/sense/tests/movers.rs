@@ -98,7 +98,7 @@ fn a_walker_leaves_nothing_behind_and_becomes_persistent_only_once_it_stands() {
         assert!(!trial.is_persistent(&path));
     }
     assert_eq!(trial.points_on(&path), []);
-    assert!(!trial.obstacles().moving.is_empty());
+    assert!(!trial.obstacles().moving_points.is_empty());
     trial.run(4.0);
     assert_eq!(trial.obstacles().movers, []);
     assert!(trial.is_persistent(&path));
@@ -125,7 +125,7 @@ fn walkers_who_split_from_a_group_both_go_on_moving() {
         for walker in walkers {
             let is_on_walker = |point: &Point| (point - walker.centre(trial.time)).norm() < 0.25;
             assert!(
-                obstacles.moving.iter().any(is_on_walker),
+                obstacles.moving_points.iter().any(is_on_walker),
                 "{walker:?} at {} s",
                 trial.time
             );

@@ -40,7 +40,7 @@ fn sensing(require_sensors: bool) -> Sensing {
 
 fn wait_reason(sensing: &Sensing, seconds: f64) -> Option<String> {
     sensing
-        .blindness(at(seconds))
+        .unavailability(at(seconds))
         .map(|unavailable| unavailable.to_string())
 }
 

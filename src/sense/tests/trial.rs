@@ -157,7 +157,7 @@ impl Trial {
         let pixels = GridGeometry {
             width: 240,
             height: 240,
-            size: 0.05,
+            resolution: 0.05,
             origin: Pose::translation(-6.0, -6.0),
         };
         let is_wall = |pixel| walls.iter().any(|wall| wall.gap(pixels.centre(pixel)) == 0.0);
@@ -167,7 +167,7 @@ impl Trial {
 
     /// What the robot waits for, if anything.
     pub fn wait_reason(&self) -> Option<String> {
-        let unavailable = self.sensing.blindness(at(self.time));
+        let unavailable = self.sensing.unavailability(at(self.time));
         unavailable.map(|unavailable| unavailable.to_string())
     }
 
@@ -203,13 +203,13 @@ impl Trial {
 
     /// The static obstacle points within 5 cm of `solid`, whether or not the solid is still there.
     pub fn points_on(&self, solid: &Solid) -> Vec<Point> {
-        let mut points = self.obstacles().standing;
+        let mut points = self.obstacles().static_points;
         points.retain(|&point| solid.gap(point) < 0.05);
         points
     }
 
     pub fn is_persistent(&self, solid: &Solid) -> bool {
-        let points = self.sensing.lasting(&Pose::identity(), RosTime::ZERO);
+        let points = self.sensing.persistent_points(&Pose::identity(), RosTime::ZERO);
         points.iter().any(|point| solid.gap(point.position) < 0.05)
     }
 
@@ -220,7 +220,7 @@ impl Trial {
             let gaps = self.solids.iter().map(|solid| solid.gap(point));
             gaps.fold(f64::INFINITY, f64::min)
         };
-        let errors = self.obstacles().standing.iter().map(error).reduce(f64::max);
+        let errors = self.obstacles().static_points.iter().map(error).reduce(f64::max);
         errors.expect("nothing has been seen")
     }
 }

@@ -18,15 +18,15 @@ pub fn action_values(
     cell: Cell,
     successor_value: impl Fn(Cell) -> f64,
 ) -> ActionValues {
-    let zone_dynamics = world.footing(cell);
+    let zone_dynamics = world.zone_dynamics(cell);
     let motion = zone_dynamics.motion;
-    let discount = discount.on(zone_dynamics);
-    let landing_value = |to: Cell| survival_model.passage(cell, to) * successor_value(to);
+    let discount = discount.in_zone(zone_dynamics);
+    let landing_value = |to: Cell| survival_model.landing_factor(cell, to) * successor_value(to);
 
     // Several moves can slip to one heading, so each heading's value is found once. A fatal outcome has the value 0.
     let mut by_heading = [0.0; Move::ALL.len()];
     for heading in motion.commands() {
-        by_heading[heading.index()] = world.land(cell, Some(heading)).map_or(0.0, landing_value);
+        by_heading[heading.index()] = world.successor(cell, Some(heading)).map_or(0.0, landing_value);
     }
     let outcome_value = |heading: Option<Move>| match heading {
         Some(heading) => by_heading[heading.index()],
@@ -39,8 +39,8 @@ pub fn action_values(
         let expected: f64 = outcomes
             .map(|(heading, probability)| probability * outcome_value(heading))
             .sum();
-        let survival = zone_dynamics.survival(command) * survival_model.scale(cell, command);
-        values[command.index()] = discount.of(command) * survival * expected;
+        let survival = zone_dynamics.survival(command) * survival_model.command_factor(cell, command);
+        values[command.index()] = discount.of_move(command) * survival * expected;
     }
     values
 }

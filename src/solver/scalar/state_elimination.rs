@@ -79,7 +79,7 @@ impl Transitions {
 pub enum EliminationError {
     Cancelled,
     /// The [`WorkBudget`] ran out.
-    TooHard,
+    BudgetExceeded,
 }
 
 impl From<Cancelled> for EliminationError {
@@ -95,7 +95,7 @@ pub struct WorkBudget(pub usize);
 
 impl WorkBudget {
     pub fn spend(&mut self, entries: usize) -> Result<(), EliminationError> {
-        self.0 = self.0.checked_sub(entries).ok_or(EliminationError::TooHard)?;
+        self.0 = self.0.checked_sub(entries).ok_or(EliminationError::BudgetExceeded)?;
         Ok(())
     }
 }
@@ -150,7 +150,7 @@ impl EliminatedChain {
     }
 
     /// From each state, the expected sum of `rewards` until the chain is left. States that never leave it get 0.
-    pub fn expected(&self, mut rewards: Vec<DoubleDouble>) -> Vec<DoubleDouble> {
+    pub fn expected_rewards(&self, mut rewards: Vec<DoubleDouble>) -> Vec<DoubleDouble> {
         debug_assert_eq!(rewards.len(), self.states.len());
         // Forward substitution: each state passes its expected reward to its predecessors that were eliminated later.
         for eliminated in &self.states {

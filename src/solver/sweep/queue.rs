@@ -90,7 +90,7 @@ impl SweepQueue {
 
     /// Makes `item` due, or raises its priority if it is due already. `value` is from 0 to 1.
     #[inline(always)]
-    pub fn wake(&mut self, item: usize, value: f64) {
+    pub fn enqueue(&mut self, item: usize, value: f64) {
         let priority = priority_of(value);
         let state = &mut self.items[item];
         if priority.get() <= state.priority.map_or(0, Priority::get) {
@@ -111,7 +111,7 @@ impl SweepQueue {
 
     /// The next item to relax, or `None` once no item is due.
     #[inline(always)]
-    pub fn take(&mut self) -> Option<usize> {
+    pub fn pop(&mut self) -> Option<usize> {
         loop {
             let Some(&first) = self.heap.peek() else {
                 if self.deferred.is_empty() {

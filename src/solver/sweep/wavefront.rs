@@ -82,7 +82,7 @@ impl<'a> Wavefront<'a> {
             level,
             model,
             problem,
-            stencil: Stencil::new(&ZoneDynamics::plain(model.world.spec().motion), model.discount),
+            stencil: Stencil::new(&ZoneDynamics::outside_zones(model.world.spec().motion), model.discount),
             is_near_label: model.tiles_near(|set| problem.differs_from_unlabeled(set)),
             is_nonuniform: nonuniform_tiles(model, &value_functions),
             predecessors: problem.predecessors(),
@@ -161,7 +161,9 @@ impl<'a> Wavefront<'a> {
             let old_tile = old_tiling.tile(old_tiling.index_of(tile.corner()));
             let has_new_obstacles = old_tile.free != tile.free || old_tile.open != tile.open;
             for (layer, old) in old.iter().enumerate() {
-                if has_new_obstacles || hazard_differs(old.exposure(), self.value_functions[layer].exposure(), tile) {
+                if has_new_obstacles
+                    || hazard_differs(old.survival_model(), self.value_functions[layer].survival_model(), tile)
+                {
                     self.invalidate_from(LayerTile { layer, tile_index });
                 }
             }
@@ -283,7 +285,7 @@ impl<'a> Wavefront<'a> {
         let tile = model.tiling.tile(at.tile_index);
         let is_nonuniform = self.is_nonuniform.get(self.item(at)) == Some(&true);
         if is_nonuniform {
-            let survival_model = self.value_functions[at.layer].exposure();
+            let survival_model = self.value_functions[at.layer].survival_model();
             terms.fill(
                 simd,
                 model.zone_coefficients.coefficients(at.tile_index),
@@ -356,7 +358,7 @@ impl<'a> Wavefront<'a> {
             } else {
                 priority
             };
-            self.queue.wake(self.item(at), priority);
+            self.queue.enqueue(self.item(at), priority);
         }
     }
 
@@ -368,7 +370,7 @@ impl<'a> Wavefront<'a> {
     #[inline(always)]
     fn pop(&mut self) -> Option<LayerTile> {
         // Division is quicker in 32 bits.
-        let item = self.queue.take()? as TileIndex;
+        let item = self.queue.pop()? as TileIndex;
         let layers = self.value_functions.len() as TileIndex;
         Some(LayerTile {
             layer: (item % layers) as usize,
@@ -395,13 +397,17 @@ impl<'a> Wavefront<'a> {
 
 /// See [`Wavefront::is_nonuniform`].
 fn nonuniform_tiles(model: &GridMdp, value_functions: &[ValueFunction]) -> Vec<bool> {
-    if !model.world.has_zones() && value_functions.iter().all(|layer| layer.exposure().hazard.is_none()) {
+    if !model.world.has_zones()
+        && value_functions
+            .iter()
+            .all(|layer| layer.survival_model().hazard.is_none())
+    {
         return Vec::new();
     }
     let mut is_nonuniform = Vec::with_capacity(model.tiling.tiles.len() * value_functions.len());
     for (tile_index, tile) in (0..).zip(&model.tiling.tiles) {
         for value_function in value_functions {
-            let hazard = value_function.exposure().hazard.as_ref();
+            let hazard = value_function.survival_model().hazard.as_ref();
             is_nonuniform.push(
                 model.zone_coefficients.is_zoned(tile_index) || hazard.is_some_and(|hazard| has_hazard(hazard, tile)),
             );

@@ -59,7 +59,7 @@ impl SuccessorValues<'_> {
     fn correct_labeled_cells(&self, at: LayerTile, halo: &mut HaloTile, in_layer: &mut TileMask) {
         let tile = self.model.tiling.tile(at.tile_index);
         let targets = &self.problem.layers[at.layer];
-        let survival_model = self.value_functions[at.layer].exposure();
+        let survival_model = self.value_functions[at.layer].survival_model();
         for y in 0..HALO_SIDE_CELLS {
             for x in 0..HALO_SIDE_CELLS {
                 let cell = Cell {
@@ -76,7 +76,7 @@ impl SuccessorValues<'_> {
                     SuccessorValue::Constant(value) => value,
                     SuccessorValue::ByCell(by_tile) => value_at(by_tile, &self.model.tiling, cell),
                 };
-                *halo.at(x, y) = value * survival_model.entrance(cell);
+                *halo.at(x, y) = value * survival_model.entry_probability(cell);
 
                 let is_in_tile = (1..=SIDE_CELLS).contains(&x) && (1..=SIDE_CELLS).contains(&y);
                 if !is_in_tile {

@@ -38,16 +38,17 @@ impl Stencil {
         let has_diagonals = motion.moves == HEADINGS;
         let is_default_motion = has_diagonals && motion.slip_to == SlipTo::Sides;
         let factored_out = if is_default_motion { 1.0 - motion.slip } else { 1.0 };
-        let factor =
-            |command: Move| discount.on(zone_dynamics).of(command) * zone_dynamics.survival(command) * factored_out;
+        let factor = |command: Move| {
+            discount.in_zone(zone_dynamics).of_move(command) * zone_dynamics.survival(command) * factored_out
+        };
         let all = f64::from(motion.slip_to != SlipTo::Sides);
         let [east, north_east, ..] = Move::ALL;
         Self {
             straight: factor(east),
             // A move that the robot lacks gets the value 0.
             diagonal: if has_diagonals { factor(north_east) } else { 0.0 },
-            slip: motion.slip_each() / factored_out,
-            intended: -(motion.slips() as f64) - all,
+            slip: motion.probability_per_slip() / factored_out,
+            intended: -(motion.slip_count() as f64) - all,
             sides: 1.0 - all,
             all,
             rest: f64::from(motion.slip_to == SlipTo::Adjacent),

@@ -44,7 +44,7 @@ pub struct ZoneCoefficients {
 
 impl ZoneCoefficients {
     pub fn new(world: &World, tiling: &Tiling, discount: Discount) -> Self {
-        let plain = ZoneDynamics::plain(world.spec().motion);
+        let plain = ZoneDynamics::outside_zones(world.spec().motion);
         let plain_stencil = Stencil::new(&plain, discount);
         let mut zone_coefficients = Self {
             distinct: vec![Coefficients::new(|_, _| &plain_stencil)],
@@ -54,7 +54,7 @@ impl ZoneCoefficients {
             return zone_coefficients;
         }
 
-        let dynamics_by_set = world.footings();
+        let dynamics_by_set = world.zone_dynamics_by_set();
         let stencils: Vec<Stencil> = dynamics_by_set
             .iter()
             .map(|zone_dynamics| Stencil::new(zone_dynamics, discount))
@@ -118,7 +118,7 @@ fn label_sets(world: &World, tile: &Tile) -> [[usize; SIDE_CELLS]; SIDE_CELLS] {
 /// Row `y` of the hazard in `tile` and its halo, counted from the halo's bottom.
 #[inline(always)]
 fn hazard_row(hazard: &HazardMap, tile: &Tile, y: usize) -> [f32; HALO_SIDE_CELLS] {
-    hazard.run(Cell {
+    hazard.row_segment(Cell {
         x: tile.x - 1,
         y: tile.y - 1 + y as i32,
     })
@@ -169,7 +169,7 @@ pub struct TileTerms {
 fn clear_probabilities<S: Simd>(simd: S, hazard: Option<&HazardMap>, first: Cell) -> f64x8<S> {
     let one = f64x8::splat(simd, 1.0);
     match hazard {
-        Some(hazard) => one - f64x8::load_array(simd, hazard.run(first).map(f64::from)),
+        Some(hazard) => one - f64x8::load_array(simd, hazard.row_segment(first).map(f64::from)),
         None => one,
     }
 }

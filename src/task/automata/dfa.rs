@@ -80,7 +80,7 @@ impl Dfa {
 
     /// The successors of `state` when the `free` propositions may be flipped from their values in `holds`. Each comes
     /// with a smallest set of flips that leads to it, and those with fewer flips come first.
-    pub fn variations(
+    pub fn successors_with_flips(
         &self,
         state: DfaState,
         holds: impl Fn(Prop) -> bool,
@@ -116,7 +116,7 @@ impl Dfa {
 
     /// Whether one step satisfies the task from `state`, for some values of the `free` propositions.
     pub fn can_satisfy(&self, state: DfaState, holds: impl Fn(Prop) -> bool, free: impl Fn(Prop) -> bool) -> bool {
-        let successors = self.variations(state, holds, free);
+        let successors = self.successors_with_flips(state, holds, free);
         successors.iter().any(|(next, _)| *next == DfaState::SATISFIED)
     }
 
@@ -167,13 +167,13 @@ impl Dfa {
     }
 
     /// The letters that lower the rank of `state`, given [`Dfa::ranks`].
-    pub fn progressing(&self, state: DfaState, ranks: &[u32]) -> Result<Guard, TaskError> {
+    pub fn progressing_guard(&self, state: DfaState, ranks: &[u32]) -> Result<Guard, TaskError> {
         let has_lower_rank = |next: DfaState| next.is_open() && ranks[next.index()] < ranks[state.index()];
         self.guard(state, |next| next == DfaState::SATISFIED || has_lower_rank(next))
     }
 
     /// The letters that violate the task in `state`.
-    pub fn violating(&self, state: DfaState) -> Result<Guard, TaskError> {
+    pub fn violating_guard(&self, state: DfaState) -> Result<Guard, TaskError> {
         self.guard(state, |next| next == DfaState::VIOLATED)
     }
 

@@ -20,7 +20,7 @@ pub const MAX_STOPS: usize = 2000;
 /// `n` different places in any order need `2^n - 1` states. From this `n` on, that exceeds `MAX_STATES`.
 const MIN_TOO_WIDE_PLACES: usize = 15;
 /// One step of an ordered round does at most this many stops. The next step does any that are left.
-pub const STOPS_PER_STEP: usize = 3;
+pub const MAX_STOPS_PER_STEP: usize = 3;
 
 /// An index into [`Round::stops`].
 pub type StopId = usize;
@@ -30,7 +30,7 @@ pub struct RoundStop {
     /// The stop's place, in the syntax of tasks.
     pub name: String,
     /// The stops that must be done earlier or in the same step. They have lower ids.
-    pub after: Vec<StopId>,
+    pub predecessors: Vec<StopId>,
     has_guard: bool,
 }
 
@@ -85,7 +85,7 @@ impl Round {
             }
             stops.push(RoundStop {
                 name: nodes.text(place, &form.names),
-                after: predecessors,
+                predecessors,
                 has_guard,
             });
         }
@@ -153,7 +153,7 @@ impl Round {
 
     /// Whether `stop` is not done, and all its predecessors are.
     fn is_due(&self, stop: StopId, is_done: &[bool]) -> bool {
-        !is_done[stop] && self.stops[stop].after.iter().all(|&earlier| is_done[earlier])
+        !is_done[stop] && self.stops[stop].predecessors.iter().all(|&earlier| is_done[earlier])
     }
 
     /// The stops whose guards must hold now.
@@ -205,12 +205,12 @@ impl Round {
 
     /// The automaton that does the stops of `order` in turn, after those that are done. In open state `n`, the first
     /// `n` stops of `order` are done.
-    pub fn in_order(&self, order: &[StopId], is_done: &[bool]) -> Result<Dfa, TaskError> {
+    pub fn sequence_dfa(&self, order: &[StopId], is_done: &[bool]) -> Result<Dfa, TaskError> {
         let source = &self.conditions.diagram;
         let mut is_done = is_done.to_vec();
         let mut builder = ProductBuilder::default();
         for (position, &stop) in order.iter().enumerate() {
-            let ahead = &order[position..order.len().min(position + STOPS_PER_STEP)];
+            let ahead = &order[position..order.len().min(position + MAX_STOPS_PER_STEP)];
             // `allowed[k]` has the letters that are allowed if this step does `k` stops.
             let mut allowed = Vec::new();
             let mut later = is_done.clone();

@@ -23,7 +23,7 @@ pub fn write(formula: &Formula, dfa: &Dfa, automaton: Option<&RabinAutomaton>) -
         if let Some(automaton) = automaton {
             let label = [
                 vec![state.to_string()],
-                automaton.describe_marks(state, formula.names())?,
+                automaton.describe_acceptance_sets(state, formula.names())?,
             ]
             .concat();
             let label: Vec<String> = label.iter().map(|line| dot_label(line)).collect();

@@ -59,17 +59,13 @@ fn header(formula: &Formula, dfa: &Dfa) -> Vec<String> {
 /// A complete automaton with transition-based acceptance. It has exactly the formula's language on infinite words, so
 /// it does not accept early where the task would finish.
 pub fn write_rabin(formula: &Formula, automaton: &RabinAutomaton) -> Result<String, TaskError> {
-    let dfa = &automaton.endless;
+    let dfa = &automaton.infinite_dfa;
     let number = |state| state_number(dfa, state);
     // Each of the two sinks has an acceptance set of its own, which decides the run by itself.
-    let satisfied = automaton.marks.len();
+    let satisfied = automaton.acceptance_sets.len();
     let violated = satisfied + 1;
     let mut disjuncts = vec![format!("Inf({satisfied})")];
-    for RabinPair {
-        sought: inf,
-        shunned: fin,
-    } in &automaton.regimes
-    {
+    for RabinPair { inf, fin } in &automaton.rabin_pairs {
         let mut terms = vec![format!("Fin({violated})")];
         terms.extend(fin.iter().map(|set| format!("Fin({set})")));
         terms.extend(inf.iter().map(|set| format!("Inf({set})")));
@@ -111,21 +107,21 @@ type MarkedSuccessor = (DfaState, Vec<AcceptanceSetId>);
 
 /// A diagram that leads from each state to the number of a [`MarkedSuccessor`], and the numbering.
 fn marked_successors(automaton: &RabinAutomaton) -> Result<(Dfa, StateNumbering<MarkedSuccessor>), TaskError> {
-    let mut sources = vec![&automaton.endless.diagram];
-    sources.extend(automaton.marks.iter().map(|set| &set.guard.diagram));
+    let mut sources = vec![&automaton.infinite_dfa.diagram];
+    sources.extend(automaton.acceptance_sets.iter().map(|set| &set.guard.diagram));
     let mut numbering = StateNumbering::default();
     let mut builder = ProductBuilder::default();
-    for state in automaton.endless.states() {
+    for state in automaton.infinite_dfa.states() {
         let roots = sources.iter().map(|source| source.root(state)).collect();
         let root = builder.product(&sources, roots, &mut |successors| {
-            let sets = (0..automaton.marks.len()).filter(|set| successors[set + 1] == DfaState::SATISFIED);
+            let sets = (0..automaton.acceptance_sets.len()).filter(|set| successors[set + 1] == DfaState::SATISFIED);
             let number = numbering.number((successors[0], sets.collect()));
             number.map_err(|_| TaskError::too_large(LimitedQuantity::Transitions, MAX_STATES))
         })?;
         builder.diagram.roots.push(root);
     }
     let edges = Dfa {
-        initial: automaton.endless.initial(),
+        initial: automaton.infinite_dfa.initial(),
         diagram: builder.diagram,
     };
     Ok((edges, numbering))

@@ -24,11 +24,11 @@ const MAX_SETS_PER_STEP: usize = 3;
 #[derive(Clone, Debug)]
 pub struct LapOrder {
     /// An index into [`RabinAutomaton::rabin_pairs`].
-    pub regime: usize,
+    pub rabin_pair: usize,
     /// The order for what is left of the lap under way.
-    pub rest: Vec<AcceptanceSetId>,
+    pub current_lap: Vec<AcceptanceSetId>,
     /// The order for every later lap.
-    pub tour: Vec<AcceptanceSetId>,
+    pub full_lap: Vec<AcceptanceSetId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -72,15 +72,15 @@ pub struct Itinerary {
 impl LapOrder {
     fn sets(&self, phase: LapPhase) -> &[AcceptanceSetId] {
         match phase {
-            LapPhase::Current => &self.rest,
-            LapPhase::Full => &self.tour,
-            LapPhase::Next => &self.tour[..self.tour.len().min(1)],
+            LapPhase::Current => &self.current_lap,
+            LapPhase::Full => &self.full_lap,
+            LapPhase::Next => &self.full_lap[..self.full_lap.len().min(1)],
         }
     }
 
     /// Whether the current lap is a suffix of the full lap, and so needs no states of its own.
     fn is_suffix_of_full_lap(&self) -> bool {
-        self.tour.ends_with(&self.rest)
+        self.full_lap.ends_with(&self.current_lap)
     }
 
     fn first_position(&self, order_index: usize) -> LapPosition {
@@ -88,8 +88,8 @@ impl LapOrder {
         LapPosition {
             order_index,
             phase: if is_suffix { LapPhase::Full } else { LapPhase::Current },
-            set_index: if is_suffix && !self.rest.is_empty() {
-                self.tour.len() - self.rest.len()
+            set_index: if is_suffix && !self.current_lap.is_empty() {
+                self.full_lap.len() - self.current_lap.len()
             } else {
                 0
             },
@@ -102,11 +102,15 @@ impl LapOrder {
         let sets = self.sets(phase);
         let is_pending = |set: &&AcceptanceSetId| !lap.passed().contains(set);
         let Some(set_index) = sets.iter().position(|set| is_pending(&set)) else {
-            return self.tour.iter().all(|set| !is_pending(&set)).then_some(0);
+            return self.full_lap.iter().all(|set| !is_pending(&set)).then_some(0);
         };
-        let priority = lap.turn(sets[set_index]);
-        let can_follow = |set: &AcceptanceSetId| lap.turn(*set) >= priority && sets.contains(set);
-        self.tour.iter().filter(is_pending).all(can_follow).then_some(set_index)
+        let priority = lap.priority(sets[set_index]);
+        let can_follow = |set: &AcceptanceSetId| lap.priority(*set) >= priority && sets.contains(set);
+        self.full_lap
+            .iter()
+            .filter(is_pending)
+            .all(can_follow)
+            .then_some(set_index)
     }
 }
 
@@ -130,12 +134,16 @@ impl Itinerary {
                 let order = &orders[lap_position.order_index];
                 let ahead = &order.sets(lap_position.phase)[lap_position.set_index..];
                 [
-                    &automaton.regimes[order.regime].shunned,
+                    &automaton.rabin_pairs[order.rabin_pair].fin,
                     &ahead[..ahead.len().min(MAX_SETS_PER_STEP)],
                 ]
             });
-            let mut sources = vec![&automaton.resting.diagram];
-            sources.extend(sets.concat().into_iter().map(|set| &automaton.marks[set].guard.diagram));
+            let mut sources = vec![&automaton.resting_dfa.diagram];
+            sources.extend(
+                sets.concat()
+                    .into_iter()
+                    .map(|set| &automaton.acceptance_sets[set].guard.diagram),
+            );
             let mut roots: Vec<DiagramEdge> = sources
                 .iter()
                 .map(|source| source.root(key.task_state.in_dfa()))
@@ -169,9 +177,9 @@ impl Itinerary {
             builder.diagram.roots.push(root);
         }
         let diagram = builder.diagram;
-        let laps_done = |order: &LapOrder| monitor.lap(order.regime).done();
+        let laps_done = |order: &LapOrder| monitor.lap(order.rabin_pair).done();
         Ok(Self {
-            task: Arc::new(monitor.task().stage(Dfa { initial, diagram })),
+            task: Arc::new(monitor.task().with_dfa(Dfa { initial, diagram })),
             laps_before: orders.iter().map(laps_done).collect(),
             orders,
             states,
@@ -193,17 +201,17 @@ impl Itinerary {
     }
 
     /// The index of the [`LapOrder`] that `state` follows. `None` on the approach, and after the end.
-    pub fn circuit(&self, state: DfaState) -> Option<usize> {
+    pub fn order_index(&self, state: DfaState) -> Option<usize> {
         self.lap_position(state).map(|lap_position| lap_position.order_index)
     }
 
     /// How many acceptance sets of its lap `state` has passed.
-    pub fn position(&self, state: DfaState) -> Option<usize> {
+    pub fn sets_passed(&self, state: DfaState) -> Option<usize> {
         self.lap_position(state).map(|lap_position| lap_position.set_index)
     }
 
     /// The state of the approach in which the task has this `state`.
-    pub fn approach(&self, state: TaskState) -> Option<DfaState> {
+    pub fn approach_state(&self, state: TaskState) -> Option<DfaState> {
         self.states.get(&ItineraryState {
             task_state: state,
             lap_position: None,
@@ -211,7 +219,7 @@ impl Itinerary {
     }
 
     /// For a state of the approach, the first state of each order, with the same task state. Empty for other states.
-    pub fn entrances(&self, state: DfaState) -> impl Iterator<Item = DfaState> {
+    pub fn entry_states(&self, state: DfaState) -> impl Iterator<Item = DfaState> {
         let key = self.key(state).filter(|key| key.lap_position.is_none());
         key.into_iter().flat_map(move |key| {
             let lap_positions = self
@@ -244,17 +252,17 @@ impl Itinerary {
     /// The state that `monitor` is in, on the order with this index. `None` if that order no longer fits its lap.
     pub fn locate(&self, monitor: &Monitor, order_index: usize) -> Option<DfaState> {
         let order = &self.orders[order_index];
-        let lap = monitor.lap(order.regime);
+        let lap = monitor.lap(order.rabin_pair);
         let phase = if lap.done() == self.laps_before[order_index] && !order.is_suffix_of_full_lap() {
             LapPhase::Current
         } else {
             LapPhase::Full
         };
         // A signal may since have called for a set that was left out of the order because every step visited it.
-        let inf = &monitor.task().omega()?.regimes[order.regime].sought;
+        let inf = &monitor.task().rabin_automaton()?.rabin_pairs[order.rabin_pair].inf;
         if inf
             .iter()
-            .any(|set| lap.turn(*set) == VisitPriority::First && !order.tour.contains(set))
+            .any(|set| lap.priority(*set) == VisitPriority::First && !order.full_lap.contains(set))
         {
             return None;
         }

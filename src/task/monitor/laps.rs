@@ -78,8 +78,9 @@ pub struct LapCounter {
 impl LapCounter {
     pub fn from_saved(saved: &SavedLap, automaton: &RabinAutomaton, pair: &RabinPair) -> Self {
         let sets = |names: &[String]| {
-            let inf = pair.sought.iter().copied();
-            inf.filter(|&set| names.contains(&automaton.marks[set].name)).collect()
+            let inf = pair.inf.iter().copied();
+            inf.filter(|&set| names.contains(&automaton.acceptance_sets[set].name))
+                .collect()
         };
         Self {
             passed: sets(&saved.passed),
@@ -95,7 +96,11 @@ impl LapCounter {
     }
 
     pub fn to_saved(&self, automaton: &RabinAutomaton) -> SavedLap {
-        let names = |sets: &AcceptanceSetIds| sets.iter().map(|&set| automaton.marks[set].name.clone()).collect();
+        let names = |sets: &AcceptanceSetIds| {
+            sets.iter()
+                .map(|&set| automaton.acceptance_sets[set].name.clone())
+                .collect()
+        };
         SavedLap {
             passed: names(&self.passed),
             closing: names(&self.closing),
@@ -111,7 +116,7 @@ impl LapCounter {
         &self.passed
     }
 
-    pub fn turn(&self, set: AcceptanceSetId) -> VisitPriority {
+    pub fn priority(&self, set: AcceptanceSetId) -> VisitPriority {
         if self.called.contains(&set) {
             VisitPriority::First
         } else if self.closing.contains(&set) {
@@ -122,11 +127,11 @@ impl LapCounter {
     }
 
     pub fn read(&mut self, pair: &RabinPair, input: &LapInput) {
-        if pair.shunned.iter().any(|set| input.visited.contains(set)) {
+        if pair.fin.iter().any(|set| input.visited.contains(set)) {
             self.passed.clear();
             return;
         }
-        for &set in pair.sought.iter().filter(|set| input.called.contains(set)) {
+        for &set in pair.inf.iter().filter(|set| input.called.contains(set)) {
             self.passed.remove(&set);
             self.closing.remove(&set);
             self.called.insert(set);
@@ -135,20 +140,20 @@ impl LapCounter {
         if self.demand == LapDemand::Met && input.has_new_labels {
             self.demand = LapDemand::None;
         }
-        if self.demand == LapDemand::None && !pair.sought.iter().all(|set| input.idle.contains(set)) {
+        if self.demand == LapDemand::None && !pair.inf.iter().all(|set| input.idle.contains(set)) {
             self.demand = LapDemand::Made;
         }
 
         let is_new = |set: &&AcceptanceSetId| input.visited.contains(set) && !self.passed.contains(set);
-        let new: AcceptanceSetIds = pair.sought.iter().filter(is_new).copied().collect();
+        let new: AcceptanceSetIds = pair.inf.iter().filter(is_new).copied().collect();
         self.passed.extend(new.difference(&self.closing));
         let is_passed_or_closing = |set: &AcceptanceSetId| self.passed.contains(set) || self.closing.contains(set);
         // A robot that stays where a lap has ended does not end another.
-        if self.demand == LapDemand::Met || !pair.sought.iter().all(is_passed_or_closing) {
+        if self.demand == LapDemand::Met || !pair.inf.iter().all(is_passed_or_closing) {
             return;
         }
         self.passed.extend(&new);
-        if self.passed.len() < pair.sought.len() {
+        if self.passed.len() < pair.inf.len() {
             return;
         }
         self.passed.clear();

@@ -101,9 +101,9 @@ impl Monitor {
     }
 
     fn resume_lap(&mut self, saved_lap: SavedLap) {
-        self.laps = match self.pursued_task.omega() {
+        self.laps = match self.pursued_task.rabin_automaton() {
             Some(automaton) => {
-                let pairs = automaton.regimes.iter();
+                let pairs = automaton.rabin_pairs.iter();
                 pairs
                     .map(|pair| LapCounter::from_saved(&saved_lap, automaton, pair))
                     .collect()
@@ -114,7 +114,7 @@ impl Monitor {
     }
 
     /// The task as it was sent.
-    pub fn whole(&self) -> &Arc<Task> {
+    pub fn whole_task(&self) -> &Arc<Task> {
         &self.whole_task
     }
 
@@ -146,9 +146,9 @@ impl Monitor {
     }
 
     /// The lap under way, of the Rabin pair that has come furthest.
-    pub fn lap_notes(&self) -> SavedLap {
+    pub fn saved_lap(&self) -> SavedLap {
         let leader = self.laps.iter().max_by_key(|lap| (lap.done(), lap.passed().len()));
-        match (leader, self.pursued_task.omega()) {
+        match (leader, self.pursued_task.rabin_automaton()) {
             (Some(lap), Some(automaton)) => lap.to_saved(automaton),
             _ => self.carried_lap.clone(),
         }
@@ -165,10 +165,13 @@ impl Monitor {
 
     /// Whether the task goes on, and standing still would satisfy it for as long as no signal changes.
     pub fn is_resting(&self) -> bool {
-        let Some(automaton) = self.pursued_task.omega() else {
+        let Some(automaton) = self.pursued_task.rabin_automaton() else {
             return false;
         };
-        let would_finish = automaton.resting.step(self.state, self.holds(&self.last_true_names)) == DfaState::SATISFIED;
+        let would_finish = automaton
+            .resting_dfa
+            .step(self.state, self.holds(&self.last_true_names))
+            == DfaState::SATISFIED;
         self.state.is_open() && self.whole_task.formula().is_standing_order() && would_finish
     }
 
@@ -200,7 +203,7 @@ impl Monitor {
         );
         if let Some(input) = self
             .pursued_task
-            .omega()
+            .rabin_automaton()
             .map(|automaton| self.lap_input(automaton, true_names))
         {
             self.count_laps(&input);
@@ -210,7 +213,7 @@ impl Monitor {
         self.version += u64::from(state != self.state);
         self.state = state;
         // Only the required conjuncts can fail the task. A violated `try` goal calls for a new choice.
-        if state == DfaState::VIOLATED && self.whole_task.formula().awaits_choice() {
+        if state == DfaState::VIOLATED && self.whole_task.formula().has_unchosen_goals() {
             self.pursue(self.whole_task.clone());
         }
     }
@@ -232,8 +235,8 @@ impl Monitor {
 
     fn lap_input(&self, automaton: &RabinAutomaton, true_names: &TrueNames) -> LapInput {
         let visited_sets = |holds: &dyn Fn(Prop) -> bool| -> AcceptanceSetIds {
-            let sets = 0..automaton.marks.len();
-            sets.filter(|&set| automaton.marks[set].is_on(self.state, holds))
+            let sets = 0..automaton.acceptance_sets.len();
+            sets.filter(|&set| automaton.acceptance_sets[set].contains(self.state, holds))
                 .collect()
         };
         let visited_outside_regions = |true_names: &TrueNames| {
@@ -252,11 +255,11 @@ impl Monitor {
     }
 
     fn count_laps(&mut self, input: &LapInput) {
-        let Some(automaton) = self.pursued_task.omega() else {
+        let Some(automaton) = self.pursued_task.rabin_automaton() else {
             return;
         };
         let before = self.laps.clone();
-        for (lap, pair) in self.laps.iter_mut().zip(&automaton.regimes) {
+        for (lap, pair) in self.laps.iter_mut().zip(&automaton.rabin_pairs) {
             lap.read(pair, input);
         }
         // One circuit can be a lap of several Rabin pairs, and counts once.
@@ -271,18 +274,22 @@ impl Monitor {
             return;
         }
         // The trace leaves out loops, but leads to the same state of every goal, and so to the same remainder.
-        let dfa = task.omega().map_or(task.dfa(), |automaton| &automaton.endless);
+        let dfa = task
+            .rabin_automaton()
+            .map_or(task.dfa(), |automaton| &automaton.infinite_dfa);
         let mut stops_done = no_stops_done(&task);
         let read = |state, change: &TraceStep| step(&task, dfa, state, &mut stops_done, self.holds(&change.true_names));
         let mut state = self.trace.iter().fold(dfa.initial(), read);
-        if task.omega().is_some() && task.dfa().step(state, self.holds(&self.last_true_names)) == DfaState::SATISFIED {
+        if task.rabin_automaton().is_some()
+            && task.dfa().step(state, self.holds(&self.last_true_names)) == DfaState::SATISFIED
+        {
             state = DfaState::SATISFIED;
         }
         // One of the goals has been violated since they were chosen.
         if state == DfaState::VIOLATED && !Arc::ptr_eq(&task, &self.whole_task) {
             return self.pursue(self.whole_task.clone());
         }
-        let saved_lap = self.lap_notes();
+        let saved_lap = self.saved_lap();
         self.state = state;
         self.stops_done = stops_done;
         self.pursued_task = task;
@@ -291,8 +298,8 @@ impl Monitor {
 
     /// Goes on with every `try` goal that has not been violated, unless goals have been chosen already.
     pub fn pursue_all(&mut self) -> Result<(), TaskError> {
-        if self.pursued_task.formula().awaits_choice() && self.state.is_open() {
-            let formula = self.whole_task.formula().keeping(self.possible_goals());
+        if self.pursued_task.formula().has_unchosen_goals() && self.state.is_open() {
+            let formula = self.whole_task.formula().keeping_goals(self.possible_goals());
             self.pursue(Arc::new(Task::compile(formula)?));
         }
         Ok(())
@@ -309,7 +316,7 @@ impl Monitor {
     /// The `try` goals that are neither done nor pursued, as they are written. There are none before the first choice.
     pub fn dropped_goals(&self) -> Vec<String> {
         let formula = self.pursued_task.formula();
-        if formula.awaits_choice() {
+        if formula.has_unchosen_goals() {
             return Vec::new();
         }
         let is_dropped = |&goal: &GoalId| !formula.keeps(goal) && self.whole_states[goal + 1] != DfaState::SATISFIED;
@@ -336,7 +343,7 @@ fn step(
     match round.step(stops_done, holds) {
         RoundProgress::Violated => DfaState::VIOLATED,
         // While its `try` goals may yet be pursued, a round with all its stops done is still open.
-        RoundProgress::StopsDone(count) if count < stops_done.len() || task.formula().awaits_choice() => {
+        RoundProgress::StopsDone(count) if count < stops_done.len() || task.formula().has_unchosen_goals() => {
             DfaState::open(count)
         }
         RoundProgress::StopsDone(_) => DfaState::SATISFIED,

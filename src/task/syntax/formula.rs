@@ -41,12 +41,12 @@ pub struct Formula {
 impl Formula {
     /// Takes time linear in the text, unlike building the automaton.
     pub fn parse(text: &str) -> Result<Self, TaskError> {
-        Self::parse_under(text, "")
+        Self::parse_with_rule(text, "")
     }
 
     /// The conjunction of the task `text` and `rule`, which may be empty. A rule with no temporal operator means
     /// `G rule`.
-    pub fn parse_under(text: &str, rule: &str) -> Result<Self, TaskError> {
+    pub fn parse_with_rule(text: &str, rule: &str) -> Result<Self, TaskError> {
         let whole = match rule.trim() {
             "" => text.to_owned(),
             rule => format!("{text} & {rule}"),
@@ -137,7 +137,7 @@ impl Formula {
     }
 
     /// The formula in which these `try` goals are required, and the others dropped.
-    pub fn keeping(&self, goals: Vec<GoalId>) -> Self {
+    pub fn keeping_goals(&self, goals: Vec<GoalId>) -> Self {
         Self {
             kept_goals: Some(goals),
             ..self.clone()
@@ -145,10 +145,10 @@ impl Formula {
     }
 
     /// The formula with the required co-safe conjuncts left out, and `goal` as the only `try` goal kept.
-    pub fn rules_with(&self, goal: GoalId) -> Self {
+    pub fn rules_with_goal(&self, goal: GoalId) -> Self {
         Self {
             omits_required_goals: true,
-            ..self.keeping(vec![goal])
+            ..self.keeping_goals(vec![goal])
         }
     }
 
@@ -157,7 +157,7 @@ impl Formula {
     }
 
     /// Whether the formula has `try` goals, and the choice of which to keep has not been made.
-    pub fn awaits_choice(&self) -> bool {
+    pub fn has_unchosen_goals(&self) -> bool {
         self.kept_goals.is_none() && !self.normal_form.optional.is_empty()
     }
 
@@ -201,7 +201,7 @@ impl Formula {
     /// Refuses the first name that is not among `known`, and suggests the nearest that is.
     pub fn check_names<'a>(&self, known: impl Iterator<Item = &'a str> + Clone) -> Result<(), TaskError> {
         let known_set: FxHashSet<&str> = known.clone().collect();
-        let is_known = |name: &str| known_set.contains(name) || Waypoint::named(name).is_some();
+        let is_known = |name: &str| known_set.contains(name) || Waypoint::from_name(name).is_some();
         let Some(prop) = self.names().iter().position(|name| !is_known(name)) else {
             return Ok(());
         };
@@ -217,7 +217,7 @@ impl Formula {
     }
 
     /// Whether `prop` occurs unnegated in the negation normal form.
-    pub fn seeks(&self, prop: Prop) -> bool {
+    pub fn occurs_positively(&self, prop: Prop) -> bool {
         self.normal_form
             .nodes
             .contains(&FormulaNode::Literal(prop, Polarity::Positive))
@@ -225,7 +225,7 @@ impl Formula {
 
     /// Warnings about names that look like operators without their spaces, such as `GFa`. They are needed only where
     /// there is no world to check the names against.
-    pub fn glued_names(&self) -> Vec<String> {
+    pub fn glued_name_warnings(&self) -> Vec<String> {
         let is_bare = |prop: Prop| self.text[self.normal_form.first_use[prop].clone()].starts_with(char::is_alphabetic);
         lint::glued_name_warnings(self.names(), is_bare, self.is_temporal)
     }

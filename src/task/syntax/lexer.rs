@@ -85,7 +85,7 @@ fn word_length(text: &str) -> usize {
 /// `name` as it must be written in a task.
 pub fn quote(name: &str) -> String {
     let is_one_word = !name.is_empty() && word_length(name) == name.len();
-    if (is_one_word && keyword(name).is_none()) || Waypoint::named(name).is_some() {
+    if (is_one_word && keyword(name).is_none()) || Waypoint::from_name(name).is_some() {
         name.to_owned()
     } else {
         format!("\"{}\"", name.replace('\\', "\\\\").replace('"', "\\\""))
@@ -165,7 +165,7 @@ fn lexeme_at(text: &str, start: usize, first: char) -> Result<Lexeme, TaskError>
 /// The `at(…)` that begins at `start`.
 fn waypoint_at(text: &str, start: usize) -> Result<Lexeme, TaskError> {
     let end = text[start..].find(')').map_or(text.len(), |close| start + close + 1);
-    match Waypoint::read(&text[start..end]) {
+    match Waypoint::parse(&text[start..end]) {
         Some(waypoint) => Ok(Lexeme {
             token: Token::Name(waypoint.to_string()),
             span: start..end,

@@ -19,7 +19,7 @@ pub struct Waypoint {
 
 impl Waypoint {
     /// The radius of the place around the point.
-    pub const RADIUS: f64 = 0.25;
+    pub const RADIUS_M: f64 = 0.25;
 
     /// `None` if a number is too large or NaN.
     pub fn new(x: f64, y: f64, yaw: Option<f64>) -> Option<Self> {
@@ -42,7 +42,7 @@ impl Waypoint {
     }
 
     /// Parses the whole of `text`, in any spacing.
-    pub fn read(text: &str) -> Option<Self> {
+    pub fn parse(text: &str) -> Option<Self> {
         let bracketed = text.strip_prefix("at")?.trim();
         let inside = bracketed.strip_prefix('(')?.strip_suffix(')')?.replace('−', "-");
         let numbers: Vec<f64> = inside.split(',').map(finite_number).collect::<Option<_>>()?;
@@ -54,8 +54,8 @@ impl Waypoint {
     }
 
     /// The waypoint whose canonical name is exactly `name`.
-    pub fn named(name: &str) -> Option<Self> {
-        Self::read(name).filter(|waypoint| waypoint.to_string() == name)
+    pub fn from_name(name: &str) -> Option<Self> {
+        Self::parse(name).filter(|waypoint| waypoint.to_string() == name)
     }
 }
 

@@ -26,21 +26,20 @@ fn holds_in(task: &Task, letter: u8) -> impl Fn(Prop) -> bool + Copy {
 
 /// Whether the automaton accepts the lasso word that repeats `word[loop_start..]` for ever.
 fn accepts(task: &Task, automaton: &RabinAutomaton, word: &[u8], loop_start: usize) -> bool {
-    let repetitions = automaton.endless.open_states() + 1;
+    let repetitions = automaton.infinite_dfa.open_states() + 1;
     let cycles = word[loop_start..].repeat(repetitions);
-    let step = |state, &letter: &u8| automaton.endless.step(state, holds_in(task, letter));
-    let mut state = word.iter().chain(&cycles).fold(automaton.endless.initial(), step);
-    let mut is_visited = vec![false; automaton.marks.len()];
+    let step = |state, &letter: &u8| automaton.infinite_dfa.step(state, holds_in(task, letter));
+    let mut state = word.iter().chain(&cycles).fold(automaton.infinite_dfa.initial(), step);
+    let mut is_visited = vec![false; automaton.acceptance_sets.len()];
     for letter in &cycles {
-        for (visited, set) in is_visited.iter_mut().zip(&automaton.marks) {
-            *visited |= state.is_open() && set.is_on(state, holds_in(task, *letter));
+        for (visited, set) in is_visited.iter_mut().zip(&automaton.acceptance_sets) {
+            *visited |= state.is_open() && set.contains(state, holds_in(task, *letter));
         }
         state = step(state, letter);
     }
-    let is_accepting = |pair: &RabinPair| {
-        pair.sought.iter().all(|&set| is_visited[set]) && !pair.shunned.iter().any(|&set| is_visited[set])
-    };
-    state == DfaState::SATISFIED || (state.is_open() && automaton.regimes.iter().any(is_accepting))
+    let is_accepting =
+        |pair: &RabinPair| pair.inf.iter().all(|&set| is_visited[set]) && !pair.fin.iter().any(|&set| is_visited[set]);
+    state == DfaState::SATISFIED || (state.is_open() && automaton.rabin_pairs.iter().any(is_accepting))
 }
 
 proptest! {
@@ -54,14 +53,14 @@ proptest! {
     ) {
         // The disjunction leaves no co-safe conjunct that would have to be done first.
         let task = Task::parse(&format!("{} | G false", formula.text())).unwrap();
-        let automaton = task.omega().unwrap();
+        let automaton = task.rabin_automaton().unwrap();
         let loop_start = loop_start.index(word.len());
         prop_assert_eq!(accepts(&task, automaton, &word, loop_start), formula.holds(&word, loop_start, 0));
 
         let (&last, earlier) = word.split_last().unwrap();
-        let step = |state, &letter: &u8| automaton.endless.step(state, holds_in(&task, letter));
-        let before = earlier.iter().fold(automaton.endless.initial(), step);
-        let rests = automaton.resting.step(before, holds_in(&task, last)) == DfaState::SATISFIED;
+        let step = |state, &letter: &u8| automaton.infinite_dfa.step(state, holds_in(&task, letter));
+        let before = earlier.iter().fold(automaton.infinite_dfa.initial(), step);
+        let rests = automaton.resting_dfa.step(before, holds_in(&task, last)) == DfaState::SATISFIED;
         prop_assert_eq!(rests, formula.holds(&word, earlier.len(), 0));
     }
 }
@@ -138,7 +137,7 @@ fn the_saved_trace_does_not_grow_with_the_laps_and_restores_the_lap() {
     assert_eq!(monitor.laps_done(), 500);
     assert!(monitor.trace().len() <= monitor.task().dfa().open_states());
 
-    let mut restored = Monitor::restored(monitor.whole().clone(), &monitor.trace(), monitor.lap_notes());
+    let mut restored = Monitor::restored(monitor.whole_task().clone(), &monitor.trace(), monitor.saved_lap());
     assert_eq!(restored.state(), monitor.state());
     read(&mut restored, "d");
     assert_eq!(restored.laps_done(), 0);
@@ -176,7 +175,10 @@ fn long_patrols_work_and_what_is_too_large_is_refused_with_the_limit() {
     let joined = |count: usize, each: fn(usize) -> String| (0..count).map(each).collect::<Vec<_>>().join(" & ");
     let patrol = Task::parse(&joined(200, |i| format!("G F r{i}"))).unwrap();
     assert_eq!(
-        (patrol.dfa().open_states(), patrol.omega().unwrap().marks.len()),
+        (
+            patrol.dfa().open_states(),
+            patrol.rabin_automaton().unwrap().acceptance_sets.len()
+        ),
         (1, 200)
     );
     assert!(patrol.to_hoa().unwrap_err().to_string().contains("too large"));

@@ -204,10 +204,10 @@ fn ranks_and_guards_of_the_papers_example() {
     assert_eq!(dfa.ranks(), [1, 1, 1, 1]);
     let after_s1 = run(&task, &[vec!["s1"]]);
     assert_eq!(
-        dfa.progressing(after_s1, &dfa.ranks()).unwrap().text(names),
+        dfa.progressing_guard(after_s1, &dfa.ranks()).unwrap().text(names),
         "s2 & s3 & !C"
     );
-    assert_eq!(dfa.violating(after_s1).unwrap().text(names), "C");
+    assert_eq!(dfa.violating_guard(after_s1).unwrap().text(names), "C");
     assert_eq!(Task::parse("F(a & X F(b & X F c))").unwrap().dfa().ranks(), [3, 2, 1]);
 }
 
@@ -282,7 +282,7 @@ fn warns_of_a_non_temporal_conjunct_and_of_glued_operators() {
     assert!(warnings("a & F b")[0].ends_with("`F a & F b`"));
     assert!(warnings("F(a & !b)").is_empty() && warnings("a & !b").is_empty());
 
-    let glued = |text| Formula::parse(text).unwrap().glued_names();
+    let glued = |text| Formula::parse(text).unwrap().glued_name_warnings();
     assert_eq!(
         glued("GFa"),
         ["`GFa` is read as one name; for operators, write `G F a`"]

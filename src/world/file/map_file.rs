@@ -55,7 +55,7 @@ pub fn parse(text: &str, path: &Path, warnings: &mut Vec<String>) -> Result<Occu
     let geometry = GridGeometry {
         width: image.width() as usize,
         height: image.height() as usize,
-        size: map.resolution.0,
+        resolution: map.resolution.0,
         origin,
     };
     Ok(OccupancyMap::new(geometry, values).in_file(path)?.with_faint(faint))

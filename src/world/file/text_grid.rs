@@ -38,14 +38,14 @@ pub fn parse(
     let geometry = GridGeometry {
         width: rows.first().map_or(0, |row| row.chars().count()),
         height: rows.len(),
-        size: cell_size,
+        resolution: cell_size,
         origin: Pose::identity(),
     };
     let cells = read_cells(&rows, geometry.width, &legend)?;
 
     let mut regions = Vec::new();
     for (name, indices) in legend.names.into_iter().zip(cells.of_region) {
-        let shape = Shape::Marks {
+        let shape = Shape::TextPixels {
             pixels: geometry.clone(),
             indices,
         };

@@ -12,7 +12,7 @@ use super::yaml;
 use crate::text::printable;
 use crate::world::error::{InFile, InvalidWorld, RegionError, SettingError, WorldError};
 use crate::world::grid::geometry::{Point, Pose};
-use crate::world::grid::map_warnings::doubts_about;
+use crate::world::grid::map_warnings::map_warnings;
 use crate::world::grid::occupancy::OccupancyMap;
 use crate::world::limits::MAX_PIXELS;
 use crate::world::model::World;
@@ -45,7 +45,7 @@ impl WorldFile {
         if let Some(map) = &file.map {
             let with_path = |warning| printable(&format!("{}: {warning}", path.display()));
             file.warnings
-                .extend(doubts_about(map, &file.spec).into_iter().map(with_path));
+                .extend(map_warnings(map, &file.spec).into_iter().map(with_path));
         }
         Ok(file)
     }

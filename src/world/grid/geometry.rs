@@ -20,19 +20,19 @@ const MAX_SEGMENTS: f64 = 4096.0;
 
 /// Points from `from` to `to`, both included, evenly spread and at most `spacing` apart. A line that would take more
 /// than [`MAX_SEGMENTS`] segments gets longer ones.
-pub fn along(from: Point, to: Point, spacing: f64) -> impl Iterator<Item = Point> {
+pub fn points_along(from: Point, to: Point, spacing: f64) -> impl Iterator<Item = Point> {
     let line = to - from;
     let segments = (line.norm() / spacing).ceil().clamp(1.0, MAX_SEGMENTS);
     (0..=segments as u32).map(move |index| from + line * (f64::from(index) / segments))
 }
 
 /// The key of `point` in a spatial hash whose buckets are squares of the given side.
-pub fn square_of(point: Point, side: f64) -> [i32; 2] {
+pub fn bucket_of(point: Point, side: f64) -> [i32; 2] {
     [(point.x / side).floor() as i32, (point.y / side).floor() as i32]
 }
 
 /// A bucket of [`bucket_of`], and the eight around it.
-pub fn squares_around([x, y]: [i32; 2]) -> impl Iterator<Item = [i32; 2]> {
+pub fn buckets_around([x, y]: [i32; 2]) -> impl Iterator<Item = [i32; 2]> {
     (-1..=1).flat_map(move |dy| (-1..=1).map(move |dx| [x.saturating_add(dx), y.saturating_add(dy)]))
 }
 
@@ -73,7 +73,7 @@ pub struct GridGeometry {
     pub width: usize,
     pub height: usize,
     /// The side of a square, in metres.
-    pub size: f64,
+    pub resolution: f64,
     /// The grid's bottom left corner, and the direction of its rows.
     pub origin: Pose,
 }
@@ -81,12 +81,12 @@ pub struct GridGeometry {
 impl GridGeometry {
     /// `point` in units of cells, along the grid's axes.
     pub fn to_grid(&self, point: Point) -> Point {
-        self.origin.inverse_transform_point(&point) / self.size
+        self.origin.inverse_transform_point(&point) / self.resolution
     }
 
     /// The point `x` columns and `y` rows from the bottom left corner.
     pub fn to_metres(&self, x: f64, y: f64) -> Point {
-        self.origin * Point::new(x * self.size, y * self.size)
+        self.origin * Point::new(x * self.resolution, y * self.resolution)
     }
 
     /// The cell that would contain `point` if the grid had no edge.
@@ -131,23 +131,23 @@ impl GridGeometry {
     }
 
     /// The smallest grid of the same resolution that covers this one and is aligned with the map frame's axes.
-    pub fn upright(&self) -> Self {
+    pub fn axis_aligned(&self) -> Self {
         if self.origin.rotation.angle() == 0.0 {
             return self.clone();
         }
         let corners = self.corners();
         let low = corners.iter().fold(corners[0], |low, corner| low.inf(corner));
         let high = corners.iter().fold(corners[0], |high, corner| high.sup(corner));
-        let cells = (high - low).map(|side| (side / self.size).ceil());
+        let cells = (high - low).map(|side| (side / self.resolution).ceil());
         Self {
             width: cells.x as usize,
             height: cells.y as usize,
-            size: self.size,
+            resolution: self.resolution,
             origin: Pose::translation(low.x, low.y),
         }
     }
 
-    pub fn area(&self) -> usize {
+    pub fn cell_count(&self) -> usize {
         self.width * self.height
     }
 

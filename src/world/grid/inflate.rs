@@ -34,10 +34,10 @@ pub fn free_cells(map: &OccupancyMap, is_obstacle: impl Fn(i8) -> bool, radius: 
     // All that lies beyond the map's edge is unknown, so it is either all obstacle or all free.
     let edge_blocks = is_obstacle(UNKNOWN);
     let rows_at_edge = if edge_blocks { 0 } else { NO_OBSTACLE };
-    let kernel = InflationKernel::new(radius / pixels.size, pixels.width.max(pixels.height) + 1);
+    let kernel = InflationKernel::new(radius / pixels.resolution, pixels.width.max(pixels.height) + 1);
     let rows_below = rows_to_obstacle_below(map, is_obstacle, rows_at_edge);
 
-    let mut free = vec![true; cells.area()];
+    let mut free = vec![true; cells.cell_count()];
     let mut rows_away = vec![rows_at_edge; pixels.width];
     let mut covered = vec![false; pixels.width];
     // Going down the map brings in the obstacles above each row.

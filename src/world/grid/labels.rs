@@ -29,8 +29,8 @@ pub struct LabelSet {
     /// Indices into the world's regions, in order.
     pub regions: Vec<usize>,
     /// How many cells, blocked ones included.
-    pub cells: usize,
-    pub free_cells: usize,
+    pub cell_count: usize,
+    pub free_count: usize,
     /// A few free cells, spread over the set.
     pub samples: Vec<Cell>,
     /// The wrapping sum of the cells' hashes. The fingerprint of a union of sets is the sum of theirs, so a union is
@@ -66,7 +66,7 @@ fn hash(index: usize) -> u128 {
 impl Labeling {
     pub(in crate::world) fn new(regions: &[Region], grid: &GridGeometry, free: &[bool]) -> Result<Self, RegionError> {
         let mut labeling = Self {
-            cells: vec![NO_LABELS; grid.area()],
+            cells: vec![NO_LABELS; grid.cell_count()],
             sets: vec![LabelSet::default()],
         };
         for (index, region) in regions.iter().enumerate() {
@@ -144,8 +144,8 @@ impl Labeling {
     fn measure(&mut self, free: &[bool]) {
         for (index, (&id, &is_free)) in self.cells.iter().zip(free).enumerate() {
             let set = &mut self.sets[usize::from(id)];
-            set.cells += 1;
-            set.free_cells += usize::from(is_free);
+            set.cell_count += 1;
+            set.free_count += usize::from(is_free);
             set.fingerprint = set.fingerprint.wrapping_add(hash(index));
         }
     }
@@ -153,7 +153,7 @@ impl Labeling {
     /// Cuts each set's free cells, in row-major order, into [`MAX_SAMPLES`] runs, and takes the middle of each.
     /// [`Labeling::measure`] must have run.
     fn take_samples(&mut self, grid: &GridGeometry, free: &[bool]) {
-        let half_a_run = |set: &LabelSet| set.free_cells / (2 * MAX_SAMPLES);
+        let half_a_run = |set: &LabelSet| set.free_count / (2 * MAX_SAMPLES);
         let mut until_next: Vec<usize> = self.sets.iter().map(half_a_run).collect();
         for (index, (&id, &is_free)) in self.cells.iter().zip(free).enumerate() {
             if !is_free {
@@ -163,14 +163,14 @@ impl Labeling {
             let countdown = &mut until_next[usize::from(id)];
             if *countdown == 0 {
                 set.samples.push(grid.cell(index));
-                *countdown = set.free_cells.div_ceil(MAX_SAMPLES);
+                *countdown = set.free_count.div_ceil(MAX_SAMPLES);
             }
             *countdown -= 1;
         }
     }
 
     /// Whether the `free` cells of the set `id` are 4-connected. It is false for a set that is too large to test.
-    pub fn is_one_patch(&self, id: usize, grid: &GridGeometry, free: &[bool]) -> bool {
+    pub fn is_known_connected(&self, id: usize, grid: &GridGeometry, free: &[bool]) -> bool {
         let set = &self.sets[id];
         let is_member = |cell: Cell| {
             grid.index(cell)
@@ -183,9 +183,9 @@ impl Labeling {
                 let beside = cell.around(1).filter(|near| near.x == cell.x || near.y == cell.y);
                 open.extend(beside.filter(|&near| is_member(near) && seen.insert(near)));
             }
-            seen.len() == set.free_cells
+            seen.len() == set.free_count
         };
-        set.free_cells <= MAX_FLOOD_FILL_CELLS && *set.is_connected.get_or_init(flood_fill)
+        set.free_count <= MAX_FLOOD_FILL_CELLS && *set.is_connected.get_or_init(flood_fill)
     }
 
     /// The label set of each cell, row by row from the bottom.

@@ -12,9 +12,9 @@ const MIN_FAINT_WALL_PX: usize = 10;
 const MIN_YAW_RAD: f64 = 1e-4;
 
 /// Warnings about `map`, as `spec` reads it.
-pub fn doubts_about(map: &OccupancyMap, spec: &WorldSpec) -> Vec<String> {
+pub fn map_warnings(map: &OccupancyMap, spec: &WorldSpec) -> Vec<String> {
     let mut warnings = Vec::new();
-    let threshold = spec.threshold(map);
+    let threshold = spec.occupied_threshold(map);
     // A costmap's lesser values are inflation, and a threshold in the world file was chosen on purpose.
     if spec.occupied_at.is_none() && !map.is_costmap() && has_faint_walls(map, threshold) {
         warnings.push(format!(
@@ -63,5 +63,8 @@ pub fn threshold_reason(map: &OccupancyMap, spec: &WorldSpec) -> String {
         None if map.is_costmap() => "since the map is a costmap, whose lesser values are its inflation",
         None => "as in map_server",
     };
-    format!("occupancy {} or more is an obstacle, {reason}", spec.threshold(map))
+    format!(
+        "occupancy {} or more is an obstacle, {reason}",
+        spec.occupied_threshold(map)
+    )
 }

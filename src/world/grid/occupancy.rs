@@ -62,9 +62,9 @@ pub(in crate::world) fn check_size(width: usize, height: usize) -> Result<(), Ma
 
 fn check_geometry(geometry: &GridGeometry) -> Result<(), MapError> {
     check_size(geometry.width, geometry.height)?;
-    if !RESOLUTION_RANGE_M.contains(&geometry.size) {
+    if !RESOLUTION_RANGE_M.contains(&geometry.resolution) {
         return Err(MapError::Resolution {
-            value: geometry.size,
+            value: geometry.resolution,
             range: RESOLUTION_RANGE_M,
         });
     }
@@ -81,7 +81,7 @@ fn check_geometry(geometry: &GridGeometry) -> Result<(), MapError> {
 impl OccupancyMap {
     pub fn new(geometry: GridGeometry, data: Vec<i8>) -> Result<Self, InvalidWorld> {
         check_geometry(&geometry)?;
-        if data.len() != geometry.area() {
+        if data.len() != geometry.cell_count() {
             return Err(InvalidWorld::Map(MapError::WrongLength {
                 width: geometry.width,
                 height: geometry.height,
@@ -136,7 +136,7 @@ impl OccupancyMap {
             width: width as usize,
             height: height as usize,
             // Through decimals, 0.05 in single precision becomes the 0.05 that a map's file gives.
-            size: resolution.to_string().parse().unwrap_or(f64::NAN),
+            resolution: resolution.to_string().parse().unwrap_or(f64::NAN),
             origin: super::geometry::Pose::new(origin.into(), yaw_of(orientation)?),
         };
         Self::new(geometry, data)
@@ -250,11 +250,11 @@ impl OccupancyMap {
         let mut range = 0.0;
         // This bounds the work on a very fine map.
         for _ in 0..pixels.width + pixels.height + MAX_SIDE_PX {
-            if range * pixels.size >= limit {
+            if range * pixels.resolution >= limit {
                 break;
             }
             if self.value(pixel) >= threshold {
-                return Some(range * pixels.size);
+                return Some(range * pixels.resolution);
             }
             let exit_x = exit(start.x, pixel.x, grid_direction.x);
             let exit_y = exit(start.y, pixel.y, grid_direction.y);
@@ -270,7 +270,7 @@ impl OccupancyMap {
 
     /// The distance from `point` to the nearest obstacle pixel's edge, or `limit` if that is less.
     pub fn clearance(&self, point: Point, limit: f64, is_obstacle: impl Fn(i8) -> bool) -> f64 {
-        let pixel_size = self.geometry.size;
+        let pixel_size = self.geometry.resolution;
         let at = self.geometry.to_grid(point);
         let radius = (limit / pixel_size).ceil().min(MAX_CLEARANCE_PX) as i32;
         let nearby = self.geometry.locate(point).around(radius);

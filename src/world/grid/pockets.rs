@@ -49,7 +49,7 @@ mod tests {
         let grid = GridGeometry {
             width: 11,
             height: 1,
-            size: 1.0,
+            resolution: 1.0,
             origin: Pose::identity(),
         };
         let cells = |row: &str| row.chars().map(|symbol| symbol == '.').collect::<Vec<_>>();

@@ -12,16 +12,16 @@ const SCAN_OFFSET_CELLS: f64 = 1e-9;
 const SPAN_TOLERANCE_CELLS: f64 = 1e-6;
 
 /// The edges of the polygon with these corners, each as its two ends.
-pub fn sides(corners: &[Point]) -> impl Iterator<Item = (Point, Point)> {
+pub fn polygon_edges(corners: &[Point]) -> impl Iterator<Item = (Point, Point)> {
     let next = corners.iter().cycle().skip(1);
     corners.iter().copied().zip(next.copied())
 }
 
 /// The distance from `point` to the polygon with these corners. It is negative inside, by the even-odd rule.
-pub fn polygon_gap(corners: &[Point], point: Point) -> f64 {
+pub fn polygon_signed_distance(corners: &[Point], point: Point) -> f64 {
     let mut nearest = f64::INFINITY;
     let mut is_inside = false;
-    for (from, to) in sides(corners) {
+    for (from, to) in polygon_edges(corners) {
         let edge: Vector2<f64> = to - from;
         let share = (edge.dot(&(point - from)) / edge.norm_squared().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
         nearest = nearest.min((from + edge * share - point).norm_squared());

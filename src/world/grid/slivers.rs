@@ -24,7 +24,9 @@ struct SliverSearch<'a> {
 
 /// The unknown pixels of `map` in patches that are narrower than `width` metres.
 pub fn find_slivers(map: &OccupancyMap, threshold: i8, width: f64) -> Vec<Cell> {
-    let side = (width / map.geometry().size + 1e-6).round().min(MAX_SQUARE_SIDE_PX) as i32;
+    let side = (width / map.geometry().resolution + 1e-6)
+        .round()
+        .min(MAX_SQUARE_SIDE_PX) as i32;
     if side < 2 {
         return Vec::new();
     }

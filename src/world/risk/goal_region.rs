@@ -52,7 +52,7 @@ impl<'a, F: Fn(Cell) -> bool> GoalRegion<'a, F> {
         uncertainty: Uncertainty,
         contains: F,
     ) -> Self {
-        let sigmas_per_cell = grid.size / uncertainty.pose;
+        let sigmas_per_cell = grid.resolution / uncertainty.pose_sigma;
         let radius = (KERNEL_RADIUS_SIGMAS / sigmas_per_cell - 0.5)
             .ceil()
             .min(MAX_KERNEL_RADIUS_CELLS) as u32;
@@ -101,7 +101,7 @@ impl<'a, F: Fn(Cell) -> bool> GoalRegion<'a, F> {
     }
 
     /// Whether the entry probability of `cell` is at least that of `inner`, less [`PROBABILITY_TOLERANCE`].
-    pub fn is_as_sure(&mut self, cell: Cell, inner: Cell) -> bool {
+    pub fn is_as_good_as(&mut self, cell: Cell, inner: Cell) -> bool {
         self.entry_probability(cell) >= self.entry_probability(inner) - PROBABILITY_TOLERANCE
     }
 
@@ -109,7 +109,7 @@ impl<'a, F: Fn(Cell) -> bool> GoalRegion<'a, F> {
     ///
     /// The objective is (1 − Mⁿ) · min(1, (1 − H) / (1 − H₀)), where H is the walls' hazard in the cell and H₀ that at
     /// `entrance`. So the ascent goes on while being more surely inside outweighs being nearer a wall.
-    pub fn inside_from(&mut self, entrance: Cell) -> InnerCell {
+    pub fn inner_cell_from(&mut self, entrance: Cell) -> InnerCell {
         let mut best = InnerCell {
             cell: entrance,
             probability: self.entry_probability(entrance),

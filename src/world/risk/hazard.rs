@@ -51,7 +51,7 @@ impl HazardMap {
 
     /// The hazards of `LENGTH` cells of a row, from `first` on. The cells must lie within a tile and its one-cell halo.
     #[inline(always)]
-    pub fn run<const LENGTH: usize>(&self, first: Cell) -> [f32; LENGTH] {
+    pub fn row_segment<const LENGTH: usize>(&self, first: Cell) -> [f32; LENGTH] {
         let start = (first.y + 1) as usize * self.stride + (first.x + 1) as usize;
         let mut segment = [0.0; LENGTH];
         segment.copy_from_slice(&self.probabilities[start..start + LENGTH]);
@@ -60,7 +60,7 @@ impl HazardMap {
 
     /// The approximate clearance of `cell` in standard deviations, up to [`MAX_CLEARANCE_SIGMAS`]: z = √(−2 ln H),
     /// which inverts Q(z) ≈ exp(−z²/2). Unlike H, z is nearly linear in the distance from a wall.
-    pub fn room(&self, cell: Cell) -> f64 {
+    pub fn clearance_sigmas(&self, cell: Cell) -> f64 {
         let probability = self.at(cell);
         // Logarithms are slow, and most cells have no hazard.
         if probability == 0.0 {
@@ -70,12 +70,12 @@ impl HazardMap {
     }
 
     /// [`HazardMap::clearance_sigmas`] at `point`, interpolated bilinearly between the centres of the cells of `grid`.
-    pub fn room_at(&self, grid: &GridGeometry, point: Point) -> f64 {
+    pub fn clearance_sigmas_at(&self, grid: &GridGeometry, point: Point) -> f64 {
         let at = grid.to_grid(point).map(|coordinate| coordinate - 0.5);
         let corner = at.map(f64::floor);
         let share = at - corner;
         let clearance = |dx: i32, dy: i32| {
-            self.room(Cell {
+            self.clearance_sigmas(Cell {
                 x: (corner.x as i32).saturating_add(dx),
                 y: (corner.y as i32).saturating_add(dy),
             })
@@ -87,14 +87,14 @@ impl HazardMap {
 
     /// The point of `cell` that is midway between two hazards, if the medial axis crosses the cell, and otherwise the
     /// cell's centre.
-    pub fn middle(&self, grid: &GridGeometry, cell: Cell) -> Point {
-        let own = self.room(cell);
+    pub fn medial_point(&self, grid: &GridGeometry, cell: Cell) -> Point {
+        let own = self.clearance_sigmas(cell);
         // The clearance falls at the same slope on both sides of the ridge, so the steeper side gives that slope:
         // offset = (ahead − behind) / (2 slope).
         let offset = |heading: Move| {
             let (dx, dy) = heading.offset();
-            let ahead = self.room(cell + heading);
-            let behind = self.room(Cell {
+            let ahead = self.clearance_sigmas(cell + heading);
+            let behind = self.clearance_sigmas(Cell {
                 x: cell.x - dx,
                 y: cell.y - dy,
             });

@@ -35,8 +35,8 @@ pub fn add_hazard<T: Copy, F: Fn(T) -> bool>(
     probability: impl Fn(f64) -> f64,
 ) {
     let Pooling { scale, ref cells } = *pooling;
-    let cutoff = (sources.cutoff / sources.pixels.size).ceil().min(MAX_CUTOFF_PX) as usize;
-    let table = ProbabilityTable::new(cutoff, |pixels| probability(pixels * sources.pixels.size));
+    let cutoff = (sources.cutoff / sources.pixels.resolution).ceil().min(MAX_CUTOFF_PX) as usize;
+    let table = ProbabilityTable::new(cutoff, |pixels| probability(pixels * sources.pixels.resolution));
     let rows_north = sources.rows_north(pooling);
     let mut rows_south = vec![SourceDistance::MAX; sources.pixels.width];
     let mut north = HalfPlane::new(pooling, cutoff);
@@ -208,12 +208,12 @@ mod tests {
             values in prop::collection::vec(prop::bool::weighted(0.02), 30..600),
         ) {
             let origin = Pose::identity();
-            let grid = |width: usize, height: usize, size| GridGeometry { width, height, size, origin };
+            let grid = |width: usize, height: usize, size| GridGeometry { width, height, resolution: size, origin };
             let pixels = grid(width, values.len() / width, 1.0);
             let cells = grid(width.div_ceil(scale), pixels.height.div_ceil(scale), scale as f64);
             let cutoff = f64::from(cutoff);
             let probability = |distance: f64| 0.4 * (1.0 - distance / cutoff).max(0.0);
-            let values = &values[..pixels.area()];
+            let values = &values[..pixels.cell_count()];
             let sources = HazardSources { pixels: &pixels, values, is_source: |it| it, cutoff };
             let mut hazard = HazardMap::zeros(&cells);
             add_hazard(&mut hazard, &sources, &Pooling { scale, cells: cells.clone() }, probability);

@@ -38,7 +38,7 @@ pub struct RiskModel {
 
 impl RiskModel {
     pub fn new(spec: &WorldSpec, map: &OccupancyMap, pooling: &Pooling, uncertainty: Uncertainty) -> Self {
-        let can_collide = spec.obstacles == CollisionModel::Fatal && uncertainty.obstacles > 0.0;
+        let can_collide = spec.obstacles == CollisionModel::Fatal && uncertainty.obstacle_sigma > 0.0;
         let wall_hazard = can_collide.then(|| {
             let sources = HazardSources {
                 pixels: map.geometry(),
@@ -66,7 +66,7 @@ impl RiskModel {
 
     /// The survival model for one state of a task, in which entering each label set has the given `label_effect`.
     pub fn survival_model(&self, grid: LabeledGrid, label_effect: impl Fn(LabelSetId) -> LabelEffect) -> SurvivalModel {
-        if self.uncertainty.pose == 0.0 {
+        if self.uncertainty.pose_sigma == 0.0 {
             return SurvivalModel::default();
         }
         let mut forbidden = Vec::new();
@@ -74,7 +74,7 @@ impl RiskModel {
         let mut goals: Vec<Vec<LabelSetId>> = Vec::new();
         let mut index_of_goal = FxHashMap::default();
         // No move arrives in a label set that has no free cell, so its effect may not have been computed.
-        for (id, _) in (0..).zip(grid.labeling.sets()).filter(|(_, set)| set.free_cells > 0) {
+        for (id, _) in (0..).zip(grid.labeling.sets()).filter(|(_, set)| set.free_count > 0) {
             match label_effect(id) {
                 LabelEffect::Stay => {}
                 LabelEffect::Fail => forbidden.push(id),
@@ -101,7 +101,7 @@ impl RiskModel {
         SurvivalModel::new(
             hazard,
             entry_probabilities,
-            grid.geometry.size,
+            grid.geometry.resolution,
             self.uncertainty.model.correlation_distance,
         )
     }
@@ -120,7 +120,7 @@ impl RiskModel {
             pixels: grid.geometry,
             values: &is_source,
             is_source: std::convert::identity,
-            cutoff: self.uncertainty.forbidden_reach(),
+            cutoff: self.uncertainty.forbidden_cutoff(),
         };
         let pooling = Pooling {
             scale: 1,
@@ -153,7 +153,7 @@ impl RiskModel {
             if let Some(goal_index) = goal_of_set[usize::from(set)]
                 && goals[goal_index].is_entrance(cell)
             {
-                entry_probabilities.insert(cell, goals[goal_index].inside_from(cell).probability);
+                entry_probabilities.insert(cell, goals[goal_index].inner_cell_from(cell).probability);
             }
         }
         entry_probabilities
@@ -161,7 +161,7 @@ impl RiskModel {
 
     /// The goal made of the cells for which `contains` is true. The pose's standard deviation must be positive.
     pub fn goal_region<'a, F: Fn(Cell) -> bool>(&'a self, grid: LabeledGrid<'a>, contains: F) -> GoalRegion<'a, F> {
-        debug_assert!(self.uncertainty.pose > 0.0);
+        debug_assert!(self.uncertainty.pose_sigma > 0.0);
         let wall_hazard = self.wall_hazard.as_deref();
         GoalRegion::new(grid.geometry, grid.free, wall_hazard, self.uncertainty, contains)
     }

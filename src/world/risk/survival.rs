@@ -68,20 +68,20 @@ impl SurvivalModel {
     /// E: the probability that a robot which arrives in `cell`, an entrance of a goal, truly enters that goal. It is 1
     /// for all other cells.
     #[inline]
-    pub fn entrance(&self, cell: Cell) -> f64 {
+    pub fn entry_probability(&self, cell: Cell) -> f64 {
         let known = self.entry_probabilities.as_ref().and_then(|table| table.get(&cell));
         known.copied().unwrap_or(1.0)
     }
 
     /// S E, the factor that depends on where the move lands.
     #[inline]
-    pub fn passage(&self, from: Cell, to: Cell) -> f64 {
-        self.safe_probability(from).min(self.safe_probability(to)) * self.entrance(to)
+    pub fn landing_factor(&self, from: Cell, to: Cell) -> f64 {
+        self.safe_probability(from).min(self.safe_probability(to)) * self.entry_probability(to)
     }
 
     /// r + (1 − r) / (1 − H), the factor that depends on the command. It is at least 1.
     #[inline]
-    pub fn scale(&self, from: Cell, command: Move) -> f64 {
+    pub fn command_factor(&self, from: Cell, command: Move) -> f64 {
         let renewal = if command.is_diagonal() {
             self.diagonal_renewal
         } else {
@@ -93,6 +93,6 @@ impl SurvivalModel {
 
     /// P(survive) for the move `command` from `from`, given that it lands in `to`.
     pub fn survival(&self, from: Cell, command: Move, to: Cell) -> f64 {
-        (self.passage(from, to) * self.scale(from, command)).min(1.0)
+        (self.landing_factor(from, to) * self.command_factor(from, command)).min(1.0)
     }
 }

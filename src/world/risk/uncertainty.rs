@@ -13,9 +13,9 @@ const FORBIDDEN_CUTOFF_SIGMAS: f64 = 3.0;
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Uncertainty {
     /// σ: the standard deviation of the robot's position on the map, and so of its distance from a region.
-    pub pose: f64,
+    pub pose_sigma: f64,
     /// σₒ: the standard deviation of the robot's distance from an obstacle.
-    pub obstacles: f64,
+    pub obstacle_sigma: f64,
     pub model: ErrorModel,
 }
 
@@ -24,26 +24,26 @@ impl Uncertainty {
     /// σₒ = min(`sensor_error`, σ), and otherwise σₒ = σ.
     pub fn new(localisation_error: f64, sensor_error: Option<f64>) -> Self {
         Self {
-            pose: localisation_error,
-            obstacles: sensor_error.map_or(localisation_error, |error| error.min(localisation_error)),
+            pose_sigma: localisation_error,
+            obstacle_sigma: sensor_error.map_or(localisation_error, |error| error.min(localisation_error)),
             model: ErrorModel::default(),
         }
     }
 
     /// The gap from the robot's edge beyond which an obstacle is no risk: 5σₒ.
     pub fn obstacle_cutoff(self) -> f64 {
-        OBSTACLE_CUTOFF_SIGMAS * self.obstacles
+        OBSTACLE_CUTOFF_SIGMAS * self.obstacle_sigma
     }
 
     /// The probability that the robot truly touches a wall whose estimated distance from its edge is `gap`: max(0,
     /// Q(gap/σₒ) − Q(5)). The second term makes it reach 0 at the cutoff.
     pub fn collision_probability(self, gap: f64) -> f64 {
-        (normal_tail(gap / self.obstacles) - normal_tail(OBSTACLE_CUTOFF_SIGMAS)).max(0.0)
+        (normal_tail(gap / self.obstacle_sigma) - normal_tail(OBSTACLE_CUTOFF_SIGMAS)).max(0.0)
     }
 
     /// The gap from the robot's centre beyond which a forbidden region is no risk: 3wσ.
-    pub fn forbidden_reach(self) -> f64 {
-        FORBIDDEN_CUTOFF_SIGMAS * self.model.jump_width * self.pose
+    pub fn forbidden_cutoff(self) -> f64 {
+        FORBIDDEN_CUTOFF_SIGMAS * self.model.jump_width * self.pose_sigma
     }
 
     /// The probability that the robot's centre is truly in a forbidden region whose estimated distance is `gap`: max(0,
@@ -53,11 +53,11 @@ impl Uncertainty {
     /// jumps into a wall has hit nothing, but one that jumps into a forbidden region ends the task.
     pub fn violation_probability(self, gap: f64) -> f64 {
         let mixture_tail = |gap: f64| {
-            let sigmas = gap / self.pose;
+            let sigmas = gap / self.pose_sigma;
             (1.0 - self.model.jump_share) * normal_tail(sigmas)
                 + self.model.jump_share * normal_tail(sigmas / self.model.jump_width)
         };
-        (mixture_tail(gap) - mixture_tail(self.forbidden_reach())).max(0.0)
+        (mixture_tail(gap) - mixture_tail(self.forbidden_cutoff())).max(0.0)
     }
 }
 

@@ -6,7 +6,7 @@ use image::{DynamicImage, ImageBuffer, ImageFormat, Luma};
 
 use super::{MAP_YAML, encoded, load, spec};
 use crate::testing::walled_room;
-use crate::world::{Cell, OccupancyMap, Point, Pose, UNKNOWN, doubts_about, threshold_reason};
+use crate::world::{Cell, OccupancyMap, Point, Pose, UNKNOWN, map_warnings, threshold_reason};
 
 /// A walled room of 8 by 5 metres, with `paint` applied to each pixel's value.
 fn repainted(paint: impl Fn(Cell, i8) -> i8) -> Arc<OccupancyMap> {
@@ -63,7 +63,7 @@ fn a_costmap_is_recognised_however_much_of_it_is_kept_out() {
     let aisles = |Cell { x, y }| x % 8 < 3 && (20..80).contains(&y);
     for map in [costmap(|_| false), costmap(patch), costmap(aisles)] {
         assert!(threshold_reason(&map, &spec).starts_with("occupancy 100 or more"));
-        assert_eq!(doubts_about(&map, &spec), [""; 0]);
+        assert_eq!(map_warnings(&map, &spec), [""; 0]);
     }
     let blurred = repainted(|pixel, _| [100, 99, 70, 20, 0, 0, 0, 20, 70, 90][pixel.x as usize % 10]);
     assert!(threshold_reason(&blurred, &spec).starts_with("occupancy 65 or more"));
@@ -71,7 +71,7 @@ fn a_costmap_is_recognised_however_much_of_it_is_kept_out() {
 
 #[test]
 fn faint_walls_and_a_yaw_are_warned_of() {
-    let warnings = |map: &OccupancyMap, keys| doubts_about(map, &spec(keys));
+    let warnings = |map: &OccupancyMap, keys| map_warnings(map, &spec(keys));
     let faint = repainted(|pixel, value| if pixel.x == 40 { value.max(55) } else { value });
     assert!(matches!(&warnings(&faint, "")[..], [only] if only.contains("`occupied_at: 50`")));
     assert_eq!(warnings(&faint, "occupied_at: 65"), [""; 0]);
@@ -80,7 +80,7 @@ fn faint_walls_and_a_yaw_are_warned_of() {
 
     let mut pixels = faint.geometry().clone();
     pixels.origin = Pose::new(Point::origin().coords, 0.3);
-    let rotated = OccupancyMap::new(pixels.clone(), vec![0; pixels.area()]).unwrap();
+    let rotated = OccupancyMap::new(pixels.clone(), vec![0; pixels.cell_count()]).unwrap();
     assert!(matches!(&warnings(&rotated, "")[..], [only] if only.contains("0.300 rad") && only.contains("AMCL")));
 }
 

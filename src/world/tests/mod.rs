@@ -320,7 +320,7 @@ fn a_rotated_origin_rotates_the_map_and_its_masks() {
 fn grids_from_messages_are_checked() {
     let grid =
         |size, resolution, data| OccupancyMap::from_message(size, resolution, [0.0; 2], [0.0, 0.0, 0.0, 1.0], data);
-    assert_eq!(grid([1, 1], 0.05, vec![0]).unwrap().geometry().size, 0.05);
+    assert_eq!(grid([1, 1], 0.05, vec![0]).unwrap().geometry().resolution, 0.05);
     assert!(
         grid([65_536, 65_536], 0.05, vec![])
             .unwrap_err()
@@ -363,7 +363,7 @@ fn only_a_costmap_raises_the_threshold() {
 
 #[test]
 fn points_along_a_line_include_both_ends_and_are_bounded_in_number() {
-    let columns = |end: f64| along(Point::origin(), Point::new(end, 0.0), 0.3).map(|point| point.x);
+    let columns = |end: f64| points_along(Point::origin(), Point::new(end, 0.0), 0.3).map(|point| point.x);
     assert_eq!(columns(1.0).collect::<Vec<_>>(), [0.0, 0.25, 0.5, 0.75, 1.0]);
     assert_eq!(columns(0.0).count(), 2);
     assert_eq!(columns(1e9).count(), 4097);

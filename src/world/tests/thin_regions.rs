@@ -8,7 +8,9 @@ use proptest::sample::select;
 
 use super::spec;
 use crate::testing::{Rect, seeded, walled_room};
-use crate::world::{Cell, GridGeometry, OCCUPIED, OccupancyMap, Point, Pose, Region, Shape, World, WorldSpec, along};
+use crate::world::{
+    Cell, GridGeometry, OCCUPIED, OccupancyMap, Point, Pose, Region, Shape, World, WorldSpec, points_along,
+};
 
 /// A walled room of 8 by 5 metres, with one region.
 fn room_with(shape: Shape, walls: &[Rect], keys: &str) -> World {
@@ -34,7 +36,7 @@ fn can_cross_unlabelled(world: &World) -> bool {
             .spec()
             .motion
             .commands()
-            .filter_map(|it| world.land(cell, Some(it)));
+            .filter_map(|it| world.successor(cell, Some(it)));
         open.extend(successors.filter(|&near| world.label_set(near) == 0 && seen.insert(near)));
     }
     seen.iter().any(|&cell| grid.centre(cell).x > 7.0)
@@ -64,11 +66,14 @@ fn line_mask(line: &[Point], size: f64, yaw: f64) -> Shape {
     let pixels = GridGeometry {
         width: (14.0 / size) as usize,
         height: (14.0 / size) as usize,
-        size,
+        resolution: size,
         origin: Pose::new([-3.0, -4.0].into(), yaw),
     };
-    let mut data = vec![0; pixels.area()];
-    for point in line.windows(2).flat_map(|ends| along(ends[0], ends[1], 0.9 * size)) {
+    let mut data = vec![0; pixels.cell_count()];
+    for point in line
+        .windows(2)
+        .flat_map(|ends| points_along(ends[0], ends[1], 0.9 * size))
+    {
         data[pixels.offset(pixels.locate(point))] = OCCUPIED;
     }
     Shape::Mask(Arc::new(OccupancyMap::new(pixels, data).unwrap()))
@@ -110,8 +115,8 @@ proptest! {
         prop_assert!(can_cross_unlabelled(&world));
         let grid = world.geometry();
         for cell in labelled(&world) {
-            let mut points = along(half[0], half[1], 0.005);
-            prop_assert!(points.any(|point| (point - grid.centre(cell)).norm() < 0.75 * grid.size + 0.02));
+            let mut points = points_along(half[0], half[1], 0.005);
+            prop_assert!(points.any(|point| (point - grid.centre(cell)).norm() < 0.75 * grid.resolution + 0.02));
         }
     }
 

@@ -41,12 +41,12 @@ impl EnterStep {
     ) -> bool {
         if !self.is_braking {
             let counted = match motion {
-                MotionState::Still | MotionState::Dawdling => IDLE_TIME_FACTOR * elapsed,
+                MotionState::Still | MotionState::Creeping => IDLE_TIME_FACTOR * elapsed,
                 MotionState::Turning | MotionState::Moving => elapsed,
             };
             timers.advance(Timer::Enter, counted);
             let is_late = timers.elapsed(Timer::Enter) > Timer::Enter.limit(config) + self.extra_time;
-            let has_stopped_near = motion != MotionState::Moving && self.goal.is_within_error(position);
+            let has_stopped_near = motion != MotionState::Moving && self.goal.is_within_pose_error(position);
             self.is_braking = is_late || has_stopped_near || self.goal.is_reached_at(position);
         }
         self.is_braking && (!must_stop || motion == MotionState::Still)
@@ -55,7 +55,7 @@ impl EnterStep {
 
 #[cfg(test)]
 mod tests {
-    use super::MotionState::{Dawdling, Moving, Still};
+    use super::MotionState::{Creeping, Moving, Still};
     use super::*;
     use crate::testing::world;
 
@@ -82,7 +82,7 @@ mod tests {
     #[test]
     fn the_step_ends_on_arrival_or_in_time_and_the_robot_brakes_only_if_it_must() {
         assert_eq!(after(&[(2, 0.5, Moving)], false), (false, false));
-        for period in [(3, 0.5, Moving), (1, 0.5, Dawdling), (1, 1.4, Moving)] {
+        for period in [(3, 0.5, Moving), (1, 0.5, Creeping), (1, 1.4, Moving)] {
             assert!(after(&[period], false).0, "{period:?}");
         }
         assert_eq!(after(&[(1, 1.4, Moving), (1, 2.5, Moving)], true), (false, true));

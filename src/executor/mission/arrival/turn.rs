@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::control::{MotionState, turn_needed};
+use crate::control::{MotionState, heading_error};
 use crate::executor::config::ExecutorConfig;
 use crate::executor::mission::timers::{Timer, TimerTable};
 use crate::executor::report::reason::EndReason;
@@ -37,7 +37,7 @@ impl TurnStep {
         timers: &mut TimerTable,
         config: &ExecutorConfig,
     ) -> Result<bool, EndReason> {
-        let error = turn_needed(pose, self.yaw).abs();
+        let error = heading_error(pose, self.yaw).abs();
         let is_still = motion == MotionState::Still;
         if is_still && error <= config.heading_tolerance {
             return Ok(true);

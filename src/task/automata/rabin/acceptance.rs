@@ -26,17 +26,16 @@ pub fn simplify_acceptance(
     let mut candidates: Vec<RabinPair> = pairs
         .iter()
         .map(|pair| RabinPair {
-            sought: distinct(&pair.sought),
-            shunned: distinct(&pair.shunned),
+            inf: distinct(&pair.inf),
+            fin: distinct(&pair.fin),
         })
         .collect();
-    candidates.sort_by_key(|pair| pair.sought.len() + pair.shunned.len());
+    candidates.sort_by_key(|pair| pair.inf.len() + pair.fin.len());
     let mut pairs: Vec<RabinPair> = Vec::new();
     for candidate in candidates {
         let is_subset = |some: &[AcceptanceSetId], all: &[AcceptanceSetId]| some.iter().all(|set| all.contains(set));
-        let subsumes = |other: &RabinPair| {
-            is_subset(&other.sought, &candidate.sought) && is_subset(&other.shunned, &candidate.shunned)
-        };
+        let subsumes =
+            |other: &RabinPair| is_subset(&other.inf, &candidate.inf) && is_subset(&other.fin, &candidate.fin);
         if !pairs.iter().any(subsumes) {
             pairs.push(candidate);
         }
@@ -44,7 +43,7 @@ pub fn simplify_acceptance(
 
     let mut sets: Vec<AcceptanceSet> = Vec::new();
     for (old, guard) in guards.into_iter().enumerate() {
-        let members = pairs.iter_mut().flat_map(|pair| [&mut pair.sought, &mut pair.shunned]);
+        let members = pairs.iter_mut().flat_map(|pair| [&mut pair.inf, &mut pair.fin]);
         let mut is_used = false;
         for member in members.flatten().filter(|member| **member == old) {
             *member = sets.len();

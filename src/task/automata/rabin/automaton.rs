@@ -19,12 +19,12 @@ pub struct AcceptanceSet {
 
 impl AcceptanceSet {
     /// Whether the set contains the transition from `state` on the letter that `holds` describes.
-    pub fn is_on(&self, state: DfaState, holds: impl Fn(Prop) -> bool) -> bool {
+    pub fn contains(&self, state: DfaState, holds: impl Fn(Prop) -> bool) -> bool {
         self.guard.step(state, holds) == DfaState::SATISFIED
     }
 
     /// Whether the set contains that transition for some values of the `free` propositions.
-    pub fn can_be_on(&self, state: DfaState, holds: impl Fn(Prop) -> bool, free: impl Fn(Prop) -> bool) -> bool {
+    pub fn can_contain(&self, state: DfaState, holds: impl Fn(Prop) -> bool, free: impl Fn(Prop) -> bool) -> bool {
         self.guard.can_satisfy(state, holds, free)
     }
 }
@@ -33,8 +33,8 @@ impl AcceptanceSet {
 /// finitely often. The command line calls a pair a "regime".
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct RabinPair {
-    pub sought: Vec<AcceptanceSetId>,
-    pub shunned: Vec<AcceptanceSetId>,
+    pub inf: Vec<AcceptanceSetId>,
+    pub fin: Vec<AcceptanceSetId>,
 }
 
 /// A run satisfies the task if it reaches `SATISFIED` in `infinite_dfa`, or if one of the `rabin_pairs` accepts it.
@@ -42,19 +42,19 @@ pub struct RabinPair {
 pub struct RabinAutomaton {
     /// The transition structure. It goes to `VIOLATED` at the first step after which no continuation satisfies the
     /// task.
-    pub endless: Dfa,
+    pub infinite_dfa: Dfa,
     /// The same states and transitions, except that it also goes to `SATISFIED` where the co-safe conjuncts are done
     /// and standing still for ever would satisfy the rest.
-    pub resting: Dfa,
-    pub marks: Vec<AcceptanceSet>,
-    pub regimes: Vec<RabinPair>,
+    pub resting_dfa: Dfa,
+    pub acceptance_sets: Vec<AcceptanceSet>,
+    pub rabin_pairs: Vec<RabinPair>,
 }
 
 impl RabinAutomaton {
     /// A line such as "m0 on a & !h" for each acceptance set that has a transition from `state`.
-    pub fn describe_marks(&self, state: DfaState, names: &[String]) -> Result<Vec<String>, TaskError> {
+    pub fn describe_acceptance_sets(&self, state: DfaState, names: &[String]) -> Result<Vec<String>, TaskError> {
         let mut lines = Vec::new();
-        for (id, set) in self.marks.iter().enumerate() {
+        for (id, set) in self.acceptance_sets.iter().enumerate() {
             if set.guard.successors(state).contains(&DfaState::SATISFIED) {
                 let guard = set.guard.guard(state, |next| next == DfaState::SATISFIED)?;
                 lines.push(format!("m{id} on {}", guard.text(names)));

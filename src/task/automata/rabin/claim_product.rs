@@ -138,10 +138,10 @@ impl ClaimProduct {
         let (acceptance_sets, rabin_pairs) =
             simplify_acceptance(sets.iter().map(merged).collect(), names, &accepting_pairs)?;
         Ok(RabinAutomaton {
-            endless: infinite_dfa,
-            resting: resting_dfa,
-            marks: acceptance_sets,
-            regimes: rabin_pairs,
+            infinite_dfa,
+            resting_dfa,
+            acceptance_sets,
+            rabin_pairs,
         })
     }
 
@@ -176,10 +176,7 @@ impl ClaimProduct {
     /// The acceptance set of each claim has the same index as the claim's automaton.
     fn rabin_pair(&self, alternative: &Alternative) -> RabinPair {
         let (inf, fin) = alternative.iter().partition(|&&claim| self.automata[claim].is_inf);
-        RabinPair {
-            sought: inf,
-            shunned: fin,
-        }
+        RabinPair { inf, fin }
     }
 
     /// By state, the letters on which the task finishes.

@@ -34,7 +34,7 @@ pub fn check_non_emptiness(
     let mut accepting_pairs = Vec::new();
     for pair in pairs {
         let mut allowed = transitions.clone();
-        for &set in &pair.shunned {
+        for &set in &pair.fin {
             let unless_in_set = |successors: &[DfaState]| match successors[1] {
                 DfaState::SATISFIED => DfaState::VIOLATED,
                 _ => successors[0],
@@ -44,7 +44,7 @@ pub fn check_non_emptiness(
         let components = CyclicComponents::of(&allowed);
         let mut accepts = false;
         for states in &components.states {
-            if pair.sought.iter().all(|&set| components.intersects(states, &sets[set])) {
+            if pair.inf.iter().all(|&set| components.intersects(states, &sets[set])) {
                 to_acceptance.roots[states[0].index()] = DiagramEdge::State(DfaState::SATISFIED);
                 accepts = true;
             }
