@@ -27,6 +27,7 @@ pub fn planar(isometry: &Isometry3<f64>) -> Pose {
 }
 
 /// `pose` in three dimensions, at z = 0.
+#[cfg(any(test, feature = "ros"))]
 pub fn spatial(pose: &Pose) -> Isometry3<f64> {
     Isometry3::new(pose.translation.vector.push(0.0), Vector3::z() * pose.rotation.angle())
 }
