@@ -129,11 +129,15 @@ impl SensorView {
         let offset = (position - self.origin()).cast::<f32>();
         let bearing = offset.y.atan2(offset.x);
         let width = SEARCH_SPACING_FACTOR * self.spacing;
-        let first = self.rays.partition_point(|ray| ray.bearing < bearing - width);
-        let mut near = self.rays[first..]
-            .iter()
-            .take_while(|ray| ray.bearing <= bearing + width);
-        near.any(|ray| ray.kind == RayKind::Failed)
+        let has_failure_near = |bearing: f32| {
+            let first = self.rays.partition_point(|ray| ray.bearing < bearing - width);
+            let mut near = self.rays[first..]
+                .iter()
+                .take_while(|ray| ray.bearing <= bearing + width);
+            near.any(|ray| ray.kind == RayKind::Failed)
+        };
+        // Bearings wrap round at ±π.
+        has_failure_near(bearing) || has_failure_near(bearing - TAU.copysign(bearing))
     }
 
     /// The overshoot of the rays that pass within `clearance` metres of `position`, or else of the nearest rays. `None`
@@ -203,5 +207,32 @@ impl SensorView {
             metres: shortest - distance,
             least_reliable,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failed_ray_is_found_across_the_wrap_of_bearings() {
+        let failed = Ray {
+            bearing: 0.002 - PI,
+            length: 5.0,
+            slope: 0.0,
+            is_on_floor: false,
+            kind: RayKind::Failed,
+        };
+        let view = SensorView {
+            time: RosTime::ZERO,
+            velocity: Velocity::ZERO,
+            origin: Point3::origin(),
+            spacing: 0.01,
+            is_planar: true,
+            blind_range: 0.0,
+            rays: vec![failed],
+        };
+        let found = [-0.002, 0.002, 0.1].map(|y| view.has_failure_at(Point::new(-1.0, y)));
+        assert_eq!(found, [true, true, false]);
     }
 }

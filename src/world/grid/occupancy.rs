@@ -158,7 +158,10 @@ impl OccupancyMap {
                 refuse(cause);
             }
         }
-        Self::from_validated(self.geometry.clone(), data)
+        // A pixel stays faint until a patch gives it a value.
+        let is_unchanged = |&index: &u32| data[index as usize] == self.data[index as usize];
+        let faint = self.faint.iter().copied().filter(is_unchanged).collect();
+        Self::from_validated(self.geometry.clone(), data).with_faint(faint)
     }
 
     fn apply_patch(&self, patch: &MapPatch, data: &mut [i8]) -> Result<(), InvalidWorld> {

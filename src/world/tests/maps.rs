@@ -6,7 +6,7 @@ use image::{DynamicImage, ImageBuffer, ImageFormat, Luma};
 
 use super::{MAP_YAML, encoded, load, spec};
 use crate::testing::walled_room;
-use crate::world::{Cell, OccupancyMap, Point, Pose, UNKNOWN, map_warnings, threshold_reason};
+use crate::world::{Cell, MapPatch, OccupancyMap, Point, Pose, UNKNOWN, map_warnings, threshold_reason};
 
 /// A walled room of 8 by 5 metres, with `paint` applied to each pixel's value.
 fn repainted(paint: impl Fn(Cell, i8) -> i8) -> Arc<OccupancyMap> {
@@ -19,6 +19,23 @@ fn repainted(paint: impl Fn(Cell, i8) -> i8) -> Arc<OccupancyMap> {
 fn remaining_unknown_pixels(keys: &str, is_unknown: impl Fn(Cell) -> bool) -> usize {
     let map = repainted(|pixel, value| if is_unknown(pixel) { UNKNOWN } else { value });
     spec(keys).without_slivers(&map).counts().unknown
+}
+
+#[test]
+fn a_patch_elsewhere_does_not_clear_a_faint_pixel() {
+    let speck = Cell { x: 20, y: 20 };
+    let map = repainted(|pixel, value| if pixel == speck { UNKNOWN } else { value });
+    let index = map.geometry().index(speck).unwrap() as u32;
+    let patch = MapPatch {
+        corner: Cell { x: 60, y: 60 },
+        size: [1, 1],
+        values: vec![100],
+    };
+    let patched = (*map)
+        .clone()
+        .with_faint(vec![index])
+        .with_patches(&[patch], |cause| panic!("{cause}"));
+    assert_eq!(spec("").without_slivers(&Arc::new(patched)).counts().unknown, 1);
 }
 
 #[test]
