@@ -1,7 +1,6 @@
 """What real drivers publish, as the simulator imitates it."""
 
 import subprocess
-import sys
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
@@ -18,7 +17,7 @@ def test_the_benchmark_has_every_driver_of_the_simulator():
 
 
 def test_a_sample_of_the_benchmark_meets_its_targets():
-    command = [sys.executable, ROOT / "benches/drivers.py", "--missions", "2"]
+    command = [ROOT / "scripts/benchmark", "drivers", "--missions", "2"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.count("| 2 | 2 | 0 |") == len(drivers.DEVICES)
