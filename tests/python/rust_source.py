@@ -1,7 +1,8 @@
-"""Reads a Rust crate far enough to say which file uses which, and where each type's methods are.
+"""Reads a Rust crate far enough to say which file uses which, and where each type and its methods are defined.
 
 It follows `mod` declarations from lib.rs, leaves out code that is built only for tests, and resolves paths through
 imports, re-exports and globs. It expands no macro and infers no type, so a method call is not a use of a file.
+Items that are written inside a macro call at module level, as in `parameters! { ... }`, belong to that module.
 """
 
 import re
@@ -19,7 +20,10 @@ TOKEN = re.compile(
     re.S | re.X,
 )
 COMMENT_MARK = re.compile(r"/\*|\*/")
-DEFINING_WORDS = {"const", "enum", "fn", "macro_rules", "static", "struct", "trait", "type", "union"}
+TYPE_KEYWORDS = {"enum", "struct", "trait", "type", "union"}
+ITEM_KEYWORDS = TYPE_KEYWORDS | {"const", "fn", "macro_rules", "static"}
+# `unused` is the group of lints that contains `dead_code`.
+DEAD_CODE_LINTS = (["dead_code"], ["unused"])
 TEST_FLAGS = {"test", "fuzzing"}
 
 
@@ -99,12 +103,32 @@ def is_test_attribute(tokens):
     return False
 
 
+def allows_dead_code(attribute):
+    """Whether the tokens inside `#[...]` switch that lint off, in any configuration."""
+    match attribute:
+        case ["allow" | "expect", Group(tokens=lints)]:
+            return any(lint in DEAD_CODE_LINTS for lint in split_at_commas(lints))
+        case ["cfg_attr", Group(tokens=arguments)]:
+            return any(map(allows_dead_code, split_at_commas(arguments)[1:]))
+    return False
+
+
+def outer_attributes(tokens, keyword):
+    """The tokens inside each `#[...]` of the item whose keyword is at the index `keyword`."""
+    for index in reversed(range(1, keyword)):
+        token = tokens[index]
+        if is_group(token, "[") and tokens[index - 1] == "#":
+            yield token.tokens
+        elif token not in ("#", "pub") and not is_group(token, "("):
+            return
+
+
 def end_of_item(tokens, start):
     """The index after the item, field or statement that begins at `start`."""
     commas_end_it = True
     for index in range(start, len(tokens)):
         token = tokens[index]
-        if is_name(token) and token in DEFINING_WORDS | {"impl", "let"}:
+        if is_name(token) and token in ITEM_KEYWORDS | {"impl", "let"}:
             commas_end_it = False
         if token == ";" or is_group(token, "{") or (token == "," and commas_end_it):
             return index + 1
@@ -158,6 +182,8 @@ class Module:
     parent: "Module | None"
     children: dict = field(default_factory=dict)
     defined: set = field(default_factory=set)
+    types: set = field(default_factory=set)
+    called_macros: set = field(default_factory=set)
     # By the name given, the paths imported under it.
     imports: dict = field(default_factory=lambda: defaultdict(list))
     used: set = field(default_factory=set)
@@ -178,6 +204,10 @@ class Crate:
         self.modules = []
         # The modules left out as test code, as paths without `.rs`.
         self.test_modules = set()
+        # By name, the module that defines each `macro_rules!` macro.
+        self.macros = {}
+        # Pairs of a file and a place in it, such as `mod a`, where dead code is allowed for a whole scope.
+        self.dead_code_scopes = []
         self.root = self.read_module(source / "lib.rs", source, None)
 
     def read_module(self, file, folder, parent, body=None):
@@ -208,7 +238,18 @@ class Crate:
             if tokens[end - 3] == "mod":
                 self.test_modules.add(module.folder / tokens[end - 2])
             return end
-        if token == "mod":
+        if token == "pub" and is_group(after, "("):
+            # The path in `pub(in crate::x)` is not a use.
+            is_restriction = after.tokens[:1] == ["in"]
+            return index + (2 if is_restriction else 1)
+        if token == "$" and is_name(after) and after != "crate":
+            # A macro's variable.
+            return index + 2
+        if (before, token) == ("#", "!") and is_group(after, "[") and allows_dead_code(after.tokens):
+            self.dead_code_scopes.append((self.name(module), "an inner attribute"))
+        if token == "mod" and is_name(after):
+            if any(map(allows_dead_code, outer_attributes(tokens, index))):
+                self.dead_code_scopes.append((self.name(module), f"mod {after}"))
             module.children[after] = self.read_child(module, after, tokens[index + 2])
             return index + 3
         if token == "use" and after != "<":
@@ -223,11 +264,18 @@ class Crate:
             if body and (path := inherent_type(tokens[index + 1 : body])):
                 module.implemented.add(path)
         elif isinstance(token, Group):
-            self.scan(module, token.tokens)
-        elif is_top and token in DEFINING_WORDS:
-            module.defined.add(tokens[index + 2] if after == "!" else after)
+            self.scan(module, token.tokens, is_top=is_top and before == "!")
+        elif is_top and (token, after) == ("macro_rules", "!"):
+            module.defined.add(tokens[index + 2])
+            self.macros[tokens[index + 2]] = module
+        elif is_top and token in ITEM_KEYWORDS and is_name(after):
+            module.defined.add(after)
+            if token in TYPE_KEYWORDS:
+                module.types.add(after)
         elif is_name(token) and before not in ("::", ".", "fn") and after != ":":
             module.used.add(path_at(tokens, index))
+            if after == "!" and isinstance(tokens[index + 2], Group):
+                module.called_macros.add(token)
         return index + 1
 
     def look_up(self, module, name, wants_module, trail):
@@ -262,8 +310,12 @@ class Crate:
         """By pair of files, the items of the second that the first names. To re-export an item is not to use it."""
         items = defaultdict(set)
         for module in self.modules:
-            for path in (module.used | module.reexported) if with_reexports else module.used:
-                found = self.resolve(module, path)
+            paths = (module.used | module.reexported) if with_reexports else module.used
+            resolved = [self.resolve(module, path) for path in paths]
+            # A macro that is called without an import is in scope by `#[macro_use]`, or is a parent module's.
+            unimported = module.called_macros - module.defined - module.imports.keys()
+            resolved += [Item(self.macros[name], name) for name in unimported & self.macros.keys()]
+            for found in resolved:
                 if isinstance(found, Item) and found.module.file != module.file:
                     items[self.name(module), self.name(found.module)].add(found.name)
         return items
@@ -275,6 +327,14 @@ class Crate:
             for path in module.implemented:
                 if isinstance(found := self.resolve(module, path), Item):
                     files[self.name(found.module), found.name].add(self.name(module))
+        return files
+
+    def type_files(self):
+        """By the name of a module-level type, the file of each module that defines one."""
+        files = defaultdict(list)
+        for module in self.modules:
+            for name in module.types:
+                files[name].append(self.name(module))
         return files
 
     def unread_files(self):

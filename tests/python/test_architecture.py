@@ -1,7 +1,7 @@
 """The source keeps the rules of docs/architecture.md, and the checks find what they should in made-up crates."""
 
 import re
-from collections import deque
+from collections import defaultdict, deque
 from pathlib import Path
 
 import pytest
@@ -9,14 +9,16 @@ import pytest
 from rust_source import Crate
 
 ROOT = Path(__file__).resolve().parents[2]
+# One worker runs this file, so that the source is read once.
+pytestmark = pytest.mark.xdist_group("architecture")
 
 
-def shortest_cycle(start, uses):
+def shortest_cycle(start, successors):
     routes = deque([[start]])
     seen = set()
     while routes:
         route = routes.popleft()
-        for file in sorted(used for user, used in uses if user == route[-1]):
+        for file in successors[route[-1]]:
             if file == start:
                 return route
             if file not in seen:
@@ -28,9 +30,12 @@ def shortest_cycle(start, uses):
 def cycles(crate):
     """A shortest cycle through each file that is on one, with the items that close it."""
     uses = crate.uses()
+    successors = defaultdict(list)
+    for user, used in sorted(uses):
+        successors[user].append(used)
     found = set()
     for start in {user for user, _ in uses}:
-        if cycle := shortest_cycle(start, uses):
+        if cycle := shortest_cycle(start, successors):
             first = cycle.index(min(cycle))
             cycle = cycle[first:] + cycle[:first]
             pairs = zip(cycle, cycle[1:] + cycle[:1], strict=True)
@@ -66,6 +71,14 @@ def scattered_types(crate):
     return sorted(f"{name} of {home}: {', '.join(sorted(files))}" for (home, name), files in spread.items())
 
 
+def duplicate_type_names(crate):
+    return sorted(f"{name}: {', '.join(sorted(files))}" for name, files in crate.type_files().items() if len(files) > 1)
+
+
+def dead_code_allowances(crate):
+    return sorted(f"{file}: {place}" for file, place in crate.dead_code_scopes)
+
+
 @pytest.fixture(scope="module")
 def product():
     return Crate(ROOT / "src")
@@ -75,6 +88,9 @@ def test_the_whole_source_is_read(product):
     assert product.unread_files() == []
     assert any(user == "api.rs" and "Task" in items for (user, _), items in product.uses().items())
     assert product.method_files()["api.rs", "Planner"] == {"api.rs"}
+    # It is declared inside `parameters! { ... }`.
+    assert len(product.type_files()["ExecutorConfig"]) == 1
+    assert any(used == "parameter.rs" and "parameters" in items for (_, used), items in product.uses().items())
 
 
 def test_no_files_import_each_other(product):
@@ -89,6 +105,16 @@ def test_folders_import_only_those_above_them(product):
 
 def test_each_types_methods_are_in_one_file(product):
     faults = scattered_types(product)
+    assert not faults, "\n".join(faults)
+
+
+def test_no_two_types_share_a_name(product):
+    faults = duplicate_type_names(product)
+    assert not faults, "\n".join(faults)
+
+
+def test_no_module_allows_dead_code(product):
+    faults = dead_code_allowances(product)
     assert not faults, "\n".join(faults)
 
 
@@ -133,6 +159,11 @@ def pair(code):
         "#[cfg(test)] use std::{fmt, io}; use super::A;",
         "struct S { #[cfg(test)] count: u8, a: super::A }",
         "mod inner { use super::super::A; }",
+        "pub(in crate::m) fn f(_: super::A) {}",
+        "struct S(pub(in crate::m) super::A);",
+        "struct S(pub (super::A, u8));",
+        "macro_rules! make { () => { $crate::m::A::new() }; }",
+        'parameters! { pub struct S, prefix "" { field: u8 = super::A::MAX, 0..=9; } }',
     ],
 )
 def test_a_cycle_is_found_however_it_is_written(made_up, code):
@@ -150,10 +181,34 @@ def test_a_cycle_is_found_however_it_is_written(made_up, code):
         '#[cfg(all(test, feature = "ros"))] use super::A;',
         "use other_crate::a::A;",
         "use super::*; struct A; fn f(_: A) {}",
+        "pub(in crate::m::a) fn f() {}",
+        "pub(in crate::m) use super::a::A;",
+        "use super::*; macro_rules! make { ($a:ident) => { mod $a {} fn f() { $a() } }; }",
+        'use super::*; parameters! { pub struct A, prefix "" { field: u8 = 1; } } fn f(_: A) {}',
     ],
 )
-def test_comments_text_tests_and_namesakes_make_no_cycle(made_up, code):
+def test_comments_strings_tests_visibility_and_shadowed_names_make_no_cycle(made_up, code):
     assert cycles(made_up(pair(code))) == []
+
+
+@pytest.mark.parametrize(
+    "call", ["use crate::macros::make; make!();", "crate::macros::make!();", "use crate::make; make! {}", "make!();"]
+)
+def test_calling_a_macro_uses_the_file_that_defines_it(made_up, call):
+    files = {
+        "lib.rs": "#[macro_use] mod macros; mod user; pub(crate) use macros::make;",
+        "macros.rs": "macro_rules! make { () => { $crate::user::User }; } pub(crate) use make;",
+        "user.rs": f"pub struct User; {call}",
+    }
+    assert cycles(made_up(files)) == ["macros.rs -> user.rs (User) -> macros.rs (make)"]
+
+
+def test_a_struct_inside_a_macro_call_is_defined_by_the_calling_file(made_up):
+    files = pair("use super::A; impl A {}")
+    files["m/a.rs"] = 'parameters! { #[derive(Clone)] pub struct A, prefix "" { b: super::b::B = 1; } } impl A {}'
+    crate = made_up(files)
+    assert cycles(crate) == ["m/a.rs -> m/b.rs (B) -> m/a.rs (A)"]
+    assert scattered_types(crate) == ["A of m/a.rs: m/a.rs, m/b.rs"]
 
 
 def test_a_long_cycle_is_found(made_up):
@@ -215,3 +270,45 @@ def test_methods_in_a_second_file_are_found(made_up, code, is_scattered):
     files = pair(code)
     files["m/a.rs"] += "impl A {} impl A {}"
     assert scattered_types(made_up(files)) == (["A of m/a.rs: m/a.rs, m/b.rs"] if is_scattered else [])
+
+
+@pytest.mark.parametrize(
+    ("code", "is_duplicate"),
+    [
+        ("struct A;", True),
+        ("pub(in crate::m) enum A {}", True),
+        ("pub unsafe trait A: Sized {}", True),
+        ("type A<T> = Vec<T>;", True),
+        ("mod inner { struct A; }", True),
+        ('parameters! { pub struct A, prefix "" { field: u8 = 1; } }', True),
+        ("pub use super::a::A;", False),
+        ("const A: u8 = 0; fn a() {}", False),
+        ("fn f() { struct A; }", False),
+        ("trait T { type A; } impl T for B { type A = u8; }", False),
+        ("#[cfg(test)] struct A;", False),
+        ("macro_rules! make { ($A:ident) => { struct $A; }; }", False),
+        ("#[cfg(unix)] type C = u8; #[cfg(not(unix))] type C = u16;", False),
+    ],
+)
+def test_a_second_type_of_the_same_name_is_found(made_up, code, is_duplicate):
+    assert duplicate_type_names(made_up(pair(code))) == (["A: m/a.rs, m/b.rs"] if is_duplicate else [])
+
+
+@pytest.mark.parametrize(
+    ("code", "place"),
+    [
+        ("#[allow(dead_code)] mod a;", "mod a"),
+        ("#[allow(clippy::all, dead_code)] #[doc(hidden)] pub(crate) mod a {}", "mod a"),
+        ('#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "x"))] pub mod a;', "mod a"),
+        ("#[cfg_attr(unix, doc(hidden), cfg_attr(windows, expect(dead_code)))] mod a;", "mod a"),
+        ("#[allow(unused)] mod a;", "mod a"),
+        ("#![allow(dead_code)] mod a;", "an inner attribute"),
+        ('mod a { #![cfg_attr(not(feature = "ros"), allow(dead_code))] }', "an inner attribute"),
+        ("#[allow(dead_code)] struct S(u8); mod a;", None),
+        ("#[allow(dead_code)] fn f() {} mod a;", None),
+        ('#![forbid(dead_code)] #[allow(unused_imports, reason = "dead_code")] mod a;', None),
+        ("#[allow(dead_code)] #[cfg(test)] mod a;", None),
+    ],
+)
+def test_dead_code_that_is_allowed_for_a_whole_module_is_found(made_up, code, place):
+    assert dead_code_allowances(made_up({"lib.rs": code, "a.rs": ""})) == ([f"lib.rs: {place}"] if place else [])
