@@ -52,7 +52,7 @@ CLOCK_STARTS_AFTER = 0.1
 TIME_LIMIT = 100.0
 # At full speed, contact is looked for every 2 cm.
 SUBSTEPS = 5
-MOST_PLOTTED = 12
+MAX_PLOTTED = 12
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Run:
     outcome: Outcome
     seconds: float
     track: list[Sample]
-    node_said: str
+    node_message: str
 
     @property
     def score(self) -> float:
@@ -91,7 +91,7 @@ class Run:
         if self.outcome == Outcome.SUCCESS:
             return line
         end = self.track[-1]
-        return f"{line}, at ({end.pose.x:.2f}, {end.pose.y:.2f}) and {end.speed:.2f} m/s; the node: {self.node_said}"
+        return f"{line}, at ({end.pose.x:.2f}, {end.pose.y:.2f}) and {end.speed:.2f} m/s; the node: {self.node_message}"
 
 
 def score(path_length: float, seconds: float) -> float:
@@ -132,7 +132,7 @@ def make_bridge(node: Node, course: Course) -> Bridge:
 
 
 class Referee:
-    """Keeps the clock and the track of one run. It is to look after every step."""
+    """Times one run, records its track and decides its outcome. Call `update` after every step."""
 
     def __init__(self, bridge: Bridge) -> None:
         self.bridge = bridge
@@ -143,7 +143,7 @@ class Referee:
     def seconds(self) -> float:
         return 0.0 if self.started_at is None else (self.bridge.steps - self.started_at) * STEP
 
-    def look(self) -> Outcome | None:
+    def update(self) -> Outcome | None:
         pose = self.bridge.true_pose
         self.track.append(Sample(pose, float(self.bridge.velocity[0])))
         if self.started_at is None and distance(pose, START) >= CLOCK_STARTS_AFTER:
@@ -171,7 +171,7 @@ def run(course: Course) -> Run:
         outcome = None
         while outcome is None:
             lock_step.advance(rig, bridge)
-            outcome = referee.look()
+            outcome = referee.update()
             # Once the node has given up and the robot has come to rest, the time can only run out.
             if outcome is None and lock_step.has_ended(rig) and abs(bridge.velocity).max() < 1e-3:
                 outcome = Outcome.TIMEOUT
@@ -222,7 +222,7 @@ def draw(axes: Axes, run: Run) -> LineCollection:
 def plot(runs: list[Run], path: Path) -> None:
     """Draws worlds from the best run to the worst."""
     ranked = sorted(runs, key=lambda it: (-it.score, it.seconds))
-    chosen = [ranked[index] for index in spread(len(ranked), MOST_PLOTTED)]
+    chosen = [ranked[index] for index in spread(len(ranked), MAX_PLOTTED)]
     columns = min(len(chosen), 6)
     rows = math.ceil(len(chosen) / columns)
     size = (1.8 * columns + 1, 5.4 * rows)

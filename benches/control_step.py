@@ -29,7 +29,7 @@ def time_steps(course: barn.Course, node_core: int, other_cores: set[int]) -> li
         lock_step.begin(rig, bridge, "F goal")
         referee = barn.Referee(bridge)
         seconds = []
-        while referee.look() is None:
+        while referee.update() is None:
             if rig.status.state != Status.EXECUTING:
                 lock_step.advance(rig, bridge)
                 continue

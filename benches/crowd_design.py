@@ -12,13 +12,13 @@ from crowd_mission import (
     BOX_OFFSET,
     BOX_SIDE,
     BOXES,
-    DEPARTURE,
-    GRACE,
-    LONGEST_DETOUR,
-    MEETING,
-    NEAR_REGIONS,
-    PACE,
+    DEPARTURE_TIME,
+    ENCOUNTER_DISTANCE,
+    MAX_DETOUR,
+    MAX_GOAL_DISTANCE,
+    MEAN_SPEED,
     ROUTE_LENGTH,
+    START_CLEAR_TIME,
     TOP_SPEED,
     WALKER_RADIUS,
     WALKER_SPEED,
@@ -28,25 +28,25 @@ from crowd_mission import (
     Box,
     Circle,
     Floor,
-    Line,
     Mask,
     Mission,
     Numbers,
     Points,
+    Polyline,
     Walker,
     time_limit,
 )
 
 ATTEMPTS = 200
-TRIES_AN_APPROACH = 10
+TRIES_PER_APPROACH = 10
 
 
 class NoRoomError(Exception):
-    """What was drawn does not fit on the floor, and is to be drawn again."""
+    """A random sample does not fit on the floor, and must be drawn again."""
 
 
-class Ways:
-    """Where a disc can go near `centre`, between the walls and clear of some shapes."""
+class Roadmap:
+    """The graph of a disc's collision-free positions within `reach` of `centre`, among the walls and `shapes`."""
 
     def __init__(self, floor: Floor, radius: float, shapes: list[Box | Circle], centre: complex, reach: float) -> None:
         self.floor = floor
@@ -65,7 +65,7 @@ class Ways:
         return is_open
 
     def is_straight(self, start: complex, end: complex) -> bool:
-        return bool(self.is_open(Line(np.array([start, end])).dots(self.floor.spacing / 2)).all())
+        return bool(self.is_open(Polyline(np.array([start, end])).sample(self.floor.spacing / 2)).all())
 
     def nearest(self, point: complex) -> int:
         gaps = abs(self.places - point)
@@ -77,7 +77,7 @@ class Ways:
         return np.asarray(sparse.csgraph.dijkstra(self.edges, indices=sources, limit=limit, min_only=True))
 
     def path(self, start: complex, end: complex | Circle) -> Points:
-        """The corners of a shortest way, pulled taut."""
+        """The corners of a shortest path, after line-of-sight smoothing."""
         distances, before = sparse.csgraph.dijkstra(self.edges, indices=self.nearest(start), return_predecessors=True)
         ends = np.flatnonzero(end.gap(self.places) < 0) if isinstance(end, Circle) else np.array([self.nearest(end)])
         if not np.isfinite(distances[ends]).any():
@@ -92,15 +92,15 @@ class Ways:
                 corners.append(points[index])
         return np.array([*corners, points[-1]])
 
-    def tour(self, start: complex, goals: list[str]) -> Line:
+    def tour(self, start: complex, goals: list[str]) -> Polyline:
         legs = [np.array([start])]
         for goal in goals:
             legs.append(self.path(legs[-1][-1], self.floor.regions[goal]))
-        return Line(*legs)
+        return Polyline(*legs)
 
 
-class Designer:
-    """Draws missions on one floor."""
+class MissionGenerator:
+    """Generates random missions on one floor."""
 
     def __init__(self, floor: Floor, rng: random.Random) -> None:
         self.floor = floor
@@ -120,7 +120,7 @@ class Designer:
         first = self.rng.choice([name for name in self.floor.regions if name != "hazard"])
         centre = self.floor.regions[first].centre
         reach = ROUTE_LENGTH[1] + 2
-        empty = Ways(self.floor, self.radius, [self.hazard], centre, reach)
+        empty = Roadmap(self.floor, self.radius, [self.hazard], centre, reach)
         distances = empty.distances([empty.nearest(centre)], reach)
         onward = self.near_regions(empty, distances, first)
         goals = [first]
@@ -131,41 +131,41 @@ class Designer:
         start = self.start(empty, distances, onward.get(goals[-1], 0.0))
         route = empty.tour(start, goals)
 
-        # Each box goes on the way that the earlier ones leave, or one detour would avoid them all.
+        # Each box goes on the shortest path round the earlier ones. Otherwise one detour would avoid them all.
         boxes: list[Box] = []
         way = route
         for share in self.shares(BOXES):
             boxes.append(self.box(way, share, goals))
-            way = Ways(self.floor, self.radius, [self.hazard, *boxes], centre, reach).tour(start, goals)
-        if way.length > route.length + LONGEST_DETOUR:
+            way = Roadmap(self.floor, self.radius, [self.hazard, *boxes], centre, reach).tour(start, goals)
+        if way.length > route.length + MAX_DETOUR:
             raise NoRoomError
         walkers = [self.walker(way, share, boxes) for share in self.shares(WALKERS)]
         return Mission(goals, start, self.rng.uniform(-math.pi, math.pi), route, boxes, walkers)
 
-    def near_regions(self, ways: Ways, distances: Numbers, first: str) -> dict[str, float]:
+    def near_regions(self, roadmap: Roadmap, distances: Numbers, first: str) -> dict[str, float]:
         """The other goals that are near the first, with their distances."""
         near = {}
         for name, circle in self.floor.regions.items():
-            distance = distances[circle.gap(ways.places) < 0].min(initial=math.inf)
-            if name not in (first, "hazard") and distance < NEAR_REGIONS:
+            distance = distances[circle.gap(roadmap.places) < 0].min(initial=math.inf)
+            if name not in (first, "hazard") and distance < MAX_GOAL_DISTANCE:
                 near[name] = float(distance)
         return near
 
-    def start(self, ways: Ways, distances: Numbers, onward: float) -> complex:
+    def start(self, roadmap: Roadmap, distances: Numbers, onward: float) -> complex:
         """`distances` are to the first goal, after which the route has `onward` metres to go."""
-        is_fit = np.isfinite(distances) & (self.floor.clearance(ways.places) > self.radius + 0.15)
+        is_candidate = np.isfinite(distances) & (self.floor.clearance(roadmap.places) > self.radius + 0.15)
         for circle in self.floor.regions.values():
-            is_fit &= circle.gap(ways.places) > self.radius
-        farthest = distances[is_fit].max(initial=0.0)
+            is_candidate &= circle.gap(roadmap.places) > self.radius
+        farthest = distances[is_candidate].max(initial=0.0)
         least = min(max(ROUTE_LENGTH[0] - onward, 3.0), 0.8 * farthest)
-        is_fit &= (distances >= least) & (distances <= ROUTE_LENGTH[1] - onward)
+        is_candidate &= (distances >= least) & (distances <= ROUTE_LENGTH[1] - onward)
         # Few routes would pass the hazard by chance, so half of those that can are made to.
-        rim = np.flatnonzero(self.hazard.gap(ways.places) < BOX_MARGIN + 2 * self.floor.spacing)
+        rim = np.flatnonzero(self.hazard.gap(roadmap.places) < BOX_MARGIN + 2 * self.floor.spacing)
         if rim.size and self.rng.random() < 0.5:
-            by_hazard = ways.distances(rim.tolist(), ROUTE_LENGTH[1]) + distances[rim].min()
-            passes = is_fit & (by_hazard < distances - self.hazard.radius)
-            is_fit = passes if passes.any() else is_fit
-        return self.choose(ways.places[is_fit])
+            by_hazard = roadmap.distances(rim.tolist(), ROUTE_LENGTH[1]) + distances[rim].min()
+            passes = is_candidate & (by_hazard < distances - self.hazard.radius)
+            is_candidate = passes if passes.any() else is_candidate
+        return self.choose(roadmap.places[is_candidate])
 
     def choose(self, points: Points) -> complex:
         if not points.size:
@@ -176,7 +176,7 @@ class Designer:
         """Shares of a route's length, one in each of `count` parts of its middle."""
         return [0.15 + 0.75 * (part + self.rng.random()) / count for part in range(count)]
 
-    def box(self, route: Line, share: float, goals: list[str]) -> Box:
+    def box(self, route: Polyline, share: float, goals: list[str]) -> Box:
         distance = share * route.length
         kept_clear = [Circle(route.point(0), self.radius), *(self.floor.regions[goal] for goal in goals)]
         for _ in range(ATTEMPTS):
@@ -188,62 +188,62 @@ class Designer:
                 return box
         raise NoRoomError
 
-    def walker(self, way: Line, share: float, boxes: list[Box]) -> Walker:
-        """One who is on the robot's way when the robot is due there."""
-        ways = Ways(self.floor, WALKER_RADIUS, list(boxes), way.point(share * way.length), reach=10.0)
+    def walker(self, way: Polyline, share: float, boxes: list[Box]) -> Walker:
+        """A walker who is on the robot's path at the time when the robot is expected there."""
+        roadmap = Roadmap(self.floor, WALKER_RADIUS, list(boxes), way.point(share * way.length), reach=10.0)
         # A crossing needs the most room, and would be rare if the approach were drawn afresh at each try.
         approaches = self.rng.sample(list(Approach), len(Approach))
-        for approach in (it for it in approaches for _ in range(TRIES_AN_APPROACH)):
+        for approach in (it for it in approaches for _ in range(TRIES_PER_APPROACH)):
             distance = (share + self.rng.uniform(-0.05, 0.05)) * way.length
             try:
-                walker = self.walker_at(ways, way, distance, approach)
+                walker = self.walker_at(roadmap, way, distance, approach)
             except NoRoomError:
                 continue
-            if abs(walker.at(np.arange(0, GRACE, 0.1)) - way.point(0)).min() > MEETING:
+            if abs(walker.at(np.arange(0, START_CLEAR_TIME, 0.1)) - way.point(0)).min() > ENCOUNTER_DISTANCE:
                 return walker
         raise NoRoomError
 
-    def walker_at(self, ways: Ways, way: Line, distance: float, approach: Approach) -> Walker:
+    def walker_at(self, roadmap: Roadmap, way: Polyline, distance: float, approach: Approach) -> Walker:
         # A slower walker would never catch up.
         slowest = TOP_SPEED + 0.2 if approach == Approach.FROM_BEHIND else WALKER_SPEED[0]
         speed = self.rng.uniform(slowest, WALKER_SPEED[1])
-        meeting = complex(ways.places[ways.nearest(way.point(distance))])
+        meeting = complex(roadmap.places[roadmap.nearest(way.point(distance))])
         if approach == Approach.CROSSING:
             heading = way.heading(distance) + self.rng.choice([-1, 1]) * self.rng.uniform(1, 3) * math.pi / 4
-            source = self.straight_on(ways, meeting, heading + math.pi)
-            target = self.straight_on(ways, meeting, heading)
+            source = self.farthest_free_point(roadmap, meeting, heading + math.pi)
+            target = self.farthest_free_point(roadmap, meeting, heading)
         else:
             ahead = 4.0 if approach == Approach.FROM_BEHIND else -4.0
             source = way.point(distance - ahead)
             target = way.point(distance + ahead)
-        before = Line(self.walk_away(ways, meeting, source)[::-1])
-        beat = Line(before.corners, self.walk_away(ways, meeting, target))
+        before = Polyline(self.path_from_meeting(roadmap, meeting, source)[::-1])
+        patrol = Polyline(before.corners, self.path_from_meeting(roadmap, meeting, target))
 
-        # The walker goes up and down the beat, and starts as far before the meeting as there is time to walk.
-        round_trip = Line(beat.corners, beat.corners[::-1])
-        begun = (before.length - speed * (DEPARTURE + distance / PACE)) % round_trip.length
+        # The walker goes back and forth along `patrol`, and starts as far before the meeting as there is time to walk.
+        round_trip = Polyline(patrol.corners, patrol.corners[::-1])
+        begun = (before.length - speed * (DEPARTURE_TIME + distance / MEAN_SPEED)) % round_trip.length
         trips = math.ceil(speed * time_limit(way) / round_trip.length) + 1
         first_trip = round_trip.corners[round_trip.distances > begun]
         return Walker(
-            approach, Line(np.array([round_trip.point(begun)]), first_trip, *[round_trip.corners] * trips), speed
+            approach, Polyline(np.array([round_trip.point(begun)]), first_trip, *[round_trip.corners] * trips), speed
         )
 
-    def straight_on(self, ways: Ways, start: complex, heading: float) -> complex:
+    def farthest_free_point(self, roadmap: Roadmap, start: complex, heading: float) -> complex:
         for distance in (3.0, 2.0, 1.0, 0.6):
             end = start + cmath.rect(distance, heading)
-            if ways.is_straight(start, end):
+            if roadmap.is_straight(start, end):
                 return end
         raise NoRoomError
 
-    def walk_away(self, ways: Ways, meeting: complex, through: complex) -> Points:
+    def path_from_meeting(self, roadmap: Roadmap, meeting: complex, through: complex) -> Points:
         """From the meeting to `through`, and round the next corner if there is room to go further off."""
-        first = ways.path(meeting, through)
-        distances = ways.distances([ways.nearest(through)], limit=5.0)
-        is_further = np.isfinite(distances) & (abs(ways.places - meeting) > abs(through - meeting) + 1.5)
+        first = roadmap.path(meeting, through)
+        distances = roadmap.distances([roadmap.nearest(through)], limit=5.0)
+        is_further = np.isfinite(distances) & (abs(roadmap.places - meeting) > abs(through - meeting) + 1.5)
         if not is_further.any():
             return first
-        return np.concatenate([first, ways.path(through, self.choose(ways.places[is_further]))])
+        return np.concatenate([first, roadmap.path(through, self.choose(roadmap.places[is_further]))])
 
 
 def design(floor: Floor, seed: int, number: int) -> Mission:
-    return Designer(floor, random.Random(f"{seed} {number}")).mission()
+    return MissionGenerator(floor, random.Random(f"{seed} {number}")).mission()

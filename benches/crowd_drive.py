@@ -10,13 +10,11 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from ltl_nav.msg import Status
-from rcl_interfaces.srv import SetParameters
-from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 from std_msgs.msg import UInt32
 
-from crowd_mission import SENSES, WALKER_RADIUS, Floor, Mission, Numbers, Points, time_limit
-from rig import LATCHED, Rig
+from crowd_mission import SENSOR_ERRORS, WALKER_RADIUS, Floor, Mission, Numbers, Points, time_limit
+from rig import LATCHED, Rig, stamp_seconds, take_queued
 
 
 def pairs(points: Points) -> list[list[float]]:
@@ -41,7 +39,7 @@ def write_files(floor: Floor, mission: Mission, folder: Path) -> None:
 
 @dataclass(frozen=True)
 class Recording:
-    """The true poses, and what the simulator and the node said."""
+    """The true poses, the simulator's count of collisions, and the node's last status."""
 
     seconds: Numbers
     positions: Points
@@ -54,7 +52,7 @@ class Recording:
     command_gaps: Numbers
 
 
-class Tape:
+class BatchedSubscription:
     """A topic's messages, taken in batches: rclpy's executor would cost more than the node does."""
 
     def __init__(self, rig: Rig, kind: type, topic: str, qos: QoSProfile | int = 4000) -> None:
@@ -62,66 +60,57 @@ class Tape:
         self.subscription = rig.node.create_subscription(kind, topic, self.messages.append, qos)
 
     def read(self) -> list[Any]:
-        with self.subscription.handle:
-            while taken := self.subscription.handle.take_message(self.subscription.msg_type, False):
-                self.messages.append(taken[0])
+        self.messages += take_queued(self.subscription)
         return self.messages
-
-
-def stamp(message: Any) -> float:
-    return float(message.header.stamp.sec + message.header.stamp.nanosec * 1e-9)
 
 
 def has_ended(status: Status) -> bool:
     return status.state in (Status.SUCCEEDED, Status.FAILED) or bool(status.refusal)
 
 
-def drive(floor: Floor, mission: Mission, seed: int, speed: float, **simulated: object) -> Recording:
-    """Runs a mission with a node of its own. `simulated` are more parameters for the simulator."""
+def drive(floor: Floor, mission: Mission, seed: int, speed: float, **sim_parameters: object) -> Recording:
+    """Runs a mission with a node of its own. `sim_parameters` are more parameters for the simulator."""
     with Rig() as rig:
         folder = Path(rig.folder.name)
         write_files(floor, mission, folder)
-        poses = Tape(rig, PoseStamped, "ltl_nav_sim/true_pose")
-        commands = Tape(rig, TwistStamped, "cmd_vel")
-        statuses = Tape(rig, Status, "ltl_nav/status", LATCHED)
-        collisions = Tape(rig, UInt32, "ltl_nav_sim/collisions", LATCHED)
+        poses = BatchedSubscription(rig, PoseStamped, "ltl_nav_sim/true_pose")
+        commands = BatchedSubscription(rig, TwistStamped, "cmd_vel")
+        statuses = BatchedSubscription(rig, Status, "ltl_nav/status", LATCHED)
+        collisions = BatchedSubscription(rig, UInt32, "ltl_nav_sim/collisions", LATCHED)
         common: dict[str, Any] = {"world": folder / "world.yaml", "use_sim_time": True, "cmd_vel_stamped": True}
-        rig.start_node(**common, require_sensors=simulated.get("lidar_beams") != 0)
-        rig.start("ltl_nav_sim", scene=folder / "scene.yaml", seed=seed, **common, **SENSES, **simulated)
+        rig.start_node(**common, require_sensors=sim_parameters.get("lidar_beams") != 0)
+        rig.start("ltl_nav_sim", scene=folder / "scene.yaml", seed=seed, **common, **SENSOR_ERRORS, **sim_parameters)
         rig.until(lambda: poses.read() and collisions.read(), "the simulator starts")
 
         # The first plan is made in real time, since a fast clock would count its time many times over.
         rig.send(mission.task)
         rig.until(lambda: rig.status.state == Status.EXECUTING or has_ended(rig.status), "the task is planned")
-        set_off = stamp(poses.read()[-1])
-        hurry = Parameter("speed", value=float(speed)).to_parameter_msg()
-        (answer,) = rig.call(SetParameters, "ltl_nav_sim/set_parameters", parameters=[hurry]).results
-        if not answer.successful:
-            raise SystemExit(answer.reason)
+        started = stamp_seconds(poses.read()[-1])
+        rig.set_sim_speed(speed)
 
-        def listen() -> float:
+        def poll() -> float:
             time.sleep(0.02)
             if any(process.poll() is not None for process in rig.processes):
                 raise RuntimeError(f"a program has ended\n{rig.log.read_text()[-3000:]}")
             commands.read()
-            return stamp(poses.read()[-1])
+            return stamp_seconds(poses.read()[-1])
 
-        while listen() < time_limit(mission.route) and not has_ended(statuses.read()[-1]):
+        while poll() < time_limit(mission.route) and not has_ended(statuses.read()[-1]):
             pass
         last_status = statuses.read()[-1]
-        ended = stamp(last_status) if has_ended(last_status) else time_limit(mission.route)
+        ended = stamp_seconds(last_status) if has_ended(last_status) else time_limit(mission.route)
         # The robot is judged until it has had time to stop.
-        while listen() < ended + 1:
+        while poll() < ended + 1:
             pass
 
         moves = np.array([command.twist != Twist() for command in commands.messages[:-1]], dtype=bool)
         truth = [message.pose for message in poses.messages]
         return Recording(
-            seconds=np.array([stamp(message) for message in poses.messages]),
+            seconds=np.array([stamp_seconds(message) for message in poses.messages]),
             positions=np.array([complex(it.position.x, it.position.y) for it in truth]),
             yaws=np.unwrap([2 * math.atan2(it.orientation.z, it.orientation.w) for it in truth]),
             collisions=collisions.read()[-1].data,
             last_status=last_status,
-            duration=ended - set_off,
-            command_gaps=np.diff([stamp(command) for command in commands.messages])[moves],
+            duration=ended - started,
+            command_gaps=np.diff([stamp_seconds(command) for command in commands.messages])[moves],
         )

@@ -7,20 +7,30 @@ from ltl_nav.msg import Status
 from scipy import ndimage
 
 from crowd_drive import Recording
-from crowd_mission import AT_REST, MEETING, PERIOD, TOP_SPEED, WALKER_RADIUS, Circle, Floor, Mission, Points
+from crowd_mission import (
+    ENCOUNTER_DISTANCE,
+    PERIOD,
+    REST_SPEED,
+    TOP_SPEED,
+    WALKER_RADIUS,
+    Circle,
+    Floor,
+    Mission,
+    Points,
+)
 
 
 @dataclass(frozen=True)
 class Verdict:
     succeeded: bool
     trespassed: bool
-    # While the robot moved: as the simulator counts them, and as the true poses show them.
+    # Contacts while the robot moved: as the simulator counts them, and as the true poses show them.
     contacts: int
     contacts_seen: list[str]
     walked_into: int
     walkers_met: int
     boxes_met: int
-    # Over the time that the empty floor's shortest route takes at full speed.
+    # The mission's time, divided by that of the empty floor's shortest route at full speed.
     slowdown: float
     periods: int
     periods_missed: int
@@ -46,17 +56,17 @@ def judge(floor: Floor, mission: Mission, recording: Recording) -> Verdict:
         at = positions[index]
         return f"{what} at ({at.real:.2f}, {at.imag:.2f}), {seconds[index]:.2f} s and {rim_speeds[index]:.2f} m/s"
 
-    # Nothing but a box or a wall can stop a base with inertia dead.
-    dead_stops = np.flatnonzero((speeds[:-1] > AT_REST) & (speeds[1:] == 0))
-    contacts = [describe("a box or a wall", index) for index in dead_stops.tolist()]
+    # Nothing but a box or a wall can stop a base with inertia within one step.
+    sudden_stops = np.flatnonzero((speeds[:-1] > REST_SPEED) & (speeds[1:] == 0))
+    contacts = [describe("a box or a wall", index) for index in sudden_stops.tolist()]
     walked_into = 0
     walkers_met = 0
     for walker in mission.walkers:
         distances = abs(walker.at(seconds) - positions)
-        walkers_met += bool(distances.min() < MEETING)
+        walkers_met += bool(distances.min() < ENCOUNTER_DISTANCE)
         touches, count = ndimage.label(distances < floor.world.radius + WALKER_RADIUS)
         for touch in range(1, count + 1):
-            moving = np.flatnonzero((touches == touch) & (rim_speeds > AT_REST))
+            moving = np.flatnonzero((touches == touch) & (rim_speeds > REST_SPEED))
             if moving.size:
                 contacts.append(describe(f"a walker ({walker.approach}, {walker.speed:.2f} m/s)", moving[0]))
             else:
@@ -72,7 +82,7 @@ def judge(floor: Floor, mission: Mission, recording: Recording) -> Verdict:
         contacts_seen=contacts,
         walked_into=walked_into,
         walkers_met=walkers_met,
-        boxes_met=sum(bool(box.gap(positions).min() < MEETING) for box in mission.boxes),
+        boxes_met=sum(bool(box.gap(positions).min() < ENCOUNTER_DISTANCE) for box in mission.boxes),
         slowdown=recording.duration / (mission.route.length / TOP_SPEED),
         periods=periods,
         periods_missed=max(0, periods - len(recording.command_gaps)),

@@ -19,31 +19,31 @@ Mask = NDArray[np.bool_]
 
 # The rules, in metres and seconds. A pair is a range to draw from.
 ROUTE_LENGTH = (10.0, 25.0)
-NEAR_REGIONS = 15.0
+MAX_GOAL_DISTANCE = 15.0
 BOXES = 3
 BOX_SIDE = (0.3, 0.7)
 BOX_OFFSET = 0.5
 WALKERS = 3
 WALKER_SPEED = (0.3, 1.0)
 WALKER_RADIUS = 0.25
-SENSES = {"odometry_drift": 0.02, "localiser_error": 0.02}
-# A way counts as open if the robot has this much to spare.
+SENSOR_ERRORS = {"odometry_drift": 0.02, "localiser_error": 0.02}
+# A path counts as open if the robot has this much clearance.
 WALL_MARGIN = 0.05
 BOX_MARGIN = 0.1
-LONGEST_DETOUR = 10.0
+MAX_DETOUR = 10.0
 # The robot has met a walker's centre, or a box's side, once its own centre is this near.
-MEETING = 1.0
+ENCOUNTER_DISTANCE = 1.0
 # A robot whose rim is slower than this many metres a second stands still.
-AT_REST = 0.02
+REST_SPEED = 0.02
 
 # The node's defaults.
 TOP_SPEED = 0.5
 PERIOD = 0.05
-# What the walkers are timed by: when the robot is under way, and its mean speed among them from then on.
-DEPARTURE = 2.0
-PACE = 0.37
-# No walker comes near the robot before it can have set off.
-GRACE = 3.0
+# The walkers are timed for a robot that starts at this time, and then has this mean speed.
+DEPARTURE_TIME = 2.0
+MEAN_SPEED = 0.37
+# For so many seconds, no walker comes near the robot's start.
+START_CLEAR_TIME = 3.0
 
 
 @dataclass(frozen=True)
@@ -68,14 +68,14 @@ class Box:
         return np.asarray(self.centre + upright * cmath.rect(1, self.yaw))
 
     def gap(self, points: Points) -> Numbers:
-        """Zero inside it."""
+        """The distance from each point, which is zero inside the box."""
         upright = (points - self.centre) * cmath.rect(1, -self.yaw)
         along = np.maximum(abs(upright.real) - self.half_diagonal.real, 0)
         across = np.maximum(abs(upright.imag) - self.half_diagonal.imag, 0)
         return np.asarray(np.hypot(along, across))
 
 
-class Line:
+class Polyline:
     """Straight legs from corner to corner."""
 
     def __init__(self, *parts: Points) -> None:
@@ -92,7 +92,7 @@ class Line:
     def heading(self, distance: float) -> float:
         return cmath.phase(self.point(distance + 0.1) - self.point(distance - 0.1))
 
-    def dots(self, spacing: float) -> Points:
+    def sample(self, spacing: float) -> Points:
         return self.at(np.linspace(0, self.length, math.ceil(self.length / spacing) + 1))
 
 
@@ -107,7 +107,7 @@ class Walker:
     """The path is long enough for the whole mission."""
 
     approach: Approach
-    path: Line
+    path: Polyline
     speed: float
 
     def at(self, seconds: Numbers) -> Points:
@@ -119,8 +119,8 @@ class Mission:
     goals: list[str]
     start: complex
     yaw: float
-    # The shortest way on the empty floor.
-    route: Line
+    # The shortest path on the empty floor.
+    route: Polyline
     boxes: list[Box]
     walkers: list[Walker]
 
@@ -130,7 +130,7 @@ class Mission:
         return f"{visits} & G !hazard"
 
 
-def time_limit(route: Line) -> float:
+def time_limit(route: Polyline) -> float:
     return 60 + 3 * route.length / TOP_SPEED
 
 
@@ -164,7 +164,7 @@ class Floor:
         self.edges = edges + edges.T
 
     def clearance(self, points: Points) -> Numbers:
-        """From the nearest pixel that is not free, to within a pixel."""
+        """The distance to the nearest pixel that is not free, to within a pixel."""
         pixels = (points - self.origin) / self.pixel
         rows = np.clip(pixels.imag.astype(int), 0, self.clearances.shape[0] - 1)
         columns = np.clip(pixels.real.astype(int), 0, self.clearances.shape[1] - 1)

@@ -31,8 +31,8 @@ SPEED = 10.0
 
 
 @dataclass(frozen=True)
-class Order:
-    """All that it takes to run one mission."""
+class RunSpec:
+    """The settings of one run."""
 
     world: Path
     seed: int
@@ -43,16 +43,16 @@ class Order:
 
 @dataclass(frozen=True)
 class Run:
-    order: Order
+    spec: RunSpec
     mission: Mission
     verdict: Verdict
-    node_said: str
+    node_message: str
     wall_seconds: float
 
     def __str__(self) -> str:
         verdict = self.verdict
         parts = [
-            "success" if verdict.succeeded else f"FAILURE ({self.node_said})",
+            "success" if verdict.succeeded else f"FAILURE ({self.node_message})",
             f"{self.mission.route.length:.1f} m in {verdict.slowdown:.2f} times the forecast",
             f"met {verdict.boxes_met} boxes and {verdict.walkers_met} walkers, walked into {verdict.walked_into} times",
             f"missed {verdict.periods_missed} of {verdict.periods} periods",
@@ -62,31 +62,31 @@ class Run:
             parts.append("FORBIDDEN ENTRY")
         if verdict.contacts or verdict.contacts_seen:
             parts.append(f"CONTACTS: {verdict.contacts}, seen with {' and '.join(verdict.contacts_seen) or 'nothing'}")
-        again = f"{self.order.world} --seed {self.order.seed} --only {self.order.number}"
+        again = f"{self.spec.world} --seed {self.spec.seed} --only {self.spec.number}"
         return f"{again}: {self.mission.task}: {'; '.join(parts)}"
 
 
-def run(order: Order) -> Run:
+def run(spec: RunSpec) -> Run:
     began = time.monotonic()
-    floor = load_floor(order.world)
-    mission = design(floor, order.seed, order.number)
-    recording = drive(floor, mission, order.number, order.speed)
-    if order.keep:
-        folder = order.keep / str(order.number)
+    floor = load_floor(spec.world)
+    mission = design(floor, spec.seed, spec.number)
+    recording = drive(floor, mission, spec.number, spec.speed)
+    if spec.keep:
+        folder = spec.keep / str(spec.number)
         folder.mkdir(parents=True, exist_ok=True)
         write_files(floor, mission, folder)
         np.savetxt(folder / "track.csv", pairs(recording.positions), fmt="%.4f", delimiter=",")
-    node_said = recording.last_status.refusal or recording.last_status.message
-    return Run(order, mission, judge(floor, mission, recording), node_said, time.monotonic() - began)
+    node_message = recording.last_status.refusal or recording.last_status.message
+    return Run(spec, mission, judge(floor, mission, recording), node_message, time.monotonic() - began)
 
 
-def run_all(orders: list[Order], jobs: int) -> Iterator[Run]:
+def run_all(specs: list[RunSpec], jobs: int) -> Iterator[Run]:
     if jobs == 1:
-        yield from map(run, orders)
+        yield from map(run, specs)
         return
     # ROS's threads do not survive a fork.
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-        yield from pool.map(run, orders)
+        yield from pool.map(run, specs)
 
 
 def row(name: str, runs: list[Run]) -> dict[str, object]:
@@ -110,8 +110,8 @@ def row(name: str, runs: list[Run]) -> dict[str, object]:
 
 
 def table(runs: list[Run]) -> str:
-    worlds = dict.fromkeys(it.order.world for it in runs)
-    rows = [row(world.parent.name, [it for it in runs if it.order.world == world]) for world in worlds]
+    worlds = dict.fromkeys(it.spec.world for it in runs)
+    rows = [row(world.parent.name, [it for it in runs if it.spec.world == world]) for world in worlds]
     rows.append(row("all", runs))
     lines = [list(rows[0]), ["---"] * len(rows[0]), *([str(cell) for cell in it.values()] for it in rows)]
     return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
@@ -131,12 +131,12 @@ def main() -> None:
     if arguments.jobs < 1 or min(numbers, default=-1) < 0:
         parser.error("--jobs and --missions must be at least 1, and --only at least 0")
 
-    orders = []
+    specs = []
     for number in numbers:
         world = arguments.worlds[number % len(arguments.worlds)]
-        orders.append(Order(world, arguments.seed, number, arguments.speed, arguments.keep))
+        specs.append(RunSpec(world, arguments.seed, number, arguments.speed, arguments.keep))
     runs = []
-    for finished in run_all(orders, arguments.jobs):
+    for finished in run_all(specs, arguments.jobs):
         print(finished, file=sys.stderr)
         runs.append(finished)
     print(table(runs))

@@ -40,8 +40,8 @@ DEVICES = {
     "orbbec": (10.0, 6.0),
     "pcl": (10.0, 12.0),
 }
-GREATEST_RATIO = 1.05
-MISSIONS_A_FLOOR = 4
+MAX_TIME_RATIO = 1.05
+MISSIONS_PER_FLOOR = 4
 # In metres. The last room is a hall, in whose middle the shortest lidar sees no wall.
 ROOM_WIDTHS = (4.0, 4.0, 9.0)
 DEPTH = 8.0
@@ -146,7 +146,7 @@ def report(runs: dict[str, list[Run]]) -> bool:
         waited = sum(run.giving_way for run in own) / len(own)
         spread = f"{ratios.min():.2f} to {ratios.max():.2f}"
         rows.append([driver, len(own), verdicts["kept"], verdicts["collided"], f"{ratio:.3f}", spread, f"{waited:.2f}"])
-        are_met &= verdicts["kept"] == len(own) and ratio <= GREATEST_RATIO
+        are_met &= verdicts["kept"] == len(own) and ratio <= MAX_TIME_RATIO
         for index, run in enumerate(own):
             if run.verdict != "kept":
                 print(f"{driver}, mission {index}: {run.verdict}: {run.message}", file=sys.stderr)
@@ -165,14 +165,14 @@ def main() -> None:
     if unknown := set(arguments.drivers) - set(DEVICES):
         parser.error(f"unknown drivers: {', '.join(sorted(unknown))}")
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(arguments.jobs) as pool:
-        firsts = range(0, arguments.missions, MISSIONS_A_FLOOR)
-        counts = [min(MISSIONS_A_FLOOR, arguments.missions - first) for first in firsts]
+        firsts = range(0, arguments.missions, MISSIONS_PER_FLOOR)
+        counts = [min(MISSIONS_PER_FLOOR, arguments.missions - first) for first in firsts]
         floors = [draw_floor(Path(folder), arguments.seed, number, count) for number, count in enumerate(counts)]
         drivers = dict.fromkeys(["perfect", *(arguments.drivers or DEVICES)])
         jobs = {driver: [pool.submit(drive, floor, driver) for floor in floors] for driver in drivers}
         runs = {driver: [run for job in own for run in job.result()] for driver, own in jobs.items()}
     if not report(runs):
-        sys.exit(f"a mission was not done, or a driver took more than {GREATEST_RATIO} times as long")
+        sys.exit(f"a mission was not done, or a driver took more than {MAX_TIME_RATIO} times as long")
 
 
 if __name__ == "__main__":

@@ -38,13 +38,13 @@ KEPT_RANGE = 8.0
 # The clock's steps between two scans, in seconds. The node shows its obstacles at each, if they are no shorter.
 SHORTEST_STEP = 0.2
 LONGEST_STEP = 0.5
-LEAST_STEPS = 3
+MIN_STEPS = 3
 # The track is judged at points this far apart, each from every scan that was taken up to so many metres before it.
 TRACK_SPACING = 0.05
 TRACK_AHEAD = 2.0
 # A pixel is a wall if so many beams, and this share of those that reached it, ended in it.
 PIXEL = 0.05
-LEAST_HITS = 3
+MIN_HITS = 3
 WALL_SHARE = 0.25
 # A wall is blocked if an obstacle is within so many metres of it. The recorded poses are good to about half that.
 TOLERANCE = 0.1
@@ -90,7 +90,7 @@ def read_log(path: Path) -> list[Scan]:
 
 
 class Player:
-    """Publishes the clock, the poses and the scans, and lets no step pass until the node has answered it."""
+    """Publishes the clock, the poses and the scans, and waits for the node's answer to each step."""
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
@@ -153,7 +153,7 @@ class Player:
         self.scans.publish(message)
 
     def drive(self, start: Scan, end: Scan) -> None:
-        count = max(LEAST_STEPS, math.ceil((end.time - start.time) / LONGEST_STEP))
+        count = max(MIN_STEPS, math.ceil((end.time - start.time) / LONGEST_STEP))
         turn = math.remainder(end.yaw - start.yaw, math.tau)
         for step in range(1, count + 1):
             self.publish_clock(max(SHORTEST_STEP, (end.time - start.time) / count))
@@ -200,7 +200,7 @@ def find_walls(scans: list[Scan]) -> Points:
         hits.update(pixels_of(scan.returns()).tolist())
         beams = scan.position + lengths * np.exp(1j * (scan.yaw + ANGLES))[:, None]
         passes.update(pixels_of(beams[lengths < scan.ranges[:, None] - TOLERANCE]).tolist())
-    walls = [it for it, count in hits.items() if count >= max(LEAST_HITS, WALL_SHARE * (count + passes[it]))]
+    walls = [it for it, count in hits.items() if count >= max(MIN_HITS, WALL_SHARE * (count + passes[it]))]
     return np.array(walls, np.complex128)
 
 
@@ -227,8 +227,8 @@ class Obstruction:
 
 
 @dataclass
-class Tally:
-    """Pairs of a scan and a wall pixel that had been seen by then."""
+class WallCounts:
+    """Summed over the scans: the wall pixels that had been seen by then, and those of them still held as obstacles."""
 
     blocked: int = 0
     seen: int = 0
@@ -283,8 +283,8 @@ def judge_track(scans: list[Scan], memories: list[Points], walls: Points) -> Tra
     return track
 
 
-def judge_walls(scans: list[Scan], memories: list[Points], walls: Points) -> dict[Zone, Tally]:
-    tallies = {zone: Tally() for zone in ZONES}
+def judge_walls(scans: list[Scan], memories: list[Points], walls: Points) -> dict[Zone, WallCounts]:
+    tallies = {zone: WallCounts() for zone in ZONES}
     seen_at = np.full(len(walls), -np.inf)
     for scan, memory in zip(scans, memories, strict=True):
         seen_at[np.isin(walls, pixels_of(scan.returns()))] = scan.time
@@ -298,7 +298,7 @@ def judge_walls(scans: list[Scan], memories: list[Points], walls: Points) -> dic
     return tallies
 
 
-def table(scans: list[Scan], track: Track, tallies: dict[Zone, Tally]) -> str:
+def table(scans: list[Scan], track: Track, tallies: dict[Zone, WallCounts]) -> str:
     heads = ["scans", "track", "passable", *(f"walls blocked {zone}" for zone in tallies)]
     cells = [str(len(scans)), f"{track.metres:.0f} m", f"{track.passable_share:.2%}"]
     cells += [f"{tally.share:.1%}" for tally in tallies.values()]

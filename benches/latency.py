@@ -23,13 +23,13 @@ PERIOD = 0.05
 TASKS = ["F(a & F b)", "F(b & F a)"]
 AVOIDABLE = ["c", "d", "e", "f", "hazard"]
 # Long enough for the node to finish its plan and warm its library.
-REST = 0.6
+SETTLING_TIME = 0.6
 COLD_STARTS = 3
 
 
 @dataclass
 class Answer:
-    """Seconds from a task to the first of each."""
+    """Seconds from sending a task to its first action, and to its first velocity command."""
 
     action: float
     command: float
@@ -41,49 +41,51 @@ class Bench:
     def __init__(self, rig: Rig, world: Path) -> None:
         self.rig = rig
         self.world = world.resolve()
-        self.heard: dict[str, float] = {}
+        self.arrivals: dict[str, float] = {}
         pose = PoseStamped()
         pose.pose.position.x, pose.pose.position.y = map(float, yaml.safe_load(world.read_text())["start"][:2])
         poses = rig.node.create_publisher(PoseStamped, "pose", 10)
         rig.node.create_timer(PERIOD, lambda: poses.publish(pose))
-        rig.node.create_subscription(Action, "ltl_nav/action", lambda it: self.hear("action", it.move != it.STOP), 10)
-        rig.node.create_subscription(Twist, "cmd_vel", lambda it: self.hear("command", it != Twist()), 10)
-        rig.node.create_subscription(Action, "echo/action", lambda _: self.hear("echo", True), 10)
+        rig.node.create_subscription(
+            Action, "ltl_nav/action", lambda it: self.note_arrival("action", it.move != it.STOP), 10
+        )
+        rig.node.create_subscription(Twist, "cmd_vel", lambda it: self.note_arrival("command", it != Twist()), 10)
+        rig.node.create_subscription(Action, "echo/action", lambda _: self.note_arrival("echo", True), 10)
         self.echo_tasks = rig.node.create_publisher(String, "echo/task", 10)
         rig.start(sys.executable, Path(__file__).with_name("echo.py"))
         rig.until(self.echo_tasks.get_subscription_count, "the echo listens")
 
-    def hear(self, what: str, counts: bool) -> None:
+    def note_arrival(self, what: str, counts: bool) -> None:
         if counts:
-            self.heard.setdefault(what, time.perf_counter())
+            self.arrivals.setdefault(what, time.perf_counter())
 
     def start_node(self) -> subprocess.Popen[bytes]:
         self.rig.until(lambda: not self.rig.tasks.get_subscription_count(), "the last node has gone")
         return self.rig.start_node(world=self.world, pose_source="pose")
 
     def echo(self) -> float:
-        self.rig.spin(REST / 4)
-        self.heard.clear()
+        self.rig.spin(SETTLING_TIME / 4)
+        self.arrivals.clear()
         began = time.perf_counter()
         self.echo_tasks.publish(String(data=TASKS[0]))
-        self.rig.until(lambda: "echo" in self.heard, "the echo comes")
-        return self.heard["echo"] - began
+        self.rig.until(lambda: "echo" in self.arrivals, "the echo comes")
+        return self.arrivals["echo"] - began
 
     def answer(self, task: str) -> Answer:
-        """Leaves the node idle."""
-        self.heard.clear()
+        """Times one task and cancels it."""
+        self.arrivals.clear()
         began = time.perf_counter()
         self.rig.send(task)
-        self.rig.until(lambda: {"action", "command"} <= self.heard.keys(), f"the robot sets off for {task}")
-        answer = Answer(self.heard["action"] - began, self.heard["command"] - began)
+        self.rig.until(lambda: {"action", "command"} <= self.arrivals.keys(), f"the robot sets off for {task}")
+        answer = Answer(self.arrivals["action"] - began, self.arrivals["command"] - began)
         self.rig.until_state(Status.EXECUTING)
         self.rig.send("")
         self.rig.until_state(Status.IDLE)
-        self.rig.spin(REST)
+        self.rig.spin(SETTLING_TIME)
         return answer
 
     def idle_share(self, node: subprocess.Popen[bytes], seconds: float) -> float:
-        """Of one core."""
+        """The idle node's CPU time, as a fraction of one core."""
 
         def spent() -> float:
             nanoseconds = 0
@@ -99,7 +101,7 @@ class Bench:
 
 
 def avoiding_tasks() -> list[str]:
-    """Each avoids a set that none before it did."""
+    """Tasks that each avoid a different set of regions, so that no option can be reused."""
     sets = (chosen for size in (2, 3, 4) for chosen in itertools.combinations(AVOIDABLE, size))
     return [f"{TASKS[0]} & G !({' | '.join(chosen)})" for chosen in sets]
 
@@ -110,7 +112,7 @@ def measure(world: Path, repeats: int) -> dict[str, str]:
         bench = Bench(rig, world)
         for _ in range(min(COLD_STARTS, repeats)):
             node = bench.start_node()
-            # The task is not sent before its answer can be heard.
+            # The task is not sent before the topics of its answer are connected.
             rig.until(lambda: all(it.get_publisher_count() for it in rig.node.subscriptions), "all is connected")
             times["cold"].append(bench.answer(TASKS[0]).action)
             node.terminate()

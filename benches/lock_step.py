@@ -7,7 +7,7 @@ from rclpy.executors import SingleThreadedExecutor
 
 from rig import Rig
 
-# Steps in real time before the task, in which the node hears its first poses and scans.
+# Steps in real time before the task, in which the node receives its first poses and scans.
 WARM_UP = 5
 
 

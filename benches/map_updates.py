@@ -50,19 +50,19 @@ def gaps_between_commands(program: str, metres: float, rate: float, seconds: flo
         pose, poses = PoseStamped(), rig.node.create_publisher(PoseStamped, "pose", 10)
         pose.pose.position.x = pose.pose.position.y = 3.0
         rig.node.create_timer(PERIOD, lambda: poses.publish(pose))
-        heard: list[float] = []
-        rig.node.create_subscription(Twist, "cmd_vel", lambda _: heard.append(time.monotonic()), 100)
+        arrivals: list[float] = []
+        rig.node.create_subscription(Twist, "cmd_vel", lambda _: arrivals.append(time.monotonic()), 100)
         rig.node.create_publisher(OccupancyGrid, "map", LATCHED).publish(floor(metres))
         updates = rig.node.create_publisher(OccupancyGridUpdate, "map_updates", 100)
         rig.start_node(program, world=world, pose_source="pose")
         rig.send("F(a & go)")
         rig.until(lambda: rig.status.state == Status.WAITING and "`go`" in rig.status.message, "the task is planned")
         rig.spin(2)
-        heard.clear()
+        arrivals.clear()
         for number in range(round(seconds * rate)):
             updates.publish(patch(number))
             rig.spin(1 / rate)
-        return [(later - earlier) / PERIOD for earlier, later in pairwise([*heard, time.monotonic()])]
+        return [(later - earlier) / PERIOD for earlier, later in pairwise([*arrivals, time.monotonic()])]
 
 
 def main() -> None:

@@ -25,14 +25,14 @@ from mujoco_bridge import Box, Bridge, Slip, merge_walls
 from rig import OFFICE, Rig
 
 FORBIDDEN = "wet_floor"
-BOXES_ON_A_LEG = 2
-TRIES_ON_A_LEG = 30
+BOXES_PER_LEG = 2
+TRIES_PER_LEG = 30
 # In metres: the boxes' sides, and how far their centres keep from the regions and from each other.
 BOX_SIDES = (0.3, 0.5)
 BOX_SPACING = 1.0
-# A route is open if it has this much room on each side of the robot. The boxes may add DETOUR to its length.
-ROOM = 0.15
-DETOUR = 1.5
+# A route is open if it has this much room on each side of the robot. The boxes may add MAX_DETOUR to its length.
+CLEARANCE = 0.15
+MAX_DETOUR = 1.5
 ROUTE_CELL = 0.1
 
 
@@ -57,7 +57,7 @@ class Result:
     trespassed: bool
     track: list[Pose]
     slip: Slip
-    node_said: str
+    node_message: str
 
     @property
     def succeeded(self) -> bool:
@@ -74,7 +74,7 @@ class Result:
             return line
         faults = f"arrived {self.arrived}, collided {self.collided}, trespassed {self.trespassed}"
         end = self.track[-1]
-        return f"{line}; {faults}; at ({end.x:.2f}, {end.y:.2f}); the node: {self.node_said}"
+        return f"{line}; {faults}; at ({end.x:.2f}, {end.y:.2f}); the node: {self.node_message}"
 
 
 def region_shape(region: dict[str, Any]) -> shapely.Polygon:
@@ -100,13 +100,13 @@ class Office:
         world = World(OFFICE)
         self.regions = {name: region_shape(region) for name, region in world.settings["regions"].items()}
         self.walls = shapely.union_all([box_shape(wall) for wall in merge_walls(world)])
-        self.clearance = world.radius + ROOM
+        self.clearance = world.radius + CLEARANCE
         left, bottom, right, top = self.walls.bounds
         x, y = np.meshgrid(np.arange(left, right, ROUTE_CELL), np.arange(bottom, top, ROUTE_CELL))
         self.columns = x.shape[1]
         self.points = shapely.points(x.ravel(), y.ravel())
         self.is_open = shapely.distance(self.walls, self.points) > self.clearance
-        self.is_open &= shapely.distance(self.regions[FORBIDDEN], self.points) > ROOM
+        self.is_open &= shapely.distance(self.regions[FORBIDDEN], self.points) > CLEARANCE
 
     def middle(self, region: str) -> int:
         """The open point that is nearest to a region's centre."""
@@ -148,7 +148,7 @@ def has_space(office: Office, box: Box, others: list[Box]) -> bool:
 def stays_open(office: Office, routes: dict[tuple[str, str], shapely.LineString], boxes: list[Box]) -> bool:
     for leg, route in routes.items():
         detour = office.route(*leg, boxes)
-        if detour is None or detour.length > route.length + DETOUR:
+        if detour is None or detour.length > route.length + MAX_DETOUR:
             return False
     return True
 
@@ -166,8 +166,8 @@ def make_mission(office: Office, seed: int) -> Mission:
 
     boxes: list[Box] = []
     for route in routes.values():
-        wanted = len(boxes) + BOXES_ON_A_LEG
-        for _ in range(TRIES_ON_A_LEG):
+        wanted = len(boxes) + BOXES_PER_LEG
+        for _ in range(TRIES_PER_LEG):
             at = route.interpolate(rng.random(), normalized=True)
             box = Box(at.x, at.y, rng.uniform(*BOX_SIDES), rng.uniform(*BOX_SIDES), rng.uniform(0, math.pi))
             if has_space(office, box, boxes) and stays_open(office, routes, [*boxes, box]):
@@ -204,7 +204,7 @@ def run(office: Office, mission: Mission) -> Result:
         trespassed=bool(office.times_in(FORBIDDEN, track).size),
         track=track,
         slip=bridge.slip,
-        node_said=status.message,
+        node_message=status.message,
     )
 
 

@@ -18,15 +18,15 @@ CORRECTION_PERIODS = (0.1, 0.5, 1.0)
 DELAY = (0.05, 0.5)
 SPEEDS = (0.3, 0.5, 1.0)
 DRIFT = 0.01
-# The robot's radius, as a share of the world's. A wide robot makes narrow doors of wide ones.
-SIZE = (0.8, 1.5)
+# The robot's radius, as a share of the world's. A larger robot makes the doors effectively narrower.
+RADIUS_FACTOR = (0.8, 1.5)
 # Goals and starts are within this far of a scene's middle, along the floor.
-REACH = 9.0
+SCENE_RADIUS = 9.0
 GOAL_RADIUS = (0.2, 0.6)
 HAZARD_RADIUS = (0.3, 1.5)
-# What a hazard leaves for the robot's centre beside the nearest wall, or beside a goal.
-LANE = (0.2, 1.0)
-LEAST_ROUTE = 3.0
+# The width that a hazard leaves for the robot's centre beside the nearest wall, or beside a goal.
+GAP_WIDTH = (0.2, 1.0)
+MIN_ROUTE_LENGTH = 3.0
 GOALS = ("a", "b", "c")
 HAZARDS = ("h1", "h2", "h3")
 ATTEMPTS = 200
@@ -76,13 +76,13 @@ def draw_mission(rng: random.Random, task: str, start: complex) -> Mission:
     )
 
 
-class Designer:
+class SceneGenerator:
     """Draws one scene on a floor."""
 
     def __init__(self, floor: Floor, rng: random.Random) -> None:
         self.floor = floor
         self.rng = rng
-        self.radius = round(floor.world.radius * rng.uniform(*SIZE), 3)
+        self.radius = round(floor.world.radius * rng.uniform(*RADIUS_FACTOR), 3)
         self.error = round(rng.uniform(*ERROR), 3)
 
     def choose(self, points: Points) -> complex:
@@ -94,18 +94,18 @@ class Designer:
         is_open = floor.clearance(floor.places) > self.radius + floor.spacing / 2
         for _ in range(ATTEMPTS):
             middle = self.choose(floor.places[is_open])
-            near = np.flatnonzero(is_open & (abs(floor.places - middle) < REACH))
+            near = np.flatnonzero(is_open & (abs(floor.places - middle) < SCENE_RADIUS))
             source = int(abs(floor.places[near] - middle).argmin())
-            distances = sparse.csgraph.dijkstra(floor.edges[near][:, near], indices=source, limit=REACH)
+            distances = sparse.csgraph.dijkstra(floor.edges[near][:, near], indices=source, limit=SCENE_RADIUS)
             places = floor.places[near[np.isfinite(distances)]]
-            if abs(places - middle).max() > LEAST_ROUTE:
+            if abs(places - middle).max() > MIN_ROUTE_LENGTH:
                 return np.asarray(places)
         raise SystemExit(f"{floor.path} has no room for a mission")
 
     def hazard(self, places: Points, goals: list[Circle]) -> Circle | None:
-        """Few routes would come near one that lay just anywhere, so it leaves a lane by a wall or by a goal."""
-        lane = self.rng.uniform(*LANE)
-        radii = self.floor.clearance(places) - self.radius - lane
+        """Few routes would pass a uniformly placed hazard, so it is placed at a narrow gap from a wall or a goal."""
+        gap = self.rng.uniform(*GAP_WIDTH)
+        radii = self.floor.clearance(places) - self.radius - gap
         fits = (radii > HAZARD_RADIUS[0]) & (radii < HAZARD_RADIUS[1])
         if fits.any() and self.rng.random() < 0.7:
             index = self.rng.choice(np.flatnonzero(fits).tolist())
@@ -113,7 +113,7 @@ class Designer:
         else:
             goal = self.rng.choice(goals)
             radius = self.rng.uniform(*HAZARD_RADIUS)
-            offset = cmath.rect(goal.radius + lane / 2 + radius, self.rng.uniform(0, math.tau))
+            offset = cmath.rect(goal.radius + gap / 2 + radius, self.rng.uniform(0, math.tau))
             hazard = Circle(goal.centre + offset, radius)
         is_apart = all(hazard.gap(np.array(goal.centre)) > goal.radius for goal in goals)
         return hazard if is_apart else None
@@ -126,7 +126,7 @@ class Designer:
         hazards = {name: hazard for name, hazard in drawn.items() if hazard}
         avoidance = f" & G !({' | '.join(hazards)})" if hazards else ""
 
-        # The robot does not begin so near anything that it could take itself to be in it.
+        # The start is far enough from walls and regions that the localisation error cannot put it inside one.
         margin = 0.1 + 2 * self.error
         is_start = floor.clearance(places) > self.radius + margin / 2
         for circle in (goals | hazards).values():
@@ -135,7 +135,7 @@ class Designer:
         for _ in range(count):
             first, second = self.rng.sample(GOALS, 2)
             visits = f"F {first}" if self.rng.random() < 0.6 else f"F({first} & F {second})"
-            starts = places[is_start & (goals[first].gap(places) > LEAST_ROUTE)]
+            starts = places[is_start & (goals[first].gap(places) > MIN_ROUTE_LENGTH)]
             if starts.size:
                 missions.append(draw_mission(self.rng, visits + avoidance, self.choose(starts)))
 
@@ -151,4 +151,4 @@ class Designer:
 
 
 def design(floor: Floor, seed: int, number: int, lidar: bool, count: int) -> Scene:
-    return Designer(floor, random.Random(f"{seed} {number}")).scene(lidar, count)
+    return SceneGenerator(floor, random.Random(f"{seed} {number}")).scene(lidar, count)

@@ -17,10 +17,10 @@ from promise_design import GOALS, HAZARDS, Mission, Scene
 from promise_trials import Outcome
 from rig import Rig
 
-# A mission is given up after so many seconds, and so many times the time that it was promised.
-PATIENCE = 90.0
-PATIENCE_PER_SECOND = 3.0
-STEPS_AFTER = 20
+# A mission is given up after TIME_LIMIT + TIME_LIMIT_FACTOR × its predicted time, in seconds.
+TIME_LIMIT = 90.0
+TIME_LIMIT_FACTOR = 3.0
+BRAKING_STEPS = 20
 
 
 def judge(scene: Scene, mission: Mission, track: list[complex]) -> str:
@@ -71,15 +71,15 @@ def drive_mission(scene: Scene, mission: Mission) -> Outcome:
         promised_time = 0.0
         while not lock_step.has_ended(rig) and not bridge.env.robot.collision:
             lock_step.advance(rig, bridge)
-            # The clock of a mission starts with its promise.
+            # A mission is timed from its first prediction.
             if promised_time or promises(rig):
                 promised_time = promised_time or promises(rig)[0].time_left
                 track.append(complex(bridge.true_pose.x, bridge.true_pose.y))
-            if len(track) * STEP > PATIENCE + PATIENCE_PER_SECOND * promised_time:
+            if len(track) * STEP > TIME_LIMIT + TIME_LIMIT_FACTOR * promised_time:
                 break
         seconds = len(track) * STEP
-        # A late base is still rolling.
-        for _ in range(STEPS_AFTER):
+        # A base with a command delay is still moving.
+        for _ in range(BRAKING_STEPS):
             bridge.step()
             track.append(complex(bridge.true_pose.x, bridge.true_pose.y))
 

@@ -20,26 +20,28 @@ from promise_design import Scene, design
 from promise_doors import draw_rooms
 from promise_trials import Outcome
 
-MISSIONS_A_SCENE = 8
+MISSIONS_PER_SCENE = 8
 Driver = Callable[[Iterable[Scene], int], Iterator[Outcome]]
 
 
-def campaign(arguments: argparse.Namespace, drive_all: Driver, missions_a_scene: int) -> list[Outcome]:
-    """Draws scenes until enough missions have been promised anything. The others were impossible."""
+def campaign(arguments: argparse.Namespace, drive_all: Driver, missions_per_scene: int) -> list[Outcome]:
+    """Draws scenes until enough missions have been accepted. The others were refused as impossible."""
     outcomes: list[Outcome] = []
     drawn = 0
     while len(outcomes) < arguments.missions:
-        numbers = range(drawn, drawn + math.ceil((arguments.missions - len(outcomes)) / missions_a_scene))
+        numbers = range(drawn, drawn + math.ceil((arguments.missions - len(outcomes)) / missions_per_scene))
         drawn = numbers.stop
         scenes = []
         for number in numbers:
             turn, place = divmod(number, len(arguments.worlds))
             lidar = math.floor((turn + 1) * arguments.lidar) > math.floor(turn * arguments.lidar)
-            scenes.append(design(load_floor(arguments.worlds[place]), arguments.seed, number, lidar, missions_a_scene))
+            scenes.append(
+                design(load_floor(arguments.worlds[place]), arguments.seed, number, lidar, missions_per_scene)
+            )
         for outcome in drive_all(scenes, arguments.jobs):
             if outcome.verdict != "refused":
                 outcomes.append(outcome)
-            if outcome.verdict not in ("kept", "refused") and outcome.probability >= promise_report.SURE:
+            if outcome.verdict not in ("kept", "refused") and outcome.probability >= promise_report.HIGH_PROBABILITY:
                 where = f"{outcome.scene.name}, the mission with seed {outcome.mission.seed}"
                 print(f"a sure promise was broken in {where}: {outcome.verdict}", file=sys.stderr)
     return outcomes
@@ -48,19 +50,19 @@ def campaign(arguments: argparse.Namespace, drive_all: Driver, missions_a_scene:
 def through_doors(missions: int, seed: int, jobs: int) -> tuple[list[Outcome], list[float]]:
     """The outcomes, and for each that was kept the length of its path over the shortest."""
     with tempfile.TemporaryDirectory() as folder:
-        numbers = range(math.ceil(missions / MISSIONS_A_SCENE))
-        layouts = [draw_rooms(Path(folder), seed, number, MISSIONS_A_SCENE) for number in numbers]
+        numbers = range(math.ceil(missions / MISSIONS_PER_SCENE))
+        layouts = [draw_rooms(Path(folder), seed, number, MISSIONS_PER_SCENE) for number in numbers]
         outcomes = list(promise_trials.drive_all([rooms.scene for rooms in layouts], jobs))
     stretches = []
     for index, outcome in enumerate(outcomes):
         if outcome.is_kept:
             start = complex(*outcome.mission.start[:2])
-            stretches.append(outcome.metres / layouts[index // MISSIONS_A_SCENE].shortest(start))
+            stretches.append(outcome.metres / layouts[index // MISSIONS_PER_SCENE].shortest(start))
     return outcomes, stretches
 
 
 def print_doors(outcomes: list[Outcome], stretches: list[float]) -> None:
-    band = promise_report.Band("doors", outcomes)
+    band = promise_report.ProbabilityBin("doors", outcomes)
     lengths = [f"{figure:.3f}" for figure in (np.mean(stretches), np.quantile(stretches, 0.95), max(stretches))]
     heads = ["missions", "mean promise", "kept", "mean length / shortest", "95th percentile", "greatest"]
     promise_report.print_table(heads, [[len(outcomes), f"{band.promised:.3f}", f"{band.kept:.3f}", *lengths]])
@@ -83,9 +85,9 @@ def main() -> None:
         # Importing ir-sim takes seconds, which the other runs need not wait for.
         import promise_irsim
 
-        outcomes = campaign(arguments, promise_irsim.drive_all, missions_a_scene=1)
+        outcomes = campaign(arguments, promise_irsim.drive_all, missions_per_scene=1)
     else:
-        outcomes = campaign(arguments, promise_trials.drive_all, MISSIONS_A_SCENE)
+        outcomes = campaign(arguments, promise_trials.drive_all, MISSIONS_PER_SCENE)
     promise_report.print_probabilities(outcomes)
     promise_report.print_worlds(outcomes)
     promise_report.print_times(outcomes)

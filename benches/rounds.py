@@ -16,7 +16,7 @@ import numpy as np
 import yaml
 from scipy import sparse
 
-from crowd_design import Ways
+from crowd_design import Roadmap
 from crowd_mission import Floor, Numbers, Points
 from promise_report import print_table
 
@@ -24,21 +24,21 @@ Figures = dict[str, Any]
 
 PLACE_RADIUS = 0.3
 # Places lie where a disc this much wider than the robot can go, and at least so many metres apart.
-ROOM = 0.15
+CLEARANCE = 0.15
 SPACING = 0.8
-KICKS = 300
+PERTURBATIONS = 300
 SINGLE_OPTIONS = 9
-FEW = 9
+PRUNING_PLACES = 9
 
 
-class Site:
+class RoundWorld:
     """A world whose regions `p0`, `p1`, … are seeded places that the robot can reach."""
 
     def __init__(self, source: Path, count: int, seed: int, folder: Path) -> None:
         floor = Floor(source)
         settings = yaml.safe_load(source.read_text())
         self.start = complex(*settings["start"][:2])
-        roomy = Ways(floor, floor.world.radius + ROOM, [], self.start, np.inf)
+        roomy = Roadmap(floor, floor.world.radius + CLEARANCE, [], self.start, np.inf)
         candidates = list(roomy.places[np.isfinite(roomy.distances([roomy.nearest(self.start)], np.inf))])
         random.Random(seed).shuffle(candidates)
         places: list[complex] = []
@@ -48,7 +48,7 @@ class Site:
         if len(places) < count:
             sys.exit(f"{source} has room for only {len(places)} places")
         self.places: Points = np.array(places)
-        self.ways = Ways(floor, floor.world.radius, [], self.start, np.inf)
+        self.roadmap = Roadmap(floor, floor.world.radius, [], self.start, np.inf)
         self.source = source
         self.settings = settings | {"map": str(source.resolve().parent / settings["map"])}
         self.path = folder / "world.yaml"
@@ -60,22 +60,22 @@ class Site:
         self.path.write_text(json.dumps(self.settings | {"regions": regions}))
         return plan(self.path, task, *flags)
 
-    def good_order(self, count: int) -> list[int]:
-        """By iterated 2-opt on distances over the map's pixels."""
-        nodes = [self.ways.nearest(point) for point in [self.start, *self.places[:count]]]
+    def reference_order(self, count: int) -> list[int]:
+        """By iterated local search (2-opt with double-bridge moves), on distances over the map's pixels."""
+        nodes = [self.roadmap.nearest(point) for point in [self.start, *self.places[:count]]]
         # The last place is at no distance from any, so the path may end anywhere.
-        costs = np.pad([sparse.csgraph.dijkstra(self.ways.edges, indices=node)[nodes] for node in nodes], (0, 1))
+        costs = np.pad([sparse.csgraph.dijkstra(self.roadmap.edges, indices=node)[nodes] for node in nodes], (0, 1))
         rng = random.Random(count)
-        best = untangled(list(range(count + 2)), costs)
-        for _ in range(KICKS):
+        best = two_opt(list(range(count + 2)), costs)
+        for _ in range(PERTURBATIONS):
             one, two, three = sorted(rng.sample(range(1, count + 2), 3))
-            kicked = untangled(best[:one] + best[two:three] + best[one:two] + best[three:], costs)
-            best = min(best, kicked, key=lambda path: costs[path[:-1], path[1:]].sum())
+            perturbed = two_opt(best[:one] + best[two:three] + best[one:two] + best[three:], costs)
+            best = min(best, perturbed, key=lambda path: costs[path[:-1], path[1:]].sum())
         return [place - 1 for place in best[1:-1]]
 
 
-def untangled(path: list[int], costs: Numbers) -> list[int]:
-    """Reverses the stretch that gains most, until none gains."""
+def two_opt(path: list[int], costs: Numbers) -> list[int]:
+    """Best-improvement 2-opt: reverses the segment that shortens the path most, until none does."""
     while True:
         starts, ends = path[:-1], path[1:]
         legs = costs[starts, ends]
@@ -111,14 +111,14 @@ def in_sequence(order: list[int]) -> str:
     return " & ".join(f"F(p{number}" for number in order) + ")" * len(order)
 
 
-def print_rounds(site: Site, counts: list[int]) -> None:
-    singles = (site.plan(f"F p{number}", SINGLE_OPTIONS)["optimal_ms"] for number in range(SINGLE_OPTIONS))
+def print_rounds(world: RoundWorld, counts: list[int]) -> None:
+    singles = (world.plan(f"F p{number}", SINGLE_OPTIONS)["optimal_ms"] for number in range(SINGLE_OPTIONS))
     option_ms = statistics.median(singles)
     rows: list[list[object]] = []
     for count in counts:
-        ours = site.plan(any_order(count), count)
+        ours = world.plan(any_order(count), count)
         # It is planned with the same regions, so the two lengths differ by their orders alone.
-        good = site.plan(in_sequence(site.good_order(count)), count)
+        good = world.plan(in_sequence(world.reference_order(count)), count)
         ratio = ours["path_length"] / good["path_length"]
         milliseconds = ours["optimal_ms"]
         figures = [f"{milliseconds:,.0f}", f"{milliseconds / option_ms:.0f}", f"{ours['peak_mib']:.0f}"]
@@ -126,23 +126,23 @@ def print_rounds(site: Site, counts: list[int]) -> None:
     print_table(["places in any order", "metres", "over a good tour", "ms", "in single options", "MiB"], rows)
 
 
-def print_sequences(site: Site, counts: list[int]) -> None:
+def print_sequences(world: RoundWorld, counts: list[int]) -> None:
     rows: list[list[object]] = []
     for count in counts:
-        ours = site.plan(in_sequence(list(range(count))), count)
+        ours = world.plan(in_sequence(list(range(count))), count)
         milliseconds = ours["optimal_ms"]
         rows.append([count, f"{milliseconds:,.0f}", f"{milliseconds / count:.1f}", f"{ours['peak_mib']:.0f}"])
     print_table(["places in sequence", "ms", "ms a place", "MiB"], rows)
 
 
-def print_pruning(site: Site) -> None:
-    whole = site.plan(any_order(FEW), FEW, "--planner", "optimal", "--memory-budget", "4096")
-    pruned = site.plan(any_order(FEW), FEW)
+def print_pruning(world: RoundWorld) -> None:
+    whole = world.plan(any_order(PRUNING_PLACES), PRUNING_PLACES, "--planner", "optimal", "--memory-budget", "4096")
+    pruned = world.plan(any_order(PRUNING_PLACES), PRUNING_PLACES)
     rows: list[list[object]] = [
         [name, f"{figures['value']:.9f}", f"{figures['optimal_ms']:,.0f}", f"{figures['peak_mib']:.0f}"]
         for name, figures in [("every layer", whole), ("pruned", pruned)]
     ]
-    print_table([f"{FEW} places in any order", "value", "ms", "MiB"], rows)
+    print_table([f"{PRUNING_PLACES} places in any order", "value", "ms", "MiB"], rows)
 
 
 def main() -> None:
@@ -153,11 +153,11 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        most = max(FEW, SINGLE_OPTIONS, *arguments.any_order, *arguments.in_sequence)
-        site = Site(arguments.world, most, arguments.seed, Path(folder))
-        print_rounds(site, arguments.any_order)
-        print_sequences(site, arguments.in_sequence)
-        print_pruning(site)
+        most = max(PRUNING_PLACES, SINGLE_OPTIONS, *arguments.any_order, *arguments.in_sequence)
+        world = RoundWorld(arguments.world, most, arguments.seed, Path(folder))
+        print_rounds(world, arguments.any_order)
+        print_sequences(world, arguments.in_sequence)
+        print_pruning(world)
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ from tf2_msgs.msg import TFMessage
 # Seconds of simulated time: between two reports of the robot, and after which a base drops a command.
 STEP = 0.05
 COMMAND_TIMEOUT = 0.5
-# Seconds of real time for which lock step waits on a node that is driving.
+# Seconds of real time for which lock step waits for the next command of a node that is driving.
 PATIENCE = 2.0
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -122,7 +122,7 @@ class RosSide:
         return np.array([self.command.twist.linear.x, self.command.twist.angular.z])
 
     def is_connected(self) -> bool:
-        """Whether a node hears the clock and the transforms, and can send commands."""
+        """Whether a node subscribes to the clock and the transforms, and can send commands."""
         publishers = (self.clock, self.tf, self.tf_static)
         is_heard = all(publisher.get_subscription_count() for publisher in publishers)
         return is_heard and bool(self.commands.get_publisher_count())

@@ -39,7 +39,7 @@ __all__ = ["STEP", "Base", "Bridge", "Cylinder", "Localiser", "Setup", "World"]
 
 @dataclass(frozen=True)
 class Base:
-    """A base that hears commands `delay` late, and follows them with a first-order `lag`, within its limits."""
+    """A base that receives commands `delay` late, and follows them with a first-order `lag`, within its limits."""
 
     delay: float = 0.05
     lag: float = 0.1

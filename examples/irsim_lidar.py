@@ -1,4 +1,4 @@
-"""ir-sim's lidar, spared the work that cannot change its answer.
+"""ir-sim's lidar, made faster by culling the edges that a sector of beams cannot hit.
 
 ir-sim tests every beam against every edge in range, and a circle has 64 edges. Among a few hundred cylinders that
 takes 0.2 s a scan. Here its ray caster is given one sector of beams at a time, with only the edges that those beams
@@ -47,7 +47,7 @@ class Scanner:
             return self.scan_every_edge()
 
     def scan_every_edge(self) -> NDArray[np.float64]:
-        """The scan as ir-sim makes it unaided."""
+        """The scan from ir-sim's own ray caster, with no culling."""
         self.sensor.step(self.robot.state[:3])
         return np.where(self.sensor.valid, self.sensor.range_data, np.inf)
 

@@ -65,7 +65,7 @@ class Box:
 
 @dataclass
 class Slip:
-    """Metres, summed over both wheels: that the rims have turned, and by which the floor has passed otherwise."""
+    """In metres, summed over both wheels: the rims' travel, and its difference from the travel over the floor."""
 
     rolled: float = 0.0
     slid: float = 0.0
@@ -225,7 +225,7 @@ class Bridge(RosSide):
         self.publish_odometry(self.odometry_pose, np.array([forward, turned]) / STEP)
 
     def localise(self) -> None:
-        """Places `odom` so that the robot is nearly where it truly is. As AMCL does, it dates the correction ahead."""
+        """Places `odom` so that the robot is nearly where it truly is. As AMCL does, it stamps the correction ahead."""
         error = Pose(*self.rng.normal(0, [POSITION_ERROR, POSITION_ERROR, HEADING_ERROR]).tolist())
         correction = self.true_pose.then(error).then(self.odometry_pose.inverse())
         self.tf.publish(TFMessage(transforms=[self.link("map", "odom", correction, ahead=CORRECTION_PERIOD)]))

@@ -8,8 +8,6 @@ from pathlib import Path
 
 from geometry_msgs.msg import PoseStamped
 from ltl_nav.msg import Status
-from rcl_interfaces.srv import SetParameters
-from rclpy.parameter import Parameter
 from std_msgs.msg import UInt32
 
 from rig import LATCHED, OFFICE, STATES, Rig
@@ -35,9 +33,9 @@ class Demo:
         status, at = self.rig.status, self.poses[-1].pose.position
         self.track.append(f"{at.x},{at.y},{caption}")
         gives_way = "giving way" in status.message
-        gist = (status.state, status.dfa_state, status.labels, gives_way)
-        if gist != self.shown or time.monotonic() - self.shown_at > 1:
-            self.shown, self.shown_at = gist, time.monotonic()
+        summary = (status.state, status.dfa_state, status.labels, gives_way)
+        if summary != self.shown or time.monotonic() - self.shown_at > 1:
+            self.shown, self.shown_at = summary, time.monotonic()
             where = f"  in {', '.join(status.labels)}" if status.labels else ""
             print(
                 f"  {STATES[status.state]:<10} at ({at.x:4.1f}, {at.y:4.1f})  probability {status.probability:.3f}"
@@ -51,12 +49,6 @@ class Demo:
         rig.send(task)
         rig.until(lambda: rig.status.task == task and rig.status.state >= Status.EXECUTING, "the task is planned")
         print(f"  options: {rig.status.options_solved} solved, {rig.status.options_reused} reused")
-
-    def set_speed(self, speed: float) -> None:
-        parameter = Parameter("speed", value=speed).to_parameter_msg()
-        (answer,) = self.rig.call(SetParameters, "ltl_nav_sim/set_parameters", parameters=[parameter]).results
-        if not answer.successful:
-            raise SystemExit(answer.reason)
 
     def follow(self, caption: str, until_x: float) -> None:
         """Follows a task until it ends, or until the robot has made progress and passed x = `until_x`."""
@@ -88,11 +80,11 @@ def main() -> int:
     with Rig() as rig:
         demo = Demo(rig)
         rig.start_node(world=OFFICE, use_sim_time=True, require_sensors=True)
-        # The clock is hurried only once the robot sets off, or the walker would have gone by.
+        # The simulator speeds up only after the first plan. Otherwise the walker would pass before the robot starts.
         rig.start("ltl_nav_sim", world=OFFICE, scene=SCENE, use_sim_time=True)
         rig.until(lambda: demo.poses and demo.collisions, "the simulator starts")
         demo.begin("first task", FIRST)
-        demo.set_speed(arguments.speed)
+        rig.set_sim_speed(arguments.speed)
         demo.follow("first task", until_x=8.5)
         demo.begin("second task", SECOND)
         demo.follow("second task", until_x=float("inf"))

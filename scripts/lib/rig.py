@@ -12,9 +12,12 @@ from typing import Any
 
 import rclpy
 from ltl_nav.msg import Status
+from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription
 from std_msgs.msg import String
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -22,6 +25,19 @@ OFFICE = ROOT / "config" / "office.yaml"
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 STATES = ["IDLE", "WAITING", "PLANNING", "EXECUTING", "PAUSED", "SUCCEEDED", "FAILED"]
 NUMBERS = itertools.count()
+
+
+def take_queued(subscription: Subscription) -> list[Any]:
+    """Takes every message that waits in a subscription's queue, without calling its callback."""
+    messages = []
+    with subscription.handle:
+        while taken := subscription.handle.take_message(subscription.msg_type, False):
+            messages.append(taken[0])
+    return messages
+
+
+def stamp_seconds(message: Any) -> float:
+    return float(message.header.stamp.sec + message.header.stamp.nanosec * 1e-9)
 
 
 class Rig:
@@ -117,3 +133,10 @@ class Rig:
         answer = self.result(client.call_async(kind.Request(**fields)))
         self.node.destroy_client(client)
         return answer
+
+    def set_sim_speed(self, speed: float) -> None:
+        """Sets how many times faster than real time `ltl_nav_sim` runs."""
+        parameter = Parameter("speed", value=float(speed)).to_parameter_msg()
+        (answer,) = self.call(SetParameters, "ltl_nav_sim/set_parameters", parameters=[parameter]).results
+        if not answer.successful:
+            raise SystemExit(answer.reason)

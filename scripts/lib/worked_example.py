@@ -70,7 +70,7 @@ def first_layer(task: str, *later: Layer) -> Layer:
     for cell, state in zip(FREE, export.split("\nstate ")[1:], strict=False):
         for action in state.split("\taction ")[1:]:
             outcomes = re.findall(r"(\d+) : (\S+)", action)
-            expectation = sum(float(chance) * by_state[int(target)] for target, chance in outcomes)
+            expectation = sum(float(probability) * by_state[int(target)] for target, probability in outcomes)
             action_values[cell][action.split()[0]] = expectation
     return Layer(values, action_values)
 

@@ -94,7 +94,7 @@ stage() {
   log=$(mktemp)
   printf 'ltl_nav: %s ... ' "$1" >&2
   (
-    # The left of `||` would lose `set -e`, so a trap tells of a failure.
+    # `set -e` is off on the left of `||`, so a trap reports a failure instead.
     trap '[[ $? == 0 ]] || { echo failed; cat "$log"; } >&3; rm "$log"' EXIT
     "${@:2}" >"$log" 2>&1
   ) 3>&2

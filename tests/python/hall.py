@@ -10,6 +10,7 @@ from std_msgs.msg import UInt32
 
 from poses import planar
 from rig import LATCHED
+from support import until_poses_catch_up
 
 WORLD = {
     "grid": ["#" * 70, *["#" + "." * 68 + "#"] * 38, "#" * 70],
@@ -51,20 +52,21 @@ class Hall:
     def ending(self, task):
         rig = self.rig
         rig.until(lambda: rig.status.task == task and rig.status.state >= Status.SUCCEEDED, f"{task} ends", 120)
-        rig.spin(0.3)
+        # A collision may come while the robot brakes.
+        until_poses_catch_up(rig, self.poses, extra=1.0)
         assert self.collisions[-1].data == 0
         return rig.status
 
     def succeed(self, task):
         assert self.ending(task).state == Status.SUCCEEDED, self.rig.status.message
 
-    def until_all_is_heard(self):
-        """DDS connects each topic by itself, some seconds apart, and each of its two ends by itself too."""
+    def until_connected(self):
+        """DDS matches each topic separately, up to seconds apart. The publisher's side may match later than ours."""
         subscriptions = list(self.rig.node.subscriptions)
         self.rig.until(lambda: all(it.get_publisher_count() for it in subscriptions), "every topic is connected")
         self.rig.spin(0.5)
 
-    def until_it_stands(self):
+    def until_stopped(self):
         def stands():
             last = [planar(pose.pose)[0] for pose in self.poses[-20:]]
             return abs(last[0] - last[-1]) < 1e-3

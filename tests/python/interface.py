@@ -91,9 +91,8 @@ def run(release, command):
         return done, sorted(set(os.listdir(folder)) - given)
 
 
-def outcome(release, command):
-    """A command's exit status, the files that it writes, and the keys and types of each line of its JSON."""
-    done, written = run(release, command)
+def outcome(done, written):
+    """A finished command's exit status, the files that it wrote, and the keys and types of each line of its JSON."""
     found = {"status": done.returncode, "prints": bool(done.stdout), "writes": written}
     if done.stdout.startswith("{"):
         lines = enumerate(done.stdout.splitlines(), 1)
@@ -158,13 +157,13 @@ class Graph:
                 return written + name.removeprefix(f"{self.rig.namespace}/{prefix}")
         return name
 
-    def qualities(self, endpoints):
+    def qos_of(self, endpoints):
         profiles = [it.qos_profile for it in endpoints if (it.node_name, it.node_namespace) == self.node]
         return sorted({f"{it.reliability.name} {it.durability.name}".lower() for it in profiles})
 
     def describe(self, names_and_types, endpoints_of):
         return {
-            self.as_written(name): {"types": types, "qos": self.qualities(endpoints_of(name))}
+            self.as_written(name): {"types": types, "qos": self.qos_of(endpoints_of(name))}
             for name, types in names_and_types(*self.node)
         }
 
@@ -192,7 +191,7 @@ def record(release, commands, nodes):
     """The interface, as these command lines and these ways to start a node show it."""
     found = {
         "flags": {command: flags(*command.split()) for command in ["", *subcommands()]},
-        "commands": {command: outcome(release, command) for command in commands},
+        "commands": {command: outcome(*run(release, command)) for command in commands},
         "launch": {path.name: launch_arguments(path.name) for path in sorted(ROOT.glob("launch/*.launch.py"))},
         "parameters": {},
         "graphs": {},

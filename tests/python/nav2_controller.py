@@ -28,10 +28,10 @@ INVALID_CONTROLLER, NO_VALID_CONTROL = 101, 106
 class Controller:
     def __init__(self, node):
         self.node = node
-        # `habit` may be "inactive", "aborting", or "straight", which makes for the end of the path whatever is between.
-        node.declare_parameter("habit", "")
+        # `mode` may be "inactive", "aborting", or "straight", which ignores the path and drives to its end.
+        node.declare_parameter("mode", "")
         node.declare_parameter("plugin", "")
-        self.goal, self.ended, self.points, self.is_near, self.share = None, {}, [], False, 1.0
+        self.goal, self.ended, self.points, self.is_near, self.speed_factor = None, {}, [], False, 1.0
         self.commands = node.create_publisher(Twist, "cmd_vel", 10)
         self.paths = node.create_publisher(Path, "received_global_plan", 100)
         self.endings = node.create_publisher(String, "endings", 100)
@@ -43,17 +43,17 @@ class Controller:
             "follow_path",
             self.execute,
             callback_group=ReentrantCallbackGroup(),
-            goal_callback=lambda _: GoalResponse.REJECT if self.habit == "inactive" else GoalResponse.ACCEPT,
+            goal_callback=lambda _: GoalResponse.REJECT if self.mode == "inactive" else GoalResponse.ACCEPT,
             cancel_callback=lambda _: CancelResponse.ACCEPT,
         )
 
     @property
-    def habit(self):
-        return self.node.get_parameter("habit").value
+    def mode(self):
+        return self.node.get_parameter("mode").value
 
     def limit(self, message):
         assert message.percentage
-        self.share = message.speed_limit / 100 or 1.0
+        self.speed_factor = message.speed_limit / 100 or 1.0
 
     async def execute(self, goal):
         if self.goal:
@@ -82,22 +82,22 @@ class Controller:
             self.end("cancelled")
         elif self.goal.request.controller_id != self.node.get_parameter("plugin").value:
             self.end("aborted", INVALID_CONTROLLER)
-        elif self.habit == "aborting":
+        elif self.mode == "aborting":
             self.end("aborted", NO_VALID_CONTROL)
         elif self.is_near and abs(math.remainder(end_yaw - yaw, math.tau)) <= TOLERANCE:
             self.end("succeeded")
         else:
-            self.steer(end_yaw - yaw if self.is_near else cmath.phase(self.aim(position) - position) - yaw)
+            self.steer(end_yaw - yaw if self.is_near else cmath.phase(self.lookahead_point(position) - position) - yaw)
 
-    def aim(self, position):
-        while len(self.points) > 1 and (self.habit == "straight" or abs(self.points[0] - position) < LOOKAHEAD):
+    def lookahead_point(self, position):
+        while len(self.points) > 1 and (self.mode == "straight" or abs(self.points[0] - position) < LOOKAHEAD):
             self.points.pop(0)
         return self.points[0]
 
     def steer(self, error):
         error = math.remainder(error, math.tau)
         command = Twist()
-        command.linear.x = 0.0 if self.is_near or abs(error) > 0.7 else SPEED * self.share
+        command.linear.x = 0.0 if self.is_near or abs(error) > 0.7 else SPEED * self.speed_factor
         command.angular.z = max(-1.2, min(1.2, 2 * error))
         self.commands.publish(command)
         self.goal.publish_feedback(FollowPath.Feedback(speed=command.linear.x))

@@ -1,4 +1,4 @@
-"""A robot with range sensors, made of nothing but rclpy. It keeps the simulated clock, in lock step with the node."""
+"""A robot with range sensors, written in plain rclpy. It publishes /clock, in lock step with the node."""
 
 import array
 import cmath
@@ -21,13 +21,11 @@ from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
 from rig import LATCHED
-from support import grid, link
+from support import REPLY_TIMEOUT, grid, link
 
 STEP = 0.05
 RADIUS = 0.2
 PIXEL = 0.05
-# Seconds of real time for which a node that answered the last step is waited for.
-PATIENCE = 3.0
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,7 @@ def map_of(boxes, corner=0j, size=6 + 4j):
 
 
 def cast(boxes, origin, directions):
-    """How many of its lengths each direction goes before it meets a box or the floor."""
+    """Casts rays. Returns the range to the first box or the floor, in units of each direction's length."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ranges = np.where(directions[:, 2] < 0, -origin[2] / directions[:, 2], np.inf)
         for box in boxes:
@@ -135,7 +133,7 @@ class Command:
 class Rover:
     """A differential robot in a room of 6 by 4 m. Its odometry's frame is turned and shifted against the map's.
 
-    Each function in `reports` is called once a step, and so is each of `sensors` published.
+    Each step calls every function in `reports`, and publishes a message of every sensor in `sensors`.
     """
 
     ODOMETRY_ORIGIN = 2 - 1j
@@ -151,7 +149,7 @@ class Rover:
         self.mapped = [*WALLS, *mapped]
         self.boxes = [*self.mapped, *unmapped]
         self.commands = []
-        self.on_the_way = deque()
+        self.delayed_commands = deque()
         self.dead_band = Command(0, 0, 0)
         self.sensors = []
         self.reports = [self.report_odometry, self.report_correction]
@@ -161,7 +159,7 @@ class Rover:
         self.tf = node.create_publisher(TFMessage, "/tf", 100)
         self.tf_static = node.create_publisher(TFMessage, "/tf_static", LATCHED)
         self.map = node.create_publisher(OccupancyGrid, "map", LATCHED)
-        self.cmd_vel = node.create_subscription(TwistStamped, "cmd_vel", self.hear, 100)
+        self.cmd_vel = node.create_subscription(TwistStamped, "cmd_vel", self.on_command, 100)
         if sends_map:
             self.map.publish(map_of(self.mapped))
 
@@ -201,7 +199,7 @@ class Rover:
         correction = link("map", "odom", self.header("").stamp, origin.real, origin.imag, self.ODOMETRY_YAW)
         self.tf.publish(TFMessage(transforms=[correction]))
 
-    def hear(self, message):
+    def on_command(self, message):
         sent_at = Time.from_msg(message.header.stamp).nanoseconds / 1e9
         self.commands.append(Command(sent_at, message.twist.linear.x, message.twist.angular.z))
 
@@ -215,19 +213,19 @@ class Rover:
         )
         publishers = [self.clock, self.tf, self.tf_static, self.map, self.rig.tasks]
         publishers += [sensor.publisher for sensor in self.sensors]
-        self.rig.until(lambda: all(it.get_subscription_count() for it in publishers), "the node listens")
-        self.rig.until(lambda: self.rig.statuses and self.cmd_vel.get_publisher_count(), "the node speaks")
+        self.rig.until(lambda: all(it.get_subscription_count() for it in publishers), "the node subscribes")
+        self.rig.until(lambda: self.rig.statuses and self.cmd_vel.get_publisher_count(), "the node publishes")
         self.run(0.5)
 
     def delay_commands(self, seconds):
-        self.on_the_way = deque([Command(0, 0, 0)] * round(seconds / STEP))
+        self.delayed_commands = deque([Command(0, 0, 0)] * round(seconds / STEP))
 
-    def has_answer(self):
+    def has_current_command(self):
         return bool(self.commands) and self.commands[-1].time > self.time - STEP / 2
 
     def move(self):
-        self.on_the_way.append(self.commands[-1] if self.commands else Command(0, 0, 0))
-        command = self.on_the_way.popleft()
+        self.delayed_commands.append(self.commands[-1] if self.commands else Command(0, 0, 0))
+        command = self.delayed_commands.popleft()
         speed = command.speed if abs(command.speed) >= self.dead_band.speed else 0.0
         turn = command.turn_rate * STEP if abs(command.turn_rate) >= self.dead_band.turn_rate else 0.0
         self.position += speed * STEP * cmath.exp(1j * (self.yaw + turn / 2))
@@ -237,12 +235,12 @@ class Rover:
 
     def step(self):
         # Planning takes real time, which a clock that ran ahead would count many times over.
-        is_in_lock_step = self.has_answer() and self.rig.status.state != Status.PLANNING
+        is_in_lock_step = self.has_current_command() and self.rig.status.state != Status.PLANNING
         self.move()
         self.steps += 1
         self.clock.publish(Clock(clock=self.header("").stamp))
-        deadline = time.monotonic() + (PATIENCE if is_in_lock_step else STEP)
-        while time.monotonic() < deadline and not (is_in_lock_step and self.has_answer()):
+        deadline = time.monotonic() + (REPLY_TIMEOUT if is_in_lock_step else STEP)
+        while time.monotonic() < deadline and not (is_in_lock_step and self.has_current_command()):
             self.rig.executor.spin_once(timeout_sec=0.01)
         for report in self.reports:
             report()
@@ -257,16 +255,16 @@ class Rover:
         """Gives up after so many simulated seconds."""
         deadline = self.time + seconds
         while not happened():
-            story = f"at {self.position:.2f}, gave up waiting until {what}\n{self.rig.status}\n"
+            context = f"at {self.position:.2f}, gave up waiting until {what}\n{self.rig.status}\n"
             is_alive = all(process.poll() is None for process in self.rig.processes)
-            assert is_alive, story + self.rig.log.read_text()[-3000:]
-            assert self.time < deadline, story + self.rig.log.read_text()[-3000:]
+            assert is_alive, context + self.rig.log.read_text()[-3000:]
+            assert self.time < deadline, context + self.rig.log.read_text()[-3000:]
             self.step()
 
-    def until_said(self, text):
+    def until_status_says(self, text):
         self.until(lambda: text in self.rig.status.message, f"the status says {text!r}")
 
-    def set_off(self, task="F goal"):
+    def start_driving(self, task="F goal"):
         self.rig.send(task)
         self.until(lambda: abs(self.position - self.path[0]) > 0.3, "the robot is under way")
 

@@ -126,7 +126,7 @@ def test_a_world_past_a_limit_is_refused_under_a_cap_on_memory_and_time(tmp_path
 
 def test_pictures_show_the_zones_the_values_and_each_stage(tmp_path):
     def colours(name):
-        return {tuple(pixel) for pixel in np.asarray(Image.open(tmp_path / name)).reshape(-1, 3).tolist()}
+        return {colour for _, colour in Image.open(tmp_path / name).getcolors(1 << 24)}
 
     ltl_nav("inspect", OFFICE, "--plot", tmp_path / "map.png")
     ltl_nav("plan", OFFICE, "--task", "F(mail & F lab)", "--task", "F dock", "--plot", tmp_path / "plan.png")

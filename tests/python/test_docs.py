@@ -15,6 +15,8 @@ from worked_example import DISCOUNT, FREE, MARKS, MOVES, START, TASK, WORLD, Exa
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(.*)\n((?s:.*?))^```", re.M)
+# The fixture `case_study` runs this command, once for all the tests that need it.
+CASE_STUDY = ["ltl_nav", "case-study", "--plots", "figures"]
 
 
 def tasks(text):
@@ -37,7 +39,7 @@ def test_a_page_works(page, tmp_path):
             assert all(answer("plan", world, "--task", f"F {name}")["probability"] > 0.5 for name in found["regions"])
         for line in body.splitlines() if kind == "sh" else []:
             words = shlex.split(line, comments=True)
-            if words[0] == "ltl_nav":
+            if words[0] == "ltl_nav" and words != CASE_STUDY:
                 ltl_nav(*words[1:], cwd=tmp_path)
             assert all(
                 (ROOT / word).exists() for word in words if word.startswith(("scripts/", "examples/", "config/"))
@@ -68,8 +70,10 @@ def test_the_parameter_tables_are_current():
         assert table in (ROOT / "docs/ros.md").read_text()
 
 
-def test_the_case_study_is_current_and_meets_the_papers_claims():
-    output = ltl_nav("case-study").stdout
+@pytest.mark.xdist_group("case_study")
+def test_the_case_study_is_current_and_meets_the_papers_claims(case_study):
+    assert (case_study.process.args, case_study.process.returncode) == (CASE_STUDY, 0), case_study.process.stderr
+    output = case_study.process.stdout
     assert output in (ROOT / "docs/case-study.md").read_text()
     rows = {}
     for name, *cells in (line.strip("| ").split(" | ") for line in output.splitlines() if line.startswith("| ")):
@@ -91,6 +95,7 @@ def table_row(*cells):
     return "| " + " | ".join(f"{cell:.3f}" if isinstance(cell, float) else cell for cell in cells) + " |"
 
 
+@pytest.mark.xdist_group("worked_example")
 def test_the_worked_examples_numbers_are_the_programs(example):
     page = (ROOT / "docs/method.md").read_text()
     plan = ["plan", WORLD, "--task", TASK, "--discount", DISCOUNT]
@@ -124,6 +129,7 @@ def test_the_worked_examples_numbers_are_the_programs(example):
     assert [cell for cell in in_q0 if example.composed.greedy(cell) != example.optimal.greedy(cell)] == [(0, 2)]
 
 
+@pytest.mark.xdist_group("worked_example")
 def test_the_worked_examples_picture_is_current(example, tmp_path):
     draw(example, tmp_path / "drawn.png")
     difference = imread(tmp_path / "drawn.png") - imread(ROOT / "docs/images/worked-example.png")

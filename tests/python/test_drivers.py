@@ -16,6 +16,7 @@ def test_the_benchmark_has_every_driver_of_the_simulator():
     assert " or ".join(drivers.DEVICES) in table
 
 
+@pytest.mark.early
 def test_a_sample_of_the_benchmark_meets_its_targets():
     command = [ROOT / "scripts/benchmark", "drivers", "--missions", "2"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
@@ -23,6 +24,7 @@ def test_a_sample_of_the_benchmark_meets_its_targets():
     assert done.stdout.count("| 2 | 2 | 0 |") == len(drivers.DEVICES)
 
 
+@pytest.mark.early
 @pytest.mark.parametrize(
     ("driver", "topic", "order", "offset", "warning"),
     [

@@ -18,7 +18,7 @@ from rig import OFFICE
 from support import answer, ltl_nav
 
 # A pixel is about 2 cm of the office.
-NEAR = 0.05
+TOLERANCE = 0.05
 
 
 class Editor:
@@ -91,11 +91,13 @@ def test_a_world_is_drawn_on_a_map_and_plans(browser, tmp_path):
 
     saved = editor.save()
     world = yaml.safe_load(saved.read_text())
-    assert world["start"] == pytest.approx([2, 2, math.pi / 2], abs=NEAR)
+    assert world["start"] == pytest.approx([2, 2, math.pi / 2], abs=TOLERANCE)
     regions = world["regions"]
-    assert regions["printer"] == {"circle": pytest.approx([7.2, 9.8, 0.5], abs=NEAR)}
-    assert regions["desk"] == {"rect": pytest.approx([13, 2, 14, 3], abs=NEAR), "heading": 1.57}
-    assert np.allclose(regions["wet floor"]["polygon"], [(8.6, 4.2), (9.8, 4.2), (9.8, 6.6), (8.6, 6.6)], atol=NEAR)
+    assert regions["printer"] == {"circle": pytest.approx([7.2, 9.8, 0.5], abs=TOLERANCE)}
+    assert regions["desk"] == {"rect": pytest.approx([13, 2, 14, 3], abs=TOLERANCE), "heading": 1.57}
+    assert np.allclose(
+        regions["wet floor"]["polygon"], [(8.6, 4.2), (9.8, 4.2), (9.8, 6.6), (8.6, 6.6)], atol=TOLERANCE
+    )
     assert answer("plan", saved, "--task", 'F(printer & F desk) & G !"wet floor"')["probability"] > 0.99
     assert is_clean(browser)
 
@@ -118,9 +120,9 @@ def test_shapes_are_moved_renamed_and_deleted_with_undo_and_all_else_is_kept(bro
     editor.drag((16.7, 3.0), (16.7, 3.5))
     edited = editor.save().read_text()
     world = yaml.safe_load(edited)
-    assert world["regions"]["mail"]["circle"] == pytest.approx([3.8, 8.7, 0.8], abs=NEAR)
-    assert np.allclose(world["regions"]["kitchen"]["polygon"], [[14.8, 1.3], [16.7, 1.3], [16.7, 3.5]], atol=NEAR)
-    assert world["start"] == pytest.approx([3, 2.5, 0], abs=NEAR)
+    assert world["regions"]["mail"]["circle"] == pytest.approx([3.8, 8.7, 0.8], abs=TOLERANCE)
+    assert np.allclose(world["regions"]["kitchen"]["polygon"], [[14.8, 1.3], [16.7, 1.3], [16.7, 3.5]], atol=TOLERANCE)
+    assert world["start"] == pytest.approx([3, 2.5, 0], abs=TOLERANCE)
     assert world["zones"] == {"laboratory": {"speed": 0.5}, "dock": {"slip": 0.2}}
     changed = [line.split(":")[0].strip() for line in original.splitlines() if line not in edited.splitlines()]
     assert changed == ["start", "mail", "meeting", "kitchen", "lab", "lab", "meeting"]
@@ -155,7 +157,7 @@ def test_the_wheel_zooms_about_the_pointer_and_dragging_moves_the_map(browser, o
     assert drawn == pytest.approx([5.5, 8.5, 5.6, 8.6], abs=0.011)
 
 
-def test_names_stay_text_and_bad_ones_are_refused(browser, tmp_path):
+def test_names_are_escaped_and_bad_ones_are_refused(browser, tmp_path):
     names = ['<b>x</b>"', "</script><!--<script>/*DATA*/", "a: #b"]
     typed = ["<img src=x onerror=alert(1)>", "null", "1.10", "ü\u00a0'{", "__proto__"]
     regions = {name: {"circle": [1.5 + index, 0.5, 0.3]} for index, name in enumerate(names[1:])}

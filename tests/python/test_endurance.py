@@ -2,6 +2,7 @@
 
 import sys
 
+import pytest
 from ltl_nav.msg import Status
 
 import missions
@@ -11,6 +12,7 @@ from irsim_bridge import Bridge, World
 from rig import OFFICE, ROOT
 
 
+@pytest.mark.early
 def test_memory_stays_flat():
     sizes = soak.soak(tasks=2000, maps=200)
     assert max(sizes[5:]) < max(sizes[:5]) + 3, sizes

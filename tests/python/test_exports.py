@@ -11,6 +11,9 @@ from rig import OFFICE, ROOT
 from storm_check import storm_value
 from support import answer, ltl_nav
 
+# Storm takes several times as long to build a model from PRISM.
+FORMS = ["drn", pytest.param("prism", marks=pytest.mark.early)]
+
 
 def cases(name):
     return [json.loads(line) for line in (ROOT / "tests/cases" / name).read_text().splitlines()]
@@ -21,7 +24,7 @@ def world_of(case, folder):
     return folder / "world.yaml"
 
 
-@pytest.mark.parametrize("form", ["drn", "prism"])
+@pytest.mark.parametrize("form", FORMS)
 def test_storm_finds_the_reference_values_in_our_exports(form, tmp_path):
     for case in cases("planning.jsonl")[:30] + cases("zones.jsonl")[:30]:
         for discount, key in [(1, "max_probability"), (0.95, "value_at_discount_0.95")]:
@@ -29,7 +32,7 @@ def test_storm_finds_the_reference_values_in_our_exports(form, tmp_path):
             assert found == pytest.approx(case[key], abs=1e-6), case
 
 
-@pytest.mark.parametrize("form", ["drn", "prism"])
+@pytest.mark.parametrize("form", FORMS)
 def test_storm_agrees_with_plan_on_zones_and_an_error(form, tmp_path):
     lowered = 0
     for number, case in enumerate(cases("zones.jsonl")[30:60]):
@@ -44,7 +47,7 @@ def test_storm_agrees_with_plan_on_zones_and_an_error(form, tmp_path):
 
 
 @pytest.mark.parametrize("form", ["drn", "prism"])
-def test_names_stay_text_and_signals_are_assumed_as_in_plan(form, tmp_path):
+def test_names_are_escaped_and_signals_are_assumed_as_in_plan(form, tmp_path):
     world, name = tmp_path / "world.yaml", '<b>x</b>"'
     settings = {"grid": ["a....", "..#.."], "legend": {"a": [name]}, "signals": ["go"], "start": [4.5, 0.5]}
     world.write_text(json.dumps(settings | {"cell_size": 1, "robot_radius": 0}))
@@ -59,6 +62,7 @@ def test_spot_reads_our_automata_as_the_same_languages():
     assert ltl_nav("export", OFFICE, "--task", "F lab", "--format", "dot").stdout.startswith("digraph")
 
 
+@pytest.mark.early
 def test_spot_finds_our_automata_equivalent_to_random_formulas_of_full_ltl():
     for formula in spot.randltl(list("abcd"), 1000, tree_size=(8, 20), seed=13, simplify=0):
         task = re.sub(r"\b[01]\b", lambda digit: str(digit[0] == "1").lower(), formula.to_str("spot", True))
@@ -66,7 +70,7 @@ def test_spot_finds_our_automata_equivalent_to_random_formulas_of_full_ltl():
         assert (spot.is_deterministic(ours), spot.are_equivalent(ours, formula)) == (True, True), task
 
 
-@pytest.mark.parametrize("form", ["drn", "prism"])
+@pytest.mark.parametrize("form", FORMS)
 def test_storm_finds_the_reference_probabilities_of_endless_tasks_in_our_exports(form, tmp_path):
     for case in cases("ltl.jsonl")[:30] + cases("laps.jsonl")[::5]:
         found = storm_value(tmp_path, form, world_of(case, tmp_path), case["task"], "--discount", 1)
@@ -74,7 +78,7 @@ def test_storm_finds_the_reference_probabilities_of_endless_tasks_in_our_exports
 
 
 def read_drn(text):
-    """By state, its actions as exact distributions; then the initial state and the done one."""
+    """Returns each state's actions as exact distributions, the initial state and the state labelled `done`."""
     states, marked = [], {}
     for words in map(str.split, text.split("@model\n")[1].splitlines()):
         if words[0] == "state":
@@ -104,8 +108,8 @@ def exact_values(rows, done):
     return values
 
 
-def greatest_probability(states, initial, done):
-    """Policy iteration in rational arithmetic, from a policy that makes progress."""
+def max_probability(states, initial, done):
+    """Policy iteration in rational arithmetic, from a policy that can reach `done`."""
     policy, size = {}, -1
     while size < len(policy):
         size = len(policy)
@@ -116,10 +120,14 @@ def greatest_probability(states, initial, done):
     while True:
         values = exact_values(policy, done)
 
-        def worth(action, values=values):
+        def expected_value(action, values=values):
             return sum(p * values.get(to, 0) for to, p in action.items())
 
-        better = {state: best for state in policy if worth(best := max(states[state], key=worth)) > values[state]}
+        better = {
+            state: best
+            for state in policy
+            if expected_value(best := max(states[state], key=expected_value)) > values[state]
+        }
         if not better:
             return values[initial]
         policy |= better
@@ -128,6 +136,6 @@ def greatest_probability(states, initial, done):
 def test_worlds_on_which_storm_stalls_get_the_exact_answer(tmp_path):
     for case in cases("slow.jsonl"):
         problem = [world_of(case, tmp_path), "--task", case["task"], "--discount", 1]
-        exact = greatest_probability(*read_drn(ltl_nav("export", *problem, "--format", "drn").stdout))
+        exact = max_probability(*read_drn(ltl_nav("export", *problem, "--format", "drn").stdout))
         found = answer("plan", *problem)
         assert (found["probability"], found["policy"]) == (pytest.approx(float(exact), abs=1e-9), "optimal")

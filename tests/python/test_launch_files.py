@@ -16,7 +16,7 @@ def parameters(program):
     return dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", subprocess.check_output([program, "--help"], text=True), re.M))
 
 
-def spelt(value):
+def as_in_help(value):
     """A parameter file's value, as `--help` writes it."""
     return " ".join(value) if isinstance(value, list) else str(value).lower()
 
@@ -66,10 +66,10 @@ def test_a_launch_file_names_real_things(name, rig):
 def test_the_parameter_file_holds_every_default_and_rviz_shows_real_topics(rig):
     path = ROOT / "config/params.yaml"
     written = yaml.safe_load(path.read_text())["ltl_nav"]["ros__parameters"]
-    # These mean something by not being set, so they are only comments.
+    # Leaving these unset differs from setting their default, so the file has them only as comments.
     unset = dict(re.findall(r"^ +# (\w+): (\w+)", path.read_text(), re.M))
     assert unset.keys() == {"cmd_vel_stamped", "scan_topics", "use_sim_time"} - written.keys()
-    assert {name: spelt(value) for name, value in written.items()} | unset == parameters("ltl_nav_node")
+    assert {name: as_in_help(value) for name, value in written.items()} | unset == parameters("ltl_nav_node")
     rig.start("ltl_nav_node", "--ros-args", "--params-file", path)
     rig.start("ltl_nav_sim", world=OFFICE)
     displays = yaml.safe_load((ROOT / "config/ltl_nav.rviz").read_text())["Visualization Manager"]["Displays"]
@@ -82,6 +82,6 @@ def test_the_parameter_file_holds_every_default_and_rviz_shows_real_topics(rig):
             assert display["Class"].split("/")[-1] == publisher.topic_type.split("/")[-1].replace(
                 "OccupancyGrid", "Map"
             )
-            # A display that asks for a latched topic hears nothing from a publisher that does not latch.
+            # A display that asks for a latched topic receives nothing from a publisher that does not latch.
             durability = display["Topic"]["Durability Policy"].upper().replace(" ", "_")
             assert durability == publisher.qos_profile.durability.name

@@ -38,6 +38,7 @@ def pose_of(link):
     return Pose(link.transform.translation.x, link.transform.translation.y, 2 * math.atan2(rotation.z, rotation.w))
 
 
+@pytest.mark.early
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_mission_among_boxes_that_the_map_lacks(office, seed):
     result = mujoco_missions.run(office, make_mission(office, seed))
@@ -77,7 +78,7 @@ def test_the_rays_see_the_walls_and_a_box_where_they_are(rig, office):
     scans = rig.record(LaserScan, "scan")
     fixed = rig.record(TFMessage, "/tf_static", LATCHED)
     bridge = Bridge(rig.node, World(OFFICE), [BOX])
-    rig.until(bridge.scans.publisher.get_subscription_count, "the scans are heard")
+    rig.until(bridge.scans.publisher.get_subscription_count, "the scans are received")
     drive(bridge, 20, speed=0.2, turn_rate=0.7)
     rig.until(lambda: fixed and scans and scans[-1].header.stamp == bridge.now.to_msg(), "the last scan comes")
     scan = scans[-1]
@@ -105,7 +106,7 @@ def test_contact_is_found_when_the_robot_reaches_a_wall_or_a_box(rig, boxes, fac
 def test_wheels_slip_in_a_hard_start_and_the_localiser_makes_up_for_it(rig):
     messages = rig.record(TFMessage, "/tf")
     bridge = Bridge(rig.node, World(OFFICE))
-    rig.until(bridge.tf.get_subscription_count, "the transforms are heard")
+    rig.until(bridge.tf.get_subscription_count, "the transforms are received")
     drive(bridge, 21, speed=2.0)
     assert bridge.slip.fraction > 0.03
     assert bridge.odometry_pose.x > bridge.true_pose.x - 2.0 + 0.08

@@ -30,7 +30,7 @@ def every(rover, seconds, act):
 
 
 def fill(message, header, transform):
-    """Gives a message of any kind with a pose its header and that pose."""
+    """Sets the header and the pose of an Odometry, a PoseStamped or a PoseWithCovarianceStamped."""
     message.header = header
     pose = getattr(message.pose, "pose", message.pose)
     pose.position.x = transform.translation.x
@@ -40,15 +40,15 @@ def fill(message, header, transform):
 
 
 class Localiser:
-    """Latches a pose, and speaks again only after 0.3 m or 0.3 rad of motion."""
+    """Like AMCL, it latches a pose, and publishes again only after 0.3 m or 0.3 rad of motion."""
 
     def __init__(self, rover, kind):
         self.rover = rover
         self.publisher = rover.rig.node.create_publisher(kind, "pose", LATCHED)
         self.count = 0
-        self.speak()
+        self.publish()
 
-    def speak(self):
+    def publish(self):
         self.position = self.rover.position
         self.yaw = self.rover.yaw
         self.count += 1
@@ -58,7 +58,7 @@ class Localiser:
 
     def report(self):
         if abs(self.rover.position - self.position) > 0.3 or abs(self.rover.yaw - self.yaw) > 0.3:
-            self.speak()
+            self.publish()
 
 
 def odometry_topic(rover):
@@ -79,7 +79,7 @@ def test_a_door_that_has_just_shut_when_the_task_comes_is_waited_for(rig):
     assert rover.map.wait_for_all_acked()
     rover.run(0.5)
     rig.send("F goal")
-    rover.until_said("for a way to open")
+    rover.until_status_says("for a way to open")
     rover.run(3)
     assert rig.status.state != Status.FAILED
     rover.map.publish(map_of(rover.mapped))
@@ -96,7 +96,7 @@ def test_a_door_that_has_never_been_open_is_not_waited_for(rig):
 
 
 @pytest.mark.parametrize("delay", [0.5, 0.7])
-def test_a_base_that_obeys_late_does_not_weave(rig, delay):
+def test_a_base_with_a_command_delay_does_not_oscillate(rig, delay):
     zone = Box(2.4, 0, 3.6, 2.6)
     rover = Rover(rig)
     rover.delay_commands(delay)
@@ -119,18 +119,18 @@ def test_a_base_with_a_dead_band_finishes_a_tour(rig):
 
 
 @pytest.mark.parametrize(
-    ("source", "kind", "carrier"),
+    ("source", "kind", "odometry_source"),
     [("pose_with_covariance", PoseWithCovarianceStamped, "tf"), ("pose", PoseStamped, "topic")],
 )
-def test_a_latched_pose_that_speaks_only_on_motion_is_carried_by_odometry(rig, source, kind, carrier):
+def test_a_latched_pose_that_is_updated_only_on_motion_is_extrapolated_by_odometry(rig, source, kind, odometry_source):
     rover = Rover(rig, mapped=PARTITION)
     localiser = Localiser(rover, kind)
     # The pose is a minute old when the node starts.
     rover.steps += 1200
-    rover.reports = [rover.report_odometry if carrier == "tf" else odometry_topic(rover), localiser.report]
+    rover.reports = [rover.report_odometry if odometry_source == "tf" else odometry_topic(rover), localiser.report]
     rover.start_node(pose_source=source)
     assert localiser.count == 1
-    rover.set_off()
+    rover.start_driving()
     since = len(rig.statuses)
     rover.succeed()
     assert waits_for_the_pose(rover, since) == []
@@ -141,14 +141,14 @@ def test_corrections_every_two_seconds_cause_no_stop_and_their_end_does(rig):
     corrections = every(rover, 2.0, rover.report_correction)
     rover.reports = [rover.report_odometry, corrections]
     rover.start_node(max_linear_speed=0.25)
-    rover.set_off()
+    rover.start_driving()
     since = len(rig.statuses)
     rover.run(6.5)
     assert waits_for_the_pose(rover, since) == []
     assert rover.position.real > 2.3
     rover.reports.remove(corrections)
     lost_at = rover.time
-    rover.until_said("the localiser's last correction is too old")
+    rover.until_status_says("the localiser's last correction is too old")
     rover.run(0.5)
     assert rover.last_moving_command().time < lost_at + 4.0
 
@@ -159,13 +159,13 @@ def test_lost_odometry_stops_the_robot_within_the_pose_timeout(rig, source):
     if source == "pose":
         rover.reports = [rover.report_odometry, Localiser(rover, PoseStamped).report]
     rover.start_node(pose_source=source, pose_timeout=0.4)
-    rover.set_off()
-    # A localiser that speaks on motion learns of it from the odometry, and so falls silent too.
+    rover.start_driving()
+    # A localiser that publishes on motion detects it from the odometry, and so stops publishing too.
     lost = list(rover.reports) if source == "pose" else [rover.report_odometry]
     rover.reports = [report for report in rover.reports if report not in lost]
     lost_at = rover.time
     rover.run(1.5)
-    rover.until_said("waiting for the robot's pose")
+    rover.until_status_says("waiting for the robot's pose")
     assert rover.commands[-1].is_stop
     assert rover.last_moving_command().time < lost_at + 0.4 - 1e-6
     rover.reports += lost

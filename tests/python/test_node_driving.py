@@ -7,22 +7,28 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point, Twist
 from ltl_nav.msg import Action, Labels, Region, Regions, Status
+from ltl_nav.srv import EvaluateTask
 from nav_msgs.msg import OccupancyGrid, Path
 from PIL import Image
 from rcl_interfaces.msg import Log
 from visualization_msgs.msg import MarkerArray
 
 from rig import LATCHED, ROOT, Rig
-from support import Robot
+from support import Robot, SimTimeRobot
 
 TASK = "F(a & F b) & G !hazard"
 
 
 def finish(rig, robot):
+    robot.fast_forward()
     assert rig.until_state(Status.SUCCEEDED, Status.FAILED).state == Status.SUCCEEDED, rig.status
-    rig.spin(0.2)
+    robot.run(0.2)
     assert robot.is_stopped
     assert robot.clearance() >= 0.15
+
+
+def until_actions_are_connected(rig):
+    rig.until(lambda: rig.node.count_publishers(f"{rig.namespace}/ltl_nav/action"), "the actions are connected")
 
 
 @pytest.mark.parametrize(
@@ -36,11 +42,12 @@ def finish(rig, robot):
 )
 def test_a_task_is_driven_to_its_end(rig, source, parameters):
     # The map and /tf_static are latched before the node starts.
-    robot = Robot(rig, source, stamped="cmd_vel_stamped" in parameters)
+    robot = SimTimeRobot(rig, source, stamped="cmd_vel_stamped" in parameters)
     actions = rig.record(Action, "ltl_nav/action")
     robot.start_node(**parameters)
-    rig.spin(0.3)
+    until_actions_are_connected(rig)
     rig.send(TASK)
+    rig.until(lambda: actions, "the first action comes")
     finish(rig, robot)
     assert robot.visits() == ["a", "b"]
     assert max(abs(complex(command.linear.x, command.linear.y)) for command in robot.commands) <= 0.8 + 1e-9
@@ -53,7 +60,7 @@ def test_a_task_is_driven_to_its_end(rig, source, parameters):
 def test_a_robot_can_follow_actions_by_itself(rig):
     robot, actions = Robot(rig), rig.record(Action, "ltl_nav/action")
     robot.start_node(drive="none")
-    rig.spin(0.3)
+    until_actions_are_connected(rig)
     rig.send(TASK)
 
     def follow():
@@ -67,14 +74,14 @@ def test_a_robot_can_follow_actions_by_itself(rig):
 
 
 def test_regions_and_signals_come_from_topics(rig):
-    robot = Robot(rig)
+    robot = SimTimeRobot(rig)
     spot = Region(name="spot", shape=Region.CIRCLE, points=[Point(x=1.4, y=0.6)], radius=0.2)
     regions = rig.node.create_publisher(Regions, "ltl_nav/regions", LATCHED)
     regions.publish(Regions(regions=[spot]))
     labels = rig.node.create_publisher(Labels, "ltl_nav/labels", 10)
     robot.start_node()
-    rig.until(lambda: regions.get_subscription_count() == 2, "the regions are heard")
-    rig.spin(0.5)
+    rig.until(lambda: regions.get_subscription_count() == 2 and labels.get_subscription_count(), "the node subscribes")
+    rig.until(lambda: rig.call(EvaluateTask, "ltl_nav/evaluate_task", task="F spot").feasible, "it has the regions")
     rig.send("F(spot & loaded & F a)")
     rig.until(lambda: "waiting for `loaded`" in rig.status.message and robot.is_stopped, "it waits")
     assert rig.status.state == Status.WAITING
@@ -89,18 +96,19 @@ def test_regions_and_signals_come_from_topics(rig):
 
 
 def test_rviz_topics_diagnostics_and_the_log(rig):
-    robot = Robot(rig)
+    robot = SimTimeRobot(rig)
     paths, values = rig.record(Path, "ltl_nav/plan", LATCHED), rig.record(OccupancyGrid, "ltl_nav/value", LATCHED)
     markers, logs = rig.record(MarkerArray, "ltl_nav/markers", LATCHED), rig.record(Log, "/rosout", LATCHED)
     diagnostics = rig.record(DiagnosticArray, "/diagnostics")
     robot.start_node()
     rig.send("F b")
+    rig.until(lambda: any(path.poses for path in paths) and values and markers and diagnostics, "every topic comes")
     finish(rig, robot)
     rig.until(lambda: diagnostics[-1].status[0].message == "the task is satisfied", "diagnostics catch up")
 
     route = next(path.poses for path in paths if path.poses)
     assert abs(complex(route[-1].pose.position.x, route[-1].pose.position.y) - (3.3 + 0.7j)) <= 0.25
-    assert not paths[-1].poses
+    rig.until(lambda: not paths[-1].poses, "the route is cleared")
     value = values[-1]
     assert (value.info.width, value.data[0]) == (40, -1)
     assert value.data[7 * 40 + 33] > 90 > 20 > value.data[6 * 40 + 7] > 0
@@ -108,8 +116,8 @@ def test_rviz_topics_diagnostics_and_the_log(rig):
     figures = {entry.key: entry.value for entry in diagnostics[-1].status[0].values}
     assert figures["model_slip"] == "0.1"
     assert 0 < float(figures["observed_slip"]) < 1
-    ours = [(log.level, log.msg) for log in logs if log.name == rig.namespace[1:] + ".ltl_nav"]
-    assert (Log.INFO, "the task is satisfied") in ours
+    entry = (rig.namespace[1:] + ".ltl_nav", Log.INFO, "the task is satisfied")
+    rig.until(lambda: entry in [(log.name, log.level, log.msg) for log in logs], "the end is logged")
 
 
 def test_two_robots_in_two_namespaces_are_independent(rig):
@@ -137,6 +145,7 @@ def test_an_idle_node_leaves_cmd_vel_to_others(rig):
     assert (rig.status.state, commands) == (Status.IDLE, [])
 
 
+@pytest.mark.early
 def test_the_demo(tmp_path):
     demo = [sys.executable, ROOT / "scripts/lib/demo.py", "--speed", "8"]
     output = subprocess.run(demo, cwd=tmp_path, check=True, capture_output=True, text=True).stdout

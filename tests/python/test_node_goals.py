@@ -16,13 +16,13 @@ from support import link
 
 
 class GoalTool:
-    """It publishes where our RViz configuration says."""
+    """RViz's goal tool. It publishes on the topic that our RViz configuration names."""
 
     def __init__(self, rig):
         tools = yaml.safe_load((ROOT / "config/ltl_nav.rviz").read_text())["Visualization Manager"]["Tools"]
         (topic,) = (tool["Topic"]["Value"] for tool in tools if tool["Class"].endswith("/SetGoal"))
         self.goals = rig.node.create_publisher(PoseStamped, topic, 10)
-        rig.until(self.goals.get_subscription_count, "the node listens for goals")
+        rig.until(self.goals.get_subscription_count, "the node subscribes to goals")
 
     def click(self, x, y, yaw, frame="map"):
         goal = PoseStamped()
@@ -51,15 +51,21 @@ def test_a_clicked_goal_is_reached_and_faced_under_the_standing_rule(rig):
 
 
 def test_a_goal_in_another_frame_is_transformed_and_a_bad_one_leaves_the_task_running(rig):
-    hall = Hall(rig)
+    # The bad goals must come while the robot is still on its way.
+    hall = Hall(rig, speed=0.5)
     tool = GoalTool(rig)
     shelf = link("map", "shelf", rig.node.get_clock().now().to_msg(), 6.0, 2.0, math.pi / 2)
     fixed = rig.node.create_publisher(TFMessage, "/tf_static", LATCHED)
     fixed.publish(TFMessage(transforms=[shelf]))
-    rig.until(fixed.get_subscription_count, "the node listens for transforms")
-    rig.spin(0.5)
-    tool.click(1.0, 0.5, 0.0, "shelf")
-    rig.until_state(Status.EXECUTING)
+    rig.until(fixed.get_subscription_count, "the node subscribes to transforms")
+
+    def is_accepted():
+        """The goal is refused until the transform has arrived."""
+        tool.click(1.0, 0.5, 0.0, "shelf")
+        rig.spin(0.5)
+        return rig.status.state == Status.EXECUTING
+
+    rig.until(is_accepted, "the goal is accepted")
     for goal, cause in [
         ((1.0, 1.0, 0.0, "moon"), "`moon`"),
         ((math.nan, 1.0, 0.0), "not finite"),
@@ -69,6 +75,7 @@ def test_a_goal_in_another_frame_is_transformed_and_a_bad_one_leaves_the_task_ru
         rig.until(lambda cause=cause: cause in rig.status.refusal, f"it is refused as {cause}")
     answer = rig.call(EvaluateTask, "ltl_nav/evaluate_task", task="F at(2, 3)")
     assert answer.feasible, answer.message
+    rig.set_sim_speed(6)
     hall.succeed("F at(5.5, 3, 1.571)")
     assert hall.error_of_heading(math.pi / 2) < 0.12
 

@@ -19,10 +19,12 @@ from hall import WORLD, Hall
 from poses import planar
 from rig import LATCHED
 
+pytestmark = pytest.mark.early
+
 TASK = "F a & G !wet"
 
 
-class Stack(Hall):
+class Nav2Stack(Hall):
     def __init__(self, rig, changes=None, server=(), **parameters):
         super().__init__(rig, changes, speed=2, drive="nav2", **parameters)
         self.paths = rig.record(PathMessage, "received_global_plan")
@@ -33,17 +35,17 @@ class Stack(Hall):
 
     def start_server(self, **parameters):
         self.server = self.rig.start(sys.executable, Path(__file__).with_name("nav2_controller.py"), **parameters)
-        self.until_all_is_heard()
+        self.until_connected()
 
-    def set_habit(self, habit):
-        parameters = [Parameter("habit", value=habit).to_parameter_msg()]
+    def set_mode(self, mode):
+        parameters = [Parameter("mode", value=mode).to_parameter_msg()]
         self.rig.call(SetParameters, "controller_server/set_parameters", parameters=parameters)
 
-    def set_off(self, task=TASK):
+    def start_driving(self, task=TASK):
         self.rig.send(task)
         self.rig.until(lambda: abs(self.position - (1 + 1j)) > 0.5, "the robot sets off")
 
-    def until_it_says(self, words):
+    def until_status_says(self, words):
         self.rig.until(lambda: words in self.rig.status.message, f"it says {words}")
         assert self.rig.status.state in (Status.WAITING, Status.FAILED)
 
@@ -55,7 +57,7 @@ def masked(mask, x, y):
 
 
 def test_each_leg_goes_to_the_controller_with_its_mask_and_the_robot_ends_facing_the_dock(rig):
-    stack = Stack(rig, server={"plugin": "Smooth"}, nav2_controller_id="Smooth")
+    stack = Nav2Stack(rig, server={"plugin": "Smooth"}, nav2_controller_id="Smooth")
     infos = rig.record(CostmapFilterInfo, "ltl_nav/keepout_info", LATCHED)
     task = "(!wet U (a & F dock)) & (!dock U a)"
     rig.send(task)
@@ -80,34 +82,38 @@ def test_each_leg_goes_to_the_controller_with_its_mask_and_the_robot_ends_facing
 
 
 def test_a_pause_cancels_a_new_task_replaces_and_the_nodes_end_cancels(rig):
-    stack = Stack(rig)
-    stack.set_off()
+    stack = Nav2Stack(rig)
+    stack.start_driving()
     assert "cancelled" not in [ending.data for ending in stack.endings]
     assert rig.call(Trigger, "ltl_nav/pause").success
-    stack.until_it_stands()
-    assert stack.endings[-1].data == "cancelled"
+    stack.until_stopped()
+    rig.until(lambda: stack.endings and stack.endings[-1].data == "cancelled", "the path is cancelled")
     paused_at = stack.position
     assert rig.call(Trigger, "ltl_nav/resume").success
     rig.until(lambda: abs(stack.position - paused_at) > 0.3, "it goes on")
 
     stack.endings.clear()
     rig.send("F at(5, 3.2)")
-    rig.until(lambda: stack.position.real > 3.5, "it is on the new way")
+    rig.until(lambda: stack.position.real > 3.2, "it is on the new route")
+    # A process takes real time to end, which a fast simulator would turn into distance.
+    rig.set_sim_speed(1)
+    rig.until(lambda: stack.position.real > 3.5, "it drives on")
     assert {ending.data for ending in stack.endings} == {"replaced"}
     stack.node.terminate()
-    stack.until_it_stands()
+    stack.until_stopped()
+    rig.until(lambda: stack.endings[-1].data != "replaced", "the path ends")
     assert (stack.endings[-1].data, stack.position.real < 4.5) == ("cancelled", True)
 
 
 def test_a_server_that_is_missing_inactive_aborting_or_restarted_is_waited_for(rig):
-    stack = Stack(rig, server=None, blocked_timeout=200)
+    stack = Nav2Stack(rig, server=None, blocked_timeout=200)
     rig.send(TASK)
-    stack.until_it_says("no action server is on `follow_path`")
-    stack.start_server(habit="inactive")
-    stack.until_it_says("has rejected the path")
-    stack.set_habit("aborting")
-    stack.until_it_says("has aborted the path (it found no valid control)")
-    stack.set_habit("")
+    stack.until_status_says("no action server is on `follow_path`")
+    stack.start_server(mode="inactive")
+    stack.until_status_says("has rejected the path")
+    stack.set_mode("aborting")
+    stack.until_status_says("has aborted the path (it found no valid control)")
+    stack.set_mode("")
     rig.until(lambda: stack.position.real > 1.5 and rig.status.state == Status.EXECUTING, "it drives")
 
     # It leaves without ending its goal.
@@ -121,36 +127,36 @@ def test_a_server_that_is_missing_inactive_aborting_or_restarted_is_waited_for(r
 
 
 def test_a_server_that_keeps_aborting_fails_the_task_with_its_cause(rig):
-    stack = Stack(rig, server={"plugin": "Other"}, blocked_timeout=1)
+    stack = Nav2Stack(rig, server={"plugin": "Other"}, blocked_timeout=1)
     rig.send(TASK)
     status = stack.ending(TASK)
     assert (status.state, "it has no such controller" in status.message) == (Status.FAILED, True), status.message
 
 
 def test_a_controller_that_ignores_the_mask_is_stopped_before_the_violation(rig):
-    stack = Stack(rig, server={"habit": "straight"})
+    stack = Nav2Stack(rig, server={"mode": "straight"})
     rig.send(TASK)
     status = stack.ending(TASK)
     assert (status.state, "keep-out filter" in status.message) == (Status.FAILED, True), status.message
-    stack.until_it_stands()
+    stack.until_stopped()
     assert (stack.position.real > 2.4, stack.was_wet()) == (True, False)
 
 
 def test_the_robot_waits_short_of_a_barred_place_and_is_slow_in_a_zone(rig):
     regions = WORLD["regions"] | {"wet": {"rect": [3.0, 0.0, 4.0, 4.0]}}
-    stack = Stack(rig, {"regions": regions, "zones": {"wet": {"speed": 0.4}}})
+    stack = Nav2Stack(rig, {"regions": regions, "zones": {"wet": {"speed": 0.4}}})
     limits = rig.record(SpeedLimit, "speed_limit")
     labels = rig.node.create_publisher(Labels, "ltl_nav/labels", 10)
-    stack.until_all_is_heard()
-    rig.until(labels.get_subscription_count, "the node listens for labels")
+    stack.until_connected()
+    rig.until(labels.get_subscription_count, "the node subscribes to labels")
     task = "F a & G(wet -> dry)"
     rig.send(task)
-    stack.until_it_says("waiting for `dry`")
-    stack.until_it_stands()
+    stack.until_status_says("waiting for `dry`")
+    stack.until_stopped()
     assert 2 < stack.position.real < 3
     labels.publish(Labels(names=["dry"], values=[True]))
     stack.succeed(task)
     inside = [at for at in stack.track() if 3 <= at.real <= 4]
     steps = [abs(after - before) for before, after in itertools.pairwise(inside)]
     assert np.median(steps) * 40 == pytest.approx(0.2, rel=0.2)
-    assert limits[-1].speed_limit == 0
+    rig.until(lambda: limits[-1].speed_limit == 0, "the speed limit is lifted")

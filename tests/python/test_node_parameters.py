@@ -28,7 +28,7 @@ def file_of(rig, text, name="params.yaml"):
 
 
 def section(keys, **settings):
-    """`keys` are nested where a space parts them."""
+    """A section of a parameter file. Each space in `keys` starts a nested level."""
     levels = [*(f'"{key}"' for key in keys.split()), "ros__parameters"]
     lines = [f"{'  ' * depth}{key}:" for depth, key in enumerate(levels)]
     lines += [f"{'  ' * len(levels)}{name}: {value}" for name, value in settings.items()]
@@ -47,7 +47,7 @@ def refusal(rig, *arguments):
 
 
 @pytest.mark.parametrize(
-    ("reaching", "missing"),
+    ("matching", "not_matching"),
     [
         (["/** NODE", "ROBOT NODE", "/**/NODE", "/*/NODE"], ["/*", "/NODE", "other NODE", "/*/*/NODE"]),
         (["/**", "/ROBOT/NODE", "/ROBOT/*", "/ROBOT **"], ["/ROBOT", "/other/**", "NODE NODE", "/**/NODE_two"]),
@@ -55,11 +55,11 @@ def refusal(rig, *arguments):
     ],
 )
 @pytest.mark.parametrize("program", NODE_NAMES)
-def test_sections_are_matched_as_by_rclcpp(rig, program, reaching, missing):
+def test_sections_are_matched_as_by_rclcpp(rig, program, matching, not_matching):
     limits = ["max_linear_speed", "max_angular_speed", "lookahead", "escape_speed"]
     names = limits if program == NODE else ["velocity_noise", "pose_noise", "command_delay", "wheel_lag"]
-    text = "".join(section(keys, **{name: 0.125}) for keys, name in zip(reaching, names, strict=True))
-    text += "".join(section(keys, **dict.fromkeys(names, 0.75)) for keys in missing)
+    text = "".join(section(keys, **{name: 0.125}) for keys, name in zip(matching, names, strict=True))
+    text += "".join(section(keys, **dict.fromkeys(names, 0.75)) for keys in not_matching)
     values = values_with(rig, *file_of(rig, text.replace("NODE", NODE_NAMES[program])), program=program)
     assert [values[name] for name in names] == [0.125] * 4
 
@@ -92,7 +92,7 @@ def test_sections_count_in_the_order_in_which_their_names_first_come(rig):
     assert "which overrides `5` (-p)" in rig.log.read_text()
 
 
-def test_the_bare_name_gives_way_to_the_robots_own_section(rig):
+def test_the_namespaced_section_overrides_the_bare_name(rig):
     text = section("/**", jump_distance=1) + section("ROBOT ltl_nav", lookahead=2)
     values = values_with(rig, *file_of(rig, text + section("ltl_nav", lookahead=3, jump_distance=3)))
     assert (values["lookahead"], values["jump_distance"]) == (2, 3)
@@ -124,10 +124,10 @@ def test_a_file_may_be_a_pipe(rig, tmp_path):
 
 
 @pytest.mark.parametrize("keys", ["/**", "ROBOT *"])
-def test_a_strangers_parameters_under_a_wildcard_do_not_stop_the_node(rig, keys):
-    strangers = {"map_name": "depot", "odom_frame_": "x", "drive": "{wheels: 4}", "lookahead": "true"}
-    strangers |= {"state_file": "no", "map_frame": 3, "memory_budget": 0.5, "control_rate": "[1, 2]"}
-    text = section("/**/ltl_nav", lookahead=2) + section(keys, max_linear_speed=0.1, **strangers)
+def test_another_nodes_parameters_under_a_wildcard_do_not_stop_the_node(rig, keys):
+    foreign = {"map_name": "depot", "odom_frame_": "x", "drive": "{wheels: 4}", "lookahead": "true"}
+    foreign |= {"state_file": "no", "map_frame": 3, "memory_budget": 0.5, "control_rate": "[1, 2]"}
+    text = section("/**/ltl_nav", lookahead=2) + section(keys, max_linear_speed=0.1, **foreign)
     values = values_with(rig, *file_of(rig, text))
     found = [values[name] for name in ("max_linear_speed", "lookahead", "state_file", "map_frame", "memory_budget")]
     assert found == [0.1, 2, "", "map", 1024]
@@ -143,7 +143,7 @@ def test_a_strangers_parameters_under_a_wildcard_do_not_stop_the_node(rig, keys)
         (section("/**", max_linear_speed=0.001), "params.yaml, section `/**`"),
     ],
 )
-def test_a_mistake_that_is_surely_ours_stops_the_node(rig, text, cause):
+def test_a_bad_parameter_that_is_meant_for_this_node_stops_it(rig, text, cause):
     assert cause in refusal(rig, *file_of(rig, text))
 
 
@@ -151,7 +151,7 @@ def test_an_argument_that_is_not_text_is_named(rig):
     assert "`world:=B\ufffdro` is not UTF-8" in refusal(rig, "-p", b"world:=B\xfcro")
 
 
-def test_whatever_sets_nothing_is_reported(rig):
+def test_arguments_and_sections_with_no_effect_are_reported(rig):
     files = file_of(rig, section("ltl_navigation", lookahead=2))
     files += file_of(rig, section("/**", lookahead=3) + section("ltl_nav_node", lookahead=2), "second.yaml")
     rig.start(NODE, "--params-file", "lost.yaml", "_lookahead:=2", "--ros-args", *files, "--param-file")
@@ -169,7 +169,7 @@ def test_the_template_leaves_what_a_parent_launch_file_sets(rig):
     inherited = ["-p", "use_sim_time:=True", "-p", "cmd_vel_stamped:=True"]
     values = values_with(rig, *inherited, "--params-file", ROOT / "config/params.yaml")
     assert (values["use_sim_time"], values["cmd_vel_stamped"]) == (True, True)
-    rig.until(lambda: rig.node.count_subscribers(f"{rig.namespace}/clock"), "it listens to the clock")
+    rig.until(lambda: rig.node.count_subscribers(f"{rig.namespace}/clock"), "it subscribes to the clock")
 
 
 def messages(**values):
@@ -200,11 +200,11 @@ def test_parameters_are_described_keep_their_types_and_give_events(rig, program,
     assert (number.type, unknown.type) == (ParameterType.PARAMETER_DOUBLE, ParameterType.PARAMETER_NOT_SET)
     assert call(ListParameters, "list_parameters", prefixes=[live, "max"]).result.names == [live]
 
-    def is_heard():
+    def has_event():
         assert call(SetParameters, "set_parameters", parameters=messages(**{live: 3})).results[0].successful
         return changes()
 
-    rig.until(is_heard, "an event comes")
+    rig.until(has_event, "an event comes")
     types = call(GetParameterTypes, "get_parameter_types", names=[live, whole]).types
     assert list(types) == [ParameterType.PARAMETER_DOUBLE, ParameterType.PARAMETER_INTEGER]
 

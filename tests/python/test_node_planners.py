@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseStamped
 from ltl_nav.msg import Action, Status
 
 from rig import ROOT
-from support import answer
+from support import answer, until_poses_catch_up
 
 CASE_STUDY = yaml.safe_load((ROOT / "config/case_study.yaml").read_text())
 TASKS = ["F(s1 & F s2 & F s3)", "F((s1 | s3) & F s2)", "F((s1 | s2) & F(s2 & s3))"]
@@ -33,6 +33,7 @@ def test_each_planner_drives_each_task_of_the_case_study(rig, tmp_path, planner,
     rig.until(lambda: poses, "the true pose comes")
     rig.send(task)
     assert rig.until_state(Status.SUCCEEDED, Status.FAILED).state == Status.SUCCEEDED, rig.status.message
+    until_poses_catch_up(rig, poses)
 
     trace = ";".join(labels_at(pose.pose.position) for pose in poses)
     assert answer("check", "--task", task, "--trace", trace)["verdict"] == "satisfied"

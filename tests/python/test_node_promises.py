@@ -33,7 +33,7 @@ def test_the_risk_at_a_door_is_named_and_marked(rig):
     rover.until(lambda: rings(markers, "evaluated_risks"), "the answer is marked")
     assert abs(rings(markers, "evaluated_risks")[0] - (3.05 + 2j)) < 0.3
 
-    rover.set_off()
+    rover.start_driving()
     rover.until(lambda: rings(markers, "risks") and not rings(markers, "evaluated_risks"), "the mission is marked")
     assert abs(rings(markers, "risks")[0] - (3.05 + 2j)) < 0.3
     assert "goal" in [marker.text for marker in markers[-1].markers]
@@ -41,7 +41,7 @@ def test_the_risk_at_a_door_is_named_and_marked(rig):
     rover.until(lambda: not rings(markers, "risks"), "the marks are gone")
 
 
-def test_a_task_below_the_minimum_is_refused_until_the_localiser_is_surer(rig):
+def test_a_task_below_the_minimum_is_refused_until_the_covariance_shrinks(rig):
     rover = Rover(rig, mapped=PARTITION)
     localiser = rig.node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
 
@@ -52,7 +52,7 @@ def test_a_task_below_the_minimum_is_refused_until_the_localiser_is_surer(rig):
 
     report(0.15)
     rover.start_node(minimum_probability=0.9)
-    rover.until(lambda: not evaluate(rig).feasible, "the covariance is heard")
+    rover.until(lambda: not evaluate(rig).feasible, "the covariance is received")
     forecast = evaluate(rig)
     assert 0 < forecast.probability < 0.9
     assert f"probability is {forecast.probability:.3f}, below the minimum of 0.9" in forecast.message
@@ -63,7 +63,7 @@ def test_a_task_below_the_minimum_is_refused_until_the_localiser_is_surer(rig):
 
     report(0.02)
     rig.until(lambda: evaluate(rig).feasible, "the smaller error is taken up")
-    rover.set_off()
+    rover.start_driving()
     rover.succeed()
 
 
@@ -71,7 +71,7 @@ def test_a_correction_towards_a_forbidden_region_does_not_end_the_task(rig):
     rover = Rover(rig)
     regions = {"goal": {"circle": [5, 2, 0.25]}, "zone": {"rect": [2.3, 0, 3.7, 2.5]}}
     rover.start_node(world={"regions": regions})
-    rover.set_off("F goal & G !zone")
+    rover.start_driving("F goal & G !zone")
     rover.until(lambda: rover.position.real > 3, "the robot is beside the zone")
     rover.position -= 0.2j
     rover.succeed()
@@ -83,10 +83,10 @@ def test_a_zone_may_be_named_for_a_region_that_is_not_in_the_file_yet(rig):
     ramp = Region(name="ramp", shape=Region.RECT, points=[Point(x=2.0, y=0.0), Point(x=3.0, y=4.0)])
     goal = Region(name="goal", shape=Region.CIRCLE, points=[Point(x=5.0, y=2.0)], radius=0.25)
     rig.node.create_publisher(Regions, "ltl_nav/regions", LATCHED).publish(Regions(regions=[ramp, goal]))
-    rover.until(lambda: evaluate(rig).feasible, "the regions are heard")
+    rover.until(lambda: evaluate(rig).feasible, "the regions are received")
     promised = evaluate(rig).expected_time
     began = rover.time
-    rover.set_off()
+    rover.start_driving()
     rover.succeed()
     steps = [abs(after - at) for at, after in zip(rover.path, rover.path[1:], strict=False) if 2 < at.real < 3]
     assert max(steps) / 0.05 == pytest.approx(0.2, abs=0.002)

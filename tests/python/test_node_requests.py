@@ -14,20 +14,24 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from rig import OFFICE, ROOT
-from support import Client, Robot
+from support import Client, Robot, SimTimeRobot
 
 
 def test_a_patrol_gives_feedback_and_a_result(rig):
-    robot = Robot(rig)
+    robot = SimTimeRobot(rig)
     robot.start_node(max_angular_speed=3, max_linear_acceleration=2)
     client = Client(rig)
-    status, result = client.ending(client.send("F(a & F b) & G !hazard", repeat=2))
+    goal = client.send("F(a & F b) & G !hazard", repeat=2)
+    rig.until(lambda: client.feedback, "the first feedback comes")
+    robot.fast_forward()
+    status, result = client.ending(goal)
     assert (status, result.success, result.laps_done) == (GoalStatus.STATUS_SUCCEEDED, True, 2)
     assert robot.visits() == ["a", "b", "a", "b"]
     assert {status.laps_done for status in client.feedback} >= {0, 1}
     assert any(status.state == Status.EXECUTING and status.time_left > 3 for status in client.feedback)
 
 
+@pytest.mark.early
 def test_goals_are_refused_preempted_cancelled_and_forgotten(rig):
     robot = Robot(rig)
     robot.start_node()
@@ -74,7 +78,7 @@ def test_evaluate_pause_resume_and_cancel(rig):
 
 
 def test_parameters_refuse_bad_values_and_take_good_ones_while_driving(rig):
-    robot = Robot(rig)
+    robot = SimTimeRobot(rig)
     robot.start_node()
 
     def set_to(name, value):
@@ -93,7 +97,9 @@ def test_parameters_refuse_bad_values_and_take_good_ones_while_driving(rig):
     assert set_to("max_linear_speed", 0.2).successful
     assert rig.call(GetParameters, "ltl_nav/get_parameters", names=["max_linear_speed"]).values[0].double_value == 0.2
     rig.send("F a")
-    rig.until(lambda: len(robot.commands) > 50, "it drives")
+    robot.fast_forward()
+    rig.until_state(Status.SUCCEEDED)
+    assert len(robot.commands) > 50
     assert 0.19 < max(command.linear.x for command in robot.commands) <= 0.2
 
 
@@ -118,10 +124,10 @@ def test_the_example_client_follows_a_task_and_cancels_on_an_interrupt(rig):
     client = rig.start(sys.executable, ROOT / "examples/send_task.py", "F dock")
     rig.until(lambda: client.poll() == 0, "the client ends")
     assert "s left: driving" in rig.log.read_text()
-    client = rig.start(sys.executable, ROOT / "examples/send_task.py", "F(mail & F dock)", "-1")
 
-    rig.until_state(Status.EXECUTING)
-    rig.spin(0.5)
+    patrol = "F(mail & F dock)"
+    client = rig.start(sys.executable, ROOT / "examples/send_task.py", patrol, "-1")
+    rig.until(lambda: (rig.status.task, rig.status.state) == (patrol, Status.EXECUTING), "the patrol runs")
     client.send_signal(signal.SIGINT)
     assert client.wait(30) == 1
     rig.processes.remove(client)

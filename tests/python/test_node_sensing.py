@@ -1,4 +1,4 @@
-"""Scans and clouds over real ROS: what the robot makes of good ones, bad ones and none."""
+"""Scans and clouds over real ROS: valid messages, malformed ones, and none."""
 
 import array
 from pathlib import Path
@@ -13,6 +13,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointField
 from visualization_msgs.msg import Marker, MarkerArray
 
+from rig import stamp_seconds
 from rover import RADIUS, Box, Camera, Lidar, Rover
 
 # Each is across the straight way to the goal. The lidar's plane is above the low one.
@@ -20,7 +21,7 @@ BOX = Box(2.8, 1.7, 3.2, 2.4, height=0.8)
 LOW_BOX = Box(2.2, 1.7, 2.5, 2.3, height=0.2)
 
 
-def test_a_robot_that_hears_no_sensor_drives_by_the_map_and_through_the_boxes(rig):
+def test_a_robot_with_no_sensor_drives_by_the_map_and_through_the_boxes(rig):
     rover = Rover(rig)
     rover.start_node()
     rig.send("F goal")
@@ -77,7 +78,7 @@ def test_obstacles_and_the_trajectory_are_shown_in_the_maps_frame(rig):
     shown = rig.record(MarkerArray, "ltl_nav/obstacles")
     trajectories = rig.record(PathMessage, "ltl_nav/trajectory")
     rover.start_node(require_sensors=True, max_linear_speed=0.3)
-    rover.until(lambda: shown and trajectories, "both topics are heard")
+    rover.until(lambda: shown and trajectories, "both topics are received")
     assert trajectories[-1].poses == []
     rig.send("F goal")
     rover.until(lambda: (screen.gap(points_of(shown[-1], "lasting")) < 0.01).any(), "the planner knows the screen")
@@ -93,7 +94,7 @@ def test_obstacles_and_the_trajectory_are_shown_in_the_maps_frame(rig):
     assert screen.gap(ahead).min() > RADIUS
 
 
-def test_a_walker_is_shown_with_the_way_that_it_goes_in_a_second(rig):
+def test_a_walker_is_shown_with_its_predicted_position_in_a_second(rig):
     rover = Rover(rig)
     rover.sensors = [Lidar(rover)]
     shown = rig.record(MarkerArray, "ltl_nav/obstacles")
@@ -102,6 +103,8 @@ def test_a_walker_is_shown_with_the_way_that_it_goes_in_a_second(rig):
     for y in np.arange(0.6, 2.0, 0.03):
         rover.boxes = [*rover.mapped, Box(2.9, y - 0.15, 3.2, y + 0.15)]
         rover.step()
+    # The markers are published every 0.2 s, by a thread that may lag.
+    rig.until(lambda: stamp_seconds(shown[-1].markers[0]) > rover.time - 0.25, "the last markers come")
     *_, centre, later = points_of(shown[-1], "moving")
     assert abs(centre - (3.0 + 1.9j)) < 0.3
     assert abs(later - centre - 0.6j) < 0.2
@@ -119,7 +122,7 @@ def test_malformed_messages_are_refused_with_their_cause_while_the_task_goes_on(
     camera = Camera(rover)
     rover.sensors = [lidar, camera]
     rover.start_node(scan_topics=["spare"], cloud_topics=["points"], max_linear_speed=0.3)
-    rover.set_off()
+    rover.start_driving()
     whole_numbers = [PointField(name=name, datatype=PointField.INT16) for name in "xyz"]
     faults = [
         (lidar, lambda: {"ranges": []}, "it has no ranges"),
@@ -161,16 +164,16 @@ def test_a_sensor_that_falls_silent_or_sends_rubbish_stops_the_robot_until_it_re
     rover.sensors = [lidar]
     shown = rig.record(MarkerArray, "ltl_nav/obstacles")
     rover.start_node(sensor_timeout=0.6)
-    rover.until(lambda: shown and len(points_of(shown[-1], "standing")), "the lidar is heard")
-    rover.set_off()
+    rover.until(lambda: shown and len(points_of(shown[-1], "standing")), "the lidar is received")
+    rover.start_driving()
     rover.sensors = []
-    last_heard = rover.time
-    rover.until_said("waiting for the sensor `scan` (it has fallen silent)")
+    last_scan_at = rover.time
+    rover.until_status_says("waiting for the sensor `scan` (it has fallen silent)")
     assert rig.status.state == Status.WAITING
     rover.reports.append(lambda: lidar.publisher.publish(changed(lidar.message(), ranges=[])))
-    rover.until_said("waiting for the sensor `scan` (its last message was refused: it has no ranges)")
+    rover.until_status_says("waiting for the sensor `scan` (its last message was refused: it has no ranges)")
     rover.run(1)
-    assert rover.last_moving_command().time <= last_heard + 0.6 + 1e-6
+    assert rover.last_moving_command().time <= last_scan_at + 0.6 + 1e-6
     rover.reports.pop()
     rover.sensors = [lidar]
     rover.succeed()
@@ -190,10 +193,10 @@ def test_a_sensor_that_publishes_and_cannot_be_used_is_waited_for_although_it_is
     lidar = Lidar(rover)
     rover.reports.append(lambda: lidar.publisher.publish(changed(lidar.message(), **fields)))
     rover.start_node()
-    rig.until(lidar.publisher.get_subscription_count, "the node listens")
+    rig.until(lidar.publisher.get_subscription_count, "the node subscribes")
     rover.run(0.5)
     rig.send("F goal")
-    rover.until_said(f"waiting for the sensor `scan` ({cause}")
+    rover.until_status_says(f"waiting for the sensor `scan` ({cause}")
     rover.run(2)
     assert rover.position == rover.path[0]
     rover.reports.pop()
@@ -212,7 +215,7 @@ def test_each_sensor_has_parameters_of_its_own_and_shows_its_timing(rig):
     def values():
         return {it.key: it.value for it in diagnostics[-1].status[0].values} if diagnostics else {}
 
-    rover.until(lambda: values().get("front.scan.state") == values().get("points.state") == "ok", "both are heard")
+    rover.until(lambda: values().get("front.scan.state") == values().get("points.state") == "ok", "both are received")
     assert (values()["front.scan.time_offset"], values()["points.beam_order"]) == ("-0.020", "simultaneous")
     rover.until(lambda: shown and (BOX.gap(points_of(shown[-1], "standing")) < 0.01).any(), "the camera's box is shown")
     standing = points_of(shown[-1], "standing")
@@ -243,9 +246,9 @@ def test_required_sensors_are_each_waited_for(rig):
     camera = Camera(rover)
     rover.start_node(scan_topics="scan", cloud_topics=["points"], require_sensors=True)
     rig.send("F goal")
-    rover.until_said("waiting for the sensor `scan` (it has not been heard)")
+    rover.until_status_says("waiting for the sensor `scan` (it has not been heard)")
     rover.sensors.append(lidar)
-    rover.until_said("waiting for the sensor `points` (it has not been heard)")
+    rover.until_status_says("waiting for the sensor `points` (it has not been heard)")
     rover.run(1)
     assert rover.position == rover.path[0]
     rover.sensors.append(camera)
@@ -269,7 +272,7 @@ def test_scan_topics_may_be_a_list_or_text(rig, value, place):
     rover.start_node(*scan_topics(rig, value, place), require_sensors=True)
     rig.send("F goal")
     for topic, lidar in lidars.items():
-        rover.until_said(f"waiting for the sensor `{topic}`")
+        rover.until_status_says(f"waiting for the sensor `{topic}`")
         rover.sensors.append(lidar)
     rover.until(lambda: rig.status.state == Status.EXECUTING, "the task runs")
 
@@ -280,7 +283,7 @@ def test_scan_topics_may_be_empty(rig, value, place):
     rover = Rover(rig)
     rover.start_node(*scan_topics(rig, value, place), require_sensors=True)
     rig.send("F goal")
-    rover.until_said("`scan_topics` and `cloud_topics` are empty")
+    rover.until_status_says("`scan_topics` and `cloud_topics` are empty")
 
 
 @pytest.mark.parametrize(("parameter", "topic"), [("scan_topics", "front//scan"), ("cloud_topics", "3d-points")])

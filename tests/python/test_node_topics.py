@@ -1,4 +1,4 @@
-"""The node finds the type of its base, follows remappings, tells whom it cannot hear, and knows a repeated task."""
+"""The node detects the type of `cmd_vel`, follows remappings, reports mismatched publishers, and filters repeats."""
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -12,27 +12,26 @@ from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from rig import LATCHED, OFFICE
-from support import Robot, grid, room
+from support import Robot, SimTimeRobot, grid, room
 
 
-def unplug(robot):
-    node = robot.rig.node
-    (base,) = (it for it in node.subscriptions if it.topic_name.endswith("/cmd_vel"))
-    node.destroy_subscription(base)
-    # The middleware lets go of a subscription, and of its topic's type, once the executor has.
-    del base
+def disconnect_base(robot):
+    robot.rig.node.destroy_subscription(robot.cmd_vel)
+    # The middleware frees a subscription, and its topic's type, only when we and the executor have dropped it.
+    robot.cmd_vel = None
     robot.rig.spin(0.1)
     robot.commands.clear()
 
 
-def until_said(rig, text):
+def until_status_says(rig, text):
     rig.until(lambda: text in rig.status.message, f"the status says {text!r}")
 
 
 def test_a_base_that_takes_stamped_commands_is_driven_with_no_parameter(rig):
-    robot = Robot(rig, stamped=True)
+    robot = SimTimeRobot(rig, stamped=True)
     robot.start_node()
     rig.send("F a")
+    robot.fast_forward()
     rig.until_state(Status.SUCCEEDED)
     assert robot.visits() == ["a"]
 
@@ -40,24 +39,24 @@ def test_a_base_that_takes_stamped_commands_is_driven_with_no_parameter(rig):
 def test_a_base_may_come_late_and_come_back_with_another_type(rig):
     diagnostics = rig.record(DiagnosticArray, "/diagnostics")
     robot = Robot(rig)
-    unplug(robot)
+    disconnect_base(robot)
     robot.start_node()
     rig.send("F(a & F b)")
     for kind in (TwistStamped, Twist, TwistStamped):
-        until_said(rig, f"nothing listens on {rig.namespace}/cmd_vel")
+        until_status_says(rig, f"nothing listens on {rig.namespace}/cmd_vel")
         rig.until(lambda: diagnostics and "nothing listens" in diagnostics[-1].status[0].message, "diagnostics come")
         assert diagnostics[-1].status[0].level == DiagnosticStatus.WARN
-        rig.node.create_subscription(kind, "cmd_vel", robot.hear, 100)
+        robot.cmd_vel = rig.node.create_subscription(kind, "cmd_vel", robot.on_command, 100)
         rig.until(lambda: robot.speed > 0.1 and "listens" not in rig.status.message, "it drives")
-        unplug(robot)
+        disconnect_base(robot)
 
 
 @pytest.mark.parametrize("stamped", [False, True])
-def test_a_type_that_is_set_is_kept_and_the_status_tells_of_the_other(rig, stamped):
+def test_a_type_that_is_set_is_kept_and_the_status_reports_the_mismatch(rig, stamped):
     robot = Robot(rig, stamped=not stamped)
     robot.start_node(cmd_vel_stamped=stamped)
     rig.send("F a")
-    until_said(rig, f"only for {'Twist' if stamped else 'TwistStamped'}: change `cmd_vel_stamped`")
+    until_status_says(rig, f"only for {'Twist' if stamped else 'TwistStamped'}: change `cmd_vel_stamped`")
     rig.spin(1)
     assert not robot.commands
 
@@ -101,21 +100,22 @@ def test_updates_follow_a_remapped_map(rig, rules, updates_topic):
     arguments = [word for rule in rules for word in ("-r", rule.replace("ROBOT", rig.namespace))]
     rig.start("ltl_nav_node", "--ros-args", *arguments, world=robot.world)
     rig.until(
-        lambda: rig.statuses and rig.tasks.get_subscription_count() and updates.get_subscription_count(), "it listens"
+        lambda: rig.statuses and rig.tasks.get_subscription_count() and updates.get_subscription_count(),
+        "it subscribes",
     )
     rig.send("F b")
     rig.until_state(Status.EXECUTING)
     wall = OccupancyGridUpdate(x=39, y=38, width=2, height=22, data=[100] * 44)
     wall.header.frame_id = "odom"
     updates.publish(wall)
-    until_said(rig, "it is in the frame `odom`")
+    until_status_says(rig, "it is in the frame `odom`")
     assert rig.status.state == Status.EXECUTING
     wall.header.frame_id = "map"
     updates.publish(wall)
-    until_said(rig, "`b` is unreachable")
+    until_status_says(rig, "`b` is unreachable")
 
 
-def test_publishers_that_cannot_be_heard_are_named_once(rig):
+def test_publishers_of_the_wrong_type_or_qos_are_reported_once(rig):
     rig.start("ltl_nav_node", "--ros-args", "-r", "scan:=points", pose_source="pose")
     faults = [
         (
@@ -131,11 +131,11 @@ def test_publishers_that_cannot_be_heard_are_named_once(rig):
     Robot(rig)
     for kind, topic, qos, cause in faults:
         rig.node.create_publisher(kind, topic, qos)
-        until_said(rig, f"is not heard on {rig.namespace}/{topic}: {cause}")
+        until_status_says(rig, f"is not heard on {rig.namespace}/{topic}: {cause}")
     assert rig.log.read_text().count("is not heard") == len(faults)
 
 
-def test_the_simulator_tells_what_it_passes_over(rig):
+def test_the_simulator_warns_of_what_it_ignores(rig):
     poses = rig.record(PoseStamped, "ltl_nav_sim/true_pose")
     placements = rig.node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
     rig.start("ltl_nav_sim", world=OFFICE, speed=4)
@@ -144,17 +144,19 @@ def test_the_simulator_tells_what_it_passes_over(rig):
     placement.header.frame_id = "base_link"
     placements.publish(placement)
     rig.until(lambda: "it is in the frame `base_link`" in rig.log.read_text(), "it warns")
-    rig.spin(0.2)
+    count = len(poses)
+    rig.until(lambda: len(poses) >= count + 8, "more poses come")
     assert poses[-1].pose == poses[0].pose
     assert "`speed` has no effect without `use_sim_time`" in rig.log.read_text()
 
 
 def runs(rig):
-    """How many times the status has gone from an end to a task in hand, or from no task."""
-    in_hand = [status.state in (Status.WAITING, Status.PLANNING, Status.EXECUTING) for status in rig.statuses]
-    return sum(now and not before for before, now in zip([False, *in_hand], in_hand, strict=False))
+    """How many times the status has changed from idle or ended to active."""
+    is_active = [status.state in (Status.WAITING, Status.PLANNING, Status.EXECUTING) for status in rig.statuses]
+    return sum(now and not before for before, now in zip([False, *is_active], is_active, strict=False))
 
 
+@pytest.mark.early
 @pytest.mark.parametrize("period", [0.1, 1.0, 2.0])
 def test_a_repeated_task_runs_once_and_again_after_a_pause(rig, period):
     Robot(rig).start_node()

@@ -18,6 +18,7 @@ from std_srvs.srv import Trigger
 import interface
 from interface import NODE_NAMES
 from rig import ROOT
+from support import until_poses_catch_up
 
 
 class Release:
@@ -45,26 +46,28 @@ FIRST.record["commands"]["ltl_nav plan case_study.yaml --task 'G F s1'"] = {"sta
 MESSAGE_FILES = [name for name in FIRST.digests if name.endswith((".msg", ".srv", ".action"))]
 # A message, or the parts of a service or an action, as attributes of its Python class.
 PARTS = {"msg": [None], "srv": ["Request", "Response"], "action": ["Goal", "Result", "Feedback"]}
+CASE_STUDY = "ltl_nav case-study --plots ."
 
 
-def each_of(section):
+def each_of(section, except_key=None):
     """Runs a test for each key of a section of each release's record, or of its figures."""
     cases = [
         pytest.param(release, key, id=f"{release.folder.name}: {key}")
         for release in RELEASES
         for key in (release.figures if section == "figures" else release.record[section])
+        if key != except_key
     ]
     return pytest.mark.parametrize(("release", "key"), cases)
 
 
-def losses(released, today, path=""):
-    """What `released` has and `today` lacks. Keys and list items may be added, and ranges widened."""
+def regressions(released, today, path=""):
+    """What `released` has and `today` lacks or has changed. Keys and list items may be added, and ranges widened."""
     if isinstance(released, dict) and isinstance(today, dict):
         gone = [f"{path}/{key} is gone" for key in released if key not in today]
         kept = [key for key in released if key in today]
-        return gone + [loss for key in kept for loss in losses(released[key], today[key], f"{path}/{key}")]
+        return gone + [loss for key in kept for loss in regressions(released[key], today[key], f"{path}/{key}")]
     if isinstance(released, list) and isinstance(today, list):
-        gone = [item for item in released if all(losses(item, other) for other in today)]
+        gone = [item for item in released if all(regressions(item, other) for other in today)]
         return [f"{path} has lost {item!r}: it is {today!r}" for item in gone]
     if path.endswith("/least"):
         holds = today <= released
@@ -91,7 +94,7 @@ def typed(value):
     ],
 )
 def test_only_additions_pass_the_comparison(released, today, count):
-    assert len(losses(released, today)) == count
+    assert len(regressions(released, today)) == count
 
 
 @each_release
@@ -120,34 +123,43 @@ def test_a_released_message_has_exactly_its_fields_and_is_built(name):
 
 @each_of("flags")
 def test_a_subcommand_keeps_its_flags(release, key):
-    assert losses(release.record["flags"][key], interface.flags(*key.split())) == []
+    assert regressions(release.record["flags"][key], interface.flags(*key.split())) == []
 
 
-@each_of("commands")
+@each_of("commands", except_key=CASE_STUDY)
 def test_a_command_keeps_its_exit_status_files_and_json_keys(release, key):
-    assert losses(release.record["commands"][key], interface.outcome(release.folder, key)) == []
+    assert regressions(release.record["commands"][key], interface.outcome(*interface.run(release.folder, key))) == []
+
+
+@pytest.mark.xdist_group("case_study")
+@pytest.mark.parametrize(
+    "release", [it for it in RELEASES if CASE_STUDY in it.record["commands"]], ids=lambda it: it.folder.name
+)
+def test_the_case_study_keeps_its_exit_status_and_files(release, case_study):
+    written = sorted(path.name for path in case_study.plots.glob("*"))
+    assert regressions(release.record["commands"][CASE_STUDY], interface.outcome(case_study.process, written)) == []
 
 
 @each_of("launch")
 def test_a_launch_file_keeps_its_arguments(release, key):
-    assert losses(release.record["launch"][key], interface.launch_arguments(key)) == []
+    assert regressions(release.record["launch"][key], interface.launch_arguments(key)) == []
 
 
 @each_of("parameters")
 def test_a_node_keeps_its_parameters(rig, release, key):
-    assert losses(release.record["parameters"][key], interface.parameters(release.folder, rig, key)) == []
+    assert regressions(release.record["parameters"][key], interface.parameters(release.folder, rig, key)) == []
 
 
 @each_of("graphs")
 def test_a_node_keeps_its_topics_services_and_actions(rig, release, key):
     graph = interface.Graph(release.folder, rig, key)
     deadline = time.monotonic() + 30
-    while (lost := losses(release.record["graphs"][key], graph.read())) and time.monotonic() < deadline:
+    while (lost := regressions(release.record["graphs"][key], graph.read())) and time.monotonic() < deadline:
         rig.spin(0.1)
     assert lost == [], rig.log.read_text()
 
 
-def roughly(figures):
+def with_tolerances(figures):
     """Values are solved to 1e-6. Equally good routes may differ a little in their steps."""
     tolerances = {"expected_steps": {"rel": 1e-3}, "path_length": {"rel": 1e-3}, "discount": {"abs": 1e-12}}
     return {
@@ -162,10 +174,10 @@ def test_a_released_world_gives_the_released_figures(release, key):
     assert (done.returncode, done.stderr) == (0, "")
     found, released = json.loads(done.stdout), release.figures[key]
     if "inspect" in key:
-        assert losses(released, found) == []
+        assert regressions(released, found) == []
         assert found["origin"] == released["origin"]
     else:
-        assert {name: found[name] for name in released} == roughly(released)
+        assert {name: found[name] for name in released} == with_tolerances(released)
 
 
 def start_with_file(rig, program, path, **more):
@@ -178,7 +190,7 @@ def start_with_file(rig, program, path, **more):
         name: it.split() if isinstance(held.get(name), list) and isinstance(it, str) else it
         for name, it in written.items()
     }
-    assert losses(as_held, held) == []
+    assert regressions(as_held, held) == []
     return written.keys()
 
 
@@ -203,7 +215,7 @@ def test_both_nodes_drive_by_a_file_of_every_parameter(rig, tmp_path):
         start_with_file(rig, "ltl_nav_node", FIRST.folder / "parameters/every_parameter.yaml")
         # The released robot has no lidar, and it is that robot which must drive as it did.
         start_with_file(rig, "ltl_nav_sim", FIRST.folder / "parameters/every_parameter.yaml", lidar_beams=0)
-    rig.until(lambda: rig.statuses and rig.tasks.get_subscription_count(), "the node listens")
+    rig.until(lambda: rig.statuses and rig.tasks.get_subscription_count(), "the node subscribes")
     rig.send("F dock")
     assert rig.until_state(Status.SUCCEEDED, Status.FAILED).state == Status.SUCCEEDED
     velocities = [command.twist.linear for command in commands]
@@ -238,6 +250,7 @@ def test_a_released_mission_is_restored_and_finished(rig, tmp_path):
     assert rig.call(Trigger, "ltl_nav/resume").success
     ending = rig.until_state(Status.SUCCEEDED, Status.FAILED, seconds=180)
     assert (ending.state, ending.laps_done) == (Status.SUCCEEDED, 3)
+    until_poses_catch_up(rig, poses)
     assert visits(poses) == ["printer", "mail", "printer"]
 
 
@@ -253,4 +266,5 @@ def test_a_released_patrol_is_restored_in_the_middle_of_its_lap(rig, tmp_path):
     assert rig.call(Trigger, "ltl_nav/resume").success
     ending = rig.until_state(Status.SUCCEEDED, Status.FAILED, seconds=180)
     assert (ending.state, ending.laps_done) == (Status.SUCCEEDED, 3)
+    until_poses_catch_up(rig, poses)
     assert visits(poses) == ["printer", "mail", "printer"]

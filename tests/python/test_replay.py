@@ -65,7 +65,7 @@ def drive(bag, corners, namespace="", each=lambda seconds, at: None, **options):
 
 
 @pytest.mark.parametrize("compression", COMPRESSIONS)
-def test_anyones_run_is_judged_however_it_is_compressed(review, tmp_path, compression):
+def test_a_run_without_our_node_is_judged_under_every_compression(review, tmp_path, compression):
     with recording(tmp_path / "bag", COMPRESSIONS[compression]) as bag:
         drive(bag, TOUR, little_endian=compression != "file")
     found = review(tmp_path / "bag", "--task", "F a & G !wet")
@@ -123,7 +123,7 @@ def test_a_bag_that_is_cut_short_gives_what_it_holds(review, tmp_path, compressi
         assert (found["verdict"], "cut short" in found["warnings"][0]) == ("satisfied" if share > 0.5 else "open", True)
 
 
-def test_the_parts_of_a_split_bag_are_read_in_order_and_an_empty_last_one_is_passed_over(review, tmp_path):
+def test_the_parts_of_a_split_bag_are_read_in_order_and_an_empty_last_one_is_skipped(review, tmp_path):
     (tmp_path / "bag").mkdir()
     steps = list(along(TOUR))
     for number, part in enumerate(np.array_split(np.arange(len(steps)), 11)):
@@ -155,7 +155,7 @@ def test_damage_anywhere_gives_an_answer_or_an_error_and_never_a_crash(tmp_path,
     assert statuses == {0, 2}
 
 
-def test_what_is_no_bag_of_one_robot_is_refused_with_the_remedy(review, tmp_path):
+def test_an_unusable_bag_is_refused_with_the_remedy(review, tmp_path):
     with recording(tmp_path / "old", storage=StoragePlugin.SQLITE3) as bag:
         drive(bag, TOUR[:2])
     assert "--storage mcap" in review(tmp_path / "old", status=2)
@@ -287,9 +287,10 @@ def test_a_mission_that_is_older_than_the_track_is_timed_from_there_with_a_warni
     assert (mission["promised_time"], "mid-mission" in warning) == (pytest.approx(16.1), True)
 
 
-def test_a_real_run_of_the_node_is_reviewed_from_the_bytes_that_it_sent(review, rig, tmp_path):
-    heard = []
-    for kind, name, topic, quality in [
+@pytest.mark.early
+def test_a_real_run_of_the_node_is_reviewed_from_its_serialised_messages(review, rig, tmp_path):
+    recorded = []
+    for kind, name, topic, qos in [
         (TFMessage, "tf2_msgs", "/tf", 1000),
         (TFMessage, "tf2_msgs", "/tf_static", LATCHED),
         (Status, "ltl_nav", "ltl_nav/status", LATCHED),
@@ -297,17 +298,17 @@ def test_a_real_run_of_the_node_is_reviewed_from_the_bytes_that_it_sent(review, 
     ]:
         entry = (f"/{topic.strip('/')}", f"{name}/msg/{kind.__name__}")
         rig.node.create_subscription(
-            kind, topic, lambda it, entry=entry: heard.append((*entry, serialize_message(it))), quality
+            kind, topic, lambda it, entry=entry: recorded.append((*entry, serialize_message(it))), qos
         )
     hall = Hall(rig)
     # The recording must hold a status and a whole pose before the mission begins.
-    rig.until(lambda: {"/tf", "/tf_static", "/ltl_nav/status"} <= {entry[0] for entry in heard}, "all is recorded")
-    hall.until_all_is_heard()
+    rig.until(lambda: {"/tf", "/tf_static", "/ltl_nav/status"} <= {entry[0] for entry in recorded}, "all is recorded")
+    hall.until_connected()
     task = "F(a & F at(1, 3, 2)) & G !wet"
     rig.send(task)
     hall.succeed(task)
     with recording(tmp_path / "bag") as bag:
-        for index, (topic, kind, data) in enumerate(heard):
+        for index, (topic, kind, data) in enumerate(recorded):
             bag.write_bytes(topic, kind, index, data)
     found = review(tmp_path / "bag")
     (mission,) = found["missions"]

@@ -14,7 +14,7 @@ from support import answer, ltl_nav
 NAMES = ['<b>x</b>"', "</script><!--<script>"]
 
 
-def test_runs_replay_beside_the_automaton_and_names_stay_text(browser, tmp_path):
+def test_runs_replay_beside_the_automaton_and_names_are_escaped(browser, tmp_path):
     world, page, task = tmp_path / "world.yaml", tmp_path / "runs.html", f"F('{NAMES[0]}' & F '{NAMES[1]}')"
     grid = {"grid": ["a....", "..#..", "....b"], "legend": {"a": NAMES[0], "b": NAMES[1]}, "start": [4.5, 2.5]}
     world.write_text(

@@ -32,7 +32,7 @@ def test_a_round_gives_the_verdicts_of_an_automaton():
     for _ in range(100):
         task = " & ".join([stop(2), stop(1), *rng.choice([[], ["G !(a & d)"]])])
         trace = ";".join(",".join(name for name in "abcd" if rng.random() < 0.25) for _ in range(rng.randint(1, 9)))
-        # The first step does all the places that make it a round.
+        # The extra places make the task a round. The trace's first step visits all of them.
         padded = ",".join(filter(None, [*NAMES, trace.split(";")[0]])) + "".join(
             f";{it}" for it in trace.split(";")[1:]
         )
@@ -72,5 +72,5 @@ def test_a_round_has_no_automaton_to_export():
     assert "a round of 16 stops" in ltl_nav("check", "--task", ROUND, "--format", "hoa", status=2).stderr
 
 
-def test_a_guard_that_a_second_visit_could_keep_makes_no_round():
+def test_an_until_after_a_stop_prevents_planning_as_a_round():
     assert "too large" in ltl_nav("check", "--task", f"F(a & (!d U b)) & {ROUND}", status=2).stderr

@@ -14,7 +14,7 @@ from std_msgs.msg import UInt32
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from rig import LATCHED
+from rig import LATCHED, stamp_seconds, take_queued
 
 STEP = 0.025
 START = 2 + 3j
@@ -33,10 +33,6 @@ def launch(rig, scene="{}", yaw=0.0, **parameters):
     return rig.start("ltl_nav_sim", use_sim_time=True, **files, **EXACT, **parameters)
 
 
-def seconds(message):
-    return message.header.stamp.sec + message.header.stamp.nanosec * 1e-9
-
-
 def point(vector):
     return complex(vector.x, vector.y)
 
@@ -53,7 +49,7 @@ class Driver:
         self.speed = 0.0
         self.odometry = []
         self.commands = rig.node.create_publisher(Twist, "cmd_vel", 10)
-        rig.node.create_subscription(Odometry, "odom", self.answer, 1000)
+        self.subscription = rig.node.create_subscription(Odometry, "odom", self.answer, 1000)
         rig.until(lambda: self.odometry and self.commands.get_subscription_count(), "the simulator starts")
 
     def answer(self, odometry):
@@ -62,6 +58,8 @@ class Driver:
 
     def drive(self, speed, duration):
         """Returns the wheels' speed in each step."""
+        # Steps that are still in the queue came before this command.
+        self.odometry += take_queued(self.subscription)
         self.speed = speed
         first = len(self.odometry)
         last = first + round(duration / STEP)
@@ -69,8 +67,9 @@ class Driver:
         return np.array([message.twist.twist.linear.x for message in self.odometry[first:last]])
 
 
-def test_the_base_takes_a_command_late(rig):
-    launch(rig, command_delay=0.8)
+def test_the_base_delays_a_command(rig):
+    # At half speed, a delay in the transport counts for half as much.
+    launch(rig, command_delay=0.8, speed=0.5)
     speeds = Driver(rig).drive(0.5, duration=1.5)
     # The command's way through ROS can only add to the delay.
     assert 0.8 <= np.count_nonzero(speeds == 0) * STEP < 1.2
@@ -101,18 +100,18 @@ def links(messages, child):
     return [link for message in messages for link in message.transforms if link.child_frame_id == child]
 
 
-def test_odometry_drifts_and_corrections_on_tf_put_it_right(rig):
+def test_odometry_drifts_and_corrections_on_tf_cancel_the_drift(rig):
     tf = rig.record(TFMessage, "/tf")
     fixed = rig.record(TFMessage, "/tf_static", LATCHED)
     poses = rig.record(PoseStamped, "ltl_nav_sim/true_pose")
     launch(rig, odometry_drift=0.1, localiser_period=0.49)
     driver = Driver(rig)
-    rig.until(lambda: tf and fixed and poses, "every topic is heard")
+    rig.until(lambda: tf and fixed and poses, "every topic is received")
     driver.drive(1.0, duration=3.0)
     driver.drive(0.0, duration=1.0)
 
-    truth = {seconds(pose): point(pose.pose.position) for pose in poses}
-    odometry = {seconds(link): link.transform for link in links(tf, "base_link")}
+    truth = {stamp_seconds(pose): point(pose.pose.position) for pose in poses}
+    odometry = {stamp_seconds(link): link.transform for link in links(tf, "base_link")}
     distance = abs(truth[max(truth)] - START)
     assert distance > 2
     counted = np.array([point(transform.translation) for transform in odometry.values()])
@@ -120,13 +119,13 @@ def test_odometry_drifts_and_corrections_on_tf_put_it_right(rig):
     assert heading(odometry[max(odometry)].rotation) == pytest.approx(0.1 * distance, rel=1e-3)
 
     assert links(fixed, "odom") == []
-    corrections = [link for link in links(tf, "odom") if seconds(link) in truth]
+    corrections = [link for link in links(tf, "odom") if stamp_seconds(link) in truth]
     assert len(corrections) >= 6
-    assert np.diff([seconds(link) for link in corrections]) == pytest.approx(0.5)
+    assert np.diff([stamp_seconds(link) for link in corrections]) == pytest.approx(0.5)
     for link in corrections:
         assert link.header.frame_id == "map"
-        turned = point(odometry[seconds(link)].translation) * cmath.rect(1, heading(link.transform.rotation))
-        assert point(link.transform.translation) + turned == pytest.approx(truth[seconds(link)], abs=1e-6)
+        turned = point(odometry[stamp_seconds(link)].translation) * cmath.rect(1, heading(link.transform.rotation))
+        assert point(link.transform.translation) + turned == pytest.approx(truth[stamp_seconds(link)], abs=1e-6)
 
 
 def test_the_localiser_has_the_error_that_it_is_given(rig):
@@ -156,7 +155,7 @@ def test_a_scan_placed_by_its_frame_lies_on_the_walls_and_the_scene(rig):
     scene = "obstacles: [{circle: [4, 5, 0.5]}]"
     launch(rig, scene, yaw=0.3, lidar_frame="laser", lidar_offset=0.15, **lidar)
     rig.until(lambda: len(scans) >= 3 and fixed, "the scans come")
-    assert np.diff([seconds(scan) for scan in scans]) == pytest.approx(0.1)
+    assert np.diff([stamp_seconds(scan) for scan in scans]) == pytest.approx(0.1)
 
     scan = scans[-1]
     (mount,) = links(fixed, scan.header.frame_id)
@@ -184,12 +183,15 @@ def test_the_scene_topic_shows_a_walker_pacing_and_a_box_while_it_stands(rig):
         obstacles: [{rect: [5, 1, 6, 2], from: 2.51, until: 3.01}]
         walkers: [{path: [[8, 1], [8, 4]], speed: 1, radius: 0.3}]
     """
-    launch(rig, scene)
-    rig.until(lambda: scenes and seconds(scenes[-1].markers[0]) > 4, "four seconds have passed")
-    assert seconds(scenes[0].markers[0]) < 2.5
+    # The clock crawls until the topic is connected, which may take seconds.
+    launch(rig, scene, speed=0.1)
+    rig.until(lambda: scenes, "the first scene comes")
+    rig.set_sim_speed(2)
+    rig.until(lambda: scenes and stamp_seconds(scenes[-1].markers[0]) > 4, "four seconds have passed")
+    assert stamp_seconds(scenes[0].markers[0]) < 2.5
     for message in scenes:
         shown = {marker.ns: np.array([point(it) for it in marker.points]) for marker in message.markers}
-        now = seconds(message.markers[0])
+        now = stamp_seconds(message.markers[0])
         assert {marker.header.frame_id for marker in message.markers} == {"map"}
         assert set(shown["obstacles"]) == ({5 + 1j, 6 + 1j, 6 + 2j, 5 + 2j} if 2.51 < now < 3.01 else set())
         assert shown["walkers"].size
@@ -201,6 +203,7 @@ def test_a_box_stops_the_robot_and_counts_as_one_collision(rig):
     launch(rig, "obstacles: [{rect: [2.6, 2, 3, 4]}]")
     driver = Driver(rig)
     driver.drive(0.5, duration=2.0)
+    rig.until(lambda: collisions and collisions[-1].data, "the collision is counted")
     assert collisions[-1].data == 1
     assert 0 <= 2.6 - 0.2 - driver.odometry[-1].pose.pose.position.x < 0.5 * STEP + 1e-9
 

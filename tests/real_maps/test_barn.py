@@ -35,8 +35,8 @@ def drive_blind(rig, course, speed):
     outcome = None
     while outcome is None:
         step(bridge, speed)
-        outcome = referee.look()
-    return barn.Run(course, outcome, referee.seconds, referee.track, node_said="")
+        outcome = referee.update()
+    return barn.Run(course, outcome, referee.seconds, referee.track, node_message="")
 
 
 @pytest.mark.parametrize("number", [1, 151, 299])
@@ -114,7 +114,7 @@ def test_published_scans_show_the_true_cylinders_with_a_centimetre_of_noise(rig)
     world = course(151)
     scans = rig.record(LaserScan, "scan")
     bridge = barn.make_bridge(rig.node, world)
-    rig.until(bridge.scans.publisher.get_subscription_count, "the scans are heard")
+    rig.until(bridge.scans.publisher.get_subscription_count, "the scans are received")
     for _ in range(20):
         step(bridge, 1.0, 0.3)
     rig.until(lambda: scans and scans[-1].header.stamp == bridge.now.to_msg(), "the last scan comes")

@@ -12,7 +12,7 @@ import crowds
 from crowd_design import design
 from crowd_drive import Recording, drive
 from crowd_judge import judge
-from crowd_mission import WALKER_RADIUS, Approach, Box, Line, Mission, Walker, load_floor, time_limit
+from crowd_mission import WALKER_RADIUS, Approach, Box, Mission, Polyline, Walker, load_floor, time_limit
 from support import data
 
 MAPS = ["nav2_depot", "aws_hospital", "nav2_warehouse", "tb3_world", "willow_2010", "mit_stata_rotated"]
@@ -24,7 +24,7 @@ def world(name):
 
 @pytest.mark.parametrize("number", [3, 5])
 def test_the_node_does_a_mission_among_boxes_and_walkers(number):
-    run = crowds.run(crowds.Order(world(MAPS[number]), seed=1, number=number, speed=5.0))
+    run = crowds.run(crowds.RunSpec(world(MAPS[number]), seed=1, number=number, speed=5.0))
     assert run.verdict.succeeded, str(run)
     assert not run.verdict.trespassed, str(run)
     assert (run.verdict.contacts, run.verdict.contacts_seen) == (0, []), str(run)
@@ -34,14 +34,14 @@ def test_the_node_does_a_mission_among_boxes_and_walkers(number):
 
 def last_metres(boxes=(), walkers=()):
     """A straight run to a region of the depot, along its left wall."""
-    route = Line(np.array([1.25 + 5.25j, 1.25 + 1.65j]))
+    route = Polyline(np.array([1.25 + 5.25j, 1.25 + 1.65j]))
     return Mission(["c"], route.point(0), -np.pi / 2, route, list(boxes), list(walkers))
 
 
 def test_a_robot_with_no_lidar_hits_a_walker_and_a_box():
     floor = load_floor(world("nav2_depot"))
-    loiterer = Walker(Approach.HEAD_ON, Line(np.array([1.25 + 4.25j, 1.25 + 4.3j])), speed=0.0)
-    mission = last_metres([Box(1.25 + 2.75j, 0.7 + 0.2j, yaw=0.0)], [loiterer])
+    standing = Walker(Approach.HEAD_ON, Polyline(np.array([1.25 + 4.25j, 1.25 + 4.3j])), speed=0.0)
+    mission = last_metres([Box(1.25 + 2.75j, 0.7 + 0.2j, yaw=0.0)], [standing])
     verdict = judge(floor, mission, drive(floor, mission, seed=1, speed=20.0, lidar_beams=0))
     assert not verdict.succeeded
     assert verdict.contacts >= 2
@@ -53,7 +53,7 @@ def judge_track(mission, corners, speed=0.5, command_gaps=()):
     """Judges a robot that goes from corner to corner, and whose node claims success."""
     seconds = np.arange(0, 60, 0.025)
     # It comes to rest gradually, as a base with inertia does.
-    track = Line(np.array(corners))
+    track = Polyline(np.array(corners))
     positions = track.at(np.minimum(speed * seconds, track.length - 0.1 * np.exp(-seconds / 10)))
     claim = Status(state=Status.SUCCEEDED)
     recording = Recording(seconds, positions, 0 * seconds, 0, claim, 14.4, np.array(command_gaps))
@@ -75,7 +75,7 @@ def test_the_judge_goes_by_the_true_circles_and_their_order():
     [(0.03, 0.46, 1, 0, 1), (0.01, 0.46, 0, 1, 1), (0.03, 0.48, 0, 0, 1), (0.03, 1.01, 0, 0, 0)],
 )
 def test_a_touch_is_the_robots_fault_only_if_it_moves(speed, aside, contacts, walked_into, met):
-    walker = Walker(Approach.HEAD_ON, Line(np.array([1j, 9j]) + 1.25 + aside), speed=1.0)
+    walker = Walker(Approach.HEAD_ON, Polyline(np.array([1j, 9j]) + 1.25 + aside), speed=1.0)
     verdict = judge_track(last_metres(walkers=[walker]), [1.25 + 5j, 1.25 + 1j], speed)
     assert (len(verdict.contacts_seen), verdict.walked_into, verdict.walkers_met) == (contacts, walked_into, met)
 
@@ -100,7 +100,7 @@ def test_boxes_leave_a_way_open_and_walkers_keep_out_of_walls_and_boxes(name):
         mission = design(floor, seed=7, number=number)
         assert (len(mission.boxes), len(mission.walkers)) == (3, 3)
         assert (3 if name == "tb3_world" else 8) < mission.route.length < 26
-        assert mission.boxes[0].gap(mission.route.dots(0.05)).min() < 0.5
+        assert mission.boxes[0].gap(mission.route.sample(0.05)).min() < 0.5
         picture = Image.fromarray(floor.world.values == 0)
         for box in mission.boxes:
             ImageDraw.Draw(picture).polygon([pixel(corner)[::-1] for corner in box.corners], fill=0)
@@ -112,4 +112,4 @@ def test_boxes_leave_a_way_open_and_walkers_keep_out_of_walls_and_boxes(name):
         for walker in mission.walkers:
             assert 0.3 <= walker.speed <= 1
             assert walker.path.length >= walker.speed * time_limit(mission.route)
-            assert min(clearances[pixel(point)] for point in walker.path.dots(0.1)) > WALKER_RADIUS
+            assert min(clearances[pixel(point)] for point in walker.path.sample(0.1)) > WALKER_RADIUS

@@ -43,7 +43,7 @@ def test_a_node_with_no_memory_would_lose_the_walls_behind_it(log, walls):
     assert tallies[NEAR_BEHIND].share < 0.2
 
 
-def test_a_ghost_on_the_track_would_be_found_and_named(log, walls):
+def test_a_stale_obstacle_on_the_track_would_be_found_and_named(log, walls):
     scans = log[180:190]
     memories = [scan.returns() for scan in scans]
     memories[2] = np.append(memories[2], scans[3].position)

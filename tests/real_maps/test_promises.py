@@ -15,18 +15,19 @@ from promise_doors import DOOR, GOAL_RADIUS, RADIUS, draw_rooms
 from support import data
 
 
-def campaign(drive_all, maps, missions, lidar, missions_a_scene):
+def campaign(drive_all, maps, missions, lidar, missions_per_scene):
     worlds = [data(f"maps/{name}/world.yaml") for name in maps]
     arguments = argparse.Namespace(worlds=worlds, missions=missions, lidar=lidar, seed=2, jobs=1)
-    return promises.campaign(arguments, drive_all, missions_a_scene)
+    return promises.campaign(arguments, drive_all, missions_per_scene)
 
 
+@pytest.mark.early
 def test_promises_are_kept_in_virtual_time(tmp_path):
-    outcomes = campaign(promise_trials.drive_all, ["willow_2010", "tb3_world"], 300, lidar=0, missions_a_scene=8)
-    doubtful = promise_report.Band("", [outcome for outcome in outcomes if outcome.probability < 0.9])
-    assert len(doubtful.outcomes) > 50
-    assert doubtful.kept == pytest.approx(doubtful.promised, abs=0.1)
-    assert promise_report.sure(outcomes).kept >= 0.98
+    outcomes = campaign(promise_trials.drive_all, ["willow_2010", "tb3_world"], 300, lidar=0, missions_per_scene=8)
+    uncertain = promise_report.ProbabilityBin("", [outcome for outcome in outcomes if outcome.probability < 0.9])
+    assert len(uncertain.outcomes) > 50
+    assert uncertain.kept == pytest.approx(uncertain.promised, abs=0.1)
+    assert promise_report.high_probability_bin(outcomes).kept >= 0.98
     assert promise_report.share_on_time(outcomes) >= 0.9
     promise_report.plot(outcomes, tmp_path / "promises.png")
     assert (tmp_path / "promises.png").stat().st_size > 10_000
@@ -34,7 +35,7 @@ def test_promises_are_kept_in_virtual_time(tmp_path):
 
 def test_doors_are_passed_on_short_paths():
     outcomes, stretches = promises.through_doors(missions=100, seed=2, jobs=1)
-    assert promise_report.Band("", outcomes).kept >= 0.97
+    assert promise_report.ProbabilityBin("", outcomes).kept >= 0.97
     assert 1 < sum(stretches) / len(stretches) <= 1.08
 
 
@@ -43,13 +44,13 @@ def test_the_shortest_path_goes_through_the_doors(tmp_path):
     below, above = list(rooms.walls.geoms)[:2]
     assert below.distance(above) == pytest.approx(DOOR)
     left, _, _, top = below.bounds
-    # From hard against the wall, the way starts along it.
+    # From a start that touches the wall, the path first runs along it.
     start = complex(left - RADIUS - 0.001, 0.3)
     assert rooms.shortest(start) > top - 0.3 + abs(rooms.goal - complex(left, top)) - GOAL_RADIUS
     assert rooms.shortest(rooms.goal + 0.5) == pytest.approx(0.5 - GOAL_RADIUS)
 
 
-def test_a_mission_in_ir_sim_keeps_a_sure_promise():
+def test_a_mission_in_ir_sim_with_a_high_probability_succeeds():
     def in_this_process(scenes, _jobs):
         return (outcome for scene in scenes for outcome in promise_irsim.drive(scene))
 
@@ -57,7 +58,7 @@ def test_a_mission_in_ir_sim_keeps_a_sure_promise():
         changed = [dataclasses.replace(it, world=it.world | {"localisation_error": 0.02}) for it in scenes]
         return in_this_process(changed, jobs)
 
-    (outcome,) = campaign(with_small_error, ["nav2_depot"], missions=1, lidar=0, missions_a_scene=1)
+    (outcome,) = campaign(with_small_error, ["nav2_depot"], missions=1, lidar=0, missions_per_scene=1)
     assert (outcome.verdict, outcome.probability > 0.99) == ("kept", True), outcome
     assert outcome.promised_time == pytest.approx(outcome.seconds, rel=0.15)
 

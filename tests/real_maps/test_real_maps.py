@@ -19,7 +19,7 @@ from std_msgs.msg import UInt32
 import missions
 from rig import LATCHED, ROOT
 from storm_check import storm_value
-from support import answer, data, ltl_nav
+from support import answer, data, ltl_nav, until_poses_catch_up
 
 TASK = "F(a & F b & F c) & G !hazard"
 
@@ -111,6 +111,7 @@ def test_paths_without_slip_are_optimal(name, tmp_path):
         assert found["path_length"] == pytest.approx(float(row[8]), abs=1e-5), row
 
 
+@pytest.mark.early
 def test_the_node_drives_the_simulator_through_the_depot(rig):
     world = data("maps/nav2_depot/world.yaml")
     poses, collisions = (
@@ -121,7 +122,7 @@ def test_the_node_drives_the_simulator_through_the_depot(rig):
     rig.start_node(world=world, use_sim_time=True)
     rig.send(TASK)
     assert rig.until_state(Status.SUCCEEDED, Status.FAILED, seconds=300).state == Status.SUCCEEDED
-    rig.spin(0.2)
+    until_poses_catch_up(rig, poses, extra=1.2)
     circles = {name: shape["circle"] for name, shape in yaml.safe_load(world.read_text())["regions"].items()}
     points = [(pose.pose.position.x, pose.pose.position.y) for pose in poses]
     visited = [name for at in points for name, (x, y, radius) in circles.items() if math.dist(at, (x, y)) <= radius]
@@ -129,6 +130,7 @@ def test_the_node_drives_the_simulator_through_the_depot(rig):
     assert collisions[-1].data == 0
 
 
+@pytest.mark.early
 @pytest.mark.parametrize(("name", "count"), [("tb3_world", 3), ("nav2_depot", 1), ("aws_hospital", 1)])
 def test_missions_in_ir_sim(name, count):
     for mission in missions.run(data("maps") / name / "world.yaml", count, seed=2):
@@ -149,6 +151,7 @@ def test_a_round_of_fifty_is_within_two_percent_of_a_good_tour_and_pruning_keeps
     assert float(rows["pruned"][0]) == pytest.approx(float(rows["every layer"][0]), abs=1e-6)
 
 
-def test_the_latency_benchmark_hears_every_answer():
+@pytest.mark.early
+def test_the_latency_benchmark_receives_every_answer():
     rows = benchmark("latency", data("maps/nav2_depot/world.yaml"), "--repeats", "1")
     assert all(float(rows[name][0]) > 0 for name in ("warm / echo", "new set / echo"))
