@@ -134,14 +134,14 @@ def measure(world: Path, repeats: int) -> dict[str, str]:
         return f"{statistics.median(times[name]) / statistics.median(times['echo']):.1f}"
 
     return {
-        "echo (ms)": spread("echo"),
+        "echo round trip (ms)": spread("echo"),
         "first action, warm (ms)": spread("warm"),
-        "warm / echo": ratio("warm"),
+        "first action, warm / echo": ratio("warm"),
         "first action, new set to avoid (ms)": spread("avoiding"),
-        "new set / echo": ratio("avoiding"),
+        "first action, new set / echo": ratio("avoiding"),
         "first action, cold (ms)": spread("cold"),
         "first `cmd_vel`, warm (ms)": spread("command"),
-        "idle, share of a core": f"{idle:.1%}",
+        "CPU use when idle, share of a core": f"{idle:.1%}",
     }
 
 

@@ -140,7 +140,7 @@ def print_pruning(world: RoundWorld) -> None:
     pruned = world.plan(any_order(PRUNING_PLACES), PRUNING_PLACES)
     rows: list[list[object]] = [
         [name, f"{figures['value']:.9f}", f"{figures['optimal_ms']:,.0f}", f"{figures['peak_mib']:.0f}"]
-        for name, figures in [("every layer", whole), ("pruned", pruned)]
+        for name, figures in [("every layer solved", whole), ("pruned", pruned)]
     ]
     print_table([f"{PRUNING_PLACES} places in any order", "value", "ms", "MiB"], rows)
 

@@ -49,3 +49,24 @@ ltl_nav:
     minimum_probability: 0.0
     leave_inflation: true
     escape_speed: 0.1
+    optimiser.terminal_weight: 0.5
+    optimiser.obstacle_weight: 3.0
+    optimiser.narrow_gap_weight: 15.0
+    optimiser.localisation_weight: 16.0
+    optimiser.running_cost_share: 0.7
+    optimiser.gap_speed: 0.15
+    optimiser.gap_speed_gain: 6.0
+    optimiser.gap_speed_weight: 8.0
+    optimiser.heading_weight: 0.8
+    optimiser.turning_weight: 0.04
+    optimiser.smoothness_weight: 0.03
+    optimiser.reverse_weight: 1.5
+    optimiser.cramped_reverse_weight: 0.3
+    optimiser.mover_path_weight: 8.0
+    optimiser.mover_distance: 0.6
+    optimiser.mover_distance_weight: 1.0
+    optimiser.mover_speed_weight: 6.0
+    error_model.correlation_distance: 3.0
+    error_model.jump_share: 0.01
+    error_model.jump_width: 3.0
+    error_model.goal_attempts: 1.35

@@ -38,7 +38,7 @@ pub fn formula(bytes: &[u8]) {
 
 /// The bytes as a task that is planned and begun in a small world, which has the regions `a` to `c` and a signal `s`.
 pub fn mission(bytes: &[u8]) {
-    const WORLD: &str = "grid: [a..c, .#.., ...b]\nlegend: {a, b, c: [c, b]}\nsignals: [s]\ncell_size: 1
+    const WORLD: &str = "grid: [a..c, .#.., ...b]\nlegend: {a: a, b: b, c: [c, b]}\nsignals: [s]\ncell_size: 1
 robot_radius: 0";
 
     let file = WorldFile::parse(WORLD, Path::new("")).unwrap_or_default();
@@ -195,13 +195,13 @@ mod tests {
 
     use crate::testing::seeded;
 
-    const WORLD: &str = "grid: [a..., .#.., ...b]\nlegend: {a, b: [b, a]}\ncell_size: 0.5\nrobot_radius: 0.2
+    const WORLD: &str = "grid: [a..., .#.., ...b]\nlegend: {a: a, b: [b, a]}\ncell_size: 0.5\nrobot_radius: 0.2
 start: [1.2, 0.7, 1]
 motion: {moves: 8, slip: 0.1}
 regions: {c: {circle: [1, 1, 0.5], heading: 2}, p: {polygon: [[0, 0], [2, 0], [1, 1]]}}
 signals: [s]";
     /// A world has a radius or a footprint, and never both.
-    const WORLD_WITH_FOOTPRINT: &str = "grid: [a..., .#.., ...b]\nlegend: {a, b: b}\ncell_size: 0.5
+    const WORLD_WITH_FOOTPRINT: &str = "grid: [a..., .#.., ...b]\nlegend: {a: a, b: b}\ncell_size: 0.5
 footprint: [[0.3, 0.2], [-0.2, 0.2], [-0.2, -0.2], [0.3, -0.2]]\nstart: [1.2, 0.7, 1]";
     const PIECES: &[&str] = &[
         "F", "G", "X", " U ", "&", "|", "!", "(", ")", "->", "\"", "'", "\\", " a ", " b ", "◇", "é", "\u{301}", "\0",

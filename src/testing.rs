@@ -70,7 +70,7 @@ impl RandomWorld {
     pub fn world(&self) -> Arc<World> {
         let rows: Vec<String> = self.cells.chunks(self.width).map(String::from_iter).collect();
         world(&format!(
-            "grid: {rows:?}\nlegend: {{a, b, c, d: [a, b], h: h}}\n{}",
+            "grid: {rows:?}\nlegend: {{a: a, b: b, c: c, d: [a, b], h: h}}\n{}",
             self.settings
         ))
     }

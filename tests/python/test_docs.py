@@ -67,7 +67,7 @@ def test_every_recipe_of_the_cookbook_plans_in_the_office():
 def test_the_parameter_tables_are_current():
     for program in ("ltl_nav_node", "ltl_nav_sim"):
         table = subprocess.check_output([program, "--help"], text=True).split("\n\n")[1]
-        assert table in (ROOT / "docs/ros.md").read_text()
+        assert table in (ROOT / "docs/ros-reference.md").read_text()
 
 
 @pytest.mark.xdist_group("case_study")

@@ -148,10 +148,10 @@ def benchmark(name, *arguments):
 def test_a_round_of_fifty_is_within_two_percent_of_a_good_tour_and_pruning_keeps_the_value():
     rows = benchmark("rounds", data("maps/nav2_depot/world.yaml"), "--any-order", "50", "--in-sequence", "130")
     assert float(rows["50"][1]) <= 1.02
-    assert float(rows["pruned"][0]) == pytest.approx(float(rows["every layer"][0]), abs=1e-6)
+    assert float(rows["pruned"][0]) == pytest.approx(float(rows["every layer solved"][0]), abs=1e-6)
 
 
 @pytest.mark.early
 def test_the_latency_benchmark_receives_every_answer():
     rows = benchmark("latency", data("maps/nav2_depot/world.yaml"), "--repeats", "1")
-    assert all(float(rows[name][0]) > 0 for name in ("warm / echo", "new set / echo"))
+    assert all(float(rows[name][0]) > 0 for name in ("first action, warm / echo", "first action, new set / echo"))

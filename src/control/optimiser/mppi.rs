@@ -163,8 +163,8 @@ impl Optimiser {
             half_width: self.cover.half_width as f32,
             min_gap: input.min_gap(),
         };
-        self.navigation.set_weights(input.weights);
-        self.navigation.set_obstacle_costs(window, &fields, input.position());
+        self.navigation
+            .set_obstacle_costs(window, &fields, input.position(), input.weights);
         if let Some(planned_path) = input.planned_path {
             self.navigation.add_plan_costs(planned_path, window, &fields);
         }

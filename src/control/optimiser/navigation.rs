@@ -111,8 +111,7 @@ pub struct NavigationTarget {
 }
 
 impl NavigationFunction {
-    /// Call this before the other methods.
-    pub fn set_weights(&mut self, weights: &OptimiserWeights) {
+    fn set_weights(&mut self, weights: &OptimiserWeights) {
         self.weights = *weights;
         // The ring must hold the most costly step between two nodes.
         let max_slowness = 1.0
@@ -123,8 +122,16 @@ impl NavigationFunction {
         self.buckets.resize_with(bucket_count.next_power_of_two(), Vec::new);
     }
 
-    /// Resets the slowness of each node to what the distance fields give, for a robot at `start`.
-    pub fn set_obstacle_costs(&mut self, window: &Window, fields: &DistanceFields, start: Point) {
+    /// Resets the slowness of each node to what the distance fields give, for a robot at `start`. The `weights`
+    /// hold for the other costs too.
+    pub fn set_obstacle_costs(
+        &mut self,
+        window: &Window,
+        fields: &DistanceFields,
+        start: Point,
+        weights: &OptimiserWeights,
+    ) {
+        self.set_weights(weights);
         self.cost_to_go.reset(window, f32::INFINITY);
         self.running_costs.reset(window, 0.0);
         self.slowness.clear();

@@ -52,6 +52,7 @@ fn solve_navigation(walls: &[Aabb], forbidden: &[Aabb], start: Point, end: Point
             min_gap: 0.02,
         },
         start,
+        &super::OptimiserWeights::default(),
     );
     let path: Vec<Point> = points_along(start, end, 0.05).collect();
     (

@@ -44,6 +44,7 @@ pub enum Timer {
 }
 
 impl Timer {
+    /// `Watchdog` is the last variant.
     const COUNT: usize = Self::Watchdog as usize + 1;
 
     pub fn limit(self, config: &ExecutorConfig) -> Duration {

@@ -17,7 +17,7 @@ use crate::world::{OccupancyMap, Pose, WorldFile};
 
 const WORLD: &str = "
 grid: ['aa...#..bb', 'aa......bb', '.....#....', '.hh..#....', '.....#..cc', '.....#..cc']
-legend: {a, b, c, h: h}
+legend: {a: a, b: b, c: c, h: h}
 signals: [go]
 cell_size: 0.3
 robot_radius: 0.05

@@ -26,7 +26,7 @@ use crate::world::{Cell, World};
 
 /// One value function of a [`room`]: its 20 tiles and the empty one, of 512 bytes each.
 const ROOM_VALUE_FUNCTION_BYTES: usize = 21 * 512;
-const LEGEND: &str = "legend: {a, b, c, d: [a, b], h: h}";
+const LEGEND: &str = "legend: {a: a, b: b, c: c, d: [a, b], h: h}";
 const SAMPLING: SamplingSpec = SamplingSpec { seed: 7, laps: 1 };
 const METHODS: [Method; 4] = [Method::Optimal, Method::Action, Method::Option, Method::Mixed];
 

@@ -180,7 +180,7 @@ fn a_route_too_long_and_tight_to_have_a_value_is_not_refused() {
 #[test]
 fn every_planner_accounts_for_zones_and_the_localisation_error() {
     let world = world(
-        "grid: [........., ..#...#.., ..ccccc.a, ..#...#.., .........]\nlegend: {a, c: c}\n\
+        "grid: [........., ..#...#.., ..ccccc.a, ..#...#.., .........]\nlegend: {a: a, c: c}\n\
          localisation_error: 0.35\nzones: {c: {risk: 0.02, speed: 0.5, slip: 0}}",
     );
     let request = request(&world, "F a", 0, 2);

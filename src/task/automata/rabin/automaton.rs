@@ -30,7 +30,7 @@ impl AcceptanceSet {
 }
 
 /// A generalised Rabin pair. It accepts a run that visits every `inf` set infinitely often, and every `fin` set only
-/// finitely often. The command line calls a pair a "regime".
+/// finitely often.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct RabinPair {
     pub inf: Vec<AcceptanceSetId>,
