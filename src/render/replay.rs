@@ -1,4 +1,4 @@
-//! The page of [`report`](super::report), for a recorded run.
+//! The page of [`report`](mod@super::report), for a recorded run.
 
 use std::collections::BTreeSet;
 use std::path::Path;

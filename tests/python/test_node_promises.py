@@ -4,6 +4,8 @@ import pytest
 from geometry_msgs.msg import Point, PoseWithCovarianceStamped
 from ltl_nav.msg import Region, Regions, Status
 from ltl_nav.srv import EvaluateTask
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from visualization_msgs.msg import Marker, MarkerArray
 
 from rig import LATCHED
@@ -39,6 +41,24 @@ def test_the_risk_at_a_door_is_named_and_marked(rig):
     assert "goal" in [marker.text for marker in markers[-1].markers]
     rover.succeed()
     rover.until(lambda: not rings(markers, "risks"), "the marks are gone")
+
+
+def test_each_parameter_of_the_error_model_moves_the_probability_while_the_node_runs(rig):
+    rover = Rover(rig, mapped=PARTITION)
+    rover.start_node(world={"localisation_error": 0.1})
+    task = "F goal & G !at(3.3, 2.7)"
+    before = evaluate(rig, task).probability
+    for name, worse in {
+        "correlation_distance": 0.5,
+        "jump_share": 0.3,
+        "jump_width": 6.0,
+        "goal_attempts": 0.2,
+    }.items():
+        parameter = Parameter(f"error_model.{name}", value=worse).to_parameter_msg()
+        assert rig.call(SetParameters, "ltl_nav/set_parameters", parameters=[parameter]).results[0].successful
+        after = evaluate(rig, task).probability
+        assert 0 < after < before - 0.005, name
+        before = after
 
 
 def test_a_task_below_the_minimum_is_refused_until_the_covariance_shrinks(rig):

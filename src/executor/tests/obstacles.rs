@@ -6,7 +6,7 @@ use proptest::prelude::*;
 
 use super::rig::{Rig, TOUR, office};
 use super::rooms::*;
-use crate::control::{Drive, Limits};
+use crate::control::{Drive, Limits, OptimiserWeights};
 use crate::executor::*;
 use crate::sense::{BadReading, SensingConfig, SensorConfig, SensorId};
 use crate::sim::{Body, Lidar, LocaliserModel};
@@ -18,6 +18,41 @@ fn post(x: f64, y: f64, radius: f64) -> Body {
         centre: Point::new(x, y),
         radius,
     }
+}
+
+/// The least distance from the robot's centre to that of a post on its way, with these weights.
+fn distance_from_post(optimiser: OptimiserWeights) -> f64 {
+    let config = ExecutorConfig {
+        optimiser,
+        ..ExecutorConfig::default()
+    };
+    let mut rig = Rig::with_lidar(&room(&[], 2.5, ""), config, Lidar::TYPICAL, 1);
+    rig.add_obstacle(post(4.0, 2.5, 0.1));
+    rig.task("F goal");
+    rig.succeed();
+    let distances = rig.path.iter().map(|point| (point - Point::new(4.0, 2.5)).norm());
+    distances.fold(f64::INFINITY, f64::min)
+}
+
+#[test]
+fn a_greater_obstacle_weight_keeps_a_wider_gap_up_to_the_greatest_weights() {
+    let defaults = OptimiserWeights::default();
+    let none = OptimiserWeights {
+        obstacle_weight: 0.0,
+        ..defaults
+    };
+    let greatest = OptimiserWeights {
+        obstacle_weight: 100.0,
+        narrow_gap_weight: 100.0,
+        localisation_weight: 100.0,
+        mover_path_weight: 100.0,
+        ..defaults
+    };
+    let [near, usual, far] = [none, defaults, greatest].map(distance_from_post);
+    assert!(
+        0.3 < near && near + 0.05 < usual && usual + 0.05 < far,
+        "{near} {usual} {far}"
+    );
 }
 
 #[test]

@@ -23,7 +23,7 @@ pub struct SoftOption {
 impl SoftOption {
     /// Solves V = τ log Σₐ exp(Q / τ) for the objective of `hard_option`, starting from that option's values.
     ///
-    /// Here Q = r + γ E[V]. The paper's first form of this softmax Bellman equation (Sec. III-A) omits the discount γ,
+    /// Here `Q = r + γ E[V]`. The paper's first form of this softmax Bellman equation (Sec. III-A) omits the discount γ,
     /// without which the entropy grows without bound. Its second form has γ.
     pub fn solve(
         model: &GridMdp,
