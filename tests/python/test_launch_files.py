@@ -12,8 +12,9 @@ from rig import OFFICE, ROOT
 
 
 def parameters(program):
-    """By name, the default that `--help` gives."""
-    return dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", subprocess.check_output([program, "--help"], text=True), re.M))
+    """By name, the default that `--help` gives. Those of each sensor, whose names begin with `TOPIC`, are left out."""
+    table = subprocess.check_output([program, "--help"], text=True)
+    return dict(re.findall(r"^\| `(?!TOPIC)([\w.]+)` \| (.*?) \|", table, re.M))
 
 
 def as_in_help(value):

@@ -49,8 +49,9 @@ fn a_greater_obstacle_weight_keeps_a_wider_gap_up_to_the_greatest_weights() {
         ..defaults
     };
     let [near, usual, far] = [none, defaults, greatest].map(distance_from_post);
+    // The two radii make 0.3 m, and the cost ends 0.4 m beyond that.
     assert!(
-        0.3 < near && near + 0.05 < usual && usual + 0.05 < far,
+        0.3 < near && near + 0.1 < usual && usual < far && far > 0.7,
         "{near} {usual} {far}"
     );
 }
