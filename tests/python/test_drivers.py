@@ -16,12 +16,15 @@ def test_the_benchmark_has_every_driver_of_the_simulator():
     assert " or ".join(drivers.DEVICES) in table
 
 
+# In three parts, so that none comes near the time limit on a slow machine.
 @pytest.mark.early
-def test_a_sample_of_the_benchmark_meets_its_targets():
-    command = [ROOT / "scripts/benchmark", "drivers", "--missions", "2"]
+@pytest.mark.parametrize("part", range(3))
+def test_a_sample_of_the_benchmark_meets_its_targets(part):
+    names = [name for name in drivers.DEVICES if name != "perfect"][part::3]
+    command = [ROOT / "scripts/benchmark", "drivers", *names, "--missions", "2"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count("| 2 | 2 | 0 |") == len(drivers.DEVICES)
+    assert done.stdout.count("| 2 | 2 | 0 |") == len(["perfect", *names])
 
 
 @pytest.mark.early
