@@ -5,11 +5,8 @@ They cross a row of rooms and a hall, past boxes that the map lacks. Every other
 """
 
 import argparse
-import json
 import math
-import os
 import random
-import subprocess
 import sys
 import tempfile
 from collections import Counter
@@ -20,10 +17,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
-from PIL import Image
 
 from promise_report import print_table
+from promise_trials import run_trials
+from worlds import save_map
 
 # The scans a second and the range in metres of a common device of each driver.
 DEVICES = {
@@ -68,9 +65,7 @@ def write_map(path: Path, doors: list[complex]) -> None:
         wall = slice(round(door.real / PIXEL) - 1, round(door.real / PIXEL) + 2)
         image[: round((door.imag - DOOR / 2) / PIXEL), wall] = 0
         image[round((door.imag + DOOR / 2) / PIXEL) :, wall] = 0
-    Image.fromarray(image[::-1]).save(path.with_suffix(".pgm"))
-    info = {"image": path.with_suffix(".pgm").name, "resolution": PIXEL, "origin": [0, 0, 0], "negate": 0}
-    path.write_text(yaml.safe_dump(info | {"occupied_thresh": 0.65, "free_thresh": 0.196}))
+    save_map(path, image, PIXEL)
 
 
 def draw_boxes(rng: random.Random, way: list[complex]) -> list[Json]:
@@ -122,12 +117,7 @@ def is_clear_of(box: Json, place: complex) -> bool:
 
 def drive(floor: Json, driver: str) -> list[Run]:
     rate, reach = DEVICES[driver]
-    batch = json.dumps(floor | {"imitation": {"driver": driver, "rate": rate, "range": reach}})
-    # Floors run side by side, so each keeps to one thread.
-    environment = os.environ | {"RAYON_NUM_THREADS": "1"}
-    command = ["ltl_nav", "trials"]
-    printed = subprocess.run(command, input=batch, stdout=subprocess.PIPE, text=True, env=environment, check=True)
-    records = map(json.loads, printed.stdout.splitlines())
+    records = run_trials(floor | {"imitation": {"driver": driver, "rate": rate, "range": reach}})
     return [Run(it["verdict"], it["seconds"], it["giving_way"], it["message"]) for it in records]
 
 

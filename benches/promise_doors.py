@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-import yaml
-from PIL import Image
 from scipy import sparse
 
 from promise_design import Scene, draw_mission
+from worlds import save_map
 
 # In metres.
 DOOR = 0.9
@@ -60,9 +59,7 @@ def draw_rooms(folder: Path, seed: int, number: int, count: int) -> Rooms:
             image[low:high, left:right] = 0
             walls.append(shapely.box(left * PIXEL, low * PIXEL, right * PIXEL, high * PIXEL))
     path = folder / f"rooms_{number}.yaml"
-    Image.fromarray(image[::-1]).save(path.with_suffix(".pgm"))
-    info = {"image": path.with_suffix(".pgm").name, "resolution": PIXEL, "origin": [0, 0, 0], "negate": 0}
-    path.write_text(yaml.safe_dump(info | {"occupied_thresh": 0.65, "free_thresh": 0.196}))
+    save_map(path, image, PIXEL)
 
     def place(room: int) -> complex:
         return complex(room * ROOM + rng.uniform(1, ROOM - 1), rng.uniform(1, ROOM - 1))

@@ -6,6 +6,7 @@ import subprocess
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 from promise_design import Mission, Scene
 
@@ -27,15 +28,19 @@ class Outcome:
         return self.verdict == "kept"
 
 
-def drive(scene: Scene) -> list[Outcome]:
-    # Scenes run side by side, so each keeps to one thread.
+def run_trials(batch: dict[str, Any]) -> list[dict[str, Any]]:
+    """Returns a record for each mission of the batch."""
+    # Batches run side by side, so each keeps to one thread.
     environment = os.environ | {"RAYON_NUM_THREADS": "1"}
-    batch = json.dumps(scene.batch())
+    text = json.dumps(batch)
     command = ["ltl_nav", "trials"]
-    printed = subprocess.run(command, input=batch, stdout=subprocess.PIPE, text=True, env=environment, check=True)
+    printed = subprocess.run(command, input=text, stdout=subprocess.PIPE, text=True, env=environment, check=True)
+    return [json.loads(line) for line in printed.stdout.splitlines()]
+
+
+def drive(scene: Scene) -> list[Outcome]:
     outcomes = []
-    for mission, line in zip(scene.missions, printed.stdout.splitlines(), strict=True):
-        record = json.loads(line)
+    for mission, record in zip(scene.missions, run_trials(scene.batch()), strict=True):
         outcome = Outcome(
             scene,
             mission,

@@ -12,6 +12,13 @@ PLACES = {"a": (1, 0), "b": (1, 1), "c": (0, 0), "d": (0, 1), "e": (1, 0.5), "f"
 BAY, AISLE = 50, 7
 
 
+def save_map(path: Path, image: np.ndarray, resolution: float) -> None:
+    """Writes a map file and its picture. The first row of `image` is the map's bottom."""
+    Image.fromarray(image[::-1]).save(path.with_suffix(".pgm"))
+    info = {"image": path.with_suffix(".pgm").name, "resolution": resolution, "origin": [0, 0, 0], "negate": 0}
+    path.write_text(yaml.safe_dump(info | {"occupied_thresh": 0.65, "free_thresh": 0.196}))
+
+
 def generate(folder: Path, name: str) -> Path:
     """Each bay of 5 m holds one seeded shelf, and the regions lie where aisles cross. Pixels are 0.1 m."""
     side, rng = SIZES[name], random.Random(name)

@@ -32,6 +32,7 @@ pub use coordinator::Executor;
 pub use environment::cell_tracker::CellTracker;
 pub use planning::worker::Worker;
 pub use report::event::{Action, Event, Phase, Status};
+pub use report::status::GIVING_WAY_MESSAGE;
 #[cfg(feature = "ros")]
 pub use {
     environment::map_updates::{MapBatch, MapChange},

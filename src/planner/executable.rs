@@ -8,7 +8,7 @@ use super::assessment::Assessment;
 use super::command::GridAction;
 use super::evaluate::PolicyEvaluation;
 use super::plan::{PlanQuality, TaskPlan};
-use super::request::Signals;
+use super::request::{Signals, holds_at};
 use super::route::Step;
 use crate::solver::{CancellationToken, Cancelled};
 use crate::task::{DfaState, Formula, Monitor, Task, TaskState};
@@ -259,6 +259,6 @@ impl<'a> PlanCursor<'a> {
 
     /// The state after the robot has been seen in `cell`.
     pub fn read_cell(&self, world: &World, cell: Cell, signals: &Signals) -> PlanState {
-        self.read(|name| signals.contains(name) || world.labels(cell).any(|label| label == name))
+        self.read(|name| holds_at(world, cell, signals, name))
     }
 }

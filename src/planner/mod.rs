@@ -78,7 +78,7 @@ pub use evaluate::PolicyEvaluation;
 pub use executable::{ExecutablePlan, OptionCounts, PlanCursor, PlanState, PlanStep, ProductState};
 pub use plan::{AfterSuccess, PlanQuality, TaskPlan};
 pub use product::Product;
-pub use request::{PlanRequest, Signals, true_names_at};
+pub use request::{PlanRequest, Signals, holds_at, true_names_at};
 pub use risks::{Risk, RiskCause, list_risks};
 pub use sample::{RunCounts, SampledRun, SamplingSpec};
 pub use settings::{Method, PlannerSettings};

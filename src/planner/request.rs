@@ -69,8 +69,13 @@ impl PlanRequest {
     }
 }
 
+/// Whether `name` is a signal that is on, or a label of `cell`.
+pub fn holds_at(world: &World, cell: Cell, signals: &Signals, name: &str) -> bool {
+    signals.contains(name) || world.labels(cell).any(|label| label == name)
+}
+
 /// The names of `task` that hold in `cell`.
 pub fn true_names_at(task: &Task, world: &World, cell: Cell, signals: &Signals) -> TrueNames {
-    let holds = |name: &&String| signals.contains(*name) || world.labels(cell).any(|label| label == *name);
+    let holds = |name: &&String| holds_at(world, cell, signals, name);
     task.names().iter().filter(holds).cloned().collect()
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::lidar::Lidar;
 use super::scene::Scene;
 use super::simulator::{SimulationModel, Simulator};
-use crate::executor::{Event, Executor, ExecutorConfig, Phase, Status, Worker};
+use crate::executor::{Event, Executor, ExecutorConfig, GIVING_WAY_MESSAGE, Phase, Status, Worker};
 use crate::sense::{SensorConfig, SensorId};
 use crate::task::{DfaState, Task};
 use crate::time::{Clock, RosTime, SteadyTime};
@@ -141,7 +141,7 @@ impl<'a> TrialRun<'a> {
             }
             let period = self.trial.config.period().as_secs_f64();
             self.record.seconds += period;
-            if self.status.message.contains("giving way") {
+            if self.status.message.contains(GIVING_WAY_MESSAGE) {
                 self.record.giving_way += period;
             }
             if self.record.seconds > BASE_TIMEOUT_S + TIMEOUT_FACTOR * self.record.promised_time {

@@ -1,6 +1,6 @@
 //! Which cells count as the goal once the robot has reached a region, and which headings it then turns to.
 
-use crate::planner::{PlanCursor, Signals};
+use crate::planner::{PlanCursor, Signals, holds_at};
 use crate::task::{Monitor, TaskState, TrueNames};
 use crate::world::{Cell, Region, World};
 
@@ -44,7 +44,7 @@ pub fn regions_to_face<'a>(
     signals: &Signals,
     is_new: impl Fn(&String) -> bool,
 ) -> Vec<&'a Region> {
-    let holds = |name: &str| signals.contains(name) || world.labels(cell).any(|label| label == name);
+    let holds = |name: &str| holds_at(world, cell, signals, name);
     let matters = |name: &str| before.read(holds) != before.read(|other| other != name && holds(other));
     let is_sought = |name: &String| {
         let prop = before.formula().names().iter().position(|named| named == name);

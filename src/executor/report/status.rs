@@ -14,6 +14,8 @@ use crate::executor::mission::running::Mission;
 use crate::text::{printable, shortened};
 use crate::time::SteadyTime;
 
+/// The message while the robot gives way to a mover. Trials count the time for which it stands.
+pub const GIVING_WAY_MESSAGE: &str = "driving, and giving way to something that moves";
 /// For how long a refusal or a warning stays in the message.
 const NOTICE_TIME: Duration = Duration::from_secs(10);
 /// The limit on a notice, or on a user's text in a field of its own.
@@ -67,7 +69,7 @@ fn of_driving(context: ExecutorContext) -> (Phase, String) {
             Phase::Waiting,
             "the robot is commanded and does not move; it is tried again every few seconds",
         ),
-        Some(Hindrance::Mover) => (Phase::Executing, "driving, and giving way to something that moves"),
+        Some(Hindrance::Mover) => (Phase::Executing, GIVING_WAY_MESSAGE),
         None => (Phase::Executing, context.follower.driving_message),
     };
     (phase, message.to_owned())

@@ -11,19 +11,21 @@ use crate::text::printable;
 /// A save that has failed is tried again after this long.
 const RETRY_PERIOD: Duration = Duration::from_secs(1);
 
-/// Why a save failed, or `None` if it succeeded.
-type SaveError = Option<String>;
-
 pub struct StateSaver {
     thread: BackgroundThread<Option<SavedMission>>,
-    /// The outcome of each attempt to save.
-    outcomes: Receiver<SaveError>,
+    /// For each attempt to save, why it failed, or `None`.
+    outcomes: Receiver<Option<String>>,
     /// The outcome of the latest attempt.
-    error: SaveError,
+    error: Option<String>,
 }
 
 /// Runs until the queue's sender is dropped. Only the newest of the queued missions is saved.
-fn save_loop(mut file: StateFile, name: &str, queue: &Receiver<Option<SavedMission>>, outcomes: &Sender<SaveError>) {
+fn save_loop(
+    mut file: StateFile,
+    name: &str,
+    queue: &Receiver<Option<SavedMission>>,
+    outcomes: &Sender<Option<String>>,
+) {
     let mut unsaved = None;
     loop {
         let received = queue.recv_timeout(RETRY_PERIOD);

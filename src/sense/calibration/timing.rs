@@ -161,11 +161,11 @@ impl KeyframePair {
         let placed: Vec<SurfacePoint> = older.iter().map(|point| self.older.place(point, timing)).collect();
         for point in newer.iter().step_by(newer.len().div_ceil(MAX_MATCHES).max(1)) {
             let target = self.newer.place(point, timing);
-            let square_distance = |index: &usize| (placed[*index].point - target.point).norm_squared();
             let nearest = (0..placed.len())
                 .filter(|&index| placed[index].normal.dot(&target.normal) >= MIN_MATCH_COSINE)
-                .min_by(|one, other| square_distance(one).total_cmp(&square_distance(other)));
-            if let Some(index) = nearest.filter(|index| square_distance(index) <= MAX_MATCH_DISTANCE_M.powi(2)) {
+                .map(|index| (index, (placed[index].point - target.point).norm_squared()))
+                .min_by(|one, other| one.1.total_cmp(&other.1));
+            if let Some((index, _)) = nearest.filter(|&(_, square)| square <= MAX_MATCH_DISTANCE_M.powi(2)) {
                 self.matches.push(PointMatch {
                     older: older[index],
                     newer: *point,

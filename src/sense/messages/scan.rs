@@ -92,6 +92,10 @@ impl Scan {
         self.range_min >= 0.0 && self.range_max > self.range_min
     }
 
+    fn is_full_turn(&self) -> bool {
+        self.span() >= ALL_ROUND_SHARE * TAU
+    }
+
     fn span(&self) -> f32 {
         self.angle_increment.abs() * self.ranges.len() as f32
     }
@@ -193,7 +197,7 @@ impl Projection<'_> {
     }
 
     fn is_all_round(&self) -> bool {
-        self.is_level && self.scan.span() >= ALL_ROUND_SHARE * TAU
+        self.is_level && self.scan.is_full_turn()
     }
 
     fn is_near_edge(&self, index: usize) -> bool {
@@ -229,7 +233,7 @@ impl ScanReader {
         let scan_beams = ScanBeams {
             first_angle: scan.angle_min,
             increment: scan.angle_increment,
-            is_closed: scan.span() >= ALL_ROUND_SHARE * TAU,
+            is_closed: scan.is_full_turn(),
             ranges: &scan.ranges,
             valid: self.limits.valid(),
             is_on_robot: &|index, range| {

@@ -57,8 +57,7 @@ pub fn fill(corners: &[Point], grid: &GridGeometry, mut visit: impl FnMut(Cell))
 /// Sets `crossings` to each x at which an edge crosses the height `line`, in order.
 fn find_crossings(corners: &[Point], line: f64, crossings: &mut Vec<f64>) {
     crossings.clear();
-    let next_corners = corners.iter().cycle().skip(1);
-    for (from, to) in corners.iter().zip(next_corners) {
+    for (from, to) in polygon_edges(corners) {
         if (from.y < line) != (to.y < line) {
             let share = (line - from.y) / (to.y - from.y);
             crossings.push(from.x + share * (to.x - from.x));
