@@ -36,20 +36,20 @@ struct TrialBatch {
     world: serde_json::Value,
     lidar: bool,
     /// A real lidar to imitate. Without it, the lidar is the simulator's typical one.
-    imitation: Option<Imitation>,
+    imitation: Option<LidarSpec>,
     missions: Vec<MissionSpec>,
 }
 
 /// The fields mean the same as the simulator's parameters `lidar_driver`, `lidar_rate` and `lidar_range`.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Imitation {
+struct LidarSpec {
     driver: String,
     rate: f64,
     range: f64,
 }
 
-impl Imitation {
+impl LidarSpec {
     fn lidar(&self) -> Option<Lidar> {
         let is_in_range = (1.0..=100.0).contains(&self.rate) && (1.0..=100.0).contains(&self.range);
         Some(Lidar {
@@ -88,7 +88,7 @@ pub fn run(args: &TrialsArgs, out: &mut dyn Write) -> CliResult {
         if !batch.missions.iter().all(MissionSpec::is_in_range) {
             return Err(malformed(&io::Error::other("a mission's figure is out of range")));
         }
-        let lidar = batch.imitation.as_ref().map_or(Some(Lidar::TYPICAL), Imitation::lidar);
+        let lidar = batch.imitation.as_ref().map_or(Some(Lidar::TYPICAL), LidarSpec::lidar);
         let lidar = lidar.ok_or_else(|| malformed(&io::Error::other("no such lidar can be imitated")))?;
         run_batch(&batch, batch.lidar.then_some(lidar), args, out)?;
         out.flush()?;

@@ -17,9 +17,9 @@ use crate::world::{Cell, HazardMap, World};
 /// A state of the automaton that a plan runs on. For a patrol or a long round, that is not the task's own: it has put
 /// the stops in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct PlanState(DfaState);
+pub struct PlanDfaState(DfaState);
 
-impl PlanState {
+impl PlanDfaState {
     pub const SATISFIED: Self = Self(DfaState::SATISFIED);
     pub const VIOLATED: Self = Self(DfaState::VIOLATED);
 
@@ -31,7 +31,7 @@ impl PlanState {
 /// A state of a plan's product MDP. The cell is one of the plan's own world.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ProductState {
-    pub state: PlanState,
+    pub state: PlanDfaState,
     pub cell: Cell,
 }
 
@@ -40,12 +40,12 @@ pub struct ProductState {
 pub struct PlanStep {
     pub command: GridAction,
     pub cell: Cell,
-    pub state: PlanState,
+    pub state: PlanDfaState,
 }
 
 impl From<Step> for PlanStep {
     fn from(Step { command, cell, state }: Step) -> Self {
-        let state = PlanState(state);
+        let state = PlanDfaState(state);
         Self { command, cell, state }
     }
 }
@@ -128,22 +128,22 @@ impl ExecutablePlan {
     pub fn start(&self) -> ProductState {
         let request = &self.0.product.request;
         ProductState {
-            state: PlanState(request.state),
+            state: PlanDfaState(request.state),
             cell: request.cell,
         }
     }
 
-    pub fn task_state(&self, state: PlanState) -> TaskState {
+    pub fn task_state(&self, state: PlanDfaState) -> TaskState {
         self.0.task_state(state.0)
     }
 
     /// The state for a robot in `cell` whose task has come as far as `monitor` says. `None` if the plan is for other
     /// goals, or for another order of them.
-    pub fn locate(&self, monitor: &Monitor, cell: Cell) -> Option<PlanState> {
-        self.0.locate(monitor, cell).map(PlanState)
+    pub fn locate(&self, monitor: &Monitor, cell: Cell) -> Option<PlanDfaState> {
+        self.0.locate(monitor, cell).map(PlanDfaState)
     }
 
-    pub fn cursor(&self, state: PlanState) -> PlanCursor<'_> {
+    pub fn cursor(&self, state: PlanDfaState) -> PlanCursor<'_> {
         PlanCursor {
             automaton: &self.0.product.request.task,
             state,
@@ -152,12 +152,12 @@ impl ExecutablePlan {
     }
 
     /// The next step without slip. `None` where the policy gives up.
-    pub fn step(&self, state: PlanState, cell: Cell) -> Option<PlanStep> {
+    pub fn step(&self, state: PlanDfaState, cell: Cell) -> Option<PlanStep> {
         self.0.step(state.0, cell).map(PlanStep::from)
     }
 
     /// Repeated [`ExecutablePlan::step`]s.
-    pub fn steps(&self, state: PlanState, cell: Cell) -> impl Iterator<Item = PlanStep> {
+    pub fn steps(&self, state: PlanDfaState, cell: Cell) -> impl Iterator<Item = PlanStep> {
         self.0.steps(state.0, cell).map(PlanStep::from)
     }
 
@@ -177,50 +177,50 @@ impl ExecutablePlan {
     }
 
     /// The discounted probability of success, or the options' estimate of it.
-    pub fn value(&self, state: PlanState, cell: Cell) -> f64 {
+    pub fn value(&self, state: PlanDfaState, cell: Cell) -> f64 {
         self.0.value(state.0, cell)
     }
 
     /// The least and the greatest value that a heat map of `state` should span.
     #[cfg(feature = "ros")]
-    pub fn value_range(&self, state: PlanState) -> Option<(f64, f64)> {
+    pub fn value_range(&self, state: PlanDfaState) -> Option<(f64, f64)> {
         self.0.value_range(state.0)
     }
 
     /// The name of the option that is in charge.
-    pub fn option_name(&self, state: PlanState, cell: Cell) -> String {
+    pub fn option_name(&self, state: PlanDfaState, cell: Cell) -> String {
         self.0.describe(state.0, cell)
     }
 
     /// What the route keeps its distance from in `state`, because of the localisation error.
-    pub fn hazard(&self, state: PlanState) -> Option<&Arc<HazardMap>> {
+    pub fn hazard(&self, state: PlanDfaState) -> Option<&Arc<HazardMap>> {
         self.0.hazard(state.0)
     }
 
     /// The signals that must change, and to what, for arriving in `cell` to do what the plan expects.
-    pub fn awaited_signals(&self, state: PlanState, cell: Cell) -> Vec<(&str, bool)> {
+    pub fn awaited_signals(&self, state: PlanDfaState, cell: Cell) -> Vec<(&str, bool)> {
         self.0.product.awaited_signals(state.0, cell)
     }
 
     /// Whether any labels of this map lead from `state` to success.
-    pub fn can_succeed_from(&self, state: PlanState) -> bool {
+    pub fn can_succeed_from(&self, state: PlanDfaState) -> bool {
         self.0.product.rank(state.0).is_some()
     }
 
     /// Whether the labels of `cell` take the automaton out of `state`. Joining a lap changes the state without that.
-    pub fn reads_change_in(&self, state: PlanState, cell: Cell) -> bool {
+    pub fn reads_change_in(&self, state: PlanDfaState, cell: Cell) -> bool {
         let product = &self.0.product;
         product.next(state.0, product.letter_at(cell)) != state.0
     }
 
     /// The state that the plan expects after arriving in `cell`.
-    pub fn enter(&self, state: PlanState, cell: Cell) -> PlanState {
-        PlanState(self.0.product.enter(state.0, cell))
+    pub fn enter(&self, state: PlanDfaState, cell: Cell) -> PlanDfaState {
+        PlanDfaState(self.0.product.enter(state.0, cell))
     }
 
     /// The same if the labels take the automaton from `state` to `read`.
-    pub fn arrive(&self, state: PlanState, read: PlanState, cell: Cell) -> PlanState {
-        PlanState(self.0.product.arrive(state.0, read.0, cell))
+    pub fn arrive(&self, state: PlanDfaState, read: PlanDfaState, cell: Cell) -> PlanDfaState {
+        PlanDfaState(self.0.product.arrive(state.0, read.0, cell))
     }
 }
 
@@ -228,7 +228,7 @@ impl ExecutablePlan {
 #[derive(Clone, Copy)]
 pub struct PlanCursor<'a> {
     automaton: &'a Task,
-    pub state: PlanState,
+    pub state: PlanDfaState,
     /// `None` if no plan fits the task's progress. The automaton is then the task's own.
     pub plan: Option<&'a ExecutablePlan>,
 }
@@ -237,7 +237,7 @@ impl<'a> PlanCursor<'a> {
     pub fn without_plan(monitor: &'a Monitor) -> Self {
         Self {
             automaton: monitor.task(),
-            state: PlanState(monitor.state().in_dfa()),
+            state: PlanDfaState(monitor.state().in_dfa()),
             plan: None,
         }
     }
@@ -248,17 +248,17 @@ impl<'a> PlanCursor<'a> {
 
     /// The same automaton in another state.
     #[must_use]
-    pub fn at(self, state: PlanState) -> Self {
+    pub fn at(self, state: PlanDfaState) -> Self {
         Self { state, ..self }
     }
 
     /// The state after a step in which exactly the names that `holds` are true.
-    pub fn read(&self, holds: impl Fn(&str) -> bool) -> PlanState {
-        PlanState(self.automaton.read(self.state.0, holds))
+    pub fn read(&self, holds: impl Fn(&str) -> bool) -> PlanDfaState {
+        PlanDfaState(self.automaton.read(self.state.0, holds))
     }
 
     /// The state after the robot has been seen in `cell`.
-    pub fn read_cell(&self, world: &World, cell: Cell, signals: &Signals) -> PlanState {
+    pub fn read_cell(&self, world: &World, cell: Cell, signals: &Signals) -> PlanDfaState {
         self.read(|name| holds_at(world, cell, signals, name))
     }
 }

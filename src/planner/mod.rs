@@ -75,7 +75,7 @@ mod winning_region;
 pub use assessment::Assessment;
 pub use error::PlanError;
 pub use evaluate::PolicyEvaluation;
-pub use executable::{ExecutablePlan, OptionCounts, PlanCursor, PlanState, PlanStep, ProductState};
+pub use executable::{ExecutablePlan, OptionCounts, PlanCursor, PlanDfaState, PlanStep, ProductState};
 pub use plan::{AfterSuccess, PlanQuality, TaskPlan};
 pub use product::Product;
 pub use request::{PlanRequest, Signals, holds_at, true_names_at};

@@ -25,7 +25,7 @@ enum NoReturnValue {
 
 /// What else a driver's messages get wrong.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum DriverDeviation {
+enum SimulatedQuirk {
     None,
     /// The stamp is the time of the last beam, and not of the first.
     StampsTheEnd,
@@ -46,14 +46,14 @@ pub struct SensorDriver {
     pub name: &'static str,
     pub order: BeamOrder,
     no_return: NoReturnValue,
-    deviation: DriverDeviation,
+    deviation: SimulatedQuirk,
 }
 
 const fn driver(
     name: &'static str,
     order: BeamOrder,
     no_return: NoReturnValue,
-    deviation: DriverDeviation,
+    deviation: SimulatedQuirk,
 ) -> SensorDriver {
     SensorDriver {
         name,
@@ -69,20 +69,20 @@ impl SensorDriver {
 
     #[rustfmt::skip]
     pub const ALL: [Self; 12] = [
-        driver("perfect", BeamOrder::Simultaneous, NoReturnValue::Infinity, DriverDeviation::None),
-        driver("sllidar", BeamOrder::Reversed, NoReturnValue::Infinity, DriverDeviation::None),
-        driver("hls_lfcd", BeamOrder::Reversed, NoReturnValue::Zero, DriverDeviation::StampsTheEnd),
-        driver("ldlidar", BeamOrder::Reversed, NoReturnValue::Nan, DriverDeviation::StampsTheEnd),
-        driver("ld08", BeamOrder::Forward, NoReturnValue::Nan, DriverDeviation::StampsTheEnd),
-        driver("urg_node", BeamOrder::Forward, NoReturnValue::Nan, DriverDeviation::None),
+        driver("perfect", BeamOrder::Simultaneous, NoReturnValue::Infinity, SimulatedQuirk::None),
+        driver("sllidar", BeamOrder::Reversed, NoReturnValue::Infinity, SimulatedQuirk::None),
+        driver("hls_lfcd", BeamOrder::Reversed, NoReturnValue::Zero, SimulatedQuirk::StampsTheEnd),
+        driver("ldlidar", BeamOrder::Reversed, NoReturnValue::Nan, SimulatedQuirk::StampsTheEnd),
+        driver("ld08", BeamOrder::Forward, NoReturnValue::Nan, SimulatedQuirk::StampsTheEnd),
+        driver("urg_node", BeamOrder::Forward, NoReturnValue::Nan, SimulatedQuirk::None),
         driver(
-            "pointcloud_to_laserscan", BeamOrder::Simultaneous, NoReturnValue::BeyondRangeMax, DriverDeviation::None,
+            "pointcloud_to_laserscan", BeamOrder::Simultaneous, NoReturnValue::BeyondRangeMax, SimulatedQuirk::None,
         ),
-        driver("ydlidar", BeamOrder::Forward, NoReturnValue::Zero, DriverDeviation::OverstatesAngleMax),
-        driver("sick_scan_xd", BeamOrder::Forward, NoReturnValue::Zero, DriverDeviation::StepsAwayFromAngleMax),
-        driver("picoscan", BeamOrder::Forward, NoReturnValue::Zero, DriverDeviation::StatesFarthestReturn),
-        driver("orbbec", BeamOrder::Simultaneous, NoReturnValue::Nan, DriverDeviation::OrganisedCloud),
-        driver("pcl", BeamOrder::Simultaneous, NoReturnValue::Nan, DriverDeviation::FilteredCloud),
+        driver("ydlidar", BeamOrder::Forward, NoReturnValue::Zero, SimulatedQuirk::OverstatesAngleMax),
+        driver("sick_scan_xd", BeamOrder::Forward, NoReturnValue::Zero, SimulatedQuirk::StepsAwayFromAngleMax),
+        driver("picoscan", BeamOrder::Forward, NoReturnValue::Zero, SimulatedQuirk::StatesFarthestReturn),
+        driver("orbbec", BeamOrder::Simultaneous, NoReturnValue::Nan, SimulatedQuirk::OrganisedCloud),
+        driver("pcl", BeamOrder::Simultaneous, NoReturnValue::Nan, SimulatedQuirk::FilteredCloud),
     ];
 
     #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node reads it"))]
@@ -103,13 +103,13 @@ impl SensorDriver {
     pub fn makes_clouds(self) -> bool {
         matches!(
             self.deviation,
-            DriverDeviation::OrganisedCloud | DriverDeviation::FilteredCloud
+            SimulatedQuirk::OrganisedCloud | SimulatedQuirk::FilteredCloud
         )
     }
 
     /// How much of the sweep has passed when a beam is measured. The `beam` is counted anticlockwise.
     pub(super) fn share_of_sweep(self, beam: usize, beams: usize) -> f64 {
-        let is_listed_clockwise = self.deviation == DriverDeviation::StepsAwayFromAngleMax;
+        let is_listed_clockwise = self.deviation == SimulatedQuirk::StepsAwayFromAngleMax;
         let is_measured_clockwise = (self.order == BeamOrder::Reversed) != is_listed_clockwise;
         let index = if is_measured_clockwise { beams - 1 - beam } else { beam };
         index as f64 / beams as f64
@@ -133,30 +133,30 @@ impl SensorDriver {
         }
         let count = scan.ranges.len();
         scan.time_increment = sweep_time as f32 / count as f32;
-        if self.deviation != DriverDeviation::StampsTheEnd {
+        if self.deviation != SimulatedQuirk::StampsTheEnd {
             scan.stamp = scan.stamp.shifted(-sweep_time);
         }
         match self.deviation {
-            DriverDeviation::OverstatesAngleMax => scan
+            SimulatedQuirk::OverstatesAngleMax => scan
                 .ranges
                 .truncate(count - (MISSING_BEAM_SHARE * count as f32) as usize),
-            DriverDeviation::StepsAwayFromAngleMax => {
+            SimulatedQuirk::StepsAwayFromAngleMax => {
                 scan.ranges.reverse();
                 scan.angle_increment = -scan.angle_increment;
                 scan.angle_min = scan.angle_max - 2.0 * PI;
             }
-            DriverDeviation::StatesFarthestReturn => scan.range_max = farthest,
-            DriverDeviation::None
-            | DriverDeviation::StampsTheEnd
-            | DriverDeviation::OrganisedCloud
-            | DriverDeviation::FilteredCloud => {}
+            SimulatedQuirk::StatesFarthestReturn => scan.range_max = farthest,
+            SimulatedQuirk::None
+            | SimulatedQuirk::StampsTheEnd
+            | SimulatedQuirk::OrganisedCloud
+            | SimulatedQuirk::FilteredCloud => {}
         }
         scan
     }
 
     /// `points` come row by row, with `None` for no return.
     pub(super) fn write_cloud(self, stamp: RosTime, points: &[Option<Point3<f32>>], rows: usize) -> Cloud {
-        let is_filtered = self.deviation == DriverDeviation::FilteredCloud;
+        let is_filtered = self.deviation == SimulatedQuirk::FilteredCloud;
         let mut data = Vec::with_capacity(points.len() * POINT_STEP_BYTES as usize);
         for point in points.iter().filter(|point| point.is_some() || !is_filtered) {
             let point = point.unwrap_or([f32::NAN; 3].into());

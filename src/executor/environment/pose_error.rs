@@ -16,7 +16,7 @@ const MIN_CHANGE_M: f64 = 0.005;
 const MIN_CHANGE_PERIOD: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy)]
-struct AdoptedError {
+struct AdoptedPoseError {
     error: f64,
     at: SteadyTime,
 }
@@ -25,7 +25,7 @@ struct AdoptedError {
 pub struct PoseErrorFilter {
     /// The standard deviation that the localiser last reported, in m.
     reported: Option<f64>,
-    adopted: Option<AdoptedError>,
+    adopted: Option<AdoptedPoseError>,
 }
 
 impl PoseErrorFilter {
@@ -44,7 +44,7 @@ impl PoseErrorFilter {
         if let Some(error) = self.reported
             && self.adopted.is_none_or(|last| last.should_change_to(error, now))
         {
-            self.adopted = Some(AdoptedError { error, at: now });
+            self.adopted = Some(AdoptedPoseError { error, at: now });
         }
         let localiser_error = self.adopted.map(|adopted| adopted.error);
         let error = spec.localisation_error.or(localiser_error).unwrap_or(assumed);
@@ -53,7 +53,7 @@ impl PoseErrorFilter {
     }
 }
 
-impl AdoptedError {
+impl AdoptedPoseError {
     fn should_change_to(self, error: f64, now: SteadyTime) -> bool {
         let low = self.error.min(error);
         let high = self.error.max(error);

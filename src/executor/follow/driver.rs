@@ -51,7 +51,7 @@ impl FollowerKind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum CommandOutput {
+enum VelocityOutput {
     /// No velocity is sent, so that other nodes may drive the robot.
     Released,
     /// A velocity is sent in each period.
@@ -62,7 +62,7 @@ pub struct Driver {
     controller: BaseController,
     kind: FollowerKind,
     follower: Box<dyn Follower>,
-    output: CommandOutput,
+    output: VelocityOutput,
     ticked_at: RosTime,
     /// Whether a mission has begun since the last tick.
     has_new_mission: bool,
@@ -76,7 +76,7 @@ impl Driver {
             kind,
             follower: kind.build(&footprint),
             controller: BaseController::new(config.limits, footprint),
-            output: CommandOutput::Released,
+            output: VelocityOutput::Released,
             ticked_at: RosTime::ZERO,
             has_new_mission: false,
         }
@@ -178,13 +178,13 @@ impl Driver {
     /// simulators send odometry only while they are commanded.
     pub fn should_send(&mut self, is_needed: bool, now: SteadyTime) -> bool {
         match self.output {
-            _ if is_needed => self.output = CommandOutput::Held { last_needed: now },
-            CommandOutput::Released => return false,
+            _ if is_needed => self.output = VelocityOutput::Held { last_needed: now },
+            VelocityOutput::Released => return false,
             // This tick still sends, so that the last command is a zero however late the tick is.
-            CommandOutput::Held { last_needed } if now.since(last_needed) > ZERO_COMMAND_TIME => {
-                self.output = CommandOutput::Released
+            VelocityOutput::Held { last_needed } if now.since(last_needed) > ZERO_COMMAND_TIME => {
+                self.output = VelocityOutput::Released
             }
-            CommandOutput::Held { .. } => {}
+            VelocityOutput::Held { .. } => {}
         }
         true
     }

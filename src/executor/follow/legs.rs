@@ -5,7 +5,7 @@ use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::mission::activity::Activity;
 use crate::executor::mission::goal::goal_predicate;
 use crate::executor::mission::running::Mission;
-use crate::planner::{ExecutablePlan, PlanCursor, PlanState, Signals};
+use crate::planner::{ExecutablePlan, PlanCursor, PlanDfaState, Signals};
 use crate::world::{Cell, ZoneDynamics};
 
 /// Builds the legs of a mission from the robot's location.
@@ -110,7 +110,7 @@ impl LegBuilder<'_> {
     }
 
     /// Forbids every label set that changes the state, however harmlessly, except those that lead to `next_state`.
-    fn areas(&self, cursor: PlanCursor, next_state: Option<PlanState>) -> Areas {
+    fn areas(&self, cursor: PlanCursor, next_state: Option<PlanDfaState>) -> Areas {
         let state = cursor.state;
         let regions = &self.location.world.spec().regions;
         let mut by_label_set = Vec::new();

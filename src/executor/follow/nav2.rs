@@ -14,7 +14,7 @@ use crate::executor::environment::state_estimate::StateEstimate;
 use crate::executor::mission::activity::Activity;
 use crate::executor::report::reason::FollowerFault;
 use crate::locate::Velocity;
-use crate::planner::{ExecutablePlan, PlanState};
+use crate::planner::{ExecutablePlan, PlanDfaState};
 use crate::world::Point;
 
 /// How long no path is sent after a fault.
@@ -36,7 +36,7 @@ const STILL_TURN_RATE_RADPS: f64 = 0.1;
 enum PathPurpose {
     Leg {
         plan: Box<ExecutablePlan>,
-        state: PlanState,
+        state: PlanDfaState,
     },
     GoalPoint(Point),
     Escape(Point),

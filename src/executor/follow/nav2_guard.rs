@@ -3,7 +3,7 @@
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::locate::RobotState;
-use crate::planner::{PlanCursor, PlanState, Signals};
+use crate::planner::{PlanCursor, PlanDfaState, Signals};
 
 /// The time from a measurement to the start of braking: the lag of the measured velocity, one period of this node, one
 /// of Nav2's controller, and the base's own delay.
@@ -37,7 +37,8 @@ pub fn predicts_task_failure(
     let grid = location.world.geometry();
     let distance = stopping_distance(speed, config) + speed * robot.age.as_secs_f64();
     let samples = (distance / grid.resolution * SAMPLES_PER_CELL).ceil().min(MAX_SAMPLES);
-    let is_lost = |state| state == PlanState::VIOLATED || cursor.plan.is_some_and(|plan| !plan.can_succeed_from(state));
+    let is_lost =
+        |state| state == PlanDfaState::VIOLATED || cursor.plan.is_some_and(|plan| !plan.can_succeed_from(state));
 
     let mut state = cursor.state;
     let mut cell = location.cell;

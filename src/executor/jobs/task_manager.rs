@@ -15,7 +15,7 @@ use crate::executor::mission::plan_manager::PlanAttempt;
 use crate::executor::mission::progress::TaskProgress;
 use crate::executor::mission::running::{CellEntry, Mission};
 use crate::executor::mission::supervisor::{ProgressVerdict, advance_activity, check_progress};
-use crate::executor::mission::timers::CountedTime;
+use crate::executor::mission::timers::TimerIncrements;
 use crate::executor::planning::pace::PaceEstimator;
 use crate::executor::planning::work::{BlockedTask, RouteForecast};
 use crate::executor::report::action::ActionPublisher;
@@ -390,7 +390,7 @@ impl TaskManager {
     /// Counts one control period towards the timers, and handles the follower's `event`. A failure ends the mission.
     pub fn advance_timers(
         &mut self,
-        time: CountedTime,
+        time: TimerIncrements,
         event: Option<FollowerEvent>,
         context: ExecutorContext,
     ) -> ProgressVerdict {
@@ -402,7 +402,7 @@ impl TaskManager {
 
     fn supervise(
         &mut self,
-        time: CountedTime,
+        time: TimerIncrements,
         event: Option<FollowerEvent>,
         context: ExecutorContext,
     ) -> Result<ProgressVerdict, EndReason> {

@@ -8,7 +8,7 @@ use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::environment::map_store::MapStore;
 use crate::executor::environment::state_estimate::StateEstimate;
 use crate::executor::follow::status::FollowerStatus;
-use crate::planner::{ExecutablePlan, PlanCursor, PlanState, PlanStep};
+use crate::planner::{ExecutablePlan, PlanCursor, PlanDfaState, PlanStep};
 use crate::time::SteadyTime;
 use crate::world::{Cell, Point, World};
 
@@ -101,7 +101,7 @@ impl<'a> ExecutorContext<'a> {
     fn exit_cell(&self, cursor: PlanCursor, world: &World, position: Point) -> Option<Cell> {
         let signals = self.map_store().signals();
         escape_cell(world, position, |cell| {
-            cursor.read_cell(world, cell, signals) != PlanState::VIOLATED
+            cursor.read_cell(world, cell, signals) != PlanDfaState::VIOLATED
         })
     }
 

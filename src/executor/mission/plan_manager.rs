@@ -9,7 +9,7 @@ use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::environment::map_store::Revision;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::{EndReason, Refusal};
-use crate::planner::{ExecutablePlan, PlanQuality, PlanState, ProductState};
+use crate::planner::{ExecutablePlan, PlanDfaState, PlanQuality, ProductState};
 use crate::task::TaskState;
 use crate::time::{RosTime, SteadyTime};
 use crate::world::{Cell, Point, World};
@@ -255,7 +255,7 @@ impl PlanManager {
         &self,
         revision: Revision,
         here: MissionPosition,
-        planned: Option<PlanState>,
+        planned: Option<PlanDfaState>,
         location: RobotLocation,
         now: RosTime,
     ) -> bool {
@@ -276,7 +276,7 @@ impl PlanManager {
         // The robot has moved, perhaps to where the plan has no step, or to where a route is open again.
         match self.plan().zip(planned) {
             // A standing order is at rest.
-            Some((_, PlanState::SATISFIED)) => false,
+            Some((_, PlanDfaState::SATISFIED)) => false,
             // In the inflated zone no plan has a step, and the robot leaves it by itself.
             Some((plan, state)) => location.is_free() && plan.step(state, location.cell_in(plan)).is_none(),
             None => true,
@@ -284,7 +284,7 @@ impl PlanManager {
     }
 
     /// Where, in the plan's own world, to make a new forecast from, if one is due.
-    pub fn due_forecast(&self, state: PlanState, location: RobotLocation, now: SteadyTime) -> Option<ProductState> {
+    pub fn due_forecast(&self, state: PlanDfaState, location: RobotLocation, now: SteadyTime) -> Option<ProductState> {
         let active = self.active_plan()?;
         let here = ProductState {
             state,

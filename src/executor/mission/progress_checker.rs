@@ -13,7 +13,7 @@ pub const YIELDING_FACTOR: u32 = 4;
 
 /// What the follower is doing.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum FollowerEffort {
+pub enum FollowerMode {
     /// The robot is not meant to move.
     Idle,
     /// The follower keeps to the route, and seeks no detour round obstacles on it.
@@ -27,7 +27,7 @@ pub enum FollowerEffort {
 /// The robot in one period.
 #[derive(Clone, Copy)]
 pub struct ProgressSample {
-    pub effort: FollowerEffort,
+    pub mode: FollowerMode,
     pub position: Point,
     /// The speed that the zones allow there, in m/s.
     pub top_speed: f64,
@@ -59,12 +59,11 @@ impl ProgressChecker {
         config: &ExecutorConfig,
     ) -> StallVerdict {
         let ProgressSample {
-            effort,
+            mode,
             position,
             top_speed,
         } = sample;
-        let is_stalled =
-            effort != FollowerEffort::Idle && (position - self.anchor).norm() < STALL_RADIUS_M.min(top_speed);
+        let is_stalled = mode != FollowerMode::Idle && (position - self.anchor).norm() < STALL_RADIUS_M.min(top_speed);
         if !is_stalled {
             self.anchor = position;
             self.stalled_for = Duration::ZERO;
@@ -73,13 +72,13 @@ impl ProgressChecker {
             return StallVerdict::GoOn;
         }
         self.stalled_for += elapsed;
-        if effort == FollowerEffort::Yielding {
+        if mode == FollowerMode::Yielding {
             timers.advance(Timer::Stall, elapsed / YIELDING_FACTOR);
             timers.reset(Timer::Impasse);
         } else {
             timers.advance(Timer::Stall, elapsed);
         }
-        if effort == FollowerEffort::Avoiding {
+        if mode == FollowerMode::Avoiding {
             timers.advance(Timer::Impasse, elapsed);
             if timers.exceeds_limit(Timer::Impasse, config) {
                 timers.reset(Timer::Impasse);
@@ -95,17 +94,17 @@ impl ProgressChecker {
 
 #[cfg(test)]
 mod tests {
-    use super::FollowerEffort::{Avoiding, Idle, Tracking, Yielding};
+    use super::FollowerMode::{Avoiding, Idle, Tracking, Yielding};
     use super::*;
 
     /// Checks a robot that stands at the origin, each time after `elapsed`.
-    fn stationary_robot(elapsed: Duration) -> impl FnMut(FollowerEffort) -> StallVerdict {
+    fn stationary_robot(elapsed: Duration) -> impl FnMut(FollowerMode) -> StallVerdict {
         let config = ExecutorConfig::default();
         let mut checker = ProgressChecker::default();
         let mut timers = TimerTable::default();
-        move |effort| {
+        move |mode| {
             let sample = ProgressSample {
-                effort,
+                mode,
                 position: Point::origin(),
                 top_speed: config.limits.max_linear_speed,
             };

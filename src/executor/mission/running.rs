@@ -22,7 +22,7 @@ use crate::executor::jobs::state_file::SavedMission;
 use crate::executor::jobs::ticket::Ticket;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::EndReason;
-use crate::planner::{ExecutablePlan, OptionCounts, PlanCursor, PlanState, Signals, true_names_at};
+use crate::planner::{ExecutablePlan, OptionCounts, PlanCursor, PlanDfaState, Signals, true_names_at};
 use crate::task::{Task, TaskState};
 use crate::world::{Cell, Point, World};
 
@@ -291,7 +291,7 @@ impl Mission {
         let has_all_regions = names.iter().all(|name| is_region(name) || spec.signals.contains(name));
         let cursor = PlanCursor::without_plan(self.progress.monitor());
         let state = cursor.read_cell(location.world, location.cell, map_store.signals());
-        !is_paused && has_all_regions && state != PlanState::VIOLATED
+        !is_paused && has_all_regions && state != PlanDfaState::VIOLATED
     }
 
     /// Ends a lap that is done. Returns why the mission is over, if it is. `signals` are the world's.

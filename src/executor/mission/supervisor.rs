@@ -5,9 +5,9 @@ use std::time::Duration;
 use super::activity::Activity;
 use super::arrival::step::{ArrivalInput, ArrivalStep};
 use super::context::ExecutorContext;
-use super::progress_checker::{FollowerEffort, ProgressSample, StallVerdict, YIELDING_FACTOR};
+use super::progress_checker::{FollowerMode, ProgressSample, StallVerdict, YIELDING_FACTOR};
 use super::running::Mission;
-use super::timers::{CountedTime, Timer};
+use super::timers::{Timer, TimerIncrements};
 use crate::executor::follow::status::{FollowerStatus, Hindrance};
 use crate::executor::report::reason::EndReason;
 use crate::executor::report::status::describe;
@@ -21,14 +21,14 @@ pub enum ProgressVerdict {
     Impasse,
 }
 
-fn effort(activity: &Activity, follower: &FollowerStatus) -> FollowerEffort {
+fn follower_mode(activity: &Activity, follower: &FollowerStatus) -> FollowerMode {
     match follower.hindrance {
-        _ if !activity.requires_motion() || !follower.is_steered => FollowerEffort::Idle,
+        _ if !activity.requires_motion() || !follower.is_steered => FollowerMode::Idle,
         // A base that does not move has a timer of its own.
-        Some(Hindrance::Stuck(_)) => FollowerEffort::Idle,
-        Some(Hindrance::Mover) => FollowerEffort::Yielding,
-        None if follower.avoids_obstacles => FollowerEffort::Avoiding,
-        None => FollowerEffort::Tracking,
+        Some(Hindrance::Stuck(_)) => FollowerMode::Idle,
+        Some(Hindrance::Mover) => FollowerMode::Yielding,
+        None if follower.avoids_obstacles => FollowerMode::Avoiding,
+        None => FollowerMode::Tracking,
     }
 }
 
@@ -36,7 +36,7 @@ fn effort(activity: &Activity, follower: &FollowerStatus) -> FollowerEffort {
 pub fn check_progress(
     mission: &mut Mission,
     activity: &Activity,
-    time: CountedTime,
+    time: TimerIncrements,
     at: Point,
     context: ExecutorContext,
 ) -> Result<ProgressVerdict, EndReason> {
@@ -46,7 +46,7 @@ pub fn check_progress(
         return Err(EndReason::Stuck { timeout, at });
     }
     let sample = ProgressSample {
-        effort: effort(activity, &follower),
+        mode: follower_mode(activity, &follower),
         position: at,
         top_speed: follower.top_speed,
     };

@@ -65,7 +65,7 @@ impl Timer {
 
 /// One control period, as the timers count it.
 #[derive(Clone, Copy)]
-pub struct CountedTime {
+pub struct TimerIncrements {
     pub elapsed: Duration,
     /// The time that counts as being blocked or stalled. A robot that waits for the planner is neither.
     pub blocked: Duration,

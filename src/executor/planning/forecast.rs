@@ -4,7 +4,7 @@ use super::work::{RouteForecast, WorkItem};
 use crate::control::{GoalPoint, RouteSegment, estimate_travel_time};
 use crate::executor::mission::goal::{goal_predicate, regions_to_face};
 use crate::executor::report::event::{Forecast, Route};
-use crate::planner::{Assessment, ExecutablePlan, PlanState, PlanStep, ProductState};
+use crate::planner::{Assessment, ExecutablePlan, PlanDfaState, PlanStep, ProductState};
 use crate::world::{Cell, Point};
 
 /// A probability whose error bound is below this counts as exact.
@@ -65,7 +65,7 @@ pub fn route_forecast(
 /// point inside its region, and the next segment starts from there.
 fn route_segments<'a>(
     plan: &'a ExecutablePlan,
-    mut state: PlanState,
+    mut state: PlanDfaState,
     steps: &[PlanStep],
     enters_regions: bool,
 ) -> Vec<RouteSegment<'a>> {
@@ -110,7 +110,7 @@ fn route_segments<'a>(
 /// `onward` is then advanced to that change of state.
 fn rejoining_steps(
     plan: &ExecutablePlan,
-    state: PlanState,
+    state: PlanDfaState,
     cell: Cell,
     onward: &mut (impl Iterator<Item = PlanStep> + Clone),
 ) -> Option<Vec<PlanStep>> {

@@ -11,7 +11,7 @@ use crate::executor::environment::state_estimate::StateEstimate;
 use crate::executor::jobs::ticket::Ticket;
 use crate::executor::mission::plan_manager::{MissionPosition, PlanAttempt};
 use crate::executor::mission::running::Mission;
-use crate::executor::mission::timers::CountedTime;
+use crate::executor::mission::timers::TimerIncrements;
 use crate::planner::ProductState;
 use crate::solver::CancellationToken;
 
@@ -135,12 +135,12 @@ impl WorkScheduler {
     }
 
     /// Ages the running work item by `elapsed`, and returns how much of that time counts towards the mission's timers.
-    pub fn count_time(&mut self, elapsed: Duration) -> CountedTime {
+    pub fn count_time(&mut self, elapsed: Duration) -> TimerIncrements {
         if let Some(running) = &mut self.running {
             running.age += elapsed;
         }
         let is_planner_overdue = self.is_overdue();
-        CountedTime {
+        TimerIncrements {
             elapsed,
             blocked: if is_planner_overdue { Duration::ZERO } else { elapsed },
             without_progress: if is_planner_overdue {

@@ -12,7 +12,7 @@ use crate::executor::mission::plan_manager::RouteBlockage;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::Refusal;
 use crate::planner::{
-    Assessment, ExecutablePlan, PlanCursor, PlanError, PlanQuality, PlanRequest, PlanState, PlannerSettings,
+    Assessment, ExecutablePlan, PlanCursor, PlanDfaState, PlanError, PlanQuality, PlanRequest, PlannerSettings,
     ProductState, TaskPlan, TaskPlanner, true_names_at,
 };
 use crate::task::{Formula, Monitor, Task};
@@ -245,7 +245,7 @@ fn plan_request(item: &WorkItem, world: Arc<World>, monitor: Monitor) -> Result<
     let at = item.position;
     let here = world.geometry().locate(at);
     let is_allowed =
-        |cell| !cursor.state.is_open() || cursor.read_cell(&world, cell, &item.signals) != PlanState::VIOLATED;
+        |cell| !cursor.state.is_open() || cursor.read_cell(&world, cell, &item.signals) != PlanDfaState::VIOLATED;
     let start = if world.is_free(here) {
         Some(here)
     } else {

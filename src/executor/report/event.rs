@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::executor::jobs::state_file::SavedMission;
 use crate::executor::jobs::ticket::Ticket;
-use crate::planner::{ExecutablePlan, PlanState, Risk, list_risks};
+use crate::planner::{ExecutablePlan, PlanDfaState, Risk, list_risks};
 use crate::sense::SensedObstacles;
 use crate::text::printable;
 use crate::world::{Move, Point, Pose, World};
@@ -137,7 +137,7 @@ pub fn dropped_clause(goals: &[String]) -> String {
 pub struct Route {
     pub plan: ExecutablePlan,
     /// The plan's state at the start of the route.
-    pub state: PlanState,
+    pub state: PlanDfaState,
     pub points: Vec<Point>,
     /// Where the plan may fail. There are none while its probability is an estimate.
     pub risks: Vec<Risk>,

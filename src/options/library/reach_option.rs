@@ -15,7 +15,7 @@ use crate::world::{Cell, SurvivalModel, World};
 pub type SpareWork<'a> = &'a (dyn Fn() -> Result<(), Cancelled> + Sync);
 
 /// What a core does while options are fetched.
-enum FetchWork {
+enum OptionFetchJob {
     /// Fetch the option of the objective with this index.
     Fetch(usize),
     Spare,
@@ -61,7 +61,7 @@ impl ReachOption {
             .map(|objective| Self::get(library, objective))
             .collect();
         let missing = (0..options.len()).filter(|&index| options[index].is_none());
-        let mut work_items: Vec<FetchWork> = missing.map(FetchWork::Fetch).collect();
+        let mut work_items: Vec<OptionFetchJob> = missing.map(OptionFetchJob::Fetch).collect();
         // Waking other threads would take longer than all the rest of a first action.
         if work_items.is_empty() {
             return Ok(options.into_iter().flatten().collect());
@@ -69,11 +69,11 @@ impl ReachOption {
 
         token.expect_work(work_items.len());
         if !work_items.len().is_multiple_of(rayon::current_num_threads()) {
-            work_items.push(FetchWork::Spare);
+            work_items.push(OptionFetchJob::Spare);
         }
         let fetched = parallel_map(&work_items, |work_item| match *work_item {
-            FetchWork::Fetch(index) => Ok(Some((index, Self::fetch(library, &objectives[index], token)?))),
-            FetchWork::Spare => spare_work().map(|()| None),
+            OptionFetchJob::Fetch(index) => Ok(Some((index, Self::fetch(library, &objectives[index], token)?))),
+            OptionFetchJob::Spare => spare_work().map(|()| None),
         })?;
         for (index, option) in fetched.into_iter().flatten() {
             options[index] = Some(option);

@@ -44,7 +44,7 @@ struct AcceptedGoal {
     feedback: Inbox<r2r::Result<Value>>,
 }
 
-enum GoalExchange {
+enum GoalAcceptance {
     Requested(PendingFuture<AcceptedGoal>),
     Accepted(AcceptedGoal),
 }
@@ -59,7 +59,7 @@ enum GoalRelevance {
 }
 
 struct PathGoal {
-    exchange: GoalExchange,
+    exchange: GoalAcceptance,
     relevance: GoalRelevance,
     /// When the goal was sent or accepted, or last had feedback.
     updated_at: SteadyTime,
@@ -70,15 +70,15 @@ impl PathGoal {
     fn poll(&mut self, now: SteadyTime) -> Option<Nav2Event> {
         let failed = |what: &str| Some(Nav2Event::Failed(what.to_owned()));
         match &mut self.exchange {
-            GoalExchange::Requested(response) => match response.now_or_never()? {
+            GoalAcceptance::Requested(response) => match response.now_or_never()? {
                 Ok(accepted) => {
-                    self.exchange = GoalExchange::Accepted(accepted);
+                    self.exchange = GoalAcceptance::Accepted(accepted);
                     self.updated_at = now;
                     None
                 }
                 Err(_) => failed("has rejected the path, as it does while it is not active"),
             },
-            GoalExchange::Accepted(accepted) => {
+            GoalAcceptance::Accepted(accepted) => {
                 while accepted.feedback.take().is_some() {
                     self.updated_at = now;
                 }
@@ -95,16 +95,16 @@ impl PathGoal {
     /// Cancels the goal if it is unwanted and has been accepted. Returns whether it must still be tracked.
     fn cancel_or_keep(&self, now: SteadyTime) -> bool {
         match (&self.exchange, self.relevance) {
-            (GoalExchange::Requested(_), _) => now.since(self.updated_at) < ACCEPTANCE_TIMEOUT,
-            (GoalExchange::Accepted(accepted), GoalRelevance::Unwanted) => {
+            (GoalAcceptance::Requested(_), _) => now.since(self.updated_at) < ACCEPTANCE_TIMEOUT,
+            (GoalAcceptance::Accepted(accepted), GoalRelevance::Unwanted) => {
                 // The request has been sent when `cancel` returns, and the response would change nothing.
                 if let Err(error) = accepted.handle.cancel() {
                     log::error!("cannot cancel the path: {error}");
                 }
                 false
             }
-            (GoalExchange::Accepted(_), GoalRelevance::Current) => true,
-            (GoalExchange::Accepted(_), GoalRelevance::Replaced) => now.since(self.updated_at) < FEEDBACK_TIMEOUT,
+            (GoalAcceptance::Accepted(_), GoalRelevance::Current) => true,
+            (GoalAcceptance::Accepted(_), GoalRelevance::Replaced) => now.since(self.updated_at) < FEEDBACK_TIMEOUT,
         }
     }
 }
@@ -169,7 +169,7 @@ impl FollowPath {
             Err(error) => std::future::ready(Err(error)).boxed_local(),
         };
         self.goals.push(PathGoal {
-            exchange: GoalExchange::Requested(response),
+            exchange: GoalAcceptance::Requested(response),
             relevance: GoalRelevance::Current,
             updated_at: now,
         });

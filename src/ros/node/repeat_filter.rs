@@ -84,24 +84,24 @@ impl PublishPeriods {
         self.longest().mul_f64(WAIT_PERIODS) + HOLD_MARGIN_TIME
     }
 
-    fn hold(&self) -> CopyVerdict {
+    fn hold(&self) -> RepeatVerdict {
         if self.longest() > MAX_HELD_PERIOD {
-            return CopyVerdict::Request;
+            return RepeatVerdict::Request;
         }
-        CopyVerdict::Hold(self.hold_time())
+        RepeatVerdict::Hold(self.hold_time())
     }
 }
 
 /// When a copy arrived.
 #[derive(Clone, Copy)]
-struct CopyTiming {
+struct RepeatTiming {
     /// The time since the previous copy.
     gap: Duration,
     /// The time since the task ended.
     since_end: Duration,
 }
 
-impl CopyTiming {
+impl RepeatTiming {
     /// Whether this copy and the one `before` were sent by a timer, and not by a client that waits for each result.
     fn is_by_timer(self, before: Self) -> bool {
         let run = self.gap.saturating_sub(self.since_end);
@@ -112,11 +112,11 @@ impl CopyTiming {
 
 enum PublisherPattern {
     /// Every copy so far was a request. Holds the last one's timing, if it directly followed another of the same text.
-    Requests(Option<CopyTiming>),
+    Requests(Option<RepeatTiming>),
     Repeating(PublishPeriods),
 }
 
-enum CopyVerdict {
+enum RepeatVerdict {
     Request,
     Repeat,
     /// A request, unless another copy arrives within this time.
@@ -164,7 +164,7 @@ impl TextHistory {
     }
 
     /// Whether a copy with this timing is the next one of a periodic publisher.
-    fn is_periodic(&self, timing: CopyTiming) -> bool {
+    fn is_periodic(&self, timing: RepeatTiming) -> bool {
         match &self.pattern {
             PublisherPattern::Requests(None) => false,
             // A timer whose period is longer than the task can be recognised only at its third copy.
@@ -186,24 +186,24 @@ impl TextHistory {
     }
 
     /// Classifies a copy of a task that has ended.
-    fn classify(&self, timing: CopyTiming) -> CopyVerdict {
+    fn classify(&self, timing: RepeatTiming) -> RepeatVerdict {
         let gap = timing.gap;
         // Each message of a scheduler is a request, until the task is cancelled.
         let is_scheduled = gap > MAX_REPEAT_PERIOD && !self.is_cancelled();
         let is_just_interrupted = self.interruption.is_some_and(|it| it.at >= self.received_at);
         match &self.pattern {
-            _ if is_scheduled => CopyVerdict::Request,
-            _ if self.is_periodic(timing) => CopyVerdict::Repeat,
+            _ if is_scheduled => RepeatVerdict::Request,
+            _ if self.is_periodic(timing) => RepeatVerdict::Repeat,
             // Going back to an earlier task is deliberate.
-            PublisherPattern::Requests(_) if self.interruption.is_some() => CopyVerdict::Request,
+            PublisherPattern::Requests(_) if self.interruption.is_some() => RepeatVerdict::Request,
             // The task may have ended before a periodic publisher could be recognised.
             PublisherPattern::Requests(_) if gap <= MAX_FIRST_GAP_TIME => PublishPeriods::new(gap).hold(),
-            PublisherPattern::Requests(_) => CopyVerdict::Request,
+            PublisherPattern::Requests(_) => RepeatVerdict::Request,
             PublisherPattern::Repeating(periods) if periods.is_extra(gap) || periods.has_stopped(gap) => {
-                CopyVerdict::Request
+                RepeatVerdict::Request
             }
             PublisherPattern::Repeating(periods) if is_just_interrupted && periods.matches_period(gap / 2) => {
-                CopyVerdict::Request
+                RepeatVerdict::Request
             }
             // The publisher may only have stalled.
             PublisherPattern::Repeating(periods) => periods.hold(),
@@ -268,25 +268,25 @@ impl RepeatFilter {
             self.remember(TextHistory::new(text, now));
             return !is_active;
         };
-        let timing = CopyTiming {
+        let timing = RepeatTiming {
             gap: now.since(history.received_at),
             since_end: now.since(history.active_at),
         };
         let was_held = self.held.extract_if(.., |held| held.text == text).count() > 0;
         let is_timed = now >= history.untimed_until;
         let verdict = if is_active || was_held || !is_timed {
-            CopyVerdict::Repeat
+            RepeatVerdict::Repeat
         } else {
             history.classify(timing)
         };
         match verdict {
-            CopyVerdict::Request => {
+            RepeatVerdict::Request => {
                 self.handle_other_request(now);
                 let timing = Some(timing).filter(|_| history.interruption.is_none());
                 history = TextHistory::new(text, now);
                 history.pattern = PublisherPattern::Requests(timing);
             }
-            CopyVerdict::Repeat => {
+            RepeatVerdict::Repeat => {
                 if is_timed {
                     history.add_period(timing.gap);
                 }
@@ -294,14 +294,14 @@ impl RepeatFilter {
                     history.log_once();
                 }
             }
-            CopyVerdict::Hold(span) => self.held.push(HeldCopy {
+            RepeatVerdict::Hold(span) => self.held.push(HeldCopy {
                 text: text.to_owned(),
                 until: now + span,
             }),
         }
         history.received_at = now;
         self.remember(history);
-        matches!(verdict, CopyVerdict::Request)
+        matches!(verdict, RepeatVerdict::Request)
     }
 
     fn remember(&mut self, history: TextHistory) {

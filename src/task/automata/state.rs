@@ -9,7 +9,7 @@ pub const MAX_STATES: usize = 20_000;
 pub type Prop = usize;
 
 /// A state of one `Dfa`, which means nothing in another. Outside the automata and the planner, it is wrapped in a
-/// `TaskState` or a `PlanState`, to show which automaton it belongs to.
+/// `TaskState` or a `PlanDfaState`, to show which automaton it belongs to.
 ///
 /// *Open* states, in which the task is undecided, are numbered from 0. The two sinks sort after them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

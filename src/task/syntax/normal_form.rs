@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::nodes::Polarity::{self, Negative, Positive};
 use super::nodes::{FormulaGraph, FormulaNode, NodeId, UntilKind};
-use super::tree::{BinaryTemporal, SyntaxKind, SyntaxTree};
+use super::tree::{BinaryTemporalOperator, SyntaxKind, SyntaxTree};
 use crate::task::automata::state::Prop;
 use crate::task::error::{LimitedQuantity, Span, TaskError, TaskFault};
 
@@ -211,19 +211,19 @@ impl NormalFormBuilder<'_> {
     /// The normal form of `left operator right`, or of its negation. Records a [`VacuousGuard`] if it finds one.
     fn binary(
         &mut self,
-        operator: BinaryTemporal,
+        operator: BinaryTemporalOperator,
         left: &SyntaxTree,
         right: &SyntaxTree,
         polarity: Polarity,
     ) -> Result<FormulaNode, TaskError> {
-        self.form.has_weak_or_release |= operator != BinaryTemporal::Until;
+        self.form.has_weak_or_release |= operator != BinaryTemporalOperator::Until;
         let operator = if polarity == Positive {
             operator
         } else {
             operator.dual()
         };
         let first = self.normalise(left, polarity)?;
-        if operator == BinaryTemporal::Until
+        if operator == BinaryTemporalOperator::Until
             && polarity == Positive
             && let FormulaNode::Literal(avoided, Negative) = self.form.nodes[first]
             && matches!(right.kind, SyntaxKind::Eventually(_))
@@ -236,17 +236,17 @@ impl NormalFormBuilder<'_> {
         let second = self.normalise(right, polarity)?;
 
         let kind = match operator {
-            BinaryTemporal::Until | BinaryTemporal::StrongRelease => UntilKind::Strong,
-            BinaryTemporal::WeakUntil | BinaryTemporal::Release => UntilKind::Weak,
+            BinaryTemporalOperator::Until | BinaryTemporalOperator::StrongRelease => UntilKind::Strong,
+            BinaryTemporalOperator::WeakUntil | BinaryTemporalOperator::Release => UntilKind::Weak,
         };
         Ok(match operator {
-            BinaryTemporal::Until | BinaryTemporal::WeakUntil => FormulaNode::Until {
+            BinaryTemporalOperator::Until | BinaryTemporalOperator::WeakUntil => FormulaNode::Until {
                 kind,
                 guard: first,
                 goal: second,
             },
             // `a R b` is `b W (a & b)`, and `a M b` is `b U (a & b)`.
-            BinaryTemporal::Release | BinaryTemporal::StrongRelease => FormulaNode::Until {
+            BinaryTemporalOperator::Release | BinaryTemporalOperator::StrongRelease => FormulaNode::Until {
                 kind,
                 guard: second,
                 goal: self.intern(FormulaNode::And(vec![first, second])),

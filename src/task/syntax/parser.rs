@@ -17,7 +17,7 @@ use std::vec::IntoIter;
 use super::lexer::lex;
 use super::prefix::to_infix;
 use super::token::{Lexeme, Token};
-use super::tree::{BinaryTemporal, SyntaxKind, SyntaxTree};
+use super::tree::{BinaryTemporalOperator, SyntaxKind, SyntaxTree};
 use crate::task::error::{Span, TaskError, TaskFault};
 
 pub const MAX_TASK_BYTES: usize = 128 * 1024;
@@ -25,11 +25,11 @@ pub const MAX_TASK_BYTES: usize = 128 * 1024;
 /// `F(a & F(b & …))` takes two levels.
 pub const MAX_NESTING_DEPTH: usize = 4096;
 
-const TEMPORAL_INFIXES: [(Token, BinaryTemporal); 4] = [
-    (Token::Until, BinaryTemporal::Until),
-    (Token::WeakUntil, BinaryTemporal::WeakUntil),
-    (Token::Release, BinaryTemporal::Release),
-    (Token::StrongRelease, BinaryTemporal::StrongRelease),
+const TEMPORAL_INFIXES: [(Token, BinaryTemporalOperator); 4] = [
+    (Token::Until, BinaryTemporalOperator::Until),
+    (Token::WeakUntil, BinaryTemporalOperator::WeakUntil),
+    (Token::Release, BinaryTemporalOperator::Release),
+    (Token::StrongRelease, BinaryTemporalOperator::StrongRelease),
 ];
 
 type ParseResult = Result<SyntaxTree, TaskError>;

@@ -20,7 +20,7 @@ pub enum SyntaxKind {
     Always(Box<SyntaxTree>),
     Try(Box<SyntaxTree>),
     Binary {
-        operator: BinaryTemporal,
+        operator: BinaryTemporalOperator,
         left: Box<SyntaxTree>,
         right: Box<SyntaxTree>,
     },
@@ -31,14 +31,14 @@ pub enum SyntaxKind {
 
 /// `U`, `W`, `R` and `M`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum BinaryTemporal {
+pub enum BinaryTemporalOperator {
     Until,
     WeakUntil,
     Release,
     StrongRelease,
 }
 
-impl BinaryTemporal {
+impl BinaryTemporalOperator {
     /// The dual operator: `!(a op b)` is `!a dual !b`.
     pub fn dual(self) -> Self {
         match self {
