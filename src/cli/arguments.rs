@@ -8,13 +8,13 @@ use super::error::{CliError, CliResult, warn};
 use super::setup::Setup;
 use crate::planner::{Method, PlannerSettings, Signals};
 use crate::text::{MIB, finite_number, normalise, suggestion};
-use crate::world::{Point, WorldFile};
+use crate::world::{Point, Pose, WorldFile};
 
 #[derive(clap::Args)]
 pub struct SetupArgs {
     /// Where the robot starts, in metres [default: the world's `start`]
-    #[arg(long, value_name = "X,Y", allow_hyphen_values = true, value_parser = parse_point)]
-    start: Option<Point>,
+    #[arg(long, value_name = "X,Y", allow_hyphen_values = true, value_parser = parse_pose)]
+    start: Option<Pose>,
     /// A signal that is true; may be repeated
     #[arg(long, value_name = "NAME")]
     signal: Vec<String>,
@@ -29,14 +29,19 @@ impl SetupArgs {
         let file = WorldFile::load(path)?;
         warn(&file.warnings);
         let world = Arc::new(file.world(path)?);
-        let Some(start) = self.start.or(file.start_point()) else {
-            return Err(CliError::NoStart { world: path.to_owned() });
-        };
+        // A plan does not depend on the yaw.
+        let start = Point::from(self.start(&file, path)?.translation.vector);
         Ok(Setup {
             start: world.geometry().locate(start),
             signals: self.signals(&world.spec().signals)?,
             world,
         })
+    }
+
+    /// Where the robot starts in `file`, which was loaded from `path`.
+    pub fn start(&self, file: &WorldFile, path: &Path) -> CliResult<Pose> {
+        let start = self.start.or(file.start);
+        start.ok_or_else(|| CliError::NoStart { world: path.to_owned() })
     }
 
     /// The signals that are true. Each must be one of the `declared` signals.
@@ -60,11 +65,12 @@ impl SetupArgs {
     }
 }
 
-fn parse_point(text: &str) -> Result<Point, &'static str> {
+fn parse_pose(text: &str) -> Result<Pose, &'static str> {
     let numbers: Option<Vec<f64>> = text.split(',').map(finite_number).collect();
     match numbers.as_deref() {
-        // A third number is a yaw, as in a world file's `start`. A plan does not depend on it.
-        Some(&[x, y] | &[x, y, _]) => Ok(Point::new(x, y)),
+        Some(&[x, y]) => Ok(Pose::translation(x, y)),
+        // A third number is a yaw, as in a world file's `start`.
+        Some(&[x, y, yaw]) => Ok(Pose::new([x, y].into(), yaw)),
         _ => Err("expected X,Y in metres, such as 2.0,-3.5"),
     }
 }

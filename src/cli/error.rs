@@ -23,6 +23,10 @@ pub type CliResult<T = ()> = Result<T, CliError>;
 pub enum CliError {
     #[error("{} has no `start`; add one, or pass --start X,Y", world.display())]
     NoStart { world: PathBuf },
+    #[error("{flag} is only for --format sdf")]
+    OnlyForSdf { flag: &'static str },
+    #[error("{}: {cause}", printable_path(path))]
+    UnusableFile { path: PathBuf, cause: io::Error },
     #[error("unknown signal `{}`; {advice}", printable(name))]
     UnknownSignal { name: String, advice: String },
     #[error("{}: {cause}", printable_path(path))]
