@@ -28,9 +28,12 @@
   <depend>unique_identifier_msgs</depend>
   <depend>visualization_msgs</depend>
 
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
+  <exec_depend>tf2_ros</exec_depend>
+  <!-- gazebo.launch.py also needs ros_gz_sim and ros_gz_bridge. They are left out, so that a robot need not install Gazebo. -->
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 

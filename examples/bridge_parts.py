@@ -11,7 +11,6 @@ import yaml
 from geometry_msgs.msg import Quaternion, TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from numpy.typing import NDArray
-from PIL import Image
 from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -67,6 +66,9 @@ class World:
     """A world file with a trinary map. `values` is indexed [row, column] from the bottom left."""
 
     def __init__(self, path: Path) -> None:
+        # The demo in Gazebo reads no map, and has no Pillow.
+        from PIL import Image
+
         self.settings = yaml.safe_load(path.read_text())
         map_path = path.parent / self.settings["map"]
         info = yaml.safe_load(map_path.read_text())
@@ -89,12 +91,11 @@ def turn(yaw: float) -> Quaternion:
     return Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
 
 
-class RosSide:
+class RobotTopics:
     """The half of a bridge that talks to ROS. A simulator counts `steps`, and publishes the clock last in each."""
 
-    def __init__(self, node: Node, world: World) -> None:
+    def __init__(self, node: Node) -> None:
         self.node = node
-        self.world = world
         self.steps = 0
         self.command = TwistStamped()
         self.fixed_links: list[TransformStamped] = []
@@ -103,7 +104,6 @@ class RosSide:
         self.odometry = node.create_publisher(Odometry, "odom", 10)
         self.clock = node.create_publisher(Clock, "/clock", 10)
         self.commands = node.create_subscription(TwistStamped, "cmd_vel", self.hear, 10)
-        self.publish_map()
 
     @property
     def now(self) -> Time:
@@ -141,17 +141,6 @@ class RosSide:
         self.fixed_links.append(link)
         self.tf_static.publish(TFMessage(transforms=self.fixed_links))
 
-    def publish_map(self) -> None:
-        origin = Pose(*self.world.origin)
-        grid = OccupancyGrid(data=array.array("b", self.world.values.tobytes()))
-        grid.header.frame_id = "map"
-        grid.info.resolution = self.world.resolution
-        grid.info.height, grid.info.width = self.world.values.shape
-        grid.info.origin.position.x = origin.x
-        grid.info.origin.position.y = origin.y
-        grid.info.origin.orientation = turn(origin.yaw)
-        self.node.create_publisher(OccupancyGrid, "map", LATCHED).publish(grid)
-
     def publish_odometry(self, pose: Pose, velocity: NDArray[np.float64]) -> None:
         twist = Twist()
         twist.linear.x = float(velocity[0])
@@ -178,6 +167,26 @@ class RosSide:
             if lock_step and self.command_age() <= 0:
                 return
             executor.spin_once(timeout_sec=left)
+
+
+class RosSide(RobotTopics):
+    """A robot's topics, and the map of its world."""
+
+    def __init__(self, node: Node, world: World) -> None:
+        super().__init__(node)
+        self.world = world
+        self.publish_map()
+
+    def publish_map(self) -> None:
+        origin = Pose(*self.world.origin)
+        grid = OccupancyGrid(data=array.array("b", self.world.values.tobytes()))
+        grid.header.frame_id = "map"
+        grid.info.resolution = self.world.resolution
+        grid.info.height, grid.info.width = self.world.values.shape
+        grid.info.origin.position.x = origin.x
+        grid.info.origin.position.y = origin.y
+        grid.info.origin.orientation = turn(origin.yaw)
+        self.node.create_publisher(OccupancyGrid, "map", LATCHED).publish(grid)
 
 
 class ScanPublisher:

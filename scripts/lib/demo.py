@@ -1,16 +1,21 @@
-"""The demo: the simulator and the node in the office, with a box, a walker, and a task that is changed midway."""
+"""The demo: a simulator and the node in the office, with a box, a walker, and a task that is changed midway."""
 
 import argparse
+import contextlib
+import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from geometry_msgs.msg import PoseStamped
 from ltl_nav.msg import Status
 from std_msgs.msg import UInt32
 
-from rig import LATCHED, OFFICE, STATES, Rig
+import gazebo_process
+from demo_gazebo import GazeboSimulator
+from rig import LATCHED, OFFICE, STATES, Rig, stamp_seconds
 
 SCENE = OFFICE.with_name("office_scene.yaml")
 # Where the way to the mail room crosses the walker's.
@@ -19,26 +24,69 @@ FIRST = "F(mail & F lab & F kitchen) & G !wet_floor"
 SECOND = "F(kitchen & F lab) & G !wet_floor"
 
 
-class Demo:
-    def __init__(self, rig: Rig) -> None:
+class BuiltInSimulator:
+    def __init__(self, rig: Rig, speed: float) -> None:
         self.rig = rig
+        self.speed = speed
         self.poses = rig.record(PoseStamped, "ltl_nav_sim/true_pose")
-        self.collisions = rig.record(UInt32, "ltl_nav_sim/collisions", LATCHED)
+        self.counts = rig.record(UInt32, "ltl_nav_sim/collisions", LATCHED)
+
+    def start(self) -> None:
+        self.rig.start_node(world=OFFICE, use_sim_time=True, require_sensors=True)
+        self.rig.start("ltl_nav_sim", world=OFFICE, scene=SCENE, use_sim_time=True)
+        self.rig.until(lambda: self.poses and self.counts, "the simulator starts")
+
+    def send(self, task: str) -> None:
+        rig = self.rig
+        rig.send(task)
+        # The simulator speeds up only after the first plan. Otherwise the walker would pass before the robot starts.
+        rig.until(lambda: is_planned(rig.status, task), "the task is planned")
+        rig.set_sim_speed(self.speed)
+
+    def until(self, happened: Callable[[], object], what: str) -> None:
+        self.rig.until(happened, what, seconds=600)
+
+    @property
+    def seconds(self) -> float:
+        return stamp_seconds(self.poses[-1])
+
+    @property
+    def position(self) -> tuple[float, float]:
+        at = self.poses[-1].pose.position
+        return at.x, at.y
+
+    @property
+    def collisions(self) -> int:
+        return int(self.counts[-1].data)
+
+
+def is_planned(status: Status, task: str) -> bool:
+    return bool(status.task == task and status.state >= Status.EXECUTING)
+
+
+class Demo:
+    def __init__(self, rig: Rig, simulator: BuiltInSimulator | GazeboSimulator) -> None:
+        self.rig = rig
+        self.simulator = simulator
         self.track: list[str] = []
         self.shown: tuple[object, ...] = ()
         self.shown_at = 0.0
+        self.crossed_at: float | None = None
 
     def show(self, caption: str) -> None:
         """Prints a line when the state or the labels change, or the robot gives way, and otherwise once a second."""
-        status, at = self.rig.status, self.poses[-1].pose.position
-        self.track.append(f"{at.x},{at.y},{caption}")
+        status = self.rig.status
+        x, y = self.simulator.position
+        self.track.append(f"{x},{y},{caption}")
+        if self.crossed_at is None and y > CROSSING_Y:
+            self.crossed_at = self.simulator.seconds
         gives_way = "giving way" in status.message
         summary = (status.state, status.dfa_state, status.labels, gives_way)
         if summary != self.shown or time.monotonic() - self.shown_at > 1:
             self.shown, self.shown_at = summary, time.monotonic()
             where = f"  in {', '.join(status.labels)}" if status.labels else ""
             print(
-                f"  {STATES[status.state]:<10} at ({at.x:4.1f}, {at.y:4.1f})  probability {status.probability:.3f}"
+                f"  {STATES[status.state]:<10} at ({x:4.1f}, {y:4.1f})  probability {status.probability:.3f}"
                 f"  {status.time_left:3.0f} s left{where}{'  giving way' if gives_way else ''}",
                 flush=True,
             )
@@ -46,8 +94,8 @@ class Demo:
     def begin(self, caption: str, task: str) -> None:
         rig = self.rig
         print(f"\n{caption}: {task}")
-        rig.send(task)
-        rig.until(lambda: rig.status.task == task and rig.status.state >= Status.EXECUTING, "the task is planned")
+        self.simulator.send(task)
+        self.simulator.until(lambda: is_planned(rig.status, task), "the task is planned")
         print(f"  options: {rig.status.options_solved} solved, {rig.status.options_reused} reused")
 
     def follow(self, caption: str, until_x: float) -> None:
@@ -56,43 +104,65 @@ class Demo:
 
         def is_over() -> bool:
             self.show(caption)
-            has_passed = rig.status.dfa_state > 0 and self.poses[-1].pose.position.x > until_x
+            has_passed = rig.status.dfa_state > 0 and self.simulator.position[0] > until_x
             return bool(has_passed or rig.status.state in (Status.SUCCEEDED, Status.FAILED))
 
-        rig.until(is_over, "the task ends", seconds=600)
+        self.simulator.until(is_over, "the task ends")
 
     def draw(self, picture: Path) -> None:
         """The walker is drawn where it was when the robot first came to its path."""
-        crossings = [pose.header.stamp for pose in self.poses if pose.pose.position.y > CROSSING_Y]
-        seconds = crossings[0].sec + crossings[0].nanosec * 1e-9 if crossings else 0
         track = Path(self.rig.folder.name, "track.csv")
         track.write_text("\n".join(self.track))
         plot = ["ltl_nav", "inspect", str(OFFICE), "--plot", str(picture), "--track", str(track)]
-        plot += ["--scene", str(SCENE), "--walkers-at", str(seconds)]
+        plot += ["--scene", str(SCENE), "--walkers-at", str(self.crossed_at or 0)]
         subprocess.run(plot, check=True, stdout=subprocess.DEVNULL)
+
+    def run(self, picture: Path) -> bool:
+        """Whether the second task succeeded, with no collision."""
+        self.simulator.start()
+        self.begin("first task", FIRST)
+        self.follow("first task", until_x=8.5)
+        self.begin("second task", SECOND)
+        self.follow("second task", until_x=float("inf"))
+        self.draw(picture)
+        status = self.rig.status
+        print(f"\n{status.message}, with {self.simulator.collisions} collisions")
+        print(f"the second task solved {status.options_solved} new options")
+        print(f"a picture of the run is in {picture}")
+        return bool(status.state == Status.SUCCEEDED and not self.simulator.collisions)
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
+    parser.add_argument("--gazebo", action="store_true", help="use Gazebo Harmonic, installing it if none is sourced")
+    parser.add_argument("--gui", action="store_true", help="with --gazebo, open its window")
+    parser.add_argument("--speed", type=float, help="how many times faster than real time (default 4, with --gui 1)")
+    parser.add_argument("--picture", type=Path, default=Path("demo.png"), help="the picture of the run (demo.png)")
+    arguments = parser.parse_args()
+    if arguments.gui and not arguments.gazebo:
+        parser.error("--gui needs --gazebo")
+    if arguments.gui and not os.environ.get("DISPLAY"):
+        parser.error("--gui needs a display, and DISPLAY is not set")
+    if arguments.speed is None:
+        arguments.speed = 1.0 if arguments.gui else 4.0
+    # NaN fails the comparison too.
+    if not arguments.speed > 0:
+        parser.error("--speed must be above 0")
+    return arguments
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
-    parser.add_argument("--speed", type=float, default=4.0, help="how many times faster than real time (default 4)")
-    parser.add_argument("--picture", type=Path, default=Path("demo.png"), help="the picture of the run (demo.png)")
-    arguments = parser.parse_args()
-    with Rig() as rig:
-        demo = Demo(rig)
-        rig.start_node(world=OFFICE, use_sim_time=True, require_sensors=True)
-        # The simulator speeds up only after the first plan. Otherwise the walker would pass before the robot starts.
-        rig.start("ltl_nav_sim", world=OFFICE, scene=SCENE, use_sim_time=True)
-        rig.until(lambda: demo.poses and demo.collisions, "the simulator starts")
-        demo.begin("first task", FIRST)
-        rig.set_sim_speed(arguments.speed)
-        demo.follow("first task", until_x=8.5)
-        demo.begin("second task", SECOND)
-        demo.follow("second task", until_x=float("inf"))
-        demo.draw(arguments.picture)
-        print(f"\n{rig.status.message}, with {demo.collisions[-1].data} collisions")
-        print(f"the second task solved {rig.status.options_solved} new options")
-        print(f"a picture of the run is in {arguments.picture}")
-        return 0 if rig.status.state == Status.SUCCEEDED and not demo.collisions[-1].data else 1
+    arguments = parse_arguments()
+    if arguments.gazebo:
+        gazebo_process.install("harmonic")
+    with Rig() as rig, contextlib.ExitStack() as stack:
+        simulator: BuiltInSimulator | GazeboSimulator
+        if arguments.gazebo:
+            simulator = GazeboSimulator(rig, SCENE, arguments.speed, arguments.gui)
+            stack.callback(simulator.close)
+        else:
+            simulator = BuiltInSimulator(rig, arguments.speed)
+        return 0 if Demo(rig, simulator).run(arguments.picture) else 1
 
 
 if __name__ == "__main__":

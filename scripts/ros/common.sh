@@ -27,6 +27,17 @@ once() {
   ) 9>"$dir.lock" >&2
 }
 
+# install_packages REASON PACKAGE...: installs Debian's packages. Without root or apt, it says how to, and exits.
+install_packages() {
+  if [[ $EUID != 0 ]] || ! command -v apt-get >/dev/null; then
+    say "$1; on Debian: sudo apt install ${*:2}"
+    exit 1
+  fi
+  say "installing ${*:2}"
+  apt-get update -qq >&2
+  DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${@:2}" >/dev/null
+}
+
 interfaces_digest() { digest "$root"/msg/* "$root"/srv/* "$root"/action/*; }
 
 # Refuses a release of ROS that the node is not known to build on.

@@ -97,6 +97,7 @@ def test_colcon_builds_the_messages_alone_and_then_a_node_that_runs_outside_the_
     shutil.rmtree(clone)
     shutil.rmtree(tmp_path / "build")
     assert (share / "launch/sim.launch.py").exists()
+    assert (share / "config/gazebo/robot.sdf").exists()
     clean = ["env", *(f"{name}={bare_ros()[name]}" for name in ("AMENT_PREFIX_PATH", "LD_LIBRARY_PATH")), *sourced]
     for program in ("ltl_nav_sim", "ltl_nav_node"):
         rig.start(*clean, programs / program, world=share / "config/office.yaml")

@@ -8,6 +8,7 @@ import subprocess
 import pytest
 import yaml
 
+from launch_source import constant, read
 from rig import OFFICE, ROOT
 
 
@@ -22,17 +23,14 @@ def as_in_help(value):
     return " ".join(value) if isinstance(value, list) else str(value).lower()
 
 
-def read(name):
-    return ast.parse((ROOT / "launch" / name).read_text())
-
-
 def declared(tree):
     (table,) = (
         node.value
         for node in ast.walk(tree)
         if isinstance(node, ast.Assign) and "arguments" in ast.dump(node.targets[0])
     )
-    return {row.elts[0].value for row in table.elts}
+    apart = set(re.findall(r"DeclareLaunchArgument\('(\w+)', [^(]*choices", ast.unparse(tree)))
+    return {row.elts[0].value for row in table.elts} | apart
 
 
 def nodes(tree):
@@ -51,8 +49,10 @@ def test_a_launch_file_names_real_things(name, rig):
     if not nodes(tree):
         assert declared(tree) <= base
     for node in nodes(tree):
+        if node["package"].value != "ltl_nav":
+            assert node["package"].value in (ROOT / "package.xml").read_text()
+            continue
         program = node["executable"].value
-        assert node["package"].value == "ltl_nav"
         assert shutil.which(program)
         passed = set(re.findall(r"'(\w+)': given", text)) if name == "node.launch.py" else declared(tree)
         assert {"world", "use_sim_time"} <= passed <= parameters(program).keys()
@@ -62,6 +62,17 @@ def test_a_launch_file_names_real_things(name, rig):
         rig.until(
             lambda remapped=remapped: remapped <= dict(rig.node.get_topic_names_and_types()).keys(), "topics exist"
         )
+
+
+def test_the_node_subscribes_to_what_is_bridged_from_gazebo(rig):
+    """test_gazebo.py checks the other end of the bridge."""
+    bridged = constant("gazebo.launch.py", "FROM_GAZEBO") | constant("gazebo.launch.py", "ODOMETRY")
+    rig.start_node(world=OFFICE, use_sim_time=True, pose_source="odom")
+
+    def subscribed(topic):
+        return {it.topic_type for it in rig.node.get_subscriptions_info_by_topic(f"{rig.namespace}/{topic}")}
+
+    rig.until(lambda: all(subscribed(topic) == {kind} for topic, (kind, _) in bridged.items()), "the types agree")
 
 
 def test_the_parameter_file_holds_every_default_and_rviz_shows_real_topics(rig):

@@ -1,7 +1,6 @@
 """The node drives a robot whose map, pose and task all come from rclpy."""
 
 import subprocess
-import sys
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
@@ -147,7 +146,7 @@ def test_an_idle_node_leaves_cmd_vel_to_others(rig):
 
 @pytest.mark.early
 def test_the_demo(tmp_path):
-    demo = [sys.executable, ROOT / "scripts/lib/demo.py", "--speed", "8"]
+    demo = [ROOT / "scripts/demo", "--speed", "8"]
     output = subprocess.run(demo, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
     assert "the task is satisfied, with 0 collisions" in output
     assert "the second task solved 0 new options" in output
