@@ -1,4 +1,4 @@
-"""Times the node's control step from another node, among BARN's cylinders, with 720 beams and on one core.
+"""Times the node's control step from another node, in BARN's worlds in Gazebo, with 720 beams and on one core.
 
 A step runs from the sending of a scan and its clock to the arrival of the command that answers them, so it includes
 the transport both ways.
@@ -13,7 +13,7 @@ import numpy as np
 from ltl_nav.msg import Status
 
 import barn
-import lock_step
+import gazebo_process
 from bridge_parts import STEP
 from rig import Rig
 
@@ -21,23 +21,22 @@ from rig import Rig
 def time_steps(course: barn.Course, node_core: int, other_cores: set[int]) -> list[float]:
     """The seconds that each step took while the robot drove through one world."""
     with Rig() as rig:
-        bridge = barn.make_bridge(rig.node, course)
         # A process keeps the cores of the thread that started it.
         os.sched_setaffinity(0, {node_core})
-        rig.start_node(world=barn.NODE_WORLD, **barn.node_parameters())
+        barn.start_node(rig)
         os.sched_setaffinity(0, other_cores)
-        lock_step.begin(rig, bridge, "F goal")
-        referee = barn.Referee(bridge)
-        seconds = []
-        while referee.update() is None:
-            if rig.status.state != Status.EXECUTING:
-                lock_step.advance(rig, bridge)
-                continue
-            bridge.step()
-            sent_at = time.perf_counter()
-            bridge.wait(rig.executor, lock_step=True)
-            seconds.append(time.perf_counter() - sent_at)
-        return seconds
+        with barn.simulation(rig, course) as bridge:
+            bridge.connect()
+            bridge.send("F goal")
+            seconds = []
+            while not bridge.outcome():
+                is_driving = rig.status.state == Status.EXECUTING
+                bridge.step()
+                sent_at = time.perf_counter()
+                bridge.wait_for_command()
+                if is_driving:
+                    seconds.append(time.perf_counter() - sent_at)
+            return seconds
 
 
 def table(seconds: list[float]) -> str:
@@ -65,6 +64,7 @@ def main() -> None:
     node_core = other_cores.pop()
 
     courses = barn.read_courses(arguments.file)
+    gazebo_process.install("classic")
     seconds = []
     for index in barn.spread(len(courses), arguments.sample):
         seconds += time_steps(courses[index], node_core, other_cores)

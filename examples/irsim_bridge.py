@@ -34,7 +34,7 @@ with contextlib.redirect_stdout(sys.stderr):
 
     from irsim_lidar import Scanner
 
-__all__ = ["STEP", "Base", "Bridge", "Cylinder", "Localiser", "Setup", "World"]
+__all__ = ["STEP", "Base", "Bridge", "Localiser", "Setup", "World"]
 
 
 @dataclass(frozen=True)
@@ -47,15 +47,6 @@ class Base:
     max_angular_speed: float = 4.0
     max_linear_acceleration: float = 3.0
     max_angular_acceleration: float = 8.0
-
-
-@dataclass(frozen=True)
-class Cylinder:
-    """An obstacle that the map lacks, in the map frame."""
-
-    x: float
-    y: float
-    radius: float
 
 
 @dataclass(frozen=True)
@@ -73,12 +64,9 @@ class Setup:
 
     lidar: Lidar | None = None
     base: Base | None = None
-    cylinders: tuple[Cylinder, ...] = ()
     # Standard deviations: of each velocity as a fraction of it, and of the pose in metres and radians.
     velocity_noise: float = 0.1
     pose_noise: float = 0.01
-    # How many times in a step ir-sim moves the robot and looks for contact.
-    substeps: int = 1
     localiser: Localiser | None = None
 
 
@@ -112,7 +100,7 @@ class Bridge(RosSide):
         self.rng = np.random.default_rng(seed)
         self.env = make_environment(world, self.setup, seed, display)
         self.velocity = np.zeros(2)
-        self.drive = Drive(self.setup.base, STEP / self.setup.substeps) if self.setup.base else None
+        self.drive = Drive(self.setup.base, STEP) if self.setup.base else None
         self.scanner = Scanner(self.env, self.setup.lidar) if self.setup.lidar else None
         self.scans = ScanPublisher(self, self.setup.lidar) if self.setup.lidar else None
         # In standard deviations, along x and y.
@@ -133,9 +121,8 @@ class Bridge(RosSide):
     def step(self) -> None:
         """Moves the robot by the last command, unless that is old, and publishes where it is and what it sees."""
         command = self.wanted_velocity()
-        for _ in range(self.setup.substeps):
-            velocity = self.drive.advance(command) if self.drive else command
-            self.env.step(velocity.reshape(2, 1))
+        velocity = self.drive.advance(command) if self.drive else command
+        self.env.step(velocity.reshape(2, 1))
         self.velocity = self.drive.velocity if self.drive else command
         self.steps += 1
 
@@ -171,18 +158,10 @@ def describe_robot(world: World, setup: Setup) -> dict[str, Any]:
     }
 
 
-def describe_cylinders(world: World, cylinders: tuple[Cylinder, ...]) -> dict[str, Any]:
-    """One obstacle of many parts, since each of ir-sim's objects costs time at every step."""
-    parts = [{"name": "circle", "radius": it.radius, "pose": [*world.to_grid(it.x, it.y), 0]} for it in cylinders]
-    return {"shape": {"name": "compound", "parts": parts}, "state": [0, 0, 0]}
-
-
 def make_environment(world: World, setup: Setup, seed: int, display: bool) -> irsim.EnvBase:
     height, width = (side * world.resolution for side in world.values.shape)
-    area = {"height": height, "width": width, "step_time": STEP / setup.substeps}
+    area = {"height": height, "width": width, "step_time": STEP}
     scene = {"world": area, "robot": [describe_robot(world, setup)]}
-    if setup.cylinders:
-        scene["obstacle"] = [describe_cylinders(world, setup.cylinders)]
     with tempfile.TemporaryDirectory() as folder:
         is_wall = world.values[::-1] == 100
         if is_wall.any():

@@ -1,8 +1,8 @@
 """ir-sim's lidar, made faster by culling the edges that a sector of beams cannot hit.
 
-ir-sim tests every beam against every edge in range, and a circle has 64 edges. Among a few hundred cylinders that
-takes 0.2 s a scan. Here its ray caster is given one sector of beams at a time, with only the edges that those beams
-may cross. The beams, the intersections and the noise are still ir-sim's, and the ranges are the same.
+ir-sim tests every beam against every edge in range, of which a map's walls have many. Here its ray caster is given one
+sector of beams at a time, with only the edges that those beams may cross. The beams, the intersections and the noise
+are still ir-sim's, and the ranges are the same.
 """
 
 import math
