@@ -1,7 +1,8 @@
 """The navigation node beside a running Nav2 or Gazebo stack, which supplies the map, TF and the clock.
 
 Velocities go to `cmd_vel_nav`, the input of Nav2's velocity smoother and collision monitor. Without those, pass
-`cmd_vel_topic:=cmd_vel`. With `drive:=nav2`, Nav2's controller drives instead.
+`cmd_vel_topic:=cmd_vel`. Keep the node's speeds and accelerations within the smoother's. With `drive:=nav2`, Nav2's
+controller drives instead, and the node sends only zeros there, to make sure of a stop.
 It takes the arguments of node.launch.py.
 """
 

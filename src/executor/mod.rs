@@ -36,13 +36,14 @@ pub use report::status::GIVING_WAY_MESSAGE;
 #[cfg(feature = "ros")]
 pub use {
     environment::map_updates::{MapBatch, MapChange},
-    follow::nav2_requests::{Nav2Event, Nav2Request},
     jobs::state_file::StateFile,
     report::event::{Perception, Route},
     report::reason::Refusal,
 };
 #[cfg(any(test, feature = "ros"))]
 pub use {
+    follow::nav2_requests::{Nav2Event, Nav2Request},
+    follow::nav2_speed::SpeedLimit,
     jobs::state_file::SavedMission,
     jobs::ticket::Ticket,
     planning::work::{WorkItem, WorkReport, Workload},

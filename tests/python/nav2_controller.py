@@ -2,6 +2,8 @@
 
 A new goal takes the place of the old, which is aborted. The goal checker is stateful, with tolerances of 0.25 m and
 0.25 rad. Each cycle gives feedback, and each end a zero velocity. It steers by pure pursuit, from the true pose.
+Like Regulated Pure Pursuit, it aborts before the footprint touches a lethal cell of the keep-out mask. It obeys the last
+speed limit from any node, and like Humble's MPPI forgets that limit when it starts from rest.
 """
 
 import cmath
@@ -11,32 +13,46 @@ import math
 import rclpy
 from geometry_msgs.msg import PoseStamped, Twist
 from nav2_msgs.action import FollowPath
-from nav2_msgs.msg import SpeedLimit
-from nav_msgs.msg import Path
+from nav2_msgs.msg import CostmapFilterInfo, SpeedLimit
+from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import ExternalShutdownException
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.task import Future
 from std_msgs.msg import String
 
 from poses import planar
 
-TOLERANCE, SPEED, LOOKAHEAD = 0.25, 0.5, 0.4
+TOLERANCE, SPEED, LOOKAHEAD, RADIUS = 0.25, 0.5, 0.4, 0.2
 INVALID_CONTROLLER, NO_VALID_CONTROL = 101, 106
+LETHAL = 100
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def masked(mask, x, y):
+    """As Nav2's filter reads it, with no regard to the origin's yaw."""
+    origin, size = mask.info.origin.position, mask.info.resolution
+    column, row = math.floor((x - origin.x) / size), math.floor((y - origin.y) / size)
+    is_inside = 0 <= column < mask.info.width and 0 <= row < mask.info.height
+    return mask.data[row * mask.info.width + column] if is_inside else 0
 
 
 class Controller:
     def __init__(self, node):
         self.node = node
-        # `mode` may be "inactive", "aborting", or "straight", which ignores the path and drives to its end.
+        # `mode` may be "inactive", "aborting", "deaf", which rejects cancellations, or "straight", which ignores the
+        # mask and the path and drives to the path's end.
         node.declare_parameter("mode", "")
         node.declare_parameter("plugin", "")
-        self.goal, self.ended, self.points, self.is_near, self.speed_factor = None, {}, [], False, 1.0
+        self.goal, self.ended, self.points, self.is_near, self.speed = None, {}, [], False, SPEED
+        self.mask = None
         self.commands = node.create_publisher(Twist, "cmd_vel", 10)
         self.paths = node.create_publisher(Path, "received_global_plan", 100)
         self.endings = node.create_publisher(String, "endings", 100)
         node.create_subscription(PoseStamped, "ltl_nav_sim/true_pose", self.cycle, 1)
         node.create_subscription(SpeedLimit, "speed_limit", self.limit, 10)
+        node.create_subscription(CostmapFilterInfo, "ltl_nav/keepout_info", self.subscribe_to_mask, LATCHED)
         self.server = ActionServer(
             node,
             FollowPath,
@@ -44,7 +60,7 @@ class Controller:
             self.execute,
             callback_group=ReentrantCallbackGroup(),
             goal_callback=lambda _: GoalResponse.REJECT if self.mode == "inactive" else GoalResponse.ACCEPT,
-            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            cancel_callback=lambda _: CancelResponse.REJECT if self.mode == "deaf" else CancelResponse.ACCEPT,
         )
 
     @property
@@ -52,12 +68,26 @@ class Controller:
         return self.node.get_parameter("mode").value
 
     def limit(self, message):
-        assert message.percentage
-        self.speed_factor = message.speed_limit / 100 or 1.0
+        self.speed = message.speed_limit * (SPEED / 100 if message.percentage else 1) or SPEED
+
+    def subscribe_to_mask(self, info):
+        self.node.create_subscription(OccupancyGrid, info.filter_mask_topic, self.set_mask, LATCHED)
+
+    def set_mask(self, mask):
+        self.mask = mask
+
+    def is_collision_ahead(self, position):
+        if self.mask is None or self.mode == "straight":
+            return False
+        centres = (position, self.lookahead_point(position))
+        outline = [centre + cmath.rect(RADIUS, step * math.tau / 16) for centre in centres for step in range(16)]
+        return any(masked(self.mask, point.real, point.imag) == LETHAL for point in outline)
 
     async def execute(self, goal):
         if self.goal:
             self.end("replaced")
+        else:
+            self.speed = SPEED
         self.goal, self.ended, self.is_near = goal, Future(), False
         self.points = [planar(pose.pose)[0] for pose in goal.request.path.poses]
         self.paths.publish(goal.request.path)
@@ -86,6 +116,8 @@ class Controller:
             self.end("aborted", NO_VALID_CONTROL)
         elif self.is_near and abs(math.remainder(end_yaw - yaw, math.tau)) <= TOLERANCE:
             self.end("succeeded")
+        elif self.is_collision_ahead(position):
+            self.end("aborted", NO_VALID_CONTROL)
         else:
             self.steer(end_yaw - yaw if self.is_near else cmath.phase(self.lookahead_point(position) - position) - yaw)
 
@@ -97,7 +129,7 @@ class Controller:
     def steer(self, error):
         error = math.remainder(error, math.tau)
         command = Twist()
-        command.linear.x = 0.0 if self.is_near or abs(error) > 0.7 else SPEED * self.speed_factor
+        command.linear.x = 0.0 if self.is_near or abs(error) > 0.7 else self.speed
         command.angular.z = max(-1.2, min(1.2, 2 * error))
         self.commands.publish(command)
         self.goal.publish_feedback(FollowPath.Feedback(speed=command.linear.x))

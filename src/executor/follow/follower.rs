@@ -2,6 +2,7 @@
 
 use super::legs::LegBuilder;
 use super::nav2_requests::{Nav2Event, Nav2Request};
+use super::nav2_stop::ForcedStop;
 use super::status::FollowerStatus;
 use crate::control::{BaseController, CheckedVelocity, DrivingMap, Tick};
 use crate::executor::config::ExecutorConfig;
@@ -41,9 +42,20 @@ pub trait Follower {
     /// The robot is stopped in mid-mission.
     fn stop(&mut self) {}
 
-    /// There is no mission, or the node is ending.
+    /// There is no mission. This is called in each such period.
     fn release(&mut self) {
         self.stop();
+    }
+
+    /// The node is ending, so nothing can wait for a later period.
+    fn shut_down(&mut self) {
+        self.release();
+    }
+
+    /// Ends each period, with or without a mission. Returns why a zero velocity must be sent, if another node's
+    /// controller cannot be left to stop the robot.
+    fn end_period(&mut self, _tick: Tick, _robot: Option<RobotState>, _config: &ExecutorConfig) -> Option<ForcedStop> {
+        None
     }
 
     fn handle_new_mission(&mut self) {}

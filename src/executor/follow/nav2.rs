@@ -5,15 +5,18 @@ use std::time::Duration;
 
 use super::follower::{Follower, FollowerEvent, FollowerInput};
 use super::legs::LegBuilder;
-use super::nav2_guard::{predicts_task_failure, stopping_distance};
-use super::nav2_requests::{KeepOutMask, Nav2Event, Nav2Request, path_poses};
+use super::nav2_guard::{predicts_task_failure, speed_to_stop_within, stopping_distance};
+use super::nav2_mask::KeepOutMask;
+use super::nav2_requests::{Nav2Event, Nav2Request, path_poses};
+use super::nav2_speed::SpeedLimiter;
+use super::nav2_stop::{ForcedStop, StopCheck};
 use super::status::FollowerStatus;
-use crate::control::{Area, Areas, BaseController, CheckedVelocity, Manoeuvre, MotionState, allowed_speed};
+use crate::control::{Area, Areas, BaseController, CheckedVelocity, Manoeuvre, MotionState, Tick, allowed_speed};
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::state_estimate::StateEstimate;
 use crate::executor::mission::activity::Activity;
 use crate::executor::report::reason::FollowerFault;
-use crate::locate::Velocity;
+use crate::locate::{RobotState, Velocity};
 use crate::planner::{ExecutablePlan, PlanDfaState};
 use crate::world::Point;
 
@@ -26,8 +29,11 @@ const FAULT_RADIUS_M: f64 = 0.2;
 /// Each restart may take the robot a little nearer to a forbidden place. So a second stop by the guard within this
 /// distance of the first fails the task.
 const GUARD_STOP_RADIUS_M: f64 = 0.5;
-/// Speed limits are rounded down to this many steps, so that a ramp is not a message each period.
-const SPEED_LIMIT_STEPS: f64 = 20.0;
+/// Only the guard keeps the robot out of the mask's soft cells. So the robot must be able to stop within this share of
+/// its distance from them. The rest covers the lag with which it follows a falling limit, lest the guard stop it.
+const SOFT_CELL_STOPPING_SHARE: f64 = 0.5;
+/// Soft cells slow the robot no further than this.
+const MIN_SOFT_CELL_SPEED_MPS: f64 = 0.1;
 /// A robot that is measured to go slower than these stands still.
 const STILL_SPEED_MPS: f64 = 0.06;
 const STILL_TURN_RATE_RADPS: f64 = 0.1;
@@ -115,7 +121,8 @@ pub struct Nav2Follower {
     guard_stop_at: Option<Point>,
     has_repeated_guard_stop: bool,
     keep_out: Option<KeepOutMask>,
-    speed_limit: Option<f64>,
+    speed_limiter: SpeedLimiter,
+    stop_check: StopCheck,
     requests: VecDeque<Nav2Request>,
 }
 
@@ -154,6 +161,10 @@ impl Follower for Nav2Follower {
     }
 
     fn poll_request(&mut self) -> Option<Nav2Request> {
+        // The limit goes first, so that it is in force when a path begins.
+        if self.speed_limiter.take_due() {
+            return Some(Nav2Request::LimitSpeed(self.speed_limiter.limit()));
+        }
         self.requests.pop_front()
     }
 
@@ -188,47 +199,81 @@ impl Follower for Nav2Follower {
             }
             Nav2Event::ServerLost => {
                 self.has_server = false;
-                self.stop();
+                self.force_stop();
             }
             Nav2Event::Arrived => {
                 self.path_state = match std::mem::take(&mut self.path_state) {
-                    PathState::Active(sent) => PathState::Arrived(sent.purpose),
+                    PathState::Active(sent) => {
+                        self.stop_check = StopCheck::braking();
+                        PathState::Arrived(sent.purpose)
+                    }
                     other => other,
                 };
             }
             Nav2Event::Failed(what) => self.retry_later(FollowerFault::Failed(what)),
+            Nav2Event::SiteLimit(limit) => self.speed_limiter.handle_site_limit(limit),
         }
     }
 
     /// Cancels the active path, if there is one.
     fn stop(&mut self) {
         match self.path_state {
-            PathState::Active(_) => self.requests.push_back(Nav2Request::Cancel),
+            PathState::Active(_) => {
+                self.requests.push_back(Nav2Request::Cancel);
+                self.stop_check = StopCheck::braking();
+            }
             PathState::AwaitingRetry { .. } => return,
             PathState::None | PathState::Arrived(_) => {}
         }
         self.path_state = PathState::None;
     }
 
-    /// Leaves the controller free for others, with no mask and no speed limit.
+    /// The mask and the speed limit stay until the robot has stopped.
     fn release(&mut self) {
         self.stop();
         self.recent_fault = None;
-        self.limit_speed(None);
-        if let Some(keep_out) = self.keep_out.take() {
-            self.requests.push_back(Nav2Request::KeepOut(keep_out.cleared()));
+        if matches!(self.stop_check, StopCheck::Idle) {
+            self.lift_restrictions();
         }
+    }
+
+    fn shut_down(&mut self) {
+        self.stop();
+        self.lift_restrictions();
+    }
+
+    fn end_period(&mut self, tick: Tick, robot: Option<RobotState>, config: &ExecutorConfig) -> Option<ForcedStop> {
+        self.speed_limiter.advance(tick.elapsed);
+        let velocity = robot.map(|robot| robot.velocity);
+        self.stop_check.advance(tick.elapsed, velocity, &config.limits)
     }
 }
 
 impl Nav2Follower {
+    /// Leaves the controller free for others, with no mask and only the site's speed limit.
+    fn lift_restrictions(&mut self) {
+        self.speed_limiter.release();
+        if let Some(keep_out) = self.keep_out.take() {
+            self.requests.push_back(Nav2Request::KeepOut(keep_out.cleared()));
+        }
+    }
+
+    /// Cancels the active path, if there is one, and does not rely on the controller to stop the robot.
+    fn force_stop(&mut self) {
+        let was_active = matches!(self.path_state, PathState::Active(_));
+        self.stop();
+        if was_active {
+            self.stop_check = StopCheck::forcing(ForcedStop::Precaution);
+        }
+    }
+
     fn record_fault(&mut self, fault: FollowerFault) {
         let at = self.position;
         self.recent_fault = Some(RecentFault { fault, at });
     }
 
     fn retry_later(&mut self, fault: FollowerFault) {
-        self.stop();
+        self.force_stop();
         self.path_state = PathState::AwaitingRetry { left: RETRY_DELAY };
         self.record_fault(fault);
     }
@@ -271,7 +316,7 @@ impl Nav2Follower {
             PathState::Arrived(reached) if reached.is_same(&purpose) => self.retry_later(FollowerFault::StopsShort),
             _ => self.send(purpose, input),
         }
-        self.apply_zone_speed_limit(legs, config);
+        self.limit_speed(legs, config);
     }
 
     fn send(&mut self, purpose: PathPurpose, input: &FollowerInput) {
@@ -281,24 +326,30 @@ impl Nav2Follower {
         ) else {
             return self.stop();
         };
-        // Within a goal region the leg's mask stays, or the mask would change twice more at each arrival.
-        if matches!(purpose, PathPurpose::Leg { .. }) {
-            let keep_out = KeepOutMask::new(world.clone(), &leg.areas);
-            if !self.keep_out.as_ref().is_some_and(|old| old.is_same(&keep_out)) {
-                self.requests.push_back(Nav2Request::KeepOut(keep_out.clone()));
-                self.keep_out = Some(keep_out);
-            }
-        }
         let poses = path_poses(&leg, world, self.position, input.config.nav2_goal_tolerance);
+        let points: Vec<Point> = poses.iter().map(|pose| pose.translation.vector.into()).collect();
+        let keep_out = match purpose {
+            PathPurpose::Leg { .. } => Some(KeepOutMask::new(world.clone(), &leg.areas)),
+            // Within a goal region the leg's mask stays, or the mask would change twice more at each arrival.
+            _ => self.keep_out.clone(),
+        };
+        if let Some(keep_out) = keep_out.map(|keep_out| keep_out.softened_along(&points))
+            && !self.keep_out.as_ref().is_some_and(|old| old.is_same(&keep_out))
+        {
+            self.requests.push_back(Nav2Request::KeepOut(keep_out.clone()));
+            self.keep_out = Some(keep_out);
+        }
         self.path_state = PathState::Active(SentPath {
             purpose,
-            points: poses.iter().map(|pose| pose.translation.vector.into()).collect(),
+            points,
             areas: leg.areas,
         });
+        self.stop_check = StopCheck::Idle;
         self.requests.push_back(Nav2Request::Follow(poses));
     }
 
-    fn apply_zone_speed_limit(&mut self, legs: &LegBuilder, config: &ExecutorConfig) {
+    /// Slows the robot for zones, and near the mask's soft cells.
+    fn limit_speed(&mut self, legs: &LegBuilder, config: &ExecutorConfig) {
         let PathState::Active(sent) = &self.path_state else {
             return;
         };
@@ -306,16 +357,12 @@ impl Nav2Follower {
         // A newer world may have other label sets. The path's areas then do not apply, and any zone may be entered.
         let has_areas = world.labeling().sets().len() == sent.areas.by_label_set.len();
         let may_enter = |cell| !has_areas || sent.areas.at(world, cell) != Area::Forbidden;
-        let share = allowed_speed(world, &config.limits, self.position, may_enter) / config.limits.max_linear_speed;
-        let rounded = (share * SPEED_LIMIT_STEPS).floor() / SPEED_LIMIT_STEPS;
-        // Nav2 takes 0 for no limit.
-        let limit = if rounded > 0.0 { rounded } else { share };
-        self.limit_speed((limit < 1.0).then_some(limit));
-    }
-
-    fn limit_speed(&mut self, limit: Option<f64>) {
-        if std::mem::replace(&mut self.speed_limit, limit) != limit {
-            self.requests.push_back(Nav2Request::SpeedLimit(limit));
+        let mut speed = allowed_speed(world, &config.limits, self.position, may_enter);
+        if let Some(keep_out) = &self.keep_out {
+            let room = SOFT_CELL_STOPPING_SHARE * keep_out.distance_to_soft_cells(self.position);
+            let least = MIN_SOFT_CELL_SPEED_MPS.max(config.limits.min_linear_speed);
+            speed = speed.min(speed_to_stop_within(room, config).max(least));
         }
+        self.speed_limiter.engage(speed, config.limits.max_linear_speed);
     }
 }

@@ -7,7 +7,7 @@ use crate::planner::{PlanCursor, PlanDfaState, Signals};
 
 /// The time from a measurement to the start of braking: the lag of the measured velocity, one period of this node, one
 /// of Nav2's controller, and the base's own delay.
-const REACTION_TIME_S: f64 = 0.4;
+pub const REACTION_TIME_S: f64 = 0.4;
 /// The distance that a stop leaves to spare.
 const STOPPING_MARGIN_M: f64 = 0.03;
 /// A slower robot has no direction that can be told from noise.
@@ -19,6 +19,13 @@ const MAX_SAMPLES: f64 = 1000.0;
 /// The metres that a robot at `speed` needs if its path is cancelled now: v t + v² / (2 a) + margin.
 pub fn stopping_distance(speed: f64, config: &ExecutorConfig) -> f64 {
     speed * REACTION_TIME_S + speed * speed / (2.0 * config.limits.max_linear_acceleration) + STOPPING_MARGIN_M
+}
+
+/// The inverse of [`stopping_distance`]: the speed from which the robot stops within `distance`.
+pub fn speed_to_stop_within(distance: f64, config: &ExecutorConfig) -> f64 {
+    let deceleration = config.limits.max_linear_acceleration;
+    let room = (distance - STOPPING_MARGIN_M).max(0.0);
+    deceleration * ((REACTION_TIME_S.powi(2) + 2.0 * room / deceleration).sqrt() - REACTION_TIME_S)
 }
 
 /// Whether the arc that the robot is driving leads, within its stopping distance, to a state from which the task cannot

@@ -68,6 +68,11 @@ pub enum FollowerFault {
     NearViolation,
     #[error("Nav2's controller has the path, and the robot does not move along it")]
     NoProgress,
+    #[error(
+        "the robot did not brake when its path ended, so the node has sent zero velocities; check that Nav2's \
+         controller runs, and that `max_linear_acceleration` and `max_angular_acceleration` are not too high"
+    )]
+    NotBraking,
 }
 
 /// Why a task ended.

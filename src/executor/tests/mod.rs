@@ -12,6 +12,7 @@
 //! | `promises` | the localisation error, zones, and the promised probability and time |
 //! | `obstacles` | obstacles that the map does not show |
 //! | `bases` | imperfect bases and localisers, and maps that flicker or roll |
+//! | `nav2` | `drive: nav2`, with a model of Nav2's controller |
 //! | `faults` | lost poses, clock jumps, bad maps, and a planner that fails |
 //! | `timeouts` | missions that make no progress |
 //! | `random_inputs` | the invariants that hold for any inputs in any order |
@@ -20,6 +21,7 @@ mod bases;
 mod driving;
 mod endless;
 mod faults;
+mod nav2;
 mod obstacles;
 mod promises;
 mod random_inputs;

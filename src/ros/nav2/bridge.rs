@@ -1,35 +1,28 @@
 //! `drive: nav2`: passes the executor's requests to Nav2's controller and its costmap.
 
 use r2r::nav_msgs::msg::OccupancyGrid;
-use r2r::{Node, Publisher, PublisherUntyped};
-use serde_json::{Value, json};
+use r2r::{Node, Publisher};
+use serde_json::json;
 
 use super::follow_path::FollowPath;
-use crate::executor::{Executor, Nav2Request};
+use super::speed_limit::{FILTER_INFO_TYPE, SpeedLimitTopic, send_untyped};
+use crate::executor::{Executor, Nav2Event, Nav2Request};
 use crate::ros::params::store::Parameters;
 use crate::ros::support::convert;
 use crate::ros::support::names::NodeNames;
 use crate::ros::support::start_error::StartError;
-use crate::ros::support::transport::{LATCHED, RELIABLE, send};
+use crate::ros::support::transport::{LATCHED, send};
 use crate::time::Clock;
 
 const MASK_TOPIC: &str = "~/keepout_mask";
 /// The `type` of a keep-out filter in `CostmapFilterInfo`.
 const KEEP_OUT_FILTER_TYPE: u8 = 0;
-/// The `speed_limit` that lifts the limit.
-const NO_SPEED_LIMIT: f64 = 0.0;
 
 pub struct Nav2Bridge {
     map_frame: String,
     follow_path_client: FollowPath,
     masks: Publisher<OccupancyGrid>,
-    speed_limits: PublisherUntyped,
-}
-
-fn send_untyped(publisher: &PublisherUntyped, message: Value) {
-    if let Err(error) = publisher.publish(message) {
-        log::error!("cannot publish to Nav2: {error}");
-    }
+    speed_limits: SpeedLimitTopic,
 }
 
 impl Nav2Bridge {
@@ -40,7 +33,7 @@ impl Nav2Bridge {
         })?;
         let map_frame = parameters.text("map_frame");
         // The filter resubscribes on each info message, so only one is sent. The node keeps the publisher alive.
-        let info = node.create_publisher_untyped("~/keepout_info", "nav2_msgs/msg/CostmapFilterInfo", LATCHED)?;
+        let info = node.create_publisher_untyped("~/keepout_info", FILTER_INFO_TYPE, LATCHED)?;
         send_untyped(
             &info,
             json!({
@@ -52,10 +45,10 @@ impl Nav2Bridge {
             }),
         );
         Ok(Self {
+            speed_limits: SpeedLimitTopic::new(node, map_frame.clone())?,
             map_frame,
             follow_path_client,
             masks: node.create_publisher(MASK_TOPIC, LATCHED)?,
-            speed_limits: node.create_publisher_untyped("speed_limit", "nav2_msgs/msg/SpeedLimit", RELIABLE)?,
         })
     }
 
@@ -64,8 +57,13 @@ impl Nav2Bridge {
         self.follow_path_client.has_goals()
     }
 
-    /// Sends the executor's requests, and passes it the action server's events.
-    pub fn exchange(&mut self, executor: &mut Executor, clock: Clock) {
+    /// Sends the executor's requests, and passes it the action server's events and the site's speed limit.
+    pub fn exchange(&mut self, node: &mut Node, executor: &mut Executor, clock: Clock) {
+        // The site's limit is read before any limit is sent, which could otherwise raise it.
+        let position = executor.robot().map(|robot| robot.position());
+        if self.speed_limits.poll(node, position) {
+            executor.handle_nav2_event(Nav2Event::SiteLimit(self.speed_limits.site_limit()));
+        }
         // Requests go first, so that an event of an older path is not mistaken for one of the newest path.
         self.send_requests(executor, clock);
         for event in self.follow_path_client.poll(clock.steady) {
@@ -86,11 +84,7 @@ impl Nav2Bridge {
                     let (grid, values) = keep_out.mask();
                     send(&self.masks, &convert::grid(header, &grid, values));
                 }
-                Nav2Request::SpeedLimit(share) => {
-                    let percentage = share.map_or(NO_SPEED_LIMIT, |share| 100.0 * share);
-                    let limit = json!({"header": header, "percentage": true, "speed_limit": percentage});
-                    send_untyped(&self.speed_limits, limit);
-                }
+                Nav2Request::LimitSpeed(limit) => self.speed_limits.send(limit, clock.ros),
             }
         }
     }

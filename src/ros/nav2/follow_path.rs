@@ -20,6 +20,8 @@ use crate::time::SteadyTime;
 const FEEDBACK_TIMEOUT: Duration = Duration::from_secs(2);
 /// How long a goal awaits acceptance, so that it can still be cancelled if it is no longer wanted.
 const ACCEPTANCE_TIMEOUT: Duration = Duration::from_secs(30);
+/// How often a goal that has not ended is cancelled again.
+const CANCEL_PERIOD: Duration = Duration::from_millis(500);
 /// How often the server's availability is probed. The server is lost if a probe does not succeed within this time.
 const PROBE_PERIOD: Duration = Duration::from_millis(500);
 /// How much of the server's error message is shown.
@@ -54,7 +56,7 @@ enum GoalRelevance {
     Current,
     /// The server ends this goal when it accepts the next. Cancelling it would stop the robot in between.
     Replaced,
-    /// The goal is cancelled as soon as it has been accepted.
+    /// The goal is cancelled as soon as it has been accepted, and again until it ends or falls silent.
     Unwanted,
 }
 
@@ -63,6 +65,7 @@ struct PathGoal {
     relevance: GoalRelevance,
     /// When the goal was sent or accepted, or last had feedback.
     updated_at: SteadyTime,
+    cancelled_at: Option<SteadyTime>,
 }
 
 impl PathGoal {
@@ -93,15 +96,18 @@ impl PathGoal {
     }
 
     /// Cancels the goal if it is unwanted and has been accepted. Returns whether it must still be tracked.
-    fn cancel_or_keep(&self, now: SteadyTime) -> bool {
+    fn cancel_or_keep(&mut self, now: SteadyTime) -> bool {
         match (&self.exchange, self.relevance) {
             (GoalAcceptance::Requested(_), _) => now.since(self.updated_at) < ACCEPTANCE_TIMEOUT,
             (GoalAcceptance::Accepted(accepted), GoalRelevance::Unwanted) => {
-                // The request has been sent when `cancel` returns, and the response would change nothing.
-                if let Err(error) = accepted.handle.cancel() {
-                    log::error!("cannot cancel the path: {error}");
+                if self.cancelled_at.is_none_or(|at| now.since(at) >= CANCEL_PERIOD) {
+                    self.cancelled_at = Some(now);
+                    // The request has been sent when `cancel` returns. Only the goal's result shows that it has ended.
+                    if let Err(error) = accepted.handle.cancel() {
+                        log::error!("cannot cancel the path: {error}");
+                    }
                 }
-                false
+                now.since(self.updated_at) < FEEDBACK_TIMEOUT
             }
             (GoalAcceptance::Accepted(_), GoalRelevance::Current) => true,
             (GoalAcceptance::Accepted(_), GoalRelevance::Replaced) => now.since(self.updated_at) < FEEDBACK_TIMEOUT,
@@ -172,6 +178,7 @@ impl FollowPath {
             exchange: GoalAcceptance::Requested(response),
             relevance: GoalRelevance::Current,
             updated_at: now,
+            cancelled_at: None,
         });
     }
 
@@ -179,10 +186,10 @@ impl FollowPath {
         for goal in &mut self.goals {
             goal.relevance = GoalRelevance::Unwanted;
         }
-        self.goals.retain(|goal| goal.cancel_or_keep(now));
+        self.goals.retain_mut(|goal| goal.cancel_or_keep(now));
     }
 
-    /// Whether a path may yet be accepted, and would then have to be cancelled.
+    /// Whether a path has not ended, or may yet be accepted.
     pub fn has_goals(&self) -> bool {
         !self.goals.is_empty()
     }
