@@ -13,7 +13,7 @@ parameters! {
     pub struct ExecutorConfig, prefix "" {
         /// The greatest error with which a heading counts as reached, in rad.
         heading_tolerance: f64 = 0.1, 0.005..=3.2;
-        /// The xy_goal_tolerance of Nav2's goal checker, in m. Paths reach this far past their goal.
+        /// The xy_goal_tolerance of Nav2's goal checker, in m. Paths reach about this far past their goal.
         nav2_goal_tolerance: f64 = 0.25, 0.0..=10.0;
         /// The robot stops when no odometry or pose has come for this long, in s.
         pose_timeout: Duration = Duration::from_millis(500), 0.01..=600.0;

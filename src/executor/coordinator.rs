@@ -9,6 +9,7 @@ use super::environment::map_updates::{MapBatch, MapChange, MapReport};
 use super::environment::state_estimate::StateEstimate;
 use super::follow::driver::Driver;
 use super::follow::nav2_requests::{Nav2Event, Nav2Request};
+use super::follow::nav2_stop::ForcedStop;
 use super::jobs::state_file::{LapLimit, SavedMission};
 use super::jobs::task_manager::TaskManager;
 use super::jobs::ticket::Ticket;
@@ -22,8 +23,8 @@ use super::planning::work::{
 };
 use super::planning::worker::Worker;
 use super::report::event::{Event, Forecast, Perception, Statistics};
-use super::report::reason::{EndReason, Refusal};
-use crate::control::RobotModel;
+use super::report::reason::{EndReason, FollowerFault, Refusal};
+use crate::control::{RobotModel, Tick};
 use crate::locate::{PoseFix, PoseProblem, RobotState, Velocity};
 use crate::sense::{BadReading, SensorId, SensorMessage, SensorReport};
 use crate::solver::CancellationToken;
@@ -387,7 +388,17 @@ impl Executor {
             _ => self.driver.idle(tick),
         };
         let is_sent = self.driver.should_send(self.tasks.is_active(), clock.steady);
-        (is_sent && self.config.limits.drive.sends_velocity()).then_some(command)
+        let own_command = (is_sent && self.config.limits.drive.sends_velocity()).then_some(command);
+        self.forced_stop(tick).or(own_command)
+    }
+
+    /// A zero velocity, if Nav2's controller cannot be left to stop the robot.
+    fn forced_stop(&mut self, tick: Tick) -> Option<Velocity> {
+        let follower = self.driver.follower_mut();
+        if follower.end_period(tick, self.estimate.robot(), &self.config)? == ForcedStop::NotBraking {
+            self.notice(&FollowerFault::NotBraking.to_string());
+        }
+        Some(Velocity::ZERO)
     }
 
     fn advance_timers(&mut self, elapsed: Duration) {
@@ -562,6 +573,6 @@ impl Executor {
     /// The node is ending. A robot that follows actions is told to stop, and the saved mission is left as it is.
     pub fn handle_shutdown(&mut self) {
         self.with_tasks(TaskManager::publish_stop);
-        self.driver.follower_mut().release();
+        self.driver.follower_mut().shut_down();
     }
 }

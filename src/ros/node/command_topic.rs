@@ -10,6 +10,7 @@ use r2r::geometry_msgs::msg::{Twist, TwistStamped};
 use r2r::{Node, Publisher};
 
 use super::parameters::drive;
+use crate::control::Drive;
 use crate::locate::Velocity;
 use crate::ros::params::store::Parameters;
 use crate::ros::support::convert::{header, twist};
@@ -73,7 +74,7 @@ pub struct CommandTopic {
 
 impl CommandTopic {
     pub fn new(node: &mut Node, parameters: &Parameters, names: &NodeNames) -> r2r::Result<Self> {
-        let command_type = if !drive(parameters).sends_velocity() {
+        let command_type = if drive(parameters) == Drive::None {
             None
         } else if parameters.flag("cmd_vel_stamped") {
             Some(CommandType::Stamped)

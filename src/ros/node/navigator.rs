@@ -181,7 +181,7 @@ impl Program for Navigator {
             self.publish_events();
         }
         if let Some(nav2) = &mut self.nav2 {
-            nav2.exchange(&mut self.executor, self.clock);
+            nav2.exchange(node, &mut self.executor, self.clock);
         }
     }
 
@@ -216,10 +216,10 @@ impl Navigator {
         let Some(mut nav2) = self.nav2.take() else {
             return;
         };
-        nav2.exchange(&mut self.executor, self.clock);
+        nav2.exchange(node, &mut self.executor, self.clock);
         while nav2.has_goals() && self.steady_now() < deadline {
             node.spin_once(MAX_BUSY_SPIN_TIME);
-            nav2.exchange(&mut self.executor, self.clock);
+            nav2.exchange(node, &mut self.executor, self.clock);
         }
     }
 

@@ -21,7 +21,7 @@ const START_UP_PARAMETERS: &[Declaration] = &[
     fixed("map_frame", text("map"), "The TF frame of the map and the regions."),
     fixed("odom_frame", text("odom"), "The TF frame of the odometry. If TF has no frame of this name, the parent of the robot's nearest moving link is used."),
     fixed("base_frame", text("base_link"), "The TF frame of the robot's base."),
-    fixed("drive", choice(&["differential", "holonomic", "nav2", "none"]), "The kind of base that the node drives. With nav2, Nav2's controller drives the robot. With nav2 or none, the node sends no velocity."),
+    fixed("drive", choice(&["differential", "holonomic", "nav2", "none"]), "The kind of base that the node drives. With nav2, Nav2's controller drives the robot, and the node sends only zeros, to make sure of a stop. With none, it sends no velocity."),
     fixed("nav2_controller_id", text(""), "The ID of Nav2's controller plugin, for drive: nav2. It may be empty if Nav2 has only one."),
     fixed("nav2_goal_checker_id", text(""), "The ID of Nav2's goal checker plugin, for drive: nav2. It may be empty if Nav2 has only one."),
     fixed("nav2_progress_checker_id", text(""), "The ID of Nav2's progress checker plugin, for drive: nav2. It may be empty if Nav2 has only one."),
