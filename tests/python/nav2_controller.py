@@ -2,8 +2,8 @@
 
 A new goal takes the place of the old, which is aborted. The goal checker is stateful, with tolerances of 0.25 m and
 0.25 rad. Each cycle gives feedback, and each end a zero velocity. It steers by pure pursuit, from the true pose.
-Like Regulated Pure Pursuit, it aborts before the footprint touches a lethal cell of the keep-out mask. It obeys the last
-speed limit from any node, and like Humble's MPPI forgets that limit when it starts from rest.
+Like Regulated Pure Pursuit, it aborts before the footprint touches a lethal cell of the keep-out mask. It obeys the
+last speed limit from any node, and like Humble's MPPI forgets that limit when it starts from rest.
 """
 
 import cmath

@@ -9,6 +9,7 @@ use std::time::Duration;
 const CROSSING_TIME: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node makes some variants"))]
 pub enum SpeedLimit {
     /// A share of the controller's own top speed.
     Share(f64),
