@@ -36,6 +36,7 @@ ltl_nav:
     min_linear_speed: 0.0
     min_angular_speed: 0.0
     max_linear_acceleration: 1.0
+    emergency_deceleration: 4.0
     max_angular_acceleration: 3.0
     lookahead: 1.0
     heading_tolerance: 0.1
@@ -62,7 +63,8 @@ ltl_nav:
     optimiser.smoothness_weight: 0.03
     optimiser.reverse_weight: 1.5
     optimiser.cramped_reverse_weight: 0.3
-    optimiser.mover_path_weight: 8.0
+    optimiser.mover_path_weight: 30.0
+    optimiser.trail_weight: 1.5
     optimiser.mover_distance: 0.6
     optimiser.mover_distance_weight: 1.0
     optimiser.mover_speed_weight: 6.0

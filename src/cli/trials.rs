@@ -11,9 +11,9 @@ use super::error::{CliError, CliResult};
 use crate::control::Limits;
 use crate::executor::{ExecutorConfig, Worker};
 use crate::planner::PlannerSettings;
-use crate::sim::{BaseModel, Lidar, LocaliserModel, Noise, Scene, SensorDriver, SimulationModel, Trial};
+use crate::sim::{BaseModel, Lidar, LocaliserKind, LocaliserModel, Noise, Scene, SensorDriver, SimulationModel, Trial};
 use crate::task::Task;
-use crate::world::{OCCUPIED, OccupancyMap, Pose, WorldFile};
+use crate::world::{OCCUPIED, OccupancyMap, Pose, WorldFile, WorldSpec};
 
 const NOISE: Noise = Noise {
     velocity: 0.05,
@@ -35,6 +35,8 @@ struct TrialBatch {
     /// As in a world file. Its `localisation_error` is also the simulator's.
     world: serde_json::Value,
     lidar: bool,
+    /// With `amcl`, the node is not told the world's `localisation_error`.
+    localiser: Option<LocaliserKind>,
     /// A real lidar to imitate. Without it, the lidar is the simulator's typical one.
     imitation: Option<LidarSpec>,
     missions: Vec<MissionSpec>,
@@ -109,6 +111,11 @@ fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &
         .map(|&value| if is_obstacle(value) { OCCUPIED } else { 0 });
     let true_map = Arc::new(OccupancyMap::new(map.geometry().clone(), solid.collect())?);
 
+    let kind = batch.localiser.unwrap_or(LocaliserKind::Periodic);
+    let spec = Arc::new(WorldSpec {
+        localisation_error: file.spec.localisation_error.filter(|_| kind != LocaliserKind::Amcl),
+        ..WorldSpec::clone(&file.spec)
+    });
     let mut worker = Worker::new(PlannerSettings::default());
     for mission in &batch.missions {
         let [x, y, yaw] = mission.start;
@@ -117,7 +124,7 @@ fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &
             .as_ref()
             .map(|scene| Scene::from_text(&scene.to_string(), path));
         let trial = Trial {
-            spec: file.spec.clone(),
+            spec: spec.clone(),
             map: map.clone(),
             true_map: true_map.clone(),
             scene: scene.transpose()?.unwrap_or_default(),
@@ -130,7 +137,7 @@ fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &
                 },
                 ..ExecutorConfig::default()
             },
-            model: mission.model(file.spec.uncertainty().pose_sigma),
+            model: mission.model(kind, file.spec.uncertainty().pose_sigma),
             lidar,
             seed: mission.seed,
         };
@@ -154,7 +161,7 @@ impl MissionSpec {
                 .all(|figure| (0.0..=1.0).contains(figure))
     }
 
-    fn model(&self, error: f64) -> SimulationModel {
+    fn model(&self, kind: LocaliserKind, error: f64) -> SimulationModel {
         SimulationModel {
             noise: NOISE,
             base: BaseModel {
@@ -162,6 +169,7 @@ impl MissionSpec {
                 ..BaseModel::TYPICAL
             },
             localiser: LocaliserModel {
+                kind,
                 drift: self.drift,
                 error,
                 correlation_time: self.correlation_time,

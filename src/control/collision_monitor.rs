@@ -2,30 +2,33 @@
 //!
 //! It comes after every local planner and after the dead band, and shares nothing with them but the lists of obstacles.
 //! It simulates the stop for each way in which the base may respond, at the likeliest delay and at the longest. The
-//! robot must also be at rest before any mover can reach it, whichever way the mover turns.
+//! robot must also have stopped approaching a mover before that can reach it, whichever way the mover turns. It may
+//! always move away from one.
 
 use std::time::Duration;
 
-use super::base::{BaseResponse, CommandHistory, DelayEstimate, VelocityCommand, outside_dead_band};
+use super::base::{
+    BaseResponse, COMMAND_LOOKBACK_TIME, CommandHistory, DelayEstimate, OVERRUN_SPEED_MPS, VelocityCommand,
+    outside_dead_band,
+};
 use super::clearance::{ClearanceCheck, CollisionSeverity};
 use super::limits::Limits;
 use super::local_obstacles::LocalObstacles;
 use crate::locate::{RobotState, Velocity};
 use crate::sense::{Mover, SensedObstacles};
 use crate::time::RosTime;
-use crate::world::{Footprint, Pose};
+use crate::world::{Footprint, Point, Pose};
 
 /// Wheels that lag come to rest gradually, so the robot still creeps for this long after a stop.
-const SETTLING_TIME_S: f64 = 0.12;
+pub const SETTLING_TIME_S: f64 = 0.12;
 /// A simulated stop is checked each time that the footprint's rim has moved this far.
 const CHECK_SPACING_M: f64 = 0.02;
 /// [`CHECK_SPACING_M`] is widened for a long stop, so that the stop takes about this many checks.
 const MAX_CHECKS: f64 = 300.0;
-/// A robot whose measured speed exceeds its commands by this much is rolling by itself. The stop is then simulated from
-/// the measured velocity.
-const RUNAWAY_EXCESS_MPS: f64 = 0.25;
-/// The measured speed is compared with the commands since this long before the measurement.
-const RUNAWAY_LOOKBACK_TIME: Duration = Duration::from_millis(1200);
+/// A robot whose origin nears a mover more slowly than this is not approaching it.
+const MIN_APPROACH_SPEED_MPS: f64 = 0.015;
+/// The same for the footprint's rim in a turn. It is greater, so that a polygon can still turn away.
+const MIN_RIM_APPROACH_SPEED_MPS: f64 = 0.2;
 
 /// Where the robot is when the next command takes effect, if the base has a `delay` of that many seconds.
 #[derive(Clone, Copy)]
@@ -51,17 +54,19 @@ pub struct PredictedState {
 }
 
 impl PredictedState {
-    /// `robot` is in the window's frame.
+    /// `robot` is in the window's frame. `skid` is its velocity over the ground, if it is skidding.
     pub fn new(
         robot: &RobotState,
+        skid: Option<Velocity>,
         history: &CommandHistory,
         delay: DelayEstimate,
         limits: &Limits,
         now: RosTime,
     ) -> Self {
-        let commanded = history.max_sent_speed(now - robot.age - RUNAWAY_LOOKBACK_TIME, now);
-        let runaway =
-            Some(limits.cap(robot.velocity)).filter(|_| robot.velocity.speed() > commanded + RUNAWAY_EXCESS_MPS);
+        // The stop of a robot that rolls or slides by itself is simulated from its measured velocity.
+        let commanded = history.max_sent_speed(now - robot.age - COMMAND_LOOKBACK_TIME, now);
+        let rolling = Some(robot.velocity).filter(|velocity| velocity.speed() > commanded + OVERRUN_SPEED_MPS);
+        let runaway = skid.or(rolling).map(|velocity| limits.cap(velocity));
         let hypothesis = |index: usize| ResponseHypothesis {
             response: BaseResponse::ALL[index],
             starts: [delay.likeliest, delay.longest].map(|delay| DelayedPose {
@@ -92,7 +97,8 @@ impl PredictedState {
         let starts = self.hypotheses.iter().flat_map(|hypothesis| hypothesis.starts);
         let latency_distances = starts.map(|start| self.seen_at.inv_mul(&start.pose).translation.vector.norm());
         latency_distances.fold(0.0, f64::max)
-            + fastest.x * (2.0 * limits.period().as_secs_f64() + limits.stopping_time(fastest))
+            + (fastest.x + limits.pivot.abs() * fastest.yaw)
+                * (2.0 * limits.period().as_secs_f64() + limits.stopping_time(fastest))
     }
 }
 
@@ -157,8 +163,9 @@ impl<'a> CollisionMonitor<'a> {
     /// Returns `requested` if the robot can stop safely after it. Otherwise returns its rotation alone if that is safe,
     /// or else the first command of a stop.
     pub fn admit(&self, requested: VelocityCommand) -> VelocityCommand {
+        let emergency_stop = VelocityCommand::emergency_braking(self.state.last_command, self.elapsed, self.limits);
         if self.sensed.is_touched {
-            return VelocityCommand::STOP;
+            return emergency_stop;
         }
         let is_safe = |command| {
             BRAKING_PATHS
@@ -185,7 +192,7 @@ impl<'a> CollisionMonitor<'a> {
         match severities.into_iter().min_by_key(|(severity, _)| *severity) {
             Some((CollisionSeverity::None | CollisionSeverity::InsideMargin, command)) => command,
             // Braking within the limits is too late, and the base may be able to do better.
-            Some((CollisionSeverity::Contact, _)) | None => VelocityCommand::STOP,
+            Some((CollisionSeverity::Contact, _)) | None => emergency_stop,
         }
     }
 
@@ -249,7 +256,8 @@ impl<'a> CollisionMonitor<'a> {
                 .limits
                 .stopping_time(velocity)
                 .max(self.limits.stopping_time(command.desired));
-        let rim_speed = velocity.speed() + velocity.yaw.abs() * self.footprint.outer_radius();
+        let rim_speed =
+            velocity.speed() + velocity.yaw.abs() * (self.footprint.outer_radius() + self.limits.pivot.abs());
         let check_step = (CHECK_SPACING_M / rim_speed).max(duration / MAX_CHECKS);
 
         let mut mean_velocity = velocity;
@@ -259,11 +267,17 @@ impl<'a> CollisionMonitor<'a> {
         let mut worst = CollisionSeverity::None;
         while mean_velocity != Velocity::ZERO && worst < CollisionSeverity::Contact && seconds < 2.0 * duration {
             let checks = (step / check_step).ceil().max(1.0);
+            let stride = self.limits.displacement(mean_velocity, step / checks);
             for _ in 0..checks as u32 {
-                motion *= mean_velocity.displacement(step / checks);
+                let before = motion;
+                motion *= stride;
                 seconds += step / checks;
                 for start in hypothesis.starts {
-                    worst = worst.max(self.severity_at(&(start.pose * motion), start.delay + seconds));
+                    let poses = [start.pose * before, start.pose * motion];
+                    if self.may_run_into_mover(poses, step / checks, start.delay + seconds) {
+                        return CollisionSeverity::Contact;
+                    }
+                    worst = worst.max(self.clearance.severity_at(&poses[1]));
                 }
             }
             // A robot that is slower than intended advances along the intended trajectory more slowly.
@@ -278,20 +292,25 @@ impl<'a> CollisionMonitor<'a> {
         worst
     }
 
-    /// Checks `pose`, at which the robot will be `seconds` from now. A mover may go in any direction at its recent top
-    /// speed v, so it counts as a contact if `gap < mover_margin + v (seconds + SETTLING_TIME_S)`.
-    fn severity_at(&self, pose: &Pose, seconds: f64) -> CollisionSeverity {
-        let can_reach = |mover: &Mover| {
-            let gap = self
-                .footprint
-                .signed_distance(pose.inverse_transform_point(&mover.centre))
-                - mover.radius;
-            gap < self.limits.mover_margin + mover.recent_max_speed * (seconds + SETTLING_TIME_S)
+    /// Whether a stride between two poses, which takes `duration` and ends `seconds` from now, approaches a mover that
+    /// can reach the robot by then.
+    ///
+    /// A mover may go in any direction at its free speed v, so it can reach the robot if
+    /// `gap < mover_margin + v (seconds + SETTLING_TIME_S)`. That gap is to where its inertia has carried it by then.
+    /// The approach is judged by the mover's predicted position.
+    fn may_run_into_mover(&self, [from, to]: [Pose; 2], duration: f64, seconds: f64) -> bool {
+        let distance = |pose: &Pose, point: Point| self.footprint.signed_distance(pose.inverse_transform_point(&point));
+        let is_threat = |mover: &Mover| {
+            let span = seconds + SETTLING_TIME_S;
+            let reach = self.limits.mover_margin + mover.free_speed() * span;
+            if distance(&to, mover.centre_after(mover.inertia() * span)) - mover.radius >= reach {
+                return false;
+            }
+            let predicted = mover.centre_after(seconds);
+            let origin_distance = |pose: &Pose| (predicted.coords - pose.translation.vector).norm();
+            origin_distance(&from) - origin_distance(&to) > MIN_APPROACH_SPEED_MPS * duration
+                || distance(&from, predicted) - distance(&to, predicted) > MIN_RIM_APPROACH_SPEED_MPS * duration
         };
-        if self.sensed.movers.iter().any(can_reach) {
-            CollisionSeverity::Contact
-        } else {
-            self.clearance.severity_at(pose)
-        }
+        self.sensed.movers.iter().any(is_threat)
     }
 }

@@ -3,7 +3,10 @@
 
 use std::time::Duration;
 
-use super::base::{CommandHistory, DeadBand, DelayEstimate, DelayEstimator, StallDetector, VelocityCommand};
+use super::base::{
+    BaseCalibration, BaseReport, CommandHistory, DeadBand, DelayEstimate, DelayEstimator, MeasuredTracks,
+    StallDetector, VelocityCommand,
+};
 use super::collision_monitor::{CollisionMonitor, PredictedState};
 use super::cycle::{ControlCycle, VelocityProposal};
 use super::leg::{Area, DrivingMap, Leg};
@@ -29,7 +32,7 @@ pub struct Tick {
     pub elapsed: Duration,
 }
 
-/// A velocity that may be sent: zero, or one that the collision monitor has admitted. Nothing else can make one.
+/// A velocity that may be sent: a stop, or one that the collision monitor has admitted. Nothing else can make one.
 #[derive(Clone, Copy, Debug)]
 pub struct CheckedVelocity(Velocity);
 
@@ -64,11 +67,15 @@ pub enum MotionState {
 
 /// Runs a local planner once a period, and keeps what is known of the base between periods.
 pub struct BaseController {
+    /// The limits on what is published.
+    set_limits: Limits,
+    /// The limits on the true motion, which every velocity here is in terms of.
     limits: Limits,
     footprint: Footprint,
 
     history: CommandHistory,
     delay_estimator: DelayEstimator,
+    calibration: BaseCalibration,
     stall_detector: StallDetector,
     dead_band: DeadBand,
 
@@ -79,8 +86,10 @@ pub struct BaseController {
 impl BaseController {
     pub fn new(limits: Limits, footprint: Footprint) -> Self {
         Self {
+            set_limits: limits,
             limits,
             footprint,
+            calibration: BaseCalibration::default(),
             history: CommandHistory::default(),
             delay_estimator: DelayEstimator::default(),
             stall_detector: StallDetector::default(),
@@ -90,7 +99,20 @@ impl BaseController {
     }
 
     pub fn set_limits(&mut self, limits: Limits) {
-        self.limits = limits;
+        self.set_limits = limits;
+        self.limits = self.calibration.limits(&limits, self.last_command().speed());
+    }
+
+    /// Learns from how the robot has moved. Call this once a period, before the command.
+    pub fn calibrate(&mut self, tracks: MeasuredTracks, now: RosTime) {
+        let outer_radius = self.footprint.outer_radius();
+        self.calibration
+            .observe(tracks, &self.history, self.delay(), &self.set_limits, outer_radius, now);
+        self.set_limits(self.set_limits);
+    }
+
+    pub fn report(&self) -> BaseReport {
+        self.calibration.report(&self.set_limits)
     }
 
     /// The desired velocity of the last command. With a dead band, it is the mean of the pulses that are sent.
@@ -132,13 +154,34 @@ impl BaseController {
         self.stall_detector = StallDetector::default();
     }
 
-    /// An emergency stop: commands zero at once, whatever the acceleration limits.
+    /// An emergency stop: commands zero at once, whatever the acceleration limits. Only a base that has been seen to
+    /// skid is braked within its grip instead, which stops it sooner.
     pub fn halt(&mut self, tick: Tick) -> CheckedVelocity {
         self.stall_detector.clear_suspicion();
         self.dead_band = DeadBand::default();
-        self.history
-            .record(VelocityCommand::STOP, tick.now, tick.elapsed, &self.limits);
-        CheckedVelocity::ZERO
+        let command = if self.calibration.has_skidded() {
+            VelocityCommand::emergency_braking(self.last_command(), tick.elapsed.as_secs_f64(), &self.limits)
+        } else {
+            VelocityCommand::STOP
+        };
+        self.send(command, tick)
+    }
+
+    /// Records `command`, and returns what must be published for the base to follow it.
+    fn send(&mut self, command: VelocityCommand, tick: Tick) -> CheckedVelocity {
+        self.history.record(command, tick.now, tick.elapsed, &self.limits);
+        let mut published = command.sent;
+        if published.yaw != 0.0 {
+            // Neither rounding nor a gain that has just changed may take the rate out of the limits that are set.
+            let Limits {
+                min_angular_speed,
+                max_angular_speed,
+                ..
+            } = self.set_limits;
+            let rate = (published.yaw.abs() / self.limits.turn_gain).max(min_angular_speed);
+            published.yaw = rate.min(max_angular_speed).copysign(published.yaw);
+        }
+        CheckedVelocity(published)
     }
 
     /// Asks a local planner to `propose` a velocity, and returns what the collision monitor admits of it.
@@ -189,7 +232,14 @@ impl BaseController {
             pose: window.frame.inv_mul(&robot.pose),
             ..*robot
         };
-        let state = PredictedState::new(&in_window, &self.history, self.delay(), &self.limits, tick.now);
+        let state = PredictedState::new(
+            &in_window,
+            self.calibration.skid_velocity(),
+            &self.history,
+            self.delay(),
+            &self.limits,
+            tick.now,
+        );
         let monitor = CollisionMonitor::new(
             &obstacles,
             &self.footprint,
@@ -199,7 +249,6 @@ impl BaseController {
             tick.elapsed,
         );
         let command = monitor.admit(self.dead_band.apply(proposal.velocity, tick.elapsed, &self.limits));
-        self.history.record(command, tick.now, tick.elapsed, &self.limits);
-        CheckedVelocity(command.sent)
+        self.send(command, tick)
     }
 }

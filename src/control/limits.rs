@@ -4,6 +4,10 @@ use std::time::Duration;
 
 use crate::locate::Velocity;
 use crate::parameter::parameters;
+use crate::world::Pose;
+
+/// Wheels that lock at a lower speed slide only a few centimetres, so an emergency stop then sends zero at once.
+const MAX_LOCKING_SPEED_MPS: f64 = 0.6;
 
 /// The base's kinematics if this node sends the velocities, or else what drives it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,6 +47,8 @@ parameters! {
         min_angular_speed: f64 = 0.0, 0.0..=20.0;
         /// The greatest acceleration and braking, in m/s². An emergency stop exceeds it.
         max_linear_acceleration: f64 = 1.0, 0.01..=100.0;
+        /// The braking of an emergency stop from above 0.6 m/s, in m/s². It should be within the tyres' grip.
+        emergency_deceleration: f64 = 4.0, 0.01..=1000.0;
         /// The greatest angular acceleration and braking, in rad/s².
         max_angular_acceleration: f64 = 3.0, 0.01..=100.0;
         /// The lookahead distance of pure pursuit, in m.
@@ -56,6 +62,10 @@ parameters! {
     }
     others {
         drive: Drive = Drive::Differential;
+        /// The true turn rate for each rad/s that is published. It is learnt.
+        turn_gain: f64 = 1.0;
+        /// How far ahead of its origin the robot turns, in m. It is learnt.
+        pivot: f64 = 0.0;
     }
 }
 
@@ -67,6 +77,21 @@ impl Limits {
             self.max_linear_acceleration * seconds,
             self.max_angular_acceleration * seconds,
         )
+    }
+
+    /// The command that follows `velocity` after `seconds` of an emergency stop. It keeps to the same arc.
+    pub fn emergency_braking(&self, velocity: Velocity, seconds: f64) -> Velocity {
+        let speed = velocity.speed() - self.emergency_deceleration.max(self.max_linear_acceleration) * seconds;
+        if speed > MAX_LOCKING_SPEED_MPS {
+            velocity.scaled(speed / velocity.speed())
+        } else {
+            Velocity::ZERO
+        }
+    }
+
+    /// Where the robot is after `seconds` at the commanded `velocity`, in the frame that it started in.
+    pub fn displacement(&self, velocity: Velocity, seconds: f64) -> Pose {
+        velocity.about_pivot(self.pivot).displacement(seconds)
     }
 
     /// `velocity`, clamped to the greatest linear and angular speeds.

@@ -129,6 +129,8 @@ impl LocalObstacles {
             velocity: window.frame.inverse_transform_vector(&mover.velocity),
             ..*mover
         };
+        let to_window = window.frame.inverse();
+        let trails = obstacles.trails.iter().map(|point| point.transformed(&to_window));
         Self {
             window,
             walls: selected_boxes(&pixels, &window, world.spec().obstacle_test(occupancy)),
@@ -138,6 +140,9 @@ impl LocalObstacles {
                 static_points: near(&obstacles.static_points),
                 moving_points: near(&obstacles.moving_points),
                 movers: obstacles.movers.iter().map(to_local).collect(),
+                trails: trails
+                    .filter(|point| window.contains(point.position, -WINDOW_PADDING_M))
+                    .collect(),
                 is_touched: obstacles.is_touched,
                 is_all_round: obstacles.is_all_round,
             },

@@ -8,7 +8,7 @@
 //! - `pursuit/`: pure pursuit, the local planner for a disc with no range sensor.
 //! - `optimiser/`: MPPI on a navigation function, the local planner for any other robot.
 //! - `steering`, `zone_speed`, `hazard_margin`: the steering law, speed limits and margins that both share.
-//! - `base/`: the model of the base, with its delay, dead band and stalls.
+//! - `base/`: the model of the base, with its delay, dead band, slip and stalls.
 //! - `local_obstacles`: the obstacles near the robot, as boxes (`aabb`) in a `window`.
 //! - `collision_monitor`: the stopping model, which checks the signed distances of `clearance`.
 //! - `goal_point`, `escape`: where to stop in a goal, and where to leave the inflated zone.
@@ -35,6 +35,7 @@ mod travel_time;
 mod window;
 mod zone_speed;
 
+pub use base::{BaseReport, MeasuredTracks};
 pub use controller::{BaseController, CheckedVelocity, ControlInput, MotionState, Tick};
 pub use escape::escape_cell;
 pub use goal_point::{GoalPoint, inner_point};

@@ -380,6 +380,7 @@ impl Executor {
         let clock = self.estimate.clock();
         let tick = self.driver.begin_tick(clock.ros, &self.config);
         self.estimate.update_obstacles(self.tasks.mission(), &self.config);
+        self.driver.calibrate(&self.config, &self.estimate);
         self.advance_timers(tick.elapsed);
         self.recheck_blockage_if_due();
         let activity = self.refresh();
@@ -442,6 +443,7 @@ impl Executor {
             plans: self.scheduler.plans_begun(),
             library_bytes: self.scheduler.library_bytes(),
             command_delay: self.driver.controller().delay().likeliest,
+            base: self.driver.controller().report(),
             localisation_error: self.estimate.map_store().uncertainty().pose_sigma,
             pace: self.tasks.pace().factor(),
         }

@@ -72,18 +72,28 @@ impl PoseHistory {
 
     /// The mean velocity over the last [`VELOCITY_WINDOW`]. Zero until there are two poses.
     pub fn velocity(&self) -> Velocity {
+        self.0
+            .back()
+            .map_or(Velocity::ZERO, |newest| self.velocity_at(newest.time))
+    }
+
+    /// The mean velocity over the [`VELOCITY_WINDOW`] that ends at `time`, or at the newest pose if that is earlier.
+    pub fn velocity_at(&self, time: RosTime) -> Velocity {
         let (Some(oldest), Some(newest)) = (self.0.front(), self.0.back()) else {
             return Velocity::ZERO;
         };
-        let since = (newest.time - VELOCITY_WINDOW).max(oldest.time);
-        if since == newest.time {
+        let until = time.min(newest.time);
+        let since = (until - VELOCITY_WINDOW).max(oldest.time);
+        if since >= until {
             return Velocity::ZERO;
         }
         let start_pose = self.at(since).unwrap_or(oldest.pose);
-        Velocity::of_displacement(
-            &start_pose.inv_mul(&newest.pose),
-            newest.time.since(since).as_secs_f64(),
-        )
+        // At the newest pose, `at` would ask for the velocity.
+        let end_pose = (until < newest.time)
+            .then(|| self.at(until))
+            .flatten()
+            .unwrap_or(newest.pose);
+        Velocity::of_displacement(&start_pose.inv_mul(&end_pose), until.since(since).as_secs_f64())
     }
 }
 

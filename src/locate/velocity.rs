@@ -54,6 +54,15 @@ impl Velocity {
         }
     }
 
+    /// The velocity of the robot's origin, if this is that of a point `pivot` metres ahead of it.
+    #[must_use]
+    pub fn about_pivot(self, pivot: f64) -> Self {
+        Self {
+            y: self.y - pivot * self.yaw,
+            ..self
+        }
+    }
+
     pub fn is_finite(self) -> bool {
         (self.x + self.y + self.yaw).is_finite()
     }

@@ -10,6 +10,7 @@
 //!
 //! The model:
 //! - `product` is the product MDP, `command` its actions, and `policy` the interface of every policy on it.
+//! - `footprint` finds the corners of a route that a long robot cannot take.
 //! - `components` and `flood` search the automaton and the grid.
 //!
 //! Co-safe tasks:
@@ -45,6 +46,7 @@ mod explicit;
 pub mod export;
 mod first_plan;
 mod flood;
+mod footprint;
 mod option_policy;
 mod patches;
 mod plan;
@@ -76,6 +78,7 @@ pub use assessment::Assessment;
 pub use error::PlanError;
 pub use evaluate::PolicyEvaluation;
 pub use executable::{ExecutablePlan, OptionCounts, PlanCursor, PlanDfaState, PlanStep, ProductState};
+pub use footprint::{MotionPrimitives, PoseSearch, PoseSpace, SearchProgress};
 pub use plan::{AfterSuccess, PlanQuality, TaskPlan};
 pub use product::Product;
 pub use request::{PlanRequest, Signals, holds_at, true_names_at};

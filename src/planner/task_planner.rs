@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::dispatch;
 use super::endless;
 use super::error::PlanError;
+use super::footprint::find_tight_corner;
 use super::plan::TaskPlan;
 use super::product::Product;
 use super::reachability::{FirstPlanCallback, ReachPlanner};
@@ -13,7 +14,10 @@ use super::settings::PlannerSettings;
 use super::try_goals;
 use crate::solver::{CancellationToken, Cancelled};
 use crate::task::Task;
-use crate::world::World;
+use crate::world::{Cell, Footprint, Point, World};
+
+/// After so many corners have been closed, the robot is let try the route that is left.
+const MAX_TIGHT_CORNERS: usize = 32;
 
 /// Plans tasks on one library of options.
 pub struct TaskPlanner {
@@ -59,6 +63,63 @@ impl TaskPlanner {
     ) -> Result<TaskPlan, PlanError> {
         self.reach.settings.check()?;
         request.check_start()?;
+        if request
+            .world
+            .spec()
+            .footprint
+            .as_ref()
+            .is_some_and(Footprint::is_elongated)
+        {
+            self.plan_round_tight_corners(request.clone(), token, on_first)
+        } else {
+            self.plan_for_disc(request, token, on_first)
+        }
+    }
+
+    /// Plans for a disc, closes the first corner of the route that the footprint cannot take, and plans again.
+    fn plan_round_tight_corners(
+        &mut self,
+        mut request: PlanRequest,
+        token: &CancellationToken,
+        on_first: FirstPlanCallback,
+    ) -> Result<TaskPlan, PlanError> {
+        let mut corners: Vec<Point> = Vec::new();
+        loop {
+            let tight_corner = |plan: &TaskPlan| find_tight_corner(&request.world, &legs_of(plan, request.cell), token);
+            let mut on_passable = |plan: &TaskPlan| {
+                if matches!(tight_corner(plan), Ok(None)) {
+                    on_first(plan);
+                }
+            };
+            let plan = match (self.plan_for_disc(&request, token, &mut on_passable), corners.first()) {
+                (Err(PlanError::Impossible(cause)), Some(at)) => {
+                    return Err(PlanError::Impossible(format!(
+                        "the footprint cannot take the corner at ({:.2}, {:.2}), and without it {cause}",
+                        at.x, at.y
+                    )));
+                }
+                (outcome, _) => outcome?,
+            };
+            let Some(corner) = tight_corner(&plan)?.filter(|_| corners.len() < MAX_TIGHT_CORNERS) else {
+                return Ok(plan);
+            };
+            log::debug!(
+                "the footprint cannot take the corner at ({:.2}, {:.2})",
+                corner.at.x,
+                corner.at.y
+            );
+            corners.push(corner.at);
+            let barrier = corner.barrier.into_iter().filter(|&cell| cell != request.cell);
+            request.world = Arc::new(request.world.without_cells(barrier));
+        }
+    }
+
+    fn plan_for_disc(
+        &mut self,
+        request: &PlanRequest,
+        token: &CancellationToken,
+        on_first: FirstPlanCallback,
+    ) -> Result<TaskPlan, PlanError> {
         match self.plan_request(request, token, on_first) {
             Err(PlanError::ValueTooSmall { .. }) if request.world.uncertainty().pose_sigma > 0.0 => {
                 self.plan_ignoring_localisation_error(request, token)
@@ -130,4 +191,17 @@ impl TaskPlanner {
             Some(monitor) => dispatch::plan(&mut self.reach, request, monitor, token, on_first),
         }
     }
+}
+
+/// The cells of the route from `start`, cut at each change of the automaton's state.
+fn legs_of(plan: &TaskPlan, start: Cell) -> Vec<Vec<Cell>> {
+    let route = plan.route();
+    let mut legs: Vec<Vec<Cell>> = route
+        .chunk_by(|one, next| one.state == next.state)
+        .map(|leg| leg.iter().map(|step| step.cell).collect())
+        .collect();
+    if let Some(first) = legs.first_mut() {
+        first.insert(0, start);
+    }
+    legs
 }

@@ -12,7 +12,9 @@ use super::messages::floor::FloorEstimator;
 use super::messages::message::{SensorData, SensorMessage};
 use super::messages::reading::{BadReading, DriverQuirk, Reading};
 use super::messages::scan::ScanReader;
-use super::obstacles::sensor_obstacles::{PlacementInputs, SensorObstacles};
+use super::obstacles::sensor_obstacles::SensorObstacles;
+use super::placement::SweepPoses;
+use super::registration::scan_odometry::{DeskewedScan, ScanOdometry};
 use crate::locate::PoseHistory;
 use crate::time::RosTime;
 use crate::world::Footprint;
@@ -25,6 +27,8 @@ const ODOMETRY_SLACK_TIME: Duration = Duration::from_millis(5);
 const MAX_EXTRAPOLATION_TIME: Duration = Duration::from_millis(500);
 /// Once this many readings are pending, every other one is dropped.
 const MAX_PENDING_READINGS: usize = 64;
+/// Returns this near to a mover are left out of scan registration.
+const MOVER_EXCLUSION_M: f64 = 0.2;
 /// When the estimated timing changes by more than this, tracking starts again: what seemed to move may have been walls.
 const MAX_TIMING_CHANGE_S: f64 = 0.045;
 
@@ -77,6 +81,16 @@ impl PendingReading {
     }
 }
 
+/// What a channel's readings are integrated with.
+pub struct IntegrationInputs<'a> {
+    pub pose_history: &'a PoseHistory,
+    /// `None` while the map or the robot's pose on it is not known.
+    pub map: Option<KnownMap<'a>>,
+    pub footprint: &'a Footprint,
+    pub config: &'a SensingConfig,
+    pub now: RosTime,
+}
+
 pub struct SensorChannel {
     config: SensorConfig,
     scan_reader: ScanReader,
@@ -88,6 +102,9 @@ pub struct SensorChannel {
     /// The kinds of quirk that have been reported.
     quirks: Vec<Discriminant<DriverQuirk>>,
     is_all_round: bool,
+    is_planar: bool,
+    /// The fingerprint of the last reading that was registered.
+    registered_fingerprint: u64,
     /// Oldest first.
     pending: VecDeque<PendingReading>,
     /// Whether `health` has yet to see the newest pending reading.
@@ -108,6 +125,8 @@ impl SensorChannel {
             refusal: None,
             quirks: Vec::new(),
             is_all_round: false,
+            is_planar: false,
+            registered_fingerprint: 0,
             pending: VecDeque::new(),
             has_unchecked_reading: false,
             health: SensorHealth::new(is_only_sensor),
@@ -129,6 +148,11 @@ impl SensorChannel {
 
     pub fn is_all_round(&self) -> bool {
         self.is_all_round
+    }
+
+    /// Whether the sensor sends planar scans. A cloud's outline changes as the robot moves, so it is not registered.
+    pub fn can_register(&self) -> bool {
+        self.is_planar
     }
 
     fn outage(&self, timeout: Duration, now: RosTime) -> Option<Outage> {
@@ -176,6 +200,7 @@ impl SensorChannel {
         let mut reading = checked?;
         self.last_stamp = Some(self.corrected(reading.stamp));
         self.is_all_round = reading.is_all_round;
+        self.is_planar = reading.is_planar;
         self.timing.handle_arrival(&reading, now);
 
         let mut quirks = std::mem::take(&mut reading.quirks);
@@ -227,23 +252,50 @@ impl SensorChannel {
         self.timing.clear_keyframes();
     }
 
-    /// Integrates the newest reading that odometry has reached. Older ones would only cost time.
+    /// Integrates the newest reading that odometry has reached. Older ones would only cost time. If the sensor
+    /// `is_registered`, the reading first corrects the `scan_odometry`, and its surfaces are returned.
     pub fn update(
         &mut self,
-        pose_history: &PoseHistory,
-        map: Option<KnownMap>,
-        footprint: &Footprint,
-        config: &SensingConfig,
-        now: RosTime,
-    ) {
-        let Some((pose, odometry_time)) = pose_history.newest() else {
-            return;
-        };
+        inputs: &IntegrationInputs,
+        scan_odometry: &mut ScanOdometry,
+        is_registered: bool,
+    ) -> Option<DeskewedScan> {
+        let reading = self.take_ready_reading(inputs)?;
+        let timing = self.timing.timing();
+        let mut scan = None;
+        if let Some(sweep) = SweepPoses::new(reading.stamp, timing, inputs.pose_history) {
+            // By a driver that repeats its last message, the robot would seem to stand still.
+            let is_new =
+                std::mem::replace(&mut self.registered_fingerprint, reading.fingerprint) != reading.fingerprint;
+            if is_registered && is_new {
+                scan_odometry.register(scan.insert(self.static_surfaces(&reading, &sweep, scan_odometry)));
+            }
+            let drift = scan_odometry.drift();
+            let map = inputs.map.map(|map| map.for_frame(&drift));
+            let lifetime = inputs.config.obstacle_lifetime;
+            self.obstacles
+                .integrate(&reading, &sweep.transformed(&drift), map, inputs.footprint, lifetime);
+        }
+        self.timing.learn(&reading, inputs.pose_history);
+        if self.timing.timing().distance(timing) > MAX_TIMING_CHANGE_S {
+            self.obstacles.reset_tracking();
+            if is_registered
+                && let Some(sweep) = SweepPoses::new(reading.stamp, self.timing.timing(), inputs.pose_history)
+            {
+                scan_odometry.retime(sweep.pose_at(0.5));
+            }
+        }
+        scan
+    }
+
+    fn take_ready_reading(&mut self, inputs: &IntegrationInputs) -> Option<Reading> {
+        let now = inputs.now;
+        let (pose, odometry_time) = inputs.pose_history.newest()?;
         // A blind sensor must stop the robot without waiting for odometry, and a rough pose is enough for the check.
         if std::mem::take(&mut self.has_unchecked_reading)
             && let Some(newest) = self.pending.back()
         {
-            self.health.observe(&newest.reading, &pose, map, now);
+            self.health.observe(&newest.reading, &pose, inputs.map, now);
         }
         let timing = self.timing.timing();
         let is_ready = |pending: &PendingReading| {
@@ -252,21 +304,19 @@ impl SensorChannel {
                 now.since(ends_at) >= ODOMETRY_TIMEOUT && ends_at <= odometry_time + MAX_EXTRAPOLATION_TIME;
             ends_at <= odometry_time + ODOMETRY_SLACK_TIME || is_overdue
         };
-        let Some(newest) = self.pending.iter().rposition(is_ready) else {
-            return;
-        };
-        let reading = &self.pending[newest].reading;
-        let placement = PlacementInputs {
-            pose_history,
-            timing,
-            map,
-        };
-        self.obstacles
-            .integrate(reading, placement, footprint, config.obstacle_lifetime);
-        self.timing.learn(reading, pose_history);
-        if self.timing.timing().distance(timing) > MAX_TIMING_CHANGE_S {
-            self.obstacles.reset_tracking();
+        let newest = self.pending.iter().rposition(is_ready)?;
+        self.pending.drain(..=newest).next_back().map(|pending| pending.reading)
+    }
+
+    /// The surfaces of `reading` that are not on a mover.
+    fn static_surfaces(&self, reading: &Reading, sweep: &SweepPoses, scan_odometry: &ScanOdometry) -> DeskewedScan {
+        let mut scan = sweep.deskewed(reading);
+        let pose = scan_odometry.drift() * scan.odometry;
+        for mover in self.obstacles.movers().at(scan.time) {
+            let centre = pose.inverse_transform_point(&mover.centre);
+            scan.surfaces
+                .retain(|surface| (surface.point - centre).norm() > mover.radius + MOVER_EXCLUSION_M);
         }
-        self.pending.drain(..=newest);
+        scan
     }
 }

@@ -1,4 +1,4 @@
-//! The simulated base: a command delay, a dead band, a first-order lag and acceleration limits, in that order.
+//! The simulated base: a command delay, a dead band, a first-order lag, acceleration limits and slip, in that order.
 
 use std::collections::VecDeque;
 
@@ -8,6 +8,10 @@ use crate::locate::Velocity;
 const COMMAND_TIMEOUT_S: f64 = 0.5;
 /// A controller should have sent the next command within this time.
 const OVERDUE_AGE_S: f64 = 0.08;
+/// A slower robot turns on the spot.
+const ON_THE_SPOT_SPEED_MPS: f64 = 0.05;
+/// Tyres that slide have this share of their grip.
+const SLIDING_GRIP_SHARE: f64 = 0.7;
 /// The tolerance for rounding errors in a time.
 const EPSILON_S: f64 = 1e-9;
 
@@ -23,6 +27,14 @@ pub struct BaseModel {
     /// The dead band: slower commands are ignored.
     pub min_linear_speed: f64,
     pub min_angular_speed: f64,
+    /// Slower turns on the spot are ignored too.
+    pub breakaway_turn_rate: f64,
+    /// The true turn rate for each rad/s that is commanded.
+    pub turn_gain: f64,
+    /// How far ahead of its origin the robot turns. Odometry misses the sideways motion that comes of it.
+    pub pivot: f64,
+    /// The greatest acceleration that the tyres transmit. Beyond it they slide, which odometry misses too.
+    pub grip: f64,
 }
 
 impl BaseModel {
@@ -33,7 +45,16 @@ impl BaseModel {
         angular_acceleration: 8.0,
         min_linear_speed: 0.0,
         min_angular_speed: 0.0,
+        breakaway_turn_rate: 0.0,
+        turn_gain: 1.0,
+        pivot: 0.0,
+        grip: f64::INFINITY,
     };
+
+    /// Whether the wheels can miss some of the robot's motion.
+    pub fn can_slip(&self) -> bool {
+        self.pivot != 0.0 || self.grip < self.linear_acceleration
+    }
 
     /// A base that follows each command at once.
     #[cfg(test)]
@@ -53,11 +74,20 @@ struct DelayedCommand {
     age: f64,
 }
 
+/// The mean velocities over one step.
+pub struct BaseMotion {
+    pub wheels: Velocity,
+    /// What the robot's velocity over the ground has beyond that.
+    pub slip: Velocity,
+}
+
 #[derive(Default)]
 pub struct SimulatedBase {
     /// The command that the wheels follow, and then those whose delay has yet to pass.
     commands: VecDeque<DelayedCommand>,
     velocity: Velocity,
+    /// How much faster than its wheels the robot moves forward, in m/s.
+    slide: f64,
 }
 
 impl SimulatedBase {
@@ -95,14 +125,15 @@ impl SimulatedBase {
                 ..Velocity::ZERO
             };
         }
-        if setpoint.yaw.abs() < model.min_angular_speed {
+        let is_held = setpoint.speed() < ON_THE_SPOT_SPEED_MPS && setpoint.yaw.abs() < model.breakaway_turn_rate;
+        if setpoint.yaw.abs() < model.min_angular_speed || is_held {
             setpoint.yaw = 0.0;
         }
+        setpoint.yaw *= model.turn_gain;
         setpoint
     }
 
-    /// Returns the wheels' mean velocity over the next `seconds`.
-    pub fn advance(&mut self, model: &BaseModel, seconds: f64) -> Velocity {
+    pub fn advance(&mut self, model: &BaseModel, seconds: f64) -> BaseMotion {
         let setpoint = self.setpoint(model);
         for command in &mut self.commands {
             command.age += seconds;
@@ -116,10 +147,24 @@ impl SimulatedBase {
             model.angular_acceleration * seconds,
         );
         // A base without inertia has its new velocity for the whole step.
-        if model.linear_acceleration.is_infinite() {
+        let wheels = if model.linear_acceleration.is_infinite() {
             self.velocity
         } else {
             (before + self.velocity).scaled(0.5)
-        }
+        };
+        let slide_before = self.slide;
+        let needed = self.slide + before.x - self.velocity.x;
+        let grip = if self.slide == 0.0 {
+            model.grip
+        } else {
+            SLIDING_GRIP_SHARE * model.grip
+        };
+        self.slide = needed - needed.clamp(-grip * seconds, grip * seconds);
+        let slip = Velocity {
+            x: (slide_before + self.slide) / 2.0,
+            y: -model.pivot * wheels.yaw,
+            yaw: 0.0,
+        };
+        BaseMotion { wheels, slip }
     }
 }

@@ -2,7 +2,7 @@
 //! seeded.
 //!
 //! - `simulator`: moves the robot, and counts its collisions by its true pose.
-//! - `base`: the wheels' delay, lag, acceleration limits and dead band.
+//! - `base`: the wheels' delay, lag, acceleration limits, dead band and slip.
 //! - `localiser`: odometry that drifts, and corrections that have an error.
 //! - `lidar`: a range sensor, by ray casting. `driver` writes its messages as real sensors' drivers do.
 //! - `scene`: the unmapped obstacles and walkers, and their file. `body` has their geometry.
@@ -21,7 +21,7 @@ pub use base::BaseModel;
 pub use body::Body;
 pub use driver::SensorDriver;
 pub use lidar::Lidar;
-pub use localiser::LocaliserModel;
+pub use localiser::{LocaliserKind, LocaliserModel};
 pub use scene::{Scene, SceneError};
 #[cfg(test)]
 pub use scene::{StaticObstacle, Walker};

@@ -1,23 +1,24 @@
 //! Moves the simulated robot, and counts its collisions by its true pose.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 
-use super::base::{BaseModel, SimulatedBase};
+use super::base::{BaseModel, BaseMotion, SimulatedBase};
 use super::body::Body;
 use super::lidar::{Lidar, LidarScene, ReflectiveBody};
-use super::localiser::{Localiser, LocaliserModel};
+use super::localiser::{AMCL_POSTDATING_TIME, Localiser, LocaliserKind, LocaliserModel};
 use super::scene::Scene;
 use crate::locate::{PoseFix, PoseHistory, Velocity};
 use crate::sense::SensorData;
 use crate::time::RosTime;
 use crate::world::{Footprint, OccupancyMap, Point, Pose, WorldSpec};
 
-/// A robot whose rim moves slower than this is at rest, and contact with a walker is then not counted as a collision.
-const REST_SPEED_MPS: f64 = 0.02;
+/// A robot that nears a walker more slowly than this is not driving towards them.
+const MIN_APPROACH_SPEED_MPS: f64 = 0.02;
 /// Even a point robot must not pass through walls, so it gets this radius.
 const MIN_RADIUS_PX: f64 = 0.05;
 /// A step is divided so that the robot cannot tunnel through a wall, into at most this many substeps.
@@ -39,14 +40,37 @@ pub struct SimulationModel {
     pub localiser: LocaliserModel,
 }
 
+impl SimulationModel {
+    /// Whether the odometry's frame stays on the map's, and so needs no correction.
+    pub fn has_exact_odometry(&self) -> bool {
+        let LocaliserModel { kind, drift, error, .. } = self.localiser;
+        kind == LocaliserKind::Periodic && drift == 0.0 && error == 0.0 && !self.base.can_slip()
+    }
+}
+
+/// How many times the robot has touched something. A contact counts once, however long it lasts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+pub struct ContactCounts {
+    pub obstacles: u32,
+    /// Whoever was moving.
+    pub walkers: u32,
+    /// Those of the contacts with walkers that began while the robot drove towards them.
+    pub walkers_approached: u32,
+}
+
+impl ContactCounts {
+    pub fn total(self) -> u32 {
+        self.obstacles + self.walkers
+    }
+}
+
 pub struct Simulator {
     pub map: Arc<OccupancyMap>,
     pub scene: Scene,
     pub model: SimulationModel,
     /// The robot's true pose.
     pub pose: Pose,
-    /// How many times the robot has run into something, or has touched a walker while it moved.
-    pub collisions: u32,
+    pub contacts: ContactCounts,
     spec: Arc<WorldSpec>,
     footprint: Footprint,
     base: SimulatedBase,
@@ -59,8 +83,8 @@ pub struct Simulator {
     pose_history: PoseHistory,
     /// Whether the present contact with an obstacle has been counted, so that it counts only once.
     is_in_obstacle_contact: bool,
-    /// The same for a contact with a walker.
-    is_in_walker_contact: bool,
+    /// The same for each walker.
+    is_touching_walker: Vec<bool>,
 }
 
 fn standard_normal(rng: &mut Pcg64) -> f64 {
@@ -75,7 +99,7 @@ impl Simulator {
             scene: Scene::default(),
             model,
             pose,
-            collisions: 0,
+            contacts: ContactCounts::default(),
             footprint: spec.footprint.clone().unwrap_or(Footprint::Disc { radius }),
             spec,
             base: SimulatedBase::default(),
@@ -85,7 +109,7 @@ impl Simulator {
             seconds: 0.0,
             pose_history: PoseHistory::default(),
             is_in_obstacle_contact: false,
-            is_in_walker_contact: false,
+            is_touching_walker: Vec::new(),
         }
     }
 
@@ -145,14 +169,14 @@ impl Simulator {
 
     /// Moves on by `seconds`, and returns the true velocity.
     pub fn advance(&mut self, seconds: f64) -> Velocity {
-        let wheels = self.base.advance(&self.model.base, seconds);
+        let BaseMotion { wheels, slip } = self.base.advance(&self.model.base, seconds);
         let [forward, sideways, turning, veering] =
             [(); 4].map(|()| self.model.noise.velocity * standard_normal(&mut self.rng));
         let mut velocity = Velocity {
             x: wheels.x * (1.0 + forward),
             y: wheels.y * (1.0 + sideways),
             yaw: wheels.yaw * (1.0 + turning) + wheels.speed() * veering,
-        };
+        } + slip;
         let before = self.pose;
         self.pose_history.push(before, RosTime::from_secs(self.seconds));
         let substeps = (velocity.speed() * seconds / self.footprint.half_width())
@@ -164,11 +188,12 @@ impl Simulator {
         self.pose.rotation.renormalize();
         self.seconds += seconds;
         self.pose_history.push(self.pose, RosTime::from_secs(self.seconds));
-        self.count_walker_collisions(velocity);
-        self.localiser
-            .update(&self.model.localiser, &before, &self.pose, seconds, || {
-                standard_normal(&mut self.rng)
-            });
+        self.count_walker_contacts(&before, seconds);
+        if !self.model.has_exact_odometry() {
+            let normal = || standard_normal(&mut self.rng);
+            self.localiser
+                .update(&self.model.localiser, [&before, &self.pose], slip, seconds, normal);
+        }
         velocity
     }
 
@@ -182,7 +207,7 @@ impl Simulator {
             self.pose = moved;
             return velocity;
         }
-        self.collisions += u32::from(!self.is_in_obstacle_contact);
+        self.contacts.obstacles += u32::from(!self.is_in_obstacle_contact);
         self.is_in_obstacle_contact = true;
         if matches!(self.footprint, Footprint::Polygon(_)) {
             return Velocity::ZERO;
@@ -194,15 +219,23 @@ impl Simulator {
         }
     }
 
-    /// Counts a collision if the robot moves while it touches a walker. Walkers pass through the robot.
-    fn count_walker_collisions(&mut self, velocity: Velocity) {
-        let is_moving = velocity.speed() + velocity.yaw.abs() * self.footprint.outer_radius() > REST_SPEED_MPS;
-        let is_touching = self
-            .scene
-            .walker_bodies(self.seconds)
-            .any(|walker| walker.gap(&self.footprint, &self.pose) < 0.0);
-        self.collisions += u32::from(is_moving && is_touching && !self.is_in_walker_contact);
-        self.is_in_walker_contact = is_touching && (is_moving || self.is_in_walker_contact);
+    /// Counts the walkers who have begun to touch the robot, as it came from `before` in `seconds`. They pass through it.
+    fn count_walker_contacts(&mut self, before: &Pose, seconds: f64) {
+        self.is_touching_walker.resize(self.scene.walkers.len(), false);
+        for (walker, was_touching) in self.scene.walker_bodies(self.seconds).zip(&mut self.is_touching_walker) {
+            let gap = walker.gap(&self.footprint, &self.pose);
+            if gap < 0.0 && !*was_touching {
+                let approach = walker.gap(&self.footprint, before) - gap;
+                self.contacts.walkers += 1;
+                self.contacts.walkers_approached += u32::from(approach > MIN_APPROACH_SPEED_MPS * seconds);
+            }
+            *was_touching = gap < 0.0;
+        }
+    }
+
+    /// The standard deviation that the localiser has stated since the last call, in m.
+    pub fn take_stated_error(&mut self) -> Option<f64> {
+        self.localiser.take_stated_error()
     }
 
     /// The pose as odometry and the localiser would report it at `now`.
@@ -213,7 +246,10 @@ impl Simulator {
             pose: self.localiser.correction() * odometry,
             time: now,
             odometry,
-            corrected_at: now - std::time::Duration::from_secs_f64(self.localiser.since_correction()),
+            corrected_at: match self.model.localiser.kind {
+                LocaliserKind::Periodic => now - Duration::from_secs_f64(self.localiser.since_correction()),
+                LocaliserKind::Amcl => now + AMCL_POSTDATING_TIME,
+            },
         }
     }
 
@@ -280,7 +316,7 @@ mod tests {
         for speed in [1.0, 30.0] {
             let mut simulator = corridor(0.0, 0);
             assert!((3.39..=3.7001).contains(&drive(&mut simulator, speed, 60)));
-            assert_eq!(simulator.collisions, 1);
+            assert_eq!(simulator.contacts.total(), 1);
         }
     }
 
@@ -314,6 +350,7 @@ mod tests {
     fn odometry_drifts_and_the_localiser_has_the_error_that_it_is_given() {
         let mut simulator = corridor(0.0, 0);
         simulator.model.localiser = LocaliserModel {
+            kind: LocaliserKind::Periodic,
             drift: 0.05,
             error: 0.1,
             correlation_time: 0.5,
@@ -330,7 +367,7 @@ mod tests {
     }
 
     #[test]
-    fn the_lidar_sees_walls_boxes_and_walkers_and_a_walker_is_hit_only_by_a_robot_that_moves() {
+    fn the_lidar_sees_walls_boxes_and_walkers_and_any_touch_by_a_walker_counts_once() {
         let mut simulator = corridor(0.0, 0);
         let body = Body::rect([0.0, 1.5, 1.0, 2.0]);
         simulator.scene.obstacles.push(crate::sim::StaticObstacle {
@@ -362,9 +399,17 @@ mod tests {
                 "{data:?}"
             );
         }
-        drive(&mut simulator, 0.0, 20);
-        assert_eq!(simulator.collisions, 0);
-        drive(&mut simulator, 0.1, 20);
-        assert_eq!(simulator.collisions, 1);
+        drive(&mut simulator, 0.0, 40);
+        assert_eq!(
+            (simulator.contacts.walkers, simulator.contacts.walkers_approached),
+            (1, 0)
+        );
+
+        simulator.scene.walkers[0].path = vec![Point::new(1.5, 0.5)];
+        drive(&mut simulator, 0.5, 20);
+        assert_eq!(
+            (simulator.contacts.walkers, simulator.contacts.walkers_approached),
+            (2, 1)
+        );
     }
 }

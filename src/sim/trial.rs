@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::lidar::Lidar;
 use super::scene::Scene;
-use super::simulator::{SimulationModel, Simulator};
+use super::simulator::{ContactCounts, SimulationModel, Simulator};
 use crate::executor::{Event, Executor, ExecutorConfig, GIVING_WAY_MESSAGE, Phase, Status, Worker};
 use crate::sense::{SensorConfig, SensorId};
 use crate::task::{DfaState, Task};
@@ -64,6 +64,11 @@ pub struct TrialRecord {
     pub metres: f64,
     /// The part of `seconds` in which the status said that the robot gave way to a mover.
     pub giving_way: f64,
+    pub contacts: ContactCounts,
+    /// How many times the task was planned.
+    pub plans: u64,
+    /// The error that was planned with at the end, in m.
+    pub localisation_error: f64,
     pub message: String,
     /// The true positions, one for each period.
     #[serde(skip)]
@@ -79,8 +84,22 @@ impl Trial {
         }
         // The map comes last, so that no world is built before it is known whether a sensor is there.
         run.executor.handle_map(Ok(self.map.clone()));
+        // A node that is not told the error has seen the map before it gets a task.
+        if self.spec.localisation_error.is_none() {
+            for _ in 0..WARM_UP_PERIODS {
+                run.step();
+            }
+        }
         run.executor.handle_task(self.task.text(), Some(1));
         run.record.verdict = run.drive();
+        run.record.contacts = run.simulator.contacts;
+        // A mission goes on after a walker's touch, so that all of them are counted.
+        if run.record.verdict == TrialVerdict::Kept && run.record.contacts.total() > 0 {
+            run.record.verdict = TrialVerdict::Collided;
+        }
+        let statistics = run.executor.statistics();
+        run.record.plans = statistics.plans;
+        run.record.localisation_error = statistics.localisation_error;
         run.record.message = run.status.message;
         run.record
     }
@@ -128,6 +147,9 @@ impl<'a> TrialRun<'a> {
                 seconds: 0.0,
                 metres: 0.0,
                 giving_way: 0.0,
+                contacts: ContactCounts::default(),
+                plans: 0,
+                localisation_error: 0.0,
                 message: String::new(),
                 track: Vec::new(),
             },
@@ -182,7 +204,7 @@ impl<'a> TrialRun<'a> {
                 .any(|region| region.name == name && region.shape.contains(position))
         };
         self.true_state = self.trial.task.read(self.true_state, holds);
-        if self.simulator.collisions > 0 {
+        if self.simulator.contacts.obstacles > 0 {
             Some(TrialVerdict::Collided)
         } else {
             (self.true_state == DfaState::VIOLATED).then_some(TrialVerdict::Violated)
@@ -196,6 +218,9 @@ impl<'a> TrialRun<'a> {
         self.simulator.advance(period.as_secs_f64());
         self.executor.handle_clock(self.clock);
         self.executor.handle_pose(Ok(self.simulator.observe(self.clock.ros)));
+        if let Some(error) = self.simulator.take_stated_error() {
+            self.executor.handle_covariance(error * error, 0.0, error * error);
+        }
         if let Some(lidar) = &self.trial.lidar
             && self
                 .steps

@@ -4,6 +4,8 @@ use super::error::SettingError;
 use super::grid::geometry::Point;
 use super::grid::polygon::polygon_signed_distance;
 
+/// An elongated footprint's outer radius is more than this multiple of its half width. A square's is 1.41.
+const MIN_ELONGATION_FACTOR: f64 = 1.7;
 const MAX_CORNERS: usize = 64;
 /// The greatest distance of a corner from the robot's origin.
 const MAX_CORNER_DISTANCE_M: f64 = 1e3;
@@ -65,6 +67,11 @@ impl Footprint {
             Self::Disc { radius } => *radius,
             Self::Polygon(corners) => corners.iter().map(|corner| corner.coords.norm()).fold(0.0, f64::max),
         }
+    }
+
+    /// Whether the robot is so much longer than wide that its heading decides where it can go.
+    pub fn is_elongated(&self) -> bool {
+        self.outer_radius() > MIN_ELONGATION_FACTOR * self.half_width()
     }
 
     /// The clearance that the robot needs on either side to drive straight ahead.

@@ -124,15 +124,31 @@ impl World {
             &blocked,
             (robot_cells as usize).min(MAX_POCKET_CELLS),
         );
+        // Sensed obstacles add no hazard, as their margin is several times a sensor's error.
+        Self {
+            sensed,
+            ..self.with_free(free)
+        }
+    }
+
+    /// This world with `cells` blocked too.
+    pub fn without_cells(&self, cells: impl Iterator<Item = Cell>) -> Self {
+        let mut free = self.free.clone();
+        for index in cells.filter_map(|cell| self.geometry.index(cell)) {
+            free[index] = false;
+        }
+        self.with_free(free)
+    }
+
+    fn with_free(&self, free: Vec<bool>) -> Self {
         Self {
             spec: self.spec.clone(),
             map: self.map.clone(),
-            sensed,
+            sensed: self.sensed.clone(),
             geometry: self.geometry.clone(),
             labeling: self.labeling.with_free(&self.geometry, &free),
             free,
             zone_dynamics_by_set: self.zone_dynamics_by_set.clone(),
-            // Sensed obstacles add no hazard, as their margin is several times a sensor's error.
             risk_model: RiskModel::with_wall_hazard(self.uncertainty(), self.risk_model.wall_hazard.clone()),
         }
     }

@@ -21,6 +21,11 @@ pub struct VelocityCommand {
 impl VelocityCommand {
     pub const STOP: Self = Self::unmodulated(Velocity::ZERO);
 
+    /// The command that follows `velocity` after `seconds` of an emergency stop.
+    pub fn emergency_braking(velocity: Velocity, seconds: f64, limits: &Limits) -> Self {
+        Self::unmodulated(outside_dead_band(limits.emergency_braking(velocity, seconds), limits))
+    }
+
     pub const fn unmodulated(velocity: Velocity) -> Self {
         Self {
             desired: velocity,

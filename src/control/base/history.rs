@@ -19,6 +19,10 @@ const MAX_COMMANDS: usize = 1024;
 struct SentCommand {
     time: RosTime,
     desired: Velocity,
+    /// The turn rate on `cmd_vel`, after the dead band and the gain.
+    published_turn_rate: f64,
+    /// See [`Limits::pivot`].
+    pivot: f64,
     /// The desired velocity within the acceleration limits. The two differ only in an emergency stop.
     rate_limited: Velocity,
     /// The velocity that a base with each of [`BaseResponse::ALL`] reaches, from what was really sent.
@@ -57,6 +61,8 @@ impl CommandHistory {
         self.0.push_back(SentCommand {
             time,
             desired: command.desired,
+            published_turn_rate: command.sent.yaw / limits.turn_gain,
+            pivot: limits.pivot,
             rate_limited,
             responses,
         });
@@ -91,6 +97,19 @@ impl CommandHistory {
         parts.fold(Velocity::ZERO, |sum, part| sum + part)
     }
 
+    pub fn mean_published_turn_rate(&self, from: RosTime, to: RosTime) -> f64 {
+        let duration = to.since(from).as_secs_f64();
+        let parts = self.between(from, to).filter(|&(_, seconds)| seconds > 0.0);
+        parts
+            .map(|(sent, seconds)| sent.published_turn_rate * seconds / duration)
+            .sum()
+    }
+
+    pub fn max_published_turn_rate(&self, from: RosTime, to: RosTime) -> f64 {
+        let rates = self.between(from, to).map(|(sent, _)| sent.published_turn_rate.abs());
+        rates.fold(0.0, f64::max)
+    }
+
     /// The motion that the commands between two times cause, in the robot's frame at the start.
     pub fn displacement(&self, from: RosTime, to: RosTime) -> Pose {
         self.integrate(from, to, |sent| sent.rate_limited)
@@ -104,7 +123,7 @@ impl CommandHistory {
     fn integrate(&self, from: RosTime, to: RosTime, velocity: impl Fn(&SentCommand) -> Velocity) -> Pose {
         let steps = self
             .between(from, to)
-            .map(|(sent, seconds)| velocity(sent).displacement(seconds));
+            .map(|(sent, seconds)| velocity(sent).about_pivot(sent.pivot).displacement(seconds));
         steps.fold(Pose::identity(), |so_far, step| so_far * step)
     }
 

@@ -1,7 +1,8 @@
 //! Covers the footprint's rim with a few circles, so that its gap to obstacles takes a few look-ups in a distance
 //! field.
 
-use crate::world::{Footprint, Point, points_along, polygon_edges};
+use super::lattice::Lattice;
+use crate::world::{Footprint, Point, Pose, points_along, polygon_edges};
 
 const MAX_CIRCLES: usize = 12;
 /// How far the circles stick out of the footprint at the first attempt, as a share of its outer radius.
@@ -24,6 +25,7 @@ impl Circle {
     }
 }
 
+#[derive(Clone)]
 pub struct CircleCover {
     /// Together they contain the whole rim.
     pub circles: Vec<Circle>,
@@ -34,6 +36,19 @@ pub struct CircleCover {
 }
 
 impl CircleCover {
+    pub fn outer_radius(&self) -> f64 {
+        self.lever_arm.max(self.half_width)
+    }
+
+    /// The signed distance from the circles at `pose` to the nearest obstacle.
+    pub fn gap(&self, pose: &Pose, to_obstacles: &Lattice) -> f64 {
+        let gaps = self
+            .circles
+            .iter()
+            .map(|circle| to_obstacles.at(pose * circle.centre) - circle.radius);
+        gaps.fold(f64::INFINITY, f64::min)
+    }
+
     pub fn new(footprint: &Footprint) -> Self {
         let corners = match footprint {
             Footprint::Disc { radius } => {

@@ -45,7 +45,7 @@ impl<S: Simd> BilinearCorners<S> {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Lattice {
     /// Row by row.
     pub values: Vec<f32>,
@@ -73,15 +73,21 @@ impl Lattice {
         [first, first + 1, first + self.side, first + self.side + 1]
     }
 
+    pub fn nearest_node(&self, point: Point) -> usize {
+        let index = |metres: f64| ((metres / f64::from(self.spacing) + 0.5) as usize).min(self.side - 1);
+        index(point.y) * self.side + index(point.x)
+    }
+
     /// How far `point` is from its south-west node, in spacings.
     pub fn offset(&self, point: Point) -> Vector2<f64> {
         (point - self.position(self.corner_nodes(point)[0])) / f64::from(self.spacing)
     }
 
+    /// A point outside the window is read at the nearest point of its edge.
     pub fn at(&self, point: Point) -> f64 {
         let [south_west, south_east, north_west, north_east] =
             self.corner_nodes(point).map(|node| f64::from(self.values[node]));
-        let offset = self.offset(point);
+        let offset = self.offset(point).map(|share| share.clamp(0.0, 1.0));
         let south = south_west + (south_east - south_west) * offset.x;
         let north = north_west + (north_east - north_west) * offset.x;
         south + (north - south) * offset.y

@@ -3,6 +3,8 @@
 //! Unlike plain MPPI, it samples about the best rollout so far and returns the best. The weighted mean is only one of
 //! the candidates.
 
+use std::f64::consts::TAU;
+
 use fearless_simd::{Level, Simd, dispatch};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg32;
@@ -11,19 +13,22 @@ use super::circle_cover::CircleCover;
 use super::distance_field::fill_distance_field;
 use super::horizon::{Horizon, LANES, STEPS};
 use super::lattice::Lattice;
+use super::manoeuvre::{ManoeuvreFields, ManoeuvrePlanner};
+use super::mover_forecast::{MoverCost, MoverForecast};
 use super::navigation::{
     DistanceFields, FORBIDDEN_COST_RANGE_M, MIN_FORBIDDEN_CLEARANCE_M, NavigationFunction, NavigationTarget,
-    OBSTACLE_COST_RANGE_M,
+    OBSTACLE_COST_RANGE_M, TRAIL_COST_RANGE_M,
 };
-use super::rollout::{BlindMotionLimits, RolloutScorer, TrajectoryBatch};
+use super::rollout::{BlindMotionLimits, MoverScene, RolloutScorer, TrajectoryBatch};
 use super::seeds;
+use super::space_time::MoverCostToGo;
 use super::weights::OptimiserWeights;
 use crate::control::aabb::Aabb;
 use crate::control::leg::GridPath;
 use crate::control::limits::{Drive, Limits};
 use crate::control::local_obstacles::LocalObstacles;
 use crate::locate::Velocity;
-use crate::sense::Mover;
+use crate::sense::{Mover, TrailPoint};
 use crate::world::{Footprint, Point, Pose, points_along};
 
 /// How many times a period the optimiser samples about its best trajectory.
@@ -43,6 +48,22 @@ const TEMPERATURE_RANK: usize = 6;
 const INTERPOLATION_SLACK_M: f32 = 0.002;
 /// The optimiser considers only the nearest movers. The collision monitor checks them all.
 const MAX_MOVERS: usize = 8;
+/// The navigation function is solved up to this much above the robot's cost-to-go. No good trajectory goes further
+/// uphill, unless it retreats from a mover.
+const OVERSHOOT_M: f32 = 2.0;
+const RETREAT_OVERSHOOT_M: f32 = 10.0;
+/// The robot is giving way if the movers add this much to its cost-to-go.
+const GIVING_WAY_COST_M: f64 = 0.3;
+/// A robot with nowhere to go stands still unless that costs more than this, or it would stir for each passer-by.
+const MAX_STANDING_COST_M: f32 = 4.0;
+/// A robot that gives way at less than this share of its speed is held up.
+const HELD_UP_SPEED_SHARE: f64 = 0.7;
+/// Where people never stop coming, a robot that looked far ahead would wait for ever. So after being held up for this
+/// long, it counts only half as far into the future. The time is counted up to a limit, and runs down as it drives.
+const PATIENCE_S: f64 = 30.0;
+const MAX_WAITED_S: f64 = 50.0;
+/// The path is taken for a trail with a point at every so many of its own.
+const TRAIL_STRIDE_POINTS: usize = 5;
 /// The path is cut this many spacings inside the window's edge.
 const BORDER_NODES: f64 = 3.0;
 
@@ -115,7 +136,18 @@ pub struct Optimiser {
     cover: CircleCover,
     to_obstacles: Lattice,
     to_forbidden: Lattice,
+    /// Filled only while there are trails.
+    to_trails: Lattice,
     navigation: NavigationFunction,
+    forecasts: Vec<MoverForecast>,
+    /// These two are valid while there are forecasts.
+    mover_costs: Vec<Vec<MoverCost>>,
+    mover_cost_to_go: MoverCostToGo,
+    is_giving_way: bool,
+    /// For how long movers have lately held the robot up, in s.
+    waited: f64,
+    /// `None` for a robot that is about as wide as it is long.
+    manoeuvres: Option<ManoeuvrePlanner>,
     /// The last period's solution, which is the warm start.
     solution: Trajectory,
     /// Seeded, so that the same inputs give the same commands.
@@ -133,28 +165,103 @@ impl Optimiser {
             cover: CircleCover::new(footprint),
             to_obstacles: Lattice::default(),
             to_forbidden: Lattice::default(),
+            to_trails: Lattice::default(),
             navigation: NavigationFunction::default(),
+            forecasts: Vec::new(),
+            mover_costs: Vec::new(),
+            mover_cost_to_go: MoverCostToGo::default(),
+            is_giving_way: false,
+            waited: 0.0,
+            manoeuvres: footprint.is_elongated().then(ManoeuvrePlanner::default),
             solution: [Velocity::ZERO; STEPS],
             rng: Pcg32::seed_from_u64(0),
         }
     }
 
     /// The velocities of the best trajectory, a step of the horizon apart. They are zeros if there is no target to
-    /// reach.
+    /// reach, and nobody to give way to.
     pub fn solve(&mut self, input: &OptimiserInput) -> &[Velocity] {
-        self.solution = match self.solve_navigation(input) {
+        self.solution = match self.solve_cost_to_go(input) {
             Some(target) => self.optimise(input, target),
             None => [Velocity::ZERO; STEPS],
         };
         &self.solution
     }
 
-    /// Fills the distance fields, and solves the navigation function.
-    fn solve_navigation(&mut self, input: &OptimiserInput) -> Option<NavigationTarget> {
+    /// Whether movers made the last solution wait, or leave its way.
+    pub fn is_giving_way(&self) -> bool {
+        self.is_giving_way
+    }
+
+    /// Solves the navigation function, and what the movers add to it. `None` if the robot is to stand.
+    fn solve_cost_to_go(&mut self, input: &OptimiserInput) -> Option<NavigationTarget> {
+        let is_held_up =
+            self.is_giving_way && input.last_command.speed() < HELD_UP_SPEED_SHARE * input.limits.max_linear_speed;
+        self.waited = (self.waited + if is_held_up { input.elapsed } else { -input.elapsed }).clamp(0.0, MAX_WAITED_S);
+        self.is_giving_way = false;
+        self.forecasts.clear();
         let path = input.path_in_window();
-        if path.is_empty() {
+        let movers = input.nearest_movers();
+        if path.is_empty() && movers.is_empty() {
             return None;
         }
+        self.set_costs(input);
+        let position = input.position();
+        if movers.is_empty() {
+            return self.navigation.solve_along(&path, position, OVERSHOOT_M);
+        }
+        let onward = self.navigation.solve_along(&path, position, RETREAT_OVERSHOOT_M);
+        if let Some(target) = onward {
+            self.navigation.allow_waiting_at(target.point);
+        }
+        // With no target to reach, the robot still steps aside for a mover.
+        let target = onward.or_else(|| self.navigation.solve_along(&[position], position, RETREAT_OVERSHOOT_M))?;
+        self.solve_mover_costs(input, movers, &path);
+        self.is_giving_way = match onward {
+            Some(_) => self.mover_cost_to_go.at_start(position) > GIVING_WAY_COST_M,
+            None => self.mover_cost_to_go.standing_cost(position) > MAX_STANDING_COST_M,
+        };
+        (onward.is_some() || self.is_giving_way).then_some(target)
+    }
+
+    fn solve_mover_costs(&mut self, input: &OptimiserInput, movers: Vec<Mover>, path: &[Point]) {
+        let window = &input.obstacles.window;
+        // People take the shortest way too, so someone who meets the robot's path may well follow it.
+        let along_path = path.chunks_exact(TRAIL_STRIDE_POINTS).filter_map(|points| {
+            let direction = (points[TRAIL_STRIDE_POINTS - 1] - points[0]).try_normalize(1e-9)?;
+            Some(TrailPoint {
+                position: points[0],
+                direction,
+            })
+        });
+        let trails: Vec<TrailPoint> = along_path
+            .chain(input.obstacles.sensed.trails.iter().copied())
+            .collect();
+        for mover in movers {
+            self.forecasts
+                .extend(MoverForecast::all_of(mover, &trails, &self.to_obstacles, window));
+        }
+        let patience = (1.0 + (self.waited / PATIENCE_S).powi(2)).recip() as f32;
+        let padded_radius = self.cover.outer_radius() + input.limits.mover_margin;
+        let cost_after = |forecast: &MoverForecast, seconds: f32| {
+            forecast.cost_after(input.delay as f32 + seconds, padded_radius, patience, input.weights)
+        };
+        let costs_at = |step: usize| {
+            let seconds = (step as f64 * input.horizon.step) as f32;
+            self.forecasts
+                .iter()
+                .map(|forecast| cost_after(forecast, seconds))
+                .collect()
+        };
+        self.mover_costs = (1..=STEPS).map(costs_at).collect();
+        let top_speed = input.limits.max_linear_speed;
+        dispatch!(self.level, simd => {
+            self.mover_cost_to_go.solve(simd, &self.navigation, window, top_speed, &self.forecasts, cost_after);
+        });
+    }
+
+    /// Fills the distance fields, and sets the navigation function's costs by them.
+    fn set_costs(&mut self, input: &OptimiserInput) {
         dispatch!(self.level, simd => self.fill_distance_fields(simd, input));
         let window = &input.obstacles.window;
         let fields = DistanceFields {
@@ -168,17 +275,9 @@ impl Optimiser {
         if let Some(planned_path) = input.planned_path {
             self.navigation.add_plan_costs(planned_path, window, &fields);
         }
-        self.navigation.add_mover_costs(
-            &input.nearest_movers(),
-            input.position(),
-            input.limits.max_linear_speed,
-            self.cover.half_width,
-        );
-        let position = input.position();
-        match self.navigation.solve_along(&path, position) {
-            // With no target to reach, the robot still steps aside for a mover.
-            None if !input.obstacles.sensed.movers.is_empty() => self.navigation.solve_along(&[position], position),
-            target => target,
+        if !input.obstacles.sensed.trails.is_empty() {
+            self.navigation
+                .add_trail_costs(&self.to_trails, self.cover.half_width as f32);
         }
     }
 
@@ -190,6 +289,11 @@ impl Optimiser {
         let limit = (self.cover.half_width as f32 + OBSTACLE_COST_RANGE_M)
             .max(self.cover.lever_arm as f32 + 2.0 * input.min_gap());
         fill_distance_field(simd, &mut self.to_obstacles, &obstacles.window, limit, boxes);
+        if !obstacles.sensed.trails.is_empty() {
+            let trails = obstacles.sensed.trails.iter().map(|point| Aabb::at(point.position));
+            let limit = self.cover.half_width as f32 + TRAIL_COST_RANGE_M;
+            fill_distance_field(simd, &mut self.to_trails, &obstacles.window, limit, trails);
+        }
         let forbidden = obstacles.forbidden.iter().copied();
         fill_distance_field(
             simd,
@@ -200,7 +304,7 @@ impl Optimiser {
         );
     }
 
-    fn blind_limits(&self, input: &OptimiserInput) -> BlindMotionLimits {
+    fn blind_limits(&self, input: &OptimiserInput, is_manoeuvring: bool) -> BlindMotionLimits {
         let limits = input.limits;
         let is_omnidirectional = limits.drive == Drive::Holonomic && input.obstacles.sensed.is_all_round;
         if is_omnidirectional {
@@ -218,7 +322,7 @@ impl Optimiser {
         BlindMotionLimits {
             max_reverse_speed: blind_speed,
             max_sideways_speed: blind_speed,
-            reverse_cost: if can_turn_round {
+            reverse_cost: if can_turn_round && !is_manoeuvring {
                 input.weights.reverse_weight as f32
             } else {
                 input.weights.cramped_reverse_weight as f32
@@ -229,25 +333,44 @@ impl Optimiser {
 
     /// Scores the seeds, and then samples about the best trajectory so far.
     fn optimise(&mut self, input: &OptimiserInput, target: NavigationTarget) -> Trajectory {
-        let gaps = self
-            .cover
-            .circles
-            .iter()
-            .map(|circle| self.to_obstacles.at(input.start * circle.centre) - circle.radius);
-        let gap = gaps.fold(f64::INFINITY, f64::min) as f32;
+        let min_gap = input
+            .min_gap()
+            .min(self.cover.gap(&input.start, &self.to_obstacles) as f32 - INTERPOLATION_SLACK_M);
+        let descent = self
+            .navigation
+            .descent_path(input.position(), &target, input.horizon.reach);
+        let fields = ManoeuvreFields {
+            window: &input.obstacles.window,
+            to_obstacles: &self.to_obstacles,
+            to_forbidden: &self.to_forbidden,
+            cost_to_go: &self.navigation.cost_to_go,
+            cover: &self.cover,
+            target: target.point,
+            min_gap: min_gap.into(),
+            obstacle_weight: input.weights.obstacle_weight,
+        };
+        let reference = self
+            .manoeuvres
+            .as_mut()
+            .and_then(|manoeuvres| manoeuvres.update(&fields, &input.start, &descent, input.limits));
         let forbidden_clearance = self.to_forbidden.at(input.position()) as f32;
-        let movers = input.nearest_movers();
+        let movers = (!self.forecasts.is_empty()).then_some(MoverScene {
+            forecasts: &self.forecasts,
+            costs: &self.mover_costs,
+            cost_to_go: &self.mover_cost_to_go,
+        });
         let scorer = RolloutScorer {
             to_obstacles: &self.to_obstacles,
             to_forbidden: &self.to_forbidden,
             navigation: &self.navigation,
             target,
             cover: &self.cover,
-            movers: &movers,
+            movers,
             limits: input.limits,
             weights: input.weights,
-            blind_limits: self.blind_limits(input),
-            min_gap: input.min_gap().min(gap - INTERPOLATION_SLACK_M),
+            blind_limits: self.blind_limits(input, reference.is_some()),
+            reference: reference.as_ref(),
+            min_gap,
             min_forbidden_clearance: MIN_FORBIDDEN_CLEARANCE_M.min(forbidden_clearance - INTERPOLATION_SLACK_M),
             start: input.start,
             start_velocity: input.last_command,
@@ -267,10 +390,14 @@ impl Optimiser {
         let mut samples = Vec::with_capacity((BATCHES_PER_ITERATION + 1) * LANES);
         let warm_start = shifted(&self.solution, input.elapsed / input.horizon.step);
         score(seeds::warm_start_and_constant(&warm_start, input.limits), &mut samples);
-        let descent = self
-            .navigation
-            .descent_path(input.position(), &target, input.horizon.reach);
-        score(seeds::pure_pursuit(&descent, &scorer), &mut samples);
+        match &reference {
+            Some(reference) => score(seeds::tracking(&reference.poses, &scorer), &mut samples),
+            None => score(seeds::pure_pursuit(&descent, &scorer), &mut samples),
+        }
+        if let Some(movers) = movers {
+            let bearing = self.rng.random_range(0.0..TAU);
+            score(seeds::giving_way(movers.cost_to_go, bearing, &scorer), &mut samples);
+        }
         let mut best = best_of(&samples);
         let mut mean = best.trajectory;
         for _ in 0..ITERATIONS {

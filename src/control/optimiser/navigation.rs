@@ -4,20 +4,22 @@
 //! has no local minimum and no favoured direction. The slowness is the cost of a metre:
 //!
 //! ```text
-//! slowness = 1 + obstacle cost + localisation cost + narrow-gap cost + mover cost
+//! slowness = 1 + obstacle cost + localisation cost + narrow-gap cost + trail cost
 //! ```
 //!
 //! The obstacle cost keeps the robot to the middle of a passage. A *gap* is the distance from a node to the nearest
 //! obstacle, less the robot's half width.
 
-use nalgebra::{Point2, Vector2};
+use std::ops::Range;
+
+use nalgebra::Vector2;
 
 use super::lattice::Lattice;
 use super::weights::OptimiserWeights;
 use crate::control::hazard_margin::SAFE_CLEARANCE_SIGMAS;
 use crate::control::leg::GridPath;
 use crate::control::window::Window;
-use crate::sense::Mover;
+
 use crate::world::{Cell, HazardMap, Point};
 
 /// A trajectory keeps the robot's centre this far from forbidden cells.
@@ -28,17 +30,17 @@ pub const OBSTACLE_COST_RANGE_M: f32 = 0.4;
 pub const FORBIDDEN_COST_RANGE_M: f32 = 0.3;
 /// A cell can be blocked while some of its nodes have this gap. A greater one means that the obstacle has gone.
 const MAX_GAP_IN_BLOCKED_CELL_M: f32 = 0.1;
-/// The gap to a mover's predicted path at which its cost has fallen to 0.
-const MOVER_PATH_COST_RANGE_M: f64 = 0.55;
-/// The robot may get to a node this much later than it would at full speed.
-const ARRIVAL_SLACK_S: f32 = 3.0;
+/// The gap to a mover's trail at which its cost has fallen to 0. It allows for the mover's radius.
+pub const TRAIL_COST_RANGE_M: f32 = 0.5;
+/// The cost of waiting in the middle of a trail.
+pub const TRAIL_WAITING_COST_MPS: f32 = 1.0;
+/// That cost is lifted within this distance of the target.
+const TARGET_WAITING_RADIUS_M: f64 = 0.5;
 /// A robot that is too close to an obstacle may pass the nodes within this distance that have nearly its own clearance.
 const ESCAPE_RADIUS_M: f64 = 0.5;
-/// Fast marching stops at this much more than the robot's cost-to-go, since no good trajectory goes so far uphill.
-const MARCH_OVERSHOOT_M: f32 = 2.0;
 /// How far the robot stops short of where its path is blocked.
 const STAND_OFF_M: f64 = 0.4;
-/// The boundary condition: nodes within this many spacings of the target start at their Euclidean distance from it.
+/// The boundary condition: nodes within this many spacings of the target start at the cost of a straight line to it.
 pub const TARGET_RADIUS_NODES: f64 = 1.5;
 /// In interpolation, a node that was not reached costs this much more than the cheapest of the four corners.
 pub const UNREACHED_COST_M: f32 = 0.3;
@@ -58,7 +60,7 @@ pub struct DistanceFields<'a> {
 }
 
 /// The extra cost of a metre at `distance` from something: `weight · (1 − distance / range)²` within the `range`.
-fn proximity_cost(distance: f32, range: f32, weight: f32) -> f32 {
+pub fn proximity_cost(distance: f32, range: f32, weight: f32) -> f32 {
     let shortfall = (1.0 - distance / range).clamp(0.0, 1.0);
     weight * shortfall * shortfall
 }
@@ -94,6 +96,8 @@ pub struct NavigationFunction {
     pub cost_to_go: Lattice,
     /// The obstacle and localisation costs of a metre. A rollout pays a share of them as it goes.
     pub running_costs: Lattice,
+    /// How far each node is into a trail, from 0 to 1.
+    pub trail_shares: Lattice,
     /// The whole cost of a metre. The window's border is impassable, so every passable node has four neighbours.
     slowness: Vec<f32>,
     /// `slowness · spacing` for each node, or [`SETTLED`]. One load then tells whether a node needs an update.
@@ -102,10 +106,19 @@ pub struct NavigationFunction {
     buckets: Vec<Vec<u32>>,
 }
 
+#[derive(Clone, Copy)]
+pub struct NodeCosts {
+    pub slowness: f32,
+    pub cost_to_go: f32,
+    pub trail_share: f32,
+}
+
 /// Where the navigation function leads.
 #[derive(Clone, Copy, Debug)]
 pub struct NavigationTarget {
     pub point: Point,
+    /// The cost of a metre at `point`.
+    pub slowness: f32,
     /// The cost-to-go at which fast marching stopped. No settled node costs more.
     pub max_cost: f32,
 }
@@ -116,7 +129,7 @@ impl NavigationFunction {
         // The ring must hold the most costly step between two nodes.
         let max_slowness = 1.0
             + 2.0 * (weights.obstacle_weight + weights.narrow_gap_weight)
-            + weights.mover_path_weight
+            + weights.trail_weight
             + weights.localisation_weight;
         let bucket_count = (2.0 * max_slowness) as usize + 3;
         self.buckets.resize_with(bucket_count.next_power_of_two(), Vec::new);
@@ -134,6 +147,7 @@ impl NavigationFunction {
         self.set_weights(weights);
         self.cost_to_go.reset(window, f32::INFINITY);
         self.running_costs.reset(window, 0.0);
+        self.trail_shares.reset(window, 0.0);
         self.slowness.clear();
         // No wall is so thin that it could lie between two nodes which are both further from it than this.
         let half_width = fields.half_width.max(0.5 * window.spacing as f32);
@@ -234,53 +248,65 @@ impl NavigationFunction {
         }
     }
 
-    /// Adds a cost where a mover will be at about the time that the robot, at `start`, could get there:
-    ///
-    /// ```text
-    /// mover_path_weight · max(0, 1 − d / (mover's radius + robot_radius + MOVER_PATH_COST_RANGE_M))
-    /// ```
-    ///
-    /// d is the mover's least distance from the node, from the robot's earliest arrival until [`ARRIVAL_SLACK_S`]
-    /// later. Of several movers, the worst counts. A rollout is too short to show this cost: a robot that stands in a
-    /// mover's path puts their meeting beyond the horizon.
-    pub fn add_mover_costs(&mut self, movers: &[Mover], start: Point, speed: f64, robot_radius: f64) {
-        if movers.is_empty() {
-            return;
-        }
-        let Lattice { side, spacing, .. } = self.cost_to_go;
-        let start = start.cast::<f32>();
-        let weight = self.weights.mover_path_weight as f32;
-        let mut worst = vec![0.0_f32; side];
-        for (row, slownesses) in self.slowness.chunks_exact_mut(side).enumerate() {
-            worst.fill(0.0);
-            for mover in movers {
-                let centre = mover.centre.cast::<f32>();
-                let velocity = mover.velocity.cast::<f32>();
-                let seconds_per_metre = velocity / velocity.norm_squared().max(f32::EPSILON);
-                let range = (mover.radius + robot_radius + MOVER_PATH_COST_RANGE_M) as f32;
-                for (column, worst) in (0_u16..).zip(&mut worst) {
-                    let node = Point2::new(f32::from(column), row as f32) * spacing;
-                    let earliest_arrival = (node - start).norm() / speed as f32;
-                    let closest_time = (node - centre)
-                        .dot(&seconds_per_metre)
-                        .max(earliest_arrival)
-                        .min(earliest_arrival + ARRIVAL_SLACK_S);
-                    *worst = worst.max(1.0 - (node - centre - velocity * closest_time).norm() / range);
-                }
-            }
-            for (slowness, worst) in slownesses.iter_mut().zip(&worst) {
-                *slowness += weight * worst;
-            }
+    /// Adds a cost where movers have lately been, since others are likely to go the same way. It is
+    /// `trail_weight · (1 − (d / range)²)` at the distance d from a trail, where the range includes the `half_width`.
+    pub fn add_trail_costs(&mut self, to_trails: &Lattice, half_width: f32) {
+        let weight = self.weights.trail_weight as f32;
+        let range = half_width + TRAIL_COST_RANGE_M;
+        let costs = self
+            .slowness
+            .iter_mut()
+            .zip(&mut self.running_costs.values)
+            .zip(&mut self.trail_shares.values);
+        for (((slowness, running_cost), share), distance) in costs.zip(&to_trails.values) {
+            *share = (1.0 - (distance / range).powi(2)).max(0.0);
+            *slowness += weight * *share;
+            *running_cost += weight * *share;
         }
     }
 
-    fn nodes_within(&self, centre: Point, metres: f64) -> Vec<usize> {
+    /// Makes waiting on a trail free near `target`. The robot would otherwise put off its arrival there for ever.
+    pub fn allow_waiting_at(&mut self, target: Point) {
+        for node in self.nodes_within(target, TARGET_WAITING_RADIUS_M) {
+            self.trail_shares.values[node] = 0.0;
+        }
+    }
+
+    /// The costs of the passable node with the least slowness within `half_side` metres of `centre`, along both axes.
+    pub fn most_open_node(&self, centre: Point, half_side: f64) -> Option<NodeCosts> {
+        let mut best: Option<NodeCosts> = None;
+        for row in self.span(centre.y, half_side) {
+            for node in self
+                .span(centre.x, half_side)
+                .map(|column| row * self.cost_to_go.side + column)
+            {
+                let cost_to_go = self.cost_to_go.values[node];
+                let slowness = self.slowness[node];
+                if cost_to_go.is_finite() && best.is_none_or(|best| slowness < best.slowness) {
+                    best = Some(NodeCosts {
+                        slowness,
+                        cost_to_go,
+                        trail_share: self.trail_shares.values[node],
+                    });
+                }
+            }
+        }
+        best
+    }
+
+    /// The rows or columns within `metres` of a coordinate.
+    fn span(&self, middle: f64, metres: f64) -> Range<usize> {
         let Lattice { side, spacing, .. } = self.cost_to_go;
-        let span = |middle: f64| {
-            let index = |metres: f64| (metres / f64::from(spacing)).clamp(0.0, (side - 1) as f64);
-            index(middle - metres).ceil() as usize..=index(middle + metres) as usize
-        };
-        let nodes = span(centre.y).flat_map(|row| span(centre.x).map(move |column| row * side + column));
+        // A negative index becomes 0.
+        let index = |metres: f64| ((metres / f64::from(spacing) + 1.0) as usize).min(side);
+        index(middle - metres)..index(middle + metres)
+    }
+
+    fn nodes_within(&self, centre: Point, metres: f64) -> Vec<usize> {
+        let side = self.cost_to_go.side;
+        let nodes = self
+            .span(centre.y, metres)
+            .flat_map(|row| self.span(centre.x, metres).map(move |column| row * side + column));
         nodes
             .filter(|&node| (self.cost_to_go.position(node) - centre).norm() <= metres)
             .collect()
@@ -288,10 +314,10 @@ impl NavigationFunction {
 
     /// Solves for the last point of `path` as the target. If that cannot be reached from `start`, the target is
     /// [`STAND_OFF_M`] short of the furthest point that can. `None` if there is no such target, or the robot is as near
-    /// already. The points are about a spacing apart.
-    pub fn solve_along(&mut self, path: &[Point], start: Point) -> Option<NavigationTarget> {
+    /// already. The points are about a spacing apart. Costs are found up to `overshoot` above that of `start`.
+    pub fn solve_along(&mut self, path: &[Point], start: Point, overshoot: f32) -> Option<NavigationTarget> {
         let last = *path.last()?;
-        if let Some(target) = self.fast_march(last, start) {
+        if let Some(target) = self.fast_march(last, start, overshoot) {
             return Some(target);
         }
         let is_reached = self.flood_fill(start);
@@ -311,7 +337,7 @@ impl NavigationFunction {
         // A robot that is within the stand-off already stays where it is.
         let is_there = (path[furthest] - start).norm() < STAND_OFF_M;
         let target = stand_off_point.copied().or((!is_there).then_some(path[furthest]))?;
-        self.fast_march(target, start)
+        self.fast_march(target, start, overshoot)
     }
 
     /// For each node, whether it is connected to `start` through passable nodes.
@@ -328,11 +354,11 @@ impl NavigationFunction {
         is_reached
     }
 
-    /// Fast marching from `target` to somewhat beyond `start`. `None` if the front does not reach `start`.
+    /// Fast marching from `target` to `overshoot` beyond `start`. `None` if the front does not reach `start`.
     ///
     /// The nodes of one bucket are settled in any order. Their costs differ by less than any step between neighbours,
     /// so that adds little to the scheme's own error, and marching takes linear time.
-    fn fast_march(&mut self, target: Point, start: Point) -> Option<NavigationTarget> {
+    fn fast_march(&mut self, target: Point, start: Point, overshoot: f32) -> Option<NavigationTarget> {
         let spacing = self.cost_to_go.spacing;
         let bucket_width = spacing / 2.0;
         let buckets_per_metre = bucket_width.recip();
@@ -341,10 +367,12 @@ impl NavigationFunction {
         self.step_costs
             .extend(self.slowness.iter().map(|slowness| slowness * spacing));
         self.buckets.iter_mut().for_each(Vec::clear);
+        // A lesser slope than the running cost would stop the robot short of its target.
+        let slowness = 1.0 + self.running_costs.at(target) as f32;
         let mut queued = 0;
         for node in self.nodes_within(target, TARGET_RADIUS_NODES * f64::from(spacing)) {
             if self.slowness[node] != IMPASSABLE {
-                self.cost_to_go.values[node] = (self.cost_to_go.position(node) - target).norm() as f32;
+                self.cost_to_go.values[node] = slowness * (self.cost_to_go.position(node) - target).norm() as f32;
                 self.buckets[0].push(node as u32);
                 queued += 1;
             }
@@ -366,12 +394,13 @@ impl NavigationFunction {
                 }
             }
             if max_cost == f32::INFINITY && start_nodes.iter().any(|&node| self.step_costs[node] == SETTLED) {
-                max_cost = bucket as f32 * bucket_width + MARCH_OVERSHOOT_M;
+                max_cost = bucket as f32 * bucket_width + overshoot;
             }
             bucket += 1;
         }
         max_cost.is_finite().then_some(NavigationTarget {
             point: target,
+            slowness,
             max_cost,
         })
     }

@@ -119,11 +119,12 @@ impl OptimisingPlanner {
         let mut pose = cycle.pose;
         for velocity in velocities {
             self.trajectory.push(pose);
-            pose *= velocity.displacement(step);
+            pose *= cycle.limits.displacement(*velocity, step);
         }
         let sensed = &cycle.obstacles.sensed;
         let gap_to = |centre| cycle.footprint.signed_distance(start.inverse_transform_point(centre));
         let mut gaps = sensed.movers.iter().map(|mover| gap_to(&mover.centre) - mover.radius);
-        self.is_near_mover = sensed.is_touched || gaps.any(|gap| gap < YIELDING_DISTANCE_M);
+        self.is_near_mover =
+            sensed.is_touched || self.optimiser.is_giving_way() || gaps.any(|gap| gap < YIELDING_DISTANCE_M);
     }
 }

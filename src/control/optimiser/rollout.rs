@@ -9,21 +9,30 @@ use fearless_simd::prelude::*;
 use super::circle_cover::CircleCover;
 use super::horizon::{LANES, STEPS};
 use super::lattice::{Lattice, SimdPoints};
+use super::manoeuvre::ReferencePath;
+use super::mover_forecast::{MoverCost, MoverForecast};
 use super::navigation::{
-    FORBIDDEN_COST_RANGE_M, NavigationFunction, NavigationTarget, TARGET_RADIUS_NODES, UNREACHED_COST_M,
+    FORBIDDEN_COST_RANGE_M, NavigationFunction, NavigationTarget, TARGET_RADIUS_NODES, TRAIL_WAITING_COST_MPS,
+    UNREACHED_COST_M,
 };
+use super::space_time::MoverCostToGo;
 use super::weights::OptimiserWeights;
+use crate::control::collision_monitor::SETTLING_TIME_S;
 use crate::control::limits::{Drive, Limits};
 use crate::locate::Velocity;
-use crate::sense::Mover;
+
 use crate::world::Pose;
 
 /// What a collision adds to the cost of its own stage and of each later one, so that a later collision costs less.
-const COLLISION_COST_M: f32 = 50.0;
+const COLLISION_COST_M: f32 = 500.0;
 /// The heading cost fades to 0 within this distance of the target.
 const HEADING_FADE_DISTANCE_M: f32 = 0.6;
 /// Within this distance of the target, coming closer gains nothing.
 const TARGET_TOLERANCE_M: f32 = 0.02;
+
+/// A rollout approaches a mover if the cosine of the angle between its velocity and the mover's bearing is above this.
+/// The collision monitor checks a whole stop, so this errs on the side of approaching.
+const APPROACH_COSINE: f32 = -0.1;
 
 /// Sixteen velocities.
 #[derive(Clone, Copy, Default)]
@@ -64,14 +73,26 @@ pub struct BlindMotionLimits {
     pub faces_forward: bool,
 }
 
+/// The movers, as the cost function needs them.
+#[derive(Clone, Copy)]
+pub struct MoverScene<'a> {
+    pub forecasts: &'a [MoverForecast],
+    /// For each step of a trajectory, the cost of each forecast at its end.
+    pub costs: &'a [Vec<MoverCost>],
+    pub cost_to_go: &'a MoverCostToGo,
+}
+
 /// What trajectories are scored against. Positions are in the window's frame.
 pub struct RolloutScorer<'a> {
     pub to_obstacles: &'a Lattice,
     pub to_forbidden: &'a Lattice,
     pub navigation: &'a NavigationFunction,
     pub target: NavigationTarget,
+    /// If there is one, it takes the navigation function's place.
+    pub reference: Option<&'a ReferencePath>,
     pub cover: &'a CircleCover,
-    pub movers: &'a [Mover],
+    /// `None` if there are none.
+    pub movers: Option<MoverScene<'a>>,
     pub limits: &'a Limits,
     pub weights: &'a OptimiserWeights,
     pub blind_limits: BlindMotionLimits,
@@ -104,8 +125,8 @@ fn length<S: Simd>(vector: SimdPoints<S>) -> f32x16<S> {
 }
 
 #[inline(always)]
-fn capped<S: Simd>(simd: S, vector: SimdPoints<S>, max_length: f32) -> SimdPoints<S> {
-    let scale = (f32x16::splat(simd, max_length) / length(vector).max(1e-9)).min(1.0);
+fn capped<S: Simd>(vector: SimdPoints<S>, max_length: f32x16<S>) -> SimdPoints<S> {
+    let scale = (max_length / length(vector).max(1e-9)).min(1.0);
     SimdPoints {
         x: vector.x * scale,
         y: vector.y * scale,
@@ -135,12 +156,12 @@ impl RolloutScorer<'_> {
     ///
     /// ```text
     /// J   = (S_1 + … + S_N) / N + terminal_weight · S_N
-    /// S_k = cost_to_go(x_k) + Σ_{i ≤ k} (running_cost_share · c(x_i) · Δs_i + p_i · Δt)
+    /// S_k = cost_to_go(x_k) + E(x_k, t_k) + Σ_{i ≤ k} (running_cost_share · c(x_i) · Δs_i + p_i · Δt)
     /// ```
     ///
-    /// S_k is the stage cost of the state x_k, and S_N the terminal cost. c is the navigation function's running cost
-    /// of a metre, Δs the stride, and p the sum of the motion and mover penalties. If the first collision is at step k,
-    /// then S_k and all later stages cost `S_(k−1) + COLLISION_COST_M`.
+    /// S_k is the stage cost of the state x_k, and S_N the terminal cost. E is what the movers add to the cost-to-go.
+    /// c is the navigation function's running cost of a metre, Δs the stride, and p the sum of the motion and mover
+    /// penalties. If the first collision is at step k, then S_k and all later stages cost `S_(k−1) + COLLISION_COST_M`.
     #[inline(always)]
     pub fn score<S: Simd>(&self, simd: S, batch: &mut TrajectoryBatch) -> [f32; LANES] {
         let splat = |value: f64| f32x16::splat(simd, value as f32);
@@ -161,13 +182,20 @@ impl RolloutScorer<'_> {
         };
         let mut forbidden_clearance = self.to_forbidden.gather_corners(simd, states.position).value();
         let mut stage_cost = self.cost_to_go(simd, &states);
+        // A reference path keeps its own distance from obstacles, and a metre along it gains no more than a metre.
+        let running_cost_share = if self.reference.is_some() {
+            0.0
+        } else {
+            self.weights.running_cost_share as f32
+        };
         let mut running_cost = splat(0.0);
         let mut stage_cost_sum = splat(0.0);
         // The stage cost of a rollout that has collided, and zero for the others.
         let mut collided_cost = splat(0.0);
         for (index, desired) in batch.iter_mut().enumerate() {
             let before = states;
-            states = self.advance(simd, &before, desired);
+            let speed_limit = self.speed_limit(simd, &before, desired, self.step * index as f32);
+            states = self.advance(simd, &before, desired, speed_limit);
             let stride = length(SimdPoints {
                 x: states.position.x - before.position.x,
                 y: states.position.y - before.position.y,
@@ -190,14 +218,18 @@ impl RolloutScorer<'_> {
                 .running_costs
                 .gather_corners(simd, states.position)
                 .value()
-                * self.weights.running_cost_share as f32;
-            let seconds = self.delay + self.step * (index + 1) as f32;
-            let cost_per_second =
-                self.motion_penalties(&before, &states, gap) + self.mover_penalties(simd, &states, seconds);
+                * running_cost_share;
+            let mut cost_per_second = self.motion_penalties(&before, &states, gap);
+            let mut cost_to_go = self.cost_to_go(simd, &states);
+            if let Some(movers) = self.movers {
+                let seconds = self.step * (index + 1) as f32;
+                cost_per_second += self.mover_penalties(simd, &movers.costs[index], &states, speed_limit);
+                cost_to_go += movers.cost_to_go.at(simd, states.position, seconds);
+            }
             running_cost = running_cost + cost_per_metre * stride + cost_per_second * self.step;
             stage_cost = collided_cost
                 .simd_eq(0.0)
-                .select(self.cost_to_go(simd, &states) + running_cost, collided_cost);
+                .select(cost_to_go + running_cost, collided_cost);
             stage_cost_sum += stage_cost;
         }
         stage_cost
@@ -213,7 +245,13 @@ impl RolloutScorer<'_> {
 
     /// The motion model: one step towards the `desired` velocities, which are replaced by those that are reached.
     #[inline(always)]
-    fn advance<S: Simd>(&self, simd: S, states: &RolloutStates<S>, desired: &mut SimdVelocities) -> RolloutStates<S> {
+    fn advance<S: Simd>(
+        &self,
+        simd: S,
+        states: &RolloutStates<S>,
+        desired: &mut SimdVelocities,
+        speed_limit: f32x16<S>,
+    ) -> RolloutStates<S> {
         let BlindMotionLimits {
             max_reverse_speed,
             max_sideways_speed,
@@ -231,12 +269,15 @@ impl RolloutScorer<'_> {
                 .max(-max_sideways_speed)
                 .min(max_sideways_speed),
         };
-        let allowed = capped(simd, allowed, limits.max_linear_speed as f32);
+        let allowed = capped(allowed, speed_limit.min(limits.max_linear_speed as f32));
         let change = SimdPoints {
             x: allowed.x - states.velocity.x,
             y: allowed.y - states.velocity.y,
         };
-        let change = capped(simd, change, limits.max_linear_acceleration as f32 * self.step);
+        let change = capped(
+            change,
+            f32x16::splat(simd, limits.max_linear_acceleration as f32 * self.step),
+        );
         let velocity = SimdPoints {
             x: states.velocity.x + change.x,
             y: states.velocity.y + change.y,
@@ -261,7 +302,7 @@ impl RolloutScorer<'_> {
         let midway = rotated(states.heading, half_turn);
         let mean = SimdPoints {
             x: change.x.mul_add(0.5, states.velocity.x),
-            y: change.y.mul_add(0.5, states.velocity.y),
+            y: change.y.mul_add(0.5, states.velocity.y) - (yaw_rate + states.yaw_rate) * (limits.pivot as f32 / 2.0),
         };
         let window_velocity = rotated(mean, midway);
         RolloutStates {
@@ -303,8 +344,12 @@ impl RolloutScorer<'_> {
     /// θ is the angle between the heading and −∇φ, and `fade` falls from 1 to 0 near the target.
     #[inline(always)]
     fn cost_to_go<S: Simd>(&self, simd: S, states: &RolloutStates<S>) -> f32x16<S> {
+        if let Some(reference) = self.reference {
+            return reference.cost_to_go(simd, states.position, states.heading);
+        }
         let NavigationTarget {
             point: target,
+            slowness,
             max_cost,
         } = self.target;
         let mut bilinear = self.navigation.cost_to_go.gather_corners(simd, states.position);
@@ -319,7 +364,7 @@ impl RolloutScorer<'_> {
             y: states.position.y - target.y as f32,
         });
         let is_near = to_target.simd_lt(TARGET_RADIUS_NODES as f32 * self.navigation.cost_to_go.spacing);
-        let cost = is_near.select(to_target.max(TARGET_TOLERANCE_M), bilinear.value());
+        let cost = is_near.select(to_target.max(TARGET_TOLERANCE_M) * slowness, bilinear.value());
         if !self.blind_limits.faces_forward {
             return cost;
         }
@@ -377,36 +422,92 @@ impl RolloutScorer<'_> {
         excess * excess * self.weights.gap_speed_weight as f32 + reversing + roughness * limits.max_linear_speed as f32
     }
 
-    /// The cost per second of being near the movers, as they will be `seconds` from now. Each adds
+    /// The greatest speed in the `desired` direction that the collision monitor would admit among the movers, `seconds`
+    /// after the start. A rollout that ignored it could count on a crossing in which it would be stopped halfway.
+    ///
+    /// A robot that approaches a mover at the angle θ must stop before the gap is gone. v_mover is the mover's free
+    /// speed, and the gap is to where its inertia carries it:
     ///
     /// ```text
-    /// mover_distance_weight · max(0, 1 − gap / mover_distance)² + mover_speed_weight · max(0, v − v_allowed)²
-    /// v_allowed = a_max · max(0, gap / v_mover − delay − period)
+    /// v² cos θ / 2a + v (v_mover / a + period) ≤ gap − v_mover (delay + period + SETTLING_TIME_S)
     /// ```
-    ///
-    /// The gap is what lies beyond `mover_margin`. From v_allowed the robot can stop before the mover closes the gap,
-    /// which approximates the collision monitor's rule. A yaw rate counts as the speed that takes as long to stop.
     #[inline(always)]
-    fn mover_penalties<S: Simd>(&self, simd: S, states: &RolloutStates<S>, seconds: f32) -> f32x16<S> {
+    fn speed_limit<S: Simd>(
+        &self,
+        simd: S,
+        states: &RolloutStates<S>,
+        desired: &SimdVelocities,
+        seconds: f32,
+    ) -> f32x16<S> {
+        let mut limit = f32x16::splat(simd, f32::MAX);
+        let Some(movers) = self.movers else {
+            return limit;
+        };
+        let sideways = if self.limits.drive == Drive::Holonomic {
+            desired.y
+        } else {
+            [0.0; LANES]
+        };
+        let velocity = SimdPoints {
+            x: f32x16::load_array(simd, desired.x),
+            y: f32x16::load_array(simd, sideways),
+        };
+        let velocity = rotated(velocity, states.heading);
+        let speed = length(velocity).max(1e-6);
         let deceleration = self.limits.max_linear_acceleration as f32;
-        let turn_as_speed = states.yaw_rate.abs() * (deceleration / self.limits.max_angular_acceleration as f32);
-        let speed = length(states.velocity).max(turn_as_speed);
-        let reaction_time = self.delay + self.limits.control_rate.recip() as f32;
-        let robot_radius = self.cover.lever_arm.max(self.cover.half_width);
-        let mut cost = f32x16::splat(simd, 0.0);
-        for mover in self.movers {
-            let centre = mover.centre_after(seconds.into()).cast::<f32>();
-            let distance = length(SimdPoints {
-                x: states.position.x - centre.x,
-                y: states.position.y - centre.y,
-            });
-            let gap = distance - (robot_radius + mover.radius + self.limits.mover_margin) as f32;
-            let shortfall = (-gap / self.weights.mover_distance as f32 + 1.0).max(0.0);
-            let allowed =
-                ((gap / (mover.recent_max_speed as f32).max(f32::EPSILON) - reaction_time) * deceleration).max(0.0);
-            let excess = (speed - allowed).max(0.0);
-            cost += shortfall * shortfall * self.weights.mover_distance_weight as f32
-                + excess * excess * self.weights.mover_speed_weight as f32;
+        let period = self.limits.control_rate.recip() as f32;
+        for forecast in movers.forecasts.iter().filter(|forecast| forecast.is_straight_on()) {
+            let offset_after = |seconds: f32| {
+                let centre = forecast.centre_after(seconds);
+                SimdPoints {
+                    x: -states.position.x + centre.x,
+                    y: -states.position.y + centre.y,
+                }
+            };
+            let mover = &forecast.mover;
+            let mover_speed = mover.free_speed() as f32;
+            let reaction_time = self.delay + period + SETTLING_TIME_S as f32;
+            let reach = (self.cover.outer_radius() + mover.radius + self.limits.mover_margin) as f32
+                + mover_speed * reaction_time;
+            // The monitor checks a whole stop, of which this takes the middle.
+            let carried_for =
+                mover.inertia() as f32 * (reaction_time + self.limits.max_linear_speed as f32 / deceleration / 2.0);
+            let room = (length(offset_after(seconds + carried_for)) - reach).max(0.0);
+            let offset = offset_after(seconds + self.delay);
+            let cosine = (offset.x * velocity.x + offset.y * velocity.y) / (length(offset).max(1e-6) * speed);
+            let linear = mover_speed / deceleration + period;
+            let root = (room * cosine.max(0.0))
+                .mul_add(2.0 / deceleration, linear * linear)
+                .sqrt();
+            limit = cosine
+                .simd_gt(APPROACH_COSINE)
+                .select(limit.min(room * 2.0 / (root + linear)), limit);
+        }
+        limit
+    }
+
+    /// The cost per second of being near the movers, of waiting on a trail, and of being too fast to keep to the
+    /// `speed_limit`. The last is `mover_speed_weight · max(0, v − speed_limit)²`.
+    #[inline(always)]
+    fn mover_penalties<S: Simd>(
+        &self,
+        simd: S,
+        costs: &[MoverCost],
+        states: &RolloutStates<S>,
+        speed_limit: f32x16<S>,
+    ) -> f32x16<S> {
+        let excess = (length(states.velocity) - speed_limit).max(0.0);
+        let mut cost = excess * excess * self.weights.mover_speed_weight as f32;
+        let stillness = (-length(states.velocity) / (0.5 * self.limits.max_linear_speed as f32) + 1.0).max(0.0);
+        cost += self
+            .navigation
+            .trail_shares
+            .gather_corners(simd, states.position)
+            .value()
+            * stillness
+            * TRAIL_WAITING_COST_MPS;
+        for mover in costs {
+            cost += mover.at(states.position);
         }
         cost
     }

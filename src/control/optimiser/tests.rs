@@ -56,7 +56,7 @@ fn solve_navigation(walls: &[Aabb], forbidden: &[Aabb], start: Point, end: Point
     );
     let path: Vec<Point> = points_along(start, end, 0.05).collect();
     (
-        navigation.solve_along(&path, start).unwrap().point,
+        navigation.solve_along(&path, start, 2.0).unwrap().point,
         navigation.cost_to_go.at(start),
     )
 }

@@ -1,5 +1,5 @@
-//! The weights of the optimiser's cost function, whose formulas are in `rollout` and `navigation`. Costs are in metres
-//! of travel over open floor.
+//! The weights of the optimiser's cost function, whose formulas are in `rollout`, `navigation` and `mover_forecast`.
+//! Costs are in metres of travel over open floor.
 
 use crate::parameter::parameters;
 
@@ -38,8 +38,10 @@ parameters! {
         reverse_weight: f64 = 1.5, 0.0..=100.0;
         /// The extra cost of a metre backwards where there is no room to turn round.
         cramped_reverse_weight: f64 = 0.3, 0.0..=100.0;
-        /// The extra cost of a metre in the predicted path of a moving obstacle.
-        mover_path_weight: f64 = 8.0, 0.0..=100.0;
+        /// The cost of each metre that a moving obstacle is predicted to go while it touches the robot.
+        mover_path_weight: f64 = 30.0, 0.0..=100.0;
+        /// The extra cost of a metre where moving obstacles have been in the last minute.
+        trail_weight: f64 = 1.5, 0.0..=100.0;
         /// The gap beyond mover_margin within which a moving obstacle costs, in m.
         mover_distance: f64 = 0.6, 0.01..=5.0;
         /// The cost per second of being at mover_margin from a moving obstacle. It falls quadratically to 0 at

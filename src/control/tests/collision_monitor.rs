@@ -119,7 +119,7 @@ impl Rig {
             step: 0.1,
         };
         let reachable = self.limits.accelerate(self.history.last_command(), desired, seconds);
-        let state = PredictedState::new(&robot, &self.history, self.delay, &self.limits, self.now);
+        let state = PredictedState::new(&robot, None, &self.history, self.delay, &self.limits, self.now);
         let monitor = CollisionMonitor::new(&self.obstacles, &self.footprint, &self.limits, state, intent, PERIOD);
         let command = monitor.admit(self.dead_band.apply(reachable, PERIOD, &self.limits));
         self.history.record(command, self.now, PERIOD, &self.limits);
@@ -201,6 +201,7 @@ fn mover(centre: [f64; 2], velocity: [f64; 2]) -> Vec<Mover> {
         centre: centre.into(),
         radius: 0.25,
         velocity: velocity.into(),
+        turn_rate: 0.0,
         recent_max_speed: 1.0,
     }]
 }
@@ -214,16 +215,54 @@ fn the_robot_stops_before_a_mover_could_reach_it_in_any_direction() {
     ] {
         let mut rig = Rig::cruising();
         rig.limits.mover_margin = margin;
-        rig.obstacles.sensed.movers = mover([0.0, y], [0.0, 1.0]);
+        rig.obstacles.sensed.movers = mover([0.3, y], [0.0, 1.0]);
         assert_eq!(rig.step(AHEAD), command);
     }
+}
+
+#[test]
+fn a_move_away_from_a_mover_is_admitted_however_near_it_is() {
+    for (centre, is_admitted) in [([-0.6, 0.0], true), ([-0.1, 0.6], true), ([0.4, 0.6], false)] {
+        let mut rig = Rig::cruising();
+        rig.obstacles.sensed.movers = mover(centre, [0.0, -0.3]);
+        assert_eq!(rig.step(AHEAD) == AHEAD, is_admitted, "{centre:?}");
+    }
+}
+
+#[test]
+fn someone_who_runs_away_cannot_turn_round_as_someone_who_walks_can() {
+    for (speed, is_admitted) in [(1.0, false), (1.8, true)] {
+        let mut rig = Rig::cruising();
+        rig.obstacles.sensed.movers = mover([1.1, 0.0], [speed, 0.0]);
+        rig.obstacles.sensed.movers[0].recent_max_speed = speed;
+        assert_eq!(rig.step(AHEAD) == AHEAD, is_admitted, "{speed}");
+    }
+}
+
+#[test]
+fn an_emergency_stop_from_a_high_speed_stays_within_the_grip() {
+    let mut rig = Rig::new(DISC);
+    rig.limits.max_linear_speed = 2.0;
+    let fast = velocity(2.0, 0.0);
+    let ahead = rig.drive(fast, 60) + Vector2::x();
+    rig.obstacles.sensed.static_points.push(ahead);
+    let speeds: Vec<f64> = (0..8).map(|_| rig.step(fast).x).collect();
+    let expected = [1.8, 1.6, 1.4, 1.2, 1.0, 0.8];
+    assert!(
+        speeds
+            .iter()
+            .zip(expected)
+            .all(|(speed, expected)| (speed - expected).abs() < 1e-9),
+        "{speeds:?}"
+    );
+    assert_eq!(speeds[7], 0.0);
 }
 
 #[test]
 fn the_stop_leaves_time_for_lagging_wheels_to_come_to_rest() {
     let mut rig = Rig::cruising();
     // A period and a stop take 0.55 s, and this mover needs 0.62 s to come within the margin.
-    rig.obstacles.sensed.movers = mover([0.15, 1.15], [0.0, -1.0]);
+    rig.obstacles.sensed.movers = mover([1.3, 0.0], [-1.0, 0.0]);
     assert!(rig.step(AHEAD).x < AHEAD.x);
 }
 

@@ -4,6 +4,7 @@
 //! | --- | --- |
 //! | `state_estimate` | the clocks, the pose and the sensors, and the owner of all the rest |
 //! | `cell_tracker` | the robot's cell, and the cells that it enters |
+//! | `error_evidence` | what scans and corrections show of the localisation error |
 //! | `pose_error` | the localisation error to plan with |
 //! | `persistent_obstacles` | the sensed obstacles that the planner is told of |
 //! | `map_store` | the map, the regions and the signals, and the world that was built from them |
@@ -12,6 +13,7 @@
 //! | `past_maps` | a few recent maps, which tell a closed door from a wall |
 
 pub mod cell_tracker;
+pub mod error_evidence;
 pub mod map_accumulator;
 pub mod map_store;
 pub mod map_updates;

@@ -30,6 +30,9 @@ const MAP_MATCH_SIGMAS: f64 = 3.0;
 /// The limits of that distance. Beyond the greater, a closed door would be taken for its posts.
 const MIN_MAP_MATCH_M: f64 = 0.15;
 const MAX_MAP_MATCH_M: f64 = 0.4;
+/// The pose's heading errs too, so beyond this range that distance grows, by so many standard deviations a metre.
+const HEADING_ERROR_RANGE_M: f64 = 1.0;
+const HEADING_ERROR_SIGMAS_PER_M: f64 = 1.3;
 /// Only obstacles within this distance of the robot can be seen, or newly lie on its route.
 const NEARBY_RADIUS_M: f64 = 10.0;
 
@@ -74,6 +77,13 @@ pub struct PersistentObstacles {
     reviewed_at: RosTime,
     stage: Option<MissionStage>,
     stage_began_at: RosTime,
+}
+
+/// Whether the map has an obstacle within `metres` of `point`. Most returns are within `near`, which is quicker to search.
+fn is_near_wall(world: &World, point: Point, near: f64, metres: f64) -> bool {
+    [near, metres]
+        .into_iter()
+        .any(|limit| world.map_clearance(point, limit) < limit)
 }
 
 impl PersistentObstacles {
@@ -125,11 +135,14 @@ impl PersistentObstacles {
             .sensing
             .persistent_points(&input.robot.correction(), input.now - 2 * REVIEW_PERIOD);
         let error = input.world.uncertainty().pose_sigma;
-        let match_distance = (MAP_MATCH_SIGMAS * error).clamp(MIN_MAP_MATCH_M, MAX_MAP_MATCH_M);
+        let near_match_distance = (MAP_MATCH_SIGMAS * error).clamp(MIN_MAP_MATCH_M, MAX_MAP_MATCH_M);
         let mut tried = FxHashSet::default();
         for point in points {
+            let range = (point.position - input.robot.position()).norm();
+            let match_distance =
+                near_match_distance + HEADING_ERROR_SIGMAS_PER_M * error * (range - HEADING_ERROR_RANGE_M).max(0.0);
             let square = bucket_of(point.position, SQUARE_SIDE_M);
-            if tried.insert(square) && input.world.map_clearance(point.position, match_distance) >= match_distance {
+            if tried.insert(square) && !is_near_wall(input.world, point.position, near_match_distance, match_distance) {
                 self.known.insert(
                     square,
                     PersistentObstacle {

@@ -4,9 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::cell_tracker::{CellTracker, RobotLocation};
+use super::error_evidence::ErrorEvidence;
 use super::map_store::MapStore;
 use super::persistent_obstacles::{MissionStage, ObstacleReview, PersistentObstacles};
 use super::pose_error::PoseErrorFilter;
+use crate::control::MeasuredTracks;
 use crate::executor::config::ExecutorConfig;
 use crate::executor::mission::running::Mission;
 use crate::locate::{Locator, NoPose, PoseFix, PoseProblem, RobotState};
@@ -59,6 +61,7 @@ pub struct StateEstimate {
     locator: Locator,
     sensing: Sensing,
     persistent_obstacles: PersistentObstacles,
+    error_evidence: ErrorEvidence,
     pose_error: PoseErrorFilter,
     map_store: MapStore,
     /// On the grid of the newest world. `None` until there is one, and the robot has been seen.
@@ -84,6 +87,7 @@ impl StateEstimate {
             locator: Locator::new(config.pose_timeouts()),
             sensing: Sensing::new(config.sensing, spec.robot_footprint(), &config.sensors),
             persistent_obstacles: PersistentObstacles::default(),
+            error_evidence: ErrorEvidence::default(),
             pose_error: PoseErrorFilter::default(),
             map_store: MapStore::new(spec),
             tracker: None,
@@ -109,6 +113,14 @@ impl StateEstimate {
     /// `None` unless the pose is fresh enough to drive by.
     pub fn robot(&self) -> Option<RobotState> {
         self.locator.state().ok()
+    }
+
+    pub fn measured_tracks(&self) -> MeasuredTracks<'_> {
+        let odometry = self.locator.pose_history();
+        MeasuredTracks {
+            odometry,
+            ground: self.sensing.registered_track(self.clock.ros).unwrap_or(odometry),
+        }
     }
 
     /// Whether there is a pose, however old.
@@ -185,10 +197,13 @@ impl StateEstimate {
     /// Brings the error that is planned with up to date with the localiser and the sensors.
     pub fn update_uncertainty(&mut self, config: &ExecutorConfig) {
         let spec = self.map_store.spec();
+        // Another node's controller steers by the pose, whatever this node's sensors see.
+        let is_steered_by_sensor = self.sensing.is_in_use() && config.limits.drive.sends_velocity();
         let uncertainty = self.pose_error.uncertainty(
             spec,
+            self.error_evidence.samples(),
             config.localisation_error,
-            self.sensing.is_in_use(),
+            is_steered_by_sensor,
             self.clock.steady,
         );
         self.map_store.set_uncertainty(Uncertainty {
@@ -197,7 +212,8 @@ impl StateEstimate {
         });
     }
 
-    /// Processes the new sensor readings, and passes persistent obstacles on to the planner where they matter.
+    /// Processes the new sensor readings, measures the localiser's error by them, and passes persistent obstacles on to
+    /// the planner where they matter.
     pub fn update_obstacles(&mut self, mission: Option<&Mission>, config: &ExecutorConfig) {
         let known_map = self.map_store.map().zip(self.robot()).map(|(map, robot)| KnownMap {
             map,
@@ -206,6 +222,12 @@ impl StateEstimate {
         });
         self.sensing
             .update(self.locator.pose_history(), known_map, self.clock.ros);
+        if let Some(robot) = self.robot()
+            && self.map_store.spec().localisation_error.is_none()
+        {
+            self.error_evidence
+                .measure(&robot, &self.sensing, known_map, &config.error_model, self.clock.ros);
+        }
         let (Some(robot), Some(world)) = (self.robot(), self.map_store.world()) else {
             return;
         };

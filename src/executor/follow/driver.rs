@@ -133,6 +133,14 @@ impl Driver {
         Tick { now, elapsed }
     }
 
+    /// Learns how the base answers, if it is this node's commands that it follows.
+    pub fn calibrate(&mut self, config: &ExecutorConfig, estimate: &StateEstimate) {
+        if config.limits.drive.sends_velocity() {
+            self.controller
+                .calibrate(estimate.measured_tracks(), estimate.clock().ros);
+        }
+    }
+
     /// The velocity for `activity`.
     pub fn drive(
         &mut self,

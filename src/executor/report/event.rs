@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::control::BaseReport;
 use crate::executor::jobs::state_file::SavedMission;
 use crate::executor::jobs::ticket::Ticket;
 use crate::planner::{ExecutablePlan, PlanDfaState, Risk, list_risks};
@@ -188,6 +189,7 @@ pub struct Statistics {
     pub library_bytes: usize,
     /// The estimated delay with which the base follows its commands.
     pub command_delay: Duration,
+    pub base: BaseReport,
     /// The error that is planned with, in metres.
     pub localisation_error: f64,
     /// Real seconds per predicted second, by which the time of a forecast is scaled.

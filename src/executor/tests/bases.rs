@@ -141,7 +141,7 @@ fn a_flickering_door_does_not_make_the_robot_turn_back_again_and_again() {
                 rig.run(seconds);
             }
             assert_eq!(
-                (rig.status.phase, rig.simulator.collisions),
+                (rig.status.phase, rig.simulator.contacts.total()),
                 (Phase::Succeeded, 0),
                 "every {seconds} s"
             );
@@ -198,5 +198,5 @@ fn a_rolling_window_leads_to_a_goal_beyond_its_edge_and_out_of_a_dead_end() {
             rig.position()
         );
     }
-    assert_eq!(rig.simulator.collisions, 0);
+    assert_eq!(rig.simulator.contacts.total(), 0);
 }

@@ -86,7 +86,7 @@ fn a_map_that_grows_and_shifts_every_second_keeps_progress_and_starves_nothing()
             rig.run(1.0);
         }
         assert_eq!(
-            (rig.status.phase, rig.simulator.collisions, rig.visited()),
+            (rig.status.phase, rig.simulator.contacts.total(), rig.visited()),
             (Phase::Succeeded, 0, vec!["mail", "kitchen"])
         );
         let states: Vec<i32> = rig.statuses.iter().map(|status| status.dfa_state).collect();
@@ -128,7 +128,7 @@ fn a_new_obstacle_is_never_driven_into_even_before_the_repair() {
         rig.paint([at.x + gap, at.y - 0.5, at.x + gap + 0.3, at.y + 0.5], 100);
         rig.run(9.0);
         assert!(
-            rig.simulator.collisions == 0 && rig.position().x < at.x + gap,
+            rig.simulator.contacts.total() == 0 && rig.position().x < at.x + gap,
             "{gap}: {}",
             rig.position()
         );
@@ -143,7 +143,7 @@ fn a_robot_whose_planner_never_answers_gives_up() {
     rig.work_delay = usize::MAX;
     rig.paint(MAIL_DOOR, 100);
     rig.run_until(640.0, |rig| rig.status.phase == Phase::Failed);
-    assert!(rig.status.message.contains("the planner has not finished") && rig.simulator.collisions == 0);
+    assert!(rig.status.message.contains("the planner has not finished") && rig.simulator.contacts.total() == 0);
 }
 
 const MAIL_DOOR: [f64; 4] = [3.6, 6.6, 5.0, 6.8];

@@ -11,6 +11,10 @@
 //! | `rounds` | long rounds, and sketches |
 //! | `promises` | the localisation error, zones, and the promised probability and time |
 //! | `obstacles` | obstacles that the map does not show |
+//! | `people` | giving way to walkers |
+//! | `long_robots` | doors and corners, for a robot that is much longer than wide |
+//! | `slip` | bases that turn otherwise than they are told, or skid |
+//! | `localisers` | the estimate of the localisation error |
 //! | `bases` | imperfect bases and localisers, and maps that flicker or roll |
 //! | `nav2` | `drive: nav2`, with a model of Nav2's controller |
 //! | `faults` | lost poses, clock jumps, bad maps, and a planner that fails |
@@ -21,14 +25,18 @@ mod bases;
 mod driving;
 mod endless;
 mod faults;
+mod localisers;
+mod long_robots;
 mod nav2;
 mod obstacles;
+mod people;
 mod promises;
 mod random_inputs;
 mod rig;
 mod rooms;
 mod rounds;
 mod signals;
+mod slip;
 mod tasks;
 mod timeouts;
 mod waypoints;

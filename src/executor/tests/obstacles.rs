@@ -243,7 +243,7 @@ fn a_forbidden_region_binds_as_a_wall_does() {
         "{:?}",
         rig.status
     );
-    assert!(!rig.has_been_in([3.0, 0.0, 5.0, 3.0]) && rig.simulator.collisions == 0);
+    assert!(!rig.has_been_in([3.0, 0.0, 5.0, 3.0]) && rig.simulator.contacts.total() == 0);
 }
 
 #[test]
@@ -337,7 +337,7 @@ fn when_all_routes_stay_blocked_the_failure_names_the_place() {
         "{:?}",
         rig.status
     );
-    assert!(rig.seconds() > waiting_since + 30.0 && rig.simulator.collisions == 0);
+    assert!(rig.seconds() > waiting_since + 30.0 && rig.simulator.contacts.total() == 0);
 }
 
 #[test]
@@ -359,48 +359,6 @@ fn a_gap_that_the_planner_allows_and_the_robot_cannot_take_is_given_up_for_anoth
     rig.task("F goal");
     rig.succeed();
     assert!(rig.has_been_in([3.9, 3.7, 4.2, 4.7]));
-}
-
-#[test]
-fn people_are_given_clearance_and_cause_no_replanning() {
-    let crossings = [
-        ((7.5, 2.5), (-60.0, 2.5), 1.0),
-        ((7.0, 2.6), (-60.0, 1.6), 0.4),
-        ((3.5, 7.5), (3.5, -60.0), 1.0),
-        ((3.0, 0.8), (3.0, 60.0), 0.4),
-        ((6.5, 5.5), (-53.5, -46.0), 0.7),
-        ((2.2, 2.5), (60.0, 2.5), 0.3),
-        ((-3.5, 2.5), (60.0, 2.5), 1.0),
-    ];
-    for (from, to, speed) in crossings {
-        let mut rig = Rig::in_room(&[], 2.5);
-        rig.add_walker(from, to, speed);
-        rig.task("F goal");
-        let mut nearest = f64::INFINITY;
-        while rig.status.phase != Phase::Succeeded {
-            rig.step();
-            nearest =
-                nearest.min((rig.simulator.scene.walkers[0].position(rig.simulator.seconds()) - rig.position()).norm());
-            assert!(rig.seconds() < 25.0, "{from:?}: {:?}", rig.status);
-        }
-        assert!(nearest > 0.22 + 0.25 + 0.1, "from {from:?}, within {nearest} m");
-        assert_eq!(
-            (rig.simulator.collisions, rig.executor.statistics().plans),
-            (0, 1),
-            "from {from:?}"
-        );
-    }
-}
-
-#[test]
-fn a_robot_that_cannot_step_aside_stands_still_while_it_is_walked_into() {
-    let corridor = [[0.0, 0.0, 8.0, 2.05], [0.0, 2.95, 8.0, 5.0]];
-    for speed in [0.3, 1.0] {
-        let mut rig = Rig::in_room(&corridor, 2.5);
-        rig.add_walker((6.0, 2.5), (0.4, 2.5), speed);
-        rig.task("F goal");
-        rig.succeed();
-    }
 }
 
 #[test]

@@ -209,6 +209,9 @@ impl Rig {
         if self.sends_pose {
             self.executor.handle_pose(Ok(self.simulator.observe(self.clock.ros)));
         }
+        if let Some(error) = self.simulator.take_stated_error() {
+            self.executor.handle_covariance(error * error, 0.0, error * error);
+        }
         for (index, lidar) in self.lidars.iter().enumerate() {
             let stamp = self.clock.ros.shifted(-self.stamp_error);
             let message = lidar.message(self.simulator.sense(lidar, stamp));
@@ -312,7 +315,7 @@ impl Rig {
             matches!(rig.status.phase, Phase::Succeeded | Phase::Failed)
         });
         assert_eq!(
-            (self.status.phase, self.simulator.collisions),
+            (self.status.phase, self.simulator.contacts.total()),
             (Phase::Succeeded, 0),
             "{:?}",
             self.status

@@ -34,7 +34,7 @@ footprint: [[1, 0.3], [-1, 0.3], [-1, -0.3], [1, -0.3]]";
     let mut rig = Rig::with_lidar(&file, ExecutorConfig::default(), Lidar::TYPICAL, 1);
     rig.task("F goal");
     rig.run_until(150.0, has_ended);
-    assert_eq!((rig.status.phase, rig.simulator.collisions), (Phase::Failed, 0));
+    assert_eq!((rig.status.phase, rig.simulator.contacts.total()), (Phase::Failed, 0));
 }
 
 #[test]

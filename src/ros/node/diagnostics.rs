@@ -111,6 +111,14 @@ impl Diagnostics {
             ("control_step_median_ms", milliseconds(self.step_times.quantile(0.5))),
             ("control_step_p99_ms", milliseconds(self.step_times.quantile(0.99))),
             ("command_delay_ms", milliseconds(statistics.command_delay)),
+            ("turn_gain", format!("{:.2}", statistics.base.turn_gain)),
+            ("pivot", format!("{:.2}", statistics.base.pivot)),
+            (
+                "breakaway_turn_rate",
+                format!("{:.2}", statistics.base.breakaway_turn_rate),
+            ),
+            ("deceleration", format!("{:.2}", statistics.base.deceleration)),
+            ("skids", statistics.base.skids.to_string()),
             ("localisation_error", format!("{:.3}", statistics.localisation_error)),
             ("pace", format!("{:.2}", statistics.pace)),
         ];

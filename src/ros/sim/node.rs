@@ -25,7 +25,7 @@ use crate::ros::support::process::Program;
 use crate::ros::support::start_error::StartError;
 use crate::ros::support::transport::{Inbox, LATCHED, RELIABLE, has_subscribers, send, subscribe};
 use crate::sense::SensorData;
-use crate::sim::{Body, Lidar, Scene, Simulator};
+use crate::sim::{Body, Lidar, LocaliserKind, Scene, Simulator};
 use crate::time::{RosTime, SteadyTime};
 use crate::world::Pose;
 
@@ -60,6 +60,8 @@ pub struct SimulatorNode {
     tf: Publisher<TFMessage>,
     odometry: Publisher<Odometry>,
     true_pose: Publisher<PoseStamped>,
+    /// `None` unless the localiser states its error.
+    localiser_pose: Option<Publisher<PoseWithCovarianceStamped>>,
     collisions: Publisher<UInt32>,
     scene: Publisher<MarkerArray>,
     scanner: Option<Scanner>,
@@ -148,6 +150,7 @@ impl Program for SimulatorNode {
         } else {
             None
         };
+        let states_error = simulator.model.localiser.kind == LocaliserKind::Amcl;
         let this = Self {
             simulator,
             frames: parameters.frame_names(),
@@ -157,6 +160,9 @@ impl Program for SimulatorNode {
             tf: node.create_publisher("/tf", RELIABLE.keep_last(100))?,
             odometry: node.create_publisher("odom", RELIABLE)?,
             true_pose: node.create_publisher("~/true_pose", RELIABLE.keep_last(100))?,
+            localiser_pose: states_error
+                .then(|| node.create_publisher("amcl_pose", LATCHED))
+                .transpose()?,
             collisions: node.create_publisher("~/collisions", LATCHED)?,
             scene: node.create_publisher("~/scene", RELIABLE)?,
             scanner: scanner(node, parameters)?,
@@ -202,7 +208,7 @@ impl Program for SimulatorNode {
     }
 
     fn stop(self, _: &mut Node) {
-        log::info!("collisions: {}", self.simulator.collisions);
+        log::info!("collisions: {}", self.simulator.contacts.total());
     }
 }
 
@@ -230,7 +236,7 @@ impl SimulatorNode {
         );
         node.create_publisher::<OccupancyGrid>("map", LATCHED)?.publish(&grid)?;
         let mut transforms = Vec::new();
-        if self.simulator.model.localiser.is_exact() {
+        if self.simulator.model.has_exact_odometry() {
             transforms.push(convert::transform(
                 map,
                 odom,
@@ -259,7 +265,7 @@ impl SimulatorNode {
     }
 
     fn step(&mut self, seconds: f64) {
-        let collisions_before = self.simulator.collisions;
+        let collisions_before = self.simulator.contacts.total();
         let velocity = self.simulator.advance(seconds);
         self.steps += 1;
         let now = match self.clock {
@@ -268,6 +274,7 @@ impl SimulatorNode {
         };
         let fix = self.simulator.observe(now);
         self.publish_odometry(&fix, velocity);
+        self.publish_stated_error(&fix);
         if let Some(scanner) = self
             .scanner
             .as_ref()
@@ -285,13 +292,13 @@ impl SimulatorNode {
                 },
             );
         }
-        if self.simulator.collisions > collisions_before {
+        if self.simulator.contacts.total() > collisions_before {
             let at = self.simulator.pose.translation;
             log::warn!("collision at ({:.2}, {:.2})", at.x, at.y);
             send(
                 &self.collisions,
                 &UInt32 {
-                    data: self.simulator.collisions,
+                    data: self.simulator.contacts.total(),
                 },
             );
         }
@@ -300,12 +307,12 @@ impl SimulatorNode {
     fn publish_odometry(&self, fix: &PoseFix, velocity: Velocity) {
         let FrameNames { map, odom, base } = &self.frames;
         let mut transforms = vec![convert::transform(odom, base, &spatial(&fix.odometry), fix.time)];
-        if !self.simulator.model.localiser.is_exact() && fix.corrected_at == fix.time {
+        if !self.simulator.model.has_exact_odometry() && fix.corrected_at >= fix.time {
             transforms.push(convert::transform(
                 map,
                 odom,
                 &spatial(&(fix.pose * fix.odometry.inverse())),
-                fix.time,
+                fix.corrected_at,
             ));
         }
         send(&self.tf, &TFMessage { transforms });
@@ -317,6 +324,21 @@ impl SimulatorNode {
         odometry.pose.pose = convert::pose(&fix.odometry);
         odometry.twist.twist = convert::twist(velocity);
         send(&self.odometry, &odometry);
+    }
+
+    fn publish_stated_error(&mut self, fix: &PoseFix) {
+        let (Some(publisher), Some(error)) = (&self.localiser_pose, self.simulator.take_stated_error()) else {
+            return;
+        };
+        let mut message = PoseWithCovarianceStamped {
+            header: convert::header(&self.frames.map, fix.time),
+            ..Default::default()
+        };
+        message.pose.pose = convert::pose(&fix.pose);
+        // The variances of x and y are the first two entries on the diagonal of a 6 × 6 matrix.
+        let variance = |index: usize| if index == 0 || index == 7 { error * error } else { 0.0 };
+        message.pose.covariance = (0..36).map(variance).collect();
+        send(publisher, &message);
     }
 
     fn publish_truth(&self, now: RosTime) {

@@ -2,7 +2,7 @@
 
 use crate::ros::params::declaration::{Declaration, choice, count, fixed, flag, live, number, text};
 use crate::ros::params::store::Parameters;
-use crate::sim::{BaseModel, Lidar, LocaliserModel, Noise, SensorDriver, SimulationModel};
+use crate::sim::{BaseModel, Lidar, LocaliserKind, LocaliserModel, Noise, SensorDriver, SimulationModel};
 use crate::world::Pose;
 
 const BASE: BaseModel = BaseModel::TYPICAL;
@@ -22,10 +22,15 @@ pub const PARAMETERS: &[Declaration] = &[
     fixed("base_angular_acceleration", number(BASE.angular_acceleration, 0.01..=1e6), "The greatest angular acceleration of the base, in rad/s²."),
     fixed("linear_dead_band", number(BASE.min_linear_speed, 0.0..=20.0), "The linear speed below which the base ignores a command, in m/s."),
     fixed("angular_dead_band", number(BASE.min_angular_speed, 0.0..=20.0), "The rate of turn below which the base ignores a command, in rad/s."),
+    fixed("breakaway_turn_rate", number(BASE.breakaway_turn_rate, 0.0..=20.0), "The rate below which the base ignores a turn on the spot, in rad/s."),
+    fixed("turn_gain", number(BASE.turn_gain, 0.1..=10.0), "The base's true rate of turn, as a multiple of the commanded one."),
+    fixed("pivot", number(BASE.pivot, -10.0..=10.0), "How far ahead of its origin the robot turns, in m. Odometry misses the sideways motion."),
+    fixed("grip", number(1e6, 0.01..=1e6), "The greatest acceleration that the tyres transmit, in m/s². Beyond it they slide, which odometry misses."),
+    fixed("localiser", choice(&["periodic", "amcl"]), "With amcl, the localiser corrects only as the robot moves, post-dates its transform, and overstates its error on amcl_pose."),
     fixed("odometry_drift", number(LOCALISER.drift, 0.0..=1.0), "The fraction by which odometry overcounts each distance and turn. Its heading also drifts by this much, in rad/m."),
     fixed("localiser_error", number(LOCALISER.error, 0.0..=10.0), "The standard deviation of the localiser's position along each axis, in m."),
     fixed("localiser_correlation", number(LOCALISER.correlation_time, 0.01..=1e6), "The correlation time of the localiser's error, in s."),
-    fixed("localiser_period", number(LOCALISER.period, 0.0..=1e6), "The time between the localiser's corrections, in s."),
+    fixed("localiser_period", number(LOCALISER.period, 0.0..=1e6), "The time between a periodic localiser's corrections, in s."),
     fixed("lidar_driver", choice(&SensorDriver::NAMES), "The real sensor driver whose messages the lidar imitates. With orbbec or pcl, it publishes a PointCloud2 on the topic points."),
     fixed("lidar_beams", count(LIDAR.beams as i64, 0..=10_000), "The number of beams in a scan. With 0, there is no lidar."),
     fixed("lidar_field_of_view", number(360.0, 1.0..=360.0), "The lidar's field of view, in degrees."),
@@ -35,7 +40,7 @@ pub const PARAMETERS: &[Declaration] = &[
     fixed("lidar_rate", number(20.0, 0.1..=1000.0), "The rate of scans, in Hz of simulated time."),
     fixed("rate", number(40.0, 1.0..=1000.0), "The rate of simulation steps, in Hz of simulated time."),
     fixed("map_frame", text("map"), "The TF frame of the map."),
-    fixed("odom_frame", text("odom"), "The TF frame of the odometry. If odometry_drift and localiser_error are 0, it coincides with map_frame."),
+    fixed("odom_frame", text("odom"), "The TF frame of the odometry. If odometry and the localiser are exact, it coincides with map_frame."),
     fixed("base_frame", text("base_link"), "The TF frame of the robot's base."),
     fixed("lidar_frame", text("lidar"), "The TF frame of the lidar."),
     fixed("cmd_vel_stamped", flag(false), "Whether cmd_vel carries TwistStamped instead of Twist."),
@@ -56,8 +61,17 @@ pub fn simulation_model(parameters: &Parameters) -> SimulationModel {
             angular_acceleration: parameters.number("base_angular_acceleration"),
             min_linear_speed: parameters.number("linear_dead_band"),
             min_angular_speed: parameters.number("angular_dead_band"),
+            breakaway_turn_rate: parameters.number("breakaway_turn_rate"),
+            turn_gain: parameters.number("turn_gain"),
+            pivot: parameters.number("pivot"),
+            grip: parameters.number("grip"),
         },
         localiser: LocaliserModel {
+            kind: if parameters.text("localiser") == "amcl" {
+                LocaliserKind::Amcl
+            } else {
+                LocaliserKind::Periodic
+            },
             drift: parameters.number("odometry_drift"),
             error: parameters.number("localiser_error"),
             correlation_time: parameters.number("localiser_correlation"),

@@ -1,9 +1,7 @@
 //! What a sensor's readings show about the sensor itself.
 //!
 //! - `timing`: estimates the beam order and the time offset, by scan matching.
-//! - `surfaces`: extracts the points and normals that are matched.
 //! - `health`: detects a sensor that is blind, covered or frozen.
 
 pub mod health;
-mod surfaces;
 pub mod timing;

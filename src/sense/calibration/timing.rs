@@ -11,10 +11,10 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::surfaces::{SurfacePoint, surface_points};
 use crate::locate::{PoseHistory, Velocity};
 use crate::sense::config::{BeamOrder, SensorConfig};
 use crate::sense::messages::reading::Reading;
+use crate::sense::registration::surfaces::{SurfacePoint, WALL_HALF_CHORD_M, surface_points};
 use crate::time::RosTime;
 use crate::world::{Point, Pose};
 
@@ -132,12 +132,7 @@ impl PoseTable {
     }
 
     fn place(&self, point: &SurfacePoint, timing: ScanTiming) -> SurfacePoint {
-        let pose = self.pose_of(point, timing);
-        SurfacePoint {
-            point: pose * point.point,
-            normal: pose * point.normal,
-            phase: point.phase,
-        }
+        point.transformed(self.pose_of(point, timing))
     }
 }
 
@@ -327,7 +322,7 @@ impl TimingEstimator {
         }
         self.keyframes.push_back(Keyframe {
             stamp: reading.stamp,
-            points: surface_points(reading),
+            points: surface_points(reading, WALL_HALF_CHORD_M),
         });
     }
 

@@ -45,7 +45,7 @@ const APPROACH_NO_RETURN_TIME: Duration = Duration::from_secs(10);
 /// The robot has approached a point if it is this much nearer than when the point was last seen.
 const MIN_APPROACH_M: f64 = 0.02;
 
-/// A return, in the odometry frame.
+/// A return, in the registered frame.
 #[derive(Clone, Copy, Debug)]
 pub struct Hit {
     pub position: Point,

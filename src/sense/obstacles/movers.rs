@@ -11,6 +11,7 @@ use nalgebra::Vector2;
 use rustc_hash::FxHashMap;
 
 use super::memory::Hit;
+use super::trails::TrailPoint;
 use super::view::{EgoMotion, SensorView};
 use crate::sense::messages::reading::RayKind;
 use crate::time::RosTime;
@@ -42,6 +43,9 @@ const STOP_SPEED_MPS: f64 = 0.12;
 const REST_TIME: Duration = Duration::from_millis(1000);
 /// Fitted speeds are capped at this.
 const MAX_SPEED_MPS: f64 = 3.0;
+/// The time constant of the filter on a mover's turn rate, and the cap on that rate.
+const TURN_RATE_FILTER_S: f64 = 0.35;
+const MAX_TURN_RATE_RADPS: f64 = 1.2;
 /// The rate at which a mover's recent maximum speed decays.
 const SPEED_DECAY_MPS2: f64 = 0.25;
 /// A position was free if rays went this far beyond it.
@@ -62,20 +66,28 @@ const MIN_EVIDENCE_HEIGHT_M: f32 = 0.05;
 const DARK_SHARE: f64 = 0.6;
 /// A mover that is lost from view is predicted to go on for this long.
 const COASTING_TIME: Duration = Duration::from_millis(1000);
+/// The same for a mover that is behind something, or out of the field of view.
+const HIDDEN_COASTING_TIME: Duration = Duration::from_millis(2500);
 /// The same for a mover that may be too close to see.
 const NEAR_COASTING_TIME: Duration = Duration::from_secs(4);
 /// A mover whose edge is this near the sensor may be too close to see.
 const BLIND_DISTANCE_M: f64 = 0.35;
 /// A larger mover may be several people.
 const MAX_PERSON_RADIUS_M: f64 = 0.3;
+/// A mover's inertia rises from 0 to the greatest share between these two speeds.
+const WALKING_SPEED_MPS: f64 = 1.05;
+const RUNNING_SPEED_MPS: f64 = 1.4;
+const MAX_INERTIA_SHARE: f64 = 0.75;
 const MAX_TRACKS: usize = 128;
 
-/// A disc that is expected to keep its velocity, but may turn any way.
+/// A disc that is expected to keep its velocity, but may turn as far as its inertia lets it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Mover {
     pub centre: Point,
     pub radius: f64,
     pub velocity: Vector2<f64>,
+    /// How fast the velocity has lately been turning, in rad/s.
+    pub turn_rate: f64,
     /// The greatest speed that the mover has had lately, in m/s.
     pub recent_max_speed: f64,
 }
@@ -83,6 +95,18 @@ pub struct Mover {
 impl Mover {
     pub fn centre_after(&self, seconds: f64) -> Point {
         self.centre + self.velocity * seconds
+    }
+
+    /// The share of its velocity that the mover must keep for the next moments. Someone who walks can stop or turn
+    /// round within a step, and someone who runs cannot.
+    pub fn inertia(&self) -> f64 {
+        let pace = (self.velocity.norm() - WALKING_SPEED_MPS) / (RUNNING_SPEED_MPS - WALKING_SPEED_MPS);
+        MAX_INERTIA_SHARE * pace.clamp(0.0, 1.0)
+    }
+
+    /// How fast it can get away from the point that its inertia carries it to, in any direction, in m/s.
+    pub fn free_speed(&self) -> f64 {
+        (1.0 - self.inertia()) * self.recent_max_speed
     }
 }
 
@@ -102,7 +126,11 @@ impl Cluster {
         let centroid = Point::from(sum / hits.len() as f64);
         let radius_about = |from: Point| hits.iter().map(|hit| (hit.position - from).norm()).fold(0.0, f64::max);
         let away = (centroid - view.origin()).try_normalize(1e-9).unwrap_or_default();
-        let centre = centroid + away * CENTROID_OFFSET_SHARE * radius_about(centroid).min(2.0 * MIN_RADIUS_M);
+        // The centre of something flat is no further behind its face than that of a person.
+        let depths = || hits.iter().map(|hit| away.dot(&(hit.position - centroid)));
+        let depth = depths().fold(0.0, f64::max) - depths().fold(0.0, f64::min);
+        let thickness = radius_about(centroid).min((2.0 * depth).max(2.0 * MIN_RADIUS_M));
+        let centre = centroid + away * CENTROID_OFFSET_SHARE * thickness;
         let radius = radius_about(centre);
         let is_beside_failure = |hit: &&Hit| view.has_failure_at(hit.position);
         let is_dark = radius <= MAX_RADIUS_M
@@ -190,6 +218,7 @@ struct MoverTrack {
     /// The observations before `newest`, oldest first.
     earlier: VecDeque<Cluster>,
     velocity: Vector2<f64>,
+    turn_rate: f64,
     recent_max_speed: f64,
     /// Whether the newest observation gave evidence of motion.
     has_evidence: bool,
@@ -203,6 +232,7 @@ impl MoverTrack {
             newest: cluster,
             earlier: VecDeque::new(),
             velocity: Vector2::zeros(),
+            turn_rate: 0.0,
             recent_max_speed: 0.0,
             has_evidence: false,
             moved_at: None,
@@ -242,6 +272,7 @@ impl MoverTrack {
             centre,
             radius: radius.max(MIN_RADIUS_M),
             velocity: self.velocity,
+            turn_rate: self.turn_rate,
             recent_max_speed: self.recent_max_speed,
         }
     }
@@ -258,6 +289,18 @@ impl MoverTrack {
         (moment / spread.max(1e-9)).cap_magnitude(MAX_SPEED_MPS)
     }
 
+    /// The velocity has become `new` in `seconds`.
+    fn update_turn_rate(&mut self, new: Vector2<f64>, seconds: f64) {
+        // A mover that stops, or turns round, has no direction to speak of.
+        if self.velocity.dot(&new) < START_SPEED_MPS * START_SPEED_MPS {
+            self.turn_rate = 0.0;
+            return;
+        }
+        let turn = self.velocity.perp(&new).atan2(self.velocity.dot(&new));
+        let rate = (self.turn_rate * TURN_RATE_FILTER_S + turn) / (TURN_RATE_FILTER_S + seconds);
+        self.turn_rate = rate.clamp(-MAX_TURN_RATE_RADPS, MAX_TURN_RATE_RADPS);
+    }
+
     fn extend(&mut self, cluster: Cluster, view: &SensorView, past_views: &VecDeque<SensorView>) {
         let elapsed = view.time.since(self.newest.time);
         self.earlier.push_back(std::mem::replace(&mut self.newest, cluster));
@@ -267,7 +310,9 @@ impl MoverTrack {
         if self.earlier.len() + 1 < MIN_OBSERVATIONS {
             return;
         }
-        self.velocity = self.fitted_velocity();
+        let velocity = self.fitted_velocity();
+        self.update_turn_rate(velocity, elapsed.as_secs_f64());
+        self.velocity = velocity;
         let speed = self.velocity.norm();
         self.recent_max_speed = (self.recent_max_speed - SPEED_DECAY_MPS2 * elapsed.as_secs_f64()).max(0.0);
         let min_speed = if self.is_moving() {
@@ -299,12 +344,16 @@ impl MoverTrack {
         }
         let expected = self.at(view.time);
         let is_too_close = (expected.centre - view.origin()).norm() < expected.radius + BLIND_DISTANCE_M;
-        unseen_for
-            <= if is_too_close {
-                NEAR_COASTING_TIME
-            } else {
-                COASTING_TIME
-            }
+        let overshoot = view.overshoot(expected.centre, self.newest.hits[0].heights, 0.0);
+        let is_hidden = overshoot.is_none_or(|overshoot| f64::from(overshoot.metres) < -expected.radius);
+        let coasting_time = if is_too_close {
+            NEAR_COASTING_TIME
+        } else if is_hidden {
+            HIDDEN_COASTING_TIME
+        } else {
+            COASTING_TIME
+        };
+        unseen_for <= coasting_time
     }
 }
 
@@ -320,6 +369,20 @@ impl MoverTracker {
             .iter()
             .filter(|track| track.is_moving())
             .map(move |track| track.at(time))
+    }
+
+    /// Where movers were seen to move at `time`.
+    pub fn passed_at(&self, time: RosTime) -> impl Iterator<Item = TrailPoint> {
+        let seen = self
+            .tracks
+            .iter()
+            .filter(move |track| track.newest.time == time && track.moved_at == Some(time));
+        seen.filter_map(|track| {
+            Some(TrailPoint {
+                position: track.newest.centre,
+                direction: track.velocity.try_normalize(START_SPEED_MPS)?,
+            })
+        })
     }
 
     /// Keeps every moving track moving at `time`, for when the sensor could not have seen evidence.

@@ -66,7 +66,7 @@ impl EgoMotion {
 
 pub struct SensorView {
     pub time: RosTime,
-    /// The robot's velocity at `time`, along the odometry's axes.
+    /// The robot's velocity at `time`, along the registered frame's axes.
     velocity: Velocity,
     origin: Point3<f64>,
     spacing: f32,
@@ -78,7 +78,7 @@ pub struct SensorView {
 }
 
 impl SensorView {
-    /// The rays of `reading` go from `origin` to `ends`, in the odometry frame.
+    /// The rays of `reading` go from `origin` to `ends`, in the registered frame.
     pub fn new(
         time: RosTime,
         velocity: Velocity,

@@ -3,6 +3,7 @@
 //! - `scene`, `devices`, `trial`: the solids, the simulated sensors, and the robot that carries them.
 //! - `refusals`, `beams`, `floor`: reading messages.
 //! - `timing`, `health`: calibration and faults.
+//! - `registration`: correcting odometry by scans, and fitting scans to the map.
 //! - `lidars`, `clouds`, `movers`: marking, clearing and tracking obstacles.
 
 mod beams;
@@ -13,6 +14,7 @@ mod health;
 mod lidars;
 mod movers;
 mod refusals;
+mod registration;
 mod scene;
 mod timing;
 mod trial;

@@ -40,6 +40,8 @@ pub struct Trial {
     pub solids: Vec<Solid>,
     /// Where the robot is at each time.
     pub trajectory: Box<dyn Fn(f64) -> Pose>,
+    /// Where its odometry says that it is, if that differs.
+    pub odometry: Option<Box<dyn Fn(f64) -> Pose>>,
     pub time: f64,
     pub period: f64,
     pub odometry_delay: f64,
@@ -70,6 +72,7 @@ impl Trial {
             devices,
             solids,
             trajectory: Box::new(|_| Pose::identity()),
+            odometry: None,
             time: 0.0,
             period: 0.05,
             odometry_delay: 0.0,
@@ -130,8 +133,8 @@ impl Trial {
         self.time += self.period;
         let measured_at = self.time - self.odometry_delay;
         let error = Pose::rotation(self.noise(self.heading_noise));
-        self.pose_history
-            .push((self.trajectory)(measured_at) * error, at(measured_at));
+        let odometry = self.odometry.as_ref().unwrap_or(&self.trajectory);
+        self.pose_history.push(odometry(measured_at) * error, at(measured_at));
     }
 
     pub fn integrate(&mut self, sensor: usize, mut message: SensorMessage) {

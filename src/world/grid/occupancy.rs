@@ -235,8 +235,19 @@ impl OccupancyMap {
     }
 
     /// The range to the first pixel of at least `threshold` along the unit vector `direction`, up to `limit` metres.
-    /// The pixels are traversed by the algorithm of Amanatides and Woo.
     pub fn cast_ray(&self, origin: Point, direction: Vector2<f64>, limit: f64, threshold: i8) -> Option<f64> {
+        self.cast_ray_until(origin, direction, limit, |value| value >= threshold)
+    }
+
+    /// The range to the first pixel whose value `stops` a ray.
+    /// The pixels are traversed by the algorithm of Amanatides and Woo.
+    pub fn cast_ray_until(
+        &self,
+        origin: Point,
+        direction: Vector2<f64>,
+        limit: f64,
+        stops: impl Fn(i8) -> bool,
+    ) -> Option<f64> {
         let pixels = &self.geometry;
         let start = pixels.to_grid(origin);
         let grid_direction = pixels.origin.inverse_transform_vector(&direction);
@@ -256,7 +267,7 @@ impl OccupancyMap {
             if range * pixels.resolution >= limit {
                 break;
             }
-            if self.value(pixel) >= threshold {
+            if stops(self.value(pixel)) {
                 return Some(range * pixels.resolution);
             }
             let exit_x = exit(start.x, pixel.x, grid_direction.x);

@@ -2,15 +2,17 @@
 
 use std::f32::consts::TAU;
 
-use nalgebra::Vector2;
+use nalgebra::{Point3, Vector2};
 
 use crate::sense::messages::reading::{RayPoint, Reading};
-use crate::world::Point;
+use crate::world::{Point, Pose};
 
 /// A full turn is divided into this many sectors, and the nearest hit in each is kept.
 const SECTORS: usize = 360;
-/// A hit's normal is that of the chord between the first hits that are at least this far to each side.
-const MIN_HALF_CHORD_M: f32 = 0.15;
+/// The half chord for normals that follow walls, and not their pixels or their noise.
+pub const WALL_HALF_CHORD_M: f32 = 0.15;
+/// The half chord for normals that follow posts and legs too.
+pub const POST_HALF_CHORD_M: f32 = 0.045;
 /// Each end of the chord must be found within this many hits.
 const MAX_NEIGHBOURS: usize = 15;
 /// Neighbouring hits that are further apart are on different surfaces.
@@ -28,11 +30,28 @@ pub struct SurfacePoint {
     pub phase: f64,
 }
 
+impl SurfacePoint {
+    #[must_use]
+    pub fn transformed(&self, pose: &Pose) -> Self {
+        Self {
+            point: pose * self.point,
+            normal: pose * self.normal,
+            phase: self.phase,
+        }
+    }
+}
+
 /// The hits of `reading` that lie on flat surfaces, in order of bearing.
-pub fn surface_points(reading: &Reading) -> Vec<SurfacePoint> {
-    let offset = |ray_point: &RayPoint| (ray_point.point - reading.origin).xy();
+pub fn surface_points(reading: &Reading, half_chord: f32) -> Vec<SurfacePoint> {
+    surfaces_among(reading.hits.iter().map(|hit| hit.ray_point), reading.origin, half_chord)
+}
+
+/// The `hits` that lie on flat surfaces, in order of bearing from `origin`. A hit's normal is that of the chord between
+/// the first hits that are at least `half_chord` metres to each side.
+pub fn surfaces_among(hits: impl Iterator<Item = RayPoint>, origin: Point3<f32>, half_chord: f32) -> Vec<SurfacePoint> {
+    let offset = |ray_point: &RayPoint| (ray_point.point - origin).xy();
     let mut nearest: Vec<Option<RayPoint>> = vec![None; SECTORS];
-    for ray_point in reading.hits.iter().map(|hit| hit.ray_point) {
+    for ray_point in hits {
         let turns = offset(&ray_point).y.atan2(offset(&ray_point).x) / TAU + 0.5;
         let kept = nearest[(turns * SECTORS as f32) as usize % SECTORS].get_or_insert(ray_point);
         if offset(&ray_point).norm_squared() < offset(kept).norm_squared() {
@@ -41,15 +60,15 @@ pub fn surface_points(reading: &Reading) -> Vec<SurfacePoint> {
     }
     let ray_points: Vec<RayPoint> = nearest.into_iter().flatten().collect();
     (0..ray_points.len())
-        .filter_map(|index| surface_point(&ray_points, index))
+        .filter_map(|index| surface_point(&ray_points, index, half_chord))
         .collect()
 }
 
-fn surface_point(ray_points: &[RayPoint], index: usize) -> Option<SurfacePoint> {
+fn surface_point(ray_points: &[RayPoint], index: usize, half_chord: f32) -> Option<SurfacePoint> {
     let RayPoint { point, phase } = ray_points[index];
-    let before = chord_end(point.coords.xy(), ray_points[..index].iter().rev())?;
-    let after = chord_end(point.coords.xy(), ray_points[index + 1..].iter())?;
-    let along = (after - before).try_normalize(MIN_HALF_CHORD_M)?;
+    let before = chord_end(point.coords.xy(), ray_points[..index].iter().rev(), half_chord)?;
+    let after = chord_end(point.coords.xy(), ray_points[index + 1..].iter(), half_chord)?;
+    let along = (after - before).try_normalize(half_chord)?;
     let normal = Vector2::new(-along.y, along.x);
     let is_flat = normal.dot(&(point.coords.xy() - before)).abs() <= FLATNESS_TOLERANCE_M;
     is_flat.then(|| SurfacePoint {
@@ -60,7 +79,11 @@ fn surface_point(ray_points: &[RayPoint], index: usize) -> Option<SurfacePoint> 
 }
 
 /// The first of the `neighbours` that is far enough from `centre`, if the surface goes on that far.
-fn chord_end<'a>(centre: Vector2<f32>, neighbours: impl Iterator<Item = &'a RayPoint>) -> Option<Vector2<f32>> {
+fn chord_end<'a>(
+    centre: Vector2<f32>,
+    neighbours: impl Iterator<Item = &'a RayPoint>,
+    half_chord: f32,
+) -> Option<Vector2<f32>> {
     let mut last = centre;
     for position in neighbours
         .take(MAX_NEIGHBOURS)
@@ -69,7 +92,7 @@ fn chord_end<'a>(centre: Vector2<f32>, neighbours: impl Iterator<Item = &'a RayP
         if (position - last).norm() > MAX_SURFACE_GAP_M {
             return None;
         }
-        if (position - centre).norm() >= MIN_HALF_CHORD_M {
+        if (position - centre).norm() >= half_chord {
             return Some(position);
         }
         last = position;
