@@ -1,7 +1,6 @@
 """Runs a mission of the crowd benchmark over ROS, and records it."""
 
 import json
-import math
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,7 +42,6 @@ class Recording:
 
     seconds: Numbers
     positions: Points
-    yaws: Numbers
     collisions: int
     last_status: Status
     # Simulated seconds from setting off to the end of the task.
@@ -108,7 +106,6 @@ def drive(floor: Floor, mission: Mission, seed: int, speed: float, **sim_paramet
         return Recording(
             seconds=np.array([stamp_seconds(message) for message in poses.messages]),
             positions=np.array([complex(it.position.x, it.position.y) for it in truth]),
-            yaws=np.unwrap([2 * math.atan2(it.orientation.z, it.orientation.w) for it in truth]),
             collisions=collisions.read()[-1].data,
             last_status=last_status,
             duration=ended - started,

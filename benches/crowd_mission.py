@@ -33,7 +33,7 @@ BOX_MARGIN = 0.1
 MAX_DETOUR = 10.0
 # The robot has met a walker's centre, or a box's side, once its own centre is this near.
 ENCOUNTER_DISTANCE = 1.0
-# A robot whose rim is slower than this many metres a second stands still.
+# A robot that is slower than this many metres a second stands still, or does not approach.
 REST_SPEED = 0.02
 
 # The node's defaults.

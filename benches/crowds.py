@@ -5,12 +5,9 @@ planner, by the map's pixels, the true poses and the true shapes. The worlds' re
 """
 
 import argparse
-import multiprocessing
 import statistics
 import sys
 import time
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,6 +22,7 @@ from crowd_mission import (
     Mission,
     load_floor,
 )
+from parallel import run_all
 
 # How many times faster than real time the simulator may run.
 SPEED = 10.0
@@ -54,14 +52,14 @@ class Run:
         parts = [
             "success" if verdict.succeeded else f"FAILURE ({self.node_message})",
             f"{self.mission.route.length:.1f} m in {verdict.slowdown:.2f} times the forecast",
-            f"met {verdict.boxes_met} boxes and {verdict.walkers_met} walkers, walked into {verdict.walked_into} times",
+            f"met {verdict.boxes_met} boxes and {verdict.walkers_met} walkers, touched {verdict.touches} times",
             f"missed {verdict.periods_missed} of {verdict.periods} periods",
             f"took {self.wall_seconds:.1f} s",
         ]
         if verdict.trespassed:
             parts.append("FORBIDDEN ENTRY")
-        if verdict.contacts or verdict.contacts_seen:
-            parts.append(f"CONTACTS: {verdict.contacts}, seen with {' and '.join(verdict.contacts_seen) or 'nothing'}")
+        if verdict.driven_into:
+            parts.append(f"DROVE INTO {' and '.join(verdict.driven_into)}")
         again = f"{self.spec.world} --seed {self.spec.seed} --only {self.spec.number}"
         return f"{again}: {self.mission.task}: {'; '.join(parts)}"
 
@@ -80,15 +78,6 @@ def run(spec: RunSpec) -> Run:
     return Run(spec, mission, judge(floor, mission, recording), node_message, time.monotonic() - began)
 
 
-def run_all(specs: list[RunSpec], jobs: int) -> Iterator[Run]:
-    if jobs == 1:
-        yield from map(run, specs)
-        return
-    # ROS's threads do not survive a fork.
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-        yield from pool.map(run, specs)
-
-
 def row(name: str, runs: list[Run]) -> dict[str, object]:
     verdicts = [it.verdict for it in runs]
     slowdowns = [it.slowdown for it in verdicts if it.succeeded]
@@ -98,9 +87,10 @@ def row(name: str, runs: list[Run]) -> dict[str, object]:
         "missions": len(runs),
         "successes": len(slowdowns),
         "forbidden entries": sum(it.trespassed for it in verdicts),
-        "contacts while moving": sum(it.contacts for it in verdicts),
-        "by the poses": sum(len(it.contacts_seen) for it in verdicts),
-        "walked into while standing": sum(it.walked_into for it in verdicts),
+        "contacts": sum(it.contacts for it in verdicts),
+        "touches by the poses": sum(it.touches for it in verdicts),
+        "missions with a touch": sum(it.touches > 0 for it in verdicts),
+        "driven into": sum(len(it.driven_into) for it in verdicts),
         "walkers within 1 m": f"{sum(it.walkers_met for it in verdicts)} of {WALKERS * len(runs)}",
         "boxes within 1 m": f"{sum(it.boxes_met for it in verdicts)} of {BOXES * len(runs)}",
         "median time / forecast": f"{statistics.median(slowdowns):.2f}" if slowdowns else "none",
@@ -136,7 +126,7 @@ def main() -> None:
         world = arguments.worlds[number % len(arguments.worlds)]
         specs.append(RunSpec(world, arguments.seed, number, arguments.speed, arguments.keep))
     runs = []
-    for finished in run_all(specs, arguments.jobs):
+    for finished in run_all(run, specs, arguments.jobs):
         print(finished, file=sys.stderr)
         runs.append(finished)
     print(table(runs))

@@ -54,13 +54,16 @@ class Scene:
     world: dict[str, Any]
     lidar: bool
     missions: list[Mission]
+    # With "amcl", the localiser overstates its error, and the node is not told the true one.
+    localiser: str = "periodic"
 
     @property
     def error(self) -> float:
         return float(self.world["localisation_error"])
 
     def batch(self) -> dict[str, Any]:
-        return {"world": self.world, "lidar": self.lidar, "missions": [asdict(it) for it in self.missions]}
+        missions = [asdict(it) for it in self.missions]
+        return {"world": self.world, "lidar": self.lidar, "localiser": self.localiser, "missions": missions}
 
 
 def draw_mission(rng: random.Random, task: str, start: complex) -> Mission:

@@ -5,6 +5,7 @@ With no worlds, they go through doors of 0.9 m.
 """
 
 import argparse
+import dataclasses
 import math
 import sys
 import tempfile
@@ -35,9 +36,8 @@ def campaign(arguments: argparse.Namespace, drive_all: Driver, missions_per_scen
         for number in numbers:
             turn, place = divmod(number, len(arguments.worlds))
             lidar = math.floor((turn + 1) * arguments.lidar) > math.floor(turn * arguments.lidar)
-            scenes.append(
-                design(load_floor(arguments.worlds[place]), arguments.seed, number, lidar, missions_per_scene)
-            )
+            scene = design(load_floor(arguments.worlds[place]), arguments.seed, number, lidar, missions_per_scene)
+            scenes.append(dataclasses.replace(scene, localiser="amcl") if arguments.amcl else scene)
         for outcome in drive_all(scenes, arguments.jobs):
             if outcome.verdict != "refused":
                 outcomes.append(outcome)
@@ -73,7 +73,9 @@ def main() -> None:
     parser.add_argument("worlds", nargs="*", type=Path)
     parser.add_argument("--missions", type=int, default=1000, help="at least so many are driven")
     parser.add_argument("--lidar", type=float, default=0.1, help="the share of them that has one")
-    parser.add_argument("--irsim", action="store_true")
+    simulator = parser.add_mutually_exclusive_group()
+    simulator.add_argument("--irsim", action="store_true")
+    simulator.add_argument("--amcl", action="store_true", help="with a localiser like AMCL, whose error is not stated")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=1, help="how many run at once")
     parser.add_argument("--plot", type=Path)

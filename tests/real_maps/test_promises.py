@@ -15,9 +15,9 @@ from promise_doors import DOOR, GOAL_RADIUS, RADIUS, draw_rooms
 from support import data
 
 
-def campaign(drive_all, maps, missions, lidar, missions_per_scene):
+def campaign(drive_all, maps, missions, lidar, missions_per_scene, amcl=False):
     worlds = [data(f"maps/{name}/world.yaml") for name in maps]
-    arguments = argparse.Namespace(worlds=worlds, missions=missions, lidar=lidar, seed=2, jobs=1)
+    arguments = argparse.Namespace(worlds=worlds, missions=missions, lidar=lidar, seed=2, jobs=1, amcl=amcl)
     return promises.campaign(arguments, drive_all, missions_per_scene)
 
 
@@ -31,6 +31,12 @@ def test_promises_are_kept_in_virtual_time(tmp_path):
     assert promise_report.share_on_time(outcomes) >= 0.9
     promise_report.plot(outcomes, tmp_path / "promises.png")
     assert (tmp_path / "promises.png").stat().st_size > 10_000
+
+
+def test_promises_are_kept_with_a_localiser_that_overstates_its_error():
+    outcomes = campaign(promise_trials.drive_all, ["tb3_world"], 32, lidar=1, missions_per_scene=4, amcl=True)
+    together = promise_report.ProbabilityBin("", outcomes)
+    assert together.kept == pytest.approx(together.promised, abs=0.1)
 
 
 def test_doors_are_passed_on_short_paths():
