@@ -88,11 +88,8 @@ pub fn advance_activity(
     }
     match activity {
         Activity::Arriving(_) => mission.advance_arrival(&ArrivalInput {
-            elapsed: if context.follower.hindrance == Some(Hindrance::Mover) {
-                elapsed / YIELDING_FACTOR
-            } else {
-                elapsed
-            },
+            elapsed,
+            is_giving_way: context.follower.hindrance == Some(Hindrance::Mover),
             pose: Pose::from_parts(at.into(), context.estimate.last_pose().rotation),
             motion: context.follower.motion,
             must_stop: mission.ends_here(),

@@ -6,6 +6,7 @@ use super::enter::EnterStep;
 use super::turn::TurnStep;
 use crate::control::{Manoeuvre, MotionState};
 use crate::executor::config::ExecutorConfig;
+use crate::executor::mission::progress_checker::YIELDING_FACTOR;
 use crate::executor::mission::timers::{Timer, TimerTable};
 use crate::executor::report::reason::EndReason;
 use crate::text::printable;
@@ -14,6 +15,7 @@ use crate::world::{Point, Pose};
 /// The robot in one period of an arrival step.
 pub struct ArrivalInput<'a> {
     pub elapsed: Duration,
+    pub is_giving_way: bool,
     pub pose: Pose,
     pub motion: MotionState,
     /// Whether the task or its lap ends here, so that the robot must come to rest.
@@ -65,20 +67,21 @@ impl ArrivalStep {
     pub fn advance(&mut self, input: &ArrivalInput, timers: &mut TimerTable) -> Result<bool, EndReason> {
         let ArrivalInput {
             elapsed,
+            is_giving_way,
             pose,
             motion,
             must_stop,
             config,
         } = *input;
         match self {
-            Self::Enter(step) => Ok(step.advance(
-                elapsed,
-                pose.translation.vector.into(),
-                motion,
-                must_stop,
-                timers,
-                config,
-            )),
+            Self::Enter(step) => {
+                let position = pose.translation.vector.into();
+                if is_giving_way {
+                    step.give_way(elapsed, position, timers, config);
+                }
+                Ok(step.advance(elapsed, position, motion, must_stop, timers, config))
+            }
+            Self::Turn(step) if is_giving_way => step.advance(elapsed / YIELDING_FACTOR, &pose, motion, timers, config),
             Self::Turn(step) => step.advance(elapsed, &pose, motion, timers, config),
         }
     }
