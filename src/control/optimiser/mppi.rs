@@ -4,6 +4,7 @@
 //! the candidates.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use fearless_simd::{Level, Simd, dispatch};
 use rand::{RngExt, SeedableRng};
@@ -62,6 +63,12 @@ const HELD_UP_SPEED_SHARE: f64 = 0.7;
 /// long, it counts only half as far into the future. The time is counted up to a limit, and runs down as it drives.
 const PATIENCE_S: f64 = 30.0;
 const MAX_WAITED_S: f64 = 50.0;
+/// A robot that has a way to go is stalled below this share of its speed. It may have met a gap that it does not fit.
+const STALLED_SPEED_SHARE: f64 = 0.1;
+/// Over this span of being stalled, narrow gaps come to cost so many times more. The time runs down more slowly.
+const STALLED_TIME_S: Range<f64> = 1.5..3.0;
+const STALLED_NARROW_GAP_FACTOR: f64 = 8.0;
+const STALL_DECAY_SHARE: f64 = 0.2;
 /// The path is taken for a trail with a point at every so many of its own.
 const TRAIL_STRIDE_POINTS: usize = 5;
 /// The path is cut this many spacings inside the window's edge.
@@ -146,6 +153,8 @@ pub struct Optimiser {
     is_giving_way: bool,
     /// For how long movers have lately held the robot up, in s.
     waited: f64,
+    /// For how long it has lately been stalled, in s.
+    stalled: f64,
     /// `None` for a robot that is about as wide as it is long.
     manoeuvres: Option<ManoeuvrePlanner>,
     /// The last period's solution, which is the warm start.
@@ -172,6 +181,7 @@ impl Optimiser {
             mover_cost_to_go: MoverCostToGo::default(),
             is_giving_way: false,
             waited: 0.0,
+            stalled: 0.0,
             manoeuvres: footprint.is_elongated().then(ManoeuvrePlanner::default),
             solution: [Velocity::ZERO; STEPS],
             rng: Pcg32::seed_from_u64(0),
@@ -198,6 +208,7 @@ impl Optimiser {
         let is_held_up =
             self.is_giving_way && input.last_command.speed() < HELD_UP_SPEED_SHARE * input.limits.max_linear_speed;
         self.waited = (self.waited + if is_held_up { input.elapsed } else { -input.elapsed }).clamp(0.0, MAX_WAITED_S);
+        self.count_stall(input);
         self.is_giving_way = false;
         self.forecasts.clear();
         let path = input.path_in_window();
@@ -222,6 +233,13 @@ impl Optimiser {
             None => self.mover_cost_to_go.standing_cost(position) > MAX_STANDING_COST_M,
         };
         (onward.is_some() || self.is_giving_way).then_some(target)
+    }
+
+    fn count_stall(&mut self, input: &OptimiserInput) {
+        let is_slow = input.last_command.speed() < STALLED_SPEED_SHARE * input.limits.max_linear_speed;
+        let is_stalled = is_slow && input.planned_path.is_some() && !self.is_giving_way;
+        let rate = if is_stalled { 1.0 } else { -STALL_DECAY_SHARE };
+        self.stalled = (self.stalled + rate * input.elapsed).clamp(0.0, STALLED_TIME_S.end);
     }
 
     fn solve_mover_costs(&mut self, input: &OptimiserInput, movers: Vec<Mover>, path: &[Point]) {
@@ -270,10 +288,17 @@ impl Optimiser {
             half_width: self.cover.half_width as f32,
             min_gap: input.min_gap(),
         };
+        // A stalled robot gives up its short cut for the planned route.
+        let stall = (self.stalled - STALLED_TIME_S.start).max(0.0) / (STALLED_TIME_S.end - STALLED_TIME_S.start);
+        let weights = OptimiserWeights {
+            narrow_gap_weight: input.weights.narrow_gap_weight * STALLED_NARROW_GAP_FACTOR.powf(stall),
+            ..*input.weights
+        };
         self.navigation
-            .set_obstacle_costs(window, &fields, input.position(), input.weights);
+            .set_obstacle_costs(window, &fields, input.position(), &weights);
         if let Some(planned_path) = input.planned_path {
-            self.navigation.add_plan_costs(planned_path, window, &fields);
+            self.navigation
+                .add_plan_costs(planned_path, window, &fields, stall > 0.0);
         }
         if !input.obstacles.sensed.trails.is_empty() {
             self.navigation

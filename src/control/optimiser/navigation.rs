@@ -202,8 +202,9 @@ impl NavigationFunction {
 
     /// Adds the localisation cost, so that the robot keeps the margins of `path`. Also adds the narrow-gap cost in
     /// cells that were blocked when the path was planned and have been cleared since. Whether to go through those is
-    /// for the task planner to say, which knows if the obstacle keeps coming back.
-    pub fn add_plan_costs(&mut self, path: &GridPath, window: &Window, fields: &DistanceFields) {
+    /// for the task planner to say, which knows if the obstacle keeps coming back. For a robot that `is_stalled`, all
+    /// blocked cells get that cost.
+    pub fn add_plan_costs(&mut self, path: &GridPath, window: &Window, fields: &DistanceFields, is_stalled: bool) {
         let grid = path.planned_world.geometry();
         // A plan on a map with other axes cannot be aligned with the window. It is about to be replaced.
         if grid.origin.rotation != window.frame.rotation {
@@ -232,7 +233,7 @@ impl NavigationFunction {
                 };
                 if !is_free[x] {
                     let is_cleared = fields.to_obstacles.values[node] - fields.half_width > MAX_GAP_IN_BLOCKED_CELL_M;
-                    self.slowness[node] += if is_cleared {
+                    self.slowness[node] += if is_cleared || is_stalled {
                         self.weights.narrow_gap_weight as f32
                     } else {
                         0.0
