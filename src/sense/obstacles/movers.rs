@@ -4,7 +4,7 @@
 //! Motion needs a *free-space violation* as evidence: the cluster is where the sensor saw through a moment ago, or the
 //! sensor now sees through where the cluster was.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use nalgebra::Vector2;
@@ -31,6 +31,8 @@ const MIN_RADIUS_M: f64 = 0.15;
 const CENTROID_OFFSET_SHARE: f64 = 0.6;
 /// A cluster can continue a track whose predicted centre is this close.
 const ASSOCIATION_GATE_M: f64 = 0.45;
+/// A hit this near to a mover's predicted edge is that mover's, in a cluster that is this much larger than the mover.
+const SPLIT_GATE_M: f64 = 0.12;
 /// Velocity is fitted to the observations of this long.
 const VELOCITY_WINDOW_TIME: Duration = Duration::from_millis(450);
 /// The fit takes at least this many observations, even if some are older.
@@ -205,6 +207,37 @@ fn with_legs_paired(clusters: Vec<Cluster>, view: &SensorView) -> Vec<Cluster> {
         }
     }
     objects
+}
+
+/// `cluster`, or its parts if it is too large for one mover and `movers` are expected in it. Someone who passes a box or
+/// another mover would otherwise be lost, and be remembered as an obstacle.
+fn split_among(cluster: Cluster, movers: &[Mover], view: &SensorView) -> Vec<Cluster> {
+    let owner = |hit: &Hit| {
+        let gaps = movers
+            .iter()
+            .map(|mover| (hit.position - mover.centre).norm() - mover.radius)
+            .enumerate();
+        let nearest = gaps.min_by(|one, other| one.1.total_cmp(&other.1));
+        nearest.filter(|&(_, gap)| gap < SPLIT_GATE_M).map(|(index, _)| index)
+    };
+    let mut parts: BTreeMap<Option<usize>, Vec<Hit>> = BTreeMap::new();
+    for hit in &cluster.hits {
+        parts.entry(owner(hit)).or_default().push(*hit);
+    }
+    let largest = parts
+        .keys()
+        .flatten()
+        .map(|&index| movers[index].radius)
+        .reduce(f64::max);
+    if largest.is_none_or(|radius| cluster.radius < MAX_RADIUS_M.min(radius + SPLIT_GATE_M)) {
+        return vec![cluster];
+    }
+    let others = clusters(&parts.remove(&None).unwrap_or_default(), view);
+    parts
+        .into_values()
+        .map(|hits| Cluster::new(hits, view))
+        .chain(others)
+        .collect()
 }
 
 /// A mover that may be several people, predicted for the time of the present view.
@@ -402,7 +435,9 @@ impl MoverTracker {
     ) -> (Vec<Hit>, Vec<Hit>) {
         let mut static_hits = Vec::new();
         let mut moving_hits = Vec::new();
-        let mut found = clusters(hits, view);
+        let movers: Vec<Mover> = self.at(view.time).collect();
+        let split = |cluster| split_among(cluster, &movers, view);
+        let mut found: Vec<Cluster> = clusters(hits, view).into_iter().flat_map(split).collect();
         // The largest part of a person who is seen in two parts continues the track.
         found.sort_by_key(|cluster| std::cmp::Reverse(cluster.hits.len()));
         let groups: Vec<MoverGroup> = self

@@ -135,6 +135,25 @@ fn walkers_who_split_from_a_group_both_go_on_moving() {
 }
 
 #[test]
+fn a_walker_who_brushes_past_a_box_stays_a_mover() {
+    let walker = Walker {
+        start: Point::new(2.0, -2.5),
+        velocity: Vector2::new(0.0, 1.0),
+        has_legs: false,
+    };
+    let mut trial = noisy(Lidar::all_round(), Vec::new());
+    while trial.time < 4.5 {
+        let mut solids = walker.solids(trial.time + trial.period);
+        solids.push(block([2.22, -0.9, 2.8, 0.9], 1.0));
+        trial.solids = room(&solids);
+        trial.step();
+        let is_on_walker = |centre: Point| (centre - walker.centre(trial.time)).norm() < 0.15;
+        let is_tracked = trial.obstacles().movers.iter().any(|mover| is_on_walker(mover.centre));
+        assert!(is_tracked || trial.time < 0.6, "at {} s", trial.time);
+    }
+}
+
+#[test]
 fn static_obstacles_are_never_movers_while_the_robot_drives_past() {
     let obstacles = [
         block([-2.0, 0.5, -1.6, 0.9], 1.0),
