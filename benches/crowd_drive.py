@@ -20,20 +20,27 @@ def pairs(points: Points) -> list[list[float]]:
     return [[point.real, point.imag] for point in points.tolist()]
 
 
-def write_files(floor: Floor, mission: Mission, folder: Path) -> None:
-    """Writes world.yaml and scene.yaml."""
-    world = floor.world.settings | {
-        "map": str(floor.path.parent / floor.world.settings["map"]),
-        "start": [mission.start.real, mission.start.imag, mission.yaw],
-    }
-    scene = {
+def world_settings(floor: Floor) -> dict[str, Any]:
+    return floor.world.settings | {"map": str(floor.path.parent / floor.world.settings["map"])}
+
+
+def start_pose(mission: Mission) -> list[float]:
+    return [mission.start.real, mission.start.imag, mission.yaw]
+
+
+def scene_settings(mission: Mission) -> dict[str, Any]:
+    return {
         "obstacles": [{"polygon": pairs(box.corners)} for box in mission.boxes],
         "walkers": [
             {"path": pairs(it.path.corners), "speed": it.speed, "radius": WALKER_RADIUS} for it in mission.walkers
         ],
     }
-    (folder / "world.yaml").write_text(json.dumps(world))
-    (folder / "scene.yaml").write_text(json.dumps(scene))
+
+
+def write_files(floor: Floor, mission: Mission, folder: Path) -> None:
+    """Writes world.yaml and scene.yaml."""
+    (folder / "world.yaml").write_text(json.dumps(world_settings(floor) | {"start": start_pose(mission)}))
+    (folder / "scene.yaml").write_text(json.dumps(scene_settings(mission)))
 
 
 @dataclass(frozen=True)

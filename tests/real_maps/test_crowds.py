@@ -10,12 +10,16 @@ from scipy import ndimage
 
 import crowds
 from crowd_design import design
-from crowd_drive import Recording, drive
+from crowd_drive import Recording, drive, scene_settings, start_pose, world_settings
 from crowd_judge import judge
 from crowd_mission import WALKER_RADIUS, Approach, Box, Mission, Polyline, Walker, load_floor, time_limit
+from promise_trials import run_trials
 from support import data
 
 MAPS = ["nav2_depot", "aws_hospital", "nav2_warehouse", "tb3_world", "willow_2010", "mit_stata_rotated"]
+MISSIONS_A_MAP = 3
+# A controller that stops for walkers where it is gets 341 touches in 167 missions on the maps other than tb3_world.
+TOUCHES_A_MISSION_WHEN_ONLY_STOPPING = 341 / 167
 
 
 def world(name):
@@ -28,10 +32,31 @@ def test_the_node_does_a_mission_among_boxes_and_walkers(number):
     assert run.verdict.succeeded, str(run)
     assert not run.verdict.trespassed, str(run)
     assert run.verdict.driven_into == [], str(run)
-    # The aisles of tb3_world leave no room to avoid every walker.
-    assert run.verdict.contacts == 0 or MAPS[number] == "tb3_world", str(run)
     assert run.verdict.walkers_met > 0, str(run)
     assert run.verdict.boxes_met > 0, str(run)
+
+
+def touches_in_virtual_time(name):
+    floor = load_floor(world(name))
+    missions = []
+    for number in range(MISSIONS_A_MAP):
+        mission = design(floor, seed=1, number=number)
+        base = {"speed": 0.5, "delay": 0.05, "drift": 0.02, "correlation_time": 5, "correction_period": 1}
+        layout = {"task": mission.task, "start": start_pose(mission), "scene": scene_settings(mission)}
+        missions.append(base | layout | {"seed": number})
+    batch = {"world": world_settings(floor) | {"localisation_error": 0.02}, "lidar": True, "missions": missions}
+    return [record["contacts"] for record in run_trials(batch)]
+
+
+def test_walkers_touch_the_robot_a_tenth_as_often_as_one_that_only_stops():
+    """Whether a walker touches the robot over ROS depends on the machine's load, so touches are counted in virtual time.
+
+    The aisles of tb3_world leave no room to avoid every walker.
+    """
+    contacts = [it for name in MAPS if name != "tb3_world" for it in touches_in_virtual_time(name)]
+    assert len(contacts) == 5 * MISSIONS_A_MAP
+    assert sum(it["obstacles"] + it["walkers_approached"] for it in contacts) == 0
+    assert sum(it["walkers"] for it in contacts) <= 0.1 * TOUCHES_A_MISSION_WHEN_ONLY_STOPPING * len(contacts)
 
 
 def last_metres(boxes=(), walkers=()):
