@@ -22,10 +22,6 @@ const MAX_PREDICTION_ERROR_M: f64 = 0.1;
 const MIN_SKID_M: f64 = 0.03;
 /// That prediction must fit this many times as much of the scan, so that in doubt the odometry is believed.
 const MIN_SKID_FIT_FACTOR: f64 = 1.1;
-/// Points this near to each other are on one object.
-const MAX_SURFACE_GAP_M: f64 = 0.3;
-/// An object that is wider than this is no person.
-const MIN_STRUCTURE_WIDTH_M: f64 = 1.0;
 /// The track is out of date when no scan has been registered for this long.
 const MAX_TRACK_AGE: Duration = Duration::from_millis(500);
 
@@ -37,20 +33,6 @@ pub struct DeskewedScan {
     pub origin: Point,
     /// In order of bearing.
     pub surfaces: Vec<SurfacePoint>,
-}
-
-impl DeskewedScan {
-    /// Whether the scan shows something too wide to be a person.
-    fn has_structure(&self) -> bool {
-        self.surfaces
-            .chunk_by(|one, next| (next.point - one.point).norm() <= MAX_SURFACE_GAP_M)
-            .any(|object| {
-                let first = object[0].point;
-                object
-                    .iter()
-                    .any(|surface| (surface.point - first).norm() > MIN_STRUCTURE_WIDTH_M)
-            })
-    }
 }
 
 struct RegisteredKeyframe {
@@ -90,8 +72,7 @@ impl ScanOdometry {
     pub fn register(&mut self, scan: &DeskewedScan) {
         let mut pose = self.drift * scan.odometry;
         let mut is_keyframe = true;
-        // On an open floor the only things in view may be people, whom the frame must not follow.
-        if let Some(keyframe) = self.keyframe.as_ref().filter(|_| scan.has_structure()) {
+        if let Some(keyframe) = &self.keyframe {
             let registration = self.best_registration(keyframe, scan);
             pose = keyframe.pose * registration.pose;
             pose.rotation.renormalize();

@@ -62,21 +62,6 @@ fn a_skid_with_locked_wheels_is_followed_even_at_a_low_rate_of_scans() {
 }
 
 #[test]
-fn on_an_open_floor_the_frame_does_not_follow_people() {
-    let standing = |_| pose(0.0, 0.0, 0.0);
-    let mut trial = trial_in(Vec::new(), standing, standing);
-    while trial.time < 3.0 {
-        let walked = 0.3 * trial.time;
-        trial.solids = [(1.5, -1.0), (-1.2, 0.3), (0.2, 1.4)]
-            .map(|(x, y)| post(x + walked, y, 0.3))
-            .into();
-        trial.step();
-    }
-    assert!(registration_error(&trial).translation.vector.norm() < 0.01);
-    assert_eq!(trial.obstacles().movers.len(), 3);
-}
-
-#[test]
 fn along_a_bare_corridor_the_odometry_stands_and_across_it_the_scans_do() {
     // With much noise, one scan in a few hundred seems to show the way along the corridor, and is a little off.
     for (range_noise, max_error) in [(0.002, 0.01), (0.01, 0.01), (0.02, 0.01), (0.03, 0.15)] {
