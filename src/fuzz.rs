@@ -21,7 +21,11 @@ const MAX_WRITTEN_STATES: usize = 50;
 /// The bytes as a task.
 pub fn formula(bytes: &[u8]) {
     match Task::parse(&String::from_utf8_lossy(bytes)) {
-        Ok(task) if task.dfa().open_states() < MAX_WRITTEN_STATES => {
+        Ok(task)
+            if task
+                .whole_dfa()
+                .is_none_or(|dfa| dfa.open_states() < MAX_WRITTEN_STATES) =>
+        {
             let _warnings = [task.warnings(), task.formula().glued_name_warnings()];
             let _written = [task.to_hoa(), task.to_dot()];
             let names = task.names().to_vec();

@@ -29,10 +29,10 @@ impl SetupArgs {
         let file = WorldFile::load(path)?;
         warn(&file.warnings);
         let world = Arc::new(file.world(path)?);
-        // A plan does not depend on the yaw.
-        let start = Point::from(self.start(&file, path)?.translation.vector);
+        let start = self.start(&file, path)?;
         Ok(Setup {
-            start: world.geometry().locate(start),
+            start: world.geometry().locate(Point::from(start.translation.vector)),
+            yaw: start.rotation.angle(),
             signals: self.signals(&world.spec().signals)?,
             world,
         })

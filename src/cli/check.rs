@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::error::{CliResult, warn};
-use crate::task::{Formula, Monitor, NO_RANK, RabinAutomaton, Task, TaskError, TaskState, TrueNames, Waypoint};
+use crate::task::{Dfa, Formula, Monitor, NO_RANK, RabinAutomaton, Task, TaskError, TaskState, TrueNames, Waypoint};
 use crate::text::{normalise, printable};
 
 /// Larger automata are shown only as DOT or HOA.
@@ -49,7 +49,11 @@ enum AutomatonFormat {
 
 pub fn run(args: &CheckArgs, out: &mut dyn Write) -> CliResult {
     let signals: Vec<String> = args.signal.iter().map(|name| normalise(name)).collect();
-    let whole = Arc::new(Task::compile(Formula::parse(&args.task)?.with_signals(&signals))?);
+    let whole = Arc::new(Task::compile(
+        Formula::parse(&args.task)?
+            .with_signals(&signals)
+            .with_automaton_wanted(),
+    )?);
     warn(&whole.formula().glued_name_warnings());
     warn(&whole.warnings());
     let mut run = TracedRun {
@@ -128,26 +132,28 @@ fn label_matches(label: &str, name: &str) -> bool {
 }
 
 fn write_json(task: &Task, run: &TracedRun, out: &mut dyn Write) -> CliResult {
-    let ranks = task
-        .dfa()
-        .ranks()
-        .into_iter()
-        .map(|rank| (rank != NO_RANK).then_some(rank));
+    let ranks = |dfa: &Dfa| -> Vec<Option<u32>> {
+        dfa.ranks()
+            .into_iter()
+            .map(|rank| (rank != NO_RANK).then_some(rank))
+            .collect()
+    };
     let mut line = json!({
-        "open_states": task.dfa().open_states(),
+        "open_states": task.whole_dfa().map(Dfa::open_states),
         "verdict": run.verdict(),
         "steps": run.states.len(),
         "names": task.names(),
-        "ranks": ranks.collect::<Vec<_>>(),
+        "ranks": task.whole_dfa().map(ranks),
     });
-    if let Some(round) = task.round() {
-        line["open_states"] = json!(null);
-        line["ranks"] = json!(null);
-        line["stops"] = json!(round.stops.len());
+    if task.whole_dfa().is_none() {
+        line["stops"] = json!(task.conjunction().stop_count());
+        line["conjuncts"] = task.conjunction().conjuncts.iter().map(|it| it.text.as_str()).collect();
+    }
+    if !task.conjunction().rabin_pairs.is_empty() || task.rabin_automaton().is_some() {
+        line["laps_done"] = json!(run.monitor.laps_done());
     }
     if let Some(rabin) = task.rabin_automaton() {
         line["marks"] = rabin.acceptance_sets.iter().map(|set| set.name.as_str()).collect();
-        line["laps_done"] = json!(run.monitor.laps_done());
     }
     if run.monitor.whole_task().formula().has_unchosen_goals() {
         line["dropped"] = json!(run.monitor.dropped_goals());
@@ -181,15 +187,20 @@ fn write_acceptance(rabin: &RabinAutomaton, out: &mut dyn Write) -> CliResult {
 }
 
 fn write_automaton(task: &Task, out: &mut dyn Write) -> CliResult {
-    if let Some(round) = task.round() {
-        let stops = round.stops.len();
+    let Some(dfa) = task.whole_dfa() else {
+        let stops = task.conjunction().stop_count();
+        let rules = task.conjunction().conjuncts.len() - stops;
+        let with_rules = match rules {
+            0 => String::new(),
+            1 => " and 1 rule".to_owned(),
+            _ => format!(" and {rules} rules"),
+        };
         writeln!(
             out,
-            "a round of {stops} stops, with no automaton; its state is the number that are done"
+            "a round of {stops} stops{with_rules}, with no automaton; its state is the number of stops that are done"
         )?;
         return Ok(());
-    }
-    let dfa = task.dfa();
+    };
     writeln!(
         out,
         "open states: {}; the first is {}",
@@ -229,13 +240,13 @@ fn write_automaton(task: &Task, out: &mut dyn Write) -> CliResult {
     Ok(())
 }
 
-fn write_trace(task: &Task, run: &TracedRun, out: &mut dyn Write) -> CliResult {
-    write!(out, "trace: {}", task.dfa().initial())?;
+fn write_trace(task: &Arc<Task>, run: &TracedRun, out: &mut dyn Write) -> CliResult {
+    write!(out, "trace: {}", Monitor::new(task.clone()).state())?;
     for state in &run.states {
         write!(out, " -> {state}")?;
     }
     write!(out, "; {} after step {}", run.verdict(), run.states.len())?;
-    if task.rabin_automaton().is_some() {
+    if !task.conjunction().rabin_pairs.is_empty() || task.rabin_automaton().is_some() {
         write!(out, "; laps done: {}", run.monitor.laps_done())?;
     }
     for goal in run.monitor.dropped_goals() {

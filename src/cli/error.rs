@@ -66,7 +66,9 @@ impl From<Cancelled> for CliError {
 impl CliError {
     pub fn exit_code(&self) -> ExitCode {
         match self {
-            Self::Plan(PlanError::Impossible(_) | PlanError::TooRisky { .. }) => ExitCode::from(EXIT_IMPOSSIBLE),
+            Self::Plan(PlanError::Impossible(_) | PlanError::NotFound(_) | PlanError::TooRisky { .. }) => {
+                ExitCode::from(EXIT_IMPOSSIBLE)
+            }
             _ => ExitCode::from(EXIT_BAD_INPUT),
         }
     }

@@ -72,8 +72,8 @@ fn parse_mesh_path(text: &str) -> Result<PathBuf, &'static str> {
 pub fn run(args: &ExportArgs, out: &mut dyn Write) -> CliResult {
     match args.format {
         ExportFormat::Sdf => write_sdf(args, out)?,
-        ExportFormat::Dot => write!(out, "{}", Task::with_all_goals(&request(args)?.task)?.to_dot()?)?,
-        ExportFormat::Hoa => write!(out, "{}", Task::with_all_goals(&request(args)?.task)?.to_hoa()?)?,
+        ExportFormat::Dot => write!(out, "{}", whole_task(args)?.to_dot()?)?,
+        ExportFormat::Hoa => write!(out, "{}", whole_task(args)?.to_hoa()?)?,
         ExportFormat::Prism => {
             let (product, discount) = product_and_discount(args)?;
             write_prism(out, &product, discount)?;
@@ -103,6 +103,14 @@ fn request(args: &ExportArgs) -> CliResult<PlanRequest> {
     warn(&request.task.warnings());
     args.setup.settings().check()?;
     Ok(request)
+}
+
+/// The task with all its `try` goals, as one automaton if that can be built.
+fn whole_task(args: &ExportArgs) -> CliResult<Task> {
+    let formula = request(args)?.task.formula().clone().with_automaton_wanted();
+    Ok(Task::compile(
+        formula.keeping_goals(formula.optional_goals().collect()),
+    )?)
 }
 
 /// The product whose optimum `plan` reports, and the discount at which it does.

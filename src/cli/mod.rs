@@ -18,6 +18,7 @@ mod inspect;
 mod plan;
 mod progress;
 mod replay;
+mod route_summary;
 mod setup;
 mod simulate;
 mod stopwatch;

@@ -1,13 +1,18 @@
 //! `ltl_nav plan`.
 
 use std::io::Write;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use super::arguments::{PlannerArgs, SetupArgs};
 use super::error::CliResult;
+use super::route_summary::RouteSummary;
 use super::summary::{SolvedTask, solve};
 use crate::planner::TaskPlanner;
 use crate::render::MapPicture;
+
+const DEFAULT_SPEED_MPS: f64 = 0.5;
+const SPEED_RANGE_MPS: RangeInclusive<f64> = 0.01..=100.0;
 
 /// Plans tasks in turn on one library of options
 #[derive(clap::Args)]
@@ -28,9 +33,12 @@ pub struct PlanArgs {
     /// Prints one line of JSON for each task
     #[arg(long)]
     json: bool,
-    /// Lists the options of each DFA state, and whether they were reused, solved or composed
+    /// Says which method ran and what is proven, and lists the options of each DFA state
     #[arg(long)]
     explain: bool,
+    /// The robot's top speed, in m/s, for the times of the stops
+    #[arg(long, value_name = "V", default_value_t = DEFAULT_SPEED_MPS, allow_negative_numbers = true, value_parser = parse_speed)]
+    speed: f64,
     /// Draws the value and the route; further tasks go to NAME-2.png and so on
     #[arg(long, value_name = "NAME.png")]
     plot: Option<PathBuf>,
@@ -38,6 +46,17 @@ pub struct PlanArgs {
     setup: SetupArgs,
     #[command(flatten)]
     planning: PlannerArgs,
+}
+
+fn parse_speed(text: &str) -> Result<f64, String> {
+    let speed = text.parse().ok().filter(|speed| SPEED_RANGE_MPS.contains(speed));
+    speed.ok_or_else(|| {
+        format!(
+            "expected a speed from {} to {} m/s",
+            SPEED_RANGE_MPS.start(),
+            SPEED_RANGE_MPS.end()
+        )
+    })
 }
 
 pub fn run(args: &PlanArgs, out: &mut dyn Write) -> CliResult {
@@ -52,10 +71,11 @@ pub fn run(args: &PlanArgs, out: &mut dyn Write) -> CliResult {
     let mut first_impossible = None;
     for (index, text) in tasks.into_iter().enumerate() {
         let SolvedTask { mut summary, plan } = solve(&mut planner, &setup, text, args.planning.minimum_probability)?;
-        if args.explain
-            && let Ok(plan) = &plan
-        {
-            summary.explain(plan);
+        if let Ok(plan) = &plan {
+            summary.add_route(RouteSummary::new(plan, setup.yaw, args.speed));
+            if args.explain {
+                summary.explain(plan);
+            }
         }
         if index > 0 && !args.json {
             writeln!(out)?;

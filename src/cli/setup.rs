@@ -12,6 +12,8 @@ use crate::world::{Cell, World};
 pub struct Setup {
     pub world: Arc<World>,
     pub start: Cell,
+    /// A plan does not depend on it, but its times do.
+    pub yaw: f64,
     /// The signals that are true.
     pub signals: Signals,
 }

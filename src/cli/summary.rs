@@ -6,26 +6,24 @@ use serde::Serialize;
 
 use super::error::{CliResult, warn};
 use super::progress::with_progress_bar;
+use super::route_summary::RouteSummary;
 use super::setup::Setup;
 use super::stopwatch::plan_timed;
 use crate::planner::{
-    AfterSuccess, Assessment, Explanation, PlanError, PlanQuality, Risk, RiskCause, TaskPlan, TaskPlanner,
+    AfterSuccess, Assessment, Explanation, PlanError, PlanMethod, Proof, Risk, RiskCause, TaskPlan, TaskPlanner,
 };
 use crate::solver::{CancellationToken, Cancelled};
-use crate::text::{printable, shortened};
+use crate::text::printable;
 
 /// How far the optimal planner's value may fall short of the true optimum.
 const OPTIMALITY_GAP: f64 = 1e-6;
 /// A probability is shown to six decimals, so a smaller error bound than this is not shown.
 const MIN_SHOWN_ERROR: f64 = 1e-6;
 
-/// How much of a round's order is shown as text. The JSON has the whole order.
-const MAX_ORDER_CHARS: usize = 200;
-
 /// One task, planned and evaluated.
 pub struct SolvedTask {
     pub summary: Summary,
-    /// The only error here is that the task is impossible or too risky, which has a summary too.
+    /// The only error here is that the task is impossible, too risky or without a plan, which has a summary too.
     pub plan: Result<TaskPlan, PlanError>,
 }
 
@@ -58,6 +56,10 @@ pub fn solve(planner: &mut TaskPlanner, setup: &Setup, text: &str, minimum: f64)
             }
         }
         Err(PlanError::Impossible(ref reason)) => summary.reason = Some(reason.clone()),
+        Err(PlanError::NotFound(ref tried)) => {
+            summary.reason = Some(tried.clone());
+            summary.is_undecided = true;
+        }
         Err(error) => return Err(error.into()),
     }
     Ok(SolvedTask {
@@ -81,7 +83,11 @@ pub struct Summary {
     path_length: Option<f64>,
     cells: usize,
     discount: Option<f64>,
-    policy: Option<PlanQuality>,
+    policy: Option<PolicyKind>,
+    method: Option<PlanMethod>,
+    proof: Option<Proof>,
+    #[serde(flatten)]
+    route: Option<RouteSummary>,
     options_solved: usize,
     options_reused: usize,
     first_action_ms: f64,
@@ -98,7 +104,7 @@ pub struct Summary {
     after_success: Option<AfterSuccess>,
     /// Whether it is proven that no other order of the task's places can do better.
     order_proven: bool,
-    /// Only a long round has the key.
+    /// Only a plan from the search has the key.
     #[serde(skip_serializing_if = "Option::is_none")]
     order: Option<Vec<String>>,
     /// Only a task with `try` goals has the key.
@@ -107,7 +113,35 @@ pub struct Summary {
     #[serde(skip_serializing_if = "Option::is_none")]
     options: Option<Vec<Explanation>>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    explanation: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<String>,
+    /// Whether no plan was found, although the task is not proven impossible. Only then is there the key.
+    #[serde(rename = "undecided", skip_serializing_if = "std::ops::Not::not")]
+    is_undecided: bool,
+}
+
+/// A plan's method and its proof, in one word.
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "snake_case")]
+enum PolicyKind {
+    Options,
+    Optimal,
+    Unproven,
+    Soft,
+}
+
+impl PolicyKind {
+    fn of(plan: &TaskPlan) -> Self {
+        match (plan.method, plan.proof) {
+            (PlanMethod::Sketch | PlanMethod::Options, _) => Self::Options,
+            (PlanMethod::Soft, _) => Self::Soft,
+            (_, Proof::Optimal | Proof::WithinBounds) => Self::Optimal,
+            // The order of a patrol's stops is no part of its policy.
+            (PlanMethod::Product, Proof::BestForChoices) if plan.has_laps() => Self::Optimal,
+            (_, Proof::BestForChoices | Proof::None) => Self::Unproven,
+        }
+    }
 }
 
 /// The figures of one lap of an endless task, in the steady state.
@@ -156,20 +190,19 @@ impl Summary {
         let route = plan.route();
         (self.probability, self.probability_error) = plan.infinite_run_probability(&evaluation);
         self.after_success = Some(plan.after_success);
-        self.order_proven = plan.quality == PlanQuality::Optimal && !plan.has_laps() && !plan.report.is_pruned;
-        self.order = plan.stop_order();
+        self.order_proven = plan.proof == Proof::Optimal;
         self.dropped = plan
             .whole_task
             .formula()
             .has_unchosen_goals()
             .then(|| plan.dropped_goals.clone());
         self.value = evaluation.value;
-        self.value_at_most = match plan.quality {
+        self.value_at_most = match PolicyKind::of(plan) {
             // The policy is made for all laps, so the first lap's value bounds nothing.
             _ if plan.has_laps() => None,
-            PlanQuality::Optimal => Some((evaluation.value + evaluation.error + OPTIMALITY_GAP).min(1.0)),
-            PlanQuality::Unproven => Some(1.0),
-            PlanQuality::Sketch | PlanQuality::Options | PlanQuality::Soft => None,
+            PolicyKind::Optimal => Some((evaluation.value + evaluation.error + OPTIMALITY_GAP).min(1.0)),
+            PolicyKind::Unproven => Some(1.0),
+            PolicyKind::Options | PolicyKind::Soft => None,
         };
         if evaluation.probability > 0.0 {
             self.expected_steps = Some(evaluation.steps);
@@ -179,7 +212,9 @@ impl Summary {
             self.path_length = Some(plan.route_length(request.cell, &route));
         }
         self.discount = Some(plan.discount.straight);
-        self.policy = Some(plan.quality);
+        self.policy = Some(PolicyKind::of(plan));
+        self.method = Some(plan.method);
+        self.proof = Some(plan.proof);
         self.options_solved = plan.report.options_solved;
         self.options_reused = plan.report.options_reused;
         self.assumes = plan.assumptions(request.state, request.cell, &route);
@@ -193,8 +228,15 @@ impl Summary {
         }
     }
 
-    /// Adds the options of each DFA state.
+    /// Adds the route, with its stops and their times.
+    pub fn add_route(&mut self, route: RouteSummary) {
+        self.order = (self.method == Some(PlanMethod::Search)).then(|| route.places());
+        self.route = Some(route);
+    }
+
+    /// Adds why the method was chosen, and the options of each DFA state.
     pub fn explain(&mut self, plan: &TaskPlan) {
+        self.explanation = Some(plan.explanation());
         self.options = Some(plan.report.explain());
     }
 
@@ -212,7 +254,11 @@ impl Summary {
         write_field(out, "task", &printable(&self.task))?;
         write_field(out, "probability", &self.probability_text())?;
         if let Some(reason) = &self.reason {
-            let verdict = if self.policy.is_some() { "refused" } else { "impossible" };
+            let verdict = match self.policy {
+                Some(_) => "refused",
+                None if self.is_undecided => "no plan found",
+                None => "impossible",
+            };
             return write_field(out, verdict, reason);
         }
         if let Some(LapFigures {
@@ -227,10 +273,12 @@ impl Summary {
             let proof = if self.order_proven {
                 "the only order"
             } else {
-                "by local search, not proven best"
+                "by search, not proven best"
             };
-            let listed = printable(&shortened(&order.join(", "), MAX_ORDER_CHARS));
-            write_field(out, "order", &format!("{} stops, {proof}: {listed}", order.len()))?;
+            write_field(out, "order", &format!("{} stops, {proof}", order.len()))?;
+        }
+        if let Some(route) = &self.route {
+            route.write(out)?;
         }
         for (index, goal) in self.dropped.iter().flatten().enumerate() {
             write_field(out, if index == 0 { "dropped" } else { "" }, &printable(goal))?;
@@ -251,6 +299,9 @@ impl Summary {
         let options = format!("{} solved, {} reused", self.options_solved, self.options_reused);
         write_field(out, "options", &options)?;
         write_field(out, "time", &self.time_text())?;
+        if let Some(explanation) = &self.explanation {
+            write_field(out, "method", explanation)?;
+        }
         for line in self.options.iter().flatten() {
             let means = line.means.as_ref().map_or(String::new(), |means| format!(", {means}"));
             writeln!(
@@ -299,10 +350,10 @@ impl Summary {
 
     fn time_text(&self) -> String {
         let policy = match self.policy {
-            Some(PlanQuality::Optimal) => "optimal policy",
-            Some(PlanQuality::Unproven) => "best policy found (the optimum is between its value and 1)",
-            Some(PlanQuality::Soft) => "soft policy",
-            Some(PlanQuality::Sketch | PlanQuality::Options) | None => "option policy (not refined)",
+            Some(PolicyKind::Optimal) => "optimal policy",
+            Some(PolicyKind::Unproven) => "best policy found (the optimum is between its value and 1)",
+            Some(PolicyKind::Soft) => "soft policy",
+            Some(PolicyKind::Options) | None => "option policy (not refined)",
         };
         format!(
             "first action in {:.2} ms, {policy} in {:.2} ms",

@@ -128,7 +128,7 @@ fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &
             map: map.clone(),
             true_map: true_map.clone(),
             scene: scene.transpose()?.unwrap_or_default(),
-            task: Task::parse(&mission.task)?,
+            task: Task::parse(&mission.task)?.into(),
             start: Pose::new([x, y].into(), yaw),
             config: ExecutorConfig {
                 limits: Limits {

@@ -44,5 +44,5 @@ pub use limits::{Drive, Limits};
 pub use optimiser::{OptimiserWeights, OptimisingPlanner};
 pub use pursuit::{path_points_needed, pursue};
 pub use steering::heading_error;
-pub use travel_time::{RobotModel, RouteSegment, estimate_travel_time};
+pub use travel_time::{RobotModel, RouteSegment, estimate_arrival_times};
 pub use zone_speed::allowed_speed;

@@ -61,11 +61,8 @@ pub struct RouteSegment<'a> {
     pub heading: Option<f64>,
 }
 
-/// The time from the start until the robot is at rest at the end of the last of `segments`, in s.
-pub fn estimate_travel_time(world: &World, segments: &[RouteSegment], model: &RobotModel) -> f64 {
-    if segments.is_empty() {
-        return 0.0;
-    }
+/// The time from the start to the end of each of `segments`, in s. At the end of the last, the robot is at rest.
+pub fn estimate_arrival_times(world: &World, segments: &[RouteSegment], model: &RobotModel) -> Vec<f64> {
     let mut robot = TravelSimulation {
         world,
         limits: model.limits,
@@ -83,6 +80,7 @@ pub fn estimate_travel_time(world: &World, segments: &[RouteSegment], model: &Ro
     } else {
         PURSUIT_ARRIVAL_DELAY_S_PER_M
     };
+    let mut times = Vec::new();
     for segment in segments {
         robot.follow(segment);
         if let Some(yaw) = segment.heading {
@@ -90,8 +88,12 @@ pub fn estimate_travel_time(world: &World, segments: &[RouteSegment], model: &Ro
         }
         // The next segment begins only once the noisy pose shows that the robot has arrived.
         robot.seconds += model.delay + arrival_delay_per_metre * world.uncertainty().pose_sigma;
+        times.push(robot.seconds);
     }
-    robot.seconds + robot.limits.stopping_time(robot.velocity)
+    if let Some(last) = times.last_mut() {
+        *last += robot.limits.stopping_time(robot.velocity);
+    }
+    times
 }
 
 struct TravelSimulation<'a> {

@@ -30,6 +30,7 @@ mod tests;
 pub use config::ExecutorConfig;
 pub use coordinator::Executor;
 pub use environment::cell_tracker::CellTracker;
+pub use planning::schedule::{ScheduledStop, schedule};
 pub use planning::worker::Worker;
 pub use report::event::{Action, Event, Phase, Status};
 pub use report::status::GIVING_WAY_MESSAGE;

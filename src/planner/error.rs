@@ -13,6 +13,10 @@ pub enum PlanError {
     #[error("the task is impossible: {0}")]
     Impossible(String),
 
+    /// The search has ended without a plan, and without a proof that there is none. The text says what it tried.
+    #[error("no plan was found: {0}")]
+    NotFound(String),
+
     /// `risks` says where the plan may fail, and may be empty.
     #[error(
         "the task's probability is {}, below the minimum of {minimum}{}{risks}",
@@ -72,6 +76,16 @@ pub enum PlanError {
 
     #[error("success is possible, but its value at discount {discount} is too small to compute")]
     ValueTooSmall { discount: f64 },
+}
+
+impl PlanError {
+    /// Whether the task is too large for the method that was tried, so that another may yet plan it.
+    pub fn is_due_to_size(&self) -> bool {
+        matches!(
+            self,
+            Self::TooLarge(_) | Self::TooManyTransitions { .. } | Self::OverBudget { .. }
+        )
+    }
 }
 
 impl From<Cancelled> for PlanError {

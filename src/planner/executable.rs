@@ -4,17 +4,18 @@
 
 use std::sync::Arc;
 
-use super::assessment::Assessment;
-use super::command::GridAction;
-use super::evaluate::PolicyEvaluation;
-use super::plan::{PlanQuality, TaskPlan};
+use super::analyse::assessment::Assessment;
+use super::analyse::evaluate::PolicyEvaluation;
+use super::analyse::route::Step;
+use super::model::command::GridAction;
+use super::plan::TaskPlan;
+use super::report::PlanMethod;
 use super::request::{Signals, holds_at};
-use super::route::Step;
 use crate::solver::{CancellationToken, Cancelled};
 use crate::task::{DfaState, Formula, Monitor, Task, TaskState};
 use crate::world::{Cell, HazardMap, World};
 
-/// A state of the automaton that a plan runs on. For a patrol or a long round, that is not the task's own: it has put
+/// A state of the automaton that a plan runs on. After a search, or for a patrol, that is not the task's own: it has put
 /// the stops in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PlanDfaState(DfaState);
@@ -102,13 +103,22 @@ impl ExecutablePlan {
         &self.0.dropped_goals
     }
 
-    pub fn quality(&self) -> PlanQuality {
-        self.0.quality
+    pub fn method(&self) -> PlanMethod {
+        self.0.method
+    }
+
+    pub fn is_refined(&self) -> bool {
+        self.0.is_refined()
+    }
+
+    /// Which method ran and why, and what is proven.
+    pub fn explanation(&self) -> String {
+        self.0.explanation()
     }
 
     /// `None` for a sketch, which comes before the options are solved.
     pub fn option_counts(&self) -> Option<OptionCounts> {
-        (self.quality() != PlanQuality::Sketch).then_some(OptionCounts {
+        (self.method() != PlanMethod::Sketch).then_some(OptionCounts {
             solved: self.0.report.options_solved,
             reused: self.0.report.options_reused,
         })
@@ -145,7 +155,7 @@ impl ExecutablePlan {
 
     pub fn cursor(&self, state: PlanDfaState) -> PlanCursor<'_> {
         PlanCursor {
-            automaton: &self.0.product.request.task,
+            automaton: CursorAutomaton::OfPlan(&self.0.product.request.task),
             state,
             plan: Some(self),
         }
@@ -224,10 +234,16 @@ impl ExecutablePlan {
     }
 }
 
+#[derive(Clone, Copy)]
+enum CursorAutomaton<'a> {
+    OfPlan(&'a Task),
+    OfMonitor(&'a Monitor),
+}
+
 /// The automaton that the robot is driven by, in one of its states.
 #[derive(Clone, Copy)]
 pub struct PlanCursor<'a> {
-    automaton: &'a Task,
+    automaton: CursorAutomaton<'a>,
     pub state: PlanDfaState,
     /// `None` if no plan fits the task's progress. The automaton is then the task's own.
     pub plan: Option<&'a ExecutablePlan>,
@@ -236,14 +252,17 @@ pub struct PlanCursor<'a> {
 impl<'a> PlanCursor<'a> {
     pub fn without_plan(monitor: &'a Monitor) -> Self {
         Self {
-            automaton: monitor.task(),
+            automaton: CursorAutomaton::OfMonitor(monitor),
             state: PlanDfaState(monitor.state().in_dfa()),
             plan: None,
         }
     }
 
     pub fn formula(&self) -> &'a Formula {
-        self.automaton.formula()
+        match self.automaton {
+            CursorAutomaton::OfPlan(task) => task.formula(),
+            CursorAutomaton::OfMonitor(monitor) => monitor.task().formula(),
+        }
     }
 
     /// The same automaton in another state.
@@ -254,7 +273,10 @@ impl<'a> PlanCursor<'a> {
 
     /// The state after a step in which exactly the names that `holds` are true.
     pub fn read(&self, holds: impl Fn(&str) -> bool) -> PlanDfaState {
-        PlanDfaState(self.automaton.read(self.state.0, holds))
+        PlanDfaState(match self.automaton {
+            CursorAutomaton::OfPlan(task) => task.read(self.state.0, holds),
+            CursorAutomaton::OfMonitor(monitor) => monitor.peek(TaskState::from_dfa(self.state.0), holds).in_dfa(),
+        })
     }
 
     /// The state after the robot has been seen in `cell`.

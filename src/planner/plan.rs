@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use super::assessment::Assessment;
-use super::evaluate::{PolicyEvaluation, evaluate};
-use super::policy::{ChainState, InducedChain, Policy};
-use super::product::Product;
-use super::report::PlanReport;
-use super::risks::locate_risks;
-use super::route::{self, Step, Steps};
-use super::sample::{self, RunCounts, SampledRun, SamplingSpec};
+use super::analyse::assessment::Assessment;
+use super::analyse::evaluate::{PolicyEvaluation, evaluate};
+use super::analyse::risks::locate_risks;
+use super::analyse::route::{self, Step, Steps};
+use super::analyse::sample::{self, RunCounts, SampledRun, SamplingSpec};
+use super::model::policy::{ChainState, InducedChain, Policy};
+use super::model::product::Product;
+use super::report::{PlanMethod, PlanReport, Proof};
 use crate::solver::{CancellationToken, Cancelled, Discount};
-use crate::task::{DfaState, Monitor, Task, TaskState};
+use crate::task::{DfaState, Monitor, StateChain, Task, TaskState};
 use crate::world::{Cell, HazardMap, MotionModel, Move, World};
 
 /// A heat map's range leaves out the lowest values: one in this many.
@@ -29,22 +29,6 @@ pub struct LapRoute {
     pub state: DfaState,
     pub cell: Cell,
     pub steps: Vec<Step>,
-}
-
-/// What kind of policy a plan holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum PlanQuality {
-    /// One path through the task, or the start of one, which serves until a real policy is ready.
-    Sketch,
-    /// Composed from options.
-    Options,
-    Optimal,
-    /// The best found before the work budget ran out, or the best for an order that is not proven best. The optimum
-    /// lies between the plan's value and 1.
-    Unproven,
-    /// Entropy-regularised.
-    Soft,
 }
 
 /// What follows the success of a plan.
@@ -73,17 +57,19 @@ pub struct TaskPlan {
     /// The `try` goals that the plan leaves out, as they are written.
     pub dropped_goals: Vec<String>,
     pub product: Arc<Product>,
-    pub quality: PlanQuality,
+    pub method: PlanMethod,
+    pub proof: Proof,
     pub discount: Discount,
     pub report: PlanReport,
     pub(super) policy: Arc<dyn Policy>,
 }
 
 impl TaskPlan {
+    /// A policy that was refined counts as optimal, until [`TaskPlan::with_proof_at_most`] says otherwise.
     pub(super) fn new(
         product: &Arc<Product>,
         policy: Arc<dyn Policy>,
-        quality: PlanQuality,
+        method: PlanMethod,
         discount: Discount,
         report: PlanReport,
     ) -> Self {
@@ -93,11 +79,30 @@ impl TaskPlan {
             after_success: AfterSuccess::Finish,
             dropped_goals: Vec::new(),
             product: product.clone(),
-            quality,
+            method,
+            proof: match method {
+                PlanMethod::Product | PlanMethod::Search => Proof::Optimal,
+                PlanMethod::Sketch | PlanMethod::Options | PlanMethod::Soft => Proof::None,
+            },
             discount,
             report,
             policy,
         }
+    }
+
+    pub(super) fn with_proof_at_most(mut self, proof: Proof) -> Self {
+        self.proof = self.proof.min(proof);
+        self
+    }
+
+    /// Which method ran and why, and what is proven.
+    pub fn explanation(&self) -> String {
+        format!("{}, since {}; {}", self.method, self.report.reason, self.proof)
+    }
+
+    /// Whether the policy was solved for moves, with the hard Bellman operator.
+    pub fn is_refined(&self) -> bool {
+        matches!(self.method, PlanMethod::Product | PlanMethod::Search)
     }
 
     /// This plan on a `world` that differs only in its localisation error.
@@ -106,11 +111,11 @@ impl TaskPlan {
         if self.has_laps() {
             self.after_success = AfterSuccess::DoubtfulLaps;
         }
-        self
+        self.with_proof_at_most(Proof::None)
     }
 
     pub fn has_laps(&self) -> bool {
-        self.product.itinerary().is_some()
+        self.product.itinerary().is_some() || self.product.state_chain().is_some_and(StateChain::is_lap)
     }
 
     /// The state of the product for a robot in `cell` whose task has come as far as `monitor` says. `None` if the
@@ -122,11 +127,17 @@ impl TaskPlan {
         if monitor.is_resting() {
             return Some(DfaState::SATISFIED);
         }
-        if let Some(sequence) = self.product.sequence().filter(|_| monitor.state().is_open()) {
-            return sequence.locate(monitor);
-        }
-        let Some(itinerary) = self.product.itinerary().filter(|_| monitor.state().is_open()) else {
+        if !monitor.state().is_open() {
             return Some(monitor.state().in_dfa());
+        }
+        if let Some(chain) = self.product.state_chain() {
+            // Of two states with one value, `max_by` would take the later.
+            let states = chain.locate(monitor).into_iter().rev();
+            return states.max_by(|&one, &other| self.value(one, cell).total_cmp(&self.value(other, cell)));
+        }
+        let Some(itinerary) = self.product.itinerary() else {
+            // Without an automaton, a plan that has no chain is for a task at rest.
+            return self.task.whole_dfa().map(|_| monitor.state().in_dfa());
         };
         let joined = match self.product.winning_region() {
             Some(_) => self
@@ -142,25 +153,11 @@ impl TaskPlan {
 
     /// The task's own state in a state of the product.
     pub fn task_state(&self, state: DfaState) -> TaskState {
-        if let Some(sequence) = self.product.sequence().filter(|_| state.is_open()) {
-            let done_before = sequence.was_done.iter().filter(|&&was_done| was_done).count();
-            return TaskState::from_dfa(DfaState::open(done_before + state.index()));
+        if let Some(chain) = self.product.state_chain().filter(|_| state.is_open()) {
+            return chain.task_state(state);
         }
         let itinerary = self.product.itinerary();
         itinerary.map_or(TaskState::from_dfa(state), |itinerary| itinerary.task_state(state))
-    }
-
-    /// The places of a long round, in the order that the plan takes them.
-    pub fn stop_order(&self) -> Option<Vec<String>> {
-        let stops = &self.task.round()?.stops;
-        Some(
-            self.product
-                .sequence()?
-                .stops
-                .iter()
-                .map(|&stop| stops[stop].name.clone())
-                .collect(),
-        )
     }
 
     /// The probability that an infinite run satisfies the task, and a bound on its error, given the plan's
@@ -190,6 +187,10 @@ impl TaskPlan {
             DfaState::VIOLATED => 0.0,
             open => self.policy.value(open, cell),
         }
+    }
+
+    pub(super) fn start_value(&self) -> f64 {
+        self.value(self.product.request.state, self.product.request.cell)
     }
 
     /// The least and the greatest value of `state` that a heat map should span. A few risky cells would squeeze all

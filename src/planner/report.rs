@@ -1,9 +1,61 @@
-//! The work behind a plan.
+//! How a plan was made, what is proven of it, and the work behind it.
 
+use std::fmt;
 use std::sync::Arc;
 
-use super::option_policy::OptionPolicy;
+use super::refine::option_policy::OptionPolicy;
 use crate::options::{ComposedPolicy, Explanation, Objective, SolutionSource};
+
+/// How a plan's policy was made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PlanMethod {
+    /// One path through the task, or the start of one, which serves until a real policy is ready.
+    Sketch,
+    /// Composed from options, and not refined.
+    Options,
+    /// Refined on the product of the task's automaton.
+    Product,
+    /// Put in order by the search between places, and refined along that order.
+    Search,
+    /// Entropy-regularised.
+    Soft,
+}
+
+impl fmt::Display for PlanMethod {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::Sketch => "a sketch",
+            Self::Options => "options, not refined",
+            Self::Product => "refinement on the product",
+            Self::Search => "search between places, then refinement",
+            Self::Soft => "soft value iteration",
+        })
+    }
+}
+
+/// What is proven of a plan's value, the least first. Its probability is evaluated exactly in every case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Proof {
+    None,
+    /// No policy does better with the same order, goals and signals.
+    BestForChoices,
+    /// No policy does better, unless it passes a layer that was left out by bounds that are not proven.
+    WithinBounds,
+    Optimal,
+}
+
+impl fmt::Display for Proof {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(match self {
+            Self::None => "not proven best",
+            Self::BestForChoices => "best for its order, which is not proven best",
+            Self::WithinBounds => "optimal among the orders that the options' values do not rule out",
+            Self::Optimal => "proven optimal",
+        })
+    }
+}
 
 /// What a planner solved and reused on its way to a plan.
 #[derive(Clone, Default)]
@@ -13,8 +65,8 @@ pub struct PlanReport {
     pub options_reused: usize,
     /// A soft planner's value at the start before each of its sweeps.
     pub convergence: Vec<f64>,
-    /// Whether layers of the product were left out, by bounds that are not proven.
-    pub is_pruned: bool,
+    /// Why the plan's method was chosen.
+    pub reason: String,
     pub(super) options: OptionsUsed,
 }
 

@@ -3,8 +3,11 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use super::error::PlanError;
-use crate::task::{DfaState, Monitor, Task, TrueNames};
+use crate::options::Alphabet;
+use crate::task::{Dfa, DfaState, Monitor, Prop, Task, TrueNames};
 use crate::world::{Cell, World};
 
 /// The names of the signals that are true.
@@ -19,8 +22,7 @@ pub struct PlanRequest {
     pub cell: Cell,
     /// The task's state, with the labels of `cell` read already.
     pub state: DfaState,
-    /// The progress of a task in full LTL, with its laps and its `try` goals, or of a long round. Any other co-safe
-    /// task needs only its state.
+    /// The progress of the task, with its laps and its `try` goals. A stage of a task has only its state.
     pub monitor: Option<Arc<Monitor>>,
 }
 
@@ -33,14 +35,18 @@ impl PlanRequest {
     }
 
     /// The rest of the task that `monitor` follows, which has read the labels of `cell` already.
-    pub fn from_monitor(world: Arc<World>, monitor: Monitor, cell: Cell, signals: Signals) -> Self {
+    pub fn from_monitor(world: Arc<World>, mut monitor: Monitor, cell: Cell, signals: Signals) -> Self {
+        // The last plan may have split the task, and the next need not.
+        if monitor.whole_task().whole_dfa().is_some() {
+            monitor.pursue(monitor.whole_task().clone());
+        }
         let task = monitor.task().clone();
         Self {
             world,
             signals,
             cell,
             state: monitor.state().in_dfa(),
-            monitor: (!task.formula().is_co_safe() || task.round().is_some()).then(|| Arc::new(monitor)),
+            monitor: Some(Arc::new(monitor)),
             task,
         }
     }
@@ -53,6 +59,32 @@ impl PlanRequest {
             monitor: None,
             ..self.clone()
         }
+    }
+
+    /// The request for a stage of this task that has its `verdict` already.
+    pub(super) fn with_verdict(&self, verdict: DfaState) -> Self {
+        self.for_stage(Arc::new(self.task.with_dfa(Dfa::constant(verdict))), verdict)
+    }
+
+    /// The letters of the map, as far as the task can tell them apart. It refuses a name that the world does not have.
+    pub(super) fn alphabet(&self) -> Result<Alphabet, PlanError> {
+        let spec = self.world.spec();
+        let checked = self.task.formula().check_names(spec.names());
+        checked.map_err(|error| PlanError::UnknownName(Box::new(error)))?;
+        let props: FxHashMap<&String, Prop> = self.task.names().iter().zip(0..).collect();
+        let prop_of: Vec<Option<Prop>> = spec
+            .regions
+            .iter()
+            .map(|region| props.get(&region.name).copied())
+            .collect();
+        Ok(Alphabet::new(&self.world, |region| prop_of[region]))
+    }
+
+    /// By proposition, its present value if it is a signal.
+    pub(super) fn signal_values(&self) -> Vec<Option<bool>> {
+        let declared = &self.world.spec().signals;
+        let value = |name: &String| declared.contains(name).then(|| self.signals.contains(name));
+        self.task.names().iter().map(value).collect()
     }
 
     /// Refuses a start that is not a free cell.

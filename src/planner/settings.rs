@@ -30,7 +30,8 @@ const TOLERANCE_STEP_COST_SHARE: f64 = 1e-6;
 /// Changes of less than this share of a value may be only rounding.
 const ROUNDING_SHARE: f64 = 1e-12;
 
-/// The four planners of Liu and Fu, Sec. IV. `Mixed` at temperature 0 is the default pipeline.
+/// The four planners of Liu and Fu, Sec. IV, and the search. `Mixed` at temperature 0 is the default pipeline, and turns to
+/// the search by itself where the product is too large.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Method {
     /// Moves only, with the hard Bellman operator
@@ -42,6 +43,8 @@ pub enum Method {
     /// Options first, then moves
     #[default]
     Mixed,
+    /// The order by a search over options, then moves along that order
+    Search,
 }
 
 /// The choices that hold for all of a planner's tasks.
@@ -88,9 +91,9 @@ impl PlannerSettings {
         check_range("reward", Some(self.reward), REWARD_RANGE)?;
         check_range("GCD's eta", self.eta, ETA_RANGE)?;
 
-        // The optimal planner ignores the temperature.
+        // The optimal planner and the search ignore the temperature.
         let has_temperature = self.temperature.is_some_and(|temperature| temperature > 0.0);
-        let is_soft = has_temperature && self.method != Method::Optimal;
+        let is_soft = has_temperature && !matches!(self.method, Method::Optimal | Method::Search);
         let is_undiscounted = self.discount.is_some_and(|discount| discount > 1.0 - MIN_LOSS_PER_STEP);
         if is_soft && is_undiscounted {
             return Err(PlanError::UndiscountedEntropy);
@@ -127,7 +130,7 @@ impl PlannerSettings {
         let discount = self.discount(world);
         let step_cost = self.reward * discount.loss_per_step();
         let temperature = match self.method {
-            Method::Optimal => 0.0,
+            Method::Optimal | Method::Search => 0.0,
             // Entropy earns τ ln 8 a step for ever, so τ must be small beside what a step costs. Near discount 1 a
             // step costs nothing, and the default is 0.
             Method::Action if discount == self.iterated_discount(world) => {

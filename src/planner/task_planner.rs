@@ -1,19 +1,19 @@
-//! The entry point, which hands each kind of task to its planner.
+//! The entry point, which fits a plan to the robot's footprint and its localisation error.
 
 use std::sync::Arc;
 
-use super::dispatch;
-use super::endless;
 use super::error::PlanError;
 use super::footprint::find_tight_corner;
+use super::model::product::Product;
 use super::plan::TaskPlan;
-use super::product::Product;
-use super::reachability::{FirstPlanCallback, ReachPlanner};
+use super::refine::reachability::{FirstPlanCallback, ReachPlanner};
 use super::request::PlanRequest;
+use super::search::laps;
+use super::search::try_goals;
 use super::settings::PlannerSettings;
-use super::try_goals;
+use super::strategy;
 use crate::solver::{CancellationToken, Cancelled};
-use crate::task::Task;
+use crate::task::{DfaState, Task};
 use crate::world::{Cell, Footprint, Point, World};
 
 /// After so many corners have been closed, the robot is let try the route that is left.
@@ -142,17 +142,22 @@ impl TaskPlanner {
             .signals
             .iter()
             .any(|name| formula.names().contains(name));
+        let has_automaton = request.task.whole_dfa().is_some();
         // Which signals are counted on, which goals are kept and in what order, is known only by planning.
-        if names_signal || formula.has_unchosen_goals() || request.task.round().is_some() {
+        if names_signal || !has_automaton {
             match self.plan(request, token, &mut |_| {}) {
-                Ok(plan) if !plan.has_laps() => return Ok(plan.product),
-                Ok(plan) => return endless::with_safe_laps(&plan.product, &self.reach.settings, token).map(Arc::new),
+                Ok(plan) if plan.product.itinerary().is_none() => return Ok(plan.product),
+                Ok(plan) => return laps::with_safe_laps(&plan.product, &self.reach.settings, token).map(Arc::new),
                 // The product of an impossible task has the value 0.
-                Err(PlanError::Impossible(_) | PlanError::ValueTooSmall { .. }) => {}
+                Err(PlanError::Impossible(_) | PlanError::ValueTooSmall { .. }) if has_automaton => {}
+                Err(PlanError::Impossible(_)) => {
+                    let violated = request.with_verdict(DfaState::VIOLATED);
+                    return Product::new(&violated, self.reach.settings.memory_budget).map(Arc::new);
+                }
                 Err(error) => return Err(error),
             }
         }
-        endless::product_to_export(&mut self.reach, request, token)
+        laps::product_to_export(&mut self.reach, request, token)
     }
 
     /// For a route so long and tight that its value underflows with the localisation error. The robot takes the route
@@ -185,10 +190,11 @@ impl TaskPlanner {
                     monitor,
                     minimum_probability: self.minimum_probability,
                     token,
+                    has_doubt: false,
                 };
                 selector.plan(on_first)
             }
-            Some(monitor) => dispatch::plan(&mut self.reach, request, monitor, token, on_first),
+            Some(monitor) => strategy::plan(&mut self.reach, request, monitor, token, on_first),
         }
     }
 }

@@ -11,7 +11,7 @@ use super::error::RenderError;
 use super::report::{MAX_STATES, MAX_STEPS, write_with_map};
 use super::viewport::rounded;
 use crate::review::{Review, ReviewedSegment, StatusSample, TraceVerdict, state_name};
-use crate::task::TaskState;
+use crate::task::{Monitor, TaskState};
 use crate::text::shortened;
 
 /// How much of a task is shown in the list of runs.
@@ -133,20 +133,20 @@ impl<'a> SegmentWriter<'a> {
     }
 }
 
-/// The task's automaton as JSON. A long round has none, and a large one cannot be drawn, so for those only the visited
+/// The task's automaton as JSON. A task of many conjuncts has none, and a large one cannot be drawn, so for those only the visited
 /// states are given.
 fn automaton(verdict: &TraceVerdict) -> Value {
     let task = &verdict.task;
-    let dfa = task.dfa();
-    let is_whole = task.round().is_none() && dfa.open_states() <= MAX_STATES;
-    let mut visited = vec![TaskState::from_dfa(dfa.initial())];
+    let drawn = task.whole_dfa().filter(|dfa| dfa.open_states() <= MAX_STATES);
+    let start = Monitor::new(task.clone()).state();
+    let mut visited = vec![start];
     visited.extend(&verdict.states);
     visited.dedup();
 
     let mut shown = BTreeSet::from([TaskState::SATISFIED, TaskState::VIOLATED]);
     shown.extend(&visited);
     let mut edges: BTreeSet<[TaskState; 2]> = BTreeSet::new();
-    if is_whole {
+    if let Some(dfa) = drawn {
         shown.extend(dfa.states().map(TaskState::from_dfa));
         for from in dfa.states() {
             edges.extend(
@@ -161,9 +161,7 @@ fn automaton(verdict: &TraceVerdict) -> Value {
 
     let edge = |[from, to]: [TaskState; 2]| {
         // A guard that is too long to write out is no reason to lose the page.
-        let guard = is_whole
-            .then(|| dfa.guard(from.in_dfa(), |next| next == to.in_dfa()).ok())
-            .flatten();
+        let guard = drawn.and_then(|dfa| dfa.guard(from.in_dfa(), |next| next == to.in_dfa()).ok());
         let guard = guard.map_or(String::new(), |guard| guard.text(task.names()));
         json!({"from": from.code(), "to": to.code(), "label": guard, "guard": guard})
     };
@@ -173,6 +171,6 @@ fn automaton(verdict: &TraceVerdict) -> Value {
     json!({
         "states": states.collect::<Vec<_>>(),
         "edges": edges.into_iter().filter(|[from, to]| from != to).map(edge).collect::<Vec<_>>(),
-        "start": dfa.initial().code(),
+        "start": start.code(),
     })
 }

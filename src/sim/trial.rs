@@ -7,7 +7,7 @@ use super::scene::Scene;
 use super::simulator::{ContactCounts, SimulationModel, Simulator};
 use crate::executor::{Event, Executor, ExecutorConfig, GIVING_WAY_MESSAGE, Phase, Status, Worker};
 use crate::sense::{SensorConfig, SensorId};
-use crate::task::{DfaState, Task};
+use crate::task::{Monitor, Task, TaskState};
 use crate::time::{Clock, RosTime, SteadyTime};
 use crate::world::{OccupancyMap, Point, Pose, WorldSpec};
 
@@ -27,7 +27,7 @@ pub struct Trial {
     /// The map that the simulator uses.
     pub true_map: Arc<OccupancyMap>,
     pub scene: Scene,
-    pub task: Task,
+    pub task: Arc<Task>,
     pub start: Pose,
     pub config: ExecutorConfig,
     pub model: SimulationModel,
@@ -114,7 +114,7 @@ struct TrialRun<'a> {
     clock: Clock,
     status: Status,
     /// The task's state by the true pose and the regions' true shapes.
-    true_state: DfaState,
+    true_monitor: Monitor,
     record: TrialRecord,
 }
 
@@ -138,7 +138,7 @@ impl<'a> TrialRun<'a> {
                 steady: SteadyTime::START,
             },
             status: Status::default(),
-            true_state: trial.task.dfa().initial(),
+            true_monitor: Monitor::new(trial.task.clone()),
             record: TrialRecord {
                 verdict: TrialVerdict::Refused,
                 first_probability: 0.0,
@@ -182,7 +182,7 @@ impl<'a> TrialRun<'a> {
         if let Some(failure) = (0..RUN_OUT_PERIODS).find_map(|_| self.checked_step()) {
             return failure;
         }
-        if self.true_state == DfaState::SATISFIED {
+        if self.true_monitor.state() == TaskState::SATISFIED {
             TrialVerdict::Kept
         } else {
             TrialVerdict::Missed
@@ -203,11 +203,13 @@ impl<'a> TrialRun<'a> {
                 .iter()
                 .any(|region| region.name == name && region.shape.contains(position))
         };
-        self.true_state = self.trial.task.read(self.true_state, holds);
+        let names = self.trial.task.names().iter();
+        self.true_monitor
+            .read(&names.filter(|name| holds(name)).cloned().collect());
         if self.simulator.contacts.obstacles > 0 {
             Some(TrialVerdict::Collided)
         } else {
-            (self.true_state == DfaState::VIOLATED).then_some(TrialVerdict::Violated)
+            (self.true_monitor.state() == TaskState::VIOLATED).then_some(TrialVerdict::Violated)
         }
     }
 

@@ -1,186 +1,184 @@
-//! [`Task`]: a formula compiled to the automaton that the planner and the monitor use.
+//! [`Task`]: a formula compiled to the automata that the planner and the monitor use.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use rustc_hash::FxHashSet;
+
+use super::automata::conjunct::{Automaton, Conjunct, ConjunctList};
+use super::automata::conjunction::Conjunction;
 use super::automata::dfa::{Dfa, DfaTransition};
-use super::automata::minimise::minimise;
 use super::automata::rabin::{self, RabinAutomaton};
-use super::automata::round::Round;
-use super::automata::state::{DfaState, Prop};
-use super::automata::translate::translate;
+use super::automata::state::{DfaState, MAX_STATES, Prop};
 use super::error::{TaskError, TaskFault};
 use super::export::{dot, hoa};
 use super::stack::with_stack_for;
 use super::syntax::formula::Formula;
 use super::syntax::lexer::quote;
+use crate::text::{EXCERPT_CHARS, printable, shortened};
 
-/// A co-safe round with more stops gets no automaton, because the planner's layer for each state would take too much
-/// memory.
-const MAX_CO_SAFE_AUTOMATON_STOPS: usize = 128;
-/// The same limit for a round with `try` goals or a final `F G place`. It is lower because the automaton of such
-/// a round is a Rabin automaton, which is far slower to build and to plan on.
-const MAX_FULL_LTL_AUTOMATON_STOPS: usize = 9;
+/// A formula of at most this many nodes is small, whatever its conjuncts.
+const MAX_SMALL_FORMULA_NODES: usize = 18;
+/// A task with more stops gets no automaton, even if they are in sequence: its diagram grows with their square.
+const MAX_AUTOMATON_STOPS: usize = 128;
+/// The limit on the estimated states of a Rabin automaton, which is slower to build than a DFA.
+const MAX_RABIN_STATES: usize = 1000;
 
-/// A formula with its automaton.
+/// A formula with its automata: one for the whole of it where that is small enough, or else one for each conjunct.
 #[derive(Debug)]
 pub struct Task {
     formula: Formula,
-    /// Reaches `SATISFIED` at the step that finishes the task.
-    dfa: Dfa,
-    acceptance: AcceptanceKind,
-    /// Set for a round that is too long for an automaton. `dfa` then checks only the invariants.
-    round: Option<Round>,
+    conjunction: Conjunction,
+    form: TaskForm,
+    /// The result of [`Task::split`].
+    split: OnceLock<Result<Arc<Task>, TaskError>>,
 }
 
-/// How a run satisfies the task.
-#[derive(Debug)]
-enum AcceptanceKind {
-    /// Only by reaching `SATISFIED`.
-    Reachability,
-    /// By a generalised Rabin condition. The automaton has the same states as the task's `dfa`.
-    Rabin(Box<RabinAutomaton>),
-    /// Not decided until the `try` goals are chosen. The task's `dfa` tracks the required conjuncts and never reaches
-    /// `SATISFIED`. There is one automaton here for each `try` goal.
-    UnchosenGoals(Vec<Dfa>),
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum TaskForm {
+    /// One conjunct stands for the whole task.
+    Whole,
+    /// One conjunct stands for the required part, and the others are those of the `try` goals.
+    WholeWithGoals,
+    Split,
 }
 
 impl Task {
-    /// Parses `text` and builds its automaton, for a world without signals.
+    /// Parses `text` and builds its automata, for a world without signals.
     pub fn parse(text: &str) -> Result<Self, TaskError> {
         Self::compile(Formula::parse(text)?)
     }
 
-    /// Builds the automaton of `formula`.
+    /// Builds the automata of `formula`. It is too large only if one required conjunct is.
     pub fn compile(formula: Formula) -> Result<Self, TaskError> {
         with_stack_for(formula.text_with_rule(), || Self::compile_on_this_thread(&formula))
     }
 
     fn compile_on_this_thread(formula: &Formula) -> Result<Self, TaskError> {
-        let form = formula.normal_form();
-        let conjuncts = formula.conjuncts();
-        let max_stops = if formula.is_co_safe() {
-            MAX_CO_SAFE_AUTOMATON_STOPS
-        } else {
-            MAX_FULL_LTL_AUTOMATON_STOPS
-        };
-        // Most formulas have too few nodes to be a long round, so the analysis is skipped for them.
-        let may_be_long = form.nodes.count() > MAX_FULL_LTL_AUTOMATON_STOPS * 2 && !formula.is_standing_order();
-        let round = if may_be_long {
-            Round::of(form, &conjuncts)?
-        } else {
-            None
-        };
-        let Some(round) = round else {
-            return Self::with_automaton(formula);
-        };
-        if round.stops.len() <= max_stops && !round.is_too_wide() {
-            match Self::with_automaton(formula) {
+        let required = formula.keeping_goals(formula.kept_goals().to_vec());
+        let is_small = formula.normal_form().nodes.count() <= MAX_SMALL_FORMULA_NODES;
+        let split = (!is_small).then(|| Self::from_conjuncts(&required)).transpose()?;
+        if split.as_ref().is_none_or(Self::may_have_automaton) {
+            match Self::from_automaton(formula) {
                 Err(error) if error.is_too_large() => {}
                 outcome => return outcome,
             }
         }
-        Ok(Self {
-            formula: formula.clone(),
-            dfa: round.invariant_dfa()?,
-            acceptance: Self::unchosen_goals(formula)?.unwrap_or(AcceptanceKind::Reachability),
-            round: Some(round),
-        })
+        match split {
+            Some(split) if !formula.has_unchosen_goals() => Ok(split),
+            _ => Self::from_conjuncts(formula),
+        }
     }
 
-    /// `None` if there are no `try` goals to choose among.
-    fn unchosen_goals(formula: &Formula) -> Result<Option<AcceptanceKind>, TaskError> {
-        if !formula.has_unchosen_goals() {
-            return Ok(None);
-        }
-        let form = formula.normal_form();
-        let mut goals = Vec::new();
-        for goal in &form.optional {
-            goals.push(rabin::translate(form, &goal.conjuncts)?.infinite_dfa);
-        }
-        Ok(Some(AcceptanceKind::UnchosenGoals(goals)))
-    }
-
-    fn with_automaton(formula: &Formula) -> Result<Self, TaskError> {
-        let form = formula.normal_form();
-        let conjuncts = formula.conjuncts();
-        let (dfa, acceptance) = if let Some(unchosen) = Self::unchosen_goals(formula)? {
-            (
-                rabin::translate(form, &conjuncts)?.infinite_dfa.never_satisfied()?,
-                unchosen,
-            )
-        } else if conjuncts.full_ltl.is_empty() && !formula.is_standing_order() {
-            (minimise(&translate(form, &conjuncts)?), AcceptanceKind::Reachability)
+    /// Whether the product of these conjuncts is worth trying to build.
+    fn may_have_automaton(&self) -> bool {
+        let max_states = if self.formula.is_co_safe() || self.formula.wants_automaton() {
+            MAX_STATES
         } else {
-            let automaton = rabin::translate(form, &conjuncts)?;
-            let dfa = if formula.is_standing_order() {
-                &automaton.infinite_dfa
-            } else {
-                &automaton.resting_dfa
-            };
-            (dfa.clone(), AcceptanceKind::Rabin(Box::new(automaton)))
+            MAX_RABIN_STATES
         };
-        Ok(Self {
+        let is_single = self.conjunction.conjuncts.len() <= 1;
+        is_single
+            || (self.conjunction.stop_count() <= MAX_AUTOMATON_STOPS
+                && self.conjunction.estimated_product_states() <= max_states)
+    }
+
+    fn new(formula: &Formula, conjuncts: Vec<Conjunct>, form: TaskForm) -> Self {
+        let conjunction = if formula.is_co_safe() || formula.has_unchosen_goals() {
+            Conjunction::without_laps(conjuncts)
+        } else {
+            Conjunction::new(conjuncts)
+        };
+        Self {
             formula: formula.clone(),
-            dfa,
-            acceptance,
-            round: None,
-        })
+            conjunction,
+            form,
+            split: OnceLock::new(),
+        }
     }
 
-    /// `None` unless the task is a round that is too long for an automaton.
-    pub fn round(&self) -> Option<&Round> {
-        self.round.as_ref()
-    }
-
-    fn check_automaton(&self) -> Result<(), TaskError> {
-        let no_automaton = |round: &Round| TaskFault::NoAutomaton {
-            stops: round.stops.len(),
+    fn from_automaton(formula: &Formula) -> Result<Self, TaskError> {
+        let (nodes, names) = (&formula.normal_form().nodes, formula.names());
+        let conjuncts = formula.conjuncts();
+        if formula.has_unchosen_goals() {
+            let mut list = ConjunctList::new(nodes, names);
+            // The rules go on while `try` goals are pursued, so they need an automaton on infinite runs.
+            list.conjuncts
+                .push(Conjunct::whole(Automaton::rabin(nodes.clone(), names, &conjuncts)?));
+            add_optional_goals(formula, &mut list)?;
+            return Ok(Self::new(formula, list.conjuncts, TaskForm::WholeWithGoals));
+        }
+        let automaton = if conjuncts.full_ltl.is_empty() && !formula.is_standing_order() {
+            Automaton::co_safe(nodes.clone(), names, &conjuncts)?
+        } else {
+            Automaton::rabin(nodes.clone(), names, &conjuncts)?
         };
-        self.round()
-            .map_or(Ok(()), |round| Err(TaskError::without_span(no_automaton(round))))
+        Ok(Self::new(formula, vec![Conjunct::whole(automaton)], TaskForm::Whole))
+    }
+
+    fn from_conjuncts(formula: &Formula) -> Result<Self, TaskError> {
+        let mut list = ConjunctList::new(&formula.normal_form().nodes, formula.names());
+        list.add(&formula.required_conjuncts(), None)?;
+        add_optional_goals(formula, &mut list)?;
+        Ok(Self::new(formula, list.conjuncts, TaskForm::Split))
+    }
+
+    /// `task` with an automaton for each conjunct.
+    pub fn split(task: &Arc<Self>) -> Result<Arc<Self>, TaskError> {
+        if task.form == TaskForm::Split {
+            return Ok(task.clone());
+        }
+        let formula = &task.formula;
+        let build = || with_stack_for(formula.text_with_rule(), || Self::from_conjuncts(formula).map(Arc::new));
+        task.split.get_or_init(build).clone()
+    }
+
+    pub fn conjunction(&self) -> &Conjunction {
+        &self.conjunction
+    }
+
+    /// Whether a step can end the task. A standing order never ends, and `try` goals must be chosen first.
+    pub fn can_finish(&self) -> bool {
+        !self.formula.is_standing_order() && !self.formula.has_unchosen_goals()
+    }
+
+    /// The automaton of the whole task, if it has one. It reaches `SATISFIED` at the step that finishes the task.
+    pub fn whole_dfa(&self) -> Option<&Dfa> {
+        (self.form == TaskForm::Whole).then(|| self.dfa())
+    }
+
+    /// [`Task::whole_dfa`], for a task that is known to have one.
+    pub fn dfa(&self) -> &Dfa {
+        debug_assert_eq!(self.form, TaskForm::Whole);
+        let whole = &self.conjunction.conjuncts[0];
+        if whole.rabin().is_some() && self.formula.is_standing_order() {
+            whole.dfa()
+        } else {
+            whole.finishing_dfa()
+        }
+    }
+
+    fn checked_dfa(&self) -> Result<&Dfa, TaskError> {
+        let conjuncts = self.conjunction.conjuncts.len();
+        self.whole_dfa()
+            .ok_or(TaskError::without_span(TaskFault::NoAutomaton { conjuncts }))
     }
 
     /// A copy of this task whose goal is to take `dfa` to `SATISFIED`. The planner uses it to plan one part of a task.
     pub fn with_dfa(&self, dfa: Dfa) -> Self {
-        Self {
-            formula: self.formula.clone(),
-            dfa,
-            acceptance: AcceptanceKind::Reachability,
-            round: None,
-        }
+        Self::new(
+            &self.formula,
+            vec![Conjunct::whole(Automaton::CoSafe(dfa))],
+            TaskForm::Whole,
+        )
     }
 
-    /// `None` if the task can be satisfied only by finishing.
+    /// `None` if the task has no automaton, or one that is satisfied only by finishing.
     pub fn rabin_automaton(&self) -> Option<&RabinAutomaton> {
-        match &self.acceptance {
-            AcceptanceKind::Rabin(automaton) => Some(automaton),
-            AcceptanceKind::Reachability | AcceptanceKind::UnchosenGoals(_) => None,
-        }
-    }
-
-    /// The automaton of each `try` goal by itself. Empty once the goals have been chosen.
-    pub(super) fn optional_goal_dfas(&self) -> &[Dfa] {
-        match &self.acceptance {
-            AcceptanceKind::UnchosenGoals(goals) => goals,
-            AcceptanceKind::Reachability | AcceptanceKind::Rabin(_) => &[],
-        }
-    }
-
-    /// `task` with every `try` goal kept.
-    pub fn with_all_goals(task: &Arc<Self>) -> Result<Arc<Self>, TaskError> {
-        let formula = &task.formula;
-        if !formula.has_unchosen_goals() {
-            return Ok(task.clone());
-        }
-        Self::compile(formula.keeping_goals(formula.optional_goals().collect())).map(Arc::new)
+        self.whole_dfa().and_then(|_| self.conjunction.conjuncts[0].rabin())
     }
 
     pub fn formula(&self) -> &Formula {
         &self.formula
-    }
-
-    pub fn dfa(&self) -> &Dfa {
-        &self.dfa
     }
 
     pub fn text(&self) -> &str {
@@ -192,33 +190,39 @@ impl Task {
         self.formula.names()
     }
 
-    /// The state after reading the labels for which `holds` is true.
+    /// The state of [`Task::dfa`] after reading the labels for which `holds` is true.
     pub fn read(&self, state: DfaState, holds: impl Fn(&str) -> bool) -> DfaState {
-        self.dfa.step(state, |prop| holds(&self.names()[prop]))
+        self.dfa().step(state, |prop| holds(&self.names()[prop]))
     }
 
-    fn read_names(&self, state: DfaState, names: &[String]) -> DfaState {
-        self.read(state, |name| names.iter().any(|other| other == name))
+    /// The verdict after a first step in which the names that `holds` are true, if that step decides the task.
+    pub fn first_verdict(&self, holds: impl Fn(&str) -> bool) -> Option<DfaState> {
+        let mut joint = self.conjunction.initial();
+        let finishes = self.conjunction.step(&mut joint, |prop| holds(&self.names()[prop]));
+        let is_required = |conjunct: &Conjunct| conjunct.goal.is_none() || !self.formula.has_unchosen_goals();
+        let mut states = self.conjunction.conjuncts.iter().zip(joint);
+        if states.any(|(conjunct, state)| state == DfaState::VIOLATED && is_required(conjunct)) {
+            return Some(DfaState::VIOLATED);
+        }
+        (finishes && self.can_finish()).then_some(DfaState::SATISFIED)
     }
 
     /// Whether a first step in which these `names` hold satisfies the task.
     pub fn is_satisfied_at_once(&self, names: &[String]) -> bool {
-        self.read_names(self.dfa.initial(), names) == DfaState::SATISFIED
+        self.first_verdict(|name| names.iter().any(|other| other == name)) == Some(DfaState::SATISFIED)
     }
 
     /// Whether repeating the letter `names` satisfies the task, while other values of the `signals` would at some step
     /// have led to another open state.
     pub fn is_satisfied_by_signal(&self, names: &[String], signals: &[String]) -> bool {
-        let mut state = self.dfa.initial();
+        let Some(dfa) = self.whole_dfa() else { return false };
+        let holds = |prop: Prop| names.contains(&self.names()[prop]);
+        let mut state = dfa.initial();
         let mut could_stay_open = false;
         // After this many steps on one letter, the automaton has ended or is in a cycle.
-        for _ in 0..self.dfa.open_states() {
-            let next = self.read_names(state, names);
-            let successors = self.dfa.successors_with_flips(
-                state,
-                |prop| names.contains(&self.names()[prop]),
-                |prop| signals.contains(&self.names()[prop]),
-            );
+        for _ in 0..dfa.open_states() {
+            let next = dfa.step(state, holds);
+            let successors = dfa.successors_with_flips(state, holds, |prop| signals.contains(&self.names()[prop]));
             could_stay_open |= successors.iter().any(|(other, _)| *other != next && other.is_open());
             if next == state || !next.is_open() {
                 return next == DfaState::SATISFIED && could_stay_open;
@@ -230,21 +234,20 @@ impl Task {
 
     /// The transitions that leave `state`, self-loop included.
     pub fn transitions(&self, state: DfaState) -> Result<Vec<DfaTransition>, TaskError> {
-        self.dfa.transitions(state)
+        self.checked_dfa()?.transitions(state)
     }
 
     /// The automaton, for Graphviz.
     pub fn to_dot(&self) -> Result<String, TaskError> {
-        self.check_automaton()?;
-        dot::write(&self.formula, &self.dfa, self.rabin_automaton())
+        dot::write(&self.formula, self.checked_dfa()?, self.rabin_automaton())
     }
 
     /// The automaton, in the Hanoi Omega-Automata format.
     pub fn to_hoa(&self) -> Result<String, TaskError> {
-        self.check_automaton()?;
+        let dfa = self.checked_dfa()?;
         match self.rabin_automaton() {
             Some(automaton) => hoa::write_rabin(&self.formula, automaton),
-            None if self.formula.is_co_safe() => hoa::write_buchi(&self.formula, &self.dfa),
+            None if self.formula.is_co_safe() => hoa::write_buchi(&self.formula, dfa),
             None => self.to_rabin_hoa(),
         }
     }
@@ -252,8 +255,14 @@ impl Task {
     /// The Rabin automaton of the formula on infinite runs, in the Hanoi Omega-Automata format. It differs from
     /// [`Task::to_hoa`] for a co-safe task with a `G p`, which that automaton drops once the goals are done.
     pub fn to_rabin_hoa(&self) -> Result<String, TaskError> {
-        self.check_automaton()?;
-        let translate = || rabin::translate(self.formula.normal_form(), &self.formula.conjuncts());
+        self.checked_dfa()?;
+        let translate = || {
+            rabin::translate(
+                self.formula.normal_form().nodes.clone(),
+                self.names(),
+                &self.formula.conjuncts(),
+            )
+        };
         hoa::write_rabin(
             &self.formula,
             &with_stack_for(self.formula.text_with_rule(), translate)?,
@@ -263,17 +272,27 @@ impl Task {
     /// Warnings about what is legal in the task but probably not meant.
     pub fn warnings(&self) -> Vec<String> {
         // No name affects an unsatisfiable task, and a warning for each name would hide the real problem.
-        if self.dfa.initial() == DfaState::VIOLATED {
+        if self.whole_dfa().is_some_and(|dfa| dfa.initial() == DfaState::VIOLATED) {
             return Vec::new();
         }
         let mut warnings = Vec::new();
         // In full LTL, a name that no transition tests may still matter: to a dropped `try` goal, or to acceptance.
-        if self.formula.is_co_safe() && self.round.is_none() {
-            for (prop, is_tested) in self.dfa.tested_props(self.names().len()).into_iter().enumerate() {
-                if !is_tested {
-                    warnings.push(self.no_effect_warning(prop));
-                }
+        if let Some(dfa) = self.whole_dfa().filter(|_| self.formula.is_co_safe()) {
+            let tested: FxHashSet<Prop> = dfa.props().collect();
+            let untested = (0..self.names().len()).filter(|prop| !tested.contains(prop));
+            warnings.extend(untested.map(|prop| self.no_effect_warning(prop)));
+        }
+        for conjunct in &self.conjunction.conjuncts {
+            if let Some(goal) = conjunct.goal.filter(|_| conjunct.text.is_empty()) {
+                let goal = printable(&shortened(self.formula.goal_text(goal), EXCERPT_CHARS));
+                warnings.push(format!(
+                    "the goal `{goal}` is too large for an automaton, and is dropped"
+                ));
             }
+        }
+        warnings.extend(self.formula.next_region_warning());
+        if self.is_satisfied_at_once(&[]) {
+            warnings.extend(self.formula.no_motion_warning().map(str::to_owned));
         }
         warnings.extend(self.formula.bare_conjunct_warning().map(str::to_owned));
         if self.formula.has_no_goal() {
@@ -296,4 +315,21 @@ impl Task {
         }
         warning
     }
+}
+
+/// Adds the conjuncts of the `try` goals that are kept, or of all if none has been chosen. Before the choice, a goal
+/// that is too large is added as violated, so that it is dropped.
+fn add_optional_goals(formula: &Formula, list: &mut ConjunctList) -> Result<(), TaskError> {
+    let is_wanted = |goal: &usize| formula.has_unchosen_goals() || formula.kept_goals().contains(goal);
+    for goal in formula.optional_goals().filter(is_wanted) {
+        let before = list.conjuncts.len();
+        match list.add(&formula.normal_form().optional[goal].conjuncts, Some(goal)) {
+            Err(error) if error.is_too_large() && formula.has_unchosen_goals() => {
+                list.conjuncts.truncate(before);
+                list.conjuncts.push(Conjunct::violated(goal));
+            }
+            outcome => outcome?,
+        }
+    }
+    Ok(())
 }

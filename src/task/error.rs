@@ -33,9 +33,14 @@ pub enum TaskFault {
     #[error("the task is too large: it has more than {limit} {what}")]
     TooLarge { what: LimitedQuantity, limit: usize },
 
-    #[error("the task is a round of {stops} stops, whose automaton is too large to build")]
-    NoAutomaton { stops: usize },
-
+    #[error("the conjunct `{conjunct}` is too large: it has more than {limit} {what}")]
+    ConjunctTooLarge {
+        conjunct: String,
+        what: LimitedQuantity,
+        limit: usize,
+    },
+    #[error("the task is too large for one automaton, so each of its {conjuncts} conjuncts has its own")]
+    NoAutomaton { conjuncts: usize },
     #[error("`{0}` has no meaning in a task")]
     StrayCharacter(char),
     #[error("the name is empty")]
@@ -97,7 +102,7 @@ pub enum LimitedQuantity {
     States,
     Alternatives,
     OptionalGoals,
-    Stops,
+    Conjuncts,
     GuardTerms,
     Transitions,
 }
@@ -111,7 +116,7 @@ impl fmt::Display for LimitedQuantity {
             Self::States => "DFA states",
             Self::Alternatives => "ways to be satisfied in the long run",
             Self::OptionalGoals => "`try` goals",
-            Self::Stops => "stops",
+            Self::Conjuncts => "stops and other conjuncts",
             Self::GuardTerms => "terms in one guard to write out",
             Self::Transitions => "transitions to write out",
         })
@@ -137,7 +142,20 @@ impl TaskError {
     }
 
     pub(super) fn is_too_large(&self) -> bool {
-        matches!(self.fault, TaskFault::TooLarge { .. })
+        matches!(
+            self.fault,
+            TaskFault::TooLarge { .. } | TaskFault::ConjunctTooLarge { .. }
+        )
+    }
+
+    /// This error, as one of the conjunct with this text.
+    pub(super) fn in_conjunct(self, conjunct: String) -> Self {
+        match self.fault {
+            TaskFault::TooLarge { what, limit } => {
+                Self::without_span(TaskFault::ConjunctTooLarge { conjunct, what, limit })
+            }
+            _ => self,
+        }
     }
 
     pub(super) fn too_large(what: LimitedQuantity, limit: usize) -> Self {

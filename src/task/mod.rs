@@ -1,12 +1,11 @@
 //! From the text of an LTL task to a deterministic automaton, and a monitor that runs the automaton.
 //!
 //! - `syntax/` parses the text into a [`Formula`] in negation normal form.
-//! - `automata/` builds the minimal DFA of a co-safe formula, and a generalised Rabin automaton of any other. A
-//!   [`Round`] has too many places for either. No step enumerates label sets: transitions are decision diagrams over
-//!   the propositions.
-//! - `compiled.rs` chooses among those three, which gives a [`Task`].
-//! - `monitor/` has the [`Monitor`], which follows a task along a run and counts its laps, and the [`Itinerary`], a
-//!   finite part of an endless task that can be planned as if it were co-safe.
+//! - `automata/` builds the minimal DFA of a co-safe formula, and a generalised Rabin automaton of any other. No step
+//!   enumerates label sets: transitions are decision diagrams over the propositions.
+//! - `compiled.rs` has the [`Task`]: one automaton where that is small enough, and otherwise one for each conjunct.
+//! - `monitor/` has the [`Monitor`], which follows a task along a run and counts its laps. The [`Itinerary`] and the
+//!   [`StateChain`] are finite parts of a task, which can be planned as if they were co-safe.
 //! - `export/` writes an automaton as DOT or HOA.
 //! - `error.rs` has the errors, which point into the text.
 //! - `stack.rs` provides a stack that is deep enough for a long task.
@@ -21,14 +20,16 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 
-pub use automata::dfa::NO_RANK;
+pub use automata::conjunct::Conjunct;
+pub use automata::conjunction::{Conjunction, JointSet, JointState};
+pub use automata::dfa::{Dfa, NO_RANK};
 pub use automata::rabin::{AcceptanceSetId, RabinAutomaton, RabinPair};
-pub use automata::round::{MAX_STOPS_PER_STEP, Round, StopId};
 pub use automata::state::{DfaState, Prop};
 pub use compiled::Task;
 pub use error::TaskError;
+pub use monitor::chain::{MAX_CHAIN_STATES_PER_STEP, StateChain, WordGoal};
 pub use monitor::itinerary::{Itinerary, LapOrder};
-pub use monitor::laps::{LapCounter, SavedLap, VisitPriority};
+pub use monitor::laps::{SavedLap, VisitPriority};
 pub use monitor::runtime::{Monitor, TrueNames};
 pub use monitor::state::TaskState;
 pub use syntax::formula::{Formula, GoalId};

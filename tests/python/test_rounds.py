@@ -1,6 +1,7 @@
 """Rounds that are too long for an automaton, from the command line."""
 
 import json
+import math
 import random
 
 import pytest
@@ -46,7 +47,10 @@ def test_a_round_gives_the_verdicts_of_an_automaton():
 def test_plan_says_whether_the_order_is_proven(world):
     long = answer("plan", world, "--task", ROUND)
     assert (long["order_proven"], long["order"][:3]) == (False, ["p0", "p13", "p10"])
-    assert "16 stops, by local search, not proven best: p0, p13" in ltl_nav("plan", world, "--task", ROUND).stdout
+    assert (long["method"], long["proof"], long["policy"]) == ("search", "best_for_choices", "unproven")
+    explained = ltl_nav("plan", world, "--task", ROUND, "--explain").stdout
+    assert "16 stops, by search, not proven best" in explained
+    assert "search between places, then refinement, since its 16 conjuncts are too many" in explained
     assert answer("plan", world, "--task", "F p1 & F p2")["order_proven"]
 
 
@@ -72,5 +76,43 @@ def test_a_round_has_no_automaton_to_export():
     assert "a round of 16 stops" in ltl_nav("check", "--task", ROUND, "--format", "hoa", status=2).stderr
 
 
-def test_an_until_after_a_stop_prevents_planning_as_a_round():
-    assert "too large" in ltl_nav("check", "--task", f"F(a & (!d U b)) & {ROUND}", status=2).stderr
+@pytest.mark.parametrize(
+    "rule", ["true", "(F p1 | F p2)", "G(p3 -> F p4)", "G(p5 -> G !p0)", "F(p7 & (!p9 U p1))", "G F p2 & G F p3"]
+)
+def test_no_rule_makes_a_round_too_large(world, rule):
+    found = answer("plan", world, "--task", f"{ROUND} & {rule}")
+    assert set(found["order"]) == set(NAMES)
+
+
+@pytest.mark.parametrize("task", ["F(p1 & F p0)", "G F p1 & G F p0", ROUND])
+def test_plan_gives_the_stops_of_any_task_with_their_times_and_the_route(world, task):
+    fast, slow = (answer("plan", world, "--task", task, "--speed", speed) for speed in (0.5, 0.25))
+    places = [stop["place"] for stop in fast["stops"]]
+    assert sorted(places) == sorted(name for name in NAMES if f"{name} " in f"{task} ".replace(")", " "))
+    times = [stop["time"] for stop in fast["stops"]]
+    assert times == sorted(times)
+    assert times[-1] == fast["expected_time"] == pytest.approx(fast["path_length"] / 0.5, rel=0.15)
+    assert slow["expected_time"] == pytest.approx(2 * fast["expected_time"], rel=0.1)
+    route = fast["route"]
+    assert route[0] == [0.5, 2.5]
+    assert sum(map(math.dist, route, route[1:])) == pytest.approx(fast["path_length"])
+    assert all(stop["at"] in route for stop in fast["stops"])
+    assert f"{times[0]:.0f} s  {places[0]}" in ltl_nav("plan", world, "--task", task).stdout
+
+
+def test_a_speed_must_be_positive(world):
+    assert "expected a speed" in ltl_nav("plan", world, "--task", "F p0", "--speed", "-1", status=2).stderr
+
+
+def test_a_search_that_proves_nothing_does_not_say_impossible(world):
+    task = f"{ROUND} & F G p1 & G F p2"
+    failed = ltl_nav("plan", world, "--task", task, "--json", status=3)
+    assert json.loads(failed.stdout)["undecided"]
+    assert "no plan was found" in failed.stderr
+
+
+@pytest.mark.parametrize(
+    ("task", "meant"), [("p1 -> p2", "`F(p1 & F p2)`"), ("F p3 & G(p1 -> X !p2)", "`p1 -> G !p2`")]
+)
+def test_a_task_that_is_probably_not_meant_gets_a_warning_with_the_usual_form(world, task, meant):
+    assert meant in ltl_nav("plan", world, "--task", task).stderr

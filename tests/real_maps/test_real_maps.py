@@ -145,8 +145,10 @@ def benchmark(name, *arguments):
     return {head: cells for head, *cells in rows}
 
 
-def test_a_round_of_fifty_is_within_two_percent_of_a_good_tour_and_pruning_keeps_the_value():
-    rows = benchmark("rounds", data("maps/nav2_depot/world.yaml"), "--any-order", "50", "--in-sequence", "130")
+def test_rounds_and_deliveries_are_near_their_best_orders_and_pruning_keeps_the_value():
+    sizes = ["--any-order", "50", "--in-sequence", "130", "--deliveries", "20"]
+    rows = benchmark("rounds", data("maps/nav2_depot/world.yaml"), *sizes)
+    assert float(rows["20"][1]) <= 1.03
     assert float(rows["50"][1]) <= 1.02
     assert float(rows["pruned"][0]) == pytest.approx(float(rows["every layer solved"][0]), abs=1e-6)
 

@@ -99,6 +99,7 @@ pub fn setup() -> CliResult<Setup> {
     let file = WorldFile::parse(WORLD_YAML, path)?;
     let world = Arc::new(file.world(path)?);
     Ok(Setup {
+        yaw: 0.0,
         start: world.geometry().locate(file.start_point().unwrap_or_default()),
         world,
         signals: Signals::new(),

@@ -19,7 +19,7 @@ use crate::executor::mission::timers::TimerIncrements;
 use crate::executor::planning::pace::PaceEstimator;
 use crate::executor::planning::work::{BlockedTask, RouteForecast};
 use crate::executor::report::action::ActionPublisher;
-use crate::executor::report::event::{Ending, Event, Forecast, Status};
+use crate::executor::report::event::{Ending, Event, Forecast, Status, dropped_clause};
 use crate::executor::report::reason::{EndReason, Refusal};
 use crate::executor::report::status::{self, StatusReporter};
 use crate::planner::{ExecutablePlan, OptionCounts, ProductState};
@@ -395,7 +395,14 @@ impl TaskManager {
         context: ExecutorContext,
     ) -> ProgressVerdict {
         self.supervise(time, event, context).unwrap_or_else(|reason| {
-            self.end_mission(&reason, context);
+            let dropped = self
+                .mission
+                .as_mut()
+                .map(|mission| mission.drop_goals_at_fault(&reason));
+            match dropped.filter(|dropped| !dropped.is_empty()) {
+                Some(dropped) => self.notice(&format!("{}, since {reason}", dropped_clause(&dropped)), context),
+                None => self.end_mission(&reason, context),
+            }
             ProgressVerdict::GoOn
         })
     }

@@ -35,6 +35,31 @@ pub fn goal_predicate<'a>(
     move |cell| by_label_set[usize::from(world.label_set(cell))]
 }
 
+/// The regions of `cell` that the task seeks, each with whether the transition from the state `before` depends on it.
+fn sought_regions<'a>(before: PlanCursor, world: &'a World, cell: Cell, signals: &Signals) -> Vec<(&'a Region, bool)> {
+    let holds = |name: &str| holds_at(world, cell, signals, name);
+    let matters = |name: &str| before.read(holds) != before.read(|other| other != name && holds(other));
+    let is_sought = |region: &&Region| {
+        let prop = before.formula().names().iter().position(|named| *named == region.name);
+        prop.is_some_and(|prop| before.formula().occurs_positively(prop))
+    };
+    let region_ids = &world.labeling().sets()[usize::from(world.label_set(cell))].regions;
+    let regions = region_ids.iter().map(|&region| &world.spec().regions[region]);
+    regions
+        .filter(is_sought)
+        .map(|region| (region, matters(&region.name)))
+        .collect()
+}
+
+/// The names of the regions that the task advances by in `cell`, from the state `before`.
+pub fn places_reached(before: PlanCursor, world: &World, cell: Cell, signals: &Signals) -> Vec<String> {
+    let sought = sought_regions(before, world, cell, signals);
+    // No single region matters where a signal is awaited, or where any of them would do.
+    let has_cause = sought.iter().any(|&(_, matters)| matters);
+    let reached = sought.into_iter().filter(|&(_, matters)| matters || !has_cause);
+    reached.map(|(region, _)| region.name.clone()).collect()
+}
+
 /// The regions whose headings the robot takes when the task advances in `cell`, from the state `before`. Each is a
 /// region that the task seeks, and that either causes the transition or `is_new` to the robot.
 pub fn regions_to_face<'a>(
@@ -44,18 +69,11 @@ pub fn regions_to_face<'a>(
     signals: &Signals,
     is_new: impl Fn(&String) -> bool,
 ) -> Vec<&'a Region> {
-    let holds = |name: &str| holds_at(world, cell, signals, name);
-    let matters = |name: &str| before.read(holds) != before.read(|other| other != name && holds(other));
-    let is_sought = |name: &String| {
-        let prop = before.formula().names().iter().position(|named| named == name);
-        prop.is_some_and(|prop| before.formula().occurs_positively(prop))
-    };
-    let region_ids = &world.labeling().sets()[usize::from(world.label_set(cell))].regions;
-    let regions = region_ids.iter().map(|&region| &world.spec().regions[region]);
-    let is_faced = |region: &&Region| {
-        region.heading.is_some() && is_sought(&region.name) && (matters(&region.name) || is_new(&region.name))
-    };
-    regions.filter(is_faced).collect()
+    let is_faced = |&(region, matters): &(&Region, bool)| region.heading.is_some() && (matters || is_new(&region.name));
+    let faced = sought_regions(before, world, cell, signals)
+        .into_iter()
+        .filter(is_faced);
+    faced.map(|(region, _)| region).collect()
 }
 
 /// Overlapping `regions` are reached in one step, in which `monitor` reads `true_names`. Returns them in the order in

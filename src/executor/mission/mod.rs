@@ -12,6 +12,7 @@
 //! | `arrival/` | the steps on reaching a region: entering it, and turning |
 //! | `timers` | one table of the mission's timers and their limits |
 //! | `supervisor` | what each control period counts towards, and the failure when a timer expires |
+//! | `optional_goals` | the `try` goals to drop, where a failure is due to them alone |
 //! | `progress_checker` | the detection of a robot that has a route and stays in one place |
 //! | `watchdog` | the last limit on a mission that makes no progress, whatever the cause |
 
@@ -20,6 +21,7 @@ pub mod arrival;
 pub mod blocked_wait;
 pub mod context;
 pub mod goal;
+pub mod optional_goals;
 pub mod plan_manager;
 pub mod progress;
 pub mod progress_checker;

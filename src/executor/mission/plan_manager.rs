@@ -9,7 +9,7 @@ use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::environment::map_store::Revision;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::{EndReason, Refusal};
-use crate::planner::{ExecutablePlan, PlanDfaState, PlanQuality, ProductState};
+use crate::planner::{ExecutablePlan, PlanDfaState, PlanMethod, ProductState};
 use crate::task::TaskState;
 use crate::time::{RosTime, SteadyTime};
 use crate::world::{Cell, Point, World};
@@ -160,7 +160,7 @@ impl PlanManager {
     /// Takes the present plan's route and forecast from the robot's position.
     pub fn handle_forecast(&mut self, route: &Route, forecast: Forecast, timers: &mut TimerTable) {
         if let PlanStatus::Planned(active) = &mut self.status {
-            active.forecast = (active.plan.quality() != PlanQuality::Sketch).then_some(forecast);
+            active.forecast = (active.plan.method() != PlanMethod::Sketch).then_some(forecast);
             active.route = route.points.clone();
             active.metres_driven = 0.0;
             self.blocked_wait.handle_route(route_length(&route.points), timers);

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use crate::executor::jobs::state_file::{LapLimit, SavedMission};
-use crate::task::{Formula, Monitor, Task, TaskError, TaskState, TrueNames};
+use crate::planner::ExecutablePlan;
+use crate::task::{Formula, GoalId, Monitor, Task, TaskError, TaskState, TrueNames};
 
 /// What became of a lap that was satisfied.
 #[derive(Debug, PartialEq, Eq)]
@@ -83,9 +84,15 @@ impl TaskProgress {
         self.monitor.task()
     }
 
-    /// See [`Monitor::pursue`].
-    pub fn pursue(&mut self, task: Arc<Task>) {
-        self.monitor.pursue(task);
+    /// Goes on with the task as `plan` does it.
+    pub fn pursue(&mut self, plan: &ExecutablePlan) {
+        self.monitor.pursue(plan.task().clone());
+        self.monitor.set_finishing(!plan.has_laps() && plan.task().can_finish());
+    }
+
+    /// See [`Monitor::abandon`].
+    pub fn abandon(&mut self, goal: GoalId) {
+        self.monitor.abandon(goal);
     }
 
     pub fn state(&self) -> TaskState {

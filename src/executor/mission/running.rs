@@ -9,6 +9,7 @@ use super::arrival::step::{ArrivalInput, ArrivalStep};
 use super::arrival::turn::TurnStep;
 use super::blocked_wait::BlockedWait;
 use super::goal::{goal_predicate, in_task_order, regions_to_face};
+use super::optional_goals::goals_at_fault;
 use super::plan_manager::PlanManager;
 use super::progress::{LapEnd, TaskProgress};
 use super::progress_checker::{ProgressChecker, ProgressSample, StallVerdict};
@@ -40,6 +41,7 @@ pub struct Mission {
     is_restored: bool,
     /// The counts of solved and reused options. `None` until they are known.
     options: Option<OptionCounts>,
+    logged_explanation: String,
     progress: TaskProgress,
     /// The centre of the cell that was read last.
     read_at: Point,
@@ -56,6 +58,7 @@ impl Mission {
             ticket,
             is_restored: false,
             options,
+            logged_explanation: String::new(),
             progress,
             read_at: Point::origin(),
             plan_manager: PlanManager::default(),
@@ -111,8 +114,35 @@ impl Mission {
             log::info!("{} options solved, {} reused", options.solved, options.reused);
             self.options = Some(options);
         }
-        self.progress.pursue(plan.task().clone());
+        let explanation = plan.explanation();
+        // A first plan is soon replaced, and most replanning changes neither the method nor the proof.
+        let level = if plan.is_refined() && explanation != self.logged_explanation {
+            log::Level::Info
+        } else {
+            log::Level::Debug
+        };
+        log::log!(level, "planned by {explanation}");
+        if level == log::Level::Info {
+            self.logged_explanation = explanation;
+        }
+        self.progress.pursue(&plan);
         self.plan_manager.handle_plan(plan);
+    }
+
+    /// Drops the `try` goals that alone are the cause of `failure`, and returns them as they are written.
+    pub fn drop_goals_at_fault(&mut self, failure: &EndReason) -> Vec<String> {
+        let goals = goals_at_fault(failure, self.cursor(), self.read_at);
+        let texts = goals
+            .iter()
+            .map(|&goal| self.task().formula().goal_text(goal).to_owned())
+            .collect();
+        for &goal in &goals {
+            self.progress.abandon(goal);
+            self.arrival = ArrivalQueue::default();
+            self.timers = TimerTable::default();
+            self.progress_checker = ProgressChecker::default();
+        }
+        texts
     }
 
     pub fn progress(&self) -> &TaskProgress {
@@ -204,7 +234,7 @@ impl Mission {
         if entry == CellEntry::Placed {
             self.arrival.keep_turns_within(&true_names, &mut self.timers);
         }
-        // A long round counts a stop that is passed ahead of its turn, which its plan does not notice.
+        // The task counts a stop that is passed ahead of its turn, which a plan from the search does not notice.
         if is_steered && (has_arrived || self.state() != task_state_before) {
             for turn in to_face.into_iter().filter_map(TurnStep::of) {
                 self.arrival.push_turn(turn);

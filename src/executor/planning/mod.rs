@@ -6,10 +6,12 @@
 //! | `scheduler` | which work item runs next, and when it is cancelled |
 //! | `worker` | the code that runs a work item: building worlds, planning and evaluating |
 //! | `forecast` | a plan's route, probability and travel time |
+//! | `schedule` | the stops along a route, and their times |
 //! | `pace` | the ratio of real to predicted travel time, which scales the forecasts |
 
 pub mod forecast;
 pub mod pace;
+pub mod schedule;
 pub mod scheduler;
 pub mod work;
 pub mod worker;

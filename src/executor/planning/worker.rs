@@ -12,7 +12,7 @@ use crate::executor::mission::plan_manager::RouteBlockage;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::Refusal;
 use crate::planner::{
-    Assessment, ExecutablePlan, PlanCursor, PlanDfaState, PlanError, PlanQuality, PlanRequest, PlannerSettings,
+    Assessment, ExecutablePlan, PlanCursor, PlanDfaState, PlanError, PlanMethod, PlanRequest, PlannerSettings,
     ProductState, TaskPlan, TaskPlanner, true_names_at,
 };
 use crate::task::{Formula, Monitor, Task};
@@ -218,9 +218,9 @@ fn panic_message(panic: &(dyn Any + Send)) -> &str {
 /// product would not fit in memory, so its forecast stays an estimate, unless there is a minimum probability to check.
 /// A sketch cannot be evaluated, because it has no action for the cells that a slip leads to.
 fn evaluated_forecast(plan: &ExecutablePlan, from: ProductState, item: &WorkItem) -> Result<RouteForecast, WorkError> {
-    let assessment = match plan.quality() {
-        PlanQuality::Sketch => None,
-        PlanQuality::Options if item.minimum_probability == 0.0 => None,
+    let assessment = match plan.method() {
+        PlanMethod::Sketch => None,
+        PlanMethod::Options if item.minimum_probability == 0.0 => None,
         _ => Some(plan.assess(from, &item.token)?),
     };
     Ok(route_forecast(plan, from, assessment, item))

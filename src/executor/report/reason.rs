@@ -48,7 +48,10 @@ pub enum Refusal {
 impl Refusal {
     /// Whether obstacles alone could be the cause.
     pub fn may_be_due_to_obstacles(&self) -> bool {
-        matches!(self, Self::Plan(PlanError::Impossible(_)) | Self::InAnObstacle { .. })
+        matches!(
+            self,
+            Self::Plan(PlanError::Impossible(_) | PlanError::NotFound(_)) | Self::InAnObstacle { .. }
+        )
     }
 }
 

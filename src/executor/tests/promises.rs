@@ -17,7 +17,7 @@ fn trial(file: &WorldFile, task: &str, speed: f64, seed: u64) -> Trial {
         spec: file.spec.clone(),
         true_map: map.clone(),
         map,
-        task: Task::parse(task).unwrap(),
+        task: Task::parse(task).unwrap().into(),
         start: Pose::new(file.start_point().unwrap().coords, seed as f64),
         config: ExecutorConfig {
             limits: Limits {

@@ -46,8 +46,8 @@ fn roles_avoiding(task: &Task, world: &World, alphabet: &Alphabet) -> Vec<Letter
     let regions = &world.spec().regions;
     let role = |true_regions: &[usize]| {
         let holds = |name: &str| true_regions.iter().any(|&region| regions[region].name == name);
-        match task.read(task.dfa().initial(), holds) {
-            DfaState::VIOLATED => LetterRole::Unsafe,
+        match task.first_verdict(holds) {
+            Some(DfaState::VIOLATED) => LetterRole::Unsafe,
             _ => LetterRole::Pass,
         }
     };

@@ -68,13 +68,10 @@ fn a_patrol_is_composed_from_the_library_and_goes_round_in_the_best_order() {
     let patrol = request(&world, "G F a & G F b & G F c & G F d & G !h", 20, 5);
     let plan = planner
         .plan(&patrol, &CancellationToken::default(), &mut |plan| {
-            first = Some(plan.quality)
+            first = Some(plan.method)
         })
         .unwrap();
-    assert_eq!(
-        (first, plan.quality),
-        (Some(PlanQuality::Options), PlanQuality::Optimal)
-    );
+    assert_eq!((first, plan.method), (Some(PlanMethod::Options), PlanMethod::Product));
     assert_eq!((plan.report.options_solved, plan.report.options_reused), (0, 4));
     assert_eq!(plan.after_success, AfterSuccess::SafeLaps);
     assert!((120.0..122.0).contains(&lap_length(&plan)), "{}", lap_length(&plan));

@@ -1,9 +1,9 @@
-//! The planner's tests on co-safe tasks, and the helpers that `endless`, `risks`, `rounds`, `signals` and `try_goals`
-//! share.
+//! The planner's tests on co-safe tasks, and the helpers that the other files share.
 
 mod endless;
 mod risks;
 mod rounds;
+mod search;
 mod signals;
 mod try_goals;
 
@@ -11,14 +11,15 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 
-use super::error::PlanError;
-use super::evaluate::PolicyEvaluation;
-use super::plan::{PlanQuality, TaskPlan};
-use super::policy::ChainState;
-use super::request::{PlanRequest, Signals};
-use super::sample::SamplingSpec;
-use super::settings::{Method, PlannerSettings};
-use super::task_planner::TaskPlanner;
+use crate::planner::analyse::evaluate::PolicyEvaluation;
+use crate::planner::analyse::sample::SamplingSpec;
+use crate::planner::error::PlanError;
+use crate::planner::model::policy::ChainState;
+use crate::planner::plan::TaskPlan;
+use crate::planner::report::{PlanMethod, Proof};
+use crate::planner::request::{PlanRequest, Signals};
+use crate::planner::settings::{Method, PlannerSettings};
+use crate::planner::task_planner::TaskPlanner;
 use crate::solver::CancellationToken;
 use crate::task::{DfaState, Formula, Task};
 use crate::testing::{RandomWorld, cases, random_worlds, seeded, world, world_file};
@@ -297,7 +298,7 @@ fn a_product_over_the_budget_runs_on_options_and_the_library_keeps_to_it() {
         ..PlannerSettings::default()
     });
     let plan = plan_with(&mut planner, &request(&world, "F a & F b & F c", 10, 15)).unwrap();
-    assert_eq!(plan.quality, PlanQuality::Options);
+    assert_eq!(plan.method, PlanMethod::Options);
     assert_eq!(plan.route().last().unwrap().state, DfaState::SATISFIED);
     let mut solved = |task| {
         plan_with(&mut planner, &request(&world, task, 10, 15))
@@ -337,10 +338,7 @@ fn the_first_plan_comes_before_the_optimal_one_and_estimates_it() {
         .unwrap();
     let first = first.unwrap();
     let exact = last.evaluate(&CancellationToken::default()).unwrap();
-    assert_eq!(
-        (first.quality, last.quality),
-        (PlanQuality::Options, PlanQuality::Optimal)
-    );
+    assert_eq!((first.method, last.method), (PlanMethod::Options, PlanMethod::Product));
     assert_eq!(first.describe(request.state, request.cell), "reach a, avoiding h");
     let steps: Vec<_> = first.steps(request.state, request.cell).collect();
     let estimate = first.estimate_along(request.state, request.cell, &steps);
@@ -371,8 +369,8 @@ fn what_the_paper_leaves_open_gets_a_right_plan() {
         let options = plan(using(Method::Option), &request).unwrap();
         let best = evaluated(PlannerSettings::default(), &request);
         assert_eq!(
-            (options.quality, options.report.explain()[0].how),
-            (PlanQuality::Options, how),
+            (options.method, options.report.explain()[0].how),
+            (PlanMethod::Options, how),
             "{task}"
         );
         let soft = evaluated(

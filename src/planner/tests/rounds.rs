@@ -37,8 +37,7 @@ fn twenty_places_are_taken_in_their_best_order_which_is_not_called_proven() {
     let task = any_order(0..20);
     assert_eq!(steps(&task), 40);
     let plan = plan(PlannerSettings::default(), &request(&corridor(), &task, 0, 1)).unwrap();
-    assert_eq!(plan.quality, PlanQuality::Unproven);
-    assert_eq!(plan.stop_order().unwrap()[..3], ["p0", "p3", "p6"]);
+    assert_eq!((plan.method, plan.proof), (PlanMethod::Search, Proof::BestForChoices));
 }
 
 #[test]
@@ -77,7 +76,7 @@ fn a_thousand_places_in_sequence_have_the_length_of_their_legs() {
     .unwrap();
     let leg = |pair: &[(usize, usize)]| pair[0].0.abs_diff(pair[1].0) + pair[0].1.abs_diff(pair[1].1);
     assert_eq!(plan.route().len(), 1 + places.windows(2).map(leg).sum::<usize>());
-    assert_eq!(plan.quality, PlanQuality::Optimal);
+    assert_eq!(plan.proof, Proof::Optimal);
 }
 
 proptest! {
@@ -96,7 +95,7 @@ proptest! {
         let whole = plan(using(Method::Optimal), &request).unwrap();
         let layers = |plan: &TaskPlan| (0..63).filter_map(|state| plan.value_range(DfaState::open(state))).count();
         prop_assert!(layers(&pruned) < layers(&whole));
-        prop_assert!(pruned.report.is_pruned && !whole.report.is_pruned);
+        prop_assert!(pruned.proof == Proof::WithinBounds && whole.proof == Proof::Optimal);
         let [pruned, whole] = [pruned, whole].map(|plan| plan.evaluate(&CancellationToken::default()).unwrap());
         prop_assert!((pruned.value - whole.value).abs() < 1e-8, "{pruned:?} {whole:?}");
         prop_assert!(pruned.probability > 1.0 - 1e-6);
@@ -113,8 +112,8 @@ fn a_new_set_to_avoid_gets_a_sketch_that_keeps_clear_of_it() {
     let last = planner.plan(&request, &CancellationToken::default(), &mut |plan| {
         first_plans.push(plan.clone())
     });
-    let qualities: Vec<PlanQuality> = first_plans.iter().map(|plan| plan.quality).collect();
-    assert_eq!(qualities, [PlanQuality::Sketch, PlanQuality::Options]);
-    assert_eq!(last.unwrap().quality, PlanQuality::Optimal);
+    let methods: Vec<PlanMethod> = first_plans.iter().map(|plan| plan.method).collect();
+    assert_eq!(methods, [PlanMethod::Sketch, PlanMethod::Options]);
+    assert_eq!(last.unwrap().method, PlanMethod::Product);
     assert_eq!(first_plans[0].route().last().unwrap().state, DfaState::SATISFIED);
 }

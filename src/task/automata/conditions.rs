@@ -1,9 +1,10 @@
-//! Converts BDDs over the propositions to a `DecisionDiagram`, so that they can be evaluated like transitions.
+//! Converts between BDDs over the propositions and a `DecisionDiagram`, which is evaluated like transitions.
 
-use super::bdd::{Bdd, BddManager, FALSE, TRUE};
+use super::bdd::{self, Bdd, BddManager, FALSE, TRUE};
+use super::dfa::Dfa;
 use super::diagram::{DecisionDiagram, DecisionNode, DiagramEdge};
 use super::memo::Memo;
-use super::state::DfaState;
+use super::state::{DfaState, Prop};
 
 /// The diagram that leads from open state `i` to `SATISFIED` where the `i`th of `guards` holds, and else to `VIOLATED`.
 pub fn condition_diagram(bdds: &BddManager, guards: impl Iterator<Item = Bdd>) -> DecisionDiagram {
@@ -36,4 +37,55 @@ pub fn condition_diagram(bdds: &BddManager, guards: impl Iterator<Item = Bdd>) -
         diagram.roots.push(root);
     }
     diagram
+}
+
+/// The letters that lead from `state` of `dfa` to a state that `is_wanted`.
+pub fn letters_leading_to(
+    dfa: &Dfa,
+    state: DfaState,
+    is_wanted: impl Fn(DfaState) -> bool,
+    bdds: &mut BddManager,
+) -> Bdd {
+    fn copy(
+        diagram: &DecisionDiagram,
+        edge: DiagramEdge,
+        is_wanted: &dyn Fn(DfaState) -> bool,
+        bdds: &mut BddManager,
+        copies: &mut Memo<Bdd>,
+    ) -> Bdd {
+        let index = match edge {
+            DiagramEdge::State(next) => return bdd::constant(is_wanted(next)),
+            DiagramEdge::Node(index) => index,
+        };
+        if let Some(known) = copies.get(index) {
+            return known;
+        }
+        let node = diagram.node(index);
+        let low = copy(diagram, node.low, is_wanted, bdds, copies);
+        let high = copy(diagram, node.high, is_wanted, bdds, copies);
+        let letters = bdds.make_node(node.prop, low, high);
+        copies.set(index, letters);
+        letters
+    }
+
+    copy(
+        &dfa.diagram,
+        dfa.diagram.root(state),
+        &is_wanted,
+        bdds,
+        &mut Memo::new(),
+    )
+}
+
+/// The letters in which at most `count` of `props` hold. The propositions must be in order.
+pub fn at_most(count: usize, props: &[Prop], bdds: &mut BddManager) -> Bdd {
+    // By how many more may hold.
+    let mut rest = vec![TRUE; count + 1];
+    for &prop in props.iter().rev() {
+        for allowed in (0..=count).rev() {
+            let if_true = allowed.checked_sub(1).map_or(FALSE, |fewer| rest[fewer]);
+            rest[allowed] = bdds.make_node(prop as u32, rest[allowed], if_true);
+        }
+    }
+    rest[count]
 }

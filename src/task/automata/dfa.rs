@@ -6,7 +6,6 @@ use rustc_hash::FxHashSet;
 
 use super::diagram::{DecisionDiagram, DiagramEdge};
 use super::guard::Guard;
-use super::product::ProductBuilder;
 use super::reach::{WordQuantifier, reaching_satisfied};
 use super::state::{DfaState, Prop};
 use crate::task::error::TaskError;
@@ -42,16 +41,12 @@ impl Dfa {
         }
     }
 
-    /// This automaton with `SATISFIED` replaced by a new open sink state.
-    pub(in crate::task) fn never_satisfied(&self) -> Result<Self, TaskError> {
-        let sink = DfaState::open(self.open_states());
-        let kept_open = |state| if state == DfaState::SATISFIED { sink } else { state };
-        let mut diagram = ProductBuilder::product_by_state(&[&self.diagram], |successors| kept_open(successors[0]))?;
-        diagram.roots.push(DiagramEdge::State(sink));
-        Ok(Self {
-            initial: kept_open(self.initial),
-            diagram,
-        })
+    /// The automaton that is in `verdict` from the start.
+    pub fn constant(verdict: DfaState) -> Self {
+        Self {
+            initial: verdict,
+            diagram: DecisionDiagram::default(),
+        }
     }
 
     /// How many states are neither satisfied nor violated.
@@ -152,13 +147,36 @@ impl Dfa {
         ranks
     }
 
-    /// For each of the first `props` propositions, whether some transition depends on it.
-    pub fn tested_props(&self, props: usize) -> Vec<bool> {
-        let mut tested = vec![false; props];
-        for node in &self.diagram.nodes {
-            tested[node.prop as usize] = true;
+    /// Whether some word leads from some open state to `SATISFIED`.
+    pub fn can_be_satisfied(&self) -> bool {
+        self.ranks().iter().any(|&rank| rank != NO_RANK)
+    }
+
+    /// The propositions that some transition depends on, with repeats.
+    pub fn props(&self) -> impl Iterator<Item = Prop> {
+        self.diagram.nodes.iter().map(|node| node.prop as Prop)
+    }
+
+    /// The pairs of states that some letter leads to from these two.
+    pub fn successor_pairs(&self, states: [DfaState; 2]) -> Vec<[DfaState; 2]> {
+        let mut found = Vec::new();
+        let mut seen = FxHashSet::default();
+        let mut stack = vec![states.map(|state| self.diagram.root(state))];
+        while let Some(edges) = stack.pop() {
+            let tested = |edge: &DiagramEdge| match *edge {
+                DiagramEdge::Node(index) => Some(self.diagram.node(index).prop),
+                DiagramEdge::State(_) => None,
+            };
+            match (edges, edges.iter().filter_map(tested).min()) {
+                _ if !seen.insert(edges) => {}
+                ([DiagramEdge::State(first), DiagramEdge::State(second)], _) => found.push([first, second]),
+                (_, prop) => {
+                    let cofactors = |value| edges.map(|edge| self.diagram.cofactor(edge, prop.unwrap_or(0), value));
+                    stack.extend([cofactors(false), cofactors(true)]);
+                }
+            }
         }
-        tested
+        found
     }
 
     /// The letters that lead from `state` to a `wanted` state.

@@ -16,10 +16,16 @@
 //! - `minimise.rs`: Moore's minimisation.
 //! - `product.rs`: the synchronous product of automata.
 //! - `rabin/`: any formula to a generalised Rabin automaton.
-//! - `round.rs`: a task with too many places for an automaton.
+//! - `simulation.rs`: which states dominate which.
+//!
+//! A task as its conjuncts:
+//! - `conjunct.rs`: one conjunct with its automaton, and the split of a formula.
+//! - `conjunction.rs`: the conjuncts side by side, in a joint state.
 
 pub mod bdd;
 pub mod conditions;
+pub mod conjunct;
+pub mod conjunction;
 pub mod dfa;
 pub mod diagram;
 pub mod guard;
@@ -29,6 +35,6 @@ pub mod product;
 pub mod progression;
 pub mod rabin;
 pub mod reach;
-pub mod round;
+pub mod simulation;
 pub mod state;
 pub mod translate;

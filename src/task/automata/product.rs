@@ -33,6 +33,12 @@ impl ProductBuilder {
         self.computed = FxHashMap::default();
     }
 
+    /// Clears the cache, and gives the next root a limit of its own.
+    pub fn begin_separate_root(&mut self) {
+        self.clear_cache();
+        self.node_count = 0;
+    }
+
     /// The edge to `node`, which is added unless it is redundant or exists already.
     pub fn make_node(&mut self, node: DecisionNode) -> DiagramEdge {
         if node.low == node.high {
@@ -84,23 +90,6 @@ impl ProductBuilder {
         };
         self.computed.insert(edges, result);
         Ok(result)
-    }
-
-    /// A new diagram whose only root is the product of `parts`. Its nodes count towards this builder's limit.
-    pub fn separate_product(
-        &mut self,
-        parts: &[(&DecisionDiagram, DiagramEdge)],
-        leaf: fn(&[DfaState]) -> DfaState,
-    ) -> Result<DecisionDiagram, TaskError> {
-        let mut builder = Self {
-            node_count: self.node_count,
-            ..Self::default()
-        };
-        let (sources, roots): (Vec<&DecisionDiagram>, Vec<DiagramEdge>) = parts.iter().copied().unzip();
-        let root = builder.product(&sources, roots, &mut |successors| Ok(leaf(successors)))?;
-        builder.diagram.roots.push(root);
-        self.node_count = builder.node_count;
-        Ok(builder.diagram)
     }
 
     /// For `sources` that have the same states: the diagram that has, for each state, the product of their roots.

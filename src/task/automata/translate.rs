@@ -10,17 +10,17 @@ use super::progression::Progression;
 use super::reach::{WordQuantifier, reaching_satisfied};
 use super::state::{DfaState, MAX_STATES};
 use crate::task::error::{LimitedQuantity, TaskError};
-use crate::task::syntax::nodes::FormulaNode;
-use crate::task::syntax::normal_form::{Conjuncts, NormalForm};
+use crate::task::syntax::nodes::{FormulaGraph, FormulaNode};
+use crate::task::syntax::normal_form::Conjuncts;
 
 /// An automaton that decides at the first step possible, but may have equivalent and dead states. The invariants must
 /// hold until the goals are complete.
-pub fn translate(form: &NormalForm, conjuncts: &Conjuncts) -> Result<Dfa, TaskError> {
+pub fn translate(mut nodes: FormulaGraph, props: usize, conjuncts: &Conjuncts) -> Result<Dfa, TaskError> {
     debug_assert!(conjuncts.full_ltl.is_empty());
-    let mut nodes = form.nodes.clone();
+
     let goal = nodes.intern(FormulaNode::And(conjuncts.goals.clone()));
     let invariant = nodes.intern(FormulaNode::And(conjuncts.invariants.clone()));
-    let mut progression = Progression::new(&nodes, form.names.len());
+    let mut progression = Progression::new(&nodes, props);
     let goal = progression.obligation(goal)?;
     let invariant = progression.expansion(invariant)?;
 

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::laps::{LapCounter, VisitPriority};
+use super::laps::LapCounter;
 use super::runtime::Monitor;
 use super::state::TaskState;
 use crate::task::automata::dfa::Dfa;
@@ -100,7 +100,7 @@ impl LapOrder {
     /// not complete the lap, because a set is missing from the order or has an earlier priority.
     fn next_set_index(&self, phase: LapPhase, lap: &LapCounter) -> Option<usize> {
         let sets = self.sets(phase);
-        let is_pending = |set: &&AcceptanceSetId| !lap.passed().contains(set);
+        let is_pending = |set: &&AcceptanceSetId| lap.is_pending(**set);
         let Some(set_index) = sets.iter().position(|set| is_pending(&set)) else {
             return self.full_lap.iter().all(|set| !is_pending(&set)).then_some(0);
         };
@@ -260,10 +260,7 @@ impl Itinerary {
         };
         // A signal may since have called for a set that was left out of the order because every step visited it.
         let inf = &monitor.task().rabin_automaton()?.rabin_pairs[order.rabin_pair].inf;
-        if inf
-            .iter()
-            .any(|set| lap.priority(*set) == VisitPriority::First && !order.full_lap.contains(set))
-        {
+        if inf.iter().any(|set| lap.is_call(*set) && !order.full_lap.contains(set)) {
             return None;
         }
         let lap_position = LapPosition {

@@ -1,11 +1,15 @@
 //! Follows a task along a run of the robot.
 //!
 //! - `state.rs`: `TaskState`, a state of the task's own automaton.
+//! - `run.rs`: the automata of one form of a task, in their present state.
 //! - `runtime.rs`: `Monitor`, which reads each step's labels and gives the verdict.
 //! - `laps.rs`: counts the laps of an endless task.
 //! - `itinerary.rs`: unrolls those laps into a finite task for the planner.
+//! - `chain.rs`: the joint states along one word, as a finite task for the planner.
 
+pub mod chain;
 pub mod itinerary;
 pub mod laps;
+mod run;
 pub mod runtime;
 pub mod state;

@@ -3,10 +3,8 @@
 use std::sync::Arc;
 
 use super::laps::{AcceptanceSetIds, LapCounter, LapInput, SavedLap};
+use super::run::TaskRun;
 use super::state::TaskState;
-use crate::task::automata::dfa::Dfa;
-use crate::task::automata::rabin::RabinAutomaton;
-use crate::task::automata::round::RoundProgress;
 use crate::task::automata::state::{DfaState, Prop};
 use crate::task::compiled::Task;
 use crate::task::error::TaskError;
@@ -18,33 +16,25 @@ pub type TrueNames = Vec<String>;
 /// One change of state on the path to the present state.
 #[derive(Clone, Debug)]
 struct TraceStep {
-    /// The value of [`Monitor::whole_states`] before the step.
-    from: Vec<DfaState>,
+    /// The [`TaskRun::fingerprint`] of the task as it was sent, before the step.
+    from: u64,
     true_names: TrueNames,
 }
 
-/// The runtime monitor of one task. It runs the whole task, each `try` goal, and the task with the chosen goals.
+/// The runtime monitor of one task. It runs the task as it was sent, and the form of it that the planner has chosen.
 #[derive(Clone, Debug)]
 pub struct Monitor {
-    /// The task as it was sent.
-    whole_task: Arc<Task>,
-    /// The state of `whole_task`, and then that of each of its `try` goals.
-    whole_states: Vec<DfaState>,
-    /// `whole_task` with the `try` goals that were chosen last.
-    pursued_task: Arc<Task>,
-    /// The state of `pursued_task`.
-    state: DfaState,
-    /// If `whole_task` is a long round: by stop, whether it is done.
-    whole_stops_done: Vec<bool>,
-    /// The same for `pursued_task`.
-    stops_done: Vec<bool>,
-    /// By Rabin pair of `pursued_task`.
+    sent: TaskRun,
+    /// The task with the `try` goals that were chosen last, as one automaton or as its conjuncts.
+    pursued: TaskRun,
+    /// By Rabin pair of the pursued task.
     laps: Vec<LapCounter>,
-    /// Holds the lap under way while `pursued_task` has no Rabin pair to count it.
+    /// Holds the lap under way while the pursued task has no Rabin pair to count it.
     carried_lap: SavedLap,
     laps_done: u32,
-    /// The path from the initial states to `whole_states`. Loops are removed, so its length is bounded by the number of
-    /// joint states.
+    /// Whether the plan is to finish the task. Finishing is then its one lap, which the monitor does not count.
+    is_finishing: bool,
+    /// The path from the initial state to that of `sent`. Loops are removed, so no state is on it twice.
     trace: Vec<TraceStep>,
     /// The letter that was read last.
     last_true_names: TrueNames,
@@ -54,21 +44,19 @@ pub struct Monitor {
 
 impl Monitor {
     pub fn new(task: Arc<Task>) -> Self {
+        let run = TaskRun::new(task);
         let mut monitor = Self {
-            whole_states: Vec::new(),
-            state: task.dfa().initial(),
-            whole_stops_done: Vec::new(),
-            stops_done: Vec::new(),
+            sent: run.clone(),
+            pursued: run,
             laps: Vec::new(),
             carried_lap: SavedLap::default(),
             laps_done: 0,
+            is_finishing: false,
             trace: Vec::new(),
             last_true_names: TrueNames::new(),
-            version: 0,
-            pursued_task: task.clone(),
-            whole_task: task,
+            version: 1,
         };
-        monitor.restart();
+        monitor.resume_lap(SavedLap::default());
         monitor
     }
 
@@ -87,44 +75,64 @@ impl Monitor {
 
     /// Begins the task again, with the same choice of goals.
     pub fn restart(&mut self) {
-        self.whole_states = self.automata().map(Dfa::initial).collect();
-        self.state = self.pursued_task.dfa().initial();
-        self.whole_stops_done = no_stops_done(&self.whole_task);
-        self.stops_done = no_stops_done(&self.pursued_task);
+        self.sent = TaskRun::new(self.sent.task.clone());
+        self.pursued = TaskRun::new(self.pursued.task.clone());
         self.trace.clear();
         self.version += 1;
         self.resume_lap(SavedLap::default());
     }
 
-    fn automata(&self) -> impl Iterator<Item = &Dfa> {
-        std::iter::once(self.whole_task.dfa()).chain(self.whole_task.optional_goal_dfas())
-    }
-
     fn resume_lap(&mut self, saved_lap: SavedLap) {
-        self.laps = match self.pursued_task.rabin_automaton() {
-            Some(automaton) => {
-                let pairs = automaton.rabin_pairs.iter();
-                pairs
-                    .map(|pair| LapCounter::from_saved(&saved_lap, automaton, pair))
-                    .collect()
-            }
-            None => Vec::new(),
-        };
+        let conjunction = self.pursued.task.conjunction();
+        let pairs = conjunction.rabin_pairs.iter();
+        self.laps = pairs
+            .map(|pair| LapCounter::from_saved(&saved_lap, conjunction, pair))
+            .collect();
         self.carried_lap = saved_lap;
     }
 
     /// The task as it was sent.
     pub fn whole_task(&self) -> &Arc<Task> {
-        &self.whole_task
+        &self.sent.task
     }
 
-    /// The task with the `try` goals that are pursued. [`Monitor::state`] is one of its states.
+    /// The task with the `try` goals that are pursued.
     pub fn task(&self) -> &Arc<Task> {
-        &self.pursued_task
+        &self.pursued.task
+    }
+
+    /// The state of each conjunct of [`Monitor::task`].
+    pub fn joint_state(&self) -> &[DfaState] {
+        &self.pursued.joint
+    }
+
+    /// The run that gives the verdict. A task that has an automaton keeps its states, however it is planned.
+    fn judge(&self) -> &TaskRun {
+        if self.sent.task.whole_dfa().is_some() {
+            &self.sent
+        } else {
+            &self.pursued
+        }
     }
 
     pub fn state(&self) -> TaskState {
-        TaskState::from_dfa(self.state)
+        TaskState::from_dfa(self.judge().state)
+    }
+
+    /// The state after a step from `state` in which the names that `holds` are true. A task without an automaton can
+    /// look only one step ahead, so for it any open `state` stands for the present one.
+    pub fn peek(&self, state: TaskState, holds: impl Fn(&str) -> bool) -> TaskState {
+        let judge = self.judge();
+        let holds = |prop: Prop| holds(&judge.task.names()[prop]);
+        if let Some(dfa) = judge.task.whole_dfa() {
+            return TaskState::from_dfa(dfa.step(state.in_dfa(), holds));
+        }
+        if !state.is_open() {
+            return state;
+        }
+        let mut run = judge.clone();
+        run.step(holds);
+        TaskState::from_dfa(run.state)
     }
 
     pub fn version(&self) -> u64 {
@@ -136,21 +144,24 @@ impl Monitor {
         self.laps_done
     }
 
-    /// By stop of a long round, whether it is done.
-    pub fn stops_done(&self) -> &[bool] {
-        &self.stops_done
+    pub fn set_finishing(&mut self, is_finishing: bool) {
+        self.is_finishing = is_finishing;
     }
 
     pub fn lap(&self, rabin_pair: usize) -> &LapCounter {
         &self.laps[rabin_pair]
     }
 
+    /// Whether a call must wait for an older call or for the patrol.
+    pub fn has_call_queue(&self) -> bool {
+        self.laps.iter().any(LapCounter::has_call_queue)
+    }
+
     /// The lap under way, of the Rabin pair that has come furthest.
     pub fn saved_lap(&self) -> SavedLap {
-        let leader = self.laps.iter().max_by_key(|lap| (lap.done(), lap.passed().len()));
-        match (leader, self.pursued_task.rabin_automaton()) {
-            (Some(lap), Some(automaton)) => lap.to_saved(automaton),
-            _ => self.carried_lap.clone(),
+        match self.laps.iter().max_by_key(|lap| (lap.done(), lap.passed().len())) {
+            Some(leader) => leader.to_saved(self.pursued.task.conjunction()),
+            None => self.carried_lap.clone(),
         }
     }
 
@@ -160,70 +171,51 @@ impl Monitor {
     }
 
     fn holds<'a>(&'a self, true_names: &'a [String]) -> impl Fn(Prop) -> bool + Copy + 'a {
-        |prop| true_names.contains(&self.whole_task.names()[prop])
+        |prop| true_names.contains(&self.sent.task.names()[prop])
     }
 
     /// Whether the task goes on, and standing still would satisfy it for as long as no signal changes.
     pub fn is_resting(&self) -> bool {
-        let Some(automaton) = self.pursued_task.rabin_automaton() else {
-            return false;
-        };
-        let would_finish = automaton
-            .resting_dfa
-            .step(self.state, self.holds(&self.last_true_names))
-            == DfaState::SATISFIED;
-        self.state.is_open() && self.whole_task.formula().is_standing_order() && would_finish
+        let formula = self.pursued.task.formula();
+        formula.is_standing_order()
+            && !formula.has_unchosen_goals()
+            && self.state().is_open()
+            && self.pursued.can_rest(self.holds(&self.last_true_names))
     }
 
     /// Reads the letter of one step.
     pub fn read(&mut self, true_names: &TrueNames) {
         // The automata of a finished task stay as they are, although its rules could still be broken.
-        if !self.state.is_open() {
+        if !self.state().is_open() {
             self.last_true_names.clone_from(true_names);
             return;
         }
-        let names = self.whole_task.names();
-        let holds = |prop: Prop| true_names.contains(&names[prop]);
-        let whole = step(
-            &self.whole_task,
-            self.whole_task.dfa(),
-            self.whole_states[0],
-            &mut self.whole_stops_done,
-            holds,
-        );
-        let goals = self.whole_task.optional_goal_dfas().iter().zip(&self.whole_states[1..]);
-        let goals = goals.map(|(dfa, &state)| dfa.step(state, holds));
-        let states: Vec<DfaState> = std::iter::once(whole).chain(goals).collect();
-        let state = step(
-            &self.pursued_task,
-            self.pursued_task.dfa(),
-            self.state,
-            &mut self.stops_done,
-            holds,
-        );
-        if let Some(input) = self
-            .pursued_task
-            .rabin_automaton()
-            .map(|automaton| self.lap_input(automaton, true_names))
-        {
+        let lap_input = (!self.laps.is_empty()).then(|| self.lap_input(true_names));
+        let state_before = self.state();
+        let from = self.sent.fingerprint();
+        let task = self.sent.task.clone();
+        let holds = |prop: Prop| true_names.contains(&task.names()[prop]);
+        self.sent.step(holds);
+        self.pursued.step(holds);
+        if let Some(input) = lap_input {
             self.count_laps(&input);
         }
-        self.record_change(states, true_names);
+        self.record_change(from, true_names);
         self.last_true_names.clone_from(true_names);
-        self.version += u64::from(state != self.state);
-        self.state = state;
+        self.version += u64::from(self.state() != state_before);
+
         // Only the required conjuncts can fail the task. A violated `try` goal calls for a new choice.
-        if state == DfaState::VIOLATED && self.whole_task.formula().has_unchosen_goals() {
-            self.pursue(self.whole_task.clone());
+        if self.pursued.state == DfaState::VIOLATED && task.formula().has_unchosen_goals() {
+            self.pursue(task);
         }
     }
 
-    fn record_change(&mut self, states: Vec<DfaState>, true_names: &TrueNames) {
-        if states == self.whole_states {
+    fn record_change(&mut self, from: u64, true_names: &TrueNames) {
+        let to = self.sent.fingerprint();
+        if to == from {
             return;
         }
-        let from = std::mem::replace(&mut self.whole_states, states);
-        match self.trace.iter().position(|change| change.from == self.whole_states) {
+        match self.trace.iter().position(|change| change.from == to) {
             Some(loop_start) => self.trace.truncate(loop_start),
             None => self.trace.push(TraceStep {
                 from,
@@ -233,119 +225,104 @@ impl Monitor {
         self.version += 1;
     }
 
-    fn lap_input(&self, automaton: &RabinAutomaton, true_names: &TrueNames) -> LapInput {
-        let visited_sets = |holds: &dyn Fn(Prop) -> bool| -> AcceptanceSetIds {
-            let sets = 0..automaton.acceptance_sets.len();
-            sets.filter(|&set| automaton.acceptance_sets[set].contains(self.state, holds))
-                .collect()
-        };
+    fn lap_input(&self, true_names: &TrueNames) -> LapInput {
+        let TaskRun { task, joint, .. } = &self.pursued;
         let visited_outside_regions = |true_names: &TrueNames| {
-            visited_sets(&|prop| self.whole_task.formula().is_signal(prop) && self.holds(true_names)(prop))
+            let holds = |prop| task.formula().is_signal(prop) && self.holds(true_names)(prop);
+            AcceptanceSetIds::from_iter(task.conjunction().visited_sets(joint, holds))
         };
         let idle = visited_outside_regions(true_names);
         LapInput {
-            visited: visited_sets(&self.holds(true_names)),
-            called: visited_outside_regions(&self.last_true_names)
-                .difference(&idle)
-                .copied()
-                .collect(),
+            visited: AcceptanceSetIds::from_iter(task.conjunction().visited_sets(joint, self.holds(true_names))),
+            called: &visited_outside_regions(&self.last_true_names) - &idle,
             idle,
             has_new_labels: *true_names != self.last_true_names,
         }
     }
 
     fn count_laps(&mut self, input: &LapInput) {
-        let Some(automaton) = self.pursued_task.rabin_automaton() else {
-            return;
-        };
         let before = self.laps.clone();
-        for (lap, pair) in self.laps.iter_mut().zip(&automaton.rabin_pairs) {
+        for (lap, pair) in self.laps.iter_mut().zip(&self.pursued.task.conjunction().rabin_pairs) {
             lap.read(pair, input);
+        }
+        self.version += u64::from(self.laps != before);
+        if self.is_finishing || self.state() == TaskState::SATISFIED {
+            return;
         }
         // One circuit can be a lap of several Rabin pairs, and counts once.
         let max_done = |laps: &[LapCounter]| laps.iter().map(LapCounter::done).max().unwrap_or(0);
         self.laps_done = self.laps_done.saturating_add(max_done(&self.laps) - max_done(&before));
-        self.version += u64::from(self.laps != before);
     }
 
-    /// Goes on with `task`, which is the whole task with some choice of its `try` goals.
+    /// Goes on with `task`, which is the task as it was sent with some choice of its `try` goals.
     pub fn pursue(&mut self, task: Arc<Task>) {
-        if Arc::ptr_eq(&task, &self.pursued_task) {
+        if Arc::ptr_eq(&task, &self.pursued.task) {
             return;
         }
-        // The trace leaves out loops, but leads to the same state of every goal, and so to the same remainder.
-        let dfa = task
-            .rabin_automaton()
-            .map_or(task.dfa(), |automaton| &automaton.infinite_dfa);
-        let mut stops_done = no_stops_done(&task);
-        let read = |state, change: &TraceStep| step(&task, dfa, state, &mut stops_done, self.holds(&change.true_names));
-        let mut state = self.trace.iter().fold(dfa.initial(), read);
-        if task.rabin_automaton().is_some()
-            && task.dfa().step(state, self.holds(&self.last_true_names)) == DfaState::SATISFIED
-        {
-            state = DfaState::SATISFIED;
-        }
-        // One of the goals has been violated since they were chosen.
-        if state == DfaState::VIOLATED && !Arc::ptr_eq(&task, &self.whole_task) {
-            return self.pursue(self.whole_task.clone());
-        }
+        let keeps_lost_goal = task.formula().kept_goals().iter().any(|&goal| self.is_lost(goal));
+        let run = if keeps_lost_goal || Arc::ptr_eq(&task, &self.sent.task) {
+            None
+        } else {
+            Some(self.replayed(task)).filter(|run| run.state != DfaState::VIOLATED)
+        };
         let saved_lap = self.saved_lap();
-        self.state = state;
-        self.stops_done = stops_done;
-        self.pursued_task = task;
+        // If one of the goals has been violated since they were chosen, the choice is open again.
+        self.pursued = run.unwrap_or_else(|| self.sent.clone());
         self.resume_lap(saved_lap);
+    }
+
+    /// The trace leaves out loops, but leads to the same state of every goal, and so to the same remainder.
+    fn replayed(&self, task: Arc<Task>) -> TaskRun {
+        let mut run = TaskRun::new(task);
+        for change in &self.trace {
+            run.advance(self.holds(&change.true_names));
+        }
+        if run.task.can_finish() && run.can_rest(self.holds(&self.last_true_names)) {
+            run.state = DfaState::SATISFIED;
+        }
+        run
     }
 
     /// Goes on with every `try` goal that has not been violated, unless goals have been chosen already.
     pub fn pursue_all(&mut self) -> Result<(), TaskError> {
-        if self.pursued_task.formula().has_unchosen_goals() && self.state.is_open() {
-            let formula = self.whole_task.formula().keeping_goals(self.possible_goals());
+        if self.pursued.task.formula().has_unchosen_goals() && self.state().is_open() {
+            let formula = self.sent.task.formula().keeping_goals(self.possible_goals());
             self.pursue(Arc::new(Task::compile(formula)?));
         }
         Ok(())
     }
 
-    /// The `try` goals that have not been violated.
+    fn is_lost(&self, goal: GoalId) -> bool {
+        self.sent.states_of(goal).any(|state| state == DfaState::VIOLATED)
+    }
+
+    pub fn is_done(&self, goal: GoalId) -> bool {
+        self.sent.states_of(goal).all(|state| state == DfaState::SATISFIED)
+    }
+
+    /// Gives up a `try` goal until the task begins again. The choice of the others is open again.
+    pub fn abandon(&mut self, goal: GoalId) {
+        self.sent.violate(goal);
+        let saved_lap = self.saved_lap();
+        self.pursued = self.sent.clone();
+        self.resume_lap(saved_lap);
+        self.version += 1;
+    }
+
+    /// The `try` goals that have been neither violated nor abandoned.
     pub fn possible_goals(&self) -> Vec<GoalId> {
-        let goals = self.whole_task.formula().optional_goals();
-        goals
-            .filter(|goal| self.whole_states[goal + 1] != DfaState::VIOLATED)
-            .collect()
+        let goals = self.sent.task.formula().optional_goals();
+        goals.filter(|&goal| !self.is_lost(goal)).collect()
     }
 
     /// The `try` goals that are neither done nor pursued, as they are written. There are none before the first choice.
     pub fn dropped_goals(&self) -> Vec<String> {
-        let formula = self.pursued_task.formula();
+        let formula = self.pursued.task.formula();
         if formula.has_unchosen_goals() {
             return Vec::new();
         }
-        let is_dropped = |&goal: &GoalId| !formula.keeps(goal) && self.whole_states[goal + 1] != DfaState::SATISFIED;
+        let is_dropped = |goal: &GoalId| !formula.kept_goals().contains(goal) && !self.is_done(*goal);
         let dropped = formula.optional_goals().filter(is_dropped);
         dropped.map(|goal| formula.goal_text(goal).to_owned()).collect()
-    }
-}
-
-fn no_stops_done(task: &Task) -> Vec<bool> {
-    vec![false; task.round().map_or(0, |round| round.stops.len())]
-}
-
-/// The next state of `dfa`, which is one of the automata of `task`. For a long round, `stops_done` is the real state.
-fn step(
-    task: &Task,
-    dfa: &Dfa,
-    state: DfaState,
-    stops_done: &mut [bool],
-    holds: impl Fn(Prop) -> bool + Copy,
-) -> DfaState {
-    let Some(round) = task.round().filter(|_| state.is_open()) else {
-        return dfa.step(state, holds);
-    };
-    match round.step(stops_done, holds) {
-        RoundProgress::Violated => DfaState::VIOLATED,
-        // While its `try` goals may yet be pursued, a round with all its stops done is still open.
-        RoundProgress::StopsDone(count) if count < stops_done.len() || task.formula().has_unchosen_goals() => {
-            DfaState::open(count)
-        }
-        RoundProgress::StopsDone(_) => DfaState::SATISFIED,
     }
 }

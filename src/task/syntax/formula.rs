@@ -29,6 +29,9 @@ pub struct Formula {
     normal_form: Arc<NormalForm>,
     /// A warning about a top-level conjunct with no temporal operator, which constrains only the first step.
     bare_conjunct_warning: Option<String>,
+    /// The warning for a task that is satisfied at once outside all its regions, with what was probably meant.
+    no_motion_warning: Option<String>,
+    next_regions: Vec<lint::NextRegion>,
     is_temporal: bool,
     /// The propositions that are known to be signals.
     signals: Vec<Prop>,
@@ -36,6 +39,8 @@ pub struct Formula {
     kept_goals: Option<Vec<GoalId>>,
     /// Whether the required co-safe conjuncts are left out, so that only the other conjuncts and the kept goals remain.
     omits_required_goals: bool,
+    /// Whether one automaton is to be built even where that takes long.
+    wants_automaton: bool,
 }
 
 impl Formula {
@@ -58,6 +63,8 @@ impl Formula {
         let (text, joined) = whole.split_at(sent_bytes);
         let mut syntax = parser::parse(text)?;
         let bare_conjunct_warning = lint::bare_conjunct_warning(&syntax, text);
+        let no_motion_warning = lint::no_motion_warning(&syntax, text);
+        let next_regions = lint::next_regions(&syntax, text);
         if let Some(rule) = joined.strip_prefix(" & ") {
             // The two are parsed separately, so that neither needs brackets. The padding makes the rule's spans refer
             // to the whole text.
@@ -70,10 +77,13 @@ impl Formula {
             sent_bytes,
             normal_form: Arc::new(NormalForm::of(&syntax, whole)?),
             bare_conjunct_warning,
+            no_motion_warning,
+            next_regions,
             is_temporal: syntax.is_temporal(),
             signals: Vec::new(),
             kept_goals: None,
             omits_required_goals: false,
+            wants_automaton: false,
         })
     }
 
@@ -84,6 +94,16 @@ impl Formula {
             .filter(|&prop| signals.contains(&self.normal_form.names[prop]))
             .collect();
         self
+    }
+
+    /// The formula, to be compiled to one automaton if that can be done at all.
+    pub fn with_automaton_wanted(mut self) -> Self {
+        self.wants_automaton = true;
+        self
+    }
+
+    pub(in crate::task) fn wants_automaton(&self) -> bool {
+        self.wants_automaton
     }
 
     pub fn is_signal(&self, prop: Prop) -> bool {
@@ -119,11 +139,30 @@ impl Formula {
 
     /// The propositions that `goal` names.
     pub fn props_of(&self, goal: GoalId) -> Vec<Prop> {
-        let Conjuncts {
+        self.props_in(&self.normal_form.optional[goal].conjuncts)
+    }
+
+    /// The kept `try` goals that name `name`, unless the rest of the task names it too.
+    pub fn goals_that_alone_name(&self, name: &str) -> Vec<GoalId> {
+        let is_named = |props: Vec<Prop>| props.iter().any(|&prop| self.names()[prop] == name);
+        if is_named(self.props_in(&self.normal_form.required)) {
+            return Vec::new();
+        }
+        self.kept_goals()
+            .iter()
+            .copied()
+            .filter(|&goal| is_named(self.props_of(goal)))
+            .collect()
+    }
+
+    fn props_in(
+        &self,
+        Conjuncts {
             goals,
             invariants,
             full_ltl,
-        } = &self.normal_form.optional[goal].conjuncts;
+        }: &Conjuncts,
+    ) -> Vec<Prop> {
         let nodes = &self.normal_form.nodes;
         let roots = goals.iter().chain(invariants).chain(full_ltl);
         let prop_of = |id| match nodes[id] {
@@ -152,8 +191,9 @@ impl Formula {
         }
     }
 
-    pub fn keeps(&self, goal: GoalId) -> bool {
-        self.kept_goals.as_ref().is_some_and(|kept| kept.contains(&goal))
+    /// The `try` goals that count as required. There are none before the choice.
+    pub fn kept_goals(&self) -> &[GoalId] {
+        self.kept_goals.as_deref().unwrap_or_default()
     }
 
     /// Whether the formula has `try` goals, and the choice of which to keep has not been made.
@@ -161,13 +201,19 @@ impl Formula {
         self.kept_goals.is_none() && !self.normal_form.optional.is_empty()
     }
 
-    /// The required conjuncts, and those of the kept `try` goals.
-    pub(in crate::task) fn conjuncts(&self) -> Conjuncts {
+    /// The conjuncts that are not under `try`.
+    pub(in crate::task) fn required_conjuncts(&self) -> Conjuncts {
         let mut conjuncts = self.normal_form.required.clone();
         if self.omits_required_goals {
             conjuncts.goals.clear();
         }
-        for &goal in self.kept_goals.iter().flatten() {
+        conjuncts
+    }
+
+    /// The required conjuncts, and those of the kept `try` goals.
+    pub(in crate::task) fn conjuncts(&self) -> Conjuncts {
+        let mut conjuncts = self.required_conjuncts();
+        for &goal in self.kept_goals() {
             conjuncts.extend(&self.normal_form.optional[goal].conjuncts);
         }
         conjuncts
@@ -232,6 +278,20 @@ impl Formula {
 
     pub(in crate::task) fn bare_conjunct_warning(&self) -> Option<&str> {
         self.bare_conjunct_warning.as_deref()
+    }
+
+    pub(in crate::task) fn no_motion_warning(&self) -> Option<&str> {
+        self.no_motion_warning.as_deref()
+    }
+
+    /// The warning for the first `X` that leads from one region to another.
+    pub(in crate::task) fn next_region_warning(&self) -> Option<String> {
+        let is_signal = |name: &String| self.signals.iter().any(|&prop| self.names()[prop] == *name);
+        let between_regions = self
+            .next_regions
+            .iter()
+            .find(|next| !next.names.iter().any(is_signal))?;
+        Some(between_regions.warning.clone())
     }
 
     /// Whether the task has only safety conjuncts and is no standing order, so that a robot can finish it by standing

@@ -107,9 +107,116 @@ pub fn bare_conjunct_warning(syntax: &SyntaxTree, text: &str) -> Option<String> 
         later[index] = format!("F {}", as_operand(parts[index], text));
         "at some time"
     };
-    let [bare, throughout, later] = [bare, throughout.join(" & "), later.join(" & ")]
-        .map(|suggestion| printable(&shortened(&suggestion, MAX_SUGGESTION_CHARS)));
+    let [bare, throughout, later] = [bare, throughout.join(" & "), later.join(" & ")].map(|text| suggestion(&text));
     Some(format!(
         "`{bare}` binds only the start; to have it throughout, write `{throughout}`, and {when}, `{later}`"
     ))
+}
+
+/// The premise and the conclusion of `a -> b`, which the parser has made `!a | b`.
+fn implication(syntax: &SyntaxTree) -> Option<[&SyntaxTree; 2]> {
+    let SyntaxKind::Or(parts) = &syntax.kind else {
+        return None;
+    };
+    match &parts[..] {
+        [
+            SyntaxTree {
+                kind: SyntaxKind::Not(premise),
+                span,
+            },
+            conclusion,
+        ] if premise.span == *span => Some([premise, conclusion]),
+        _ => None,
+    }
+}
+
+fn suggestion(text: &str) -> String {
+    printable(&shortened(text, MAX_SUGGESTION_CHARS))
+}
+
+/// The warning for `ward -> lab` or `ward -> F lab`, which hold wherever the robot starts outside the ward. `None` for
+/// a task of another form.
+pub fn no_motion_warning(syntax: &SyntaxTree, text: &str) -> Option<String> {
+    const LEAD: &str = "the task is done before the robot moves, since it is about the start alone";
+    let Some([premise, conclusion]) = implication(syntax) else {
+        let is_bare = !syntax.is_temporal() && !matches!(syntax.kind, SyntaxKind::Constant(_));
+        let meant = || suggestion(&format!("F {}", as_operand(syntax, text)));
+        return is_bare.then(|| format!("{LEAD}; to get there, write `{}`", meant()));
+    };
+    let mut stops = vec![premise];
+    let mut last = conclusion;
+    while let Some([next, rest]) = implication(last) {
+        stops.push(next);
+        last = rest;
+    }
+    let goal = match &last.kind {
+        SyntaxKind::Eventually(_) => conjunct_text(last, text),
+        _ => format!("F {}", as_operand(last, text)),
+    };
+    let nested = |later: String, stop: &&SyntaxTree| match &stop.kind {
+        SyntaxKind::Eventually(place) => format!("F({} & {later})", as_operand(place, text)),
+        _ => format!("F({} & {later})", as_operand(stop, text)),
+    };
+    let in_turn = suggestion(&stops.iter().rev().fold(goal.clone(), nested));
+    let mut warning = format!("{LEAD}: `->` means \"implies\"; to visit one and then the other, write `{in_turn}`");
+    if stops.len() == 1 {
+        let whenever = suggestion(&format!("G({} -> {goal})", conjunct_text(premise, text)));
+        warning += &format!(", and to go whenever the first holds, `{whenever}`");
+    }
+    (!premise.is_temporal()).then_some(warning)
+}
+
+/// An `X` from one name to another, as in `a -> X b`. It is a mistake unless one of them is a signal.
+#[derive(Clone, Debug)]
+pub struct NextRegion {
+    pub names: [String; 2],
+    pub warning: String,
+}
+
+/// Each `a -> X b`, `a -> X !b`, `a -> !X b` and `a & X b` of `syntax`.
+pub fn next_regions(syntax: &SyntaxTree, text: &str) -> Vec<NextRegion> {
+    let mut found = Vec::new();
+    let mut stack = vec![syntax];
+    while let Some(part) = stack.pop() {
+        if let Some([premise, conclusion]) = implication(part) {
+            found.extend(next_region(premise, "->", conclusion, text));
+        }
+        if let SyntaxKind::And(parts) = &part.kind {
+            found.extend(
+                parts
+                    .windows(2)
+                    .filter_map(|pair| next_region(&pair[0], "&", &pair[1], text)),
+            );
+        }
+        stack.extend(part.children().into_iter().rev());
+    }
+    found
+}
+
+fn next_region(first: &SyntaxTree, operator: &str, next: &SyntaxTree, text: &str) -> Option<NextRegion> {
+    let mut second = next;
+    let mut is_negated = false;
+    let mut has_next = false;
+    while let SyntaxKind::Not(inner) | SyntaxKind::Next(inner) = &second.kind {
+        has_next |= matches!(second.kind, SyntaxKind::Next(_));
+        is_negated ^= matches!(second.kind, SyntaxKind::Not(_));
+        second = inner;
+    }
+    let (SyntaxKind::Name(from), SyntaxKind::Name(to), true) = (&first.kind, &second.kind, has_next) else {
+        return None;
+    };
+    let [here, there] = [first, second].map(|name| &text[name.span.clone()]);
+    let (purpose, later) = if is_negated {
+        ("keep out of", format!("G !{there}"))
+    } else {
+        ("go on to", format!("F {there}"))
+    };
+    let [meant, here, there] = [&format!("{here} {operator} {later}"), here, there].map(suggestion);
+    (from != to).then(|| NextRegion {
+        names: [from.clone(), to.clone()],
+        warning: format!(
+            "`X` is the next cell after `{here}`, and not the next region, so it may shut a way or do nothing; to \
+             {purpose} `{there}` afterwards, write `{meant}`"
+        ),
+    })
 }

@@ -59,6 +59,21 @@ impl FormulaNode {
         }
     }
 
+    /// This node with each child replaced by its `image`.
+    fn with_children(&self, image: impl Fn(NodeId) -> NodeId) -> Self {
+        match *self {
+            Self::Constant(_) | Self::Literal(..) => self.clone(),
+            Self::And(ref parts) => Self::And(parts.iter().copied().map(image).collect()),
+            Self::Or(ref parts) => Self::Or(parts.iter().copied().map(image).collect()),
+            Self::Next(inner) => Self::Next(image(inner)),
+            Self::Until { kind, guard, goal } => Self::Until {
+                kind,
+                guard: image(guard),
+                goal: image(goal),
+            },
+        }
+    }
+
     pub fn until_kind(&self) -> Option<UntilKind> {
         match *self {
             Self::Until { kind, .. } => Some(kind),
@@ -277,6 +292,22 @@ impl FormulaGraph {
         (0..=root).filter(|&id| is_under[id]).collect()
     }
 
+    /// A graph of only the subformulas of `root`, and the id of `root` in it.
+    pub fn extracted(&self, root: NodeId) -> (Self, NodeId) {
+        let mut ids = std::collections::BTreeSet::from([root]);
+        let mut stack = vec![root];
+        while let Some(id) = stack.pop() {
+            stack.extend(self[id].children().into_iter().filter(|&child| ids.insert(child)));
+        }
+        let mut graph = Self::default();
+        let mut new: FxHashMap<NodeId, NodeId> = FxHashMap::default();
+        for id in ids {
+            let node = self[id].with_children(|child| new[&child]);
+            new.insert(id, graph.intern(node));
+        }
+        (graph, new[&root])
+    }
+
     /// Rebuilds each subformula of `root` from the leaves up, simplified, and maps each old id to the new one. `change`
     /// is given the old id and the node with its new children.
     pub fn rewritten(
@@ -286,17 +317,7 @@ impl FormulaGraph {
     ) -> FxHashMap<NodeId, NodeId> {
         let mut new: FxHashMap<NodeId, NodeId> = FxHashMap::default();
         for id in self.subformulas(root) {
-            let node = match self[id] {
-                FormulaNode::And(ref parts) => FormulaNode::And(parts.iter().map(|part| new[part]).collect()),
-                FormulaNode::Or(ref parts) => FormulaNode::Or(parts.iter().map(|part| new[part]).collect()),
-                FormulaNode::Next(inner) => FormulaNode::Next(new[&inner]),
-                FormulaNode::Until { kind, guard, goal } => FormulaNode::Until {
-                    kind,
-                    guard: new[&guard],
-                    goal: new[&goal],
-                },
-                ref leaf => leaf.clone(),
-            };
+            let node = self[id].with_children(|child| new[&child]);
             let rebuilt = self.simplified(change(id, node));
             new.insert(id, rebuilt);
         }

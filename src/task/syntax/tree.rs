@@ -84,6 +84,19 @@ impl SyntaxTree {
         }
     }
 
+    pub fn children(&self) -> Vec<&Self> {
+        match &self.kind {
+            SyntaxKind::Constant(_) | SyntaxKind::Name(_) => Vec::new(),
+            SyntaxKind::Not(inner)
+            | SyntaxKind::Next(inner)
+            | SyntaxKind::Eventually(inner)
+            | SyntaxKind::Always(inner)
+            | SyntaxKind::Try(inner) => vec![inner],
+            SyntaxKind::Binary { left, right, .. } | SyntaxKind::Iff(left, right) => vec![left, right],
+            SyntaxKind::And(parts) | SyntaxKind::Or(parts) => parts.iter().collect(),
+        }
+    }
+
     /// Whether the formula contains a temporal operator or a `try`.
     pub fn is_temporal(&self) -> bool {
         match &self.kind {

@@ -182,7 +182,13 @@ fn long_patrols_work_and_what_is_too_large_is_refused_with_the_limit() {
         (1, 200)
     );
     assert!(patrol.to_hoa().unwrap_err().to_string().contains("too large"));
-    assert!(error(&joined(20, |i| format!("(G F p{i} -> G F q{i})"))).contains("more than 1024 ways"));
-    assert!(error(&joined(40, |i| format!("G(p{i} -> F q{i})"))).contains("too large: it has more than"));
+    for conjuncts in [
+        joined(20, |i| format!("(G F p{i} -> G F q{i})")),
+        joined(40, |i| format!("G(p{i} -> F q{i})")),
+    ] {
+        assert!(Task::parse(&conjuncts).unwrap().whole_dfa().is_none());
+        // As one conjunct, they need one automaton.
+        assert!(error(&format!("({conjuncts}) | G F r")).contains("too large"));
+    }
     assert!(error(&joined(1025, |i| format!("try F r{i}"))).contains("more than 1024 `try` goals"));
 }

@@ -334,9 +334,8 @@ fn large_tasks_work_and_larger_ones_are_refused() {
         16_383
     );
     let round = Task::parse(&joined(2000, "F ", " & ")).unwrap();
-    assert_eq!(round.round().unwrap().stops.len(), 2000);
-    assert!(error(&joined(2001, "F ", " & ")).contains("more than 2000 stops"));
-    assert!(error(&joined(40, "F X ", " & ")).contains("too large"));
+    assert_eq!(round.conjunction().stop_count(), 2000);
+    assert!(Task::parse(&joined(40, "F X ", " & ")).unwrap().whole_dfa().is_none());
     assert!(error(&format!("F(a & {} b)", "X ".repeat(40))).contains("DFA states"));
     assert!(error(&joined(MAX_NAMES + 1, "", " | ")).contains("names"));
     assert!(error(&"(".repeat(MAX_NESTING_DEPTH + 1)).contains("nested"));

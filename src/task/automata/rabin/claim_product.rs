@@ -14,15 +14,18 @@ use crate::task::automata::product::{ProductBuilder, StateNumbering};
 use crate::task::automata::progression::Progression;
 use crate::task::automata::state::DfaState;
 use crate::task::error::{LimitedQuantity, TaskError};
-use crate::task::syntax::nodes::FormulaNode;
-use crate::task::syntax::normal_form::{Conjuncts, NormalForm};
+use crate::task::syntax::nodes::{FormulaGraph, FormulaNode};
+use crate::task::syntax::normal_form::Conjuncts;
 
 /// The limit on the product's states times its claims, which bounds the time to build the acceptance sets.
 const MAX_COMPONENT_STATES: usize = 400_000;
 
 /// The Rabin automaton of the conjunction of `conjuncts`.
-pub fn translate(form: &NormalForm, conjuncts: &Conjuncts) -> Result<RabinAutomaton, TaskError> {
-    let mut nodes = form.nodes.clone();
+pub fn translate(
+    mut nodes: FormulaGraph,
+    names: &[String],
+    conjuncts: &Conjuncts,
+) -> Result<RabinAutomaton, TaskError> {
     let goal = nodes.intern(FormulaNode::And(conjuncts.goals.clone()));
     let mut full_ltl = conjuncts.full_ltl.clone();
     full_ltl.extend(conjuncts.invariants.iter().map(|&invariant| nodes.always(invariant)));
@@ -37,13 +40,13 @@ pub fn translate(form: &NormalForm, conjuncts: &Conjuncts) -> Result<RabinAutoma
     let alternatives = conjoin(&splitter.alternatives(goal)?, &splitter.alternatives(full_ltl)?)?;
     let claims = splitter.claims;
 
-    let mut progression = Progression::new(&nodes, form.names.len());
+    let mut progression = Progression::new(&nodes, names.len());
     let mut product = ClaimProduct {
         automata: Vec::new(),
         alternatives: alternatives.clone(),
         states: StateNumbering::default(),
     };
-    let mut names = Vec::new();
+    let mut claim_texts = Vec::new();
     // Claims that only pruned alternatives asked for are left out, and the others numbered afresh.
     for (index, claim) in claims.iter().enumerate() {
         if !alternatives.iter().any(|alternative| alternative.contains(&index)) {
@@ -65,9 +68,9 @@ pub fn translate(form: &NormalForm, conjuncts: &Conjuncts) -> Result<RabinAutoma
             }
         }
         product.automata.push(automaton);
-        names.push(claim.text(&nodes, &form.names));
+        claim_texts.push(claim.text(&nodes, names));
     }
-    product.build(&mut progression.bdds, &names)
+    product.build(&mut progression.bdds, &claim_texts)
 }
 
 struct ClaimProduct {

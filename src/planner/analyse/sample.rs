@@ -1,0 +1,139 @@
+//! Runs of the MDP under a policy, drawn from a seed.
+
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64;
+use rayon::prelude::*;
+
+use crate::planner::model::policy::{ChainState, InducedChain};
+use crate::solver::CancellationToken;
+use crate::task::DfaState;
+use crate::world::Cell;
+
+/// A run that is still open after this many steps counts as unfinished.
+const MAX_RUN_STEPS: usize = 2_000_000;
+/// Random numbers stay this far below 1, so that probabilities which fall short of 1 only by rounding leave nothing
+/// over.
+const PROBABILITY_TOLERANCE: f64 = 1e-13;
+
+/// The states and cells of one run, the start included.
+pub type SampledRun = Vec<(DfaState, Cell)>;
+
+/// Which runs are drawn.
+#[derive(Clone, Copy, Debug)]
+pub struct SamplingSpec {
+    pub seed: u64,
+    /// A run of an endless task succeeds after this many laps.
+    pub laps: u32,
+}
+
+/// How some runs ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct RunCounts {
+    pub successes: u64,
+    pub unfinished: u64,
+    /// Summed over the successes.
+    pub steps: u64,
+}
+
+impl RunCounts {
+    /// The counts of one run, which stopped in the state `end`.
+    fn of_run(end: DfaState, steps: usize) -> Self {
+        let is_success = end == DfaState::SATISFIED;
+        Self {
+            successes: u64::from(is_success),
+            unfinished: u64::from(end.is_open() && steps == MAX_RUN_STEPS),
+            steps: if is_success { steps as u64 } else { 0 },
+        }
+    }
+
+    fn plus(self, other: Self) -> Self {
+        Self {
+            successes: self.successes + other.successes,
+            unfinished: self.unfinished + other.unfinished,
+            steps: self.steps + other.steps,
+        }
+    }
+}
+
+/// Run `number` of those that `spec` gives.
+pub fn sample(chain: InducedChain, spec: SamplingSpec, number: u64) -> SampledRun {
+    let mut run = RandomRun::new(chain, spec, number);
+    let mut visited = vec![(run.at.state, run.at.cell)];
+    while let Some(at) = run.advance() {
+        visited.push((at.state, at.cell));
+    }
+    visited
+}
+
+/// How the first `runs` runs of `spec` end.
+pub fn simulate(chain: InducedChain, runs: u64, spec: SamplingSpec, token: &CancellationToken) -> RunCounts {
+    token.expect_work(runs as usize);
+    let counts_of = |number| {
+        let mut run = RandomRun::new(chain, spec, number);
+        while run.advance().is_some() {}
+        token.advance();
+        RunCounts::of_run(run.at.state, run.steps)
+    };
+    (0..runs)
+        .into_par_iter()
+        .map(counts_of)
+        .reduce(RunCounts::default, RunCounts::plus)
+}
+
+/// A run under way.
+struct RandomRun<'a> {
+    chain: InducedChain<'a>,
+    rng: Pcg64,
+    at: ChainState,
+    steps: usize,
+    laps_left: u32,
+}
+
+impl<'a> RandomRun<'a> {
+    /// Each run has a generator of its own, so it is the same whatever other runs are drawn, on any thread.
+    fn new(chain: InducedChain<'a>, spec: SamplingSpec, number: u64) -> Self {
+        // Unscrambled, neighbouring seeds would give the same runs under other numbers.
+        let scrambled = Pcg64::seed_from_u64(spec.seed).random::<u64>();
+        Self {
+            chain,
+            rng: Pcg64::seed_from_u64(scrambled ^ number),
+            at: ChainState::start(chain.product),
+            steps: 0,
+            laps_left: spec.laps,
+        }
+    }
+
+    /// Makes one move and returns where it led. `None` if the task is over, the policy gives up, or the run is too
+    /// long.
+    fn advance(&mut self) -> Option<ChainState> {
+        if !self.at.state.is_open() || self.steps == MAX_RUN_STEPS {
+            return None;
+        }
+        let choices = self.chain.policy.choices(self.at);
+        let choice = pick(&mut self.rng, choices, |choice| choice.probability)?;
+        let successors = self.at.successors(self.chain.product, choice);
+        let mut to = pick(&mut self.rng, successors, |successor| successor.probability)?.to;
+        if to.state == DfaState::SATISFIED
+            && self.laps_left > 1
+            && let Some(state) = self.chain.product.next_lap(self.at.state, to.cell)
+        {
+            self.laps_left -= 1;
+            to.state = state;
+        }
+        self.at = to;
+        self.steps += 1;
+        Some(self.at)
+    }
+}
+
+/// An item drawn by its `probability`, or `None` with the probability that the items leave over.
+fn pick<T>(rng: &mut Pcg64, items: impl IntoIterator<Item = T>, probability: impl Fn(&T) -> f64) -> Option<T> {
+    let mut remaining = rng.random::<f64>() * (1.0 - PROBABILITY_TOLERANCE);
+    for item in items {
+        remaining -= probability(&item);
+        if remaining < 0.0 {
+            return Some(item);
+        }
+    }
+    None
+}

@@ -1,0 +1,14 @@
+//! The product MDP of a world and an automaton.
+//!
+//! - `product` is the MDP, `command` its actions, and `policy` the interface of every policy on it.
+//! - `winning_region` is the part of a product in which laps can go on for ever.
+//! - `patches` is the map as a small graph.
+//! - `components` and `flood` search the automaton and the grid.
+
+pub mod command;
+pub mod components;
+pub mod flood;
+pub mod patches;
+pub mod policy;
+pub mod product;
+pub mod winning_region;

@@ -1,0 +1,34 @@
+//! The choices between places, made with options as the actions (Liu and Fu, Sec. III and IV).
+//!
+//! The search for a task's order:
+//! - `place_search` runs it, from the task's conjuncts to a plan.
+//! - `symbols` are what the robot can make the task read, and `joint` is the conjuncts' automaton over those. `goals`
+//!   turns laps and calls into goals of that automaton.
+//! - `feasibility` finds some route, or proves that there is none. `attempts` asks it for one goal after another.
+//! - `semi_mdp` has the states and the options, whose `costs` are solved on demand. `landmarks` bound the cost to go.
+//! - `order` finds the best tour, by `best_first` search where that is affordable and by `local_search` beyond.
+//!
+//! The other choices:
+//! - `try_goals` chooses among the optional goals.
+//! - `assumptions` finds the signals that may be counted on, and `candidate` chooses among the resulting plans.
+//! - `laps` plans an endless task that has one automaton, as Liu and Fu's Remark 1 outlines. It takes the feasible
+//!   `rabin_pairs`, and the `lap_order` of each from the search.
+
+pub mod assumptions;
+mod attempts;
+mod best_first;
+pub mod candidate;
+mod costs;
+mod feasibility;
+mod goals;
+mod joint;
+mod landmarks;
+mod lap_order;
+pub mod laps;
+mod local_search;
+mod order;
+pub mod place_search;
+mod rabin_pairs;
+mod semi_mdp;
+mod symbols;
+pub mod try_goals;

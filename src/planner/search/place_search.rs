@@ -1,0 +1,261 @@
+//! Plans a task from its conjuncts: a route that is known to arrive, then the best order, and then the policy.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::attempts::{Attempt, AttemptFinder};
+use super::candidate::SAFE_PROBABILITY;
+use super::costs::LegCosts;
+use super::joint::{JointAutomaton, JointStep};
+use super::landmarks::Landmarks;
+use super::local_search::cheaper;
+use super::order::{SearchEffort, best_tour};
+use super::semi_mdp::SemiMdp;
+use super::symbols::{SymbolId, Symbols};
+use crate::options::Alphabet;
+use crate::planner::analyse::diagnose;
+use crate::planner::error::PlanError;
+use crate::planner::executable::OptionCounts;
+use crate::planner::model::patches::{LetterPatch, patches};
+use crate::planner::model::product::Product;
+use crate::planner::plan::{AfterSuccess, TaskPlan};
+use crate::planner::refine::reachability::{FirstPlanCallback, ReachPlanner};
+use crate::planner::report::{PlanMethod, Proof};
+use crate::planner::request::PlanRequest;
+use crate::solver::{CancellationToken, Cancelled};
+use crate::task::{DfaState, JointState, MAX_CHAIN_STATES_PER_STEP, Monitor, StateChain, TrueNames, WordGoal};
+
+/// The robot sets off on a plan for this many stops, while the rest is put in order.
+const INTERIM_PLAN_STOPS: usize = 2;
+
+/// The order that was found last. The robot keeps to it when the map changes, as far as that is still good.
+#[derive(Default)]
+pub struct LastOrder {
+    text: String,
+    word: Vec<TrueNames>,
+}
+
+pub struct PlaceSearch<'a> {
+    planner: &'a mut ReachPlanner,
+    request: PlanRequest,
+    /// It pursues the task as its conjuncts.
+    monitor: &'a Monitor,
+    alphabet: Arc<Alphabet>,
+    token: &'a CancellationToken,
+}
+
+impl<'a> PlaceSearch<'a> {
+    pub fn new(
+        planner: &'a mut ReachPlanner,
+        request: &PlanRequest,
+        monitor: &'a Monitor,
+        token: &'a CancellationToken,
+    ) -> Result<Self, PlanError> {
+        Ok(Self {
+            planner,
+            request: request.for_stage(monitor.task().clone(), monitor.state().in_dfa()),
+            monitor,
+            alphabet: Arc::new(request.alphabet()?),
+            token,
+        })
+    }
+
+    pub fn plan(mut self, on_first: FirstPlanCallback) -> Result<TaskPlan, PlanError> {
+        if self.request.state == DfaState::VIOLATED {
+            return Err(diagnose::violation(&self.request, &self.alphabet));
+        }
+        if self.request.state == DfaState::SATISFIED || self.monitor.is_resting() {
+            return self
+                .planner
+                .plan(&self.request.with_verdict(DfaState::SATISFIED), self.token, on_first);
+        }
+        let patches = patches(&self.request, &self.alphabet);
+        let finder = AttemptFinder {
+            request: &self.request,
+            monitor: self.monitor,
+            alphabet: &self.alphabet,
+            patches: &patches,
+            token: self.token,
+        };
+        let Attempt {
+            symbols,
+            goal,
+            word_goal,
+            witness,
+        } = finder.find()?;
+        let automaton = JointAutomaton::new(
+            self.monitor.task().conjunction(),
+            &symbols,
+            self.monitor.joint_state(),
+            goal,
+        );
+        let recalled = self.recall(&symbols);
+        if let Some(witness) = &witness {
+            let known = [recalled.as_slice(), witness].concat();
+            let next: Vec<SymbolId> = automaton.useful_of(&known).take(INTERIM_PLAN_STOPS + 1).collect();
+            self.plan_ahead(&symbols, &next, word_goal, on_first)?;
+        }
+
+        let is_forced = witness.as_ref().is_some_and(|witness| is_forced(&automaton, witness));
+        let (best, counts) = match is_forced {
+            true => Default::default(),
+            false => self.best_word(&automaton, &patches, &recalled, witness.as_deref())?,
+        };
+        // The options know nothing of the steps within a place, so the best word may have no policy on the grid.
+        let has_route = best.is_some() || witness.is_some();
+        for word in best.into_iter().chain(witness) {
+            let word = self.true_names(&symbols, &word);
+            let product = self.product(&word, word_goal, usize::MAX)?;
+            let mut plan = match self.planner.plan_with_signals(product, self.token, &mut |_| {}) {
+                Err(PlanError::Impossible(_)) => continue,
+                outcome => outcome?,
+            };
+            self.planner.last_order = LastOrder {
+                text: self.request.task.text().to_owned(),
+                word,
+            };
+            plan.report.options_solved = counts.solved;
+            plan.report.options_reused = counts.reused;
+            return Ok(with_laps_of(plan, word_goal).with_proof_at_most(if is_forced {
+                Proof::Optimal
+            } else {
+                Proof::BestForChoices
+            }));
+        }
+        self.planner.last_order = LastOrder::default();
+        Err(PlanError::NotFound(match has_route {
+            true => "its regions can be put in order, but no policy on the grid follows the orders that were tried".to_owned(),
+            false => "the search for an order of its regions ran out of work, with neither a route nor a proof that there is none".to_owned(),
+        }))
+    }
+
+    fn true_names(&self, symbols: &Symbols, word: &[SymbolId]) -> Vec<TrueNames> {
+        word.iter()
+            .map(|&symbol| symbols.true_names(symbol, self.request.task.names()))
+            .collect()
+    }
+
+    /// The last order, if that was for this task.
+    fn recall(&self, symbols: &Symbols) -> Vec<SymbolId> {
+        let LastOrder { text, word } = &self.planner.last_order;
+        if text != self.request.task.text() {
+            return Vec::new();
+        }
+        let all: Vec<SymbolId> = (0..symbols.list.len()).collect();
+        let ids: FxHashMap<TrueNames, SymbolId> = self.true_names(symbols, &all).into_iter().zip(0..).collect();
+        word.iter()
+            .filter_map(|true_names| ids.get(true_names).copied())
+            .collect()
+    }
+
+    /// The product of the chain of the first `letters` of `word`.
+    fn product(&self, word: &[TrueNames], goal: WordGoal, letters: usize) -> Result<Product, PlanError> {
+        let chain = StateChain::new(self.monitor, word, goal, letters);
+        Product::of_chain(
+            &self.request,
+            chain,
+            &self.alphabet,
+            self.planner.settings.memory_budget,
+        )
+    }
+
+    /// Hands over a plan for all but the last of the `next` stops, so that the robot need not wait for the rest.
+    fn plan_ahead(
+        &mut self,
+        symbols: &Symbols,
+        next: &[SymbolId],
+        goal: WordGoal,
+        on_first: FirstPlanCallback,
+    ) -> Result<(), PlanError> {
+        if next.len() <= INTERIM_PLAN_STOPS {
+            return Ok(());
+        }
+        let product = Arc::new(self.product(&self.true_names(symbols, next), goal, INTERIM_PLAN_STOPS)?);
+        let plan = self.planner.plan_on(&product, self.token, &mut |_| {})?;
+        // On a risky route, the robot might do better to wait for a signal.
+        let is_safe =
+            |plan: &TaskPlan| product.signal_props().is_empty() || plan.estimated_probability() >= SAFE_PROBABILITY;
+        if let Some(mut plan) = plan.filter(is_safe) {
+            plan.method = PlanMethod::Sketch;
+            on_first(&with_laps_of(plan, goal).with_proof_at_most(Proof::None));
+        }
+        Ok(())
+    }
+
+    /// The word of the best tour that is found, and the options that it took.
+    fn best_word(
+        &mut self,
+        automaton: &JointAutomaton,
+        patches: &[LetterPatch],
+        recalled: &[SymbolId],
+        witness: Option<&[SymbolId]>,
+    ) -> Result<(Option<Vec<SymbolId>>, OptionCounts), Cancelled> {
+        let PlanRequest { world, cell, .. } = &self.request;
+        let landmarks = Landmarks::new(automaton);
+        let places = landmarks.place_letters(automaton);
+        let costs = LegCosts::new(
+            automaton,
+            self.planner.library(world),
+            Some(patches),
+            *cell,
+            &places,
+            self.token,
+        )?;
+        let origin = costs.robot_origin();
+        let mut mdp = SemiMdp::new(automaton, costs, origin);
+
+        let witness = witness.unwrap_or_default();
+        let kept = (!recalled.is_empty())
+            .then(|| mdp.tour_of_useful(&[recalled, witness].concat()))
+            .flatten();
+        let has_begun = self.monitor.joint_state() != automaton.conjunction.initial();
+        let effort = if kept.is_some() && has_begun {
+            SearchEffort::Repair
+        } else {
+            SearchEffort::Full
+        };
+        let first = kept.into_iter().chain(mdp.tour_of_useful(witness)).reduce(cheaper);
+        let best = best_tour(&mut mdp, &landmarks, first, effort, world.free_count(), self.token)?;
+        Ok((best.map(|tour| mdp.word(&tour)), mdp.costs.counts))
+    }
+}
+
+fn with_laps_of(mut plan: TaskPlan, goal: WordGoal) -> TaskPlan {
+    if goal != WordGoal::Finish {
+        plan.after_success = AfterSuccess::DoubtfulLaps;
+    }
+    plan
+}
+
+/// Whether every run that meets the goal passes only the states that `word` does, so that its chain is the whole
+/// product. A goal with visits, or with signals that change, is itself a choice.
+fn is_forced(automaton: &JointAutomaton, word: &[SymbolId]) -> bool {
+    let symbols = &automaton.symbols.list;
+    let is_plain =
+        automaton.goal.finishes && automaton.goal.visits.is_empty() && symbols.iter().all(|it| it.changed.is_empty());
+    let mut path: Vec<JointState> = vec![automaton.start.clone()];
+    for &symbol in word {
+        let mut joint = path[path.len() - 1].clone();
+        automaton.step(&mut joint, symbol);
+        path.push(joint);
+    }
+    let stays_on_path = |index: usize, symbol: SymbolId| {
+        let mut joint = path[index].clone();
+        let step = automaton.step(&mut joint, symbol);
+        // The last state is no part of the chain, so only a step that finishes may lead to it.
+        let end = if automaton.is_goal(&joint, symbol) {
+            path.len()
+        } else {
+            path.len() - 1
+        };
+        let ahead = &path[index + 1..end.min(index + 1 + MAX_CHAIN_STATES_PER_STEP)];
+        // The chain takes a step that does harm only where the word does, and never skips one.
+        step == JointStep::Violated || (ahead.contains(&joint) && automaton.dominates(&joint, &path[index]))
+    };
+    let has_no_choice = |index: usize| {
+        let mut changing = (0..symbols.len()).filter(|&symbol| automaton.would_change(&path[index], symbol));
+        changing.all(|symbol| stays_on_path(index, symbol))
+    };
+    is_plain && (0..word.len()).all(has_no_choice)
+}
