@@ -21,7 +21,7 @@ def pairs(points: Points) -> list[list[float]]:
 
 
 def world_settings(floor: Floor) -> dict[str, Any]:
-    return floor.world.settings | {"map": str(floor.path.parent / floor.world.settings["map"])}
+    return {**floor.world.settings, "map": str(floor.path.parent / floor.world.settings["map"])}
 
 
 def start_pose(mission: Mission) -> list[float]:

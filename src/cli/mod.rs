@@ -14,6 +14,7 @@ mod check;
 mod edit;
 mod error;
 mod export;
+mod field;
 mod inspect;
 mod plan;
 mod progress;

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use super::error::{CliResult, warn};
-use super::summary::write_field;
+use super::field::write_field;
 use crate::bag::Bag;
 use crate::render::replay;
 use crate::review::{Recording, Review, ReviewedSegment, TopicSelection};

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
-use super::summary::write_field;
+use super::field::write_field;
 use crate::control::{Limits, RobotModel};
 use crate::executor::{ScheduledStop, schedule};
 use crate::locate::Velocity;

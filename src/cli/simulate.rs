@@ -7,8 +7,9 @@ use serde_json::{Value, json};
 
 use super::arguments::{PlannerArgs, SetupArgs};
 use super::error::CliResult;
+use super::field::write_field;
 use super::progress::with_progress_bar;
-use super::summary::{SolvedTask, Summary, solve, write_field};
+use super::summary::{SolvedTask, Summary, solve};
 use crate::planner::{PlanError, RunCounts, SampledRun, SamplingSpec, TaskPlan, TaskPlanner};
 use crate::render::report;
 

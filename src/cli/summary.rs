@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::error::{CliResult, warn};
+use super::field::write_field;
 use super::progress::with_progress_bar;
 use super::route_summary::RouteSummary;
 use super::setup::Setup;
@@ -137,7 +138,7 @@ impl PolicyKind {
             (PlanMethod::Sketch | PlanMethod::Options, _) => Self::Options,
             (PlanMethod::Soft, _) => Self::Soft,
             (_, Proof::Optimal | Proof::WithinBounds) => Self::Optimal,
-            // The order of a patrol's stops is no part of its policy.
+            // This word is released for patrols, where it speaks of the policy for the order of their stops.
             (PlanMethod::Product, Proof::BestForChoices) if plan.has_laps() => Self::Optimal,
             (_, Proof::BestForChoices | Proof::None) => Self::Unproven,
         }
@@ -360,9 +361,4 @@ impl Summary {
             self.first_action_ms, self.optimal_ms
         )
     }
-}
-
-/// One line of a summary, in two columns.
-pub fn write_field(out: &mut dyn Write, name: &str, text: &str) -> io::Result<()> {
-    writeln!(out, "{name:<16}{text}")
 }

@@ -50,7 +50,7 @@ impl fmt::Display for Proof {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str(match self {
             Self::None => "not proven best",
-            Self::BestForChoices => "best for its order, which is not proven best",
+            Self::BestForChoices => "best for its order, goals and signals, which are not proven best",
             Self::WithinBounds => "optimal among the orders that the options' values do not rule out",
             Self::Optimal => "proven optimal",
         })

@@ -84,6 +84,10 @@ def test_bad_input_has_status_2_and_a_cause(arguments, cause):
     assert cause in ltl_nav("plan", OFFICE, *arguments, status=2).stderr
 
 
+ANY_ORDER = " & ".join(f"F X r{i}" for i in range(60))
+CHOICES = " & ".join(f"(F a{i} | F b{i})" for i in range(200))
+
+
 def capped():
     resource.setrlimit(resource.RLIMIT_AS, (400 << 20, 400 << 20))
     resource.setrlimit(resource.RLIMIT_CPU, (10, 10))
@@ -92,17 +96,22 @@ def capped():
 @pytest.mark.parametrize(
     ("task", "limit"),
     [
-        (" & ".join(f"F r{i}" for i in range(2001)), "more than 2000 stops"),
+        (" & ".join(f"F(r{i % 99} & s{i // 99})" for i in range(4097)), "more than 4096"),
         ("!" * 10000 + "a", "4096 deep"),
-        (" & ".join(f"F X r{i}" for i in range(60)), "too large"),
+        (f"({ANY_ORDER}) | F a", "too large"),
         ("F(a & " + "X " * 100 + "b)", "20000 DFA states"),
         (" | ".join(f"r{i}" for i in range(2100)), "2048 names"),
-        (" & ".join(f"(F a{i} | F b{i})" for i in range(200)), "too large"),
+        (f"({CHOICES}) | F a", "too large"),
     ],
     ids=["stops", "depth", "any order", "window", "names", "choices"],
 )
 def test_a_task_past_a_limit_is_refused_under_a_cap_on_memory_and_time(task, limit):
     assert limit in ltl_nav("check", "--task", task, status=2, preexec_fn=capped).stderr
+
+
+@pytest.mark.parametrize("task", [ANY_ORDER, CHOICES], ids=["any order", "choices"])
+def test_no_task_is_refused_for_the_product_of_its_conjuncts(task):
+    assert "with no automaton" in ltl_nav("check", "--task", task, preexec_fn=capped).stdout
 
 
 def test_a_world_past_a_limit_is_refused_under_a_cap_on_memory_and_time(tmp_path):

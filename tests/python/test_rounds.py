@@ -46,7 +46,8 @@ def test_a_round_gives_the_verdicts_of_an_automaton():
 
 def test_plan_says_whether_the_order_is_proven(world):
     long = answer("plan", world, "--task", ROUND)
-    assert (long["order_proven"], long["order"][:3]) == (False, ["p0", "p13", "p10"])
+    # Leaving `p0` is risky, so it comes last, although it is the nearest.
+    assert (long["order_proven"], long["order"][-1], long["probability"]) == (False, "p0", pytest.approx(1))
     assert (long["method"], long["proof"], long["policy"]) == ("search", "best_for_choices", "unproven")
     explained = ltl_nav("plan", world, "--task", ROUND, "--explain").stdout
     assert "16 stops, by search, not proven best" in explained
@@ -67,13 +68,15 @@ def test_a_pruned_product_proves_no_order(tmp_path):
 
 
 def test_simulated_rounds_succeed_as_often_as_promised(world, tmp_path):
-    found = answer("simulate", world, "--task", ROUND, "--runs", 4000, "--report", tmp_path / "report.html")
+    found = answer(
+        "simulate", world, "--task", f"{ROUND} & F G p1", "--runs", 4000, "--report", tmp_path / "report.html"
+    )
     assert 0.5 < found["probability"] < 0.9
     assert found["success_rate"] == pytest.approx(found["probability"], abs=0.03)
 
 
 def test_a_round_has_no_automaton_to_export():
-    assert "a round of 16 stops" in ltl_nav("check", "--task", ROUND, "--format", "hoa", status=2).stderr
+    assert "each of its 16 conjuncts" in ltl_nav("check", "--task", ROUND, "--format", "hoa", status=2).stderr
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def touches_in_virtual_time(name):
 
 
 def test_walkers_touch_the_robot_a_tenth_as_often_as_one_that_only_stops():
-    """Whether a walker touches the robot over ROS depends on the machine's load, so touches are counted in virtual time.
+    """Over ROS, touches depend on the machine's load, so they are counted in virtual time.
 
     The aisles of tb3_world leave no room to avoid every walker.
     """

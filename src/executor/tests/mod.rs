@@ -8,7 +8,7 @@
 //! | `waypoints` | `at(…)`, headings, and the `always` rule |
 //! | `signals` | missions that depend on signals |
 //! | `endless` | patrols, standing orders and `try` goals |
-//! | `rounds` | long rounds, and sketches |
+//! | `rounds` | long rounds, calls in turn, optional goals, and sketches |
 //! | `promises` | the localisation error, zones, and the promised probability and time |
 //! | `obstacles` | obstacles that the map does not show |
 //! | `people` | giving way to walkers |

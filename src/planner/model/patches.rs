@@ -2,7 +2,7 @@
 
 use crate::options::{Alphabet, LetterId};
 use crate::planner::request::PlanRequest;
-use crate::world::Cell;
+use crate::world::{Cell, Move};
 
 /// The patch that holds the start.
 pub const START_PATCH: usize = 0;
@@ -20,6 +20,8 @@ pub struct LetterPatch {
 pub fn patches(request: &PlanRequest, alphabet: &Alphabet) -> Vec<LetterPatch> {
     let world = &*request.world;
     let grid = world.geometry();
+    let (straight, diagonal): (Vec<Move>, Vec<Move>) =
+        world.spec().motion.commands().partition(|it| it.length() == 1.0);
     let mut patch_of = vec![NO_PATCH; grid.cell_count()];
     let mut patches: Vec<LetterPatch> = Vec::new();
     // Cells of other patches, each with the patch from which it was seen.
@@ -37,13 +39,32 @@ pub fn patches(request: &PlanRequest, alphabet: &Alphabet) -> Vec<LetterPatch> {
             patch_of[grid.offset(first)] = patch as u32;
             let mut inside = vec![first];
             while let Some(cell) = inside.pop() {
-                let commands = world.spec().motion.commands();
-                for neighbour in commands.filter_map(|command| world.successor(cell, Some(command))) {
-                    if alphabet.letter_at(world, neighbour) != letter {
-                        borders.push((neighbour, patch));
-                    } else if patch_of[grid.offset(neighbour)] == NO_PATCH {
+                let borders_before = borders.len();
+                let mut enter = |neighbour: Cell, borders: &mut Vec<_>| {
+                    if patch_of[grid.offset(neighbour)] == patch as u32 {
+                        return;
+                    }
+                    if alphabet.letter_at(world, neighbour) == letter {
                         patch_of[grid.offset(neighbour)] = patch as u32;
                         inside.push(neighbour);
+                    } else {
+                        borders.push((neighbour, patch));
+                    }
+                };
+                for neighbour in straight
+                    .iter()
+                    .map(|&command| cell + command)
+                    .filter(|&it| world.is_free(it))
+                {
+                    enter(neighbour, &mut borders);
+                }
+                // A diagonal move cuts no corner, so away from a border two straight moves lead to the same cell.
+                if borders.len() > borders_before {
+                    for neighbour in diagonal
+                        .iter()
+                        .filter_map(|&command| world.successor(cell, Some(command)))
+                    {
+                        enter(neighbour, &mut borders);
                     }
                 }
             }

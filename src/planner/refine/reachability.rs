@@ -22,7 +22,7 @@ use crate::planner::report::{PlanMethod, PlanReport, Proof};
 use crate::planner::request::PlanRequest;
 use crate::planner::search::assumptions::assumptions;
 use crate::planner::search::candidate::{CandidatePlan, SAFE_PROBABILITY};
-use crate::planner::search::place_search::LastOrder;
+use crate::planner::search::last_order::LastOrder;
 use crate::planner::settings::{Method, PlannerSettings};
 
 use crate::options::{OptionLibrary, SoftCache, warm};
@@ -39,7 +39,7 @@ pub struct ReachPlanner {
     /// Made when the first world is seen.
     library: Option<OptionLibrary>,
     soft_options: SoftCache,
-    pub last_order: LastOrder,
+    pub last_order: Option<LastOrder>,
 }
 
 impl ReachPlanner {
@@ -48,7 +48,7 @@ impl ReachPlanner {
             settings,
             library: None,
             soft_options: SoftCache::default(),
-            last_order: LastOrder::default(),
+            last_order: None,
         }
     }
 

@@ -1,7 +1,7 @@
 //! The choices between places, made with options as the actions (Liu and Fu, Sec. III and IV).
 //!
 //! The search for a task's order:
-//! - `place_search` runs it, from the task's conjuncts to a plan.
+//! - `place_search` runs it, from the task's conjuncts to a plan, and keeps the `last_order`.
 //! - `symbols` are what the robot can make the task read, and `joint` is the conjuncts' automaton over those. `goals`
 //!   turns laps and calls into goals of that automaton.
 //! - `feasibility` finds some route, or proves that there is none. `attempts` asks it for one goal after another.
@@ -25,6 +25,7 @@ mod joint;
 mod landmarks;
 mod lap_order;
 pub mod laps;
+pub mod last_order;
 mod local_search;
 mod order;
 pub mod place_search;

@@ -21,6 +21,7 @@ const LOCAL_SEARCH_WORK: usize = 30_000_000;
 /// The work of the exact search in the first round, and in its last.
 const FIRST_EXACT_WORK: usize = 100_000;
 const MAX_EXACT_WORK: usize = 6_400_000;
+const QUICK_EXACT_WORK: usize = 20_000;
 const EXACT_WORK_GROWTH_FACTOR: usize = 8;
 /// Solving an option is taken to be this much work for each free cell, and for this many cells more.
 const OPTION_WORK_PER_CELL: usize = 16;
@@ -48,7 +49,11 @@ pub fn best_tour(
     let is_small = landmarks.of(&mdp.start.joint).count() <= MAX_BOUNDED_LANDMARKS;
     let mut verified: Option<Tour> = None;
     let mut current = first;
-    let mut exact_work = FIRST_EXACT_WORK;
+    let mut exact_work = if effort == SearchEffort::Quick {
+        QUICK_EXACT_WORK
+    } else {
+        FIRST_EXACT_WORK
+    };
     for round in 1..=MAX_ROUNDS {
         let work_before = mdp.work;
         let mut is_exact = false;

@@ -9,6 +9,7 @@ use super::candidate::SAFE_PROBABILITY;
 use super::costs::LegCosts;
 use super::joint::{JointAutomaton, JointStep};
 use super::landmarks::Landmarks;
+use super::last_order::LastOrder;
 use super::local_search::cheaper;
 use super::order::{SearchEffort, best_tour};
 use super::semi_mdp::SemiMdp;
@@ -28,13 +29,6 @@ use crate::task::{DfaState, JointState, MAX_CHAIN_STATES_PER_STEP, Monitor, Stat
 
 /// The robot sets off on a plan for this many stops, while the rest is put in order.
 const INTERIM_PLAN_STOPS: usize = 2;
-
-/// The order that was found last. The robot keeps to it when the map changes, as far as that is still good.
-#[derive(Default)]
-pub struct LastOrder {
-    text: String,
-    word: Vec<TrueNames>,
-}
 
 pub struct PlaceSearch<'a> {
     planner: &'a mut ReachPlanner,
@@ -111,10 +105,11 @@ impl<'a> PlaceSearch<'a> {
                 Err(PlanError::Impossible(_)) => continue,
                 outcome => outcome?,
             };
-            self.planner.last_order = LastOrder {
+            self.planner.last_order = Some(LastOrder {
                 text: self.request.task.text().to_owned(),
+                start: self.request.cell,
                 word,
-            };
+            });
             plan.report.options_solved = counts.solved;
             plan.report.options_reused = counts.reused;
             return Ok(with_laps_of(plan, word_goal).with_proof_at_most(if is_forced {
@@ -123,7 +118,7 @@ impl<'a> PlaceSearch<'a> {
                 Proof::BestForChoices
             }));
         }
-        self.planner.last_order = LastOrder::default();
+        self.planner.last_order = None;
         Err(PlanError::NotFound(match has_route {
             true => "its regions can be put in order, but no policy on the grid follows the orders that were tried".to_owned(),
             false => "the search for an order of its regions ran out of work, with neither a route nor a proof that there is none".to_owned(),
@@ -138,10 +133,10 @@ impl<'a> PlaceSearch<'a> {
 
     /// The last order, if that was for this task.
     fn recall(&self, symbols: &Symbols) -> Vec<SymbolId> {
-        let LastOrder { text, word } = &self.planner.last_order;
-        if text != self.request.task.text() {
+        let last_order = self.planner.last_order.as_ref();
+        let Some(LastOrder { word, .. }) = last_order.filter(|last| last.text == self.request.task.text()) else {
             return Vec::new();
-        }
+        };
         let all: Vec<SymbolId> = (0..symbols.list.len()).collect();
         let ids: FxHashMap<TrueNames, SymbolId> = self.true_names(symbols, &all).into_iter().zip(0..).collect();
         word.iter()
@@ -192,6 +187,7 @@ impl<'a> PlaceSearch<'a> {
         witness: Option<&[SymbolId]>,
     ) -> Result<(Option<Vec<SymbolId>>, OptionCounts), Cancelled> {
         let PlanRequest { world, cell, .. } = &self.request;
+        let has_same_start = self.planner.last_order.as_ref().is_some_and(|last| last.start == *cell);
         let landmarks = Landmarks::new(automaton);
         let places = landmarks.place_letters(automaton);
         let costs = LegCosts::new(
@@ -210,7 +206,7 @@ impl<'a> PlaceSearch<'a> {
             .then(|| mdp.tour_of_useful(&[recalled, witness].concat()))
             .flatten();
         let has_begun = self.monitor.joint_state() != automaton.conjunction.initial();
-        let effort = if kept.is_some() && has_begun {
+        let effort = if kept.is_some() && (has_begun || has_same_start) {
             SearchEffort::Repair
         } else {
             SearchEffort::Full

@@ -140,6 +140,20 @@ fn an_impossible_round_names_what_cannot_be_done() {
 }
 
 #[test]
+fn a_plan_that_was_made_without_the_localisation_error_proves_nothing_with_it() {
+    let world = grid("..a", "localisation_error: 0.2");
+    let exact = plan(
+        PlannerSettings::default(),
+        &request(&Arc::new(world.without_error()), "F a", 0, 0),
+    )
+    .unwrap();
+    assert_eq!(
+        (exact.proof, exact.with_world(world).proof),
+        (Proof::Optimal, Proof::None)
+    );
+}
+
+#[test]
 fn a_signal_is_awaited_at_the_visit_where_it_helps_most() {
     let world = world(&format!(
         "grid: [.a.......b.c]\nlegend: {{a: a, b: b, c: c}}\nsignals: [u]\n{NO_SLIP}"
