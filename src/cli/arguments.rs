@@ -18,7 +18,8 @@ pub struct SetupArgs {
     /// A signal that is true; may be repeated
     #[arg(long, value_name = "NAME")]
     signal: Vec<String>,
-    /// What one step multiplies the value of success by; 1 gives the greatest probability [default: from the map's size]
+    /// What one step multiplies the value of success by; 1 gives the greatest probability [default: from the map's
+    /// size]
     #[arg(long, value_name = "G", allow_negative_numbers = true)]
     discount: Option<f64>,
 }
@@ -81,7 +82,8 @@ pub struct PlannerArgs {
     /// Which planner runs
     #[arg(long, value_enum, default_value_t)]
     planner: Method,
-    /// The softmax temperature, in the units of --reward [default: 0, or a fiftieth of one step's loss of value for `action`]
+    /// The softmax temperature, in the units of --reward [default: 0, or a fiftieth of one step's loss of value for
+    /// `action`]
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     temperature: Option<f64>,
     /// The reward for success, for soft planners

@@ -37,7 +37,8 @@ pub struct PlanArgs {
     #[arg(long)]
     explain: bool,
     /// The robot's top speed, in m/s, for the times of the stops
-    #[arg(long, value_name = "V", default_value_t = DEFAULT_SPEED_MPS, allow_negative_numbers = true, value_parser = parse_speed)]
+    #[arg(long, value_name = "V", default_value_t = DEFAULT_SPEED_MPS, allow_negative_numbers = true)]
+    #[arg(value_parser = parse_speed)]
     speed: f64,
     /// Draws the value and the route; further tasks go to NAME-2.png and so on
     #[arg(long, value_name = "NAME.png")]

@@ -31,10 +31,11 @@
 //! | --- | --- | --- |
 //! | Def. 1 | the labeled MDP | `world` |
 //! | Sec. II | sc-LTL, and its DFA | `task` |
-//! | Problem 1 | the greatest probability, in the product MDP | `planner/product.rs`, `planner/undiscounted.rs` |
-//! | Remark 1 | full LTL, by accepting end components | `planner/endless` |
-//! | Remark 2 | options for speed, and moves for optimality | `planner/reachability.rs` |
-//! | Sec. IV | the four planners | `planner/settings.rs`, `planner/refine.rs`, `planner/soft` |
+//! | Def. 4, 5 | the semi-MDP over options, for a task of many conjuncts | `planner/search/semi_mdp.rs` |
+//! | Problem 1 | the greatest probability, in the product MDP | `planner/model`, `planner/refine` |
+//! | Remark 1 | full LTL, by accepting end components | `planner/search/laps.rs` |
+//! | Remark 2 | options for speed, and moves for optimality | `planner/refine/reachability.rs` |
+//! | Sec. IV | the four planners | `planner/settings.rs`, `planner/refine/optimal.rs`, `planner/refine/soft` |
 //! | Sec. IV, Tables I and II | the case study | `cli/case_study` |
 
 mod composition;

@@ -15,8 +15,8 @@ use crate::solver::{CancellationToken, Cancelled};
 use crate::task::{DfaState, Formula, Monitor, Task, TaskState};
 use crate::world::{Cell, HazardMap, World};
 
-/// A state of the automaton that a plan runs on. After a search, or for a patrol, that is not the task's own: it has put
-/// the stops in order.
+/// A state of the automaton that a plan runs on. After a search, or for a patrol, that is not the task's own: it has
+/// put the stops in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PlanDfaState(DfaState);
 

@@ -30,8 +30,8 @@ const TOLERANCE_STEP_COST_SHARE: f64 = 1e-6;
 /// Changes of less than this share of a value may be only rounding.
 const ROUNDING_SHARE: f64 = 1e-12;
 
-/// The four planners of Liu and Fu, Sec. IV, and the search. `Mixed` at temperature 0 is the default pipeline, and turns to
-/// the search by itself where the product is too large.
+/// The four planners of Liu and Fu, Sec. IV, and the search. `Mixed` at temperature 0 is the default pipeline, and
+/// turns to the search by itself where the product is too large.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Method {
     /// Moves only, with the hard Bellman operator

@@ -133,8 +133,8 @@ impl<'a> SegmentWriter<'a> {
     }
 }
 
-/// The task's automaton as JSON. A task of many conjuncts has none, and a large one cannot be drawn, so for those only the visited
-/// states are given.
+/// The task's automaton as JSON. A task of many conjuncts has none, and a large one cannot be drawn, so for those only
+/// the visited states are given.
 fn automaton(verdict: &TraceVerdict) -> Value {
     let task = &verdict.task;
     let drawn = task.whole_dfa().filter(|dfa| dfa.open_states() <= MAX_STATES);

@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use super::feasibility::{self, Feasibility};
+use super::feasibility::{self, Feasibility, Passing};
 use super::goals::{self, LapRules};
 use super::joint::{JointAutomaton, SearchGoal};
 use super::symbols::{SymbolId, Symbols};
@@ -127,7 +127,7 @@ impl AttemptFinder<'_> {
                 word_goal,
                 witness,
             };
-            match feasibility::check(checked, self.patches, self.token)? {
+            match feasibility::check(checked, self.patches, Passing::Harmless, self.token)? {
                 Feasibility::Witness(word) => return Ok(AttemptOutcome::Found(attempt(Some(word)))),
                 Feasibility::Unknown => unknown = unknown.or_else(|| Some(attempt(None))),
                 Feasibility::Impossible(joint) => furthest = Some(joint),
@@ -143,7 +143,7 @@ impl AttemptFinder<'_> {
             if is_proven && !pair.fin.is_empty() {
                 let relaxed = automaton(goals::lap(monitor, index, LapRules::Relaxed));
                 is_proven = matches!(
-                    feasibility::check(&relaxed, self.patches, self.token)?,
+                    feasibility::check(&relaxed, self.patches, Passing::Harmless, self.token)?,
                     Feasibility::Impossible(_)
                 );
             }

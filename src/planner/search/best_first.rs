@@ -1,8 +1,8 @@
 //! The exact search on the semi-MDP: anytime column search (Vadlamudi et al.), a form of A*.
 //!
 //! States are kept in columns, by how many landmarks they have left. Each sweep expands the best few of each column, so
-//! it ends with a whole tour, and the next sweep is wider. A state is dropped if its lower bound reaches the best tour's
-//! cost. Once no state is left, that tour is the best. The bound is the minimum spanning tree of the landmarks.
+//! it ends with a whole tour, and the next sweep is wider. A state is dropped if its lower bound reaches the best
+//! tour's cost. Once no state is left, that tour is the best. The bound is the minimum spanning tree of the landmarks.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -58,8 +58,8 @@ pub struct BestFirstSearch<'a, 'm> {
 }
 
 impl<'a, 'm> BestFirstSearch<'a, 'm> {
-    /// Searches for a better tour than `known`, until `max_work` has been done and there is some tour. Returns the best,
-    /// and whether no tour is better.
+    /// Searches for a better tour than `known`, until `max_work` has been done and there is some tour. Returns the
+    /// best, and whether no tour is better.
     pub fn run(
         mdp: &'a mut SemiMdp<'m>,
         landmarks: &'a Landmarks,

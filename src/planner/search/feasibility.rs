@@ -8,6 +8,7 @@ use fixedbitset::FixedBitSet;
 
 use super::joint::{JointAutomaton, JointStep};
 use super::symbols::SymbolId;
+use crate::options::LetterId;
 use crate::planner::model::patches::{LetterPatch, START_PATCH};
 use crate::solver::{CancellationToken, Cancelled};
 use crate::task::JointState;
@@ -21,6 +22,15 @@ pub enum Feasibility {
     /// No route meets the goal. The state is the furthest that any reaches.
     Impossible(JointState),
     Unknown,
+}
+
+/// Which letters a route may pass between two symbols of a witness.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Passing {
+    /// Any that do no harm.
+    Harmless,
+    /// Only those that change nothing, so the witness has every change of state on its route. It takes longer to find.
+    Unchanging,
 }
 
 /// A state that the search has expanded.
@@ -41,6 +51,7 @@ struct UntriedStep {
 struct FeasibilitySearch<'a> {
     automaton: &'a JointAutomaton<'a>,
     patches: &'a [LetterPatch],
+    passing: Passing,
     /// The states that have been expanded, without those that are known to be dominated.
     antichain: Vec<(JointState, FixedBitSet)>,
     /// The states from the start to the one that was expanded last.
@@ -52,11 +63,13 @@ struct FeasibilitySearch<'a> {
 pub fn check(
     automaton: &JointAutomaton,
     patches: &[LetterPatch],
+    passing: Passing,
     token: &CancellationToken,
 ) -> Result<Feasibility, Cancelled> {
     let mut search = FeasibilitySearch {
         automaton,
         patches,
+        passing,
         antichain: Vec::new(),
         path: Vec::new(),
         untried: Vec::new(),
@@ -100,7 +113,16 @@ impl FeasibilitySearch<'_> {
         let automaton = self.automaton;
         let mut harmful = automaton.harmful_letters(&joint);
         harmful.union_with(&automaton.forbidden);
-        let (in_reach, mut targets) = reach(self.patches, [patch], &harmful);
+        let mut avoided = harmful.clone();
+        if self.passing == Passing::Unchanging {
+            let changes = |letter: &LetterId| {
+                automaton.symbols.of_letter[*letter]
+                    .iter()
+                    .all(|&it| automaton.would_change(&joint, it))
+            };
+            avoided.extend((0..avoided.len()).filter(changes));
+        }
+        let (in_reach, mut targets) = reach(self.patches, [patch], &avoided);
         self.work += self.patches.len();
 
         // A state that dominates its parent can do all that the parent can, so the parent's other steps are dropped.

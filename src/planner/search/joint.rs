@@ -176,7 +176,8 @@ impl<'a> JointAutomaton<'a> {
         });
     }
 
-    /// Adds the transitions of `entry`, which are what `next_of` makes of the steps of `dfa` from the state of `source`.
+    /// Adds the transitions of `entry`, which are what `next_of` makes of the steps of `dfa` from the state of
+    /// `source`.
     fn add_entry(
         &mut self,
         entry: EntryId,

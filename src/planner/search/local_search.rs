@@ -1,4 +1,5 @@
-//! Improves a tour by iterated local search: 2-opt and or-opt moves, with seeded perturbations out of each local optimum.
+//! Improves a tour by iterated local search: 2-opt and or-opt moves, with seeded perturbations out of each local
+//! optimum.
 //!
 //! The costs between places only say which moves are worth trying. Each of those is then run through the automata, so
 //! the search needs to know nothing of a task's rules.

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use super::attempts::{Attempt, AttemptFinder};
 use super::candidate::SAFE_PROBABILITY;
 use super::costs::LegCosts;
+use super::feasibility::{self, Feasibility, Passing};
 use super::joint::{JointAutomaton, JointStep};
 use super::landmarks::Landmarks;
 use super::last_order::LastOrder;
@@ -96,9 +97,16 @@ impl<'a> PlaceSearch<'a> {
             true => Default::default(),
             false => self.best_word(&automaton, &patches, &recalled, witness.as_deref())?,
         };
-        // The options know nothing of the steps within a place, so the best word may have no policy on the grid.
+        // A word may have no policy on the grid: its route may pass one of its places too early, where `X` makes that
+        // a loss.
+        let token = self.token;
+        let stepwise = std::iter::once_with(|| feasibility::check(&automaton, &patches, Passing::Unchanging, token));
+        let stepwise = stepwise.filter_map(|outcome| match outcome {
+            Ok(Feasibility::Witness(word)) => Some(word),
+            _ => None,
+        });
         let has_route = best.is_some() || witness.is_some();
-        for word in best.into_iter().chain(witness) {
+        for word in best.into_iter().chain(witness).chain(stepwise) {
             let word = self.true_names(&symbols, &word);
             let product = self.product(&word, word_goal, usize::MAX)?;
             let mut plan = match self.planner.plan_with_signals(product, self.token, &mut |_| {}) {
@@ -118,11 +126,14 @@ impl<'a> PlaceSearch<'a> {
                 Proof::BestForChoices
             }));
         }
+        token.check()?;
         self.planner.last_order = None;
-        Err(PlanError::NotFound(match has_route {
-            true => "its regions can be put in order, but no policy on the grid follows the orders that were tried".to_owned(),
-            false => "the search for an order of its regions ran out of work, with neither a route nor a proof that there is none".to_owned(),
-        }))
+        let tried = if has_route {
+            "its regions can be put in order, but no policy on the grid follows the orders that were tried"
+        } else {
+            "the search for an order ran out of work, with neither a route nor a proof that there is none"
+        };
+        Err(PlanError::NotFound(tried.to_owned()))
     }
 
     fn true_names(&self, symbols: &Symbols, word: &[SymbolId]) -> Vec<TrueNames> {

@@ -62,8 +62,12 @@ proptest! {
     #![proptest_config(seeded(1500))]
 
     #[test]
-    fn the_search_agrees_with_the_whole_product(random in random_worlds(7), task in random_tasks(), start: prop::sample::Index) {
-        let world = RandomWorld { settings: format!("{}\nsignals: [s]", random.settings), ..random.clone() }.world();
+    fn the_search_agrees_with_the_whole_product(
+        random in random_worlds(7),
+        task in random_tasks(),
+        start: prop::sample::Index,
+    ) {
+        let world = RandomWorld { settings: format!("{}\nsignals: [s]", random.settings), ..random }.world();
         let free: Vec<Cell> = world.free_cells().collect();
         let &Cell { x, y } = start.get(&free);
         let request = request(&world, &task, x, y);
@@ -71,14 +75,19 @@ proptest! {
             [Ok(whole), Ok(searched)] => (whole, searched),
             [Err(PlanError::Impossible(_)), Err(PlanError::Impossible(_) | PlanError::NotFound(_))] => return Ok(()),
             [whole, searched] => panic!("{:?}, and by search {:?}", whole.err(), searched.err()),
-};
-        // To the search, a slip into a region that asks for more work is a failure, and a goal may be dropped for that risk.
-if searched.dropped_goals != whole.dropped_goals { prop_assert!(world.spec().motion.slip > 0.0); return Ok(()); }
+        };
+        // To the search, a slip into a region that asks for more work is a failure, and a goal may be dropped for that
+        // risk.
+        if searched.dropped_goals != whole.dropped_goals {
+            prop_assert!(world.spec().motion.slip > 0.0);
+            return Ok(());
+        }
         let end = after_route(&request, &searched);
         prop_assert!(end.state() == TaskState::SATISFIED || end.is_resting() || end.laps_done() > 0);
         // An automaton for invariants alone needs a step to finish, and the conjuncts need none.
-if !whole.has_laps() && !searched.has_laps() && !searched.route().is_empty() && whole.proof == Proof::Optimal {
-            let [best, found] = [&whole, &searched].map(|plan| plan.evaluate(&CancellationToken::default()).unwrap().value);
+        if !whole.has_laps() && !searched.has_laps() && !searched.route().is_empty() && whole.proof == Proof::Optimal {
+            let token = CancellationToken::default();
+            let [best, found] = [&whole, &searched].map(|plan| plan.evaluate(&token).unwrap().value);
             let signals = |plan: &TaskPlan| plan.product.changing_signals().len();
             prop_assert!(found <= best + 1e-6 || signals(&searched) > signals(&whole), "{found} > {best}");
             prop_assert!(searched.proof != Proof::Optimal || found >= best - 1e-6, "{found} < {best}");
@@ -151,6 +160,13 @@ fn a_plan_that_was_made_without_the_localisation_error_proves_nothing_with_it() 
         (exact.proof, exact.with_world(world).proof),
         (Proof::Optimal, Proof::None)
     );
+}
+
+#[test]
+fn a_route_may_have_to_pass_a_place_before_its_turn() {
+    let world = world(&format!("grid: [.b.ba]\nlegend: {{a: a, b: b}}\n{NO_SLIP}"));
+    let plan = plan(using(Method::Search), &request(&world, "F(b & X a)", 0, 0)).unwrap();
+    assert_eq!(plan.route().len(), 4);
 }
 
 #[test]

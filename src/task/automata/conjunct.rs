@@ -209,8 +209,8 @@ impl<'a> ConjunctList<'a> {
         Ok(())
     }
 
-    /// For `guard U (place & F φ & F ψ)`: the stop `guard U place`, and `F φ` and `F ψ`. Neither the guard nor the place
-    /// may have a temporal operator.
+    /// For `guard U (place & F φ & F ψ)`: the stop `guard U place`, and `F φ` and `F ψ`. Neither the guard nor the
+    /// place may have a temporal operator.
     fn first_stop(&mut self, formula: NodeId) -> Option<(NodeId, Vec<NodeId>)> {
         let kind = UntilKind::Strong;
         let FormulaNode::Until { guard, goal, .. } = self.nodes[formula] else {

@@ -25,8 +25,8 @@ const MAX_LOCATED_STATES: usize = 4;
 /// A conjunct with more states is not checked for whether any letter can harm it.
 const MAX_CHECKED_CONJUNCT_STATES: usize = 8;
 
-/// A condition of more parts is built only for letters with as few regions as the map has in one place. For all letters, it
-/// could grow exponentially.
+/// A condition of more parts is built only for letters with as few regions as the map has in one place. For all
+/// letters, it could grow exponentially.
 const MAX_UNBOUNDED_PARTS: usize = 8;
 
 /// What a word does.
