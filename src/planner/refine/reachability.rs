@@ -159,26 +159,11 @@ impl ReachPlanner {
         if product.rank(request.state).is_none() {
             return Ok(None);
         }
+        if product.state_chain().is_some() {
+            return self.plan_chain(product, token);
+        }
         let library = library_for(&request.world, &mut self.library, settings);
         let discount = settings.discount(&request.world);
-        if product.state_chain().is_some() {
-            let policy = LegPolicy::solve(product, library.model(), settings.memory_budget, token)?;
-            let proof = if discount == library.model().discount {
-                Proof::Optimal
-            } else {
-                Proof::None
-            };
-            let plan = |policy| {
-                TaskPlan::new(
-                    product,
-                    Arc::new(policy),
-                    PlanMethod::Search,
-                    discount,
-                    PlanReport::default(),
-                )
-            };
-            return Ok(policy.map(|policy| plan(policy).with_proof_at_most(proof)));
-        }
         let components = product.components();
 
         // Composition of the library's options.
@@ -255,6 +240,43 @@ impl ReachPlanner {
             undiscounted::improve(first, &layers, token)?
         };
         Ok(Some(plan))
+    }
+
+    /// The plan for the product of a chain of states. `None` if the chain cannot be followed.
+    fn plan_chain(&mut self, product: &Arc<Product>, token: &CancellationToken) -> Result<Option<TaskPlan>, PlanError> {
+        let PlanRequest { world, state, .. } = &product.request;
+        let model = library_for(world, &mut self.library, &self.settings).model();
+        let discount = self.settings.discount(world);
+        let states = product.live_states_from(*state);
+        // The grid solver has only moves, and no standing still.
+        let gains_by_staying = product.gains_by_staying(&states);
+        let proof = if discount == model.discount && !gains_by_staying {
+            Proof::Optimal
+        } else {
+            Proof::None
+        };
+        Ok(
+            match LegPolicy::solve(product, model, self.settings.memory_budget, token)? {
+                Some(policy) => {
+                    let plan = TaskPlan::new(
+                        product,
+                        Arc::new(policy),
+                        PlanMethod::Search,
+                        discount,
+                        PlanReport::default(),
+                    );
+                    Some(plan.with_proof_at_most(proof))
+                }
+                None if gains_by_staying => {
+                    let plan = self.plan_explicitly(product, states, PlanReport::default(), token)?;
+                    plan.map(|plan| TaskPlan {
+                        method: PlanMethod::Search,
+                        ..plan
+                    })
+                }
+                None => None,
+            },
+        )
     }
 
     /// The optimal plan in the layers of these `states`, without the library. `None` if the task cannot be done.

@@ -21,8 +21,8 @@ pub struct GoalBuilder {
     pub goal: SearchGoal,
     /// How many conjuncts there are, whose entries come before those of the visits.
     conjuncts: usize,
-    /// The entries that the next group follows.
-    last_group: Vec<EntryId>,
+    /// The entries that the next group follows. The last group alone may be satisfied from the start.
+    earlier: Vec<EntryId>,
 }
 
 impl GoalBuilder {
@@ -30,7 +30,7 @@ impl GoalBuilder {
         Self {
             goal: SearchGoal::default(),
             conjuncts: monitor.joint_state().len(),
-            last_group: Vec::new(),
+            earlier: Vec::new(),
         }
     }
 
@@ -39,14 +39,14 @@ impl GoalBuilder {
         let visit = |set| VisitRule {
             set,
             kind,
-            predecessors: self.last_group.clone(),
+            predecessors: self.earlier.clone(),
             is_call,
             is_later: false,
         };
         let visits: Vec<VisitRule> = sets.map(visit).collect();
         // No step satisfies a rule that holds for ever, so nothing can follow it.
-        if kind != VisitKind::Never && !visits.is_empty() {
-            self.last_group = (first..first + visits.len()).collect();
+        if kind != VisitKind::Never {
+            self.earlier.extend(first..first + visits.len());
         }
         self.goal.visits.extend(visits);
     }
@@ -87,7 +87,7 @@ pub fn lap(monitor: &Monitor, pair_index: usize, rules: LapRules) -> SearchGoal 
         .collect();
     if !pair.fin.is_empty() {
         // The Fin sets may be visited until the goals are done, and the robot has left them.
-        builder.last_group.clone_from(&finite);
+        builder.earlier.clone_from(&finite);
         builder.add_group(pair.fin.iter().copied(), VisitKind::EventuallyNot, false);
     }
     if rules != LapRules::Relaxed {
@@ -108,7 +108,7 @@ pub fn lap(monitor: &Monitor, pair_index: usize, rules: LapRules) -> SearchGoal 
     }
     if rules != LapRules::InTurn {
         let first = builder.goal.visits.len();
-        builder.last_group.extend(finite);
+        builder.earlier.extend(finite);
         builder.add_group(pair.inf.iter().copied(), VisitKind::Eventually, false);
         builder.goal.visits[first..]
             .iter_mut()

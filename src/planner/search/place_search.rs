@@ -120,11 +120,14 @@ impl<'a> PlaceSearch<'a> {
             });
             plan.report.options_solved = counts.solved;
             plan.report.options_reused = counts.reused;
-            return Ok(with_laps_of(plan, word_goal).with_proof_at_most(if is_forced {
+
+            let is_proven = is_forced && is_safe_without_signals(&plan);
+            let proof = if is_proven {
                 Proof::Optimal
             } else {
                 Proof::BestForChoices
-            }));
+            };
+            return Ok(with_laps_of(plan, word_goal).with_proof_at_most(proof));
         }
         token.check()?;
         self.planner.last_order = None;
@@ -179,10 +182,7 @@ impl<'a> PlaceSearch<'a> {
         }
         let product = Arc::new(self.product(&self.true_names(symbols, next), goal, INTERIM_PLAN_STOPS)?);
         let plan = self.planner.plan_on(&product, self.token, &mut |_| {})?;
-        // On a risky route, the robot might do better to wait for a signal.
-        let is_safe =
-            |plan: &TaskPlan| product.signal_props().is_empty() || plan.estimated_probability() >= SAFE_PROBABILITY;
-        if let Some(mut plan) = plan.filter(is_safe) {
+        if let Some(mut plan) = plan.filter(is_safe_without_signals) {
             plan.method = PlanMethod::Sketch;
             on_first(&with_laps_of(plan, goal).with_proof_at_most(Proof::None));
         }
@@ -226,6 +226,11 @@ impl<'a> PlaceSearch<'a> {
         let best = best_tour(&mut mdp, &landmarks, first, effort, world.free_count(), self.token)?;
         Ok((best.map(|tour| mdp.word(&tour)), mdp.costs.counts))
     }
+}
+
+/// Whether waiting for a signal could not be worth it.
+fn is_safe_without_signals(plan: &TaskPlan) -> bool {
+    plan.product.signal_props().is_empty() || plan.estimated_probability() >= SAFE_PROBABILITY
 }
 
 fn with_laps_of(mut plan: TaskPlan, goal: WordGoal) -> TaskPlan {

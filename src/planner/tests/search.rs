@@ -170,6 +170,17 @@ fn a_route_may_have_to_pass_a_place_before_its_turn() {
 }
 
 #[test]
+fn a_lap_counts_only_after_the_robot_has_left_its_fin_sets() {
+    // Each way out of `c` asks for `c` again, so the robot can never stay in `b`.
+    let world = world(&format!("grid: [b.dc]\nlegend: {{b: b, c: c, d: [a, b]}}\n{NO_SLIP}"));
+    let outcome = plan(
+        using(Method::Search),
+        &request(&world, "G(a -> F c) & F c & F G b", 0, 0),
+    );
+    assert!(matches!(outcome, Err(PlanError::NotFound(_))));
+}
+
+#[test]
 fn a_signal_is_awaited_at_the_visit_where_it_helps_most() {
     let world = world(&format!(
         "grid: [.a.......b.c]\nlegend: {{a: a, b: b, c: c}}\nsignals: [u]\n{NO_SLIP}"

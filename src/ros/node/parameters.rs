@@ -28,7 +28,7 @@ const START_UP_PARAMETERS: &[Declaration] = &[
     fixed("always", text(""), "An LTL formula that every task must also satisfy, such as G !wet_floor."),
     fixed("cmd_vel_stamped", flag(false), "Whether cmd_vel carries TwistStamped instead of Twist. If it is not set, the node sends the type that its subscribers take."),
     fixed("use_sim_time", flag(false), "Whether the node takes the time from /clock."),
-    fixed("memory_budget", count(1024, 1..=1_000_000), "The memory for options and plans, in MiB. A task that needs more runs on options alone."),
+    fixed("memory_budget", count(1024, 1..=1_000_000), "The memory for options and plans, in MiB. A task that needs more runs on options alone, or on the order that a search finds."),
     fixed("planner", choice(&["mixed", "option", "action", "optimal", "search"]), "The planning method, as for `ltl_nav plan --planner`."),
     fixed("temperature", number(0.0, 0.0..=1e9), "The softmax temperature of the soft planners, in units of reward, as for `ltl_nav plan --temperature`. With 0, the planner's default is used."),
     fixed("eta", number(0.0, 0.0..=1e12), "The sharpness η with which soft options are composed, per unit of reward. With 0, it is 1 / temperature."),
