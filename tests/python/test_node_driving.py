@@ -1,5 +1,6 @@
 """The node drives a robot whose map, pose and task all come from rclpy."""
 
+import math
 import subprocess
 
 import pytest
@@ -152,8 +153,9 @@ def test_the_demo(tmp_path):
     assert "the second task solved 0 new options" in output
     lines = [line for line in output.splitlines() if line.endswith("giving way")]
     places = [line.partition("(")[2].partition(")")[0].split(",") for line in lines]
-    # The walker crosses the robot's way in the corridor.
-    assert any(2.5 < float(x) < 5 and 3.5 < float(y) < 6.6 for x, y in places), output
+    # The walker crosses the robot's way here, and the robot may wait for that outside the corridor.
+    crossing = (4.0, 5.75)
+    assert any(math.dist((float(x), float(y)), crossing) < 2 for x, y in places), output
     picture = Image.open(tmp_path / "demo.png")
     assert picture.width > 1000
     map_without_legend = picture.crop((0, 0, 1070, picture.height))
