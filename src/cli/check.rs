@@ -131,6 +131,10 @@ fn label_matches(label: &str, name: &str) -> bool {
     label == name || label.trim_matches(['"', '\'']) == name
 }
 
+fn counts_laps(task: &Task) -> bool {
+    !task.conjunction().rabin_pairs.is_empty() || task.rabin_automaton().is_some()
+}
+
 fn write_json(task: &Task, run: &TracedRun, out: &mut dyn Write) -> CliResult {
     let ranks = |dfa: &Dfa| -> Vec<Option<u32>> {
         dfa.ranks()
@@ -149,7 +153,7 @@ fn write_json(task: &Task, run: &TracedRun, out: &mut dyn Write) -> CliResult {
         line["stops"] = json!(task.conjunction().stop_count());
         line["conjuncts"] = task.conjunction().conjuncts.iter().map(|it| it.text.as_str()).collect();
     }
-    if !task.conjunction().rabin_pairs.is_empty() || task.rabin_automaton().is_some() {
+    if counts_laps(task) {
         line["laps_done"] = json!(run.monitor.laps_done());
     }
     if let Some(rabin) = task.rabin_automaton() {
@@ -246,7 +250,7 @@ fn write_trace(task: &Arc<Task>, run: &TracedRun, out: &mut dyn Write) -> CliRes
         write!(out, " -> {state}")?;
     }
     write!(out, "; {} after step {}", run.verdict(), run.states.len())?;
-    if !task.conjunction().rabin_pairs.is_empty() || task.rabin_automaton().is_some() {
+    if counts_laps(task) {
         write!(out, "; laps done: {}", run.monitor.laps_done())?;
     }
     for goal in run.monitor.dropped_goals() {

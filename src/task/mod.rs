@@ -21,13 +21,13 @@ mod syntax;
 mod tests;
 
 pub use automata::conjunct::Conjunct;
-pub use automata::conjunction::{Conjunction, JointSet, JointState};
+pub use automata::conjunction::{Conjunction, JointState};
 pub use automata::dfa::{Dfa, NO_RANK};
 pub use automata::rabin::{AcceptanceSetId, RabinAutomaton, RabinPair};
 pub use automata::state::{DfaState, Prop};
 pub use compiled::Task;
 pub use error::TaskError;
-pub use monitor::chain::{MAX_CHAIN_STATES_PER_STEP, StateChain, WordGoal};
+pub use monitor::chain::{MAX_CHAIN_STATES_PER_STEP, RouteGoal, StateChain};
 pub use monitor::itinerary::{Itinerary, LapOrder};
 pub use monitor::laps::{SavedLap, VisitPriority};
 pub use monitor::runtime::{Monitor, TrueNames};

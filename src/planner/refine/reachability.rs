@@ -304,7 +304,7 @@ impl ReachPlanner {
         };
         let plan =
             TaskPlan::new(product, policy.clone(), PlanMethod::Product, discount, report).with_proof_at_most(proof);
-        if plan.value(request.state, request.cell) == 0.0 {
+        if plan.start_value() == 0.0 {
             return Ok(None);
         }
         if discount == iterated {
@@ -335,7 +335,7 @@ fn refine_within_bounds(
         return Ok(None);
     };
     // The options' estimate is nearly always achieved. If it is not, the achieved value becomes the bound.
-    let mut lower_bound = first.value(request.state, request.cell);
+    let mut lower_bound = first.start_value();
     loop {
         let kept = bounds.components_reaching(components, lower_bound);
         if kept.len() + options.options().len() > settings.max_value_functions(library.model()) {

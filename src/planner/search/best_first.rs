@@ -10,7 +10,7 @@ use std::collections::BinaryHeap;
 use rustc_hash::FxHashMap;
 
 use super::costs::{AvoidedId, Origin};
-use super::landmarks::{LandmarkId, Landmarks};
+use super::landmarks::{LandmarkId, TaskLandmarks};
 use super::semi_mdp::{PlaceState, SemiMdp, Tour};
 use super::symbols::SymbolId;
 use crate::solver::{CancellationToken, Cancelled};
@@ -26,7 +26,7 @@ const WORK_PER_SUCCESSOR: usize = 16;
 const EDGES_PER_WORK_UNIT: usize = 4;
 
 /// A joint state that the search has met.
-struct KnownJoint {
+struct ReachedJointState {
     joint: JointState,
     avoided: AvoidedId,
     landmarks: Vec<LandmarkId>,
@@ -43,12 +43,12 @@ struct SearchNode {
 
 pub struct BestFirstSearch<'a, 'm> {
     mdp: &'a mut SemiMdp<'m>,
-    landmarks: &'a Landmarks,
+    landmarks: &'a TaskLandmarks,
     /// By origin and then by landmark, the least cost to any of its places. It is empty if there is no bound.
     to_landmark: Vec<Vec<f64>>,
     /// The least cost between two landmarks, in either direction.
     between: Vec<Vec<f64>>,
-    joints: Vec<KnownJoint>,
+    joints: Vec<ReachedJointState>,
     joint_ids: FxHashMap<JointState, usize>,
     nodes: Vec<SearchNode>,
     least_costs: FxHashMap<(usize, Origin), f64>,
@@ -58,11 +58,11 @@ pub struct BestFirstSearch<'a, 'm> {
 }
 
 impl<'a, 'm> BestFirstSearch<'a, 'm> {
-    /// Searches for a better tour than `known`, until `max_work` has been done and there is some tour. Returns the
-    /// best, and whether no tour is better.
+    /// Searches for a better tour than `known`, until `max_work` has been done. Returns the best, and whether
+    /// no tour is better.
     pub fn run(
         mdp: &'a mut SemiMdp<'m>,
-        landmarks: &'a Landmarks,
+        landmarks: &'a TaskLandmarks,
         known: Option<Tour>,
         max_work: usize,
         token: &CancellationToken,
@@ -93,7 +93,7 @@ impl<'a, 'm> BestFirstSearch<'a, 'm> {
         Ok((search.best, true))
     }
 
-    fn new(mdp: &'a mut SemiMdp<'m>, landmarks: &'a Landmarks, best: Option<Tour>) -> Self {
+    fn new(mdp: &'a mut SemiMdp<'m>, landmarks: &'a TaskLandmarks, best: Option<Tour>) -> Self {
         let start = mdp.start.clone();
         let count = landmarks.of(&start.joint).count();
         let mut search = Self {
@@ -198,7 +198,7 @@ impl<'a, 'm> BestFirstSearch<'a, 'm> {
     /// Queues `state`, in no earlier column than that of its parent.
     fn push(&mut self, state: &PlaceState, cost: f64, parent: Option<(usize, SymbolId)>, parents_column: usize) {
         let joint = self.joint_id(state);
-        let KnownJoint {
+        let ReachedJointState {
             landmarks, tree_cost, ..
         } = &self.joints[joint];
         let to_nearest = self
@@ -229,7 +229,7 @@ impl<'a, 'm> BestFirstSearch<'a, 'm> {
         }
         let landmarks: Vec<LandmarkId> = self.landmarks.of(&state.joint).collect();
         self.mdp.work += state.joint.len() + landmarks.len().min(self.between.len()).pow(2) / (2 * EDGES_PER_WORK_UNIT);
-        self.joints.push(KnownJoint {
+        self.joints.push(ReachedJointState {
             joint: state.joint.clone(),
             avoided: state.avoided,
             tree_cost: self.spanning_tree_cost(&landmarks),

@@ -20,8 +20,7 @@ pub struct CandidatePlan {
 
 impl CandidatePlan {
     pub fn new(plan: TaskPlan, signal_count: usize, token: &CancellationToken) -> Result<Self, Cancelled> {
-        let request = &plan.product.request;
-        let value = plan.value(request.state, request.cell);
+        let value = plan.start_value();
         // The value is a lower bound on the probability, so where it is high enough the slower evaluation would change
         // nothing.
         let probability = if value >= SAFE_PROBABILITY {

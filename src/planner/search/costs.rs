@@ -225,13 +225,13 @@ impl<'a> LegCosts<'a> {
         legs
     }
 
-    /// Verifies `legs` in turn, until that has taken `max_options` detours. Returns how many it took.
+    /// Verifies `legs` in turn, until that has taken `max_options` detours.
     pub fn verify(
         &mut self,
         legs: &[OptionLeg],
         max_options: usize,
         token: &CancellationToken,
-    ) -> Result<usize, Cancelled> {
+    ) -> Result<(), Cancelled> {
         let mut wanted: Vec<(LetterId, FixedBitSet)> = Vec::new();
         let is_verifiable = |leg: &&OptionLeg| leg.avoided != 0 && leg.to != EMPTY_LETTER;
         for &leg in legs.iter().filter(is_verifiable) {
@@ -244,15 +244,15 @@ impl<'a> LegCosts<'a> {
                 wanted.push(detour);
             }
         }
-        let count = wanted.len();
+        if wanted.is_empty() {
+            return Ok(());
+        }
         let columns = self.fetch(&wanted, token)?;
         for ((to, avoided), costs) in wanted.into_iter().zip(columns) {
             self.detours[to].push(Detour { avoided, costs });
         }
-        if count > 0 {
-            self.rows.iter_mut().flatten().for_each(Vec::clear);
-        }
-        Ok(count)
+        self.rows.iter_mut().flatten().for_each(Vec::clear);
+        Ok(())
     }
 
     /// The letters on the route of the direct option, which climbs its values.

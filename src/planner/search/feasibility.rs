@@ -6,7 +6,7 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::joint::{JointAutomaton, JointStep};
+use super::joint::{JointAutomaton, StepEffect};
 use super::symbols::SymbolId;
 use crate::options::LetterId;
 use crate::planner::model::patches::{LetterPatch, START_PATCH};
@@ -26,7 +26,7 @@ pub enum Feasibility {
 
 /// Which letters a route may pass between two symbols of a witness.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Passing {
+pub enum PassableLetters {
     /// Any that do no harm.
     Harmless,
     /// Only those that change nothing, so the witness has every change of state on its route. It takes longer to find.
@@ -51,7 +51,7 @@ struct UntriedStep {
 struct FeasibilitySearch<'a> {
     automaton: &'a JointAutomaton<'a>,
     patches: &'a [LetterPatch],
-    passing: Passing,
+    passing: PassableLetters,
     /// The states that have been expanded, without those that are known to be dominated.
     antichain: Vec<(JointState, FixedBitSet)>,
     /// The states from the start to the one that was expanded last.
@@ -63,7 +63,7 @@ struct FeasibilitySearch<'a> {
 pub fn check(
     automaton: &JointAutomaton,
     patches: &[LetterPatch],
-    passing: Passing,
+    passing: PassableLetters,
     token: &CancellationToken,
 ) -> Result<Feasibility, Cancelled> {
     let mut search = FeasibilitySearch {
@@ -84,7 +84,7 @@ pub fn check(
         search.path.truncate(depth + 1);
         let mut joint = search.path[depth].joint.clone();
         search.work += joint.len() * (1 + search.antichain.len());
-        if automaton.step(&mut joint, symbol) == JointStep::Violated {
+        if automaton.step(&mut joint, symbol) == StepEffect::Violated {
             continue;
         }
         let word = || [search.path[depth].word.as_slice(), &[symbol]].concat();
@@ -114,7 +114,7 @@ impl FeasibilitySearch<'_> {
         let mut harmful = automaton.harmful_letters(&joint);
         harmful.union_with(&automaton.forbidden);
         let mut avoided = harmful.clone();
-        if self.passing == Passing::Unchanging {
+        if self.passing == PassableLetters::Unchanging {
             let changes = |letter: &LetterId| {
                 automaton.symbols.of_letter[*letter]
                     .iter()

@@ -7,8 +7,8 @@
 use fixedbitset::FixedBitSet;
 use smallvec::SmallVec;
 
-use super::symbols::{SymbolId, Symbols};
-use crate::task::{AcceptanceSetId, Conjunct, Conjunction, Dfa, DfaState, JointSet, JointState, Prop};
+use super::symbols::{InputSymbols, SymbolId};
+use crate::task::{AcceptanceSetId, Conjunct, Conjunction, Dfa, DfaState, JointState, Prop};
 
 /// An index into a [`JointState`].
 pub type EntryId = usize;
@@ -58,7 +58,7 @@ pub struct EntryTransitions {
 
 pub struct JointAutomaton<'a> {
     pub conjunction: &'a Conjunction,
-    pub symbols: &'a Symbols,
+    pub symbols: &'a InputSymbols,
     pub goal: SearchGoal,
     pub start: JointState,
     /// By symbol, in the order in which they apply.
@@ -80,7 +80,7 @@ pub struct JointAutomaton<'a> {
 
 impl<'a> JointAutomaton<'a> {
     /// `joint` has the states of the conjuncts. One that is `SATISFIED` plays no part.
-    pub fn new(conjunction: &'a Conjunction, symbols: &'a Symbols, joint: &[DfaState], goal: SearchGoal) -> Self {
+    pub fn new(conjunction: &'a Conjunction, symbols: &'a InputSymbols, joint: &[DfaState], goal: SearchGoal) -> Self {
         let conjuncts = &conjunction.conjuncts;
         let entries = conjuncts.len() + goal.visits.len();
         let of_conjuncts = conjuncts.iter().map(|conjunct| conjunct.predecessors.clone());
@@ -145,17 +145,11 @@ impl<'a> JointAutomaton<'a> {
     fn add_visit(&mut self, index: usize, by_prop: &[Vec<SymbolId>]) {
         let VisitRule { set, kind, .. } = self.goal.visits[index];
         let entry = self.start.len();
-        let source = match self.conjunction.sets[set] {
-            JointSet::OfConjunct(source, own) if self.start[source].is_open() => Some((source, own)),
-            JointSet::OfConjunct(..) | JointSet::FiniteConjuncts => None,
-        };
-        let with_guard = |(source, own): (EntryId, AcceptanceSetId)| {
-            Some((
-                source,
-                &self.conjunction.conjuncts[source].rabin()?.acceptance_sets[own].guard,
-            ))
-        };
-        let Some((source, guard)) = source.and_then(with_guard) else {
+        let Some((source, guard)) = self
+            .conjunction
+            .guard_of(set)
+            .filter(|&(source, _)| self.start[source].is_open())
+        else {
             return self.start.push(DfaState::SATISFIED);
         };
         let open = DfaState::open(0);
@@ -262,19 +256,19 @@ impl<'a> JointAutomaton<'a> {
 
     /// Reads `symbol`. After a violation, `joint` is of no use.
     #[inline]
-    pub fn step(&self, joint: &mut [DfaState], symbol: SymbolId) -> JointStep {
-        let mut step = JointStep::Unchanged;
+    pub fn step(&self, joint: &mut [DfaState], symbol: SymbolId) -> StepEffect {
+        let mut step = StepEffect::Unchanged;
         for transitions in &self.transitions[symbol] {
             let Some(next) = self.change(joint, transitions) else {
                 continue;
             };
             if next == DfaState::VIOLATED {
-                return JointStep::Violated;
+                return StepEffect::Violated;
             }
             joint[transitions.entry] = next;
             step = step.max(match self.affects_harm[transitions.entry] {
-                true => JointStep::ChangedHarm,
-                false => JointStep::Changed,
+                true => StepEffect::ChangedHarm,
+                false => StepEffect::Changed,
             });
         }
         step
@@ -287,7 +281,7 @@ impl<'a> JointAutomaton<'a> {
             let mut next = joint.clone();
             let is_useful = matches!(
                 self.step(&mut next, symbol),
-                JointStep::Changed | JointStep::ChangedHarm
+                StepEffect::Changed | StepEffect::ChangedHarm
             );
             if is_useful {
                 joint = next;
@@ -312,10 +306,7 @@ impl<'a> JointAutomaton<'a> {
             .goal
             .visits
             .get(entry.checked_sub(self.conjunction.conjuncts.len())?)?;
-        match self.conjunction.sets[visit.set] {
-            JointSet::OfConjunct(source, _) => Some(source),
-            JointSet::FiniteConjuncts => None,
-        }
+        self.conjunction.guard_of(visit.set).map(|(source, _)| source)
     }
 
     /// Whether the rule `id`, in `state`, is satisfied by standing still on `symbol`.
@@ -365,7 +356,7 @@ impl<'a> JointAutomaton<'a> {
 
 /// What a step has done. The greatest that applies to any entry counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum JointStep {
+pub enum StepEffect {
     Unchanged,
     Changed,
     /// The harmful letters may have changed too.

@@ -11,11 +11,11 @@ use crate::options::{LetterId, ReversedDfa, rank_among};
 use crate::solver::EMPTY_LETTER;
 use crate::task::DfaState;
 
-/// An index into [`Landmarks::places`].
+/// An index into [`TaskLandmarks::places`].
 pub type LandmarkId = usize;
 
 #[derive(Default)]
-pub struct Landmarks {
+pub struct TaskLandmarks {
     /// By landmark, its symbols. None is on the open floor.
     pub places: Vec<Vec<SymbolId>>,
     /// The symbols that can change the state without a violation, or on which a rule can come to rest.
@@ -28,16 +28,16 @@ pub struct Landmarks {
 }
 
 /// A transition of one entry. `SATISFIED` stands for whatever the goal needs of it.
-struct EntryEdge {
+struct AutomatonEdge {
     from: DfaState,
     symbol: SymbolId,
     to: DfaState,
 }
 
-impl Landmarks {
+impl TaskLandmarks {
     pub fn new(automaton: &JointAutomaton) -> Self {
         let symbols = automaton.symbols;
-        let mut edges: Vec<Vec<EntryEdge>> = automaton.start.iter().map(|_| Vec::new()).collect();
+        let mut edges: Vec<Vec<AutomatonEdge>> = automaton.start.iter().map(|_| Vec::new()).collect();
         let is_allowed = |symbol: &SymbolId| !automaton.forbidden[symbols.letter(*symbol)];
         for symbol in (0..symbols.list.len()).filter(is_allowed) {
             for transitions in &automaton.transitions[symbol] {
@@ -45,7 +45,7 @@ impl Landmarks {
                 for (index, &to) in transitions.next.iter().enumerate() {
                     let from = DfaState::open(if is_visit { 0 } else { index });
                     if to != from && to != DfaState::VIOLATED {
-                        edges[transitions.entry].push(EntryEdge { from, symbol, to });
+                        edges[transitions.entry].push(AutomatonEdge { from, symbol, to });
                     }
                 }
             }
@@ -67,12 +67,11 @@ impl Landmarks {
                 let on_floor = symbols.floor().filter(rests);
                 let resting = on_floor.map_or_else(|| (0..symbols.list.len()).filter(rests).collect(), |it| vec![it]);
                 let to = DfaState::SATISFIED;
-                edges[rule].extend(
-                    resting
-                        .into_iter()
-                        .filter(is_allowed)
-                        .map(|symbol| EntryEdge { from, symbol, to }),
-                );
+                edges[rule].extend(resting.into_iter().filter(is_allowed).map(|symbol| AutomatonEdge {
+                    from,
+                    symbol,
+                    to,
+                }));
             }
         }
 
@@ -92,7 +91,7 @@ impl Landmarks {
     }
 
     /// A route must leave each state of `entry`, and must take a transition from each rank to the next below.
-    fn add_entry(&mut self, automaton: &JointAutomaton, entry: EntryId, open_states: usize, edges: &[EntryEdge]) {
+    fn add_entry(&mut self, automaton: &JointAutomaton, entry: EntryId, open_states: usize, edges: &[AutomatonEdge]) {
         let mut reversed = ReversedDfa::new(open_states);
         edges.iter().for_each(|edge| reversed.add(edge.from, edge.to));
         let ranks = reversed.ranks();

@@ -5,10 +5,10 @@
 use super::costs::{LegCosts, Origin};
 use super::goals::GoalBuilder;
 use super::joint::JointAutomaton;
-use super::landmarks::Landmarks;
+use super::landmarks::TaskLandmarks;
 use super::order::{SearchEffort, best_tour};
 use super::semi_mdp::SemiMdp;
-use super::symbols::Symbols;
+use super::symbols::InputSymbols;
 use crate::options::OptionLibrary;
 use crate::planner::request::PlanRequest;
 use crate::solver::{CancellationToken, Cancelled};
@@ -17,7 +17,7 @@ use crate::task::{AcceptanceSetId, JointState, LapOrder, Monitor, VisitPriority}
 pub struct LapOrderSearch<'a> {
     pub request: &'a PlanRequest,
     pub monitor: &'a Monitor,
-    pub symbols: &'a Symbols,
+    pub symbols: &'a InputSymbols,
     pub library: &'a OptionLibrary,
     pub token: &'a CancellationToken,
     pub options_solved: usize,
@@ -85,7 +85,7 @@ impl LapOrderSearch<'_> {
             &start.joint,
             builder.goal,
         );
-        let landmarks = Landmarks::new(&automaton);
+        let landmarks = TaskLandmarks::new(&automaton);
         let mut places = landmarks.place_letters(&automaton);
         // The estimates are between any two places of the tour, and its start is one of them.
         places.extend(

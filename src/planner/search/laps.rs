@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::assumptions::only_waits;
 use super::lap_order::LapOrderSearch;
 use super::rabin_pairs::RabinProduct;
-use super::symbols::Symbols;
+use super::symbols::InputSymbols;
 use crate::planner::analyse::diagnose;
 use crate::planner::error::PlanError;
 use crate::planner::model::policy::ChainState;
@@ -201,7 +201,7 @@ impl LapPlanner<'_> {
         let mut search = LapOrderSearch {
             request,
             monitor: self.monitor,
-            symbols: &Symbols::new(request, &self.finishing.alphabet, conjuncts, free_signals),
+            symbols: &InputSymbols::new(request, &self.finishing.alphabet, conjuncts, free_signals),
             library: self.planner.library(&request.world),
             token: self.token,
             options_solved: 0,

@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::best_first::MIN_GAIN_SHARE;
-use super::landmarks::Landmarks;
+use super::landmarks::TaskLandmarks;
 use super::semi_mdp::{SemiMdp, Tour};
 use super::symbols::SymbolId;
 use crate::solver::{CancellationToken, Cancelled, EMPTY_LETTER};
@@ -26,7 +26,7 @@ const MAX_ADDED_PLACES: usize = 3;
 
 pub struct LocalSearch<'a, 'm> {
     mdp: &'a mut SemiMdp<'m>,
-    landmarks: &'a Landmarks,
+    landmarks: &'a TaskLandmarks,
     /// By pair of origins, the mean of the direct costs in the two directions. The open floor is beside every place.
     estimates: Vec<f64>,
     origins: usize,
@@ -43,7 +43,7 @@ struct TourLegs {
 }
 
 impl<'a, 'm> LocalSearch<'a, 'm> {
-    pub fn new(mdp: &'a mut SemiMdp<'m>, landmarks: &'a Landmarks, max_work: usize) -> Self {
+    pub fn new(mdp: &'a mut SemiMdp<'m>, landmarks: &'a TaskLandmarks, max_work: usize) -> Self {
         let robot = mdp.costs.robot_origin();
         let origins = robot + 1;
         let estimate = |index: usize| match (index / origins, index % origins) {

@@ -4,7 +4,7 @@
 //! - `place_search` runs it, from the task's conjuncts to a plan, and keeps the `last_order`.
 //! - `symbols` are what the robot can make the task read, and `joint` is the conjuncts' automaton over those. `goals`
 //!   turns laps and calls into goals of that automaton.
-//! - `feasibility` finds some route, or proves that there is none. `attempts` asks it for one goal after another.
+//! - `feasibility` finds some route, or proves that there is none. `goal_choice` asks it for one goal after another.
 //! - `semi_mdp` has the states and the options, whose `costs` are solved on demand. `landmarks` bound the cost to go.
 //! - `order` finds the best tour, by `best_first` search where that is affordable and by `local_search` beyond.
 //!
@@ -15,11 +15,11 @@
 //!   `rabin_pairs`, and the `lap_order` of each from the search.
 
 pub mod assumptions;
-mod attempts;
 mod best_first;
 pub mod candidate;
 mod costs;
 mod feasibility;
+mod goal_choice;
 mod goals;
 mod joint;
 mod landmarks;

@@ -6,7 +6,7 @@
 
 use super::best_first::{BestFirstSearch, MAX_BOUNDED_LANDMARKS, MIN_GAIN_SHARE};
 use super::costs::OptionLeg;
-use super::landmarks::Landmarks;
+use super::landmarks::TaskLandmarks;
 use super::local_search::{LocalSearch, cheaper};
 use super::semi_mdp::{SemiMdp, Tour};
 use crate::solver::{CancellationToken, Cancelled};
@@ -40,7 +40,7 @@ pub enum SearchEffort {
 /// The best tour that is found, starting from `first` if there is one. `free_cells` is the size of the map.
 pub fn best_tour(
     mdp: &mut SemiMdp,
-    landmarks: &Landmarks,
+    landmarks: &TaskLandmarks,
     first: Option<Tour>,
     effort: SearchEffort,
     free_cells: usize,

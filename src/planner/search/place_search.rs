@@ -4,17 +4,17 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::attempts::{Attempt, AttemptFinder};
 use super::candidate::SAFE_PROBABILITY;
 use super::costs::LegCosts;
-use super::feasibility::{self, Feasibility, Passing};
-use super::joint::{JointAutomaton, JointStep};
-use super::landmarks::Landmarks;
+use super::feasibility::{self, Feasibility, PassableLetters};
+use super::goal_choice::{CandidateGoal, GoalChooser};
+use super::joint::{JointAutomaton, StepEffect};
+use super::landmarks::TaskLandmarks;
 use super::last_order::LastOrder;
 use super::local_search::cheaper;
 use super::order::{SearchEffort, best_tour};
 use super::semi_mdp::SemiMdp;
-use super::symbols::{SymbolId, Symbols};
+use super::symbols::{InputSymbols, SymbolId};
 use crate::options::Alphabet;
 use crate::planner::analyse::diagnose;
 use crate::planner::error::PlanError;
@@ -26,7 +26,7 @@ use crate::planner::refine::reachability::{FirstPlanCallback, ReachPlanner};
 use crate::planner::report::{PlanMethod, Proof};
 use crate::planner::request::PlanRequest;
 use crate::solver::{CancellationToken, Cancelled};
-use crate::task::{DfaState, JointState, MAX_CHAIN_STATES_PER_STEP, Monitor, StateChain, TrueNames, WordGoal};
+use crate::task::{DfaState, JointState, MAX_CHAIN_STATES_PER_STEP, Monitor, RouteGoal, StateChain, TrueNames};
 
 /// The robot sets off on a plan for this many stops, while the rest is put in order.
 const INTERIM_PLAN_STOPS: usize = 2;
@@ -66,19 +66,19 @@ impl<'a> PlaceSearch<'a> {
                 .plan(&self.request.with_verdict(DfaState::SATISFIED), self.token, on_first);
         }
         let patches = patches(&self.request, &self.alphabet);
-        let finder = AttemptFinder {
+        let chooser = GoalChooser {
             request: &self.request,
             monitor: self.monitor,
             alphabet: &self.alphabet,
             patches: &patches,
             token: self.token,
         };
-        let Attempt {
+        let CandidateGoal {
             symbols,
             goal,
-            word_goal,
+            route_goal,
             witness,
-        } = finder.find()?;
+        } = chooser.find()?;
         let automaton = JointAutomaton::new(
             self.monitor.task().conjunction(),
             &symbols,
@@ -89,7 +89,7 @@ impl<'a> PlaceSearch<'a> {
         if let Some(witness) = &witness {
             let known = [recalled.as_slice(), witness].concat();
             let next: Vec<SymbolId> = automaton.useful_of(&known).take(INTERIM_PLAN_STOPS + 1).collect();
-            self.plan_ahead(&symbols, &next, word_goal, on_first)?;
+            self.plan_ahead(&symbols, &next, route_goal, on_first)?;
         }
 
         let is_forced = witness.as_ref().is_some_and(|witness| is_forced(&automaton, witness));
@@ -100,7 +100,8 @@ impl<'a> PlaceSearch<'a> {
         // A word may have no policy on the grid: its route may pass one of its places too early, where `X` makes that
         // a loss.
         let token = self.token;
-        let stepwise = std::iter::once_with(|| feasibility::check(&automaton, &patches, Passing::Unchanging, token));
+        let stepwise =
+            std::iter::once_with(|| feasibility::check(&automaton, &patches, PassableLetters::Unchanging, token));
         let stepwise = stepwise.filter_map(|outcome| match outcome {
             Ok(Feasibility::Witness(word)) => Some(word),
             _ => None,
@@ -108,7 +109,7 @@ impl<'a> PlaceSearch<'a> {
         let has_route = best.is_some() || witness.is_some();
         for word in best.into_iter().chain(witness).chain(stepwise) {
             let word = self.true_names(&symbols, &word);
-            let product = self.product(&word, word_goal, usize::MAX)?;
+            let product = self.product(&word, route_goal, usize::MAX)?;
             let mut plan = match self.planner.plan_with_signals(product, self.token, &mut |_| {}) {
                 Err(PlanError::Impossible(_)) => continue,
                 outcome => outcome?,
@@ -127,7 +128,7 @@ impl<'a> PlaceSearch<'a> {
             } else {
                 Proof::BestForChoices
             };
-            return Ok(with_laps_of(plan, word_goal).with_proof_at_most(proof));
+            return Ok(with_laps_of(plan, route_goal).with_proof_at_most(proof));
         }
         token.check()?;
         self.planner.last_order = None;
@@ -139,14 +140,14 @@ impl<'a> PlaceSearch<'a> {
         Err(PlanError::NotFound(tried.to_owned()))
     }
 
-    fn true_names(&self, symbols: &Symbols, word: &[SymbolId]) -> Vec<TrueNames> {
+    fn true_names(&self, symbols: &InputSymbols, word: &[SymbolId]) -> Vec<TrueNames> {
         word.iter()
             .map(|&symbol| symbols.true_names(symbol, self.request.task.names()))
             .collect()
     }
 
     /// The last order, if that was for this task.
-    fn recall(&self, symbols: &Symbols) -> Vec<SymbolId> {
+    fn recall(&self, symbols: &InputSymbols) -> Vec<SymbolId> {
         let last_order = self.planner.last_order.as_ref();
         let Some(LastOrder { word, .. }) = last_order.filter(|last| last.text == self.request.task.text()) else {
             return Vec::new();
@@ -159,7 +160,7 @@ impl<'a> PlaceSearch<'a> {
     }
 
     /// The product of the chain of the first `letters` of `word`.
-    fn product(&self, word: &[TrueNames], goal: WordGoal, letters: usize) -> Result<Product, PlanError> {
+    fn product(&self, word: &[TrueNames], goal: RouteGoal, letters: usize) -> Result<Product, PlanError> {
         let chain = StateChain::new(self.monitor, word, goal, letters);
         Product::of_chain(
             &self.request,
@@ -172,9 +173,9 @@ impl<'a> PlaceSearch<'a> {
     /// Hands over a plan for all but the last of the `next` stops, so that the robot need not wait for the rest.
     fn plan_ahead(
         &mut self,
-        symbols: &Symbols,
+        symbols: &InputSymbols,
         next: &[SymbolId],
-        goal: WordGoal,
+        goal: RouteGoal,
         on_first: FirstPlanCallback,
     ) -> Result<(), PlanError> {
         if next.len() <= INTERIM_PLAN_STOPS {
@@ -199,7 +200,7 @@ impl<'a> PlaceSearch<'a> {
     ) -> Result<(Option<Vec<SymbolId>>, OptionCounts), Cancelled> {
         let PlanRequest { world, cell, .. } = &self.request;
         let has_same_start = self.planner.last_order.as_ref().is_some_and(|last| last.start == *cell);
-        let landmarks = Landmarks::new(automaton);
+        let landmarks = TaskLandmarks::new(automaton);
         let places = landmarks.place_letters(automaton);
         let costs = LegCosts::new(
             automaton,
@@ -233,8 +234,8 @@ fn is_safe_without_signals(plan: &TaskPlan) -> bool {
     plan.product.signal_props().is_empty() || plan.estimated_probability() >= SAFE_PROBABILITY
 }
 
-fn with_laps_of(mut plan: TaskPlan, goal: WordGoal) -> TaskPlan {
-    if goal != WordGoal::Finish {
+fn with_laps_of(mut plan: TaskPlan, goal: RouteGoal) -> TaskPlan {
+    if goal != RouteGoal::Finish {
         plan.after_success = AfterSuccess::DoubtfulLaps;
     }
     plan
@@ -263,7 +264,7 @@ fn is_forced(automaton: &JointAutomaton, word: &[SymbolId]) -> bool {
         };
         let ahead = &path[index + 1..end.min(index + 1 + MAX_CHAIN_STATES_PER_STEP)];
         // The chain takes a step that does harm only where the word does, and never skips one.
-        step == JointStep::Violated || (ahead.contains(&joint) && automaton.dominates(&joint, &path[index]))
+        step == StepEffect::Violated || (ahead.contains(&joint) && automaton.dominates(&joint, &path[index]))
     };
     let has_no_choice = |index: usize| {
         let mut changing = (0..symbols.len()).filter(|&symbol| automaton.would_change(&path[index], symbol));

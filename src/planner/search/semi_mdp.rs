@@ -5,7 +5,7 @@
 //! product of their options' values. Costs are the negative logarithms of those, and so they add.
 
 use super::costs::{AvoidedId, LegCosts, OptionLeg, Origin};
-use super::joint::{JointAutomaton, JointStep};
+use super::joint::{JointAutomaton, StepEffect};
 use super::symbols::SymbolId;
 use crate::solver::EMPTY_LETTER;
 use crate::task::JointState;
@@ -71,10 +71,10 @@ impl<'a> SemiMdp<'a> {
     fn read(&mut self, state: &mut PlaceState, symbol: SymbolId) -> Option<bool> {
         self.work += 1 + self.automaton.transitions[symbol].len();
         match self.automaton.step(&mut state.joint, symbol) {
-            JointStep::Unchanged => return Some(false),
-            JointStep::Violated => return None,
-            JointStep::Changed => {}
-            JointStep::ChangedHarm => {
+            StepEffect::Unchanged => return Some(false),
+            StepEffect::Violated => return None,
+            StepEffect::Changed => {}
+            StepEffect::ChangedHarm => {
                 self.work += LOOKUP_WORK + self.automaton.harm_work();
                 state.avoided = self.costs.avoided_id(self.automaton.harmful_letters(&state.joint));
             }

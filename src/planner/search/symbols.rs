@@ -10,19 +10,19 @@ use crate::task::{Conjunct, Prop, TrueNames};
 /// A letter is tried with at most this many sets of changed signals.
 const MAX_VARIANTS_PER_LETTER: usize = 16;
 
-/// An index into [`Symbols::list`].
+/// An index into [`InputSymbols::list`].
 pub type SymbolId = usize;
 
 #[derive(Clone, Debug)]
-pub struct Symbol {
+pub struct InputSymbol {
     pub letter: LetterId,
     /// The signals that differ from their present values, in order.
     pub changed: Vec<Prop>,
 }
 
-pub struct Symbols {
+pub struct InputSymbols {
     pub alphabet: Arc<Alphabet>,
-    pub list: Vec<Symbol>,
+    pub list: Vec<InputSymbol>,
     /// By letter. The first changes no signal. A letter that no free cell has is without symbols.
     pub of_letter: Vec<Vec<SymbolId>>,
     /// Whether no set of changes that could matter was left out.
@@ -31,7 +31,7 @@ pub struct Symbols {
     signals: Vec<Option<bool>>,
 }
 
-impl Symbols {
+impl InputSymbols {
     /// The symbols for `conjuncts`, where the `free_signals` may change.
     pub fn new(request: &PlanRequest, alphabet: &Arc<Alphabet>, conjuncts: &[Conjunct], free_signals: &[Prop]) -> Self {
         let mut symbols = Self {
@@ -46,7 +46,7 @@ impl Symbols {
         for letter in alphabet.occurring() {
             for changed in symbols.changes_at(letter, &readers, free_signals) {
                 symbols.of_letter[letter].push(symbols.list.len());
-                symbols.list.push(Symbol { letter, changed });
+                symbols.list.push(InputSymbol { letter, changed });
             }
         }
         symbols
@@ -93,7 +93,7 @@ impl Symbols {
     }
 
     pub fn holds(&self, symbol: SymbolId, prop: Prop) -> bool {
-        let Symbol { letter, changed } = &self.list[symbol];
+        let InputSymbol { letter, changed } = &self.list[symbol];
         self.signals[prop].map_or_else(
             || self.alphabet.holds(*letter, prop),
             |value| value != changed.contains(&prop),
@@ -105,10 +105,10 @@ impl Symbols {
         self.signals[prop] == Some(true)
     }
 
-    /// By proposition, the symbols in which it differs from [`Symbols::holds_on_floor`].
+    /// By proposition, the symbols in which it differs from [`InputSymbols::holds_on_floor`].
     pub fn by_prop(&self) -> Vec<Vec<SymbolId>> {
         let mut by_prop = vec![Vec::new(); self.signals.len()];
-        for (id, Symbol { letter, changed }) in self.list.iter().enumerate() {
+        for (id, InputSymbol { letter, changed }) in self.list.iter().enumerate() {
             for &prop in self.alphabet.letters[*letter].props.iter().chain(changed) {
                 by_prop[prop].push(id);
             }

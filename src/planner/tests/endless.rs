@@ -72,6 +72,7 @@ fn a_patrol_is_composed_from_the_library_and_goes_round_in_the_best_order() {
         })
         .unwrap();
     assert_eq!((first, plan.method), (Some(PlanMethod::Options), PlanMethod::Product));
+    assert_eq!(plan.proof, Proof::BestForChoices);
     assert_eq!((plan.report.options_solved, plan.report.options_reused), (0, 4));
     assert_eq!(plan.after_success, AfterSuccess::SafeLaps);
     assert!((120.0..122.0).contains(&lap_length(&plan)), "{}", lap_length(&plan));

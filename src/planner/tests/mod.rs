@@ -339,6 +339,7 @@ fn the_first_plan_comes_before_the_optimal_one_and_estimates_it() {
     let first = first.unwrap();
     let exact = last.evaluate(&CancellationToken::default()).unwrap();
     assert_eq!((first.method, last.method), (PlanMethod::Options, PlanMethod::Product));
+    assert_eq!(last.proof, Proof::Optimal);
     assert_eq!(first.describe(request.state, request.cell), "reach a, avoiding h");
     let steps: Vec<_> = first.steps(request.state, request.cell).collect();
     let estimate = first.estimate_along(request.state, request.cell, &steps);

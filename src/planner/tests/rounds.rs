@@ -38,6 +38,10 @@ fn twenty_places_are_taken_in_their_best_order_which_is_not_called_proven() {
     assert_eq!(steps(&task), 40);
     let plan = plan(PlannerSettings::default(), &request(&corridor(), &task, 0, 1)).unwrap();
     assert_eq!((plan.method, plan.proof), (PlanMethod::Search, Proof::BestForChoices));
+    let route = plan.route();
+    let legs = route.chunk_by(|one, next| one.state == next.state).skip(1);
+    let stops: Vec<&str> = legs.flat_map(|leg| plan.product.world().labels(leg[0].cell)).collect();
+    assert_eq!(stops[..3], ["p0", "p3", "p6"]);
 }
 
 #[test]
@@ -114,6 +118,6 @@ fn a_new_set_to_avoid_gets_a_sketch_that_keeps_clear_of_it() {
     });
     let methods: Vec<PlanMethod> = first_plans.iter().map(|plan| plan.method).collect();
     assert_eq!(methods, [PlanMethod::Sketch, PlanMethod::Options]);
-    assert_eq!(last.unwrap().method, PlanMethod::Product);
+    assert_eq!(last.unwrap().proof, Proof::Optimal);
     assert_eq!(first_plans[0].route().last().unwrap().state, DfaState::SATISFIED);
 }

@@ -1,7 +1,7 @@
 //! Converts between BDDs over the propositions and a `DecisionDiagram`, which is evaluated like transitions.
 
 use super::bdd::{self, Bdd, BddManager, FALSE, TRUE};
-use super::dfa::Dfa;
+
 use super::diagram::{DecisionDiagram, DecisionNode, DiagramEdge};
 use super::memo::Memo;
 use super::state::{DfaState, Prop};
@@ -39,9 +39,9 @@ pub fn condition_diagram(bdds: &BddManager, guards: impl Iterator<Item = Bdd>) -
     diagram
 }
 
-/// The letters that lead from `state` of `dfa` to a state that `is_wanted`.
+/// The letters that lead from `state` of `diagram` to a state that `is_wanted`.
 pub fn letters_leading_to(
-    dfa: &Dfa,
+    diagram: &DecisionDiagram,
     state: DfaState,
     is_wanted: impl Fn(DfaState) -> bool,
     bdds: &mut BddManager,
@@ -68,13 +68,7 @@ pub fn letters_leading_to(
         letters
     }
 
-    copy(
-        &dfa.diagram,
-        dfa.diagram.root(state),
-        &is_wanted,
-        bdds,
-        &mut Memo::new(),
-    )
+    copy(diagram, diagram.root(state), &is_wanted, bdds, &mut Memo::new())
 }
 
 /// The letters in which at most `count` of `props` hold. The propositions must be in order.

@@ -6,9 +6,9 @@
 use std::collections::BTreeMap;
 
 use super::dfa::Dfa;
+use super::dominance::DominanceRelation;
 use super::minimise::minimise;
 use super::rabin::{self, RabinAutomaton};
-use super::simulation::Simulation;
 use super::state::{DfaState, Prop};
 use super::translate::translate;
 use crate::task::error::{LimitedQuantity, TaskError};
@@ -51,7 +51,7 @@ pub struct Conjunct {
     pub text: String,
     /// The propositions that it names unnegated.
     pub sought: Vec<Prop>,
-    simulation: Simulation,
+    dominance: DominanceRelation,
 }
 
 impl Conjunct {
@@ -63,7 +63,7 @@ impl Conjunct {
             goal: None,
             text: String::new(),
             sought: Vec::new(),
-            simulation: Simulation::default(),
+            dominance: DominanceRelation::default(),
         }
     }
 
@@ -141,11 +141,11 @@ impl Conjunct {
         props
     }
 
-    /// Whether `state` is at least as good as `other`: see [`Simulation`].
+    /// Whether `state` is at least as good as `other`: see [`DominanceRelation`].
     #[inline]
     pub fn dominates(&self, state: DfaState, other: DfaState) -> bool {
-        Simulation::by_sinks(state, other)
-            .unwrap_or_else(|| self.simulation.holds(self.dfa(), self.rabin(), state, other))
+        DominanceRelation::by_sinks(state, other)
+            .unwrap_or_else(|| self.dominance.holds(self.dfa(), self.rabin(), state, other))
     }
 }
 

@@ -9,7 +9,7 @@ use super::state::{DfaState, Prop};
 
 /// A Rabin pair of the task is one pair of each conjunct. Only this many of those combinations are kept.
 const MAX_COMBINED_PAIRS: usize = 64;
-/// The name of [`JointSet::FiniteConjuncts`], which saved missions hold.
+/// The name of [`CombinedAcceptanceSet::FiniteConjuncts`], which saved missions hold.
 const FINITE_CONJUNCTS_NAME: &str = "the goals";
 
 /// By conjunct, the state of its automaton. One that waits for its predecessors is in its initial state.
@@ -17,7 +17,7 @@ pub type JointState = Vec<DfaState>;
 
 /// An acceptance set of a conjunction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum JointSet {
+pub enum CombinedAcceptanceSet {
     /// The steps after which every conjunct that [`Conjunct::is_finite`] is satisfied.
     FiniteConjuncts,
     OfConjunct(ConjunctId, AcceptanceSetId),
@@ -27,7 +27,7 @@ pub enum JointSet {
 pub struct Conjunction {
     pub conjuncts: Vec<Conjunct>,
     /// By [`AcceptanceSetId`]. For a single conjunct, the ids are its own.
-    pub sets: Vec<JointSet>,
+    pub sets: Vec<CombinedAcceptanceSet>,
     pub rabin_pairs: Vec<RabinPair>,
     /// Whether no combination of the conjuncts' pairs was left out of `rabin_pairs`.
     pub has_all_pairs: bool,
@@ -56,7 +56,7 @@ impl Conjunction {
                 fin: shifted(&pair.fin),
             });
             choices.push(pairs.collect());
-            sets.extend((0..rabin.acceptance_sets.len()).map(|set| JointSet::OfConjunct(id, set)));
+            sets.extend((0..rabin.acceptance_sets.len()).map(|set| CombinedAcceptanceSet::OfConjunct(id, set)));
         }
         choices.retain(|pairs| !pairs.is_empty());
         if !choices.is_empty() && conjuncts.iter().any(Conjunct::is_finite) {
@@ -64,7 +64,7 @@ impl Conjunction {
                 inf: vec![sets.len()],
                 fin: Vec::new(),
             }]);
-            sets.push(JointSet::FiniteConjuncts);
+            sets.push(CombinedAcceptanceSet::FiniteConjuncts);
         }
         let (rabin_pairs, has_all_pairs) = combined_pairs(choices);
         Self {
@@ -126,12 +126,22 @@ impl Conjunction {
         self.conjuncts.iter().zip(joint).filter(is_done).count()
     }
 
+    /// The conjunct that has `set`, and the set's guard. `None` for [`CombinedAcceptanceSet::FiniteConjuncts`].
+    pub fn guard_of(&self, set: AcceptanceSetId) -> Option<(ConjunctId, &Dfa)> {
+        match self.sets[set] {
+            CombinedAcceptanceSet::OfConjunct(id, own) => {
+                Some((id, &self.conjuncts[id].rabin()?.acceptance_sets[own].guard))
+            }
+            CombinedAcceptanceSet::FiniteConjuncts => None,
+        }
+    }
+
     pub fn set_name(&self, set: AcceptanceSetId) -> &str {
         match self.sets[set] {
-            JointSet::OfConjunct(id, own) => self.conjuncts[id]
+            CombinedAcceptanceSet::OfConjunct(id, own) => self.conjuncts[id]
                 .rabin()
                 .map_or("", |it| &it.acceptance_sets[own].name),
-            JointSet::FiniteConjuncts => FINITE_CONJUNCTS_NAME,
+            CombinedAcceptanceSet::FiniteConjuncts => FINITE_CONJUNCTS_NAME,
         }
     }
 
@@ -140,11 +150,11 @@ impl Conjunction {
         let mut after = joint.to_vec();
         self.step(&mut after, holds);
         let is_visited = |&set: &AcceptanceSetId| match self.sets[set] {
-            JointSet::FiniteConjuncts => self.has_done_finite_conjuncts(&after),
-            JointSet::OfConjunct(id, _) if after[id] == DfaState::SATISFIED => {
+            CombinedAcceptanceSet::FiniteConjuncts => self.has_done_finite_conjuncts(&after),
+            CombinedAcceptanceSet::OfConjunct(id, _) if after[id] == DfaState::SATISFIED => {
                 self.rabin_pairs.iter().any(|pair| pair.inf.contains(&set))
             }
-            JointSet::OfConjunct(id, own) => {
+            CombinedAcceptanceSet::OfConjunct(id, own) => {
                 let rabin = self.conjuncts[id].rabin();
                 rabin.is_some_and(|rabin| rabin.acceptance_sets[own].contains(joint[id], holds))
             }

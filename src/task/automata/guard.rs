@@ -1,8 +1,8 @@
 //! The letters on a transition, as a short sum of products.
 
-use super::bdd::{self, Bdd, BddLimitExceeded, BddManager, FALSE, TRUE};
-use super::diagram::{DecisionDiagram, DiagramEdge};
-use super::memo::Memo;
+use super::bdd::{Bdd, BddLimitExceeded, BddManager, FALSE, TRUE};
+use super::conditions::letters_leading_to;
+use super::diagram::DecisionDiagram;
 use super::state::{DfaState, Prop};
 use crate::task::error::{LimitedQuantity, TaskError};
 use crate::task::syntax::lexer::quote;
@@ -38,15 +38,10 @@ impl Guard {
         state: DfaState,
         wanted: &dyn Fn(DfaState) -> bool,
     ) -> Result<Self, TaskError> {
-        let mut search = LetterSearch {
-            diagram,
-            wanted,
-            bdds: BddManager::new(),
-            cache: Memo::new(),
-        };
-        let letters = search.letters(diagram.root(state));
+        let mut bdds = BddManager::new();
+        let letters = letters_leading_to(diagram, state, wanted, &mut bdds);
         let mut sum_of_products = SumOfProducts {
-            bdds: search.bdds,
+            bdds,
             cubes: Vec::new(),
         };
         match sum_of_products.cover(letters, letters) {
@@ -95,33 +90,6 @@ fn format_cube(cube: &Cube, notation: &Notation) -> String {
         literals.push(if literal.value { name } else { format!("!{name}") });
     }
     literals.join(" & ")
-}
-
-/// Builds the BDD of the letters that lead to a `wanted` state.
-struct LetterSearch<'a> {
-    diagram: &'a DecisionDiagram,
-    wanted: &'a dyn Fn(DfaState) -> bool,
-    bdds: BddManager,
-    /// The results of [`LetterSearch::letters`], by decision node.
-    cache: Memo<Bdd>,
-}
-
-impl LetterSearch<'_> {
-    fn letters(&mut self, from: DiagramEdge) -> Bdd {
-        let index = match from {
-            DiagramEdge::State(next) => return bdd::constant((self.wanted)(next)),
-            DiagramEdge::Node(index) => index,
-        };
-        if let Some(known) = self.cache.get(index) {
-            return known;
-        }
-        let node = self.diagram.node(index);
-        let low = self.letters(node.low);
-        let high = self.letters(node.high);
-        let letters = self.bdds.make_node(node.prop, low, high);
-        self.cache.set(index, letters);
-        letters
-    }
 }
 
 /// Minato and Morreale's irredundant sum of products.

@@ -16,7 +16,7 @@
 //! - `minimise.rs`: Moore's minimisation.
 //! - `product.rs`: the synchronous product of automata.
 //! - `rabin/`: any formula to a generalised Rabin automaton.
-//! - `simulation.rs`: which states dominate which.
+//! - `dominance.rs`: which states dominate which.
 //!
 //! A task as its conjuncts:
 //! - `conjunct.rs`: one conjunct with its automaton, and the split of a formula.
@@ -28,6 +28,7 @@ pub mod conjunct;
 pub mod conjunction;
 pub mod dfa;
 pub mod diagram;
+pub mod dominance;
 pub mod guard;
 pub mod memo;
 pub mod minimise;
@@ -35,6 +36,5 @@ pub mod product;
 pub mod progression;
 pub mod rabin;
 pub mod reach;
-pub mod simulation;
 pub mod state;
 pub mod translate;

@@ -10,7 +10,7 @@ use super::state::TaskState;
 use crate::task::automata::bdd::{Bdd, BddManager, TRUE};
 use crate::task::automata::conditions::{at_most, condition_diagram, letters_leading_to};
 use crate::task::automata::conjunct::Conjunct;
-use crate::task::automata::conjunction::{Conjunction, JointSet, JointState};
+use crate::task::automata::conjunction::{Conjunction, JointState};
 use crate::task::automata::dfa::Dfa;
 use crate::task::automata::product::ProductBuilder;
 use crate::task::automata::rabin::AcceptanceSetId;
@@ -31,7 +31,7 @@ const MAX_UNBOUNDED_PARTS: usize = 8;
 
 /// What a word does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum WordGoal {
+pub enum RouteGoal {
     /// It finishes the task, or brings a standing order to rest.
     Finish,
     /// It ends the lap under way of the Rabin pair with this index.
@@ -72,10 +72,10 @@ pub struct StateChain {
 
 impl StateChain {
     /// The chain of the first `letters` of `word`, from the state of `monitor`.
-    pub fn new(monitor: &Monitor, word: &[TrueNames], goal: WordGoal, letters: usize) -> Self {
-        let finishes = goal == WordGoal::Finish && letters >= word.len();
+    pub fn new(monitor: &Monitor, word: &[TrueNames], goal: RouteGoal, letters: usize) -> Self {
+        let finishes = goal == RouteGoal::Finish && letters >= word.len();
         let mut monitor = monitor.clone();
-        monitor.set_finishing(goal == WordGoal::Finish);
+        monitor.set_finishing(goal == RouteGoal::Finish);
         let mut chain = Self {
             links: Vec::new(),
             finishes,
@@ -287,7 +287,7 @@ impl StateChain {
         for (id, conjunct) in conjunction.conjuncts.iter().enumerate() {
             match end {
                 None => parts.push(letters_leading_to(
-                    conjunct.finishing_dfa(),
+                    &conjunct.finishing_dfa().diagram,
                     start[id],
                     is_satisfied,
                     bdds,
@@ -295,27 +295,32 @@ impl StateChain {
                 Some(end) if end[id] == start[id] && (is_harmless[id] || is_satisfied(start[id])) => {}
                 Some(end) => {
                     let is_as_good = |next| conjunct.dominates(next, end[id]);
-                    parts.push(letters_leading_to(conjunct.dfa(), start[id], is_as_good, bdds));
+                    parts.push(letters_leading_to(&conjunct.dfa().diagram, start[id], is_as_good, bdds));
                 }
             }
         }
-        let guard_of = |set: AcceptanceSetId| match conjunction.sets[set] {
-            JointSet::OfConjunct(id, own) => Some((id, &conjunction.conjuncts[id].rabin()?.acceptance_sets[own].guard)),
-            // The conjuncts' own states show that.
-            JointSet::FiniteConjuncts => None,
-        };
+        // A set without a guard is shown by the conjuncts' own states.
         let pending = self.lap.iter().flat_map(|lap| &lap.pending);
         for (flag, &set) in (conjunction.conjuncts.len()..).zip(pending) {
-            if let (Some(end), Some((id, guard))) = (end, guard_of(set))
+            if let (Some(end), Some((id, guard))) = (end, conjunction.guard_of(set))
                 && end[flag] > start[flag]
                 && end[id].is_open()
             {
-                parts.push(letters_leading_to(guard, start[id], is_satisfied, bdds));
+                parts.push(letters_leading_to(&guard.diagram, start[id], is_satisfied, bdds));
             }
         }
-        for (id, guard) in self.fin_sets(conjunction).iter().filter_map(|&set| guard_of(set)) {
+        for (id, guard) in self
+            .fin_sets(conjunction)
+            .iter()
+            .filter_map(|&set| conjunction.guard_of(set))
+        {
             if from >= self.first_without_fin && start[id].is_open() {
-                parts.push(letters_leading_to(guard, start[id], |next| !is_satisfied(next), bdds));
+                parts.push(letters_leading_to(
+                    &guard.diagram,
+                    start[id],
+                    |next| !is_satisfied(next),
+                    bdds,
+                ));
             }
         }
         parts.retain(|&part| part != TRUE);
@@ -324,8 +329,8 @@ impl StateChain {
 }
 
 impl ChainLap {
-    fn of(monitor: &Monitor, goal: WordGoal) -> Option<Self> {
-        let WordGoal::Lap(rabin_pair) = goal else {
+    fn of(monitor: &Monitor, goal: RouteGoal) -> Option<Self> {
+        let RouteGoal::Lap(rabin_pair) = goal else {
             return None;
         };
         let lap = monitor.lap(rabin_pair);

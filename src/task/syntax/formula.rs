@@ -31,7 +31,7 @@ pub struct Formula {
     bare_conjunct_warning: Option<String>,
     /// The warning for a task that is satisfied at once outside all its regions, with what was probably meant.
     no_motion_warning: Option<String>,
-    next_regions: Vec<lint::NextRegion>,
+    next_regions: Vec<lint::NextBetweenNames>,
     is_temporal: bool,
     /// The propositions that are known to be signals.
     signals: Vec<Prop>,

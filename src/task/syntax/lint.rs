@@ -168,13 +168,13 @@ pub fn no_motion_warning(syntax: &SyntaxTree, text: &str) -> Option<String> {
 
 /// An `X` from one name to another, as in `a -> X b`. It is a mistake unless one of them is a signal.
 #[derive(Clone, Debug)]
-pub struct NextRegion {
+pub struct NextBetweenNames {
     pub names: [String; 2],
     pub warning: String,
 }
 
 /// Each `a -> X b`, `a -> X !b`, `a -> !X b` and `a & X b` of `syntax`.
-pub fn next_regions(syntax: &SyntaxTree, text: &str) -> Vec<NextRegion> {
+pub fn next_regions(syntax: &SyntaxTree, text: &str) -> Vec<NextBetweenNames> {
     let mut found = Vec::new();
     let mut stack = vec![syntax];
     while let Some(part) = stack.pop() {
@@ -193,7 +193,7 @@ pub fn next_regions(syntax: &SyntaxTree, text: &str) -> Vec<NextRegion> {
     found
 }
 
-fn next_region(first: &SyntaxTree, operator: &str, next: &SyntaxTree, text: &str) -> Option<NextRegion> {
+fn next_region(first: &SyntaxTree, operator: &str, next: &SyntaxTree, text: &str) -> Option<NextBetweenNames> {
     let mut second = next;
     let mut is_negated = false;
     let mut has_next = false;
@@ -212,7 +212,7 @@ fn next_region(first: &SyntaxTree, operator: &str, next: &SyntaxTree, text: &str
         ("go on to", format!("F {there}"))
     };
     let [meant, here, there] = [&format!("{here} {operator} {later}"), here, there].map(suggestion);
-    (from != to).then(|| NextRegion {
+    (from != to).then(|| NextBetweenNames {
         names: [from.clone(), to.clone()],
         warning: format!(
             "`X` is the next cell after `{here}`, and not the next region, so it may shut a way or do nothing; to \

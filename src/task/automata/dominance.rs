@@ -17,9 +17,9 @@ const MAX_CHECKED_PAIRS: usize = 4096;
 
 /// The answers so far, by the pair of states.
 #[derive(Debug, Default)]
-pub struct Simulation(Mutex<FxHashMap<[DfaState; 2], bool>>);
+pub struct DominanceRelation(Mutex<FxHashMap<[DfaState; 2], bool>>);
 
-impl Simulation {
+impl DominanceRelation {
     /// The answer, unless the two are different open states.
     #[inline]
     pub fn by_sinks(state: DfaState, other: DfaState) -> Option<bool> {
