@@ -14,14 +14,16 @@ endif()
 
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Action.msg msg/Labels.msg msg/Region.msg msg/Regions.msg msg/Status.msg
-  srv/EvaluateTask.srv
-  action/ExecuteTask.action
-  DEPENDENCIES geometry_msgs std_msgs)
+  msg/Job.msg msg/Jobs.msg msg/Progress.msg msg/Stop.msg
+  srv/CancelJob.srv srv/EvaluateTask.srv
+  action/ExecuteJob.action action/ExecuteTask.action action/Perform.action
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 ament_export_dependencies(rosidl_default_runtime)

@@ -13,3 +13,8 @@ regions:
   lab: {rect: [15.6, 9.0, 17.3, 10.4]}
   wet_floor: {rect: [8.6, 4.2, 9.8, 6.6]}
 signals: [loaded, call]
+acts:
+  load: {action: loader/perform, duration: 5}
+  sign: {confirm: true, duration: 10}
+  photo: {service: camera/snap, duration: 2, success: 0.9, retries: 2, timeout: 10}
+  look: {service: camera/look, duration: 3, success: {meeting: 0.5, kitchen: 0.3, lab: 0.6}}

@@ -68,7 +68,7 @@ impl Planner {
     pub fn plan(&mut self, task: &str, start: [f64; 2]) -> Result<Plan, Error> {
         let formula = Formula::parse(task).map_err(bad_input)?;
         let world = self.world.for_task(&formula).map_err(bad_input)?;
-        let task = Task::compile(formula.with_signals(&self.world.spec().signals));
+        let task = Task::compile(self.world.spec().bind(formula));
         let task = Arc::new(task.map_err(bad_input)?);
         let cell = self.world.geometry().locate(Point::from(start));
         let request = PlanRequest::new(world, task, cell, Signals::new());

@@ -1,11 +1,18 @@
 //! Small helpers for users' text: names, suggestions and safe display.
 
+use std::time::Duration;
+
 use unicode_normalization::UnicodeNormalization;
 
 /// The bytes in a mebibyte, the unit in which messages give sizes.
 pub const MIB: u64 = 1 << 20;
 /// How much of a user's word an error message repeats.
 pub const EXCERPT_CHARS: usize = 40;
+
+/// The limit on a notice, or on a user's text in a field of a message.
+pub const MAX_FIELD_CHARS: usize = 1000;
+/// The longest time that a task or a world may name: 30 days.
+pub const MAX_DURATION: Duration = Duration::from_secs(30 * 24 * 3600);
 
 /// How much of a word is compared with the candidates, which bounds the time for a word of any length.
 const MAX_COMPARED_CHARS: usize = 256;
@@ -27,6 +34,17 @@ pub fn normalise(name: &str) -> String {
 pub fn finite_number(text: &str) -> Option<f64> {
     let number: f64 = text.trim().parse().ok()?;
     number.is_finite().then_some(number)
+}
+
+/// Parses a time with its unit, such as `20s`, `1.5 min` or `2h`. `None` beyond [`MAX_DURATION`].
+pub fn parse_duration(text: &str) -> Option<Duration> {
+    let in_unit = |(unit, seconds): (&str, f64)| Some(finite_number(text.trim_end().strip_suffix(unit)?)? * seconds);
+    let seconds = [("s", 1.0), ("min", 60.0), ("h", 3600.0)]
+        .into_iter()
+        .find_map(in_unit)?;
+    Duration::try_from_secs_f64(seconds)
+        .ok()
+        .filter(|time| *time <= MAX_DURATION)
 }
 
 /// The candidate that `word` most plausibly misspells.

@@ -8,7 +8,8 @@ use std::time::Duration;
 const NANOS_PER_SECOND: f64 = 1e9;
 
 /// A moment on the ROS clock, which stamps messages. It may stand still, run fast or jump.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+#[serde(transparent)]
 pub struct RosTime {
     nanos: i64,
 }

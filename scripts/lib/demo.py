@@ -1,4 +1,4 @@
-"""The demo: a simulator and the node in the office, with a box, a walker, and a task that is changed midway."""
+"""The demo: a simulator and the node in the office, with a box, a walker, and a change of task to a delivery."""
 
 import argparse
 import contextlib
@@ -10,18 +10,19 @@ from collections.abc import Callable
 from pathlib import Path
 
 from geometry_msgs.msg import PoseStamped
-from ltl_nav.msg import Status
+from ltl_nav.msg import Progress, Status
 from std_msgs.msg import UInt32
 
 import gazebo_process
 from demo_gazebo import GazeboSimulator
+from jobs import listed
 from rig import LATCHED, OFFICE, STATES, Rig, stamp_seconds
 
 SCENE = OFFICE.with_name("office_scene.yaml")
 # Where the way to the mail room crosses the walker's.
 CROSSING_Y = 5.6
 FIRST = "F(mail & F lab & F kitchen) & G !wet_floor"
-SECOND = "F(kitchen & F lab) & G !wet_floor"
+SECOND = "F(kitchen & do(load) & F(lab & do(sign))) & G !wet_floor"
 
 
 class BuiltInSimulator:
@@ -68,26 +69,27 @@ class Demo:
     def __init__(self, rig: Rig, simulator: BuiltInSimulator | GazeboSimulator) -> None:
         self.rig = rig
         self.simulator = simulator
+        self.progress = rig.record(Progress, "ltl_nav/progress", LATCHED)
         self.track: list[str] = []
         self.shown: tuple[object, ...] = ()
         self.shown_at = 0.0
         self.crossed_at: float | None = None
 
     def show(self, caption: str) -> None:
-        """Prints a line when the state or the labels change, or the robot gives way, and otherwise once a second."""
+        """Prints a line when the state or the labels change, or the robot gives way or acts, and otherwise once a second."""
         status = self.rig.status
         x, y = self.simulator.position
         self.track.append(f"{x},{y},{caption}")
         if self.crossed_at is None and y > CROSSING_Y:
             self.crossed_at = self.simulator.seconds
-        gives_way = "giving way" in status.message
-        summary = (status.state, status.dfa_state, status.labels, gives_way)
+        remark = "giving way" if "giving way" in status.message else self.progress[-1].act
+        summary = (status.state, status.dfa_state, status.labels, remark)
         if summary != self.shown or time.monotonic() - self.shown_at > 1:
             self.shown, self.shown_at = summary, time.monotonic()
             where = f"  in {', '.join(status.labels)}" if status.labels else ""
             print(
                 f"  {STATES[status.state]:<10} at ({x:4.1f}, {y:4.1f})  probability {status.probability:.3f}"
-                f"  {status.time_left:3.0f} s left{where}{'  giving way' if gives_way else ''}",
+                f"  {status.time_left:3.0f} s left{where}  {remark}".rstrip(),
                 flush=True,
             )
 
@@ -95,7 +97,7 @@ class Demo:
         rig = self.rig
         print(f"\n{caption}: {task}")
         self.simulator.send(task)
-        self.simulator.until(lambda: is_planned(rig.status, task), "the task is planned")
+        self.simulator.until(lambda: is_planned(rig.status, task) and self.progress, "the task is planned")
         print(f"  options: {rig.status.options_solved} solved, {rig.status.options_reused} reused")
 
     def follow(self, caption: str, until_x: float) -> None:
@@ -127,6 +129,7 @@ class Demo:
         self.draw(picture)
         status = self.rig.status
         print(f"\n{status.message}, with {self.simulator.collisions} collisions")
+        print("its stops:", ", ".join(listed(self.progress[-1].stops)))
         print(f"the second task solved {status.options_solved} new options")
         print(f"a picture of the run is in {picture}")
         return bool(status.state == Status.SUCCEEDED and not self.simulator.collisions)

@@ -9,6 +9,10 @@ from typing import Any
 
 import numpy as np
 import yaml
+from ltl_nav.action import Perform
+from rclpy.action import ActionServer
+from rclpy.action.server import ServerGoalHandle
+from std_srvs.srv import Trigger
 
 import harmonic
 from bridge_parts import STEP
@@ -40,8 +44,13 @@ def walker_position(walker: dict[str, Any], seconds: float) -> complex:
     return complex(np.interp(math.fmod(walker["speed"] * seconds, distances[-1]), distances, corners))
 
 
+def load(goal: ServerGoalHandle) -> Perform.Result:
+    goal.succeed()
+    return Perform.Result(success=True)
+
+
 class GazeboSimulator:
-    """An exported world has no walker, so one is added here, and moved at each step."""
+    """An exported world has no walker, so one is added here, and moved at each step. Acts succeed at once."""
 
     def __init__(self, rig: Rig, scene: Path, speed: float, has_window: bool) -> None:
         self.rig = rig
@@ -51,6 +60,8 @@ class GazeboSimulator:
         harmonic.add_model(sdf, walker_model(*self.walker["path"][0]))
         self.gazebo = harmonic.Harmonic(sdf, Path(rig.folder.name))
         self.has_window = has_window
+        self.loader = ActionServer(rig.node, Perform, "loader/perform", load)
+        self.signer = rig.node.create_client(Trigger, "ltl_nav/confirm")
 
     def close(self) -> None:
         self.gazebo.close()
@@ -75,6 +86,8 @@ class GazeboSimulator:
             walker = walker_position(self.walker, self.seconds + STEP)
             self.gazebo.move("walker", walker.real, walker.imag)
             self.bridge.advance()
+            if "to confirm" in self.rig.status.message:
+                self.signer.call_async(Trigger.Request())
             time.sleep(max(0.0, due - time.monotonic()))
 
     @property

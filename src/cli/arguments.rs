@@ -1,6 +1,7 @@
 //! The arguments that several subcommands share: [`SetupArgs`] say where the robot is, and [`PlannerArgs`] how to
 //! plan. The two have no doc comments of their own, since clap would take those for a subcommand's help.
 
+use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -9,6 +10,8 @@ use super::setup::Setup;
 use crate::planner::{Method, PlannerSettings, Signals};
 use crate::text::{MIB, finite_number, normalise, suggestion};
 use crate::world::{Point, Pose, WorldFile};
+
+const SPEED_RANGE_MPS: RangeInclusive<f64> = 0.01..=100.0;
 
 #[derive(clap::Args)]
 pub struct SetupArgs {
@@ -22,6 +25,10 @@ pub struct SetupArgs {
     /// size]
     #[arg(long, value_name = "G", allow_negative_numbers = true)]
     discount: Option<f64>,
+    /// The robot's top speed, in m/s, for the times of the stops and what the time of an act is worth
+    #[arg(long, value_name = "V", default_value_t = PlannerSettings::default().speed, allow_negative_numbers = true)]
+    #[arg(value_parser = parse_speed)]
+    pub speed: f64,
 }
 
 impl SetupArgs {
@@ -57,13 +64,25 @@ impl SetupArgs {
         Ok(signals)
     }
 
-    /// The default planner settings, with the discount of `--discount`.
+    /// The default planner settings, with `--discount` and `--speed`.
     pub fn settings(&self) -> PlannerSettings {
         PlannerSettings {
             discount: self.discount,
+            speed: self.speed,
             ..PlannerSettings::default()
         }
     }
+}
+
+fn parse_speed(text: &str) -> Result<f64, String> {
+    let speed = text.parse().ok().filter(|speed| SPEED_RANGE_MPS.contains(speed));
+    speed.ok_or_else(|| {
+        format!(
+            "expected a speed from {} to {} m/s",
+            SPEED_RANGE_MPS.start(),
+            SPEED_RANGE_MPS.end()
+        )
+    })
 }
 
 fn parse_pose(text: &str) -> Result<Pose, &'static str> {
@@ -118,6 +137,7 @@ impl PlannerArgs {
             eta: self.eta,
             best_move: self.best_move,
             sweep_order: None,
+            speed: setup.speed,
             memory_budget: (self.memory_budget as usize).saturating_mul(MIB as usize),
         }
     }

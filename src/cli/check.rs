@@ -6,7 +6,9 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::error::{CliResult, warn};
-use crate::task::{Dfa, Formula, Monitor, NO_RANK, RabinAutomaton, Task, TaskError, TaskState, TrueNames, Waypoint};
+use crate::task::{
+    Dfa, Formula, Monitor, NO_RANK, RabinAutomaton, Task, TaskError, TaskState, TrueNames, Waypoint, parse_act,
+};
 use crate::text::{normalise, printable};
 
 /// Larger automata are shown only as DOT or HOA.
@@ -122,7 +124,12 @@ fn labels_of(step: &str) -> Vec<String> {
             _ => labels.push(normalise(piece)),
         }
     }
-    let named = |label: String| Waypoint::parse(&label).map_or(label, |waypoint| waypoint.to_string());
+    let named = |label: String| {
+        let waypoint = Waypoint::parse(&label).map(|waypoint| waypoint.to_string());
+        waypoint
+            .or(parse_act(&label).map(|act| act.to_string()))
+            .unwrap_or(label)
+    };
     labels.into_iter().map(named).collect()
 }
 

@@ -1,7 +1,7 @@
 //! `ltl_nav plan`.
 
 use std::io::Write;
-use std::ops::RangeInclusive;
+
 use std::path::{Path, PathBuf};
 
 use super::arguments::{PlannerArgs, SetupArgs};
@@ -10,9 +10,6 @@ use super::route_summary::RouteSummary;
 use super::summary::{SolvedTask, solve};
 use crate::planner::TaskPlanner;
 use crate::render::MapPicture;
-
-const DEFAULT_SPEED_MPS: f64 = 0.5;
-const SPEED_RANGE_MPS: RangeInclusive<f64> = 0.01..=100.0;
 
 /// Plans tasks in turn on one library of options
 #[derive(clap::Args)]
@@ -36,10 +33,6 @@ pub struct PlanArgs {
     /// Says which method ran and what is proven, and lists the options of each DFA state
     #[arg(long)]
     explain: bool,
-    /// The robot's top speed, in m/s, for the times of the stops
-    #[arg(long, value_name = "V", default_value_t = DEFAULT_SPEED_MPS, allow_negative_numbers = true)]
-    #[arg(value_parser = parse_speed)]
-    speed: f64,
     /// Draws the value and the route; further tasks go to NAME-2.png and so on
     #[arg(long, value_name = "NAME.png")]
     plot: Option<PathBuf>,
@@ -47,17 +40,6 @@ pub struct PlanArgs {
     setup: SetupArgs,
     #[command(flatten)]
     planning: PlannerArgs,
-}
-
-fn parse_speed(text: &str) -> Result<f64, String> {
-    let speed = text.parse().ok().filter(|speed| SPEED_RANGE_MPS.contains(speed));
-    speed.ok_or_else(|| {
-        format!(
-            "expected a speed from {} to {} m/s",
-            SPEED_RANGE_MPS.start(),
-            SPEED_RANGE_MPS.end()
-        )
-    })
 }
 
 pub fn run(args: &PlanArgs, out: &mut dyn Write) -> CliResult {
@@ -73,7 +55,7 @@ pub fn run(args: &PlanArgs, out: &mut dyn Write) -> CliResult {
     for (index, text) in tasks.into_iter().enumerate() {
         let SolvedTask { mut summary, plan } = solve(&mut planner, &setup, text, args.planning.minimum_probability)?;
         if let Ok(plan) = &plan {
-            summary.add_route(RouteSummary::new(plan, setup.yaw, args.speed));
+            summary.add_route(RouteSummary::new(plan, setup.yaw, args.setup.speed));
             if args.explain {
                 summary.explain(plan);
             }

@@ -43,7 +43,7 @@ impl RouteSummary {
             uses_optimiser: true,
             is_steered: true,
         };
-        let schedule = schedule(&plan, start.state, &steps, &model);
+        let schedule = schedule(&plan, start.state, &steps, &model, 1.0);
         let cells = std::iter::once(start.cell).chain(steps.iter().map(|step| step.cell));
         Self {
             stops: schedule.stops,
@@ -60,11 +60,13 @@ impl RouteSummary {
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         let listed = &self.stops[..self.stops.len().min(MAX_LISTED_STOPS)];
         let width = listed.last().map_or(0, |last| format!("{:.0}", last.time).len());
-        for (index, ScheduledStop { place, time, .. }) in listed.iter().enumerate() {
+        for (index, ScheduledStop { place, act, time, .. }) in listed.iter().enumerate() {
+            let parts = [Some(place).filter(|place| !place.is_empty()), act.as_ref()];
+            let stop: Vec<&str> = parts.into_iter().flatten().map(String::as_str).collect();
             write_field(
                 out,
                 if index == 0 { "stops" } else { "" },
-                &format!("{time:width$.0} s  {}", printable(place)),
+                &format!("{time:width$.0} s  {}", printable(&stop.join(": "))),
             )?;
         }
         match self.stops.len() - listed.len() {

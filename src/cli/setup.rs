@@ -21,8 +21,8 @@ pub struct Setup {
 impl Setup {
     /// Parses `text`, and checks its names against the world.
     pub fn formula(&self, text: &str) -> CliResult<Formula> {
-        let formula = Formula::parse(text)?.with_signals(&self.world.spec().signals);
-        formula.check_names(self.world.spec().names())?;
+        let formula = self.world.spec().bind(Formula::parse(text)?);
+        self.world.spec().check_formula(&formula)?;
         Ok(formula)
     }
 

@@ -34,7 +34,7 @@ pub struct SimulateArgs {
     #[arg(long, value_name = "N", default_value_t = DEFAULT_RUNS)]
     #[arg(value_parser = clap::value_parser!(u64).range(1..=MAX_RUNS))]
     runs: u64,
-    /// A run of a task that goes on for ever succeeds after so many laps
+    /// A run of a task that goes on for ever succeeds after so many laps, or after one if it is planned lap by lap
     #[arg(long, value_name = "N", default_value_t = DEFAULT_LAPS, value_parser = clap::value_parser!(u32).range(1..))]
     laps: u32,
     /// The same seed gives the same runs
@@ -58,7 +58,14 @@ pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
     let SolvedTask { summary, plan } = solve(&mut planner, &setup, &args.task, args.planning.minimum_probability)?;
     let sampling = SamplingSpec {
         seed: args.seed,
-        laps: args.laps,
+        laps: if plan
+            .as_ref()
+            .is_ok_and(|plan| plan.has_laps() && !plan.has_later_laps())
+        {
+            1
+        } else {
+            args.laps
+        },
     };
     let counts = match &plan {
         // A task that is only too risky would not fail every run, so no run counts are printed.

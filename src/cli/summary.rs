@@ -173,6 +173,8 @@ fn serialize_risks<S: serde::Serializer>(risks: &[Risk], serializer: S) -> Resul
         at: [f64; 2],
         cause: RiskCause,
         regions: &'a [String],
+        #[serde(skip_serializing_if = "Option::is_none")]
+        act: Option<&'a str>,
         text: String,
     }
     serializer.collect_seq(risks.iter().map(|risk| RiskJson {
@@ -180,6 +182,7 @@ fn serialize_risks<S: serde::Serializer>(risks: &[Risk], serializer: S) -> Resul
         at: risk.at.into(),
         cause: risk.cause,
         regions: &risk.regions,
+        act: risk.act.as_deref(),
         text: risk.to_string(),
     }))
 }

@@ -24,6 +24,11 @@ pub enum Manoeuvre {
     Stay,
     /// Drive straight to a point nearby.
     Straight(Point),
+    /// Drive the last centimetres to a point, forwards or backwards. An error of `slack` metres to the side is left.
+    Approach {
+        point: Point,
+        slack: f64,
+    },
     /// Drive slowly and straight out of the inflated zone, to this point.
     Escape(Point),
     /// Turn in place, to this yaw.

@@ -12,6 +12,8 @@ const MIN_TIME_CONSTANT_PERIODS: f64 = 3.0;
 const TURN_IN_PLACE_ANGLE_RAD: f64 = 0.8;
 /// The same angle for a robot that is leaving the inflated zone.
 const ESCAPE_TURN_IN_PLACE_ANGLE_RAD: f64 = 0.25;
+/// The greatest speed over the last centimetres to a point.
+const APPROACH_SPEED_MPS: f64 = 0.15;
 /// The share of the acceleration limit that braking is planned for. The rest is kept in reserve.
 pub const GENTLE_BRAKING_SHARE: f64 = 0.5;
 
@@ -51,6 +53,40 @@ pub fn steer_towards(limits: &Limits, pose: &Pose, target: SteeringTarget) -> Ve
         x: (speed * alignment).min(speed_on_arc),
         y: 0.0,
         yaw: closing_yaw_rate(limits, bearing),
+    }
+}
+
+/// The velocity that would bring the robot precisely to a `point` close by. So near, the bearing is mostly noise, so an
+/// offset of `slack` to the side is not steered for. A robot that may reverse does not turn round.
+pub fn approach(limits: &Limits, pose: &Pose, point: Point, slack: f64) -> Velocity {
+    let slow = Limits {
+        max_linear_speed: limits
+            .max_linear_speed
+            .min(APPROACH_SPEED_MPS.max(limits.min_linear_speed)),
+        ..*limits
+    };
+    let steer = |point| {
+        steer_towards(
+            &slow,
+            &Pose::identity(),
+            SteeringTarget {
+                point,
+                is_escape: false,
+            },
+        )
+    };
+    let offset = pose.inverse_transform_point(&point);
+    if limits.drive == Drive::Holonomic {
+        return steer(offset);
+    }
+    let ahead = Point::new(offset.x, offset.y - offset.y.clamp(-slack, slack));
+    if ahead.x >= 0.0 || limits.max_reverse_speed == 0.0 {
+        return steer(ahead);
+    }
+    let mirrored = steer(-ahead);
+    Velocity {
+        x: -mirrored.x,
+        ..mirrored
     }
 }
 

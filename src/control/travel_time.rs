@@ -59,6 +59,8 @@ pub struct RouteSegment<'a> {
     pub hazard: Option<&'a HazardMap>,
     /// The yaw that the robot turns to at the end.
     pub heading: Option<f64>,
+    /// Whether the robot comes to rest at the end, even if it goes on afterwards.
+    pub stops: bool,
 }
 
 /// The time from the start to the end of each of `segments`, in s. At the end of the last, the robot is at rest.
@@ -85,6 +87,10 @@ pub fn estimate_arrival_times(world: &World, segments: &[RouteSegment], model: &
         robot.follow(segment);
         if let Some(yaw) = segment.heading {
             robot.turn_to(yaw);
+        }
+        if segment.stops {
+            robot.seconds += robot.limits.stopping_time(robot.velocity);
+            robot.velocity = Velocity::ZERO;
         }
         // The next segment begins only once the noisy pose shows that the robot has arrived.
         robot.seconds += model.delay + arrival_delay_per_metre * world.uncertainty().pose_sigma;

@@ -10,7 +10,8 @@ use super::environment::state_estimate::StateEstimate;
 use super::follow::driver::Driver;
 use super::follow::nav2_requests::{Nav2Event, Nav2Request};
 use super::follow::nav2_stop::ForcedStop;
-use super::jobs::state_file::{LapLimit, SavedMission};
+use super::jobs::act_runner::ActReport;
+use super::jobs::saved::{JobRequest, LapLimit, SavedState};
 use super::jobs::task_manager::TaskManager;
 use super::jobs::ticket::Ticket;
 use super::mission::activity::Activity;
@@ -19,10 +20,10 @@ use super::mission::plan_manager::MissionPosition;
 use super::mission::supervisor::ProgressVerdict;
 use super::planning::scheduler::{MissionDemand, RunningWork, WorkDemand, WorkScheduler};
 use super::planning::work::{
-    RouteForecast, WorkError, WorkItem, WorkKind, WorkReport, WorkRequest, WorkResult, Workload,
+    RouteForecast, StartRequest, WorkError, WorkItem, WorkKind, WorkReport, WorkRequest, WorkResult, Workload,
 };
 use super::planning::worker::Worker;
-use super::report::event::{Event, Forecast, Perception, Statistics};
+use super::report::event::{AttemptId, Event, Forecast, Perception, Statistics};
 use super::report::reason::{EndReason, FollowerFault, Refusal};
 use crate::control::{RobotModel, Tick};
 use crate::locate::{PoseFix, PoseProblem, RobotState, Velocity};
@@ -225,7 +226,7 @@ impl Executor {
         let map_store = self.estimate.map_store();
         WorkDemand {
             revision: map_store.revision(),
-            pending_task: self.tasks.queue().newest().map(|pending| pending.ticket),
+            pending_task: self.tasks.next_to_start(),
             can_start: self.estimate.robot().is_some() && !map_store.map_queue().is_awaited(),
             mission: self
                 .tasks
@@ -236,17 +237,16 @@ impl Executor {
     }
 
     fn work_request(&self, kind: WorkKind) -> Option<WorkRequest> {
-        let queue = self.tasks.queue();
         let mission = self.tasks.mission();
         Some(match kind {
-            WorkKind::Start(_) => WorkRequest::Start {
-                formula: queue.newest()?.formula.clone(),
+            WorkKind::Start(_) => WorkRequest::Start(Box::new(StartRequest {
                 recent_maps: self
                     .estimate
                     .map_store()
                     .past_maps()
                     .recent(self.estimate.clock().ros, self.config.blocked_timeout),
-            },
+                ..self.tasks.start_request()?
+            })),
             WorkKind::Replan(_) => WorkRequest::Replan(Box::new(mission?.progress().monitor().clone())),
             WorkKind::BuildWorld => WorkRequest::BuildWorld,
             WorkKind::Forecast(_, from) => WorkRequest::Forecast {
@@ -284,6 +284,11 @@ impl Executor {
                     && self.with_tasks(|tasks, context| tasks.start_blocked_mission(ticket, blocked, context))
                 {
                     self.handle_new_mission(ticket, state);
+                }
+            }
+            WorkResult::Displaced => {
+                if let Some(WorkKind::Start(ticket)) = kind {
+                    self.with_tasks(|tasks, context| tasks.handle_displaced(ticket, context));
                 }
             }
             WorkResult::Done { outcome, library_bytes } => {
@@ -326,10 +331,10 @@ impl Executor {
             // The task has ended before its plan came.
             Some(WorkKind::Start(_)) => {}
             Some(WorkKind::Replan(ticket)) => {
-                self.with_tasks(|tasks, context| tasks.adopt_plan(ticket, forecast, context))
+                self.with_tasks(|tasks, context| tasks.adopt_forecast(ticket, None, forecast, context));
             }
             Some(WorkKind::Forecast(ticket, from)) => {
-                self.with_tasks(|tasks, context| tasks.adopt_forecast(ticket, from, forecast, context));
+                self.with_tasks(|tasks, context| tasks.adopt_forecast(ticket, Some(from), forecast, context));
             }
             Some(WorkKind::BuildWorld | WorkKind::WarmLibrary) | None => debug_assert!(false, "upkeep makes no plan"),
         }
@@ -359,7 +364,9 @@ impl Executor {
         };
         self.stop_if_planner_panicked(refusal.as_ref());
         match (ended.kind, refusal) {
-            (WorkKind::Replan(ticket), refusal) => self.tasks.finish_plan_attempt(ticket, ended.attempt(), refusal),
+            (WorkKind::Replan(ticket), refusal) => {
+                self.with_tasks(|tasks, context| tasks.finish_plan_attempt(ticket, ended.attempt(), refusal, context));
+            }
             // A work item that succeeds has sent its results in earlier reports.
             (_, None) => {}
             (WorkKind::Start(ticket), Some(refusal)) => {
@@ -470,14 +477,14 @@ impl Executor {
     /// Whether `text` is the newest of the running and pending tasks.
     pub fn has_task(&self, text: &str) -> bool {
         self.tasks
-            .formulas()
+            .task_formulas()
             .last()
             .is_some_and(|formula| formula.text() == text)
     }
 
     pub fn workload(&self) -> Workload {
         let is_busy = self.scheduler.running_kind().is_some() || self.estimate.map_store().map_queue().is_busy();
-        if is_busy && self.tasks.queue().newest().is_some() && self.estimate.robot().is_some() {
+        if is_busy && self.tasks.next_to_start().is_some() && self.estimate.robot().is_some() {
             Workload::Awaited
         } else if is_busy || self.is_evaluating {
             Workload::Busy
@@ -537,9 +544,36 @@ impl Executor {
         self.estimate.handle_covariance(xx, xy, yy);
     }
 
-    /// Refuses a task that the caller has found invalid, with the same events and status as any other refusal.
-    pub fn handle_bad_task(&mut self, text: &str, refusal: Refusal) -> Ticket {
-        let ticket = self.with_tasks(|tasks, context| tasks.submit_refused(text, refusal, context));
+    /// Queues a job. One whose id is known starts nothing, and ends with the job of that id.
+    pub fn handle_job(&mut self, request: JobRequest) -> Ticket {
+        self.estimate.map_store_mut().map_queue_mut().await_changes();
+        let ticket = self.with_tasks(|tasks, context| tasks.submit_job(request, context));
+        self.refresh();
+        ticket
+    }
+
+    /// `None` unless a job with this id runs or waits.
+    pub fn job_ticket(&self, id: &str) -> Option<Ticket> {
+        self.tasks.job_ticket(id)
+    }
+
+    /// What has become of an [`Event::Act`].
+    pub fn handle_act_report(&mut self, id: AttemptId, report: ActReport) {
+        self.tasks.acts_mut().handle_report(id, report);
+        self.refresh();
+    }
+
+    /// A person confirms or declines the act that waits for that. Returns the act, if one does.
+    pub fn handle_confirmation(&mut self, is_confirmed: bool) -> Option<String> {
+        let act = self.tasks.acts_mut().handle_confirmation(is_confirmed);
+        self.refresh();
+        act
+    }
+
+    /// Refuses a task that the caller has found invalid, with the same events and status as any other refusal. `job_id`
+    /// is empty for a task that is no job.
+    pub fn handle_bad_task(&mut self, text: &str, job_id: &str, refusal: Refusal) -> Ticket {
+        let ticket = self.with_tasks(|tasks, context| tasks.submit_refused(text, job_id, refusal, context));
         self.refresh();
         ticket
     }
@@ -550,7 +584,7 @@ impl Executor {
         self.with_tasks(|tasks, context| tasks.submit_evaluation(text, context))
     }
 
-    /// Cancels one task, or all of them.
+    /// Cancels one task or job. With `None` it cancels what runs and all pending tasks, and pauses if jobs wait.
     pub fn handle_cancel(&mut self, ticket: Option<Ticket>) {
         match ticket {
             Some(ticket) => self.with_tasks(|tasks, context| tasks.cancel(ticket, context)),
@@ -567,14 +601,14 @@ impl Executor {
         self.refresh();
     }
 
-    /// Restores a saved mission, paused. Call this before any task is submitted.
-    pub fn handle_restore(&mut self, saved: SavedMission) {
+    /// Restores a saved mission and jobs, paused. Call this before any task is submitted.
+    pub fn handle_restore(&mut self, saved: SavedState) {
         self.with_tasks(|tasks, context| tasks.restore(saved, context));
     }
 
-    /// The node is ending. A robot that follows actions is told to stop, and the saved mission is left as it is.
+    /// The node is ending. The robot and its act are told to stop, and the saved state is left as it is.
     pub fn handle_shutdown(&mut self) {
-        self.with_tasks(TaskManager::publish_stop);
+        self.with_tasks(TaskManager::shut_down);
         self.driver.follower_mut().shut_down();
     }
 }

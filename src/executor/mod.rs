@@ -10,11 +10,11 @@
 //! | `coordinator` | the [`Executor`], which only passes things between the state machines in the folders below |
 //! | `config` | the settings |
 //! | `environment/` | the clocks, the robot's pose and cell, the map, regions and signals, and persistent obstacles |
-//! | `jobs/` | the tasks that users submit: their tickets, their queue, their ends, and the state file |
+//! | `jobs/` | the tasks and jobs that users submit: their queues, the act under way, and the state file |
 //! | `mission/` | the running task: its progress, its plan, its arrival steps, its timers, and its present activity |
 //! | `planning/` | the slow work: what runs next, the worker that runs it, and forecasts |
 //! | `follow/` | the followers, which turn an activity into a velocity or a path for Nav2 |
-//! | `report/` | the events, the action, the status, and the reasons for refusals and failures |
+//! | `report/` | the events, the action, the status, the progress, and the reasons for refusals and failures |
 
 mod config;
 mod coordinator;
@@ -40,13 +40,17 @@ pub use {
     jobs::state_file::StateFile,
     report::event::{Perception, Route},
     report::reason::Refusal,
+    report::status::with_remark,
 };
 #[cfg(any(test, feature = "ros"))]
 pub use {
     follow::nav2_requests::{Nav2Event, Nav2Request},
     follow::nav2_speed::SpeedLimit,
-    jobs::state_file::SavedMission,
+    jobs::act_runner::ActReport,
+    jobs::saved::{JobRequest, SavedState},
     jobs::ticket::Ticket,
     planning::work::{WorkItem, WorkReport, Workload},
-    report::event::{Ending, Forecast},
+    report::event::{ActCall, ActRequest, Forecast, JobStatus, Progress},
+    report::reason::ActFault,
+    report::stop::{Ending, ErrorCode, Stop, StopState, TaskResult},
 };

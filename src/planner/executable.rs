@@ -7,12 +7,13 @@ use std::sync::Arc;
 use super::analyse::assessment::Assessment;
 use super::analyse::evaluate::PolicyEvaluation;
 use super::analyse::route::Step;
+use super::model::act::PlannedAct;
 use super::model::command::GridAction;
-use super::plan::TaskPlan;
+use super::plan::{DropReason, TaskPlan};
 use super::report::PlanMethod;
 use super::request::{Signals, holds_at};
 use crate::solver::{CancellationToken, Cancelled};
-use crate::task::{DfaState, Formula, Monitor, Task, TaskState};
+use crate::task::{DfaState, Formula, GoalId, Monitor, Task, TaskState};
 use crate::world::{Cell, HazardMap, World};
 
 /// A state of the automaton that a plan runs on. After a search, or for a patrol, that is not the task's own: it has
@@ -101,6 +102,21 @@ impl ExecutablePlan {
     /// The `try` goals that were left out, as they are written.
     pub fn dropped_goals(&self) -> &[String] {
         &self.0.dropped_goals
+    }
+
+    pub fn drop_reason(&self, goal: GoalId) -> DropReason {
+        let known = self.0.drop_reasons.iter().find(|(dropped, _)| *dropped == goal);
+        known.map_or(DropReason::Violated, |(_, reason)| reason.clone())
+    }
+
+    /// The act that is done in `state`.
+    pub fn act(&self, state: PlanDfaState) -> Option<&PlannedAct> {
+        self.0.product.act(state.0)
+    }
+
+    /// The automaton on the way to the place of `act`.
+    pub fn approach(&self, act: &PlannedAct) -> PlanCursor<'_> {
+        self.cursor(PlanDfaState(act.approach()))
     }
 
     pub fn method(&self) -> PlanMethod {

@@ -36,8 +36,10 @@ pub use analyse::sample::{RunCounts, SampledRun, SamplingSpec};
 pub use error::PlanError;
 pub use executable::{ExecutablePlan, OptionCounts, PlanCursor, PlanDfaState, PlanStep, ProductState};
 pub use footprint::{MotionPrimitives, PoseSearch, PoseSpace, SearchProgress};
+pub use model::act::PlannedAct;
+
 pub use model::product::Product;
-pub use plan::{AfterSuccess, TaskPlan};
+pub use plan::{AfterSuccess, DropReason, TaskPlan};
 pub use report::{PlanMethod, Proof};
 pub use request::{PlanRequest, Signals, holds_at, true_names_at};
 pub use settings::{Method, PlannerSettings};

@@ -11,7 +11,7 @@ use super::model::policy::{ChainState, InducedChain, Policy};
 use super::model::product::Product;
 use super::report::{PlanMethod, PlanReport, Proof};
 use crate::solver::{CancellationToken, Cancelled, Discount};
-use crate::task::{DfaState, Monitor, StateChain, Task, TaskState};
+use crate::task::{DfaState, GoalId, Monitor, StateChain, Task, TaskState};
 use crate::world::{Cell, HazardMap, MotionModel, Move, World};
 
 /// A heat map's range leaves out the lowest values: one in this many.
@@ -46,6 +46,22 @@ pub enum AfterSuccess {
     DoubtfulLaps,
 }
 
+/// Why a `try` goal is left out.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum DropReason {
+    /// The text is the cause.
+    #[error("{0}")]
+    Impossible(String),
+    #[error("it would put the rest of the task at risk")]
+    TooRisky,
+    #[error("it needs a signal that the rest of the task does not wait for")]
+    NeedsSignal,
+    #[error("it cannot be done together with the other goals")]
+    Conflict,
+    #[error("it was violated on the way")]
+    Violated,
+}
+
 /// Clones share the policy. The plan of a task that goes on for ever succeeds at the end of the lap under way.
 #[derive(Clone)]
 pub struct TaskPlan {
@@ -56,6 +72,7 @@ pub struct TaskPlan {
     pub after_success: AfterSuccess,
     /// The `try` goals that the plan leaves out, as they are written.
     pub dropped_goals: Vec<String>,
+    pub drop_reasons: Vec<(GoalId, DropReason)>,
     pub product: Arc<Product>,
     pub method: PlanMethod,
     pub proof: Proof,
@@ -78,6 +95,7 @@ impl TaskPlan {
             task: product.request.task.clone(),
             after_success: AfterSuccess::Finish,
             dropped_goals: Vec::new(),
+            drop_reasons: Vec::new(),
             product: product.clone(),
             method,
             proof: match method {
@@ -118,6 +136,11 @@ impl TaskPlan {
         self.product.itinerary().is_some() || self.product.state_chain().is_some_and(StateChain::is_lap)
     }
 
+    /// Whether the policy goes on after the lap under way. One from the search is made anew for each lap.
+    pub fn has_later_laps(&self) -> bool {
+        self.product.itinerary().is_some()
+    }
+
     /// The state of the product for a robot in `cell` whose task has come as far as `monitor` says. `None` if the
     /// plan is for other goals, or for another order of them.
     pub fn locate(&self, monitor: &Monitor, cell: Cell) -> Option<DfaState> {
@@ -132,7 +155,8 @@ impl TaskPlan {
         }
         if let Some(chain) = self.product.state_chain() {
             // Of two states with one value, `max_by` would take the later.
-            let states = chain.locate(monitor).into_iter().rev();
+            let located = chain.locate(monitor).into_iter().rev();
+            let states = located.map(|state| self.product.acting_if_there(state, cell));
             return states.max_by(|&one, &other| self.value(one, cell).total_cmp(&self.value(other, cell)));
         }
         let Some(itinerary) = self.product.itinerary() else {
@@ -347,14 +371,22 @@ impl TaskPlan {
         let mut moves = 0.0;
         let mut length = 0.0;
         let mut slowed_length = 0.0;
-        let mut from = cell;
+        let mut act_discount = 1.0;
+        // The probability that the robot takes the step, which is less than 1 in the later legs of a search.
+        let mut share = 1.0;
+        let (mut before, mut from) = (state, cell);
         for step in steps {
-            let zone_dynamics = world.zone_dynamics(from);
-            let moves_per_step = moves_per_step(zone_dynamics.motion);
-            moves += moves_per_step;
-            length += moves_per_step * step.command.length();
-            slowed_length += moves_per_step * step.command.length().max(1.0) / zone_dynamics.speed;
-            from = step.cell;
+            if let Some(act) = self.product.act(before) {
+                act_discount *= self.discount.of_act(act.steps).powf(share);
+                share = act.share_after(share);
+            } else {
+                let zone_dynamics = world.zone_dynamics(from);
+                let moves_per_step = share * moves_per_step(zone_dynamics.motion);
+                moves += moves_per_step;
+                length += moves_per_step * step.command.length();
+                slowed_length += moves_per_step * step.command.length().max(1.0) / zone_dynamics.speed;
+            }
+            (before, from) = (step.state, step.cell);
         }
         // The values of a lap include the value of the next lap as a factor.
         let next_lap = last_arrival(state, steps).and_then(|(before, end)| {
@@ -362,7 +394,7 @@ impl TaskPlan {
             Some(self.value(next, end)).filter(|&value| value > 0.0)
         });
         let value = self.value(state, cell) / next_lap.unwrap_or(1.0);
-        let route_discount = self.discount.straight.powf(slowed_length);
+        let route_discount = act_discount * self.discount.straight.powf(slowed_length);
         PolicyEvaluation {
             probability: (value / route_discount).min(1.0),
             // Nothing bounds the error of an estimate.

@@ -7,8 +7,8 @@ use rustc_hash::FxHashMap;
 
 use super::error::PlanError;
 use crate::options::Alphabet;
-use crate::task::{Dfa, DfaState, Monitor, Prop, Task, TrueNames};
-use crate::world::{Cell, World};
+use crate::task::{ActSite, Dfa, DfaState, Monitor, Prop, Task, TrueNames};
+use crate::world::{Act, Cell, World};
 
 /// The names of the signals that are true.
 pub type Signals = BTreeSet<String>;
@@ -69,7 +69,7 @@ impl PlanRequest {
     /// The letters of the map, as far as the task can tell them apart. It refuses a name that the world does not have.
     pub(super) fn alphabet(&self) -> Result<Alphabet, PlanError> {
         let spec = self.world.spec();
-        let checked = self.task.formula().check_names(spec.names());
+        let checked = spec.check_formula(self.task.formula());
         checked.map_err(|error| PlanError::UnknownName(Box::new(error)))?;
         let props: FxHashMap<&String, Prop> = self.task.names().iter().zip(0..).collect();
         let prop_of: Vec<Option<Prop>> = spec
@@ -85,6 +85,12 @@ impl PlanRequest {
         let declared = &self.world.spec().signals;
         let value = |name: &String| declared.contains(name).then(|| self.signals.contains(name));
         self.task.names().iter().map(value).collect()
+    }
+
+    /// The act of `site`.
+    pub(super) fn act(&self, site: &ActSite) -> Option<Act> {
+        let formula = self.task.formula();
+        self.world.spec().act(&formula.act(formula.prop_of(&site.act)?)?.name)
     }
 
     /// Refuses a start that is not a free cell.

@@ -9,6 +9,7 @@ use crate::world::World;
 
 /// The α of Liu and Fu's case study (Sec. IV).
 const DEFAULT_REWARD: f64 = 100.0;
+const DEFAULT_SPEED_MPS: f64 = 0.5;
 /// One GiB.
 const DEFAULT_MEMORY_BUDGET_BYTES: usize = 1 << 30;
 
@@ -67,6 +68,8 @@ pub struct PlannerSettings {
     pub sweep_order: Option<SweepOrder>,
     /// In bytes, for the library and the product together.
     pub memory_budget: usize,
+    /// The robot's top speed, in m/s, which says how many moves an act's time is worth.
+    pub speed: f64,
 }
 
 impl Default for PlannerSettings {
@@ -80,6 +83,7 @@ impl Default for PlannerSettings {
             best_move: false,
             sweep_order: None,
             memory_budget: DEFAULT_MEMORY_BUDGET_BYTES,
+            speed: DEFAULT_SPEED_MPS,
         }
     }
 }
@@ -106,6 +110,11 @@ impl PlannerSettings {
             Some(discount) => Discount::new(discount),
             None => Discount::for_map(world.geometry()),
         }
+    }
+
+    /// How many straight moves take `seconds`.
+    pub(super) fn steps_in(&self, seconds: f64, world: &World) -> f64 {
+        seconds * self.speed / world.geometry().resolution
     }
 
     /// The discount for value iteration, which can take 1 / (1 − γ) sweeps. If γ is too near 1, value iteration runs at

@@ -35,6 +35,10 @@ fn choose(request: &PlanRequest, monitor: &Monitor, settings: &PlannerSettings) 
     if settings.method == Method::Search {
         return (Strategy::Search, "it was asked for".to_owned());
     }
+    // The product of an automaton has only moves. An act is an action of the search.
+    if !task.formula().acts().is_empty() {
+        return (Strategy::Search, "it has acts".to_owned());
+    }
     // The optimum of the product may put off an old call for as long as new ones come.
     if monitor.has_call_queue() {
         return (Strategy::Search, "calls wait their turn".to_owned());

@@ -39,6 +39,11 @@ impl TaskPlanner {
         self.minimum_probability = minimum;
     }
 
+    /// See [`PlannerSettings::speed`].
+    pub fn set_speed(&mut self, speed: f64) {
+        self.reach.settings.speed = speed;
+    }
+
     /// The memory that the library holds.
     pub fn library_bytes(&self) -> usize {
         self.reach.library_bytes()
@@ -142,8 +147,8 @@ impl TaskPlanner {
             .signals
             .iter()
             .any(|name| formula.names().contains(name));
-        let has_automaton = request.task.whole_dfa().is_some();
-        // Which signals are counted on, which goals are kept and in what order, is known only by planning.
+        let has_automaton = request.task.whole_dfa().is_some() && formula.acts().is_empty();
+        // Which signals are counted on, which goals are kept, their order and their acts are known only by planning.
         if names_signal || !has_automaton {
             match self.plan(request, token, &mut |_| {}) {
                 Ok(plan) if plan.product.itinerary().is_none() => return Ok(plan.product),

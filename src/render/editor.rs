@@ -80,6 +80,7 @@ impl Editor<'_> {
             let mut region_json = shape(region, entry.map(|entry| &entries[entry]));
             region_json["name"] = json!(region.name);
             region_json["heading"] = json!(region.heading);
+            region_json["tolerance"] = json!(region.tolerance);
             region_json["entry"] = json!(entry);
             if matches!(region.shape, Shape::Mask(_) | Shape::TextPixels { .. }) {
                 let anchor = anchors.iter().find(|(other, _)| *other == index);

@@ -132,8 +132,9 @@ impl Review {
 
     fn check_segment(&self, formula: Formula, segment: &ReviewedSegment) -> Result<TraceVerdict, TaskError> {
         let spec = self.world.spec();
-        formula.check_names(spec.names())?;
-        let formula = formula.with_signals(&spec.signals);
+        spec.check_formula(&formula)?;
+        formula.refuse_acts()?;
+        let formula = spec.bind(formula);
         check_trace(&formula, &self.world, self.samples(segment), &self.recording.signals)
     }
 

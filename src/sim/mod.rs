@@ -6,8 +6,11 @@
 //! - `localiser`: odometry that drifts, and corrections that have an error.
 //! - `lidar`: a range sensor, by ray casting. `driver` writes its messages as real sensors' drivers do.
 //! - `scene`: the unmapped obstacles and walkers, and their file. `body` has their geometry.
+//! - `acts`: stands in for whoever does a world's acts.
 //! - `trial`: one mission of the real executor in virtual time, with its verdict.
 
+#[cfg(any(test, feature = "ros"))]
+mod acts;
 mod base;
 mod body;
 mod driver;
@@ -17,6 +20,8 @@ mod scene;
 mod simulator;
 mod trial;
 
+#[cfg(any(test, feature = "ros"))]
+pub use acts::SimulatedActs;
 pub use base::BaseModel;
 pub use body::Body;
 pub use driver::SensorDriver;

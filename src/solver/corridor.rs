@@ -35,6 +35,17 @@ impl Corridor {
         }
     }
 
+    /// All the values of `value_function` that are not 0.
+    pub fn of_positive(value_function: &ValueFunction) -> Self {
+        let is_positive = |index: TileIndex| {
+            value_function.by_tile[index as usize]
+                .as_flattened()
+                .iter()
+                .any(|&value| value > 0.0)
+        };
+        Self::new(value_function, is_positive)
+    }
+
     pub fn get(&self, cell: Cell) -> f64 {
         let found = self.tile_indices.binary_search(&self.tiling.index_of(cell));
         found.map_or(0.0, |index| {

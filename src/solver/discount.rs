@@ -11,6 +11,9 @@ const TOLERANCE_SHARE: f64 = 2.5e-6;
 /// The upper bound on the stopping residual, whatever the discount.
 const MAX_TOLERANCE: f64 = 1e-10;
 
+/// No act is discounted by more, so that a wait of hours leaves a value that can be computed with.
+const MIN_ACT_DISCOUNT: f64 = 1e-3;
+
 /// The discount of one move: γ for a straight move, and γ^√2 for a diagonal one.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Discount {
@@ -50,6 +53,11 @@ impl Discount {
         } else {
             self.straight
         }
+    }
+
+    /// The discount of an act that takes as long as so many straight moves.
+    pub fn of_act(self, steps: f64) -> f64 {
+        self.straight.powf(steps).max(MIN_ACT_DISCOUNT)
     }
 
     /// 1 − γ: the share of its value that a run loses with each straight move.

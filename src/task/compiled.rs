@@ -13,7 +13,7 @@ use super::error::{TaskError, TaskFault};
 use super::export::{dot, hoa};
 use super::stack::with_stack_for;
 use super::syntax::formula::Formula;
-use super::syntax::lexer::quote;
+use super::syntax::words::quote;
 use crate::text::{EXCERPT_CHARS, printable, shortened};
 
 /// A formula of at most this many nodes is small, whatever its conjuncts.
@@ -279,7 +279,7 @@ impl Task {
         // In full LTL, a name that no transition tests may still matter: to a dropped `try` goal, or to acceptance.
         if let Some(dfa) = self.whole_dfa().filter(|_| self.formula.is_co_safe()) {
             let tested: FxHashSet<Prop> = dfa.props().collect();
-            let untested = (0..self.names().len()).filter(|prop| !tested.contains(prop));
+            let untested = self.formula.written_props().filter(|prop| !tested.contains(prop));
             warnings.extend(untested.map(|prop| self.no_effect_warning(prop)));
         }
         for conjunct in &self.conjunction.conjuncts {
@@ -291,6 +291,7 @@ impl Task {
             }
         }
         warnings.extend(self.formula.next_region_warning());
+        warnings.extend(self.formula.simultaneous_acts_warning());
         if self.is_satisfied_at_once(&[]) {
             warnings.extend(self.formula.no_motion_warning().map(str::to_owned));
         }

@@ -51,6 +51,10 @@ pub enum TaskFault {
     UnclosedQuote,
     #[error("expected `at(x, y)` or `at(x, y, yaw)`, in metres and radians of at most ten million")]
     MalformedWaypoint,
+    #[error("expected the name of an act, as in `do(photo)`")]
+    MalformedAct,
+    #[error("expected a time of at most 30 days, in `s`, `min` or `h`, as in `wait(20s)`")]
+    MalformedWait,
 
     #[error(
         "`{operator}` takes no bound, and there is no bounded form; `X` counts steps, as in `a | X a | X X a`, and a \
@@ -91,6 +95,10 @@ pub enum TaskFault {
 
     #[error("unknown region `{name}`; {advice}")]
     UnknownName { name: String, advice: String },
+    #[error("unknown act `{name}`; {advice}")]
+    UnknownAct { name: String, advice: String },
+    #[error("a track does not show whether an act has succeeded")]
+    UnseenAct,
 }
 
 /// What a task can have too many of.

@@ -50,16 +50,19 @@ pub enum InvalidWorld {
     #[error("{}", escaped(.0))]
     Zone(#[from] ZoneError),
     #[error("{}", escaped(.0))]
+    Act(#[from] ActError),
+    #[error("{}", escaped(.0))]
     Message(#[from] MessageError),
     /// A region's mask is a map file of its own, which was refused.
     #[error("{0}")]
     Mask(Box<WorldError>),
-    /// The fault lies in one entry of a world file's `regions`.
-    #[error("regions.{}: {cause}", printable(name))]
-    InRegionEntry { name: String, cause: Box<InvalidWorld> },
-    /// The fault lies in one entry of a world file's `zones`.
-    #[error("zones.{}: {cause}", printable(name))]
-    InZoneEntry { name: String, cause: Box<InvalidWorld> },
+    /// The fault lies in one entry of a section of a world file, such as `regions`.
+    #[error("{section}.{}: {cause}", printable(name))]
+    InEntry {
+        section: &'static str,
+        name: String,
+        cause: Box<InvalidWorld>,
+    },
     /// The fault lies in one region of a message.
     #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node takes messages"))]
     #[error("`{}`: {cause}", printable(name))]
@@ -71,15 +74,9 @@ fn escaped(cause: &impl ToString) -> String {
 }
 
 impl InvalidWorld {
-    pub(super) fn in_region_entry(self, name: &str) -> Self {
-        Self::InRegionEntry {
-            name: name.to_owned(),
-            cause: Box::new(self),
-        }
-    }
-
-    pub(super) fn in_zone_entry(self, name: &str) -> Self {
-        Self::InZoneEntry {
+    pub(super) fn in_entry(self, section: &'static str, name: &str) -> Self {
+        Self::InEntry {
+            section,
             name: name.to_owned(),
             cause: Box::new(self),
         }
@@ -261,7 +258,7 @@ pub enum TextGridError {
 pub enum RegionError {
     #[error("there are {count} regions and signals, and the limit is {limit}")]
     TooManyNames { count: usize, limit: usize },
-    #[error("a region or signal has an empty name")]
+    #[error("a region, signal or act has an empty name")]
     EmptyName,
     #[error("the name `{}` is over {limit} bytes long", shortened(name, EXCERPT_CHARS))]
     LongName { name: String, limit: usize },
@@ -273,6 +270,10 @@ pub enum RegionError {
     NotOneShape,
     #[error("`heading` must be in radians, from -2π to 2π, not {value}")]
     Heading { value: f64 },
+    #[error("`tolerance` must be from {} to {} metres, not {value}", range.start(), range.end())]
+    Tolerance { value: f64, range: RangeInclusive<f64> },
+    #[error("`tolerance` needs a `rect`, a `circle`, or a `polygon` that contains its own centre")]
+    NoCentre,
     #[error("coordinates must be finite, and within {limit:e} metres")]
     FarPoint { limit: f64 },
     #[error("a circle's radius must be 0 or more and finite, not {value}")]
@@ -298,6 +299,32 @@ pub enum ZoneError {
     Probability { key: &'static str, value: f64 },
     #[error("`speed` is a share of full speed, from {} to {}, not {value}", range.start(), range.end())]
     Speed { value: f64, range: RangeInclusive<f64> },
+}
+
+/// A fault in one act.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum ActError {
+    #[error("give exactly one of `service`, `action` and `confirm: true`")]
+    NotOneKind,
+    #[error("the act is given twice")]
+    Repeated,
+    #[error("there are more than {limit} acts")]
+    TooMany { limit: usize },
+    #[error(
+        "`{}` is not a ROS name: it takes up to {limit} letters, digits, `_` and `/`, as in camera/snap",
+        shortened(name, EXCERPT_CHARS)
+    )]
+    ServerName { name: String, limit: usize },
+    #[error("`timeout` must be above 0")]
+    ZeroTimeout,
+    #[error("`retries` must be a whole number from 0 to {limit}, not {value}")]
+    Retries { value: f64, limit: u32 },
+    #[error("`success` must be from 0 to 1, not {value}")]
+    Chance { value: f64 },
+    #[error("`success` names `{name}` twice")]
+    RepeatedRegion { name: String },
+    #[error("`success` names `{name}`, which is no region; {advice}")]
+    NoRegion { name: String, advice: String },
 }
 
 /// A fault that only a ROS message can have.

@@ -21,3 +21,5 @@ pub const MAX_NAME_BYTES: usize = 256;
 pub const CORNER_COUNT_RANGE: RangeInclusive<usize> = 3..=4096;
 /// The bound on the number of label sets, which are the distinct combinations of regions that cells lie in.
 pub const MAX_LABEL_SETS: usize = 16_384;
+/// The most acts. The node has a client for each.
+pub const MAX_ACTS: usize = 128;

@@ -5,12 +5,14 @@
 //! - `motion`: the moves on the grid, and how they slip.
 //! - `region`: named regions and their shapes.
 //! - `zone`: regions that change the slip, the risk or the speed.
+//! - `act`: the work that the robot can do at a place.
 //! - `footprint`: the robot's shape.
 //! - `file/`: reads world files, map_server's files and text grids.
 //! - `grid/`: grid geometry, occupancy grids, inflation and the cells' labels.
 //! - `risk/`: turns the localisation error into the probability that a move fails.
 //! - `limits` and `error`: the bounds on a world, and why one is refused.
 
+mod act;
 mod error;
 mod file;
 mod footprint;
@@ -25,6 +27,7 @@ mod spec;
 mod tests;
 mod zone;
 
+pub use act::{Act, ActKind, ActOdds};
 pub use error::{InvalidWorld, MessageError, WorldError};
 #[cfg(any(test, fuzzing))]
 pub use file::encoding::decode as decode_text;

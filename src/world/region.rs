@@ -26,6 +26,8 @@ pub struct Region {
     pub shape: Shape,
     /// The yaw that the robot turns to when it arrives.
     pub heading: Option<f64>,
+    /// The robot stops within this of the centre, in m.
+    pub tolerance: Option<f64>,
 }
 
 impl Region {
@@ -34,6 +36,7 @@ impl Region {
             name,
             shape,
             heading: None,
+            tolerance: None,
         }
     }
 
@@ -45,6 +48,7 @@ impl Region {
                 radius: Waypoint::RADIUS_M,
             },
             heading: waypoint.yaw,
+            tolerance: None,
         }
     }
 
@@ -122,6 +126,25 @@ impl Shape {
         let mut is_inside = false;
         self.visit_centres(&probe, |_| is_inside = true);
         is_inside
+    }
+
+    /// The centroid of a circle or a polygon, if it lies in the shape.
+    pub fn centre(&self) -> Option<Point> {
+        let corners = match self {
+            Self::Circle { centre, .. } => return Some(*centre),
+            Self::Polygon(corners) => corners,
+            Self::Mask(_) | Self::TextPixels { .. } => return None,
+        };
+        // The mean of the triangles from the first corner to each edge, weighted by their signed areas.
+        let mut area = 0.0;
+        let mut moment = Point::origin().coords;
+        for (from, to) in polygon_edges(corners).map(|(from, to)| (from - corners[0], to - corners[0])) {
+            area += from.perp(&to);
+            moment += from.perp(&to) * (from + to) / 3.0;
+        }
+        (area != 0.0)
+            .then(|| corners[0] + moment / area)
+            .filter(|&centre| self.contains(centre))
     }
 
     /// Points whose convex hull contains the shape.

@@ -3,7 +3,8 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::error::{InvalidWorld, MapError, RegionError, ZoneError};
+use super::act::Act;
+use super::error::{ActError, InvalidWorld, MapError, RegionError, ZoneError};
 use super::footprint::Footprint;
 use super::grid::geometry::{GridGeometry, Pooling};
 use super::grid::occupancy::{FREE, OccupancyMap};
@@ -13,7 +14,7 @@ use super::motion::{CollisionModel, MotionModel};
 use super::region::Region;
 use super::risk::uncertainty::Uncertainty;
 use super::zone::Zone;
-use crate::task::Waypoint;
+use crate::task::{ActName, Formula, TaskError, Waypoint};
 use crate::text::suggestion;
 
 /// Everything about a world but its map.
@@ -38,6 +39,7 @@ pub struct WorldSpec {
     pub zones: Vec<Zone>,
     /// The names of propositions that are set from outside, wherever the robot is.
     pub signals: Vec<String>,
+    pub acts: Vec<Act>,
 }
 
 impl Default for WorldSpec {
@@ -56,6 +58,7 @@ impl Default for WorldSpec {
             regions: Vec::new(),
             zones: Vec::new(),
             signals: Vec::new(),
+            acts: Vec::new(),
         }
     }
 }
@@ -78,6 +81,41 @@ impl WorldSpec {
         let regions = self.regions.iter().map(|region| region.name.as_str());
         let signals = self.signals.iter().map(String::as_str);
         regions.chain(signals)
+    }
+
+    pub fn region(&self, name: &str) -> Option<&Region> {
+        self.regions.iter().find(|region| region.name == name)
+    }
+
+    /// The act that a task calls `name`.
+    pub fn act(&self, name: &ActName) -> Option<Act> {
+        match name {
+            ActName::Do(name) => self.acts.iter().find(|act| act.name == *name).cloned(),
+            ActName::Wait(duration) => Some(Act::waiting(*duration)),
+        }
+    }
+
+    /// `formula` in this world, which says what its signals are and where its acts can succeed.
+    pub fn bind(&self, formula: Formula) -> Formula {
+        let places_of = |name: &ActName| {
+            let declared = self
+                .acts
+                .iter()
+                .find(|act| matches!(name, ActName::Do(name) if *name == act.name));
+            declared.map(Act::regions).unwrap_or_default()
+        };
+        formula.with_signals(&self.signals).with_act_places(places_of)
+    }
+
+    /// Refuses a formula with an act that this world lacks.
+    pub fn check_acts(&self, formula: &Formula) -> Result<(), TaskError> {
+        formula.check_acts(self.acts.iter().map(|act| act.name.as_str()))
+    }
+
+    /// Refuses a formula with an act, a region or a signal that this world lacks.
+    pub fn check_formula(&self, formula: &Formula) -> Result<(), TaskError> {
+        self.check_acts(formula)?;
+        formula.check_names(self.names())
     }
 
     /// This world with `regions` added, each taking the place of any region of its name.
@@ -116,6 +154,9 @@ impl WorldSpec {
                 return Err(RegionError::RepeatedName { name: name.to_owned() });
             }
         }
+        for act in &self.acts {
+            check_name(&act.name)?;
+        }
         Ok(())
     }
 
@@ -129,10 +170,25 @@ impl WorldSpec {
         {
             Some(zone) => {
                 let advice = suggestion(&zone.region, names);
-                Err(InvalidWorld::from(ZoneError::NoRegion { advice }).in_zone_entry(&zone.region))
+                Err(InvalidWorld::from(ZoneError::NoRegion { advice }).in_entry("zones", &zone.region))
             }
             None => Ok(()),
         }
+    }
+
+    /// Refuses an act whose `success` names no region.
+    pub(super) fn check_act_regions(&self) -> Result<(), InvalidWorld> {
+        for act in &self.acts {
+            if let Some(name) = act.regions().into_iter().find(|name| self.region(name).is_none()) {
+                let advice = suggestion(name, self.regions.iter().map(|region| region.name.as_str()));
+                let cause = ActError::NoRegion {
+                    name: name.to_owned(),
+                    advice,
+                };
+                return Err(InvalidWorld::from(cause).in_entry("acts", &act.name));
+            }
+        }
+        Ok(())
     }
 
     /// The least occupancy of `map` that is an obstacle.

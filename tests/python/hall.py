@@ -27,12 +27,13 @@ WORLD = {
 
 
 class Hall:
-    def __init__(self, rig, changes=None, speed=3, **parameters):
+    def __init__(self, rig, changes=None, speed=3, simulator=None, **parameters):
         self.rig, self.world = rig, Path(rig.folder.name, "hall.yaml")
         self.world.write_text(json.dumps(WORLD | (changes or {})))
         self.poses = rig.record(PoseStamped, "ltl_nav_sim/true_pose")
         self.collisions = rig.record(UInt32, "ltl_nav_sim/collisions", LATCHED)
-        rig.start("ltl_nav_sim", world=self.world, use_sim_time=True, speed=speed, lidar_beams=0, pose_noise=0.002)
+        settings = {"speed": speed, "lidar_beams": 0, "pose_noise": 0.002} | (simulator or {})
+        rig.start("ltl_nav_sim", world=self.world, use_sim_time=True, **settings)
         self.node = rig.start_node(world=self.world, use_sim_time=True, **parameters)
         rig.until(lambda: self.poses and self.collisions, "the true pose comes")
 

@@ -64,6 +64,12 @@ def test_every_recipe_of_the_cookbook_plans_in_the_office():
         assert (found.get("lap_probability", found["probability"]) > 0.99, done.stderr) == (True, ""), task
 
 
+def test_every_recipe_with_acts_plans_and_only_the_search_may_fail():
+    recipes = tasks((ROOT / "docs/tasks.md").read_text().split("These recipes do")[1].split("\n\n")[1])
+    found = [answer("plan", OFFICE, "--task", task) for task in recipes]
+    assert [round(plan.get("lap_probability", plan["probability"]), 2) for plan in found] == [1, 1, 0.86, 1, 1, 1]
+
+
 def test_the_parameter_tables_are_current():
     for program in ("ltl_nav_node", "ltl_nav_sim"):
         table = subprocess.check_output([program, "--help"], text=True).split("\n\n")[1]

@@ -1,10 +1,11 @@
-"""Short runs of the soak and of the missions in ir-sim. `scripts/benchmark` runs them in full."""
+"""Short runs of the soak, of the day of jobs and of the missions in ir-sim."""
 
 import sys
 
 import pytest
-from ltl_nav.msg import Status
+from ltl_nav.msg import Progress, Status
 
+import job_day
 import missions
 import soak
 import worlds
@@ -16,6 +17,13 @@ from rig import OFFICE, ROOT
 def test_memory_stays_flat():
     sizes = soak.soak(tasks=2000, maps=200)
     assert max(sizes[5:]) < max(sizes[:5]) + 3, sizes
+
+
+@pytest.mark.early
+def test_half_an_hour_of_jobs_ends_each_once():
+    day = job_day.run(20)
+    assert set(day.codes) <= {Progress.NONE, Progress.ACT_FAILED}
+    assert (day.codes[Progress.NONE] > 15, day.collisions) == (True, 0)
 
 
 def test_missions_in_ir_sim_on_a_generated_world(tmp_path):

@@ -150,6 +150,7 @@ def test_the_demo(tmp_path):
     demo = [ROOT / "scripts/demo", "--speed", "8"]
     output = subprocess.run(demo, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
     assert "the task is satisfied, with 0 collisions" in output
+    assert "its stops: kitchen load done, lab sign done" in output
     assert "the second task solved 0 new options" in output
     lines = [line for line in output.splitlines() if line.endswith("giving way")]
     places = [line.partition("(")[2].partition(")")[0].split(",") for line in lines]

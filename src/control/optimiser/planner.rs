@@ -7,7 +7,7 @@ use crate::control::collision_monitor::IntendedTrajectory;
 use crate::control::cycle::{ControlCycle, VelocityProposal};
 use crate::control::leg::Manoeuvre;
 use crate::control::limits::Limits;
-use crate::control::steering::turn_in_place;
+use crate::control::steering::{approach, turn_in_place};
 use crate::locate::Velocity;
 use crate::world::{Footprint, Point, Pose};
 
@@ -56,6 +56,10 @@ impl OptimisingPlanner {
             let reachable = cycle.limits.accelerate(cycle.last_command, velocity, cycle.seconds);
             cycle.limits.cap(reachable)
         };
+        let by_steering_law = |velocity| VelocityProposal {
+            velocity: within_limits(velocity),
+            ..VelocityProposal::default()
+        };
         let mut limits = Limits {
             max_linear_speed: cycle.top_speed,
             ..*cycle.limits
@@ -63,11 +67,9 @@ impl OptimisingPlanner {
         let mut planned_path = None;
         let waypoints: Vec<Point> = match &cycle.leg.manoeuvre {
             Manoeuvre::Stay => Vec::new(),
-            Manoeuvre::Turn(yaw) => {
-                return VelocityProposal {
-                    velocity: within_limits(turn_in_place(cycle.limits, &cycle.pose, *yaw)),
-                    ..VelocityProposal::default()
-                };
+            Manoeuvre::Turn(yaw) => return by_steering_law(turn_in_place(cycle.limits, &cycle.pose, *yaw)),
+            Manoeuvre::Approach { point, slack } => {
+                return by_steering_law(approach(&limits, &cycle.pose, *point, *slack));
             }
             Manoeuvre::Straight(point) => vec![*point],
             Manoeuvre::Escape(point) => {

@@ -10,7 +10,7 @@ use super::drivable_area::{CORNER_CUT_CELLS, DrivableArea};
 use crate::control::cycle::{ControlCycle, VelocityProposal};
 use crate::control::leg::Manoeuvre;
 use crate::control::limits::Limits;
-use crate::control::steering::{GENTLE_BRAKING_SHARE, SteeringTarget, steer_towards, turn_in_place};
+use crate::control::steering::{GENTLE_BRAKING_SHARE, SteeringTarget, approach, steer_towards, turn_in_place};
 use crate::locate::Velocity;
 use crate::world::Point;
 
@@ -28,7 +28,7 @@ pub fn pursue(cycle: &ControlCycle) -> VelocityProposal {
     let drivable_area = DrivableArea::new(map, &leg.areas, cycle.seen_at);
     let target = match &leg.manoeuvre {
         Manoeuvre::Stay | Manoeuvre::Turn(_) => None,
-        Manoeuvre::Straight(point) => Some(SteeringTarget {
+        Manoeuvre::Straight(point) | Manoeuvre::Approach { point, .. } => Some(SteeringTarget {
             point: *point,
             is_escape: false,
         }),
@@ -63,6 +63,7 @@ pub fn pursue(cycle: &ControlCycle) -> VelocityProposal {
     };
     let desired = match leg.manoeuvre {
         Manoeuvre::Turn(yaw) => turn_in_place(limits, &cycle.pose, yaw),
+        Manoeuvre::Approach { point, slack } => approach(&zone_limits, &cycle.pose, point, slack),
         _ => target.map_or(Velocity::ZERO, |target| {
             steer_towards(&zone_limits, &cycle.pose, target)
         }),

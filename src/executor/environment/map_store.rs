@@ -297,7 +297,8 @@ impl MapStore {
 
     /// Parses a task, joins the `rule` for all tasks to it, and checks its names against the regions and signals.
     pub fn parse(&self, text: &str, rule: &str) -> Result<Formula, TaskError> {
-        let formula = Formula::parse_with_rule(text, rule)?.with_signals(&self.spec.signals);
+        let formula = self.spec.bind(Formula::parse_with_rule(text, rule)?);
+        self.spec.check_acts(&formula)?;
         // With no regions at all, they are probably still to come, so the names are checked only when planning.
         if !self.declared_spec.regions.is_empty() {
             formula.check_names(self.declared_spec.names())?;

@@ -21,7 +21,7 @@ impl LegBuilder<'_> {
     pub fn leg(&self, activity: &Activity, path_length: f64) -> Option<Leg> {
         let cursor = self.mission.cursor();
         let manoeuvre = match *activity {
-            Activity::Paused(_) | Activity::Halted(_) => return None,
+            Activity::Paused(_) | Activity::Halted(_) | Activity::Acting(_) => return None,
             Activity::Waiting(_) | Activity::Planning => Manoeuvre::Stay,
             Activity::Arriving(ref step) => step.manoeuvre(),
             Activity::Escaping { exit } => Manoeuvre::Escape(exit),

@@ -10,13 +10,13 @@ use super::nav2_mask::KeepOutMask;
 use super::nav2_requests::{Nav2Event, Nav2Request, path_poses};
 use super::nav2_speed::SpeedLimiter;
 use super::nav2_stop::{ForcedStop, StopCheck};
-use super::status::FollowerStatus;
-use crate::control::{Area, Areas, BaseController, CheckedVelocity, Manoeuvre, MotionState, Tick, allowed_speed};
+use super::status::{FollowerStatus, measured_motion};
+use crate::control::{Area, Areas, BaseController, CheckedVelocity, Manoeuvre, Tick, allowed_speed};
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::state_estimate::StateEstimate;
 use crate::executor::mission::activity::Activity;
 use crate::executor::report::reason::FollowerFault;
-use crate::locate::{RobotState, Velocity};
+use crate::locate::RobotState;
 use crate::planner::{ExecutablePlan, PlanDfaState};
 use crate::world::Point;
 
@@ -34,9 +34,6 @@ const GUARD_STOP_RADIUS_M: f64 = 0.5;
 const SOFT_CELL_STOPPING_SHARE: f64 = 0.5;
 /// Soft cells slow the robot no further than this.
 const MIN_SOFT_CELL_SPEED_MPS: f64 = 0.1;
-/// A robot that is measured to go slower than these stands still.
-const STILL_SPEED_MPS: f64 = 0.06;
-const STILL_TURN_RATE_RADPS: f64 = 0.1;
 
 /// What a path is for. A new path is sent when this changes.
 enum PathPurpose {
@@ -61,7 +58,7 @@ impl PathPurpose {
                 })
             }
             Activity::Arriving(step) => match step.manoeuvre() {
-                Manoeuvre::Straight(point) => Some(Self::GoalPoint(point)),
+                Manoeuvre::Straight(point) | Manoeuvre::Approach { point, .. } => Some(Self::GoalPoint(point)),
                 Manoeuvre::Turn(yaw) => Some(Self::Heading(yaw)),
                 _ => None,
             },
@@ -126,17 +123,6 @@ pub struct Nav2Follower {
     requests: VecDeque<Nav2Request>,
 }
 
-/// The other controller's commands are not seen, so the robot's motion is measured.
-fn motion_of(velocity: Velocity) -> MotionState {
-    if velocity.speed() > STILL_SPEED_MPS {
-        MotionState::Moving
-    } else if velocity.yaw.abs() > STILL_TURN_RATE_RADPS {
-        MotionState::Turning
-    } else {
-        MotionState::Still
-    }
-}
-
 impl Follower for Nav2Follower {
     fn status(&self, base: &BaseController, config: &ExecutorConfig, estimate: &StateEstimate) -> FollowerStatus<'_> {
         let fault = self.recent_fault.as_ref().map(|recent| &recent.fault);
@@ -146,9 +132,9 @@ impl Follower for Nav2Follower {
             // stopping distance.
             stand_off: stopping_distance(config.limits.max_linear_speed, config).max(config.nav2_goal_tolerance),
             driving_message: "driving, by Nav2's controller",
-            motion: estimate
-                .robot()
-                .map_or(MotionState::Still, |robot| motion_of(robot.velocity)),
+            // The other controller's commands are not seen.
+            motion: measured_motion(estimate),
+            goal_tolerance: config.nav2_goal_tolerance,
             fault,
             stall_cause: fault.or(Some(&FollowerFault::NoProgress)),
             ..FollowerStatus::of_base(base, estimate)

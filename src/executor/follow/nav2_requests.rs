@@ -46,7 +46,9 @@ pub fn path_poses(leg: &Leg, world: &World, position: Point, tolerance: f64) -> 
     match &leg.manoeuvre {
         Manoeuvre::Stay => {}
         Manoeuvre::Turn(yaw) => return vec![Pose::new(position.coords, *yaw)],
-        Manoeuvre::Straight(point) | Manoeuvre::Escape(point) => corners.push(*point),
+        Manoeuvre::Straight(point) | Manoeuvre::Approach { point, .. } | Manoeuvre::Escape(point) => {
+            corners.push(*point)
+        }
         Manoeuvre::FollowPath(path) => {
             let route = path
                 .points

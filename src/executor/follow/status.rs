@@ -6,6 +6,19 @@ use crate::control::{BaseController, MotionState};
 use crate::executor::environment::state_estimate::StateEstimate;
 use crate::executor::report::reason::FollowerFault;
 
+/// A robot that is measured to go slower than these stands still.
+const STILL_SPEED_MPS: f64 = 0.06;
+const STILL_TURN_RATE_RADPS: f64 = 0.1;
+
+/// How the robot moves by its odometry, whatever it was commanded.
+pub fn measured_motion(estimate: &StateEstimate) -> MotionState {
+    match estimate.robot().map(|robot| robot.velocity) {
+        Some(velocity) if velocity.speed() > STILL_SPEED_MPS => MotionState::Moving,
+        Some(velocity) if velocity.yaw.abs() > STILL_TURN_RATE_RADPS => MotionState::Turning,
+        _ => MotionState::Still,
+    }
+}
+
 /// What keeps the robot from going as its leg asks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Hindrance {
@@ -25,6 +38,8 @@ pub struct FollowerStatus<'a> {
     pub avoids_obstacles: bool,
     /// How much further from a place that a signal bars the robot must wait, in m.
     pub stand_off: f64,
+    /// How far from a point the follower may leave the robot, in m.
+    pub goal_tolerance: f64,
     /// The status message while nothing hinders the robot.
     pub driving_message: &'static str,
     pub motion: MotionState,

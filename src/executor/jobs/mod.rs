@@ -1,13 +1,19 @@
-//! The tasks that users submit, from submission to their end.
+//! The tasks and jobs that users submit, from submission to their end.
 //!
 //! | file | holds |
 //! | --- | --- |
-//! | `task_manager` | the pending tasks and the running mission together, and the events that they cause |
+//! | `task_manager` | the pending tasks, the jobs and the running mission together, and which of them runs |
 //! | `queue` | the tasks and evaluations that wait for the planner |
-//! | `ticket` | the identifier of each task and evaluation |
-//! | `state_file` | the mission as it is saved across restarts |
+//! | `job_queue`, `job` | the jobs that wait, run or have lately ended, and the runs and return trip of each |
+//! | `act_runner` | the attempt of an act that is under way |
+//! | `ticket` | the identifier of each task, job and evaluation |
+//! | `saved`, `state_file` | what is kept across restarts, and the file that holds it |
 
+pub mod act_runner;
+pub mod job;
+pub mod job_queue;
 pub mod queue;
+pub mod saved;
 pub mod state_file;
 pub mod task_manager;
 pub mod ticket;

@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
-use super::state_file::{LapLimit, SavedMission};
+use super::saved::{LapLimit, SavedMission};
 use super::ticket::Ticket;
 use crate::executor::report::reason::Refusal;
-use crate::task::{Formula, SavedLap};
+use crate::task::Formula;
 
 /// How many tasks may wait, and separately how many evaluations.
 const MAX_PENDING_REQUESTS: usize = 64;
@@ -15,6 +15,16 @@ pub struct PendingTask {
     pub ticket: Ticket,
     pub formula: Formula,
     pub laps: LapLimit,
+}
+
+impl PendingTask {
+    pub fn saved(&self) -> SavedMission {
+        SavedMission {
+            task: self.formula.text().to_owned(),
+            laps: self.laps,
+            ..SavedMission::default()
+        }
+    }
 }
 
 /// A task that is to be planned and not driven.
@@ -29,19 +39,11 @@ pub struct Promotion {
     pub superseded: Vec<PendingTask>,
 }
 
-/// What to do with the state file.
-#[derive(Debug, PartialEq, Eq)]
-pub enum SaveAction {
-    Keep,
-    Replace(Option<SavedMission>),
-}
-
 #[derive(Default)]
 pub struct TaskQueue {
     /// Oldest first. The newest task is planned first, and if it is refused, the one before it.
     tasks: Vec<PendingTask>,
-    /// The pending task that the state file holds.
-    saved_ticket: Option<Ticket>,
+
     evaluations: VecDeque<PendingEvaluation>,
 }
 
@@ -80,27 +82,8 @@ impl TaskQueue {
         let position = self.position(ticket)?;
         let promoted = self.tasks.remove(position);
         let superseded = self.tasks.drain(..position).collect();
-        // The state file is the mission's from now on.
-        self.saved_ticket = None;
-        Some(Promotion { promoted, superseded })
-    }
 
-    /// Call this while there is no mission. The newest task is saved only if it waits for an input, such as the map or
-    /// the pose. A task that can be planned will be a mission or refused in a moment, and is not worth the write.
-    pub fn poll_save_action(&mut self, lacks_input: bool) -> SaveAction {
-        let waiting = self.tasks.last().filter(|_| lacks_input || self.saved_ticket.is_some());
-        let ticket = waiting.map(|pending| pending.ticket);
-        if self.saved_ticket == ticket {
-            return SaveAction::Keep;
-        }
-        self.saved_ticket = ticket;
-        SaveAction::Replace(waiting.map(|pending| SavedMission {
-            task: pending.formula.text().to_owned(),
-            laps: pending.laps,
-            laps_done: 0,
-            trace: Vec::new(),
-            lap: SavedLap::default(),
-        }))
+        Some(Promotion { promoted, superseded })
     }
 
     /// The evaluation to plan next.
@@ -158,15 +141,5 @@ mod tests {
     fn a_full_queue_drops_its_oldest_task() {
         let mut queue = queue_of(MAX_PENDING_REQUESTS as u64);
         assert_eq!(queue.push(pending_task(1000)).unwrap().ticket, Ticket::numbered(1));
-    }
-
-    #[test]
-    fn a_waiting_task_is_saved_once_and_erased_when_it_goes() {
-        let mut queue = queue_of(1);
-        assert_eq!(queue.poll_save_action(false), SaveAction::Keep);
-        assert!(matches!(queue.poll_save_action(true), SaveAction::Replace(Some(_))));
-        assert_eq!(queue.poll_save_action(false), SaveAction::Keep);
-        queue.remove_all();
-        assert_eq!(queue.poll_save_action(false), SaveAction::Replace(None));
     }
 }

@@ -1,4 +1,4 @@
-//! The state file, which keeps the mission across restarts. Its JSON keys are a stored format and must not be renamed.
+//! The state file, which keeps the mission and the jobs across restarts.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -6,28 +6,12 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::task::{Formula, SavedLap, TaskError, TrueNames};
+use super::saved::{SavedMission, SavedState};
+use crate::task::{Formula, TaskError};
 use crate::world::{InvalidWorld, read_text};
 
-/// The version of the file's format.
-const VERSION: u32 = 1;
-
-/// How many laps a task runs. `None` is for ever, and 0 is until it finishes, if it ever does.
-pub type LapLimit = Option<u32>;
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct SavedMission {
-    pub task: String,
-    /// The key is required, although it may be null, so that a damaged key cannot turn one lap into an endless patrol.
-    #[serde(deserialize_with = "LapLimit::deserialize")]
-    pub laps: LapLimit,
-    pub laps_done: u32,
-    /// The letters that take the task's automaton from its initial state to its present one.
-    pub trace: Vec<TrueNames>,
-    /// The progress within the present lap of an endless task.
-    #[serde(default, skip_serializing_if = "SavedLap::is_empty")]
-    pub lap: SavedLap,
-}
+/// The version of the format that is written.
+const VERSION: u32 = 2;
 
 /// The part that every version of the format shares.
 #[derive(Deserialize)]
@@ -35,11 +19,18 @@ struct StateFileHeader {
     version: u32,
 }
 
-#[derive(Serialize, Deserialize)]
-struct StateFileJson {
-    version: u32,
+/// Version 1 had no jobs. Its mission is that of version 2, without the keys for acts and stops.
+#[derive(Deserialize)]
+struct StateFileVersion1 {
     #[serde(deserialize_with = "Option::deserialize")]
     mission: Option<SavedMission>,
+}
+
+#[derive(Serialize)]
+struct StateFileJson<'a> {
+    version: u32,
+    #[serde(flatten)]
+    state: &'a SavedState,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -48,7 +39,7 @@ enum StateFileFault {
     Unreadable(#[from] InvalidWorld),
     #[error("{0}")]
     Malformed(#[from] serde_json::Error),
-    #[error("it has format version {found}, and this release reads version {VERSION}")]
+    #[error("it has format version {found}, and this release reads versions 1 to {VERSION}")]
     Version { found: u32 },
     #[error("{0}")]
     Task(#[from] TaskError),
@@ -64,28 +55,47 @@ pub struct DamagedFile {
 pub struct StateFile {
     path: PathBuf,
     is_damaged: bool,
-    /// The task that the file holds.
-    task: Option<String>,
+    /// The [`live_work`] that the file holds.
+    work: Vec<String>,
 }
 
-fn parse(path: &Path) -> Result<Option<SavedMission>, StateFileFault> {
+fn parse(path: &Path) -> Result<SavedState, StateFileFault> {
     let text = read_text(path)?;
-    let StateFileHeader { version } = serde_json::from_str(&text)?;
-    if version != VERSION {
-        return Err(StateFileFault::Version { found: version });
+    let state = match serde_json::from_str(&text)? {
+        StateFileHeader { version: 1 } => {
+            let StateFileVersion1 { mission } = serde_json::from_str(&text)?;
+            mission.map(SavedState::from).unwrap_or_default()
+        }
+        StateFileHeader { version: VERSION } => serde_json::from_str(&text)?,
+        StateFileHeader { version } => return Err(StateFileFault::Version { found: version }),
+    };
+    let of_jobs = state.jobs.iter().map(|job| &job.request.task);
+    for task in state.mission.iter().map(|mission| &mission.task).chain(of_jobs) {
+        Formula::parse(task)?;
     }
-    let StateFileJson { mission, .. } = serde_json::from_str(&text)?;
-    if let Some(mission) = &mission {
-        Formula::parse(&mission.task)?;
-    }
-    Ok(mission)
+    Ok(state)
+}
+
+/// A name for each thing in `state` that a restart would go on with.
+fn live_work(state: &SavedState) -> Vec<String> {
+    let jobs = state.jobs.iter().map(|job| format!("job {}", job.request.id));
+    state
+        .mission
+        .iter()
+        .map(|mission| format!("task {}", mission.task))
+        .chain(jobs)
+        .collect()
 }
 
 impl StateFile {
-    /// Returns the file, with the mission in it or the reason why it cannot be read. A missing file holds no mission.
+    /// Returns the file, with its content or the reason why it cannot be read. A missing file holds nothing.
     #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node calls it"))]
-    pub fn open(path: PathBuf) -> (Self, Result<Option<SavedMission>, DamagedFile>) {
-        let saved = if path.exists() { parse(&path) } else { Ok(None) };
+    pub fn open(path: PathBuf) -> (Self, Result<SavedState, DamagedFile>) {
+        let saved = if path.exists() {
+            parse(&path)
+        } else {
+            Ok(SavedState::default())
+        };
         let saved = saved.map_err(|cause| DamagedFile {
             path: path.clone(),
             cause,
@@ -94,7 +104,7 @@ impl StateFile {
             Self {
                 path,
                 is_damaged: saved.is_err(),
-                task: saved.iter().flatten().map(|mission| mission.task.clone()).next(),
+                work: saved.iter().flat_map(live_work).collect(),
             },
             saved,
         )
@@ -114,23 +124,24 @@ impl StateFile {
         std::fs::rename(&self.path, free_name)
     }
 
-    /// Writes `mission`. If the write fails and the file holds a mission that has ended, the file is removed, which
+    /// Writes `state`. If the write fails and all the work that the file holds has ended, the file is removed, which
     /// works on a full disk too.
     #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node calls it"))]
-    pub fn save(&mut self, mission: Option<SavedMission>) -> io::Result<()> {
-        let task = mission.as_ref().map(|mission| mission.task.clone());
-        let outcome = self.replace(mission);
+    pub fn save(&mut self, state: &SavedState) -> io::Result<()> {
+        let work = live_work(state);
+        let has_all_ended = !self.work.is_empty() && self.work.iter().all(|held| !work.contains(held));
+        let outcome = self.replace(state);
         if outcome.is_ok() {
-            self.task = task;
-        } else if self.task.is_some() && self.task != task && std::fs::remove_file(&self.path).is_ok() {
-            self.task = None;
+            self.work = work;
+        } else if has_all_ended && std::fs::remove_file(&self.path).is_ok() {
+            self.work.clear();
         }
         outcome
     }
 
-    /// Replaces the file atomically, so that a crash leaves the old mission or the new. A damaged file is first set
+    /// Replaces the file atomically, so that a crash leaves the old state or the new. A damaged file is first set
     /// aside.
-    fn replace(&mut self, mission: Option<SavedMission>) -> io::Result<()> {
+    fn replace(&mut self, state: &SavedState) -> io::Result<()> {
         // A folder cannot be read, so it counts as damaged, but it is not ours to move.
         if self.path.is_dir() {
             return Err(io::ErrorKind::IsADirectory.into());
@@ -150,7 +161,7 @@ impl StateFile {
             "{}",
             serde_json::to_string(&StateFileJson {
                 version: VERSION,
-                mission
+                state
             })?
         )?;
         file.sync_all()?;
@@ -167,22 +178,49 @@ mod tests {
     /// Files of released versions must open for ever: add to these, and never change one.
     const VERSION_1: &str = r#"{"version":1,"mission":{"task":"F(a & F b)","laps":3,"laps_done":1,"trace":[["a"]]}}"#;
 
+    const VERSION_2: &str = concat!(
+        r#"{"version":2,"mission":null,"jobs":[{"request":{"id":"round","task":"F(a & do(x)) & F b","priority":2,"laps":0,"#,
+        r#""not_before":5000000000,"every":{"secs":60,"nanos":0}},"#,
+        r#""runs":{"ended":2,"failed":1,"code":"act_timeout","reason":"late"},"#,
+        r#""progress":{"task":"F(a & do(x)) & F b","laps":1,"laps_done":0,"trace":[["b"]],"#,
+        r#""failed_acts":[{"act":"do(x)","places":["c"]}],"#,
+        r#""attempts":[{"site":{"act":"do(x)","places":["a"]},"failed":1,"is_under_way":true,"interruption":""}],"#,
+        r#""stops":[{"place":"b","act":"","state":"done","code":"none","reason":"","time":7,"lap":1}]},"#,
+        r#""return_point":[1.0,2.5]}],"#,
+        r#""ended_jobs":[{"request":{"id":"job-1","task":"F a","priority":0,"laps":1,"not_before":0,"#,
+        r#""every":{"secs":0,"nanos":0}},"result":{"job_id":"job-1","ending":"cancelled","code":"cancelled","#,
+        r#""reason":"the task was cancelled","laps_done":0,"stops":[]}}],"ids_issued":1}"#
+    );
+
     #[test]
-    fn version_1_is_read_and_written() {
+    fn version_1_is_migrated() {
         let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("new/state.json");
+        let path = folder.path().join("state.json");
         let mission = SavedMission {
             task: "F(a & F b)".into(),
             laps: Some(3),
             laps_done: 1,
             trace: vec![vec!["a".into()]],
-            lap: SavedLap::default(),
+            ..SavedMission::default()
         };
+        std::fs::write(&path, VERSION_1).unwrap();
+        let (mut file, saved) = StateFile::open(path.clone());
+        assert_eq!(saved.unwrap(), mission.clone().into());
+        file.save(&mission.clone().into()).unwrap();
+        assert!(std::fs::read_to_string(&path).unwrap().starts_with(r#"{"version":2,"#));
+        assert_eq!(StateFile::open(path).1.unwrap(), mission.into());
+    }
+
+    #[test]
+    fn version_2_is_read_whole_and_written() {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("old.json"), VERSION_2).unwrap();
+        let saved = StateFile::open(folder.path().join("old.json")).1.unwrap();
+        let path = folder.path().join("new/state.json");
         let (mut file, nothing) = StateFile::open(path.clone());
-        assert_eq!(nothing.unwrap(), None);
-        file.save(Some(mission.clone())).unwrap();
-        assert_eq!(std::fs::read_to_string(&path).unwrap().trim(), VERSION_1);
-        assert_eq!(StateFile::open(path).1.unwrap(), Some(mission));
+        assert_eq!(nothing.unwrap(), SavedState::default());
+        file.save(&saved).unwrap();
+        assert_eq!(std::fs::read_to_string(&path).unwrap().trim(), VERSION_2);
     }
 
     #[test]
@@ -193,10 +231,10 @@ mod tests {
         std::fs::create_dir(folder.path().join("state.json.new")).unwrap();
         let (mut file, saved) = StateFile::open(path.clone());
         let saved = saved.unwrap();
-        file.save(saved.clone()).unwrap_err();
+        file.save(&saved).unwrap_err();
         assert_eq!(StateFile::open(path.clone()).1.unwrap(), saved);
-        file.save(None).unwrap_err();
-        assert_eq!(StateFile::open(path).1.unwrap(), None);
+        file.save(&SavedState::default()).unwrap_err();
+        assert_eq!(StateFile::open(path).1.unwrap(), SavedState::default());
     }
 
     #[test]
@@ -206,7 +244,9 @@ mod tests {
         let damaged = [
             &VERSION_1[..40],
             "",
-            &VERSION_1.replace(":1,\"m", ":2,\"m"),
+            &VERSION_1.replace(":1,\"m", ":3,\"m"),
+            &VERSION_2.replace("\"jobs\"", "\"jobz\""),
+            &VERSION_2.replace("\"progress\"", "\"progres\""),
             &VERSION_1.replace("\"laps\"", "\"lapz\""),
             &VERSION_1.replace("F b)", ""),
         ];
@@ -215,7 +255,7 @@ mod tests {
             let (mut file, saved) = StateFile::open(path.clone());
             assert!(saved.unwrap_err().to_string().contains("state.json is damaged"));
             assert_eq!(std::fs::read_to_string(&path).unwrap(), text);
-            file.save(None).unwrap();
+            file.save(&SavedState::default()).unwrap();
             assert_eq!(
                 std::fs::read_to_string(folder.path().join(format!("state.json.damaged-{number}"))).unwrap(),
                 text

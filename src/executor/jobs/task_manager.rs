@@ -1,10 +1,16 @@
-//! The pending tasks and the running mission, from submission to their end. Each task ends exactly once.
+//! The pending tasks, the jobs and the running mission, from submission to their end. Each ends exactly once.
+//!
+//! A task that is no job goes before every job, and the newest such task before all older ones. Whatever is next is
+//! planned while the mission goes on, and takes its place only once it has a plan.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::queue::{PendingEvaluation, PendingTask, SaveAction, TaskQueue};
-use super::state_file::{LapLimit, SavedMission};
+use super::act_runner::{ActRunner, Attempt, StopCause};
+use super::job::{Job, ReturnTrip};
+use super::job_queue::{JobQueue, KnownJob, RunningJob};
+use super::queue::{PendingEvaluation, PendingTask, TaskQueue};
+use super::saved::{JobRequest, LapLimit, SavedJob, SavedState};
 use super::ticket::{Ticket, TicketCounter};
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::state_estimate::Movement;
@@ -13,32 +19,48 @@ use crate::executor::mission::activity::{Activity, Pause};
 use crate::executor::mission::context::ExecutorContext;
 use crate::executor::mission::plan_manager::PlanAttempt;
 use crate::executor::mission::progress::TaskProgress;
-use crate::executor::mission::running::{CellEntry, Mission};
+use crate::executor::mission::running::{CellEntry, Mission, StepInput};
 use crate::executor::mission::supervisor::{ProgressVerdict, advance_activity, check_progress};
 use crate::executor::mission::timers::TimerIncrements;
 use crate::executor::planning::pace::PaceEstimator;
-use crate::executor::planning::work::{BlockedTask, RouteForecast};
+use crate::executor::planning::work::{BlockedTask, RouteForecast, StartRequest};
 use crate::executor::report::action::ActionPublisher;
-use crate::executor::report::event::{Ending, Event, Forecast, Status, dropped_clause};
+use crate::executor::report::event::{Event, Forecast, dropped_clause};
+use crate::executor::report::progress::ProgressSubject;
 use crate::executor::report::reason::{EndReason, Refusal};
-use crate::executor::report::status::{self, StatusReporter};
+use crate::executor::report::reporter::Reporter;
+use crate::executor::report::status;
+use crate::executor::report::stop::{Ending, TaskResult};
 use crate::planner::{ExecutablePlan, OptionCounts, ProductState};
-use crate::task::{Formula, Task};
+use crate::task::{Formula, Task, TaskState};
 use crate::text::printable;
+use crate::time::RosTime;
 use crate::world::{Cell, World};
+
+/// Differs whenever the content of the state file does.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+struct SavedVersion {
+    mission: Option<(Ticket, u64)>,
+    pending: Option<Ticket>,
+    jobs: u64,
+}
 
 #[derive(Default)]
 pub struct TaskManager {
     tickets: TicketCounter,
     queue: TaskQueue,
+    jobs: JobQueue,
+    /// That of a task, of a job's run, or of a job's return trip. It has the ticket of that task or job.
     mission: Option<Mission>,
+    acts: ActRunner,
     /// The mission's task, or that of the last one.
     last_task: Option<Arc<Task>>,
     pause: Option<Pause>,
+    /// The time at which jobs are due or not.
+    now: RosTime,
     pace: PaceEstimator,
-    action_publisher: ActionPublisher,
-    status_reporter: StatusReporter,
-    events: VecDeque<Event>,
+    reporter: Reporter,
+    saved_version: SavedVersion,
 }
 
 impl TaskManager {
@@ -55,7 +77,7 @@ impl TaskManager {
     }
 
     pub fn action_publisher(&self) -> &ActionPublisher {
-        &self.action_publisher
+        &self.reporter.actions
     }
 
     pub fn pace(&self) -> &PaceEstimator {
@@ -66,10 +88,22 @@ impl TaskManager {
         self.pace.discard_last_forecast();
     }
 
-    /// The formulas of the mission and of the pending tasks, oldest first.
+    pub fn acts_mut(&mut self) -> &mut ActRunner {
+        &mut self.acts
+    }
+
+    /// The formulas of the mission and of the pending tasks, oldest first, without those of jobs.
+    pub fn task_formulas(&self) -> impl Iterator<Item = &Formula> {
+        let running = self.task_mission().map(|mission| mission.task().formula());
+        running.into_iter().chain(self.queue.formulas())
+    }
+
+    /// The formulas of the mission, of the pending tasks, and of the job that is being planned.
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
         let running = self.mission.iter().map(|mission| mission.task().formula());
-        running.chain(self.queue.formulas())
+        running
+            .chain(self.queue.formulas())
+            .chain(self.next_job().map(Job::formula_to_plan))
     }
 
     /// The formulas that a worker may be asked to plan next.
@@ -77,28 +111,88 @@ impl TaskManager {
         let running = self.mission.as_ref().map(|mission| mission.task().formula());
         let newest = self.queue.newest().map(|pending| &pending.formula);
         let evaluated = self.queue.next_evaluation().map(|evaluation| &evaluation.formula);
-        [running, newest, evaluated].into_iter().flatten()
+        [running, newest, self.next_job().map(Job::formula_to_plan), evaluated]
+            .into_iter()
+            .flatten()
     }
 
-    /// Whether there is a running or pending task, and no pause.
+    /// The mission, unless it is a job's.
+    fn task_mission(&self) -> Option<&Mission> {
+        self.mission.as_ref().filter(|_| self.mission_job().is_none())
+    }
+
+    fn mission_job(&self) -> Option<&Job> {
+        self.jobs.get(self.mission.as_ref()?.ticket())
+    }
+
+    fn running_job(&self) -> RunningJob<'_> {
+        let job = self.mission_job().filter(|job| !job.is_returning())?;
+        Some((job.ticket, self.mission.as_ref()?.progress()))
+    }
+
+    /// The job that is to be planned now, to become the mission.
+    fn next_job(&self) -> Option<&Job> {
+        if self.pause.is_some() || self.task_formulas().next().is_some() {
+            return None;
+        }
+        let running = self.mission_job();
+        let next = self.jobs.next(self.now, running.map(|job| job.ticket));
+        let outranks = |next: &&Job| running.is_none_or(|running| next.request.priority > running.request.priority);
+        let next = next.filter(outranks).or(running.filter(|job| job.is_retry_due()));
+        // The outcome of its own act may yet change what the job has left to do.
+        next.filter(|job| self.acts.attempt().is_none_or(|attempt| attempt.ticket != job.ticket))
+    }
+
+    /// The ticket of the task or the job that is to be planned now.
+    pub fn next_to_start(&self) -> Option<Ticket> {
+        let newest = self.queue.newest().map(|pending| pending.ticket);
+        newest.or_else(|| self.next_job().map(|job| job.ticket))
+    }
+
+    /// The request for [`TaskManager::next_to_start`], without any recent maps.
+    pub fn start_request(&self) -> Option<StartRequest> {
+        let job = self.next_job();
+        let own_run = job.filter(|job| !job.is_return_due());
+        let newest = self.queue.newest().map(|pending| &pending.formula);
+        Some(StartRequest {
+            formula: newest.or(job.map(Job::formula_to_plan))?.clone(),
+            monitor: own_run.and_then(|job| Some(job.suspended.as_ref()?.monitor().clone())),
+            return_point: own_run.and_then(|job| job.return_point),
+            recent_maps: Vec::new(),
+        })
+    }
+
+    /// The pause that holds the mission. That after a restart holds only what was restored, and all jobs.
+    fn pause(&self) -> Option<Pause> {
+        let is_new_task = self
+            .task_mission()
+            .is_some_and(|mission| !mission.progress().is_restored());
+        self.pause.filter(|&pause| pause == Pause::Requested || !is_new_task)
+    }
+
+    /// Whether there is something to run or to plan, and no pause.
     pub fn is_active(&self) -> bool {
-        self.pause.is_none() && self.formulas().next().is_some()
+        self.pause().is_none() && self.formulas().next().is_some()
     }
 
     pub fn activity(&self, context: ExecutorContext) -> Option<Activity> {
-        Some(context.activity(self.mission.as_ref()?, self.pause))
+        Some(context.activity(
+            self.mission.as_ref()?,
+            self.pause(),
+            self.acts.attempt().map(Attempt::status),
+        ))
     }
 
     pub fn poll_event(&mut self) -> Option<Event> {
-        self.events.pop_front()
+        self.reporter.poll_event()
     }
 
     pub fn notice(&mut self, text: &str, context: ExecutorContext) {
-        self.status_reporter.notice(text, context.steady());
+        self.reporter.status.notice(text, context.steady());
     }
 
     pub fn withdraw_notice(&mut self, start: &str) {
-        self.status_reporter.withdraw_notice(start);
+        self.reporter.status.withdraw_notice(start);
     }
 
     /// The mission, unless another task has taken the place of the one with this ticket.
@@ -111,22 +205,47 @@ impl TaskManager {
     pub fn submit(&mut self, text: &str, laps: LapLimit, context: ExecutorContext) -> Ticket {
         let formula = match context.map_store().parse(text, &context.config.always) {
             Ok(formula) => formula,
-            Err(error) => return self.submit_refused(text, error.into(), context),
+            Err(error) => return self.submit_refused(text, "", error.into(), context),
         };
         let ticket = self.tickets.issue();
-        // A co-safe task always finishes, which is its one lap.
-        let laps = laps.map(|laps| laps.max(u32::from(formula.is_co_safe())));
+        let laps = laps_of(&formula, laps);
         if let Some(oldest) = self.queue.push(PendingTask { ticket, formula, laps }) {
             self.end_pending(&oldest, &EndReason::Preempted);
         }
-        self.status_reporter.clear_refusal();
+        self.reporter.status.clear_refusal();
         ticket
     }
 
-    /// Issues a ticket for a task, and refuses the task at once.
-    pub fn submit_refused(&mut self, text: &str, refusal: Refusal, context: ExecutorContext) -> Ticket {
+    /// A request with the id of a job that has not ended gets that job's ticket.
+    pub fn submit_job(&mut self, request: JobRequest, context: ExecutorContext) -> Ticket {
+        let (text, id) = (request.task.clone(), request.id.clone());
+        self.queue_job(request, context)
+            .unwrap_or_else(|refusal| self.submit_refused(&text, &id, refusal, context))
+    }
+
+    fn queue_job(&mut self, request: JobRequest, context: ExecutorContext) -> Result<Ticket, Refusal> {
+        let ticket = match self.jobs.find(&request)? {
+            Some(KnownJob::Live(ticket)) => return Ok(ticket),
+            Some(KnownJob::Ended(result)) => {
+                let ticket = self.tickets.issue();
+                self.reporter.push(Event::Ended(ticket, result));
+                return Ok(ticket);
+            }
+            None => self.tickets.issue(),
+        };
+        self.jobs.check(&request)?;
+        let formula = context.map_store().parse(&request.task, &context.config.always)?;
+        self.jobs
+            .push(Job::new(ticket, request, formula, context.estimate.last_position()));
+        self.reporter.status.clear_refusal();
+        Ok(ticket)
+    }
+
+    /// Issues a ticket for a task, or for the job `job_id`, and refuses it at once.
+    pub fn submit_refused(&mut self, text: &str, job_id: &str, refusal: Refusal, context: ExecutorContext) -> Ticket {
         let ticket = self.tickets.issue();
-        self.refuse(ticket, text, refusal, context);
+        let result = self.report_refusal(ticket, text, job_id, refusal, context);
+        self.reporter.push(Event::Ended(ticket, result));
         ticket
     }
 
@@ -149,64 +268,121 @@ impl TaskManager {
         self.queue.push_evaluation(PendingEvaluation { ticket, formula })
     }
 
+    pub fn job_ticket(&self, id: &str) -> Option<Ticket> {
+        self.jobs.ticket_of(id)
+    }
+
     pub fn cancel(&mut self, ticket: Ticket, context: ExecutorContext) {
         if let Some(pending) = self.queue.remove(ticket) {
             self.end_pending(&pending, &EndReason::Cancelled);
-        }
-        if self.mission_of(ticket).is_some() {
+        } else if self.mission_of(ticket).is_some() {
             self.end_mission(&EndReason::Cancelled, context);
+        } else {
+            self.end_waiting_job(ticket, &EndReason::Cancelled);
         }
     }
 
+    /// Cancels the mission and the pending tasks. Jobs that wait must not set off at that, so they get a pause.
     pub fn cancel_all(&mut self, context: ExecutorContext) {
         for pending in self.queue.remove_all() {
             self.end_pending(&pending, &EndReason::Cancelled);
         }
-        self.status_reporter.clear_conclusion();
+        self.reporter.status.clear_conclusion();
         self.end_mission(&EndReason::Cancelled, context);
+        if self.jobs.count() > 0 {
+            self.set_paused(true);
+        }
     }
 
     pub fn set_paused(&mut self, paused: bool) {
         self.pause = paused.then_some(Pause::Requested);
+        if paused {
+            self.acts.pause();
+        }
     }
 
-    pub fn restore(&mut self, saved: SavedMission, context: ExecutorContext) {
+    pub fn restore(&mut self, saved: SavedState, context: ExecutorContext) {
         debug_assert!(
             self.formulas().next().is_none(),
             "a restored mission would take a task's place unseen"
         );
-        let ticket = self.tickets.issue();
-        match TaskProgress::restored(saved, &context.config.always, &context.map_store().spec().signals) {
-            Ok(progress) => {
-                self.mission = Some(Mission::restored(ticket, progress));
-                self.pause = Some(Pause::AfterRestart);
+        self.jobs = JobQueue::restored(saved.ended_jobs, saved.ids_issued);
+        for job in saved.jobs {
+            let request = job.request.clone();
+            if let Err(refusal) = self.restore_job(job, context) {
+                self.notice(
+                    &format!("the saved job `{}` was refused: {refusal}", request.id),
+                    context,
+                );
+                let result = EndReason::Refused(refusal).result(0, Vec::new());
+                self.jobs.remember(
+                    request.clone(),
+                    TaskResult {
+                        job_id: request.id,
+                        ..result
+                    },
+                );
             }
-            Err(cause) => self.notice(&format!("the saved task was refused: {cause}"), context),
         }
+        match saved
+            .mission
+            .map(|it| TaskProgress::restored(it, &context.config.always, context.map_store().spec()))
+        {
+            Some(Ok(progress)) => {
+                self.mission = Some(Mission::new(
+                    self.tickets.issue(),
+                    progress,
+                    Some(OptionCounts::default()),
+                ))
+            }
+            Some(Err(cause)) => self.notice(&format!("the saved task was refused: {cause}"), context),
+            None => {}
+        }
+        self.pause = Some(Pause::AfterRestart);
+        self.saved_version = self.version(None);
+    }
+
+    /// The job's names are checked when it is planned, since its regions may be still to come.
+    fn restore_job(&mut self, saved: SavedJob, context: ExecutorContext) -> Result<(), Refusal> {
+        let (rule, spec) = (&context.config.always, context.map_store().spec());
+        let formula = spec.bind(Formula::parse_with_rule(&saved.request.task, rule)?);
+        let progress = saved
+            .progress
+            .map(|it| TaskProgress::restored(it, rule, spec))
+            .transpose()?;
+        self.jobs.push(Job {
+            runs: saved.runs,
+            suspended: progress.map(Box::new),
+            ..Job::new(
+                self.tickets.issue(),
+                saved.request,
+                formula,
+                saved.return_point.map(Into::into),
+            )
+        });
+        Ok(())
     }
 
     // The worker's results.
 
-    /// A pending task has a plan, and becomes the mission. Returns `false` if the task has ended meanwhile.
+    /// A pending task or a job has a plan, and becomes the mission. Returns `false` if its turn has passed meanwhile.
     pub fn start_mission(&mut self, ticket: Ticket, plan: ExecutablePlan, context: ExecutorContext) -> bool {
         let has_begun = self.promote_to_mission(ticket, plan.whole_task().clone(), plan.option_counts(), context);
-        if let Some(mission) = self.mission_of(ticket) {
+        if let Some(mission) = self.mission_of(ticket).filter(|_| has_begun) {
             mission.handle_plan(plan);
         }
         has_begun
     }
 
-    /// A pending task has no plan, but becomes the mission to wait for its route to open. Returns `false` if the task
-    /// has ended meanwhile.
+    /// The same for one that has no plan, but becomes the mission to wait for its route to open.
     pub fn start_blocked_mission(&mut self, ticket: Ticket, blocked: BlockedTask, context: ExecutorContext) -> bool {
         let has_begun = self.promote_to_mission(ticket, blocked.task, Some(OptionCounts::default()), context);
-        if let Some(mission) = self.mission_of(ticket) {
+        if let Some(mission) = self.mission_of(ticket).filter(|_| has_begun) {
             mission.plan_manager_mut().set_route_blockage(blocked.route_blockage);
         }
         has_begun
     }
 
-    /// The pending task pre-empts the mission and all older pending tasks.
     fn promote_to_mission(
         &mut self,
         ticket: Ticket,
@@ -214,68 +390,119 @@ impl TaskManager {
         options: Option<OptionCounts>,
         context: ExecutorContext,
     ) -> bool {
-        let Some(promotion) = self.queue.promote(ticket) else {
+        let Some(progress) = self
+            .promote_task(ticket, &task, context)
+            .or_else(|| self.promote_job(ticket, &task, context))
+        else {
             return false;
         };
-        for pending in &promotion.superseded {
-            self.end_pending(pending, &EndReason::Preempted);
-        }
-        self.end_mission(&EndReason::Preempted, context);
-
         let text = printable(task.text());
-        self.events.push_back(Event::Begun(match options {
+        self.reporter.push(Event::Begun(match options {
             Some(OptionCounts { solved, reused }) => format!("task: {text} ({solved} options solved, {reused} reused)"),
             None => format!("task: {text}"),
         }));
         for warning in task.warnings() {
             self.notice(&warning, context);
         }
-        self.status_reporter.clear_conclusion();
-        self.action_publisher.handle_new_mission();
-        self.last_task = Some(task.clone());
-        self.mission = Some(Mission::new(
-            ticket,
-            TaskProgress::new(task, promotion.promoted.laps),
-            options,
-        ));
+        self.reporter.status.clear_conclusion();
+        self.reporter.actions.handle_new_mission();
+        self.last_task = Some(task);
+        self.mission = Some(Mission::new(ticket, progress, options));
         self.reread_labels(context);
         true
     }
 
-    pub fn adopt_plan(
-        &mut self,
-        ticket: Ticket,
-        RouteForecast { route, forecast }: RouteForecast,
-        context: ExecutorContext,
-    ) {
-        if let Some(mission) = self.mission_of(ticket) {
-            mission.handle_plan(route.plan.clone());
-            mission.handle_forecast(&route, forecast);
-            self.pace.discard_last_forecast();
-            self.events.push_back(Event::Route(Some(route)));
-            self.check_route(context);
+    /// The pending task takes the place of the mission and of all older pending tasks.
+    fn promote_task(&mut self, ticket: Ticket, task: &Arc<Task>, context: ExecutorContext) -> Option<TaskProgress> {
+        let promotion = self.queue.promote(ticket)?;
+        for pending in &promotion.superseded {
+            self.end_pending(pending, &EndReason::Preempted);
+        }
+        self.suspend_job(context);
+        self.end_mission(&EndReason::Preempted, context);
+        Some(TaskProgress::new(task.clone(), promotion.promoted.laps))
+    }
+
+    /// The job suspends the one that runs. Returns the progress of its run, or of its return trip if that is due.
+    fn promote_job(&mut self, ticket: Ticket, task: &Arc<Task>, context: ExecutorContext) -> Option<TaskProgress> {
+        self.next_job().filter(|job| job.ticket == ticket)?;
+        self.suspend_job(context);
+        let job = self.jobs.get_mut(ticket)?;
+        if job.is_return_due() {
+            job.begin_return_trip(context.estimate.labels());
+            return Some(TaskProgress::new(task.clone(), Some(1)));
+        }
+        log::info!("job: {}", job.request.id);
+        if job.suspended.is_none() {
+            job.began_at = self.now;
+        }
+        Some(match job.suspended.take() {
+            Some(progress) => *progress,
+            None => TaskProgress::new(task.clone(), laps_of(task.formula(), job.laps())),
+        })
+    }
+
+    /// If the mission is a job's, the job waits again with its progress.
+    fn suspend_job(&mut self, context: ExecutorContext) {
+        let Some(job) = self
+            .mission
+            .as_ref()
+            .and_then(|mission| self.jobs.get_mut(mission.ticket()))
+        else {
+            return;
+        };
+        let Some(mut progress) = self.mission.take().map(Mission::into_progress) else {
+            return;
+        };
+        if matches!(std::mem::take(&mut job.return_trip), ReturnTrip::UnderWay { .. }) {
+            return;
+        }
+        log::info!("the job `{}` is suspended", job.request.id);
+        progress.forget_labels();
+        job.suspended = Some(Box::new(progress));
+        job.return_point = context.estimate.last_position();
+        if self.acts.attempt().is_some_and(|attempt| attempt.ticket == job.ticket) {
+            self.acts.stop(StopCause::Suspension);
         }
     }
 
+    /// The job with this ticket cannot go on from where the robot is, so the robot first drives back.
+    pub fn handle_displaced(&mut self, ticket: Ticket, context: ExecutorContext) {
+        if let Some(job) = self.jobs.get_mut(ticket) {
+            job.handle_displaced(|text| context.map_store().parse(text, &context.config.always).ok());
+        }
+    }
+
+    /// Takes a forecast. It comes with a new plan, unless it was made `from` a state of the present one.
     pub fn adopt_forecast(
         &mut self,
         ticket: Ticket,
-        from: ProductState,
-        RouteForecast { route, forecast }: RouteForecast,
+        from: Option<ProductState>,
+        news: RouteForecast,
         context: ExecutorContext,
     ) {
-        if let Some(mission) = self.mission_of(ticket) {
-            let unpaced_time = forecast.unpaced_time;
-            mission.handle_forecast(&route, forecast);
+        let RouteForecast {
+            route,
+            forecast,
+            schedule,
+        } = news;
+        let Some(mission) = self.mission.as_mut().filter(|mission| mission.ticket() == ticket) else {
+            return;
+        };
+        if let Some(from) = from {
             mission.plan_manager_mut().stamp_forecast(from, context.steady());
-            self.pace.handle_forecast(unpaced_time);
-            self.events.push_back(Event::Route(Some(route)));
-            self.check_route(context);
+            self.pace.handle_forecast(forecast.unpaced_time);
+        } else {
+            mission.handle_plan(route.plan.clone());
+            self.pace.discard_last_forecast();
         }
+        mission.handle_forecast(&route, forecast, &schedule, context.now());
+        self.reporter.push(Event::Route(Some(route)));
+        self.check_route(context);
     }
 
     pub fn adopt_world(&mut self, world: Arc<World>, context: ExecutorContext) {
-        self.events.push_back(Event::World(world));
+        self.reporter.push(Event::World(world));
         self.reread_labels(context);
         self.check_route(context);
     }
@@ -299,27 +526,48 @@ impl TaskManager {
     }
 
     /// Planning for the mission has run to its end, with a plan or with a refusal.
-    pub fn finish_plan_attempt(&mut self, ticket: Ticket, attempt: Option<PlanAttempt>, refusal: Option<Refusal>) {
-        let Some(mission) = self.mission_of(ticket) else {
-            return;
-        };
+    pub fn finish_plan_attempt(
+        &mut self,
+        ticket: Ticket,
+        attempt: Option<PlanAttempt>,
+        refusal: Option<Refusal>,
+        context: ExecutorContext,
+    ) {
+        let Some(mission) = self.mission_of(ticket) else { return };
         mission.plan_manager_mut().set_last_attempt(attempt);
-        if let Some(refusal) = refusal {
-            mission.plan_manager_mut().handle_refusal(refusal);
-            self.events.push_back(Event::Route(None));
+        let Some(refusal) = refusal else { return };
+        // No way that opens would undo the failure, so the robot does not wait for one.
+        if let Some(failed) = mission.unresolved_failure().cloned() {
+            return self.end_mission(&EndReason::ActFailed(failed), context);
         }
+        mission.plan_manager_mut().handle_refusal(refusal);
+        self.reporter.push(Event::Route(None));
     }
 
+    /// A pending task, or a job whose turn has come, has no plan.
     pub fn refuse_pending(&mut self, ticket: Ticket, refusal: Refusal, context: ExecutorContext) {
         if let Some(pending) = self.queue.remove(ticket) {
-            self.refuse(ticket, pending.formula.text(), refusal, context);
+            let result = self.report_refusal(ticket, pending.formula.text(), "", refusal, context);
+            return self.reporter.push(Event::Ended(ticket, result));
+        }
+        let Some(job) = self.next_job().filter(|job| job.ticket == ticket) else {
+            return;
+        };
+        let JobRequest { id, task, .. } = job.request.clone();
+        if job.is_returning() {
+            self.end_mission(&EndReason::Refused(refusal), context);
+        } else if let Some(job) = self.jobs.get_mut(ticket).filter(|job| job.is_return_due()) {
+            job.end_return_trip();
+        } else {
+            self.end_waiting_job(ticket, &EndReason::Refused(refusal.clone()));
+            self.report_refusal(ticket, &task, &id, refusal, context);
         }
     }
 
     pub fn answer_evaluation(&mut self, ticket: Ticket, answer: Result<Forecast, Refusal>) {
         self.queue.remove_evaluation(ticket);
-        self.events
-            .push_back(Event::Evaluated(ticket, answer.map_err(|refusal| refusal.to_string())));
+        self.reporter
+            .push(Event::Evaluated(ticket, answer.map_err(|refusal| refusal.to_string())));
     }
 
     // The robot's steps, and time.
@@ -329,7 +577,7 @@ impl TaskManager {
         match movement {
             Movement::NoWorld => {}
             Movement::Jumped(cell) => {
-                self.action_publisher.handle_jump();
+                self.reporter.actions.handle_jump();
                 self.step(cell, CellEntry::Placed, context);
             }
             Movement::Reappeared { cell, metres } => {
@@ -353,26 +601,31 @@ impl TaskManager {
 
     /// Takes one step of the mission's automaton in `cell`, and ends the mission if that violates the task.
     fn step(&mut self, cell: Cell, entry: CellEntry, context: ExecutorContext) {
+        let is_paused = self.pause().is_some();
         let (Some(mission), Some(world)) = (&mut self.mission, context.map_store().world()) else {
             return;
         };
         if mission.is_unread_since_restart() {
-            let is_paused = self.pause.is_some();
             let can_read = |location| mission.can_resume_reading(location, context.map_store(), is_paused);
             if !context.estimate.location().is_some_and(can_read) {
                 return;
             }
         }
         if entry != CellEntry::Placed {
-            self.action_publisher.handle_step(world.geometry(), cell);
+            self.reporter.actions.handle_step(world.geometry(), cell);
         }
-        let outcome = mission.step(
+        let is_acting = self
+            .acts
+            .attempt()
+            .is_some_and(|attempt| attempt.ticket == mission.ticket());
+        let outcome = mission.step(StepInput {
             world,
             cell,
-            context.map_store().signals(),
+            signals: context.map_store().signals(),
             entry,
-            context.follower.is_steered,
-        );
+            takes_arrival_steps: context.follower.is_steered && !is_acting,
+            now: context.now(),
+        });
         if let Err(violation) = outcome {
             self.end_mission(&violation, context);
         }
@@ -394,6 +647,7 @@ impl TaskManager {
         event: Option<FollowerEvent>,
         context: ExecutorContext,
     ) -> ProgressVerdict {
+        self.advance_act(time.elapsed, context);
         self.supervise(time, event, context).unwrap_or_else(|reason| {
             let dropped = self
                 .mission
@@ -439,7 +693,9 @@ impl TaskManager {
         } else {
             advance_activity(mission, &activity, time.elapsed, at, context)?;
         }
-        if let Some(mission) = self.mission.as_mut().filter(|_| self.pause.is_none()) {
+        // A blocked route keeps nobody waiting during a pause or an act.
+        let is_held = matches!(activity, Activity::Paused(_) | Activity::Acting(_));
+        if let Some(mission) = self.mission.as_mut().filter(|_| !is_held) {
             mission.wait_for_route(time.blocked, context.config)?;
         }
         Ok(ProgressVerdict::GoOn)
@@ -452,109 +708,298 @@ impl TaskManager {
             .is_some_and(|mission| mission.poll_recheck(config))
     }
 
+    // Acts.
+
+    fn advance_act(&mut self, elapsed: Duration, context: ExecutorContext) {
+        let is_paused = self.pause().is_some();
+        self.acts.advance(elapsed, is_paused);
+        let Some(attempt) = self.acts.attempt() else { return };
+        let labels = context.estimate.labels();
+        // A robot that is carried off in a pause must come back, and begin again.
+        if is_paused && !attempt.site.places.iter().all(|place| labels.contains(place)) {
+            self.acts.stop(StopCause::Pause);
+        } else if let Some(mission) = self
+            .mission
+            .as_mut()
+            .filter(|_| !is_paused && attempt.elapsed <= attempt.act.duration)
+        {
+            mission.plan_manager_mut().handle_acted(elapsed);
+        }
+    }
+
+    /// Begins the mission's next act, once the robot is ready for it.
+    fn begin_due_act(&mut self, context: ExecutorContext) {
+        let is_free =
+            self.acts.attempt().is_none() && self.pause().is_none() && context.estimate.missing_input().is_none();
+        let job_id = self.mission_job().map(|job| job.request.id.clone()).unwrap_or_default();
+        if let (Some(mission), Some(location), true) = (&mut self.mission, context.estimate.location(), is_free)
+            && let Some(labels) = mission.progress().true_names().cloned()
+            && let Some(due) = mission.prepare_act(location, context.map_store().signals(), context.follower.is_steered)
+        {
+            let number = mission.progress_mut().begin_attempt(&due.site);
+            self.acts
+                .begin(mission.ticket(), &job_id, due.site, due.act, labels, number);
+        }
+    }
+
+    /// Gives the outcome of an attempt that has ended to its task, whether that runs or is suspended.
+    fn conclude_act(&mut self, context: ExecutorContext) {
+        let Some((mut attempt, outcome)) = self.acts.take_ended() else {
+            return;
+        };
+        let is_suspended = self.jobs.get(attempt.ticket).is_some_and(|job| job.suspended.is_some());
+        if let Some(progress) = is_suspended
+            .then(|| self.jobs.get_mut(attempt.ticket)?.suspended.as_mut())
+            .flatten()
+        {
+            attempt.conclude(outcome, progress, context.now());
+        } else if let Some(mission) = self
+            .mission_of(attempt.ticket)
+            .filter(|_| !attempt.has_outlasted_task())
+        {
+            // The pose may have strayed from the place during the act. The signals are taken as they are now.
+            let map_store = context.map_store();
+            attempt.labels.retain(|name| !map_store.spec().signals.contains(name));
+            attempt.labels.extend(map_store.signals().iter().cloned());
+            attempt.labels = mission
+                .task()
+                .names()
+                .iter()
+                .filter(|name| attempt.labels.contains(name))
+                .cloned()
+                .collect();
+            let laps_before = mission.progress().laps_done();
+            let failure = attempt.conclude(outcome, mission.progress_mut(), context.now());
+            mission.handle_act_outcome(failure, laps_before);
+            if mission.state() == TaskState::VIOLATED {
+                let at = context.estimate.last_position().unwrap_or_default();
+                self.end_mission(
+                    &EndReason::Violated {
+                        true_names: vec![attempt.site.act],
+                        at,
+                    },
+                    context,
+                );
+            }
+            self.reread_labels(context);
+        }
+    }
+
     // Endings.
 
-    fn refuse(&mut self, ticket: Ticket, text: &str, refusal: Refusal, context: ExecutorContext) {
-        self.status_reporter.handle_refusal(text, &refusal, context.steady());
-        if self.formulas().next().is_none() {
-            self.status_reporter.conclude_with_refusal(ticket);
-        }
-        self.emit_ended(ticket, &EndReason::Refused(refusal), 0);
+    fn report_refusal(
+        &mut self,
+        ticket: Ticket,
+        text: &str,
+        job_id: &str,
+        refusal: Refusal,
+        context: ExecutorContext,
+    ) -> TaskResult {
+        let result = TaskResult {
+            job_id: job_id.to_owned(),
+            ..EndReason::Refused(refusal.clone()).result(0, Vec::new())
+        };
+        let is_alone = self.formulas().next().is_none();
+        self.reporter
+            .handle_refusal(ticket, text, &refusal, &result, is_alone, context);
+        result
     }
 
     fn end_pending(&mut self, pending: &PendingTask, reason: &EndReason) {
         log::debug!("{reason}: {}", printable(pending.formula.text()));
-        self.emit_ended(pending.ticket, reason, 0);
+        self.reporter
+            .push(Event::Ended(pending.ticket, reason.result(0, Vec::new())));
+    }
+
+    /// Ends the run of a job that is not the mission. Returns its result, or `None` if there is no such job.
+    fn end_waiting_job(&mut self, ticket: Ticket, reason: &EndReason) -> Option<TaskResult> {
+        let result = match self.jobs.get_mut(ticket)?.suspended.take() {
+            Some(progress) => self.result_of(ticket, *progress, reason),
+            None => reason.result(0, Vec::new()),
+        };
+        Some(self.end_run(ticket, result))
+    }
+
+    /// The result of a task that ends with `progress`. Its act is stopped, if one is under way.
+    fn result_of(&mut self, ticket: Ticket, mut progress: TaskProgress, reason: &EndReason) -> TaskResult {
+        if let Some(attempt) = self
+            .acts
+            .attempt()
+            .filter(|attempt| attempt.ticket == ticket && !attempt.has_outlasted_task())
+        {
+            progress.interrupt_attempt(&attempt.site, StopCause::End.text());
+            self.acts.stop(StopCause::End);
+        }
+        progress.result(reason, self.now)
+    }
+
+    /// Ends the task with this ticket, or the run of the job. Returns `result`, with the job's id.
+    fn end_run(&mut self, ticket: Ticket, mut result: TaskResult) -> TaskResult {
+        let last = match self.jobs.get(ticket) {
+            Some(job) => {
+                result.job_id.clone_from(&job.request.id);
+                self.jobs.end_run(ticket, result.clone(), self.now)
+            }
+            None => Some(result.clone()),
+        };
+        last.into_iter()
+            .for_each(|last| self.reporter.push(Event::Ended(ticket, last)));
+        result
     }
 
     pub fn end_mission(&mut self, reason: &EndReason, context: ExecutorContext) {
+        let returning = self
+            .mission_job()
+            .filter(|job| job.is_returning())
+            .map(|job| job.request.task.clone());
+        let Some(mission) = self.mission.take() else { return };
+        let ticket = mission.ticket();
         // A pre-empting mission drives straight on, so no stop is published between the two.
-        let is_replaced = reason.ending() == Ending::Preempted;
-        if !is_replaced {
-            self.publish_stop(context);
+        if reason.ending() == Ending::Preempted {
+            let result = self.result_of(ticket, mission.into_progress(), reason);
+            return self.reporter.push(Event::Ended(ticket, result));
         }
-        let Some(mission) = self.mission.take() else {
-            return;
+        self.reporter.publish_stop(&mission, context);
+        if let Some(job) = self
+            .jobs
+            .returning_mut()
+            .filter(|_| reason.ending() == Ending::Succeeded)
+        {
+            return job.end_return_trip();
+        }
+        let task = returning.clone().unwrap_or_else(|| mission.task().text().to_owned());
+        let status = self
+            .reporter
+            .status
+            .conclude(&mission, &task, reason, context.config.limits.max_linear_speed);
+        let result = match returning {
+            Some(_) => self.end_waiting_job(ticket, reason),
+            None => {
+                let result = self.result_of(ticket, mission.into_progress(), reason);
+                Some(self.end_run(ticket, result))
+            }
         };
-        if !is_replaced {
-            // The final status is published here, because in `refresh` the status of a pending task would hide it.
-            let conclusion = self
-                .status_reporter
-                .conclude(&mission, reason, context.config.limits.max_linear_speed);
-            self.publish_status(conclusion, context);
-            self.events.push_back(Event::Save(None));
-            self.events.push_back(Event::Route(None));
-        }
-        if self.pause == Some(Pause::AfterRestart) {
-            self.pause = None;
-        }
-        self.emit_ended(mission.ticket(), reason, mission.progress().laps_done());
-    }
-
-    fn emit_ended(&mut self, ticket: Ticket, reason: &EndReason, laps_done: u32) {
-        self.events.push_back(Event::Ended {
-            ticket,
-            ending: reason.ending(),
-            reason: reason.to_string(),
-            laps_done,
+        result.into_iter().for_each(|result| {
+            self.reporter
+                .publish_end(ticket, &task, status.clone(), &result, context)
         });
     }
 
     // What is published.
 
-    /// Brings the mission, the saved state, the action and the status up to date. Returns the mission's activity.
+    /// Brings the mission, the saved state and all that is published up to date. Returns the mission's activity.
     pub fn refresh(&mut self, context: ExecutorContext) -> Option<Activity> {
+        self.now = context.now();
+        self.conclude_act(context);
         let signals = &context.map_store().spec().signals;
-        if let Some(reason) = self.mission.as_mut().and_then(|mission| mission.conclude(signals)) {
+        if let Some(reason) = self
+            .mission
+            .as_mut()
+            .and_then(|mission| mission.conclude(signals, context.now()))
+        {
             self.end_mission(&reason, context);
         }
+        self.begin_due_act(context);
+        if let (Some(job), Some(position)) = (self.jobs.returning_mut(), context.estimate.last_position()) {
+            job.track_return_trip(position, context.estimate.labels());
+        }
+        let holds_nothing =
+            self.jobs.count() == 0 && !self.mission.as_ref().is_some_and(|it| it.progress().is_restored());
+        self.pause
+            .take_if(|pause| *pause == Pause::AfterRestart && holds_nothing);
         self.save(context);
+        while let Some(request) = self.acts.poll_request() {
+            self.reporter.push(Event::Act(request));
+        }
         let activity = self.activity(context);
-        let status = if let (Some(mission), Some(activity)) = (&self.mission, &activity) {
-            if let Some(action) = self
-                .action_publisher
-                .poll_action(mission, activity, context.estimate.last_pose())
-            {
-                self.events.push_back(Event::Action(action));
-            }
-            status::of_activity(mission, activity, context)
-        } else if let Some(pending) = self.queue.newest() {
-            status::of_pending_task(pending, context.estimate.missing_input())
-        } else {
-            self.status_reporter.without_task(self.pause.is_some())
-        };
-        self.publish_status(status, context);
+        self.publish(activity.as_ref(), context);
         activity
     }
 
-    pub fn publish_stop(&mut self, context: ExecutorContext) {
-        if let Some(mission) = &self.mission
-            && let Some(stop) = self.action_publisher.poll_stop(mission, context.estimate.last_pose())
-        {
-            self.events.push_back(Event::Action(stop));
-        }
-    }
-
-    fn save(&mut self, context: ExecutorContext) {
-        let save_action = match &mut self.mission {
-            Some(mission) => mission
-                .poll_saved()
-                .map_or(SaveAction::Keep, |saved| SaveAction::Replace(Some(saved))),
-            None => self.queue.poll_save_action(context.estimate.missing_input().is_some()),
+    fn publish(&mut self, activity: Option<&Activity>, context: ExecutorContext) {
+        let next_job = || self.jobs.next(self.now, None).filter(|_| self.queue.newest().is_none());
+        let job = self
+            .mission
+            .as_ref()
+            .map_or_else(next_job, |mission| self.jobs.get(mission.ticket()));
+        let mut subject = ProgressSubject {
+            job_id: job.map_or("", |job| &job.request.id),
+            progress: job.and_then(|job| job.suspended.as_deref()),
+            attempt: self.acts.attempt(),
         };
-        if let SaveAction::Replace(saved) = save_action {
-            self.events.push_back(Event::Save(saved));
+        let mut forecast = None;
+        let status = if let (Some(mission), Some(activity)) = (&self.mission, activity) {
+            self.reporter.publish_action(mission, activity, context);
+            let status = status::of_activity(mission, activity, context);
+            if let Some(job) = job.filter(|job| job.is_returning()) {
+                status::of_return_trip(status, &job.request.task, subject.progress)
+            } else {
+                (subject.progress, forecast) = (Some(mission.progress()), mission.plan_manager().forecast());
+                status
+            }
+        } else if let Some(pending) = self.queue.newest() {
+            status::of_pending(pending.ticket, pending.formula.text(), None, context)
+        } else if let Some(job) = job {
+            status::with_progress(
+                status::of_pending(job.ticket, &job.request.task, self.pause, context),
+                subject.progress,
+            )
+        } else {
+            return self.reporter.publish_idle(self.pause.is_some(), context);
+        };
+        self.reporter.publish_task(status, subject, forecast, context);
+    }
+
+    /// The node is ending. A robot that follows actions is told to stop, and so is an act.
+    pub fn shut_down(&mut self, context: ExecutorContext) {
+        if let Some(mission) = &self.mission {
+            self.reporter.publish_stop(mission, context);
+        }
+        self.acts.stop(StopCause::End);
+        while let Some(request) = self.acts.poll_request() {
+            self.reporter.push(Event::Act(request));
         }
     }
 
-    fn publish_status(&mut self, status: Status, context: ExecutorContext) {
-        if let Some(changed) = self
-            .status_reporter
-            .publish(status, context.estimate.labels(), context.steady())
-        {
-            self.events.push_back(Event::Status(changed));
+    fn version(&self, pending: Option<&PendingTask>) -> SavedVersion {
+        SavedVersion {
+            mission: self
+                .mission
+                .as_ref()
+                .map(|mission| (mission.ticket(), mission.progress().saved_version())),
+            pending: pending.map(|pending| pending.ticket),
+            jobs: self.jobs.version(),
         }
     }
+
+    /// Publishes the state to save and the list of jobs, if they have changed.
+    fn save(&mut self, context: ExecutorContext) {
+        // A pending task that can be planned will be a mission or refused in a moment, and is not worth the write.
+        let is_worth_saving = context.estimate.missing_input().is_some() || self.saved_version.pending.is_some();
+        let pending = self
+            .queue
+            .newest()
+            .filter(|_| is_worth_saving && self.task_mission().is_none());
+        let version = self.version(pending);
+        let has_changed = std::mem::replace(&mut self.saved_version, version) != version;
+        if has_changed {
+            let running = self.task_mission().map(|mission| mission.progress().saved());
+            let mission = running.or(pending.map(PendingTask::saved));
+            self.reporter.push(Event::Save(Box::new(SavedState {
+                mission,
+                ..self.jobs.saved(self.running_job())
+            })));
+        }
+        if has_changed || !self.reporter.has_published_jobs() {
+            self.reporter
+                .publish_jobs(self.jobs.statuses(self.running_job(), self.now));
+        }
+    }
+}
+
+/// A co-safe task always finishes, which is its one lap.
+fn laps_of(formula: &Formula, laps: LapLimit) -> LapLimit {
+    laps.map(|laps| laps.max(u32::from(formula.is_co_safe())))
 }
 
 #[cfg(test)]
@@ -567,7 +1012,7 @@ mod tests {
         let events = std::iter::from_fn(|| tasks.poll_event());
         events
             .filter_map(|event| match event {
-                Event::Ended { ticket, ending, .. } => Some((ticket, ending)),
+                Event::Ended(ticket, result) => Some((ticket, result.ending)),
                 _ => None,
             })
             .collect()
@@ -595,5 +1040,33 @@ mod tests {
             [(first, Ending::Cancelled), (last, Ending::Failed)]
         );
         assert!(!tasks.is_active());
+    }
+
+    #[test]
+    fn a_waiting_task_is_saved_once_and_erased_when_it_goes() {
+        let config = ExecutorConfig::default();
+        let estimate = StateEstimate::new(&config, Arc::default());
+        let context = ExecutorContext {
+            config: &config,
+            estimate: &estimate,
+            follower: FollowerStatus::default(),
+        };
+        let saves = |tasks: &mut TaskManager| -> Vec<Option<String>> {
+            tasks.refresh(context);
+            let events = std::iter::from_fn(|| tasks.poll_event());
+            events
+                .filter_map(|event| match event {
+                    Event::Save(state) => Some(state.mission.map(|it| it.task)),
+                    _ => None,
+                })
+                .collect()
+        };
+        let mut tasks = TaskManager::default();
+        assert_eq!(saves(&mut tasks), []);
+        tasks.submit("F a", Some(1), context);
+        assert_eq!(saves(&mut tasks), [Some("F a".to_owned())]);
+        assert_eq!(saves(&mut tasks), []);
+        tasks.cancel_all(context);
+        assert_eq!(saves(&mut tasks), [None]);
     }
 }

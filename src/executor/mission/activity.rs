@@ -72,9 +72,19 @@ impl fmt::Display for WaitCause {
     }
 }
 
+/// What the robot stands still for during an act.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ActStatus {
+    /// For people, such as "doing `photo` in `shelf`".
+    pub message: String,
+    /// Whether the robot waits for a person, or for an act that is stopping.
+    pub is_waiting: bool,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Activity {
     Paused(Pause),
+    Acting(ActStatus),
     Halted(HaltCause),
     Waiting(WaitCause),
     Planning,
@@ -102,8 +112,8 @@ impl Activity {
     pub fn expects_progress(&self, is_steered: bool) -> bool {
         match self {
             Self::Paused(_) | Self::Waiting(_) | Self::Halted(HaltCause::MissingInput(_)) => false,
-            // An arrival step has a timer of its own, and follows a step of the task.
-            Self::Arriving(_) => false,
+            // An arrival step and an act have timers of their own, and follow a step of the task.
+            Self::Arriving(_) | Self::Acting(_) => false,
             Self::Planning => true,
             Self::Halted(_) | Self::Escaping { .. } | Self::Following { .. } => is_steered && !self.stays_put(),
         }

@@ -1,6 +1,6 @@
 //! The view of the executor that a mission is run in, and the derivation of its [`Activity`] from that view.
 
-use super::activity::{Activity, AwaitedSignal, HaltCause, Pause, WaitCause};
+use super::activity::{ActStatus, Activity, AwaitedSignal, HaltCause, Pause, WaitCause};
 use super::running::Mission;
 use crate::control::escape_cell;
 use crate::executor::config::ExecutorConfig;
@@ -9,7 +9,7 @@ use crate::executor::environment::map_store::MapStore;
 use crate::executor::environment::state_estimate::StateEstimate;
 use crate::executor::follow::status::FollowerStatus;
 use crate::planner::{ExecutablePlan, PlanCursor, PlanDfaState, PlanStep};
-use crate::time::SteadyTime;
+use crate::time::{RosTime, SteadyTime};
 use crate::world::{Cell, Point, World};
 
 /// The robot waits for a signal once a cell that is barred without it is within this many steps, plus the follower's
@@ -29,14 +29,21 @@ impl<'a> ExecutorContext<'a> {
         self.estimate.clock().steady
     }
 
+    pub fn now(&self) -> RosTime {
+        self.estimate.clock().ros
+    }
+
     pub fn map_store(&self) -> &'a MapStore {
         self.estimate.map_store()
     }
 
     /// What `mission` calls for now. The order of the checks is the order of precedence.
-    pub fn activity(&self, mission: &Mission, pause: Option<Pause>) -> Activity {
+    pub fn activity(&self, mission: &Mission, pause: Option<Pause>, act: Option<ActStatus>) -> Activity {
         if let Some(pause) = pause {
             return Activity::Paused(pause);
+        }
+        if let Some(act) = act {
+            return Activity::Acting(act);
         }
         if let Some(missing_input) = self.estimate.missing_input() {
             return Activity::Halted(HaltCause::MissingInput(missing_input));
@@ -64,6 +71,10 @@ impl<'a> ExecutorContext<'a> {
         let Some(plan) = cursor.plan.filter(|_| self.map_store().has_built_regions()) else {
             return Activity::Planning;
         };
+        // The act cannot begin on this plan, or its arrival steps would have been queued.
+        if plan.act(cursor.state).is_some() {
+            return Activity::Planning;
+        }
         let Some(cell) = self.start_cell(cursor, plan, location) else {
             return self.escape_activity(cursor, location);
         };

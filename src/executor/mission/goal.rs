@@ -52,7 +52,7 @@ fn sought_regions<'a>(before: PlanCursor, world: &'a World, cell: Cell, signals:
 }
 
 /// The names of the regions that the task advances by in `cell`, from the state `before`.
-pub fn places_reached(before: PlanCursor, world: &World, cell: Cell, signals: &Signals) -> Vec<String> {
+pub fn planned_places(before: PlanCursor, world: &World, cell: Cell, signals: &Signals) -> Vec<String> {
     let sought = sought_regions(before, world, cell, signals);
     // No single region matters where a signal is awaited, or where any of them would do.
     let has_cause = sought.iter().any(|&(_, matters)| matters);
@@ -60,8 +60,8 @@ pub fn places_reached(before: PlanCursor, world: &World, cell: Cell, signals: &S
     reached.map(|(region, _)| region.name.clone()).collect()
 }
 
-/// The regions whose headings the robot takes when the task advances in `cell`, from the state `before`. Each is a
-/// region that the task seeks, and that either causes the transition or `is_new` to the robot.
+/// The regions whose headings or centres the robot takes when the task advances in `cell`, from the state `before`.
+/// Each is a region that the task seeks, and that either causes the transition or `is_new` to the robot.
 pub fn regions_to_face<'a>(
     before: PlanCursor,
     world: &'a World,
@@ -69,7 +69,9 @@ pub fn regions_to_face<'a>(
     signals: &Signals,
     is_new: impl Fn(&String) -> bool,
 ) -> Vec<&'a Region> {
-    let is_faced = |&(region, matters): &(&Region, bool)| region.heading.is_some() && (matters || is_new(&region.name));
+    let is_faced = |&(region, matters): &(&Region, bool)| {
+        region.heading.or(region.tolerance).is_some() && (matters || is_new(&region.name))
+    };
     let faced = sought_regions(before, world, cell, signals)
         .into_iter()
         .filter(is_faced);

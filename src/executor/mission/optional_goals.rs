@@ -19,7 +19,8 @@ pub fn goals_at_fault(reason: &EndReason, cursor: PlanCursor, at: Point) -> Vec<
         }
     }
     let names: Vec<&str> = match reason {
-        EndReason::CannotTurn { region, .. } => vec![region],
+        EndReason::CannotTurn { region, .. } | EndReason::CannotDock { region, .. } => vec![region],
+        EndReason::NotAtRest { site, .. } => site.places.iter().map(String::as_str).collect(),
         EndReason::SignalTimeout { .. } => {
             let awaited = cells.iter().flat_map(|&cell| plan.awaited_signals(cursor.state, cell));
             awaited.map(|(name, _)| name).collect()

@@ -78,6 +78,8 @@ struct ActivePlan {
     route: Vec<Point>,
     /// The distance since the last forecast.
     metres_driven: f64,
+    /// The time in acts since then, as far as it was expected.
+    seconds_acted: f64,
     /// `None` while the forecast is the estimate that came with the plan.
     forecast_stamp: Option<ForecastStamp>,
 }
@@ -124,7 +126,9 @@ impl PlanManager {
 
     /// Seconds to the end of the lap, for a robot that goes at `speed`.
     pub fn time_left(&self, speed: f64) -> f64 {
-        let time_left = |active: &ActivePlan| Some(active.forecast.as_ref()?.time - active.metres_driven / speed);
+        let time_left = |active: &ActivePlan| {
+            Some(active.forecast.as_ref()?.time - active.metres_driven / speed - active.seconds_acted)
+        };
         self.active_plan().and_then(time_left).unwrap_or(0.0).max(0.0)
     }
 
@@ -151,6 +155,7 @@ impl PlanManager {
             forecast: None,
             route: Vec::new(),
             metres_driven: 0.0,
+            seconds_acted: 0.0,
             forecast_stamp: None,
         };
         self.status = PlanStatus::Planned(Box::new(active));
@@ -162,7 +167,7 @@ impl PlanManager {
         if let PlanStatus::Planned(active) = &mut self.status {
             active.forecast = (active.plan.method() != PlanMethod::Sketch).then_some(forecast);
             active.route = route.points.clone();
-            active.metres_driven = 0.0;
+            (active.metres_driven, active.seconds_acted) = (0.0, 0.0);
             self.blocked_wait.handle_route(route_length(&route.points), timers);
         }
     }
@@ -196,6 +201,12 @@ impl PlanManager {
     pub fn handle_driven(&mut self, metres: f64) {
         if let PlanStatus::Planned(active) = &mut self.status {
             active.metres_driven += metres;
+        }
+    }
+
+    pub fn handle_acted(&mut self, elapsed: Duration) {
+        if let PlanStatus::Planned(active) = &mut self.status {
+            active.seconds_acted += elapsed.as_secs_f64();
         }
     }
 

@@ -2,9 +2,14 @@
 
 use std::sync::Arc;
 
-use crate::executor::jobs::state_file::{LapLimit, SavedMission};
+use super::checklist::{Checklist, stop_of};
+use crate::executor::jobs::saved::{LapLimit, SavedMission};
+use crate::executor::report::reason::{ActFault, EndReason, FailedAct};
+use crate::executor::report::stop::{Stop, StopState, TaskResult};
 use crate::planner::ExecutablePlan;
-use crate::task::{Formula, GoalId, Monitor, Task, TaskError, TaskState, TrueNames};
+use crate::task::{ActSite, Formula, GoalId, Monitor, Task, TaskError, TaskState, TrueNames};
+use crate::time::RosTime;
+use crate::world::WorldSpec;
 
 /// What became of a lap that was satisfied.
 #[derive(Debug, PartialEq, Eq)]
@@ -26,8 +31,9 @@ pub struct TaskProgress {
     true_names: Option<TrueNames>,
     /// Whether a signal has ended a lap, which counts as done, and the next lap waits for the task to stop holding.
     is_between_laps: bool,
-    /// The monitor's version when it was last saved.
-    saved_version: Option<u64>,
+    checklist: Checklist,
+    /// Whether it was read from the state file.
+    is_restored: bool,
 }
 
 impl TaskProgress {
@@ -43,36 +49,140 @@ impl TaskProgress {
             steps: 0,
             true_names: None,
             is_between_laps: false,
-            saved_version: None,
+            checklist: Checklist::default(),
+            is_restored: false,
         }
     }
 
-    /// `rule` is joined to the task, and `signals` are the world's.
-    pub fn restored(saved: SavedMission, rule: &str, signals: &[String]) -> Result<Self, TaskError> {
-        let task = Task::compile(Formula::parse_with_rule(&saved.task, rule)?.with_signals(signals))?;
-        let monitor = Monitor::restored(Arc::new(task), &saved.trace, saved.lap);
+    /// `rule` is joined to the task.
+    pub fn restored(saved: SavedMission, rule: &str, spec: &WorldSpec) -> Result<Self, TaskError> {
+        let task = Task::compile(spec.bind(Formula::parse_with_rule(&saved.task, rule)?))?;
+        let mut monitor = Monitor::restored(Arc::new(task), &saved.trace, saved.lap);
+        saved.failed_acts.into_iter().for_each(|site| monitor.fail_act(site));
         Ok(Self {
             laps_done: saved.laps_done,
-            saved_version: Some(monitor.version()),
+            checklist: Checklist::restored(saved.stops, saved.attempts),
+            is_restored: true,
             ..Self::with_monitor(monitor, saved.laps)
         })
     }
 
-    /// What to save, if it has changed since the last call.
-    ///
+    pub fn is_restored(&self) -> bool {
+        self.is_restored
+    }
+
+    /// Differs after each change of [`TaskProgress::saved`].
+    pub fn saved_version(&self) -> u64 {
+        self.monitor.version() + self.checklist.saved_version()
+    }
+
     /// Progress is saved as a trace of true names, so it does not depend on how the automaton's states are numbered.
-    pub fn poll_saved(&mut self) -> Option<SavedMission> {
-        let version = self.monitor.version();
-        if self.saved_version.replace(version) == Some(version) {
-            return None;
-        }
-        Some(SavedMission {
+    pub fn saved(&self) -> SavedMission {
+        SavedMission {
             task: self.task().text().to_owned(),
             laps: self.lap_limit,
             laps_done: self.laps_ended(),
             trace: self.monitor.trace(),
             lap: self.monitor.saved_lap(),
-        })
+            failed_acts: self.monitor.failed_acts().to_vec(),
+            attempts: self.checklist.attempts().to_vec(),
+            stops: self.checklist.ended().to_vec(),
+        }
+    }
+
+    /// The number of the lap under way, from 1.
+    fn lap(&self) -> u32 {
+        self.laps_ended().saturating_add(1)
+    }
+
+    pub fn stops(&self) -> Vec<Stop> {
+        self.checklist.stops(&self.monitor, self.lap())
+    }
+
+    /// Differs after each change of [`TaskProgress::stops`].
+    pub fn stops_version(&self) -> u64 {
+        self.monitor.version() + self.checklist.version()
+    }
+
+    pub fn set_pending_stops(&mut self, stops: Vec<Stop>) {
+        self.checklist.set_pending(stops);
+    }
+
+    pub fn result(mut self, reason: &EndReason, now: RosTime) -> TaskResult {
+        // A task that has finished has counted its last lap already.
+        let lap = if self.state() == TaskState::SATISFIED {
+            self.laps_ended().max(1)
+        } else {
+            self.lap()
+        };
+        reason.result(
+            self.laps_done(),
+            self.checklist.conclude(reason, &self.monitor, lap, now),
+        )
+    }
+
+    /// Another task has moved the robot, or is about to. The next labels are read as those of a start.
+    pub fn forget_labels(&mut self) {
+        self.true_names = None;
+    }
+
+    /// Returns the number of the attempt, from 1.
+    pub fn begin_attempt(&mut self, site: &ActSite) -> u32 {
+        let record = self.checklist.attempts_at(site);
+        record.is_under_way = true;
+        record.failed + 1
+    }
+
+    /// The attempt under way has no result. `when` says what came between, such as "the job was suspended".
+    pub fn interrupt_attempt(&mut self, site: &ActSite, when: &str) {
+        self.checklist.attempts_at(site).interrupt(when);
+    }
+
+    /// Counts an attempt that has failed. If no `retries` are left, the act has failed there.
+    pub fn fail_attempt(&mut self, site: &ActSite, retries: u32, fault: ActFault, now: RosTime) -> Option<FailedAct> {
+        let record = self.checklist.attempts_at(site);
+        record.is_under_way = false;
+        record.failed += 1;
+        let attempts = record.failed;
+        if attempts <= retries {
+            return None;
+        }
+        let stop = stop_of(site, self.task().formula());
+        let failed = FailedAct {
+            act: stop.act.clone(),
+            place: stop.place.clone(),
+            attempts,
+            fault,
+        };
+        self.checklist.close_attempts(site);
+        self.checklist.record(Stop {
+            state: StopState::Failed,
+            code: failed.fault.code(),
+            reason: failed.to_string(),
+            time: now,
+            lap: self.lap(),
+            ..stop
+        });
+        self.monitor.fail_act(site.clone());
+        Some(failed)
+    }
+
+    /// Reads the success of the act at `site`: the labels of its place with the act, and then without it. `message` is
+    /// its server's.
+    pub fn read_act(&mut self, site: &ActSite, labels: &TrueNames, message: &str, now: RosTime) {
+        let interruption = self.checklist.attempts_at(site).interruption.clone();
+        let remarks = [message, &interruption].into_iter().filter(|remark| !remark.is_empty());
+        self.checklist.close_attempts(site);
+        self.checklist.record(Stop {
+            state: StopState::Done,
+            reason: remarks.collect::<Vec<_>>().join("; "),
+            time: now,
+            lap: self.lap(),
+            ..stop_of(site, self.task().formula())
+        });
+        self.read_letter(&[labels.as_slice(), std::slice::from_ref(&site.act)].concat());
+        self.read_letter(labels);
+        self.true_names = self.true_names.take().map(|_| labels.clone());
     }
 
     pub fn monitor(&self) -> &Monitor {
@@ -88,10 +198,12 @@ impl TaskProgress {
     pub fn pursue(&mut self, plan: &ExecutablePlan) {
         self.monitor.pursue(plan.task().clone());
         self.monitor.set_finishing(!plan.has_laps() && plan.task().can_finish());
+        self.checklist.handle_plan(plan, &self.monitor);
     }
 
     /// See [`Monitor::abandon`].
-    pub fn abandon(&mut self, goal: GoalId) {
+    pub fn abandon(&mut self, goal: GoalId, reason: &EndReason) {
+        self.checklist.abandon(goal, reason, &self.monitor);
         self.monitor.abandon(goal);
     }
 
@@ -130,13 +242,37 @@ impl TaskProgress {
     }
 
     /// Takes one step of the automaton.
-    pub fn read(&mut self, true_names: TrueNames) {
+    pub fn read(&mut self, true_names: TrueNames, now: RosTime) {
         // The labels of the start are read, but the robot has taken no step to get there.
         if self.true_names.is_some() {
             self.steps += 1;
         }
-        self.monitor.read(&true_names);
+        if self.true_names.as_ref() != Some(&true_names) {
+            self.record_places(&true_names, now);
+        }
+        self.read_letter(&true_names);
         self.true_names = Some(true_names);
+    }
+
+    fn record_places(&mut self, true_names: &TrueNames, now: RosTime) {
+        for place in self.monitor.places_reached(true_names) {
+            self.checklist.record(Stop {
+                place,
+                state: StopState::Done,
+                time: now,
+                lap: self.lap(),
+                ..Stop::default()
+            });
+        }
+    }
+
+    fn read_letter(&mut self, true_names: &TrueNames) {
+        let lap = self.lap();
+        self.monitor.read(true_names);
+        if self.lap() != lap {
+            let is_last = self.lap_limit.is_some_and(|laps| laps > 0 && lap >= laps);
+            self.checklist.end_lap(lap, &self.monitor, !is_last);
+        }
     }
 
     /// Whether the lap under way is satisfied, and the robot has been seen since any restart.
@@ -145,7 +281,7 @@ impl TaskProgress {
     }
 
     /// Counts a lap that is satisfied, and begins the next with the same labels. `signals` are the world's.
-    pub fn end_lap(&mut self, signals: &[String]) -> LapEnd {
+    pub fn end_lap(&mut self, signals: &[String], now: RosTime) -> LapEnd {
         debug_assert!(self.is_lap_satisfied());
         let true_names = self.true_names.as_deref().unwrap_or_default();
         let holds_here = self.task().is_satisfied_at_once(true_names);
@@ -165,9 +301,12 @@ impl TaskProgress {
             self.laps_done += laps.max(laps_done) - self.laps_ended();
             return LapEnd::AllDone;
         }
+        self.checklist.end_lap(self.lap(), &self.monitor, false);
         self.laps_done = self.laps_done.saturating_add(1);
         self.monitor.restart();
-        self.monitor.read(&self.true_names.clone().unwrap_or_default());
+        let true_names = self.true_names.clone().unwrap_or_default();
+        self.record_places(&true_names, now);
+        self.monitor.read(&true_names);
         LapEnd::NextBegun
     }
 }
@@ -179,7 +318,7 @@ mod tests {
     fn after(task: &str, laps: LapLimit, steps: &[&str]) -> TaskProgress {
         let mut progress = TaskProgress::new(Arc::new(Task::parse(task).unwrap()), laps);
         for step in steps {
-            progress.read(step.split_whitespace().map(str::to_owned).collect());
+            progress.read(step.split_whitespace().map(str::to_owned).collect(), RosTime::ZERO);
         }
         progress
     }
@@ -188,11 +327,15 @@ mod tests {
     fn what_is_saved_has_no_loops_and_leads_back_to_the_state() {
         let mut progress = after("F(a & X b & F c)", Some(2), &["", "a", "", "a", "", "a", "b"]);
         assert_eq!(progress.steps(), 6);
-        let saved = progress.poll_saved().unwrap();
+        let saved = progress.saved();
         assert_eq!(saved.trace, [["a"], ["b"]]);
-        assert_eq!(progress.poll_saved(), None);
+        let version = progress.saved_version();
+        progress.read(Vec::new(), RosTime::ZERO);
+        assert_eq!(progress.saved_version(), version);
         assert_eq!(
-            TaskProgress::restored(saved, "", &[]).unwrap().state(),
+            TaskProgress::restored(saved, "", &WorldSpec::default())
+                .unwrap()
+                .state(),
             progress.state()
         );
     }
@@ -200,14 +343,20 @@ mod tests {
     #[test]
     fn laps_are_counted_and_a_task_that_holds_on_the_spot_does_not_spin() {
         let mut patrol = after("F(a & F b)", Some(2), &["a", "b"]);
-        assert_eq!(patrol.end_lap(&[]), LapEnd::NextBegun);
+        assert_eq!(patrol.end_lap(&[], RosTime::ZERO), LapEnd::NextBegun);
         assert_eq!(patrol.laps_done(), 1);
-        patrol.read(vec!["a".into()]);
-        patrol.read(vec!["b".into()]);
-        assert_eq!(patrol.end_lap(&[]), LapEnd::AllDone);
+        patrol.read(vec!["a".into()], RosTime::ZERO);
+        patrol.read(vec!["b".into()], RosTime::ZERO);
+        assert_eq!(patrol.end_lap(&[], RosTime::ZERO), LapEnd::AllDone);
         assert_eq!(patrol.laps_done(), 2);
 
-        assert_eq!(after("F a", Some(5), &["a"]).end_lap(&[]), LapEnd::AllDone);
-        assert_eq!(after("F a", None, &["a"]).end_lap(&[]), LapEnd::HoldsHere);
+        assert_eq!(
+            after("F a", Some(5), &["a"]).end_lap(&[], RosTime::ZERO),
+            LapEnd::AllDone
+        );
+        assert_eq!(
+            after("F a", None, &["a"]).end_lap(&[], RosTime::ZERO),
+            LapEnd::HoldsHere
+        );
     }
 }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::arrival::enter::EnterStep;
+use super::arrival::input::ArrivalInput;
 use super::arrival::queue::ArrivalQueue;
-use super::arrival::step::{ArrivalInput, ArrivalStep};
-use super::arrival::turn::TurnStep;
+use super::arrival::step::ArrivalStep;
 use super::blocked_wait::BlockedWait;
 use super::goal::{goal_predicate, in_task_order, regions_to_face};
 use super::optional_goals::goals_at_fault;
@@ -19,12 +19,14 @@ use crate::control::GoalPoint;
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::environment::map_store::MapStore;
-use crate::executor::jobs::state_file::SavedMission;
+
 use crate::executor::jobs::ticket::Ticket;
+use crate::executor::planning::schedule::Schedule;
 use crate::executor::report::event::{Forecast, Route};
-use crate::executor::report::reason::EndReason;
-use crate::planner::{ExecutablePlan, OptionCounts, PlanCursor, PlanDfaState, Signals, true_names_at};
+use crate::executor::report::reason::{EndReason, FailedAct};
+use crate::planner::{ExecutablePlan, OptionCounts, PlanCursor, PlanDfaState, PlannedAct, Signals, true_names_at};
 use crate::task::{Task, TaskState};
+use crate::time::RosTime;
 use crate::world::{Cell, Point, World};
 
 /// How the robot came to be in a cell.
@@ -36,15 +38,30 @@ pub enum CellEntry {
     Placed,
 }
 
+/// The robot at one step of its task.
+#[derive(Clone, Copy)]
+pub struct StepInput<'a> {
+    pub world: &'a World,
+    pub cell: Cell,
+    pub signals: &'a Signals,
+    pub entry: CellEntry,
+    /// Whether the robot takes arrival steps. It takes none in an act, nor while something else decides when it moves.
+    pub takes_arrival_steps: bool,
+    pub now: RosTime,
+}
+
 pub struct Mission {
     ticket: Ticket,
-    is_restored: bool,
+    /// The last act that has failed, while no plan is known to go on without it.
+    unresolved_failure: Option<FailedAct>,
     /// The counts of solved and reused options. `None` until they are known.
     options: Option<OptionCounts>,
     logged_explanation: String,
     progress: TaskProgress,
     /// The centre of the cell that was read last.
     read_at: Point,
+    /// The places of the last act and the cell where it began, until the robot drives on.
+    acted_in: Option<(Vec<String>, Cell)>,
     plan_manager: PlanManager,
     arrival: ArrivalQueue,
     timers: TimerTable,
@@ -56,11 +73,12 @@ impl Mission {
     pub fn new(ticket: Ticket, progress: TaskProgress, options: Option<OptionCounts>) -> Self {
         Self {
             ticket,
-            is_restored: false,
+            unresolved_failure: None,
             options,
             logged_explanation: String::new(),
             progress,
             read_at: Point::origin(),
+            acted_in: None,
             plan_manager: PlanManager::default(),
             arrival: ArrivalQueue::default(),
             timers: TimerTable::default(),
@@ -69,16 +87,13 @@ impl Mission {
         }
     }
 
-    pub fn restored(ticket: Ticket, progress: TaskProgress) -> Self {
-        Self {
-            is_restored: true,
-            ..Self::new(ticket, progress, Some(OptionCounts::default()))
-        }
+    pub fn into_progress(self) -> TaskProgress {
+        self.progress
     }
 
     /// Whether the mission was restored, and has read no labels since.
     pub fn is_unread_since_restart(&self) -> bool {
-        self.is_restored && self.progress.true_names().is_none()
+        self.progress.is_restored() && self.progress.true_names().is_none()
     }
 
     pub fn ticket(&self) -> Ticket {
@@ -127,6 +142,9 @@ impl Mission {
         }
         self.progress.pursue(&plan);
         self.plan_manager.handle_plan(plan);
+        if self.cursor().plan.is_some() {
+            self.unresolved_failure = None;
+        }
     }
 
     /// Drops the `try` goals that alone are the cause of `failure`, and returns them as they are written.
@@ -137,7 +155,7 @@ impl Mission {
             .map(|&goal| self.task().formula().goal_text(goal).to_owned())
             .collect();
         for &goal in &goals {
-            self.progress.abandon(goal);
+            self.progress.abandon(goal, failure);
             self.arrival = ArrivalQueue::default();
             self.timers = TimerTable::default();
             self.progress_checker = ProgressChecker::default();
@@ -149,6 +167,10 @@ impl Mission {
         &self.progress
     }
 
+    pub fn progress_mut(&mut self) -> &mut TaskProgress {
+        &mut self.progress
+    }
+
     pub fn plan_manager(&self) -> &PlanManager {
         &self.plan_manager
     }
@@ -157,17 +179,75 @@ impl Mission {
         &mut self.plan_manager
     }
 
-    pub fn handle_forecast(&mut self, route: &Route, forecast: Forecast) {
+    /// `schedule` is that of `route`, from `now`.
+    pub fn handle_forecast(&mut self, route: &Route, forecast: Forecast, schedule: &Schedule, now: RosTime) {
         self.plan_manager.handle_forecast(route, forecast, &mut self.timers);
+        // The robot may have come further while the forecast was made.
+        let cursor = self.cursor();
+        if let Some(stops) = cursor.plan.and_then(|_| schedule.stops_from(cursor.state, now)) {
+            self.progress.set_pending_stops(stops);
+        }
     }
 
     pub fn arrival_step(&self) -> Option<&ArrivalStep> {
         self.arrival.current()
     }
 
-    /// What to save, if it has changed since the last call.
-    pub fn poll_saved(&mut self) -> Option<SavedMission> {
-        self.progress.poll_saved()
+    /// The act that the plan has for the robot where it is, with the signals as they are. A sketch is not yet sure of the
+    /// best place, so it has none.
+    fn due_act(&self, location: RobotLocation, signals: &Signals) -> Option<(&ExecutablePlan, &PlannedAct)> {
+        let cursor = self.cursor();
+        let plan = cursor
+            .plan
+            .filter(|plan| plan.is_refined() && !self.progress.has_reached_lap_limit())?;
+        let act = plan.act(cursor.state)?;
+        (plan.approach(act).read_cell(location.world, location.cell, signals) == cursor.state).then_some((plan, act))
+    }
+
+    /// Queues the arrival steps for the act that is due, if any is. Returns the act once they have been taken.
+    pub fn prepare_act(&mut self, location: RobotLocation, signals: &Signals, is_steered: bool) -> Option<PlannedAct> {
+        let settled_for = self.arrival.take_settled();
+        if self.arrival.has_settle() {
+            return None;
+        }
+        let (plan, act) = self.due_act(location, signals)?;
+        let here = Some((act.site.places.clone(), location.cell));
+        if settled_for.as_ref() == Some(&act.site) {
+            let act = act.clone();
+            self.acted_in = here;
+            return Some(act);
+        }
+        let site = act.site.clone();
+        if is_steered && !site.places.is_empty() {
+            let RobotLocation { world, cell, .. } = location;
+            let goal = GoalPoint::within(world, cell, goal_predicate(plan.approach(act), world, cell, signals));
+            let region = site
+                .places
+                .iter()
+                .filter_map(|place| world.spec().region(place))
+                .find(|region| region.heading.or(region.tolerance).is_some());
+            // A robot must not leave a dock's centre for another point, nor shift between two acts at one place.
+            let enter = (self.acted_in != here && region.is_none_or(|region| region.tolerance.is_none()))
+                .then(|| EnterStep::new(goal, world.uncertainty().pose_sigma));
+            self.arrival.set_enter(enter, &mut self.timers);
+            region.into_iter().for_each(|region| self.arrival.push_pose_of(region));
+        }
+        self.arrival.push_settle(site);
+        None
+    }
+
+    /// Call this when the outcome of an act has been read, which began in the lap after `laps_before`.
+    pub fn handle_act_outcome(&mut self, failure: Option<FailedAct>, laps_before: u32) {
+        self.reset_signal_wait();
+        if self.progress.laps_done() != laps_before {
+            self.begin_lap();
+        }
+        self.unresolved_failure = failure.filter(|_| self.cursor().plan.is_none());
+    }
+
+    /// The failed act that is to blame if planning now finds no way on.
+    pub fn unresolved_failure(&self) -> Option<&FailedAct> {
+        self.unresolved_failure.as_ref()
     }
 
     /// Whether the labels under the robot differ from those that were read last.
@@ -176,16 +256,20 @@ impl Mission {
     }
 
     /// Reads the labels of `cell`. It is an error if they violate the task.
-    pub fn step(
-        &mut self,
-        world: &World,
-        cell: Cell,
-        signals: &Signals,
-        entry: CellEntry,
-        is_steered: bool,
-    ) -> Result<(), EndReason> {
+    pub fn step(&mut self, input: StepInput) -> Result<(), EndReason> {
+        let StepInput {
+            world,
+            cell,
+            signals,
+            entry,
+            takes_arrival_steps,
+            now,
+        } = input;
         if !self.progress.is_reading() {
             return Ok(());
+        }
+        if entry == CellEntry::Driven {
+            self.acted_in = None;
         }
         let cursor = self.cursor();
         let before = cursor.state;
@@ -197,7 +281,7 @@ impl Mission {
         let keeps_state = || cursor.at(after).read_cell(world, cell, signals) == after;
         let is_in_region = world.label_set(cell) != 0;
         let drives_further_in =
-            has_arrived && is_steered && entry == CellEntry::Driven && is_in_region && keeps_state();
+            has_arrived && takes_arrival_steps && entry == CellEntry::Driven && is_in_region && keeps_state();
         let enter_step = drives_further_in.then(|| {
             let goal = goal_predicate(cursor, world, cell, signals);
             EnterStep::new(GoalPoint::within(world, cell, goal), world.uncertainty().pose_sigma)
@@ -213,7 +297,7 @@ impl Mission {
 
         let task_state_before = self.state();
         let laps_before = self.progress.monitor().laps_done();
-        self.progress.read(true_names.clone());
+        self.progress.read(true_names.clone(), now);
         self.read_at = world.geometry().centre(cell);
         if after != before {
             self.reset_signal_wait();
@@ -232,12 +316,12 @@ impl Mission {
             self.arrival.set_enter(enter_step, &mut self.timers);
         }
         if entry == CellEntry::Placed {
-            self.arrival.keep_turns_within(&true_names, &mut self.timers);
+            self.arrival.keep_steps_within(&true_names, &mut self.timers);
         }
         // The task counts a stop that is passed ahead of its turn, which a plan from the search does not notice.
-        if is_steered && (has_arrived || self.state() != task_state_before) {
-            for turn in to_face.into_iter().filter_map(TurnStep::of) {
-                self.arrival.push_turn(turn);
+        if takes_arrival_steps && (has_arrived || self.state() != task_state_before) {
+            for region in to_face {
+                self.arrival.push_pose_of(region);
             }
         }
         Ok(())
@@ -312,8 +396,10 @@ impl Mission {
     /// before their messages have been received could fail the mission wrongly.
     pub fn can_resume_reading(&self, location: RobotLocation, map_store: &MapStore, is_paused: bool) -> bool {
         let spec = location.world.spec();
-        let names = self.task().names();
-        let is_region = |name: &String| spec.regions.iter().any(|region| region.name == *name);
+        let formula = self.task().formula();
+        let is_act = |name: &&String| formula.prop_of(name).is_some_and(|prop| formula.act(prop).is_some());
+        let names: Vec<&String> = formula.names().iter().filter(|name| !is_act(name)).collect();
+        let is_region = |name: &String| spec.region(name).is_some();
         if names.iter().all(|name| is_region(name) || map_store.has_received(name)) {
             return true;
         }
@@ -325,7 +411,7 @@ impl Mission {
     }
 
     /// Ends a lap that is done. Returns why the mission is over, if it is. `signals` are the world's.
-    pub fn conclude(&mut self, signals: &[String]) -> Option<EndReason> {
+    pub fn conclude(&mut self, signals: &[String], now: RosTime) -> Option<EndReason> {
         let is_in_place = self.arrival.current().is_none();
         if self.progress.has_reached_lap_limit() && is_in_place {
             return Some(EndReason::LapsDone {
@@ -335,7 +421,7 @@ impl Mission {
         }
         if self.progress.is_lap_satisfied() && is_in_place {
             let dropped = self.progress.monitor().dropped_goals();
-            match self.progress.end_lap(signals) {
+            match self.progress.end_lap(signals, now) {
                 LapEnd::AllDone => return Some(EndReason::Satisfied { dropped }),
                 LapEnd::NextBegun => {
                     self.begin_lap();
@@ -371,27 +457,31 @@ mod tests {
         let world = world("grid: [.aa]\nlegend: {a: a}");
         let progress = TaskProgress::new(Arc::new(Task::parse(task).unwrap()), Some(1));
         let mut mission = Mission::new(Ticket::numbered(1), progress, Some(OptionCounts::default()));
-        mission
-            .step(
-                &world,
-                Cell { x: 0, y: 0 },
-                &Signals::new(),
-                CellEntry::Placed,
-                is_steered,
-            )
-            .unwrap();
-        let outcome = mission.step(&world, Cell { x: 1, y: 0 }, &Signals::new(), entry, is_steered);
+        let signals = Signals::new();
+        let step = |x, entry| StepInput {
+            world: &world,
+            cell: Cell { x, y: 0 },
+            signals: &signals,
+            entry,
+            takes_arrival_steps: is_steered,
+            now: RosTime::ZERO,
+        };
+        mission.step(step(0, CellEntry::Placed)).unwrap();
+        let outcome = mission.step(step(1, entry));
         (mission, outcome)
     }
 
     #[test]
     fn only_a_steered_robot_drives_further_in_before_it_succeeds() {
         let (mut mission, _) = entering("F a", CellEntry::Driven, true);
-        assert_eq!(mission.conclude(&[]), None);
+        assert_eq!(mission.conclude(&[], RosTime::ZERO), None);
         mission.stop_entering();
-        assert_eq!(mission.conclude(&[]), Some(SATISFIED));
+        assert_eq!(mission.conclude(&[], RosTime::ZERO), Some(SATISFIED));
         for (entry, is_steered) in [(CellEntry::Driven, false), (CellEntry::Placed, true)] {
-            assert_eq!(entering("F a", entry, is_steered).0.conclude(&[]), Some(SATISFIED));
+            assert_eq!(
+                entering("F a", entry, is_steered).0.conclude(&[], RosTime::ZERO),
+                Some(SATISFIED)
+            );
         }
     }
 

@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use super::activity::Activity;
-use super::arrival::step::{ArrivalInput, ArrivalStep};
+use super::arrival::input::ArrivalInput;
+use super::arrival::step::ArrivalStep;
 use super::context::ExecutorContext;
 use super::progress_checker::{FollowerMode, ProgressSample, StallVerdict, YIELDING_FACTOR};
 use super::running::Mission;
 use super::timers::{Timer, TimerIncrements};
-use crate::executor::follow::status::{FollowerStatus, Hindrance};
+use crate::executor::follow::status::{FollowerStatus, Hindrance, measured_motion};
 use crate::executor::report::reason::EndReason;
 use crate::executor::report::status::describe;
 use crate::world::{Point, Pose};
@@ -66,7 +67,10 @@ pub fn check_progress(
     match (mission.check_stall(time.blocked, sample, config), follower.stall_cause) {
         (StallVerdict::GoOn, _) => Ok(ProgressVerdict::GoOn),
         (StallVerdict::Impasse, _) => Ok(ProgressVerdict::Impasse),
-        (StallVerdict::Stalled(stalled), None) => Err(EndReason::NoClearance { stalled, at }),
+        (StallVerdict::Stalled(stalled), None) => Err(match activity {
+            Activity::Arriving(ArrivalStep::Dock(step)) => step.failure(),
+            _ => EndReason::NoClearance { stalled, at },
+        }),
         (StallVerdict::Stalled(_), Some(fault)) => Err(EndReason::FollowerFailed {
             fault: fault.clone(),
             at,
@@ -92,6 +96,8 @@ pub fn advance_activity(
             is_giving_way: context.follower.hindrance == Some(Hindrance::Mover),
             pose: Pose::from_parts(at.into(), context.estimate.last_pose().rotation),
             motion: context.follower.motion,
+            measured_motion: measured_motion(context.estimate),
+            goal_tolerance: context.follower.goal_tolerance,
             must_stop: mission.ends_here(),
             config: context.config,
         })?,

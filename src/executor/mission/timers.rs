@@ -26,6 +26,10 @@ pub enum Timer {
     Enter,
     /// The robot turns to a heading. On expiry the task fails.
     Turn,
+    /// The robot drives to the centre of a region with a tolerance. On expiry the task fails.
+    Dock,
+    /// The robot comes to rest for an act. On expiry the task fails.
+    Settle,
     /// The robot waits for a signal. On expiry the task fails.
     Signal,
     /// No route is open. On expiry the task fails.
@@ -52,6 +56,8 @@ impl Timer {
         match self {
             Self::Enter => ENTER_TIME,
             Self::Turn => config.blocked_timeout.max(MIN_MOTION_TIME + time_to_turn(TAU)),
+            Self::Dock => config.blocked_timeout.max(2 * MIN_MOTION_TIME + time_to_turn(TAU)),
+            Self::Settle => config.blocked_timeout.max(MIN_MOTION_TIME),
             Self::Signal if config.signal_timeout.is_zero() => Duration::MAX,
             Self::Signal => config.signal_timeout,
             Self::Blocked | Self::Stuck => config.blocked_timeout,

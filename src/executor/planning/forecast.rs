@@ -28,12 +28,12 @@ pub fn route_forecast(
         evaluation: nominal.estimate,
         risks: Vec::new(),
     });
-    let unpaced_time = schedule(plan, state, &steps, &item.robot_model).time;
+    let schedule = schedule(plan, state, &steps, &item.robot_model, item.pace);
     let forecast = Forecast {
         probability: evaluation.probability,
         is_exact: evaluation.error < EXACT_PROBABILITY_TOLERANCE,
-        time: item.pace * unpaced_time,
-        unpaced_time,
+        time: schedule.time,
+        unpaced_time: schedule.unpaced_time,
         path_length: nominal.length,
         assumptions: nominal.assumptions,
         is_for_lap: plan.has_laps(),
@@ -51,5 +51,6 @@ pub fn route_forecast(
             risks,
         },
         forecast,
+        schedule,
     }
 }

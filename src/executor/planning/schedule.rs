@@ -1,88 +1,177 @@
 //! The stops along a plan's route, and when the robot comes to each.
 
 use crate::control::{GoalPoint, RobotModel, RouteSegment, estimate_arrival_times};
-use crate::executor::mission::goal::{goal_predicate, places_reached, regions_to_face};
-use crate::planner::{ExecutablePlan, PlanDfaState, PlanStep};
+use crate::executor::mission::arrival::rest::REST_TIME;
+use crate::executor::mission::goal::{goal_predicate, planned_places, regions_to_face};
+use crate::executor::report::stop::Stop;
+use crate::planner::{ExecutablePlan, PlanDfaState, PlanStep, PlannedAct};
+use crate::time::RosTime;
 use crate::world::{Cell, Point};
 
 #[derive(Clone, Debug, serde::Serialize)]
 pub struct ScheduledStop {
-    /// The name of a region.
+    /// The name of a region. It is empty for an act that may be done anywhere.
     pub place: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub act: Option<String>,
     /// Where the robot goes to in it.
     pub at: [f64; 2],
-    /// From the start, in s.
+    /// From the start until the robot has come there and done any act, in s.
     pub time: f64,
 }
 
+/// A search is scheduled with all its places, and each counts towards the totals by the probability that it is needed.
+#[derive(Default)]
 pub struct Schedule {
     pub stops: Vec<ScheduledStop>,
-    /// From the start until the robot is at rest at the end, in s. Waiting for a signal takes no time.
+    /// The expected time until the robot is at rest at the end, in s. Waiting for a signal takes no time.
     pub time: f64,
+    /// The part of that in which the robot drives, before scaling by its pace.
+    pub unpaced_time: f64,
+    /// Each state of the plan that the route passes, with the index of the first stop that is still to come in it.
+    states: Vec<(PlanDfaState, usize)>,
 }
 
-/// The schedule of a robot that takes `steps` from `state`.
-pub fn schedule(plan: &ExecutablePlan, state: PlanDfaState, steps: &[PlanStep], model: &RobotModel) -> Schedule {
-    let (segments, places): (Vec<_>, Vec<_>) = route_segments(plan, state, steps, model.is_steered).into_iter().unzip();
-    let times = estimate_arrival_times(plan.world(), &segments, model);
-    let mut stops = Vec::new();
-    for ((segment, places), &time) in segments.iter().zip(places).zip(&times) {
-        let at = segment.goal_point.point.into();
-        stops.extend(places.into_iter().map(|place| ScheduledStop { place, at, time }));
-    }
-    Schedule {
-        stops,
-        time: times.last().copied().unwrap_or(0.0),
+impl Schedule {
+    /// The stops that are still to come in `state`, for a schedule that begins at `start`. `None` if the route does not
+    /// pass that state.
+    pub fn stops_from(&self, state: PlanDfaState, start: RosTime) -> Option<Vec<Stop>> {
+        let &(_, first) = self.states.iter().find(|(passed, _)| *passed == state)?;
+        let pending = |stop: &ScheduledStop| Stop {
+            place: stop.place.clone(),
+            act: stop.act.clone().unwrap_or_default(),
+            time: start.shifted(stop.time),
+            ..Stop::default()
+        };
+        Some(self.stops[first..].iter().map(pending).collect())
     }
 }
 
-/// Splits `steps` at each change of the plan's state. If the robot `enters_regions`, each segment goes on to a goal
-/// point inside its region, and the next segment starts from there. Each comes with the places that it ends in.
-fn route_segments<'a>(
+/// What the robot does in one state of the plan.
+enum ScheduledWork<'a> {
+    /// It drives the next segment, which ends in these places.
+    Drive(Vec<String>),
+    Act(&'a PlannedAct),
+}
+
+/// A route, split at each change of the plan's state.
+#[derive(Default)]
+struct SplitRoute<'a> {
+    stages: Vec<(PlanDfaState, ScheduledWork<'a>)>,
+    /// One for each stage in which the robot drives.
+    segments: Vec<RouteSegment<'a>>,
+}
+
+/// The schedule of a robot that takes `steps` from `state`, and needs `pace` seconds for each predicted one of driving.
+pub fn schedule(
+    plan: &ExecutablePlan,
+    state: PlanDfaState,
+    steps: &[PlanStep],
+    model: &RobotModel,
+    pace: f64,
+) -> Schedule {
+    let SplitRoute { stages, segments } = split_route(plan, state, steps, model.is_steered);
+    let mut arrivals = segments
+        .iter()
+        .zip(estimate_arrival_times(plan.world(), &segments, model));
+    let mut schedule = Schedule::default();
+    let mut at = model.pose.translation.vector.into();
+    let mut last_arrival = 0.0;
+    let mut time = 0.0;
+    let mut share = 1.0;
+    for (state, work) in stages {
+        schedule.states.push((state, schedule.stops.len()));
+        match work {
+            ScheduledWork::Drive(places) => {
+                let Some((segment, arrival)) = arrivals.next() else {
+                    break;
+                };
+                let driven = arrival - std::mem::replace(&mut last_arrival, arrival);
+                at = segment.goal_point.point.into();
+                time += pace * driven;
+                schedule.time += share * pace * driven;
+                schedule.unpaced_time += share * driven;
+                schedule.stops.extend(places.into_iter().map(|place| ScheduledStop {
+                    place,
+                    act: None,
+                    at,
+                    time,
+                }));
+            }
+            ScheduledWork::Act(planned) => {
+                let seconds = planned.odds.seconds + REST_TIME.as_secs_f64();
+                time += seconds;
+                schedule.time += share * seconds;
+                share = planned.share_after(share);
+                schedule.stops.push(ScheduledStop {
+                    place: planned.site.place().to_owned(),
+                    act: Some(planned.act.name.clone()),
+                    at,
+                    time,
+                });
+            }
+        }
+    }
+    schedule
+}
+
+/// If the robot `enters_regions`, each segment goes on to a goal point inside its region, and the next segment starts
+/// from there.
+fn split_route<'a>(
     plan: &'a ExecutablePlan,
     mut state: PlanDfaState,
     steps: &[PlanStep],
     enters_regions: bool,
-) -> Vec<(RouteSegment<'a>, Vec<String>)> {
+) -> SplitRoute<'a> {
     let world = plan.world();
     let grid = world.geometry();
-    let mut segments = Vec::new();
+    let mut route = SplitRoute::default();
     let mut points: Vec<Point> = Vec::new();
     let mut onward = steps.iter().copied();
     // The steps from the last goal point, which replace the nominal route's steps in the present state.
     let mut detour = Vec::new().into_iter();
     while let Some(step) = detour.next().or_else(|| onward.next()) {
-        points.push(grid.centre(step.cell));
-        if step.state == state {
+        let before = std::mem::replace(&mut state, step.state);
+        if let Some(act) = plan.act(before) {
+            route.stages.push((before, ScheduledWork::Act(act)));
             continue;
         }
-        let hazard = plan.hazard(state).map(AsRef::as_ref);
-        let before = std::mem::replace(&mut state, step.state);
+        points.push(grid.centre(step.cell));
+        if state == before {
+            continue;
+        }
+        let mut places = planned_places(plan.cursor(before), world, step.cell, plan.signals());
+        let mut faced = regions_to_face(plan.cursor(before), world, step.cell, plan.signals(), |_| true);
+        if let Some(act) = plan.act(state) {
+            places.retain(|place| !act.site.places.contains(place));
+            faced.extend(act.site.places.iter().filter_map(|place| world.spec().region(place)));
+        }
+        faced.retain(|_| enters_regions);
+        let centre = faced
+            .iter()
+            .find_map(|region| region.tolerance.and(region.shape.centre()));
         let mut goal_point = GoalPoint::at(world, grid.centre(step.cell));
         if enters_regions && world.label_set(step.cell) != 0 && plan.enter(state, step.cell) == state {
             let goal = goal_predicate(plan.cursor(before), world, step.cell, plan.signals());
-            goal_point = GoalPoint::within(world, step.cell, goal);
+            goal_point = centre.map_or_else(
+                || GoalPoint::within(world, step.cell, goal),
+                |it| GoalPoint::at(world, it),
+            );
             points.push(goal_point.point);
             if let Some(rejoined) = rejoining_steps(plan, state, grid.locate(goal_point.point), &mut onward) {
                 detour = rejoined.into_iter();
             }
         }
-        let faced = regions_to_face(plan.cursor(before), world, step.cell, plan.signals(), |_| true);
-        let segment = RouteSegment {
-            heading: faced
-                .first()
-                .filter(|_| enters_regions)
-                .and_then(|region| region.heading),
+        route.stages.push((before, ScheduledWork::Drive(places)));
+        route.segments.push(RouteSegment {
+            heading: faced.iter().find_map(|region| region.heading),
+            stops: centre.is_some() || plan.act(state).is_some(),
             points: std::mem::take(&mut points),
             goal_point,
-            hazard,
-        };
-        segments.push((
-            segment,
-            places_reached(plan.cursor(before), world, step.cell, plan.signals()),
-        ));
+            hazard: plan.hazard(before).map(AsRef::as_ref),
+        });
     }
-    segments
+    route
 }
 
 /// The policy's steps from `cell` until it leaves `state`, if it leaves for the same state as the `onward` route does.

@@ -26,7 +26,7 @@ const WATCHDOG_SLOWDOWN_FACTOR: u32 = 10;
 #[derive(Clone, Copy, Default)]
 pub struct WorkDemand {
     pub revision: Revision,
-    /// The newest pending task.
+    /// The task or the job that is to become the mission.
     pub pending_task: Option<Ticket>,
     /// Whether the pose is fresh, and the map changes that came before the pending task have been applied.
     pub can_start: bool,

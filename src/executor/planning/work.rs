@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::schedule::Schedule;
 use crate::control::RobotModel;
 use crate::executor::environment::map_store::WorldInputs;
 use crate::executor::environment::map_updates::MapReport;
@@ -31,14 +32,23 @@ pub struct WorkItem {
     pub(in crate::executor) token: CancellationToken,
 }
 
+/// Plans a task or a job that is to become the mission.
+#[derive(Clone)]
+pub(in crate::executor) struct StartRequest {
+    pub formula: Formula,
+    /// How far a job had come when it was suspended. Such a job is not refused: the result is [`WorkResult::Blocked`].
+    pub monitor: Option<Monitor>,
+    /// Where the robot was before other tasks moved it. If the job can go on from there and not from here, the result
+    /// is [`WorkResult::Displaced`].
+    pub return_point: Option<Point>,
+    /// Newest first. If the task has no plan now, but has one without the sensed obstacles or on one of these, the
+    /// result is [`WorkResult::Blocked`].
+    pub recent_maps: Vec<Arc<OccupancyMap>>,
+}
+
 #[derive(Clone)]
 pub(in crate::executor) enum WorkRequest {
-    /// Plans a pending task. If it has no plan now, but has one without the sensed obstacles or on one of the
-    /// `recent_maps` (newest first), the result is [`WorkResult::Blocked`].
-    Start {
-        formula: Formula,
-        recent_maps: Vec<Arc<OccupancyMap>>,
-    },
+    Start(Box<StartRequest>),
     /// Plans the mission again.
     Replan(Box<Monitor>),
     /// Plans a task only for its forecast. This request bypasses the scheduler, and has one report.
@@ -99,6 +109,8 @@ pub(in crate::executor) enum WorkResult {
     Forecast(Box<RouteForecast>),
     /// A new task has no open route, but had one recently. The refusal follows in `Done`.
     Blocked(BlockedTask),
+    /// A job cannot go on from where the robot has been left, but can from its return point.
+    Displaced,
     Evaluated(Ticket, Result<Forecast, Refusal>),
     Maps(Box<MapReport>),
     Done {
@@ -118,6 +130,7 @@ pub(in crate::executor) struct BlockedTask {
 pub(in crate::executor) struct RouteForecast {
     pub route: Route,
     pub forecast: Forecast,
+    pub schedule: Schedule,
 }
 
 #[derive(Debug, PartialEq)]

@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use super::forecast::route_forecast;
-use super::work::{BlockedTask, RouteForecast, WorkError, WorkItem, WorkReport, WorkRequest, WorkResult};
+use super::work::{BlockedTask, RouteForecast, StartRequest, WorkError, WorkItem, WorkReport, WorkRequest, WorkResult};
 use crate::control::escape_cell;
 use crate::executor::environment::map_store::WorldInputs;
 use crate::executor::mission::plan_manager::RouteBlockage;
@@ -15,8 +15,8 @@ use crate::planner::{
     Assessment, ExecutablePlan, PlanCursor, PlanDfaState, PlanError, PlanMethod, PlanRequest, PlannerSettings,
     ProductState, TaskPlan, TaskPlanner, true_names_at,
 };
-use crate::task::{Formula, Monitor, Task};
-use crate::world::{OccupancyMap, World};
+use crate::task::{DfaState, Formula, Monitor, Task};
+use crate::world::{OccupancyMap, Point, World};
 
 /// Runs work items, one at a time, on the caller's thread.
 pub struct Worker {
@@ -63,6 +63,11 @@ impl Worker {
         })
     }
 
+    fn configure(&mut self, item: &WorkItem) {
+        self.planner.set_minimum_probability(item.minimum_probability);
+        self.planner.set_speed(item.robot_model.limits.max_linear_speed);
+    }
+
     fn evaluate(&mut self, item: &WorkItem, formula: &Formula) -> Result<Forecast, WorkError> {
         let world = match item
             .built_world
@@ -72,8 +77,8 @@ impl Worker {
             Some(world) => world.clone(),
             None => self.build_world(&item.world_inputs)?,
         };
-        self.planner.set_minimum_probability(item.minimum_probability);
-        let request = initial_plan_request(item, world, compile(formula)?)?;
+        self.configure(item);
+        let request = initial_plan_request(item, world, &new_monitor(formula)?, item.position)?;
         let plan = ExecutablePlan::new(self.planner.plan(&request, &item.token, &mut |_| {})?);
         Ok(evaluated_forecast(&plan, plan.start(), item)?.forecast)
     }
@@ -81,28 +86,17 @@ impl Worker {
     fn run_scheduled(&mut self, item: &WorkItem, report: &mut dyn FnMut(WorkResult)) -> Result<(), WorkError> {
         let world = self.build_world(&item.world_inputs)?;
         report(WorkResult::World(world.clone()));
-        self.planner.set_minimum_probability(item.minimum_probability);
+        self.configure(item);
         match &item.request {
             WorkRequest::BuildWorld | WorkRequest::Evaluate(..) => {}
             WorkRequest::WarmLibrary { last_task } => self.planner.warm(&world, last_task.as_deref(), &item.token)?,
             WorkRequest::Forecast { plan, from } => report(WorkResult::from(evaluated_forecast(plan, *from, item)?)),
-            WorkRequest::Start { formula, recent_maps } => {
-                let task = compile(formula)?;
-                let outcome = self.plan_new_task(item, &world, &task, report);
-                if matches!(&outcome, Err(WorkError::Refused(refusal)) if refusal.may_be_due_to_obstacles())
-                    && let Some(route) = self.recent_route(item, &task, recent_maps)?
-                {
-                    report(WorkResult::Blocked(BlockedTask {
-                        task,
-                        state: route.plan.task_state(route.state),
-                        route_blockage: RouteBlockage::find(&route.points, &world),
-                    }));
-                }
-                outcome?;
-            }
-            WorkRequest::Replan(monitor) => {
-                self.plan(item, &plan_request(item, world, (**monitor).clone())?, report)?
-            }
+            WorkRequest::Start(start) => self.start(item, start, &world, report)?,
+            WorkRequest::Replan(monitor) => self.plan(
+                item,
+                &plan_request(item, world, (**monitor).clone(), item.position)?,
+                report,
+            )?,
         }
         Ok(())
     }
@@ -134,21 +128,82 @@ impl Worker {
         Ok(self.world.insert(world).clone())
     }
 
-    fn plan_new_task(
+    fn start(
+        &mut self,
+        item: &WorkItem,
+        start: &StartRequest,
+        world: &Arc<World>,
+        report: &mut dyn FnMut(WorkResult),
+    ) -> Result<(), WorkError> {
+        let monitor = match &start.monitor {
+            Some(monitor) => monitor.clone(),
+            None => new_monitor(&start.formula)?,
+        };
+        let request = initial_plan_request(item, world.clone(), &monitor, item.position);
+        let outcome = request
+            .map_err(WorkError::from)
+            .and_then(|request| self.plan(item, &request, report));
+        let Err(WorkError::Refused(refusal)) = &outcome else {
+            return outcome;
+        };
+        if let Some(point) = start.return_point
+            && self.is_displaced(item, world, &monitor, point)?
+        {
+            report(WorkResult::Displaced);
+            return Ok(());
+        }
+        let may_open = refusal.may_be_due_to_obstacles();
+        let route = may_open
+            .then(|| self.recent_route(item, &monitor, &start.recent_maps))
+            .transpose()?
+            .flatten();
+        if route.is_some() || start.monitor.is_some() {
+            report(WorkResult::Blocked(BlockedTask {
+                task: monitor.whole_task().clone(),
+                state: route
+                    .as_ref()
+                    .map_or(monitor.state(), |route| route.plan.task_state(route.state)),
+                route_blockage: route.and_then(|route| RouteBlockage::find(&route.points, world)),
+            }));
+        }
+        outcome
+    }
+
+    /// Whether the task of `monitor`, which has no plan from where the robot is, would do better from `point`.
+    fn is_displaced(
         &mut self,
         item: &WorkItem,
         world: &Arc<World>,
-        task: &Arc<Task>,
-        report: &mut dyn FnMut(WorkResult),
-    ) -> Result<(), WorkError> {
-        self.plan(item, &initial_plan_request(item, world.clone(), task.clone())?, report)
+        monitor: &Monitor,
+        point: Point,
+    ) -> Result<bool, WorkError> {
+        let [Ok(here), Ok(there)] =
+            [item.position, point].map(|from| initial_plan_request(item, world.clone(), monitor, from))
+        else {
+            return Ok(false);
+        };
+        if here.state == DfaState::VIOLATED || here.cell == there.cell {
+            return Ok(there.state != here.state);
+        }
+        match self
+            .planner
+            .plan(&there, &item.token, &mut |_| {})
+            .map(ExecutablePlan::new)
+        {
+            Ok(plan) => Ok(plan
+                .assess(plan.start(), &item.token)?
+                .check(item.minimum_probability)
+                .is_ok()),
+            Err(PlanError::Cancelled) => Err(WorkError::Cancelled),
+            Err(_) => Ok(false),
+        }
     }
 
-    /// The route that `task` would have without the sensed obstacles, or else on one of the recent maps.
+    /// The route that the task of `monitor` would have without the sensed obstacles, or else on one of the recent maps.
     fn recent_route(
         &self,
         item: &WorkItem,
-        task: &Arc<Task>,
+        monitor: &Monitor,
         recent_maps: &[Arc<OccupancyMap>],
     ) -> Result<Option<Route>, WorkError> {
         let unsensed = self.map_world.clone().filter(|_| !item.world_inputs.sensed.is_empty());
@@ -159,7 +214,7 @@ impl Worker {
         let mut planner = TaskPlanner::new(self.settings.clone());
         for world in unsensed.into_iter().chain(earlier.map(Arc::new)) {
             item.token.check()?;
-            let Ok(request) = initial_plan_request(item, world, task.clone()) else {
+            let Ok(request) = initial_plan_request(item, world, monitor, item.position) else {
                 continue;
             };
             match planner
@@ -181,7 +236,7 @@ impl Worker {
         request: &PlanRequest,
         report: &mut dyn FnMut(WorkResult),
     ) -> Result<(), WorkError> {
-        let is_new_task = matches!(item.request, WorkRequest::Start { .. });
+        let is_new_task = matches!(item.request, WorkRequest::Start(_));
         let mut last: Option<ExecutablePlan> = None;
         let mut hand_over = |plan: &ExecutablePlan, assessment: Option<Assessment>| {
             match last.replace(plan.clone()) {
@@ -226,23 +281,31 @@ fn evaluated_forecast(plan: &ExecutablePlan, from: ProductState, item: &WorkItem
     Ok(route_forecast(plan, from, assessment, item))
 }
 
-fn compile(formula: &Formula) -> Result<Arc<Task>, Refusal> {
-    Ok(Arc::new(Task::compile(formula.clone())?))
+fn new_monitor(formula: &Formula) -> Result<Monitor, Refusal> {
+    Ok(Monitor::new(Arc::new(Task::compile(formula.clone())?)))
 }
 
-/// The request for a task that begins where the robot is.
-fn initial_plan_request(item: &WorkItem, world: Arc<World>, task: Arc<Task>) -> Result<PlanRequest, Refusal> {
-    let here = world.geometry().locate(item.position);
-    let mut monitor = Monitor::new(task);
-    monitor.read(&true_names_at(monitor.task(), &world, here, &item.signals));
-    plan_request(item, world, monitor)
+/// The request for a task that begins, or goes on, with the labels `at` a position.
+fn initial_plan_request(
+    item: &WorkItem,
+    world: Arc<World>,
+    monitor: &Monitor,
+    at: Point,
+) -> Result<PlanRequest, Refusal> {
+    let mut monitor = monitor.clone();
+    monitor.read(&true_names_at(
+        monitor.task(),
+        &world,
+        world.geometry().locate(at),
+        &item.signals,
+    ));
+    plan_request(item, world, monitor, at)
 }
 
-/// The request to plan from the robot's cell. A robot in the inflated zone is planned for from the free cell by which
+/// The request to plan for a robot `at` a position. One in the inflated zone is planned for from the free cell by which
 /// it will leave.
-fn plan_request(item: &WorkItem, world: Arc<World>, monitor: Monitor) -> Result<PlanRequest, Refusal> {
+fn plan_request(item: &WorkItem, world: Arc<World>, monitor: Monitor, at: Point) -> Result<PlanRequest, Refusal> {
     let cursor = PlanCursor::without_plan(&monitor);
-    let at = item.position;
     let here = world.geometry().locate(at);
     let is_allowed =
         |cell| !cursor.state.is_open() || cursor.read_cell(&world, cell, &item.signals) != PlanDfaState::VIOLATED;

@@ -54,7 +54,9 @@ fn move_action(mission: &Mission, activity: &Activity, position: Point) -> Optio
         }
         Activity::Escaping { exit } => Some(straight_to(exit, Action::ESCAPE_OPTION)),
         Activity::Arriving(ref step) => Some(straight_to(step.target()?, Action::ENTER_OPTION)),
-        Activity::Paused(_) | Activity::Halted(_) | Activity::Waiting(_) | Activity::Planning => None,
+        Activity::Paused(_) | Activity::Acting(_) | Activity::Halted(_) | Activity::Waiting(_) | Activity::Planning => {
+            None
+        }
     }
 }
 

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::stop::{ErrorCode, Stop, TaskResult};
 use crate::control::BaseReport;
-use crate::executor::jobs::state_file::SavedMission;
+use crate::executor::jobs::saved::SavedState;
 use crate::executor::jobs::ticket::Ticket;
 use crate::planner::{ExecutablePlan, PlanDfaState, Risk, list_risks};
 use crate::sense::SensedObstacles;
 use crate::text::printable;
+use crate::time::RosTime;
 use crate::world::{Move, Point, Pose, World};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -61,13 +63,44 @@ impl Action {
     pub const ENTER_OPTION: &str = "enter the region";
 }
 
+/// `msg/Progress.msg` describes the fields.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Progress {
+    pub ticket: Option<Ticket>,
+    pub job_id: String,
+    pub task: String,
+    pub act: String,
+    pub attempt: u32,
+    pub waiting_for: String,
+    pub code: ErrorCode,
+    pub reason: String,
+    pub notes: Vec<String>,
+    pub stops: Arc<[Stop]>,
+}
+
+/// The numbers are the constants of `msg/Job.msg`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ending {
-    Succeeded,
-    /// Refused, violated, or given up.
-    Failed,
-    Cancelled,
-    Preempted,
+pub enum JobState {
+    Waiting = 0,
+    Running = 1,
+    Suspended = 2,
+    Succeeded = 3,
+    Failed = 4,
+    Cancelled = 5,
+}
+
+/// `msg/Job.msg` describes the fields.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct JobStatus {
+    pub id: String,
+    pub task: String,
+    pub priority: i32,
+    pub state: JobState,
+    pub not_before: RosTime,
+    pub every: Duration,
+    pub laps_done: u32,
+    pub code: ErrorCode,
+    pub reason: String,
 }
 
 /// The predicted outcome of a task. Times are in seconds, and lengths in metres.
@@ -76,7 +109,7 @@ pub struct Forecast {
     pub probability: f64,
     pub is_exact: bool,
     pub time: f64,
-    /// `time`, before scaling by the robot's pace.
+    /// The part of `time` in which the robot drives, before scaling by its pace.
     pub unpaced_time: f64,
     pub path_length: f64,
     /// The changes of signals that the probability counts on.
@@ -92,10 +125,10 @@ pub struct Forecast {
 
 impl Forecast {
     /// The qualifications of the probability: dropped goals, that it is for one lap, and assumed signals.
-    pub fn caveats(&self) -> Vec<String> {
+    pub fn caveats(&self, describe_dropped: fn(&[String]) -> String) -> Vec<String> {
         let mut caveats = Vec::new();
         if !self.dropped.is_empty() {
-            caveats.push(dropped_clause(&self.dropped));
+            caveats.push(describe_dropped(&self.dropped));
         }
         if self.is_for_lap {
             caveats.push("the probability is that of this lap".to_owned());
@@ -118,7 +151,7 @@ impl Forecast {
             .clone()
             .or(risks)
             .into_iter()
-            .chain(self.caveats())
+            .chain(self.caveats(dropped_clause))
             .collect();
         remarks.join("; ")
     }
@@ -130,6 +163,21 @@ pub fn dropped_clause(goals: &[String]) -> String {
         return String::new();
     }
     printable(&format!("dropped: `{}`", goals.join("`, `")))
+}
+
+/// [`dropped_clause`] if that is short, and otherwise the number of the goals.
+pub fn brief_dropped_clause(goals: &[String]) -> String {
+    const MAX_CLAUSE_CHARS: usize = 80;
+    let count = || {
+        format!(
+            "dropped: {} goal{}",
+            goals.len(),
+            if goals.len() == 1 { "" } else { "s" }
+        )
+    };
+    Some(dropped_clause(goals))
+        .filter(|clause| clause.chars().count() <= MAX_CLAUSE_CHARS)
+        .unwrap_or_else(count)
 }
 
 /// The path that a plan takes without slips, from the robot to the end of the task or of its lap.
@@ -162,19 +210,40 @@ pub enum Event {
     /// log.
     Begun(String),
     /// Every submitted task ends exactly once.
-    Ended {
-        ticket: Ticket,
-        ending: Ending,
-        reason: String,
-        laps_done: u32,
-    },
+    Ended(Ticket, TaskResult),
+    Progress(Progress),
+    Jobs(Vec<JobStatus>),
+    /// What to ask of the server of an act.
+    Act(ActRequest),
     Evaluated(Ticket, Result<Forecast, String>),
     /// The map or the regions have changed.
     World(Arc<World>),
     /// `None` once there is no plan.
     Route(Option<Route>),
     /// The new content of the state file.
-    Save(Option<SavedMission>),
+    Save(Box<SavedState>),
+}
+
+/// Identifies one attempt of an act.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct AttemptId(pub u64);
+
+/// `action/Perform.action` describes the fields.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ActCall {
+    pub id: AttemptId,
+    pub act: String,
+    pub place: String,
+    pub job_id: String,
+    pub attempt: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum ActRequest {
+    /// No answer to an earlier call is awaited any more.
+    Begin(ActCall),
+    /// A call that has not reached its server is not made. An action's goal is cancelled, and a service's call goes on.
+    Cancel(AttemptId),
 }
 
 /// For diagnostics.

@@ -2,10 +2,12 @@
 
 use std::time::Duration;
 
-use super::event::{Ending, dropped_clause};
+use super::event::{brief_dropped_clause, dropped_clause};
+use super::stop::{Ending, ErrorCode, Stop, TaskResult};
 use crate::locate::PoseProblem;
 use crate::planner::PlanError;
-use crate::task::TaskError;
+use crate::task::{ActSite, TaskError};
+use crate::text::printable;
 use crate::world::{InvalidWorld, Point};
 
 /// Formats `point` for a message.
@@ -41,11 +43,36 @@ pub enum Refusal {
     GoalFrame(PoseProblem),
     #[error("the goal pose is not finite, or is too far away")]
     BadGoal,
+    #[error("`{field}` must not be negative")]
+    NegativeTime { field: &'static str },
+    #[error("a job's id takes up to {limit} bytes, and no control character")]
+    BadJobId { limit: usize },
+    #[error("the job `{id}` is known, and has another task")]
+    IdInUse { id: String },
+    #[error("the queue is full: it holds {jobs} jobs, or {mebibytes} MiB of tasks")]
+    QueueFull { jobs: usize, mebibytes: u64 },
     #[error("the planner failed, which is a bug: {message}")]
     PlannerPanicked { message: String },
 }
 
 impl Refusal {
+    pub fn code(&self) -> ErrorCode {
+        match self {
+            Self::Task(_)
+            | Self::BadRepeat { .. }
+            | Self::GoalFrame(_)
+            | Self::BadGoal
+            | Self::NegativeTime { .. }
+            | Self::BadJobId { .. } => ErrorCode::BadRequest,
+            Self::World(_) | Self::NoMap => ErrorCode::BadWorld,
+            Self::OffTheMap { .. } | Self::InAnObstacle { .. } | Self::NoPose => ErrorCode::BadStart,
+            Self::Plan(error) => plan_error_code(error),
+            Self::RouteBlocked { .. } => ErrorCode::Blocked,
+            Self::TooManyEvaluations | Self::QueueFull { .. } => ErrorCode::QueueFull,
+            Self::IdInUse { .. } => ErrorCode::IdInUse,
+            Self::PlannerPanicked { .. } => ErrorCode::InternalError,
+        }
+    }
     /// Whether obstacles alone could be the cause.
     pub fn may_be_due_to_obstacles(&self) -> bool {
         matches!(
@@ -53,6 +80,72 @@ impl Refusal {
             Self::Plan(PlanError::Impossible(_) | PlanError::NotFound(_)) | Self::InAnObstacle { .. }
         )
     }
+}
+
+fn plan_error_code(error: &PlanError) -> ErrorCode {
+    match error {
+        PlanError::Cancelled => ErrorCode::Cancelled,
+        PlanError::Impossible(_) => ErrorCode::Impossible,
+        PlanError::TooRisky { .. } => ErrorCode::TooRisky,
+        PlanError::StartOffMap { .. } | PlanError::StartBlocked { .. } => ErrorCode::BadStart,
+        PlanError::UnknownName(_) | PlanError::SettingOutOfRange { .. } | PlanError::UndiscountedEntropy => {
+            ErrorCode::BadRequest
+        }
+        PlanError::NotFound(_)
+        | PlanError::TooLarge(_)
+        | PlanError::TooManyTransitions { .. }
+        | PlanError::OverBudget { .. }
+        | PlanError::ValueTooSmall { .. } => ErrorCode::NoPlan,
+    }
+}
+
+/// Why one attempt of an act has failed.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node makes some variants"))]
+pub enum ActFault {
+    /// The text is the server's, and may be empty.
+    #[error("its server reported failure{}{}", if .0.is_empty() { "" } else { ": " }, .0)]
+    Failed(String),
+    #[error("its server rejected the goal")]
+    Rejected,
+    #[error("a person declined it")]
+    Declined,
+    #[error("no answer came in {} s", .0.as_secs_f64())]
+    TimedOut(Duration),
+    /// The text is the name of the service or the action.
+    #[error("no server is on `{0}`")]
+    NoServer(String),
+    #[error("its server went away without an answer")]
+    ServerLost,
+}
+
+impl ActFault {
+    pub fn code(&self) -> ErrorCode {
+        match self {
+            Self::Failed(_) | Self::Rejected | Self::Declined => ErrorCode::ActFailed,
+            Self::TimedOut(_) => ErrorCode::ActTimeout,
+            Self::NoServer(_) => ErrorCode::ActNoServer,
+            Self::ServerLost => ErrorCode::ActServerLost,
+        }
+    }
+}
+
+/// An act that has used up its attempts at one place. The fault is that of the last.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{} failed{}: {fault}", act_in_place(.act, .place), if *.attempts > 1 { format!(" {attempts} times") } else { String::new() })]
+pub struct FailedAct {
+    pub act: String,
+    pub place: String,
+    pub attempts: u32,
+    pub fault: ActFault,
+}
+
+/// For example "`photo` in `shelf`". The place may be empty.
+pub fn act_in_place(act: &str, place: &str) -> String {
+    printable(&match place {
+        "" => format!("`{act}`"),
+        _ => format!("`{act}` in `{place}`"),
+    })
 }
 
 /// What has gone wrong with Nav2's controller.
@@ -109,6 +202,18 @@ pub enum EndReason {
     PlanningTooLong { at: Point },
     #[error("the robot could not turn to the heading of `{region}` in {:.0} s", .after.as_secs_f64())]
     CannotTurn { region: String, after: Duration },
+    #[error(
+        "the robot could not stop within {tolerance} m of the centre of `{region}`, and is {distance:.2} m from it"
+    )]
+    CannotDock {
+        region: String,
+        tolerance: f64,
+        distance: f64,
+    },
+    #[error("the robot did not come to rest in {:.0} s for {}", .after.as_secs_f64(), act_in_place(&.site.act, .site.place()))]
+    NotAtRest { site: ActSite, after: Duration },
+    #[error("{0}")]
+    ActFailed(FailedAct),
     #[error("the robot got no further than {}: {fault}", coordinates(.at))]
     FollowerFailed { fault: FollowerFault, at: Point },
     #[error("no signal came in {} s: {wait}", .timeout.as_secs_f64())]
@@ -134,22 +239,50 @@ fn violation_cause(true_names: &[String]) -> String {
 }
 
 impl EndReason {
+    pub fn code(&self) -> ErrorCode {
+        match self {
+            Self::Satisfied { .. } | Self::LapsDone { .. } => ErrorCode::None,
+            Self::Cancelled => ErrorCode::Cancelled,
+            Self::Preempted => ErrorCode::Preempted,
+            Self::Refused(refusal) => refusal.code(),
+            Self::Violated { .. } | Self::NextLapViolated => ErrorCode::Violated,
+            Self::NoClearance { .. } | Self::NoProgress { .. } | Self::BlockedTimeout { .. } => ErrorCode::Blocked,
+            Self::Stuck { .. } => ErrorCode::Stuck,
+            Self::PlanningTooLong { .. } => ErrorCode::NoPlan,
+            Self::CannotTurn { .. } | Self::CannotDock { .. } | Self::NotAtRest { .. } => ErrorCode::NotInPosition,
+            Self::FollowerFailed { .. } => ErrorCode::ControllerFailed,
+            Self::SignalTimeout { .. } => ErrorCode::SignalTimeout,
+            Self::ActFailed(failed) => failed.fault.code(),
+        }
+    }
+
     pub fn ending(&self) -> Ending {
         match self {
             Self::Satisfied { .. } | Self::LapsDone { .. } => Ending::Succeeded,
             Self::Cancelled => Ending::Cancelled,
             Self::Preempted => Ending::Preempted,
-            Self::Refused(_)
-            | Self::Violated { .. }
-            | Self::NextLapViolated
-            | Self::NoClearance { .. }
-            | Self::Stuck { .. }
-            | Self::NoProgress { .. }
-            | Self::PlanningTooLong { .. }
-            | Self::CannotTurn { .. }
-            | Self::FollowerFailed { .. }
-            | Self::SignalTimeout { .. }
-            | Self::BlockedTimeout { .. } => Ending::Failed,
+            _ => Ending::Failed,
+        }
+    }
+
+    pub fn result(&self, laps_done: u32, stops: Vec<Stop>) -> TaskResult {
+        TaskResult {
+            job_id: String::new(),
+            ending: self.ending(),
+            code: self.code(),
+            reason: self.to_string(),
+            laps_done,
+            stops,
+        }
+    }
+
+    /// The same as the `Display` form, but that it counts dropped goals which are too many to name.
+    pub fn brief(&self) -> String {
+        match self {
+            Self::Satisfied { dropped } | Self::LapsDone { dropped, .. } if !dropped.is_empty() => self
+                .to_string()
+                .replacen(&dropped_clause(dropped), &brief_dropped_clause(dropped), 1),
+            _ => self.to_string(),
         }
     }
 }

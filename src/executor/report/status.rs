@@ -2,24 +2,27 @@
 
 use std::time::Duration;
 
-use super::event::{Ending, Phase, Status};
+use super::event::{Forecast, Phase, Status, brief_dropped_clause};
 use super::reason::{EndReason, Refusal};
-use crate::executor::environment::state_estimate::MissingInput;
+use super::stop::Ending;
+
 use crate::executor::follow::status::Hindrance;
-use crate::executor::jobs::queue::PendingTask;
+
 use crate::executor::jobs::ticket::Ticket;
 use crate::executor::mission::activity::{Activity, Pause};
 use crate::executor::mission::context::ExecutorContext;
+use crate::executor::mission::progress::TaskProgress;
 use crate::executor::mission::running::Mission;
-use crate::text::{printable, shortened};
+use crate::text::{MAX_FIELD_CHARS, printable, shortened};
 use crate::time::SteadyTime;
 
 /// The message while the robot gives way to a mover. Trials count the time for which it stands.
 pub const GIVING_WAY_MESSAGE: &str = "driving, and giving way to something that moves";
 /// For how long a refusal or a warning stays in the message.
 const NOTICE_TIME: Duration = Duration::from_secs(10);
-/// The limit on a notice, or on a user's text in a field of its own.
-const MAX_TEXT_CHARS: usize = 1000;
+/// The limit on the message. A remark may cut what it is joined to down to the second figure.
+const MAX_MESSAGE_CHARS: usize = 200;
+const MIN_LEAD_CHARS: usize = 30;
 /// The limit on a user's text that is quoted within a sentence.
 const MAX_QUOTE_CHARS: usize = 80;
 
@@ -40,6 +43,23 @@ pub struct StatusReporter {
     notice: Option<Notice>,
     refused: Option<RefusedTask>,
     published: Option<Status>,
+}
+
+/// `text` within `limit` characters: whole clauses if any fit, and otherwise cut short with an ellipsis.
+fn within(text: &str, limit: usize) -> String {
+    if text.chars().count() <= limit {
+        return text.to_owned();
+    }
+    let cut = shortened(text, limit - 1);
+    cut.rsplit_once("; ")
+        .map_or(cut.clone(), |(clauses, _)| clauses.to_owned())
+}
+
+/// `message`, followed by a `remark` that must not be lost, within the limit of a status's message.
+pub fn with_remark(message: &str, remark: &str) -> String {
+    let room = |other: &str| MAX_MESSAGE_CHARS.saturating_sub(other.chars().count() + "; ".len());
+    let lead = within(message, room(remark).max(MIN_LEAD_CHARS));
+    format!("{lead}; {}", within(remark, room(&lead)))
 }
 
 /// The status of a mission, without its phase and its message. `speed` is the robot's top speed.
@@ -75,15 +95,20 @@ fn of_driving(context: ExecutorContext) -> (Phase, String) {
     (phase, message.to_owned())
 }
 
+fn pause_message(pause: Pause) -> &'static str {
+    match pause {
+        Pause::AfterRestart => "paused after a restart; call `resume` to go on",
+        Pause::Requested => "paused",
+    }
+}
+
 /// The phase and the message for `activity`, without the forecast's caveats.
 pub fn describe(activity: &Activity, context: ExecutorContext) -> (Phase, String) {
     let is_stuck = matches!(context.follower.hindrance, Some(Hindrance::Stuck(_))) || context.follower.fault.is_some();
     match activity {
-        Activity::Paused(Pause::AfterRestart) => (
-            Phase::Paused,
-            "paused after a restart; call `resume` to go on".to_owned(),
-        ),
-        Activity::Paused(Pause::Requested) => (Phase::Paused, "paused".to_owned()),
+        Activity::Paused(pause) => (Phase::Paused, pause_message(*pause).to_owned()),
+        Activity::Acting(act) if act.is_waiting => (Phase::Waiting, act.message.clone()),
+        Activity::Acting(act) => (Phase::Executing, act.message.clone()),
         Activity::Halted(cause) => (Phase::Waiting, cause.to_string()),
         Activity::Waiting(cause) => (Phase::Waiting, cause.to_string()),
         Activity::Planning => (Phase::Planning, "planning".to_owned()),
@@ -97,14 +122,7 @@ pub fn describe(activity: &Activity, context: ExecutorContext) -> (Phase, String
 
 pub fn of_activity(mission: &Mission, activity: &Activity, context: ExecutorContext) -> Status {
     let (mut phase, mut message) = describe(activity, context);
-    if let Some(forecast) = mission.plan_manager().forecast() {
-        for caveat in forecast.caveats() {
-            message += &format!("; {caveat}");
-        }
-        if !forecast.is_exact {
-            message += "; the probability is an estimate";
-        }
-    } else if phase == Phase::Executing {
+    if mission.plan_manager().forecast().is_none() && phase == Phase::Executing {
         // The first `Executing` status must carry the promised probability, and there is no forecast yet.
         phase = Phase::Planning;
         message = "planning, and setting off meanwhile".to_owned();
@@ -116,15 +134,59 @@ pub fn of_activity(mission: &Mission, activity: &Activity, context: ExecutorCont
     }
 }
 
-pub fn of_pending_task(pending: &PendingTask, missing_input: Option<MissingInput>) -> Status {
-    let (phase, message) = match missing_input {
-        Some(missing_input) => (Phase::Waiting, missing_input.to_string()),
-        None => (Phase::Planning, "planning".to_owned()),
-    };
-    let task = pending.formula.text().to_owned();
+/// `status`, for a job that has come as far as `progress` says and is not the mission.
+pub fn with_progress(status: Status, progress: Option<&TaskProgress>) -> Status {
     Status {
-        ticket: Some(pending.ticket),
-        task,
+        dfa_state: progress.map_or(0, |progress| progress.state().code()),
+        laps_done: progress.map_or(0, TaskProgress::laps_done),
+        ..status
+    }
+}
+
+/// The status of the job `task`, from that of its return trip. Nothing is promised until the job itself has a plan.
+pub fn of_return_trip(trip: Status, task: &str, progress: Option<&TaskProgress>) -> Status {
+    let is_driving = matches!(trip.phase, Phase::Planning | Phase::Executing);
+    let status = Status {
+        ticket: trip.ticket,
+        task: task.to_owned(),
+        phase: if is_driving { Phase::Planning } else { trip.phase },
+        message: if is_driving {
+            "driving back to where the job can go on".to_owned()
+        } else {
+            trip.message
+        },
+        ..Status::default()
+    };
+    with_progress(status, progress)
+}
+
+/// `status`, with as many of the caveats of `forecast` as its message has room for.
+pub fn with_caveats(mut status: Status, forecast: Option<&Forecast>) -> Status {
+    let estimate = forecast
+        .filter(|forecast| !forecast.is_exact)
+        .map(|_| "the probability is an estimate".to_owned());
+    for caveat in forecast
+        .into_iter()
+        .flat_map(|it| it.caveats(brief_dropped_clause))
+        .chain(estimate)
+    {
+        if status.message.chars().count() + "; ".len() + caveat.chars().count() <= MAX_MESSAGE_CHARS {
+            status.message += &format!("; {caveat}");
+        }
+    }
+    status
+}
+
+/// The status of a task or a job that has no plan. With a `pause`, none is made for it.
+pub fn of_pending(ticket: Ticket, task: &str, pause: Option<Pause>, context: ExecutorContext) -> Status {
+    let (phase, message) = match (pause, context.estimate.missing_input()) {
+        (Some(pause), _) => (Phase::Paused, pause_message(pause).to_owned()),
+        (None, Some(missing_input)) => (Phase::Waiting, missing_input.to_string()),
+        (None, None) => (Phase::Planning, "planning".to_owned()),
+    };
+    Status {
+        ticket: Some(ticket),
+        task: task.to_owned(),
         phase,
         message,
         ..Status::default()
@@ -150,9 +212,10 @@ impl StatusReporter {
 
     /// Adds the notice, the refusal and the `labels` to `status`, and returns it if it differs from the last one.
     pub fn publish(&mut self, mut status: Status, labels: Vec<String>, now: SteadyTime) -> Option<Status> {
-        if let Some(notice) = self.current_notice(now) {
-            status.message = format!("{}; {notice}", status.message);
-        }
+        status.message = match self.current_notice(now) {
+            Some(notice) => with_remark(&status.message, notice),
+            None => within(&status.message, MAX_MESSAGE_CHARS),
+        };
         if let Some(refused) = &self.refused {
             status.refused_task = refused.task.clone();
             status.refusal = refused.reason.clone();
@@ -172,14 +235,14 @@ impl StatusReporter {
         Some(status)
     }
 
-    fn current_notice(&self, now: SteadyTime) -> Option<&str> {
+    pub fn current_notice(&self, now: SteadyTime) -> Option<&str> {
         let notice = self.notice.as_ref()?;
         (now.since(notice.given_at) < NOTICE_TIME).then_some(notice.text.as_str())
     }
 
     /// Reports an input that was refused, or anything else that an operator should see.
     pub fn notice(&mut self, text: &str, now: SteadyTime) {
-        let text = printable(&shortened(text, MAX_TEXT_CHARS));
+        let text = printable(&shortened(text, MAX_FIELD_CHARS));
         // A publisher that repeats a bad message must not flood the log.
         if self.current_notice(now) != Some(&text) {
             log::warn!("{text}");
@@ -193,7 +256,7 @@ impl StatusReporter {
     }
 
     pub fn handle_refusal(&mut self, text: &str, refusal: &Refusal, now: SteadyTime) {
-        let task = printable(&shortened(text, MAX_TEXT_CHARS));
+        let task = printable(&shortened(text, MAX_FIELD_CHARS));
         self.refused = Some(RefusedTask {
             task,
             reason: refusal.to_string(),
@@ -223,9 +286,10 @@ impl StatusReporter {
         }
     }
 
-    /// Keeps and returns the status that `mission` ends with.
-    pub fn conclude(&mut self, mission: &Mission, reason: &EndReason, speed: f64) -> Status {
+    /// Keeps and returns the status that `mission` ends with, which was for `task`.
+    pub fn conclude(&mut self, mission: &Mission, task: &str, reason: &EndReason, speed: f64) -> Status {
         let ended = |phase, probability| Status {
+            task: task.to_owned(),
             phase,
             probability,
             probability_is_exact: true,
@@ -237,7 +301,7 @@ impl StatusReporter {
             Ending::Failed => ended(Phase::Failed, 0.0),
             Ending::Cancelled | Ending::Preempted => Status::default(),
         };
-        status.message = reason.to_string();
+        status.message = reason.brief();
         let level = if status.phase == Phase::Failed {
             log::Level::Error
         } else {

@@ -38,7 +38,7 @@ fn pulse_call_signal(rig: &mut Rig) {
 }
 
 fn restarted(before: &Rig, walls: &[Rect]) -> Rig {
-    let saved = serde_json::to_string(before.saved.as_ref().unwrap()).unwrap();
+    let saved = serde_json::to_string(&before.saved_state).unwrap();
     let mut after = Rig::without_map(&file(walls), ExecutorConfig::default(), 2);
     after.simulator.pose = before.simulator.pose;
     after.executor.handle_restore(serde_json::from_str(&saved).unwrap());

@@ -9,6 +9,8 @@
 //! | `signals` | missions that depend on signals |
 //! | `endless` | patrols, standing orders and `try` goals |
 //! | `rounds` | long rounds, calls in turn, optional goals, and sketches |
+//! | `acts`, `act_servers` | acts, docks and the list of stops, with servers that can misbehave |
+//! | `jobs` | the queue, suspension, periods and restarts |
 //! | `promises` | the localisation error, zones, and the promised probability and time |
 //! | `obstacles` | obstacles that the map does not show |
 //! | `people` | giving way to walkers |
@@ -21,10 +23,13 @@
 //! | `timeouts` | missions that make no progress |
 //! | `random_inputs` | the invariants that hold for any inputs in any order |
 
+mod act_servers;
+mod acts;
 mod bases;
 mod driving;
 mod endless;
 mod faults;
+mod jobs;
 mod localisers;
 mod long_robots;
 mod nav2;

@@ -1,12 +1,14 @@
 //! For any inputs in any order: every task ends once, even if the robot gets nowhere, the robot never moves on a stale
-//! pose, and no progress is lost.
+//! pose, and no progress is lost. The same holds of jobs, across restarts, and no act of theirs succeeds twice.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
+use super::act_servers::ServerConduct;
 use super::rig::Rig;
 use crate::executor::*;
 use crate::locate::Velocity;
@@ -19,6 +21,11 @@ const WORLD: &str = "
 grid: ['aa...#..bb', 'aa......bb', '.....#....', '.hh..#....', '.....#..cc', '.....#..cc']
 legend: {a: a, b: b, c: c, h: h}
 signals: [go]
+acts:
+  snap: {service: snap, duration: 0.3, success: 0.7, retries: 1, timeout: 1}
+  load: {action: load, duration: 0.5, timeout: 1}
+  look: {service: look, success: {a: 0.5, c: 0.5}, timeout: 1}
+  sign: {confirm: true, timeout: 1}
 cell_size: 0.3
 robot_radius: 0.05
 start: [1.05, 1.05]
@@ -39,6 +46,62 @@ const TASKS: [&str; 10] = [
     "F nowhere",
     "F (",
 ];
+
+/// None has an act twice in one place.
+const JOB_TASKS: [&str; 8] = [
+    "F(a & do(snap))",
+    "F(a & do(load) & F(b & do(load) & F c)) & G !h",
+    "try F(a & do(snap)) & try F(b & do(snap)) & try F(c & do(sign))",
+    "F(do(look) & F(b & wait(0.2s)))",
+    "F(c & go & do(load)) & G !b",
+    "F b",
+    "F h",
+    "F(a & b)",
+];
+
+const CONDUCTS: [ServerConduct; 7] = [
+    ServerConduct::Draws,
+    ServerConduct::Succeeds,
+    ServerConduct::Fails,
+    ServerConduct::AnswersTwice,
+    ServerConduct::Hangs,
+    ServerConduct::Dies,
+    ServerConduct::Missing,
+];
+
+#[derive(Clone, Debug)]
+enum JobInput {
+    /// The id decides the task, so that an id may be sent again.
+    Job {
+        id: usize,
+        priority: i32,
+        delay: u8,
+    },
+    Periodic {
+        runs: u32,
+    },
+    CancelJob(usize),
+    TaskWithAct,
+    Conduct(ServerConduct),
+    Confirm(bool),
+    Restart,
+    Other(Input),
+}
+
+fn job_inputs() -> impl Strategy<Value = JobInput> {
+    let ids = || 0..2 * JOB_TASKS.len();
+    prop_oneof![
+        8 => (ids(), 0..3, select(&[0, 0, 0, 2][..])).prop_map(|(id, priority, delay)| JobInput::Job { id, priority, delay }),
+        1 => (1..3_u32).prop_map(|runs| JobInput::Periodic { runs }),
+        1 => ids().prop_map(JobInput::CancelJob),
+        1 => Just(JobInput::TaskWithAct),
+        2 => select(&CONDUCTS[..]).prop_map(JobInput::Conduct),
+        1 => any::<bool>().prop_map(JobInput::Confirm),
+        2 => Just(JobInput::Restart),
+        3 => Just(JobInput::Other(Input::Pause(false))),
+        8 => inputs().prop_map(JobInput::Other),
+    ]
+}
 
 #[derive(Clone, Debug)]
 enum Input {
@@ -181,12 +244,16 @@ impl Scenario {
     }
 
     fn step(&mut self) {
+        self.drive();
+        self.check_progress();
+    }
+
+    fn drive(&mut self) {
         self.rig.step();
         if self.rig.sends_pose {
             self.last_pose_stamp = Some(self.rig.clock.ros);
         }
         self.check_motion();
-        self.check_progress();
     }
 
     fn check_motion(&self) {
@@ -234,9 +301,7 @@ impl Scenario {
         let is_running = |status: &&Status| !matches!(status.phase, Phase::Succeeded | Phase::Failed);
         if let Some(status) = news.last().filter(is_of_mission).filter(is_running) {
             let mut restarted = Rig::without_map(&self.file, ExecutorConfig::default(), 0);
-            restarted
-                .executor
-                .handle_restore(self.rig.saved.clone().expect("the mission is not saved"));
+            restarted.executor.handle_restore(self.rig.saved_state.clone());
             restarted.step();
             let point = |status: &Status| (status.task.clone(), status.dfa_state, status.laps_done);
             assert_eq!(point(&restarted.status), point(status));
@@ -254,8 +319,7 @@ impl Scenario {
         }
     }
 
-    /// Puts everything right but for the `obstruction`, and runs until no task is left.
-    fn finish(&mut self, obstruction: Option<Obstruction>) {
+    fn remedy(&mut self) {
         let remedies = [
             Input::SendPoses(true),
             Input::Pause(false),
@@ -265,6 +329,11 @@ impl Scenario {
         for remedy in &remedies {
             self.apply(remedy);
         }
+    }
+
+    /// Puts everything right but for the `obstruction`, and runs until no task is left.
+    fn finish(&mut self, obstruction: Option<Obstruction>) {
+        self.remedy();
         for period in 0..4000 {
             if let Some(obstruction) = obstruction {
                 self.obstruct(obstruction, period);
@@ -278,6 +347,111 @@ impl Scenario {
         for _ in 0..40 {
             self.step();
         }
+    }
+}
+
+/// A scenario with jobs. Tickets begin again at a restart, so jobs are told apart by their ids.
+struct JobScenario {
+    base: Scenario,
+    /// By id, how often the job has ended. A request for one that has ended is answered at once, and is not counted.
+    ends: BTreeMap<String, usize>,
+    results_checked: usize,
+    calls_checked: usize,
+}
+
+impl JobScenario {
+    fn submit(&mut self, request: JobRequest) {
+        self.count_ends();
+        let is_repeated = *self.ends.entry(request.id.clone()).or_default() > 0;
+        self.base.rig.executor.handle_job(request);
+        self.base.rig.take_events();
+        self.results_checked += usize::from(is_repeated);
+    }
+
+    fn count_ends(&mut self) {
+        self.base.rig.take_events();
+        for result in &self.base.rig.results[self.results_checked..] {
+            self.ends.entry(result.job_id.clone()).and_modify(|ends| *ends += 1);
+        }
+        self.results_checked = self.base.rig.results.len();
+    }
+
+    fn apply(&mut self, input: &JobInput) {
+        let rig = &mut self.base.rig;
+        let request = |id: String, task: &str, laps| JobRequest {
+            id,
+            task: task.to_owned(),
+            laps: Some(laps),
+            ..JobRequest::default()
+        };
+        match *input {
+            JobInput::Job { id, priority, delay } => {
+                let not_before = rig.clock.ros.shifted(f64::from(delay));
+                self.submit(JobRequest {
+                    priority,
+                    not_before,
+                    ..request(id.to_string(), JOB_TASKS[id % JOB_TASKS.len()], 0)
+                });
+            }
+            JobInput::Periodic { runs } => self.submit(JobRequest {
+                every: Duration::from_secs(2),
+                ..request("periodic".to_owned(), "F do(load)", runs)
+            }),
+            JobInput::CancelJob(id) => {
+                if let Some(ticket) = rig.executor.job_ticket(&id.to_string()) {
+                    rig.executor.handle_cancel(Some(ticket));
+                }
+            }
+            JobInput::TaskWithAct => self.base.apply(&Input::Task {
+                text: "F(b & do(load))",
+                laps: 1,
+            }),
+            JobInput::Conduct(conduct) => rig.servers.conduct = Box::new(move |_| conduct),
+            JobInput::Confirm(is_confirmed) => drop(rig.executor.handle_confirmation(is_confirmed)),
+            JobInput::Restart => {
+                rig.restart();
+                self.base.tickets.clear();
+            }
+            JobInput::Other(ref other) => self.base.apply(other),
+        }
+    }
+
+    fn step(&mut self) {
+        self.base.drive();
+        let rig = &self.base.rig;
+        let is_moving = rig
+            .commands
+            .last()
+            .unwrap()
+            .is_some_and(|command| command != Velocity::ZERO);
+        assert!(
+            rig.progress.act.is_empty() || !is_moving,
+            "motion in an act: {:?}",
+            rig.progress
+        );
+        for received in &rig.servers.calls[self.calls_checked..] {
+            let place = &received.call.place;
+            assert!(
+                place.is_empty() || rig.status.labels.contains(place),
+                "{:?} in {:?}",
+                received.call,
+                rig.status
+            );
+        }
+        self.calls_checked = rig.servers.calls.len();
+    }
+
+    /// Puts everything right, and runs until no job is left.
+    fn finish(&mut self) {
+        self.base.remedy();
+        for _ in 0..20_000 {
+            self.step();
+            let saved = &self.base.rig.saved_state;
+            if saved.jobs.is_empty() && saved.mission.is_none() && self.base.rig.commands.last().unwrap().is_none() {
+                break;
+            }
+        }
+        self.count_ends();
     }
 }
 
@@ -323,5 +497,39 @@ proptest! {
         prop_assert_eq!(trial.rig.evaluations.len(), trial.evaluations);
         prop_assert_eq!(&trial.rig.saved, &None);
         prop_assert!(trial.rig.commands.last().unwrap().is_none());
+    }
+
+    #[test]
+    fn jobs_end_once_and_no_act_succeeds_twice_across_restarts(
+        seed: u64,
+        script in prop::collection::vec((job_inputs(), select(&[0, 1, 2, 5, 12, 40, 90][..])), 1..40),
+    ) {
+        let mut trial = JobScenario {
+            base: Scenario::new(seed),
+            ends: BTreeMap::new(),
+            results_checked: 0,
+            calls_checked: 0,
+        };
+        for (input, periods) in &script {
+            trial.apply(input);
+            for _ in 0..*periods {
+                trial.step();
+            }
+        }
+        trial.finish();
+
+        let rig = &trial.base.rig;
+        prop_assert!(trial.ends.values().all(|&ends| ends == 1), "{:?} with {:?}", trial.ends, rig.status);
+        prop_assert!(rig.saved_state.jobs.is_empty() && rig.saved.is_none(), "{:?}", rig.status);
+        for result in rig.results.iter().filter(|result| result.job_id.parse::<usize>().is_ok()) {
+            for stop in result.stops.iter().filter(|stop| ["snap", "load", "look"].contains(&stop.act.as_str())) {
+                let is_own = |call: &&ActCall| (&call.job_id, &call.place) == (&result.job_id, &stop.place);
+                let successes = rig.servers.succeeded.iter().filter(is_own).count();
+                let is_done = stop.state == StopState::Done;
+                // The answer to an act that was under way at the job's end is no longer heard.
+                let is_unheard = stop.code == ErrorCode::ActInterrupted || result.ending != Ending::Succeeded;
+                prop_assert!(successes == usize::from(is_done) || (successes == 1 && is_unheard), "{:?}", result);
+            }
+        }
     }
 }

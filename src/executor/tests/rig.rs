@@ -4,7 +4,9 @@ use std::collections::VecDeque;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::act_servers::ActServerRig;
 use super::rooms::{Rect, room};
+use crate::executor::jobs::saved::SavedMission;
 use crate::executor::*;
 use crate::locate::{PoseFix, Velocity};
 use crate::planner::PlannerSettings;
@@ -48,6 +50,11 @@ pub struct Rig {
     pub endings: Vec<(Ticket, Ending, String, u32)>,
     pub evaluations: Vec<Result<Forecast, String>>,
     pub saved: Option<SavedMission>,
+    pub saved_state: SavedState,
+    pub results: Vec<TaskResult>,
+    pub progress: Progress,
+    pub jobs: Vec<JobStatus>,
+    pub servers: ActServerRig,
     pub commands: Vec<Option<Velocity>>,
     pub path: Vec<Point>,
 }
@@ -101,6 +108,11 @@ impl Rig {
             endings: Vec::new(),
             evaluations: Vec::new(),
             saved: None,
+            saved_state: SavedState::default(),
+            results: Vec::new(),
+            progress: Progress::default(),
+            jobs: Vec::new(),
+            servers: ActServerRig::new(file.spec.clone(), seed),
             commands: Vec::new(),
             path: Vec::new(),
         }
@@ -144,6 +156,38 @@ impl Rig {
 
     pub fn task(&mut self, text: &str) -> Ticket {
         self.executor.handle_task(text, Some(0))
+    }
+
+    pub fn job(&mut self, id: &str, task: &str, priority: i32) -> Ticket {
+        self.executor.handle_job(JobRequest {
+            id: id.to_owned(),
+            task: task.to_owned(),
+            priority,
+            laps: Some(0),
+            ..JobRequest::default()
+        })
+    }
+
+    /// Kills the executor, and starts another from the JSON of what was saved last. The robot stays where it is.
+    pub fn restart(&mut self) {
+        self.take_events();
+        let json = serde_json::to_string(&self.saved_state).unwrap();
+        self.executor = Executor::new(self.executor.config().clone(), self.world.spec().clone());
+        self.executor.handle_restore(serde_json::from_str(&json).unwrap());
+        self.executor.handle_map(Ok(self.simulator.map.clone()));
+        self.work_items.clear();
+        self.reports.clear();
+        self.evaluation = None;
+        self.servers.lose_client();
+        self.simulator.command(Velocity::ZERO);
+    }
+
+    /// The result of the next task or job to end.
+    #[track_caller]
+    pub fn next_result(&mut self, seconds: f64) -> TaskResult {
+        let ended = self.results.len();
+        self.run_until(seconds, |rig| rig.results.len() > ended);
+        self.results[ended].clone()
     }
 
     /// Changes the map for both the executor and the simulator.
@@ -217,6 +261,9 @@ impl Rig {
             let message = lidar.message(self.simulator.sense(lidar, stamp));
             self.executor.handle_sensor(SensorId(index), Ok(message));
         }
+        for (id, report) in self.servers.poll(&self.simulator) {
+            self.executor.handle_act_report(id, report);
+        }
         self.run_work_items();
         let command = self.executor.tick();
         if let Some(velocity) = command {
@@ -224,6 +271,10 @@ impl Rig {
         }
         self.commands.push(command);
         self.path.push(self.position());
+        self.take_events();
+    }
+
+    pub fn take_events(&mut self) {
         while let Some(event) = self.executor.poll_event() {
             match event {
                 Event::Status(status) => {
@@ -231,14 +282,19 @@ impl Rig {
                     self.status = status;
                 }
                 Event::Action(action) => self.actions.push(action),
-                Event::Ended {
-                    ticket,
-                    ending,
-                    reason,
-                    laps_done,
-                } => self.endings.push((ticket, ending, reason, laps_done)),
+                Event::Ended(ticket, result) => {
+                    self.endings
+                        .push((ticket, result.ending, result.reason.clone(), result.laps_done));
+                    self.results.push(result);
+                }
+                Event::Progress(progress) => self.progress = progress,
+                Event::Jobs(jobs) => self.jobs = jobs,
+                Event::Act(request) => self.servers.handle_request(request, &self.simulator, &self.path),
                 Event::Evaluated(_, answer) => self.evaluations.push(answer),
-                Event::Save(saved) => self.saved = saved,
+                Event::Save(state) => {
+                    self.saved.clone_from(&state.mission);
+                    self.saved_state = *state;
+                }
                 Event::World(world) => self.built_world = Some(world),
                 Event::Route(_) | Event::Begun(_) => {}
             }

@@ -59,7 +59,7 @@ fn a_restart_loses_no_stop_of_a_round() {
     before.task(&round("F"));
     before.run_until(400.0, |rig| rig.status.dfa_state == 9);
     before.run(0.5);
-    let saved = serde_json::to_string(before.saved.as_ref().unwrap()).unwrap();
+    let saved = serde_json::to_string(&before.saved_state).unwrap();
     let mut after = Rig::without_map(&file(), ExecutorConfig::default(), 2);
     after.simulator.pose = before.simulator.pose;
     after.executor.handle_restore(serde_json::from_str(&saved).unwrap());

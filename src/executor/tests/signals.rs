@@ -78,7 +78,7 @@ fn restarted(before: &Rig) -> Rig {
     let mut after = Rig::without_map(&office(), ExecutorConfig::default(), 2);
     after.simulator.pose = before.simulator.pose;
     after.saved = before.saved.clone();
-    after.executor.handle_restore(before.saved.clone().unwrap());
+    after.executor.handle_restore(before.saved_state.clone());
     after.set_map(office().map.unwrap());
     after.run(2.0);
     after

@@ -227,7 +227,7 @@ fn a_restored_mission_is_paused_and_keeps_its_progress() {
     before.run_until(60.0, |rig| rig.status.dfa_state == 1 && rig.position().y < 7.5);
     let mut after = Rig::without_map(&office(), ExecutorConfig::default(), 2);
     after.simulator.pose = before.simulator.pose;
-    after.executor.handle_restore(before.saved.unwrap());
+    after.executor.handle_restore(before.saved_state);
     after.set_map(office().map.unwrap());
     after.run(2.0);
     assert_eq!(

@@ -156,7 +156,7 @@ fn a_restored_mission_keeps_its_waypoints_and_takes_the_present_rule() {
     let mut before = Rig::new(&file, ExecutorConfig::default(), 1);
     before.task("F(at(2, 1) & F at(7, 1, 3))");
     before.run_until(30.0, |rig| rig.position().x > 2.3);
-    let saved = serde_json::to_string(before.saved.as_ref().unwrap()).unwrap();
+    let saved = serde_json::to_string(&before.saved_state).unwrap();
 
     let mut after = Rig::without_map(&file, config_with_rule("G !zone"), 2);
     after.carry_to(2.5, 2.5);

@@ -9,7 +9,7 @@ use crate::planner::model::flood::{LayerCell, flood};
 use crate::planner::model::product::Product;
 use crate::planner::request::PlanRequest;
 use crate::planner::settings::PlannerSettings;
-use crate::task::{DfaState, Prop, quote};
+use crate::task::{ActSite, DfaState, FormulaAct, Prop, quote};
 use crate::text::{EXCERPT_CHARS, printable, shortened};
 
 const NO_ORDER: &str = "no route passes its regions in the order that it asks for, without violating it on the way";
@@ -30,8 +30,10 @@ pub fn search_failure(
     alphabet: &Alphabet,
     allowed: Vec<bool>,
     furthest: &[DfaState],
+    failed_acts: &[ActSite],
 ) -> PlanError {
-    let problems = region_problems(request, alphabet, &SafeReachability::new(request, alphabet, allowed));
+    let mut problems = region_problems(request, alphabet, &SafeReachability::new(request, alphabet, allowed));
+    problems.extend(act_problems(request, failed_acts));
     let mut conjuncts = request.task.conjunction().conjuncts.iter().zip(furthest);
     let undone = conjuncts.find(|(conjunct, state)| conjunct.is_finite() && state.is_open());
     PlanError::Impossible(match undone {
@@ -141,13 +143,49 @@ fn region_problems(request: &PlanRequest, alphabet: &Alphabet, reachability: &Sa
     let task = &request.task;
     let reached_at_all = reachable_letters(request, alphabet, |_| true);
     let mut problems = Vec::new();
-    for (prop, name) in task.names().iter().enumerate() {
-        let is_signal = request.world.spec().signals.contains(name);
-        if is_signal || !task.formula().occurs_positively(prop) {
+    for prop in task.formula().sought_props() {
+        let name = &task.names()[prop];
+        if request.world.spec().signals.contains(name) || task.formula().act(prop).is_some() {
             continue;
         }
         if let Some(problem) = region_problem(alphabet, prop, reachability, &reached_at_all) {
             problems.push(format!("region `{}` {problem}", quote(name)));
+        }
+    }
+    problems
+}
+
+/// A sentence for each act that the task seeks where it has failed, or has no chance.
+fn act_problems(request: &PlanRequest, failed_acts: &[ActSite]) -> Vec<String> {
+    let formula = request.task.formula();
+    let names = formula.names();
+    let sought = formula.sought_props();
+    let mut problems = Vec::from_iter(formula.simultaneous_acts_warning());
+    for FormulaAct { name, prop, places } in formula.acts().iter().filter(|act| sought.contains(&act.prop)) {
+        let Some(act) = request.world.spec().act(name) else {
+            continue;
+        };
+        let is_place = |place: &&Prop| sought.contains(place) && !formula.is_signal(**place);
+        let wanted: Vec<&str> = places
+            .iter()
+            .filter(is_place)
+            .map(|&place| names[place].as_str())
+            .collect();
+        let name = printable(&act.name);
+        let is_at_fault = |site: &&ActSite| {
+            site.act == names[*prop]
+                && (wanted.is_empty() || site.places.iter().any(|it| wanted.contains(&it.as_str())))
+        };
+        problems.extend(failed_acts.iter().filter(is_at_fault).map(|site| match site.place() {
+            "" => format!("`{name}` has failed"),
+            place => format!("`{name}` has failed in `{}`", quote(place)),
+        }));
+        let hopeless = wanted
+            .iter()
+            .filter(|place| act.chance(|region| region == **place) == 0.0);
+        problems.extend(hopeless.map(|place| format!("`{name}` has no chance in `{}`", quote(place))));
+        if wanted.is_empty() && act.chance(|_| true) == 0.0 {
+            problems.push(format!("`{name}` has no chance anywhere"));
         }
     }
     problems

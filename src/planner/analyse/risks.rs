@@ -26,8 +26,8 @@ const MAX_DOOR_DEPTH_M: f64 = 1.0;
 pub struct StateAction {
     pub state: DfaState,
     pub cell: Cell,
-    /// By [`Move::index`].
-    pub command: usize,
+    /// By [`Move::index`]. `None` is the state's act.
+    pub command: Option<usize>,
 }
 
 /// How often a run is expected to make each move that can fail.
@@ -43,6 +43,8 @@ pub enum RiskCause {
     Zone,
     /// The robot believes that it is in a goal, and is not.
     Miss,
+    /// An act fails, and there is no other place to try.
+    Act,
 }
 
 /// The probability that a run fails at one place.
@@ -53,6 +55,8 @@ pub struct Risk {
     pub cause: RiskCause,
     /// The regions that are to blame. There are none for an obstacle, or for a forbidden open floor.
     pub regions: Vec<String>,
+    /// The name of the act, if that is the cause.
+    pub act: Option<String>,
 }
 
 impl Risk {
@@ -67,6 +71,7 @@ impl Risk {
 impl fmt::Display for Risk {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let regions = printable(&self.regions.join("` and `"));
+        let act = printable(self.act.as_deref().unwrap_or_default());
         let place = match self.cause {
             RiskCause::Door => "at the door".to_owned(),
             RiskCause::Passage => "in the narrow passage".to_owned(),
@@ -75,6 +80,8 @@ impl fmt::Display for Risk {
             RiskCause::Forbidden => format!("beside `{regions}`"),
             RiskCause::Zone => format!("in the zone `{regions}`"),
             RiskCause::Miss => format!("of missing `{regions}`"),
+            RiskCause::Act if self.regions.is_empty() => format!("that `{act}` fails"),
+            RiskCause::Act => format!("that `{act}` fails in `{regions}`"),
         };
         write!(
             formatter,
@@ -128,9 +135,7 @@ pub fn locate_risks(product: &Product, occupancy: OccupancyMeasure) -> Vec<Risk>
 /// Splits by their cause the failures of a move that is expected to be made `visits` times.
 fn add_failures(product: &Product, state_action: StateAction, visits: f64, failures: &mut Vec<FailureMass>) {
     let StateAction { state, cell, .. } = state_action;
-    let command = Move::ALL[state_action.command];
     let world = product.world();
-    let survival_model = product.survival_model(state);
     let mut add_failure = |probability, cell, cause| {
         failures.push(FailureMass {
             probability,
@@ -140,6 +145,11 @@ fn add_failures(product: &Product, state_action: StateAction, visits: f64, failu
         });
     };
 
+    let Some(command) = state_action.command.map(|index| Move::ALL[index]) else {
+        let probability = product.act(state).map_or(0.0, |act| 1.0 - act.odds.probability);
+        return add_failure(visits * probability, cell, RiskCause::Act);
+    };
+    let survival_model = product.survival_model(state);
     let zone_survival = world.zone_dynamics(cell).survival(command);
     add_failure(visits * (1.0 - zone_survival), cell, RiskCause::Zone);
     for (landed, probability) in world.outcomes(cell, command) {
@@ -183,10 +193,12 @@ fn take_cluster(product: &Product, failures: &mut Vec<FailureMass>) -> Risk {
     let grid = world.geometry();
     let FailureMass { state, cell, cause, .. } = failures[0];
     let radius = CLUSTER_RADIUS_M.max(MIN_CLUSTER_RADIUS_CELLS * grid.resolution);
+    let site_of = |state| product.act(state).map(|act| &act.site);
     let belongs = |failure: &mut FailureMass| match cause {
         _ if failure.cause != cause => false,
         RiskCause::Zone => risky_zone(world, failure.cell) == risky_zone(world, cell),
         RiskCause::Miss => product.letter_at(failure.cell) == product.letter_at(cell),
+        RiskCause::Act => site_of(failure.state) == site_of(state),
         _ => (grid.centre(failure.cell) - grid.centre(cell)).norm() <= radius,
     };
     let members: Vec<FailureMass> = failures.extract_if(.., belongs).collect();
@@ -204,6 +216,7 @@ fn take_cluster(product: &Product, failures: &mut Vec<FailureMass>) -> Risk {
     let (cause, regions) = match cause {
         RiskCause::Zone => (cause, risky_zone(world, cell).into_iter().map(str::to_owned).collect()),
         RiskCause::Miss => (cause, named_regions(product, cell)),
+        RiskCause::Act => (cause, site_of(state).map_or(Vec::new(), |site| site.places.clone())),
         RiskCause::Forbidden => (cause, forbidden_near(product, state, cell)),
         RiskCause::Door | RiskCause::Passage | RiskCause::Obstacle => (kind_of_obstacle(world, middle), Vec::new()),
     };
@@ -212,6 +225,7 @@ fn take_cluster(product: &Product, failures: &mut Vec<FailureMass>) -> Risk {
         at: grid.centre(middle),
         cause,
         regions,
+        act: product.act(state).map(|planned| planned.act.name.clone()),
     }
 }
 

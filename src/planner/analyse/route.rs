@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use crate::planner::model::command::GridAction;
-use crate::planner::model::policy::{ActionChoice, ChainState, InducedChain};
+use crate::planner::model::policy::{ActionChoice, ChainState, InducedChain, Successor};
 use crate::task::DfaState;
 use crate::world::{Cell, HazardMap};
 
@@ -61,6 +61,16 @@ fn candidates(chain: InducedChain, at: ChainState) -> Vec<StepCandidate> {
 
 fn candidates_of(chain: InducedChain, at: ChainState, choice: ActionChoice) -> Vec<StepCandidate> {
     let InducedChain { product, policy, .. } = chain;
+    // An act is no move to choose among outcomes of: the route takes its first, whatever that does to the value.
+    if choice.command == GridAction::Act {
+        let candidate = |first: Successor| StepCandidate {
+            command: choice.command,
+            to: first.to,
+            preference: f64::INFINITY,
+            raises_value: true,
+        };
+        return at.motion_outcomes(product, choice).take(1).map(candidate).collect();
+    }
     // Outcomes are valued on arrival, so that is the fair measure here too, unless arriving would change the state.
     let value_here = if product.enter(at.state, at.cell) == at.state {
         policy.arrival_value(product, at.state, at.cell)
@@ -137,7 +147,7 @@ pub fn step(chain: InducedChain, state: DfaState, cell: Cell) -> Option<Step> {
     }
     // The likeliest move does not raise the value. A robot that repeated it might never progress, so it takes the move
     // that raises the value most.
-    let commands = chain.product.commands().filter(|_| chain.policy.may_lower_value());
+    let commands = chain.product.commands(state).filter(|_| chain.policy.may_lower_value());
     let value_of = |best: &StepCandidate| chain.policy.arrival_value(chain.product, state, best.to.cell);
     let others = commands.filter_map(|command| rising(ActionChoice::certain(command)));
     others

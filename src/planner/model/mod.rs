@@ -1,10 +1,12 @@
 //! The product MDP of a world and an automaton.
 //!
 //! - `product` is the MDP, `command` its actions, and `policy` the interface of every policy on it.
+//! - `act` is a state in which the robot works, with its chance and its time.
 //! - `winning_region` is the part of a product in which laps can go on for ever.
 //! - `patches` is the map as a small graph.
 //! - `components` and `flood` search the automaton and the grid.
 
+pub mod act;
 pub mod command;
 pub mod components;
 pub mod flood;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::act::PlannedAct;
 use super::command::GridAction;
 use super::product::Product;
 use crate::solver::{ActionValues, Discount, action_values, best_move};
@@ -83,7 +84,8 @@ impl ChainState {
     pub fn motion_outcomes(self, product: &Product, choice: ActionChoice) -> impl Iterator<Item = Successor> {
         let heading = choice.command.heading();
         let moved = heading.map(|heading| product.world().outcomes(self.cell, heading));
-        let stayed = heading.is_none().then_some((Some(self.cell), 1.0));
+        let stayed = (choice.command == GridAction::Stay).then_some((Some(self.cell), 1.0));
+        let acted = (choice.command == GridAction::Act).then(|| self.act_outcomes(product));
         moved
             .into_iter()
             .flatten()
@@ -102,6 +104,16 @@ impl ChainState {
                     probability,
                 }
             })
+            .chain(acted.into_iter().flatten())
+    }
+
+    /// The labels of the cell are read again after an act, so another act in the same place needs no move.
+    fn act_outcomes(self, product: &Product) -> impl Iterator<Item = Successor> {
+        let outcomes = product.act(self.state).into_iter().flat_map(PlannedAct::outcomes);
+        outcomes.map(move |(state, probability)| Successor {
+            to: Self::new(product.enter(state, self.cell), self.cell),
+            probability,
+        })
     }
 }
 
@@ -178,6 +190,14 @@ pub trait Policy: Send + Sync {
         }
     }
 
+    /// The value of doing `act` in `cell`.
+    fn act_value(&self, product: &Product, act: &PlannedAct, discount: Discount, cell: Cell) -> f64 {
+        let outcomes = act
+            .outcomes()
+            .map(|(next, probability)| probability * self.arrival_value(product, next, cell));
+        discount.of_act(act.steps) * outcomes.sum::<f64>()
+    }
+
     /// Where a route goes next, if the policy's values do not rise along its own runs.
     fn route_target(&self, _at: ChainState) -> Option<Cell> {
         None
@@ -226,8 +246,7 @@ pub struct InducedChain<'a> {
 }
 
 impl InducedChain<'_> {
-    /// The discount of `command` in `cell`.
-    pub fn discount_of(&self, command: GridAction, cell: Cell) -> f64 {
-        command.discount(self.discount, self.product.world().zone_dynamics(cell))
+    pub fn discount_of(&self, command: GridAction, at: ChainState) -> f64 {
+        self.product.discount_of(command, self.discount, at.state, at.cell)
     }
 }

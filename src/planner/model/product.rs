@@ -6,6 +6,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
+use super::act::PlannedAct;
 use super::command::GridAction;
 use super::components::{components_from, reachable_from};
 use super::flood::{LayerCell, flood};
@@ -15,8 +16,9 @@ use crate::planner::request::PlanRequest;
 
 use super::winning_region::{WinningKind, WinningRegion};
 use crate::options::{Alphabet, LetterId, RankedDfa, ReversedDfa, rank_among};
-use crate::solver::EMPTY_LETTER;
-use crate::task::{DfaState, Itinerary, Prop, StateChain};
+use crate::planner::settings::PlannerSettings;
+use crate::solver::{Discount, EMPTY_LETTER};
+use crate::task::{ChainAct, DfaState, Itinerary, Prop, StateChain};
 use crate::world::{Cell, LabelEffect, Move, SurvivalModel, World};
 
 /// The estimated memory for one pair of a state and a letter, in the transition table and the searches over it.
@@ -44,6 +46,8 @@ pub struct Product {
     laps: Option<LapStructure>,
     /// `None` unless the request's task is the chain of states that a search has kept.
     state_chain: Option<Arc<StateChain>>,
+    /// In the order of their states. Only a chain has any.
+    acts: Arc<[PlannedAct]>,
     /// Whether no other changes of the `changing_signals` could do better.
     has_best_signal_changes: bool,
 }
@@ -82,6 +86,7 @@ impl Product {
             survival_models: vec![OnceLock::new(); states],
             laps: None,
             state_chain: None,
+            acts: Arc::default(),
             has_best_signal_changes: true,
         })
     }
@@ -107,7 +112,7 @@ impl Product {
         request: &PlanRequest,
         chain: StateChain,
         alphabet: &Alphabet,
-        memory_budget: usize,
+        settings: &PlannerSettings,
     ) -> Result<Self, PlanError> {
         let max_overlap = alphabet
             .letters
@@ -116,10 +121,55 @@ impl Product {
             .max()
             .unwrap_or(0);
         let stage_request = request.for_stage(chain.to_task(&request.task, max_overlap)?, DfaState::open(0));
-        Ok(Self {
+        let planned = |ChainAct {
+                           site,
+                           state,
+                           on_success,
+                           on_failure,
+                       }| {
+            let act = request.act(site)?;
+            let odds = act.odds(&site.places);
+            Some(PlannedAct {
+                site: site.clone(),
+                act,
+                odds,
+                steps: settings.steps_in(odds.seconds, &request.world),
+                state,
+                on_success,
+                on_failure,
+            })
+        };
+        let acts: Arc<[PlannedAct]> = chain.acts().filter_map(planned).collect();
+        let mut product = Self {
+            acts: acts.clone(),
             state_chain: Some(Arc::new(chain)),
-            ..Self::new(&stage_request, memory_budget)?
-        })
+            ..Self::new(&stage_request, settings.memory_budget)?
+        };
+        if !acts.is_empty() {
+            product.dfa.update_ranks(|state| act_outcomes(&acts, state));
+            product.request.state = product.acting_if_there(product.request.state, request.cell);
+        }
+        Ok(product)
+    }
+
+    pub fn acts(&self) -> &[PlannedAct] {
+        &self.acts
+    }
+
+    /// The act that is done in `state`.
+    #[inline]
+    pub fn act(&self, state: DfaState) -> Option<&PlannedAct> {
+        act_in(&self.acts, state)
+    }
+
+    /// The state in which the robot acts, if `state` leads to an act that can begin in `cell`. Otherwise `state`.
+    pub fn acting_if_there(&self, state: DfaState, cell: Cell) -> DfaState {
+        let next = self.enter(state, cell);
+        if self.act(next).is_some() && self.awaited_signals(state, cell).is_empty() {
+            next
+        } else {
+            state
+        }
     }
 
     pub fn state_chain(&self) -> Option<&StateChain> {
@@ -173,16 +223,32 @@ impl Product {
         product
     }
 
-    /// The actions of the product. A co-safe task has only the moves.
-    pub fn commands(&self) -> impl Iterator<Item = GridAction> + use<> {
-        let may_stay = !self.request.task.formula().is_co_safe();
+    /// Whether standing still is an action. A co-safe task has only the moves.
+    pub fn may_stay(&self) -> bool {
+        !self.request.task.formula().is_co_safe()
+    }
+
+    /// The actions of an open state.
+    pub fn commands(&self, state: DfaState) -> impl Iterator<Item = GridAction> + use<> {
+        let acts = self.act(state).is_some();
         let moves = self.world().spec().motion.commands().map(GridAction::Go);
-        moves.chain(may_stay.then_some(GridAction::Stay))
+        let others = moves.chain(self.may_stay().then_some(GridAction::Stay));
+        others.filter(move |_| !acts).chain(acts.then_some(GridAction::Act))
+    }
+
+    /// The discount factor of `command`. Standing still takes as long as a straight move.
+    pub fn discount_of(&self, command: GridAction, discount: Discount, state: DfaState, cell: Cell) -> f64 {
+        let in_zone = || discount.in_zone(self.world().zone_dynamics(cell));
+        match command {
+            GridAction::Go(heading) => in_zone().of_move(heading),
+            GridAction::Stay => in_zone().straight,
+            GridAction::Act => discount.of_act(self.act(state).map_or(0.0, |act| act.steps)),
+        }
     }
 
     /// Whether standing still can advance the task in one of `states`, so that moves alone may not be optimal.
     pub(in crate::planner) fn gains_by_staying(&self, states: &[DfaState]) -> bool {
-        if !self.commands().any(|command| command == GridAction::Stay) {
+        if !self.may_stay() {
             return false;
         }
         let gains = |state, letter| {
@@ -250,7 +316,7 @@ impl Product {
             is_best.fetch_and(best.is_some(), Ordering::Relaxed);
             best.unwrap_or(successors[0])
         };
-        let shortcuts = |state| self.joinable_states(state);
+        let shortcuts = |state| self.shortcuts(state);
         product.dfa = RankedDfa::new(self.request.task.clone(), self.alphabet.clone(), successor, shortcuts);
         product.changing_signals = free_signals.to_vec();
         product.has_best_signal_changes = is_best.into_inner();
@@ -268,6 +334,7 @@ impl Product {
                     reversed.add(state, next);
                 }
             }
+            self.act_outcomes(state).for_each(|next| reversed.add(state, next));
         }
         let ranks = reversed.ranks();
         self.with_signal_changes(&free_signals, |next, _| rank_among(&ranks, next).unwrap_or(u32::MAX))
@@ -423,6 +490,16 @@ impl Product {
         joinable_states(self.laps.as_ref(), state)
     }
 
+    /// The states that the act of `state` may lead to. There are none without an act.
+    pub(in crate::planner) fn act_outcomes(&self, state: DfaState) -> impl Iterator<Item = DfaState> {
+        act_outcomes(&self.acts, state)
+    }
+
+    /// The states that follow `state` without a letter being read.
+    fn shortcuts(&self, state: DfaState) -> impl Iterator<Item = DfaState> {
+        self.joinable_states(state).chain(self.act_outcomes(state))
+    }
+
     /// The open states that letters of this map lead to from `start`, with every circuit and every later lap.
     pub(in crate::planner) fn reachable_states(&self, start: DfaState) -> Vec<DfaState> {
         reachable_from(start, self.open_states(), |state| {
@@ -431,7 +508,7 @@ impl Product {
                 let rewound = itinerary.rewound(state);
                 itinerary.entry_states(state).chain([rewound])
             });
-            by_letter.chain(shortcuts)
+            by_letter.chain(shortcuts).chain(self.act_outcomes(state))
         })
     }
 
@@ -481,7 +558,7 @@ impl Product {
 
     /// The ranks that the open states would have if only the `usable` letters occurred.
     pub fn ranks_over(&self, usable: impl Fn(LetterId) -> bool) -> Vec<Option<u32>> {
-        self.dfa.ranks_over(usable, |state| self.joinable_states(state))
+        self.dfa.ranks_over(usable, |state| self.shortcuts(state))
     }
 
     /// The strongly connected components of the open states that can be reached and can still succeed. Each comes after
@@ -499,13 +576,22 @@ impl Product {
         components_from(&starts, self.open_states(), |state| {
             let successors = self.successors(state);
             let occurring = letters.iter().map(|&letter| successors[letter]);
-            occurring.filter(move |&next| next != state && self.is_live(next))
+            occurring
+                .chain(self.act_outcomes(state))
+                .filter(move |&next| next != state && self.is_live(next))
         })
     }
 
     /// Whether any moves lead from the start to success.
     pub(in crate::planner) fn has_path(&self) -> bool {
-        let PlanRequest { state, cell, .. } = self.request;
+        let after_acts = |mut state, cell| {
+            while let Some(act) = self.act(state) {
+                state = self.enter(act.on_success, cell);
+            }
+            state
+        };
+        let cell = self.request.cell;
+        let state = after_acts(self.request.state, cell);
         if !state.is_open() {
             return state == DfaState::SATISFIED;
         }
@@ -515,7 +601,7 @@ impl Product {
         };
         let mut is_found = false;
         flood(self.world(), self.open_states(), start, |layer, cell| {
-            let next = self.enter(DfaState::open(layer), cell);
+            let next = after_acts(self.enter(DfaState::open(layer), cell), cell);
             is_found |= next == DfaState::SATISFIED;
             // Once there is a path, the flood fill enters no more cells and so ends.
             (next.is_open() && !is_found).then(|| next.index())
@@ -536,4 +622,18 @@ fn joinable_states(laps: Option<&LapStructure>, state: DfaState) -> impl Iterato
         let entrances = itinerary.entry_states(state);
         entrances.filter(|&entrance| winning_region.has_state(entrance))
     })
+}
+
+#[inline]
+fn act_in(acts: &[PlannedAct], state: DfaState) -> Option<&PlannedAct> {
+    acts.binary_search_by_key(&state, |act| act.state)
+        .ok()
+        .map(|index| &acts[index])
+}
+
+fn act_outcomes(acts: &[PlannedAct], state: DfaState) -> impl Iterator<Item = DfaState> {
+    act_in(acts, state)
+        .into_iter()
+        .flat_map(PlannedAct::outcomes)
+        .map(|(next, _)| next)
 }

@@ -7,11 +7,13 @@ use rustc_hash::FxHashMap;
 
 use crate::options::layers_of;
 use crate::planner::error::PlanError;
-use crate::planner::model::policy::{ActionDistribution, ChainState, Policy, greedy_choice};
+use crate::planner::model::act::PlannedAct;
+use crate::planner::model::command::GridAction;
+use crate::planner::model::policy::{ActionChoice, ActionDistribution, ChainState, Policy, greedy_choice};
 use crate::planner::model::product::Product;
 
 use crate::solver::{
-    CancellationToken, Corridor, Discount, EMPTY_LETTER, GridMdp, LayerStart, LayeredProblem, ValueFunction,
+    CancellationToken, Cancelled, Corridor, Discount, EMPTY_LETTER, GridMdp, LayerStart, LayeredProblem, ValueFunction,
     solve_corridor,
 };
 use crate::task::{DfaState, MAX_CHAIN_STATES_PER_STEP};
@@ -41,24 +43,18 @@ impl LegPolicy {
         states.sort_unstable();
         token.expect_work(states.len());
 
-        let mut corridors: Vec<Option<Corridor>> = (0..product.open_states()).map(|_| None).collect();
+        let mut policy = Self {
+            product: product.clone(),
+            discount: model.discount,
+            corridors: (0..product.open_states()).map(|_| None).collect(),
+        };
         let mut value_functions: FxHashMap<DfaState, Arc<ValueFunction>> = FxHashMap::default();
         let mut bytes = 0;
         for (solved, &state) in states.iter().rev().enumerate() {
-            let problem = LayeredProblem {
-                letter_of: &product.alphabet.letter_of_set,
-                layers: layers_of(product.dfa(), &[state], |next| value_functions.get(&next)),
+            let (value_function, corridor) = match product.act(state) {
+                Some(act) => policy.solve_act(act, model),
+                None => solve_leg(product, state, model, &value_functions, token)?,
             };
-            let earlier = (state.index().saturating_sub(LAYER_WINDOW_STATES)..state.index()).map(DfaState::open);
-            let enters = |letter| earlier.clone().any(|before| product.next(before, letter) == state);
-            // A state that the open floor leads to can begin anywhere, and no origin then bounds it.
-            let is_bounded = !enters(EMPTY_LETTER);
-            let origin = LayerStart {
-                is_label_set: |set| is_bounded && enters(product.alphabet.letter_of(set)),
-                cell: (is_bounded && state == request.state).then_some(request.cell),
-            };
-            let (value_function, corridor) = solve_corridor(model, &problem, &origin, token)?;
-
             bytes += corridor.bytes();
             if bytes > memory_budget {
                 return Err(PlanError::OverBudget {
@@ -66,17 +62,25 @@ impl LegPolicy {
                     budget: memory_budget,
                 });
             }
-            corridors[state.index()] = Some(corridor);
+            policy.corridors[state.index()] = Some(corridor);
             value_functions.insert(state, Arc::new(value_function));
             value_functions.retain(|later, _| later.index() < state.index() + LAYER_WINDOW_STATES);
             token.advance();
         }
-        let policy = Self {
-            product: product.clone(),
-            discount: model.discount,
-            corridors,
-        };
         Ok(Some(policy).filter(|policy| policy.value(request.state, request.cell) > 0.0))
+    }
+
+    /// The values of the state of `act` in its place, from those of its outcomes.
+    fn solve_act(&self, act: &PlannedAct, model: &GridMdp) -> (ValueFunction, Corridor) {
+        let product = &*self.product;
+        let is_place = entering_letters(product, act.state);
+        let value = |cell| match is_place[product.letter_at(cell)] {
+            true => self.act_value(product, act, self.discount, cell),
+            false => 0.0,
+        };
+        let value_function = ValueFunction::new(model, product.survival_model(act.state).clone(), value);
+        let corridor = Corridor::of_positive(&value_function);
+        (value_function, corridor)
     }
 
     fn corridor(&self, state: DfaState) -> Option<&Corridor> {
@@ -84,11 +88,54 @@ impl LegPolicy {
     }
 }
 
+/// By letter, whether the robot can come to be in `state` on it: by a move, or by an act in that place.
+fn entering_letters(product: &Product, state: DfaState) -> Vec<bool> {
+    let acts = product
+        .acts()
+        .iter()
+        .filter(|act| act.on_success == state || act.on_failure == state);
+    let entered: Vec<DfaState> = acts.map(|act| act.state).chain([state]).collect();
+    let enters = |letter| {
+        entered.iter().any(|&to| {
+            let mut earlier = (to.index().saturating_sub(LAYER_WINDOW_STATES)..to.index()).map(DfaState::open);
+            earlier.any(|before| product.next(before, letter) == to)
+        })
+    };
+    (0..product.alphabet.letters.len()).map(enters).collect()
+}
+
+/// The values of a `state` in which the robot drives, from the `value_functions` of those that it leads to.
+fn solve_leg(
+    product: &Product,
+    state: DfaState,
+    model: &GridMdp,
+    value_functions: &FxHashMap<DfaState, Arc<ValueFunction>>,
+    token: &CancellationToken,
+) -> Result<(ValueFunction, Corridor), Cancelled> {
+    let request = &product.request;
+    let problem = LayeredProblem {
+        letter_of: &product.alphabet.letter_of_set,
+        layers: layers_of(product.dfa(), &[state], |next| value_functions.get(&next)),
+    };
+    let enters = entering_letters(product, state);
+    // A state that the open floor leads to can begin anywhere, and no origin then bounds it.
+    let is_bounded = !enters[EMPTY_LETTER];
+    let origin = LayerStart {
+        is_label_set: |set| is_bounded && enters[product.alphabet.letter_of(set)],
+        cell: (is_bounded && state == request.state).then_some(request.cell),
+    };
+    solve_corridor(model, &problem, &origin, token)
+}
+
 impl Policy for LegPolicy {
     fn choices(&self, at: ChainState) -> ActionDistribution {
         let Some(corridor) = self.corridor(at.state) else {
             return ActionDistribution::new();
         };
+        if self.product.act(at.state).is_some() {
+            let act = (corridor.get(at.cell) > 0.0).then_some(ActionChoice::certain(GridAction::Act));
+            return act.into_iter().collect();
+        }
         greedy_choice(self, &self.product, corridor.survival_model(), self.discount, at)
     }
 

@@ -250,33 +250,28 @@ impl ReachPlanner {
         let states = product.live_states_from(*state);
         // The grid solver has only moves, and no standing still.
         let gains_by_staying = product.gains_by_staying(&states);
-        let proof = if discount == model.discount && !gains_by_staying {
-            Proof::Optimal
-        } else {
-            Proof::None
+        let Some(policy) = LegPolicy::solve(product, model, self.settings.memory_budget, token)? else {
+            let plan = gains_by_staying.then(|| self.plan_explicitly(product, states, PlanReport::default(), token));
+            return Ok(plan.transpose()?.flatten().map(|plan| TaskPlan {
+                method: PlanMethod::Search,
+                ..plan
+            }));
         };
-        Ok(
-            match LegPolicy::solve(product, model, self.settings.memory_budget, token)? {
-                Some(policy) => {
-                    let plan = TaskPlan::new(
-                        product,
-                        Arc::new(policy),
-                        PlanMethod::Search,
-                        discount,
-                        PlanReport::default(),
-                    );
-                    Some(plan.with_proof_at_most(proof))
-                }
-                None if gains_by_staying => {
-                    let plan = self.plan_explicitly(product, states, PlanReport::default(), token)?;
-                    plan.map(|plan| TaskPlan {
-                        method: PlanMethod::Search,
-                        ..plan
-                    })
-                }
-                None => None,
-            },
-        )
+        let plan = TaskPlan::new(
+            product,
+            Arc::new(policy),
+            PlanMethod::Search,
+            discount,
+            PlanReport::default(),
+        );
+        if discount != model.discount && state.is_open() {
+            return Ok(Some(undiscounted::improve(plan, &states, token)?));
+        }
+        Ok(Some(plan.with_proof_at_most(if gains_by_staying {
+            Proof::None
+        } else {
+            Proof::Optimal
+        })))
     }
 
     /// The optimal plan in the layers of these `states`, without the library. `None` if the task cannot be done.

@@ -23,7 +23,7 @@ use crate::solver::{
     CancellationToken, Cancelled, Discount, DoubleDouble, EliminatedChain, EliminationError, Transitions, WorkBudget,
 };
 use crate::task::DfaState;
-use crate::world::{Cell, HazardMap, Move};
+use crate::world::{Cell, HazardMap};
 
 /// A policy within this of the greatest value is as good as the best.
 const VALUE_TOLERANCE: f64 = 1e-9;
@@ -175,10 +175,10 @@ impl<'a> PolicyIteration<'a> {
         let states = live_chain_states(&first.product, &*first.policy, layers);
         // Where the base policy gives up, any move will do for a start.
         let first_move = |&at: &ChainState| {
-            let choices = first.policy.choices(at);
-            choices
-                .first()
-                .map_or(GridAction::Go(Move::ALL[0]), |choice| choice.command)
+            let chosen = first.policy.choices(at).first().map(|choice| choice.command);
+            chosen
+                .or(first.product.commands(at.state).next())
+                .unwrap_or(GridAction::Stay)
         };
         Self {
             product: &first.product,
@@ -248,10 +248,13 @@ impl<'a> PolicyIteration<'a> {
     /// By state, its best move.
     fn improvements(&self, values: &[DoubleDouble]) -> Vec<Improvement> {
         let best_from = |number: usize| {
-            let candidates = self.product.commands().map(|command| Improvement {
-                command,
-                gain: self.gain(number, command, values),
-            });
+            let candidates = self
+                .product
+                .commands(self.states[number].state)
+                .map(|command| Improvement {
+                    command,
+                    gain: self.gain(number, command, values),
+                });
             candidates.max_by(|a, b| a.gain.total_cmp(&b.gain))
         };
         let improvements: Vec<_> = (0..self.states.len()).filter_map(best_from).collect();
@@ -273,8 +276,8 @@ impl<'a> PolicyIteration<'a> {
     }
 
     fn discount_of(&self, number: usize, command: GridAction) -> f64 {
-        let zone_dynamics = self.product.world().zone_dynamics(self.states[number].cell);
-        command.discount(self.discount, zone_dynamics)
+        let at = self.states[number];
+        self.product.discount_of(command, self.discount, at.state, at.cell)
     }
 
     fn destination(&self, to: ChainState) -> Destination {

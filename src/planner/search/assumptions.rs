@@ -137,6 +137,12 @@ impl<'a> PatchProduct<'a> {
         let mut successors: FxHashMap<(DfaState, LetterId), Vec<DfaState>> = FxHashMap::default();
         let mut stack = vec![start];
         while let Some((state, patch)) = stack.pop() {
+            for outcome in self.fixed.act_outcomes(state) {
+                if outcome.is_open() && !predecessors.contains_key(&(outcome, patch)) {
+                    stack.push((outcome, patch));
+                }
+                predecessors.entry((outcome, patch)).or_default().push((state, patch));
+            }
             for &neighbour in &self.patches[patch].neighbours {
                 let letter = self.patches[neighbour].letter;
                 let with_signals = || self.fixed.successors_with(state, letter, self.free_signals);

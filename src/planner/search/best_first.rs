@@ -30,6 +30,7 @@ struct ReachedJointState {
     joint: JointState,
     avoided: AvoidedId,
     landmarks: Vec<LandmarkId>,
+    /// A lower bound on the cost of the landmarks, from the first of them on.
     tree_cost: f64,
 }
 
@@ -48,6 +49,8 @@ pub struct BestFirstSearch<'a, 'm> {
     to_landmark: Vec<Vec<f64>>,
     /// The least cost between two landmarks, in either direction.
     between: Vec<Vec<f64>>,
+    /// By landmark, the least cost of its acts. That of a symbol is shared among the landmarks that have it.
+    act_costs: Vec<f64>,
     joints: Vec<ReachedJointState>,
     joint_ids: FxHashMap<JointState, usize>,
     nodes: Vec<SearchNode>,
@@ -96,7 +99,25 @@ impl<'a, 'm> BestFirstSearch<'a, 'm> {
     fn new(mdp: &'a mut SemiMdp<'m>, landmarks: &'a TaskLandmarks, best: Option<Tour>) -> Self {
         let start = mdp.start.clone();
         let count = landmarks.of(&start.joint).count();
+        let mut shares = vec![0.0; mdp.act_costs.len()];
+        landmarks
+            .places
+            .iter()
+            .flatten()
+            .for_each(|&symbol| shares[symbol] += 1.0);
+        let act_cost = |places: &Vec<SymbolId>| {
+            places
+                .iter()
+                .map(|&it| mdp.act_costs[it] / shares[it])
+                .fold(f64::INFINITY, f64::min)
+        };
+        let mut act_costs: Vec<f64> = landmarks.places.iter().map(act_cost).collect();
+        // A task without acts then pays nothing for them.
+        if act_costs.iter().all(|&cost| cost == 0.0) {
+            act_costs.clear();
+        }
         let mut search = Self {
+            act_costs,
             mdp,
             landmarks,
             to_landmark: Vec::new(),
@@ -232,11 +253,20 @@ impl<'a, 'm> BestFirstSearch<'a, 'm> {
         self.joints.push(ReachedJointState {
             joint: state.joint.clone(),
             avoided: state.avoided,
-            tree_cost: self.spanning_tree_cost(&landmarks),
+            tree_cost: self.spanning_tree_cost(&landmarks) + self.act_cost(&landmarks),
             landmarks,
         });
         self.joint_ids.insert(state.joint.clone(), self.joints.len() - 1);
         self.joints.len() - 1
+    }
+
+    fn act_cost(&self, landmarks: &[LandmarkId]) -> f64 {
+        let of_landmarks = self
+            .act_costs
+            .iter()
+            .enumerate()
+            .filter(|(landmark, _)| landmarks.contains(landmark));
+        of_landmarks.map(|(_, cost)| cost).sum()
     }
 
     /// By Prim's algorithm.

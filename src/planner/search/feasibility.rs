@@ -153,7 +153,10 @@ impl FeasibilitySearch<'_> {
         });
         let may_be_goal = automaton.has_done_finite_entries(&joint);
         for &target in targets.iter().rev() {
-            for &symbol in automaton.symbols.of_letter[self.patches[target].letter].iter().rev() {
+            for symbol in automaton.symbols.all_of_letter[self.patches[target].letter]
+                .clone()
+                .rev()
+            {
                 if may_be_goal || automaton.would_change(&joint, symbol) {
                     self.untried.push(UntriedStep {
                         depth: self.path.len(),

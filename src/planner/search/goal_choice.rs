@@ -58,6 +58,7 @@ impl GoalChooser<'_> {
                 self.alphabet,
                 allowed,
                 &furthest,
+                self.monitor.failed_acts(),
             )),
             GoalFeasibility::Unproven => Err(PlanError::NotFound(
                 "the task cannot finish, and no lap that was tried keeps to all its rules".to_owned(),
@@ -95,12 +96,7 @@ impl GoalChooser<'_> {
     fn with_signals(&self, free_signals: &[Prop]) -> Result<GoalFeasibility, Cancelled> {
         let monitor = self.monitor;
         let conjunction = monitor.task().conjunction();
-        let symbols = Arc::new(InputSymbols::new(
-            self.request,
-            self.alphabet,
-            &conjunction.conjuncts,
-            free_signals,
-        ));
+        let symbols = Arc::new(InputSymbols::new(self.request, self.alphabet, monitor, free_signals));
         let automaton = |goal| JointAutomaton::new(conjunction, &symbols, monitor.joint_state(), goal);
         let finishing = automaton(goals::finishing(monitor, false));
 

@@ -208,11 +208,19 @@ impl<'a> JointAutomaton<'a> {
                 .map(|&it| column(&|prop| symbols.holds(it, prop)))
                 .collect();
             // The robot can pass a letter if any values of the free signals make it harmless.
-            if variants.len() == symbols.of_letter[letter].len() {
+            let passing = variants
+                .iter()
+                .zip(&columns)
+                .filter(|(it, _)| symbols.act(**it).is_none())
+                .map(|(_, next)| next);
+            if passing.clone().count() == symbols.of_letter[letter].len() {
                 for (state, letters) in dfa.states().zip(&mut harmful) {
-                    letters.set(letter, columns.iter().all(|next| does_harm(state, next[state.index()])));
+                    letters.set(
+                        letter,
+                        passing.clone().all(|next| does_harm(state, next[state.index()])),
+                    );
                 }
-                let is_fatal = columns.iter().flatten().all(|&next| next == DfaState::VIOLATED);
+                let is_fatal = passing.flatten().all(|&next| next == DfaState::VIOLATED);
                 if is_fatal && is_lasting {
                     self.forbidden.insert(letter);
                 }
@@ -248,15 +256,53 @@ impl<'a> JointAutomaton<'a> {
         (next != joint[entry] && self.is_reading(joint, entry) && !is_out_of_turn()).then_some(next)
     }
 
+    /// For an act, whether the robot's arrival would change the state counts too, since that may let the act do so.
     pub fn would_change(&self, joint: &[DfaState], symbol: SymbolId) -> bool {
-        self.transitions[symbol]
-            .iter()
-            .any(|it| self.change(joint, it).is_some())
+        let changes = |symbol: SymbolId| {
+            self.transitions[symbol]
+                .iter()
+                .any(|it| self.change(joint, it).is_some())
+        };
+        changes(symbol) || self.symbols.act(symbol).is_some_and(|act| changes(act.plain))
     }
 
-    /// Reads `symbol`. After a violation, `joint` is of no use.
+    /// Reads `symbol`. After a violation, `joint` is of no use. An act that changes nothing counts as one, so that the
+    /// robot acts only where the task gains by it.
     #[inline]
     pub fn step(&self, joint: &mut [DfaState], symbol: SymbolId) -> StepEffect {
+        let Some(act) = self.symbols.act(symbol) else {
+            return self.read(joint, symbol);
+        };
+        let effects = [act.plain, symbol, act.plain].map(|symbol| self.read(joint, symbol));
+        if effects[1] == StepEffect::Unchanged {
+            return StepEffect::Violated;
+        }
+        effects.into_iter().fold(StepEffect::Unchanged, StepEffect::max)
+    }
+
+    /// The entries on which the act of `symbol` has an effect of its own. There are none without an act.
+    pub fn entries_of_act(&self, symbol: SymbolId) -> impl Iterator<Item = EntryId> {
+        let plain = &self.transitions[self.symbols.without_act(symbol)];
+        let is_own = |own: &&EntryTransitions| {
+            plain
+                .iter()
+                .all(|other| (other.entry, &other.next) != (own.entry, &own.next))
+        };
+        self.transitions[symbol].iter().filter(is_own).map(|own| own.entry)
+    }
+
+    /// Whether only `try` goals need the act of `symbol`.
+    pub fn is_optional_act(&self, symbol: SymbolId) -> bool {
+        let mut open = self.entries_of_act(symbol).filter(|&entry| self.start[entry].is_open());
+        open.all(|entry| {
+            self.conjunction.conjuncts[self.visit_source(entry).unwrap_or(entry)]
+                .goal
+                .is_some()
+        })
+    }
+
+    #[inline]
+    fn read(&self, joint: &mut [DfaState], symbol: SymbolId) -> StepEffect {
         let mut step = StepEffect::Unchanged;
         for transitions in &self.transitions[symbol] {
             let Some(next) = self.change(joint, transitions) else {
@@ -312,6 +358,7 @@ impl<'a> JointAutomaton<'a> {
     /// Whether the rule `id`, in `state`, is satisfied by standing still on `symbol`.
     pub fn rests_on(&self, id: EntryId, state: DfaState, symbol: SymbolId) -> bool {
         let resting = self.conjunction.conjuncts[id].finishing_dfa();
+        let symbol = self.symbols.without_act(symbol);
         resting.step(state, |prop| self.symbols.holds(symbol, prop)) == DfaState::SATISFIED
     }
 

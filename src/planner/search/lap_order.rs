@@ -96,7 +96,7 @@ impl LapOrderSearch<'_> {
         let costs = LegCosts::new(&automaton, self.library, None, self.request.cell, &places, self.token)?;
         self.options_solved += costs.counts.solved;
         let origin = start.origin.unwrap_or(costs.robot_origin());
-        let mut mdp = SemiMdp::new(&automaton, costs, origin);
+        let mut mdp = SemiMdp::new(&automaton, costs, origin, |_| 1.0);
         let free_cells = self.request.world.free_count();
         let Some(tour) = best_tour(&mut mdp, &landmarks, None, SearchEffort::Quick, free_cells, self.token)? else {
             return Ok(sets);

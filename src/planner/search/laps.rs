@@ -197,11 +197,11 @@ impl LapPlanner<'_> {
         };
         let states = rabin_product.reachable_states();
         let memory_budget = self.planner.settings.memory_budget;
-        let conjuncts = &self.monitor.task().conjunction().conjuncts;
+
         let mut search = LapOrderSearch {
             request,
             monitor: self.monitor,
-            symbols: &InputSymbols::new(request, &self.finishing.alphabet, conjuncts, free_signals),
+            symbols: &InputSymbols::new(request, &self.finishing.alphabet, self.monitor, free_signals),
             library: self.planner.library(&request.world),
             token: self.token,
             options_solved: 0,

@@ -7,6 +7,7 @@
 //! - `feasibility` finds some route, or proves that there is none. `goal_choice` asks it for one goal after another.
 //! - `semi_mdp` has the states and the options, whose `costs` are solved on demand. `landmarks` bound the cost to go.
 //! - `order` finds the best tour, by `best_first` search where that is affordable and by `local_search` beyond.
+//! - `contingent` adds what to do when an act fails. Either way, the result is a list of `branches`.
 //!
 //! The other choices:
 //! - `try_goals` chooses among the optional goals.
@@ -16,7 +17,9 @@
 
 pub mod assumptions;
 mod best_first;
+mod branches;
 pub mod candidate;
+mod contingent;
 mod costs;
 mod feasibility;
 mod goal_choice;

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::branches::{SymbolBranch, in_sequence};
 use super::candidate::SAFE_PROBABILITY;
+use super::contingent::{best_branches, has_fallbacks};
 use super::costs::LegCosts;
 use super::feasibility::{self, Feasibility, PassableLetters};
 use super::goal_choice::{CandidateGoal, GoalChooser};
@@ -26,10 +28,19 @@ use crate::planner::refine::reachability::{FirstPlanCallback, ReachPlanner};
 use crate::planner::report::{PlanMethod, Proof};
 use crate::planner::request::PlanRequest;
 use crate::solver::{CancellationToken, Cancelled};
-use crate::task::{DfaState, JointState, MAX_CHAIN_STATES_PER_STEP, Monitor, RouteGoal, StateChain, TrueNames};
+use crate::task::{
+    DfaState, JointState, MAX_CHAIN_STATES_PER_STEP, Monitor, RouteGoal, StateChain, TrueNames, WordBranch,
+};
+use crate::world::ActOdds;
 
 /// The robot sets off on a plan for this many stops, while the rest is put in order.
 const INTERIM_PLAN_STOPS: usize = 2;
+
+struct SearchedOrder {
+    /// What is read if every act succeeds.
+    word: Vec<SymbolId>,
+    branches: Vec<SymbolBranch>,
+}
 
 pub struct PlaceSearch<'a> {
     planner: &'a mut ReachPlanner,
@@ -89,13 +100,13 @@ impl<'a> PlaceSearch<'a> {
         if let Some(witness) = &witness {
             let known = [recalled.as_slice(), witness].concat();
             let next: Vec<SymbolId> = automaton.useful_of(&known).take(INTERIM_PLAN_STOPS + 1).collect();
-            self.plan_ahead(&symbols, &next, route_goal, on_first)?;
+            self.plan_ahead(&automaton, &next, route_goal, on_first)?;
         }
 
         let is_forced = witness.as_ref().is_some_and(|witness| is_forced(&automaton, witness));
         let (best, counts) = match is_forced {
             true => Default::default(),
-            false => self.best_word(&automaton, &patches, &recalled, witness.as_deref())?,
+            false => self.best_orders(&automaton, &patches, &recalled, witness.as_deref())?,
         };
         // A word may have no policy on the grid: its route may pass one of its places too early, where `X` makes that
         // a loss.
@@ -106,10 +117,17 @@ impl<'a> PlaceSearch<'a> {
             Ok(Feasibility::Witness(word)) => Some(word),
             _ => None,
         });
-        let has_route = best.is_some() || witness.is_some();
-        for word in best.into_iter().chain(witness).chain(stepwise) {
+        let has_route = !best.is_empty() || witness.is_some();
+        let in_sequence = |word: Vec<SymbolId>| SearchedOrder {
+            branches: in_sequence(&automaton, &word),
+            word,
+        };
+        for SearchedOrder { word, branches } in best
+            .into_iter()
+            .chain(witness.into_iter().chain(stepwise).map(in_sequence))
+        {
             let word = self.true_names(&symbols, &word);
-            let product = self.product(&word, route_goal, usize::MAX)?;
+            let product = self.product(&symbols, &branches, route_goal, true)?;
             let mut plan = match self.planner.plan_with_signals(product, self.token, &mut |_| {}) {
                 Err(PlanError::Impossible(_)) => continue,
                 outcome => outcome?,
@@ -159,21 +177,24 @@ impl<'a> PlaceSearch<'a> {
             .collect()
     }
 
-    /// The product of the chain of the first `letters` of `word`.
-    fn product(&self, word: &[TrueNames], goal: RouteGoal, letters: usize) -> Result<Product, PlanError> {
-        let chain = StateChain::new(self.monitor, word, goal, letters);
-        Product::of_chain(
-            &self.request,
-            chain,
-            &self.alphabet,
-            self.planner.settings.memory_budget,
-        )
+    /// The product of the chain of `branches`. Unless they are whole, they are only the start of a plan.
+    fn product(
+        &self,
+        symbols: &InputSymbols,
+        branches: &[SymbolBranch],
+        goal: RouteGoal,
+        is_whole: bool,
+    ) -> Result<Product, PlanError> {
+        let names = self.request.task.names();
+        let words: Vec<WordBranch> = branches.iter().map(|branch| branch.to_words(symbols, names)).collect();
+        let chain = StateChain::new(self.monitor, &words, goal, is_whole);
+        Product::of_chain(&self.request, chain, &self.alphabet, &self.planner.settings)
     }
 
     /// Hands over a plan for all but the last of the `next` stops, so that the robot need not wait for the rest.
     fn plan_ahead(
         &mut self,
-        symbols: &InputSymbols,
+        automaton: &JointAutomaton,
         next: &[SymbolId],
         goal: RouteGoal,
         on_first: FirstPlanCallback,
@@ -181,7 +202,8 @@ impl<'a> PlaceSearch<'a> {
         if next.len() <= INTERIM_PLAN_STOPS {
             return Ok(());
         }
-        let product = Arc::new(self.product(&self.true_names(symbols, next), goal, INTERIM_PLAN_STOPS)?);
+        let branches = in_sequence(automaton, &next[..INTERIM_PLAN_STOPS]);
+        let product = Arc::new(self.product(automaton.symbols, &branches, goal, false)?);
         let plan = self.planner.plan_on(&product, self.token, &mut |_| {})?;
         if let Some(mut plan) = plan.filter(is_safe_without_signals) {
             plan.method = PlanMethod::Sketch;
@@ -190,14 +212,15 @@ impl<'a> PlaceSearch<'a> {
         Ok(())
     }
 
-    /// The word of the best tour that is found, and the options that it took.
-    fn best_word(
+    /// The best order that is found, first with its fallbacks if it has any, and the options that it took.
+    fn best_orders(
         &mut self,
         automaton: &JointAutomaton,
         patches: &[LetterPatch],
         recalled: &[SymbolId],
         witness: Option<&[SymbolId]>,
-    ) -> Result<(Option<Vec<SymbolId>>, OptionCounts), Cancelled> {
+    ) -> Result<(Vec<SearchedOrder>, OptionCounts), Cancelled> {
+        let settings = self.planner.settings.clone();
         let PlanRequest { world, cell, .. } = &self.request;
         let has_same_start = self.planner.last_order.as_ref().is_some_and(|last| last.start == *cell);
         let landmarks = TaskLandmarks::new(automaton);
@@ -211,7 +234,9 @@ impl<'a> PlaceSearch<'a> {
             self.token,
         )?;
         let origin = costs.robot_origin();
-        let mut mdp = SemiMdp::new(automaton, costs, origin);
+        let discount = settings.iterated_discount(world);
+        let act_discount = |odds: ActOdds| discount.of_act(settings.steps_in(odds.seconds, world));
+        let mut mdp = SemiMdp::new(automaton, costs, origin, act_discount);
 
         let witness = witness.unwrap_or_default();
         let kept = (!recalled.is_empty())
@@ -225,7 +250,22 @@ impl<'a> PlaceSearch<'a> {
         };
         let first = kept.into_iter().chain(mdp.tour_of_useful(witness)).reduce(cheaper);
         let best = best_tour(&mut mdp, &landmarks, first, effort, world.free_count(), self.token)?;
-        Ok((best.map(|tour| mdp.word(&tour)), mdp.costs.counts))
+        let mut orders = Vec::new();
+        if let Some(tour) = best {
+            let word = mdp.word(&tour);
+            let contingent =
+                has_fallbacks(&mdp, &landmarks).then(|| best_branches(&mut mdp, &landmarks, &tour, self.token));
+            let all_branches = contingent
+                .transpose()?
+                .flatten()
+                .into_iter()
+                .chain([in_sequence(automaton, &word)]);
+            orders.extend(all_branches.map(|branches| SearchedOrder {
+                word: word.clone(),
+                branches,
+            }));
+        }
+        Ok((orders, mdp.costs.counts))
     }
 }
 
@@ -242,11 +282,12 @@ fn with_laps_of(mut plan: TaskPlan, goal: RouteGoal) -> TaskPlan {
 }
 
 /// Whether every run that meets the goal passes only the states that `word` does, so that its chain is the whole
-/// product. A goal with visits, or with signals that change, is itself a choice.
+/// product. A goal with visits, with signals that change or with acts is itself a choice.
 fn is_forced(automaton: &JointAutomaton, word: &[SymbolId]) -> bool {
     let symbols = &automaton.symbols.list;
-    let is_plain =
-        automaton.goal.finishes && automaton.goal.visits.is_empty() && symbols.iter().all(|it| it.changed.is_empty());
+    let is_plain = automaton.goal.finishes
+        && automaton.goal.visits.is_empty()
+        && symbols.iter().all(|it| it.changed.is_empty() && it.act.is_none());
     let mut path: Vec<JointState> = vec![automaton.start.clone()];
     for &symbol in word {
         let mut joint = path[path.len() - 1].clone();

@@ -9,6 +9,7 @@ use super::joint::{JointAutomaton, StepEffect};
 use super::symbols::SymbolId;
 use crate::solver::EMPTY_LETTER;
 use crate::task::JointState;
+use crate::world::ActOdds;
 
 /// Crossing the open floor is taken to read its letter until that changes nothing, and at most this many times.
 const MAX_FLOOR_STEPS: usize = 3;
@@ -28,6 +29,8 @@ pub struct PlaceState {
 #[derive(Clone, Copy)]
 pub struct PlaceVisit {
     pub leg: OptionLeg,
+    /// The cost of the leg, and that together with the cost of any act at its end.
+    pub leg_cost: f64,
     pub cost: f64,
     /// How many steps on the open floor changed the state before the leg.
     pub floor_steps: usize,
@@ -47,12 +50,28 @@ pub struct SemiMdp<'a> {
     pub automaton: &'a JointAutomaton<'a>,
     pub costs: LegCosts<'a>,
     pub start: PlaceState,
+    /// By symbol, the cost of its act's time.
+    pub act_time_costs: Vec<f64>,
+    /// The same with the cost of its failure, unless it is optional.
+    pub act_costs: Vec<f64>,
     /// How many transitions of entries have been read.
     pub work: usize,
 }
 
 impl<'a> SemiMdp<'a> {
-    pub fn new(automaton: &'a JointAutomaton<'a>, mut costs: LegCosts<'a>, origin: Origin) -> Self {
+    /// `act_discount` gives the discount of an act's time.
+    pub fn new(
+        automaton: &'a JointAutomaton<'a>,
+        mut costs: LegCosts<'a>,
+        origin: Origin,
+        act_discount: impl Fn(ActOdds) -> f64,
+    ) -> Self {
+        let symbols = automaton.symbols;
+        let time_cost = |symbol| symbols.act(symbol).map_or(0.0, |act| -act_discount(act.odds).ln());
+        let act_cost = |symbol| {
+            let required = symbols.act(symbol).filter(|_| !automaton.is_optional_act(symbol));
+            time_cost(symbol) - required.map_or(0.0, |act| act.odds.probability.ln())
+        };
         let start = PlaceState {
             joint: automaton.start.clone(),
             origin,
@@ -62,6 +81,8 @@ impl<'a> SemiMdp<'a> {
             automaton,
             costs,
             start,
+            act_time_costs: (0..symbols.list.len()).map(time_cost).collect(),
+            act_costs: (0..symbols.list.len()).map(act_cost).collect(),
             work: 0,
         }
     }
@@ -111,7 +132,8 @@ impl<'a> SemiMdp<'a> {
         }
         Some(PlaceVisit {
             leg,
-            cost,
+            leg_cost: cost,
+            cost: cost + self.act_costs[symbol],
             floor_steps,
             has_changed,
         })
@@ -125,7 +147,7 @@ impl<'a> SemiMdp<'a> {
         let mut cost = 0.0;
         for &symbol in symbols {
             let visit = self.visit(&mut state, symbol)?;
-            leg_costs.push(visit.cost);
+            leg_costs.push(visit.leg_cost);
             cost += visit.cost;
             if cost >= max_cost || (!visit.has_changed && leg_costs.len() < symbols.len()) {
                 return None;

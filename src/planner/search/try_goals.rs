@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::candidate::{CandidatePlan, SAFE_PROBABILITY, min_comparable_probability};
 use crate::planner::error::PlanError;
-use crate::planner::plan::TaskPlan;
+use crate::planner::plan::{DropReason, TaskPlan};
 use crate::planner::refine::reachability::{FirstPlanCallback, ReachPlanner};
 use crate::planner::report::Proof;
 use crate::planner::request::PlanRequest;
@@ -30,7 +30,18 @@ pub struct GoalSelector<'a> {
 
 impl GoalSelector<'_> {
     pub fn plan(mut self, on_first: FirstPlanCallback) -> Result<TaskPlan, PlanError> {
-        let plan = self.choose(on_first)?;
+        let mut reasons = Vec::new();
+        let mut plan = self.choose(on_first, &mut reasons)?;
+        let is_conflicting = |goal: &GoalId| !plan.task.formula().kept_goals().contains(goal);
+        // The first reason that a goal has is the one that counts.
+        reasons.extend(
+            self.monitor
+                .possible_goals()
+                .into_iter()
+                .filter(is_conflicting)
+                .map(|goal| (goal, DropReason::Conflict)),
+        );
+        plan.drop_reasons = reasons;
         Ok(plan.with_proof_at_most(if self.has_doubt {
             Proof::BestForChoices
         } else {
@@ -38,7 +49,12 @@ impl GoalSelector<'_> {
         }))
     }
 
-    fn choose(&mut self, on_first: FirstPlanCallback) -> Result<TaskPlan, PlanError> {
+    /// Adds to `reasons` each goal that is not worth doing even by itself.
+    fn choose(
+        &mut self,
+        on_first: FirstPlanCallback,
+        reasons: &mut Vec<(GoalId, DropReason)>,
+    ) -> Result<TaskPlan, PlanError> {
         let possible = self.monitor.possible_goals();
         let min_probability = SAFE_PROBABILITY.max(self.minimum_probability);
         let mut on_safe_first = |plan: &TaskPlan| {
@@ -73,11 +89,20 @@ impl GoalSelector<'_> {
                 formula.keeping_goals(vec![goal])
             };
             let outcome = self.attempt_with(checked_formula, &mut |_| {});
-            let alone = self.if_feasible(outcome)?;
-            if alone.is_some_and(|alone| {
-                alone.probability >= min_probability && self.is_acceptable(&alone, &[goal], &required)
-            }) {
-                worthwhile.push(goal);
+            let cause = match &outcome {
+                Ok(_) => String::new(),
+                Err(PlanError::Impossible(cause)) => cause.clone(),
+                Err(error) => error.to_string(),
+            };
+            match self.if_feasible(outcome)? {
+                None => reasons.push((goal, DropReason::Impossible(cause))),
+                Some(alone) if alone.probability < min_probability.max(self.minimum_probability) => {
+                    reasons.push((goal, DropReason::TooRisky))
+                }
+                Some(alone) if !self.is_acceptable(&alone, &[goal], &required) => {
+                    reasons.push((goal, DropReason::NeedsSignal))
+                }
+                Some(_) => worthwhile.push(goal),
             }
         }
         self.plan_largest_subset(&worthwhile, required)

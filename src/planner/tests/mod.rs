@@ -34,7 +34,7 @@ const METHODS: [Method; 4] = [Method::Optimal, Method::Action, Method::Option, M
 fn request(world: &Arc<World>, task: &str, x: i32, y: i32) -> PlanRequest {
     PlanRequest::new(
         world.clone(),
-        Arc::new(Task::compile(Formula::parse(task).unwrap().with_signals(&world.spec().signals)).unwrap()),
+        Arc::new(Task::compile(world.spec().bind(Formula::parse(task).unwrap())).unwrap()),
         Cell { x, y },
         Signals::new(),
     )

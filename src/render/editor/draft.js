@@ -33,7 +33,7 @@ class Draft {
   addRegion(shape) {
     let number = 1;
     while (this.#isTaken(`region_${number}`)) number += 1;
-    const region = {...shape, name: `region_${number}`, heading: null, entry: null};
+    const region = {...shape, name: `region_${number}`, heading: null, tolerance: null, entry: null};
     this.content = {...this.content, regions: [...this.content.regions, region]};
     this.chosen = this.content.regions.length - 1;
   }

@@ -17,14 +17,15 @@ function keyText(name, indent) {
   return `${indent}${isPlain ? name : quoted(name)}:`;
 }
 
-function shapeText({kind, points, radius, file, heading}) {
+function shapeText({kind, points, radius, file, heading, tolerance}) {
   const value = {
     rect: () => list(points.flat()),
     circle: () => list([...points[0], radius]),
     polygon: () => `[${points.map(list).join(", ")}]`,
     mask: () => quoted(String(file)),
   }[kind]();
-  return `{${kind}: ${value}${heading === null ? "" : `, heading: ${heading}`}}`;
+  const settings = Object.entries({heading, tolerance}).filter(([, setting]) => setting !== null);
+  return `{${[[kind, value], ...settings].map(([key, setting]) => `${key}: ${setting}`).join(", ")}}`;
 }
 
 const indentOf = entry => entry?.key.match(/^ */)[0];

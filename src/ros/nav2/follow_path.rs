@@ -3,7 +3,6 @@
 
 use std::time::Duration;
 
-use futures::future::LocalBoxFuture;
 use futures::{FutureExt, TryFutureExt};
 use r2r::nav_msgs::msg::Path;
 use r2r::{ActionClientGoalUntyped, ActionClientUntyped, GoalStatus, Node};
@@ -11,6 +10,7 @@ use serde_json::{Value, json};
 
 use crate::executor::Nav2Event;
 use crate::ros::params::store::Parameters;
+use crate::ros::support::server_probe::{PendingFuture, ServerProbe};
 use crate::ros::support::transport::Inbox;
 use crate::text::{printable, shortened};
 use crate::time::SteadyTime;
@@ -22,8 +22,6 @@ const FEEDBACK_TIMEOUT: Duration = Duration::from_secs(2);
 const ACCEPTANCE_TIMEOUT: Duration = Duration::from_secs(30);
 /// How often a goal that has not ended is cancelled again.
 const CANCEL_PERIOD: Duration = Duration::from_millis(500);
-/// How often the server's availability is probed. The server is lost if a probe does not succeed within this time.
-const PROBE_PERIOD: Duration = Duration::from_millis(500);
 /// How much of the server's error message is shown.
 const MAX_MESSAGE_CHARS: usize = 200;
 /// The `error_code` that the first of [`ERROR_TEXTS`] describes. Humble has no error codes.
@@ -37,8 +35,6 @@ const ERROR_TEXTS: [&str; 7] = [
     "it found no valid control",
     "its costmap timed out",
 ];
-
-type PendingFuture<T> = LocalBoxFuture<'static, r2r::Result<T>>;
 
 struct AcceptedGoal {
     handle: ActionClientGoalUntyped,
@@ -133,10 +129,7 @@ pub struct FollowPath {
     /// A goal with no path.
     template: Value,
     goals: Vec<PathGoal>,
-    /// Resolves once the server is available.
-    probe: Option<PendingFuture<()>>,
-    /// When the server was last found. `None` while it is lost.
-    found_at: Option<SteadyTime>,
+    server: ServerProbe,
 }
 
 impl FollowPath {
@@ -149,8 +142,7 @@ impl FollowPath {
                 "progress_checker_id": parameters.text("nav2_progress_checker_id"),
             }),
             goals: Vec::new(),
-            probe: None,
-            found_at: None,
+            server: ServerProbe::default(),
         })
     }
 
@@ -196,7 +188,17 @@ impl FollowPath {
 
     /// The events since the last call.
     pub fn poll(&mut self, now: SteadyTime) -> Vec<Nav2Event> {
-        let mut events = Vec::from_iter(self.probe_server(now));
+        let is_found = self
+            .server
+            .poll(now, || Ok(Node::is_available(&self.client)?.boxed_local()));
+        let change = is_found.map(|is_found| {
+            if is_found {
+                Nav2Event::ServerFound
+            } else {
+                Nav2Event::ServerLost
+            }
+        });
+        let mut events = Vec::from_iter(change);
         self.goals.retain_mut(|goal| {
             let end = goal.poll(now);
             let is_kept = end.is_none() && goal.cancel_or_keep(now);
@@ -207,26 +209,5 @@ impl FollowPath {
             is_kept
         });
         events
-    }
-
-    fn probe_server(&mut self, now: SteadyTime) -> Option<Nav2Event> {
-        let unseen_for = self.found_at.map(|found_at| now.since(found_at));
-        if self.probe.is_none() && unseen_for.is_none_or(|span| span >= PROBE_PERIOD) {
-            self.probe = Node::is_available(&self.client).ok().map(FutureExt::boxed_local);
-            // The loop may have stalled, and the new probe has had no spin yet, so its timeout starts now.
-            self.found_at = self.found_at.map(|_| now);
-            return None;
-        }
-        match self.probe.as_mut()?.now_or_never() {
-            Some(outcome) => {
-                self.probe = None;
-                outcome.ok()?;
-                self.found_at.replace(now).is_none().then_some(Nav2Event::ServerFound)
-            }
-            None => self
-                .found_at
-                .take_if(|found_at| now.since(*found_at) > PROBE_PERIOD)
-                .map(|_| Nav2Event::ServerLost),
-        }
     }
 }

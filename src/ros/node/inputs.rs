@@ -187,7 +187,7 @@ impl Inputs {
             match task_of(goal, sources) {
                 Ok(task) => self.submit_task(&task, executor, now),
                 Err(refusal) => {
-                    executor.handle_bad_task(&unchecked_task, refusal);
+                    executor.handle_bad_task(&unchecked_task, "", refusal);
                 }
             }
         }

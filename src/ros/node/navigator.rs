@@ -3,21 +3,25 @@
 use std::time::{Duration, Instant};
 
 use r2r::Node;
+use r2r::ltl_nav::msg::Jobs;
 
-use super::action_server::{ActionServer, GoalEnd};
+use super::act_calls::ActCalls;
 use super::command_topic::CommandTopic;
 use super::diagnostics::Diagnostics;
 use super::inputs::Inputs;
 use super::outputs::Outputs;
 use super::parameters::{config, declarations, settings};
 use super::poses::PoseInputs;
+use super::requests::RequestServers;
 use super::sensor_parameters::{SENSOR_PARAMETERS, declare_sensors, sensor_configs};
 use super::sensors::SensorInputs;
 use super::state_saver::StateSaver;
 use super::threads::{BackgroundThread, WorkerThreads};
 use super::topic_expectations::expectations;
 use crate::control::Drive;
-use crate::executor::{Ending, Event, Executor, Phase, StateFile, Status, Workload};
+use crate::executor::{
+    Ending, ErrorCode, Event, Executor, Phase, StateFile, Status, TaskResult, Workload, with_remark,
+};
 use crate::locate::Velocity;
 use crate::ros::nav2::bridge::Nav2Bridge;
 use crate::ros::params::declaration::Declaration;
@@ -40,8 +44,8 @@ const MAX_BUSY_SPIN_TIME: Duration = Duration::from_millis(4);
 /// While a new task awaits its first plan, the loop blocks on the worker's reports. This bounds the delay of messages
 /// meanwhile.
 const REPORT_TIMEOUT: Duration = Duration::from_millis(1);
-/// How long the node waits at shutdown for its paths to Nav2's controller to be cancelled.
-const NAV2_CANCEL_TIMEOUT: Duration = Duration::from_secs(1);
+/// How long the node waits at shutdown for its paths to Nav2's controller, and for an act, to be cancelled.
+const CANCEL_TIMEOUT: Duration = Duration::from_secs(1);
 /// How many spins may clear a backlog of messages before the robot gets its next command.
 const MAX_SPINS: usize = 16;
 /// The share of a period after which a tick is due. A simulator's steps may add up to a nanosecond less than a period.
@@ -55,7 +59,8 @@ pub struct Navigator {
     inputs: Inputs,
     poses: PoseInputs,
     sensors: SensorInputs,
-    actions: ActionServer,
+    requests: RequestServers,
+    acts: ActCalls,
     mismatches: MismatchDetector,
     commands: CommandTopic,
     nav2: Option<Nav2Bridge>,
@@ -76,14 +81,15 @@ pub struct Navigator {
     status: Status,
     /// The status as it was published, with any warnings about `cmd_vel` and the state file appended.
     published_status: Status,
+    /// The warning about `cmd_vel` in that status.
+    command_warning: Option<String>,
 }
 
-/// Restores the mission in the state file to the executor, and starts the thread that writes that file.
+/// Restores the mission and the jobs in the state file to the executor, and starts the thread that writes that file.
 fn open_state_file(path: String, executor: &mut Executor) -> std::io::Result<StateSaver> {
     let (file, saved) = StateFile::open(path.clone().into());
     match saved {
-        Ok(Some(saved)) => executor.handle_restore(saved),
-        Ok(None) => {}
+        Ok(saved) => executor.handle_restore(saved),
         Err(fault) => executor.notice(&fault.to_string()),
     }
     StateSaver::spawn(file, path)
@@ -119,6 +125,7 @@ impl Program for Navigator {
         let config = config(parameters, sensor_configs(parameters)?);
         check_always_rule(&config.always)?;
         let nav2 = (config.limits.drive == Drive::Nav2).then(|| Nav2Bridge::new(node, parameters, names));
+        let acts = ActCalls::new(node, &file.spec.acts)?;
         let mut executor = Executor::new(config, file.spec);
         if let Some(map) = file.map {
             executor.handle_map(Ok(map));
@@ -136,7 +143,8 @@ impl Program for Navigator {
             inputs: Inputs::new(node, names, parameters.text("map_frame"))?,
             poses: PoseInputs::new(node, parameters)?,
             sensors: SensorInputs::new(node, parameters)?,
-            actions: ActionServer::new(node)?,
+            requests: RequestServers::new(node)?,
+            acts,
             mismatches: MismatchDetector::new(names, expectations(parameters, names)),
             commands: CommandTopic::new(node, parameters, names)?,
             nav2: nav2.transpose()?,
@@ -153,6 +161,7 @@ impl Program for Navigator {
             perception_published_at: RosTime::ZERO,
             status: Status::default(),
             published_status: Status::default(),
+            command_warning: None,
         };
         log::info!("ready for tasks on {}/task", node.fully_qualified_name()?);
         Ok(navigator)
@@ -180,27 +189,28 @@ impl Program for Navigator {
             self.workers.dispatch(&mut self.executor);
             self.publish_events();
         }
-        if let Some(nav2) = &mut self.nav2 {
-            nav2.exchange(node, &mut self.executor, self.clock);
-        }
+        self.exchange_goals(node);
     }
 
     fn stop(mut self, node: &mut Node) {
         self.commands.send(Velocity::ZERO, self.clock.ros);
         self.executor.handle_shutdown();
-        self.cancel_nav2_goals(node);
         self.publish_events();
-        let reason = "the node has stopped";
-        let end = GoalEnd {
-            ending: Ending::Failed,
-            reason,
-            laps_done: self.status.laps_done,
-        };
-        self.actions.end(None, &end, self.clock.steady);
-        log::info!("{reason}");
-        if let Some(saver) = self.saver {
-            saver.finish();
+        for event in self.saver.take().into_iter().flat_map(StateSaver::finish) {
+            self.publish(event);
         }
+        self.requests.confirm_jobs();
+        self.await_cancellations(node);
+        let result = TaskResult {
+            job_id: String::new(),
+            ending: Ending::Failed,
+            code: ErrorCode::NodeStopped,
+            reason: "the node has stopped".to_owned(),
+            laps_done: self.status.laps_done,
+            stops: Vec::new(),
+        };
+        self.requests.end(None, &result, self.clock.steady);
+        log::info!("{}", result.reason);
         self.display.finish();
     }
 }
@@ -210,16 +220,23 @@ impl Navigator {
         SteadyTime::START + self.started_at.elapsed()
     }
 
-    /// Cancels the paths sent to Nav2. This may need spins, as a goal can be cancelled only once it is accepted.
-    fn cancel_nav2_goals(&mut self, node: &mut Node) {
-        let deadline = self.steady_now() + NAV2_CANCEL_TIMEOUT;
-        let Some(mut nav2) = self.nav2.take() else {
-            return;
-        };
-        nav2.exchange(node, &mut self.executor, self.clock);
-        while nav2.has_goals() && self.steady_now() < deadline {
-            node.spin_once(MAX_BUSY_SPIN_TIME);
+    /// Passes requests and answers between the executor and the servers that it has goals on.
+    fn exchange_goals(&mut self, node: &mut Node) {
+        if let Some(nav2) = &mut self.nav2 {
             nav2.exchange(node, &mut self.executor, self.clock);
+        }
+        self.acts.exchange(&mut self.executor, self.clock.steady);
+    }
+
+    /// Cancelling may need spins, as a goal can be cancelled only once it is accepted.
+    fn await_cancellations(&mut self, node: &mut Node) {
+        let deadline = self.steady_now() + CANCEL_TIMEOUT;
+        self.exchange_goals(node);
+        while (self.nav2.as_ref().is_some_and(Nav2Bridge::has_goals) || self.acts.has_goals())
+            && self.steady_now() < deadline
+        {
+            node.spin_once(MAX_BUSY_SPIN_TIME);
+            self.exchange_goals(node);
         }
     }
 
@@ -247,8 +264,8 @@ impl Navigator {
         let next_tick = self.next_tick();
         let until_tick = next_tick.since(self.steady_now());
         let mut wait = match self.executor.workload() {
-            Workload::Free => until_tick.min(MAX_SPIN_TIME),
-            Workload::Busy => until_tick.min(MAX_BUSY_SPIN_TIME),
+            Workload::Free if !self.saver.as_ref().is_some_and(StateSaver::is_holding) => until_tick.min(MAX_SPIN_TIME),
+            Workload::Free | Workload::Busy => until_tick.min(MAX_BUSY_SPIN_TIME),
             Workload::Awaited => Duration::ZERO,
         };
         for _ in 0..MAX_SPINS {
@@ -265,8 +282,9 @@ impl Navigator {
             has_received |= self
                 .inputs
                 .drain(&mut self.executor, self.poses.sources(), self.clock.steady);
-            if self.actions.drain(&mut self.executor, self.clock) {
-                has_received = true;
+            let requests = self.requests.drain(&mut self.executor, self.clock);
+            has_received |= requests.has_any;
+            if requests.has_task_request {
                 self.inputs.handle_action_request(self.clock.steady);
             }
             if !has_received || self.steady_now() > next_tick {
@@ -295,19 +313,20 @@ impl Navigator {
         let mut published = self.status.clone();
         let save_error = self.saver.as_ref().and_then(StateSaver::error);
         if let Some(save_error) = save_error {
-            published.message = format!("{}; {save_error}", published.message);
+            published.message = with_remark(&published.message, save_error);
         }
         if let Some(command_warning) = &command_warning {
-            published.message = format!("{}; {command_warning}", published.message);
-            if !self.published_status.message.ends_with(command_warning) {
+            published.message = with_remark(&published.message, command_warning);
+            if self.command_warning.as_ref() != Some(command_warning) {
                 log::warn!("{command_warning}");
             }
         }
+        self.command_warning.clone_from(&command_warning);
         self.diagnostics
             .set_has_warning(command_warning.is_some() || save_error.is_some());
         let message = convert::status(convert::header(&self.map_frame, self.clock.ros), &published);
         send(&self.outputs.status, &message);
-        self.actions.send_feedback(published.ticket, &message);
+        self.requests.send_status(published.ticket, &message);
         self.published_status = published;
     }
 
@@ -370,11 +389,22 @@ impl Navigator {
 
     fn publish_events(&mut self) {
         let mut events: Vec<Event> = std::iter::from_fn(|| self.executor.poll_event()).collect();
-        // Actions go first, as a robot waits for them.
-        events.sort_by_key(|event| !matches!(event, Event::Action(_)));
+        // Actions go first, as a robot waits for them. The state is saved next, so that the rest can wait for that.
+        events.sort_by_key(|event| (!matches!(event, Event::Action(_)), !matches!(event, Event::Save(_))));
         for event in events {
-            self.publish(event);
+            match &mut self.saver {
+                Some(saver) if !matches!(event, Event::Action(_) | Event::Save(_)) => {
+                    saver.hold(event, self.clock.steady)
+                }
+                _ => self.publish(event),
+            }
         }
+        let now = self.clock.steady;
+        let released: Vec<Event> = std::iter::from_fn(|| self.saver.as_mut()?.release(now)).collect();
+        if !self.saver.as_ref().is_some_and(StateSaver::is_holding) {
+            self.requests.confirm_jobs();
+        }
+        released.into_iter().for_each(|event| self.publish(event));
     }
 
     fn publish(&mut self, event: Event) {
@@ -386,22 +416,20 @@ impl Navigator {
             }
             Event::Action(action) => send(&self.outputs.action, &convert::action(header, &action)),
             Event::Begun(line) => log::info!("{line}"),
-            Event::Ended {
-                ticket,
-                ending,
-                reason,
-                laps_done,
-            } => {
-                self.actions.end(
-                    Some(ticket),
-                    &GoalEnd {
-                        ending,
-                        reason: &reason,
-                        laps_done,
-                    },
-                    self.clock.steady,
-                );
+            Event::Ended(ticket, result) => self.requests.end(Some(ticket), &result, self.clock.steady),
+            Event::Progress(progress) => {
+                let message = convert::progress(header, &progress);
+                send(&self.outputs.progress, &message);
+                self.requests.send_progress(progress.ticket, &message);
             }
+            Event::Jobs(jobs) => send(
+                &self.outputs.jobs,
+                &Jobs {
+                    header,
+                    jobs: jobs.iter().map(convert::job).collect(),
+                },
+            ),
+            Event::Act(request) => self.acts.handle_request(request, self.clock.steady),
             Event::Evaluated(ticket, answer) => {
                 let risks = answer.as_ref().map_or(Vec::new(), |forecast| forecast.risks.clone());
                 self.inputs.answer_evaluation(ticket, answer);
@@ -418,9 +446,9 @@ impl Navigator {
                 header,
                 content: DisplayContent::Route(route),
             }),
-            Event::Save(mission) => {
-                if let Some(saver) = &self.saver {
-                    saver.save(mission);
+            Event::Save(state) => {
+                if let Some(saver) = &mut self.saver {
+                    saver.save(state);
                 }
             }
         }

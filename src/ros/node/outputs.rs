@@ -1,6 +1,6 @@
-//! The publishers of `~/action` and `~/status`.
+//! The publishers of `~/action`, `~/status`, `~/progress` and `~/jobs`.
 
-use r2r::ltl_nav::msg::{Action, Status};
+use r2r::ltl_nav::msg::{Action, Jobs, Progress, Status};
 use r2r::{Node, Publisher};
 
 use crate::ros::support::transport::{LATCHED, RELIABLE};
@@ -8,6 +8,8 @@ use crate::ros::support::transport::{LATCHED, RELIABLE};
 pub struct Outputs {
     pub action: Publisher<Action>,
     pub status: Publisher<Status>,
+    pub progress: Publisher<Progress>,
+    pub jobs: Publisher<Jobs>,
 }
 
 impl Outputs {
@@ -15,6 +17,8 @@ impl Outputs {
         Ok(Self {
             action: node.create_publisher("~/action", RELIABLE.keep_last(100))?,
             status: node.create_publisher("~/status", LATCHED)?,
+            progress: node.create_publisher("~/progress", LATCHED)?,
+            jobs: node.create_publisher("~/jobs", LATCHED)?,
         })
     }
 }

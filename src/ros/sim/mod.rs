@@ -1,7 +1,9 @@
 //! `ltl_nav_sim`: the ROS interface of the built-in simulator.
 //!
 //! - `node`: its topics and its loop.
+//! - `act_servers`: the stand-ins for the servers of acts.
 //! - `parameters`: its parameters, and the models of the robot and the lidar that they give.
 
+mod act_servers;
 pub mod node;
 pub mod parameters;

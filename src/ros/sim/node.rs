@@ -12,6 +12,7 @@ use r2r::tf2_msgs::msg::TFMessage;
 use r2r::visualization_msgs::msg::MarkerArray;
 use r2r::{Node, Publisher};
 
+use super::act_servers::ActServers;
 use super::parameters::{PARAMETERS, lidar, simulation_model, steps_per_scan};
 use crate::locate::{FrameNames, PoseFix, Velocity, planar, spatial};
 use crate::ros::params::declaration::Declaration;
@@ -65,6 +66,8 @@ pub struct SimulatorNode {
     collisions: Publisher<UInt32>,
     scene: Publisher<MarkerArray>,
     scanner: Option<Scanner>,
+    /// `None` unless acts are simulated.
+    acts: Option<ActServers>,
     /// `None` unless `use_sim_time` is set.
     clock: Option<Publisher<Clock>>,
     steps: u64,
@@ -134,13 +137,12 @@ impl Program for SimulatorNode {
         let (Some(map), Some(start)) = (file.map, file.start) else {
             return Err(StartError::NothingToSimulate);
         };
-        let mut simulator = Simulator::new(
-            file.spec,
-            map,
-            start,
-            simulation_model(parameters),
-            parameters.number("seed") as u64,
-        );
+        let seed = parameters.number("seed") as u64;
+        let has_acts = parameters.flag("acts") && !file.spec.acts.is_empty();
+        let acts = has_acts
+            .then(|| ActServers::new(node, file.spec.clone(), &parameters.text("navigator"), seed))
+            .transpose()?;
+        let mut simulator = Simulator::new(file.spec, map, start, simulation_model(parameters), seed);
         let scene = parameters.text("scene");
         if !scene.is_empty() {
             simulator.scene = Scene::load(Path::new(&scene))?;
@@ -166,6 +168,7 @@ impl Program for SimulatorNode {
             collisions: node.create_publisher("~/collisions", LATCHED)?,
             scene: node.create_publisher("~/scene", RELIABLE)?,
             scanner: scanner(node, parameters)?,
+            acts,
             clock,
             steps: 0,
             started_at: Instant::now(),
@@ -185,11 +188,20 @@ impl Program for SimulatorNode {
             warn_if_speed_has_no_effect(server.parameters());
         }
         let parameters = server.parameters();
-        for mismatch in self
-            .mismatches
-            .poll(node, SteadyTime::START + self.started_at.elapsed())
-        {
+        let clock = crate::time::Clock {
+            ros: RosTime::from_secs(self.simulator.seconds()),
+            steady: SteadyTime::START + self.started_at.elapsed(),
+        };
+        for mismatch in self.mismatches.poll(node, clock.steady) {
             log::warn!("{mismatch}");
+        }
+        if let Some(Err(error)) = self
+            .acts
+            .as_mut()
+            .map(|acts| acts.exchange(node, &self.simulator, clock))
+        {
+            log::error!("acts are no longer simulated: {error}");
+            self.acts = None;
         }
         while let Some(velocity) = self.commands.take() {
             self.simulator.command(velocity);

@@ -13,6 +13,8 @@ const LIDAR: Lidar = Lidar::TYPICAL;
 pub const PARAMETERS: &[Declaration] = &[
     fixed("world", text(""), "The path of the world file, which must have a map and a start."),
     fixed("scene", text(""), "The path of a scene file, with obstacles and walkers that the map does not show."),
+    fixed("acts", flag(true), "Whether the simulator does the world's acts that have no server, and confirms those that need a person."),
+    fixed("navigator", text("ltl_nav"), "The name of the node whose acts the simulator confirms."),
     fixed("seed", count(0, 0..=1 << 53), "The seed of the random number generator that makes the noise."),
     fixed("velocity_noise", number(0.05, 0.0..=1.0), "The standard deviation of each velocity of the base, as a fraction of that velocity."),
     fixed("pose_noise", number(0.005, 0.0..=1.0), "The standard deviation of the reported position, in m, and of the reported heading, in rad."),

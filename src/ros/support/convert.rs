@@ -10,7 +10,7 @@ use r2r::nav_msgs::msg::{MapMetaData, OccupancyGrid, Path};
 use r2r::sensor_msgs::msg::{LaserScan, PointCloud2, PointField};
 use r2r::std_msgs::msg::Header;
 
-use crate::executor::{Action, Phase, Status};
+use crate::executor::{Action, JobStatus, Phase, Progress, Status, Stop, StopState};
 use crate::locate::{StampedPose, Velocity, frame_name, isometry_of};
 use crate::sense::{Cloud, CloudField, Scan};
 use crate::time::RosTime;
@@ -304,5 +304,53 @@ pub fn status(header: Header, status: &Status) -> msg::Status {
         options_reused: status.options_reused as u32,
         refused_task: text(&status.refused_task),
         refusal: text(&status.refusal),
+    }
+}
+
+pub fn stop(stop: &Stop) -> msg::Stop {
+    msg::Stop {
+        place: text(&stop.place),
+        act: text(&stop.act),
+        state: stop.state as u8,
+        error_code: stop.code as u16,
+        reason: text(&stop.reason),
+        time: stamp(stop.time),
+        lap: stop.lap,
+    }
+}
+
+pub fn progress(header: Header, progress: &Progress) -> msg::Progress {
+    let next = progress.stops.iter().find(|stop| stop.state == StopState::Pending);
+    msg::Progress {
+        header,
+        job_id: text(&progress.job_id),
+        task: text(&progress.task),
+        current: next
+            .filter(|_| progress.reason.is_empty())
+            .map_or(String::new(), |stop| text(&stop.place)),
+        act: text(&progress.act),
+        attempt: progress.attempt,
+        waiting_for: text(&progress.waiting_for),
+        error_code: progress.code as u16,
+        reason: text(&progress.reason),
+        notes: progress.notes.iter().map(|note| text(note)).collect(),
+        stops: progress.stops.iter().map(stop).collect(),
+    }
+}
+
+pub fn job(job: &JobStatus) -> msg::Job {
+    msg::Job {
+        id: text(&job.id),
+        task: text(&job.task),
+        priority: job.priority,
+        state: job.state as u8,
+        not_before: stamp(job.not_before),
+        every: r2r::builtin_interfaces::msg::Duration {
+            sec: job.every.as_secs() as i32,
+            nanosec: job.every.subsec_nanos(),
+        },
+        laps_done: job.laps_done,
+        error_code: job.code as u16,
+        reason: text(&job.reason),
     }
 }

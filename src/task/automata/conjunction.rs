@@ -165,14 +165,18 @@ impl Conjunction {
     /// Whether each state of `joint` dominates that of `other`. Entries after those of the conjuncts are each open or
     /// `SATISFIED`.
     pub fn dominates(&self, joint: &[DfaState], other: &[DfaState]) -> bool {
-        let dominates_at = |(id, (&state, &other)): (usize, (&DfaState, &DfaState))| {
-            state == other
-                || self
-                    .conjuncts
-                    .get(id)
-                    .map_or(state > other, |it| it.dominates(state, other))
-        };
-        joint.iter().zip(other).enumerate().all(dominates_at)
+        let mut entries = joint.iter().zip(other).enumerate();
+        entries.all(|(id, (&state, &other))| self.dominates_at(id, state, other))
+    }
+
+    /// The same for the one entry `id`.
+    #[inline]
+    pub fn dominates_at(&self, id: usize, state: DfaState, other: DfaState) -> bool {
+        state == other
+            || self
+                .conjuncts
+                .get(id)
+                .map_or(state > other, |it| it.dominates(state, other))
     }
 
     /// About the fewest states that the product of the conjuncts has. Only conjuncts that seek different places are

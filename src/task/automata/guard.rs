@@ -5,7 +5,7 @@ use super::conditions::letters_leading_to;
 use super::diagram::DecisionDiagram;
 use super::state::{DfaState, Prop};
 use crate::task::error::{LimitedQuantity, TaskError};
-use crate::task::syntax::lexer::quote;
+use crate::task::syntax::words::quote;
 
 /// The limit on the size of one guard's sum of products.
 const MAX_CUBES: usize = 4096;

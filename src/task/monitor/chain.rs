@@ -1,42 +1,28 @@
-//! The joint states that one word passes, as an automaton that can be planned on like a co-safe task.
+//! The joint states that a search's words pass, as an automaton that can be planned on like a co-safe task.
 //!
 //! Each state of the chain stands for every joint state that dominates it. So a letter that only helps, such as a stop
 //! that is passed ahead of its turn, leaves the chain where it is, and one that does harm violates it.
+//!
+//! A word that ends in an act has a last state in which the robot acts. No letter leads on from there: the act's
+//! outcome does, to the first state of another word.
 
 use std::sync::Arc;
 
+use super::chain_dfa::{ChainDfaBuilder, ChainLink, ChainSection, LinkedAct};
 use super::runtime::{Monitor, TrueNames};
 use super::state::TaskState;
-use crate::task::automata::bdd::{Bdd, BddManager, TRUE};
-use crate::task::automata::conditions::{at_most, condition_diagram, letters_leading_to};
-use crate::task::automata::conjunct::Conjunct;
+use super::strategy::{BranchAct, RouteGoal, WordBranch};
 use crate::task::automata::conjunction::{Conjunction, JointState};
-use crate::task::automata::dfa::Dfa;
-use crate::task::automata::product::ProductBuilder;
 use crate::task::automata::rabin::AcceptanceSetId;
-use crate::task::automata::state::{DfaState, Prop};
+use crate::task::automata::state::DfaState;
 use crate::task::compiled::Task;
 use crate::task::error::TaskError;
+use crate::task::syntax::act::ActSite;
 
-/// One step advances the chain by at most this many states.
-pub const MAX_CHAIN_STATES_PER_STEP: usize = 3;
-/// Of the states that the monitor's state dominates, only this many of the last are offered to the plan.
+pub use super::chain_dfa::MAX_CHAIN_STATES_PER_STEP;
+
+/// Of the states of a word that the monitor's state dominates, only this many of the last are offered to the plan.
 const MAX_LOCATED_STATES: usize = 4;
-/// A conjunct with more states is not checked for whether any letter can harm it.
-const MAX_CHECKED_CONJUNCT_STATES: usize = 8;
-
-/// A condition of more parts is built only for letters with as few regions as the map has in one place. For all
-/// letters, it could grow exponentially.
-const MAX_UNBOUNDED_PARTS: usize = 8;
-
-/// What a word does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum RouteGoal {
-    /// It finishes the task, or brings a standing order to rest.
-    Finish,
-    /// It ends the lap under way of the Rabin pair with this index.
-    Lap(usize),
-}
 
 /// The lap that a chain is for.
 #[derive(Debug)]
@@ -48,60 +34,129 @@ struct ChainLap {
     had_deferred_call: bool,
 }
 
-#[derive(Debug)]
-struct ChainLink {
-    /// The joint state, and then for each of [`ChainLap::pending`] whether it is `SATISFIED`.
-    joint: JointState,
-    task_state: TaskState,
-    /// The first entry of `joint` that differs from the link before.
-    changed: usize,
-    /// Whether the link dominates the one before, and whether that one dominates it.
-    is_better: bool,
-    is_worse: bool,
+/// An act, with the states before and after it.
+pub struct ChainAct<'a> {
+    pub site: &'a ActSite,
+    /// The state in which the robot acts. The one before it leads to the act's place.
+    pub state: DfaState,
+    pub on_success: DfaState,
+    pub on_failure: DfaState,
 }
 
 #[derive(Debug)]
 pub struct StateChain {
-    /// By open state. Unless the chain `finishes` the task, one more follows, which is where it ends.
-    links: Vec<ChainLink>,
-    finishes: bool,
+    /// By branch.
+    sections: Vec<ChainSection>,
     lap: Option<ChainLap>,
-    /// From this link on, the word visits no Fin set.
-    first_without_fin: usize,
+}
+
+/// How a branch is entered.
+struct BranchStart {
+    monitor: Monitor,
+    /// An entry of the joint state that the act before has changed.
+    changed: usize,
 }
 
 impl StateChain {
-    /// The chain of the first `letters` of `word`, from the state of `monitor`.
-    pub fn new(monitor: &Monitor, word: &[TrueNames], goal: RouteGoal, letters: usize) -> Self {
-        let finishes = goal == RouteGoal::Finish && letters >= word.len();
+    /// The chain of `branches` from the state of `monitor`. Unless they are `whole`, they are only the start of a plan.
+    pub fn new(monitor: &Monitor, branches: &[WordBranch], goal: RouteGoal, is_whole: bool) -> Self {
         let mut monitor = monitor.clone();
         monitor.set_finishing(goal == RouteGoal::Finish);
         let mut chain = Self {
-            links: Vec::new(),
-            finishes,
+            sections: Vec::new(),
             lap: ChainLap::of(&monitor, goal),
-            first_without_fin: 0,
         };
-        chain.push(&monitor);
+        let mut starts: Vec<Option<BranchStart>> = branches.iter().map(|_| None).collect();
+        starts[0] = Some(BranchStart { monitor, changed: 0 });
+        for (index, branch) in branches.iter().enumerate() {
+            let first_state = chain.sections.last().map_or(0, |last| last.states().end);
+            let mut section = ChainSection {
+                first_state,
+                after_failures: branch.after_failures.clone(),
+                ..ChainSection::default()
+            };
+            // No act leads to a branch that follows the end of the lap.
+            if let Some(mut start) = starts[index].take() {
+                section.finishes = goal == RouteGoal::Finish && is_whole && branch.act.is_none();
+                if let Some(act) = chain.follow(&mut section, &mut start, branch) {
+                    chain.add_act(&mut section, start, branch, act, &mut starts);
+                }
+            }
+            chain.sections.push(section);
+        }
+        chain
+    }
+
+    /// Adds the links of the word of `branch` to `section`. Returns the branch's act, unless the chain ends before it.
+    fn follow<'a>(
+        &self,
+        section: &mut ChainSection,
+        start: &mut BranchStart,
+        branch: &'a WordBranch,
+    ) -> Option<&'a BranchAct> {
+        let monitor = &mut start.monitor;
+        if !monitor.state().is_open() || self.has_lap_ended(monitor) {
+            section.finishes = false;
+            return None;
+        }
+        self.push(section, monitor, Some(start.changed));
         // The letter that finishes the task leads out of the chain.
-        let read = letters.min(word.len().saturating_sub(usize::from(finishes)));
-        for true_names in &word[..read] {
-            if chain.visits_fin_set(&monitor, true_names) {
-                chain.first_without_fin = chain.links.len();
+        let letters = branch.word.len().saturating_sub(usize::from(section.finishes));
+        for (index, true_names) in branch.word[..letters].iter().enumerate() {
+            if self.visits_fin_set(monitor, true_names) {
+                section.first_without_fin = section.links.len();
             }
             monitor.read(true_names);
             if !monitor.state().is_open() {
-                chain.finishes = true;
-                break;
+                section.finishes = true;
+                return None;
             }
-            chain.push(&monitor);
-            if chain.has_lap_ended(&monitor) {
+            let has_ended = self.has_lap_ended(monitor);
+            let is_at_act = branch.act.is_some() && index + 1 == letters && !has_ended;
+            self.push(section, monitor, is_at_act.then_some(0));
+            if is_at_act {
+                return branch.act.as_ref();
+            }
+            if has_ended {
                 break;
             }
         }
         // A word that changes nothing has nowhere else to end.
-        chain.finishes |= chain.links.len() == 1;
-        chain
+        section.finishes |= section.links.len() == 1 && !branch.word.is_empty();
+        None
+    }
+
+    /// Ends `section` with `act`, for which the monitor of `start` is ready, and sets the `starts` of its outcomes.
+    fn add_act(
+        &self,
+        section: &mut ChainSection,
+        start: BranchStart,
+        branch: &WordBranch,
+        act: &BranchAct,
+        starts: &mut [Option<BranchStart>],
+    ) {
+        let true_names = branch.word.last().cloned().unwrap_or_default();
+        let mut succeeded = start.monitor.clone();
+        succeeded.read(&[true_names.as_slice(), std::slice::from_ref(&act.site.act)].concat());
+        succeeded.read(&true_names);
+        let before = self.joint_state(&start.monitor);
+        let after = self.joint_state(&succeeded);
+        let conjunction = start.monitor.task().conjunction();
+        let is_gain = |&entry: &usize| !conjunction.dominates_at(entry, before[entry], after[entry]);
+        let gained = (0..after.len()).find(is_gain);
+        starts[act.on_success].get_or_insert(BranchStart {
+            monitor: succeeded,
+            changed: gained.unwrap_or(0),
+        });
+        if let Some(on_failure) = act.on_failure {
+            starts[on_failure].get_or_insert(start);
+        }
+        section.act = Some(LinkedAct {
+            act: act.clone(),
+            true_names,
+            after,
+            gained,
+        });
     }
 
     fn visits_fin_set(&self, monitor: &Monitor, true_names: &TrueNames) -> bool {
@@ -141,20 +196,19 @@ impl StateChain {
         joint
     }
 
-    /// Adds the state of `monitor`, unless the chain ends in it already.
-    fn push(&mut self, monitor: &Monitor) {
+    /// Adds the state of `monitor` to `section`, unless that ends in it already. With an entry to count as `changed`,
+    /// it is added in any case, and is not taken to do harm.
+    fn push(&self, section: &mut ChainSection, monitor: &Monitor, changed: Option<usize>) {
         let joint = self.joint_state(monitor);
         let conjunction = monitor.task().conjunction();
-        let before = self.links.last().map(|link| &link.joint);
-        let changed = before.map_or(Some(0), |before| {
-            before.iter().zip(&joint).position(|(old, new)| old != new)
-        });
-        if let Some(changed) = changed {
-            self.links.push(ChainLink {
+        let before = section.links.last().map(|link| &link.joint);
+        let differing = before.and_then(|before| before.iter().zip(&joint).position(|(old, new)| old != new));
+        if let Some(entry) = differing.or(changed) {
+            section.links.push(ChainLink {
                 is_better: before.is_some_and(|before| conjunction.dominates(&joint, before)),
-                is_worse: before.is_some_and(|before| conjunction.dominates(before, &joint)),
+                is_worse: changed.is_none() && before.is_some_and(|before| conjunction.dominates(before, &joint)),
                 task_state: monitor.state(),
-                changed,
+                changed: entry,
                 joint,
             });
         }
@@ -164,18 +218,34 @@ impl StateChain {
         self.lap.is_some()
     }
 
-    fn open_states(&self) -> usize {
-        self.links.len() - usize::from(!self.finishes)
-    }
-
     /// The task's own state in a state of the chain.
     pub fn task_state(&self, state: DfaState) -> TaskState {
-        let link = self.links.get(state.index());
-        link.map_or(TaskState::from_dfa(state), |link| link.task_state)
+        let index = self
+            .sections
+            .partition_point(|section| section.states().end <= state.index());
+        let link = |section: &ChainSection| section.links[state.index() - section.first_state].task_state;
+        self.sections.get(index).map_or(TaskState::from_dfa(state), link)
     }
 
-    /// The states that stand for that of `monitor`, which pursues the chain's task. Of two that serve equally well, the
-    /// earlier in the list is better. There are none once the chain has ended, or no longer fits the lap.
+    pub fn acts(&self) -> impl Iterator<Item = ChainAct<'_>> {
+        let first_state = |branch: usize| {
+            let first = self.sections[branch].states().next();
+            first.map_or(DfaState::SATISFIED, DfaState::open)
+        };
+        self.sections.iter().filter_map(move |section| {
+            let act = &section.act.as_ref()?.act;
+            Some(ChainAct {
+                site: &act.site,
+                state: DfaState::open(section.states().end - 1),
+                on_success: first_state(act.on_success),
+                on_failure: act.on_failure.map_or(DfaState::VIOLATED, first_state),
+            })
+        })
+    }
+
+    /// The states that stand for that of `monitor`, which pursues the chain's task, without those in which the robot
+    /// acts. Of two that serve equally well, the earlier in the list is better. There are none once the chain has
+    /// ended, or no longer fits the lap.
     pub fn locate(&self, monitor: &Monitor) -> Vec<DfaState> {
         let is_promoted = |lap: &ChainLap| lap.had_deferred_call && !monitor.lap(lap.rabin_pair).has_deferred_call();
         if self.has_lap_ended(monitor) || self.lap.as_ref().is_some_and(is_promoted) {
@@ -183,149 +253,59 @@ impl StateChain {
         }
         let conjunction = monitor.task().conjunction();
         let joint = self.joint_state(monitor);
-        let is_dominated = |&index: &usize| {
-            let ChainLink {
-                joint: own, changed, ..
-            } = &self.links[index];
-            // Most links that lie ahead fail by the one entry that they change.
-            let is_ahead = own[*changed] == DfaState::SATISFIED && joint[*changed] != DfaState::SATISFIED;
-            !is_ahead && conjunction.dominates(&joint, own)
+        // No act is done again where it has failed, nor once the task has what it would gain.
+        let is_wanted = |LinkedAct { act, after, gained, .. }: &LinkedAct| {
+            let is_gained = gained.is_some_and(|entry| conjunction.dominates_at(entry, joint[entry], after[entry]));
+            !is_gained && !monitor.has_failed(&act.site)
         };
-        let found = (0..self.links.len()).rev().filter(is_dominated);
-        let mut found: Vec<usize> = found.take(MAX_LOCATED_STATES).collect();
-        if found
-            .first()
-            .is_some_and(|&last| last == self.open_states() && !self.links[last].is_worse)
-        {
-            return Vec::new();
-        }
-        found.retain(|&index| index < self.open_states());
-        // A link that only does harm is not reached until the harm is done.
-        found.sort_by_key(|&index| {
-            self.links[index].is_worse && conjunction.dominates(&joint, &self.links[index - 1].joint)
-        });
-        found.into_iter().map(DfaState::open).collect()
+        let is_open = |section: &&ChainSection| {
+            section.act.as_ref().is_none_or(is_wanted) && section.after_failures.iter().all(|it| monitor.has_failed(it))
+        };
+        let sections = self.sections.iter().rev().filter(is_open);
+        sections
+            .flat_map(|section| locate_in(section, &joint, conjunction))
+            .collect()
     }
 
     /// The chain as a co-safe task. `task` is the one that it was made for, and no cell lies in more than
     /// `max_overlap` of its regions.
     pub fn to_task(&self, task: &Task, max_overlap: usize) -> Result<Arc<Task>, TaskError> {
-        let conjunction = task.conjunction();
-        let is_harmless: Vec<bool> = conjunction.conjuncts.iter().map(is_never_harmed).collect();
-        let rules = conjunction
-            .conjuncts
-            .iter()
-            .zip(&is_harmless)
-            .filter(|(_, is_harmless)| !**is_harmless);
-        let mut regions_of_rules: Vec<Prop> = rules.flat_map(|(rule, _)| rule.props()).collect();
-        regions_of_rules.retain(|&prop| !task.formula().is_signal(prop));
-        regions_of_rules.sort_unstable();
-        regions_of_rules.dedup();
-        let mut builder = ProductBuilder::default();
-        for from in 0..self.open_states() {
-            let targets = self.targets_from(from);
-            let mut bdds = BddManager::new();
-            let mut conditions = Vec::new();
-            for &to in &targets {
-                let parts = self.letters_between(from, to, conjunction, &is_harmless, &mut bdds);
-                conditions.push(if parts.len() <= MAX_UNBOUNDED_PARTS {
-                    bdds.all(&parts)?
-                } else {
-                    let possible = at_most(max_overlap, &regions_of_rules, &mut bdds);
-                    parts
-                        .iter()
-                        .try_fold(possible, |letters, &part| bdds.and(letters, part))?
-                });
-            }
-            let diagram = condition_diagram(&bdds, conditions.into_iter());
-            let state_of = |to: usize| match to < self.open_states() {
-                true => DfaState::open(to),
-                false => DfaState::SATISFIED,
-            };
-            builder.begin_separate_root();
-            let root = builder.product(&vec![&diagram; targets.len()], diagram.roots.clone(), &mut |holds| {
-                let first = holds.iter().position(|&holds| holds == DfaState::SATISFIED);
-                Ok(first.map_or(DfaState::VIOLATED, |index| state_of(targets[index])))
-            })?;
-            builder.diagram.roots.push(root);
+        let pending = self.lap.as_ref().map_or(&[][..], |lap| &lap.pending);
+        let mut builder = ChainDfaBuilder::new(task, max_overlap, pending, self.fin_sets(task.conjunction()));
+        for section in &self.sections {
+            builder.add(section)?;
         }
-        Ok(Arc::new(task.with_dfa(Dfa {
-            initial: DfaState::open(0),
-            diagram: builder.diagram,
-        })))
+        Ok(Arc::new(task.with_dfa(builder.finish())))
     }
+}
 
-    /// The links that a step from `from` may lead to, the best first. The index after the last link is finishing.
-    fn targets_from(&self, from: usize) -> Vec<usize> {
-        if self.links.get(from + 1).is_some_and(|next| next.is_worse) {
-            return vec![from, from + 1];
-        }
-        let is_better = |&to: &usize| self.links.get(to).is_none_or(|link| link.is_better);
-        let furthest = self.open_states().min(from + MAX_CHAIN_STATES_PER_STEP);
-        let mut targets = vec![from, from + 1];
-        targets.extend((from + 2..=furthest).take_while(is_better));
-        targets.reverse();
-        targets
+/// [`StateChain::locate`] within one section.
+fn locate_in(section: &ChainSection, joint: &[DfaState], conjunction: &Conjunction) -> Vec<DfaState> {
+    let links = &section.links[..section.links.len() - usize::from(section.act.is_some())];
+    let is_dominated = |&index: &usize| {
+        let ChainLink {
+            joint: own, changed, ..
+        } = &links[index];
+        // Most links that lie ahead fail by the one entry that they change.
+        let is_ahead = own[*changed] == DfaState::SATISFIED && joint[*changed] != DfaState::SATISFIED;
+        !is_ahead && conjunction.dominates(joint, own)
+    };
+    let found = (0..links.len()).rev().filter(is_dominated);
+    let mut found: Vec<usize> = found.take(MAX_LOCATED_STATES).collect();
+    let open_states = section.states().len();
+    if found
+        .first()
+        .is_some_and(|&last| last == open_states && !links[last].is_worse)
+    {
+        return Vec::new();
     }
-
-    /// The conditions on a letter that leads from the link `from` to a state that dominates the link `to`, or that
-    /// finishes the task if there is no such link.
-    ///
-    /// Predecessors need no test: a link in which a conjunct has advanced has all its predecessors satisfied.
-    fn letters_between(
-        &self,
-        from: usize,
-        to: usize,
-        conjunction: &Conjunction,
-        is_harmless: &[bool],
-        bdds: &mut BddManager,
-    ) -> Vec<Bdd> {
-        let start = &self.links[from].joint;
-        let end = self.links.get(to).map(|link| &link.joint);
-        let is_satisfied = |next| next == DfaState::SATISFIED;
-        let mut parts = Vec::new();
-        for (id, conjunct) in conjunction.conjuncts.iter().enumerate() {
-            match end {
-                None => parts.push(letters_leading_to(
-                    &conjunct.finishing_dfa().diagram,
-                    start[id],
-                    is_satisfied,
-                    bdds,
-                )),
-                Some(end) if end[id] == start[id] && (is_harmless[id] || is_satisfied(start[id])) => {}
-                Some(end) => {
-                    let is_as_good = |next| conjunct.dominates(next, end[id]);
-                    parts.push(letters_leading_to(&conjunct.dfa().diagram, start[id], is_as_good, bdds));
-                }
-            }
-        }
-        // A set without a guard is shown by the conjuncts' own states.
-        let pending = self.lap.iter().flat_map(|lap| &lap.pending);
-        for (flag, &set) in (conjunction.conjuncts.len()..).zip(pending) {
-            if let (Some(end), Some((id, guard))) = (end, conjunction.guard_of(set))
-                && end[flag] > start[flag]
-                && end[id].is_open()
-            {
-                parts.push(letters_leading_to(&guard.diagram, start[id], is_satisfied, bdds));
-            }
-        }
-        for (id, guard) in self
-            .fin_sets(conjunction)
-            .iter()
-            .filter_map(|&set| conjunction.guard_of(set))
-        {
-            if from >= self.first_without_fin && start[id].is_open() {
-                parts.push(letters_leading_to(
-                    &guard.diagram,
-                    start[id],
-                    |next| !is_satisfied(next),
-                    bdds,
-                ));
-            }
-        }
-        parts.retain(|&part| part != TRUE);
-        parts
-    }
+    found.retain(|&index| index < open_states);
+    // A link that only does harm is not reached until the harm is done.
+    found.sort_by_key(|&index| links[index].is_worse && conjunction.dominates(joint, &links[index - 1].joint));
+    found
+        .into_iter()
+        .map(|index| DfaState::open(section.first_state + index))
+        .collect()
 }
 
 impl ChainLap {
@@ -342,15 +322,4 @@ impl ChainLap {
             had_deferred_call: lap.has_deferred_call(),
         })
     }
-}
-
-/// Whether every letter is known to lead from every state to one that dominates it.
-fn is_never_harmed(conjunct: &Conjunct) -> bool {
-    let dfa = conjunct.dfa();
-    let is_harmless = |state| {
-        dfa.successors(state)
-            .iter()
-            .all(|&next| conjunct.dominates(next, state))
-    };
-    dfa.open_states() <= MAX_CHECKED_CONJUNCT_STATES && dfa.states().all(is_harmless)
 }

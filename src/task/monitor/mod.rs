@@ -5,11 +5,15 @@
 //! - `runtime.rs`: `Monitor`, which reads each step's labels and gives the verdict.
 //! - `laps.rs`: counts the laps of an endless task.
 //! - `itinerary.rs`: unrolls those laps into a finite task for the planner.
-//! - `chain.rs`: the joint states along one word, as a finite task for the planner.
+//! - `strategy.rs`: the words that a search has chosen, which branch where an act may fail.
+//! - `chain.rs`: the joint states along those words, as a finite task for the planner.
+//! - `chain_dfa.rs`: the transitions of that task.
 
 pub mod chain;
+mod chain_dfa;
 pub mod itinerary;
 pub mod laps;
 mod run;
 pub mod runtime;
 pub mod state;
+pub mod strategy;

@@ -29,7 +29,10 @@ impl TaskRun {
 
     /// Reads one letter, and finishes the task if that letter does.
     pub fn step(&mut self, holds: impl Fn(Prop) -> bool + Copy) {
-        if self.state.is_open() && self.advance(holds) && self.task.can_finish() {
+        let formula = self.task.formula();
+        // An act holds for one step, so standing still does not repeat its letter.
+        let is_repeatable = formula.is_co_safe() || !formula.acts().iter().any(|act| holds(act.prop));
+        if self.state.is_open() && self.advance(holds) && self.task.can_finish() && is_repeatable {
             self.state = DfaState::SATISFIED;
         }
     }

@@ -2,12 +2,16 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::laps::{AcceptanceSetIds, LapCounter, LapInput, SavedLap};
 use super::run::TaskRun;
 use super::state::TaskState;
+use crate::task::automata::conjunct::Conjunct;
 use crate::task::automata::state::{DfaState, Prop};
 use crate::task::compiled::Task;
 use crate::task::error::TaskError;
+use crate::task::syntax::act::ActSite;
 use crate::task::syntax::formula::GoalId;
 
 /// The names of a task that hold at one step.
@@ -38,6 +42,8 @@ pub struct Monitor {
     trace: Vec<TraceStep>,
     /// The letter that was read last.
     last_true_names: TrueNames,
+    /// Where acts have used up their attempts in the lap under way.
+    failed_acts: Vec<ActSite>,
     /// Grows whenever anything changes that a planner or a saved mission depends on.
     version: u64,
 }
@@ -54,6 +60,7 @@ impl Monitor {
             is_finishing: false,
             trace: Vec::new(),
             last_true_names: TrueNames::new(),
+            failed_acts: Vec::new(),
             version: 1,
         };
         monitor.resume_lap(SavedLap::default());
@@ -78,6 +85,7 @@ impl Monitor {
         self.sent = TaskRun::new(self.sent.task.clone());
         self.pursued = TaskRun::new(self.pursued.task.clone());
         self.trace.clear();
+        self.failed_acts.clear();
         self.version += 1;
         self.resume_lap(SavedLap::default());
     }
@@ -251,7 +259,11 @@ impl Monitor {
         }
         // One circuit can be a lap of several Rabin pairs, and counts once.
         let max_done = |laps: &[LapCounter]| laps.iter().map(LapCounter::done).max().unwrap_or(0);
-        self.laps_done = self.laps_done.saturating_add(max_done(&self.laps) - max_done(&before));
+        let laps_ended = max_done(&self.laps) - max_done(&before);
+        self.laps_done = self.laps_done.saturating_add(laps_ended);
+        if laps_ended > 0 {
+            self.failed_acts.clear();
+        }
     }
 
     /// Goes on with `task`, which is the task as it was sent with some choice of its `try` goals.
@@ -309,20 +321,106 @@ impl Monitor {
         self.version += 1;
     }
 
+    /// The act of `site` is not tried there again in this lap.
+    pub fn fail_act(&mut self, site: ActSite) {
+        self.failed_acts.push(site);
+        self.version += 1;
+    }
+
+    pub fn failed_acts(&self) -> &[ActSite] {
+        &self.failed_acts
+    }
+
+    pub fn has_failed(&self, site: &ActSite) -> bool {
+        self.failed_acts.iter().any(|failed| failed.overlaps(site))
+    }
+
     /// The `try` goals that have been neither violated nor abandoned.
     pub fn possible_goals(&self) -> Vec<GoalId> {
         let goals = self.sent.task.formula().optional_goals();
         goals.filter(|&goal| !self.is_lost(goal)).collect()
     }
 
-    /// The `try` goals that are neither done nor pursued, as they are written. There are none before the first choice.
-    pub fn dropped_goals(&self) -> Vec<String> {
+    /// The `try` goals that are neither done nor pursued. There are none before the first choice.
+    pub fn dropped_goal_ids(&self) -> Vec<GoalId> {
         let formula = self.pursued.task.formula();
         if formula.has_unchosen_goals() {
             return Vec::new();
         }
         let is_dropped = |goal: &GoalId| !formula.kept_goals().contains(goal) && !self.is_done(*goal);
-        let dropped = formula.optional_goals().filter(is_dropped);
-        dropped.map(|goal| formula.goal_text(goal).to_owned()).collect()
+        formula.optional_goals().filter(is_dropped).collect()
+    }
+
+    /// The same goals, as they are written.
+    pub fn dropped_goals(&self) -> Vec<String> {
+        let text = |goal| self.sent.task.formula().goal_text(goal).to_owned();
+        self.dropped_goal_ids().into_iter().map(text).collect()
+    }
+
+    /// The propositions that an open conjunct seeks, in the lap under way. `None` if the task is pursued as a whole.
+    pub fn still_sought(&self) -> Option<FxHashSet<Prop>> {
+        let TaskRun { task, joint, .. } = &self.pursued;
+        let conjunction = task.conjunction();
+        let mut is_due: Vec<bool> = conjunction.conjuncts.iter().map(Conjunct::is_finite).collect();
+        for (lap, pair) in self.laps.iter().zip(&conjunction.rabin_pairs) {
+            let pending = pair.inf.iter().filter(|&&set| lap.is_pending(set) || lap.is_call(set));
+            pending
+                .filter_map(|&set| conjunction.guard_of(set))
+                .for_each(|(id, _)| is_due[id] = true);
+        }
+        let is_open = |id: &usize| joint[*id].is_open() && (is_due[*id] || task.formula().is_standing_order());
+        let sought = (0..joint.len())
+            .filter(is_open)
+            .flat_map(|id| conjunction.conjuncts[id].sought.iter().copied());
+        task.whole_dfa().is_none().then(|| sought.collect())
+    }
+
+    /// The regions among `true_names` by which reading that letter would advance the task.
+    pub fn places_reached(&self, true_names: &TrueNames) -> Vec<String> {
+        let formula = self.sent.task.formula();
+        let is_sought = |name: &&String| {
+            formula
+                .prop_of(name)
+                .is_some_and(|prop| formula.occurs_positively(prop) && !formula.is_signal(prop))
+        };
+        let sought: Vec<String> = true_names.iter().filter(is_sought).cloned().collect();
+        if sought.is_empty() {
+            return sought;
+        }
+        let stage_without = |left_out: &[String]| {
+            let mut next = self.clone();
+            next.read(
+                &true_names
+                    .iter()
+                    .filter(|name| !left_out.contains(name))
+                    .cloned()
+                    .collect(),
+            );
+            (next.state() != TaskState::VIOLATED).then(|| (next.sent.fingerprint(), next.laps_done, next.saved_lap()))
+        };
+        let Some(stage) = stage_without(&[]) else {
+            return Vec::new();
+        };
+        // A region that the robot only has to stay in is no stop.
+        let matters = |left_out: &[String]| stage_without(left_out).is_some_and(|other| other != stage);
+        let mut reached: Vec<String> = sought
+            .chunks(1)
+            .filter(|place| matters(place))
+            .flatten()
+            .cloned()
+            .collect();
+        // No single region matters where any of them would do.
+        if reached.is_empty() && sought.len() > 1 && matters(&sought) {
+            reached.push(sought[0].clone());
+        }
+        reached
+    }
+
+    /// For each stop of the `try` goal `goal` that is not done, the propositions that it seeks.
+    pub fn stops_left(&self, goal: GoalId) -> impl Iterator<Item = &[Prop]> {
+        let conjuncts = self.sent.task.conjunction().conjuncts.iter().zip(&self.sent.joint);
+        let left =
+            conjuncts.filter(move |(conjunct, state)| conjunct.goal == Some(goal) && **state != DfaState::SATISFIED);
+        left.map(|(conjunct, _)| conjunct.sought.as_slice())
     }
 }

@@ -4,15 +4,17 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::lexer::quote;
+use super::act::{ActName, FormulaAct, find_places, positive_props, simultaneous_acts_warning};
+use super::lexer::parse_act;
 use super::lint;
 use super::nodes::{FormulaNode, Polarity};
 use super::normal_form::{Conjuncts, NormalForm};
 use super::parser;
 use super::tree::{SyntaxKind, SyntaxTree};
 use super::waypoint::Waypoint;
+use super::words::quote;
 use crate::task::automata::state::Prop;
-use crate::task::error::{TaskError, TaskFault};
+use crate::task::error::{Span, TaskError, TaskFault};
 use crate::task::stack::with_stack_for;
 use crate::text::suggestion;
 
@@ -35,6 +37,9 @@ pub struct Formula {
     is_temporal: bool,
     /// The propositions that are known to be signals.
     signals: Vec<Prop>,
+    acts: Arc<[FormulaAct]>,
+    /// How many of the names are written in the text. The others are places of acts.
+    written_names: usize,
     /// The `try` goals that count as required, once they have been chosen.
     kept_goals: Option<Vec<GoalId>>,
     /// Whether the required co-safe conjuncts are left out, so that only the other conjuncts and the kept goals remain.
@@ -72,10 +77,13 @@ impl Formula {
             let rule = if rule.is_temporal() { rule } else { rule.always() };
             syntax = SyntaxTree::chain(vec![syntax, rule], SyntaxKind::And);
         }
+        let normal_form = NormalForm::of(&syntax, whole)?;
         Ok(Self {
             text: whole.into(),
             sent_bytes,
-            normal_form: Arc::new(NormalForm::of(&syntax, whole)?),
+            acts: acts_of(&normal_form, whole).into(),
+            written_names: normal_form.names.len(),
+            normal_form: Arc::new(normal_form),
             bare_conjunct_warning,
             no_motion_warning,
             next_regions,
@@ -94,6 +102,93 @@ impl Formula {
             .filter(|&prop| signals.contains(&self.normal_form.names[prop]))
             .collect();
         self
+    }
+
+    /// The formula in a world where each act has a chance in the regions `places_of` it. They become names of the
+    /// formula, although no automaton reads them, so that a planner tells their cells apart.
+    pub fn with_act_places<'a>(mut self, places_of: impl Fn(&ActName) -> Vec<&'a str>) -> Self {
+        let mut acts = self.acts.to_vec();
+        for act in &mut acts {
+            for place in places_of(&act.name) {
+                let prop = self.prop_of(place).unwrap_or_else(|| {
+                    let form = Arc::make_mut(&mut self.normal_form);
+                    form.names.push(place.to_owned());
+                    form.first_use.push(form.first_use[act.prop].clone());
+                    form.names.len() - 1
+                });
+                act.places.push(prop);
+            }
+            act.places.sort_unstable();
+            act.places.dedup();
+        }
+        self.acts = acts.into();
+        self
+    }
+
+    pub fn prop_of(&self, name: &str) -> Option<Prop> {
+        self.names().iter().position(|known| known == name)
+    }
+
+    pub fn acts(&self) -> &[FormulaAct] {
+        &self.acts
+    }
+
+    /// The act that `prop` stands for, if it is one.
+    pub fn act(&self, prop: Prop) -> Option<&FormulaAct> {
+        self.acts.iter().find(|act| act.prop == prop)
+    }
+
+    /// The propositions that the text names.
+    pub(in crate::task) fn written_props(&self) -> std::ops::Range<Prop> {
+        0..self.written_names
+    }
+
+    /// The propositions that occur unnegated in the required conjuncts and the kept `try` goals, in order.
+    pub fn sought_props(&self) -> Vec<Prop> {
+        let Conjuncts {
+            goals,
+            invariants,
+            full_ltl,
+        } = self.conjuncts();
+        let roots = [goals, invariants, full_ltl].concat().into_iter();
+        let mut props: Vec<Prop> = roots
+            .flat_map(|root| positive_props(&self.normal_form.nodes, root))
+            .collect();
+        props.sort_unstable();
+        props.dedup();
+        props
+    }
+
+    pub fn simultaneous_acts_warning(&self) -> Option<String> {
+        (self.acts.len() > 1).then(|| simultaneous_acts_warning(&self.acts, &self.normal_form.nodes))?
+    }
+
+    /// Refuses a formula that has an act, for a reader of labels that cannot tell when one has succeeded.
+    pub fn refuse_acts(&self) -> Result<(), TaskError> {
+        let span = |act: &FormulaAct| self.normal_form.first_use[act.prop].clone();
+        self.acts.first().map_or(Ok(()), |act| {
+            Err(TaskError::at(&self.text, span(act), TaskFault::UnseenAct))
+        })
+    }
+
+    /// Refuses the first `do(…)` whose act is not among `known`, and suggests the nearest that is.
+    pub fn check_acts<'a>(&self, known: impl Iterator<Item = &'a str> + Clone) -> Result<(), TaskError> {
+        for act in self.acts() {
+            if let ActName::Do(name) = &act.name
+                && known.clone().all(|other| other != name)
+            {
+                let fault = TaskFault::UnknownAct {
+                    name: name.clone(),
+                    advice: suggestion(name, known),
+                };
+                return Err(TaskError::at(
+                    &self.text,
+                    self.normal_form.first_use[act.prop].clone(),
+                    fault,
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// The formula, to be compiled to one automaton if that can be done at all.
@@ -248,7 +343,8 @@ impl Formula {
     pub fn check_names<'a>(&self, known: impl Iterator<Item = &'a str> + Clone) -> Result<(), TaskError> {
         let known_set: FxHashSet<&str> = known.clone().collect();
         let is_known = |name: &str| known_set.contains(name) || Waypoint::from_name(name).is_some();
-        let Some(prop) = self.names().iter().position(|name| !is_known(name)) else {
+        let is_unknown = |&prop: &Prop| self.act(prop).is_none() && !is_known(&self.names()[prop]);
+        let Some(prop) = (0..self.names().len()).find(is_unknown) else {
             return Ok(());
         };
         let name = self.names()[prop].clone();
@@ -315,4 +411,21 @@ impl Formula {
         let avoided = quote(&self.names()[prop]);
         Some(format!("{goal} & G !{avoided}"))
     }
+}
+
+/// The acts among the names of `form`, which was made of `text`. A name in quotes is a region's, whatever it reads.
+fn acts_of(form: &NormalForm, text: &str) -> Vec<FormulaAct> {
+    let act = |(prop, span): (Prop, &Span)| {
+        let name = parse_act(&text[span.clone()])?;
+        Some(FormulaAct {
+            name,
+            prop,
+            places: Vec::new(),
+        })
+    };
+    let mut acts: Vec<FormulaAct> = form.first_use.iter().enumerate().filter_map(act).collect();
+    if !acts.is_empty() {
+        find_places(&mut acts, &form.nodes);
+    }
+    acts
 }

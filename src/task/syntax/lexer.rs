@@ -1,12 +1,12 @@
 //! Text to tokens.
 
-use unicode_normalization::char::is_combining_mark;
-
+use super::act::ActName;
 use super::prism;
 use super::token::{Lexeme, Token};
 use super::waypoint::Waypoint;
+use super::words::{keyword, word_length};
 use crate::task::error::{Span, TaskError, TaskFault};
-use crate::text::normalise;
+use crate::text::{normalise, parse_duration};
 
 /// Longer symbols come before their prefixes.
 const SYMBOLS: &[(&str, Token)] = &[
@@ -51,46 +51,6 @@ const SYMBOLS: &[(&str, Token)] = &[
 const QUOTES: &[(char, char)] = &[('"', '"'), ('\'', '\''), ('“', '”'), ('‘', '’')];
 
 const BYTE_ORDER_MARK: char = '\u{feff}';
-
-fn keyword(word: &str) -> Option<Token> {
-    Some(match word {
-        "true" => Token::Constant(true),
-        "false" => Token::Constant(false),
-        "not" => Token::Not,
-        "X" | "next" => Token::Next,
-        "F" | "eventually" => Token::Eventually,
-        "G" | "always" => Token::Always,
-        "U" | "until" => Token::Until,
-        "and" => Token::And,
-        "or" => Token::Or,
-        _ => return None,
-    })
-}
-
-fn is_word_character(c: char) -> bool {
-    c.is_alphanumeric() || c == '_' || is_combining_mark(c)
-}
-
-/// The length in bytes of the unquoted word that starts `text`. Hyphens and dots count between word characters.
-fn word_length(text: &str) -> usize {
-    for (at, c) in text.char_indices() {
-        let joins_words = at > 0 && matches!(c, '-' | '.') && text[at + 1..].starts_with(is_word_character);
-        if !is_word_character(c) && !joins_words {
-            return at;
-        }
-    }
-    text.len()
-}
-
-/// `name` as it must be written in a task.
-pub fn quote(name: &str) -> String {
-    let is_one_word = !name.is_empty() && word_length(name) == name.len();
-    if (is_one_word && keyword(name).is_none()) || Waypoint::from_name(name).is_some() {
-        name.to_owned()
-    } else {
-        format!("\"{}\"", name.replace('\\', "\\\\").replace('"', "\\\""))
-    }
-}
 
 pub fn lex(text: &str) -> Result<Vec<Lexeme>, TaskError> {
     let wrapped = prism::inside_wrapper(text)?;
@@ -142,6 +102,12 @@ fn lexeme_at(text: &str, start: usize, first: char) -> Result<Lexeme, TaskError>
     if Waypoint::begins(rest) {
         return waypoint_at(text, start);
     }
+    if let Some((act, end)) = act_at(text, start)? {
+        return Ok(Lexeme {
+            token: Token::Name(act.to_string()),
+            span: start..end,
+        });
+    }
     let word = &rest[..word_length(rest)];
     if !word.is_empty() {
         return Ok(Lexeme {
@@ -156,7 +122,11 @@ fn lexeme_at(text: &str, start: usize, first: char) -> Result<Lexeme, TaskError>
         });
     }
     if let Some(&(_, close)) = QUOTES.iter().find(|(open, _)| *open == first) {
-        return quoted_name(text, start, close);
+        let (name, end) = quoted_name(text, start, close)?;
+        return Ok(Lexeme {
+            token: Token::Name(name),
+            span: start..end,
+        });
     }
     let span = start..start + first.len_utf8();
     Err(TaskError::at(text, span, TaskFault::StrayCharacter(first)))
@@ -174,8 +144,54 @@ fn waypoint_at(text: &str, start: usize) -> Result<Lexeme, TaskError> {
     }
 }
 
-/// The name whose opening quote is at `start`.
-fn quoted_name(text: &str, start: usize, close: char) -> Result<Lexeme, TaskError> {
+/// The `do(…)` or `wait(…)` that begins at `start`, if one does, and where it ends. No name can stand before a bracket,
+/// so this is never a region called `do` or `wait`.
+fn act_at(text: &str, start: usize) -> Result<Option<(ActName, usize)>, TaskError> {
+    let offset = |rest: &str| text.len() - rest.len();
+    let inside = |word: &str| {
+        Some(
+            text[start..]
+                .strip_prefix(word)?
+                .trim_start()
+                .strip_prefix('(')?
+                .trim_start(),
+        )
+    };
+    let malformed = |fault| {
+        let end = text[start..].find(')').map_or(text.len(), |close| start + close + 1);
+        TaskError::at(text, start..end, fault)
+    };
+    if let Some(inside) = inside("wait") {
+        let parsed = inside
+            .split_once(')')
+            .and_then(|(time, rest)| Some((parse_duration(time)?, rest)));
+        let (time, rest) = parsed.ok_or_else(|| malformed(TaskFault::MalformedWait))?;
+        return Ok(Some((ActName::Wait(time), offset(rest))));
+    }
+    let Some(inside) = inside("do") else {
+        return Ok(None);
+    };
+    let (name, end) = match QUOTES.iter().find(|(open, _)| inside.starts_with(*open)) {
+        Some(&(_, close)) => quoted_name(text, offset(inside), close)?,
+        None => (
+            normalise(&inside[..word_length(inside)]),
+            offset(inside) + word_length(inside),
+        ),
+    };
+    match text[end..].trim_start().strip_prefix(')') {
+        Some(rest) if !name.is_empty() => Ok(Some((ActName::Do(name), offset(rest)))),
+        _ => Err(malformed(TaskFault::MalformedAct)),
+    }
+}
+
+/// The act that the whole of `text` names, in any spacing.
+pub fn parse_act(text: &str) -> Option<ActName> {
+    let (act, end) = act_at(text, 0).ok()??;
+    (end == text.len()).then_some(act)
+}
+
+/// The name whose opening quote is at `start`, and where it ends.
+fn quoted_name(text: &str, start: usize, close: char) -> Result<(String, usize), TaskError> {
     let mut name = String::new();
     let mut inside = text[start..].char_indices().skip(1).peekable();
     while let Some((offset, c)) = inside.next() {
@@ -185,10 +201,7 @@ fn quoted_name(text: &str, start: usize, close: char) -> Result<Lexeme, TaskErro
             if name.is_empty() {
                 return Err(TaskError::at(text, start..end, TaskFault::EmptyName));
             }
-            return Ok(Lexeme {
-                token: Token::Name(normalise(&name)),
-                span: start..end,
-            });
+            return Ok((normalise(&name), end));
         }
         if c.is_control() {
             return Err(TaskError::at(text, at..end, TaskFault::ControlInName));

@@ -1,7 +1,8 @@
 //! From the text of a task to its negation normal form.
 //!
-//! - `token.rs`, `lexer.rs`: text to tokens.
+//! - `token.rs`, `words.rs`, `lexer.rs`: text to tokens.
 //! - `waypoint.rs`: the `at(x, y)` form of a name.
+//! - `act.rs`: the `do(…)` and `wait(…)` forms of a name, and the places of each.
 //! - `prism.rs`: the `Pmax=? [ … ]` wrapper, and PRISM's precedence within it.
 //! - `tree.rs`, `parser.rs`: tokens to a syntax tree.
 //! - `prefix.rs`: recognises prefix notation, for a helpful error.
@@ -9,6 +10,7 @@
 //! - `lint.rs`: warnings about likely mistakes.
 //! - `formula.rs`: `Formula`, which runs these stages and holds the result.
 
+pub mod act;
 pub mod formula;
 pub mod lexer;
 pub mod lint;
@@ -20,3 +22,4 @@ pub mod prism;
 pub mod token;
 pub mod tree;
 pub mod waypoint;
+pub mod words;

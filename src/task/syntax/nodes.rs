@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::lexer::quote;
+use super::words::quote;
 use crate::task::automata::state::Prop;
 
 /// How many characters of a formula are written out. Shared nodes can make the full text exponentially long.

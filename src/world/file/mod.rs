@@ -1,7 +1,7 @@
 //! Reads world files and map files.
 //!
 //! - `world_file`: loads a world file, with the map and the masks that it names.
-//! - `schema`: the keys of a world file, and the checks on their values.
+//! - `schema`, `act_schema`: the keys of a world file and of its acts, and the checks on their values.
 //! - `text_grid`: a map drawn in text, with its legend.
 //! - `map_file`: map_server's YAML, and the conversion of greys to occupancies.
 //! - `pixels`: decodes a map's image.
@@ -11,6 +11,7 @@
 //! - `read`: resolves paths, and reads files up to a size limit.
 //! - `encoding`: decodes UTF-8, UTF-16 and UTF-32.
 
+pub mod act_schema;
 pub mod encoding;
 pub mod layout;
 pub mod map_file;

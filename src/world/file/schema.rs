@@ -5,14 +5,16 @@ use std::ops::RangeInclusive;
 
 use serde::Deserialize;
 
+use super::act_schema::ActYaml;
 use super::values::{Keyword, NamedEntries, OneOrMany, YamlCorners, YamlKeyword, YamlNumber};
 use crate::text::normalise;
-use crate::world::error::{InvalidWorld, RegionError, SettingError, ZoneError};
+use crate::world::act::Act;
+use crate::world::error::{ActError, InvalidWorld, RegionError, SettingError, ZoneError};
 use crate::world::footprint::Footprint;
 use crate::world::grid::geometry::{Point, Pose};
-use crate::world::limits::{MAX_COORDINATE_M, RESOLUTION_RANGE_M};
+use crate::world::limits::{MAX_ACTS, MAX_COORDINATE_M, RESOLUTION_RANGE_M};
 use crate::world::motion::{CollisionModel, MotionModel, SlipTo};
-use crate::world::region::Shape;
+use crate::world::region::{Region, Shape};
 use crate::world::spec::WorldSpec;
 use crate::world::zone::Zone;
 
@@ -20,6 +22,7 @@ const ROBOT_RADIUS_RANGE_M: RangeInclusive<f64> = 0.0..=1e3;
 /// For `localisation_error` and `sensor_error`.
 const ERROR_RANGE_M: RangeInclusive<f64> = 0.0..=10.0;
 const SLIVER_WIDTH_RANGE_M: RangeInclusive<f64> = 0.0..=1.0;
+const TOLERANCE_RANGE_M: RangeInclusive<f64> = 0.02..=100.0;
 /// A zone's `speed`, as a share of full speed.
 const ZONE_SPEED_RANGE: RangeInclusive<f64> = 0.001..=1.0;
 /// For `occupied_at`. At 0, free pixels would be obstacles too.
@@ -47,6 +50,7 @@ pub struct WorldYaml {
     pub regions: Option<NamedEntries<ShapeYaml>>,
     zones: Option<NamedEntries<ZoneYaml>>,
     signals: Option<OneOrMany>,
+    acts: Option<NamedEntries<ActYaml>>,
 }
 
 #[derive(Deserialize)]
@@ -79,6 +83,7 @@ pub struct ShapeYaml {
     polygon: Option<Vec<[YamlNumber; 2]>>,
     mask: Option<String>,
     heading: Option<YamlNumber>,
+    tolerance: Option<YamlNumber>,
 }
 
 /// What unknown pixels are taken for.
@@ -164,9 +169,24 @@ impl WorldYaml {
             } else {
                 written.zone(name)
             };
-            zones.push(zone.map_err(|cause| InvalidWorld::from(cause).in_zone_entry(name))?);
+            zones.push(zone.map_err(|cause| InvalidWorld::from(cause).in_entry("zones", name))?);
         }
         Ok(zones)
+    }
+
+    pub fn acts(&self) -> Result<Vec<Act>, InvalidWorld> {
+        let mut acts: Vec<Act> = Vec::new();
+        for (name, written) in self.acts.iter().flat_map(|NamedEntries(entries)| entries) {
+            let act = if acts.iter().any(|act| act.name == *name) {
+                Err(ActError::Repeated)
+            } else if acts.len() == MAX_ACTS {
+                Err(ActError::TooMany { limit: MAX_ACTS })
+            } else {
+                written.act(name)
+            };
+            acts.push(act.map_err(|cause| InvalidWorld::from(cause).in_entry("acts", name))?);
+        }
+        Ok(acts)
     }
 
     /// Refuses `map` together with `grid`, and `legend` without `grid`.
@@ -258,16 +278,39 @@ impl ZoneYaml {
 }
 
 impl ShapeYaml {
-    pub fn heading(&self) -> Result<Option<f64>, InvalidWorld> {
-        match self.heading {
-            // A heading in degrees would otherwise pass, and be wrong.
-            Some(YamlNumber(value)) if !(-TAU..=TAU).contains(&value) => Err(RegionError::Heading { value }.into()),
-            written => Ok(written.map(|YamlNumber(value)| value)),
+    /// `load_mask` loads a mask from the file name as it was written.
+    pub fn region(
+        self,
+        name: &str,
+        load_mask: impl FnOnce(&str) -> Result<Shape, InvalidWorld>,
+    ) -> Result<Region, InvalidWorld> {
+        let heading = self.heading.map(|YamlNumber(value)| value);
+        let tolerance = self.tolerance.map(|YamlNumber(value)| value);
+        // A heading in degrees would otherwise pass, and be wrong.
+        if let Some(value) = heading.filter(|value| !(-TAU..=TAU).contains(value)) {
+            return Err(RegionError::Heading { value }.into());
         }
+        if let Some(value) = tolerance.filter(|value| !TOLERANCE_RANGE_M.contains(value)) {
+            return Err(RegionError::Tolerance {
+                value,
+                range: TOLERANCE_RANGE_M,
+            }
+            .into());
+        }
+        let shape = self.shape(load_mask)?;
+        if tolerance.is_some() && shape.centre().is_none() {
+            return Err(RegionError::NoCentre.into());
+        }
+        Ok(Region {
+            name: name.to_owned(),
+            shape,
+            heading,
+            tolerance,
+        })
     }
 
-    /// The shape, which exactly one key must give. `load_mask` loads a mask from the file name as it was written.
-    pub fn shape(self, load_mask: impl FnOnce(&str) -> Result<Shape, InvalidWorld>) -> Result<Shape, InvalidWorld> {
+    /// The shape, which exactly one key must give.
+    fn shape(self, load_mask: impl FnOnce(&str) -> Result<Shape, InvalidWorld>) -> Result<Shape, InvalidWorld> {
         let point = |YamlNumber(x), YamlNumber(y)| Point::new(x, y);
         match (self.rect, self.circle, self.polygon, self.mask) {
             (Some([x0, y0, x1, y1]), None, None, None) => Shape::rect(point(x0, y0), point(x1, y1)),

@@ -2,12 +2,13 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::time::Duration;
 
 use serde::de::value::SeqAccessDeserializer;
 use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
 use super::yaml;
-use crate::text::{EXCERPT_CHARS, normalise, shortened};
+use crate::text::{EXCERPT_CHARS, normalise, parse_duration, shortened};
 use crate::world::limits::MAX_REGIONS;
 
 /// Takes any scalar as text, and converts the text with `read`.
@@ -54,6 +55,23 @@ impl<'de> Deserialize<'de> for YamlNumber {
         deserializer.deserialize_str(ScalarVisitor {
             expected: "a number such as 0.05",
             read: Self::read,
+        })
+    }
+}
+
+/// A time in seconds, or with a unit as in a task.
+#[derive(Clone, Copy, Debug)]
+pub struct YamlDuration(pub Duration);
+
+impl<'de> Deserialize<'de> for YamlDuration {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_str(ScalarVisitor {
+            expected: "a time from 0 to 30 days, such as 20, 20s or 1.5min",
+            read: |text: &str| {
+                parse_duration(text)
+                    .or_else(|| parse_duration(&format!("{text}s")))
+                    .map(Self)
+            },
         })
     }
 }

@@ -64,6 +64,7 @@ impl WorldFile {
         let written: WorldYaml = yaml::parse(text).in_file(path)?;
         let mut spec = written.spec().in_file(path)?;
         spec.zones = written.zones().in_file(path)?;
+        spec.acts = written.acts().in_file(path)?;
         written.check_map_keys().in_file(path)?;
         let start = written.start().in_file(path)?;
 
@@ -84,6 +85,7 @@ impl WorldFile {
         // A file with no map and no regions is for the node, which receives both on topics.
         if map.is_some() || !spec.regions.is_empty() {
             spec.check_zones().in_file(path)?;
+            spec.check_act_regions().in_file(path)?;
         }
         Ok(Self {
             spec: Arc::new(spec),
@@ -118,18 +120,19 @@ fn load_regions(
     let mut regions = Vec::new();
     let mut mask_pixels = 0;
     for (name, written) in entries {
-        let heading = written.heading().map_err(|cause| cause.in_region_entry(&name))?;
-        let shape = written
-            .shape(|file_name| load_mask(&read::resolve_path(path, file_name), warnings))
-            .map_err(|cause| cause.in_region_entry(&name))?;
-        if let Shape::Mask(mask) = &shape {
+        let region = written
+            .region(&name, |file_name| {
+                load_mask(&read::resolve_path(path, file_name), warnings)
+            })
+            .map_err(|cause| cause.in_entry("regions", &name))?;
+        if let Shape::Mask(mask) = &region.shape {
             mask_pixels += mask.data().len();
         }
         if mask_pixels > MAX_PIXELS {
             let cause = InvalidWorld::from(RegionError::MasksTooLarge { limit: MAX_PIXELS });
-            return Err(cause.in_region_entry(&name));
+            return Err(cause.in_entry("regions", &name));
         }
-        regions.push(Region { name, shape, heading });
+        regions.push(region);
     }
     Ok(regions)
 }

@@ -1,40 +1,48 @@
 //! The kinds of arrival step, and all that the rest of the executor needs to know of each.
 
-use std::time::Duration;
-
+use super::dock::DockStep;
 use super::enter::EnterStep;
+use super::input::ArrivalInput;
+use super::settle::SettleStep;
 use super::turn::TurnStep;
-use crate::control::{Manoeuvre, MotionState};
-use crate::executor::config::ExecutorConfig;
+use crate::control::Manoeuvre;
 use crate::executor::mission::progress_checker::YIELDING_FACTOR;
 use crate::executor::mission::timers::{Timer, TimerTable};
 use crate::executor::report::reason::EndReason;
 use crate::text::printable;
-use crate::world::{Point, Pose};
-
-/// The robot in one period of an arrival step.
-pub struct ArrivalInput<'a> {
-    pub elapsed: Duration,
-    pub is_giving_way: bool,
-    pub pose: Pose,
-    pub motion: MotionState,
-    /// Whether the task or its lap ends here, so that the robot must come to rest.
-    pub must_stop: bool,
-    pub config: &'a ExecutorConfig,
-}
+use crate::world::{Point, Region};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum ArrivalStep {
     Enter(EnterStep),
     Turn(TurnStep),
+    Dock(DockStep),
+    Settle(SettleStep),
 }
 
 impl ArrivalStep {
+    /// The step that takes the pose which `region` asks for, if it asks for one.
+    pub fn of_region(region: &Region) -> Option<Self> {
+        DockStep::of(region)
+            .map(Self::Dock)
+            .or_else(|| TurnStep::of(region).map(Self::Turn))
+    }
+
+    /// The region of a step that [`ArrivalStep::of_region`] has made.
+    pub fn region(&self) -> Option<&String> {
+        match self {
+            Self::Turn(step) => Some(&step.region),
+            Self::Dock(step) => Some(&step.region),
+            Self::Enter(_) | Self::Settle(_) => None,
+        }
+    }
     /// The timer that limits the step. The queue resets that timer when the step ends.
     pub fn timer(&self) -> Timer {
         match self {
             Self::Enter(_) => Timer::Enter,
             Self::Turn(_) => Timer::Turn,
+            Self::Dock(_) => Timer::Dock,
+            Self::Settle(_) => Timer::Settle,
         }
     }
 
@@ -43,7 +51,8 @@ impl ArrivalStep {
         match self {
             Self::Enter(step) if !step.is_braking => Manoeuvre::Straight(step.goal.point),
             Self::Turn(step) if !step.is_braking => Manoeuvre::Turn(step.yaw),
-            Self::Enter(_) | Self::Turn(_) => Manoeuvre::Stay,
+            Self::Dock(step) => step.manoeuvre(),
+            Self::Enter(_) | Self::Turn(_) | Self::Settle(_) => Manoeuvre::Stay,
         }
     }
 
@@ -51,7 +60,8 @@ impl ArrivalStep {
     pub fn target(&self) -> Option<Point> {
         match self {
             Self::Enter(step) => Some(step.goal.point),
-            Self::Turn(_) => None,
+            Self::Dock(step) => Some(step.centre),
+            Self::Turn(_) | Self::Settle(_) => None,
         }
     }
 
@@ -59,6 +69,8 @@ impl ArrivalStep {
     pub fn message(&self) -> Option<String> {
         match self {
             Self::Enter(_) => None,
+            Self::Dock(step) => Some(format!("driving to the centre of `{}`", printable(&step.region))),
+            Self::Settle(step) => Some(format!("coming to rest for `{}`", printable(&step.site.act))),
             Self::Turn(step) => Some(format!("turning to the heading of `{}`", printable(&step.region))),
         }
     }
@@ -72,10 +84,11 @@ impl ArrivalStep {
             motion,
             must_stop,
             config,
+            ..
         } = *input;
         match self {
             Self::Enter(step) => {
-                let position = pose.translation.vector.into();
+                let position = input.position();
                 if is_giving_way {
                     step.give_way(elapsed, position, timers, config);
                 }
@@ -83,6 +96,8 @@ impl ArrivalStep {
             }
             Self::Turn(step) if is_giving_way => step.advance(elapsed / YIELDING_FACTOR, &pose, motion, timers, config),
             Self::Turn(step) => step.advance(elapsed, &pose, motion, timers, config),
+            Self::Dock(step) => step.advance(input, timers),
+            Self::Settle(step) => step.advance(input, timers),
         }
     }
 }

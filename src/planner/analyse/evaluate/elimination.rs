@@ -99,7 +99,7 @@ impl ExplicitChain {
                         to,
                         probability: DoubleDouble::from(successor.probability) * choice.probability,
                         command: choice.command,
-                        discount: chain.discount_of(choice.command, at.cell),
+                        discount: chain.discount_of(choice.command, at),
                     });
                 }
             }

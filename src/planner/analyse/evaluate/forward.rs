@@ -14,6 +14,7 @@ use crate::planner::model::command::GridAction;
 use crate::planner::model::policy::{ChainState, InducedChain};
 use crate::solver::{CancellationToken, Cancelled};
 use crate::task::DfaState;
+use crate::world::Move;
 
 /// Less mass than this is dropped, and counted in [`PolicyEvaluation::error`].
 const MIN_PROPAGATED_PROBABILITY: f64 = 1e-15;
@@ -187,18 +188,17 @@ impl<'a> ForwardPropagation<'a> {
             self.abandoned += mass.probability * unchosen;
         }
         for choice in choices {
-            let moved = mass.after(choice.command, self.chain.discount_of(choice.command, from.at.cell));
+            let moved = mass.after(choice.command, self.chain.discount_of(choice.command, from.at));
             let violated_before = self.violated;
             for successor in from.at.successors(self.chain.product, choice) {
                 self.add_mass(from, successor.to, moved, successor.probability * choice.probability);
             }
-            if self.violated - violated_before > MIN_RECORDED_FAILURE_PROBABILITY
-                && let Some(heading) = choice.command.heading()
+            if self.violated - violated_before > MIN_RECORDED_FAILURE_PROBABILITY && choice.command != GridAction::Stay
             {
                 let state_action = StateAction {
                     state: from.at.state,
                     cell: from.at.cell,
-                    command: heading.index(),
+                    command: choice.command.heading().map(Move::index),
                 };
                 *self.occupancy.entry(state_action).or_default() += mass.probability * choice.probability;
             }

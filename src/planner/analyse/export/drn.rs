@@ -96,9 +96,13 @@ impl<'a> DrnModel<'a> {
     }
 
     fn write_sizes(&self, out: &mut dyn Write) -> io::Result<()> {
-        let moves = self.product.commands().count();
+        let commands = self
+            .layers
+            .states
+            .iter()
+            .map(|&state| self.product.commands(state).count());
         let states = self.open_states() + ABSORBING_STATES;
-        let choices = self.open_states() * moves + ABSORBING_STATES;
+        let choices = self.free_cells * commands.sum::<usize>() + ABSORBING_STATES;
         writeln!(out, "@type: MDP")?;
         writeln!(out, "@parameters\n")?;
         writeln!(out, "@reward_models\n")?;
@@ -110,7 +114,7 @@ impl<'a> DrnModel<'a> {
     fn write_state(&self, out: &mut dyn Write, state: DfaState, cell: Cell) -> io::Result<()> {
         let number = self.number(state, cell);
         writeln!(out, "state {number}{}", self.initial_label(number))?;
-        for command in self.product.commands() {
+        for command in self.product.commands(state) {
             writeln!(out, "\taction {}", command.name())?;
             for (target, probability) in self.targets(state, cell, command) {
                 if probability > 0.0 {
@@ -123,7 +127,7 @@ impl<'a> DrnModel<'a> {
 
     /// The probability that `command` leads to each state, by the state's number.
     fn targets(&self, state: DfaState, cell: Cell, command: GridAction) -> BTreeMap<usize, f64> {
-        let survival = command.discount(self.discount, self.product.world().zone_dynamics(cell));
+        let survival = self.product.discount_of(command, self.discount, state, cell);
         let mut targets = BTreeMap::from([(self.failed(), 1.0 - survival)]);
         for Successor { to, probability } in
             ChainState::new(state, cell).successors(self.product, ActionChoice::certain(command))

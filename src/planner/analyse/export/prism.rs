@@ -8,6 +8,7 @@ use std::io::{self, Write};
 use super::header::write_header;
 use super::layers::ExportLayers;
 use super::lookup::{by_cell, by_variable};
+use crate::planner::model::act::PlannedAct;
 use crate::planner::model::command::GridAction;
 use crate::planner::model::product::Product;
 use crate::solver::Discount;
@@ -158,19 +159,36 @@ impl PrismModel<'_> {
         writeln!(out, "  x : [0..{}] init {};", self.grid().width, request.cell.x)?;
         writeln!(out, "  y : [0..{}] init {};", self.grid().height, request.cell.y)?;
         writeln!(out, "  q : [0..{}] init {first_layer};", self.layers.failed())?;
+        let acts = self
+            .product
+            .acts()
+            .iter()
+            .filter_map(|act| Some((self.layers.layer(act.state)?, act)));
+        let is_acting = |state: &DfaState| Some(u8::from(self.product.act(*state).is_some()).to_string());
+        let may_move = match by_variable("q", self.layers.states.iter().map(is_acting)) {
+            Some(is_acting) if !self.product.acts().is_empty() => format!("q<{done} & {is_acting}=0"),
+            _ => format!("q<{done}"),
+        };
+        for (layer, act) in acts {
+            writeln!(out, "  [{}] q={layer} ->", GridAction::Act.name())?;
+            writeln!(out, "    {};", self.act_updates(act).join("\n    + "))?;
+        }
         for command in self.product.world().spec().motion.commands() {
-            writeln!(out, "  [{}] q<{done} ->", command.name())?;
+            writeln!(out, "  [{}] {may_move} ->", command.name())?;
             writeln!(out, "    {};", self.updates(command).join("\n    + "))?;
         }
-        if self.product.commands().any(|command| command == GridAction::Stay) {
+        if self.product.may_stay() {
             let world = self.product.world();
-            let survival = |cell| GridAction::Stay.discount(self.discount, world.zone_dynamics(cell));
+            let survival = |cell| {
+                self.product
+                    .discount_of(GridAction::Stay, self.discount, request.state, cell)
+            };
             let lasts = by_cell(
                 self.grid(),
                 |cell| world.is_free(cell).then(|| survival(cell).to_string()),
                 "1",
             );
-            writeln!(out, "  [{}] q<{done} ->", GridAction::Stay.name())?;
+            writeln!(out, "  [{}] {may_move} ->", GridAction::Stay.name())?;
             writeln!(
                 out,
                 "    {lasts} : (q'=stayed) + (1-{lasts}) : (q'={});",
@@ -180,6 +198,21 @@ impl PrismModel<'_> {
         // Once the task is over the cell does not matter, so all cells become one.
         writeln!(out, "  [stay] q>={done} -> (x'=0)&(y'=0);")?;
         writeln!(out, "endmodule")
+    }
+
+    fn act_updates(&self, act: &PlannedAct) -> Vec<String> {
+        let survival = self.discount.of_act(act.steps);
+        let update = |(outcome, probability): (DfaState, f64)| {
+            let layer = |cell| self.layers.number(self.product.enter(outcome, cell)).to_string();
+            let next = by_cell(
+                self.grid(),
+                |cell| self.product.world().is_free(cell).then(|| layer(cell)),
+                "q",
+            );
+            format!("{} : (q'={next})", probability * survival)
+        };
+        let discounted = (survival < 1.0).then(|| format!("{} : (q'={})", 1.0 - survival, self.layers.failed()));
+        act.outcomes().map(update).chain(discounted).collect()
     }
 
     /// The updates of `command`, each with its probability.

@@ -53,8 +53,10 @@ impl ProductGraph {
         };
         for layer in 0..graph.states.len() {
             for letter in product.alphabet.occurring() {
-                let next = product.next(graph.states[layer], letter);
-                for target in product.joinable_states(next).chain([next]) {
+                let state = graph.states[layer];
+                let next = product.next(state, letter);
+                let after_act = product.act_outcomes(state).map(|outcome| product.next(outcome, letter));
+                for target in product.joinable_states(next).chain([next]).chain(after_act) {
                     if let Some(target) = graph.target_index(target) {
                         graph.predecessor_layers[target][letter].push(layer);
                     }

@@ -102,11 +102,12 @@ impl ExplicitPolicy {
 
         let mut best = None;
         let mut best_value = 0.0;
-        for command in product.commands() {
+        for command in product.commands(state) {
             let value = match command {
                 GridAction::Go(heading) => moves[heading.index()],
                 GridAction::Stay if product.enter(state, cell) == state => continue,
-                GridAction::Stay => command.discount(self.discount, world.zone_dynamics(cell)) * arrival_value(cell),
+                GridAction::Stay => product.discount_of(command, self.discount, state, cell) * arrival_value(cell),
+                GridAction::Act => self.act_value(product, product.act(state)?, self.discount, cell),
             };
             let is_barred = |(allowed, transitions): &(_, LocalTransitions)| !transitions.is_safe(command, *allowed);
             if value > best_value && !transitions.as_ref().is_some_and(is_barred) {

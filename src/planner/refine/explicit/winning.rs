@@ -85,7 +85,7 @@ impl WinningRegionSearch<'_> {
         let inside = transitions.outcomes_where(|state, cell| self.is_inside(state, cell));
         let wanted = inside & transitions.outcomes_where(wanted);
         let keeps_inside = |command| self.kind == WinningKind::Possible || transitions.is_safe(command, inside);
-        let mut commands = self.product.commands();
+        let mut commands = self.product.commands(state);
         commands.any(|command| transitions.outcomes_of(command) & wanted != 0 && keeps_inside(command))
     }
 
