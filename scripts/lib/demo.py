@@ -76,7 +76,7 @@ class Demo:
         self.crossed_at: float | None = None
 
     def show(self, caption: str) -> None:
-        """Prints a line when the state or the labels change, or the robot gives way or acts, and otherwise once a second."""
+        """Prints a line when the state, the labels or what the robot does change, and otherwise once a second."""
         status = self.rig.status
         x, y = self.simulator.position
         self.track.append(f"{x},{y},{caption}")

@@ -67,7 +67,9 @@ def test_storm_agrees_with_the_export_of_tasks_with_acts(form, tmp_path):
         path, task = written(world, tmp_path), TASKS[number % len(TASKS)]
         for discount in [1, 0.95]:
             ours = answer("plan", path, "--task", task, "--discount", discount)["value"]
-            assert storm_value(tmp_path, form, path, task, "--discount", discount) == pytest.approx(ours, abs=1e-6), task
+            assert storm_value(tmp_path, form, path, task, "--discount", discount) == pytest.approx(ours, abs=1e-6), (
+                task
+            )
             values.append(ours)
     assert sum(0.01 < value < 0.99 for value in values) > 30
 
@@ -135,8 +137,8 @@ def test_check_follows_a_trace_with_acts():
         ("F wait(20)", 2, "as in `wait(20s)`"),
         ("F wait(-1s)", 2, "as in `wait(20s)`"),
         ("F do()", 2, "expected the name of an act"),
-        ("F(dock & do(look))", 1, "`look` has no chance in `dock`"),
-        ("F(dock & do(load) & do(sign))", 1, "never hold at the same step"),
+        ("F(dock & do(look))", 3, "`look` has no chance in `dock`"),
+        ("F(dock & do(load) & do(sign))", 3, "never hold at the same step"),
     ],
 )
 def test_a_bad_act_in_a_task_is_named(task, status, cause):

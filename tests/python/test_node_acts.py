@@ -73,7 +73,10 @@ def test_a_service_that_is_missing_hangs_or_answers_twice_gives_a_named_result(r
     hall = Hall(rig, {"acts": ACTS}, speed=4, simulator={"acts": False})
     client = JobClient(rig)
     result = client.result(client.send("missing", "F do(photo)"))
-    assert (result.error_code, result.reason) == (Progress.ACT_NO_SERVER, "`photo` failed 2 times: no server is on `snap`")
+    assert (result.error_code, result.reason) == (
+        Progress.ACT_NO_SERVER,
+        "`photo` failed 2 times: no server is on `snap`",
+    )
 
     answers = []
     camera(rig, "snap", answers.append)

@@ -80,11 +80,18 @@ def test_a_round_outlasts_two_urgent_jobs_and_two_kills_and_repeats_no_finished_
     assert [(result.id, result.success) for result in results] == [("sample", True), ("round", True), ("blood", True)]
     places = ["pharmacy", "ward_1", "ward_2", "ward_3"]
     assert listed(results[1].stops) == [f"{place} hand done" for place in places]
-    assert finished == [("round", "pharmacy"), ("round", "ward_1"), ("sample", "lab"), *(("round", it) for it in places[2:])]
+    assert finished == [
+        ("round", "pharmacy"),
+        ("round", "ward_1"),
+        ("sample", "lab"),
+        *(("round", it) for it in places[2:]),
+    ]
     assert (len(tray.goals), hall.collisions[-1].data) == (7, 0)
     rig.until(lambda: client.states["round"] == Job.SUCCEEDED, "the last list of jobs comes")
     for name in ["round", "blood", "sample"]:
-        has_ended = [job.state >= Job.SUCCEEDED for queue in queues + client.queues for job in queue.jobs if job.id == name]
+        has_ended = [
+            job.state >= Job.SUCCEEDED for queue in queues + client.queues for job in queue.jobs if job.id == name
+        ]
         assert has_ended == sorted(has_ended), name
     saved = json.loads(state.read_text())
     assert (saved["version"], saved["jobs"], len(saved["ended_jobs"])) == (2, [], 3)

@@ -26,12 +26,12 @@ const BASE_BRANCHES: usize = 128;
 /// The policy is found again after its legs have been verified, at most this often in all.
 const MAX_ROUNDS: usize = 3;
 
-type NodeId = usize;
+type DecisionNodeId = usize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum DecisionOutcome {
     Goal,
-    Node(NodeId),
+    Node(DecisionNodeId),
     Lost,
 }
 
@@ -53,7 +53,7 @@ struct Decision {
     on_failure: DecisionOutcome,
 }
 
-struct DecisionNode {
+struct ContingentNode {
     key: DecisionKey,
     state: PlaceState,
     is_expanded: bool,
@@ -63,8 +63,8 @@ struct DecisionNode {
 }
 
 enum DecisionStep {
-    Expand(NodeId),
-    Evaluate(NodeId, Vec<Decision>),
+    Expand(DecisionNodeId),
+    Evaluate(DecisionNodeId, Vec<Decision>),
 }
 
 struct ContingentPolicy {
@@ -206,8 +206,8 @@ struct ContingentSearch<'a, 'm> {
     order: &'a [SymbolId],
     /// With `None`, every state may take every symbol of the order.
     window: Option<usize>,
-    nodes: Vec<DecisionNode>,
-    ids: FxHashMap<DecisionKey, NodeId>,
+    nodes: Vec<ContingentNode>,
+    ids: FxHashMap<DecisionKey, DecisionNodeId>,
 }
 
 impl ContingentSearch<'_, '_> {
@@ -223,7 +223,7 @@ impl ContingentSearch<'_, '_> {
                 DecisionStep::Expand(node) if self.nodes[node].is_expanded => {}
                 DecisionStep::Expand(node) => {
                     let decisions = self.expand(node);
-                    let successors: Vec<NodeId> = decisions.iter().flat_map(successors_of).collect();
+                    let successors: Vec<DecisionNodeId> = decisions.iter().flat_map(successors_of).collect();
                     stack.push(DecisionStep::Evaluate(node, decisions));
                     stack.extend(successors.into_iter().map(DecisionStep::Expand));
                 }
@@ -237,7 +237,7 @@ impl ContingentSearch<'_, '_> {
     }
 
     /// The node of `state`, which is added if it is new.
-    fn node(&mut self, state: PlaceState, mut failed: Vec<SymbolId>, cursor: usize) -> NodeId {
+    fn node(&mut self, state: PlaceState, mut failed: Vec<SymbolId>, cursor: usize) -> DecisionNodeId {
         let automaton = self.mdp.automaton;
         // Runs that differ only in what no longer matters share their future.
         failed.retain(|&symbol| {
@@ -257,7 +257,7 @@ impl ContingentSearch<'_, '_> {
         };
         self.mdp.work += WORK_PER_SUCCESSOR + key.joint.len() + key.failed.len();
         *self.ids.entry(key).or_insert_with_key(|key| {
-            self.nodes.push(DecisionNode {
+            self.nodes.push(ContingentNode {
                 key: key.clone(),
                 state,
                 is_expanded: false,
@@ -282,7 +282,7 @@ impl ContingentSearch<'_, '_> {
                 || is_changed_by_floor())
     }
 
-    fn expand(&mut self, node: NodeId) -> Vec<Decision> {
+    fn expand(&mut self, node: DecisionNodeId) -> Vec<Decision> {
         self.nodes[node].is_expanded = true;
         let from = self.nodes[node].state.clone();
         let DecisionKey { failed, cursor, .. } = self.nodes[node].key.clone();
@@ -349,7 +349,7 @@ impl ContingentSearch<'_, '_> {
         }
     }
 
-    fn evaluate(&mut self, node: NodeId, decisions: Vec<Decision>) {
+    fn evaluate(&mut self, node: DecisionNodeId, decisions: Vec<Decision>) {
         let automaton = self.mdp.automaton;
         let mut best = None;
         let mut best_value = 0.0;
@@ -377,7 +377,7 @@ impl ContingentSearch<'_, '_> {
     }
 
     /// The best decisions from `node`, up to the first that has an act or meets the goal.
-    fn decisions_from(&self, node: NodeId) -> Vec<Decision> {
+    fn decisions_from(&self, node: DecisionNodeId) -> Vec<Decision> {
         let next = |decision: &Decision| match decision.on_success {
             DecisionOutcome::Node(next) if self.mdp.automaton.symbols.act(decision.symbol).is_none() => {
                 self.nodes[next].best
@@ -388,7 +388,7 @@ impl ContingentSearch<'_, '_> {
     }
 
     /// Each of the `evaluated` nodes comes after those that it leads to.
-    fn policy(&self, root: NodeId, evaluated: &[NodeId]) -> ContingentPolicy {
+    fn policy(&self, root: DecisionNodeId, evaluated: &[DecisionNodeId]) -> ContingentPolicy {
         let symbols = self.mdp.automaton.symbols;
         let mut begins_branch = vec![false; self.nodes.len()];
         begins_branch[root] = true;
@@ -410,7 +410,7 @@ impl ContingentSearch<'_, '_> {
             branches: vec![SymbolBranch::default()],
             legs: Vec::new(),
         };
-        let mut number_of: FxHashMap<NodeId, usize> = FxHashMap::default();
+        let mut number_of: FxHashMap<DecisionNodeId, usize> = FxHashMap::default();
         let mut numbers: FxHashMap<(&JointState, SymbolBranch), usize> = FxHashMap::default();
         for (node, decisions) in heads.into_iter().rev() {
             let key = &self.nodes[node].key;
@@ -452,7 +452,7 @@ impl ContingentSearch<'_, '_> {
     }
 }
 
-fn successors_of(decision: &Decision) -> impl Iterator<Item = NodeId> + use<> {
+fn successors_of(decision: &Decision) -> impl Iterator<Item = DecisionNodeId> + use<> {
     [decision.on_success, decision.on_failure]
         .into_iter()
         .filter_map(|outcome| match outcome {
