@@ -126,6 +126,7 @@ class Demo:
         self.follow("first task", until_x=8.5)
         self.begin("second task", SECOND)
         self.follow("second task", until_x=float("inf"))
+        self.simulator.until(lambda: self.progress[-1].task == SECOND and self.progress[-1].reason, "the stops come")
         self.draw(picture)
         status = self.rig.status
         print(f"\n{status.message}, with {self.simulator.collisions} collisions")

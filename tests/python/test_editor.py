@@ -125,7 +125,8 @@ def test_shapes_are_moved_renamed_and_deleted_with_undo_and_all_else_is_kept(bro
     assert world["start"] == pytest.approx([3, 2.5, 0], abs=TOLERANCE)
     assert world["zones"] == {"laboratory": {"speed": 0.5}, "dock": {"slip": 0.2}}
     changed = [line.split(":")[0].strip() for line in original.splitlines() if line not in edited.splitlines()]
-    assert changed == ["start", "mail", "meeting", "kitchen", "lab", "lab", "meeting"]
+    assert changed == ["start", "mail", "meeting", "kitchen", "lab", "look", "lab", "meeting"]
+    assert world["acts"]["look"]["success"] == {"kitchen": 0.3, "laboratory": 0.6}
     assert "]}  # by the lift\n" in edited
     office.write_text(edited)
     assert answer("plan", office, "--task", "F laboratory")["probability"] > 0.9

@@ -43,12 +43,37 @@ function regionEntries(regions) {
   });
 }
 
-// A zone must name a region, so it is renamed and deleted with that region.
-function zoneEntries(regions) {
-  return (section("zones")?.inner.entries ?? []).flatMap(entry => {
-    const old = data.regions.find(region => region.name === entry.name);
-    if (old.kind === "legend") return [entry];
-    return regions.filter(region => loadedAs(region) === old).map(region => renamed(entry, region.name));
+// What the region that was loaded as `name` is called now. It is undefined if that region has been deleted.
+function presentName(name, regions) {
+  const old = data.regions.find(region => region.name === name);
+  return old.kind === "legend" ? name : regions.find(region => loadedAs(region) === old)?.name;
+}
+
+// The entries of a section whose keys are regions. Each is renamed and deleted with its region.
+function entriesByRegion(name, regions) {
+  return (section(name)?.inner.entries ?? []).flatMap(entry => {
+    const present = presentName(entry.name, regions);
+    return present === undefined ? [] : [renamed(entry, present)];
+  });
+}
+
+function flowText(value) {
+  if (typeof value !== "object" || value === null) return typeof value === "string" ? quoted(value) : String(value);
+  return `{${Object.entries(value).map(([key, inner]) => `${keyText(key, "")} ${flowText(inner)}`).join(", ")}}`;
+}
+
+// `entry` with some keys of its value changed. It keeps its text if none differs.
+function withKeys(entry, keys) {
+  const value = {...entry.value, ...keys};
+  return same(value, entry.value) ? entry : {...entry, rest: ` ${flowText(value)}${entry.remark}\n`};
+}
+
+function actEntries(regions) {
+  return (section("acts")?.inner.entries ?? []).map(entry => {
+    const {success} = entry.value;
+    if (typeof success !== "object" || success === null) return entry;
+    const chances = Object.entries(success).map(([name, chance]) => [presentName(name, regions), chance]);
+    return withKeys(entry, {success: Object.fromEntries(chances.filter(([name]) => name !== undefined))});
   });
 }
 
@@ -70,7 +95,8 @@ function worldText({regions, start}, mapPath) {
     ["map", data.is_new ? ` ${quoted(mapPath)}\n` : undefined],
     ["start", startText(start)],
     ["regions", mappingText("regions", regionEntries(regions))],
-    ["zones", mappingText("zones", zoneEntries(regions))],
+    ["zones", mappingText("zones", entriesByRegion("zones", regions))],
+    ["acts", mappingText("acts", actEntries(regions))],
   ]);
   let text = "";
   for (const entry of data.layout.entries) {

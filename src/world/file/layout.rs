@@ -24,9 +24,8 @@ pub struct LayoutEntry {
     rest: String,
     /// The comment at the end of the entry's first line, with the space before that comment.
     remark: String,
-    #[serde(skip)]
     pub value: Value,
-    /// The nested entries. Only `regions` and `zones` have them.
+    /// The nested entries. Only the sections that name regions have them.
     pub inner: Option<YamlLayout>,
 }
 
@@ -38,7 +37,7 @@ pub struct YamlLayout {
 }
 
 impl YamlLayout {
-    /// The top-level entries of `text`, with the inner ones of `regions` and `zones`.
+    /// The top-level entries of `text`, with the inner ones of the sections that name regions.
     pub fn of_world(text: &str) -> Result<Self, InvalidWorld> {
         let NamedEntries(values) = yaml::parse::<NamedEntries<Value>>(text)?;
         let mut layout = Self::split(text, &values).unwrap_or_else(|| Self::regenerate(values, ""));
@@ -47,9 +46,10 @@ impl YamlLayout {
         struct Mappings {
             regions: Option<NamedEntries<Value>>,
             zones: Option<NamedEntries<Value>>,
+            acts: Option<NamedEntries<Value>>,
         }
-        let Mappings { regions, zones } = yaml::parse(text)?;
-        for (name, mapping) in [("regions", regions), ("zones", zones)] {
+        let Mappings { regions, zones, acts } = yaml::parse(text)?;
+        for (name, mapping) in [("regions", regions), ("zones", zones), ("acts", acts)] {
             if let Some(entry) = layout.entries.iter_mut().find(|entry| entry.name == name) {
                 let values = mapping.map_or(Vec::new(), |NamedEntries(values)| values);
                 let (first_line, body) = entry.rest.split_once('\n').unwrap_or_default();
