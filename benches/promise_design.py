@@ -44,6 +44,7 @@ class Mission:
     correlation_time: float
     correction_period: float
     seed: int
+    earlier_tasks: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ import numpy as np
 import promise_report
 import promise_trials
 from crowd_mission import load_floor
+from promise_contingencies import with_contingencies
 from promise_design import Scene, design
 from promise_doors import draw_rooms
 from promise_trials import Outcome
@@ -36,7 +37,10 @@ def campaign(arguments: argparse.Namespace, drive_all: Driver, missions_per_scen
         for number in numbers:
             turn, place = divmod(number, len(arguments.worlds))
             lidar = math.floor((turn + 1) * arguments.lidar) > math.floor(turn * arguments.lidar)
-            scene = design(load_floor(arguments.worlds[place]), arguments.seed, number, lidar, missions_per_scene)
+            floor = load_floor(arguments.worlds[place])
+            scene = design(floor, arguments.seed, number, lidar, missions_per_scene)
+            if arguments.contingencies:
+                scene = with_contingencies(floor, scene, arguments.seed, number)
             scenes.append(dataclasses.replace(scene, localiser="amcl") if arguments.amcl else scene)
         for outcome in drive_all(scenes, arguments.jobs):
             if outcome.verdict != "refused":
@@ -76,10 +80,13 @@ def main() -> None:
     simulator = parser.add_mutually_exclusive_group()
     simulator.add_argument("--irsim", action="store_true")
     simulator.add_argument("--amcl", action="store_true", help="with a localiser like AMCL, whose error is not stated")
+    parser.add_argument("--contingencies", action="store_true", help="with deadlines, acts, and with a lidar doors")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=1, help="how many run at once")
     parser.add_argument("--plot", type=Path)
     arguments = parser.parse_args()
+    if arguments.contingencies and (arguments.irsim or not arguments.worlds):
+        parser.error("--contingencies needs worlds, and is not for --irsim")
     if not arguments.worlds:
         outcomes, stretches = through_doors(arguments.missions, arguments.seed, arguments.jobs)
         print_doors(outcomes, stretches)

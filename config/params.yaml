@@ -46,6 +46,8 @@ ltl_nav:
     jump_distance: 0.5
     blocked_timeout: 30.0
     signal_timeout: 0.0
+    battery_timeout: 30.0
+    idle_time_to_charge: 30.0
     localisation_error: 0.05
     minimum_probability: 0.0
     leave_inflation: true

@@ -16,6 +16,7 @@ uint16 TOO_RISKY=204
 uint16 NO_PLAN=205
 uint16 QUEUE_FULL=206
 uint16 ID_IN_USE=207
+uint16 OUT_OF_RANGE=208
 
 # Something happened on the way.
 uint16 VIOLATED=300
@@ -24,6 +25,7 @@ uint16 STUCK=302
 uint16 NOT_IN_POSITION=303
 uint16 CONTROLLER_FAILED=304
 uint16 SIGNAL_TIMEOUT=305
+uint16 LATE=306
 
 # An act did not succeed.
 uint16 ACT_FAILED=400
@@ -48,7 +50,7 @@ string waiting_for
 # Why the task has ended. They are NONE and empty until then, and the code is NONE for a success too.
 uint16 error_code
 string reason
-# What qualifies the probability, such as the signals that it counts on.
+# What an operator should know: the signals that the probability counts on, a deadline at risk, a silent battery.
 string[] notes
 # Those that have ended, in order, and then those to come.
 Stop[] stops

@@ -74,7 +74,7 @@ impl Planner {
         let request = PlanRequest::new(world, task, cell, Signals::new());
         self.plan_and_evaluate(&request).map_err(|error| match error {
             PlanError::Impossible(reason) => Error::Impossible(reason),
-            not_found @ PlanError::NotFound(_) => Error::Impossible(not_found.to_string()),
+            no_plan @ (PlanError::NotFound(_) | PlanError::TooLate { .. }) => Error::Impossible(no_plan.to_string()),
             other => bad_input(other),
         })
     }

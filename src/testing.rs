@@ -103,6 +103,7 @@ pub fn varied_random_worlds(side: usize) -> impl Strategy<Value = RandomWorld> {
         "",
         "zones: {c: {slip: 0.4, risk: 0.1}, a: {speed: 0.5}}",
         "regions: {z: {rect: [1, -1, 30, 12]}}\nzones: {z: {slip: 0, speed: 0.3, risk: 0.02}, b: {slip: 0.6}}",
+        "regions: {z: {rect: [1, 1, 30, 3]}}\nzones: {z: {direction: 0}, c: {direction: 2.3, slip: 0.2}}",
     ];
     (random_worlds(side), select(ZONES), select(&[0.0, 0.2, 0.6][..])).prop_map(|(base, zones, error)| RandomWorld {
         settings: format!("{}\n{zones}\nlocalisation_error: {error}", base.settings),

@@ -9,7 +9,7 @@ use super::error::{CliError, CliResult, warn};
 use super::setup::Setup;
 use crate::planner::{Method, PlannerSettings, Signals};
 use crate::text::{MIB, finite_number, normalise, suggestion};
-use crate::world::{Point, Pose, WorldFile};
+use crate::world::{Door, Point, Pose, WorldFile, WorldSpec};
 
 const SPEED_RANGE_MPS: RangeInclusive<f64> = 0.01..=100.0;
 
@@ -21,6 +21,12 @@ pub struct SetupArgs {
     /// A signal that is true; may be repeated
     #[arg(long, value_name = "NAME")]
     signal: Vec<String>,
+    /// A door that is known to be open or shut, or its chance of being open; may be repeated
+    #[arg(long, value_name = "NAME=open|shut|P", value_parser = parse_door)]
+    door: Vec<(String, f64)>,
+    /// The battery's level at the start, if the world has one
+    #[arg(long, value_name = "L", default_value_t = 1.0, allow_negative_numbers = true, value_parser = parse_probability)]
+    battery: f64,
     /// What one step multiplies the value of success by; 1 gives the greatest probability [default: from the map's
     /// size]
     #[arg(long, value_name = "G", allow_negative_numbers = true)]
@@ -42,6 +48,9 @@ impl SetupArgs {
             start: world.geometry().locate(Point::from(start.translation.vector)),
             yaw: start.rotation.angle(),
             signals: self.signals(&world.spec().signals)?,
+            doors: self.doors(world.spec())?,
+            speed: self.speed,
+            battery_level: self.battery,
             world,
         })
     }
@@ -64,6 +73,26 @@ impl SetupArgs {
         Ok(signals)
     }
 
+    /// By door of `spec`, the chance of getting through it.
+    fn doors(&self, spec: &WorldSpec) -> CliResult<Vec<f64>> {
+        let names = spec.doors.iter().map(|door| door.region.as_str());
+        if let Some((name, _)) = self
+            .door
+            .iter()
+            .find(|(name, _)| names.clone().all(|known| known != name))
+        {
+            return Err(CliError::UnknownDoor {
+                name: name.clone(),
+                advice: suggestion(name, names),
+            });
+        }
+        let chance = |door: &Door| {
+            let given = self.door.iter().rfind(|(name, _)| *name == door.region);
+            spec.chance_of_passing(door, given.map_or(door.open, |&(_, open)| open))
+        };
+        Ok(spec.doors.iter().map(chance).collect())
+    }
+
     /// The default planner settings, with `--discount` and `--speed`.
     pub fn settings(&self) -> PlannerSettings {
         PlannerSettings {
@@ -83,6 +112,18 @@ fn parse_speed(text: &str) -> Result<f64, String> {
             SPEED_RANGE_MPS.end()
         )
     })
+}
+
+fn parse_door(text: &str) -> Result<(String, f64), &'static str> {
+    let parsed = text.rsplit_once('=').and_then(|(name, state)| {
+        let open = match state {
+            "open" => 1.0,
+            "shut" => 0.0,
+            chance => parse_probability(chance).ok()?,
+        };
+        Some((normalise(name), open))
+    });
+    parsed.ok_or("expected a door with `open`, `shut` or a chance, such as lab_door=shut")
 }
 
 fn parse_pose(text: &str) -> Result<Pose, &'static str> {
@@ -131,14 +172,14 @@ impl PlannerArgs {
     pub fn settings(&self, setup: &SetupArgs) -> PlannerSettings {
         PlannerSettings {
             method: self.planner,
-            discount: setup.discount,
+
             temperature: self.temperature,
             reward: self.reward,
             eta: self.eta,
             best_move: self.best_move,
-            sweep_order: None,
-            speed: setup.speed,
+
             memory_budget: (self.memory_budget as usize).saturating_mul(MIB as usize),
+            ..setup.settings()
         }
     }
 }

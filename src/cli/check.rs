@@ -58,6 +58,9 @@ pub fn run(args: &CheckArgs, out: &mut dyn Write) -> CliResult {
     )?);
     warn(&whole.formula().glued_name_warnings());
     warn(&whole.warnings());
+    if !whole.formula().deadlines().is_empty() {
+        warn(&["an automaton has no clock, so each `F<=` is read as `F`".to_owned()]);
+    }
     let mut run = TracedRun {
         monitor: Monitor::new(whole),
         states: Vec::new(),

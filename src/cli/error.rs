@@ -29,6 +29,8 @@ pub enum CliError {
     UnusableFile { path: PathBuf, cause: io::Error },
     #[error("unknown signal `{}`; {advice}", printable(name))]
     UnknownSignal { name: String, advice: String },
+    #[error("unknown door `{}`; {advice}", printable(name))]
+    UnknownDoor { name: String, advice: String },
     #[error("{}: {cause}", printable_path(path))]
     UnreadableTrack { path: PathBuf, cause: InvalidWorld },
     #[error("{}: line {line}: expected `x,y` or `x,y,caption`", printable_path(path))]
@@ -66,9 +68,13 @@ impl From<Cancelled> for CliError {
 impl CliError {
     pub fn exit_code(&self) -> ExitCode {
         match self {
-            Self::Plan(PlanError::Impossible(_) | PlanError::NotFound(_) | PlanError::TooRisky { .. }) => {
-                ExitCode::from(EXIT_IMPOSSIBLE)
-            }
+            Self::Plan(
+                PlanError::Impossible(_)
+                | PlanError::NotFound(_)
+                | PlanError::TooRisky { .. }
+                | PlanError::TooLate { .. }
+                | PlanError::OutOfRange { .. },
+            ) => ExitCode::from(EXIT_IMPOSSIBLE),
             _ => ExitCode::from(EXIT_BAD_INPUT),
         }
     }

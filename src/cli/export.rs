@@ -101,6 +101,9 @@ fn request(args: &ExportArgs) -> CliResult<PlanRequest> {
     let setup = args.setup.load(&args.world)?;
     let request = setup.request(args.task.as_deref().unwrap_or_default())?;
     warn(&request.task.warnings());
+    if !request.task.formula().deadlines().is_empty() {
+        warn(&["an export has no clock, so it leaves out the deadlines".to_owned()]);
+    }
     args.setup.settings().check()?;
     Ok(request)
 }

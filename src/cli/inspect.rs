@@ -90,7 +90,7 @@ fn region_sizes(world: &World) -> Vec<RegionSize<'_>> {
     sizes
 }
 
-/// Warnings about regions that have no free cell, and about a start that is not free.
+/// Warnings about regions that have no free cell, about doors that shut nothing off, and about a start that is not free.
 fn placement_warnings(world: &World, start: Option<Point>) -> Vec<String> {
     let mut warnings = Vec::new();
     for region in region_sizes(world) {
@@ -99,6 +99,13 @@ fn placement_warnings(world: &World, start: Option<Point>) -> Vec<String> {
         } else if region.free_cells == 0 {
             warnings.push(format!("region `{}` has no free cell", region.name));
         }
+    }
+    let doors = world.spec().doors.iter().zip(world.doorways());
+    for (door, _) in doors.filter(|(_, doorway)| !doorway.cells.is_empty() && !doorway.has_passage()) {
+        warnings.push(format!(
+            "the door `{}` does not span a passage, so the robot could go round it",
+            door.region
+        ));
     }
     if let Some(start) = start
         && !world.is_free(world.geometry().locate(start))
@@ -158,6 +165,13 @@ fn write_text(world: &World, raw_map: &OccupancyMap, out: &mut dyn Write) -> io:
     }
     for name in &world.spec().signals {
         writeln!(out, "signal   {name}")?;
+    }
+    for door in &world.spec().doors {
+        let act = door
+            .act
+            .as_ref()
+            .map_or(String::new(), |act| format!(", after `{act}`"));
+        writeln!(out, "door     {}: open with {}{act}", door.region, door.open)?;
     }
     Ok(())
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::arguments::{PlannerArgs, SetupArgs};
 use super::error::CliResult;
-use super::route_summary::RouteSummary;
+
 use super::summary::{SolvedTask, solve};
 use crate::planner::TaskPlanner;
 use crate::render::MapPicture;
@@ -54,11 +54,8 @@ pub fn run(args: &PlanArgs, out: &mut dyn Write) -> CliResult {
     let mut first_impossible = None;
     for (index, text) in tasks.into_iter().enumerate() {
         let SolvedTask { mut summary, plan } = solve(&mut planner, &setup, text, args.planning.minimum_probability)?;
-        if let Ok(plan) = &plan {
-            summary.add_route(RouteSummary::new(plan, setup.yaw, args.setup.speed));
-            if args.explain {
-                summary.explain(plan);
-            }
+        if let Some(plan) = plan.as_ref().ok().filter(|_| args.explain) {
+            summary.explain(plan);
         }
         if index > 0 && !args.json {
             writeln!(out)?;

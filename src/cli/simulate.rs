@@ -6,12 +6,13 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use super::arguments::{PlannerArgs, SetupArgs};
-use super::error::CliResult;
+use super::error::{CliResult, warn};
 use super::field::write_field;
 use super::progress::with_progress_bar;
 use super::summary::{SolvedTask, Summary, solve};
-use crate::planner::{PlanError, RunCounts, SampledRun, SamplingSpec, TaskPlan, TaskPlanner};
+use crate::planner::{PlanError, ReplannedRuns, RunCounts, SampledRun, SamplingSpec, TaskPlan, TaskPlanner};
 use crate::render::report;
+use crate::solver::CancellationToken;
 
 const DEFAULT_RUNS: u64 = 1000;
 const MAX_RUNS: u64 = 1_000_000_000;
@@ -55,7 +56,17 @@ pub struct SimulateArgs {
 pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
     let setup = args.setup.load(&args.world)?;
     let mut planner = TaskPlanner::new(args.planning.settings(&args.setup));
-    let SolvedTask { summary, plan } = solve(&mut planner, &setup, &args.task, args.planning.minimum_probability)?;
+    let SolvedTask { mut summary, plan } = solve(&mut planner, &setup, &args.task, args.planning.minimum_probability)?;
+    summary.omit_route();
+    let request = setup.request(&args.task)?;
+    if !request.task.formula().deadlines().is_empty() {
+        warn(&["the runs have no clock, so none fails for being late".to_owned()]);
+    }
+    let token = CancellationToken::default();
+    let mut with_doors = plan
+        .as_ref()
+        .is_ok_and(|plan| plan.contingencies.doors.is_some())
+        .then(|| ReplannedRuns::new(&mut planner, &request, &token));
     let sampling = SamplingSpec {
         seed: args.seed,
         laps: if plan
@@ -69,11 +80,14 @@ pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
     };
     let counts = match &plan {
         // A task that is only too risky would not fail every run, so no run counts are printed.
-        Err(refusal @ PlanError::TooRisky { .. }) => {
+        Err(refusal @ (PlanError::TooRisky { .. } | PlanError::TooLate { .. } | PlanError::OutOfRange { .. })) => {
             summary.print(args.json, out)?;
             return Err(refusal.clone().into());
         }
-        Ok(plan) => with_progress_bar("simulating", |token| plan.simulate(args.runs, sampling, token)),
+        Ok(plan) => match &mut with_doors {
+            Some(runs) => runs.simulate(args.runs, sampling)?,
+            None => with_progress_bar("simulating", |token| plan.simulate(args.runs, sampling, token)),
+        },
         // Every run of an impossible task fails. Those counts are printed before the command fails.
         Err(_) => RunCounts::default(),
     };
@@ -91,7 +105,15 @@ pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
     }
     let plan = plan?;
     if let Some(path) = &args.report {
-        sampled.write_report(path, &plan, &summary)?;
+        // The counts hold no runs, so the first runs are sampled again from the same seed.
+        let sample = |number| match &mut with_doors {
+            Some(runs) => runs.sample(sampling, number),
+            None => Ok(plan.sample(sampling, number)),
+        };
+        let runs: Vec<SampledRun> = (0..args.runs.min(MAX_REPORTED_RUNS))
+            .map(sample)
+            .collect::<Result<_, _>>()?;
+        sampled.write_report(path, &plan, &summary, &runs)?;
     }
     Ok(())
 }
@@ -147,10 +169,7 @@ impl SampledRuns {
         line
     }
 
-    /// The counts hold no runs, so the first runs are sampled again from the same seed.
-    fn write_report(&self, path: &Path, plan: &TaskPlan, summary: &Summary) -> CliResult {
-        let numbers = 0..self.runs.min(MAX_REPORTED_RUNS);
-        let runs: Vec<SampledRun> = numbers.map(|number| plan.sample(self.sampling, number)).collect();
+    fn write_report(&self, path: &Path, plan: &TaskPlan, summary: &Summary, runs: &[SampledRun]) -> CliResult {
         let mut headline = format!(
             "{}. With seed {}, {}.",
             summary.headline(),
@@ -161,7 +180,7 @@ impl SampledRuns {
         if !plan.dropped_goals.is_empty() {
             headline += &format!(" Dropped: {}.", plan.dropped_goals.join("; "));
         }
-        report(path, plan, &runs, &headline)?;
+        report(path, plan, runs, &headline)?;
         Ok(())
     }
 }

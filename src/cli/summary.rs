@@ -5,13 +5,14 @@ use std::io::{self, Write};
 use serde::Serialize;
 
 use super::error::{CliResult, warn};
-use super::field::write_field;
+use super::field::{write_field, write_list};
 use super::progress::with_progress_bar;
 use super::route_summary::RouteSummary;
 use super::setup::Setup;
 use super::stopwatch::plan_timed;
 use crate::planner::{
-    AfterSuccess, Assessment, Explanation, PlanError, PlanMethod, Proof, Risk, RiskCause, TaskPlan, TaskPlanner,
+    AfterSuccess, Assessment, DoorBranch, Explanation, PlanError, PlanMethod, Proof, Risk, RiskCause, TaskPlan,
+    TaskPlanner,
 };
 use crate::solver::{CancellationToken, Cancelled};
 use crate::text::printable;
@@ -45,11 +46,17 @@ pub fn solve(planner: &mut TaskPlanner, setup: &Setup, text: &str, minimum: f64)
         Ok(ref plan) => {
             warn(&plan.whole_task.warnings());
             let request = &plan.product.request;
-            let assessment = with_progress_bar("evaluating", |token| plan.assess(request.state, request.cell, token))?;
-            let verdict = assessment.check(minimum);
+            let mut assessment =
+                with_progress_bar("evaluating", |token| plan.assess(request.state, request.cell, token))?;
+            let route = RouteSummary::new(plan, setup);
+            assessment.evaluation.probability *= route.on_time;
+            let on_time = route.on_time;
+            let verdict = route.refusal.clone().map_or_else(|| assessment.check(minimum), Err);
             summary.add_plan(plan, assessment);
+            summary.add_route(route);
             if plan.has_laps() {
                 summary.laps = with_progress_bar("evaluating", |token| LapFigures::of(plan, token))?;
+                summary.laps.iter_mut().for_each(|laps| laps.lap_probability *= on_time);
             }
             if let Err(refusal) = verdict {
                 summary.reason = Some(refusal.to_string());
@@ -99,6 +106,8 @@ pub struct Summary {
     is_error_given: bool,
     #[serde(serialize_with = "serialize_risks")]
     pub risks: Vec<Risk>,
+    #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "serialize_hinges")]
+    hinges: Vec<DoorBranch>,
     #[serde(flatten)]
     laps: Option<LapFigures>,
     #[serde(skip)]
@@ -166,6 +175,12 @@ impl LapFigures {
     }
 }
 
+fn serialize_hinges<S: serde::Serializer>(hinges: &[DoorBranch], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(hinges.iter().map(|hinge| serde_json::json!({
+        "door": hinge.door, "probability": hinge.probability, "success": hinge.success, "extra_time": hinge.extra_time, "text": hinge.to_string(),
+    })))
+}
+
 fn serialize_risks<S: serde::Serializer>(risks: &[Risk], serializer: S) -> Result<S::Ok, S::Error> {
     #[derive(Serialize)]
     struct RiskJson<'a> {
@@ -190,6 +205,12 @@ fn serialize_risks<S: serde::Serializer>(risks: &[Risk], serializer: S) -> Resul
 impl Summary {
     fn add_plan(&mut self, plan: &TaskPlan, Assessment { evaluation, risks }: Assessment) {
         self.risks = risks;
+        self.hinges = plan
+            .contingencies
+            .doors
+            .iter()
+            .flat_map(|doors| doors.branches.clone())
+            .collect();
         let request = &plan.product.request;
         let route = plan.route();
         (self.probability, self.probability_error) = plan.infinite_run_probability(&evaluation);
@@ -233,9 +254,14 @@ impl Summary {
     }
 
     /// Adds the route, with its stops and their times.
-    pub fn add_route(&mut self, route: RouteSummary) {
+    fn add_route(&mut self, route: RouteSummary) {
         self.order = (self.method == Some(PlanMethod::Search)).then(|| route.places());
         self.route = Some(route);
+    }
+
+    /// Leaves out the route, with its stops and their times.
+    pub fn omit_route(&mut self) {
+        (self.route, self.order) = (None, None);
     }
 
     /// Adds why the method was chosen, and the options of each DFA state.
@@ -279,17 +305,19 @@ impl Summary {
             } else {
                 "by search, not proven best"
             };
-            write_field(out, "order", &format!("{} stops, {proof}", order.len()))?;
+            let stops = if order.len() == 1 { "stop" } else { "stops" };
+            write_field(out, "order", &format!("{} {stops}, {proof}", order.len()))?;
         }
         if let Some(route) = &self.route {
             route.write(out)?;
         }
-        for (index, goal) in self.dropped.iter().flatten().enumerate() {
-            write_field(out, if index == 0 { "dropped" } else { "" }, &printable(goal))?;
-        }
-        for (index, risk) in self.risks.iter().enumerate() {
-            write_field(out, if index == 0 { "risk" } else { "" }, &risk.to_string())?;
-        }
+        write_list(out, "hinges on", self.hinges.iter().map(DoorBranch::to_string))?;
+        write_list(
+            out,
+            "dropped",
+            self.dropped.iter().flatten().map(|goal| printable(goal)),
+        )?;
+        write_list(out, "risk", self.risks.iter().map(Risk::to_string))?;
         write_field(out, "pose error", &self.pose_error_text())?;
         if !self.assumes.is_empty() {
             write_field(out, "assuming", &self.assumes.join(", then "))?;

@@ -64,5 +64,6 @@ fn append(polylines: &mut Vec<MapPolyline>, point: &TrackPoint) {
     polylines.push(MapPolyline {
         name: point.caption.to_owned(),
         points,
+        is_branch: false,
     });
 }

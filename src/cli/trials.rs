@@ -11,8 +11,11 @@ use super::error::{CliError, CliResult};
 use crate::control::Limits;
 use crate::executor::{ExecutorConfig, Worker};
 use crate::planner::PlannerSettings;
-use crate::sim::{BaseModel, Lidar, LocaliserKind, LocaliserModel, Noise, Scene, SensorDriver, SimulationModel, Trial};
-use crate::task::Task;
+use crate::sim::{
+    BaseModel, Lidar, LocaliserKind, LocaliserModel, Noise, Scene, SensorDriver, Shift, SimulationModel, Trial,
+    VirtualRobot,
+};
+use crate::task::{Formula, Task};
 use crate::world::{OCCUPIED, OccupancyMap, Pose, WorldFile, WorldSpec};
 
 const NOISE: Noise = Noise {
@@ -67,7 +70,13 @@ impl LidarSpec {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct MissionSpec {
+    /// Either a task, perhaps after some earlier ones, or a shift.
+    #[serde(default)]
     task: String,
+    #[serde(default)]
+    earlier_tasks: Vec<String>,
+    shift: Option<Shift>,
+    control_rate: Option<f64>,
     start: [f64; 3],
     speed: f64,
     delay: f64,
@@ -123,16 +132,17 @@ fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &
             .scene
             .as_ref()
             .map(|scene| Scene::from_text(&scene.to_string(), path));
-        let trial = Trial {
+        let robot = VirtualRobot {
             spec: spec.clone(),
             map: map.clone(),
             true_map: true_map.clone(),
             scene: scene.transpose()?.unwrap_or_default(),
-            task: Task::parse(&mission.task)?.into(),
+
             start: Pose::new([x, y].into(), yaw),
             config: ExecutorConfig {
                 limits: Limits {
                     max_linear_speed: mission.speed,
+                    control_rate: mission.control_rate.unwrap_or(Limits::default().control_rate),
                     ..Limits::default()
                 },
                 ..ExecutorConfig::default()
@@ -140,6 +150,15 @@ fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &
             model: mission.model(kind, file.spec.uncertainty().pose_sigma),
             lidar,
             seed: mission.seed,
+        };
+        if let Some(shift) = &mission.shift {
+            writeln!(out, "{}", serde_json::json!(shift.run(&robot, &mut worker)))?;
+            continue;
+        }
+        let trial = Trial {
+            robot,
+            task: Task::compile(spec.bind(Formula::parse(&mission.task)?))?.into(),
+            earlier_tasks: mission.earlier_tasks.clone(),
         };
         let record = trial.run(&mut worker);
         let mut line = serde_json::json!(record);
@@ -153,7 +172,12 @@ fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &
 
 impl MissionSpec {
     fn is_in_range(&self) -> bool {
-        let positive_figures = [self.speed, self.correlation_time, self.correction_period];
+        let positive_figures = [
+            self.speed,
+            self.correlation_time,
+            self.correction_period,
+            self.control_rate.unwrap_or(1.0),
+        ];
         let are_positive = positive_figures.iter().all(|figure| (0.01..=100.0).contains(figure));
         are_positive
             && [self.delay, self.drift]

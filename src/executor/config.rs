@@ -25,6 +25,10 @@ parameters! {
         blocked_timeout: Duration = Duration::from_secs(30), 0.0..=1e6;
         /// The task fails when a signal is awaited for this long, in s. With 0 there is no limit.
         signal_timeout: Duration = Duration::ZERO, 0.0..=1e6;
+        /// The battery's topic counts as silent when no level has come for this long, in s.
+        battery_timeout: Duration = Duration::from_secs(30), 0.1..=1e6;
+        /// A robot that has had no task for this long goes to its charger, unless its level is at resume_at, in s.
+        idle_time_to_charge: Duration = Duration::from_secs(30), 0.0..=1e9;
         /// The standard deviation of the position, in m, if neither the world file nor the localiser gives one.
         localisation_error: f64 = 0.05, 0.0..=10.0;
         /// A task or a new route with a lower probability of success is refused.

@@ -202,7 +202,10 @@ impl Executor {
             signals: self.estimate.map_store().signals().clone(),
             position,
             robot_model: self.robot_model(),
-            pace: self.tasks.pace().factor(),
+            times: self.tasks.pace().time_model(),
+            now: self.estimate.clock().ros,
+            doors: self.estimate.map_store().doors().to_vec(),
+            battery: self.estimate.battery_model(),
             minimum_probability: self.config.minimum_probability,
             request,
             token,
@@ -387,6 +390,8 @@ impl Executor {
         let clock = self.estimate.clock();
         let tick = self.driver.begin_tick(clock.ros, &self.config);
         self.estimate.update_obstacles(self.tasks.mission(), &self.config);
+        self.estimate.update_doors(self.tasks.mission(), &self.config);
+        self.estimate.update_battery(&self.config);
         self.driver.calibrate(&self.config, &self.estimate);
         self.advance_timers(tick.elapsed);
         self.recheck_blockage_if_due();
@@ -453,6 +458,7 @@ impl Executor {
             base: self.driver.controller().report(),
             localisation_error: self.estimate.map_store().uncertainty().pose_sigma,
             pace: self.tasks.pace().factor(),
+            battery: self.estimate.battery_model(),
         }
     }
 
@@ -539,6 +545,11 @@ impl Executor {
         self.refresh();
     }
 
+    /// The `percentage` of the battery's message, which may be anything.
+    pub fn handle_battery(&mut self, percentage: f64) {
+        self.estimate.handle_battery(percentage);
+    }
+
     /// The localiser's variances of x and y, and their covariance.
     pub fn handle_covariance(&mut self, xx: f64, xy: f64, yy: f64) {
         self.estimate.handle_covariance(xx, xy, yy);
@@ -602,7 +613,8 @@ impl Executor {
     }
 
     /// Restores a saved mission and jobs, paused. Call this before any task is submitted.
-    pub fn handle_restore(&mut self, saved: SavedState) {
+    pub fn handle_restore(&mut self, mut saved: SavedState) {
+        self.estimate.restore(std::mem::take(&mut saved.doors), saved.battery);
         self.with_tasks(|tasks, context| tasks.restore(saved, context));
     }
 

@@ -29,11 +29,18 @@ mod tests;
 
 pub use config::ExecutorConfig;
 pub use coordinator::Executor;
+pub use environment::battery::BatteryModel;
 pub use environment::cell_tracker::CellTracker;
+pub use jobs::act_runner::ActReport;
+pub use jobs::saved::JobRequest;
+pub use planning::charging::{ChargerDistances, ChargingInputs};
 pub use planning::schedule::{ScheduledStop, schedule};
+pub use planning::timeliness::{DeadlineForecast, Timeliness};
 pub use planning::worker::Worker;
-pub use report::event::{Action, Event, Phase, Status};
+pub use report::event::{ActCall, ActRequest, Action, Event, Phase, Status};
+pub use report::reason::ActFault;
 pub use report::status::GIVING_WAY_MESSAGE;
+pub use report::stop::Ending;
 #[cfg(feature = "ros")]
 pub use {
     environment::map_updates::{MapBatch, MapChange},
@@ -46,11 +53,9 @@ pub use {
 pub use {
     follow::nav2_requests::{Nav2Event, Nav2Request},
     follow::nav2_speed::SpeedLimit,
-    jobs::act_runner::ActReport,
-    jobs::saved::{JobRequest, SavedState},
+    jobs::saved::SavedState,
     jobs::ticket::Ticket,
     planning::work::{WorkItem, WorkReport, Workload},
-    report::event::{ActCall, ActRequest, Forecast, JobStatus, Progress},
-    report::reason::ActFault,
-    report::stop::{Ending, ErrorCode, Stop, StopState, TaskResult},
+    report::event::{Forecast, JobStatus, Progress},
+    report::stop::{ErrorCode, Stop, StopState, TaskResult},
 };

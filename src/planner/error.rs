@@ -2,6 +2,7 @@
 
 use crate::solver::Cancelled;
 use crate::task::TaskError;
+use crate::text::{EXCERPT_CHARS, printable, shortened};
 use crate::world::Point;
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -28,6 +29,17 @@ pub enum PlanError {
         minimum: f64,
         risks: String,
     },
+
+    /// Both figures are in seconds.
+    #[error("the deadline `{}` cannot be met: it needs about {needed:.0} s, and has {left:.0} s", printable(&shortened(.deadline, EXCERPT_CHARS)))]
+    TooLate { deadline: String, needed: f64, left: f64 },
+
+    /// Both figures are in metres.
+    #[error("no charge is enough: from the charger to {} and back is {needed:.0} m, and a full battery lasts for {range:.0} m above its reserve", match .place.as_str() { "" => "the end of the route".to_owned(), place => format!("`{}`", printable(place)) })]
+    OutOfRange { place: String, needed: f64, range: f64 },
+
+    #[error("{0}")]
+    NotExportable(&'static str),
 
     #[error("the {setting} must be from {low:?} to {high:?}, not {given:?}")]
     SettingOutOfRange {

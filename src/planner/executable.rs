@@ -9,6 +9,7 @@ use super::analyse::evaluate::PolicyEvaluation;
 use super::analyse::route::Step;
 use super::model::act::PlannedAct;
 use super::model::command::GridAction;
+use super::model::contingency::{DoorFigures, PlannedDeadline};
 use super::plan::{DropReason, TaskPlan};
 use super::report::PlanMethod;
 use super::request::{Signals, holds_at};
@@ -117,6 +118,31 @@ impl ExecutablePlan {
     /// The automaton on the way to the place of `act`.
     pub fn approach(&self, act: &PlannedAct) -> PlanCursor<'_> {
         self.cursor(PlanDfaState(act.approach()))
+    }
+
+    pub fn door_figures(&self) -> Option<&DoorFigures> {
+        self.0.contingencies.doors.as_deref()
+    }
+
+    /// Each deadline, with the state whose leg or act meets it.
+    pub fn deadlines(&self) -> impl Iterator<Item = (&PlannedDeadline, Option<PlanDfaState>)> {
+        self.0
+            .contingencies
+            .deadlines
+            .iter()
+            .map(|deadline| (deadline, deadline.last_state.map(PlanDfaState)))
+    }
+
+    /// Whether the robot is to go as far as `cell` before it follows the rest of the route, which may turn back there.
+    pub fn is_viewpoint(&self, state: PlanDfaState, cell: Cell) -> bool {
+        self.0
+            .approach()
+            .is_some_and(|approach| (approach.state, approach.end) == (state.0, cell))
+    }
+
+    /// Whether each step of the task calls for a new plan, since the doors or the time left may then favour another.
+    pub fn is_made_stop_by_stop(&self) -> bool {
+        !self.world().spec().doors.is_empty() || !self.task().formula().deadlines().is_empty()
     }
 
     pub fn method(&self) -> PlanMethod {

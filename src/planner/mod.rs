@@ -38,7 +38,11 @@ pub use executable::{ExecutablePlan, OptionCounts, PlanCursor, PlanDfaState, Pla
 pub use footprint::{MotionPrimitives, PoseSearch, PoseSpace, SearchProgress};
 pub use model::act::PlannedAct;
 
+pub use analyse::replanned_runs::ReplannedRuns;
+pub use model::contingency::DoorBranch;
 pub use model::product::Product;
+pub use model::shortest_paths::{PathDirection, ShortestPaths};
+pub use model::timing::{SPREAD_STRETCH_S, TimeModel, on_time_probability};
 pub use plan::{AfterSuccess, DropReason, TaskPlan};
 pub use report::{PlanMethod, Proof};
 pub use request::{PlanRequest, Signals, holds_at, true_names_at};

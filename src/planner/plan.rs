@@ -7,19 +7,18 @@ use super::analyse::evaluate::{PolicyEvaluation, evaluate};
 use super::analyse::risks::locate_risks;
 use super::analyse::route::{self, Step, Steps};
 use super::analyse::sample::{self, RunCounts, SampledRun, SamplingSpec};
+use super::model::contingency::{DoorApproach, PlanContingencies};
 use super::model::policy::{ChainState, InducedChain, Policy};
 use super::model::product::Product;
 use super::report::{PlanMethod, PlanReport, Proof};
 use crate::solver::{CancellationToken, Cancelled, Discount};
 use crate::task::{DfaState, GoalId, Monitor, StateChain, Task, TaskState};
-use crate::world::{Cell, HazardMap, MotionModel, Move, World};
+use crate::world::{Cell, HazardMap, World};
 
 /// A heat map's range leaves out the lowest values: one in this many.
 const HEAT_MAP_VALUES_PER_OUTLIER: usize = 20;
 /// A heat map's range also leaves out the cells whose hazard is this or more.
 const MAX_HEAT_MAP_HAZARD: f64 = 1e-4;
-/// An estimate assumes that a move advances the robot by at least this share of its length, however much it slips.
-const MIN_PROGRESS_SHARE: f64 = 0.1;
 
 /// A route that has not repeated itself after this many laps is taken to have no steady lap.
 const MAX_LAPS_TO_REPEAT: usize = 12;
@@ -78,6 +77,7 @@ pub struct TaskPlan {
     pub proof: Proof,
     pub discount: Discount,
     pub report: PlanReport,
+    pub contingencies: PlanContingencies,
     pub(super) policy: Arc<dyn Policy>,
 }
 
@@ -104,6 +104,7 @@ impl TaskPlan {
             },
             discount,
             report,
+            contingencies: PlanContingencies::default(),
             policy,
         }
     }
@@ -209,8 +210,43 @@ impl TaskPlan {
         match state {
             DfaState::SATISFIED => 1.0,
             DfaState::VIOLATED => 0.0,
-            open => self.policy.value(open, cell),
+            open => self.policy.value(open, self.after_approach(open, cell)),
         }
+    }
+
+    pub fn approach(&self) -> Option<&DoorApproach> {
+        self.contingencies.doors.as_ref()?.approach.as_ref()
+    }
+
+    /// The steps that are left of the plan's approach to a door, if it has one.
+    fn approach_steps(&self, state: DfaState, cell: Cell) -> impl Iterator<Item = Step> {
+        let steps = self
+            .approach()
+            .into_iter()
+            .flat_map(move |approach| approach.steps_from(state, cell));
+        steps.map(move |(command, cell)| Step { command, cell, state })
+    }
+
+    /// The cell from which a robot in `cell` follows the policy on the product.
+    fn after_approach(&self, state: DfaState, cell: Cell) -> Cell {
+        self.approach()
+            .filter(|approach| approach.steps_from(state, cell).next().is_some())
+            .map_or(cell, |approach| approach.end)
+    }
+
+    /// The figures of all runs, from those of the runs that find each door open.
+    fn with_doors(&self, nominal: PolicyEvaluation) -> PolicyEvaluation {
+        self.contingencies
+            .doors
+            .as_ref()
+            .map_or(nominal, |doors| PolicyEvaluation {
+                probability: (nominal.probability * doors.probability_factor).min(1.0),
+                error: nominal.error + doors.probability_error,
+                value: nominal.value * doors.value_factor,
+                steps: nominal.steps + doors.extra_steps,
+                length: nominal.length + doors.extra_steps,
+                ..nominal
+            })
     }
 
     pub(super) fn start_value(&self) -> f64 {
@@ -250,12 +286,17 @@ impl TaskPlan {
 
     /// The next step without slips. Each raises the value, so steps within a DFA state never form a cycle.
     pub fn step(&self, state: DfaState, cell: Cell) -> Option<Step> {
-        route::step(self.chain(), state, cell)
+        self.approach_steps(state, cell)
+            .next()
+            .or_else(|| route::step(self.chain(), state, cell))
     }
 
     /// Repeated [`TaskPlan::step`]s, ending early if they come back to where they have been.
     pub fn steps(&self, state: DfaState, cell: Cell) -> impl Iterator<Item = Step> {
-        Steps::new(self.chain(), ChainState::new(state, cell))
+        self.approach_steps(state, cell).chain(Steps::new(
+            self.chain(),
+            ChainState::new(state, self.after_approach(state, cell)),
+        ))
     }
 
     /// Whether [`TaskPlan::steps`] lead from the start to success.
@@ -268,7 +309,12 @@ impl TaskPlan {
     /// The route from the start without slips. It is [`TaskPlan::steps`] where those succeed. For a soft policy, whose
     /// values need not rise, it backtracks from dead ends. Empty if the policy cannot succeed.
     pub fn route(&self) -> Vec<Step> {
-        route::search(self.chain(), ChainState::start(&self.product))
+        self.route_from(self.product.request.state, self.product.request.cell)
+    }
+
+    fn route_from(&self, state: DfaState, cell: Cell) -> Vec<Step> {
+        let rest = route::search(self.chain(), ChainState::new(state, self.after_approach(state, cell)));
+        self.approach_steps(state, cell).chain(rest).collect()
     }
 
     /// [`TaskPlan::route`], and then the route of each later lap.
@@ -276,7 +322,7 @@ impl TaskPlan {
         let from = |state, cell| LapRoute {
             state,
             cell,
-            steps: route::search(self.chain(), ChainState::new(state, cell)),
+            steps: self.route_from(state, cell),
         };
         let request = &self.product.request;
         let mut start = Some((request.state, request.cell));
@@ -339,15 +385,24 @@ impl TaskPlan {
 
     /// What the policy achieves from the start.
     pub fn evaluate(&self, token: &CancellationToken) -> Result<PolicyEvaluation, Cancelled> {
-        let (evaluation, _) = evaluate(self.chain(), ChainState::start(&self.product), token)?;
-        Ok(evaluation)
+        let ChainState { state, cell, .. } = ChainState::start(&self.product);
+        let (evaluation, _) = evaluate(
+            self.chain(),
+            ChainState::new(state, self.after_approach(state, cell)),
+            token,
+        )?;
+        Ok(self.with_doors(evaluation))
     }
 
     /// What the policy achieves from a state and a cell, and where it may fail.
     pub fn assess(&self, state: DfaState, cell: Cell, token: &CancellationToken) -> Result<Assessment, Cancelled> {
-        let (evaluation, occupancy) = evaluate(self.chain(), ChainState::new(state, cell), token)?;
+        let (evaluation, occupancy) = evaluate(
+            self.chain(),
+            ChainState::new(state, self.after_approach(state, cell)),
+            token,
+        )?;
         Ok(Assessment {
-            evaluation,
+            evaluation: self.with_doors(evaluation),
             risks: locate_risks(&self.product, occupancy),
         })
     }
@@ -381,7 +436,7 @@ impl TaskPlan {
                 share = act.share_after(share);
             } else {
                 let zone_dynamics = world.zone_dynamics(from);
-                let moves_per_step = share * moves_per_step(zone_dynamics.motion);
+                let moves_per_step = share * zone_dynamics.motion.moves_per_step();
                 moves += moves_per_step;
                 length += moves_per_step * step.command.length();
                 slowed_length += moves_per_step * step.command.length().max(1.0) / zone_dynamics.speed;
@@ -395,7 +450,7 @@ impl TaskPlan {
         });
         let value = self.value(state, cell) / next_lap.unwrap_or(1.0);
         let route_discount = act_discount * self.discount.straight.powf(slowed_length);
-        PolicyEvaluation {
+        self.with_doors(PolicyEvaluation {
             probability: (value / route_discount).min(1.0),
             // Nothing bounds the error of an estimate.
             error: 1.0,
@@ -403,7 +458,7 @@ impl TaskPlan {
             steps: moves,
             length,
             abandoned: 0.0,
-        }
+        })
     }
 
     /// Run `number` of those that `spec` gives. It is the same whatever other runs are drawn, on any thread.
@@ -421,17 +476,4 @@ impl TaskPlan {
 fn last_arrival(state: DfaState, steps: &[Step]) -> Option<(DfaState, Cell)> {
     let (last, earlier) = steps.split_last()?;
     Some((earlier.last().map_or(state, |step| step.state), last.cell))
-}
-
-/// How many moves a robot that slips needs for each step of a route: 1 / the mean progress of a move east.
-fn moves_per_step(motion: MotionModel) -> f64 {
-    let east = Move::ALL[0];
-    let mut progress = 0.0_f64;
-    for (heading, probability) in motion.outcomes(east) {
-        if let Some(heading) = heading {
-            let (dx, _) = heading.offset();
-            progress += probability * f64::from(dx);
-        }
-    }
-    progress.max(MIN_PROGRESS_SHARE).recip()
 }

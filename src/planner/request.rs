@@ -19,6 +19,8 @@ pub struct PlanRequest {
     pub world: Arc<World>,
     pub task: Arc<Task>,
     pub signals: Signals,
+    /// By door of the world, the chance of getting through it. It is 0 or 1 for one that is known.
+    pub doors: Vec<f64>,
     pub cell: Cell,
     /// The task's state, with the labels of `cell` read already.
     pub state: DfaState,
@@ -41,7 +43,13 @@ impl PlanRequest {
             monitor.pursue(monitor.whole_task().clone());
         }
         let task = monitor.task().clone();
+        let spec = world.spec();
         Self {
+            doors: spec
+                .doors
+                .iter()
+                .map(|door| spec.chance_of_passing(door, door.open))
+                .collect(),
             world,
             signals,
             cell,
@@ -85,6 +93,33 @@ impl PlanRequest {
         let declared = &self.world.spec().signals;
         let value = |name: &String| declared.contains(name).then(|| self.signals.contains(name));
         self.task.names().iter().map(value).collect()
+    }
+
+    /// This request with what is certain of its doors applied. One whose act has failed is shut, and one that the robot
+    /// stands in is open.
+    pub(super) fn with_known_doors(&self) -> Self {
+        let mut request = self.clone();
+        for (index, (door, chance)) in self.world.spec().doors.iter().zip(&mut request.doors).enumerate() {
+            if self.world.door_at(self.cell) == Some(index) {
+                *chance = 1.0;
+            } else if self
+                .monitor
+                .as_ref()
+                .zip(door.act_site())
+                .is_some_and(|(monitor, site)| monitor.has_failed(&site))
+            {
+                *chance = 0.0;
+            }
+        }
+        let shut = (0..request.doors.len()).filter(|&door| request.doors[door] == 0.0);
+        request.world = self.world.with_doors_shut(shut, self.cell);
+        request
+    }
+
+    /// The indices of the doors that may be open and may be shut.
+    pub fn uncertain_doors(&self) -> impl Iterator<Item = usize> {
+        let is_uncertain = |&door: &usize| self.doors[door] < 1.0 && !self.world.doorways()[door].cells.is_empty();
+        (0..self.doors.len()).filter(is_uncertain)
     }
 
     /// The act of `site`.

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::error::PlanError;
+use super::model::timing::TimeModel;
 use crate::options::{SoftConstants, SweepOrder};
 use crate::solver::{Discount, GridMdp};
 use crate::world::World;
@@ -70,6 +71,7 @@ pub struct PlannerSettings {
     pub memory_budget: usize,
     /// The robot's top speed, in m/s, which says how many moves an act's time is worth.
     pub speed: f64,
+    pub times: TimeModel,
 }
 
 impl Default for PlannerSettings {
@@ -84,6 +86,7 @@ impl Default for PlannerSettings {
             sweep_order: None,
             memory_budget: DEFAULT_MEMORY_BUDGET_BYTES,
             speed: DEFAULT_SPEED_MPS,
+            times: TimeModel::default(),
         }
     }
 }
@@ -115,6 +118,11 @@ impl PlannerSettings {
     /// How many straight moves take `seconds`.
     pub(super) fn steps_in(&self, seconds: f64, world: &World) -> f64 {
         seconds * self.speed / world.geometry().resolution
+    }
+
+    /// The seconds that so many straight moves really take.
+    pub(super) fn driving_time(&self, steps: f64, world: &World) -> f64 {
+        self.times.pace * steps * world.geometry().resolution / self.speed
     }
 
     /// The discount for value iteration, which can take 1 / (1 − γ) sweeps. If γ is too near 1, value iteration runs at

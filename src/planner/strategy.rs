@@ -39,6 +39,12 @@ fn choose(request: &PlanRequest, monitor: &Monitor, settings: &PlannerSettings) 
     if !task.formula().acts().is_empty() {
         return (Strategy::Search, "it has acts".to_owned());
     }
+    if request.uncertain_doors().next().is_some() {
+        return (Strategy::Search, "doors may be shut".to_owned());
+    }
+    if monitor.pending_deadlines().next().is_some() {
+        return (Strategy::Search, "it has deadlines".to_owned());
+    }
     // The optimum of the product may put off an old call for as long as new ones come.
     if monitor.has_call_queue() {
         return (Strategy::Search, "calls wait their turn".to_owned());

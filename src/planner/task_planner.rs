@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::error::PlanError;
 use super::footprint::find_tight_corner;
 use super::model::product::Product;
+use super::model::timing::TimeModel;
 use super::plan::TaskPlan;
 use super::refine::reachability::{FirstPlanCallback, ReachPlanner};
 use super::request::PlanRequest;
@@ -40,8 +41,9 @@ impl TaskPlanner {
     }
 
     /// See [`PlannerSettings::speed`].
-    pub fn set_speed(&mut self, speed: f64) {
+    pub fn set_speed(&mut self, speed: f64, times: TimeModel) {
         self.reach.settings.speed = speed;
+        self.reach.settings.times = times;
     }
 
     /// The memory that the library holds.
@@ -68,6 +70,7 @@ impl TaskPlanner {
     ) -> Result<TaskPlan, PlanError> {
         self.reach.settings.check()?;
         request.check_start()?;
+        let request = &request.with_known_doors();
         if request
             .world
             .spec()
@@ -140,6 +143,7 @@ impl TaskPlanner {
         token: &CancellationToken,
     ) -> Result<Arc<Product>, PlanError> {
         request.check_start()?;
+        let request = &request.with_known_doors();
         let formula = request.task.formula();
         let names_signal = request
             .world
@@ -148,6 +152,11 @@ impl TaskPlanner {
             .iter()
             .any(|name| formula.names().contains(name));
         let has_automaton = request.task.whole_dfa().is_some() && formula.acts().is_empty();
+        if request.uncertain_doors().next().is_some() && (names_signal || !has_automaton || !formula.is_co_safe()) {
+            return Err(PlanError::NotExportable(
+                "doors that may be shut are exported only with a small co-safe task that has no act and no signal; give each a state with --door",
+            ));
+        }
         // Which signals are counted on, which goals are kept, their order and their acts are known only by planning.
         if names_signal || !has_automaton {
             match self.plan(request, token, &mut |_| {}) {

@@ -3,12 +3,14 @@
 use plotters::prelude::*;
 
 use super::canvas::{BODY_FONT_PX, Canvas, DrawResult, SMALL_FONT_PX, font};
-use super::palette::{FOREGROUND, HeatScale, INFLATED, OBSTACLE, RISK, UNKNOWN, UNMAPPED, WALKER, heat, hue};
+use super::lanes::arrow;
+use super::palette::{DOOR, FOREGROUND, HeatScale, INFLATED, OBSTACLE, RISK, UNKNOWN, UNMAPPED, WALKER, heat, hue};
 use super::polyline::MapPolyline;
 use super::risks::draw_ring;
 use super::scene::{PATH_DOT_RADIUS_PX, PATH_DOT_SPACING_PX};
 use crate::sim::Scene;
 use crate::text::{printable, shortened};
+use crate::world::Point;
 
 /// How much of a name is shown, here and on the map.
 pub const MAX_NAME_CHARS: usize = 32;
@@ -34,6 +36,8 @@ const SCALE_HIGH_LEFT_PX: i32 = 194;
 pub struct MapLegend<'a> {
     pub has_start: bool,
     pub has_risks: bool,
+    pub has_doors: bool,
+    pub has_one_way_zones: bool,
     pub scene: Option<&'a Scene>,
     pub polylines: &'a [MapPolyline],
     pub scale: Option<HeatScale>,
@@ -52,6 +56,7 @@ enum Swatch {
     Dot,
     DottedLine,
     Ring,
+    Arrow,
 }
 
 impl MapLegend<'_> {
@@ -59,7 +64,10 @@ impl MapLegend<'_> {
     pub fn height(&self) -> u32 {
         let lines = self.polylines.len().min(MAX_POLYLINES)
             + self.scene_lines().len()
-            + usize::from(self.has_risks)
+            + [self.has_risks, self.has_doors, self.has_one_way_zones]
+                .map(usize::from)
+                .iter()
+                .sum::<usize>()
             + RESERVED_LINES;
         lines as u32 * LINE_HEIGHT_PX as u32
     }
@@ -90,6 +98,20 @@ impl MapLegend<'_> {
             map_colour("unknown", UNKNOWN),
         ];
         lines.extend(self.scene_lines());
+        if self.has_doors {
+            lines.push(LegendLine {
+                name: "door, and how often it is open",
+                colour: DOOR,
+                swatch: Swatch::Dot,
+            });
+        }
+        if self.has_one_way_zones {
+            lines.push(LegendLine {
+                name: "one way",
+                colour: FOREGROUND,
+                swatch: Swatch::Arrow,
+            });
+        }
         if self.has_start {
             lines.push(LegendLine {
                 name: "start",
@@ -108,8 +130,11 @@ impl MapLegend<'_> {
             lines.push(LegendLine {
                 name: &polyline.name,
                 colour: hue(index),
-                swatch: Swatch::Bar {
-                    height: POLYLINE_SWATCH_HEIGHT_PX,
+                swatch: match polyline.is_branch {
+                    true => Swatch::DottedLine,
+                    false => Swatch::Bar {
+                        height: POLYLINE_SWATCH_HEIGHT_PX,
+                    },
                 },
             });
         }
@@ -150,6 +175,18 @@ impl LegendLine<'_> {
         match self.swatch {
             Swatch::Dot => area.draw(&Circle::new((SWATCH_WIDTH_PX / 2, middle), START_RADIUS_PX, fill))?,
             Swatch::Ring => draw_ring(area, (SWATCH_WIDTH_PX / 2, middle))?,
+            Swatch::Arrow => {
+                for stroke in arrow(
+                    Point::new(f64::from(SWATCH_WIDTH_PX / 2), f64::from(middle)),
+                    nalgebra::Vector2::x(),
+                    1.0,
+                ) {
+                    area.draw(&PathElement::new(
+                        stroke.map(|end| (end.x.round() as i32, end.y.round() as i32)),
+                        self.colour.stroke_width(2),
+                    ))?;
+                }
+            }
             Swatch::DottedLine => {
                 for x in (PATH_DOT_RADIUS_PX..SWATCH_WIDTH_PX).step_by(PATH_DOT_SPACING_PX as usize) {
                     area.draw(&Circle::new((x, middle), PATH_DOT_RADIUS_PX, fill))?;

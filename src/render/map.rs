@@ -7,13 +7,14 @@ use plotters::prelude::*;
 
 use super::canvas::{BODY_FONT_PX, Canvas, Chart, DrawResult, PixelSize, SMALL_FONT_PX, draw_discs, font, save};
 use super::error::RenderError;
+use super::lanes::{draw_doors, draw_one_way_zones};
 use super::legend::{MAX_NAME_CHARS, MapLegend, START_RADIUS_PX};
 use super::name_anchors::name_anchors;
 use super::palette::{FOREGROUND, HeatScale, hue};
 use super::polyline::MapPolyline;
 use super::raster::paint;
 use super::risks::draw_risks;
-use super::scene::MapScene;
+use super::scene::{MapScene, PATH_DOT_SPACING_PX};
 use super::viewport::{Viewport, rounded};
 use crate::planner::{Risk, TaskPlan};
 use crate::text::{printable, shortened};
@@ -76,7 +77,10 @@ impl<'a> MapPicture<'a> {
             world: &request.world,
             title: format!("{task}    {headline}"),
             start: Some(request.world.geometry().centre(request.cell)),
-            polylines: MapPolyline::stages_of(plan),
+            polylines: MapPolyline::stages_of(plan)
+                .into_iter()
+                .chain(MapPolyline::branches_of(plan))
+                .collect(),
             scene: None,
             plan: Some(plan),
             risks,
@@ -88,6 +92,8 @@ impl<'a> MapPicture<'a> {
         let scale = self.heat_scale();
         let legend = MapLegend {
             has_start: self.start.is_some(),
+            has_doors: !self.world.spec().doors.is_empty(),
+            has_one_way_zones: self.world.has_one_way_zones(),
             has_risks: !self.risks.is_empty(),
             scene: self.scene.map(|shown| shown.scene),
             polylines: &self.polylines,
@@ -150,6 +156,8 @@ impl<'a> MapPicture<'a> {
             scene.draw(&mut chart, view)?;
         }
         self.draw_polylines(&mut chart, view)?;
+        draw_one_way_zones(&mut chart, view, self.world)?;
+        draw_doors(&mut chart, self.world)?;
         if let Some(start) = self.start {
             draw_discs(&mut chart, &[start], START_HALO_RADIUS_PX, WHITE)?;
             draw_discs(&mut chart, &[start], START_RADIUS_PX, FOREGROUND)?;
@@ -167,7 +175,14 @@ impl<'a> MapPicture<'a> {
         };
         for (index, polyline) in self.polylines.iter().enumerate() {
             // The line is drawn as dots, since plotters' thick lines have gaps at sharp corners.
-            let dots = polyline.dots(pixel, right_offset);
+            let dots = match polyline.is_branch {
+                true => polyline
+                    .dots(pixel, -right_offset)
+                    .into_iter()
+                    .step_by(PATH_DOT_SPACING_PX as usize)
+                    .collect(),
+                false => polyline.dots(pixel, right_offset),
+            };
             draw_discs(chart, &dots, POLYLINE_HALO_RADIUS_PX, WHITE)?;
             draw_discs(chart, &dots, POLYLINE_RADIUS_PX, hue(index))?;
         }
@@ -181,7 +196,13 @@ impl<'a> MapPicture<'a> {
         // The chart counts pixels from the corner of the whole picture, and the area from its own.
         let (area_left, area_top) = area.get_base_pixel();
         for (region, anchor) in name_anchors(self.world) {
-            let name = shortened(&self.world.spec().regions[region].name, MAX_NAME_CHARS);
+            let spec = self.world.spec();
+            let door = spec.doors.iter().find(|door| door.region == spec.regions[region].name);
+            let chance = door.map_or(String::new(), |door| match &door.act {
+                Some(act) => format!(" ({})", shortened(act, MAX_NAME_CHARS)),
+                None => format!(" {:.0}%", 100.0 * door.open),
+            });
+            let name = format!("{}{chance}", shortened(&spec.regions[region].name, MAX_NAME_CHARS));
             let (width, _) = area.estimate_text_size(&name, &style)?;
             let width = width as i32;
             let (x, y) = chart.backend_coord(&(anchor.x, anchor.y));

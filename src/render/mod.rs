@@ -1,7 +1,7 @@
 //! PNG pictures, HTML pages and Gazebo worlds. Users' text is only ever glyphs or text content, never markup.
 //!
 //! - The picture of a `map`: its `viewport`, the `raster` of its cells, each `polyline` of a route, the simulator's
-//!   `scene`, `risks`, `name_anchors` for regions, and the `legend`.
+//!   `scene`, `risks`, `lanes` and doors, `name_anchors` for regions, and the `legend`.
 //! - `charts`: the figures of the case study.
 //! - Pages: the `report` of sampled runs, the `replay` of a recording, and the world `editor`. `page` assembles them.
 //! - `sdf`: a world for Gazebo.
@@ -11,6 +11,7 @@ mod canvas;
 mod charts;
 mod editor;
 mod error;
+mod lanes;
 mod legend;
 mod map;
 mod name_anchors;

@@ -12,6 +12,7 @@ pub const UNKNOWN: RGBColor = RGBColor(208, 212, 218);
 /// The colour of a scene's obstacles, which the map does not show.
 pub const UNMAPPED: RGBColor = RGBColor(150, 105, 60);
 pub const WALKER: RGBColor = RGBColor(0, 128, 110);
+pub const DOOR: RGBColor = RGBColor(190, 90, 0);
 pub const RISK: RGBColor = RGBColor(150, 0, 40);
 
 const HUES: [RGBColor; 8] = [

@@ -14,6 +14,8 @@ const MIN_CHORD_M: f64 = 1e-12;
 pub struct MapPolyline {
     pub name: String,
     pub points: Vec<Point>,
+    /// Whether the robot goes this way only if a door is shut.
+    pub is_branch: bool,
 }
 
 impl MapPolyline {
@@ -33,6 +35,7 @@ impl MapPolyline {
             polylines.push(Self {
                 name: "the first lap".to_owned(),
                 points: cells.map(|cell| grid.centre(cell)).collect(),
+                is_branch: false,
             });
         }
         let mut state = last_lap.state;
@@ -46,12 +49,26 @@ impl MapPolyline {
                     .describe(product.letter_at(step.cell), plan.task.names());
                 let number = polylines.len() - laps.len() + 1;
                 let name = format!("{number}. to {goal} ({})", plan.task_state(state));
-                polylines.push(Self { name, points });
+                polylines.push(Self {
+                    name,
+                    points,
+                    is_branch: false,
+                });
                 points = vec![here];
                 state = step.state;
             }
         }
         polylines
+    }
+
+    /// For each door that `plan` hinges on, the way to the next stop if it is shut.
+    pub(super) fn branches_of(plan: &TaskPlan) -> impl Iterator<Item = Self> {
+        let branches = plan.contingencies.doors.iter().flat_map(|doors| &doors.branches);
+        branches.filter(|branch| branch.route.len() > 1).map(|branch| Self {
+            name: format!("{:.0}%: {} is shut", 100.0 * branch.probability, branch.door),
+            points: branch.route.clone(),
+            is_branch: true,
+        })
     }
 
     /// Points at most `spacing` apart, on a line that is `right_offset` to the right of the polyline. Both are in

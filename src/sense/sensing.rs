@@ -196,6 +196,20 @@ impl Sensing {
         persistent
     }
 
+    /// Whether any sensor finds empty space at `position`, at any height.
+    pub fn sees_past(&self, position: Point, correction: &Pose) -> bool {
+        let heights = HeightRange {
+            low: f32::MIN,
+            high: f32::MAX,
+        };
+        let point = |sensor| PersistentPoint {
+            position,
+            heights,
+            sensor: SensorId(sensor),
+        };
+        (0..self.channels.len()).any(|sensor| self.sees_through(&point(sensor), correction))
+    }
+
     /// Whether the sensor that found `point` now finds empty space there.
     pub fn sees_through(&self, point: &PersistentPoint, correction: &Pose) -> bool {
         let hit = Hit {

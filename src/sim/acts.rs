@@ -3,7 +3,8 @@
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use crate::world::{Act, Point, WorldSpec};
+use super::simulator::Simulator;
+use crate::world::Act;
 
 /// The acts have random numbers of their own, so that doing one does not change the robot's noise.
 const SEED_OFFSET: u64 = 0x00ac_75ee_d000;
@@ -11,6 +12,7 @@ const SEED_OFFSET: u64 = 0x00ac_75ee_d000;
 /// An attempt whose outcome has been drawn.
 struct SimulatedAttempt<T> {
     handle: T,
+    act: String,
     /// On the simulator's clock, in s.
     ends_at: f64,
     succeeds: bool,
@@ -30,12 +32,21 @@ impl<T> SimulatedActs<T> {
         }
     }
 
-    /// Begins an attempt at `seconds`. Its chance is that of the regions which the robot is truly in, `at` a position.
-    pub fn begin(&mut self, handle: T, act: &Act, spec: &WorldSpec, at: Point, seconds: f64) {
-        let chance = act.chance(|name| spec.region(name).is_some_and(|region| region.shape.contains(at)));
+    /// Its chance is that of the regions which the robot is truly in, and of any door that it is to open.
+    pub fn begin(&mut self, handle: T, act: &Act, simulator: &Simulator) {
+        let at = simulator.position();
+        let door = simulator.doors.region_opened_by(&act.name, at);
+        let is_in = |name: &str| {
+            simulator
+                .spec()
+                .region(name)
+                .is_some_and(|region| region.shape.contains(at))
+        };
+        let chance = act.chance(|name| is_in(name) || door == Some(name));
         self.attempts.push(SimulatedAttempt {
             handle,
-            ends_at: seconds + act.duration.as_secs_f64(),
+            act: act.name.clone(),
+            ends_at: simulator.seconds() + act.duration.as_secs_f64(),
             succeeds: self.rng.random_bool(chance),
         });
     }
@@ -45,9 +56,16 @@ impl<T> SimulatedActs<T> {
         self.attempts.retain(|attempt| !is_cancelled(&attempt.handle));
     }
 
-    /// The attempts that have ended by `seconds`, each with whether it has succeeded.
-    pub fn take_ended(&mut self, seconds: f64) -> Vec<(T, bool)> {
-        let ended = self.attempts.extract_if(.., |attempt| attempt.ends_at <= seconds);
-        ended.map(|attempt| (attempt.handle, attempt.succeeds)).collect()
+    /// The attempts that have ended, each with whether it has succeeded. A success takes effect on `simulator`.
+    pub fn take_ended(&mut self, simulator: &mut Simulator) -> Vec<(T, bool)> {
+        let now = simulator.seconds();
+        let mut ended = Vec::new();
+        for attempt in self.attempts.extract_if(.., |attempt| attempt.ends_at <= now) {
+            if attempt.succeeds {
+                simulator.handle_act(&attempt.act);
+            }
+            ended.push((attempt.handle, attempt.succeeds));
+        }
+        ended
     }
 }

@@ -7,16 +7,21 @@
 //! - `lidar`: a range sensor, by ray casting. `driver` writes its messages as real sensors' drivers do.
 //! - `scene`: the unmapped obstacles and walkers, and their file. `body` has their geometry.
 //! - `acts`: stands in for whoever does a world's acts.
-//! - `trial`: one mission of the real executor in virtual time, with its verdict.
+//! - `doors`, `battery`: the world's doors, and the robot's battery.
+//! - `closed_loop`: the real executor with the simulator, in virtual time. On it, `trial` runs one mission to a verdict,
+//!   and `shift` runs hours of jobs.
 
-#[cfg(any(test, feature = "ros"))]
 mod acts;
 mod base;
+mod battery;
 mod body;
+mod closed_loop;
+mod doors;
 mod driver;
 mod lidar;
 mod localiser;
 mod scene;
+mod shift;
 mod simulator;
 mod trial;
 
@@ -24,12 +29,14 @@ mod trial;
 pub use acts::SimulatedActs;
 pub use base::BaseModel;
 pub use body::Body;
+pub use closed_loop::VirtualRobot;
 pub use driver::SensorDriver;
 pub use lidar::Lidar;
 pub use localiser::{LocaliserKind, LocaliserModel};
 pub use scene::{Scene, SceneError};
 #[cfg(test)]
 pub use scene::{StaticObstacle, Walker};
+pub use shift::Shift;
 #[cfg(any(test, feature = "ros"))]
 pub use simulator::Simulator;
 pub use simulator::{Noise, SimulationModel};

@@ -8,7 +8,9 @@ use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 
 use super::base::{BaseModel, BaseMotion, SimulatedBase};
+use super::battery::SimulatedBattery;
 use super::body::Body;
+use super::doors::SimulatedDoors;
 use super::lidar::{Lidar, LidarScene, ReflectiveBody};
 use super::localiser::{AMCL_POSTDATING_TIME, Localiser, LocaliserKind, LocaliserModel};
 use super::scene::Scene;
@@ -67,6 +69,8 @@ impl ContactCounts {
 pub struct Simulator {
     pub map: Arc<OccupancyMap>,
     pub scene: Scene,
+    pub doors: SimulatedDoors,
+    pub battery: SimulatedBattery,
     pub model: SimulationModel,
     /// The robot's true pose.
     pub pose: Pose,
@@ -95,6 +99,8 @@ impl Simulator {
     pub fn new(spec: Arc<WorldSpec>, map: Arc<OccupancyMap>, pose: Pose, model: SimulationModel, seed: u64) -> Self {
         let radius = spec.robot_radius.max(MIN_RADIUS_PX * map.geometry().resolution);
         Self {
+            doors: SimulatedDoors::new(&spec, map.geometry(), seed),
+            battery: SimulatedBattery::default(),
             map,
             scene: Scene::default(),
             model,
@@ -114,9 +120,27 @@ impl Simulator {
     }
 
     /// The time since the simulation began, which is the scene's clock.
-    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node calls it"))]
     pub fn seconds(&self) -> f64 {
         self.seconds
+    }
+
+    pub fn spec(&self) -> &WorldSpec {
+        &self.spec
+    }
+
+    pub fn position(&self) -> Point {
+        self.pose.translation.vector.into()
+    }
+
+    /// The obstacles of the scene, and the doors that are shut.
+    pub fn static_bodies(&self) -> impl Iterator<Item = &Body> {
+        self.scene.static_bodies(self.seconds).chain(self.doors.shut_leaves())
+    }
+
+    /// `act` has succeeded, which may open a door or connect the charger.
+    pub fn handle_act(&mut self, act: &str) {
+        self.doors.handle_act(act, self.position(), self.seconds);
+        self.battery.handle_act(act, &self.spec);
     }
 
     pub fn command(&mut self, velocity: Velocity) {
@@ -161,14 +185,17 @@ impl Simulator {
                     .fold(reach, f64::min)
             }
         };
-        self.scene
-            .static_bodies(self.seconds)
+        self.static_bodies()
             .map(|body| body.gap(&self.footprint, pose))
             .fold(to_map, f64::min)
     }
 
     /// Moves on by `seconds`, and returns the true velocity.
     pub fn advance(&mut self, seconds: f64) -> Velocity {
+        self.doors.advance(self.seconds, &self.footprint, &self.pose);
+        if self.battery.level == 0.0 {
+            self.base = SimulatedBase::default();
+        }
         let BaseMotion { wheels, slip } = self.base.advance(&self.model.base, seconds);
         let [forward, sideways, turning, veering] =
             [(); 4].map(|()| self.model.noise.velocity * standard_normal(&mut self.rng));
@@ -189,6 +216,8 @@ impl Simulator {
         self.seconds += seconds;
         self.pose_history.push(self.pose, RosTime::from_secs(self.seconds));
         self.count_walker_contacts(&before, seconds);
+        let metres = (self.pose.translation.vector - before.translation.vector).norm();
+        self.battery.advance(&self.spec, self.position(), metres, seconds);
         if !self.model.has_exact_odometry() {
             let normal = || standard_normal(&mut self.rng);
             self.localiser
@@ -260,11 +289,15 @@ impl Simulator {
             body: obstacle.body.clone(),
             reflectivity: obstacle.reflectivity,
         });
-        let walker_bodies = self.scene.walker_bodies(halfway).map(|body| ReflectiveBody {
+        let others = self
+            .scene
+            .walker_bodies(halfway)
+            .chain(self.doors.shut_leaves().cloned());
+        let others = others.map(|body| ReflectiveBody {
             body,
             reflectivity: 1.0,
         });
-        let bodies: Vec<ReflectiveBody> = static_bodies.chain(walker_bodies).collect();
+        let bodies: Vec<ReflectiveBody> = static_bodies.chain(others).collect();
         let lidar_scene = LidarScene {
             map: &self.map,
             occupied_threshold: self.occupied_threshold(),

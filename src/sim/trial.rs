@@ -2,17 +2,12 @@
 
 use std::sync::Arc;
 
-use super::lidar::Lidar;
-use super::scene::Scene;
-use super::simulator::{ContactCounts, SimulationModel, Simulator};
-use crate::executor::{Event, Executor, ExecutorConfig, GIVING_WAY_MESSAGE, Phase, Status, Worker};
-use crate::sense::{SensorConfig, SensorId};
-use crate::task::{Monitor, Task, TaskState};
-use crate::time::{Clock, RosTime, SteadyTime};
-use crate::world::{OccupancyMap, Point, Pose, WorldSpec};
+use super::closed_loop::{ClosedLoop, PeriodOutcome, VirtualRobot};
+use super::simulator::ContactCounts;
+use crate::executor::{Event, GIVING_WAY_MESSAGE, Phase, Status, Worker};
+use crate::task::{ActName, Monitor, Task, TaskState};
+use crate::world::Point;
 
-/// How long the robot is at rest before it gets its task.
-const WARM_UP_PERIODS: usize = 3;
 /// How long the robot is still checked after the task has succeeded.
 const RUN_OUT_PERIODS: usize = 20;
 /// The part of a mission's timeout that does not depend on its promised time.
@@ -21,18 +16,10 @@ const BASE_TIMEOUT_S: f64 = 90.0;
 const TIMEOUT_FACTOR: f64 = 3.0;
 
 pub struct Trial {
-    pub spec: Arc<WorldSpec>,
-    /// The map that the executor is given.
-    pub map: Arc<OccupancyMap>,
-    /// The map that the simulator uses.
-    pub true_map: Arc<OccupancyMap>,
-    pub scene: Scene,
+    pub robot: VirtualRobot,
     pub task: Arc<Task>,
-    pub start: Pose,
-    pub config: ExecutorConfig,
-    pub model: SimulationModel,
-    pub lidar: Option<Lidar>,
-    pub seed: u64,
+    /// Tasks that the robot does first and unjudged, so that it has learnt its pace.
+    pub earlier_tasks: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
@@ -44,6 +31,8 @@ pub enum TrialVerdict {
     Refused,
     Collided,
     Violated,
+    /// A deadline has truly passed.
+    Late,
     /// The executor reported success, and the robot had not truly done the task.
     Missed,
     /// The executor reported failure, with no true violation.
@@ -76,28 +65,26 @@ pub struct TrialRecord {
 }
 
 impl Trial {
-    /// Planning takes no virtual time. The `worker` keeps its library from one trial to the next.
+    /// The `worker` keeps its library from one trial to the next.
     pub fn run(&self, worker: &mut Worker) -> TrialRecord {
-        let mut run = TrialRun::new(self, worker);
-        for _ in 0..WARM_UP_PERIODS {
-            run.step();
+        let mut closed_loop = ClosedLoop::new(&self.robot, worker);
+        for task in &self.earlier_tasks {
+            closed_loop.executor.handle_task(task, Some(1));
+            let has_ended =
+                |outcome: PeriodOutcome| outcome.events.iter().any(|event| matches!(event, Event::Ended(..)));
+            while !has_ended(closed_loop.step()) {}
+            (0..RUN_OUT_PERIODS).for_each(|_| drop(closed_loop.step()));
         }
-        // The map comes last, so that no world is built before it is known whether a sensor is there.
-        run.executor.handle_map(Ok(self.map.clone()));
-        // A node that is not told the error has seen the map before it gets a task.
-        if self.spec.localisation_error.is_none() {
-            for _ in 0..WARM_UP_PERIODS {
-                run.step();
-            }
-        }
-        run.executor.handle_task(self.task.text(), Some(1));
+        closed_loop.simulator.contacts = ContactCounts::default();
+        let mut run = TrialRun::new(self, closed_loop);
+        run.closed_loop.executor.handle_task(self.task.text(), Some(1));
         run.record.verdict = run.drive();
-        run.record.contacts = run.simulator.contacts;
+        run.record.contacts = run.closed_loop.simulator.contacts;
         // A mission goes on after a walker's touch, so that all of them are counted.
         if run.record.verdict == TrialVerdict::Kept && run.record.contacts.total() > 0 {
             run.record.verdict = TrialVerdict::Collided;
         }
-        let statistics = run.executor.statistics();
+        let statistics = run.closed_loop.executor.statistics();
         run.record.plans = statistics.plans;
         run.record.localisation_error = statistics.localisation_error;
         run.record.message = run.status.message;
@@ -107,11 +94,7 @@ impl Trial {
 
 struct TrialRun<'a> {
     trial: &'a Trial,
-    worker: &'a mut Worker,
-    executor: Executor,
-    simulator: Simulator,
-    steps: u32,
-    clock: Clock,
+    closed_loop: ClosedLoop<'a>,
     status: Status,
     /// The task's state by the true pose and the regions' true shapes.
     true_monitor: Monitor,
@@ -119,26 +102,14 @@ struct TrialRun<'a> {
 }
 
 impl<'a> TrialRun<'a> {
-    fn new(trial: &'a Trial, worker: &'a mut Worker) -> Self {
-        let config = ExecutorConfig {
-            sensors: trial.lidar.iter().map(|_| SensorConfig::named("scan")).collect(),
-            ..trial.config.clone()
-        };
-        let (spec, true_map) = (trial.spec.clone(), trial.true_map.clone());
-        let mut simulator = Simulator::new(spec, true_map, trial.start, trial.model, trial.seed);
-        simulator.scene = trial.scene.clone();
+    fn new(trial: &'a Trial, closed_loop: ClosedLoop<'a>) -> Self {
+        let mut true_monitor = Monitor::new(trial.task.clone());
+        true_monitor.start_clocks(closed_loop.clock.ros);
         Self {
             trial,
-            worker,
-            executor: Executor::new(config, trial.spec.clone()),
-            simulator,
-            steps: 0,
-            clock: Clock {
-                ros: RosTime::from_secs(100.0),
-                steady: SteadyTime::START,
-            },
+            closed_loop,
             status: Status::default(),
-            true_monitor: Monitor::new(trial.task.clone()),
+            true_monitor,
             record: TrialRecord {
                 verdict: TrialVerdict::Refused,
                 first_probability: 0.0,
@@ -161,7 +132,7 @@ impl<'a> TrialRun<'a> {
             if let Some(failure) = self.checked_step() {
                 return failure;
             }
-            let period = self.trial.config.period().as_secs_f64();
+            let period = self.trial.robot.config.period().as_secs_f64();
             self.record.seconds += period;
             if self.status.message.contains(GIVING_WAY_MESSAGE) {
                 self.record.giving_way += period;
@@ -191,55 +162,41 @@ impl<'a> TrialRun<'a> {
 
     /// Runs one period of the mission. Returns the verdict if the robot has collided or violated the task.
     fn checked_step(&mut self) -> Option<TrialVerdict> {
-        self.step();
-        let position = Point::from(self.simulator.pose.translation.vector);
+        let PeriodOutcome { events, acts_done } = self.closed_loop.step();
+        for event in events {
+            if let Event::Status(status) = event {
+                self.record_status(status);
+            }
+        }
+        let (position, now) = (self.closed_loop.simulator.position(), self.closed_loop.clock.ros);
         if let Some(last) = self.record.track.last() {
             self.record.metres += (position - last).norm();
         }
         self.record.track.push(position);
-        let regions = &self.trial.spec.regions;
         let holds = |name: &str| {
-            regions
-                .iter()
-                .any(|region| region.name == name && region.shape.contains(position))
+            let is_in = self
+                .trial
+                .robot
+                .spec
+                .region(name)
+                .is_some_and(|region| region.shape.contains(position));
+            is_in || acts_done.iter().any(|act| ActName::Do(act.clone()).to_string() == name)
         };
         let names = self.trial.task.names().iter();
+        self.true_monitor.set_time(now);
         self.true_monitor
             .read(&names.filter(|name| holds(name)).cloned().collect());
-        if self.simulator.contacts.obstacles > 0 {
+        let deadlines = self.trial.task.formula().deadlines();
+        let is_late = self
+            .true_monitor
+            .pending_deadlines()
+            .any(|it| it.due < now && deadlines[it.index].goal.is_none());
+        if self.closed_loop.simulator.contacts.obstacles > 0 {
             Some(TrialVerdict::Collided)
+        } else if is_late {
+            Some(TrialVerdict::Late)
         } else {
             (self.true_monitor.state() == TaskState::VIOLATED).then_some(TrialVerdict::Violated)
-        }
-    }
-
-    fn step(&mut self) {
-        let period = self.trial.config.period();
-        self.clock.steady = self.clock.steady + period;
-        self.clock.ros = self.clock.ros + period;
-        self.simulator.advance(period.as_secs_f64());
-        self.executor.handle_clock(self.clock);
-        self.executor.handle_pose(Ok(self.simulator.observe(self.clock.ros)));
-        if let Some(error) = self.simulator.take_stated_error() {
-            self.executor.handle_covariance(error * error, 0.0, error * error);
-        }
-        if let Some(lidar) = &self.trial.lidar
-            && self
-                .steps
-                .is_multiple_of((lidar.period / period.as_secs_f64()).round().max(1.0) as u32)
-        {
-            let data = self.simulator.sense(lidar, self.clock.ros);
-            self.executor.handle_sensor(SensorId(0), Ok(lidar.message(data)));
-        }
-        self.steps += 1;
-        self.executor.run_pending_work(self.worker);
-        if let Some(velocity) = self.executor.tick() {
-            self.simulator.command(velocity);
-        }
-        while let Some(event) = self.executor.poll_event() {
-            if let Event::Status(status) = event {
-                self.record_status(status);
-            }
         }
     }
 

@@ -82,8 +82,14 @@ impl GridMdp {
     pub(super) fn stays(&self, tile: &Tile) -> [TileMask; HEADINGS] {
         match self.world.spec().obstacles {
             CollisionModel::Blocking => tile.open.map(|open| tile.free & !open),
-            // The edge of the map is no obstacle. It stops the robot without harm.
-            CollisionModel::Fatal => self.leaving_the_map(tile),
+            // The edge of the map is no obstacle. It stops the robot without harm, and so does a one-way zone.
+            CollisionModel::Fatal => {
+                let mut stays = self.leaving_the_map(tile);
+                for (stays, barred) in stays.iter_mut().zip(tile.barred.as_deref().into_iter().flatten()) {
+                    *stays |= barred;
+                }
+                stays
+            }
         }
     }
 

@@ -92,7 +92,12 @@ fn reference_backup(
         let zone = world.zone_dynamics(cell);
         (model.discount.straight.powf(zone.speed.recip()) * (1.0 - zone.risk)).powf(command.length()) * expected
     };
-    world.spec().motion.commands().map(action_value).fold(0.0, f64::max)
+    let allowed = world
+        .spec()
+        .motion
+        .commands()
+        .filter(|&command| !world.zone_dynamics(cell).bars(command));
+    allowed.map(action_value).fold(0.0, f64::max)
 }
 
 /// Value iteration with [`reference_backup`].

@@ -31,6 +31,8 @@ pub struct Task {
     form: TaskForm,
     /// The result of [`Task::split`].
     split: OnceLock<Result<Arc<Task>, TaskError>>,
+    /// The goal of each of the formula's deadlines, as a task of its own. Only a task as it was sent has them.
+    timed_goals: Vec<Arc<Task>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,13 +46,26 @@ enum TaskForm {
 
 impl Task {
     /// Parses `text` and builds its automata, for a world without signals.
+    #[cfg(any(test, feature = "ros"))]
     pub fn parse(text: &str) -> Result<Self, TaskError> {
         Self::compile(Formula::parse(text)?)
     }
 
     /// Builds the automata of `formula`. It is too large only if one required conjunct is.
     pub fn compile(formula: Formula) -> Result<Self, TaskError> {
-        with_stack_for(formula.text_with_rule(), || Self::compile_on_this_thread(&formula))
+        with_stack_for(formula.text_with_rule(), || {
+            let deadlines = formula.deadlines().iter().filter(|_| formula.is_as_sent());
+            let timed_goals =
+                deadlines.map(|deadline| Self::from_conjuncts(&formula.of_deadline(deadline)).map(Arc::new));
+            Ok(Self {
+                timed_goals: timed_goals.collect::<Result<_, _>>()?,
+                ..Self::compile_on_this_thread(&formula)?
+            })
+        })
+    }
+
+    pub(super) fn timed_goals(&self) -> &[Arc<Self>] {
+        &self.timed_goals
     }
 
     fn compile_on_this_thread(formula: &Formula) -> Result<Self, TaskError> {
@@ -93,6 +108,7 @@ impl Task {
             conjunction,
             form,
             split: OnceLock::new(),
+            timed_goals: Vec::new(),
         }
     }
 

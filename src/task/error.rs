@@ -57,10 +57,18 @@ pub enum TaskFault {
     MalformedWait,
 
     #[error(
-        "`{operator}` takes no bound, and there is no bounded form; `X` counts steps, as in `a | X a | X X a`, and a \
-         task that takes too long can be cancelled"
+        "`{operator}` cannot take this bound; a deadline is `F<=` and at most 30 days in `s`, `min` or `h`, as in \
+         `F<=90s dock`, and `X` counts steps, as in `a | X a | X X a`"
     )]
     TimeBound { operator: String },
+    #[error(
+        "a deadline must be a whole conjunct, as in `F<=90s dock`, or answer a call, as in `G(call -> F<=2min desk)`"
+    )]
+    NestedDeadline,
+    #[error("what has a deadline must come to an end, so it cannot have `G` or `W`")]
+    EndlessDeadline,
+    #[error("the task has more than {limit} deadlines")]
+    TooManyDeadlines { limit: usize },
     #[error("only `Pmax=?` can be asked; to refuse a task that is too risky, set the minimum probability")]
     UnsupportedQuery,
     #[error("this `[` is never closed")]
@@ -99,6 +107,8 @@ pub enum TaskFault {
     UnknownAct { name: String, advice: String },
     #[error("a track does not show whether an act has succeeded")]
     UnseenAct,
+    #[error("a track does not show when a deadline began to count")]
+    UnseenClock,
 }
 
 /// What a task can have too many of.

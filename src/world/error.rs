@@ -52,6 +52,10 @@ pub enum InvalidWorld {
     #[error("{}", escaped(.0))]
     Act(#[from] ActError),
     #[error("{}", escaped(.0))]
+    Door(#[from] DoorError),
+    #[error("battery: {}", escaped(.0))]
+    Battery(#[from] BatteryError),
+    #[error("{}", escaped(.0))]
     Message(#[from] MessageError),
     /// A region's mask is a map file of its own, which was refused.
     #[error("{0}")]
@@ -293,12 +297,47 @@ pub enum ZoneError {
     NoRegion { advice: String },
     #[error("the zone is given twice")]
     Repeated,
-    #[error("give at least one of `slip`, `risk` and `speed`")]
+    #[error("give at least one of `slip`, `risk`, `speed` and `direction`")]
     Empty,
+    #[error("`direction` is a yaw in radians, within ±2π, not {value}")]
+    Direction { value: f64 },
     #[error("`{key}` must be at least 0 and below 1, not {value}")]
     Probability { key: &'static str, value: f64 },
     #[error("`speed` is a share of full speed, from {} to {}, not {value}", range.start(), range.end())]
     Speed { value: f64, range: RangeInclusive<f64> },
+}
+
+/// A fault in one door.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum DoorError {
+    #[error("there is no region of this name; {advice}")]
+    NoRegion { advice: String },
+    #[error("`act` names `{name}`, which is no act; {advice}")]
+    NoAct { name: String, advice: String },
+    #[error("the door is given twice")]
+    Repeated,
+    #[error("there are more than {limit} doors")]
+    TooMany { limit: usize },
+    #[error("give the chance that it is `open`, or an `act` that opens it")]
+    Empty,
+    #[error("`open` is a chance from 0 to 1, not {value}")]
+    Chance { value: f64 },
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum BatteryError {
+    #[error("`charger` names `{name}`, which is no region; {advice}")]
+    NoRegion { name: String, advice: String },
+    #[error("`act` names `{name}`, which is no act; {advice}")]
+    NoAct { name: String, advice: String },
+    #[error("`range` is in metres, from {} to {}, not {value}", range.start(), range.end())]
+    Range { value: f64, range: RangeInclusive<f64> },
+    #[error(
+        "`reserve` and `resume_at` are shares of a full charge, from 0 to 1 and in that order, not {reserve} and {resume_at}"
+    )]
+    Levels { reserve: f64, resume_at: f64 },
+    #[error("`charge_time` must be above 0")]
+    ZeroChargeTime,
 }
 
 /// A fault in one act.

@@ -23,3 +23,5 @@ pub const CORNER_COUNT_RANGE: RangeInclusive<usize> = 3..=4096;
 pub const MAX_LABEL_SETS: usize = 16_384;
 /// The most acts. The node has a client for each.
 pub const MAX_ACTS: usize = 128;
+/// The planner keeps what is known of each door in one bit.
+pub const MAX_DOORS: usize = 64;

@@ -4,7 +4,9 @@
 //! - `spec`: a world's settings and names, without its map.
 //! - `motion`: the moves on the grid, and how they slip.
 //! - `region`: named regions and their shapes.
-//! - `zone`: regions that change the slip, the risk or the speed.
+//! - `zone`: regions that change the slip, the risk or the speed, or are one-way.
+//! - `door`: regions that may be shut. `doorway` has their cells.
+//! - `battery`: its range, and its charger.
 //! - `act`: the work that the robot can do at a place.
 //! - `footprint`: the robot's shape.
 //! - `file/`: reads world files, map_server's files and text grids.
@@ -13,6 +15,9 @@
 //! - `limits` and `error`: the bounds on a world, and why one is refused.
 
 mod act;
+mod battery;
+mod door;
+mod doorway;
 mod error;
 mod file;
 mod footprint;
@@ -28,6 +33,9 @@ mod tests;
 mod zone;
 
 pub use act::{Act, ActKind, ActOdds};
+pub use battery::Battery;
+pub use door::Door;
+pub use doorway::{Doorway, middle_cell};
 pub use error::{InvalidWorld, MessageError, WorldError};
 #[cfg(any(test, fuzzing))]
 pub use file::encoding::decode as decode_text;
@@ -50,6 +58,6 @@ pub use region::{Region, Shape};
 pub use risk::error_model::ErrorModel;
 pub use risk::hazard::HazardMap;
 pub use risk::survival::{LabelEffect, SurvivalModel};
-pub use risk::uncertainty::Uncertainty;
+pub use risk::uncertainty::{Uncertainty, normal_tail};
 pub use spec::WorldSpec;
 pub use zone::ZoneDynamics;

@@ -1,8 +1,9 @@
 //! The labeled MDP: free cells, their labels, and the successors of each move.
 
 use std::f64::consts::PI;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use super::doorway::Doorway;
 use super::error::InvalidWorld;
 use super::grid::geometry::{Cell, GridGeometry, Point};
 use super::grid::inflate;
@@ -39,6 +40,7 @@ pub struct World {
     /// Indexed by label set.
     zone_dynamics_by_set: Vec<ZoneDynamics>,
     risk_model: RiskModel,
+    doorways: OnceLock<Vec<Doorway>>,
 }
 
 impl World {
@@ -68,17 +70,12 @@ impl World {
         debug_assert_eq!(free.len(), geometry.cell_count());
         let labeling = Labeling::new(&spec.regions, &geometry, &free)?;
         Ok(Self {
-            zone_dynamics_by_set: zone_dynamics_by_set(
-                &spec.zones,
-                &spec.regions,
-                &labeling,
-                spec.motion,
-                geometry.resolution,
-            ),
+            zone_dynamics_by_set: zone_dynamics_by_set(&spec.zones, &spec.regions, &labeling, spec.motion, &geometry),
             risk_model,
             spec,
             map,
             sensed: Arc::default(),
+            doorways: OnceLock::new(),
             geometry,
             free,
             labeling,
@@ -145,6 +142,7 @@ impl World {
             spec: self.spec.clone(),
             map: self.map.clone(),
             sensed: self.sensed.clone(),
+            doorways: OnceLock::new(),
             geometry: self.geometry.clone(),
             labeling: self.labeling.with_free(&self.geometry, &free),
             free,
@@ -159,6 +157,7 @@ impl World {
             spec: self.spec.clone(),
             map: self.map.clone(),
             sensed: self.sensed.clone(),
+            doorways: OnceLock::new(),
             geometry: self.geometry.clone(),
             free: self.free.clone(),
             labeling: self.labeling.clone(),
@@ -261,6 +260,32 @@ impl World {
         !self.spec.zones.is_empty()
     }
 
+    pub fn has_one_way_zones(&self) -> bool {
+        self.spec.zones.iter().any(|zone| zone.direction.is_some())
+    }
+
+    /// The cells of each of the spec's doors.
+    pub fn doorways(&self) -> &[Doorway] {
+        self.doorways
+            .get_or_init(|| Doorway::of_doors(&self.spec.doors, &self.spec.regions, self.labeled_grid()))
+    }
+
+    /// The index of a door that `cell` belongs to.
+    pub fn door_at(&self, cell: Cell) -> Option<usize> {
+        let mut labels = self.labels(cell).take_while(|_| !self.spec.doors.is_empty());
+        labels.find_map(|label| self.spec.doors.iter().position(|door| door.region == label))
+    }
+
+    /// This world with the cells of these `doors` blocked, except for the robot's own.
+    pub fn with_doors_shut(self: &Arc<Self>, doors: impl Iterator<Item = usize>, robot: Cell) -> Arc<Self> {
+        let cells = doors.flat_map(|door| &self.doorways()[door].cells).copied();
+        let mut cells = cells.filter(|&cell| cell != robot).peekable();
+        match cells.peek() {
+            Some(_) => Arc::new(self.without_cells(cells)),
+            None => self.clone(),
+        }
+    }
+
     /// Whether zones or the localisation error make a move's probabilities depend on the cell that it leaves.
     pub fn has_varying_dynamics(&self) -> bool {
         self.has_zones() || self.uncertainty().pose_sigma > 0.0
@@ -300,8 +325,8 @@ impl World {
             return Some(cell);
         };
         let to = cell + heading;
-        // The map's edge is no obstacle: a step over it goes nowhere.
-        if self.geometry.index(to).is_none() {
+        // The map's edge is no obstacle: a step over it goes nowhere, like one against a one-way zone.
+        if self.geometry.index(to).is_none() || self.zone_dynamics(cell).bars(heading) {
             return Some(cell);
         }
         // A diagonal step may not cut a corner, so the two cells beside it must be free too.

@@ -5,6 +5,9 @@ use std::f64::consts::{SQRT_2, TAU};
 /// How many headings a grid has: four along its axes and four diagonals.
 const HEADING_COUNT: usize = 8;
 
+/// A move is taken to advance the robot by at least this share of its length, however much it slips.
+const MIN_PROGRESS_SHARE: f64 = 0.1;
+
 /// One of eight headings on the grid, anticlockwise from its +x axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Move(u8);
@@ -136,6 +139,13 @@ impl MotionModel {
                 (self.slipped(command, outcome), probability_per_slip)
             }
         })
+    }
+
+    /// How many moves a robot that slips needs for each step of a route: 1 / the mean progress of a move east.
+    pub fn moves_per_step(self) -> f64 {
+        let progress = |(heading, probability): (Option<Move>, f64)| Some(probability * f64::from(heading?.offset().0));
+        let progress: f64 = self.outcomes(Move::ALL[0]).filter_map(progress).sum();
+        progress.max(MIN_PROGRESS_SHARE).recip()
     }
 
     /// The heading that `command` takes in its `outcome`-th slip outcome, counted from 1; `None` for staying put.

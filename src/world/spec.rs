@@ -4,7 +4,9 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::act::Act;
-use super::error::{ActError, InvalidWorld, MapError, RegionError, ZoneError};
+use super::battery::Battery;
+use super::door::Door;
+use super::error::{ActError, BatteryError, DoorError, InvalidWorld, MapError, RegionError, ZoneError};
 use super::footprint::Footprint;
 use super::grid::geometry::{GridGeometry, Pooling};
 use super::grid::occupancy::{FREE, OccupancyMap};
@@ -40,6 +42,8 @@ pub struct WorldSpec {
     /// The names of propositions that are set from outside, wherever the robot is.
     pub signals: Vec<String>,
     pub acts: Vec<Act>,
+    pub doors: Vec<Door>,
+    pub battery: Option<Battery>,
 }
 
 impl Default for WorldSpec {
@@ -59,6 +63,8 @@ impl Default for WorldSpec {
             zones: Vec::new(),
             signals: Vec::new(),
             acts: Vec::new(),
+            doors: Vec::new(),
+            battery: None,
         }
     }
 }
@@ -93,6 +99,17 @@ impl WorldSpec {
             ActName::Do(name) => self.acts.iter().find(|act| act.name == *name).cloned(),
             ActName::Wait(duration) => Some(Act::waiting(*duration)),
         }
+    }
+
+    /// The act that opens `door`.
+    pub fn act_of(&self, door: &Door) -> Option<&Act> {
+        self.acts.iter().find(|act| door.act.as_ref() == Some(&act.name))
+    }
+
+    /// The chance of getting through `door`, if it is `open` with this chance once its act has succeeded.
+    pub fn chance_of_passing(&self, door: &Door, open: f64) -> f64 {
+        let places = std::slice::from_ref(&door.region);
+        open * self.act_of(door).map_or(1.0, |act| act.odds(places).probability)
     }
 
     /// `formula` in this world, which says what its signals are and where its acts can succeed.
@@ -189,6 +206,41 @@ impl WorldSpec {
             }
         }
         Ok(())
+    }
+
+    /// Refuses a door or a charger that names no region.
+    pub(super) fn check_doors_and_charger(&self) -> Result<(), InvalidWorld> {
+        let advice = |name| suggestion(name, self.regions.iter().map(|region| region.name.as_str()));
+        if let Some(door) = self.doors.iter().find(|door| self.region(&door.region).is_none()) {
+            let advice = advice(&door.region);
+            return Err(InvalidWorld::from(DoorError::NoRegion { advice }).in_entry("doors", &door.region));
+        }
+        match self.battery.as_ref().map(|battery| &battery.charger) {
+            Some(name) if self.region(name).is_none() => Err(BatteryError::NoRegion {
+                name: name.clone(),
+                advice: advice(name),
+            }
+            .into()),
+            _ => Ok(()),
+        }
+    }
+
+    /// Refuses a door or a battery whose `act` names none.
+    pub(super) fn check_act_names(&self) -> Result<(), InvalidWorld> {
+        let names = self.acts.iter().map(|act| act.name.as_str());
+        let unknown = |act: &Option<String>| {
+            let name = act.clone().filter(|name| names.clone().all(|known| known != name))?;
+            Some((suggestion(&name, names.clone()), name))
+        };
+        for door in &self.doors {
+            if let Some((advice, name)) = unknown(&door.act) {
+                return Err(InvalidWorld::from(DoorError::NoAct { name, advice }).in_entry("doors", &door.region));
+            }
+        }
+        match self.battery.as_ref().and_then(|battery| unknown(&battery.act)) {
+            Some((advice, name)) => Err(BatteryError::NoAct { name, advice }.into()),
+            None => Ok(()),
+        }
     }
 
     /// The least occupancy of `map` that is an obstacle.

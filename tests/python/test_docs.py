@@ -22,7 +22,11 @@ CASE_STUDY = ["ltl_nav", "case-study", "--plots", "figures"]
 def tasks(text):
     """Inline code that reads as a task, and not as a schema of one."""
     spans = [span.replace("\\|", "|") for span in re.findall(r"`([^`\n]+)`", BLOCK.sub("", text))]
-    return [span for span in spans if re.match(r"F[ (]|\(?!\w+ U |G F[ (]|G\(|try F", span) and "φ" not in span]
+    return [span for span in spans if re.match(r"F[ (]|\(?!\w+ U |G F[ (<]|G\(|try F", span) and "φ" not in span]
+
+
+def anchors(text):
+    return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in re.findall(r"^#+ (.*)", text, re.M)]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -50,9 +54,7 @@ def test_a_page_works(page, tmp_path):
         assert answer("check", "--task", task)["open_states"] > 0
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)\)", text):
         assert (page.parent / path).exists(), path
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in (page.parent / path).read_text().lower().replace(
-            "'", ""
-        )
+        assert not anchor or anchor in anchors((page.parent / path).read_text()), anchor
 
 
 def test_every_recipe_of_the_cookbook_plans_in_the_office():
@@ -68,6 +70,13 @@ def test_every_recipe_with_acts_plans_and_only_the_search_may_fail():
     recipes = tasks((ROOT / "docs/tasks.md").read_text().split("These recipes do")[1].split("\n\n")[1])
     found = [answer("plan", OFFICE, "--task", task) for task in recipes]
     assert [round(plan.get("lap_probability", plan["probability"]), 2) for plan in found] == [1, 1, 0.86, 1, 1, 1]
+
+
+def test_every_recipe_with_deadlines_and_doors_plans():
+    recipes = tasks((ROOT / "docs/tasks.md").read_text().split("These recipes use [")[1].split("\n\n")[1])
+    found = [answer("plan", ROOT / "config/office_doors.yaml", "--task", task) for task in recipes]
+    assert [plan.get("lap_probability", plan["probability"]) > 0.99 for plan in found] == [True] * 6
+    assert all(not plan.get("dropped") for plan in found)
 
 
 def test_the_parameter_tables_are_current():

@@ -104,7 +104,8 @@ def test_a_world_is_drawn_on_a_map_and_plans(browser, tmp_path):
 
 def test_shapes_are_moved_renamed_and_deleted_with_undo_and_all_else_is_kept(browser, office, tmp_path):
     original = office.read_text().replace("0.5]}\n  printer", "0.5]}  # by the lift\n  printer")
-    original += "zones:  # slow places\n  lab: {speed: 0.5}\n  meeting: {risk: 0.01}\n  dock: {slip: 0.2}\n# The end.\n"
+    original += "zones:  # slow places\n  lab: {speed: 0.5}\n  meeting: {risk: 0.01}\n  dock: {slip: 0.2}\n"
+    original += "doors:\n  lab: {open: 1}  # sticks\nbattery: {charger: lab, range: 900}\n# The end.\n"
     office.write_text(original)
     editor = Editor(browser, office, tmp_path)
     assert editor.save().read_text() == original
@@ -125,7 +126,8 @@ def test_shapes_are_moved_renamed_and_deleted_with_undo_and_all_else_is_kept(bro
     assert world["start"] == pytest.approx([3, 2.5, 0], abs=TOLERANCE)
     assert world["zones"] == {"laboratory": {"speed": 0.5}, "dock": {"slip": 0.2}}
     changed = [line.split(":")[0].strip() for line in original.splitlines() if line not in edited.splitlines()]
-    assert changed == ["start", "mail", "meeting", "kitchen", "lab", "look", "lab", "meeting"]
+    assert changed == ["start", "mail", "meeting", "kitchen", "lab", "look", "lab", "meeting", "lab", "battery"]
+    assert (world["doors"], world["battery"]) == ({"laboratory": {"open": 1}}, {"charger": "laboratory", "range": 900})
     assert world["acts"]["look"]["success"] == {"kitchen": 0.3, "laboratory": 0.6}
     assert "]}  # by the lift\n" in edited
     office.write_text(edited)

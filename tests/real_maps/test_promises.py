@@ -6,6 +6,7 @@ import random
 
 import pytest
 
+import doors
 import promise_irsim
 import promise_report
 import promise_trials
@@ -15,9 +16,10 @@ from promise_doors import DOOR, GOAL_RADIUS, RADIUS, draw_rooms
 from support import data
 
 
-def campaign(drive_all, maps, missions, lidar, missions_per_scene, amcl=False):
+def campaign(drive_all, maps, missions, lidar, missions_per_scene, amcl=False, contingencies=False):
     worlds = [data(f"maps/{name}/world.yaml") for name in maps]
     arguments = argparse.Namespace(worlds=worlds, missions=missions, lidar=lidar, seed=2, jobs=1, amcl=amcl)
+    arguments.contingencies = contingencies
     return promises.campaign(arguments, drive_all, missions_per_scene)
 
 
@@ -75,3 +77,18 @@ def test_the_judge_of_ir_sim_goes_by_the_order_and_the_hazards():
     mission = draw_mission(random.Random(0), "F(b & F a) & G !(h1)", 0j)
     verdicts = [promise_irsim.judge(scene, mission, track) for track in ([1, 0, 2], [0, 1], [1, 2, 0], [1, 0.41])]
     assert verdicts == ["kept", "missed", "violated", "missed"]
+
+
+def test_promises_with_deadlines_and_acts_are_kept():
+    outcomes = campaign(promise_trials.drive_all, ["tb3_world"], 200, lidar=0, missions_per_scene=8, contingencies=True)
+    uncertain = promise_report.ProbabilityBin("", [outcome for outcome in outcomes if outcome.probability < 0.9])
+    assert len(uncertain.outcomes) > 100
+    assert uncertain.kept == pytest.approx(uncertain.promised, abs=0.1)
+    assert any(outcome.verdict == "late" for outcome in outcomes)
+
+
+def test_doors_in_the_hospital_cost_least_when_they_are_known(tmp_path):
+    world = doors.DoorWorld(data("maps/aws_hospital/world.yaml"), 1, tmp_path, slip=0)
+    possible, times = doors.mean_times(world, draws=3, seed=1, jobs=1)
+    assert possible > 0
+    assert times["clairvoyant"] < min(times["contingent"], times["optimistic"])

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::cli::error::CliResult;
 use crate::cli::setup::Setup;
 use crate::options::{SoftConstants, SweepOrder};
-use crate::planner::{Method, Signals};
+use crate::planner::Method;
 use crate::solver::Discount;
 use crate::world::WorldFile;
 
@@ -98,10 +98,6 @@ pub fn setup() -> CliResult<Setup> {
     let path = Path::new("case_study.yaml");
     let file = WorldFile::parse(WORLD_YAML, path)?;
     let world = Arc::new(file.world(path)?);
-    Ok(Setup {
-        yaw: 0.0,
-        start: world.geometry().locate(file.start_point().unwrap_or_default()),
-        world,
-        signals: Signals::new(),
-    })
+    let start = world.geometry().locate(file.start_point().unwrap_or_default());
+    Ok(Setup::new(world, start))
 }

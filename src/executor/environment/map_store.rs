@@ -15,7 +15,7 @@ use crate::world::{InvalidWorld, OccupancyMap, Point, Region, Uncertainty, World
 /// Counts the changes that a plan depends on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Revision {
-    /// Changes of the map, of the persistent obstacles, and of the uncertainty.
+    /// Changes of the map, of the persistent obstacles, of the doors' chances, and of the uncertainty.
     obstacles: u64,
     /// Changes of regions and signals.
     labels: u64,
@@ -93,6 +93,8 @@ pub struct MapStore {
     /// The persistent obstacles that the planner is to avoid, beside those of the map.
     sensed: Arc<[Point]>,
     uncertainty: Uncertainty,
+    /// See `PlanRequest::doors`.
+    doors: Vec<f64>,
     /// The signals that are true.
     signals: Signals,
     /// The signals that have been given any value.
@@ -107,6 +109,11 @@ pub struct MapStore {
 impl MapStore {
     pub fn new(spec: Arc<WorldSpec>) -> Self {
         Self {
+            doors: spec
+                .doors
+                .iter()
+                .map(|door| spec.chance_of_passing(door, door.open))
+                .collect(),
             file_spec: spec.clone(),
             declared_spec: spec.clone(),
             spec,
@@ -224,6 +231,17 @@ impl MapStore {
     pub fn set_sensed(&mut self, sensed: Arc<[Point]>) {
         self.sensed = sensed;
         self.revision = self.revision.with_new_obstacles();
+    }
+
+    pub fn doors(&self) -> &[f64] {
+        &self.doors
+    }
+
+    pub fn set_doors(&mut self, doors: Vec<f64>) {
+        if doors != self.doors {
+            self.doors = doors;
+            self.revision = self.revision.with_new_obstacles();
+        }
     }
 
     pub fn set_uncertainty(&mut self, uncertainty: Uncertainty) {

@@ -8,14 +8,15 @@ use std::time::Duration;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::doors::is_on_leaf;
 use crate::executor::jobs::ticket::Ticket;
 use crate::locate::RobotState;
 use crate::sense::{PersistentPoint, Sensing};
 use crate::task::TaskState;
 use crate::time::RosTime;
-use crate::world::{Point, World, bucket_of, buckets_around};
+use crate::world::{Point, Region, World, bucket_of, buckets_around};
 
-const REVIEW_PERIOD: Duration = Duration::from_millis(250);
+pub const REVIEW_PERIOD: Duration = Duration::from_millis(250);
 /// An obstacle that was seen this recently is in view.
 const IN_VIEW_TIME: Duration = Duration::from_millis(1000);
 /// While the robot has a route, obstacles that have gone are reported no more often than this.
@@ -55,6 +56,8 @@ pub struct ObstacleReview<'a> {
     pub stage: Option<MissionStage>,
     /// Empty without a plan.
     pub route: &'a [Point],
+    /// The doors whose acts are still to be done. They are shut as a rule, which must not close a route.
+    pub doors_to_open: &'a [&'a Region],
     /// Whether the mission has no open route.
     pub is_blocked: bool,
     /// How long an obstacle from an earlier stage is kept after it was last seen.
@@ -99,6 +102,10 @@ impl PersistentObstacles {
         }
         self.remove_stale(input);
         self.insert_sensed(input);
+        for door in input.doors_to_open {
+            self.known
+                .retain(|_, obstacle| obstacle.sensed_point.is_none() || !is_on_leaf(door, obstacle.position));
+        }
 
         // Changes are judged against the world, so the last report must have been built into it first.
         let is_built = self.reported.is_empty() && input.world.sensed_points().is_empty()
@@ -155,15 +162,23 @@ impl PersistentObstacles {
         }
     }
 
-    /// Whether an obstacle would block a cell of the route that is free in the newest world.
+    /// Whether an obstacle would block a cell of the route or of a door that is free in the newest world.
     fn blocks_route(&self, input: &ObstacleReview) -> bool {
         let grid = input.world.geometry();
         let reach = input.world.sensed_inflation_radius();
         let mut route = FxHashMap::<[i32; 2], Vec<Point>>::default();
-        for &point in input
+        let doors = input
+            .world
+            .doorways()
+            .iter()
+            .flat_map(|doorway| &doorway.cells)
+            .map(|&cell| grid.centre(cell));
+        for point in input
             .route
             .iter()
-            .filter(|point| (*point - input.robot.position()).norm() < NEARBY_RADIUS_M)
+            .copied()
+            .chain(doors)
+            .filter(|point| (point - input.robot.position()).norm() < NEARBY_RADIUS_M)
         {
             let cell = grid.locate(point);
             if input.world.is_free(cell) {

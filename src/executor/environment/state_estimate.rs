@@ -1,20 +1,23 @@
 //! What the executor knows of the outside: the time, the map, the sensed obstacles, and the robot's pose and cell.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::battery::{BatteryEstimator, BatteryModel, LearntBattery};
 use super::cell_tracker::{CellTracker, RobotLocation};
+use super::doors::{DoorCounts, DoorObserver, DoorReview};
 use super::error_evidence::ErrorEvidence;
 use super::map_store::MapStore;
-use super::persistent_obstacles::{MissionStage, ObstacleReview, PersistentObstacles};
+use super::persistent_obstacles::{MissionStage, ObstacleReview, PersistentObstacles, REVIEW_PERIOD};
 use super::pose_error::PoseErrorFilter;
 use crate::control::MeasuredTracks;
 use crate::executor::config::ExecutorConfig;
 use crate::executor::mission::running::Mission;
 use crate::locate::{Locator, NoPose, PoseFix, PoseProblem, RobotState};
 use crate::sense::{BadReading, DriverQuirk, KnownMap, Sensing, SensorId, SensorMessage, SensorUnavailable};
-use crate::time::Clock;
-use crate::world::{Cell, Point, Pose, Uncertainty, World, WorldSpec};
+use crate::time::{Clock, RosTime};
+use crate::world::{Cell, Door, Point, Pose, Uncertainty, World, WorldSpec};
 
 /// A pose within this distance of the last is never a jump, so a robot that hops from cell to cell takes steps.
 const MIN_JUMP_CELLS: f64 = 1.5;
@@ -61,6 +64,9 @@ pub struct StateEstimate {
     locator: Locator,
     sensing: Sensing,
     persistent_obstacles: PersistentObstacles,
+    doors: DoorObserver,
+    doors_reviewed_at: RosTime,
+    battery: BatteryEstimator,
     error_evidence: ErrorEvidence,
     pose_error: PoseErrorFilter,
     map_store: MapStore,
@@ -87,6 +93,9 @@ impl StateEstimate {
             locator: Locator::new(config.pose_timeouts()),
             sensing: Sensing::new(config.sensing, spec.robot_footprint(), &config.sensors),
             persistent_obstacles: PersistentObstacles::default(),
+            doors: DoorObserver::default(),
+            doors_reviewed_at: RosTime::ZERO,
+            battery: BatteryEstimator::default(),
             error_evidence: ErrorEvidence::default(),
             pose_error: PoseErrorFilter::default(),
             map_store: MapStore::new(spec),
@@ -104,6 +113,67 @@ impl StateEstimate {
 
     pub fn sensing(&self) -> &Sensing {
         &self.sensing
+    }
+
+    pub fn doors(&self) -> &DoorObserver {
+        &self.doors
+    }
+
+    pub fn battery(&self) -> &BatteryEstimator {
+        &self.battery
+    }
+
+    /// `None` if the world has no battery.
+    pub fn battery_model(&self) -> Option<BatteryModel> {
+        Some(self.battery.model(self.map_store.spec().battery.as_ref()?))
+    }
+
+    pub fn is_at_charger(&self) -> bool {
+        let at = self.location().zip(self.map_store.spec().battery.as_ref());
+        at.is_some_and(|(location, battery)| {
+            location
+                .world
+                .labels(location.cell)
+                .any(|label| label == battery.charger)
+        })
+    }
+
+    pub fn handle_battery(&mut self, percentage: f64) {
+        self.battery.handle_level(percentage);
+    }
+
+    /// Takes up what an earlier run of the node has learnt.
+    pub fn restore(&mut self, doors: BTreeMap<String, DoorCounts>, battery: Option<LearntBattery>) {
+        self.doors.restore(doors);
+        self.battery.restore(battery.unwrap_or_default());
+        self.map_store.set_doors(self.doors.chances(self.map_store.spec()));
+    }
+
+    pub fn update_battery(&mut self, config: &ExecutorConfig) {
+        let is_at_charger = self.is_at_charger();
+        if let Some((battery, position)) = self.map_store.spec().battery.as_ref().zip(self.last_position()) {
+            self.battery
+                .advance(battery, self.clock.ros, position, is_at_charger, config.battery_timeout);
+        }
+    }
+
+    /// Looks at the doors nearby, and passes a change of their chances on to the planner.
+    pub fn update_doors(&mut self, mission: Option<&Mission>, config: &ExecutorConfig) {
+        let now = self.clock.ros;
+        let is_due = !self.map_store.spec().doors.is_empty() && now.distance(self.doors_reviewed_at) >= REVIEW_PERIOD;
+        let (Some(robot), Some(world), true) = (self.robot(), self.map_store.world(), is_due) else {
+            return;
+        };
+        self.doors_reviewed_at = now;
+        self.doors.review(&DoorReview {
+            now,
+            position: robot.position(),
+            world,
+            sees_through: &|point| self.sensing.sees_past(point, &robot.correction()),
+            visit: mission.map(|mission| (mission.ticket(), mission.progress().laps_done())),
+            lifetime: config.sensing.obstacle_lifetime,
+        });
+        self.map_store.set_doors(self.doors.chances(self.map_store.spec()));
     }
 
     pub fn map_store_mut(&mut self) -> &mut MapStore {
@@ -231,7 +301,18 @@ impl StateEstimate {
         let (Some(robot), Some(world)) = (self.robot(), self.map_store.world()) else {
             return;
         };
+        let is_to_open = |door: &&Door| {
+            door.act.is_some() && !mission.is_some_and(|it| it.opened_door().has_had_time(door, self.clock.ros))
+        };
+        let doors_to_open: Vec<_> = world
+            .spec()
+            .doors
+            .iter()
+            .filter(is_to_open)
+            .filter_map(|door| world.spec().region(&door.region))
+            .collect();
         let input = ObstacleReview {
+            doors_to_open: &doors_to_open,
             now: self.clock.ros,
             robot: &robot,
             sensing: &self.sensing,

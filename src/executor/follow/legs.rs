@@ -8,6 +8,9 @@ use crate::executor::mission::running::Mission;
 use crate::planner::{ExecutablePlan, PlanCursor, PlanDfaState, Signals};
 use crate::world::{Cell, ZoneDynamics};
 
+/// A point that is less than this far upstream is level with the robot's cell.
+const WRONG_WAY_SLACK_CELLS: f64 = 0.5;
+
 /// Builds the legs of a mission from the robot's location.
 pub struct LegBuilder<'a> {
     pub mission: &'a Mission,
@@ -56,6 +59,10 @@ impl LegBuilder<'_> {
             let state = cursor.state;
             let point = planned.centre(step.cell);
             path.points.push(point);
+            // The route may turn back here, and a follower would then cut the visit short.
+            if plan.is_viewpoint(state, step.cell) {
+                break;
+            }
             let awaits_signal = !plan.awaited_signals(state, step.cell).is_empty();
             // Joining a lap is a change of the plan's state that the task does not notice.
             let is_unnoticed = !plan.reads_change_in(state, step.cell);
@@ -76,12 +83,64 @@ impl LegBuilder<'_> {
                 break;
             }
         }
-        let mut areas = self.areas(cursor, next_state);
+        // A local follower takes the shortest open way to the path's end, which could be up a lane or round a shut door.
+        let cut = path_length
+            .is_finite()
+            .then(|| [self.first_upstream(&path), self.first_in_door_to_open(&path)]);
+        let count = cut.into_iter().flatten().flatten().min().map(|index| index.max(1));
+        if let Some(count) = count.filter(|&count| count < path.points.len()) {
+            path.points.truncate(count);
+            (path.reaches_leg_end, path.inner_point) = (false, None);
+        }
+        let mut areas = self.areas(cursor, next_state.filter(|_| path.reaches_leg_end));
         self.forbid_worse_zones(&path, &mut areas);
         Leg {
             manoeuvre: Manoeuvre::FollowPath(path),
             areas,
         }
+    }
+
+    /// The index of the first point that lies upstream of the robot, for a one-way zone on the way there.
+    fn first_upstream(&self, path: &GridPath) -> Option<usize> {
+        let world = self.location.world;
+        if !world.has_one_way_zones() {
+            return None;
+        }
+        let flows_at = |point| {
+            let labels = world.labels(world.geometry().locate(point));
+            let zones = world.spec().zones.iter();
+            zones
+                .filter(move |zone| labels.clone().any(|label| label == zone.region))
+                .filter_map(|zone| zone.flow())
+        };
+        let slack = WRONG_WAY_SLACK_CELLS * path.cell_size();
+        let mut flows: Vec<_> = flows_at(path.start).collect();
+        path.points.iter().position(|&point| {
+            flows.extend(flows_at(point));
+            flows.dedup();
+            flows.iter().any(|flow| flow.dot(&(point - path.start)) < -slack)
+        })
+    }
+
+    /// The regions of the doors whose acts are still to be done, except for one that the robot is in.
+    fn doors_to_open(&self) -> impl Iterator<Item = &str> {
+        let RobotLocation { world, cell, .. } = self.location;
+        let doors = world
+            .spec()
+            .doors
+            .iter()
+            .filter(|door| door.act.is_some() && !self.mission.opened_door().is(door));
+        doors
+            .map(|door| door.region.as_str())
+            .filter(move |&door| world.labels(cell).all(|label| label != door))
+    }
+
+    /// The index of the first point in such a door.
+    fn first_in_door_to_open(&self, path: &GridPath) -> Option<usize> {
+        let world = self.location.world;
+        let is_in = |door, point| world.labels(world.geometry().locate(point)).any(|label| label == door);
+        let first_in = |door| path.points.iter().position(|&point| is_in(door, point));
+        self.doors_to_open().filter_map(first_in).min()
     }
 
     /// Forbids the zones that are worse than all those on `path`, or the follower would cut through them.
@@ -110,6 +169,7 @@ impl LegBuilder<'_> {
     }
 
     /// Forbids every label set that changes the state, however harmlessly, except those that lead to `next_state`.
+    /// Also forbids the doors to open.
     fn areas(&self, cursor: PlanCursor, next_state: Option<PlanDfaState>) -> Areas {
         let state = cursor.state;
         let regions = &self.location.world.spec().regions;
@@ -117,7 +177,9 @@ impl LegBuilder<'_> {
         for set in self.location.world.labeling().sets() {
             let is_label = |name: &str| set.regions.iter().any(|&region| regions[region].name == name);
             let entered = cursor.read(|name| self.signals.contains(name) || is_label(name));
-            by_label_set.push(if entered == state {
+            by_label_set.push(if self.doors_to_open().any(is_label) {
+                Area::Forbidden
+            } else if entered == state {
                 Area::Open
             } else if Some(entered) == next_state {
                 Area::End

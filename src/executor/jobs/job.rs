@@ -4,8 +4,9 @@ use super::saved::{JobRequest, JobRuns, LapLimit, SavedJob};
 use super::ticket::Ticket;
 use crate::executor::mission::progress::TaskProgress;
 use crate::executor::report::event::{JobState, JobStatus};
+use crate::executor::report::reason::EndReason;
 use crate::executor::report::stop::{Ending, ErrorCode, TaskResult};
-use crate::task::{Formula, Waypoint};
+use crate::task::{Deadline, Formula, Waypoint};
 use crate::text::{MAX_FIELD_CHARS, shortened};
 use crate::time::RosTime;
 use crate::world::Point;
@@ -41,6 +42,8 @@ pub struct Job {
     pub return_trip: ReturnTrip,
     /// When the run under way began.
     pub began_at: RosTime,
+    /// It is zero until the clock has a time.
+    pub accepted_at: RosTime,
 }
 
 impl Job {
@@ -54,11 +57,34 @@ impl Job {
             return_point: position,
             return_trip: ReturnTrip::None,
             began_at: RosTime::ZERO,
+            accepted_at: RosTime::ZERO,
         }
     }
 
     pub fn is_due(&self, now: RosTime) -> bool {
         self.suspended.is_some() || self.request.not_before <= now
+    }
+
+    /// When the deadlines of its next run begin to count.
+    pub fn start_time(&self) -> RosTime {
+        self.accepted_at.max(self.request.not_before)
+    }
+
+    /// Why its run fails at `now` for a deadline, while it is not the mission.
+    pub fn missed_deadline(&self, now: RosTime) -> Option<EndReason> {
+        if let Some(progress) = &self.suspended {
+            return progress
+                .missed_deadline(now)
+                .and_then(|(goal, reason)| goal.is_none().then_some(reason));
+        }
+        let is_missed = |deadline: &&Deadline| {
+            deadline.goal.is_none() && !deadline.answers_call() && self.start_time() + deadline.limit < now
+        };
+        self.formula
+            .deadlines()
+            .iter()
+            .find(is_missed)
+            .map(|deadline| EndReason::late(&self.formula, deadline))
     }
 
     fn has_period(&self) -> bool {
@@ -214,6 +240,7 @@ impl Job {
             runs: self.runs.clone(),
             progress: running.or(self.suspended.as_deref()).map(TaskProgress::saved),
             return_point: self.return_point.map(Into::into),
+            accepted_at: self.accepted_at,
         }
     }
 }

@@ -8,7 +8,7 @@ use super::saved::{EndedJob, JobRequest, SavedState};
 use super::ticket::Ticket;
 use crate::executor::mission::progress::TaskProgress;
 use crate::executor::report::event::{JobState, JobStatus};
-use crate::executor::report::reason::Refusal;
+use crate::executor::report::reason::{EndReason, Refusal};
 use crate::executor::report::stop::{Ending, TaskResult};
 use crate::text::{MAX_FIELD_CHARS, MIB, shortened};
 use crate::time::RosTime;
@@ -52,6 +52,19 @@ fn turn(job: &Job) -> impl Ord + use<> {
 }
 
 impl JobQueue {
+    /// Notes that the jobs which came before the clock had a time were accepted `now`.
+    pub fn set_time(&mut self, now: RosTime) {
+        for job in self.jobs.iter_mut().filter(|job| job.accepted_at == RosTime::ZERO) {
+            job.accepted_at = now;
+        }
+    }
+
+    /// A job other than the one that is `running`, whose run fails at `now` for a deadline.
+    pub fn late_job(&self, now: RosTime, running: Option<Ticket>) -> Option<(Ticket, EndReason)> {
+        let mut waiting = self.jobs.iter().filter(|job| Some(job.ticket) != running);
+        waiting.find_map(|job| Some((job.ticket, job.missed_deadline(now)?)))
+    }
+
     pub fn restored(ended: Vec<EndedJob>, ids_issued: u64) -> Self {
         Self {
             ended: ended.into(),
@@ -196,7 +209,6 @@ impl JobQueue {
     /// The state to save, without a mission.
     pub fn saved(&self, running: RunningJob) -> SavedState {
         SavedState {
-            mission: None,
             jobs: self
                 .jobs
                 .iter()
@@ -204,6 +216,7 @@ impl JobQueue {
                 .collect(),
             ended_jobs: self.ended.iter().cloned().collect(),
             ids_issued: self.ids_issued,
+            ..SavedState::default()
         }
     }
 }

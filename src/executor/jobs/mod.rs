@@ -5,11 +5,13 @@
 //! | `task_manager` | the pending tasks, the jobs and the running mission together, and which of them runs |
 //! | `queue` | the tasks and evaluations that wait for the planner |
 //! | `job_queue`, `job` | the jobs that wait, run or have lately ended, and the runs and return trip of each |
+//! | `charging` | when the robot goes to charge, and when it goes on |
 //! | `act_runner` | the attempt of an act that is under way |
 //! | `ticket` | the identifier of each task, job and evaluation |
 //! | `saved`, `state_file` | what is kept across restarts, and the file that holds it |
 
 pub mod act_runner;
+pub mod charging;
 pub mod job;
 pub mod job_queue;
 pub mod queue;

@@ -4,8 +4,10 @@ use std::collections::VecDeque;
 
 use super::saved::{LapLimit, SavedMission};
 use super::ticket::Ticket;
+use crate::executor::mission::progress::TaskProgress;
 use crate::executor::report::reason::Refusal;
 use crate::task::Formula;
+use crate::time::RosTime;
 
 /// How many tasks may wait, and separately how many evaluations.
 const MAX_PENDING_REQUESTS: usize = 64;
@@ -15,11 +17,28 @@ pub struct PendingTask {
     pub ticket: Ticket,
     pub formula: Formula,
     pub laps: LapLimit,
+    /// It is zero if the clock had no time yet.
+    pub accepted_at: RosTime,
+    /// That of a task which has begun, and waits for the battery to be charged.
+    pub suspended: Option<Box<TaskProgress>>,
 }
 
 impl PendingTask {
+    /// When its deadlines begin to count.
+    pub fn start_time(&self, now: RosTime) -> RosTime {
+        if self.accepted_at == RosTime::ZERO {
+            now
+        } else {
+            self.accepted_at
+        }
+    }
+
     pub fn saved(&self) -> SavedMission {
+        if let Some(progress) = &self.suspended {
+            return progress.saved();
+        }
         SavedMission {
+            accepted_at: (!self.formula.deadlines().is_empty()).then_some(self.accepted_at),
             task: self.formula.text().to_owned(),
             laps: self.laps,
             ..SavedMission::default()
@@ -63,6 +82,20 @@ impl TaskQueue {
         debug_assert!(self.newest().is_none_or(|newest| newest.ticket < pending.ticket));
         self.tasks.push(pending);
         (self.tasks.len() > MAX_PENDING_REQUESTS).then(|| self.tasks.remove(0))
+    }
+
+    /// Takes back the task that was running, which is older than any that waits.
+    pub fn push_oldest(&mut self, pending: PendingTask) {
+        self.tasks.insert(0, pending);
+    }
+
+    /// The task that waits with its progress, if one does.
+    pub fn suspended_mut(&mut self, ticket: Ticket) -> Option<&mut Box<TaskProgress>> {
+        self.tasks
+            .iter_mut()
+            .find(|pending| pending.ticket == ticket)?
+            .suspended
+            .as_mut()
     }
 
     fn position(&self, ticket: Ticket) -> Option<usize> {
@@ -113,6 +146,8 @@ mod tests {
             ticket: Ticket::numbered(number),
             formula: Formula::parse("F a").unwrap(),
             laps: Some(1),
+            accepted_at: RosTime::ZERO,
+            suspended: None,
         }
     }
 

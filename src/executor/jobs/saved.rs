@@ -1,11 +1,14 @@
 //! What is kept across a restart. The names of the fields are keys of the state file, and must not change.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::executor::environment::battery::LearntBattery;
+use crate::executor::environment::doors::DoorCounts;
 use crate::executor::report::stop::{ErrorCode, Stop, TaskResult};
-use crate::task::{ActSite, SavedLap, TrueNames};
+use crate::task::{ActSite, SavedDeadline, SavedLap, TrueNames};
 use crate::time::RosTime;
 
 /// How many laps a task runs. `None` is for ever, and 0 is until it finishes, if it ever does.
@@ -21,6 +24,10 @@ pub struct SavedState {
     pub ended_jobs: Vec<EndedJob>,
     /// How many jobs have been given an id.
     pub ids_issued: u64,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub doors: BTreeMap<String, DoorCounts>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub battery: Option<LearntBattery>,
 }
 
 impl From<SavedMission> for SavedState {
@@ -51,6 +58,11 @@ pub struct SavedMission {
     /// Those that have ended.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub stops: Vec<Stop>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub deadlines: Vec<SavedDeadline>,
+    /// In place of `deadlines`, for a task that has some and has not begun.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub accepted_at: Option<RosTime>,
 }
 
 /// An act that has been begun at one place, and has not ended.
@@ -111,6 +123,8 @@ pub struct SavedJob {
     #[serde(deserialize_with = "Option::deserialize")]
     pub progress: Option<SavedMission>,
     pub return_point: Option<[f64; 2]>,
+    #[serde(default)]
+    pub accepted_at: RosTime,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -186,7 +186,7 @@ mod tests {
         r#""failed_acts":[{"act":"do(x)","places":["c"]}],"#,
         r#""attempts":[{"site":{"act":"do(x)","places":["a"]},"failed":1,"is_under_way":true,"interruption":""}],"#,
         r#""stops":[{"place":"b","act":"","state":"done","code":"none","reason":"","time":7,"lap":1}]},"#,
-        r#""return_point":[1.0,2.5]}],"#,
+        r#""return_point":[1.0,2.5],"accepted_at":4000000000}],"#,
         r#""ended_jobs":[{"request":{"id":"job-1","task":"F a","priority":0,"laps":1,"not_before":0,"#,
         r#""every":{"secs":0,"nanos":0}},"result":{"job_id":"job-1","ending":"cancelled","code":"cancelled","#,
         r#""reason":"the task was cancelled","laps_done":0,"stops":[]}}],"ids_issued":1}"#

@@ -6,17 +6,20 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::act_runner::{ActRunner, Attempt, StopCause};
+use super::act_runner::{ActRunner, Attempt, AttemptOutcome, StopCause};
+use super::charging::ChargingManager;
 use super::job::{Job, ReturnTrip};
 use super::job_queue::{JobQueue, KnownJob, RunningJob};
 use super::queue::{PendingEvaluation, PendingTask, TaskQueue};
 use super::saved::{JobRequest, LapLimit, SavedJob, SavedState};
 use super::ticket::{Ticket, TicketCounter};
+use crate::control::MotionState;
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::state_estimate::Movement;
 use crate::executor::follow::follower::FollowerEvent;
-use crate::executor::mission::activity::{Activity, Pause};
+use crate::executor::mission::activity::{Activity, Pause, WaitCause};
 use crate::executor::mission::context::ExecutorContext;
+use crate::executor::mission::opened_door::OpenedDoor;
 use crate::executor::mission::plan_manager::PlanAttempt;
 use crate::executor::mission::progress::TaskProgress;
 use crate::executor::mission::running::{CellEntry, Mission, StepInput};
@@ -32,10 +35,10 @@ use crate::executor::report::reporter::Reporter;
 use crate::executor::report::status;
 use crate::executor::report::stop::{Ending, TaskResult};
 use crate::planner::{ExecutablePlan, OptionCounts, ProductState};
-use crate::task::{Formula, Task, TaskState};
+use crate::task::{ActSite, Formula, Task, TaskState};
 use crate::text::printable;
 use crate::time::RosTime;
-use crate::world::{Cell, World};
+use crate::world::{Act, Cell, World};
 
 /// Differs whenever the content of the state file does.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -43,6 +46,8 @@ struct SavedVersion {
     mission: Option<(Ticket, u64)>,
     pending: Option<Ticket>,
     jobs: u64,
+    /// Of the counts of the doors, and of the battery.
+    learnt: u64,
 }
 
 #[derive(Default)]
@@ -50,9 +55,10 @@ pub struct TaskManager {
     tickets: TicketCounter,
     queue: TaskQueue,
     jobs: JobQueue,
-    /// That of a task, of a job's run, or of a job's return trip. It has the ticket of that task or job.
+    /// That of a task, of a job's run, of a job's return trip, or of a trip to the charger, which has a ticket of its own.
     mission: Option<Mission>,
     acts: ActRunner,
+    charging: ChargingManager,
     /// The mission's task, or that of the last one.
     last_task: Option<Arc<Task>>,
     pause: Option<Pause>,
@@ -111,14 +117,22 @@ impl TaskManager {
         let running = self.mission.as_ref().map(|mission| mission.task().formula());
         let newest = self.queue.newest().map(|pending| &pending.formula);
         let evaluated = self.queue.next_evaluation().map(|evaluation| &evaluation.formula);
-        [running, newest, self.next_job().map(Job::formula_to_plan), evaluated]
-            .into_iter()
-            .flatten()
+        [
+            running,
+            newest,
+            self.next_job().map(Job::formula_to_plan),
+            self.charging.due_trip().map(|(_, formula)| formula),
+            evaluated,
+        ]
+        .into_iter()
+        .flatten()
     }
 
-    /// The mission, unless it is a job's.
+    /// The mission, unless it is a job's or a trip to the charger.
     fn task_mission(&self) -> Option<&Mission> {
-        self.mission.as_ref().filter(|_| self.mission_job().is_none())
+        self.mission
+            .as_ref()
+            .filter(|mission| self.mission_job().is_none() && !self.charging.is_trip(mission.ticket()))
     }
 
     fn mission_job(&self) -> Option<&Job> {
@@ -132,7 +146,7 @@ impl TaskManager {
 
     /// The job that is to be planned now, to become the mission.
     fn next_job(&self) -> Option<&Job> {
-        if self.pause.is_some() || self.task_formulas().next().is_some() {
+        if self.pause.is_some() || self.charging.holds_work() || self.task_formulas().next().is_some() {
             return None;
         }
         let running = self.mission_job();
@@ -143,22 +157,46 @@ impl TaskManager {
         next.filter(|job| self.acts.attempt().is_none_or(|attempt| attempt.ticket != job.ticket))
     }
 
-    /// The ticket of the task or the job that is to be planned now.
+    /// The ticket of the task, the job or the trip to the charger that is to be planned now.
     pub fn next_to_start(&self) -> Option<Ticket> {
-        let newest = self.queue.newest().map(|pending| pending.ticket);
-        newest.or_else(|| self.next_job().map(|job| job.ticket))
+        let trip = self.charging.due_trip().map(|(ticket, _)| ticket);
+        let newest = self
+            .queue
+            .newest()
+            .filter(|_| !self.charging.holds_work())
+            .map(|pending| pending.ticket);
+        trip.or(newest).or_else(|| self.next_job().map(|job| job.ticket))
     }
 
     /// The request for [`TaskManager::next_to_start`], without any recent maps.
     pub fn start_request(&self) -> Option<StartRequest> {
-        let job = self.next_job();
-        let own_run = job.filter(|job| !job.is_return_due());
-        let newest = self.queue.newest().map(|pending| &pending.formula);
-        Some(StartRequest {
-            formula: newest.or(job.map(Job::formula_to_plan))?.clone(),
-            monitor: own_run.and_then(|job| Some(job.suspended.as_ref()?.monitor().clone())),
-            return_point: own_run.and_then(|job| job.return_point),
+        let request = |formula: &Formula, start_time, progress: Option<&TaskProgress>| StartRequest {
+            formula: formula.clone(),
+            start_time,
+            is_charging_trip: false,
+            monitor: progress.map(|progress| progress.monitor().clone()),
+            return_point: None,
             recent_maps: Vec::new(),
+        };
+        if let Some((_, formula)) = self.charging.due_trip() {
+            return Some(StartRequest {
+                is_charging_trip: true,
+                ..request(formula, self.now, None)
+            });
+        }
+        if let Some(pending) = self.queue.newest() {
+            return Some(request(
+                &pending.formula,
+                pending.start_time(self.now),
+                pending.suspended.as_deref(),
+            ));
+        }
+        Some(match self.next_job()? {
+            job if job.is_return_due() => request(job.formula_to_plan(), self.now, None),
+            job => StartRequest {
+                return_point: job.return_point,
+                ..request(&job.formula, job.start_time(), job.suspended.as_deref())
+            },
         })
     }
 
@@ -209,8 +247,14 @@ impl TaskManager {
         };
         let ticket = self.tickets.issue();
         let laps = laps_of(&formula, laps);
-        if let Some(oldest) = self.queue.push(PendingTask { ticket, formula, laps }) {
-            self.end_pending(&oldest, &EndReason::Preempted);
+        if let Some(oldest) = self.queue.push(PendingTask {
+            ticket,
+            formula,
+            laps,
+            accepted_at: context.now(),
+            suspended: None,
+        }) {
+            self.end_pending(oldest, &EndReason::Preempted);
         }
         self.reporter.status.clear_refusal();
         ticket
@@ -274,7 +318,7 @@ impl TaskManager {
 
     pub fn cancel(&mut self, ticket: Ticket, context: ExecutorContext) {
         if let Some(pending) = self.queue.remove(ticket) {
-            self.end_pending(&pending, &EndReason::Cancelled);
+            self.end_pending(pending, &EndReason::Cancelled);
         } else if self.mission_of(ticket).is_some() {
             self.end_mission(&EndReason::Cancelled, context);
         } else {
@@ -285,10 +329,11 @@ impl TaskManager {
     /// Cancels the mission and the pending tasks. Jobs that wait must not set off at that, so they get a pause.
     pub fn cancel_all(&mut self, context: ExecutorContext) {
         for pending in self.queue.remove_all() {
-            self.end_pending(&pending, &EndReason::Cancelled);
+            self.end_pending(pending, &EndReason::Cancelled);
         }
         self.reporter.status.clear_conclusion();
         self.end_mission(&EndReason::Cancelled, context);
+        self.charging.stop(true);
         if self.jobs.count() > 0 {
             self.set_paused(true);
         }
@@ -339,7 +384,7 @@ impl TaskManager {
             None => {}
         }
         self.pause = Some(Pause::AfterRestart);
-        self.saved_version = self.version(None);
+        self.saved_version = self.version(None, context);
     }
 
     /// The job's names are checked when it is planned, since its regions may be still to come.
@@ -352,6 +397,7 @@ impl TaskManager {
             .transpose()?;
         self.jobs.push(Job {
             runs: saved.runs,
+            accepted_at: saved.accepted_at,
             suspended: progress.map(Box::new),
             ..Job::new(
                 self.tickets.issue(),
@@ -393,6 +439,7 @@ impl TaskManager {
         let Some(progress) = self
             .promote_task(ticket, &task, context)
             .or_else(|| self.promote_job(ticket, &task, context))
+            .or_else(|| self.promote_trip(ticket, &task))
         else {
             return false;
         };
@@ -414,23 +461,33 @@ impl TaskManager {
 
     /// The pending task takes the place of the mission and of all older pending tasks.
     fn promote_task(&mut self, ticket: Ticket, task: &Arc<Task>, context: ExecutorContext) -> Option<TaskProgress> {
-        let promotion = self.queue.promote(ticket)?;
-        for pending in &promotion.superseded {
+        let promotion = (!self.charging.holds_work()).then(|| self.queue.promote(ticket))??;
+        for pending in promotion.superseded {
             self.end_pending(pending, &EndReason::Preempted);
         }
         self.suspend_job(context);
         self.end_mission(&EndReason::Preempted, context);
-        Some(TaskProgress::new(task.clone(), promotion.promoted.laps))
+        let (start, PendingTask { laps, suspended, .. }) =
+            (promotion.promoted.start_time(self.now), promotion.promoted);
+        Some(suspended.map_or_else(|| TaskProgress::new(task.clone(), laps, start), |progress| *progress))
+    }
+
+    fn promote_trip(&mut self, ticket: Ticket, task: &Arc<Task>) -> Option<TaskProgress> {
+        self.charging.due_trip().filter(|&(own, _)| own == ticket)?;
+        self.charging.handle_trip_begun(ticket);
+        Some(TaskProgress::new(task.clone(), Some(1), self.now))
     }
 
     /// The job suspends the one that runs. Returns the progress of its run, or of its return trip if that is due.
     fn promote_job(&mut self, ticket: Ticket, task: &Arc<Task>, context: ExecutorContext) -> Option<TaskProgress> {
         self.next_job().filter(|job| job.ticket == ticket)?;
         self.suspend_job(context);
+        // What is left can only be an idle robot's trip to the charger.
+        self.end_mission(&EndReason::Preempted, context);
         let job = self.jobs.get_mut(ticket)?;
         if job.is_return_due() {
             job.begin_return_trip(context.estimate.labels());
-            return Some(TaskProgress::new(task.clone(), Some(1)));
+            return Some(TaskProgress::new(task.clone(), Some(1), self.now));
         }
         log::info!("job: {}", job.request.id);
         if job.suspended.is_none() {
@@ -438,7 +495,7 @@ impl TaskManager {
         }
         Some(match job.suspended.take() {
             Some(progress) => *progress,
-            None => TaskProgress::new(task.clone(), laps_of(task.formula(), job.laps())),
+            None => TaskProgress::new(task.clone(), laps_of(task.formula(), job.laps()), job.start_time()),
         })
     }
 
@@ -485,6 +542,8 @@ impl TaskManager {
             route,
             forecast,
             schedule,
+            charging,
+            ..
         } = news;
         let Some(mission) = self.mission.as_mut().filter(|mission| mission.ticket() == ticket) else {
             return;
@@ -497,7 +556,16 @@ impl TaskManager {
             self.pace.discard_last_forecast();
         }
         mission.handle_forecast(&route, forecast, &schedule, context.now());
+        let (is_current, version) = (
+            mission.cursor().plan.is_some() && mission.cursor().state == route.state,
+            mission.progress().monitor().version(),
+        );
         self.reporter.push(Event::Route(Some(route)));
+        match charging.filter(|_| is_current && !self.charging.is_trip(ticket)) {
+            Some(Ok(need)) => self.charging.handle_need(ticket, version, need, context),
+            Some(Err(error)) => self.fail_or_drop_goals(&EndReason::Refused(error.into()), context),
+            None => {}
+        }
         self.check_route(context);
     }
 
@@ -546,6 +614,9 @@ impl TaskManager {
 
     /// A pending task, or a job whose turn has come, has no plan.
     pub fn refuse_pending(&mut self, ticket: Ticket, refusal: Refusal, context: ExecutorContext) {
+        if self.charging.is_trip(ticket) {
+            return self.charging.handle_failure(refusal.to_string(), self.now);
+        }
         if let Some(pending) = self.queue.remove(ticket) {
             let result = self.report_refusal(ticket, pending.formula.text(), "", refusal, context);
             return self.reporter.push(Event::Ended(ticket, result));
@@ -649,16 +720,18 @@ impl TaskManager {
     ) -> ProgressVerdict {
         self.advance_act(time.elapsed, context);
         self.supervise(time, event, context).unwrap_or_else(|reason| {
-            let dropped = self
-                .mission
-                .as_mut()
-                .map(|mission| mission.drop_goals_at_fault(&reason));
-            match dropped.filter(|dropped| !dropped.is_empty()) {
-                Some(dropped) => self.notice(&format!("{}, since {reason}", dropped_clause(&dropped)), context),
-                None => self.end_mission(&reason, context),
-            }
+            self.fail_or_drop_goals(&reason, context);
             ProgressVerdict::GoOn
         })
+    }
+
+    /// Ends the mission for `reason`, unless only `try` goals are the cause.
+    fn fail_or_drop_goals(&mut self, reason: &EndReason, context: ExecutorContext) {
+        let dropped = self.mission.as_mut().map(|mission| mission.drop_goals_at_fault(reason));
+        match dropped.filter(|dropped| !dropped.is_empty()) {
+            Some(dropped) => self.notice(&format!("{}, since {reason}", dropped_clause(&dropped)), context),
+            None => self.end_mission(reason, context),
+        }
     }
 
     fn supervise(
@@ -732,14 +805,34 @@ impl TaskManager {
         let is_free =
             self.acts.attempt().is_none() && self.pause().is_none() && context.estimate.missing_input().is_none();
         let job_id = self.mission_job().map(|job| job.request.id.clone()).unwrap_or_default();
+        let of_door = is_free.then(|| self.due_door_act(context)).flatten();
         if let (Some(mission), Some(location), true) = (&mut self.mission, context.estimate.location(), is_free)
             && let Some(labels) = mission.progress().true_names().cloned()
-            && let Some(due) = mission.prepare_act(location, context.map_store().signals(), context.follower.is_steered)
+            && let Some((site, act)) = of_door.or_else(|| {
+                mission
+                    .prepare_act(location, context.map_store().signals(), context.follower.is_steered)
+                    .map(|due| (due.site, due.act))
+            })
         {
-            let number = mission.progress_mut().begin_attempt(&due.site);
-            self.acts
-                .begin(mission.ticket(), &job_id, due.site, due.act, labels, number);
+            let number = mission.progress_mut().begin_attempt(&site);
+            self.acts.begin(mission.ticket(), &job_id, site, act, labels, number);
         }
+    }
+
+    /// The act of the door that the robot has stopped for.
+    fn due_door_act(&self, context: ExecutorContext) -> Option<(ActSite, Act)> {
+        let spec = Some(context.map_store().spec()).filter(|spec| !spec.doors.is_empty())?;
+        let Activity::Waiting(WaitCause::Door(door)) = self.activity(context)? else {
+            return None;
+        };
+        let site = door
+            .act_site()
+            .filter(|site| self.mission.iter().all(|it| !it.progress().monitor().has_failed(site)))?;
+        // Only this node's own controller is known to stop, and a door can be opened for a robot that rolls.
+        let is_ready = context.follower.motion == MotionState::Still
+            || context.follower.goal_tolerance > 0.0
+            || !context.follower.is_steered;
+        is_ready.then_some((site, spec.act_of(&door)?.clone()))
     }
 
     /// Gives the outcome of an attempt that has ended to its task, whether that runs or is suspended.
@@ -747,16 +840,35 @@ impl TaskManager {
         let Some((mut attempt, outcome)) = self.acts.take_ended() else {
             return;
         };
-        let is_suspended = self.jobs.get(attempt.ticket).is_some_and(|job| job.suspended.is_some());
-        if let Some(progress) = is_suspended
-            .then(|| self.jobs.get_mut(attempt.ticket)?.suspended.as_mut())
-            .flatten()
-        {
+        let of_job = self
+            .jobs
+            .get(attempt.ticket)
+            .is_some_and(|job| job.suspended.is_some())
+            .then(|| self.jobs.get_mut(attempt.ticket)?.suspended.as_mut());
+        let door = context
+            .map_store()
+            .spec()
+            .doors
+            .iter()
+            .find(|door| door.act_site().as_ref() == Some(&attempt.site));
+        if let Some(progress) = of_job.flatten().or(self.queue.suspended_mut(attempt.ticket)) {
             attempt.conclude(outcome, progress, context.now());
         } else if let Some(mission) = self
             .mission_of(attempt.ticket)
             .filter(|_| !attempt.has_outlasted_task())
         {
+            if let Some(door) = door {
+                let from = context.estimate.last_position().unwrap_or_default();
+                let opened = matches!(outcome, AttemptOutcome::Succeeded(_))
+                    .then(|| Ok(OpenedDoor::new(&door.region, context.now(), from)));
+                let failed = attempt
+                    .conclude(outcome, mission.progress_mut(), context.now())
+                    .map(Err);
+                return opened
+                    .or(failed)
+                    .into_iter()
+                    .for_each(|outcome| mission.handle_door_act(outcome));
+            }
             // The pose may have strayed from the place during the act. The signals are taken as they are now.
             let map_store = context.map_store();
             attempt.labels.retain(|name| !map_store.spec().signals.contains(name));
@@ -805,23 +917,24 @@ impl TaskManager {
         result
     }
 
-    fn end_pending(&mut self, pending: &PendingTask, reason: &EndReason) {
+    fn end_pending(&mut self, pending: PendingTask, reason: &EndReason) {
         log::debug!("{reason}: {}", printable(pending.formula.text()));
-        self.reporter
-            .push(Event::Ended(pending.ticket, reason.result(0, Vec::new())));
+        let result = self.result_of(pending.ticket, pending.suspended.map(|progress| *progress), reason);
+        self.reporter.push(Event::Ended(pending.ticket, result));
     }
 
     /// Ends the run of a job that is not the mission. Returns its result, or `None` if there is no such job.
     fn end_waiting_job(&mut self, ticket: Ticket, reason: &EndReason) -> Option<TaskResult> {
-        let result = match self.jobs.get_mut(ticket)?.suspended.take() {
-            Some(progress) => self.result_of(ticket, *progress, reason),
-            None => reason.result(0, Vec::new()),
-        };
+        let progress = self.jobs.get_mut(ticket)?.suspended.take();
+        let result = self.result_of(ticket, progress.map(|progress| *progress), reason);
         Some(self.end_run(ticket, result))
     }
 
     /// The result of a task that ends with `progress`. Its act is stopped, if one is under way.
-    fn result_of(&mut self, ticket: Ticket, mut progress: TaskProgress, reason: &EndReason) -> TaskResult {
+    fn result_of(&mut self, ticket: Ticket, progress: Option<TaskProgress>, reason: &EndReason) -> TaskResult {
+        let Some(mut progress) = progress else {
+            return reason.result(0, Vec::new());
+        };
         if let Some(attempt) = self
             .acts
             .attempt()
@@ -854,9 +967,12 @@ impl TaskManager {
             .map(|job| job.request.task.clone());
         let Some(mission) = self.mission.take() else { return };
         let ticket = mission.ticket();
+        if self.charging.is_trip(ticket) {
+            return self.end_trip(mission, reason, context);
+        }
         // A pre-empting mission drives straight on, so no stop is published between the two.
         if reason.ending() == Ending::Preempted {
-            let result = self.result_of(ticket, mission.into_progress(), reason);
+            let result = self.result_of(ticket, Some(mission.into_progress()), reason);
             return self.reporter.push(Event::Ended(ticket, result));
         }
         self.reporter.publish_stop(&mission, context);
@@ -875,7 +991,7 @@ impl TaskManager {
         let result = match returning {
             Some(_) => self.end_waiting_job(ticket, reason),
             None => {
-                let result = self.result_of(ticket, mission.into_progress(), reason);
+                let result = self.result_of(ticket, Some(mission.into_progress()), reason);
                 Some(self.end_run(ticket, result))
             }
         };
@@ -883,6 +999,94 @@ impl TaskManager {
             self.reporter
                 .publish_end(ticket, &task, status.clone(), &result, context)
         });
+    }
+
+    // Deadlines and the battery.
+
+    fn expire_deadlines(&mut self, context: ExecutorContext) {
+        self.jobs.set_time(self.now);
+        let running = self.running_job().map(|(ticket, _)| ticket);
+        if let Some((ticket, reason)) = self.jobs.late_job(self.now, running) {
+            match self.mission_of(ticket) {
+                Some(_) => self.end_mission(&reason, context),
+                None => drop(self.end_waiting_job(ticket, &reason)),
+            }
+        }
+        match self
+            .mission
+            .as_mut()
+            .map_or(Ok(Vec::new()), |mission| mission.expire_deadlines(context.now()))
+        {
+            Ok(dropped) => dropped
+                .iter()
+                .for_each(|reason| self.notice(&format!("a goal is dropped, since {reason}"), context)),
+            Err(reason) => self.end_mission(&reason, context),
+        }
+    }
+
+    fn review_battery(&mut self, context: ExecutorContext) {
+        let Some(battery) = context
+            .map_store()
+            .spec()
+            .battery
+            .as_ref()
+            .filter(|_| self.pause().is_none())
+        else {
+            return;
+        };
+        if let Some(mission) = &self.mission
+            && mission.state().is_open()
+            && let Some(target) = self
+                .charging
+                .target_for(mission.ticket(), self.is_at_work(mission), battery, context)
+        {
+            self.charging
+                .begin_for_task(target, mission.task().formula().invariant_texts(), self.now);
+            self.reporter.publish_stop(mission, context);
+            self.reporter.push(Event::Route(None));
+            self.suspend_job(context);
+            self.suspend_task();
+        }
+        let has_mission = self
+            .mission
+            .as_ref()
+            .is_some_and(|mission| !self.charging.is_trip(mission.ticket()));
+        let is_idle = !has_mission && self.queue.newest().is_none() && self.jobs.next(self.now, None).is_none();
+
+        self.charging
+            .advance(battery, is_idle, || self.tickets.issue(), context);
+    }
+
+    fn is_at_work(&self, mission: &Mission) -> bool {
+        mission.arrival_step().is_some() || self.acts.attempt().is_some()
+    }
+
+    /// The mission's task, which is no job, waits again with its progress.
+    fn suspend_task(&mut self) {
+        let Some(mission) = self.mission.take() else { return };
+        let (ticket, mut progress) = (mission.ticket(), mission.into_progress());
+        progress.forget_labels();
+        self.acts.stop(StopCause::Suspension);
+        self.queue.push_oldest(PendingTask {
+            ticket,
+            formula: progress.monitor().whole_task().formula().clone(),
+            laps: None,
+            accepted_at: self.now,
+            suspended: Some(Box::new(progress)),
+        });
+    }
+
+    fn end_trip(&mut self, mission: Mission, reason: &EndReason, context: ExecutorContext) {
+        match reason.ending() {
+            Ending::Succeeded => self.charging.handle_arrival(context),
+            Ending::Failed => self.charging.handle_failure(reason.to_string(), self.now),
+            Ending::Cancelled | Ending::Preempted => self.charging.stop(false),
+        }
+        if reason.ending() != Ending::Preempted {
+            self.reporter.publish_stop(&mission, context);
+            self.reporter.push(Event::Route(None));
+        }
+        self.result_of(mission.ticket(), Some(mission.into_progress()), reason);
     }
 
     // What is published.
@@ -899,6 +1103,8 @@ impl TaskManager {
         {
             self.end_mission(&reason, context);
         }
+        self.expire_deadlines(context);
+        self.review_battery(context);
         self.begin_due_act(context);
         if let (Some(job), Some(position)) = (self.jobs.returning_mut(), context.estimate.last_position()) {
             job.track_return_trip(position, context.estimate.labels());
@@ -918,34 +1124,42 @@ impl TaskManager {
 
     fn publish(&mut self, activity: Option<&Activity>, context: ExecutorContext) {
         let next_job = || self.jobs.next(self.now, None).filter(|_| self.queue.newest().is_none());
-        let job = self
-            .mission
-            .as_ref()
-            .map_or_else(next_job, |mission| self.jobs.get(mission.ticket()));
+        let shown = self.mission.as_ref().filter(|_| !self.charging.holds_work());
+        let job = shown.map_or_else(next_job, |mission| self.jobs.get(mission.ticket()));
+        let of_task = self.queue.newest().and_then(|pending| pending.suspended.as_deref());
         let mut subject = ProgressSubject {
             job_id: job.map_or("", |job| &job.request.id),
-            progress: job.and_then(|job| job.suspended.as_deref()),
+            progress: job.and_then(|job| job.suspended.as_deref()).or(of_task),
             attempt: self.acts.attempt(),
         };
-        let mut forecast = None;
-        let status = if let (Some(mission), Some(activity)) = (&self.mission, activity) {
+        let running = self.mission.as_ref().zip(activity).map(|(mission, activity)| {
             self.reporter.publish_action(mission, activity, context);
-            let status = status::of_activity(mission, activity, context);
-            if let Some(job) = job.filter(|job| job.is_returning()) {
-                status::of_return_trip(status, &job.request.task, subject.progress)
-            } else {
-                (subject.progress, forecast) = (Some(mission.progress()), mission.plan_manager().forecast());
-                status
+            (mission, status::of_activity(mission, activity, context))
+        });
+        let held = match (self.queue.newest(), job) {
+            _ if shown.is_some() => None,
+            (Some(pending), _) => Some(status::of_pending(
+                pending.ticket,
+                pending.formula.text(),
+                self.pause.filter(|_| of_task.is_some()),
+                context,
+            )),
+            (None, job) => job.map(|job| status::of_pending(job.ticket, &job.request.task, self.pause, context)),
+        };
+        let mut forecast = None;
+        let status = match (running, held.map(|held| status::with_progress(held, subject.progress))) {
+            (trip, Some(held)) if self.charging.holds_work() => {
+                status::of_charging(held, trip.map(|(_, status)| status), self.charging.message(context))
             }
-        } else if let Some(pending) = self.queue.newest() {
-            status::of_pending(pending.ticket, pending.formula.text(), None, context)
-        } else if let Some(job) = job {
-            status::with_progress(
-                status::of_pending(job.ticket, &job.request.task, self.pause, context),
-                subject.progress,
-            )
-        } else {
-            return self.reporter.publish_idle(self.pause.is_some(), context);
+            (Some((mission, status)), _) => match job.filter(|job| job.is_returning()) {
+                Some(job) => status::of_return_trip(status, &job.request.task, subject.progress),
+                None => {
+                    (subject.progress, forecast) = (Some(mission.progress()), mission.plan_manager().forecast());
+                    status
+                }
+            },
+            (None, Some(held)) => held,
+            (None, None) => return self.reporter.publish_idle(self.pause.is_some(), context),
         };
         self.reporter.publish_task(status, subject, forecast, context);
     }
@@ -961,8 +1175,9 @@ impl TaskManager {
         }
     }
 
-    fn version(&self, pending: Option<&PendingTask>) -> SavedVersion {
+    fn version(&self, pending: Option<&PendingTask>, context: ExecutorContext) -> SavedVersion {
         SavedVersion {
+            learnt: context.estimate.doors().version() + context.estimate.battery().version(),
             mission: self
                 .mission
                 .as_ref()
@@ -979,14 +1194,19 @@ impl TaskManager {
         let pending = self
             .queue
             .newest()
-            .filter(|_| is_worth_saving && self.task_mission().is_none());
-        let version = self.version(pending);
+            .filter(|_| (is_worth_saving || self.charging.holds_work()) && self.task_mission().is_none());
+        let version = self.version(pending, context);
         let has_changed = std::mem::replace(&mut self.saved_version, version) != version;
         if has_changed {
             let running = self.task_mission().map(|mission| mission.progress().saved());
             let mission = running.or(pending.map(PendingTask::saved));
             self.reporter.push(Event::Save(Box::new(SavedState {
                 mission,
+                doors: context.estimate.doors().counts().clone(),
+                battery: context
+                    .estimate
+                    .battery_model()
+                    .map(|_| context.estimate.battery().learnt()),
                 ..self.jobs.saved(self.running_job())
             })));
         }

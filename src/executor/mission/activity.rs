@@ -8,7 +8,8 @@ use super::running::Mission;
 use crate::executor::environment::state_estimate::MissingInput;
 use crate::executor::report::reason::Refusal;
 use crate::planner::PlanStep;
-use crate::world::{Cell, Point, WorldSpec};
+use crate::text::printable;
+use crate::world::{Cell, Door, Point, WorldSpec};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pause {
@@ -37,12 +38,14 @@ pub struct AwaitedSignal {
 }
 
 /// Why the robot brakes and waits.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum WaitCause {
     NextLap,
     /// A standing order rests until a signal calls for something.
     Call,
     Signals(Vec<AwaitedSignal>),
+    /// The robot stops short of this door, to do its act.
+    Door(Door),
 }
 
 impl WaitCause {
@@ -50,7 +53,7 @@ impl WaitCause {
     pub fn is_for_signal(&self, mission: &Mission, spec: &WorldSpec) -> bool {
         match self {
             Self::NextLap => mission.task().names().iter().any(|name| spec.signals.contains(name)),
-            Self::Call => false,
+            Self::Call | Self::Door(_) => false,
             Self::Signals(_) => true,
         }
     }
@@ -63,6 +66,7 @@ impl fmt::Display for WaitCause {
                 formatter.write_str("the task holds where the robot stands; the next lap begins when it no longer does")
             }
             Self::Call => formatter.write_str("resting; the task holds until a signal changes"),
+            Self::Door(door) => write!(formatter, "waiting for `{}` to be opened", printable(&door.region)),
             Self::Signals(signals) => {
                 let describe = |signal: &AwaitedSignal| format!("`{}` to become {}", signal.name, signal.value);
                 let changes: Vec<String> = signals.iter().map(describe).collect();

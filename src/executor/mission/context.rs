@@ -10,11 +10,14 @@ use crate::executor::environment::state_estimate::StateEstimate;
 use crate::executor::follow::status::FollowerStatus;
 use crate::planner::{ExecutablePlan, PlanCursor, PlanDfaState, PlanStep};
 use crate::time::{RosTime, SteadyTime};
-use crate::world::{Cell, Point, World};
+use crate::world::{Cell, Door, Point, World};
 
 /// The robot waits for a signal once a cell that is barred without it is within this many steps, plus the follower's
 /// stand-off.
 const SIGNAL_LOOKAHEAD_STEPS: usize = 3;
+
+/// The robot stops this far short of a door that it must open. Its local planner would stop it not much later.
+const DOOR_STAND_OFF_M: f64 = 0.7;
 
 /// A read-only view of everything that a mission depends on, at one moment.
 #[derive(Clone, Copy)]
@@ -81,6 +84,9 @@ impl<'a> ExecutorContext<'a> {
         let Some(step) = plan.step(cursor.state, cell) else {
             return Activity::Planning;
         };
+        if let Some(door) = self.door_to_open(mission, plan, cursor.state, cell) {
+            return Activity::Waiting(WaitCause::Door(door.clone()));
+        }
         let awaited = self.awaited_signals(cursor, plan, cell);
         if awaited.is_empty() {
             Activity::Following { cell, step }
@@ -114,6 +120,39 @@ impl<'a> ExecutorContext<'a> {
         escape_cell(world, position, |cell| {
             cursor.read_cell(world, cell, signals) != PlanDfaState::VIOLATED
         })
+    }
+
+    /// The door just ahead of `cell`, if its act is still to be done.
+    fn door_to_open<'p>(
+        &self,
+        mission: &Mission,
+        plan: &'p ExecutablePlan,
+        state: PlanDfaState,
+        cell: Cell,
+    ) -> Option<&'p Door> {
+        let (world, limits) = (plan.world(), &self.config.limits);
+        let (doors, own) = (&world.spec().doors, world.door_at(cell));
+        let braking = limits.max_linear_speed.powi(2) / (2.0 * limits.max_linear_acceleration);
+        let metres =
+            DOOR_STAND_OFF_M + world.spec().robot_footprint().outer_radius() + braking + self.follower.stand_off;
+        let count = if doors.iter().any(|door| door.act.is_some()) {
+            (metres / world.geometry().resolution).ceil() as usize
+        } else {
+            0
+        };
+        // The task's next stop comes first, however near to the door it is.
+        let mut is_in_state = true;
+        let ahead = plan
+            .steps(state, cell)
+            .take(count)
+            .take_while(|step| std::mem::replace(&mut is_in_state, step.state == state));
+        let mut entered = ahead
+            .filter_map(|step| world.door_at(step.cell))
+            .filter(|&door| Some(door) != own)
+            .map(|door| &doors[door]);
+        entered
+            .find(|door| door.act.is_some())
+            .filter(|door| !mission.opened_door().is(door))
     }
 
     /// The signals to wait for in `cell`: those that the plan needs there, or for a cell just ahead that is barred

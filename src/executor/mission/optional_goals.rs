@@ -1,7 +1,7 @@
 //! Finds the `try` goals that a failure is due to, so that they are dropped and the rest of the task goes on.
 
-use crate::executor::report::reason::EndReason;
-use crate::planner::PlanCursor;
+use crate::executor::report::reason::{EndReason, Refusal};
+use crate::planner::{PlanCursor, PlanError};
 use crate::task::GoalId;
 use crate::world::Point;
 
@@ -20,6 +20,7 @@ pub fn goals_at_fault(reason: &EndReason, cursor: PlanCursor, at: Point) -> Vec<
     }
     let names: Vec<&str> = match reason {
         EndReason::CannotTurn { region, .. } | EndReason::CannotDock { region, .. } => vec![region],
+        EndReason::Refused(Refusal::Plan(PlanError::OutOfRange { place, .. })) => vec![place],
         EndReason::NotAtRest { site, .. } => site.places.iter().map(String::as_str).collect(),
         EndReason::SignalTimeout { .. } => {
             let awaited = cells.iter().flat_map(|&cell| plan.awaited_signals(cursor.state, cell));

@@ -284,6 +284,9 @@ impl PlanManager {
         if attempt.from == here {
             return false;
         }
+        if attempt.from.version != here.version && self.plan().is_some_and(ExecutablePlan::is_made_stop_by_stop) {
+            return true;
+        }
         // The robot has moved, perhaps to where the plan has no step, or to where a route is open again.
         match self.plan().zip(planned) {
             // A standing order is at rest.
@@ -303,7 +306,8 @@ impl PlanManager {
         };
         let is_current = active.forecast_stamp.is_some_and(|last| {
             let is_recent = last.from.state == state && now.since(last.time) < FORECAST_PERIOD;
-            last.from == here || is_recent
+            // A deadline comes nearer while the robot stands.
+            (last.from == here && active.plan.deadlines().next().is_none()) || is_recent
         });
         (!is_current && active.plan.value(state, here.cell) > 0.0).then_some(here)
     }

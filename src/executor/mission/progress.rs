@@ -37,8 +37,11 @@ pub struct TaskProgress {
 }
 
 impl TaskProgress {
-    pub fn new(task: Arc<Task>, laps: LapLimit) -> Self {
-        Self::with_monitor(Monitor::new(task), laps)
+    /// The task's deadlines count from `start`.
+    pub fn new(task: Arc<Task>, laps: LapLimit, start: RosTime) -> Self {
+        let mut monitor = Monitor::new(task);
+        monitor.start_clocks(start);
+        Self::with_monitor(monitor, laps)
     }
 
     fn with_monitor(monitor: Monitor, laps: LapLimit) -> Self {
@@ -58,6 +61,10 @@ impl TaskProgress {
     pub fn restored(saved: SavedMission, rule: &str, spec: &WorldSpec) -> Result<Self, TaskError> {
         let task = Task::compile(spec.bind(Formula::parse_with_rule(&saved.task, rule)?))?;
         let mut monitor = Monitor::restored(Arc::new(task), &saved.trace, saved.lap);
+        match saved.accepted_at {
+            Some(start) => monitor.start_clocks(start),
+            None => monitor.restore_clocks(&saved.deadlines),
+        }
         saved.failed_acts.into_iter().for_each(|site| monitor.fail_act(site));
         Ok(Self {
             laps_done: saved.laps_done,
@@ -87,7 +94,23 @@ impl TaskProgress {
             failed_acts: self.monitor.failed_acts().to_vec(),
             attempts: self.checklist.attempts().to_vec(),
             stops: self.checklist.ended().to_vec(),
+            deadlines: self.monitor.saved_clocks(),
+            accepted_at: None,
         }
+    }
+
+    pub fn set_time(&mut self, now: RosTime) {
+        self.monitor.set_time(now);
+    }
+
+    /// A deadline that has passed by `now`, with the `try` goal that it is a part of. One of the required part comes first.
+    pub fn missed_deadline(&self, now: RosTime) -> Option<(Option<GoalId>, EndReason)> {
+        let formula = self.monitor.whole_task().formula();
+        let missed = self.monitor.pending_deadlines().filter(|pending| pending.due < now);
+        let deadline = missed
+            .map(|pending| &formula.deadlines()[pending.index])
+            .min_by_key(|deadline| deadline.goal)?;
+        Some((deadline.goal, EndReason::late(formula, deadline)))
     }
 
     /// The number of the lap under way, from 1.
@@ -180,6 +203,16 @@ impl TaskProgress {
             lap: self.lap(),
             ..stop_of(site, self.task().formula())
         });
+        // The act of a door is no step of the task.
+        if self
+            .task()
+            .formula()
+            .prop_of(&site.act)
+            .is_none_or(|prop| self.task().formula().act(prop).is_none())
+        {
+            return;
+        }
+        self.set_time(now);
         self.read_letter(&[labels.as_slice(), std::slice::from_ref(&site.act)].concat());
         self.read_letter(labels);
         self.true_names = self.true_names.take().map(|_| labels.clone());
@@ -243,6 +276,7 @@ impl TaskProgress {
 
     /// Takes one step of the automaton.
     pub fn read(&mut self, true_names: TrueNames, now: RosTime) {
+        self.set_time(now);
         // The labels of the start are read, but the robot has taken no step to get there.
         if self.true_names.is_some() {
             self.steps += 1;
@@ -303,6 +337,7 @@ impl TaskProgress {
         }
         self.checklist.end_lap(self.lap(), &self.monitor, false);
         self.laps_done = self.laps_done.saturating_add(1);
+        self.set_time(now);
         self.monitor.restart();
         let true_names = self.true_names.clone().unwrap_or_default();
         self.record_places(&true_names, now);
@@ -316,7 +351,7 @@ mod tests {
     use super::*;
 
     fn after(task: &str, laps: LapLimit, steps: &[&str]) -> TaskProgress {
-        let mut progress = TaskProgress::new(Arc::new(Task::parse(task).unwrap()), laps);
+        let mut progress = TaskProgress::new(Arc::new(Task::parse(task).unwrap()), laps, RosTime::ZERO);
         for step in steps {
             progress.read(step.split_whitespace().map(str::to_owned).collect(), RosTime::ZERO);
         }

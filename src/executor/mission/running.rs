@@ -9,6 +9,7 @@ use super::arrival::queue::ArrivalQueue;
 use super::arrival::step::ArrivalStep;
 use super::blocked_wait::BlockedWait;
 use super::goal::{goal_predicate, in_task_order, regions_to_face};
+use super::opened_door::OpenedDoor;
 use super::optional_goals::goals_at_fault;
 use super::plan_manager::PlanManager;
 use super::progress::{LapEnd, TaskProgress};
@@ -25,7 +26,7 @@ use crate::executor::planning::schedule::Schedule;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::{EndReason, FailedAct};
 use crate::planner::{ExecutablePlan, OptionCounts, PlanCursor, PlanDfaState, PlannedAct, Signals, true_names_at};
-use crate::task::{Task, TaskState};
+use crate::task::{GoalId, Task, TaskState};
 use crate::time::RosTime;
 use crate::world::{Cell, Point, World};
 
@@ -62,6 +63,7 @@ pub struct Mission {
     read_at: Point,
     /// The places of the last act and the cell where it began, until the robot drives on.
     acted_in: Option<(Vec<String>, Cell)>,
+    opened_door: OpenedDoor,
     plan_manager: PlanManager,
     arrival: ArrivalQueue,
     timers: TimerTable,
@@ -79,6 +81,7 @@ impl Mission {
             progress,
             read_at: Point::origin(),
             acted_in: None,
+            opened_door: OpenedDoor::default(),
             plan_manager: PlanManager::default(),
             arrival: ArrivalQueue::default(),
             timers: TimerTable::default(),
@@ -155,10 +158,7 @@ impl Mission {
             .map(|&goal| self.task().formula().goal_text(goal).to_owned())
             .collect();
         for &goal in &goals {
-            self.progress.abandon(goal, failure);
-            self.arrival = ArrivalQueue::default();
-            self.timers = TimerTable::default();
-            self.progress_checker = ProgressChecker::default();
+            self.abandon(goal, failure);
         }
         texts
     }
@@ -245,6 +245,36 @@ impl Mission {
         self.unresolved_failure = failure.filter(|_| self.cursor().plan.is_none());
     }
 
+    pub fn opened_door(&self) -> &OpenedDoor {
+        &self.opened_door
+    }
+
+    /// Call this when the act of a door has ended.
+    pub fn handle_door_act(&mut self, outcome: Result<OpenedDoor, FailedAct>) {
+        match outcome {
+            Ok(opened) => self.opened_door = opened,
+            Err(failed) => self.unresolved_failure = Some(failed),
+        }
+    }
+
+    /// Drops the `try` goals whose deadlines have passed by `now`, and returns why. It is an error if another has.
+    pub fn expire_deadlines(&mut self, now: RosTime) -> Result<Vec<EndReason>, EndReason> {
+        self.progress.set_time(now);
+        let mut dropped = Vec::new();
+        while let Some((goal, reason)) = self.progress.missed_deadline(now) {
+            self.abandon(goal.ok_or_else(|| reason.clone())?, &reason);
+            dropped.push(reason);
+        }
+        Ok(dropped)
+    }
+
+    fn abandon(&mut self, goal: GoalId, reason: &EndReason) {
+        self.progress.abandon(goal, reason);
+        self.arrival = ArrivalQueue::default();
+        self.timers = TimerTable::default();
+        self.progress_checker = ProgressChecker::default();
+    }
+
     /// The failed act that is to blame if planning now finds no way on.
     pub fn unresolved_failure(&self) -> Option<&FailedAct> {
         self.unresolved_failure.as_ref()
@@ -271,6 +301,8 @@ impl Mission {
         if entry == CellEntry::Driven {
             self.acted_in = None;
         }
+        self.opened_door
+            .handle_step(world.geometry().centre(cell), world.labels(cell));
         let cursor = self.cursor();
         let before = cursor.state;
         let after = cursor.read_cell(world, cell, signals);
@@ -455,7 +487,7 @@ mod tests {
     /// A mission whose robot has come, in the given way, from the first cell of a corridor to the second, in `a`.
     fn entering(task: &str, entry: CellEntry, is_steered: bool) -> (Mission, Result<(), EndReason>) {
         let world = world("grid: [.aa]\nlegend: {a: a}");
-        let progress = TaskProgress::new(Arc::new(Task::parse(task).unwrap()), Some(1));
+        let progress = TaskProgress::new(Arc::new(Task::parse(task).unwrap()), Some(1), RosTime::ZERO);
         let mut mission = Mission::new(Ticket::numbered(1), progress, Some(OptionCounts::default()));
         let signals = Signals::new();
         let step = |x, entry| StepInput {

@@ -1,6 +1,9 @@
-//! Estimates the pace: the time that the robot has driven, divided by the fall in its predicted time to go.
+//! Estimates the pace: the time that the robot has driven, divided by the fall in its predicted time to go. Also
+//! estimates how far the real times spread about that.
 
 use std::time::Duration;
+
+use crate::planner::{SPREAD_STRETCH_S, TimeModel};
 
 /// The prior: the estimate starts as if the robot had driven this long at a pace of 1.
 const PRIOR_DRIVING_TIME_S: f64 = 4.0;
@@ -10,7 +13,15 @@ const TIME_CONSTANT_S: f64 = 60.0;
 /// a jump of the pose or of the route, and is ignored.
 const MAX_PACE_FACTOR: f64 = 5.0;
 
+/// Each stretch has this weight in the variance of the times.
+const STRETCH_WEIGHT: f64 = 0.1;
+const MIN_SPREAD: f64 = 0.03;
+
 pub struct PaceEstimator {
+    /// The mean of ln(real time / predicted time)², over the last stretches.
+    variance: f64,
+    /// The real and the predicted time of the stretch under way.
+    stretch: [f64; 2],
     /// The decaying sum of the driving time.
     driven_seconds: f64,
     /// The decaying sum of the falls in the predicted time.
@@ -28,6 +39,8 @@ impl Default for PaceEstimator {
             predicted_seconds: PRIOR_DRIVING_TIME_S,
             last_forecast: None,
             since_forecast: 0.0,
+            variance: TimeModel::default().spread.powi(2),
+            stretch: [0.0; 2],
         }
     }
 }
@@ -39,6 +52,13 @@ impl PaceEstimator {
             (self.driven_seconds / self.predicted_seconds).max(MAX_PACE_FACTOR.recip())
         } else {
             MAX_PACE_FACTOR
+        }
+    }
+
+    pub fn time_model(&self) -> TimeModel {
+        TimeModel {
+            pace: self.factor(),
+            spread: self.variance.sqrt().max(MIN_SPREAD),
         }
     }
 
@@ -62,6 +82,12 @@ impl PaceEstimator {
         // After a long gap between forecasts the robot was held up, which says as little of its pace as a jump does.
         if predicted.abs() > MAX_PACE_FACTOR * driven || driven > TIME_CONSTANT_S / MAX_PACE_FACTOR {
             return;
+        }
+        self.stretch = [self.stretch[0] + driven, self.stretch[1] + self.factor() * predicted];
+        if self.stretch[0] >= SPREAD_STRETCH_S {
+            let [real, predicted] = std::mem::take(&mut self.stretch);
+            let error = (real / predicted.max(real / MAX_PACE_FACTOR)).ln();
+            self.variance += STRETCH_WEIGHT * (error * error - self.variance);
         }
         let decay = (-driven / TIME_CONSTANT_S).exp();
         self.driven_seconds = decay * self.driven_seconds + driven;

@@ -8,6 +8,9 @@ use crate::planner::{ExecutablePlan, PlanDfaState, PlanStep, PlannedAct};
 use crate::time::RosTime;
 use crate::world::{Cell, Point};
 
+/// What stopping at a door and setting off again adds to its act.
+const DOOR_STOP_TIME_S: f64 = 1.5;
+
 #[derive(Clone, Debug, serde::Serialize)]
 pub struct ScheduledStop {
     /// The name of a region. It is empty for an act that may be done anywhere.
@@ -21,22 +24,35 @@ pub struct ScheduledStop {
 }
 
 /// A search is scheduled with all its places, and each counts towards the totals by the probability that it is needed.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Schedule {
     pub stops: Vec<ScheduledStop>,
     /// The expected time until the robot is at rest at the end, in s. Waiting for a signal takes no time.
     pub time: f64,
     /// The part of that in which the robot drives, before scaling by its pace.
     pub unpaced_time: f64,
-    /// Each state of the plan that the route passes, with the index of the first stop that is still to come in it.
-    states: Vec<(PlanDfaState, usize)>,
+    /// One for each state of the plan that the route passes.
+    pub stages: Vec<ScheduledStage>,
+}
+
+#[derive(Clone, Copy)]
+pub struct ScheduledStage {
+    pub state: PlanDfaState,
+    /// The index of the first stop that is still to come.
+    pub first_stop: usize,
+    /// The cell in which the robot ends its drive, and the metres of that. It is `None` for an act.
+    pub drive: Option<(Cell, f64)>,
+    /// From the start until the stage is over, in s.
+    pub end_time: f64,
+    /// The part of that which comes after the task has read the stage's end, as the robot brakes and turns.
+    pub arrival_time: f64,
 }
 
 impl Schedule {
     /// The stops that are still to come in `state`, for a schedule that begins at `start`. `None` if the route does not
     /// pass that state.
     pub fn stops_from(&self, state: PlanDfaState, start: RosTime) -> Option<Vec<Stop>> {
-        let &(_, first) = self.states.iter().find(|(passed, _)| *passed == state)?;
+        let first = self.stages.iter().find(|stage| stage.state == state)?.first_stop;
         let pending = |stop: &ScheduledStop| Stop {
             place: stop.place.clone(),
             act: stop.act.clone().unwrap_or_default(),
@@ -45,12 +61,30 @@ impl Schedule {
         };
         Some(self.stops[first..].iter().map(pending).collect())
     }
+
+    /// Adds `stop` before the stage with this index, which puts off all that follows by `delay` seconds.
+    pub fn insert(&mut self, stage: usize, stop: ScheduledStop, delay: f64) {
+        let first = self.stages[stage].first_stop;
+        self.stops[first..].iter_mut().for_each(|later| later.time += delay);
+        self.stops.insert(first, stop);
+        self.stages[stage..]
+            .iter_mut()
+            .for_each(|later| later.end_time += delay);
+        self.stages[stage + 1..]
+            .iter_mut()
+            .for_each(|later| later.first_stop += 1);
+        self.time += delay;
+    }
 }
 
 /// What the robot does in one state of the plan.
 enum ScheduledWork<'a> {
-    /// It drives the next segment, which ends in these places.
-    Drive(Vec<String>),
+    /// It drives the next segment, which ends in these `places`, and spends `door_time` on the acts of doors.
+    Drive {
+        places: Vec<String>,
+        end: Cell,
+        door_time: f64,
+    },
     Act(&'a PlannedAct),
 }
 
@@ -80,16 +114,32 @@ pub fn schedule(
     let mut time = 0.0;
     let mut share = 1.0;
     for (state, work) in stages {
-        schedule.states.push((state, schedule.stops.len()));
+        let mut stage = ScheduledStage {
+            state,
+            first_stop: schedule.stops.len(),
+            drive: None,
+            end_time: 0.0,
+            arrival_time: 0.0,
+        };
         match work {
-            ScheduledWork::Drive(places) => {
+            ScheduledWork::Drive { places, end, door_time } => {
                 let Some((segment, arrival)) = arrivals.next() else {
                     break;
                 };
                 let driven = arrival - std::mem::replace(&mut last_arrival, arrival);
+                let points = std::iter::once(Point::from(at)).chain(segment.points.iter().copied());
+                stage.drive = Some((
+                    end,
+                    points.zip(&segment.points).map(|(from, to)| (to - from).norm()).sum(),
+                ));
+                let within = (segment.goal_point.point - plan.world().geometry().centre(end)).norm();
+                let braking = f64::from(segment.stops || segment.heading.is_some() || arrivals.len() == 0)
+                    * model.limits.max_linear_speed
+                    / (2.0 * model.limits.max_linear_acceleration);
+                stage.arrival_time = pace * (within / model.limits.max_linear_speed + braking).min(driven);
                 at = segment.goal_point.point.into();
-                time += pace * driven;
-                schedule.time += share * pace * driven;
+                time += pace * driven + door_time;
+                schedule.time += share * (pace * driven + door_time);
                 schedule.unpaced_time += share * driven;
                 schedule.stops.extend(places.into_iter().map(|place| ScheduledStop {
                     place,
@@ -111,7 +161,12 @@ pub fn schedule(
                 });
             }
         }
+        schedule.stages.push(ScheduledStage {
+            end_time: time,
+            ..stage
+        });
     }
+    schedule.time += plan.door_figures().map_or(0.0, |doors| doors.extra_time);
     schedule
 }
 
@@ -130,6 +185,7 @@ fn split_route<'a>(
     let mut onward = steps.iter().copied();
     // The steps from the last goal point, which replace the nominal route's steps in the present state.
     let mut detour = Vec::new().into_iter();
+    let (mut door, mut door_time) = (None, 0.0);
     while let Some(step) = detour.next().or_else(|| onward.next()) {
         let before = std::mem::replace(&mut state, step.state);
         if let Some(act) = plan.act(before) {
@@ -137,6 +193,12 @@ fn split_route<'a>(
             continue;
         }
         points.push(grid.centre(step.cell));
+        let left = std::mem::replace(&mut door, world.door_at(step.cell));
+        if let Some(entered) = door.filter(|_| door != left).map(|index| &world.spec().doors[index])
+            && let Some(act) = world.spec().act_of(entered)
+        {
+            door_time += act.odds(std::slice::from_ref(&entered.region)).seconds + DOOR_STOP_TIME_S;
+        }
         if state == before {
             continue;
         }
@@ -162,7 +224,14 @@ fn split_route<'a>(
                 detour = rejoined.into_iter();
             }
         }
-        route.stages.push((before, ScheduledWork::Drive(places)));
+        route.stages.push((
+            before,
+            ScheduledWork::Drive {
+                places,
+                end: step.cell,
+                door_time: std::mem::take(&mut door_time),
+            },
+        ));
         route.segments.push(RouteSegment {
             heading: faced.iter().find_map(|region| region.heading),
             stops: centre.is_some() || plan.act(state).is_some(),

@@ -2,17 +2,20 @@
 
 use std::sync::Arc;
 
+use super::charging::ChargeNeed;
 use super::schedule::Schedule;
 use crate::control::RobotModel;
+use crate::executor::environment::battery::BatteryModel;
 use crate::executor::environment::map_store::WorldInputs;
 use crate::executor::environment::map_updates::MapReport;
 use crate::executor::jobs::ticket::Ticket;
 use crate::executor::mission::plan_manager::RouteBlockage;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::Refusal;
-use crate::planner::{ExecutablePlan, PlanError, ProductState, Signals};
+use crate::planner::{ExecutablePlan, PlanError, ProductState, Signals, TimeModel};
 use crate::solver::{CancellationToken, Cancelled};
 use crate::task::{Formula, Monitor, Task, TaskState};
+use crate::time::RosTime;
 use crate::world::{OccupancyMap, Point, World};
 
 /// One piece of slow work, with a snapshot of its inputs. The worker first brings its world up to date with them.
@@ -25,8 +28,11 @@ pub struct WorkItem {
     pub(in crate::executor) position: Point,
     /// For the travel time of forecasts.
     pub(in crate::executor) robot_model: RobotModel,
-    /// Real seconds per predicted second.
-    pub(in crate::executor) pace: f64,
+    pub(in crate::executor) times: TimeModel,
+    pub(in crate::executor) now: RosTime,
+    /// See `PlanRequest::doors`.
+    pub(in crate::executor) doors: Vec<f64>,
+    pub(in crate::executor) battery: Option<BatteryModel>,
     pub(in crate::executor) minimum_probability: f64,
     pub(in crate::executor) request: WorkRequest,
     pub(in crate::executor) token: CancellationToken,
@@ -36,6 +42,10 @@ pub struct WorkItem {
 #[derive(Clone)]
 pub(in crate::executor) struct StartRequest {
     pub formula: Formula,
+    /// When its deadlines began to count.
+    pub start_time: RosTime,
+    /// Whether it is the drive to the charger, which is made whatever the battery has left.
+    pub is_charging_trip: bool,
     /// How far a job had come when it was suspended. Such a job is not refused: the result is [`WorkResult::Blocked`].
     pub monitor: Option<Monitor>,
     /// Where the robot was before other tasks moved it. If the job can go on from there and not from here, the result
@@ -127,10 +137,15 @@ pub(in crate::executor) struct BlockedTask {
 }
 
 /// A plan's route and forecast from one product state.
+#[derive(Clone)]
 pub(in crate::executor) struct RouteForecast {
     pub route: Route,
     pub forecast: Forecast,
     pub schedule: Schedule,
+    /// `None` without a battery. It is an error if no charge is enough for some leg.
+    pub charging: Option<Result<ChargeNeed, PlanError>>,
+    /// Why the task would be refused if it were sent now.
+    pub refusal: Option<PlanError>,
 }
 
 #[derive(Debug, PartialEq)]

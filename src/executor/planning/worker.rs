@@ -4,6 +4,7 @@ use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
+use super::charging::ChargerDistances;
 use super::forecast::route_forecast;
 use super::work::{BlockedTask, RouteForecast, StartRequest, WorkError, WorkItem, WorkReport, WorkRequest, WorkResult};
 use crate::control::escape_cell;
@@ -12,10 +13,11 @@ use crate::executor::mission::plan_manager::RouteBlockage;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::Refusal;
 use crate::planner::{
-    Assessment, ExecutablePlan, PlanCursor, PlanDfaState, PlanError, PlanMethod, PlanRequest, PlannerSettings,
-    ProductState, TaskPlan, TaskPlanner, true_names_at,
+    ExecutablePlan, PlanCursor, PlanDfaState, PlanError, PlanMethod, PlanRequest, PlannerSettings, ProductState,
+    TaskPlan, TaskPlanner, true_names_at,
 };
 use crate::task::{DfaState, Formula, Monitor, Task};
+use crate::time::RosTime;
 use crate::world::{OccupancyMap, Point, World};
 
 /// Runs work items, one at a time, on the caller's thread.
@@ -26,6 +28,8 @@ pub struct Worker {
     map_world: Option<Arc<World>>,
     /// The same world with the sensed obstacles.
     world: Option<Arc<World>>,
+    /// For the last task that was forecast.
+    charger_distances: Option<Arc<ChargerDistances>>,
 }
 
 impl Worker {
@@ -35,6 +39,7 @@ impl Worker {
             settings,
             map_world: None,
             world: None,
+            charger_distances: None,
         }
     }
 
@@ -65,7 +70,28 @@ impl Worker {
 
     fn configure(&mut self, item: &WorkItem) {
         self.planner.set_minimum_probability(item.minimum_probability);
-        self.planner.set_speed(item.robot_model.limits.max_linear_speed);
+        self.planner
+            .set_speed(item.robot_model.limits.max_linear_speed, item.times);
+    }
+
+    /// The distances for a task of `formula`, on the map without the sensed obstacles, which change too often.
+    fn charger_distances(
+        &mut self,
+        item: &WorkItem,
+        formula: &Formula,
+        world: &Arc<World>,
+    ) -> Option<Arc<ChargerDistances>> {
+        let is_current = |map_world: &&Arc<World>| {
+            Arc::ptr_eq(map_world.map(), world.map()) && map_world.geometry() == world.geometry()
+        };
+        let world = self.map_world.as_ref().filter(is_current).unwrap_or(world);
+        self.charger_distances = ChargerDistances::new(
+            world,
+            formula,
+            |name| item.signals.contains(name),
+            self.charger_distances.take(),
+        );
+        self.charger_distances.clone()
     }
 
     fn evaluate(&mut self, item: &WorkItem, formula: &Formula) -> Result<Forecast, WorkError> {
@@ -78,19 +104,23 @@ impl Worker {
             None => self.build_world(&item.world_inputs)?,
         };
         self.configure(item);
-        let request = initial_plan_request(item, world, &new_monitor(formula)?, item.position)?;
+        let request = initial_plan_request(item, world, &new_monitor(formula, item.now)?, item.position)?;
         let plan = ExecutablePlan::new(self.planner.plan(&request, &item.token, &mut |_| {})?);
-        Ok(evaluated_forecast(&plan, plan.start(), item)?.forecast)
+        Ok(self.evaluated_forecast(&plan, plan.start(), item)?.forecast)
     }
 
     fn run_scheduled(&mut self, item: &WorkItem, report: &mut dyn FnMut(WorkResult)) -> Result<(), WorkError> {
         let world = self.build_world(&item.world_inputs)?;
+        // The control loop must not be the first to ask for these, which takes a pass over the map.
+        world.doorways();
         report(WorkResult::World(world.clone()));
         self.configure(item);
         match &item.request {
             WorkRequest::BuildWorld | WorkRequest::Evaluate(..) => {}
             WorkRequest::WarmLibrary { last_task } => self.planner.warm(&world, last_task.as_deref(), &item.token)?,
-            WorkRequest::Forecast { plan, from } => report(WorkResult::from(evaluated_forecast(plan, *from, item)?)),
+            WorkRequest::Forecast { plan, from } => {
+                report(WorkResult::from(self.evaluated_forecast(plan, *from, item)?))
+            }
             WorkRequest::Start(start) => self.start(item, start, &world, report)?,
             WorkRequest::Replan(monitor) => self.plan(
                 item,
@@ -137,7 +167,7 @@ impl Worker {
     ) -> Result<(), WorkError> {
         let monitor = match &start.monitor {
             Some(monitor) => monitor.clone(),
-            None => new_monitor(&start.formula)?,
+            None => new_monitor(&start.formula, start.start_time)?,
         };
         let request = initial_plan_request(item, world.clone(), &monitor, item.position);
         let outcome = request
@@ -221,7 +251,7 @@ impl Worker {
                 .plan(&request, &item.token, &mut |_| {})
                 .map(ExecutablePlan::new)
             {
-                Ok(plan) => return Ok(Some(route_forecast(&plan, plan.start(), None, item).route)),
+                Ok(plan) => return Ok(Some(route_forecast(&plan, plan.start(), None, item, None).route)),
                 Err(PlanError::Cancelled) => return Err(WorkError::Cancelled),
                 Err(_) => {}
             }
@@ -236,30 +266,75 @@ impl Worker {
         request: &PlanRequest,
         report: &mut dyn FnMut(WorkResult),
     ) -> Result<(), WorkError> {
-        let is_new_task = matches!(item.request, WorkRequest::Start(_));
+        let start = match &item.request {
+            WorkRequest::Start(start) => Some(start),
+            _ => None,
+        };
+        let formula = request.task.formula();
+        let distances = self.charger_distances(item, formula, &request.world);
+        let distances = distances
+            .as_deref()
+            .filter(|_| start.is_none_or(|start| !start.is_charging_trip));
         let mut last: Option<ExecutablePlan> = None;
-        let mut hand_over = |plan: &ExecutablePlan, assessment: Option<Assessment>| {
+        let mut hand_over = |plan: &ExecutablePlan, forecast: &mut dyn FnMut() -> RouteForecast| {
             match last.replace(plan.clone()) {
                 // A final plan that is composed of options has been reported already, as the first plan.
                 Some(last) if last.is_same(plan) => return,
-                None if is_new_task => report(WorkResult::FirstPlan(Box::new(plan.clone()))),
+                None if start.is_some() => report(WorkResult::FirstPlan(Box::new(plan.clone()))),
                 _ => {}
             }
-            report(WorkResult::from(route_forecast(plan, plan.start(), assessment, item)));
+            report(WorkResult::from(forecast()));
         };
-        // The robot must not set off, or drop its mission, for a task that is then refused. So with a minimum
-        // probability only the final plan is reported, after an exact evaluation.
-        if item.minimum_probability > 0.0 {
+        // The robot must not set off, or drop its mission, for a task that is then refused. So where one may be, only the
+        // final plan is reported. A task that has begun is not refused for being late.
+        let is_new = start.is_some_and(|start| start.monitor.is_none());
+        if item.minimum_probability > 0.0 || (is_new && (distances.is_some() || !formula.deadlines().is_empty())) {
             let plan = ExecutablePlan::new(self.planner.plan(request, &item.token, &mut |_| {})?);
-            let assessment = plan.assess(plan.start(), &item.token)?;
-            assessment.check(item.minimum_probability)?;
-            hand_over(&plan, Some(assessment));
+            let assessment = (item.minimum_probability > 0.0)
+                .then(|| plan.assess(plan.start(), &item.token))
+                .transpose()?;
+            assessment
+                .iter()
+                .try_for_each(|assessment| assessment.check(item.minimum_probability))?;
+            let forecast = route_forecast(&plan, plan.start(), assessment, item, distances);
+            let is_of_goal = |refusal: &PlanError| matches!(refusal, PlanError::OutOfRange { place, .. } if !plan.task().formula().goals_that_alone_name(place).is_empty());
+            if let Some(refusal) = forecast
+                .refusal
+                .clone()
+                .filter(|refusal| is_new && !is_of_goal(refusal))
+            {
+                return Err(refusal.into());
+            }
+            hand_over(&plan, &mut || forecast.clone());
             return Ok(());
         }
-        let mut on_first = |first: &TaskPlan| hand_over(&ExecutablePlan::new(first.clone()), None);
-        let plan = self.planner.plan(request, &item.token, &mut on_first)?;
-        hand_over(&ExecutablePlan::new(plan), None);
+        let mut on_plan = |plan: &TaskPlan| {
+            let plan = ExecutablePlan::new(plan.clone());
+            hand_over(&plan, &mut || {
+                route_forecast(&plan, plan.start(), None, item, distances)
+            });
+        };
+        let plan = self.planner.plan(request, &item.token, &mut on_plan)?;
+        on_plan(&plan);
         Ok(())
+    }
+
+    /// The forecast by exact policy evaluation, with two exceptions. A final plan is composed of options only if the
+    /// product would not fit in memory, so its forecast stays an estimate, unless there is a minimum probability to check.
+    /// A sketch cannot be evaluated, because it has no action for the cells that a slip leads to.
+    fn evaluated_forecast(
+        &mut self,
+        plan: &ExecutablePlan,
+        from: ProductState,
+        item: &WorkItem,
+    ) -> Result<RouteForecast, WorkError> {
+        let assessment = match plan.method() {
+            PlanMethod::Sketch => None,
+            PlanMethod::Options if item.minimum_probability == 0.0 => None,
+            _ => Some(plan.assess(from, &item.token)?),
+        };
+        let distances = self.charger_distances(item, plan.task().formula(), plan.world());
+        Ok(route_forecast(plan, from, assessment, item, distances.as_deref()))
     }
 }
 
@@ -269,20 +344,11 @@ fn panic_message(panic: &(dyn Any + Send)) -> &str {
     formatted.or(literal).unwrap_or("no message")
 }
 
-/// The forecast by exact policy evaluation, with two exceptions. A final plan is composed of options only if the
-/// product would not fit in memory, so its forecast stays an estimate, unless there is a minimum probability to check.
-/// A sketch cannot be evaluated, because it has no action for the cells that a slip leads to.
-fn evaluated_forecast(plan: &ExecutablePlan, from: ProductState, item: &WorkItem) -> Result<RouteForecast, WorkError> {
-    let assessment = match plan.method() {
-        PlanMethod::Sketch => None,
-        PlanMethod::Options if item.minimum_probability == 0.0 => None,
-        _ => Some(plan.assess(from, &item.token)?),
-    };
-    Ok(route_forecast(plan, from, assessment, item))
-}
-
-fn new_monitor(formula: &Formula) -> Result<Monitor, Refusal> {
-    Ok(Monitor::new(Arc::new(Task::compile(formula.clone())?)))
+/// Its deadlines count from `start`.
+fn new_monitor(formula: &Formula, start: RosTime) -> Result<Monitor, Refusal> {
+    let mut monitor = Monitor::new(Arc::new(Task::compile(formula.clone())?));
+    monitor.start_clocks(start);
+    Ok(monitor)
 }
 
 /// The request for a task that begins, or goes on, with the labels `at` a position.
@@ -293,6 +359,7 @@ fn initial_plan_request(
     at: Point,
 ) -> Result<PlanRequest, Refusal> {
     let mut monitor = monitor.clone();
+    monitor.set_time(item.now);
     monitor.read(&true_names_at(
         monitor.task(),
         &world,
@@ -304,7 +371,8 @@ fn initial_plan_request(
 
 /// The request to plan for a robot `at` a position. One in the inflated zone is planned for from the free cell by which
 /// it will leave.
-fn plan_request(item: &WorkItem, world: Arc<World>, monitor: Monitor, at: Point) -> Result<PlanRequest, Refusal> {
+fn plan_request(item: &WorkItem, world: Arc<World>, mut monitor: Monitor, at: Point) -> Result<PlanRequest, Refusal> {
+    monitor.set_time(item.now);
     let cursor = PlanCursor::without_plan(&monitor);
     let here = world.geometry().locate(at);
     let is_allowed =
@@ -315,7 +383,10 @@ fn plan_request(item: &WorkItem, world: Arc<World>, monitor: Monitor, at: Point)
         escape_cell(&world, at, is_allowed)
     };
     match start {
-        Some(cell) => Ok(PlanRequest::from_monitor(world, monitor, cell, item.signals.clone())),
+        Some(cell) => Ok(PlanRequest {
+            doors: item.doors.clone(),
+            ..PlanRequest::from_monitor(world, monitor, cell, item.signals.clone())
+        }),
         None if world.geometry().index(here).is_none() => Err(Refusal::OffTheMap { at }),
         None => Err(Refusal::InAnObstacle { at }),
     }

@@ -132,7 +132,11 @@ mod tests {
 
     #[test]
     fn an_action_is_sent_once_for_each_mission() {
-        let progress = TaskProgress::new(Arc::new(Task::parse("F a").unwrap()), Some(1));
+        let progress = TaskProgress::new(
+            Arc::new(Task::parse("F a").unwrap()),
+            Some(1),
+            crate::time::RosTime::ZERO,
+        );
         let mission = Mission::new(Ticket::numbered(1), progress, Some(OptionCounts::default()));
         let mut publisher = ActionPublisher::default();
         let first = publisher.poll_action(&mission, &Activity::Planning, Pose::identity());

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::stop::{ErrorCode, Stop, TaskResult};
 use crate::control::BaseReport;
+use crate::executor::environment::battery::BatteryModel;
 use crate::executor::jobs::saved::SavedState;
 use crate::executor::jobs::ticket::Ticket;
 use crate::planner::{ExecutablePlan, PlanDfaState, Risk, list_risks};
@@ -121,12 +122,16 @@ pub struct Forecast {
     pub risks: Vec<Risk>,
     /// Why the task would be refused if it were sent from here, although it has a plan.
     pub refusal: Option<String>,
+    /// A sentence for each deadline that is at risk.
+    pub warnings: Vec<String>,
+    /// A sentence for each door that the plan hinges on.
+    pub hinges: Vec<String>,
 }
 
 impl Forecast {
-    /// The qualifications of the probability: dropped goals, that it is for one lap, and assumed signals.
+    /// The qualifications of the probability: deadlines at risk, dropped goals, that it is for one lap, and assumed signals.
     pub fn caveats(&self, describe_dropped: fn(&[String]) -> String) -> Vec<String> {
-        let mut caveats = Vec::new();
+        let mut caveats = self.warnings.clone();
         if !self.dropped.is_empty() {
             caveats.push(describe_dropped(&self.dropped));
         }
@@ -151,6 +156,7 @@ impl Forecast {
             .clone()
             .or(risks)
             .into_iter()
+            .chain(self.hinges.iter().cloned())
             .chain(self.caveats(dropped_clause))
             .collect();
         remarks.join("; ")
@@ -263,4 +269,5 @@ pub struct Statistics {
     pub localisation_error: f64,
     /// Real seconds per predicted second, by which the time of a forecast is scaled.
     pub pace: f64,
+    pub battery: Option<BatteryModel>,
 }

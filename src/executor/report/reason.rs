@@ -6,8 +6,8 @@ use super::event::{brief_dropped_clause, dropped_clause};
 use super::stop::{Ending, ErrorCode, Stop, TaskResult};
 use crate::locate::PoseProblem;
 use crate::planner::PlanError;
-use crate::task::{ActSite, TaskError};
-use crate::text::printable;
+use crate::task::{ActSite, Deadline, Formula, TaskError};
+use crate::text::{EXCERPT_CHARS, printable, shortened};
 use crate::world::{InvalidWorld, Point};
 
 /// Formats `point` for a message.
@@ -87,10 +87,13 @@ fn plan_error_code(error: &PlanError) -> ErrorCode {
         PlanError::Cancelled => ErrorCode::Cancelled,
         PlanError::Impossible(_) => ErrorCode::Impossible,
         PlanError::TooRisky { .. } => ErrorCode::TooRisky,
+        PlanError::TooLate { .. } => ErrorCode::Late,
+        PlanError::OutOfRange { .. } => ErrorCode::OutOfRange,
         PlanError::StartOffMap { .. } | PlanError::StartBlocked { .. } => ErrorCode::BadStart,
-        PlanError::UnknownName(_) | PlanError::SettingOutOfRange { .. } | PlanError::UndiscountedEntropy => {
-            ErrorCode::BadRequest
-        }
+        PlanError::UnknownName(_)
+        | PlanError::SettingOutOfRange { .. }
+        | PlanError::UndiscountedEntropy
+        | PlanError::NotExportable(_) => ErrorCode::BadRequest,
         PlanError::NotFound(_)
         | PlanError::TooLarge(_)
         | PlanError::TooManyTransitions { .. }
@@ -218,6 +221,8 @@ pub enum EndReason {
     FollowerFailed { fault: FollowerFault, at: Point },
     #[error("no signal came in {} s: {wait}", .timeout.as_secs_f64())]
     SignalTimeout { timeout: Duration, wait: String },
+    #[error("the deadline `{deadline}` has passed")]
+    Late { deadline: String },
     #[error("no way opened in {} s: {cause}", .timeout.as_secs_f64())]
     BlockedTimeout { timeout: Duration, cause: Refusal },
 }
@@ -239,6 +244,12 @@ fn violation_cause(true_names: &[String]) -> String {
 }
 
 impl EndReason {
+    pub fn late(formula: &Formula, deadline: &Deadline) -> Self {
+        Self::Late {
+            deadline: printable(&shortened(formula.deadline_text(deadline), EXCERPT_CHARS)),
+        }
+    }
+
     pub fn code(&self) -> ErrorCode {
         match self {
             Self::Satisfied { .. } | Self::LapsDone { .. } => ErrorCode::None,
@@ -252,6 +263,7 @@ impl EndReason {
             Self::CannotTurn { .. } | Self::CannotDock { .. } | Self::NotAtRest { .. } => ErrorCode::NotInPosition,
             Self::FollowerFailed { .. } => ErrorCode::ControllerFailed,
             Self::SignalTimeout { .. } => ErrorCode::SignalTimeout,
+            Self::Late { .. } => ErrorCode::Late,
             Self::ActFailed(failed) => failed.fault.code(),
         }
     }

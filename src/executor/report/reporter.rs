@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 
 use super::action::ActionPublisher;
-use super::event::{Event, Forecast, JobStatus, Progress, Status, dropped_clause};
+use super::event::{Event, Forecast, JobStatus, Phase, Progress, Status, dropped_clause};
 use super::progress::{ProgressReporter, ProgressSubject};
 use super::reason::Refusal;
-use super::status::{StatusReporter, with_caveats};
+use super::status::{StatusReporter, with_caveats, with_remark};
 use super::stop::TaskResult;
 use crate::executor::jobs::ticket::Ticket;
 use crate::executor::mission::activity::Activity;
@@ -53,7 +53,20 @@ impl Reporter {
         context: ExecutorContext,
     ) {
         let mut progress = self.progress.of_task(&status, subject);
-        progress.notes = forecast.map_or(Vec::new(), |forecast| forecast.caveats(dropped_clause));
+        progress.notes = forecast.map_or(Vec::new(), |forecast| {
+            [forecast.caveats(dropped_clause), forecast.hinges.clone()].concat()
+        });
+        // Without a route there is no forecast to say how near the deadline is.
+        if forecast.is_none()
+            && status.phase == Phase::Waiting
+            && subject
+                .progress
+                .is_some_and(|it| it.monitor().pending_deadlines().next().is_some())
+        {
+            progress
+                .notes
+                .push("a deadline is at risk while the robot waits".to_owned());
+        }
         self.publish(with_caveats(status, forecast), progress, context);
     }
 
@@ -62,12 +75,22 @@ impl Reporter {
         self.publish(self.status.without_task(is_paused), self.progress.conclusion(), context);
     }
 
-    fn publish(&mut self, status: Status, mut progress: Progress, context: ExecutorContext) {
+    fn publish(&mut self, mut status: Status, mut progress: Progress, context: ExecutorContext) {
         let now = context.steady();
         // The status has room only for the start of a long notice.
         progress
             .notes
             .extend(self.status.current_notice(now).map(str::to_owned));
+        let has_battery = context.map_store().spec().battery.is_some();
+        let battery_fault = context
+            .estimate
+            .battery()
+            .fault(context.config.battery_timeout)
+            .filter(|_| has_battery);
+        if let Some(fault) = battery_fault {
+            progress.notes.push(fault.to_string());
+            status.message = with_remark(&status.message, &fault.to_string());
+        }
         self.events.extend(self.progress.publish(progress).map(Event::Progress));
         self.events.extend(
             self.status

@@ -143,6 +143,17 @@ pub fn with_progress(status: Status, progress: Option<&TaskProgress>) -> Status 
     }
 }
 
+/// The status of a task or a job that waits for the battery, from that of the `trip` to the charger if there is one.
+pub fn of_charging(held: Status, trip: Option<Status>, message: String) -> Status {
+    let trip = trip.filter(|trip| !matches!(trip.phase, Phase::Planning | Phase::Executing));
+    let (phase, message) = trip.map_or((Phase::Waiting, message), |trip| (trip.phase, trip.message));
+    if held.phase == Phase::Paused {
+        held
+    } else {
+        Status { phase, message, ..held }
+    }
+}
+
 /// The status of the job `task`, from that of its return trip. Nothing is promised until the job itself has a plan.
 pub fn of_return_trip(trip: Status, task: &str, progress: Option<&TaskProgress>) -> Status {
     let is_driving = matches!(trip.phase, Phase::Planning | Phase::Executing);

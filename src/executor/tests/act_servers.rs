@@ -76,14 +76,7 @@ impl ActServerRig {
                     self.reports.push((call.id, ActReport::Feedback("begun".to_owned())));
                 }
                 if conduct != ServerConduct::Hangs {
-                    let at = simulator.pose.translation.vector.into();
-                    self.attempts.begin(
-                        (call.clone(), conduct),
-                        act_of(&call),
-                        &self.spec,
-                        at,
-                        simulator.seconds(),
-                    );
+                    self.attempts.begin((call.clone(), conduct), act_of(&call), simulator);
                 }
                 let moved = path.last_chunk().map_or(0.0, |[before, last]| (last - before).norm());
                 self.calls.push(ReceivedCall {
@@ -107,8 +100,8 @@ impl ActServerRig {
         }
     }
 
-    pub fn poll(&mut self, simulator: &Simulator) -> Vec<(AttemptId, ActReport)> {
-        for ((call, conduct), is_drawn) in self.attempts.take_ended(simulator.seconds()) {
+    pub fn poll(&mut self, simulator: &mut Simulator) -> Vec<(AttemptId, ActReport)> {
+        for ((call, conduct), is_drawn) in self.attempts.take_ended(simulator) {
             let failure = ActReport::Failed(ActFault::Failed("no luck".to_owned()));
             let succeeds = match conduct {
                 ServerConduct::Draws => is_drawn,

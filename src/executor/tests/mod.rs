@@ -11,6 +11,7 @@
 //! | `rounds` | long rounds, calls in turn, optional goals, and sketches |
 //! | `acts`, `act_servers` | acts, docks and the list of stops, with servers that can misbehave |
 //! | `jobs` | the queue, suspension, periods and restarts |
+//! | `deadlines`, `doors`, `lanes`, `battery` | deadlines, doors that may be shut, one-way zones, and charging |
 //! | `promises` | the localisation error, zones, and the promised probability and time |
 //! | `obstacles` | obstacles that the map does not show |
 //! | `people` | giving way to walkers |
@@ -26,10 +27,14 @@
 mod act_servers;
 mod acts;
 mod bases;
+mod battery;
+mod deadlines;
+mod doors;
 mod driving;
 mod endless;
 mod faults;
 mod jobs;
+mod lanes;
 mod localisers;
 mod long_robots;
 mod nav2;

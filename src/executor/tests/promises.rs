@@ -6,18 +6,20 @@ use crate::control::Limits;
 use crate::executor::*;
 use crate::locate::Velocity;
 use crate::planner::PlannerSettings;
-use crate::sim::{BaseModel, Body, Lidar, LocaliserModel, Noise, Scene, SimulationModel, Trial, TrialVerdict};
+use crate::sim::{
+    BaseModel, Body, Lidar, LocaliserModel, Noise, Scene, SimulationModel, Trial, TrialVerdict, VirtualRobot,
+};
 use crate::task::Task;
 use crate::world::{Point, Pose, WorldFile};
 
 fn trial(file: &WorldFile, task: &str, speed: f64, seed: u64) -> Trial {
     let map = file.map.clone().unwrap();
-    Trial {
+    let robot = VirtualRobot {
         scene: Scene::default(),
         spec: file.spec.clone(),
         true_map: map.clone(),
         map,
-        task: Task::parse(task).unwrap().into(),
+
         start: Pose::new(file.start_point().unwrap().coords, seed as f64),
         config: ExecutorConfig {
             limits: Limits {
@@ -39,6 +41,11 @@ fn trial(file: &WorldFile, task: &str, speed: f64, seed: u64) -> Trial {
         },
         lidar: None,
         seed,
+    };
+    Trial {
+        robot,
+        task: Task::parse(task).unwrap().into(),
+        earlier_tasks: Vec::new(),
     }
 }
 
@@ -81,8 +88,8 @@ fn a_trial_is_judged_by_the_true_pose() {
     let verdicts = |task| -> Vec<TrialVerdict> {
         let unaware = |seed| {
             let mut trial = trial(&file, task, 1.0, seed);
-            trial.model.localiser.error = 0.25;
-            trial.model.localiser.correlation_time = 1e6;
+            trial.robot.model.localiser.error = 0.25;
+            trial.robot.model.localiser.correlation_time = 1e6;
             trial.run(&mut Worker::new(PlannerSettings::default())).verdict
         };
         (0..20).map(unaware).collect()
@@ -101,10 +108,8 @@ fn the_first_promised_time_allows_for_turning_zones_and_entering_the_goal() {
     for keys in ["", "zones: {zone: {speed: 0.4}}"] {
         let file = room(&ONE_DOOR, 1.0, &format!("localisation_error: 0.02\n{keys}"));
         for (speed, lidar) in [(0.3, None), (0.5, None), (1.0, None), (0.5, Some(Lidar::TYPICAL))] {
-            let trial = Trial {
-                lidar,
-                ..trial(&file, "F goal", speed, 3)
-            };
+            let mut trial = trial(&file, "F goal", speed, 3);
+            trial.robot.lidar = lidar;
             let record = trial.run(&mut Worker::new(PlannerSettings::default()));
             let share = record.promised_time / record.seconds;
             assert!(

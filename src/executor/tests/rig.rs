@@ -29,6 +29,7 @@ pub struct Rig {
     pub world: World,
     pub clock: Clock,
     pub sends_pose: bool,
+    pub sends_battery: bool,
     pub clock_runs: bool,
     /// For how many periods the worker is busy with each work item before it reports.
     pub work_delay: usize,
@@ -93,6 +94,7 @@ impl Rig {
                 steady: SteadyTime::START,
             },
             sends_pose: true,
+            sends_battery: file.spec.battery.is_some(),
             clock_runs: true,
             work_delay: 0,
             work_items: VecDeque::new(),
@@ -261,8 +263,11 @@ impl Rig {
             let message = lidar.message(self.simulator.sense(lidar, stamp));
             self.executor.handle_sensor(SensorId(index), Ok(message));
         }
-        for (id, report) in self.servers.poll(&self.simulator) {
+        for (id, report) in self.servers.poll(&mut self.simulator) {
             self.executor.handle_act_report(id, report);
+        }
+        if self.sends_battery {
+            self.executor.handle_battery(self.simulator.battery.reading());
         }
         self.run_work_items();
         let command = self.executor.tick();

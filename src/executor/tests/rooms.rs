@@ -15,9 +15,12 @@ pub const RECTANGLE: &str = "footprint: [[0.4, 0.2], [-0.3, 0.2], [-0.3, -0.2], 
 
 /// The robot starts at (1, `y`), facing the `goal` at (7, `y`). `keys` are more of the world file.
 pub fn room(walls: &[Rect], y: f64, keys: &str) -> WorldFile {
-    let text = format!(
-        "start: [1, {y}, 0]\n{keys}\nregions:\n  goal: {{circle: [7, {y}, 0.3]}}\n  zone: {{rect: [3, 0, 5, 3]}}"
-    );
+    room_with_regions(walls, y, keys, "zone: {rect: [3, 0, 5, 3]}")
+}
+
+/// The same, with these `regions` besides the `goal`, in YAML's flow style.
+pub fn room_with_regions(walls: &[Rect], y: f64, keys: &str, regions: &str) -> WorldFile {
+    let text = format!("start: [1, {y}, 0]\n{keys}\nregions: {{goal: {{circle: [7, {y}, 0.3]}}, {regions}}}");
     WorldFile {
         map: Some(walled_room(walls)),
         ..world_file(&text)

@@ -91,7 +91,9 @@ impl Alphabet {
             |&set: &usize| usize::from(self.letter_of_set[set]) == letter && labeling.sets()[set].free_count > 0;
         let mut sets = (0..self.letter_of_set.len()).filter(has_letter);
         match (sets.next(), sets.next()) {
-            (Some(only), None) => labeling.is_known_connected(only, world.geometry(), world.free()),
+            (Some(only), None) if !world.has_one_way_zones() => {
+                labeling.is_known_connected(only, world.geometry(), world.free())
+            }
             _ => false,
         }
     }

@@ -10,7 +10,7 @@ use crate::task::DfaState;
 use crate::world::Cell;
 
 /// A run that is still open after this many steps counts as unfinished.
-const MAX_RUN_STEPS: usize = 2_000_000;
+pub(super) const MAX_RUN_STEPS: usize = 2_000_000;
 /// Random numbers stay this far below 1, so that probabilities which fall short of 1 only by rounding leave nothing
 /// over.
 const PROBABILITY_TOLERANCE: f64 = 1e-13;
@@ -26,6 +26,15 @@ pub struct SamplingSpec {
     pub laps: u32,
 }
 
+impl SamplingSpec {
+    /// Each run has a generator of its own, so it is the same whatever other runs are drawn, on any thread.
+    pub(super) fn rng(self, number: u64) -> Pcg64 {
+        // Unscrambled, neighbouring seeds would give the same runs under other numbers.
+        let scrambled = Pcg64::seed_from_u64(self.seed).random::<u64>();
+        Pcg64::seed_from_u64(scrambled ^ number)
+    }
+}
+
 /// How some runs ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct RunCounts {
@@ -37,7 +46,7 @@ pub struct RunCounts {
 
 impl RunCounts {
     /// The counts of one run, which stopped in the state `end`.
-    fn of_run(end: DfaState, steps: usize) -> Self {
+    pub(super) fn of_run(end: DfaState, steps: usize) -> Self {
         let is_success = end == DfaState::SATISFIED;
         Self {
             successes: u64::from(is_success),
@@ -46,7 +55,7 @@ impl RunCounts {
         }
     }
 
-    fn plus(self, other: Self) -> Self {
+    pub(super) fn plus(self, other: Self) -> Self {
         Self {
             successes: self.successes + other.successes,
             unfinished: self.unfinished + other.unfinished,
@@ -90,13 +99,10 @@ struct RandomRun<'a> {
 }
 
 impl<'a> RandomRun<'a> {
-    /// Each run has a generator of its own, so it is the same whatever other runs are drawn, on any thread.
     fn new(chain: InducedChain<'a>, spec: SamplingSpec, number: u64) -> Self {
-        // Unscrambled, neighbouring seeds would give the same runs under other numbers.
-        let scrambled = Pcg64::seed_from_u64(spec.seed).random::<u64>();
         Self {
             chain,
-            rng: Pcg64::seed_from_u64(scrambled ^ number),
+            rng: spec.rng(number),
             at: ChainState::start(chain.product),
             steps: 0,
             laps_left: spec.laps,
@@ -127,7 +133,11 @@ impl<'a> RandomRun<'a> {
 }
 
 /// An item drawn by its `probability`, or `None` with the probability that the items leave over.
-fn pick<T>(rng: &mut Pcg64, items: impl IntoIterator<Item = T>, probability: impl Fn(&T) -> f64) -> Option<T> {
+pub(super) fn pick<T>(
+    rng: &mut Pcg64,
+    items: impl IntoIterator<Item = T>,
+    probability: impl Fn(&T) -> f64,
+) -> Option<T> {
     let mut remaining = rng.random::<f64>() * (1.0 - PROBABILITY_TOLERANCE);
     for item in items {
         remaining -= probability(&item);

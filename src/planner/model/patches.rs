@@ -24,6 +24,8 @@ pub fn patches(request: &PlanRequest, alphabet: &Alphabet) -> Vec<LetterPatch> {
         world.spec().motion.commands().partition(|it| it.length() == 1.0);
     let mut patch_of = vec![NO_PATCH; grid.cell_count()];
     let mut patches: Vec<LetterPatch> = Vec::new();
+    // Within a patch, every cell must lead to every other. So each cell of a one-way zone is a patch of its own.
+    let is_one_way = |cell| world.zone_dynamics(cell).is_one_way();
     // Cells of other patches, each with the patch from which it was seen.
     let mut borders = vec![(request.cell, START_PATCH)];
     while let Some((first, seen_from)) = borders.pop() {
@@ -44,7 +46,7 @@ pub fn patches(request: &PlanRequest, alphabet: &Alphabet) -> Vec<LetterPatch> {
                     if patch_of[grid.offset(neighbour)] == patch as u32 {
                         return;
                     }
-                    if alphabet.letter_at(world, neighbour) == letter {
+                    if alphabet.letter_at(world, neighbour) == letter && !is_one_way(cell) && !is_one_way(neighbour) {
                         patch_of[grid.offset(neighbour)] = patch as u32;
                         inside.push(neighbour);
                     } else {
@@ -53,6 +55,7 @@ pub fn patches(request: &PlanRequest, alphabet: &Alphabet) -> Vec<LetterPatch> {
                 };
                 for neighbour in straight
                     .iter()
+                    .filter(|&&command| !world.zone_dynamics(cell).bars(command))
                     .map(|&command| cell + command)
                     .filter(|&it| world.is_free(it))
                 {

@@ -83,15 +83,19 @@ impl ChainState {
     /// outcome is first.
     pub fn motion_outcomes(self, product: &Product, choice: ActionChoice) -> impl Iterator<Item = Successor> {
         let heading = choice.command.heading();
-        let moved = heading.map(|heading| product.world().outcomes(self.cell, heading));
+        let is_barred = heading.is_some_and(|heading| product.world().zone_dynamics(self.cell).bars(heading));
+        let moved = heading
+            .filter(|_| !is_barred)
+            .map(|heading| product.world().outcomes(self.cell, heading));
         let stayed = (choice.command == GridAction::Stay).then_some((Some(self.cell), 1.0));
         let acted = (choice.command == GridAction::Act).then(|| self.act_outcomes(product));
         moved
             .into_iter()
             .flatten()
             .chain(stayed)
+            .chain(is_barred.then_some((None, 1.0)))
             .map(move |(landed, probability)| {
-                // A fatal collision lands nowhere.
+                // A fatal collision lands nowhere, and so does a command that a one-way zone bars.
                 let state = landed.map_or(DfaState::VIOLATED, |cell| product.enter(self.state, cell));
                 let cell = landed.unwrap_or(self.cell);
                 let memory = if state == self.state {

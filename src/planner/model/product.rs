@@ -190,6 +190,12 @@ impl Product {
         product
     }
 
+    pub(in crate::planner) fn starting_at(&self, cell: Cell) -> Self {
+        let mut product = self.clone();
+        product.request.cell = cell;
+        product
+    }
+
     /// This product of an itinerary, restricted to `winning_region`, and started afresh from the approach.
     pub(in crate::planner) fn restricted_to(&self, winning_region: WinningRegion) -> Self {
         let mut product = self.clone();
@@ -344,7 +350,7 @@ impl Product {
         self.dfa.has_same_transitions(&other.dfa)
     }
 
-    /// This product on a `world` that differs only in its localisation error.
+    /// This product on a `world` that differs only in its localisation error, or in doors that are shut.
     pub(in crate::planner) fn with_world(&self, world: Arc<World>) -> Self {
         let mut product = self.clone();
         product.request.world = world;

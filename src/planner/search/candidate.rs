@@ -29,9 +29,9 @@ impl CandidatePlan {
             plan.evaluate(token)?.probability
         };
         Ok(Self {
+            probability: probability * (1.0 - plan.contingencies.lateness_risk),
             plan,
             signal_count,
-            probability,
             value,
         })
     }

@@ -1,462 +1,580 @@
-//! The best policy between places, where an act may fail and another place may do instead.
+//! The best policy between places, where an act may fail or a door may be shut.
 //!
-//! A state of the semi-MDP then also has the acts that have failed, and its value is the expectation over an act's two
-//! outcomes. Values are found backwards over the states that can be reached. Where those are too many, each state may
-//! take only the next few useful symbols of a good order, as in the neighbourhood of Balas and Simonetti, and that
-//! window grows for as long as the work allows.
+//! A state of the semi-MDP then also has the acts that have failed and what is known of each door, and its value is the
+//! expectation over an action's two outcomes. With doors, this is the Canadian traveller problem.
+//!
+//! The *base policy* follows a good order, and takes each unknown door to be open. Limited discrepancy search improves
+//! on it: each pass tries other actions in more of the states, the likeliest first. So no result is worse than the base
+//! policy, and a pass that leaves no action untried has found the best.
 
-use rustc_hash::FxHashMap;
+use std::hash::BuildHasher;
 
-use super::branches::{BranchOutcomes, SymbolBranch};
-use super::costs::{OptionLeg, Origin};
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::decisions::{Decision, DecisionOutcome, GraphLeg, PlaceAction, PlacePolicy, StateDecision};
+use super::door_graph::{DoorGraph, DoorSet, GraphNodeId, GraphRoutes, ROBOT_NODE};
+use super::fallbacks::{failing_with, is_lost};
 use super::landmarks::TaskLandmarks;
-use super::semi_mdp::{PlaceState, PlaceVisit, SemiMdp, Tour};
+use super::semi_mdp::{PlaceState, SemiMdp};
 use super::symbols::SymbolId;
 use crate::solver::{CancellationToken, Cancelled};
-use crate::task::JointState;
+use crate::task::{DfaState, JointState};
 
-/// The work of the exact search, and that of all the windows together. It is enough for a search of about 12 rooms.
+/// The work of all the passes. It is enough for the best search of about 12 rooms.
 const MAX_WORK: usize = 20_000_000;
-/// The work of making a successor, besides its transitions.
-const WORK_PER_SUCCESSOR: usize = 48;
-/// Each branch is solved on the grid, so a policy may have only this many for each symbol of the order, and
+/// The work of making a successor, besides its transitions, and that of finding the routes from it, for each door.
+const WORK_PER_SUCCESSOR: usize = 24;
+const WORK_PER_DOOR: usize = 24;
+/// With no more states than this, by a rough count, the second pass tries everything.
+const MAX_EXHAUSTIVE_STATES: f64 = 10_000.0;
+/// A pass has a number of bits to spend. An outcome costs −log₂ of its probability, and another action than the base
+/// policy's costs this many.
+const DISCREPANCY_BITS: i32 = 3;
+const UNLIMITED_BITS: i32 = i32::MAX;
+/// If the base policy has too many runs, only one outcome of a door is followed in a state that is less likely than this.
+const SAMPLED_BELOW_PROBABILITY: f64 = 1.0 / 128.0;
+/// A run counts by this factor for each `try` goal that it loses, or a policy would gain by shutting itself out.
+const DROPPED_GOAL_FACTOR: f64 = 0.5;
+/// Each branch is solved on the grid, so a policy may have only this many for each useful symbol, and
 /// [`BASE_BRANCHES`] more.
 const BRANCHES_PER_SYMBOL: usize = 2;
 const BASE_BRANCHES: usize = 128;
-/// The policy is found again after its legs have been verified, at most this often in all.
-const MAX_ROUNDS: usize = 3;
 
-type DecisionNodeId = usize;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum DecisionOutcome {
-    Goal,
-    Node(DecisionNodeId),
-    Lost,
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+struct DoorKnowledge {
+    open: DoorSet,
+    shut: DoorSet,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct DecisionKey {
     joint: JointState,
-    origin: Origin,
+    /// A node of the graph of doors, or without one an origin.
+    at: usize,
     /// The symbols whose acts have failed, and that the task might still gain by. In order.
     failed: Vec<SymbolId>,
-    /// The index into the order at which the window begins.
+    doors: DoorKnowledge,
+}
+
+#[derive(Clone)]
+struct Situation {
+    place: PlaceState,
+    at: GraphNodeId,
+    failed: Vec<SymbolId>,
+    doors: DoorKnowledge,
+    /// The index into the order from which the base policy looks for its next symbol.
     cursor: usize,
 }
 
-#[derive(Clone, Copy)]
-struct Decision {
-    symbol: SymbolId,
-    visit: PlaceVisit,
-    on_success: DecisionOutcome,
-    on_failure: DecisionOutcome,
-}
-
 struct ContingentNode {
-    key: DecisionKey,
-    state: PlaceState,
-    is_expanded: bool,
-    /// It is 0 until all successors have theirs, so no policy goes round a cycle.
+    situation: Situation,
+    /// A lower bound, which the `best` decision achieves.
     value: f64,
     best: Option<Decision>,
+    /// The most bits that it has been searched with.
+    bits: Option<i32>,
+    is_exact: bool,
 }
 
-enum DecisionStep {
-    Expand(DecisionNodeId),
-    Evaluate(DecisionNodeId, Vec<Decision>),
+/// An action that is still to be run through the automata.
+#[derive(Clone)]
+enum CandidateAction {
+    /// With the cursor that follows.
+    Visit(SymbolId, usize),
+    Look(usize, GraphLeg),
 }
 
-struct ContingentPolicy {
-    branches: Vec<SymbolBranch>,
-    legs: Vec<OptionLeg>,
-}
-
-/// Whether some act may fail where the task has another way.
-pub fn has_fallbacks(mdp: &SemiMdp, landmarks: &TaskLandmarks) -> bool {
-    let symbols = mdp.automaton.symbols;
-    let may_fail = |symbol: &SymbolId| symbols.act(*symbol).is_some_and(|act| act.odds.probability < 1.0);
-    let is_needed = |symbol: SymbolId| {
-        mdp.automaton
-            .entries_of_act(symbol)
-            .any(|entry| mdp.start.joint[entry].is_open())
-    };
-    let mut uncertain = landmarks
-        .useful
-        .iter()
-        .copied()
-        .filter(may_fail)
-        .filter(|&it| is_needed(it));
-    uncertain.any(|symbol| !is_lost(landmarks, &mdp.start.joint, &failing_with(mdp, symbol)))
-}
-
-/// The symbols that cannot be had once the act of `symbol` has failed, in order.
-fn failing_with(mdp: &SemiMdp, symbol: SymbolId) -> Vec<SymbolId> {
-    let symbols = mdp.automaton.symbols;
-    let overlaps = |other: &SymbolId| {
-        let acts = symbols.act(symbol).zip(symbols.act(*other));
-        acts.is_some_and(|(own, other)| own.site.overlaps(&other.site))
-    };
-    (0..symbols.list.len()).filter(overlaps).collect()
-}
-
-/// Whether `joint` has a landmark of which every symbol has `failed`.
-fn is_lost(landmarks: &TaskLandmarks, joint: &JointState, failed: &[SymbolId]) -> bool {
-    let has_failed = |symbol: &SymbolId| failed.binary_search(symbol).is_ok();
-    landmarks
-        .of(joint)
-        .any(|landmark| landmarks.places[landmark].iter().all(has_failed))
-}
-
-/// The branches of the best policy that is found. `tour` is the best in which every act succeeds.
-pub fn best_branches(
-    mdp: &mut SemiMdp,
-    landmarks: &TaskLandmarks,
-    tour: &Tour,
-    token: &CancellationToken,
-) -> Result<Option<Vec<SymbolBranch>>, Cancelled> {
-    let order = order_with_alternatives(mdp, landmarks, tour);
-    let mut branches = None;
-    for _ in 0..MAX_ROUNDS {
-        let Some(policy) = best_policy(mdp, landmarks, &order, token)? else {
-            break;
-        };
-        let options_before = mdp.costs.counts;
-        mdp.costs.verify(&policy.legs, usize::MAX, token)?;
-        branches = Some(policy.branches);
-        if mdp.costs.counts == options_before {
-            break;
-        }
-    }
-    Ok(branches)
-}
-
-fn best_policy(
-    mdp: &mut SemiMdp,
-    landmarks: &TaskLandmarks,
-    order: &[SymbolId],
-    token: &CancellationToken,
-) -> Result<Option<ContingentPolicy>, Cancelled> {
-    let max_branches = BASE_BRANCHES + BRANCHES_PER_SYMBOL * landmarks.useful.len();
-    let solve = |mdp: &mut SemiMdp, order, window, last_work| {
-        let search = ContingentSearch {
-            mdp,
-            landmarks,
-            order,
-            window,
-            nodes: Vec::new(),
-            ids: FxHashMap::default(),
-        };
-        let policy = search.run(last_work, token)?;
-        Ok(policy.filter(|policy| policy.branches.len() <= max_branches))
-    };
-    if let Some(exact) = solve(mdp, &landmarks.useful, None, mdp.work + MAX_WORK)? {
-        return Ok(Some(exact));
-    }
-    let last_work = mdp.work + MAX_WORK;
-    let mut best = None;
-    for window in 1..=landmarks.useful.len() {
-        match solve(mdp, order, Some(window), last_work)? {
-            Some(wider) => best = Some(wider),
-            None if best.is_some() || mdp.work > last_work => break,
-            None => {}
-        }
-    }
-    Ok(best)
-}
-
-/// The symbols of `tour`, with the alternatives of each act that may fail. Those come by Smith's rule: next is the one
-/// with the greatest chance for its cost. All other useful symbols follow, and then the tour again, which may have
-/// waited for them.
-fn order_with_alternatives(mdp: &SemiMdp, landmarks: &TaskLandmarks, tour: &Tour) -> Vec<SymbolId> {
-    let symbols = mdp.automaton.symbols;
-    let chance = |symbol| symbols.act(symbol).map_or(1.0, |act| act.odds.probability);
-    let mut order = Vec::new();
-    let mut origin = mdp.start.origin;
-    for &symbol in &tour.symbols {
-        let mut left = vec![symbol];
-        if chance(symbol) < 1.0 {
-            left.extend(&landmarks.alternatives[symbol]);
-            left.sort_unstable();
-            left.dedup();
-        }
-        while !left.is_empty() {
-            let cost_per_chance = |index: &usize| {
-                let next = left[*index];
-                (mdp.costs.direct(origin, symbols.letter(next)) + mdp.act_time_costs[next]) / chance(next)
-            };
-            let nearest = (0..left.len()).min_by(|one, other| cost_per_chance(one).total_cmp(&cost_per_chance(other)));
-            let next = left.remove(nearest.unwrap_or(0));
-            origin = symbols.letter(next);
-            order.push(next);
-        }
-    }
-    let others: Vec<SymbolId> = landmarks
-        .useful
-        .iter()
-        .copied()
-        .filter(|it| !order.contains(it))
-        .collect();
-    [order, others, tour.symbols.clone()].concat()
-}
-
-struct ContingentSearch<'a, 'm> {
+pub struct ContingentSearch<'a, 'm, 'g> {
     mdp: &'a mut SemiMdp<'m>,
     landmarks: &'a TaskLandmarks,
+    graph: Option<&'a mut DoorGraph<'g>>,
     order: &'a [SymbolId],
-    /// With `None`, every state may take every symbol of the order.
-    window: Option<usize>,
+    /// Whether only the way to each place is a choice.
+    keeps_order: bool,
+    is_sampled: bool,
+    last_work: usize,
     nodes: Vec<ContingentNode>,
-    ids: FxHashMap<DecisionKey, DecisionNodeId>,
+    ids: FxHashMap<DecisionKey, usize>,
+    token: &'a CancellationToken,
 }
 
-impl ContingentSearch<'_, '_> {
-    /// `None` if there is no policy, or the semi-MDP's work passes `last_work`.
-    fn run(mut self, last_work: usize, token: &CancellationToken) -> Result<Option<ContingentPolicy>, Cancelled> {
-        let root = self.node(self.mdp.start.clone(), Vec::new(), 0);
-        let mut evaluated = Vec::new();
-        let mut stack = vec![DecisionStep::Expand(root)];
-        while let Some(step) = stack.pop() {
-            token.check()?;
-            match step {
-                _ if self.mdp.work > last_work => return Ok(None),
-                DecisionStep::Expand(node) if self.nodes[node].is_expanded => {}
-                DecisionStep::Expand(node) => {
-                    let decisions = self.expand(node);
-                    let successors: Vec<DecisionNodeId> = decisions.iter().flat_map(successors_of).collect();
-                    stack.push(DecisionStep::Evaluate(node, decisions));
-                    stack.extend(successors.into_iter().map(DecisionStep::Expand));
-                }
-                DecisionStep::Evaluate(node, decisions) => {
-                    self.evaluate(node, decisions);
-                    evaluated.push(node);
-                }
-            }
+impl<'a, 'm, 'g> ContingentSearch<'a, 'm, 'g> {
+    pub fn new(
+        mdp: &'a mut SemiMdp<'m>,
+        landmarks: &'a TaskLandmarks,
+        graph: Option<&'a mut DoorGraph<'g>>,
+        order: &'a [SymbolId],
+        keeps_order: bool,
+        token: &'a CancellationToken,
+    ) -> Self {
+        Self {
+            last_work: mdp.work + MAX_WORK,
+            mdp,
+            landmarks,
+            graph,
+            order,
+            keeps_order,
+            is_sampled: false,
+            nodes: Vec::new(),
+            ids: FxHashMap::default(),
+            token,
         }
-        Ok((self.nodes[root].value > 0.0).then(|| self.policy(root, &evaluated)))
     }
 
-    /// The node of `state`, which is added if it is new.
-    fn node(&mut self, state: PlaceState, mut failed: Vec<SymbolId>, cursor: usize) -> DecisionNodeId {
+    /// The best policy that is found. It recurses once for each stop, so a long task needs a deep stack.
+    pub fn run(mut self) -> Result<Option<PlacePolicy>, Cancelled> {
+        let start = Situation {
+            place: self.mdp.start.clone(),
+            at: ROBOT_NODE,
+            failed: Vec::new(),
+            doors: DoorKnowledge::default(),
+            cursor: 0,
+        };
+        let mut root = self.node(start.clone());
+        self.search(root, 0)?;
+        if self.is_out_of_work() && self.graph.is_some() {
+            (self.nodes, self.ids) = Default::default();
+            (self.is_sampled, self.last_work) = (true, self.mdp.work + MAX_WORK);
+            root = self.node(start);
+            self.search(root, 0)?;
+        }
+        let doors = self.graph.as_ref().map_or(0, |graph| graph.doors.len());
+        let states = 3.0_f64.powi(doors as i32) * 2.0_f64.powi(self.landmarks.useful.len() as i32);
+        let mut bits = if states <= MAX_EXHAUSTIVE_STATES {
+            UNLIMITED_BITS
+        } else {
+            DISCREPANCY_BITS
+        };
+        let max_branches = BASE_BRANCHES + BRANCHES_PER_SYMBOL * self.landmarks.useful.len();
+        let mut best = self.policy(root);
+        while !self.nodes[root].is_exact && !self.is_out_of_work() && self.nodes[root].bits < Some(bits) {
+            self.search(root, bits)?;
+            let policy = self
+                .policy(root)
+                .filter(|it| it.branches(self.mdp.automaton.symbols).len() <= max_branches);
+            best = policy.or(best);
+            bits = bits.saturating_add(bits / 2 + 1);
+        }
+        Ok(best)
+    }
+
+    fn is_out_of_work(&self) -> bool {
+        self.mdp.work > self.last_work
+    }
+
+    /// The node of `situation`, which is added if it is new.
+    fn node(&mut self, mut situation: Situation) -> usize {
         let automaton = self.mdp.automaton;
+        let Situation {
+            place,
+            failed,
+            at,
+            doors,
+            ..
+        } = &mut situation;
         // Runs that differ only in what no longer matters share their future.
         failed.retain(|&symbol| {
             automaton
                 .entries_of_act(symbol)
-                .any(|entry| state.joint[entry].is_open())
+                .any(|entry| place.joint[entry].is_open())
         });
-        let is_useful = |&index: &usize| self.may_take(&state, &failed, self.order[index]);
-        let first_useful = self
-            .window
-            .map(|_| (cursor..self.order.len()).find(is_useful).unwrap_or(self.order.len()));
+        self.mdp.work += WORK_PER_SUCCESSOR + place.joint.len() + failed.len();
         let key = DecisionKey {
-            joint: state.joint.clone(),
-            origin: state.origin,
-            failed,
-            cursor: first_useful.unwrap_or(0),
+            joint: place.joint.clone(),
+            at: if self.graph.is_some() { *at } else { place.origin },
+            failed: failed.clone(),
+            doors: *doors,
         };
-        self.mdp.work += WORK_PER_SUCCESSOR + key.joint.len() + key.failed.len();
-        *self.ids.entry(key).or_insert_with_key(|key| {
+        *self.ids.entry(key).or_insert_with(|| {
             self.nodes.push(ContingentNode {
-                key: key.clone(),
-                state,
-                is_expanded: false,
+                situation,
                 value: 0.0,
                 best: None,
+                bits: None,
+                is_exact: false,
             });
             self.nodes.len() - 1
-        })
-    }
-
-    fn may_take(&self, state: &PlaceState, failed: &[SymbolId], symbol: SymbolId) -> bool {
-        let automaton = self.mdp.automaton;
-        let is_changed_by_floor = || {
-            automaton
-                .symbols
-                .floor()
-                .is_some_and(|it| automaton.would_change(&state.joint, it))
-        };
-        failed.binary_search(&symbol).is_err()
-            && (automaton.would_change(&state.joint, symbol)
-                || automaton.has_done_finite_entries(&state.joint)
-                || is_changed_by_floor())
-    }
-
-    fn expand(&mut self, node: DecisionNodeId) -> Vec<Decision> {
-        self.nodes[node].is_expanded = true;
-        let from = self.nodes[node].state.clone();
-        let DecisionKey { failed, cursor, .. } = self.nodes[node].key.clone();
-        let mut decisions: Vec<Decision> = Vec::new();
-        // The window goes on from the first symbol that was passed over.
-        let mut passed_over = None;
-        for (index, &symbol) in self.order.iter().enumerate().skip(cursor) {
-            if self.window == Some(decisions.len()) {
-                break;
-            }
-            self.mdp.work += 1;
-            if !self.may_take(&from, &failed, symbol) || decisions.iter().any(|it| it.symbol == symbol) {
-                continue;
-            }
-            if let Some(decision) = self.decision(&from, &failed, symbol, passed_over.unwrap_or(index + 1)) {
-                decisions.push(decision);
-                passed_over.get_or_insert(index);
-            }
-        }
-        decisions
-    }
-
-    /// `None` if `symbol` cannot be reached, or is of no use.
-    fn decision(
-        &mut self,
-        from: &PlaceState,
-        failed: &[SymbolId],
-        symbol: SymbolId,
-        cursor: usize,
-    ) -> Option<Decision> {
-        let automaton = self.mdp.automaton;
-        let mut state = from.clone();
-        let visit = self.mdp.visit(&mut state, symbol)?;
-        let on_success = if automaton.is_goal(&state.joint, symbol) {
-            DecisionOutcome::Goal
-        } else {
-            DecisionOutcome::Node(visit.has_changed.then(|| self.node(state, failed.to_vec(), cursor))?)
-        };
-        let mut on_failure = DecisionOutcome::Lost;
-        if let Some(act) = automaton.symbols.act(symbol).filter(|act| act.odds.probability < 1.0) {
-            let mut state = from.clone();
-            self.mdp.visit(&mut state, act.plain)?;
-            let mut failed = [failed, &failing_with(self.mdp, symbol)].concat();
-            failed.sort_unstable();
-            failed.dedup();
-            self.mdp.work += automaton.symbols.list.len();
-            if !is_lost(self.landmarks, &state.joint, &failed) {
-                on_failure = DecisionOutcome::Node(self.node(state, failed, cursor));
-            }
-        }
-        Some(Decision {
-            symbol,
-            visit,
-            on_success,
-            on_failure,
         })
     }
 
     fn value(&self, outcome: DecisionOutcome) -> f64 {
         match outcome {
             DecisionOutcome::Goal => 1.0,
-            DecisionOutcome::Node(node) => self.nodes[node].value,
+            DecisionOutcome::Next(node) => self.nodes[node].value,
             DecisionOutcome::Lost => 0.0,
         }
     }
 
-    fn evaluate(&mut self, node: DecisionNodeId, decisions: Vec<Decision>) {
-        let automaton = self.mdp.automaton;
-        let mut best = None;
-        let mut best_value = 0.0;
-        for mut decision in decisions {
-            let chance = automaton
-                .symbols
-                .act(decision.symbol)
-                .map_or(1.0, |act| act.odds.probability);
-            // A `try` goal that has no way left is dropped, and the rest goes on as if it had been done.
-            if self.value(decision.on_failure) == 0.0 {
-                let goes_on = chance < 1.0 && automaton.is_optional_act(decision.symbol);
-                decision.on_failure = if goes_on {
-                    decision.on_success
+    /// A node that is being searched has its `bits` already, so no policy goes round a cycle.
+    fn search(&mut self, node: usize, bits: i32) -> Result<(), Cancelled> {
+        let is_base_too_large =
+            self.is_out_of_work() && self.graph.is_some() && !self.is_sampled && self.nodes[0].bits == Some(0);
+        let bits = if self.is_out_of_work() { 0 } else { bits.max(0) };
+        if self.nodes[node].is_exact || self.nodes[node].bits >= Some(bits) || is_base_too_large {
+            return Ok(());
+        }
+        self.token.check()?;
+        self.nodes[node].bits = Some(bits);
+        let from = self.nodes[node].situation.clone();
+        let spend = |cost: i32| if bits == UNLIMITED_BITS { bits } else { bits - cost };
+        let mut is_exact = true;
+        let mut actions = Vec::from_iter(self.base_action(&from));
+        if let Some(base) = actions.pop() {
+            is_exact &= self.try_action(node, &from, base, spend(0))?;
+        }
+        // The base policy may lead into a dead end, and a run is not given up for that.
+        if bits >= DISCREPANCY_BITS || self.nodes[node].value == 0.0 {
+            actions = self.all_actions(&from);
+        } else {
+            is_exact = false;
+        }
+        for action in actions {
+            if self.is_out_of_work() {
+                return Ok(());
+            }
+            is_exact &= self.try_action(node, &from, action, spend(DISCREPANCY_BITS))?;
+        }
+        self.nodes[node].is_exact = is_exact;
+        Ok(())
+    }
+
+    /// Takes `action` as the best of `node` if it is. Returns whether its value is exact.
+    fn try_action(
+        &mut self,
+        node: usize,
+        from: &Situation,
+        action: CandidateAction,
+        bits: i32,
+    ) -> Result<bool, Cancelled> {
+        let decision = match action {
+            CandidateAction::Visit(symbol, cursor) => self.visit(from, symbol, cursor),
+            CandidateAction::Look(door, leg) => Some(self.look(from, door, leg)),
+        };
+        let Some(mut decision) = decision.filter(|it| (-it.cost).exp() > self.nodes[node].value) else {
+            return Ok(true);
+        };
+        let mut is_exact = true;
+        for (outcome, probability) in decision.outcomes() {
+            if let DecisionOutcome::Next(next) = outcome {
+                let spent = if bits == UNLIMITED_BITS {
+                    0
                 } else {
-                    DecisionOutcome::Lost
+                    -probability.log2().round() as i32
                 };
-            }
-            let expected = chance * self.value(decision.on_success) + (1.0 - chance) * self.value(decision.on_failure);
-            let value = (-decision.visit.leg_cost - self.mdp.act_time_costs[decision.symbol]).exp() * expected;
-            if value > best_value && self.value(decision.on_success) > 0.0 {
-                (best, best_value) = (Some(decision), value);
+                self.search(next, bits - spent)?;
+                is_exact &= self.nodes[next].is_exact;
             }
         }
-        (self.nodes[node].best, self.nodes[node].value) = (best, best_value);
-    }
-
-    /// The best decisions from `node`, up to the first that has an act or meets the goal.
-    fn decisions_from(&self, node: DecisionNodeId) -> Vec<Decision> {
-        let next = |decision: &Decision| match decision.on_success {
-            DecisionOutcome::Node(next) if self.mdp.automaton.symbols.act(decision.symbol).is_none() => {
-                self.nodes[next].best
-            }
-            _ => None,
-        };
-        std::iter::successors(self.nodes[node].best, next).collect()
-    }
-
-    /// Each of the `evaluated` nodes comes after those that it leads to.
-    fn policy(&self, root: DecisionNodeId, evaluated: &[DecisionNodeId]) -> ContingentPolicy {
-        let symbols = self.mdp.automaton.symbols;
-        let mut begins_branch = vec![false; self.nodes.len()];
-        begins_branch[root] = true;
-        let mut heads = Vec::new();
-        for &node in evaluated.iter().rev() {
-            if begins_branch[node] {
-                let decisions = self.decisions_from(node);
-                decisions
-                    .last()
-                    .into_iter()
-                    .flat_map(successors_of)
-                    .for_each(|next| begins_branch[next] = true);
-                heads.push((node, decisions));
-            }
-        }
-
-        // Branches are numbered from the last, which is the empty one after an act that meets the goal.
-        let mut policy = ContingentPolicy {
-            branches: vec![SymbolBranch::default()],
-            legs: Vec::new(),
-        };
-        let mut number_of: FxHashMap<DecisionNodeId, usize> = FxHashMap::default();
-        let mut numbers: FxHashMap<(&JointState, SymbolBranch), usize> = FxHashMap::default();
-        for (node, decisions) in heads.into_iter().rev() {
-            let key = &self.nodes[node].key;
-            let number = |outcome| match outcome {
-                DecisionOutcome::Goal => Some(0),
-                DecisionOutcome::Node(next) => Some(number_of[&next]),
-                DecisionOutcome::Lost => None,
+        if self.value(decision.on_failure) == 0.0 {
+            // A `try` goal that has no way left is dropped, and the rest goes on as if it had been done.
+            let is_optional = matches!(decision.action, PlaceAction::Visit(symbol, _) if decision.chance < 1.0 && self.mdp.automaton.is_optional_act(symbol));
+            decision.on_failure = if is_optional {
+                decision.on_success
+            } else {
+                DecisionOutcome::Lost
             };
-            let act = decisions.last().filter(|last| symbols.act(last.symbol).is_some());
-            let mut branch = SymbolBranch {
-                symbols: Vec::new(),
-                after_failures: key.failed.clone(),
-                outcomes: act.map(|act| BranchOutcomes {
-                    on_success: number(act.on_success).unwrap_or(0),
-                    on_failure: number(act.on_failure),
-                }),
-            };
-            for Decision { symbol, visit, .. } in decisions {
-                branch
-                    .symbols
-                    .extend(symbols.floor().iter().cycle().take(visit.floor_steps));
-                branch.symbols.push(symbol);
-                policy.legs.push(visit.leg);
-            }
-            // Runs that differ only in where they come from share a branch.
-            let number = *numbers.entry((&key.joint, branch)).or_insert_with_key(|(_, branch)| {
-                policy.branches.push(branch.clone());
-                policy.branches.len() - 1
-            });
-            number_of.insert(node, number);
         }
-        let last = policy.branches.len() - 1;
-        policy.branches.reverse();
-        for outcomes in policy.branches.iter_mut().filter_map(|branch| branch.outcomes.as_mut()) {
-            outcomes.on_success = last - outcomes.on_success;
-            outcomes.on_failure = outcomes.on_failure.map(|number| last - number);
+        let after_failure = self.value(decision.on_failure) * DROPPED_GOAL_FACTOR.powi(decision.dropped_goals as i32);
+        let expected = decision.chance * self.value(decision.on_success) + (1.0 - decision.chance) * after_failure;
+        let value = (-decision.cost).exp() * expected;
+        if value > self.nodes[node].value && self.value(decision.on_success) > 0.0 {
+            (self.nodes[node].best, self.nodes[node].value) = (Some(decision), value);
         }
-        policy
+        Ok(is_exact)
     }
-}
 
-fn successors_of(decision: &Decision) -> impl Iterator<Item = DecisionNodeId> + use<> {
-    [decision.on_success, decision.on_failure]
-        .into_iter()
-        .filter_map(|outcome| match outcome {
-            DecisionOutcome::Node(node) => Some(node),
-            DecisionOutcome::Goal | DecisionOutcome::Lost => None,
+    fn may_take(&self, from: &Situation, symbol: SymbolId) -> bool {
+        let (automaton, joint) = (self.mdp.automaton, &from.place.joint);
+        let is_changed_by_floor = || {
+            automaton
+                .symbols
+                .floor()
+                .is_some_and(|it| automaton.would_change(joint, it))
+        };
+        from.failed.binary_search(&symbol).is_err()
+            && (automaton.would_change(joint, symbol)
+                || automaton.has_done_finite_entries(joint)
+                || is_changed_by_floor())
+    }
+
+    /// The routes from `from` through these doors. `None` without a graph.
+    fn routes(
+        &mut self,
+        from: &Situation,
+        avoided: usize,
+        passable: DoorSet,
+    ) -> Option<(&DoorGraph<'g>, GraphRoutes<'_>)> {
+        let graph = self.graph.as_deref_mut()?;
+        graph.prepare(avoided, self.mdp.costs.avoided_letters(avoided));
+        self.mdp.work += WORK_PER_DOOR * graph.doors.len();
+        Some((graph, graph.routes(avoided, from.at, passable)))
+    }
+
+    /// The best leg to the place of `symbol`, through these doors. It is empty without a graph.
+    fn leg_to(&mut self, from: &Situation, avoided: usize, symbol: SymbolId, passable: DoorSet) -> Option<GraphLeg> {
+        let letter = self.mdp.automaton.symbols.letter(symbol);
+        let Some((graph, routes)) = self.routes(from, avoided, passable) else {
+            return Some(GraphLeg::default());
+        };
+        let leg = |to| {
+            Some(GraphLeg {
+                avoided,
+                from: from.at,
+                to,
+                route: routes.to(to)?,
+            })
+        };
+        graph
+            .nodes_of(letter, from.at)
+            .into_iter()
+            .filter_map(leg)
+            .min_by(|one, other| one.route.total.total_cmp(&other.route.total))
+    }
+
+    /// The next symbol of the order that is of use, with the cursor after it and the way there if all doors are open.
+    fn next_in_order(&mut self, from: &Situation) -> Option<(SymbolId, usize, GraphLeg)> {
+        (from.cursor..self.order.len()).chain(0..from.cursor).find_map(|index| {
+            let symbol = Some(self.order[index]).filter(|&symbol| self.may_take(from, symbol))?;
+            let mut place = from.place.clone();
+            let visit = self.mdp.visit(&mut place, symbol)?;
+            let is_of_use = visit.has_changed || self.mdp.automaton.is_goal(&place.joint, symbol);
+            let leg = is_of_use.then(|| self.leg_to(from, visit.leg.avoided, symbol, !from.doors.shut))??;
+            Some((symbol, index + 1, leg))
         })
+    }
+
+    fn base_action(&mut self, from: &Situation) -> Option<CandidateAction> {
+        let (symbol, cursor, leg) = self.next_in_order(from)?;
+        let Some(&door) = leg.route.doors.iter().find(|&&door| from.doors.open >> door & 1 == 0) else {
+            return Some(CandidateAction::Visit(symbol, cursor));
+        };
+        let looks = self.looks(from, 1 << door).into_iter();
+        let nearest = looks.min_by(|one, other| one.1.route.total.total_cmp(&other.1.route.total));
+        nearest.map(|(door, leg)| CandidateAction::Look(door, leg))
+    }
+
+    /// Each viewpoint of these `doors` that can be reached, with its door.
+    fn looks(&mut self, from: &Situation, doors: DoorSet) -> Vec<(usize, GraphLeg)> {
+        let avoided = from.place.avoided;
+        let Some((graph, routes)) = self.routes(from, avoided, from.doors.open) else {
+            return Vec::new();
+        };
+        let wanted = (0..graph.doors.len()).filter(|door| doors >> door & 1 == 1);
+        let viewpoints = wanted.flat_map(|door| graph.doors[door].viewpoints.iter().map(move |&to| (door, to)));
+        viewpoints
+            .filter_map(|(door, to)| {
+                Some((
+                    door,
+                    GraphLeg {
+                        avoided,
+                        from: from.at,
+                        to,
+                        route: routes.to(to)?,
+                    },
+                ))
+            })
+            .collect()
+    }
+
+    fn all_actions(&mut self, from: &Situation) -> Vec<CandidateAction> {
+        let mut actions: Vec<CandidateAction> = match self.keeps_order {
+            true => Vec::from_iter(
+                self.next_in_order(from)
+                    .map(|(symbol, cursor, _)| CandidateAction::Visit(symbol, cursor)),
+            ),
+            false => {
+                let symbols = self
+                    .landmarks
+                    .useful
+                    .iter()
+                    .filter(|&&symbol| self.may_take(from, symbol));
+                symbols
+                    .map(|&symbol| CandidateAction::Visit(symbol, from.cursor))
+                    .collect()
+            }
+        };
+        self.mdp.work += self.landmarks.useful.len();
+        let looks = self.looks(from, !(from.doors.open | from.doors.shut));
+        actions.extend(looks.into_iter().map(|(door, leg)| CandidateAction::Look(door, leg)));
+        actions
+    }
+
+    /// `None` if `symbol` cannot be reached through doors that are known to be open, or is of no use.
+    fn visit(&mut self, from: &Situation, symbol: SymbolId, cursor: usize) -> Option<Decision> {
+        let automaton = self.mdp.automaton;
+        let mut next = Situation { cursor, ..from.clone() };
+        let visit = self.mdp.visit(&mut next.place, symbol)?;
+        let leg = self.leg_to(from, visit.leg.avoided, symbol, from.doors.open)?;
+        next.at = leg.to;
+        let on_success = match automaton.is_goal(&next.place.joint, symbol) {
+            true => DecisionOutcome::Goal,
+            false => DecisionOutcome::Next(visit.has_changed.then(|| self.node(next))?),
+        };
+        let mut on_failure = DecisionOutcome::Lost;
+        let act = automaton.symbols.act(symbol);
+        if let Some(act) = act.filter(|act| act.odds.probability < 1.0) {
+            let mut next = Situation {
+                cursor,
+                at: leg.to,
+                ..from.clone()
+            };
+            self.mdp.visit(&mut next.place, act.plain)?;
+            next.failed.extend(failing_with(self.mdp, symbol));
+            next.failed.sort_unstable();
+            next.failed.dedup();
+            self.mdp.work += automaton.symbols.list.len();
+            if !is_lost(self.landmarks, &next.place.joint, &next.failed) {
+                on_failure = DecisionOutcome::Next(self.node(next));
+            }
+        }
+        Some(Decision {
+            action: PlaceAction::Visit(symbol, visit),
+            cost: self.mdp.act_time_costs[symbol]
+                + if self.graph.is_some() {
+                    leg.route.total
+                } else {
+                    visit.leg_cost
+                },
+            leg,
+            chance: act.map_or(1.0, |act| act.odds.probability),
+            on_success,
+            on_failure,
+            dropped_goals: 0,
+        })
+    }
+
+    fn look(&mut self, from: &Situation, door: usize, leg: GraphLeg) -> Decision {
+        let chances: Vec<f64> = self
+            .graph
+            .iter()
+            .flat_map(|graph| &graph.doors)
+            .map(|door| door.chance)
+            .collect();
+        let [mut open, mut shut] = [(); 2].map(|()| Situation {
+            at: leg.to,
+            ..from.clone()
+        });
+        open.doors.open |= 1 << door;
+        shut.doors.shut |= 1 << door;
+        let (on_failure, dropped_goals) = self.after_shut_door(shut);
+        let mut decision = Decision {
+            action: PlaceAction::Look(door),
+            cost: leg.route.total,
+            leg,
+            chance: chances[door],
+            on_success: DecisionOutcome::Next(self.node(open)),
+            on_failure,
+            dropped_goals,
+        };
+        let DoorKnowledge { open, shut } = from.doors;
+        let of_door = |(door, chance): (usize, &f64)| match (open >> door & 1, shut >> door & 1) {
+            (1, _) => *chance,
+            (_, 1) => 1.0 - chance,
+            _ => 1.0,
+        };
+        let is_unlikely = || chances.iter().enumerate().map(of_door).product::<f64>() < SAMPLED_BELOW_PROBABILITY;
+        // A nominal run is never left out, and nor is a failure, which takes no work.
+        if self.is_sampled && shut != 0 && on_failure != DecisionOutcome::Lost && is_unlikely() {
+            let draw = f64::from(FxBuildHasher.hash_one((from.doors, door, open ^ shut)) as u16) / f64::from(u16::MAX);
+            if draw > decision.chance {
+                decision.on_success = on_failure;
+            }
+            (decision.chance, decision.on_failure) = (1.0, DecisionOutcome::Lost);
+        }
+        decision
+    }
+
+    /// Where `situation` leads, once the `try` goals that are cut off have been dropped, and how many those are.
+    fn after_shut_door(&mut self, mut situation: Situation) -> (DecisionOutcome, u32) {
+        let (automaton, landmarks) = (self.mdp.automaton, self.landmarks);
+        let mut goals = Vec::new();
+        // What must be avoided now may be allowed later, so only what is always forbidden counts.
+        if let Some((graph, routes)) = self.routes(&situation, 0, !situation.doors.shut) {
+            let is_open = |&symbol: &SymbolId| {
+                let nodes = graph.nodes_of(automaton.symbols.letter(symbol), situation.at);
+                situation.failed.binary_search(&symbol).is_err()
+                    && nodes.into_iter().any(|node| routes.to(node).is_some())
+            };
+            let cut_off = landmarks
+                .by_entry_of(&situation.place.joint)
+                .filter(|&(_, landmark)| !landmarks.places[landmark].iter().any(is_open));
+            goals.extend(cut_off.map(|(entry, _)| automaton.goal_of(entry)));
+        }
+        if goals.contains(&None) {
+            return (DecisionOutcome::Lost, 0);
+        }
+        goals.dedup();
+        for (entry, state) in situation.place.joint.iter_mut().enumerate() {
+            if goals.contains(&automaton.goal_of(entry)) {
+                *state = DfaState::SATISFIED;
+            }
+        }
+        situation.place.avoided = self
+            .mdp
+            .costs
+            .avoided_id(automaton.harmful_letters(&situation.place.joint));
+        let is_done = !goals.is_empty()
+            && automaton
+                .symbols
+                .floor()
+                .is_some_and(|floor| automaton.is_goal(&situation.place.joint, floor));
+        (
+            if is_done {
+                DecisionOutcome::Goal
+            } else {
+                DecisionOutcome::Next(self.node(situation))
+            },
+            goals.len() as u32,
+        )
+    }
+
+    /// The best decisions from `root` on. `None` if it has none.
+    fn policy(&self, root: usize) -> Option<PlacePolicy> {
+        let mut policy = PlacePolicy {
+            decisions: Vec::new(),
+            is_best: self.nodes[root].is_exact && !self.keeps_order && !self.is_sampled,
+            is_sampled: self.is_sampled,
+        };
+        let start = self.copy_decisions(DecisionOutcome::Next(root), &mut policy, &mut FxHashMap::default());
+        (start != DecisionOutcome::Lost).then_some(policy)
+    }
+
+    /// Adds to `policy` the decisions from `outcome` on, unless they are among the `copied`, and returns it as they are
+    /// numbered there.
+    fn copy_decisions(
+        &self,
+        outcome: DecisionOutcome,
+        policy: &mut PlacePolicy,
+        copied: &mut FxHashMap<usize, DecisionOutcome>,
+    ) -> DecisionOutcome {
+        let DecisionOutcome::Next(node) = outcome else {
+            return outcome;
+        };
+        if let Some(&known) = copied.get(&node) {
+            return known;
+        }
+        let ContingentNode {
+            situation,
+            best: Some(best),
+            ..
+        } = &self.nodes[node]
+        else {
+            return DecisionOutcome::Lost;
+        };
+        copied.insert(node, DecisionOutcome::Lost);
+        let [on_success, on_failure] =
+            [best.on_success, best.on_failure].map(|next| self.copy_decisions(next, policy, copied));
+        policy.decisions.push(StateDecision {
+            decision: Decision {
+                on_success,
+                on_failure,
+                ..best.clone()
+            },
+            joint: situation.place.joint.clone(),
+            failed: situation.failed.clone(),
+        });
+        let number = DecisionOutcome::Next(policy.decisions.len() - 1);
+        copied.insert(node, number);
+        number
+    }
 }

@@ -41,6 +41,13 @@ struct Detour {
     costs: Vec<f64>,
 }
 
+/// The route of an option that avoids only the forbidden letters, which climbs its values.
+struct OptionRoute {
+    letters: FixedBitSet,
+    /// Its time, in straight moves.
+    steps: f64,
+}
+
 pub struct LegCosts<'a> {
     automaton: &'a JointAutomaton<'a>,
     library: &'a OptionLibrary,
@@ -57,8 +64,8 @@ pub struct LegCosts<'a> {
     avoided_ids: FxHashMap<FixedBitSet, AvoidedId>,
     /// By avoided set, origin and letter, the best bound so far. Rows are filled on demand.
     rows: Vec<Vec<Vec<f64>>>,
-    /// The letters on the route of the direct option, by origin and letter.
-    crossings: FxHashMap<(Origin, LetterId), FixedBitSet>,
+    /// By origin and letter.
+    routes: FxHashMap<(Origin, LetterId), OptionRoute>,
     pub counts: OptionCounts,
 }
 
@@ -89,7 +96,7 @@ impl<'a> LegCosts<'a> {
             avoided_sets: Vec::new(),
             avoided_ids: FxHashMap::default(),
             rows: Vec::new(),
-            crossings: FxHashMap::default(),
+            routes: FxHashMap::default(),
             counts: OptionCounts::default(),
         };
         let nothing = FixedBitSet::with_capacity(alphabet.letters.len());
@@ -155,6 +162,10 @@ impl<'a> LegCosts<'a> {
             self.rows.push(vec![Vec::new(); self.samples.len()]);
             self.rows.len() - 1
         })
+    }
+
+    pub fn avoided_letters(&self, avoided: AvoidedId) -> &FixedBitSet {
+        &self.avoided_sets[avoided]
     }
 
     pub fn avoids(&self, avoided: AvoidedId, letter: LetterId) -> bool {
@@ -240,7 +251,7 @@ impl<'a> LegCosts<'a> {
             }
             let detour = (leg.to, self.avoided_between(leg));
             let is_known = self.detours[leg.to].iter().any(|it| it.avoided == detour.1) || wanted.contains(&detour);
-            if !is_known && !self.crossed_letters(leg, token)?.is_disjoint(&detour.1) {
+            if !is_known && !self.route(leg, token)?.letters.is_disjoint(&detour.1) {
                 wanted.push(detour);
             }
         }
@@ -255,15 +266,24 @@ impl<'a> LegCosts<'a> {
         Ok(())
     }
 
-    /// The letters on the route of the direct option, which climbs its values.
-    fn crossed_letters(&mut self, leg: OptionLeg, token: &CancellationToken) -> Result<&FixedBitSet, Cancelled> {
+    /// The time of `leg`, in straight moves. All that a detour costs is taken to be time.
+    pub fn steps(&mut self, leg: OptionLeg, token: &CancellationToken) -> Result<f64, Cancelled> {
+        if leg.to == EMPTY_LETTER || leg.to == self.letter_of(leg.from) {
+            return Ok(0.0);
+        }
+        let detour = (self.cost(leg) - self.direct(leg.from, leg.to)) / self.library.model().discount.loss_per_step();
+        Ok(self.route(leg, token)?.steps + detour)
+    }
+
+    fn route(&mut self, leg: OptionLeg, token: &CancellationToken) -> Result<&OptionRoute, Cancelled> {
         let key = (leg.from, leg.to);
-        if !self.crossings.contains_key(&key) {
+        if !self.routes.contains_key(&key) {
             let world = &*self.library.model().world;
             let alphabet = &self.automaton.symbols.alphabet;
             let objective = self.objective(leg.to, &self.avoided_sets[0]);
             let option = ReachOption::fetch_all(self.library, &[objective], token)?.remove(0);
             let mut letters = self.avoided_sets[0].clone();
+            let mut length = 0.0;
             let mut at = median_sample(&option, &self.samples[leg.from]);
             while let Some((cell, value)) = at.filter(|_| !letters[leg.to]) {
                 let steps = world
@@ -276,10 +296,13 @@ impl<'a> LegCosts<'a> {
                     .max_by(|one, other| one.1.total_cmp(&other.1))
                     .filter(|best| best.1 > value);
                 letters.extend(at.map(|(next, _)| alphabet.letter_at(world, next)));
+                length += at.map_or(0.0, |(next, _)| {
+                    f64::from(next.x - cell.x).hypot(f64::from(next.y - cell.y))
+                }) / world.zone_dynamics(cell).speed;
             }
-            self.crossings.insert(key, letters);
+            self.routes.insert(key, OptionRoute { letters, steps: length });
         }
-        Ok(&self.crossings[&key])
+        Ok(&self.routes[&key])
     }
 }
 

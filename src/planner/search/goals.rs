@@ -23,6 +23,7 @@ pub struct GoalBuilder {
     conjuncts: usize,
     /// The entries that the next group follows. The last group alone may be satisfied from the start.
     earlier: Vec<EntryId>,
+    has_deadlines: bool,
 }
 
 impl GoalBuilder {
@@ -31,6 +32,7 @@ impl GoalBuilder {
             goal: SearchGoal::default(),
             conjuncts: monitor.joint_state().len(),
             earlier: Vec::new(),
+            has_deadlines: !monitor.task().formula().deadlines().is_empty(),
         }
     }
 
@@ -53,6 +55,13 @@ impl GoalBuilder {
 
     /// Visits to `sets`, by their priorities.
     pub fn add_in_turn(&mut self, mut sets: Vec<(AcceptanceSetId, VisitPriority)>) {
+        // Deadlines say which call comes first, and not their age.
+        for (_, priority) in sets
+            .iter_mut()
+            .filter(|(_, it)| self.has_deadlines && matches!(it, VisitPriority::Called(_)))
+        {
+            *priority = VisitPriority::Called(0);
+        }
         sets.sort_by_key(|&(_, priority)| priority);
         for group in sets.chunk_by(|one, next| one.1 == next.1) {
             let is_call = matches!(group[0].1, VisitPriority::Called(_) | VisitPriority::Deferred);

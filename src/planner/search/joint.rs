@@ -8,7 +8,7 @@ use fixedbitset::FixedBitSet;
 use smallvec::SmallVec;
 
 use super::symbols::{InputSymbols, SymbolId};
-use crate::task::{AcceptanceSetId, Conjunct, Conjunction, Dfa, DfaState, JointState, Prop};
+use crate::task::{AcceptanceSetId, Conjunct, Conjunction, Dfa, DfaState, GoalId, JointState, Prop};
 
 /// An index into a [`JointState`].
 pub type EntryId = usize;
@@ -294,11 +294,15 @@ impl<'a> JointAutomaton<'a> {
     /// Whether only `try` goals need the act of `symbol`.
     pub fn is_optional_act(&self, symbol: SymbolId) -> bool {
         let mut open = self.entries_of_act(symbol).filter(|&entry| self.start[entry].is_open());
-        open.all(|entry| {
-            self.conjunction.conjuncts[self.visit_source(entry).unwrap_or(entry)]
-                .goal
-                .is_some()
-        })
+        open.all(|entry| self.goal_of(entry).is_some())
+    }
+
+    /// The `try` goal that `entry` is a part of.
+    pub fn goal_of(&self, entry: EntryId) -> Option<GoalId> {
+        self.conjunction
+            .conjuncts
+            .get(self.visit_source(entry).unwrap_or(entry))?
+            .goal
     }
 
     #[inline]

@@ -134,8 +134,18 @@ impl TaskLandmarks {
 
     /// The landmarks of `joint`. One that several entries need comes several times.
     pub fn of<'a>(&'a self, joint: &'a [DfaState]) -> impl Iterator<Item = LandmarkId> + 'a {
-        let of_entry = |(entry, by_state): &'a (EntryId, Vec<Vec<LandmarkId>>)| by_state.get(joint[*entry].index());
-        self.by_entry.iter().filter_map(of_entry).flatten().copied()
+        self.by_entry_of(joint).map(|(_, landmark)| landmark)
+    }
+
+    /// The same, each with the entry that needs it.
+    pub fn by_entry_of<'a>(&'a self, joint: &'a [DfaState]) -> impl Iterator<Item = (EntryId, LandmarkId)> + 'a {
+        self.by_entry.iter().flat_map(|(entry, by_state)| {
+            by_state
+                .get(joint[*entry].index())
+                .into_iter()
+                .flatten()
+                .map(|&landmark| (*entry, landmark))
+        })
     }
 
     /// The letters of the useful symbols, without the open floor.

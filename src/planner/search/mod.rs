@@ -7,7 +7,9 @@
 //! - `feasibility` finds some route, or proves that there is none. `goal_choice` asks it for one goal after another.
 //! - `semi_mdp` has the states and the options, whose `costs` are solved on demand. `landmarks` bound the cost to go.
 //! - `order` finds the best tour, by `best_first` search where that is affordable and by `local_search` beyond.
-//! - `contingent` adds what to do when an act fails. Either way, the result is a list of `branches`.
+//! - `deadlines` changes that order where it would be late.
+//! - `contingent` finds the `decisions` for when an act fails, among its `fallbacks`, or a door is shut, on the
+//!   `door_graph`. `door_figures` says what those achieve. Either way, the result is a list of `branches`.
 //!
 //! The other choices:
 //! - `try_goals` chooses among the optional goals.
@@ -21,6 +23,11 @@ mod branches;
 pub mod candidate;
 mod contingent;
 mod costs;
+mod deadlines;
+mod decisions;
+mod door_figures;
+mod door_graph;
+mod fallbacks;
 mod feasibility;
 mod goal_choice;
 mod goals;

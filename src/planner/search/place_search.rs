@@ -6,8 +6,13 @@ use rustc_hash::FxHashMap;
 
 use super::branches::{SymbolBranch, in_sequence};
 use super::candidate::SAFE_PROBABILITY;
-use super::contingent::{best_branches, has_fallbacks};
+use super::contingent::ContingentSearch;
 use super::costs::LegCosts;
+use super::deadlines::TimedGoals;
+use super::decisions::{Decision, PlaceAction, PlacePolicy};
+use super::door_figures::DoorPolicy;
+use super::door_graph::DoorGraph;
+use super::fallbacks::{has_fallbacks, order_with_alternatives};
 use super::feasibility::{self, Feasibility, PassableLetters};
 use super::goal_choice::{CandidateGoal, GoalChooser};
 use super::joint::{JointAutomaton, StepEffect};
@@ -27,19 +32,40 @@ use crate::planner::plan::{AfterSuccess, TaskPlan};
 use crate::planner::refine::reachability::{FirstPlanCallback, ReachPlanner};
 use crate::planner::report::{PlanMethod, Proof};
 use crate::planner::request::PlanRequest;
-use crate::solver::{CancellationToken, Cancelled};
+use crate::solver::{CancellationToken, Cancelled, Discount};
 use crate::task::{
     DfaState, JointState, MAX_CHAIN_STATES_PER_STEP, Monitor, RouteGoal, StateChain, TrueNames, WordBranch,
+    with_stack_for,
 };
 use crate::world::ActOdds;
 
 /// The robot sets off on a plan for this many stops, while the rest is put in order.
 const INTERIM_PLAN_STOPS: usize = 2;
 
-struct SearchedOrder {
+/// A policy with fallbacks is found again after its legs have been verified, at most this often in all.
+const MAX_CONTINGENT_ROUNDS: usize = 3;
+/// The graph of doors is searched at no greater discount, or its routes could be of any length.
+const MAX_DOOR_DISCOUNT: f64 = 1.0 - 1e-9;
+
+#[derive(Default)]
+struct SearchedOrder<'a> {
     /// What is read if every act succeeds.
     word: Vec<SymbolId>,
     branches: Vec<SymbolBranch>,
+    /// The policy that the branches are the nominal runs of, if some door may be shut.
+    doors: Option<(PlacePolicy, DoorGraph<'a>)>,
+    /// See [`TimedGoals::delays`].
+    delays: Vec<Vec<f64>>,
+    lateness_risk: f64,
+}
+
+/// What a search runs on, once its goal has been chosen.
+#[derive(Clone, Copy)]
+struct SearchSpace<'a> {
+    request: &'a PlanRequest,
+    automaton: &'a JointAutomaton<'a>,
+    patches: &'a [LetterPatch],
+    timed_goals: &'a TimedGoals<'a>,
 }
 
 pub struct PlaceSearch<'a> {
@@ -97,16 +123,26 @@ impl<'a> PlaceSearch<'a> {
             goal,
         );
         let recalled = self.recall(&symbols);
-        if let Some(witness) = &witness {
+        let (request, settings) = (self.request.clone(), self.planner.settings.clone());
+        let timed_goals = TimedGoals::new(&request, self.monitor, &symbols, &settings, self.token);
+        let space = SearchSpace {
+            request: &request,
+            automaton: &automaton,
+            patches: &patches,
+            timed_goals: &timed_goals,
+        };
+        // A route that merely arrives may set off the wrong way for a door or a deadline.
+        let is_plain = timed_goals.is_empty() && request.uncertain_doors().next().is_none();
+        if let Some(witness) = witness.as_ref().filter(|_| is_plain) {
             let known = [recalled.as_slice(), witness].concat();
             let next: Vec<SymbolId> = automaton.useful_of(&known).take(INTERIM_PLAN_STOPS + 1).collect();
             self.plan_ahead(&automaton, &next, route_goal, on_first)?;
         }
 
-        let is_forced = witness.as_ref().is_some_and(|witness| is_forced(&automaton, witness));
+        let is_forced = is_plain && witness.as_ref().is_some_and(|witness| is_forced(&automaton, witness));
         let (best, counts) = match is_forced {
             true => Default::default(),
-            false => self.best_orders(&automaton, &patches, &recalled, witness.as_deref())?,
+            false => self.best_orders(space, &recalled, witness.as_deref())?,
         };
         // A word may have no policy on the grid: its route may pass one of its places too early, where `X` makes that
         // a loss.
@@ -121,17 +157,21 @@ impl<'a> PlaceSearch<'a> {
         let in_sequence = |word: Vec<SymbolId>| SearchedOrder {
             branches: in_sequence(&automaton, &word),
             word,
+            ..SearchedOrder::default()
         };
-        for SearchedOrder { word, branches } in best
+        // Those words know nothing of doors, so their figures would be wrong.
+        let others = witness
             .into_iter()
-            .chain(witness.into_iter().chain(stepwise).map(in_sequence))
-        {
-            let word = self.true_names(&symbols, &word);
-            let product = self.product(&symbols, &branches, route_goal, true)?;
-            let mut plan = match self.planner.plan_with_signals(product, self.token, &mut |_| {}) {
+            .chain(stepwise)
+            .take_while(|_| request.uncertain_doors().next().is_none());
+        for order in best.into_iter().chain(others.map(in_sequence)) {
+            let word = self.true_names(&symbols, &order.word);
+            let mut plan = match self.refine(&symbols, &order, route_goal) {
                 Err(PlanError::Impossible(_)) => continue,
                 outcome => outcome?,
             };
+            plan.contingencies.deadlines = timed_goals.planned(&plan, &order.delays).into();
+            plan.contingencies.lateness_risk = order.lateness_risk;
             self.planner.last_order = Some(LastOrder {
                 text: self.request.task.text().to_owned(),
                 start: self.request.cell,
@@ -140,7 +180,11 @@ impl<'a> PlaceSearch<'a> {
             plan.report.options_solved = counts.solved;
             plan.report.options_reused = counts.reused;
 
-            let is_proven = is_forced && is_safe_without_signals(&plan);
+            let is_exhaustive = timed_goals.is_empty()
+                && order
+                    .doors
+                    .is_some_and(|(policy, graph)| policy.is_best && graph.is_exact);
+            let is_proven = (is_forced || is_exhaustive) && is_safe_without_signals(&plan);
             let proof = if is_proven {
                 Proof::Optimal
             } else {
@@ -156,6 +200,40 @@ impl<'a> PlaceSearch<'a> {
             "the search for an order ran out of work, with neither a route nor a proof that there is none"
         };
         Err(PlanError::NotFound(tried.to_owned()))
+    }
+
+    /// The plan on the grid for the runs of `order` that find each door open.
+    fn refine(
+        &mut self,
+        symbols: &InputSymbols,
+        order: &SearchedOrder,
+        goal: RouteGoal,
+    ) -> Result<TaskPlan, PlanError> {
+        let mut product = self.product(symbols, &order.branches, goal, true)?;
+        let Some((policy, graph)) = &order.doors else {
+            return self.planner.plan_with_signals(product, self.token, &mut |_| {});
+        };
+        let (world, settings, start) = (&self.request.world, self.planner.settings.clone(), self.request.cell);
+        let doors = DoorPolicy {
+            policy,
+            graph,
+            world,
+            symbols,
+            settings: &settings,
+        };
+        product = product.with_world(world.with_doors_shut(doors.unused_doors(), start));
+        let mut plan = self
+            .planner
+            .plan_with_signals(product.clone(), self.token, &mut |_| {})?;
+        let approach = doors.approach(&plan);
+        if let Some(approach) = &approach {
+            plan = self
+                .planner
+                .plan_with_signals(product.starting_at(approach.end), self.token, &mut |_| {})?;
+        }
+        plan.contingencies.doors = Some(Arc::new(doors.figures(plan.evaluate(self.token)?.value, approach)));
+        plan.product = Arc::new(plan.product.starting_at(start));
+        Ok(plan)
     }
 
     fn true_names(&self, symbols: &InputSymbols, word: &[SymbolId]) -> Vec<TrueNames> {
@@ -213,13 +291,18 @@ impl<'a> PlaceSearch<'a> {
     }
 
     /// The best order that is found, first with its fallbacks if it has any, and the options that it took.
-    fn best_orders(
+    fn best_orders<'s>(
         &mut self,
-        automaton: &JointAutomaton,
-        patches: &[LetterPatch],
+        space: SearchSpace<'s>,
         recalled: &[SymbolId],
         witness: Option<&[SymbolId]>,
-    ) -> Result<(Vec<SearchedOrder>, OptionCounts), Cancelled> {
+    ) -> Result<(Vec<SearchedOrder<'s>>, OptionCounts), PlanError> {
+        let SearchSpace {
+            request,
+            automaton,
+            patches,
+            timed_goals,
+        } = space;
         let settings = self.planner.settings.clone();
         let PlanRequest { world, cell, .. } = &self.request;
         let has_same_start = self.planner.last_order.as_ref().is_some_and(|last| last.start == *cell);
@@ -250,23 +333,99 @@ impl<'a> PlaceSearch<'a> {
         };
         let first = kept.into_iter().chain(mdp.tour_of_useful(witness)).reduce(cheaper);
         let best = best_tour(&mut mdp, &landmarks, first, effort, world.free_count(), self.token)?;
+        let Some(tour) = best else {
+            return Ok((Vec::new(), mdp.costs.counts));
+        };
+        let tour = timed_goals.best_tour(&mut mdp, tour)?;
+        let word = mdp.word(&tour);
+        let plain = SearchedOrder {
+            branches: in_sequence(automaton, &word),
+            word,
+            lateness_risk: timed_goals.lateness_risk(&mut mdp, &tour)?,
+            ..SearchedOrder::default()
+        };
+        let door_discount = Discount::new(settings.discount(world).straight.min(MAX_DOOR_DISCOUNT));
+        let mut graph = request.uncertain_doors().next().map(|_| {
+            DoorGraph::new(
+                request,
+                &automaton.symbols.alphabet,
+                &automaton.forbidden,
+                patches,
+                &places,
+                door_discount,
+            )
+        });
+        let may_fail = |&symbol: &SymbolId| {
+            automaton
+                .symbols
+                .act(symbol)
+                .is_some_and(|act| act.odds.probability < 1.0)
+        };
+        let has_doors = graph.is_some();
         let mut orders = Vec::new();
-        if let Some(tour) = best {
-            let word = mdp.word(&tour);
-            let contingent =
-                has_fallbacks(&mdp, &landmarks).then(|| best_branches(&mut mdp, &landmarks, &tour, self.token));
-            let all_branches = contingent
-                .transpose()?
-                .flatten()
-                .into_iter()
-                .chain([in_sequence(automaton, &word)]);
-            orders.extend(all_branches.map(|branches| SearchedOrder {
-                word: word.clone(),
-                branches,
-            }));
+        if has_doors
+            || has_fallbacks(&mdp, &landmarks)
+            || (!timed_goals.is_empty() && tour.symbols.iter().any(may_fail))
+        {
+            let order = order_with_alternatives(&mdp, &landmarks, &tour);
+            let search = || {
+                contingent_policy(
+                    &mut mdp,
+                    &landmarks,
+                    graph.as_mut(),
+                    &order,
+                    !timed_goals.is_empty(),
+                    self.token,
+                )
+            };
+            if let Some(policy) = with_stack_for(request.task.text(), search)? {
+                orders.push(SearchedOrder {
+                    word: plain.word.clone(),
+                    branches: policy.branches(automaton.symbols),
+                    delays: if timed_goals.is_empty() {
+                        Vec::new()
+                    } else {
+                        timed_goals.delays(&mut mdp, &policy, has_doors)?
+                    },
+                    doors: graph.map(|graph| (policy, graph)),
+                    lateness_risk: plain.lateness_risk,
+                });
+            }
         }
+        orders.extend((!has_doors).then_some(plain));
         Ok((orders, mdp.costs.counts))
     }
+}
+
+/// The best policy that is found, with the legs of its options verified. The arguments are those of [`ContingentSearch`].
+fn contingent_policy(
+    mdp: &mut SemiMdp,
+    landmarks: &TaskLandmarks,
+    mut graph: Option<&mut DoorGraph>,
+    order: &[SymbolId],
+    keeps_order: bool,
+    token: &CancellationToken,
+) -> Result<Option<PlacePolicy>, Cancelled> {
+    let mut best = None;
+    for _ in 0..MAX_CONTINGENT_ROUNDS {
+        let Some(policy) =
+            ContingentSearch::new(mdp, landmarks, graph.as_deref_mut(), order, keeps_order, token).run()?
+        else {
+            break;
+        };
+        let option_leg = |decision: &Decision| match decision.action {
+            PlaceAction::Visit(_, visit) if graph.is_none() => Some(visit.leg),
+            _ => None,
+        };
+        let legs: Vec<_> = policy.with_doors_open().into_iter().filter_map(option_leg).collect();
+        let options_before = mdp.costs.counts;
+        mdp.costs.verify(&legs, usize::MAX, token)?;
+        best = Some(policy);
+        if mdp.costs.counts == options_before {
+            break;
+        }
+    }
+    Ok(best)
 }
 
 /// Whether waiting for a signal could not be worth it.

@@ -140,9 +140,16 @@ impl GoalSelector<'_> {
         let mut monitor = self.monitor.clone();
         monitor.pursue(Arc::new(Task::compile(formula)?));
         let PlanRequest {
-            world, cell, signals, ..
+            world,
+            cell,
+            signals,
+            doors,
+            ..
         } = self.request.clone();
-        let request = PlanRequest::from_monitor(world, monitor.clone(), cell, signals);
+        let request = PlanRequest {
+            doors,
+            ..PlanRequest::from_monitor(world, monitor.clone(), cell, signals)
+        };
         let plan = strategy::plan(self.planner, &request, &monitor, self.token, on_first)?;
         Ok(CandidatePlan::new(plan, 0, self.token)?)
     }
@@ -161,7 +168,7 @@ impl GoalSelector<'_> {
     /// `None` where the goals cannot be done, or cannot be planned. Either way the rest of the task goes on.
     fn if_feasible(&mut self, outcome: Result<CandidatePlan, PlanError>) -> Result<Option<CandidatePlan>, PlanError> {
         match outcome {
-            Err(PlanError::Impossible(_) | PlanError::ValueTooSmall { .. }) => Ok(None),
+            Err(PlanError::Impossible(_) | PlanError::TooLate { .. } | PlanError::ValueTooSmall { .. }) => Ok(None),
             Err(error) if error.is_due_to_size() || matches!(error, PlanError::NotFound(_)) => {
                 log::info!("some `try` goals are given up: {error}");
                 self.has_doubt = true;
@@ -172,7 +179,9 @@ impl GoalSelector<'_> {
     }
 
     fn is_acceptable(&self, candidate: &CandidatePlan, goals: &[GoalId], required: &CandidatePlan) -> bool {
+        let [risk, required_risk] = [candidate, required].map(|it| it.plan.contingencies.lateness_risk);
         candidate.probability >= self.minimum_probability
+            && 1.0 - risk >= min_comparable_probability(required_risk)
             && self.waits_only_for(candidate, goals, required.plan.product.changing_signals())
     }
 

@@ -90,6 +90,14 @@ function startText(start) {
   return start && ` ${list(start)}${section("start")?.remark ?? ""}\n`;
 }
 
+// The same for `battery`, which follows its charger. It is null if that region has been deleted.
+function batteryText(regions) {
+  const entry = section("battery");
+  if (!entry?.value) return undefined;
+  const charger = presentName(entry.value.charger, regions);
+  return charger === undefined ? null : withKeys(entry, {charger}).rest;
+}
+
 function worldText({regions, start}, mapPath) {
   const changes = new Map([
     ["map", data.is_new ? ` ${quoted(mapPath)}\n` : undefined],
@@ -97,6 +105,8 @@ function worldText({regions, start}, mapPath) {
     ["regions", mappingText("regions", regionEntries(regions))],
     ["zones", mappingText("zones", entriesByRegion("zones", regions))],
     ["acts", mappingText("acts", actEntries(regions))],
+    ["doors", mappingText("doors", entriesByRegion("doors", regions))],
+    ["battery", batteryText(regions)],
   ]);
   let text = "";
   for (const entry of data.layout.entries) {

@@ -122,6 +122,11 @@ impl Diagnostics {
             ("localisation_error", format!("{:.3}", statistics.localisation_error)),
             ("pace", format!("{:.2}", statistics.pace)),
         ];
+        if let Some(battery) = statistics.battery {
+            values.push(("battery_level", format!("{:.2}", battery.level)));
+            values.push(("battery_range", format!("{:.0}", battery.per_metre.recip())));
+            values.push(("battery_drain", format!("{:.3}", 3600.0 * battery.per_second)));
+        }
         if let Some(robot) = executor.robot() {
             values.push(("measured_speed", format!("{:.2}", robot.velocity.speed())));
             values.push(("pose_age_ms", milliseconds(robot.age)));

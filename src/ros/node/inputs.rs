@@ -8,15 +8,16 @@ use r2r::ltl_nav::msg::{Labels, Regions};
 use r2r::ltl_nav::srv::EvaluateTask;
 use r2r::map_msgs::msg::OccupancyGridUpdate;
 use r2r::nav_msgs::msg::OccupancyGrid;
+use r2r::sensor_msgs::msg::BatteryState;
 use r2r::std_srvs::srv::Trigger;
-use r2r::{Node, ServiceRequest};
+use r2r::{Node, QosProfile, ServiceRequest};
 
 use super::goal_pose::task_of;
 use super::repeat_filter::RepeatFilter;
 use super::topic_expectations::map_updates_topic;
 use crate::executor::{Executor, Forecast, MapChange, Ticket};
 use crate::locate::PoseSources;
-use crate::ros::support::convert::{check_frame, from_grid, from_region, from_stamp, text};
+use crate::ros::support::convert::{check_frame, from_battery_state, from_grid, from_region, from_stamp, text};
 use crate::ros::support::names::NodeNames;
 use crate::ros::support::transport::{DualQosInbox, Inbox, RELIABLE, respond, serve, subscribe};
 use crate::time::SteadyTime;
@@ -30,6 +31,7 @@ pub struct Inputs {
     labels: DualQosInbox<Labels>,
     /// The signals received on the volatile subscription. Their latched messages are ignored, as they may be older.
     live_signals: BTreeSet<String>,
+    battery: Inbox<BatteryState>,
     tasks: Inbox<r2r::std_msgs::msg::String>,
     goals: Inbox<PoseStamped>,
     repeat_filter: RepeatFilter,
@@ -76,6 +78,7 @@ impl Inputs {
             regions: DualQosInbox::new(node, "~/regions", 1)?,
             labels: DualQosInbox::new(node, "~/labels", 100)?,
             live_signals: BTreeSet::new(),
+            battery: subscribe(node, "battery_state", QosProfile::sensor_data())?,
             tasks: subscribe(node, "~/task", RELIABLE.keep_last(100))?,
             goals: subscribe(node, "~/goal_pose", RELIABLE)?,
             repeat_filter: RepeatFilter::default(),
@@ -89,6 +92,9 @@ impl Inputs {
     /// Returns whether any message was received. Tasks are handled last, as they depend on the other inputs.
     pub fn drain(&mut self, executor: &mut Executor, sources: &PoseSources, now: SteadyTime) -> bool {
         self.repeat_filter.handle_clock(now);
+        while let Some(state) = self.battery.take() {
+            executor.handle_battery(from_battery_state(&state));
+        }
         let mut has_received = self.take_maps(executor);
         has_received |= self.take_labels(executor);
         has_received |= self.take_service_requests(executor);

@@ -31,6 +31,7 @@ pub fn expectations(parameters: &Parameters, names: &NodeNames) -> Vec<TopicExpe
         TopicExpectation::new("~/goal_pose", POSE, QosRequirement::Reliable),
         TopicExpectation::new("~/regions", "ltl_nav/msg/Regions", QosRequirement::Reliable),
         TopicExpectation::new("~/labels", "ltl_nav/msg/Labels", QosRequirement::Reliable),
+        TopicExpectation::new("battery_state", "sensor_msgs/msg/BatteryState", QosRequirement::Nothing),
         TopicExpectation::new("/tf", TRANSFORMS, QosRequirement::Nothing),
         TopicExpectation::new("/tf_static", TRANSFORMS, QosRequirement::Latched),
     ];

@@ -70,14 +70,21 @@ impl ActServers {
         })
     }
 
+    /// Whether `act` has a real server, of whose work the simulator does not hear.
+    pub fn is_real(&self, act: &Act) -> bool {
+        self.servers
+            .iter()
+            .any(|(first, server)| first.kind == act.kind && matches!(server, StandInServer::Absent))
+    }
+
     /// Call this after each spin.
-    pub fn exchange(&mut self, node: &mut Node, simulator: &Simulator, clock: Clock) -> r2r::Result<()> {
+    pub fn exchange(&mut self, node: &mut Node, simulator: &mut Simulator, clock: Clock) -> r2r::Result<()> {
         for index in 0..self.servers.len() {
             self.find_or_serve(node, index, clock)?;
             self.take_calls(index, simulator, clock);
         }
         self.take_progress(simulator);
-        for (client, success) in self.attempts.take_ended(simulator.seconds()) {
+        for (client, success) in self.attempts.take_ended(simulator) {
             match client {
                 AttemptClient::Service(request) => respond(
                     *request,
@@ -129,8 +136,8 @@ impl ActServers {
 
     fn take_calls(&mut self, index: usize, simulator: &Simulator, clock: Clock) {
         let (first, server) = &mut self.servers[index];
-        let at = simulator.pose.translation.vector.into();
-        let mut begin = |client, act: &Act| self.attempts.begin(client, act, &self.spec, at, simulator.seconds());
+
+        let mut begin = |client, act: &Act| self.attempts.begin(client, act, simulator);
         match server {
             StandInServer::Searching(_) | StandInServer::Absent => {}
             StandInServer::Service(requests) => {
@@ -168,9 +175,7 @@ impl ActServers {
                 self.attempts
                     .cancel(|client| matches!(client, AttemptClient::Navigator));
                 if let Some(act) = act {
-                    let at = simulator.pose.translation.vector.into();
-                    self.attempts
-                        .begin(AttemptClient::Navigator, act, &self.spec, at, simulator.seconds());
+                    self.attempts.begin(AttemptClient::Navigator, act, simulator);
                 }
             }
         }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use r2r::geometry_msgs::msg::{PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped};
 use r2r::nav_msgs::msg::{OccupancyGrid, Odometry};
 use r2r::rosgraph_msgs::msg::Clock;
-use r2r::sensor_msgs::msg::{LaserScan, PointCloud2};
+use r2r::sensor_msgs::msg::{BatteryState, LaserScan, PointCloud2};
 use r2r::std_msgs::msg::UInt32;
 use r2r::tf2_msgs::msg::TFMessage;
 use r2r::visualization_msgs::msg::MarkerArray;
@@ -27,11 +27,13 @@ use crate::ros::support::start_error::StartError;
 use crate::ros::support::transport::{Inbox, LATCHED, RELIABLE, has_subscribers, send, subscribe};
 use crate::sense::SensorData;
 use crate::sim::{Body, Lidar, LocaliserKind, Scene, Simulator};
+use crate::text::{printable, suggestion};
 use crate::time::{RosTime, SteadyTime};
-use crate::world::Pose;
+use crate::world::{Act, Door, Pose};
 
 /// A shutdown request is noticed only between spins, so this bounds its delay.
 const MAX_SPIN_TIME: Duration = Duration::from_millis(50);
+const BATTERY_PERIOD_S: f64 = 1.0;
 
 struct Scanner {
     lidar: Lidar,
@@ -66,6 +68,8 @@ pub struct SimulatorNode {
     collisions: Publisher<UInt32>,
     scene: Publisher<MarkerArray>,
     scanner: Option<Scanner>,
+    /// `None` in a world without a battery.
+    battery: Option<Publisher<BatteryState>>,
     /// `None` unless acts are simulated.
     acts: Option<ActServers>,
     /// `None` unless `use_sim_time` is set.
@@ -102,6 +106,14 @@ fn expectations(is_stamped: bool) -> Vec<TopicExpectation> {
 fn warn_if_speed_has_no_effect(parameters: &Parameters) {
     if parameters.number("speed") != 1.0 && !parameters.flag("use_sim_time") {
         log::warn!("`speed` has no effect without `use_sim_time`");
+    }
+}
+
+fn warn_of_unknown_doors(parameters: &Parameters, simulator: &Simulator) {
+    let doors = simulator.spec().doors.iter().map(|door| door.region.as_str());
+    let named = [parameters.names("open_doors"), parameters.names("shut_doors")].concat();
+    for name in named.iter().filter(|name| doors.clone().all(|door| door != *name)) {
+        log::warn!("`{}` is no door; {}", printable(name), suggestion(name, doors.clone()));
     }
 }
 
@@ -143,6 +155,16 @@ impl Program for SimulatorNode {
             .then(|| ActServers::new(node, file.spec.clone(), &parameters.text("navigator"), seed))
             .transpose()?;
         let mut simulator = Simulator::new(file.spec, map, start, simulation_model(parameters), seed);
+        simulator.battery.level = parameters.number("battery_level");
+        simulator.battery.consumption = parameters.number("battery_consumption");
+        simulator.battery.hourly_drain = parameters.number("battery_drain");
+        warn_of_unknown_doors(parameters, &simulator);
+        let battery = simulator
+            .spec()
+            .battery
+            .as_ref()
+            .map(|_| node.create_publisher("battery_state", RELIABLE))
+            .transpose()?;
         let scene = parameters.text("scene");
         if !scene.is_empty() {
             simulator.scene = Scene::load(Path::new(&scene))?;
@@ -168,6 +190,7 @@ impl Program for SimulatorNode {
             collisions: node.create_publisher("~/collisions", LATCHED)?,
             scene: node.create_publisher("~/scene", RELIABLE)?,
             scanner: scanner(node, parameters)?,
+            battery,
             acts,
             clock,
             steps: 0,
@@ -186,6 +209,7 @@ impl Program for SimulatorNode {
         server.drain();
         if server.take_change() {
             warn_if_speed_has_no_effect(server.parameters());
+            warn_of_unknown_doors(server.parameters(), &self.simulator);
         }
         let parameters = server.parameters();
         let clock = crate::time::Clock {
@@ -198,7 +222,7 @@ impl Program for SimulatorNode {
         if let Some(Err(error)) = self
             .acts
             .as_mut()
-            .map(|acts| acts.exchange(node, &self.simulator, clock))
+            .map(|acts| acts.exchange(node, &mut self.simulator, clock))
         {
             log::error!("acts are no longer simulated: {error}");
             self.acts = None;
@@ -215,6 +239,7 @@ impl Program for SimulatorNode {
             // After a stall the simulation stays behind. Catching up would run steps with no new commands.
             let is_late = now - due > due - self.stepped_at;
             self.stepped_at = if is_late { now } else { due };
+            self.move_doors(parameters);
             self.step(parameters.number("rate").recip());
         }
     }
@@ -276,6 +301,33 @@ impl SimulatorNode {
         self.stepped_at + Duration::from_secs_f64(parameters.number("rate").recip() / speed)
     }
 
+    /// Whether the coming step, of so many `seconds`, is one of those that come with this `period`.
+    fn is_due(&self, period: f64, seconds: f64) -> bool {
+        period > 0.0 && self.steps.is_multiple_of((period / seconds).round().max(1.0) as u64)
+    }
+
+    fn move_doors(&mut self, parameters: &Parameters) {
+        if self.steps > 0 && self.is_due(parameters.number("door_period"), parameters.number("rate").recip()) {
+            self.simulator.doors.draw();
+        }
+        let [open, shut] = ["open_doors", "shut_doors"].map(|name| parameters.names(name));
+        let is_real = |act: &&Act| self.acts.as_ref().is_none_or(|acts| acts.is_real(act));
+        let real_acts: Vec<String> = self
+            .simulator
+            .spec()
+            .acts
+            .iter()
+            .filter(is_real)
+            .map(|act| act.name.clone())
+            .collect();
+        // The simulator would never hear that such a door has been opened.
+        let has_real_act = |door: &Door| door.act.as_ref().is_some_and(|act| real_acts.contains(act));
+        self.simulator.doors.force(|door| match shut.contains(&door.region) {
+            true => Some(false),
+            false => (open.contains(&door.region) || has_real_act(door)).then_some(true),
+        });
+    }
+
     fn step(&mut self, seconds: f64) {
         let collisions_before = self.simulator.contacts.total();
         let velocity = self.simulator.advance(seconds);
@@ -293,6 +345,13 @@ impl SimulatorNode {
             .filter(|scanner| self.steps.is_multiple_of(scanner.steps_per_scan))
         {
             scanner.publish(self.simulator.sense(&scanner.lidar, now));
+        }
+        if let Some(publisher) = self.battery.as_ref().filter(|_| self.is_due(BATTERY_PERIOD_S, seconds)) {
+            let battery = &self.simulator.battery;
+            send(
+                publisher,
+                &convert::battery_state(now, battery.reading(), battery.is_charging),
+            );
         }
         self.publish_truth(now);
         // The clock is published last, so that a node which it wakes finds the other messages waiting.
@@ -357,7 +416,7 @@ impl SimulatorNode {
         let header = convert::header(&self.frames.map, now);
         if has_subscribers(&self.scene) {
             let seconds = self.simulator.seconds();
-            let static_bodies: Vec<Body> = self.simulator.scene.static_bodies(seconds).cloned().collect();
+            let static_bodies: Vec<Body> = self.simulator.static_bodies().cloned().collect();
             let walkers: Vec<Body> = self.simulator.scene.walker_bodies(seconds).collect();
             send(&self.scene, &markers::scene(&header, &static_bodies, &walkers));
         }

@@ -1,6 +1,6 @@
 //! The parameters of `ltl_nav_sim`.
 
-use crate::ros::params::declaration::{Declaration, choice, count, fixed, flag, live, number, text};
+use crate::ros::params::declaration::{Declaration, choice, count, fixed, flag, live, names, number, text};
 use crate::ros::params::store::Parameters;
 use crate::sim::{BaseModel, Lidar, LocaliserKind, LocaliserModel, Noise, SensorDriver, SimulationModel};
 use crate::world::Pose;
@@ -15,6 +15,12 @@ pub const PARAMETERS: &[Declaration] = &[
     fixed("scene", text(""), "The path of a scene file, with obstacles and walkers that the map does not show."),
     fixed("acts", flag(true), "Whether the simulator does the world's acts that have no server, and confirms those that need a person."),
     fixed("navigator", text("ltl_nav"), "The name of the node whose acts the simulator confirms."),
+    live("open_doors", names(&[]), "The world's doors that are held open. The others are drawn by their chances."),
+    live("shut_doors", names(&[]), "The world's doors that are held shut."),
+    live("door_period", number(0.0, 0.0..=1e9), "The time after which the doors are drawn again, in s. With 0, they stay as they are."),
+    fixed("battery_level", number(1.0, 0.0..=1.0), "The battery's level at the start, if the world has a battery."),
+    fixed("battery_consumption", number(1.0, 0.0..=100.0), "What a metre takes of the battery, as a multiple of what the world's range states."),
+    fixed("battery_drain", number(0.0, 0.0..=1e3), "The share of a full charge that each hour takes besides."),
     fixed("seed", count(0, 0..=1 << 53), "The seed of the random number generator that makes the noise."),
     fixed("velocity_noise", number(0.05, 0.0..=1.0), "The standard deviation of each velocity of the base, as a fraction of that velocity."),
     fixed("pose_noise", number(0.005, 0.0..=1.0), "The standard deviation of the reported position, in m, and of the reported heading, in rad."),

@@ -7,7 +7,7 @@ use r2r::builtin_interfaces::msg::Time;
 use r2r::geometry_msgs::msg as geometry;
 use r2r::ltl_nav::msg;
 use r2r::nav_msgs::msg::{MapMetaData, OccupancyGrid, Path};
-use r2r::sensor_msgs::msg::{LaserScan, PointCloud2, PointField};
+use r2r::sensor_msgs::msg::{BatteryState, LaserScan, PointCloud2, PointField};
 use r2r::std_msgs::msg::Header;
 
 use crate::executor::{Action, JobStatus, Phase, Progress, Status, Stop, StopState};
@@ -352,5 +352,35 @@ pub fn job(job: &JobStatus) -> msg::Job {
         laps_done: job.laps_done,
         error_code: job.code as u16,
         reason: text(&job.reason),
+    }
+}
+
+/// The share of a full charge. A driver that does not measure `percentage` sends NaN, and may have the other two.
+pub fn from_battery_state(state: &BatteryState) -> f64 {
+    f64::from(if state.percentage.is_nan() {
+        state.charge / state.capacity
+    } else {
+        state.percentage
+    })
+}
+
+pub fn battery_state(time: RosTime, level: f64, is_charging: bool) -> BatteryState {
+    let status = if is_charging {
+        BatteryState::POWER_SUPPLY_STATUS_CHARGING as u8
+    } else {
+        BatteryState::POWER_SUPPLY_STATUS_DISCHARGING as u8
+    };
+    BatteryState {
+        header: header("", time),
+        percentage: level as f32,
+        power_supply_status: status,
+        present: true,
+        voltage: f32::NAN,
+        temperature: f32::NAN,
+        current: f32::NAN,
+        charge: f32::NAN,
+        capacity: f32::NAN,
+        design_capacity: f32::NAN,
+        ..BatteryState::default()
     }
 }

@@ -40,7 +40,9 @@ pub fn action_values(
             .map(|(heading, probability)| probability * outcome_value(heading))
             .sum();
         let survival = zone_dynamics.survival(command) * survival_model.command_factor(cell, command);
-        values[command.index()] = discount.of_move(command) * survival * expected;
+        // To command a move against a one-way zone is to fail.
+        values[command.index()] =
+            f64::from(!zone_dynamics.bars(command)) * discount.of_move(command) * survival * expected;
     }
     values
 }

@@ -298,6 +298,7 @@ impl<'a> Wavefront<'a> {
             in_layer: self.gather(at, halo),
             moves: &tile.open,
             stays: model.stays(tile),
+            barred: tile.barred.as_deref(),
         };
         TileInputs {
             stencil: self.stencil,

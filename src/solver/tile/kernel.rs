@@ -55,6 +55,8 @@ pub struct OutcomeMasks<'a> {
     pub moves: &'a [TileMask; HEADINGS],
     /// By heading, the cells from which that outcome leaves the robot in place.
     pub stays: [TileMask; HEADINGS],
+    /// By heading, the cells in which it cannot be commanded. It is among their `stays` too.
+    pub barred: Option<&'a [TileMask; HEADINGS]>,
 }
 
 /// What [`relax`] did.
@@ -312,11 +314,21 @@ impl<
             self.apply_collisions(y, &mut successors, here);
         }
         let slip = self.coefficient(self.stencil.slip, &self.terms.coefficients.slip, y);
-        if DEFAULT_MOTION {
+        let mut expected = if DEFAULT_MOTION {
             default_expectations(successors, slip)
         } else {
             self.general_expectations(successors, here, slip)
+        };
+        // A one-way zone is a zone, so only these kernels meet one.
+        if STAYS
+            && NONUNIFORM
+            && let Some(barred) = self.masks.barred
+        {
+            for heading in 0..HEADINGS {
+                expected[heading] *= self.row_mask_as_numbers(!barred[heading], y);
+            }
         }
+        expected
     }
 
     /// The stencil's `straight` and `diagonal` in row `y`.

@@ -62,6 +62,8 @@ pub struct Tile {
     pub free: TileMask,
     /// By heading, the cells from which that outcome moves the robot.
     pub open: [TileMask; HEADINGS],
+    /// By heading, the cells in which a one-way zone bars it. It is `None` for most tiles.
+    pub barred: Option<Box<[TileMask; HEADINGS]>>,
     /// By heading, the neighbouring tile.
     pub neighbours: [TileIndex; HEADINGS],
 }
@@ -69,6 +71,19 @@ pub struct Tile {
 impl Tile {
     pub fn corner(&self) -> Cell {
         Cell { x: self.x, y: self.y }
+    }
+
+    fn bar_moves(&mut self, world: &World) {
+        let barred = Move::ALL.map(|heading| {
+            let cells = self
+                .free_cells()
+                .filter(|&(_, _, cell)| world.zone_dynamics(cell).bars(heading));
+            cells.map(|(x, y, _)| cell_mask(x, y)).sum::<TileMask>()
+        });
+        for (open, barred) in self.open.iter_mut().zip(barred) {
+            *open &= !barred;
+        }
+        self.barred = (barred != [0; HEADINGS]).then(|| Box::new(barred));
     }
 
     /// The free cells, each with its column and row in the tile.
@@ -119,6 +134,9 @@ impl Tiling {
         }
         for tile_index in tiling.nonempty_indices() {
             tiling.connect(tile_index);
+        }
+        if world.has_one_way_zones() {
+            tiling.tiles.iter_mut().for_each(|tile| tile.bar_moves(world));
         }
         tiling.tiles.shrink_to_fit();
         tiling

@@ -9,7 +9,8 @@
 use std::sync::Arc;
 
 use super::chain_dfa::{ChainDfaBuilder, ChainLink, ChainSection, LinkedAct};
-use super::runtime::{Monitor, TrueNames};
+use super::run::TrueNames;
+use super::runtime::Monitor;
 use super::state::TaskState;
 use super::strategy::{BranchAct, RouteGoal, WordBranch};
 use crate::task::automata::conjunction::{Conjunction, JointState};

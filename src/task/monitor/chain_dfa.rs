@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::runtime::TrueNames;
+use super::run::TrueNames;
 use super::state::TaskState;
 use super::strategy::BranchAct;
 use crate::task::automata::bdd::{Bdd, BddManager, FALSE, TRUE};

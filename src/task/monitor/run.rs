@@ -8,6 +8,29 @@ use crate::task::automata::state::{DfaState, Prop};
 use crate::task::compiled::Task;
 use crate::task::syntax::formula::GoalId;
 
+/// The names of a task that hold at one step.
+pub type TrueNames = Vec<String>;
+
+/// The path from a run's initial state to its present one, without loops. Each change of state has the
+/// [`TaskRun::fingerprint`] before it, and its letter.
+#[derive(Clone, Debug, Default)]
+pub struct Trace(Vec<(u64, TrueNames)>);
+
+impl Trace {
+    /// Adds a step between the states with these fingerprints.
+    pub fn record(&mut self, from: u64, to: u64, true_names: &TrueNames) {
+        match self.0.iter().position(|&(passed, _)| passed == to) {
+            Some(loop_start) => self.0.truncate(loop_start),
+            None if from != to => self.0.push((from, true_names.clone())),
+            None => {}
+        }
+    }
+
+    pub fn letters(&self) -> Vec<TrueNames> {
+        self.0.iter().map(|(_, true_names)| true_names.clone()).collect()
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct TaskRun {
     pub task: Arc<Task>,

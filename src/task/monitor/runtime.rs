@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
+use super::deadlines::{DeadlineClocks, PendingDeadline, SavedDeadline};
 use super::laps::{AcceptanceSetIds, LapCounter, LapInput, SavedLap};
-use super::run::TaskRun;
+use super::run::{TaskRun, Trace, TrueNames};
 use super::state::TaskState;
 use crate::task::automata::conjunct::Conjunct;
 use crate::task::automata::state::{DfaState, Prop};
@@ -13,17 +14,7 @@ use crate::task::compiled::Task;
 use crate::task::error::TaskError;
 use crate::task::syntax::act::ActSite;
 use crate::task::syntax::formula::GoalId;
-
-/// The names of a task that hold at one step.
-pub type TrueNames = Vec<String>;
-
-/// One change of state on the path to the present state.
-#[derive(Clone, Debug)]
-struct TraceStep {
-    /// The [`TaskRun::fingerprint`] of the task as it was sent, before the step.
-    from: u64,
-    true_names: TrueNames,
-}
+use crate::time::RosTime;
 
 /// The runtime monitor of one task. It runs the task as it was sent, and the form of it that the planner has chosen.
 #[derive(Clone, Debug)]
@@ -38,8 +29,9 @@ pub struct Monitor {
     laps_done: u32,
     /// Whether the plan is to finish the task. Finishing is then its one lap, which the monitor does not count.
     is_finishing: bool,
-    /// The path from the initial state to that of `sent`. Loops are removed, so no state is on it twice.
-    trace: Vec<TraceStep>,
+    /// That of `sent`.
+    trace: Trace,
+    deadlines: DeadlineClocks,
     /// The letter that was read last.
     last_true_names: TrueNames,
     /// Where acts have used up their attempts in the lap under way.
@@ -52,13 +44,14 @@ impl Monitor {
     pub fn new(task: Arc<Task>) -> Self {
         let run = TaskRun::new(task);
         let mut monitor = Self {
+            deadlines: DeadlineClocks::new(&run.task, RosTime::ZERO),
             sent: run.clone(),
             pursued: run,
             laps: Vec::new(),
             carried_lap: SavedLap::default(),
             laps_done: 0,
             is_finishing: false,
-            trace: Vec::new(),
+            trace: Trace::default(),
             last_true_names: TrueNames::new(),
             failed_acts: Vec::new(),
             version: 1,
@@ -84,7 +77,8 @@ impl Monitor {
     pub fn restart(&mut self) {
         self.sent = TaskRun::new(self.sent.task.clone());
         self.pursued = TaskRun::new(self.pursued.task.clone());
-        self.trace.clear();
+        self.trace = Trace::default();
+        self.start_clocks(self.deadlines.now());
         self.failed_acts.clear();
         self.version += 1;
         self.resume_lap(SavedLap::default());
@@ -175,7 +169,7 @@ impl Monitor {
 
     /// A word that takes the task from its initial state to the present one.
     pub fn trace(&self) -> Vec<TrueNames> {
-        self.trace.iter().map(|change| change.true_names.clone()).collect()
+        self.trace.letters()
     }
 
     fn holds<'a>(&'a self, true_names: &'a [String]) -> impl Fn(Prop) -> bool + Copy + 'a {
@@ -208,7 +202,11 @@ impl Monitor {
         if let Some(input) = lap_input {
             self.count_laps(&input);
         }
-        self.record_change(from, true_names);
+        let to = self.sent.fingerprint();
+        if to != from {
+            self.trace.record(from, to, true_names);
+        }
+        self.version += u64::from(to != from) + u64::from(self.deadlines.read(&task, true_names));
         self.last_true_names.clone_from(true_names);
         self.version += u64::from(self.state() != state_before);
 
@@ -218,19 +216,34 @@ impl Monitor {
         }
     }
 
-    fn record_change(&mut self, from: u64, true_names: &TrueNames) {
-        let to = self.sent.fingerprint();
-        if to == from {
-            return;
-        }
-        match self.trace.iter().position(|change| change.from == to) {
-            Some(loop_start) => self.trace.truncate(loop_start),
-            None => self.trace.push(TraceStep {
-                from,
-                true_names: true_names.clone(),
-            }),
-        }
-        self.version += 1;
+    /// The task's deadlines count from `start`.
+    pub fn start_clocks(&mut self, start: RosTime) {
+        self.deadlines = DeadlineClocks::new(&self.sent.task, start);
+    }
+
+    pub fn restore_clocks(&mut self, saved: &[SavedDeadline]) {
+        self.deadlines = DeadlineClocks::restored(&self.sent.task, saved);
+    }
+
+    pub fn saved_clocks(&self) -> Vec<SavedDeadline> {
+        self.deadlines.saved(&self.sent.task)
+    }
+
+    /// Call this before a step is read, since a call starts its clock then.
+    pub fn set_time(&mut self, now: RosTime) {
+        self.deadlines.set_time(&self.sent.task, now);
+    }
+
+    pub fn now(&self) -> RosTime {
+        self.deadlines.now()
+    }
+
+    /// The deadlines whose clocks run, without those of `try` goals that are lost.
+    pub fn pending_deadlines(&self) -> impl Iterator<Item = &PendingDeadline> {
+        self.deadlines.pending().iter().filter(|pending| {
+            let goal = self.sent.task.formula().deadlines()[pending.index].goal;
+            self.state().is_open() && goal.is_none_or(|goal| !self.is_lost(goal))
+        })
     }
 
     fn lap_input(&self, true_names: &TrueNames) -> LapInput {
@@ -286,8 +299,8 @@ impl Monitor {
     /// The trace leaves out loops, but leads to the same state of every goal, and so to the same remainder.
     fn replayed(&self, task: Arc<Task>) -> TaskRun {
         let mut run = TaskRun::new(task);
-        for change in &self.trace {
-            run.advance(self.holds(&change.true_names));
+        for true_names in &self.trace() {
+            run.advance(self.holds(true_names));
         }
         if run.task.can_finish() && run.can_rest(self.holds(&self.last_true_names)) {
             run.state = DfaState::SATISFIED;

@@ -1,6 +1,6 @@
 //! What a search has chosen to make a task read: words, with an act between each and the next.
 
-use super::runtime::TrueNames;
+use super::run::TrueNames;
 use crate::task::syntax::act::ActSite;
 
 /// What the words do.

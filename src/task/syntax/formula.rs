@@ -8,7 +8,7 @@ use super::act::{ActName, FormulaAct, find_places, positive_props, simultaneous_
 use super::lexer::parse_act;
 use super::lint;
 use super::nodes::{FormulaNode, Polarity};
-use super::normal_form::{Conjuncts, NormalForm};
+use super::normal_form::{Conjuncts, Deadline, NormalForm};
 use super::parser;
 use super::tree::{SyntaxKind, SyntaxTree};
 use super::waypoint::Waypoint;
@@ -163,8 +163,11 @@ impl Formula {
         (self.acts.len() > 1).then(|| simultaneous_acts_warning(&self.acts, &self.normal_form.nodes))?
     }
 
-    /// Refuses a formula that has an act, for a reader of labels that cannot tell when one has succeeded.
+    /// Refuses a formula that has an act or a deadline, for a reader of labels that sees neither.
     pub fn refuse_acts(&self) -> Result<(), TaskError> {
+        if let Some(deadline) = self.deadlines().first() {
+            return Err(TaskError::at(&self.text, deadline.span.clone(), TaskFault::UnseenClock));
+        }
         let span = |act: &FormulaAct| self.normal_form.first_use[act.prop].clone();
         self.acts.first().map_or(Ok(()), |act| {
             Err(TaskError::at(&self.text, span(act), TaskFault::UnseenAct))
@@ -189,6 +192,63 @@ impl Formula {
             }
         }
         Ok(())
+    }
+
+    pub fn deadlines(&self) -> &[Deadline] {
+        &self.normal_form.deadlines
+    }
+
+    /// The deadline as it is written.
+    pub fn deadline_text(&self, deadline: &Deadline) -> &str {
+        &self.text[deadline.span.clone()]
+    }
+
+    /// The formula that has only the goal of `deadline`, with the same propositions.
+    pub(in crate::task) fn of_deadline(&self, deadline: &Deadline) -> Self {
+        let form = NormalForm {
+            nodes: self.normal_form.nodes.clone(),
+            names: self.names().to_vec(),
+            required: Conjuncts {
+                goals: vec![deadline.body],
+                ..Conjuncts::default()
+            },
+            ..NormalForm::default()
+        };
+        Self {
+            normal_form: Arc::new(form),
+            ..self.clone()
+        }
+    }
+
+    /// Whether this choice of goals has the conjunct of `deadline`.
+    pub fn has_conjunct_of(&self, deadline: &Deadline) -> bool {
+        match deadline.goal {
+            Some(goal) => self.kept_goals().contains(&goal),
+            None => !self.omits_required_goals || deadline.excuse.is_some(),
+        }
+    }
+
+    /// Whether a step in which the names that `holds` are true keeps to the required invariants.
+    pub fn keeps_invariants(&self, holds: impl Fn(&str) -> bool) -> bool {
+        let NormalForm {
+            nodes, required, names, ..
+        } = &*self.normal_form;
+        required
+            .invariants
+            .iter()
+            .all(|&root| nodes.evaluate(root, |prop| holds(&names[prop])))
+    }
+
+    /// Each required invariant, in the syntax of tasks.
+    pub fn invariant_texts(&self) -> Vec<String> {
+        let NormalForm {
+            nodes, required, names, ..
+        } = &*self.normal_form;
+        required
+            .invariants
+            .iter()
+            .map(|&root| format!("G({})", nodes.text(root, names)))
+            .collect()
     }
 
     /// The formula, to be compiled to one automaton if that can be done at all.
@@ -289,6 +349,11 @@ impl Formula {
     /// The `try` goals that count as required. There are none before the choice.
     pub fn kept_goals(&self) -> &[GoalId] {
         self.kept_goals.as_deref().unwrap_or_default()
+    }
+
+    /// Whether no choice of `try` goals has been made, not even of none.
+    pub(in crate::task) fn is_as_sent(&self) -> bool {
+        self.kept_goals.is_none()
     }
 
     /// Whether the formula has `try` goals, and the choice of which to keep has not been made.

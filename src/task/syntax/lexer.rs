@@ -1,5 +1,7 @@
 //! Text to tokens.
 
+use std::time::Duration;
+
 use super::act::ActName;
 use super::prism;
 use super::token::{Lexeme, Token};
@@ -61,6 +63,13 @@ pub fn lex(text: &str) -> Result<Vec<Lexeme>, TaskError> {
             at += first.len_utf8();
             continue;
         }
+        if let Some(operator) = lexemes.last_mut().filter(|last| last.token == Token::Eventually)
+            && let Some((limit, bytes)) = time_limit(&text[at..end])
+        {
+            at += bytes;
+            (operator.token, operator.span.end) = (Token::Within(limit), at);
+            continue;
+        }
         let lexeme = lexeme_at(&text[..end], at, first)
             .map_err(|error| time_bound_error(text, at, &lexemes).unwrap_or(error))?;
         debug_assert!(lexeme.span.end > at);
@@ -74,12 +83,22 @@ pub fn lex(text: &str) -> Result<Vec<Lexeme>, TaskError> {
     })
 }
 
-/// The error for a time bound, as in `F<=10` or `U[2,5]`, if one starts at byte `at`, after the lexemes `before`.
+/// The time limit that `rest` begins with, as in `<=90s`, and its length in bytes.
+fn time_limit(rest: &str) -> Option<(Duration, usize)> {
+    let number = rest.strip_prefix("<=").or(rest.strip_prefix('≤'))?.trim_start();
+    let unit = number
+        .trim_start_matches(|c: char| c.is_ascii_digit() || c == '.')
+        .trim_start();
+    let bytes = number.len() - unit.len() + word_length(unit);
+    Some((parse_duration(&number[..bytes])?, rest.len() - number.len() + bytes))
+}
+
+/// The error for any other bound, as in `F<=10` or `U[2,5]`, if one starts at byte `at`, after the lexemes `before`.
 fn time_bound_error(text: &str, at: usize, before: &[Lexeme]) -> Option<TaskError> {
     let operator = before.last()?;
     let word = text[operator.span.clone()].trim_end_matches('_');
     let is_temporal =
-        operator.token.is_temporal_prefix() || ["U", "until", "W", "R", "V", "M", "F", "G", "X"].contains(&word);
+        operator.token.is_temporal_prefix() || ["GF", "U", "until", "W", "R", "V", "M", "F", "G", "X"].contains(&word);
     let rest = text[at..].strip_prefix(['<', '>', '=', '≤', '≥', '[', '{'])?;
     let rest = rest.trim_start_matches(['<', '>', '=', '≤', '≥', ' ']);
     let after_bound = rest.trim_start_matches(|c: char| c.is_ascii_digit() || ",.:]}".contains(c));

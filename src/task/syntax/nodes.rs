@@ -292,6 +292,25 @@ impl FormulaGraph {
         (0..=root).filter(|&id| is_under[id]).collect()
     }
 
+    /// The value of `root`, which has no temporal operator, where the propositions that `holds` are true.
+    pub fn evaluate(&self, root: NodeId, holds: impl Fn(Prop) -> bool) -> bool {
+        let mut ids = self.subformulas(root);
+        // Parents have greater ids than their children.
+        ids.sort_unstable();
+        let mut values: FxHashMap<NodeId, bool> = FxHashMap::default();
+        for id in ids {
+            let value = match &self[id] {
+                FormulaNode::Constant(value) => *value,
+                FormulaNode::Literal(prop, polarity) => holds(*prop) == (*polarity == Polarity::Positive),
+                FormulaNode::And(parts) => parts.iter().all(|part| values[part]),
+                FormulaNode::Or(parts) => parts.iter().any(|part| values[part]),
+                FormulaNode::Next(_) | FormulaNode::Until { .. } => unreachable!("the formula is boolean"),
+            };
+            values.insert(id, value);
+        }
+        values[&root]
+    }
+
     /// A graph of only the subformulas of `root`, and the id of `root` in it.
     pub fn extracted(&self, root: NodeId) -> (Self, NodeId) {
         let mut ids = std::collections::BTreeSet::from([root]);

@@ -1,5 +1,7 @@
 //! A syntax tree to negation normal form, with its top-level conjuncts sorted by kind.
 
+use std::time::Duration;
+
 use rustc_hash::FxHashMap;
 
 use super::nodes::Polarity::{self, Negative, Positive};
@@ -10,6 +12,7 @@ use crate::task::error::{LimitedQuantity, Span, TaskError, TaskFault};
 
 pub const MAX_NAMES: usize = 2048;
 pub const MAX_OPTIONAL_GOALS: usize = 1024;
+const MAX_DEADLINES: usize = 256;
 
 /// A subformula `!avoided U F φ`. It is equivalent to `F φ`, which holds at the first step if it holds at any.
 #[derive(Clone, Debug)]
@@ -45,8 +48,29 @@ pub struct OptionalGoal {
     pub span: Span,
 }
 
+/// An `F<=90s φ`. The automata read it as `F φ`.
+#[derive(Clone, Debug)]
+pub struct Deadline {
+    pub limit: Duration,
+    /// The index of the `try` goal that it is a part of.
+    pub goal: Option<usize>,
+    /// The `F φ`.
+    pub(in crate::task) body: NodeId,
+    /// For one under `G`: a clock starts at each step at which this does not hold.
+    pub(in crate::task) excuse: Option<NodeId>,
+    pub(in crate::task) span: Span,
+}
+
+impl Deadline {
+    /// Whether its clock starts at each call, and not once.
+    pub fn answers_call(&self) -> bool {
+        self.excuse.is_some()
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct NormalForm {
+    pub deadlines: Vec<Deadline>,
     pub nodes: FormulaGraph,
     pub required: Conjuncts,
     pub optional: Vec<OptionalGoal>,
@@ -66,6 +90,7 @@ impl NormalForm {
             text,
             form: Self::default(),
             equivalences: FxHashMap::default(),
+            allowed_deadlines: Vec::new(),
         };
         let mut required = Conjuncts::default();
         builder.sort_conjuncts(syntax, Positive, &mut required)?;
@@ -76,12 +101,53 @@ impl NormalForm {
     }
 }
 
+/// A deadline as it is written. See [`Deadline`].
+struct TimedPart<'a> {
+    limit: Duration,
+    body: &'a SyntaxTree,
+    excuses: Option<Vec<&'a SyntaxTree>>,
+}
+
+/// The deadlines of a `conjunct` of the form `F<=t φ` or `G(p -> F<=t φ)`. There may be several of the latter under one
+/// `G`, and `p` may be missing.
+fn timed_parts(conjunct: &SyntaxTree) -> Vec<TimedPart<'_>> {
+    fn timed<'a>(part: &'a SyntaxTree, excuses: Option<Vec<&'a SyntaxTree>>) -> Option<TimedPart<'a>> {
+        let SyntaxKind::Within(limit, body) = &part.kind else {
+            return None;
+        };
+        Some(TimedPart {
+            limit: *limit,
+            body,
+            excuses,
+        })
+    }
+    let SyntaxKind::Always(inner) = &conjunct.kind else {
+        return Vec::from_iter(timed(conjunct, None));
+    };
+    let mut found = Vec::new();
+    let mut rules = vec![(&**inner, Vec::new())];
+    while let Some((rule, mut excuses)) = rules.pop() {
+        match &rule.kind {
+            SyntaxKind::And(parts) => rules.extend(parts.iter().rev().map(|part| (part, excuses.clone()))),
+            SyntaxKind::Or(parts) => {
+                let (temporal, boolean): (Vec<_>, Vec<_>) = parts.iter().partition(|part| part.is_temporal());
+                excuses.extend(boolean);
+                rules.extend((temporal.len() == 1).then(|| (temporal[0], excuses)));
+            }
+            _ => found.extend(timed(rule, Some(excuses))),
+        }
+    }
+    found
+}
+
 struct NormalFormBuilder<'a> {
     text: &'a str,
     form: NormalForm,
     /// Each side of an equivalence is needed in both polarities, so nested equivalences would take exponential time
     /// without this cache.
     equivalences: FxHashMap<(Span, Polarity), NodeId>,
+    /// Where the conjunct under way has deadlines that stand where they may.
+    allowed_deadlines: Vec<Span>,
 }
 
 impl NormalFormBuilder<'_> {
@@ -125,7 +191,14 @@ impl NormalFormBuilder<'_> {
             }
             (SyntaxKind::Try(inner), Positive) => self.optional_goal(inner)?,
             _ => {
+                let timed = if polarity == Positive {
+                    timed_parts(syntax)
+                } else {
+                    Vec::new()
+                };
+                self.allowed_deadlines = timed.iter().map(|part| part.body.span.clone()).collect();
                 let conjunct = self.normalise(syntax, polarity)?;
+                timed.into_iter().try_for_each(|part| self.add_deadline(part))?;
                 if self.form.nodes.nesting(conjunct).is_co_safe() {
                     sorted.goals.push(conjunct);
                 } else {
@@ -136,13 +209,48 @@ impl NormalFormBuilder<'_> {
         Ok(())
     }
 
+    fn add_deadline(&mut self, TimedPart { limit, body, excuses }: TimedPart) -> Result<(), TaskError> {
+        let span = body.span.clone();
+        let body = self.normalise(body, Positive)?;
+        if !self.form.nodes.nesting(body).is_co_safe() {
+            return Err(TaskError::at(self.text, span, TaskFault::EndlessDeadline));
+        }
+        if self.form.deadlines.len() == MAX_DEADLINES {
+            return Err(TaskError::at(
+                self.text,
+                span,
+                TaskFault::TooManyDeadlines { limit: MAX_DEADLINES },
+            ));
+        }
+        let mut excuse = None;
+        if let Some(excuses) = excuses {
+            let parts = excuses
+                .into_iter()
+                .map(|part| self.normalise(part, Positive))
+                .collect::<Result<_, _>>()?;
+            excuse = Some(self.form.nodes.simplified(FormulaNode::Or(parts)));
+        }
+        self.form.deadlines.push(Deadline {
+            limit,
+            goal: None,
+            body,
+            excuse,
+            span,
+        });
+        Ok(())
+    }
+
     fn optional_goal(&mut self, goal: &SyntaxTree) -> Result<(), TaskError> {
         let earlier = self.form.optional.len();
         if earlier == MAX_OPTIONAL_GOALS {
             return Err(TaskError::too_large(LimitedQuantity::OptionalGoals, MAX_OPTIONAL_GOALS));
         }
         let mut conjuncts = Conjuncts::default();
+        let earlier_deadlines = self.form.deadlines.len();
         self.sort_conjuncts(goal, Positive, &mut conjuncts)?;
+        for deadline in &mut self.form.deadlines[earlier_deadlines..] {
+            deadline.goal = Some(earlier);
+        }
         if self.form.optional.len() > earlier {
             return Err(self.nested_try(goal));
         }
@@ -179,6 +287,12 @@ impl NormalFormBuilder<'_> {
                 goal: self.intern(FormulaNode::Constant(false)),
             },
             (SyntaxKind::Binary { operator, left, right }, _) => self.binary(*operator, left, right, polarity)?,
+            (SyntaxKind::Within(_, inner), _) if self.allowed_deadlines.contains(&inner.span) => {
+                return self.normalise(inner, polarity);
+            }
+            (SyntaxKind::Within(..), _) => {
+                return Err(TaskError::at(self.text, syntax.span.clone(), TaskFault::NestedDeadline));
+            }
             (SyntaxKind::Try(_), _) => return Err(self.nested_try(syntax)),
         };
         Ok(self.intern(node))

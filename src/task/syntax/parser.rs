@@ -180,6 +180,10 @@ impl Parser<'_> {
             Token::Not => self.prefixed(span, SyntaxKind::Not),
             Token::Next => self.prefixed(span, SyntaxKind::Next),
             Token::Eventually => self.prefixed(span, SyntaxKind::Eventually),
+            Token::Within(limit) => self.prefixed(span, SyntaxKind::Eventually).map(|goal| SyntaxTree {
+                span: goal.span.clone(),
+                kind: SyntaxKind::Within(limit, Box::new(goal)),
+            }),
             Token::Always => self.prefixed(span, SyntaxKind::Always),
             Token::Try => self.prefixed(span, SyntaxKind::Try),
             Token::Until

@@ -1,5 +1,7 @@
 //! The words and symbols of a task.
 
+use std::time::Duration;
+
 use crate::task::error::Span;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -9,6 +11,8 @@ pub enum Token {
     Not,
     Next,
     Eventually,
+    /// `F<=90s`.
+    Within(Duration),
     Always,
     Try,
     Until,
@@ -39,7 +43,7 @@ impl Token {
     }
 
     pub fn is_temporal_prefix(&self) -> bool {
-        matches!(self, Self::Next | Self::Eventually | Self::Always)
+        matches!(self, Self::Next | Self::Eventually | Self::Within(_) | Self::Always)
     }
 
     pub fn is_temporal_infix(&self) -> bool {

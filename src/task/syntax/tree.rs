@@ -1,5 +1,7 @@
 //! The syntax tree of a task.
 
+use std::time::Duration;
+
 use crate::task::error::Span;
 
 /// A formula as written.
@@ -17,6 +19,8 @@ pub enum SyntaxKind {
     Not(Box<SyntaxTree>),
     Next(Box<SyntaxTree>),
     Eventually(Box<SyntaxTree>),
+    /// An `Eventually` with a deadline.
+    Within(Duration, Box<SyntaxTree>),
     Always(Box<SyntaxTree>),
     Try(Box<SyntaxTree>),
     Binary {
@@ -90,6 +94,7 @@ impl SyntaxTree {
             SyntaxKind::Not(inner)
             | SyntaxKind::Next(inner)
             | SyntaxKind::Eventually(inner)
+            | SyntaxKind::Within(_, inner)
             | SyntaxKind::Always(inner)
             | SyntaxKind::Try(inner) => vec![inner],
             SyntaxKind::Binary { left, right, .. } | SyntaxKind::Iff(left, right) => vec![left, right],
@@ -106,6 +111,7 @@ impl SyntaxTree {
             SyntaxKind::Iff(left, right) => left.is_temporal() || right.is_temporal(),
             SyntaxKind::Next(_)
             | SyntaxKind::Eventually(_)
+            | SyntaxKind::Within(..)
             | SyntaxKind::Always(_)
             | SyntaxKind::Try(_)
             | SyntaxKind::Binary { .. } => true,

@@ -47,9 +47,15 @@ impl YamlLayout {
             regions: Option<NamedEntries<Value>>,
             zones: Option<NamedEntries<Value>>,
             acts: Option<NamedEntries<Value>>,
+            doors: Option<NamedEntries<Value>>,
         }
-        let Mappings { regions, zones, acts } = yaml::parse(text)?;
-        for (name, mapping) in [("regions", regions), ("zones", zones), ("acts", acts)] {
+        let Mappings {
+            regions,
+            zones,
+            acts,
+            doors,
+        } = yaml::parse(text)?;
+        for (name, mapping) in [("regions", regions), ("zones", zones), ("acts", acts), ("doors", doors)] {
             if let Some(entry) = layout.entries.iter_mut().find(|entry| entry.name == name) {
                 let values = mapping.map_or(Vec::new(), |NamedEntries(values)| values);
                 let (first_line, body) = entry.rest.split_once('\n').unwrap_or_default();

@@ -1,7 +1,8 @@
 //! Reads world files and map files.
 //!
 //! - `world_file`: loads a world file, with the map and the masks that it names.
-//! - `schema`, `act_schema`: the keys of a world file and of its acts, and the checks on their values.
+//! - `schema`: the keys of a world file, and the checks on their values. `act_schema`, `door_schema` and
+//!   `battery_schema` have those of three of its sections.
 //! - `text_grid`: a map drawn in text, with its legend.
 //! - `map_file`: map_server's YAML, and the conversion of greys to occupancies.
 //! - `pixels`: decodes a map's image.
@@ -12,6 +13,8 @@
 //! - `encoding`: decodes UTF-8, UTF-16 and UTF-32.
 
 pub mod act_schema;
+mod battery_schema;
+mod door_schema;
 pub mod encoding;
 pub mod layout;
 pub mod map_file;

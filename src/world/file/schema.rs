@@ -6,13 +6,16 @@ use std::ops::RangeInclusive;
 use serde::Deserialize;
 
 use super::act_schema::ActYaml;
+use super::battery_schema::BatteryYaml;
+use super::door_schema::DoorYaml;
 use super::values::{Keyword, NamedEntries, OneOrMany, YamlCorners, YamlKeyword, YamlNumber};
 use crate::text::normalise;
 use crate::world::act::Act;
-use crate::world::error::{ActError, InvalidWorld, RegionError, SettingError, ZoneError};
+use crate::world::door::Door;
+use crate::world::error::{ActError, DoorError, InvalidWorld, RegionError, SettingError, ZoneError};
 use crate::world::footprint::Footprint;
 use crate::world::grid::geometry::{Point, Pose};
-use crate::world::limits::{MAX_ACTS, MAX_COORDINATE_M, RESOLUTION_RANGE_M};
+use crate::world::limits::{MAX_ACTS, MAX_COORDINATE_M, MAX_DOORS, RESOLUTION_RANGE_M};
 use crate::world::motion::{CollisionModel, MotionModel, SlipTo};
 use crate::world::region::{Region, Shape};
 use crate::world::spec::WorldSpec;
@@ -51,6 +54,8 @@ pub struct WorldYaml {
     zones: Option<NamedEntries<ZoneYaml>>,
     signals: Option<OneOrMany>,
     acts: Option<NamedEntries<ActYaml>>,
+    doors: Option<NamedEntries<DoorYaml>>,
+    pub battery: Option<BatteryYaml>,
 }
 
 #[derive(Deserialize)]
@@ -62,6 +67,7 @@ struct ZoneYaml {
     slip: Option<YamlNumber>,
     risk: Option<YamlNumber>,
     speed: Option<YamlNumber>,
+    direction: Option<YamlNumber>,
 }
 
 #[derive(Deserialize)]
@@ -189,6 +195,21 @@ impl WorldYaml {
         Ok(acts)
     }
 
+    pub fn doors(&self) -> Result<Vec<Door>, InvalidWorld> {
+        let mut doors: Vec<Door> = Vec::new();
+        for (name, written) in self.doors.iter().flat_map(|NamedEntries(entries)| entries) {
+            let door = if doors.iter().any(|door| door.region == *name) {
+                Err(DoorError::Repeated)
+            } else if doors.len() == MAX_DOORS {
+                Err(DoorError::TooMany { limit: MAX_DOORS })
+            } else {
+                written.door(name)
+            };
+            doors.push(door.map_err(|cause| InvalidWorld::from(cause).in_entry("doors", name))?);
+        }
+        Ok(doors)
+    }
+
     /// Refuses `map` together with `grid`, and `legend` without `grid`.
     pub fn check_map_keys(&self) -> Result<(), SettingError> {
         if self.map.is_some() && self.grid.is_some() {
@@ -263,14 +284,18 @@ impl ZoneYaml {
             slip: probability("slip", self.slip)?,
             risk: probability("risk", self.risk)?,
             speed: self.speed.map(|YamlNumber(value)| value),
+            direction: self.direction.map(|YamlNumber(value)| value),
         };
+        if let Some(value) = zone.direction.filter(|value| !(-TAU..=TAU).contains(value)) {
+            return Err(ZoneError::Direction { value });
+        }
         if let Some(value) = zone.speed.filter(|value| !ZONE_SPEED_RANGE.contains(value)) {
             return Err(ZoneError::Speed {
                 value,
                 range: ZONE_SPEED_RANGE,
             });
         }
-        if zone.slip.or(zone.risk).or(zone.speed).is_none() {
+        if zone.slip.or(zone.risk).or(zone.speed).or(zone.direction).is_none() {
             return Err(ZoneError::Empty);
         }
         Ok(zone)

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::battery_schema::BatteryYaml;
 use super::map_file;
 use super::read;
 use super::schema::{ShapeYaml, WorldYaml};
@@ -65,6 +66,14 @@ impl WorldFile {
         let mut spec = written.spec().in_file(path)?;
         spec.zones = written.zones().in_file(path)?;
         spec.acts = written.acts().in_file(path)?;
+        spec.doors = written.doors().in_file(path)?;
+        spec.battery = written
+            .battery
+            .as_ref()
+            .map(BatteryYaml::battery)
+            .transpose()
+            .in_file(path)?;
+        spec.check_act_names().in_file(path)?;
         written.check_map_keys().in_file(path)?;
         let start = written.start().in_file(path)?;
 
@@ -86,6 +95,7 @@ impl WorldFile {
         if map.is_some() || !spec.regions.is_empty() {
             spec.check_zones().in_file(path)?;
             spec.check_act_regions().in_file(path)?;
+            spec.check_doors_and_charger().in_file(path)?;
         }
         Ok(Self {
             spec: Arc::new(spec),

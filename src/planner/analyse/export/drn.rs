@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use super::header::write_header;
+use super::doors::write_belief_drn;
+use super::header::{write_action, write_header, write_sizes};
 use super::layers::ExportLayers;
 use crate::planner::model::command::GridAction;
 use crate::planner::model::policy::{ActionChoice, ChainState, Successor};
@@ -22,6 +23,9 @@ pub fn write_drn(
     discount: Discount,
     token: &CancellationToken,
 ) -> io::Result<()> {
+    if product.request.uncertain_doors().next().is_some() {
+        return write_belief_drn(out, product, discount, token);
+    }
     let model = DrnModel::new(product, discount);
     token.expect_work(model.open_states());
     write_header(out, product, discount)?;
@@ -103,24 +107,14 @@ impl<'a> DrnModel<'a> {
             .map(|&state| self.product.commands(state).count());
         let states = self.open_states() + ABSORBING_STATES;
         let choices = self.free_cells * commands.sum::<usize>() + ABSORBING_STATES;
-        writeln!(out, "@type: MDP")?;
-        writeln!(out, "@parameters\n")?;
-        writeln!(out, "@reward_models\n")?;
-        writeln!(out, "@nr_states\n{states}")?;
-        writeln!(out, "@nr_choices\n{choices}")?;
-        writeln!(out, "@model")
+        write_sizes(out, states, choices)
     }
 
     fn write_state(&self, out: &mut dyn Write, state: DfaState, cell: Cell) -> io::Result<()> {
         let number = self.number(state, cell);
         writeln!(out, "state {number}{}", self.initial_label(number))?;
         for command in self.product.commands(state) {
-            writeln!(out, "\taction {}", command.name())?;
-            for (target, probability) in self.targets(state, cell, command) {
-                if probability > 0.0 {
-                    writeln!(out, "\t\t{target} : {probability}")?;
-                }
-            }
+            write_action(out, command.name(), self.targets(state, cell, command))?;
         }
         Ok(())
     }

@@ -17,6 +17,11 @@ use crate::world::{Cell, CollisionModel, GridGeometry, MotionModel, Move, Surviv
 
 /// Variables `x` and `y` are the cell, and `q` is the layer, with done and failed after the real ones.
 pub fn write_prism(out: &mut dyn Write, product: &Product, discount: Discount) -> io::Result<()> {
+    if product.request.uncertain_doors().next().is_some() {
+        return Err(io::Error::other(
+            "doors that may be shut are exported only as drn; give each a state with --door",
+        ));
+    }
     let model = PrismModel {
         product,
         discount,
@@ -109,10 +114,24 @@ impl PrismModel<'_> {
                 let GridGeometry { width, height, .. } = self.grid();
                 let (dx, dy) = heading.offset();
                 let leaves_map = format!("x{dx:+}<0 | x{dx:+}>={width} | y{dy:+}<0 | y{dy:+}>={height}");
-                format!("({leaves_map} ? stayed : {})", self.layers.failed())
+                let barred = self
+                    .barred_expression(heading)
+                    .map_or(String::new(), |barred| format!(" | {barred}=1"));
+                format!("({leaves_map}{barred} ? stayed : {})", self.layers.failed())
             }
         };
         writeln!(out, "formula stopped_{name} = {stopped};")
+    }
+
+    /// An expression that is 1 where a one-way zone bars `heading`. `None` in a world without any.
+    fn barred_expression(&self, heading: Move) -> Option<String> {
+        let world = self.product.world();
+        let case = |cell| {
+            world
+                .is_free(cell)
+                .then(|| u8::from(world.zone_dynamics(cell).bars(heading)).to_string())
+        };
+        world.has_one_way_zones().then(|| by_cell(self.grid(), case, "0"))
     }
 
     /// An expression for a figure that depends on the layer and on the free cell.
@@ -174,7 +193,10 @@ impl PrismModel<'_> {
             writeln!(out, "    {};", self.act_updates(act).join("\n    + "))?;
         }
         for command in self.product.world().spec().motion.commands() {
-            writeln!(out, "  [{}] {may_move} ->", command.name())?;
+            let allowed = self
+                .barred_expression(command)
+                .map_or(String::new(), |barred| format!(" & {barred}=0"));
+            writeln!(out, "  [{}] {may_move}{allowed} ->", command.name())?;
             writeln!(out, "    {};", self.updates(command).join("\n    + "))?;
         }
         if self.product.may_stay() {

@@ -6,7 +6,7 @@ use crate::planner::error::PlanError;
 use crate::planner::model::command::GridAction;
 use crate::planner::model::product::Product;
 use crate::task::DfaState;
-use crate::world::{Cell, MotionModel, Move};
+use crate::world::{Cell, Move, ZoneDynamics};
 
 /// The memory that the searches take for each node: a value and an entry in the queue.
 const NODE_BYTES: usize = 16;
@@ -125,7 +125,7 @@ impl ProductGraph {
 
 /// Where each outcome of a move from one state and cell leads.
 pub struct LocalTransitions {
-    motion: MotionModel,
+    zone_dynamics: ZoneDynamics,
     /// By outcome. A fatal collision is `VIOLATED`.
     successors: [(DfaState, Cell); IN_PLACE_BIT + 1],
     /// The outcomes on which neither a zone nor the localisation error can make the task fail.
@@ -138,7 +138,7 @@ impl LocalTransitions {
         let zone_dynamics = world.zone_dynamics(cell);
         let survival_model = product.survival_model(state);
         let mut transitions = Self {
-            motion: zone_dynamics.motion,
+            zone_dynamics: *zone_dynamics,
             successors: [(DfaState::VIOLATED, cell); IN_PLACE_BIT + 1],
             riskless: 0,
         };
@@ -166,9 +166,10 @@ impl LocalTransitions {
             return 1 << IN_PLACE_BIT;
         };
         let possible = self
+            .zone_dynamics
             .motion
             .outcomes(heading)
-            .filter(|&(_, probability)| probability > 0.0);
+            .filter(|&(_, probability)| probability > 0.0 && !self.zone_dynamics.bars(heading));
         possible.fold(0, |outcomes, (heading, _)| outcomes | 1 << bit(heading))
     }
 
@@ -179,7 +180,8 @@ impl LocalTransitions {
         } else {
             allowed & self.riskless
         };
-        self.outcomes_of(command) & !harmless == 0
+        let outcomes = self.outcomes_of(command);
+        outcomes != 0 && outcomes & !harmless == 0
     }
 }
 

@@ -1,0 +1,13 @@
+# Twelve doors for the benchmark `doors`, on the map of AWS RoboMaker's hospital. Each has its left, bottom, right and top.
+west_1: [-6.6, -3.7, -2.4, -3.4]
+west_2: [-6.6, -11.7, -3.4, -11.4]
+west_3: [-6.6, -19.7, -3.4, -19.4]
+west_4: [-6.6, -29.2, -3.4, -28.9]
+east_1: [2.4, -3.7, 6.6, -3.4]
+east_2: [3.4, -11.7, 6.6, -11.4]
+east_3: [3.4, -19.7, 6.6, -19.4]
+cross_1: [-2.2, -10.1, -1.9, -6.9]
+cross_2: [-0.6, -16.1, -0.3, -12.9]
+cross_3: [-2.2, -26.1, -1.9, -22.9]
+theatre_north: [4.6, -26.2, 6.5, -25.9]
+theatre_south: [-3.5, -32.2, -1.6, -31.9]

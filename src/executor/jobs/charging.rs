@@ -1,0 +1,250 @@
+//! When the robot goes to charge, and when it goes on.
+//!
+//! A trip that a task needs holds all work until the level is reached. One that an idle robot makes gives way to any.
+
+use std::time::Duration;
+
+use super::ticket::Ticket;
+use crate::executor::mission::context::ExecutorContext;
+use crate::executor::planning::charging::{ChargeNeed, MAX_LEVEL};
+use crate::task::{ActName, Formula, TaskError, quote};
+use crate::text::printable;
+use crate::time::RosTime;
+use crate::world::Battery;
+
+/// A trip that has failed is made again after this long.
+const RETRY_DELAY: Duration = Duration::from_secs(15);
+/// Once a leg has begun, it is given up only if this share of the reserve would be lost.
+const RESERVE_SHARE_AT_RISK: f64 = 0.5;
+/// A battery is not charging if its level has not risen by this much in that time, plus three times what it should take.
+const MIN_RISE: f64 = 0.01;
+const BASE_RISE_TIME_S: f64 = 60.0;
+const RISE_TIME_FACTOR: f64 = 3.0;
+/// A battery that stops rising this near to its target is full.
+const FULL_MARGIN: f64 = 0.05;
+
+#[derive(Default)]
+enum ChargingPhase {
+    #[default]
+    None,
+    /// The trip is to be planned.
+    Due(Ticket, Formula),
+    Driving(Ticket),
+    /// The level was last seen to rise to this, at this time.
+    Charging(f64, RosTime),
+    AwaitingRetry {
+        since: RosTime,
+        cause: String,
+    },
+}
+
+/// What the mission's forecast asks of the battery.
+struct MissionNeed {
+    ticket: Ticket,
+    /// The version of the mission's monitor.
+    version: u64,
+    need: ChargeNeed,
+    /// Whether the level was short of it as the leg began.
+    was_short: bool,
+}
+
+#[derive(Default)]
+pub struct ChargingManager {
+    phase: ChargingPhase,
+    /// The level at which the robot goes on.
+    target: f64,
+    /// Whether a task needs the charge.
+    is_needed: bool,
+    /// The invariants of that task, which the trip keeps to unless it has no plan with them.
+    rules: Vec<String>,
+    mission_need: Option<MissionNeed>,
+    /// `None` while there is work, and after a cancellation until there is work again.
+    idle_since: Option<RosTime>,
+    is_cancelled: bool,
+}
+
+fn level(context: ExecutorContext) -> f64 {
+    context.estimate.battery_model().map_or(1.0, |model| model.level)
+}
+
+impl ChargingManager {
+    /// The trip that is to be planned now.
+    pub fn due_trip(&self) -> Option<(Ticket, &Formula)> {
+        match &self.phase {
+            ChargingPhase::Due(ticket, formula) => Some((*ticket, formula)),
+            _ => None,
+        }
+    }
+
+    pub fn is_trip(&self, ticket: Ticket) -> bool {
+        matches!(self.phase, ChargingPhase::Due(own, _) | ChargingPhase::Driving(own) if own == ticket)
+    }
+
+    /// Whether tasks and jobs must wait.
+    pub fn holds_work(&self) -> bool {
+        self.is_needed && !matches!(self.phase, ChargingPhase::None)
+    }
+
+    /// Takes the forecast of the mission with this ticket, whose monitor has this version.
+    pub fn handle_need(&mut self, ticket: Ticket, version: u64, need: ChargeNeed, context: ExecutorContext) {
+        let earlier = self
+            .mission_need
+            .take()
+            .filter(|it| (it.ticket, it.version) == (ticket, version));
+        let is_short = level(context) < need.level;
+        let was_short = is_short && (earlier.is_none_or(|it| it.was_short) || context.estimate.is_at_charger());
+        self.mission_need = Some(MissionNeed {
+            ticket,
+            version,
+            need,
+            was_short,
+        });
+    }
+
+    /// The level to charge to, if the mission with this ticket must now wait for that. One that `is_at_work` at a stop
+    /// finishes that first, if the reserve allows.
+    pub fn target_for(
+        &self,
+        ticket: Ticket,
+        is_at_work: bool,
+        battery: &Battery,
+        context: ExecutorContext,
+    ) -> Option<f64> {
+        let MissionNeed { need, was_short, .. } = self.mission_need.as_ref().filter(|it| it.ticket == ticket)?;
+        let is_urgent = level(context) < need.level - RESERVE_SHARE_AT_RISK * battery.reserve;
+        let has_nothing_to_gain = context.estimate.is_at_charger() && level(context) >= need.target;
+        ((is_urgent || (*was_short && !is_at_work)) && !has_nothing_to_gain).then_some(need.target)
+    }
+
+    /// Begins to charge to `target`, for a task that has these `rules`.
+    pub fn begin_for_task(&mut self, target: f64, rules: Vec<String>, now: RosTime) {
+        log::info!("the battery must be charged to {:.0}%", 100.0 * target);
+        *self = Self {
+            target,
+            rules,
+            is_needed: true,
+            phase: ChargingPhase::AwaitingRetry {
+                since: now - RETRY_DELAY,
+                cause: String::new(),
+            },
+            ..Self::default()
+        };
+    }
+
+    /// Lets time pass. `ticket` is called if a trip is to be planned.
+    pub fn advance(
+        &mut self,
+        battery: &Battery,
+        is_idle: bool,
+        ticket: impl FnOnce() -> Ticket,
+        context: ExecutorContext,
+    ) {
+        let (now, level) = (context.now(), level(context));
+        self.is_cancelled &= is_idle;
+        // The work that needed the charge has been cancelled, or has missed its deadline.
+        self.is_needed &= !is_idle;
+        self.idle_since = is_idle.then(|| self.idle_since.unwrap_or(now));
+        let has_rested = self
+            .idle_since
+            .is_some_and(|since| now.distance(since) >= context.config.idle_time_to_charge);
+        match &self.phase {
+            // Work has come, and an idle robot's charging gives way to it. A trip goes on until that work has a plan.
+            ChargingPhase::Due(..) | ChargingPhase::Charging(..) | ChargingPhase::AwaitingRetry { .. }
+                if !self.is_needed && !is_idle =>
+            {
+                self.phase = ChargingPhase::None
+            }
+            ChargingPhase::None if has_rested && !self.is_cancelled && level < battery.resume_at.min(MAX_LEVEL) => {
+                (self.target, self.is_needed) = (f64::INFINITY, false);
+                self.rules.clear();
+                self.plan_trip(battery, ticket(), context);
+            }
+            ChargingPhase::AwaitingRetry { .. } if level >= self.target && context.estimate.is_at_charger() => {
+                self.phase = ChargingPhase::None
+            }
+            ChargingPhase::AwaitingRetry { since, .. } if now.distance(*since) >= RETRY_DELAY => {
+                self.plan_trip(battery, ticket(), context)
+            }
+            ChargingPhase::Charging(..)
+                if level >= self.target || (self.is_stalled(context) && level >= self.target - FULL_MARGIN) =>
+            {
+                self.phase = ChargingPhase::None
+            }
+            ChargingPhase::Charging(risen_to, _) if level >= risen_to + MIN_RISE => {
+                self.phase = ChargingPhase::Charging(level, now)
+            }
+            // The robot has been carried off, and may not be left to run down.
+            ChargingPhase::Charging(..) if self.is_stalled(context) && !context.estimate.is_at_charger() => {
+                self.plan_trip(battery, ticket(), context)
+            }
+            _ => {}
+        }
+    }
+
+    fn is_stalled(&self, context: ExecutorContext) -> bool {
+        let (ChargingPhase::Charging(_, since), Some(model)) = (&self.phase, context.estimate.battery_model()) else {
+            return false;
+        };
+        context.now().distance(*since).as_secs_f64()
+            > BASE_RISE_TIME_S + RISE_TIME_FACTOR * MIN_RISE / model.charge_rate
+    }
+
+    fn plan_trip(&mut self, battery: &Battery, ticket: Ticket, context: ExecutorContext) {
+        let act = battery
+            .act
+            .clone()
+            .map_or(String::new(), |name| format!(" & {}", ActName::Do(name)));
+        let parts: Vec<String> = [format!("F({}{act})", quote(&battery.charger))]
+            .into_iter()
+            .chain(self.rules.clone())
+            .collect();
+        let formula: Result<Formula, TaskError> = context.map_store().parse(&parts.join(" & "), &context.config.always);
+        match formula {
+            Ok(formula) => self.phase = ChargingPhase::Due(ticket, formula),
+            Err(error) => self.handle_failure(error.to_string(), context.now()),
+        }
+    }
+
+    pub fn handle_trip_begun(&mut self, ticket: Ticket) {
+        self.phase = ChargingPhase::Driving(ticket);
+    }
+
+    pub fn handle_arrival(&mut self, context: ExecutorContext) {
+        self.phase = ChargingPhase::Charging(level(context), context.now());
+    }
+
+    /// The trip has no plan, or has failed.
+    pub fn handle_failure(&mut self, cause: String, now: RosTime) {
+        log::warn!("the robot cannot get to its charger: {cause}");
+        let had_rules = matches!(self.phase, ChargingPhase::Due(..)) && !std::mem::take(&mut self.rules).is_empty();
+        self.phase = ChargingPhase::AwaitingRetry {
+            since: if had_rules { now - RETRY_DELAY } else { now },
+            cause,
+        };
+    }
+
+    /// Ends any trip. If it was `by_request`, an idle robot makes no other until it has had work.
+    pub fn stop(&mut self, by_request: bool) {
+        self.phase = ChargingPhase::None;
+        self.is_cancelled = by_request;
+    }
+
+    /// What the work that is held waits for.
+    pub fn message(&self, context: ExecutorContext) -> String {
+        let percent = |level: f64| format!("{:.0}%", 100.0 * level);
+        let level = percent(level(context));
+        match &self.phase {
+            ChargingPhase::AwaitingRetry { cause, .. } if !cause.is_empty() => {
+                format!("waiting for a way to the charger, at {level}: {}", printable(cause))
+            }
+            ChargingPhase::Charging(..) if self.is_stalled(context) => {
+                format!("waiting for the battery, which stays at {level} and is not charging")
+            }
+            ChargingPhase::Charging(..) => format!(
+                "waiting for the battery to charge from {level} to {}",
+                percent(self.target)
+            ),
+            _ => format!("driving to the charger, at {level}"),
+        }
+    }
+}
