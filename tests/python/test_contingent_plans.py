@@ -74,7 +74,7 @@ def test_the_probability_of_a_deadline_rises_with_the_time_and_the_speed():
     def chance(seconds, *flags):
         return answer("plan", OFFICE, "--task", f"F<={seconds}s kitchen", *flags)["probability"]
 
-    assert 0.01 < chance(31) < 0.4 < chance(33) < 0.6 < chance(35) < 0.95 < chance(40) <= 1
+    assert 0.01 < chance(32) < 0.3 < chance(33) < 0.7 < chance(34) < 0.95 < chance(37) <= 1
     assert chance(31, "--speed", 0.7) > 0.99
     assert "it needs about 33 s, and has 20 s" in ltl_nav("plan", OFFICE, "--task", "F<=20s kitchen", status=3).stderr
 

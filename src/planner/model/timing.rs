@@ -4,8 +4,8 @@ use crate::world::normal_tail;
 
 /// The spread is measured over stretches of this length.
 pub const SPREAD_STRETCH_S: f64 = 20.0;
-/// The spread of a robot that has not been measured yet.
-const DEFAULT_SPREAD: f64 = 0.08;
+/// The spread of a robot that has not been measured yet. It is that of the simulator, with nobody in the way.
+const DEFAULT_SPREAD: f64 = 0.03;
 /// This share of the spread's variance lasts for a whole task. The rest is drawn anew for each stretch.
 const LASTING_SHARE: f64 = 0.5;
 /// No time is known to better than this.
