@@ -5,10 +5,12 @@ option(LTL_NAV_MESSAGES_ONLY "Build the messages alone, for clients with no Rust
 set(LTL_NAV_CARGO_TARGET_DIR "${CMAKE_CURRENT_BINARY_DIR}/cargo" CACHE PATH "Where Cargo builds")
 
 if(NOT LTL_NAV_MESSAGES_ONLY)
-  execute_process(COMMAND bash -c "source \"$0\" && check_release" "${CMAKE_CURRENT_SOURCE_DIR}/scripts/ros/common.sh"
+  find_program(CARGO cargo HINTS "$ENV{HOME}/.cargo/bin")
+  execute_process(COMMAND bash -c "source \"$0\" && check_release && check_cargo \"$1\""
+    "${CMAKE_CURRENT_SOURCE_DIR}/scripts/ros/common.sh" "${CARGO}"
     RESULT_VARIABLE status ERROR_VARIABLE refusal)
   if(NOT status EQUAL 0)
-    message(FATAL_ERROR "${refusal}")
+    message(FATAL_ERROR "${refusal}To build only the messages, pass -DLTL_NAV_MESSAGES_ONLY=ON.")
   endif()
 endif()
 
@@ -20,6 +22,7 @@ find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Action.msg msg/Labels.msg msg/Region.msg msg/Regions.msg msg/Status.msg
+  msg/Claim.msg msg/Grant.msg msg/Grants.msg
   msg/Job.msg msg/Jobs.msg msg/Progress.msg msg/Stop.msg
   srv/CancelJob.srv srv/EvaluateTask.srv
   action/ExecuteJob.action action/ExecuteTask.action action/Perform.action
@@ -30,10 +33,6 @@ ament_export_dependencies(rosidl_default_runtime)
 ament_package()
 
 if(NOT LTL_NAV_MESSAGES_ONLY)
-  find_program(CARGO cargo HINTS "$ENV{HOME}/.cargo/bin")
-  if(NOT CARGO)
-    message(FATAL_ERROR "ltl_nav needs Rust's cargo. To build only the messages, pass -DLTL_NAV_MESSAGES_ONLY=ON.")
-  endif()
   # r2r binds to installed messages, so Cargo runs as the last step of the installation.
   install(CODE "execute_process(
     COMMAND \"${CMAKE_COMMAND}\" -E env \"CARGO=${CARGO}\" \"CARGO_TARGET_DIR=${LTL_NAV_CARGO_TARGET_DIR}\"

@@ -14,6 +14,7 @@
   <depend>builtin_interfaces</depend>
   <depend>diagnostic_msgs</depend>
   <depend>geometry_msgs</depend>
+  <depend>lifecycle_msgs</depend>
   <depend>map_msgs</depend>
   <depend>nav_msgs</depend>
   <depend>rcl</depend>
@@ -28,12 +29,18 @@
   <depend>unique_identifier_msgs</depend>
   <depend>visualization_msgs</depend>
 
+  <!-- The node builds without these two, and then cannot talk to Nav2. -->
+  <depend>bond</depend>
+  <depend>nav2_msgs</depend>
+
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>tf2_ros</exec_depend>
-  <!-- gazebo.launch.py also needs ros_gz_sim and ros_gz_bridge. They are left out, so that a robot need not install Gazebo. -->
+  <!-- gazebo.launch.py also needs ros_gz_sim and ros_gz_bridge. They are left out, so that a robot need not install Gazebo.
+       Likewise, instead_of_nav2.launch.py needs nav2_bringup if it is given a map. -->
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 

@@ -12,8 +12,14 @@ ltl_nav:
     nav2_controller_id: ""
     nav2_goal_checker_id: ""
     nav2_progress_checker_id: ""
+    nav2_api: false
+    stop_on_missed_waypoint: false
+    waypoint_pause: 0.0
+    autostart: true
+    traffic: /ltl_nav_traffic
     always: ""
     # cmd_vel_stamped: false  # while it is not set, the subscribers of cmd_vel decide
+    # cmd_vel_adapts: true
     # use_sim_time: false  # a value here would override a parent launch file's
     memory_budget: 1024
     planner: mixed

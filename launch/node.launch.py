@@ -17,6 +17,8 @@ def node(context: LaunchContext) -> list[Node]:
         "use_sim_time": given["use_sim_time"],
         "cmd_vel_stamped": given["cmd_vel_stamped"],
         "require_sensors": given["require_sensors"],
+        "nav2_api": given["nav2_api"],
+        "autostart": given["node_autostart"],
     }
     # ROS's own library reads `use_sim_time` too, and takes only a Boolean.
     flags = {"true": True, "false": False}
@@ -51,6 +53,8 @@ def generate_launch_description() -> LaunchDescription:
         ("use_sim_time", "", "true to take the time from /clock."),
         ("cmd_vel_stamped", "", "true to send TwistStamped, false for Twist. Unset, the subscribers decide."),
         ("require_sensors", "", "true to wait for every sensor before driving."),
+        ("nav2_api", "", "true to serve Nav2's actions."),
+        ("node_autostart", "", "false to wait for a lifecycle manager. Nav2's own `autostart` has no effect here."),
         ("cmd_vel_topic", "cmd_vel", "Where velocities go."),
         ("map_topic", "map", "Where the map comes from. Its updates come on that name with _updates."),
         ("scan_topic", "scan", "Where laser scans come from, unless the parameter scan_topics names others."),

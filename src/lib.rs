@@ -39,6 +39,7 @@ mod task;
 mod testing;
 mod text;
 mod time;
+mod traffic;
 mod world;
 
 pub use api::{Error, Plan, Planner};
@@ -48,5 +49,5 @@ pub use api::{Error, Plan, Planner};
 pub mod programs {
     pub use crate::cli::main as command_line;
     #[cfg(feature = "ros")]
-    pub use crate::ros::{node_main as node, sim_main as simulator};
+    pub use crate::ros::{node_main as node, sim_main as simulator, traffic_main as traffic};
 }

@@ -1,6 +1,5 @@
 //! Declares a setting once: its field, default, range and description make the struct and the node's parameter.
 
-#[cfg(feature = "ros")]
 use std::{ops::RangeInclusive, time::Duration};
 
 /// Declares a struct of settings. Each field of the first block is also a parameter that can be set while the node runs,
@@ -31,7 +30,6 @@ macro_rules! parameters {
             }
         }
 
-        #[cfg(feature = "ros")]
         impl $crate::parameter::ParameterGroup for $name {
             fn declarations() -> Vec<$crate::parameter::LiveParameter> {
                 let defaults = Self::default();
@@ -57,7 +55,10 @@ macro_rules! parameters {
 pub(crate) use parameters;
 
 /// One field of a [`ParameterGroup`].
-#[cfg(feature = "ros")]
+#[cfg_attr(
+    not(feature = "ros"),
+    allow(dead_code, reason = "only the node reads settings by name")
+)]
 pub struct LiveParameter {
     pub name: &'static str,
     pub meaning: &'static str,
@@ -67,22 +68,27 @@ pub struct LiveParameter {
 }
 
 /// A struct that [`parameters`] has declared.
-#[cfg(feature = "ros")]
 pub trait ParameterGroup {
     fn declarations() -> Vec<LiveParameter>;
 
     /// Reads each parameter by its name. The other fields get their defaults.
+    #[cfg_attr(
+        not(feature = "ros"),
+        allow(dead_code, reason = "only the node reads settings by name")
+    )]
     fn read(value_of: &dyn Fn(&str) -> f64) -> Self;
 }
 
 /// The type of a field that is a parameter. A flag is 0 or 1, and a duration is in seconds.
-#[cfg(feature = "ros")]
 pub trait ParameterType {
     fn to_number(self) -> f64;
+    #[cfg_attr(
+        not(feature = "ros"),
+        allow(dead_code, reason = "only the node reads settings by name")
+    )]
     fn from_number(number: f64) -> Self;
 }
 
-#[cfg(feature = "ros")]
 impl ParameterType for f64 {
     fn to_number(self) -> f64 {
         self
@@ -93,7 +99,6 @@ impl ParameterType for f64 {
     }
 }
 
-#[cfg(feature = "ros")]
 impl ParameterType for bool {
     fn to_number(self) -> f64 {
         f64::from(self)
@@ -104,7 +109,6 @@ impl ParameterType for bool {
     }
 }
 
-#[cfg(feature = "ros")]
 impl ParameterType for Duration {
     fn to_number(self) -> f64 {
         self.as_secs_f64()

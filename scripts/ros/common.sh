@@ -43,13 +43,24 @@ interfaces_digest() { digest "$root"/msg/* "$root"/srv/* "$root"/action/*; }
 # Refuses a release of ROS that the node is not known to build on.
 check_release() {
   case ${ROS_DISTRO:-} in
-    humble | jazzy | kilted) ;;
+    humble | jazzy | kilted | lyrical) ;;
     *)
       [[ -n ${LTL_NAV_ANY_ROS:-} ]] && return
-      say "ROS 2 '${ROS_DISTRO:-}' is not supported: source Humble, Jazzy or Kilted, or set LTL_NAV_ANY_ROS=1 to try it"
+      say "ROS 2 '${ROS_DISTRO:-}' is not supported: source Humble, Jazzy, Kilted or Lyrical, or set LTL_NAV_ANY_ROS=1 to try it"
       return 1
       ;;
   esac
+}
+
+# check_cargo PROGRAM: refuses a Cargo that is missing or too old, as Ubuntu 24.04's is.
+check_cargo() {
+  local needed found
+  needed=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' "$root/Cargo.toml")
+  found=$(cd "$root" && "$1" --version 2>/dev/null | cut -d ' ' -f 2) || true
+  [[ -n $found ]] && printf '%s\n' "$needed" "$found" | sort --version-sort --check=quiet && return
+  say "Rust $needed or later is needed, and the cargo here is ${found:-missing}"
+  say "install it from https://rustup.rs, or on Ubuntu 24.04 by: sudo apt install rustup && rustup default stable"
+  return 1
 }
 
 # find_interface NAME: the file of one such as std_msgs/msg/Header, if any sourced prefix has it.

@@ -32,7 +32,19 @@ pub enum CliError {
     #[error("unknown door `{}`; {advice}", printable(name))]
     UnknownDoor { name: String, advice: String },
     #[error("{}: {cause}", printable_path(path))]
-    UnreadableTrack { path: PathBuf, cause: InvalidWorld },
+    UnreadableInput { path: PathBuf, cause: InvalidWorld },
+    #[error(
+        "{} is no parameter file of Nav2's: it has no controller server and no costmap",
+        printable_path(path)
+    )]
+    NotNav2Parameters { path: PathBuf },
+    #[error(
+        "{} is already there; choose another --output, or pass --force",
+        printable_path(path)
+    )]
+    OutputExists { path: PathBuf },
+    #[error("{} is one of the inputs, so nothing is written there", printable_path(path))]
+    OutputIsInput { path: PathBuf },
     #[error("{}: line {line}: expected `x,y` or `x,y,caption`", printable_path(path))]
     MalformedTrack { path: PathBuf, line: usize },
     #[error("standard input: line {line}: {}", printable(cause))]

@@ -10,13 +10,17 @@ use super::track::read_polylines;
 use crate::render::{MapPicture, MapScene};
 use crate::sim::Scene;
 use crate::text::finite_number;
+use crate::traffic::narrow_passages;
 use crate::world::{OccupancyMap, Point, World, WorldFile, threshold_reason};
+
+const MAX_LISTED_PASSAGES: usize = 12;
 
 /// Says what a world file or a map holds
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   ltl_nav inspect map.yaml --plot map.png
   ltl_nav inspect world.yaml --json
+  ltl_nav inspect world.yaml --zones
   ltl_nav inspect world.yaml --plot run.png --track poses.csv
   ltl_nav inspect world.yaml --plot run.png --scene scene.yaml --walkers-at 12.5")]
 pub struct InspectArgs {
@@ -25,6 +29,9 @@ pub struct InspectArgs {
     /// Prints one line of JSON
     #[arg(long)]
     json: bool,
+    /// Prints only the passages where two robots cannot pass, as zones for the world file
+    #[arg(long, conflicts_with = "json")]
+    zones: bool,
     /// Draws the map with axes in metres, the inflated zone and the regions
     #[arg(long, value_name = "NAME.png")]
     plot: Option<PathBuf>,
@@ -53,15 +60,62 @@ pub fn run(args: &InspectArgs, out: &mut dyn Write) -> CliResult {
     let map = file.map(&args.world)?;
     let warnings = [file.warnings, placement_warnings(&world, start)].concat();
     warn(&warnings);
+    let passages = named_passages(&world);
     if args.json {
-        write_json(&world, &map, &warnings, out)?;
+        write_json(&world, &map, &warnings, &passages, out)?;
+    } else if args.zones {
+        write_zones(&passages, out)?;
     } else {
         write_text(&world, &map, out)?;
+        write_passages(&passages, out)?;
     }
     if let Some(path) = &args.plot {
         plot(args, &world, start, path)?;
     }
     Ok(())
+}
+
+/// A passage in which two robots cannot pass, with a name that no region has, and its corners.
+type NamedPassage = (String, [[f64; 2]; 4]);
+
+fn named_passages(world: &World) -> Vec<NamedPassage> {
+    let names = (1..)
+        .map(|number| format!("passage_{number}"))
+        .filter(|name| world.spec().region(name).is_none());
+    // Adding zero turns -0 into 0.
+    let rounded = |corner: Point| [corner.x, corner.y].map(|metres| (1e3 * metres).round() / 1e3 + 0.0);
+    names
+        .zip(narrow_passages(world).into_iter().map(|corners| corners.map(rounded)))
+        .collect()
+}
+
+fn write_zones(passages: &[NamedPassage], out: &mut dyn Write) -> io::Result<()> {
+    let empty = if passages.is_empty() { " {}" } else { "" };
+    writeln!(out, "regions:{empty}")?;
+    passages
+        .iter()
+        .try_for_each(|(name, corners)| writeln!(out, "  {name}: {{polygon: {corners:?}}}"))?;
+    writeln!(out, "zones:{empty}")?;
+    passages
+        .iter()
+        .try_for_each(|(name, _)| writeln!(out, "  {name}: {{capacity: 1}}"))
+}
+
+fn write_passages(passages: &[NamedPassage], out: &mut dyn Write) -> io::Result<()> {
+    match passages.len() {
+        0 => Ok(()),
+        count @ 1..=MAX_LISTED_PASSAGES => {
+            writeln!(
+                out,
+                "narrow   {count} where two robots cannot pass; for a fleet, add these to the world file:"
+            )?;
+            write_zones(passages, out)
+        }
+        count => writeln!(
+            out,
+            "narrow   {count} where two robots cannot pass; --zones prints them"
+        ),
+    }
 }
 
 /// How much of the map a region covers.
@@ -176,13 +230,23 @@ fn write_text(world: &World, raw_map: &OccupancyMap, out: &mut dyn Write) -> io:
     Ok(())
 }
 
-fn write_json(world: &World, raw_map: &OccupancyMap, warnings: &[String], out: &mut dyn Write) -> io::Result<()> {
+fn write_json(
+    world: &World,
+    raw_map: &OccupancyMap,
+    warnings: &[String],
+    passages: &[NamedPassage],
+    out: &mut dyn Write,
+) -> io::Result<()> {
     let mut regions = serde_json::Map::new();
     for region in region_sizes(world) {
         let size = json!({"cells": region.cells, "free": region.free_cells});
         regions.insert(region.name.to_owned(), size);
     }
     let map = world.map().geometry();
+    let passages: Vec<_> = passages
+        .iter()
+        .map(|(name, polygon)| json!({"name": name, "polygon": polygon}))
+        .collect();
     let line = json!({
         "pixels": raw_map.counts(),
         "occupied_at": world.spec().occupied_threshold(raw_map),
@@ -196,6 +260,7 @@ fn write_json(world: &World, raw_map: &OccupancyMap, warnings: &[String], out: &
         "robot_radius": world.spec().robot_radius,
         "regions": regions,
         "signals": world.spec().signals,
+        "passages": passages,
         "warnings": warnings,
     });
     writeln!(out, "{line}")

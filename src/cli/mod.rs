@@ -1,9 +1,10 @@
 //! The `ltl_nav` command.
 //!
 //! - The subcommands, each with its arguments and its `run`: `plan`, `simulate`, `check`, `inspect`, `edit`, `replay`,
-//!   `export`, `case_study`, `benchmark` and `trials`.
+//!   `import`, `export`, `case_study`, `benchmark` and `trials`.
 //! - Shared input: `arguments`, the `setup` that they load, and a CSV `track`.
-//! - Shared output: the `summary` of a plan, the `stopwatch` that times it, the `progress` bar, and `error`.
+//! - Shared output: the `summary` of a plan, the `stopwatch` that times it, the `progress` bar, the check
+//!   on each `output`, and `error`.
 //!
 //! The doc comments on arguments are the help that users see.
 
@@ -15,7 +16,9 @@ mod edit;
 mod error;
 mod export;
 mod field;
+mod import;
 mod inspect;
+mod output;
 mod plan;
 mod progress;
 mod replay;
@@ -61,6 +64,7 @@ enum CliCommand {
     Check(check::CheckArgs),
     Inspect(inspect::InspectArgs),
     Edit(edit::EditArgs),
+    Import(import::ImportArgs),
     Replay(replay::ReplayArgs),
     Export(export::ExportArgs),
     CaseStudy(case_study::CaseStudyArgs),
@@ -98,6 +102,7 @@ fn run(command: CliCommand, out: &mut dyn Write) -> CliResult {
         CliCommand::Check(args) => check::run(&args, out),
         CliCommand::Inspect(args) => inspect::run(&args, out),
         CliCommand::Edit(args) => edit::run(&args, out),
+        CliCommand::Import(args) => import::run(&args, out),
         CliCommand::Replay(args) => replay::run(&args, out),
         CliCommand::Export(args) => export::run(&args, out),
         CliCommand::CaseStudy(args) => case_study::run(&args, out),

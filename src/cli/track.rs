@@ -18,7 +18,7 @@ struct TrackPoint<'a> {
 /// Reads one polyline, of at least one point, for each run of lines with the same caption. The first line may be a
 /// header.
 pub fn read_polylines(path: &Path) -> CliResult<Vec<MapPolyline>> {
-    let text = read_text(path).map_err(|cause| CliError::UnreadableTrack {
+    let text = read_text(path).map_err(|cause| CliError::UnreadableInput {
         path: path.to_owned(),
         cause,
     })?;

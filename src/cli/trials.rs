@@ -12,8 +12,8 @@ use crate::control::Limits;
 use crate::executor::{ExecutorConfig, Worker};
 use crate::planner::PlannerSettings;
 use crate::sim::{
-    BaseModel, Lidar, LocaliserKind, LocaliserModel, Noise, Scene, SensorDriver, Shift, SimulationModel, Trial,
-    VirtualRobot,
+    BaseModel, FleetWork, Lidar, LocaliserKind, LocaliserModel, Noise, Scene, SensorDriver, Shift, SimulationModel,
+    Trial, VirtualRobot,
 };
 use crate::task::{Formula, Task};
 use crate::world::{OCCUPIED, OccupancyMap, Pose, WorldFile, WorldSpec};
@@ -43,6 +43,8 @@ struct TrialBatch {
     /// A real lidar to imitate. Without it, the lidar is the simulator's typical one.
     imitation: Option<LidarSpec>,
     missions: Vec<MissionSpec>,
+    /// With it, each of the missions is one robot of a fleet, and has no task of its own.
+    fleet: Option<FleetWork>,
 }
 
 /// The fields mean the same as the simulator's parameters `lidar_driver`, `lidar_rate` and `lidar_range`.
@@ -126,6 +128,7 @@ fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &
         ..WorldSpec::clone(&file.spec)
     });
     let mut worker = Worker::new(PlannerSettings::default());
+    let mut fleet = Vec::new();
     for mission in &batch.missions {
         let [x, y, yaw] = mission.start;
         let scene = mission
@@ -151,6 +154,10 @@ fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &
             lidar,
             seed: mission.seed,
         };
+        if batch.fleet.is_some() {
+            fleet.push(robot);
+            continue;
+        }
         if let Some(shift) = &mission.shift {
             writeln!(out, "{}", serde_json::json!(shift.run(&robot, &mut worker)))?;
             continue;
@@ -164,6 +171,23 @@ fn run_batch(batch: &TrialBatch, lidar: Option<Lidar>, args: &TrialsArgs, out: &
         let mut line = serde_json::json!(record);
         if args.tracks {
             line["track"] = record.track.iter().map(|point| vec![point.x, point.y]).collect();
+        }
+        writeln!(out, "{line}")?;
+    }
+    if let Some(work) = &batch.fleet {
+        let record = work.run(&fleet);
+        let mut line = serde_json::json!(record);
+        if args.tracks {
+            line["tracks"] = record
+                .tracks
+                .iter()
+                .map(|track| {
+                    track
+                        .iter()
+                        .map(|point| vec![point.x, point.y])
+                        .collect::<serde_json::Value>()
+                })
+                .collect();
         }
         writeln!(out, "{line}")?;
     }

@@ -16,6 +16,7 @@ use super::jobs::task_manager::TaskManager;
 use super::jobs::ticket::Ticket;
 use super::mission::activity::Activity;
 use super::mission::context::ExecutorContext;
+use super::mission::intent::driving_intent;
 use super::mission::plan_manager::MissionPosition;
 use super::mission::supervisor::ProgressVerdict;
 use super::planning::scheduler::{MissionDemand, RunningWork, WorkDemand, WorkScheduler};
@@ -25,6 +26,7 @@ use super::planning::work::{
 use super::planning::worker::Worker;
 use super::report::event::{AttemptId, Event, Forecast, Perception, Statistics};
 use super::report::reason::{EndReason, FollowerFault, Refusal};
+use super::traffic::manager::DrivingIntent;
 use crate::control::{RobotModel, Tick};
 use crate::locate::{PoseFix, PoseProblem, RobotState, Velocity};
 use crate::sense::{BadReading, SensorId, SensorMessage, SensorReport};
@@ -32,7 +34,8 @@ use crate::solver::CancellationToken;
 use crate::task::{Formula, TaskState};
 use crate::text::normalise;
 use crate::time::Clock;
-use crate::world::{InvalidWorld, OccupancyMap, Region, WorldSpec};
+use crate::traffic::{GrantClient, GrantTable, ZoneClaim};
+use crate::world::{InvalidWorld, OccupancyMap, Point, Region, WorldSpec};
 
 pub struct Executor {
     config: ExecutorConfig,
@@ -168,13 +171,12 @@ impl Executor {
             return None;
         };
         self.is_evaluating = true;
+        let request = WorkRequest::Evaluate(evaluation.ticket, evaluation.formula.clone());
+        let item = self.work_item(world_inputs, request, CancellationToken::default());
         Some(WorkItem {
             built_world: map_store.world().cloned(),
-            ..self.work_item(
-                world_inputs,
-                WorkRequest::Evaluate(evaluation.ticket, evaluation.formula.clone()),
-                CancellationToken::default(),
-            )
+            position: evaluation.start.unwrap_or(item.position),
+            ..item
         })
     }
 
@@ -205,6 +207,7 @@ impl Executor {
             times: self.tasks.pace().time_model(),
             now: self.estimate.clock().ros,
             doors: self.estimate.map_store().doors().to_vec(),
+            busy_zones: self.estimate.map_store().busy_zones().clone(),
             battery: self.estimate.battery_model(),
             minimum_probability: self.config.minimum_probability,
             request,
@@ -392,6 +395,7 @@ impl Executor {
         self.estimate.update_obstacles(self.tasks.mission(), &self.config);
         self.estimate.update_doors(self.tasks.mission(), &self.config);
         self.estimate.update_battery(&self.config);
+        self.update_traffic();
         self.driver.calibrate(&self.config, &self.estimate);
         self.advance_timers(tick.elapsed);
         self.recheck_blockage_if_due();
@@ -403,6 +407,33 @@ impl Executor {
         let is_sent = self.driver.should_send(self.tasks.is_active(), clock.steady);
         let own_command = (is_sent && self.config.limits.drive.sends_velocity()).then_some(command);
         self.forced_stop(tick).or(own_command)
+    }
+
+    fn update_traffic(&mut self) {
+        if self.estimate.map_store().spec().capacities().next().is_none() {
+            return;
+        }
+        let activity = self.with_tasks(|tasks, context| tasks.activity(context));
+        let mission = self.tasks.mission();
+        let intent = driving_intent(mission.zip(activity.as_ref()), self.estimate.location());
+        self.estimate.update_traffic(mission, intent, &self.config);
+    }
+
+    /// Gives the robot its name among the others. See [`GrantClient::new`].
+    pub fn join_traffic(&mut self, robot: String, session: u64) {
+        *self.estimate.grant_client_mut() = GrantClient::new(robot, session);
+    }
+
+    pub fn handle_grants(&mut self, table: GrantTable) {
+        let now = self.estimate.clock().steady;
+        self.estimate.grant_client_mut().handle_table(table, now);
+    }
+
+    /// The claim to send to the arbiter, if one is due. Call this after [`Executor::tick`].
+    pub fn poll_claim(&mut self) -> Option<ZoneClaim> {
+        self.estimate.map_store().spec().capacities().next()?;
+        let now = self.estimate.clock().steady;
+        self.estimate.grant_client_mut().poll_claim(now)
     }
 
     /// A zero velocity, if Nav2's controller cannot be left to stop the robot.
@@ -589,10 +620,11 @@ impl Executor {
         ticket
     }
 
-    /// Asks for a task's forecast from the robot's position, without driving it. The answer is an [`Event::Evaluated`].
-    pub fn handle_evaluation(&mut self, text: &str) -> Ticket {
+    /// Asks for a task's forecast from `start` or the robot's position, without driving it. The answer is an
+    /// [`Event::Evaluated`].
+    pub fn handle_evaluation(&mut self, text: &str, start: Option<Point>) -> Ticket {
         self.estimate.map_store_mut().map_queue_mut().await_changes();
-        self.with_tasks(|tasks, context| tasks.submit_evaluation(text, context))
+        self.with_tasks(|tasks, context| tasks.submit_evaluation(text, start, context))
     }
 
     /// Cancels one task or job. With `None` it cancels what runs and all pending tasks, and pauses if jobs wait.
@@ -612,6 +644,20 @@ impl Executor {
         self.refresh();
     }
 
+    /// An inactive node is paused, whatever [`Executor::handle_pause`] has been told.
+    pub fn handle_activation(&mut self, is_active: bool) {
+        self.tasks.set_inactive(!is_active);
+        self.with_tasks(TaskManager::reread_labels);
+        self.refresh();
+    }
+
+    /// Forgets the obstacles that are out of view.
+    pub fn handle_clearing(&mut self) {
+        if self.estimate.forget_out_of_view() {
+            self.tasks.handle_obstacles_forgotten();
+        }
+    }
+
     /// Restores a saved mission and jobs, paused. Call this before any task is submitted.
     pub fn handle_restore(&mut self, mut saved: SavedState) {
         self.estimate.restore(std::mem::take(&mut saved.doors), saved.battery);
@@ -622,5 +668,8 @@ impl Executor {
     pub fn handle_shutdown(&mut self) {
         self.with_tasks(TaskManager::shut_down);
         self.driver.follower_mut().shut_down();
+        if self.spec().capacities().next().is_some() {
+            self.estimate.update_traffic(None, DrivingIntent::Stays, &self.config);
+        }
     }
 }

@@ -26,13 +26,14 @@ mod planning;
 mod report;
 #[cfg(test)]
 mod tests;
+mod traffic;
 
 pub use config::ExecutorConfig;
 pub use coordinator::Executor;
 pub use environment::battery::BatteryModel;
 pub use environment::cell_tracker::CellTracker;
 pub use jobs::act_runner::ActReport;
-pub use jobs::saved::JobRequest;
+pub use jobs::saved::{JobRequest, SavedState};
 pub use planning::charging::{ChargerDistances, ChargingInputs};
 pub use planning::schedule::{ScheduledStop, schedule};
 pub use planning::timeliness::{DeadlineForecast, Timeliness};
@@ -48,12 +49,12 @@ pub use {
     report::event::{Perception, Route},
     report::reason::Refusal,
     report::status::with_remark,
+    traffic::order::rest_of_path,
 };
 #[cfg(any(test, feature = "ros"))]
 pub use {
     follow::nav2_requests::{Nav2Event, Nav2Request},
     follow::nav2_speed::SpeedLimit,
-    jobs::saved::SavedState,
     jobs::ticket::Ticket,
     planning::work::{WorkItem, WorkReport, Workload},
     report::event::{Forecast, JobStatus, Progress},

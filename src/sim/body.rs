@@ -21,6 +21,16 @@ impl Body {
         ])
     }
 
+    pub fn of_robot(footprint: &Footprint, pose: &Pose) -> Self {
+        match footprint {
+            &Footprint::Disc { radius } => Self::Disc {
+                centre: pose.translation.vector.into(),
+                radius,
+            },
+            Footprint::Polygon(corners) => Self::Polygon(corners.iter().map(|corner| pose * corner).collect()),
+        }
+    }
+
     /// The signed distance between this body and a robot at `pose`. It is negative where they overlap.
     pub fn gap(&self, footprint: &Footprint, pose: &Pose) -> f64 {
         let from_robot = |point: &Point| footprint.signed_distance(pose.inverse_transform_point(point));

@@ -6,7 +6,7 @@ use super::acts::SimulatedActs;
 use super::lidar::Lidar;
 use super::scene::Scene;
 use super::simulator::{SimulationModel, Simulator};
-use crate::executor::{ActCall, ActFault, ActReport, ActRequest, Event, Executor, ExecutorConfig, Worker};
+use crate::executor::{ActCall, ActFault, ActReport, ActRequest, Event, Executor, ExecutorConfig, SavedState, Worker};
 use crate::sense::{SensorConfig, SensorId};
 use crate::time::{Clock, RosTime, SteadyTime};
 use crate::world::{OccupancyMap, Pose, WorldSpec};
@@ -30,11 +30,23 @@ pub struct VirtualRobot {
     pub seed: u64,
 }
 
+impl VirtualRobot {
+    fn executor(&self) -> Executor {
+        let config = ExecutorConfig {
+            sensors: self.lidar.iter().map(|_| SensorConfig::named("scan")).collect(),
+            ..self.config.clone()
+        };
+        Executor::new(config, self.spec.clone())
+    }
+}
+
 pub(super) struct ClosedLoop<'a> {
     robot: &'a VirtualRobot,
     worker: &'a mut Worker,
     pub executor: Executor,
     pub simulator: Simulator,
+    /// While this holds, the executor does not run, as if its process had been killed.
+    pub is_down: bool,
     pub clock: Clock,
     acts: SimulatedActs<ActCall>,
     steps: u32,
@@ -51,10 +63,6 @@ pub(super) struct PeriodOutcome {
 impl<'a> ClosedLoop<'a> {
     /// The robot is ready for work. The `worker` keeps its library from one run to the next.
     pub fn new(robot: &'a VirtualRobot, worker: &'a mut Worker) -> Self {
-        let config = ExecutorConfig {
-            sensors: robot.lidar.iter().map(|_| SensorConfig::named("scan")).collect(),
-            ..robot.config.clone()
-        };
         let mut simulator = Simulator::new(
             robot.spec.clone(),
             robot.true_map.clone(),
@@ -66,7 +74,8 @@ impl<'a> ClosedLoop<'a> {
         let mut this = Self {
             robot,
             worker,
-            executor: Executor::new(config, robot.spec.clone()),
+            is_down: false,
+            executor: robot.executor(),
             simulator,
             clock: Clock {
                 ros: RosTime::from_secs(100.0),
@@ -85,6 +94,15 @@ impl<'a> ClosedLoop<'a> {
         this
     }
 
+    /// Starts a new executor from `saved`, and resumes it.
+    pub fn restart(&mut self, saved: SavedState) {
+        (self.executor, self.is_down) = (self.robot.executor(), false);
+        self.acts.cancel(|_| true);
+        self.executor.handle_restore(saved);
+        self.executor.handle_map(Ok(self.robot.map.clone()));
+        self.executor.handle_pause(false);
+    }
+
     fn warm_up(&mut self) {
         (0..WARM_UP_PERIODS).for_each(|_| drop(self.step()));
     }
@@ -100,8 +118,11 @@ impl<'a> ClosedLoop<'a> {
         self.clock.steady = self.clock.steady + period;
         self.clock.ros = self.clock.ros + period;
         self.simulator.advance(period.as_secs_f64());
-        self.feed_sensors();
         let mut outcome = PeriodOutcome::default();
+        if self.is_down {
+            return outcome;
+        }
+        self.feed_sensors();
         for (call, has_succeeded) in self.acts.take_ended(&mut self.simulator) {
             let report = match has_succeeded {
                 true => ActReport::Succeeded(String::new()),

@@ -115,6 +115,18 @@ impl SimulatedDoors {
         }
     }
 
+    /// By door, the time until which it is open.
+    pub(super) fn open_until(&self) -> Vec<f64> {
+        self.doors.iter().map(|door| door.open_until).collect()
+    }
+
+    pub(super) fn set_open_until(&mut self, times: &[f64]) {
+        self.doors
+            .iter_mut()
+            .zip(times)
+            .for_each(|(door, &time)| door.open_until = time);
+    }
+
     pub fn shut_leaves(&self) -> impl Iterator<Item = &Body> {
         self.doors.iter().filter(|door| door.is_shut).map(|door| &door.leaf)
     }

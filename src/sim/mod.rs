@@ -9,7 +9,7 @@
 //! - `acts`: stands in for whoever does a world's acts.
 //! - `doors`, `battery`: the world's doors, and the robot's battery.
 //! - `closed_loop`: the real executor with the simulator, in virtual time. On it, `trial` runs one mission to a verdict,
-//!   and `shift` runs hours of jobs.
+//!   `shift` runs hours of jobs, and `fleet` runs several robots.
 
 mod acts;
 mod base;
@@ -18,6 +18,7 @@ mod body;
 mod closed_loop;
 mod doors;
 mod driver;
+mod fleet;
 mod lidar;
 mod localiser;
 mod scene;
@@ -30,7 +31,10 @@ pub use acts::SimulatedActs;
 pub use base::BaseModel;
 pub use body::Body;
 pub use closed_loop::VirtualRobot;
+#[cfg(feature = "ros")]
+pub use doors::SimulatedDoors;
 pub use driver::SensorDriver;
+pub use fleet::FleetWork;
 pub use lidar::Lidar;
 pub use localiser::{LocaliserKind, LocaliserModel};
 pub use scene::{Scene, SceneError};

@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::body::Body;
 use crate::text::printable;
-use crate::world::{InvalidWorld, Point, YamlNumber, parse_yaml, read_text};
+use crate::world::{InvalidWorld, Point, Pose, YamlNumber, parse_yaml, read_text};
 
 /// The bound on every number in a scene file, whatever its unit.
 const MAX_MAGNITUDE: f64 = 1e8;
@@ -67,13 +67,19 @@ impl Walker {
 pub struct Scene {
     pub obstacles: Vec<StaticObstacle>,
     pub walkers: Vec<Walker>,
+    /// The name and the start of each robot of a fleet. Without any, there is one robot, at the world's start.
+    pub robots: Vec<(String, Pose)>,
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a scene, with the keys `obstacles` and `walkers`")]
+#[serde(
+    deny_unknown_fields,
+    expecting = "a scene, with the keys `obstacles`, `walkers` and `robots`"
+)]
 struct SceneYaml {
     obstacles: Option<Vec<ObstacleYaml>>,
     walkers: Option<Vec<WalkerYaml>>,
+    robots: Option<Vec<RobotYaml>>,
 }
 
 #[derive(Deserialize)]
@@ -98,8 +104,17 @@ struct WalkerYaml {
     radius: Option<YamlNumber>,
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a robot such as {name: one, start: [0, 0, 0]}")]
+struct RobotYaml {
+    name: String,
+    start: [YamlNumber; 3],
+}
+
 #[derive(Debug, thiserror::Error)]
 enum EntryFault {
+    #[error("`name` must be a namespace of letters, digits and `_`, that no other robot has")]
+    BadName,
     #[error("give exactly one of `rect`, `circle` and `polygon`")]
     NotOneShape,
     #[error("`{key}` must have at least {min_count} points, and has {count}")]
@@ -222,6 +237,18 @@ impl WalkerYaml {
     }
 }
 
+impl RobotYaml {
+    fn robot(&self, earlier: &[(String, Pose)]) -> Result<(String, Pose), EntryFault> {
+        let is_word = self.name.starts_with(|first: char| first.is_ascii_alphabetic())
+            && self.name.chars().all(|it| it.is_ascii_alphanumeric() || it == '_');
+        if !is_word || earlier.iter().any(|(name, _)| *name == self.name) {
+            return Err(EntryFault::BadName);
+        }
+        let [x, y, yaw] = self.start.map(|number| finite("start", number));
+        Ok((self.name.clone(), Pose::new([x?, y?].into(), yaw?)))
+    }
+}
+
 impl Scene {
     pub fn load(path: &Path) -> Result<Self, SceneError> {
         let text = read_text(path).map_err(|cause| SceneFault::from(cause).in_file(path))?;
@@ -248,6 +275,14 @@ impl Scene {
         for (index, entry) in written.walkers.iter().flatten().enumerate() {
             scene.walkers.push(entry.walker().map_err(|fault| SceneFault::Entry {
                 list: "walkers",
+                index,
+                fault,
+            })?);
+        }
+        for (index, entry) in written.robots.iter().flatten().enumerate() {
+            let robot = entry.robot(&scene.robots);
+            scene.robots.push(robot.map_err(|fault| SceneFault::Entry {
+                list: "robots",
                 index,
                 fault,
             })?);

@@ -71,6 +71,8 @@ pub struct Simulator {
     pub scene: Scene,
     pub doors: SimulatedDoors,
     pub battery: SimulatedBattery,
+    /// The other robots on the floor.
+    other_robots: Vec<Body>,
     pub model: SimulationModel,
     /// The robot's true pose.
     pub pose: Pose,
@@ -101,6 +103,7 @@ impl Simulator {
         Self {
             doors: SimulatedDoors::new(&spec, map.geometry(), seed),
             battery: SimulatedBattery::default(),
+            other_robots: Vec::new(),
             map,
             scene: Scene::default(),
             model,
@@ -132,9 +135,29 @@ impl Simulator {
         self.pose.translation.vector.into()
     }
 
-    /// The obstacles of the scene, and the doors that are shut.
+    /// Lets the robots of `simulators` meet each other, and pass the doors that any has opened. Call it before each step.
+    pub fn share_floor<'a>(simulators: impl Iterator<Item = &'a mut Self>) {
+        let mut simulators: Vec<&mut Self> = simulators.collect();
+        let bodies: Vec<Body> = simulators
+            .iter()
+            .map(|it| Body::of_robot(&it.footprint, &it.pose))
+            .collect();
+        let doors = simulators
+            .iter()
+            .map(|it| it.doors.open_until())
+            .reduce(|one, other| one.into_iter().zip(other).map(|(one, other)| one.max(other)).collect());
+        for (index, simulator) in simulators.iter_mut().enumerate() {
+            simulator.other_robots = [&bodies[..index], &bodies[index + 1..]].concat();
+            simulator.doors.set_open_until(doors.as_deref().unwrap_or_default());
+        }
+    }
+
+    /// All that the robot can run into besides the map: the scene's obstacles, shut doors and other robots.
     pub fn static_bodies(&self) -> impl Iterator<Item = &Body> {
-        self.scene.static_bodies(self.seconds).chain(self.doors.shut_leaves())
+        self.scene
+            .static_bodies(self.seconds)
+            .chain(self.doors.shut_leaves())
+            .chain(&self.other_robots)
     }
 
     /// `act` has succeeded, which may open a door or connect the charger.
@@ -292,7 +315,7 @@ impl Simulator {
         let others = self
             .scene
             .walker_bodies(halfway)
-            .chain(self.doors.shut_leaves().cloned());
+            .chain(self.doors.shut_leaves().chain(&self.other_robots).cloned());
         let others = others.map(|body| ReflectiveBody {
             body,
             reflectivity: 1.0,

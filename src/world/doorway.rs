@@ -18,7 +18,7 @@ pub struct Doorway {
 }
 
 /// The 4-connected components of `cells`.
-fn components(cells: &[Cell]) -> Vec<Vec<Cell>> {
+pub fn components(cells: &[Cell]) -> Vec<Vec<Cell>> {
     let mut left: FxHashSet<Cell> = cells.iter().copied().collect();
     let mut found = Vec::new();
     for first in cells {

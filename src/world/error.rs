@@ -297,8 +297,10 @@ pub enum ZoneError {
     NoRegion { advice: String },
     #[error("the zone is given twice")]
     Repeated,
-    #[error("give at least one of `slip`, `risk`, `speed` and `direction`")]
+    #[error("give at least one of `slip`, `risk`, `speed`, `direction` and `capacity`")]
     Empty,
+    #[error("`capacity` is a number of robots, from 1 to {}, not {value}", u16::MAX)]
+    Capacity { value: f64 },
     #[error("`direction` is a yaw in radians, within ±2π, not {value}")]
     Direction { value: f64 },
     #[error("`{key}` must be at least 0 and below 1, not {value}")]

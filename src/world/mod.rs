@@ -35,7 +35,7 @@ mod zone;
 pub use act::{Act, ActKind, ActOdds};
 pub use battery::Battery;
 pub use door::Door;
-pub use doorway::{Doorway, middle_cell};
+pub use doorway::{Doorway, components, middle_cell};
 pub use error::{InvalidWorld, MessageError, WorldError};
 #[cfg(any(test, fuzzing))]
 pub use file::encoding::decode as decode_text;

@@ -101,6 +101,13 @@ impl WorldSpec {
         }
     }
 
+    /// The zones that have a capacity, by the names of their regions.
+    pub fn capacities(&self) -> impl Iterator<Item = (&str, u16)> {
+        self.zones
+            .iter()
+            .filter_map(|zone| Some((zone.region.as_str(), zone.capacity?)))
+    }
+
     /// The act that opens `door`.
     pub fn act_of(&self, door: &Door) -> Option<&Act> {
         self.acts.iter().find(|act| door.act.as_ref() == Some(&act.name))

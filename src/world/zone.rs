@@ -1,4 +1,4 @@
-//! Zones: regions with a slip, a risk, a speed or a direction of their own.
+//! Zones: regions with a slip, a risk, a speed, a direction or a capacity of their own.
 
 use nalgebra::Vector2;
 
@@ -19,6 +19,8 @@ pub struct Zone {
     pub speed: Option<f64>,
     /// The yaw of a one-way zone, in the map frame.
     pub direction: Option<f64>,
+    /// How many robots may be in it at once.
+    pub capacity: Option<u16>,
 }
 
 impl Zone {

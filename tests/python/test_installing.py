@@ -114,6 +114,8 @@ def test_kilted_without_nav2_builds_and_runs_missions(clone, cargo_target):
     done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
     assert (done.returncode, "needs nav2_msgs" in done.stderr) == (2, True), done.stderr[-3000:]
     assert "Compiling" not in done.stderr
+    done = subprocess.run([*command[:-1], "nav2_api:=true"], capture_output=True, text=True, check=False, **options)
+    assert (done.returncode, "needs nav2_msgs" in done.stderr) == (2, True), done.stderr[-3000:]
 
     # Jazzy's is libfastrtps.
     assert "libfastdds.so" in run("scripts/with-ros", "sh", "-c", 'ldd "$(command -v ltl_nav_node)"', **options)
@@ -141,5 +143,18 @@ def test_another_release_of_ros_is_refused_before_anything_is_built(release, tmp
     environment = bare_ros() | {"ROS_DISTRO": release, "LTL_NAV_WITH_ROS": "", "CARGO_TARGET_DIR": str(tmp_path)}
     for command in ([ROOT / "scripts/with-ros", "true"], ["cmake", "-S", ROOT, "-B", tmp_path]):
         done = subprocess.run(command, capture_output=True, text=True, check=False, env=environment, timeout=30)
-        assert (done.returncode, "Humble, Jazzy or Kilted" in " ".join(done.stderr.split())) == (1, True), done.stderr
+        assert (done.returncode, "Kilted or Lyrical" in " ".join(done.stderr.split())) == (1, True), done.stderr
     assert not (tmp_path / "release").exists()
+
+
+def test_a_cargo_that_is_too_old_is_refused_with_the_remedy_before_anything_is_built(tmp_path):
+    cargo = tmp_path / "bin/cargo"
+    cargo.parent.mkdir()
+    cargo.write_text("#!/bin/sh\necho cargo 1.75.0\n")
+    cargo.chmod(0o755)
+    environment = bare_ros() | {"LTL_NAV_WITH_ROS": "", "CARGO_TARGET_DIR": str(tmp_path)}
+    environment["PATH"] = f"{cargo.parent}:{environment['PATH']}"
+    environment.pop("CARGO", None)
+    for command in ([ROOT / "scripts/with-ros", "true"], ["cmake", "-S", ROOT, "-B", tmp_path]):
+        done = subprocess.run(command, capture_output=True, text=True, check=False, env=environment, timeout=30)
+        assert (done.returncode, "1.75.0" in done.stderr, "rustup" in done.stderr) == (1, True, True), done.stderr

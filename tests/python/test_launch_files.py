@@ -45,15 +45,18 @@ def test_a_launch_file_names_real_things(name, rig):
     assert base >= {"namespace", "world", "params_file", "use_sim_time"}
     assert name == "node.launch.py" or "HERE / 'node.launch.py'" in text
     assert set(re.findall(r"(?:given\[|LaunchConfiguration\()'(\w+)'", text)) <= base | declared(tree)
-    assert all((ROOT / "config" / file).exists() for file in re.findall(r"'(\w+\.yaml)'", text))
+    assert all((ROOT / "config" / file).exists() for file in re.findall(r"'(?!nav2_)(\w+\.yaml)'", text))
     if not nodes(tree):
-        assert declared(tree) <= base
+        assert declared(tree) <= base | set(re.findall(r"given\['(\w+)'", text))
     for node in nodes(tree):
         if node["package"].value != "ltl_nav":
             assert node["package"].value in (ROOT / "package.xml").read_text()
             continue
         program = node["executable"].value
         assert shutil.which(program)
+        if name == "fleet.launch.py":
+            assert set(re.findall(r"'(\w+)': (?:\w+\()?given", text)) <= parameters("ltl_nav_sim").keys()
+            continue
         passed = set(re.findall(r"'(\w+)': given", text)) if name == "node.launch.py" else declared(tree)
         assert {"world", "use_sim_time"} <= passed <= parameters(program).keys()
         remapped = {f"{rig.namespace}/{pair.elts[0].value.lstrip('/')}" for pair in node["remappings"].elts}
@@ -80,7 +83,7 @@ def test_the_parameter_file_holds_every_default_and_rviz_shows_real_topics(rig):
     written = yaml.safe_load(path.read_text())["ltl_nav"]["ros__parameters"]
     # Leaving these unset differs from setting their default, so the file has them only as comments.
     unset = dict(re.findall(r"^ +# (\w+): (\w+)", path.read_text(), re.M))
-    assert unset.keys() == {"cmd_vel_stamped", "scan_topics", "use_sim_time"} - written.keys()
+    assert unset.keys() == {"cmd_vel_stamped", "cmd_vel_adapts", "scan_topics", "use_sim_time"} - written.keys()
     assert {name: as_in_help(value) for name, value in written.items()} | unset == parameters("ltl_nav_node")
     rig.start("ltl_nav_node", "--ros-args", "--params-file", path)
     rig.start("ltl_nav_sim", world=OFFICE)

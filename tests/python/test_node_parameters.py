@@ -4,6 +4,7 @@ import os
 import subprocess
 
 import pytest
+import yaml
 from rcl_interfaces.msg import Log, ParameterEvent, ParameterType
 from rcl_interfaces.srv import (
     DescribeParameters,
@@ -170,6 +171,17 @@ def test_the_template_leaves_what_a_parent_launch_file_sets(rig):
     values = values_with(rig, *inherited, "--params-file", ROOT / "config/params.yaml")
     assert (values["use_sim_time"], values["cmd_vel_stamped"]) == (True, True)
     rig.until(lambda: rig.node.count_subscribers(f"{rig.namespace}/clock"), "it subscribes to the clock")
+
+
+@pytest.mark.parametrize("given", [{}, {"cmd_vel_stamped": True, "cloud_topics": ["points"]}])
+def test_a_dump_of_the_parameters_starts_a_node_that_does_the_same(rig, given):
+    first = rig.start(NODE, world=OFFICE, **given)
+    values = parameter_values(rig, NODE)
+    assert values["cmd_vel_adapts"] == (not given)
+    first.terminate()
+    dump = yaml.safe_dump({"/**": {"ros__parameters": values}})
+    rig.start(NODE, "--ros-args", "-r", "__node:=second", *file_of(rig, dump))
+    assert parameter_values(rig, NODE, "second") == values
 
 
 def messages(**values):

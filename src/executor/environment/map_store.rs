@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::map_updates::{MapBatch, MapChange, MapOutcome, MapQueue, MapReport, is_same_map};
 use super::past_maps::PastMaps;
 use crate::control::DrivingMap;
+use crate::executor::traffic::order::BusyZones;
 use crate::planner::Signals;
 use crate::task::{Formula, TaskError};
 use crate::text::suggestion;
@@ -15,7 +16,7 @@ use crate::world::{InvalidWorld, OccupancyMap, Point, Region, Uncertainty, World
 /// Counts the changes that a plan depends on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Revision {
-    /// Changes of the map, of the persistent obstacles, of the doors' chances, and of the uncertainty.
+    /// Changes of the map, of the persistent obstacles, of the doors' chances, of the busy zones, and of the uncertainty.
     obstacles: u64,
     /// Changes of regions and signals.
     labels: u64,
@@ -95,6 +96,7 @@ pub struct MapStore {
     uncertainty: Uncertainty,
     /// See `PlanRequest::doors`.
     doors: Vec<f64>,
+    busy_zones: BusyZones,
     /// The signals that are true.
     signals: Signals,
     /// The signals that have been given any value.
@@ -122,6 +124,7 @@ impl MapStore {
             map_queue: MapQueue::default(),
             past_maps: PastMaps::default(),
             sensed: Arc::default(),
+            busy_zones: BusyZones::default(),
             uncertainty: Uncertainty::default(),
             signals: Signals::new(),
             received_signals: Signals::new(),
@@ -240,6 +243,17 @@ impl MapStore {
     pub fn set_doors(&mut self, doors: Vec<f64>) {
         if doors != self.doors {
             self.doors = doors;
+            self.revision = self.revision.with_new_obstacles();
+        }
+    }
+
+    pub fn busy_zones(&self) -> &BusyZones {
+        &self.busy_zones
+    }
+
+    pub fn set_busy_zones(&mut self, busy_zones: &BusyZones) {
+        if *busy_zones != self.busy_zones && !(busy_zones.zones.is_empty() && self.busy_zones.zones.is_empty()) {
+            self.busy_zones = busy_zones.clone();
             self.revision = self.revision.with_new_obstacles();
         }
     }

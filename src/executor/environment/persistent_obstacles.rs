@@ -56,8 +56,9 @@ pub struct ObstacleReview<'a> {
     pub stage: Option<MissionStage>,
     /// Empty without a plan.
     pub route: &'a [Point],
-    /// The doors whose acts are still to be done. They are shut as a rule, which must not close a route.
-    pub doors_to_open: &'a [&'a Region],
+    /// What is sensed in these must not close a route: doors whose acts are still to be done, and zones that hold another
+    /// robot.
+    pub ignored: &'a [&'a Region],
     /// Whether the mission has no open route.
     pub is_blocked: bool,
     /// How long an obstacle from an earlier stage is kept after it was last seen.
@@ -102,9 +103,9 @@ impl PersistentObstacles {
         }
         self.remove_stale(input);
         self.insert_sensed(input);
-        for door in input.doors_to_open {
+        for region in input.ignored {
             self.known
-                .retain(|_, obstacle| obstacle.sensed_point.is_none() || !is_on_leaf(door, obstacle.position));
+                .retain(|_, obstacle| obstacle.sensed_point.is_none() || !is_on_leaf(region, obstacle.position));
         }
 
         // Changes are judged against the world, so the last report must have been built into it first.

@@ -1,8 +1,11 @@
 //! What the executor knows of the outside: the time, the map, the sensed obstacles, and the robot's pose and cell.
 
 use std::collections::BTreeMap;
+use std::hash::BuildHasher;
 use std::sync::Arc;
 use std::time::Duration;
+
+use rustc_hash::FxBuildHasher;
 
 use super::battery::{BatteryEstimator, BatteryModel, LearntBattery};
 use super::cell_tracker::{CellTracker, RobotLocation};
@@ -14,9 +17,11 @@ use super::pose_error::PoseErrorFilter;
 use crate::control::MeasuredTracks;
 use crate::executor::config::ExecutorConfig;
 use crate::executor::mission::running::Mission;
+use crate::executor::traffic::manager::{DrivingIntent, TrafficManager, TrafficReview};
 use crate::locate::{Locator, NoPose, PoseFix, PoseProblem, RobotState};
 use crate::sense::{BadReading, DriverQuirk, KnownMap, Sensing, SensorId, SensorMessage, SensorUnavailable};
 use crate::time::{Clock, RosTime};
+use crate::traffic::GrantClient;
 use crate::world::{Cell, Door, Point, Pose, Uncertainty, World, WorldSpec};
 
 /// A pose within this distance of the last is never a jump, so a robot that hops from cell to cell takes steps.
@@ -67,6 +72,7 @@ pub struct StateEstimate {
     doors: DoorObserver,
     doors_reviewed_at: RosTime,
     battery: BatteryEstimator,
+    traffic: TrafficManager,
     error_evidence: ErrorEvidence,
     pose_error: PoseErrorFilter,
     map_store: MapStore,
@@ -96,6 +102,7 @@ impl StateEstimate {
             doors: DoorObserver::default(),
             doors_reviewed_at: RosTime::ZERO,
             battery: BatteryEstimator::default(),
+            traffic: TrafficManager::default(),
             error_evidence: ErrorEvidence::default(),
             pose_error: PoseErrorFilter::default(),
             map_store: MapStore::new(spec),
@@ -136,6 +143,44 @@ impl StateEstimate {
                 .labels(location.cell)
                 .any(|label| label == battery.charger)
         })
+    }
+
+    pub fn traffic(&self) -> &TrafficManager {
+        &self.traffic
+    }
+
+    pub fn grant_client_mut(&mut self) -> &mut GrantClient {
+        &mut self.traffic.client
+    }
+
+    /// Brings the robot's claim on the zones up to date, for a robot that has this `intent`.
+    pub fn update_traffic(&mut self, mission: Option<&Mission>, intent: DrivingIntent, config: &ExecutorConfig) {
+        let is_fresh = self.robot().is_some();
+        let (Some(world), Some(tracker), true) = (self.map_store.world(), self.tracker, is_fresh) else {
+            return self.traffic.client.update(None, self.clock.steady);
+        };
+        let RobotLocation { cell, position, .. } = tracker.location(world);
+        let cursor = mission.map(Mission::cursor);
+        let signals = self.map_store.signals();
+        let is_allowed = |cell| {
+            let has_act = world
+                .door_at(cell)
+                .is_some_and(|door| world.spec().doors[door].act.is_some());
+            !has_act && cursor.is_none_or(|cursor| cursor.read_cell(world, cell, signals) == cursor.state)
+        };
+        let leg =
+            FxBuildHasher.hash_one(mission.map(|mission| (mission.ticket(), mission.progress().monitor().version())));
+        self.traffic.review(TrafficReview {
+            clock: self.clock,
+            world,
+            position,
+            cell,
+            limits: &config.limits,
+            intent,
+            leg,
+            is_allowed: &is_allowed,
+        });
+        self.map_store.set_busy_zones(self.traffic.busy_zones());
     }
 
     pub fn handle_battery(&mut self, percentage: f64) {
@@ -304,15 +349,23 @@ impl StateEstimate {
         let is_to_open = |door: &&Door| {
             door.act.is_some() && !mission.is_some_and(|it| it.opened_door().has_had_time(door, self.clock.ros))
         };
-        let doors_to_open: Vec<_> = world
+        let doors = world
             .spec()
             .doors
             .iter()
             .filter(is_to_open)
-            .filter_map(|door| world.spec().region(&door.region))
+            .map(|door| door.region.as_str());
+        let zones = world
+            .spec()
+            .capacities()
+            .map(|(zone, _)| zone)
+            .filter(|zone| self.traffic.is_held_by_another(zone));
+        let ignored: Vec<_> = doors
+            .chain(zones)
+            .filter_map(|name| world.spec().region(name))
             .collect();
         let input = ObstacleReview {
-            doors_to_open: &doors_to_open,
+            ignored: &ignored,
             now: self.clock.ros,
             robot: &robot,
             sensing: &self.sensing,

@@ -151,13 +151,18 @@ impl Driver {
         estimate: &StateEstimate,
     ) -> Velocity {
         let map_store = estimate.map_store();
-        if let (Some(robot), Some(location), Some(map)) =
-            (estimate.robot(), estimate.location(), map_store.driving_map())
-        {
+        if let (Some(robot), Some(location), Some(map), Some(world)) = (
+            estimate.robot(),
+            estimate.location(),
+            map_store.driving_map(),
+            map_store.world(),
+        ) {
             let legs = LegBuilder {
                 mission,
                 location,
+                world,
                 signals: map_store.signals(),
+                granted: estimate.traffic().client.granted(),
             };
             let input = FollowerInput {
                 activity,

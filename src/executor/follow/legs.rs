@@ -1,12 +1,16 @@
 //! Puts an activity in the controller's terms: a manoeuvre and areas, with no automaton.
 
+use std::sync::Arc;
+
 use crate::control::{Area, Areas, GridPath, Leg, Manoeuvre, inner_point, path_points_needed};
 use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::mission::activity::Activity;
 use crate::executor::mission::goal::goal_predicate;
 use crate::executor::mission::running::Mission;
+use crate::executor::traffic::order::rest_of_path;
 use crate::planner::{ExecutablePlan, PlanCursor, PlanDfaState, Signals};
-use crate::world::{Cell, ZoneDynamics};
+use crate::traffic::ZoneNames;
+use crate::world::{Cell, Point, World, ZoneDynamics};
 
 /// A point that is less than this far upstream is level with the robot's cell.
 const WRONG_WAY_SLACK_CELLS: f64 = 0.5;
@@ -15,7 +19,11 @@ const WRONG_WAY_SLACK_CELLS: f64 = 0.5;
 pub struct LegBuilder<'a> {
     pub mission: &'a Mission,
     pub location: RobotLocation<'a>,
+    /// That of `location`.
+    pub world: &'a Arc<World>,
     pub signals: &'a Signals,
+    /// The zones with a capacity that the robot may enter.
+    pub granted: &'a ZoneNames,
 }
 
 impl LegBuilder<'_> {
@@ -28,6 +36,7 @@ impl LegBuilder<'_> {
             Activity::Waiting(_) | Activity::Planning => Manoeuvre::Stay,
             Activity::Arriving(ref step) => step.manoeuvre(),
             Activity::Escaping { exit } => Manoeuvre::Escape(exit),
+            Activity::GivingWay { ref path, .. } => Manoeuvre::FollowPath(self.path_to_wait(path, path_length)?),
             Activity::Following { cell, .. } => {
                 return Some(self.leg_along(cursor, cursor.plan?, cell, path_length));
             }
@@ -35,6 +44,23 @@ impl LegBuilder<'_> {
         Some(Leg {
             manoeuvre,
             areas: self.areas(cursor, None),
+        })
+    }
+
+    fn path_to_wait(&self, path: &[Point], path_length: f64) -> Option<GridPath> {
+        let rest = rest_of_path(path, self.location.position);
+        let count = path_points_needed(path_length, self.location.world.geometry().resolution);
+        Some(GridPath {
+            start: *rest.first()?,
+            points: rest
+                .iter()
+                .copied()
+                .take(if path_length.is_finite() { count + 1 } else { usize::MAX })
+                .collect(),
+            planned_world: self.world.clone(),
+            hazard: None,
+            reaches_leg_end: false,
+            inner_point: None,
         })
     }
 
@@ -86,7 +112,7 @@ impl LegBuilder<'_> {
         // A local follower takes the shortest open way to the path's end, which could be up a lane or round a shut door.
         let cut = path_length
             .is_finite()
-            .then(|| [self.first_upstream(&path), self.first_in_door_to_open(&path)]);
+            .then(|| [self.first_upstream(&path), self.first_in_closed_region(&path)]);
         let count = cut.into_iter().flatten().flatten().min().map(|index| index.max(1));
         if let Some(count) = count.filter(|&count| count < path.points.len()) {
             path.points.truncate(count);
@@ -122,25 +148,37 @@ impl LegBuilder<'_> {
         })
     }
 
-    /// The regions of the doors whose acts are still to be done, except for one that the robot is in.
-    fn doors_to_open(&self) -> impl Iterator<Item = &str> {
+    /// The doors whose acts are still to be done and the zones that are not granted, except for any that the robot is in.
+    fn closed_regions(&self) -> impl Iterator<Item = &str> {
         let RobotLocation { world, cell, .. } = self.location;
         let doors = world
             .spec()
             .doors
             .iter()
             .filter(|door| door.act.is_some() && !self.mission.opened_door().is(door));
+        let zones = world
+            .spec()
+            .capacities()
+            .map(|(zone, _)| zone)
+            .filter(|&zone| !self.granted.contains(zone));
         doors
             .map(|door| door.region.as_str())
-            .filter(move |&door| world.labels(cell).all(|label| label != door))
+            .chain(zones)
+            .filter(move |&region| world.labels(cell).all(|label| label != region))
     }
 
-    /// The index of the first point in such a door.
-    fn first_in_door_to_open(&self, path: &GridPath) -> Option<usize> {
-        let world = self.location.world;
-        let is_in = |door, point| world.labels(world.geometry().locate(point)).any(|label| label == door);
-        let first_in = |door| path.points.iter().position(|&point| is_in(door, point));
-        self.doors_to_open().filter_map(first_in).min()
+    /// The index of the first point in such a region.
+    fn first_in_closed_region(&self, path: &GridPath) -> Option<usize> {
+        let closed: Vec<&str> = self.closed_regions().collect();
+        let is_closed = |&point: &Point| {
+            self.world
+                .labels(self.world.geometry().locate(point))
+                .any(|label| closed.contains(&label))
+        };
+        path.points
+            .iter()
+            .take_while(|_| !closed.is_empty())
+            .position(is_closed)
     }
 
     /// Forbids the zones that are worse than all those on `path`, or the follower would cut through them.
@@ -169,15 +207,16 @@ impl LegBuilder<'_> {
     }
 
     /// Forbids every label set that changes the state, however harmlessly, except those that lead to `next_state`.
-    /// Also forbids the doors to open.
+    /// Also forbids the closed regions.
     fn areas(&self, cursor: PlanCursor, next_state: Option<PlanDfaState>) -> Areas {
         let state = cursor.state;
         let regions = &self.location.world.spec().regions;
+        let closed: Vec<&str> = self.closed_regions().collect();
         let mut by_label_set = Vec::new();
         for set in self.location.world.labeling().sets() {
             let is_label = |name: &str| set.regions.iter().any(|&region| regions[region].name == name);
             let entered = cursor.read(|name| self.signals.contains(name) || is_label(name));
-            by_label_set.push(if self.doors_to_open().any(is_label) {
+            by_label_set.push(if closed.iter().any(|region| is_label(region)) {
                 Area::Forbidden
             } else if entered == state {
                 Area::Open

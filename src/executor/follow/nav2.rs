@@ -18,6 +18,7 @@ use crate::executor::mission::activity::Activity;
 use crate::executor::report::reason::FollowerFault;
 use crate::locate::RobotState;
 use crate::planner::{ExecutablePlan, PlanDfaState};
+use crate::traffic::ZoneNames;
 use crate::world::Point;
 
 /// How long no path is sent after a fault.
@@ -40,7 +41,10 @@ enum PathPurpose {
     Leg {
         plan: Box<ExecutablePlan>,
         state: PlanDfaState,
+        /// Those that the mask leaves open.
+        zones: ZoneNames,
     },
+    WaitingPlace(Point),
     GoalPoint(Point),
     Escape(Point),
     Heading(f64),
@@ -55,6 +59,7 @@ impl PathPurpose {
                 Some(Self::Leg {
                     plan: Box::new(cursor.plan?.clone()),
                     state: cursor.state,
+                    zones: legs.granted.clone(),
                 })
             }
             Activity::Arriving(step) => match step.manoeuvre() {
@@ -63,6 +68,7 @@ impl PathPurpose {
                 _ => None,
             },
             Activity::Escaping { exit } => Some(Self::Escape(*exit)),
+            Activity::GivingWay { path, .. } => path.last().copied().map(Self::WaitingPlace),
             _ => None,
         }
     }
@@ -70,13 +76,16 @@ impl PathPurpose {
     fn is_same(&self, other: &Self) -> bool {
         match (self, other) {
             (
-                Self::Leg { plan, state },
+                Self::Leg { plan, state, zones },
                 Self::Leg {
                     plan: other,
                     state: same,
+                    zones: others,
                 },
-            ) => plan.is_same(other) && state == same,
-            (Self::GoalPoint(one), Self::GoalPoint(other)) | (Self::Escape(one), Self::Escape(other)) => one == other,
+            ) => plan.is_same(other) && state == same && others.is_subset(zones),
+            (Self::GoalPoint(one), Self::GoalPoint(other))
+            | (Self::Escape(one), Self::Escape(other))
+            | (Self::WaitingPlace(one), Self::WaitingPlace(other)) => one == other,
             (Self::Heading(one), Self::Heading(other)) => one == other,
             _ => false,
         }
@@ -296,9 +305,10 @@ impl Nav2Follower {
         match &mut self.path_state {
             PathState::AwaitingRetry { left } if *left > elapsed => *left -= elapsed,
             PathState::Active(sent) if sent.purpose.is_same(&purpose) && sent.points.iter().any(is_near) => {}
-            // An enter step ends by itself, and so does a turn.
-            PathState::Arrived(reached @ (PathPurpose::GoalPoint(_) | PathPurpose::Heading(_)))
-                if reached.is_same(&purpose) => {}
+            // An enter step ends by itself, and so do a turn and a wait.
+            PathState::Arrived(
+                reached @ (PathPurpose::GoalPoint(_) | PathPurpose::Heading(_) | PathPurpose::WaitingPlace(_)),
+            ) if reached.is_same(&purpose) => {}
             PathState::Arrived(reached) if reached.is_same(&purpose) => self.retry_later(FollowerFault::StopsShort),
             _ => self.send(purpose, input),
         }
@@ -315,7 +325,7 @@ impl Nav2Follower {
         let poses = path_poses(&leg, world, self.position, input.config.nav2_goal_tolerance);
         let points: Vec<Point> = poses.iter().map(|pose| pose.translation.vector.into()).collect();
         let keep_out = match purpose {
-            PathPurpose::Leg { .. } => Some(KeepOutMask::new(world.clone(), &leg.areas)),
+            PathPurpose::Leg { .. } | PathPurpose::WaitingPlace(_) => Some(KeepOutMask::new(world.clone(), &leg.areas)),
             // Within a goal region the leg's mask stays, or the mask would change twice more at each arrival.
             _ => self.keep_out.clone(),
         };

@@ -5,13 +5,13 @@
 //! | `task_manager` | the pending tasks, the jobs and the running mission together, and which of them runs |
 //! | `queue` | the tasks and evaluations that wait for the planner |
 //! | `job_queue`, `job` | the jobs that wait, run or have lately ended, and the runs and return trip of each |
-//! | `charging` | when the robot goes to charge, and when it goes on |
+//! | `trips` | the trips that the robot makes by itself, to its charger or out of a zone |
 //! | `act_runner` | the attempt of an act that is under way |
 //! | `ticket` | the identifier of each task, job and evaluation |
 //! | `saved`, `state_file` | what is kept across restarts, and the file that holds it |
 
 pub mod act_runner;
-pub mod charging;
+
 pub mod job;
 pub mod job_queue;
 pub mod queue;
@@ -19,3 +19,4 @@ pub mod saved;
 pub mod state_file;
 pub mod task_manager;
 pub mod ticket;
+pub mod trips;

@@ -8,6 +8,7 @@ use crate::executor::mission::progress::TaskProgress;
 use crate::executor::report::reason::Refusal;
 use crate::task::Formula;
 use crate::time::RosTime;
+use crate::world::Point;
 
 /// How many tasks may wait, and separately how many evaluations.
 const MAX_PENDING_REQUESTS: usize = 64;
@@ -48,6 +49,8 @@ impl PendingTask {
 
 /// A task that is to be planned and not driven.
 pub struct PendingEvaluation {
+    /// `None` is the robot's position.
+    pub start: Option<Point>,
     pub ticket: Ticket,
     pub formula: Formula,
 }

@@ -7,12 +7,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::act_runner::{ActRunner, Attempt, AttemptOutcome, StopCause};
-use super::charging::ChargingManager;
 use super::job::{Job, ReturnTrip};
 use super::job_queue::{JobQueue, KnownJob, RunningJob};
 use super::queue::{PendingEvaluation, PendingTask, TaskQueue};
 use super::saved::{JobRequest, LapLimit, SavedJob, SavedState};
 use super::ticket::{Ticket, TicketCounter};
+use super::trips::TripManager;
 use crate::control::MotionState;
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::state_estimate::Movement;
@@ -38,7 +38,7 @@ use crate::planner::{ExecutablePlan, OptionCounts, ProductState};
 use crate::task::{ActSite, Formula, Task, TaskState};
 use crate::text::printable;
 use crate::time::RosTime;
-use crate::world::{Act, Cell, World};
+use crate::world::{Act, Cell, Point, World};
 
 /// Differs whenever the content of the state file does.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -58,10 +58,12 @@ pub struct TaskManager {
     /// That of a task, of a job's run, of a job's return trip, or of a trip to the charger, which has a ticket of its own.
     mission: Option<Mission>,
     acts: ActRunner,
-    charging: ChargingManager,
+    trips: TripManager,
     /// The mission's task, or that of the last one.
     last_task: Option<Arc<Task>>,
     pause: Option<Pause>,
+    /// Whether the node's lifecycle holds everything.
+    is_inactive: bool,
     /// The time at which jobs are due or not.
     now: RosTime,
     pace: PaceEstimator,
@@ -121,7 +123,7 @@ impl TaskManager {
             running,
             newest,
             self.next_job().map(Job::formula_to_plan),
-            self.charging.due_trip().map(|(_, formula)| formula),
+            self.trips.due_trip().map(|(_, formula)| formula),
             evaluated,
         ]
         .into_iter()
@@ -132,7 +134,7 @@ impl TaskManager {
     fn task_mission(&self) -> Option<&Mission> {
         self.mission
             .as_ref()
-            .filter(|mission| self.mission_job().is_none() && !self.charging.is_trip(mission.ticket()))
+            .filter(|mission| self.mission_job().is_none() && !self.trips.is_trip(mission.ticket()))
     }
 
     fn mission_job(&self) -> Option<&Job> {
@@ -146,7 +148,7 @@ impl TaskManager {
 
     /// The job that is to be planned now, to become the mission.
     fn next_job(&self) -> Option<&Job> {
-        if self.pause.is_some() || self.charging.holds_work() || self.task_formulas().next().is_some() {
+        if self.pause_of_jobs().is_some() || self.trips.holds_work() || self.task_formulas().next().is_some() {
             return None;
         }
         let running = self.mission_job();
@@ -159,11 +161,11 @@ impl TaskManager {
 
     /// The ticket of the task, the job or the trip to the charger that is to be planned now.
     pub fn next_to_start(&self) -> Option<Ticket> {
-        let trip = self.charging.due_trip().map(|(ticket, _)| ticket);
+        let trip = self.trips.due_trip().map(|(ticket, _)| ticket);
         let newest = self
             .queue
             .newest()
-            .filter(|_| !self.charging.holds_work())
+            .filter(|_| !self.trips.holds_work())
             .map(|pending| pending.ticket);
         trip.or(newest).or_else(|| self.next_job().map(|job| job.ticket))
     }
@@ -178,7 +180,7 @@ impl TaskManager {
             return_point: None,
             recent_maps: Vec::new(),
         };
-        if let Some((_, formula)) = self.charging.due_trip() {
+        if let Some((_, formula)) = self.trips.due_trip() {
             return Some(StartRequest {
                 is_charging_trip: true,
                 ..request(formula, self.now, None)
@@ -205,7 +207,12 @@ impl TaskManager {
         let is_new_task = self
             .task_mission()
             .is_some_and(|mission| !mission.progress().is_restored());
-        self.pause.filter(|&pause| pause == Pause::Requested || !is_new_task)
+        self.pause_of_jobs()
+            .filter(|&pause| pause != Pause::AfterRestart || !is_new_task)
+    }
+
+    fn pause_of_jobs(&self) -> Option<Pause> {
+        self.is_inactive.then_some(Pause::Inactive).or(self.pause)
     }
 
     /// Whether there is something to run or to plan, and no pause.
@@ -293,23 +300,29 @@ impl TaskManager {
         ticket
     }
 
-    pub fn submit_evaluation(&mut self, text: &str, context: ExecutorContext) -> Ticket {
+    pub fn submit_evaluation(&mut self, text: &str, start: Option<Point>, context: ExecutorContext) -> Ticket {
         let ticket = self.tickets.issue();
-        if let Err(refusal) = self.queue_evaluation(ticket, text, context) {
+        if let Err(refusal) = self.queue_evaluation(ticket, text, start, context) {
             self.answer_evaluation(ticket, Err(refusal));
         }
         ticket
     }
 
-    fn queue_evaluation(&mut self, ticket: Ticket, text: &str, context: ExecutorContext) -> Result<(), Refusal> {
+    fn queue_evaluation(
+        &mut self,
+        ticket: Ticket,
+        text: &str,
+        start: Option<Point>,
+        context: ExecutorContext,
+    ) -> Result<(), Refusal> {
         let formula = context.map_store().parse(text, &context.config.always)?;
         if context.map_store().map().is_none() && !context.map_store().map_queue().is_busy() {
             return Err(Refusal::NoMap);
         }
-        if !context.estimate.has_pose() {
+        if !context.estimate.has_pose() && start.is_none() {
             return Err(Refusal::NoPose);
         }
-        self.queue.push_evaluation(PendingEvaluation { ticket, formula })
+        self.queue.push_evaluation(PendingEvaluation { start, ticket, formula })
     }
 
     pub fn job_ticket(&self, id: &str) -> Option<Ticket> {
@@ -333,7 +346,7 @@ impl TaskManager {
         }
         self.reporter.status.clear_conclusion();
         self.end_mission(&EndReason::Cancelled, context);
-        self.charging.stop(true);
+        self.trips.stop(true);
         if self.jobs.count() > 0 {
             self.set_paused(true);
         }
@@ -342,6 +355,13 @@ impl TaskManager {
     pub fn set_paused(&mut self, paused: bool) {
         self.pause = paused.then_some(Pause::Requested);
         if paused {
+            self.acts.pause();
+        }
+    }
+
+    pub fn set_inactive(&mut self, is_inactive: bool) {
+        self.is_inactive = is_inactive;
+        if is_inactive {
             self.acts.pause();
         }
     }
@@ -443,6 +463,9 @@ impl TaskManager {
         else {
             return false;
         };
+        if context.map_store().spec().battery.is_some() && !self.trips.is_trip(ticket) {
+            self.trips.handle_task_begun(task.formula());
+        }
         let text = printable(task.text());
         self.reporter.push(Event::Begun(match options {
             Some(OptionCounts { solved, reused }) => format!("task: {text} ({solved} options solved, {reused} reused)"),
@@ -461,7 +484,7 @@ impl TaskManager {
 
     /// The pending task takes the place of the mission and of all older pending tasks.
     fn promote_task(&mut self, ticket: Ticket, task: &Arc<Task>, context: ExecutorContext) -> Option<TaskProgress> {
-        let promotion = (!self.charging.holds_work()).then(|| self.queue.promote(ticket))??;
+        let promotion = (!self.trips.holds_work()).then(|| self.queue.promote(ticket))??;
         for pending in promotion.superseded {
             self.end_pending(pending, &EndReason::Preempted);
         }
@@ -473,8 +496,8 @@ impl TaskManager {
     }
 
     fn promote_trip(&mut self, ticket: Ticket, task: &Arc<Task>) -> Option<TaskProgress> {
-        self.charging.due_trip().filter(|&(own, _)| own == ticket)?;
-        self.charging.handle_trip_begun(ticket);
+        self.trips.due_trip().filter(|&(own, _)| own == ticket)?;
+        self.trips.handle_trip_begun(ticket);
         Some(TaskProgress::new(task.clone(), Some(1), self.now))
     }
 
@@ -561,8 +584,8 @@ impl TaskManager {
             mission.progress().monitor().version(),
         );
         self.reporter.push(Event::Route(Some(route)));
-        match charging.filter(|_| is_current && !self.charging.is_trip(ticket)) {
-            Some(Ok(need)) => self.charging.handle_need(ticket, version, need, context),
+        match charging.filter(|_| is_current && !self.trips.is_trip(ticket)) {
+            Some(Ok(need)) => self.trips.handle_need(ticket, version, need, context),
             Some(Err(error)) => self.fail_or_drop_goals(&EndReason::Refused(error.into()), context),
             None => {}
         }
@@ -614,8 +637,8 @@ impl TaskManager {
 
     /// A pending task, or a job whose turn has come, has no plan.
     pub fn refuse_pending(&mut self, ticket: Ticket, refusal: Refusal, context: ExecutorContext) {
-        if self.charging.is_trip(ticket) {
-            return self.charging.handle_failure(refusal.to_string(), self.now);
+        if self.trips.is_trip(ticket) {
+            return self.trips.handle_failure(refusal.to_string(), self.now);
         }
         if let Some(pending) = self.queue.remove(ticket) {
             let result = self.report_refusal(ticket, pending.formula.text(), "", refusal, context);
@@ -766,8 +789,8 @@ impl TaskManager {
         } else {
             advance_activity(mission, &activity, time.elapsed, at, context)?;
         }
-        // A blocked route keeps nobody waiting during a pause or an act.
-        let is_held = matches!(activity, Activity::Paused(_) | Activity::Acting(_));
+        // A blocked route keeps nobody waiting during a pause, an act or the wait for a zone.
+        let is_held = matches!(activity, Activity::Paused(_) | Activity::Acting(_)) || activity.is_held_by_traffic();
         if let Some(mission) = self.mission.as_mut().filter(|_| !is_held) {
             mission.wait_for_route(time.blocked, context.config)?;
         }
@@ -967,7 +990,7 @@ impl TaskManager {
             .map(|job| job.request.task.clone());
         let Some(mission) = self.mission.take() else { return };
         let ticket = mission.ticket();
-        if self.charging.is_trip(ticket) {
+        if self.trips.is_trip(ticket) {
             return self.end_trip(mission, reason, context);
         }
         // A pre-empting mission drives straight on, so no stop is published between the two.
@@ -1024,24 +1047,18 @@ impl TaskManager {
         }
     }
 
-    fn review_battery(&mut self, context: ExecutorContext) {
-        let Some(battery) = context
-            .map_store()
-            .spec()
-            .battery
-            .as_ref()
-            .filter(|_| self.pause().is_none())
-        else {
+    fn review_trips(&mut self, context: ExecutorContext) {
+        let spec = context.map_store().spec();
+        if self.pause().is_some() || (spec.battery.is_none() && spec.capacities().next().is_none()) {
             return;
-        };
-        if let Some(mission) = &self.mission
+        }
+        if let Some((mission, battery)) = self.mission.as_ref().zip(spec.battery.as_ref())
             && mission.state().is_open()
             && let Some(target) = self
-                .charging
+                .trips
                 .target_for(mission.ticket(), self.is_at_work(mission), battery, context)
         {
-            self.charging
-                .begin_for_task(target, mission.task().formula().invariant_texts(), self.now);
+            self.trips.begin_for_task(target, self.now);
             self.reporter.publish_stop(mission, context);
             self.reporter.push(Event::Route(None));
             self.suspend_job(context);
@@ -1050,11 +1067,10 @@ impl TaskManager {
         let has_mission = self
             .mission
             .as_ref()
-            .is_some_and(|mission| !self.charging.is_trip(mission.ticket()));
+            .is_some_and(|mission| !self.trips.is_trip(mission.ticket()));
         let is_idle = !has_mission && self.queue.newest().is_none() && self.jobs.next(self.now, None).is_none();
 
-        self.charging
-            .advance(battery, is_idle, || self.tickets.issue(), context);
+        self.trips.advance(is_idle, || self.tickets.issue(), context);
     }
 
     fn is_at_work(&self, mission: &Mission) -> bool {
@@ -1078,9 +1094,9 @@ impl TaskManager {
 
     fn end_trip(&mut self, mission: Mission, reason: &EndReason, context: ExecutorContext) {
         match reason.ending() {
-            Ending::Succeeded => self.charging.handle_arrival(context),
-            Ending::Failed => self.charging.handle_failure(reason.to_string(), self.now),
-            Ending::Cancelled | Ending::Preempted => self.charging.stop(false),
+            Ending::Succeeded => self.trips.handle_arrival(context),
+            Ending::Failed => self.trips.handle_failure(reason.to_string(), self.now),
+            Ending::Cancelled | Ending::Preempted => self.trips.stop(false),
         }
         if reason.ending() != Ending::Preempted {
             self.reporter.publish_stop(&mission, context);
@@ -1104,7 +1120,7 @@ impl TaskManager {
             self.end_mission(&reason, context);
         }
         self.expire_deadlines(context);
-        self.review_battery(context);
+        self.review_trips(context);
         self.begin_due_act(context);
         if let (Some(job), Some(position)) = (self.jobs.returning_mut(), context.estimate.last_position()) {
             job.track_return_trip(position, context.estimate.labels());
@@ -1124,7 +1140,7 @@ impl TaskManager {
 
     fn publish(&mut self, activity: Option<&Activity>, context: ExecutorContext) {
         let next_job = || self.jobs.next(self.now, None).filter(|_| self.queue.newest().is_none());
-        let shown = self.mission.as_ref().filter(|_| !self.charging.holds_work());
+        let shown = self.mission.as_ref().filter(|_| !self.trips.holds_work());
         let job = shown.map_or_else(next_job, |mission| self.jobs.get(mission.ticket()));
         let of_task = self.queue.newest().and_then(|pending| pending.suspended.as_deref());
         let mut subject = ProgressSubject {
@@ -1141,15 +1157,17 @@ impl TaskManager {
             (Some(pending), _) => Some(status::of_pending(
                 pending.ticket,
                 pending.formula.text(),
-                self.pause.filter(|_| of_task.is_some()),
+                self.pause_of_jobs().filter(|_| of_task.is_some()),
                 context,
             )),
-            (None, job) => job.map(|job| status::of_pending(job.ticket, &job.request.task, self.pause, context)),
+            (None, job) => {
+                job.map(|job| status::of_pending(job.ticket, &job.request.task, self.pause_of_jobs(), context))
+            }
         };
         let mut forecast = None;
         let status = match (running, held.map(|held| status::with_progress(held, subject.progress))) {
-            (trip, Some(held)) if self.charging.holds_work() => {
-                status::of_charging(held, trip.map(|(_, status)| status), self.charging.message(context))
+            (trip, Some(held)) if self.trips.holds_work() => {
+                status::of_charging(held, trip.map(|(_, status)| status), self.trips.message(context))
             }
             (Some((mission, status)), _) => match job.filter(|job| job.is_returning()) {
                 Some(job) => status::of_return_trip(status, &job.request.task, subject.progress),
@@ -1194,7 +1212,7 @@ impl TaskManager {
         let pending = self
             .queue
             .newest()
-            .filter(|_| (is_worth_saving || self.charging.holds_work()) && self.task_mission().is_none());
+            .filter(|_| (is_worth_saving || self.trips.holds_work()) && self.task_mission().is_none());
         let version = self.version(pending, context);
         let has_changed = std::mem::replace(&mut self.saved_version, version) != version;
         if has_changed {

@@ -1,12 +1,14 @@
 //! What the mission calls for at this moment. An [`Activity`] is derived afresh in `context`, and never stored.
 
 use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::arrival::step::ArrivalStep;
 use super::running::Mission;
 use crate::executor::environment::state_estimate::MissingInput;
 use crate::executor::report::reason::Refusal;
+use crate::executor::traffic::order::ZoneWait;
 use crate::planner::PlanStep;
 use crate::text::printable;
 use crate::world::{Cell, Door, Point, WorldSpec};
@@ -16,6 +18,8 @@ pub enum Pause {
     Requested,
     /// This pause belongs to the restored mission, so a new task ends it.
     AfterRestart,
+    /// The node's lifecycle is not in its active state.
+    Inactive,
 }
 
 /// Why the robot stops at once: an input is missing, or there is no safe motion.
@@ -46,6 +50,7 @@ pub enum WaitCause {
     Signals(Vec<AwaitedSignal>),
     /// The robot stops short of this door, to do its act.
     Door(Door),
+    Zone(ZoneWait),
 }
 
 impl WaitCause {
@@ -53,7 +58,7 @@ impl WaitCause {
     pub fn is_for_signal(&self, mission: &Mission, spec: &WorldSpec) -> bool {
         match self {
             Self::NextLap => mission.task().names().iter().any(|name| spec.signals.contains(name)),
-            Self::Call | Self::Door(_) => false,
+            Self::Call | Self::Door(_) | Self::Zone(_) => false,
             Self::Signals(_) => true,
         }
     }
@@ -67,6 +72,7 @@ impl fmt::Display for WaitCause {
             }
             Self::Call => formatter.write_str("resting; the task holds until a signal changes"),
             Self::Door(door) => write!(formatter, "waiting for `{}` to be opened", printable(&door.region)),
+            Self::Zone(wait) => wait.fmt(formatter),
             Self::Signals(signals) => {
                 let describe = |signal: &AwaitedSignal| format!("`{}` to become {}", signal.name, signal.value);
                 let changes: Vec<String> = signals.iter().map(describe).collect();
@@ -96,6 +102,11 @@ pub enum Activity {
     Escaping {
         exit: Point,
     },
+    /// The robot drives along `path`, to wait at its end.
+    GivingWay {
+        cause: ZoneWait,
+        path: Arc<[Point]>,
+    },
     /// The robot takes an arrival step in the region that it has just reached.
     Arriving(ArrivalStep),
     /// The robot follows the policy. `cell` is in the plan's own world.
@@ -115,12 +126,19 @@ impl Activity {
     /// its inputs, nor while something else decides when it moves.
     pub fn expects_progress(&self, is_steered: bool) -> bool {
         match self {
-            Self::Paused(_) | Self::Waiting(_) | Self::Halted(HaltCause::MissingInput(_)) => false,
+            Self::Paused(_) | Self::Waiting(_) | Self::GivingWay { .. } | Self::Halted(HaltCause::MissingInput(_)) => {
+                false
+            }
             // An arrival step and an act have timers of their own, and follow a step of the task.
             Self::Arriving(_) | Self::Acting(_) => false,
             Self::Planning => true,
             Self::Halted(_) | Self::Escaping { .. } | Self::Following { .. } => is_steered && !self.stays_put(),
         }
+    }
+
+    /// Whether the robot waits for a zone, or makes room in one.
+    pub fn is_held_by_traffic(&self) -> bool {
+        matches!(self, Self::Waiting(WaitCause::Zone(_)) | Self::GivingWay { .. })
     }
 
     /// Whether a robot that stands still is failing at this activity.

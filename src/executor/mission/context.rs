@@ -8,6 +8,7 @@ use crate::executor::environment::cell_tracker::RobotLocation;
 use crate::executor::environment::map_store::MapStore;
 use crate::executor::environment::state_estimate::StateEstimate;
 use crate::executor::follow::status::FollowerStatus;
+use crate::executor::traffic::order::TrafficOrder;
 use crate::planner::{ExecutablePlan, PlanCursor, PlanDfaState, PlanStep};
 use crate::time::{RosTime, SteadyTime};
 use crate::world::{Cell, Door, Point, World};
@@ -56,6 +57,14 @@ impl<'a> ExecutorContext<'a> {
         };
         if let Some(step) = mission.arrival_step() {
             return Activity::Arriving(step.clone());
+        }
+        match self.estimate.traffic().order().cloned() {
+            Some(TrafficOrder {
+                cause,
+                path: Some(path),
+            }) => return Activity::GivingWay { cause, path },
+            Some(TrafficOrder { cause, path: None }) => return Activity::Waiting(WaitCause::Zone(cause)),
+            None => {}
         }
         if let Some(cause) = mission.plan_manager().blocked_cause() {
             return Activity::Halted(HaltCause::Blocked {

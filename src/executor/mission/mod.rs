@@ -5,6 +5,7 @@
 //! | `running` | the `Mission`, which owns the state below and takes each step of the automaton |
 //! | `progress` | the task's monitor and its laps |
 //! | `checklist` | the stops that have ended, are to come or are left out |
+//! | `intent` | what the robot would do if no zone had a capacity |
 //! | `opened_door` | the door whose act has just been done |
 //! | `plan_manager` | the plan and its forecast, or why there is none, and when to replan |
 //! | `blocked_wait` | the wait for a blocked route to open |
@@ -24,6 +25,7 @@ pub mod blocked_wait;
 pub mod checklist;
 pub mod context;
 pub mod goal;
+pub mod intent;
 pub mod opened_door;
 pub mod optional_goals;
 pub mod plan_manager;

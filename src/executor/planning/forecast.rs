@@ -65,6 +65,7 @@ pub fn route_forecast(
         dropped: plan.dropped_goals().to_vec(),
         risks: risks.clone(),
         refusal: refusal.as_ref().map(PlanError::to_string),
+        route: Vec::new(),
         warnings: timeliness.warnings(),
         hinges: plan
             .door_figures()

@@ -22,7 +22,7 @@ pub struct PaceEstimator {
     variance: f64,
     /// The real and the predicted time of the stretch under way.
     stretch: [f64; 2],
-stretches_ended: u32,
+    stretches_ended: u32,
     /// The decaying sum of the driving time.
     driven_seconds: f64,
     /// The decaying sum of the falls in the predicted time.
@@ -41,7 +41,8 @@ impl Default for PaceEstimator {
             last_forecast: None,
             since_forecast: 0.0,
             variance: TimeModel::default().spread.powi(2),
-            stretch: [0.0; 2], stretches_ended: 0,
+            stretch: [0.0; 2],
+            stretches_ended: 0,
         }
     }
 }
@@ -89,8 +90,8 @@ impl PaceEstimator {
             let [real, predicted] = std::mem::take(&mut self.stretch);
             let error = (real / predicted.max(real / MAX_PACE_FACTOR)).ln();
             self.stretches_ended = self.stretches_ended.saturating_add(1);
-let weight = (1.0 + f64::from(self.stretches_ended)).recip().max(MIN_STRETCH_WEIGHT);
-self.variance += weight * (error * error - self.variance);
+            let weight = (1.0 + f64::from(self.stretches_ended)).recip().max(MIN_STRETCH_WEIGHT);
+            self.variance += weight * (error * error - self.variance);
         }
         let decay = (-driven / TIME_CONSTANT_S).exp();
         self.driven_seconds = decay * self.driven_seconds + driven;
@@ -103,21 +104,26 @@ mod tests {
     use super::*;
 
     #[test]
-fn the_spread_is_that_of_the_times_that_were_kept() {
-let spread_with = |factors: [f64; 2]| {
-let (mut pace, mut forecast) = (PaceEstimator::default(), 1e4);
-for step in 0..400 {
-pace.handle_forecast(forecast);
-pace.handle_driving(Duration::from_secs(2));
-forecast -= 2.0 / factors[step / 10 % 2];
-}
-pace.time_model().spread
-};
-assert_eq!(spread_with([1.0, 1.0]), MIN_SPREAD);
-assert!((spread_with([0.85, 1.2]) - 0.18).abs() < 0.04, "{}", spread_with([0.85, 1.2]));
-}
+    fn the_spread_is_that_of_the_times_that_were_kept() {
+        let spread_with = |factors: [f64; 2]| {
+            let (mut pace, mut forecast) = (PaceEstimator::default(), 1e4);
+            for step in 0..400 {
+                pace.handle_forecast(forecast);
+                pace.handle_driving(Duration::from_secs(2));
+                forecast -= 2.0 / factors[step / 10 % 2];
+            }
+            pace.time_model().spread
+        };
+        assert_eq!(spread_with([1.0, 1.0]), MIN_SPREAD);
+        assert!(
+            (spread_with([0.85, 1.2]) - 0.18).abs() < 0.04,
+            "{}",
+            spread_with([0.85, 1.2])
+        );
+    }
 
-#[test] fn a_slow_robot_is_learnt_and_a_jump_or_a_new_route_is_not() {
+    #[test]
+    fn a_slow_robot_is_learnt_and_a_jump_or_a_new_route_is_not() {
         let mut pace = PaceEstimator::default();
         let mut factor_after = |is_new_route, forecast| {
             pace.handle_driving(Duration::from_secs(2));

@@ -12,6 +12,7 @@ use crate::executor::jobs::ticket::Ticket;
 use crate::executor::mission::plan_manager::RouteBlockage;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::Refusal;
+use crate::executor::traffic::order::BusyZones;
 use crate::planner::{ExecutablePlan, PlanError, ProductState, Signals, TimeModel};
 use crate::solver::{CancellationToken, Cancelled};
 use crate::task::{Formula, Monitor, Task, TaskState};
@@ -32,6 +33,7 @@ pub struct WorkItem {
     pub(in crate::executor) now: RosTime,
     /// See `PlanRequest::doors`.
     pub(in crate::executor) doors: Vec<f64>,
+    pub(in crate::executor) busy_zones: BusyZones,
     pub(in crate::executor) battery: Option<BatteryModel>,
     pub(in crate::executor) minimum_probability: f64,
     pub(in crate::executor) request: WorkRequest,

@@ -12,13 +12,17 @@ use crate::executor::environment::map_store::WorldInputs;
 use crate::executor::mission::plan_manager::RouteBlockage;
 use crate::executor::report::event::{Forecast, Route};
 use crate::executor::report::reason::Refusal;
+use crate::executor::traffic::order::BusyZones;
 use crate::planner::{
     ExecutablePlan, PlanCursor, PlanDfaState, PlanError, PlanMethod, PlanRequest, PlannerSettings, ProductState,
     TaskPlan, TaskPlanner, true_names_at,
 };
 use crate::task::{DfaState, Formula, Monitor, Task};
 use crate::time::RosTime;
-use crate::world::{OccupancyMap, Point, World};
+use crate::world::{Cell, OccupancyMap, Point, World};
+
+/// A way round a busy zone may have this much more risk than the way through it.
+const MAX_DETOUR_RISK: f64 = 0.01;
 
 /// Runs work items, one at a time, on the caller's thread.
 pub struct Worker {
@@ -106,7 +110,11 @@ impl Worker {
         self.configure(item);
         let request = initial_plan_request(item, world, &new_monitor(formula, item.now)?, item.position)?;
         let plan = ExecutablePlan::new(self.planner.plan(&request, &item.token, &mut |_| {})?);
-        Ok(self.evaluated_forecast(&plan, plan.start(), item)?.forecast)
+        let RouteForecast { route, forecast, .. } = self.evaluated_forecast(&plan, plan.start(), item)?;
+        Ok(Forecast {
+            route: route.points,
+            ..forecast
+        })
     }
 
     fn run_scheduled(&mut self, item: &WorkItem, report: &mut dyn FnMut(WorkResult)) -> Result<(), WorkError> {
@@ -122,13 +130,48 @@ impl Worker {
                 report(WorkResult::from(self.evaluated_forecast(plan, *from, item)?))
             }
             WorkRequest::Start(start) => self.start(item, start, &world, report)?,
-            WorkRequest::Replan(monitor) => self.plan(
-                item,
-                &plan_request(item, world, (**monitor).clone(), item.position)?,
-                report,
-            )?,
+            WorkRequest::Replan(monitor) => {
+                let request = plan_request(item, world, (**monitor).clone(), item.position)?;
+                let round_zones = self.request_round_busy_zones(item, &request)?;
+                self.plan(item, &round_zones.unwrap_or(request), report)?;
+            }
         }
         Ok(())
+    }
+
+    /// `request` with the busy zones blocked, if going round them is as good, and quicker than waiting.
+    fn request_round_busy_zones(
+        &mut self,
+        item: &WorkItem,
+        request: &PlanRequest,
+    ) -> Result<Option<PlanRequest>, WorkError> {
+        let (world, BusyZones { zones, wait }) = (&request.world, &item.busy_zones);
+        if zones.is_empty() {
+            return Ok(None);
+        }
+        let is_busy = |cell: &Cell| *cell != request.cell && world.labels(*cell).any(|label| zones.contains(label));
+        let round = PlanRequest {
+            world: Arc::new(world.without_cells(world.free_cells().filter(is_busy))),
+            ..request.clone()
+        };
+        let mut figures = |request| match self
+            .planner
+            .plan(request, &item.token, &mut |_| {})
+            .map(ExecutablePlan::new)
+        {
+            Ok(plan) => Ok(Some(route_forecast(&plan, plan.start(), None, item, None).forecast)),
+            Err(PlanError::Cancelled) => Err(WorkError::Cancelled),
+            Err(_) => Ok(None),
+        };
+        let Some(of_round) = figures(&round)? else {
+            return Ok(None);
+        };
+        let is_better = |direct: Forecast| {
+            of_round.time < direct.time + wait
+                && of_round.dropped == direct.dropped
+                && of_round.probability >= (direct.probability - MAX_DETOUR_RISK).max(item.minimum_probability)
+        };
+        Ok(figures(request)?.is_some_and(is_better).then_some(round))
     }
 
     fn build_world(&mut self, world_inputs: &WorldInputs) -> Result<Arc<World>, Refusal> {

@@ -3,6 +3,7 @@
 use super::event::Action;
 use crate::executor::mission::activity::Activity;
 use crate::executor::mission::running::Mission;
+use crate::executor::traffic::order::rest_of_path;
 use crate::world::{Cell, GridGeometry, Move, Point, Pose};
 
 /// An action is published again only when one of these fields changes.
@@ -53,6 +54,10 @@ fn move_action(mission: &Mission, activity: &Activity, position: Point) -> Optio
             Some(action(mission, step.command.heading(), target, option))
         }
         Activity::Escaping { exit } => Some(straight_to(exit, Action::ESCAPE_OPTION)),
+        Activity::GivingWay { ref path, .. } => {
+            let rest = rest_of_path(path, position);
+            Some(straight_to(*rest.get(1).or(rest.last())?, Action::GIVE_WAY_OPTION))
+        }
         Activity::Arriving(ref step) => Some(straight_to(step.target()?, Action::ENTER_OPTION)),
         Activity::Paused(_) | Activity::Acting(_) | Activity::Halted(_) | Activity::Waiting(_) | Activity::Planning => {
             None

@@ -62,6 +62,8 @@ impl Action {
     pub const ESCAPE_OPTION: &str = "leave the inflated zone";
     /// The `option` of a move further into a region, which is not one of the policy's either.
     pub const ENTER_OPTION: &str = "enter the region";
+    /// The `option` of a move towards a waiting place.
+    pub const GIVE_WAY_OPTION: &str = "give way";
 }
 
 /// `msg/Progress.msg` describes the fields.
@@ -126,6 +128,8 @@ pub struct Forecast {
     pub warnings: Vec<String>,
     /// A sentence for each door that the plan hinges on.
     pub hinges: Vec<String>,
+    /// The points of the nominal route. Only an evaluation has them.
+    pub route: Vec<Point>,
 }
 
 impl Forecast {

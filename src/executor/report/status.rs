@@ -99,6 +99,7 @@ fn pause_message(pause: Pause) -> &'static str {
     match pause {
         Pause::AfterRestart => "paused after a restart; call `resume` to go on",
         Pause::Requested => "paused",
+        Pause::Inactive => "paused, since the node is not active",
     }
 }
 
@@ -111,6 +112,7 @@ pub fn describe(activity: &Activity, context: ExecutorContext) -> (Phase, String
         Activity::Acting(act) => (Phase::Executing, act.message.clone()),
         Activity::Halted(cause) => (Phase::Waiting, cause.to_string()),
         Activity::Waiting(cause) => (Phase::Waiting, cause.to_string()),
+        Activity::GivingWay { cause, .. } => (Phase::Waiting, cause.to_string()),
         Activity::Planning => (Phase::Planning, "planning".to_owned()),
         Activity::Escaping { .. } if !is_stuck => (Phase::Executing, "leaving the inflated zone".to_owned()),
         Activity::Arriving(step) if !is_stuck => step

@@ -4,6 +4,7 @@ use super::rig::Rig;
 use super::rooms::room_with_regions;
 use crate::executor::*;
 use crate::sim::BaseModel;
+use crate::world::{Point, Region};
 
 /// About 30 m, in five legs.
 const ROUND: &str = "F(goal & F(desk & F(goal & F(desk & F goal))))";
@@ -104,6 +105,19 @@ fn an_idle_robot_goes_to_charge_and_leaves_for_any_work() {
     rig.path.clear();
     rig.run(90.0);
     assert!(rig.distance() < 0.05);
+}
+
+#[test]
+fn an_idle_robot_keeps_to_the_rules_of_its_last_job_on_its_way_to_charge() {
+    for (rule, crosses) in [("", true), ("& G !wet", false), ("& G !dock", true)] {
+        let mut rig = rig_with("range: 100", 0.5);
+        let wet = Region::from_message("wet", 2, vec![Point::new(2.5, 2.6)], 0.5).unwrap();
+        rig.executor.handle_regions(Ok(vec![wet]));
+        rig.job("errand", &format!("F desk {rule}"), 0);
+        rig.run_until(120.0, |rig| rig.simulator.battery.is_charging);
+        let is_on_way = |point: &Point| (point - Point::new(2.5, 2.6)).norm() < 0.4;
+        assert_eq!(rig.path.iter().any(is_on_way), crosses, "{rule}");
+    }
 }
 
 #[test]

@@ -25,7 +25,7 @@ fn a_tour_is_smooth_short_and_within_the_limits() {
             ..ExecutorConfig::default()
         };
         let mut rig = Rig::new(&office(), config.clone(), 1);
-        rig.executor.handle_evaluation(TOUR);
+        rig.executor.handle_evaluation(TOUR, None);
         rig.task(TOUR);
         rig.succeed();
         assert_eq!(rig.visited(), ["mail", "kitchen"]);

@@ -12,6 +12,7 @@
 //! | `acts`, `act_servers` | acts, docks and the list of stops, with servers that can misbehave |
 //! | `jobs` | the queue, suspension, periods and restarts |
 //! | `deadlines`, `doors`, `lanes`, `battery` | deadlines, doors that may be shut, one-way zones, and charging |
+//! | `traffic` | zones with a capacity, and a fleet |
 //! | `promises` | the localisation error, zones, and the promised probability and time |
 //! | `obstacles` | obstacles that the map does not show |
 //! | `people` | giving way to walkers |
@@ -49,4 +50,5 @@ mod signals;
 mod slip;
 mod tasks;
 mod timeouts;
+mod traffic;
 mod waypoints;

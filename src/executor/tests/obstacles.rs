@@ -104,7 +104,7 @@ fn a_box_and_table_legs_are_gone_round_by_any_robot_with_any_lidar() {
 fn with_a_lidar_a_tour_is_still_short_smooth_and_within_the_limits() {
     let config = ExecutorConfig::default();
     let mut rig = Rig::with_lidar(&office(), config.clone(), Lidar::TYPICAL, 1);
-    rig.executor.handle_evaluation(TOUR);
+    rig.executor.handle_evaluation(TOUR, None);
     rig.task(TOUR);
     rig.succeed();
     let forecast = rig.evaluations[0].clone().unwrap();

@@ -216,7 +216,7 @@ fn a_task_below_the_minimum_is_refused_with_its_figure_and_the_mission_goes_on()
         ..ExecutorConfig::default()
     };
     let mut rig = Rig::new(&room(&ONE_DOOR, 1.0, "localisation_error: 0.15"), config, 1);
-    rig.executor.handle_evaluation("F goal");
+    rig.executor.handle_evaluation("F goal", None);
     let running = rig.task("F zone");
     rig.run(1.0);
     let answer = rig.evaluations[0].clone().unwrap();

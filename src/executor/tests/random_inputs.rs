@@ -206,7 +206,7 @@ impl Scenario {
         match *input {
             Input::Task { text, laps } => self.tickets.push(rig.executor.handle_task(text, Some(laps))),
             Input::Evaluation(text) => {
-                rig.executor.handle_evaluation(text);
+                rig.executor.handle_evaluation(text, None);
                 self.evaluations += 1;
             }
             Input::Cancel(_) if self.tickets.is_empty() => {}

@@ -206,7 +206,7 @@ fn regions_change_while_the_robot_drives() {
 fn evaluating_neither_moves_the_robot_nor_disturbs_the_task() {
     let mut rig = Rig::driving("F mail");
     for task in ["F(dock & loaded)", "F(lab & mail)", "F ("] {
-        rig.executor.handle_evaluation(task);
+        rig.executor.handle_evaluation(task, None);
     }
     rig.succeed();
     let [Err(malformed), Ok(forecast), Err(impossible)] = &rig.evaluations[..] else {

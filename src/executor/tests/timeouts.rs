@@ -101,7 +101,7 @@ fn a_mission_is_replanned_while_an_evaluation_is_under_way() {
     rig.task("F goal");
     rig.run(1.0);
     rig.is_evaluation_slow = true;
-    rig.executor.handle_evaluation("F at(2, 4)");
+    rig.executor.handle_evaluation("F at(2, 4)", None);
     rig.run(0.5);
     rig.paint([4.0, 2.0, 4.3, 3.0], 100);
     rig.succeed();

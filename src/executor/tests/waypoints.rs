@@ -126,7 +126,7 @@ fn waypoints_that_are_asked_about_or_refused_leave_a_mission_alone() {
     rig.task("F(at(3, 1) & F at(7, 4))");
     rig.run_until(30.0, |rig| rig.position().x > 3.5);
     rig.statuses.clear();
-    rig.executor.handle_evaluation("F at(6, 2)");
+    rig.executor.handle_evaluation("F at(6, 2)", None);
     rig.run(0.5);
     rig.task("F at(60, 2)");
     rig.run(0.5);

@@ -28,7 +28,7 @@ pub struct Nav2Bridge {
 impl Nav2Bridge {
     pub fn new(node: &mut Node, parameters: &Parameters, names: &NodeNames) -> Result<Self, StartError> {
         let follow_path_client = FollowPath::new(node, parameters).map_err(|error| match error {
-            r2r::Error::InvalidMessageType { .. } => StartError::NoNav2Messages,
+            r2r::Error::InvalidMessageType { .. } => StartError::NoNav2Messages("drive: nav2"),
             other => other.into(),
         })?;
         let map_frame = parameters.text("map_frame");

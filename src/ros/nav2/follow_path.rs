@@ -26,7 +26,7 @@ const CANCEL_PERIOD: Duration = Duration::from_millis(500);
 const MAX_MESSAGE_CHARS: usize = 200;
 /// The `error_code` that the first of [`ERROR_TEXTS`] describes. Humble has no error codes.
 const FIRST_ERROR_CODE: u64 = 101;
-const ERROR_TEXTS: [&str; 7] = [
+const ERROR_TEXTS: [&str; 8] = [
     "it has no such controller",
     "a transform is missing",
     "the path is not valid",
@@ -34,6 +34,7 @@ const ERROR_TEXTS: [&str; 7] = [
     "it made no progress",
     "it found no valid control",
     "its costmap timed out",
+    "it timed out",
 ];
 
 struct AcceptedGoal {

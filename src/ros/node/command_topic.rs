@@ -85,7 +85,7 @@ impl CommandTopic {
             full_name: names.resolve(TOPIC),
             base_frame: parameters.text("base_frame"),
             command_type,
-            is_type_fixed: parameters.is_given("cmd_vel_stamped"),
+            is_type_fixed: !parameters.flag("cmd_vel_adapts"),
             publisher: CommandPublisher::Closed,
             subscribers: Subscribers::Present,
             next_probe: SteadyTime::START + PROBE_PERIOD,

@@ -12,12 +12,12 @@ use r2r::sensor_msgs::msg::BatteryState;
 use r2r::std_srvs::srv::Trigger;
 use r2r::{Node, QosProfile, ServiceRequest};
 
-use super::goal_pose::task_of;
 use super::repeat_filter::RepeatFilter;
 use super::topic_expectations::map_updates_topic;
 use crate::executor::{Executor, Forecast, MapChange, Ticket};
 use crate::locate::PoseSources;
 use crate::ros::support::convert::{check_frame, from_battery_state, from_grid, from_region, from_stamp, text};
+use crate::ros::support::goal_pose::waypoint_of;
 use crate::ros::support::names::NodeNames;
 use crate::ros::support::transport::{DualQosInbox, Inbox, RELIABLE, respond, serve, subscribe};
 use crate::time::SteadyTime;
@@ -172,7 +172,7 @@ impl Inputs {
         }
         while let Some(request) = self.evaluate.take() {
             has_received = true;
-            let ticket = executor.handle_evaluation(&request.message.task);
+            let ticket = executor.handle_evaluation(&request.message.task, None);
             self.pending_evaluations.insert(ticket, request);
         }
         has_received
@@ -190,8 +190,8 @@ impl Inputs {
         while let Some(goal) = self.goals.take() {
             has_received = true;
             let unchecked_task = format!("F at({}, {})", goal.pose.position.x, goal.pose.position.y);
-            match task_of(goal, sources) {
-                Ok(task) => self.submit_task(&task, executor, now),
+            match waypoint_of(goal, sources) {
+                Ok(place) => self.submit_task(&format!("F {place}"), executor, now),
                 Err(refusal) => {
                     executor.handle_bad_task(&unchecked_task, "", refusal);
                 }

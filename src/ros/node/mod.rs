@@ -1,8 +1,8 @@
 //! `ltl_nav_node`: the ROS interface of the executor.
 //!
-//! - The control loop: `navigator`, with its background `threads` and the `state_saver`.
+//! - The control loop: `navigator`, with its background `threads` the `state_saver` and the `lifecycle`.
 //! - Parameters: `parameters`, and `sensor_parameters` for each range sensor.
-//! - Tasks, maps and labels: `inputs`, with `goal_pose` and the `repeat_filter`.
+//! - Tasks, maps and labels: `inputs`, with the `repeat_filter`.
 //! - The actions for tasks and jobs: `requests`. The clients of acts: `act_calls`.
 //! - The robot's state: `poses`, the localiser's `covariance`, and range `sensors`.
 //! - The types and QoS that those topics need: `topic_expectations`.
@@ -12,8 +12,9 @@ pub mod act_calls;
 pub mod command_topic;
 pub mod covariance;
 pub mod diagnostics;
-pub mod goal_pose;
+
 pub mod inputs;
+pub mod lifecycle;
 pub mod navigator;
 pub mod outputs;
 pub mod parameters;

@@ -9,8 +9,9 @@ use super::act_calls::ActCalls;
 use super::command_topic::CommandTopic;
 use super::diagnostics::Diagnostics;
 use super::inputs::Inputs;
+use super::lifecycle::Lifecycle;
 use super::outputs::Outputs;
-use super::parameters::{config, declarations, settings};
+use super::parameters::{config, declarations, declare_adapting, settings};
 use super::poses::PoseInputs;
 use super::requests::RequestServers;
 use super::sensor_parameters::{SENSOR_PARAMETERS, declare_sensors, sensor_configs};
@@ -24,6 +25,7 @@ use crate::executor::{
 };
 use crate::locate::Velocity;
 use crate::ros::nav2::bridge::Nav2Bridge;
+use crate::ros::nav2_api::bridge::{NAVIGATOR_NAME, Nav2Api};
 use crate::ros::params::declaration::Declaration;
 use crate::ros::params::server::ParameterServer;
 use crate::ros::params::store::Parameters;
@@ -34,6 +36,7 @@ use crate::ros::support::names::NodeNames;
 use crate::ros::support::process::Program;
 use crate::ros::support::start_error::StartError;
 use crate::ros::support::transport::send;
+use crate::ros::traffic::link::TrafficLink;
 use crate::task::Task;
 use crate::time::{Clock, RosTime, SteadyTime};
 
@@ -64,6 +67,11 @@ pub struct Navigator {
     mismatches: MismatchDetector,
     commands: CommandTopic,
     nav2: Option<Nav2Bridge>,
+    nav2_api: Option<Nav2Api>,
+    lifecycle: Lifecycle,
+    /// Whether the executor has been told that the node is active.
+    is_active: bool,
+    traffic: Option<TrafficLink>,
     outputs: Outputs,
     diagnostics: Diagnostics,
     workers: WorkerThreads,
@@ -108,14 +116,17 @@ impl Program for Navigator {
     const NODE_NAME: &str = "ltl_nav";
     const EXECUTABLE_NAME: &str = "ltl_nav_node";
 
-    const DEPENDENT_PARAMETERS: &[Declaration] = SENSOR_PARAMETERS;
-
     fn parameters() -> Vec<Declaration> {
         declarations()
     }
 
     fn dependent_parameters(parameters: &Parameters) -> Vec<Declaration> {
-        declare_sensors(parameters)
+        let adapts = declare_adapting(!parameters.is_given("cmd_vel_stamped"));
+        [vec![adapts], declare_sensors(parameters)].concat()
+    }
+
+    fn dependent_templates() -> Vec<Declaration> {
+        [&[declare_adapting(true)], SENSOR_PARAMETERS].concat()
     }
 
     fn new(node: &mut Node, parameters: &Parameters, names: &NodeNames) -> Result<Self, StartError> {
@@ -137,8 +148,22 @@ impl Program for Navigator {
             Some(open_state_file(state_file, &mut executor)?)
         };
         let display = RvizDisplay::new(node)?;
+        let nav2_api = parameters
+            .flag("nav2_api")
+            .then(|| Nav2Api::new(node, parameters))
+            .transpose()?;
+        let aliases = Vec::from_iter(
+            nav2_api
+                .as_ref()
+                .map(|_| NAVIGATOR_NAME)
+                .filter(|&alias| alias != names.node),
+        );
         let navigator = Self {
             map_frame: parameters.text("map_frame"),
+            traffic: TrafficLink::new(node, &parameters.text("traffic"), &mut executor)?,
+            nav2_api,
+            lifecycle: Lifecycle::new(node, parameters.flag("autostart"), &aliases)?,
+            is_active: true,
             executor,
             inputs: Inputs::new(node, names, parameters.text("map_frame"))?,
             poses: PoseInputs::new(node, parameters)?,
@@ -193,8 +218,9 @@ impl Program for Navigator {
     }
 
     fn stop(mut self, node: &mut Node) {
-        self.commands.send(Velocity::ZERO, self.clock.ros);
+        self.send_command(Velocity::ZERO);
         self.executor.handle_shutdown();
+        self.exchange_claims();
         self.publish_events();
         for event in self.saver.take().into_iter().flat_map(StateSaver::finish) {
             self.publish(event);
@@ -210,6 +236,7 @@ impl Program for Navigator {
             stops: Vec::new(),
         };
         self.requests.end(None, &result, self.clock.steady);
+        self.nav2_api.iter_mut().for_each(|api| api.shut_down(&result.reason));
         log::info!("{}", result.reason);
         self.display.finish();
     }
@@ -273,6 +300,7 @@ impl Navigator {
             wait = Duration::ZERO;
             self.read_clock(node);
             server.drain();
+            self.follow_lifecycle();
             let mut has_received = self.poses.drain(&mut self.executor, self.clock.ros);
             let started_at = Instant::now();
             has_received |= self
@@ -287,9 +315,42 @@ impl Navigator {
             if requests.has_task_request {
                 self.inputs.handle_action_request(self.clock.steady);
             }
+            if let Some(api) = &mut self.nav2_api {
+                api.drain(&mut self.executor, self.poses.sources(), self.is_active, self.clock);
+            }
+            self.exchange_claims();
             if !has_received || self.steady_now() > next_tick {
                 break;
             }
+        }
+    }
+
+    /// Takes the lifecycle's requests. A robot that is driving is stopped before the node counts as inactive.
+    fn follow_lifecycle(&mut self) {
+        self.lifecycle.drain();
+        if let Some(api) = &mut self.nav2_api {
+            api.take_manager_commands(|labels| self.lifecycle.follow(labels));
+        }
+        if self.is_active != self.lifecycle.is_active() {
+            if self.has_active_task() {
+                self.send_command(Velocity::ZERO);
+            }
+            self.is_active = self.lifecycle.is_active();
+            log::info!("the node is {}", if self.is_active { "active" } else { "not active" });
+            self.executor.handle_activation(self.is_active);
+        }
+        self.lifecycle.confirm(self.clock);
+    }
+
+    fn send_command(&self, velocity: Velocity) {
+        if self.is_active {
+            self.commands.send(velocity, self.clock.ros);
+        }
+    }
+
+    fn exchange_claims(&mut self) {
+        if let Some(traffic) = &mut self.traffic {
+            traffic.exchange(&mut self.executor);
         }
     }
 
@@ -361,8 +422,9 @@ impl Navigator {
         let command = self.executor.tick();
         let step_time = started_at.elapsed() + std::mem::take(&mut self.sensing_time);
         if let Some(velocity) = command {
-            self.commands.send(velocity, self.clock.ros);
+            self.send_command(velocity);
         }
+        self.exchange_claims();
         if self.status.phase == Phase::Executing {
             self.diagnostics.handle_step(step_time);
         }
@@ -408,6 +470,9 @@ impl Navigator {
     }
 
     fn publish(&mut self, event: Event) {
+        if let Some(api) = &mut self.nav2_api {
+            api.handle_event(&event, &mut self.executor);
+        }
         let header = convert::header(&self.map_frame, self.clock.ros);
         match event {
             Event::Status(status) => {

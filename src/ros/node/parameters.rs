@@ -25,8 +25,13 @@ const START_UP_PARAMETERS: &[Declaration] = &[
     fixed("nav2_controller_id", text(""), "The ID of Nav2's controller plugin, for drive: nav2. It may be empty if Nav2 has only one."),
     fixed("nav2_goal_checker_id", text(""), "The ID of Nav2's goal checker plugin, for drive: nav2. It may be empty if Nav2 has only one."),
     fixed("nav2_progress_checker_id", text(""), "The ID of Nav2's progress checker plugin, for drive: nav2. It may be empty if Nav2 has only one."),
+    fixed("nav2_api", flag(false), "Whether the node serves Nav2's actions and hears goal_pose, in place of Nav2's navigation servers."),
+    fixed("stop_on_missed_waypoint", flag(false), "Whether follow_waypoints ends at the first waypoint that is missed."),
+    fixed("waypoint_pause", number(0.0, 0.0..=86400.0), "How long the robot stays at each waypoint of follow_waypoints, in s."),
+    fixed("autostart", flag(true), "Whether the node is active from its start. If false, it waits for its lifecycle's services."),
+    fixed("traffic", text("/ltl_nav_traffic"), "The name of the node that grants the zones which have a capacity."),
     fixed("always", text(""), "An LTL formula that every task must also satisfy, such as G !wet_floor."),
-    fixed("cmd_vel_stamped", flag(false), "Whether cmd_vel carries TwistStamped instead of Twist. If it is not set, the node sends the type that its subscribers take."),
+    fixed("cmd_vel_stamped", flag(false), "Whether cmd_vel carries TwistStamped instead of Twist. See also cmd_vel_adapts."),
     fixed("use_sim_time", flag(false), "Whether the node takes the time from /clock."),
     fixed("memory_budget", count(1024, 1..=1_000_000), "The memory for options and plans, in MiB. A task that needs more runs on options alone, or on the order that a search finds."),
     fixed("planner", choice(&["mixed", "option", "action", "optimal", "search"]), "The planning method, as for `ltl_nav plan --planner`."),
@@ -38,6 +43,15 @@ const START_UP_PARAMETERS: &[Declaration] = &[
     fixed("min_obstacle_height", number(SensorConfig::DEFAULT_MIN_HEIGHT_M, -100.0..=100.0), "The height above base_frame below which the points of a cloud count as floor, in m."),
     fixed("max_obstacle_height", number(SensorConfig::DEFAULT_MAX_HEIGHT_M, -100.0..=100.0), "The height above base_frame above which the robot passes under the points of a cloud, in m."),
 ];
+
+/// This is a parameter of its own so that a dump, which sets every parameter, starts a node that does the same.
+pub const fn declare_adapting(default: bool) -> Declaration {
+    fixed(
+        "cmd_vel_adapts",
+        flag(default),
+        "Whether the node switches cmd_vel to the type that its subscribers take. The default is false if cmd_vel_stamped is set.",
+    )
+}
 
 pub fn declarations() -> Vec<Declaration> {
     let groups = [

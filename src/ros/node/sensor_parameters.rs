@@ -1,6 +1,6 @@
 //! The parameters that each range sensor has for itself, such as `scan.max_range`.
 
-use crate::ros::params::declaration::{Declaration, choice, fixed, number, number_or_auto};
+use crate::ros::params::declaration::{Declaration, choice, fixed, flag, number, number_or_auto};
 use crate::ros::params::store::Parameters;
 use crate::ros::support::start_error::StartError;
 use crate::sense::{BeamOrder, SensorConfig};
@@ -20,6 +20,7 @@ pub const SENSOR_PARAMETERS: &[Declaration] = &[
     fixed("TOPIC.max_range", number(MAX_RANGE_M, 0.1..=MAX_RANGE_M), "The range beyond which this sensor's returns are not obstacles, in m."),
     fixed("TOPIC.min_obstacle_height", number_or_auto(-100.0..=100.0), "The height above base_frame below which this sensor's points count as floor, in m. With auto, min_obstacle_height is used."),
     fixed("TOPIC.max_obstacle_height", number_or_auto(-100.0..=100.0), "The height above base_frame above which the robot passes under this sensor's points, in m. With auto, max_obstacle_height is used."),
+    fixed("TOPIC.optional", flag(false), "Whether require_sensors does not wait for this sensor. The default is true for the topic scan if only cloud_topics is set."),
     fixed("TOPIC.beam_order", choice(BEAM_ORDERS), "The order in which the beams of this sensor's scans are measured. With auto, it is estimated."),
     fixed("TOPIC.time_offset", number_or_auto(-1e9..=1e9), "The time from a message's stamp to its first measured beam, in s. With auto, it is estimated, within 0.5 s."),
 ];
@@ -40,10 +41,20 @@ pub fn declare_sensors(parameters: &Parameters) -> Vec<Declaration> {
     prefixes.sort();
     prefixes.dedup();
     let mut declarations = Vec::new();
+    let clouds = parameters.names("cloud_topics");
     for prefix in prefixes {
+        // A user who sets only `cloud_topics` has no lidar, so the default scan topic must not be waited for.
+        let is_named = parameters.is_given("scan_topics")
+            || clouds.is_empty()
+            || clouds.iter().any(|topic| self::prefix(topic) == prefix);
         declarations.extend(SENSOR_PARAMETERS.iter().map(|template| Declaration {
             // They are declared once, and last as long as the process.
             name: template.name.replace("TOPIC", &prefix).leak(),
+            kind: if template.name == "TOPIC.optional" {
+                flag(!is_named)
+            } else {
+                template.kind.clone()
+            },
             ..template.clone()
         }));
     }
@@ -76,11 +87,9 @@ fn sensor_config(parameters: &Parameters, topic: &str) -> Result<SensorConfig, S
         ["min_obstacle_height", "max_obstacle_height"].map(own_or_shared),
     )?;
     let beam_order = parameters.text(&own("beam_order"));
-    // A user who sets only `cloud_topics` has no lidar, so the default scan topic must not be waited for.
-    let is_named = parameters.is_given("scan_topics") || parameters.names("cloud_topics").iter().any(|it| it == topic);
     Ok(SensorConfig {
         name: topic.to_owned(),
-        is_optional: !is_named && !parameters.names("cloud_topics").is_empty(),
+        is_optional: parameters.flag(&own("optional")),
         min_range,
         max_range,
         heights: lowest..=highest,

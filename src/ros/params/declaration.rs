@@ -118,6 +118,8 @@ pub fn value_text(value: &ParameterValue) -> Option<String> {
 fn list_of_names(value: &ParameterValue) -> Option<Vec<String>> {
     let text = match value {
         ParameterValue::NotSet => String::new(),
+        // `ros2 param` sends `[]` as a list of Booleans.
+        ParameterValue::BoolArray(flags) if flags.is_empty() => String::new(),
         ParameterValue::String(text) => text.clone(),
         ParameterValue::StringArray(texts) => texts.join(" "),
         _ => return None,

@@ -72,9 +72,11 @@ impl ActServers {
 
     /// Whether `act` has a real server, of whose work the simulator does not hear.
     pub fn is_real(&self, act: &Act) -> bool {
-        self.servers
-            .iter()
-            .any(|(first, server)| first.kind == act.kind && matches!(server, StandInServer::Absent))
+        // In a fleet, `act` names its server with the robot's prefix, and our own copy of it does not.
+        let own = self.spec.acts.iter().find(|own| own.name == act.name);
+        self.servers.iter().any(|(first, server)| {
+            own.is_some_and(|own| own.kind == first.kind) && matches!(server, StandInServer::Absent)
+        })
     }
 
     /// Call this after each spin.

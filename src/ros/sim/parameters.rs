@@ -11,8 +11,8 @@ const LIDAR: Lidar = Lidar::TYPICAL;
 
 #[rustfmt::skip]
 pub const PARAMETERS: &[Declaration] = &[
-    fixed("world", text(""), "The path of the world file, which must have a map and a start."),
-    fixed("scene", text(""), "The path of a scene file, with obstacles and walkers that the map does not show."),
+    fixed("world", text(""), "The path of the world file, which must have a map, and a start unless the scene has robots."),
+    fixed("scene", text(""), "The path of a scene file, with obstacles and walkers that the map does not show, and the robots of a fleet."),
     fixed("acts", flag(true), "Whether the simulator does the world's acts that have no server, and confirms those that need a person."),
     fixed("navigator", text("ltl_nav"), "The name of the node whose acts the simulator confirms."),
     live("open_doors", names(&[]), "The world's doors that are held open. The others are drawn by their chances."),

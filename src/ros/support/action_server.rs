@@ -121,6 +121,8 @@ pub struct ActionRequests<K> {
 
 /// Each goal has a key, by which its owner knows the work that it asks for. Several goals may have one key.
 pub struct ActionServer<A: ServedAction, K> {
+    /// While this is false, new goals are rejected.
+    pub is_accepting: bool,
     goal_requests: Inbox<ServiceRequest<A::SendGoal>>,
     cancel_requests: Inbox<ServiceRequest<CancelGoal::Service>>,
     result_requests: Inbox<ServiceRequest<A::GetResult>>,
@@ -136,6 +138,7 @@ impl<A: ServedAction, K: Copy + PartialEq> ActionServer<A, K> {
     pub fn new(node: &mut Node, action: &str) -> r2r::Result<Self> {
         let name = |part| part_of_action(action, part);
         Ok(Self {
+            is_accepting: true,
             goal_requests: serve(node, &name("send_goal"))?,
             cancel_requests: serve(node, &name("cancel_goal"))?,
             result_requests: serve(node, &name("get_result"))?,
@@ -166,7 +169,8 @@ impl<A: ServedAction, K: Copy + PartialEq> ActionServer<A, K> {
         while let Some(request) = self.goal_requests.take() {
             requests.has_received = true;
             let (goal_id, goal) = A::destructure_goal_request_msg(request.message.clone());
-            if self.goal(&goal_id).is_some()
+            if !self.is_accepting
+                || self.goal(&goal_id).is_some()
                 || self.goals.iter().filter(|it| it.is_running()).count() >= MAX_RUNNING_GOALS
             {
                 respond(request, A::make_goal_response_msg(false, stamp(clock.ros)));

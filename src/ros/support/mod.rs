@@ -1,4 +1,4 @@
-//! What both programs need around r2r.
+//! What all the programs need around r2r.
 //!
 //! - `process`: start-up, the main loop and shutdown, with the errors in `start_error`.
 //! - `arguments`: the ROS command line.
@@ -7,13 +7,14 @@
 //! - `transport`: subscriptions, publishers and services without `async`.
 //! - `action_server`: the server of any action.
 //! - `act_client`: the client of an act. `server_probe` finds out whether a server is there.
-//! - `convert`: conversions to and from messages.
+//! - `convert`: conversions to and from messages, and `goal_pose` for a goal.
 //! - `mismatches`: publishers with the wrong type or QoS.
 
 pub mod act_client;
 pub mod action_server;
 pub mod arguments;
 pub mod convert;
+pub mod goal_pose;
 pub mod logging;
 pub mod mismatches;
 pub mod names;

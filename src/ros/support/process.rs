@@ -31,12 +31,14 @@ pub trait Program: Sized {
     const NODE_NAME: &str;
     const EXECUTABLE_NAME: &str;
 
-    /// The parameters whose names depend on the values of others, as `--help` shows them.
-    const DEPENDENT_PARAMETERS: &[Declaration] = &[];
+    /// The parameters whose names or defaults depend on the values of others, as `--help` shows them.
+    fn dependent_templates() -> Vec<Declaration> {
+        Vec::new()
+    }
 
     fn parameters() -> Vec<Declaration>;
 
-    /// [`Program::DEPENDENT_PARAMETERS`] with their actual names.
+    /// [`Program::dependent_templates`] with their actual names and defaults.
     fn dependent_parameters(_: &Parameters) -> Vec<Declaration> {
         Vec::new()
     }
@@ -58,7 +60,7 @@ pub fn run<P: Program>() -> ExitCode {
         );
         println!(
             "{}",
-            Declaration::table(P::parameters().iter().chain(P::DEPENDENT_PARAMETERS))
+            Declaration::table(P::parameters().iter().chain(&P::dependent_templates()))
         );
         return ExitCode::SUCCESS;
     }

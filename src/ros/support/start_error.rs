@@ -38,8 +38,10 @@ pub enum StartError {
     },
     #[error("the parameter `always`: {0:#}")]
     Rule(TaskError),
-    #[error("`drive: nav2` needs nav2_msgs, which was not there when the node was built; install it and build again")]
-    NoNav2Messages,
+    #[error("`{0}` needs nav2_msgs, which was not there when the node was built; install it and build again")]
+    NoNav2Messages(&'static str),
+    #[error("the parameter `world` must name a world file in which a zone has a `capacity`")]
+    NothingToGrant,
     #[error("the parameter `world` must name a world file with a map and a `start`")]
     NothingToSimulate,
     #[error(transparent)]

@@ -68,6 +68,7 @@ struct ZoneYaml {
     risk: Option<YamlNumber>,
     speed: Option<YamlNumber>,
     direction: Option<YamlNumber>,
+    capacity: Option<YamlNumber>,
 }
 
 #[derive(Deserialize)]
@@ -285,7 +286,13 @@ impl ZoneYaml {
             risk: probability("risk", self.risk)?,
             speed: self.speed.map(|YamlNumber(value)| value),
             direction: self.direction.map(|YamlNumber(value)| value),
+            capacity: self.capacity.map(|YamlNumber(value)| value as u16),
         };
+        if let Some(YamlNumber(value)) = self.capacity
+            && (value < 1.0 || zone.capacity.map(f64::from) != Some(value))
+        {
+            return Err(ZoneError::Capacity { value });
+        }
         if let Some(value) = zone.direction.filter(|value| !(-TAU..=TAU).contains(value)) {
             return Err(ZoneError::Direction { value });
         }
@@ -295,7 +302,7 @@ impl ZoneYaml {
                 range: ZONE_SPEED_RANGE,
             });
         }
-        if zone.slip.or(zone.risk).or(zone.speed).or(zone.direction).is_none() {
+        if zone.slip.or(zone.risk).or(zone.speed).or(zone.direction).is_none() && zone.capacity.is_none() {
             return Err(ZoneError::Empty);
         }
         Ok(zone)

@@ -1,4 +1,4 @@
-//! When the robot goes to charge, and when it goes on.
+//! The trips that the robot makes by itself: to its charger, and out of a zone that another robot wants.
 //!
 //! A trip that a task needs holds all work until the level is reached. One that an idle robot makes gives way to any.
 
@@ -7,13 +7,14 @@ use std::time::Duration;
 use super::ticket::Ticket;
 use crate::executor::mission::context::ExecutorContext;
 use crate::executor::planning::charging::{ChargeNeed, MAX_LEVEL};
-use crate::task::{ActName, Formula, TaskError, quote};
+use crate::task::{ActName, Formula, Waypoint, quote};
 use crate::text::printable;
 use crate::time::RosTime;
 use crate::world::Battery;
 
 /// A trip that has failed is made again after this long.
 const RETRY_DELAY: Duration = Duration::from_secs(15);
+const LEAVING_RETRY_DELAY: Duration = Duration::from_secs(2);
 /// Once a leg has begun, it is given up only if this share of the reserve would be lost.
 const RESERVE_SHARE_AT_RISK: f64 = 0.5;
 /// A battery is not charging if its level has not risen by this much in that time, plus three times what it should take.
@@ -24,7 +25,7 @@ const RISE_TIME_FACTOR: f64 = 3.0;
 const FULL_MARGIN: f64 = 0.05;
 
 #[derive(Default)]
-enum ChargingPhase {
+enum TripPhase {
     #[default]
     None,
     /// The trip is to be planned.
@@ -49,40 +50,47 @@ struct MissionNeed {
 }
 
 #[derive(Default)]
-pub struct ChargingManager {
-    phase: ChargingPhase,
+pub struct TripManager {
+    phase: TripPhase,
     /// The level at which the robot goes on.
     target: f64,
     /// Whether a task needs the charge.
     is_needed: bool,
-    /// The invariants of that task, which the trip keeps to unless it has no plan with them.
-    rules: Vec<String>,
+    /// The invariants of the last task. The next is likely to have them too, and would be refused if it found the
+    /// robot in a place that they forbid.
+    task_rules: Vec<String>,
+    /// Whether the trip has no plan that keeps to them.
+    ignores_rules: bool,
     mission_need: Option<MissionNeed>,
     /// `None` while there is work, and after a cancellation until there is work again.
     idle_since: Option<RosTime>,
     is_cancelled: bool,
+    /// Whether the trip only leaves a zone.
+    is_leaving_zone: bool,
+    /// When the last such trip ended.
+    left_at: Option<RosTime>,
 }
 
 fn level(context: ExecutorContext) -> f64 {
     context.estimate.battery_model().map_or(1.0, |model| model.level)
 }
 
-impl ChargingManager {
+impl TripManager {
     /// The trip that is to be planned now.
     pub fn due_trip(&self) -> Option<(Ticket, &Formula)> {
         match &self.phase {
-            ChargingPhase::Due(ticket, formula) => Some((*ticket, formula)),
+            TripPhase::Due(ticket, formula) => Some((*ticket, formula)),
             _ => None,
         }
     }
 
     pub fn is_trip(&self, ticket: Ticket) -> bool {
-        matches!(self.phase, ChargingPhase::Due(own, _) | ChargingPhase::Driving(own) if own == ticket)
+        matches!(self.phase, TripPhase::Due(own, _) | TripPhase::Driving(own) if own == ticket)
     }
 
     /// Whether tasks and jobs must wait.
     pub fn holds_work(&self) -> bool {
-        self.is_needed && !matches!(self.phase, ChargingPhase::None)
+        self.is_needed && !matches!(self.phase, TripPhase::None)
     }
 
     /// Takes the forecast of the mission with this ticket, whose monitor has this version.
@@ -116,14 +124,18 @@ impl ChargingManager {
         ((is_urgent || (*was_short && !is_at_work)) && !has_nothing_to_gain).then_some(need.target)
     }
 
-    /// Begins to charge to `target`, for a task that has these `rules`.
-    pub fn begin_for_task(&mut self, target: f64, rules: Vec<String>, now: RosTime) {
+    pub fn handle_task_begun(&mut self, formula: &Formula) {
+        self.task_rules = formula.invariant_texts();
+    }
+
+    /// Begins to charge to `target`, for the task that has begun last.
+    pub fn begin_for_task(&mut self, target: f64, now: RosTime) {
         log::info!("the battery must be charged to {:.0}%", 100.0 * target);
         *self = Self {
             target,
-            rules,
+            task_rules: std::mem::take(&mut self.task_rules),
             is_needed: true,
-            phase: ChargingPhase::AwaitingRetry {
+            phase: TripPhase::AwaitingRetry {
                 since: now - RETRY_DELAY,
                 cause: String::new(),
             },
@@ -132,7 +144,45 @@ impl ChargingManager {
     }
 
     /// Lets time pass. `ticket` is called if a trip is to be planned.
-    pub fn advance(
+    pub fn advance(&mut self, is_idle: bool, mut ticket: impl FnMut() -> Ticket, context: ExecutorContext) {
+        self.is_cancelled &= is_idle;
+        // The work that needed the charge has been cancelled, or has missed its deadline.
+        self.is_needed &= !is_idle;
+        // Work has come, and an idle robot's trip gives way to it. One under way goes on until that work has a plan.
+        if !self.is_needed && !is_idle && !matches!(self.phase, TripPhase::Driving(_)) {
+            self.phase = TripPhase::None;
+        }
+        let battery = context.map_store().spec().battery.as_ref();
+        let is_free = match self.phase {
+            TripPhase::None | TripPhase::AwaitingRetry { .. } => true,
+            TripPhase::Charging(..) => {
+                battery.is_some_and(|battery| level(context) >= battery.resume_at.min(MAX_LEVEL))
+            }
+            TripPhase::Due(..) | TripPhase::Driving(_) => false,
+        };
+        let has_waited = self
+            .left_at
+            .is_none_or(|at| context.now().distance(at) > LEAVING_RETRY_DELAY);
+        let place = context
+            .estimate
+            .traffic()
+            .place_to_leave_for()
+            .filter(|_| is_idle && is_free && has_waited && !self.is_cancelled);
+        if let Some(place) = place.and_then(|place| {
+            Waypoint::new(
+                (100.0 * place.x).round() / 100.0,
+                (100.0 * place.y).round() / 100.0,
+                None,
+            )
+        }) {
+            self.is_leaving_zone = true;
+            self.plan(&format!("F {place}"), ticket(), context);
+        } else if let Some(battery) = battery {
+            self.advance_charging(battery, is_idle, ticket, context);
+        }
+    }
+
+    fn advance_charging(
         &mut self,
         battery: &Battery,
         is_idle: bool,
@@ -140,41 +190,32 @@ impl ChargingManager {
         context: ExecutorContext,
     ) {
         let (now, level) = (context.now(), level(context));
-        self.is_cancelled &= is_idle;
-        // The work that needed the charge has been cancelled, or has missed its deadline.
-        self.is_needed &= !is_idle;
         self.idle_since = is_idle.then(|| self.idle_since.unwrap_or(now));
         let has_rested = self
             .idle_since
             .is_some_and(|since| now.distance(since) >= context.config.idle_time_to_charge);
         match &self.phase {
-            // Work has come, and an idle robot's charging gives way to it. A trip goes on until that work has a plan.
-            ChargingPhase::Due(..) | ChargingPhase::Charging(..) | ChargingPhase::AwaitingRetry { .. }
-                if !self.is_needed && !is_idle =>
-            {
-                self.phase = ChargingPhase::None
-            }
-            ChargingPhase::None if has_rested && !self.is_cancelled && level < battery.resume_at.min(MAX_LEVEL) => {
+            TripPhase::None if has_rested && !self.is_cancelled && level < battery.resume_at.min(MAX_LEVEL) => {
                 (self.target, self.is_needed) = (f64::INFINITY, false);
-                self.rules.clear();
+                self.ignores_rules = false;
                 self.plan_trip(battery, ticket(), context);
             }
-            ChargingPhase::AwaitingRetry { .. } if level >= self.target && context.estimate.is_at_charger() => {
-                self.phase = ChargingPhase::None
+            TripPhase::AwaitingRetry { .. } if level >= self.target && context.estimate.is_at_charger() => {
+                self.phase = TripPhase::None
             }
-            ChargingPhase::AwaitingRetry { since, .. } if now.distance(*since) >= RETRY_DELAY => {
+            TripPhase::AwaitingRetry { since, .. } if now.distance(*since) >= RETRY_DELAY => {
                 self.plan_trip(battery, ticket(), context)
             }
-            ChargingPhase::Charging(..)
+            TripPhase::Charging(..)
                 if level >= self.target || (self.is_stalled(context) && level >= self.target - FULL_MARGIN) =>
             {
-                self.phase = ChargingPhase::None
+                self.phase = TripPhase::None
             }
-            ChargingPhase::Charging(risen_to, _) if level >= risen_to + MIN_RISE => {
-                self.phase = ChargingPhase::Charging(level, now)
+            TripPhase::Charging(risen_to, _) if level >= risen_to + MIN_RISE => {
+                self.phase = TripPhase::Charging(level, now)
             }
             // The robot has been carried off, and may not be left to run down.
-            ChargingPhase::Charging(..) if self.is_stalled(context) && !context.estimate.is_at_charger() => {
+            TripPhase::Charging(..) if self.is_stalled(context) && !context.estimate.is_at_charger() => {
                 self.plan_trip(battery, ticket(), context)
             }
             _ => {}
@@ -182,7 +223,7 @@ impl ChargingManager {
     }
 
     fn is_stalled(&self, context: ExecutorContext) -> bool {
-        let (ChargingPhase::Charging(_, since), Some(model)) = (&self.phase, context.estimate.battery_model()) else {
+        let (TripPhase::Charging(_, since), Some(model)) = (&self.phase, context.estimate.battery_model()) else {
             return false;
         };
         context.now().distance(*since).as_secs_f64()
@@ -196,28 +237,43 @@ impl ChargingManager {
             .map_or(String::new(), |name| format!(" & {}", ActName::Do(name)));
         let parts: Vec<String> = [format!("F({}{act})", quote(&battery.charger))]
             .into_iter()
-            .chain(self.rules.clone())
+            .chain(self.task_rules.iter().filter(|_| !self.ignores_rules).cloned())
             .collect();
-        let formula: Result<Formula, TaskError> = context.map_store().parse(&parts.join(" & "), &context.config.always);
-        match formula {
-            Ok(formula) => self.phase = ChargingPhase::Due(ticket, formula),
+        self.is_leaving_zone = false;
+        self.plan(&parts.join(" & "), ticket, context);
+    }
+
+    fn plan(&mut self, task: &str, ticket: Ticket, context: ExecutorContext) {
+        match context.map_store().parse(task, &context.config.always) {
+            Ok(formula) => self.phase = TripPhase::Due(ticket, formula),
             Err(error) => self.handle_failure(error.to_string(), context.now()),
         }
     }
 
     pub fn handle_trip_begun(&mut self, ticket: Ticket) {
-        self.phase = ChargingPhase::Driving(ticket);
+        self.phase = TripPhase::Driving(ticket);
     }
 
     pub fn handle_arrival(&mut self, context: ExecutorContext) {
-        self.phase = ChargingPhase::Charging(level(context), context.now());
+        self.left_at = self.is_leaving_zone.then_some(context.now());
+        self.phase = if self.is_leaving_zone {
+            TripPhase::None
+        } else {
+            TripPhase::Charging(level(context), context.now())
+        };
     }
 
     /// The trip has no plan, or has failed.
     pub fn handle_failure(&mut self, cause: String, now: RosTime) {
+        if self.is_leaving_zone {
+            log::warn!("the robot cannot leave its zone: {cause}");
+            (self.phase, self.left_at) = (TripPhase::None, Some(now));
+            return;
+        }
         log::warn!("the robot cannot get to its charger: {cause}");
-        let had_rules = matches!(self.phase, ChargingPhase::Due(..)) && !std::mem::take(&mut self.rules).is_empty();
-        self.phase = ChargingPhase::AwaitingRetry {
+        let had_rules = matches!(self.phase, TripPhase::Due(..)) && !self.ignores_rules && !self.task_rules.is_empty();
+        self.ignores_rules |= had_rules;
+        self.phase = TripPhase::AwaitingRetry {
             since: if had_rules { now - RETRY_DELAY } else { now },
             cause,
         };
@@ -225,7 +281,7 @@ impl ChargingManager {
 
     /// Ends any trip. If it was `by_request`, an idle robot makes no other until it has had work.
     pub fn stop(&mut self, by_request: bool) {
-        self.phase = ChargingPhase::None;
+        self.phase = TripPhase::None;
         self.is_cancelled = by_request;
     }
 
@@ -234,13 +290,13 @@ impl ChargingManager {
         let percent = |level: f64| format!("{:.0}%", 100.0 * level);
         let level = percent(level(context));
         match &self.phase {
-            ChargingPhase::AwaitingRetry { cause, .. } if !cause.is_empty() => {
+            TripPhase::AwaitingRetry { cause, .. } if !cause.is_empty() => {
                 format!("waiting for a way to the charger, at {level}: {}", printable(cause))
             }
-            ChargingPhase::Charging(..) if self.is_stalled(context) => {
+            TripPhase::Charging(..) if self.is_stalled(context) => {
                 format!("waiting for the battery, which stays at {level} and is not charging")
             }
-            ChargingPhase::Charging(..) => format!(
+            TripPhase::Charging(..) => format!(
                 "waiting for the battery to charge from {level} to {}",
                 percent(self.target)
             ),
