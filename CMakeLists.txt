@@ -24,7 +24,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Action.msg msg/Labels.msg msg/Region.msg msg/Regions.msg msg/Status.msg
   msg/Claim.msg msg/Grant.msg msg/Grants.msg
   msg/Job.msg msg/Jobs.msg msg/Progress.msg msg/Stop.msg
-  srv/CancelJob.srv srv/EvaluateTask.srv
+  srv/CancelJob.srv srv/EvaluateTask.srv srv/PreviewTask.srv
   action/ExecuteJob.action action/ExecuteTask.action action/Perform.action
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 

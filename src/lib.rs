@@ -49,5 +49,5 @@ pub use api::{Error, Plan, Planner};
 pub mod programs {
     pub use crate::cli::main as command_line;
     #[cfg(feature = "ros")]
-    pub use crate::ros::{node_main as node, sim_main as simulator, traffic_main as traffic};
+    pub use crate::ros::{console_main as console, node_main as node, sim_main as simulator, traffic_main as traffic};
 }

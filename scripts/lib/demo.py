@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import NoReturn
 
 from geometry_msgs.msg import PoseStamped
 from ltl_nav.msg import Progress, Status
@@ -63,6 +64,11 @@ class BuiltInSimulator:
 
 def is_planned(status: Status, task: str) -> bool:
     return bool(status.task == task and status.state >= Status.EXECUTING)
+
+
+def after(seconds: float) -> Callable[[], bool]:
+    end = time.monotonic() + seconds
+    return lambda: time.monotonic() > end
 
 
 class Demo:
@@ -135,12 +141,25 @@ class Demo:
         print(f"a picture of the run is in {picture}")
         return bool(status.state == Status.SUCCEEDED and not self.simulator.collisions)
 
+    def serve_console(self, port: int) -> NoReturn:
+        """Begins a delivery, and leaves the robot to the user."""
+        self.simulator.start()
+        address = self.rig.start_console(world=OFFICE, port=port)
+        self.begin("a delivery", SECOND)
+        print(f"\nopen {address} to watch it, and to send jobs of your own; Ctrl-C ends the demo", flush=True)
+        while True:
+            self.simulator.until(after(1.0), "a second has passed")
+            # What is recorded would otherwise grow for as long as the demo runs.
+            self.rig.trim_records()
+
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
+    console = "serve the console, on this port or 8642, until Ctrl-C"
+    parser.add_argument("--console", type=int, nargs="?", const=8642, metavar="PORT", help=console)
     parser.add_argument("--gazebo", action="store_true", help="use Gazebo Harmonic, installing it if none is sourced")
     parser.add_argument("--gui", action="store_true", help="with --gazebo, open its window")
-    parser.add_argument("--speed", type=float, help="how many times faster than real time (default 4, with --gui 1)")
+    parser.add_argument("--speed", type=float, help="how many times faster than real time (default 4; 1 if it is watched)")
     parser.add_argument("--picture", type=Path, default=Path("demo.png"), help="the picture of the run (demo.png)")
     arguments = parser.parse_args()
     if arguments.gui and not arguments.gazebo:
@@ -148,7 +167,7 @@ def parse_arguments() -> argparse.Namespace:
     if arguments.gui and not os.environ.get("DISPLAY"):
         parser.error("--gui needs a display, and DISPLAY is not set")
     if arguments.speed is None:
-        arguments.speed = 1.0 if arguments.gui else 4.0
+        arguments.speed = 1.0 if arguments.gui or arguments.console is not None else 4.0
     # NaN fails the comparison too.
     if not arguments.speed > 0:
         parser.error("--speed must be above 0")
@@ -166,7 +185,10 @@ def main() -> int:
             stack.callback(simulator.close)
         else:
             simulator = BuiltInSimulator(rig, arguments.speed)
-        return 0 if Demo(rig, simulator).run(arguments.picture) else 1
+        demo = Demo(rig, simulator)
+        if arguments.console is not None:
+            demo.serve_console(arguments.console)
+        return 0 if demo.run(arguments.picture) else 1
 
 
 if __name__ == "__main__":

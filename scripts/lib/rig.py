@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import re
 import subprocess
 import tempfile
 import time
@@ -59,6 +60,7 @@ class Rig:
         self.folder = tempfile.TemporaryDirectory()
         self.log = Path(self.folder.name, "log")
         self.log.touch()
+        self.records: list[list[Any]] = []
         self.statuses = self.record(Status, "ltl_nav/status", LATCHED)
         self.tasks = self.node.create_publisher(String, "ltl_nav/task", 100)
 
@@ -93,11 +95,28 @@ class Rig:
         self.until(lambda: self.statuses and self.tasks.get_subscription_count(), "the node starts")
         return process
 
+    def start_console(self, **parameters: object) -> str:
+        """Starts the console, on a free port unless one is given, and returns its address."""
+        known = self.log.read_text()
+
+        def addresses() -> list[str]:
+            return re.findall(r"the console is at (\S+)", self.log.read_text().removeprefix(known))
+
+        self.start("ltl_nav_console", **({"port": 0} | parameters))
+        self.until(addresses, "the console starts")
+        return addresses()[0]
+
     def record(self, kind: type, topic: str, qos: QoSProfile | int = 1000) -> list[Any]:
         """A list that grows by each message on the topic."""
         messages: list[Any] = []
         self.node.create_subscription(kind, topic, messages.append, qos)
+        self.records.append(messages)
         return messages
+
+    def trim_records(self) -> None:
+        """Keeps only the last message of each topic."""
+        for messages in self.records:
+            del messages[:-1]
 
     @property
     def status(self) -> Status:

@@ -15,12 +15,12 @@ pub struct BagError {
 pub enum BagFault {
     #[error(transparent)]
     File(#[from] std::io::Error),
-    #[error("it holds no .mcap file")]
+    #[error("it holds no .mcap file and no .db3 file")]
     NoFiles,
-    #[error("it is an SQLite bag, and only MCAP is read; record with `--storage mcap`, or use `ros2 bag convert`")]
-    Sqlite,
-    #[error("it is not an MCAP file")]
-    NotMcap,
+    #[error("it is a database, but no bag that can be read ({0})")]
+    Sqlite(#[from] rusqlite::Error),
+    #[error("it is not an MCAP file or an SQLite file")]
+    UnknownFormat,
     #[error("it has several robots, as on `{one}` and `{other}`; choose one with --namespace")]
     SeveralRobots { one: String, other: String },
     #[error(

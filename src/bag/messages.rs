@@ -9,15 +9,26 @@ use crate::locate::{StampedPose, isometry_of};
 use crate::time::RosTime;
 
 #[derive(Deserialize)]
-pub struct HeaderMsg {
+pub struct TimeMsg {
     seconds: i32,
     nanoseconds: u32,
+}
+
+impl TimeMsg {
+    pub fn get(&self) -> RosTime {
+        RosTime::from_parts(self.seconds, self.nanoseconds)
+    }
+}
+
+#[derive(Deserialize)]
+pub struct HeaderMsg {
+    time: TimeMsg,
     pub frame: String,
 }
 
 impl HeaderMsg {
     pub fn stamp(&self) -> RosTime {
-        RosTime::from_parts(self.seconds, self.nanoseconds)
+        self.time.get()
     }
 }
 
@@ -74,6 +85,32 @@ pub struct StatusMsg {
     _labels: Vec<String>,
     pub time_left: f64,
     pub laps_done: u32,
+}
+
+#[derive(Deserialize)]
+pub struct StopMsg {
+    pub place: String,
+    pub act: String,
+    pub state: u8,
+    _error_code: u16,
+    pub reason: String,
+    pub time: TimeMsg,
+    _lap: u32,
+}
+
+#[derive(Deserialize)]
+pub struct ProgressMsg {
+    pub header: HeaderMsg,
+    pub job_id: String,
+    pub task: String,
+    _current: String,
+    _act: String,
+    _attempt: u32,
+    _waiting_for: String,
+    _error_code: u16,
+    _reason: String,
+    _notes: Vec<String>,
+    pub stops: Vec<StopMsg>,
 }
 
 #[derive(Deserialize)]

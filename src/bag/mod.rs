@@ -1,14 +1,17 @@
 //! Reads what `ros2 bag record` writes, without ROS.
 //!
-//! - `files`: the MCAP files of a bag, in order.
-//! - `records`: the messages of one file, and their decoding from CDR.
+//! - `files`: the files of a bag, in order.
+//! - `mcap_file` and `sqlite_file`: the messages of one file.
+//! - `records`: one message, and its decoding from CDR.
 //! - `messages`: the message types that a review reads.
 //! - `error`: why a bag cannot be read.
 
 mod error;
 mod files;
+mod mcap_file;
 pub mod messages;
 mod records;
+mod sqlite_file;
 
 pub use error::{BagError, BagFault};
 pub use files::Bag;

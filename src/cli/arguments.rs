@@ -51,6 +51,7 @@ impl SetupArgs {
             doors: self.doors(world.spec())?,
             speed: self.speed,
             battery_level: self.battery,
+            sources: file.sources,
             world,
         })
     }

@@ -4,9 +4,10 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::error::{CliResult, warn};
+use super::output::check_output;
 use crate::render::Editor;
 use crate::text::printable;
-use crate::world::{WorldFile, YamlLayout, is_map_yaml, read_text};
+use crate::world::{WorldFile, YamlLayout, is_map_yaml, line_end_of, read_text};
 
 /// Writes a page on which to draw regions and the start, and to save them as a world file
 #[derive(clap::Args)]
@@ -24,6 +25,7 @@ pub struct EditArgs {
 pub fn run(args: &EditArgs, out: &mut dyn Write) -> CliResult {
     let file = WorldFile::load(&args.world)?;
     warn(&file.warnings);
+    check_output(&args.page, &file.sources)?;
     let text = read_text(&args.world)?;
     let layout = if is_map_yaml(&text) {
         YamlLayout::default()
@@ -34,6 +36,7 @@ pub fn run(args: &EditArgs, out: &mut dyn Write) -> CliResult {
         world: &file.world(&args.world)?,
         start: file.start,
         layout: &layout,
+        line_end: line_end_of(&args.world),
         // A browser saves to a folder of its own, from which only an absolute path finds the map.
         source: &std::path::absolute(&args.world)?,
     };

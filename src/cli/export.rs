@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::arguments::SetupArgs;
 use super::error::{CliError, CliResult, warn};
+use super::output::check_output;
 use super::progress::with_progress_bar;
 use crate::planner::export::{write_drn, write_prism};
 use crate::planner::{PlanRequest, Product, TaskPlanner};
@@ -150,6 +151,8 @@ fn write_sdf(args: &ExportArgs, out: &mut dyn Write) -> CliResult {
         wall_mesh: None,
     };
     if let Some(path) = &args.wall_mesh {
+        let robot = args.robot.as_ref().map(PathBuf::from);
+        check_output(path, file.sources.iter().chain(&args.scene).chain(&robot))?;
         save_wall_mesh(&world, path).map_err(|cause| unusable(path, cause))?;
         world.wall_mesh = Some(absolute_path(path)?);
     }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use super::error::{CliResult, warn};
+use super::output::check_output;
 use super::track::read_polylines;
 use crate::render::{MapPicture, MapScene};
 use crate::sim::Scene;
@@ -18,7 +19,7 @@ const MAX_LISTED_PASSAGES: usize = 12;
 /// Says what a world file or a map holds
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  ltl_nav inspect map.yaml --plot map.png
+  ltl_nav inspect map.yaml --plot picture.png
   ltl_nav inspect world.yaml --json
   ltl_nav inspect world.yaml --zones
   ltl_nav inspect world.yaml --plot run.png --track poses.csv
@@ -54,6 +55,9 @@ fn parse_seconds(text: &str) -> Result<f64, &'static str> {
 
 pub fn run(args: &InspectArgs, out: &mut dyn Write) -> CliResult {
     let file = WorldFile::load(&args.world)?;
+    if let Some(path) = &args.plot {
+        check_output(path, file.sources.iter().chain(&args.track).chain(&args.scene))?;
+    }
     let world = file.world(&args.world)?;
     let start = file.start_point();
     // The pixels are counted as they were read, before any sliver was cleared.

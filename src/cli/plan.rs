@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::arguments::{PlannerArgs, SetupArgs};
 use super::error::CliResult;
+use super::output::check_output;
 
 use super::summary::{SolvedTask, solve};
 use crate::planner::TaskPlanner;
@@ -46,8 +47,11 @@ pub fn run(args: &PlanArgs, out: &mut dyn Write) -> CliResult {
     let setup = args.setup.load(&args.world)?;
     let tasks: Vec<&String> = args.task.iter().chain(&args.more_tasks).collect();
     // A typing mistake in the last task is reported before any time is spent on the first.
-    for text in &tasks {
+    for (index, text) in tasks.iter().enumerate() {
         setup.formula(text)?;
+        if let Some(path) = &args.plot {
+            check_output(&numbered(path, index), &setup.sources)?;
+        }
     }
 
     let mut planner = TaskPlanner::new(args.planning.settings(&args.setup));

@@ -2,14 +2,16 @@
 
 use std::io::{self, Write};
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::error::{CliResult, warn};
+use super::error::{CliError, CliResult, warn};
 use super::field::write_field;
+use super::output::check_output;
 use crate::bag::Bag;
 use crate::render::replay;
-use crate::review::{Recording, Review, ReviewedSegment, TopicSelection};
+use crate::review::{Recording, Review, ReviewError, ReviewedSegment, TopicSelection};
 use crate::task::Formula;
 use crate::text::{printable, shortened};
 use crate::world::WorldFile;
@@ -22,7 +24,7 @@ const MAX_TASK_CHARS: usize = 200;
   ltl_nav replay rosbag2_field_test --world world.yaml
   ltl_nav replay nav2_run.mcap --world world.yaml --task 'F dock & G !wet_floor' --json")]
 pub struct ReplayArgs {
-    /// A bag's folder, or one MCAP file
+    /// A bag's folder, or one of its files, in MCAP or SQLite
     bag: PathBuf,
     /// A world file, or a map_server YAML
     #[arg(long)]
@@ -64,16 +66,19 @@ impl ReplayArgs {
 }
 
 pub fn run(args: &ReplayArgs, out: &mut dyn Write) -> CliResult {
-    let requested = args.task.as_deref().map(Formula::parse).transpose()?;
+    // A typing mistake is reported before any time is spent on the bag.
+    args.task.as_deref().map(Formula::parse).transpose()?;
     let file = WorldFile::load(&args.world)?;
     warn(&file.warnings);
-    let world = file.world(&args.world)?;
-    let recording = Recording::read(&Bag::open(&args.bag)?, &args.selection(), world.geometry())?;
-    let mut review = Review::new(recording, &world, requested.as_ref())?;
+    let world = Arc::new(file.world(&args.world)?);
+    let bag = Bag::open(&args.bag)?;
+    check_output(&args.report, [file.sources, bag.sources()].concat())?;
+    let recording = Recording::read(&bag, &args.selection(), world.geometry())?;
+    let review = Review::new(recording, world, args.task.as_deref()).map_err(|error| match error {
+        ReviewError::Task(error) => CliError::from(error),
+        ReviewError::World(error) => error.into(),
+    })?;
     warn(&review.recording.warnings);
-    if let Some(requested) = requested {
-        review.check_whole(requested)?;
-    }
     replay(&args.report, &review)?;
     if args.json {
         writeln!(out, "{}", as_json(&review))?;
@@ -128,11 +133,19 @@ fn segment_as_json(segment: &ReviewedSegment) -> Value {
     }
     if let Some(verdict) = &segment.verdict {
         line["verdict"] = json!(verdict.outcome());
-        line["laps_done"] = json!(verdict.laps_done);
-        line["decided"] = json!(verdict.decision.as_ref().map(|decision| {
-            let at = decision.sample.position();
-            json!({"seconds": decision.sample.seconds, "at": [at.x, at.y], "labels": decision.true_names})
-        }));
+        line["laps_done"] = json!(verdict.lap_ends.len());
+        line["dropped"] = json!(verdict.dropped);
+        line["doubts"] = json!(segment.doubts);
+        line["decided"] = json!(
+            verdict
+                .decision
+                .as_ref()
+                .zip(segment.decided_at)
+                .map(|(decision, sample)| {
+                    let at = sample.position();
+                    json!({"seconds": sample.seconds, "at": [at.x, at.y], "labels": decision.true_names})
+                })
+        );
     }
     line
 }

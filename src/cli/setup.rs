@@ -1,5 +1,6 @@
 //! The starting conditions from which the subcommands plan their tasks.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::error::CliResult;
@@ -21,6 +22,8 @@ pub struct Setup {
     /// The top speed, in m/s.
     pub speed: f64,
     pub battery_level: f64,
+    /// The files that the world was read from.
+    pub sources: Vec<PathBuf>,
 }
 
 impl Setup {
@@ -39,6 +42,7 @@ impl Setup {
             signals: Signals::new(),
             speed: PlannerSettings::default().speed,
             battery_level: 1.0,
+            sources: Vec::new(),
         }
     }
 

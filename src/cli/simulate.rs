@@ -1,24 +1,27 @@
 //! `ltl_nav simulate`.
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
 use super::arguments::{PlannerArgs, SetupArgs};
 use super::error::{CliResult, warn};
 use super::field::write_field;
+use super::output::check_output;
 use super::progress::with_progress_bar;
 use super::summary::{SolvedTask, Summary, solve};
-use crate::planner::{PlanError, ReplannedRuns, RunCounts, SampledRun, SamplingSpec, TaskPlan, TaskPlanner};
-use crate::render::report;
+use crate::planner::{PlanError, ReplannedRuns, RunCounts, SamplingSpec, TaskPlan, TaskPlanner};
+use crate::render::SampledRunsPage;
+use crate::review::check_sampled;
 use crate::solver::CancellationToken;
 
 const DEFAULT_RUNS: u64 = 1000;
 const MAX_RUNS: u64 = 1_000_000_000;
 const DEFAULT_LAPS: u32 = 3;
-/// How many runs the page of `--report` replays.
-const MAX_REPORTED_RUNS: u64 = 20;
+/// The page of `--report` replays so many of the first runs, and then later ones that did not succeed.
+const FIRST_REPORTED_RUNS: u64 = 20;
+const MAX_REPORTED_FAILURES: u64 = 200;
 
 /// Samples runs of the MDP under the planned policy
 #[derive(clap::Args)]
@@ -44,7 +47,7 @@ pub struct SimulateArgs {
     /// Prints one line of JSON
     #[arg(long)]
     json: bool,
-    /// Writes a page that replays the first 20 runs beside the automaton
+    /// Writes a page that replays the first 20 runs, and up to 200 that fail
     #[arg(long, value_name = "NAME.html")]
     report: Option<PathBuf>,
     #[command(flatten)]
@@ -55,6 +58,9 @@ pub struct SimulateArgs {
 
 pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
     let setup = args.setup.load(&args.world)?;
+    if let Some(path) = &args.report {
+        check_output(path, &setup.sources)?;
+    }
     let mut planner = TaskPlanner::new(args.planning.settings(&args.setup));
     let SolvedTask { mut summary, plan } = solve(&mut planner, &setup, &args.task, args.planning.minimum_probability)?;
     summary.omit_route();
@@ -105,15 +111,31 @@ pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
     }
     let plan = plan?;
     if let Some(path) = &args.report {
-        // The counts hold no runs, so the first runs are sampled again from the same seed.
-        let sample = |number| match &mut with_doors {
-            Some(runs) => runs.sample(sampling, number),
-            None => Ok(plan.sample(sampling, number)),
-        };
-        let runs: Vec<SampledRun> = (0..args.runs.min(MAX_REPORTED_RUNS))
-            .map(sample)
-            .collect::<Result<_, _>>()?;
-        sampled.write_report(path, &plan, &summary, &runs)?;
+        // The counts hold no runs, so the runs are sampled again from the same seed.
+        let mut page = SampledRunsPage::new(&plan);
+        let failures = args.runs - sampled.counts.successes;
+        let mut failures_shown = 0;
+        for number in 0..args.runs {
+            if number >= FIRST_REPORTED_RUNS && failures_shown >= failures.min(MAX_REPORTED_FAILURES) {
+                break;
+            }
+            let run = match &mut with_doors {
+                Some(runs) => runs.sample(sampling, number)?,
+                None => plan.sample(sampling, number),
+            };
+            let has_failed = run.counts().successes == 0;
+            failures_shown += u64::from(has_failed);
+            if has_failed || number < FIRST_REPORTED_RUNS {
+                page.add(number, &run, &check_sampled(&plan, &run)?);
+            }
+        }
+        let mut facts = summary.caveats();
+        if failures > 0 {
+            facts.push(format!(
+                "The list has {failures_shown} of the {failures} runs that did not succeed."
+            ));
+        }
+        page.write(path, &sampled.headline(&summary), &facts)?;
     }
     Ok(())
 }
@@ -169,7 +191,7 @@ impl SampledRuns {
         line
     }
 
-    fn write_report(&self, path: &Path, plan: &TaskPlan, summary: &Summary, runs: &[SampledRun]) -> CliResult {
+    fn headline(&self, summary: &Summary) -> String {
         let mut headline = format!(
             "{}. With seed {}, {}.",
             summary.headline(),
@@ -177,10 +199,6 @@ impl SampledRuns {
             self.text()
         );
         headline[..1].make_ascii_uppercase();
-        if !plan.dropped_goals.is_empty() {
-            headline += &format!(" Dropped: {}.", plan.dropped_goals.join("; "));
-        }
-        report(path, plan, runs, &headline)?;
-        Ok(())
+        headline
     }
 }

@@ -245,6 +245,15 @@ impl Summary {
         self.assumes = plan.assumptions(request.state, request.cell, &route);
     }
 
+    /// What the main figure leaves out or counts on, in sentences.
+    pub fn caveats(&self) -> Vec<String> {
+        let dropped = self.dropped.as_ref().filter(|goals| !goals.is_empty());
+        let dropped = dropped.map(|goals| format!("Dropped: {}.", goals.join("; ")));
+        let assumed =
+            (!self.assumes.is_empty()).then(|| format!("The runs assume that {}.", self.assumes.join(", then ")));
+        dropped.into_iter().chain(assumed).collect()
+    }
+
     /// The main figure, such as "probability 0.9900".
     pub fn headline(&self) -> String {
         match &self.laps {

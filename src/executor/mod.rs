@@ -34,14 +34,16 @@ pub use environment::battery::BatteryModel;
 pub use environment::cell_tracker::CellTracker;
 pub use jobs::act_runner::ActReport;
 pub use jobs::saved::{JobRequest, SavedState};
+pub use jobs::trips::TO_CHARGER_MESSAGE;
+pub use mission::checklist::stop_of;
 pub use planning::charging::{ChargerDistances, ChargingInputs};
 pub use planning::schedule::{ScheduledStop, schedule};
 pub use planning::timeliness::{DeadlineForecast, Timeliness};
 pub use planning::worker::Worker;
 pub use report::event::{ActCall, ActRequest, Action, Event, Phase, Status};
 pub use report::reason::ActFault;
-pub use report::status::GIVING_WAY_MESSAGE;
-pub use report::stop::Ending;
+pub use report::status::{GIVING_WAY_MESSAGE, RETURNING_MESSAGE};
+pub use report::stop::{Ending, Stop, StopState};
 #[cfg(feature = "ros")]
 pub use {
     environment::map_updates::{MapBatch, MapChange},
@@ -58,5 +60,5 @@ pub use {
     jobs::ticket::Ticket,
     planning::work::{WorkItem, WorkReport, Workload},
     report::event::{Forecast, JobStatus, Progress},
-    report::stop::{ErrorCode, Stop, StopState, TaskResult},
+    report::stop::{ErrorCode, TaskResult},
 };

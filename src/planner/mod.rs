@@ -32,7 +32,7 @@ pub use analyse::assessment::Assessment;
 pub use analyse::evaluate::PolicyEvaluation;
 pub use analyse::export;
 pub use analyse::risks::{Risk, RiskCause, list_risks};
-pub use analyse::sample::{RunCounts, SampledRun, SamplingSpec};
+pub use analyse::sample::{RunCounts, SampledEvent, SampledRun, SamplingSpec};
 pub use error::PlanError;
 pub use executable::{ExecutablePlan, OptionCounts, PlanCursor, PlanDfaState, PlanStep, ProductState};
 pub use footprint::{MotionPrimitives, PoseSearch, PoseSpace, SearchProgress};

@@ -69,10 +69,6 @@ impl Viewport {
     pub fn metres_per_pixel(&self) -> f64 {
         (self.high.x - self.low.x) / f64::from(self.size.width)
     }
-
-    pub fn pixels_per_metre(&self) -> f64 {
-        f64::from(self.size.width) / (self.high.x - self.low.x)
-    }
 }
 
 /// For each row of the map, the corners of the span from its first known or free pixel to its last.

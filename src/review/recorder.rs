@@ -1,15 +1,16 @@
 //! Reduces a bag's messages to a recording, which keeps only what a review needs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::estimates::{ErrorEstimator, SlipEstimator};
+use super::event_log::EventLog;
 use super::status_log::StatusLog;
 use super::track::PoseTrack;
-use crate::bag::messages::{LabelsMsg, PoseStampedMsg, PoseWithCovarianceMsg, RegionMsg, StatusMsg, TransformMsg};
+use crate::bag::messages::{PoseStampedMsg, PoseWithCovarianceMsg, RegionMsg, StatusMsg, TransformMsg};
 use crate::bag::{Bag, BagError, BagFault, BagMessage, Topic};
 use crate::locate::{FrameNames, PoseFix, PoseSources, StampedPose, Transform, stamp_or_now};
-use crate::text::{normalise, printable, suggestion};
-use crate::world::{GridGeometry, Point, Region};
+use crate::text::{printable, suggestion};
+use crate::world::GridGeometry;
 
 const TRANSFORMS: &str = "tf2_msgs/msg/TFMessage";
 const STATUS: &str = "ltl_nav/msg/Status";
@@ -44,19 +45,11 @@ impl TopicSelection {
     }
 }
 
-pub struct SignalChange {
-    pub seconds: f64,
-    pub name: String,
-    pub value: bool,
-}
-
 #[derive(Default)]
 pub struct Recording {
     pub track: PoseTrack,
     pub status_log: StatusLog,
-    pub signals: Vec<SignalChange>,
-    /// The last regions that were sent to the node.
-    pub regions: Vec<Region>,
+    pub event_log: EventLog,
     pub error: ErrorEstimator,
     pub slip: SlipEstimator,
     pub warnings: Vec<String>,
@@ -65,13 +58,25 @@ pub struct Recording {
 impl Recording {
     /// Reads `bag`. The track of the result has at least one pose. `grid` is the grid that the node planned on.
     pub fn read(bag: &Bag, selection: &TopicSelection, grid: &GridGeometry) -> Result<Self, BagError> {
-        let mut recorder = Recorder::new(selection, grid);
-        let warnings = bag.read(|message| recorder.handle(message))?;
-        if let Some(fault) = recorder.second_robot.take() {
-            return Err(bag.error(fault));
+        let recorder = Recorder::read(bag, selection, None, grid)?;
+        if recorder.has_track() && (recorder.has_usual_tf || recorder.other_tf_topics.is_empty()) {
+            return Ok(recorder.finish());
         }
-        if !recorder.recording.track.samples.is_empty() {
-            return Ok(recorder.finish(warnings));
+        // A topic of TF's type may be a robot's in a namespace, or a simulator's true poses. Only a robot's has a track.
+        let mut found: Option<(&String, Self)> = None;
+        for topic in &recorder.other_tf_topics {
+            let with_topic = Recorder::read(bag, selection, Some(topic), grid)?;
+            if with_topic.has_track()
+                && let Some((first, _)) = found.replace((topic, with_topic.finish()))
+            {
+                return Err(bag.error(BagFault::SeveralRobots {
+                    one: first.clone(),
+                    other: topic.clone(),
+                }));
+            }
+        }
+        if let Some((_, recording)) = found {
+            return Ok(recording);
         }
 
         if let Some(topic) = &selection.pose_topic {
@@ -113,18 +118,27 @@ struct Recorder<'a> {
     grid: &'a GridGeometry,
     sources: PoseSources,
     recording: Recording,
-    signal_values: BTreeMap<String, bool>,
     pose_topics: BTreeMap<String, TopicScore>,
-    /// For each message type of which a robot has only one topic, the first such topic in the bag.
-    robot_topics: BTreeMap<String, String>,
+    /// A topic that is read as TF, besides `/tf` and that of the namespace.
+    extra_tf_topic: Option<&'a str>,
+    has_usual_tf: bool,
+    /// The topics of TF's type that are not read.
+    other_tf_topics: BTreeSet<String>,
+    /// A second one shows a second robot.
+    status_topic: Option<String>,
     second_robot: Option<BagFault>,
     /// For each topic, the number of messages that could not be decoded.
     undecoded: BTreeMap<String, usize>,
 }
 
 impl<'a> Recorder<'a> {
-    fn new(selection: &'a TopicSelection, grid: &'a GridGeometry) -> Self {
-        Self {
+    fn read(
+        bag: &Bag,
+        selection: &'a TopicSelection,
+        extra_tf_topic: Option<&'a str>,
+        grid: &'a GridGeometry,
+    ) -> Result<Self, BagError> {
+        let mut recorder = Self {
             selection,
             grid,
             sources: PoseSources::new(FrameNames {
@@ -133,22 +147,40 @@ impl<'a> Recorder<'a> {
                 base: selection.base_frame.clone(),
             }),
             recording: Recording::default(),
-            signal_values: BTreeMap::new(),
             pose_topics: BTreeMap::new(),
-            robot_topics: BTreeMap::new(),
+            extra_tf_topic,
+            has_usual_tf: false,
+            other_tf_topics: BTreeSet::new(),
+            status_topic: None,
             second_robot: None,
             undecoded: BTreeMap::new(),
-        }
+        };
+        recorder.recording.warnings = bag.read(|message| recorder.handle(message))?;
+        recorder
+            .second_robot
+            .take()
+            .map_or(Ok(recorder), |fault| Err(bag.error(fault)))
     }
 
-    fn finish(mut self, mut warnings: Vec<String>) -> Recording {
+    fn has_track(&self) -> bool {
+        !self.recording.track.samples.is_empty()
+    }
+
+    fn finish(mut self) -> Recording {
+        let Recording {
+            track,
+            status_log,
+            event_log,
+            warnings,
+            ..
+        } = &mut self.recording;
+        event_log.finish(track, status_log);
         let warning = |(topic, count)| printable(&format!("{count} messages on `{topic}` are not of its type"));
         warnings.extend(self.undecoded.into_iter().map(warning));
-        if self.recording.status_log.begins_mid_mission() {
+        if status_log.begins_mid_mission() {
             warnings
                 .push("the recording begins in mid-mission, so that one's verdict may miss its first steps".to_owned());
         }
-        self.recording.warnings = warnings;
         self.recording
     }
 
@@ -163,19 +195,32 @@ impl<'a> Recorder<'a> {
         let Recording {
             track,
             status_log,
+            event_log,
             slip,
             ..
         } = &mut self.recording;
         match message.topic.message_type.as_str() {
-            TRANSFORMS => self.take_transforms(message, &message.decode::<Vec<TransformMsg>>()?),
+            TRANSFORMS => self.take_transforms(message)?,
             STATUS => {
                 let status: StatusMsg = message.decode()?;
                 status_log.add(&status, track.seconds_of(status.header.stamp()))?;
-                self.record_robot_topic(message.topic);
+                if let Some(event) = event_log.handle_status(status_log) {
+                    event_log.push(event, track, status_log);
+                }
+                self.record_status_topic(message.topic);
             }
+            "ltl_nav/msg/Progress" => event_log.handle_progress(message.decode()?, track),
             "ltl_nav/msg/Action" => slip.handle_action(&message.decode()?, self.grid),
-            "ltl_nav/msg/Labels" => self.take_labels(message.decode()?),
-            "ltl_nav/msg/Regions" => self.take_regions(&message.decode::<Vec<RegionMsg>>()?),
+            "ltl_nav/msg/Labels" => {
+                if let Some(event) = event_log.handle_labels(message.decode()?) {
+                    event_log.push(event, track, status_log);
+                }
+            }
+            "ltl_nav/msg/Regions" => {
+                if let Some(event) = event_log.handle_regions(&message.decode::<Vec<RegionMsg>>()?) {
+                    event_log.push(event, track, status_log);
+                }
+            }
             _ if USER_POSE_SUFFIXES.iter().any(|end| message.topic.name.ends_with(end)) => {}
             POSE_WITH_COVARIANCE => {
                 let PoseWithCovarianceMsg { stamped, covariance } = message.decode()?;
@@ -195,12 +240,8 @@ impl<'a> Recorder<'a> {
         Some(())
     }
 
-    /// Records a topic of which each robot has only one. A second topic of the same type shows a second robot.
-    fn record_robot_topic(&mut self, topic: &Topic) {
-        let first = self
-            .robot_topics
-            .entry(topic.message_type.clone())
-            .or_insert_with(|| topic.name.clone());
+    fn record_status_topic(&mut self, topic: &Topic) {
+        let first = self.status_topic.get_or_insert_with(|| topic.name.clone());
         if *first != topic.name && self.selection.namespace.is_empty() {
             self.second_robot = Some(BagFault::SeveralRobots {
                 one: first.clone(),
@@ -209,9 +250,19 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    fn take_transforms(&mut self, message: &BagMessage, links: &[TransformMsg]) {
-        let is_moving = !message.topic.name.ends_with("_static");
-        for link in links {
+    fn take_transforms(&mut self, message: &BagMessage) -> Option<()> {
+        let name = message.topic.name.as_str();
+        let moving_name = name.strip_suffix("_static").unwrap_or(name);
+        let is_moving = moving_name == name;
+        let is_usual = moving_name
+            .strip_suffix("/tf")
+            .is_some_and(|namespace| namespace.is_empty() || namespace == self.selection.namespace);
+        if !is_usual && Some(moving_name) != self.extra_tf_topic {
+            self.other_tf_topics.insert(moving_name.to_owned());
+            return Some(());
+        }
+        self.has_usual_tf |= is_usual && is_moving;
+        for link in message.decode::<Vec<TransformMsg>>()? {
             let stamp = stamp_or_now(link.header.stamp(), message.log_time);
             let transform = Transform {
                 parent: &link.header.frame,
@@ -221,15 +272,13 @@ impl<'a> Recorder<'a> {
             };
             self.sources.handle_transform(&transform, stamp);
         }
-        if !is_moving {
-            return;
-        }
-        self.record_robot_topic(message.topic);
-        if self.selection.pose_topic.is_none()
+        if is_moving
+            && self.selection.pose_topic.is_none()
             && let Some(Ok(fix)) = self.sources.poll_transforms(message.log_time)
         {
             self.take_fix(&fix);
         }
+        Some(())
     }
 
     fn take_pose(&mut self, message: &BagMessage, pose: &StampedPose) {
@@ -252,30 +301,6 @@ impl<'a> Recorder<'a> {
     fn take_fix(&mut self, fix: &PoseFix) {
         if let Some(sample) = self.recording.track.add(fix.pose, fix.time) {
             self.recording.error.handle_pose(sample, &fix.odometry);
-        }
-    }
-
-    fn take_labels(&mut self, LabelsMsg { names, values }: LabelsMsg) {
-        // The node refuses such a message too.
-        if names.len() != values.len() {
-            return;
-        }
-        for (name, value) in names.iter().map(|name| normalise(name)).zip(values) {
-            if self.signal_values.insert(name.clone(), value).unwrap_or(false) != value {
-                let seconds = self.recording.track.seconds();
-                self.recording.signals.push(SignalChange { seconds, name, value });
-            }
-        }
-    }
-
-    fn take_regions(&mut self, regions: &[RegionMsg]) {
-        let region = |region: &RegionMsg| {
-            let points = region.points.iter().map(|&[x, y, _]| Point::new(x, y));
-            Region::from_message(&region.name, region.shape, points.collect(), region.radius)
-        };
-        // The node, too, keeps the old regions if the new ones are invalid.
-        if let Ok(regions) = regions.iter().map(region).collect() {
-            self.recording.regions = regions;
         }
     }
 }

@@ -36,7 +36,7 @@ pub struct StatusSample {
 }
 
 impl StatusSample {
-    fn is_under_way(&self) -> bool {
+    pub fn is_under_way(&self) -> bool {
         !matches!(self.phase, Phase::Idle | Phase::Succeeded | Phase::Failed)
     }
 }

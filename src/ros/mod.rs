@@ -2,6 +2,7 @@
 //!
 //! - `node`: the program `ltl_nav_node`.
 //! - `sim`: the program `ltl_nav_sim`.
+//! - `console`: the program `ltl_nav_console`.
 //! - `nav2`: the link to Nav2's controller, for `drive: nav2`.
 //! - `nav2_api`: the actions and services by which the node stands in for Nav2.
 //! - `traffic`: the program `ltl_nav_traffic`, and a robot's link to it.
@@ -9,6 +10,7 @@
 //! - `params`: parameters, their files and their services.
 //! - `support`: what all the programs need around r2r, such as start-up, logging and message conversion.
 
+mod console;
 mod nav2;
 mod nav2_api;
 mod node;
@@ -23,6 +25,11 @@ use std::process::ExitCode;
 /// Runs `ltl_nav_node`.
 pub fn node_main() -> ExitCode {
     support::process::run::<node::navigator::Navigator>()
+}
+
+/// Runs `ltl_nav_console`.
+pub fn console_main() -> ExitCode {
+    support::process::run::<console::node::ConsoleNode>()
 }
 
 /// Runs `ltl_nav_sim`.

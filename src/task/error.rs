@@ -105,10 +105,8 @@ pub enum TaskFault {
     UnknownName { name: String, advice: String },
     #[error("unknown act `{name}`; {advice}")]
     UnknownAct { name: String, advice: String },
-    #[error("a track does not show whether an act has succeeded")]
+    #[error("a track does not show whether an act has succeeded; record the node's `~/progress` too")]
     UnseenAct,
-    #[error("a track does not show when a deadline began to count")]
-    UnseenClock,
 }
 
 /// What a task can have too many of.

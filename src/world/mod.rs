@@ -39,9 +39,9 @@ pub use doorway::{Doorway, components, middle_cell};
 pub use error::{InvalidWorld, MessageError, WorldError};
 #[cfg(any(test, fuzzing))]
 pub use file::encoding::decode as decode_text;
-pub use file::layout::{LayoutEntry, YamlLayout};
+pub use file::layout::YamlLayout;
 pub use file::map_file::is_map_yaml;
-pub use file::read::read_text;
+pub use file::read::{line_end_of, read_text};
 pub use file::values::YamlNumber;
 pub use file::world_file::WorldFile;
 pub use file::yaml::parse as parse_yaml;

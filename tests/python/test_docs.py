@@ -80,7 +80,7 @@ def test_every_recipe_with_deadlines_and_doors_plans():
 
 
 def test_the_parameter_tables_are_current():
-    for program in ("ltl_nav_node", "ltl_nav_sim"):
+    for program in ("ltl_nav_node", "ltl_nav_sim", "ltl_nav_console"):
         table = subprocess.check_output([program, "--help"], text=True).split("\n\n")[1]
         assert table in (ROOT / "docs/ros-reference.md").read_text()
 

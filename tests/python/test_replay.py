@@ -9,7 +9,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from ltl_nav.msg import Action, Status
+from ltl_nav.msg import Action, Progress, Status
 from rclpy.serialization import serialize_message
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin
 from selenium.webdriver.common.by import By
@@ -26,6 +26,7 @@ from support import answer, ltl_nav
 SPEED, RATE = 0.5, 20
 # It passes north of `wet` to `a` in 16 s, and comes back through it.
 TOUR = [1 + 1j, 1 + 2.5j, 6 + 2.5j, 6 + 1j, 1 + 1j]
+ACTS = {"acts": {"sign": {"confirm": True, "duration": 2}}}
 COMPRESSIONS = {"none": None} | {
     mode.name.lower(): (mode, CompressionFormat.ZSTD)
     for mode in (CompressionMode.FILE, CompressionMode.MESSAGE, CompressionMode.STORAGE)
@@ -155,11 +156,86 @@ def test_damage_anywhere_gives_an_answer_or_an_error_and_never_a_crash(tmp_path,
     assert statuses == {0, 2}
 
 
+@pytest.mark.parametrize("compression", ["none", "file", "message"])
+def test_an_sqlite_bag_with_a_second_topic_of_transforms_is_read(review, tmp_path, compression):
+    def ground_truth(seconds, at):
+        bag.write("/_internal/sim_ground_truth_pose", seconds, transform(seconds, "world", "turtlebot", at + 1))
+
+    with recording(tmp_path / "bag", COMPRESSIONS[compression], StoragePlugin.SQLITE3) as bag:
+        drive(bag, TOUR, each=ground_truth)
+    found = review(tmp_path / "bag", "--task", "F a & G !wet")
+    assert (found["verdict"], found["warnings"]) == ("satisfied", [])
+    assert found["decided"]["seconds"] == pytest.approx(15.4, abs=0.2)
+
+
+def test_a_gap_in_the_poses_or_a_track_off_the_map_is_named_and_decides_nothing(review, tmp_path):
+    with recording(tmp_path / "gap") as bag:
+        # The straight line across the gap would cross `wet`.
+        for seconds, at, yaw in along(TOUR[:4]):
+            if not 1 < seconds < 15:
+                bag.write("/tf", seconds, transform(seconds, "map", "base_link", at, yaw))
+    assert [review(tmp_path / "gap", "--task", task)["verdict"] for task in ("F a & G !wet", "G !wet")] == ["satisfied", "unknown"]
+    assert "gap in the poses lasts 14.0 s" in review(tmp_path / "gap")["warnings"][0]
+    with recording(tmp_path / "off") as bag:
+        drive(bag, [corner + 100 for corner in TOUR])
+    found = review(tmp_path / "off", "--task", "G !wet")
+    assert (found["verdict"], "off the map" in found["doubts"][0]) == ("unknown", True)
+
+
+def labels(**values):
+    return make("ltl_nav/Labels", list(values), np.array(list(values.values())))
+
+
+def test_the_signals_of_one_message_change_together_and_hold_from_before_the_task(review, tmp_path):
+    (tmp_path / "world.yaml").write_text(json.dumps(WORLD | {"signals": ["p", "q"]}))
+    task = "F a & G(p | q)"
+
+    def report(seconds, _):
+        if seconds == 1:
+            bag.write("/ltl_nav/labels", seconds, labels(p=True))
+            bag.write("/ltl_nav/status", seconds, status(seconds, task, Status.EXECUTING))
+        elif seconds == 5:
+            bag.write("/ltl_nav/labels", seconds, labels(p=False, q=True))
+        elif seconds == 16:
+            bag.write("/ltl_nav/status", seconds, status(seconds, task, Status.SUCCEEDED))
+
+    with recording(tmp_path / "bag") as bag:
+        drive(bag, TOUR, each=report)
+    assert [mission["verdict"] for mission in review(tmp_path / "bag")["missions"]] == ["satisfied"]
+    found = review(tmp_path / "bag", "--task", "F a & try F dock")
+    assert (found["verdict"], found["dropped"]) == ("satisfied", ["F dock"])
+
+
+def test_a_region_that_moves_is_judged_where_it_was_and_the_violation_is_marked(review, browser, tmp_path):
+    def move_cart(seconds, _):
+        if seconds in (0, 10):
+            # First it is on the way, and then where the robot has already been.
+            centre = make("geometry_msgs/Point", *((3.0, 2.5) if seconds == 0 else (1.0, 2.0)), 0.0)
+            bag.write("/ltl_nav/regions", seconds, make("ltl_nav/Regions", [make("ltl_nav/Region", "cart", 2, [centre], 0.3)]))
+
+    with recording(tmp_path / "bag") as bag:
+        drive(bag, TOUR, each=move_cart)
+    found = review(tmp_path / "bag", "--task", "G !cart")
+    assert (found["verdict"], found["decided"]["at"]) == ("violated", pytest.approx([2.7, 2.5], abs=0.1))
+    browser.get((tmp_path / "replay.html").as_uri())
+    browser.find_element(By.CSS_SELECTOR, "#marks .error").click()
+    assert ("in cart" in texts(browser, "#now")[0], texts(browser, ".current")) == (True, ["violated"])
+    assert (len(texts(browser, "#map .failure")), is_clean(browser)) == (1, True)
+
+
+def test_thousands_of_clicked_goals_are_each_judged(review, tmp_path):
+    steps = list(along(TOUR * 16))[:7500]
+    with recording(tmp_path / "bag") as bag:
+        for index, (seconds, at, yaw) in enumerate(steps):
+            goal = steps[index // 3 * 3 + 2][1]
+            task = f"F at({goal.real + index // 3 * 1e-5:.5f}, {goal.imag:.2f})"
+            bag.write("/tf", seconds, transform(seconds, "map", "base_link", at, yaw))
+            bag.write("/ltl_nav/status", seconds, status(seconds, task, Status.SUCCEEDED if index % 3 == 2 else Status.EXECUTING))
+    assert [mission["verdict"] for mission in review(tmp_path / "bag")["missions"]] == ["satisfied"] * 2500
+
+
 def test_an_unusable_bag_is_refused_with_the_remedy(review, tmp_path):
-    with recording(tmp_path / "old", storage=StoragePlugin.SQLITE3) as bag:
-        drive(bag, TOUR[:2])
-    assert "--storage mcap" in review(tmp_path / "old", status=2)
-    assert "not an MCAP file" in review(tmp_path / "world.yaml", status=2)
+    assert "not an MCAP file or an SQLite file" in review(tmp_path / "world.yaml", status=2)
     with recording(tmp_path / "two") as bag:
         drive(bag, TOUR, "/one")
         drive(bag, TOUR[:2], "/other")
@@ -295,23 +371,26 @@ def test_a_real_run_of_the_node_is_reviewed_from_its_serialised_messages(review,
         (TFMessage, "tf2_msgs", "/tf_static", LATCHED),
         (Status, "ltl_nav", "ltl_nav/status", LATCHED),
         (Action, "ltl_nav", "ltl_nav/action", 1000),
+        (Progress, "ltl_nav", "ltl_nav/progress", LATCHED),
     ]:
         entry = (f"/{topic.strip('/')}", f"{name}/msg/{kind.__name__}")
         rig.node.create_subscription(
             kind, topic, lambda it, entry=entry: recorded.append((*entry, serialize_message(it))), qos
         )
-    hall = Hall(rig)
+    hall = Hall(rig, ACTS)
     # The recording must hold a status and a whole pose before the mission begins.
     rig.until(lambda: {"/tf", "/tf_static", "/ltl_nav/status"} <= {entry[0] for entry in recorded}, "all is recorded")
     hall.until_connected()
-    task = "F(a & F at(1, 3, 2)) & G !wet"
+    task = "F(a & do(sign) & F at(1, 3, 2)) & try F wet & G !wet"
     rig.send(task)
     hall.succeed(task)
     with recording(tmp_path / "bag") as bag:
         for index, (topic, kind, data) in enumerate(recorded):
             bag.write_bytes(topic, kind, index, data)
+    shutil.copy(hall.world, tmp_path / "world.yaml")
     found = review(tmp_path / "bag")
     (mission,) = found["missions"]
     assert (mission["task"], mission["ending"], mission["verdict"]) == (task, "succeeded", "satisfied")
+    assert mission["dropped"] == ["F wet"]
     assert mission["promised_time"] == pytest.approx(mission["real_time"], rel=0.15)
     assert (found["slip"] < 1, found["warnings"]) == (True, [])

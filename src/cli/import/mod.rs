@@ -132,15 +132,15 @@ pub fn run(args: &ImportArgs, out: &mut dyn Write) -> CliResult {
         world_text(&imported.world, &regions, &zones).into_bytes(),
     ));
     files.push((PARAMETER_FILE.to_owned(), parameters.into_bytes()));
-    let inputs: Vec<&Path> = [
-        map.as_deref(),
-        keepout_mask.as_deref(),
-        speed_mask.as_deref(),
-        Some(&args.file),
-    ]
-    .into_iter()
-    .flatten()
-    .collect();
+    // A map that cannot be loaded yet is no error here, and still must not be overwritten.
+    let sources_of = |path: PathBuf| WorldFile::load(&path).map_or(vec![path], |map| map.sources);
+    let mut inputs = vec![args.file.clone()];
+    inputs.extend(
+        [map, keepout_mask, speed_mask]
+            .into_iter()
+            .flatten()
+            .flat_map(sources_of),
+    );
     write_files(args, &files, &inputs)?;
     report(args, &file, &files, imported.notes, out)
 }
@@ -154,7 +154,7 @@ fn world_text(keys: &[(String, Value)], regions: &[(String, Value)], zones: &[(S
 }
 
 /// Nothing is written unless all may be.
-fn write_files(args: &ImportArgs, files: &[OutputFile], inputs: &[&Path]) -> CliResult {
+fn write_files(args: &ImportArgs, files: &[OutputFile], inputs: &[PathBuf]) -> CliResult {
     for path in files.iter().map(|(name, _)| args.output.join(name)) {
         check_output(&path, inputs)?;
         if path.exists() && !args.force {

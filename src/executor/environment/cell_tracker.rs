@@ -7,6 +7,8 @@ use crate::world::{Cell, GridGeometry, Point, World};
 const STEP_MARGIN_M: f64 = 0.1;
 /// The limit on that margin, as a share of a cell's side.
 const MAX_STEP_MARGIN_SHARE: f64 = 0.25;
+/// A pose within this distance of the last is never a jump, so a robot that hops from cell to cell takes steps.
+const MIN_JUMP_CELLS: f64 = 1.5;
 /// A straight line between two positions is sampled this densely, with at most [`MAX_SAMPLES`] samples.
 const SAMPLES_PER_CELL: f64 = 10.0;
 const MAX_SAMPLES: f64 = 1e5;
@@ -38,6 +40,11 @@ impl CellTracker {
             cell: self.cell,
             position: self.position,
         }
+    }
+
+    /// Whether `to` is near enough for a straight line to it, for a robot that can have driven `drivable` metres.
+    pub fn can_reach(&self, grid: &GridGeometry, to: Point, drivable: f64) -> bool {
+        (to - self.position).norm() <= drivable.max(MIN_JUMP_CELLS * grid.resolution)
     }
 
     /// Moves in a straight line to `to`, and returns the cells entered, in order.

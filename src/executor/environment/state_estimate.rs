@@ -24,9 +24,6 @@ use crate::time::{Clock, RosTime};
 use crate::traffic::GrantClient;
 use crate::world::{Cell, Door, Point, Pose, Uncertainty, World, WorldSpec};
 
-/// A pose within this distance of the last is never a jump, so a robot that hops from cell to cell takes steps.
-const MIN_JUMP_CELLS: f64 = 1.5;
-
 /// However small `jump_distance` is, a shift of the odometry within this distance counts as noise.
 const MIN_ODOMETRY_JUMP_M: f64 = 0.5;
 
@@ -434,7 +431,7 @@ impl StateEstimate {
             return Some(Movement::Jumped(cell));
         };
         let metres = (update.position - tracker.position()).norm();
-        let is_step = metres <= drivable(update.elapsed.min(config.pose_timeout)).max(MIN_JUMP_CELLS * grid.resolution);
+        let is_step = tracker.can_reach(grid, update.position, drivable(update.elapsed.min(config.pose_timeout)));
         // The base may have rolled on while no pose came, or while the node was held up. Then odometry agrees with the
         // distance, which it does not when the robot is carried or the localiser relocalises.
         let has_rolled = metres <= drivable(update.elapsed)

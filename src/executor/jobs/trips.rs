@@ -12,6 +12,8 @@ use crate::text::printable;
 use crate::time::RosTime;
 use crate::world::Battery;
 
+/// How the status begins of a task that is suspended for a trip to the charger.
+pub const TO_CHARGER_MESSAGE: &str = "driving to the charger";
 /// A trip that has failed is made again after this long.
 const RETRY_DELAY: Duration = Duration::from_secs(15);
 const LEAVING_RETRY_DELAY: Duration = Duration::from_secs(2);
@@ -300,7 +302,7 @@ impl TripManager {
                 "waiting for the battery to charge from {level} to {}",
                 percent(self.target)
             ),
-            _ => format!("driving to the charger, at {level}"),
+            _ => format!("{TO_CHARGER_MESSAGE}, at {level}"),
         }
     }
 }

@@ -106,10 +106,7 @@ impl TaskProgress {
     /// A deadline that has passed by `now`, with the `try` goal that it is a part of. One of the required part comes first.
     pub fn missed_deadline(&self, now: RosTime) -> Option<(Option<GoalId>, EndReason)> {
         let formula = self.monitor.whole_task().formula();
-        let missed = self.monitor.pending_deadlines().filter(|pending| pending.due < now);
-        let deadline = missed
-            .map(|pending| &formula.deadlines()[pending.index])
-            .min_by_key(|deadline| deadline.goal)?;
+        let deadline = self.monitor.missed_deadline(now)?;
         Some((deadline.goal, EndReason::late(formula, deadline)))
     }
 

@@ -18,6 +18,7 @@ use crate::time::SteadyTime;
 
 /// The message while the robot gives way to a mover. Trials count the time for which it stands.
 pub const GIVING_WAY_MESSAGE: &str = "driving, and giving way to something that moves";
+pub const RETURNING_MESSAGE: &str = "driving back to where the job can go on";
 /// For how long a refusal or a warning stays in the message.
 const NOTICE_TIME: Duration = Duration::from_secs(10);
 /// The limit on the message. A remark may cut what it is joined to down to the second figure.
@@ -164,7 +165,7 @@ pub fn of_return_trip(trip: Status, task: &str, progress: Option<&TaskProgress>)
         task: task.to_owned(),
         phase: if is_driving { Phase::Planning } else { trip.phase },
         message: if is_driving {
-            "driving back to where the job can go on".to_owned()
+            RETURNING_MESSAGE.to_owned()
         } else {
             trip.message
         },

@@ -4,7 +4,8 @@ use rand::RngExt;
 use rand_pcg::Pcg64;
 use rustc_hash::FxHashMap;
 
-use super::sample::{MAX_RUN_STEPS, RunCounts, SampledRun, SamplingSpec, pick};
+use super::risks::NO_WAY_ON;
+use super::sample::{MAX_RUN_STEPS, RunCounts, SampledEvent, SampledRun, SampledTransition, SamplingSpec, pick};
 use crate::planner::error::PlanError;
 use crate::planner::model::policy::{ActionChoice, ChainState};
 use crate::planner::plan::TaskPlan;
@@ -51,13 +52,12 @@ impl<'a> ReplannedRuns<'a> {
     pub fn simulate(&mut self, runs: u64, spec: SamplingSpec) -> Result<RunCounts, PlanError> {
         let mut counts = RunCounts::default();
         for number in 0..runs {
-            let run = self.sample(spec, number)?;
-            counts = counts.plus(RunCounts::of_run(run[run.len() - 1].0, run.len() - 1));
+            counts = counts.plus(self.sample(spec, number)?.counts());
         }
         Ok(counts)
     }
 
-    /// Run `number` of those that `spec` gives, as far as the end of one lap. Its states are the task's own.
+    /// Run `number` of those that `spec` gives, as far as the end of one lap.
     pub fn sample(&mut self, spec: SamplingSpec, number: u64) -> Result<SampledRun, PlanError> {
         let PlanRequest {
             cell,
@@ -76,27 +76,35 @@ impl<'a> ReplannedRuns<'a> {
             monitor,
             cell: *cell,
             doors: doors.clone(),
-            visited: vec![(*state, *cell)],
+            visited: SampledRun::new(ChainState::new(*state, *cell)),
         };
         let mut end = *state;
-        while end.is_open() && run.visited.len() <= MAX_RUN_STEPS {
+        while end.is_open() && run.visited.cells.len() <= MAX_RUN_STEPS {
             self.look(&mut run);
             end = match self.plan(&run)? {
                 Some(plan) => self.follow(&plan, &mut run),
                 None => DfaState::VIOLATED,
             };
         }
-        let last = run.visited.len() - 1;
-        run.visited[last].0 = end;
+        run.visited.end = end;
+        if end == DfaState::VIOLATED {
+            run.visited.failure.get_or_insert_with(|| NO_WAY_ON.to_owned());
+        }
         Ok(run.visited)
     }
 
     /// Draws the doors that the robot touches for the first time, and returns whether there were any.
     fn look(&self, run: &mut DoorRun) -> bool {
         let mut has_seen = false;
-        for (chance, doorway) in run.doors.iter_mut().zip(self.request.world.doorways()) {
+        let world = &self.request.world;
+        for ((chance, doorway), door) in run.doors.iter_mut().zip(world.doorways()).zip(&world.spec().doors) {
             if chance.fract() != 0.0 && doorway.is_touched_from(run.cell) {
-                (*chance, has_seen) = (f64::from(run.rng.random_bool(*chance)), true);
+                let is_open = run.rng.random_bool(*chance);
+                (*chance, has_seen) = (f64::from(is_open), true);
+                run.visited.add_event(SampledEvent::DoorSeen {
+                    name: door.region.clone(),
+                    is_open,
+                });
             }
         }
         has_seen
@@ -137,7 +145,7 @@ impl<'a> ReplannedRuns<'a> {
         run.monitor.set_finishing(!plan.has_laps());
         let mut at = ChainState::new(first, run.cell);
         let mut is_approaching = true;
-        while at.state == first && first.is_open() && run.visited.len() <= MAX_RUN_STEPS {
+        while at.state == first && first.is_open() && run.visited.cells.len() <= MAX_RUN_STEPS {
             let approach = plan
                 .approach()
                 .and_then(|approach| approach.steps_from(at.state, at.cell).next());
@@ -149,7 +157,7 @@ impl<'a> ReplannedRuns<'a> {
             let choice = pick(&mut run.rng, choices, |choice| choice.probability);
             let successor =
                 choice.and_then(|choice| pick(&mut run.rng, at.successors(product, choice), |it| it.probability));
-            let Some(successor) = successor else {
+            let Some((choice, successor)) = choice.zip(successor) else {
                 return DfaState::VIOLATED;
             };
             let mut to = successor.to;
@@ -158,9 +166,11 @@ impl<'a> ReplannedRuns<'a> {
                 true_names.retain(|other| other != name);
                 true_names.extend(value.then(|| name.to_owned()));
             }
-            if let Some(act) = product.act(at.state) {
-                // The product goes on in the same state after an optional act, whatever its outcome.
-                let succeeds = run.rng.random_bool(act.odds.probability);
+            let acted = product
+                .act(at.state)
+                .map(|act| (act, run.rng.random_bool(act.odds.probability)));
+            // The product goes on in the same state after an optional act, whatever its outcome.
+            if let Some((act, succeeds)) = acted {
                 to.state = if succeeds {
                     product.enter(act.on_success, to.cell)
                 } else {
@@ -174,10 +184,23 @@ impl<'a> ReplannedRuns<'a> {
                 }
             }
             run.monitor.read(&true_names);
-            let was_acting = product.act(at.state).is_some();
+            run.visited.add_step(
+                product,
+                &SampledTransition {
+                    from: at,
+                    command: choice.command,
+                    to,
+                },
+                &mut run.rng,
+            );
+            if let Some((act, has_succeeded)) = acted {
+                run.visited.add_event(SampledEvent::Act {
+                    site: act.site.clone(),
+                    has_succeeded,
+                });
+            }
             (at, run.cell) = (to, to.cell);
-            run.visited.push((run.monitor.state().in_dfa(), to.cell));
-            if was_acting || self.look(run) {
+            if acted.is_some() || self.look(run) {
                 break;
             }
         }

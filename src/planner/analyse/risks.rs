@@ -21,6 +21,9 @@ const MAX_NARROW_CLEARANCE_M: f64 = 0.55;
 /// A narrow passage that widens within this distance in both directions is a door.
 const MAX_DOOR_DEPTH_M: f64 = 1.0;
 
+/// The cause of a failure that is no accident.
+pub const NO_WAY_ON: &str = "no way was left to do the task";
+
 /// A state of the product and a move.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct StateAction {
@@ -64,6 +67,22 @@ impl Risk {
     pub fn percentage(&self) -> String {
         let decimals = usize::from(self.probability < 0.0095);
         format!("{:.decimals$}%", 100.0 * self.probability)
+    }
+
+    /// What has happened to a run that fails by this risk.
+    fn as_event(&self) -> String {
+        let regions = self.regions.join("` and `");
+        let act = self.act.as_deref().unwrap_or_default();
+        match self.cause {
+            RiskCause::Door => "the robot hit the side of a door".to_owned(),
+            RiskCause::Passage => "the robot hit the wall of a narrow passage".to_owned(),
+            RiskCause::Obstacle => "the robot hit an obstacle".to_owned(),
+            RiskCause::Forbidden if self.regions.is_empty() => "the robot left the allowed area".to_owned(),
+            RiskCause::Forbidden => format!("the robot strayed into `{regions}`"),
+            RiskCause::Zone => format!("the risk of the zone `{regions}` came true"),
+            RiskCause::Miss => format!("the robot missed `{regions}`"),
+            RiskCause::Act => format!("`{act}` failed"),
+        }
     }
 }
 
@@ -130,6 +149,27 @@ pub fn locate_risks(product: &Product, occupancy: OccupancyMeasure) -> Vec<Risk>
     risks.sort_by(|one, other| other.probability.total_cmp(&one.probability));
     risks.truncate(MAX_REPORTED_RISKS);
     risks
+}
+
+/// Why a move has failed that ended in the cell `landed`. Where several causes are possible, `uniform`, a random number
+/// from 0 to 1, picks one by their probabilities.
+pub fn cause_of_failure(product: &Product, state_action: StateAction, landed: Cell, uniform: f64) -> String {
+    let mut failures = Vec::new();
+    add_failures(product, state_action, 1.0, &mut failures);
+    // Every failure but the entry into a forbidden cell leaves the run in its cell.
+    let entered = |failure: &FailureMass| {
+        let is_forbidden = product.label_effect(failure.state, product.letter_at(failure.cell)) == LabelEffect::Fail;
+        if is_forbidden { failure.cell } else { state_action.cell }
+    };
+    failures.retain(|failure| failure.probability > 0.0 && entered(failure) == landed);
+    let mut remaining = uniform * failures.iter().map(|failure| failure.probability).sum::<f64>();
+    let picked = failures.into_iter().find(|failure| {
+        remaining -= failure.probability;
+        remaining <= 0.0
+    });
+    picked.map_or(NO_WAY_ON.to_owned(), |failure| {
+        take_cluster(product, &mut vec![failure]).as_event()
+    })
 }
 
 /// Splits by their cause the failures of a move that is expected to be made `visits` times.

@@ -4,9 +4,12 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 use rayon::prelude::*;
 
+use super::risks::{NO_WAY_ON, StateAction, cause_of_failure};
+use crate::planner::model::command::GridAction;
 use crate::planner::model::policy::{ChainState, InducedChain};
+use crate::planner::model::product::Product;
 use crate::solver::CancellationToken;
-use crate::task::DfaState;
+use crate::task::{ActSite, DfaState};
 use crate::world::Cell;
 
 /// A run that is still open after this many steps counts as unfinished.
@@ -15,8 +18,80 @@ pub(super) const MAX_RUN_STEPS: usize = 2_000_000;
 /// over.
 const PROBABILITY_TOLERANCE: f64 = 1e-13;
 
-/// The states and cells of one run, the start included.
-pub type SampledRun = Vec<(DfaState, Cell)>;
+/// What happens in a step besides the move.
+pub enum SampledEvent {
+    /// A signal takes the value that the plan assumes.
+    Signal {
+        name: String,
+        value: bool,
+    },
+    Act {
+        site: ActSite,
+        has_succeeded: bool,
+    },
+    DoorSeen {
+        name: String,
+        is_open: bool,
+    },
+}
+
+pub struct SampledRun {
+    /// The start is included.
+    pub cells: Vec<Cell>,
+    /// Each has its index into `cells`.
+    pub events: Vec<(usize, SampledEvent)>,
+    pub end: DfaState,
+    /// Why the run has failed, if it has.
+    pub failure: Option<String>,
+}
+
+/// One step of the induced chain.
+pub(super) struct SampledTransition {
+    pub from: ChainState,
+    pub command: GridAction,
+    pub to: ChainState,
+}
+
+impl SampledRun {
+    pub(super) fn new(start: ChainState) -> Self {
+        Self {
+            cells: vec![start.cell],
+            events: Vec::new(),
+            end: start.state,
+            failure: None,
+        }
+    }
+
+    pub fn counts(&self) -> RunCounts {
+        RunCounts::of_run(self.end, self.cells.len() - 1)
+    }
+
+    pub(super) fn add_event(&mut self, event: SampledEvent) {
+        self.events.push((self.cells.len() - 1, event));
+    }
+
+    /// Adds a step, with the signals that it assumes and the cause of its failure. `rng` picks among the causes.
+    pub(super) fn add_step(&mut self, product: &Product, transition: &SampledTransition, rng: &mut Pcg64) {
+        let SampledTransition { from, command, to } = *transition;
+        self.cells.push(to.cell);
+        if to.state == DfaState::VIOLATED {
+            let command = command.heading().map(|heading| heading.index());
+            let state_action = StateAction {
+                state: from.state,
+                cell: from.cell,
+                command,
+            };
+            self.failure = Some(cause_of_failure(product, state_action, to.cell, rng.random()));
+            return;
+        }
+        for (name, value) in product.awaited_signals(from.state, to.cell) {
+            self.add_event(SampledEvent::Signal {
+                name: name.to_owned(),
+                value,
+            });
+        }
+    }
+}
 
 /// Which runs are drawn.
 #[derive(Clone, Copy, Debug)]
@@ -67,11 +142,31 @@ impl RunCounts {
 /// Run `number` of those that `spec` gives.
 pub fn sample(chain: InducedChain, spec: SamplingSpec, number: u64) -> SampledRun {
     let mut run = RandomRun::new(chain, spec, number);
-    let mut visited = vec![(run.at.state, run.at.cell)];
-    while let Some(at) = run.advance() {
-        visited.push((at.state, at.cell));
+    let mut sampled = SampledRun::new(run.at);
+    // What the chain leaves open is drawn apart, so that the run is the one that `simulate` counts.
+    let mut rng = spec.rng(!number);
+    while let Some(transition) = run.advance() {
+        sampled.add_step(chain.product, &transition, &mut rng);
+        let SampledTransition { from, to, .. } = transition;
+        if let Some(act) = chain.product.act(from.state) {
+            let [after_success, after_failure] =
+                [act.on_success, act.on_failure].map(|state| chain.product.enter(state, to.cell));
+            let has_succeeded = if after_success == after_failure {
+                rng.random_bool(act.odds.probability)
+            } else {
+                to.state == after_success
+            };
+            sampled.add_event(SampledEvent::Act {
+                site: act.site.clone(),
+                has_succeeded,
+            });
+        }
     }
-    visited
+    sampled.end = run.at.state;
+    if sampled.end.is_open() && run.steps < MAX_RUN_STEPS {
+        sampled.failure = Some(NO_WAY_ON.to_owned());
+    }
+    sampled
 }
 
 /// How the first `runs` runs of `spec` end.
@@ -109,9 +204,8 @@ impl<'a> RandomRun<'a> {
         }
     }
 
-    /// Makes one move and returns where it led. `None` if the task is over, the policy gives up, or the run is too
-    /// long.
-    fn advance(&mut self) -> Option<ChainState> {
+    /// Makes one move. `None` if the task is over, the policy gives up, or the run is too long.
+    fn advance(&mut self) -> Option<SampledTransition> {
         if !self.at.state.is_open() || self.steps == MAX_RUN_STEPS {
             return None;
         }
@@ -119,6 +213,11 @@ impl<'a> RandomRun<'a> {
         let choice = pick(&mut self.rng, choices, |choice| choice.probability)?;
         let successors = self.at.successors(self.chain.product, choice);
         let mut to = pick(&mut self.rng, successors, |successor| successor.probability)?.to;
+        let transition = SampledTransition {
+            from: self.at,
+            command: choice.command,
+            to,
+        };
         if to.state == DfaState::SATISFIED
             && self.laps_left > 1
             && let Some(state) = self.chain.product.next_lap(self.at.state, to.cell)
@@ -128,7 +227,7 @@ impl<'a> RandomRun<'a> {
         }
         self.at = to;
         self.steps += 1;
-        Some(self.at)
+        Some(transition)
     }
 }
 

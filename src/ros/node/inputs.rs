@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::ltl_nav::msg::{Labels, Regions};
-use r2r::ltl_nav::srv::EvaluateTask;
+use r2r::ltl_nav::srv::{EvaluateTask, PreviewTask};
 use r2r::map_msgs::msg::OccupancyGridUpdate;
 use r2r::nav_msgs::msg::OccupancyGrid;
 use r2r::sensor_msgs::msg::BatteryState;
@@ -16,12 +16,17 @@ use super::repeat_filter::RepeatFilter;
 use super::topic_expectations::map_updates_topic;
 use crate::executor::{Executor, Forecast, MapChange, Ticket};
 use crate::locate::PoseSources;
-use crate::ros::support::convert::{check_frame, from_battery_state, from_grid, from_region, from_stamp, text};
+use crate::ros::support::convert::{check_frame, from_battery_state, from_grid, from_region, from_stamp, point, text};
 use crate::ros::support::goal_pose::waypoint_of;
 use crate::ros::support::names::NodeNames;
 use crate::ros::support::transport::{DualQosInbox, Inbox, RELIABLE, respond, serve, subscribe};
 use crate::time::SteadyTime;
 use crate::world::{Cell, MapPatch};
+
+enum EvaluationRequest {
+    Figures(ServiceRequest<EvaluateTask::Service>),
+    WithRoute(ServiceRequest<PreviewTask::Service>),
+}
 
 pub struct Inputs {
     map_frame: String,
@@ -38,8 +43,9 @@ pub struct Inputs {
     pause: Inbox<ServiceRequest<Trigger::Service>>,
     resume: Inbox<ServiceRequest<Trigger::Service>>,
     evaluate: Inbox<ServiceRequest<EvaluateTask::Service>>,
-    /// The requests of `~/evaluate_task` that await their answers.
-    pending_evaluations: HashMap<Ticket, ServiceRequest<EvaluateTask::Service>>,
+    preview: Inbox<ServiceRequest<PreviewTask::Service>>,
+    /// The requests of those two services that await their answers.
+    pending_evaluations: HashMap<Ticket, EvaluationRequest>,
 }
 
 fn as_patch(update: OccupancyGridUpdate) -> MapPatch {
@@ -85,6 +91,7 @@ impl Inputs {
             pause: serve(node, "~/pause")?,
             resume: serve(node, "~/resume")?,
             evaluate: serve(node, "~/evaluate_task")?,
+            preview: serve(node, "~/preview_task")?,
             pending_evaluations: HashMap::new(),
         })
     }
@@ -173,7 +180,14 @@ impl Inputs {
         while let Some(request) = self.evaluate.take() {
             has_received = true;
             let ticket = executor.handle_evaluation(&request.message.task, None);
-            self.pending_evaluations.insert(ticket, request);
+            self.pending_evaluations
+                .insert(ticket, EvaluationRequest::Figures(request));
+        }
+        while let Some(request) = self.preview.take() {
+            has_received = true;
+            let ticket = executor.handle_evaluation(&request.message.task, None);
+            self.pending_evaluations
+                .insert(ticket, EvaluationRequest::WithRoute(request));
         }
         has_received
     }
@@ -217,9 +231,9 @@ impl Inputs {
         has_received
     }
 
-    /// Responds to the request of `~/evaluate_task` that has `ticket`.
+    /// Responds to the request of `~/evaluate_task` or `~/preview_task` that has `ticket`.
     pub fn answer_evaluation(&mut self, ticket: Ticket, answer: Result<Forecast, String>) {
-        let response = match answer {
+        let response = match &answer {
             Ok(forecast) => EvaluateTask::Response {
                 feasible: forecast.refusal.is_none(),
                 probability: forecast.probability,
@@ -229,12 +243,26 @@ impl Inputs {
                 message: text(&forecast.remarks()),
             },
             Err(reason) => EvaluateTask::Response {
-                message: text(&reason),
+                message: text(reason),
                 ..Default::default()
             },
         };
-        if let Some(request) = self.pending_evaluations.remove(&ticket) {
-            respond(request, response);
+        match self.pending_evaluations.remove(&ticket) {
+            Some(EvaluationRequest::Figures(request)) => respond(request, response),
+            Some(EvaluationRequest::WithRoute(request)) => {
+                let route = answer.iter().flat_map(|forecast| &forecast.route);
+                let response = PreviewTask::Response {
+                    feasible: response.feasible,
+                    probability: response.probability,
+                    probability_is_exact: response.probability_is_exact,
+                    expected_time: response.expected_time,
+                    path_length: response.path_length,
+                    message: response.message,
+                    route: route.copied().map(point).collect(),
+                };
+                respond(request, response);
+            }
+            None => {}
         }
     }
 }

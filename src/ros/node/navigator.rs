@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use r2r::Node;
+use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::ltl_nav::msg::Jobs;
 
 use super::act_calls::ActCalls;
@@ -35,7 +36,7 @@ use crate::ros::support::mismatches::MismatchDetector;
 use crate::ros::support::names::NodeNames;
 use crate::ros::support::process::Program;
 use crate::ros::support::start_error::StartError;
-use crate::ros::support::transport::send;
+use crate::ros::support::transport::{has_subscribers, send};
 use crate::ros::traffic::link::TrafficLink;
 use crate::task::Task;
 use crate::time::{Clock, RosTime, SteadyTime};
@@ -53,7 +54,7 @@ const CANCEL_TIMEOUT: Duration = Duration::from_secs(1);
 const MAX_SPINS: usize = 16;
 /// The share of a period after which a tick is due. A simulator's steps may add up to a nanosecond less than a period.
 const TICK_DUE_SHARE: f64 = 0.999;
-/// How often sensed obstacles and the trajectory are published.
+/// How often the pose, sensed obstacles and the trajectory are published.
 const PERCEPTION_PERIOD: Duration = Duration::from_millis(190);
 
 pub struct Navigator {
@@ -438,6 +439,13 @@ impl Navigator {
             return;
         }
         self.perception_published_at = self.clock.ros;
+        if let Some(robot) = self.executor.robot().filter(|_| has_subscribers(&self.outputs.pose)) {
+            let pose = PoseStamped {
+                header: convert::header(&self.map_frame, self.clock.ros),
+                pose: convert::pose(&robot.pose),
+            };
+            send(&self.outputs.pose, &pose);
+        }
         if self.live_topics.have_subscribers()
             && let Some(perception) = self.executor.perception()
         {

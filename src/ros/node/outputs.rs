@@ -1,5 +1,6 @@
-//! The publishers of `~/action`, `~/status`, `~/progress` and `~/jobs`.
+//! The publishers of `~/action`, `~/status`, `~/progress`, `~/jobs` and `~/robot_pose`.
 
+use r2r::geometry_msgs::msg::PoseStamped;
 use r2r::ltl_nav::msg::{Action, Jobs, Progress, Status};
 use r2r::{Node, Publisher};
 
@@ -10,6 +11,7 @@ pub struct Outputs {
     pub status: Publisher<Status>,
     pub progress: Publisher<Progress>,
     pub jobs: Publisher<Jobs>,
+    pub pose: Publisher<PoseStamped>,
 }
 
 impl Outputs {
@@ -19,6 +21,7 @@ impl Outputs {
             status: node.create_publisher("~/status", LATCHED)?,
             progress: node.create_publisher("~/progress", LATCHED)?,
             jobs: node.create_publisher("~/jobs", LATCHED)?,
+            pose: node.create_publisher("~/robot_pose", RELIABLE)?,
         })
     }
 }

@@ -44,6 +44,19 @@ pub enum StartError {
     NothingToGrant,
     #[error("the parameter `world` must name a world file with a map and a `start`")]
     NothingToSimulate,
+    #[error("the parameter `address` must be an IP address, such as 127.0.0.1 or 0.0.0.0, not `{}`", printable(.0))]
+    Address(String),
+    #[error("other machines can reach {0}, so the console needs a token; set the parameter `token_file`")]
+    NoToken(std::net::IpAddr),
+    #[error("the token file {}: {cause}", printable(.path))]
+    TokenFile { path: String, cause: String },
+    #[error("the console cannot listen on {address}: {cause}; see the parameters `address` and `port`")]
+    Listen {
+        address: std::net::SocketAddr,
+        cause: std::io::Error,
+    },
+    #[error("the parameter `robots` must name at least one navigation node")]
+    NoRobots,
     #[error(transparent)]
     Settings(#[from] PlanError),
     #[error(transparent)]

@@ -205,11 +205,6 @@ impl Itinerary {
         self.lap_position(state).map(|lap_position| lap_position.order_index)
     }
 
-    /// How many acceptance sets of its lap `state` has passed.
-    pub fn sets_passed(&self, state: DfaState) -> Option<usize> {
-        self.lap_position(state).map(|lap_position| lap_position.set_index)
-    }
-
     /// The state of the approach in which the task has this `state`.
     pub fn approach_state(&self, state: TaskState) -> Option<DfaState> {
         self.states.get(&ItineraryState {

@@ -14,6 +14,7 @@ use crate::task::compiled::Task;
 use crate::task::error::TaskError;
 use crate::task::syntax::act::ActSite;
 use crate::task::syntax::formula::GoalId;
+use crate::task::syntax::normal_form::Deadline;
 use crate::time::RosTime;
 
 /// The runtime monitor of one task. It runs the task as it was sent, and the form of it that the planner has chosen.
@@ -115,6 +116,11 @@ impl Monitor {
         } else {
             &self.pursued
         }
+    }
+
+    /// The task of which [`Monitor::state`] is a state.
+    pub fn judged_task(&self) -> &Arc<Task> {
+        &self.judge().task
     }
 
     pub fn state(&self) -> TaskState {
@@ -244,6 +250,14 @@ impl Monitor {
             let goal = self.sent.task.formula().deadlines()[pending.index].goal;
             self.state().is_open() && goal.is_none_or(|goal| !self.is_lost(goal))
         })
+    }
+
+    /// A deadline that has passed by `now`. One of the required part comes before those of `try` goals.
+    pub fn missed_deadline(&self, now: RosTime) -> Option<&Deadline> {
+        let missed = self.pending_deadlines().filter(|pending| pending.due < now);
+        missed
+            .map(|pending| &self.sent.task.formula().deadlines()[pending.index])
+            .min_by_key(|deadline| deadline.goal)
     }
 
     fn lap_input(&self, true_names: &TrueNames) -> LapInput {

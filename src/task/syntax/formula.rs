@@ -163,11 +163,8 @@ impl Formula {
         (self.acts.len() > 1).then(|| simultaneous_acts_warning(&self.acts, &self.normal_form.nodes))?
     }
 
-    /// Refuses a formula that has an act or a deadline, for a reader of labels that sees neither.
+    /// Refuses a formula that has an act, for a reader of labels that sees none.
     pub fn refuse_acts(&self) -> Result<(), TaskError> {
-        if let Some(deadline) = self.deadlines().first() {
-            return Err(TaskError::at(&self.text, deadline.span.clone(), TaskFault::UnseenClock));
-        }
         let span = |act: &FormulaAct| self.normal_form.first_use[act.prop].clone();
         self.acts.first().map_or(Ok(()), |act| {
             Err(TaskError::at(&self.text, span(act), TaskFault::UnseenAct))

@@ -33,14 +33,23 @@ pub fn is_map_yaml(text: &str) -> bool {
     text.contains("image") && yaml::parse::<MapKeys>(text).is_ok()
 }
 
-pub fn load(path: &Path, warnings: &mut Vec<String>) -> Result<OccupancyMap, WorldError> {
+/// What loading has met on its way.
+#[derive(Default)]
+pub struct LoadLog {
+    pub warnings: Vec<String>,
+    /// The files that were read.
+    pub sources: Vec<PathBuf>,
+}
+
+pub fn load(path: &Path, log: &mut LoadLog) -> Result<OccupancyMap, WorldError> {
     let text = read::read_text(path).in_file(path)?;
-    parse(&text, path, warnings)
+    log.sources.push(path.to_owned());
+    parse(&text, path, log)
 }
 
 /// Reads `text` as the content of the file at `path`, and loads the image that it names.
-pub fn parse(text: &str, path: &Path, warnings: &mut Vec<String>) -> Result<OccupancyMap, WorldError> {
-    let mut warn = |warning: String| warnings.push(printable(&format!("{}: {warning}", path.display())));
+pub fn parse(text: &str, path: &Path, log: &mut LoadLog) -> Result<OccupancyMap, WorldError> {
+    let mut warn = |warning: String| log.warnings.push(printable(&format!("{}: {warning}", path.display())));
     let map: MapYaml = yaml::parse(text).in_file(path)?;
     map.check().in_file(path)?;
     let origin = map.origin(&mut warn);
@@ -52,6 +61,7 @@ pub fn parse(text: &str, path: &Path, warnings: &mut Vec<String>) -> Result<Occu
     let image = pixels::decode(&image_path).in_file(&image_path)?;
     let mut faint = Vec::new();
     let values = map.values(&image, &mut faint, &mut warn);
+    log.sources.push(image_path);
     let geometry = GridGeometry {
         width: image.width() as usize,
         height: image.height() as usize,

@@ -25,6 +25,18 @@ pub fn read_text(path: &Path) -> Result<String, InvalidWorld> {
     Ok(encoding::decode(&bytes)?)
 }
 
+/// The line end that most lines of a file have, which [`read_text`] does not keep.
+pub fn line_end_of(path: &Path) -> &'static str {
+    // A pipe cannot be read twice.
+    let bytes = path
+        .is_file()
+        .then(|| read_bytes(path).ok())
+        .flatten()
+        .unwrap_or_default();
+    let count = |wanted| bytes.iter().filter(|&&byte| byte == wanted).count();
+    if 2 * count(b'\r') > count(b'\n') { "\r\n" } else { "\n" }
+}
+
 fn read_bytes(path: &Path) -> Result<Vec<u8>, ReadError> {
     let mut bytes = Vec::new();
     // A pipe or a device has no length to ask for, so one byte too many is what shows that it is too large.

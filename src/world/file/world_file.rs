@@ -1,10 +1,11 @@
 //! Loads a world file, with the map and the masks that it names.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::battery_schema::BatteryYaml;
 use super::map_file;
+use super::map_file::LoadLog;
 use super::read;
 use super::schema::{ShapeYaml, WorldYaml};
 use super::text_grid;
@@ -27,6 +28,8 @@ pub struct WorldFile {
     pub map: Option<Arc<OccupancyMap>>,
     pub start: Option<Pose>,
     pub warnings: Vec<String>,
+    /// The file itself, and the maps, masks and images that it names.
+    pub sources: Vec<PathBuf>,
 }
 
 impl WorldFile {
@@ -43,6 +46,7 @@ impl WorldFile {
         } else {
             Self::parse_world(text, path)?
         };
+        file.sources.push(path.to_owned());
         if let Some(map) = &file.map {
             let with_path = |warning| printable(&format!("{}: {warning}", path.display()));
             file.warnings
@@ -52,11 +56,12 @@ impl WorldFile {
     }
 
     fn parse_map(text: &str, path: &Path) -> Result<Self, WorldError> {
-        let mut warnings = Vec::new();
-        let map = map_file::parse(text, path, &mut warnings)?;
+        let mut log = LoadLog::default();
+        let map = map_file::parse(text, path, &mut log)?;
         Ok(Self {
             map: Some(Arc::new(map)),
-            warnings,
+            warnings: log.warnings,
+            sources: log.sources,
             ..Self::default()
         })
     }
@@ -77,17 +82,17 @@ impl WorldFile {
         written.check_map_keys().in_file(path)?;
         let start = written.start().in_file(path)?;
 
-        let mut warnings = Vec::new();
+        let mut log = LoadLog::default();
         let mut map = None;
         if let Some(file_name) = written.map {
-            map = Some(map_file::load(&read::resolve_path(path, &file_name), &mut warnings)?);
+            map = Some(map_file::load(&read::resolve_path(path, &file_name), &mut log)?);
         } else if let Some(rows) = written.grid {
             let drawing = text_grid::parse(rows, written.legend, spec.cell_size).in_file(path)?;
             map = Some(drawing.map);
             spec.regions = drawing.regions;
         }
         if let Some(entries) = written.regions {
-            let mut regions = load_regions(entries, path, &mut warnings).in_file(path)?;
+            let mut regions = load_regions(entries, path, &mut log).in_file(path)?;
             spec.regions.append(&mut regions);
         }
         spec.check_names().in_file(path)?;
@@ -101,7 +106,8 @@ impl WorldFile {
             spec: Arc::new(spec),
             map: map.map(Arc::new),
             start,
-            warnings,
+            warnings: log.warnings,
+            sources: log.sources,
         })
     }
 
@@ -125,15 +131,13 @@ impl WorldFile {
 fn load_regions(
     NamedEntries(entries): NamedEntries<ShapeYaml>,
     path: &Path,
-    warnings: &mut Vec<String>,
+    log: &mut LoadLog,
 ) -> Result<Vec<Region>, InvalidWorld> {
     let mut regions = Vec::new();
     let mut mask_pixels = 0;
     for (name, written) in entries {
         let region = written
-            .region(&name, |file_name| {
-                load_mask(&read::resolve_path(path, file_name), warnings)
-            })
+            .region(&name, |file_name| load_mask(&read::resolve_path(path, file_name), log))
             .map_err(|cause| cause.in_entry("regions", &name))?;
         if let Shape::Mask(mask) = &region.shape {
             mask_pixels += mask.data().len();
@@ -147,8 +151,8 @@ fn load_regions(
     Ok(regions)
 }
 
-fn load_mask(path: &Path, warnings: &mut Vec<String>) -> Result<Shape, InvalidWorld> {
-    match map_file::load(path, warnings) {
+fn load_mask(path: &Path, log: &mut LoadLog) -> Result<Shape, InvalidWorld> {
+    match map_file::load(path, log) {
         Ok(mask) => Ok(Shape::Mask(Arc::new(mask))),
         Err(error) => Err(InvalidWorld::Mask(Box::new(error))),
     }

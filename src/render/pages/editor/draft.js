@@ -6,7 +6,7 @@ const START = "start";
 
 class Draft {
   // The content is immutable and is replaced on each change, so the undo history is a list of contents.
-  content = {regions: data.regions, start: data.start};
+  content = {regions: LOADED_REGIONS, start: data.start};
   chosen = null;
   #committed = this.content;
   #saved = this.content;
@@ -18,7 +18,7 @@ class Draft {
   get canRedo() { return this.#future.length > 0; }
   get isSaved() { return this.content === this.#saved; }
 
-  // The legend is part of the text grid, which is not edited here, so its regions cannot be changed.
+  // The legend is part of the text grid, which is not edited here, so its regions can only get a zone or a door.
   get canChange() { return this.chosen === START || (this.region !== undefined && this.region.kind !== "legend"); }
 
   changeRegion(changes) {
@@ -30,10 +30,11 @@ class Draft {
     this.chosen = start && START;
   }
 
-  addRegion(shape) {
+  // Its name is `stem` and a number.
+  addRegion(shape, stem = "region") {
     let number = 1;
-    while (this.#isTaken(`region_${number}`)) number += 1;
-    const region = {...shape, name: `region_${number}`, heading: null, tolerance: null, entry: null};
+    while (this.#isTaken(`${stem}_${number}`)) number += 1;
+    const region = {...shape, name: `${stem}_${number}`, settings: {}};
     this.content = {...this.content, regions: [...this.content.regions, region]};
     this.chosen = this.content.regions.length - 1;
   }

@@ -1,19 +1,23 @@
-//! The page of [`report`](mod@super::report), for a recorded run.
+//! The page of [`runs`](super::runs), for a recorded run.
 
-use std::collections::BTreeSet;
 use std::path::Path;
 
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::error::RenderError;
-use super::report::{MAX_STATES, MAX_STEPS, write_with_map};
-use super::viewport::rounded;
-use crate::review::{Review, ReviewedSegment, StatusSample, TraceVerdict, state_name};
-use crate::task::{Monitor, TaskState};
+use super::map_data::region_data;
+use super::runs::{RunsPage, shown_samples};
+use crate::render::error::RenderError;
+use crate::render::viewport::rounded;
+use crate::review::{Review, ReviewedSegment, StatusSample, state_name};
+use crate::task::TaskState;
 use crate::text::shortened;
 
+/// A longer recording is thinned evenly to about this many poses.
+const MAX_POSES: usize = 20_000;
+/// Regions that move more often in one run are thinned to about this many positions.
+const MAX_REGION_CHANGES: usize = 2000;
 /// How much of a task is shown in the list of runs.
 const MAX_NAME_CHARS: usize = 40;
 /// The node's statuses are thinned to about this many in all. Every change of state or message is shown as well.
@@ -25,27 +29,41 @@ pub fn replay(path: &Path, review: &Review) -> Result<(), RenderError> {
         messages: Vec::new(),
         message_indices: FxHashMap::default(),
     };
-    let mut runs = Vec::new();
+    let mut page = RunsPage::default();
     for (number, segment) in (1..).zip(&review.missions) {
         let ending = segment.mission.as_ref().map_or("", |mission| mission.ending);
         let name = format!(
             "Mission {number}, {ending}: {}",
             shortened(&segment.task, MAX_NAME_CHARS)
         );
-        runs.push(writer.run(segment, &name));
+        page.add(writer.run(segment, &name), segment.verdict.as_ref());
     }
+    page.add(
+        writer.run(&review.whole, "The whole recording"),
+        review.whole.verdict.as_ref(),
+    );
     // The whole recording comes first if the user gave a task for it.
-    let position = if review.whole.verdict.is_some() { 0 } else { runs.len() };
-    runs.insert(position, writer.run(&review.whole, "The whole recording"));
+    if review.whole.verdict.is_some() {
+        page.runs.rotate_right(1);
+    }
 
     let suggestions = review.suggestions().map(|line| format!("It suggests {line}."));
     let warnings = review.recording.warnings.iter().map(|line| format!("Warning: {line}."));
-    let mut data = json!({
+    let data = json!({
         "messages": writer.messages,
         "facts": suggestions.into_iter().chain(warnings).collect::<Vec<_>>(),
     });
-    data["runs"] = Value::Array(runs);
-    write_with_map(path, &review.world, data)
+    page.write(path, &review.world, data)
+}
+
+fn region_changes(segment: &ReviewedSegment) -> Vec<Value> {
+    let changes = &segment.labels.regions;
+    let thinned = changes
+        .iter()
+        .step_by(changes.len().div_ceil(MAX_REGION_CHANGES).max(1));
+    thinned
+        .map(|(sample, regions)| json!([sample, regions.iter().map(region_data).collect::<Vec<_>>()]))
+        .collect()
 }
 
 #[derive(Serialize)]
@@ -74,7 +92,10 @@ impl<'a> SegmentWriter<'a> {
             "name": name,
             "task": if segment.task.is_empty() { name } else { &segment.task },
             "summary": segment.summary(),
-            "automaton": segment.verdict.as_ref().map(automaton),
+            "labels": segment.labels.labels,
+            "regions": region_changes(segment),
+            "gaps": segment.labels.gaps.iter().map(|gap| gap.sample).collect::<Vec<_>>(),
+            "failure": self.failure(segment),
             "notes": (!statuses.is_empty()).then_some(statuses),
             "promise": forecast.map(|forecast| json!({"at": forecast.at - segment.from, "real": forecast.real_seconds})),
         });
@@ -82,27 +103,44 @@ impl<'a> SegmentWriter<'a> {
         run
     }
 
-    /// The poses of `segment`. A long recording is thinned evenly, but every change of the task's state is kept.
+    /// The violation that the track shows, or else the failure that the node has reported.
+    fn failure(&self, segment: &ReviewedSegment) -> Option<Value> {
+        let violated = segment
+            .verdict
+            .as_ref()
+            .filter(|verdict| verdict.end() == TaskState::VIOLATED);
+        if let Some(decision) = violated.and_then(|verdict| verdict.decision.as_ref()) {
+            let text = match &decision.missed_deadline {
+                Some(deadline) => format!("the time of `{deadline}` is up"),
+                None if decision.true_names.is_empty() => "the task is violated".to_owned(),
+                None => format!("the task is violated by `{}`", decision.true_names.join("` and `")),
+            };
+            return Some(json!({"sample": decision.sample, "text": text}));
+        }
+        segment.mission.as_ref().filter(|mission| mission.ending == "failed")?;
+        Some(
+            json!({"sample": self.review.samples(segment).len() - 1, "text": &*self.review.statuses(segment).last()?.message}),
+        )
+    }
+
     fn steps(&self, segment: &ReviewedSegment) -> Vec<Value> {
-        let world = &self.review.world;
         let samples = self.review.samples(segment);
-        let stride = self.review.recording.track.samples.len().div_ceil(MAX_STEPS / 2);
-        let state = |index: usize| segment.verdict.as_ref().map(|verdict| verdict.states[index].code());
-        let is_shown =
-            |&index: &usize| index % stride == 0 || index + 1 == samples.len() || state(index) != state(index - 1);
+        let stride = self.review.recording.track.samples.len().div_ceil(MAX_POSES);
+        let mut shown = shown_samples(samples.len(), stride, segment.verdict.as_ref());
+        shown.extend(segment.labels.gaps.iter().flat_map(|gap| [gap.sample - 1, gap.sample]));
         let step = |index: usize| {
             let sample = samples[index];
             let at = sample.position();
             json!([
+                index,
                 rounded(at.x),
                 rounded(at.y),
-                state(index),
-                world.label_set(world.geometry().locate(at)),
+                segment.verdict.as_ref().map(|verdict| verdict.states[index].code()),
                 rounded((sample.seconds - segment.from).max(0.0)),
                 rounded(sample.pose.rotation.angle()),
             ])
         };
-        (0..samples.len()).filter(is_shown).map(step).collect()
+        shown.into_iter().map(step).collect()
     }
 
     fn statuses(&mut self, segment: &ReviewedSegment) -> Vec<StatusJson> {
@@ -131,46 +169,4 @@ impl<'a> SegmentWriter<'a> {
         }
         shown
     }
-}
-
-/// The task's automaton as JSON. A task of many conjuncts has none, and a large one cannot be drawn, so for those only
-/// the visited states are given.
-fn automaton(verdict: &TraceVerdict) -> Value {
-    let task = &verdict.task;
-    let drawn = task.whole_dfa().filter(|dfa| dfa.open_states() <= MAX_STATES);
-    let start = Monitor::new(task.clone()).state();
-    let mut visited = vec![start];
-    visited.extend(&verdict.states);
-    visited.dedup();
-
-    let mut shown = BTreeSet::from([TaskState::SATISFIED, TaskState::VIOLATED]);
-    shown.extend(&visited);
-    let mut edges: BTreeSet<[TaskState; 2]> = BTreeSet::new();
-    if let Some(dfa) = drawn {
-        shown.extend(dfa.states().map(TaskState::from_dfa));
-        for from in dfa.states() {
-            edges.extend(
-                dfa.successors(from)
-                    .into_iter()
-                    .map(|to| [from, to].map(TaskState::from_dfa)),
-            );
-        }
-    } else {
-        edges.extend(visited.windows(2).map(|pair| [pair[0], pair[1]]));
-    }
-
-    let edge = |[from, to]: [TaskState; 2]| {
-        // A guard that is too long to write out is no reason to lose the page.
-        let guard = drawn.and_then(|dfa| dfa.guard(from.in_dfa(), |next| next == to.in_dfa()).ok());
-        let guard = guard.map_or(String::new(), |guard| guard.text(task.names()));
-        json!({"from": from.code(), "to": to.code(), "label": guard, "guard": guard})
-    };
-    let states = shown
-        .iter()
-        .map(|state| json!({"id": state.code(), "name": state.to_string()}));
-    json!({
-        "states": states.collect::<Vec<_>>(),
-        "edges": edges.into_iter().filter(|[from, to]| from != to).map(edge).collect::<Vec<_>>(),
-        "start": start.code(),
-    })
 }

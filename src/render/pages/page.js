@@ -16,3 +16,10 @@ function add(parent, tag, attributes, text) {
   if (text !== undefined) element.textContent = text;
   return parent.appendChild(element);
 }
+
+const distance = ([x0, y0], [x1, y1]) => Math.hypot(x1 - x0, y1 - y0);
+const mean = points => [0, 1].map(axis => points.reduce((sum, point) => sum + point[axis], 0) / points.length);
+const isSame = (one, other) => JSON.stringify(one) === JSON.stringify(other);
+
+const overlap = (one, other) =>
+  one.x < other.x + other.width && other.x < one.x + one.width && one.y < other.y + other.height && other.y < one.y + one.height;

@@ -1,0 +1,5 @@
+//! The node that serves the console's page.
+
+fn main() -> std::process::ExitCode {
+    ltl_nav::programs::console()
+}
