@@ -159,7 +159,9 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--console", type=int, nargs="?", const=8642, metavar="PORT", help=console)
     parser.add_argument("--gazebo", action="store_true", help="use Gazebo Harmonic, installing it if none is sourced")
     parser.add_argument("--gui", action="store_true", help="with --gazebo, open its window")
-    parser.add_argument("--speed", type=float, help="how many times faster than real time (default 4; 1 if it is watched)")
+    parser.add_argument(
+        "--speed", type=float, help="how many times faster than real time (default 4; 1 if it is watched)"
+    )
     parser.add_argument("--picture", type=Path, default=Path("demo.png"), help="the picture of the run (demo.png)")
     arguments = parser.parse_args()
     if arguments.gui and not arguments.gazebo:

@@ -107,7 +107,7 @@ def test_a_delivery_is_tapped_together_on_a_phone_and_followed_to_its_end(rig, b
     console.tap("resume")
     console.until("#confirm:enabled", "")
     assert abs(hall.position - (1 + 3j)) < 0.3
-    assert (texts(browser, "#stops .done"), "sign" in console["waiting"].text) == (["load at a done"], True)
+    assert (texts(browser, "#stops .done"), "sign" in console["waiting"].text) == (["load at a done: simulated"], True)
     console.tap("confirm")
     hall.succeed(task)
     console.until("#stops .done", "sign at dock")
@@ -142,7 +142,11 @@ def test_the_queue_failures_obstacles_and_outages_are_shown_and_names_stay_text(
     console.until("#task", "G F dock")
     console.tap("cancel")
     console.until("#state", "idle")
-    assert (len(texts(browser, "#failures li")), len(texts(browser, "#map .failure")), texts(browser, "img")) == (1, 1, [])
+    assert (len(texts(browser, "#failures li")), len(texts(browser, "#map .failure")), texts(browser, "img")) == (
+        1,
+        1,
+        [],
+    )
 
     Select(console["robot"]).select_by_index(1)
     console.until("#outage", "absent is not heard")
@@ -200,7 +204,10 @@ def test_another_site_cannot_command_the_robot_and_requests_have_limits(rig, bro
             Promise.allSettled(attempts.map(options => fetch(url, {...options, method: "POST", body})))
                 .then(results => done(results.map(result => result.status)))"""
         # The first reaches the server, which refuses it. The browser does not send the second.
-        assert browser.execute_async_script(script, f"{address}command", json.dumps(pause(rig))) == ["fulfilled", "rejected"]
+        assert browser.execute_async_script(script, f"{address}command", json.dumps(pause(rig))) == [
+            "fulfilled",
+            "rejected",
+        ]
         site.shutdown()
     for headers, status in [
         ({"Origin": "http://other.test"}, 403),
@@ -224,7 +231,11 @@ def test_another_site_cannot_command_the_robot_and_requests_have_limits(rig, bro
 
 def test_beyond_loopback_a_token_is_needed_and_the_page_asks_for_it(rig, browser, tmp_path):
     refused = subprocess.run(
-        ["ltl_nav_console", "--ros-args", "-p", "address:=0.0.0.0"], capture_output=True, text=True, timeout=30, check=False
+        ["ltl_nav_console", "--ros-args", "-p", "address:=0.0.0.0"],
+        capture_output=True,
+        text=True,
+        timeout=30,
+        check=False,
     )
     assert (refused.returncode != 0, "token_file" in refused.stderr) == (True, True)
 

@@ -272,7 +272,10 @@ def test_edits_keep_every_comment_in_its_place_and_the_line_ends(browser, office
 
 def test_an_entry_that_must_be_written_anew_keeps_its_comments(browser, office, tmp_path):
     acts = "acts:\n  look:  # slow\n    confirm: true  # by a person\n    success:\n      a: 0.5  # a guess\n"
-    office.write_text("map: office_map.yaml\nregions: {a: {circle: [2, 2, 1]},  # west\n  b: {circle: [5, 9, 1]}  # north\n  }\n" + acts)
+    office.write_text(
+        "map: office_map.yaml\nregions: {a: {circle: [2, 2, 1]},  # west\n  b: {circle: [5, 9, 1]}  # north\n  }\n"
+        + acts
+    )
     editor = Editor(browser, office, tmp_path)
     editor.choose("a")
     editor.enter("name", "c")
@@ -338,7 +341,7 @@ def test_zones_doors_and_lanes_are_drawn_and_bad_regions_get_a_warning(browser, 
     editor = Editor(browser, office, tmp_path)
     editor.draw("lane", "westward", (8, 4.3), (4, 5.4))
     editor.enter("capacity", "1")
-    editor.draw("door", "gate", (12, 4), (12.3, 6.8))
+    editor.draw("door", "gate", (3.5, 6.55), (5.1, 6.85))
     editor.enter("open", "0.8")
     Select(editor["act"]).select_by_visible_text("load")
     editor.choose("wet_floor")
@@ -348,11 +351,14 @@ def test_zones_doors_and_lanes_are_drawn_and_bad_regions_get_a_warning(browser, 
     world = yaml.safe_load(office.read_text())
     assert world["zones"] == {"westward": {"direction": 3.14, "capacity": 1}, "wet_floor": {"speed": 0.5}}
     assert world["doors"] == {"gate": {"open": 0.8, "act": "load"}}
-    assert answer("plan", office, "--task", "F lab")["probability"] == pytest.approx(0.8, abs=0.01)
+    assert answer("plan", office, "--task", "F mail")["probability"] == pytest.approx(0.8, abs=0.01)
 
     editor.draw("rect", "walled", (0.02, 2), (0.2, 3))
     editor.draw("rect", "flat", (2, 3), (3, 3))
-    assert [text.split(".")[0] for text in texts(browser, "#warnings li")] == ["“walled” has no free cell", "“flat” is empty"]
+    assert [text.split(".")[0] for text in texts(browser, "#warnings li")] == [
+        "“walled” has no free cell",
+        "“flat” is empty",
+    ]
 
 
 def test_on_a_phone_a_finger_draws_and_two_zoom(browser, office, tmp_path):
@@ -371,7 +377,9 @@ def test_on_a_phone_a_finger_draws_and_two_zoom(browser, office, tmp_path):
 
 @pytest.mark.parametrize("victim", ["office.yaml", "office_map.yaml", "link.html", "office.png"])
 @pytest.mark.parametrize(
-    "command", [["edit", "--page"], ["simulate", "--task", "F lab", "--report"], ["inspect", "--plot"]], ids=lambda it: it[0]
+    "command",
+    [["edit", "--page"], ["simulate", "--task", "F lab", "--report"], ["inspect", "--plot"]],
+    ids=lambda it: it[0],
 )
 def test_no_output_lands_on_an_input(office, tmp_path, command, victim):
     image = tmp_path / yaml.safe_load((tmp_path / "office_map.yaml").read_text())["image"]

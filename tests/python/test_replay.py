@@ -174,8 +174,11 @@ def test_a_gap_in_the_poses_or_a_track_off_the_map_is_named_and_decides_nothing(
         for seconds, at, yaw in along(TOUR[:4]):
             if not 1 < seconds < 15:
                 bag.write("/tf", seconds, transform(seconds, "map", "base_link", at, yaw))
-    assert [review(tmp_path / "gap", "--task", task)["verdict"] for task in ("F a & G !wet", "G !wet")] == ["satisfied", "unknown"]
-    assert "gap in the poses lasts 14.0 s" in review(tmp_path / "gap")["warnings"][0]
+    assert [review(tmp_path / "gap", "--task", task)["verdict"] for task in ("F a & G !wet", "G !wet")] == [
+        "satisfied",
+        "unknown",
+    ]
+    assert "gap in the poses lasts 14.0 s" in review(tmp_path / "gap", "--task", "F a")["warnings"][0]
     with recording(tmp_path / "off") as bag:
         drive(bag, [corner + 100 for corner in TOUR])
     found = review(tmp_path / "off", "--task", "G !wet")
@@ -211,7 +214,9 @@ def test_a_region_that_moves_is_judged_where_it_was_and_the_violation_is_marked(
         if seconds in (0, 10):
             # First it is on the way, and then where the robot has already been.
             centre = make("geometry_msgs/Point", *((3.0, 2.5) if seconds == 0 else (1.0, 2.0)), 0.0)
-            bag.write("/ltl_nav/regions", seconds, make("ltl_nav/Regions", [make("ltl_nav/Region", "cart", 2, [centre], 0.3)]))
+            bag.write(
+                "/ltl_nav/regions", seconds, make("ltl_nav/Regions", [make("ltl_nav/Region", "cart", 2, [centre], 0.3)])
+            )
 
     with recording(tmp_path / "bag") as bag:
         drive(bag, TOUR, each=move_cart)
@@ -230,7 +235,11 @@ def test_thousands_of_clicked_goals_are_each_judged(review, tmp_path):
             goal = steps[index // 3 * 3 + 2][1]
             task = f"F at({goal.real + index // 3 * 1e-5:.5f}, {goal.imag:.2f})"
             bag.write("/tf", seconds, transform(seconds, "map", "base_link", at, yaw))
-            bag.write("/ltl_nav/status", seconds, status(seconds, task, Status.SUCCEEDED if index % 3 == 2 else Status.EXECUTING))
+            bag.write(
+                "/ltl_nav/status",
+                seconds,
+                status(seconds, task, Status.SUCCEEDED if index % 3 == 2 else Status.EXECUTING),
+            )
     assert [mission["verdict"] for mission in review(tmp_path / "bag")["missions"]] == ["satisfied"] * 2500
 
 

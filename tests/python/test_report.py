@@ -24,7 +24,12 @@ def test_runs_replay_beside_the_automaton_and_names_are_escaped(browser, tmp_pat
     ltl_nav("simulate", world, "--task", task, "--report", page, "--runs", 20)
     browser.get(page.as_uri())
 
-    assert (texts(browser, "#task"), texts(browser, "#map title"), texts(browser, "b"), len(texts(browser, "script"))) == (
+    assert (
+        texts(browser, "#task"),
+        texts(browser, "#map title"),
+        texts(browser, "b"),
+        len(texts(browser, "script")),
+    ) == (
         [task],
         NAMES,
         [],
@@ -64,9 +69,13 @@ def test_a_patrol_shows_its_lap_and_next_stop_legibly_on_a_phone(browser, tmp_pa
     as_phone(browser)
     browser.get(page.as_uri())
     shown = at_each_step(browser, "#lap")
-    order = [text.split()[-1] for text in shown[:3]]
-    assert sorted(order) == ["lab.", "mail.", "printer."]
-    assert shown == [f"Lap {lap}. Next stop: {stop}" for lap in (1, 2) for stop in order] + ["Lap 2."]
+    assert [text[:6] for text in shown] == ["Lap 1."] * 3 + ["Lap 2."] * 4
+    assert sorted(shown[:6]) == [
+        f"Lap {lap}. Next stop: {stop}." for lap in (1, 2) for stop in ("lab", "mail", "printer")
+    ]
+    # The page names each stop until the robot is there.
+    entered = [text.split(", in ")[1] for text in at_each_step(browser, "#now") if ", in " in text]
+    assert [place for place, _ in itertools.groupby(entered)] == [text.split()[-1][:-1] for text in shown[:6]]
     assert len(texts(browser, "#stops .done")) == 3
     assert min(text.rect["height"] for text in browser.find_elements(By.CSS_SELECTOR, "#automaton text")) >= 12
     assert (fits_its_screen(browser), is_clean(browser)) == (True, True)
@@ -76,7 +85,9 @@ def test_every_failed_run_is_listed_and_marked_with_its_own_cause(browser, tmp_p
     world, page = tmp_path / "world.yaml", tmp_path / "runs.html"
     # Most slips that fail hit the door's frame, and a few enter the spill.
     grid = {"grid": ["...#.....", "........a", "...#..s.."], "legend": {"a": ["a"], "s": ["spill"]}}
-    world.write_text(json.dumps(grid | {"cell_size": 1, "robot_radius": 0, "start": [0.5, 1.5], "motion": {"slip": 0.05}}))
+    world.write_text(
+        json.dumps(grid | {"cell_size": 1, "robot_radius": 0, "start": [0.5, 1.5], "motion": {"slip": 0.05}})
+    )
     found = answer("simulate", world, "--task", "F a & G !spill", "--report", page, "--runs", 300)
     browser.get(page.as_uri())
     failed = [index for index, name in enumerate(texts(browser, "option")) if name.endswith("failed")]
@@ -85,7 +96,9 @@ def test_every_failed_run_is_listed_and_marked_with_its_own_cause(browser, tmp_p
         Select(browser.find_element(By.ID, "run")).select_by_index(index)
         browser.find_element(By.CSS_SELECTOR, "#marks .error").click()
         is_in_spill = "in spill" in texts(browser, "#now")[0]
-        assert ("spill" in texts(browser, "#failure")[0], texts(browser, ".current") == ["violated"]) == (is_in_spill,) * 2
+        assert ("spill" in texts(browser, "#failure")[0], texts(browser, ".current") == ["violated"]) == (
+            is_in_spill,
+        ) * 2
         cross, robot = (browser.find_element(By.CSS_SELECTOR, it).rect for it in ("#map .failure", "#robot"))
         assert cross["x"] + cross["width"] / 2 == pytest.approx(robot["x"] + robot["width"] / 2, abs=2)
 

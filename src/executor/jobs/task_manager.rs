@@ -6,20 +6,20 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::act_runner::{ActRunner, Attempt, AttemptOutcome, StopCause};
+use super::act_runner::{ActRunner, Attempt, StopCause};
 use super::job::{Job, ReturnTrip};
-use super::job_queue::{JobQueue, KnownJob, RunningJob};
+use super::job_queue::{JobQueue, KnownJob};
+use super::mission_acts::{conclude_door_act, conclude_task_act, door_of, due_door_act};
+use super::overview::{SavedVersion, TaskOverview};
 use super::queue::{PendingEvaluation, PendingTask, TaskQueue};
 use super::saved::{JobRequest, LapLimit, SavedJob, SavedState};
 use super::ticket::{Ticket, TicketCounter};
 use super::trips::TripManager;
-use crate::control::MotionState;
 use crate::executor::config::ExecutorConfig;
 use crate::executor::environment::state_estimate::Movement;
 use crate::executor::follow::follower::FollowerEvent;
-use crate::executor::mission::activity::{Activity, Pause, WaitCause};
+use crate::executor::mission::activity::{Activity, Pause};
 use crate::executor::mission::context::ExecutorContext;
-use crate::executor::mission::opened_door::OpenedDoor;
 use crate::executor::mission::plan_manager::PlanAttempt;
 use crate::executor::mission::progress::TaskProgress;
 use crate::executor::mission::running::{CellEntry, Mission, StepInput};
@@ -29,26 +29,14 @@ use crate::executor::planning::pace::PaceEstimator;
 use crate::executor::planning::work::{BlockedTask, RouteForecast, StartRequest};
 use crate::executor::report::action::ActionPublisher;
 use crate::executor::report::event::{Event, Forecast, dropped_clause};
-use crate::executor::report::progress::ProgressSubject;
 use crate::executor::report::reason::{EndReason, Refusal};
 use crate::executor::report::reporter::Reporter;
-use crate::executor::report::status;
 use crate::executor::report::stop::{Ending, TaskResult};
 use crate::planner::{ExecutablePlan, OptionCounts, ProductState};
-use crate::task::{ActSite, Formula, Task, TaskState};
+use crate::task::{Formula, Task};
 use crate::text::printable;
 use crate::time::RosTime;
-use crate::world::{Act, Cell, Point, World};
-
-/// Differs whenever the content of the state file does.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-struct SavedVersion {
-    mission: Option<(Ticket, u64)>,
-    pending: Option<Ticket>,
-    jobs: u64,
-    /// Of the counts of the doors, and of the battery.
-    learnt: u64,
-}
+use crate::world::{Cell, Point, World};
 
 #[derive(Default)]
 pub struct TaskManager {
@@ -139,11 +127,6 @@ impl TaskManager {
 
     fn mission_job(&self) -> Option<&Job> {
         self.jobs.get(self.mission.as_ref()?.ticket())
-    }
-
-    fn running_job(&self) -> RunningJob<'_> {
-        let job = self.mission_job().filter(|job| !job.is_returning())?;
-        Some((job.ticket, self.mission.as_ref()?.progress()))
     }
 
     /// The job that is to be planned now, to become the mission.
@@ -404,7 +387,7 @@ impl TaskManager {
             None => {}
         }
         self.pause = Some(Pause::AfterRestart);
-        self.saved_version = self.version(None, context);
+        self.saved_version = self.overview().0.version(None, context);
     }
 
     /// The job's names are checked when it is planned, since its regions may be still to come.
@@ -828,10 +811,12 @@ impl TaskManager {
         let is_free =
             self.acts.attempt().is_none() && self.pause().is_none() && context.estimate.missing_input().is_none();
         let job_id = self.mission_job().map(|job| job.request.id.clone()).unwrap_or_default();
-        let of_door = is_free.then(|| self.due_door_act(context)).flatten();
+        let has_doors = !context.map_store().spec().doors.is_empty();
+        let of_door =
+            (is_free && has_doors).then(|| due_door_act(self.mission.as_ref()?, self.activity(context)?, context));
         if let (Some(mission), Some(location), true) = (&mut self.mission, context.estimate.location(), is_free)
             && let Some(labels) = mission.progress().true_names().cloned()
-            && let Some((site, act)) = of_door.or_else(|| {
+            && let Some((site, act)) = of_door.flatten().or_else(|| {
                 mission
                     .prepare_act(location, context.map_store().signals(), context.follower.is_steered)
                     .map(|due| (due.site, due.act))
@@ -842,25 +827,9 @@ impl TaskManager {
         }
     }
 
-    /// The act of the door that the robot has stopped for.
-    fn due_door_act(&self, context: ExecutorContext) -> Option<(ActSite, Act)> {
-        let spec = Some(context.map_store().spec()).filter(|spec| !spec.doors.is_empty())?;
-        let Activity::Waiting(WaitCause::Door(door)) = self.activity(context)? else {
-            return None;
-        };
-        let site = door
-            .act_site()
-            .filter(|site| self.mission.iter().all(|it| !it.progress().monitor().has_failed(site)))?;
-        // Only this node's own controller is known to stop, and a door can be opened for a robot that rolls.
-        let is_ready = context.follower.motion == MotionState::Still
-            || context.follower.goal_tolerance > 0.0
-            || !context.follower.is_steered;
-        is_ready.then_some((site, spec.act_of(&door)?.clone()))
-    }
-
     /// Gives the outcome of an attempt that has ended to its task, whether that runs or is suspended.
     fn conclude_act(&mut self, context: ExecutorContext) {
-        let Some((mut attempt, outcome)) = self.acts.take_ended() else {
+        let Some((attempt, outcome)) = self.acts.take_ended() else {
             return;
         };
         let of_job = self
@@ -868,53 +837,17 @@ impl TaskManager {
             .get(attempt.ticket)
             .is_some_and(|job| job.suspended.is_some())
             .then(|| self.jobs.get_mut(attempt.ticket)?.suspended.as_mut());
-        let door = context
-            .map_store()
-            .spec()
-            .doors
-            .iter()
-            .find(|door| door.act_site().as_ref() == Some(&attempt.site));
         if let Some(progress) = of_job.flatten().or(self.queue.suspended_mut(attempt.ticket)) {
             attempt.conclude(outcome, progress, context.now());
         } else if let Some(mission) = self
             .mission_of(attempt.ticket)
             .filter(|_| !attempt.has_outlasted_task())
         {
-            if let Some(door) = door {
-                let from = context.estimate.last_position().unwrap_or_default();
-                let opened = matches!(outcome, AttemptOutcome::Succeeded(_))
-                    .then(|| Ok(OpenedDoor::new(&door.region, context.now(), from)));
-                let failed = attempt
-                    .conclude(outcome, mission.progress_mut(), context.now())
-                    .map(Err);
-                return opened
-                    .or(failed)
-                    .into_iter()
-                    .for_each(|outcome| mission.handle_door_act(outcome));
+            if let Some(door) = door_of(&attempt, context) {
+                return conclude_door_act(mission, door, attempt, outcome, context);
             }
-            // The pose may have strayed from the place during the act. The signals are taken as they are now.
-            let map_store = context.map_store();
-            attempt.labels.retain(|name| !map_store.spec().signals.contains(name));
-            attempt.labels.extend(map_store.signals().iter().cloned());
-            attempt.labels = mission
-                .task()
-                .names()
-                .iter()
-                .filter(|name| attempt.labels.contains(name))
-                .cloned()
-                .collect();
-            let laps_before = mission.progress().laps_done();
-            let failure = attempt.conclude(outcome, mission.progress_mut(), context.now());
-            mission.handle_act_outcome(failure, laps_before);
-            if mission.state() == TaskState::VIOLATED {
-                let at = context.estimate.last_position().unwrap_or_default();
-                self.end_mission(
-                    &EndReason::Violated {
-                        true_names: vec![attempt.site.act],
-                        at,
-                    },
-                    context,
-                );
+            if let Err(violation) = conclude_task_act(mission, attempt, outcome, context) {
+                self.end_mission(&violation, context);
             }
             self.reread_labels(context);
         }
@@ -1028,7 +961,10 @@ impl TaskManager {
 
     fn expire_deadlines(&mut self, context: ExecutorContext) {
         self.jobs.set_time(self.now);
-        let running = self.running_job().map(|(ticket, _)| ticket);
+        let running = self
+            .mission_job()
+            .filter(|job| !job.is_returning())
+            .map(|job| job.ticket);
         if let Some((ticket, reason)) = self.jobs.late_job(self.now, running) {
             match self.mission_of(ticket) {
                 Some(_) => self.end_mission(&reason, context),
@@ -1129,57 +1065,31 @@ impl TaskManager {
             self.jobs.count() == 0 && !self.mission.as_ref().is_some_and(|it| it.progress().is_restored());
         self.pause
             .take_if(|pause| *pause == Pause::AfterRestart && holds_nothing);
-        self.save(context);
+        let (tasks, reporter, saved_version) = self.overview();
+        tasks.save(saved_version, reporter, context);
         while let Some(request) = self.acts.poll_request() {
             self.reporter.push(Event::Act(request));
         }
         let activity = self.activity(context);
-        self.publish(activity.as_ref(), context);
+        let (tasks, reporter, _) = self.overview();
+        tasks.publish(activity.as_ref(), reporter, context);
         activity
     }
 
-    fn publish(&mut self, activity: Option<&Activity>, context: ExecutorContext) {
-        let next_job = || self.jobs.next(self.now, None).filter(|_| self.queue.newest().is_none());
-        let shown = self.mission.as_ref().filter(|_| !self.trips.holds_work());
-        let job = shown.map_or_else(next_job, |mission| self.jobs.get(mission.ticket()));
-        let of_task = self.queue.newest().and_then(|pending| pending.suspended.as_deref());
-        let mut subject = ProgressSubject {
-            job_id: job.map_or("", |job| &job.request.id),
-            progress: job.and_then(|job| job.suspended.as_deref()).or(of_task),
+    /// The tasks as they are read for publishing and saving, with what that changes.
+    fn overview(&mut self) -> (TaskOverview<'_>, &mut Reporter, &mut SavedVersion) {
+        let tasks = TaskOverview {
+            pause_of_jobs: self.pause_of_jobs(),
+            is_paused: self.pause.is_some(),
+            has_task_mission: self.task_mission().is_some(),
+            queue: &self.queue,
+            jobs: &self.jobs,
+            mission: self.mission.as_ref(),
+            trips: &self.trips,
             attempt: self.acts.attempt(),
+            now: self.now,
         };
-        let running = self.mission.as_ref().zip(activity).map(|(mission, activity)| {
-            self.reporter.publish_action(mission, activity, context);
-            (mission, status::of_activity(mission, activity, context))
-        });
-        let held = match (self.queue.newest(), job) {
-            _ if shown.is_some() => None,
-            (Some(pending), _) => Some(status::of_pending(
-                pending.ticket,
-                pending.formula.text(),
-                self.pause_of_jobs().filter(|_| of_task.is_some()),
-                context,
-            )),
-            (None, job) => {
-                job.map(|job| status::of_pending(job.ticket, &job.request.task, self.pause_of_jobs(), context))
-            }
-        };
-        let mut forecast = None;
-        let status = match (running, held.map(|held| status::with_progress(held, subject.progress))) {
-            (trip, Some(held)) if self.trips.holds_work() => {
-                status::of_charging(held, trip.map(|(_, status)| status), self.trips.message(context))
-            }
-            (Some((mission, status)), _) => match job.filter(|job| job.is_returning()) {
-                Some(job) => status::of_return_trip(status, &job.request.task, subject.progress),
-                None => {
-                    (subject.progress, forecast) = (Some(mission.progress()), mission.plan_manager().forecast());
-                    status
-                }
-            },
-            (None, Some(held)) => held,
-            (None, None) => return self.reporter.publish_idle(self.pause.is_some(), context),
-        };
-        self.reporter.publish_task(status, subject, forecast, context);
+        (tasks, &mut self.reporter, &mut self.saved_version)
     }
 
     /// The node is ending. A robot that follows actions is told to stop, and so is an act.
@@ -1190,47 +1100,6 @@ impl TaskManager {
         self.acts.stop(StopCause::End);
         while let Some(request) = self.acts.poll_request() {
             self.reporter.push(Event::Act(request));
-        }
-    }
-
-    fn version(&self, pending: Option<&PendingTask>, context: ExecutorContext) -> SavedVersion {
-        SavedVersion {
-            learnt: context.estimate.doors().version() + context.estimate.battery().version(),
-            mission: self
-                .mission
-                .as_ref()
-                .map(|mission| (mission.ticket(), mission.progress().saved_version())),
-            pending: pending.map(|pending| pending.ticket),
-            jobs: self.jobs.version(),
-        }
-    }
-
-    /// Publishes the state to save and the list of jobs, if they have changed.
-    fn save(&mut self, context: ExecutorContext) {
-        // A pending task that can be planned will be a mission or refused in a moment, and is not worth the write.
-        let is_worth_saving = context.estimate.missing_input().is_some() || self.saved_version.pending.is_some();
-        let pending = self
-            .queue
-            .newest()
-            .filter(|_| (is_worth_saving || self.trips.holds_work()) && self.task_mission().is_none());
-        let version = self.version(pending, context);
-        let has_changed = std::mem::replace(&mut self.saved_version, version) != version;
-        if has_changed {
-            let running = self.task_mission().map(|mission| mission.progress().saved());
-            let mission = running.or(pending.map(PendingTask::saved));
-            self.reporter.push(Event::Save(Box::new(SavedState {
-                mission,
-                doors: context.estimate.doors().counts().clone(),
-                battery: context
-                    .estimate
-                    .battery_model()
-                    .map(|_| context.estimate.battery().learnt()),
-                ..self.jobs.saved(self.running_job())
-            })));
-        }
-        if has_changed || !self.reporter.has_published_jobs() {
-            self.reporter
-                .publish_jobs(self.jobs.statuses(self.running_job(), self.now));
         }
     }
 }

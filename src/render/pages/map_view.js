@@ -12,6 +12,8 @@ const ZOOM_STEP = 1.5;
 const ZOOM_PER_SCROLLED_PIXEL = 0.002;
 const PIXELS_PER_SCROLLED_LINE = 30;
 const MIN_TICK_PIXELS = 60;
+const AXIS_PIXELS = {x: 16, y: 32};
+const NARROW_PIXELS = 500;
 const NAME_PIXELS = {perCharacter: 7.5, height: 15};
 
 function cornersOf({kind, points}) {
@@ -118,8 +120,12 @@ class MapView {
   #fit() {
     if (!this.map || !this.#svg.clientWidth || !this.#svg.clientHeight) return;
     const [left, bottom, right, top] = this.map.bounds;
-    this.scale = Math.min(this.#svg.clientWidth / (right - left), this.#svg.clientHeight / (top - bottom));
-    this.#pin([(left + right) / 2, (bottom + top) / 2], this.#middle, true);
+    // The buttons must not cover a place that is to be tapped. A narrow screen has no room to spare for the y axis.
+    const above = $("map-buttons").offsetTop + $("map-buttons").offsetHeight;
+    const beside = this.#svg.clientWidth > NARROW_PIXELS ? AXIS_PIXELS.y : 0;
+    const [width, height] = [this.#svg.clientWidth - beside, Math.max(this.#svg.clientHeight - above - AXIS_PIXELS.x, 1)];
+    this.scale = Math.min(width / (right - left), height / (top - bottom));
+    this.#pin([(left + right) / 2, (bottom + top) / 2], [beside + width / 2, above + height / 2], true);
   }
 
   #listen() {
@@ -254,7 +260,7 @@ class MapView {
     const ticks = (from, to) => Array.from({length: Math.max(0, Math.floor(to / step) - Math.ceil(from / step) + 1)}, (_, index) => (Math.ceil(from / step) + index) * step);
     const text = metres => `${Number(metres.toFixed(6))} m`;
     // The corner is left free, where the two axes' texts would meet.
-    const [[left, bottom], [right, top]] = [this.toMetres([55, height - 32]), this.toMetres([width - 16, 8])];
+    const [[left, bottom], [right, top]] = [this.toMetres([24, height - 24]), this.toMetres([width - 20, 8])];
     for (const metres of ticks(left, right)) {
       const [x] = this.toPixels([metres, 0]);
       add(layer, "path", {class: "axis", d: `M${x} ${height}v-6`});

@@ -14,6 +14,7 @@ class JobBuilder {
   #acts = [];
   #places = [];
   #isAvoiding = false;
+  #isTyped = false;
   #robot = "";
   // Kept until the job is accepted or changed. If an answer is lost, sending again cannot queue the job twice.
   #id = null;
@@ -30,7 +31,8 @@ class JobBuilder {
       this.addPlace(this.#places[$("place").selectedIndex - 1]);
       $("place").selectedIndex = 0;
     });
-    for (const id of ["order", "patrol", "deadline"]) $(id).addEventListener("input", () => this.#writeFormula());
+    for (const id of ["order", "patrol"]) $(id).addEventListener("change", () => this.#writeFormula());
+    $("deadline").addEventListener("input", () => this.#writeFormula());
     $("formula").addEventListener("input", () => this.#takeTypedFormula());
     $("clear").addEventListener("click", () => this.#clear());
     $("send").addEventListener("click", () => this.#send());
@@ -99,6 +101,9 @@ class JobBuilder {
   }
 
   #writeFormula() {
+    // The choices apply to places, so a typed formula stays until there is one.
+    if (this.#isTyped && this.stops.length === 0) return this.#onChange();
+    this.#isTyped = false;
     const text = $("deadline").value.trim().replace(",", ".");
     const deadline = text === "" ? null : Math.round(60 * Number(text));
     const isValid = deadline === null || (deadline > 0 && deadline < Infinity);
@@ -110,6 +115,7 @@ class JobBuilder {
 
   // The list would no longer say what is sent.
   #takeTypedFormula() {
+    this.#isTyped = this.#task !== "";
     this.stops = [];
     this.avoided = [];
     this.#showPlaces();
@@ -153,7 +159,7 @@ class JobBuilder {
     this.#isPreviewing = false;
     if (task !== this.#task || robot !== this.#robot) return this.#schedulePreview(0);
     const {feasible, probability, expected_time: seconds, path_length: metres, message, route} = answer;
-    const figures = feasible ? `${chanceText(probability)} chance, ${durationText(seconds)}, ${metres.toFixed(0)} m from where the robot is now. ` : "";
+    const figures = feasible ? `${chanceText(probability)} chance, ${durationText(seconds)}, ${metres.toFixed(0)} m. ` : "";
     this.#showForecast(figures + message, !feasible);
     this.route = route;
     $("send").disabled = !feasible;

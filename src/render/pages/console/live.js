@@ -175,6 +175,7 @@ async function poll() {
     if (state.map_version && state.map_version !== mapVersion && !isLoadingMap) loadMap(state.map_version);
     if (!isSame(robots.map(({name}) => name), [...$("robot").options].map(option => option.textContent))) {
       $("robot").replaceChildren(...robots.map(({name}) => new Option(name)));
+      $("robot").hidden = robots.length === 1;
     }
     updateRegions();
   } catch (error) {

@@ -23,13 +23,15 @@ function drawAutomaton(automaton) {
   svg.replaceChildren();
   $("automaton-box").hidden = !automaton;
   if (!automaton) return;
-  const {positions, width, height} = layOut(automaton);
+  // An end that nothing leads to, such as a patrol's success, is left out.
+  const states = automaton.states.filter(({id}) => id >= 0 || id === automaton.start || automaton.edges.some(({to}) => to === id));
+  const {positions, width, height} = layOut({...automaton, states});
   // It is never shrunk, since its text must stay legible. Its box scrolls instead.
   setAttributes($("automaton"), {width, height});
   const labels = [], fatal = new Set();
   for (const {from, to, label, guard} of automaton.edges) {
     const [[x0, y0], [x1, y1]] = [positions.get(from), positions.get(to)];
-    const down = Math.sign(y1 - y0) || 1, bend = y1 - y0 === 115 || to === VIOLATED ? 0 : 90 * down;
+    const down = Math.sign(y1 - y0) || 1, bend = y1 - y0 === 115 || to === VIOLATED ? 0 : 150 * down;
     const [top, bottom] = [y0 + 17 * down, y1 - 17 * (y1 === y0 ? -1 : down)];
     const [x, y] = [(x0 + x1) / 2 + (y1 === y0 ? 0 : bend), (top + bottom) / 2 + (y1 === y0 ? 40 : 0)];
     const path = add(svg, "path", {class: to === VIOLATED ? "edge fatal" : "edge", d: `M${x0} ${top}Q${x} ${y} ${x1} ${bottom}`});
@@ -39,7 +41,7 @@ function drawAutomaton(automaton) {
     if (to === VIOLATED) fatal.add(label);
     labels.push({path, label, guard});
   }
-  for (const {id, name} of automaton.states) {
+  for (const {id, name} of states) {
     const [x, y] = positions.get(id), group = add(svg, "g", {class: "state", id: `state${id}`}), half = Math.max(id < 0 ? 42 : 26, 6 + 4.2 * name.length);
     add(group, "rect", {x: x - half, y: y - 17, width: 2 * half, height: 34, rx: 17});
     add(group, "text", {x, y: y + 5}, name);
