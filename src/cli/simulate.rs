@@ -130,7 +130,7 @@ pub fn run(args: &SimulateArgs, out: &mut dyn Write) -> CliResult {
             }
         }
         let mut facts = summary.caveats();
-        if failures > 0 {
+        if failures > failures_shown {
             facts.push(format!(
                 "The list has {failures_shown} of the {failures} runs that did not succeed."
             ));

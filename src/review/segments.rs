@@ -11,6 +11,7 @@ use super::status_log::{RecordedMission, StatusSample};
 use super::trace_checker::{TraceChecker, TraceVerdict, time_of};
 use super::track::PoseSample;
 use super::track_reader::{END_LABEL, ReviewError, SentInputs, TrackLabels, TrackReader};
+use crate::executor::Phase;
 use crate::task::{Formula, Monitor, Task, TaskError, TaskState};
 use crate::text::printable;
 use crate::world::World;
@@ -194,6 +195,16 @@ impl<'a> SegmentChecker<'a> {
         }
     }
 
+    /// Whether the robot drove back, or to its charger, before the task had set off. The task has then not read the
+    /// place where the robot was.
+    fn begins_with_trip(&self, mission: &RecordedMission, events: &[&RecordedEvent]) -> bool {
+        let trip = events.iter().find(|it| matches!(it.event, RunEvent::Suspended));
+        trip.is_some_and(|trip| {
+            let earlier = &self.recording.status_log.samples[mission.statuses.start..trip.statuses_before - 1];
+            earlier.iter().all(|status| status.phase != Phase::Executing)
+        })
+    }
+
     /// Gives `segment` its labels, and with a `monitor` its verdict. Returns the monitor as it is at the end.
     fn read(
         &mut self,
@@ -204,7 +215,14 @@ impl<'a> SegmentChecker<'a> {
         let samples = &self.recording.track.samples[segment.samples.clone()];
         let has_succeeded = segment.mission.as_ref().map(|mission| mission.ending == "succeeded");
         let mut checker = monitor.map(TraceChecker::new).transpose()?;
-        let reader = TrackReader::new(self.world, self.inputs.clone(), checker.as_mut());
+        let mut reader = TrackReader::new(self.world, self.inputs.clone(), checker.as_mut());
+        if segment
+            .mission
+            .as_ref()
+            .is_some_and(|mission| self.begins_with_trip(mission, &events))
+        {
+            reader.suspend();
+        }
         segment.labels = reader.read_track(
             samples,
             segment.samples.start,

@@ -97,6 +97,11 @@ impl<'a> TrackReader<'a> {
         }
     }
 
+    /// The task reads nothing until it is resumed.
+    pub fn suspend(&mut self) {
+        self.is_suspended = true;
+    }
+
     fn relabel(&mut self) -> Result<(), InvalidWorld> {
         let waypoints = self
             .checker
@@ -226,10 +231,6 @@ impl<'a> TrackReader<'a> {
         let grid = self.file_world.geometry();
         let mut tracker = CellTracker::at(grid, samples[0].position());
         let mut events = events.peekable();
-        // A job that begins with its return trip does not read the place where it is.
-        self.is_suspended = events
-            .peek()
-            .is_some_and(|next| matches!(next.event, RunEvent::Suspended) && next.samples_before <= first + 2);
         for (index, &sample) in samples.iter().enumerate() {
             self.sample = index;
             let is_last = index + 1 == samples.len();

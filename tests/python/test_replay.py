@@ -209,6 +209,26 @@ def test_the_signals_of_one_message_change_together_and_hold_from_before_the_tas
     assert (found["verdict"], found["dropped"]) == ("satisfied", ["F dock"])
 
 
+def test_a_job_does_not_read_the_places_on_its_way_back(review, tmp_path):
+    task = "F at(1, 1) & G !wet"
+    # The robot is in `wet` from 20 s to 22 s.
+    statuses = {
+        20.5: (Status.PLANNING, "planning"),
+        21: (Status.PLANNING, "driving back to where the job can go on"),
+        23: (Status.EXECUTING, "driving"),
+        25.9: (Status.SUCCEEDED, ""),
+    }
+
+    def report(seconds, _):
+        if seconds in statuses:
+            state, message = statuses[seconds]
+            bag.write("/ltl_nav/status", seconds, status(seconds, task, state, message=message))
+
+    with recording(tmp_path / "bag") as bag:
+        drive(bag, TOUR, each=report)
+    assert [mission["verdict"] for mission in review(tmp_path / "bag")["missions"]] == ["satisfied"]
+
+
 def test_a_region_that_moves_is_judged_where_it_was_and_the_violation_is_marked(review, browser, tmp_path):
     def move_cart(seconds, _):
         if seconds in (0, 10):
