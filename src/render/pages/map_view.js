@@ -120,8 +120,8 @@ class MapView {
   #fit() {
     if (!this.map || !this.#svg.clientWidth || !this.#svg.clientHeight) return;
     const [left, bottom, right, top] = this.map.bounds;
-    // The buttons must not cover a place that is to be tapped. A narrow screen has no room to spare for the y axis.
-    const above = $("map-buttons").offsetTop + $("map-buttons").offsetHeight;
+    // The buttons must not cover a place or its name. A narrow screen has no room to spare for the y axis.
+    const above = $("map-buttons").offsetTop + $("map-buttons").offsetHeight + NAME_PIXELS.height;
     const beside = this.#svg.clientWidth > NARROW_PIXELS ? AXIS_PIXELS.y : 0;
     const [width, height] = [this.#svg.clientWidth - beside, Math.max(this.#svg.clientHeight - above - AXIS_PIXELS.x, 1)];
     this.scale = Math.min(width / (right - left), height / (top - bottom));
