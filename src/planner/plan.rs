@@ -51,8 +51,9 @@ pub enum DropReason {
     /// The text is the cause.
     #[error("{0}")]
     Impossible(String),
-    #[error("it would put the rest of the task at risk")]
-    TooRisky,
+    /// The text is the greatest of its risks, if it has one at a place.
+    #[error("it would put the rest of the task at risk{}", .0.as_ref().map_or(String::new(), |risk| format!(": {risk}")))]
+    TooRisky(Option<String>),
     #[error("it needs a signal that the rest of the task does not wait for")]
     NeedsSignal,
     #[error("it cannot be done together with the other goals")]

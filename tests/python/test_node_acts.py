@@ -3,6 +3,7 @@
 import json
 import math
 import random
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -63,7 +64,13 @@ def test_forty_shelves_are_photographed_in_one_job_and_the_result_accounts_for_a
     assert sorted(photos) == sorted(set(shelves) - {blocked, dead})
     assert all((stops[name].state, stops[name].reason) == (Stop.DONE, f"{name}.jpg") for name in photos)
     assert (stops[dead].state, stops[dead].error_code, attempts.count(dead)) == (Stop.FAILED, Progress.ACT_FAILED, 4)
-    assert (stops[blocked].state, blocked in stops[blocked].reason) == (Stop.DROPPED, True), stops[blocked]
+    assert stops[blocked].state == Stop.DROPPED
+    # Until the pallet has been seen from all sides, the shelf seems to be within reach, by a route that grazes it.
+    if stops[blocked].error_code == Progress.TOO_RISKY:
+        x, y = re.search(r"at \((.+), (.+)\)", stops[blocked].reason).groups()
+        assert abs(complex(float(x), float(y)) - pallet) < 0.8
+    else:
+        assert blocked in stops[blocked].reason
     assert (len(attempts) > 42, collisions[-1].data) == (True, 0)
     assert max(len(status.message) for status in rig.statuses) <= 200
 

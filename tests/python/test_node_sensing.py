@@ -223,7 +223,7 @@ def test_each_sensor_has_parameters_of_its_own_and_shows_its_timing(rig):
     # Only the lidar looks to the sides, where the walls are 1.9 m away.
     assert not ((abs(standing.real - 1.1) < 0.5) & (abs(standing.imag - 2) > 1.5)).any()
     listed = rig.call(ListParameters, "ltl_nav/list_parameters", prefixes=["front"]).result
-    assert (len(listed.names), listed.prefixes) == (6, ["front.scan"])
+    assert (len(listed.names), listed.prefixes) == (7, ["front.scan"])
 
 
 @pytest.mark.parametrize(

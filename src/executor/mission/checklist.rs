@@ -55,7 +55,7 @@ pub fn stop_of(site: &ActSite, formula: &Formula) -> Stop {
 fn drop_code(reason: &DropReason) -> ErrorCode {
     match reason {
         DropReason::Impossible(_) | DropReason::NeedsSignal | DropReason::Conflict => ErrorCode::Impossible,
-        DropReason::TooRisky => ErrorCode::TooRisky,
+        DropReason::TooRisky(_) => ErrorCode::TooRisky,
         DropReason::Violated => ErrorCode::Violated,
     }
 }

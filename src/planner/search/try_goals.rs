@@ -97,7 +97,9 @@ impl GoalSelector<'_> {
             match self.if_feasible(outcome)? {
                 None => reasons.push((goal, DropReason::Impossible(cause))),
                 Some(alone) if alone.probability < min_probability.max(self.minimum_probability) => {
-                    reasons.push((goal, DropReason::TooRisky))
+                    let start = &alone.plan.product.request;
+                    let risks = alone.plan.assess(start.state, start.cell, self.token)?.risks;
+                    reasons.push((goal, DropReason::TooRisky(risks.first().map(ToString::to_string))))
                 }
                 Some(alone) if !self.is_acceptable(&alone, &[goal], &required) => {
                     reasons.push((goal, DropReason::NeedsSignal))

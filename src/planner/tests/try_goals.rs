@@ -45,6 +45,14 @@ fn a_goal_is_dropped_if_it_would_endanger_the_rest_or_wait_for_a_door() {
 }
 
 #[test]
+fn a_goal_that_is_too_risky_is_dropped_with_the_place_of_its_risk() {
+    let world = grid("a.c.b", &format!("{NO_SLIP}\nzones: {{c: {{risk: 0.3}}}}"));
+    let plan = plan(PlannerSettings::default(), &request(&world, "F a & try F b", 1, 0)).unwrap();
+    let reason = plan.drop_reasons[0].1.to_string();
+    assert!(reason.contains("at risk: 30% in the zone `c` at ("), "{reason}");
+}
+
+#[test]
 fn goals_are_dropped_to_keep_above_the_minimum_probability() {
     let world = grid("a.c.b", &format!("{NO_SLIP}\nzones: {{c: {{risk: 0.01}}}}"));
     let mut planner = TaskPlanner::new(PlannerSettings::default());

@@ -51,7 +51,7 @@ fn obstacle_data(markers: &MarkerArray) -> Value {
     })
 }
 
-struct RobotTopics {
+struct RobotSubscriptions {
     status: Inbox<Status>,
     progress: Inbox<Progress>,
     jobs: Inbox<Jobs>,
@@ -64,7 +64,7 @@ struct RobotTopics {
 pub struct RobotView {
     /// The full name of its navigation node.
     name: String,
-    topics: RobotTopics,
+    topics: RobotSubscriptions,
     /// The newest message of each topic, by the key that the page reads.
     shown: Value,
     failures: FailureLog,
@@ -78,7 +78,7 @@ pub struct RobotView {
 impl RobotView {
     pub fn new(node: &mut Node, name: String) -> r2r::Result<Self> {
         let topic = |part: &str| format!("{name}/{part}");
-        let topics = RobotTopics {
+        let topics = RobotSubscriptions {
             status: subscribe(node, &topic("status"), LATCHED)?,
             progress: subscribe(node, &topic("progress"), LATCHED.keep_last(PROGRESS_QUEUE_DEPTH))?,
             jobs: subscribe(node, &topic("jobs"), LATCHED)?,
