@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::closed_loop::{ClosedLoop, VirtualRobot};
 use crate::executor::{Ending, Event, JobRequest, Worker};
 
-/// After the last job has been sent, the robot has at most this long to end those that are left.
-const MAX_OVERTIME_S: f64 = 4.0 * 3600.0;
+/// After the shift, the robot works off the jobs that are left, until none has ended for this long.
+const MAX_STALL_S: f64 = 4.0 * 3600.0;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -45,6 +45,8 @@ pub struct ShiftRecord {
     failed: BTreeMap<String, String>,
     /// The jobs that have not ended.
     unfinished: usize,
+    /// When the last job ended, in s from the start.
+    last_ending: f64,
 }
 
 impl Shift {
@@ -60,7 +62,7 @@ impl Shift {
         };
         let mut unsent = self.jobs.iter().enumerate().peekable();
         let mut has_charged_here = false;
-        while record.seconds < self.seconds + if record.unfinished > 0 { MAX_OVERTIME_S } else { 0.0 } {
+        while record.seconds < self.seconds || record.is_working_off_jobs() {
             while let Some((index, job)) = unsent.next_if(|(_, job)| job.at <= record.seconds) {
                 closed_loop.executor.handle_job(JobRequest {
                     id: index.to_string(),
@@ -89,9 +91,14 @@ impl Shift {
 }
 
 impl ShiftRecord {
+    fn is_working_off_jobs(&self) -> bool {
+        self.unfinished > 0 && self.seconds < self.last_ending + MAX_STALL_S
+    }
+
     fn add(&mut self, event: Event) {
         let Event::Ended(_, result) = event else { return };
         self.unfinished -= 1;
+        self.last_ending = self.seconds;
         match result.ending {
             Ending::Succeeded => self.succeeded += 1,
             _ => drop(self.failed.insert(result.job_id, result.reason)),
