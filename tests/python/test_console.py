@@ -194,6 +194,12 @@ def test_another_site_cannot_command_the_robot_and_requests_have_limits(rig, bro
     address = rig.start_console(world=hall.world)
     rig.send("G F a & G F dock")
     rig.until_state(Status.EXECUTING)
+    # Until DDS has connected the console to a service, no command would get through, allowed or not.
+    for command, state in [("pause", Status.PAUSED), ("resume", Status.EXECUTING)]:
+        body = pause(rig) | {"command": command}
+        rig.until(lambda body=body: request(address, "/command", body)[0] == 200, f"{command} reaches the node")
+        rig.until_state(state)
+    del rig.statuses[:-1]
     handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as site:
         threading.Thread(target=site.serve_forever, daemon=True).start()

@@ -84,10 +84,14 @@ def test_a_standing_order_serves_calls_in_the_middle_of_a_patrol(rig):
     rig.until(lambda: rig.call(EvaluateTask, "ltl_nav/evaluate_task", task=task).feasible, "the pose is known")
     rig.send(task)
     for calls in (1, 2):
+        # The call must come between two stops, which are 4 s apart, also if this process is late.
+        rig.set_sim_speed(1.5)
         laps = rig.status.laps_done
         rig.until(lambda laps=laps: rig.status.laps_done > laps and not rig.status.labels, "it is on a new lap")
-        rooms.poses.clear()
         rooms.pulse_call()
+        until_poses_catch_up(rig, rooms.poses, extra=1.0)
+        rooms.poses.clear()
+        rig.set_sim_speed(8)
         rig.until(lambda: len(rooms.visits("a", "b", "desk")) == 3, f"call {calls} is served, and the patrol goes on")
         first, *rest = rooms.visits("a", "b", "desk")
         assert (first, sorted(rest)) == ("desk", ["a", "b"])
