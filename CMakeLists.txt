@@ -10,6 +10,8 @@ if(NOT LTL_NAV_MESSAGES_ONLY)
     "${CMAKE_CURRENT_SOURCE_DIR}/scripts/ros/common.sh" "${CARGO}"
     RESULT_VARIABLE status ERROR_VARIABLE refusal)
   if(NOT status EQUAL 0)
+    # Otherwise the next run would not look for the Cargo that the user has installed since.
+    unset(CARGO CACHE)
     message(FATAL_ERROR "${refusal}To build only the messages, pass -DLTL_NAV_MESSAGES_ONLY=ON.")
   endif()
 endif()

@@ -155,6 +155,9 @@ def test_a_cargo_that_is_too_old_is_refused_with_the_remedy_before_anything_is_b
     environment = bare_ros() | {"LTL_NAV_WITH_ROS": "", "CARGO_TARGET_DIR": str(tmp_path)}
     environment["PATH"] = f"{cargo.parent}:{environment['PATH']}"
     environment.pop("CARGO", None)
+    # CMake prefers the Cargo that rustup has put in the home folder.
+    environment["HOME"] = str(tmp_path)
     for command in ([ROOT / "scripts/with-ros", "true"], ["cmake", "-S", ROOT, "-B", tmp_path]):
         done = subprocess.run(command, capture_output=True, text=True, check=False, env=environment, timeout=30)
         assert (done.returncode, "1.75.0" in done.stderr, "rustup" in done.stderr) == (1, True, True), done.stderr
+    assert "CARGO:FILEPATH" not in (tmp_path / "CMakeCache.txt").read_text()
